@@ -1,0 +1,11 @@
+format: 1
+urdf: ../../urdf/planar2.urdf.xacro
+base:
+  speed: [2.0, 2.0, 2.0]
+  acceleration: [3.0, 3.0, 4.0]
+joints:
+  joint1: {home: 0.0, acceleration: 4.0}
+  joint2: {home: 0.0, acceleration: 4.0}
+sensors:
+  - {kind: laser, frame: laser, rate: 10, range: [0.05, 10.0], fov: 6.283185307179586, width: 360}
+sphere_tolerance: 0.045

@@ -1,0 +1,19 @@
+# Signed distances on a grid, negative inside. The stamp is that of the newest data in it.
+std_msgs/Header header
+
+# The grid's lowest corner. It may be turned about z only.
+geometry_msgs/Pose origin
+# A cell's edge, in metres.
+float64 resolution
+# Cells along x, y and z. With one cell along z, the grid holds at every height.
+uint32[3] size
+
+# Both arrays hold millimetres at the cells' centres, saturated at 32.767 m.
+# Cell (i, j, k) is element (i * size[1] + j) * size[2] + k.
+# To whatever is occupied or was never seen:
+int16[] obstacle
+# To what is occupied. Empty when it equals `obstacle`.
+int16[] surface
+
+# How far real surfaces lie behind the zero level of `surface`, in metres.
+float64 surface_depth

@@ -1,0 +1,30 @@
+"""steap run"""
+
+import sys
+from argparse import Namespace
+
+from steap_ros.errors import InputError
+from steap_ros.settings import read_settings
+from steap_ros.simulation import closed_loop, report
+from steap_ros.simulation.scenario import load_scenario
+from steap_ros.planning.warm_up import warm_up
+
+
+def execute(options: Namespace) -> int:
+    scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
+    if not scenario.sensors:
+        raise InputError(
+            f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with"
+        )
+    if options.solver:
+        settings = settings.model_copy(
+            update={"planner": settings.planner.model_copy(update={"solver": options.solver})}
+        )
+    report.make_folder(options.out)
+    warm_up(scenario.robot)
+    record = closed_loop.run(scenario, settings, options.seed)
+    print(
+        report.write_run(options.out, record, settings),
+        file=sys.stdout if record.ruling.success else sys.stderr,
+    )
+    return 0 if record.ruling.success else 1

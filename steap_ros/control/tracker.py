@@ -1,0 +1,109 @@
+"""Follow a trajectory with velocity commands that respect the limits, or else stop."""
+
+import math
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.geometry import se2
+from steap_ros.robot.model import Robot
+from steap_ros.settings import HardwareSettings
+from steap_ros.trajectory.trajectory import Trajectory
+
+_MOST_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
+_MOST_DISTURBANCE = 0.4  # the share of the speed limit that may go to cancelling it
+
+
+class Tracker:
+    """Feed-forward, feedback on position, and an observer that cancels errors in the base's velocity.
+
+    Trajectories are in the odometry frame, and times in seconds on one clock.
+    """
+
+    def __init__(self, robot: Robot, settings: HardwareSettings) -> None:
+        self._robot, self._settings = robot, settings
+        self.velocity = np.zeros(robot.dof)  # the last command
+        self.problem: str | None = None  # why it stops although it was given a trajectory
+        self._trajectory: Trajectory | None = None
+        self._measured = np.zeros(robot.dof)
+        self._odometry_stamp = -math.inf
+        self._joint_stamp = -math.inf
+        self._last_command = -math.inf
+        self._disturbance = np.zeros(3)
+        self._commanded_motion = np.zeros(3)  # since the last odometry
+
+    def follow(self, trajectory: Trajectory | None) -> None:
+        """Replace the trajectory. None means stop."""
+        self._trajectory = trajectory
+
+    def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+        """Only differences of poses are used: many drivers leave the twist at zero."""
+        dt = stamp - self._odometry_stamp
+        if dt <= 0:
+            return
+        if dt < self._settings.timeout:
+            error = se2.between(self._measured[:3], T_odom_base) - self._commanded_motion
+            gain, most = (
+                min(self._settings.disturbance_gain, 0.5 / dt),
+                _MOST_DISTURBANCE * self._robot.speed[:3],
+            )
+            self._disturbance = np.clip(
+                self._disturbance + gain * (error - self._disturbance * dt), -most, most
+            )
+        self._odometry_stamp, self._measured[:3], self._commanded_motion = stamp, T_odom_base, np.zeros(3)
+
+    def add_joints(self, stamp: float, positions: Array) -> None:
+        if stamp > self._joint_stamp:
+            self._joint_stamp, self._measured[3:] = stamp, positions
+
+    def command(self, now: float) -> Array:
+        """(d,) the base's twist and the joints' speeds. It is finite, and within all limits."""
+        robot = self._robot
+        dt = min(max(now - self._last_command, 0.0), 2 / self._settings.rate)
+        self._last_command = now
+        self._commanded_motion += self.velocity[:3] * dt
+        most_change = robot.acceleration * dt
+        wanted = self._wanted(now)
+        if wanted is None:  # All axes brake in proportion, which keeps the robot on its path.
+            self._disturbance[:] = 0
+            steps = (np.abs(self.velocity) / np.maximum(most_change, 1e-12)).max()
+            self.velocity = self.velocity * (1 - 1 / steps) if steps > 1 else np.zeros(robot.dof)
+        else:
+            fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - self._measured, 0))
+            fastest_down = np.sqrt(robot.acceleration * np.maximum(self._measured - robot.lower, 0))
+            wanted = np.clip(
+                wanted, -np.minimum(robot.speed, fastest_down), np.minimum(robot.speed, fastest_up)
+            )
+            self.velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
+        return self.velocity
+
+    def _wanted(self, now: float) -> Array | None:
+        trajectory, d = self._trajectory, self._robot.dof
+        self.problem = None
+        if trajectory is None:
+            return None
+        stamps = {"trajectory": trajectory.times[0], "odometry": self._odometry_stamp}
+        if d > 3:
+            stamps["joint state"] = self._joint_stamp
+        for name, stamp in stamps.items():
+            if not abs(now - stamp) <= self._settings.timeout:
+                self.problem = f"the {name} is stale"
+                return None
+        if now > trajectory.times[-1]:
+            self.problem = "the trajectory has run out"
+            return None
+
+        # Each measurement is compared with the trajectory at its own time.
+        times = np.array(
+            [now + 1 / self._settings.rate, self._odometry_stamp, max(self._joint_stamp, now - 1)]
+        )
+        ahead, at_odometry, at_joints = trajectory.at(times)
+        joints = at_joints[:d] + at_joints[d:] * min(times[2] - trajectory.times[0], 0)
+        error = self._robot.difference(joints, self._measured)
+        error[:3] = se2.between(self._measured[:3], at_odometry[:3])
+        if not np.abs(error).max() <= _MOST_ERROR:
+            self.problem = "the robot is too far from the trajectory"
+            return None
+        wanted = ahead[d:] + self._settings.gain * error
+        wanted[:3] -= self._disturbance
+        return wanted if np.isfinite(wanted).all() else None

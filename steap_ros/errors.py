@@ -1,0 +1,40 @@
+"""The two ways in which a request ends badly."""
+
+from enum import Enum
+
+
+class InputError(ValueError):
+    """A file, argument or message cannot be used. The text names the cause. Exit status 2."""
+
+
+class Reason(str, Enum):
+    """Why a task ended. The values are public: they appear in summaries and action results."""
+
+    ARRIVED = "arrived"
+    PLANNED = "planned"
+    INVALID_GOAL = "invalid_goal"
+    START_IN_COLLISION = "start_in_collision"
+    GOAL_IN_COLLISION = "goal_in_collision"
+    UNREACHABLE = "unreachable"
+    NO_PLAN = "no_plan"
+    NOT_READY = "not_ready"
+    INPUT_LOST = "input_lost"
+    POSE_RESET = "pose_reset"
+    STALLED = "stalled"
+    UNCONFIRMED = "unconfirmed"
+    SOLVER_FAILED = "solver_failed"
+    CANCELED = "canceled"
+    PREEMPTED = "preempted"
+    TOO_LITTLE_TO_SEE = "too_little_to_see"
+    POOR_FIT = "poor_fit"
+    CONTACT = "contact"
+    MISSED_GOAL = "missed_goal"
+    TIMEOUT = "timeout"
+
+
+class TaskError(Exception):
+    """A well-formed task failed for a named reason. Exit status 1."""
+
+    def __init__(self, reason: Reason, message: str) -> None:
+        super().__init__(message)
+        self.reason = reason

@@ -1,0 +1,1 @@
+"""The graph's costs, one kind a file."""

@@ -1,0 +1,186 @@
+"""What a factor reads, and where it adds its Gauss-Newton terms.
+
+A factor is a function of a `Batch`. For each whitened residual r with the row J it adds r^2 / 2 to an
+interval's cost, J r to its gradient and J^T J to its Hessian. An interval's 4 d variables are its
+first state followed by its second. The helpers here take rows in the coordinates that suit a factor.
+"""
+
+from collections.abc import Callable
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.robot.kinematics import Tree, place_bodies
+from steap_ros.trajectory import gp
+
+
+class Intervals(NamedTuple):
+    """K intervals of a trajectory, in the order of time but not always adjacent."""
+
+    times: Array  # (K, 2) seconds
+    states: Array  # (K, 2, 2 d)
+    local: Array  # (K, 2, d) see gp.to_local
+    local_jacobian: Array  # (K, 6, 12)
+    linearize: bool  # If not, only the cost is wanted.
+    cost: Array  # (K,)
+    gradient: Array  # (K, 4 d)
+    hessian: Array  # (K, 4 d, 4 d)
+
+
+class Batch:
+    """Intervals, with the robot placed at each one's first state and at `interpolated` points after it."""
+
+    def __init__(
+        self, times: Array, states: Array, which: Array, linearize: bool, tree: Tree, interpolated: int
+    ):
+        self.intervals = Intervals(*_prepare(times, states, which, linearize))
+        self._tree, self._points = tree, interpolated + 1
+
+    @cached_property
+    def T_map_body(self) -> Array:
+        """(K, m, n + 1, 3, 4). Point j lies at the fraction j / m of its interval."""
+        return _place(self.intervals, self._tree, self._points)
+
+
+Factor = Callable[[Batch], None]
+
+
+@kernel
+def _prepare(
+    times: Array, states: Array, which: Array, linearize: bool
+) -> tuple[Array, Array, Array, Array, bool, Array, Array, Array]:
+    count, width = len(which), states.shape[1]
+    spans, ends = np.empty((count, 2)), np.empty((count, 2, width))
+    local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 6, 12))
+    for i in range(count):
+        for side in range(2):
+            spans[i, side] = times[which[i] + side]
+            for k in range(width):
+                ends[i, side, k] = states[which[i] + side, k]
+        gp.to_local(ends[i, 0], ends[i, 1], local[i], jacobian[i])
+    size = 2 * width if linearize else 0
+    gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
+    return spans, ends, local, jacobian, linearize, np.zeros(count), gradient, hessian
+
+
+@kernel
+def _place(at: Intervals, tree: Tree, points: int) -> Array:
+    configuration = np.empty(at.local.shape[2])
+    T_map_body = np.empty((len(at.cost), points, len(configuration) - 2, 3, 4))
+    for i in range(len(at.cost)):
+        for j in range(points):
+            gp.configuration_at(at.states[i, 0], at.local[i], j / points, seconds(at, i), configuration)
+            place_bodies(tree, configuration, T_map_body[i, j])
+    return T_map_body
+
+
+@leaf
+def seconds(at: Intervals, i: int) -> float:
+    """Interval i's duration."""
+    return at.times[i, 1] - at.times[i, 0]
+
+
+@leaf
+def add_state_residual(at: Intervals, i: int, variable: int, slope: float, residual: float) -> None:
+    """A residual that depends on one of the interval's variables."""
+    at.cost[i] += residual**2 / 2
+    if at.linearize:
+        at.gradient[i, variable] += slope * residual
+        at.hessian[i, variable, variable] += slope**2
+
+
+@leaf
+def add_local_residual(
+    at: Intervals, i: int, k: int, weights: tuple[float, float, float], residual: float
+) -> None:
+    """A residual whose slopes by coordinate k's (xi at b, rate at a, rate at b) are `weights`."""
+    at.cost[i] += residual**2 / 2
+    if not at.linearize:
+        return
+    d, gradient, hessian = at.local.shape[2], at.gradient[i], at.hessian[i]
+    if k >= 3:
+        slopes = (-weights[0], weights[1], weights[0], weights[2])
+        for p in range(4):
+            gradient[p * d + k] += slopes[p] * residual
+            for q in range(4):
+                hessian[p * d + k, q * d + k] += slopes[p] * slopes[q]
+        return
+    jacobian = at.local_jacobian[i]
+    for p in range(12):
+        slope = gp.blend_gradient(jacobian, weights, k, p)
+        if slope != 0:
+            row = p // 3 * d + p % 3
+            gradient[row] += slope * residual
+            for block in range(4):
+                for c in range(3):
+                    hessian[row, block * d + c] += slope * gp.blend_gradient(
+                        jacobian, weights, k, 3 * block + c
+                    )
+
+
+class Point(NamedTuple):
+    """The terms of residuals on one interpolated configuration, gathered before they go to its interval."""
+
+    row: Array  # (d,) The factor writes a residual's derivative here.
+    gradient: Array  # (d,)
+    hessian: Array  # (d, d)
+    pose_jacobian: Array  # (3, 12) scratch
+    product: Array  # (d, 4 d) scratch
+
+
+@kernel
+def new_point(at: Intervals) -> Point:
+    """An empty `Point`. `flush_point` empties it again."""
+    d = at.local.shape[2]
+    return Point(np.zeros(d), np.zeros(d), np.zeros((d, d)), np.empty((3, 12)), np.empty((d, 4 * d)))
+
+
+@leaf
+def add_point_residual(at: Intervals, i: int, point: Point, scale: float, residual: float) -> None:
+    """A residual whose derivative by the configuration is `scale * point.row`. Clears the row."""
+    at.cost[i] += residual**2 / 2
+    row = point.row
+    if at.linearize:
+        for p in range(len(row)):
+            if row[p] != 0:
+                point.gradient[p] += scale * row[p] * residual
+                for q in range(len(row)):
+                    point.hessian[p, q] += scale**2 * row[p] * row[q]
+    for p in range(len(row)):
+        row[p] = 0.0
+
+
+@leaf
+def flush_point(at: Intervals, i: int, s: float, point: Point) -> None:
+    """Chain the point's terms through the interpolation at the fraction `s`, into interval i."""
+    d, trace = len(point.row), 0.0
+    for k in range(d):
+        trace += point.hessian[k, k]
+    if trace == 0:
+        return
+    base, product, hessian = point.pose_jacobian, point.product, at.hessian[i]
+    gp.pose_jacobian(at.states[i, 0], at.local[i], at.local_jacobian[i], s, seconds(at, i), base)
+    weights = gp.hermite(s, seconds(at, i), 0)
+    slopes = (1 - weights[0], weights[1], weights[0], weights[2])
+    for block in range(4):
+        for p in range(d):
+            H = point.hessian[p]
+            for k in range(3):
+                c = 3 * block + k
+                product[p, block * d + k] = H[0] * base[0, c] + H[1] * base[1, c] + H[2] * base[2, c]
+            for k in range(3, d):
+                product[p, block * d + k] = H[k] * slopes[block]
+    for block in range(4):
+        for k in range(d):
+            for p in range(3) if k < 3 else range(k, k + 1):
+                slope = base[p, 3 * block + k] if k < 3 else slopes[block]
+                if slope != 0 and point.hessian[p, p] != 0:
+                    at.gradient[i, block * d + k] += slope * point.gradient[p]
+                    for column in range(4 * d):
+                        hessian[block * d + k, column] += slope * product[p, column]
+    for p in range(d):
+        point.gradient[p] = 0.0
+        for q in range(d):
+            point.hessian[p, q] = 0.0

@@ -1,0 +1,47 @@
+"""Measurements of the base's pose, each at its own stamp."""
+
+import math
+
+import numpy as np
+
+from steap_ros.compiled import Array, kernel
+from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, new_point, seconds
+from steap_ros.factors.records import Records, rows_within
+from steap_ros.trajectory import gp
+
+_HUBER = 3.0  # sigmas, beyond which a pose pulls no harder
+
+
+class PoseFactors(Records):
+    """The interpolated pose less the measured one, whitened, under a Huber loss."""
+
+    def __init__(self) -> None:
+        super().__init__(12)
+
+    def add(self, stamp: float, T_map_base: Array, covariance: Array) -> None:
+        """A (3,) pose, and its (3, 3) covariance in the map frame's axes."""
+        self.insert(stamp, T_map_base, np.linalg.inv(np.linalg.cholesky(covariance)))
+
+    def __call__(self, batch: Batch) -> None:
+        _add(batch.intervals, self.rows)
+
+
+@kernel
+def _add(at: Intervals, rows: Array) -> None:
+    point, pose, residuals = new_point(at), np.empty(3), np.empty(3)
+    for i in range(len(at.cost)):
+        first, end = rows_within(rows, at.times[i])
+        for row in rows[first:end]:
+            s = (row[0] - at.times[i, 0]) / seconds(at, i)
+            gp.configuration_at(at.states[i, 0], at.local[i], s, seconds(at, i), pose)
+            x, y, yaw = pose[0] - row[1], pose[1] - row[2], gp.wrap(pose[2] - row[3])
+            for r in range(3):
+                residuals[r] = row[4 + 3 * r] * x + row[5 + 3 * r] * y + row[6 + 3 * r] * yaw
+            norm = math.sqrt(residuals[0] ** 2 + residuals[1] ** 2 + residuals[2] ** 2)
+            scale = math.sqrt(_HUBER / max(norm, _HUBER))
+            for r in range(3):
+                for k in range(3):
+                    point.row[k] = row[4 + 3 * r + k]
+                add_point_residual(at, i, point, scale, scale * residuals[r])
+            at.cost[i] += _HUBER * max(norm - _HUBER, 0.0) / 2  # The reweighted squares miss this much.
+            flush_point(at, i, s, point)

@@ -1,0 +1,37 @@
+"""Storage for factors that hold one row of numbers a measurement."""
+
+import numpy as np
+
+from steap_ros.compiled import Array, leaf
+
+
+class Records:
+    """Rows in the order of their first column, a stamp in seconds."""
+
+    def __init__(self, columns: int) -> None:
+        self.rows = np.empty((0, 1 + columns))
+
+    def insert(self, stamp: float, *values: Array) -> None:
+        """Add the row of the flattened `values`."""
+        row = np.concatenate([[stamp], *(value.ravel() for value in values)])
+        index = self.rows[:, 0].searchsorted(stamp)
+        self.rows = np.concatenate([self.rows[:index], row[None], self.rows[index:]])
+
+    def forget(self, until: float) -> None:
+        """Drop the rows stamped at or before `until`."""
+        self.rows = self.rows[self.rows[:, 0].searchsorted(until, side="right") :]
+
+
+@leaf
+def _count_until(rows: Array, stamp: float) -> int:
+    low, high = 0, len(rows)
+    while low < high:
+        middle = (low + high) // 2
+        low, high = (middle + 1, high) if rows[middle, 0] <= stamp else (low, middle)
+    return low
+
+
+@leaf
+def rows_within(rows: Array, span: Array) -> tuple[int, int]:
+    """The range of rows stamped after an interval's start, and up to its end."""
+    return _count_until(rows, span[0]), _count_until(rows, span[1])

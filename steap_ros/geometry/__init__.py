@@ -1,0 +1,1 @@
+"""Rigid motions, primitive shapes and values over time."""

@@ -1,0 +1,19 @@
+"""What the graph asks of a linear solver."""
+
+from typing import Protocol
+
+from steap_ros.compiled import Array
+
+
+class Solver(Protocol):
+    """Minimizes the sum over a chain's intervals of x^T H x / 2 + g^T x, and remembers the terms."""
+
+    def solve(self, keys: Array, changed: Array, hessians: Array, gradients: Array) -> Array:
+        """The minimum, (N, 2 d). Raises `numpy.linalg.LinAlgError` if there is none.
+
+        `keys`, (N,), names the states in the order of time; no name is ever reused. `changed`, (K,), lists
+        the intervals that are new or have new terms: (K, 4 d, 4 d) and (K, 4 d).
+        """
+
+    def covariance(self, key: int) -> Array:
+        """One state's (2 d, 2 d) marginal covariance, as of the last `solve`."""

@@ -1,0 +1,1 @@
+"""Range measurements against the map's surfaces."""

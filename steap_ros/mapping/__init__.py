@@ -1,0 +1,1 @@
+"""Occupancy, signed distance fields and the files that hold maps."""

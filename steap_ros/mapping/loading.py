@@ -1,0 +1,37 @@
+"""One way in for every kind of map file."""
+
+from os import PathLike
+from pathlib import Path
+
+from pydantic import BaseModel
+
+from steap_ros.errors import InputError
+from steap_ros.files import read_yaml, validate
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.ros_map import read_ros_map
+from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
+
+
+class _Place(BaseModel):
+    base: tuple[Coordinate, Coordinate, Coordinate]
+
+
+class _WorldFile(BaseModel):
+    """What matters to a map in a scenario file."""
+
+    world: WorldSection
+    start: _Place | None = None
+    goal: _Place | None = None
+
+
+def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
+    """Read a ROS map, or map a scenario's world up to `height` metres."""
+    path = Path(path).expanduser()
+    data = read_yaml(path)
+    if "image" in data:
+        return Map.from_cells(*read_ros_map(path))
+    if "world" not in data:
+        raise InputError(f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)")
+    file = validate(_WorldFile, data, path)
+    places = [place.base[:2] for place in (file.start, file.goal) if place]
+    return World.load(file.world, path.parent, places).to_map(height)

@@ -1,0 +1,76 @@
+"""ROS map_server maps: a YAML file and an image."""
+
+import warnings
+from pathlib import Path
+from typing import Annotated, Literal
+
+import numpy as np
+from PIL import Image
+from pydantic import BaseModel, ConfigDict, Field
+
+from steap_ros.compiled import Array
+from steap_ros.errors import InputError
+from steap_ros.files import read_yaml, validate
+from steap_ros.mapping.grid import Grid
+
+_Share = Annotated[float, Field(ge=0, le=1)]
+
+
+class _Header(BaseModel):
+    """Other tools add keys of their own to these files, so unknown ones pass."""
+
+    model_config = ConfigDict(allow_inf_nan=False)
+
+    image: str
+    resolution: Annotated[float, Field(ge=0.001, le=10)]
+    origin: tuple[float, float, float]
+    negate: bool
+    occupied_thresh: _Share
+    free_thresh: _Share
+    mode: Literal["trinary", "scale", "raw"] = "trinary"
+
+
+def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:
+    """The planar grid, and which of its cells are occupied and which unknown."""
+    header = validate(_Header, read_yaml(path), path)
+    image_path = path.parent / header.image
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # Grid has a lower limit.
+            image = Image.open(image_path)
+        with image:
+            x, y, yaw = header.origin
+            grid = Grid((x, y, 0.0), yaw, header.resolution, (image.width, image.height, 1))
+            shade, opacity = _pixels(image)
+    except FileNotFoundError:
+        raise InputError(f"{path}: its image {image_path}: no such file") from None
+    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+        raise InputError(f"{path}: its image {image_path} cannot be used: {error}") from None
+
+    if header.mode == "trinary" and opacity is not None:  # As Nav2 does, alpha counts as a fourth channel.
+        shade = (3 * shade + opacity) / 4
+    darkness = shade if header.negate else 1 - shade
+    if header.mode == "raw":
+        percent = np.rint(255 * shade)
+        unknown, occupied = percent > 100, percent >= 50
+    elif header.mode == "scale":
+        unknown = np.zeros(shade.shape, dtype=bool) if opacity is None else opacity < 1
+        occupied = darkness >= (header.free_thresh + header.occupied_thresh) / 2
+    else:
+        occupied = darkness > header.occupied_thresh
+        unknown = ~occupied & (darkness >= header.free_thresh)
+    return grid, _to_grid(occupied & ~unknown), _to_grid(unknown)
+
+
+def _pixels(image: Image.Image) -> tuple[Array, Array | None]:
+    """Brightness and opacity from 0 to 1."""
+    if image.mode.startswith("I"):
+        return np.asarray(image, dtype=np.float32) / 65535, None
+    rgba = np.asarray(image.convert("RGBA"))
+    opacity = rgba[..., 3] / np.float32(255) if image.has_transparency_data else None
+    return rgba[..., :3].mean(axis=2, dtype=np.float32) / 255, opacity
+
+
+def _to_grid(pixels: Array) -> Array:
+    """An image's first row is the map's top."""
+    return np.ascontiguousarray(pixels[::-1].T[:, :, None])

@@ -1,0 +1,1 @@
+"""Seeds, the batch plan and the STEAP loop."""

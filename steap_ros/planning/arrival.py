@@ -1,0 +1,74 @@
+"""Whether the robot is at its goal. Only measurements decide that."""
+
+import math
+from collections.abc import Sequence
+from enum import Enum, auto
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.geometry import se2
+from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.planning.estimator import Estimator
+from steap_ros.robot.model import Robot
+from steap_ros.settings import PlannerSettings
+from steap_ros.trajectory.trajectory import Trajectory
+
+_AIM = 0.2  # The robot stops within this share of the tolerances,
+_ACCEPT = 0.5  # and tries again if it then finds itself beyond this share.
+_LEAST_POSES = 4
+
+
+class Verdict(Enum):
+    THERE = auto()
+    ELSEWHERE = auto()
+    UNSURE = auto()
+
+
+def _shares(error: Array, settings: PlannerSettings) -> Array:
+    """A (d,) error as shares of the tolerances for position, heading and joints."""
+    sizes = np.array([math.hypot(error[0], error[1]), abs(error[2]), np.abs(error[3:]).max(initial=0.0)])
+    return sizes / [settings.goal_tolerance, settings.yaw_tolerance, settings.joint_tolerance]
+
+
+def should_stop(robot: Robot, plan: Trajectory, settings: PlannerSettings) -> bool:
+    """Whether braking now would leave the robot well within the tolerances."""
+    braking = np.abs(plan.velocities[0]) * (0.05 + np.abs(plan.velocities[0]) / (2 * robot.acceleration))
+    error = plan.configurations[-1] - plan.configurations[0]
+    return bool(max(_shares(error, settings).max(), _shares(braking, settings).max()) < _AIM)
+
+
+def judge_arrival(
+    estimator: Estimator, poses: Sequence[PoseMeasurement], goal: Array, settings: PlannerSettings
+) -> tuple[Verdict, str]:
+    """For a robot at rest whose graph holds no plan, and the `poses` measured since it stopped.
+
+    It is there if the estimate is within the tolerances with two sigmas to spare, and the raw poses agree.
+    """
+    if len(poses) < _LEAST_POSES:
+        return Verdict.UNSURE, "too few poses were measured at the goal"
+    error = estimator.robot.difference(goal, estimator.configuration)
+    where = f"{100 * math.hypot(error[0], error[1]):.1f} cm and {math.degrees(abs(error[2])):.1f} deg from the goal"
+    covariance = estimator.graph.covariance()[:3, :3]
+    sigma = np.sqrt([np.linalg.eigvalsh(covariance[:2, :2])[-1], 0.0, covariance[2, 2]])
+    shares, doubt = _shares(error, settings), 2 * _shares(sigma, settings)
+    if (shares > np.maximum(_ACCEPT, doubt)).any():
+        joint = (
+            f", with a joint off by {shares[2] * settings.joint_tolerance:.3f}" if shares[2] > _ACCEPT else ""
+        )
+        return Verdict.ELSEWHERE, f"the robot stopped {where}{joint}"
+    if (shares + doubt > 1).any():
+        return (
+            Verdict.UNSURE,
+            f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm",
+        )
+
+    # The mean of the raw poses. Along a direction that they leave open, it stays at the estimate.
+    information, pull = np.eye(3) / settings.goal_tolerance**2, np.zeros(3)
+    for pose in poses:
+        offset, weight = pose.T_map_base - estimator.configuration[:3], np.linalg.inv(pose.covariance)
+        offset[2] = se2.wrap(offset[2])
+        information, pull = information + weight, pull + weight @ offset
+    if _shares(error[:3] - np.linalg.solve(information, pull), settings).max() > (1 + _ACCEPT) / 2:
+        return Verdict.UNSURE, f"the estimate is {where}, but the localizer's poses disagree with it"
+    return Verdict.THERE, f"arrived: measured {where}"

@@ -1,0 +1,98 @@
+"""The first plan: seeds, optimized in batch (GPMP2) until one passes the dense check."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import Reason, TaskError
+from steap_ros.factors.marginal import Marginal
+from steap_ros.inference.graph import FactorGraph
+from steap_ros.inference.isam2 import Isam2
+from steap_ros.mapping.field import Map, distances
+from steap_ros.planning.clearance import Clearance
+from steap_ros.planning.objective import Objective
+from steap_ros.planning.seeds import seeds
+from steap_ros.planning.validation import Fault, find_fault
+from steap_ros.robot.model import Robot
+from steap_ros.settings import PlannerSettings
+from steap_ros.trajectory.timing import GraphSize, time_path
+from steap_ros.trajectory.trajectory import Trajectory
+
+_INTERPOLATED = 4
+_ITERATIONS = 60
+_BODY_PADDING = 0.05  # metres
+
+
+@dataclass(frozen=True, eq=False)
+class Plan:
+    """A checked trajectory from rest to rest that starts at time 0, and what it was optimized for."""
+
+    trajectory: Trajectory
+    objective: Objective
+
+
+def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance:
+    """Raise `TaskError` if the start or the goal collides. Returns the clearances to plan with."""
+    clearance = Clearance(robot, _free_under(robot, world, start))
+    if collision := clearance.describe(start):
+        raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
+    if collision := clearance.describe(goal):
+        raise TaskError(Reason.GOAL_IN_COLLISION, f"the goal is in collision: {collision}")
+    return clearance
+
+
+def plan(
+    robot: Robot, world: Map, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize
+) -> Plan:
+    """Plan between two (d,) configurations. Raises `TaskError` with the reason if that fails."""
+    clearance = check_ends(robot, world, start, goal)
+    fault = Fault("the base can get there, but no collision-free path was found for the arm")
+    interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
+    for path in seeds(clearance, start, goal, settings.margin):
+        objective = Objective(clearance, settings, path[-1], interpolated)
+        result = _refine(time_path(path, objective.speeds(path), robot.acceleration, size), objective, size)
+        if isinstance(result, Plan):
+            return result
+        fault = result
+    raise TaskError(Reason.NO_PLAN, f"no plan was found: {fault.message}")
+
+
+def optimize(seed: Trajectory, objective: Objective) -> Trajectory:
+    """The nearest minimum of the objective that starts at the seed's first state."""
+    start = Marginal(seed.times[0], seed.states[0], 1e12 * np.eye(seed.states.shape[1]))
+    graph = FactorGraph(Isam2(), objective.clearance.robot.tree, start)
+    graph.set_plan(
+        seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated
+    )
+    graph.optimize(_ITERATIONS)
+    return graph.plan
+
+
+def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:
+    """Optimize; give more time to a plan that is too fast, and stiffer costs to one that collides."""
+    for _ in range(4):
+        trajectory = optimize(seed, objective)
+        fault = find_fault(trajectory, objective.clearance)
+        if fault is None:
+            return Plan(trajectory, objective)
+        if fault.too_fast and size.duration:
+            return Fault(f"in the given duration of {size.duration:g} s, {fault.message}")
+        if fault.too_fast:
+            seed = trajectory.retimed(0, 1.2 * fault.too_fast)
+        else:
+            objective = replace(objective, stiffness=2 * objective.stiffness)
+            seed = seed.retimed(0, 1.0 if size.duration else 1.25)
+            if size.interpolated is None:
+                objective = replace(objective, interpolated=objective.interpolated + 3)
+    assert fault is not None
+    return fault
+
+
+def _free_under(robot: Robot, world: Map, start: Array) -> Map:
+    """No sensor sees the space that the robot itself fills, but that space is not an obstacle."""
+    balls = robot.balls(start)
+    unseen = (world.distance(balls[:, :3]) < balls[:, 3]).any()
+    if unseen and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
+        return world.seen_within(balls + np.array([0, 0, 0, _BODY_PADDING + world.grid.resolution]))
+    return world

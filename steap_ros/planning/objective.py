@@ -1,0 +1,70 @@
+"""The factors on the future, and their weights."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.factors.gp_prior import GpPrior
+from steap_ros.factors.intervals import Factor
+from steap_ros.factors.length import Length
+from steap_ros.factors.limits import JointLimits, RateLimits
+from steap_ros.factors.obstacles import Obstacles
+from steap_ros.factors.self_collision import SelfCollision
+from steap_ros.factors.state_prior import StatePriors
+from steap_ros.planning.clearance import Clearance
+from steap_ros.settings import PlannerSettings
+from steap_ros.trajectory.timing import SHORTEST
+from steap_ros.trajectory.trajectory import Trajectory
+
+_ACCELERATION_SCALE = 0.6  # The rest of each limit is the tracker's.
+_CREEP, _SPEED_PER_METRE = 0.2, 4.0  # the base's speed at no clearance, m/s, and what each metre adds
+_OBSTACLE_SIGMA = 0.1
+_SELF_MARGIN, _SELF_SIGMA = 0.025, 0.01
+_JOINT_MARGIN = 0.03
+_GOAL_SIGMA = 1e-4
+
+
+@dataclass(frozen=True, eq=False)
+class Objective:
+    """What a plan should achieve. Every margin gives way to a goal that lies within it."""
+
+    clearance: Clearance
+    settings: PlannerSettings
+    goal: Array  # (d,) with angles that continue the plan's
+    interpolated: int  # checks between two states
+    stiffness: float = 1.0  # scales the collision costs
+
+    def speeds(self, configurations: Array) -> Array:
+        """(M, d) the speeds allowed at (M, d) configurations: tight spots are passed slowly."""
+        speed = self.settings.speed_scale * self.clearance.robot.speed
+        gaps = np.maximum(self.clearance(configurations, speed[:2].max() / _SPEED_PER_METRE)[0], 0)
+        return np.outer(np.minimum((_CREEP + _SPEED_PER_METRE * gaps) / speed[:2].max(), 1), speed)
+
+    def factors(self, plan: Trajectory, speeds: Array) -> list[Factor]:
+        """For a plan with these times, and (N, d) `speeds` at its states."""
+        robot, margin = self.clearance.robot, self.settings.margin
+        to_map, to_self = (max(float(gaps[0]), 0.0) for gaps in self.clearance(self.goal, margin))
+        arrival = StatePriors(robot.dof)
+        arrival.add(
+            plan.times[-1], np.append(self.goal, np.zeros(robot.dof)), np.full(2 * robot.dof, _GOAL_SIGMA)
+        )
+        approach = plan.times[-1] - np.array([3 * SHORTEST, SHORTEST])
+        return [
+            GpPrior(robot.acceleration**2, np.zeros(robot.dof)),
+            Length(3 * robot.speed),
+            arrival,
+            Obstacles(
+                robot,
+                self.clearance.world.obstacles,
+                _OBSTACLE_SIGMA / self.stiffness,
+                approach,
+                np.array([margin, to_map]),
+            ),
+            SelfCollision(robot, _SELF_SIGMA / self.stiffness, min(_SELF_MARGIN, to_self)),
+            JointLimits(
+                np.minimum(robot.lower + _JOINT_MARGIN, self.goal),
+                np.maximum(robot.upper - _JOINT_MARGIN, self.goal),
+            ),
+            RateLimits(plan.times, speeds, _ACCELERATION_SCALE * robot.acceleration),
+        ]

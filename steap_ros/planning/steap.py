@@ -1,0 +1,59 @@
+"""The STEAP loop: simultaneous trajectory estimation and planning."""
+
+import numpy as np
+
+from steap_ros.planning.batch import Plan
+from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.validation import Fault, find_fault
+from steap_ros.trajectory.timing import SHORTEST, state_spacing
+from steap_ros.trajectory.trajectory import Trajectory
+
+_ITERATIONS = 3
+_LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
+_BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
+_STRETCH = 1.06
+
+
+class Steap:
+    """Hangs a plan on the estimator's graph, and keeps both up to date until the robot is there."""
+
+    def __init__(self, estimator: Estimator, plan: Plan) -> None:
+        self._estimator, self._graph, self.objective = estimator, estimator.graph, plan.objective
+        robot = estimator.robot
+        self._lookahead = _LOOKAHEAD + float((robot.speed / robot.acceleration).max())
+        self._spacing = state_spacing(robot.speed)
+        self.schedule(plan.trajectory.retimed(estimator.stamp))
+
+    @property
+    def stretch(self) -> Trajectory:
+        """The start of the plan: long enough to drive until the next step, and then to brake."""
+        return self._graph.plan.first(self._lookahead)
+
+    def step(self, stamp: float) -> Trajectory | Fault:
+        """Advance to `stamp`. Returns the next stretch to drive, or why there is no safe one."""
+        self._stretch_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
+        self._estimator.advance(stamp)  # What was planned becomes past, and gets its measurements.
+        self._graph.optimize(_ITERATIONS)  # One incremental update gives the estimate and the plan.
+        fault = self._check()
+        if fault is not None:
+            self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
+            self._graph.optimize(5 * _ITERATIONS)
+            fault = self._check()
+        return fault or self.stretch
+
+    def schedule(self, plan: Trajectory) -> None:
+        """Make `plan` the graph's future."""
+        self._speeds = self.objective.speeds(plan.configurations)
+        self._graph.set_plan(plan, self.objective.factors(plan, self._speeds), self.objective.interpolated)
+
+    def _check(self) -> Fault | None:
+        return find_fault(self.stretch, self.objective.clearance)
+
+    def _stretch_horizon(self, stamp: float) -> None:
+        plan = self._graph.plan
+        ahead = plan.velocities[2:]
+        if plan.times[-1] - stamp < SHORTEST:
+            times = stamp + np.linspace(0, SHORTEST, 1 + round(SHORTEST / self._spacing))
+            self.schedule(plan.resampled(np.append(plan.times[0], times[1:])))
+        elif len(ahead) and (np.abs(ahead) > _BEHIND * self._speeds[-len(ahead) :]).any():
+            self.schedule(plan.retimed(plan.times[0], 1 + (_STRETCH - 1) * min(1, 5 / plan.duration)))

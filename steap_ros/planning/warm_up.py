@@ -1,0 +1,30 @@
+"""Compile or load every kernel that planning uses, so that none is compiled in mid-motion."""
+
+import numpy as np
+
+from steap_ros.geometry.history import History
+from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.grid import Grid
+from steap_ros.planning import batch
+from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.lattice import search_base
+from steap_ros.planning.steap import Steap
+from steap_ros.robot.model import Robot
+from steap_ros.settings import PlannerSettings
+from steap_ros.trajectory.timing import GraphSize
+
+
+def warm_up(robot: Robot) -> None:
+    """Plan a short move on an empty map, and take one step along it."""
+    half, settings = robot.levers[2] + 1.5, PlannerSettings()
+    grid = Grid.around([-half, -half, 0], [half, half, 0], half / 8)
+    world = Map.from_cells(grid, np.zeros(grid.shape, dtype=bool), np.zeros(grid.shape, dtype=bool))
+    goal = robot.home + 0.3 * np.eye(robot.dof)[0]
+    plan = batch.plan(robot, world, robot.home, goal, settings, GraphSize())
+    search_base(plan.objective.clearance, robot.home, goal, robot.home[3:], fine=False)
+    odometry, joints = History(robot.angular[:3]), History(robot.angular[3:])
+    odometry.add(0.0, np.zeros(3))
+    joints.add(0.0, robot.home[3:])
+    first = PoseMeasurement(0.0, np.zeros(3), 1e-4 * np.eye(3))
+    Steap(Estimator(robot, world, settings, odometry, joints, first), plan).step(0.1)

@@ -1,0 +1,27 @@
+"""What the command and the nodes do alike at their start and their end."""
+
+import os
+import sys
+from collections.abc import Callable
+
+from steap_ros.errors import InputError, TaskError
+
+
+def single_threaded() -> None:
+    """Call before NumPy is imported. On matrices this small, BLAS threads only take cores from other nodes."""
+    for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")
+
+
+def exit_status(work: Callable[[], int]) -> int:
+    """Do the work, and turn the failures that are expected into a message and an exit status."""
+    try:
+        return work()
+    except InputError as error:
+        print(f"Error: {error}", file=sys.stderr)
+        return 2
+    except TaskError as error:
+        print(f"Failed ({error.reason.value}): {error}", file=sys.stderr)
+        return 1
+    except KeyboardInterrupt:
+        return 130

@@ -1,0 +1,33 @@
+"""Where the shipped files and the user's cache are."""
+
+import os
+from functools import cache
+from pathlib import Path
+
+from steap_ros.errors import InputError
+
+
+@cache
+def share_dir() -> Path:
+    """The folder that holds config/, urdf/ and worlds/: the checkout, or share/steap_ros."""
+    parents = Path(__file__).resolve().parents
+    for folder in (parents[1], *(parent / "share" / "steap_ros" for parent in parents)):
+        if (folder / "package.xml").is_file() and (folder / "urdf").is_dir():
+            return folder
+    raise InputError("steap_ros is installed without its share/steap_ros folder; install it again")
+
+
+def cache_dir() -> Path:
+    """The folder for compiled kernels and interfaces. It is safe to delete."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steap_ros"
+
+
+def find(kind: str, name: str | Path, folder: str, relative_to: Path = Path()) -> Path:
+    """Resolve `name`: one of the YAML files shipped in `folder`, or else a path."""
+    shipped = {path.stem: path for path in sorted((share_dir() / folder).glob("*.yaml"))}
+    if str(name) in shipped:
+        return shipped[str(name)]
+    path = relative_to / Path(name).expanduser()
+    if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for an overlong name.
+        raise InputError(f"{kind} '{path}': no such file, and not one of {', '.join(shipped)}")
+    return path

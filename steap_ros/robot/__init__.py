@@ -1,0 +1,1 @@
+"""From a URDF to a kinematic tree, limits and collision spheres."""

@@ -1,0 +1,58 @@
+"""The YAML file that says what a URDF does not. docs/files.md describes it."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, PositiveFloat, model_validator
+
+from steap_ros.files import Model
+
+Triple = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+
+
+class Base(Model):
+    """An omnidirectional base. Limits are along its own x, y and yaw."""
+
+    link: str = "base_link"
+    speed: Triple
+    acceleration: Triple
+
+
+class PlannedJoint(Model):
+    """A joint that the planner moves. Its speed limit is the URDF's unless given."""
+
+    home: float = 0.0
+    speed: PositiveFloat | None = None
+    acceleration: PositiveFloat = 1.0
+
+
+class Sensor(Model):
+    """A sensor as the simulator models it. A depth camera's frame is optical: z forward, x right."""
+
+    kind: Literal["laser", "depth"]
+    frame: str
+    rate: Annotated[float, Field(gt=0, le=100)] = 10.0
+    range: tuple[PositiveFloat, PositiveFloat]
+    fov: Annotated[float, Field(gt=0, le=6.2832)]  # horizontal, in radians
+    width: Annotated[int, Field(ge=3, le=4096)]  # beams or columns
+    height: Annotated[int, Field(ge=1, le=4096)] = 1
+
+    @model_validator(mode="after")
+    def _is_possible(self) -> "Sensor":
+        if self.range[0] >= self.range[1]:
+            raise ValueError("range should be [nearest, farthest]")
+        if self.kind == "depth" and self.fov >= 3.0:
+            raise ValueError("a camera's fov should be under 3 radians")
+        return self
+
+
+class Description(Model):
+    """A robot file."""
+
+    format: Literal[1] = 1
+    urdf: str
+    base: Base
+    joints: Annotated[dict[str, PlannedJoint], Field(max_length=32)] = {}
+    locked: dict[str, float] = {}
+    sensors: list[Sensor] = []
+    sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
+    ignore_collisions: list[tuple[str, str]] = []

@@ -1,0 +1,112 @@
+"""A robot as the rest of the package sees it."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import InputError
+from steap_ros.files import choices
+from steap_ros.geometry import se2
+from steap_ros.geometry.shapes import Shape
+from steap_ros.robot.description import Description
+from steap_ros.robot.kinematics import Tree, body_poses
+from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.urdf import Urdf
+
+
+@dataclass(frozen=True, eq=False)
+class Robot:
+    """Arrays of shape (dof,) follow a configuration: x, y, yaw, then the joints in `joint_names`."""
+
+    description: Description
+    urdf: Urdf
+    tree: Tree
+    links: dict[str, tuple[int, Array]]  # each link's body, and T_body_link
+    spheres: Spheres
+    group_links: list[str]  # the link of each group of spheres
+    lower: Array
+    upper: Array
+    speed: Array  # the base's are along its own axes
+    acceleration: Array
+    angular: Array  # bool: yaw and the continuous joints, whose differences wrap
+    home: Array  # with the base at the origin
+
+    @property
+    def joint_names(self) -> list[str]:
+        return list(self.description.joints)
+
+    @property
+    def dof(self) -> int:
+        return len(self.home)
+
+    def difference(self, target: Array, origin: Array) -> Array:
+        """`target - origin`, the short way round."""
+        return np.where(self.angular, se2.wrap(target - origin), target - origin)
+
+    def with_joints(self, configuration: Array, joints: Mapping[str, float]) -> Array:
+        """A copy with the named joints set, once their names and values have been checked."""
+        result = np.array(configuration, dtype=float)
+        for name, value in joints.items():
+            if name in self.description.locked:
+                raise InputError(
+                    f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set"
+                )
+            if name not in self.description.joints:
+                raise InputError(f"unknown joint '{name}'; {choices(name, self.joint_names)}")
+            i = 3 + self.joint_names.index(name)
+            if not math.isfinite(value):
+                raise InputError(f"joint '{name}' is {value}, not a finite number")
+            low, high = (-4 * math.pi, 4 * math.pi) if self.angular[i] else (self.lower[i], self.upper[i])
+            if not low <= value <= high:
+                hint = "; angles are in radians" if abs(value) > 2 * math.pi else ""
+                raise InputError(
+                    f"joint '{name}' is {value:g}, outside its limits {low:.4g} to {high:.4g}{hint}"
+                )
+            result[i] = value
+        return result
+
+    def T_map_link(self, link: str, configuration: Array) -> Array:
+        """A link's (4, 4) pose."""
+        if link not in self.links:
+            raise InputError(f"frame '{link}' is not a link of the robot; {choices(link, self.links)}")
+        body, T_body_link = self.links[link]
+        return body_poses(self.tree, configuration)[body] @ T_body_link
+
+    def balls(self, configuration: Array) -> Array:
+        """(S, 4) map-frame centres and radii of the collision spheres."""
+        return self.spheres.placed(body_poses(self.tree, configuration))
+
+    def shapes(self, configuration: Array) -> list[Shape]:
+        """The URDF's collision shapes in the map frame."""
+        T_map_body = body_poses(self.tree, configuration)
+        return [
+            shape.moved(T_map_body[body] @ T_body_link)
+            for link, (body, T_body_link) in self.links.items()
+            for shape in self.urdf.links[link]
+        ]
+
+    @cached_property
+    def levers(self) -> Array:
+        """(dof,) at most how many metres any point of the robot moves for a unit of each coordinate."""
+        tree, spheres = self.tree, self.spheres
+        reach = np.zeros(len(tree.parent) + 1)
+        extents = np.linalg.norm(spheres.balls[:, :3], axis=1) + spheres.balls[:, 3]
+        np.maximum.at(reach, spheres.body[spheres.owner], extents)
+        for j in tree.order[::-1]:
+            travel = max(abs(self.lower[3 + j]), abs(self.upper[3 + j])) if tree.prismatic[j] else 0.0
+            offset = np.linalg.norm(tree.T_parent_joint[j, :3, 3]) + travel
+            reach[tree.parent[j]] = max(reach[tree.parent[j]], offset + reach[j + 1])
+        return np.array([1.0, 1.0, reach[0], *np.where(tree.prismatic, 1.0, reach[1:])])
+
+    @cached_property
+    def height(self) -> float:
+        """About the highest that the robot reaches, in metres."""
+        low, high = np.maximum(self.lower, -math.pi), np.minimum(self.upper, math.pi)
+        limited = np.isfinite(self.lower)
+        low, high = np.where(limited, self.lower, low), np.where(limited, self.upper, high)
+        samples = [self.home, *np.random.default_rng(0).uniform(low, high, (200, self.dof))]
+        return max(float(self.balls(sample)[:, 2:].sum(axis=1).max()) for sample in samples)

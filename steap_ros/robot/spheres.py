@@ -1,0 +1,103 @@
+"""Spheres that cover the robot's collision shapes."""
+
+import itertools
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import InputError
+from steap_ros.geometry import se3
+from steap_ros.geometry.shapes import Shape
+
+MAX_SPHERES = 2000
+_GROUP_SIZE = 12
+_TOO_MANY = f"covering the robot takes over {MAX_SPHERES} spheres; check the units, or raise sphere_tolerance"
+
+
+class Spheres(NamedTuple):
+    """S spheres in G compact groups, so that one test of a group's bound can spare all its members."""
+
+    balls: Array  # (S, 4) centre in the body's frame, and radius, in metres
+    first: Array  # (G + 1,) group g holds the spheres first[g] to first[g + 1]
+    bounds: Array  # (G, 4) a ball around each group
+    body: Array  # (G,)
+    pairs: Array  # (P, 2) groups that may not touch each other
+    checked: Array  # (S, S) bool: the pairs of spheres whose overlap is a self-collision
+
+    @property
+    def owner(self) -> Array:
+        """(S,) each sphere's group."""
+        return np.repeat(np.arange(len(self.body)), np.diff(self.first))
+
+    def placed(self, T_map_body: Array) -> Array:
+        """(S, 4) map-frame centres and radii, given (n + 1, 4, 4) body poses."""
+        T = T_map_body[self.body[self.owner]]
+        centres = np.einsum("sij,sj->si", T[:, :3, :3], self.balls[:, :3]) + T[:, :3, 3]
+        return np.column_stack([centres, self.balls[:, 3]])
+
+
+def cover(shape: Shape, tolerance: float) -> Array:
+    """(N, 4) balls in the shape's parent frame that hold all of it.
+
+    The shape is cut into equal cells, each with the ball through its corners. The cells are small
+    enough that no ball stands out of the shape by more than `tolerance` metres.
+    """
+    if shape.kind == "sphere":
+        return np.array([[*shape.T_parent_shape[:3, 3], shape.half[0]]])
+    is_rod = shape.kind == "cylinder" and shape.half[0] <= 1.25 * tolerance
+    counts = np.ones(3, dtype=int)
+    while counts.prod() <= MAX_SPHERES:
+        cell = shape.half / counts
+        axes = [(2 * np.arange(n) + 1 - n) * half for n, half in zip(counts, cell, strict=True)]
+        centres = np.array(list(itertools.product(*axes)))
+        radius = math.hypot(cell[0], cell[2]) if is_rod else float(np.linalg.norm(cell))
+        overshoot = radius - cell.min()
+        if is_rod:  # Arms work close to things, so they get a tighter fit along their length.
+            overshoot = max(overshoot, 4 * (radius - cell[0]))
+        elif shape.kind == "cylinder":
+            nearest = np.maximum(np.abs(centres[:, :2]) - cell[:2], 0)
+            centres = centres[np.linalg.norm(nearest, axis=1) < shape.half[0]]
+            overshoot = max(overshoot, np.linalg.norm(centres[:, :2], axis=1).max() + radius - shape.half[0])
+        if overshoot <= tolerance:
+            return np.column_stack([se3.apply(shape.T_parent_shape, centres), np.full(len(centres), radius)])
+        if is_rod and cell[2] < 0.3 * tolerance:  # Too short and wide for one row of balls.
+            is_rod, counts = False, np.ones(3, dtype=int)
+        else:
+            counts[2 if is_rod else np.argmax(cell)] += 1
+    raise InputError(_TOO_MANY)
+
+
+def _split(balls: Array) -> list[Array]:
+    if len(balls) <= _GROUP_SIZE:
+        return [balls]
+    order = np.argsort(balls[:, np.argmax(np.ptp(balls[:, :3], axis=0))], kind="stable")
+    return _split(balls[order[: len(balls) // 2]]) + _split(balls[order[len(balls) // 2 :]])
+
+
+def _bound(balls: Array) -> Array:
+    centre = (balls[:, :3].min(axis=0) + balls[:, :3].max(axis=0)) / 2
+    return np.array([*centre, (np.linalg.norm(balls[:, :3] - centre, axis=1) + balls[:, 3]).max()])
+
+
+def gather(
+    links: dict[str, tuple[int, Array]], may_collide: Callable[[str, str], bool], T_base_body_home: Array
+) -> tuple[Spheres, list[str]]:
+    """Group each link's (body, balls). Returns the spheres, and each group's link.
+
+    Two spheres that overlap in the home pose are never a self-collision.
+    """
+    groups = [(link, body, part) for link, (body, balls) in links.items() for part in _split(balls)]
+    names, bodies, parts = (list(column) for column in zip(*groups, strict=True))
+    first = np.cumsum([0, *map(len, parts)])
+    if first[-1] > MAX_SPHERES:
+        raise InputError(_TOO_MANY)
+    allowed = np.array([[may_collide(a, b) for b in names] for a in names])
+    pairs = np.ascontiguousarray(np.argwhere(np.triu(allowed)))
+    bounds = np.array([_bound(part) for part in parts])
+    spheres = Spheres(np.concatenate(parts), first, bounds, np.array(bodies), pairs, np.empty(0))
+    home = spheres.placed(T_base_body_home)
+    gaps = np.linalg.norm(home[:, None, :3] - home[:, :3], axis=2) - home[:, None, 3] - home[:, 3]
+    return spheres._replace(checked=allowed[np.ix_(spheres.owner, spheres.owner)] & (gaps > 0)), names

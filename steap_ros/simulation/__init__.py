@@ -1,0 +1,1 @@
+"""Scenarios, physics, sensors and the referee."""

@@ -1,0 +1,102 @@
+"""The simulated robot's true state."""
+
+import math
+from collections.abc import Iterator
+
+import mujoco
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.mapping.world import World
+from steap_ros.robot.model import Robot
+from steap_ros.simulation.scene import BASE_JOINTS, build_scene
+
+_MOST_MOTION = 0.015  # of any point of the robot in one step, in metres
+
+
+class Physics:
+    """Velocity-controlled base and joints among solid obstacles."""
+
+    def __init__(self, world: World, robot: Robot, configuration: Array) -> None:
+        self.model = build_scene(world, robot)
+        self.data = mujoco.MjData(self.model)
+        self._levers = robot.levers
+        self._index = np.array(
+            [self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)]
+        )
+        self.place(configuration)
+
+    @property
+    def configuration(self) -> Array:
+        """(d,) with angles not wrapped."""
+        return self.data.qpos[self._index]
+
+    @property
+    def velocity(self) -> Array:
+        """(d,) with the base's in the map frame."""
+        return self.data.qvel[self._index]
+
+    def place(self, configuration: Array) -> None:
+        """Put the robot somewhere, at rest."""
+        self.data.qpos[self._index], self.data.qvel[:] = configuration, 0
+        mujoco.mj_step1(self.model, self.data)
+
+    def advance(self, velocity: Array, seconds: float) -> Iterator[None]:
+        """Drive with a (d,) body twist and joint speeds. Yields after each short step."""
+        fastest = np.maximum(np.abs(velocity), np.abs(self.velocity)) @ self._levers
+        steps = max(1, math.ceil(fastest * seconds / _MOST_MOTION))
+        self.model.opt.timestep = seconds / steps
+        for _ in range(steps):
+            yaw = self.data.qpos[self._index[2]] + velocity[2] * seconds / steps / 2
+            cos, sin = math.cos(yaw), math.sin(yaw)
+            self.data.ctrl[:] = (
+                cos * velocity[0] - sin * velocity[1],
+                sin * velocity[0] + cos * velocity[1],
+                *velocity[2:],
+            )
+            mujoco.mj_step2(self.model, self.data)
+            mujoco.mj_step1(
+                self.model, self.data
+            )  # Last, so that poses and contacts are those of the new state.
+            yield
+
+    def contact(self) -> str | None:
+        """What touches what, in words."""
+        for contact in self.data.contact if self.data.ncon else ():
+            if contact.dist <= 0:
+                names = [self.model.body(self.model.geom_bodyid[geom]).name for geom in contact.geom]
+                links = [name.removeprefix("link/") for name in names if name]
+                x, y, z = contact.pos
+                return f"{' touched '.join([*links, 'an obstacle'][:2])} at ({x:.2f}, {y:.2f}, {z:.2f})"
+        return None
+
+    def T_map_link(self, link: str) -> Array:
+        """A link's (4, 4) pose."""
+        body, T = self.data.body(f"link/{link}"), np.eye(4)
+        T[:3, :3], T[:3, 3] = body.xmat.reshape(3, 3), body.xpos
+        return T
+
+    def cast(
+        self, T_map_sensor: Array, directions_sensor: Array, reach: float, groups: tuple[int, ...]
+    ) -> Array:
+        """(N,) metres along (N, 3) unit rays to the shapes of some geom groups; inf for none."""
+        count = len(directions_sensor)
+        ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)
+        directions_map = (directions_sensor @ T_map_sensor[:3, :3].T).ravel()
+        visible = np.isin(np.arange(6), groups).astype(np.uint8)
+        origin = T_map_sensor[:3, 3].copy()
+        mujoco.mj_multiRay(
+            self.model,
+            self.data,
+            origin,
+            directions_map,
+            visible,
+            True,
+            -1,
+            geoms,
+            ranges,
+            None,
+            count,
+            reach,
+        )
+        return np.where(ranges < 0, math.inf, ranges)

@@ -1,0 +1,70 @@
+"""Judges a run from the true state alone. Nothing that it knows reaches the controller."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import Reason
+from steap_ros.planning.navigator import Outcome
+from steap_ros.simulation.physics import Physics
+from steap_ros.simulation.scenario import Scenario
+
+_AT_REST = 0.01  # metres or radians a second
+
+
+@dataclass(frozen=True)
+class Ruling:
+    outcome: Outcome
+    goal_error_m: float
+    goal_error_rad: float
+    joint_error_rad: float
+
+    @property
+    def success(self) -> bool:
+        return self.outcome.reason is Reason.ARRIVED
+
+
+class Referee:
+    """Watches for contact between the robot's and the world's own shapes, and records the true path."""
+
+    def __init__(self, scenario: Scenario, physics: Physics) -> None:
+        self._scenario, self._physics = scenario, physics
+        self.contact: str | None = None
+        self._rows: list[Array] = []
+
+    @property
+    def truth(self) -> Array:
+        """(N, 1 + d): the time, then the configuration."""
+        return np.array(self._rows)
+
+    def watch(self) -> None:
+        """Call after every step of the physics."""
+        self.contact = self.contact or self._physics.contact()
+
+    def record(self, time: float) -> None:
+        self._rows.append(np.append(time, self._physics.configuration))
+
+    def rule(self, claim: Outcome) -> Ruling:
+        """Hold what the controller says against the truth."""
+        scenario = self._scenario
+        error = np.abs(scenario.robot.difference(scenario.goal, self._physics.configuration))
+        errors = math.hypot(error[0], error[1]), float(error[2]), float(error[3:].max(initial=0.0))
+        where = f"{100 * errors[0]:.1f} cm and {math.degrees(errors[1]):.1f} deg from the goal"
+        if claim.reason is Reason.START_IN_COLLISION:
+            return Ruling(claim, *errors)
+        if self.contact:
+            return Ruling(Outcome(Reason.CONTACT, self.contact), *errors)
+        if claim.reason is not Reason.ARRIVED:
+            return Ruling(claim, *errors)
+        if np.abs(self._physics.velocity).max() > _AT_REST:
+            return Ruling(
+                Outcome(Reason.MISSED_GOAL, "the planner claimed arrival while the robot was moving"), *errors
+            )
+        if max(errors) > scenario.file.tolerance:
+            message = f"the planner claimed arrival {where}, with joints off by up to {errors[2]:.3f}"
+            return Ruling(Outcome(Reason.MISSED_GOAL, message), *errors)
+        return Ruling(
+            Outcome(Reason.ARRIVED, f"the referee saw the robot stop {where}, without contact"), *errors
+        )

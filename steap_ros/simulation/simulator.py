@@ -1,0 +1,69 @@
+"""The simulated robot: commands go in, and noisy measurements come out."""
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.robot.description import Sensor
+from steap_ros.simulation import sensors, survey
+from steap_ros.simulation.physics import Physics
+from steap_ros.simulation.referee import Referee
+from steap_ros.simulation.scenario import Scenario
+from steap_ros.simulation.scene import ARM, WORLD
+
+TICK = 0.02  # seconds
+
+
+class Simulator:
+    """Like a real driver, it keeps the last command for ever."""
+
+    def __init__(self, scenario: Scenario, seed: int) -> None:
+        self._scenario, self._noise = scenario, scenario.file.noise
+        # Separate streams, so that how often one is drawn from does not change another.
+        self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
+        self._physics = Physics(scenario.world, scenario.robot, scenario.start)
+        self._ticks = 0
+        self._disturbance, self._next_draw = np.zeros(3), 0.0
+        self.command = np.zeros(scenario.robot.dof)  # the base's twist and the joints' speeds
+        self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
+        self.referee = Referee(scenario, self._physics)
+        self.referee.watch()
+        self.referee.record(0.0)
+
+    @property
+    def time(self) -> float:
+        return self._ticks * TICK
+
+    @property
+    def joints(self) -> Array:
+        """What the encoders read."""
+        return self._physics.configuration[3:]
+
+    def tick(self) -> None:
+        """Let one `TICK` pass."""
+        if self.time >= self._next_draw - 1e-9:
+            self._disturbance = self._noise.n_dyn * self._drive_rng.uniform(-1, 1, 3) * [1, 1, 0.25]
+            self._next_draw += self._noise.hold
+        velocity = self.command.copy()
+        if velocity[:3].any():
+            velocity[:3] += self._disturbance
+        for _ in self._physics.advance(velocity, TICK):
+            self.referee.watch()
+        self._ticks += 1
+        self.odometry.update(self._physics.configuration[:3], TICK)
+        self.referee.record(self.time)
+
+    def is_due(self, rate: float) -> bool:
+        """Whether something that happens `rate` times a second falls in this tick."""
+        return int(self._ticks * TICK * rate + 1e-9) > int((self._ticks - 1) * TICK * rate + 1e-9)
+
+    def read(self, sensor: Sensor) -> sensors.Reading:
+        """A reading of one of the robot's sensors. It sees the arm, but not the base that houses it."""
+        T_map_sensor = self._physics.T_map_link(sensor.frame)
+        groups = (WORLD,) if self._scenario.robot.links[sensor.frame][0] else (WORLD, ARM)
+        return sensors.read(self._physics, sensor, T_map_sensor, groups, self._noise.n_cam, self._range_rng)
+
+    def read_survey(self, T_map_camera: Array) -> sensors.Reading:
+        """A reading of the survey's camera, in the room without the robot."""
+        return sensors.read(
+            self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng
+        )

@@ -1,0 +1,1 @@
+"""Gaussian-process trajectories on SE(2) x R^n, and their timing."""
