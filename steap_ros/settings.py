@@ -7,6 +7,7 @@ from pydantic import Field, model_validator
 
 from steap_ros.errors import InputError
 from steap_ros.files import Model, read_yaml, validate
+from steap_ros.resources import share_dir
 
 
 def _setting(default: float, low: float, high: float, description: str) -> Any:
@@ -69,33 +70,40 @@ class Settings(Model):
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any], source: object) -> "Settings":
-        """From ROS parameters: nested, or with dotted names such as `planner.rate`."""
+        """From ROS parameters with dotted names, such as `planner.rate`."""
         sections: dict[str, Any] = {}
         for name, value in parameters.items():
-            section, dot, key = str(name).partition(".")
-            entries = {key: value} if dot else value
-            known = sections.get(section, {})
-            mergeable = isinstance(entries, dict) and isinstance(known, dict)
-            sections[section] = known | entries if mergeable else entries
+            section, _, key = str(name).partition(".")
+            if section != "use_sim_time":
+                sections.setdefault(section, {})[key] = value
         return validate(cls, sections, source)
+
+    def to_parameters(self, *sections: str) -> dict[str, Any]:
+        """Some sections, with dotted names."""
+        values = self.model_dump(mode="json")
+        return {f"{section}.{key}": value for section in sections for key, value in values[section].items()}
 
     def to_parameter_file(self) -> dict[str, Any]:
         """What `read_settings` and ROS both read."""
         return {"/**": {"ros__parameters": self.model_dump(mode="json")}}
 
 
-def read_settings(path: Path | None) -> Settings:
-    """Read a ROS parameter file, if there is one. The entries of all its nodes are merged."""
-    if path is None:
-        return Settings()
+def read_parameters(path: Path | None) -> dict[str, Any]:
+    """config/steap.yaml, then a ROS parameter file on top, with dotted names. All nodes' entries are merged."""
     parameters: dict[str, Any] = {}
-    for node, entry in read_yaml(path).items():
-        if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
-            raise InputError(
-                f"{path}: '{node}' should be a node's name or /**, with ros__parameters under it"
-            )
-        for name, value in entry["ros__parameters"].items():
-            parameters |= (
-                {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
-            )
-    return Settings.from_parameters(parameters, path)
+    for file in filter(None, (share_dir() / "config" / "steap.yaml", path)):
+        for node, entry in read_yaml(file).items():
+            if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
+                raise InputError(
+                    f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it"
+                )
+            for name, value in entry["ros__parameters"].items():
+                parameters |= (
+                    {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
+                )
+    return parameters
+
+
+def read_settings(path: Path | None) -> Settings:
+    """The defaults, with a ROS parameter file on top if there is one."""
+    return Settings.from_parameters(read_parameters(path), path or "config/steap.yaml")

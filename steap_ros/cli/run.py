@@ -3,11 +3,11 @@
 import sys
 from argparse import Namespace
 
+from steap_ros.cli.prepare import compile_kernels
 from steap_ros.errors import InputError
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop, report
 from steap_ros.simulation.scenario import load_scenario
-from steap_ros.planning.warm_up import warm_up
 
 
 def execute(options: Namespace) -> int:
@@ -21,7 +21,7 @@ def execute(options: Namespace) -> int:
             update={"planner": settings.planner.model_copy(update={"solver": options.solver})}
         )
     report.make_folder(options.out)
-    warm_up(scenario.robot)
+    compile_kernels()
     record = closed_loop.run(scenario, settings, options.seed)
     print(
         report.write_run(options.out, record, settings),

@@ -32,6 +32,10 @@ class Tracker:
         self._disturbance = np.zeros(3)
         self._commanded_motion = np.zeros(3)  # since the last odometry
 
+    def warm_up(self) -> None:
+        """Compile or load the interpolation now, and not when the robot moves."""
+        Trajectory(np.arange(2.0), np.zeros((2, 2 * self._robot.dof))).at(0.0)
+
     def follow(self, trajectory: Trajectory | None) -> None:
         """Replace the trajectory. None means stop."""
         self._trajectory = trajectory
@@ -39,7 +43,7 @@ class Tracker:
     def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
         """Only differences of poses are used: many drivers leave the twist at zero."""
         dt = stamp - self._odometry_stamp
-        if dt <= 0:
+        if not dt > 0:
             return
         if dt < self._settings.timeout:
             error = se2.between(self._measured[:3], T_odom_base) - self._commanded_motion

@@ -7,7 +7,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
-from steap_ros.geometry import se2, se3
+from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.localization.icp import align
 from steap_ros.mapping.field import Map
@@ -67,10 +67,9 @@ class Localizer:
 
         at_origin = np.concatenate([np.zeros(3), self.joints.at(stamp) if has_joints else []])
         T_base_sensor = self._robot.T_map_link(frame, at_origin)
-        balls = self._robot.balls(at_origin)
-        balls[:, :3] = se3.apply(np.linalg.inv(T_base_sensor), balls[:, :3])
+        rays = rays.outside(self._robot.balls(at_origin), T_base_sensor)
         guess = se2.compose(self._T_map_odom, T_odom_base)
-        found = align(self.world, rays.outside(balls), T_base_sensor, guess, self._settings, self._searching)
+        found = align(self.world, rays, T_base_sensor, guess, self._settings, self._searching)
 
         correction = found.T_map_base - guess
         correction[2] = se2.wrap(correction[2])

@@ -52,8 +52,10 @@ class OccupancyGrid:
         _fuse(self.log_odds, self._changed_by, self._readings, origin, self.grid.to_cells(ends_map), hit)
         self._some_hits_map.append(ends_map[hit][:: 1 + int(hit.sum()) // 100])
 
-    def clear(self, balls_map: Array) -> None:
-        """Mark never-seen cells free where the robot's own (S, 4) spheres are."""
+    def fuse_from_robot(self, rays: Rays, robot: Robot, frame: str, configuration: Array) -> None:
+        """Add a reading from one of the robot's links. Its body is no obstacle, and where it stands is free."""
+        T_map_sensor, balls_map = robot.T_map_link(frame, configuration), robot.balls(configuration)
+        self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor)
         self.log_odds[self.grid.cells_within(balls_map) & (self.log_odds == _NEVER_SEEN)] = _MISS
 
     def to_map(self) -> Map:

@@ -7,6 +7,7 @@ from functools import lru_cache
 import numpy as np
 
 from steap_ros.compiled import Array, leaf
+from steap_ros.geometry import se3
 
 _LEAST_NOISE = 0.001  # 1/m
 _CLOUD_NOISE = 0.005  # A cloud's order is unknown, so its noise cannot be measured.
@@ -60,8 +61,11 @@ class Rays:
             return self
         return self.select(np.sort(np.random.default_rng(0).choice(len(self.ranges), most, replace=False)))
 
-    def outside(self, balls_sensor: Array) -> "Rays":
+    def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":
         """Without the rays that end on the robot itself, given its (S, 4) spheres."""
+        balls_sensor = np.column_stack(
+            [se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3]), balls_map[:, 3]]
+        )
         keep = np.empty(len(self.ranges), dtype=bool)
         _mark_outside(self.directions, self.ranges, np.ascontiguousarray(balls_sensor), keep)
         return self.select(keep)

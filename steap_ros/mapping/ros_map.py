@@ -41,34 +41,29 @@ def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:
         with image:
             x, y, yaw = header.origin
             grid = Grid((x, y, 0.0), yaw, header.resolution, (image.width, image.height, 1))
-            shade, opacity = _pixels(image)
+            grey, transparent = _pixels(image)
     except FileNotFoundError:
         raise InputError(f"{path}: its image {image_path}: no such file") from None
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"{path}: its image {image_path} cannot be used: {error}") from None
 
-    if header.mode == "trinary" and opacity is not None:  # As Nav2 does, alpha counts as a fourth channel.
-        shade = (3 * shade + opacity) / 4
-    darkness = shade if header.negate else 1 - shade
+    darkness = (grey if header.negate else 255 - grey) / np.float32(255)
     if header.mode == "raw":
-        percent = np.rint(255 * shade)
-        unknown, occupied = percent > 100, percent >= 50
+        unknown, occupied = grey > 100, grey >= 50
     elif header.mode == "scale":
-        unknown = np.zeros(shade.shape, dtype=bool) if opacity is None else opacity < 1
-        occupied = darkness >= (header.free_thresh + header.occupied_thresh) / 2
+        unknown, occupied = transparent, darkness >= (header.free_thresh + header.occupied_thresh) / 2
     else:
-        occupied = darkness > header.occupied_thresh
-        unknown = ~occupied & (darkness >= header.free_thresh)
+        occupied = darkness >= header.occupied_thresh
+        unknown = transparent | (~occupied & (darkness > header.free_thresh))
     return grid, _to_grid(occupied & ~unknown), _to_grid(unknown)
 
 
-def _pixels(image: Image.Image) -> tuple[Array, Array | None]:
-    """Brightness and opacity from 0 to 1."""
+def _pixels(image: Image.Image) -> tuple[Array, Array]:
+    """Grey from 0 to 255, and where the image is not wholly opaque."""
     if image.mode.startswith("I"):
-        return np.asarray(image, dtype=np.float32) / 65535, None
-    rgba = np.asarray(image.convert("RGBA"))
-    opacity = rgba[..., 3] / np.float32(255) if image.has_transparency_data else None
-    return rgba[..., :3].mean(axis=2, dtype=np.float32) / 255, opacity
+        return (np.asarray(image) // 257).astype(np.uint8), np.zeros(image.size[::-1], dtype=bool)
+    pixels = np.asarray(image.convert("RGBA").convert("LA"))
+    return pixels[..., 0], pixels[..., 1] < 255
 
 
 def _to_grid(pixels: Array) -> Array:

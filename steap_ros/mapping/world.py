@@ -113,7 +113,7 @@ class World:
         for values in {id(v): v for v in (obstacle, surface)}.values():
             for shape in self.shapes:
                 # Stretched, so that a pillar has no bottom and no top to be near.
-                half = shape.half + [0, 0, 1e3 * _is_pillar(shape, height)]
+                half = shape.half + np.array([0, 0, 1e3 * _is_pillar(shape, height)])
                 T_shape_grid = np.linalg.inv(shape.T_parent_shape) @ grid.T_map_grid
                 _add_shape(values, grid.resolution, shape.code, half, T_shape_grid)
         return Map(grid, obstacle, surface)

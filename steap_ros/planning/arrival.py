@@ -71,4 +71,4 @@ def judge_arrival(
         information, pull = information + weight, pull + weight @ offset
     if _shares(error[:3] - np.linalg.solve(information, pull), settings).max() > (1 + _ACCEPT) / 2:
         return Verdict.UNSURE, f"the estimate is {where}, but the localizer's poses disagree with it"
-    return Verdict.THERE, f"arrived: measured {where}"
+    return Verdict.THERE, f"measured {where}"

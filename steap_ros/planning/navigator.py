@@ -4,8 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field, replace
-from enum import Enum
+from dataclasses import replace
 
 import numpy as np
 
@@ -20,6 +19,7 @@ from steap_ros.planning.arrival import Verdict, judge_arrival, should_stop
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.steap import Steap
+from steap_ros.planning.task import Outcome, Phase, Task
 from steap_ros.planning.validation import Fault
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
@@ -29,37 +29,6 @@ from steap_ros.trajectory.trajectory import Trajectory
 _STILL_FOR = 0.3  # seconds
 _STILL_SPEED = 0.02  # metres or radians a second
 _MOST_PLANS = 8  # for one goal
-
-
-class Phase(str, Enum):
-    WAITING = "waiting"  # for inputs, for the robot to stand still, or for a plan
-    MOVING = "moving"
-    CONFIRMING = "confirming"  # stopped at the goal, until measurements say where that is
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a goal ended."""
-
-    reason: Reason
-    message: str
-
-
-@dataclass(eq=False)
-class Task:
-    """One goal, and how it is going."""
-
-    T_map_base: Array
-    joints: Mapping[str, float]
-    size: GraphSize
-    phase: Phase = Phase.WAITING
-    since: float = math.nan  # when this phase began, or last made progress
-    outcome: Outcome | None = None
-    goal: Array | None = None  # the whole configuration, fixed when first planned for
-    plans: list[batch.Plan] = field(default_factory=list)
-    plan_seconds: list[float] = field(default_factory=list)
-    least_left: float = math.inf
-    setback: str = ""
 
 
 class Navigator:
@@ -212,12 +181,14 @@ class Navigator:
                     self.robot, self._world, estimator.configuration, task.goal, self._settings, size
                 )
             finally:
-                task.plan_seconds.append(time.perf_counter() - began)
+                task.plan_ms.append(1000 * (time.perf_counter() - began))
             task.plans.append(self._ready)
             task.since = math.nan
 
     def _drive(self, task: Task, loop: Steap, estimator: Estimator, now: float) -> Trajectory | None:
+        began = time.perf_counter()
         result = loop.step(self.odometry.newest)
+        task.step_ms.append(1000 * (time.perf_counter() - began))
         plan = estimator.graph.plan
         if isinstance(result, Fault):
             self._enter(task, Phase.WAITING, now, result.message)

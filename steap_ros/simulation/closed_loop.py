@@ -1,7 +1,5 @@
 """The objects of the ROS graph in one process, on simulated time: repeatable, and as fast as it can."""
 
-import time
-
 import numpy as np
 
 from steap_ros.compiled import Array
@@ -11,7 +9,8 @@ from steap_ros.localization.localizer import Localizer
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.planning.batch import check_ends
-from steap_ros.planning.navigator import Navigator, Outcome, Phase
+from steap_ros.planning.navigator import Navigator
+from steap_ros.planning.task import Outcome
 from steap_ros.settings import Settings
 from steap_ros.simulation.record import Record, upsample
 from steap_ros.simulation.scenario import Scenario
@@ -40,13 +39,13 @@ class _Run:
         robot = scenario.robot
         self._world = scenario.known_map()
         self._simulator = Simulator(scenario, seed)
+        self._simulator.referee.start_recording(0.0)
         self._localizer = Localizer(robot, settings.localizer)
         self._navigator = Navigator(robot, settings)
         self._tracker = Tracker(robot, settings.hardware)
         self._navigator.on_forget = self._keep_estimates
         self._task = self._navigator.go_to(scenario.goal[:3], scenario.goal_joints, scenario.file.graph)
         self._estimates, self._measurements = [np.empty((0, 1 + robot.dof))], [np.empty((0, 4))]
-        self._step_ms: list[float] = []
         self._blind: TaskError | None = None
 
     def record(self) -> Record:
@@ -66,8 +65,7 @@ class _Run:
             upsample(np.vstack(self._estimates), referee.truth[:, 0]),
             np.vstack(self._measurements),
             first.at(np.arange(0, first.duration + 0.1, 0.1))[:, :2] if first else np.empty((0, 2)),
-            1000 * task.plan_seconds[0] if task.plan_seconds else None,
-            self._step_ms,
+            task.timings(),
         )
 
     def _drive(self) -> Outcome:
@@ -99,10 +97,7 @@ class _Run:
         self._tracker.add_joints(now, simulator.joints)
         self._localize(now)
         if simulator.is_due(self._settings.planner.rate):
-            moving, began = self._task.phase is Phase.MOVING, time.perf_counter()
             self._tracker.follow(navigator.step(now))
-            if moving:
-                self._step_ms.append(1000 * (time.perf_counter() - began))
         if simulator.is_due(min(self._settings.hardware.rate, 1 / TICK)):
             simulator.command = self._tracker.command(now)
         simulator.tick()

@@ -1,6 +1,6 @@
 """What happened in a run, and the figures that sum it up."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,7 @@ class Record:
     estimate: Array
     measurements: Array  # the localizer's raw poses
     planned: Array  # (N, 2) the base's path in the first plan
-    plan_ms: float | None = None
-    step_ms: list[float] = field(default_factory=list)
+    timings: dict[str, float]  # as `Task.timings` gives them
 
     def errors(self, table: Array) -> Array:
         """(N, 3) for the rows of a table: the time, and how far it is from the truth in metres and radians."""
@@ -40,7 +39,6 @@ class Record:
         def rmse(table: Array, column: int) -> float | None:
             return float(np.sqrt(np.mean(self.errors(table)[:, column] ** 2))) if len(table) else None
 
-        median, p99 = np.percentile(self.step_ms, (50, 99)).tolist() if self.step_ms else (None, None)
         return {
             "success": self.ruling.success,
             "reason": self.ruling.outcome.reason.value,
@@ -52,8 +50,8 @@ class Record:
             "estimation_rmse_rad": rmse(self.estimate, 2),
             "measurement_rmse_m": rmse(self.measurements, 1),
             "duration_s": float(self.truth[-1, 0] - self.truth[0, 0]),
-            "plan_ms": self.plan_ms,
-            "step_ms": {"median": median, "p99": p99},
+            "plan_ms": self.timings.get("plan_ms"),
+            "step_ms": {name: self.timings.get(f"step_ms_{name}") for name in ("median", "p99")},
             "seed": self.seed,
         }
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason
-from steap_ros.planning.navigator import Outcome
+from steap_ros.planning.task import Outcome
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.scenario import Scenario
 
@@ -32,7 +32,7 @@ class Referee:
     def __init__(self, scenario: Scenario, physics: Physics) -> None:
         self._scenario, self._physics = scenario, physics
         self.contact: str | None = None
-        self._rows: list[Array] = []
+        self._rows: list[Array] | None = None
 
     @property
     def truth(self) -> Array:
@@ -43,8 +43,13 @@ class Referee:
         """Call after every step of the physics."""
         self.contact = self.contact or self._physics.contact()
 
+    def start_recording(self, time: float) -> None:
+        self._rows = []
+        self.record(time)
+
     def record(self, time: float) -> None:
-        self._rows.append(np.append(time, self._physics.configuration))
+        if self._rows is not None:
+            self._rows.append(np.append(time, self._physics.configuration))
 
     def rule(self, claim: Outcome) -> Ruling:
         """Hold what the controller says against the truth."""

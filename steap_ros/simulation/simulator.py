@@ -27,7 +27,6 @@ class Simulator:
         self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
         self.referee = Referee(scenario, self._physics)
         self.referee.watch()
-        self.referee.record(0.0)
 
     @property
     def time(self) -> float:

@@ -1,0 +1,33 @@
+# The default settings. Copy what you want to change into a file of your own, and pass that as
+# params_file:=FILE to steap launch, or as --params-file FILE to steap run.
+/**:
+  ros__parameters:
+    frames:
+      map: map                        # The map's frame
+      odom: odom                      # The odometry's frame
+    mapper:
+      resolution: 0.03                # A cell's edge in a map built from sensors, m
+      bounds: [-5.0, -5.0, 5.0, 5.0]  # The rectangle to map from sensors: x0, y0, x1, y1, m
+      publish_period: 8.0             # The time between fields while readings keep coming, s
+    localizer:
+      max_points: 1200                # The most points of one reading that are used
+      min_points: 20                  # With fewer usable points there is too little to see
+      min_fit: 0.5                    # The share of points that must lie on the map's surfaces
+      max_rate: 15.0                  # The most readings a second that are aligned, from each sensor
+    planner:
+      solver: isam2                   # The incremental solver
+      rate: 10.0                      # STEAP steps a second
+      margin: 0.2                     # Nearer than this, an obstacle has a cost, m
+      speed_scale: 0.8                # The share of the speed limits that plans use
+      goal_tolerance: 0.05            # How near to the goal the base must surely be, m
+      yaw_tolerance: 0.05             # The same for its heading, rad
+      joint_tolerance: 0.02           # The same for each joint, rad or m
+      odometry_noise: 0.04            # Odometry's error after 1 m or 1 rad, one sigma
+      pose_timeout: 1.0               # Without a pose for this long, the robot stops, s
+      patience: 10.0                  # How long a goal waits for missing input or for progress, s
+    hardware:
+      rate: 50.0                      # Commands a second
+      timeout: 0.35                   # An older trajectory, odometry or joint state means stop, s
+      gain: 2.0                       # Commanded speed for each unit of tracking error, 1/s
+      disturbance_gain: 3.0           # How fast the base's velocity error is cancelled, 1/s
+      stamped_cmd_vel: false          # Publish cmd_vel as TwistStamped instead of Twist

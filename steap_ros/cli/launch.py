@@ -1,0 +1,26 @@
+"""steap launch"""
+
+from argparse import Namespace
+
+from steap_ros.cli.prepare import compile_kernels
+from steap_ros.errors import InputError
+from steap_ros.nodes.graph import ARGUMENTS, describe
+from steap_ros.nodes.interfaces import ensure_interfaces
+from steap_ros.nodes.launcher import launch
+
+
+def execute(options: Namespace) -> int:
+    if options.show_args:
+        for name, (default, text) in ARGUMENTS[options.graph].items():
+            print(f"{f'{name}:={default}':20} {text}")
+        return 0
+    given = {}
+    for word in options.arguments:
+        name, separator, value = word.partition(":=")
+        if not separator:
+            raise InputError(f"'{word}' should have the form name:=value")
+        given[name] = value
+    graph = describe(options.graph, given)
+    ensure_interfaces()
+    compile_kernels()
+    return launch(graph)

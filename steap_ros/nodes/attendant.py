@@ -1,0 +1,141 @@
+"""The person at the simulator: sets the initial pose and, if asked, gives the goal and notes the result."""
+
+import math
+import time
+from pathlib import Path
+
+import numpy as np
+from diagnostic_msgs.msg import DiagnosticArray
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from nav_msgs.msg import Odometry
+from nav_msgs.msg import Path as PathMessage
+from rclpy.action import ActionClient
+from rclpy.task import Future
+from steap_msgs.action import Move
+
+from steap_ros.compiled import Array
+from steap_ros.errors import Reason
+from steap_ros.geometry import se2
+from steap_ros.nodes import messages
+from steap_ros.nodes.base import SteapNode
+from steap_ros.planning.task import Outcome
+from steap_ros.simulation import report
+from steap_ros.simulation.record import Record, upsample
+from steap_ros.simulation.scenario import Scenario
+from steap_ros.simulation.simulator import Simulator
+
+_PATIENCE = 120.0  # simulated seconds without word from the planner
+_SETTLE = 0.5  # between the planner's result and the referee's ruling
+
+
+class Attendant:
+    """With an `out` folder, it ends the node with status 0 if the referee saw success, and 1 if not."""
+
+    def __init__(
+        self,
+        node: SteapNode,
+        scenario: Scenario,
+        simulator: Simulator,
+        seed: int,
+        epoch: float,
+        out: Path | None,
+    ):
+        self._node, self._scenario, self._simulator = node, scenario, simulator
+        self._seed, self._epoch, self._out = seed, epoch, out
+        self._localized = False
+        self._goal_sent: float | None = None  # on the wall clock
+        self._claim: Outcome | None = None
+        self._heard = math.nan  # when the planner last spoke
+        self._estimates: list[Array] = []
+        self._measurements: list[Array] = []
+        self._planned = np.empty((0, 2))
+        self._timings: dict[str, float] = {}
+        self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+        node.listen(Odometry, "steap/estimate", self._note_estimate, 10)
+        if out:
+            report.make_folder(out)
+            self._client = ActionClient(node, Move, "steap/move")
+            node.listen(PoseWithCovarianceStamped, "steap/pose", self._note_measurement, 10)
+            node.listen(PathMessage, "steap/planned_path", self._note_plan, 1)
+            node.listen(DiagnosticArray, "/diagnostics", self._note_timings, 10)
+
+    def tick(self) -> None:
+        simulator, scenario = self._simulator, self._scenario
+        if math.isnan(self._heard):
+            self._heard = simulator.time
+            if self._out:
+                simulator.referee.start_recording(simulator.time)
+        if not self._localized and simulator.is_due(1.0):
+            message = PoseWithCovarianceStamped(
+                header=messages.header(self._epoch + simulator.time, self._node.settings.frames.map)
+            )
+            message.pose.pose = messages.write_pose(scenario.start)
+            self._initial_pose.publish(message)
+        if self._out is None or self._node.exit_status is not None:
+            return
+        silence = simulator.time - self._heard
+        if simulator.referee.contact or silence > (_SETTLE if self._claim else _PATIENCE):
+            self._finish(self._out, self._claim or Outcome(Reason.TIMEOUT, "the planner did not answer"))
+        elif self._localized and self._goal_sent is None and self._client.server_is_ready():
+            self._send_goal()
+
+    def _send_goal(self) -> None:
+        scenario, joints = self._scenario, self._scenario.goal_joints
+        base = PoseStamped(
+            header=messages.header(0, self._node.settings.frames.map), pose=messages.write_pose(scenario.goal)
+        )
+        goal = Move.Goal(base=base, joint_names=list(joints), joint_positions=list(joints.values()))
+        self._goal_sent = time.monotonic()
+        self._simulator.referee.start_recording(self._simulator.time)
+        accepted = self._client.send_goal_async(goal, self._note_feedback)
+        accepted.add_done_callback(
+            lambda done: done.result().get_result_async().add_done_callback(self._note_result)
+        )
+
+    def _note_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
+        if self._claim is None:
+            self._heard = self._simulator.time
+        if message.feedback.phase == "moving":
+            self._node.get_logger().info(
+                f"{message.feedback.distance_left:.1f} m to go", throttle_duration_sec=3.0
+            )
+
+    def _note_result(self, done: Future) -> None:
+        result = done.result().result
+        self._claim, self._heard = Outcome(Reason(result.reason), result.message), self._simulator.time
+
+    def _row(self, message: Odometry | PoseWithCovarianceStamped) -> Array:
+        return np.append(
+            messages.to_seconds(message.header.stamp) - self._epoch, messages.read_pose(message.pose.pose)
+        )
+
+    def _note_estimate(self, message: Odometry) -> None:
+        self._localized = True
+        if self._goal_sent:
+            self._estimates.append(np.append(self._row(message), self._simulator.joints))
+
+    def _note_measurement(self, message: PoseWithCovarianceStamped) -> None:
+        if self._goal_sent:
+            self._measurements.append(self._row(message))
+
+    def _note_plan(self, message: PathMessage) -> None:
+        if message.poses and not len(self._planned):
+            self._planned = np.array([messages.read_pose(pose.pose)[:2] for pose in message.poses])
+
+    def _note_timings(self, message: DiagnosticArray) -> None:
+        for status in message.status:
+            if status.name == f"{self._node.get_namespace().rstrip('/')}/planner":
+                self._timings |= {pair.key: float(pair.value) for pair in status.values if "_ms" in pair.key}
+
+    def _finish(self, out: Path, claim: Outcome) -> None:
+        scenario, referee = self._scenario, self._simulator.referee
+        truth, wall_seconds = referee.truth, time.monotonic() - (self._goal_sent or math.nan)
+        estimates = np.reshape(self._estimates, (-1, 1 + scenario.robot.dof))
+        estimates[:, 3] = np.unwrap([truth[0, 3], *se2.wrap(estimates[:, 3])])[1:]
+        measurements = np.reshape(self._measurements, (-1, 4))
+        tables = truth, upsample(estimates, truth[:, 0]), measurements, self._planned
+        record = Record(scenario, self._seed, referee.rule(claim), *tables, self._timings)
+        if self._goal_sent:
+            print(f"Simulated time ran at {(truth[-1, 0] - truth[0, 0]) / wall_seconds:.2f} times real time.")
+        print(report.write_run(out, record, self._node.settings), flush=True)
+        self._node.exit_status = 0 if record.ruling.success else 1

@@ -1,0 +1,119 @@
+"""What all five nodes share: parameters, diagnostics, and guarded subscriptions."""
+
+import time
+from collections.abc import Callable
+from typing import Any
+
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
+from rcl_interfaces.msg import ParameterDescriptor
+from rclpy.clock import Clock, ClockType
+from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from std_msgs.msg import Header
+
+from steap_ros.errors import InputError
+from steap_ros.nodes.messages import header, to_seconds
+from steap_ros.settings import Settings
+
+LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
+
+_COMPLAINT_LASTS = 3.0  # seconds
+
+
+def sensor_qos(depth: int) -> QoSProfile:
+    """Best effort, which reliable publishers match too."""
+    return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+class SteapNode(Node):
+    """Parameters are read once, at the start."""
+
+    def __init__(self, name: str, *sections: str) -> None:
+        super().__init__(name)
+        self.exit_status: int | None = None  # Setting it ends the node.
+        self.settings = self._declare_settings("frames", *sections)
+        self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
+        self._complaints: dict[str, tuple[float, str]] = {}
+        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(0.5, self.publish_diagnostics, clock=self.wall_clock)
+
+    def status(self) -> tuple[bytes, str, dict[str, Any]]:
+        """The level, the message and the values for /diagnostics."""
+        raise NotImplementedError
+
+    def stop(self) -> None:
+        """Called once when the node ends, for any reason."""
+
+    def parameter(self, name: str, default: Any, description: str) -> Any:
+        """Declare a parameter that is not among the settings."""
+        descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+        value = self.declare_parameter(name, default, descriptor).value
+        if type(value) is not type(default):
+            raise InputError(
+                f"the parameter '{name}' should be of type {type(default).__name__}, not {value!r}"
+            )
+        return value
+
+    def now(self) -> float:
+        """Seconds on the node's clock, which follows `use_sim_time`."""
+        return self.get_clock().now().nanoseconds * 1e-9
+
+    def stamp_of(self, head: Header) -> float:
+        """A message without a stamp is taken to be new."""
+        return to_seconds(head.stamp) or self.now()
+
+    def require_map_frame(self, head: Header) -> None:
+        if head.frame_id.lstrip("/") not in ("", self.settings.frames.map):
+            raise InputError(
+                f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'"
+            )
+
+    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | int) -> None:
+        """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported."""
+
+        def guarded(message: Any) -> None:
+            try:
+                callback(message)
+            except InputError as error:
+                self.complain(topic, f"{topic}: {error}")
+
+        self.create_subscription(kind, topic, guarded, qos)
+
+    def complain(self, subject: str, text: str) -> None:
+        """Log an error, and show it in /diagnostics for a few seconds. Repeats are not logged."""
+        if self._current_complaints().get(subject) != text:
+            self.get_logger().error(text)
+        self._complaints[subject] = (time.monotonic(), text)
+
+    def publish_diagnostics(self) -> None:
+        level, message, values = self.status()
+        if complaints := self._current_complaints():
+            level, message = ERROR, "; ".join([*complaints.values(), message])
+        pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
+        name = self.get_fully_qualified_name()
+        status = DiagnosticStatus(level=level, name=name, message=message, hardware_id="steap", values=pairs)
+        self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
+
+    def _current_complaints(self) -> dict[str, str]:
+        recent = time.monotonic() - _COMPLAINT_LASTS
+        return {subject: text for subject, (when, text) in self._complaints.items() if when > recent}
+
+    def _declare_settings(self, *sections: str) -> Settings:
+        # All overrides with a dot are checked, so that a misspelt one is not passed over in silence.
+        given = {
+            name: parameter.value
+            for name, parameter in self._parameter_overrides.items()
+            if "." in name and not name.startswith("qos_overrides")
+        }
+        settings = Settings.from_parameters(given, "parameters")
+        for name, value in settings.to_parameters(*sections).items():
+            section, key = name.split(".")
+            field = type(getattr(settings, section)).model_fields[key]
+            limits = " to ".join(
+                f"{getattr(bound, 'ge', getattr(bound, 'le', None))}" for bound in field.metadata
+            )
+            descriptor = ParameterDescriptor(description=field.description, read_only=True)
+            descriptor.additional_constraints = "" if isinstance(value, str) else limits
+            self.declare_parameter(name, value, descriptor, ignore_override=True)
+        return settings

@@ -1,0 +1,98 @@
+"""The planner's two ways to take a goal: the topic `goal_pose` and the action `steap/move`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from steap_msgs.action import Move
+
+from steap_ros.errors import InputError, Reason
+from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.messages import read_pose
+from steap_ros.planning.navigator import Navigator
+from steap_ros.planning.task import Outcome, Task
+
+
+class Goals:
+    """The newest valid goal wins. An invalid one is reported, and changes nothing."""
+
+    def __init__(self, node: SteapNode, navigator: Navigator) -> None:
+        self._node, self._navigator = node, navigator
+        self.latest: Task | None = None
+        self._open: list[tuple[Task, ServerGoalHandle | None, Future]] = []
+        node.listen(PoseStamped, "goal_pose", self._from_topic, 5)
+        self._server = ActionServer(
+            node,
+            Move,
+            "steap/move",
+            self._from_action,
+            cancel_callback=self._cancel,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    def report(self) -> None:
+        """Send feedback, and announce the goals that have ended."""
+        for task, handle, done in self._open:
+            if task.outcome:
+                text = f"{task.outcome.reason.value}: {task.outcome.message}"
+                if task.outcome.reason in (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED):
+                    self._node.get_logger().info(text)
+                else:
+                    self._node.get_logger().error(text)
+                self._node.publish_diagnostics()
+                done.set_result(task.outcome)
+            elif handle:
+                feedback = Move.Feedback(phase=task.phase.value)
+                if plan := self._navigator.plan:
+                    feedback.distance_left, feedback.time_left = plan.length, plan.duration
+                handle.publish_feedback(feedback)
+        self._open = [entry for entry in self._open if not entry[2].done()]
+
+    def _start(
+        self,
+        pose: PoseStamped,
+        names: Sequence[str],
+        positions: Sequence[float],
+        handle: ServerGoalHandle | None,
+    ) -> Future:
+        self._node.require_map_frame(pose.header)
+        if len(names) != len(positions) or len(set(names)) != len(names):
+            raise InputError("joint_names should name each of joint_positions, and no joint twice")
+        self.latest = self._navigator.go_to(read_pose(pose.pose), dict(zip(names, positions, strict=True)))
+        x, y, yaw = self.latest.T_map_base
+        self._node.get_logger().info(f"new goal: x {x:.2f}, y {y:.2f}, yaw {yaw:.2f}")
+        self._open.append((self.latest, handle, Future()))
+        return self._open[-1][2]
+
+    def _from_topic(self, message: PoseStamped) -> None:
+        task = self._navigator.task
+        # `ros2 topic pub` repeats its message, which must not stop the robot again and again.
+        if not (task and not task.joints and np.array_equal(task.T_map_base, read_pose(message.pose))):
+            self._start(message, [], [], None)
+
+    async def _from_action(self, handle: ServerGoalHandle) -> Move.Result:
+        goal = handle.request
+        try:
+            if handle.is_cancel_requested:
+                outcome = Outcome(Reason.CANCELED, "canceled")
+            else:
+                outcome = await self._start(goal.base, goal.joint_names, goal.joint_positions, handle)
+        except InputError as error:
+            outcome = Outcome(Reason.INVALID_GOAL, str(error))
+            self._node.complain("steap/move", f"steap/move: {error}")
+        if outcome.reason is Reason.ARRIVED:
+            handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return Move.Result(reason=outcome.reason.value, message=outcome.message)
+
+    def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
+        if any(task is self._navigator.task and owner is handle for task, owner, _ in self._open):
+            self._navigator.end(Reason.CANCELED, "canceled")
+        return CancelResponse.ACCEPT

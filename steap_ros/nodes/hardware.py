@@ -1,0 +1,57 @@
+"""Tracks the planner's trajectory, and is the only node that commands the robot."""
+
+import time
+from typing import Any
+
+from steap_msgs.msg import Trajectory
+
+from steap_ros.control.tracker import Tracker
+from steap_ros.errors import InputError
+from steap_ros.files import choices
+from steap_ros.nodes.base import OK, WARN, SteapNode
+from steap_ros.nodes.drivers import DRIVERS
+from steap_ros.nodes.messages import read_trajectory
+from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
+
+_LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last command for ever.
+
+
+class HardwareNode(SteapNode):
+    def __init__(self) -> None:
+        super().__init__("hardware", "hardware")
+        self._robot = declare_robot(self)
+        name = self.parameter("drivers", "generic", f"How commands reach the robot: {', '.join(DRIVERS)}")
+        if name not in DRIVERS:
+            raise InputError(f"unknown drivers '{name}'; {choices(name, DRIVERS)}")
+        self._tracker = Tracker(self._robot, self.settings.hardware)
+        self._tracker.warm_up()
+        self._driver = DRIVERS[name](self, self._robot)
+        self.listen(Trajectory, "steap/trajectory", self._follow, 1)
+        follow_odometry(self, self._tracker.add_odometry)
+        follow_joints(self, self._robot, self._tracker.add_joints)
+        self.create_timer(1 / self.settings.hardware.rate, self._command)
+
+    def status(self) -> tuple[bytes, str, dict[str, Any]]:
+        if self._tracker.problem:
+            return WARN, f"stopping: {self._tracker.problem}", {}
+        return OK, "driving" if self._tracker.velocity.any() else "standing", {}
+
+    def stop(self) -> None:
+        """Brake within the limits, then send zeros. On wall time, because a simulated clock may be gone."""
+        self._tracker.follow(None)
+        period, now, zeros = 1 / self.settings.hardware.rate, self.now(), 0
+        while zeros < _LAST_ZEROS:
+            time.sleep(period)
+            now += period
+            self._driver.send(self._tracker.command(now))
+            zeros += not self._tracker.velocity.any()
+
+    def _follow(self, message: Trajectory) -> None:
+        self._tracker.follow(None)  # It stays so if the message is refused.
+        self._tracker.follow(read_trajectory(message, self.settings.frames.odom, self._robot.joint_names))
+
+    def _command(self) -> None:
+        before = self._tracker.problem
+        self._driver.send(self._tracker.command(self.now()))
+        if self._tracker.problem and not before:
+            self.get_logger().warning(f"stopping: {self._tracker.problem}")

@@ -1,0 +1,71 @@
+"""Aligns range readings with the map, and publishes the raw poses."""
+
+import math
+from typing import Any
+
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from steap_msgs.msg import DistanceField
+
+from steap_ros.errors import Reason, TaskError
+from steap_ros.localization.localizer import Localizer
+from steap_ros.localization.warm_up import warm_up
+from steap_ros.mapping.rays import Rays
+from steap_ros.nodes import messages
+from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode
+from steap_ros.nodes.range_sensors import RangeSensors
+from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
+
+
+class LocalizerNode(SteapNode):
+    def __init__(self) -> None:
+        super().__init__("localizer", "localizer")
+        robot = declare_robot(self)
+        self._localizer = Localizer(robot, self.settings.localizer)
+        self._failure: TaskError | None = None
+        self._last_pose = -math.inf
+        self._last_reading: dict[str, float] = {}
+        self._publisher = self.create_publisher(PoseWithCovarianceStamped, "steap/pose", 10)
+        self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose, 5)
+        self.listen(DistanceField, "steap/sdf", self._set_map, LATCHED)
+        follow_odometry(self, self._localizer.odometry.add)
+        follow_joints(self, robot, self._localizer.joints.add)
+        RangeSensors(self, self._localize, self._wanted, queue=1)
+        warm_up(robot)
+
+    def status(self) -> tuple[bytes, str, dict[str, Any]]:
+        if abs(self.now() - self._last_pose) < 1.0:
+            return OK, "localized", {}
+        if self._failure is None:
+            return WARN, "no reading is arriving on scan, points, or depth/image_raw with its camera_info", {}
+        level = WARN if self._failure.reason is Reason.NOT_READY else ERROR
+        return level, str(self._failure), {"reason": self._failure.reason.value}
+
+    def _set_map(self, message: DistanceField) -> None:
+        self._localizer.world = messages.read_field(message)
+
+    def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self.require_map_frame(message.header)
+        self._localizer.set_pose(messages.read_pose(message.pose.pose))
+
+    def _wanted(self, topic: str, stamp: float) -> bool:
+        too_soon = (
+            abs(stamp - self._last_reading.get(topic, -math.inf)) < 0.9 / self.settings.localizer.max_rate
+        )
+        if too_soon or (topic != "scan" and not self._localizer.wants_depth(stamp)):
+            return False
+        self._last_reading[topic] = stamp
+        return True
+
+    def _localize(self, stamp: float, frame: str, rays: Rays) -> None:
+        try:
+            pose = self._localizer.localize(stamp, frame, rays)
+        except TaskError as error:
+            self._failure = error
+            if error.reason is not Reason.NOT_READY:
+                self.get_logger().warning(str(error), throttle_duration_sec=5.0)
+            return
+        self._failure, self._last_pose = None, stamp
+        message = PoseWithCovarianceStamped(header=messages.header(stamp, self.settings.frames.map))
+        message.pose.pose = messages.write_pose(pose.T_map_base)
+        message.pose.covariance = messages.write_covariance(pose.covariance)
+        self._publisher.publish(message)

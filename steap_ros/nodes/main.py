@@ -1,0 +1,52 @@
+"""The nodes' entry points: `ros2 run steap_ros steap_NAME`, or `python -m steap_ros.nodes.main NAME`."""
+
+import importlib
+import signal
+import sys
+from functools import partial
+
+from steap_ros.nodes.interfaces import ensure_interfaces
+from steap_ros.process import exit_status, single_threaded
+
+
+def _spin(name: str) -> int:
+    ensure_interfaces()
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor
+    from rclpy.signals import SignalHandlerOptions
+
+    # rclpy's own handlers close the publishers at once, before the robot could be told to stop.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    node = getattr(importlib.import_module(f"steap_ros.nodes.{name}"), f"{name.title()}Node")()
+    signals: list[int] = []
+    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+        signal.signal(number, lambda number, frame: signals.append(number))
+    executor = SingleThreadedExecutor()
+    executor.add_node(node)
+    node.get_logger().info("started")
+    try:
+        while not signals and node.exit_status is None:
+            executor.spin_once(timeout_sec=0.1)
+    finally:
+        node.stop()
+    for timer in node.timers:
+        timer.cancel()
+    for _ in range(20):  # Lets an action's result go out.
+        executor.spin_once(timeout_sec=0.005)
+    rclpy.shutdown()
+    return node.exit_status or 0
+
+
+def _main(name: str) -> int:
+    single_threaded()
+    return exit_status(partial(_spin, name))
+
+
+mapper = partial(_main, "mapper")
+localizer = partial(_main, "localizer")
+planner = partial(_main, "planner")
+hardware = partial(_main, "hardware")
+simulator = partial(_main, "simulator")
+
+if __name__ == "__main__":
+    sys.exit(_main(sys.argv[1]))

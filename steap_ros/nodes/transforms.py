@@ -1,0 +1,57 @@
+"""/tf, through tf2_ros where ROS is installed and through a `FrameTree` where it is not."""
+
+import importlib.util
+
+from geometry_msgs.msg import TransformStamped
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from tf2_msgs.msg import TFMessage
+
+from steap_ros.compiled import Array
+from steap_ros.geometry.frame_tree import FrameTree
+from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.messages import header, read_transform, to_seconds, write_transform
+
+
+class Broadcaster:
+    def __init__(self, node: SteapNode) -> None:
+        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
+
+    def send(self, stamp: float, parent: str, child: str, T_parent_child: Array) -> None:
+        """Publish a (4, 4) transform."""
+        transform = TransformStamped(header=header(stamp, parent), child_frame_id=child)
+        transform.transform = write_transform(T_parent_child)
+        self._publisher.publish(TFMessage(transforms=[transform]))
+
+
+class Listener:
+    def __init__(self, node: SteapNode) -> None:
+        self._tree, self._buffer = FrameTree(), None
+        if importlib.util.find_spec("tf2_ros"):
+            import tf2_ros
+
+            self._buffer = tf2_ros.Buffer()
+            self._listener = tf2_ros.TransformListener(self._buffer, node)
+        else:
+            latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            node.listen(TFMessage, "/tf", lambda message: self._add(message, static=False), 100)
+            node.listen(TFMessage, "/tf_static", lambda message: self._add(message, static=True), latched)
+
+    def lookup(self, target: str, source: str, stamp: float) -> Array | None:
+        """T_target_source, (4, 4), or None if it is not known yet."""
+        if self._buffer is None:
+            return self._tree.lookup(target, source, stamp)
+        time = Time.from_msg(header(stamp, "").stamp)
+        if not self._buffer.can_transform(target, source, time):
+            return None
+        return read_transform(self._buffer.lookup_transform(target, source, time).transform)
+
+    def _add(self, message: TFMessage, static: bool) -> None:
+        for item in message.transforms:
+            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
+            self._tree.add(
+                parent,
+                child,
+                read_transform(item.transform),
+                None if static else to_seconds(item.header.stamp),
+            )

@@ -1,0 +1,53 @@
+"""A goal's life, from being given to its outcome."""
+
+import math
+from collections import deque
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from enum import Enum
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import Reason
+from steap_ros.planning.batch import Plan
+from steap_ros.trajectory.timing import GraphSize
+
+
+class Phase(str, Enum):
+    WAITING = "waiting"  # for inputs, for the robot to stand still, or for a plan
+    MOVING = "moving"
+    CONFIRMING = "confirming"  # stopped at the goal, until measurements say where that is
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """How a goal ended."""
+
+    reason: Reason
+    message: str
+
+
+@dataclass(eq=False)
+class Task:
+    """One goal, and how it is going."""
+
+    T_map_base: Array
+    joints: Mapping[str, float]
+    size: GraphSize
+    phase: Phase = Phase.WAITING
+    since: float = math.nan  # when this phase began, or last made progress
+    outcome: Outcome | None = None
+    goal: Array | None = None  # the whole configuration, fixed when first planned for
+    plans: list[Plan] = field(default_factory=list)
+    plan_ms: list[float] = field(default_factory=list)
+    step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
+    least_left: float = math.inf  # the least motion that was still to go, in metres
+    setback: str = ""  # why it last had to stop
+
+    def timings(self) -> dict[str, float]:
+        """The wall time of the first plan and of the steps, in milliseconds, as far as there were any."""
+        timings = {"plan_ms": self.plan_ms[0]} if self.plan_ms else {}
+        if self.step_ms:
+            timings["step_ms_median"], timings["step_ms_p99"] = np.percentile(self.step_ms, (50, 99)).tolist()
+        return timings
