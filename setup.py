@@ -57,10 +57,7 @@ setup(
         "scipy>=1.11",
         "xacro>=2",
     ],
-    extras_require={
-        "ros": ROS,
-        "test": ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "yourdfpy"],
-    },
+    extras_require={"ros": ROS, "test": ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "yourdfpy"]},
     entry_points={
         "console_scripts": [
             "steap = steap_ros.cli.main:main",

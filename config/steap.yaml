@@ -29,5 +29,5 @@
       rate: 50.0                      # Commands a second
       timeout: 0.35                   # An older trajectory, odometry or joint state means stop, s
       gain: 2.0                       # Commanded speed for each unit of tracking error, 1/s
-      disturbance_gain: 3.0           # How fast the base's velocity error is cancelled, 1/s
+      disturbance_gain: 15.0          # How fast, at most, velocity errors are cancelled, 1/s
       stamped_cmd_vel: false          # Publish cmd_vel as TwistStamped instead of Twist

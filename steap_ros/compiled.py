@@ -18,6 +18,7 @@ from numpy.typing import NDArray
 from steap_ros.resources import cache_dir
 
 Array = NDArray[Any]
+_LOOSE = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep their meaning.
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
@@ -29,8 +30,8 @@ def _digest(module_name: str) -> str:
         value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
         for value in vars(module).values()
     }
-    for name in sorted(name for name in origins - {module_name} if str(name).startswith("steap_ros.")):
-        if name == __name__ or {"kernel", "leaf"} & vars(sys.modules[str(name)]).keys():
+    for name in sorted(str(name) for name in origins - {module_name} if str(name).startswith("steap_ros.")):
+        if name == __name__ or {"kernel", "leaf", "inline"} & vars(sys.modules[name]).keys():
             digest.update(_digest(name).encode())
     return digest.hexdigest()[:16]
 
@@ -51,4 +52,9 @@ def kernel(function: _F) -> _F:
 
 def leaf(function: _F) -> _F:
     """Compile a kernel that neither makes nor returns arrays, which spares it reference counting."""
-    return _compile(function, _nrt=False, fastmath={"contract", "reassoc", "nsz"})
+    return _compile(function, _nrt=False, fastmath=_LOOSE)
+
+
+def inline(function: _F) -> _F:
+    """Compile a small `leaf` into each of its callers. Passing a tuple of arrays costs more than it does."""
+    return _compile(function, _nrt=False, fastmath=_LOOSE, forceinline=True)

@@ -96,8 +96,7 @@ def validate(model: type[_M], data: Any, source: object) -> _M:
         problems = []
         for item in error.errors()[:5]:
             cause = {"extra_forbidden": "unknown key", "missing": "missing"}.get(
-                item["type"],
-                f"{item['msg'].removeprefix('Value error, ')}, found {reprlib.repr(item['input'])}",
+                item["type"], f"{item['msg'].removeprefix('Value error, ')}, found {reprlib.repr(item['input'])}"
             )
             problems.append(f"{'.'.join(map(str, item['loc'])) or 'top level'}: {cause}")
         raise InputError(f"{source}: {'; '.join(problems)}") from None

@@ -11,18 +11,18 @@ from steap_ros.resources import share_dir
 
 
 def _setting(default: float, low: float, high: float, description: str) -> Any:
-    return Field(default, ge=low, le=high, description=description)
+    return Field(default=default, ge=low, le=high, description=description)
 
 
 class FrameSettings(Model):
-    map: str = Field("map", min_length=1, description="The map's frame")
-    odom: str = Field("odom", min_length=1, description="The odometry's frame")
+    map: str = Field(default="map", min_length=1, description="The map's frame")
+    odom: str = Field(default="odom", min_length=1, description="The odometry's frame")
 
 
 class MapperSettings(Model):
     resolution: float = _setting(0.03, 0.005, 1, "A cell's edge in a map built from sensors, m")
     bounds: tuple[float, float, float, float] = Field(
-        (-5.0, -5.0, 5.0, 5.0), description="The rectangle to map from sensors: x0, y0, x1, y1, m"
+        default=(-5.0, -5.0, 5.0, 5.0), description="The rectangle to map from sensors: x0, y0, x1, y1, m"
     )
     publish_period: float = _setting(8.0, 0.1, 600, "The time between fields while readings keep coming, s")
 
@@ -41,7 +41,7 @@ class LocalizerSettings(Model):
 
 
 class PlannerSettings(Model):
-    solver: Literal["isam2"] = Field("isam2", description="The incremental solver")
+    solver: Literal["isam2"] = Field(default="isam2", description="The incremental solver")
     rate: float = _setting(10.0, 5, 50, "STEAP steps a second")
     margin: float = _setting(0.2, 0.02, 2, "Nearer than this, an obstacle has a cost, m")
     speed_scale: float = _setting(0.8, 0.05, 0.9, "The share of the speed limits that plans use")
@@ -57,8 +57,8 @@ class HardwareSettings(Model):
     rate: float = _setting(50.0, 10, 500, "Commands a second")
     timeout: float = _setting(0.35, 0.05, 2, "An older trajectory, odometry or joint state means stop, s")
     gain: float = _setting(2.0, 0, 10, "Commanded speed for each unit of tracking error, 1/s")
-    disturbance_gain: float = _setting(3.0, 0, 10, "How fast the base's velocity error is cancelled, 1/s")
-    stamped_cmd_vel: bool = Field(False, description="Publish cmd_vel as TwistStamped instead of Twist")
+    disturbance_gain: float = _setting(15.0, 0, 30, "How fast, at most, velocity errors are cancelled, 1/s")
+    stamped_cmd_vel: bool = Field(default=False, description="Publish cmd_vel as TwistStamped instead of Twist")
 
 
 class Settings(Model):
@@ -94,13 +94,9 @@ def read_parameters(path: Path | None) -> dict[str, Any]:
     for file in filter(None, (share_dir() / "config" / "steap.yaml", path)):
         for node, entry in read_yaml(file).items():
             if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
-                raise InputError(
-                    f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it"
-                )
+                raise InputError(f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it")
             for name, value in entry["ros__parameters"].items():
-                parameters |= (
-                    {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
-                )
+                parameters |= {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
     return parameters
 
 

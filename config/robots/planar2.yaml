@@ -2,7 +2,7 @@ format: 1
 urdf: ../../urdf/planar2.urdf.xacro
 base:
   speed: [2.0, 2.0, 2.0]
-  acceleration: [3.0, 3.0, 4.0]
+  acceleration: [4.0, 4.0, 4.0]
 joints:
   joint1: {home: 0.0, acceleration: 4.0}
   joint2: {home: 0.0, acceleration: 4.0}

@@ -17,3 +17,5 @@ int16[] surface
 
 # How far real surfaces lie behind the zero level of `surface`, in metres.
 float64 surface_depth
+# How far they may be from there: one standard deviation, in metres.
+float64 accuracy

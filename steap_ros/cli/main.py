@@ -25,12 +25,8 @@ def _parser() -> argparse.ArgumentParser:
     plan = commands.add_parser("plan", help="plan a scenario on its known world")
     for command in (run, plan):
         command.add_argument("scenario", help="a scenario file, or the name of a shipped one")
-        command.add_argument(
-            "--out", type=Path, required=True, metavar="DIR", help="the folder for the results"
-        )
-        command.add_argument(
-            "--params-file", type=Path, metavar="FILE", help="settings, as in config/steap.yaml"
-        )
+        command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+        command.add_argument("--params-file", type=Path, metavar="FILE", help="settings, as in config/steap.yaml")
     run.add_argument("--seed", type=_seed, default=0, metavar="N", help="for the simulated noise")
     run.add_argument("--method", choices=["steap"], default="steap")
     run.add_argument("--solver", choices=["isam2"])

@@ -34,7 +34,7 @@ def execute(options: Namespace) -> int:
     configurations = trajectory.at(times)[:, : robot.dof]
     report.write_table(table, np.column_stack([times, configurations]), robot.joint_names)
     clearance = float(plan.objective.clearance(configurations, enough=10.0)[0].min())
-    message = f"{trajectory.length:.1f} m in {trajectory.duration:.1f} s, at least {100 * clearance:.0f} cm from obstacles"
+    message = f"{trajectory.length:.1f} m in {trajectory.duration:.1f} s, with {100 * clearance:.0f} cm to spare"
     summary = {
         "success": True,
         "reason": Reason.PLANNED.value,

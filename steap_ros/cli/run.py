@@ -13,9 +13,7 @@ from steap_ros.simulation.scenario import load_scenario
 def execute(options: Namespace) -> int:
     scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
     if not scenario.sensors:
-        raise InputError(
-            f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with"
-        )
+        raise InputError(f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with")
     if options.solver:
         settings = settings.model_copy(
             update={"planner": settings.planner.model_copy(update={"solver": options.solver})}
@@ -23,8 +21,5 @@ def execute(options: Namespace) -> int:
     report.make_folder(options.out)
     compile_kernels()
     record = closed_loop.run(scenario, settings, options.seed)
-    print(
-        report.write_run(options.out, record, settings),
-        file=sys.stdout if record.ruling.success else sys.stderr,
-    )
+    print(report.write_run(options.out, record, settings), file=sys.stdout if record.ruling.success else sys.stderr)
     return 0 if record.ruling.success else 1

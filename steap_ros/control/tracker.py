@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.control.disturbance import DisturbanceObserver
 from steap_ros.geometry import se2
 from steap_ros.robot.model import Robot
 from steap_ros.settings import HardwareSettings
 from steap_ros.trajectory.trajectory import Trajectory
 
 _MOST_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
-_MOST_DISTURBANCE = 0.4  # the share of the speed limit that may go to cancelling it
 
 
 class Tracker:
@@ -29,8 +29,7 @@ class Tracker:
         self._odometry_stamp = -math.inf
         self._joint_stamp = -math.inf
         self._last_command = -math.inf
-        self._disturbance = np.zeros(3)
-        self._commanded_motion = np.zeros(3)  # since the last odometry
+        self._disturbance = DisturbanceObserver(robot.speed[:3], settings.disturbance_gain)
 
     def warm_up(self) -> None:
         """Compile or load the interpolation now, and not when the robot moves."""
@@ -41,20 +40,9 @@ class Tracker:
         self._trajectory = trajectory
 
     def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
-        """Only differences of poses are used: many drivers leave the twist at zero."""
-        dt = stamp - self._odometry_stamp
-        if not dt > 0:
-            return
-        if dt < self._settings.timeout:
-            error = se2.between(self._measured[:3], T_odom_base) - self._commanded_motion
-            gain, most = (
-                min(self._settings.disturbance_gain, 0.5 / dt),
-                _MOST_DISTURBANCE * self._robot.speed[:3],
-            )
-            self._disturbance = np.clip(
-                self._disturbance + gain * (error - self._disturbance * dt), -most, most
-            )
-        self._odometry_stamp, self._measured[:3], self._commanded_motion = stamp, T_odom_base, np.zeros(3)
+        if stamp > self._odometry_stamp:
+            self._odometry_stamp, self._measured[:3] = stamp, T_odom_base
+            self._disturbance.add_odometry(stamp, T_odom_base)
 
     def add_joints(self, stamp: float, positions: Array) -> None:
         if stamp > self._joint_stamp:
@@ -65,20 +53,18 @@ class Tracker:
         robot = self._robot
         dt = min(max(now - self._last_command, 0.0), 2 / self._settings.rate)
         self._last_command = now
-        self._commanded_motion += self.velocity[:3] * dt
         most_change = robot.acceleration * dt
         wanted = self._wanted(now)
         if wanted is None:  # All axes brake in proportion, which keeps the robot on its path.
-            self._disturbance[:] = 0
+            self._disturbance.velocity[:] = 0
             steps = (np.abs(self.velocity) / np.maximum(most_change, 1e-12)).max()
             self.velocity = self.velocity * (1 - 1 / steps) if steps > 1 else np.zeros(robot.dof)
         else:
             fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - self._measured, 0))
             fastest_down = np.sqrt(robot.acceleration * np.maximum(self._measured - robot.lower, 0))
-            wanted = np.clip(
-                wanted, -np.minimum(robot.speed, fastest_down), np.minimum(robot.speed, fastest_up)
-            )
+            wanted = np.clip(wanted, -np.minimum(robot.speed, fastest_down), np.minimum(robot.speed, fastest_up))
             self.velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
+        self._disturbance.add_command(now, self.velocity[:3])
         return self.velocity
 
     def _wanted(self, now: float) -> Array | None:
@@ -98,16 +84,14 @@ class Tracker:
             return None
 
         # Each measurement is compared with the trajectory at its own time.
-        times = np.array(
-            [now + 1 / self._settings.rate, self._odometry_stamp, max(self._joint_stamp, now - 1)]
-        )
+        times = np.array([now + 1 / self._settings.rate, self._odometry_stamp, max(self._joint_stamp, now - 1)])
         ahead, at_odometry, at_joints = trajectory.at(times)
-        joints = at_joints[:d] + at_joints[d:] * min(times[2] - trajectory.times[0], 0)
-        error = self._robot.difference(joints, self._measured)
-        error[:3] = se2.between(self._measured[:3], at_odometry[:3])
+        early = np.minimum(times - trajectory.times[0], 0)
+        error = self._robot.difference(at_joints[:d] + early[2] * at_joints[d:], self._measured)
+        error[:3] = se2.between(self._measured[:3], at_odometry[:3]) + early[1] * at_odometry[d : d + 3]
         if not np.abs(error).max() <= _MOST_ERROR:
             self.problem = "the robot is too far from the trajectory"
             return None
         wanted = ahead[d:] + self._settings.gain * error
-        wanted[:3] -= self._disturbance
+        wanted[:3] -= self._disturbance.velocity
         return wanted if np.isfinite(wanted).all() else None

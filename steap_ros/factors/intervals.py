@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.compiled import Array, inline, kernel, leaf
 from steap_ros.robot.kinematics import Tree, place_bodies
 from steap_ros.trajectory import gp
 
@@ -32,9 +32,7 @@ class Intervals(NamedTuple):
 class Batch:
     """Intervals, with the robot placed at each one's first state and at `interpolated` points after it."""
 
-    def __init__(
-        self, times: Array, states: Array, which: Array, linearize: bool, tree: Tree, interpolated: int
-    ):
+    def __init__(self, times: Array, states: Array, which: Array, linearize: bool, tree: Tree, interpolated: int):
         self.intervals = Intervals(*_prepare(times, states, which, linearize))
         self._tree, self._points = tree, interpolated + 1
 
@@ -71,18 +69,30 @@ def _place(at: Intervals, tree: Tree, points: int) -> Array:
     T_map_body = np.empty((len(at.cost), points, len(configuration) - 2, 3, 4))
     for i in range(len(at.cost)):
         for j in range(points):
-            gp.configuration_at(at.states[i, 0], at.local[i], j / points, seconds(at, i), configuration)
+            gp.configuration_at(at.states[i, 0], at.local[i], curve(at, i, j / points), configuration)
             place_bodies(tree, configuration, T_map_body[i, j])
     return T_map_body
 
 
-@leaf
+@inline
 def seconds(at: Intervals, i: int) -> float:
     """Interval i's duration."""
     return at.times[i, 1] - at.times[i, 0]
 
 
-@leaf
+@inline
+def curve(at: Intervals, i: int, s: float) -> gp.Weights:
+    """The weights of a planned configuration at the fraction `s` of interval i."""
+    return gp.hermite(s, seconds(at, i), 0)
+
+
+@inline
+def measured_at(at: Intervals, i: int, stamp: float) -> gp.Weights:
+    """The weights of a past configuration at a time within interval i."""
+    return gp.slipping((stamp - at.times[i, 0]) / seconds(at, i), seconds(at, i))
+
+
+@inline
 def add_state_residual(at: Intervals, i: int, variable: int, slope: float, residual: float) -> None:
     """A residual that depends on one of the interval's variables."""
     at.cost[i] += residual**2 / 2
@@ -91,10 +101,8 @@ def add_state_residual(at: Intervals, i: int, variable: int, slope: float, resid
         at.hessian[i, variable, variable] += slope**2
 
 
-@leaf
-def add_local_residual(
-    at: Intervals, i: int, k: int, weights: tuple[float, float, float], residual: float
-) -> None:
+@inline
+def add_local_residual(at: Intervals, i: int, k: int, weights: gp.Weights, residual: float) -> None:
     """A residual whose slopes by coordinate k's (xi at b, rate at a, rate at b) are `weights`."""
     at.cost[i] += residual**2 / 2
     if not at.linearize:
@@ -115,9 +123,7 @@ def add_local_residual(
             gradient[row] += slope * residual
             for block in range(4):
                 for c in range(3):
-                    hessian[row, block * d + c] += slope * gp.blend_gradient(
-                        jacobian, weights, k, 3 * block + c
-                    )
+                    hessian[row, block * d + c] += slope * gp.blend_gradient(jacobian, weights, k, 3 * block + c)
 
 
 class Point(NamedTuple):
@@ -153,16 +159,15 @@ def add_point_residual(at: Intervals, i: int, point: Point, scale: float, residu
 
 
 @leaf
-def flush_point(at: Intervals, i: int, s: float, point: Point) -> None:
-    """Chain the point's terms through the interpolation at the fraction `s`, into interval i."""
+def flush_point(at: Intervals, i: int, weights: gp.Weights, point: Point) -> None:
+    """Chain the point's terms through the interpolation, into interval i."""
     d, trace = len(point.row), 0.0
     for k in range(d):
         trace += point.hessian[k, k]
     if trace == 0:
         return
     base, product, hessian = point.pose_jacobian, point.product, at.hessian[i]
-    gp.pose_jacobian(at.states[i, 0], at.local[i], at.local_jacobian[i], s, seconds(at, i), base)
-    weights = gp.hermite(s, seconds(at, i), 0)
+    gp.pose_jacobian(at.states[i, 0], at.local[i], at.local_jacobian[i], weights, base)
     slopes = (1 - weights[0], weights[1], weights[0], weights[2])
     for block in range(4):
         for p in range(d):

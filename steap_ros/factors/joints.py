@@ -1,7 +1,7 @@
 """Measurements of joint positions, each at its own stamp."""
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, new_point, seconds
+from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, measured_at, new_point
 from steap_ros.factors.records import Records, rows_within
 from steap_ros.trajectory import gp
 
@@ -23,12 +23,9 @@ def _add(at: Intervals, rows: Array, continuous: Array, sigma: float) -> None:
     for i in range(len(at.cost)):
         first, end = rows_within(rows, at.times[i])
         for n in range(first, end):
-            a, s = at.states[i, 0], (rows[n, 0] - at.times[i, 0]) / seconds(at, i)
-            weights = gp.hermite(s, seconds(at, i), 0)
+            a, weights = at.states[i, 0], measured_at(at, i, rows[n, 0])
             for j in range(len(continuous)):
                 error = a[3 + j] + gp.blend(a, at.local[i], weights, 3 + j) - rows[n, 1 + j]
                 point.row[3 + j] = 1.0
-                add_point_residual(
-                    at, i, point, 1 / sigma, (gp.wrap(error) if continuous[j] else error) / sigma
-                )
-            flush_point(at, i, s, point)
+                add_point_residual(at, i, point, 1 / sigma, (gp.wrap(error) if continuous[j] else error) / sigma)
+            flush_point(at, i, weights, point)

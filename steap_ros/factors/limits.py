@@ -58,7 +58,7 @@ def _add_positions(at: Intervals, lower: Array, upper: Array) -> None:
                 if excess != 0:
                     point.row[k] = 1.0
                     add_point_residual(at, i, point, 1 / _POSITION_SIGMA, excess / _POSITION_SIGMA)
-            flush_point(at, i, s, point)
+            flush_point(at, i, weights, point)
 
 
 @leaf

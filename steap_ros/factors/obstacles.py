@@ -11,6 +11,7 @@ from steap_ros.factors.intervals import (
     Intervals,
     Point,
     add_point_residual,
+    curve,
     flush_point,
     new_point,
     seconds,
@@ -49,7 +50,7 @@ def _add(
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
         for j in range(T_map_body.shape[1]):
             _add_point(at, i, point, T_map_body[i, j], tree, spheres, field, margins[i], weight)
-            flush_point(at, i, j / T_map_body.shape[1], point)
+            flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
 
 
 @leaf

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, new_point, seconds
+from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, measured_at, new_point
 from steap_ros.factors.records import Records, rows_within
 from steap_ros.trajectory import gp
 
@@ -32,8 +32,8 @@ def _add(at: Intervals, rows: Array) -> None:
     for i in range(len(at.cost)):
         first, end = rows_within(rows, at.times[i])
         for row in rows[first:end]:
-            s = (row[0] - at.times[i, 0]) / seconds(at, i)
-            gp.configuration_at(at.states[i, 0], at.local[i], s, seconds(at, i), pose)
+            weights = measured_at(at, i, row[0])
+            gp.configuration_at(at.states[i, 0], at.local[i], weights, pose)
             x, y, yaw = pose[0] - row[1], pose[1] - row[2], gp.wrap(pose[2] - row[3])
             for r in range(3):
                 residuals[r] = row[4 + 3 * r] * x + row[5 + 3 * r] * y + row[6 + 3 * r] * yaw
@@ -44,4 +44,4 @@ def _add(at: Intervals, rows: Array) -> None:
                     point.row[k] = row[4 + 3 * r + k]
                 add_point_residual(at, i, point, scale, scale * residuals[r])
             at.cost[i] += _HUBER * max(norm - _HUBER, 0.0) / 2  # The reweighted squares miss this much.
-            flush_point(at, i, s, point)
+            flush_point(at, i, weights, point)

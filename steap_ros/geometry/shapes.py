@@ -7,7 +7,7 @@ from typing import Literal
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.compiled import Array, inline
 from steap_ros.geometry import se3
 
 BOX, CYLINDER, SPHERE = range(3)
@@ -42,7 +42,7 @@ class Shape:
         return se3.apply(self.T_parent_shape, unit * self.half)
 
 
-@leaf
+@inline
 def shape_distance(code: int, half: Array, x: float, y: float, z: float) -> float:
     """The signed distance in metres to a point given in the shape's own frame."""
     if code == SPHERE:

@@ -61,7 +61,7 @@ class FactorGraph:
 
     def touch(self, stamp: float) -> None:
         """Note that the factors on the interval that holds `stamp` have changed."""
-        self._changed[max(self.times.searchsorted(stamp) - 1, 0)] = True
+        self._changed[max(int(self.times.searchsorted(stamp)) - 1, 0)] = True
 
     def forget(self, count: int) -> None:
         """Marginalize the first `count` states, which are past, into a prior on the next."""
@@ -115,10 +115,7 @@ class FactorGraph:
         changed = np.flatnonzero(self._changed[:-1] | moved[:-1] | moved[1:])
         self._changed[:] = False
         width, split = self.states.shape[1], changed.searchsorted(self.now)
-        hessians, gradients = (
-            np.empty((len(changed), 2 * width, 2 * width)),
-            np.empty((len(changed), 2 * width)),
-        )
+        hessians, gradients = (np.empty((len(changed), 2 * width, 2 * width)), np.empty((len(changed), 2 * width)))
         for part, weight in ((slice(0, split), 1.0), (slice(split, None), PLAN_WEIGHT)):
             if len(changed[part]):
                 at = self._evaluate(self._linearized, changed[part], True)
@@ -148,10 +145,9 @@ class FactorGraph:
     def _evaluate(self, states: Array, intervals: Array, linearize: bool) -> Intervals:
         """The unweighted terms of intervals that are all past or all future."""
         future = intervals[0] >= self.now
-        batch = Batch(
-            self.times, states, intervals, linearize, self._tree, self._interpolated if future else 0
-        )
-        for factor in (self._start, *(self._future if future else self.past)):
+        batch = Batch(self.times, states, intervals, linearize, self._tree, self._interpolated if future else 0)
+        self._start(batch)
+        for factor in self._future if future else self.past:
             factor(batch)
         return batch.intervals
 

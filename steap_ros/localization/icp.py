@@ -1,72 +1,61 @@
-"""Robust Gauss-Newton alignment of one reading with the map, in (x, y, yaw)."""
+"""Robust alignment of one reading with the map's signed distance field, in (x, y, yaw)."""
 
 from dataclasses import dataclass
 
 import numpy as np
-import scipy.linalg
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
-from steap_ros.geometry import se2
-from steap_ros.localization import residuals
-from steap_ros.localization.residuals import JACOBIAN, LEVER, RESIDUAL, VARIANCE
+from steap_ros.geometry import se2, se3
+from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
+from steap_ros.localization.nearest import approach
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.mapping.rays import Rays
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.settings import LocalizerSettings
 
-UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrain, m^2
+UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrain, m^2 or rad^2
 
-_LEAST_CONSTRAINT = 0.015  # Below this mean squared cosine with the normals, a direction is grid noise.
 _MOST_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
 _GOOD_FIT = 0.85
-_SEARCH_YAWS = (0.0, -0.2, 0.2, -0.4, 0.4)
+_LEAST_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
+_LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
 
 
 @dataclass(frozen=True, eq=False)
 class Alignment:
-    """The best pose near a guess."""
+    """What one reading says. Along a direction that it leaves open, the pose is the guess."""
 
     T_map_base: Array  # (3,)
     covariance: Array  # (3, 3), in the map frame's axes
-    fit: float  # the share of points on a surface
-    through_walls: float  # the share of points behind the surface that should have stopped them
-    usable: int  # the points on a surface
+    on_surfaces: float  # the share of the returns that lie on a surface
+    through_walls: float  # the share that lie behind the surface that should have stopped them
 
 
 def align(
-    world: Map,
-    rays: Rays,
-    T_base_sensor: Array,
-    guess: Array,
-    settings: LocalizerSettings,
-    search: bool = False,
+    world: Map, rays: Rays, T_base_sensor: Array, guess: Array, guess_covariance: Array, settings: LocalizerSettings
 ) -> Alignment:
-    """Align a reading, starting from the planar `guess`; with `search`, from several headings.
+    """Align a reading. The guess only says where to look: the result does not count it as evidence.
 
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
     rays = _above_the_floor(world, rays, T_base_sensor).thinned(settings.max_points)
-    if len(rays.ranges) < settings.min_points:
-        message = f"too little to see: {len(rays.ranges)} usable points, and {settings.min_points} are needed"
+    if (count := int(np.isfinite(rays.ranges).sum())) < settings.min_points:
+        message = f"too little to see: {count} usable points, and {settings.min_points} are needed"
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
     problem = _Problem(world, rays, T_base_sensor)
-    best = problem.refine(guess)
-    if search or best.fit < _GOOD_FIT:
-        starts = (
-            problem.approach(guess + np.array([0, 0, yaw])) for yaw in _SEARCH_YAWS[: 5 if search else 1]
-        )
-        other = max(map(problem.refine, starts), key=lambda alignment: alignment.fit)
-        best = other if other.fit > best.fit + 0.02 else best
-    if (
-        best.fit < settings.min_fit
-        or best.through_walls > _MOST_THROUGH_WALLS
-        or best.usable < settings.min_points
-    ):
+    best = problem.refine(guess, guess, guess_covariance)
+    if best.on_surfaces < _GOOD_FIT:
+        wide = guess_covariance + _LOST
+        turns = (0, -2, 2, -1, 1) if guess_covariance[2, 2] > _LOST[2, 2] else (0,)
+        starts = [problem.approach(guess + np.array([0, 0, 0.2 * turn]), wide) for turn in turns]
+        other = max((problem.refine(start, guess, wide) for start in starts), key=lambda found: found.on_surfaces)
+        best = other if other.on_surfaces > best.on_surfaces + 0.1 else best
+    if best.on_surfaces < settings.min_fit or best.through_walls > _MOST_THROUGH_WALLS:
         raise TaskError(
             Reason.POOR_FIT,
-            f"the reading does not fit the map: {best.fit:.0%} of its points lie on surfaces "
+            f"the reading does not fit the map: {best.on_surfaces:.0%} of its points lie on surfaces "
             f"and {best.through_walls:.0%} behind them",
         )
     if np.linalg.eigvalsh(best.covariance)[0] > 1.0:
@@ -75,67 +64,72 @@ def align(
 
 
 def _above_the_floor(world: Map, rays: Rays, T_base_sensor: Array) -> Rays:
-    """Keep the returns that are surely between the floor and the top of the map."""
-    rays = rays.select(np.isfinite(rays.ranges))
-    grid = world.grid
+    """Keep level rays, and the other returns that are surely between the floor and the top of the map."""
+    grid, rise = world.grid, rays.directions @ T_base_sensor[2, :3]
     top = WALL_HEIGHT if grid.planar else grid.origin[2] + grid.shape[2] * grid.resolution
-    rise = rays.directions @ T_base_sensor[2, :3]
-    height = T_base_sensor[2, 3] + rise * rays.ranges
-    blur = 2 * rays.noise * rays.ranges**2 * np.abs(rise)
-    level = np.abs(rise) < 1e-3  # A level laser never sees the floor, however low it is mounted.
-    return rays.select(level | ((height > FLOOR + blur) & (height < top - blur)))
+    ranges = np.minimum(rays.ranges, 1e3)
+    height, blur = T_base_sensor[2, 3] + rise * ranges, 3 * rays.noise * ranges**2 * np.abs(rise)
+    return rays.select((np.abs(rise) < 1e-3) | ((height > FLOOR + blur) & (height < top - blur)))
 
 
 class _Problem:
     def __init__(self, world: Map, rays: Rays, T_base_sensor: Array) -> None:
-        self._map = (world.surfaces, float(world.surface_depth))
-        directions_base = np.ascontiguousarray(rays.directions @ T_base_sensor[:3, :3].T)
-        self._reading = (T_base_sensor[:3, 3].copy(), directions_base, rays.ranges, float(rays.noise))
-        self._rows = np.empty((len(rays.ranges), residuals.COLUMNS))
-        self._cell = world.grid.resolution
-
-    def approach(self, pose: Array) -> Array:
-        """Descend the field's values, trusting far points less at each stage."""
-        for scale in (0.4, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.05):
-            residuals.nearest_surface(*self._map, pose, *self._reading, self._rows)
-            pose = pose + _solve(self._rows, scale)[0]
-        return pose
-
-    def refine(self, pose: Array) -> Alignment:
-        """Descend the error of each ray against the surface that it should meet."""
-        sigma = max(0.015, 0.5 * self._cell)
-        for _ in range(8):
-            residuals.first_surface(*self._map, pose, *self._reading, self._rows)
-            rows = self._rows[np.isfinite(self._rows[:, VARIANCE])]
-            step, covariance = _solve(rows, sigma)
-            pose = pose + step
-            if np.abs(step).max() < 1e-3:
-                break
-        sigmas = (rows[:, RESIDUAL] + rows[:, JACOBIAN] @ step) / np.sqrt(rows[:, VARIANCE] + sigma**2)
-        judged = max(len(rows) + int(np.isinf(self._rows[:, RESIDUAL]).sum()), 1)
-        usable = int((np.abs(sigmas) < 3).sum())
-        # The map's own error is shared by neighbouring points, so it does not average out.
-        shared = np.diag([1.0, 1.0, 0.25]) * (self._cell / 5) ** 2
-        pose[2] = se2.wrap(pose[2])
-        return Alignment(
-            pose, covariance + shared, usable / judged, float((sigmas < -5).sum()) / judged, usable
+        self._rays, self._T_base_sensor, self._accuracy = rays, T_base_sensor, world.accuracy
+        cut = 1 / rays.reach
+        self._beams = Beams(
+            T_base_sensor[:3, 3].copy(),
+            np.ascontiguousarray(rays.directions @ T_base_sensor[:3, :3].T),
+            np.maximum(1 / rays.ranges, cut),
+            cut,
+            world.surfaces,
+            float(world.surface_depth),
+            max(1.5 * world.accuracy, 0.005),
         )
+        # Secants reach over a few cells, and turn by about as much at the usual range.
+        reach = max(2.5 * world.grid.resolution, 0.06)
+        self._least_span = reach * np.array([1, 1, np.clip(self._beams.inverse.mean(), 0.15, 0.6)])
+
+    def approach(self, pose: Array, covariance: Array) -> Array:
+        rays = self._rays.select(np.isfinite(self._rays.ranges))
+        points_base = se3.apply(self._T_base_sensor, rays.directions * rays.ranges[:, None])
+        sigmas = rays.noise * rays.ranges**2
+        return approach(self._beams.field, pose, points_base, sigmas, np.linalg.inv(covariance))
+
+    def refine(self, pose: Array, guess: Array, guess_covariance: Array) -> Alignment:
+        """Gauss-Newton, held near the guess, with secants that shorten as the doubt about the pose shrinks."""
+        beams, prior = self._beams, np.linalg.inv(guess_covariance)
+        doubt, noise = np.minimum(np.sqrt(guess_covariance.diagonal()), [0.5, 0.5, 0.15]), self._rays.noise
+        anchor, span = pose, np.zeros(3)
+        for _ in range(12):
+            expected = cast(beams, pose, noise)
+            if self._rays.noise > 0.1 * beams.cut:
+                noise = likeliest_noise(beams, expected, self._rays.noise)
+            wanted = np.maximum(1.5 * doubt, self._least_span)
+            if (np.abs(wanted - span) > 0.4 * wanted).any() or (np.abs(pose - anchor) > 0.5 * span).any():
+                anchor, span = pose, wanted
+                slopes, bends = secants(beams, pose, expected, span, noise)
+            fit = weigh(beams, expected, slopes, bends, span, doubt, noise)
+            information, pull = _genuine(fit)
+            covariance = np.linalg.inv(information + prior)
+            step, sigma = covariance @ (pull + prior @ (guess - pose)), np.sqrt(covariance.diagonal())
+            if (np.abs(step) < np.maximum(0.5 * sigma, 1e-3)).all() and (doubt < 2 * sigma + 0.1 * span).all():
+                break
+            pose, doubt = pose + step, np.minimum(doubt, np.maximum(0.35 * doubt, sigma + np.abs(step) / 2))
+
+        covariance = np.linalg.inv(information + np.eye(3) / UNKNOWN_VARIANCE)
+        pose = pose + covariance @ (pull + (guess - pose) / UNKNOWN_VARIANCE)
+        pose[2] = se2.wrap(pose[2])
+        # The map's own error is shared by neighbouring rays, so it does not average out.
+        covariance += np.diag([1.0, 1.0, 0.25]) * (self._accuracy / 2) ** 2
+        returns = max(fit.returns, 1)
+        return Alignment(pose, covariance, fit.on_surfaces / returns, fit.through_walls / returns)
 
 
-def _solve(rows: Array, sigma: float) -> tuple[Array, Array]:
-    """One step under a Cauchy loss, only along the directions that are constrained; and its covariance."""
-    residual, jacobian, lever = rows[:, RESIDUAL], rows[:, JACOBIAN], rows[:, LEVER]
-    variance = rows[:, VARIANCE] + sigma**2
-    trust = 1 / (1 + residual**2 / (2.4**2 * variance))
-
-    # For each motion, compare how far it moves the points along their normals with how far it moves them.
-    upright = trust**2 * np.maximum((jacobian[:, :2] ** 2).sum(axis=1), 0.1)
-    total, (x, y), turn = upright.sum(), upright @ lever, upright @ (lever**2).sum(axis=1)
-    moved = np.array([[total, 0, -y], [0, total, x], [-y, x, turn]]) + 1e-6 * np.eye(3)
-    shares, motions = scipy.linalg.eigh((jacobian.T * trust**2) @ jacobian, moved, check_finite=False)
-    known, unknown = motions[:, shares >= _LEAST_CONSTRAINT], motions[:, shares < _LEAST_CONSTRAINT]
-
-    weighted = jacobian.T * (trust / variance)
-    covariance = known @ np.linalg.inv(known.T @ weighted @ jacobian @ known) @ known.T
-    unknown = unknown / np.linalg.norm(unknown, axis=0)
-    return -covariance @ (weighted @ residual), covariance + UNKNOWN_VARIANCE * unknown @ unknown.T
+def _genuine(fit: Fit) -> tuple[Array, Array]:
+    """The information and the pull, without what the grid's steps alone could have produced."""
+    level = fit.spurious[0] + fit.spurious[1]
+    scale = np.sqrt(np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6)
+    signal, directions = np.linalg.eigh(fit.hessian / np.outer(scale, scale))
+    kept = np.where(signal > _LEAST_SIGNAL, 1 - 1 / np.maximum(signal, 1), 0.0)
+    outward = scale[:, None] * directions
+    return (outward * (kept * signal)) @ outward.T, outward @ (kept * (directions.T @ (fit.pull / scale)))

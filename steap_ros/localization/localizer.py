@@ -16,7 +16,9 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 
 _SLACK = 0.25  # how far in seconds a reading may be from the nearest odometry and joint state
-_DRIFT = np.diag([0.05, 0.05, 0.03]) ** 2  # how wrong the guess may be from one reading to the next
+_HINT = np.diag([0.3, 0.3, 0.2]) ** 2  # the covariance of an initial pose
+_DRIFT = np.array([0.08, 0.08, 0.05]) ** 2  # what a metre or a radian adds to a guess's variances
+_SURPRISE = 30.0  # squared sigmas, beyond which it is the guess that was wrong
 _MOST_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
 
 
@@ -39,12 +41,13 @@ class Localizer:
         self._robot, self._settings = robot, settings
         self._hint: Array | None = None
         self._T_map_odom: Array | None = None
-        self._searching = True
+        self._covariance = _HINT  # of the guess, when the odometry was at `_last_odometry`
+        self._last_odometry = np.zeros(3)
         self._last_scan = -math.inf
 
     def set_pose(self, T_map_base: Array) -> None:
         """Say roughly where the base is now."""
-        self._hint, self._searching = T_map_base, True
+        self._hint = T_map_base
 
     def wants_depth(self, stamp: float) -> bool:
         """A planar map shows what a laser sees. A camera is used on it only while no scan fits."""
@@ -62,6 +65,7 @@ class Localizer:
         T_odom_base = self.odometry.at(stamp)
         if self._hint is not None:
             self._T_map_odom, self._hint = se2.compose(self._hint, se2.inverse(T_odom_base)), None
+            self._covariance, self._last_odometry = _HINT, T_odom_base
         if self._T_map_odom is None:
             raise TaskError(Reason.NOT_READY, "waiting for an initial pose")
 
@@ -69,18 +73,20 @@ class Localizer:
         T_base_sensor = self._robot.T_map_link(frame, at_origin)
         rays = rays.outside(self._robot.balls(at_origin), T_base_sensor)
         guess = se2.compose(self._T_map_odom, T_odom_base)
-        found = align(self.world, rays, T_base_sensor, guess, self._settings, self._searching)
+        travel = np.linalg.norm(se2.between(self._last_odometry, T_odom_base)) + 0.005
+        covariance = self._covariance + np.diag(_DRIFT * travel)
+        found = align(self.world, rays, T_base_sensor, guess, covariance, self._settings)
 
+        # A Kalman filter makes the next guess. The published pose stays raw.
         correction = found.T_map_base - guess
         correction[2] = se2.wrap(correction[2])
-        if np.abs(correction).max() > _MOST_JUMP:
-            raise TaskError(
-                Reason.POOR_FIT, "the reading fits the map only far from where the robot should be"
-            )
-        # The next guess follows a noisy pose only part of the way. The published pose stays raw.
-        drift = _DRIFT * (100 if self._searching else 1)
-        guess = guess + drift @ np.linalg.solve(drift + found.covariance, correction)
-        self._T_map_odom, self._searching = se2.compose(guess, se2.inverse(T_odom_base)), False
+        if correction @ np.linalg.solve(covariance + found.covariance, correction) > _SURPRISE:
+            covariance = covariance + np.outer(correction, correction)
+        gain = covariance @ np.linalg.inv(covariance + found.covariance)
+        if np.abs(gain @ correction).max() > _MOST_JUMP:
+            raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
+        self._T_map_odom = se2.compose(guess + gain @ correction, se2.inverse(T_odom_base))
+        self._covariance, self._last_odometry = covariance - gain @ covariance, T_odom_base
         if not rays.directions[:, 2].any():
             self._last_scan = stamp
         return PoseMeasurement(stamp, found.T_map_base, found.covariance)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.compiled import Array, inline, leaf
 from steap_ros.errors import InputError
 from steap_ros.mapping.distance_transform import signed_distance
 from steap_ros.mapping.grid import Grid
@@ -27,39 +27,39 @@ class Field(NamedTuple):
     closed: bool  # whether all that lies beside and above the grid is solid
 
 
-@leaf
-def _axis(cells: float, count: int) -> tuple[int, int, float, float]:
-    """The two centres around a coordinate, the fraction between them, and 0 if it was clamped."""
-    if not cells > 0.5:
-        return 0, 0, 0.0, 0.0
-    if cells >= count - 0.5:
-        return count - 1, count - 1, 0.0, 0.0
-    low = int(cells - 0.5)
-    return low, low + 1, cells - 0.5 - low, 1.0
+@inline
+def _axis(cells: float, count: int) -> tuple[np.uint64, np.uint64, float]:
+    """The two centres around a coordinate, and the fraction between them. Beyond the last, it twice."""
+    centres = cells - 0.5 if cells > 0.5 else 0.0
+    low = int(min(centres, count - 1.0))
+    return np.uint64(low), np.uint64(low + (0.5 < cells < count - 0.5)), min(centres - low, 1.0)
 
 
-@leaf
+@inline
 def sample(field: Field, x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """The trilinear distance at a map-frame point, and its gradient."""
     values, scale = field.values, 1.0 / field.resolution
     nx, ny, nz = values.shape
     u = (field.cos * (x - field.x) + field.sin * (y - field.y)) * scale
     v = (field.cos * (y - field.y) - field.sin * (x - field.x)) * scale
-    w = (z - field.z) * scale
-    i0, i1, a, along_u = _axis(u, nx)
-    j0, j1, b, along_v = _axis(v, ny)
-    k0, k1, c, along_w = _axis(w, nz)
-    d00, d01, d10, d11 = values[i0, j0, k0], values[i0, j1, k0], values[i1, j0, k0], values[i1, j1, k0]
-    e00, e01 = values[i0, j0, k1] - d00, values[i0, j1, k1] - d01
-    e10, e11 = values[i1, j0, k1] - d10, values[i1, j1, k1] - d11
-    f00, f01, f10, f11 = d00 + c * e00, d01 + c * e01, d10 + c * e10, d11 + c * e11
+    (i0, i1, a), (j0, j1, b) = _axis(u, nx), _axis(v, ny)
+    if nz == 1:  # Adding zero widens the values to 64 bits.
+        f00, f01 = values[i0, j0, 0] + 0.0, values[i0, j1, 0] + 0.0
+        f10, f11 = values[i1, j0, 0] + 0.0, values[i1, j1, 0] + 0.0
+        dw, to_top = 0.0, math.inf
+    else:
+        w = (z - field.z) * scale
+        k0, k1, c = _axis(w, nz)
+        d00, d01, d10, d11 = values[i0, j0, k0], values[i0, j1, k0], values[i1, j0, k0], values[i1, j1, k0]
+        e00, e01 = values[i0, j0, k1] - d00, values[i0, j1, k1] - d01
+        e10, e11 = values[i1, j0, k1] - d10, values[i1, j1, k1] - d11
+        f00, f01, f10, f11 = d00 + c * e00, d01 + c * e01, d10 + c * e10, d11 + c * e11
+        dw, to_top = ((1 - a) * (e00 + b * (e01 - e00)) + a * (e10 + b * (e11 - e10))) * scale, nz - w
     near, far = f00 + b * (f01 - f00), f10 + b * (f11 - f10)
     distance = near + a * (far - near)
-    du = (far - near) * scale * along_u
-    dv = ((1 - a) * (f01 - f00) + a * (f11 - f10)) * scale * along_v
-    dw = ((1 - a) * (e00 + b * (e01 - e00)) + a * (e10 + b * (e11 - e10))) * scale * along_w
+    du, dv = (far - near) * scale, ((1 - a) * (f01 - f00) + a * (f11 - f10)) * scale
 
-    to_u, to_v, to_top = min(u, nx - u), min(v, ny - v), nz - w if nz > 1 else math.inf
+    to_u, to_v = min(u, nx - u), min(v, ny - v)
     to_edge = min(to_u, to_v, to_top)
     if field.closed and to_edge * field.resolution < distance:
         distance = to_edge * field.resolution
@@ -91,15 +91,15 @@ class Map:
     grid: Grid
     obstacle_values: Array
     surface_values: Array  # the same array where nothing is unknown
+    accuracy: float  # how far real surfaces may be from the map's, one sigma in metres
     surface_depth: float = 0.0  # how far real surfaces lie behind the zero level, in metres
 
     @classmethod
     def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "Map":
         """From two bool arrays of the grid's shape."""
         surface = signed_distance(occupied, grid.resolution)
-        return cls(
-            grid, signed_distance(occupied | unknown, grid.resolution) if unknown.any() else surface, surface
-        )
+        obstacle = signed_distance(occupied | unknown, grid.resolution) if unknown.any() else surface
+        return cls(grid, obstacle, surface, accuracy=0.3 * grid.resolution)
 
     def _field(self, values: Array, closed: bool) -> Field:
         x, y, z = map(float, self.grid.origin)

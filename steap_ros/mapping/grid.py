@@ -59,9 +59,7 @@ class Grid:
     def cells_within(self, balls_map: Array) -> Array:
         """A bool array of the grid's shape: the cells whose centres are in any of (N, 4) balls."""
         inside = np.zeros(self.shape, dtype=bool)
-        for centre, radius in zip(
-            self.to_cells(balls_map[:, :3]), balls_map[:, 3] / self.resolution, strict=True
-        ):
+        for centre, radius in zip(self.to_cells(balls_map[:, :3]), balls_map[:, 3] / self.resolution, strict=True):
             low = np.clip(np.floor(centre - radius), 0, self.shape).astype(int)
             high = np.clip(np.ceil(centre + radius), 0, self.shape).astype(int)
             x, y, z = np.ix_(*(np.arange(a, b) + 0.5 - c for a, b, c in zip(low, high, centre, strict=True)))

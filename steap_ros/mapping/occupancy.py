@@ -6,7 +6,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.compiled import Array, inline, leaf
 from steap_ros.geometry import se3
 from steap_ros.mapping.field import Map, distances
 from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid
@@ -30,9 +30,7 @@ class OccupancyGrid:
         self._some_hits_map: deque[Array] = deque(maxlen=1000)
 
     @classmethod
-    def for_robot(
-        cls, bounds: tuple[float, float, float, float], resolution: float, robot: Robot
-    ) -> "OccupancyGrid":
+    def for_robot(cls, bounds: tuple[float, float, float, float], resolution: float, robot: Robot) -> "OccupancyGrid":
         """On the rectangle (x0, y0, x1, y1), from just above the floor to above the robot's reach."""
         return cls(Grid.around([*bounds[:2], FLOOR], [*bounds[2:], robot.height + HEADROOM], resolution))
 
@@ -44,9 +42,7 @@ class OccupancyGrid:
         sharp = rays.ranges < math.sqrt(_SHARP * self.grid.resolution / rays.noise)
         # A blurred return, or none, still shows free space, up to three sigmas short of it.
         surely_free = 1 / (1 / np.minimum(rays.ranges, max(rays.reach, 1e-6)) + 3 * rays.noise)
-        ends_map = se3.apply(
-            T_map_sensor, rays.directions * np.where(sharp, rays.ranges, surely_free)[:, None]
-        )
+        ends_map = se3.apply(T_map_sensor, rays.directions * np.where(sharp, rays.ranges, surely_free)[:, None])
         hit = sharp & (ends_map[:, 2] > FLOOR)
         origin = self.grid.to_cells(T_map_sensor[None, :3, 3])[0]
         _fuse(self.log_odds, self._changed_by, self._readings, origin, self.grid.to_cells(ends_map), hit)
@@ -65,12 +61,10 @@ class OccupancyGrid:
         if not len(hits_map):
             return result
         # Cells and noise both thicken a surface towards the sensor. The hits tell by how much.
-        return replace(
-            result, surface_depth=max(0.0, -float(np.median(distances(result.obstacles, hits_map))))
-        )
+        return replace(result, surface_depth=max(0.0, -float(np.median(distances(result.obstacles, hits_map)))))
 
 
-@leaf
+@inline
 def _update(log_odds: Array, changed_by: Array, reading: int, i: int, j: int, k: int, change: int) -> bool:
     """Change a cell unless this reading did. Returns whether it is in the grid."""
     nx, ny, nz = log_odds.shape

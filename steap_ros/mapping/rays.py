@@ -63,9 +63,7 @@ class Rays:
 
     def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":
         """Without the rays that end on the robot itself, given its (S, 4) spheres."""
-        balls_sensor = np.column_stack(
-            [se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3]), balls_map[:, 3]]
-        )
+        balls_sensor = np.column_stack([se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3]), balls_map[:, 3]])
         keep = np.empty(len(self.ranges), dtype=bool)
         _mark_outside(self.directions, self.ranges, np.ascontiguousarray(balls_sensor), keep)
         return self.select(keep)
@@ -94,16 +92,12 @@ def _noise(ranges: Array, valid: Array) -> float:
 def _mark_outside(directions: Array, ranges: Array, balls: Array, keep: Array) -> None:
     farthest = 0.0
     for ball in balls:
-        farthest = max(
-            farthest, math.sqrt(ball[0] ** 2 + ball[1] ** 2 + ball[2] ** 2) + ball[3] + _BODY_PADDING
-        )
+        farthest = max(farthest, math.sqrt(ball[0] ** 2 + ball[1] ** 2 + ball[2] ** 2) + ball[3] + _BODY_PADDING)
     for i in range(len(ranges)):
         keep[i] = True
         if ranges[i] < farthest:
             x, y, z = directions[i, 0] * ranges[i], directions[i, 1] * ranges[i], directions[i, 2] * ranges[i]
             for ball in balls:
-                if (x - ball[0]) ** 2 + (y - ball[1]) ** 2 + (z - ball[2]) ** 2 < (
-                    ball[3] + _BODY_PADDING
-                ) ** 2:
+                if (x - ball[0]) ** 2 + (y - ball[1]) ** 2 + (z - ball[2]) ** 2 < (ball[3] + _BODY_PADDING) ** 2:
                     keep[i] = False
                     break

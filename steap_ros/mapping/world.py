@@ -75,9 +75,7 @@ class World:
     @classmethod
     def load(cls, section: WorldSection, folder: Path, places: Sequence[ArrayLike] = ()) -> "World":
         """A world without walls or a map reaches past all its shapes and the given (x, y) places."""
-        shapes = [
-            Shape("box", np.array(b.size) / 2, se3.from_quaternion(b.center, b.quat)) for b in section.boxes
-        ]
+        shapes = [Shape("box", np.array(b.size) / 2, se3.from_quaternion(b.center, b.quat)) for b in section.boxes]
         for c in section.cylinders:
             half = np.array([c.radius, c.radius, c.height / 2])
             shapes.append(Shape("cylinder", half, se3.from_quaternion(c.center, c.quat)))
@@ -108,7 +106,7 @@ class World:
         else:
             low, high = [*self.bounds[0], 0.0], [*self.bounds[1], 0.0 if planar else height]
             fine_cells = np.prod(np.maximum(np.subtract(high, low) / 0.025, 1))
-            grid = Grid.around(low, high, 0.025 if fine_cells < 4e6 else 0.05)
+            grid = Grid.around(low, high, 0.025 if fine_cells < (2e5 if planar else 4e6) else 0.05)
             obstacle = surface = np.full(grid.shape, max(grid.shape) * grid.resolution, dtype=np.float32)
         for values in {id(v): v for v in (obstacle, surface)}.values():
             for shape in self.shapes:
@@ -116,7 +114,7 @@ class World:
                 half = shape.half + np.array([0, 0, 1e3 * _is_pillar(shape, height)])
                 T_shape_grid = np.linalg.inv(shape.T_parent_shape) @ grid.T_map_grid
                 _add_shape(values, grid.resolution, shape.code, half, T_shape_grid)
-        return Map(grid, obstacle, surface)
+        return Map(grid, obstacle, surface, flat.accuracy if self.cells else 0.02 * grid.resolution)
 
 
 def _walls(low: Array, high: Array) -> list[Shape]:

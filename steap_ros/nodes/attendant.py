@@ -32,13 +32,7 @@ class Attendant:
     """With an `out` folder, it ends the node with status 0 if the referee saw success, and 1 if not."""
 
     def __init__(
-        self,
-        node: SteapNode,
-        scenario: Scenario,
-        simulator: Simulator,
-        seed: int,
-        epoch: float,
-        out: Path | None,
+        self, node: SteapNode, scenario: Scenario, simulator: Simulator, seed: int, epoch: float, out: Path | None
     ):
         self._node, self._scenario, self._simulator = node, scenario, simulator
         self._seed, self._epoch, self._out = seed, epoch, out
@@ -88,26 +82,20 @@ class Attendant:
         self._goal_sent = time.monotonic()
         self._simulator.referee.start_recording(self._simulator.time)
         accepted = self._client.send_goal_async(goal, self._note_feedback)
-        accepted.add_done_callback(
-            lambda done: done.result().get_result_async().add_done_callback(self._note_result)
-        )
+        accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))
 
     def _note_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
         if self._claim is None:
             self._heard = self._simulator.time
         if message.feedback.phase == "moving":
-            self._node.get_logger().info(
-                f"{message.feedback.distance_left:.1f} m to go", throttle_duration_sec=3.0
-            )
+            self._node.get_logger().info(f"{message.feedback.distance_left:.1f} m to go", throttle_duration_sec=3.0)
 
     def _note_result(self, done: Future) -> None:
         result = done.result().result
         self._claim, self._heard = Outcome(Reason(result.reason), result.message), self._simulator.time
 
     def _row(self, message: Odometry | PoseWithCovarianceStamped) -> Array:
-        return np.append(
-            messages.to_seconds(message.header.stamp) - self._epoch, messages.read_pose(message.pose.pose)
-        )
+        return np.append(messages.to_seconds(message.header.stamp) - self._epoch, messages.read_pose(message.pose.pose))
 
     def _note_estimate(self, message: Odometry) -> None:
         self._localized = True

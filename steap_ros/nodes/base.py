@@ -50,9 +50,7 @@ class SteapNode(Node):
         descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
         value = self.declare_parameter(name, default, descriptor).value
         if type(value) is not type(default):
-            raise InputError(
-                f"the parameter '{name}' should be of type {type(default).__name__}, not {value!r}"
-            )
+            raise InputError(f"the parameter '{name}' should be of type {type(default).__name__}, not {value!r}")
         return value
 
     def now(self) -> float:
@@ -65,9 +63,7 @@ class SteapNode(Node):
 
     def require_map_frame(self, head: Header) -> None:
         if head.frame_id.lstrip("/") not in ("", self.settings.frames.map):
-            raise InputError(
-                f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'"
-            )
+            raise InputError(f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'")
 
     def listen(self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | int) -> None:
         """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported."""
@@ -110,9 +106,7 @@ class SteapNode(Node):
         for name, value in settings.to_parameters(*sections).items():
             section, key = name.split(".")
             field = type(getattr(settings, section)).model_fields[key]
-            limits = " to ".join(
-                f"{getattr(bound, 'ge', getattr(bound, 'le', None))}" for bound in field.metadata
-            )
+            limits = " to ".join(f"{getattr(bound, 'ge', getattr(bound, 'le', None))}" for bound in field.metadata)
             descriptor = ParameterDescriptor(description=field.description, read_only=True)
             descriptor.additional_constraints = "" if isinstance(value, str) else limits
             self.declare_parameter(name, value, descriptor, ignore_override=True)

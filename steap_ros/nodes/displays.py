@@ -43,14 +43,9 @@ class Displays:
         if self._estimated.get_subscription_count():
             self._estimated.publish(messages.write_path(head, np.array([*self._trail, here[:3]])))
         if self._planned.get_subscription_count():
-            self._planned.publish(
-                messages.write_path(head, plan.configurations if plan else np.empty((0, 3)))
-            )
+            self._planned.publish(messages.write_path(head, plan.configurations if plan else np.empty((0, 3))))
         if self._markers.get_subscription_count():
-            markers = [
-                Marker(header=head, action=Marker.DELETEALL),
-                *self._body(head, "estimate", here, _ESTIMATED),
-            ]
+            markers = [Marker(header=head, action=Marker.DELETEALL), *self._body(head, "estimate", here, _ESTIMATED)]
             if plan:
                 markers += self._body(head, "goal", plan.configurations[-1], _PLANNED)
             self._markers.publish(MarkerArray(markers=markers))

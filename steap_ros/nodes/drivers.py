@@ -23,9 +23,7 @@ class GenericDriver:
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity[:3].tolist()
         self._base.publish(
-            TwistStamped(header=header(self._node.now(), self._frame), twist=twist)
-            if self._stamped
-            else twist
+            TwistStamped(header=header(self._node.now(), self._frame), twist=twist) if self._stamped else twist
         )
         if len(velocity) > 3:
             self._arm.publish(Float64MultiArray(data=packed("d", velocity[3:])))

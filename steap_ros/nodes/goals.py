@@ -53,11 +53,7 @@ class Goals:
         self._open = [entry for entry in self._open if not entry[2].done()]
 
     def _start(
-        self,
-        pose: PoseStamped,
-        names: Sequence[str],
-        positions: Sequence[float],
-        handle: ServerGoalHandle | None,
+        self, pose: PoseStamped, names: Sequence[str], positions: Sequence[float], handle: ServerGoalHandle | None
     ) -> Future:
         self._node.require_map_frame(pose.header)
         if len(names) != len(positions) or len(set(names)) != len(names):

@@ -67,9 +67,7 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     if arguments["drivers"] != "generic":
         raise InputError(f"unknown drivers '{arguments['drivers']}'; choose from generic")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", arguments["namespace"], re.ASCII):
-        raise InputError(
-            f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /"
-        )
+        raise InputError(f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /")
     params_file = Path(arguments["params_file"]).expanduser() if arguments["params_file"] else None
     parameters = read_parameters(params_file)
     shared = Settings.from_parameters(parameters, params_file).to_parameters(*Settings.model_fields)
@@ -85,9 +83,7 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     nodes = [hardware, NodeSpec("planner", {}), NodeSpec("localizer", {}), mapper, *others]
     namespace = "/" + arguments["namespace"].strip("/")
     # A simulation's commands must not reach a real robot on the network.
-    discovery = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
-    }
+    discovery = {"ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")}
     return Graph(
         namespace,
         [NodeSpec(node.name, shared | node.parameters, node.remappings) for node in nodes],
@@ -117,9 +113,7 @@ def _simulation(arguments: dict[str, str]) -> tuple[Path, NodeSpec, list[NodeSpe
     elif not arguments["map"]:
         scenario.known_map()
     out = str(Path(arguments["out"]).expanduser().resolve()) if arguments["out"] else ""
-    simulator = NodeSpec(
-        "simulator", {"scenario": path, "seed": int(arguments["seed"]), "survey": survey, "out": out}
-    )
+    simulator = NodeSpec("simulator", {"scenario": path, "seed": int(arguments["seed"]), "survey": survey, "out": out})
     return scenario.robot_path, mapper, [simulator]
 
 
@@ -131,9 +125,7 @@ def _flag(name: str, text: str) -> bool:
 
 def _rviz(namespace: str, shared: dict[str, Any]) -> list[str]:
     if not shutil.which("rviz2"):
-        raise InputError(
-            "rviz2 is not on the PATH: install ros-<distro>-rviz2 and source ROS, or pass rviz:=false"
-        )
+        raise InputError("rviz2 is not on the PATH: install ros-<distro>-rviz2 and source ROS, or pass rviz:=false")
     view = ["-d", str(share_dir() / "config" / "steap.rviz"), "-f", shared["frames.map"]]
     clock = f"use_sim_time:={str(shared['use_sim_time']).lower()}"
     return ["rviz2", *view, "--ros-args", "-r", f"__ns:={namespace}", "-p", clock]

@@ -29,9 +29,7 @@ _BUILT = "steap-built"
 def ensure_interfaces() -> list[Path]:
     """Build what is missing and load it into this process. Returns the install prefixes in use."""
     if importlib.util.find_spec("rclpy") is None:
-        raise InputError(
-            "ROS 2 is missing: source a ROS installation, or pip install '.[ros]' in the checkout"
-        )
+        raise InputError("ROS 2 is missing: source a ROS installation, or pip install '.[ros]' in the checkout")
     prefixes = []
     for name in _PACKAGES:
         if not _provided_by_ros(name):
@@ -98,9 +96,7 @@ def _build_once(name: str) -> Path:
 
 def _build(name: str, sources: dict[str, str], prefix: Path) -> None:
     if not (shutil.which("c++") and Path(sysconfig.get_path("include"), "Python.h").exists()):
-        raise InputError(
-            f"building {name} takes a C++ compiler and Python's headers: apt install g++ python3-dev"
-        )
+        raise InputError(f"building {name} takes a C++ compiler and Python's headers: apt install g++ python3-dev")
     print(f"Building {name}, once ", end="", file=sys.stderr, flush=True)
     log_path = prefix / "build.log"
     environment = os.environ | {

@@ -36,17 +36,13 @@ def launch(graph: Graph) -> int:
             viewers = [_start(graph.rviz, graph)] if graph.rviz else []
             while not signals and all(process.poll() is None for process in nodes.values()):
                 time.sleep(0.02)
-            ended = {
-                name: process.returncode for name, process in nodes.items() if process.poll() is not None
-            }
+            ended = {name: process.returncode for name, process in nodes.items() if process.poll() is not None}
         finally:
             # The hardware node goes first, while a simulator is still there to be stopped.
             _end(process for name, process in nodes.items() if name == "hardware")
             _end([*nodes.values(), *viewers])
         if ended.get("hardware", 0) < 0:
-            print(
-                "The hardware node was killed. Starting another, to send zeros.", file=sys.stderr, flush=True
-            )
+            print("The hardware node was killed. Starting another, to send zeros.", file=sys.stderr, flush=True)
             rescuer = _start(commands["hardware"], graph)
             time.sleep(_RESCUE)
             _end([rescuer])
@@ -64,16 +60,7 @@ def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": node.parameters}}))
     rules = {"__ns": graph.namespace} | node.remappings
     remaps = [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
-    return [
-        sys.executable,
-        "-m",
-        "steap_ros.nodes.main",
-        node.name,
-        "--ros-args",
-        "--params-file",
-        str(file),
-        *remaps,
-    ]
+    return [sys.executable, "-m", "steap_ros.nodes.main", node.name, "--ros-args", "--params-file", str(file), *remaps]
 
 
 def _start(command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
@@ -81,9 +68,7 @@ def _start(command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
     prctl = ctypes.CDLL(None).prctl
     return subprocess.Popen(
         command,
-        env={"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"}
-        | os.environ
-        | graph.environment,
+        env={"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
         preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),

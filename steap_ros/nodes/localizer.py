@@ -48,9 +48,7 @@ class LocalizerNode(SteapNode):
         self._localizer.set_pose(messages.read_pose(message.pose.pose))
 
     def _wanted(self, topic: str, stamp: float) -> bool:
-        too_soon = (
-            abs(stamp - self._last_reading.get(topic, -math.inf)) < 0.9 / self.settings.localizer.max_rate
-        )
+        too_soon = abs(stamp - self._last_reading.get(topic, -math.inf)) < 0.9 / self.settings.localizer.max_rate
         if too_soon or (topic != "scan" and not self._localizer.wants_depth(stamp)):
             return False
         self._last_reading[topic] = stamp

@@ -30,9 +30,7 @@ class MapperNode(SteapNode):
     def __init__(self) -> None:
         super().__init__("mapper", "mapper")
         self._robot = declare_robot(self)
-        path = self.parameter(
-            "map", "", "A ROS map or a scenario to serve. If empty, a map is built from sensors"
-        )
+        path = self.parameter("map", "", "A ROS map or a scenario to serve. If empty, a map is built from sensors")
         self._field_publisher = self.create_publisher(DistanceField, "steap/sdf", LATCHED)
         self._grid_publisher = self.create_publisher(OccupancyMessage, "map", LATCHED)
         self._published, self._fused = "", 0
@@ -52,11 +50,7 @@ class MapperNode(SteapNode):
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         if self._published:
             return OK, self._published, {"readings": self._fused}
-        return (
-            WARN,
-            "mapping" if self._fused else "waiting for readings with poses on /tf",
-            {"readings": self._fused},
-        )
+        return (WARN, "mapping" if self._fused else "waiting for readings with poses on /tf", {"readings": self._fused})
 
     def _receive(self, stamp: float, frame: str, rays: Rays) -> None:
         self._last_arrival = self.now()
@@ -72,22 +66,16 @@ class MapperNode(SteapNode):
             elif now - arrival < _POSE_WAIT:
                 self._waiting.append(reading)
             else:
-                self.complain(
-                    "tf", f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
-                )
+                self.complain("tf", f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'")
         pending = now - self._unpublished_since
-        if pending > self.settings.mapper.publish_period or (
-            pending > 0 and now - self._last_arrival > _QUIET
-        ):
+        if pending > self.settings.mapper.publish_period or (pending > 0 and now - self._last_arrival > _QUIET):
             self._publish(self._occupancy.to_map(), self._newest)
             self._unpublished_since = math.inf
 
     def _fuse(self, stamp: float, frame: str, rays: Rays) -> bool:
         """A sensor on the robot needs the base's pose and the joints. Any other needs its own pose."""
         robot, on_robot = self._robot, frame in self._robot.links
-        T = self._tf.lookup(
-            self.settings.frames.map, robot.description.base.link if on_robot else frame, stamp
-        )
+        T = self._tf.lookup(self.settings.frames.map, robot.description.base.link if on_robot else frame, stamp)
         if T is None or (on_robot and robot.dof > 3 and not self._joints.covers(stamp, 0.1)):
             return False
         if on_robot:

@@ -96,6 +96,7 @@ def write_field(head: Header, world: Map) -> DistanceField:
     message = DistanceField(header=head, resolution=float(grid.resolution), size=list(grid.shape))
     message.origin = write_pose(np.array([*grid.origin[:2], grid.yaw]))
     message.origin.position.z, message.surface_depth = float(grid.origin[2]), float(world.surface_depth)
+    message.accuracy = float(world.accuracy)
     message.obstacle = millimetres(world.obstacle_values)
     if world.surface_values is not world.obstacle_values:
         message.surface = millimetres(world.surface_values)
@@ -106,7 +107,8 @@ def read_field(message: DistanceField) -> Map:
     x, y, yaw = read_pose(message.origin).tolist()
     nx, ny, nz = map(int, message.size)
     if not (
-        0 < message.resolution < math.inf and math.isfinite(message.origin.position.z + message.surface_depth)
+        0 < message.resolution < math.inf
+        and math.isfinite(message.origin.position.z + message.surface_depth + message.accuracy)
     ):
         raise InputError("the field's resolution, origin or surface depth is not a usable number")
     if len(message.obstacle) != nx * ny * nz or len(message.surface) not in (0, nx * ny * nz):
@@ -117,9 +119,8 @@ def read_field(message: DistanceField) -> Map:
         return np.frombuffer(values, dtype=np.int16).reshape(grid.shape) * np.float32(0.001)
 
     obstacle = metres(message.obstacle)
-    return Map(
-        grid, obstacle, metres(message.surface) if len(message.surface) else obstacle, message.surface_depth
-    )
+    surface = metres(message.surface) if len(message.surface) else obstacle
+    return Map(grid, obstacle, surface, message.accuracy, message.surface_depth)
 
 
 def write_occupancy(head: Header, world: Map) -> OccupancyGrid:

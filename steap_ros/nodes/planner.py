@@ -32,9 +32,7 @@ class PlannerNode(SteapNode):
         self._tf, self._estimate_stamp = Broadcaster(self), 0.0
         self._displays = Displays(self, navigator)
         self._goals = Goals(self, navigator)
-        self.listen(
-            DistanceField, "steap/sdf", lambda field: navigator.set_map(messages.read_field(field)), LATCHED
-        )
+        self.listen(DistanceField, "steap/sdf", lambda field: navigator.set_map(messages.read_field(field)), LATCHED)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
         follow_odometry(self, navigator.odometry.add)
@@ -60,10 +58,7 @@ class PlannerNode(SteapNode):
 
     def _add_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
-        pose, covariance = (
-            messages.read_pose(message.pose.pose),
-            messages.read_covariance(message.pose.covariance),
-        )
+        pose, covariance = (messages.read_pose(message.pose.pose), messages.read_covariance(message.pose.covariance))
         self._navigator.add_pose(PoseMeasurement(self.stamp_of(message.header), pose, covariance))
 
     def _forget_pose(self, message: PoseWithCovarianceStamped) -> None:
@@ -85,9 +80,7 @@ class PlannerNode(SteapNode):
     def _publish_estimate(self, estimator: Estimator) -> None:
         frames, stamp, odometry = self.settings.frames, estimator.stamp, self._navigator.odometry
         self._estimate_stamp = stamp
-        message = Odometry(
-            header=messages.header(stamp, frames.map), child_frame_id=self._robot.description.base.link
-        )
+        message = Odometry(header=messages.header(stamp, frames.map), child_frame_id=self._robot.description.base.link)
         message.pose.pose = messages.write_pose(estimator.configuration)
         message.pose.covariance = messages.write_covariance(estimator.graph.covariance()[:3, :3])
         twist, motion = message.twist.twist, se2.between(odometry.at(stamp - _TWIST_SPAN), odometry.at(stamp))

@@ -58,9 +58,7 @@ def read_depth(image: Image, camera: CameraInfo) -> Rays:
         raise InputError("camera_info has no focal length: the camera is not calibrated")
     kind = np.dtype((">" if image.is_bigendian else "<") + _DEPTH_ENCODINGS[image.encoding])
     stride = 1 + (image.width - 1) // _MOST_COLUMNS
-    depth = _view(image.data, kind, 0, (image.height, image.width), (image.step, kind.itemsize))[
-        ::stride, ::stride
-    ]
+    depth = _view(image.data, kind, 0, (image.height, image.width), (image.step, kind.itemsize))[::stride, ::stride]
     if kind.kind == "u":
         depth = np.where(depth == 65535, 0, depth) / 1000
     fx, fy, cx, cy = (camera.k[[0, 4, 2, 5]] / stride).tolist()
@@ -73,17 +71,14 @@ def read_cloud(cloud: PointCloud2) -> Rays:
         if name not in fields or fields[name].datatype not in (PointField.FLOAT32, PointField.FLOAT64):
             raise InputError(f"the cloud has no floating-point field '{name}'")
         kind = np.dtype(
-            (">" if cloud.is_bigendian else "<")
-            + ("f4" if fields[name].datatype == PointField.FLOAT32 else "f8")
+            (">" if cloud.is_bigendian else "<") + ("f4" if fields[name].datatype == PointField.FLOAT32 else "f8")
         )
         shape, strides = (cloud.height, cloud.width), (cloud.row_step, cloud.point_step)
         columns.append(_view(cloud.data, kind, fields[name].offset, shape, strides).ravel())
     return Rays.from_points(np.column_stack(columns))
 
 
-def _view(
-    data: bytes, kind: np.dtype, offset: int, shape: tuple[int, int], strides: tuple[int, int]
-) -> np.ndarray:
+def _view(data: bytes, kind: np.dtype, offset: int, shape: tuple[int, int], strides: tuple[int, int]) -> np.ndarray:
     if not 0 < shape[0] * shape[1] * kind.itemsize <= len(data):
         raise InputError("the message is empty, or holds less data than its size needs")
     try:

@@ -21,9 +21,7 @@ _MOST_AHEAD = 1.0  # Seconds. One stamp from the far future would otherwise shut
 
 
 def declare_robot(node: SteapNode) -> Robot:
-    return load_robot(
-        node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file")
-    )
+    return load_robot(node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file"))
 
 
 def follow_odometry(node: SteapNode, sink: Sink) -> None:
@@ -61,9 +59,7 @@ def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
             else:
                 astray.pop(name, None)
         for name, position in astray.items():
-            raise InputError(
-                f"joint '{name}' is at {position:.2f}, but the robot file locks it at {locked[name]:g}"
-            )
+            raise InputError(f"joint '{name}' is at {position:.2f}, but the robot file locks it at {locked[name]:g}")
         if len(index) and stamps.min() > -math.inf:
             sink(float(stamps.min()), positions.copy())
 
@@ -73,7 +69,5 @@ def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
 def _stamp(node: SteapNode, message: Odometry | JointState) -> float:
     stamp, now = node.stamp_of(message.header), node.now()
     if now and stamp > now + _MOST_AHEAD:
-        raise InputError(
-            "its stamps are ahead of this node's clock; check use_sim_time and the machines' clocks"
-        )
+        raise InputError("its stamps are ahead of this node's clock; check use_sim_time and the machines' clocks")
     return stamp if now else -math.inf

@@ -29,10 +29,7 @@ def _actions(context: Any, name: str) -> list[Any]:
             namespace=graph.namespace.lstrip("/") or None,
             # Left to itself, launch_ros reads a string as YAML.
             parameters=[
-                {
-                    k: ParameterValue(v, value_type=str) if isinstance(v, str) else v
-                    for k, v in node.parameters.items()
-                }
+                {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in node.parameters.items()}
             ],
             remappings=list(node.remappings.items()),
             additional_env=graph.environment,
@@ -41,6 +38,4 @@ def _actions(context: Any, name: str) -> list[Any]:
         )
         for node in graph.nodes
     ]
-    return actions + (
-        [ExecuteProcess(cmd=graph.rviz, additional_env=graph.environment)] if graph.rviz else []
-    )
+    return actions + ([ExecuteProcess(cmd=graph.rviz, additional_env=graph.environment)] if graph.rviz else [])

@@ -33,9 +33,7 @@ class SimulatorNode(SteapNode):
             self.parameter("robot", "", "A robot in place of the scenario's"),
         )
         self._simulator = Simulator(scenario, seed := self.parameter("seed", 0, "For the simulated noise"))
-        out = self.parameter(
-            "out", "", "If set: drive to the scenario's goal, write the results there, and end"
-        )
+        out = self.parameter("out", "", "If set: drive to the scenario's goal, write the results there, and end")
         build_map = self.parameter("survey", False, "First carry a tracked depth camera round the room")
         self._survey = survey.survey_poses(scenario) if build_map else []
         self._surveyed = 0
@@ -53,16 +51,12 @@ class SimulatorNode(SteapNode):
             for prefix in (["", "survey/"] if build_map else [""])
         }
         if self.settings.hardware.stamped_cmd_vel:
-            self.listen(
-                TwistStamped, "cmd_vel", lambda message: self._drive_base(message.twist), sensor_qos(1)
-            )
+            self.listen(TwistStamped, "cmd_vel", lambda message: self._drive_base(message.twist), sensor_qos(1))
         else:
             self.listen(Twist, "cmd_vel", self._drive_base, sensor_qos(1))
         self.listen(Float64MultiArray, "arm_velocity_controller/commands", self._drive_arm, sensor_qos(1))
         self._epoch, self._began = 0.0 if self._own_time else time.time(), time.monotonic()
-        self._attendant = Attendant(
-            self, scenario, self._simulator, seed, self._epoch, Path(out) if out else None
-        )
+        self._attendant = Attendant(self, scenario, self._simulator, seed, self._epoch, Path(out) if out else None)
         self.create_timer(TICK, self._run, clock=self.wall_clock)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
@@ -109,9 +103,7 @@ class SimulatorNode(SteapNode):
         if not (listening and self._simulator.is_due(survey.CAMERA.rate)):
             return
         if self._surveyed % 50 == 0:
-            self.get_logger().info(
-                f"surveying the room: depth image {self._surveyed + 1} of {len(self._survey)}"
-            )
+            self.get_logger().info(f"surveying the room: depth image {self._surveyed + 1} of {len(self._survey)}")
         T_map_camera = self._survey[self._surveyed]
         self._tf.send(stamp, self.settings.frames.map, survey.CAMERA.frame, T_map_camera)
         self._publish_reading(stamp, self._simulator.read_survey(T_map_camera), "survey/")
@@ -125,10 +117,7 @@ class SimulatorNode(SteapNode):
         twist.linear.x, twist.linear.y, twist.angular.z = wheels.twist.tolist()
         self._odometry.publish(odometry)
         self._tf.send(stamp, head.frame_id, base, se2.to_matrix(wheels.T_odom_base))
-        joints = (
-            dict(zip(robot.joint_names, self._simulator.joints.tolist(), strict=True))
-            | robot.description.locked
-        )
+        joints = dict(zip(robot.joint_names, self._simulator.joints.tolist(), strict=True)) | robot.description.locked
         self._joints.publish(
             JointState(header=messages.header(stamp, ""), name=list(joints), position=list(joints.values()))
         )
@@ -151,9 +140,7 @@ class SimulatorNode(SteapNode):
         )
         info.k, info.r = np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1]), np.eye(3).ravel()
         info.p = np.array([fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0])
-        image = Image(
-            header=head, width=sensor.width, height=sensor.height, encoding="32FC1", step=4 * sensor.width
-        )
+        image = Image(header=head, width=sensor.width, height=sensor.height, encoding="32FC1", step=4 * sensor.width)
         image.data = messages.packed("B", reading.values.astype("<f4").view(np.uint8))
         self._cameras[prefix][1].publish(info)
         self._cameras[prefix][0].publish(image)

@@ -50,8 +50,5 @@ class Listener:
         for item in message.transforms:
             parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
             self._tree.add(
-                parent,
-                child,
-                read_transform(item.transform),
-                None if static else to_seconds(item.header.stamp),
+                parent, child, read_transform(item.transform), None if static else to_seconds(item.header.stamp)
             )

@@ -31,11 +31,17 @@ def _shares(error: Array, settings: PlannerSettings) -> Array:
     return sizes / [settings.goal_tolerance, settings.yaw_tolerance, settings.joint_tolerance]
 
 
-def should_stop(robot: Robot, plan: Trajectory, settings: PlannerSettings) -> bool:
-    """Whether braking now would leave the robot well within the tolerances."""
+def should_stop(robot: Robot, plan: Trajectory, settings: PlannerSettings, trying_for: float) -> bool:
+    """Whether braking now would leave the robot well within the tolerances.
+
+    A robot that has been `trying_for` some seconds is being pushed about, and settles for less.
+    """
     braking = np.abs(plan.velocities[0]) * (0.05 + np.abs(plan.velocities[0]) / (2 * robot.acceleration))
     error = plan.configurations[-1] - plan.configurations[0]
-    return bool(max(_shares(error, settings).max(), _shares(braking, settings).max()) < _AIM)
+    return bool(
+        max(_shares(error, settings).max(), _shares(braking, settings).max())
+        < min(_AIM * (1 + trying_for / 3), 0.8 * _ACCEPT)
+    )
 
 
 def judge_arrival(
@@ -53,15 +59,10 @@ def judge_arrival(
     sigma = np.sqrt([np.linalg.eigvalsh(covariance[:2, :2])[-1], 0.0, covariance[2, 2]])
     shares, doubt = _shares(error, settings), 2 * _shares(sigma, settings)
     if (shares > np.maximum(_ACCEPT, doubt)).any():
-        joint = (
-            f", with a joint off by {shares[2] * settings.joint_tolerance:.3f}" if shares[2] > _ACCEPT else ""
-        )
+        joint = f", with a joint off by {shares[2] * settings.joint_tolerance:.3f}" if shares[2] > _ACCEPT else ""
         return Verdict.ELSEWHERE, f"the robot stopped {where}{joint}"
     if (shares + doubt > 1).any():
-        return (
-            Verdict.UNSURE,
-            f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm",
-        )
+        return (Verdict.UNSURE, f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm")
 
     # The mean of the raw poses. Along a direction that they leave open, it stays at the estimate.
     information, pull = np.eye(3) / settings.goal_tolerance**2, np.zeros(3)

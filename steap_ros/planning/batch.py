@@ -42,9 +42,7 @@ def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance
     return clearance
 
 
-def plan(
-    robot: Robot, world: Map, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize
-) -> Plan:
+def plan(robot: Robot, world: Map, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize) -> Plan:
     """Plan between two (d,) configurations. Raises `TaskError` with the reason if that fails."""
     clearance = check_ends(robot, world, start, goal)
     fault = Fault("the base can get there, but no collision-free path was found for the arm")
@@ -62,9 +60,7 @@ def optimize(seed: Trajectory, objective: Objective) -> Trajectory:
     """The nearest minimum of the objective that starts at the seed's first state."""
     start = Marginal(seed.times[0], seed.states[0], 1e12 * np.eye(seed.states.shape[1]))
     graph = FactorGraph(Isam2(), objective.clearance.robot.tree, start)
-    graph.set_plan(
-        seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated
-    )
+    graph.set_plan(seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated)
     graph.optimize(_ITERATIONS)
     return graph.plan
 

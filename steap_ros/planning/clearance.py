@@ -20,9 +20,7 @@ class Clearance:
     def __call__(self, configurations: Array, enough: float = 0.05) -> tuple[Array, Array]:
         """For (M, d) configurations: (M,) to the map, and (M,) to itself. Neither is more than `enough`."""
         configurations = np.array(configurations, dtype=float, ndmin=2, order="C")
-        return _clearances(
-            self.robot.tree, self.robot.spheres, self.world.obstacles, configurations, float(enough)
-        )
+        return _clearances(self.robot.tree, self.robot.spheres, self.world.obstacles, configurations, float(enough))
 
     def least(self, configurations: Array, enough: float = 0.05) -> Array:
         """(M,) the smaller of the two."""
@@ -41,9 +39,7 @@ class Clearance:
             )
         gaps = np.linalg.norm(balls[:, None, :3] - balls[:, :3], axis=2) - balls[:, None, 3] - balls[:, 3]
         touching = np.argwhere(spheres.checked & (gaps < 0))
-        return (
-            " touches ".join(links[i] for i in touching[0]) + " (self-collision)" if len(touching) else None
-        )
+        return " touches ".join(links[i] for i in touching[0]) + " (self-collision)" if len(touching) else None
 
 
 @leaf
@@ -72,11 +68,7 @@ def _self_clearance(T: Array, spheres: Spheres, enough: float) -> float:
             for m in range(spheres.first[g], spheres.first[g + 1]):
                 p = place_point(T_g, spheres.balls[m])
                 for n in range(spheres.first[h], spheres.first[h + 1]):
-                    apart = (
-                        separation(p, place_point(T_h, spheres.balls[n]))
-                        if spheres.checked[m, n]
-                        else math.inf
-                    )
+                    apart = separation(p, place_point(T_h, spheres.balls[n])) if spheres.checked[m, n] else math.inf
                     least = min(least, apart - spheres.balls[m, 3] - spheres.balls[n, 3])
     return least
 

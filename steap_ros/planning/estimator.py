@@ -25,6 +25,7 @@ from steap_ros.trajectory.timing import state_spacing
 
 _KEPT_STATES, _FORGET_AT_ONCE = 30, 10
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
+_HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
 _CREEP_SIGMA = 0.004  # how far a base may move unnoticed in a second, metres or radians
@@ -56,7 +57,7 @@ class Estimator:
 
         state = np.concatenate([first.T_map_base, joints.at(first.stamp) if d > 3 else [], np.zeros(d)])
         information = np.eye(2 * d) / _JOINT_SIGMA**2
-        information[:3, :3] = np.linalg.inv(first.covariance)
+        information[:3, :3] = np.linalg.inv(first.covariance) + np.eye(3) / _HINT_SIGMA**2
         self.graph = FactorGraph(Isam2(), robot.tree, Marginal(first.stamp, state, information))
         self._T_odom_base = odometry.at(first.stamp)
         self.set_map(world)
@@ -98,9 +99,7 @@ class Estimator:
         T_odom_base = self._odometry.at(stamp)
         motion = se2.between(self._T_odom_base, T_odom_base)
         state = (
-            graph.plan.at(stamp)[0]
-            if graph.now < len(graph.times) - 1
-            else np.append(self.configuration, np.zeros(d))
+            graph.plan.at(stamp)[0] if graph.now < len(graph.times) - 1 else np.append(self.configuration, np.zeros(d))
         )
         state[:3] = se2.compose(self.configuration[:3], motion)
         graph.advance(stamp, state, gap=0.5 * state_spacing(self.robot.speed))

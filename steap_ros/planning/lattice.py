@@ -34,9 +34,7 @@ def search_base(clearance: Clearance, start: Array, goal: Array, joints: Array, 
     T_map_lattice = se2.compose(T_map_grid, np.array([*corner, 0.0]))
     shape = np.array([*(extent // spacing + 1), headings], dtype=np.int64)
     pitch = np.array([spacing, spacing, 2 * math.pi / headings])
-    ends = (
-        np.rint(se2.between(T_map_lattice, np.array([start[:3], goal[:3]])) / pitch).astype(np.int64) % shape
-    )
+    ends = np.rint(se2.between(T_map_lattice, np.array([start[:3], goal[:3]])) / pitch).astype(np.int64) % shape
 
     base = robot.spheres.balls[robot.spheres.body[robot.spheres.owner] == 0]
     core = base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))]
@@ -46,9 +44,7 @@ def search_base(clearance: Clearance, start: Array, goal: Array, joints: Array, 
     if math.isinf(to_goal[ends[0, 0], ends[0, 1]]):
         return None
     configuration = np.concatenate([np.zeros(3), joints])
-    nodes = _search(
-        robot.tree, robot.spheres, field, configuration, T_map_lattice, pitch, shape, ends, to_goal
-    )
+    nodes = _search(robot.tree, robot.spheres, field, configuration, T_map_lattice, pitch, shape, ends, to_goal)
     if not len(nodes):
         return None
     poses = se2.compose(T_map_lattice, nodes[::-1] * pitch)
@@ -58,9 +54,7 @@ def search_base(clearance: Clearance, start: Array, goal: Array, joints: Array, 
 
 def _inner_radius(balls: Array) -> float:
     """Half of the base's narrower side."""
-    return float(
-        np.minimum((balls[:, :2] + balls[:, 3:]).max(axis=0), (balls[:, 3:] - balls[:, :2]).max(axis=0)).min()
-    )
+    return float(np.minimum((balls[:, :2] + balls[:, 3:]).max(axis=0), (balls[:, 3:] - balls[:, :2]).max(axis=0)).min())
 
 
 @leaf
@@ -78,20 +72,12 @@ def _price(clearance: float) -> float:
 @leaf
 def _at_an_end(ends: Array, i: int, j: int) -> bool:
     """Rounded to the lattice, a free start or goal may collide. So their neighbourhoods are never shut."""
-    return (
-        max(abs(i - ends[0, 0]), abs(j - ends[0, 1])) <= 1
-        or max(abs(i - ends[1, 0]), abs(j - ends[1, 1])) <= 1
-    )
+    return max(abs(i - ends[0, 0]), abs(j - ends[0, 1])) <= 1 or max(abs(i - ends[1, 0]), abs(j - ends[1, 1])) <= 1
 
 
 @kernel
 def _flood(
-    field: Field,
-    T_map_lattice: Array,
-    spacing: float,
-    shape: Array,
-    ends: Array,
-    probe: tuple[float, float, float],
+    field: Field, T_map_lattice: Array, spacing: float, shape: Array, ends: Array, probe: tuple[float, float, float]
 ) -> Array:
     """The cost to the goal from each position for a disc: the heuristic.
 
@@ -134,10 +120,7 @@ def _search(
     """(M, 3) nodes from the goal back to the start; none if there is no way."""
     ny, headings = shape[1], shape[2]
     # Zeros, so that the memory of nodes that are never reached is never touched.
-    costs, came_by = (
-        np.zeros(shape[0] * ny * headings, np.float32),
-        np.zeros(shape[0] * ny * headings, np.int8),
-    )
+    costs, came_by = (np.zeros(shape[0] * ny * headings, np.float32), np.zeros(shape[0] * ny * headings, np.int8))
     closed = np.zeros(len(costs), np.bool_)
     T_map_body, turn_length = np.empty((len(tree.parent) + 1, 3, 4)), 0.4 * pitch[2]
     first, last = (
@@ -155,11 +138,7 @@ def _search(
         configuration[2] = T_map_lattice[2] + k * pitch[2]
         place_bodies(tree, configuration, T_map_body)
         clearance = map_clearance(T_map_body, spheres, field, _ROOMY, False)
-        if (
-            clearance < 0
-            and not _at_an_end(ends, i, j)
-            and map_clearance(T_map_body, spheres, field, 0.0, True) < 0
-        ):
+        if clearance < 0 and not _at_an_end(ends, i, j) and map_clearance(T_map_body, spheres, field, 0.0, True) < 0:
             continue
         price = _price(clearance) if clearance >= 0 else _ARM_IN_THE_WAY
         for m, move in enumerate(_MOVES):
@@ -167,9 +146,7 @@ def _search(
             if not (0 <= u < shape[0] and 0 <= v < ny):
                 continue
             neighbour = (u * ny + v) * headings + w
-            cost = costs[node] + price * (
-                turn_length if move[2] else pitch[0] * math.sqrt(move[0] ** 2 + move[1] ** 2)
-            )
+            cost = costs[node] + price * (turn_length if move[2] else pitch[0] * math.sqrt(move[0] ** 2 + move[1] ** 2))
             if not closed[neighbour] and (came_by[neighbour] == 0 or cost < costs[neighbour]):
                 costs[neighbour], came_by[neighbour] = cost, m + 1
                 turns = min((w - ends[1, 2]) % headings, (ends[1, 2] - w) % headings)

@@ -94,9 +94,7 @@ class Navigator:
         if abs(now - self.odometry.newest) > self._timeout:
             return _silence("odometry", now, self.odometry.newest)
         if self.robot.dof > 3 and abs(now - self.joints.newest) > self._timeout:
-            return _silence(
-                f"joint state with all of {', '.join(self.robot.joint_names)}", now, self.joints.newest
-            )
+            return _silence(f"joint state with all of {', '.join(self.robot.joint_names)}", now, self.joints.newest)
         newest = max((pose.stamp for pose in self._poses), default=-math.inf)
         return (
             _silence("pose from the localizer", now, newest)
@@ -164,10 +162,7 @@ class Navigator:
                 self._enter(task, Phase.WAITING, now, message)
             elif now - task.since > self._settings.patience:
                 raise TaskError(Reason.UNCONFIRMED, message)
-        elif (
-            self._ready
-            and np.abs(self._ready.trajectory.configurations[0] - estimator.configuration).max() < 0.1
-        ):
+        elif self._ready and np.abs(self._ready.trajectory.configurations[0] - estimator.configuration).max() < 0.1:
             # Planning took time, so the plan starts a step later, from fresh measurements.
             loop = Steap(estimator, self._ready)
             self._enter(task, Phase.MOVING, now, task.setback)
@@ -192,16 +187,14 @@ class Navigator:
         plan = estimator.graph.plan
         if isinstance(result, Fault):
             self._enter(task, Phase.WAITING, now, result.message)
-        elif plan.duration <= SHORTEST + 1e-3 and should_stop(self.robot, plan, self._settings):
+        elif plan.duration <= SHORTEST + 1e-3 and should_stop(self.robot, plan, self._settings, now - task.since):
             self._enter(task, Phase.CONFIRMING, now, task.setback)
         else:
             left = float((np.abs(np.diff(plan.configurations, axis=0)) @ self.robot.levers).sum())
             if left < task.least_left - 0.05:
                 task.least_left, task.since = left, now
             if now - task.since > self._settings.patience:
-                raise TaskError(
-                    Reason.STALLED, f"the robot got no nearer to the goal in {self._settings.patience:g} s"
-                )
+                raise TaskError(Reason.STALLED, f"the robot got no nearer to the goal in {self._settings.patience:g} s")
             return result
         return None
 

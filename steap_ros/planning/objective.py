@@ -46,9 +46,7 @@ class Objective:
         robot, margin = self.clearance.robot, self.settings.margin
         to_map, to_self = (max(float(gaps[0]), 0.0) for gaps in self.clearance(self.goal, margin))
         arrival = StatePriors(robot.dof)
-        arrival.add(
-            plan.times[-1], np.append(self.goal, np.zeros(robot.dof)), np.full(2 * robot.dof, _GOAL_SIGMA)
-        )
+        arrival.add(plan.times[-1], np.append(self.goal, np.zeros(robot.dof)), np.full(2 * robot.dof, _GOAL_SIGMA))
         approach = plan.times[-1] - np.array([3 * SHORTEST, SHORTEST])
         return [
             GpPrior(robot.acceleration**2, np.zeros(robot.dof)),
@@ -63,8 +61,7 @@ class Objective:
             ),
             SelfCollision(robot, _SELF_SIGMA / self.stiffness, min(_SELF_MARGIN, to_self)),
             JointLimits(
-                np.minimum(robot.lower + _JOINT_MARGIN, self.goal),
-                np.maximum(robot.upper - _JOINT_MARGIN, self.goal),
+                np.minimum(robot.lower + _JOINT_MARGIN, self.goal), np.maximum(robot.upper - _JOINT_MARGIN, self.goal)
             ),
             RateLimits(plan.times, speeds, _ACCELERATION_SCALE * robot.acceleration),
         ]

@@ -48,9 +48,9 @@ def shorten(path: Array, clearance: Clearance, margin: float, rng: np.random.Gen
     path = densify(path, levers)
     gaps = clearance(path, margin)[0]
     for _ in range(min(20 + len(path) // 4, 400)):
-        a = rng.integers(len(path))
+        a = int(rng.integers(len(path)))
         b = a + int(rng.choice((-1, 1)) * 10 * 25 ** rng.random())
-        a, b = sorted((int(a), min(max(b, 0), len(path) - 1)))
+        a, b = sorted((a, min(max(b, 0), len(path) - 1)))
         cut = densify(path[[a, b]], levers)
         to_map, to_self = clearance(cut, margin)
         before = gaps[a : b + 1]
@@ -59,16 +59,11 @@ def shorten(path: Array, clearance: Clearance, margin: float, rng: np.random.Gen
             and to_map.min() >= max(before.min(), 0)
             and to_map.mean() >= before.mean() - 0.1 * margin
         ):
-            path, gaps = (
-                np.vstack([path[:a], cut, path[b + 1 :]]),
-                np.concatenate([gaps[:a], to_map, gaps[b + 1 :]]),
-            )
+            path, gaps = (np.vstack([path[:a], cut, path[b + 1 :]]), np.concatenate([gaps[:a], to_map, gaps[b + 1 :]]))
     return path
 
 
-def _connect(
-    a: Array, b: Array, guide: Array, clearance: Clearance, rng: np.random.Generator
-) -> Array | None:
+def _connect(a: Array, b: Array, guide: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
     """RRT-Connect (Kuffner and LaValle), sampling ever farther from the `guide` that collides."""
     robot = clearance.robot
     spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)])

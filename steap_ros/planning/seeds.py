@@ -57,9 +57,7 @@ def _with_arm(clearance: Clearance, poses: Array, start: Array, goal: Array, joi
         path = np.hstack([poses, np.tile(joints, (len(poses), 1))])
         for target, progress in ((start, travelled), (goal, travelled[-1] - travelled)):
             needed = (np.abs(target[3:] - joints) / robot.speed[3:]).max(initial=1e-3) * haste
-            path[:, 3:] += np.outer(
-                np.clip(1 - progress / min(needed, travelled[-1]), 0, 1), target[3:] - joints
-            )
+            path[:, 3:] += np.outer(np.clip(1 - progress / min(needed, travelled[-1]), 0, 1), target[3:] - joints)
         path[[0, -1]] = start, goal
         paths.append(path)
     return min(paths, key=lambda path: int((clearance.least(path, 0.0) < 0).sum()))

@@ -30,9 +30,7 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
     times = np.interp(np.linspace(0, knots[-1], 8 * knots[-1] + 1), knots, trajectory.times)
     velocities = trajectory.at(times)[:, d:]
     speed = np.abs(velocities).max(axis=0) / robot.speed
-    acceleration = (
-        np.abs(np.diff(velocities, axis=0) / np.diff(times)[:, None]).max(axis=0) / robot.acceleration
-    )
+    acceleration = np.abs(np.diff(velocities, axis=0) / np.diff(times)[:, None]).max(axis=0) / robot.acceleration
 
     fastest = min(1.1 * (np.abs(velocities) @ robot.levers).max(), 10 * robot.speed @ robot.levers)
     count = math.ceil(fastest * trajectory.duration / SPACING) + 2

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.compiled import Array, inline, leaf
 
 Vector = tuple[float, float, float]
 
@@ -46,7 +46,7 @@ def place_bodies(tree: Tree, configuration: Array, T_map_body: Array) -> None:
             T[j + 1, row, 2], T[j + 1, row, 3] = z, t + slide * z
 
 
-@leaf
+@inline
 def place_point(T_map_body: Array, point_body: Array) -> Vector:
     """A body's point in the map frame."""
     T, (x, y, z) = T_map_body, (point_body[0], point_body[1], point_body[2])
@@ -57,7 +57,7 @@ def place_point(T_map_body: Array, point_body: Array) -> Vector:
     )
 
 
-@leaf
+@inline
 def separation(p: Vector, q: Vector) -> float:
     """The distance between two points."""
     return math.sqrt((p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 + (p[2] - q[2]) ** 2)
@@ -78,9 +78,7 @@ def add_point_gradient(
             row[2 + body] += dx * T[0, 2] + dy * T[1, 2] + dz * T[2, 2]
         else:
             x, y, z = point_map[0] - T[0, 3], point_map[1] - T[1, 3], point_map[2] - T[2, 3]
-            row[2 + body] += (
-                T[0, 2] * (y * dz - z * dy) + T[1, 2] * (z * dx - x * dz) + T[2, 2] * (x * dy - y * dx)
-            )
+            row[2 + body] += T[0, 2] * (y * dz - z * dy) + T[1, 2] * (z * dx - x * dz) + T[2, 2] * (x * dy - y * dx)
         body = tree.parent[body - 1]
 
 

@@ -112,9 +112,7 @@ def _assemble(description: Description, urdf: Urdf) -> Robot:
         lower=np.array([-math.inf] * 3 + [joint.lower for joint, _ in planned]),
         upper=np.array([math.inf] * 3 + [joint.upper for joint, _ in planned]),
         speed=np.array([*description.base.speed, *(extra.speed or joint.speed for joint, extra in planned)]),
-        acceleration=np.array(
-            [*description.base.acceleration, *(extra.acceleration for _, extra in planned)]
-        ),
+        acceleration=np.array([*description.base.acceleration, *(extra.acceleration for _, extra in planned)]),
         angular=np.array([False, False, True, *(joint.kind == "continuous" for joint, _ in planned)]),
         home=home,
     )

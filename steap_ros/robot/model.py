@@ -52,9 +52,7 @@ class Robot:
         result = np.array(configuration, dtype=float)
         for name, value in joints.items():
             if name in self.description.locked:
-                raise InputError(
-                    f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set"
-                )
+                raise InputError(f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set")
             if name not in self.description.joints:
                 raise InputError(f"unknown joint '{name}'; {choices(name, self.joint_names)}")
             i = 3 + self.joint_names.index(name)
@@ -63,9 +61,7 @@ class Robot:
             low, high = (-4 * math.pi, 4 * math.pi) if self.angular[i] else (self.lower[i], self.upper[i])
             if not low <= value <= high:
                 hint = "; angles are in radians" if abs(value) > 2 * math.pi else ""
-                raise InputError(
-                    f"joint '{name}' is {value:g}, outside its limits {low:.4g} to {high:.4g}{hint}"
-                )
+                raise InputError(f"joint '{name}' is {value:g}, outside its limits {low:.4g} to {high:.4g}{hint}")
             result[i] = value
         return result
 

@@ -1,8 +1,9 @@
 """Spheres that cover the robot's collision shapes."""
 
+import cmath
 import itertools
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -10,7 +11,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
-from steap_ros.geometry.shapes import Shape
+from steap_ros.geometry.shapes import Shape, shape_distance
 
 MAX_SPHERES = 2000
 _GROUP_SIZE = 12
@@ -47,27 +48,46 @@ def cover(shape: Shape, tolerance: float) -> Array:
     """
     if shape.kind == "sphere":
         return np.array([[*shape.T_parent_shape[:3, 3], shape.half[0]]])
-    is_rod = shape.kind == "cylinder" and shape.half[0] <= 1.25 * tolerance
+    half = shape.half
+    if shape.kind == "cylinder" and half[0] < 0.95 * tolerance:
+        # One row of balls. Arms work close to things, so along its length it fits four times as tightly.
+        count = math.ceil(half[2] / math.sqrt(min(half[0] + tolerance / 4, tolerance) ** 2 - half[0] ** 2))
+        heights = _middles(half[2], min(count, MAX_SPHERES + 1))
+        return _in_parent(shape, [(0, 0, z, math.hypot(half[0], half[2] / count)) for z in heights])
     counts = np.ones(3, dtype=int)
     while counts.prod() <= MAX_SPHERES:
-        cell = shape.half / counts
-        axes = [(2 * np.arange(n) + 1 - n) * half for n, half in zip(counts, cell, strict=True)]
-        centres = np.array(list(itertools.product(*axes)))
-        radius = math.hypot(cell[0], cell[2]) if is_rod else float(np.linalg.norm(cell))
-        overshoot = radius - cell.min()
-        if is_rod:  # Arms work close to things, so they get a tighter fit along their length.
-            overshoot = max(overshoot, 4 * (radius - cell[0]))
-        elif shape.kind == "cylinder":
-            nearest = np.maximum(np.abs(centres[:, :2]) - cell[:2], 0)
-            centres = centres[np.linalg.norm(nearest, axis=1) < shape.half[0]]
-            overshoot = max(overshoot, np.linalg.norm(centres[:, :2], axis=1).max() + radius - shape.half[0])
-        if overshoot <= tolerance:
-            return np.column_stack([se3.apply(shape.T_parent_shape, centres), np.full(len(centres), radius)])
-        if is_rod and cell[2] < 0.3 * tolerance:  # Too short and wide for one row of balls.
-            is_rod, counts = False, np.ones(3, dtype=int)
+        cell = half / counts
+        if shape.kind == "box":
+            centres = itertools.product(*map(_middles, half, counts))
+            balls = [(*centre, float(np.linalg.norm(cell))) for centre in centres]
         else:
-            counts[2 if is_rod else np.argmax(cell)] += 1
+            discs = list(_discs(half[0], int(counts[0])))
+            balls = [(x, y, z, math.hypot(r, cell[2])) for x, y, r in discs for z in _middles(half[2], counts[2])]
+        if all(shape_distance(shape.code, half, *map(float, ball[:3])) + ball[3] <= tolerance for ball in balls):
+            return _in_parent(shape, balls)
+        counts[np.argmax(cell)] += 1
     raise InputError(_TOO_MANY)
+
+
+def _middles(half: float, count: int) -> Array:
+    return (2 * np.arange(count) + 1 - count) * half / count
+
+
+def _discs(radius: float, across: int) -> Iterator[tuple[float, float, float]]:
+    """(x, y, radius) of discs that cover a disc, `across` of them along its diameter."""
+    width = 2 * radius / across
+    if across % 2:
+        yield 0.0, 0.0, width / 2
+    for middle in _middles(radius, across)[(across + 1) // 2 :]:
+        count = math.ceil(2 * math.pi * (middle + width / 2) / width)
+        corner = cmath.rect(middle + width / 2, math.pi / count)
+        for angle in np.arange(count) * 2 * math.pi / count:
+            yield middle * math.cos(angle), middle * math.sin(angle), abs(corner - middle)
+
+
+def _in_parent(shape: Shape, balls: Sequence[tuple[float, ...]]) -> Array:
+    table = np.array(balls)
+    return np.column_stack([se3.apply(shape.T_parent_shape, table[:, :3]), table[:, 3]])
 
 
 def _split(balls: Array) -> list[Array]:

@@ -90,9 +90,7 @@ def _check_tree(root: Element, links: dict[str, list[Shape]], joints: dict[str, 
 
 def _attribute(element: Element | None, name: str) -> str:
     if element is None or name not in element.attrib:
-        raise ValueError(
-            f"the attribute '{name}' is missing" + ("" if element is None else f" in <{element.tag}>")
-        )
+        raise ValueError(f"the attribute '{name}' is missing" + ("" if element is None else f" in <{element.tag}>"))
     return element.attrib[name]
 
 
@@ -132,9 +130,7 @@ def _shape(collision: Element) -> Shape:
     elif solid.tag == "sphere":
         shape = Shape("sphere", np.repeat(_numbers(solid, "radius", 1), 3), _origin(collision))
     else:
-        raise ValueError(
-            f"collision geometry <{solid.tag}> is not supported; use boxes, cylinders and spheres"
-        )
+        raise ValueError(f"collision geometry <{solid.tag}> is not supported; use boxes, cylinders and spheres")
     if shape.half.min() <= 0:
         raise ValueError(f"a <{solid.tag}> has a size that is not positive")
     return shape

@@ -21,9 +21,7 @@ class Physics:
         self.model = build_scene(world, robot)
         self.data = mujoco.MjData(self.model)
         self._levers = robot.levers
-        self._index = np.array(
-            [self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)]
-        )
+        self._index = np.array([self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)])
         self.place(configuration)
 
     @property
@@ -55,9 +53,7 @@ class Physics:
                 *velocity[2:],
             )
             mujoco.mj_step2(self.model, self.data)
-            mujoco.mj_step1(
-                self.model, self.data
-            )  # Last, so that poses and contacts are those of the new state.
+            mujoco.mj_step1(self.model, self.data)  # Last, so that poses and contacts are those of the new state.
             yield
 
     def contact(self) -> str | None:
@@ -76,9 +72,7 @@ class Physics:
         T[:3, :3], T[:3, 3] = body.xmat.reshape(3, 3), body.xpos
         return T
 
-    def cast(
-        self, T_map_sensor: Array, directions_sensor: Array, reach: float, groups: tuple[int, ...]
-    ) -> Array:
+    def cast(self, T_map_sensor: Array, directions_sensor: Array, reach: float, groups: tuple[int, ...]) -> Array:
         """(N,) metres along (N, 3) unit rays to the shapes of some geom groups; inf for none."""
         count = len(directions_sensor)
         ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)
@@ -86,17 +80,6 @@ class Physics:
         visible = np.isin(np.arange(6), groups).astype(np.uint8)
         origin = T_map_sensor[:3, 3].copy()
         mujoco.mj_multiRay(
-            self.model,
-            self.data,
-            origin,
-            directions_map,
-            visible,
-            True,
-            -1,
-            geoms,
-            ranges,
-            None,
-            count,
-            reach,
+            self.model, self.data, origin, directions_map, visible, True, -1, geoms, ranges, None, count, reach
         )
         return np.where(ranges < 0, math.inf, ranges)

@@ -28,12 +28,8 @@ def draw_run(record: Record, path: Path) -> None:
     for name, column, scale, unit in (("position", 1, 100, "cm"), ("heading", 2, 180 / np.pi, "deg")):
         raw, estimate = record.errors(record.measurements), record.errors(record.estimate)
         start = record.truth[0, 0]
-        axes[name].plot(
-            raw[:, 0] - start, scale * raw[:, column], ".", color=_RAW, markersize=3, label="localizer"
-        )
-        axes[name].plot(
-            estimate[:, 0] - start, scale * estimate[:, column], color=_ESTIMATED, label="estimate"
-        )
+        axes[name].plot(raw[:, 0] - start, scale * raw[:, column], ".", color=_RAW, markersize=3, label="localizer")
+        axes[name].plot(estimate[:, 0] - start, scale * estimate[:, column], color=_ESTIMATED, label="estimate")
         axes[name].set(xlabel="time (s)", ylabel=f"{name} error ({unit})", ylim=(0, None))
         axes[name].spines[["top", "right"]].set_visible(False)
     axes["position"].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))

@@ -25,13 +25,9 @@ class Record:
 
     def errors(self, table: Array) -> Array:
         """(N, 3) for the rows of a table: the time, and how far it is from the truth in metres and radians."""
-        truth = np.column_stack(
-            [np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)]
-        )
+        truth = np.column_stack([np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)])
         error = table[:, 1:4] - truth
-        return np.column_stack(
-            [table[:, 0], np.hypot(*error[:, :2].T), np.abs(np.angle(np.exp(1j * error[:, 2])))]
-        )
+        return np.column_stack([table[:, 0], np.hypot(*error[:, :2].T), np.abs(np.angle(np.exp(1j * error[:, 2])))])
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. A figure that could not be measured is None."""

@@ -70,6 +70,4 @@ class Referee:
         if max(errors) > scenario.file.tolerance:
             message = f"the planner claimed arrival {where}, with joints off by up to {errors[2]:.3f}"
             return Ruling(Outcome(Reason.MISSED_GOAL, message), *errors)
-        return Ruling(
-            Outcome(Reason.ARRIVED, f"the referee saw the robot stop {where}, without contact"), *errors
-        )
+        return Ruling(Outcome(Reason.ARRIVED, f"the referee saw the robot stop {where}, without contact"), *errors)

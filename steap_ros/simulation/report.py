@@ -53,7 +53,8 @@ def write_run(folder: Path, record: Record, settings: Settings) -> str:
     lines = [f"{'Success' if summary['success'] else 'Failed'} ({summary['reason']}): {summary['message']}."]
     if len(record.estimate) and len(record.measurements):
         lines.append(
-            f"In {summary['duration_s']:.1f} s. RMS position error: estimate {100 * summary['estimation_rmse_m']:.1f} cm, "
+            f"In {summary['duration_s']:.1f} s. RMS position error: "
+            f"estimate {100 * summary['estimation_rmse_m']:.1f} cm, "
             f"localizer {100 * summary['measurement_rmse_m']:.1f} cm."
         )
     return "\n".join([*lines, f"Picture and tables: {folder / 'run.png'}"])

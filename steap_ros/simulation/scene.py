@@ -77,9 +77,7 @@ def _add_link(parent: Any, robot: Robot, link: str, T_parent_link: Array) -> Any
             _add_link(body, robot, joint.child, joint.T_parent_child(joint.held_at(robot.description.locked)))
             continue
         child = _add_link(body, robot, joint.child, joint.T_parent_joint)
-        made = child.add_joint(
-            name=joint.name, type=_SLIDE if joint.kind == "prismatic" else _HINGE, axis=joint.axis
-        )
+        made = child.add_joint(name=joint.name, type=_SLIDE if joint.kind == "prismatic" else _HINGE, axis=joint.axis)
         if joint.lower < joint.upper and joint.kind != "continuous":
             made.range = [joint.lower, joint.upper]
     return body
@@ -88,15 +86,11 @@ def _add_link(parent: Any, robot: Robot, link: str, T_parent_link: Array) -> Any
 def _add_cells(spec: Any, world: World) -> None:
     assert world.cells is not None
     grid, occupied, _ = world.cells
-    tiles: dict[tuple[int, int], Any] = defaultdict(
-        lambda: spec.worldbody.add_body(**_placement(grid.T_map_grid))
-    )
+    tiles: dict[tuple[int, int], Any] = defaultdict(lambda: spec.worldbody.add_body(**_placement(grid.T_map_grid)))
     for i, j, width, depth in _rectangles(occupied[:, :, 0]):
         half = [width * grid.resolution / 2, depth * grid.resolution / 2, WALL_HEIGHT / 2]
         centre = [i * grid.resolution + half[0], j * grid.resolution + half[1], half[2]]
-        tiles[i // _TILE, j // _TILE].add_geom(
-            type=_KINDS["box"], size=half, pos=centre, group=WORLD, contype=0
-        )
+        tiles[i // _TILE, j // _TILE].add_geom(type=_KINDS["box"], size=half, pos=centre, group=WORLD, contype=0)
 
 
 def _rectangles(cells: Array) -> Iterator[tuple[int, int, int, int]]:

@@ -56,9 +56,9 @@ def read(
     else:
         directions = pixel_directions((sensor.height, sensor.width), intrinsics(sensor))
     near, far = sensor.range
-    ranges = physics.cast(T_map_sensor, directions, far, groups)
+    ranges = physics.cast(T_map_sensor, directions, 1 / max(1 / far - 4 * n_cam, 0.02), groups)
     inverse = 1 / np.maximum(ranges, 1e-6) + rng.normal(0, n_cam, len(ranges))
-    values = np.where((ranges <= far) & (inverse >= 1 / far), 1 / np.maximum(inverse, 1 / far), math.inf)
+    values = np.where(inverse >= 1 / far, 1 / np.maximum(inverse, 1 / far), math.inf)
     values[values < near] = -math.inf
     if sensor.kind == "depth":
         values = (values * directions[:, 2]).reshape(sensor.height, sensor.width)

@@ -63,6 +63,4 @@ class Simulator:
 
     def read_survey(self, T_map_camera: Array) -> sensors.Reading:
         """A reading of the survey's camera, in the room without the robot."""
-        return sensors.read(
-            self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng
-        )
+        return sensors.read(self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng)

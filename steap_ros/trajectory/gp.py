@@ -13,10 +13,12 @@ Jacobians for the base have 12 columns: a's pose, a's twist, b's pose, b's twist
 import cmath
 import math
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.compiled import Array, inline, leaf
+
+Weights = tuple[float, float, float]  # of xi at b, its rate at a, and its rate at b
 
 
-@leaf
+@inline
 def wrap(angle: float) -> float:
     """The same angle in [-pi, pi)."""
     return angle - 2 * math.pi * math.floor(angle / (2 * math.pi) + 0.5)
@@ -34,13 +36,9 @@ def _w(phi: float) -> tuple[complex, complex, float]:
     return complex(h * cot, -h), complex((cot - h / sin2) / 2, -0.5), (h * cot - 1) / (2 * sin2)
 
 
-@leaf
+@inline
 def _set_column(jacobian: Array, row: int, column: int, planar: complex, angular: float) -> None:
-    jacobian[row, column], jacobian[row + 1, column], jacobian[row + 2, column] = (
-        planar.real,
-        planar.imag,
-        angular,
-    )
+    jacobian[row, column], jacobian[row + 1, column], jacobian[row + 2, column] = (planar.real, planar.imag, angular)
 
 
 @leaf
@@ -72,9 +70,9 @@ def to_local(a: Array, b: Array, local: Array, jacobian: Array) -> None:
         _set_column(jacobian, 3, column, d_rate, d_omega)
 
 
-@leaf
-def hermite(s: float, dt: float, order: int) -> tuple[float, float, float]:
-    """The weights of (xi at b, rate at a, rate at b) in xi's `order`-th derivative, at the fraction `s`."""
+@inline
+def hermite(s: float, dt: float, order: int) -> Weights:
+    """The weights for xi's `order`-th derivative, at the fraction `s`."""
     if order == 0:
         return s * s * (3 - 2 * s), dt * s * (1 - s) ** 2, dt * s * s * (s - 1)
     if order == 1:
@@ -82,16 +80,23 @@ def hermite(s: float, dt: float, order: int) -> tuple[float, float, float]:
     return (6 - 12 * s) / dt**2, (6 * s - 4) / dt, (6 * s - 2) / dt
 
 
-@leaf
-def blend(a: Array, local: Array, weights: tuple[float, float, float], k: int) -> float:
+@inline
+def slipping(s: float, dt: float) -> Weights:
+    """The weights for xi itself where slip far outweighs acceleration noise, as it does in the past.
+
+    What the rates at the ends do not explain is then spread evenly over the interval.
+    """
+    return s, dt * s * (1 - s) / 2, -dt * s * (1 - s) / 2
+
+
+@inline
+def blend(a: Array, local: Array, weights: Weights, k: int) -> float:
     """Coordinate k of xi, or of a derivative, for the given `hermite` weights."""
     return weights[0] * local[0, k] + weights[1] * a[len(a) // 2 + k] + weights[2] * local[1, k]
 
 
 @leaf
-def _base_at(
-    a: Array, local: Array, weights: tuple[float, float, float]
-) -> tuple[complex, float, complex, complex]:
+def _base_at(a: Array, local: Array, weights: Weights) -> tuple[complex, float, complex, complex]:
     """The base's offset from a in a's frame, its turn, 1 / W and dW."""
     phi = blend(a, local, weights, 2)
     w, dw, _ = _w(phi)
@@ -100,9 +105,8 @@ def _base_at(
 
 
 @leaf
-def configuration_at(a: Array, local: Array, s: float, dt: float, result: Array) -> None:
-    """Fill `result`, (d,), with the configuration at the fraction `s` of the interval."""
-    weights = hermite(s, dt, 0)
+def configuration_at(a: Array, local: Array, weights: Weights, result: Array) -> None:
+    """Fill `result`, (d,), with the interpolated configuration."""
     offset, phi, _, _ = _base_at(a, local, weights)
     offset *= cmath.rect(1.0, a[2])
     result[0], result[1], result[2] = a[0] + offset.real, a[1] + offset.imag, a[2] + phi
@@ -121,26 +125,19 @@ def velocity_at(a: Array, local: Array, s: float, dt: float, result: Array) -> N
     result[0], result[1] = v.real, v.imag
 
 
-@leaf
-def blend_gradient(jacobian: Array, weights: tuple[float, float, float], k: int, column: int) -> float:
+@inline
+def blend_gradient(jacobian: Array, weights: Weights, k: int, column: int) -> float:
     """The derivative of `blend` for the base's coordinate k by one of the 12 columns."""
-    return (
-        weights[0] * jacobian[k, column]
-        + weights[1] * (column == 3 + k)
-        + weights[2] * jacobian[3 + k, column]
-    )
+    return weights[0] * jacobian[k, column] + weights[1] * (column == 3 + k) + weights[2] * jacobian[3 + k, column]
 
 
 @leaf
-def pose_jacobian(a: Array, local: Array, jacobian: Array, s: float, dt: float, result: Array) -> None:
+def pose_jacobian(a: Array, local: Array, jacobian: Array, weights: Weights, result: Array) -> None:
     """Fill `result`, (3, 12), with the derivative of the interpolated (x, y, yaw)."""
-    weights = hermite(s, dt, 0)
     offset, _, inverse, dw = _base_at(a, local, weights)
     to_map = cmath.rect(1.0, a[2])
     for column in range(12):
-        d_rho = complex(
-            blend_gradient(jacobian, weights, 0, column), blend_gradient(jacobian, weights, 1, column)
-        )
+        d_rho = complex(blend_gradient(jacobian, weights, 0, column), blend_gradient(jacobian, weights, 1, column))
         d_phi = blend_gradient(jacobian, weights, 2, column)
         d_offset = (d_rho - offset * dw * d_phi) * inverse + (1j * offset if column == 2 else 0j)
         _set_column(result, 0, column, to_map * d_offset, d_phi)

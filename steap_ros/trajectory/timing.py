@@ -39,9 +39,7 @@ def time_path(path: Array, speeds: Array, acceleration: Array, size: GraphSize) 
     ramp = float((np.abs(steps / np.diff(cruise)[:, None]).max(axis=0) / acceleration).max()) * 1.5
     ramp = max(min(ramp, 2 * math.sqrt(cruise[-1] * ramp)), SHORTEST / 2, SHORTEST - cruise[-1])
     duration = cruise[-1] + ramp
-    count = size.states or int(
-        np.clip(math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1, 4, MAX_STATES)
-    )
+    count = size.states or int(np.clip(math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1, 4, MAX_STATES))
 
     # A moving average of the progress over `ramp` seconds starts and ends at rest.
     fine = np.linspace(0, duration, 20 * count)
@@ -56,6 +54,4 @@ def time_path(path: Array, speeds: Array, acceleration: Array, size: GraphSize) 
     headings = configurations[:, :3] * [0, 0, 1]
     velocities[:, :2] = se2.between(headings, velocities[:, :3])[:, :2]
     velocities[[0, -1]] = 0
-    return Trajectory(times, np.hstack([configurations, velocities])).retimed(
-        0, (size.duration or duration) / duration
-    )
+    return Trajectory(times, np.hstack([configurations, velocities])).retimed(0, (size.duration or duration) / duration)

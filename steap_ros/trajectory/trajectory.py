@@ -80,6 +80,6 @@ def _interpolate(times: Array, states: Array, queries: Array) -> Array:
             prepared = i
         dt = times[i + 1] - times[i]
         s = min(max((queries[n] - times[i]) / dt, 0.0), 1.0)
-        gp.configuration_at(states[i], local, s, dt, result[n, :d])
+        gp.configuration_at(states[i], local, gp.hermite(s, dt, 0), result[n, :d])
         gp.velocity_at(states[i], local, s, dt, result[n, d:])
     return result

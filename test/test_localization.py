@@ -1,0 +1,100 @@
+import numpy as np
+import pytest
+
+from steap_ros.errors import Reason, TaskError
+from steap_ros.geometry import se2
+from steap_ros.localization.icp import align
+from steap_ros.localization.localizer import Localizer
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.rays import Rays
+from steap_ros.settings import LocalizerSettings
+from steap_ros.simulation import sensors
+from steap_ros.simulation.physics import Physics
+from steap_ros.simulation.scene import WORLD
+from support import box, robot, world
+
+ROOM = world(room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5), box(2, 5, 1, 0.5, 0.9)])
+ROUGH = np.diag([0.3, 0.3, 0.2]) ** 2
+
+
+class Rig:
+    """One sensor of a robot, standing in a world."""
+
+    def __init__(self, scene, pose, name="planar2", kind="laser"):
+        self.model, self.pose = robot(name), np.array(pose, dtype=float)
+        self.sensor = next(sensor for sensor in self.model.description.sensors if sensor.kind == kind)
+        self.physics = Physics(scene, self.model, np.append(pose, self.model.home[3:]))
+        self.map = scene.to_map(self.model.height + 0.3)
+
+    def rays(self, noise, rng):
+        T_map_sensor = self.physics.T_map_link(self.sensor.frame)
+        return sensors.read(self.physics, self.sensor, T_map_sensor, (WORLD,), noise, rng).rays()
+
+    def align(self, rays, offset=(0, 0, 0), covariance=ROUGH):
+        T_base_sensor = self.model.T_map_link(self.sensor.frame, self.model.home)
+        found = align(self.map, rays, T_base_sensor, self.pose + offset, covariance, LocalizerSettings())
+        error = found.T_map_base - self.pose
+        return np.append(error[:2], se2.wrap(error[2])), found.covariance
+
+
+@pytest.mark.parametrize(("name", "kind"), [("planar2", "laser"), ("vector", "laser"), ("vector", "depth")])
+def test_it_converges_from_a_rough_guess(name, kind, rng):
+    rig = Rig(ROOM, [5, 3, 0.6], name, kind)
+    for angle in np.arange(8) * np.pi / 4:
+        error, _ = rig.align(rig.rays(0.005, rng), [0.25 * np.cos(angle), 0.25 * np.sin(angle), rng.uniform(-0.2, 0.2)])
+        assert np.abs(error).max() < 0.02
+
+
+@pytest.mark.parametrize("noise", [0.005, 0.02, 0.1])
+def test_noise_gives_no_bias_and_the_covariance_is_honest(noise, rng):
+    rig, sigma = Rig(ROOM, [1.5, 1.7, 2.0]), np.array([0.04, 0.04, 0.02])
+    results = [rig.align(rig.rays(noise, rng), rng.normal(0, sigma), np.diag(sigma**2)) for _ in range(150)]
+    errors = np.array([error for error, _ in results])
+    assert (np.abs(errors.mean(axis=0)) < 0.4 * errors.std(axis=0) + 5e-4).all()
+    inside = np.mean([error @ np.linalg.solve(covariance, error) < 7.81 for error, covariance in results])
+    assert inside > 0.88
+    assert (np.median([c.diagonal() for _, c in results], axis=0) < 9 * errors.var(axis=0)).all()
+
+
+@pytest.mark.parametrize("angle", [0.0, 0.05, 0.5, np.pi / 4])
+def test_a_corridor_leaves_its_length_open_even_as_a_staircase_of_cells(angle, rng):
+    along, across = np.array([np.cos(angle), np.sin(angle), 0]), np.array([-np.sin(angle), np.cos(angle), 0])
+    walls = [box(*(side * across[:2]).tolist(), 26, 0.3, yaw=angle) for side in (-1.3, 1.3)]
+    rig = Rig(world(boxes=walls), [0, 0, 0.3])
+    rig.map = Map.from_cells(rig.map.grid, rig.map.surface_values < 0, np.zeros(rig.map.grid.shape, bool))
+    error, covariance = rig.align(rig.rays(0.005, rng), 0.2 * along + 0.1 * across, np.diag([0.1, 0.1, 0.03]) ** 2)
+    assert along @ covariance @ along > 1 and across @ np.linalg.solve(covariance, across) > 1 / 0.03**2
+    assert error @ along == pytest.approx(0.2, abs=0.03) and abs(error @ across) < 0.03
+
+
+def test_people_do_not_drag_the_pose(rng):
+    people = [{"center": [5 + np.cos(a), 3 + np.sin(a), 0.9], "radius": 0.25, "height": 1.8} for a in (0, 1, 2.5)]
+    rig = Rig(ROOM, [5, 3, 0])
+    crowd = world(room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5)], cylinders=people)
+    rig.physics = Physics(crowd, rig.model, np.array([5, 3, 0, np.pi, 0]))
+    assert np.abs(rig.align(rig.rays(0.005, rng), [0.05, -0.05, 0.02])[0]).max() < 0.02
+
+
+def test_failures_are_named(rng):
+    rig = Rig(ROOM, [5, 3, 0])
+    with pytest.raises(TaskError, match="0 usable points") as caught:
+        rig.align(Rays.from_scan(np.full(360, np.inf), np.linspace(-3, 3, 360), 0.1, 10))
+    assert caught.value.reason is Reason.TOO_LITTLE_TO_SEE
+    with pytest.raises(TaskError, match="does not fit") as caught:
+        rig.align(rig.rays(0.005, rng), [-3, 0, 1.5])
+    assert caught.value.reason is Reason.POOR_FIT
+
+
+def test_the_localizer_says_what_it_waits_for(rng):
+    rig = Rig(ROOM, [5, 3, 0])
+    localizer, rays = Localizer(rig.model, LocalizerSettings()), rig.rays(0.005, rng)
+    for missing, supply in (
+        ("the map", lambda: setattr(localizer, "world", rig.map)),
+        ("odometry", lambda: localizer.odometry.add(1.0, np.array([40.0, -7, 2]))),
+        ("joint state", lambda: localizer.joints.add(1.0, np.zeros(2))),
+        ("initial pose", lambda: localizer.set_pose(np.array([5.2, 3, 0.1]))),
+    ):
+        with pytest.raises(TaskError, match=missing):
+            localizer.localize(1.0, "laser", rays)
+        supply()
+    assert np.abs(localizer.localize(1.0, "laser", rays).T_map_base - rig.pose).max() < 0.02

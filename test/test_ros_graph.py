@@ -1,0 +1,153 @@
+"""The nodes as separate processes."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Twist
+from nav_msgs.msg import OccupancyGrid, Odometry, Path
+from rcl_interfaces.srv import DescribeParameters
+from rclpy.action import ActionClient
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from steap_msgs.action import Move
+from tf2_msgs.msg import TFMessage
+from visualization_msgs.msg import MarkerArray
+
+from ros_support import Launch, OutsideRobot, Peer, map_pose, write_map
+from support import read_summary, read_table, write_scenario
+
+
+@pytest.fixture
+def graph(tmp_path):
+    words = "robot", "robot:=planar2", f"map:={write_map(tmp_path)}", "drivers:=generic", "rviz:=false"
+    with Launch(tmp_path, *words) as launch, OutsideRobot(launch.namespace) as robot:
+        robot.localize()
+        yield launch, robot
+        assert "Traceback" not in launch.log
+
+
+def send(robot, pose, joints=None, feedback=None):
+    client = ActionClient(robot, Move, "steap/move")
+    robot.wait_for(client.server_is_ready)
+    goal = Move.Goal(base=pose, joint_names=list(joints or {}), joint_positions=list((joints or {}).values()))
+    accepted = client.send_goal_async(goal, feedback)
+    robot.wait_for(accepted.done)
+    return accepted.result()
+
+
+def result_of(robot, handle):
+    future = handle.get_result_async()
+    robot.wait_for(future.done)
+    return future.result().result
+
+
+def get_under_way(robot):
+    robot.goals.publish(map_pose(7.3, 1.8, 1.5))
+    robot.wait_for(lambda: np.abs(robot.command[:2]).max() > 0.5)
+
+
+def test_the_demo_maps_the_room_and_arrives(tmp_path):
+    with Launch(tmp_path, "sim", f"out:={tmp_path}") as launch:
+        assert launch.process.wait(240) == 0
+    assert len(launch.pids) == 5 and not launch.survivors() and "Traceback" not in launch.log
+    summary, (_, truth) = read_summary(tmp_path), read_table(tmp_path / "truth.csv")
+    assert summary["success"] and summary["goal_error_m"] < 0.05 and (tmp_path / "run.png").exists()
+    rates = np.abs(np.diff(truth[:, 1:], axis=0)) / 0.02
+    assert np.mean((rates[:, :2].max(axis=1) > 0.1) & (rates[:, 3:].max(axis=1) > 0.05)) > 0.5  # Base and arm together.
+
+
+def test_a_failed_mission_exits_1(tmp_path):
+    scenario = write_scenario(tmp_path, goal={"base": [4.5, 2, 0]})
+    with Launch(tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", "use_sim_time:=false") as launch:
+        assert launch.process.wait(120) == 1
+    assert read_summary(tmp_path)["reason"] == "goal_in_collision"
+
+
+def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
+    with Launch(tmp_path, "sim", f"scenario:={write_scenario(tmp_path)}") as launch, Peer(launch.namespace) as peer:
+        planned, markers = (peer.collect(Path, "steap/planned_path"), peer.collect(MarkerArray, "steap/markers"))
+        trail, tf = peer.collect(Path, "steap/estimated_path"), peer.collect(TFMessage, "/tf")
+        estimates, commands = peer.collect(Odometry, "steap/estimate"), peer.collect(Twist, "cmd_vel")
+        peer.wait_for_status("planner", "ready for a goal")
+        maps = peer.collect(OccupancyGrid, "map", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+        assert not any(command.linear.x for command in commands)
+        peer.goals.publish(map_pose(2, 4, 0))
+        peer.wait_for_status("planner", "from the goal")
+        assert len(peer.statuses) == 5 and estimates[-1].header.stamp.sec < 1000  # Simulated time.
+        assert estimates[-1].pose.pose.position.y == pytest.approx(4, abs=0.05)
+        assert trail[-1].poses[0].pose.position.y == pytest.approx(2, abs=0.05)
+        assert next(path for path in planned if path.poses).poses[-1].pose.position.y == pytest.approx(4, abs=1e-3)
+        assert any(marker.points for marker in markers[-1].markers)
+        assert {(t.header.frame_id, t.child_frame_id) for m in tf for t in m.transforms} >= {("map", "odom")}
+        info, cells = maps[0].info, np.reshape(maps[0].data, (maps[0].info.height, -1))
+        assert [cells[int((y + 0.3) / info.resolution), int(4.8 / info.resolution)] for y in (2.5, 5)] == [100, 0]
+
+        client = peer.create_client(DescribeParameters, "planner/describe_parameters")
+        peer.wait_for(client.service_is_ready)
+        answer = client.call_async(DescribeParameters.Request(names=["planner.margin", "robot"]))
+        peer.wait_for(answer.done)
+        assert [bool(d.description) and d.read_only for d in answer.result().descriptors] == [True, True]
+
+
+def test_an_outside_robot_reaches_goals_by_topic_and_by_action(graph):
+    _, robot = graph
+    robot.goals.publish(map_pose(7.3, 1.8, 1.5))
+    robot.wait_for_status("planner", "from the goal")
+    assert np.abs(robot.pose - [7.3, 1.8, 1.5]).max() < 0.05 and np.abs(robot.joints - [0.4, -0.3]).max() < 0.02
+    feedback = []
+    result = result_of(robot, send(robot, map_pose(6.5, 5, 3), {"joint2": 2.0}, feedback.append))
+    assert result.reason == "arrived" and not robot.command.any() and robot.least_gap > 0
+    assert np.abs(robot.pose - [6.5, 5, 3]).max() < 0.05 and np.abs(robot.joints - [0.4, 2.0]).max() < 0.02
+    assert max(message.feedback.distance_left for message in feedback) > 3
+
+
+def test_bad_goals_are_named_and_move_nothing(graph):
+    launch, robot = graph
+    elsewhere = map_pose(2, 4, 0)
+    elsewhere.header.frame_id = "odom"
+    for pose, joints, reason, cause in [
+        (map_pose(4.5, 2, 0), {}, "goal_in_collision", "base_link"),
+        (map_pose(10.5, 3, 1.57), {}, "unreachable", "no path"),
+        (map_pose(2, 4, 0), {"elbow": 1.0}, "invalid_goal", "unknown joint 'elbow'"),
+        (map_pose(2, 4, 0), {"joint1": np.nan}, "invalid_goal", "nan"),
+        (map_pose(np.nan, 4, 0), {}, "invalid_goal", "NaN"),
+        (elsewhere, {}, "invalid_goal", "frame 'odom'"),
+    ]:
+        result = result_of(robot, send(robot, pose, joints))
+        assert result.reason == reason and cause in result.message and cause in launch.log
+    robot.goals.publish(map_pose(2, np.inf, 0))
+    robot.wait_for_status("planner", "goal_pose: the pose holds a NaN or an infinity")
+    assert not robot.has_moved
+
+
+def test_goals_are_preempted_and_canceled_and_blindness_stops(graph):
+    _, robot = graph
+    first = send(robot, map_pose(2, 5.5, 0))
+    robot.wait_for(lambda: robot.has_moved)
+    second = send(robot, map_pose(7.3, 1.8, 1.5))
+    assert result_of(robot, first).reason == "preempted"
+    robot.wait_for(lambda: np.abs(robot.command[:2]).max() > 0.5)
+    robot.sends_scans = False
+    robot.wait_for(lambda: not robot.command.any())
+    robot.wait_for_status("planner", "pose from the localizer")
+    robot.sends_scans = True
+    robot.wait_for(lambda: np.abs(robot.command[:2]).max() > 0.3)
+    second.cancel_goal_async()
+    assert result_of(robot, second).reason == "canceled"
+    robot.idle(1.5)
+    assert not robot.command.any() and robot.pose[0] < 7
+
+
+@pytest.mark.parametrize("victim", ["ctrl-c", "launcher", "planner", "hardware"])
+def test_the_robot_stops_and_no_process_is_left(graph, victim):
+    launch, robot = graph
+    get_under_way(robot)
+    if victim == "ctrl-c":
+        launch.press_ctrl_c()
+    else:
+        os.kill(launch.pids.get(victim, launch.process.pid), signal.SIGKILL)
+    robot.wait_for(lambda: launch.process.poll() is not None and not launch.survivors())
+    robot.idle(0.3)
+    assert not robot.command.any()
+    assert launch.process.returncode == {"ctrl-c": 0, "launcher": -signal.SIGKILL}.get(victim, 1)
