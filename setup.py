@@ -57,7 +57,10 @@ setup(
         "scipy>=1.11",
         "xacro>=2",
     ],
-    extras_require={"ros": ROS, "test": ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "yourdfpy"]},
+    extras_require={
+        "ros": ROS,
+        "test": ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "yourdfpy", "example-robot-data>=6,<7"],
+    },
     entry_points={
         "console_scripts": [
             "steap = steap_ros.cli.main:main",
