@@ -15,7 +15,7 @@
       min_fit: 0.5                    # The share of points that must lie on the map's surfaces
       max_rate: 15.0                  # The most readings a second that are aligned, from each sensor
     planner:
-      solver: isam2                   # The incremental solver
+      solver: chain                   # The incremental solver: chain or isam2
       rate: 10.0                      # STEAP steps a second
       margin: 0.2                     # Nearer than this, an obstacle has a cost, m
       speed_scale: 0.8                # The share of the speed limits that plans use

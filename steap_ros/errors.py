@@ -11,6 +11,7 @@ class Reason(str, Enum):
     """Why a task ended. The values are public: they appear in summaries and action results."""
 
     ARRIVED = "arrived"
+    FINISHED = "finished"
     PLANNED = "planned"
     INVALID_GOAL = "invalid_goal"
     START_IN_COLLISION = "start_in_collision"

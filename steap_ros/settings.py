@@ -41,7 +41,7 @@ class LocalizerSettings(Model):
 
 
 class PlannerSettings(Model):
-    solver: Literal["isam2"] = Field(default="isam2", description="The incremental solver")
+    solver: Literal["chain", "isam2"] = Field(default="chain", description="The incremental solver: chain or isam2")
     rate: float = _setting(10.0, 5, 50, "STEAP steps a second")
     margin: float = _setting(0.2, 0.02, 2, "Nearer than this, an obstacle has a cost, m")
     speed_scale: float = _setting(0.8, 0.05, 0.9, "The share of the speed limits that plans use")
@@ -82,6 +82,11 @@ class Settings(Model):
         """Some sections, with dotted names."""
         values = self.model_dump(mode="json")
         return {f"{section}.{key}": value for section in sections for key, value in values[section].items()}
+
+    def with_solver(self, solver: str | None) -> "Settings":
+        """The same with another solver, if one is named."""
+        planner = self.planner.model_copy(update={"solver": solver or self.planner.solver})
+        return self.model_copy(update={"planner": planner})
 
     def to_parameter_file(self) -> dict[str, Any]:
         """What `read_settings` and ROS both read."""

@@ -50,7 +50,9 @@ def measured(x, rng, error):
         StatePriors(D),
     )
     root = rng.normal(0, 0.1, (3, 3))
-    pose.add(2.3, middle[:3] + np.array([0, 0, 2 * np.pi]) + rng.normal(0, error, 3), root @ root.T + 1e-3 * np.eye(3))
+    pose.add(
+        2.3, middle[:3] + np.array([0, 0, 2 * np.pi]) + rng.normal(0, error, 3), root @ root.T + 1e-3 * np.eye(3), 3.0
+    )
     joints.insert(2.3, middle[3:D] + 2 * np.pi * VECTOR.angular[3:] + rng.normal(0, error, D - 3))
     odometry.add(2.7, se2.between(a[:3], b[:3]) + rng.normal(0, error, 3), np.array([0.1, 0.2, 0.3]))
     priors.add(2.7, b + rng.normal(0, error, 2 * D), np.append(np.inf, rng.uniform(0.1, 1, 2 * D - 1)))

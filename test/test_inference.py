@@ -5,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from steap_ros.geometry.history import History
+from steap_ros.inference.chain import Chain
 from steap_ros.inference.isam2 import Isam2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning import batch, estimator
@@ -18,7 +19,7 @@ MAP = world(room=[-3, -3, 12, 3], boxes=[box(0, 0.95, 1, 1)]).to_map(1.0)
 COVARIANCE = np.diag([0.03, 0.03, 0.01]) ** 2
 
 
-@pytest.mark.parametrize("solver_type", [Isam2])
+@pytest.mark.parametrize("solver_type", [Isam2, Chain])
 def test_incremental_solutions_equal_a_dense_solve(solver_type, rng):
     solver, width, names = solver_type(), 4, itertools.count(6)
     keys, blocks = list(range(6)), {}

@@ -14,7 +14,6 @@ from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.mapping.rays import Rays
 from steap_ros.mapping.ros_map import read_ros_map
 from steap_ros.simulation.closed_loop import surveyed_map
-from steap_ros.simulation.simulator import Simulator
 from support import SHARED, box, numeric_jacobian, robot, scenario, world
 
 
@@ -135,7 +134,7 @@ def test_a_surveyed_room_matches_the_true_one(tmp_path, rng):
         noise={"n_cam": 0.005},
         world={"room": [0, 0, 4.5, 4], "boxes": [table, box(0.5, 3.5, 0.6, 0.6)]},
     )
-    built, true = surveyed_map(room, Simulator(room, 0), 0.03), room.known_map()
+    built, true = surveyed_map(room, 0, 0.03), room.known_map()
     points = rng.uniform([0, 0, 0.1], [4.5, 4, 1.6], (5000, 3))
     near = points[(true.distance(points) > 0) & (true.distance(points) < 0.5)]
     error = built.distance(near) - true.distance(near)

@@ -135,7 +135,7 @@ def test_inertias_are_physical(name):
         ('<sphere radius="0.1"/>', '<mesh filename="hand.stl"/>', {}, "link right: .*mesh"),
         ('xyz="0 0.2 0"', 'xyz="0 0,2 0"', {}, "joint a: .*decimal points"),
         ('<link name="left"/>', "", {}, "left, which is not defined"),
-        ("</robot>", "", {}, "line 12"),
+        ("</robot>", "", {}, "line 11"),
         ('radius="0.3"', 'radius="300"', {}, "check the units"),
     ],
 )

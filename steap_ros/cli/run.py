@@ -11,15 +11,11 @@ from steap_ros.simulation.scenario import load_scenario
 
 
 def execute(options: Namespace) -> int:
-    scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
+    scenario, settings = load_scenario(options.scenario), read_settings(options.params_file).with_solver(options.solver)
     if not scenario.sensors:
         raise InputError(f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with")
-    if options.solver:
-        settings = settings.model_copy(
-            update={"planner": settings.planner.model_copy(update={"solver": options.solver})}
-        )
     report.make_folder(options.out)
     compile_kernels()
-    record = closed_loop.run(scenario, settings, options.seed)
+    record = closed_loop.run(scenario, settings, options.seed, options.method, options.protocol)
     print(report.write_run(options.out, record, settings), file=sys.stdout if record.ruling.success else sys.stderr)
     return 0 if record.ruling.success else 1

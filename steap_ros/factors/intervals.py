@@ -32,8 +32,21 @@ class Intervals(NamedTuple):
 class Batch:
     """Intervals, with the robot placed at each one's first state and at `interpolated` points after it."""
 
-    def __init__(self, times: Array, states: Array, which: Array, linearize: bool, tree: Tree, interpolated: int):
-        self.intervals = Intervals(*_prepare(times, states, which, linearize))
+    def __init__(
+        self,
+        times: Array,
+        states: Array,
+        which: Array,
+        linearize: bool,
+        tree: Tree,
+        interpolated: int,
+        out: tuple[Array, Array] | None = None,
+    ) -> None:
+        """`which` lists the intervals. `out` may give zeroed arrays for their gradients and Hessians."""
+        size = 2 * states.shape[1] * linearize
+        gradient, hessian = out or (np.zeros((len(which), size)), np.zeros((len(which), size, size)))
+        spans, ends, local, jacobian, cost = _prepare(times, states, which)
+        self.intervals = Intervals(spans, ends, local, jacobian, linearize, cost, gradient, hessian)
         self._tree, self._points = tree, interpolated + 1
 
     @cached_property
@@ -46,9 +59,7 @@ Factor = Callable[[Batch], None]
 
 
 @kernel
-def _prepare(
-    times: Array, states: Array, which: Array, linearize: bool
-) -> tuple[Array, Array, Array, Array, bool, Array, Array, Array]:
+def _prepare(times: Array, states: Array, which: Array) -> tuple[Array, Array, Array, Array, Array]:
     count, width = len(which), states.shape[1]
     spans, ends = np.empty((count, 2)), np.empty((count, 2, width))
     local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 6, 12))
@@ -58,9 +69,7 @@ def _prepare(
             for k in range(width):
                 ends[i, side, k] = states[which[i] + side, k]
         gp.to_local(ends[i, 0], ends[i, 1], local[i], jacobian[i])
-    size = 2 * width if linearize else 0
-    gradient, hessian = np.zeros((count, size)), np.zeros((count, size, size))
-    return spans, ends, local, jacobian, linearize, np.zeros(count), gradient, hessian
+    return spans, ends, local, jacobian, np.zeros(count)
 
 
 @kernel

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array
-from steap_ros.factors.intervals import Batch
+import numpy as np
+
+from steap_ros.compiled import Array, leaf
+from steap_ros.factors.intervals import Batch, Intervals
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,13 +16,27 @@ class Marginal:
     mean: Array  # (2 d,)
     information: Array  # (2 d, 2 d)
 
+    @classmethod
+    def after(cls, stamp: float, state: Array, at: Intervals) -> "Marginal":
+        """What adjacent intervals say about their last `state`, once all the others are eliminated."""
+        w = len(state)
+        information, gradient = np.zeros((w, w)), np.zeros(w)
+        for H, g in zip(at.hessian, at.gradient, strict=True):
+            gain = np.linalg.solve(H[:w, :w] + information, H[:w, w:]).T
+            information, gradient = H[w:, w:] - gain @ H[:w, w:], g[w:] - gain @ (g[:w] + gradient)
+        return cls(stamp, state - np.linalg.solve(information, gradient), (information + information.T) / 2)
+
     def __call__(self, batch: Batch) -> None:
-        at, width = batch.intervals, len(self.mean)
-        if at.times[0, 0] != self.stamp:
-            return
-        error = at.states[0, 0] - self.mean
-        gradient = self.information @ error
-        at.cost[0] += error @ gradient / 2
-        if at.linearize:
-            at.gradient[0, :width] += gradient
-            at.hessian[0, :width, :width] += self.information
+        """For a batch that starts with the graph's first interval."""
+        _add(batch.intervals, self.mean, self.information)
+
+
+@leaf
+def _add(at: Intervals, mean: Array, information: Array) -> None:
+    for p in range(len(mean)):
+        for q in range(len(mean)):
+            pull = information[p, q] * (at.states[0, 0, q] - mean[q])
+            at.cost[0] += (at.states[0, 0, p] - mean[p]) * pull / 2
+            if at.linearize:
+                at.gradient[0, p] += pull
+                at.hessian[0, p, q] += information[p, q]

@@ -9,18 +9,19 @@ from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, fl
 from steap_ros.factors.records import Records, rows_within
 from steap_ros.trajectory import gp
 
-_HUBER = 3.0  # sigmas, beyond which a pose pulls no harder
-
 
 class PoseFactors(Records):
-    """The interpolated pose less the measured one, whitened, under a Huber loss."""
+    """The interpolated pose less the measured one, whitened.
+
+    Up to a gate the loss is quadratic. Beyond, it grows as a logarithm: the wilder a pose, the less it pulls.
+    """
 
     def __init__(self) -> None:
-        super().__init__(12)
+        super().__init__(13)
 
-    def add(self, stamp: float, T_map_base: Array, covariance: Array) -> None:
-        """A (3,) pose, and its (3, 3) covariance in the map frame's axes."""
-        self.insert(stamp, T_map_base, np.linalg.inv(np.linalg.cholesky(covariance)))
+    def add(self, stamp: float, T_map_base: Array, covariance: Array, gate: float) -> None:
+        """A (3,) pose, its (3, 3) covariance in the map frame's axes, and the gate in its sigmas."""
+        self.insert(stamp, T_map_base, _whitener(covariance), np.array([gate]))
 
     def __call__(self, batch: Batch) -> None:
         _add(batch.intervals, self.rows)
@@ -38,10 +39,26 @@ def _add(at: Intervals, rows: Array) -> None:
             for r in range(3):
                 residuals[r] = row[4 + 3 * r] * x + row[5 + 3 * r] * y + row[6 + 3 * r] * yaw
             norm = math.sqrt(residuals[0] ** 2 + residuals[1] ** 2 + residuals[2] ** 2)
-            scale = math.sqrt(_HUBER / max(norm, _HUBER))
+            scale = row[13] / max(norm, row[13])
             for r in range(3):
                 for k in range(3):
                     point.row[k] = row[4 + 3 * r + k]
                 add_point_residual(at, i, point, scale, scale * residuals[r])
-            at.cost[i] += _HUBER * max(norm - _HUBER, 0.0) / 2  # The reweighted squares miss this much.
+            at.cost[i] -= row[13] ** 2 * math.log(scale)  # The reweighted squares miss this much.
             flush_point(at, i, weights, point)
+
+
+@kernel
+def _whitener(covariance: Array) -> Array:
+    """The inverse of the lower Cholesky factor: Gram-Schmidt in the covariance's inner product."""
+    W = np.zeros((3, 3))
+    for r in range(3):
+        W[r, r], variance = 1.0, covariance[r, r]
+        for earlier in range(r):
+            overlap = W[earlier, 0] * covariance[0, r] + W[earlier, 1] * covariance[1, r]
+            variance -= overlap**2
+            for k in range(3):
+                W[r, k] -= overlap * W[earlier, k]
+        for k in range(3):
+            W[r, k] /= math.sqrt(variance)
+    return W

@@ -1,16 +1,22 @@
 """One factor graph: its states up to `now` are the estimate, and the rest are the plan."""
 
-import itertools
+from __future__ import annotations
+
+import math
 from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.compiled import Array, kernel
 from steap_ros.factors.intervals import Batch, Factor, Intervals
 from steap_ros.factors.marginal import Marginal
-from steap_ros.inference.solver import Solver
+from steap_ros.inference.solver import new_solver
 from steap_ros.robot.kinematics import Tree
 from steap_ros.trajectory.trajectory import Trajectory
+
+if TYPE_CHECKING:
+    from steap_ros.inference.gtsam_factors import GtsamFactors
 
 # Scaling all of the plan's costs alike leaves the plan as it is. A small scale keeps wishes, such as the
 # goal and the safety margin, from moving the estimate or shrinking its covariance.
@@ -24,17 +30,18 @@ _LEAST_DAMPING = 1e-3
 class FactorGraph:
     """A chain of states, with `past` factors on the intervals before `now` and the plan's after it."""
 
-    def __init__(self, solver: Solver, tree: Tree, start: Marginal) -> None:
-        self.times, self.states = np.array([start.stamp]), start.mean[None].copy()
+    def __init__(self, solver: str, tree: Tree, start: Marginal) -> None:
+        self.times, self.states = np.array([start.stamp], dtype=float), start.mean[None].copy()
         self.now = 0  # the index of the present state
-        self.past: Sequence[Factor] = ()
+        self.extras: GtsamFactors | None = None
+        self._past: Sequence[Factor] = ()
         self._future: Sequence[Factor] = ()
-        self._solver, self._tree, self._start = solver, tree, start
+        self._solver, self._tree, self._start = new_solver(solver), tree, start
         self._interpolated = 0
-        self._names = itertools.count(1)
-        self._keys = np.array([0])
+        self._keys, self._next_key = np.array([0]), 1
         self._linearized = self.states.copy()
-        self._changed = np.array([True])  # for each state, whether the interval after it needs new terms
+        # For each state: whether the interval after it needs new terms, and its cost at `states` if known.
+        self._changed, self._costs = np.array([True]), np.array([math.nan])
 
     @property
     def plan(self) -> Trajectory:
@@ -44,6 +51,10 @@ class FactorGraph:
     def covariance(self) -> Array:
         """The present state's (2 d, 2 d) marginal covariance, as of the last `optimize`."""
         return self._solver.covariance(int(self._keys[self.now]))
+
+    def set_past(self, factors: Sequence[Factor]) -> None:
+        self._past = factors
+        self._invalidate(slice(0, self.now))
 
     def set_plan(self, plan: Trajectory, factors: Sequence[Factor], interpolated: int) -> None:
         """Replace the future. The present state stands in for the plan's first."""
@@ -61,102 +72,151 @@ class FactorGraph:
 
     def touch(self, stamp: float) -> None:
         """Note that the factors on the interval that holds `stamp` have changed."""
-        self._changed[max(int(self.times.searchsorted(stamp)) - 1, 0)] = True
+        self._invalidate(max(int(self.times.searchsorted(stamp)) - 1, 0))
 
-    def forget(self, count: int) -> None:
-        """Marginalize the first `count` states, which are past, into a prior on the next."""
-        at, width = self._evaluate(self.states, np.arange(count), True), self.states.shape[1]
-        information, gradient = np.zeros((width, width)), np.zeros(width)
-        for H, g in zip(at.hessian, at.gradient, strict=True):
-            gain = np.linalg.solve(H[:width, :width] + information, H[:width, width:]).T
-            information = H[width:, width:] - gain @ H[:width, width:]
-            gradient = g[width:] - gain @ (g[:width] + gradient)
-        information = (information + information.T) / 2
-        self._start = Marginal(
-            self.times[count], self.states[count] - np.linalg.solve(information, gradient), information
-        )
+    def pose_key(self) -> int:
+        """The GTSAM key of the present pose. That state and all later ones are then never forgotten."""
+        return self._gtsam().pose_key(int(self._keys[self.now]))
+
+    def add_factor(self, factor: Any, values: Any | None = None) -> None:
+        """Add a `gtsam.NonlinearFactor`, with `gtsam.Values` for its new variables. This selects iSAM2."""
+        self._gtsam().add(factor, values, self._keys, self.states)
+
+    def can_forget(self, count: int) -> bool:
+        return self.extras is None or self.extras.kept.isdisjoint(self._keys[:count].tolist())
+
+    def forget(self, count: int, start: Marginal | None = None) -> None:
+        """Marginalize the first `count` states, which are past, into a prior on the next; or use `start`."""
+        if start is None:
+            at = self._evaluate(self.states, np.arange(count), True)
+            start = Marginal.after(self.times[count], self.states[count], at)
         self._splice(0, count, self.times[:0], self.states[:0])
-        self.now -= count
-        self._changed[0] = True
+        self._start, self.now = start, self.now - count
+        if self.now == 0:
+            self.states[0] = start.mean
 
-    def optimize(self, iterations: int) -> float:
-        """Levenberg-Marquardt steps that never accept a higher cost. Returns the plan's cost.
+    def optimize(self, iterations: int, small: float = _RELINEARIZE) -> float:
+        """Levenberg-Marquardt steps that never accept a higher cost, until one is `small`. Returns the plan's cost.
 
         Each step solves the whole graph. The estimate's part of it and the plan's are then judged on
         their own costs, because the one's scale would hide any loss in the other.
         """
-        past, future = np.arange(self.now), np.arange(self.now, len(self.times) - 1)
-        damping, cost = _LEAST_DAMPING, 0.0
+        now, end, damping, cost = self.now, len(self.times) - 1, _LEAST_DAMPING, 0.0
         for iteration in range(iterations):
             step = self._solve(damping) - self.states
-            # A graph without a past starts from a state that is given.
-            moved = len(past) > 0 and (iteration == 0 or np.abs(step[: self.now + 1]).max() > _RELINEARIZE)
-            if moved:
-                self._descend(step, slice(0, self.now + 1), past, self._cost(self.states, past))
-            if not len(future):
-                if not moved:
-                    break
-                continue
-            before = self._cost(self.states, future) if moved or iteration == 0 else cost
-            cost, share = self._descend(step, slice(self.now + 1, None), future, before)
-            if (share == 1 and before - cost < _CONVERGED * before) or np.abs(step).max() < _RELINEARIZE:
+            sizes, settled = np.abs(step).max(axis=1), True
+            if now and (iteration == 0 or self.extras or sizes[: now + 1].max() > _RELINEARIZE):
+                before, after, _ = self._descend(step, 0, now)  # Without a past, the first state is given.
+                settled = before - after < 0.5
+            before, cost, share = self._descend(step, now, end) if now < end else (0.0, 0.0, 1.0)
+            if sizes.max() < (small if share == 1 else _RELINEARIZE):
                 break
             if share < 1:
                 damping = max(damping, 0.1) * (4 if share else 30)
-                self._changed[self.now :] |= share == 0
+                self._changed[now:] |= share == 0
+            elif settled and before - cost <= _CONVERGED * before:
+                break
             else:
                 damping = max(damping / 4, _LEAST_DAMPING)
-        return cost / PLAN_WEIGHT
+        return cost
+
+    def _gtsam(self) -> GtsamFactors:
+        if self.extras is None:
+            from steap_ros.inference.gtsam_factors import GtsamFactors
+
+            self.extras = GtsamFactors()
+            self._solver, self._changed[:] = self.extras.solver, True
+            if len(self.times) > 1:
+                self._solve(_LEAST_DAMPING)  # So that `covariance` still has an answer.
+        return self.extras
 
     def _solve(self, damping: float) -> Array:
         """Give the solver new terms where states have moved or factors changed. Returns its states."""
-        moved = np.abs(self.states - self._linearized).max(axis=1) > _RELINEARIZE
-        self._linearized[moved] = self.states[moved]
-        changed = np.flatnonzero(self._changed[:-1] | moved[:-1] | moved[1:])
-        self._changed[:] = False
-        width, split = self.states.shape[1], changed.searchsorted(self.now)
-        hessians, gradients = (np.empty((len(changed), 2 * width, 2 * width)), np.empty((len(changed), 2 * width)))
-        for part, weight in ((slice(0, split), 1.0), (slice(split, None), PLAN_WEIGHT)):
+        changed = _relinearize(self.states, self._linearized, self._changed)
+        size, split = 2 * self.states.shape[1], changed.searchsorted(self.now)
+        hessians, gradients = np.zeros((len(changed), size, size)), np.zeros((len(changed), size))
+        for part in (slice(0, split), slice(split, None)):
             if len(changed[part]):
-                at = self._evaluate(self._linearized, changed[part], True)
-                np.multiply(at.hessian, weight, out=hessians[part])
-                np.multiply(at.gradient, weight, out=gradients[part])
-        second = np.arange(width, 2 * width)
-        hessians[split:, second, second] += damping * PLAN_WEIGHT
-        states = self._linearized + self._solver.solve(self._keys, changed, hessians, gradients)
-        if not np.isfinite(states).all():
+                self._evaluate(self._linearized, changed[part], True, (gradients[part], hessians[part]))
+        _weigh_plan(hessians[split:], gradients[split:], damping)
+        if self.extras:
+            self.extras.linearize(self._keys, self._linearized)
+        step = self._solver.solve(self._keys, changed, hessians, gradients)
+        if not math.isfinite(step.sum()):
             raise np.linalg.LinAlgError("the solution is not finite")
-        return states
+        return self._linearized + step
 
-    def _descend(self, step: Array, rows: slice, intervals: Array, cost: float) -> tuple[float, float]:
-        """Move `rows` by the largest share of the step that lowers the cost. Returns the cost and the share."""
+    def _descend(self, step: Array, first: int, end: int) -> tuple[float, float, float]:
+        """Take the largest share of the step that lowers the cost of the past's or the plan's intervals.
+
+        Returns the costs before and after, and the share.
+        """
+        is_past, known, intervals = first < self.now, self._costs[first:end], np.arange(first, end)
+        rows, extras = slice(first + (not is_past), end + 1), self.extras if is_past else None
+        if len(unknown := intervals[np.isnan(known)]):
+            self._costs[unknown] = self._evaluate(self.states, unknown, False).cost
+        before = known.sum() + (extras.cost(self._keys, self.states, 0.0) if extras else 0.0)
         for share in (1.0, 0.5, 0.2):
             states = self.states.copy()
             states[rows] += share * step[rows]
-            if (lower := self._cost(states, intervals)) <= cost:
-                self.states = states
-                return lower, share
-        return cost, 0.0
+            costs = self._evaluate(states, intervals, False).cost
+            if (after := costs.sum() + (extras.cost(self._keys, states, share) if extras else 0.0)) <= before:
+                self.states, known[:], self._costs[end] = states, costs, math.nan
+                if extras:
+                    extras.accept(share)
+                return before, after, share
+        return before, before, 0.0
 
-    def _cost(self, states: Array, intervals: Array) -> float:
-        weight = PLAN_WEIGHT if intervals[0] >= self.now else 1.0
-        return weight * float(self._evaluate(states, intervals, False).cost.sum())
-
-    def _evaluate(self, states: Array, intervals: Array, linearize: bool) -> Intervals:
+    def _evaluate(
+        self, states: Array, intervals: Array, linearize: bool, out: tuple[Array, Array] | None = None
+    ) -> Intervals:
         """The unweighted terms of intervals that are all past or all future."""
         future = intervals[0] >= self.now
-        batch = Batch(self.times, states, intervals, linearize, self._tree, self._interpolated if future else 0)
-        self._start(batch)
-        for factor in self._future if future else self.past:
+        batch = Batch(self.times, states, intervals, linearize, self._tree, self._interpolated if future else 0, out)
+        if intervals[0] == 0:
+            self._start(batch)
+        for factor in self._future if future else self._past:
             factor(batch)
         return batch.intervals
+
+    def _invalidate(self, intervals: int | slice) -> None:
+        self._changed[intervals], self._costs[intervals] = True, math.nan
 
     def _splice(self, first: int, end: int, times: Array, states: Array) -> None:
         def put(old: Array, new: Array) -> Array:
             return np.concatenate([old[:first], new, old[end:]])
 
-        self.times, self.states = put(self.times, times), put(self.states, states)
-        self._linearized = put(self._linearized, states)
-        self._keys = put(self._keys, np.fromiter(self._names, np.int64, len(times)))
-        self._changed = put(self._changed, np.ones(len(times), dtype=bool))
-        self._changed[max(first - 1, 0)] = True
+        keys, self._next_key = np.arange(self._next_key, self._next_key + len(times)), self._next_key + len(times)
+        self.times, self._keys = put(self.times, times), put(self._keys, keys)
+        self.states, self._linearized = put(self.states, states), put(self._linearized, states)
+        self._changed, self._costs = put(self._changed, keys > 0), put(self._costs, times)
+        self._invalidate(slice(max(first - 1, 0), max(first + len(times), 1)))
+
+
+@kernel
+def _relinearize(states: Array, linearized: Array, changed: Array) -> Array:
+    """Move the linearization points that are too far behind. Returns the intervals that need new terms."""
+    for i in range(len(states)):
+        farthest = 0.0
+        for k in range(states.shape[1]):
+            farthest = max(farthest, abs(states[i, k] - linearized[i, k]))
+        if farthest > _RELINEARIZE:
+            changed[max(i - 1, 0)] = changed[i] = True
+            for k in range(states.shape[1]):
+                linearized[i, k] = states[i, k]
+    intervals, count = np.empty(len(states), np.int64), 0
+    for i in range(len(states) - 1):
+        intervals[count], count, changed[i] = i, count + changed[i], False
+    return intervals[:count]
+
+
+@kernel
+def _weigh_plan(hessians: Array, gradients: Array, damping: float) -> None:
+    """Damp each interval's second state, and scale everything by `PLAN_WEIGHT`."""
+    size = gradients.shape[1]
+    for i in range(len(gradients)):
+        for p in range(size):
+            hessians[i, p, p] += damping * (2 * p >= size)
+            gradients[i, p] *= PLAN_WEIGHT
+            for q in range(size):
+                hessians[i, p, q] *= PLAN_WEIGHT

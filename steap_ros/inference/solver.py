@@ -3,6 +3,7 @@
 from typing import Protocol
 
 from steap_ros.compiled import Array
+from steap_ros.inference.chain import Chain
 
 
 class Solver(Protocol):
@@ -11,9 +12,18 @@ class Solver(Protocol):
     def solve(self, keys: Array, changed: Array, hessians: Array, gradients: Array) -> Array:
         """The minimum, (N, 2 d). Raises `numpy.linalg.LinAlgError` if there is none.
 
-        `keys`, (N,), names the states in the order of time; no name is ever reused. `changed`, (K,), lists
+        `keys`, (N,), names the states in the order of time; a new name is higher than all before. `changed`, (K,), lists
         the intervals that are new or have new terms: (K, 4 d, 4 d) and (K, 4 d).
         """
 
     def covariance(self, key: int) -> Array:
         """One state's (2 d, 2 d) marginal covariance, as of the last `solve`."""
+
+
+def new_solver(name: str) -> Solver:
+    """`chain` or `isam2`."""
+    if name == "isam2":
+        from steap_ros.inference.isam2 import Isam2  # Late, so that the default does not load GTSAM.
+
+        return Isam2()
+    return Chain()

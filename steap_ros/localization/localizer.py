@@ -36,13 +36,14 @@ class Localizer:
 
     def __init__(self, robot: Robot, settings: LocalizerSettings, world: Map | None = None) -> None:
         self.world = world
+        self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
         self.odometry = History(robot.angular[:3])
         self.joints = History(robot.angular[3:])
         self._robot, self._settings = robot, settings
         self._hint: Array | None = None
         self._T_map_odom: Array | None = None
         self._covariance = _HINT  # of the guess, when the odometry was at `_last_odometry`
-        self._last_odometry = np.zeros(3)
+        self._last_stamp, self._last_odometry = 0.0, np.zeros(3)
         self._last_scan = -math.inf
 
     def set_pose(self, T_map_base: Array) -> None:
@@ -65,7 +66,7 @@ class Localizer:
         T_odom_base = self.odometry.at(stamp)
         if self._hint is not None:
             self._T_map_odom, self._hint = se2.compose(self._hint, se2.inverse(T_odom_base)), None
-            self._covariance, self._last_odometry = _HINT, T_odom_base
+            self._covariance, self._last_stamp, self._last_odometry = _HINT, stamp, T_odom_base
         if self._T_map_odom is None:
             raise TaskError(Reason.NOT_READY, "waiting for an initial pose")
 
@@ -74,7 +75,7 @@ class Localizer:
         rays = rays.outside(self._robot.balls(at_origin), T_base_sensor)
         guess = se2.compose(self._T_map_odom, T_odom_base)
         travel = np.linalg.norm(se2.between(self._last_odometry, T_odom_base)) + 0.005
-        covariance = self._covariance + np.diag(_DRIFT * travel)
+        covariance = self._covariance + np.diag(_DRIFT * travel + self.drift * abs(stamp - self._last_stamp))
         found = align(self.world, rays, T_base_sensor, guess, covariance, self._settings)
 
         # A Kalman filter makes the next guess. The published pose stays raw.
@@ -86,7 +87,7 @@ class Localizer:
         if np.abs(gain @ correction).max() > _MOST_JUMP:
             raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
         self._T_map_odom = se2.compose(guess + gain @ correction, se2.inverse(T_odom_base))
-        self._covariance, self._last_odometry = covariance - gain @ covariance, T_odom_base
+        self._covariance, self._last_stamp, self._last_odometry = covariance - gain @ covariance, stamp, T_odom_base
         if not rays.directions[:, 2].any():
             self._last_scan = stamp
         return PoseMeasurement(stamp, found.T_map_base, found.covariance)

@@ -13,14 +13,12 @@ from rclpy.action import ActionClient
 from rclpy.task import Future
 from steap_msgs.action import Move
 
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason
-from steap_ros.geometry import se2
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode
 from steap_ros.planning.task import Outcome
 from steap_ros.simulation import report
-from steap_ros.simulation.record import Record, upsample
+from steap_ros.simulation.record import Trail
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import Simulator
 
@@ -40,8 +38,7 @@ class Attendant:
         self._goal_sent: float | None = None  # on the wall clock
         self._claim: Outcome | None = None
         self._heard = math.nan  # when the planner last spoke
-        self._estimates: list[Array] = []
-        self._measurements: list[Array] = []
+        self._trail: Trail | None = None
         self._planned = np.empty((0, 2))
         self._timings: dict[str, float] = {}
         self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
@@ -57,8 +54,6 @@ class Attendant:
         simulator, scenario = self._simulator, self._scenario
         if math.isnan(self._heard):
             self._heard = simulator.time
-            if self._out:
-                simulator.referee.start_recording(simulator.time)
         if not self._localized and simulator.is_due(1.0):
             message = PoseWithCovarianceStamped(
                 header=messages.header(self._epoch + simulator.time, self._node.settings.frames.map)
@@ -80,7 +75,7 @@ class Attendant:
         )
         goal = Move.Goal(base=base, joint_names=list(joints), joint_positions=list(joints.values()))
         self._goal_sent = time.monotonic()
-        self._simulator.referee.start_recording(self._simulator.time)
+        self._trail = self._new_trail()
         accepted = self._client.send_goal_async(goal, self._note_feedback)
         accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))
 
@@ -94,17 +89,20 @@ class Attendant:
         result = done.result().result
         self._claim, self._heard = Outcome(Reason(result.reason), result.message), self._simulator.time
 
-    def _row(self, message: Odometry | PoseWithCovarianceStamped) -> Array:
-        return np.append(messages.to_seconds(message.header.stamp) - self._epoch, messages.read_pose(message.pose.pose))
+    def _new_trail(self) -> Trail:
+        return Trail(self._scenario, self._seed, self._simulator.referee, self._simulator.time)
 
     def _note_estimate(self, message: Odometry) -> None:
         self._localized = True
-        if self._goal_sent:
-            self._estimates.append(np.append(self._row(message), self._simulator.joints))
+        if self._trail:
+            configuration = np.append(messages.read_pose(message.pose.pose), self._simulator.joints)
+            stamp = messages.to_seconds(message.header.stamp) - self._epoch
+            self._trail.add_estimates(np.array([stamp]), configuration[None])
 
     def _note_measurement(self, message: PoseWithCovarianceStamped) -> None:
-        if self._goal_sent:
-            self._measurements.append(self._row(message))
+        if self._trail:
+            stamp = messages.to_seconds(message.header.stamp) - self._epoch
+            self._trail.add_measurement(stamp, messages.read_pose(message.pose.pose))
 
     def _note_plan(self, message: PathMessage) -> None:
         if message.poses and not len(self._planned):
@@ -116,14 +114,9 @@ class Attendant:
                 self._timings |= {pair.key: float(pair.value) for pair in status.values if "_ms" in pair.key}
 
     def _finish(self, out: Path, claim: Outcome) -> None:
-        scenario, referee = self._scenario, self._simulator.referee
-        truth, wall_seconds = referee.truth, time.monotonic() - (self._goal_sent or math.nan)
-        estimates = np.reshape(self._estimates, (-1, 1 + scenario.robot.dof))
-        estimates[:, 3] = np.unwrap([truth[0, 3], *se2.wrap(estimates[:, 3])])[1:]
-        measurements = np.reshape(self._measurements, (-1, 4))
-        tables = truth, upsample(estimates, truth[:, 0]), measurements, self._planned
-        record = Record(scenario, self._seed, referee.rule(claim), *tables, self._timings)
+        record = (self._trail or self._new_trail()).record(claim, self._planned, self._timings)
         if self._goal_sent:
-            print(f"Simulated time ran at {(truth[-1, 0] - truth[0, 0]) / wall_seconds:.2f} times real time.")
+            pace = np.ptp(record.truth[:, 0]) / (time.monotonic() - self._goal_sent)
+            print(f"Simulated time ran at {pace:.2f} times real time.")
         print(report.write_run(out, record, self._node.settings), flush=True)
         self._node.exit_status = 0 if record.ruling.success else 1

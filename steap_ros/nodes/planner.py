@@ -1,5 +1,6 @@
 """Runs STEAP: takes goals, and publishes the estimate and the next stretch to drive."""
 
+from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
@@ -26,7 +27,7 @@ class PlannerNode(SteapNode):
     def __init__(self) -> None:
         super().__init__("planner", "planner")
         self._robot = declare_robot(self)
-        self._navigator = navigator = Navigator(self._robot, self.settings)
+        self._navigator = navigator = Navigator(self._robot, self.settings, ThreadPoolExecutor(1))
         self._trajectory_publisher = self.create_publisher(Trajectory, "steap/trajectory", 1)
         self._estimate_publisher = self.create_publisher(Odometry, "steap/estimate", 10)
         self._tf, self._estimate_stamp = Broadcaster(self), 0.0
@@ -37,7 +38,7 @@ class PlannerNode(SteapNode):
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
         follow_odometry(self, navigator.odometry.add)
         follow_joints(self, self._robot, navigator.joints.add)
-        warm_up(self._robot)
+        warm_up(self._robot, self.settings.planner.solver)
         self.create_timer(1 / self.settings.planner.rate, self._step)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
@@ -82,7 +83,7 @@ class PlannerNode(SteapNode):
         self._estimate_stamp = stamp
         message = Odometry(header=messages.header(stamp, frames.map), child_frame_id=self._robot.description.base.link)
         message.pose.pose = messages.write_pose(estimator.configuration)
-        message.pose.covariance = messages.write_covariance(estimator.graph.covariance()[:3, :3])
+        message.pose.covariance = messages.write_covariance(estimator.pose_covariance)
         twist, motion = message.twist.twist, se2.between(odometry.at(stamp - _TWIST_SPAN), odometry.at(stamp))
         twist.linear.x, twist.linear.y, twist.angular.z = (motion / _TWIST_SPAN).tolist()
         self._estimate_publisher.publish(message)

@@ -55,8 +55,7 @@ def judge_arrival(
         return Verdict.UNSURE, "too few poses were measured at the goal"
     error = estimator.robot.difference(goal, estimator.configuration)
     where = f"{100 * math.hypot(error[0], error[1]):.1f} cm and {math.degrees(abs(error[2])):.1f} deg from the goal"
-    covariance = estimator.graph.covariance()[:3, :3]
-    sigma = np.sqrt([np.linalg.eigvalsh(covariance[:2, :2])[-1], 0.0, covariance[2, 2]])
+    sigma = np.array([estimator.position_sigma, 0.0, math.sqrt(estimator.covariance[2, 2])])
     shares, doubt = _shares(error, settings), 2 * _shares(sigma, settings)
     if (shares > np.maximum(_ACCEPT, doubt)).any():
         joint = f", with a joint off by {shares[2] * settings.joint_tolerance:.3f}" if shares[2] > _ACCEPT else ""

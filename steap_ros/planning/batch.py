@@ -8,10 +8,9 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.graph import FactorGraph
-from steap_ros.inference.isam2 import Isam2
 from steap_ros.mapping.field import Map, distances
 from steap_ros.planning.clearance import Clearance
-from steap_ros.planning.objective import Objective
+from steap_ros.planning.objective import Objective, margin_for
 from steap_ros.planning.seeds import seeds
 from steap_ros.planning.validation import Fault, find_fault
 from steap_ros.robot.model import Robot
@@ -21,15 +20,18 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _INTERPOLATED = 4
 _ITERATIONS = 60
+_SEEDS_IF_TIGHT = 3
+_COST_OF_A_SECOND = 1.0
 _BODY_PADDING = 0.05  # metres
 
 
 @dataclass(frozen=True, eq=False)
 class Plan:
-    """A checked trajectory from rest to rest that starts at time 0, and what it was optimized for."""
+    """A trajectory from rest to rest that starts at time 0, and what it was optimized for."""
 
     trajectory: Trajectory
     objective: Objective
+    cost: float
 
 
 def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance:
@@ -42,40 +44,54 @@ def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance
     return clearance
 
 
-def plan(robot: Robot, world: Map, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize) -> Plan:
-    """Plan between two (d,) configurations. Raises `TaskError` with the reason if that fails."""
+def plan(
+    robot: Robot, world: Map, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize, sigma: float = 0.0
+) -> Plan:
+    """Plan between two (d,) configurations, for a position that is good to `sigma` metres.
+
+    The first plan with room to spare is taken. If it is tight, the best of a few is.
+    Raises `TaskError` with the reason if there is none.
+    """
     clearance = check_ends(robot, world, start, goal)
-    fault = Fault("the base can get there, but no collision-free path was found for the arm")
+    roomy = 0.4 * clearance(np.array([start, goal]), settings.margin)[0].min()
+    fault, found = Fault("the base can get there, but no collision-free path was found for the arm"), []
     interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
-    for path in seeds(clearance, start, goal, settings.margin):
-        objective = Objective(clearance, settings, path[-1], interpolated)
+    for tried, path in enumerate(seeds(clearance, start, goal, margin_for(settings, sigma)), start=1):
+        objective = Objective(clearance, settings, path[-1], interpolated, sigma)
         result = _refine(time_path(path, objective.speeds(path), robot.acceleration, size), objective, size)
-        if isinstance(result, Plan):
+        if isinstance(result, Fault):
+            fault = result
+        elif not found and clearance(result.trajectory.configurations, roomy)[0].min() >= roomy:
             return result
-        fault = result
-    raise TaskError(Reason.NO_PLAN, f"no plan was found: {fault.message}")
+        else:
+            found.append(result)
+        if found and tried >= _SEEDS_IF_TIGHT:
+            break
+    if not found:
+        raise TaskError(Reason.NO_PLAN, f"no plan was found: {fault.message}")
+    return min(found, key=lambda candidate: candidate.cost + _COST_OF_A_SECOND * candidate.trajectory.duration)
 
 
-def optimize(seed: Trajectory, objective: Objective) -> Trajectory:
-    """The nearest minimum of the objective that starts at the seed's first state."""
+def optimize(seed: Trajectory, objective: Objective) -> Plan:
+    """The nearest minimum of the objective that starts at the seed's first state. It is not yet checked."""
     start = Marginal(seed.times[0], seed.states[0], 1e12 * np.eye(seed.states.shape[1]))
-    graph = FactorGraph(Isam2(), objective.clearance.robot.tree, start)
+    graph = FactorGraph(objective.settings.solver, objective.clearance.robot.tree, start)
     graph.set_plan(seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated)
-    graph.optimize(_ITERATIONS)
-    return graph.plan
+    cost = graph.optimize(_ITERATIONS)
+    return Plan(graph.plan, objective, cost)
 
 
 def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:
     """Optimize; give more time to a plan that is too fast, and stiffer costs to one that collides."""
     for _ in range(4):
-        trajectory = optimize(seed, objective)
-        fault = find_fault(trajectory, objective.clearance)
+        result = optimize(seed, objective)
+        fault = find_fault(result.trajectory, objective.clearance)
         if fault is None:
-            return Plan(trajectory, objective)
+            return result
         if fault.too_fast and size.duration:
             return Fault(f"in the given duration of {size.duration:g} s, {fault.message}")
         if fault.too_fast:
-            seed = trajectory.retimed(0, 1.2 * fault.too_fast)
+            seed = result.trajectory.retimed(0, 1.2 * fault.too_fast)
         else:
             objective = replace(objective, stiffness=2 * objective.stiffness)
             seed = seed.retimed(0, 1.0 if size.duration else 1.25)

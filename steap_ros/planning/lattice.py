@@ -12,6 +12,8 @@ from steap_ros.planning.clearance import Clearance, map_clearance
 from steap_ros.robot.kinematics import Tree, place_bodies
 from steap_ros.robot.spheres import Spheres
 
+AVOID_RADIUS = 0.7  # metres
+
 _MAX_NODES = 30_000_000
 _ROOMY = 0.35  # With this much clearance in metres, a metre costs a metre.
 _ARM_IN_THE_WAY = 25.0  # what a metre costs where only the arm collides, as it might be moved aside
@@ -19,10 +21,13 @@ _GREED = 1.5  # The heuristic is inflated: a seed need not be the shortest.
 _MOVES = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j] + [(0, 0, -1), (0, 0, 1)])
 
 
-def search_base(clearance: Clearance, start: Array, goal: Array, joints: Array, fine: bool) -> Array | None:
+def search_base(
+    clearance: Clearance, start: Array, goal: Array, joints: Array, fine: bool, avoid: Array
+) -> Array | None:
     """(M, 3) poses from near `start` to near `goal`, with continuous yaw; None if the base cannot get there.
 
     The path suits the arm held at `joints`, but only the base is sure to be free along it.
+    It keeps away from the (K, 2) places in `avoid`, unless that is a long way round.
     """
     robot, grid = clearance.robot, clearance.world.grid
     spacing, headings = (0.04, 32) if fine else (0.1, 16)
@@ -40,11 +45,16 @@ def search_base(clearance: Clearance, start: Array, goal: Array, joints: Array, 
     core = base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))]
     probe = (core[2], core[3] - math.hypot(core[0], core[1]), _inner_radius(base))
     field = clearance.world.obstacles
-    to_goal = _flood(field, T_map_lattice, spacing, shape, ends, probe)
+    tolls = np.ones(shape[:2], dtype=np.float32)
+    for u, v, _ in se2.between(T_map_lattice, np.column_stack([avoid, np.zeros(len(avoid))])):
+        tolls[
+            np.hypot(*np.ix_(np.arange(shape[0]) * spacing - u, np.arange(shape[1]) * spacing - v)) < AVOID_RADIUS
+        ] = 6
+    to_goal = _flood(field, T_map_lattice, spacing, tolls, ends, probe)
     if math.isinf(to_goal[ends[0, 0], ends[0, 1]]):
         return None
     configuration = np.concatenate([np.zeros(3), joints])
-    nodes = _search(robot.tree, robot.spheres, field, configuration, T_map_lattice, pitch, shape, ends, to_goal)
+    nodes = _search(robot.tree, robot.spheres, field, configuration, T_map_lattice, pitch, shape, ends, to_goal, tolls)
     if not len(nodes):
         return None
     poses = se2.compose(T_map_lattice, nodes[::-1] * pitch)
@@ -77,13 +87,14 @@ def _at_an_end(ends: Array, i: int, j: int) -> bool:
 
 @kernel
 def _flood(
-    field: Field, T_map_lattice: Array, spacing: float, shape: Array, ends: Array, probe: tuple[float, float, float]
+    field: Field, T_map_lattice: Array, spacing: float, tolls: Array, ends: Array, probe: tuple[float, float, float]
 ) -> Array:
     """The cost to the goal from each position for a disc: the heuristic.
 
     `probe` is the height and radius of a ball that is inside the base at any heading, and half the base's width.
     """
-    to_goal = np.full((shape[0], shape[1]), math.inf)
+    shape = tolls.shape
+    to_goal = np.full(shape, math.inf)
     to_goal[ends[1, 0], ends[1, 1]] = 0.0
     queue = [(0.0, ends[1, 0] * shape[1] + ends[1, 1])]
     while queue:
@@ -95,7 +106,7 @@ def _flood(
         distance = sample(field, x, y, probe[0])[0]
         if distance < probe[1] and not _at_an_end(ends, i, j):
             continue
-        price = _price(distance - probe[2]) * (1 if distance > probe[2] - spacing else _ARM_IN_THE_WAY)
+        price = tolls[i, j] * _price(distance - probe[2]) * (1 if distance > probe[2] - spacing else _ARM_IN_THE_WAY)
         for move in _MOVES[:8]:
             u, v = i + move[0], j + move[1]
             through = cost + price * spacing * math.sqrt(move[0] ** 2 + move[1] ** 2)
@@ -116,6 +127,7 @@ def _search(
     shape: Array,
     ends: Array,
     to_goal: Array,
+    tolls: Array,
 ) -> Array:
     """(M, 3) nodes from the goal back to the start; none if there is no way."""
     ny, headings = shape[1], shape[2]
@@ -140,7 +152,7 @@ def _search(
         clearance = map_clearance(T_map_body, spheres, field, _ROOMY, False)
         if clearance < 0 and not _at_an_end(ends, i, j) and map_clearance(T_map_body, spheres, field, 0.0, True) < 0:
             continue
-        price = _price(clearance) if clearance >= 0 else _ARM_IN_THE_WAY
+        price = tolls[i, j] * (_price(clearance) if clearance >= 0 else _ARM_IN_THE_WAY)
         for m, move in enumerate(_MOVES):
             u, v, w = i + move[0], j + move[1], (k + move[2]) % headings
             if not (0 <= u < shape[0] and 0 <= v < ny):

@@ -4,6 +4,7 @@ import math
 import time
 from collections import deque
 from collections.abc import Callable, Mapping
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -18,6 +19,7 @@ from steap_ros.planning import batch
 from steap_ros.planning.arrival import Verdict, judge_arrival, should_stop
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.second_search import SecondSearch
 from steap_ros.planning.steap import Steap
 from steap_ros.planning.task import Outcome, Phase, Task
 from steap_ros.planning.validation import Fault
@@ -28,13 +30,18 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _STILL_FOR = 0.3  # seconds
 _STILL_SPEED = 0.02  # metres or radians a second
+_STUCK_AFTER = 4.0  # seconds without progress
 _MOST_PLANS = 8  # for one goal
 
 
 class Navigator:
     """Feed it `odometry`, `joints`, poses and a map; give it a goal; and call `step` at a steady rate."""
 
-    def __init__(self, robot: Robot, settings: Settings) -> None:
+    loop_type = Steap
+
+    def __init__(self, robot: Robot, settings: Settings, background: Executor | None = None) -> None:
+        self._background = background
+        self._second_search: SecondSearch | None = None
         self.robot, self._settings, self._timeout = robot, settings.planner, settings.hardware.timeout
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self.estimator: Estimator | None = None
@@ -125,6 +132,11 @@ class Navigator:
                 self._enter(task, Phase.WAITING, now, missing)
             if now - task.since > self._settings.patience:
                 raise TaskError(Reason.INPUT_LOST if task.plans else Reason.NOT_READY, missing)
+        if self.estimator and self.estimator.contradicted:
+            if task:
+                self._enter(task, Phase.WAITING, now, "the localizer's poses contradicted the odometry")
+            self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
+            self.estimator = None
         if self.estimator is None:
             if missing or self._world is None:
                 return None
@@ -164,16 +176,22 @@ class Navigator:
                 raise TaskError(Reason.UNCONFIRMED, message)
         elif self._ready and np.abs(self._ready.trajectory.configurations[0] - estimator.configuration).max() < 0.1:
             # Planning took time, so the plan starts a step later, from fresh measurements.
-            loop = Steap(estimator, self._ready)
+            loop = self.loop_type(estimator, self._ready)
             self._enter(task, Phase.MOVING, now, task.setback)
-            self._loop = loop
+            self._loop, self._second_search = loop, SecondSearch(loop, estimator, self._background)
         elif len(task.plans) >= _MOST_PLANS:
             raise TaskError(Reason.STALLED, f"gave up after {_MOST_PLANS} plans: {task.setback}")
         else:
             began, size = time.perf_counter(), GraphSize() if task.plans else task.size
             try:
                 self._ready = batch.plan(
-                    self.robot, self._world, estimator.configuration, task.goal, self._settings, size
+                    self.robot,
+                    self._world,
+                    estimator.configuration,
+                    task.goal,
+                    self._settings,
+                    size,
+                    estimator.position_sigma,
                 )
             finally:
                 task.plan_ms.append(1000 * (time.perf_counter() - began))
@@ -181,6 +199,10 @@ class Navigator:
             task.since = math.nan
 
     def _drive(self, task: Task, loop: Steap, estimator: Estimator, now: float) -> Trajectory | None:
+        if self._second_search and self._second_search.update(now, no_progress=now - task.since > _STUCK_AFTER):
+            task.least_left, task.detours = math.inf, task.detours + 1
+            if len(task.plans) + task.detours > _MOST_PLANS:
+                raise TaskError(Reason.STALLED, f"gave up after {_MOST_PLANS} plans: the robot gets no nearer")
         began = time.perf_counter()
         result = loop.step(self.odometry.newest)
         task.step_ms.append(1000 * (time.perf_counter() - began))

@@ -22,7 +22,13 @@ _CREEP, _SPEED_PER_METRE = 0.2, 4.0  # the base's speed at no clearance, m/s, an
 _OBSTACLE_SIGMA = 0.1
 _SELF_MARGIN, _SELF_SIGMA = 0.025, 0.01
 _JOINT_MARGIN = 0.03
+_MOST_DOUBT = 0.6  # A margin much wider than this only fills every room.
 _GOAL_SIGMA = 1e-4
+
+
+def margin_for(settings: PlannerSettings, sigma: float) -> float:
+    """The distance in metres within which obstacles cost, for a position that is good to `sigma`."""
+    return settings.margin + min(2 * sigma, _MOST_DOUBT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +39,7 @@ class Objective:
     settings: PlannerSettings
     goal: Array  # (d,) with angles that continue the plan's
     interpolated: int  # checks between two states
+    sigma: float = 0.0  # how well the position is known, in metres
     stiffness: float = 1.0  # scales the collision costs
 
     def speeds(self, configurations: Array) -> Array:
@@ -43,7 +50,7 @@ class Objective:
 
     def factors(self, plan: Trajectory, speeds: Array) -> list[Factor]:
         """For a plan with these times, and (N, d) `speeds` at its states."""
-        robot, margin = self.clearance.robot, self.settings.margin
+        robot, margin = self.clearance.robot, margin_for(self.settings, self.sigma)
         to_map, to_self = (max(float(gaps[0]), 0.0) for gaps in self.clearance(self.goal, margin))
         arrival = StatePriors(robot.dof)
         arrival.add(plan.times[-1], np.append(self.goal, np.zeros(robot.dof)), np.full(2 * robot.dof, _GOAL_SIGMA))

@@ -7,7 +7,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.planning.clearance import Clearance
-from steap_ros.planning.lattice import search_base
+from steap_ros.planning.lattice import AVOID_RADIUS, search_base
 from steap_ros.planning.paths import least_gap, repair, shorten
 
 
@@ -29,14 +29,20 @@ def seeds(clearance: Clearance, start: Array, goal: Array, margin: float) -> Ite
             postures.append(posture[3:])
     reachable = False
     for fine in (False, True):
-        for joints in postures:
-            poses = search_base(clearance, start, goal, joints, fine)
+        avoid = np.empty((0, 2))
+        for attempt, joints in enumerate(postures if fine else [*postures, postures[0]]):
+            if attempt == len(postures) and not len(avoid):
+                break
+            poses = search_base(clearance, start, goal, joints, fine, avoid)
             if poses is None:
                 break  # The posture only changes the costs.
-            reachable = True
-            path = repair(_with_arm(clearance, poses, start, goal, joints), clearance, rng)
-            if path is not None:
-                yield shorten(path, clearance, margin, rng)
+            reachable, path = True, _with_arm(clearance, poses, start, goal, joints)
+            if (repaired := repair(path, clearance, rng)) is not None:
+                yield shorten(repaired, clearance, margin, rng)
+            if not fine:  # The next search would rather not pass this one's tightest spot.
+                away = np.linalg.norm(path[:, None, :2] - path[[0, -1], :2], axis=2).min(axis=1) > 2 * AVOID_RADIUS
+                if away.any():
+                    avoid = np.vstack([avoid, path[away][clearance(path[away], margin)[0].argmin(), :2]])
     if not reachable:
         raise TaskError(
             Reason.UNREACHABLE,

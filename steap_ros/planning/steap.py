@@ -1,5 +1,7 @@
 """The STEAP loop: simultaneous trajectory estimation and planning."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from steap_ros.planning.batch import Plan
@@ -8,10 +10,11 @@ from steap_ros.planning.validation import Fault, find_fault
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
-_ITERATIONS = 3
+_ITERATIONS = 8
+_SMALL_STEP = 0.08  # After a whole step of this size, a further one can wait for the next measurement.
 _LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
 _BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
-_STRETCH = 1.06
+_STRETCH = 0.06
 
 
 class Steap:
@@ -24,30 +27,40 @@ class Steap:
         self._spacing = state_spacing(robot.speed)
         self.schedule(plan.trajectory.retimed(estimator.stamp))
 
+    def step(self, stamp: float) -> Trajectory | Fault:
+        """Advance to `stamp`. Returns the next stretch to drive, or why there is no safe one."""
+        self._stretch_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
+        self.allow_for(self._estimator.position_sigma)  # The margin grows with the covariance.
+        self.update(stamp)  # Measurements go in. One update gives both the estimate and the plan.
+        if fault := self.check():
+            self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
+            self._graph.optimize(2 * _ITERATIONS)
+            fault = self.check()
+        return fault or self.stretch
+
+    def update(self, stamp: float) -> None:
+        """What was planned until `stamp` becomes past, gets its measurements, and the graph is updated."""
+        self._estimator.advance(stamp)
+        self._graph.optimize(_ITERATIONS, _SMALL_STEP)
+
     @property
     def stretch(self) -> Trajectory:
         """The start of the plan: long enough to drive until the next step, and then to brake."""
         return self._graph.plan.first(self._lookahead)
 
-    def step(self, stamp: float) -> Trajectory | Fault:
-        """Advance to `stamp`. Returns the next stretch to drive, or why there is no safe one."""
-        self._stretch_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
-        self._estimator.advance(stamp)  # What was planned becomes past, and gets its measurements.
-        self._graph.optimize(_ITERATIONS)  # One incremental update gives the estimate and the plan.
-        fault = self._check()
-        if fault is not None:
-            self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
-            self._graph.optimize(5 * _ITERATIONS)
-            fault = self._check()
-        return fault or self.stretch
+    def check(self) -> Fault | None:
+        return find_fault(self.stretch, self.objective.clearance)
 
     def schedule(self, plan: Trajectory) -> None:
         """Make `plan` the graph's future."""
         self._speeds = self.objective.speeds(plan.configurations)
         self._graph.set_plan(plan, self.objective.factors(plan, self._speeds), self.objective.interpolated)
 
-    def _check(self) -> Fault | None:
-        return find_fault(self.stretch, self.objective.clearance)
+    def allow_for(self, sigma: float) -> None:
+        """Plan for a position that is only good to `sigma` metres. Small changes are not worth a new plan."""
+        if abs(sigma - self.objective.sigma) > 0.01 + 0.25 * self.objective.sigma:
+            self.objective = replace(self.objective, sigma=sigma)
+            self.schedule(self._graph.plan)
 
     def _stretch_horizon(self, stamp: float) -> None:
         plan = self._graph.plan
@@ -56,4 +69,4 @@ class Steap:
             times = stamp + np.linspace(0, SHORTEST, 1 + round(SHORTEST / self._spacing))
             self.schedule(plan.resampled(np.append(plan.times[0], times[1:])))
         elif len(ahead) and (np.abs(ahead) > _BEHIND * self._speeds[-len(ahead) :]).any():
-            self.schedule(plan.retimed(plan.times[0], 1 + (_STRETCH - 1) * min(1, 5 / plan.duration)))
+            self.schedule(plan.retimed(plan.times[0], 1 + _STRETCH * min(1, 5 / plan.duration)))

@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -42,12 +42,17 @@ class Task:
     plans: list[Plan] = field(default_factory=list)
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
+    detours: int = 0  # the plans that a second search supplied on the way
     least_left: float = math.inf  # the least motion that was still to go, in metres
     setback: str = ""  # why it last had to stop
 
     def timings(self) -> dict[str, float]:
-        """The wall time of the first plan and of the steps, in milliseconds, as far as there were any."""
-        timings = {"plan_ms": self.plan_ms[0]} if self.plan_ms else {}
-        if self.step_ms:
-            timings["step_ms_median"], timings["step_ms_p99"] = np.percentile(self.step_ms, (50, 99)).tolist()
-        return timings
+        return timings(self.plan_ms, self.step_ms)
+
+
+def timings(plan_ms: Sequence[float], step_ms: Sequence[float]) -> dict[str, float]:
+    """The time of the first plan and of the steps, in milliseconds, as far as there were any."""
+    result = {"plan_ms": plan_ms[0]} if plan_ms else {}
+    if step_ms:
+        result["step_ms_median"], result["step_ms_p99"] = np.percentile(step_ms, (50, 99)).tolist()
+    return result

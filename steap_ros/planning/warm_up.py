@@ -1,5 +1,8 @@
 """Compile or load every kernel that planning uses, so that none is compiled in mid-motion."""
 
+from dataclasses import replace
+from typing import Literal
+
 import numpy as np
 
 from steap_ros.geometry.history import History
@@ -15,16 +18,20 @@ from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
 
 
-def warm_up(robot: Robot) -> None:
+def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
     """Plan a short move on an empty map, and take one step along it."""
-    half, settings = robot.levers[2] + 1.5, PlannerSettings()
+    half, settings = robot.levers[2] + 1.5, PlannerSettings(solver=solver)
     grid = Grid.around([-half, -half, 0], [half, half, 0], half / 8)
     world = Map.from_cells(grid, np.zeros(grid.shape, dtype=bool), np.zeros(grid.shape, dtype=bool))
     goal = robot.home + 0.3 * np.eye(robot.dof)[0]
     plan = batch.plan(robot, world, robot.home, goal, settings, GraphSize())
-    search_base(plan.objective.clearance, robot.home, goal, robot.home[3:], fine=False)
+    search_base(plan.objective.clearance, robot.home, goal, robot.home[3:], False, np.empty((0, 2)))
     odometry, joints = History(robot.angular[:3]), History(robot.angular[3:])
     odometry.add(0.0, np.zeros(3))
     joints.add(0.0, robot.home[3:])
     first = PoseMeasurement(0.0, np.zeros(3), 1e-4 * np.eye(3))
-    Steap(Estimator(robot, world, settings, odometry, joints, first), plan).step(0.1)
+    estimator = Estimator(robot, world, settings, odometry, joints, first)
+    loop = Steap(estimator, plan)
+    for stamp in (0.1, 0.2):
+        estimator.add_pose(replace(first, stamp=stamp))
+        loop.step(stamp)

@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.simulation.referee import Ruling
+from steap_ros.planning.task import Outcome
+from steap_ros.simulation.referee import Referee, Ruling
 from steap_ros.simulation.scenario import Scenario
+from steap_ros.trajectory.trajectory import Trajectory
 
 
 @dataclass(eq=False)
@@ -20,6 +22,7 @@ class Record:
     truth: Array
     estimate: Array
     measurements: Array  # the localizer's raw poses
+    published: Array  # the pose as it was known at each step on the way, and its 9 covariances
     planned: Array  # (N, 2) the base's path in the first plan
     timings: dict[str, float]  # as `Task.timings` gives them
 
@@ -28,6 +31,13 @@ class Record:
         truth = np.column_stack([np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)])
         error = table[:, 1:4] - truth
         return np.column_stack([table[:, 0], np.hypot(*error[:, :2].T), np.abs(np.angle(np.exp(1j * error[:, 2])))])
+
+    def coverage(self) -> tuple[int, int]:
+        """How many published positions had the truth in their 95% ellipse, and how many there were."""
+        rows = self.published
+        errors = rows[:, 1:3] - np.column_stack([np.interp(rows[:, 0], *self.truth[:, [0, k]].T) for k in (1, 2)])
+        information = np.linalg.inv(rows[:, 4:].reshape(-1, 3, 3)[:, :2, :2])
+        return int((np.einsum("ni,nij,nj->n", errors, information, errors) <= 5.991).sum()), len(rows)
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. A figure that could not be measured is None."""
@@ -52,9 +62,34 @@ class Record:
         }
 
 
-def upsample(table: Array, times: Array) -> Array:
-    """A table whose angles are continuous, at those of `times` that it spans."""
-    if not len(table):
-        return table
-    times = times[(times >= table[0, 0] - 1e-9) & (times <= table[-1, 0] + 1e-9)]
-    return np.column_stack([np.interp(times, table[:, 0], column) for column in table.T])
+class Trail:
+    """Collects a run's tables while it goes on."""
+
+    def __init__(self, scenario: Scenario, seed: int, referee: Referee, time: float = 0.0) -> None:
+        self._scenario, self._seed, self._referee = scenario, seed, referee
+        self._estimates = [np.empty((0, 1 + scenario.robot.dof))]
+        self._measurements: list[Array] = []
+        self._published: list[Array] = []
+        referee.start_recording(time)
+
+    def add_estimates(self, times: Array, states: Array) -> None:
+        self._estimates.append(np.column_stack([times, states[:, : self._scenario.robot.dof]]))
+
+    def add_measurement(self, time: float, T_map_base: Array) -> None:
+        self._measurements.append(np.append(time, T_map_base))
+
+    def add_published(self, time: float, T_map_base: Array, covariance: Array) -> None:
+        self._published.append(np.concatenate([[time], T_map_base, covariance.ravel()]))
+
+    def record(self, claim: Outcome, plan: Trajectory | Array | None, timings: dict[str, float]) -> Record:
+        """With the referee's ruling on `claim`. `plan` is the first plan, or only its (N, 2) path."""
+        if isinstance(plan, Trajectory):
+            plan = plan.at(np.arange(0, plan.duration + 0.1, 0.1))[:, :2]
+        truth, estimates = self._referee.truth, np.vstack(self._estimates)
+        if len(estimates):
+            estimates[:, 3] = np.unwrap([truth[0, 3], *estimates[:, 3]])[1:]
+            times = truth[(truth[:, 0] >= estimates[0, 0] - 1e-6) & (truth[:, 0] <= estimates[-1, 0] + 1e-6), 0]
+            estimates = np.column_stack([np.interp(times, estimates[:, 0], column) for column in estimates.T])
+        tables = estimates, np.reshape(self._measurements, (-1, 4)), np.reshape(self._published, (-1, 13))
+        path = np.empty((0, 2)) if plan is None else plan
+        return Record(self._scenario, self._seed, self._referee.rule(claim), truth, *tables, path, timings)

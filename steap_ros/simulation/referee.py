@@ -23,7 +23,7 @@ class Ruling:
 
     @property
     def success(self) -> bool:
-        return self.outcome.reason is Reason.ARRIVED
+        return self.outcome.reason in (Reason.ARRIVED, Reason.FINISHED)
 
 
 class Referee:
@@ -61,6 +61,8 @@ class Referee:
             return Ruling(claim, *errors)
         if self.contact:
             return Ruling(Outcome(Reason.CONTACT, self.contact), *errors)
+        if claim.reason is Reason.FINISHED:
+            return Ruling(Outcome(claim.reason, f"the last interval ended {where}, without contact"), *errors)
         if claim.reason is not Reason.ARRIVED:
             return Ruling(claim, *errors)
         if np.abs(self._physics.velocity).max() > _AT_REST:

@@ -21,7 +21,7 @@ class Simulator:
         # Separate streams, so that how often one is drawn from does not change another.
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
         self._physics = Physics(scenario.world, scenario.robot, scenario.start)
-        self._ticks = 0
+        self.time, self._ticks = 0.0, 0
         self._disturbance, self._next_draw = np.zeros(3), 0.0
         self.command = np.zeros(scenario.robot.dof)  # the base's twist and the joints' speeds
         self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
@@ -29,26 +29,22 @@ class Simulator:
         self.referee.watch()
 
     @property
-    def time(self) -> float:
-        return self._ticks * TICK
-
-    @property
     def joints(self) -> Array:
         """What the encoders read."""
         return self._physics.configuration[3:]
 
-    def tick(self) -> None:
-        """Let one `TICK` pass."""
-        if self.time >= self._next_draw - 1e-9:
+    def tick(self, seconds: float = TICK) -> None:
+        """Let some time pass, no more than a `TICK`."""
+        if self.time >= self._next_draw - seconds / 2:
             self._disturbance = self._noise.n_dyn * self._drive_rng.uniform(-1, 1, 3) * [1, 1, 0.25]
             self._next_draw += self._noise.hold
         velocity = self.command.copy()
         if velocity[:3].any():
             velocity[:3] += self._disturbance
-        for _ in self._physics.advance(velocity, TICK):
+        for _ in self._physics.advance(velocity, seconds):
             self.referee.watch()
-        self._ticks += 1
-        self.odometry.update(self._physics.configuration[:3], TICK)
+        self.time, self._ticks = round(self.time + seconds, 9), self._ticks + 1
+        self.odometry.update(self._physics.configuration[:3], seconds)
         self.referee.record(self.time)
 
     def is_due(self, rate: float) -> bool:

@@ -1,0 +1,112 @@
+"""The paper's experiment: a fixed graph, one pose a state, no odometry, and blind motion between states."""
+
+import contextlib
+import itertools
+import math
+import time
+
+import numpy as np
+
+from steap_ros.errors import Reason, TaskError
+from steap_ros.localization.localizer import Localizer, PoseMeasurement
+from steap_ros.mapping.field import Map
+from steap_ros.planning import batch
+from steap_ros.planning.baselines import OpenLoop, Slap
+from steap_ros.planning.dead_reckoning import DeadReckoning
+from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.steap import Steap
+from steap_ros.planning.task import Outcome, timings
+from steap_ros.settings import Settings
+from steap_ros.simulation.record import Record, Trail
+from steap_ros.simulation.scenario import Scenario
+from steap_ros.simulation.simulator import TICK, Simulator
+from steap_ros.trajectory.timing import state_spacing
+from steap_ros.trajectory.trajectory import Trajectory
+
+LOOPS = {"steap": Steap, "slap": Slap, "open-loop": OpenLoop}
+
+
+def first_plan(scenario: Scenario, world: Map, settings: Settings) -> batch.Plan:
+    """The plan that all methods start from. Its margin allows for a blind interval on an unknown floor."""
+    size, robot = scenario.file.graph, scenario.robot
+    interval = size.duration / (size.states - 1) if size.duration and size.states else state_spacing(robot.speed)
+    sigma = math.sqrt(DeadReckoning(np.zeros(3)).drift[0] * interval)
+    return batch.plan(robot, world, scenario.start, scenario.goal, settings.planner, size, sigma)
+
+
+class PaperRun:
+    """One run. Success is reaching the end of the last interval without contact, wherever that is."""
+
+    def __init__(self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str) -> None:
+        self._scenario, self._world, self._settings, self._method = scenario, world, settings, method
+        self._simulator = Simulator(scenario, seed)
+        self._trail = Trail(scenario, seed, self._simulator.referee)
+        self._reckoning = DeadReckoning(scenario.start[:3])
+        self._localizer = Localizer(scenario.robot, settings.localizer, world)
+        self.step_ms: list[float] = []
+
+    def record(self, plan: batch.Plan | None = None) -> Record:
+        """Run from the given first plan, or make one."""
+        began, plan_ms = time.perf_counter(), []
+        try:
+            if plan is None:
+                plan = first_plan(self._scenario, self._world, self._settings)
+                plan_ms.append(1000 * (time.perf_counter() - began))
+            self._drive(plan)
+            claim = Outcome(Reason.FINISHED, "")
+        except TaskError as error:
+            claim = Outcome(error.reason, str(error))
+        except np.linalg.LinAlgError as error:
+            claim = Outcome(Reason.SOLVER_FAILED, f"the solver failed: {error}")
+        return self._trail.record(claim, plan and plan.trajectory, timings(plan_ms, self.step_ms))
+
+    def _drive(self, plan: batch.Plan) -> None:
+        scenario, localizer = self._scenario, self._localizer
+        self._note_motion(0.0)
+        localizer.set_pose(scenario.start[:3])
+        start = PoseMeasurement(0.0, scenario.start[:3], 1e-8 * np.eye(3))
+        estimator = Estimator(
+            scenario.robot, self._world, self._settings.planner, localizer.odometry, localizer.joints, start
+        )
+        estimator.on_forget = self._trail.add_estimates
+        loop = LOOPS[self._method](estimator, plan)
+        for before, stamp in itertools.pairwise(plan.trajectory.times.tolist()):
+            self._execute(estimator.graph.plan, before, stamp)
+            if self._simulator.referee.contact:
+                break
+            localizer.drift = estimator.drift = self._reckoning.drift
+            poses = self._measure(stamp) if self._method != "open-loop" else []
+            estimator.drift = drift = self._reckoning.drift
+            began = time.process_time()
+            if poses:
+                loop.allow_for(math.sqrt(estimator.position_sigma**2 + drift[0] * (stamp - before)))
+            for pose in poses:
+                estimator.add_pose(pose)
+            loop.update(stamp)
+            self.step_ms.append(1000 * (time.process_time() - began))
+        graph = estimator.graph
+        self._trail.add_estimates(graph.times[: graph.now + 1], graph.states[: graph.now + 1])
+
+    def _execute(self, trajectory: Trajectory, begin: float, end: float) -> None:
+        """Send the plan's velocities, within the speed limits, and look at nothing."""
+        robot, ticks = self._scenario.robot, math.ceil((end - begin) / TICK - 1e-9)
+        seconds = (end - begin) / ticks
+        velocities = trajectory.at(begin + seconds * (np.arange(ticks) + 0.5))[:, robot.dof :]
+        for command in np.clip(velocities, -robot.speed, robot.speed):
+            self._simulator.command = command
+            self._simulator.tick(seconds)
+            self._reckoning.drive(command[:3], seconds)
+        self._note_motion(end)
+
+    def _note_motion(self, stamp: float) -> None:
+        self._localizer.odometry.add(stamp, self._reckoning.T_odom_base)
+        self._localizer.joints.add(stamp, self._simulator.joints)
+
+    def _measure(self, stamp: float) -> list[PoseMeasurement]:
+        sensor = min(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser")
+        with contextlib.suppress(TaskError):
+            pose = self._localizer.localize(stamp, sensor.frame, self._simulator.read(sensor).rays())
+            self._reckoning.add_pose(pose)
+            self._trail.add_measurement(stamp, pose.T_map_base)
+            return [pose]
+        return []
