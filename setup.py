@@ -24,6 +24,7 @@ ROS = [
     "ninja",
     "setuptools",
 ]
+TEST = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm", "yourdfpy", "example-robot-data>=6,<7"]
 
 
 def shared(*folders: str) -> list[tuple[str, list[str]]]:
@@ -55,12 +56,10 @@ setup(
         "pydantic>=2.6,<3",
         "pyyaml>=6",
         "scipy>=1.11",
+        "tqdm",
         "xacro>=2",
     ],
-    extras_require={
-        "ros": ROS,
-        "test": ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "yourdfpy", "example-robot-data>=6,<7"],
-    },
+    extras_require={"ros": ROS, "test": TEST},
     entry_points={
         "console_scripts": [
             "steap = steap_ros.cli.main:main",

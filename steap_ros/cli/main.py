@@ -7,8 +7,10 @@ from pathlib import Path
 
 from steap_ros.process import exit_status, single_threaded
 
+_METHODS, _SOLVERS, _PROTOCOLS = ["steap", "slap", "open-loop"], ["chain", "isam2"], ["full", "paper"]
 
-def _seed(text: str) -> int:
+
+def _whole_number(text: str) -> int:
     if not text.isdecimal():
         raise argparse.ArgumentTypeError(f"'{text}' is not a whole number from 0 up")
     return int(text)
@@ -27,14 +29,22 @@ def _parser() -> argparse.ArgumentParser:
         command.add_argument("scenario", help="a scenario file, or the name of a shipped one")
         command.add_argument("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
         command.add_argument("--params-file", type=Path, metavar="FILE", help="settings, as in config/steap.yaml")
-    run.add_argument("--seed", type=_seed, default=0, metavar="N", help="for the simulated noise")
-    run.add_argument("--method", choices=["steap", "slap", "open-loop"], default="steap")
-    run.add_argument("--solver", choices=["chain", "isam2"])
-    run.add_argument("--protocol", choices=["full", "paper"], default="full")
+    run.add_argument("--seed", type=_whole_number, default=0, metavar="N", help="for the simulated noise")
+    run.add_argument("--method", choices=_METHODS, default="steap")
+    run.add_argument("--solver", choices=_SOLVERS)
+    run.add_argument("--protocol", choices=_PROTOCOLS, default="full")
     launch = commands.add_parser("launch", help="start the ROS 2 graph")
     launch.add_argument("graph", choices=["sim", "robot"])
     launch.add_argument("arguments", nargs="*", metavar="name:=value", help="as for ros2 launch")
     launch.add_argument("--show-args", action="store_true", help="list the graph's arguments")
+    bench = commands.add_parser("bench", help="run a benchmark, and write its table, JSON and plot")
+    bench.add_argument("name", choices=["planar", "pr2", "vector", "speed"])
+    bench.add_argument("--quick", action="store_true", help="run a small sample")
+    bench.add_argument("--out", type=Path, default=Path("out/bench"), metavar="DIR", help="default: out/bench")
+    bench.add_argument("--method", choices=_METHODS, action="append", help="only this one; may be repeated")
+    bench.add_argument("--protocol", choices=_PROTOCOLS, action="append", help="only this one, for planar and pr2")
+    bench.add_argument("--solver", choices=_SOLVERS)
+    bench.add_argument("--jobs", type=_whole_number, metavar="N", help="processes; default: one a core")
     return parser
 
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 from pydantic import Field
 
@@ -71,7 +71,12 @@ class Scenario:
 def load_scenario(name: str | Path, robot_name: str | None = None) -> Scenario:
     """Load a shipped scenario by name, or a file by path; with another robot, if one is named."""
     path = resources.find("scenario", name, "worlds")
-    file = validate(ScenarioFile, read_yaml(path), path)
+    return build_scenario(read_yaml(path), path, robot_name)
+
+
+def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None = None) -> Scenario:
+    """From what a file at `path` would hold."""
+    file = validate(ScenarioFile, content, path)
     try:
         robot_path = find_robot(robot_name) if robot_name else find_robot(file.robot, path.parent)
         robot = load_robot(robot_path)

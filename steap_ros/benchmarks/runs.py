@@ -1,0 +1,120 @@
+"""Many closed-loop runs, on all cores, and their statistics."""
+
+import multiprocessing
+from collections.abc import Iterator, Sequence
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass, replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from tqdm import tqdm
+
+from steap_ros.errors import TaskError
+from steap_ros.planning.batch import Plan
+from steap_ros.settings import Settings
+from steap_ros.simulation.closed_loop import FullRun, surveyed_map
+from steap_ros.simulation.paper_protocol import PaperRun, first_plan
+from steap_ros.simulation.scenario import Noise, Scenario, build_scenario
+
+Row = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Options:
+    """What the user asked of a benchmark."""
+
+    settings: Settings
+    quick: bool = False
+    protocols: tuple[str, ...] = ("paper", "full")
+    methods: tuple[str, ...] = ("steap", "slap", "open-loop")
+    jobs: int = 1
+
+
+@dataclass(frozen=True)
+class Cell:
+    protocol: str
+    method: str
+    n_dyn: float
+    n_cam: float
+
+
+@dataclass(frozen=True)
+class Job:
+    """One world and one seed. All its cells share the map, the noise draws and, where they can, the first plan."""
+
+    name: str
+    content: dict[str, Any]  # of a scenario file
+    seed: int
+    hold: float
+    cells: Sequence[Cell]
+    settings: Settings
+
+    def scenario(self, cell: Cell, like: Scenario | None = None) -> Scenario:
+        like = like or build_scenario(self.content, Path(self.name))
+        noise = Noise(n_dyn=cell.n_dyn, n_cam=cell.n_cam, hold=self.hold)
+        return replace(like, file=like.file.model_copy(update={"noise": noise}))
+
+
+def run_all(jobs: Sequence[Job], processes: int) -> list[Row]:
+    """One row for each run: its cell, its world, and its summary."""
+    rows = []
+    with tqdm(total=sum(len(job.cells) for job in jobs), unit="run", mininterval=1) as progress:
+        for more in _results(jobs, processes):
+            rows += more
+            progress.update(len(more))
+    return rows
+
+
+def _results(jobs: Sequence[Job], processes: int) -> Iterator[list[Row]]:
+    if processes == 1:
+        yield from map(_run_job, jobs)
+        return
+    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
+        yield from pool.map(_run_job, jobs)
+
+
+def _run_job(job: Job) -> list[Row]:
+    like, settings, rows = job.scenario(job.cells[0]), job.settings, []
+    surveyed = like.file.mapping == "survey"
+    world = surveyed_map(like, job.seed, settings.mapper.resolution) if surveyed else like.known_map()
+    plan: Plan | None = None
+    if any(cell.protocol == "paper" for cell in job.cells):
+        try:
+            plan = first_plan(like, world, settings)
+        except TaskError:
+            plan = None  # Each run then meets the same failure, and is counted with it.
+    for cell in job.cells:
+        arguments = job.scenario(cell, like), world, settings, job.seed, cell.method
+        record = PaperRun(*arguments).record(plan) if cell.protocol == "paper" else FullRun(*arguments).record()
+        inside, published = record.coverage()
+        rows.append({**vars(cell), "world": job.name, **record.summary(), "inside": inside, "published": published})
+    return rows
+
+
+def statistics(rows: Sequence[Row]) -> Row:
+    """Rates count every run. Errors are means over the successful ones, as in the paper."""
+    good = [row for row in rows if row["success"]]
+
+    def mean(values: list[float | None]) -> float | None:
+        return float(np.mean(known)) if (known := [value for value in values if value is not None]) else None
+
+    names = ("goal_error_m", "goal_error_rad", "estimation_rmse_m", "estimation_rmse_rad", "measurement_rmse_m")
+    published = sum(row["published"] for row in rows)
+    return {
+        "runs": len(rows),
+        "successes": len(good),
+        "success": len(good) / len(rows),
+        "contacts": sum(row["reason"] == "contact" for row in rows),
+        **{name: mean([row[name] for row in good]) for name in (*names, "duration_s")},
+        "step_ms": mean([row["step_ms"]["median"] for row in good]),
+        "coverage": sum(row["inside"] for row in rows) / published if published else None,
+    }
+
+
+def by_cell(rows: Sequence[Row]) -> list[Row]:
+    """The statistics of each cell, in the order of first appearance."""
+    groups: dict[Cell, list[Row]] = {}
+    for row in rows:
+        groups.setdefault(Cell(row["protocol"], row["method"], row["n_dyn"], row["n_cam"]), []).append(row)
+    return [vars(cell) | statistics(group) for cell, group in groups.items()]

@@ -1,0 +1,141 @@
+"""The CPU time of a step and of a batch solve on three graphs, in yardsticks; and how a batch grows."""
+
+import time
+import tracemalloc
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from matplotlib.figure import Figure
+from scipy.ndimage import distance_transform_edt
+from tqdm import tqdm
+
+from steap_ros.benchmarks.planar import planar_scenario
+from steap_ros.benchmarks.pr2_tasks import TASKS, pr2_scenario
+from steap_ros.benchmarks.results import Results, markdown
+from steap_ros.benchmarks.runs import Cell, Job, Options, Row
+from steap_ros.benchmarks.vector import vector_scenario
+from steap_ros.planning import batch
+from steap_ros.planning.seeds import seeds
+from steap_ros.settings import Settings
+from steap_ros.simulation.paper_protocol import PaperRun, first_plan
+from steap_ros.trajectory.timing import time_path
+
+# Its sphere count, and its step and batch in yardsticks: borglab/gpmp2 on GTSAM 4.2, g++ 14 -O3, good to 30%.
+_GPMP2 = {"planar": (8, 0.0042, 0.087), "vector": (86, 0.012, 0.51), "pr2": (65, 0.023, 0.67)}
+_SOLVERS = ("chain", "isam2")
+
+
+def _job(graph: str, seed: int, settings: Settings) -> Job:
+    content, hold, noise = {
+        "planar": (planar_scenario(seed), 1.0, (0.2, 0.02)),
+        "vector": (vector_scenario(seed % 2, seed % 4 > 1), 1.0, (0.05, 0.005)),
+        "pr2": (pr2_scenario(seed % len(TASKS), seed), 0.25, (0.1, 0.1)),
+    }[graph]
+    return Job(graph, content, seed, hold, [Cell("paper", "steap", *noise)], settings)
+
+
+def _seconds(work: Callable[[], object]) -> float:
+    began = time.process_time()
+    work()
+    return time.process_time() - began
+
+
+def _peak_bytes(work: Callable[[], object]) -> int:
+    tracemalloc.start()
+    work()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def _yardstick() -> float:
+    cells = np.random.default_rng(0).random((267, 200, 50)) > 0.02
+    return _seconds(lambda: distance_transform_edt(cells))
+
+
+def _measure(job: Job) -> dict[str, Any]:
+    """Seconds for each solver's steps and batch, and the default's growth with ten times the states."""
+    scenario = job.scenario(job.cells[0])
+    world, size, robot = scenario.known_map(), scenario.file.graph, scenario.robot
+    began = time.process_time()
+    plan = first_plan(scenario, world, job.settings)
+    result: dict[str, Any] = {"whole": time.process_time() - began, "spheres": len(robot.spheres.balls)}
+    path = next(seeds(plan.objective.clearance, scenario.start, scenario.goal, job.settings.planner.margin))
+    objective = replace(plan.objective, goal=path[-1], stiffness=1.0)
+    seed = time_path(path, objective.speeds(path), robot.acceleration, size)
+    for solver in _SOLVERS:
+        settings = job.settings.with_solver(solver)
+        solve = partial(batch.optimize, seed, replace(objective, settings=settings.planner))
+        run = PaperRun(scenario, world, settings, job.seed, "steap")
+        run.record(plan)
+        result[solver] = {"batch": float(np.median([_seconds(solve) for _ in range(3)])), "steps": run.step_ms}
+    longer = seed.resampled(np.linspace(0, seed.duration, 10 * len(seed.times)))
+    small, large = (partial(batch.optimize, trajectory, objective) for trajectory in (seed, longer))
+    result["time_growth"] = min(_seconds(large) for _ in range(2)) / min(_seconds(small) for _ in range(2))
+    result["memory_growth"] = _peak_bytes(large) / _peak_bytes(small)
+    return result
+
+
+def run(options: Options) -> Results:
+    count, yardsticks, rows = 2 if options.quick else 12, [], []
+    _measure(_job("planar", 0, options.settings))  # Loads all that is loaded late.
+    for graph, (spheres, step, solve) in tqdm(_GPMP2.items(), unit="graph"):
+        samples = []
+        for seed in range(count):
+            if seed % 4 == 0:
+                yardsticks.append(_yardstick())
+            samples.append(_measure(_job(graph, seed, options.settings)))
+        row: Row = {"graph": graph, "gpmp2": {"spheres": spheres, "step_y": step, "batch_y": solve}}
+        for name in ("spheres", "whole", "time_growth", "memory_growth"):
+            row[name] = float(np.median([sample[name] for sample in samples]))
+        for solver in _SOLVERS:
+            row[solver] = {
+                "step": float(np.median([ms for sample in samples for ms in sample[solver]["steps"]])) / 1000,
+                "batch": float(np.median([sample[solver]["batch"] for sample in samples])),
+            }
+        rows.append(row)
+    yardstick = float(np.median(yardsticks))
+    for row in rows:
+        for solver in _SOLVERS:
+            row[solver] |= {f"{what}_y": seconds / yardstick for what, seconds in row[solver].items()}
+    return Results({"yardstick_s": yardstick, "graphs": rows}, _tables(rows, yardstick), _plot(rows))
+
+
+def _tables(rows: list[Row], yardstick: float) -> str:
+    def timing(row: Row, solver: str, what: str) -> str:
+        ours, theirs = row[solver][f"{what}_y"], row["gpmp2"][f"{what}_y"]
+        return f"{1000 * row[solver][what]:.2f} ms = {ours:.5f} Y, {theirs / ours:.1f} x"
+
+    times = [
+        [row["graph"], f"{row['spheres']:.0f} ({row['gpmp2']['spheres']})", solver]
+        + [timing(row, solver, what) for what in ("step", "batch")]
+        for row in rows
+        for solver in _SOLVERS
+    ]
+    growth = [
+        [row["graph"], f"{1000 * row['whole']:.0f} ms", f"{row['time_growth']:.1f} x", f"{row['memory_growth']:.1f} x"]
+        for row in rows
+    ]
+    return "\n\n".join(
+        [
+            f"Y = {yardstick:.3f} s. Factors say how many times as fast as gpmp2 each is.",
+            markdown(["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Batch"], times),
+            markdown(["Graph", "Search, batch and check", "Batch time, 10 x states", "Memory, 10 x states"], growth),
+        ]
+    )
+
+
+def _plot(rows: list[Row]) -> Figure:
+    figure = Figure(figsize=(9, 3), dpi=90, layout="constrained")
+    for axes, what in zip(figure.subplots(1, 2), ("step", "batch"), strict=True):
+        for offset, solver in enumerate((*_SOLVERS, "gpmp2"), start=-1):
+            axes.bar(
+                np.arange(len(rows)) + 0.27 * offset, [row[solver][f"{what}_y"] for row in rows], 0.27, label=solver
+            )
+        axes.set_xticks(range(len(rows)), [row["graph"] for row in rows])
+        axes.set(title=what, ylabel="yardsticks", yscale="log")
+    figure.axes[0].legend()
+    return figure

@@ -1,0 +1,27 @@
+"""steap bench"""
+
+import importlib
+import os
+from argparse import Namespace
+
+from steap_ros.benchmarks.runs import Options
+from steap_ros.cli.prepare import compile_kernels
+from steap_ros.settings import read_settings
+from steap_ros.simulation.report import make_folder
+
+
+def execute(arguments: Namespace) -> int:
+    options = Options(
+        read_settings(None).with_solver(arguments.solver),
+        arguments.quick,
+        tuple(dict.fromkeys(arguments.protocol or Options.protocols)),
+        tuple(dict.fromkeys(arguments.method or Options.methods)),
+        arguments.jobs or os.cpu_count() or 1,
+    )
+    make_folder(arguments.out)
+    compile_kernels()
+    results = importlib.import_module(f"steap_ros.benchmarks.{arguments.name}").run(options)
+    stem = arguments.out / arguments.name
+    results.write(stem, {"quick": options.quick, "settings": options.settings.model_dump(mode="json")})
+    print(f"{results.tables}\n\nWrote {stem}.json and {stem}.png")
+    return 0
