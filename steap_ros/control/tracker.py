@@ -92,6 +92,9 @@ class Tracker:
         if not np.abs(error).max() <= _MOST_ERROR:
             self.problem = "the robot is too far from the trajectory"
             return None
-        wanted = ahead[d:] + self._settings.gain * error
+        gain = np.full(d, self._settings.gain)
+        gain[:3] *= np.clip(0.18 / (self._disturbance.lag + 0.06), 1, 3)  # A base that obeys at once can take more.
+        correction = np.minimum(gain * np.abs(error), np.sqrt(self._robot.acceleration * np.abs(error)))
+        wanted = ahead[d:] + np.copysign(correction, error)
         wanted[:3] -= self._disturbance.velocity
         return wanted if np.isfinite(wanted).all() else None

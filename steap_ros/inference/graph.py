@@ -102,7 +102,7 @@ class FactorGraph:
         their own costs, because the one's scale would hide any loss in the other.
         """
         now, end, damping, cost = self.now, len(self.times) - 1, _LEAST_DAMPING, 0.0
-        for iteration in range(iterations):
+        for iteration in range(iterations if end else 0):
             step = self._solve(damping) - self.states
             sizes, settled = np.abs(step).max(axis=1), True
             if now and (iteration == 0 or self.extras or sizes[: now + 1].max() > _RELINEARIZE):

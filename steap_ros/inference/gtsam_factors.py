@@ -28,7 +28,7 @@ class GtsamFactors:
     def add(self, factor: Any, values: Any | None, keys: Array, states: Array) -> None:
         """Add a factor, with first guesses for its new variables. Nothing changes if it is refused."""
         merged = gtsam.Values(self.values)
-        for key in factor.keys():  # noqa: SIM118 - not a dictionary
+        for key in factor.keys():
             if key - _STATES not in self.kept and not merged.exists(key):
                 if values is None or not values.exists(key):
                     raise InputError(f"the factor's variable {gtsam.DefaultKeyFormatter(key)} has no first guess")
@@ -53,7 +53,7 @@ class GtsamFactors:
             blocks = {}
             for key, block in zip(
                 linear.keys(), np.hsplit(A, np.cumsum([sizes[k] for k in linear.keys()])), strict=False
-            ):  # noqa: SIM118
+            ):
                 if key - _STATES in self.kept:  # GTSAM steps in the base's frame, and the graph in the map's.
                     to_base = np.eye(3, width)
                     to_base[:2, :2] = values.atPose2(key).rotation().transpose()
@@ -72,7 +72,7 @@ class GtsamFactors:
 
     def _moved(self, share: float) -> Any:
         step = gtsam.VectorValues()
-        for key in self.values.keys():  # noqa: SIM118
+        for key in self.values.keys():
             if (part := self.solver.extra_step(self.solver.name(key))) is not None:
                 step.insert(key, share * part)
         return self.values.retract(step)

@@ -12,7 +12,7 @@ class Solver(Protocol):
     def solve(self, keys: Array, changed: Array, hessians: Array, gradients: Array) -> Array:
         """The minimum, (N, 2 d). Raises `numpy.linalg.LinAlgError` if there is none.
 
-        `keys`, (N,), names the states in the order of time; a new name is higher than all before. `changed`, (K,), lists
+        `keys`, (N,), names the states in the order of time; a new name is the highest yet. `changed`, (K,), lists
         the intervals that are new or have new terms: (K, 4 d, 4 d) and (K, 4 d).
         """
 

@@ -12,7 +12,6 @@ from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.estimator import Estimator
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
-from steap_ros.trajectory.trajectory import Trajectory
 
 _AIM = 0.2  # The robot stops within this share of the tolerances,
 _ACCEPT = 0.5  # and tries again if it then finds itself beyond this share.
@@ -31,17 +30,14 @@ def _shares(error: Array, settings: PlannerSettings) -> Array:
     return sizes / [settings.goal_tolerance, settings.yaw_tolerance, settings.joint_tolerance]
 
 
-def should_stop(robot: Robot, plan: Trajectory, settings: PlannerSettings, trying_for: float) -> bool:
-    """Whether braking now would leave the robot well within the tolerances.
+def should_stop(robot: Robot, error: Array, velocity: Array, settings: PlannerSettings, trying_for: float) -> bool:
+    """Whether braking now, with a (d,) error and measured velocity, leaves the robot well within the tolerances.
 
     A robot that has been `trying_for` some seconds is being pushed about, and settles for less.
     """
-    braking = np.abs(plan.velocities[0]) * (0.05 + np.abs(plan.velocities[0]) / (2 * robot.acceleration))
-    error = plan.configurations[-1] - plan.configurations[0]
-    return bool(
-        max(_shares(error, settings).max(), _shares(braking, settings).max())
-        < min(_AIM * (1 + trying_for / 3), 0.8 * _ACCEPT)
-    )
+    braking = np.abs(velocity) * (0.05 + np.abs(velocity) / (2 * robot.acceleration))
+    worst = max(_shares(error, settings).max(), _shares(braking, settings).max())
+    return bool(worst < min(_AIM * (1 + trying_for / 3), 0.8 * _ACCEPT))
 
 
 def judge_arrival(

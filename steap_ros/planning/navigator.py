@@ -25,13 +25,13 @@ from steap_ros.planning.task import Outcome, Phase, Task
 from steap_ros.planning.validation import Fault
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
-from steap_ros.trajectory.timing import SHORTEST, GraphSize
+from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _STILL_FOR = 0.3  # seconds
-_STILL_SPEED = 0.02  # metres or radians a second
+_STILL_WITHIN = 0.006  # metres or radians
 _STUCK_AFTER = 4.0  # seconds without progress
-_MOST_PLANS = 8  # for one goal
+_MOST_PLANS = 12  # for one goal
 
 
 class Navigator:
@@ -206,10 +206,10 @@ class Navigator:
         began = time.perf_counter()
         result = loop.step(self.odometry.newest)
         task.step_ms.append(1000 * (time.perf_counter() - began))
-        plan = estimator.graph.plan
+        plan, error = estimator.graph.plan, loop.objective.goal - estimator.configuration
         if isinstance(result, Fault):
             self._enter(task, Phase.WAITING, now, result.message)
-        elif plan.duration <= SHORTEST + 1e-3 and should_stop(self.robot, plan, self._settings, now - task.since):
+        elif loop.is_closing and should_stop(self.robot, error, self._velocity(0.1), self._settings, now - task.since):
             self._enter(task, Phase.CONFIRMING, now, task.setback)
         else:
             left = float((np.abs(np.diff(plan.configurations, axis=0)) @ self.robot.levers).sum())
@@ -229,14 +229,14 @@ class Navigator:
             self.estimator.graph.drop_plan()
         self._loop = self._ready = None
 
-    def _is_still(self) -> bool:
+    def _velocity(self, seconds: float) -> Array:
+        """(d,) measured over the last `seconds`, with the base's along the odometry's axes."""
         histories = [self.odometry, self.joints] if self.robot.dof > 3 else [self.odometry]
-        return all(
-            h.covers(h.newest - _STILL_FOR)
-            and np.abs(h.at(h.newest) - h.at(h.newest - span)).max() < _STILL_SPEED * _STILL_FOR
-            for h in histories
-            for span in (_STILL_FOR, _STILL_FOR / 2)
-        )
+        return np.concatenate([h.at(h.newest) - h.at(h.newest - seconds) for h in histories]) / seconds
+
+    def _is_still(self) -> bool:
+        watched = self.odometry.covers(self.odometry.newest - _STILL_FOR)
+        return watched and all(np.abs(self._velocity(span) * span).max() < _STILL_WITHIN for span in (0.15, _STILL_FOR))
 
 
 def _silence(name: str, now: float, newest: float) -> str:

@@ -6,6 +6,7 @@ import numpy as np
 
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.paths import least_gap
 from steap_ros.planning.validation import Fault, find_fault
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
@@ -15,6 +16,7 @@ _SMALL_STEP = 0.08  # After a whole step of this size, a further one can wait fo
 _LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
 _BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
 _STRETCH = 0.06
+_CLOSE = 0.2  # the most that any point of the robot still has to move, in metres
 
 
 class Steap:
@@ -45,11 +47,23 @@ class Steap:
 
     @property
     def stretch(self) -> Trajectory:
-        """The start of the plan: long enough to drive until the next step, and then to brake."""
-        return self._graph.plan.first(self._lookahead)
+        """What to drive now. The last centimetres are left to the tracker, which reacts sooner than a plan."""
+        plan = self._graph.plan
+        if not self.is_closing:
+            return plan.first(self._lookahead)
+        return Trajectory(plan.times[[0, -1]], np.tile(np.append(self.objective.goal, np.zeros(plan.dof)), (2, 1)))
+
+    @property
+    def is_closing(self) -> bool:
+        """Whether the robot is all but there, and the straight way is free."""
+        plan, goal, clearance = self._graph.plan, self.objective.goal, self.objective.clearance
+        here = plan.configurations[0]
+        near = plan.duration <= SHORTEST + 1e-3 and np.abs(goal - here) @ clearance.robot.levers < _CLOSE
+        return bool(near and least_gap(clearance, here, goal, 0.0) >= 0)
 
     def check(self) -> Fault | None:
-        return find_fault(self.stretch, self.objective.clearance)
+        """Check the start of the plan: enough to drive until the next step, and then to brake."""
+        return find_fault(self._graph.plan.first(self._lookahead), self.objective.clearance)
 
     def schedule(self, plan: Trajectory) -> None:
         """Make `plan` the graph's future."""
