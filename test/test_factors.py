@@ -64,7 +64,7 @@ FIELD = world(room=[-3, -3, 3, 3], boxes=[box(0.8, 0.3, 0.6, 0.6, 1.0, 0.4)]).to
 WISHES = {
     "gp": GpPrior(np.linspace(0.5, 2, D), np.linspace(0, 0.2, D)),
     "length": Length(np.linspace(0.5, 2, D)),
-    "obstacles": Obstacles(VECTOR, FIELD, 0.1, TIMES, np.array([0.4, 0.4])),
+    "obstacles": Obstacles(VECTOR, FIELD, 0.1, (2.0, 0.5, 3.0, 0.3)),
     "self": SelfCollision(VECTOR, 0.1, 0.15),
     "positions": JointLimits(np.full(D, 1.0), np.full(D, 2.0)),
     "rates": RateLimits(TIMES, np.full((2, D), 0.3), np.full(D, 0.8)),

@@ -9,3 +9,5 @@ joints:
 sensors:
   - {kind: laser, frame: laser, rate: 10, range: [0.05, 10.0], fov: 6.283185307179586, width: 360}
 sphere_tolerance: 0.045
+ignore_collisions:
+  - [base_link, link2]  # They are at different heights.

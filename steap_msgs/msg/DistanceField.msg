@@ -15,7 +15,5 @@ int16[] obstacle
 # To what is occupied. Empty when it equals `obstacle`.
 int16[] surface
 
-# How far real surfaces lie behind the zero level of `surface`, in metres.
-float64 surface_depth
-# How far they may be from there: one standard deviation, in metres.
+# How far real surfaces may be from the zero level of `surface`: one standard deviation, in metres.
 float64 accuracy

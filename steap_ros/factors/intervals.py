@@ -6,7 +6,6 @@ first state followed by its second. The helpers here take rows in the coordinate
 """
 
 from collections.abc import Callable
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -17,7 +16,7 @@ from steap_ros.trajectory import gp
 
 
 class Intervals(NamedTuple):
-    """K intervals of a trajectory, in the order of time but not always adjacent."""
+    """K intervals of a trajectory, in any order."""
 
     times: Array  # (K, 2) seconds
     states: Array  # (K, 2, 2 d)
@@ -48,11 +47,14 @@ class Batch:
         spans, ends, local, jacobian, cost = _prepare(times, states, which)
         self.intervals = Intervals(spans, ends, local, jacobian, linearize, cost, gradient, hessian)
         self._tree, self._points = tree, interpolated + 1
+        self._T_map_body: Array | None = None
 
-    @cached_property
+    @property
     def T_map_body(self) -> Array:
         """(K, m, n + 1, 3, 4). Point j lies at the fraction j / m of its interval."""
-        return _place(self.intervals, self._tree, self._points)
+        if self._T_map_body is None:
+            self._T_map_body = _place(self.intervals, self._tree, self._points)
+        return self._T_map_body
 
 
 Factor = Callable[[Batch], None]
@@ -152,7 +154,7 @@ def new_point(at: Intervals) -> Point:
     return Point(np.zeros(d), np.zeros(d), np.zeros((d, d)), np.empty((3, 12)), np.empty((d, 4 * d)))
 
 
-@leaf
+@inline
 def add_point_residual(at: Intervals, i: int, point: Point, scale: float, residual: float) -> None:
     """A residual whose derivative by the configuration is `scale * point.row`. Clears the row."""
     at.cost[i] += residual**2 / 2
@@ -167,14 +169,19 @@ def add_point_residual(at: Intervals, i: int, point: Point, scale: float, residu
         row[p] = 0.0
 
 
-@leaf
+@inline
 def flush_point(at: Intervals, i: int, weights: gp.Weights, point: Point) -> None:
     """Chain the point's terms through the interpolation, into interval i."""
-    d, trace = len(point.row), 0.0
-    for k in range(d):
+    trace = 0.0
+    for k in range(len(point.row) * at.linearize):
         trace += point.hessian[k, k]
-    if trace == 0:
-        return
+    if trace != 0:
+        _flush(at, i, weights, point)
+
+
+@leaf
+def _flush(at: Intervals, i: int, weights: gp.Weights, point: Point) -> None:
+    d = len(point.row)
     base, product, hessian = point.pose_jacobian, point.product, at.hessian[i]
     gp.pose_jacobian(at.states[i, 0], at.local[i], at.local_jacobian[i], weights, base)
     slopes = (1 - weights[0], weights[1], weights[0], weights[2])

@@ -3,8 +3,6 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
 from steap_ros.compiled import Array, kernel, leaf
 from steap_ros.factors.intervals import (
     Batch,
@@ -43,7 +41,7 @@ class RateLimits:
 
     def __call__(self, batch: Batch) -> None:
         at = batch.intervals
-        _add_rates(at, self.speeds, np.searchsorted(self.stamps, at.times[:, 1]), self.acceleration)
+        _add_rates(at, self.speeds, self.stamps.searchsorted(at.times[:, 1]), self.acceleration)
 
 
 @kernel

@@ -27,16 +27,16 @@ class Marginal:
         return cls(stamp, state - np.linalg.solve(information, gradient), (information + information.T) / 2)
 
     def __call__(self, batch: Batch) -> None:
-        """For a batch that starts with the graph's first interval."""
-        _add(batch.intervals, self.mean, self.information)
+        _add(batch.intervals, float(self.stamp), self.mean, self.information)
 
 
 @leaf
-def _add(at: Intervals, mean: Array, information: Array) -> None:
-    for p in range(len(mean)):
-        for q in range(len(mean)):
-            pull = information[p, q] * (at.states[0, 0, q] - mean[q])
-            at.cost[0] += (at.states[0, 0, p] - mean[p]) * pull / 2
-            if at.linearize:
-                at.gradient[0, p] += pull
-                at.hessian[0, p, q] += information[p, q]
+def _add(at: Intervals, stamp: float, mean: Array, information: Array) -> None:
+    for i in range(len(at.cost)):
+        for p in range(len(mean) if at.times[i, 0] == stamp else 0):
+            for q in range(len(mean)):
+                pull = information[p, q] * (at.states[i, 0, q] - mean[q])
+                at.cost[i] += (at.states[i, 0, p] - mean[p]) * pull / 2
+                if at.linearize:
+                    at.gradient[i, p] += pull
+                    at.hessian[i, p, q] += information[p, q]

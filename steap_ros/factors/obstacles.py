@@ -3,9 +3,7 @@
 import math
 from dataclasses import dataclass
 
-import numpy as np
-
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.compiled import Array, inline, kernel
 from steap_ros.factors.intervals import (
     Batch,
     Intervals,
@@ -21,6 +19,8 @@ from steap_ros.robot.kinematics import Tree, add_point_gradient, place_point
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
+Ramp = tuple[float, float, float, float]
+
 _CORE = 0.3  # In this inner share of the margin the hinge is steeper,
 _STEEPER = 6.0  # so that many spheres on one side cannot push a single one into the other.
 
@@ -32,28 +32,47 @@ class Obstacles:
     robot: Robot
     field: Field
     sigma: float  # metres
-    stamps: Array  # (N,) seconds
-    margins: Array  # (N,) metres at those times
+    margins: Ramp  # a time, the margin until then; a later time, the margin after
 
     def __call__(self, batch: Batch) -> None:
-        at, robot = batch.intervals, self.robot
-        margins = np.interp(at.times[:, 1], self.stamps, self.margins)
-        _add(at, batch.T_map_body, robot.tree, robot.spheres, self.field, margins, self.sigma)
+        robot = self.robot
+        _add(
+            batch.intervals,
+            batch.T_map_body,
+            robot.tree,
+            robot.spheres,
+            self.field,
+            self.margins,
+            self.sigma,
+            robot.levers[2],
+        )
 
 
 @kernel
 def _add(
-    at: Intervals, T_map_body: Array, tree: Tree, spheres: Spheres, field: Field, margins: Array, sigma: float
+    at: Intervals,
+    T_map_body: Array,
+    tree: Tree,
+    spheres: Spheres,
+    field: Field,
+    margins: Ramp,
+    sigma: float,
+    reach: float,
 ) -> None:
+    early, first, late, last = margins
     point = new_point(at)
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
+        margin = first + (last - first) * min(max((at.times[i, 1] - early) / (late - early), 0.0), 1.0)
         for j in range(T_map_body.shape[1]):
-            _add_point(at, i, point, T_map_body[i, j], tree, spheres, field, margins[i], weight)
+            T = T_map_body[i, j]
+            if field.values.shape[2] == 1 and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1:
+                continue
+            _add_point(at, i, point, T, tree, spheres, field, margin, weight)
             flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
 
 
-@leaf
+@inline
 def _add_point(
     at: Intervals,
     i: int,

@@ -49,6 +49,15 @@ def _add(at: Intervals, rows: Array) -> None:
 
 
 @kernel
+def squared_sigmas(error: Array, covariance: Array) -> float:
+    """The squared Mahalanobis length of a (3,) error."""
+    W, total = _whitener(covariance), 0.0
+    for r in range(3):
+        total += (W[r, 0] * error[0] + W[r, 1] * error[1] + W[r, 2] * error[2]) ** 2
+    return total
+
+
+@kernel
 def _whitener(covariance: Array) -> Array:
     """The inverse of the lower Cholesky factor: Gram-Schmidt in the covariance's inner product."""
     W = np.zeros((3, 3))

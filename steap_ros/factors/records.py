@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.compiled import Array, kernel, leaf
 
 
 class Records:
@@ -13,9 +13,7 @@ class Records:
 
     def insert(self, stamp: float, *values: Array) -> None:
         """Add the row of the flattened `values`."""
-        row = np.concatenate([[stamp], *(value.ravel() for value in values)])
-        index = self.rows[:, 0].searchsorted(stamp)
-        self.rows = np.concatenate([self.rows[:index], row[None], self.rows[index:]])
+        self.rows = _inserted(self.rows, float(stamp), np.concatenate(values, axis=None))
 
     def forget(self, until: float) -> None:
         """Drop the rows stamped at or before `until`."""
@@ -29,6 +27,18 @@ def _count_until(rows: Array, stamp: float) -> int:
         middle = (low + high) // 2
         low, high = (middle + 1, high) if rows[middle, 0] <= stamp else (low, middle)
     return low
+
+
+@kernel
+def _inserted(rows: Array, stamp: float, values: Array) -> Array:
+    result, index = np.empty((len(rows) + 1, rows.shape[1])), _count_until(rows, stamp)
+    for i in range(len(rows)):
+        for k in range(rows.shape[1]):
+            result[i + (i >= index), k] = rows[i, k]
+    result[index, 0] = stamp
+    for k in range(len(values)):
+        result[index, 1 + k] = values[k]
+    return result
 
 
 @leaf

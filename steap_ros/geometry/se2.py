@@ -1,4 +1,7 @@
-"""Planar poses as arrays (x, y, yaw), in metres and radians. Leading axes broadcast."""
+"""Planar poses as arrays (x, y, yaw), in metres and radians. One pose broadcasts against N x 3."""
+
+import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,22 +16,21 @@ def wrap(angle: ArrayLike) -> Array:
 
 def compose(T_a_b: Array, T_b_c: Array) -> Array:
     """T_a_c. Yaw is summed, not wrapped, so that a path stays continuous."""
-    cos, sin = np.cos(T_a_b[..., 2]), np.sin(T_a_b[..., 2])
-    T_a_c = np.add(T_a_b, T_b_c, dtype=float)
-    T_a_c[..., 0] = T_a_b[..., 0] + cos * T_b_c[..., 0] - sin * T_b_c[..., 1]
-    T_a_c[..., 1] = T_a_b[..., 1] + sin * T_b_c[..., 0] + cos * T_b_c[..., 1]
-    return T_a_c
+    (x, y, yaw), (u, v, turn), maths = _unpack(T_a_b, T_b_c)
+    cos, sin = maths.cos(yaw), maths.sin(yaw)
+    return np.array([x + cos * u - sin * v, y + sin * u + cos * v, yaw + turn]).T
 
 
 def between(T_a_b: Array, T_a_c: Array) -> Array:
     """T_b_c, with its yaw wrapped."""
-    cos, sin = np.cos(T_a_b[..., 2]), np.sin(T_a_b[..., 2])
-    T_b_c = np.subtract(T_a_c, T_a_b, dtype=float)
-    dx, dy = T_b_c[..., 0].copy(), T_b_c[..., 1].copy()
-    T_b_c[..., 0] = cos * dx + sin * dy
-    T_b_c[..., 1] = cos * dy - sin * dx
-    T_b_c[..., 2] = wrap(T_b_c[..., 2])
-    return T_b_c
+    (x, y, yaw), (u, v, turn), maths = _unpack(T_a_b, T_a_c)
+    cos, sin, u, v = maths.cos(yaw), maths.sin(yaw), u - x, v - y
+    return np.array([cos * u + sin * v, cos * v - sin * u, (turn - yaw + np.pi) % (2 * np.pi) - np.pi]).T
+
+
+def _unpack(a: Array, b: Array) -> tuple[Any, Any, Any]:
+    """Their columns, and the module to work on them with. For single poses, plain floats are much quicker."""
+    return (a.tolist(), b.tolist(), math) if a.ndim == b.ndim == 1 else (a.T, b.T, np)
 
 
 def inverse(T_a_b: Array) -> Array:

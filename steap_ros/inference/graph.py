@@ -8,10 +8,11 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.compiled import Array
 from steap_ros.factors.intervals import Batch, Factor, Intervals
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.solver import new_solver
+from steap_ros.inference.steps import damp_and_scale, relinearize, trial
 from steap_ros.robot.kinematics import Tree
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -88,7 +89,7 @@ class FactorGraph:
     def forget(self, count: int, start: Marginal | None = None) -> None:
         """Marginalize the first `count` states, which are past, into a prior on the next; or use `start`."""
         if start is None:
-            at = self._evaluate(self.states, np.arange(count), True)
+            at = self._evaluate(self.times, self.states, np.arange(count), True)
             start = Marginal.after(self.times[count], self.states[count], at)
         self._splice(0, count, self.times[:0], self.states[:0])
         self._start, self.now = start, self.now - count
@@ -132,13 +133,13 @@ class FactorGraph:
 
     def _solve(self, damping: float) -> Array:
         """Give the solver new terms where states have moved or factors changed. Returns its states."""
-        changed = _relinearize(self.states, self._linearized, self._changed)
+        changed = relinearize(self.states, self._linearized, self._changed, _RELINEARIZE)
         size, split = 2 * self.states.shape[1], changed.searchsorted(self.now)
         hessians, gradients = np.zeros((len(changed), size, size)), np.zeros((len(changed), size))
         for part in (slice(0, split), slice(split, None)):
             if len(changed[part]):
-                self._evaluate(self._linearized, changed[part], True, (gradients[part], hessians[part]))
-        _weigh_plan(hessians[split:], gradients[split:], damping)
+                self._evaluate(self.times, self._linearized, changed[part], True, (gradients[part], hessians[part]))
+        damp_and_scale(hessians[split:], gradients[split:], damping, PLAN_WEIGHT)
         if self.extras:
             self.extras.linearize(self._keys, self._linearized)
         step = self._solver.solve(self._keys, changed, hessians, gradients)
@@ -151,29 +152,32 @@ class FactorGraph:
 
         Returns the costs before and after, and the share.
         """
-        is_past, known, intervals = first < self.now, self._costs[first:end], np.arange(first, end)
-        rows, extras = slice(first + (not is_past), end + 1), self.extras if is_past else None
-        if len(unknown := intervals[np.isnan(known)]):
-            self._costs[unknown] = self._evaluate(self.states, unknown, False).cost
-        before = known.sum() + (extras.cost(self._keys, self.states, 0.0) if extras else 0.0)
+        count, extras = len(self.times), self.extras if first < self.now else None
         for share in (1.0, 0.5, 0.2):
-            states = self.states.copy()
-            states[rows] += share * step[rows]
-            costs = self._evaluate(states, intervals, False).cost
-            if (after := costs.sum() + (extras.cost(self._keys, states, share) if extras else 0.0)) <= before:
-                self.states, known[:], self._costs[end] = states, costs, math.nan
+            states, which, moved = trial(self.states, step, share, first + (first == self.now), end, first, self._costs)
+            costs = self._costs.copy()
+            if len(which):
+                found = self._evaluate(np.concatenate([self.times, self.times]), states, which, False).cost
+                self._costs[which[moved:] - count] = costs[which[moved:] - count] = found[moved:]
+                costs[which[:moved]] = found[:moved]
+            before, after = sum(self._costs[first:end].tolist()), sum(costs[first:end].tolist())
+            if extras:
+                before += extras.cost(self._keys, self.states, 0.0)
+                after += extras.cost(self._keys, states, share)
+            if after <= before:
+                self.states, self._costs, costs[end] = states[:count], costs, math.nan
                 if extras:
                     extras.accept(share)
                 return before, after, share
         return before, before, 0.0
 
     def _evaluate(
-        self, states: Array, intervals: Array, linearize: bool, out: tuple[Array, Array] | None = None
+        self, times: Array, states: Array, intervals: Array, linearize: bool, out: tuple[Array, Array] | None = None
     ) -> Intervals:
         """The unweighted terms of intervals that are all past or all future."""
-        future = intervals[0] >= self.now
-        batch = Batch(self.times, states, intervals, linearize, self._tree, self._interpolated if future else 0, out)
-        if intervals[0] == 0:
+        future = intervals[0] % len(self.times) >= self.now
+        batch = Batch(times, states, intervals, linearize, self._tree, self._interpolated if future else 0, out)
+        if not future or self.now == 0:
             self._start(batch)
         for factor in self._future if future else self._past:
             factor(batch)
@@ -191,32 +195,3 @@ class FactorGraph:
         self.states, self._linearized = put(self.states, states), put(self._linearized, states)
         self._changed, self._costs = put(self._changed, keys > 0), put(self._costs, times)
         self._invalidate(slice(max(first - 1, 0), max(first + len(times), 1)))
-
-
-@kernel
-def _relinearize(states: Array, linearized: Array, changed: Array) -> Array:
-    """Move the linearization points that are too far behind. Returns the intervals that need new terms."""
-    for i in range(len(states)):
-        farthest = 0.0
-        for k in range(states.shape[1]):
-            farthest = max(farthest, abs(states[i, k] - linearized[i, k]))
-        if farthest > _RELINEARIZE:
-            changed[max(i - 1, 0)] = changed[i] = True
-            for k in range(states.shape[1]):
-                linearized[i, k] = states[i, k]
-    intervals, count = np.empty(len(states), np.int64), 0
-    for i in range(len(states) - 1):
-        intervals[count], count, changed[i] = i, count + changed[i], False
-    return intervals[:count]
-
-
-@kernel
-def _weigh_plan(hessians: Array, gradients: Array, damping: float) -> None:
-    """Damp each interval's second state, and scale everything by `PLAN_WEIGHT`."""
-    size = gradients.shape[1]
-    for i in range(len(gradients)):
-        for p in range(size):
-            hessians[i, p, p] += damping * (2 * p >= size)
-            gradients[i, p] *= PLAN_WEIGHT
-            for q in range(size):
-                hessians[i, p, q] *= PLAN_WEIGHT

@@ -29,7 +29,6 @@ class Beams(NamedTuple):
     inverse: Array  # (N,) measured inverse ranges; `cut` for no return
     cut: float  # 1 / reach
     field: Field
-    depth: float  # see Map.surface_depth
     roughness: float  # how far a surface may be from where the map has it, one sigma in metres
 
 
@@ -58,7 +57,7 @@ def cast(beams: Beams, pose: Array, noise: float) -> Array:
         rays[i, 0], rays[i, 1], rays[i, 2] = cos * dx - sin * dy, sin * dx + cos * dy, dz
         rays[i, 3], rays[i, 4] = start, math.inf
     farthest = 1 / max(0.8 * beams.cut - 3 * noise, 1 / _FARTHEST)
-    _march(field, (x, y, beams.origin[2]), rays, np.arange(count), beams.depth, farthest, result)
+    _march(field, (x, y, beams.origin[2]), rays, np.arange(count), farthest, result)
     return result
 
 
@@ -68,7 +67,6 @@ def _march(
     origin: tuple[float, float, float],
     rays: Array,
     going: Array,
-    depth: float,
     farthest: float,
     result: Array,
 ) -> None:
@@ -90,7 +88,7 @@ def _march(
         if rays[i, 4] < touch:
             distance, gx, gy, gz = sample(field, x + t * ux, y + t * uy, z + t * uz)
             incidence = -(gx * ux + gy * uy + gz * uz) / max(math.sqrt(gx * gx + gy * gy + gz * gz), 1e-6)
-            result[i] = 1 / max(t + (distance + depth) / max(incidence, 0.25), field.resolution)
+            result[i] = 1 / max(t + distance / max(incidence, 0.25), field.resolution)
 
 
 @leaf

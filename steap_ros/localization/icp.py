@@ -82,7 +82,6 @@ class _Problem:
             np.maximum(1 / rays.ranges, cut),
             cut,
             world.surfaces,
-            float(world.surface_depth),
             max(1.5 * world.accuracy, 0.005),
         )
         # Secants reach over a few cells, and turn by about as much at the usual range.

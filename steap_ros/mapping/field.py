@@ -92,7 +92,6 @@ class Map:
     obstacle_values: Array
     surface_values: Array  # the same array where nothing is unknown
     accuracy: float  # how far real surfaces may be from the map's, one sigma in metres
-    surface_depth: float = 0.0  # how far real surfaces lie behind the zero level, in metres
 
     @classmethod
     def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "Map":

@@ -1,20 +1,21 @@
 """Log-odds occupancy from range readings at known poses."""
 
 import math
-from collections import deque
-from dataclasses import replace
 
 import numpy as np
 
 from steap_ros.compiled import Array, inline, leaf
 from steap_ros.geometry import se3
-from steap_ros.mapping.field import Map, distances
+from steap_ros.mapping.distance_transform import signed_distance
+from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid
 from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.surfaces import BAND, surface_field
 from steap_ros.robot.model import Robot
 
 # Log-odds in tenths: a hit is p = 0.71, a miss p = 0.40, and belief stops at 0.12 and 0.97.
 _HIT, _MISS, _LEAST, _MOST = 9, -4, -20, 35
+_MOST_WEIGHT = 2000.0  # of a cell's offset, so that it can still follow a change
 _NEVER_SEEN = -128
 _SHARP = 1.25  # A return marks a cell only if its range is good to this many cells (one sigma).
 
@@ -27,7 +28,7 @@ class OccupancyGrid:
         self.log_odds = np.full(grid.shape, _NEVER_SEEN, dtype=np.int8)
         self._changed_by = np.zeros(grid.shape, dtype=np.uint16)
         self._readings = 0
-        self._some_hits_map: deque[Array] = deque(maxlen=1000)
+        self._offsets = np.zeros((*grid.shape, 2), dtype=np.float32)  # see surfaces.py
 
     @classmethod
     def for_robot(cls, bounds: tuple[float, float, float, float], resolution: float, robot: Robot) -> "OccupancyGrid":
@@ -45,8 +46,10 @@ class OccupancyGrid:
         ends_map = se3.apply(T_map_sensor, rays.directions * np.where(sharp, rays.ranges, surely_free)[:, None])
         hit = sharp & (ends_map[:, 2] > FLOOR)
         origin = self.grid.to_cells(T_map_sensor[None, :3, 3])[0]
-        _fuse(self.log_odds, self._changed_by, self._readings, origin, self.grid.to_cells(ends_map), hit)
-        self._some_hits_map.append(ends_map[hit][:: 1 + int(hit.sum()) // 100])
+        # Lengths are in cells from here on. The nearer a return, the more its offsets weigh.
+        weights = 1 / (0.1 + (rays.noise * np.minimum(rays.ranges, 1e3) ** 2 / self.grid.resolution) ** 2)
+        ends = self.grid.to_cells(ends_map)
+        _fuse(self.log_odds, self._changed_by, self._offsets, self._readings, origin, ends, hit, weights * sharp)
 
     def fuse_from_robot(self, rays: Rays, robot: Robot, frame: str, configuration: Array) -> None:
         """Add a reading from one of the robot's links. Its body is no obstacle, and where it stands is free."""
@@ -56,25 +59,18 @@ class OccupancyGrid:
 
     def to_map(self) -> Map:
         """The signed distance fields of the evidence so far."""
-        result = Map.from_cells(self.grid, self.log_odds >= 0, self.log_odds == _NEVER_SEEN)
-        hits_map = np.vstack([np.empty((0, 3)), *self._some_hits_map])
-        if not len(hits_map):
-            return result
-        # Cells and noise both thicken a surface towards the sensor. The hits tell by how much.
-        return replace(result, surface_depth=max(0.0, -float(np.median(distances(result.obstacles, hits_map)))))
+        occupied, resolution = self.log_odds >= 0, self.grid.resolution
+        obstacle = signed_distance(occupied | (self.log_odds == _NEVER_SEEN), resolution)
+        return Map(self.grid, obstacle, surface_field(occupied, self._offsets, resolution), accuracy=0.15 * resolution)
 
 
 @inline
-def _update(log_odds: Array, changed_by: Array, reading: int, i: int, j: int, k: int, change: int) -> bool:
-    """Change a cell unless this reading did. Returns whether it is in the grid."""
-    nx, ny, nz = log_odds.shape
-    if not (0 <= i < nx and 0 <= j < ny and 0 <= k < nz):
-        return False
+def _update(log_odds: Array, changed_by: Array, reading: int, i: int, j: int, k: int, change: int) -> None:
+    """Change a cell, unless this reading did."""
     if changed_by[i, j, k] != reading:
         changed_by[i, j, k] = reading
         before = 0 if log_odds[i, j, k] == _NEVER_SEEN else log_odds[i, j, k]
         log_odds[i, j, k] = min(max(before + change, _LEAST), _MOST)
-    return True
 
 
 @leaf
@@ -91,22 +87,44 @@ def _crossings(start: float, end: float) -> tuple[int, int, int, float, float]:
 
 
 @leaf
-def _fuse(log_odds: Array, changed_by: Array, reading: int, origin: Array, ends: Array, hit: Array) -> None:
-    """Walk each ray cell by cell (Amanatides and Woo). Points are in units of cells."""
+def _fuse(
+    log_odds: Array,
+    changed_by: Array,
+    offsets: Array,
+    reading: int,
+    origin: Array,
+    ends: Array,
+    hit: Array,
+    weights: Array,
+) -> None:
+    """Walk each ray cell by cell (Amanatides and Woo), and a little past a hit."""
+    nx, ny, nz = log_odds.shape
     for n in range(len(ends)):
-        if hit[n]:
-            i, j, k = math.floor(ends[n, 0]), math.floor(ends[n, 1]), math.floor(ends[n, 2])
+        i, j, k = math.floor(ends[n, 0]), math.floor(ends[n, 1]), math.floor(ends[n, 2])
+        if hit[n] and 0 <= i < nx and 0 <= j < ny and 0 <= k < nz:
             _update(log_odds, changed_by, reading, i, j, k, _HIT)
-    for end in ends:
-        i, step_i, left_i, next_i, period_i = _crossings(origin[0], end[0])
-        j, step_j, left_j, next_j, period_j = _crossings(origin[1], end[1])
-        k, step_k, left_k, next_k, period_k = _crossings(origin[2], end[2])
+    for n in range(len(ends)):
+        x, y, z = ends[n, 0] - origin[0], ends[n, 1] - origin[1], ends[n, 2] - origin[2]
+        length = max(math.sqrt(x * x + y * y + z * z), 1e-9)
+        free = abs(math.floor(ends[n, 0]) - math.floor(origin[0])) + abs(math.floor(ends[n, 1]) - math.floor(origin[1]))
+        free += abs(math.floor(ends[n, 2]) - math.floor(origin[2]))
+        farther = 1 + hit[n] * BAND / length
+        i, step_i, left_i, next_i, period_i = _crossings(origin[0], origin[0] + farther * x)
+        j, step_j, left_j, next_j, period_j = _crossings(origin[1], origin[1] + farther * y)
+        k, step_k, left_k, next_k, period_k = _crossings(origin[2], origin[2] + farther * z)
         entered = False
-        for _ in range(left_i + left_j + left_k):
-            inside = _update(log_odds, changed_by, reading, i, j, k, _MISS)
-            if entered and not inside:
+        for step in range(left_i + left_j + left_k):
+            if 0 <= i < nx and 0 <= j < ny and 0 <= k < nz:
+                entered = True
+                if step < free:
+                    _update(log_odds, changed_by, reading, i, j, k, _MISS)
+                if weights[n] > 0 and (hit[n] or step < free):
+                    ahead = (ends[n, 0] - i - 0.5) * x + (ends[n, 1] - j - 0.5) * y + (ends[n, 2] - k - 0.5) * z
+                    cell = offsets[i, j, k]
+                    cell[1] = min(cell[1] + weights[n], _MOST_WEIGHT)
+                    cell[0] += (min(ahead / length, BAND) - cell[0]) * weights[n] / cell[1]
+            elif entered:
                 break
-            entered = inside
             if next_i <= next_j and next_i <= next_k:
                 i, next_i = i + step_i, next_i + period_i
             elif next_j <= next_k:

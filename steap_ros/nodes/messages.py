@@ -95,7 +95,7 @@ def write_field(head: Header, world: Map) -> DistanceField:
     grid = world.grid
     message = DistanceField(header=head, resolution=float(grid.resolution), size=list(grid.shape))
     message.origin = write_pose(np.array([*grid.origin[:2], grid.yaw]))
-    message.origin.position.z, message.surface_depth = float(grid.origin[2]), float(world.surface_depth)
+    message.origin.position.z = float(grid.origin[2])
     message.accuracy = float(world.accuracy)
     message.obstacle = millimetres(world.obstacle_values)
     if world.surface_values is not world.obstacle_values:
@@ -106,11 +106,8 @@ def write_field(head: Header, world: Map) -> DistanceField:
 def read_field(message: DistanceField) -> Map:
     x, y, yaw = read_pose(message.origin).tolist()
     nx, ny, nz = map(int, message.size)
-    if not (
-        0 < message.resolution < math.inf
-        and math.isfinite(message.origin.position.z + message.surface_depth + message.accuracy)
-    ):
-        raise InputError("the field's resolution, origin or surface depth is not a usable number")
+    if not (0 < message.resolution < math.inf and math.isfinite(message.origin.position.z + message.accuracy)):
+        raise InputError("the field's resolution, origin or accuracy is not a usable number")
     if len(message.obstacle) != nx * ny * nz or len(message.surface) not in (0, nx * ny * nz):
         raise InputError("the field's arrays do not match its size")
     grid = Grid((x, y, message.origin.position.z), yaw, message.resolution, (nx, ny, nz))
@@ -120,7 +117,7 @@ def read_field(message: DistanceField) -> Map:
 
     obstacle = metres(message.obstacle)
     surface = metres(message.surface) if len(message.surface) else obstacle
-    return Map(grid, obstacle, surface, message.accuracy, message.surface_depth)
+    return Map(grid, obstacle, surface, message.accuracy)
 
 
 def write_occupancy(head: Header, world: Map) -> OccupancyGrid:

@@ -12,7 +12,7 @@ from steap_ros.factors.joints import JointFactors
 from steap_ros.factors.marginal import Marginal
 from steap_ros.factors.obstacles import Obstacles
 from steap_ros.factors.odometry import OdometryFactors
-from steap_ros.factors.pose import PoseFactors
+from steap_ros.factors.pose import PoseFactors, squared_sigmas
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
@@ -110,7 +110,7 @@ class Estimator:
         self._map_error = np.diag([1.0, 1.0, 0.25]) * world.accuracy**2
         factors: list[Factor] = [
             GpPrior(robot.acceleration**2, np.full(robot.dof, _SLIP)),
-            Obstacles(robot, world.surfaces, 0.2, np.zeros(1), np.array([margin])),
+            Obstacles(robot, world.surfaces, 0.2, (0.0, margin, 1.0, margin)),
             self._commands,
             self._odometry_factors,
             self._joint_factors,
@@ -182,7 +182,7 @@ class Estimator:
         else:
             error = pose.T_map_base - Trajectory(graph.times, graph.states).at(pose.stamp)[0, :3]
         error[2] = math.remainder(error[2], 2 * math.pi)
-        own, together = np.linalg.inv([pose.covariance, pose.covariance + predicted]) @ error @ error
+        own, together = squared_sigmas(error, pose.covariance), squared_sigmas(error, pose.covariance + predicted)
         self._wild = 0 if together < _GATE**2 else self._wild + 1
         gate = _GATE / 2 if self._wild else max(_GATE, 1.5 * math.sqrt(own))
         self._pose_factors.add(pose.stamp, pose.T_map_base, pose.covariance, gate)

@@ -54,21 +54,18 @@ class Objective:
         to_map, to_self = (max(float(gaps[0]), 0.0) for gaps in self.clearance(self.goal, margin))
         arrival = StatePriors(robot.dof)
         arrival.add(plan.times[-1], np.append(self.goal, np.zeros(robot.dof)), np.full(2 * robot.dof, _GOAL_SIGMA))
-        approach = plan.times[-1] - np.array([3 * SHORTEST, SHORTEST])
-        return [
+        end = float(plan.times[-1])
+        margins = end - 3 * SHORTEST, margin, end - SHORTEST, to_map
+        factors: list[Factor] = [
             GpPrior(robot.acceleration**2, np.zeros(robot.dof)),
             Length(3 * robot.speed),
             arrival,
-            Obstacles(
-                robot,
-                self.clearance.world.obstacles,
-                _OBSTACLE_SIGMA / self.stiffness,
-                approach,
-                np.array([margin, to_map]),
-            ),
-            SelfCollision(robot, _SELF_SIGMA / self.stiffness, min(_SELF_MARGIN, to_self)),
-            JointLimits(
-                np.minimum(robot.lower + _JOINT_MARGIN, self.goal), np.maximum(robot.upper - _JOINT_MARGIN, self.goal)
-            ),
+            Obstacles(robot, self.clearance.world.obstacles, _OBSTACLE_SIGMA / self.stiffness, margins),
             RateLimits(plan.times, speeds, _ACCELERATION_SCALE * robot.acceleration),
         ]
+        if len(robot.spheres.pairs):
+            factors.append(SelfCollision(robot, _SELF_SIGMA / self.stiffness, min(_SELF_MARGIN, to_self)))
+        if np.isfinite(robot.lower).any():
+            lower, upper = robot.lower + _JOINT_MARGIN, robot.upper - _JOINT_MARGIN
+            factors.append(JointLimits(np.minimum(lower, self.goal), np.maximum(upper, self.goal)))
+        return factors

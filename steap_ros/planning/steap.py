@@ -12,7 +12,7 @@ from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
 _ITERATIONS = 8
-_SMALL_STEP = 0.08  # After a whole step of this size, a further one can wait for the next measurement.
+_SMALL_STEP = 0.3  # After a whole step of this size, a further one can wait for the next measurement.
 _LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
 _BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
 _STRETCH = 0.06

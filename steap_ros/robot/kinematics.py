@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.compiled import Array, inline
 
 Vector = tuple[float, float, float]
 
@@ -23,7 +23,7 @@ class Tree(NamedTuple):
     prismatic: Array  # (n,) bool
 
 
-@leaf
+@inline
 def place_bodies(tree: Tree, configuration: Array, T_map_body: Array) -> None:
     """Fill `T_map_body`, (n + 1, 3, 4)."""
     cos, sin = math.cos(configuration[2]), math.sin(configuration[2])
@@ -63,7 +63,13 @@ def separation(p: Vector, q: Vector) -> float:
     return math.sqrt((p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 + (p[2] - q[2]) ** 2)
 
 
-@leaf
+@inline
+def within(p: Vector, q: Vector, distance: float) -> bool:
+    """Whether two points are nearer than `distance`, without the square root."""
+    return (p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 + (p[2] - q[2]) ** 2 < distance**2
+
+
+@inline
 def add_point_gradient(
     tree: Tree, T_map_body: Array, body: int, point_map: Vector, direction_map: Vector, row: Array
 ) -> None:

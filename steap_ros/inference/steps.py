@@ -1,0 +1,66 @@
+"""The graph's bookkeeping at each step, compiled: on a small graph it would cost more than the factors."""
+
+import math
+
+import numpy as np
+
+from steap_ros.compiled import Array, kernel, leaf
+
+_NEGLIGIBLE = 1e-4  # A step that has died down to this is not followed farther along the chain.
+
+
+@kernel
+def relinearize(states: Array, linearized: Array, changed: Array, threshold: float) -> Array:
+    """Move the linearization points that are too far behind. Returns the intervals that need new terms."""
+    for i in range(len(states)):
+        farthest = 0.0
+        for k in range(states.shape[1]):
+            farthest = max(farthest, abs(states[i, k] - linearized[i, k]))
+        if farthest > threshold:
+            changed[max(i - 1, 0)] = changed[i] = True
+            for k in range(states.shape[1]):
+                linearized[i, k] = states[i, k]
+    intervals, count = np.empty(len(states), np.int64), 0
+    for i in range(len(states) - 1):
+        intervals[count], count, changed[i] = i, count + changed[i], False
+    return intervals[:count]
+
+
+@leaf
+def damp_and_scale(hessians: Array, gradients: Array, damping: float, scale: float) -> None:
+    """Damp each interval's second state, and then scale all its terms."""
+    size = gradients.shape[1]
+    for i in range(len(gradients)):
+        for p in range(size):
+            hessians[i, p, p] += damping * (2 * p >= size)
+            gradients[i, p] *= scale
+            for q in range(size):
+                hessians[i, p, q] *= scale
+
+
+@kernel
+def trial(
+    states: Array, step: Array, share: float, low: int, high: int, first: int, costs: Array
+) -> tuple[Array, Array, int]:
+    """Move the states `low` to `high` by a share of the step, and say which costs from `first` on are needed.
+
+    Returns the moved states followed by the old ones, 2 N in all; the intervals to evaluate on them; and how
+    many of those were moved. The rest are old intervals whose `costs` are not known, which ride along.
+    """
+    count, width = states.shape
+    both, earliest, latest = np.empty((2 * count, width)), count, -1
+    for i in range(count):
+        for k in range(width):
+            both[i, k] = both[count + i, k] = states[i, k]
+            if low <= i <= high and abs(step[i, k]) > _NEGLIGIBLE:
+                earliest, latest = min(earliest, i), i
+    for i in range(earliest, latest + 1):
+        for k in range(width):
+            both[i, k] += share * step[i, k]
+    which, moved = np.empty(2 * count, np.int64), 0
+    for i in range(max(earliest - 1, first), min(latest + 1, high)):
+        which[moved], moved = i, moved + 1
+    total = moved
+    for i in range(first, high):
+        which[total], total = count + i, total + math.isnan(costs[i])
+    return both, which[:total], moved
