@@ -20,6 +20,7 @@ class Reason(str, Enum):
     NO_PLAN = "no_plan"
     NOT_READY = "not_ready"
     INPUT_LOST = "input_lost"
+    INCONSISTENT = "inconsistent"
     POSE_RESET = "pose_reset"
     STALLED = "stalled"
     UNCONFIRMED = "unconfirmed"

@@ -22,12 +22,17 @@ def cache_dir() -> Path:
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steap_ros"
 
 
+def user_path(text: str | os.PathLike[str]) -> Path:
+    """With ~ expanded where that is possible."""
+    return Path(os.path.expanduser(text))  # noqa: PTH111 - Path.expanduser raises for an unknown user.
+
+
 def find(kind: str, name: str | Path, folder: str, relative_to: Path = Path()) -> Path:
     """Resolve `name`: one of the YAML files shipped in `folder`, or else a path."""
     shipped = {path.stem: path for path in sorted((share_dir() / folder).glob("*.yaml"))}
     if str(name) in shipped:
         return shipped[str(name)]
-    path = relative_to / Path(name).expanduser()
+    path = relative_to / user_path(name)
     if not os.path.isfile(path):  # noqa: PTH113 - Path.is_file raises for an overlong name.
         raise InputError(f"{kind} '{path}': no such file, and not one of {', '.join(shipped)}")
     return path

@@ -133,6 +133,7 @@ class OutsideRobot(Peer):
         self.pose, self.joints, self.command = np.array(pose), np.array([0.4, -0.3]), np.zeros(5)
         self.least_gap, self.has_moved, self.sends_scans = np.inf, False, True
         self._odometry, self._twist, self._time = np.array([5.0, -3.0, 2.0]), np.zeros(3), time.monotonic()
+        self._hint = self.pose + np.array([0.16, -0.12, 0.08])
         self._rng = np.random.default_rng(0)
         self._odom = self.create_publisher(Odometry, "odom", 10)
         self._joint_states = self.create_publisher(JointState, "joint_states", 10)
@@ -147,11 +148,14 @@ class OutsideRobot(Peer):
         """Give an initial pose that is 20 cm off, and wait until the planner is ready."""
         self.wait_for_status("localizer", "initial pose")
         self.wait_for(lambda: self._initial_pose.get_subscription_count() == 2 and "planner" in self.statuses)
+        self.send_initial_pose()
+        self.wait_for_status("planner", "ready for a goal")
+
+    def send_initial_pose(self):
         message = PoseWithCovarianceStamped()
         message.header.frame_id = "map"
-        set_pose(message.pose.pose, *self.pose + np.array([0.16, -0.12, 0.08]))
+        set_pose(message.pose.pose, *self._hint)
         self._initial_pose.publish(message)
-        self.wait_for_status("planner", "ready for a goal")
 
     def _drive(self, twist):
         self.command[:3] = twist.linear.x, twist.linear.y, twist.angular.z

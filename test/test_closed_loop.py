@@ -4,12 +4,13 @@ import numpy as np
 import pytest
 
 from steap_ros.errors import Reason
+from steap_ros.geometry import se2
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.sensors import Reading
 from steap_ros.simulation.simulator import Simulator
-from support import SHARED, scenario
+from support import SHARED, box, scenario, world
 
 
 def run_with(monkeypatch, task, **overrides):
@@ -30,9 +31,12 @@ def motion_between(record, begin, end):
     return np.ptp(record.truth[(record.truth[:, 0] > begin) & (record.truth[:, 0] < end), 1:], axis=0).max()
 
 
-@pytest.mark.parametrize(("name", "seed"), [("trap", 0), ("trap", 1), ("trap", 2), ("office", 0)])
-def test_the_reference_scenarios(name, seed):
-    summary = closed_loop.run(load_scenario(SHARED / "scenarios" / f"{name}.yaml"), Settings(), seed).summary()
+@pytest.mark.parametrize("solver", ["chain", "isam2"])
+@pytest.mark.parametrize(
+    "name", [SHARED / "scenarios/trap.yaml", SHARED / "scenarios/office.yaml", "room"], ids=range(3)
+)
+def test_the_reference_scenarios(name, solver):
+    summary = closed_loop.run(load_scenario(name), Settings().with_solver(solver), len(solver)).summary()
     assert summary["success"], summary["message"]
     assert summary["goal_error_m"] < 0.05 and summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
 
@@ -68,15 +72,82 @@ def test_a_robot_that_stays_blind_fails_by_name(tmp_path, monkeypatch):
     assert record.ruling.outcome.reason is Reason.TOO_LITTLE_TO_SEE and motion_between(record, 3.7, 99) < 1e-6
 
 
-def test_spinning_wheels_are_no_arrival(tmp_path, monkeypatch):
+def spinning_wheels():
     def tick(self):
         command, self.command = self.command, np.append(np.zeros(3), self.command[3:])
         Simulator.tick(self)
         self.command = command
-        self.odometry.T_odom_base = self.odometry.T_odom_base + command[:3] * 0.02
+        self.odometry.T_odom_base = se2.compose(self.odometry.T_odom_base, command[:3] * 0.02)
 
-    ahead = scenario(tmp_path, goal={"base": [2.5, 2, 0]})
-    assert run_with(monkeypatch, ahead, tick=tick).ruling.outcome.reason is Reason.STALLED
+    return {"tick": tick}
+
+
+def odometry_fault(change):
+    def tick(self):
+        before = self.odometry.T_odom_base
+        Simulator.tick(self)
+        self.odometry.T_odom_base = change(self.time, before, self.odometry.T_odom_base)
+
+    return {"tick": tick}
+
+
+def frozen_scans():
+    readings = []
+
+    def read(self, sensor):
+        readings.extend([Simulator.read(self, sensor)] if self.time < 2 else [])
+        return readings[-1]
+
+    return {"read": read}
+
+
+@pytest.mark.parametrize(
+    ("fault", "cause"),
+    [
+        (spinning_wheels(), "the wheels spin"),
+        (frozen_scans(), "a sensor is stuck"),
+        (odometry_fault(lambda time, before, after: before if time > 2 else after), "odometry"),
+        (odometry_fault(lambda time, before, after: np.zeros(3) if time == 2.5 else after), "odometry jumped"),
+        ({"joints": property(lambda self: np.zeros(2))}, "joint 'joint2' does not change"),
+    ],
+    ids=["spinning wheels", "frozen scans", "frozen odometry", "odometry reset", "frozen joints"],
+)
+def test_an_input_that_is_fresh_but_wrong_ends_the_goal(tmp_path, monkeypatch, fault, cause):
+    hall = {"room": [0, 0, 14, 7], "boxes": [box(x, 6, 0.5, 0.5) for x in (3, 7, 11)]}
+    task = scenario(tmp_path, world=hall, goal={"base": [12, 2, 0], "joints": {"joint2": 1.0}})
+    record = run_with(monkeypatch, task, **fault)
+    assert record.ruling.outcome.reason is Reason.INCONSISTENT and cause in record.ruling.outcome.message
+    assert record.truth[-1, 0] < 3.5
+
+
+def test_a_third_of_wheel_slip_is_no_fault(tmp_path, monkeypatch):
+    fault = odometry_fault(lambda time, before, after: before + 1.5 * (after - before))
+    assert run_with(monkeypatch, scenario(tmp_path), **fault).ruling.success
+
+
+def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path):
+    cup = [box(11, 6, 0.4, 6), box(9.5, 3.2, 3, 0.4), box(9.5, 8.8, 3, 0.4)]
+    ends = {"start": {"base": [1.5, 6, 0]}, "goal": {"base": [14, 6, 0]}}
+    task = scenario(tmp_path, world={"room": [0, 0, 16, 12], "boxes": cup}, **ends)
+    empty = world(room=[0, 0, 16, 12]).to_map(1.0)
+    run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
+    run.navigator.set_map(empty)
+    while run.simulator.time < 1.5:
+        run.tick()
+    run.navigator.set_map(task.known_map())
+    assert run.record().ruling.success
+    assert len(run.task.plans) == 1 and run.task.attempts == 2  # It never had to stop.
+
+
+@pytest.mark.parametrize("protocol", ["full", "paper"])
+@pytest.mark.parametrize("method", ["steap", "slap", "open-loop"])
+def test_every_method_and_protocol_runs(tmp_path, method, protocol):
+    task = scenario(tmp_path, noise={"n_dyn": 0.03, "n_cam": 0.01}, tolerance=0.4, graph={"states": 12, "duration": 11})
+    record = closed_loop.run(task, Settings(), 0, method, protocol)
+    assert record.ruling.success, record.ruling.outcome.message
+    assert record.ruling.goal_error_m < (0.3 if method == "open-loop" else 0.05)
+    if protocol == "paper":
+        assert record.truth[-1, 0] == pytest.approx(11) and len(record.measurements) == 11 * (method != "open-loop")
 
 
 def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):

@@ -47,13 +47,13 @@ def test_incremental_solutions_equal_a_dense_solve(solver_type, rng):
         assert_allclose(solver.covariance(keys[i]), np.linalg.inv(H)[rows, rows], atol=1e-9)
 
 
-def standing(poses, goal=None):
+def standing(poses, goal=None, solver="chain"):
     """The estimator of a robot that stands at the origin, after a step for each list of (stamp, pose)."""
     odometry, joints = History(PLANAR2.angular[:3]), History(PLANAR2.angular[3:])
     odometry.add(0.0, np.zeros(3))
     joints.add(0.0, np.zeros(2))
     result = estimator.Estimator(
-        PLANAR2, MAP, SETTINGS, odometry, joints, PoseMeasurement(0.0, np.zeros(3), COVARIANCE)
+        PLANAR2, MAP, PlannerSettings(solver=solver), odometry, joints, PoseMeasurement(0.0, np.zeros(3), COVARIANCE)
     )
     loop = goal is not None and Steap(result, batch.plan(PLANAR2, MAP, np.zeros(5), goal, SETTINGS, GraphSize()))
     for step, arrivals in enumerate(poses, start=1):
@@ -96,3 +96,34 @@ def test_the_plan_neither_moves_the_estimate_nor_shrinks_its_covariance(rng):
     sigma = np.sqrt(alone.graph.covariance().diagonal()[:3])
     assert (np.abs(pulled.configuration - alone.configuration)[:3] < 0.2 * sigma).all()
     assert_allclose(np.sqrt(pulled.graph.covariance().diagonal()[:3]), sigma, rtol=0.02)
+
+
+def test_both_solvers_give_one_trajectory_and_one_covariance(rng):
+    poses, goal = noisy_poses(rng, 50), np.array([9.0, 0, 1, 1, 0])
+    chain, isam2 = (standing(poses, goal, solver).graph for solver in ("chain", "isam2"))
+    assert_allclose(chain.times, isam2.times)
+    assert_allclose(chain.states, isam2.states, atol=1e-6)
+    for key in chain._keys.tolist():
+        ours, theirs = chain._solver.covariance(key), isam2._solver.covariance(key)
+        assert_allclose(ours, theirs, atol=1e-5 * np.abs(theirs).max())
+
+
+def test_one_wild_pose_moves_neither_the_estimate_nor_the_plan(rng):
+    poses, goal = noisy_poses(rng, 10), np.array([9.0, 0, 0, 0, 0])
+    calm, wild = standing([*poses, []], goal), standing([*poses, [(1.08, [1.5, -1.0, 0.8])]], goal)
+    assert_allclose(wild.graph.plan.configurations, calm.graph.plan.configurations, atol=2e-3)
+    assert not wild.contradicted
+    assert standing([*poses, *([(0.1 * step, [1.5, -1.0, 0.8])] for step in range(11, 18))]).contradicted
+
+
+def test_the_margin_grows_with_the_covariance():
+    gaps, scene = [], world(room=[-3, -3, 12, 3], boxes=[box(4.5, 1.0, 1, 1)]).to_map(1.0)
+    for sigma in (0.0, 0.2):
+        result = standing([[]])
+        loop = Steap(
+            result, batch.plan(PLANAR2, scene, np.zeros(5), np.array([9.0, 0, 0, 0, 0]), SETTINGS, GraphSize())
+        )
+        loop.allow_for(sigma)
+        result.graph.optimize(50)
+        gaps.append(loop.objective.clearance(result.graph.plan.configurations, 1.0)[0].min())
+    assert gaps[1] > gaps[0] + 0.25

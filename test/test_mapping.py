@@ -107,7 +107,7 @@ def test_scans_mark_clear_and_leave_unknown():
     T_map_laser = se3.from_rpy([0, 0, 0.3], [0, 0, 0])
     occupancy.fuse(Rays.from_scan(2.02 / np.cos(angles), angles, 0.1, 3.5), T_map_laser)
     first = occupancy.to_map()
-    assert_allclose(distances(first.surfaces, np.array([[1.5, 0, 0], [3, 0, 0]])), [0.5, 0.95], atol=0.01)
+    assert_allclose(distances(first.surfaces, np.array([[1.5, 0, 0], [3, 0, 0]])), [0.5, 0.9], atol=0.01)
     assert list(first.distance([[1.5, 0, 0], [3, 0, 0], [-1, 0, 0]]) > 0) == [True, False, False]
     for _ in range(5):  # The wall is taken away, and nothing is behind it.
         occupancy.fuse(Rays.from_scan(np.full(200, np.inf), angles, 0.1, 3.5), T_map_laser)

@@ -1,3 +1,5 @@
+import itertools
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -6,6 +8,7 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.mapping.field import Map
 from steap_ros.planning import batch
 from steap_ros.planning.clearance import Clearance
+from steap_ros.planning.seeds import seeds
 from steap_ros.planning.validation import find_fault
 from steap_ros.settings import PlannerSettings
 from steap_ros.simulation.physics import Physics
@@ -107,3 +110,16 @@ def test_the_dense_check_sees_between_states():
     assert "joint1" in fault(2.0, 2.0).message and fault(2.0, 2.0).too_fast == pytest.approx(1.125)
     assert "acceleration" in fault(2.0, 0.5, 0.4).message
     assert "not finite" in fault(2.0, 5.0, np.nan).message
+
+
+def test_a_tight_spot_is_passed_slowly():
+    scene = world(room=[0, 0, 20, 6], boxes=[box(10, 1.25, 2, 2.5), box(10, 4.75, 2, 2.5)])
+    trajectory = plan(scene, [2, 3, 0, 0, 0], [18, 3, 0, 0, 0])
+    speed, x = np.linalg.norm(trajectory.velocities[:, :2], axis=1), trajectory.configurations[:, 0]
+    assert speed[np.abs(x - 10) < 1].max() < 0.6 * speed.max()
+
+
+def test_later_seeds_take_another_way():
+    scene = world(room=[0, 0, 12, 8], boxes=[box(6, 0.75, 0.3, 1.5), box(6, 3.75, 0.3, 2.5), box(6, 7.1, 0.3, 1.8)])
+    paths = seeds(Clearance(PLANAR2, scene.to_map(1.0)), np.array([2.0, 2, 0, 0, 0]), np.array([10.0, 3, 0, 0, 0]), 0.2)
+    assert {bool(path[np.abs(path[:, 0] - 6).argmin(), 1] > 4) for path in itertools.islice(paths, 3)} == {True, False}

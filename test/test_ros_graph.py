@@ -151,3 +151,24 @@ def test_the_robot_stops_and_no_process_is_left(graph, victim):
     robot.idle(0.3)
     assert not robot.command.any()
     assert launch.process.returncode == {"ctrl-c": 0, "launcher": -signal.SIGKILL}.get(victim, 1)
+
+
+def test_repeated_messages_neither_abort_nor_restart_a_goal(graph):
+    launch, robot = graph
+    robot.create_timer(0.5, robot.send_initial_pose)
+    robot.create_timer(0.5, lambda: robot.goals.publish(map_pose(2.5, 4.5, 0)))
+    robot.wait_for_status("planner", "from the goal")
+    robot.idle(1.5)
+    assert np.abs(robot.pose - [2.5, 4.5, 0]).max() < 0.05 and launch.log.count("new goal") == 1
+
+
+def test_a_stopped_clock_stops_the_robot_and_a_stopped_demo_is_no_success(tmp_path):
+    words = "sim", f"scenario:={write_scenario(tmp_path)}", f"out:={tmp_path}"
+    with Launch(tmp_path, *words) as launch, Peer(launch.namespace) as peer:
+        commands = peer.collect(Twist, "cmd_vel")
+        peer.wait_for(lambda: commands and commands[-1].linear.x > 0.3)
+        os.kill(launch.pids["simulator"], signal.SIGSTOP)
+        peer.wait_for(lambda: commands[-1] == Twist())
+        os.kill(launch.pids["simulator"], signal.SIGTERM)
+        os.kill(launch.pids["simulator"], signal.SIGCONT)
+        assert launch.process.wait(30) == 1

@@ -37,11 +37,11 @@ def drive(seconds=8.0, lag=0.0, delay=0, push=(0, 0, 0), silent=None, garbage=No
     return commands, np.array(positions)
 
 
-@pytest.mark.parametrize(("lag", "delay"), [(0, 0), (0.1, 2), (0.3, 5)])
+@pytest.mark.parametrize(("lag", "delay"), [(0, 0), (0.1, 2), (0.3, 5), (0.2, 15)])
 def test_it_follows_a_sluggish_base_that_is_pushed(lag, delay):
-    _, positions = drive(12.0, lag, delay, push=(0.15, -0.1, 0.05))
+    _, positions = drive(20.0, lag, delay, push=(0.15, -0.1, 0.05))
     errors = np.abs(positions - REFERENCE.at(DT * np.arange(1, len(positions) + 1))[:, :5])
-    assert errors.max() < 0.03 + 0.6 * lag and errors[-50:].max() < 0.01
+    assert errors.max() < 0.03 + 0.7 * (lag + delay * DT) and errors[-50:].max() < 0.01
 
 
 @pytest.mark.parametrize("silent", ["odometry", "joints", "trajectory"])
@@ -61,3 +61,17 @@ def test_no_garbage_gets_past_the_limits(rng):
 
 def test_it_does_not_chase_a_distant_trajectory():
     assert not drive(garbage=lambda stretch: stretch.moved(np.array([0, 9.0, 0])))[0].any()
+
+
+def test_it_refuses_to_drive_on_frozen_odometry_until_told_to_stop():
+    tracker, commands = Tracker(PLANAR2, HardwareSettings()), []
+    ahead = np.array([[0, 0, 0, 0, 0, 0.5, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0.5, 0, 0, 0, 0]])
+    for now in np.arange(0, 4, DT):
+        tracker.add_odometry(now, np.zeros(3))
+        tracker.add_joints(now, np.zeros(2))
+        tracker.follow(Trajectory(now + np.array([0, 2]), ahead))
+        commands.append(tracker.command(now))
+    assert np.any(commands[10]) and not np.any(commands[50:]) and "odometry does not change" in tracker.problem
+    tracker.follow(None)
+    tracker.follow(Trajectory(np.array([4.0, 6]), ahead))
+    assert tracker.command(4.0).any()

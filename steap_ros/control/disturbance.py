@@ -8,7 +8,7 @@ from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 
-_LAGS = np.array([0.3, 0.2, 0.12, 0.06, 0.025, 1e-3])  # seconds; ties go to the first, the most careful
+_LAGS = np.array([0.6, 0.3, 0.2, 0.12, 0.06, 0.025, 1e-3])  # seconds; ties go to the first, the most careful
 _MOST = 0.6  # the share of the speed limit that may go to cancelling
 _MEMORY = 30.0  # seconds over which the models are compared
 _SCORING_GAIN = 25.0  # 1/s

@@ -7,6 +7,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.control.disturbance import DisturbanceObserver
 from steap_ros.geometry import se2
+from steap_ros.robot.freeze import FreezeWatch
 from steap_ros.robot.model import Robot
 from steap_ros.settings import HardwareSettings
 from steap_ros.trajectory.trajectory import Trajectory
@@ -25,6 +26,8 @@ class Tracker:
         self.velocity = np.zeros(robot.dof)  # the last command
         self.problem: str | None = None  # why it stops although it was given a trajectory
         self._trajectory: Trajectory | None = None
+        self._refusal: str | None = None
+        self._freeze = FreezeWatch(robot.joint_names)
         self._measured = np.zeros(robot.dof)
         self._odometry_stamp = -math.inf
         self._joint_stamp = -math.inf
@@ -36,8 +39,10 @@ class Tracker:
         Trajectory(np.arange(2.0), np.zeros((2, 2 * self._robot.dof))).at(0.0)
 
     def follow(self, trajectory: Trajectory | None) -> None:
-        """Replace the trajectory. None means stop."""
+        """Replace the trajectory. None means stop, and is the only thing that ends a refusal."""
         self._trajectory = trajectory
+        if trajectory is None and self._refusal:
+            self._refusal, self._freeze = None, FreezeWatch(self._robot.joint_names)
 
     def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
         if stamp > self._odometry_stamp:
@@ -53,12 +58,12 @@ class Tracker:
         robot = self._robot
         dt = min(max(now - self._last_command, 0.0), 2 / self._settings.rate)
         self._last_command = now
+        net = np.append(self.velocity[:3] + self._disturbance.velocity, self.velocity[3:])  # Holding still is no fault.
+        self._refusal = self._refusal or self._freeze.update(self._measured, net, dt)
         most_change = robot.acceleration * dt
         wanted = self._wanted(now)
-        if wanted is None:  # All axes brake in proportion, which keeps the robot on its path.
-            self._disturbance.velocity[:] = 0
-            steps = (np.abs(self.velocity) / np.maximum(most_change, 1e-12)).max()
-            self.velocity = self.velocity * (1 - 1 / steps) if steps > 1 else np.zeros(robot.dof)
+        if wanted is None:
+            self.brake(dt)
         else:
             fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - self._measured, 0))
             fastest_down = np.sqrt(robot.acceleration * np.maximum(self._measured - robot.lower, 0))
@@ -67,10 +72,17 @@ class Tracker:
         self._disturbance.add_command(now, self.velocity[:3])
         return self.velocity
 
+    def brake(self, seconds: float) -> Array:
+        """The command after braking for `seconds`. All axes slow in proportion, which keeps the robot on its path."""
+        self._disturbance.velocity[:] = 0
+        steps = (np.abs(self.velocity) / np.maximum(self._robot.acceleration * seconds, 1e-12)).max()
+        self.velocity = self.velocity * (1 - 1 / steps) if steps > 1 else np.zeros(self._robot.dof)
+        return self.velocity
+
     def _wanted(self, now: float) -> Array | None:
         trajectory, d = self._trajectory, self._robot.dof
-        self.problem = None
-        if trajectory is None:
+        self.problem = self._refusal
+        if trajectory is None or self._refusal:
             return None
         stamps = {"trajectory": trajectory.times[0], "odometry": self._odometry_stamp}
         if d > 3:
@@ -90,10 +102,11 @@ class Tracker:
         error = self._robot.difference(at_joints[:d] + early[2] * at_joints[d:], self._measured)
         error[:3] = se2.between(self._measured[:3], at_odometry[:3]) + early[1] * at_odometry[d : d + 3]
         if not np.abs(error).max() <= _MOST_ERROR:
-            self.problem = "the robot is too far from the trajectory"
+            self.problem = self._refusal = "the robot is too far from the trajectory"
             return None
+        # The sooner a base obeys, the more gain it can take.
         gain = np.full(d, self._settings.gain)
-        gain[:3] *= np.clip(0.18 / (self._disturbance.lag + 0.06), 1, 3)  # A base that obeys at once can take more.
+        gain[:3] *= np.clip(0.18 / (self._disturbance.lag + 0.06), 0.4, 3)
         correction = np.minimum(gain * np.abs(error), np.sqrt(self._robot.acceleration * np.abs(error)))
         wanted = ahead[d:] + np.copysign(correction, error)
         wanted[:3] -= self._disturbance.velocity

@@ -1,7 +1,6 @@
 """One way in for every kind of map file."""
 
 from os import PathLike
-from pathlib import Path
 
 from pydantic import BaseModel
 
@@ -10,6 +9,7 @@ from steap_ros.files import read_yaml, validate
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.ros_map import read_ros_map
 from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
+from steap_ros.resources import user_path
 
 
 class _Place(BaseModel):
@@ -26,7 +26,7 @@ class _WorldFile(BaseModel):
 
 def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
     """Read a ROS map, or map a scenario's world up to `height` metres."""
-    path = Path(path).expanduser()
+    path = user_path(path)
     data = read_yaml(path)
     if "image" in data:
         return Map.from_cells(*read_ros_map(path))

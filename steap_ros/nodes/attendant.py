@@ -45,6 +45,7 @@ class Attendant:
         node.listen(Odometry, "steap/estimate", self._note_estimate, 10)
         if out:
             report.make_folder(out)
+            (out / "summary.json").unlink(missing_ok=True)  # An earlier success must not pass for this run's.
             self._client = ActionClient(node, Move, "steap/move")
             node.listen(PoseWithCovarianceStamped, "steap/pose", self._note_measurement, 10)
             node.listen(PathMessage, "steap/planned_path", self._note_plan, 1)

@@ -13,6 +13,7 @@ from steap_msgs.action import Move
 from steap_ros.errors import InputError, Reason
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.messages import read_pose
+from steap_ros.nodes.repeats import Repeats
 from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.task import Outcome, Task
 
@@ -24,6 +25,7 @@ class Goals:
         self._node, self._navigator = node, navigator
         self.latest: Task | None = None
         self._open: list[tuple[Task, ServerGoalHandle | None, Future]] = []
+        self._repeats, self._setback = Repeats(), ""
         node.listen(PoseStamped, "goal_pose", self._from_topic, 5)
         self._server = ActionServer(
             node,
@@ -36,6 +38,10 @@ class Goals:
 
     def report(self) -> None:
         """Send feedback, and announce the goals that have ended."""
+        setback = self._navigator.task.setback if self._navigator.task else ""
+        if setback and setback != self._setback:
+            self._node.get_logger().warning(f"stopped, to try again: {setback}")
+        self._setback = setback
         for task, handle, done in self._open:
             if task.outcome:
                 text = f"{task.outcome.reason.value}: {task.outcome.message}"
@@ -65,9 +71,12 @@ class Goals:
         return self._open[-1][2]
 
     def _from_topic(self, message: PoseStamped) -> None:
-        task = self._navigator.task
-        # `ros2 topic pub` repeats its message, which must not stop the robot again and again.
-        if not (task and not task.joints and np.array_equal(task.T_map_base, read_pose(message.pose))):
+        # A repeat must not restart a goal that failed, unless it only came too early.
+        self._node.require_map_frame(message.header)
+        pose, last = read_pose(message.pose), self.latest
+        under_way = last and not last.outcome and not last.joints and np.array_equal(last.T_map_base, pose)
+        too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
+        if (not self._repeats.is_repeat(pose) or too_early) and not under_way:
             self._start(message, [], [], None)
 
     async def _from_action(self, handle: ServerGoalHandle) -> Move.Result:

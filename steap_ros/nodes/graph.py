@@ -11,7 +11,7 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.mapping.grid import HEADROOM
 from steap_ros.mapping.loading import load_map
-from steap_ros.resources import share_dir
+from steap_ros.resources import share_dir, user_path
 from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.settings import Settings, read_parameters
 from steap_ros.simulation.scenario import load_scenario
@@ -68,7 +68,7 @@ def describe(name: str, given: dict[str, str]) -> Graph:
         raise InputError(f"unknown drivers '{arguments['drivers']}'; choose from generic")
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", arguments["namespace"], re.ASCII):
         raise InputError(f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /")
-    params_file = Path(arguments["params_file"]).expanduser() if arguments["params_file"] else None
+    params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
     parameters = read_parameters(params_file)
     shared = Settings.from_parameters(parameters, params_file).to_parameters(*Settings.model_fields)
     default_time = str(parameters.get("use_sim_time", name == "sim"))
@@ -77,7 +77,7 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     robot_path, mapper, others = (_simulation if name == "sim" else _real_robot)(arguments)
     if arguments["map"]:
         load_map(arguments["map"], load_robot(robot_path).height + HEADROOM)
-        mapper = NodeSpec("mapper", {"map": str(Path(arguments["map"]).expanduser().resolve())})
+        mapper = NodeSpec("mapper", {"map": str(user_path(arguments["map"]).resolve())})
     shared["robot"] = str(robot_path.resolve())
     hardware = NodeSpec("hardware", {"drivers": arguments["drivers"]})
     nodes = [hardware, NodeSpec("planner", {}), NodeSpec("localizer", {}), mapper, *others]
@@ -112,7 +112,7 @@ def _simulation(arguments: dict[str, str]) -> tuple[Path, NodeSpec, list[NodeSpe
         mapper = NodeSpec("mapper", parameters, {topic: f"survey/{topic}" for topic in topics})
     elif not arguments["map"]:
         scenario.known_map()
-    out = str(Path(arguments["out"]).expanduser().resolve()) if arguments["out"] else ""
+    out = str(user_path(arguments["out"]).resolve()) if arguments["out"] else ""
     simulator = NodeSpec("simulator", {"scenario": path, "seed": int(arguments["seed"]), "survey": survey, "out": out})
     return scenario.robot_path, mapper, [simulator]
 

@@ -13,6 +13,7 @@ from steap_ros.nodes.drivers import DRIVERS
 from steap_ros.nodes.messages import read_trajectory
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
 
+_WATCH_PERIOD = 0.05  # seconds
 _LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last command for ever.
 
 
@@ -30,6 +31,8 @@ class HardwareNode(SteapNode):
         follow_odometry(self, self._tracker.add_odometry)
         follow_joints(self, self._robot, self._tracker.add_joints)
         self.create_timer(1 / self.settings.hardware.rate, self._command)
+        self._last_command = time.monotonic()
+        self.create_timer(_WATCH_PERIOD, self._watch_clock, clock=self.wall_clock)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         if self._tracker.problem:
@@ -38,20 +41,28 @@ class HardwareNode(SteapNode):
 
     def stop(self) -> None:
         """Brake within the limits, then send zeros. On wall time, because a simulated clock may be gone."""
-        self._tracker.follow(None)
-        period, now, zeros = 1 / self.settings.hardware.rate, self.now(), 0
+        period, zeros = 1 / self.settings.hardware.rate, 0
         while zeros < _LAST_ZEROS:
             time.sleep(period)
-            now += period
-            self._driver.send(self._tracker.command(now))
+            self._driver.send(self._tracker.brake(period))
             zeros += not self._tracker.velocity.any()
 
     def _follow(self, message: Trajectory) -> None:
-        self._tracker.follow(None)  # It stays so if the message is refused.
-        self._tracker.follow(read_trajectory(message, self.settings.frames.odom, self._robot.joint_names))
+        try:
+            self._tracker.follow(read_trajectory(message, self.settings.frames.odom, self._robot.joint_names))
+        except InputError:
+            self._tracker.follow(None)
+            raise
+
+    def _watch_clock(self) -> None:
+        """A ROS clock that stops would otherwise leave the last command in force."""
+        if time.monotonic() - self._last_command > self.settings.hardware.timeout + 1 / self.settings.hardware.rate:
+            if self._tracker.velocity.any():
+                self.complain("clock", "stopping: the ROS clock does not advance")
+            self._driver.send(self._tracker.brake(_WATCH_PERIOD))
 
     def _command(self) -> None:
-        before = self._tracker.problem
+        before, self._last_command = self._tracker.problem, time.monotonic()
         self._driver.send(self._tracker.command(self.now()))
         if self._tracker.problem and not before:
             self.get_logger().warning(f"stopping: {self._tracker.problem}")

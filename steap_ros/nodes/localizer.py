@@ -13,6 +13,7 @@ from steap_ros.mapping.rays import Rays
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode
 from steap_ros.nodes.range_sensors import RangeSensors
+from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
 
 
@@ -22,6 +23,7 @@ class LocalizerNode(SteapNode):
         robot = declare_robot(self)
         self._localizer = Localizer(robot, self.settings.localizer)
         self._failure: TaskError | None = None
+        self._initial_poses = Repeats()
         self._last_pose = -math.inf
         self._last_reading: dict[str, float] = {}
         self._publisher = self.create_publisher(PoseWithCovarianceStamped, "steap/pose", 10)
@@ -45,7 +47,8 @@ class LocalizerNode(SteapNode):
 
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
-        self._localizer.set_pose(messages.read_pose(message.pose.pose))
+        if not self._initial_poses.is_repeat(pose := messages.read_pose(message.pose.pose)):
+            self._localizer.set_pose(pose)
 
     def _wanted(self, topic: str, stamp: float) -> bool:
         too_soon = abs(stamp - self._last_reading.get(topic, -math.inf)) < 0.9 / self.settings.localizer.max_rate

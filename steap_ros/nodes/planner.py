@@ -14,6 +14,7 @@ from steap_ros.nodes import messages
 from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode
 from steap_ros.nodes.displays import Displays
 from steap_ros.nodes.goals import Goals
+from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
 from steap_ros.nodes.transforms import Broadcaster
 from steap_ros.planning.estimator import Estimator
@@ -31,18 +32,19 @@ class PlannerNode(SteapNode):
         self._trajectory_publisher = self.create_publisher(Trajectory, "steap/trajectory", 1)
         self._estimate_publisher = self.create_publisher(Odometry, "steap/estimate", 10)
         self._tf, self._estimate_stamp = Broadcaster(self), 0.0
+        self._initial_poses = Repeats()
         self._displays = Displays(self, navigator)
         self._goals = Goals(self, navigator)
         self.listen(DistanceField, "steap/sdf", lambda field: navigator.set_map(messages.read_field(field)), LATCHED)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
-        follow_odometry(self, navigator.odometry.add)
-        follow_joints(self, self._robot, navigator.joints.add)
+        follow_odometry(self, navigator.inputs.odometry.add)
+        follow_joints(self, self._robot, navigator.inputs.joints.add)
         warm_up(self._robot, self.settings.planner.solver)
         self.create_timer(1 / self.settings.planner.rate, self._step)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
-        task, missing = self._goals.latest, self._navigator.missing(self.now())
+        task, missing = self._goals.latest, self._navigator.inputs.missing(self.now())
         values: dict[str, Any] = task.timings() if task else {}
         if task and task.outcome:
             values["reason"] = task.outcome.reason.value
@@ -64,8 +66,8 @@ class PlannerNode(SteapNode):
 
     def _forget_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
-        messages.read_pose(message.pose.pose)  # What the localizer refuses changes nothing here either.
-        self._navigator.forget_pose(self.now())
+        if not self._initial_poses.is_repeat(messages.read_pose(message.pose.pose)):  # As in the localizer.
+            self._navigator.forget_pose(self.now())
 
     def _step(self) -> None:
         now = self.now()
@@ -79,7 +81,7 @@ class PlannerNode(SteapNode):
         self._displays.update()
 
     def _publish_estimate(self, estimator: Estimator) -> None:
-        frames, stamp, odometry = self.settings.frames, estimator.stamp, self._navigator.odometry
+        frames, stamp, odometry = self.settings.frames, estimator.stamp, self._navigator.inputs.odometry
         self._estimate_stamp = stamp
         message = Odometry(header=messages.header(stamp, frames.map), child_frame_id=self._robot.description.base.link)
         message.pose.pose = messages.write_pose(estimator.configuration)

@@ -8,6 +8,7 @@ from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
 from steap_ros.nodes.graph import ARGUMENTS, describe
+from steap_ros.planning.warm_up import compile_kernels
 
 
 def launch_description(name: str) -> LaunchDescription:
@@ -21,6 +22,7 @@ def launch_description(name: str) -> LaunchDescription:
 
 def _actions(context: Any, name: str) -> list[Any]:
     graph = describe(name, {key: context.launch_configurations[key] for key in ARGUMENTS[name]})
+    compile_kernels()
     actions = [
         Node(
             package="steap_ros",

@@ -36,7 +36,7 @@ class SimulatorNode(SteapNode):
         out = self.parameter("out", "", "If set: drive to the scenario's goal, write the results there, and end")
         build_map = self.parameter("survey", False, "First carry a tracked depth camera round the room")
         self._survey = survey.survey_poses(scenario) if build_map else []
-        self._surveyed = 0
+        self._surveyed, self._has_mission = 0, bool(out)
         self._own_time = self.get_parameter("use_sim_time").value
         self._tf = Broadcaster(self)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1) if self._own_time else None
@@ -62,6 +62,11 @@ class SimulatorNode(SteapNode):
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         contact = self._simulator.referee.contact
         return (ERROR, f"contact: {contact}", {}) if contact else (OK, "simulating", {})
+
+    def stop(self) -> None:
+        if self._has_mission and self.exit_status is None:
+            self.get_logger().error("ended before the referee had ruled")
+            self.exit_status = 1
 
     def _drive_base(self, twist: Twist) -> None:
         self._set_command(slice(0, 3), [twist.linear.x, twist.linear.y, twist.angular.z])

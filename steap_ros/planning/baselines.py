@@ -5,7 +5,7 @@ import numpy as np
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
 from steap_ros.planning.estimator import Estimator
-from steap_ros.planning.navigator import Navigator
+from steap_ros.planning.navigator import Drive, Navigator
 from steap_ros.planning.steap import Steap
 from steap_ros.planning.task import Task
 from steap_ros.trajectory.trajectory import Trajectory
@@ -41,12 +41,12 @@ class OpenLoopNavigator(Navigator):
 
     _reference: Trajectory | None = None
 
-    def _drive(self, task: Task, loop: Steap, estimator: Estimator, now: float) -> Trajectory | None:
+    def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
         if self._reference is None:
             self._reference = estimator.graph.plan.moved(se2.inverse(estimator.T_map_odom))
             estimator.graph.drop_plan()
         estimator.discard_poses()
-        estimator.advance(self.odometry.newest)
+        estimator.advance(self.inputs.odometry.newest)
         estimator.graph.optimize(1)
         if now > self._reference.times[-1] + 1:
             self.end(Reason.ARRIVED, "the first plan is over")

@@ -54,7 +54,7 @@ def plan(
     """
     clearance = check_ends(robot, world, start, goal)
     roomy = 0.4 * clearance(np.array([start, goal]), settings.margin)[0].min()
-    fault, found = Fault("the base can get there, but no collision-free path was found for the arm"), []
+    fault, found = Fault("the base can get there, but no collision-free path was found for the arm"), list[Plan]()
     interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
     for tried, path in enumerate(seeds(clearance, start, goal, margin_for(settings, sigma)), start=1):
         objective = Objective(clearance, settings, path[-1], interpolated, sigma)

@@ -30,6 +30,9 @@ class Clearance:
         """What collides, in words; None if nothing does."""
         balls, spheres = self.robot.balls(configuration), self.robot.spheres
         links = [self.robot.group_links[group] for group in spheres.owner]
+        cell = self.world.grid.to_cells(np.array([[*configuration[:2], 0.0]]))[0, :2]
+        if (cell < 0).any() or (cell > self.world.grid.shape[:2]).any():
+            return f"({configuration[0]:.2f}, {configuration[1]:.2f}) is outside the map"
         gaps = self.world.distance(balls[:, :3]) - balls[:, 3]
         if gaps.min() < 0:
             x, y, z, _ = balls[gaps.argmin()]

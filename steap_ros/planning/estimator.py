@@ -26,6 +26,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _KEPT_STATES, _FORGET_AT_ONCE = 30, 10
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
+_USUAL_SLIP = 0.3  # Wheels that are off by this share of their motion do not make a pose wild.
 _MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
@@ -132,7 +133,9 @@ class Estimator:
         T_odom_base, plan = self._odometry.at(stamp), graph.plan
         motion = se2.between(self._T_odom_base, T_odom_base)
         variance = self._odometry_variance(motion, stamp - before)
-        predicted = self.covariance + np.diag(variance) if self._waiting else None
+        predicted = (
+            self.covariance + np.diag(variance + (_USUAL_SLIP * math.hypot(*motion)) ** 2) if self._waiting else None
+        )
         if len(plan.times) > 1:
             state, gap = plan.at(stamp)[0], min(self._gap, (plan.times[-1] - plan.times[-2]) / 2)
         else:

@@ -42,7 +42,7 @@ class Task:
     plans: list[Plan] = field(default_factory=list)
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
-    detours: int = 0  # the plans that a second search supplied on the way
+    attempts: int = 0  # the plans made, at rest or on the way
     least_left: float = math.inf  # the least motion that was still to go, in metres
     setback: str = ""  # why it last had to stop
 

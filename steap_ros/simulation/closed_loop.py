@@ -79,7 +79,7 @@ class FullRun:
         """Do all that is due, and let one `TICK` pass."""
         simulator, navigator, now = self.simulator, self.navigator, self.simulator.time
         T_odom_base, joints = simulator.odometry.T_odom_base, simulator.joints
-        for listener in (self._localizer, navigator):
+        for listener in (self._localizer, navigator.inputs):
             listener.odometry.add(now, T_odom_base)
             listener.joints.add(now, joints)
         self._tracker.add_odometry(now, T_odom_base)

@@ -1,0 +1,80 @@
+"""Small seeded samples. They fail on a lost run, never on time."""
+
+import json
+
+import numpy as np
+import pytest
+
+from steap_ros.benchmarks import runs
+from steap_ros.benchmarks.planar import GRID, planar_scenario
+from steap_ros.benchmarks.pr2_tasks import pr2_scenario
+from steap_ros.cli.main import main
+from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.planning.dead_reckoning import DeadReckoning
+from steap_ros.settings import Settings
+
+
+def bench(folder, name, *words):
+    assert main(["bench", name, "--quick", "--out", str(folder), *words]) == 0
+    assert (folder / f"{name}.png").stat().st_size > 1000
+    return json.loads((folder / f"{name}.json").read_text())
+
+
+def test_planar(tmp_path, capsys):
+    cells = bench(tmp_path, "planar", "--method", "steap")["cells"]
+    assert len(cells) == 12 and all(cell["runs"] == 2 for cell in cells) and "(0.575)" in capsys.readouterr().out
+    assert all(cell["success"] == 1 for cell in cells if cell["protocol"] == "full" or cell["n_dyn"] < 0.5)
+    for cell in (cell for cell in cells if cell["protocol"] == "full"):
+        assert cell["goal_error_m"] < 0.05 and cell["coverage"] > 0.9
+        assert cell["estimation_rmse_m"] < GRID.paper_errors[cell["n_dyn"], cell["n_cam"]][2] / 3
+
+
+def test_pr2(tmp_path):
+    cells = bench(tmp_path, "pr2", "--protocol", "paper", "--method", "steap")["cells"]
+    assert [cell["success"] for cell in cells if cell["n_dyn"] < 0.5] == [1] * 4
+
+
+@pytest.mark.parametrize("solver", ["chain", "isam2"])
+def test_pr2_in_the_full_protocol(solver):
+    cell, settings = runs.Cell("full", "steap", 0.1, 0.1), Settings().with_solver(solver)
+    jobs = [runs.Job("pr2", pr2_scenario(task, 0), task, 0.25, [cell], settings) for task in range(0, 6, 2)]
+    assert [row["reason"] for row in runs.run_all(jobs, 1)] == ["arrived"] * 3
+
+
+def test_vector(tmp_path):
+    (cell,) = bench(tmp_path, "vector", "--method", "steap")["cells"]
+    assert cell["successes"] == 4 and cell["goal_error_m"] < 0.03 and cell["estimation_rmse_m"] < 0.01
+
+
+def test_speed_measures_every_graph_with_both_solvers(tmp_path):
+    result = bench(tmp_path, "speed")
+    assert [row["graph"] for row in result["graphs"]] == ["planar", "vector", "pr2"]
+    for row in result["graphs"]:
+        assert row["isam2"]["step_y"] == pytest.approx(row["isam2"]["step"] / result["yardstick_s"])
+        assert row["chain"]["batch"] > 0 and row["memory_growth"] < 12
+
+
+def test_rates_count_every_run_and_errors_only_the_good_ones():
+    errors = ("goal_error_m", "goal_error_rad", "estimation_rmse_m", "estimation_rmse_rad", "measurement_rmse_m")
+    rows = [
+        dict.fromkeys((*errors, "duration_s"), error)
+        | {"success": reason == "arrived", "reason": reason, "step_ms": {"median": 1}, "inside": 9, "published": 10}
+        for reason, error in (("arrived", 0.1), ("arrived", 0.3), ("contact", 5.0), ("no_plan", 30.0))
+    ]
+    result = runs.statistics(rows)
+    assert (result["success"], result["contacts"], result["goal_error_m"], result["coverage"]) == (0.5, 1, 0.2, 0.9)
+
+
+def test_planar_worlds_follow_the_recipe():
+    centres = np.array([box["center"][:2] for box in planar_scenario(7)["world"]["boxes"]])
+    assert len(centres) == 20 and np.linalg.norm(centres[:, None] - [[2, 2], [28, 18]], axis=2).min() > 2.5
+
+
+@pytest.mark.parametrize("sigma", [0.02, 0.3])
+def test_dead_reckoning_learns_the_drift(sigma, rng):
+    reckoning, position, noise = DeadReckoning(np.zeros(3)), np.zeros(3), np.array([0.01, 0.01, 1e-5])
+    for step in range(60):
+        reckoning.drive(np.array([1.0, 0, 0]), 1.0)
+        position = position + np.append(rng.normal([1, 0], sigma), 0)
+        reckoning.add_pose(PoseMeasurement(step, position + rng.normal(0, noise), np.diag(noise**2)))
+    assert np.sqrt(reckoning.drift[0]) == pytest.approx(sigma, rel=0.3)
