@@ -3,7 +3,7 @@ urdf: ../../urdf/pr2.urdf.xacro
 base:
   link: base_footprint
   speed: [1.0, 1.0, 1.0]
-  acceleration: [2.0, 2.0, 2.0]
+  acceleration: [2.5, 2.5, 2.5]
 # At home the elbows are down and the hands are up, in front of the shoulders.
 joints:
   torso_lift_joint: {home: 0.2, acceleration: 0.1}

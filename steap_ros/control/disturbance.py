@@ -11,8 +11,7 @@ from steap_ros.geometry.history import History
 _LAGS = np.array([0.6, 0.3, 0.2, 0.12, 0.06, 0.025, 1e-3])  # seconds; ties go to the first, the most careful
 _MOST = 0.6  # the share of the speed limit that may go to cancelling
 _MEMORY = 30.0  # seconds over which the models are compared
-_SCORING_GAIN = 25.0  # 1/s
-_USUAL_SURPRISE = 0.01  # m/s or rad/s
+_USUAL_SURPRISE = 0.02  # m/s or rad/s
 
 
 class DisturbanceObserver:
@@ -49,9 +48,9 @@ class DisturbanceObserver:
             return
         errors = se2.between(last[1], T_odom_base) - (motion - last[2])
         if self._command.any():
-            surprises = errors / dt - self._biases
-            self._biases += min(_SCORING_GAIN * dt, 1.0) * surprises
-            # A sudden push surprises every model. On a logarithmic scale it does not favour any.
+            # What a model leaves unexplained should stay as it was. A sudden push surprises them all, and
+            # on a logarithmic scale it does not favour any.
+            surprises, self._biases = errors / dt - self._biases, errors / dt
             self._scores += dt * (np.log1p((surprises / _USUAL_SURPRISE) ** 2).sum(axis=1) - self._scores / _MEMORY)
         gain = min(self._most_gain, 0.6 / (self.lag + dt + 0.02))
         change = gain * (errors[self._scores.argmin()] - self.velocity * dt)

@@ -9,9 +9,10 @@ from steap_ros.control.disturbance import DisturbanceObserver
 from steap_ros.geometry import se2
 from steap_ros.robot.freeze import FreezeWatch
 from steap_ros.robot.model import Robot
-from steap_ros.settings import HardwareSettings
+from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
+_REST, _STAY = 0.15, 0.38  # shares of the goal's tolerances
 _MOST_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
 
 
@@ -21,8 +22,10 @@ class Tracker:
     Trajectories are in the odometry frame, and times in seconds on one clock.
     """
 
-    def __init__(self, robot: Robot, settings: HardwareSettings) -> None:
-        self._robot, self._settings = robot, settings
+    def __init__(self, robot: Robot, settings: Settings) -> None:
+        self._robot, self._settings = robot, settings.hardware
+        self._tolerances = settings.planner.goal_tolerance, settings.planner.yaw_tolerance
+        self._resting, self._holding_since = False, math.inf
         self.velocity = np.zeros(robot.dof)  # the last command
         self.problem: str | None = None  # why it stops although it was given a trajectory
         self._trajectory: Trajectory | None = None
@@ -32,7 +35,7 @@ class Tracker:
         self._odometry_stamp = -math.inf
         self._joint_stamp = -math.inf
         self._last_command = -math.inf
-        self._disturbance = DisturbanceObserver(robot.speed[:3], settings.disturbance_gain)
+        self._disturbance = DisturbanceObserver(robot.speed[:3], settings.hardware.disturbance_gain)
 
     def warm_up(self) -> None:
         """Compile or load the interpolation now, and not when the robot moves."""
@@ -41,6 +44,7 @@ class Tracker:
     def follow(self, trajectory: Trajectory | None) -> None:
         """Replace the trajectory. None means stop, and is the only thing that ends a refusal."""
         self._trajectory = trajectory
+        self._holding_since = self._holding_since if trajectory else math.inf
         if trajectory is None and self._refusal:
             self._refusal, self._freeze = None, FreezeWatch(self._robot.joint_names)
 
@@ -110,4 +114,18 @@ class Tracker:
         correction = np.minimum(gain * np.abs(error), np.sqrt(self._robot.acceleration * np.abs(error)))
         wanted = ahead[d:] + np.copysign(correction, error)
         wanted[:3] -= self._disturbance.velocity
+        self._holding_since = math.inf if trajectory.velocities.any() else min(self._holding_since, now)
+        self._resting = now >= self._holding_since and self._would_rest_there(error[:3], now - self._holding_since)
+        wanted[:3] *= not self._resting
         return wanted if np.isfinite(wanted).all() else None
+
+    def _would_rest_there(self, error: Array, trying_for: float) -> bool:
+        """Whether the base, if it braked now, would come to rest near enough. It then stays until it is not.
+
+        One that has been `trying_for` some seconds is being pushed about, and settles for less.
+        """
+        twist, push, lag = self.velocity[:3], self._disturbance.velocity, self._disturbance.lag
+        seconds = np.abs(twist) / self._robot.acceleration[:3]
+        x, y, yaw = error - twist * (seconds / 2 + lag) - push * (seconds.max() + lag * twist.any())
+        share = max(math.hypot(x, y) / self._tolerances[0], abs(yaw) / self._tolerances[1])
+        return bool(share < (_STAY if self._resting else min(_REST * (1 + trying_for), _STAY)))

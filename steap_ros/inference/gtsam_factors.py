@@ -56,7 +56,7 @@ class GtsamFactors:
             ):
                 if key - _STATES in self.kept:  # GTSAM steps in the base's frame, and the graph in the map's.
                     to_base = np.eye(3, width)
-                    to_base[:2, :2] = values.atPose2(key).rotation().transpose()
+                    to_base[:2, :2] = values.atPose2(key).rotation().matrix().T
                     blocks[key - _STATES] = block @ to_base
                 else:
                     blocks[self.solver.name(key)] = block

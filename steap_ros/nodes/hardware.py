@@ -3,12 +3,13 @@
 import time
 from typing import Any
 
+from std_msgs.msg import Empty
 from steap_msgs.msg import Trajectory
 
 from steap_ros.control.tracker import Tracker
 from steap_ros.errors import InputError
 from steap_ros.files import choices
-from steap_ros.nodes.base import OK, WARN, SteapNode
+from steap_ros.nodes.base import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.drivers import DRIVERS
 from steap_ros.nodes.messages import read_trajectory
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
@@ -19,15 +20,16 @@ _LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last 
 
 class HardwareNode(SteapNode):
     def __init__(self) -> None:
-        super().__init__("hardware", "hardware")
+        super().__init__("hardware", "hardware", "planner")
         self._robot = declare_robot(self)
         name = self.parameter("drivers", "generic", f"How commands reach the robot: {', '.join(DRIVERS)}")
         if name not in DRIVERS:
             raise InputError(f"unknown drivers '{name}'; {choices(name, DRIVERS)}")
-        self._tracker = Tracker(self._robot, self.settings.hardware)
+        self._tracker = Tracker(self._robot, self.settings)
         self._tracker.warm_up()
         self._driver = DRIVERS[name](self, self._robot)
-        self.listen(Trajectory, "steap/trajectory", self._follow, 1)
+        self._ready = self.create_publisher(Empty, "steap/hardware_ready", 1)
+        self.listen(Trajectory, "steap/trajectory", self._follow, sensor_qos(1))
         follow_odometry(self, self._tracker.add_odometry)
         follow_joints(self, self._robot, self._tracker.add_joints)
         self.create_timer(1 / self.settings.hardware.rate, self._command)
@@ -48,6 +50,9 @@ class HardwareNode(SteapNode):
             zeros += not self._tracker.velocity.any()
 
     def _follow(self, message: Trajectory) -> None:
+        # DDS can take seconds to connect two nodes. The planner starts only once this answer comes.
+        if self._driver.is_connected():
+            self._ready.publish(Empty())
         try:
             self._tracker.follow(read_trajectory(message, self.settings.frames.odom, self._robot.joint_names))
         except InputError:

@@ -1,17 +1,19 @@
 """Runs STEAP: takes goals, and publishes the estimate and the next stretch to drive."""
 
+import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
+from std_msgs.msg import Empty
 from steap_msgs.msg import DistanceField, Trajectory
 
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.nodes import messages
-from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode
+from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.displays import Displays
 from steap_ros.nodes.goals import Goals
 from steap_ros.nodes.repeats import Repeats
@@ -21,6 +23,7 @@ from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.warm_up import warm_up
 
+_HARDWARE_SILENCE = 1.0  # seconds
 _TWIST_SPAN = 0.1  # seconds of odometry
 
 
@@ -38,6 +41,8 @@ class PlannerNode(SteapNode):
         self.listen(DistanceField, "steap/sdf", lambda field: navigator.set_map(messages.read_field(field)), LATCHED)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
+        self._hardware_heard = -math.inf
+        self.listen(Empty, "steap/hardware_ready", self._hear_hardware, sensor_qos(1))
         follow_odometry(self, navigator.inputs.odometry.add)
         follow_joints(self, self._robot, navigator.inputs.joints.add)
         warm_up(self._robot, self.settings.planner.solver)
@@ -59,6 +64,9 @@ class PlannerNode(SteapNode):
         self._navigator.end(Reason.CANCELED, "the planner was shut down")
         self._step()
 
+    def _hear_hardware(self, _: Empty) -> None:
+        self._hardware_heard = self.now()
+
     def _add_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
         pose, covariance = (messages.read_pose(message.pose.pose), messages.read_covariance(message.pose.covariance))
@@ -71,6 +79,7 @@ class PlannerNode(SteapNode):
 
     def _step(self) -> None:
         now = self.now()
+        self._navigator.inputs.hardware_ready = abs(now - self._hardware_heard) < _HARDWARE_SILENCE
         stretch = self._navigator.step(now)
         frame, names = self.settings.frames.odom, self._robot.joint_names
         self._trajectory_publisher.publish(messages.write_trajectory(now, frame, names, stretch))

@@ -10,11 +10,10 @@ from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.estimator import Estimator
-from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 
-_AIM = 0.2  # The robot stops within this share of the tolerances,
-_ACCEPT = 0.5  # and tries again if it then finds itself beyond this share.
+_ACCEPT = 0.5  # Beyond this share of the tolerances, the robot tries again.
+_SLOW = 0.015  # metres or radians a second
 _LEAST_POSES = 4
 
 
@@ -30,14 +29,9 @@ def _shares(error: Array, settings: PlannerSettings) -> Array:
     return sizes / [settings.goal_tolerance, settings.yaw_tolerance, settings.joint_tolerance]
 
 
-def should_stop(robot: Robot, error: Array, velocity: Array, settings: PlannerSettings, trying_for: float) -> bool:
-    """Whether braking now, with a (d,) error and measured velocity, leaves the robot well within the tolerances.
-
-    A robot that has been `trying_for` some seconds is being pushed about, and settles for less.
-    """
-    braking = np.abs(velocity) * (0.05 + np.abs(velocity) / (2 * robot.acceleration))
-    worst = max(_shares(error, settings).max(), _shares(braking, settings).max())
-    return bool(worst < min(_AIM * (1 + trying_for / 3), 0.8 * _ACCEPT))
+def has_settled(error: Array, velocity: Array, settings: PlannerSettings) -> bool:
+    """Whether the tracker has brought the robot to rest near enough, by a (d,) error and measured velocity."""
+    return bool(_shares(error, settings).max() < 0.8 * _ACCEPT and np.abs(velocity).max() < _SLOW)
 
 
 def judge_arrival(

@@ -32,7 +32,8 @@ _SLIP = 0.25  # variance a second of where the robot is, against where it was to
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
-_CREEP_SIGMA = 0.004  # how far a base may move unnoticed in a second, metres or radians
+_TREND = 1.0  # seconds
+_CREEP_SIGMA = 0.002  # how far a base may move unnoticed in a second, metres or radians
 
 
 class Estimator:
@@ -132,7 +133,7 @@ class Estimator:
         graph, d, before = self.graph, self.robot.dof, self.stamp
         T_odom_base, plan = self._odometry.at(stamp), graph.plan
         motion = se2.between(self._T_odom_base, T_odom_base)
-        variance = self._odometry_variance(motion, stamp - before)
+        variance = self._odometry_variance(motion, stamp, stamp - before)
         predicted = (
             self.covariance + np.diag(variance + (_USUAL_SLIP * math.hypot(*motion)) ** 2) if self._waiting else None
         )
@@ -170,10 +171,13 @@ class Estimator:
         information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _HINT_SIGMA**2
         return Marginal(stamp, np.concatenate([T_map_base, joints, velocity]), information)
 
-    def _odometry_variance(self, motion: Array, seconds: float) -> Array:
+    def _odometry_variance(self, motion: Array, stamp: float, seconds: float) -> Array:
         distance, turn = math.hypot(motion[0], motion[1]), abs(motion[2])
         if self.drift is not None:
             return self.drift * seconds * (distance + turn > 0) + 1e-8
+        # Most of odometry's error is one of scale, which cancels when the robot only goes to and fro.
+        x, y, yaw = (self._odometry.at(stamp) - self._odometry.at(stamp - _TREND)) * seconds / _TREND
+        distance, turn = 0.9 * math.hypot(x, y) + 0.1 * distance, 0.9 * abs(yaw) + 0.1 * turn
         travel = np.array([distance + 0.1 * turn, distance + 0.1 * turn, turn + 0.3 * distance])
         return self._settings.odometry_noise**2 * travel + _CREEP_SIGMA**2 * seconds
 

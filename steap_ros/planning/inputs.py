@@ -20,12 +20,18 @@ class Inputs:
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.world: Map | None = None
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
+        self.hardware_ready = True  # Where that is another process, its node says.
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
         self._settings, self._joint_names = settings, robot.joint_names
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
 
     def missing(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
+        deaf = None if self.hardware_ready else "the hardware node is silent, or nothing subscribes to its commands"
+        return self.unmeasured(now) or deaf
+
+    def unmeasured(self, now: float) -> str | None:
+        """The input without which there is no estimate, in words."""
         if self.world is None:
             return "no map has arrived"
         names = "odometry", f"joint state with all of {', '.join(self._joint_names)}"

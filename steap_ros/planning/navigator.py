@@ -14,7 +14,7 @@ from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
 from steap_ros.planning import batch
-from steap_ros.planning.arrival import Verdict, judge_arrival, should_stop
+from steap_ros.planning.arrival import Verdict, has_settled, judge_arrival
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.consistency import Consistency
 from steap_ros.planning.estimator import Estimator
@@ -134,7 +134,7 @@ class Navigator:
             self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
             self.estimator = None
         if self.estimator is None:
-            if missing or inputs.world is None:
+            if inputs.world is None or inputs.unmeasured(now):
                 return None
             first = inputs.poses[-1]
             self.estimator = Estimator(self.robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
@@ -160,12 +160,14 @@ class Navigator:
             task.goal = self.robot.with_joints(np.clip(here, self.robot.lower, self.robot.upper), task.joints)
             task.goal[:3] = task.T_map_base
         if task.phase is Phase.CONFIRMING:
-            poses = [pose for pose in self.inputs.poses if pose.stamp > task.since]
+            poses = [pose for pose in self.inputs.poses if pose.stamp > task.entered]
             verdict, message = judge_arrival(estimator, poses, task.goal, self._settings)
             if verdict is Verdict.THERE:
                 self.end(Reason.ARRIVED, message)
             elif verdict is Verdict.ELSEWHERE:
                 self._enter(task, Phase.WAITING, now, message)
+            elif estimator.position_sigma < 0.92 * task.least_left:  # Waiting still helps.
+                task.least_left, task.since = estimator.position_sigma, now
             elif now - task.since > self._settings.patience:
                 raise TaskError(Reason.UNCONFIRMED, message)
         elif self._ready and np.abs(self._ready.trajectory.configurations[0] - here).max() < 0.1:
@@ -197,7 +199,7 @@ class Navigator:
             self._enter(task, Phase.WAITING, now, result.message)
             return None
         error = loop.objective.goal - estimator.configuration
-        if loop.is_closing and should_stop(self.robot, error, self.inputs.velocity(), self._settings, now - task.since):
+        if loop.is_closing and has_settled(error, self.inputs.velocity(), self._settings):
             self._enter(task, Phase.CONFIRMING, now, task.setback)
             return None
         left = float((np.abs(np.diff(estimator.graph.plan.configurations, axis=0)) @ self.robot.levers).sum())
@@ -215,7 +217,7 @@ class Navigator:
 
     def _enter(self, task: Task, phase: Phase, now: float, setback: str) -> None:
         self._halt()
-        task.phase, task.since, task.least_left, task.setback = phase, now, math.inf, setback
+        task.phase, task.entered, task.since, task.least_left, task.setback = phase, now, now, math.inf, setback
 
     def _halt(self) -> None:
         if self._drive and self.estimator:

@@ -36,14 +36,15 @@ class Task:
     joints: Mapping[str, float]
     size: GraphSize
     phase: Phase = Phase.WAITING
-    since: float = math.nan  # when this phase began, or last made progress
+    entered: float = math.nan  # when this phase began
+    since: float = math.nan  # when it began or last made progress
     outcome: Outcome | None = None
     goal: Array | None = None  # the whole configuration, fixed when first planned for
     plans: list[Plan] = field(default_factory=list)
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
     attempts: int = 0  # the plans made, at rest or on the way
-    least_left: float = math.inf  # the least motion that was still to go, in metres
+    least_left: float = math.inf  # the least motion, or doubt, that was left in this phase, in metres
     setback: str = ""  # why it last had to stop
 
     def timings(self) -> dict[str, float]:

@@ -50,7 +50,7 @@ class FullRun:
         self.simulator = Simulator(scenario, seed)
         self.navigator = NAVIGATORS[method](scenario.robot, settings)
         self._localizer = Localizer(scenario.robot, settings.localizer, world)
-        self._tracker = Tracker(scenario.robot, settings.hardware)
+        self._tracker = Tracker(scenario.robot, settings)
         self._trail = Trail(scenario, seed, self.simulator.referee)
         self._blind: TaskError | None = None
         self._localizer.set_pose(scenario.start[:3])
