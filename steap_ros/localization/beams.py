@@ -17,6 +17,8 @@ from steap_ros.compiled import Array, kernel, leaf
 from steap_ros.mapping.field import Field, sample
 
 _FARTHEST = 50.0  # metres
+_STEP = 3.4  # the height of a step of the grid, in units of the map's accuracy
+_LEAST_ROUGHNESS = 0.005  # metres
 _TRUSTED = 3.0  # sigmas, beyond which a ray's weight falls off quickly
 _THROUGH = 5.0  # sigmas too long
 
@@ -29,7 +31,7 @@ class Beams(NamedTuple):
     inverse: Array  # (N,) measured inverse ranges; `cut` for no return
     cut: float  # 1 / reach
     field: Field
-    roughness: float  # how far a surface may be from where the map has it, one sigma in metres
+    accuracy: float  # see Map.accuracy
 
 
 class Fit(NamedTuple):
@@ -150,7 +152,7 @@ def weigh(beams: Beams, expected: Array, slopes: Array, bends: Array, span: Arra
         mean, variance = _cut_off(expected[i], beams.cut, noise)
         row, error = slopes[i], beams.inverse[i] - mean
         per_metre = max(math.sqrt(row[0] ** 2 + row[1] ** 2), expected[i] ** 2)  # of a surface's displacement
-        variance = max(variance, 0.1 * noise**2) + (beams.roughness * per_metre) ** 2
+        variance = max(variance, 0.1 * noise**2) + (max(1.5 * beams.accuracy, _LEAST_ROUGHNESS) * per_metre) ** 2
         variance += max(bends[i, 0], bends[i, 1], bends[i, 2]) ** 2 / 4
         leeway = (row[0] * doubt[0]) ** 2 + (row[1] * doubt[1]) ** 2 + (row[2] * doubt[2]) ** 2
         sigmas = error / math.sqrt(max(variance, noise**2) + leeway)
@@ -159,7 +161,7 @@ def weigh(beams: Beams, expected: Array, slopes: Array, bends: Array, span: Arra
             on_surfaces += abs(sigmas) < _TRUSTED
             through_walls += sigmas < -_THROUGH
         weight = (_TRUSTED / max(abs(sigmas), _TRUSTED)) ** 4 / variance
-        step = beams.field.resolution * per_metre
+        step = _STEP * beams.accuracy * per_metre
         for p in range(3):
             pull[p] += weight * row[p] * error
             spurious[p] += weight * (min(bends[i, p], step) / (2 * span[p])) ** 2

@@ -82,7 +82,7 @@ class _Problem:
             np.maximum(1 / rays.ranges, cut),
             cut,
             world.surfaces,
-            max(1.5 * world.accuracy, 0.005),
+            float(world.accuracy),
         )
         # Secants reach over a few cells, and turn by about as much at the usual range.
         reach = max(2.5 * world.grid.resolution, 0.06)

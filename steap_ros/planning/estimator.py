@@ -33,7 +33,7 @@ _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial p
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
 _TREND = 1.0  # seconds
-_CREEP_SIGMA = 0.002  # how far a base may move unnoticed in a second, metres or radians
+_CREEP_SIGMA = 0.0007  # how far a base may move unnoticed in a second, metres or radians
 
 
 class Estimator:
