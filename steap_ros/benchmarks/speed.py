@@ -20,11 +20,12 @@ from steap_ros.benchmarks.vector import vector_scenario
 from steap_ros.planning import batch
 from steap_ros.planning.seeds import seeds
 from steap_ros.settings import Settings
-from steap_ros.simulation.paper_protocol import PaperRun, first_plan
+from steap_ros.simulation.paper_protocol import Controller, PaperRun, first_plan
 from steap_ros.trajectory.timing import time_path
 
 # Its sphere count, and its step and batch in yardsticks: borglab/gpmp2 on GTSAM 4.2, g++ 14 -O3, good to 30%.
 _GPMP2 = {"planar": (8, 0.0042, 0.087), "vector": (86, 0.012, 0.51), "pr2": (65, 0.023, 0.67)}
+_TIMES = ("step", "cold_step", "batch")
 _SOLVERS = ("chain", "isam2")
 
 
@@ -57,7 +58,7 @@ def _yardstick() -> float:
 
 
 def _measure(job: Job) -> dict[str, Any]:
-    """Seconds for each solver's steps and batch, and the default's growth with ten times the states."""
+    """Times for each solver's steps and batch, and the default's growth with ten times the states."""
     scenario = job.scenario(job.cells[0])
     world, size, robot = scenario.known_map(), scenario.file.graph, scenario.robot
     began = time.process_time()
@@ -71,7 +72,11 @@ def _measure(job: Job) -> dict[str, Any]:
         solve = partial(batch.optimize, seed, replace(objective, settings=settings.planner))
         run = PaperRun(scenario, world, settings, job.seed, "steap")
         run.record(plan)
-        result[solver] = {"batch": float(np.median([_seconds(solve) for _ in range(3)])), "steps": run.step_ms}
+        replay = Controller(scenario, world, settings, "steap", plan)
+        for seen in run.observations:  # The same steps again, back to back.
+            replay.step(seen)
+        batches = [1000 * _seconds(solve) for _ in range(3)]
+        result[solver] = {"step": replay.step_ms, "cold_step": run.step_ms, "batch": batches}
     longer = seed.resampled(np.linspace(0, seed.duration, 10 * len(seed.times)))
     small, large = (partial(batch.optimize, trajectory, objective) for trajectory in (seed, longer))
     result["time_growth"] = min(_seconds(large) for _ in range(2)) / min(_seconds(small) for _ in range(2))
@@ -93,8 +98,8 @@ def run(options: Options) -> Results:
             row[name] = float(np.median([sample[name] for sample in samples]))
         for solver in _SOLVERS:
             row[solver] = {
-                "step": float(np.median([ms for sample in samples for ms in sample[solver]["steps"]])) / 1000,
-                "batch": float(np.median([sample[solver]["batch"] for sample in samples])),
+                what: float(np.median([ms for sample in samples for ms in sample[solver][what]])) / 1000
+                for what in _TIMES
             }
         rows.append(row)
     yardstick = float(np.median(yardsticks))
@@ -106,12 +111,12 @@ def run(options: Options) -> Results:
 
 def _tables(rows: list[Row], yardstick: float) -> str:
     def timing(row: Row, solver: str, what: str) -> str:
-        ours, theirs = row[solver][f"{what}_y"], row["gpmp2"][f"{what}_y"]
+        ours, theirs = row[solver][f"{what}_y"], row["gpmp2"][f"{what.removeprefix('cold_')}_y"]
         return f"{1000 * row[solver][what]:.2f} ms = {ours:.5f} Y, {theirs / ours:.1f} x"
 
     times = [
         [row["graph"], f"{row['spheres']:.0f} ({row['gpmp2']['spheres']})", solver]
-        + [timing(row, solver, what) for what in ("step", "batch")]
+        + [timing(row, solver, what) for what in _TIMES]
         for row in rows
         for solver in _SOLVERS
     ]
@@ -122,7 +127,7 @@ def _tables(rows: list[Row], yardstick: float) -> str:
     return "\n\n".join(
         [
             f"Y = {yardstick:.3f} s. Factors say how many times as fast as gpmp2 each is.",
-            markdown(["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Batch"], times),
+            markdown(["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Step, cold caches", "Batch"], times),
             markdown(["Graph", "Search, batch and check", "Batch time, 10 x states", "Memory, 10 x states"], growth),
         ]
     )

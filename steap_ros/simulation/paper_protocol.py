@@ -1,13 +1,16 @@
 """The paper's experiment: a fixed graph, one pose a state, no odometry, and blind motion between states."""
 
-import contextlib
 import itertools
 import math
 import time
+from typing import NamedTuple
 
 import numpy as np
 
+from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
+from steap_ros.geometry import se2
+from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import Localizer, PoseMeasurement
 from steap_ros.mapping.field import Map
 from steap_ros.planning import batch
@@ -34,6 +37,45 @@ def first_plan(scenario: Scenario, world: Map, settings: Settings) -> batch.Plan
     return batch.plan(robot, world, scenario.start, scenario.goal, settings.planner, size, sigma)
 
 
+class Observation(NamedTuple):
+    """All that the controller learns at one state."""
+
+    stamp: float
+    T_odom_base: Array  # by dead reckoning
+    joints: Array
+    drift: Array  # see DeadReckoning.drift
+    pose: PoseMeasurement | None
+
+
+class Controller:
+    """One of the three methods, from a start that is known exactly."""
+
+    def __init__(self, scenario: Scenario, world: Map, settings: Settings, method: str, plan: batch.Plan) -> None:
+        robot, start = scenario.robot, PoseMeasurement(0.0, scenario.start[:3], 1e-8 * np.eye(3))
+        self._odometry, self._joints = History(robot.angular[:3]), History(robot.angular[3:])
+        self._odometry.add(0.0, np.zeros(3))
+        self._joints.add(0.0, scenario.start[3:])
+        self.estimator = Estimator(robot, world, settings.planner, self._odometry, self._joints, start)
+        self._loop = LOOPS[method](self.estimator, plan)
+        self.step_ms: list[float] = []  # CPU time
+
+    def step(self, seen: Observation) -> Trajectory:
+        """Add the measurements, update the graph, and read the plan."""
+        self._odometry.add(seen.stamp, seen.T_odom_base)
+        self._joints.add(seen.stamp, seen.joints)
+        began, estimator = time.process_time(), self.estimator
+        estimator.drift = seen.drift
+        if seen.pose:
+            self._loop.allow_for(
+                math.sqrt(estimator.position_sigma**2 + seen.drift[0] * (seen.stamp - estimator.stamp))
+            )
+            estimator.add_pose(seen.pose)
+        self._loop.update(seen.stamp)
+        plan = estimator.graph.plan
+        self.step_ms.append(1000 * (time.process_time() - began))
+        return plan
+
+
 class PaperRun:
     """One run. Success is reaching the end of the last interval without contact, wherever that is."""
 
@@ -43,6 +85,7 @@ class PaperRun:
         self._trail = Trail(scenario, seed, self._simulator.referee)
         self._reckoning = DeadReckoning(scenario.start[:3])
         self._localizer = Localizer(scenario.robot, settings.localizer, world)
+        self.observations: list[Observation] = []
         self.step_ms: list[float] = []
 
     def record(self, plan: batch.Plan | None = None) -> Record:
@@ -61,30 +104,19 @@ class PaperRun:
         return self._trail.record(claim, plan.trajectory if plan else None, timings(plan_ms, self.step_ms))
 
     def _drive(self, plan: batch.Plan) -> None:
-        scenario, localizer = self._scenario, self._localizer
-        self._note_motion(0.0)
-        localizer.set_pose(scenario.start[:3])
-        start = PoseMeasurement(0.0, scenario.start[:3], 1e-8 * np.eye(3))
-        estimator = Estimator(
-            scenario.robot, self._world, self._settings.planner, localizer.odometry, localizer.joints, start
-        )
-        estimator.on_forget = self._trail.add_estimates
-        loop = LOOPS[self._method](estimator, plan)
+        controller = Controller(self._scenario, self._world, self._settings, self._method, plan)
+        controller.estimator.on_forget, self.step_ms = self._trail.add_estimates, controller.step_ms
+        trajectory = plan.trajectory
         for before, stamp in itertools.pairwise(plan.trajectory.times.tolist()):
-            self._execute(estimator.graph.plan, before, stamp)
+            self._execute(trajectory, before, stamp)
             if self._simulator.referee.contact:
                 break
-            localizer.drift = estimator.drift = self._reckoning.drift
-            poses = self._measure(stamp) if self._method != "open-loop" else []
-            estimator.drift = drift = self._reckoning.drift
-            began = time.process_time()
-            if poses:
-                loop.allow_for(math.sqrt(estimator.position_sigma**2 + drift[0] * (stamp - before)))
-            for pose in poses:
-                estimator.add_pose(pose)
-            loop.update(stamp)
-            self.step_ms.append(1000 * (time.process_time() - began))
-        graph = estimator.graph
+            pose, reckoning = self._measure(stamp) if self._method != "open-loop" else None, self._reckoning
+            self.observations.append(
+                Observation(stamp, reckoning.T_odom_base, self._simulator.joints, reckoning.drift, pose)
+            )
+            trajectory = controller.step(self.observations[-1])
+        graph = controller.estimator.graph
         self._trail.add_estimates(graph.times[: graph.now + 1], graph.states[: graph.now + 1])
 
     def _execute(self, trajectory: Trajectory, begin: float, end: float) -> None:
@@ -96,17 +128,18 @@ class PaperRun:
             self._simulator.command = command
             self._simulator.tick(seconds)
             self._reckoning.drive(command[:3], seconds)
-        self._note_motion(end)
 
-    def _note_motion(self, stamp: float) -> None:
-        self._localizer.odometry.add(stamp, self._reckoning.T_odom_base)
-        self._localizer.joints.add(stamp, self._simulator.joints)
-
-    def _measure(self, stamp: float) -> list[PoseMeasurement]:
-        sensor = min(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser")
-        with contextlib.suppress(TaskError):
-            pose = self._localizer.localize(stamp, sensor.frame, self._simulator.read(sensor).rays())
-            self._reckoning.add_pose(pose)
-            self._trail.add_measurement(stamp, pose.T_map_base)
-            return [pose]
-        return []
+    def _measure(self, stamp: float) -> PoseMeasurement | None:
+        localizer, sensor = self._localizer, min(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser")
+        localizer.odometry.add(stamp, self._reckoning.T_odom_base)
+        localizer.joints.add(stamp, self._simulator.joints)
+        if not self.observations:  # The first reading comes after the first interval.
+            localizer.set_pose(se2.compose(self._scenario.start[:3], self._reckoning.T_odom_base))
+        localizer.drift = self._reckoning.drift
+        try:
+            pose = localizer.localize(stamp, sensor.frame, self._simulator.read(sensor).rays())
+        except TaskError:
+            return None
+        self._reckoning.add_pose(pose)
+        self._trail.add_measurement(stamp, pose.T_map_base)
+        return pose
