@@ -21,7 +21,7 @@ class Intervals(NamedTuple):
     times: Array  # (K, 2) seconds
     states: Array  # (K, 2, 2 d)
     local: Array  # (K, 2, d) see gp.to_local
-    local_jacobian: Array  # (K, 6, 12)
+    local_jacobian: Array  # (K, 7, 12) with a last row of scratch
     linearize: bool  # If not, only the cost is wanted.
     cost: Array  # (K,)
     gradient: Array  # (K, 4 d)
@@ -44,7 +44,7 @@ class Batch:
         """`which` lists the intervals. `out` may give zeroed arrays for their gradients and Hessians."""
         size = 2 * states.shape[1] * linearize
         gradient, hessian = out or (np.zeros((len(which), size)), np.zeros((len(which), size, size)))
-        spans, ends, local, jacobian, cost = _prepare(times, states, which)
+        spans, ends, local, jacobian, cost = _prepare(times, states, which, linearize)
         self.intervals = Intervals(spans, ends, local, jacobian, linearize, cost, gradient, hessian)
         self._tree, self._points = tree, interpolated + 1
         self._T_map_body: Array | None = None
@@ -61,10 +61,10 @@ Factor = Callable[[Batch], None]
 
 
 @kernel
-def _prepare(times: Array, states: Array, which: Array) -> tuple[Array, Array, Array, Array, Array]:
+def _prepare(times: Array, states: Array, which: Array, linearize: bool) -> tuple[Array, Array, Array, Array, Array]:
     count, width = len(which), states.shape[1]
     spans, ends = np.empty((count, 2)), np.empty((count, 2, width))
-    local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 6, 12))
+    local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 7, 12 * linearize))
     for i in range(count):
         for side in range(2):
             spans[i, side] = times[which[i] + side]
@@ -126,15 +126,16 @@ def add_local_residual(at: Intervals, i: int, k: int, weights: gp.Weights, resid
             for q in range(4):
                 hessian[p * d + k, q * d + k] += slopes[p] * slopes[q]
         return
-    jacobian = at.local_jacobian[i]
+    row = at.local_jacobian[i, 6]
     for p in range(12):
-        slope = gp.blend_gradient(jacobian, weights, k, p)
-        if slope != 0:
-            row = p // 3 * d + p % 3
-            gradient[row] += slope * residual
+        row[p] = gp.blend_gradient(at.local_jacobian[i], weights, k, p)
+    for p in range(12):
+        if row[p] != 0:
+            variable = p // 3 * d + p % 3
+            gradient[variable] += row[p] * residual
             for block in range(4):
                 for c in range(3):
-                    hessian[row, block * d + c] += slope * gp.blend_gradient(jacobian, weights, k, 3 * block + c)
+                    hessian[variable, block * d + c] += row[p] * row[3 * block + c]
 
 
 class Point(NamedTuple):

@@ -3,15 +3,16 @@
 import bisect
 import math
 
+import numpy as np
+
 from steap_ros.compiled import Array
-from steap_ros.geometry import se2
 
 
 class History:
     """Stamped vectors of the last `span` seconds. The elements marked `angular` are kept unwrapped."""
 
     def __init__(self, angular: Array, span: float = 5.0) -> None:
-        self._angular, self._span = angular, span
+        self._turns, self._span = 2 * math.pi * angular, span
         self._stamps: list[float] = []
         self._values: list[Array] = []
 
@@ -26,8 +27,7 @@ class History:
             return
         value = value.astype(float)
         if self._values:
-            last = self._values[-1][self._angular]
-            value[self._angular] = last + se2.wrap(value[self._angular] - last)
+            value -= self._turns * np.rint((value - self._values[-1]) / (2 * math.pi))
         self._stamps.append(stamp)
         self._values.append(value)
         while len(self._stamps) > 2 and self._stamps[1] < stamp - self._span:
@@ -39,8 +39,8 @@ class History:
 
     def at(self, stamp: float) -> Array:
         """The value interpolated at `stamp`; outside the span, the nearest one."""
+        if not self._stamps[0] < stamp < self._stamps[-1]:
+            return self._values[0 if stamp <= self._stamps[0] else -1]
         after = bisect.bisect_left(self._stamps, stamp)
-        if after in (0, len(self._stamps)):
-            return self._values[max(after - 1, 0)]
         fraction = (stamp - self._stamps[after - 1]) / (self._stamps[after] - self._stamps[after - 1])
         return self._values[after - 1] + fraction * (self._values[after] - self._values[after - 1])

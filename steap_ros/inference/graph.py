@@ -12,7 +12,7 @@ from steap_ros.compiled import Array
 from steap_ros.factors.intervals import Batch, Factor, Intervals
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.solver import new_solver
-from steap_ros.inference.steps import damp_and_scale, relinearize, trial
+from steap_ros.inference.steps import damp_and_scale, largest, relinearize, splice, tally, trial
 from steap_ros.robot.kinematics import Tree
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -105,12 +105,12 @@ class FactorGraph:
         now, end, damping, cost = self.now, len(self.times) - 1, _LEAST_DAMPING, 0.0
         for iteration in range(iterations if end else 0):
             step = self._solve(damping) - self.states
-            sizes, settled = np.abs(step).max(axis=1), True
-            if now and (iteration == 0 or self.extras or sizes[: now + 1].max() > _RELINEARIZE):
+            (of_past, of_all), settled = largest(step, now), True
+            if now and (iteration == 0 or self.extras or of_past > _RELINEARIZE):
                 before, after, _ = self._descend(step, 0, now)  # Without a past, the first state is given.
                 settled = before - after < 0.5
             before, cost, share = self._descend(step, now, end) if now < end else (0.0, 0.0, 1.0)
-            if sizes.max() < (small if share == 1 else _RELINEARIZE):
+            if of_all < (small if share == 1 else _RELINEARIZE):
                 break
             if share < 1:
                 damping = max(damping, 0.1) * (4 if share else 30)
@@ -152,20 +152,16 @@ class FactorGraph:
 
         Returns the costs before and after, and the share.
         """
-        count, extras = len(self.times), self.extras if first < self.now else None
+        extras, times = self.extras if first < self.now else None, np.concatenate([self.times, self.times])
         for share in (1.0, 0.5, 0.2):
             states, which, moved = trial(self.states, step, share, first + (first == self.now), end, first, self._costs)
-            costs = self._costs.copy()
-            if len(which):
-                found = self._evaluate(np.concatenate([self.times, self.times]), states, which, False).cost
-                self._costs[which[moved:] - count] = costs[which[moved:] - count] = found[moved:]
-                costs[which[:moved]] = found[:moved]
-            before, after = sum(self._costs[first:end].tolist()), sum(costs[first:end].tolist())
+            found = self._evaluate(times, states, which, False).cost if len(which) else times[:0]
+            costs, before, after = tally(self._costs, which, moved, found, first, end)
             if extras:
                 before += extras.cost(self._keys, self.states, 0.0)
                 after += extras.cost(self._keys, states, share)
             if after <= before:
-                self.states, self._costs, costs[end] = states[:count], costs, math.nan
+                self.states, self._costs, costs[end] = states[: len(costs)], costs, math.nan
                 if extras:
                     extras.accept(share)
                 return before, after, share
@@ -187,11 +183,12 @@ class FactorGraph:
         self._changed[intervals], self._costs[intervals] = True, math.nan
 
     def _splice(self, first: int, end: int, times: Array, states: Array) -> None:
-        def put(old: Array, new: Array) -> Array:
-            return np.concatenate([old[:first], new, old[end:]])
-
-        keys, self._next_key = np.arange(self._next_key, self._next_key + len(times)), self._next_key + len(times)
-        self.times, self._keys = put(self.times, times), put(self._keys, keys)
-        self.states, self._linearized = put(self.states, states), put(self._linearized, states)
-        self._changed, self._costs = put(self._changed, keys > 0), put(self._costs, times)
-        self._invalidate(slice(max(first - 1, 0), max(first + len(times), 1)))
+        self.times, self.states, self._linearized, self._keys, self._changed, self._costs = splice(
+            (self.times, self.states, self._linearized, self._keys, self._changed, self._costs),
+            first,
+            end,
+            np.ascontiguousarray(times, dtype=float),
+            np.ascontiguousarray(states),
+            self._next_key,
+        )
+        self._next_key += len(times)

@@ -6,6 +6,8 @@ import numpy as np
 
 from steap_ros.compiled import Array, kernel, leaf
 
+Columns = tuple[Array, Array, Array, Array, Array, Array]  # times, states, linearized, keys, changed, costs
+
 _NEGLIGIBLE = 1e-4  # A step that has died down to this is not followed farther along the chain.
 
 
@@ -64,3 +66,49 @@ def trial(
     for i in range(first, high):
         which[total], total = count + i, total + math.isnan(costs[i])
     return both, which[:total], moved
+
+
+@kernel
+def tally(costs: Array, which: Array, moved: int, found: Array, first: int, end: int) -> tuple[Array, float, float]:
+    """File the costs `found` for a `trial`. Returns the moved states' costs, and the two sums over a range."""
+    for n in range(moved, len(which)):
+        costs[which[n] - len(costs)] = found[n]
+    trial_costs, before, after = costs.copy(), 0.0, 0.0
+    for n in range(moved):
+        trial_costs[which[n]] = found[n]
+    for i in range(first, end):
+        before, after = before + costs[i], after + trial_costs[i]
+    return trial_costs, before, after
+
+
+@leaf
+def largest(step: Array, now: int) -> tuple[float, float]:
+    """The largest change of a configuration up to the state `now`, and of any."""
+    so_far, of_past = 0.0, 0.0
+    for i in range(len(step)):
+        for k in range(step.shape[1] // 2):
+            so_far = max(so_far, abs(step[i, k]))
+        of_past = so_far if i <= now else of_past
+    return of_past, so_far
+
+
+@kernel
+def splice(old: Columns, first: int, end: int, times: Array, states: Array, key: int) -> Columns:
+    """Put new states, with keys from `key` up, in place of those from `first` to `end`."""
+    count, width = len(old[0]) - (end - first) + len(times), states.shape[1]
+    stamps, current, linearized = np.empty(count), np.empty((count, width)), np.empty((count, width))
+    keys, changed, costs = np.empty(count, np.int64), np.empty(count, np.bool_), np.empty(count)
+    for i in range(count):
+        n = i - first
+        if 0 <= n < len(times):
+            stamps[i], keys[i] = times[n], key + n
+            for k in range(width):
+                current[i, k] = linearized[i, k] = states[n, k]
+        else:
+            j = i if n < 0 else end + n - len(times)
+            stamps[i], keys[i], changed[i], costs[i] = old[0][j], old[3][j], old[4][j], old[5][j]
+            for k in range(width):
+                current[i, k], linearized[i, k] = old[1][j, k], old[2][j, k]
+        if -1 <= n < len(times) or i == first == 0:
+            changed[i], costs[i] = True, math.nan
+    return stamps, current, linearized, keys, changed, costs

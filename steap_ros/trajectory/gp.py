@@ -43,7 +43,7 @@ def _set_column(jacobian: Array, row: int, column: int, planar: complex, angular
 
 @leaf
 def to_local(a: Array, b: Array, local: Array, jacobian: Array) -> None:
-    """Fill `local`, (2, d), with xi and its rate at b; and `jacobian`, (6, 12), for the base's part."""
+    """Fill `local`, (2, d), with xi and its rate at b; and `jacobian`, (6, 12), for the base's part, unless empty."""
     d = len(a) // 2
     for k in range(3, d):
         local[0, k], local[1, k] = b[k] - a[k], b[d + k]
@@ -55,7 +55,7 @@ def to_local(a: Array, b: Array, local: Array, jacobian: Array) -> None:
     _set_column(local.T, 0, 1, w.conjugate() * v + omega * dw * offset, omega)
 
     rate_by_phi = dw.conjugate() * v + omega * ddw * offset
-    for column in range(12):
+    for column in range(jacobian.shape[1]):
         d_offset, d_phi, d_v, d_omega = 0j, 0.0, 0j, 1.0 * (column == 11)
         if column in (0, 1, 6, 7):
             d_offset = (to_a if column % 2 == 0 else 1j * to_a) * (1.0 if column > 2 else -1.0)

@@ -68,7 +68,7 @@ class Trajectory:
 @kernel
 def _interpolate(times: Array, states: Array, queries: Array) -> Array:
     d = states.shape[1] // 2
-    result, local, jacobian = np.empty((len(queries), 2 * d)), np.empty((2, d)), np.empty((6, 12))
+    result, local, jacobian = np.empty((len(queries), 2 * d)), np.empty((2, d)), np.empty((6, 0))
     i, prepared = 0, -1
     for n in range(len(queries)):
         while i > 0 and queries[n] < times[i]:
