@@ -6,6 +6,8 @@ depend on expected ranges, never on measured ones. That keeps noise of any size 
 
 Slopes are secants between poses some cells apart, not surface normals. They see the edges of things,
 which is most of what a noisy sensor has to go on, and they do not take a staircase of cells for one.
+Among things smaller than their span they say nothing. There a sharp return is held against the nearest
+surface instead, as in plain ICP.
 """
 
 import math
@@ -13,12 +15,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.compiled import Array, inline, kernel, leaf
+from steap_ros.localization.nearest import against_field
 from steap_ros.mapping.field import Field, sample
 
 _FARTHEST = 50.0  # metres
 _STEP = 3.4  # the height of a step of the grid, in units of the map's accuracy
 _LEAST_ROUGHNESS = 0.005  # metres
+_RAGGED = 2.0  # steps; a secant that bends more than this is among clutter
+_TILT = 0.25  # twice the usual error of the field's gradient, in radians
 _TRUSTED = 3.0  # sigmas, beyond which a ray's weight falls off quickly
 _THROUGH = 5.0  # sigmas too long
 
@@ -144,27 +149,46 @@ def secants(beams: Beams, pose: Array, expected: Array, span: Array, noise: floa
 
 
 @kernel
-def weigh(beams: Beams, expected: Array, slopes: Array, bends: Array, span: Array, doubt: Array, noise: float) -> Fit:
+def weigh(
+    beams: Beams, pose: Array, expected: Array, slopes: Array, bends: Array, span: Array, doubt: Array, noise: float
+) -> Fit:
     """The robust normal equations, at a pose that may still be wrong by about `doubt`, (3,)."""
     hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
     returns = on_surfaces = through_walls = 0
+    roughness, step = max(1.5 * beams.accuracy, _LEAST_ROUGHNESS), _STEP * beams.accuracy
     for i in range(len(expected)):
         mean, variance = _cut_off(expected[i], beams.cut, noise)
-        row, error = slopes[i], beams.inverse[i] - mean
+        row, error, returned = (
+            (slopes[i, 0], slopes[i, 1], slopes[i, 2]),
+            beams.inverse[i] - mean,
+            beams.inverse[i] > beams.cut,
+        )
         per_metre = max(math.sqrt(row[0] ** 2 + row[1] ** 2), expected[i] ** 2)  # of a surface's displacement
-        variance = max(variance, 0.1 * noise**2) + (max(1.5 * beams.accuracy, _LEAST_ROUGHNESS) * per_metre) ** 2
-        variance += max(bends[i, 0], bends[i, 1], bends[i, 2]) ** 2 / 4
-        leeway = (row[0] * doubt[0]) ** 2 + (row[1] * doubt[1]) ** 2 + (row[2] * doubt[2]) ** 2
-        sigmas = error / math.sqrt(max(variance, noise**2) + leeway)
-        if beams.inverse[i] > beams.cut:
-            returns += 1
-            on_surfaces += abs(sigmas) < _TRUSTED
-            through_walls += sigmas < -_THROUGH
+        bend, blur = max(bends[i, 0], bends[i, 1], bends[i, 2]), noise / beams.inverse[i] ** 2
+        variance = max(variance, 0.1 * noise**2) + (roughness * per_metre) ** 2 + bend**2 / 4
+        sigmas = error / math.sqrt(max(variance, noise**2) + _leeway(row, doubt))
+        through_walls += returned and sigmas < -_THROUGH
+        most = step * per_metre
+        false = (min(bends[i, 0], most) / span[0], min(bends[i, 1], most) / span[1], min(bends[i, 2], most) / span[2])
+        if returned and blur < 2 * step and bend > _RAGGED * step * beams.inverse[i] ** 2:
+            distance, row, lever = against_field(
+                beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i]
+            )
+            # The farther that surface, the less surely it is the point's own.
+            error, variance = -distance, roughness**2 + blur**2 + distance**2 / 9
+            sigmas = error / math.sqrt(roughness**2 + blur**2 + _leeway(row, doubt))
+            false = (_TILT, _TILT, _TILT * lever)
+        returns += returned
+        on_surfaces += returned and abs(sigmas) < _TRUSTED
         weight = (_TRUSTED / max(abs(sigmas), _TRUSTED)) ** 4 / variance
-        step = _STEP * beams.accuracy * per_metre
         for p in range(3):
             pull[p] += weight * row[p] * error
-            spurious[p] += weight * (min(bends[i, p], step) / (2 * span[p])) ** 2
+            spurious[p] += weight * false[p] ** 2 / 4
             for q in range(3):
                 hessian[p, q] += weight * row[p] * row[q]
     return Fit(hessian, pull, spurious, returns, on_surfaces, through_walls)
+
+
+@inline
+def _leeway(row: tuple[float, float, float], doubt: Array) -> float:
+    return (row[0] * doubt[0]) ** 2 + (row[1] * doubt[1]) ** 2 + (row[2] * doubt[2]) ** 2

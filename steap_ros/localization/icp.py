@@ -6,7 +6,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
-from steap_ros.geometry import se2, se3
+from steap_ros.geometry import se2
 from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
 from steap_ros.localization.nearest import approach
 from steap_ros.mapping.field import Map
@@ -20,6 +20,7 @@ UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrai
 _MOST_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
 _GOOD_FIT = 0.85
 _LEAST_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
+_MOST_LAST_STEP = 5.0  # sigmas
 _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
 
 
@@ -74,7 +75,7 @@ def _above_the_floor(world: Map, rays: Rays, T_base_sensor: Array) -> Rays:
 
 class _Problem:
     def __init__(self, world: Map, rays: Rays, T_base_sensor: Array) -> None:
-        self._rays, self._T_base_sensor, self._accuracy = rays, T_base_sensor, world.accuracy
+        self._rays = rays
         cut = 1 / rays.reach
         self._beams = Beams(
             T_base_sensor[:3, 3].copy(),
@@ -89,10 +90,8 @@ class _Problem:
         self._least_span = reach * np.array([1, 1, np.clip(self._beams.inverse.mean(), 0.15, 0.6)])
 
     def approach(self, pose: Array, covariance: Array) -> Array:
-        rays = self._rays.select(np.isfinite(self._rays.ranges))
-        points_base = se3.apply(self._T_base_sensor, rays.directions * rays.ranges[:, None])
-        sigmas = rays.noise * rays.ranges**2
-        return approach(self._beams.field, pose, points_base, sigmas, np.linalg.inv(covariance))
+        beams, rays, prior = self._beams, self._rays, np.linalg.inv(covariance)
+        return approach(beams.field, pose, beams.origin, beams.directions, rays.ranges, float(rays.noise), prior)
 
     def refine(self, pose: Array, guess: Array, guess_covariance: Array) -> Alignment:
         """Gauss-Newton, held near the guess, with secants that shorten as the doubt about the pose shrinks."""
@@ -107,7 +106,7 @@ class _Problem:
             if (np.abs(wanted - span) > 0.4 * wanted).any() or (np.abs(pose - anchor) > 0.5 * span).any():
                 anchor, span = pose, wanted
                 slopes, bends = secants(beams, pose, expected, span, noise)
-            fit = weigh(beams, expected, slopes, bends, span, doubt, noise)
+            fit = weigh(beams, pose, expected, slopes, bends, span, doubt, noise)
             information, pull = _genuine(fit)
             covariance = np.linalg.inv(information + prior)
             step, sigma = covariance @ (pull + prior @ (guess - pose)), np.sqrt(covariance.diagonal())
@@ -116,12 +115,15 @@ class _Problem:
             pose, doubt = pose + step, np.minimum(doubt, np.maximum(0.35 * doubt, sigma + np.abs(step) / 2))
 
         covariance = np.linalg.inv(information + np.eye(3) / UNKNOWN_VARIANCE)
-        pose = pose + covariance @ (pull + (guess - pose) / UNKNOWN_VARIANCE)
+        step = covariance @ (pull + (guess - pose) / UNKNOWN_VARIANCE)
+        # This last step, without the guess's hold, is only as good as the slopes are.
+        converged = step @ np.linalg.solve(covariance + np.diag(span**2), step) < _MOST_LAST_STEP**2
+        pose = pose + step
         pose[2] = se2.wrap(pose[2])
         # The map's own error is shared by neighbouring rays, so it does not average out.
-        covariance += np.diag([1.0, 1.0, 0.25]) * (self._accuracy / 2) ** 2
+        covariance += np.diag([1.0, 1.0, 0.25]) * (beams.accuracy / 2) ** 2
         returns = max(fit.returns, 1)
-        return Alignment(pose, covariance, fit.on_surfaces / returns, fit.through_walls / returns)
+        return Alignment(pose, covariance, converged * fit.on_surfaces / returns, fit.through_walls / returns)
 
 
 def _genuine(fit: Fit) -> tuple[Array, Array]:

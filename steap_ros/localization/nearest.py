@@ -4,30 +4,48 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.compiled import Array, inline, kernel
 from steap_ros.mapping.field import Field, sample
 
 _SCALES = (0.4, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.05)  # of the Cauchy loss at each step, in metres
 
 
-def approach(field: Field, pose: Array, points_base: Array, sigmas: Array, prior_information: Array) -> Array:
-    """A pose near `pose` that puts (N, 3) points, good to (N,) `sigmas` metres, roughly on surfaces."""
+def approach(
+    field: Field, pose: Array, origin: Array, directions: Array, ranges: Array, noise: float, prior: Array
+) -> Array:
+    """A pose near `pose` that puts the ends of (N, 3) rays in the base's frame roughly on surfaces.
+
+    `noise` is that of inverse range, and `prior` the (3, 3) information that damps each step.
+    """
     for scale in _SCALES:
-        hessian, gradient = _normal_equations(field, pose, points_base, sigmas, scale)
-        pose = pose - np.linalg.solve(hessian + prior_information, gradient)
+        hessian, gradient = _normal_equations(field, pose, origin, directions, ranges, noise, scale)
+        pose = pose - np.linalg.solve(hessian + prior, gradient)
     return pose
 
 
-@kernel
-def _normal_equations(field: Field, pose: Array, points: Array, sigmas: Array, scale: float) -> tuple[Array, Array]:
-    hessian, gradient = np.zeros((3, 3)), np.zeros(3)
+@inline
+def against_field(
+    field: Field, pose: Array, origin: Array, direction: Array, length: float
+) -> tuple[float, tuple[float, float, float], float]:
+    """The field's value at a ray's end, its derivative by the pose, and the end's distance from the base."""
+    x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    for i in range(len(points)):
-        dx, dy = cos * points[i, 0] - sin * points[i, 1], sin * points[i, 0] + cos * points[i, 1]
-        distance, gx, gy, _ = sample(field, pose[0] + dx, pose[1] + dy, points[i, 2])
-        row, weight = (gx, gy, gy * dx - gx * dy), 1 / (scale**2 + sigmas[i] ** 2 + distance**2 / 4)
-        for p in range(3):
-            gradient[p] += weight * row[p] * distance
-            for q in range(3):
-                hessian[p, q] += weight * row[p] * row[q]
+    dx, dy = cos * x - sin * y, sin * x + cos * y
+    distance, gx, gy, _ = sample(field, pose[0] + dx, pose[1] + dy, origin[2] + length * direction[2])
+    return distance, (gx, gy, gy * dx - gx * dy), math.sqrt(x * x + y * y)
+
+
+@kernel
+def _normal_equations(
+    field: Field, pose: Array, origin: Array, directions: Array, ranges: Array, noise: float, scale: float
+) -> tuple[Array, Array]:
+    hessian, gradient = np.zeros((3, 3)), np.zeros(3)
+    for i in range(len(ranges)):
+        if math.isfinite(ranges[i]):
+            distance, row, _ = against_field(field, pose, origin, directions[i], ranges[i])
+            weight = 1 / (scale**2 + (noise * ranges[i] ** 2) ** 2 + distance**2 / 4)
+            for p in range(3):
+                gradient[p] += weight * row[p] * distance
+                for q in range(3):
+                    hessian[p, q] += weight * row[p] * row[q]
     return hessian, gradient

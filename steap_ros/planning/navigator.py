@@ -202,8 +202,9 @@ class Navigator:
         if loop.is_closing and has_settled(error, self.inputs.velocity(), self._settings):
             self._enter(task, Phase.CONFIRMING, now, task.setback)
             return None
-        left = float((np.abs(np.diff(estimator.graph.plan.configurations, axis=0)) @ self.robot.levers).sum())
-        if left < task.least_left - 0.05:
+        # The time left tells of progress until the horizon is at its shortest, and the distance after that.
+        left = estimator.graph.plan.duration + 2 * min(float(np.abs(error) @ self.robot.levers), 1.0)
+        if left < task.least_left - 0.1:
             # A new plan is a new yardstick, but it is not progress.
             task.since, task.least_left = task.since if math.isinf(task.least_left) else now, left
         if now - task.since > self._settings.patience:

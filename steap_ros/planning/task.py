@@ -44,7 +44,7 @@ class Task:
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
     attempts: int = 0  # the plans made, at rest or on the way
-    least_left: float = math.inf  # the least motion, or doubt, that was left in this phase, in metres
+    least_left: float = math.inf  # the least that was left in this phase: of the way, or of doubt
     setback: str = ""  # why it last had to stop
 
     def timings(self) -> dict[str, float]:
