@@ -131,6 +131,6 @@ def _genuine(fit: Fit) -> tuple[Array, Array]:
     level = fit.spurious[0] + fit.spurious[1]
     scale = np.sqrt(np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6)
     signal, directions = np.linalg.eigh(fit.hessian / np.outer(scale, scale))
-    kept = np.where(signal > _LEAST_SIGNAL, 1 - 1 / np.maximum(signal, 1), 0.0)
+    kept = 1 - _LEAST_SIGNAL / np.maximum(signal, _LEAST_SIGNAL)
     outward = scale[:, None] * directions
     return (outward * (kept * signal)) @ outward.T, outward @ (kept * (directions.T @ (fit.pull / scale)))

@@ -8,6 +8,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
+from steap_ros.localization.icp import UNKNOWN_VARIANCE
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.estimator import Estimator
 from steap_ros.settings import PlannerSettings
@@ -20,7 +21,8 @@ _LEAST_POSES = 4
 class Verdict(Enum):
     THERE = auto()
     ELSEWHERE = auto()
-    UNSURE = auto()
+    UNSURE = auto()  # More poses will help.
+    UNKNOWABLE = auto()  # The poses leave a direction open.
 
 
 def _shares(error: Array, settings: PlannerSettings) -> Array:
@@ -51,7 +53,10 @@ def judge_arrival(
         joint = f", with a joint off by {shares[2] * settings.joint_tolerance:.3f}" if shares[2] > _ACCEPT else ""
         return Verdict.ELSEWHERE, f"the robot stopped {where}{joint}"
     if (shares + doubt > 1).any():
-        return (Verdict.UNSURE, f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm")
+        # The few poses that seem to close an open direction mostly repeat the localizer's own guess.
+        is_open = np.mean([pose.covariance.trace() > UNKNOWN_VARIANCE / 10 for pose in poses]) > 0.3
+        message = f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm"
+        return Verdict.UNKNOWABLE if is_open else Verdict.UNSURE, message
 
     # The mean of the raw poses. Along a direction that they leave open, it stays at the estimate.
     information, pull = np.eye(3) / settings.goal_tolerance**2, np.zeros(3)

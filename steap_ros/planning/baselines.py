@@ -8,6 +8,7 @@ from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.navigator import Drive, Navigator
 from steap_ros.planning.steap import Steap
 from steap_ros.planning.task import Task
+from steap_ros.trajectory.timing import SHORTEST
 from steap_ros.trajectory.trajectory import Trajectory
 
 _ITERATIONS = 60
@@ -18,8 +19,19 @@ class Slap(Steap):
 
     def update(self, stamp: float) -> None:
         self._estimator.advance(stamp)
-        self._estimator.restart_from_latest_pose()
+        if not self._averages():
+            self._estimator.restart_from_latest_pose()
         self._graph.optimize(_ITERATIONS)
+
+    def _averages(self) -> bool:
+        return False
+
+
+class SettlingSlap(Slap):
+    """In its last second it averages poses as STEAP does. On raw ones it could never come to rest."""
+
+    def _averages(self) -> bool:
+        return self._graph.plan.duration <= SHORTEST + 1e-3
 
 
 class OpenLoop(Steap):
@@ -31,9 +43,7 @@ class OpenLoop(Steap):
 
 
 class SlapNavigator(Navigator):
-    """At rest it averages poses as STEAP does, so that it can confirm its arrival."""
-
-    loop_type = Slap
+    loop_type = SettlingSlap
 
 
 class OpenLoopNavigator(Navigator):

@@ -56,7 +56,7 @@ def plan(
     roomy = 0.4 * clearance(np.array([start, goal]), settings.margin)[0].min()
     fault, found = Fault("the base can get there, but no collision-free path was found for the arm"), list[Plan]()
     interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
-    for tried, path in enumerate(seeds(clearance, start, goal, margin_for(settings, sigma)), start=1):
+    for tried, path in enumerate(seeds(clearance, start, goal, margin_for(settings, sigma), found), start=1):
         objective = Objective(clearance, settings, path[-1], interpolated, sigma)
         result = _refine(time_path(path, objective.speeds(path), robot.acceleration, size), objective, size)
         if isinstance(result, Fault):

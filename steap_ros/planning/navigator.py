@@ -166,7 +166,7 @@ class Navigator:
                 self.end(Reason.ARRIVED, message)
             elif verdict is Verdict.ELSEWHERE:
                 self._enter(task, Phase.WAITING, now, message)
-            elif estimator.position_sigma < 0.985 * task.least_left:  # Waiting still helps.
+            elif verdict is Verdict.UNSURE and estimator.position_sigma < 0.985 * task.least_left:
                 task.least_left, task.since = estimator.position_sigma, now
             elif now - task.since > self._settings.patience:
                 raise TaskError(Reason.UNCONFIRMED, message)

@@ -1,6 +1,6 @@
 """Collision-free whole-body paths for the optimizer to start from."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sized
 
 import numpy as np
 
@@ -11,9 +11,10 @@ from steap_ros.planning.lattice import AVOID_RADIUS, search_base
 from steap_ros.planning.paths import least_gap, repair, shorten
 
 
-def seeds(clearance: Clearance, start: Array, goal: Array, margin: float) -> Iterator[Array]:
+def seeds(clearance: Clearance, start: Array, goal: Array, margin: float, found: Sized = ()) -> Iterator[Array]:
     """Yield dense (M, d) paths, the likeliest first. Each ends at `goal`, give or take whole turns.
 
+    The slow, fine search is left out once the caller has put a plan in `found`.
     Raises `TaskError` if the base has no way to the goal at all.
     """
     robot, rng = clearance.robot, np.random.default_rng(0)
@@ -31,6 +32,8 @@ def seeds(clearance: Clearance, start: Array, goal: Array, margin: float) -> Ite
     for fine in (False, True):
         avoid = np.empty((0, 2))
         for attempt, joints in enumerate(postures if fine else [*postures, postures[0]]):
+            if fine and len(found):
+                return
             if attempt == len(postures) and not len(avoid):
                 break
             poses = search_base(clearance, start, goal, joints, fine, avoid)
