@@ -22,7 +22,7 @@
       goal_tolerance: 0.05            # How near to the goal the base must surely be, m
       yaw_tolerance: 0.05             # The same for its heading, rad
       joint_tolerance: 0.02           # The same for each joint, rad or m
-      odometry_noise: 0.025           # Odometry's error after 1 m or 1 rad, one sigma
+      odometry_error: 0.013           # The share of a motion by which odometry is off, one sigma
       pose_timeout: 1.0               # Without a pose for this long, the robot stops, s
       patience: 10.0                  # How long a goal waits for missing input or for progress, s
     hardware:

@@ -48,7 +48,7 @@ class PlannerSettings(Model):
     goal_tolerance: float = _setting(0.05, 0.005, 1, "How near to the goal the base must surely be, m")
     yaw_tolerance: float = _setting(0.05, 0.005, 1, "The same for its heading, rad")
     joint_tolerance: float = _setting(0.02, 0.001, 1, "The same for each joint, rad or m")
-    odometry_noise: float = _setting(0.025, 0.001, 1, "Odometry's error after 1 m or 1 rad, one sigma")
+    odometry_error: float = _setting(0.013, 0.001, 1, "The share of a motion by which odometry is off, one sigma")
     pose_timeout: float = _setting(1.0, 0.1, 60, "Without a pose for this long, the robot stops, s")
     patience: float = _setting(10.0, 1, 600, "How long a goal waits for missing input or for progress, s")
 

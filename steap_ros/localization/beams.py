@@ -156,7 +156,6 @@ def weigh(
     hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
     returns = on_surfaces = through_walls = 0
     roughness, step = max(1.5 * beams.accuracy, _LEAST_ROUGHNESS), _STEP * beams.accuracy
-    on_edge = (1 + min(step / beams.field.resolution, 1.0)) / 8  # An edge is less sure on a map of cells.
     for i in range(len(expected)):
         mean, variance = _cut_off(expected[i], beams.cut, noise)
         row, error, returned = (
@@ -166,7 +165,7 @@ def weigh(
         )
         per_metre = max(math.sqrt(row[0] ** 2 + row[1] ** 2), expected[i] ** 2)  # of a surface's displacement
         bend, blur = max(bends[i, 0], bends[i, 1], bends[i, 2]), noise / beams.inverse[i] ** 2
-        variance = max(variance, 0.1 * noise**2) + (roughness * per_metre) ** 2 + bend**2 * on_edge
+        variance = max(variance, 0.1 * noise**2) + (roughness * per_metre) ** 2 + bend**2 / 4
         sigmas = error / math.sqrt(max(variance, noise**2) + _leeway(row, doubt))
         through_walls += returned and sigmas < -_THROUGH
         most = step * per_metre

@@ -32,6 +32,7 @@ _SLIP = 0.25  # variance a second of where the robot is, against where it was to
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
+_WALK_SIGMA = 0.006  # odometry's random error after a metre or a radian
 _TREND = 1.0  # seconds
 _CREEP_SIGMA = 0.0007  # how far a base may move unnoticed in a second, metres or radians
 
@@ -179,7 +180,9 @@ class Estimator:
         x, y, yaw = (self._odometry.at(stamp) - self._odometry.at(stamp - _TREND)) * seconds / _TREND
         distance, turn = 0.9 * math.hypot(x, y) + 0.1 * distance, 0.9 * abs(yaw) + 0.1 * turn
         travel = np.array([distance + 0.1 * turn, distance + 0.1 * turn, turn + 0.3 * distance])
-        return self._settings.odometry_noise**2 * travel + _CREEP_SIGMA**2 * seconds
+        # It adds to the error that is there already, so a sigma grows with the distance and not with its root.
+        sigma = np.array([self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])])
+        return (2 * self._settings.odometry_error * sigma + _WALK_SIGMA**2) * travel + _CREEP_SIGMA**2 * seconds
 
     def _enter(self, pose: PoseMeasurement, predicted: Array) -> None:
         """A pose may disagree with the estimate by as much as the two covariances together explain."""
