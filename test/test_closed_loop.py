@@ -51,15 +51,16 @@ def test_a_goal_where_the_robot_is_succeeds(tmp_path):
     assert record.ruling.success and motion_between(record, 0, 99) < 0.05
 
 
-def test_the_horizon_stretches_for_a_slow_robot(tmp_path, monkeypatch):
+@pytest.mark.parametrize(("share", "n_dyn", "longer"), [(0.3, 0.0, 1.3), (0.7, 0.1, 1.0)])
+def test_the_horizon_stretches_for_a_weak_drive(tmp_path, monkeypatch, share, n_dyn, longer):
     def tick(self):
-        command, self.command = self.command, 0.3 * self.command
+        command, self.command = self.command, share * self.command
         Simulator.tick(self)
         self.command = command
 
-    usual = closed_loop.run(scenario(tmp_path), Settings(), 0).summary()
-    slow = run_with(monkeypatch, scenario(tmp_path), tick=tick).summary()
-    assert slow["success"] and slow["duration_s"] > 1.3 * usual["duration_s"]
+    task = scenario(tmp_path, noise={"n_dyn": n_dyn, "n_cam": 0.01})
+    usual, slow = closed_loop.run(task, Settings(), 0).summary(), run_with(monkeypatch, task, tick=tick).summary()
+    assert slow["success"] and slow["duration_s"] > longer * usual["duration_s"]
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):

@@ -68,8 +68,8 @@ def standing(poses, goal=None, solver="chain"):
     return result
 
 
-def noisy_poses(rng, count):
-    return [[(0.1 * step - 0.03, rng.normal(0, [0.03, 0.03, 0.01]))] for step in range(1, count + 1)]
+def noisy_poses(rng, count, age=0.03):
+    return [[(0.1 * step - age, rng.normal(0, [0.03, 0.03, 0.01]))] for step in range(1, count + 1)]
 
 
 def test_forgetting_old_states_changes_nothing(rng, monkeypatch):
@@ -91,7 +91,7 @@ def test_late_and_shuffled_poses_give_the_same_estimate(rng):
 
 
 def test_the_plan_neither_moves_the_estimate_nor_shrinks_its_covariance(rng):
-    poses = noisy_poses(rng, 15)
+    poses = noisy_poses(rng, 15, age=0.0)
     alone, pulled = standing(poses), standing(poses, goal=np.array([9.0, 0, 0, 0, 0]))
     sigma = np.sqrt(alone.graph.covariance().diagonal()[:3])
     assert (np.abs(pulled.configuration - alone.configuration)[:3] < 0.2 * sigma).all()

@@ -27,6 +27,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 _KEPT_STATES, _FORGET_AT_ONCE = 30, 10
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
 _USUAL_SLIP = 0.3  # Wheels that are off by this share of their motion do not make a pose wild.
+_SOMEWHAT_OFF = 4.0  # sigmas of the pose alone
 _MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
@@ -62,6 +63,7 @@ class Estimator:
         self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], d)
         self._waiting: list[PoseMeasurement] = []
         self._latest, self._wild = first, 0
+        self._odometry_error = settings.odometry_error
         self._T_odom_base = self._T_odom_latest = odometry.at(first.stamp)
         self._gap = state_spacing(robot.speed) / 2
         start = self._prior(first.stamp, first.T_map_base, first.covariance, np.zeros(d))
@@ -182,7 +184,7 @@ class Estimator:
         travel = np.array([distance + 0.1 * turn, distance + 0.1 * turn, turn + 0.3 * distance])
         # It adds to the error that is there already, so a sigma grows with the distance and not with its root.
         sigma = np.array([self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])])
-        return (2 * self._settings.odometry_error * sigma + _WALK_SIGMA**2) * travel + _CREEP_SIGMA**2 * seconds
+        return (2 * self._odometry_error * sigma + _WALK_SIGMA**2) * travel + _CREEP_SIGMA**2 * seconds
 
     def _enter(self, pose: PoseMeasurement, predicted: Array) -> None:
         """A pose may disagree with the estimate by as much as the two covariances together explain."""
@@ -194,6 +196,9 @@ class Estimator:
         error[2] = math.remainder(error[2], 2 * math.pi)
         own, together = squared_sigmas(error, pose.covariance), squared_sigmas(error, pose.covariance + predicted)
         self._wild = 0 if together < _GATE**2 else self._wild + 1
+        if not self._wild:  # Poses that keep being somewhat off mean that the wheels slip on this floor.
+            adapted = self._odometry_error * (1.5 if own > _SOMEWHAT_OFF**2 else 0.98)
+            self._odometry_error = max(min(adapted, _USUAL_SLIP), self._settings.odometry_error)
         gate = _GATE / 2 if self._wild else max(_GATE, 1.5 * math.sqrt(own))
         self._pose_factors.add(pose.stamp, pose.T_map_base, pose.covariance, gate)
         graph.touch(pose.stamp)
