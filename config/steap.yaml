@@ -8,6 +8,7 @@
     mapper:
       resolution: 0.03                # A cell's edge in a map built from sensors, m
       bounds: [-5.0, -5.0, 5.0, 5.0]  # The rectangle to map from sensors: x0, y0, x1, y1, m
+      planar: false                   # Build a 2D map from scans, instead of a 3D one
       publish_period: 8.0             # The time between fields while readings keep coming, s
     localizer:
       max_points: 1200                # The most points of one reading that are used

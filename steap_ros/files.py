@@ -79,8 +79,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
                 raise InputError(f"nested deeper than the limit of {MAX_YAML_DEPTH} levels")
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        line = f", line {error.problem_mark.line + 1}" if error.problem_mark else ""
-        raise InputError(f"{path}{line}: {error.problem}") from None
+        number, lines = error.problem_mark.line if error.problem_mark else 0, [*text.split("\n"), ""]
+        # The repr shows what the eye misses: a tab, a no-break space.
+        raise InputError(
+            f"{path}, line {number + 1}: {error.problem}, at {lines[min(number, len(lines) - 1)][:60].rstrip()!r}"
+        ) from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not a text file in YAML") from None
     except ValueError as error:

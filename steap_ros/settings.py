@@ -24,6 +24,7 @@ class MapperSettings(Model):
     bounds: tuple[float, float, float, float] = Field(
         default=(-5.0, -5.0, 5.0, 5.0), description="The rectangle to map from sensors: x0, y0, x1, y1, m"
     )
+    planar: bool = Field(default=False, description="Build a 2D map from scans, instead of a 3D one")
     publish_period: float = _setting(8.0, 0.1, 600, "The time between fields while readings keep coming, s")
 
     @model_validator(mode="after")

@@ -128,7 +128,7 @@ class Peer(Node):
 class OutsideRobot(Peer):
     """A planar2 with sluggish, slipping wheels and frugal drivers. It keeps its last command for ever."""
 
-    def __init__(self, namespace, pose=(2.0, 1.5, 0.3)):
+    def __init__(self, namespace, pose=(2.0, 1.5, 0.3), obeys_arm=True):
         super().__init__(namespace)
         self.pose, self.joints, self.command = np.array(pose), np.array([0.4, -0.3]), np.zeros(5)
         self.least_gap, self.has_moved, self.sends_scans = np.inf, False, True
@@ -140,7 +140,8 @@ class OutsideRobot(Peer):
         self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
         self._initial_pose = self.create_publisher(PoseWithCovarianceStamped, "initialpose", 5)
         self.create_subscription(Twist, "cmd_vel", self._drive, 10)
-        self.create_subscription(Float64MultiArray, "arm_velocity_controller/commands", self._move_arm, 10)
+        if obeys_arm:
+            self.create_subscription(Float64MultiArray, "arm_velocity_controller/commands", self._move_arm, 10)
         self.create_timer(1 / 30, self._step)
         self.create_timer(0.1, self._send_scan)
 
@@ -191,7 +192,7 @@ class OutsideRobot(Peer):
 
     def _send_scan(self):
         self._step()
-        angles = self.pose[2] - np.pi + np.arange(360) * np.pi / 180
+        angles = self.pose[2] + 1e-9 - np.pi + np.arange(360) * np.pi / 180
         directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
         low, high = (WALLS[:, :2] - self.pose[:2]) / directions, (WALLS[:, 2:] - self.pose[:2]) / directions
         enter, leave = np.minimum(low, high).max(axis=2), np.maximum(low, high).min(axis=2)

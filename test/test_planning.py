@@ -123,3 +123,11 @@ def test_later_seeds_take_another_way():
     scene = world(room=[0, 0, 12, 8], boxes=[box(6, 0.75, 0.3, 1.5), box(6, 3.75, 0.3, 2.5), box(6, 7.1, 0.3, 1.8)])
     paths = seeds(Clearance(PLANAR2, scene.to_map(1.0)), np.array([2.0, 2, 0, 0, 0]), np.array([10.0, 3, 0, 0, 0]), 0.2)
     assert {bool(path[np.abs(path[:, 0] - 6).argmin(), 1] > 4) for path in itertools.islice(paths, 3)} == {True, False}
+
+
+def test_a_rigid_robot_keeps_its_joints_through_a_door():
+    scene = world(room=[0, 0, 9, 6], boxes=[box(4.5, 2, 0.1, 4), box(4.5, 5.6, 0.1, 0.8)])
+    start, goal = np.array([2, 1.5, 1.57, 0.3, -0.4]), np.array([7, 1.5, 1.57, 0.3, -0.4])
+    trajectory = plan(scene, start, goal, PLANAR2.rigid(start))
+    assert np.ptp(trajectory.configurations[:, 3:], axis=0).max() < 1e-6
+    assert_drivable(trajectory, scene, PLANAR2, start, goal)

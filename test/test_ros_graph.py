@@ -2,19 +2,23 @@
 
 import os
 import signal
+import subprocess
+import sys
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import TransformStamped, Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from steap_msgs.action import Move
+from steap_msgs.msg import DistanceField
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ros_support import Launch, OutsideRobot, Peer, map_pose, write_map
+from steap_ros.nodes.messages import read_field
 from support import read_summary, read_table, write_scenario
 
 
@@ -172,3 +176,40 @@ def test_a_stopped_clock_stops_the_robot_and_a_stopped_demo_is_no_success(tmp_pa
         os.kill(launch.pids["simulator"], signal.SIGTERM)
         os.kill(launch.pids["simulator"], signal.SIGCONT)
         assert launch.process.wait(30) == 1
+
+
+def test_a_mapper_on_its_own_maps_scans_at_poses_from_tf():
+    settings = [
+        "robot:=planar2",
+        "mapper.planar:=true",
+        "mapper.resolution:=0.05",
+        "mapper.bounds:=[-1.0,-1.0,13.0,8.0]",
+        "mapper.publish_period:=1",
+    ]
+    command = [sys.executable, "-m", "steap_ros.nodes.main", "mapper", "--ros-args", "-r", "__ns:=/mapping"]
+    with subprocess.Popen([*command, *(word for one in settings for word in ("-p", one))]) as mapper:
+        try:
+            with OutsideRobot("mapping", pose=(2.0, 1.5, 0.0)) as robot:
+                tf, pose = robot.create_publisher(TFMessage, "/tf", 10), TransformStamped(child_frame_id="base_link")
+                pose.header.frame_id, pose.transform.translation.x, pose.transform.translation.y = "map", 2.0, 1.5
+
+                def send_pose():
+                    pose.header.stamp = robot.get_clock().now().to_msg()
+                    tf.publish(TFMessage(transforms=[pose]))
+
+                robot.create_timer(0.05, send_pose)
+                fields = robot.collect(DistanceField, "steap/sdf", 1)
+                built = read_field(robot.wait_for(lambda: fields[1:])[0])
+        finally:
+            mapper.terminate()
+    assert built.grid.planar
+    assert built.distance([[3.5, 1.5, 1], [2, 0.6, 0]]) == pytest.approx([0.5, 0.4], abs=0.06)
+    assert built.distance([[7, 1.5, 0]])[0] < 0  # Behind the block, so never seen.
+
+
+def test_a_robot_that_only_obeys_cmd_vel_gets_round_with_its_arm_as_it_is(tmp_path):
+    words = "robot", "robot:=planar2", f"map:={write_map(tmp_path)}"
+    with Launch(tmp_path, *words) as launch, OutsideRobot(launch.namespace, obeys_arm=False) as robot:
+        robot.localize()
+        assert result_of(robot, send(robot, map_pose(7.3, 1.8, 1.5))).reason == "arrived"
+        assert np.abs(robot.pose - [7.3, 1.8, 1.5]).max() < 0.05 and robot.least_gap > 0

@@ -31,9 +31,12 @@ class OccupancyGrid:
         self._offsets = np.zeros((*grid.shape, 2), dtype=np.float32)  # see surfaces.py
 
     @classmethod
-    def for_robot(cls, bounds: tuple[float, float, float, float], resolution: float, robot: Robot) -> "OccupancyGrid":
-        """On the rectangle (x0, y0, x1, y1), from just above the floor to above the robot's reach."""
-        return cls(Grid.around([*bounds[:2], FLOOR], [*bounds[2:], robot.height + HEADROOM], resolution))
+    def for_robot(
+        cls, bounds: tuple[float, float, float, float], resolution: float, robot: Robot, planar: bool = False
+    ) -> "OccupancyGrid":
+        """On the rectangle (x0, y0, x1, y1), planar, or from just above the floor to above the robot's reach."""
+        top = FLOOR if planar else robot.height + HEADROOM
+        return cls(Grid.around([*bounds[:2], FLOOR], [*bounds[2:], top], resolution))
 
     def fuse(self, rays: Rays, T_map_sensor: Array) -> None:
         """Add one reading, taken from a (4, 4) pose."""

@@ -6,7 +6,7 @@ from typing import Annotated, Literal
 
 import numpy as np
 from PIL import Image
-from pydantic import BaseModel, ConfigDict, Field
+from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
@@ -27,7 +27,7 @@ class _Header(BaseModel):
     negate: bool
     occupied_thresh: _Share
     free_thresh: _Share
-    mode: Literal["trinary", "scale", "raw"] = "trinary"
+    mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda text: str(text).lower())] = "trinary"
 
 
 def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:

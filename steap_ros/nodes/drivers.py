@@ -18,9 +18,13 @@ class GenericDriver:
         self._base = node.create_publisher(TwistStamped if self._stamped else Twist, "cmd_vel", 1)
         self._arm = node.create_publisher(Float64MultiArray, "arm_velocity_controller/commands", 1)
 
-    def is_connected(self) -> bool:
+    def has_base(self) -> bool:
         """Whether anything listens to the base's commands."""
         return bool(self._base.get_subscription_count())
+
+    def has_arm(self) -> bool:
+        """Whether anything listens to the arm's."""
+        return bool(self._arm.get_subscription_count())
 
     def send(self, velocity: Array) -> None:
         """(d,) the base's twist and the joints' speeds."""

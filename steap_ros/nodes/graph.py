@@ -107,7 +107,11 @@ def _simulation(arguments: dict[str, str]) -> tuple[Path, NodeSpec, list[NodeSpe
     mapper = NodeSpec("mapper", {"map": path})
     if survey:
         # One field, when the survey is over: a goal on half a map would only fail.
-        parameters = {"mapper.bounds": list(survey_bounds(scenario)), "mapper.publish_period": 600.0}
+        parameters = {
+            "mapper.bounds": list(survey_bounds(scenario)),
+            "mapper.publish_period": 600.0,
+            "mapper.planar": False,
+        }
         topics = ("depth/image_raw", "depth/camera_info", "scan", "points", "joint_states")
         mapper = NodeSpec("mapper", parameters, {topic: f"survey/{topic}" for topic in topics})
     elif not arguments["map"]:

@@ -3,7 +3,7 @@
 import time
 from typing import Any
 
-from std_msgs.msg import Empty
+from std_msgs.msg import Bool
 from steap_msgs.msg import Trajectory
 
 from steap_ros.control.tracker import Tracker
@@ -28,7 +28,7 @@ class HardwareNode(SteapNode):
         self._tracker = Tracker(self._robot, self.settings)
         self._tracker.warm_up()
         self._driver = DRIVERS[name](self, self._robot)
-        self._ready = self.create_publisher(Empty, "steap/hardware_ready", 1)
+        self._ready = self.create_publisher(Bool, "steap/hardware_ready", 1)
         self.listen(Trajectory, "steap/trajectory", self._follow, sensor_qos(1))
         follow_odometry(self, self._tracker.add_odometry)
         follow_joints(self, self._robot, self._tracker.add_joints)
@@ -51,8 +51,8 @@ class HardwareNode(SteapNode):
 
     def _follow(self, message: Trajectory) -> None:
         # DDS can take seconds to connect two nodes. The planner starts only once this answer comes.
-        if self._driver.is_connected():
-            self._ready.publish(Empty())
+        if self._driver.has_base():
+            self._ready.publish(Bool(data=self._driver.has_arm()))
         try:
             self._tracker.follow(read_trajectory(message, self.settings.frames.odom, self._robot.joint_names))
         except InputError:

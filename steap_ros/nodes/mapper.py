@@ -38,13 +38,13 @@ class MapperNode(SteapNode):
             self._publish(load_map(path, self._robot.height + HEADROOM), self.now())
             return
         settings = self.settings.mapper
-        self._occupancy = OccupancyGrid.for_robot(settings.bounds, settings.resolution, self._robot)
+        self._occupancy = OccupancyGrid.for_robot(settings.bounds, settings.resolution, self._robot, settings.planar)
         self._waiting: deque[tuple[float, float, str, Rays]] = deque(maxlen=200)
         self._unpublished_since = self._last_arrival = self._newest = math.inf
         self._joints = History(self._robot.angular[3:])
         follow_joints(self, self._robot, self._joints.add)
         self._tf = Listener(self)
-        RangeSensors(self, self._receive, lambda topic, stamp: True, queue=100)
+        RangeSensors(self, self._receive, lambda topic, stamp: topic == "scan" or not settings.planar, queue=100)
         self.create_timer(0.1, self._work)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:

@@ -6,7 +6,7 @@ from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from std_msgs.msg import Empty
+from std_msgs.msg import Bool
 from steap_msgs.msg import DistanceField, Trajectory
 
 from steap_ros.errors import Reason
@@ -42,7 +42,7 @@ class PlannerNode(SteapNode):
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
         self._hardware_heard = -math.inf
-        self.listen(Empty, "steap/hardware_ready", self._hear_hardware, sensor_qos(1))
+        self.listen(Bool, "steap/hardware_ready", self._hear_hardware, sensor_qos(1))
         follow_odometry(self, navigator.inputs.odometry.add)
         follow_joints(self, self._robot, navigator.inputs.joints.add)
         warm_up(self._robot, self.settings.planner.solver)
@@ -64,8 +64,8 @@ class PlannerNode(SteapNode):
         self._navigator.end(Reason.CANCELED, "the planner was shut down")
         self._step()
 
-    def _hear_hardware(self, _: Empty) -> None:
-        self._hardware_heard = self.now()
+    def _hear_hardware(self, has_arm: Bool) -> None:
+        self._hardware_heard, self._navigator.inputs.arm_ready = self.now(), has_arm.data
 
     def _add_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)

@@ -19,6 +19,7 @@ from steap_ros.geometry.history import History
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
+from steap_ros.planning.odometry_model import USUAL_SLIP, OdometryModel
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import state_spacing
@@ -26,16 +27,11 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _KEPT_STATES, _FORGET_AT_ONCE = 30, 10
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
-_USUAL_SLIP = 0.3  # Wheels that are off by this share of their motion do not make a pose wild.
-_SOMEWHAT_OFF = 4.0  # sigmas of the pose alone
 _MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
-_WALK_SIGMA = 0.006  # odometry's random error after a metre or a radian
-_TREND = 1.0  # seconds
-_CREEP_SIGMA = 0.0007  # how far a base may move unnoticed in a second, metres or radians
 
 
 class Estimator:
@@ -54,16 +50,15 @@ class Estimator:
         joints: History,
         first: PoseMeasurement,
     ) -> None:
-        self.robot, self._settings, self._odometry, self._joints = robot, settings, odometry, joints
+        self.robot, self._odometry, self._joints = robot, odometry, joints
         self.on_forget: Callable[[Array, Array], None] = lambda times, states: None
-        self.drift: Array | None = None  # (3,) If set: odometry's variance a second of motion.
+        self.odometry_model = OdometryModel(odometry, settings.odometry_error)
         d = robot.dof
         self._pose_factors, self._odometry_factors = PoseFactors(), OdometryFactors()
         self._joint_factors, self._commands = JointFactors(robot.angular[3:], _JOINT_SIGMA), StatePriors(d)
         self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], d)
         self._waiting: list[PoseMeasurement] = []
         self._latest, self._wild = first, 0
-        self._odometry_error = settings.odometry_error
         self._T_odom_base = self._T_odom_latest = odometry.at(first.stamp)
         self._gap = state_spacing(robot.speed) / 2
         start = self._prior(first.stamp, first.T_map_base, first.covariance, np.zeros(d))
@@ -136,10 +131,9 @@ class Estimator:
         graph, d, before = self.graph, self.robot.dof, self.stamp
         T_odom_base, plan = self._odometry.at(stamp), graph.plan
         motion = se2.between(self._T_odom_base, T_odom_base)
-        variance = self._odometry_variance(motion, stamp, stamp - before)
-        predicted = (
-            self.covariance + np.diag(variance + (_USUAL_SLIP * math.hypot(*motion)) ** 2) if self._waiting else None
-        )
+        sigma = np.array([self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])])
+        variance = self.odometry_model.variance(motion, stamp, stamp - before, sigma)
+        predicted = self.covariance + np.diag(variance + (USUAL_SLIP * math.hypot(*motion)) ** 2)
         if len(plan.times) > 1:
             state, gap = plan.at(stamp)[0], min(self._gap, (plan.times[-1] - plan.times[-2]) / 2)
         else:
@@ -153,7 +147,7 @@ class Estimator:
         if (measured := min(self._joints.newest, stamp)) > before:
             self._joint_factors.insert(measured, self._joints.at(measured))
         for pose in self._waiting:
-            if predicted is not None and graph.times[0] < pose.stamp <= stamp:
+            if graph.times[0] < pose.stamp <= stamp:
                 self._enter(pose, predicted)
         self._waiting = [pose for pose in self._waiting if stamp < pose.stamp < stamp + 1]
         if graph.now >= _KEPT_STATES + _FORGET_AT_ONCE and graph.can_forget(_FORGET_AT_ONCE):
@@ -174,18 +168,6 @@ class Estimator:
         information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _HINT_SIGMA**2
         return Marginal(stamp, np.concatenate([T_map_base, joints, velocity]), information)
 
-    def _odometry_variance(self, motion: Array, stamp: float, seconds: float) -> Array:
-        distance, turn = math.hypot(motion[0], motion[1]), abs(motion[2])
-        if self.drift is not None:
-            return self.drift * seconds * (distance + turn > 0) + 1e-8
-        # Most of odometry's error is one of scale, which cancels when the robot only goes to and fro.
-        x, y, yaw = (self._odometry.at(stamp) - self._odometry.at(stamp - _TREND)) * seconds / _TREND
-        distance, turn = 0.9 * math.hypot(x, y) + 0.1 * distance, 0.9 * abs(yaw) + 0.1 * turn
-        travel = np.array([distance + 0.1 * turn, distance + 0.1 * turn, turn + 0.3 * distance])
-        # It adds to the error that is there already, so a sigma grows with the distance and not with its root.
-        sigma = np.array([self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])])
-        return (2 * self._odometry_error * sigma + _WALK_SIGMA**2) * travel + _CREEP_SIGMA**2 * seconds
-
     def _enter(self, pose: PoseMeasurement, predicted: Array) -> None:
         """A pose may disagree with the estimate by as much as the two covariances together explain."""
         graph = self.graph
@@ -196,9 +178,8 @@ class Estimator:
         error[2] = math.remainder(error[2], 2 * math.pi)
         own, together = squared_sigmas(error, pose.covariance), squared_sigmas(error, pose.covariance + predicted)
         self._wild = 0 if together < _GATE**2 else self._wild + 1
-        if not self._wild:  # Poses that keep being somewhat off mean that the wheels slip on this floor.
-            adapted = self._odometry_error * (1.5 if own > _SOMEWHAT_OFF**2 else 0.98)
-            self._odometry_error = max(min(adapted, _USUAL_SLIP), self._settings.odometry_error)
+        if not self._wild:
+            self.odometry_model.learn(own)
         gate = _GATE / 2 if self._wild else max(_GATE, 1.5 * math.sqrt(own))
         self._pose_factors.add(pose.stamp, pose.T_map_base, pose.covariance, gate)
         graph.touch(pose.stamp)

@@ -20,7 +20,7 @@ class Inputs:
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.world: Map | None = None
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
-        self.hardware_ready = True  # Where that is another process, its node says.
+        self.hardware_ready = self.arm_ready = True  # Where the tracker is another process, its node says.
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
         self._settings, self._joint_names = settings, robot.joint_names
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]

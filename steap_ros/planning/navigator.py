@@ -67,7 +67,7 @@ class Navigator:
             self.estimator.set_map(world)
             if self._drive:
                 loop = self._drive.loop
-                loop.objective = replace(loop.objective, clearance=Clearance(self.robot, world))
+                loop.objective = replace(loop.objective, clearance=Clearance(loop.objective.clearance.robot, world))
                 loop.schedule(self.estimator.graph.plan)
 
     def add_pose(self, pose: PoseMeasurement) -> None:
@@ -175,17 +175,25 @@ class Navigator:
             loop = self.loop_type(estimator, self._ready)
             self._enter(task, Phase.MOVING, now, task.setback)
             self._drive = Drive(loop, SecondSearch(loop, estimator, self._background), Consistency(self.robot))
-        else:
-            self._count_plan(task)
-            world, began = self.inputs.world, time.perf_counter()
-            assert world is not None
-            size = GraphSize() if task.plans else task.size
-            try:
-                plan = batch.plan(self.robot, world, here, task.goal, self._settings, size, estimator.position_sigma)
-            finally:
-                task.plan_ms.append(1000 * (time.perf_counter() - began))
-            task.plans.append(plan)
-            self._ready, task.since = plan, math.nan
+        elif self.inputs.arm_ready:
+            self._make_plan(task, self.robot, estimator)
+        elif np.abs(self.robot.difference(task.goal, here)[3:]).max(initial=0) < self._settings.joint_tolerance / 4:
+            self._make_plan(task, self.robot.rigid(here), estimator)
+        elif now - task.since > self._settings.patience:
+            raise TaskError(Reason.NOT_READY, "the goal moves joints, but nothing subscribes to the arm's commands")
+
+    def _make_plan(self, task: Task, robot: Robot, estimator: Estimator) -> None:
+        self._count_plan(task)
+        world, size, began = self.inputs.world, GraphSize() if task.plans else task.size, time.perf_counter()
+        assert world is not None and task.goal is not None
+        try:
+            plan = batch.plan(
+                robot, world, estimator.configuration, task.goal, self._settings, size, estimator.position_sigma
+            )
+        finally:
+            task.plan_ms.append(1000 * (time.perf_counter() - began))
+        task.plans.append(plan)
+        self._ready, task.since = plan, math.nan
 
     def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
         loop, stamp = drive.loop, self.inputs.odometry.newest

@@ -66,7 +66,7 @@ def shorten(path: Array, clearance: Clearance, margin: float, rng: np.random.Gen
 def _connect(a: Array, b: Array, guide: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
     """RRT-Connect (Kuffner and LaValle), sampling ever farther from the `guide` that collides."""
     robot = clearance.robot
-    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)])
+    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (robot.levers > 0)
     wanted = min(0.01, float(clearance.least(np.array([a, b])).min()))
     trees = [_Tree(a, clearance, wanted), _Tree(b, clearance, wanted)]
     for attempt in range(_TREE_SIZE):

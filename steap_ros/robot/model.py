@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -84,6 +84,17 @@ class Robot:
             for link, (body, T_body_link) in self.links.items()
             for shape in self.urdf.links[link]
         ]
+
+    def rigid(self, configuration: Array) -> "Robot":
+        """This robot with its joints held as in `configuration`: all its spheres move with the base alone."""
+        held, spheres = np.append(np.zeros(3), configuration[3:]), self.spheres
+        T = body_poses(self.tree, held)[spheres.body]
+        bounds = spheres.bounds.copy()
+        bounds[:, :3] = np.einsum("gij,gj->gi", T[:, :3, :3], bounds[:, :3]) + T[:, :3, 3]
+        spheres = spheres._replace(
+            balls=self.balls(held), bounds=bounds, body=0 * spheres.body, pairs=spheres.pairs[:0]
+        )
+        return replace(self, spheres=spheres, home=held)
 
     @cached_property
     def levers(self) -> Array:

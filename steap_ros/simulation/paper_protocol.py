@@ -64,7 +64,7 @@ class Controller:
         self._odometry.add(seen.stamp, seen.T_odom_base)
         self._joints.add(seen.stamp, seen.joints)
         began, estimator = time.process_time(), self.estimator
-        estimator.drift = seen.drift
+        estimator.odometry_model.drift = seen.drift
         if seen.pose:
             self._loop.allow_for(
                 math.sqrt(estimator.position_sigma**2 + seen.drift[0] * (seen.stamp - estimator.stamp))
