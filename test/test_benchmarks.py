@@ -25,7 +25,7 @@ def test_planar(tmp_path, capsys):
     assert len(cells) == 12 and all(cell["runs"] == 2 for cell in cells) and "(0.575)" in capsys.readouterr().out
     assert all(cell["success"] == 1 for cell in cells if cell["protocol"] == "full" or cell["n_dyn"] < 0.5)
     for cell in (cell for cell in cells if cell["protocol"] == "full"):
-        assert cell["goal_error_m"] < 0.05 and cell["coverage"] > 0.9
+        assert cell["goal_error_m"] < 0.05 and cell["position_coverage"] > 0.9 and cell["pose_coverage"] > 0.9
         assert cell["estimation_rmse_m"] < GRID.paper_errors[cell["n_dyn"], cell["n_cam"]][2] / 3
 
 
@@ -57,12 +57,18 @@ def test_speed_measures_every_graph_with_both_solvers(tmp_path):
 def test_rates_count_every_run_and_errors_only_the_good_ones():
     errors = ("goal_error_m", "goal_error_rad", "estimation_rmse_m", "estimation_rmse_rad", "measurement_rmse_m")
     rows = [
-        dict.fromkeys((*errors, "duration_s"), error)
-        | {"success": reason == "arrived", "reason": reason, "step_ms": {"median": 1}, "inside": 9, "published": 10}
+        dict.fromkeys((*errors, "live_rmse_m", "duration_s"), error)
+        | {"success": reason == "arrived", "reason": reason, "step_ms": {"median": 1}, "published": 10}
+        | {"position_inside": 9, "pose_inside": 8}
         for reason, error in (("arrived", 0.1), ("arrived", 0.3), ("contact", 5.0), ("no_plan", 30.0))
     ]
     result = runs.statistics(rows)
-    assert (result["success"], result["contacts"], result["goal_error_m"], result["coverage"]) == (0.5, 1, 0.2, 0.9)
+    assert (result["success"], result["contacts"], result["goal_error_m"], result["position_coverage"]) == (
+        0.5,
+        1,
+        0.2,
+        0.9,
+    )
 
 
 def test_planar_worlds_follow_the_recipe():

@@ -1,5 +1,7 @@
 """The whole loop in one process, also with things going wrong."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pytest
 
@@ -126,7 +128,8 @@ def test_a_third_of_wheel_slip_is_no_fault(tmp_path, monkeypatch):
     assert run_with(monkeypatch, scenario(tmp_path), **fault).ruling.success
 
 
-def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path):
+@pytest.mark.parametrize("threaded", [False, True])
+def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, threaded):
     cup = [box(11, 6, 0.4, 6), box(9.5, 3.2, 3, 0.4), box(9.5, 8.8, 3, 0.4)]
     ends = {"start": {"base": [1.5, 6, 0]}, "goal": {"base": [14, 6, 0]}}
     task = scenario(tmp_path, world={"room": [0, 0, 16, 12], "boxes": cup}, **ends)
@@ -136,6 +139,11 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path):
     while run.simulator.time < 1.5:
         run.tick()
     run.navigator.set_map(task.known_map())
+    if threaded:  # The loop steps on for half a second while the search runs, and then it is waited for.
+        with ThreadPoolExecutor(1) as pool:
+            run.navigator._drive.second_search._executor = pool
+            while run.simulator.time < 2.1:
+                run.tick()
     assert run.record().ruling.success
     assert len(run.task.plans) == 1 and run.task.attempts == 2  # It never had to stop.
 

@@ -85,3 +85,34 @@ def test_the_example():
     example = runpy.run_path(str(ROOT / "examples" / "landmark.py"))
     assert example["drive"](sees_the_tag=False).reason == "unconfirmed"
     assert example["drive"](sees_the_tag=True).reason == "arrived"
+
+
+def test_a_landmark_that_one_sighting_cannot_place_waits_for_more():
+    lap, key, tag, guess = Lap(), gtsam.symbol("l", 0), np.array([2.0, 1.0]), gtsam.Values()
+    guess.insert(key, tag + 0.3)
+    for _ in range(4):
+        noise = gtsam.noiseModel.Isotropic.Sigma(1, 1e-2)
+        lap.graph.add_factor(
+            gtsam.BearingFactor2D(lap.graph.pose_key(), key, gtsam.Pose2(*lap.truth).bearing(tag), noise), guess
+        )
+        lap.drive(6)
+    assert_allclose(lap.graph.extras.values.atPoint2(key), tag, atol=0.15)
+
+
+def test_a_factor_that_raises_later_is_a_solver_failure():
+    lap, inputs = Lap(), [np.zeros(3)]
+
+    def error(_, values, jacobians):
+        if jacobians is not None:
+            jacobians[0] = np.eye(3)
+        return inputs.pop()
+
+    lap.graph.add_factor(gtsam.CustomFactor(TIGHT, [lap.graph.pose_key()], error))
+    with pytest.raises(np.linalg.LinAlgError, match="an added factor raised"):
+        lap.drive(1)
+
+
+def test_a_key_from_another_graph_is_refused():
+    old, new = Lap(), Lap()
+    with pytest.raises(InputError, match="no first guess"):
+        new.graph.add_factor(gtsam.BetweenFactorPose2(old.graph.pose_key(), new.graph.pose_key(), gtsam.Pose2(), TIGHT))

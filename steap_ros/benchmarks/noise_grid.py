@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from steap_ros.benchmarks.results import Results, figure_of, markdown
+from steap_ros.benchmarks.results import Results, coverage_of, figure_of, markdown
 from steap_ros.benchmarks.runs import Cell, Job, Options, Row, by_cell, run_all
 
 _COLOURS = {"steap": "#1f5fe0", "slap": "#e08a1f", "open-loop": "#8a8f98"}
@@ -48,11 +48,11 @@ class NoiseGrid:
                 success += f" ({self.paper_success[key][method]:.3f})"
                 if method == "steap":
                     errors = [f"{ours} ({its:.3f})" for ours, its in zip(errors, self.paper_errors[key], strict=True)]
-            more = [figure_of(cell["coverage"], ".1%"), figure_of(cell["duration_s"], ".1f")]
+            more = [figure_of(cell["live_rmse_m"], ".3f"), coverage_of(cell), figure_of(cell["duration_s"], ".1f")]
             n_cam = "-" if method == "open-loop" else key[1]
             lines.append([method, key[0], n_cam, success, cell["contacts"], *errors, *more * (protocol == "full")])
         title = f"Protocol `{protocol}`" + (". The paper's figures are in brackets" if protocol == "paper" else "")
-        return f"{title}.\n\n{markdown(header + ['In ellipse', 'Seconds'] * (protocol == 'full'), lines)}"
+        return f"{title}.\n\n{markdown(header + ['Live m', 'In 95%', 'Seconds'] * (protocol == 'full'), lines)}"
 
     def _plot(self, summary: list[Row], protocols: Sequence[str]) -> Figure:
         figure = Figure(figsize=(12, 3.2 * len(protocols)), dpi=90, layout="constrained")

@@ -38,6 +38,11 @@ def figure_of(value: float | None, style: str) -> str:
     return "-" if value is None else format(value, style)
 
 
+def coverage_of(cell: dict[str, Any]) -> str:
+    """Of the position, and of the whole pose."""
+    return " / ".join(figure_of(cell[f"{part}_coverage"], ".1%") for part in ("position", "pose"))
+
+
 def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """A table that also lines up in a terminal."""
     cells = [list(map(str, row)) for row in (header, *rows)]

@@ -87,8 +87,7 @@ def _run_job(job: Job) -> list[Row]:
     for cell in job.cells:
         arguments = job.scenario(cell, like), world, settings, job.seed, cell.method
         record = PaperRun(*arguments).record(plan) if cell.protocol == "paper" else FullRun(*arguments).record()
-        inside, published = record.coverage()
-        rows.append({**vars(cell), "world": job.name, **record.summary(), "inside": inside, "published": published})
+        rows.append({**vars(cell), "world": job.name, **record.summary(), **record.coverage()})
     return rows
 
 
@@ -106,9 +105,12 @@ def statistics(rows: Sequence[Row]) -> Row:
         "successes": len(good),
         "success": len(good) / len(rows),
         "contacts": sum(row["reason"] == "contact" for row in rows),
-        **{name: mean([row[name] for row in good]) for name in (*names, "duration_s")},
+        **{name: mean([row[name] for row in good]) for name in (*names, "live_rmse_m", "duration_s")},
         "step_ms": mean([row["step_ms"]["median"] for row in good]),
-        "coverage": sum(row["inside"] for row in rows) / published if published else None,
+        **{
+            f"{part}_coverage": sum(row[f"{part}_inside"] for row in rows) / published if published else None
+            for part in ("position", "pose")
+        },
     }
 
 

@@ -18,6 +18,7 @@ from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Cell, Job, Options, Row
 from steap_ros.benchmarks.vector import vector_scenario
 from steap_ros.planning import batch
+from steap_ros.planning.paths import densify
 from steap_ros.planning.seeds import seeds
 from steap_ros.settings import Settings
 from steap_ros.simulation.paper_protocol import Controller, PaperRun, first_plan
@@ -26,6 +27,7 @@ from steap_ros.trajectory.timing import time_path
 # Its sphere count, and its step and batch in yardsticks: borglab/gpmp2 on GTSAM 4.2, g++ 14 -O3, good to 30%.
 _GPMP2 = {"planar": (8, 0.0042, 0.087), "vector": (86, 0.012, 0.51), "pr2": (65, 0.023, 0.67)}
 _TIMES = ("step", "cold_step", "batch")
+_GROWTH = ("time_growth", "iteration_growth", "memory_growth")
 _SOLVERS = ("chain", "isam2")
 
 
@@ -80,6 +82,11 @@ def _measure(job: Job) -> dict[str, Any]:
     longer = seed.resampled(np.linspace(0, seed.duration, 10 * len(seed.times)))
     small, large = (partial(batch.optimize, trajectory, objective) for trajectory in (seed, longer))
     result["time_growth"] = min(_seconds(large) for _ in range(2)) / min(_seconds(small) for _ in range(2))
+    result["iteration_growth"] = result["time_growth"] * small().iterations / large().iterations
+    line = densify(path[[0, -1]], robot.levers)
+    straight = time_path(line, np.tile(robot.speed, (len(line), 1)), robot.acceleration, size)
+    straight = straight.retimed(0, seed.duration / straight.duration)
+    result["straight"] = min(_seconds(partial(batch.optimize, straight, objective)) for _ in range(2))
     result["memory_growth"] = _peak_bytes(large) / _peak_bytes(small)
     return result
 
@@ -94,7 +101,7 @@ def run(options: Options) -> Results:
                 yardsticks.append(_yardstick())
             samples.append(_measure(_job(graph, seed, options.settings)))
         row: Row = {"graph": graph, "gpmp2": {"spheres": spheres, "step_y": step, "batch_y": solve}}
-        for name in ("spheres", "whole", "time_growth", "memory_growth"):
+        for name in ("spheres", "whole", "straight", *_GROWTH):
             row[name] = float(np.median([sample[name] for sample in samples]))
         for solver in _SOLVERS:
             row[solver] = {
@@ -121,14 +128,20 @@ def _tables(rows: list[Row], yardstick: float) -> str:
         for solver in _SOLVERS
     ]
     growth = [
-        [row["graph"], f"{1000 * row['whole']:.0f} ms", f"{row['time_growth']:.1f} x", f"{row['memory_growth']:.1f} x"]
+        [
+            row["graph"],
+            f"{1000 * row['straight']:.1f} ms, {row['gpmp2']['batch_y'] * yardstick / row['straight']:.1f} x",
+            f"{1000 * row['whole']:.0f} ms",
+            *(f"{row[name]:.1f} x" for name in _GROWTH),
+        ]
         for row in rows
     ]
+    header = ["Graph", "Batch from a line", "Search, batch, check", "10 x states: time", "an iteration", "memory"]
     return "\n\n".join(
         [
             f"Y = {yardstick:.3f} s. Factors say how many times as fast as gpmp2 each is.",
             markdown(["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Step, cold caches", "Batch"], times),
-            markdown(["Graph", "Search, batch and check", "Batch time, 10 x states", "Memory, 10 x states"], growth),
+            markdown(header, growth),
         ]
     )
 

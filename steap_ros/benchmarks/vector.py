@@ -4,7 +4,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from steap_ros.benchmarks.results import Results, figure_of, markdown
+from steap_ros.benchmarks.results import Results, coverage_of, figure_of, markdown
 from steap_ros.benchmarks.runs import Cell, Job, Options, by_cell, run_all
 from steap_ros.files import read_yaml
 from steap_ros.resources import share_dir
@@ -29,20 +29,20 @@ def run(options: Options) -> Results:
         for seed in range(4 if options.quick else 20)
     ]
     rows = run_all(jobs, options.jobs)
-    summary, names = by_cell(rows), ("goal_error_m", "measurement_rmse_m", "estimation_rmse_m")
+    summary, names = by_cell(rows), ("goal_error_m", "measurement_rmse_m", "estimation_rmse_m", "live_rmse_m")
     lines = [
         [
             cell["method"],
             f"{cell['successes']}/{cell['runs']}",
             cell["contacts"],
             *(figure_of(cell[name], ".4f") for name in names),
-            figure_of(cell["coverage"], ".1%"),
+            coverage_of(cell),
         ]
         for cell in summary
     ]
-    header = ["Method", "Success", "Contacts", "Goal m", "Raw poses m", "Estimate m", "In ellipse"]
+    header = ["Method", "Success", "Contacts", "Goal m", "Raw poses m", "Estimate m", "Live m", "In 95%"]
     figure = Figure(figsize=(12, 3), dpi=90, layout="constrained")
-    for axes, name in zip(figure.subplots(1, 3), names, strict=True):
+    for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
         for method in options.methods:
             axes.plot([row[name] for row in rows if row["method"] == method], "o", label=method)
         axes.set(title=name, xlabel="run", yscale="log")

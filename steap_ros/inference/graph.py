@@ -34,6 +34,7 @@ class FactorGraph:
     def __init__(self, solver: str, tree: Tree, start: Marginal) -> None:
         self.times, self.states = np.array([start.stamp], dtype=float), start.mean[None].copy()
         self.now = 0  # the index of the present state
+        self.solves = 0
         self.extras: GtsamFactors | None = None
         self._past: Sequence[Factor] = ()
         self._future: Sequence[Factor] = ()
@@ -133,6 +134,7 @@ class FactorGraph:
 
     def _solve(self, damping: float) -> Array:
         """Give the solver new terms where states have moved or factors changed. Returns its states."""
+        self.solves += 1
         changed = relinearize(self.states, self._linearized, self._changed, _RELINEARIZE)
         size, split = 2 * self.states.shape[1], changed.searchsorted(self.now)
         hessians, gradients = np.zeros((len(changed), size, size)), np.zeros((len(changed), size))

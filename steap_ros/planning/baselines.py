@@ -3,7 +3,6 @@
 import numpy as np
 
 from steap_ros.errors import Reason
-from steap_ros.geometry import se2
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.navigator import Drive, Navigator
 from steap_ros.planning.steap import Steap
@@ -35,11 +34,19 @@ class SettlingSlap(Slap):
 
 
 class OpenLoop(Steap):
-    """Never changes its first plan."""
+    """Keeps its first plan outside the graph, and uses no pose."""
+
+    def schedule(self, plan: Trajectory) -> None:
+        self._first_plan = plan
+
+    @property
+    def plan(self) -> Trajectory:
+        return self._first_plan
 
     def update(self, stamp: float) -> None:
         self._estimator.discard_poses()
         self._estimator.advance(stamp)
+        self._graph.optimize(1)
 
 
 class SlapNavigator(Navigator):
@@ -49,16 +56,11 @@ class SlapNavigator(Navigator):
 class OpenLoopNavigator(Navigator):
     """Tracks the first plan by odometry, and says that it has arrived when that is over."""
 
-    _reference: Trajectory | None = None
+    loop_type = OpenLoop
 
     def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
-        if self._reference is None:
-            self._reference = estimator.graph.plan.moved(se2.inverse(estimator.T_map_odom))
-            estimator.graph.drop_plan()
-        estimator.discard_poses()
-        estimator.advance(self.inputs.odometry.newest)
-        estimator.graph.optimize(1)
-        if now > self._reference.times[-1] + 1:
+        drive.loop.update(self.inputs.odometry.newest)
+        if now > drive.loop.plan.times[-1] + 1:
             self.end(Reason.ARRIVED, "the first plan is over")
             return None
-        return self._reference.resampled(now + 0.1 * np.arange(10)).moved(estimator.T_map_odom)
+        return drive.loop.plan.resampled(now + 0.1 * np.arange(10))

@@ -32,6 +32,7 @@ class Plan:
     trajectory: Trajectory
     objective: Objective
     cost: float
+    iterations: int
 
 
 def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance:
@@ -78,7 +79,7 @@ def optimize(seed: Trajectory, objective: Objective) -> Plan:
     graph = FactorGraph(objective.settings.solver, objective.clearance.robot.tree, start)
     graph.set_plan(seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated)
     cost = graph.optimize(_ITERATIONS)
-    return Plan(graph.plan, objective, cost)
+    return Plan(graph.plan, objective, cost, graph.solves)
 
 
 def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:

@@ -140,8 +140,8 @@ class Navigator:
             self.estimator = Estimator(self.robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
             self.estimator.on_forget = self.on_forget
         estimator, stamp = self.estimator, inputs.odometry.newest
-        if stamp < estimator.stamp + 0.02:  # Nothing new was measured, so what was checked still holds.
-            return self._drive.loop.stretch if self._drive else None
+        if stamp < estimator.stamp + 0.02:  # No measurement is new, but the map may be.
+            return self._drive.loop.stretch if self._drive and not self._drive.loop.check() else None
         if task and self._drive:
             return self._move(task, self._drive, estimator, now)
 
@@ -231,4 +231,5 @@ class Navigator:
     def _halt(self) -> None:
         if self._drive and self.estimator:
             self.estimator.graph.drop_plan()
+            self._drive.second_search.cancel()
         self._drive = self._ready = None

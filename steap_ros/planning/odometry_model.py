@@ -30,7 +30,7 @@ class OdometryModel:
         # An error of scale cancels when the robot only goes to and fro.
         x, y, yaw = (self._odometry.at(stamp) - self._odometry.at(stamp - _TREND)) * seconds / _TREND
         distance, turn = 0.9 * math.hypot(x, y) + 0.1 * distance, 0.9 * abs(yaw) + 0.1 * turn
-        travel = np.array([distance + 0.1 * turn, distance + 0.1 * turn, turn + 0.3 * distance])
+        travel = np.array([distance + 0.1 * turn, distance + 0.1 * turn, turn + distance])
         # It adds to the error that is there already, so a sigma grows with the distance and not with its root.
         return (2 * self._error * sigma + _WALK_SIGMA**2) * travel + _CREEP_SIGMA**2 * seconds
 

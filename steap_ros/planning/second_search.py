@@ -46,6 +46,11 @@ class SecondSearch:
                     self._result.set_result(self._search(start))
         return False
 
+    def cancel(self) -> None:
+        """A search that has begun runs to its end, unheeded."""
+        if self._result:
+            self._result.cancel()
+
     def _collides(self, plan: Trajectory) -> bool:
         times = np.linspace(plan.times[0], plan.times[-1], 4 * len(plan.times))
         return bool(self._loop.objective.clearance(plan.at(times)[:, : plan.dof], 0.0)[0].min() < 0)
@@ -56,7 +61,7 @@ class SecondSearch:
             return batch.plan(
                 wish.clearance.robot, wish.clearance.world, start, wish.goal, wish.settings, GraphSize(), wish.sigma
             )
-        except TaskError:
+        except (TaskError, np.linalg.LinAlgError):  # The plan that is running may still do.
             return None
 
     def _adopt(self, found: batch.Plan) -> bool:

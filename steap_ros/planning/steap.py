@@ -46,6 +46,11 @@ class Steap:
         self._graph.optimize(_ITERATIONS, _SMALL_STEP)
 
     @property
+    def plan(self) -> Trajectory:
+        """All that is left to drive."""
+        return self._graph.plan
+
+    @property
     def stretch(self) -> Trajectory:
         """What to drive now. The last centimetres are left to the tracker, which reacts sooner than a plan."""
         plan = self._graph.plan

@@ -71,7 +71,7 @@ class Controller:
             )
             estimator.add_pose(seen.pose)
         self._loop.update(seen.stamp)
-        plan = estimator.graph.plan
+        plan = self._loop.plan
         self.step_ms.append(1000 * (time.process_time() - began))
         return plan
 

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.geometry import se2
 from steap_ros.planning.task import Outcome
 from steap_ros.simulation.referee import Referee, Ruling
 from steap_ros.simulation.scenario import Scenario
@@ -28,16 +29,24 @@ class Record:
 
     def errors(self, table: Array) -> Array:
         """(N, 3) for the rows of a table: the time, and how far it is from the truth in metres and radians."""
-        truth = np.column_stack([np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)])
-        error = table[:, 1:4] - truth
-        return np.column_stack([table[:, 0], np.hypot(*error[:, :2].T), np.abs(np.angle(np.exp(1j * error[:, 2])))])
+        x, y, yaw = self._offsets(table).T
+        return np.column_stack([table[:, 0], np.hypot(x, y), np.abs(yaw)])
 
-    def coverage(self) -> tuple[int, int]:
-        """How many published positions had the truth in their 95% ellipse, and how many there were."""
-        rows = self.published
-        errors = rows[:, 1:3] - np.column_stack([np.interp(rows[:, 0], *self.truth[:, [0, k]].T) for k in (1, 2)])
-        information = np.linalg.inv(rows[:, 4:].reshape(-1, 3, 3)[:, :2, :2])
-        return int((np.einsum("ni,nij,nj->n", errors, information, errors) <= 5.991).sum()), len(rows)
+    def coverage(self) -> dict[str, int]:
+        """How many poses were published, and for how many the truth was in the 95% region of position, and of pose."""
+        errors, covariances = self._offsets(self.published), self.published[:, 4:].reshape(-1, 3, 3)
+
+        def inside(n: int, chi_squared: float) -> int:
+            information = np.linalg.inv(covariances[:, :n, :n])
+            return int((np.einsum("ni,nij,nj->n", errors[:, :n], information, errors[:, :n]) <= chi_squared).sum())
+
+        return {"published": len(errors), "position_inside": inside(2, 5.991), "pose_inside": inside(3, 7.815)}
+
+    def _offsets(self, table: Array) -> Array:
+        truth = np.column_stack([np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)])
+        offsets = table[:, 1:4] - truth
+        offsets[:, 2] = se2.wrap(offsets[:, 2])
+        return offsets
 
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. A figure that could not be measured is None."""
@@ -54,6 +63,7 @@ class Record:
             "joint_error_rad": self.ruling.joint_error_rad,
             "estimation_rmse_m": rmse(self.estimate, 1),
             "estimation_rmse_rad": rmse(self.estimate, 2),
+            "live_rmse_m": rmse(self.published, 1),
             "measurement_rmse_m": rmse(self.measurements, 1),
             "duration_s": float(self.truth[-1, 0] - self.truth[0, 0]),
             "plan_ms": self.timings.get("plan_ms"),
