@@ -55,6 +55,7 @@ setup(
         "pillow>=10",
         "pydantic>=2.6,<3",
         "pyyaml>=6",
+        "rosbags>=0.10",
         "scipy>=1.11",
         "tqdm",
         "xacro>=2",

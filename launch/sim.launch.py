@@ -1,4 +1,4 @@
-"""The whole graph on the built-in simulator. steap_ros/nodes/graph.py describes it."""
+"""The whole graph on the built-in simulator. steap_ros/nodes/graphs/ describes it."""
 
 from launch import LaunchDescription
 

@@ -6,8 +6,8 @@ import re
 from steap_ros.errors import Reason
 from support import ROOT
 
-LAYERS = "geometry robot mapping localization trajectory factors inference planning control simulation nodes"
-ORDER = [*LAYERS.split(), "benchmarks", "cli"]
+LAYERS = "geometry robot mapping localization trajectory factors inference planning control simulation"
+ORDER = [*LAYERS.split(), "recordings", "nodes", "benchmarks", "cli"]
 ROS = re.compile(r"rclpy|launch|launch_ros|tf2_ros|\w+_(msgs|interfaces)")
 
 
@@ -20,11 +20,12 @@ def imports(path):
 
 
 def test_packages_import_only_from_earlier_ones_and_only_nodes_imports_ros():
-    for path in (ROOT / "steap_ros").glob("*/*.py"):
+    for path in (ROOT / "steap_ros").glob("*/**/*.py"):
+        package = path.relative_to(ROOT / "steap_ros").parts[0]
         for top, *rest in imports(path):
-            assert path.parent.name == "nodes" or not ROS.fullmatch(top), path
+            assert package == "nodes" or not ROS.fullmatch(top), path
             if top == "steap_ros" and rest[0] in ORDER:
-                assert ORDER.index(rest[0]) <= ORDER.index(path.parent.name), path
+                assert ORDER.index(rest[0]) <= ORDER.index(package), path
 
 
 def test_every_reason_is_documented():

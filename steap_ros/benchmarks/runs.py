@@ -29,6 +29,7 @@ class Options:
     protocols: tuple[str, ...] = ("paper", "full")
     methods: tuple[str, ...] = ("steap", "slap", "open-loop")
     jobs: int = 1
+    data: Path | None = None
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ def execute(arguments: Namespace) -> int:
         tuple(dict.fromkeys(arguments.protocol or Options.protocols)),
         tuple(dict.fromkeys(arguments.method or Options.methods)),
         arguments.jobs or os.cpu_count() or 1,
+        arguments.data,
     )
     make_folder(arguments.out)
     compile_kernels()

@@ -3,7 +3,7 @@
 from argparse import Namespace
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.graph import ARGUMENTS, describe
+from steap_ros.nodes.graphs import ARGUMENTS, describe
 from steap_ros.nodes.interfaces import ensure_interfaces
 from steap_ros.nodes.launcher import launch
 from steap_ros.planning.warm_up import compile_kernels

@@ -13,7 +13,7 @@ from pathlib import Path
 
 import yaml
 
-from steap_ros.nodes.graph import Graph, NodeSpec
+from steap_ros.nodes.graphs.parts import Graph, NodeSpec
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0  # seconds for a node to end by itself

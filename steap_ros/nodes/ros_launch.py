@@ -7,7 +7,7 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 from launch_ros.parameter_descriptions import ParameterValue
 
-from steap_ros.nodes.graph import ARGUMENTS, describe
+from steap_ros.nodes.graphs import ARGUMENTS, describe
 from steap_ros.planning.warm_up import compile_kernels
 
 

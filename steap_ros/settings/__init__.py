@@ -1,0 +1,62 @@
+"""Every setting, its range and its meaning. config/steap.yaml repeats the defaults as ROS parameters."""
+
+from pathlib import Path
+from typing import Any
+
+from steap_ros.errors import InputError
+from steap_ros.files import Model, read_yaml, validate
+from steap_ros.resources import share_dir
+from steap_ros.settings.frames import FrameSettings
+from steap_ros.settings.hardware import HardwareSettings
+from steap_ros.settings.localizer import LocalizerSettings
+from steap_ros.settings.mapper import MapperSettings
+from steap_ros.settings.planner import PlannerSettings
+
+
+class Settings(Model):
+    frames: FrameSettings = FrameSettings()
+    mapper: MapperSettings = MapperSettings()
+    localizer: LocalizerSettings = LocalizerSettings()
+    planner: PlannerSettings = PlannerSettings()
+    hardware: HardwareSettings = HardwareSettings()
+
+    @classmethod
+    def from_parameters(cls, parameters: dict[str, Any], source: object) -> "Settings":
+        """From ROS parameters with dotted names, such as `planner.rate`."""
+        sections: dict[str, Any] = {}
+        for name, value in parameters.items():
+            section, _, key = str(name).partition(".")
+            if section != "use_sim_time":
+                sections.setdefault(section, {})[key] = value
+        return validate(cls, sections, source)
+
+    def to_parameters(self, *sections: str) -> dict[str, Any]:
+        """Some sections, with dotted names."""
+        values = self.model_dump(mode="json")
+        return {f"{section}.{key}": value for section in sections for key, value in values[section].items()}
+
+    def with_solver(self, solver: str | None) -> "Settings":
+        """The same with another solver, if one is named."""
+        planner = self.planner.model_copy(update={"solver": solver or self.planner.solver})
+        return self.model_copy(update={"planner": planner})
+
+    def to_parameter_file(self) -> dict[str, Any]:
+        """What `read_settings` and ROS both read."""
+        return {"/**": {"ros__parameters": self.model_dump(mode="json")}}
+
+
+def read_parameters(path: Path | None) -> dict[str, Any]:
+    """config/steap.yaml, then a ROS parameter file on top, with dotted names. All nodes' entries are merged."""
+    parameters: dict[str, Any] = {}
+    for file in filter(None, (share_dir() / "config" / "steap.yaml", path)):
+        for node, entry in read_yaml(file).items():
+            if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
+                raise InputError(f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it")
+            for name, value in entry["ros__parameters"].items():
+                parameters |= {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
+    return parameters
+
+
+def read_settings(path: Path | None) -> Settings:
+    """The defaults, with a ROS parameter file on top if there is one."""
+    return Settings.from_parameters(read_parameters(path), path or "config/steap.yaml")

@@ -1,0 +1,21 @@
+"""The mapper's settings."""
+
+from pydantic import Field, model_validator
+
+from steap_ros.files import Model
+from steap_ros.settings.ranged import ranged
+
+
+class MapperSettings(Model):
+    resolution: float = ranged(0.03, 0.005, 1, "A cell's edge in a map built from sensors, m")
+    bounds: tuple[float, float, float, float] = Field(
+        default=(-5.0, -5.0, 5.0, 5.0), description="The rectangle to map from sensors: x0, y0, x1, y1, m"
+    )
+    planar: bool = Field(default=False, description="Build a 2D map from scans, instead of a 3D one")
+    publish_period: float = ranged(8.0, 0.1, 600, "The time between fields while readings keep coming, s")
+
+    @model_validator(mode="after")
+    def _has_area(self) -> "MapperSettings":
+        if self.bounds[0] >= self.bounds[2] or self.bounds[1] >= self.bounds[3]:
+            raise ValueError("bounds should be [x0, y0, x1, y1] with x0 < x1 and y0 < y1")
+        return self
