@@ -11,7 +11,7 @@ from steap_ros.errors import InputError
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes import messages
-from steap_ros.nodes.range_sensors import read_cloud, read_depth, read_scan
+from steap_ros.recordings.decoding import depth_rays, read_intrinsics, read_pixels, read_points, read_scan
 from steap_ros.trajectory.trajectory import Trajectory
 
 
@@ -49,11 +49,11 @@ def test_depth_images_with_padded_rows(encoding, kind, scale):
     image = Image(width=2, height=2, encoding=encoding, step=padded.strides[0], is_bigendian=int(kind[0] == ">"))
     image.data = padded.tobytes()
     camera = CameraInfo(width=2, height=2, k=[2.0, 0, 0, 0, 4, 0, 0, 0, 1])
-    rays = read_depth(image, camera)
+    rays = depth_rays(read_pixels(image), read_intrinsics(camera, (2, 2)))
     assert_allclose(rays.directions * rays.ranges[:, None], [[0, 0, 1], [0, 0.5, 2], [1.5, 0.75, 3]], atol=1e-6)
     image.data = image.data[:5]
     with pytest.raises(InputError, match="less data"):
-        read_depth(image, camera)
+        read_pixels(image)
 
 
 def test_scans_follow_rep_117():
@@ -68,8 +68,8 @@ def test_clouds_with_fields_in_any_order():
         PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1) for i, name in enumerate("izxy")
     ]
     data = np.array([[9, 3, 1, 2], [9, np.nan, 0, 0]], dtype="<f4").tobytes()
-    rays = read_cloud(PointCloud2(height=1, width=2, fields=fields, point_step=16, row_step=32, data=data))
-    assert_allclose(rays.directions * rays.ranges[:, None], [[1, 2, 3]], atol=1e-6)
+    points = read_points(PointCloud2(height=1, width=2, fields=fields, point_step=16, row_step=32, data=data))
+    assert_allclose(points, [[1, 2, 3], [0, 0, np.nan]])
 
 
 @pytest.mark.parametrize(

@@ -8,9 +8,10 @@ from steap_ros.compiled import Array
 
 
 def pose(xyz: ArrayLike, rotation: Rotation) -> Array:
-    """The transform that rotates, then moves by `xyz`."""
-    T = np.eye(4)
-    T[:3, :3], T[:3, 3] = rotation.as_matrix(), xyz
+    """The transform that rotates, then moves by `xyz`. N rotations and (N, 3) moves give (N, 4, 4)."""
+    matrix = rotation.as_matrix()
+    T = np.zeros((*matrix.shape[:-2], 4, 4))
+    T[..., :3, :3], T[..., :3, 3], T[..., 3, 3] = matrix, xyz, 1
     return T
 
 

@@ -1,0 +1,1 @@
+"""Recorded sensors and poses: ROS bags and TUM folders."""

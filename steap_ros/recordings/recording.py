@@ -1,0 +1,53 @@
+"""What every kind of recording offers."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from steap_ros.compiled import Array
+from steap_ros.geometry.frame_tree import FrameTree
+from steap_ros.mapping.rays import Rays
+
+
+@dataclass(frozen=True)
+class Sensor:
+    topic: str
+    kind: Literal["scan", "depth", "cloud"]
+    frame: str
+    count: int  # of readings
+
+
+class Reading(NamedTuple):
+    stamp: float  # seconds
+    frame: str
+    rays: Rays
+    sensor: Sensor
+
+
+class Recording(ABC):
+    """Readings stream from the disk, as often as they are asked for. Poses are known for the whole of it."""
+
+    path: Path
+    sensors: list[Sensor]
+    notes: list[str]  # what was passed over or assumed, for the user to read
+    frames: FrameTree
+    fixed_frame: str | None  # the best frame that stands still; None without poses
+    odom_frame: str | None  # None without odometry
+    base_frame: str  # the robot's; for a free sensor, the topmost frame that moves with it
+
+    def __len__(self) -> int:
+        return sum(sensor.count for sensor in self.sensors)
+
+    def lookup(self, target: str, source: str, stamp: float) -> Array | None:
+        """T_target_source, (4, 4), interpolated at `stamp`. None outside the recorded poses, and in their gaps."""
+        return self.frames.lookup(target, source, stamp)
+
+    @abstractmethod
+    def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
+        """Each sensor's `every`-th reading, in recorded order. A depth image wider than `columns` is thinned."""
+
+    @abstractmethod
+    def why_no_poses(self) -> str:
+        """What is missing, if there is no fixed frame."""

@@ -1,0 +1,81 @@
+"""Folders laid out as in the TUM RGB-D benchmark: depth.txt, 16-bit PNGs, and perhaps groundtruth.txt."""
+
+import math
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import InputError
+from steap_ros.files import read_text
+from steap_ros.geometry.frame_tree import FrameTree
+from steap_ros.recordings.decoding import Intrinsics, depth_rays, read_png
+from steap_ros.recordings.poses import add_track
+from steap_ros.recordings.recording import Reading, Recording, Sensor
+
+_INTRINSICS, _SHAPE, _DEPTH_SCALE = (525.0, 525.0, 319.5, 239.5), (480, 640), 5000.0  # the benchmark's defaults
+_MOST_BYTES = 200_000_000
+
+
+class TumRecording(Recording):
+    """The optical frame is `camera`, and the ground truth places it in `world`."""
+
+    def __init__(self, path: Path, intrinsics: Intrinsics | None, depth_scale: float | None) -> None:
+        self.path, self._intrinsics, self._scale = path, intrinsics, depth_scale or _DEPTH_SCALE
+        self._images = sorted(_read_list(path / "depth.txt"))
+        self.sensors = [Sensor("depth.txt", "depth", "camera", len(self._images))]
+        self.notes = [] if intrinsics else ["assuming --intrinsics " + " ".join(f"{n:g}" for n in _INTRINSICS)]
+        self.notes += [] if depth_scale else [f"assuming --depth-scale {_DEPTH_SCALE:g}"]
+        self.frames, self.fixed_frame, self.odom_frame, self.base_frame = FrameTree(math.inf), None, None, "camera"
+        if (path / "groundtruth.txt").exists():
+            add_track(self.frames, "world", "camera", read_trajectory(path / "groundtruth.txt"))
+            self.fixed_frame = "world"
+
+    def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
+        for stamp, file in self._images[::every]:
+            try:
+                pixels = read_png(file.read_bytes())
+            except (OSError, InputError) as error:
+                raise InputError(f"{file}: {getattr(error, 'strerror', error)}") from None
+            if not self._intrinsics and pixels.shape != _SHAPE:
+                raise InputError(f"{file}: not 640 x 480, so give the camera's --intrinsics FX FY CX CY")
+            rays = depth_rays(pixels, self._intrinsics or _INTRINSICS, self._scale, columns)
+            yield Reading(stamp, "camera", rays, self.sensors[0])
+
+    def why_no_poses(self) -> str:
+        return "it has no groundtruth.txt"
+
+
+def read_trajectory(path: Path) -> Array:
+    """(N, 8) rows of t x y z qx qy qz qw."""
+    rows = []
+    for number, line in _lines(path):
+        row = [_number(word) for word in line.replace(",", " ").split()]
+        if len(row) != 8 or not all(map(math.isfinite, row)) or math.hypot(*row[4:]) < 0.5:
+            raise InputError(f"{path}, line {number}: expected 't x y z qx qy qz qw', found {line[:80]!r}")
+        rows.append(row)
+    return np.array(rows)
+
+
+def _read_list(path: Path) -> Iterator[tuple[float, Path]]:
+    for number, line in _lines(path):
+        stamp, *name = line.replace(",", " ", 1).split(maxsplit=1)
+        if not name or not math.isfinite(_number(stamp)) or not name[0].isprintable():
+            raise InputError(f"{path}, line {number}: expected a stamp and a file name, found {line[:80]!r}")
+        yield float(stamp), path.parent / name[0].replace("\\", "/")
+
+
+def _lines(path: Path) -> list[tuple[int, str]]:
+    """Those that are neither empty nor comments, with their numbers."""
+    lines = [line.partition("#")[0].strip() for line in read_text(path, _MOST_BYTES).splitlines()]
+    if not any(lines):
+        raise InputError(f"{path}: it lists nothing")
+    return [(number, line) for number, line in enumerate(lines, start=1) if line]
+
+
+def _number(word: str) -> float:
+    try:
+        return float(word)
+    except ValueError:
+        return math.nan
