@@ -8,8 +8,10 @@ find_package(std_msgs REQUIRED)
 
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DistanceField.msg
+  msg/DistanceFieldUpdate.msg
+  msg/Sightings.msg
   msg/Trajectory.msg
-  action/Move.action
+  action/Move.action srv/MapFile.srv
   DEPENDENCIES geometry_msgs std_msgs
 )
 

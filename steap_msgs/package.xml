@@ -2,7 +2,7 @@
 <package format="3">
   <name>steap_msgs</name>
   <version>0.1.0</version>
-  <description>The distance field, the trajectory and the move action of steap_ros.</description>
+  <description>The messages, the map file service and the move action of steap_ros.</description>
   <maintainer email="maintainers@steap-ros.invalid">The steap_ros contributors</maintainer>
   <license>BSD-3-Clause</license>
 

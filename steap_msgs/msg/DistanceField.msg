@@ -1,5 +1,8 @@
 # Signed distances on a grid, negative inside. The stamp is that of the newest data in it.
 std_msgs/Header header
+# A number drawn for each new map, and how many DistanceFieldUpdates of it this field includes.
+uint64 id
+uint64 revision
 
 # The grid's lowest corner. It may be turned about z only.
 geometry_msgs/Pose origin

@@ -1,18 +1,58 @@
 """Where a grid of cells lies in the map frame."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 
 MAX_CELLS = 50_000_000
+_BYTES_A_CELL = 40  # at the peak, in a mapper that builds and publishes a map
 FLOOR = 0.06  # Returns from below this height, in metres, are the floor.
 HEADROOM = 0.3  # how far a map reaches above the robot
+
+
+class Region(NamedTuple):
+    """The box of cells from `low` up to, but without, `high`."""
+
+    low: tuple[int, int, int]
+    high: tuple[int, int, int]
+
+    @classmethod
+    def between(cls, low: ArrayLike, high: ArrayLike, shape: Sequence[int]) -> "Region":
+        """The cells of a grid of `shape` that overlap a box, given in units of cells."""
+        a, b, c = np.clip(np.floor(low), 0, shape).astype(int).tolist()
+        d, e, f = np.clip(np.ceil(high), (a, b, c), shape).astype(int).tolist()
+        return cls((a, b, c), (d, e, f))
+
+    @classmethod
+    def bounding(cls, regions: Iterable["Region"]) -> "Region":
+        """The least box around one or more."""
+        lows, highs = zip(*regions, strict=True)
+        (a, b, c), (d, e, f) = map(min, zip(*lows, strict=True)), map(max, zip(*highs, strict=True))
+        return cls((a, b, c), (d, e, f))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        return tuple(max(b - a, 0) for a, b in zip(self.low, self.high, strict=True))
+
+    @property
+    def size(self) -> int:
+        return math.prod(self.shape)
+
+    @property
+    def slices(self) -> tuple[slice, ...]:
+        return tuple(map(slice, self.low, self.high))
+
+    def grown(self, cells: int, shape: Sequence[int]) -> "Region":
+        """Wider on all sides, within a grid of `shape`."""
+        return Region.between(np.subtract(self.low, cells), np.add(self.high, cells), shape)
 
 
 @dataclass(frozen=True)
@@ -29,7 +69,8 @@ class Grid:
         if not 0 < cells <= MAX_CELLS:
             size = " x ".join(f"{n * self.resolution:.6g}" for n in self.shape[: 2 if self.planar else 3])
             raise InputError(
-                f"a map of {size} m at {self.resolution:g} m takes {cells:,} cells; the limit is {MAX_CELLS:,}"
+                f"a map of {size} m at {self.resolution:g} m takes {cells:,} cells and up to "
+                f"{cells * _BYTES_A_CELL / 1e9:,.1f} GB of memory; the limit is {MAX_CELLS:,} cells"
             )
 
     @classmethod
@@ -41,6 +82,10 @@ class Grid:
     @property
     def planar(self) -> bool:
         return self.shape[2] == 1
+
+    @property
+    def whole(self) -> Region:
+        return Region((0, 0, 0), self.shape)
 
     @property
     def T_map_grid(self) -> Array:
@@ -56,12 +101,17 @@ class Grid:
             cells[:, 2] = 0.5
         return cells
 
-    def cells_within(self, balls_map: Array) -> Array:
-        """A bool array of the grid's shape: the cells whose centres are in any of (N, 4) balls."""
-        inside = np.zeros(self.shape, dtype=bool)
-        for centre, radius in zip(self.to_cells(balls_map[:, :3]), balls_map[:, 3] / self.resolution, strict=True):
-            low = np.clip(np.floor(centre - radius), 0, self.shape).astype(int)
-            high = np.clip(np.ceil(centre + radius), 0, self.shape).astype(int)
-            x, y, z = np.ix_(*(np.arange(a, b) + 0.5 - c for a, b, c in zip(low, high, centre, strict=True)))
-            inside[tuple(map(slice, low, high))] |= x**2 + y**2 + z**2 <= radius**2
+    def region_of(self, balls_map: Array) -> Region:
+        """The box around (N, 4) balls."""
+        centres, radii = self.to_cells(balls_map[:, :3]), balls_map[:, 3:] / self.resolution
+        return Region.between((centres - radii).min(axis=0), (centres + radii).max(axis=0), self.shape)
+
+    def cells_within(self, balls_map: Array, region: Region | None = None) -> Array:
+        """A bool array of the grid's shape, or a region's: the cells whose centres are in any of (N, 4) balls."""
+        region = region or self.whole
+        inside, centres = np.zeros(region.shape, dtype=bool), self.to_cells(balls_map[:, :3]) - region.low
+        for centre, radius in zip(centres, balls_map[:, 3] / self.resolution, strict=True):
+            box = Region.between(centre - radius, centre + radius, inside.shape)
+            x, y, z = np.ix_(*(np.arange(a, b) + 0.5 - c for a, b, c in zip(*box, centre, strict=True)))
+            inside[box.slices] |= x**2 + y**2 + z**2 <= radius**2
         return inside

@@ -6,40 +6,82 @@ every pose. So the localizer's field comes from the mean offset that rays measur
 
 import math
 
-from scipy.ndimage import maximum_filter
+import numpy as np
 
-from steap_ros.compiled import Array, leaf
-from steap_ros.mapping.distance_transform import signed_distance
+from steap_ros.compiled import Array, inline, kernel
+from steap_ros.mapping.evidence import LEAST
 
-BAND = 2.0  # Offsets are cut off at this many cells before and behind a surface.
+INFLUENCE = 3  # A cell's evidence can change which cells are solid up to this many away.
 
-
-def surface_field(occupied: Array, offsets: Array, resolution: float) -> Array:
-    """Signed metres. `offsets` is (nx, ny, nz, 2): each cell's mean offset in cells, and its weight."""
-    behind = (offsets[..., 0] < 0) & maximum_filter(occupied, 3)
-    thin = occupied & ~maximum_filter(behind, 5)  # What averaging wore away is still there.
-    values = signed_distance(behind | thin, resolution)
-    _sharpen(values, offsets, resolution)
-    return values
+_Corner = tuple[int, int, int]
 
 
-@leaf
-def _sharpen(values: Array, offsets: Array, resolution: float) -> None:
-    """Next to the boundary, replace half a cell by the offset over its own slope."""
+@inline
+def _is_behind(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
+    """Whether rays ended before this cell's centre, on something that is still there."""
+    if offsets[i, j, k, 0] >= 0 or log_odds[i, j, k] == LEAST:
+        return False
+    nx, ny, nz = log_odds.shape
+    for u in range(max(i - 1, 0), min(i + 2, nx)):
+        for v in range(max(j - 1, 0), min(j + 2, ny)):
+            for w in range(max(k - 1, 0), min(k + 2, nz)):
+                if log_odds[u, v, w] >= 0:
+                    return True
+    return False
+
+
+@inline
+def _is_thin(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
+    """Whether no cell near this one is behind a surface."""
+    nx, ny, nz = log_odds.shape
+    for far in (1, 2):
+        for u in range(max(i - far, 0), min(i + far + 1, nx)):
+            for v in range(max(j - far, 0), min(j + far + 1, ny)):
+                for w in range(max(k - far, 0), min(k + far + 1, nz)):
+                    if offsets[u, v, w, 0] < 0 and _is_behind(log_odds, offsets, u, v, w):
+                        return False
+    return True
+
+
+@kernel
+def solid_cells(log_odds: Array, offsets: Array, low: _Corner, high: _Corner) -> Array:
+    """Which cells of a region are behind a surface, or hold something so thin that averaging wore it away."""
+    solid = np.zeros((high[0] - low[0], high[1] - low[1], high[2] - low[2]), np.bool_)
+    for i in range(low[0], high[0]):
+        for j in range(low[1], high[1]):
+            beliefs, sums = log_odds[i, j, low[2] : high[2]], offsets[i, j, low[2] : high[2]]
+            for n in range(len(beliefs)):
+                if beliefs[n] >= 0:
+                    is_solid = sums[n, 0] < 0 or _is_thin(log_odds, offsets, i, j, low[2] + n)
+                    solid[i - low[0], j - low[1], n] = is_solid
+                elif sums[n, 0] < 0:
+                    solid[i - low[0], j - low[1], n] = _is_behind(log_odds, offsets, i, j, low[2] + n)
+    return solid
+
+
+@kernel
+def sharpen(values: Array, offsets: Array, resolution: float, low: _Corner, high: _Corner) -> None:
+    """Next to the boundary, replace half a cell by the mean offset over its own slope. Doing it again is harmless."""
     nx, ny, nz = values.shape
-    for i in range(nx):
-        for j in range(ny):
-            for k in range(nz):
-                offset = offsets[i, j, k, 0]
-                if abs(values[i, j, k]) > 0.6 * resolution or offset * values[i, j, k] <= 0:
+    for i in range(low[0], high[0]):
+        for j in range(low[1], high[1]):
+            column = values[i, j, low[2] : high[2]]
+            for n in range(len(column)):
+                value, k = column[n], low[2] + n
+                if abs(value) > 1.01 * resolution:
                     continue
-                squared = 0.0
+                offset, squared, borders = offsets[i, j, k, 0] / max(offsets[i, j, k, 1], 1), 0.0, False
                 for di, dj, dk in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
                     steepest = 0.0
                     for side in (-1, 1):
                         u, v, w = i + side * di, j + side * dj, k + side * dk
-                        if 0 <= u < nx and 0 <= v < ny and 0 <= w < nz and offsets[u, v, w, 0] * offset < 0:
-                            steepest = max(steepest, abs(offsets[u, v, w, 0] - offset))
-                    squared += steepest**2
-                if squared > 0:
-                    values[i, j, k] = resolution * offset / math.sqrt(squared)
+                        if 0 <= u < nx and 0 <= v < ny and 0 <= w < nz:
+                            borders |= (values[u, v, w] < 0) != (value < 0)
+                            if offsets[u, v, w, 0] * offset < 0:
+                                steepest = max(
+                                    steepest, abs(offsets[u, v, w, 0] / max(offsets[u, v, w, 1], 1) - offset)
+                                )
+                    squared += steepest * steepest
+                if borders:
+                    measured = squared > 0 and offset * value > 0
+                    column[n] = resolution * (offset / math.sqrt(squared) if measured else math.copysign(0.5, value))

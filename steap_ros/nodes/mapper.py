@@ -6,7 +6,6 @@ from typing import Any
 
 import numpy as np
 from nav_msgs.msg import OccupancyGrid as OccupancyMessage
-from steap_msgs.msg import DistanceField
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
@@ -18,6 +17,7 @@ from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.mapping.rays import Rays
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import LATCHED, OK, WARN, SteapNode
+from steap_ros.nodes.fields import FieldPublisher
 from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.robot_state import declare_robot, follow_joints
 from steap_ros.nodes.transforms import Listener
@@ -31,7 +31,7 @@ class MapperNode(SteapNode):
         super().__init__("mapper", "mapper")
         self._robot = declare_robot(self)
         path = self.parameter("map", "", "A ROS map or a scenario to serve. If empty, a map is built from sensors")
-        self._field_publisher = self.create_publisher(DistanceField, "steap/sdf", LATCHED)
+        self._field_publisher = FieldPublisher(self)
         self._grid_publisher = self.create_publisher(OccupancyMessage, "map", LATCHED)
         self._published, self._fused = "", 0
         if path:
@@ -87,7 +87,7 @@ class MapperNode(SteapNode):
 
     def _publish(self, world: Map, stamp: float) -> None:
         head = messages.header(stamp, self.settings.frames.map)
-        self._field_publisher.publish(messages.write_field(head, world))
+        self._field_publisher.publish(world, stamp)
         self._grid_publisher.publish(messages.write_occupancy(head, world))
         cells = " x ".join(map(str, world.grid.shape))
         source = f", from {self._fused} readings" if self._fused else ""

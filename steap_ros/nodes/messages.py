@@ -88,18 +88,26 @@ def write_path(head: Header, poses: Array) -> Path:
     return Path(header=head, poses=[PoseStamped(header=head, pose=write_pose(pose)) for pose in poses])
 
 
+def millimetres(metres: Array) -> Array:
+    """As int16. No distance becomes zero, so that each keeps its sign."""
+    return np.copysign(np.clip(np.rint(np.abs(metres) * 1000), 1, 32767), metres).astype(np.int16)
+
+
 def write_field(head: Header, world: Map) -> DistanceField:
-    def millimetres(values: Array) -> array.array:
-        return packed("h", np.clip(np.rint(1000 * values), -32767, 32767))
+    def pack(values: Array) -> array.array:
+        result = array.array("h", [0]) * values.size
+        for row, metres in zip(np.frombuffer(result, dtype=np.int16).reshape(values.shape), values, strict=True):
+            row[:] = millimetres(metres)  # Row by row, since a large field leaves no room for copies.
+        return result
 
     grid = world.grid
     message = DistanceField(header=head, resolution=float(grid.resolution), size=list(grid.shape))
     message.origin = write_pose(np.array([*grid.origin[:2], grid.yaw]))
     message.origin.position.z = float(grid.origin[2])
     message.accuracy = float(world.accuracy)
-    message.obstacle = millimetres(world.obstacle_values)
+    message.obstacle = pack(world.obstacle_values)
     if world.surface_values is not world.obstacle_values:
-        message.surface = millimetres(world.surface_values)
+        message.surface = pack(world.surface_values)
     return message
 
 

@@ -1,5 +1,7 @@
 """The mapper's settings."""
 
+from typing import Literal
+
 from pydantic import Field, model_validator
 
 from steap_ros.files import Model
@@ -13,6 +15,12 @@ class MapperSettings(Model):
     )
     planar: bool = Field(default=False, description="Build a 2D map from scans, instead of a 3D one")
     publish_period: float = ranged(8.0, 0.1, 600, "The time between fields while readings keep coming, s")
+    live: bool = Field(default=True, description="While driving, add what is not on a loaded map to its obstacles")
+    erase: Literal["never", "seen", "any"] = Field(
+        default="seen",
+        description="What goes from a loaded 2D map when scans pass through it: "
+        "never, seen (only what they met before), any",
+    )
 
     @model_validator(mode="after")
     def _has_area(self) -> "MapperSettings":
