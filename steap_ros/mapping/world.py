@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 
 from steap_ros.compiled import Array, leaf
+from steap_ros.errors import InputError
 from steap_ros.files import Model
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
@@ -41,17 +42,27 @@ _Four = tuple[Coordinate, Coordinate, Coordinate, Coordinate]
 
 
 class _Solid(Model):
+    name: Annotated[str, Field(min_length=1)] | None = None  # for a scenario's events
     center: tuple[Coordinate, Coordinate, Coordinate]
     quat: Annotated[_Four, AfterValidator(_check_quaternion)] = (0.0, 0.0, 0.0, 1.0)
 
 
-class _Box(_Solid):
+class Box(_Solid):
     size: tuple[_Length, _Length, _Length]
 
+    @property
+    def shape(self) -> Shape:
+        return Shape("box", np.array(self.size) / 2, se3.from_quaternion(self.center, self.quat))
 
-class _Cylinder(_Solid):
+
+class Cylinder(_Solid):
     radius: _Length
     height: _Length
+
+    @property
+    def shape(self) -> Shape:
+        half = np.array([self.radius, self.radius, self.height / 2])
+        return Shape("cylinder", half, se3.from_quaternion(self.center, self.quat))
 
 
 class WorldSection(Model):
@@ -59,8 +70,8 @@ class WorldSection(Model):
 
     room: Annotated[_Four, AfterValidator(_check_rectangle)] | None = None
     map: str | None = None
-    boxes: Annotated[list[_Box], Field(max_length=2000)] = []
-    cylinders: Annotated[list[_Cylinder], Field(max_length=2000)] = []
+    boxes: Annotated[list[Box], Field(max_length=2000)] = []
+    cylinders: Annotated[list[Cylinder], Field(max_length=2000)] = []
 
 
 @dataclass(frozen=True, eq=False)
@@ -69,16 +80,18 @@ class World:
 
     room: tuple[float, float, float, float] | None
     shapes: list[Shape]  # with the room's walls
+    named: dict[str, Shape]  # some of those
     cells: tuple[Grid, Array, Array] | None  # the grid, occupied, unknown
     bounds: tuple[Array, Array]  # the lowest and highest (x, y)
 
     @classmethod
     def load(cls, section: WorldSection, folder: Path, places: Sequence[ArrayLike] = ()) -> "World":
         """A world without walls or a map reaches past all its shapes and the given (x, y) places."""
-        shapes = [Shape("box", np.array(b.size) / 2, se3.from_quaternion(b.center, b.quat)) for b in section.boxes]
-        for c in section.cylinders:
-            half = np.array([c.radius, c.radius, c.height / 2])
-            shapes.append(Shape("cylinder", half, se3.from_quaternion(c.center, c.quat)))
+        solids: list[Box | Cylinder] = [*section.boxes, *section.cylinders]
+        shapes, named = [solid.shape for solid in solids], dict[str, Shape]()
+        for solid, shape in zip(solids, shapes, strict=True):
+            if solid.name and named.setdefault(solid.name, shape) is not shape:
+                raise InputError(f"two solids are named '{solid.name}'")
         cells = read_ros_map(folder / section.map) if section.map else None
         if section.room:
             low, high = np.array(section.room[:2]), np.array(section.room[2:])
@@ -92,7 +105,7 @@ class World:
         else:
             points = np.vstack([*(s.hull()[:, :2] for s in shapes), *places] or [np.zeros(2)])
             low, high = points.min(axis=0) - _OPEN_BORDER, points.max(axis=0) + _OPEN_BORDER
-        return cls(section.room, shapes, cells, (low, high))
+        return cls(section.room, shapes, named, cells, (low, high))
 
     def to_map(self, height: float) -> Map:
         """The map for a robot of up to `height` metres. It is planar if no shape differs up to there."""

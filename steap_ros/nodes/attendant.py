@@ -35,6 +35,7 @@ class Attendant:
         self._node, self._scenario, self._simulator = node, scenario, simulator
         self._seed, self._epoch, self._out = seed, epoch, out
         self._localized = False
+        simulator.events_from = math.inf
         self._goal_sent: float | None = None  # on the wall clock
         self._claim: Outcome | None = None
         self._heard = math.nan  # when the planner last spoke
@@ -75,7 +76,7 @@ class Attendant:
             header=messages.header(0, self._node.settings.frames.map), pose=messages.write_pose(scenario.goal)
         )
         goal = Move.Goal(base=base, joint_names=list(joints), joint_positions=list(joints.values()))
-        self._goal_sent = time.monotonic()
+        self._goal_sent, self._simulator.events_from = time.monotonic(), self._simulator.time
         self._trail = self._new_trail()
         accepted = self._client.send_goal_async(goal, self._note_feedback)
         accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))
@@ -94,6 +95,8 @@ class Attendant:
         return Trail(self._scenario, self._seed, self._simulator.referee, self._simulator.time)
 
     def _note_estimate(self, message: Odometry) -> None:
+        if not (self._localized or self._out):
+            self._simulator.events_from = self._simulator.time
         self._localized = True
         if self._trail:
             configuration = np.append(messages.read_pose(message.pose.pose), self._simulator.joints)

@@ -1,12 +1,13 @@
 """The simulated robot's true state."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import mujoco
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
 from steap_ros.robot.model import Robot
 from steap_ros.simulation.scene import BASE_JOINTS, build_scene
@@ -17,8 +18,8 @@ _MOST_MOTION = 0.015  # of any point of the robot in one step, in metres
 class Physics:
     """Velocity-controlled base and joints among solid obstacles."""
 
-    def __init__(self, world: World, robot: Robot, configuration: Array) -> None:
-        self.model = build_scene(world, robot)
+    def __init__(self, world: World, robot: Robot, configuration: Array, movable: Sequence[Shape] = ()) -> None:
+        self.model = build_scene(world, robot, movable)
         self.data = mujoco.MjData(self.model)
         self._levers = robot.levers
         self._index = np.array([self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)])
@@ -38,6 +39,10 @@ class Physics:
         """Put the robot somewhere, at rest."""
         self.data.qpos[self._index], self.data.qvel[:] = configuration, 0
         mujoco.mj_step1(self.model, self.data)
+
+    def move_shape(self, index: int, position: Array | None) -> None:
+        """Put one of the movable shapes at a (3,) position from the next step on, or out of the world."""
+        self.data.mocap_pos[index] = (0, 0, -1e6) if position is None else position
 
     def advance(self, velocity: Array, seconds: float) -> Iterator[None]:
         """Drive with a (d,) body twist and joint speeds. Yields after each short step."""
@@ -65,6 +70,15 @@ class Physics:
                 x, y, z = contact.pos
                 return f"{' touched '.join([*links, 'an obstacle'][:2])} at ({x:.2f}, {y:.2f}, {z:.2f})"
         return None
+
+    def closing_speed(self) -> float:
+        """How fast the robot moves towards what it touches, in m/s: the most at any contact."""
+        speeds, jacobian = [0.0], np.empty((3, self.model.nv))
+        for contact in self.data.contact:
+            for geom, sign in zip(contact.geom, (1, -1), strict=True):  # The normal points from the first.
+                mujoco.mj_jac(self.model, self.data, jacobian, None, contact.pos, self.model.geom_bodyid[geom])
+                speeds.append(sign * float(contact.frame[:3] @ jacobian @ self.data.qvel))
+        return max(speeds)
 
     def T_map_link(self, link: str) -> Array:
         """A link's (4, 4) pose."""

@@ -14,6 +14,7 @@ from steap_ros.geometry.shapes import Shape
 from steap_ros.simulation.record import Record
 
 _TRUE, _ESTIMATED, _PLANNED, _RAW = "#1a9e3f", "#e02424", "#1f5fe0", "#a0a4ab"
+_PASSING = "#b0307a"  # things that come, move or go
 _GHOSTS = 7
 
 
@@ -54,6 +55,9 @@ def _draw_world(axes: Axes, record: Record) -> None:
         visited = np.vstack([record.truth[:, 1:3], scenario.goal[:2]])
         low, high = visited.min(axis=0) - 4, visited.max(axis=0) + 4
     _draw_shapes(axes, scenario.world.shapes, "#d9d4ca", "#7d766a", 0.9)
+    for thing in scenario.timeline.things:
+        _draw_shapes(axes, [thing.shape], "#f3c6e0", _PASSING, 0.9)
+        axes.plot(*thing.path[:, 1:].T, color=_PASSING, linestyle=":")
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
 
 

@@ -32,6 +32,7 @@ class Referee:
     def __init__(self, scenario: Scenario, physics: Physics) -> None:
         self._scenario, self._physics = scenario, physics
         self.contact: str | None = None
+        self.drove_into_it = False  # If not, the thing came to the robot.
         self._rows: list[Array] | None = None
 
     @property
@@ -41,20 +42,27 @@ class Referee:
 
     def watch(self) -> None:
         """Call after every step of the physics."""
-        self.contact = self.contact or self._physics.contact()
+        if self.contact is None and (contact := self._physics.contact()):
+            speed = self._physics.closing_speed()
+            self.drove_into_it = speed > _AT_REST
+            how = f"moving towards it at {speed:.2f} m/s" if self.drove_into_it else "not moving towards it"
+            self.contact = f"{contact}, {how}"
 
     def start_recording(self, time: float) -> None:
         self._rows = []
         self.record(time)
 
+    def stop_recording(self) -> None:
+        self._rows = None
+
     def record(self, time: float) -> None:
         if self._rows is not None:
             self._rows.append(np.append(time, self._physics.configuration))
 
-    def rule(self, claim: Outcome) -> Ruling:
-        """Hold what the controller says against the truth."""
+    def rule(self, claim: Outcome, goal: Array | None = None) -> Ruling:
+        """Hold what the controller says against the truth, for a (d,) goal or else the scenario's."""
         scenario = self._scenario
-        error = np.abs(scenario.robot.difference(scenario.goal, self._physics.configuration))
+        error = np.abs(scenario.robot.difference(scenario.goal if goal is None else goal, self._physics.configuration))
         errors = math.hypot(error[0], error[1]), float(error[2]), float(error[3:].max(initial=0.0))
         where = f"{100 * errors[0]:.1f} cm and {math.degrees(errors[1]):.1f} deg from the goal"
         if claim.reason is Reason.START_IN_COLLISION:

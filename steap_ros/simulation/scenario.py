@@ -16,6 +16,7 @@ from steap_ros.mapping.world import Coordinate, World, WorldSection
 from steap_ros.robot.description import Sensor
 from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
+from steap_ros.simulation.events import Event, Timeline
 from steap_ros.trajectory.timing import GraphSize
 
 
@@ -36,6 +37,7 @@ class ScenarioFile(Model):
     world: WorldSection
     start: Place
     goal: Place
+    events: Annotated[list[Event], Field(max_length=1000)] = []
     noise: Noise = Noise()
     graph: GraphSize = GraphSize()
     mapping: Literal["known", "survey"] = "known"
@@ -52,6 +54,7 @@ class Scenario:
     robot_path: Path
     robot: Robot
     world: World
+    timeline: Timeline
     start: Array  # (d,)
     goal: Array
 
@@ -85,9 +88,10 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
         if file.mapping == "survey" and file.world.room is None:
             raise InputError("mapping: survey needs a world.room to survey")
         world = World.load(file.world, path.parent, [start[:2], goal[:2]])
+        timeline = Timeline(world, file.events)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Scenario(path, file, robot_path, robot, world, start, goal)
+    return Scenario(path, file, robot_path, robot, world, timeline, start, goal)
 
 
 def _configuration(robot: Robot, default: Array, place: Place, name: str) -> Array:

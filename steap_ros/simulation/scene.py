@@ -4,7 +4,8 @@ The robot is built link by link from its URDF, so MuJoCo shares no kinematics wi
 """
 
 from collections import defaultdict
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from typing import Any
 
 import mujoco
@@ -29,8 +30,11 @@ _KINDS = {
 _SLIDE, _HINGE = mujoco.mjtJoint.mjJNT_SLIDE, mujoco.mjtJoint.mjJNT_HINGE
 
 
-def build_scene(world: World, robot: Robot) -> Any:
-    """The `MjModel`. Its actuators take velocities: map-frame x, y and yaw, then the robot's joints."""
+def build_scene(world: World, robot: Robot, movable: Sequence[Shape]) -> Any:
+    """The `MjModel`. Its actuators take velocities: map-frame x, y and yaw, then the robot's joints.
+
+    The `movable` shapes, which may be the world's own, are its mocap bodies.
+    """
     spec = mujoco.MjSpec()
     spec.compiler.degree = False
     spec.memory = 16 * 2**20
@@ -39,7 +43,11 @@ def build_scene(world: World, robot: Robot) -> Any:
     floor = spec.worldbody.add_geom(type=mujoco.mjtGeom.mjGEOM_PLANE, size=[0, 0, 1], group=WORLD)
     floor.contype = floor.conaffinity = 0
     for shape in world.shapes:
-        _add_shape(spec.worldbody.add_body(), shape, WORLD)
+        if shape not in movable:
+            _add_shape(spec.worldbody.add_body(), shape, WORLD)
+    for shape in movable:
+        body = spec.worldbody.add_body(mocap=True, **_placement(shape.T_parent_shape))
+        _add_shape(body, replace(shape, T_parent_shape=np.eye(4)), WORLD)
     if world.cells:
         _add_cells(spec, world)
 

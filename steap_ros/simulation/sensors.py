@@ -75,9 +75,9 @@ class WheelOdometry:
         self._scale = 1 + _SCALE_ERROR * rng.choice((-1, 1), 3)
         self._drift = _YAW_DRIFT * rng.choice((-1, 1))
 
-    def update(self, T_map_base: Array, seconds: float) -> None:
-        """Follow the true pose over `seconds`."""
-        motion = se2.between(self._T_map_base, T_map_base)
+    def update(self, T_map_base: Array, seconds: float, slid: Array) -> None:
+        """Follow the true pose over `seconds`, but for the (3,) motion that the base `slid`."""
+        motion = se2.between(self._T_map_base, T_map_base) - slid
         distance = math.hypot(motion[0], motion[1])
         motion = motion * self._scale + self._rng.normal(0, _WALK * math.sqrt(distance + abs(motion[2])), 3)
         motion[2] += self._drift * distance

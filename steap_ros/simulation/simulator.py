@@ -1,5 +1,7 @@
 """The simulated robot: commands go in, and noisy measurements come out."""
 
+import math
+
 import numpy as np
 
 from steap_ros.compiled import Array
@@ -18,10 +20,14 @@ class Simulator:
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
         self._scenario, self._noise = scenario, scenario.file.noise
+        self._timeline = timeline = scenario.timeline
         # Separate streams, so that how often one is drawn from does not change another.
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
-        self._physics = Physics(scenario.world, scenario.robot, scenario.start)
+        self._physics = Physics(scenario.world, scenario.robot, scenario.start, [t.shape for t in timeline.things])
         self.time, self._ticks = 0.0, 0
+        self.events_from = 0.0  # the time at which the scenario's events begin
+        self._move_things(0.0)
+        self._physics.place(scenario.start)
         self._disturbance, self._next_draw = np.zeros(3), 0.0
         self.command = np.zeros(scenario.robot.dof)  # the base's twist and the joints' speeds
         self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
@@ -41,15 +47,24 @@ class Simulator:
         velocity = self.command.copy()
         if velocity[:3].any():
             velocity[:3] += self._disturbance
+        since = self.time - self.events_from
+        push = self._timeline.push(since)
+        velocity[:3] += push
+        self._move_things(max(since + seconds, 0.0))
         for _ in self._physics.advance(velocity, seconds):
             self.referee.watch()
         self.time, self._ticks = round(self.time + seconds, 9), self._ticks + 1
-        self.odometry.update(self._physics.configuration[:3], seconds)
+        self.odometry.update(self._physics.configuration[:3], seconds, push * seconds)
         self.referee.record(self.time)
 
     def is_due(self, rate: float) -> bool:
         """Whether something that happens `rate` times a second falls in this tick."""
         return int(self._ticks * TICK * rate + 1e-9) > int((self._ticks - 1) * TICK * rate + 1e-9)
+
+    def has_reading(self, sensor: Sensor, most_rate: float = math.inf) -> bool:
+        """Whether the sensor delivers in this tick."""
+        silent = self._timeline.is_silent(sensor.kind, self.time - self.events_from)
+        return self.is_due(min(sensor.rate, most_rate)) and not silent
 
     def read(self, sensor: Sensor) -> sensors.Reading:
         """A reading of one of the robot's sensors. It sees the arm, but not the base that houses it."""
@@ -60,3 +75,7 @@ class Simulator:
     def read_survey(self, T_map_camera: Array) -> sensors.Reading:
         """A reading of the survey's camera, in the room without the robot."""
         return sensors.read(self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng)
+
+    def _move_things(self, time: float) -> None:
+        for index, thing in enumerate(self._timeline.things):
+            self._physics.move_shape(index, thing.position(time) if thing.since <= time < thing.until else None)
