@@ -1,0 +1,1 @@
+"""What has changed in the world since its map was made."""

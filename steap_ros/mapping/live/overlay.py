@@ -1,0 +1,81 @@
+"""A loaded map's fields, with things put on it and taken off it."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.mapping.distance_transform import signed_distance
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.grid import Region
+from steap_ros.mapping.live.clusters import clusters
+
+
+class Overlay:
+    """`world` changes in place, and is right up to `reach` metres from what was changed. `loaded` never changes."""
+
+    def __init__(self, loaded: Map, reach: float) -> None:
+        self._loaded, self._reach = loaded, reach
+        self._pad = math.ceil(reach / loaded.grid.resolution) + 1
+        planar = loaded.grid.planar
+        self.lasting = replace(loaded, obstacle_values=loaded.obstacle_values.copy()) if planar else loaded
+        surface = loaded.surface_values.copy() if planar else loaded.surface_values
+        self.world = replace(loaded, obstacle_values=loaded.obstacle_values.copy(), surface_values=surface)
+        self._heights = np.zeros(loaded.grid.shape[:2], dtype=np.int16)  # of what stands on each column, in cells
+        self._columns = np.empty(0, dtype=int)  # the flat indices of those that are not zero
+        self._erased = np.zeros(loaded.grid.shape[:2], dtype=bool)
+
+    def put(self, tops_map: Array) -> list[Region]:
+        """Make all that is below (N, 3) points solid, in place of what was put before. Returns what changed."""
+        grid, heights = self.world.grid, self._heights.ravel()
+        cells = np.floor(grid.to_cells(tops_map)).astype(int)
+        cells = cells[((cells[:, :2] >= 0) & (cells[:, :2] < grid.shape[:2])).all(axis=1)]
+        columns = cells[:, 0] * grid.shape[1] + cells[:, 1]
+        touched = np.union1d(self._columns, columns)
+        before, heights[touched], self._columns = heights[touched], 0, columns
+        np.maximum.at(heights, columns, np.clip(cells[:, 2] + 1, 1, grid.shape[2]).astype(np.int16))
+        changed = np.column_stack(np.divmod(touched[heights[touched] != before], grid.shape[1]))
+        return [self._refresh(region) for region in self._regions(changed)]
+
+    def erase(self, cells: Array) -> list[Region]:
+        """Take (N, 2) cells off a planar map. Returns what changed."""
+        self._erased[tuple(cells.T)] = True
+        loaded, grid, regions = self._loaded, self.world.grid, self._regions(cells)
+        for region in regions:
+            wide, box = region.grown(self._pad, grid.shape), region.slices
+            solid = loaded.obstacle_values[wide.slices] < 0
+            before, after = (
+                np.minimum(signed_distance(kept, grid.resolution)[_within(region, wide)], self._reach)
+                for kept in (solid, solid & ~self._erased[wide.slices[:2]][:, :, None])
+            )
+            opened = np.where(after > before, after - grid.resolution / 2, -math.inf)
+            self.lasting.obstacle_values[box] = np.maximum(loaded.obstacle_values[box], opened)
+            self.world.surface_values[box] = np.maximum(loaded.surface_values[box], opened)
+        return [self._refresh(region) for region in regions]
+
+    def _regions(self, cells: Array) -> list[Region]:
+        """One for each group of (N, 2) cells, with all that is within reach of them."""
+        return [
+            self._columns_around(cells[group]).grown(self._pad, self.world.grid.shape)
+            for group in clusters(cells, self._pad)
+        ]
+
+    def _columns_around(self, cells: Array) -> Region:
+        shape = self.world.grid.shape
+        return Region.between([*cells.min(axis=0), 0], [*cells.max(axis=0) + 1, shape[2]], shape)
+
+    def _refresh(self, region: Region) -> Region:
+        grid, values = self.world.grid, self.lasting.obstacle_values[region.slices]
+        wide = region.grown(self._pad, grid.shape)
+        if len(near := np.argwhere(self._heights[wide.slices[:2]])):
+            span = Region.bounding([region, self._columns_around(near + wide.low[:2])])
+            solid = self._heights[span.slices[:2]][:, :, None] > np.arange(grid.shape[2])
+            distances = signed_distance(solid, grid.resolution)[_within(region, span)]
+            values = np.where(distances < self._reach, np.minimum(values, distances), values)
+        self.world.obstacle_values[region.slices] = values
+        return region
+
+
+def _within(region: Region, outer: Region) -> tuple[slice, ...]:
+    return tuple(slice(a - origin, b - origin) for a, b, origin in zip(*region, outer.low, strict=True))
