@@ -10,6 +10,8 @@
       bounds: [-5.0, -5.0, 5.0, 5.0]  # The rectangle to map from sensors: x0, y0, x1, y1, m
       planar: false                   # Build a 2D map from scans, instead of a 3D one
       publish_period: 8.0             # The time between fields while readings keep coming, s
+      live: true                      # While driving, add what is not on a loaded map to its obstacles
+      erase: seen                     # What goes from a loaded 2D map when scans pass through it: never, seen (only what they met before), any
     localizer:
       max_points: 1200                # The most points of one reading that are used
       min_points: 20                  # With fewer usable points there is too little to see
@@ -23,9 +25,11 @@
       goal_tolerance: 0.05            # How near to the goal the base must surely be, m
       yaw_tolerance: 0.05             # The same for its heading, rad
       joint_tolerance: 0.02           # The same for each joint, rad or m
+      waypoint_tolerance: 0.3         # How near to a waypoint the base passes, m
       odometry_error: 0.013           # The share of a motion by which odometry is off, one sigma
       pose_timeout: 1.0               # Without a pose for this long, the robot stops, s
       patience: 10.0                  # How long a goal waits for missing input or for progress, s
+      blocked_timeout: 30.0           # How long the robot stands waiting for a way to open, s
     hardware:
       rate: 50.0                      # Commands a second
       timeout: 0.35                   # An older trajectory, odometry or joint state means stop, s

@@ -18,6 +18,7 @@ class Reason(str, Enum):
     GOAL_IN_COLLISION = "goal_in_collision"
     UNREACHABLE = "unreachable"
     NO_PLAN = "no_plan"
+    BLOCKED = "blocked"
     NOT_READY = "not_ready"
     INPUT_LOST = "input_lost"
     INCONSISTENT = "inconsistent"

@@ -134,18 +134,18 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, threaded):
     ends = {"start": {"base": [1.5, 6, 0]}, "goal": {"base": [14, 6, 0]}}
     task = scenario(tmp_path, world={"room": [0, 0, 16, 12], "boxes": cup}, **ends)
     empty = world(room=[0, 0, 16, 12]).to_map(1.0)
-    run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
+    run = closed_loop.FullRun(task, task.known_map(), Settings(mapper={"live": False}), 0)
     run.navigator.set_map(empty)
     while run.simulator.time < 1.5:
         run.tick()
     run.navigator.set_map(task.known_map())
     if threaded:  # The loop steps on for half a second while the search runs, and then it is waited for.
         with ThreadPoolExecutor(1) as pool:
-            run.navigator._drive.second_search._executor = pool
+            run.navigator._drive._search._executor = pool
             while run.simulator.time < 2.1:
                 run.tick()
     assert run.record().ruling.success
-    assert len(run.task.plans) == 1 and run.task.attempts == 2  # It never had to stop.
+    assert run.task.stops == 0 and len(run.task.planned_at) == 2  # It never had to stop.
 
 
 @pytest.mark.parametrize("protocol", ["full", "paper"])

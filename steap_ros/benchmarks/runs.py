@@ -1,9 +1,11 @@
 """Many closed-loop runs, on all cores, and their statistics."""
 
 import multiprocessing
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import ExitStack
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -59,20 +61,24 @@ class Job:
 
 def run_all(jobs: Sequence[Job], processes: int) -> list[Row]:
     """One row for each run: its cell, its world, and its summary."""
+    return in_parallel([partial(_run_job, job) for job in jobs], sum(len(job.cells) for job in jobs), processes)
+
+
+def in_parallel(work: Sequence[Callable[[], list[Row]]], total: int, processes: int) -> list[Row]:
+    """The rows of all pieces of work in order, with a progress bar for their `total`."""
     rows = []
-    with tqdm(total=sum(len(job.cells) for job in jobs), unit="run", mininterval=1) as progress:
-        for more in _results(jobs, processes):
+    with ExitStack() as stack:
+        progress = stack.enter_context(tqdm(total=total, unit="run", mininterval=1))
+        context = multiprocessing.get_context("spawn")
+        each = map if processes == 1 else stack.enter_context(ProcessPoolExecutor(processes, context)).map
+        for more in each(_call, work):
             rows += more
             progress.update(len(more))
     return rows
 
 
-def _results(jobs: Sequence[Job], processes: int) -> Iterator[list[Row]]:
-    if processes == 1:
-        yield from map(_run_job, jobs)
-        return
-    with ProcessPoolExecutor(processes, multiprocessing.get_context("spawn")) as pool:
-        yield from pool.map(_run_job, jobs)
+def _call(work: Callable[[], list[Row]]) -> list[Row]:
+    return work()
 
 
 def _run_job(job: Job) -> list[Row]:

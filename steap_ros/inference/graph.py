@@ -63,6 +63,11 @@ class FactorGraph:
         self._splice(self.now + 1, len(self.times), plan.times[1:], plan.states[1:])
         self._future, self._interpolated = factors, interpolated
 
+    def renew_plan(self, factors: Sequence[Factor], touched: Array) -> None:
+        """Replace the future's factors by some that differ only next to the plan's `touched` states, a bool array."""
+        self._future = factors
+        self._invalidate(self.now + np.flatnonzero(touched[:-1] | touched[1:]))
+
     def drop_plan(self) -> None:
         """Leave the estimate alone with its measurements."""
         self._splice(self.now + 1, len(self.times), self.times[:0], self.states[:0])
@@ -181,7 +186,7 @@ class FactorGraph:
             factor(batch)
         return batch.intervals
 
-    def _invalidate(self, intervals: int | slice) -> None:
+    def _invalidate(self, intervals: int | slice | Array) -> None:
         self._changed[intervals], self._costs[intervals] = True, math.nan
 
     def _splice(self, first: int, end: int, times: Array, states: Array) -> None:

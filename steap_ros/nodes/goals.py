@@ -1,7 +1,5 @@
 """The planner's two ways to take a goal: the topic `goal_pose` and the action `steap/move`."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionServer, CancelResponse
@@ -15,7 +13,7 @@ from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.messages import read_pose
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.planning.navigator import Navigator
-from steap_ros.planning.task import Outcome, Task
+from steap_ros.planning.task import Outcome, Phase, Task
 
 
 class Goals:
@@ -40,7 +38,7 @@ class Goals:
         """Send feedback, and announce the goals that have ended."""
         setback = self._navigator.task.setback if self._navigator.task else ""
         if setback and setback != self._setback:
-            self._node.get_logger().warning(f"stopped, to try again: {setback}")
+            self._node.get_logger().warning(f"stopped, to try again: {setback}", throttle_duration_sec=2.0)
         self._setback = setback
         for task, handle, done in self._open:
             if task.outcome:
@@ -52,19 +50,22 @@ class Goals:
                 self._node.publish_diagnostics()
                 done.set_result(task.outcome)
             elif handle:
-                feedback = Move.Feedback(phase=task.phase.value)
-                if plan := self._navigator.plan:
-                    feedback.distance_left, feedback.time_left = plan.length, plan.duration
+                progress = self._navigator.progress
+                feedback = Move.Feedback(phase=task.phase.value, **(vars(progress) if progress else {}))
+                feedback.waypoints_left = len(task.waypoints)
+                if task.phase is Phase.WAITING:
+                    feedback.waiting_for = self._navigator.inputs.missing(self._node.now()) or task.setback
                 handle.publish_feedback(feedback)
         self._open = [entry for entry in self._open if not entry[2].done()]
 
-    def _start(
-        self, pose: PoseStamped, names: Sequence[str], positions: Sequence[float], handle: ServerGoalHandle | None
-    ) -> Future:
-        self._node.require_map_frame(pose.header)
+    def _start(self, goal: Move.Goal, handle: ServerGoalHandle | None) -> Future:
+        names, positions, places = goal.joint_names, goal.joint_positions, [goal.base, *goal.waypoints]
+        for place in places:
+            self._node.require_map_frame(place.header)
         if len(names) != len(positions) or len(set(names)) != len(names):
             raise InputError("joint_names should name each of joint_positions, and no joint twice")
-        self.latest = self._navigator.go_to(read_pose(pose.pose), dict(zip(names, positions, strict=True)))
+        end, *via = (read_pose(place.pose) for place in places)
+        self.latest = self._navigator.go_to(end, dict(zip(names, positions, strict=True)), via=via)
         x, y, yaw = self.latest.T_map_base
         self._node.get_logger().info(f"new goal: x {x:.2f}, y {y:.2f}, yaw {yaw:.2f}")
         self._open.append((self.latest, handle, Future()))
@@ -77,15 +78,14 @@ class Goals:
         under_way = last and not last.outcome and not last.joints and np.array_equal(last.T_map_base, pose)
         too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
         if (not self._repeats.is_repeat(pose) or too_early) and not under_way:
-            self._start(message, [], [], None)
+            self._start(Move.Goal(base=message), None)
 
     async def _from_action(self, handle: ServerGoalHandle) -> Move.Result:
-        goal = handle.request
         try:
             if handle.is_cancel_requested:
                 outcome = Outcome(Reason.CANCELED, "canceled")
             else:
-                outcome = await self._start(goal.base, goal.joint_names, goal.joint_positions, handle)
+                outcome = await self._start(handle.request, handle)
         except InputError as error:
             outcome = Outcome(Reason.INVALID_GOAL, str(error))
             self._node.complain("steap/move", f"steap/move: {error}")

@@ -7,20 +7,23 @@ from typing import Any
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from std_msgs.msg import Bool
-from steap_msgs.msg import DistanceField, Trajectory
+from steap_msgs.msg import Trajectory
 
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.nodes import messages
-from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode, sensor_qos
+from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.displays import Displays
+from steap_ros.nodes.fields import follow_field
 from steap_ros.nodes.goals import Goals
+from steap_ros.nodes.live_mapping import follow_sightings
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
 from steap_ros.nodes.transforms import Broadcaster
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.navigator import Navigator
+from steap_ros.planning.task import Phase
 from steap_ros.planning.warm_up import warm_up
 
 _HARDWARE_SILENCE = 1.0  # seconds
@@ -38,7 +41,8 @@ class PlannerNode(SteapNode):
         self._initial_poses = Repeats()
         self._displays = Displays(self, navigator)
         self._goals = Goals(self, navigator)
-        self.listen(DistanceField, "steap/sdf", lambda field: navigator.set_map(messages.read_field(field)), LATCHED)
+        follow_field(self, navigator.set_map)
+        follow_sightings(self, navigator.inputs.set_sightings)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
         self._hardware_heard = -math.inf
@@ -58,6 +62,8 @@ class PlannerNode(SteapNode):
             return (WARN if missing else OK) if fine else ERROR, text, values
         if missing:
             return WARN, f"waiting: {missing}", values
+        if task and task.phase is Phase.WAITING and task.setback:
+            return WARN, f"waiting: {task.setback}", values
         return OK, task.phase.value if task else "ready for a goal", values
 
     def stop(self) -> None:

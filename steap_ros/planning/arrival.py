@@ -16,6 +16,7 @@ from steap_ros.settings import PlannerSettings
 _ACCEPT = 0.5  # Beyond this share of the tolerances, the robot tries again.
 _SLOW = 0.015  # metres or radians a second
 _LEAST_POSES = 4
+_WILD, _MOST_WILD = 8.0, 0.2  # Poses this many sigmas off are left out, if they are at most this share.
 
 
 class Verdict(Enum):
@@ -60,9 +61,12 @@ def judge_arrival(
 
     # The mean of the raw poses. Along a direction that they leave open, it stays at the estimate.
     information, pull = np.eye(3) / settings.goal_tolerance**2, np.zeros(3)
-    for pose in poses:
-        offset, weight = pose.T_map_base - estimator.configuration[:3], np.linalg.inv(pose.covariance)
-        offset[2] = se2.wrap(offset[2])
+    offsets = np.array([pose.T_map_base for pose in poses]) - estimator.configuration[:3]
+    offsets[:, 2] = se2.wrap(offsets[:, 2])
+    weights = np.linalg.inv([pose.covariance for pose in poses])
+    wild = np.einsum("ni,nij,nj->n", offsets, weights, offsets) > _WILD**2
+    kept = ~wild if wild.mean() <= _MOST_WILD and not wild[-2:].any() else np.ones_like(wild)
+    for offset, weight in zip(offsets[kept], weights[kept], strict=True):
         information, pull = information + weight, pull + weight @ offset
     if _shares(error[:3] - np.linalg.solve(information, pull), settings).max() > (1 + _ACCEPT) / 2:
         return Verdict.UNSURE, f"the estimate is {where}, but the localizer's poses disagree with it"

@@ -1,10 +1,14 @@
 """What STEAP is compared with. Both share its first plan, its weights, its localizer and its tracker."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from steap_ros.errors import Reason
+from steap_ros.mapping.grid import Region
+from steap_ros.planning.drive import Drive
 from steap_ros.planning.estimator import Estimator
-from steap_ros.planning.navigator import Drive, Navigator
+from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.steap import Steap
 from steap_ros.planning.task import Task
 from steap_ros.trajectory.timing import SHORTEST
@@ -42,6 +46,9 @@ class OpenLoop(Steap):
     @property
     def plan(self) -> Trajectory:
         return self._first_plan
+
+    def relinearize(self, changed: Sequence[Region]) -> bool:
+        return False
 
     def update(self, stamp: float) -> None:
         self._estimator.discard_poses()

@@ -22,7 +22,7 @@ _INTERPOLATED = 4
 _ITERATIONS = 60
 _SEEDS_IF_TIGHT = 3
 _COST_OF_A_SECOND = 1.0
-_BODY_PADDING = 0.05  # metres
+BODY_PADDING = 0.05  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,7 +37,7 @@ class Plan:
 
 def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance:
     """Raise `TaskError` if the start or the goal collides. Returns the clearances to plan with."""
-    clearance = Clearance(robot, _free_under(robot, world, start))
+    clearance = Clearance(robot, free_under(robot, world, start))
     if collision := clearance.describe(start):
         raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
     if collision := clearance.describe(goal):
@@ -102,10 +102,10 @@ def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | F
     return fault
 
 
-def _free_under(robot: Robot, world: Map, start: Array) -> Map:
+def free_under(robot: Robot, world: Map, start: Array) -> Map:
     """No sensor sees the space that the robot itself fills, but that space is not an obstacle."""
     balls = robot.balls(start)
     unseen = (world.distance(balls[:, :3]) < balls[:, 3]).any()
     if unseen and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
-        return world.seen_within(balls + np.array([0, 0, 0, _BODY_PADDING + world.grid.resolution]))
+        return world.seen_within(balls + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution]))
     return world

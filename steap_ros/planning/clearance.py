@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, kernel, leaf
-from steap_ros.mapping.field import Field, Map, sample
+from steap_ros.mapping.field import Field, Map, distances, sample
 from steap_ros.robot.kinematics import Tree, place_bodies, place_point, separation
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
@@ -28,12 +28,19 @@ class Clearance:
 
     def describe(self, configuration: Array) -> str | None:
         """What collides, in words; None if nothing does."""
+        return self._describe(configuration, self.world.obstacles)
+
+    def describe_lasting(self, configuration: Array) -> str | None:
+        """The same, but for what may change: things that are not on the loaded map, and space never seen."""
+        return self._describe(configuration, self.world.surfaces)
+
+    def _describe(self, configuration: Array, field: Field) -> str | None:
         balls, spheres = self.robot.balls(configuration), self.robot.spheres
         links = [self.robot.group_links[group] for group in spheres.owner]
         cell = self.world.grid.to_cells(np.array([[*configuration[:2], 0.0]]))[0, :2]
         if (cell < 0).any() or (cell > self.world.grid.shape[:2]).any():
             return f"({configuration[0]:.2f}, {configuration[1]:.2f}) is outside the map"
-        gaps = self.world.distance(balls[:, :3]) - balls[:, 3]
+        gaps = distances(field, balls[:, :3]) - balls[:, 3]
         if gaps.min() < 0:
             x, y, z, _ = balls[gaps.argmin()]
             return (

@@ -58,7 +58,7 @@ class Estimator:
         self._joint_factors, self._commands = JointFactors(robot.angular[3:], _JOINT_SIGMA), StatePriors(d)
         self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], d)
         self._waiting: list[PoseMeasurement] = []
-        self._latest, self._wild = first, 0
+        self._latest, self._wild, self._innovation = first, 0, np.zeros(3)
         self._T_odom_base = self._T_odom_latest = odometry.at(first.stamp)
         self._gap = state_spacing(robot.speed) / 2
         start = self._prior(first.stamp, first.T_map_base, first.covariance, np.zeros(d))
@@ -89,8 +89,11 @@ class Estimator:
 
     @property
     def pose_covariance(self) -> Array:
-        """(3, 3) of the present pose in the world. No number of readings takes away the map's own error."""
-        return self.covariance + self._map_error
+        """(3, 3) of the present pose in the world. No number of readings takes away the map's own error.
+
+        While poses keep disagreeing with the estimate, either may be right.
+        """
+        return self.covariance + self._map_error + (self._wild > 1) * np.outer(self._innovation, self._innovation)
 
     @property
     def position_sigma(self) -> float:
@@ -177,7 +180,7 @@ class Estimator:
             error = pose.T_map_base - Trajectory(graph.times, graph.states).at(pose.stamp)[0, :3]
         error[2] = math.remainder(error[2], 2 * math.pi)
         own, together = squared_sigmas(error, pose.covariance), squared_sigmas(error, pose.covariance + predicted)
-        self._wild = 0 if together < _GATE**2 else self._wild + 1
+        self._wild, self._innovation = 0 if together < _GATE**2 else self._wild + 1, error
         if not self._wild:
             self.odometry_model.learn(own)
         gate = _GATE / 2 if self._wild else max(_GATE, 1.5 * math.sqrt(own))

@@ -6,9 +6,11 @@ from collections import deque
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.live.sightings import Sightings
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
@@ -22,8 +24,24 @@ class Inputs:
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self.hardware_ready = self.arm_ready = True  # Where the tracker is another process, its node says.
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
+        self.sightings, self.last_sighting = Sightings(), -math.inf  # when something last stood in the way
         self._settings, self._joint_names = settings, robot.joint_names
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
+
+    def set_sightings(self, sightings: Sightings) -> None:
+        self.sightings = sightings
+        if len(sightings.standing) or sightings.stamp < self.last_sighting:
+            self.last_sighting = sightings.stamp if len(sightings.standing) else -math.inf
+
+    def agreed_pose(self) -> PoseMeasurement | None:
+        """The one of the last three poses that is nearest to the other two, so not a wild one."""
+        if len(poses := list(self.poses)[-3:]) < 3:
+            return None
+        here = self.odometry.at(self.odometry.newest)
+        now = np.array(
+            [se2.compose(pose.T_map_base, se2.between(self.odometry.at(pose.stamp), here)) for pose in poses]
+        )
+        return poses[int(np.argmin([np.abs(se2.between(one, now)).sum() for one in now]))]
 
     def missing(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""

@@ -4,6 +4,7 @@ import heapq
 import math
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from steap_ros.compiled import Array, kernel, leaf
 from steap_ros.geometry import se2
@@ -42,8 +43,8 @@ def search_base(
     ends = np.rint(se2.between(T_map_lattice, np.array([start[:3], goal[:3]])) / pitch).astype(np.int64) % shape
 
     base = robot.spheres.balls[robot.spheres.body[robot.spheres.owner] == 0]
-    core = base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))]
-    probe = (core[2], core[3] - math.hypot(core[0], core[1]), _inner_radius(base))
+    height, radius = base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))][2], _inner_radius(base)
+    probe = (height, _filled_radius(base, height, radius, grid.planar), radius)
     field = clearance.world.obstacles
     tolls = np.ones(shape[:2], dtype=np.float32)
     for u, v, _ in se2.between(T_map_lattice, np.column_stack([avoid, np.zeros(len(avoid))])):
@@ -65,6 +66,16 @@ def search_base(
 def _inner_radius(balls: Array) -> float:
     """Half of the base's narrower side."""
     return float(np.minimum((balls[:, :2] + balls[:, 3:]).max(axis=0), (balls[:, 3:] - balls[:, :2]).max(axis=0)).min())
+
+
+def _filled_radius(balls: Array, height: float, most: float, planar: bool) -> float:
+    """Of the largest ball on the base's axis, or disc, that its spheres fill. It is within the base at any heading."""
+    around, up = np.meshgrid(np.linspace(0, 2 * np.pi, 25)[1:], [0.0] if planar else np.linspace(-1.5, 1.5, 7))
+    directions = np.stack([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)], -1).reshape(-1, 3)
+    radii, axes = np.linspace(0, max(most, 0.0), 12), 2 if planar else 3
+    points = (radii[:, None, None] * directions + [0, 0, height]).reshape(-1, 3)
+    filled = (cdist(points[:, :axes], balls[:, :axes]) < balls[:, 3]).any(axis=1).reshape(len(radii), -1).all(axis=1)
+    return float(radii[max(np.cumprod(filled).sum() - 1, 0)]) - 0.02  # Less what lies between the samples.
 
 
 @leaf

@@ -48,6 +48,11 @@ class Objective:
         gaps = np.maximum(self.clearance(configurations, speed[:2].max() / _SPEED_PER_METRE)[0], 0)
         return np.outer(np.minimum((_CREEP + _SPEED_PER_METRE * gaps) / speed[:2].max(), 1), speed)
 
+    def collides(self, plan: Trajectory) -> bool:
+        """Whether any part of a plan meets the map, by a quick look."""
+        times = np.linspace(plan.times[0], plan.times[-1], 4 * len(plan.times))
+        return bool(self.clearance(plan.at(times)[:, : plan.dof], 0.0)[0].min() < 0)
+
     def factors(self, plan: Trajectory, speeds: Array) -> list[Factor]:
         """For a plan with these times, and (N, d) `speeds` at its states."""
         robot, margin = self.clearance.robot, margin_for(self.settings, self.sigma)

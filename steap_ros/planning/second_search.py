@@ -1,6 +1,6 @@
-"""A new global search beside the loop, for when optimizing alone cannot mend the plan."""
+"""A new global search while the robot drives: for a new goal, or when optimizing alone cannot mend the plan."""
 
-from concurrent.futures import Executor, Future
+from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -9,78 +9,74 @@ from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.planning import batch
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.search import Search
 from steap_ros.planning.steap import Steap
 from steap_ros.trajectory.timing import SHORTEST, GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _LOOK_PERIOD, _SEARCH_PERIOD = 0.5, 2.0  # seconds
+_WORTH_WAITING = 0.05  # Most searches take no longer, in seconds, and then serve the same step.
 
 
 class SecondSearch:
-    """The robot drives on meanwhile, for as long as each next stretch passes its check.
-
-    Without an `executor` the search takes no time, which keeps a simulation repeatable.
-    """
+    """The robot drives on meanwhile, for as long as each next stretch passes its check."""
 
     def __init__(self, loop: Steap, estimator: Estimator, executor: Executor | None) -> None:
         self._loop, self._estimator, self._executor = loop, estimator, executor
-        self._result: Future[batch.Plan | None] | None = None
-        self._next_look = 0.0
+        self._search: Search | None = None
+        self._next_look = self._rest_until = 0.0
+        self.failure = ""  # why the last search found no way
 
-    def update(self, now: float, no_progress: bool) -> bool:
-        """Start a search if the plan is stuck, or take up a finished one. Returns whether the plan was replaced."""
-        if self._result:
-            if not self._result.done():
-                return False
-            found, self._result, self._next_look = self._result.result(), None, now + _SEARCH_PERIOD
-            return found is not None and self._adopt(found)
-        plan = self._estimator.graph.plan
-        if now >= self._next_look and plan.duration > 2 * SHORTEST:
+    @property
+    def is_running(self) -> bool:
+        return self._search is not None
+
+    def start(self, goal: Array) -> None:
+        """Search for a way to a (d,) goal, in place of any other search."""
+        self.cancel()
+        wish, here = self._loop.objective, self._estimator.configuration
+        robot, world = wish.clearance.robot, wish.clearance.world
+        self._search = Search(self._executor, robot, world, here, goal, wish.settings, GraphSize(), wish.sigma)
+        self._search.is_done(_WORTH_WAITING)
+
+    def update(self, now: float, no_progress: bool, map_changed: bool) -> bool:
+        """Start a search if the plan is stuck, and take up a finished one. Returns whether the plan was replaced."""
+        plan, due = self._loop.plan, map_changed or now >= self._next_look
+        if not self._search and due and now >= self._rest_until and plan.duration > 2 * SHORTEST:
             self._next_look = now + _LOOK_PERIOD
-            if no_progress or self._collides(plan):
-                self._result = Future()
-                start = plan.configurations[0].copy()
-                if self._executor:
-                    self._result = self._executor.submit(self._search, start)
-                else:
-                    self._result.set_result(self._search(start))
-        return False
+            if no_progress or self._loop.objective.collides(plan):
+                self.start(self._loop.objective.goal)
+        if not (self._search and self._search.is_done()):
+            return False
+        search, self._search = self._search, None
+        try:
+            adopted, self.failure = self._adopt(search.result()), ""
+        except TaskError as error:  # The plan that is running may still do.
+            adopted, self.failure = False, str(error)
+        self._rest_until = now + _SEARCH_PERIOD * (no_progress or not adopted)
+        return adopted
 
     def cancel(self) -> None:
-        """A search that has begun runs to its end, unheeded."""
-        if self._result:
-            self._result.cancel()
-
-    def _collides(self, plan: Trajectory) -> bool:
-        times = np.linspace(plan.times[0], plan.times[-1], 4 * len(plan.times))
-        return bool(self._loop.objective.clearance(plan.at(times)[:, : plan.dof], 0.0)[0].min() < 0)
-
-    def _search(self, start: Array) -> batch.Plan | None:
-        wish = self._loop.objective
-        try:
-            return batch.plan(
-                wish.clearance.robot, wish.clearance.world, start, wish.goal, wish.settings, GraphSize(), wish.sigma
-            )
-        except (TaskError, np.linalg.LinAlgError):  # The plan that is running may still do.
-            return None
+        if self._search:
+            self._search.cancel()
+        self._search = None
 
     def _adopt(self, found: batch.Plan) -> bool:
         """Join the new plan where it is nearest, with time to turn. Keep the old one if that fails its check."""
         loop, graph, robot = self._loop, self._estimator.graph, self._estimator.robot
         old, old_objective, new = graph.plan, loop.objective, found.trajectory
-        if found.objective.clearance.world is not old_objective.clearance.world and self._collides(new):
-            return False
         nearest = int((np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.levers).argmin())
         turning = 2 * float((np.abs(old.velocities[0] - new.velocities[nearest]) / robot.acceleration).max())
-        lead_in = np.linspace(0, turning + SHORTEST / 2, 4)
-        rest = Trajectory(new.times[nearest + 1 :], new.states[nearest + 1 :]).retimed(old.times[0] + lead_in[-1])
-        bridge = Trajectory(old.times[0] + lead_in[[0, -1]], np.array([old.states[0], rest.states[0]]))
-        times = old.times[0] + lead_in[:-1]
         loop.objective = replace(found.objective, clearance=old_objective.clearance)
-        loop.schedule(Trajectory(np.append(times, rest.times), np.vstack([bridge.at(times), rest.states])))
-        graph.optimize(30)
-        if loop.check() is None and not self._collides(graph.plan):
-            return True
+        for patience in (1, 2):
+            lead_in = np.linspace(0, patience * (turning + SHORTEST / 2), 4)
+            rest = Trajectory(new.times[nearest + 1 :], new.states[nearest + 1 :]).retimed(old.times[0] + lead_in[-1])
+            bridge = Trajectory(old.times[0] + lead_in[[0, -1]], np.array([old.states[0], rest.states[0]]))
+            times = old.times[0] + lead_in[:-1]
+            loop.schedule(Trajectory(np.append(times, rest.times), np.vstack([bridge.at(times), rest.states])))
+            graph.optimize(30)
+            if loop.check() is None and not loop.objective.collides(graph.plan):
+                return True
         loop.objective = old_objective
         loop.schedule(old)
         return False

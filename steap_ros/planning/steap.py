@@ -1,9 +1,11 @@
 """The STEAP loop: simultaneous trajectory estimation and planning."""
 
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.paths import least_gap
@@ -74,6 +76,19 @@ class Steap:
         """Make `plan` the graph's future."""
         self._speeds = self.objective.speeds(plan.configurations)
         self._graph.set_plan(plan, self.objective.factors(plan, self._speeds), self.objective.interpolated)
+
+    def relinearize(self, changed: Sequence[Region]) -> bool:
+        """Renew the factors that touch a `changed` part of the field. Returns whether there were any."""
+        plan, clearance = self._graph.plan, self.objective.clearance
+        grid, stride = clearance.world.grid, np.linalg.norm(np.diff(plan.states[:, :2], axis=0), axis=1).max()
+        cells, reach = grid.to_cells(plan.states[:, :3])[:, :2], (clearance.robot.levers[2] + stride) / grid.resolution
+        low, high = np.array(changed)[:, :, None, :2].swapaxes(0, 1)
+        touched = ((cells > low - reach) & (cells < high + reach)).all(axis=2).any(axis=0)
+        if touched.any():
+            self._speeds = self._speeds[-len(touched) :].copy()
+            self._speeds[touched] = self.objective.speeds(plan.configurations[touched])
+            self._graph.renew_plan(self.objective.factors(plan, self._speeds), touched)
+        return bool(touched.any())
 
     def allow_for(self, sigma: float) -> None:
         """Plan for a position that is only good to `sigma` metres. Small changes are not worth a new plan."""

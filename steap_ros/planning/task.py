@@ -9,13 +9,16 @@ from enum import Enum
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.errors import Reason
-from steap_ros.planning.batch import Plan
+from steap_ros.errors import Reason, TaskError
 from steap_ros.trajectory.timing import GraphSize
+from steap_ros.trajectory.trajectory import Trajectory
+
+_MOST_PLANS_HERE, _HERE = 12, 1.0  # within this many metres
+_MOST_PLANS = 200  # from one waypoint to the next
 
 
 class Phase(str, Enum):
-    WAITING = "waiting"  # for inputs, for the robot to stand still, or for a plan
+    WAITING = "waiting"  # for inputs, for the robot to stand still, for a plan, or for a way to open
     MOVING = "moving"
     CONFIRMING = "confirming"  # stopped at the goal, until measurements say where that is
 
@@ -35,17 +38,39 @@ class Task:
     T_map_base: Array
     joints: Mapping[str, float]
     size: GraphSize
+    waypoints: list[Array]  # the (3,) poses that are still to be passed
     phase: Phase = Phase.WAITING
     entered: float = math.nan  # when this phase began
     since: float = math.nan  # when it began or last made progress
     outcome: Outcome | None = None
-    goal: Array | None = None  # the whole configuration, fixed when first planned for
-    plans: list[Plan] = field(default_factory=list)
+    end: Array | None = None  # the whole configuration at the goal, fixed when first planned for
+    goal: Array | None = None  # that, or the one at the next waypoint
+    first_plan: Trajectory | None = None
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
-    attempts: int = 0  # the plans made, at rest or on the way
+    planned_at: list[Array] = field(default_factory=list)  # where each plan to `goal` began
+    stops: int = 0  # before it was there
+    solver_failures: int = 0
     least_left: float = math.inf  # the least that was left in this phase: of the way, or of doubt
     setback: str = ""  # why it last had to stop
+
+    def enter(self, phase: Phase, now: float, setback: str) -> None:
+        self.stops += self.phase is Phase.MOVING and phase is Phase.WAITING
+        self.phase, self.entered, self.since, self.least_left, self.setback = phase, now, now, math.inf, setback
+
+    def hold(self, now: float, why: str, most: float) -> None:
+        """Wait for the way to open, for at `most` seconds since the robot stopped."""
+        self.setback = why
+        if now - self.entered > most:
+            raise TaskError(Reason.BLOCKED, f"the way did not open in {most:g} s: {why}")
+
+    def count_plan(self, configuration: Array) -> None:
+        """Raises `TaskError` when plans get the robot nowhere."""
+        self.planned_at.append(configuration[:2].copy())
+        here = sum(math.dist(place, configuration[:2]) < _HERE for place in self.planned_at)
+        if here > _MOST_PLANS_HERE or len(self.planned_at) > _MOST_PLANS:
+            why = self.setback or "none got there"
+            raise TaskError(Reason.STALLED, f"gave up after {len(self.planned_at) - 1} plans: {why}")
 
     def timings(self) -> dict[str, float]:
         return timings(self.plan_ms, self.step_ms)

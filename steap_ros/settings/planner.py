@@ -16,6 +16,8 @@ class PlannerSettings(Model):
     goal_tolerance: float = ranged(0.05, 0.005, 1, "How near to the goal the base must surely be, m")
     yaw_tolerance: float = ranged(0.05, 0.005, 1, "The same for its heading, rad")
     joint_tolerance: float = ranged(0.02, 0.001, 1, "The same for each joint, rad or m")
+    waypoint_tolerance: float = ranged(0.3, 0.1, 5, "How near to a waypoint the base passes, m")
     odometry_error: float = ranged(0.013, 0.001, 1, "The share of a motion by which odometry is off, one sigma")
     pose_timeout: float = ranged(1.0, 0.1, 60, "Without a pose for this long, the robot stops, s")
     patience: float = ranged(10.0, 1, 600, "How long a goal waits for missing input or for progress, s")
+    blocked_timeout: float = ranged(30.0, 1, 86_400, "How long the robot stands waiting for a way to open, s")

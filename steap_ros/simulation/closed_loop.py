@@ -2,13 +2,15 @@
 
 from steap_ros.control.tracker import Tracker
 from steap_ros.errors import Reason, TaskError
-from steap_ros.localization.localizer import Localizer
+from steap_ros.localization.localizer import Localizer, PoseMeasurement
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.planning.baselines import OpenLoopNavigator, SlapNavigator
 from steap_ros.planning.batch import check_ends
 from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.task import Outcome, Phase
+from steap_ros.robot.description import Sensor
 from steap_ros.settings import Settings
 from steap_ros.simulation.paper_protocol import PaperRun
 from steap_ros.simulation.record import Record, Trail
@@ -46,21 +48,24 @@ class FullRun:
     """The product as shipped: sensors at their own rates, odometry, tracking, and a horizon that stretches."""
 
     def __init__(self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str = "steap") -> None:
-        self._scenario, self._settings = scenario, settings
+        self._scenario, self._settings, robot = scenario, settings, scenario.robot
         self.simulator = Simulator(scenario, seed)
-        self.navigator = NAVIGATORS[method](scenario.robot, settings)
-        self._localizer = Localizer(scenario.robot, settings.localizer, world)
-        self._tracker = Tracker(scenario.robot, settings)
-        self._trail = Trail(scenario, seed, self.simulator.referee)
+        self.navigator = NAVIGATORS[method](robot, settings)
+        self.live = LiveMap(robot, settings) if settings.mapper.live else None
+        world = self.live.load(world) if self.live else world
+        self._localizer = Localizer(robot, settings.localizer, world)
+        self._tracker = Tracker(robot, settings)
+        self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
         self._blind: TaskError | None = None
+
         self._localizer.set_pose(scenario.start[:3])
-        self.navigator.on_forget = self._trail.add_estimates
+        self.navigator.on_forget = self.trail.add_estimates
         self.navigator.set_map(world)
         self.task = self.navigator.go_to(scenario.goal[:3], scenario.goal_joints, scenario.file.graph)
 
     def record(self) -> Record:
         """Tick until the task has ended and the robot stands."""
-        simulator, task = self.simulator, self.task
+        simulator, task, trail = self.simulator, self.task, self.trail
         while task.outcome is None:
             if simulator.referee.contact or simulator.time > TIME_LIMIT:
                 self.navigator.end(Reason.TIMEOUT, f"not there after {TIME_LIMIT:g} s")
@@ -71,36 +76,65 @@ class FullRun:
         claim = task.outcome
         if self._blind and claim.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
             claim = Outcome(self._blind.reason, f"{claim.message}: {self._blind}")
+        assert trail is not None
         if estimator := self.navigator.estimator:
-            self._trail.add_estimates(estimator.graph.times, estimator.graph.states)
-        return self._trail.record(claim, task.plans[0].trajectory if task.plans else None, task.timings())
+            trail.add_estimates(estimator.graph.times, estimator.graph.states)
+        return trail.record(claim, task.first_plan, task.timings())
+
+    def stop_recording(self) -> None:
+        """For a run without end, which then has no `record`."""
+        self.trail, self.navigator.on_forget = None, lambda times, states: None
+        self.simulator.referee.stop_recording()
 
     def tick(self) -> None:
         """Do all that is due, and let one `TICK` pass."""
-        simulator, navigator, now = self.simulator, self.navigator, self.simulator.time
-        T_odom_base, joints = simulator.odometry.T_odom_base, simulator.joints
-        for listener in (self._localizer, navigator.inputs):
-            listener.odometry.add(now, T_odom_base)
-            listener.joints.add(now, joints)
-        self._tracker.add_odometry(now, T_odom_base)
-        self._tracker.add_joints(now, joints)
-        self._localize(now)
+        simulator, now = self.simulator, self.simulator.time
+        self.send_state(now)
+        for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
+            if simulator.has_reading(sensor, self._settings.localizer.max_rate):
+                self._sense(now, sensor)
         if simulator.is_due(self._settings.planner.rate):
-            self._tracker.follow(navigator.step(now))
-            if (estimator := navigator.estimator) and self.task.phase is Phase.MOVING:
-                self._trail.add_published(estimator.stamp, estimator.configuration[:3], estimator.pose_covariance)
+            self._plan(now)
         if simulator.is_due(min(self._settings.hardware.rate, 1 / TICK)):
             simulator.command = self._tracker.command(now)
         simulator.tick()
 
-    def _localize(self, now: float) -> None:
-        for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
-            due = self.simulator.is_due(min(sensor.rate, self._settings.localizer.max_rate))
-            if due and (sensor.kind == "laser" or self._localizer.wants_depth(now)):
-                try:
-                    pose = self._localizer.localize(now, sensor.frame, self.simulator.read(sensor).rays())
-                except TaskError as error:
-                    self._blind = error
-                else:
-                    self.navigator.add_pose(pose)
-                    self._trail.add_measurement(now, pose.T_map_base)
+    def send_state(self, now: float) -> None:
+        """What `odom` and `joint_states` carry."""
+        T_odom_base, joints = self.simulator.odometry.T_odom_base, self.simulator.joints
+        for listener in (self._localizer, self.navigator.inputs, self.live):
+            if listener:
+                listener.odometry.add(now, T_odom_base)
+                listener.joints.add(now, joints)
+        self._tracker.add_odometry(now, T_odom_base)
+        self._tracker.add_joints(now, joints)
+
+    def send_pose(self, pose: PoseMeasurement) -> None:
+        """What `steap/pose` carries."""
+        self.navigator.add_pose(pose)
+
+    def _sense(self, now: float, sensor: Sensor) -> None:
+        rays = self.simulator.read(sensor).rays()
+        if sensor.kind == "laser" or self._localizer.wants_depth(now):
+            try:
+                pose = self._localizer.localize(now, sensor.frame, rays)
+            except TaskError as error:
+                self._blind = error
+            else:
+                self.send_pose(pose)
+                if self.trail:
+                    self.trail.add_measurement(now, pose.T_map_base)
+        if self.live and self.live.can_place(now):
+            changed = self.live.add(now, sensor.frame, rays)
+            self.navigator.inputs.set_sightings(self.live.sightings)
+            if changed:
+                self.navigator.set_map(self.live.world, changed)
+
+    def _plan(self, now: float) -> None:
+        self._tracker.follow(self.navigator.step(now))
+        if (estimator := self.navigator.estimator) and estimator.graph.now:
+            estimate = estimator.stamp, estimator.configuration[:3], estimator.pose_covariance
+            if self.live:
+                self.live.set_estimate(*estimate)
+            if self.trail and self.task.phase is Phase.MOVING:
+                self.trail.add_published(*estimate)

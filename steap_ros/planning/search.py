@@ -1,0 +1,55 @@
+"""A batch plan that is made beside the loop."""
+
+import time
+from concurrent.futures import Executor, Future, wait
+
+from steap_ros.compiled import Array
+from steap_ros.mapping.field import Map
+from steap_ros.planning import batch
+from steap_ros.robot.model import Robot
+from steap_ros.settings import PlannerSettings
+from steap_ros.trajectory.timing import GraphSize
+
+
+class Search:
+    """Takes what `batch.plan` takes. Without an `executor` it is done at once, which keeps a simulation repeatable."""
+
+    def __init__(
+        self,
+        executor: Executor | None,
+        robot: Robot,
+        world: Map,
+        start: Array,
+        goal: Array,
+        settings: PlannerSettings,
+        size: GraphSize,
+        sigma: float,
+    ) -> None:
+        self.milliseconds = 0.0
+
+        def plan() -> batch.Plan:
+            began = time.perf_counter()
+            try:
+                return batch.plan(robot, world, start, goal, settings, size, sigma)
+            finally:
+                self.milliseconds = 1000 * (time.perf_counter() - began)
+
+        start = start.copy()
+        self._future: Future[batch.Plan] = executor.submit(plan) if executor else Future()
+        if executor is None:
+            try:
+                self._future.set_result(plan())
+            except Exception as error:
+                self._future.set_exception(error)
+
+    def is_done(self, within: float = 0.0) -> bool:
+        """Wait for at most `within` seconds."""
+        return bool(wait([self._future], within).done)
+
+    def result(self) -> batch.Plan:
+        """Raises what `batch.plan` raised."""
+        return self._future.result()
+
+    def cancel(self) -> None:
+        """A search that has begun runs to its end, unheeded."""
+        self._future.cancel()
