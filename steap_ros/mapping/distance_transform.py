@@ -1,75 +1,132 @@
-"""The exact Euclidean distance transform of Felzenszwalb and Huttenlocher (2012)."""
+"""The exact Euclidean distance transform of Felzenszwalb and Huttenlocher (2012), for both signs at once."""
 
 import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.compiled import Array, inline, kernel
 
-_FAR = 1e15
-
-
-@leaf
-def _lower_envelope(line: Array, vertices: Array, starts: Array, result: Array) -> None:
-    """result[i] = min over j of line[j] + (i - j)^2."""
-    top = -1
-    for j in range(len(line)):
-        if line[j] >= _FAR:
-            continue
-        start = -math.inf
-        while top >= 0:
-            v = vertices[top]
-            start = (line[j] - line[v] + j * j - v * v) / (2 * (j - v))
-            if start > starts[top]:
-                break
-            top -= 1
-        top += 1
-        vertices[top], starts[top] = j, start
-    k = 0
-    for i in range(len(line)):
-        while k < top and starts[k + 1] < i:
-            k += 1
-        result[i] = line[vertices[k]] + (i - vertices[k]) ** 2 if top >= 0 else _FAR
+_FAR = 1e30
+_SHORT = 64  # A line of up to this many cells is quicker to search whole, since that has no branches.
 
 
 @kernel
-def _sweep(squared: Array) -> None:
-    """Transform the middle axis of signed squared distances: positive outside, negative inside."""
-    n = squared.shape[1]
-    line, result, starts, vertices = np.empty(n), np.empty(n), np.empty(n), np.empty(n, np.int64)
-    for a in range(squared.shape[0]):
-        for b in range(squared.shape[2]):
-            # A cell's nearest opposite is never beyond the first opposite along the line, so each
-            # run of one sign is a problem of its own, with a zero at either end.
-            first = 0
-            while first < n:
-                sign = 1.0 if squared[a, first, b] > 0 else -1.0
-                low, end = max(first - 1, 0), first
-                line[0] = 0.0
-                while end < n and sign * squared[a, end, b] > 0:
-                    line[end - low] = sign * squared[a, end, b]
-                    end += 1
-                if end < n:
-                    line[end - low] = 0.0
-                _lower_envelope(line[: min(end + 1, n) - low], vertices, starts, result)
-                for i in range(first, end):
-                    squared[a, i, b] = sign * result[i - low]
+def _along_x(solid: Array, squared: Array) -> None:
+    """Signed squared cells to the other kind along the first of two axes: positive outside, negative inside."""
+    one, far = np.float32(1), np.float32(math.sqrt(_FAR))
+    squared[0] = far
+    for i in range(1, len(solid)):
+        here, before, steps, last = solid[i], solid[i - 1], squared[i], squared[i - 1]
+        for n in range(len(here)):
+            steps[n] = last[n] + one if here[n] == before[n] else one
+    run = np.full(solid.shape[1], far)
+    for i in range(len(solid) - 1, -1, -1):
+        here, before, steps = solid[i], solid[max(i - 1, 0)], squared[i]
+        for n in range(len(here)):
+            least = steps[n] if steps[n] < run[n] else run[n]
+            steps[n] = -least * least if here[n] else least * least
+            run[n] = run[n] + one if here[n] == before[n] else one
+
+
+@inline
+def _lower_envelope(line: Array, first: int, end: int, vertices: Array, heights: Array) -> None:
+    """Transform line[first:end], which has one sign, and the other just outside it.
+
+    The parabolas (i - j)^2 + |line[j]| have the lower envelope whose points (j, j^2 + |line[j]|) are the convex hull.
+    """
+    top, sign = -1, 1.0 if line[first] > 0 else -1.0
+    for j in range(max(first - 1, 0), min(end + 1, len(line))):
+        value = sign * line[np.uint64(j)] if first <= j < end else 0.0
+        if value < _FAR / 2:
+            height = value + j * j
+            while top > 0:
+                a, b = np.uint64(top - 1), np.uint64(top)
+                if (heights[b] - heights[a]) * (j - vertices[b]) < (height - heights[b]) * (vertices[b] - vertices[a]):
+                    break
+                top -= 1
+            top += 1
+            vertices[np.uint64(top)], heights[np.uint64(top)] = j, height
+    k, one = np.uint64(0), np.uint64(1)
+    for i in range(first, end if top >= 0 else first):
+        while k < np.uint64(top) and heights[k + one] - heights[k] < 2 * i * (vertices[k + one] - vertices[k]):
+            k += one
+        line[np.uint64(i)] = sign * (heights[k] + i * (i - 2 * vertices[k]))
+
+
+@kernel
+def _along_rows(squared: Array) -> None:
+    """Carry the transform along the second of two axes."""
+    vertices, heights = np.empty(squared.shape[1]), np.empty(squared.shape[1])
+    for line in squared:
+        # A cell's nearest opposite is never beyond the first opposite along the line, so each
+        # run of one sign is a problem of its own, with a zero at either end.
+        first = 0
+        for end in range(1, len(line) + 1):
+            if end == len(line) or (line[np.uint64(end)] < 0) != (line[np.uint64(first)] < 0):
+                _lower_envelope(line, first, end, vertices, heights)
                 first = end
 
 
-def signed_distance(solid: Array, resolution: float) -> Array:
-    """Metres from each cell's centre to the nearest boundary between solid and free, as float32.
+@kernel
+def _along_short_columns(squared: Array, result: Array) -> None:
+    """Carry the transform along the first of two axes, by trying every cell."""
+    for k in range(len(squared)):
+        own, best = squared[k], result[k]
+        for n in range(len(own)):
+            best[n] = abs(own[n])
+        for other in range(len(squared)):
+            others, cost = squared[other], np.float32((other - k) ** 2)
+            for n in range(len(own)):
+                beyond = -others[n] if own[n] < 0 else others[n]
+                tried = beyond + cost if beyond > 0 else cost
+                best[n] = tried if tried < best[n] else best[n]
+        for n in range(len(own)):
+            best[n] = -best[n] if own[n] < 0 else best[n]
+
+
+@kernel
+def _transpose(source: Array, target: Array) -> None:
+    for a in range(target.shape[0]):
+        for b in range(target.shape[1]):
+            target[a, b] = source[b, a]
+
+
+@kernel
+def _along_y_and_z(squared: Array) -> None:
+    _, ny, nz = squared.shape
+    turned, done = np.empty((nz, ny), np.float32), np.empty((nz, ny), np.float32)
+    for i in range(len(squared)):
+        _transpose(squared[i], turned)
+        _along_rows(turned)
+        if nz <= _SHORT:
+            _along_short_columns(turned, done)
+            _transpose(done, squared[i])
+        else:
+            _transpose(turned, squared[i])
+            _along_rows(squared[i])
+
+
+@kernel
+def _to_metres(squared: Array, resolution: np.float32, most: np.float32) -> None:
+    for n in range(len(squared)):
+        metres = (np.sqrt(abs(squared[n])) - np.float32(0.5)) * resolution
+        squared[n] = math.copysign(metres if metres < most else most, squared[n])
+
+
+def to_metres(squared: Array, shape: tuple[int, ...], resolution: float, limit: float) -> Array:
+    """Turn float32 signed squared cells between centres into signed metres to the boundary, in place."""
+    most = min(limit, (math.hypot(*shape) - 0.5) * resolution)
+    _to_metres(squared.reshape(-1), np.float32(resolution), np.float32(most))
+    return squared
+
+
+def signed_distance(solid: Array, resolution: float, limit: float = math.inf) -> Array:
+    """Metres from each cell's centre to the nearest boundary between solid and free, as float32, up to `limit`.
 
     That is the distance to the nearest centre of the other kind, less half a cell, and negative in
     `solid`, a bool array (nx, ny, nz). Where there is no other kind it is the grid's diagonal.
     """
-    nx, ny, nz = solid.shape
-    values = np.ascontiguousarray(np.where(solid, np.float32(-2 * _FAR), np.float32(2 * _FAR)))
-    for shape in ((nx * ny, nz, 1), (nx, ny, nz), (1, nx, ny * nz)):
-        if shape[1] > 1:
-            _sweep(values.reshape(shape))
-    np.sqrt(np.abs(values, out=values), out=values)
-    np.minimum(values, math.hypot(nx, ny, nz), out=values)
-    values -= 0.5
-    values *= resolution
-    return np.negative(values, out=values, where=solid)
+    squared = np.empty(solid.shape, dtype=np.float32)
+    _along_x(np.ascontiguousarray(solid).reshape(len(solid), -1), squared.reshape(len(solid), -1))
+    _along_y_and_z(squared)
+    return to_metres(squared, solid.shape, resolution, limit)

@@ -9,13 +9,17 @@ from steap_ros.geometry import se3
 from steap_ros.mapping.distance_transform import signed_distance
 from steap_ros.mapping.evidence import BAND, LEAST, MISS, MOST, MOST_RAYS, NEVER_SEEN, settle
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.fuse_depth import View, mark_returns, sweep_view
 from steap_ros.mapping.fuse_rays import shortest_nearby, walk
 from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid, Region
-from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.rays import DepthRays, Rays, pixel_secants
 from steap_ros.mapping.surfaces import sharpen, solid_cells
 from steap_ros.robot.model import Robot
 
 _SHARP = 1.25  # A return marks a cell only if its range is good to this many cells (one sigma).
+# An image does not say how far its camera sees. That is taken to be its farthest return so far. Up to a range that
+# nearly all cameras have it is a tenth more, so that the farthest thing can clear too.
+_COMMON_REACH, _BEYOND = 3.0, 1.1
 
 
 class OccupancyGrid:
@@ -28,6 +32,7 @@ class OccupancyGrid:
         self.accuracy = 0.15 * grid.resolution  # see Map.accuracy
         self._marks = np.zeros(grid.shape, dtype=np.uint8)
         self._marked = np.empty(self._marks.size, dtype=np.uint32)
+        self._farthest: dict[tuple[float, ...], Array] = {}  # each camera's range and depth, by its intrinsics
 
     @classmethod
     def for_robot(
@@ -61,30 +66,40 @@ class OccupancyGrid:
 
     def fuse(self, rays: Rays, T_map_sensor: Array) -> Region:
         """Add one reading, taken from a (4, 4) pose. Returns a box around the cells that it reached."""
-        return self._fuse_rays(rays.thinned(MOST_RAYS), T_map_sensor)
+        if not isinstance(rays, DepthRays):
+            return self._fuse_rays(rays.thinned(MOST_RAYS), T_map_sensor, rays.reach)
+        farthest = self._farthest.setdefault(rays.intrinsics, np.zeros(2))
+        np.maximum(farthest, [rays.reach, rays.deepest], out=farthest)
+        reach, deepest = np.maximum(farthest, np.minimum(_BEYOND * farthest, _COMMON_REACH)).tolist()
+        if self.grid.planar:
+            return self._fuse_rays(rays.thinned(MOST_RAYS), T_map_sensor, deepest)
+        return self._fuse_depth(rays, T_map_sensor, reach, deepest)
 
     def fuse_from_robot(self, rays: Rays, robot: Robot, frame: str, configuration: Array) -> Region:
-        """Add a reading from one of the robot's links. Its body is no obstacle, and where it stands is free."""
-        T_map_sensor, balls_map = robot.T_map_link(frame, configuration), robot.balls(configuration)
+        """Add a reading from one of the robot's links."""
+        return self.fuse_around(rays, robot.T_map_link(frame, configuration), robot.balls(configuration))
+
+    def fuse_around(self, rays: Rays, T_map_sensor: Array, balls_map: Array) -> Region:
+        """Add a reading that may show a robot of (S, 4) spheres. Its body is no obstacle, and its place is free."""
         seen, body = self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor), self.grid.region_of(balls_map)
         log_odds = self.log_odds[body.slices]
         if (unknown := log_odds == NEVER_SEEN).any():
             log_odds[unknown & self.grid.cells_within(balls_map, body)] = MISS
         return Region.bounding([seen, body])
 
-    def to_map(self) -> Map:
-        """The signed distance fields of the evidence so far."""
+    def to_map(self, limit: float = math.inf) -> Map:
+        """The signed distance fields of the evidence so far, cut off at `limit` metres."""
         whole, resolution = self.grid.whole, float(self.grid.resolution)
-        obstacle = signed_distance(self.blocked(whole), resolution)
-        surface = signed_distance(solid_cells(self.log_odds, self.offsets, *whole), resolution)
+        obstacle = signed_distance(self.blocked(whole), resolution, limit)
+        surface = signed_distance(solid_cells(self.log_odds, self.offsets, *whole), resolution, limit)
         sharpen(surface, self.offsets, resolution, *whole)
         return Map(self.grid, obstacle, surface, self.accuracy)
 
-    def _fuse_rays(self, rays: Rays, T_map_sensor: Array) -> Region:
+    def _fuse_rays(self, rays: Rays, T_map_sensor: Array, reach: float) -> Region:
         grid = self.grid
         sharp = rays.ranges < math.sqrt(_SHARP * grid.resolution / rays.noise)
         # A blurred return, or none, still shows free space, up to three sigmas short of it.
-        surely_free = 1 / (1 / np.minimum(rays.ranges, max(rays.reach, 1e-6)) + 3 * rays.noise)
+        surely_free = 1 / (1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * rays.noise)
         lengths = np.where(sharp, rays.ranges, surely_free)
         ends_map = se3.apply(T_map_sensor, rays.directions * lengths[:, None])
         hit = sharp & (ends_map[:, 2] >= grid.origin[2])
@@ -92,7 +107,26 @@ class OccupancyGrid:
         weights = (4 / (0.1 + (rays.noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
         sure = shortest_nearby(np.ascontiguousarray(rays.directions), lengths) / lengths
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
-        offsets = self.offsets.reshape(-1, 2)
-        count = walk(offsets, self._marks, self._marked, points[0], points[1:], hit, weights, sure)
-        settle(self.log_odds.reshape(-1), offsets, self._marks.reshape(-1), self._marked[:count])
+        count = walk(self.offsets.reshape(-1, 2), self._marks, self._marked, points[0], points[1:], hit, weights, sure)
+        self._settle(count)
         return Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)
+
+    def _fuse_depth(self, rays: DepthRays, T_map_sensor: Array, reach: float, deepest: float) -> Region:
+        grid, scale, (height, width) = self.grid, 1 / self.grid.resolution, rays.depth.shape
+        T_grid_sensor = np.linalg.inv(grid.T_map_grid) @ T_map_sensor
+        axes, origin, noise = T_grid_sensor[:3, :3].copy(), scale * T_grid_sensor[:3, 3], rays.noise / scale
+        fx, fy, cx, cy = map(float, rays.intrinsics)
+        view = View(
+            axes, origin, fx, fy, cx, cy, scale, noise, math.sqrt(_SHARP / noise), scale * reach, scale * deepest
+        )
+        corners = np.array([[(u - cx) / fx, (v - cy) / fy, 1] for u in (-1, width) for v in (-1, height)])
+        tips = np.vstack([origin, origin + (view.deepest + BAND) * corners @ axes.T])
+        region = Region.between(tips.min(axis=0) - 1, tips.max(axis=0) + 1, grid.shape)
+        seen, secants = np.empty_like(rays.depth), pixel_secants(rays.depth.shape, rays.intrinsics)
+        count = mark_returns(view, rays.depth, secants, seen, self._marks, self._marked)
+        sweep_view(view, seen, self.log_odds.reshape(-1), self.offsets.reshape(-1, 2), self._marks, *region)
+        self._settle(count)
+        return region
+
+    def _settle(self, count: int) -> None:
+        settle(self.log_odds.reshape(-1), self.offsets.reshape(-1, 2), self._marks.reshape(-1), self._marked[:count])

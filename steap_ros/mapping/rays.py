@@ -1,8 +1,8 @@
 """What every range sensor comes down to."""
 
 import math
-from dataclasses import dataclass, replace
-from functools import lru_cache
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from steap_ros.geometry import se3
 _LEAST_NOISE = 0.001  # 1/m
 _CLOUD_NOISE = 0.005  # A cloud's order is unknown, so its noise cannot be measured.
 _BODY_PADDING = 0.04  # metres
+_NOISE_SAMPLE = 20_000  # pixels
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,11 +38,7 @@ class Rays:
 
         An image does not say how far its camera sees, so that is taken to be its farthest return.
         """
-        directions = pixel_directions(depth.shape, intrinsics)
-        ranges = depth.ravel() / directions[:, 2]
-        valid = ranges > 0
-        reach = float(ranges[np.isfinite(ranges)].max(initial=0.0))
-        return cls(directions[valid], ranges[valid], reach, _noise(ranges, valid))
+        return DepthRays(depth, intrinsics)
 
     @classmethod
     def from_points(cls, points_sensor: Array) -> "Rays":
@@ -53,7 +50,7 @@ class Rays:
 
     def select(self, which: Array) -> "Rays":
         """The rays that a mask or a list of indices picks."""
-        return replace(self, directions=self.directions[which], ranges=self.ranges[which])
+        return Rays(self.directions[which], self.ranges[which], self.reach, self.noise)
 
     def thinned(self, most: int) -> "Rays":
         """At most `most` rays, the same ones for the same input."""
@@ -63,10 +60,55 @@ class Rays:
 
     def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":
         """Without the rays that end on the robot itself, given its (S, 4) spheres."""
-        balls_sensor = np.column_stack([se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3]), balls_map[:, 3]])
         keep = np.empty(len(self.ranges), dtype=bool)
-        _mark_outside(self.directions, self.ranges, np.ascontiguousarray(balls_sensor), keep)
+        _mark_outside(self.directions, self.ranges, _padded(balls_map, T_map_sensor), keep)
         return self.select(keep)
+
+
+class DepthRays(Rays):
+    """Rays that keep their image. Mapping needs no more, so the rest is worked out only when it is asked for."""
+
+    depth: Array  # (height, width) float32 metres; valid where above zero
+    intrinsics: tuple[float, float, float, float]
+    deepest: float  # the greatest depth of a return, as `reach` is the greatest range
+
+    def __init__(self, depth: Array, intrinsics: tuple[float, float, float, float]) -> None:
+        depth = np.ascontiguousarray(depth, dtype=np.float32)
+        secants, rows = pixel_secants(depth.shape, intrinsics), slice(None, None, 1 + depth.size // _NOISE_SAMPLE)
+        sample, farthest = (depth[rows] * secants[rows]).ravel(), np.zeros((2, depth.shape[1]), np.float32)
+        _find_farthest(depth, secants, farthest[0], farthest[1])
+        deepest, reach = farthest.max(axis=1, initial=0).tolist()
+        noise = _noise(sample, sample > 0)
+        vars(self).update(depth=depth, intrinsics=intrinsics, deepest=deepest, reach=reach, noise=noise)
+
+    @cached_property
+    def directions(self) -> Array:  # type: ignore[override]
+        return pixel_directions(self.depth.shape, self.intrinsics).compress(self.depth.ravel() > 0, axis=0)
+
+    @cached_property
+    def ranges(self) -> Array:  # type: ignore[override]
+        return (self.depth * pixel_secants(self.depth.shape, self.intrinsics))[self.depth > 0].astype(float)
+
+    def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":
+        rays = object.__new__(DepthRays)
+        kept = {name: vars(self)[name] for name in ("intrinsics", "deepest", "reach", "noise")}
+        vars(rays).update(kept, depth=self.depth.copy())
+        fx, fy, cx, cy = self.intrinsics
+        across, down = (np.arange(self.depth.shape[1]) - cx) / fx, (np.arange(self.depth.shape[0]) - cy) / fy
+        _blank_inside(rays.depth, across, down, _padded(balls_map, T_map_sensor))
+        return rays
+
+
+def _padded(balls_map: Array, T_map_sensor: Array) -> Array:
+    """(S, 4) spheres in the sensor's frame, a little larger."""
+    centres = se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3])
+    return np.ascontiguousarray(np.column_stack([centres, balls_map[:, 3] + _BODY_PADDING]))
+
+
+@lru_cache(maxsize=4)
+def pixel_secants(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> Array:
+    """(height, width) float32: each pixel's range over its depth."""
+    return (1 / pixel_directions(shape, intrinsics)[:, 2]).astype(np.float32).reshape(shape)
 
 
 @lru_cache(maxsize=4)
@@ -92,12 +134,45 @@ def _noise(ranges: Array, valid: Array) -> float:
 def _mark_outside(directions: Array, ranges: Array, balls: Array, keep: Array) -> None:
     farthest = 0.0
     for ball in balls:
-        farthest = max(farthest, math.sqrt(ball[0] ** 2 + ball[1] ** 2 + ball[2] ** 2) + ball[3] + _BODY_PADDING)
+        farthest = max(farthest, math.sqrt(ball[0] ** 2 + ball[1] ** 2 + ball[2] ** 2) + ball[3])
     for i in range(len(ranges)):
         keep[i] = True
         if ranges[i] < farthest:
             x, y, z = directions[i, 0] * ranges[i], directions[i, 1] * ranges[i], directions[i, 2] * ranges[i]
             for ball in balls:
-                if (x - ball[0]) ** 2 + (y - ball[1]) ** 2 + (z - ball[2]) ** 2 < (ball[3] + _BODY_PADDING) ** 2:
+                if (x - ball[0]) ** 2 + (y - ball[1]) ** 2 + (z - ball[2]) ** 2 < ball[3] ** 2:
                     keep[i] = False
                     break
+
+
+@leaf
+def _find_farthest(depth: Array, secants: Array, deepest: Array, farthest: Array) -> None:
+    """The greatest finite depth and range in each column."""
+    for v in range(len(depth)):
+        for u in range(depth.shape[1]):
+            d = depth[v, u] if depth[v, u] < math.inf else np.float32(0)
+            deepest[u] = d if d > deepest[u] else deepest[u]
+            farthest[u] = d * secants[v, u] if d * secants[v, u] > farthest[u] else farthest[u]
+
+
+@leaf
+def _cut_by(slopes: Array, aside: float, ahead: float, radius: float) -> tuple[int, int]:
+    """The span of those rows or columns whose planes cut a ball."""
+    first, end = len(slopes), 0
+    for n in range(len(slopes)):
+        if (aside - slopes[n] * ahead) ** 2 < radius**2 * (1 + slopes[n] ** 2):
+            first, end = min(first, n), n + 1
+    return first, end
+
+
+@leaf
+def _blank_inside(depth: Array, across: Array, down: Array, balls: Array) -> None:
+    for n in range(len(balls)):
+        x, y, z, radius = balls[n, 0], balls[n, 1], balls[n, 2], balls[n, 3]
+        if z > -radius:
+            (left, right), (top, bottom) = _cut_by(across, x, z, radius), _cut_by(down, y, z, radius)
+            for v in range(top, bottom):
+                row, slopes = depth[v, left:right], across[left:right]
+                for u in range(len(row)):
+                    inside = (row[u] * slopes[u] - x) ** 2 + (row[u] * down[v] - y) ** 2 + (row[u] - z) ** 2 < radius**2
+                    row[u] = 0 if inside else row[u]

@@ -14,7 +14,8 @@ class MapperSettings(Model):
         default=(-5.0, -5.0, 5.0, 5.0), description="The rectangle to map from sensors: x0, y0, x1, y1, m"
     )
     planar: bool = Field(default=False, description="Build a 2D map from scans, instead of a 3D one")
-    publish_period: float = ranged(8.0, 0.1, 600, "The time between fields while readings keep coming, s")
+    publish_period: float = ranged(0.5, 0.1, 600, "The time between updates of the field while readings keep coming, s")
+    extend: bool = Field(default=False, description="Go on mapping from the given map, instead of serving it as it is")
     live: bool = Field(default=True, description="While driving, add what is not on a loaded map to its obstacles")
     erase: Literal["never", "seen", "any"] = Field(
         default="seen",

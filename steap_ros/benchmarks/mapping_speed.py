@@ -1,0 +1,145 @@
+"""The CPU time of fusing a depth image and of computing the field, beside other libraries, all on one thread."""
+
+import importlib
+import math
+import time
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import distance_transform_edt
+
+from steap_ros.benchmarks.results import markdown
+from steap_ros.compiled import Array
+from steap_ros.geometry import se3
+from steap_ros.mapping.distance_transform import signed_distance
+from steap_ros.mapping.grid import Grid
+from steap_ros.mapping.incremental import IncrementalMap
+from steap_ros.mapping.occupancy import OccupancyGrid
+from steap_ros.mapping.rays import Rays, pixel_directions
+
+Frame = tuple[Array, Array]  # depth in metres, and T_map_camera
+
+GRID = Grid.around([0, 0, 0], [8, 6, 1.5], 0.03)
+INTRINSICS = (525.0, 525.0, 319.5, 239.5)
+_NOISE = 0.0015  # 1/m, about a Kinect's
+# x0, y0, z0, x1, y1, z1: the floor, four walls, a table top, a cabinet, a pillar and a crate.
+_ROOM = [
+    *([0, 0, -1, 8, 6, -0.06], [0, 0, -1, 0.1, 6, 3], [7.9, 0, -1, 8, 6, 3], [0, 0, -1, 8, 0.1, 3]),
+    *([0, 5.9, -1, 8, 6, 3], [5.5, 1, 0.7, 7, 1.8, 0.74], [0.1, 4, -1, 0.7, 5.5, 2], [2.5, 1, -1, 2.8, 1.3, 3]),
+    [6, 4.6, -1, 6.8, 5.4, 0.8],
+]
+_BOX = [3.75, 2.75, 0, 4.25, 3.25, 0.5]
+_PACKAGES = {"edt": "edt", "octomap": "octomap-python", "open3d": "open3d-cpu"}
+
+
+def depth_image(boxes: Sequence[Sequence[float]], T_map_camera: Array, shape: tuple[int, int], lens: Any) -> Array:
+    """The exact depth of axis-aligned boxes, with inf where there is none."""
+    directions = pixel_directions(shape, lens)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        inverse, ranges = 1 / (T_map_camera[:3, :3] @ directions.T), np.full(len(directions), math.inf)
+        for box in boxes:
+            faces = (np.reshape(box, (2, 3)) - T_map_camera[:3, 3])[:, :, None] * inverse
+            enter, leave = faces.min(axis=0).max(axis=0), faces.max(axis=0).min(axis=0)
+            ranges = np.where((enter > 0) & (enter < leave), np.minimum(ranges, enter), ranges)
+    return (ranges * directions[:, 2]).reshape(shape).astype(np.float32)
+
+
+def camera_pose(position: Sequence[float], pitch: float, yaw: float) -> Array:
+    """T_map_camera for an optical frame that is pitched downwards."""
+    return se3.from_rpy(position, [0, pitch, yaw]) @ se3.from_rpy(np.zeros(3), [-math.pi / 2, 0, -math.pi / 2])
+
+
+def frames(boxes: Sequence[Sequence[float]], count: int) -> list[Frame]:
+    """Noisy 640 x 480 views from a lap of the room, each across its middle."""
+    rng, result = np.random.default_rng(0), []
+    for angle in np.arange(count) * 2 * math.pi / count:
+        T = camera_pose([4 - 2.2 * math.cos(angle), 3 - 1.5 * math.sin(angle), 1.1], 0.2, angle)
+        depth = depth_image(boxes, T, (480, 640), INTRINSICS)
+        result.append(((1 / (1 / depth + rng.normal(0, _NOISE, depth.shape))).astype(np.float32), T))
+    return result
+
+
+def _median(work: Callable[..., object], cases: Sequence[tuple[Any, ...]]) -> float:
+    seconds = []
+    for case in cases:
+        began = time.process_time()
+        work(*case)
+        seconds.append(time.process_time() - began)
+    return float(np.median(seconds))
+
+
+def _octomap(octomap: Any, views: list[Frame]) -> float:
+    """In its quicker mode, which casts one ray for each cell that returns end in."""
+    tree, clouds = octomap.OcTree(GRID.resolution), []
+    for depth, T in views:
+        rays = Rays.from_depth(depth, INTRINSICS)
+        points = se3.apply(T, rays.directions * rays.ranges[:, None])
+        clouds.append((np.ascontiguousarray(points[GRID.to_cells(points)[:, 2] < GRID.shape[2]]), T[:3, 3].copy()))
+    return _median(lambda points, origin: tree.insertPointCloud(points, origin, discretize=True), clouds)
+
+
+def _open3d(open3d: Any, views: list[Frame]) -> float:
+    """Its hashed TSDF, which keeps only blocks near surfaces, and so no free space."""
+    tensor, (fx, fy, cx, cy) = open3d.core.Tensor, INTRINSICS
+    volume = open3d.t.geometry.VoxelBlockGrid(
+        ("tsdf", "weight"), (open3d.core.float32,) * 2, (1, 1), GRID.resolution, 8, 20_000
+    )
+    lens = tensor(np.array([[fx, 0, cx], [0, fy, cy], [0, 0, 1]]))
+
+    def fuse(image: Any, pose: Any) -> None:
+        blocks = volume.compute_unique_block_coordinates(image, lens, pose, 1.0, 10.0, 2.0)
+        volume.integrate(blocks, image, lens, pose, 1.0, 10.0, 2.0)
+
+    return _median(fuse, [(open3d.t.geometry.Image(tensor(depth)), tensor(np.linalg.inv(T))) for depth, T in views])
+
+
+def _box_appears(occupancy: OccupancyGrid, views: list[Frame]) -> float:
+    """Both fields of the room, after three images of the box, and again after it has gone."""
+    fields, seconds = IncrementalMap(occupancy), []
+    for (depth, T), (without, _) in zip(frames([*_ROOM, _BOX], len(views)), views, strict=True):
+        for image, repeats in ((without, 10), (depth, 3)):
+            for _ in range(repeats):
+                fields.touch(occupancy.fuse(Rays.from_depth(image, INTRINSICS), T))
+            taken = _median(fields.update, [()])
+        seconds.append(taken)
+    return float(np.median(seconds))
+
+
+def measure(quick: bool) -> dict[str, Any]:
+    """Seconds by job and library, the field's greatest difference from SciPy's, and the libraries that are missing."""
+    views, occupancy = frames(_ROOM, 4 if quick else 12), OccupancyGrid(GRID)
+    fuse = {"steap": _median(lambda depth, T: occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T), views * 3)}
+    solid, repeats = occupancy.blocked(GRID.whole), [()] * 5
+    whole = {"steap": _median(lambda: signed_distance(solid, GRID.resolution), repeats)}
+    began = time.process_time()
+    cells = np.where(solid, 0.5 - distance_transform_edt(solid), distance_transform_edt(~solid) - 0.5)
+    whole["scipy"] = time.process_time() - began
+    error = float(np.abs(signed_distance(solid, GRID.resolution) - GRID.resolution * cells).max())
+    peers = {
+        "edt": (whole, lambda edt: _median(lambda: edt.sdf(solid, parallel=1), repeats)),
+        "octomap": (fuse, lambda octomap: _octomap(octomap, views)),
+        "open3d": (fuse, lambda open3d: _open3d(open3d, views * 3)),
+    }
+    missing = []
+    for name, (times, run) in peers.items():
+        try:
+            module = importlib.import_module(name)
+        except (ImportError, OSError):
+            missing.append(name)
+        else:
+            times[name] = run(module)
+    seconds = {"fuse": fuse, "whole": whole, "box": {"steap": _box_appears(occupancy, views)}}
+    return {"seconds": seconds, "error_m": error, "missing": missing}
+
+
+def table(result: dict[str, Any], yardstick: float) -> str:
+    jobs = {"fuse": "Fusing a 640 x 480 frame", "whole": "The whole signed field", "box": "Both fields, after a box"}
+    rows = [
+        [jobs[job], name, f"{1000 * taken:.1f} ms = {taken / yardstick:.4f} Y", f"{taken / times['steap']:.1f} x"]
+        for job, times in result["seconds"].items()
+        for name, taken in times.items()
+    ]
+    notes = [f"The whole field is within {result['error_m']:.1e} m of SciPy's."]
+    notes += [f"{name} was not compared: pip install {_PACKAGES[name]}" for name in result["missing"]]
+    return markdown(["8 x 6 x 1.5 m at 3 cm", "Library", "CPU time", "Of ours"], rows) + "\n\n" + "\n".join(notes)
