@@ -13,7 +13,8 @@ from steap_ros.benchmarks.results import markdown
 from steap_ros.compiled import Array
 from steap_ros.geometry import se3
 from steap_ros.mapping.distance_transform import signed_distance
-from steap_ros.mapping.grid import Grid
+from steap_ros.mapping.evidence import MOST
+from steap_ros.mapping.grid import Grid, Region
 from steap_ros.mapping.incremental import IncrementalMap
 from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.mapping.rays import Rays, pixel_directions
@@ -29,7 +30,12 @@ _ROOM = [
     *([0, 5.9, -1, 8, 6, 3], [5.5, 1, 0.7, 7, 1.8, 0.74], [0.1, 4, -1, 0.7, 5.5, 2], [2.5, 1, -1, 2.8, 1.3, 3]),
     [6, 4.6, -1, 6.8, 5.4, 0.8],
 ]
-_BOX = [3.75, 2.75, 0, 4.25, 3.25, 0.5]
+_JOBS = {
+    "fuse": "Fusing a 640 x 480 frame",
+    "whole": "The whole signed field",
+    "box": "Both fields, after a 0.5 m box appears",
+    "frame": "Both fields, after a frame",
+}
 _PACKAGES = {"edt": "edt", "octomap": "octomap-python", "open3d": "open3d-cpu"}
 
 
@@ -50,12 +56,12 @@ def camera_pose(position: Sequence[float], pitch: float, yaw: float) -> Array:
     return se3.from_rpy(position, [0, pitch, yaw]) @ se3.from_rpy(np.zeros(3), [-math.pi / 2, 0, -math.pi / 2])
 
 
-def frames(boxes: Sequence[Sequence[float]], count: int) -> list[Frame]:
+def frames(count: int) -> list[Frame]:
     """Noisy 640 x 480 views from a lap of the room, each across its middle."""
     rng, result = np.random.default_rng(0), []
     for angle in np.arange(count) * 2 * math.pi / count:
         T = camera_pose([4 - 2.2 * math.cos(angle), 3 - 1.5 * math.sin(angle), 1.1], 0.2, angle)
-        depth = depth_image(boxes, T, (480, 640), INTRINSICS)
+        depth = depth_image(_ROOM, T, (480, 640), INTRINSICS)
         result.append(((1 / (1 / depth + rng.normal(0, _NOISE, depth.shape))).astype(np.float32), T))
     return result
 
@@ -94,21 +100,26 @@ def _open3d(open3d: Any, views: list[Frame]) -> float:
     return _median(fuse, [(open3d.t.geometry.Image(tensor(depth)), tensor(np.linalg.inv(T))) for depth, T in views])
 
 
-def _box_appears(occupancy: OccupancyGrid, views: list[Frame]) -> float:
-    """Both fields of the room, after three images of the box, and again after it has gone."""
-    fields, seconds = IncrementalMap(occupancy), []
-    for (depth, T), (without, _) in zip(frames([*_ROOM, _BOX], len(views)), views, strict=True):
-        for image, repeats in ((without, 10), (depth, 3)):
-            for _ in range(repeats):
-                fields.touch(occupancy.fuse(Rays.from_depth(image, INTRINSICS), T))
-            taken = _median(fields.update, [()])
-        seconds.append(taken)
-    return float(np.median(seconds))
+def _updates(occupancy: OccupancyGrid, views: list[Frame]) -> dict[str, dict[str, float]]:
+    """Both fields: after a box has appeared at a random place, and after an image, whose noise flips cells all over."""
+    fields, rng, after_box, after_frame = IncrementalMap(occupancy), np.random.default_rng(0), [], []
+    for depth, T in views:
+        low = rng.uniform([2, 2, 0], [5.5, 3.5, 0]) / GRID.resolution
+        box = Region.between(low, low + 0.5 / GRID.resolution, GRID.shape)
+        before = occupancy.log_odds[box.slices].copy()
+        occupancy.log_odds[box.slices] = MOST
+        fields.touch(box)
+        after_box.append(_median(fields.update, [()]))
+        occupancy.log_odds[box.slices] = before
+        fields.touch(box)
+        fields.touch(occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T))
+        after_frame.append(_median(fields.update, [()]))
+    return {"box": {"steap": float(np.median(after_box))}, "frame": {"steap": float(np.median(after_frame))}}
 
 
 def measure(quick: bool) -> dict[str, Any]:
     """Seconds by job and library, the field's greatest difference from SciPy's, and the libraries that are missing."""
-    views, occupancy = frames(_ROOM, 4 if quick else 12), OccupancyGrid(GRID)
+    views, occupancy = frames(4 if quick else 12), OccupancyGrid(GRID)
     fuse = {"steap": _median(lambda depth, T: occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T), views * 3)}
     solid, repeats = occupancy.blocked(GRID.whole), [()] * 5
     whole = {"steap": _median(lambda: signed_distance(solid, GRID.resolution), repeats)}
@@ -129,14 +140,13 @@ def measure(quick: bool) -> dict[str, Any]:
             missing.append(name)
         else:
             times[name] = run(module)
-    seconds = {"fuse": fuse, "whole": whole, "box": {"steap": _box_appears(occupancy, views)}}
+    seconds = {"fuse": fuse, "whole": whole, **_updates(occupancy, views)}
     return {"seconds": seconds, "error_m": error, "missing": missing}
 
 
 def table(result: dict[str, Any], yardstick: float) -> str:
-    jobs = {"fuse": "Fusing a 640 x 480 frame", "whole": "The whole signed field", "box": "Both fields, after a box"}
     rows = [
-        [jobs[job], name, f"{1000 * taken:.1f} ms = {taken / yardstick:.4f} Y", f"{taken / times['steap']:.1f} x"]
+        [_JOBS[job], name, f"{1000 * taken:.1f} ms = {taken / yardstick:.4f} Y", f"{taken / times['steap']:.1f} x"]
         for job, times in result["seconds"].items()
         for name, taken in times.items()
     ]

@@ -1,4 +1,4 @@
-"""The CPU time of a step and of a batch solve on three graphs, in yardsticks; and how a batch grows."""
+"""The CPU time of a step and of a batch solve on three graphs, in yardsticks; how a batch grows; and mapping."""
 
 import time
 import tracemalloc
@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import distance_transform_edt
 from tqdm import tqdm
 
+from steap_ros.benchmarks import mapping_speed
 from steap_ros.benchmarks.planar import planar_scenario
 from steap_ros.benchmarks.pr2_tasks import TASKS, pr2_scenario
 from steap_ros.benchmarks.results import Results, markdown
@@ -109,11 +110,13 @@ def run(options: Options) -> Results:
                 for what in _TIMES
             }
         rows.append(row)
-    yardstick = float(np.median(yardsticks))
+    mapping = mapping_speed.measure(options.quick)
+    yardstick = float(np.median([*yardsticks, _yardstick()]))
     for row in rows:
         for solver in _SOLVERS:
             row[solver] |= {f"{what}_y": seconds / yardstick for what, seconds in row[solver].items()}
-    return Results({"yardstick_s": yardstick, "graphs": rows}, _tables(rows, yardstick), _plot(rows))
+    tables = f"{_tables(rows, yardstick)}\n\n{mapping_speed.table(mapping, yardstick)}"
+    return Results({"yardstick_s": yardstick, "graphs": rows, "mapping": mapping}, tables, _plot(rows))
 
 
 def _tables(rows: list[Row], yardstick: float) -> str:

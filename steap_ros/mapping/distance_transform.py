@@ -1,6 +1,7 @@
 """The exact Euclidean distance transform of Felzenszwalb and Huttenlocher (2012), for both signs at once."""
 
 import math
+from typing import Any
 
 import numpy as np
 
@@ -11,21 +12,36 @@ _SHORT = 64  # A line of up to this many cells is quicker to search whole, since
 
 
 @kernel
-def _along_x(solid: Array, squared: Array) -> None:
-    """Signed squared cells to the other kind along the first of two axes: positive outside, negative inside."""
-    one, far = np.float32(1), np.float32(math.sqrt(_FAR))
-    squared[0] = far
+def _count_on(here: Array, before: Array, last: Array, steps: Array, most: Any) -> None:
+    """One more step than in the `last` row, or one where the kind of cell changed. Types stay narrow, for speed."""
+    number = steps.dtype.type
+    for n in range(len(here)):
+        further = number(last[n] + number(1))
+        further = further if further < most else most
+        steps[n] = further if here[n] == before[n] else number(1)
+
+
+@kernel
+def _square_the_lesser(solid: Array, others: Array, steps: Array) -> None:
+    number = steps.dtype.type
+    for n in range(len(solid)):
+        a, b = steps[n], others[n]
+        least = a if a < b else b
+        outside = number(least * least)
+        inside = number(-outside)
+        steps[n] = inside if solid[n] else outside
+
+
+@kernel
+def along_x(solid: Array, squared: Array, reach: float) -> None:
+    """Signed squared cells to the other kind along the first of two axes, up to `reach` cells: negative inside."""
+    squared[0] = most = squared.dtype.type(reach)
     for i in range(1, len(solid)):
-        here, before, steps, last = solid[i], solid[i - 1], squared[i], squared[i - 1]
-        for n in range(len(here)):
-            steps[n] = last[n] + one if here[n] == before[n] else one
-    run = np.full(solid.shape[1], far)
+        _count_on(solid[i], solid[i - 1], squared[i - 1], squared[i], most)
+    back = np.full((2, solid.shape[1]), most)
     for i in range(len(solid) - 1, -1, -1):
-        here, before, steps = solid[i], solid[max(i - 1, 0)], squared[i]
-        for n in range(len(here)):
-            least = steps[n] if steps[n] < run[n] else run[n]
-            steps[n] = -least * least if here[n] else least * least
-            run[n] = run[n] + one if here[n] == before[n] else one
+        _square_the_lesser(solid[i], back[i % 2], squared[i])
+        _count_on(solid[i], solid[max(i - 1, 0)], back[i % 2], back[1 - i % 2], most)
 
 
 @inline
@@ -85,7 +101,7 @@ def _along_short_columns(squared: Array, result: Array) -> None:
 
 
 @kernel
-def _transpose(source: Array, target: Array) -> None:
+def transpose(source: Array, target: Array) -> None:
     for a in range(target.shape[0]):
         for b in range(target.shape[1]):
             target[a, b] = source[b, a]
@@ -96,13 +112,13 @@ def _along_y_and_z(squared: Array) -> None:
     _, ny, nz = squared.shape
     turned, done = np.empty((nz, ny), np.float32), np.empty((nz, ny), np.float32)
     for i in range(len(squared)):
-        _transpose(squared[i], turned)
+        transpose(squared[i], turned)
         _along_rows(turned)
         if nz <= _SHORT:
             _along_short_columns(turned, done)
-            _transpose(done, squared[i])
+            transpose(done, squared[i])
         else:
-            _transpose(turned, squared[i])
+            transpose(turned, squared[i])
             _along_rows(squared[i])
 
 
@@ -127,6 +143,6 @@ def signed_distance(solid: Array, resolution: float, limit: float = math.inf) ->
     `solid`, a bool array (nx, ny, nz). Where there is no other kind it is the grid's diagonal.
     """
     squared = np.empty(solid.shape, dtype=np.float32)
-    _along_x(np.ascontiguousarray(solid).reshape(len(solid), -1), squared.reshape(len(solid), -1))
+    along_x(np.ascontiguousarray(solid).reshape(len(solid), -1), squared.reshape(len(solid), -1), math.sqrt(_FAR))
     _along_y_and_z(squared)
     return to_metres(squared, solid.shape, resolution, limit)

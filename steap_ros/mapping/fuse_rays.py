@@ -12,7 +12,7 @@ _BIN = math.radians(1.05)  # Rays in the same or in adjoining bins of direction 
 
 @kernel
 def shortest_nearby(directions: Array, lengths: Array) -> Array:
-    """For each of (N, 3) rays, the least of its own and its neighbours' lengths."""
+    """For each of (N, 3) rays in the map frame, the least of its own and its neighbours' lengths."""
     around, rows = math.ceil(2 * math.pi / _BIN), math.ceil(math.pi / _BIN) + 3
     least, bins = np.full((rows, around), np.inf, np.float32), np.empty((len(lengths), 2), np.int64)
     for n in range(len(lengths)):
@@ -21,8 +21,9 @@ def shortest_nearby(directions: Array, lengths: Array) -> Array:
         bins[n, 0], bins[n, 1], least[row, column] = row, column, min(least[row, column], lengths[n])
     result = lengths.copy()
     for n in range(len(lengths)):
+        span = round(1 / math.sqrt(max(1 - directions[n, 2] ** 2, 1e-4)))  # Bins narrow towards the poles.
         for row in range(bins[n, 0] - 1, bins[n, 0] + 2):
-            for column in range(bins[n, 1] - 1, bins[n, 1] + 2):
+            for column in range(bins[n, 1] - span, bins[n, 1] + span + 1):
                 result[n] = min(result[n], least[row, column % around])
     return result
 

@@ -5,7 +5,7 @@ from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.mapping.surfaces import INFLUENCE, sharpen, solid_cells
 from steap_ros.mapping.updates import MOST_REACH, update_field
 
-LIMIT = 1.5  # metres
+LIMIT = 1.0  # metres
 
 
 class IncrementalMap:

@@ -5,7 +5,6 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.geometry import se3
 from steap_ros.mapping.distance_transform import signed_distance
 from steap_ros.mapping.evidence import BAND, LEAST, MISS, MOST, MOST_RAYS, NEVER_SEEN, settle
 from steap_ros.mapping.field import Map
@@ -101,11 +100,12 @@ class OccupancyGrid:
         # A blurred return, or none, still shows free space, up to three sigmas short of it.
         surely_free = 1 / (1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * rays.noise)
         lengths = np.where(sharp, rays.ranges, surely_free)
-        ends_map = se3.apply(T_map_sensor, rays.directions * lengths[:, None])
+        directions_map = rays.directions @ T_map_sensor[:3, :3].T
+        ends_map = T_map_sensor[:3, 3] + directions_map * lengths[:, None]
         hit = sharp & (ends_map[:, 2] >= grid.origin[2])
         # The nearer a return, the more its offsets weigh.
         weights = (4 / (0.1 + (rays.noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
-        sure = shortest_nearby(np.ascontiguousarray(rays.directions), lengths) / lengths
+        sure = shortest_nearby(directions_map, lengths) / lengths
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
         count = walk(self.offsets.reshape(-1, 2), self._marks, self._marked, points[0], points[1:], hit, weights, sure)
         self._settle(count)

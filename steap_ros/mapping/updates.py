@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.mapping.distance_transform import to_metres
+from steap_ros.mapping.distance_transform import along_x, to_metres, transpose
 from steap_ros.mapping.grid import Region
 
 MOST_REACH = 126  # cells, so that twice its square fits 16 bits
@@ -32,30 +32,11 @@ def update_field(values: Array, region: Region, solid: Array, resolution: float,
     values[region.slices][flipped] *= -1
     window = target.grown(reach, values.shape)
     (i0, j0, k0), (i1, j1, k1) = np.subtract(target, window.low)
-    squared = _along_x(values[window.slices] < 0, reach)
+    squared, rows = np.empty(window.shape, dtype=np.int16), window.shape[0]
+    along_x((values[window.slices] < 0).reshape(rows, -1), squared.reshape(rows, -1), float(reach))
     metres = to_metres(np.append(np.arange(reach**2), np.inf).astype(np.float32), values.shape, resolution, limit)
-    _along_y_and_z(squared[i0:i1], j0, j1, k0, k1, reach, metres, values, target.low)
+    _along_y_and_z(squared[i0:i1], j0, j1, k0, k1, reach, np.append(-metres[:0:-1], metres), values, target.low)
     return target
-
-
-@kernel
-def _along_x(solid: Array, reach: int) -> Array:
-    """Signed squared cells to the other kind along the first axis, up to `reach`, as int16."""
-    rows, most = solid.reshape(len(solid), -1), np.int16(reach)
-    result = np.empty(rows.shape, np.int16)
-    result[0] = most
-    for i in range(1, len(rows)):
-        here, before, steps, last = rows[i], rows[i - 1], result[i], result[i - 1]
-        for n in range(len(here)):
-            steps[n] = min(np.int16(last[n] + 1), most) if here[n] == before[n] else np.int16(1)
-    run = np.full(rows.shape[1], most)
-    for i in range(len(rows) - 1, -1, -1):
-        here, before, steps = rows[i], rows[max(i - 1, 0)], result[i]
-        for n in range(len(here)):
-            least = min(steps[n], run[n])
-            steps[n] = -least * least if here[n] else least * least
-            run[n] = min(np.int16(run[n] + 1), most) if here[n] == before[n] else np.int16(1)
-    return result.reshape(solid.shape)
 
 
 @kernel
@@ -86,15 +67,15 @@ def _across_rows(squared: Array, first: int, last: int, reach: int) -> Array:
 def _along_y_and_z(
     squared: Array, j0: int, j1: int, k0: int, k1: int, reach: int, metres: Array, values: Array, low: tuple[int, ...]
 ) -> None:
-    """Finish the transform for j0:j1, k0:k1 of each slab, and write it in `metres` into `values` from `low` on."""
-    turned = np.empty((squared.shape[2], j1 - j0), np.int16)
+    """Finish the transform for j0:j1, k0:k1 of each slab, and write it into `values` from `low` on.
+
+    `metres` is the table of distances for signed squares from -reach^2 up.
+    """
+    turned, done = np.empty((squared.shape[2], j1 - j0), np.int16), np.empty((j1 - j0, k1 - k0), np.int16)
     for i in range(len(squared)):
-        slab = _across_rows(squared[i], j0, j1, reach)
-        for k in range(slab.shape[1]):
-            for j in range(slab.shape[0]):
-                turned[k, j] = slab[j, k]
-        done = _across_rows(turned, k0, k1, reach)
+        transpose(_across_rows(squared[i], j0, j1, reach), turned)
+        transpose(_across_rows(turned, k0, k1, reach), done)
         for j in range(j1 - j0):
             column = values[low[0] + i, low[1] + j, low[2] : low[2] + k1 - k0]
             for k in range(len(column)):
-                column[k] = math.copysign(metres[np.uint16(abs(done[k, j]))], np.float32(done[k, j]))
+                column[k] = metres[np.uint16(done[j, k] + reach * reach)]

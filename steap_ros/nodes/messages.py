@@ -128,10 +128,12 @@ def read_field(message: DistanceField) -> Map:
     return Map(grid, obstacle, surface, message.accuracy)
 
 
-def write_occupancy(head: Header, world: Map) -> OccupancyGrid:
-    """Seen from above: occupied if any cell of the column is, and unknown if all are."""
+def write_occupancy(head: Header, world: Map, standing: Array) -> OccupancyGrid:
+    """Seen from above: occupied if any cell of the column is or one of (N, 2) points is there, and unknown if all are."""
     occupied, unknown = (world.surface_values < 0).any(axis=2), (world.obstacle_values < 0).all(axis=2)
     message, grid = OccupancyGrid(header=head), world.grid
+    cells = np.floor(grid.to_cells(np.pad(standing, ((0, 0), (0, 1))))[:, :2]).astype(int)
+    occupied[tuple(cells[((cells >= 0) & (cells < occupied.shape)).all(axis=1)].T)] = True
     message.info.resolution = float(grid.resolution)
     message.info.width, message.info.height = grid.shape[:2]
     message.info.origin = write_pose(np.array([*grid.origin[:2], grid.yaw]))

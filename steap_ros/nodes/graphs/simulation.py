@@ -39,7 +39,7 @@ def _surveying(scenario: Scenario) -> NodeSpec:
     """It publishes one field, when the survey is over: a goal on half a map would only fail."""
     parameters = {
         "mapper.bounds": list(survey_bounds(scenario)),
-        "mapper.publish_period": 600.0,
+        "survey": True,
         "mapper.planar": False,
     }
     topics = ("depth/image_raw", "depth/camera_info", "scan", "points", "joint_states")
