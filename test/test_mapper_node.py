@@ -167,7 +167,7 @@ def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
 
                 assert robot.call("load_map", write_map(tmp_path)).success
                 robot.wait_for(lambda: list(fields[-1].size) == [240, 140, 1])
-                assert messages.read_field(fields[-1]).distance([[6, 1.5, 0]]) == pytest.approx([1.0], abs=0.01)
+                assert messages.read_field(fields[-1]).distance([[5.6, 1.5, 0]]) == pytest.approx([0.6], abs=0.01)
                 robot.wait_for(lambda: updates[-1].id == fields[-1].id and updates[-1].revision)  # Mapping goes on.
         finally:
             mapper.terminate()

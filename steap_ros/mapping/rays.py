@@ -82,11 +82,11 @@ class DepthRays(Rays):
         vars(self).update(depth=depth, intrinsics=intrinsics, deepest=deepest, reach=reach, noise=noise)
 
     @cached_property
-    def directions(self) -> Array:  # type: ignore[override]
+    def directions(self) -> Array:
         return pixel_directions(self.depth.shape, self.intrinsics).compress(self.depth.ravel() > 0, axis=0)
 
     @cached_property
-    def ranges(self) -> Array:  # type: ignore[override]
+    def ranges(self) -> Array:
         return (self.depth * pixel_secants(self.depth.shape, self.intrinsics))[self.depth > 0].astype(float)
 
     def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":

@@ -129,8 +129,8 @@ def read_field(message: DistanceField) -> Map:
 
 
 def write_occupancy(head: Header, world: Map, standing: Array) -> OccupancyGrid:
-    """Seen from above: occupied if any cell of the column is or one of (N, 2) points is there, and unknown if all are."""
-    occupied, unknown = (world.surface_values < 0).any(axis=2), (world.obstacle_values < 0).all(axis=2)
+    """Seen from above: occupied if any cell of the column is, or at (N, 2) points; unknown if all cells are."""
+    occupied, unknown = world.surface_values.min(axis=2) < 0, world.obstacle_values.max(axis=2) < 0
     message, grid = OccupancyGrid(header=head), world.grid
     cells = np.floor(grid.to_cells(np.pad(standing, ((0, 0), (0, 1))))[:, :2]).astype(int)
     occupied[tuple(cells[((cells >= 0) & (cells < occupied.shape)).all(axis=1)].T)] = True
