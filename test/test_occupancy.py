@@ -100,6 +100,15 @@ def test_no_return_spares_a_wall_that_is_now_out_of_range():
     assert_array_equal(occupancy.occupied, before)
 
 
+def test_lost_returns_open_nothing_behind_a_wall():
+    occupancy, angles = OccupancyGrid(Grid.around([-1, -3, 0], [5, 3, 0], 0.05)), np.linspace(-0.5, 0.5, 60)
+    for lost in (slice(30, 31), slice(10, 50)):
+        ranges = 2.02 / np.cos(angles)
+        ranges[lost] = np.inf
+        occupancy.fuse(Rays.from_scan(ranges, angles, 0.1, 30), np.eye(4))
+        assert occupancy.unknown[63:].mean() > 0.97
+
+
 def test_the_order_of_rays_has_no_effect(rng):
     rays, first, second = look([*WALLS, BOX], AHEAD, "cloud", rng), room(), room()
     first.fuse(rays, AHEAD)

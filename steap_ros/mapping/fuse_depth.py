@@ -126,7 +126,11 @@ def sweep_view(
                 d, cell, k = pixels[np.uint32(falls_on[n])], np.uint64((i * ny + j) * nz + first + n), float(first + n)
                 z = z0 + k * dz
                 gap, before = abs(d) - z, log_odds[cell]
-                if gap <= -BAND or (gap >= BAND and before == LEAST and offsets[cell, np.uint64(0)] >= 0):
+                if gap <= -BAND or (gap >= BAND and before == LEAST):
+                    continue
+                if gap >= BAND and before < 0 and flat[cell] == 0:  # the usual case: free space
+                    log_odds[cell] = believe(before, MISS)
+                    wear(offsets, cell)
                     continue
                 x, y, near = x0 + k * dx, y0 + k * dy, False
                 if d > 0 and gap < BAND:

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.mapping.evidence import BAND, ENDED, GRAZING, NEAR, PASSED, STEPS
+from steap_ros.mapping.evidence import BAND, ENDED, GRAZING, NEAR, NEVER_SEEN, PASSED, STEPS
 
 _BIN = math.radians(1.05)  # Rays in the same or in adjoining bins of direction are neighbours.
 
@@ -39,11 +39,20 @@ def _crossings(start: float, along: float, begin: float, count: int) -> tuple[in
 
 @kernel
 def walk(
-    offsets: Array, marks: Array, marked: Array, origin: Array, ends: Array, hit: Array, weights: Array, sure: Array
+    log_odds: Array,
+    offsets: Array,
+    marks: Array,
+    marked: Array,
+    origin: Array,
+    ends: Array,
+    hit: Array,
+    weights: Array,
+    sure: Array,
 ) -> int:
     """Mark the cells that rays reach, list them in `marked`, add their offsets, and return their number.
 
-    Points are in cells. A ray is grazing beyond the share `sure` of its length. `offsets` is flat.
+    Points are in cells. A ray is grazing beyond the share `sure` of its length. `log_odds` and `offsets`
+    are flat. Dark and shiny walls lose returns, so a ray without a hit opens no unknown space behind an occupied cell.
     """
     nx, ny, nz = marks.shape
     flat, count = marks.reshape(-1), 0
@@ -65,12 +74,16 @@ def walk(
         i, step_i, next_i, period_i = _crossings(origin[0], x, at, nx)
         j, step_j, next_j, period_j = _crossings(origin[1], y, at, ny)
         k, step_k, next_k, period_k = _crossings(origin[2], z, at, nz)
+        hidden = False
         while at < stop and 0 <= i < nx and 0 <= j < ny and 0 <= k < nz:
             cell, leave = (i * ny + j) * nz + k, min(next_i, next_j, next_k)
             if leave <= length:
                 mark = PASSED | GRAZING if leave > sure[n] * length else PASSED
             else:
                 mark = ENDED if hit[n] and at <= length else NEAR
+            hidden |= not hit[n] and log_odds[cell] >= 0
+            if hidden and log_odds[cell] == NEVER_SEEN:
+                mark = GRAZING
             if flat[cell] == 0:
                 marked[count] = cell
                 count += 1

@@ -101,14 +101,14 @@ class OccupancyGrid:
         surely_free = 1 / (1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * rays.noise)
         lengths = np.where(sharp, rays.ranges, surely_free)
         directions_map = rays.directions @ T_map_sensor[:3, :3].T
+        nearby = shortest_nearby(directions_map, lengths)
+        lengths = np.where(rays.ranges < math.inf, lengths, nearby)  # A lone ray without a return is a dropout.
         ends_map = T_map_sensor[:3, 3] + directions_map * lengths[:, None]
         hit = sharp & (ends_map[:, 2] >= grid.origin[2])
         # The nearer a return, the more its offsets weigh.
         weights = (4 / (0.1 + (rays.noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
-        sure = shortest_nearby(directions_map, lengths) / lengths
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
-        count = walk(self.offsets.reshape(-1, 2), self._marks, self._marked, points[0], points[1:], hit, weights, sure)
-        self._settle(count)
+        self._settle(walk(*self._evidence, self._marked, points[0], points[1:], hit, weights, nearby / lengths))
         return Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)
 
     def _fuse_depth(self, rays: DepthRays, T_map_sensor: Array, reach: float, deepest: float) -> Region:
@@ -124,9 +124,13 @@ class OccupancyGrid:
         region = Region.between(tips.min(axis=0) - 1, tips.max(axis=0) + 1, grid.shape)
         seen, secants = np.empty_like(rays.depth), pixel_secants(rays.depth.shape, rays.intrinsics)
         count = mark_returns(view, rays.depth, secants, seen, self._marks, self._marked)
-        sweep_view(view, seen, self.log_odds.reshape(-1), self.offsets.reshape(-1, 2), self._marks, *region)
+        sweep_view(view, seen, *self._evidence, *region)
         self._settle(count)
         return region
 
+    @property
+    def _evidence(self) -> tuple[Array, Array, Array]:
+        return self.log_odds.reshape(-1), self.offsets.reshape(-1, 2), self._marks
+
     def _settle(self, count: int) -> None:
-        settle(self.log_odds.reshape(-1), self.offsets.reshape(-1, 2), self._marks.reshape(-1), self._marked[:count])
+        settle(*self._evidence[:2], self._marks.reshape(-1), self._marked[:count])
