@@ -36,5 +36,18 @@ class GenericDriver:
         if len(velocity) > 3:
             self._arm.publish(Float64MultiArray(data=packed("d", velocity[3:])))
 
+    def problem(self) -> str | None:
+        """A driver's fault, which means brake."""
+        return None
 
+    def close(self) -> None:
+        """Called once, after the last zeros."""
+
+
+Drivers = GenericDriver
 DRIVERS = {"generic": GenericDriver}
+
+
+def open_drivers(node: SteapNode, robot: Robot) -> Drivers:
+    """The base's and the arm's drivers, as the settings choose them."""
+    return Drivers(node, robot)
