@@ -5,14 +5,16 @@ from pathlib import Path
 from typing import Annotated, Literal
 
 import numpy as np
+import yaml
 from PIL import Image
 from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import read_yaml, validate
+from steap_ros.files import read_yaml, replacing, validate
 from steap_ros.mapping.grid import Grid
 
+_LUMA = (299, 587, 114)  # thousandths of red, green and blue
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
@@ -32,6 +34,12 @@ class _Header(BaseModel):
 
 def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:
     """The planar grid, and which of its cells are occupied and which unknown."""
+    grid, percent = read_percentages(path)
+    return grid, percent >= 50, percent < 0
+
+
+def read_percentages(path: Path) -> tuple[Grid, Array]:
+    """The planar grid, and what Nav2's map_server publishes for each cell: 0 to 100, or -1 for unknown."""
     header = validate(_Header, read_yaml(path), path)
     image_path = path.parent / header.image
     try:
@@ -46,26 +54,48 @@ def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:
         raise InputError(f"{path}: its image {image_path}: no such file") from None
     except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
         raise InputError(f"{path}: its image {image_path} cannot be used: {error}") from None
+    percent = _meanings(header)[grey]
+    if header.mode != "raw":
+        percent[transparent] = -1
+    return grid, np.ascontiguousarray(percent[::-1].T[:, :, None])  # An image's first row is the map's top.
 
-    darkness = (grey if header.negate else 255 - grey) / np.float32(255)
+
+def write_ros_map(path: Path, grid: Grid, occupied: Array, unknown: Array) -> None:
+    """Write the YAML file and a PGM beside it, from two (nx, ny) bool arrays."""
+    grey = np.where(occupied, 0, np.where(unknown, 205, 254)).astype(np.uint8)
+    header = {
+        "image": path.with_suffix(".pgm").name,
+        "mode": "trinary",
+        "resolution": float(grid.resolution),
+        "origin": [round(float(value), 9) for value in (*grid.origin[:2], grid.yaw)],
+        "negate": 0,
+        "occupied_thresh": 0.65,
+        "free_thresh": 0.196,
+    }
+    with replacing(path) as text, replacing(path.with_suffix(".pgm")) as image:
+        text.write_text(yaml.safe_dump(header, sort_keys=False, default_flow_style=None))
+        Image.fromarray(grey.T[::-1]).save(image, format="PPM")
+
+
+def _meanings(header: _Header) -> Array:
+    """The percentage for each of the 256 greys. Single precision decides a grey that lies on a threshold."""
+    grey = np.arange(256, dtype=np.float32)
     if header.mode == "raw":
-        unknown, occupied = grey > 100, grey >= 50
-    elif header.mode == "scale":
-        unknown, occupied = transparent, darkness >= (header.free_thresh + header.occupied_thresh) / 2
-    else:
-        occupied = darkness >= header.occupied_thresh
-        unknown = transparent | (~occupied & (darkness > header.free_thresh))
-    return grid, _to_grid(occupied & ~unknown), _to_grid(unknown)
+        return np.where(grey > 100, -1, grey).astype(np.int8)
+    darkness = grey / np.float32(255) if header.negate else 1 - grey / np.float32(255)
+    free, occupied = np.float32(header.free_thresh), np.float32(header.occupied_thresh)
+    between = np.full(256, -1.0)
+    if header.mode == "scale" and occupied > free:
+        share = (darkness - free) / np.float32(header.occupied_thresh - header.free_thresh)
+        between = np.floor(share * np.float32(100) + 0.5)
+    return np.where(darkness <= free, 0, np.where(darkness >= occupied, 100, between)).astype(np.int8)
 
 
 def _pixels(image: Image.Image) -> tuple[Array, Array]:
-    """Grey from 0 to 255, and where the image is not wholly opaque."""
+    """Grey from 0 to 255, rounded as GraphicsMagick rounds it for Nav2, and where the image is not wholly opaque."""
     if image.mode.startswith("I"):
-        return (np.asarray(image) // 257).astype(np.uint8), np.zeros(image.size[::-1], dtype=bool)
-    pixels = np.asarray(image.convert("RGBA").convert("LA"))
-    return pixels[..., 0], pixels[..., 1] < 255
-
-
-def _to_grid(pixels: Array) -> Array:
-    """An image's first row is the map's top."""
-    return np.ascontiguousarray(pixels[::-1].T[:, :, None])
+        values = np.asarray(image)
+        return (values // 257).astype(np.uint8), values == image.info.get("transparency", -1)
+    pixels = np.asarray(image.convert("RGBA"))
+    luma = sum(np.uint32(weight) * pixels[..., band] for band, weight in enumerate(_LUMA))
+    return ((luma + 1) // 1000).astype(np.uint8), pixels[..., 3] < 255
