@@ -1,0 +1,60 @@
+"""The sums of point-to-field ICP, in the plane and in space. All the work of a step is in these two kernels.
+
+Both take the (N, 3) points of a reading, (N,) variances of their distances from a surface, and a `scale` in
+metres by which the pose may still be wrong. A point's residual is the field's value, under Geman-McClure's loss.
+Both return one array: the Hessian, then a row with the pull, then a row with the diagonal that the Hessian would
+have if every gradient were a unit vector across the motion. The step is hessian^-1 pull.
+"""
+
+import math
+
+import numpy as np
+
+from steap_ros.compiled import Array, inline, kernel
+from steap_ros.mapping.field import Field, sample
+
+_WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
+
+
+@inline
+def _weight(distance: float, variance: float, scale: float) -> float:
+    spread = variance + scale * scale
+    return 1 / (spread * (1 + distance * distance / (_WIDTH * _WIDTH * spread)) ** 2)
+
+
+@kernel
+def planar_sums(field: Field, points_base: Array, variances: Array, T_map_base: Array, scale: float) -> Array:
+    """(5, 3), for a step in the map's x and y, and in yaw."""
+    sums, cos, sin = np.zeros((5, 3)), math.cos(T_map_base[2]), math.sin(T_map_base[2])
+    for i in range(len(points_base)):
+        x, y = cos * points_base[i, 0] - sin * points_base[i, 1], sin * points_base[i, 0] + cos * points_base[i, 1]
+        distance, gx, gy, _ = sample(field, T_map_base[0] + x, T_map_base[1] + y, points_base[i, 2])
+        row, levers = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
+        weight = _weight(distance, variances[i], scale)
+        for p in range(3):
+            sums[3, p] -= weight * row[p] * distance
+            sums[4, p] += weight * levers[p]
+            for q in range(3):
+                sums[p, q] += weight * row[p] * row[q]
+    return sums
+
+
+@kernel
+def spatial_sums(field: Field, points_sensor: Array, variances: Array, T_map_sensor: Array, scale: float) -> Array:
+    """(8, 6), for a step along the map's axes, and a turn about them through the sensor."""
+    sums, T = np.zeros((8, 6)), T_map_sensor
+    for i in range(len(points_sensor)):
+        u, v, w = points_sensor[i, 0], points_sensor[i, 1], points_sensor[i, 2]
+        x = T[0, 0] * u + T[0, 1] * v + T[0, 2] * w
+        y = T[1, 0] * u + T[1, 1] * v + T[1, 2] * w
+        z = T[2, 0] * u + T[2, 1] * v + T[2, 2] * w
+        distance, gx, gy, gz = sample(field, T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
+        row = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
+        levers = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
+        weight = _weight(distance, variances[i], scale)
+        for p in range(6):
+            sums[6, p] -= weight * row[p] * distance
+            sums[7, p] += weight * levers[p]
+            for q in range(6):
+                sums[p, q] += weight * row[p] * row[q]
+    return sums
