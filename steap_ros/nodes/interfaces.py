@@ -65,7 +65,7 @@ def _sources(name: str) -> dict[str, str]:
     files = {str(p.relative_to(root)): p.read_text() for p in sorted(root.rglob("*")) if p.is_file()}
     if name == "steap_msgs":
         return files
-    cmake = re.sub(r"(  (msg|action)/.*\n)+", "  msg/TFMessage.msg\n", files["CMakeLists.txt"])
+    cmake = re.sub(r"(  (msg|srv|action)/.*\n)+", "  msg/TFMessage.msg\n", files["CMakeLists.txt"])
     return {
         "CMakeLists.txt": cmake.replace("steap_msgs", name),
         "package.xml": files["package.xml"].replace("steap_msgs", name),

@@ -99,7 +99,7 @@ class SimulatorNode(SteapNode):
         self._publish_state(stamp)
         for sensor in self._scenario.sensors:
             publisher = self._scan if sensor.kind == "laser" else self._cameras[""][0]
-            if simulator.is_due(sensor.rate) and publisher.get_subscription_count():
+            if simulator.has_reading(sensor) and publisher.get_subscription_count():
                 self._publish_reading(stamp, simulator.read(sensor), "")
         self._attendant.tick()
 

@@ -8,7 +8,7 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.files import choices
-from steap_ros.nodes.graphs.parts import Graph, flag
+from steap_ros.nodes.graphs.parts import Graph, Program, flag
 from steap_ros.nodes.graphs.robot import ROBOT
 from steap_ros.nodes.graphs.simulation import SIMULATION
 from steap_ros.resources import share_dir, user_path
@@ -47,8 +47,9 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     return Graph(
         namespace,
         [replace(node, parameters=shared | node.parameters) for node in parts.nodes],
-        discovery if kind.simulated else {},
-        _rviz(namespace, shared) if flag("rviz", arguments["rviz"]) else [],
+        parts.environment | (discovery if kind.simulated else {}),
+        parts.programs
+        + ([Program("rviz2", _rviz(namespace, shared), False)] if flag("rviz", arguments["rviz"]) else []),
     )
 
 

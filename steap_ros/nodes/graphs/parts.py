@@ -20,6 +20,16 @@ class NodeSpec:
     name: str
     parameters: dict[str, Any] = field(default_factory=dict)
     remappings: dict[str, str] = field(default_factory=dict)
+    respawn: bool = True  # whether another is started if it is killed or crashes; if not, its end ends the graph
+
+
+@dataclass(frozen=True)
+class Program:
+    """A process from another package. It is never restarted."""
+
+    name: str
+    command: list[str]
+    essential: bool  # whether its end ends the graph
 
 
 @dataclass(frozen=True)
@@ -29,6 +39,8 @@ class Parts:
     robot: Path
     nodes: list[NodeSpec]
     parameters: dict[str, Any] = field(default_factory=dict)  # for every node
+    programs: list[Program] = field(default_factory=list)
+    environment: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -47,7 +59,11 @@ class Graph:
     namespace: str
     nodes: list[NodeSpec]
     environment: dict[str, str]
-    rviz: list[str]  # its command line, if it is wanted
+    programs: list[Program]
+
+    @property
+    def rviz(self) -> list[str]:
+        return next((program.command for program in self.programs if program.name == "rviz2"), [])
 
 
 def navigation(mapper: NodeSpec) -> list[NodeSpec]:
