@@ -56,7 +56,7 @@ def test_a_box_appears_at_once_and_clears_against_open_space(tmp_path):
     assert np.array_equal(watcher.live.world.surface_values, watcher.loaded.surface_values)
     watcher.watch(1.4)
     assert len(watcher.live.sightings.standing) > 10 and not len(watcher.live.sightings.moving)
-    watcher.watch(1.7)
+    watcher.watch(1.9)
     assert watcher.is_as_loaded() and not len(watcher.live.sightings.standing)
 
 
@@ -94,7 +94,7 @@ def test_a_camera_adds_what_the_laser_passes_over(tmp_path):
 )
 def test_a_mapped_door_opens_but_a_drawn_line_stays(tmp_path, erase, was_seen, opens):
     watcher = Watcher(tmp_path, PARTITION, [{"at": 0.5 * was_seen, "remove": "door"}], erase=erase)
-    watcher.watch(1.5)
+    watcher.watch(1.8)
     assert 0.6 < watcher.distance(4.5, 3) < 0.8 if opens else watcher.distance(4.5, 2.5) < 0 > watcher.distance(4.5, 3)
     assert watcher.distance(4.5, 2.1) < 0 and watcher.loaded.distance([[4.5, 3, 0]]) < 0
 

@@ -9,10 +9,12 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
+from scipy.ndimage import distance_transform_edt
 from tqdm import tqdm
 
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
+from steap_ros.errors import Reason, TaskError
 from steap_ros.planning.task import Phase
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
@@ -20,6 +22,8 @@ from steap_ros.simulation.scenario import build_scenario
 
 _PERIODS = 8
 _PILLARS, _CRATE = [(5.0, 3.5), (11.0, 3.5), (5.0, 8.5), (11.0, 8.5)], (8.0, 6.0)
+# A machine's speed drifts over an hour, so a small yardstick is timed beside the steps.
+_REFERENCE = np.random.default_rng(0).random((40, 40, 20)) > 0.02
 _CLEAR = 2.1  # Goals are this far from their centres, in metres.
 
 
@@ -49,10 +53,11 @@ class Errands(FullRun):
         self.stop_recording()
         self._rng, self._change_of_mind = np.random.default_rng(0), np.inf
         self._step_ms: list[float] = []
+        self._reference_ms: list[float] = []
 
     def work(self, seconds: float) -> Row:
         """Run for some simulated time, and sum it up."""
-        simulator, self._step_ms, reasons = self.simulator, [], Counter[str]()
+        simulator, reasons, self._step_ms, self._reference_ms = self.simulator, Counter[str](), [], []
         end, navigator = simulator.time + seconds, self.navigator
         while simulator.time < end and not simulator.referee.contact:
             self.tick()
@@ -63,17 +68,22 @@ class Errands(FullRun):
         pages = int(Path("/proc/self/statm").read_text().split()[1])
         median, p99 = np.percentile(self._step_ms or [np.nan], (50, 99)).tolist()
         return {
-            "reasons": dict(reasons) | ({"contact": 1} if simulator.referee.contact else {}),
+            "reasons": dict(reasons),
             "states": len(navigator.estimator.graph.times) if navigator.estimator else 0,
             "memory_mb": pages * os.sysconf("SC_PAGE_SIZE") / 2**20,
             "step_ms_median": median,
             "step_ms_p99": p99,
+            "step_p99_relative": p99 / float(np.mean(self._reference_ms or [np.nan])),
         }
 
     def _plan(self, now: float) -> None:
         began, moving = time.process_time(), self.task.phase is Phase.MOVING
         super()._plan(now)
         self._step_ms += [1000 * (time.process_time() - began)] * moving
+        if self.simulator.is_due(0.1):
+            began = time.process_time()
+            distance_transform_edt(_REFERENCE)
+            self._reference_ms.append(1000 * (time.process_time() - began))
 
     def _next_goal(self) -> None:
         draws = (self._rng.uniform([1.6, 2.6, -np.pi], [14.4, 10.4, np.pi]) for _ in itertools.count())
@@ -85,20 +95,24 @@ class Errands(FullRun):
 
 def run(options: Options) -> Results:
     errands, seconds = Errands(options.settings), 20.0 if options.quick else 3600.0
-    rows = [errands.work(seconds) for _ in tqdm(range(_PERIODS), unit="period")]
-    names = ("memory_mb", "step_ms_p99")
+    rows: list[Row] = []
+    for _ in tqdm(range(_PERIODS), unit="period"):
+        rows.append(errands.work(seconds))
+        if contact := errands.simulator.referee.contact:
+            raise TaskError(Reason.CONTACT, f"after {errands.simulator.time:.0f} s, {contact}")
+    names = ("step_ms_p99", "step_p99_relative", "memory_mb")
     lines = [
         [
             f"{(n + 1) * seconds / 3600:.3g}",
             ", ".join(f"{count} {reason}" for reason, count in sorted(row["reasons"].items())),
             f"{row['step_ms_median']:.2f}",
-            *(f"{row[name]:.1f} ({row[name] / rows[0][name] - 1:+.0%})" for name in names[::-1]),
+            *(f"{row[name]:.2f} ({row[name] / rows[0][name] - 1:+.0%})" for name in names),
         ]
         for n, row in enumerate(rows)
     ]
     figure = Figure(figsize=(9, 3), dpi=90, layout="constrained")
-    for axes, name in zip(figure.subplots(1, 2), names, strict=True):
+    for axes, name in zip(figure.subplots(1, 3), names, strict=True):
         axes.plot(np.arange(1, _PERIODS + 1) * seconds / 3600, [row[name] for row in rows], "o-")
         axes.set(title=name, xlabel="simulated hours", ylim=(0, 1.3 * max(row[name] for row in rows)))
-    header = ["Hour", "Goals", "Step ms, median", "p99", "Memory MB"]
+    header = ["Hour", "Goals", "Step ms, median", "p99", "p99 in small yardsticks", "Memory MB"]
     return Results({"periods": rows}, markdown(header, lines), figure)

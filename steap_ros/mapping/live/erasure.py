@@ -11,7 +11,7 @@ from steap_ros.mapping.live.view import View
 
 _REACH = 5.0  # metres
 _DEPTH = 1.5  # how thick a thing may be, in metres
-_PASSES = 4  # scans in a row
+_PASSES = 3  # updates in a row
 
 
 class Erasure:

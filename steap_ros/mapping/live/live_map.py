@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.field import Map, distances
 from steap_ros.mapping.grid import Region
 from steap_ros.mapping.live.erasure import Erasure
 from steap_ros.mapping.live.overlay import Overlay
@@ -28,6 +28,7 @@ _CLOCK_ERROR = 0.01  # seconds, one sigma
 _MOST_SIGMA = 0.15  # metres or radians
 _MEMORY, _KEPT_WITHIN = 60.0, 2.5  # What is unseen for these seconds is forgotten, unless within these metres.
 _LEAST_FIT = 0.7  # Nothing is erased by a scan of which less lies on the map: its pose may be wrong.
+_TIDY_PERIOD = 0.25  # seconds. What is new enters the field at once; what has gone, or only flickers, can wait.
 _SPACING = 0.04  # between the points that are kept, in metres
 
 
@@ -44,6 +45,7 @@ class LiveMap:
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
         self.sightings = Sightings()
+        self._last_put = self._last_erasure = -math.inf
         self._estimate = -math.inf, np.zeros(3), np.eye(3)
 
     def load(self, loaded: Map) -> Map:
@@ -81,8 +83,9 @@ class LiveMap:
         T_map_sensor = robot.T_map_link(frame, configuration)
         view = View(rays.thinned(_MOST_RAYS).outside(robot.balls(configuration), T_map_sensor), T_map_sensor)
         explained, new = split_returns(view, self._overlay.lasting.obstacles, covariance, robot.height + 0.3)
-        changed = []
-        if self._erasure and view.level and len(explained) > _LEAST_FIT * (len(explained) + len(new)):
+        changed, fits = [], len(explained) > _LEAST_FIT * (len(explained) + len(new))
+        if self._erasure and view.level and fits and abs(stamp - self._last_erasure) > _TIDY_PERIOD:
+            self._last_erasure = stamp
             slack = 3 * float(sigmas[:2].max() + 2 * sigmas[2])
             changed = self._overlay.erase(self._erasure.update(view, explained, slack))
         points = view.origin + view.directions[new] * view.rays.ranges[new, None]
@@ -91,6 +94,9 @@ class LiveMap:
             tops = np.full(len(points), robot.height + 1.0) if view.level else points[:, 2]
             seen = np.column_stack([points, tops, np.full(len(points), stamp), serials])
             self._keep(stamp, view, seen[serials >= 0])
+        urgent = (distances(self.world.obstacles, self._points[self._points[:, 4] == stamp, :3]) > _SPACING).any()
+        if urgent or abs(stamp - self._last_put) > _TIDY_PERIOD:
+            self._last_put = stamp
             changed += self._overlay.put(self._points[:, [0, 1, 3]])
         self.sightings = self._sightings(stamp)
         return changed

@@ -28,6 +28,8 @@ class Overlay:
 
     def put(self, tops_map: Array) -> list[Region]:
         """Make all that is below (N, 3) points solid, in place of what was put before. Returns what changed."""
+        if not (len(tops_map) or len(self._columns)):
+            return []
         grid, heights = self.world.grid, self._heights.ravel()
         cells = np.floor(grid.to_cells(tops_map)).astype(int)
         cells = cells[((cells[:, :2] >= 0) & (cells[:, :2] < grid.shape[:2])).all(axis=1)]
