@@ -9,9 +9,11 @@ find_package(std_msgs REQUIRED)
 rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DistanceField.msg
   msg/DistanceFieldUpdate.msg
+  msg/HardwareState.msg
   msg/Sightings.msg
   msg/Trajectory.msg
-  action/Move.action srv/MapFile.srv
+  srv/MapFile.srv
+  action/Move.action
   DEPENDENCIES geometry_msgs std_msgs
 )
 
