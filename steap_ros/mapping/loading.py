@@ -7,6 +7,8 @@ from pydantic import BaseModel
 from steap_ros.errors import InputError
 from steap_ros.files import read_yaml, validate
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.map_file import read_occupancy
+from steap_ros.mapping.meshes import MODEL_SUFFIXES, read_model
 from steap_ros.mapping.ros_map import read_ros_map
 from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
 from steap_ros.resources import user_path
@@ -25,8 +27,12 @@ class _WorldFile(BaseModel):
 
 
 def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
-    """Read a ROS map, or map a scenario's world up to `height` metres."""
+    """Read our own map, a mesh, a cloud or a ROS map, or map a scenario's world up to `height` metres."""
     path = user_path(path)
+    if path.suffix.lower() == ".npz":
+        return read_occupancy(path).to_map()
+    if path.suffix.lower() in MODEL_SUFFIXES:
+        return Map.from_cells(*read_model(path))
     data = read_yaml(path)
     if "image" in data:
         return Map.from_cells(*read_ros_map(path))

@@ -21,8 +21,11 @@ class RangeSensors:
         sink: Callable[[float, str, Rays], None],
         wanted: Callable[[str, float], bool],
         queue: int,
+        prefix: str = "",
+        columns: int | None = _MOST_COLUMNS,
     ) -> None:
         self._camera: CameraInfo | None = None
+        self._columns = columns
         self._world_frames = (node.settings.frames.map, node.settings.frames.odom)
 
         def subscribe(kind: type, topic: str, read: Callable[..., Rays | None]) -> None:
@@ -31,9 +34,9 @@ class RangeSensors:
                 if wanted(topic, stamp) and (rays := read(message)) is not None:
                     sink(stamp, frame_name(message.header.frame_id), rays)
 
-            node.listen(kind, topic, receive, sensor_qos(queue))
+            node.listen(kind, prefix + topic, receive, sensor_qos(queue))
 
-        node.listen(CameraInfo, "depth/camera_info", self._keep_camera, sensor_qos(1))
+        node.listen(CameraInfo, prefix + "depth/camera_info", self._keep_camera, sensor_qos(1))
         subscribe(LaserScan, "scan", read_scan)
         subscribe(Image, "depth/image_raw", self._read_depth)
         subscribe(PointCloud2, "points", self._read_cloud)
@@ -45,7 +48,7 @@ class RangeSensors:
         if self._camera is None:
             return None
         pixels = read_pixels(image)
-        return depth_rays(pixels, read_intrinsics(self._camera, pixels.shape), columns=_MOST_COLUMNS)
+        return depth_rays(pixels, read_intrinsics(self._camera, pixels.shape), columns=self._columns)
 
     def _read_cloud(self, cloud: PointCloud2) -> Rays:
         if (frame := frame_name(cloud.header.frame_id)) in self._world_frames:

@@ -52,6 +52,8 @@ class BagRecording(Recording):
     def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
         sensors = {sensor.topic: sensor for sensor in self.sensors}
         cameras = {topic: self._bag.first(topic) for topic in self._camera_topics.values() if topic}
+        good: set[str] = set()
+        faults: dict[str, str] = {}
         for topic, recorded, message in self._bag.messages([*sensors, *cameras], every):
             if topic in cameras:
                 cameras[topic] = message
@@ -71,8 +73,15 @@ class BagRecording(Recording):
                 else:
                     continue
             except InputError as error:
-                raise InputError(f"{self.path}: {topic} at {stamp:.3f} s: {error}") from None
+                faults.setdefault(topic, f"{topic} at {stamp:.3f} s: {error}")
+                continue
+            good.add(topic)
             yield Reading(stamp, frame, rays, sensor)
+        for topic, fault in faults.items():  # One bad message does not spoil a recording; a topic of them does.
+            if topic not in good:
+                raise InputError(f"{self.path}: {fault}")
+            if (note := f"passing over {fault}") not in self.notes:
+                self.notes.append(note)
 
     def why_no_poses(self) -> str:
         top = self.frames.chain(self.base_frame)[-1]

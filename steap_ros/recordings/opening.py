@@ -29,6 +29,8 @@ def open_recording(
         raise InputError(f"{path}: no such file or folder")
     if not os.access(path, os.R_OK | (os.X_OK if path.is_dir() else 0)):
         raise InputError(f"{path}: permission denied")
+    if path.name in ("metadata.yaml", "depth.txt"):
+        path = path.parent
     if not (path / "depth.txt").is_file():
         return BagRecording(path, topics, camera, depth_scale)
     if topics:
