@@ -4,8 +4,6 @@
 beyond the cell's centre they ended, and of weight.
 """
 
-import numpy as np
-
 from steap_ros.compiled import Array, inline, leaf
 
 # A hit is p = 0.71, a miss p = 0.40, and belief stops at 0.12 and 0.97.
@@ -28,14 +26,14 @@ def believe(before: int, change: int) -> int:
 
 
 @inline
-def fade(offsets: Array, cell: int | np.uint64) -> None:
+def fade(offsets: Array, cell: int) -> None:
     while offsets[cell, 1] > MOST_WEIGHT:
         offsets[cell, 0] >>= 1
         offsets[cell, 1] >>= 1
 
 
 @inline
-def wear(offsets: Array, cell: int | np.uint64) -> None:
+def wear(offsets: Array, cell: int) -> None:
     """A reading saw no surface near this cell. If it was taken to be behind one, that belief shrinks."""
     if offsets[cell, 0] < 0:
         offsets[cell, 0] += (offsets[cell, 1] // 8 + 1) * BAND * STEPS // 2

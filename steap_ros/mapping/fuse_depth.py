@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.mapping.evidence import BAND, ENDED, LEAST, MISS, STEPS, believe, fade, wear
+from steap_ros.mapping.evidence import BAND, ENDED, LEAST, MISS, NEVER_SEEN, STEPS, believe, fade, wear
 
 
 class View(NamedTuple):
@@ -79,70 +79,119 @@ def _is_seen_through(view: View, seen: Array, x: float, y: float, z: float) -> b
 
 
 @kernel
+def _columns_in_view(view: View, shape: tuple[int, ...], p: float, nz: int, first: int, end: int) -> tuple[int, int]:
+    """Only to save time: which columns of the slab at `p` reach inside each of the view's five faces."""
+    R, cx, cy, low, high = view.axes, view.cx + 0.5, view.cy + 0.5, float(first), float(end)
+    for a, b, c, d in (
+        (view.fx, 0.0, cx, 0.0),
+        (-view.fx, 0.0, shape[1] - cx, 0.0),
+        (0.0, view.fy, cy, 0.0),
+        (0.0, -view.fy, shape[0] - cy, 0.0),
+        (0.0, 0.0, -1.0, view.deepest + BAND),
+    ):
+        x, y = a * R[0, 0] + b * R[0, 1] + c * R[0, 2], a * R[1, 0] + b * R[1, 1] + c * R[1, 2]
+        z = a * R[2, 0] + b * R[2, 1] + c * R[2, 2]
+        inside = d + x * p - y * view.origin[1] + max(-z * view.origin[2], z * (nz - view.origin[2]))
+        if y > 1e-6:
+            low = min(max(low, -inside / y - 1), end)
+        elif y < -1e-6:
+            high = max(min(high, -inside / y + 1), first)
+    return int(low), int(high)
+
+
+@kernel
+def _project(view: View, shape: tuple[int, ...], p: float, qs: Array, ks: Array, zs: Array, falls_on: Array) -> None:
+    """In float32, the depth of each cell at (p, qs, ks) from the camera and its pixel. Out of view: inf and 0."""
+    R, single = view.axes, np.float32
+    fx, fy, cx, cy = single(view.fx), single(view.fy), single(view.cx + 0.5), single(view.cy + 0.5)
+    xp, xq, xk = single(R[0, 0] * p), single(R[1, 0]), single(R[2, 0])
+    yp, yq, yk = single(R[0, 1] * p), single(R[1, 1]), single(R[2, 1])
+    zp, zq, zk = single(R[0, 2] * p), single(R[1, 2]), single(R[2, 2])
+    zero, height, width = single(0), single(shape[0]), single(shape[1])
+    for n in range(len(qs)):
+        z = zp + zq * qs[n] + zk * ks[n]
+        scale = single(1) / z
+        u, v = fx * (xp + xq * qs[n] + xk * ks[n]) * scale + cx, fy * (yp + yq * qs[n] + yk * ks[n]) * scale + cy
+        in_view = (z > zero) & (u >= zero) & (u < width) & (v >= zero) & (v < height)
+        zs[n] = z if in_view else single(math.inf)
+        falls_on[n] = np.int32(v if in_view else zero) * shape[1] + np.int32(u if in_view else zero)
+
+
+@kernel
+def _look_up(pixels: Array, falls_on: Array, depths: Array) -> None:
+    for n in range(len(falls_on)):
+        depths[n] = pixels[falls_on[n]]
+
+
+@kernel
+def _miss_plain_cells(depths: Array, zs: Array, log_odds: Array, pairs: Array, marks: Array, left: Array) -> None:
+    """Give a miss to the free cells far before any surface, which most are. Note in `left` which need more thought.
+
+    `pairs` holds each cell's offsets as one int64, with the first sum in its lower half.
+    """
+    for n in range(len(zs)):
+        gap, before = abs(depths[n]) - zs[n], log_odds[n]
+        reached, is_open = (depths[n] != np.float32(0)) & (gap > np.float32(-BAND)), gap >= np.float32(BAND)
+        plain = is_open & (before < 0) & (marks[n] == 0) & (np.int32(pairs[n]) >= 0)
+        left[n] = reached & ~plain & ~(is_open & (before == LEAST))
+        lower = np.int8(before + MISS)
+        after = np.int8(MISS) if before == NEVER_SEEN else lower if lower > LEAST else np.int8(LEAST)
+        log_odds[n] = after if plain else before
+
+
+@kernel
+def _weigh_other_cells(
+    view: View, seen: Array, p: float, slab: tuple[Array, ...], log_odds: Array, offsets: Array, marks: Array
+) -> None:
+    """The whole rule, for the `picked` cells of a slab: those near a surface, and those that were."""
+    R, (qs, ks, zs, depths, picked) = view.axes, slab
+    xp, xq, xk, yp, yq, yk, noise = R[0, 0] * p, R[1, 0], R[2, 0], R[0, 1] * p, R[1, 1], R[2, 1], view.noise
+    for n in picked:
+        x, y, z = xp + xq * qs[n] + xk * ks[n], yp + yq * qs[n] + yk * ks[n], np.float64(zs[n])
+        gap, before, near = abs(depths[n]) - zs[n], log_odds[n], False
+        if depths[n] > 0 and gap < BAND:
+            squared = x * x + y * y + z * z
+            ahead = gap * math.sqrt(squared) / z
+            if abs(ahead) < BAND:
+                near, weight = True, int(4 / (0.1 + (noise * squared) ** 2))
+                offsets[n, 0] += weight * math.floor(ahead * STEPS + 0.5)
+                offsets[n, 1] += weight
+                fade(offsets, n)
+        if gap > 0 and marks[n] == 0 and (before < 0 or _is_seen_through(view, seen, x, y, z)):
+            log_odds[n] = believe(before, MISS)
+            if not near:
+                wear(offsets, n)
+
+
+@kernel
 def sweep_view(
     view: View, seen: Array, log_odds: Array, offsets: Array, marks: Array, low: tuple[int, ...], high: tuple[int, ...]
 ) -> None:
-    """Give each cell from `low` to `high` its miss and its offset. `log_odds` and `offsets` are flat."""
+    """Give each cell from `low` to `high` its miss and its offset. `log_odds` and `offsets` are flat.
+
+    The work on a slab of cells is split into long loops without branches, for the vector unit.
+    """
     _, ny, nz = marks.shape
-    height, width = seen.shape
-    R, flat, pixels = view.axes, marks.reshape(-1), seen.reshape(-1)
-    fx, fy, cx, cy, far = view.fx, view.fy, view.cx + 0.5, view.cy + 0.5, view.deepest + BAND
-    dx, dy, dz, lowest = R[2, 0], R[2, 1], R[2, 2], 0.5 - view.origin[2]
-    falls_on = np.empty(nz + 8, np.int32)
+    flat, pixels, pairs = marks.reshape(-1), seen.reshape(-1), offsets.reshape(-1).view(np.int64)
+    size = max(high[1] - low[1], 0) * nz
+    all_qs, all_ks = np.empty(size, np.float32), np.empty(size, np.float32)
+    zs, depths, indices = np.empty(size, np.float32), np.empty(size, np.float32), np.empty(size, np.uint32)
+    left = np.zeros(size // 8 * 8 + 8, np.uint8)
+    eights = left.view(np.uint64)
+    for j in range(high[1] - low[1]):
+        for k in range(nz):
+            all_qs[j * nz + k], all_ks[j * nz + k] = low[1] + j + 0.5 - view.origin[1], k + 0.5 - view.origin[2]
     for i in range(low[0], high[0]):
-        for j in range(low[1], high[1]):
-            p, q = i + 0.5 - view.origin[0], j + 0.5 - view.origin[1]
-            x0 = R[0, 0] * p + R[1, 0] * q + dx * lowest
-            y0 = R[0, 1] * p + R[1, 1] * q + dy * lowest
-            z0 = R[0, 2] * p + R[1, 2] * q + dz * lowest
-            # Only to save time: the stretch of this column that is inside the five faces of the view.
-            bottom, top = float(low[2]), float(high[2])
-            for inside, rate in (
-                (fx * x0 + cx * z0, fx * dx + cx * dz),
-                ((width - cx) * z0 - fx * x0, (width - cx) * dz - fx * dx),
-                (fy * y0 + cy * z0, fy * dy + cy * dz),
-                ((height - cy) * z0 - fy * y0, (height - cy) * dz - fy * dy),
-                (far - z0, -dz),
-            ):
-                if rate > 1e-6:
-                    bottom = max(bottom, -inside / rate - 0.01)
-                elif rate < -1e-6:
-                    top = min(top, -inside / rate + 1.01)
-                elif inside < -1:
-                    top = 0.0
-            if bottom >= top:
-                continue
-            first, count = int(bottom), int(top) - int(bottom)
-            for n in range((count + 7) & ~7):  # without branches, for the vector unit
-                k = float(first + n)
-                z = z0 + k * dz
-                scale = 1 / z
-                u, v = fx * (x0 + k * dx) * scale + cx, fy * (y0 + k * dy) * scale + cy
-                in_view = (z > 0) & (u >= 0) & (u < width) & (v >= 0) & (v < height)
-                falls_on[n] = np.int32(np.floor(v) * width + np.floor(u) if in_view else -1.0)
-            for n in range(count):
-                if falls_on[n] < 0:
-                    continue
-                d, cell, k = pixels[np.uint32(falls_on[n])], np.uint64((i * ny + j) * nz + first + n), float(first + n)
-                z = z0 + k * dz
-                gap, before = abs(d) - z, log_odds[cell]
-                if gap <= -BAND or (gap >= BAND and before == LEAST):
-                    continue
-                if gap >= BAND and before < 0 and flat[cell] == 0:  # the usual case: free space
-                    log_odds[cell] = believe(before, MISS)
-                    wear(offsets, cell)
-                    continue
-                x, y, near = x0 + k * dx, y0 + k * dy, False
-                if d > 0 and gap < BAND:
-                    squared = x * x + y * y + z * z
-                    ahead = gap * math.sqrt(squared) / z
-                    if abs(ahead) < BAND:
-                        near = True
-                        weight = int(4 / (0.1 + (view.noise * squared) ** 2))
-                        offsets[cell, 0] += weight * math.floor(ahead * STEPS + 0.5)
-                        offsets[cell, 1] += weight
-                        fade(offsets, cell)
-                if gap > 0 and flat[cell] == 0 and (before < 0 or _is_seen_through(view, seen, x, y, z)):
-                    log_odds[cell] = believe(before, MISS)
-                    if not near:
-                        wear(offsets, cell)
+        p = i + 0.5 - view.origin[0]
+        first, end = _columns_in_view(view, seen.shape, p, nz, low[1], high[1])
+        skipped, a, count = (first - low[1]) * nz, (i * ny + first) * nz, max(end - first, 0) * nz
+        qs, ks, b, picked = all_qs[skipped : skipped + count], all_ks[skipped : skipped + count], a + count, 0
+        _project(view, seen.shape, p, qs, ks, zs, indices)
+        _look_up(pixels, indices[:count], depths)
+        _miss_plain_cells(depths, zs[:count], log_odds[a:b], pairs[a:b], flat[a:b], left)
+        for eight in range((count + 7) // 8):
+            for n in range(8 * eight, min(8 * eight + 8, count) if eights[eight] else 0):
+                indices[picked] = n
+                picked += left[n]
+        slab = (qs, ks, zs, depths, indices[:picked])
+        _weigh_other_cells(view, seen, p, slab, log_odds[a:b], offsets[a:b], flat[a:b])

@@ -12,7 +12,7 @@ from steap_ros.geometry import se3
 _LEAST_NOISE = 0.001  # 1/m
 _CLOUD_NOISE = 0.005  # A cloud's order is unknown, so its noise cannot be measured.
 _BODY_PADDING = 0.04  # metres
-_NOISE_SAMPLE = 20_000  # pixels
+_NOISE_ROWS = 10  # Noise is measured on about this many rows of an image.
 
 
 @dataclass(frozen=True, eq=False)
@@ -74,7 +74,7 @@ class DepthRays(Rays):
 
     def __init__(self, depth: Array, intrinsics: tuple[float, float, float, float]) -> None:
         depth = np.ascontiguousarray(depth, dtype=np.float32)
-        secants, rows = pixel_secants(depth.shape, intrinsics), slice(None, None, 1 + depth.size // _NOISE_SAMPLE)
+        secants, rows = pixel_secants(depth.shape, intrinsics), slice(None, None, 1 + len(depth) // _NOISE_ROWS)
         sample, farthest = (depth[rows] * secants[rows]).ravel(), np.zeros((2, depth.shape[1]), np.float32)
         _find_farthest(depth, secants, farthest[0], farthest[1])
         deepest, reach = farthest.max(axis=1, initial=0).tolist()

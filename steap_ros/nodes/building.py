@@ -26,7 +26,7 @@ class Building:
     ) -> None:
         self._node, self._publish, self.is_survey = node, publish, survey
         warm_up()
-        self._readings = PosedReadings(node, robot)
+        self._readings = PosedReadings(node, robot, "survey/" if survey else "")
         node.create_timer(0.1, self._work)
 
     def start(self, occupancy: OccupancyGrid) -> None:

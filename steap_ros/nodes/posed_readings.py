@@ -30,7 +30,7 @@ class PosedReading(NamedTuple):
 
 
 class PosedReadings:
-    def __init__(self, node: SteapNode, robot: Robot) -> None:
+    def __init__(self, node: SteapNode, robot: Robot, prefix: str) -> None:
         self.scans_only = False
         self.last_arrival = -math.inf
         self._node, self._robot = node, robot
@@ -38,7 +38,7 @@ class PosedReadings:
         self._joints = History(robot.angular[3:])
         follow_joints(node, robot, self._joints.add)
         self._tf = Listener(node)
-        RangeSensors(node, self._receive, lambda topic, _: topic == "scan" or not self.scans_only, _QUEUE)
+        RangeSensors(node, self._receive, self._wanted, _QUEUE, prefix, columns=None)
 
     def take(self) -> Iterator[PosedReading]:
         """Those that can be placed now. One that has waited too long is dropped, and reported."""
@@ -51,7 +51,10 @@ class PosedReadings:
                 self._waiting.append(reading)
             else:
                 text = f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
-                self._node.complain("tf", text)
+                self._node.complain(f"tf {frame}", text)
+
+    def _wanted(self, topic: str, _: float) -> bool:
+        return topic == "scan" or not self.scans_only
 
     def _receive(self, stamp: float, frame: str, rays: Rays) -> None:
         self.last_arrival = self._node.now()

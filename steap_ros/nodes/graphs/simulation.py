@@ -42,8 +42,7 @@ def _surveying(scenario: Scenario) -> NodeSpec:
         "survey": True,
         "mapper.planar": False,
     }
-    topics = ("depth/image_raw", "depth/camera_info", "scan", "points", "joint_states")
-    return NodeSpec("mapper", parameters, {topic: f"survey/{topic}" for topic in topics})
+    return NodeSpec("mapper", parameters)
 
 
 SIMULATION = Kind(_ARGUMENTS, _parts, simulated=True)
