@@ -71,4 +71,7 @@
   </link>
   <xacro:fixed parent="kinect_link" child="camera_depth_optical_frame" rpy="${-pi/2} 0 ${-pi/2}"/>
   <link name="camera_depth_optical_frame"/>
+  <!-- Registered depth comes in the colour camera's frame. -->
+  <xacro:fixed parent="kinect_link" child="camera_rgb_optical_frame" xyz="0 -0.025 0" rpy="${-pi/2} 0 ${-pi/2}"/>
+  <link name="camera_rgb_optical_frame"/>
 </robot>
