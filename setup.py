@@ -4,7 +4,7 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-NODES = ["mapper", "localizer", "planner", "hardware", "simulator"]
+NODES = ["mapper", "localizer", "planner", "hardware", "simulator", "gazebo", "mocap"]
 
 # Third-party builds of ROS 2 Kilted, hence the pins, and what it takes to build steap_msgs on them.
 ROS = [
@@ -44,7 +44,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/steap_ros"]),
         ("share/steap_ros", ["package.xml"]),
-        *shared("config", "launch", "urdf", "worlds", "steap_msgs"),
+        *shared("config", "launch", "urdf", "worlds", "ros1", "steap_msgs"),
     ],
     install_requires=[
         "gtsam>=4.3,<5",

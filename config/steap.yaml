@@ -9,7 +9,8 @@
       resolution: 0.03                # A cell's edge in a map built from sensors, m
       bounds: [-5.0, -5.0, 5.0, 5.0]  # The rectangle to map from sensors: x0, y0, x1, y1, m
       planar: false                   # Build a 2D map from scans, instead of a 3D one
-      publish_period: 8.0             # The time between fields while readings keep coming, s
+      publish_period: 0.5             # The time between updates of the field while readings keep coming, s
+      extend: false                   # Go on mapping from the given map, instead of serving it as it is
       live: true                      # While driving, add what is not on a loaded map to its obstacles
       erase: seen                     # What goes from a loaded 2D map when scans pass through it: never, seen (only what they met before), any
     localizer:

@@ -26,6 +26,8 @@ class Reason(str, Enum):
     STALLED = "stalled"
     UNCONFIRMED = "unconfirmed"
     SOLVER_FAILED = "solver_failed"
+    EMERGENCY_STOP = "emergency_stop"
+    HARDWARE_RESTARTED = "hardware_restarted"
     CANCELED = "canceled"
     PREEMPTED = "preempted"
     TOO_LITTLE_TO_SEE = "too_little_to_see"

@@ -43,7 +43,7 @@ class Goals:
         for task, handle, done in self._open:
             if task.outcome:
                 text = f"{task.outcome.reason.value}: {task.outcome.message}"
-                if task.outcome.reason in (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED):
+                if task.outcome.reason in (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED):
                     self._node.get_logger().info(text)
                 else:
                     self._node.get_logger().error(text)

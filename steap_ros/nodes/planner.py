@@ -1,22 +1,21 @@
 """Runs STEAP: takes goals, and publishes the estimate and the next stretch to drive."""
 
-import math
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
-from std_msgs.msg import Bool
 from steap_msgs.msg import Trajectory
 
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.nodes import messages
-from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode, sensor_qos
+from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode
 from steap_ros.nodes.displays import Displays
 from steap_ros.nodes.fields import follow_field
 from steap_ros.nodes.goals import Goals
+from steap_ros.nodes.hardware_link import HardwareLink
 from steap_ros.nodes.live_mapping import follow_sightings
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
@@ -26,7 +25,6 @@ from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.task import Phase
 from steap_ros.planning.warm_up import warm_up
 
-_HARDWARE_SILENCE = 1.0  # seconds
 _TWIST_SPAN = 0.1  # seconds of odometry
 
 
@@ -45,8 +43,7 @@ class PlannerNode(SteapNode):
         follow_sightings(self, navigator.inputs.set_sightings)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
-        self._hardware_heard = -math.inf
-        self.listen(Bool, "steap/hardware_ready", self._hear_hardware, sensor_qos(1))
+        self._hardware = HardwareLink(self, navigator)
         follow_odometry(self, navigator.inputs.odometry.add)
         follow_joints(self, self._robot, navigator.inputs.joints.add)
         warm_up(self._robot, self.settings.planner.solver)
@@ -57,7 +54,7 @@ class PlannerNode(SteapNode):
         values: dict[str, Any] = task.timings() if task else {}
         if task and task.outcome:
             values["reason"] = task.outcome.reason.value
-            fine = task.outcome.reason in (Reason.ARRIVED, Reason.CANCELED)
+            fine = task.outcome.reason in (Reason.ARRIVED, Reason.CANCELED, Reason.PLANNED)
             text = "; ".join(filter(None, (task.outcome.message, missing)))
             return (WARN if missing else OK) if fine else ERROR, text, values
         if missing:
@@ -69,9 +66,6 @@ class PlannerNode(SteapNode):
     def stop(self) -> None:
         self._navigator.end(Reason.CANCELED, "the planner was shut down")
         self._step()
-
-    def _hear_hardware(self, has_arm: Bool) -> None:
-        self._hardware_heard, self._navigator.inputs.arm_ready = self.now(), has_arm.data
 
     def _add_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
@@ -85,7 +79,7 @@ class PlannerNode(SteapNode):
 
     def _step(self) -> None:
         now = self.now()
-        self._navigator.inputs.hardware_ready = abs(now - self._hardware_heard) < _HARDWARE_SILENCE
+        self._hardware.update(now)
         stretch = self._navigator.step(now)
         frame, names = self.settings.frames.odom, self._robot.joint_names
         self._trajectory_publisher.publish(messages.write_trajectory(now, frame, names, stretch))

@@ -32,6 +32,10 @@ class Departure:
         self._search: Search | None = None
         self._began = -math.inf
 
+    def postpone(self, now: float) -> None:
+        """Make the next plan only after a pause."""
+        self._began = now
+
     def cancel(self) -> None:
         if self._search:
             self._search.cancel()

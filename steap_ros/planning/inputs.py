@@ -22,7 +22,8 @@ class Inputs:
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.world: Map | None = None
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
-        self.hardware_ready = self.arm_ready = True  # Where the tracker is another process, its node says.
+        # Where the tracker is another process, its node says whether it can drive, and drive the arm.
+        self.hardware_trouble, self.arm_ready = "", True
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
         self.sightings, self.last_sighting = Sightings(), -math.inf  # when something last stood in the way
         self._settings, self._joint_names = settings, robot.joint_names
@@ -45,8 +46,7 @@ class Inputs:
 
     def missing(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
-        deaf = None if self.hardware_ready else "the hardware node is silent, or nothing subscribes to its commands"
-        return self.unmeasured(now) or deaf
+        return self.unmeasured(now) or self.hardware_trouble or None
 
     def unmeasured(self, now: float) -> str | None:
         """The input without which there is no estimate, in words."""

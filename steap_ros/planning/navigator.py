@@ -29,6 +29,7 @@ from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _MOST_SOLVER_FAILURES = 3  # for one goal
+_SAME_PLACE = 0.5  # metres
 
 
 class Navigator:
@@ -45,12 +46,14 @@ class Navigator:
         self._now = self._poses_after = -math.inf
         self._departure = Departure(self.inputs, settings.planner, background)
         self._drive: Drive | None = None
+        self._dry_run = settings.drivers.dry_run
+        self._shown: Trajectory | None = None
         self._consistency: Consistency | None = None  # from when the robot sets off until the goal ends
 
     @property
     def plan(self) -> Trajectory | None:
-        """All that is left to drive to the next waypoint or the goal, in the map frame."""
-        return self.estimator.graph.plan if self._drive and self.estimator else None
+        """All that is left to drive to the next waypoint or the goal, in the map frame; or a dry run's plan."""
+        return self.estimator.graph.plan if self._drive and self.estimator else self._shown
 
     @property
     def progress(self) -> route.Progress | None:
@@ -88,7 +91,7 @@ class Navigator:
         if self.task and self.task.phase is not Phase.WAITING:
             self.end(Reason.POSE_RESET, "the robot's pose was set anew while it was under way")
         self._halt()
-        self.estimator, self._consistency, self._poses_after = None, None, now
+        self.estimator, self._consistency, self._shown, self._poses_after = None, None, None, now
         self.inputs.poses.clear()
 
     def go_to(
@@ -103,8 +106,9 @@ class Navigator:
         if self.task:
             self.task.outcome = Outcome(Reason.PREEMPTED, "a new goal took over")
         self._departure.cancel()
-        self.task = Task(
-            T_map_base, joints, size or GraphSize(), list(via), Phase.MOVING if self._drive else Phase.WAITING
+        self._shown, self.task = (
+            None,
+            Task(T_map_base, joints, size or GraphSize(), list(via), Phase.MOVING if self._drive else Phase.WAITING),
         )
         return self.task
 
@@ -114,6 +118,19 @@ class Navigator:
         self._consistency = None
         if self.task:
             self.task.outcome, self.task = Outcome(reason, message), None
+
+    def hold(self, why: str) -> None:
+        """The hardware node refuses the plan. Try again in a second, and for as long as one would wait for a way."""
+        task, estimator = self.task, self.estimator
+        if not (task and estimator and self._drive):
+            return
+        if task.refused is None or math.dist(task.refused[1], estimator.configuration[:2]) > _SAME_PLACE:
+            task.refused = self._now, estimator.configuration[:2].copy()
+        del task.planned_at[-1:]
+        self._stop(why)
+        self._departure.postpone(self._now)
+        if self._now - task.refused[0] > (most := self._settings.blocked_timeout):
+            self.end(Reason.BLOCKED, f"the way did not open in {most:g} s: {why}")
 
     def step(self, now: float) -> Trajectory | None:
         """Update the estimate and the plan. Returns the stretch to drive, in the odometry frame; None is stop."""
@@ -185,6 +202,12 @@ class Navigator:
                 return
             robot = robot.rigid(here)
         if plan := self._departure.poll(task, robot, estimator, now):
+            if self._dry_run:
+                self._shown = plan.trajectory
+                self.end(
+                    Reason.PLANNED, f"a dry run: the plan takes {self._shown.duration:.1f} s, and nothing was sent"
+                )
+                return
             task.count_plan(here)
             task.first_plan = task.first_plan or plan.trajectory
             self._enter(task, Phase.MOVING, task.setback)

@@ -40,6 +40,11 @@ class Referee:
         """(N, 1 + d): the time, then the configuration."""
         return np.array(self._rows)
 
+    @property
+    def T_map_base(self) -> Array:
+        """(3,) where the robot really is."""
+        return self._physics.configuration[:3]
+
     def watch(self) -> None:
         """Call after every step of the physics."""
         if self.contact is None and (contact := self._physics.contact()):

@@ -95,13 +95,13 @@ def _add_cells(spec: Any, world: World) -> None:
     assert world.cells is not None
     grid, occupied, _ = world.cells
     tiles: dict[tuple[int, int], Any] = defaultdict(lambda: spec.worldbody.add_body(**_placement(grid.T_map_grid)))
-    for i, j, width, depth in _rectangles(occupied[:, :, 0]):
+    for i, j, width, depth in rectangles(occupied[:, :, 0]):
         half = [width * grid.resolution / 2, depth * grid.resolution / 2, WALL_HEIGHT / 2]
         centre = [i * grid.resolution + half[0], j * grid.resolution + half[1], half[2]]
         tiles[i // _TILE, j // _TILE].add_geom(type=_KINDS["box"], size=half, pos=centre, group=WORLD, contype=0)
 
 
-def _rectangles(cells: Array) -> Iterator[tuple[int, int, int, int]]:
+def rectangles(cells: Array) -> Iterator[tuple[int, int, int, int]]:
     """Cover the true cells greedily with (i, j, width, depth), none across a tile's edge."""
     left = cells.copy()
     for i, j in np.argwhere(cells).tolist():

@@ -31,7 +31,9 @@ def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
     else:
         mapper = serving(path, scenario.robot_path)
     out = str(user_path(arguments["out"]).resolve()) if arguments["out"] else ""
-    simulator = NodeSpec("simulator", {"scenario": path, "seed": int(arguments["seed"]), "survey": survey, "out": out})
+    simulator = NodeSpec(
+        "simulator", {"scenario": path, "seed": int(arguments["seed"]), "survey": survey, "out": out}, respawn=False
+    )
     return Parts(scenario.robot_path, [*navigation(mapper), simulator])
 
 
@@ -42,7 +44,7 @@ def _surveying(scenario: Scenario) -> NodeSpec:
         "survey": True,
         "mapper.planar": False,
     }
-    return NodeSpec("mapper", parameters)
+    return NodeSpec("mapper", parameters, respawn=False)
 
 
 SIMULATION = Kind(_ARGUMENTS, _parts, simulated=True)
