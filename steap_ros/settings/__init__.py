@@ -6,6 +6,7 @@ from typing import Any
 from steap_ros.errors import InputError
 from steap_ros.files import Model, read_yaml, validate
 from steap_ros.resources import share_dir
+from steap_ros.settings.drivers import DriverSettings
 from steap_ros.settings.frames import FrameSettings
 from steap_ros.settings.hardware import HardwareSettings
 from steap_ros.settings.localizer import LocalizerSettings
@@ -19,6 +20,7 @@ class Settings(Model):
     localizer: LocalizerSettings = LocalizerSettings()
     planner: PlannerSettings = PlannerSettings()
     hardware: HardwareSettings = HardwareSettings()
+    drivers: DriverSettings = DriverSettings()
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any], source: object) -> "Settings":
@@ -45,10 +47,10 @@ class Settings(Model):
         return {"/**": {"ros__parameters": self.model_dump(mode="json")}}
 
 
-def read_parameters(path: Path | None) -> dict[str, Any]:
-    """config/steap.yaml, then a ROS parameter file on top, with dotted names. All nodes' entries are merged."""
+def read_parameters(*paths: Path | None) -> dict[str, Any]:
+    """config/steap.yaml, then ROS parameter files on top, with dotted names. All nodes' entries are merged."""
     parameters: dict[str, Any] = {}
-    for file in filter(None, (share_dir() / "config" / "steap.yaml", path)):
+    for file in filter(None, (share_dir() / "config" / "steap.yaml", *paths)):
         for node, entry in read_yaml(file).items():
             if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
                 raise InputError(f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it")

@@ -1,53 +1,62 @@
-"""How a velocity command reaches a robot."""
+"""How velocity commands reach a robot.
 
-from geometry_msgs.msg import Twist, TwistStamped
-from std_msgs.msg import Float64MultiArray
+The setting `drivers.base: NAME` chooses the class `NameBase` in base_NAME.py, and `drivers.arm` likewise.
+"""
+
+import importlib
 
 from steap_ros.compiled import Array
 from steap_ros.nodes.base import SteapNode
-from steap_ros.nodes.messages import header, packed
+from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 
 
-class GenericDriver:
-    """The base on `cmd_vel`; the joints, in the robot file's order, to ros2_control's velocity controller."""
+def driver_type(part: str, name: str) -> type[Driver]:
+    """Raises `InputError` if something that the driver needs is not installed."""
+    module = importlib.import_module(f"{__name__}.{part}_{name}")
+    return getattr(module, f"{name}_{part}".title().replace("_", ""))
+
+
+class Drivers:
+    """The base's driver and the arm's. In a dry run they only listen."""
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
-        self._node, self._frame = node, robot.description.base.link
-        self._stamped = node.settings.hardware.stamped_cmd_vel
-        self._base = node.create_publisher(TwistStamped if self._stamped else Twist, "cmd_vel", 1)
-        self._arm = node.create_publisher(Float64MultiArray, "arm_velocity_controller/commands", 1)
+        settings = node.settings.drivers
+        self._dry_run = settings.dry_run
+        self._arm = driver_type("arm", settings.arm)(node, robot) if robot.joint_names else None
+        self._base = driver_type("base", settings.base)(node, robot)
 
     def has_base(self) -> bool:
-        """Whether anything listens to the base's commands."""
-        return bool(self._base.get_subscription_count())
+        """Whether the base would obey."""
+        return self._dry_run or self._base.is_heard()
 
     def has_arm(self) -> bool:
-        """Whether anything listens to the arm's."""
-        return bool(self._arm.get_subscription_count())
-
-    def send(self, velocity: Array) -> None:
-        """(d,) the base's twist and the joints' speeds."""
-        twist = Twist()
-        twist.linear.x, twist.linear.y, twist.angular.z = velocity[:3].tolist()
-        self._base.publish(
-            TwistStamped(header=header(self._node.now(), self._frame), twist=twist) if self._stamped else twist
-        )
-        if len(velocity) > 3:
-            self._arm.publish(Float64MultiArray(data=packed("d", velocity[3:])))
+        """Whether the arm would."""
+        return self._arm is not None and (self._dry_run or self._arm.is_heard())
 
     def problem(self) -> str | None:
         """A driver's fault, which means brake."""
-        return None
+        return None if self._dry_run else self._base.problem() or (self._arm.problem() if self._arm else None)
+
+    def send(self, velocity: Array) -> None:
+        """(d,) the base's twist and the joints' speeds."""
+        if not self._dry_run:
+            self._base.send(velocity[:3])
+            if self._arm:
+                self._arm.send(velocity[3:])
 
     def close(self) -> None:
-        """Called once, after the last zeros."""
-
-
-Drivers = GenericDriver
-DRIVERS = {"generic": GenericDriver}
+        """Call once, after the last zeros."""
+        for driver in filter(None, (self._arm, self._base)):
+            driver.close()
 
 
 def open_drivers(node: SteapNode, robot: Robot) -> Drivers:
-    """The base's and the arm's drivers, as the settings choose them."""
-    return Drivers(node, robot)
+    """Those that the node's settings choose."""
+    drivers, settings = Drivers(node, robot), node.settings
+    pace = "a dry run: nothing is sent" if settings.drivers.dry_run else f"speed scale {settings.planner.speed_scale:g}"
+    node.get_logger().info(f"base: {settings.drivers.base}; arm: {settings.drivers.arm}; {pace}")
+    return drivers
+
+
+DRIVERS = {"generic": open_drivers}

@@ -8,13 +8,14 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.files import choices
+from steap_ros.nodes.graphs.mapping import MAPPING
 from steap_ros.nodes.graphs.parts import Graph, Program, flag
 from steap_ros.nodes.graphs.robot import ROBOT
 from steap_ros.nodes.graphs.simulation import SIMULATION
 from steap_ros.resources import share_dir, user_path
 from steap_ros.settings import Settings, read_parameters
 
-_KINDS = {"sim": SIMULATION, "robot": ROBOT}
+_KINDS = {"sim": SIMULATION, "robot": ROBOT, "mapping": MAPPING}
 _SHARED = {
     "namespace": ("", "A namespace for all nodes and their topics"),
     "params_file": ("", "Settings on top of config/steap.yaml"),

@@ -1,0 +1,3 @@
+# Twist on cmd_vel, and joint speeds on arm_velocity_controller/commands: the defaults.
+/**:
+  ros__parameters: {}

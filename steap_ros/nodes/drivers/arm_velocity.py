@@ -1,0 +1,21 @@
+"""ros2_control's velocity controller. It keeps its last command for ever."""
+
+from std_msgs.msg import Float64MultiArray
+
+from steap_ros.compiled import Array
+from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.drivers.driver import Driver
+from steap_ros.nodes.messages import packed
+from steap_ros.robot.model import Robot
+
+
+class VelocityArm(Driver):
+    """The message has no names, so the controller's `joints` must be in the robot file's order."""
+
+    def __init__(self, node: SteapNode, robot: Robot) -> None:
+        super().__init__(node, robot)
+        topic = self.settings.arm_topic or "arm_velocity_controller/commands"
+        self.commands = node.create_publisher(Float64MultiArray, topic, 1)
+
+    def send(self, velocity: Array) -> None:
+        self.commands.publish(Float64MultiArray(data=packed("d", velocity)))

@@ -1,0 +1,104 @@
+"""A link to a ROS 1 robot's rosbridge server that never delivers a message late."""
+
+import math
+import time
+from collections import deque
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
+from steap_ros.errors import InputError
+from steap_ros.nodes.base import SteapNode
+
+try:
+    import roslibpy
+except ImportError:
+    raise InputError(
+        "reaching a robot over rosbridge needs roslibpy: pip install '.[vector]' in the checkout"
+    ) from None
+
+Json = dict[str, Any]
+
+_SILENCE, _FIRST_SILENCE = 0.5, 3.0  # seconds after which a connection is given up; the same for a new one
+_RETRY = 0.5  # seconds
+_DELAYS = 200  # messages from which the clocks' offset is taken
+
+
+class Rosbridge:
+    """Subscribe and advertise, then `open`. Callbacks run on the link's own thread.
+
+    roslibpy's `Topic` keeps what is published while the link is down, and sends it on reconnection. TCP does the same
+    through a stall. So messages go to one connection or nowhere, and a silent one is reset, which empties its buffer.
+    """
+
+    def __init__(self, node: SteapNode, url: str) -> None:
+        self._node, self._url = node, url
+        self._callbacks: dict[str, Callable[[Json], None]] = {}
+        self._greeting: list[Json] = []
+        self._connection: Any = None
+        self._deadline, self._closed = math.inf, False
+        self._delays: deque[float] = deque(maxlen=_DELAYS)
+
+    @property
+    def is_connected(self) -> bool:
+        return self._connection is not None
+
+    def subscribe(self, topic: str, kind: str, period: float, callback: Callable[[Json], None]) -> None:
+        """The server drops messages that come less than `period` seconds apart."""
+        self._greeting.append({"op": "subscribe", "topic": topic, "type": kind, "throttle_rate": round(1000 * period)})
+        self._callbacks[topic] = callback
+
+    def advertise(self, topic: str, kind: str) -> None:
+        self._greeting.append({"op": "advertise", "topic": topic, "type": kind, "queue_size": 1})
+
+    def open(self) -> None:
+        """Connect in the background, and again whenever the connection is lost."""
+        self._ros = ros = roslibpy.Ros(self._url, transport="twisted")
+        ros.factory.initialDelay = ros.factory.maxDelay = _RETRY
+        ros.on("ready", self._greet)
+        ros.on("close", self._forget)
+        for topic in self._callbacks:
+            ros.on(topic, partial(self._receive, topic))
+        ros.call_later(0, self._watch)
+        ros.factory.manager.run()
+
+    def publish(self, topic: str, message: Json) -> None:
+        """Send it now, or never."""
+        if (connection := self._connection) and time.monotonic() < self._deadline:
+            connection.send_ros_message({"op": "publish", "topic": topic, "msg": message})
+
+    def stamp_of(self, message: Json) -> float:
+        """On the node's clock. The quickest recent message is taken to have had no delay, so clocks need not agree."""
+        stamp = message["header"]["stamp"]["secs"] + 1e-9 * message["header"]["stamp"]["nsecs"]
+        self._delays.append(self._node.now() - stamp)
+        return stamp + min(self._delays)
+
+    def close(self) -> None:
+        self._closed = True
+        self._ros.call_later(0, self._ros.factory.stopTrying)
+
+    def _greet(self, connection: Any) -> None:
+        self._delays.clear()
+        self._deadline = time.monotonic() + _FIRST_SILENCE
+        for operation in self._greeting:
+            connection.send_ros_message(operation)
+        self._connection = connection
+
+    def _forget(self, _: Any) -> None:
+        self._connection = None
+
+    def _receive(self, topic: str, message: Json) -> None:
+        if self._connection is None or self._closed:
+            return
+        self._deadline = time.monotonic() + _SILENCE
+        try:
+            self._callbacks[topic](message)
+        except (AssertionError, LookupError, OverflowError, TypeError, ValueError) as error:
+            self._node.get_logger().error(f"{topic}: cannot read a message: {error!r}", throttle_duration_sec=5.0)
+
+    def _watch(self) -> None:
+        if (connection := self._connection) and (self._closed or time.monotonic() > self._deadline):
+            self._connection = None
+            connection.dropConnection(abort=True)
+        if not self._closed:
+            self._ros.call_later(0.05, self._watch)
