@@ -17,7 +17,7 @@ from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.mapping.picture import draw_map
 from steap_ros.mapping.ros_map import read_ros_map, write_ros_map
 from steap_ros.recordings.opening import open_recording
-from steap_ros.recordings.survey import choose_grid, placed
+from steap_ros.recordings.survey import choose_grid, lasers_that_drop_returns, placed
 from steap_ros.resources import user_path
 
 
@@ -76,12 +76,16 @@ def _fuse(source: Path, options: Namespace) -> tuple[OccupancyGrid, Array]:
     occupancy = OccupancyGrid(choose_grid(recording, options.resolution, options.floor))
     topics = ", ".join(sensor.topic for sensor in recording.sensors)
     print(f"Mapping {topics} in '{recording.fixed_frame}'", flush=True)
+    unreliable = lasers_that_drop_returns(recording)
+    recording.notes += [
+        f"{topic} often misses what is there, so only its returns show free space" for topic in unreliable
+    ]
     tracks: dict[str, list[Array]] = {}
     pause = 0.1 if sys.stderr.isatty() else 10
     with tqdm(recording.readings(), total=len(recording), unit=" readings", mininterval=pause) as readings:
-        for reading, T_map_sensor in placed(recording, readings):
-            occupancy.fuse(reading.rays, T_map_sensor)
-            tracks.setdefault(reading.sensor.topic, []).append(T_map_sensor[:3, 3])
+        for (_, _, rays, sensor), T_map_sensor in placed(recording, readings):
+            occupancy.fuse(rays.select(np.isfinite(rays.ranges)) if sensor.topic in unreliable else rays, T_map_sensor)
+            tracks.setdefault(sensor.topic, []).append(T_map_sensor[:3, 3])
     for sensor in recording.sensors:
         if dropped := sensor.count - len(tracks.get(sensor.topic, [])):
             recording.notes.append(f"{dropped} of {sensor.count} readings of {sensor.topic} had no pose or no content")

@@ -26,7 +26,8 @@ def floor_plan(occupancy: OccupancyGrid) -> tuple[Array, Array]:
     band = np.s_[:, :, first : first + math.ceil(_HEAD_HEIGHT / grid.resolution)]
     solid = occupied[band].any(axis=2)
     tops = first + occupied[band].shape[2] - occupied[band][:, :, ::-1].argmax(axis=2)
-    return np.where(solid, grid.origin[2] + tops * grid.resolution, np.nan), occupancy.unknown[band].all(axis=2)
+    unknown = np.asarray(occupancy.unknown[band].all(axis=2))
+    return np.where(solid, grid.origin[2] + tops * grid.resolution, np.nan), unknown
 
 
 def write_ply(path: Path, occupancy: OccupancyGrid) -> None:

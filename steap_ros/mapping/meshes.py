@@ -51,7 +51,7 @@ def _to_cells(points: Array, triangles: Array, resolution: float | None, floor: 
     floor = model_floor(tight, solid) if floor is None else floor
     margin = math.ceil(_MARGIN / cell) * cell * np.array([1, 1, not flat])
     if flat:
-        solid, start[2], high[2] = solid.any(axis=2, keepdims=True), 0, 0
+        solid, start[2], high[2] = solid.max(axis=2, keepdims=True), 0, 0
     if flat or floor is None:
         grid = grid_over(start - margin, high + margin, cell)
     else:  # The model is a place, and ends where its floor does.
@@ -83,16 +83,16 @@ def _read_geometry(path: Path) -> tuple[Array, Array]:
     with _captured_output() as output:
         try:
             if suffix in _MESHES:
-                mesh = open3d.io.read_triangle_mesh(str(path))
+                mesh = open3d.io.read_triangle_mesh(path)
                 points, triangles = np.array(mesh.vertices), np.array(mesh.triangles)
             else:
-                points = np.array(open3d.io.read_point_cloud(str(path)).points)
+                points = np.array(open3d.io.read_point_cloud(path).points)
         except (RuntimeError, IndexError, ValueError, MemoryError):
             points = np.empty((0, 3))
         sys.stdout.flush()
         output.seek(0)
         failed = b"failed" in output.read()  # Open3D only logs that, and returns what it has read so far.
-    finite = np.isfinite(points).all(axis=1)
+    finite = np.isfinite(points.sum(axis=1))
     if failed or not finite.any() or not ((triangles >= 0) & (triangles < len(points))).all():
         raise InputError(f"{path}: not a mesh or a cloud, or empty, damaged or cut short")
     if not len(triangles):

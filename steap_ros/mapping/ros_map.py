@@ -97,5 +97,5 @@ def _pixels(image: Image.Image) -> tuple[Array, Array]:
         values = np.asarray(image)
         return (values // 257).astype(np.uint8), values == image.info.get("transparency", -1)
     pixels = np.asarray(image.convert("RGBA"))
-    luma = sum(np.uint32(weight) * pixels[..., band] for band, weight in enumerate(_LUMA))
+    luma = np.einsum("yxc,c->yx", pixels[..., :3], np.array(_LUMA, dtype=np.uint32))
     return ((luma + 1) // 1000).astype(np.uint8), pixels[..., 3] < 255

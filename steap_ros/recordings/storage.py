@@ -38,7 +38,7 @@ class Bag:
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         with ExitStack() as stack, self._reading():
-            self._readers = [stack.enter_context(_reader(part)) for part in self._parts]
+            self._readers: list[Any] = [stack.enter_context(_reader(part)) for part in self._parts]
             for connection in (c for reader in self._readers for c in reader.connections if c.msgcount):
                 self.types[connection.topic] = TF if connection.msgtype == _OLD_TF else connection.msgtype
                 self.counts[connection.topic] += connection.msgcount

@@ -11,6 +11,7 @@ from steap_ros.geometry import se3
 from steap_ros.mapping.floor import widest_level
 from steap_ros.mapping.grid import FLOOR, Grid
 from steap_ros.mapping.sizing import grid_over, usual_resolution
+from steap_ros.recordings.dropouts import unreliable_lasers
 from steap_ros.recordings.recording import Reading, Recording
 
 _SCANS, _IMAGES, _RAYS = 1500, 80, 2000  # about how many are looked at
@@ -63,6 +64,12 @@ def choose_grid(recording: Recording, resolution: float | None = None, floor: fl
         return grid_over(low, high, resolution or usual_resolution(high - low))
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
+
+
+def lasers_that_drop_returns(recording: Recording) -> list[str]:
+    """The topics whose rays without a return are not to be believed."""
+    scans = [sensor.count for sensor in recording.sensors if sensor.kind == "scan"]
+    return unreliable_lasers(_sample(recording, max(1, min(scans) // _SCANS))) if scans else []
 
 
 def _sample(recording: Recording, every: int) -> Iterator[tuple[Reading, Array]]:
