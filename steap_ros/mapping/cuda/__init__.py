@@ -1,0 +1,1 @@
+"""Mapping on a GPU. Each .cu file is the twin of the Python files that it names."""
