@@ -187,7 +187,7 @@ def test_a_file_of_version_1_is_still_read():
     [
         ({"steap_map_version": 2}, "version 2"),
         ({"steap_map_version": None}, "not a map file"),
-        ({"shape": [10_000, 10_000, 100]}, r"400\.0 GB"),
+        ({"shape": [10_000, 10_000, 100]}, r"450\.0 GB"),
         ({"shape": [-2, -2, 1]}, "not a usable number"),
         ({"resolution": np.nan}, "not a usable number"),
         ({"log_odds": np.array([print], dtype=object)}, "log_odds"),

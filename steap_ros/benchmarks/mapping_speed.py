@@ -129,7 +129,7 @@ def measure(quick: bool) -> dict[str, Any]:
     error = float(np.abs(signed_distance(solid, GRID.resolution) - GRID.resolution * cells).max())
     peers = {
         "edt": (whole, lambda edt: _median(lambda: edt.sdf(solid, parallel=1), repeats)),
-        "octomap": (fuse, lambda octomap: _octomap(octomap, views)),
+        "octomap": (fuse, lambda octomap: _octomap(octomap, views[:1] if quick else views)),
         "open3d": (fuse, lambda open3d: _open3d(open3d, views * 3)),
     }
     missing = []

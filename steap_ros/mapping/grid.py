@@ -13,7 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 
 MAX_CELLS = 50_000_000
-_BYTES_A_CELL = 40  # at the peak, in a mapper that builds and publishes a map
+_BYTES_A_CELL = 45  # at the peak, in a mapper that loads one map in place of another
 FLOOR = 0.06  # Returns from below this height, in metres, are the floor.
 HEADROOM = 0.3  # how far a map reaches above the robot
 

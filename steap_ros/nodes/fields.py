@@ -11,6 +11,7 @@ from collections import deque
 from collections.abc import Callable, Sequence
 
 import numpy as np
+from rclpy.duration import Duration
 from std_msgs.msg import Empty
 from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 
@@ -26,7 +27,7 @@ Sink = Callable[[Map, list[Region] | None], None]
 _BLOCK = 16  # cells along an edge
 _QUEUE = 20  # updates
 _BEAT = 0.25  # seconds between looks at who lacks what
-_SLOWEST_WIRE = 20e6  # cells a second. A whole field is not sent again while the last may still be on its way.
+_SLOWEST_WIRE = 1e6  # cells a second. A whole field that takes longer is taken to wait for a follower that has died.
 
 
 class FieldPublisher:
@@ -36,7 +37,7 @@ class FieldPublisher:
         self._updates = node.create_publisher(DistanceFieldUpdate, "steap/sdf_updates", _QUEUE)
         self._field: DistanceField | None = None  # kept as the followers have it
         self._latched = self._subscribers = self._beats = 0
-        self._wanted, self._busy_until = False, 0.0
+        self._wanted, self._overdue = False, 0.0
         node.listen(Empty, "steap/sdf_request", self._note_request, 1)
         node.create_timer(_BEAT, self._beat, clock=node.wall_clock)
 
@@ -68,16 +69,21 @@ class FieldPublisher:
         self._subscribers = self._wholes.get_subscription_count()
         self._wholes.publish(field)
         self._latched, self._wanted = field.revision, False
-        self._busy_until = time.monotonic() + _BEAT + len(field.obstacle) / _SLOWEST_WIRE
+        self._overdue = time.monotonic() + len(field.obstacle) / _SLOWEST_WIRE
 
     def _note_request(self, _: Empty) -> None:
-        self._wanted = time.monotonic() > self._busy_until
+        self._wanted |= not self._is_under_way()
+
+    def _is_under_way(self) -> bool:
+        """Whether the last whole field has yet to arrive somewhere. Sending another would cut it off."""
+        return time.monotonic() < self._overdue and not self._wholes.wait_for_all_acked(Duration(nanoseconds=0))
 
     def _beat(self) -> None:
         if (field := self._field) is None:
             return
         before, self._subscribers = self._subscribers, self._wholes.get_subscription_count()
-        if self._wanted or (self._subscribers > before and self._latched != field.revision):
+        self._wanted |= self._subscribers > before and self._latched != field.revision
+        if self._wanted and not self._is_under_way():
             self._send_whole(field)
         self._beats += 1
         if self._beats % round(1 / _BEAT) == 0:
