@@ -109,6 +109,14 @@ def test_lost_returns_open_nothing_behind_a_wall():
         assert occupancy.unknown[63:].mean() > 0.97
 
 
+def test_a_laser_marks_far_walls_although_its_near_returns_are_coarse(rng):
+    occupancy, angles = OccupancyGrid(Grid.around([-1, -7, 0], [11, 7, 0], 0.05)), np.linspace(-1.5, 1.5, 360)
+    ranges = np.where(np.abs(angles) < 0.6, 9.02 / np.cos(angles), 0.5) + rng.normal(0, 0.01, 360)
+    for rays in (scan := Rays.from_scan(ranges, angles, 0.1, 30), Rays.from_points(scan.directions * 6)):
+        occupancy.fuse(rays, np.eye(4))
+    assert occupancy.occupied[199:202].sum() > 100 and occupancy.occupied[139:141].any()
+
+
 def test_the_order_of_rays_has_no_effect(rng):
     rays, first, second = look([*WALLS, BOX], AHEAD, "cloud", rng), room(), room()
     first.fuse(rays, AHEAD)

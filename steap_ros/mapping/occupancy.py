@@ -95,10 +95,10 @@ class OccupancyGrid:
         return Map(self.grid, obstacle, surface, self.accuracy)
 
     def _fuse_rays(self, rays: Rays, T_map_sensor: Array, reach: float) -> Region:
-        grid = self.grid
-        sharp = rays.ranges < math.sqrt(_SHARP * grid.resolution / rays.noise)
+        grid, noise = self.grid, min(rays.noise, rays.far_noise or math.inf)
+        sharp = rays.ranges < math.sqrt(_SHARP * grid.resolution / noise)
         # A blurred return, or none, still shows free space, up to three sigmas short of it.
-        surely_free = 1 / (1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * rays.noise)
+        surely_free = 1 / (1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * noise)
         lengths = np.where(sharp, rays.ranges, surely_free)
         directions_map = rays.directions @ T_map_sensor[:3, :3].T
         nearby = shortest_nearby(directions_map, lengths)
@@ -106,7 +106,7 @@ class OccupancyGrid:
         ends_map = T_map_sensor[:3, 3] + directions_map * lengths[:, None]
         hit = sharp & (ends_map[:, 2] >= grid.origin[2])
         # The nearer a return, the more its offsets weigh.
-        weights = (4 / (0.1 + (rays.noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
+        weights = (4 / (0.1 + (noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
         self._settle(walk(*self._evidence, self._marked, points[0], points[1:], hit, weights, nearby / lengths))
         return Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)

@@ -9,7 +9,7 @@ import numpy as np
 from steap_ros.compiled import Array, leaf
 from steap_ros.geometry import se3
 
-_LEAST_NOISE = 0.001  # 1/m
+_LEAST_NOISE, _LEAST_FAR_NOISE = 0.001, 0.0003  # 1/m
 _CLOUD_NOISE = 0.005  # A cloud's order is unknown, so its noise cannot be measured.
 _BODY_PADDING = 0.04  # metres
 _NOISE_ROWS = 10  # Noise is measured on about this many rows of an image.
@@ -23,6 +23,7 @@ class Rays:
     ranges: Array  # (N,) metres; inf where nothing came back from within `reach`
     reach: float  # metres
     noise: float  # the standard deviation of inverse range, 1/m
+    far_noise: float | None = None  # that of the far returns, where it is less: a laser's error hardly grows with range
 
     @classmethod
     def from_scan(cls, ranges: Array, angles: Array, range_min: float, range_max: float) -> "Rays":
@@ -30,7 +31,7 @@ class Rays:
         ranges = np.where(ranges > range_max, math.inf, ranges.astype(float))
         valid = (ranges >= range_min) & (ranges > 0)
         directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
-        return cls(directions[valid], ranges[valid], range_max, _noise(ranges, valid))
+        return cls(directions[valid], ranges[valid], range_max, _noise(ranges, valid), _noise(ranges, valid, far=True))
 
     @classmethod
     def from_depth(cls, depth: Array, intrinsics: tuple[float, float, float, float]) -> "Rays":
@@ -46,11 +47,11 @@ class Rays:
         ranges = np.linalg.norm(points_sensor.astype(float), axis=1)
         valid = np.isfinite(ranges) & (ranges > 0)
         directions = np.ascontiguousarray(points_sensor[valid] / ranges[valid, None])
-        return cls(directions, ranges[valid], float(ranges[valid].max(initial=0.0)), _CLOUD_NOISE)
+        return cls(directions, ranges[valid], float(ranges[valid].max(initial=0.0)), _CLOUD_NOISE, _LEAST_NOISE)
 
     def select(self, which: Array) -> "Rays":
         """The rays that a mask or a list of indices picks."""
-        return Rays(self.directions[which], self.ranges[which], self.reach, self.noise)
+        return Rays(self.directions[which], self.ranges[which], self.reach, self.noise, self.far_noise)
 
     def thinned(self, most: int) -> "Rays":
         """At most `most` rays, the same ones for the same input."""
@@ -120,14 +121,18 @@ def pixel_directions(shape: tuple[int, ...], intrinsics: tuple[float, float, flo
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
-def _noise(ranges: Array, valid: Array) -> float:
+def _noise(ranges: Array, valid: Array, far: bool = False) -> float:
     """On a flat surface inverse range is almost linear from ray to ray, so what bends it is noise."""
     inverse = 1 / np.where(valid & np.isfinite(ranges), ranges, math.nan)
     bends = np.abs(np.diff(inverse, n=2)) if len(inverse) > 2 else np.empty(0)
-    bends = bends[np.isfinite(bends)]
+    usable = np.isfinite(bends)
+    if far and usable.sum() >= 20:  # The sum of three rays' noise is independent of their bend.
+        nearness = inverse[:-2] + inverse[1:-1] + inverse[2:]
+        usable &= nearness <= np.median(nearness[usable])
+    bends = bends[usable]
     if len(bends) < 10:
         return _CLOUD_NOISE
-    return max(1.4826 * float(np.median(bends)) / math.sqrt(6), _LEAST_NOISE)
+    return max(1.4826 * float(np.median(bends)) / math.sqrt(6), _LEAST_FAR_NOISE if far else _LEAST_NOISE)
 
 
 @leaf
