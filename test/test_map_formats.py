@@ -54,6 +54,12 @@ def test_a_room_is_hollow_and_keeps_thin_things_but_not_its_floor(tmp_path):
     assert_allclose(again.distance(points)[2:], load_map(out).distance(points)[2:], atol=1e-3)
 
 
+def test_faces_with_four_corners_are_kept(tmp_path):
+    (tmp_path / "wall.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 0 1\nv 0 0 1\nv 0 1 0\nf 1 2 3 4\nf 1 2 5\n")
+    world = load_map(convert(tmp_path / "wall.obj", tmp_path / "wall.npz", "--resolution", "0.1"))
+    assert (world.distance([[0.2, 0, 0.8], [0.8, 0, 0.6]]) < 0.01).all()
+
+
 def test_a_scanned_room_loses_its_floor(tmp_path, rng):
     points = np.asarray(block([0, 0, -1.3], [4, 3, 1]).sample_points_uniformly(200_000).points)
     cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points + rng.normal(0, 0.005, points.shape)))

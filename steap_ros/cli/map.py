@@ -26,6 +26,7 @@ def _write_plan(path: Path, occupancy: OccupancyGrid) -> None:
     write_ros_map(path, occupancy.grid, np.isfinite(tops), unknown)
 
 
+_LONGEST_NAME = 240  # A draft's name and the picture's are a little longer.
 _WRITERS = {".npz": save_occupancy, ".yaml": _write_plan, ".ply": write_ply}
 
 
@@ -43,6 +44,8 @@ def execute(options: Namespace) -> int:
             occupancy = resampled(occupancy, options.resolution)
     else:
         occupancy, track = _fuse(source, options)
+    if options.floor is not None and not occupancy.occupied.any():
+        raise InputError(f"{source}: there is nothing above --floor {options.floor:g}")
     try:
         out.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
@@ -63,6 +66,8 @@ def _check(options: Namespace, source: Path, out: Path) -> None:
         raise InputError(f"--resolution is in metres, from 0.001 to 1, not {options.resolution:g}")
     if options.floor is not None and not abs(options.floor) < 1e5:
         raise InputError(f"--floor is a height in metres, not {options.floor:g}")
+    if len(os.fsencode(out.name)) > _LONGEST_NAME:
+        raise InputError(f"--out: a file's name may have {_LONGEST_NAME} bytes at most")
     if os.path.realpath(out) == os.path.realpath(source):
         raise InputError(f"--out {out} would replace the input")
     folder = next(folder for folder in out.absolute().parents if os.access(folder, os.F_OK))

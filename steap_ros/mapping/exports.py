@@ -21,7 +21,8 @@ def floor_plan(occupancy: OccupancyGrid) -> tuple[Array, Array]:
     grid, occupied = occupancy.grid, occupancy.occupied
     layers = np.flatnonzero(occupied.any(axis=(0, 1)))
     first = layers[0] if len(layers) else 0
-    if first > 0 and (floor := model_floor(grid, occupied)) is not None:  # A map that starts lower has its floor in it.
+    # A map whose floor was left out starts with the feet of its walls.
+    if first > 0 and (floor := model_floor(grid, occupied, least_area=1.0)) is not None:
         first = round((floor + FLOOR - grid.origin[2]) / grid.resolution)
     band = np.s_[:, :, first : first + math.ceil(_HEAD_HEIGHT / grid.resolution)]
     solid = occupied[band].any(axis=2)

@@ -6,7 +6,6 @@ from steap_ros.compiled import Array
 from steap_ros.mapping.grid import Grid
 
 _LAYER = 0.04  # metres
-_LEAST_AREA = 4.0  # of a model's floor, in square metres
 _THICKEST = 0.5  # how far above a model's lowest point its floor may be, unless it is at z = 0
 
 
@@ -21,8 +20,8 @@ def widest_level(points: Array, patch: float = 0.1) -> tuple[float, float]:
     return float(np.median(points[cells[:, 2] == low[2] + touched.argmax(), 2])), float(touched.max() * patch**2)
 
 
-def model_floor(grid: Grid, occupied: Array) -> float | None:
-    """The height of a wide level face near the bottom, with things above it. None if there is none."""
+def model_floor(grid: Grid, occupied: Array, least_area: float = 4.0) -> float | None:
+    """The height of a level face of `least_area` square metres near the bottom, with things above it, or None."""
     layers = np.flatnonzero(occupied.any(axis=(0, 1)))
     if grid.planar or not len(layers):
         return None
@@ -33,4 +32,4 @@ def model_floor(grid: Grid, occupied: Array) -> float | None:
     height, top = grid.origin[2] + level, (layers[-1] + 1) * grid.resolution
     x, y = (np.ptp(np.flatnonzero(occupied.any(axis=others))) * grid.resolution for others in ((1, 2), (0, 2)))
     share = 0.05 if abs(height) < 0.1 else 0.5  # Away from z = 0 it might be a bed or a platform.
-    return height if area >= max(_LEAST_AREA, share * x * y) and top > level + 0.1 else None
+    return height if area >= max(least_area, share * x * y) and top > level + 0.1 else None

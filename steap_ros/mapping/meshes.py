@@ -83,7 +83,9 @@ def _read_geometry(path: Path) -> tuple[Array, Array]:
     with _captured_output() as output:
         try:
             if suffix in _MESHES:
-                mesh = open3d.io.read_triangle_mesh(path)
+                # The plain reader drops an OBJ's polygons without a word.
+                plain = suffix in (".ply", ".off")
+                mesh = open3d.io.read_triangle_mesh(path) if plain else open3d.t.io.read_triangle_mesh(path).to_legacy()
                 points, triangles = np.array(mesh.vertices), np.array(mesh.triangles)
             else:
                 points = np.array(open3d.io.read_point_cloud(path).points)

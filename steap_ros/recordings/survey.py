@@ -56,8 +56,6 @@ def choose_grid(recording: Recording, resolution: float | None = None, floor: fl
     if np.mean(level) > 0.95:
         low[2] = high[2] = low[2] if floor is None else floor + FLOOR
     elif (floor := _robot_floor(recording, stamps, points) if floor is None else floor) is not None:
-        if floor + FLOOR > points[:, 2].max() and floor > track[:, 2].max():
-            raise InputError(f"{recording.path}: all that was seen is below the floor at z = {floor:g} m")
         low[2], high[2] = floor + FLOOR, max(floor + _TOP, track[:, 2].max() + _MARGIN)
         recording.notes.append(f"leaving out the floor, at z = {floor:.2f} m; --floor corrects that")
     try:
