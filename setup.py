@@ -24,7 +24,16 @@ ROS = [
     "ninja",
     "setuptools",
 ]
-TEST = ["pytest", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm", "yourdfpy", "example-robot-data>=6,<7"]
+OPTIONAL = {
+    "meshes": ["open3d-cpu>=0.19"],
+    "vector": ["roslibpy>=2.1,<3"],
+    "peers": ["edt", "octomap-python", "open3d-cpu>=0.19"],  # what the benchmarks compare with
+}
+TEST = [
+    *(package for packages in OPTIONAL.values() for package in packages),
+    *("pytest", "pytest-xdist", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"),
+    *("yourdfpy", "example-robot-data>=6,<7", "websockets>=13"),
+]
 
 
 def shared(*folders: str) -> list[tuple[str, list[str]]]:
@@ -55,12 +64,12 @@ setup(
         "pillow>=10",
         "pydantic>=2.6,<3",
         "pyyaml>=6",
-        "rosbags>=0.10",
+        "rosbags>=0.11",
         "scipy>=1.11",
         "tqdm",
         "xacro>=2",
     ],
-    extras_require={"ros": ROS, "test": TEST},
+    extras_require={"ros": ROS, **OPTIONAL, "test": TEST},
     entry_points={
         "console_scripts": [
             "steap = steap_ros.cli.main:main",

@@ -18,7 +18,7 @@ __all__ = ["InputError", "load_map"]
 
 
 def load_map(path: str | PathLike[str]) -> Map:
-    """Read a ROS map_server YAML, or a scenario's world.
+    """Read a map of `steap map` (.npz), a ROS map_server YAML, a mesh, a cloud, or a scenario's world.
 
     The result's `distance(points)` gives the signed distance in metres at N x 3 map-frame points.
     Raises `InputError` for a file that cannot be used.
