@@ -37,3 +37,15 @@
       gain: 2.0                       # Commanded speed for each unit of tracking error, 1/s
       disturbance_gain: 15.0          # How fast, at most, velocity errors are cancelled, 1/s
       stamped_cmd_vel: false          # Publish cmd_vel as TwistStamped instead of Twist
+    drivers:
+      base: twist                     # The base's driver: twist, mecanum or vector
+      arm: velocity                   # The arm's driver: velocity, trajectory or kinova
+      base_topic: ""                  # For the base's commands. If empty: the driver's usual one
+      arm_topic: ""                   # The same for the arm's
+      odom_topic: odom                # What the robot and mapping launches read as odom
+      scan_topic: scan                # The same for scan
+      depth_topic: "depth/image_raw"  # The same for depth; camera_info is beside it
+      address: ""                     # The Vector's rosbridge server: HOST or HOST:PORT
+      watchdog: true                  # Drive the Vector only while vector_watchdog.py runs on it
+      move_torso: false               # At the start, send the Vector's torso to its locked height
+      dry_run: false                  # Plan and show, but send the robot nothing

@@ -7,6 +7,7 @@ from scipy.ndimage import distance_transform_edt
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.mapping.live.overlay import Overlay
 from steap_ros.settings import Settings
+from steap_ros.simulation.sensors import Reading
 from steap_ros.simulation.simulator import Simulator
 from support import box, scenario, world
 
@@ -97,6 +98,17 @@ def test_a_mapped_door_opens_but_a_drawn_line_stays(tmp_path, erase, was_seen, o
     watcher.watch(1.8)
     assert 0.6 < watcher.distance(4.5, 3) < 0.8 if opens else watcher.distance(4.5, 2.5) < 0 > watcher.distance(4.5, 3)
     assert watcher.distance(4.5, 2.1) < 0 and watcher.loaded.distance([[4.5, 3, 0]]) < 0
+
+
+def test_a_wall_that_stops_returning_is_not_erased(tmp_path):
+    watcher = Watcher(tmp_path, PARTITION)
+    watcher.watch(0.5)
+    read = watcher.simulator.read
+    watcher.simulator.read = lambda sensor: Reading(
+        sensor, np.where(abs(np.arange(360) - 180) < 30, np.inf, read(sensor).values)
+    )
+    watcher.watch(2)
+    assert watcher.is_as_loaded()
 
 
 @pytest.mark.parametrize("height", [2.5, 0.5])

@@ -13,6 +13,7 @@ from steap_ros.localization.warm_up import warm_up as warm_up_localization
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.live.warm_up import warm_up as warm_up_live_mapping
+from steap_ros.mapping.warm_up import warm_up as warm_up_mapping
 from steap_ros.planning import batch
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.lattice import search_base
@@ -52,6 +53,7 @@ def compile_kernels() -> None:
     notice.start()
     robot = load_robot("vector")  # It has every kind of factor.
     warm_up(robot)
+    warm_up_mapping()
     warm_up_localization(robot)
     warm_up_live_mapping(robot)
     notice.cancel()

@@ -15,7 +15,7 @@ _PASSES = 3  # updates in a row
 
 
 class Erasure:
-    """A cell has gone once scans keep passing through it, with room to spare for the pose's error.
+    """A cell has gone once scans keep returning from behind it, with room to spare for the pose's error.
 
     People draw lines on maps to keep robots from stairs. No scan meets those, so with `only_seen` they stay.
     """
@@ -42,7 +42,7 @@ class Erasure:
         centres = se3.apply(grid.T_map_grid, np.column_stack([cells + 0.5, np.zeros(len(cells))]) * grid.resolution)
         centres[:, 2] = view.origin[2]
         at = tuple(cells.T)
-        self._passes[at] = (self._passes[at] + 1) * view.sees_through(centres, slack + grid.resolution)
+        self._passes[at] = (self._passes[at] + 1) * view.returns_only().sees_through(centres, slack + grid.resolution)
         gone = cells[self._passes[at] >= _PASSES]
         self._suspect[tuple(gone.T)] = self._solid[tuple(gone.T)] = False
         return gone

@@ -1,6 +1,7 @@
 """The space that one reading shows to be empty."""
 
 import math
+from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -18,9 +19,15 @@ class View:
     """Rays from a (4, 4) pose. A `level` one is a scan parallel to the floor."""
 
     def __init__(self, rays: Rays, T_map_sensor: Array) -> None:
+        self._T_map_sensor = T_map_sensor
         self.rays, self.origin = rays, T_map_sensor[:3, 3].copy()
         self.directions = np.ascontiguousarray(rays.directions @ T_map_sensor[:3, :3].T)  # in the map frame
         self.level = bool(np.abs(self.directions[:, 2]).max(initial=0.0) < 0.02)
+
+    def returns_only(self) -> "View":
+        """The same, if a ray without a return showed nothing. It may have met something dark or shiny."""
+        ranges = np.where(np.isfinite(self.rays.ranges), self.rays.ranges, 1e-6)
+        return View(replace(self.rays, ranges=ranges), self._T_map_sensor)
 
     def sees_through(self, points_map: Array, slack: float) -> Array:
         """(N,) bool: whether all rays that pass within `slack` metres of each point go on for that far behind it."""
