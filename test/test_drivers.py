@@ -79,17 +79,16 @@ def test_ros2_control_reaches_a_target_across_a_wrap_and_stops_by_itself():
         assert 0 < wrap(arm.positions[1] - start) < 0.2 and not arm.rejected
 
 
-@pytest.mark.parametrize("names", [robot("vector").joint_names, VECTOR_NAMES[::-1]], ids=["kinova", "vector"])
-def test_a_kinova_arm_gets_degrees_at_100_hz_and_no_stale_command(names):
+def test_a_kinova_arm_gets_degrees_at_100_hz_and_no_stale_command():
     build_kinova_msgs()
-    order = slice(None, None, -1 if names[0].startswith("right") else 1)
+    names = VECTOR_NAMES[::-1]  # test_vector.py uses Kinova's own.
     model = SimpleNamespace(joint_names=names, dof=9)
     with Bench() as bench:
         arm, states = bench.add(KinovaDriver()), bench.collect(JointState, "joint_states")
         node = Commander(bench, model, drivers={"arm": "kinova"})
         bench.wait_for(lambda: states and node.drivers.has_arm())
         assert not arm.received and len(states[0].name) == 12
-        target = (np.array(JACO_HOME) + np.linspace(-0.1, 0.15, 6))[order]
+        target = (np.array(JACO_HOME) + np.linspace(-0.1, 0.15, 6))[::-1]
 
         def error():
             return target - [states[-1].position[states[-1].name.index(name)] for name in names]

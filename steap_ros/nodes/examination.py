@@ -96,19 +96,19 @@ class _Doctor(Node):
 
     def findings(self, robot: Robot) -> Iterator[Finding]:
         yield self._judge_clock()
-        needed = {
-            "odom": True,
-            "joint_states": bool(robot.joint_names),
-            "depth/camera_info": self._heard["depth/image_raw"],
-        }
+        # A mapper alone needs no odometry, and says itself if /tf does not place a sensor.
+        navigates = not self.is_launched() or ("planner", self.get_namespace()) in self.get_node_names_and_namespaces()
+        needed = {"odom": navigates, "joint_states": navigates and bool(robot.joint_names)}
+        needed["depth/camera_info"] = bool(self._heard["depth/image_raw"])
         for name, topic in self.topics.items():
             if self._heard[name]:
                 yield self._judge_timing(name)
-                yield from (Finding(Level.FAIL, topic, text) for text in self._faults_in(name, robot))
+                if navigates or name not in _SENSORS:
+                    yield from (Finding(Level.FAIL, topic, text) for text in self._faults_in(name, robot))
             else:
                 yield Finding(Level.FAIL if needed.get(name) else Level.ABSENT, topic, self._why_silent(name))
         if not any(self._heard[name] for name in _SENSORS):
-            yield Finding(Level.FAIL, "sensors", "no scan, depth image or cloud arrives, so the robot cannot localize")
+            yield Finding(Level.FAIL, "sensors", "no scan, depth image or cloud arrives")
         yield from self._judge_tf()
         yield from self._judge_nodes()
 
@@ -117,7 +117,7 @@ class _Doctor(Node):
             self._sim_time = to_seconds(message.clock)
         if name in ("depth/image_raw", "points"):
             message = type(message)(header=message.header)
-        stamp = to_seconds(message.header.stamp) if name in _INPUTS else 0  # None is taken to be new, as by the nodes.
+        stamp = to_seconds(message.header.stamp) if name in _INPUTS else 0  # Without one, it counts as new.
         self._heard[name].append((stamp and (self._sim_time if self._simulated else time.time()) - stamp, message))
 
     def _judge_clock(self) -> Finding:

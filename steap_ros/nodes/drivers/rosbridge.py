@@ -1,5 +1,6 @@
 """A link to a ROS 1 robot's rosbridge server that never delivers a message late."""
 
+import logging
 import math
 import time
 from collections import deque
@@ -53,6 +54,7 @@ class Rosbridge:
 
     def open(self) -> None:
         """Connect in the background, and again whenever the connection is lost."""
+        logging.getLogger("twisted").setLevel(logging.ERROR)  # The driver says when the link is down.
         self._ros = ros = roslibpy.Ros(self._url, transport="twisted")
         ros.factory.initialDelay = ros.factory.maxDelay = _RETRY
         ros.on("ready", self._greet)
