@@ -129,6 +129,9 @@ def test_presets_start_slow_and_yield_to_the_params_file_and_the_arguments(tmp_p
         "depth/image_raw": "/camera/camera/depth/image_rect_raw",
         "depth/camera_info": "/camera/camera/depth/camera_info",
     }
+    assert [node.name for node in describe("robot", {"machine": "robot"}).nodes] == ["hardware"]
+    desktop = describe("robot", {"machine": "desktop", "map": str(tmp_path / "map.yaml")})
+    assert sorted(node.name for node in desktop.nodes) == ["localizer", "mapper", "planner"]
     (mine := tmp_path / "mine.yaml").write_text("/**:\n  ros__parameters:\n    planner: {speed_scale: 0.1}\n")
     assert planner(drivers="kinova", params_file=str(mine)).parameters["planner.speed_scale"] == 0.1
     assert planner(drivers=str(mine), speed_scale="0.5").parameters["planner.speed_scale"] == 0.5
@@ -140,6 +143,7 @@ def test_presets_start_slow_and_yield_to_the_params_file_and_the_arguments(tmp_p
         ({"drivers": str(mine)}, r"mine\.yaml.*did you mean kinova.*a topic should be"),
         ({"camera": "kinect"}, "not one of openni2, realsense"),
         ({"speed_scale": "nan"}, "speed_scale"),
+        ({"machine": "laptop"}, "choose from robot, desktop"),
         ({"dry_run": "yes"}, "true or false"),
     ]:
         with pytest.raises(InputError, match=message):

@@ -3,7 +3,8 @@
 from dataclasses import replace
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.graphs.parts import Kind, Parts, flag, navigation, serving
+from steap_ros.files import choices
+from steap_ros.nodes.graphs.parts import Kind, NodeSpec, Parts, flag, navigation, serving
 from steap_ros.resources import find, user_path
 from steap_ros.robot.loading import find_robot
 from steap_ros.settings import Settings, read_parameters
@@ -18,7 +19,9 @@ _ARGUMENTS = HARDWARE_ARGUMENTS | {
     "map": ("", "A map, or a scenario whose world is the map. Required"),
     "speed_scale": ("", "The share of the speed limits that plans use. If empty: as the drivers' preset says"),
     "dry_run": ("", "If true: plan and show, but send the robot nothing"),
+    "machine": ("", "With two machines, which this is: robot (the hardware node) or desktop (the other nodes)"),
 }
+_MACHINES = ("robot", "desktop")
 _SETTINGS = {"address": "drivers.address", "speed_scale": "planner.speed_scale", "frame": "frames.map"}
 
 
@@ -46,10 +49,15 @@ def on_hardware(parts: Parts, settings: Settings) -> Parts:
 
 
 def _parts(arguments: dict[str, str], _: Settings) -> Parts:
-    robot, settings = find_robot(arguments["robot"]), hardware_settings(arguments)
-    if not arguments["map"]:
+    robot, settings, machine = find_robot(arguments["robot"]), hardware_settings(arguments), arguments["machine"]
+    if machine not in ("", *_MACHINES):
+        raise InputError(f"unknown machine '{machine}'; {choices(machine, _MACHINES)}")
+    if not arguments["map"] and machine != "robot":
         raise InputError("the robot needs a map: add map:=MAP.yaml")
-    return on_hardware(Parts(robot, navigation(serving(arguments["map"], robot))), settings)
+    nodes = navigation(NodeSpec("mapper") if machine == "robot" else serving(arguments["map"], robot))
+    if machine:
+        nodes = [node for node in nodes if (node.name == "hardware") == (machine == "robot")]
+    return on_hardware(Parts(robot, nodes), settings)
 
 
 ROBOT = Kind(_ARGUMENTS, _parts, simulated=False)
