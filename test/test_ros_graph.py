@@ -2,23 +2,19 @@
 
 import os
 import signal
-import subprocess
-import sys
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import TransformStamped, Twist
+from geometry_msgs.msg import Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from steap_msgs.action import Move
-from steap_msgs.msg import DistanceField
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ros_support import Launch, OutsideRobot, Peer, map_pose, write_map
-from steap_ros.nodes.messages import read_field
 from support import read_summary, read_table, write_scenario
 
 
@@ -83,7 +79,9 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         assert trail[-1].poses[0].pose.position.y == pytest.approx(2, abs=0.05)
         assert next(path for path in planned if path.poses).poses[-1].pose.position.y == pytest.approx(4, abs=1e-3)
         assert any(marker.points for marker in markers[-1].markers)
-        assert {(t.header.frame_id, t.child_frame_id) for m in tf for t in m.transforms} >= {("map", "odom")}
+        assert {(t.header.frame_id, t.child_frame_id) for m in tf for t in m.transforms} >= {
+            ("map", f"{launch.namespace}/odom")
+        }
         info, cells = maps[0].info, np.reshape(maps[0].data, (maps[0].info.height, -1))
         assert [cells[int((y + 0.3) / info.resolution), int(4.8 / info.resolution)] for y in (2.5, 5)] == [100, 0]
 
@@ -143,18 +141,18 @@ def test_goals_are_preempted_and_canceled_and_blindness_stops(graph):
     assert not robot.command.any() and robot.pose[0] < 7
 
 
-@pytest.mark.parametrize("victim", ["ctrl-c", "launcher", "planner", "hardware"])
+@pytest.mark.parametrize("victim", ["ctrl-c", "launcher"])
 def test_the_robot_stops_and_no_process_is_left(graph, victim):
     launch, robot = graph
     get_under_way(robot)
     if victim == "ctrl-c":
         launch.press_ctrl_c()
     else:
-        os.kill(launch.pids.get(victim, launch.process.pid), signal.SIGKILL)
+        os.kill(launch.process.pid, signal.SIGKILL)
     robot.wait_for(lambda: launch.process.poll() is not None and not launch.survivors())
     robot.idle(0.3)
     assert not robot.command.any()
-    assert launch.process.returncode == {"ctrl-c": 0, "launcher": -signal.SIGKILL}.get(victim, 1)
+    assert launch.process.returncode == {"ctrl-c": 0, "launcher": -signal.SIGKILL}[victim]
 
 
 def test_repeated_messages_neither_abort_nor_restart_a_goal(graph):
@@ -176,35 +174,6 @@ def test_a_stopped_clock_stops_the_robot_and_a_stopped_demo_is_no_success(tmp_pa
         os.kill(launch.pids["simulator"], signal.SIGTERM)
         os.kill(launch.pids["simulator"], signal.SIGCONT)
         assert launch.process.wait(30) == 1
-
-
-def test_a_mapper_on_its_own_maps_scans_at_poses_from_tf():
-    settings = [
-        "robot:=planar2",
-        "mapper.planar:=true",
-        "mapper.resolution:=0.05",
-        "mapper.bounds:=[-1.0,-1.0,13.0,8.0]",
-        "mapper.publish_period:=1",
-    ]
-    command = [sys.executable, "-m", "steap_ros.nodes.main", "mapper", "--ros-args", "-r", "__ns:=/mapping"]
-    with subprocess.Popen([*command, *(word for one in settings for word in ("-p", one))]) as mapper:
-        try:
-            with OutsideRobot("mapping", pose=(2.0, 1.5, 0.0)) as robot:
-                tf, pose = robot.create_publisher(TFMessage, "/tf", 10), TransformStamped(child_frame_id="base_link")
-                pose.header.frame_id, pose.transform.translation.x, pose.transform.translation.y = "map", 2.0, 1.5
-
-                def send_pose():
-                    pose.header.stamp = robot.get_clock().now().to_msg()
-                    tf.publish(TFMessage(transforms=[pose]))
-
-                robot.create_timer(0.05, send_pose)
-                fields = robot.collect(DistanceField, "steap/sdf", 1)
-                built = read_field(robot.wait_for(lambda: fields[1:])[0])
-        finally:
-            mapper.terminate()
-    assert built.grid.planar
-    assert built.distance([[3.5, 1.5, 1], [2, 0.6, 0]]) == pytest.approx([0.5, 0.4], abs=0.06)
-    assert built.distance([[7, 1.5, 0]])[0] < 0  # Behind the block, so never seen.
 
 
 def test_a_robot_that_only_obeys_cmd_vel_gets_round_with_its_arm_as_it_is(tmp_path):

@@ -1,130 +1,135 @@
-"""Follow a trajectory with velocity commands that respect the limits, or else stop."""
+"""Follow a trajectory with velocity commands that respect the limits, or brake along it."""
 
 import math
 
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.control.braking import braking_path, ramp_down
 from steap_ros.control.disturbance import DisturbanceObserver
 from steap_ros.geometry import se2
-from steap_ros.robot.freeze import FreezeWatch
+from steap_ros.geometry.history import History
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
 _REST, _STAY = 0.15, 0.38  # shares of the goal's tolerances
-_MOST_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
+_MOST_EARLY = 0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
 
 
 class Tracker:
     """Feed-forward, feedback on position, and an observer that cancels errors in the base's velocity.
 
-    Trajectories are in the odometry frame, and times in seconds on one clock.
+    Trajectories are in the odometry frame, and times in seconds on one clock. Whether to move is for `Supervisor`.
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self._robot, self._settings = robot, settings.hardware
-        self._tolerances = settings.planner.goal_tolerance, settings.planner.yaw_tolerance
-        self._resting, self._holding_since = False, math.inf
         self.velocity = np.zeros(robot.dof)  # the last command
-        self.problem: str | None = None  # why it stops although it was given a trajectory
-        self._trajectory: Trajectory | None = None
-        self._refusal: str | None = None
-        self._freeze = FreezeWatch(robot.joint_names)
-        self._measured = np.zeros(robot.dof)
-        self._odometry_stamp = -math.inf
-        self._joint_stamp = -math.inf
+        self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
+        self.disturbance = DisturbanceObserver(robot.speed[:3], settings.hardware.disturbance_gain)
+        self._robot, self._settings, self._period = robot, settings.hardware, 1 / settings.hardware.rate
+        self._tolerances = settings.planner.goal_tolerance, settings.planner.yaw_tolerance
+        self._speed = min(1, 2 * settings.planner.speed_scale) * robot.speed  # Feedback, too, is slow in a slow run.
+        self._resting, self._holding_since = False, math.inf
+        self._path: Trajectory | None = None
+        self._braking = self._blind = False
         self._last_command = -math.inf
-        self._disturbance = DisturbanceObserver(robot.speed[:3], settings.hardware.disturbance_gain)
-
-    def warm_up(self) -> None:
-        """Compile or load the interpolation now, and not when the robot moves."""
-        Trajectory(np.arange(2.0), np.zeros((2, 2 * self._robot.dof))).at(0.0)
+        self._path_time = -math.inf  # The same, except that braking goes on whatever the clock does.
 
     def follow(self, trajectory: Trajectory | None) -> None:
-        """Replace the trajectory. None means stop, and is the only thing that ends a refusal."""
-        self._trajectory = trajectory
-        self._holding_since = self._holding_since if trajectory else math.inf
-        if trajectory is None and self._refusal:
-            self._refusal, self._freeze = None, FreezeWatch(self._robot.joint_names)
+        """Replace the trajectory. None means brake along the last one."""
+        if trajectory:
+            self._path, self._braking, self._blind = trajectory, False, False
+        elif self._path and not self._braking:
+            start = self._path_time + self._period
+            self._path = braking_path(self._path, start, self.net_velocity, self._robot.acceleration)
+            self._braking, self._holding_since, self._resting = True, math.inf, False
+
+    def brake_blindly(self) -> None:
+        """Brake along the last trajectory without feedback, because the measurements are not to be trusted."""
+        self.disturbance.velocity[:], self._blind = 0, True
+        self.follow(None)
 
     def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
-        if stamp > self._odometry_stamp:
-            self._odometry_stamp, self._measured[:3] = stamp, T_odom_base
-            self._disturbance.add_odometry(stamp, T_odom_base)
+        if np.isfinite(T_odom_base).all() and self.odometry.add(stamp, T_odom_base):
+            self.disturbance.add_odometry(stamp, T_odom_base)
 
     def add_joints(self, stamp: float, positions: Array) -> None:
-        if stamp > self._joint_stamp:
-            self._joint_stamp, self._measured[3:] = stamp, positions
+        if np.isfinite(positions).all():
+            self.joints.add(stamp, positions)
+
+    @property
+    def net_velocity(self) -> Array:
+        """(d,) the command, without what only cancels a disturbance."""
+        return np.append(self.velocity[:3] + self.disturbance.velocity, self.velocity[3:])
+
+    def measured(self, stamp: float = math.inf) -> Array:
+        """(d,) the odometry and the joints at `stamp`, or the nearest that there are."""
+        return np.append(self.odometry.at(stamp), self.joints.at(stamp) if self._robot.dof > 3 else [])
+
+    def error(self, trajectory: Trajectory) -> Array:
+        """(d,) from the robot to the trajectory, the base's in its own frame. Each measurement counts at its time."""
+        d, measured = self._robot.dof, self.measured()
+        times = np.array([self.odometry.newest, self.joints.newest if d > 3 else self.odometry.newest])
+        (at_odometry, at_joints), early = trajectory.at(times), np.minimum(times - trajectory.times[0], 0)
+        error = self._robot.difference(at_joints[:d] + early[1] * at_joints[d:], measured)
+        error[:3] = se2.between(measured[:3], at_odometry[:3]) + early[0] * at_odometry[d : d + 3]
+        error[:3] *= early[0] > -_MOST_EARLY
+        return error
 
     def command(self, now: float) -> Array:
         """(d,) the base's twist and the joints' speeds. It is finite, and within all limits."""
-        robot = self._robot
-        dt = min(max(now - self._last_command, 0.0), 2 / self._settings.rate)
-        self._last_command = now
-        net = np.append(self.velocity[:3] + self._disturbance.velocity, self.velocity[3:])  # Holding still is no fault.
-        self._refusal = self._refusal or self._freeze.update(self._measured, net, dt)
-        most_change = robot.acceleration * dt
-        wanted = self._wanted(now)
-        if wanted is None:
-            self.brake(dt)
-        else:
-            fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - self._measured, 0))
-            fastest_down = np.sqrt(robot.acceleration * np.maximum(self._measured - robot.lower, 0))
-            wanted = np.clip(wanted, -np.minimum(robot.speed, fastest_down), np.minimum(robot.speed, fastest_up))
-            self.velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
-        self._disturbance.add_command(now, self.velocity[:3])
-        return self.velocity
+        elapsed, self._last_command = max(now - self._last_command, 0.0), now
+        self._path_time = self._path_time + elapsed if self._braking else now
+        return self._step(min(elapsed, 2 * self._period))
 
     def brake(self, seconds: float) -> Array:
-        """The command after braking for `seconds`. All axes slow in proportion, which keeps the robot on its path."""
-        self._disturbance.velocity[:] = 0
-        steps = (np.abs(self.velocity) / np.maximum(self._robot.acceleration * seconds, 1e-12)).max()
-        self.velocity = self.velocity * (1 - 1 / steps) if steps > 1 else np.zeros(self._robot.dof)
+        """The command after braking for `seconds` more, where there is no clock to go by."""
+        self.brake_blindly()
+        self._path_time += seconds
+        return self._step(seconds)
+
+    def _step(self, seconds: float) -> Array:
+        robot, wanted = self._robot, self._wanted()
+        if wanted is None or not np.isfinite(wanted).all():
+            self.disturbance.velocity[:] = 0
+            self.velocity = ramp_down(self.velocity, robot.acceleration, seconds)
+        else:
+            measured, most_change = self.measured(), robot.acceleration * seconds
+            fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - measured, 0))
+            fastest_down = np.sqrt(robot.acceleration * np.maximum(measured - robot.lower, 0))
+            wanted = np.clip(wanted, -np.minimum(self._speed, fastest_down), np.minimum(self._speed, fastest_up))
+            velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
+            self.velocity = np.clip(velocity, -robot.speed, robot.speed)
+        self.disturbance.add_command(self._last_command, self.velocity[:3])
         return self.velocity
 
-    def _wanted(self, now: float) -> Array | None:
-        trajectory, d = self._trajectory, self._robot.dof
-        self.problem = self._refusal
-        if trajectory is None or self._refusal:
+    def _wanted(self) -> Array | None:
+        path, now, d = self._path, self._path_time, self._robot.dof
+        if path is None or not now + self._braking * self._period <= path.times[-1]:
             return None
-        stamps = {"trajectory": trajectory.times[0], "odometry": self._odometry_stamp}
-        if d > 3:
-            stamps["joint state"] = self._joint_stamp
-        for name, stamp in stamps.items():
-            if not abs(now - stamp) <= self._settings.timeout:
-                self.problem = f"the {name} is stale"
-                return None
-        if now > trajectory.times[-1]:
-            self.problem = "the trajectory has run out"
-            return None
-
-        # Each measurement is compared with the trajectory at its own time.
-        times = np.array([now + 1 / self._settings.rate, self._odometry_stamp, max(self._joint_stamp, now - 1)])
-        ahead, at_odometry, at_joints = trajectory.at(times)
-        early = np.minimum(times - trajectory.times[0], 0)
-        error = self._robot.difference(at_joints[:d] + early[2] * at_joints[d:], self._measured)
-        error[:3] = se2.between(self._measured[:3], at_odometry[:3]) + early[1] * at_odometry[d : d + 3]
-        if not np.abs(error).max() <= _MOST_ERROR:
-            self.problem = self._refusal = "the robot is too far from the trajectory"
-            return None
+        ahead = path.at(now + self._period)[0, d:]
+        if self._blind:
+            return ahead
         # The sooner a base obeys, the more gain it can take.
-        gain = np.full(d, self._settings.gain)
-        gain[:3] *= np.clip(0.18 / (self._disturbance.lag + 0.06), 0.4, 3)
-        correction = np.minimum(gain * np.abs(error), np.sqrt(self._robot.acceleration * np.abs(error)))
-        wanted = ahead[d:] + np.copysign(correction, error)
-        wanted[:3] -= self._disturbance.velocity
-        self._holding_since = math.inf if trajectory.velocities.any() else min(self._holding_since, now)
+        error, gain = self.error(path), np.full(d, self._settings.gain)
+        gain[:3] *= np.clip(0.18 / (self.disturbance.lag + 0.06), 0.4, 3)
+        correction = np.copysign(np.minimum(gain * abs(error), np.sqrt(self._robot.acceleration * abs(error))), error)
+        if self._braking:  # A robot that is behind should not catch up.
+            correction -= ahead * max(correction @ ahead, 0) / max(ahead @ ahead, 1e-12)
+        wanted = ahead + correction
+        wanted[:3] -= self.disturbance.velocity
+        self._holding_since = math.inf if path.velocities.any() else min(self._holding_since, now)
         self._resting = now >= self._holding_since and self._would_rest_there(error[:3], now - self._holding_since)
         wanted[:3] *= not self._resting
-        return wanted if np.isfinite(wanted).all() else None
+        return wanted
 
     def _would_rest_there(self, error: Array, trying_for: float) -> bool:
         """Whether the base, if it braked now, would come to rest near enough. It then stays until it is not.
 
         One that has been `trying_for` some seconds is being pushed about, and settles for less.
         """
-        twist, push, lag = self.velocity[:3], self._disturbance.velocity, self._disturbance.lag
+        twist, push, lag = self.velocity[:3], self.disturbance.velocity, self.disturbance.lag
         seconds = np.abs(twist) / self._robot.acceleration[:3]
         x, y, yaw = error - twist * (seconds / 2 + lag) - push * (seconds.max() + lag * twist.any())
         share = max(math.hypot(x, y) / self._tolerances[0], abs(yaw) / self._tolerances[1])

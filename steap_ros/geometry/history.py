@@ -7,6 +7,8 @@ import numpy as np
 
 from steap_ros.compiled import Array
 
+_JUMP, _IN_A_ROW = 0.5, 3  # So many values that are so many seconds too old are not late: the clock has jumped back.
+
 
 class History:
     """Stamped vectors of the last `span` seconds. The elements marked `angular` are kept unwrapped."""
@@ -15,23 +17,28 @@ class History:
         self._turns, self._span = 2 * math.pi * angular, span
         self._stamps: list[float] = []
         self._values: list[Array] = []
+        self._too_old = 0
 
     @property
     def newest(self) -> float:
         """The last stamp in seconds, or -inf."""
         return self._stamps[-1] if self._stamps else -math.inf
 
-    def add(self, stamp: float, value: Array) -> None:
-        """Append a value. One that is not newer than the last is dropped."""
-        if stamp <= self.newest:
-            return
+    def add(self, stamp: float, value: Array) -> bool:
+        """Append a value, and say whether it was new. After a jump back in time the history begins again."""
+        self._too_old = self._too_old + 1 if -math.inf < stamp < self.newest - _JUMP else 0
+        if stamp <= self.newest and self._too_old < _IN_A_ROW:
+            return False
         value = value.astype(float)
         if self._values:
             value -= self._turns * np.rint((value - self._values[-1]) / (2 * math.pi))
+        if self._too_old:
+            self._stamps, self._values, self._too_old = [], [], 0
         self._stamps.append(stamp)
         self._values.append(value)
         while len(self._stamps) > 2 and self._stamps[1] < stamp - self._span:
             del self._stamps[0], self._values[0]
+        return True
 
     def covers(self, stamp: float, slack: float = 0.0) -> bool:
         """Whether `stamp` is within `slack` seconds of the recorded span."""

@@ -1,5 +1,6 @@
-"""What all five nodes share: parameters, diagnostics, and guarded subscriptions."""
+"""What all nodes share: parameters, diagnostics, and guarded subscriptions."""
 
+import math
 import time
 from collections.abc import Callable
 from typing import Any
@@ -7,11 +8,13 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
 from steap_ros.errors import InputError
+from steap_ros.nodes.health import Health
 from steap_ros.nodes.messages import header, to_seconds
 from steap_ros.settings import Settings
 
@@ -32,7 +35,9 @@ class SteapNode(Node):
     def __init__(self, name: str, *sections: str) -> None:
         super().__init__(name)
         self.exit_status: int | None = None  # Setting it ends the node.
-        self.settings = self._declare_settings("frames", *sections)
+        settings = self._declare_settings("frames", *sections)
+        self.settings = settings.model_copy(update={"frames": settings.frames.within(self.get_namespace())})
+        self._health = Health(self)
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._complaints: dict[str, tuple[float, str]] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -57,6 +62,11 @@ class SteapNode(Node):
         """Seconds on the node's clock, which follows `use_sim_time`."""
         return self.get_clock().now().nanoseconds * 1e-9
 
+    def create_timer(self, period: float, callback: Callable[[], Any], clock: Clock | None = None) -> Any:
+        """Without simulated time it runs on the steady clock, which cannot be set back."""
+        simulated = self.get_parameter("use_sim_time").value
+        return super().create_timer(period, callback, clock=clock or (None if simulated else self.wall_clock))
+
     def stamp_of(self, head: Header) -> float:
         """A message without a stamp is taken to be new."""
         return to_seconds(head.stamp) or self.now()
@@ -65,16 +75,26 @@ class SteapNode(Node):
         if head.frame_id.lstrip("/") not in ("", self.settings.frames.map):
             raise InputError(f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'")
 
-    def listen(self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | int) -> None:
-        """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported."""
+    def listen(
+        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | int, needed: bool = False
+    ) -> None:
+        """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported.
+
+        So is silence on a `needed` topic, and a best-effort one whose stamps are not of the present.
+        """
+        traffic = self._health.watch(topic, kind, needed)
+        live = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT and hasattr(kind, "header")
 
         def guarded(message: Any) -> None:
+            traffic.note(self.now() - self.stamp_of(message.header) if live else math.inf)
             try:
                 callback(message)
             except InputError as error:
                 self.complain(topic, f"{topic}: {error}")
 
-        self.create_subscription(kind, topic, guarded, qos)
+        # `Health` reports a mismatch of QoS. rclpy's own handler would slow every turn of the executor.
+        events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
 
     def complain(self, subject: str, text: str) -> None:
         """Log an error, and show it in /diagnostics for a few seconds. Repeats are not logged."""
@@ -84,6 +104,8 @@ class SteapNode(Node):
 
     def publish_diagnostics(self) -> None:
         level, message, values = self.status()
+        if findings := self._health.findings():
+            level, message = max(level, WARN), "; ".join([message, *findings])
         if complaints := self._current_complaints():
             level, message = ERROR, "; ".join([*complaints.values(), message])
         pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]

@@ -1,73 +1,115 @@
 """Tracks the planner's trajectory, and is the only node that commands the robot."""
 
+import math
+import secrets
 import time
 from typing import Any
 
-from std_msgs.msg import Bool
-from steap_msgs.msg import Trajectory
+from geometry_msgs.msg import PoseWithCovarianceStamped
+from steap_msgs.msg import HardwareState, Trajectory
 
-from steap_ros.control.tracker import Tracker
+from steap_ros.compiled import Array
+from steap_ros.control.supervisor import Supervisor, warm_up
 from steap_ros.errors import InputError
-from steap_ros.files import choices
-from steap_ros.nodes.base import OK, WARN, SteapNode, sensor_qos
-from steap_ros.nodes.drivers import DRIVERS
+from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode, sensor_qos
+from steap_ros.nodes.drivers import open_drivers
+from steap_ros.nodes.emergency_stop import EmergencyStop
 from steap_ros.nodes.messages import read_trajectory
+from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
+from steap_ros.nodes.standby import LAST_ZEROS, Standby
 
 _WATCH_PERIOD = 0.05  # seconds
-_LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last command for ever.
+_MOST_READINGS, _COLUMNS = 15.0, 160  # a second from each sensor; of a depth image
 
 
 class HardwareNode(SteapNode):
     def __init__(self) -> None:
-        super().__init__("hardware", "hardware", "planner")
-        self._robot = declare_robot(self)
-        name = self.parameter("drivers", "generic", f"How commands reach the robot: {', '.join(DRIVERS)}")
-        if name not in DRIVERS:
-            raise InputError(f"unknown drivers '{name}'; {choices(name, DRIVERS)}")
-        self._tracker = Tracker(self._robot, self.settings)
-        self._tracker.warm_up()
-        self._driver = DRIVERS[name](self, self._robot)
-        self._ready = self.create_publisher(Bool, "steap/hardware_ready", 1)
-        self.listen(Trajectory, "steap/trajectory", self._follow, sensor_qos(1))
-        follow_odometry(self, self._tracker.add_odometry)
-        follow_joints(self, self._robot, self._tracker.add_joints)
-        self.create_timer(1 / self.settings.hardware.rate, self._command)
+        self._standby = Standby()
+        super().__init__("hardware", "hardware", "planner", "drivers")
+        self._robot = robot = declare_robot(self)
+        self._drivers, self._supervisor = open_drivers(self, robot), Supervisor(robot, self.settings)
+        self._send(self._supervisor.tracker.velocity)  # An earlier node may have left the robot moving.
+        self._standby.guard(robot)
+        self._run, self._answer_is_due = secrets.randbits(64), False
+        self._last_reading: dict[str, float] = {}
+        self._state = self.create_publisher(HardwareState, "steap/hardware_state", 1)
+        EmergencyStop(self, self._supervisor)
+        self.listen(Trajectory, "steap/trajectory", self._follow, sensor_qos(1), needed=True)
+        self.listen(PoseWithCovarianceStamped, "steap/pose", self._note_pose, sensor_qos(5))
+        follow_odometry(self, self._supervisor.add_odometry)
+        follow_joints(self, robot, self._supervisor.add_joints)
+        if self.settings.hardware.stop_zone:
+            RangeSensors(self, self._supervisor.add_reading, self._wanted, queue=1, columns=_COLUMNS)
+        self._send(self._supervisor.tracker.velocity)  # Again, since DDS may have connected only now.
+        warm_up(robot)
         self._last_command = time.monotonic()
+        self.create_timer(1 / self.settings.hardware.rate, self._command)
         self.create_timer(_WATCH_PERIOD, self._watch_clock, clock=self.wall_clock)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
-        if self._tracker.problem:
-            return WARN, f"stopping: {self._tracker.problem}", {}
-        return OK, "driving" if self._tracker.velocity.any() else "standing", {}
+        hold, moving = self._supervisor.hold, self._supervisor.tracker.velocity.any()
+        if hold:
+            text = f"{'stopping' if moving else 'stopped'}: {hold.message}"
+            return ERROR if hold.kind in ("emergency_stop", "driver") else WARN, text, {"hold": hold.kind}
+        if not self._standby.is_alive():
+            return WARN, "the standby process is gone: if this node is killed, the robot goes on until its restart", {}
+        return (
+            OK,
+            "a dry run: nothing is sent" if self.settings.drivers.dry_run else "driving" if moving else "standing",
+            {},
+        )
 
     def stop(self) -> None:
-        """Brake within the limits, then send zeros. On wall time, because a simulated clock may be gone."""
+        """Brake along the path, then send zeros. On wall time, because a simulated clock may be gone."""
         period, zeros = 1 / self.settings.hardware.rate, 0
-        while zeros < _LAST_ZEROS:
+        while zeros < LAST_ZEROS:
+            self._send(velocity := self._supervisor.tracker.brake(period))
+            zeros += not velocity.any()
             time.sleep(period)
-            self._driver.send(self._tracker.brake(period))
-            zeros += not self._tracker.velocity.any()
+        self._drivers.close()
 
     def _follow(self, message: Trajectory) -> None:
-        # DDS can take seconds to connect two nodes. The planner starts only once this answer comes.
-        if self._driver.has_base():
-            self._ready.publish(Bool(data=self._driver.has_arm()))
+        self._answer_is_due = True  # DDS can take seconds to connect two nodes. The planner waits for this answer.
         try:
-            self._tracker.follow(read_trajectory(message, self.settings.frames.odom, self._robot.joint_names))
+            trajectory = read_trajectory(message, self.settings.frames.odom, self._robot.joint_names)
         except InputError:
-            self._tracker.follow(None)
+            self._supervisor.refuse("a trajectory could not be read")
             raise
+        self._supervisor.follow(trajectory, self.now())
+
+    def _note_pose(self, message: PoseWithCovarianceStamped) -> None:
+        self.require_map_frame(message.header)
+        self._supervisor.add_pose(self.stamp_of(message.header))
+
+    def _wanted(self, topic: str, stamp: float) -> bool:
+        if abs(stamp - self._last_reading.get(topic, -math.inf)) < 0.9 / _MOST_READINGS:
+            return False
+        self._last_reading[topic] = stamp
+        return True
 
     def _watch_clock(self) -> None:
         """A ROS clock that stops would otherwise leave the last command in force."""
-        if time.monotonic() - self._last_command > self.settings.hardware.timeout + 1 / self.settings.hardware.rate:
-            if self._tracker.velocity.any():
+        settings, tracker = self.settings.hardware, self._supervisor.tracker
+        if time.monotonic() - self._last_command > settings.timeout + 1 / settings.rate:
+            if tracker.velocity.any():
                 self.complain("clock", "stopping: the ROS clock does not advance")
-            self._driver.send(self._tracker.brake(_WATCH_PERIOD))
+            self._send(tracker.brake(_WATCH_PERIOD))
 
     def _command(self) -> None:
-        before, self._last_command = self._tracker.problem, time.monotonic()
-        self._driver.send(self._tracker.command(self.now()))
-        if self._tracker.problem and not before:
-            self.get_logger().warning(f"stopping: {self._tracker.problem}")
+        supervisor, drivers = self._supervisor, self._drivers
+        before, supervisor.driver_problem, self._last_command = supervisor.hold, drivers.problem(), time.monotonic()
+        self._send(supervisor.command(self.now()))
+        kind, message = supervisor.hold or ("", "")
+        changed = kind != (before.kind if before else "")
+        if changed and kind:
+            self.get_logger().warning(f"stopping: {message}")
+        if changed or self._answer_is_due:
+            self._answer_is_due = False
+            state = HardwareState(run=self._run, emergency_stops=supervisor.emergency_stops, hold=kind, message=message)
+            state.has_base, state.has_arm = drivers.has_base(), drivers.has_arm()
+            self._state.publish(state)
+
+    def _send(self, velocity: Array) -> None:
+        self._standby.note(velocity)
+        self._drivers.send(velocity)

@@ -2,7 +2,6 @@
 
 import math
 
-from std_msgs.msg import Bool
 from steap_msgs.msg import HardwareState
 
 from steap_ros.errors import Reason
@@ -18,7 +17,6 @@ class HardwareLink:
         self._state: HardwareState | None = None
         self._heard = -math.inf
         node.listen(HardwareState, "steap/hardware_state", self._hear, sensor_qos(1))
-        node.listen(Bool, "steap/hardware_ready", lambda m: self._hear(HardwareState(has_base=True, has_arm=m.data)), 1)
 
     def update(self, now: float) -> None:
         """Call before each step."""

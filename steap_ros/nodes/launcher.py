@@ -1,4 +1,4 @@
-"""Start a graph's processes where there is no `ros2 launch`, and end every one of them."""
+"""Start a graph's processes where there is no `ros2 launch`, restart nodes that die, and end every one."""
 
 import contextlib
 import ctypes
@@ -17,42 +17,51 @@ from steap_ros.nodes.graphs.parts import Graph, NodeSpec
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0  # seconds for a node to end by itself
-_RESCUE = 4.0  # seconds for a new hardware node to start and send zeros
+_MOST_RESTARTS, _WITHIN = 5, 60.0  # of one node, in seconds
 
 
 def launch(graph: Graph) -> int:
-    """Run until a signal comes or a node ends. Returns the exit status."""
+    """Run until a signal comes, or something ends that is needed and not restarted. Returns the exit status."""
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, frame: signals.append(number))
     with tempfile.TemporaryDirectory(prefix="steap-") as folder:
         commands = {node.name: _command(graph, node, Path(folder)) for node in graph.nodes}
-        nodes: dict[str, subprocess.Popen[bytes]] = {}
-        viewers = []
+        commands |= {program.name: program.command for program in graph.programs}
+        optional = {program.name for program in graph.programs if not program.essential}
+        restarts = {node.name: list[float]() for node in graph.nodes if node.respawn}
+        processes: dict[str, subprocess.Popen[bytes]] = {}
+        ended: dict[str, int] = {}
         try:
             for name, command in commands.items():
-                nodes[name] = _start(command, graph)
-                print(f"Started the {name} as process {nodes[name].pid}.", flush=True)
-            viewers = [_start(graph.rviz, graph)] if graph.rviz else []
-            while not signals and all(process.poll() is None for process in nodes.values()):
+                processes[name] = _start(name, command, graph)
+            while not (signals or ended):
                 time.sleep(0.02)
-            ended = {name: process.returncode for name, process in nodes.items() if process.poll() is not None}
+                for name, process in processes.items():
+                    if (status := process.poll()) is None or name in optional:
+                        continue
+                    if name in restarts and not signals and _may_restart(status, restarts[name]):
+                        print(f"The {name} ended with status {status}, and is restarted.", file=sys.stderr, flush=True)
+                        processes[name] = _start(name, commands[name], graph)
+                    else:
+                        ended[name] = status
         finally:
             # The hardware node goes first, while a simulator is still there to be stopped.
-            _end(process for name, process in nodes.items() if name == "hardware")
-            _end([*nodes.values(), *viewers])
-        if ended.get("hardware", 0) < 0:
-            print("The hardware node was killed. Starting another, to send zeros.", file=sys.stderr, flush=True)
-            rescuer = _start(commands["hardware"], graph)
-            time.sleep(_RESCUE)
-            _end([rescuer])
-    expects_result = any(node.parameters.get("out") for node in graph.nodes)
+            _end(process for name, process in processes.items() if name == "hardware")
+            _end(processes.values())
+    judges = [node.name for node in graph.nodes if node.parameters.get("out") and node.name not in restarts]
     for name, status in ended.items():
-        if name == "simulator" and status >= 0 and expects_result:
+        if name in judges and status >= 0:
             return status
         print(f"The {name} ended with status {status}, so the graph was shut down.", file=sys.stderr)
-        return 2 if status == 2 else 1
-    return 130 if expects_result else 0
+        return 2 if status == 2 and name in (node.name for node in graph.nodes) else 1
+    return 130 if judges else 0
+
+
+def _may_restart(status: int, restarts: list[float]) -> bool:
+    """Not after bad input, which would come again, and not for ever. Notes the time among the node's `restarts`."""
+    restarts[:] = [when for when in restarts if when > time.monotonic() - _WITHIN] + [time.monotonic()]
+    return status != 2 and len(restarts) <= _MOST_RESTARTS
 
 
 def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:
@@ -63,16 +72,18 @@ def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:
     return [sys.executable, "-m", "steap_ros.nodes.main", node.name, "--ros-args", "--params-file", str(file), *remaps]
 
 
-def _start(command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
+def _start(name: str, command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
     """In a session of its own, so that Ctrl-C reaches only the launcher; and never outliving the launcher."""
     prctl = ctypes.CDLL(None).prctl
-    return subprocess.Popen(
+    process = subprocess.Popen(
         command,
         env={"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
         preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
     )
+    print(f"Started the {name} as process {process.pid}.", flush=True)
+    return process
 
 
 def _end(processes: Iterable[subprocess.Popen[bytes]]) -> None:

@@ -47,6 +47,8 @@ localizer = partial(_main, "localizer")
 planner = partial(_main, "planner")
 hardware = partial(_main, "hardware")
 simulator = partial(_main, "simulator")
+gazebo = partial(_main, "gazebo")
+mocap = partial(_main, "mocap")
 
 if __name__ == "__main__":
     sys.exit(_main(sys.argv[1]))

@@ -30,7 +30,7 @@ def follow_odometry(node: SteapNode, sink: Sink) -> None:
     def receive(message: Odometry) -> None:
         sink(_stamp(node, message), read_pose(message.pose.pose))
 
-    node.listen(Odometry, "odom", receive, sensor_qos(5))
+    node.listen(Odometry, "odom", receive, sensor_qos(5), needed=True)
 
 
 def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
@@ -63,7 +63,7 @@ def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
         if len(index) and stamps.min() > -math.inf:
             sink(float(stamps.min()), positions.copy())
 
-    node.listen(JointState, "joint_states", receive, sensor_qos(10))
+    node.listen(JointState, "joint_states", receive, sensor_qos(10), needed=bool(index))
 
 
 def _stamp(node: SteapNode, message: Odometry | JointState) -> float:

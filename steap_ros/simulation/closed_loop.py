@@ -1,6 +1,6 @@
 """The objects of the ROS graph in one process, on simulated time: repeatable, and as fast as it can."""
 
-from steap_ros.control.tracker import Tracker
+from steap_ros.control.supervisor import Supervisor
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.localizer import Localizer, PoseMeasurement
 from steap_ros.mapping.field import Map
@@ -54,7 +54,7 @@ class FullRun:
         self.live = LiveMap(robot, settings) if settings.mapper.live else None
         world = self.live.load(world) if self.live else world
         self._localizer = Localizer(robot, settings.localizer, world)
-        self._tracker = Tracker(robot, settings)
+        self.supervisor = Supervisor(robot, settings)
         self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
         self._blind: TaskError | None = None
 
@@ -70,7 +70,7 @@ class FullRun:
             if simulator.referee.contact or simulator.time > TIME_LIMIT:
                 self.navigator.end(Reason.TIMEOUT, f"not there after {TIME_LIMIT:g} s")
             self.tick()
-        self._tracker.follow(None)
+        self.supervisor.follow(None, simulator.time)
         while simulator.command.any():
             self.tick()
         claim = task.outcome
@@ -96,7 +96,7 @@ class FullRun:
         if simulator.is_due(self._settings.planner.rate):
             self._plan(now)
         if simulator.is_due(min(self._settings.hardware.rate, 1 / TICK)):
-            simulator.command = self._tracker.command(now)
+            simulator.command = self.supervisor.command(now)
         simulator.tick()
 
     def send_state(self, now: float) -> None:
@@ -106,15 +106,17 @@ class FullRun:
             if listener:
                 listener.odometry.add(now, T_odom_base)
                 listener.joints.add(now, joints)
-        self._tracker.add_odometry(now, T_odom_base)
-        self._tracker.add_joints(now, joints)
+        self.supervisor.add_odometry(now, T_odom_base)
+        self.supervisor.add_joints(now, joints)
 
     def send_pose(self, pose: PoseMeasurement) -> None:
         """What `steap/pose` carries."""
         self.navigator.add_pose(pose)
+        self.supervisor.add_pose(pose.stamp)
 
     def _sense(self, now: float, sensor: Sensor) -> None:
         rays = self.simulator.read(sensor).rays()
+        self.supervisor.add_reading(now, sensor.frame, rays)
         if sensor.kind == "laser" or self._localizer.wants_depth(now):
             try:
                 pose = self._localizer.localize(now, sensor.frame, rays)
@@ -131,7 +133,9 @@ class FullRun:
                 self.navigator.set_map(self.live.world, changed)
 
     def _plan(self, now: float) -> None:
-        self._tracker.follow(self.navigator.step(now))
+        if (hold := self.supervisor.hold) and hold.kind in ("stop_zone", "off_path", "restarted"):
+            self.navigator.hold(hold.message)
+        self.supervisor.follow(self.navigator.step(now), now)
         if (estimator := self.navigator.estimator) and estimator.graph.now:
             estimate = estimator.stamp, estimator.configuration[:3], estimator.pose_covariance
             if self.live:
