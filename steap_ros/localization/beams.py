@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.compiled import Array, inline, kernel, leaf
-from steap_ros.localization.nearest import against_field
+from steap_ros.localization.alignment import say
 from steap_ros.mapping.field import Field, sample
 
 _FARTHEST = 50.0  # metres
@@ -26,6 +26,7 @@ _RAGGED = 2.0  # steps; a secant that bends more than this is among clutter
 _TILT = 0.25  # twice the usual error of the field's gradient, in radians
 _TRUSTED = 3.0  # sigmas, beyond which a ray's weight falls off quickly
 _THROUGH = 5.0  # sigmas too long
+_SHARP = 0.15  # metres of blur, under which a return is at a place
 
 
 class Beams(NamedTuple):
@@ -45,9 +46,9 @@ class Fit(NamedTuple):
     hessian: Array  # (3, 3)
     pull: Array  # (3,) the step is hessian^-1 pull
     spurious: Array  # (3,) how much of the diagonal might come from the grid's steps alone
-    returns: int
-    on_surfaces: int
-    through_walls: int
+    returns: float  # these three count each ray by its `say`
+    on_surfaces: float
+    through_walls: float
 
 
 @kernel
@@ -154,7 +155,7 @@ def weigh(
 ) -> Fit:
     """The robust normal equations, at a pose that may still be wrong by about `doubt`, (3,)."""
     hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
-    returns = on_surfaces = through_walls = 0
+    returns = on_surfaces = through_walls = 0.0
     roughness, step = max(1.5 * beams.accuracy, _LEAST_ROUGHNESS), _STEP * beams.accuracy
     for i in range(len(expected)):
         mean, variance = _cut_off(expected[i], beams.cut, noise)
@@ -167,19 +168,25 @@ def weigh(
         bend, blur = max(bends[i, 0], bends[i, 1], bends[i, 2]), noise / beams.inverse[i] ** 2
         variance = max(variance, 0.1 * noise**2) + (roughness * per_metre) ** 2 + bend**2 / 4
         sigmas = error / math.sqrt(max(variance, noise**2) + _leeway(row, doubt))
-        through_walls += returned and sigmas < -_THROUGH
+        through = returned and sigmas < -_THROUGH
         most = step * per_metre
         false = (min(bends[i, 0], most) / span[0], min(bends[i, 1], most) / span[1], min(bends[i, 2], most) / span[2])
         if returned and blur < 2 * step and bend > _RAGGED * step * beams.inverse[i] ** 2:
-            distance, row, lever = against_field(
+            distance, row, lever = _against_field(
                 beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i]
             )
             # The farther that surface, the less surely it is the point's own.
             error, variance = -distance, roughness**2 + blur**2 + distance**2 / 9
             sigmas = error / math.sqrt(roughness**2 + blur**2 + _leeway(row, doubt))
             false = (_TILT, _TILT, _TILT * lever)
-        returns += returned
-        on_surfaces += returned and abs(sigmas) < _TRUSTED
+        on = returned and abs(sigmas) < _TRUSTED
+        if through and not on and blur < _SHARP:  # What should have stopped the ray may have gone.
+            distance = _against_field(beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i])[0]
+            on = abs(distance) < _TRUSTED * math.hypot(roughness, blur)
+        counts = say(1 / max(beams.inverse[i], mean)) if blur < _SHARP else say(1 / mean)
+        returns += counts * returned
+        on_surfaces += counts * on
+        through_walls += counts * (through and not on)
         weight = (_TRUSTED / max(abs(sigmas), _TRUSTED)) ** 4 / variance
         for p in range(3):
             pull[p] += weight * row[p] * error
@@ -187,6 +194,18 @@ def weigh(
             for q in range(3):
                 hessian[p, q] += weight * row[p] * row[q]
     return Fit(hessian, pull, spurious, returns, on_surfaces, through_walls)
+
+
+@inline
+def _against_field(
+    field: Field, pose: Array, origin: Array, direction: Array, length: float
+) -> tuple[float, tuple[float, float, float], float]:
+    """The field's value at a ray's end, its derivative by the pose, and the end's distance from the base."""
+    x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
+    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    dx, dy = cos * x - sin * y, sin * x + cos * y
+    distance, gx, gy, _ = sample(field, pose[0] + dx, pose[1] + dy, origin[2] + length * direction[2])
+    return distance, (gx, gy, gy * dx - gx * dy), math.sqrt(x * x + y * y)
 
 
 @inline

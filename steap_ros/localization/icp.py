@@ -1,37 +1,28 @@
 """Robust alignment of one reading with the map's signed distance field, in (x, y, yaw)."""
 
-from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
+from steap_ros.localization.alignment import GOOD_FIT, Alignment
 from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
-from steap_ros.localization.nearest import approach
+from steap_ros.localization.information import UNKNOWN_VARIANCE
+from steap_ros.localization.nearest import Returns, descend, refine
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.mapping.rays import Rays
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.settings import LocalizerSettings
 
-UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrain, m^2 or rad^2
-
+_SHARP = 0.03  # metres of noise in the median return, under which points are held against the nearest surface
 _MOST_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
-_GOOD_FIT = 0.85
+_FEW_THROUGH_WALLS = 0.02
 _LEAST_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
 _MOST_LAST_STEP = 5.0  # sigmas
 _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
-
-
-@dataclass(frozen=True, eq=False)
-class Alignment:
-    """What one reading says. Along a direction that it leaves open, the pose is the guess."""
-
-    T_map_base: Array  # (3,)
-    covariance: Array  # (3, 3), in the map frame's axes
-    on_surfaces: float  # the share of the returns that lie on a surface
-    through_walls: float  # the share that lie behind the surface that should have stopped them
 
 
 def align(
@@ -45,21 +36,26 @@ def align(
     if (count := int(np.isfinite(rays.ranges).sum())) < settings.min_points:
         message = f"too little to see: {count} usable points, and {settings.min_points} are needed"
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
-    problem = _Problem(world, rays, T_base_sensor)
-    best = problem.refine(guess, guess, guess_covariance)
-    if best.on_surfaces < _GOOD_FIT:
+    returns = Returns.of(rays, T_base_sensor, world.accuracy)
+    sharp = world.grid.planar and 2 * (returns.blur < _SHARP).sum() > count
+    fit = partial(refine, world, returns) if sharp else _Problem(world, rays, T_base_sensor).refine
+    best, rough = fit(guess, guess, guess_covariance), guess_covariance[2, 2] > _LOST[2, 2]
+    # A fit that is good but for short rays has only met things that are not on the map.
+    doubtful = rough or best.through_walls > _FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
+    if doubtful and best.score < GOOD_FIT:
         wide = guess_covariance + _LOST
-        turns = (0, -2, 2, -1, 1) if guess_covariance[2, 2] > _LOST[2, 2] else (0,)
-        starts = [problem.approach(guess + np.array([0, 0, 0.2 * turn]), wide) for turn in turns]
-        other = max((problem.refine(start, guess, wide) for start in starts), key=lambda found: found.on_surfaces)
-        best = other if other.on_surfaces > best.on_surfaces + 0.1 else best
+        starts = [guess + np.array([0, 0, 0.2 * turn]) for turn in ((0, -2, 2, -1, 1) if rough else (0,))]
+        others = [fit(descend(world.surfaces, returns, start, start, wide)[0], guess, wide) for start in starts]
+        other = max(others, key=lambda found: found.score)
+        if other.score > best.score + 0.1 and other.through_walls < best.through_walls + _FEW_THROUGH_WALLS:
+            best = other
     if best.on_surfaces < settings.min_fit or best.through_walls > _MOST_THROUGH_WALLS:
         raise TaskError(
             Reason.POOR_FIT,
             f"the reading does not fit the map: {best.on_surfaces:.0%} of its points lie on surfaces "
             f"and {best.through_walls:.0%} behind them",
         )
-    if np.linalg.eigvalsh(best.covariance)[0] > 1.0:
+    if best.covariance.diagonal().min() > 1.0 and np.linalg.eigvalsh(best.covariance)[0] > 1.0:
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view")
     return best
 
@@ -67,6 +63,8 @@ def align(
 def _above_the_floor(world: Map, rays: Rays, T_base_sensor: Array) -> Rays:
     """Keep level rays, and the other returns that are surely between the floor and the top of the map."""
     grid, rise = world.grid, rays.directions @ T_base_sensor[2, :3]
+    if not rise.any():
+        return rays
     top = WALL_HEIGHT if grid.planar else grid.origin[2] + grid.shape[2] * grid.resolution
     ranges = np.minimum(rays.ranges, 1e3)
     height, blur = T_base_sensor[2, 3] + rise * ranges, 3 * rays.noise * ranges**2 * np.abs(rise)
@@ -88,10 +86,6 @@ class _Problem:
         # Secants reach over a few cells, and turn by about as much at the usual range.
         reach = max(2.5 * world.grid.resolution, 0.06)
         self._least_span = reach * np.array([1, 1, np.clip(self._beams.inverse.mean(), 0.15, 0.6)])
-
-    def approach(self, pose: Array, covariance: Array) -> Array:
-        beams, rays, prior = self._beams, self._rays, np.linalg.inv(covariance)
-        return approach(beams.field, pose, beams.origin, beams.directions, rays.ranges, float(rays.noise), prior)
 
     def refine(self, pose: Array, guess: Array, guess_covariance: Array) -> Alignment:
         """Gauss-Newton, held near the guess, with secants that shorten as the doubt about the pose shrinks."""
@@ -122,7 +116,7 @@ class _Problem:
         pose[2] = se2.wrap(pose[2])
         # The map's own error is shared by neighbouring rays, so it does not average out.
         covariance += np.diag([1.0, 1.0, 0.25]) * (beams.accuracy / 2) ** 2
-        returns = max(fit.returns, 1)
+        returns = max(fit.returns, 1e-9)
         return Alignment(pose, covariance, converged * fit.on_surfaces / returns, fit.through_walls / returns)
 
 

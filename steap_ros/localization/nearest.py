@@ -1,51 +1,123 @@
-"""Gauss-Newton on the field's value at each point. It pulls from far away, but range noise biases it."""
+"""Robust Gauss-Newton on the field's value at each return, in (x, y, yaw).
+
+It is quick, and pulls from far away. Range noise biases it, so it has the last word only for a sharp sensor.
+"""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from steap_ros.compiled import Array, inline, kernel
-from steap_ros.mapping.field import Field, sample
+from steap_ros.geometry import se2
+from steap_ros.localization.alignment import Alignment, say
+from steap_ros.localization.information import freed, information, normals
+from steap_ros.localization.sums import planar_sums, sample_front
+from steap_ros.mapping.field import Field, Map, sample
+from steap_ros.mapping.rays import Rays
 
-_SCALES = (0.4, 0.3, 0.2, 0.15, 0.1, 0.07, 0.05, 0.05)  # of the Cauchy loss at each step, in metres
+_ROUGHNESS, _POINTING = 0.02, 0.005  # what real things and real rays add to any noise: metres, and radians
+_LEVER = 2.0  # the usual range, in metres
+_LEAST_SCALE, _MOST_SCALE, _SHRINK = 0.1, 0.4, 0.55  # the loss's first scale in metres, and its ratio a step
+_MOST_STEPS, _SETTLED = 14, 1e-3
+_ON, _NEAR = 3.0, 0.04  # A return within these sigmas plus these metres of a surface is on it.
+_BEHIND = 0.25  # metres past a surface, beyond which a ray went through
 
 
-def approach(
-    field: Field, pose: Array, origin: Array, directions: Array, ranges: Array, noise: float, prior: Array
-) -> Array:
-    """A pose near `pose` that puts the ends of (N, 3) rays in the base's frame roughly on surfaces.
+class Returns(NamedTuple):
+    """The ends of a reading's rays, in the base's frame."""
 
-    `noise` is that of inverse range, and `prior` the (3, 3) information that damps each step.
-    """
-    for scale in _SCALES:
-        hessian, gradient = _normal_equations(field, pose, origin, directions, ranges, noise, scale)
-        pose = pose - np.linalg.solve(hessian + prior, gradient)
-    return pose
+    origin: Array  # (3,) the sensor
+    points: Array  # (N, 3)
+    variances: Array  # (N,) of each one's distance from its surface
+    blur: Array  # (N,) the sigma of each one's range
+
+    @classmethod
+    def of(cls, rays: Rays, T_base_sensor: Array, accuracy: float) -> "Returns":
+        """`accuracy` is the map's."""
+        hit, origin = np.isfinite(rays.ranges), T_base_sensor[:3, 3].copy()
+        ranges = rays.ranges[hit]
+        points = (rays.directions[hit] * ranges[:, None]) @ T_base_sensor[:3, :3].T + origin
+        blur = min(rays.noise, far_noise(ranges)) * ranges**2
+        return cls(origin, points, max(_ROUGHNESS, 1.5 * accuracy) ** 2 + (_POINTING * ranges) ** 2 + blur**2, blur)
+
+    def select(self, which: Array) -> "Returns":
+        return Returns(self.origin, self.points[which], self.variances[which], self.blur[which])
+
+
+def far_noise(ranges: Array) -> float:
+    """The noise of inverse range over the farther half of a scan. A real laser's is much less there than near by."""
+    if len(ranges) < 40:
+        return math.inf
+    inverse = 1 / ranges
+    sides, half = inverse[:-2] + inverse[2:], len(ranges) // 2
+    bends = np.abs(sides - 2 * inverse[1:-1])[np.argpartition(sides + inverse[1:-1], half)[:half]]
+    return 1.4826 * float(np.partition(bends, half // 2)[half // 2]) / math.sqrt(6)
+
+
+def descend(field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array) -> tuple[Array, Array]:
+    """The best pose near `pose`, held to `guess` by its covariance, and the sums there."""
+    prior, doubt = np.linalg.inv(covariance), math.sqrt(covariance.diagonal() @ [0.5, 0.5, _LEVER**2])
+    scale = min(max(doubt, _LEAST_SCALE), _MOST_SCALE)
+    for left in range(_MOST_STEPS, -1, -1):
+        sums = planar_sums(field, returns.origin, returns.points, returns.variances, pose, scale)
+        step = np.linalg.solve(sums[:3] + prior, sums[3] + prior @ (guess - pose))
+        if not left or (scale < _ROUGHNESS / 2 and step @ step < _SETTLED**2):
+            break
+        pose, scale = pose + step, _SHRINK * scale
+    return pose, sums
+
+
+def refine(world: Map, returns: Returns, pose: Array, guess: Array, guess_covariance: Array) -> Alignment:
+    """Align the returns, starting from `pose`."""
+    field = world.surfaces
+    pose, sums = descend(field, returns, pose, guess, guess_covariance)
+    arms = returns.points @ se2.to_matrix(pose)[:3, :3].T
+    distances, facing = normals(field, arms + np.array([pose[0], pose[1], 0]))
+    facing[:, 2] = arms[:, 0] * facing[:, 1] - arms[:, 1] * facing[:, 0]
+    on = distances**2 < _ON**2 * returns.variances
+    variances = returns.variances[on]
+    total = (1 / variances).sum() + 1e-9
+    lever = math.sqrt(sums[4, 2] / sums[4, 0] / 2)
+    step, covariance = freed(sums, information(facing[on], variances, np.array([1, 1, lever])), guess - pose)
+    # What the sensor's noise does not explain is the map's error. Neighbours share that, so it does not average out.
+    unexplained = float((distances[on] ** 2 - returns.blur[on] ** 2) @ (1 / variances)) / total
+    covariance += np.diag([1.0, 1.0, 0.25]) * max((world.accuracy / 2) ** 2, unexplained / 2)
+    pose = pose + step
+    pose[2] = se2.wrap(pose[2])
+    on_surfaces, through_walls, _ = judge(field, returns, pose)
+    return Alignment(pose, covariance, on_surfaces, through_walls)
 
 
 @inline
-def against_field(
-    field: Field, pose: Array, origin: Array, direction: Array, length: float
-) -> tuple[float, tuple[float, float, float], float]:
-    """The field's value at a ray's end, its derivative by the pose, and the end's distance from the base."""
-    x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    dx, dy = cos * x - sin * y, sin * x + cos * y
-    distance, gx, gy, _ = sample(field, pose[0] + dx, pose[1] + dy, origin[2] + length * direction[2])
-    return distance, (gx, gy, gy * dx - gx * dy), math.sqrt(x * x + y * y)
+def _first_solid(field: Field, x: float, y: float, z: float, along: tuple[float, float, float], most: float) -> float:
+    """How far a ray gets before it is inside something, or a length from `most` up."""
+    length = 2 * field.resolution
+    while length < most:
+        distance = sample(field, x + length * along[0], y + length * along[1], z + length * along[2])[0]
+        if distance < 0:
+            break
+        length += max(distance, 0.6 * field.resolution)
+    return length
 
 
 @kernel
-def _normal_equations(
-    field: Field, pose: Array, origin: Array, directions: Array, ranges: Array, noise: float, scale: float
-) -> tuple[Array, Array]:
-    hessian, gradient = np.zeros((3, 3)), np.zeros(3)
-    for i in range(len(ranges)):
-        if math.isfinite(ranges[i]):
-            distance, row, _ = against_field(field, pose, origin, directions[i], ranges[i])
-            weight = 1 / (scale**2 + (noise * ranges[i] ** 2) ** 2 + distance**2 / 4)
-            for p in range(3):
-                gradient[p] += weight * row[p] * distance
-                for q in range(3):
-                    hessian[p, q] += weight * row[p] * row[q]
-    return hessian, gradient
+def judge(field: Field, returns: Returns, pose: Array) -> tuple[float, float, float]:
+    """The shares of the returns on a surface; through one and on none; and through one but on another."""
+    cos, sin, origin = math.cos(pose[2]), math.sin(pose[2]), returns.origin
+    x, y = pose[0] + cos * origin[0] - sin * origin[1], pose[1] + sin * origin[0] + cos * origin[1]
+    total, on_surfaces, through, beyond = 1e-9, 0.0, 0.0, 0.0
+    for i in range(len(returns.points)):
+        u, v, w = returns.points[i, 0] - origin[0], returns.points[i, 1] - origin[1], returns.points[i, 2] - origin[2]
+        u, v, length = cos * u - sin * v, sin * u + cos * v, math.sqrt(u * u + v * v + w * w)
+        near = _NEAR + _ON * math.sqrt(returns.variances[i])
+        on = abs(sample_front(field, (x + u, y + v, origin[2] + w), (u, v, w), 2 * near)[0]) < near
+        short_of = length - _BEHIND - _ON * returns.blur[i]
+        solid = _first_solid(field, x, y, origin[2], (u / length, v / length, w / length), short_of)
+        crossed = solid < short_of
+        weight = say(solid if crossed and not on else length)
+        total += weight
+        on_surfaces += weight * on
+        through += weight * (crossed and not on)
+        beyond += weight * (crossed and on)
+    return on_surfaces / total, through / total, beyond / total

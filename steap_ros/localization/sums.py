@@ -14,6 +14,26 @@ from steap_ros.compiled import Array, inline, kernel
 from steap_ros.mapping.field import Field, sample
 
 _WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
+_BACK = 3.0  # cells plus scales, within which a point finds the front of its wall
+
+_Vector = tuple[float, float, float]
+
+
+@inline
+def sample_front(field: Field, end: _Vector, ray: _Vector, reach: float) -> tuple[float, float, float, float]:
+    """As `sample`, at the end of a ray, but from a surface that faces it: a sensor cannot see a wall's far side.
+
+    Where the nearest surface faces away, one is looked for up to `reach` metres back. Without any, the gradient is zero.
+    """
+    (x, y, z), length = end, math.sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2])
+    ux, uy, uz, back = ray[0] / length, ray[1] / length, ray[2] / length, 0.0
+    while back < reach:
+        distance, gx, gy, gz = sample(field, x - back * ux, y - back * uy, z - back * uz)
+        slope = gx * ux + gy * uy + gz * uz
+        if slope <= 0:
+            return distance + back * slope, gx, gy, gz
+        back += max(abs(distance), 0.5 * field.resolution)
+    return reach, 0.0, 0.0, 0.0
 
 
 @inline
@@ -23,12 +43,17 @@ def _weight(distance: float, variance: float, scale: float) -> float:
 
 
 @kernel
-def planar_sums(field: Field, points_base: Array, variances: Array, T_map_base: Array, scale: float) -> Array:
-    """(5, 3), for a step in the map's x and y, and in yaw."""
+def planar_sums(
+    field: Field, origin_base: Array, points_base: Array, variances: Array, T_map_base: Array, scale: float
+) -> Array:
+    """(5, 3), for a step in the map's x and y, and in yaw. The sensor is at `origin_base`."""
     sums, cos, sin = np.zeros((5, 3)), math.cos(T_map_base[2]), math.sin(T_map_base[2])
+    from_x, from_y = cos * origin_base[0] - sin * origin_base[1], sin * origin_base[0] + cos * origin_base[1]
     for i in range(len(points_base)):
         x, y = cos * points_base[i, 0] - sin * points_base[i, 1], sin * points_base[i, 0] + cos * points_base[i, 1]
-        distance, gx, gy, _ = sample(field, T_map_base[0] + x, T_map_base[1] + y, points_base[i, 2])
+        z = points_base[i, 2]
+        end, ray = (T_map_base[0] + x, T_map_base[1] + y, z), (x - from_x, y - from_y, z - origin_base[2])
+        distance, gx, gy, _ = sample_front(field, end, ray, _BACK * (field.resolution + scale))
         row, levers = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
         weight = _weight(distance, variances[i], scale)
         for p in range(3):
@@ -48,7 +73,8 @@ def spatial_sums(field: Field, points_sensor: Array, variances: Array, T_map_sen
         x = T[0, 0] * u + T[0, 1] * v + T[0, 2] * w
         y = T[1, 0] * u + T[1, 1] * v + T[1, 2] * w
         z = T[2, 0] * u + T[2, 1] * v + T[2, 2] * w
-        distance, gx, gy, gz = sample(field, T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
+        end = (T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
+        distance, gx, gy, gz = sample_front(field, end, (x, y, z), _BACK * (field.resolution + scale))
         row = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
         levers = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
         weight = _weight(distance, variances[i], scale)

@@ -1,17 +1,19 @@
-"""Aligns range readings with the map, and publishes the raw poses."""
+"""Aligns range readings with the map, and publishes the raw poses. While it is lost it publishes none."""
 
 import math
 from typing import Any
 
 from geometry_msgs.msg import PoseWithCovarianceStamped
-from steap_msgs.msg import DistanceField
+from nav_msgs.msg import Odometry
 
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.localizer import Localizer
 from steap_ros.localization.warm_up import warm_up
+from steap_ros.mapping.field import Map
 from steap_ros.mapping.rays import Rays
 from steap_ros.nodes import messages
-from steap_ros.nodes.base import ERROR, LATCHED, OK, WARN, SteapNode
+from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode
+from steap_ros.nodes.fields import follow_field
 from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
@@ -28,7 +30,8 @@ class LocalizerNode(SteapNode):
         self._last_reading: dict[str, float] = {}
         self._publisher = self.create_publisher(PoseWithCovarianceStamped, "steap/pose", 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose, 5)
-        self.listen(DistanceField, "steap/sdf", self._set_map, LATCHED)
+        self.listen(Odometry, "steap/estimate", self._note_estimate, 1)
+        follow_field(self, self._set_map, surfaces_only=True)
         follow_odometry(self, self._localizer.odometry.add)
         follow_joints(self, robot, self._localizer.joints.add)
         RangeSensors(self, self._localize, self._wanted, queue=1)
@@ -36,14 +39,19 @@ class LocalizerNode(SteapNode):
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         if abs(self.now() - self._last_pose) < 1.0:
-            return OK, "localized", {}
+            return OK, "localized" + " without an initial pose" * self._localizer.tracker.found_itself, {}
         if self._failure is None:
             return WARN, "no reading is arriving on scan, points, or depth/image_raw with its camera_info", {}
         level = WARN if self._failure.reason is Reason.NOT_READY else ERROR
         return level, str(self._failure), {"reason": self._failure.reason.value}
 
-    def _set_map(self, message: DistanceField) -> None:
-        self._localizer.world = messages.read_field(message)
+    def _set_map(self, world: Map, _: object) -> None:
+        self._localizer.world = world
+
+    def _note_estimate(self, message: Odometry) -> None:
+        """After a restart, the planner still knows where the robot is."""
+        self.require_map_frame(message.header)
+        self._localizer.suggest(self.stamp_of(message.header), messages.read_pose(message.pose.pose))
 
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)

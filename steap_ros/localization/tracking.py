@@ -1,0 +1,124 @@
+"""Follow a base from reading to reading, notice when it is lost, and find it again."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from steap_ros.compiled import Array
+from steap_ros.errors import Reason, TaskError
+from steap_ros.geometry import se2
+from steap_ros.localization.alignment import GOOD_FIT, Alignment
+from steap_ros.localization.icp import align
+from steap_ros.localization.nearest import Returns
+from steap_ros.localization.search import Search
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.rays import Rays
+from steap_ros.settings import LocalizerSettings
+
+_HINT = np.diag([0.3, 0.3, 0.2]) ** 2  # the covariance of an initial pose
+_FOUND = np.diag([0.1, 0.1, 0.05]) ** 2  # and of what a search or the planner says
+_DRIFT = np.array([0.1, 0.1, 0.08]) ** 2  # what a metre or a radian adds to a guess's variances
+_SURPRISE = 30.0  # squared sigmas, beyond which it is the guess that was wrong
+_MOST_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
+_LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
+_LEAST_SCORE = GOOD_FIT - 0.1  # of a fit that ends being lost
+
+
+@dataclass(frozen=True, eq=False)
+class _Belief:
+    T_map_odom: Array
+    covariance: Array  # of the base's pose at `stamp`, when the odometry was at `T_odom_base`
+    stamp: float
+    T_odom_base: Array
+
+
+class PlanarTracker:
+    """It needs no robot: each reading comes with its sensor's mount and the odometry."""
+
+    def __init__(self, settings: LocalizerSettings) -> None:
+        self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
+        self.found_itself = False  # whether the pose goes back to a search
+        self._settings = settings
+        self._belief: _Belief | None = None
+        self._hint: Array | None = None
+        self._given = False  # whether an initial pose has yet to fit
+        self._lost = True
+        self._poor_fits = 0
+        self._search = Search()
+
+    @property
+    def T_map_base(self) -> Array:
+        """The filtered pose at the last reading that fitted."""
+        assert self._belief is not None
+        return se2.compose(self._belief.T_map_odom, self._belief.T_odom_base)
+
+    def set_pose(self, T_map_base: Array) -> None:
+        """Say roughly where the base is now. No search overrules that before a reading has fitted."""
+        self._hint, self._given, self._lost, self.found_itself = T_map_base, True, False, False
+
+    def suggest(self, stamp: float, T_map_base: Array, T_odom_base: Array) -> None:
+        """Offer a pose to a tracker that has none. It is taken up only if a reading fits it well."""
+        if self._belief is None:
+            self._belief = _believe(stamp, T_map_base, _FOUND, T_odom_base)
+
+    def update(self, world: Map, stamp: float, rays: Rays, T_base_sensor: Array, T_odom_base: Array) -> Alignment:
+        """What the reading alone says. Raises `TaskError` with the reason if there is no pose to be trusted."""
+        if self._hint is not None:
+            self._belief, self._hint = _believe(stamp, self._hint, _HINT, T_odom_base), None
+        reading = world, stamp, rays, T_base_sensor, T_odom_base
+        reason, trouble = Reason.NOT_READY, "waiting for an initial pose"
+        if self._belief:
+            try:
+                return self._follow(self._belief, *reading)
+            except TaskError as error:
+                if error.reason is not Reason.POOR_FIT or self._given:
+                    raise
+                self._poor_fits += 1
+                self._lost |= self._poor_fits >= _LOST_READINGS and abs(stamp - self._belief.stamp) > _LOST_SECONDS
+                if not self._lost:
+                    raise
+                reason, trouble = error.reason, f"lost, and in need of an initial pose: {error}"
+        if self._settings.search and world.grid.planar and is_level(rays, T_base_sensor):
+            returns = Returns.of(rays, T_base_sensor, world.accuracy)
+            if (returns.blur < 1).sum() >= self._settings.min_points:
+                T_map_odom = self._search.add(world, stamp, T_odom_base, returns)
+                if T_map_odom is not None:
+                    found = self._follow(_Belief(T_map_odom, _FOUND, stamp, T_odom_base), *reading)
+                    self.found_itself = True
+                    return found
+                trouble += f"; {self._search.state}"
+        raise TaskError(reason, trouble)
+
+    def _follow(
+        self, belief: _Belief, world: Map, stamp: float, rays: Rays, T_base_sensor: Array, T_odom_base: Array
+    ) -> Alignment:
+        """A Kalman filter makes the next guess."""
+        guess = se2.compose(belief.T_map_odom, T_odom_base)
+        travel = np.linalg.norm(se2.between(belief.T_odom_base, T_odom_base)) + 0.005
+        covariance = belief.covariance + np.diag(_DRIFT * travel + self.drift * abs(stamp - belief.stamp))
+        found = align(world, rays, T_base_sensor, guess, covariance, self._settings)
+        correction = found.T_map_base - guess
+        correction[2] = se2.wrap(correction[2])
+        inverse = np.linalg.inv(covariance + found.covariance)
+        if surprised := correction @ inverse @ correction > _SURPRISE:
+            covariance = covariance + np.outer(correction, correction)
+            inverse = np.linalg.inv(covariance + found.covariance)
+        gain = covariance @ inverse
+        if np.abs(gain @ correction).max() > _MOST_JUMP or (self._lost and surprised):
+            raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
+        if self._lost and found.score < _LEAST_SCORE:
+            raise TaskError(Reason.POOR_FIT, "the reading does not fit the map well enough to be sure of the place")
+        self._belief = _believe(stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base)
+        if self._lost or self._given:
+            self._search = Search()
+        self._lost, self._given, self._poor_fits = False, False, 0
+        return found
+
+
+def is_level(rays: Rays, T_base_sensor: Array) -> bool:
+    """Whether a reading is a scan that runs along the floor, give or take a degree or two."""
+    return bool((np.abs(rays.directions @ T_base_sensor[2, :3]) < 0.03).all())
+
+
+def _believe(stamp: float, T_map_base: Array, covariance: Array, T_odom_base: Array) -> _Belief:
+    return _Belief(se2.compose(T_map_base, se2.inverse(T_odom_base)), covariance, stamp, T_odom_base)
