@@ -87,7 +87,7 @@ def test_failures_are_named(rng):
 
 def test_the_localizer_says_what_it_waits_for(rng):
     rig = Rig(ROOM, [5, 3, 0])
-    localizer, rays = Localizer(rig.model, LocalizerSettings()), rig.rays(0.005, rng)
+    localizer, rays = Localizer(rig.model, LocalizerSettings(search=False)), rig.rays(0.005, rng)
     for missing, supply in (
         ("the map", lambda: setattr(localizer, "world", rig.map)),
         ("odometry", lambda: localizer.odometry.add(1.0, np.array([40.0, -7, 2]))),

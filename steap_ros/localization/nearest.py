@@ -15,6 +15,7 @@ from steap_ros.localization.information import freed, information, normals
 from steap_ros.localization.sums import planar_sums, sample_front
 from steap_ros.mapping.field import Field, Map, sample
 from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.scan_noise import far_noise
 
 _ROUGHNESS, _POINTING = 0.02, 0.005  # what real things and real rays add to any noise: metres, and radians
 _LEVER = 2.0  # the usual range, in metres
@@ -38,21 +39,11 @@ class Returns(NamedTuple):
         hit, origin = np.isfinite(rays.ranges), T_base_sensor[:3, 3].copy()
         ranges = rays.ranges[hit]
         points = (rays.directions[hit] * ranges[:, None]) @ T_base_sensor[:3, :3].T + origin
-        blur = min(rays.noise, far_noise(ranges)) * ranges**2
+        blur = far_noise(rays) * ranges**2
         return cls(origin, points, max(_ROUGHNESS, 1.5 * accuracy) ** 2 + (_POINTING * ranges) ** 2 + blur**2, blur)
 
     def select(self, which: Array) -> "Returns":
         return Returns(self.origin, self.points[which], self.variances[which], self.blur[which])
-
-
-def far_noise(ranges: Array) -> float:
-    """The noise of inverse range over the farther half of a scan. A real laser's is much less there than near by."""
-    if len(ranges) < 40:
-        return math.inf
-    inverse = 1 / ranges
-    sides, half = inverse[:-2] + inverse[2:], len(ranges) // 2
-    bends = np.abs(sides - 2 * inverse[1:-1])[np.argpartition(sides + inverse[1:-1], half)[:half]]
-    return 1.4826 * float(np.partition(bends, half // 2)[half // 2]) / math.sqrt(6)
 
 
 def descend(field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array) -> tuple[Array, Array]:

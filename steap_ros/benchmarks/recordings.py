@@ -1,0 +1,40 @@
+"""Localization on real data: two buildings by laser, and a hand-held depth camera."""
+
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from steap_ros.benchmarks import depth_recording, laser_recordings
+from steap_ros.benchmarks.results import Results
+from steap_ros.benchmarks.runs import Options
+from steap_ros.benchmarks.speed import _yardstick
+from steap_ros.errors import InputError
+
+_FOLDERS = [*(f"laser/{name}" for name in laser_recordings.BASELINES), "depth/tum_fr1_rpy"]
+
+
+def run(options: Options) -> Results:
+    data = options.data or Path("../shared/data")
+    if missing := [folder for folder in _FOLDERS if not (data / folder).is_dir()]:
+        raise InputError(f"give --data a folder that holds {', '.join(missing)}; see docs/localization.md")
+    settings, yardsticks, lasers = options.settings.localizer, [_yardstick()], {}
+    buildings = {name: laser_recordings.Building.read(data / "laser" / name) for name in laser_recordings.BASELINES}
+    for name, building in buildings.items():
+        other = next(other.world for other in buildings.values() if other is not building)
+        lasers[name] = laser_recordings.measure(building, other, settings, options.quick)
+        yardsticks.append(_yardstick())
+    depth = depth_recording.measure(data / _FOLDERS[-1], settings, options.quick)
+    yardstick = sorted(yardsticks)[1]
+
+    figure = Figure(figsize=(12, 3.2), dpi=90, layout="constrained")
+    *panels, last = figure.subplots(1, 3)
+    for axes, (name, result) in zip(panels, lasers.items(), strict=True):
+        axes.plot(result["errors_m"], ".", markersize=2)
+        axes.set(title=name, xlabel="reference pose", ylabel="error, m")
+    for method, result in depth.items():
+        last.ecdf(result["errors_m"], label=method)
+    last.set(title="TUM fr1/rpy", xlabel="error, m", ylabel="share of frames")
+    last.legend()
+    tables = [*laser_recordings.tables(lasers, yardstick), depth_recording.table(depth, yardstick)]
+    text = "\n\n".join([*tables, f"Y = {yardstick:.2f} s"])
+    return Results({"yardstick_s": yardstick, "laser": lasers, "depth": depth}, text, figure)
