@@ -24,5 +24,5 @@ class Alignment:
 
 @inline
 def say(length: float) -> float:
-    """A ray's weight in a verdict. A person or a missing door close by takes many rays, but is still one small thing."""
+    """A ray's weight in a verdict. A person or a missing door close by takes many rays, but is a small thing."""
     return min(max(length, 0.5), 2.5)

@@ -27,7 +27,7 @@ class PoseMeasurement:
 
 
 class Localizer:
-    """Feed `odometry` with T_odom_base and `joints` with joint positions, then `localize`. Poses are raw, not filtered."""
+    """Feed `odometry` with T_odom_base and `joints` with joint positions, then `localize`. Its poses are raw."""
 
     def __init__(self, robot: Robot, settings: LocalizerSettings, world: Map | None = None) -> None:
         self.world = world

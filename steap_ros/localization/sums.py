@@ -23,7 +23,7 @@ _Vector = tuple[float, float, float]
 def sample_front(field: Field, end: _Vector, ray: _Vector, reach: float) -> tuple[float, float, float, float]:
     """As `sample`, at the end of a ray, but from a surface that faces it: a sensor cannot see a wall's far side.
 
-    Where the nearest surface faces away, one is looked for up to `reach` metres back. Without any, the gradient is zero.
+    Where the nearest surface faces away, one is looked for up to `reach` metres back. If none is, the gradient is zero.
     """
     (x, y, z), length = end, math.sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2])
     ux, uy, uz, back = ray[0] / length, ray[1] / length, ray[2] / length, 0.0
