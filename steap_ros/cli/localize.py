@@ -85,9 +85,9 @@ def _check(recording: Recording, world: Map, start: Array | None) -> None:
     cells = world.grid.to_cells(np.array([[start[0], start[1], 0]]))[0, :2]
     if len(start) == 3 and not ((cells > 0) & (cells < world.grid.shape[:2])).all():
         raise InputError(f"--start ({start[0]:g}, {start[1]:g}) is outside the map")
-    if len(start) == 3 and not has_scans and recording.base_frame in {sensor.frame for sensor in recording.sensors}:
-        if any(sensor.kind == "depth" for sensor in recording.sensors):
-            raise InputError("this camera is on no robot, so give its whole pose: --start x y z qx qy qz qw")
+    free = all(sensor.kind == "depth" and sensor.frame == recording.base_frame for sensor in recording.sensors)
+    if len(start) == 3 and free:
+        raise InputError("this camera is on no robot, so give its whole pose: --start x y z qx qy qz qw")
     if len(start) == 7 and not has_scans:
         if world.grid.planar:
             raise InputError("a free camera needs a 3D map; for a robot, give --start x y yaw")
