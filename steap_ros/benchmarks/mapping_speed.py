@@ -121,7 +121,7 @@ def measure(quick: bool) -> dict[str, Any]:
     """Seconds by job and library, the field's greatest difference from SciPy's, and the libraries that are missing."""
     views, occupancy = frames(4 if quick else 12), OccupancyGrid(GRID)
     fuse = {"steap": _median(lambda depth, T: occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T), views * 3)}
-    solid, repeats = occupancy.blocked(GRID.whole), [()] * 5
+    solid, repeats = occupancy.occupied | occupancy.unknown, [()] * 5
     whole = {"steap": _median(lambda: signed_distance(solid, GRID.resolution), repeats)}
     began = time.process_time()
     cells = np.where(solid, 0.5 - distance_transform_edt(solid), distance_transform_edt(~solid) - 0.5)

@@ -10,6 +10,8 @@ from tqdm import tqdm
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
+from steap_ros.mapping.backend import Backend
+from steap_ros.mapping.choice import choose_backend
 from steap_ros.mapping.exports import floor_plan, resampled, write_ply
 from steap_ros.mapping.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.meshes import MODEL_SUFFIXES, read_model
@@ -33,6 +35,7 @@ _WRITERS = {".npz": save_occupancy, ".yaml": _write_plan, ".ply": write_ply}
 def execute(options: Namespace) -> int:
     source, out = user_path(options.recording), user_path(options.out)
     _check(options, source, out)
+    backend, which = choose_backend(options.backend)
     suffix, track = "" if os.path.isdir(source) else source.suffix.lower(), None  # noqa: PTH112 - for overlong names
     if suffix in MODEL_SUFFIXES:
         occupancy = OccupancyGrid.from_cells(*read_model(source, options.resolution, options.floor))
@@ -43,7 +46,8 @@ def execute(options: Namespace) -> int:
         if options.resolution not in (None, occupancy.grid.resolution):
             occupancy = resampled(occupancy, options.resolution)
     else:
-        occupancy, track = _fuse(source, options)
+        print(which)
+        occupancy, track = _fuse(source, options, backend)
     if options.floor is not None and not occupancy.occupied.any():
         raise InputError(f"{source}: there is nothing above --floor {options.floor:g}")
     try:
@@ -75,10 +79,11 @@ def _check(options: Namespace, source: Path, out: Path) -> None:
         raise InputError(f"cannot write {out}: it is a folder, or {folder} is not a folder that can be written to")
 
 
-def _fuse(source: Path, options: Namespace) -> tuple[OccupancyGrid, Array]:
+def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[OccupancyGrid, Array]:
     """The map, and the (N, 3) places of one of the sensors."""
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
     occupancy = OccupancyGrid(choose_grid(recording, options.resolution, options.floor))
+    occupancy.move_to(backend)
     topics = ", ".join(sensor.topic for sensor in recording.sensors)
     print(f"Mapping {topics} in '{recording.fixed_frame}'", flush=True)
     unreliable = lasers_that_drop_returns(recording)

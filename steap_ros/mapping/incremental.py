@@ -1,9 +1,10 @@
 """A map whose fields follow the evidence, at a cost that depends on what was seen and not on the map's size."""
 
+from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.mapping.occupancy import OccupancyGrid
-from steap_ros.mapping.surfaces import INFLUENCE, sharpen, solid_cells
-from steap_ros.mapping.updates import MOST_REACH, update_field
+from steap_ros.mapping.surfaces import INFLUENCE
+from steap_ros.mapping.updates import MOST_REACH
 
 LIMIT = 1.0  # metres
 
@@ -14,7 +15,9 @@ class IncrementalMap:
     def __init__(self, occupancy: OccupancyGrid) -> None:
         self.occupancy = occupancy
         self.limit = min(LIMIT, MOST_REACH * occupancy.grid.resolution)
-        self.world = occupancy.to_map(self.limit)
+        self._held = occupancy.fields(self.limit)
+        obstacle, surface = map(occupancy.backend.read, self._held)
+        self.world = Map(occupancy.grid, obstacle, surface, occupancy.accuracy)
         self._touched: list[Region] = []
 
     def touch(self, region: Region) -> None:
@@ -30,16 +33,18 @@ class IncrementalMap:
 
     def update(self) -> list[Region]:
         """Bring the fields up to date, and return regions that hold every value that changed."""
-        occupancy, grid, changed = self.occupancy, self.world.grid, []
-        obstacle, surface, resolution = self.world.obstacle_values, self.world.surface_values, float(grid.resolution)
+        backend, log_odds, offsets = self.occupancy.backend, self.occupancy.log_odds, self.occupancy.offsets
+        (obstacle, surface), resolution, changed = self._held, float(self.world.grid.resolution), []
         for region in self._touched:
-            around = region.grown(INFLUENCE, grid.shape)
-            solid = solid_cells(occupancy.log_odds, occupancy.offsets, *around)
+            around = region.grown(INFLUENCE, self.world.grid.shape)
+            blocked, solid = backend.blocked_cells(log_odds, region), backend.solid_cells(log_odds, offsets, around)
             rewritten = (
-                update_field(obstacle, region, occupancy.blocked(region), resolution, self.limit),
-                update_field(surface, around, solid, resolution, self.limit),
+                backend.update_field(obstacle, region, blocked, resolution, self.limit),
+                backend.update_field(surface, around, solid, resolution, self.limit),
             )
-            sharpen(surface, occupancy.offsets, resolution, *Region.bounding([around, rewritten[1] or around]))
+            backend.sharpen(surface, offsets, resolution, Region.bounding([around, rewritten[1] or around]))
             changed.append(Region.bounding([around, *filter(None, rewritten)]))
+            backend.refresh(self.world.obstacle_values, obstacle, changed[-1])
+            backend.refresh(self.world.surface_values, surface, changed[-1])
         self._touched = []
         return changed

@@ -30,8 +30,8 @@ def save_occupancy(path: Path, occupancy: OccupancyGrid) -> None:
         "origin": np.array([*grid.origin, grid.yaw], dtype="<f8"),
         "resolution": np.array(grid.resolution, dtype="<f8"),
         "accuracy": np.array(occupancy.accuracy, dtype="<f8"),
-        "log_odds": occupancy.log_odds,
-        "offsets": occupancy.offsets,
+        "log_odds": occupancy.backend.read(occupancy.log_odds),
+        "offsets": occupancy.backend.read(occupancy.offsets),
     }
     with replacing(path) as draft, draft.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive:

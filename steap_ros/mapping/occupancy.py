@@ -5,14 +5,14 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.mapping.distance_transform import signed_distance
-from steap_ros.mapping.evidence import BAND, LEAST, MISS, MOST, MOST_RAYS, NEVER_SEEN, settle
+from steap_ros.gpu import Held
+from steap_ros.mapping.backend import CPU, Backend, Evidence
+from steap_ros.mapping.evidence import BAND, LEAST, MISS, MOST, MOST_RAYS, NEVER_SEEN
 from steap_ros.mapping.field import Map
-from steap_ros.mapping.fuse_depth import View, mark_returns, sweep_view
-from steap_ros.mapping.fuse_rays import shortest_nearby, walk
+from steap_ros.mapping.fuse_depth import View
+from steap_ros.mapping.fuse_rays import shortest_nearby
 from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid, Region
 from steap_ros.mapping.rays import DepthRays, Rays, pixel_secants
-from steap_ros.mapping.surfaces import sharpen, solid_cells
 from steap_ros.robot.model import Robot
 
 _SHARP = 1.25  # A return marks a cell only if its range is good to this many cells (one sigma).
@@ -25,12 +25,11 @@ class OccupancyGrid:
     """A cell with p >= 0.5 is occupied. One reading changes a cell's odds once, and a hit beats a miss."""
 
     def __init__(self, grid: Grid) -> None:
-        self.grid = grid
-        self.log_odds = np.full(grid.shape, NEVER_SEEN, dtype=np.int8)  # see evidence.py
-        self.offsets = np.zeros((*grid.shape, 2), dtype=np.int32)
+        self.grid, self.backend = grid, CPU
+        self.log_odds: Held = np.full(grid.shape, NEVER_SEEN, dtype=np.int8)  # see evidence.py
+        self.offsets: Held = np.zeros((*grid.shape, 2), dtype=np.int32)
         self.accuracy = 0.15 * grid.resolution  # see Map.accuracy
-        self._marks = np.zeros(grid.shape, dtype=np.uint8)
-        self._marked = np.empty(self._marks.size, dtype=np.uint32)
+        self._scratch = CPU.scratch(grid.shape)
         self._farthest: dict[tuple[float, ...], Array] = {}  # each camera's range and depth, by its intrinsics
 
     @classmethod
@@ -49,19 +48,20 @@ class OccupancyGrid:
         occupancy.accuracy = 0.3 * grid.resolution
         return occupancy
 
+    def move_to(self, backend: Backend) -> None:
+        """From now on that backend holds `log_odds` and `offsets`, and does the work."""
+        self.log_odds, self.offsets = (backend.hold(self.backend.read(held)) for held in (self.log_odds, self.offsets))
+        self.backend, self._scratch = backend, backend.scratch(self.grid.shape)
+
     @property
     def occupied(self) -> Array:
         """A bool array of the grid's shape."""
-        return self.log_odds >= 0
+        return self.backend.read(self.log_odds) >= 0
 
     @property
     def unknown(self) -> Array:
         """A bool array of the grid's shape: the cells never seen."""
-        return self.log_odds == NEVER_SEEN
-
-    def blocked(self, region: Region) -> Array:
-        """A bool array of the region's shape: the cells that are occupied or were never seen."""
-        return self.log_odds[region.slices].view(np.uint8) <= NEVER_SEEN % 256
+        return self.backend.read(self.log_odds) == NEVER_SEEN
 
     def fuse(self, rays: Rays, T_map_sensor: Array) -> Region:
         """Add one reading, taken from a (4, 4) pose. Returns a box around the cells that it reached."""
@@ -81,18 +81,24 @@ class OccupancyGrid:
     def fuse_around(self, rays: Rays, T_map_sensor: Array, balls_map: Array) -> Region:
         """Add a reading that may show a robot of (S, 4) spheres. Its body is no obstacle, and its place is free."""
         seen, body = self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor), self.grid.region_of(balls_map)
-        log_odds = self.log_odds[body.slices]
+        log_odds = self.backend.read(self.log_odds, body)
         if (unknown := log_odds == NEVER_SEEN).any():
             log_odds[unknown & self.grid.cells_within(balls_map, body)] = MISS
+            self.backend.write(self.log_odds, body, log_odds)
         return Region.bounding([seen, body])
 
     def to_map(self, limit: float = math.inf) -> Map:
         """The signed distance fields of the evidence so far, cut off at `limit` metres."""
-        whole, resolution = self.grid.whole, float(self.grid.resolution)
-        obstacle = signed_distance(self.blocked(whole), resolution, limit)
-        surface = signed_distance(solid_cells(self.log_odds, self.offsets, *whole), resolution, limit)
-        sharpen(surface, self.offsets, resolution, *whole)
+        obstacle, surface = map(self.backend.read, self.fields(limit))
         return Map(self.grid, obstacle, surface, self.accuracy)
+
+    def fields(self, limit: float) -> tuple[Held, Held]:
+        """That map's obstacle and surface values, as the backend holds them."""
+        backend, whole, resolution = self.backend, self.grid.whole, float(self.grid.resolution)
+        obstacle = backend.signed_distance(backend.blocked_cells(self.log_odds, whole), resolution, limit)
+        surface = backend.signed_distance(backend.solid_cells(self.log_odds, self.offsets, whole), resolution, limit)
+        backend.sharpen(surface, self.offsets, resolution, whole)
+        return obstacle, surface
 
     def _fuse_rays(self, rays: Rays, T_map_sensor: Array, reach: float) -> Region:
         grid, noise = self.grid, min(rays.noise, rays.far_noise or math.inf)
@@ -108,8 +114,9 @@ class OccupancyGrid:
         # The nearer a return, the more its offsets weigh.
         weights = (4 / (0.1 + (noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
-        self._settle(walk(*self._evidence, self._marked, points[0], points[1:], hit, weights, nearby / lengths))
-        return Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)
+        region = Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)
+        self.backend.fuse_rays(self._evidence, region, points, hit, weights, nearby / lengths)
+        return region
 
     def _fuse_depth(self, rays: DepthRays, T_map_sensor: Array, reach: float, deepest: float) -> Region:
         grid, scale, (height, width) = self.grid, 1 / self.grid.resolution, rays.depth.shape
@@ -122,15 +129,10 @@ class OccupancyGrid:
         corners = np.array([[(u - cx) / fx, (v - cy) / fy, 1] for u in (-1, width) for v in (-1, height)])
         tips = np.vstack([origin, origin + (view.deepest + BAND) * corners @ axes.T])
         region = Region.between(tips.min(axis=0) - 1, tips.max(axis=0) + 1, grid.shape)
-        seen, secants = np.empty_like(rays.depth), pixel_secants(rays.depth.shape, rays.intrinsics)
-        count = mark_returns(view, rays.depth, secants, seen, self._marks, self._marked)
-        sweep_view(view, seen, *self._evidence, *region)
-        self._settle(count)
+        secants = pixel_secants(rays.depth.shape, rays.intrinsics)
+        self.backend.fuse_depth(self._evidence, region, view, rays.depth, secants)
         return region
 
     @property
-    def _evidence(self) -> tuple[Array, Array, Array]:
-        return self.log_odds.reshape(-1), self.offsets.reshape(-1, 2), self._marks
-
-    def _settle(self, count: int) -> None:
-        settle(*self._evidence[:2], self._marks.reshape(-1), self._marked[:count])
+    def _evidence(self) -> Evidence:
+        return self.log_odds, self.offsets, self._scratch

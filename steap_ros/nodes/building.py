@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 
+from steap_ros.mapping.choice import choose_backend
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.mapping.incremental import IncrementalMap
@@ -25,12 +26,15 @@ class Building:
         self, node: SteapNode, robot: Robot, publish: Callable[[Map, float, list[Region] | None], None], survey: bool
     ) -> None:
         self._node, self._publish, self.is_survey = node, publish, survey
-        warm_up()
+        self._backend, which = choose_backend(node.settings.mapper.backend)
+        node.get_logger().info(which)
+        warm_up(self._backend)
         self._readings = PosedReadings(node, robot, "survey/" if survey else "")
         node.create_timer(0.1, self._work)
 
     def start(self, occupancy: OccupancyGrid) -> None:
         """Go on from this evidence. Any that it holds is published at once."""
+        occupancy.move_to(self._backend)
         self._fields: IncrementalMap | None = None  # The memory of the map before is needed.
         self.occupancy, self.fused, self._unpublished_since = occupancy, 0, math.inf
         self._readings.scans_only, self._newest = occupancy.grid.planar, self._node.now()

@@ -13,6 +13,7 @@ class MapperSettings(Model):
     bounds: tuple[float, float, float, float] = Field(
         default=(-5.0, -5.0, 5.0, 5.0), description="The rectangle to map from sensors: x0, y0, x1, y1, m"
     )
+    backend: Literal["auto", "cpu", "cuda"] = Field(default="auto", description="Where a map is built: auto, cpu, cuda")
     planar: bool = Field(default=False, description="Build a 2D map from scans, instead of a 3D one")
     publish_period: float = ranged(0.5, 0.1, 600, "The time between updates of the field while readings keep coming, s")
     extend: bool = Field(default=False, description="Go on mapping from the given map, instead of serving it as it is")
