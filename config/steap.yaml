@@ -5,9 +5,11 @@
     frames:
       map: map                        # The map's frame
       odom: odom                      # The odometry's frame
+      prefix: auto                    # Goes before every frame but the map's. auto: the namespace and /
     mapper:
       resolution: 0.03                # A cell's edge in a map built from sensors, m
       bounds: [-5.0, -5.0, 5.0, 5.0]  # The rectangle to map from sensors: x0, y0, x1, y1, m
+      backend: auto                   # Where a map is built: auto, cpu, cuda
       planar: false                   # Build a 2D map from scans, instead of a 3D one
       publish_period: 0.5             # The time between updates of the field while readings keep coming, s
       extend: false                   # Go on mapping from the given map, instead of serving it as it is
@@ -18,6 +20,8 @@
       min_points: 20                  # With fewer usable points there is too little to see
       min_fit: 0.5                    # The share of points that must lie on the map's surfaces
       max_rate: 15.0                  # The most readings a second that are aligned, from each sensor
+      search: true                    # On a 2D map, find the robot when it has no initial pose, or is lost
+      backend: auto                   # Where the ICP sums are computed: auto, cpu, cuda
     planner:
       solver: chain                   # The incremental solver: chain or isam2
       rate: 10.0                      # STEAP steps a second
@@ -34,6 +38,8 @@
     hardware:
       rate: 50.0                      # Commands a second
       timeout: 0.35                   # An older trajectory, odometry or joint state means stop, s
+      heartbeat_timeout: 0.25         # No word from the planner for this long means stop, s
+      stop_zone: true                 # Stop for returns in the space that braking would sweep
       gain: 2.0                       # Commanded speed for each unit of tracking error, 1/s
       disturbance_gain: 15.0          # How fast, at most, velocity errors are cancelled, 1/s
       stamped_cmd_vel: false          # Publish cmd_vel as TwistStamped instead of Twist

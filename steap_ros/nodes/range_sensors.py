@@ -32,7 +32,7 @@ class RangeSensors:
             def receive(message: LaserScan | Image | PointCloud2) -> None:
                 stamp = node.stamp_of(message.header)
                 if wanted(topic, stamp) and (rays := read(message)) is not None:
-                    sink(stamp, frame_name(message.header.frame_id), rays)
+                    sink(stamp, node.settings.frames.bare(frame_name(message.header.frame_id)), rays)
 
             node.listen(kind, prefix + topic, receive, sensor_qos(queue))
 

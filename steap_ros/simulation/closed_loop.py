@@ -48,6 +48,10 @@ class FullRun:
     """The product as shipped: sensors at their own rates, odometry, tracking, and a horizon that stretches."""
 
     def __init__(self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str = "steap") -> None:
+        if method == "open-loop":  # It looks at nothing.
+            mapper = settings.mapper.model_copy(update={"live": False})
+            hardware = settings.hardware.model_copy(update={"stop_zone": False})
+            settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
         self._scenario, self._settings, robot = scenario, settings, scenario.robot
         self.simulator = Simulator(scenario, seed)
         self.navigator = NAVIGATORS[method](robot, settings)
