@@ -9,7 +9,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
+from geometry_msgs.msg import PoseStamped, TransformStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from numpy.testing import assert_allclose
@@ -26,6 +26,7 @@ from stand_ins import (
 )
 from std_msgs.msg import Float64MultiArray
 from steap_msgs.srv import MapFile
+from tf2_msgs.msg import TFMessage
 
 import steap_ros
 from ros_support import Launch, OutsideRobot, map_pose, write_map
@@ -177,11 +178,16 @@ def test_the_mapping_launch_maps_from_a_camera_under_motion_capture(tmp_path):
         topics = {"mocap/pose": pose, "/camera/depth/camera_info": info, "/camera/depth/image_raw": image}
         publishers = [(bench.create_publisher(type(message), topic, 1), message) for topic, message in topics.items()]
 
+        tf, rival = bench.create_publisher(TFMessage, "/tf", 1), TransformStamped(child_frame_id="held_camera")
+        rival.header.frame_id = "odom"
+
         def publish():
             stamp = bench.get_clock().now().to_msg()
             for publisher, message in publishers:
                 message.header.stamp = stamp
                 publisher.publish(message)
+            rival.header.stamp = stamp
+            tf.publish(TFMessage(transforms=[rival]))
 
         timer = bench.create_timer(0.05, publish)
         bench.wait_for(lambda: bench.statuses.get("mapper", "").startswith(("mapping", "published")))

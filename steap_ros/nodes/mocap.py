@@ -1,4 +1,4 @@
-"""Puts poses from motion capture on /tf, for the mapper. The capture volume's frame becomes the map's."""
+"""Turns poses from motion capture into transforms, for the mapper. The capture volume's frame becomes the map's."""
 
 import time
 from typing import Any

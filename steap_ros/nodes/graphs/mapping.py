@@ -1,5 +1,7 @@
 """The graph that builds a map at poses from motion capture or from /tf. It never commands the robot."""
 
+from dataclasses import replace
+
 from steap_ros.errors import InputError
 from steap_ros.nodes.graphs.parts import Kind, NodeSpec, Parts, serving
 from steap_ros.nodes.graphs.robot import HARDWARE_ARGUMENTS, hardware_settings, on_hardware
@@ -21,7 +23,9 @@ def _parts(arguments: dict[str, str], _: Settings) -> Parts:
     if pose:
         if not TOPIC.fullmatch(pose):
             raise InputError(f"pose:={pose} should be words of letters, digits and _, joined by /")
-        nodes.append(NodeSpec("mocap", {"body": arguments["body"]}, {"pose": pose}))
+        apart = {"/tf": "steap/mocap_tf"}  # On /tf, the odometry is the base's parent already.
+        mocap = NodeSpec("mocap", {"body": arguments["body"]}, {"pose": pose} | apart)
+        nodes = [replace(nodes[0], remappings=apart), mocap]
     elif arguments["body"]:
         raise InputError("body:= names what a topic's poses are of: add pose:=TOPIC")
     if settings.drivers != Settings().drivers:
