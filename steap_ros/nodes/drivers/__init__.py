@@ -57,6 +57,3 @@ def open_drivers(node: SteapNode, robot: Robot) -> Drivers:
     pace = "a dry run: nothing is sent" if settings.drivers.dry_run else f"speed scale {settings.planner.speed_scale:g}"
     node.get_logger().info(f"base: {settings.drivers.base}; arm: {settings.drivers.arm}; {pace}")
     return drivers
-
-
-DRIVERS = {"generic": open_drivers}
