@@ -72,7 +72,7 @@ def test_no_command_outlives_a_broken_link(failure):
             vector.hang_up()
         says(bench, node, "no connection")
         node.law, connections = lambda: [0.4, *[0] * 8], vector.connections
-        bench.wait_for(lambda: not vector.twist.any(), 10)
+        bench.wait_for(lambda: not (vector.command.any() or vector.twist.any()), 10)
         where, vector.stalled = vector.pose.copy(), False
         bench.wait_for(lambda: vector.connections > connections and node.drivers.has_base(), 10)
         bench.idle(0.1)

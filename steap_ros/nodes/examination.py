@@ -148,7 +148,8 @@ class _Doctor(Node):
 
     def _faults_in(self, name: str, robot: Robot) -> Iterator[str]:
         messages = [message for _, message in self._heard[name]]
-        frames, odom = {frame_name(message.header.frame_id) for message in messages}, self._settings.frames.odom
+        names = self._settings.frames.within(self.get_namespace())
+        frames, odom = {names.bare(frame_name(message.header.frame_id)) for message in messages}, names.bare(names.odom)
         if name in _SENSORS:
             for frame in frames.difference(robot.links):
                 yield f"its frame '{frame}' is not a link of the robot; add it to the URDF"

@@ -17,7 +17,8 @@ _SCAN_FIELDS = ("angle_min", "angle_max", "angle_increment", "time_increment", "
 
 class VectorFeedback:
     def __init__(self, node: SteapNode, robot: Robot, link: Rosbridge) -> None:
-        self._link, self._frames = link, (node.settings.frames.odom, robot.description.base.link)
+        frames = node.settings.frames
+        self._link, self._frames = link, (frames.odom, frames.prefixed(robot.description.base.link))
         self._odometry, self._tf = node.create_publisher(Odometry, "odom", 10), Broadcaster(node)
         self._joints = node.create_publisher(JointState, "joint_states", 10)
         self._scans = node.create_publisher(LaserScan, "scan", 5)
