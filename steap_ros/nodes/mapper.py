@@ -9,6 +9,7 @@ from nav_msgs.msg import OccupancyGrid as OccupancyMessage
 from steap_msgs.srv import MapFile
 
 from steap_ros.errors import InputError
+from steap_ros.mapping.choice import choose_backend
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.loading import load_map
@@ -43,6 +44,8 @@ class MapperNode(SteapNode):
             self._building = Building(self, robot, self._publish, survey)
             self._building.start(occupancy)
         else:
+            if settings.backend == "cuda":  # Serving needs no GPU, but asking for a missing one is still an error.
+                choose_backend("cuda")
             self._load(user_path(path))
         self._offer("steap/save_map", self._save)
         self._offer("steap/load_map", self._load)
