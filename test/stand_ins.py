@@ -59,7 +59,7 @@ class Commander(SteapNode):
 
     def __init__(self, peer, robot, **settings):
         super().__init__("commander")
-        self.settings = Settings.model_validate(settings)
+        self.settings = Settings.model_validate(settings | {"frames": self.settings.frames})
         self.drivers, self.law = open_drivers(self, robot), lambda: np.zeros(robot.dof)
         self.create_timer(0.02, lambda: self.law and self.drivers.send(np.array(self.law(), float)))
         peer.add(self)
