@@ -37,6 +37,7 @@ class PosedReadings:
         self._waiting: deque[tuple[float, float, str, Rays]] = deque(maxlen=2 * _QUEUE)
         self._joints = History(robot.angular[3:])
         follow_joints(node, robot, self._joints.add)
+        self._has_body = False  # Once the robot has been placed, a reading without it could map it as an obstacle.
         self._tf = Listener(node)
         RangeSensors(node, self._receive, self._wanted, _QUEUE, prefix, columns=None)
 
@@ -67,7 +68,12 @@ class PosedReadings:
         T_map_base, configuration = self._tf.lookup(map_frame, robot.description.base.link, stamp), None
         if T_map_base is not None and (robot.dof == 3 or self._joints.covers(stamp, 0.1)):
             configuration = np.append(se2.from_matrix(T_map_base), self._joints.at(stamp) if robot.dof > 3 else [])
-        elif frame in robot.links or (T_map_base is not None and self._joints.covers(stamp, _POSE_WAIT)):
+            self._has_body = True
+        elif (
+            self._has_body
+            or frame in robot.links
+            or (T_map_base is not None and self._joints.covers(stamp, _POSE_WAIT))
+        ):
             return None
         if configuration is not None and frame in robot.links:
             return robot.T_map_link(frame, configuration), robot.balls(configuration)
