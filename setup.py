@@ -25,6 +25,7 @@ ROS = [
     "setuptools",
 ]
 OPTIONAL = {
+    "cuda": ["cupy-cuda13x>=14,<15", "nvidia-cuda-nvrtc>=13,<14", "nvidia-cuda-runtime>=13,<14"],
     "meshes": ["open3d-cpu>=0.19"],
     "vector": ["roslibpy>=2.1,<3"],
     "peers": ["edt", "octomap-python", "open3d-cpu>=0.19"],  # what the benchmarks compare with
@@ -49,7 +50,7 @@ setup(
     license="BSD-3-Clause",
     python_requires=">=3.10",
     packages=find_packages(include=["steap_ros*"]),
-    package_data={"steap_ros": ["py.typed"], "steap_ros.nodes": ["*.cmake"]},
+    package_data={"steap_ros": ["py.typed"], "": ["*.cmake", "*.cu"]},
     data_files=[
         ("share/ament_index/resource_index/packages", ["resource/steap_ros"]),
         ("share/steap_ros", ["package.xml"]),
