@@ -1,18 +1,27 @@
 """The graph as a `ros2 launch` description."""
 
+import posixpath
+from collections.abc import Callable
 from typing import Any
 
 from launch import LaunchDescription
 from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction, Shutdown
 from launch_ros.actions import Node
-from launch_ros.parameter_descriptions import ParameterValue
 
-from steap_ros.nodes.graphs import ARGUMENTS, describe
-from steap_ros.planning.warm_up import compile_kernels
+try:
+    from steap_ros.nodes.graphs import ARGUMENTS, describe
+    from steap_ros.nodes.graphs.outside import parameter_file
+    from steap_ros.nodes.launcher import _may_restart
+    from steap_ros.planning.warm_up import compile_kernels
+except ModuleNotFoundError as error:
+    raise RuntimeError(
+        f"{error}. The ros2 command runs on the system's Python: put the site-packages folder of the virtual "
+        "environment that has steap_ros's libraries on PYTHONPATH, as docs/install.md shows"
+    ) from None
 
 
 def launch_description(name: str) -> LaunchDescription:
-    """For the graph `sim` or `robot`."""
+    """For one of the graphs in nodes/graphs/."""
     arguments = [
         DeclareLaunchArgument(key, default_value=default, description=text)
         for key, (default, text) in ARGUMENTS[name].items()
@@ -21,23 +30,47 @@ def launch_description(name: str) -> LaunchDescription:
 
 
 def _actions(context: Any, name: str) -> list[Any]:
-    graph = describe(name, {key: context.launch_configurations[key] for key in ARGUMENTS[name]})
+    given = {key: context.launch_configurations[key] for key in ARGUMENTS[name]}
+    given["namespace"] = posixpath.join(context.launch_configurations.get("ros_namespace", ""), given["namespace"])
+    graph = describe(name, given)
     compile_kernels()
-    actions = [
+    common = {"additional_env": graph.environment, "output": "screen"}
+    nodes = [
         Node(
             package="steap_ros",
             executable=f"steap_{node.name}",
             name=node.name,
-            namespace=graph.namespace.lstrip("/") or None,
-            # Left to itself, launch_ros reads a string as YAML.
-            parameters=[
-                {k: ParameterValue(v, value_type=str) if isinstance(v, str) else v for k, v in node.parameters.items()}
-            ],
+            namespace=graph.namespace,
+            parameters=[parameter_file(node.name, node.parameters)],
             remappings=list(node.remappings.items()),
-            additional_env=graph.environment,
-            output="screen",
-            on_exit=Shutdown(),
+            respawn=node.respawn,
+            respawn_delay=0.2,  # lets `on_exit` end the graph first
+            on_exit=_at_exit(node.name, node.respawn),
+            **common,
         )
         for node in graph.nodes
     ]
-    return actions + ([ExecuteProcess(cmd=graph.rviz, additional_env=graph.environment)] if graph.rviz else [])
+    programs = [
+        ExecuteProcess(
+            cmd=program.command,
+            name=program.name,
+            on_exit=_at_exit(program.name, False) if program.essential else None,
+            **common,
+        )
+        for program in graph.programs
+    ]
+    return nodes + programs
+
+
+def _at_exit(name: str, respawn: bool) -> Callable[[Any, Any], Any]:
+    """End the graph, unless the process may be restarted."""
+    restarts: list[float] = []
+
+    def handle(event: Any, context: Any) -> Any:
+        if context.is_shutdown or (respawn and _may_restart(event.returncode, restarts)):
+            return None
+        if event.returncode:  # Only an exception makes ros2 launch itself end with status 1.
+            raise RuntimeError(f"the {name} ended with status {event.returncode}, so the graph was shut down")
+        return Shutdown(reason=f"the {name} ended")
+
+    return handle

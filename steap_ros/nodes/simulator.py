@@ -4,22 +4,14 @@ import time
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from geometry_msgs.msg import Twist, TwistStamped
-from nav_msgs.msg import Odometry
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan
-from std_msgs.msg import Float64MultiArray
 
-from steap_ros.errors import InputError
-from steap_ros.geometry import se2
 from steap_ros.nodes import messages
 from steap_ros.nodes.attendant import Attendant
-from steap_ros.nodes.base import ERROR, OK, SteapNode, sensor_qos
-from steap_ros.nodes.transforms import Broadcaster
+from steap_ros.nodes.base import ERROR, OK, SteapNode
+from steap_ros.nodes.simulated_robot import Camera, SimulatedRobot
 from steap_ros.simulation import survey
 from steap_ros.simulation.scenario import load_scenario
-from steap_ros.simulation.sensors import Reading, beam_angles, intrinsics
 from steap_ros.simulation.simulator import TICK, Simulator
 
 _MOST_CATCH_UP = 3  # ticks; further behind the wall clock, simulated time slows down
@@ -38,23 +30,10 @@ class SimulatorNode(SteapNode):
         self._survey = survey.survey_poses(scenario) if build_map else []
         self._surveyed, self._has_mission = 0, bool(out)
         self._own_time = self.get_parameter("use_sim_time").value
-        self._tf = Broadcaster(self)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1) if self._own_time else None
-        self._odometry = self.create_publisher(Odometry, "odom", 10)
-        self._joints = self.create_publisher(JointState, "joint_states", 10)
-        self._scan = self.create_publisher(LaserScan, "scan", 5)
-        self._cameras = {
-            prefix: (
-                self.create_publisher(Image, f"{prefix}depth/image_raw", 5),
-                self.create_publisher(CameraInfo, f"{prefix}depth/camera_info", 5),
-            )
-            for prefix in (["", "survey/"] if build_map else [""])
-        }
-        if self.settings.hardware.stamped_cmd_vel:
-            self.listen(TwistStamped, "cmd_vel", lambda message: self._drive_base(message.twist), sensor_qos(1))
-        else:
-            self.listen(Twist, "cmd_vel", self._drive_base, sensor_qos(1))
-        self.listen(Float64MultiArray, "arm_velocity_controller/commands", self._drive_arm, sensor_qos(1))
+        self._robot = SimulatedRobot(self, scenario.robot)
+        if build_map:
+            self._survey_camera = Camera(self, "survey/")
         self._epoch, self._began = 0.0 if self._own_time else time.time(), time.monotonic()
         self._attendant = Attendant(self, scenario, self._simulator, seed, self._epoch, Path(out) if out else None)
         self.create_timer(TICK, self._run, clock=self.wall_clock)
@@ -68,18 +47,6 @@ class SimulatorNode(SteapNode):
             self.get_logger().error("ended before the referee had ruled")
             self.exit_status = 1
 
-    def _drive_base(self, twist: Twist) -> None:
-        self._set_command(slice(0, 3), [twist.linear.x, twist.linear.y, twist.angular.z])
-
-    def _drive_arm(self, message: Float64MultiArray) -> None:
-        self._set_command(slice(3, None), list(message.data))
-
-    def _set_command(self, part: slice, values: list[float]) -> None:
-        limit = self._scenario.robot.speed[part]
-        if len(values) != len(limit) or not np.isfinite(values).all():
-            raise InputError(f"a command should be {len(limit)} finite numbers")
-        self._simulator.command[part] = np.clip(values, -limit, limit)
-
     def _run(self) -> None:
         due = int((time.monotonic() - self._began - self._simulator.time) / TICK + 0.5)
         if self._own_time and due > _MOST_CATCH_UP:
@@ -89,6 +56,7 @@ class SimulatorNode(SteapNode):
 
     def _tick(self) -> None:
         simulator = self._simulator
+        simulator.command[:] = self._robot.command
         simulator.tick()
         stamp = self._epoch + simulator.time
         if self._clock_publisher:
@@ -96,56 +64,20 @@ class SimulatorNode(SteapNode):
         if self._surveyed < len(self._survey):
             self._continue_survey(stamp)
             return
-        self._publish_state(stamp)
+        self._robot.publish_state(stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base)
         for sensor in self._scenario.sensors:
-            publisher = self._scan if sensor.kind == "laser" else self._cameras[""][0]
-            if simulator.has_reading(sensor) and publisher.get_subscription_count():
-                self._publish_reading(stamp, simulator.read(sensor), "")
+            if simulator.has_reading(sensor) and self._robot.wants(sensor):
+                self._robot.publish_reading(stamp, simulator.read(sensor))
         self._attendant.tick()
 
     def _continue_survey(self, stamp: float) -> None:
-        listening = all(publisher.get_subscription_count() for publisher in self._cameras["survey/"])
+        camera = self._survey_camera
+        listening = camera.images.get_subscription_count() and camera.infos.get_subscription_count()
         if not (listening and self._simulator.is_due(survey.CAMERA.rate)):
             return
         if self._surveyed % 50 == 0:
             self.get_logger().info(f"surveying the room: depth image {self._surveyed + 1} of {len(self._survey)}")
         T_map_camera = self._survey[self._surveyed]
-        self._tf.send(stamp, self.settings.frames.map, survey.CAMERA.frame, T_map_camera)
-        self._publish_reading(stamp, self._simulator.read_survey(T_map_camera), "survey/")
+        self._robot.tf.send(stamp, self.settings.frames.map, survey.CAMERA.frame, T_map_camera)
+        camera.publish(stamp, self._simulator.read_survey(T_map_camera))
         self._surveyed += 1
-
-    def _publish_state(self, stamp: float) -> None:
-        robot, wheels = self._scenario.robot, self._simulator.odometry
-        head, base = messages.header(stamp, self.settings.frames.odom), robot.description.base.link
-        odometry = Odometry(header=head, child_frame_id=base)
-        odometry.pose.pose, twist = messages.write_pose(wheels.T_odom_base), odometry.twist.twist
-        twist.linear.x, twist.linear.y, twist.angular.z = wheels.twist.tolist()
-        self._odometry.publish(odometry)
-        self._tf.send(stamp, head.frame_id, base, se2.to_matrix(wheels.T_odom_base))
-        joints = dict(zip(robot.joint_names, self._simulator.joints.tolist(), strict=True)) | robot.description.locked
-        self._joints.publish(
-            JointState(header=messages.header(stamp, ""), name=list(joints), position=list(joints.values()))
-        )
-
-    def _publish_reading(self, stamp: float, reading: Reading, prefix: str) -> None:
-        sensor = reading.sensor
-        head = messages.header(stamp, sensor.frame)
-        if sensor.kind == "laser":
-            angles = beam_angles(sensor).tolist()
-            scan = LaserScan(
-                header=head, angle_min=angles[0], angle_max=angles[-1], angle_increment=angles[1] - angles[0]
-            )
-            scan.range_min, scan.range_max = sensor.range
-            scan.ranges = messages.packed("f", reading.values)
-            self._scan.publish(scan)
-            return
-        fx, fy, cx, cy = intrinsics(sensor)
-        info = CameraInfo(
-            header=head, width=sensor.width, height=sensor.height, distortion_model="plumb_bob", d=[0.0] * 5
-        )
-        info.k, info.r = np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1]), np.eye(3).ravel()
-        info.p = np.array([fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0])
-        image = Image(header=head, width=sensor.width, height=sensor.height, encoding="32FC1", step=4 * sensor.width)
-        image.data = messages.packed("B", reading.values.astype("<f4").view(np.uint8))
-        self._cameras[prefix][1].publish(info)
-        self._cameras[prefix][0].publish(image)

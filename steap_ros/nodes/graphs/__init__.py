@@ -2,27 +2,29 @@
 
 import os
 import re
-import shutil
 from dataclasses import replace
-from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.files import choices
+from steap_ros.nodes.graphs import viewing
+from steap_ros.nodes.graphs.gazebo import GAZEBO
 from steap_ros.nodes.graphs.mapping import MAPPING
-from steap_ros.nodes.graphs.parts import Graph, Program, flag
+from steap_ros.nodes.graphs.outside import remapped
+from steap_ros.nodes.graphs.parts import Graph, flag
 from steap_ros.nodes.graphs.robot import ROBOT
 from steap_ros.nodes.graphs.simulation import SIMULATION
-from steap_ros.resources import share_dir, user_path
+from steap_ros.resources import user_path
 from steap_ros.settings import Settings, read_parameters
 
-_KINDS = {"sim": SIMULATION, "robot": ROBOT, "mapping": MAPPING}
+_KINDS = {"sim": SIMULATION, "gazebo": GAZEBO, "robot": ROBOT, "mapping": MAPPING}
 _SHARED = {
     "namespace": ("", "A namespace for all nodes and their topics"),
     "params_file": ("", "Settings on top of config/steap.yaml"),
     "rviz": ("false", "Open rviz2"),
+    "state_publisher": ("", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"),
     "use_sim_time": ("", "Follow /clock. If empty: as params_file says, or else only in simulation"),
 }
-ARGUMENTS = {name: kind.arguments | _SHARED for name, kind in _KINDS.items()}
+ARGUMENTS = {name: kind.arguments | _SHARED | kind.arguments for name, kind in _KINDS.items()}
 
 
 def describe(name: str, given: dict[str, str]) -> Graph:
@@ -36,27 +38,27 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
     parameters = read_parameters(params_file)
     settings = Settings.from_parameters(parameters, params_file)
-    default_time = str(parameters.get("use_sim_time", kind.simulated))
-    use_sim_time = flag("use_sim_time", arguments["use_sim_time"] or default_time)
+    arguments["use_sim_time"] = arguments["use_sim_time"] or str(parameters.get("use_sim_time", kind.simulated))
+    use_sim_time = flag("use_sim_time", arguments["use_sim_time"])
 
     parts = kind.parts(arguments, settings)
     shared = settings.to_parameters(*Settings.model_fields) | parts.parameters
     shared |= {"use_sim_time": use_sim_time, "robot": str(parts.robot.resolve())}
     namespace = "/" + arguments["namespace"].strip("/")
-    # A simulation's commands must not reach a real robot on the network.
+    frames = Settings.from_parameters({k: v for k, v in shared.items() if "." in k}, params_file).frames
+    # What all nodes remap is the robot's own topics, which the viewers read too.
+    topics = {k: v for k, v in parts.nodes[0].remappings.items() if all(k in n.remappings for n in parts.nodes)}
+    programs = [*parts.programs]
+    if flag("rviz", arguments["rviz"]):
+        programs.append(viewing.rviz(namespace, topics, frames.within(namespace), use_sim_time))
+    if flag("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
+        programs.append(viewing.state_publisher(parts.robot, frames.within(namespace), use_sim_time))
+    # Each simulation has its own clock, and its commands must not reach a real robot on the network.
+    clock = {"/clock": "clock"} if kind.simulated and namespace != "/" else {}
     discovery = {"ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")}
     return Graph(
         namespace,
-        [replace(node, parameters=shared | node.parameters) for node in parts.nodes],
+        [replace(n, parameters=shared | n.parameters, remappings=clock | n.remappings) for n in parts.nodes],
         parts.environment | (discovery if kind.simulated else {}),
-        parts.programs
-        + ([Program("rviz2", _rviz(namespace, shared), False)] if flag("rviz", arguments["rviz"]) else []),
+        [remapped(program, {"__ns": namespace} | clock | topics) for program in programs],
     )
-
-
-def _rviz(namespace: str, shared: dict[str, Any]) -> list[str]:
-    if not shutil.which("rviz2"):
-        raise InputError("rviz2 is not on the PATH: install ros-<distro>-rviz2 and source ROS, or pass rviz:=false")
-    view = ["-d", str(share_dir() / "config" / "steap.rviz"), "-f", shared["frames.map"]]
-    clock = f"use_sim_time:={str(shared['use_sim_time']).lower()}"
-    return ["rviz2", *view, "--ros-args", "-r", f"__ns:={namespace}", "-p", clock]

@@ -61,10 +61,6 @@ class Graph:
     environment: dict[str, str]
     programs: list[Program]
 
-    @property
-    def rviz(self) -> list[str]:
-        return next((program.command for program in self.programs if program.name == "rviz2"), [])
-
 
 def navigation(mapper: NodeSpec) -> list[NodeSpec]:
     """The four nodes that drive a robot."""
@@ -82,3 +78,10 @@ def flag(name: str, text: str) -> bool:
     if text.lower() not in ("true", "false", "1", "0"):
         raise InputError(f"{name}:={text} should be true or false")
     return text.lower() in ("true", "1")
+
+
+def seed(text: str) -> int:
+    """The value of the argument `seed`."""
+    if not (text.isdecimal() and len(text) < 20 and int(text) < 2**63):
+        raise InputError(f"seed:={text} is not a whole number from 0 up")
+    return int(text)

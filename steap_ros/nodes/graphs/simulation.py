@@ -1,7 +1,7 @@
 """The graph on the built-in simulator."""
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.graphs.parts import Kind, NodeSpec, Parts, navigation, serving
+from steap_ros.nodes.graphs.parts import Kind, NodeSpec, Parts, navigation, seed, serving
 from steap_ros.resources import user_path
 from steap_ros.settings import Settings
 from steap_ros.simulation.scenario import Scenario, load_scenario
@@ -21,8 +21,6 @@ def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
     scenario = load_scenario(arguments["scenario"], arguments["robot"])
     if arguments["drivers"] != "generic":
         raise InputError(f"unknown drivers '{arguments['drivers']}' for the simulator; choose from generic")
-    if not (arguments["seed"].isdecimal() and int(arguments["seed"]) < 2**63):
-        raise InputError(f"seed:={arguments['seed']} is not a whole number from 0 up")
     path, survey = str(scenario.path.resolve()), scenario.file.mapping == "survey" and not arguments["map"]
     if survey:
         mapper = _surveying(scenario)
@@ -32,7 +30,7 @@ def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
         mapper = serving(path, scenario.robot_path)
     out = str(user_path(arguments["out"]).resolve()) if arguments["out"] else ""
     simulator = NodeSpec(
-        "simulator", {"scenario": path, "seed": int(arguments["seed"]), "survey": survey, "out": out}, respawn=False
+        "simulator", {"scenario": path, "seed": seed(arguments["seed"]), "survey": survey, "out": out}, respawn=False
     )
     return Parts(scenario.robot_path, [*navigation(mapper), simulator])
 

@@ -1,0 +1,9 @@
+"""The whole graph on Gazebo. steap_ros/nodes/graphs/ describes it."""
+
+from launch import LaunchDescription
+
+from steap_ros.nodes.ros_launch import launch_description
+
+
+def generate_launch_description() -> LaunchDescription:
+    return launch_description("gazebo")

@@ -1,0 +1,45 @@
+"""rviz2, and robot_state_publisher for the robot's model in it."""
+
+import posixpath
+import shutil
+from pathlib import Path
+
+import yaml
+
+from steap_ros.errors import InputError
+from steap_ros.nodes.graphs.outside import find_executable, ros_program, to_install, written
+from steap_ros.nodes.graphs.parts import Program
+from steap_ros.resources import share_dir
+from steap_ros.robot.loading import load_robot
+from steap_ros.robot.posed_urdf import posed_urdf
+from steap_ros.settings.frames import FrameSettings
+
+
+def rviz(namespace: str, topics: dict[str, str], frames: FrameSettings, use_sim_time: bool) -> Program:
+    """With the shipped config fitted to the frames, the namespace and the remapped `topics`."""
+    if not shutil.which("rviz2"):
+        raise InputError(f"rviz2 is not on the PATH: {to_install('rviz2')}, or pass rviz:=false")
+    config = yaml.safe_load((share_dir() / "config" / "steap.rviz").read_text())
+    manager = config["Visualization Manager"]
+    manager["Global Options"]["Fixed Frame"] = frames.map
+    for display in manager["Displays"]:
+        if "TF Prefix" in display:
+            display["TF Prefix"] = frames.prefix.rstrip("/")
+        if depth := display.get("Depth Map Topic"):  # rviz2 looks for camera_info beside this very name.
+            display["Depth Map Topic"] = posixpath.join(namespace, topics.get(depth, depth))
+    file = written("steap.rviz", yaml.safe_dump(config, sort_keys=False))
+    return ros_program("rviz2", ["rviz2", "-d", str(file)], {"use_sim_time": use_sim_time}, essential=False)
+
+
+def state_publisher(robot_path: Path, frames: FrameSettings, use_sim_time: bool) -> Program:
+    """Joints that are not planned are fixed in its URDF, because nothing has to report them."""
+    name = "robot_state_publisher"
+    if not (executable := find_executable(name, name)):
+        raise InputError(f"{name} is missing: {to_install(name)}, or pass state_publisher:=false")
+    robot = load_robot(robot_path)
+    parameters = {
+        "robot_description": posed_urdf(robot, robot.urdf.xml, {}),
+        "frame_prefix": frames.prefix,
+        "use_sim_time": use_sim_time,
+    }
+    return ros_program(name, [str(executable)], parameters, essential=False)

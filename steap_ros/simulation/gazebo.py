@@ -1,0 +1,119 @@
+"""A scenario as Gazebo reads it: an SDF world that includes the robot's URDF."""
+
+from collections.abc import Iterator
+from pathlib import Path
+from xml.parsers.expat import ExpatError
+from xml.sax.saxutils import escape
+
+import numpy as np
+import xacro
+
+from steap_ros.errors import InputError
+from steap_ros.geometry import se2, se3
+from steap_ros.geometry.shapes import Shape
+from steap_ros.mapping.world import WALL_HEIGHT, World
+from steap_ros.robot.posed_urdf import posed_urdf, xyz_rpy
+from steap_ros.simulation.scenario import Scenario
+from steap_ros.simulation.scene import rectangles
+
+_MOST_SOLIDS = 20_000
+
+# Any plugin in a world turns Harmonic's defaults off, so all four are named. The clock and the joint states are
+# published at every step, which is therefore no shorter than it must be.
+_WORLD = """<?xml version="1.0"?>
+<sdf version="1.9">
+  <world name="steap">
+    <physics name="steps" type="dart">
+      <max_step_size>0.005</max_step_size>
+      <real_time_factor>1</real_time_factor>
+    </physics>
+    <plugin filename="gz-sim-physics-system" name="gz::sim::systems::Physics"/>
+    <plugin filename="gz-sim-user-commands-system" name="gz::sim::systems::UserCommands"/>
+    <plugin filename="gz-sim-scene-broadcaster-system" name="gz::sim::systems::SceneBroadcaster"/>
+    <plugin filename="gz-sim-sensors-system" name="gz::sim::systems::Sensors">
+      <render_engine>ogre2</render_engine>
+    </plugin>
+    <scene><ambient>0.6 0.6 0.6 1</ambient><shadows>false</shadows></scene>
+    <light name="sun" type="directional"><direction>-0.4 0.2 -0.9</direction></light>
+    <model name="floor">
+      <static>true</static>
+      <pose>{centre[0]} {centre[1]} 0 0 0 0</pose>
+      <link name="floor">
+        <collision name="floor">
+          <geometry><plane><normal>0 0 1</normal><size>{size[0]} {size[1]}</size></plane></geometry>
+          <surface><friction><ode><mu>0</mu><mu2>0</mu2></ode></friction></surface>
+        </collision>
+        <visual name="floor">
+          <geometry><plane><normal>0 0 1</normal><size>{size[0]} {size[1]}</size></plane></geometry>
+          <material><ambient>0.8 0.8 0.8 1</ambient><diffuse>0.8 0.8 0.8 1</diffuse></material>
+        </visual>
+      </link>
+    </model>{solids}
+    <include>
+      <uri>file://{model}</uri>
+      <name>robot</name>
+      <pose>{start}</pose>
+    </include>
+  </world>
+</sdf>
+"""
+_SOLID = """
+    <model name="solid_{index}">
+      <static>true</static>
+      <pose>{pose}</pose>
+      <link name="solid">
+        <collision name="solid"><geometry>{geometry}</geometry></collision>
+        <visual name="solid">
+          <geometry>{geometry}</geometry>
+          <material><ambient>{colour} 1</ambient><diffuse>{colour} 1</diffuse></material>
+        </visual>
+      </link>
+    </model>"""
+
+
+def robot_model(scenario: Scenario) -> str:
+    """The URDF with Gazebo's tags. Gazebo spawns joints at zero, so each zero is moved to the joint's start."""
+    urdf = scenario.robot_path.parent / scenario.robot.description.urdf
+    path = urdf.with_name(f"{urdf.name.split('.')[0]}.gazebo.xacro").resolve()
+    if not path.is_file():
+        raise InputError(f"this robot has no model for Gazebo: {path} is missing; see docs/gazebo.md")
+    try:
+        xml = xacro.process_file(str(path), mappings={"robot": str(scenario.robot_path.resolve())}).toxml()
+        zeros = dict(zip(scenario.robot.joint_names, scenario.start[3:].tolist(), strict=True))
+        return posed_urdf(scenario.robot, xml, zeros)
+    except (xacro.XacroException, ExpatError) as error:
+        raise InputError(f"{path}: {error}") from None
+
+
+def world_sdf(scenario: Scenario, model: Path) -> str:
+    """The scenario's world, in the map frame, with the URDF file `model` at the start."""
+    shapes = [*scenario.world.shapes, *_walls_of_cells(scenario.world)]
+    if len(shapes) > _MOST_SOLIDS:
+        raise InputError(f"the world takes {len(shapes)} solids, and {_MOST_SOLIDS} is the most for Gazebo")
+    low, high = scenario.world.bounds
+    return _WORLD.format(
+        centre=(low + high) / 2,
+        size=high - low,
+        solids="".join(_solid(index, shape) for index, shape in enumerate(shapes)),
+        model=escape(str(model)),
+        start=" ".join(xyz_rpy(se2.to_matrix(scenario.start[:3]))),
+    )
+
+
+def _solid(index: int, shape: Shape) -> str:
+    x, y, z = (2 * shape.half).tolist()
+    geometry = {
+        "box": f"<box><size>{x} {y} {z}</size></box>",
+        "cylinder": f"<cylinder><radius>{x / 2}</radius><length>{z}</length></cylinder>",
+    }[shape.kind]
+    colour = "0.85 0.83 0.78" if z >= WALL_HEIGHT else "0.6 0.45 0.3"
+    return _SOLID.format(index=index, pose=" ".join(xyz_rpy(shape.T_parent_shape)), geometry=geometry, colour=colour)
+
+
+def _walls_of_cells(world: World) -> Iterator[Shape]:
+    if world.cells:
+        grid, occupied, _ = world.cells
+        for i, j, width, depth in rectangles(occupied[:, :, 0]):
+            half = np.array([width * grid.resolution, depth * grid.resolution, WALL_HEIGHT]) / 2
+            centre = half + np.array([i, j, 0]) * grid.resolution
+            yield Shape("box", half, grid.T_map_grid @ se3.from_rpy(centre, np.zeros(3)))

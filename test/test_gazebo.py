@@ -1,0 +1,121 @@
+"""What Gazebo and its bridge are given. test_gazebo_graph.py closes the loop."""
+
+import shutil
+import subprocess
+from xml.etree import ElementTree
+
+import gazebo_stand_in as gazebo
+import mujoco
+import numpy as np
+import pytest
+from scipy.spatial.transform import Rotation
+
+from ros_support import write_map
+from steap_ros.errors import InputError
+from steap_ros.geometry import se3
+from steap_ros.nodes.graphs import describe
+from steap_ros.robot.posed_urdf import xyz_rpy
+from steap_ros.simulation.gazebo import robot_model, world_sdf
+from steap_ros.simulation.scenario import load_scenario
+from support import ROOT, box, scenario, write_scenario
+
+SMALL = {"robot": "vector", "start": {"base": [1.5, 2, 0.4]}, "goal": {"base": [2, 2, 0]}}
+
+
+def written_world(folder, made):
+    (folder / "robot.urdf").write_text(robot_model(made))
+    (folder / "world.sdf").write_text(world_sdf(made, folder / "robot.urdf"))
+    return folder / "world.sdf"
+
+
+def pose_of(element):
+    xyz, rpy = np.split(gazebo.numbers(element, "pose") if element.find("pose") is not None else np.zeros(6), 2)
+    return se3.from_rpy(xyz, rpy)
+
+
+def test_gazebos_parser_keeps_every_solid_link_and_sensor_in_its_place(tmp_path):
+    query = ["pkg-config", "--cflags", "--libs", "sdformat12"]
+    if not shutil.which("pkg-config") or (flags := subprocess.run(query, capture_output=True, text=True)).returncode:
+        pytest.skip("libsdformat-dev is not installed; Debian 12 has it, and Debian 13 does not")
+    room, program = load_scenario("room"), tmp_path / "print_sdf"
+    subprocess.run(["c++", ROOT / "test/print_sdf.cpp", "-o", program, *flags.stdout.split()], check=True)
+    path = written_world(tmp_path, room)
+    result = subprocess.run([program, path], capture_output=True, text=True, env={"HOME": str(tmp_path)})
+    assert (result.returncode, result.stderr) == (0, "")
+    world, urdf = ElementTree.fromstring(result.stdout).find("world"), gazebo.read_world(path)[1]
+    assert len(world.findall("model")) == len(room.world.shapes) + 2
+    model = world.find("model[@name='robot']")
+    for part in ("collision", "visual", "sensor", "plugin"):
+        assert len([*model.iter(part)]) == len([*urdf.iter(part)]) > 0
+    masses = [float(mass.get("value")) for mass in urdf.iter("mass")]
+    assert sum(float(mass.text) for mass in model.iter("mass")) == pytest.approx(sum(masses), rel=1e-4)
+    assert [joint.get("name") for joint in model.findall("joint")] == room.robot.joint_names
+
+    frames = {element.get("name"): element for element in [*model.findall("link"), *model.findall("joint")]}
+
+    def placed(element):
+        parent = element.find("pose").get("relative_to") if element.find("pose") is not None else None
+        return (placed(frames[parent]) if parent else pose_of(model)) @ pose_of(element)
+
+    for link in model.findall("link"):
+        assert placed(link) == pytest.approx(room.robot.T_map_link(link.get("name"), room.start), abs=1e-4)
+    for name, link in {"depth": "kinect_link", "laser": "base_laser_link"}.items():
+        T_base_sensor = pose_of(model.find(f"link[@name='base_link']/sensor[@name='{name}']"))
+        assert pose_of(model) @ T_base_sensor == pytest.approx(room.robot.T_map_link(link, room.start), abs=1e-4)
+    for i in (4, 5):  # The joints with limits, which zero would violate.
+        limits = [float(frames[room.robot.joint_names[i - 3]].findtext(f".//{end}")) for end in ("lower", "upper")]
+        assert limits + room.start[i] == pytest.approx([room.robot.lower[i], room.robot.upper[i]], abs=1e-4)
+
+
+def test_the_world_has_the_scenarios_surfaces(tmp_path, rng):
+    solids = {"boxes": [box(6.5, 5, 1, 0.4, yaw=0.5)], "cylinders": [{"center": [2, 5, 1], "radius": 0.3, "height": 2}]}
+    made = scenario(tmp_path, **SMALL, world={"map": str(write_map(tmp_path)), **solids})
+    model = gazebo.scene(*gazebo.read_world(written_world(tmp_path, made)))
+    data, known, origin = mujoco.MjData(model), made.known_map(), np.array([3.2, 4.2, 1.0])
+    mujoco.mj_kinematics(model, data)
+    for angle in rng.uniform(-np.pi, np.pi, 100):
+        ray = np.array([np.cos(angle), np.sin(angle), 0])
+        reach = mujoco.mj_ray(model, data, origin, ray, None, True, -1, np.empty(1, np.int32))
+        distances = known.distance(origin + np.linspace(0, reach, 200)[:, None] * ray)
+        assert distances.min() > -0.03 and distances[-1] < 0.03
+
+
+def test_poses_are_written_exactly_at_any_pitch(rng):
+    for rpy in [*rng.uniform(-3, 3, (20, 3)), [0.3, np.pi / 2, 1], [0.3, -np.pi / 2, -2]]:
+        T = se3.pose(rng.normal(size=3), Rotation.from_euler("xyz", rpy))
+        assert se3.from_rpy(*(np.array(words.split(), float) for words in xyz_rpy(T))) == pytest.approx(T, abs=1e-9)
+
+
+def test_the_bridge_matches_the_plugins(tmp_path, monkeypatch):
+    gazebo.install(tmp_path, monkeypatch)
+    graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL)), "n_dyn": "0.2"})
+    commands = {program.name: program.command for program in graph.programs}
+    assert set(commands) == {"gz_server", "gz_gui", "gz_bridge", "rviz2", "robot_state_publisher"}
+    world, urdf = gazebo.read_world(commands["gz_server"][-1])
+    offered = {topic: tuple(traffic) for topic, (_, *traffic) in gazebo.ports(urdf)}
+    offered[f"/world/{world.get('name')}/clock"] = ("gz.msgs.Clock", "GZ_TO_ROS")
+    config = gazebo.bridge_config(commands["gz_bridge"])
+    assert {row["gz_topic_name"]: (row["gz_type_name"], row["direction"]) for row in config} == offered
+    assert all(row["ros_type_name"] == gazebo.ROS_TYPES[row["gz_type_name"]] for row in config)
+    for plugin in [*world.iter("plugin"), *urdf.iter("plugin")]:
+        words = plugin.get("filename").removeprefix("gz-sim-").removesuffix("-system").split("-")
+        assert plugin.get("name") == "gz::sim::systems::" + "".join(map(str.title, words))
+    assert [graph.nodes[-1].parameters[name] for name in ("n_dyn", "n_cam")] == [0.2, 0.01]
+
+
+@pytest.mark.parametrize(
+    ("given", "cause"),
+    [
+        ({}, "Gazebo is missing: run 'sudo apt install ros-jazzy-ros-gz'"),
+        ({"n_dyn": "0,1"}, "not a number"),
+        ({"n_cam": "nan"}, "n_cam"),
+        ({"n_dyn": "-1"}, "n_dyn"),
+        ({"use_sim_time": "false"}, "its own clock"),
+        ({"robot": "planar2"}, "planar2.gazebo.xacro is missing"),
+    ],
+)
+def test_what_is_wrong_or_missing_is_named(tmp_path, monkeypatch, given, cause):
+    monkeypatch.setenv("PATH", str(tmp_path))
+    monkeypatch.setenv("ROS_DISTRO", "jazzy")
+    with pytest.raises(InputError, match=cause):
+        describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))} | given)
