@@ -1,17 +1,27 @@
+from itertools import islice
+
 import numpy as np
 import pytest
 
+from steap_ros import load_map
+from steap_ros.benchmarks.mapping_speed import camera_pose, depth_image
+from steap_ros.cli.main import main
 from steap_ros.errors import Reason, TaskError
-from steap_ros.geometry import se2
+from steap_ros.geometry import se2, se3
+from steap_ros.localization.camera import align_camera
 from steap_ros.localization.icp import align
 from steap_ros.localization.localizer import Localizer
+from steap_ros.localization.tracking import PlanarTracker
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.rays import Rays
+from steap_ros.recordings.opening import open_recording
+from steap_ros.recordings.replay import follow_base, tum_line
+from steap_ros.recordings.tum import read_trajectory
 from steap_ros.settings import LocalizerSettings
 from steap_ros.simulation import sensors
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.scene import WORLD
-from support import box, robot, world
+from support import SHARED, box, robot, world
 
 ROOM = world(room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5), box(2, 5, 1, 0.5, 0.9)])
 ROUGH = np.diag([0.3, 0.3, 0.2]) ** 2
@@ -98,3 +108,115 @@ def test_the_localizer_says_what_it_waits_for(rng):
             localizer.localize(1.0, "laser", rays)
         supply()
     assert np.abs(localizer.localize(1.0, "laser", rays).T_map_base - rig.pose).max() < 0.02
+
+
+@pytest.mark.parametrize("noise", [0.001, 0.01])
+@pytest.mark.parametrize("change", ["box appears", "box goes"])
+def test_a_change_close_by_neither_drags_nor_loses_the_pose(change, noise, rng):
+    """It takes over a quarter of the rays, and another box like it stands not far away."""
+    rooms = [world(room=[0, 0, 9, 6], boxes=[box(4.5, 4, 1, 1.6), *more]) for more in ([], [box(5.15, 2, 1, 1.6)])]
+    mapped, real = rooms if change == "box appears" else rooms[::-1]
+    rig = Rig(real, [4, 2, 0])
+    rig.map = Rig(mapped, [4, 2, 0]).map
+    error, _ = rig.align(rig.rays(noise, rng), [0.03, -0.03, 0.01], np.diag([0.05, 0.05, 0.03]) ** 2)
+    assert np.abs(error).max() < 0.03
+
+
+class Drive:
+    """A tracker, and a laser that is put at poses. Its odometry does not notice a jump."""
+
+    def __init__(self, scene, rng):
+        self.tracker, self.stamp, self._scene, self._rng = PlanarTracker(LocalizerSettings()), 0.0, scene, rng
+        self.map, self._T_odom_base = Rig(scene, [5, 3, 0]).map, np.array([20.0, -4, 1])
+
+    def stand(self, pose, readings=1):
+        """What each reading gave: a pose, or an error's text."""
+        rig, results = Rig(self._scene, pose), []
+        mount = rig.model.T_map_link("laser", rig.model.home)
+        for _ in range(readings):
+            self.stamp += 0.2
+            try:
+                found = self.tracker.update(self.map, self.stamp, rig.rays(0.002, self._rng), mount, self._T_odom_base)
+                results.append(found.T_map_base)
+            except TaskError as error:
+                results.append(str(error))
+        return results
+
+
+def is_at(result, pose):
+    return not isinstance(result, str) and np.abs(se2.between(result, np.array(pose, float))).max() < 0.03
+
+
+def test_it_finds_itself_and_again_when_it_is_carried_away(rng):
+    drive = Drive(ROOM, rng)
+    assert is_at(drive.stand([2, 2, 2.5])[0], [2, 2, 2.5]) and drive.tracker.found_itself
+    results = drive.stand([6.5, 2.5, -1], 12)
+    assert "does not fit" in results[0] and is_at(results[-1], [6.5, 2.5, -1])
+    assert all(isinstance(result, str) or is_at(result, [6.5, 2.5, -1]) for result in results)
+
+
+def test_a_symmetric_room_is_ambiguous_until_someone_says_which_half(rng):
+    drive = Drive(world(room=[0, 0, 9, 6]), rng)
+    assert all("ambiguous" in result for result in drive.stand([2, 2, 0.5], 15))
+    drive.tracker.suggest(drive.stamp, np.array([4.0, 3, 0]), np.array([20.0, -4, 1]))
+    assert "ambiguous" in drive.stand([2, 2, 0.5])[0]
+    drive.tracker.set_pose(np.array([2.1, 2, 0.4]))
+    assert is_at(drive.stand([2, 2, 0.5])[0], [2, 2, 0.5])
+
+
+def test_no_search_overrules_an_initial_pose_or_finds_a_place_on_the_wrong_map(rng):
+    drive = Drive(ROOM, rng)
+    drive.tracker.set_pose(np.array([7, 2, 1.0]))
+    assert all("does not fit" in result for result in drive.stand([2, 2, 2.5], 10))
+    elsewhere = Drive(world(room=[0, 0, 7, 4.5]), rng)
+    elsewhere.map = drive.map
+    assert "no place on the map fits" in elsewhere.stand([2, 2, 0])[0]
+
+
+def view(scene_map, T_map_camera, boxes):
+    rays = Rays.from_depth(depth_image(boxes, T_map_camera, (120, 160), (130, 130, 80, 60)), (130, 130, 80, 60))
+    guess = se3.from_rpy([0.04, -0.04, 0.03], [0, 0, 0]) @ T_map_camera @ se3.from_rpy([0, 0, 0], [0.03, -0.04, 0.03])
+    return align_camera(scene_map, rays, guess, LocalizerSettings()), guess
+
+
+def test_a_free_camera_knows_what_one_wall_leaves_open():
+    wall, crate = [3, -4, -1, 3.5, 4, 4], [2.2, 0.2, -1, 3, 0.9, 0.8]
+    T_map_camera = camera_pose([0.9, -0.3, 1.4], 0.15, 0.2)
+    parts = [box(3.25, 0, 0.5, 8, 4), box(2.6, 0.55, 0.8, 0.7, 0.8)]
+    found, _ = view(world(boxes=parts).to_map(2.5), T_map_camera, [wall, crate])
+    assert np.abs(found.T_map_sensor - T_map_camera).max() < 0.01 and found.covariance.diagonal().max() < 0.03**2
+    bare = world(boxes=[parts[0], box(0, 3.5, 0.3, 0.3, 0.8)]).to_map(2.5)
+    found, guess = view(bare, T_map_camera, [wall])
+    assert list(found.covariance.diagonal() > 1) == [False, True, True, True, False, False]
+    assert np.abs(found.T_map_sensor[:3, 3] - [T_map_camera[0, 3], *guess[1:3, 3]]).max() < 0.01
+    with pytest.raises(TaskError, match="does not fit"):
+        view(bare, T_map_camera, [[1.8, -4, -1, 2, 4, 4]])
+
+
+def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys):
+    intel, out, map_file = SHARED / "data/laser/intel", tmp_path / "new/poses.tum", tmp_path / "intel.npz"
+    assert main(["map", str(intel / "mapping"), "--out", str(map_file)]) == 0
+    words = ["localize", str(intel / "mapping"), "--map", str(map_file), "--out", str(out)]
+    for start, cause in (("1 2", "x y yaw"), ("0 0 nan", "x y yaw"), ("500 0 0", "outside"), ("0 0 0 0 0 0 0", "length")):
+        assert main([*words, "--start", start]) == 2 and cause in capsys.readouterr().err and not out.exists()
+    drive = open_recording(intel / "drive")
+    steps = follow_base(drive, islice(drive.readings(), 800), load_map(map_file), None, LocalizerSettings())
+    poses = {round(stamp, 3): T for stamp, T in steps if not isinstance(T, TaskError)}
+    rows = [row for row in read_trajectory(intel / "reference.tum") if round(row[0], 3) in poses]
+    assert len(rows) > 10 and max(np.abs(poses[round(row[0], 3)][:2, 3] - row[1:3]).max() for row in rows) < 0.1
+
+
+def test_the_command_tracks_a_real_camera(tmp_path, capsys):
+    tum, out = SHARED / "data/depth/tum_fr1_rpy", tmp_path / "poses.tum"
+    lines = [line.split() for line in (tum / "depth.txt").read_text().splitlines() if line[0] != "#"][10:40]
+    (tmp_path / "depth.txt").write_text("\n".join(f"{stamp} {tum / name}" for stamp, name in lines))
+    (tmp_path / "groundtruth.txt").symlink_to(tum / "groundtruth.txt")
+    assert main(["map", str(tmp_path), "--out", str(tmp_path / "map.npz")]) == 0
+    truth = [open_recording(tmp_path).lookup("world", "camera", float(line[0])) for line in (lines[0], lines[-1])]
+    words = ["localize", str(tmp_path), "--map", str(tmp_path / "map.npz"), "--out", str(out)]
+    assert main(words) == 2 and "give --start" in capsys.readouterr().err
+    assert main([*words, "--start", "1", "0.5", "0"]) == 2 and "whole pose" in capsys.readouterr().err
+    assert main([*words, "--start", *tum_line(0, truth[0]).split()[1:]]) == 0
+    rows = read_trajectory(out)
+    assert len(rows) == 30 and np.abs(se3.from_quaternion(rows[-1, 1:4], rows[-1, 4:]) - truth[1]).max() < 0.08
+    assert main([*words, "--start", "1 0.5 1.5 0 0 0 1"]) == 1 and len(read_trajectory(out)) == 30
