@@ -67,6 +67,7 @@ def measure(building: Building, elsewhere: Map, settings: LocalizerSettings, qui
     travel = np.append(0, np.cumsum(np.linalg.norm(np.diff(odometry, axis=0), axis=1)))
     places = np.random.default_rng(0).uniform(0, travel[-1] - _TRAVEL, 5 if quick else 50)
     spans = np.searchsorted(travel, np.column_stack([places, places + _TRAVEL])).tolist()
+    _find(building, building.world, spans[0], travel, settings)  # Loads the kernels.
     searches = [_find(building, building.world, span, travel, settings) for span in tqdm(spans, "finding itself")]
     strays = [_find(building, elsewhere, span, travel, settings) for span in spans[: len(spans) // 5]]
     return _track(building, settings, 1000 if quick else None) | {"searches": searches, "on_another_map": strays}

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 from steap_ros.compiled import Array, inline
 
-GOOD_FIT = 0.85  # the share on surfaces
+GOOD_FIT, FEW_THROUGH_WALLS = 0.85, 0.03  # a score, and a share
 
 
 @dataclass(frozen=True, eq=False)
@@ -14,7 +14,7 @@ class Alignment:
     T_map_base: Array  # (3,)
     covariance: Array  # (3, 3), in the map frame's axes
     on_surfaces: float  # the share of the returns that lie on a surface
-    through_walls: float  # the share that lie on none, and behind the surface that should have stopped them
+    through_walls: float  # the share that lie behind the surface that should have stopped them
 
     @property
     def score(self) -> float:

@@ -10,6 +10,7 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.alignment import GOOD_FIT
 from steap_ros.localization.information import freed, information, normals
+from steap_ros.localization.small import solve
 from steap_ros.localization.sums import spatial_sums
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.rays import DepthRays, Rays, pixel_directions, pixel_secants
@@ -48,7 +49,7 @@ def align_camera(world: Map, rays: Rays, guess: Array, settings: LocalizerSettin
     few, T = (points[::_COARSE].copy(), variances[::_COARSE].copy()), guess
     for scale in _SCALES:
         sums = spatial_sums(field, *(few if scale > grid.resolution else (points, variances)), T, scale)
-        step = np.linalg.solve(sums[:6] + np.diag(_DAMPING * sums[7] + 1e-9), sums[6])
+        step = solve(sums[:6] + np.diag(_DAMPING * sums[7] + 1e-9), sums[6])
         before, T = T, _moved(T, step)
         if scale == _SCALES[-1] and step @ step < _SETTLED**2:
             break

@@ -7,7 +7,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
-from steap_ros.localization.alignment import GOOD_FIT, Alignment
+from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
 from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.nearest import Returns, descend, refine
@@ -19,7 +19,6 @@ from steap_ros.settings import LocalizerSettings
 
 _SHARP = 0.03  # metres of noise in the median return, under which points are held against the nearest surface
 _MOST_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
-_FEW_THROUGH_WALLS = 0.02
 _LEAST_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
 _MOST_LAST_STEP = 5.0  # sigmas
 _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
@@ -41,13 +40,13 @@ def align(
     fit = partial(refine, world, returns) if sharp else _Problem(world, rays, T_base_sensor).refine
     best, rough = fit(guess, guess, guess_covariance), guess_covariance[2, 2] > _LOST[2, 2]
     # A fit that is good but for short rays has only met things that are not on the map.
-    doubtful = rough or best.through_walls > _FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
+    doubtful = rough or best.through_walls > FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
     if doubtful and best.score < GOOD_FIT:
         wide = guess_covariance + _LOST
         starts = [guess + np.array([0, 0, 0.2 * turn]) for turn in ((0, -2, 2, -1, 1) if rough else (0,))]
         others = [fit(descend(world.surfaces, returns, start, start, wide)[0], guess, wide) for start in starts]
         other = max(others, key=lambda found: found.score)
-        if other.score > best.score + 0.1 and other.through_walls < best.through_walls + _FEW_THROUGH_WALLS:
+        if other.score > best.score + 0.1 and other.through_walls < best.through_walls + FEW_THROUGH_WALLS:
             best = other
     if best.on_surfaces < settings.min_fit or best.through_walls > _MOST_THROUGH_WALLS:
         raise TaskError(

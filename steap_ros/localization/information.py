@@ -7,8 +7,10 @@ out from the surface and over several cells, and a weak direction counts only th
 import math
 
 import numpy as np
+from scipy.linalg.lapack import dsyev
 
 from steap_ros.compiled import Array, kernel
+from steap_ros.localization.small import inverse_of, solve
 from steap_ros.mapping.field import Field, sample
 
 UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrain, m^2 or rad^2
@@ -41,7 +43,7 @@ def normals(field: Field, points_map: Array) -> tuple[Array, Array]:
 def information(rows: Array, variances: Array, units: Array) -> Array:
     """(D, D), from the (N, D) slopes of distances with (N,) variances. `units` (D,) makes a slope about one."""
     rows, weights = rows / units, 1 / variances
-    strengths, directions = np.linalg.eigh((rows.T * weights) @ rows)
+    strengths, directions, _ = dsyev((rows.T * weights) @ rows)
     for direction in directions.T[strengths < _WEAK * weights.sum()]:
         along = rows @ direction
         facing = np.abs(along) > _FACING
@@ -58,6 +60,6 @@ def freed(sums: Array, known: Array, to_guess: Array) -> tuple[Array, Array]:
     """
     size = len(known)
     vague = np.eye(size) / UNKNOWN_VARIANCE
-    covariance = np.linalg.inv(known + vague)
-    best = np.linalg.solve(sums[:size] + 1e-3 * np.diag(sums[-1]) + vague, sums[size])
+    covariance = inverse_of(known + vague)
+    best = solve(sums[:size] + 1e-3 * np.diag(sums[-1]) + vague, sums[size])
     return covariance @ (known @ best + to_guess / UNKNOWN_VARIANCE), covariance

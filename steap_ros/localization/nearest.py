@@ -12,6 +12,7 @@ from steap_ros.compiled import Array, inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import Alignment, say
 from steap_ros.localization.information import freed, information, normals
+from steap_ros.localization.small import inverse_of, solve
 from steap_ros.localization.sums import planar_sums, sample_front
 from steap_ros.mapping.field import Field, Map, sample
 from steap_ros.mapping.rays import Rays
@@ -19,9 +20,10 @@ from steap_ros.mapping.scan_noise import far_noise
 
 _ROUGHNESS, _POINTING = 0.02, 0.005  # what real things and real rays add to any noise: metres, and radians
 _LEVER = 2.0  # the usual range, in metres
-_LEAST_SCALE, _MOST_SCALE, _SHRINK = 0.1, 0.4, 0.55  # the loss's first scale in metres, and its ratio a step
-_MOST_STEPS, _SETTLED = 14, 1e-3
+_LEAST_SCALE, _MOST_SCALE, _SHRINK = 0.1, 0.4, 0.45  # the loss's first scale in metres, and its ratio a step
+_MOST_STEPS, _SETTLED = 12, 2e-3
 _ON, _NEAR = 3.0, 0.04  # A return within these sigmas plus these metres of a surface is on it.
+_JUDGED = 170  # Fewer rays than this give a verdict.
 _BEHIND = 0.25  # metres past a surface, beyond which a ray went through
 
 
@@ -36,23 +38,35 @@ class Returns(NamedTuple):
     @classmethod
     def of(cls, rays: Rays, T_base_sensor: Array, accuracy: float) -> "Returns":
         """`accuracy` is the map's."""
-        hit, origin = np.isfinite(rays.ranges), T_base_sensor[:3, 3].copy()
-        ranges = rays.ranges[hit]
-        points = (rays.directions[hit] * ranges[:, None]) @ T_base_sensor[:3, :3].T + origin
-        blur = far_noise(rays) * ranges**2
-        return cls(origin, points, max(_ROUGHNESS, 1.5 * accuracy) ** 2 + (_POINTING * ranges) ** 2 + blur**2, blur)
+        mount, roughness = np.array(T_base_sensor, float, order="C"), max(_ROUGHNESS, 1.5 * accuracy)
+        directions, ranges = np.ascontiguousarray(rays.directions), np.ascontiguousarray(rays.ranges)
+        return cls(mount[:3, 3].copy(), *_ends(directions, ranges, mount, float(far_noise(rays)), roughness))
 
     def select(self, which: Array) -> "Returns":
         return Returns(self.origin, self.points[which], self.variances[which], self.blur[which])
 
 
+@kernel
+def _ends(directions: Array, ranges: Array, T: Array, noise: float, roughness: float) -> tuple[Array, Array, Array]:
+    points, variances, blur, n = np.empty((len(ranges), 3)), np.empty(len(ranges)), np.empty(len(ranges)), 0
+    for i in range(len(ranges)):
+        if ranges[i] < math.inf:
+            for k in range(3):
+                along = T[k, 0] * directions[i, 0] + T[k, 1] * directions[i, 1] + T[k, 2] * directions[i, 2]
+                points[n, k] = T[k, 3] + ranges[i] * along
+            blur[n] = noise * ranges[i] ** 2
+            variances[n] = roughness**2 + (_POINTING * ranges[i]) ** 2 + blur[n] ** 2
+            n += 1
+    return points[:n], variances[:n], blur[:n]
+
+
 def descend(field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array) -> tuple[Array, Array]:
     """The best pose near `pose`, held to `guess` by its covariance, and the sums there."""
-    prior, doubt = np.linalg.inv(covariance), math.sqrt(covariance.diagonal() @ [0.5, 0.5, _LEVER**2])
+    prior, doubt = inverse_of(covariance), math.sqrt(covariance.diagonal() @ [0.5, 0.5, _LEVER**2])
     scale = min(max(doubt, _LEAST_SCALE), _MOST_SCALE)
     for left in range(_MOST_STEPS, -1, -1):
         sums = planar_sums(field, returns.origin, returns.points, returns.variances, pose, scale)
-        step = np.linalg.solve(sums[:3] + prior, sums[3] + prior @ (guess - pose))
+        step = solve(sums[:3] + prior, sums[3] + prior @ (guess - pose))
         if not left or (scale < _ROUGHNESS / 2 and step @ step < _SETTLED**2):
             break
         pose, scale = pose + step, _SHRINK * scale
@@ -70,14 +84,13 @@ def refine(world: Map, returns: Returns, pose: Array, guess: Array, guess_covari
     variances = returns.variances[on]
     total = (1 / variances).sum() + 1e-9
     lever = math.sqrt(sums[4, 2] / sums[4, 0] / 2)
-    step, covariance = freed(sums, information(facing[on], variances, np.array([1, 1, lever])), guess - pose)
+    step, covariance = freed(sums, information(facing.compress(on, axis=0), variances, np.array([1, 1, lever])), guess - pose)
     # What the sensor's noise does not explain is the map's error. Neighbours share that, so it does not average out.
     unexplained = float((distances[on] ** 2 - returns.blur[on] ** 2) @ (1 / variances)) / total
     covariance += np.diag([1.0, 1.0, 0.25]) * max((world.accuracy / 2) ** 2, unexplained / 2)
     pose = pose + step
     pose[2] = se2.wrap(pose[2])
-    on_surfaces, through_walls, _ = judge(field, returns, pose)
-    return Alignment(pose, covariance, on_surfaces, through_walls)
+    return Alignment(pose, covariance, *judge(field, returns, pose))
 
 
 @inline
@@ -93,12 +106,12 @@ def _first_solid(field: Field, x: float, y: float, z: float, along: tuple[float,
 
 
 @kernel
-def judge(field: Field, returns: Returns, pose: Array) -> tuple[float, float, float]:
-    """The shares of the returns on a surface; through one and on none; and through one but on another."""
+def judge(field: Field, returns: Returns, pose: Array) -> tuple[float, float]:
+    """The shares of the returns on a surface, and behind one. Behind one but on another counts half."""
     cos, sin, origin = math.cos(pose[2]), math.sin(pose[2]), returns.origin
     x, y = pose[0] + cos * origin[0] - sin * origin[1], pose[1] + sin * origin[0] + cos * origin[1]
-    total, on_surfaces, through, beyond = 1e-9, 0.0, 0.0, 0.0
-    for i in range(len(returns.points)):
+    total, on_surfaces, through = 1e-9, 0.0, 0.0
+    for i in range(0, len(returns.points), 1 + len(returns.points) // _JUDGED):
         u, v, w = returns.points[i, 0] - origin[0], returns.points[i, 1] - origin[1], returns.points[i, 2] - origin[2]
         u, v, length = cos * u - sin * v, sin * u + cos * v, math.sqrt(u * u + v * v + w * w)
         near = _NEAR + _ON * math.sqrt(returns.variances[i])
@@ -106,9 +119,8 @@ def judge(field: Field, returns: Returns, pose: Array) -> tuple[float, float, fl
         short_of = length - _BEHIND - _ON * returns.blur[i]
         solid = _first_solid(field, x, y, origin[2], (u / length, v / length, w / length), short_of)
         crossed = solid < short_of
-        weight = say(solid if crossed and not on else length)
+        weight = say(solid if crossed else length)
         total += weight
         on_surfaces += weight * on
-        through += weight * (crossed and not on)
-        beyond += weight * (crossed and on)
-    return on_surfaces / total, through / total, beyond / total
+        through += weight * crossed * (0.5 if on else 1.0)
+    return on_surfaces / total, through / total

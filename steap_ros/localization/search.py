@@ -108,6 +108,6 @@ def _settle(field: Field, returns: Returns, poses: Array) -> Array:
                         sums[row, q] -= (q != p) * sums[row, p] * sums[p, q]
             for p in range(3):
                 poses[k, p] += sums[3, p]
-        on_surfaces, through, beyond = judge(field, returns, poses[k])
-        misfits[k] = 1 - on_surfaces + through + beyond / 2
+        on_surfaces, through = judge(field, returns, poses[k])
+        misfits[k] = 1 - on_surfaces + through
     return misfits

@@ -7,10 +7,11 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
-from steap_ros.localization.alignment import GOOD_FIT, Alignment
+from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
 from steap_ros.localization.icp import align
 from steap_ros.localization.nearest import Returns
 from steap_ros.localization.search import Search
+from steap_ros.localization.small import inverse_of
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.rays import Rays
 from steap_ros.settings import LocalizerSettings
@@ -18,10 +19,10 @@ from steap_ros.settings import LocalizerSettings
 _HINT = np.diag([0.3, 0.3, 0.2]) ** 2  # the covariance of an initial pose
 _FOUND = np.diag([0.1, 0.1, 0.05]) ** 2  # and of what a search or the planner says
 _DRIFT = np.array([0.1, 0.1, 0.08]) ** 2  # what a metre or a radian adds to a guess's variances
-_SURPRISE = 30.0  # squared sigmas, beyond which it is the guess that was wrong
+_EXPECTED, _SURPRISE = 12.0, 30.0  # squared sigmas from the guess. Beyond the second, the guess was wrong.
 _MOST_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
 _LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
-_LEAST_SCORE = GOOD_FIT - 0.1  # of a fit that ends being lost
+_FAIR_FIT = 0.75
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +79,7 @@ class PlanarTracker:
                 if not self._lost:
                     raise
                 reason, trouble = error.reason, f"lost, and in need of an initial pose: {error}"
-        if self._settings.search and world.grid.planar and is_level(rays, T_base_sensor):
+        if self._settings.search and world.grid.planar and _is_level(rays, T_base_sensor):
             returns = Returns.of(rays, T_base_sensor, world.accuracy)
             if (returns.blur < 1).sum() >= self._settings.min_points:
                 T_map_odom = self._search.add(world, stamp, T_odom_base, returns)
@@ -99,23 +100,33 @@ class PlanarTracker:
         found = align(world, rays, T_base_sensor, guess, covariance, self._settings)
         correction = found.T_map_base - guess
         correction[2] = se2.wrap(correction[2])
-        inverse = np.linalg.inv(covariance + found.covariance)
-        if surprised := correction @ inverse @ correction > _SURPRISE:
-            covariance = covariance + np.outer(correction, correction)
-            inverse = np.linalg.inv(covariance + found.covariance)
-        gain = covariance @ inverse
-        if np.abs(gain @ correction).max() > _MOST_JUMP or (self._lost and surprised):
-            raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
-        if self._lost and found.score < _LEAST_SCORE:
+        inverse = inverse_of(covariance + found.covariance)
+        surprise = correction @ inverse @ correction
+        if not self._is_credible(found, surprise):
             raise TaskError(Reason.POOR_FIT, "the reading does not fit the map well enough to be sure of the place")
+        if surprise > _SURPRISE:
+            covariance = covariance + np.outer(correction, correction)
+            inverse = inverse_of(covariance + found.covariance)
+        gain = covariance @ inverse
+        if np.abs(gain @ correction).max() > _MOST_JUMP:
+            raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
         self._belief = _believe(stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base)
         if self._lost or self._given:
             self._search = Search()
         self._lost, self._given, self._poor_fits = False, False, 0
         return found
 
+    def _is_credible(self, found: Alignment, surprise: float) -> bool:
+        """Many places fit a scan fairly well. Such a fit counts only right where the odometry expects it."""
+        if self._lost:
+            return found.score > _FAIR_FIT and surprise < _SURPRISE
+        if found.score > GOOD_FIT:
+            return True
+        hidden = found.through_walls < FEW_THROUGH_WALLS  # Things that are not on the map explain the rest.
+        return surprise < _EXPECTED and (hidden or (found.on_surfaces > _FAIR_FIT and not self._poor_fits))
 
-def is_level(rays: Rays, T_base_sensor: Array) -> bool:
+
+def _is_level(rays: Rays, T_base_sensor: Array) -> bool:
     """Whether a reading is a scan that runs along the floor, give or take a degree or two."""
     return bool((np.abs(rays.directions @ T_base_sensor[2, :3]) < 0.03).all())
 

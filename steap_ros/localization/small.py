@@ -1,0 +1,19 @@
+"""Linear algebra on a few rows. NumPy's checks take several times as long as LAPACK's work."""
+
+from functools import cache
+
+import numpy as np
+from scipy.linalg.lapack import dgesv
+
+from steap_ros.compiled import Array
+
+_identity = cache(np.eye)
+
+
+def solve(matrix: Array, right: Array) -> Array:
+    """matrix^-1 right, for a matrix that is positive definite."""
+    return dgesv(matrix, right)[2]
+
+
+def inverse_of(matrix: Array) -> Array:
+    return solve(matrix, _identity(len(matrix)))
