@@ -197,7 +197,12 @@ def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys):
     intel, out, map_file = SHARED / "data/laser/intel", tmp_path / "new/poses.tum", tmp_path / "intel.npz"
     assert main(["map", str(intel / "mapping"), "--out", str(map_file)]) == 0
     words = ["localize", str(intel / "mapping"), "--map", str(map_file), "--out", str(out)]
-    for start, cause in (("1 2", "x y yaw"), ("0 0 nan", "x y yaw"), ("500 0 0", "outside"), ("0 0 0 0 0 0 0", "length")):
+    for start, cause in (
+        ("1 2", "x y yaw"),
+        ("0 0 nan", "x y yaw"),
+        ("500 0 0", "outside"),
+        ("0 0 0 0 0 0 0", "length"),
+    ):
         assert main([*words, "--start", start]) == 2 and cause in capsys.readouterr().err and not out.exists()
     drive = open_recording(intel / "drive")
     steps = follow_base(drive, islice(drive.readings(), 800), load_map(map_file), None, LocalizerSettings())

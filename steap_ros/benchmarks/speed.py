@@ -12,7 +12,7 @@ from matplotlib.figure import Figure
 from scipy.ndimage import distance_transform_edt
 from tqdm import tqdm
 
-from steap_ros.benchmarks import mapping_speed
+from steap_ros.benchmarks import cuda_speed, mapping_speed
 from steap_ros.benchmarks.planar import planar_scenario
 from steap_ros.benchmarks.pr2_tasks import TASKS, pr2_scenario
 from steap_ros.benchmarks.results import Results, markdown
@@ -55,7 +55,7 @@ def _peak_bytes(work: Callable[[], object]) -> int:
     return peak
 
 
-def _yardstick() -> float:
+def measure_yardstick() -> float:
     cells = np.random.default_rng(0).random((267, 200, 50)) > 0.02
     return _seconds(lambda: distance_transform_edt(cells))
 
@@ -99,7 +99,7 @@ def run(options: Options) -> Results:
         samples = []
         for seed in range(count):
             if seed % 4 == 0:
-                yardsticks.append(_yardstick())
+                yardsticks.append(measure_yardstick())
             samples.append(_measure(_job(graph, seed, options.settings)))
         row: Row = {"graph": graph, "gpmp2": {"spheres": spheres, "step_y": step, "batch_y": solve}}
         for name in ("spheres", "whole", "straight", *_GROWTH):
@@ -110,13 +110,13 @@ def run(options: Options) -> Results:
                 for what in _TIMES
             }
         rows.append(row)
-    mapping = mapping_speed.measure(options.quick)
-    yardstick = float(np.median([*yardsticks, _yardstick()]))
+    mapping, cuda = mapping_speed.measure(options.quick), cuda_speed.measure(options.quick)
+    yardstick = float(np.median([*yardsticks, measure_yardstick()]))
     for row in rows:
         for solver in _SOLVERS:
             row[solver] |= {f"{what}_y": seconds / yardstick for what, seconds in row[solver].items()}
-    tables = f"{_tables(rows, yardstick)}\n\n{mapping_speed.table(mapping, yardstick)}"
-    return Results({"yardstick_s": yardstick, "graphs": rows, "mapping": mapping}, tables, _plot(rows))
+    tables = f"{_tables(rows, yardstick)}\n\n{mapping_speed.table(mapping, yardstick)}\n\n{cuda_speed.table(cuda)}"
+    return Results({"yardstick_s": yardstick, "graphs": rows, "mapping": mapping, "cuda": cuda}, tables, _plot(rows))
 
 
 def _tables(rows: list[Row], yardstick: float) -> str:

@@ -13,6 +13,8 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.files import replacing
 from steap_ros.geometry import se2, se3
+from steap_ros.localization.backend import Sums
+from steap_ros.localization.choice import choose_sums
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.loading import load_map
 from steap_ros.recordings.opening import open_recording
@@ -30,16 +32,18 @@ def execute(options: Namespace) -> int:
         raise InputError(f"--out {out} would replace an input")
     if os.path.isdir(out):  # noqa: PTH112 - for overlong names
         raise InputError(f"cannot write {out}: it is a folder")
+    backend, which = choose_sums(options.backend)
     recording = open_recording(user_path(options.recording), options.topic, options.intrinsics, options.depth_scale)
     world, pause = load_map(options.map), 0.1 if sys.stderr.isatty() else 10
     _check(recording, world, start)
+    print(which, flush=True)
     poses, searched, missed = 0, 0, 0
     trouble = TaskError(Reason.TOO_LITTLE_TO_SEE, "no reading has any content")
     with replacing(out) as draft:
         draft.parent.mkdir(parents=True, exist_ok=True)
         bar = tqdm(total=len(recording), unit=" readings", mininterval=pause)
         with draft.open("w") as file, bar:
-            for stamp, result in _steps(recording, world, start):
+            for stamp, result in _steps(recording, world, start, backend):
                 bar.update()
                 if not isinstance(result, TaskError):
                     poses += 1
@@ -96,11 +100,11 @@ def _check(recording: Recording, world: Map, start: Array | None) -> None:
             raise InputError(f"a free camera is one sensor: choose among {topics} with --topic")
 
 
-def _steps(recording: Recording, world: Map, start: Array | None) -> Iterator[Step]:
+def _steps(recording: Recording, world: Map, start: Array | None, backend: Sums) -> Iterator[Step]:
     readings: Iterator[Reading] = recording.readings(columns=160)
     if start is not None and len(start) == 7:
         T_map_start = se3.from_quaternion(start[:3], start[3:])
         if all(sensor.kind != "scan" for sensor in recording.sensors):
-            return follow_camera(readings, world, T_map_start, LocalizerSettings())
+            return follow_camera(readings, world, T_map_start, LocalizerSettings(), backend)
         start = se2.from_matrix(T_map_start)
-    return follow_base(recording, readings, world, start, LocalizerSettings())
+    return follow_base(recording, readings, world, start, LocalizerSettings(), backend)

@@ -9,9 +9,9 @@ from scipy.spatial.transform import Rotation
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.alignment import GOOD_FIT
+from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.information import freed, information, normals
 from steap_ros.localization.small import solve
-from steap_ros.localization.sums import spatial_sums
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.rays import DepthRays, Rays, pixel_directions, pixel_secants
 from steap_ros.settings import LocalizerSettings
@@ -34,7 +34,9 @@ class CameraAlignment:
     on_surfaces: float  # the share of the points that lie on a surface
 
 
-def align_camera(world: Map, rays: Rays, guess: Array, settings: LocalizerSettings) -> CameraAlignment:
+def align_camera(
+    world: Map, rays: Rays, guess: Array, settings: LocalizerSettings, backend: Sums = CPU
+) -> CameraAlignment:
     """Align a reading with a 3D map, from a (4, 4) guess that is good to about 15 cm and 10 degrees.
 
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
@@ -48,7 +50,7 @@ def align_camera(world: Map, rays: Rays, guess: Array, settings: LocalizerSettin
     variances = (_ROUGHNESS * grid.resolution) ** 2 + (rays.noise * np.einsum("ij,ij->i", points, points)) ** 2
     few, T = (points[::_COARSE].copy(), variances[::_COARSE].copy()), guess
     for scale in _SCALES:
-        sums = spatial_sums(field, *(few if scale > grid.resolution else (points, variances)), T, scale)
+        sums = backend.spatial(field, *(few if scale > grid.resolution else (points, variances)), T, scale)
         step = solve(sums[:6] + np.diag(_DAMPING * sums[7] + 1e-9), sums[6])
         before, T = T, _moved(T, step)
         if scale == _SCALES[-1] and step @ step < _SETTLED**2:
@@ -71,8 +73,8 @@ def align_camera(world: Map, rays: Rays, guess: Array, settings: LocalizerSettin
 class CameraTracker:
     """Follows a camera that has no odometry, from the (4, 4) pose `start`."""
 
-    def __init__(self, start: Array, settings: LocalizerSettings) -> None:
-        self._T_map_sensor, self._settings = start, settings
+    def __init__(self, start: Array, settings: LocalizerSettings, backend: Sums = CPU) -> None:
+        self._T_map_sensor, self._settings, self._backend = start, settings, backend
         self._stamp, self._velocity = -math.inf, np.zeros(6)
 
     def update(self, world: Map, stamp: float, rays: Rays) -> CameraAlignment:
@@ -81,7 +83,7 @@ class CameraTracker:
         recent, fits = 0 < elapsed < _COASTS, []
         for guess in [_moved(last, self._velocity * elapsed), last] if recent else [last]:
             try:
-                fits.append(align_camera(world, rays, guess, self._settings))
+                fits.append(align_camera(world, rays, guess, self._settings, self._backend))
             except TaskError:
                 if guess is last and not fits:
                     raise

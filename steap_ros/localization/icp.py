@@ -8,6 +8,7 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
+from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.nearest import Returns, descend, refine
@@ -25,7 +26,13 @@ _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns o
 
 
 def align(
-    world: Map, rays: Rays, T_base_sensor: Array, guess: Array, guess_covariance: Array, settings: LocalizerSettings
+    world: Map,
+    rays: Rays,
+    T_base_sensor: Array,
+    guess: Array,
+    guess_covariance: Array,
+    settings: LocalizerSettings,
+    backend: Sums = CPU,
 ) -> Alignment:
     """Align a reading. The guess only says where to look: the result does not count it as evidence.
 
@@ -37,14 +44,16 @@ def align(
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
     returns = Returns.of(rays, T_base_sensor, world.accuracy)
     sharp = world.grid.planar and 2 * (returns.blur < _SHARP).sum() > count
-    fit = partial(refine, world, returns) if sharp else _Problem(world, rays, T_base_sensor).refine
+    fit = partial(refine, backend, world, returns) if sharp else _Problem(world, rays, T_base_sensor).refine
     best, rough = fit(guess, guess, guess_covariance), guess_covariance[2, 2] > _LOST[2, 2]
     # A fit that is good but for short rays has only met things that are not on the map.
     doubtful = rough or best.through_walls > FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
     if doubtful and best.score < GOOD_FIT:
         wide = guess_covariance + _LOST
         starts = [guess + np.array([0, 0, 0.2 * turn]) for turn in ((0, -2, 2, -1, 1) if rough else (0,))]
-        others = [fit(descend(world.surfaces, returns, start, start, wide)[0], guess, wide) for start in starts]
+        others = [
+            fit(descend(backend, world.surfaces, returns, start, start, wide)[0], guess, wide) for start in starts
+        ]
         other = max(others, key=lambda found: found.score)
         if other.score > best.score + 0.1 and other.through_walls < best.through_walls + FEW_THROUGH_WALLS:
             best = other

@@ -8,6 +8,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.history import History
+from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.tracking import PlanarTracker
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.rays import Rays
@@ -29,12 +30,14 @@ class PoseMeasurement:
 class Localizer:
     """Feed `odometry` with T_odom_base and `joints` with joint positions, then `localize`. Its poses are raw."""
 
-    def __init__(self, robot: Robot, settings: LocalizerSettings, world: Map | None = None) -> None:
+    def __init__(
+        self, robot: Robot, settings: LocalizerSettings, world: Map | None = None, backend: Sums = CPU
+    ) -> None:
         self.world = world
         self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
         self.odometry = History(robot.angular[:3])
         self.joints = History(robot.angular[3:])
-        self.tracker = PlanarTracker(settings)
+        self.tracker = PlanarTracker(settings, backend)
         self._robot, self._last_scan = robot, -math.inf
 
     def set_pose(self, T_map_base: Array) -> None:

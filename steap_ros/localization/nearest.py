@@ -11,12 +11,12 @@ import numpy as np
 from steap_ros.compiled import Array, inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import Alignment, say
+from steap_ros.localization.backend import Sums
 from steap_ros.localization.information import freed, information, normals
 from steap_ros.localization.small import inverse_of, solve
-from steap_ros.localization.sums import planar_sums, sample_front
+from steap_ros.localization.sums import sample_front
 from steap_ros.mapping.field import Field, Map, sample
 from steap_ros.mapping.rays import Rays
-from steap_ros.mapping.scan_noise import far_noise
 
 _ROUGHNESS, _POINTING = 0.02, 0.005  # what real things and real rays add to any noise: metres, and radians
 _LEVER = 2.0  # the usual range, in metres
@@ -39,8 +39,9 @@ class Returns(NamedTuple):
     def of(cls, rays: Rays, T_base_sensor: Array, accuracy: float) -> "Returns":
         """`accuracy` is the map's."""
         mount, roughness = np.array(T_base_sensor, float, order="C"), max(_ROUGHNESS, 1.5 * accuracy)
+        noise = float(min(rays.noise, rays.far_noise or math.inf))
         directions, ranges = np.ascontiguousarray(rays.directions), np.ascontiguousarray(rays.ranges)
-        return cls(mount[:3, 3].copy(), *_ends(directions, ranges, mount, float(far_noise(rays)), roughness))
+        return cls(mount[:3, 3].copy(), *_ends(directions, ranges, mount, noise, roughness))
 
     def select(self, which: Array) -> "Returns":
         return Returns(self.origin, self.points[which], self.variances[which], self.blur[which])
@@ -60,12 +61,14 @@ def _ends(directions: Array, ranges: Array, T: Array, noise: float, roughness: f
     return points[:n], variances[:n], blur[:n]
 
 
-def descend(field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array) -> tuple[Array, Array]:
+def descend(
+    backend: Sums, field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array
+) -> tuple[Array, Array]:
     """The best pose near `pose`, held to `guess` by its covariance, and the sums there."""
     prior, doubt = inverse_of(covariance), math.sqrt(covariance.diagonal() @ [0.5, 0.5, _LEVER**2])
     scale = min(max(doubt, _LEAST_SCALE), _MOST_SCALE)
     for left in range(_MOST_STEPS, -1, -1):
-        sums = planar_sums(field, returns.origin, returns.points, returns.variances, pose, scale)
+        sums = backend.planar(field, returns.origin, returns.points, returns.variances, pose, scale)
         step = solve(sums[:3] + prior, sums[3] + prior @ (guess - pose))
         if not left or (scale < _ROUGHNESS / 2 and step @ step < _SETTLED**2):
             break
@@ -73,10 +76,12 @@ def descend(field: Field, returns: Returns, pose: Array, guess: Array, covarianc
     return pose, sums
 
 
-def refine(world: Map, returns: Returns, pose: Array, guess: Array, guess_covariance: Array) -> Alignment:
+def refine(
+    backend: Sums, world: Map, returns: Returns, pose: Array, guess: Array, guess_covariance: Array
+) -> Alignment:
     """Align the returns, starting from `pose`."""
     field = world.surfaces
-    pose, sums = descend(field, returns, pose, guess, guess_covariance)
+    pose, sums = descend(backend, field, returns, pose, guess, guess_covariance)
     arms = returns.points @ se2.to_matrix(pose)[:3, :3].T
     distances, facing = normals(field, arms + np.array([pose[0], pose[1], 0]))
     facing[:, 2] = arms[:, 0] * facing[:, 1] - arms[:, 1] * facing[:, 0]
@@ -84,7 +89,9 @@ def refine(world: Map, returns: Returns, pose: Array, guess: Array, guess_covari
     variances = returns.variances[on]
     total = (1 / variances).sum() + 1e-9
     lever = math.sqrt(sums[4, 2] / sums[4, 0] / 2)
-    step, covariance = freed(sums, information(facing.compress(on, axis=0), variances, np.array([1, 1, lever])), guess - pose)
+    step, covariance = freed(
+        sums, information(facing.compress(on, axis=0), variances, np.array([1, 1, lever])), guess - pose
+    )
     # What the sensor's noise does not explain is the map's error. Neighbours share that, so it does not average out.
     unexplained = float((distances[on] ** 2 - returns.blur[on] ** 2) @ (1 / variances)) / total
     covariance += np.diag([1.0, 1.0, 0.25]) * max((world.accuracy / 2) ** 2, unexplained / 2)

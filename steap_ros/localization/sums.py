@@ -13,8 +13,8 @@ import numpy as np
 from steap_ros.compiled import Array, inline, kernel
 from steap_ros.mapping.field import Field, sample
 
-_WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
-_BACK = 3.0  # cells plus scales, within which a point finds the front of its wall
+WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
+BACK = 3.0  # cells plus scales, within which a point finds the front of its wall
 
 _Vector = tuple[float, float, float]
 
@@ -39,7 +39,7 @@ def sample_front(field: Field, end: _Vector, ray: _Vector, reach: float) -> tupl
 @inline
 def _weight(distance: float, variance: float, scale: float) -> float:
     spread = variance + scale * scale
-    return 1 / (spread * (1 + distance * distance / (_WIDTH * _WIDTH * spread)) ** 2)
+    return 1 / (spread * (1 + distance * distance / (WIDTH * WIDTH * spread)) ** 2)
 
 
 @kernel
@@ -53,7 +53,7 @@ def planar_sums(
         x, y = cos * points_base[i, 0] - sin * points_base[i, 1], sin * points_base[i, 0] + cos * points_base[i, 1]
         z = points_base[i, 2]
         end, ray = (T_map_base[0] + x, T_map_base[1] + y, z), (x - from_x, y - from_y, z - origin_base[2])
-        distance, gx, gy, _ = sample_front(field, end, ray, _BACK * (field.resolution + scale))
+        distance, gx, gy, _ = sample_front(field, end, ray, BACK * (field.resolution + scale))
         row, levers = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
         weight = _weight(distance, variances[i], scale)
         for p in range(3):
@@ -74,7 +74,7 @@ def spatial_sums(field: Field, points_sensor: Array, variances: Array, T_map_sen
         y = T[1, 0] * u + T[1, 1] * v + T[1, 2] * w
         z = T[2, 0] * u + T[2, 1] * v + T[2, 2] * w
         end = (T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
-        distance, gx, gy, gz = sample_front(field, end, (x, y, z), _BACK * (field.resolution + scale))
+        distance, gx, gy, gz = sample_front(field, end, (x, y, z), BACK * (field.resolution + scale))
         row = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
         levers = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
         weight = _weight(distance, variances[i], scale)

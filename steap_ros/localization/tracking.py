@@ -8,6 +8,7 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
+from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.icp import align
 from steap_ros.localization.nearest import Returns
 from steap_ros.localization.search import Search
@@ -36,10 +37,10 @@ class _Belief:
 class PlanarTracker:
     """It needs no robot: each reading comes with its sensor's mount and the odometry."""
 
-    def __init__(self, settings: LocalizerSettings) -> None:
+    def __init__(self, settings: LocalizerSettings, backend: Sums = CPU) -> None:
         self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
         self.found_itself = False  # whether the pose goes back to a search
-        self._settings = settings
+        self._settings, self._backend = settings, backend
         self._belief: _Belief | None = None
         self._hint: Array | None = None
         self._given = False  # whether an initial pose has yet to fit
@@ -97,7 +98,7 @@ class PlanarTracker:
         guess = se2.compose(belief.T_map_odom, T_odom_base)
         travel = np.linalg.norm(se2.between(belief.T_odom_base, T_odom_base)) + 0.005
         covariance = belief.covariance + np.diag(_DRIFT * travel + self.drift * abs(stamp - belief.stamp))
-        found = align(world, rays, T_base_sensor, guess, covariance, self._settings)
+        found = align(world, rays, T_base_sensor, guess, covariance, self._settings, self._backend)
         correction = found.T_map_base - guess
         correction[2] = se2.wrap(correction[2])
         inverse = inverse_of(covariance + found.covariance)
@@ -118,12 +119,14 @@ class PlanarTracker:
 
     def _is_credible(self, found: Alignment, surprise: float) -> bool:
         """Many places fit a scan fairly well. Such a fit counts only right where the odometry expects it."""
-        if self._lost:
-            return found.score > _FAIR_FIT and surprise < _SURPRISE
-        if found.score > GOOD_FIT:
-            return True
+        if found.score > (_FAIR_FIT if surprise < _EXPECTED else GOOD_FIT):
+            return not self._lost or surprise < _SURPRISE
         hidden = found.through_walls < FEW_THROUGH_WALLS  # Things that are not on the map explain the rest.
-        return surprise < _EXPECTED and (hidden or (found.on_surfaces > _FAIR_FIT and not self._poor_fits))
+        if self._lost:
+            return surprise < _EXPECTED and hidden and found.on_surfaces > _FAIR_FIT
+        if found.on_surfaces > _FAIR_FIT and not self._poor_fits:
+            return surprise < _EXPECTED or found.on_surfaces > GOOD_FIT
+        return surprise < _EXPECTED and found.through_walls < 2 * FEW_THROUGH_WALLS
 
 
 def _is_level(rays: Rays, T_base_sensor: Array) -> bool:

@@ -132,7 +132,9 @@ def _noise(ranges: Array, valid: Array, far: bool = False) -> float:
     bends = bends[usable]
     if len(bends) < 10:
         return _CLOUD_NOISE
-    return max(1.4826 * float(np.median(bends)) / math.sqrt(6), _LEAST_FAR_NOISE if far else _LEAST_NOISE)
+    # Quantiles of a half-normal distribution. Far away among chair legs, the median bend is no noise.
+    sigma = np.quantile(bends, 0.2) / 0.2533 if far else np.median(bends) / 0.6745
+    return max(float(sigma) / math.sqrt(6), _LEAST_FAR_NOISE if far else _LEAST_NOISE)
 
 
 @leaf

@@ -7,9 +7,11 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
 from steap_ros.errors import Reason, TaskError
+from steap_ros.localization.choice import choose_sums
 from steap_ros.localization.localizer import Localizer
 from steap_ros.localization.warm_up import warm_up
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.grid import Region
 from steap_ros.mapping.rays import Rays
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode
@@ -23,7 +25,9 @@ class LocalizerNode(SteapNode):
     def __init__(self) -> None:
         super().__init__("localizer", "localizer")
         robot = declare_robot(self)
-        self._localizer = Localizer(robot, self.settings.localizer)
+        self._backend, which = choose_sums(self.settings.localizer.backend)
+        self.get_logger().info(which)
+        self._localizer = Localizer(robot, self.settings.localizer, backend=self._backend)
         self._failure: TaskError | None = None
         self._initial_poses = Repeats()
         self._last_pose = -math.inf
@@ -45,8 +49,9 @@ class LocalizerNode(SteapNode):
         level = WARN if self._failure.reason is Reason.NOT_READY else ERROR
         return level, str(self._failure), {"reason": self._failure.reason.value}
 
-    def _set_map(self, world: Map, _: object) -> None:
+    def _set_map(self, world: Map, changed: list[Region] | None) -> None:
         self._localizer.world = world
+        self._backend.changed(world.surfaces, changed or [])
 
     def _note_estimate(self, message: Odometry) -> None:
         """After a restart, the planner still knows where the robot is."""

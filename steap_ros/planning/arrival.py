@@ -8,7 +8,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
-from steap_ros.localization.icp import UNKNOWN_VARIANCE
+from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.estimator import Estimator
 from steap_ros.settings import PlannerSettings

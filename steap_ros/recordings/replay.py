@@ -8,6 +8,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2, se3
+from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.camera import CameraTracker
 from steap_ros.localization.tracking import PlanarTracker
 from steap_ros.mapping.field import Map
@@ -20,10 +21,15 @@ _BLIND_DRIFT = np.array([0.3, 0.3, 0.3]) ** 2  # the variance that a second with
 
 
 def follow_base(
-    recording: Recording, readings: Iterable[Reading], world: Map, start: Array | None, settings: LocalizerSettings
+    recording: Recording,
+    readings: Iterable[Reading],
+    world: Map,
+    start: Array | None,
+    settings: LocalizerSettings,
+    backend: Sums = CPU,
 ) -> Iterator[Step]:
     """T_map_base, from the planar pose `start`, or else from wherever a search finds the robot."""
-    tracker, base, odom = PlanarTracker(settings), recording.base_frame, recording.odom_frame
+    tracker, base, odom = PlanarTracker(settings, backend), recording.base_frame, recording.odom_frame
     if start is not None:
         tracker.set_pose(start)
     if odom is None:
@@ -48,9 +54,11 @@ def follow_base(
             yield stamp, se2.to_matrix(tracker.T_map_base) @ T_level_base
 
 
-def follow_camera(readings: Iterable[Reading], world: Map, start: Array, settings: LocalizerSettings) -> Iterator[Step]:
+def follow_camera(
+    readings: Iterable[Reading], world: Map, start: Array, settings: LocalizerSettings, backend: Sums = CPU
+) -> Iterator[Step]:
     """T_map_sensor, from the (4, 4) pose `start`. The readings are one sensor's."""
-    tracker = CameraTracker(start, settings)
+    tracker = CameraTracker(start, settings, backend)
     for reading in readings:
         try:
             yield reading.stamp, tracker.update(world, reading.stamp, reading.rays).T_map_sensor

@@ -1,0 +1,1 @@
+"""The sums of ICP on a GPU."""
