@@ -147,6 +147,14 @@ def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, re
     assert run.record().ruling.outcome.reason is reason and run.navigator.estimator is not broken
 
 
+def test_the_robot_stops_when_live_mapping_does_also_after_a_new_goal(tmp_path):
+    run = errand(tmp_path, patience=2)
+    tick_until(run, 2)
+    run.task, run.live = run.navigator.go_to(np.array([12.0, 4, 0]), {}), None
+    assert not tick_until(run, 6)[-100:].any()
+    assert run.task.outcome.reason is Reason.INPUT_LOST and "live mapping" in run.task.outcome.message
+
+
 def test_a_clock_that_jumps_back_ends_the_goal(tmp_path):
     run = errand(tmp_path)
     tick_until(run, 3)

@@ -100,6 +100,23 @@ def test_a_mapped_door_opens_but_a_drawn_line_stays(tmp_path, erase, was_seen, o
     assert watcher.distance(4.5, 2.1) < 0 and watcher.loaded.distance([[4.5, 3, 0]]) < 0
 
 
+def test_someone_who_walks_along_a_drawn_line_does_not_erase_it(tmp_path):
+    walker = {"name": "walker", "center": [4.7, 2.5, 0.9], "radius": 0.25, "height": 1.8}
+    events = [{"at": 0, "remove": "door"}, {"at": 0.5, "cylinder": walker}, {"at": 2.5, "remove": "walker"}]
+    watcher = Watcher(tmp_path, PARTITION, [*events, {"at": 1, "move": "walker", "to": [4.7, 3.5], "speed": 1}])
+    watcher.watch(4)
+    assert max(watcher.distance(4.5, y) for y in np.arange(2.4, 3.7, 0.1)) < 0
+
+
+def test_a_barrier_stays_while_someone_walks_along_it(tmp_path):
+    walker = {"name": "walker", "center": [4.0, 0.5, 0.9], "radius": 0.25, "height": 1.8}
+    events = [{"at": 0, "box": box(4.5, 3, 0.1, 2.5)}, {"at": 0, "cylinder": walker}]
+    watcher = Watcher(tmp_path, events=[*events, {"at": 0.5, "move": "walker", "to": [4.0, 5.5], "speed": 1.2}])
+    for until in np.arange(0.5, 4.5, 0.1):
+        watcher.watch(until)
+        assert max(watcher.distance(4.45, y) for y in (2.0, 3.0, 4.0)) < 0.1, until
+
+
 def test_a_wall_that_stops_returning_is_not_erased(tmp_path):
     watcher = Watcher(tmp_path, PARTITION)
     watcher.watch(0.5)

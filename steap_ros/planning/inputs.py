@@ -15,6 +15,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
 _STILL_FOR, _STILL_WITHIN = 0.3, 0.006  # seconds; metres or radians
+_MOST_UNSEEN = 1.0  # seconds
 _MOST_BLIND = 1.0  # metres without a pose
 
 
@@ -46,7 +47,9 @@ class Inputs:
 
     def missing(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
-        return self.unmeasured(now) or self.hardware_trouble or None
+        seen = self.sightings.stamp  # A mapper that has never sent any does not map live.
+        unseeing = _silence("word from live mapping", now, seen) if _MOST_UNSEEN < abs(now - seen) < math.inf else None
+        return self.unmeasured(now) or self.hardware_trouble or unseeing
 
     def unmeasured(self, now: float) -> str | None:
         """The input without which there is no estimate, in words."""

@@ -124,8 +124,7 @@ class Navigator:
         task, estimator = self.task, self.estimator
         if not (task and estimator and self._drive):
             return
-        if task.refused is None or math.dist(task.refused[1], estimator.configuration[:2]) > _SAME_PLACE:
-            task.refused = self._now, estimator.configuration[:2].copy()
+        task.refused = task.refused or (self._now, estimator.configuration[:2].copy())
         del task.planned_at[-1:]
         self._stop(why)
         self._departure.postpone(self._now)
@@ -160,7 +159,7 @@ class Navigator:
         if task and missing:
             self._stop(missing)
             if now - task.since > self._settings.patience:
-                raise TaskError(Reason.INPUT_LOST if task.first_plan else Reason.NOT_READY, missing)
+                raise TaskError(Reason.INPUT_LOST if task.has_moved else Reason.NOT_READY, missing)
         estimator, stamp = self._estimate(now), inputs.odometry.newest
         if estimator is None:
             return None
@@ -192,7 +191,8 @@ class Navigator:
     def _depart(self, task: Task, estimator: Estimator, now: float) -> None:
         here, robot = estimator.configuration, self.robot
         assert self.inputs.world is not None
-        route.choose_goal(task, Clearance(robot, self.inputs.world), here, self._settings)
+        if route.choose_goal(task, Clearance(robot, self.inputs.world), here, self._settings):
+            self._departure.cancel()
         if not self.inputs.arm_ready:
             if self._moves_joints(task, here):
                 if now - task.since > self._settings.patience:
@@ -216,6 +216,9 @@ class Navigator:
 
     def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
         clearance, here = drive.loop.objective.clearance, estimator.configuration
+        task.has_moved = True
+        if task.refused and math.dist(task.refused[1], here[:2]) > _SAME_PLACE:
+            task.refused = None
         if route.choose_goal(task, clearance, here, self._settings) and task.goal is not None:
             if clearance.robot is not self.robot and self._moves_joints(task, here):
                 self._stop("")

@@ -50,6 +50,7 @@ class Task:
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
     planned_at: list[Array] = field(default_factory=list)  # where each plan to `goal` began
     refused: tuple[float, Array] | None = None  # since when, and where, the hardware node keeps stopping the robot
+    has_moved: bool = False
     stops: int = 0  # before it was there
     solver_failures: int = 0
     least_left: float = math.inf  # the least that was left in this phase: of the way, or of doubt

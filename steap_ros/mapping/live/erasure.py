@@ -17,7 +17,8 @@ _PASSES = 3  # updates in a row
 class Erasure:
     """A cell has gone once scans keep returning from behind it, with room to spare for the pose's error.
 
-    People draw lines on maps to keep robots from stairs. No scan meets those, so with `only_seen` they stay.
+    People draw lines on maps to keep robots from stairs. So with `only_seen`, a cell can go only if a scan met it
+    before any passed through it.
     """
 
     def __init__(self, world: Map, only_seen: bool) -> None:
@@ -38,14 +39,16 @@ class Erasure:
 
         low = np.maximum(origin[:2] - _REACH / grid.resolution, 0).astype(int)
         high = np.maximum(origin[:2] + _REACH / grid.resolution, 0).astype(int)
-        cells = np.argwhere(self._suspect[low[0] : high[0], low[1] : high[1]]) + low
+        window = tuple(map(slice, low, high))
+        cells = np.argwhere(self._suspect[window] | self._occupied[window]) + low
         centres = se3.apply(grid.T_map_grid, np.column_stack([cells + 0.5, np.zeros(len(cells))]) * grid.resolution)
         centres[:, 2] = view.origin[2]
-        at = tuple(cells.T)
-        self._passes[at] = (self._passes[at] + 1) * view.returns_only().sees_through(centres, slack + grid.resolution)
-        gone = cells[self._passes[at] >= _PASSES]
-        self._suspect[tuple(gone.T)] = self._solid[tuple(gone.T)] = False
-        return gone
+        at, passed = tuple(cells.T), view.returns_only().sees_through(centres, slack + grid.resolution)
+        self._passes[at] = (self._passes[at] + 1) * passed
+        gone = self._passes[at] >= _PASSES
+        settled = tuple(cells[gone | (passed & ~self._suspect[at])].T)
+        self._suspect[settled] = self._solid[settled] = self._occupied[settled] = False
+        return cells[gone]
 
 
 @leaf

@@ -107,7 +107,7 @@ class LiveMap:
         remembered = near | (np.abs(stamp - old[:, 4]) < _MEMORY)
         points = np.vstack([seen, old[remembered & ~view.sees_through(old[:, :3], 0.03)]])
         moving = [track.serial for tracks in self._tracks.values() for track in tracks.tracks if track.moves]
-        points = points[~np.isin(points[:, 5], moving)]
+        points = points[~(np.isin(points[:, 5], moving) & (points[:, 4] > stamp - _STALE))]
         voxels = np.floor(points[:, :3] / _SPACING).astype(np.int64) @ [2**42, 2**21, 1]
         self._points = points[np.sort(np.unique(voxels, return_index=True)[1])[:MOST_POINTS]]  # The newest first.
 

@@ -43,7 +43,7 @@ class Track:
         if (span := stamp - self.places[0][0]) > _LEAST_SPAN:
             self.velocity = (middle - self.places[0][1]) / span
             fast = math.hypot(*self.velocity) > (_STOPS if self.moves else _STARTS)
-            self.moves = fast and (self.moves or bool(earlier.sees_through(points, 0.05).mean() > 0.3))
+            self.moves = fast and bool(earlier.sees_through(points, 0.05).mean() > (0.15 if self.moves else 0.3))
 
 
 class Tracks:
@@ -54,7 +54,7 @@ class Tracks:
     def update(self, stamp: float, view: View, points_map: Array) -> Array:
         """Take a reading's (N, 3) unexplained points. Returns each one's track's serial, or -1 for a lone speck."""
         self._views.append((stamp, view))
-        while len(self._views) > 2 and self._views[0][0] < stamp - _SPAN:
+        while len(self._views) > 2 and abs(stamp - self._views[0][0]) > _SPAN:
             self._views.popleft()
         unclaimed, self.tracks = [t for t in self.tracks if 0 < stamp - t.places[-1][0] < _SPAN], []
         serials = np.full(len(points_map), -1)
