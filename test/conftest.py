@@ -13,6 +13,14 @@ from steap_ros.nodes.interfaces import ensure_interfaces
 ensure_interfaces()
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    """Graphs run in real time, so only one at a time. The other tests share the second core."""
+    for item in items:
+        if "ros_support" in item.path.read_text() or item.path.stem in ("test_faults", "test_ros_install"):
+            item.add_marker(pytest.mark.xdist_group("graph"))
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
