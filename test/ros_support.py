@@ -2,10 +2,7 @@
 
 import itertools
 import os
-import re
 import signal
-import subprocess
-import sys
 import time
 from pathlib import Path
 
@@ -22,6 +19,8 @@ from rclpy.qos import qos_profile_sensor_data
 from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Float64MultiArray
 
+from steap_ros.benchmarks.launched import Launched
+
 # x0, y0, x1, y1: four walls, a block, and a wall that shuts off the strip behind it.
 WALLS = np.array([[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5], [9, 0, 9.2, 7]])
 _names = itertools.count()
@@ -36,22 +35,12 @@ def write_map(folder):
     return folder / "map.yaml"
 
 
-class Launch:
+class Launch(Launched):
     """`steap launch` in a namespace of its own."""
 
     def __init__(self, folder, *words):
-        self.namespace, self._log = f"test{next(_names)}", folder / "launch.log"
-        command = [Path(sys.executable).with_name("steap"), "launch", *words, f"namespace:={self.namespace}"]
-        with self._log.open("w") as log:
-            self.process = subprocess.Popen(command, stdout=log, stderr=log, start_new_session=True)
-
-    @property
-    def log(self):
-        return self._log.read_text()
-
-    @property
-    def pids(self):
-        return {name: int(pid) for name, pid in re.findall(r"Started the (\w+) as process (\d+)", self.log)}
+        self.namespace = f"test{next(_names)}"
+        super().__init__(folder / "launch.log", [*words, f"namespace:={self.namespace}"])
 
     def survivors(self):
         stats = [Path(f"/proc/{pid}/stat") for pid in self.pids.values()]
@@ -60,12 +49,8 @@ class Launch:
     def press_ctrl_c(self):
         os.killpg(self.process.pid, signal.SIGINT)
 
-    def __enter__(self):
-        return self
-
     def __exit__(self, *_):
-        self.process.terminate()
-        self.process.wait(20)
+        super().__exit__()
         print(self.log)
 
 

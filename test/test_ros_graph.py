@@ -123,18 +123,13 @@ def test_bad_goals_are_named_and_move_nothing(graph):
     assert not robot.has_moved
 
 
-def test_goals_are_preempted_and_canceled_and_blindness_stops(graph):
+def test_goals_are_preempted_and_canceled(graph):
     _, robot = graph
     first = send(robot, map_pose(2, 5.5, 0))
     robot.wait_for(lambda: robot.has_moved)
     second = send(robot, map_pose(7.3, 1.8, 1.5))
     assert result_of(robot, first).reason == "preempted"
     robot.wait_for(lambda: np.abs(robot.command[:2]).max() > 0.5)
-    robot.sends_scans = False
-    robot.wait_for(lambda: not robot.command.any())
-    robot.wait_for_status("planner", "pose from the localizer")
-    robot.sends_scans = True
-    robot.wait_for(lambda: np.abs(robot.command[:2]).max() > 0.3)
     second.cancel_goal_async()
     assert result_of(robot, second).reason == "canceled"
     robot.idle(1.5)

@@ -32,8 +32,8 @@ def sensor_qos(depth: int) -> QoSProfile:
 class SteapNode(Node):
     """Parameters are read once, at the start."""
 
-    def __init__(self, name: str, *sections: str) -> None:
-        super().__init__(name)
+    def __init__(self, name: str, *sections: str, namespace: str | None = None) -> None:
+        super().__init__(name, namespace=namespace)
         self.exit_status: int | None = None  # Setting it ends the node.
         settings = self._declare_settings("frames", *sections)
         self.settings = settings.model_copy(update={"frames": settings.frames.within(self.get_namespace())})

@@ -43,7 +43,7 @@ class HardwareNode(SteapNode):
             RangeSensors(self, self._supervisor.add_reading, self._wanted, queue=1, columns=_COLUMNS)
         self._send(self._supervisor.tracker.velocity)  # Again, since DDS may have connected only now.
         warm_up(robot)
-        self._last_command = time.monotonic()
+        self._command()
         self.create_timer(1 / self.settings.hardware.rate, self._command)
         self.create_timer(_WATCH_PERIOD, self._watch_clock, clock=self.wall_clock)
 

@@ -20,11 +20,11 @@ class Traffic:
     kind: str
     needed: bool
     last: float = -math.inf  # on the wall clock
-    least_age: float = math.inf  # of its stamps since the last examination; delay only ever adds to it
+    least_age: float = math.inf  # of its stamps since the last examination; one late message proves nothing
     was_skewed: bool = False
 
     def note(self, age: float) -> None:
-        self.last, self.least_age = time.monotonic(), min(self.least_age, age)
+        self.last, self.least_age = time.monotonic(), min(self.least_age, age, key=abs)
 
 
 class Health:

@@ -40,7 +40,7 @@ def launch(graph: Graph) -> int:
                 for name, process in processes.items():
                     if (status := process.poll()) is None or name in optional:
                         continue
-                    if name in restarts and not signals and _may_restart(status, restarts[name]):
+                    if name in restarts and not signals and may_restart(status, restarts[name]):
                         print(f"The {name} ended with status {status}, and is restarted.", file=sys.stderr, flush=True)
                         processes[name] = _start(name, commands[name], graph)
                     else:
@@ -58,7 +58,7 @@ def launch(graph: Graph) -> int:
     return 130 if judges else 0
 
 
-def _may_restart(status: int, restarts: list[float]) -> bool:
+def may_restart(status: int, restarts: list[float]) -> bool:
     """Not after bad input, which would come again, and not for ever. Notes the time among the node's `restarts`."""
     restarts[:] = [when for when in restarts if when > time.monotonic() - _WITHIN] + [time.monotonic()]
     return status != 2 and len(restarts) <= _MOST_RESTARTS
@@ -72,15 +72,19 @@ def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:
     return [sys.executable, "-m", "steap_ros.nodes.main", node.name, "--ros-args", "--params-file", str(file), *remaps]
 
 
+def end_with_parent() -> None:
+    """Have this process sent SIGTERM when its parent dies."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+
+
 def _start(name: str, command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
     """In a session of its own, so that Ctrl-C reaches only the launcher; and never outliving the launcher."""
-    prctl = ctypes.CDLL(None).prctl
     process = subprocess.Popen(
         command,
         env={"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
-        preexec_fn=lambda: prctl(_PR_SET_PDEATHSIG, signal.SIGTERM),
+        preexec_fn=end_with_parent,
     )
     print(f"Started the {name} as process {process.pid}.", flush=True)
     return process

@@ -14,7 +14,7 @@ from steap_ros.nodes.messages import read_pose
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 
-Sink = Callable[[float, Array], None]
+Sink = Callable[[float, Array], object]
 
 _LOCK_TOLERANCE = 0.02  # metres or radians
 _MOST_AHEAD = 1.0  # Seconds. One stamp from the far future would otherwise shut out all that follow.

@@ -11,7 +11,7 @@ from launch_ros.actions import Node
 try:
     from steap_ros.nodes.graphs import ARGUMENTS, describe
     from steap_ros.nodes.graphs.outside import parameter_file
-    from steap_ros.nodes.launcher import _may_restart
+    from steap_ros.nodes.launcher import may_restart
     from steap_ros.planning.warm_up import compile_kernels
 except ModuleNotFoundError as error:
     raise RuntimeError(
@@ -67,7 +67,7 @@ def _at_exit(name: str, respawn: bool) -> Callable[[Any, Any], Any]:
     restarts: list[float] = []
 
     def handle(event: Any, context: Any) -> Any:
-        if context.is_shutdown or (respawn and _may_restart(event.returncode, restarts)):
+        if context.is_shutdown or (respawn and may_restart(event.returncode, restarts)):
             return None
         if event.returncode:  # Only an exception makes ros2 launch itself end with status 1.
             raise RuntimeError(f"the {name} ended with status {event.returncode}, so the graph was shut down")

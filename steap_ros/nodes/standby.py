@@ -4,6 +4,7 @@ Starting a node takes seconds, nearly all of them for imports. A fork has those 
 it waits.
 """
 
+import inspect
 import mmap
 import multiprocessing
 import os
@@ -29,6 +30,7 @@ class Standby:
     """Make it before the process has a node: the threads of DDS do not survive a fork."""
 
     def __init__(self) -> None:
+        inspect.getmodule(inspect.currentframe())  # rclpy's first log line would spend tenths of a second on this.
         self._shared = np.frombuffer(mmap.mmap(-1, mmap.PAGESIZE))  # when it was sent, zeros still due, the command
         (there, self._pipe), node_pid = multiprocessing.Pipe(duplex=False), os.getpid()
         self._pid = os.fork()

@@ -1,0 +1,116 @@
+"""One fault after another, in one graph of real processes."""
+
+import os
+import signal
+import tempfile
+import time
+from collections.abc import Callable, Iterator
+from contextlib import closing
+from pathlib import Path
+from typing import Literal, NamedTuple
+
+from steap_ros.benchmarks.faults_rig import Rig
+from steap_ros.benchmarks.launched import Launched
+from steap_ros.benchmarks.runs import Row
+from steap_ros.errors import Reason
+
+_RAISES = "import signal\nsignal.signal(signal.SIGUSR1, lambda *_: 1 / 0)\n"  # wherever the process happens to be
+_WATCH = 0.8  # seconds for which a robot whose goal is void is watched, once all nodes are back
+
+
+class Fault(NamedTuple):
+    name: str
+    goal: Literal["void", "kept"]
+    strike: Callable[[], object]
+    heal: Callable[[], object] = lambda: None
+
+
+def _faults(rig: Rig, graph: Launched) -> list[Fault]:
+    """Those that restart the hardware node are spread out, or the launcher would take it for broken."""
+    probe = rig.probe
+
+    def send(node: str, number: int) -> Callable[[], None]:
+        return lambda: os.kill(graph.pids[node], number)
+
+    def silence(name: str, topic: str) -> Fault:
+        return Fault(name, "kept", lambda: probe.silent.add(topic), probe.silent.clear)
+
+    def scale_ranges(factor: float) -> Callable[[], None]:
+        return lambda: setattr(probe, "range_scale", factor)
+
+    def jolt_odometry() -> None:
+        probe.simulator.odometry.T_odom_base = probe.simulator.odometry.T_odom_base + (0, 1, 0)  # noqa: RUF005
+
+    return [
+        Fault("hardware node killed", "void", send("hardware", signal.SIGKILL)),
+        Fault("planner killed", "void", send("planner", signal.SIGKILL)),
+        Fault("planner hung", "kept", send("planner", signal.SIGSTOP), send("planner", signal.SIGCONT)),
+        silence("odometry silent", "odom"),
+        Fault("hardware node hung", "void", send("hardware", signal.SIGSTOP)),
+        Fault("localizer killed", "kept", send("localizer", signal.SIGKILL)),
+        silence("localizer blind", "scan"),
+        Fault("localizer lost", "kept", scale_ranges(0.7), scale_ranges(1.0)),
+        Fault("hardware node shut down", "void", send("hardware", signal.SIGTERM)),
+        silence("joint states silent", "joint_states"),
+        Fault("tracking error of 1 m", "kept", jolt_odometry),
+        Fault("box in the stop zone", "kept", lambda: rig.drop_box(0.5, ahead=0.65), rig.remove_box),
+        Fault("emergency stop", "void", probe.press_emergency_stop, probe.release_emergency_stop),
+        Fault("exception in the hardware node", "void", send("hardware", signal.SIGUSR1)),
+        silence("clock paused", "/clock"),
+        Fault("clock set back", "void", lambda: setattr(probe, "epoch", probe.epoch - 100)),
+    ]
+
+
+def rounds(count: int) -> Iterator[Row]:
+    """A row for each fault in each round, and for the mapper's restart, a new obstacle, and the arrival after all."""
+    with tempfile.TemporaryDirectory(prefix="steap-") as name:
+        folder, rig = Path(name), Rig(Path(name))
+        (folder / "sitecustomize.py").write_text(_RAISES)
+        path = os.pathsep.join(filter(None, (name, os.environ.get("PYTHONPATH"))))
+        with closing(rig.probe), Launched(folder / "log", rig.words, environment={"PYTHONPATH": path}) as graph:
+            for _ in range(count):
+                for fault in _faults(rig, graph):
+                    rig.await_nodes(lambda: graph.log)
+                    yield {"fault": fault.name, **_suffer(rig, fault), **rig.verdict()}
+                yield {"fault": "new obstacle", **_replan(rig), **rig.verdict()}
+                os.kill(graph.pids["mapper"], signal.SIGKILL)
+                recovered = rig.arrive(1.0) and rig.probe.wait(rig.probe.is_whole, 60)
+                yield {"fault": "mapper killed", "recovered": recovered, **rig.verdict()}
+
+
+def _suffer(rig: Rig, fault: Fault) -> Row:
+    probe = rig.probe
+    if not rig.set_off():
+        return {"recovered": False, "why": f"it did not set off: {probe.outcome or probe.statuses}"}
+    row, began = rig.watch_stop(fault.strike), time.monotonic()
+    fault.heal()
+    row |= {"recovered": probe.wait(probe.is_whole, 60), "recovery_s": time.monotonic() - began}
+    if fault.goal == "void":
+        probe.wait(lambda: False, _WATCH)
+        ended = fault.name == "planner killed" or (probe.outcome and probe.outcome.reason is not Reason.ARRIVED)
+        row["moved_off"] = not ended or any(speed for when, speed in probe.speeds if when > began + 0.1)
+    return row
+
+
+def _replan(rig: Rig) -> Row:
+    """From the first scan that shows a box at the end of the checked stretch, to a trajectory that misses it."""
+    probe = rig.probe
+    if not rig.set_off(room_needed=8.0):
+        return {"recovered": False, "why": f"it did not set off: {probe.outcome or probe.statuses}"}
+    place, tried = rig.drop_box(2.0, ahead=0), [probe.trajectory]
+    probe.scans.clear()
+
+    def is_answered() -> bool:
+        if probe.trajectory is tried[-1]:
+            return False
+        tried.append(probe.trajectory)
+        return bool(probe.scans) and rig.misses_box(place)
+
+    answered = probe.wait(is_answered, 20)
+    row = {
+        "recovered": answered,
+        "replanning_s": probe.trajectory_came - probe.scans[0],
+        "stopped_first": None in tried,
+    }
+    rig.remove_box()
+    return row

@@ -1,0 +1,82 @@
+"""One round of `steap bench faults`, on real processes. How soon braking begins is tested in test_tracker.py."""
+
+import os
+import signal
+
+from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
+from sensor_msgs.msg import JointState, LaserScan
+from std_srvs.srv import Trigger
+
+from ros_support import Launch, Peer
+from steap_ros.benchmarks import faults, faults_network, faults_nodes
+
+
+def assert_safe(rows, count):
+    print(faults.table(rows))
+    assert len(rows) == count
+    for row in rows:
+        assert row.get("stopped", True) and row["recovered"], row
+        assert not (row["contact"] or row["false_successes"] or row.get("moved_off")), row
+
+
+def test_each_fault_stops_the_robot_and_the_graph_recovers():
+    assert_safe(list(faults_nodes.rounds(1)), 18)
+
+
+def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():
+    assert_safe(list(faults_network.rounds(1)), 2)
+
+
+def test_two_robots_share_nothing_but_the_map_frame():
+    result = faults.two_robots()
+    assert result["arrivals"] == 2 and result["shared"] == [] and len(result["frames"]) == 4
+
+
+def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_restarts(tmp_path):
+    with Launch(tmp_path, "robot", "robot:=planar2", "machine:=robot") as launch, Peer(launch.namespace) as peer:
+        odometry, scans = peer.create_publisher(Odometry, "odom", 1), peer.create_publisher(LaserScan, "scan", 1)
+        peer.create_publisher(PoseStamped, "steap/pose", qos_profile_sensor_data)
+        peer.collect(Twist, "cmd_vel", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+        joints = peer.create_publisher(JointState, "joint_states", 1)
+        late, scan = Odometry(), LaserScan(angle_increment=0.1, range_max=5.0, ranges=[2.0] * 30)
+        state = JointState(name=["joint1", "joint2"], position=[0.0, 0.0])
+        scan.header.frame_id = "lidar"
+
+        def publish_late():
+            for publisher, message in ((odometry, late), (joints, state), (scans, scan)):
+                message.header.stamp = peer.get_clock().now().to_msg()
+                message.header.stamp.sec -= 5
+                publisher.publish(message)
+
+        peer.create_timer(0.1, publish_late)
+        for text in (
+            "nothing has arrived on /{}/steap/trajectory: nothing publishes it",
+            "a QoS mismatch on /{}/cmd_vel",
+            "the types differ on /{}/steap/pose",
+            "the clocks disagree on /{}/odom",
+            "frame 'lidar' is not a link",
+        ):
+            peer.wait_for_status("hardware", text.format(launch.namespace))
+
+        def call(service):
+            client, answers = peer.create_client(Trigger, service), []
+            timer = peer.create_timer(0.3, lambda: answers.append(client.call_async(Trigger.Request())))
+            peer.wait_for(lambda: any(answer.done() and answer.result().success for answer in answers))
+            timer.cancel()
+
+        def kill():
+            os.kill(pid := launch.pids["hardware"], signal.SIGKILL)
+            peer.wait_for(lambda: launch.pids["hardware"] != pid or launch.process.poll() is not None)
+
+        call("steap/emergency_stop")
+        kill()
+        peer.idle(0.3)
+        peer.statuses.clear()
+        assert "the emergency stop is engaged" in peer.wait_for(lambda: peer.statuses.get("hardware"))
+        call("steap/release")
+        peer.wait_for_status("hardware", "standing")
+        while launch.process.poll() is None:
+            kill()
+    assert launch.process.returncode == 1 and "status -9, so the graph was shut down" in launch.log
