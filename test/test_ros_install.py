@@ -24,6 +24,8 @@ from steap_ros.nodes.graphs.outside import find_executable
 from steap_ros.nodes.messages import header, read_pose, read_transform, write_transform
 from support import ROOT, read_summary, write_scenario
 
+_START = 240  # seconds, which allows for compiling the kernels
+
 needs_ros = pytest.mark.skipif(
     not (shutil.which("ros2") and find_executable("steap_ros", "steap")),
     reason="needs a ROS 2 installation and a colcon build of this package; see docs/install.md",
@@ -96,6 +98,7 @@ def test_robot_arrives_after_a_restart_and_tf2_knows_where(tmp_path):
     with launched(tmp_path, "robot", *words) as pids, OutsideRobot("real_robot") as robot:
         buffer = tf2_ros.Buffer()
         tf2_ros.TransformListener(buffer, robot)
+        robot.wait_for(lambda: len(robot.statuses) == 4, _START)
         robot.localize()
         os.kill(pids("steap_planner")[0], signal.SIGKILL)
         robot.wait_for(lambda: len(pids("steap_planner")) == 2)
@@ -113,6 +116,7 @@ def test_gazebo_drives_its_stand_in(tmp_path, monkeypatch):
     gazebo.install(tmp_path, monkeypatch)
     with launched(tmp_path, "gazebo") as pids, Peer("real_gazebo") as peer:
         truth = peer.collect(Odometry, "gazebo/truth")
+        peer.wait_for(lambda: len(peer.statuses) == 5, _START)
         peer.wait_for_status("planner", "ready for a goal")
         peer.goals.publish(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
@@ -127,7 +131,7 @@ def test_mapping_takes_poses_through_tf2(tmp_path):
     with launched(tmp_path, "mapping", *words), OutsideRobot("real_mapping") as robot:
         mocap, maps = robot.create_publisher(PoseStamped, "mocap", 10), robot.collect(OccupancyGrid, "map")
         robot.create_timer(0.03, lambda: mocap.publish(map_pose(*robot.pose)))
-        robot.wait_for(lambda: maps and 100 in maps[-1].data)
+        robot.wait_for(lambda: maps and 100 in maps[-1].data, _START)
         row = np.reshape(maps[-1].data, (maps[-1].info.height, -1))[50]  # y = 1.5
         assert row[80] == 0 and 100 in row[98:103] and row[160] == -1  # Before the block, its face, and behind it.
 
