@@ -22,7 +22,7 @@ def assert_safe(rows, count):
 
 
 def test_each_fault_stops_the_robot_and_the_graph_recovers():
-    assert_safe(list(faults_nodes.rounds(1)), 18)
+    assert_safe(list(faults_nodes.rounds(1)), 19)
 
 
 def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():

@@ -18,7 +18,7 @@ from steap_ros.benchmarks.launched import Launched
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
 
-_ROWS_A_ROUND = 20
+_ROWS_A_ROUND = 21
 _SHARED_TOPICS = {"/tf", "/tf_static", "/diagnostics", "/rosout", "/parameter_events"}
 
 

@@ -51,6 +51,7 @@ def _faults(rig: Rig, graph: Launched) -> list[Fault]:
         silence("localizer blind", "scan"),
         Fault("localizer lost", "kept", scale_ranges(0.7), scale_ranges(1.0)),
         Fault("hardware node shut down", "void", send("hardware", signal.SIGTERM)),
+        Fault("mapper killed", "kept", send("mapper", signal.SIGKILL)),
         silence("joint states silent", "joint_states"),
         Fault("tracking error of 1 m", "kept", jolt_odometry),
         Fault("box in the stop zone", "kept", lambda: rig.drop_box(0.5, ahead=0.65), rig.remove_box),
@@ -62,7 +63,7 @@ def _faults(rig: Rig, graph: Launched) -> list[Fault]:
 
 
 def rounds(count: int) -> Iterator[Row]:
-    """A row for each fault in each round, and for the mapper's restart, a new obstacle, and the arrival after all."""
+    """A row for each fault in each round, and for a new obstacle and a last arrival."""
     with tempfile.TemporaryDirectory(prefix="steap-") as name:
         folder, rig = Path(name), Rig(Path(name))
         (folder / "sitecustomize.py").write_text(_RAISES)
@@ -73,9 +74,7 @@ def rounds(count: int) -> Iterator[Row]:
                     rig.await_nodes(lambda: graph.log)
                     yield {"fault": fault.name, **_suffer(rig, fault), **rig.verdict()}
                 yield {"fault": "new obstacle", **_replan(rig), **rig.verdict()}
-                os.kill(graph.pids["mapper"], signal.SIGKILL)
-                recovered = rig.arrive(1.0) and rig.probe.wait(rig.probe.is_whole, 60)
-                yield {"fault": "mapper killed", "recovered": recovered, **rig.verdict()}
+                yield {"fault": "a goal after all that", "recovered": rig.arrive(1.0), **rig.verdict()}
 
 
 def _suffer(rig: Rig, fault: Fault) -> Row:
