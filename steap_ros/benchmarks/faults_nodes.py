@@ -103,12 +103,13 @@ def _replan(rig: Rig) -> Row:
         if probe.trajectory is tried[-1]:
             return False
         tried.append(probe.trajectory)
-        return bool(probe.scans) and rig.misses_box(place)
+        is_later = probe.scans and probe.trajectory and probe.trajectory.times[0] >= probe.scans[0][1] - 1e-6
+        return bool(is_later) and rig.misses_box(place)
 
     answered = probe.wait(is_answered, 20)
     row = {
         "recovered": answered,
-        "replanning_s": probe.trajectory_came - probe.scans[0],
+        "replanning_s": probe.trajectory_came - probe.scans[0][0],
         "stopped_first": None in tried,
     }
     rig.remove_box()

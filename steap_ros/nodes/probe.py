@@ -82,7 +82,7 @@ class Probe(Observer):
         self.silent: set[str] = set()  # the topics that it does not publish
         self.epoch, self.range_scale = 1e5, 1.0  # what is added to its clock, and what multiplies its ranges
         self.speeds = [(0.0, 0.0)]  # when each command to the base came, and its speed along its faster axis
-        self.scans: list[float] = []
+        self.scans: list[tuple[float, float]] = []  # when each was sent, and its stamp
         self.trajectory: Trajectory | None = None  # the planner's last, in the odometry frame
         self.trajectory_came = -math.inf
         self.statuses: dict[str, str] = {}
@@ -171,7 +171,7 @@ class Probe(Observer):
         if simulator.has_reading(laser := self.scenario.sensors[0]):
             reading = simulator.read(laser)
             robot.publish_reading(stamp, replace(reading, values=reading.values * np.float32(self.range_scale)))
-            self.scans.append(time.monotonic())
+            self.scans.append((time.monotonic(), stamp))
         if math.isinf(self._heard["steap/estimate"]) and simulator.is_due(1.0):
             start = PoseWithCovarianceStamped()
             start.pose.pose = messages.write_pose(self.scenario.start)
