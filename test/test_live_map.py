@@ -26,7 +26,7 @@ class Watcher:
         self.loaded, self.simulator = self.task.known_map(), Simulator(self.task, 0)
         self.live = LiveMap(self.task.robot, Settings(mapper=mapper))
         self.live.load(self.loaded)
-        self.changes = 0
+        self.changes, self.lost_for = 0, 0.0
 
     def watch(self, until, error=lambda: np.zeros(3), sigma=(0.005, 0.005, 0.002)):
         simulator, live = self.simulator, self.live
@@ -35,6 +35,7 @@ class Watcher:
             live.odometry.add(simulator.time, np.zeros(3))
             live.joints.add(simulator.time, simulator.joints)
             for sensor in filter(simulator.has_reading, self.task.sensors):
+                live.add_pose(simulator.time - self.lost_for)
                 live.set_estimate(simulator.time, HERE + error(), np.diag(sigma) ** 2)
                 self.changes += len(live.add(simulator.time, sensor.frame, simulator.read(sensor).rays()))
 
@@ -115,6 +116,14 @@ def test_a_barrier_stays_while_someone_walks_along_it(tmp_path):
     for until in np.arange(0.5, 4.5, 0.1):
         watcher.watch(until)
         assert max(watcher.distance(4.45, y) for y in (2.0, 3.0, 4.0)) < 0.1, until
+
+
+def test_nothing_is_erased_while_the_localizer_is_lost(tmp_path):
+    watcher = Watcher(tmp_path, PARTITION, [{"at": 0.5, "remove": "door"}])
+    watcher.watch(0.5)
+    watcher.lost_for = 1.0
+    watcher.watch(2)
+    assert watcher.is_as_loaded()
 
 
 def test_a_wall_that_stops_returning_is_not_erased(tmp_path):

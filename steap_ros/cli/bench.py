@@ -5,7 +5,7 @@ import os
 from argparse import Namespace
 
 from steap_ros.benchmarks.runs import Options
-from steap_ros.planning.warm_up import compile_kernels
+from steap_ros.control.kernels import compile_kernels
 from steap_ros.settings import read_settings
 from steap_ros.simulation.report import make_folder
 

@@ -2,11 +2,11 @@
 
 from argparse import Namespace
 
+from steap_ros.control.kernels import compile_kernels
 from steap_ros.errors import InputError
 from steap_ros.nodes.graphs import ARGUMENTS, describe
 from steap_ros.nodes.interfaces import ensure_interfaces
 from steap_ros.nodes.launcher import launch
-from steap_ros.planning.warm_up import compile_kernels
 
 
 def execute(options: Namespace) -> int:

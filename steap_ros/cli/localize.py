@@ -38,27 +38,29 @@ def execute(options: Namespace) -> int:
     _check(recording, world, start)
     print(which, flush=True)
     poses, searched, missed = 0, 0, 0
+    lines: dict[float, str] = {}  # Two sensors may share a stamp, or be recorded out of order.
     trouble = TaskError(Reason.TOO_LITTLE_TO_SEE, "no reading has any content")
     with replacing(out) as draft:
         draft.parent.mkdir(parents=True, exist_ok=True)
         bar = tqdm(total=len(recording), unit=" readings", mininterval=pause)
-        with draft.open("w") as file, bar:
+        with bar:
             for stamp, result in _steps(recording, world, start, backend):
                 bar.update()
                 if not isinstance(result, TaskError):
                     poses += 1
-                    file.write(tum_line(stamp, result))
+                    lines[round(stamp, 6)] = tum_line(stamp, result)
                 elif start is None and not poses:
                     searched, trouble = searched + 1, result
                 else:
                     missed, trouble = missed + 1, result
         if not poses:
             raise TaskError(trouble.reason, f"no reading could be placed on the map. The last: {trouble}")
+        draft.write_text("".join(lines[stamp] for stamp in sorted(lines)))
     notes = [f"it found itself after {searched} readings"] * (start is None)
     notes += [f"{missed} readings have no pose. The last: {trouble}"] * bool(missed)
     for note in recording.notes + notes:
         print(f"Note: {note}")
-    print(f"Wrote {poses} poses: {out}")
+    print(f"Wrote {len(lines)} poses: {out}")
     if poses < _LEAST_TRACKED * (poses + missed):
         raise TaskError(trouble.reason, "most of the recording could not be placed on the map")
     return 0

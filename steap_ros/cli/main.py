@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -44,6 +45,7 @@ def _parser() -> argparse.ArgumentParser:
     mapping.add_argument("--out", type=Path, required=True, metavar="MAP.npz", help="or .yaml for a ROS map, or .ply")
     mapping.add_argument("--resolution", type=float, metavar="M", help="a cell's edge; default: 0.03 or 0.05")
     mapping.add_argument("--floor", type=float, metavar="Z", help="the floor's height; default: found where possible")
+    localize._negative_number_matcher = re.compile(r"-\.?\d")  # Or -1e-05 would be taken for a flag.
     localize.add_argument("--map", type=Path, required=True)
     localize.add_argument("--start", nargs="+", metavar="POSE", help="x y yaw, or x y z qx qy qz qw for a free camera")
     localize.add_argument("--out", type=Path, required=True, metavar="FILE.tum")

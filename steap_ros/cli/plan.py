@@ -5,9 +5,9 @@ from argparse import Namespace
 
 import numpy as np
 
+from steap_ros.control.kernels import compile_kernels
 from steap_ros.errors import Reason, TaskError
 from steap_ros.planning import batch
-from steap_ros.planning.warm_up import compile_kernels
 from steap_ros.settings import read_settings
 from steap_ros.simulation import report
 from steap_ros.simulation.scenario import load_scenario

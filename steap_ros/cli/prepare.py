@@ -2,8 +2,8 @@
 
 import sys
 
+from steap_ros.control.kernels import compile_kernels
 from steap_ros.nodes.interfaces import link_into_environment
-from steap_ros.planning.warm_up import compile_kernels
 from steap_ros.process import exit_status
 
 

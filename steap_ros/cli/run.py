@@ -3,8 +3,8 @@
 import sys
 from argparse import Namespace
 
+from steap_ros.control.kernels import compile_kernels
 from steap_ros.errors import InputError
-from steap_ros.planning.warm_up import compile_kernels
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop, report
 from steap_ros.simulation.scenario import load_scenario

@@ -22,6 +22,9 @@ _COARSE = 4  # So many times fewer points do while the scale is over a cell.
 _SETTLED = 5e-4  # metres or radians
 _DAMPING = 2e-3
 _ON = 3.0  # sigmas
+_GUESS = np.eye(6) / 0.05**2  # the information of a guess, in metres and radians
+_PATCHES = 4  # how many parts of a view have errors of their own on the map
+_MOST_JUMP = 1.0  # metres; a fit that far from its guess is another place that looks alike
 _COASTS = 0.3  # seconds for which a camera is expected to keep its velocity
 
 
@@ -62,12 +65,18 @@ def align_camera(
     if on.mean() < settings.min_fit:
         message = f"the reading does not fit the map: {on.mean():.0%} of its points lie on surfaces"
         raise TaskError(Reason.POOR_FIT, message)
+    if math.dist(T[:3, 3], guess[:3, 3]) > _MOST_JUMP:
+        raise TaskError(Reason.POOR_FIT, "the reading does not fit the map near where the camera should be")
     lever = math.sqrt(sums[7, 3:].sum() / sums[7, 0] / 2)
     known = information(np.hstack([facing, np.cross(arms, facing)])[on], variances[on], np.repeat([1, lever / 3], 3))
-    step, covariance = freed(sums, known, _step_between(T, guess))
-    # The map's own error is shared by neighbouring points, so it does not average out.
-    shared = max(world.accuracy**2, float(np.mean(distances[on] ** 2)) if on.any() else 0.0)
-    return CameraAlignment(_moved(T, step), covariance + np.diag(np.repeat([1, lever**-2], 3)) * shared, on.mean())
+    to_guess, misfit = _step_between(T, guess), float(np.mean(distances[on] ** 2)) if on.any() else 0.0
+    step, covariance = freed(sums, known, to_guess)
+    # The map's own error is shared by neighbouring points, so it does not average out. Where the map is blurred,
+    # a reading is worth only a few measurements, and in its weak directions no more than the guess.
+    worth = sums[:6] / sums[7, 0] * _PATCHES / (misfit + 1e-8)
+    step = solve(worth + _GUESS, worth @ step + _GUESS @ to_guess)
+    shared = np.diag(np.repeat([1, lever**-2], 3)) * max(world.accuracy**2, misfit)
+    return CameraAlignment(_moved(T, step), covariance + shared, on.mean())
 
 
 class CameraTracker:

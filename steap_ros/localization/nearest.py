@@ -18,7 +18,7 @@ from steap_ros.localization.sums import sample_front
 from steap_ros.mapping.field import Field, Map, sample
 from steap_ros.mapping.rays import Rays
 
-_ROUGHNESS, _POINTING = 0.02, 0.005  # what real things and real rays add to any noise: metres, and radians
+_ROUGHNESS = 0.025  # what real things add to any noise, in metres
 _LEVER = 2.0  # the usual range, in metres
 _LEAST_SCALE, _MOST_SCALE, _SHRINK = 0.1, 0.4, 0.45  # the loss's first scale in metres, and its ratio a step
 _MOST_STEPS, _SETTLED = 12, 2e-3
@@ -56,7 +56,7 @@ def _ends(directions: Array, ranges: Array, T: Array, noise: float, roughness: f
                 along = T[k, 0] * directions[i, 0] + T[k, 1] * directions[i, 1] + T[k, 2] * directions[i, 2]
                 points[n, k] = T[k, 3] + ranges[i] * along
             blur[n] = noise * ranges[i] ** 2
-            variances[n] = roughness**2 + (_POINTING * ranges[i]) ** 2 + blur[n] ** 2
+            variances[n] = roughness**2 + blur[n] ** 2
             n += 1
     return points[:n], variances[:n], blur[:n]
 
@@ -70,7 +70,7 @@ def descend(
     for left in range(_MOST_STEPS, -1, -1):
         sums = backend.planar(field, returns.origin, returns.points, returns.variances, pose, scale)
         step = solve(sums[:3] + prior, sums[3] + prior @ (guess - pose))
-        if not left or (scale < _ROUGHNESS / 2 and step @ step < _SETTLED**2):
+        if not left or (scale < 0.4 * _ROUGHNESS and step @ step < _SETTLED**2):
             break
         pose, scale = pose + step, _SHRINK * scale
     return pose, sums

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 
 import numpy as np
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from steap_msgs.msg import Sightings as SightingsMessage
 
@@ -32,6 +33,7 @@ class LiveMapping:
         self._last_reading: dict[str, float] = {}
         self._publisher = node.create_publisher(SightingsMessage, "steap/sightings", 1)
         node.listen(Odometry, "steap/estimate", self._set_estimate, 1)
+        node.listen(PoseWithCovarianceStamped, "steap/pose", lambda pose: live.add_pose(node.stamp_of(pose.header)), 1)
         follow_odometry(node, live.odometry.add)
         follow_joints(node, robot, live.joints.add)
         RangeSensors(node, self._add, self._wanted, queue=1)

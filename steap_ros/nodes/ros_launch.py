@@ -9,10 +9,10 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 
 try:
+    from steap_ros.control.kernels import compile_kernels
     from steap_ros.nodes.graphs import ARGUMENTS, describe
     from steap_ros.nodes.graphs.outside import parameter_file
     from steap_ros.nodes.launcher import may_restart
-    from steap_ros.planning.warm_up import compile_kernels
 except ModuleNotFoundError as error:
     raise RuntimeError(
         f"{error}. The ros2 command runs on the system's Python: put the site-packages folder of the virtual "

@@ -1,7 +1,5 @@
 """Compile or load every kernel that planning uses, so that none is compiled in mid-motion."""
 
-import sys
-import threading
 from dataclasses import replace
 from typing import Literal
 
@@ -9,16 +7,12 @@ import numpy as np
 
 from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import PoseMeasurement
-from steap_ros.localization.warm_up import warm_up as warm_up_localization
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid
-from steap_ros.mapping.live.warm_up import warm_up as warm_up_live_mapping
-from steap_ros.mapping.warm_up import warm_up as warm_up_mapping
 from steap_ros.planning import batch
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.lattice import search_base
 from steap_ros.planning.steap import Steap
-from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
@@ -41,19 +35,3 @@ def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
     for stamp in (0.1, 0.2):
         estimator.add_pose(replace(first, stamp=stamp))
         loop.step(stamp)
-
-
-def compile_kernels() -> None:
-    """Compile all kernels, or load them. Says so if that takes a while."""
-
-    notice = threading.Timer(
-        2.0, print, ["Compiling the kernels, once. It takes about a minute."], {"file": sys.stderr}
-    )
-    notice.daemon = True
-    notice.start()
-    robot = load_robot("vector")  # It has every kind of factor.
-    warm_up(robot)
-    warm_up_mapping()
-    warm_up_localization(robot)
-    warm_up_live_mapping(robot)
-    notice.cancel()

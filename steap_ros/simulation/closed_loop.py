@@ -117,6 +117,8 @@ class FullRun:
         """What `steap/pose` carries."""
         self.navigator.add_pose(pose)
         self.supervisor.add_pose(pose.stamp)
+        if self.live:
+            self.live.add_pose(pose.stamp)
 
     def _sense(self, now: float, sensor: Sensor) -> None:
         rays = self.simulator.read(sensor).rays()

@@ -45,7 +45,7 @@ class LiveMap:
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
         self.sightings = Sightings()
-        self._last_put = self._last_erasure = -math.inf
+        self._last_put = self._last_erasure = self._last_pose = -math.inf
         self._estimate = -math.inf, np.zeros(3), np.eye(3)
 
     def load(self, loaded: Map) -> Map:
@@ -64,6 +64,10 @@ class LiveMap:
         """The planner's (3,) pose, and its (3, 3) covariance."""
         if self.odometry.covers(stamp, _SLACK):
             self._estimate = stamp, se2.compose(T_map_base, se2.inverse(self.odometry.at(stamp))), covariance
+
+    def add_pose(self, stamp: float) -> None:
+        """Note that the localizer has placed a reading. Without that the estimate is a guess, and erases nothing."""
+        self._last_pose = stamp
 
     def can_place(self, stamp: float) -> bool:
         """Whether there is a map, and it is known where on it the robot was at `stamp`."""
@@ -84,7 +88,8 @@ class LiveMap:
         view = View(rays.thinned(_MOST_RAYS).outside(robot.balls(configuration), T_map_sensor), T_map_sensor)
         explained, new = split_returns(view, self._overlay.lasting.obstacles, covariance, robot.height + 0.3)
         changed, fits = [], len(explained) > _LEAST_FIT * (len(explained) + len(new))
-        if self._erasure and view.level and fits and abs(stamp - self._last_erasure) > _TIDY_PERIOD:
+        placed = fits and abs(stamp - self._last_pose) < _TIDY_PERIOD
+        if self._erasure and view.level and placed and abs(stamp - self._last_erasure) > _TIDY_PERIOD:
             self._last_erasure = stamp
             slack = 3 * float(sigmas[:2].max() + 2 * sigmas[2])
             changed = self._overlay.erase(self._erasure.update(view, explained, slack))
