@@ -15,7 +15,7 @@ from steap_ros.trajectory.timing import SHORTEST, GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _LOOK_PERIOD, _SEARCH_PERIOD = 0.5, 2.0  # seconds
-_WORTH_WAITING = 0.05  # Most searches take no longer, in seconds, and then serve the same step.
+_WORTH_WAITING = 0.1  # Seconds, within the heartbeat. Most searches take no longer, and then serve the same step.
 
 
 class SecondSearch:
