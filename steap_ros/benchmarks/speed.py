@@ -93,7 +93,7 @@ def _measure(job: Job) -> dict[str, Any]:
 
 
 def run(options: Options) -> Results:
-    count, yardsticks, rows = 2 if options.quick else 12, [], []
+    count, yardsticks, rows = 1 if options.quick else 12, [], []
     _measure(_job("planar", 0, options.settings))  # Loads all that is loaded late.
     for graph, (spheres, step, solve) in tqdm(_GPMP2.items(), unit="graph"):
         samples = []
