@@ -25,7 +25,7 @@ ROS = [
     "setuptools",
 ]
 OPTIONAL = {
-    "cuda": ["cupy-cuda13x>=13.6,<15", "nvidia-cuda-nvrtc>=13,<14", "nvidia-cuda-runtime>=13,<14"],
+    "cuda": ["cupy-cuda13x>=13.6,<15", "cuda-pathfinder", "nvidia-cuda-nvrtc>=13,<14", "nvidia-cuda-runtime>=13,<14"],
     "meshes": ["open3d-cpu>=0.19"],
     "vector": ["roslibpy>=2.1,<3"],
     "peers": ["edt", "octomap-python", "open3d-cpu>=0.19"],  # what the benchmarks compare with

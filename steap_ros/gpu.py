@@ -74,6 +74,12 @@ class Device:
         self._cupy.cuda.runtime.deviceSynchronize()
 
 
+def load_nvrtc() -> None:
+    """CuPy 13, the last for NumPy 1, does not find the compiler's wheel by itself."""
+    if importlib.util.find_spec("cuda") and importlib.util.find_spec("cuda.pathfinder"):
+        importlib.import_module("cuda.pathfinder").load_nvidia_dynamic_lib("nvrtc")
+
+
 def load_cupy() -> ModuleType:
     """CuPy, if it has a GPU. Otherwise an `InputError` names what is missing."""
     missing = []
@@ -85,6 +91,7 @@ def load_cupy() -> ModuleType:
         missing.append("there is no NVIDIA GPU with a driver (libcuda.so.1 was not found)")
     if missing:
         raise InputError(", and ".join(missing))
+    load_nvrtc()
     cupy = importlib.import_module("cupy")
     try:
         cupy.cuda.runtime.getDeviceCount()

@@ -65,6 +65,7 @@ def assert_same_evidence(on_device, on_cpu):
 
 @pytest.mark.parametrize("module", [cuda_mapping, cuda_sums])
 def test_nvrtc_compiles_every_kernel_without_a_warning(module):
+    gpu.load_nvrtc()
     source, known = module.source(), nvrtc.getSupportedArchs()
     for architecture in (min(arch for arch in known if arch >= 60), max(known)):
         program = nvrtc.createProgram(source, "kernels.cu", [], [])
