@@ -27,6 +27,7 @@ class Hold(NamedTuple):
     message: str
 
 
+NEEDS_NEW_PLAN = ("stop_zone", "off_path", "restarted")  # the kinds of hold after which the planner begins from rest
 _ENGAGED = Hold("emergency_stop", "the emergency stop is engaged")
 _UNTIL_STOP = ", so the planner has to begin again from rest"
 

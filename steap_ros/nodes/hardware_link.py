@@ -4,6 +4,7 @@ import math
 
 from steap_msgs.msg import HardwareState
 
+from steap_ros.control.supervisor import NEEDS_NEW_PLAN
 from steap_ros.errors import Reason
 from steap_ros.nodes.base import SteapNode, sensor_qos
 from steap_ros.planning.navigator import Navigator
@@ -35,5 +36,5 @@ class HardwareLink:
             navigator.end(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
         elif state.run != before.run:
             navigator.end(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
-        elif state.hold in ("stop_zone", "off_path", "restarted"):
+        elif state.hold in NEEDS_NEW_PLAN:
             navigator.hold(state.message)

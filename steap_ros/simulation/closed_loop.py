@@ -1,6 +1,6 @@
 """The objects of the ROS graph in one process, on simulated time: repeatable, and as fast as it can."""
 
-from steap_ros.control.supervisor import Supervisor
+from steap_ros.control.supervisor import NEEDS_NEW_PLAN, Supervisor
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.localizer import Localizer, PoseMeasurement
 from steap_ros.mapping.field import Map
@@ -139,7 +139,7 @@ class FullRun:
                 self.navigator.set_map(self.live.world, changed)
 
     def _plan(self, now: float) -> None:
-        if (hold := self.supervisor.hold) and hold.kind in ("stop_zone", "off_path", "restarted"):
+        if (hold := self.supervisor.hold) and hold.kind in NEEDS_NEW_PLAN:
             self.navigator.hold(hold.message)
         self.supervisor.follow(self.navigator.step(now), now)
         if (estimator := self.navigator.estimator) and estimator.graph.now:
