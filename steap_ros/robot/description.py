@@ -6,15 +6,32 @@ from pydantic import Field, PositiveFloat, model_validator
 
 from steap_ros.files import Model
 
-Triple = tuple[PositiveFloat, PositiveFloat, PositiveFloat]
+_AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "fixed": ()}
 
 
 class Base(Model):
-    """An omnidirectional base. Limits are along its own x, y and yaw."""
+    """Limits are along the axes that the base can move on, in its own frame."""
 
+    type: Literal["omni", "diff", "fixed"] = "omni"
     link: str = "base_link"
-    speed: Triple
-    acceleration: Triple
+    speed: tuple[PositiveFloat, ...] = ()
+    acceleration: tuple[PositiveFloat, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_its_limits(self) -> "Base":
+        axes = _AXES[self.type]
+        if not len(self.speed) == len(self.acceleration) == len(axes):
+            raise ValueError(f"with type {self.type}, speed and acceleration are each [{', '.join(axes)}]")
+        return self
+
+    @property
+    def driven(self) -> list[bool]:
+        """Whether the base can be told to move along its x, its y, and its yaw."""
+        return [axis in _AXES[self.type] for axis in _AXES["omni"]]
+
+    def on_all_axes(self, limits: tuple[float, ...]) -> tuple[float, ...]:
+        """Limits along x, y and yaw. An axis that is not driven gets a positive one too, which serves as its scale."""
+        return (limits[0], *limits) if self.type == "diff" else limits or (1.0, 1.0, 1.0)
 
 
 class PlannedJoint(Model):
@@ -53,6 +70,7 @@ class Description(Model):
     base: Base
     joints: Annotated[dict[str, PlannedJoint], Field(max_length=32)] = {}
     locked: dict[str, float] = {}
+    tool: str | None = None  # the link that tool goals place, and that objects attach to
     sensors: list[Sensor] = []
     sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
     ignore_collisions: list[tuple[str, str]] = []

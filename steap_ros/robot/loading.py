@@ -52,7 +52,8 @@ def _check_names(description: Description, urdf: Urdf) -> None:
         if joint.mimics in description.joints:
             raise InputError(f"joint '{joint.name}' mimics the planned joint '{joint.mimics}': not supported")
     ignored = [link for pair in description.ignore_collisions for link in pair]
-    for link in (description.base.link, *(sensor.frame for sensor in description.sensors), *ignored):
+    frames = [description.base.link, description.tool or description.base.link]
+    for link in (*frames, *(sensor.frame for sensor in description.sensors), *ignored):
         if link not in urdf.links:
             raise InputError(f"unknown link '{link}'; {choices(link, urdf.links)}")
     if any(joint.child == description.base.link for joint in urdf.joints.values()):
@@ -103,6 +104,7 @@ def _assemble(description: Description, urdf: Urdf) -> Robot:
         adjacent = len(bodies) == 1 or any(body and tree.parent[body - 1] in bodies for body in bodies)
         return not adjacent and frozenset((a, b)) not in ignored
 
+    base = description.base
     robot = Robot(
         description,
         urdf,
@@ -111,8 +113,8 @@ def _assemble(description: Description, urdf: Urdf) -> Robot:
         *gather(covers, may_collide, body_poses(tree, home)),
         lower=np.array([-math.inf] * 3 + [joint.lower for joint, _ in planned]),
         upper=np.array([math.inf] * 3 + [joint.upper for joint, _ in planned]),
-        speed=np.array([*description.base.speed, *(extra.speed or joint.speed for joint, extra in planned)]),
-        acceleration=np.array([*description.base.acceleration, *(extra.acceleration for _, extra in planned)]),
+        speed=np.array([*base.on_all_axes(base.speed), *(extra.speed or joint.speed for joint, extra in planned)]),
+        acceleration=np.array([*base.on_all_axes(base.acceleration), *(extra.acceleration for _, extra in planned)]),
         angular=np.array([False, False, True, *(joint.kind == "continuous" for joint, _ in planned)]),
         home=home,
     )
