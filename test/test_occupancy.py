@@ -185,7 +185,9 @@ def test_converted_cells_keep_their_distances(tmp_path, rng):
 
 
 def test_a_file_of_version_1_is_still_read():
-    world = read_occupancy(ROOT / "test/map_version_1.npz").to_map()  # a wall at x = 1.02, seen from the origin
+    world = read_occupancy(
+        ROOT / "test/compatibility/map_version_1.npz"
+    ).to_map()  # a wall at x = 1.02, seen from the origin
     assert_allclose(distances(world.surfaces, np.array([[0.99, 0, 0.2], [1.02, 0, 0.2]])), [0.03, 0], atol=2e-3)
     assert list(world.distance([[0.7, 0, 0.2], [1.3, 0, 0.2]]) > 0) == [True, False]
 
@@ -203,15 +205,15 @@ def test_a_file_of_version_1_is_still_read():
     ],
 )
 def test_a_wrong_file_is_refused(tmp_path, changes, cause):
-    arrays = dict(np.load(ROOT / "test/map_version_1.npz")) | changes
+    arrays = dict(np.load(ROOT / "test/compatibility/map_version_1.npz")) | changes
     np.savez(tmp_path / "map.npz", **{name: value for name, value in arrays.items() if value is not None})
     with pytest.raises(InputError, match=cause):
         read_occupancy(tmp_path / "map.npz")
 
 
 def test_a_damaged_file_is_refused_or_unharmed(tmp_path, rng):
-    path, data = tmp_path / "map.npz", (ROOT / "test/map_version_1.npz").read_bytes()
-    good = read_occupancy(ROOT / "test/map_version_1.npz")
+    path, data = tmp_path / "map.npz", (ROOT / "test/compatibility/map_version_1.npz").read_bytes()
+    good = read_occupancy(ROOT / "test/compatibility/map_version_1.npz")
     for length in range(0, len(data), 97):
         path.write_bytes(data[:length])
         with pytest.raises(InputError, match="cut short"):

@@ -2,10 +2,8 @@
 
 from os import PathLike
 
-from pydantic import BaseModel
-
 from steap_ros.errors import InputError
-from steap_ros.files import read_yaml, validate
+from steap_ros.files import OpenModel, read_yaml, validate
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.map_file import read_occupancy
 from steap_ros.mapping.meshes import MODEL_SUFFIXES, read_model
@@ -14,11 +12,11 @@ from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
 from steap_ros.resources import user_path
 
 
-class _Place(BaseModel):
+class _Place(OpenModel):
     base: tuple[Coordinate, Coordinate, Coordinate]
 
 
-class _WorldFile(BaseModel):
+class _WorldFile(OpenModel):
     """What matters to a map in a scenario file."""
 
     world: WorldSection
@@ -34,7 +32,7 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
     if path.suffix.lower() in MODEL_SUFFIXES:
         return Map.from_cells(*read_model(path))
     data = read_yaml(path)
-    if "image" in data:
+    if "image" in data or "resolution" in data:
         return Map.from_cells(*read_ros_map(path))
     if "world" not in data:
         raise InputError(f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)")

@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import replacing
+from steap_ros.files import reading, replacing
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.occupancy import OccupancyGrid
 
@@ -44,17 +44,14 @@ def save_occupancy(path: Path, occupancy: OccupancyGrid) -> None:
 
 def read_occupancy(path: Path) -> OccupancyGrid:
     """Sizes are checked before anything of that size is unpacked."""
-    try:
-        with zipfile.ZipFile(path) as archive:
-            return _read(archive)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except FileNotFoundError:
-        raise InputError(f"{path}: no such file") from None
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror or error}") from None
-    except _DAMAGE:
-        raise InputError(f"{path}: not a map file, or damaged or cut short") from None
+    with reading(path):
+        try:
+            with zipfile.ZipFile(path) as archive:
+                return _read(archive)
+        except InputError:
+            raise
+        except _DAMAGE:
+            raise InputError("not a map file, or damaged or cut short") from None
 
 
 def _read(archive: zipfile.ZipFile) -> OccupancyGrid:

@@ -7,25 +7,23 @@ from typing import Annotated, Literal
 import numpy as np
 import yaml
 from PIL import Image
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+from pydantic import BeforeValidator, Field
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import read_yaml, replacing, validate
+from steap_ros.files import Angle, OpenModel, read_yaml, replacing, validate
 from steap_ros.mapping.grid import Grid
 
 _LUMA = (299, 587, 114)  # thousandths of red, green and blue
 _Share = Annotated[float, Field(ge=0, le=1)]
 
 
-class _Header(BaseModel):
+class _Header(OpenModel):
     """Other tools add keys of their own to these files, so unknown ones pass."""
-
-    model_config = ConfigDict(allow_inf_nan=False)
 
     image: str
     resolution: Annotated[float, Field(ge=0.001, le=10)]
-    origin: tuple[float, float, float]
+    origin: tuple[float, float, Angle]
     negate: bool
     occupied_thresh: _Share
     free_thresh: _Share
@@ -41,7 +39,7 @@ def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:
 def read_percentages(path: Path) -> tuple[Grid, Array]:
     """The planar grid, and what Nav2's map_server publishes for each cell: 0 to 100, or -1 for unknown."""
     header = validate(_Header, read_yaml(path), path)
-    image_path = path.parent / header.image
+    image_path = path.parent / header.image.replace("\\", "/")
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # Grid has a lower limit.
@@ -52,8 +50,10 @@ def read_percentages(path: Path) -> tuple[Grid, Array]:
             grey, transparent = _pixels(image)
     except FileNotFoundError:
         raise InputError(f"{path}: its image {image_path}: no such file") from None
-    except (OSError, ValueError, SyntaxError, Image.DecompressionBombError) as error:
+    except (InputError, PermissionError, IsADirectoryError, Image.DecompressionBombError) as error:
         raise InputError(f"{path}: its image {image_path} cannot be used: {error}") from None
+    except (OSError, ValueError, SyntaxError) as error:
+        raise InputError(f"{path}: its image {image_path} is damaged, cut short or no image: {error}") from None
     percent = _meanings(header)[grey]
     if header.mode != "raw":
         percent[transparent] = -1

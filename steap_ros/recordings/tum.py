@@ -1,6 +1,7 @@
 """Folders laid out as in the TUM RGB-D benchmark: depth.txt, 16-bit PNGs, and perhaps groundtruth.txt."""
 
 import math
+import re
 from collections.abc import Iterator
 from pathlib import Path
 
@@ -8,7 +9,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import read_text
+from steap_ros.files import read_text, reading
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.recordings.decoding import Intrinsics, depth_rays, read_png
 from steap_ros.recordings.poses import add_track
@@ -16,6 +17,8 @@ from steap_ros.recordings.recording import Reading, Recording, Sensor
 
 _INTRINSICS, _SHAPE, _DEPTH_SCALE = (525.0, 525.0, 319.5, 239.5), (480, 640), 5000.0  # the benchmark's defaults
 _MOST_BYTES = 200_000_000
+_DECIMAL_COMMA = re.compile(r"(?:^|[\s;])([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=[\s;]|$)")
+_SEPARATOR = re.compile(r"(?<=[\d.])\s*[,;]\s*")
 
 
 class TumRecording(Recording):
@@ -34,10 +37,8 @@ class TumRecording(Recording):
 
     def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
         for stamp, file in self._images[::every]:
-            try:
+            with reading(file):
                 pixels = read_png(file.read_bytes())
-            except (OSError, InputError) as error:
-                raise InputError(f"{file}: {getattr(error, 'strerror', error)}") from None
             if not self._intrinsics and pixels.shape != _SHAPE:
                 raise InputError(f"{file}: not 640 x 480, so give the camera's --intrinsics FX FY CX CY")
             rays = depth_rays(pixels, self._intrinsics or _INTRINSICS, self._scale, columns)
@@ -50,28 +51,35 @@ class TumRecording(Recording):
 def read_trajectory(path: Path) -> Array:
     """(N, 8) rows of t x y z qx qy qz qw."""
     rows = []
-    for number, line in _lines(path):
-        row = [_number(word) for word in line.replace(",", " ").split()]
-        if len(row) != 8 or not all(map(math.isfinite, row)) or math.hypot(*row[4:]) < 0.5:
-            raise InputError(f"{path}, line {number}: expected 't x y z qx qy qz qw', found {line[:80]!r}")
+    for number, line in _lines(path, columns=8):
+        row = [_number(word) for word in line.split()]
+        if len(row) != 8 or not all(map(math.isfinite, row)) or not 0.9 < math.hypot(*row[4:]) < 1.1:
+            raise InputError(
+                f"{path}, line {number}: expected 't x y z qx qy qz qw' with a unit q, found {line[:80]!r}"
+            )
         rows.append(row)
     return np.array(rows)
 
 
 def _read_list(path: Path) -> Iterator[tuple[float, Path]]:
-    for number, line in _lines(path):
-        stamp, *name = line.replace(",", " ", 1).split(maxsplit=1)
+    for number, line in _lines(path, columns=2):
+        stamp, *name = line.split(maxsplit=1)
         if not name or not math.isfinite(_number(stamp)) or not name[0].isprintable():
             raise InputError(f"{path}, line {number}: expected a stamp and a file name, found {line[:80]!r}")
         yield float(stamp), path.parent / name[0].replace("\\", "/")
 
 
-def _lines(path: Path) -> list[tuple[int, str]]:
-    """Those that are neither empty nor comments, with their numbers."""
-    lines = [line.partition("#")[0].strip() for line in read_text(path, _MOST_BYTES).splitlines()]
+def _lines(path: Path, columns: int) -> Iterator[tuple[int, str]]:
+    """Those that are neither empty nor comments, with their numbers. Columns are set apart by blanks."""
+    lines = [line.partition("#")[0].strip() for line in read_text(path, _MOST_BYTES).split("\n")]
     if not any(lines):
         raise InputError(f"{path}: it lists nothing")
-    return [(number, line) for number, line in enumerate(lines, start=1) if line]
+    for number, line in enumerate(lines, start=1):
+        if "," in line and (found := _DECIMAL_COMMA.search(line)):
+            comma, point = found[1], found[1].replace(",", ".")
+            raise InputError(f"{path}, line {number}: {comma} has a decimal comma: write {point}")
+        if line:
+            yield number, _SEPARATOR.sub(" ", line, count=columns - 1)
 
 
 def _number(word: str) -> float:

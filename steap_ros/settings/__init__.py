@@ -27,9 +27,11 @@ class Settings(Model):
         """From ROS parameters with dotted names, such as `planner.rate`."""
         sections: dict[str, Any] = {}
         for name, value in parameters.items():
-            section, _, key = str(name).partition(".")
+            section, dot, key = str(name).partition(".")
+            if section in cls.model_fields and not dot and value is not None:
+                raise InputError(f"{source}: {section} is a section, with lines of 'key: value' under it")
             if section != "use_sim_time":
-                sections.setdefault(section, {})[key] = value
+                sections.setdefault(section, {}).update({key: value} if dot else {})
         return validate(cls, sections, source)
 
     def to_parameters(self, *sections: str) -> dict[str, Any]:
@@ -54,8 +56,21 @@ def read_parameters(*paths: Path | None) -> dict[str, Any]:
         for node, entry in read_yaml(file).items():
             if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
                 raise InputError(f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it")
-            for name, value in entry["ros__parameters"].items():
-                parameters |= {f"{name}.{k}": v for k, v in value.items()} if isinstance(value, dict) else {name: value}
+            if len(entry) > 1:
+                stray = next(key for key in entry if key != "ros__parameters")
+                raise InputError(f"{file}: '{stray}' stands beside ros__parameters; indent it to put it under that")
+            parameters |= _dotted(entry["ros__parameters"], file)
+    return parameters
+
+
+def _dotted(entries: dict[str, Any], file: Path) -> dict[str, Any]:
+    """ROS takes `planner: {rate: 5}` and `planner.rate: 5` alike."""
+    parameters: dict[str, Any] = {}
+    for name, entry in entries.items():
+        values = {f"{name}.{key}": value for key, value in entry.items()} if isinstance(entry, dict) else {name: entry}
+        for repeated in values.keys() & parameters.keys():
+            raise InputError(f"{file}: the key '{repeated}' is repeated: once with a dot, and once in its section")
+        parameters |= values
     return parameters
 
 

@@ -9,7 +9,7 @@ from pydantic import Field
 from steap_ros import resources
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import Model, read_yaml, validate
+from steap_ros.files import Angle, Model, read_yaml, validate
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import HEADROOM
 from steap_ros.mapping.world import Coordinate, World, WorldSection
@@ -21,7 +21,7 @@ from steap_ros.trajectory.timing import GraphSize
 
 
 class Place(Model):
-    base: tuple[Coordinate, Coordinate, Annotated[float, Field(ge=-12.6, le=12.6)]]
+    base: tuple[Coordinate, Coordinate, Angle]
     joints: dict[str, float] = {}
 
 
