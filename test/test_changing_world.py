@@ -1,5 +1,8 @@
 """The loop in one process, among timed events and changes of mind."""
 
+from concurrent.futures import Future
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -40,6 +43,24 @@ def test_it_goes_round_a_new_obstacle_without_stopping(tmp_path, solver):
     run = errand(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}], solver=solver)
     record = run.record()
     assert record.ruling.success and run.task.stops == 0 and abs(y_at_the_wall(record) - 2) > 0.7
+
+
+def test_it_drives_on_while_a_slow_search_finds_the_way_round(tmp_path):
+    run, searches = errand(tmp_path, [{"at": 3.2, "box": box(9.2, 2, 0.6, 0.6)}]), []
+    tick_until(run, 3)
+
+    def submit(search):
+        searches.append((run.simulator.time + 0.3, search, Future()))
+        return searches[-1][2]
+
+    run.navigator._drive._search._executor = SimpleNamespace(submit=submit)
+    while not run.task.outcome:
+        run.tick()
+        for due, search, future in searches:
+            if run.simulator.time > due and not future.done():
+                future.set_result(search())
+                assert run.navigator.is_urgent
+    assert searches and run.record().ruling.success and run.task.stops == 0
 
 
 def test_it_takes_the_other_door(tmp_path):

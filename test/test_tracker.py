@@ -77,8 +77,9 @@ def test_it_brakes_along_the_path_without_a_clock():
     supervisors = []
     positions = list(drive(3.3, path=SWERVE, act=lambda supervisor, _: supervisors.append(supervisor))[1][-1:])
     for _ in range(40):
-        positions.append(positions[-1] + DT * supervisors[0].tracker.brake(DT))
+        positions.append(positions[-1] + DT * supervisors[0].brake(DT))
     assert not supervisors[0].tracker.velocity.any() and off_the_path(positions) < 0.025
+    assert not supervisors[0].command(3.3).any()  # When the clock goes on, it waits for new word from the planner.
 
 
 def test_no_garbage_gets_past_the_limits(rng):

@@ -41,6 +41,14 @@ def _faults(rig: Rig, graph: Launched) -> list[Fault]:
     def jolt_odometry() -> None:
         probe.simulator.odometry.T_odom_base = probe.simulator.odometry.T_odom_base + (0, 1, 0)  # noqa: RUF005
 
+    def drop_unmapped_box() -> None:
+        send("mapper", signal.SIGSTOP)()  # Or the planner might swerve in time, and leave the zone untried.
+        rig.drop_box(0.5, ahead=0.65)
+
+    def remove_box() -> None:
+        rig.remove_box()
+        send("mapper", signal.SIGCONT)()
+
     return [
         Fault("hardware node killed", "void", send("hardware", signal.SIGKILL)),
         Fault("planner killed", "void", send("planner", signal.SIGKILL)),
@@ -54,7 +62,7 @@ def _faults(rig: Rig, graph: Launched) -> list[Fault]:
         Fault("mapper killed", "kept", send("mapper", signal.SIGKILL)),
         silence("joint states silent", "joint_states"),
         Fault("tracking error of 1 m", "kept", jolt_odometry),
-        Fault("box in the stop zone", "kept", lambda: rig.drop_box(0.5, ahead=0.65), rig.remove_box),
+        Fault("box in the stop zone", "kept", drop_unmapped_box, remove_box),
         Fault("emergency stop", "void", probe.press_emergency_stop, probe.release_emergency_stop),
         Fault("exception in the hardware node", "void", send("hardware", signal.SIGUSR1)),
         silence("clock paused", "/clock"),

@@ -106,6 +106,14 @@ class Supervisor:
             tracker.follow(None if self.hold else self._trajectory)
         return tracker.command(now)
 
+    def brake(self, seconds: float) -> Array:
+        """The command after braking for `seconds` more, where the clock has stopped.
+
+        By that clock the planner's last word never ages, but it may be long dead when the clock goes on.
+        """
+        self._heard = -math.inf
+        return self.tracker.brake(seconds)
+
     def _hold(self, now: float, unmeasured: str | None) -> Hold | None:
         if self.is_engaged:
             return _ENGAGED

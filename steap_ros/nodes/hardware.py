@@ -64,7 +64,7 @@ class HardwareNode(SteapNode):
         """Brake along the path, then send zeros. On wall time, because a simulated clock may be gone."""
         period, zeros = 1 / self.settings.hardware.rate, 0
         while zeros < LAST_ZEROS:
-            self._send(velocity := self._supervisor.tracker.brake(period))
+            self._send(velocity := self._supervisor.brake(period))
             zeros += not velocity.any()
             time.sleep(period)
         self._drivers.close()
@@ -94,7 +94,7 @@ class HardwareNode(SteapNode):
         if time.monotonic() - self._last_command > settings.timeout + 1 / settings.rate:
             if tracker.velocity.any():
                 self.complain("clock", "stopping: the ROS clock does not advance")
-            self._send(tracker.brake(_WATCH_PERIOD))
+            self._send(self._supervisor.brake(_WATCH_PERIOD))
 
     def _command(self) -> None:
         supervisor, drivers = self._supervisor, self._drivers

@@ -32,6 +32,7 @@ class HardwareLink:
     def _hear(self, state: HardwareState) -> None:
         before, navigator = self._state or state, self._navigator
         self._state, self._heard, navigator.inputs.arm_ready = state, self._node.now(), state.has_arm
+        navigator.inputs.is_held = bool(state.hold)
         if state.hold == "emergency_stop" or state.emergency_stops > before.emergency_stops:
             navigator.end(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
         elif state.run != before.run:

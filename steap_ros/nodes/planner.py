@@ -7,9 +7,12 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from steap_msgs.msg import Trajectory
 
+from steap_ros.compiled import Array
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.grid import Region
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode
 from steap_ros.nodes.displays import Displays
@@ -39,12 +42,12 @@ class PlannerNode(SteapNode):
         self._initial_poses = Repeats()
         self._displays = Displays(self, navigator)
         self._goals = Goals(self, navigator)
-        follow_field(self, navigator.set_map)
+        follow_field(self, self._set_map)
         follow_sightings(self, navigator.inputs.set_sightings)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
         self._hardware = HardwareLink(self, navigator)
-        follow_odometry(self, navigator.inputs.odometry.add)
+        follow_odometry(self, self._add_odometry)
         follow_joints(self, self._robot, navigator.inputs.joints.add)
         warm_up(self._robot, self.settings.planner.solver)
         self.create_timer(1 / self.settings.planner.rate, self._step)
@@ -66,6 +69,18 @@ class PlannerNode(SteapNode):
     def stop(self) -> None:
         self._navigator.end(Reason.CANCELED, "the planner was shut down")
         self._step()
+
+    def _set_map(self, world: Map, changed: list[Region] | None) -> None:
+        self._navigator.set_map(world, changed)
+        self._hurry()
+
+    def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+        self._navigator.inputs.odometry.add(stamp, T_odom_base)
+        self._hurry()
+
+    def _hurry(self) -> None:
+        if self._navigator.is_urgent:
+            self._step()
 
     def _add_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)

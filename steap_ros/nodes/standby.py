@@ -1,7 +1,6 @@
 """A second process that stops the robot if the hardware node is killed or hangs while it moves.
 
-Starting a node takes seconds, nearly all of them for imports. A fork has those behind it, and costs nothing while
-it waits.
+Starting a node takes seconds: for imports, and for DDS to find its peers. The standby has both behind it.
 """
 
 import inspect
@@ -14,6 +13,7 @@ import traceback
 from multiprocessing.connection import Connection
 
 import numpy as np
+from rclpy.node import Node
 
 from steap_ros.compiled import Array
 from steap_ros.control.braking import ramp_down
@@ -63,6 +63,10 @@ def _watch(pipe: Connection, shared: Array, node_pid: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     robot, late = pipe.recv(), 0
+    # A process's nodes share one DDS participant. The underscore hides this one from listings.
+    waiting = Node(
+        f"_standby_{node_pid}", use_global_arguments=False, enable_rosout=False, start_parameter_services=False
+    )
     while not pipe.poll(0.05):  # It closes when the node ends.
         # Twice, so that a node has time to go on after the whole machine has paused.
         late = late + 1 if shared[1] and time.monotonic() - shared[0] > _HUNG else 0
@@ -70,6 +74,7 @@ def _watch(pipe: Connection, shared: Array, node_pid: int) -> None:
             os.kill(node_pid, signal.SIGKILL)
     if shared[1]:
         _stop_robot(robot, shared[2 : 2 + robot.dof])
+    waiting.destroy_node()
 
 
 def _stop_robot(robot: Robot, velocity: Array) -> None:

@@ -66,7 +66,8 @@ class OpenLoopNavigator(Navigator):
     loop_type = OpenLoop
 
     def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
-        drive.loop.update(self.inputs.odometry.newest)
+        if estimator.can_advance(stamp := self.inputs.odometry.newest):
+            drive.loop.update(stamp)
         if now > drive.loop.plan.times[-1] + 1:
             self.end(Reason.ARRIVED, "the first plan is over")
             return None

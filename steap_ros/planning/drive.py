@@ -20,6 +20,7 @@ from steap_ros.planning.steap import Steap
 from steap_ros.planning.task import Task
 from steap_ros.planning.validation import Fault
 from steap_ros.planning.yielding import must_yield
+from steap_ros.trajectory.timing import SHORTEST
 from steap_ros.trajectory.trajectory import Trajectory
 
 GIVING_WAY = "giving way to something that moves"
@@ -36,12 +37,20 @@ class Drive:
         self._estimator, self._inputs = estimator, inputs
         self._search = SecondSearch(loop, estimator, background)
         self._map_changed = True  # It may have, while the plan was made.
+        self._blocked = False
         self._astray_since: float | None = None
 
     @property
     def is_on_course(self) -> bool:
         """Whether the plan is for the latest goal."""
         return self._astray_since is None
+
+    @property
+    def is_urgent(self) -> bool:
+        """Whether a step is worth taking before its time: a search has ended, or the map now blocks the plan."""
+        if self._search.is_running:
+            return self._search.is_done
+        return self._blocked
 
     def redirect(self, goal: Array, now: float) -> None:
         """Head for another (d,) goal, without stopping if that can be done."""
@@ -59,12 +68,13 @@ class Drive:
                 own.obstacle_values[region.slices] = world.obstacle_values[region.slices]
             if not loop.relinearize(changed):
                 return
-        self._map_changed = True
+        self._map_changed, self._blocked = True, loop.objective.collides(loop.plan.first(_NEAR))
 
     def step(self, task: Task, now: float) -> Trajectory | Fault:
         """The next stretch to drive, or why the robot has to stop."""
         loop, estimator = self.loop, self._estimator
-        stuck, changed, self._map_changed = now - task.since > _STUCK_AFTER, self._map_changed, False
+        stuck, changed = now - task.since > _STUCK_AFTER, self._map_changed
+        self._map_changed = self._blocked = False
         if self._search.update(now, stuck, changed):
             task.count_plan(estimator.configuration)
             task.least_left, self._astray_since = math.inf, None
@@ -73,9 +83,14 @@ class Drive:
             return Fault("")
         elif self._search.failure and (stuck or loop.objective.collides(loop.plan.first(_NEAR))):
             return Fault(self._search.failure)
-        began = time.perf_counter()
-        result = loop.step(self._inputs.odometry.newest)
-        task.step_ms.append(1000 * (time.perf_counter() - began))
+        began, before, stamp = time.perf_counter(), loop.plan, self._inputs.odometry.newest
+        if estimator.can_advance(stamp):
+            result = loop.step(stamp)
+            task.step_ms.append(1000 * (time.perf_counter() - began))
+        else:  # No measurement is new, but the map may be.
+            result = loop.check() or loop.stretch
+        if isinstance(result, Fault) and self._search.is_running and before.duration > 2 * SHORTEST:
+            result = loop.coast(before)
         if isinstance(result, Fault):
             return result
         if must_yield(loop.plan, estimator.robot, self._inputs.sightings, now):

@@ -26,6 +26,7 @@ from steap_ros.trajectory.timing import state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
 _KEPT_STATES, _FORGET_AT_ONCE = 30, 10
+_LEAST_INTERVAL = 0.02  # seconds
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
 _MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
@@ -128,6 +129,10 @@ class Estimator:
     def discard_poses(self) -> None:
         """Drop the poses that have not yet entered the graph."""
         self._waiting.clear()
+
+    def can_advance(self, stamp: float) -> bool:
+        """Whether `stamp` is late enough for a state of its own."""
+        return stamp >= self.stamp + _LEAST_INTERVAL
 
     def advance(self, stamp: float) -> None:
         """Move the present to `stamp`, and add all that was measured until then."""

@@ -25,6 +25,7 @@ class Inputs:
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         # Where the tracker is another process, its node says whether it can drive, and drive the arm.
         self.hardware_trouble, self.arm_ready = "", True
+        self.is_held = False  # whether it keeps the robot from following the plan just now
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
         self.sightings, self.last_sighting = Sightings(), -math.inf  # when something last stood in the way
         self._settings, self._joint_names = settings, robot.joint_names

@@ -63,6 +63,11 @@ class Navigator:
         clearance, here = Clearance(self.robot, self.inputs.world), self.estimator.configuration
         return route.progress(self.task, clearance, here, plan, self._settings.speed_scale * speed)
 
+    @property
+    def is_urgent(self) -> bool:
+        """Whether to `step` now, without waiting for the next one's time."""
+        return bool(self._drive and self._drive.is_urgent)
+
     def set_map(self, world: Map, changed: Sequence[Region] | None = None) -> None:
         """Take a new map, or note where the present one has `changed` in place."""
         self.inputs.world = world
@@ -153,8 +158,8 @@ class Navigator:
         if task and math.isnan(task.since):
             task.since = task.entered = now
         if self._consistency and (plan := self.plan):
-            wrong = self._consistency.add_step(inputs.odometry.newest, inputs.reading(), plan.velocities[0])
-            if wrong:
+            commanded = plan.velocities[0] * (not inputs.is_held)
+            if wrong := self._consistency.add_step(inputs.odometry.newest, inputs.reading(), commanded):
                 raise TaskError(Reason.INCONSISTENT, wrong)
         if task and missing:
             self._stop(missing)
@@ -163,10 +168,10 @@ class Navigator:
         estimator, stamp = self._estimate(now), inputs.odometry.newest
         if estimator is None:
             return None
-        if stamp < estimator.stamp + 0.02:  # No measurement is new, but the map may be.
-            return self._drive.loop.stretch if self._drive and not self._drive.loop.check() else None
         if task and self._drive:
             return self._move(task, self._drive, estimator, now)
+        if not estimator.can_advance(stamp):
+            return None
         estimator.advance(stamp)
         estimator.graph.optimize(3)
         if task and not missing:

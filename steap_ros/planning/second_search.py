@@ -31,6 +31,11 @@ class SecondSearch:
     def is_running(self) -> bool:
         return self._search is not None
 
+    @property
+    def is_done(self) -> bool:
+        """Whether a search has ended, and `update` has yet to take it up."""
+        return self._search is not None and self._search.is_done()
+
     def start(self, goal: Array) -> None:
         """Search for a way to a (d,) goal, in place of any other search."""
         self.cancel()

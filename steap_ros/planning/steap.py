@@ -16,6 +16,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 _ITERATIONS = 8
 _SMALL_STEP = 0.3  # After a whole step of this size, a further one can wait for the next measurement.
 _LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
+_COASTING = 0.7  # the least of that, while a way round an obstacle is searched for
 _BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
 _STRETCH = 0.06
 _CLOSE = 0.2  # the most that any point of the robot still has to move, in metres
@@ -27,7 +28,8 @@ class Steap:
     def __init__(self, estimator: Estimator, plan: Plan) -> None:
         self._estimator, self._graph, self.objective = estimator, estimator.graph, plan.objective
         robot = estimator.robot
-        self._lookahead = _LOOKAHEAD + float((robot.speed / robot.acceleration).max())
+        self._braking = float((robot.speed / robot.acceleration).max())
+        self._lookahead = self._braking + _LOOKAHEAD
         self._spacing = state_spacing(robot.speed)
         self.schedule(plan.trajectory.retimed(estimator.stamp))
 
@@ -71,6 +73,13 @@ class Steap:
     def check(self) -> Fault | None:
         """Check the start of the plan: enough to drive until the next step, and then to brake."""
         return find_fault(self._graph.plan.first(self._lookahead), self.objective.clearance)
+
+    def coast(self, earlier: Trajectory) -> Trajectory | Fault:
+        """Go back to an `earlier` plan. Returns a short stretch of it, if the robot can still brake within that."""
+        stamp = self._estimator.stamp
+        self.schedule(earlier.resampled(np.append(stamp, earlier.times[earlier.times > stamp + self._spacing / 2])))
+        stretch = self._graph.plan.resampled(stamp + np.linspace(0, self._braking + _COASTING, 6))
+        return find_fault(stretch, self.objective.clearance) or stretch
 
     def schedule(self, plan: Trajectory) -> None:
         """Make `plan` the graph's future."""
