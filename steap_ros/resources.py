@@ -1,6 +1,8 @@
 """Where the shipped files and the user's cache are."""
 
 import os
+import shlex
+import sys
 from functools import cache
 from pathlib import Path
 
@@ -20,6 +22,11 @@ def share_dir() -> Path:
 def cache_dir() -> Path:
     """The folder for compiled kernels and interfaces. It is safe to delete."""
     return Path(os.environ.get("XDG_CACHE_HOME") or Path.home() / ".cache") / "steap_ros"
+
+
+def install_command(extra: str) -> str:
+    """For an extra of setup.py. It names this Python, where pip finds steap_ros installed and only adds to it."""
+    return f"{shlex.quote(sys.executable)} -m pip install 'steap_ros[{extra}]'"
 
 
 def user_path(text: str | os.PathLike[str]) -> Path:

@@ -34,6 +34,7 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--method", choices=_METHODS, default="steap")
     run.add_argument("--solver", choices=_SOLVERS)
     run.add_argument("--protocol", choices=_PROTOCOLS, default="full")
+    run.add_argument("--record", action="store_true", help="also write the sensors and poses as a bag, in DIR/bag")
     mapping = commands.add_parser("map", help="build a map from a recording, or convert a ROS map, mesh or cloud")
     localize = commands.add_parser("localize", help="track a recording on a map")
     for command in (mapping, localize):

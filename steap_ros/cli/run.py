@@ -2,6 +2,7 @@
 
 import sys
 from argparse import Namespace
+from contextlib import ExitStack
 
 from steap_ros.control.kernels import compile_kernels
 from steap_ros.errors import InputError
@@ -14,8 +15,18 @@ def execute(options: Namespace) -> int:
     scenario, settings = load_scenario(options.scenario), read_settings(options.params_file).with_solver(options.solver)
     if not scenario.sensors:
         raise InputError(f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with")
+    if options.record and options.protocol == "paper":
+        raise InputError("--record needs --protocol full, since the paper's has neither odometry nor a clock")
     report.make_folder(options.out)
     compile_kernels()
-    record = closed_loop.run(scenario, settings, options.seed, options.method, options.protocol)
+    with ExitStack() as stack:
+        recorder = None
+        if options.record:
+            from steap_ros.recordings.recorder import recording_to  # Late, since rosbags is slow to import.
+
+            recorder = stack.enter_context(recording_to(options.out / "bag", scenario.robot))
+        record = closed_loop.run(scenario, settings, options.seed, options.method, options.protocol, recorder)
     print(report.write_run(options.out, record, settings), file=sys.stdout if record.ruling.success else sys.stderr)
+    if options.record:
+        print(f"Bag: {options.out / 'bag'}")
     return 0 if record.ruling.success else 1

@@ -54,7 +54,7 @@ class Bag:
         with self._reading():
             for reader in self._readers:
                 ros1 = isinstance(reader, rosbag1.Reader)
-                decode = _types(ros1).deserialize_ros1 if ros1 else _types(ros1).deserialize_cdr
+                decode = message_types(ros1).deserialize_ros1 if ros1 else message_types(ros1).deserialize_cdr
                 connections = [c for c in reader.connections if c.topic in topics]
                 for connection, nanoseconds, data in reader.messages(connections) if connections else ():
                     topic = connection.topic
@@ -93,7 +93,7 @@ def _split_order(path: Path) -> tuple[str, int]:
 
 
 @cache
-def _types(ros1: bool) -> Typestore:
+def message_types(ros1: bool) -> Typestore:
     """The standard types never changed on the wire, so a bag's own definitions, sound or not, are not needed."""
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     if TF not in store.types:

@@ -12,6 +12,7 @@ from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.task import Outcome, Phase
 from steap_ros.robot.description import Sensor
 from steap_ros.settings import Settings
+from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.paper_protocol import PaperRun
 from steap_ros.simulation.record import Record, Trail
 from steap_ros.simulation.scenario import Scenario
@@ -22,7 +23,14 @@ TIME_LIMIT = 3600.0  # simulated seconds
 NAVIGATORS = {"steap": Navigator, "slap": SlapNavigator, "open-loop": OpenLoopNavigator}
 
 
-def run(scenario: Scenario, settings: Settings, seed: int, method: str = "steap", protocol: str = "full") -> Record:
+def run(
+    scenario: Scenario,
+    settings: Settings,
+    seed: int,
+    method: str = "steap",
+    protocol: str = "full",
+    observer: Observer | None = None,
+) -> Record:
     """Map if the scenario says so, drive to its goal, and let the referee rule."""
     world = scenario.known_map()
     try:
@@ -32,7 +40,11 @@ def run(scenario: Scenario, settings: Settings, seed: int, method: str = "steap"
         return trail.record(Outcome(error.reason, str(error)), None, {})
     if scenario.file.mapping == "survey":
         world = surveyed_map(scenario, seed, settings.mapper.resolution)
-    return (PaperRun if protocol == "paper" else FullRun)(scenario, world, settings, seed, method).record()
+    if protocol == "paper":
+        return PaperRun(scenario, world, settings, seed, method).record()
+    full = FullRun(scenario, world, settings, seed, method)
+    full.simulator.observer = observer
+    return full.record()
 
 
 def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:

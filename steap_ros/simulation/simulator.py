@@ -7,6 +7,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.robot.description import Sensor
 from steap_ros.simulation import sensors, survey
+from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.referee import Referee
 from steap_ros.simulation.scenario import Scenario
@@ -31,6 +32,7 @@ class Simulator:
         self._disturbance, self._next_draw = np.zeros(3), 0.0
         self.command = np.zeros(scenario.robot.dof)  # the base's twist and the joints' speeds
         self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
+        self.observer: Observer | None = None
         self.referee = Referee(scenario, self._physics)
         self.referee.watch()
 
@@ -41,6 +43,8 @@ class Simulator:
 
     def tick(self, seconds: float = TICK) -> None:
         """Let some time pass, no more than a `TICK`."""
+        if self.observer:
+            self.observer.add_state(self.time, self._physics.configuration, self.odometry)
         if self.time >= self._next_draw - seconds / 2:
             self._disturbance = self._noise.n_dyn * self._drive_rng.uniform(-1, 1, 3) * [1, 1, 0.25]
             self._next_draw += self._noise.hold
@@ -70,7 +74,10 @@ class Simulator:
         """A reading of one of the robot's sensors. It sees the arm, but not the base that houses it."""
         T_map_sensor = self._physics.T_map_link(sensor.frame)
         groups = (WORLD,) if self._scenario.robot.links[sensor.frame][0] else (WORLD, ARM)
-        return sensors.read(self._physics, sensor, T_map_sensor, groups, self._noise.n_cam, self._range_rng)
+        reading = sensors.read(self._physics, sensor, T_map_sensor, groups, self._noise.n_cam, self._range_rng)
+        if self.observer:
+            self.observer.add_reading(self.time, reading)
+        return reading
 
     def read_survey(self, T_map_camera: Array) -> sensors.Reading:
         """A reading of the survey's camera, in the room without the robot."""
