@@ -120,5 +120,7 @@ def _replan(rig: Rig) -> Row:
         "replanning_s": probe.trajectory_came - probe.scans[0][0],
         "stopped_first": None in tried,
     }
+    if not answered or None in tried:
+        row["why"] = probe.stopped_for
     rig.remove_box()
     return row

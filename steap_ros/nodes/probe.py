@@ -87,7 +87,7 @@ class Probe(Observer):
         self.trajectory_came = -math.inf
         self.statuses: dict[str, str] = {}
         self.outcome: Outcome | None = None  # of the last goal, as the referee rules
-        self.false_successes = 0
+        self.false_successes, self.stopped_for = 0, ""  # what the planner last said that it waits for
         self._robot, self._goal = SimulatedRobot(self, scenario.robot), scenario.goal
         self._heard = dict.fromkeys(_SIGNS_OF_LIFE, -math.inf)
         for topic, kind in _SIGNS_OF_LIFE.items():
@@ -125,9 +125,8 @@ class Probe(Observer):
             self.outcome = ruling.outcome if own is self._goal else self.outcome
 
         for _ in range(5):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
-            sent = self._client.send_goal_async(
-                Move.Goal(base=base, joint_names=names, joint_positions=goal[3:].tolist())
-            )
+            request = Move.Goal(base=base, joint_names=names, joint_positions=goal[3:].tolist())
+            sent = self._client.send_goal_async(request, self._note_feedback)
             if self.wait(sent.done, 3):
                 sent.result().get_result_async().add_done_callback(rule)
                 return True
@@ -141,6 +140,9 @@ class Probe(Observer):
 
     def _hearing(self, topic: str) -> Callable[[bytes], None]:
         return lambda _: self._heard.update({topic: time.monotonic()})
+
+    def _note_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
+        self.stopped_for = message.feedback.waiting_for or self.stopped_for
 
     def _note_trajectory(self, message: TrajectoryMessage) -> None:
         self.trajectory_came = time.monotonic()
