@@ -33,7 +33,7 @@ OPTIONAL = {
 TEST = [
     *(package for packages in OPTIONAL.values() for package in packages),
     *("pytest", "pytest-xdist", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"),
-    *("yourdfpy", "example-robot-data>=6,<7", "websockets>=13"),
+    *("yourdfpy", "pin", "example-robot-data>=6,<7", "websockets>=13"),
 ]
 
 
@@ -63,11 +63,13 @@ setup(
         "numba>=0.60",
         "numpy>=1.26",
         "pillow>=10",
+        "pycollada>=0.8",
         "pydantic>=2.6,<3",
         "pyyaml>=6",
         "rosbags>=0.11",
         "scipy>=1.11",
         "tqdm",
+        "trimesh>=4.6",
         "xacro>=2",
     ],
     extras_require={"ros": ROS, **OPTIONAL, "test": TEST},

@@ -51,6 +51,24 @@ def _parser() -> argparse.ArgumentParser:
     localize.add_argument("--start", nargs="+", metavar="POSE", help="x y yaw, or x y z qx qy qz qw for a free camera")
     localize.add_argument("--out", type=Path, required=True, metavar="FILE.tum")
 
+    robot = commands.add_parser("robot", help="make a robot file, with fitted spheres, from a URDF")
+    robot.add_argument("urdf", type=Path, help="a URDF or xacro file")
+    robot.add_argument("--out", type=Path, required=True, metavar="ROBOT.yaml", help="a picture is put beside it")
+    robot.add_argument(
+        "--srdf", type=Path, metavar="FILE", help="the pairs of links not to check; default: by sampling"
+    )
+    robot.add_argument("--base", choices=["omni", "diff", "fixed"], help="default: diff with two wheels, else omni")
+    robot.add_argument("--tool", metavar="LINK", help="the link that tool goals place")
+    robot.add_argument("--tolerance", type=float, metavar="M", help="how far spheres may stand out; half that on arms")
+    robot.add_argument("--skip-missing-meshes", action="store_true", help="go on, though those parts may hit things")
+    for flag, value, text in (
+        ("--lock", "JOINT=VALUE", "hold a joint at a position"),
+        ("--plan", "JOINT", "plan a joint that would be left out"),
+        ("--package-path", "DIR", "where to look for packages"),
+        ("--arg", "NAME=VALUE", "an argument for xacro"),
+    ):
+        robot.add_argument(flag, action="append", default=[], metavar=value, help=f"{text}; may be repeated")
+
     doctor = commands.add_parser("doctor", help="check the installation, and a running graph")
     doctor.add_argument("arguments", nargs="*", metavar="name:=value", help="those that the graph was launched with")
 

@@ -77,7 +77,7 @@ def _prepare(times: Array, states: Array, which: Array, linearize: bool) -> tupl
 @kernel
 def _place(at: Intervals, tree: Tree, points: int) -> Array:
     configuration = np.empty(at.local.shape[2])
-    T_map_body = np.empty((len(at.cost), points, len(configuration) - 2, 3, 4))
+    T_map_body = np.empty((len(at.cost), points, len(tree.parent) + 1, 3, 4))
     for i in range(len(at.cost)):
         for j in range(points):
             gp.configuration_at(at.states[i, 0], at.local[i], curve(at, i, j / points), configuration)

@@ -1,4 +1,4 @@
-"""Boxes, cylinders and spheres."""
+"""Boxes, cylinders, spheres and convex hulls."""
 
 import itertools
 import math
@@ -17,14 +17,21 @@ BOX, CYLINDER, SPHERE = range(3)
 class Shape:
     """A solid centred on its own frame. A cylinder's axis is z."""
 
-    kind: Literal["box", "cylinder", "sphere"]
+    kind: Literal["box", "cylinder", "sphere", "hull"]
     half: Array  # (3,) half extents in metres; for a cylinder radius, radius, half height
     T_parent_shape: Array  # (4, 4)
+    corners: Array | None = None  # (N, 3) of a hull, in its own frame
+
+    @staticmethod
+    def around(corners: Array) -> "Shape":
+        """The convex hull of (N, 3) points in the parent frame."""
+        low, high = corners.min(axis=0), corners.max(axis=0)
+        return Shape("hull", (high - low) / 2, se3.from_rpy((low + high) / 2, np.zeros(3)), corners - (low + high) / 2)
 
     @property
     def code(self) -> int:
-        """The kind, as kernels take it."""
-        return {"box": BOX, "cylinder": CYLINDER, "sphere": SPHERE}[self.kind]
+        """The kind, as kernels take it. They take a hull for the box around it."""
+        return {"box": BOX, "cylinder": CYLINDER, "sphere": SPHERE, "hull": BOX}[self.kind]
 
     def moved(self, T_other_parent: Array) -> "Shape":
         """The same solid, given in another frame."""
@@ -32,6 +39,8 @@ class Shape:
 
     def hull(self) -> Array:
         """(N, 3) points in the parent frame whose convex hull is the shape, or very near it."""
+        if self.corners is not None:
+            return se3.apply(self.T_parent_shape, self.corners)
         if self.kind == "box":
             unit = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
         else:

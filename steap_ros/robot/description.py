@@ -1,4 +1,4 @@
-"""The YAML file that says what a URDF does not. docs/files.md describes it."""
+"""The YAML file that says what a URDF does not. docs/own-robot.md describes it."""
 
 from typing import Annotated, Literal
 
@@ -14,6 +14,7 @@ class Base(Model):
 
     type: Literal["omni", "diff", "fixed"] = "omni"
     link: str = "base_link"
+    height: Annotated[float, Field(ge=-10, le=10)] = 0.0  # of that link's origin above the floor, in metres
     speed: tuple[PositiveFloat, ...] = ()
     acceleration: tuple[PositiveFloat, ...] = ()
 
@@ -62,15 +63,29 @@ class Sensor(Model):
         return self
 
 
+class Fit(Model):
+    """The spheres that `steap robot` fitted to a link."""
+
+    geometry: str  # a fingerprint of what they were fitted to
+    overshoot: float = 0.0  # how far they stand out of it, in metres
+    balls: list[tuple[float, float, float, PositiveFloat]]  # centre in the link's frame, and radius
+
+
 class Description(Model):
     """A robot file."""
 
     format: Literal[1] = 1
     urdf: str
+    xacro_args: dict[str, str] = {}
+    package_path: list[str] = []
+    missing_meshes: list[str] = []  # that the user chose to go without
     base: Base
     joints: Annotated[dict[str, PlannedJoint], Field(max_length=32)] = {}
     locked: dict[str, float] = {}
     tool: str | None = None  # the link that tool goals place, and that objects attach to
+    frames: dict[str, tuple[float, float, float]] = {}  # that the URDF lacks: positions in base.link
     sensors: list[Sensor] = []
     sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
     ignore_collisions: list[tuple[str, str]] = []
+    close_pairs: list[tuple[str, str]] = []  # links whose spheres are not checked where they overlap at home
+    spheres: dict[str, Fit] = {}

@@ -1,7 +1,7 @@
 """Forward kinematics and its derivative.
 
 A configuration is (x, y, yaw, joints...). A body is a set of links that move as one: body 0 is the
-base, and joint j moves body j + 1.
+base, and joint j moves body j + 1. The planned joints come first, and then those that mimic one of them.
 """
 
 import math
@@ -21,6 +21,8 @@ class Tree(NamedTuple):
     parent: Array  # (n,) the body that carries each joint
     T_parent_joint: Array  # (n, 4, 4)
     prismatic: Array  # (n,) bool
+    coordinate: Array  # (n,) the place in a configuration that moves each joint,
+    gain: Array  # (n,) and by how much
 
 
 @inline
@@ -32,7 +34,7 @@ def place_bodies(tree: Tree, configuration: Array, T_map_body: Array) -> None:
     T[0, 1, 0], T[0, 1, 1], T[0, 1, 2], T[0, 1, 3] = sin, cos, 0.0, configuration[1]
     T[0, 2, 0], T[0, 2, 1], T[0, 2, 2], T[0, 2, 3] = 0.0, 0.0, 1.0, 0.0
     for j in tree.order:
-        position, origin = configuration[3 + j], tree.T_parent_joint[j]
+        position, origin = tree.gain[j] * configuration[tree.coordinate[j]], tree.T_parent_joint[j]
         cos, sin, slide = 1.0, 0.0, position
         if not tree.prismatic[j]:
             cos, sin, slide = math.cos(position), math.sin(position), 0.0
@@ -73,7 +75,7 @@ def within(p: Vector, q: Vector, distance: float) -> bool:
 def add_point_gradient(
     tree: Tree, T_map_body: Array, body: int, point_map: Vector, direction_map: Vector, row: Array
 ) -> None:
-    """Add to `row`, (3 + n,), how far a point on `body` moves along a direction for each coordinate."""
+    """Add to `row`, (dof,), how far a point on `body` moves along a direction for each coordinate."""
     dx, dy, dz = direction_map
     row[0] += dx
     row[1] += dy
@@ -81,10 +83,11 @@ def add_point_gradient(
     while body > 0:
         T = T_map_body[body]
         if tree.prismatic[body - 1]:
-            row[2 + body] += dx * T[0, 2] + dy * T[1, 2] + dz * T[2, 2]
+            rate = dx * T[0, 2] + dy * T[1, 2] + dz * T[2, 2]
         else:
             x, y, z = point_map[0] - T[0, 3], point_map[1] - T[1, 3], point_map[2] - T[2, 3]
-            row[2 + body] += T[0, 2] * (y * dz - z * dy) + T[1, 2] * (z * dx - x * dz) + T[2, 2] * (x * dy - y * dx)
+            rate = T[0, 2] * (y * dz - z * dy) + T[1, 2] * (z * dx - x * dz) + T[2, 2] * (x * dy - y * dx)
+        row[tree.coordinate[body - 1]] += tree.gain[body - 1] * rate
         body = tree.parent[body - 1]
 
 

@@ -13,7 +13,9 @@ from steap_ros.files import choices
 from steap_ros.geometry import se2
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.description import Description
+from steap_ros.robot.joints import Coupling
 from steap_ros.robot.kinematics import Tree, body_poses
+from steap_ros.robot.meshes import solids
 from steap_ros.robot.spheres import Spheres
 from steap_ros.robot.urdf import Urdf
 
@@ -65,6 +67,10 @@ class Robot:
             result[i] = value
         return result
 
+    def coupling(self, joint: str) -> Coupling:
+        """How any joint of the URDF follows a planned one. With a gain of 0, it is held at the offset."""
+        return self.urdf.coupling(joint, self.description.joints, self.description.locked)
+
     def T_map_link(self, link: str, configuration: Array) -> Array:
         """A link's (4, 4) pose."""
         if link not in self.links:
@@ -77,12 +83,12 @@ class Robot:
         return self.spheres.placed(body_poses(self.tree, configuration))
 
     def shapes(self, configuration: Array) -> list[Shape]:
-        """The URDF's collision shapes in the map frame."""
+        """The URDF's collision shapes in the map frame, with convex hulls for its meshes."""
         T_map_body = body_poses(self.tree, configuration)
         return [
             shape.moved(T_map_body[body] @ T_body_link)
             for link, (body, T_body_link) in self.links.items()
-            for shape in self.urdf.links[link]
+            for shape in solids(self.urdf.links[link])
         ]
 
     def rigid(self, configuration: Array) -> "Robot":
@@ -104,10 +110,13 @@ class Robot:
         extents = np.linalg.norm(spheres.balls[:, :3], axis=1) + spheres.balls[:, 3]
         np.maximum.at(reach, spheres.body[spheres.owner], extents)
         for j in tree.order[::-1]:
-            travel = max(abs(self.lower[3 + j]), abs(self.upper[3 + j])) if tree.prismatic[j] else 0.0
+            i = tree.coordinate[j]
+            travel = abs(tree.gain[j]) * max(abs(self.lower[i]), abs(self.upper[i])) if tree.prismatic[j] else 0.0
             offset = np.linalg.norm(tree.T_parent_joint[j, :3, 3]) + travel
             reach[tree.parent[j]] = max(reach[tree.parent[j]], offset + reach[j + 1])
-        return np.array([1.0, 1.0, reach[0], *np.where(tree.prismatic, 1.0, reach[1:])])
+        levers = np.append([1.0, 1.0, reach[0]], np.zeros(self.dof - 3))
+        np.add.at(levers, tree.coordinate, np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]))
+        return levers
 
     @cached_property
     def height(self) -> float:

@@ -7,25 +7,49 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.robot.joints import Coupling, Joint
 from steap_ros.robot.model import Robot
-from steap_ros.robot.urdf import MOVABLE
+from steap_ros.robot.xml_files import parse_xml
 
 
 def posed_urdf(robot: Robot, xml: str, zeros: Mapping[str, float]) -> str:
-    """`xml` with each joint that is not planned fixed where it is held, and the zeros of planned joints moved."""
-    root = ElementTree.fromstring(xml)
+    """`xml` with each joint that does not move fixed where it is held, and the zeros of planned joints moved.
+
+    The base is its root, it has the robot file's frames, and its meshes are named by where they were found.
+    """
+    root, base = parse_xml(xml, "the URDF"), robot.description.base.link
+    for element in root.findall("link"):
+        if element.attrib["name"] in robot.urdf.links.keys() - robot.links.keys():
+            root.remove(element)
     for element in root.findall("joint"):
         joint = robot.urdf.joints.get(element.attrib["name"])
-        if joint is None or joint.kind not in MOVABLE:
-            continue
-        if joint.name not in robot.joint_names:
-            element.set("type", "fixed")
-            _set_origin(element, joint.T_parent_child(joint.held_at(robot.description.locked)))
-        elif zero := zeros.get(joint.name):
-            _set_origin(element, joint.T_parent_child(zero))
-            for limit in element.findall("limit") if joint.kind != "continuous" else ():
-                limit.attrib |= {"lower": str(joint.lower - zero), "upper": str(joint.upper - zero)}
+        if joint and joint.parent not in robot.links:
+            root.remove(element)
+        elif joint and joint.kind != "fixed":
+            _pose(element, joint, robot.coupling(joint.name), zeros)
+    for name in robot.description.frames:
+        ElementTree.SubElement(root, "link", name=name)
+        element = ElementTree.SubElement(root, "joint", name=robot.urdf.above[name].name, type="fixed")
+        element.extend([Element("parent", link=base), Element("child", link=name)])
+        _set_origin(element, robot.urdf.above[name].T_parent_joint)
+    for mesh in root.iterfind("link/*/geometry/mesh"):
+        if path := robot.urdf.packages.find(mesh.get("filename", "")):
+            mesh.set("filename", f"file://{path}")
     return ElementTree.tostring(root, encoding="unicode")
+
+
+def _pose(element: Element, joint: Joint, coupling: Coupling, zeros: Mapping[str, float]) -> None:
+    leader, gain, offset = coupling
+    for mimic in element.findall("mimic"):
+        element.remove(mimic)
+    if not gain:
+        element.set("type", "fixed")
+    elif leader != joint.name:
+        ElementTree.SubElement(element, "mimic", joint=leader, multiplier=str(gain), offset="0")
+    if zero := offset + gain * zeros.get(leader, 0.0):
+        _set_origin(element, joint.T_parent_child(zero))
+        for limit in element.findall("limit") if gain and joint.kind != "continuous" else ():
+            limit.attrib |= {"lower": str(joint.lower - zero), "upper": str(joint.upper - zero)}
 
 
 def xyz_rpy(T: Array) -> tuple[str, str]:

@@ -103,11 +103,14 @@ def _bound(balls: Array) -> Array:
 
 
 def gather(
-    links: dict[str, tuple[int, Array]], may_collide: Callable[[str, str], bool], T_base_body_home: Array
+    links: dict[str, tuple[int, Array]],
+    may_collide: Callable[[str, str], bool],
+    T_base_body_home: Array,
+    is_strict: Callable[[str, str], bool] = lambda a, b: False,
 ) -> tuple[Spheres, list[str]]:
     """Group each link's (body, balls). Returns the spheres, and each group's link.
 
-    Two spheres that overlap in the home pose are never a self-collision.
+    Two spheres that overlap in the home pose are never a self-collision, unless their links are a strict pair.
     """
     groups = [(link, body, part) for link, (body, balls) in links.items() for part in _split(balls)]
     names, bodies, parts = (list(column) for column in zip(*groups, strict=True))
@@ -120,4 +123,5 @@ def gather(
     spheres = Spheres(np.concatenate(parts), first, bounds, np.array(bodies), pairs, np.empty(0))
     home = spheres.placed(T_base_body_home)
     gaps = np.linalg.norm(home[:, None, :3] - home[:, :3], axis=2) - home[:, None, 3] - home[:, 3]
-    return spheres._replace(checked=allowed[np.ix_(spheres.owner, spheres.owner)] & (gaps > 0)), names
+    strict, owners = np.array([[is_strict(a, b) for b in names] for a in names]), np.ix_(spheres.owner, spheres.owner)
+    return spheres._replace(checked=allowed[owners] & (strict[owners] | (gaps > 0))), names

@@ -1,160 +1,133 @@
 """The parts of a URDF or xacro file that navigation needs."""
 
-import math
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from pathlib import Path
-from xml.dom import minidom
-from xml.etree import ElementTree
+from typing import TypeVar
 from xml.etree.ElementTree import Element
-from xml.parsers.expat import ExpatError
 
 import numpy as np
-import xacro
-from scipy.spatial.transform import Rotation
 
-from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import read_text
-from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
+from steap_ros.robot.expansion import read_expanded
+from steap_ros.robot.joints import Coupling, Joint, read_joint, read_origin
+from steap_ros.robot.meshes import Mesh
+from steap_ros.robot.packages import Packages
+from steap_ros.robot.xml_files import ElementError, attribute, child, numbers
 
-MAX_URDF_BYTES = 10_000_000
-MOVABLE = ("revolute", "continuous", "prismatic")
-
-
-@dataclass(frozen=True, eq=False)
-class Joint:
-    """Positions are radians, or metres for a prismatic joint."""
-
-    name: str
-    kind: str
-    parent: str
-    child: str
-    T_parent_joint: Array
-    axis: Array
-    lower: float
-    upper: float
-    speed: float
-    mimics: str | None
-
-    def held_at(self, locked: dict[str, float]) -> float:
-        """Where the joint is if it is not planned: as locked, or else as near zero as it goes."""
-        return locked.get(self.name, min(max(0.0, self.lower), self.upper))
-
-    def T_parent_child(self, position: float) -> Array:
-        """The child link's (4, 4) pose at a joint position."""
-        if self.kind == "prismatic":
-            return self.T_parent_joint @ se3.pose(position * self.axis, Rotation.identity())
-        return self.T_parent_joint @ se3.pose(np.zeros(3), Rotation.from_rotvec(position * self.axis))
+MAX_LINKS = 500
+_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
 class Urdf:
-    """Each link's collision shapes in its own frame, the joints by name, and the expanded XML."""
+    """Each link's collision geometry in its own frame, the joints by name, and the expanded XML."""
 
-    links: dict[str, list[Shape]]
+    links: dict[str, list[Shape | Mesh]]
     joints: dict[str, Joint]
     xml: str
+    packages: Packages
+
+    @cached_property
+    def above(self) -> dict[str, Joint]:
+        """The joint that carries each link but the root."""
+        return {joint.child: joint for joint in self.joints.values()}
+
+    def under(self, link: str) -> list[Joint]:
+        """The joints that a link carries directly."""
+        return [joint for joint in self.joints.values() if joint.parent == link]
+
+    def below(self, link: str) -> list[Joint]:
+        """All the joints that a link carries, depth first."""
+        found, pending = [], self.under(link)[::-1]
+        while pending:
+            found.append(pending.pop())
+            pending += self.under(found[-1].child)[::-1]
+        return found
+
+    def chain(self, link: str) -> list[Joint]:
+        """The joints from a link up to the root."""
+        joints: list[Joint] = []
+        while (joint := self.above.get(joints[-1].parent if joints else link)) and joint not in joints:
+            joints.append(joint)
+        return joints
+
+    def coupling(self, name: str, planned: Collection[str], locked: Mapping[str, float]) -> Coupling:
+        """How a joint follows a planned one. If it follows none, the gain is 0 and the offset is where it is held."""
+        joint, gain, offset = self.joints[name], 1.0, 0.0
+        while joint.mimics and joint.name not in planned and joint.name not in locked:
+            gain, offset = gain * joint.mimics.gain, offset + gain * joint.mimics.offset
+            joint = self.joints[joint.mimics.leader]
+        if joint.name in planned:
+            return Coupling(joint.name, gain, offset)
+        return Coupling(joint.name, 0.0, offset + gain * locked.get(joint.name, joint.rest))
 
 
-def read_urdf(path: Path) -> Urdf:
-    """Read a URDF, expanding xacro where the file uses it."""
-    text = read_text(path, MAX_URDF_BYTES).lstrip()
+def read_urdf(path: Path, package_path: Sequence[Path] = (), arguments: Mapping[str, str] | None = None) -> Urdf:
+    """Read a URDF, expanding xacro with its `arguments` where the file uses it. Meshes are found, but not read."""
+    packages = Packages(path, package_path)
+    text, root = read_expanded(path, packages, arguments or {})
     try:
-        if "xmlns:xacro" in text:
-            document = minidom.parseString(text)
-            xacro.init_stacks(str(path))
-            xacro.process_doc(document)
-            text = document.toxml()
-        root = ElementTree.fromstring(text)
-        links = {_attribute(link, "name"): _shapes(link) for link in root.findall("link")}
-        joints = {joint.name: joint for joint in map(_joint, root.findall("joint"))}
-        _check_tree(root, links, joints)
-    except (ValueError, ExpatError, ElementTree.ParseError, xacro.XacroException, RecursionError) as error:
-        raise InputError(f"{path}: {error}") from None
-    return Urdf(links, joints, text)
+        if root.tag != "robot" or not 0 < len(root.findall("link")) <= MAX_LINKS:
+            found = f"<{root.tag}> with {len(root.findall('link'))}"
+            raise ElementError(root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}")
+        links = _by_name(root, "link", lambda link: [_solid(part, packages) for part in link.findall("collision")])
+        urdf = Urdf(links, _by_name(root, "joint", read_joint), text, packages)
+        for element, joint in zip(root.findall("joint"), urdf.joints.values(), strict=True):
+            if fault := _fault(urdf, joint):
+                raise ElementError(element, f"joint {joint.name} {fault}")
+    except ElementError as error:
+        raise InputError(f"{path}{error.place}: {error}") from None
+    return urdf
 
 
-def _check_tree(root: Element, links: dict[str, list[Shape]], joints: dict[str, Joint]) -> None:
-    if len(links) + len(joints) != len(root.findall("link") + root.findall("joint")):
-        raise ValueError("two links or two joints have the same name")
-    children = set()
-    for joint in joints.values():
-        for link in (joint.parent, joint.child):
-            if link not in links:
-                raise ValueError(f"joint {joint.name} names the link {link}, which is not defined")
-        if joint.child in children:
-            raise ValueError(f"link {joint.child} is the child of two joints")
-        children.add(joint.child)
+def _by_name(root: Element, tag: str, read: Callable[[Element], _T]) -> dict[str, _T]:
+    found: dict[str, _T] = {}
+    for element in root.findall(tag):
+        if (name := attribute(element, "name")) in found:
+            raise ElementError(element, f"the {tag} name '{name}' is repeated")
+        try:
+            found[name] = read(element)
+        except ElementError as error:
+            raise ElementError(error.element, f"{tag} {name}: {error}") from None
+    return found
 
 
-def _attribute(element: Element | None, name: str) -> str:
-    if element is None or name not in element.attrib:
-        raise ValueError(f"the attribute '{name}' is missing" + ("" if element is None else f" in <{element.tag}>"))
-    return element.attrib[name]
+def _fault(urdf: Urdf, joint: Joint) -> str | None:
+    for link in (joint.parent, joint.child):
+        if link not in urdf.links:
+            return f"names the link {link}, which is not defined"
+    if urdf.above[joint.child] is not joint:
+        return f"and joint {urdf.above[joint.child].name} both have the child {joint.child}"
+    if urdf.chain(joint.child)[-1].parent in urdf.above:
+        return "is in or below a loop of links"
+    for _ in urdf.joints:
+        if joint.mimics is None:
+            return None
+        if joint.mimics.leader not in urdf.joints:
+            return f"mimics the joint {joint.mimics.leader}, which is not defined"
+        joint = urdf.joints[joint.mimics.leader]
+    return "mimics a joint that mimics itself in the end"
 
 
-def _numbers(element: Element | None, name: str, count: int, default: str | None = None) -> Array:
-    given = element is not None and name in element.attrib
-    text = _attribute(element, name) if given or default is None else default
-    try:
-        values = np.array([float(word) for word in text.split()])
-    except ValueError:
-        values = np.array([math.nan])
-    if len(values) != count or not np.isfinite(values).all():
-        raise ValueError(f'{name}="{text}" should be {count} finite number(s), with decimal points')
-    return values
-
-
-def _origin(element: Element) -> Array:
-    origin = element.find("origin")
-    return se3.from_rpy(_numbers(origin, "xyz", 3, "0 0 0"), _numbers(origin, "rpy", 3, "0 0 0"))
-
-
-def _shapes(link: Element) -> list[Shape]:
-    try:
-        return [_shape(collision) for collision in link.findall("collision")]
-    except ValueError as error:
-        raise ValueError(f"link {link.get('name')}: {error}") from None
-
-
-def _shape(collision: Element) -> Shape:
-    solid = collision.find("geometry/*")
-    if solid is None:
-        raise ValueError("a <collision> has no geometry")
+def _solid(collision: Element, packages: Packages) -> Shape | Mesh:
+    solid, T_link_solid = child(collision, "geometry/*"), read_origin(collision)
+    if solid.tag == "mesh":
+        name, scale = attribute(solid, "filename"), numbers(solid, "scale", 3, 1.0)
+        if not scale.all():
+            raise ElementError(solid, "a <mesh> has a scale of zero")
+        return Mesh(name, packages.find(name), scale, T_link_solid)
     if solid.tag == "box":
-        shape = Shape("box", _numbers(solid, "size", 3) / 2, _origin(collision))
+        shape = Shape("box", numbers(solid, "size", 3) / 2, T_link_solid)
     elif solid.tag == "cylinder":
-        radius, length = _numbers(solid, "radius", 1)[0], _numbers(solid, "length", 1)[0]
-        shape = Shape("cylinder", np.array([radius, radius, length / 2]), _origin(collision))
+        radius, length = numbers(solid, "radius", 1)[0], numbers(solid, "length", 1)[0]
+        shape = Shape("cylinder", np.array([radius, radius, length / 2]), T_link_solid)
     elif solid.tag == "sphere":
-        shape = Shape("sphere", np.repeat(_numbers(solid, "radius", 1), 3), _origin(collision))
+        shape = Shape("sphere", np.repeat(numbers(solid, "radius", 1), 3), T_link_solid)
     else:
-        raise ValueError(f"collision geometry <{solid.tag}> is not supported; use boxes, cylinders and spheres")
+        raise ElementError(solid, f"<{solid.tag}> is not supported; use boxes, cylinders, spheres and meshes")
     if shape.half.min() <= 0:
-        raise ValueError(f"a <{solid.tag}> has a size that is not positive")
+        raise ElementError(solid, f"a <{solid.tag}> has a size that is not positive")
     return shape
-
-
-def _joint(element: Element) -> Joint:
-    name = _attribute(element, "name")
-    try:
-        kind, limit, mimic = _attribute(element, "type"), element.find("limit"), element.find("mimic")
-        axis = _numbers(element.find("axis"), "xyz", 3, "1 0 0") if kind in MOVABLE else np.array([1.0, 0, 0])
-        if not axis.any():
-            raise ValueError("its axis is zero")
-        lower, upper = (_numbers(limit, end, 1, "0")[0] for end in ("lower", "upper"))
-        return Joint(
-            name,
-            kind,
-            _attribute(element.find("parent"), "link"),
-            _attribute(element.find("child"), "link"),
-            _origin(element),
-            axis / np.linalg.norm(axis),
-            -math.inf if kind == "continuous" else lower,
-            math.inf if kind == "continuous" else upper,
-            _numbers(limit, "velocity", 1, "0")[0],
-            None if mimic is None else _attribute(mimic, "joint"),
-        )
-    except ValueError as error:
-        raise ValueError(f"joint {name}: {error}") from None

@@ -10,7 +10,7 @@ from steap_ros.compiled import Array
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
 from steap_ros.robot.model import Robot
-from steap_ros.simulation.scene import BASE_JOINTS, build_scene
+from steap_ros.simulation.scene import BASE_JOINTS, build_scene, followers
 
 _MOST_MOTION = 0.015  # of any point of the robot in one step, in metres
 
@@ -23,6 +23,7 @@ class Physics:
         self.data = mujoco.MjData(self.model)
         self._levers = robot.levers
         self._index = np.array([self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)])
+        self._tied = [(self.model.joint(name).qposadr[0], i, gain) for name, i, gain in followers(robot)]
         self.place(configuration)
 
     @property
@@ -38,6 +39,8 @@ class Physics:
     def place(self, configuration: Array) -> None:
         """Put the robot somewhere, at rest."""
         self.data.qpos[self._index], self.data.qvel[:] = configuration, 0
+        for index, coordinate, gain in self._tied:
+            self.data.qpos[index] = gain * configuration[coordinate]
         mujoco.mj_step1(self.model, self.data)
 
     def move_shape(self, index: int, position: Array | None) -> None:

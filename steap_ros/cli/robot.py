@@ -1,0 +1,80 @@
+"""steap robot"""
+
+import math
+from argparse import Namespace
+from pathlib import Path
+
+from steap_ros.errors import InputError
+from steap_ros.files import replacing
+from steap_ros.robot.importing import Imported, describe
+from steap_ros.robot.portrait import draw_robot
+from steap_ros.robot.writing import robot_file
+from steap_ros.simulation.report import make_folder
+
+
+def execute(options: Namespace) -> int:
+    out: Path = options.out
+    if out.suffix not in (".yaml", ".yml"):
+        raise InputError(f"--out {out}: a robot file's name ends in .yaml")
+    imported = describe(
+        options.urdf,
+        options.srdf,
+        options.base,
+        lock={name: _position(name, text) for name, text in _assignments("--lock", options.lock).items()},
+        plan=options.plan,
+        tool=options.tool,
+        package_path=options.package_path,
+        arguments=_assignments("--arg", options.arg),
+        tolerance=options.tolerance,
+        skip_missing_meshes=options.skip_missing_meshes,
+    )
+    make_folder(out.parent)
+    headline, picture = _headline(imported), out.with_suffix(".png")
+    with replacing(out) as draft:
+        draft.write_text(robot_file(imported, out.parent), encoding="utf-8")
+        with replacing(picture) as sketch:
+            draw_robot(imported.robot, f"{out.stem}: {headline}", sketch)
+    _report(imported)
+    print(f"Wrote {out} and {picture}: {headline}")
+    return 0
+
+
+def _assignments(flag: str, texts: list[str]) -> dict[str, str]:
+    values: dict[str, str] = {}
+    for text in texts:
+        name, equals, value = (part.strip() for part in text.replace(":=", "=", 1).partition("="))
+        if not name or not equals:
+            raise InputError(f"{flag} {text}: expected NAME=VALUE")
+        if name in values:
+            raise InputError(f"{flag} {text}: '{name}' is repeated")
+        values[name] = value
+    return values
+
+
+def _position(name: str, text: str) -> float:
+    try:
+        value = float(text)
+    except ValueError:
+        value = math.nan
+    if not math.isfinite(value):
+        raise InputError(f"--lock {name}={text}: expected radians or metres, with a decimal point")
+    return value
+
+
+def _headline(imported: Imported) -> str:
+    robot = imported.robot
+    link, worst = max(robot.description.spheres.items(), key=lambda item: item[1].overshoot)
+    fit = f"overshoot at most {100 * worst.overshoot:.1f} cm ({link})" if worst.overshoot else "no overshoot"
+    return f"{robot.description.base.type} base, {robot.dof - 3} joints, {len(robot.spheres.balls)} spheres, {fit}"
+
+
+def _report(imported: Imported) -> None:
+    fits = imported.robot.description.spheres
+    width = max(map(len, fits))
+    print(f"{'Link':{width}}  Spheres  Overshoot")
+    for link, fit in fits.items():
+        print(f"{link:{width}}  {len(fit.balls):7}  {f'{100 * fit.overshoot:.1f} cm' if fit.balls else 'MISSING':>9}")
+    print(f"Planned joints: {', '.join(imported.robot.joint_names) or 'none'}")
+    print("Guessed:", *imported.guesses, sep="\n- ")
+    for warning in imported.warnings:
+        print(f"Warning: {warning}")

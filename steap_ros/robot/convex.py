@@ -1,0 +1,85 @@
+"""A few convex solids that hold a mesh."""
+
+import itertools
+
+import numpy as np
+from scipy.spatial import ConvexHull
+
+from steap_ros.compiled import Array
+
+_THINNEST = 2e-4  # metres
+_MOST_CUTS = 4  # in a row, so up to 16 pieces
+_WORTH_A_CUT = 0.0015, 0.1  # the empty space that it has to save: in cubic metres, and as a share of the hull
+_SHARES = (0.15, 0.3, 0.5, 0.7, 0.85)
+
+
+def convex_pieces(triangles: Array) -> list[Array]:
+    """The (M, 3) corners of convex solids that hold (N, 3, 3) triangles and all that they enclose.
+
+    That is the convex hull, unless much of it is empty. Then planes cut the mesh into boxes, with a hull in each.
+    """
+    low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
+    whole = _hull(triangles.reshape(-1, 3))
+    return _divide(triangles, triangles, np.array([low - 1.0, high + 1.0]), whole, _MOST_CUTS)
+
+
+def _hull(points: Array) -> ConvexHull:
+    """Flat things get a little thickness."""
+    centred = points - points.mean(axis=0)
+    axes = np.linalg.eigh(centred.T @ centred)[1].T
+    for axis in axes[np.ptp(centred @ axes.T, axis=0) < _THINNEST]:
+        points = np.vstack([points - _THINNEST * axis, points + _THINNEST * axis])
+    return ConvexHull(points, qhull_options="Q12")
+
+
+def _divide(mesh: Array, triangles: Array, box: Array, hull: ConvexHull, cuts: int) -> list[Array]:
+    corners = hull.points[hull.vertices]
+    if cuts == 0 or hull.volume < 2 * _WORTH_A_CUT[0]:
+        return [corners]
+    low, high = corners.min(axis=0), corners.max(axis=0)
+    planes = [(axis, low[axis] + share * (high[axis] - low[axis])) for axis in range(3) for share in _SHARES]
+    choices = ([*filter(None, (_part(mesh, triangles, box, *plane, side) for side in (0, 1)))] for plane in planes)
+    best = min(choices, key=lambda parts: sum(part[2].volume for part in parts))
+    if hull.volume - sum(part[2].volume for part in best) < max(_WORTH_A_CUT[0], _WORTH_A_CUT[1] * hull.volume):
+        return [corners]
+    return [piece for part in best for piece in _divide(mesh, *part, cuts - 1)]
+
+
+def _part(
+    mesh: Array, triangles: Array, box: Array, axis: int, level: float, side: int
+) -> tuple[Array, Array, ConvexHull] | None:
+    """What is above (side 0) or below a plane. Its hull spans the surface there, and the box's corners within."""
+    box = box.copy()
+    box[side, axis] = level
+    kept = _clip(triangles, (triangles[:, :, axis] - level) * (1 - 2 * side))
+    low, high = mesh[:, 0].min(axis=0) - 0.5, mesh[:, 0].max(axis=0) + 0.5
+    corners = [point for point in np.array([*itertools.product(*box.T)]) if ((low < point) & (point < high)).all()]
+    points = np.vstack([kept.reshape(-1, 3), *(point for point in corners if _is_enclosed(mesh, point))])
+    return (kept, box, _hull(points)) if len(points) else None
+
+
+def _clip(triangles: Array, heights: Array) -> Array:
+    """The parts of the triangles where the (N, 3) heights of their corners are not negative."""
+    above = (heights >= 0).sum(axis=1)
+    parts = [triangles[above == 3]]
+    for count in (1, 2):
+        order = np.argsort(-heights[above == count], axis=1)
+        h = np.take_along_axis(heights[above == count], order, axis=1).T[:, :, None]
+        p = np.take_along_axis(triangles[above == count], order[:, :, None], axis=1).swapaxes(0, 1)
+        first, second = (p[i] + (p[j] - p[i]) * h[i] / (h[i] - h[j]) for i, j in ((0, 2), (count - 1, count)))
+        parts.append(np.stack([p[0], first, second], axis=1))
+        if count == 2:
+            parts.append(np.stack([p[0], p[1], second], axis=1))
+    return np.concatenate(parts)
+
+
+def _is_enclosed(mesh: Array, point: Array) -> bool:
+    """Whether there is surface on at least five of a point's six sides. Holes and flipped faces do not fool it."""
+    sides = 0
+    for axis in range(3):
+        x, y, z = np.moveaxis(np.roll(mesh - point, axis, axis=2), 2, 0)
+        weights = np.roll(x, 1, axis=1) * np.roll(y, 2, axis=1) - np.roll(x, 2, axis=1) * np.roll(y, 1, axis=1)
+        hit = ((weights >= -1e-15).all(axis=1) | (weights <= 1e-15).all(axis=1)) & weights.any(axis=1)
+        heights = (np.abs(weights[hit]) * z[hit]).sum(axis=1)
+        sides += int((heights >= 0).any()) + int((heights <= 0).any())
+    return sides >= 5

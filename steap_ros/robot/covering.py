@@ -1,0 +1,69 @@
+"""Spheres for a whole robot, and how far they stand out of it."""
+
+from collections.abc import Collection, Sequence
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.distance import cdist
+
+from steap_ros.compiled import Array
+from steap_ros.errors import InputError
+from steap_ros.geometry import se3
+from steap_ros.geometry.shapes import Shape, shape_distance
+from steap_ros.robot.description import Fit
+from steap_ros.robot.fitting import fit
+from steap_ros.robot.meshes import Mesh, fingerprint, solids
+from steap_ros.robot.urdf import Urdf
+
+BUDGET = 250  # spheres
+_TOLERANCES = (0.04, 0.05, 0.06, 0.07, 0.08, 0.1, 0.12, 0.15)  # metres
+_ARM_SHARE = 0.5  # of the tolerance, because arms work close to things
+_DIRECTIONS = 300
+
+
+def cover_links(urdf: Urdf, arms: Collection[str], tolerance: float | None) -> tuple[dict[str, Fit], float]:
+    """Each link's spheres, and the tolerance. If none is given, it is the least that keeps within the budget."""
+    shapes = {link: solids(geometry) for link, geometry in urdf.links.items() if geometry}
+    pending = [tolerance] if tolerance else list(_TOLERANCES)
+    while pending:
+        tolerance, balls = pending[0], {}
+        for link, parts in shapes.items():
+            try:
+                balls[link] = fit(parts, tolerance * (_ARM_SHARE if link in arms else 1))
+            except InputError as error:
+                raise InputError(f"link {link}: {error}") from None
+        given = sum(shape.kind == "sphere" for parts in shapes.values() for shape in parts)
+        excess = (sum(map(len, balls.values())) - given) / BUDGET
+        # The count falls more slowly than with the square of the tolerance.
+        pending = [t for t in pending[1:] if t >= tolerance * excess**0.5 or t == pending[-1]] if excess > 1 else []
+    assert tolerance is not None
+    return {link: _record(urdf.links[link], table) for link, table in balls.items()}, tolerance
+
+
+def _record(geometry: Sequence[Shape | Mesh], balls: Array) -> Fit:
+    return Fit(geometry=fingerprint(geometry), overshoot=round(overshoot(geometry, balls), 4), balls=balls.tolist())
+
+
+def overshoot(geometry: Sequence[Shape | Mesh], balls: Array) -> float:
+    """The farthest that the outside of (N, 4) balls is from the geometry that they hold, in metres, by sampling."""
+    heights, angles = np.linspace(-1, 1, _DIRECTIONS), np.arange(_DIRECTIONS) * np.pi * (3 - np.sqrt(5))
+    unit = np.column_stack([np.sqrt(1 - heights**2) * [np.cos(angles), np.sin(angles)][i] for i in (0, 1)] + [heights])
+    points = (balls[:, None, :3] + balls[:, None, 3:] * unit).reshape(-1, 3)
+    points = points[(cdist(points, balls[:, :3]) > balls[:, 3] - 1e-9).all(axis=1)]
+    distances = np.full(len(points), np.inf)
+    for part in geometry:
+        if isinstance(part, Shape):
+            local = se3.apply(np.linalg.inv(part.T_parent_shape), points).tolist()
+            distances = np.minimum(distances, [shape_distance(part.code, part.half, *point) for point in local])
+        elif part.path:
+            distances = np.minimum(distances, KDTree(_surface(part.triangles)).query(points)[0])
+    return float(distances.max(initial=0.0))
+
+
+def _surface(triangles: Array) -> Array:
+    """(N, 3) the corners, and random points on the faces."""
+    rng = np.random.default_rng(0)
+    areas = np.linalg.norm(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]), axis=1)
+    count = min(int(areas.sum() / 2 / 0.006**2) + 1, 50_000)
+    chosen = triangles[rng.choice(len(areas), count, p=(areas + 1e-18) / (areas + 1e-18).sum())]
+    return np.vstack([triangles[:, 0], np.einsum("ni,nij->nj", rng.dirichlet([1, 1, 1], count), chosen)])
