@@ -8,6 +8,7 @@
 
   <buildtool_depend>python3-setuptools</buildtool_depend>
 
+  <exec_depend>action_msgs</exec_depend>
   <exec_depend>builtin_interfaces</exec_depend>
   <exec_depend>diagnostic_msgs</exec_depend>
   <exec_depend>geometry_msgs</exec_depend>
@@ -44,7 +45,7 @@
   <!--
     What rosdep cannot supply in the versions that setup.py names; docs/install.md installs them with pip:
       needed    gtsam, mujoco, numba, pydantic, rosbags
-      optional  open3d-cpu (meshes and clouds), roslibpy (the Vector's base), cupy (CUDA)
+      optional  open3d-cpu (meshes and clouds), roslibpy (the Vector's base), cupy (CUDA), viser (the viewer)
       tests     example-robot-data, yourdfpy
     The Kinova driver's kinova_msgs is built from source with that driver.
   -->

@@ -4,7 +4,7 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-NODES = ["mapper", "localizer", "planner", "hardware", "simulator", "gazebo", "mocap"]
+NODES = ["mapper", "localizer", "planner", "hardware", "simulator", "gazebo", "mocap", "viewer"]
 
 # Third-party builds of ROS 2 Kilted, hence the pins, and what it takes to build steap_msgs on them.
 ROS = [
@@ -28,6 +28,7 @@ OPTIONAL = {
     "cuda": ["cupy-cuda13x>=13.6,<15", "cuda-pathfinder", "nvidia-cuda-nvrtc>=13,<14", "nvidia-cuda-runtime>=13,<14"],
     "meshes": ["open3d-cpu>=0.19"],
     "vector": ["roslibpy>=2.1,<3"],
+    "viewer": ["viser>=1.1.1,<1.2"],
     "peers": ["edt", "octomap-python", "open3d-cpu>=0.19"],  # what the benchmarks compare with
 }
 TEST = [

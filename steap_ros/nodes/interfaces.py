@@ -16,26 +16,32 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
-import time
 from pathlib import Path
 
 from steap_ros.errors import InputError
-from steap_ros.resources import cache_dir, share_dir
+from steap_ros.resources import cache_dir, install_command, share_dir
 
 _PACKAGES = ("steap_msgs", "tf2_msgs")
 _BUILT = "steap-built"
 
 
+def require_ros() -> None:
+    if importlib.util.find_spec("rclpy") is None:
+        raise InputError(f"ROS 2 is missing: source a ROS installation, or {install_command('ros')}")
+
+
+def build_interfaces() -> dict[str, Path]:
+    """Build what is missing. Returns the install prefix of each package that ROS does not provide."""
+    require_ros()
+    return {name: _build_once(name) for name in _PACKAGES if not _provided_by_ros(name)}
+
+
 def ensure_interfaces() -> list[Path]:
     """Build what is missing and load it into this process. Returns the install prefixes in use."""
-    if importlib.util.find_spec("rclpy") is None:
-        raise InputError("ROS 2 is missing: source a ROS installation, or pip install '.[ros]' in the checkout")
-    prefixes = []
-    for name in _PACKAGES:
-        if not _provided_by_ros(name):
-            prefixes.append(_build_once(name))
-            _activate(name, prefixes[-1])
-    return prefixes
+    prefixes = build_interfaces()
+    for name, prefix in prefixes.items():
+        _activate(name, prefix)
+    return list(prefixes.values())
 
 
 def link_into_environment() -> None:
@@ -97,7 +103,7 @@ def _build_once(name: str) -> Path:
 def _build(name: str, sources: dict[str, str], prefix: Path) -> None:
     if not (shutil.which("c++") and Path(sysconfig.get_path("include"), "Python.h").exists()):
         raise InputError(f"building {name} takes a C++ compiler and Python's headers: apt install g++ python3-dev")
-    print(f"Building {name}, once ", end="", file=sys.stderr, flush=True)
+    print(f"Building {name}, once. It takes up to a minute.", file=sys.stderr, flush=True)
     log_path = prefix / "build.log"
     environment = os.environ | {
         "AMENT_PREFIX_PATH": sys.prefix,
@@ -118,13 +124,8 @@ def _build(name: str, sources: dict[str, str], prefix: Path) -> None:
             "-DPYTHON_INSTALL_DIR=python",
         ]
         for command in (configure, ["cmake", "--build", "build", "--target", "install"]):
-            with subprocess.Popen(command, cwd=scratch, env=environment, stdout=log, stderr=log) as process:
-                while process.poll() is None:
-                    print(".", end="", file=sys.stderr, flush=True)
-                    time.sleep(1)
-            if process.returncode:
+            if subprocess.run(command, cwd=scratch, env=environment, stdout=log, stderr=log).returncode:
                 raise InputError(f"building {name} failed; see {log_path}")
-    print(" done", file=sys.stderr)
 
 
 def _activate(name: str, prefix: Path) -> None:

@@ -49,6 +49,7 @@ hardware = partial(_main, "hardware")
 simulator = partial(_main, "simulator")
 gazebo = partial(_main, "gazebo")
 mocap = partial(_main, "mocap")
+viewer = partial(_main, "viewer")
 
 if __name__ == "__main__":
     sys.exit(_main(sys.argv[1]))

@@ -22,6 +22,8 @@ _SHARED = {
     "params_file": ("", "Settings on top of config/steap.yaml"),
     "rviz": ("false", "Open rviz2"),
     "state_publisher": ("", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"),
+    "viewer": ("false", "Serve a live 3D page on localhost"),
+    "viewer_port": ("8080", "That page's port; 0 for any that is free"),
     "use_sim_time": ("", "Follow /clock. If empty: as params_file says, or else only in simulation"),
 }
 ARGUMENTS = {name: kind.arguments | _SHARED | kind.arguments for name, kind in _KINDS.items()}
@@ -48,7 +50,9 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     frames = Settings.from_parameters({k: v for k, v in shared.items() if "." in k}, params_file).frames
     # What all nodes remap is the robot's own topics, which the viewers read too.
     topics = {k: v for k, v in parts.nodes[0].remappings.items() if all(k in n.remappings for n in parts.nodes)}
-    programs = [*parts.programs]
+    nodes, programs = [*parts.nodes], [*parts.programs]
+    if flag("viewer", arguments["viewer"]):
+        nodes.append(viewing.viewer(arguments["viewer_port"], topics))
     if flag("rviz", arguments["rviz"]):
         programs.append(viewing.rviz(namespace, topics, frames.within(namespace), use_sim_time))
     if flag("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
@@ -58,7 +62,7 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     discovery = {"ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")}
     return Graph(
         namespace,
-        [replace(n, parameters=shared | n.parameters, remappings=clock | n.remappings) for n in parts.nodes],
+        [replace(n, parameters=shared | n.parameters, remappings=clock | n.remappings) for n in nodes],
         parts.environment | (discovery if kind.simulated else {}),
         [remapped(program, {"__ns": namespace} | clock | topics) for program in programs],
     )

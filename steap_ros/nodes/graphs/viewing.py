@@ -1,18 +1,36 @@
-"""rviz2, and robot_state_publisher for the robot's model in it."""
+"""Ways to watch: our own page, or rviz2 with robot_state_publisher for the robot's model."""
 
+import importlib.util
+import os
 import posixpath
 import shutil
+import socket
 from pathlib import Path
 
 import yaml
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.graphs.outside import find_executable, ros_program, to_install, written
-from steap_ros.nodes.graphs.parts import Program
-from steap_ros.resources import share_dir
+from steap_ros.nodes.graphs.parts import NodeSpec, Program
+from steap_ros.resources import install_command, share_dir
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.posed_urdf import posed_urdf
 from steap_ros.settings.frames import FrameSettings
+
+
+def viewer(port: str, topics: dict[str, str]) -> NodeSpec:
+    """The node that serves the page, once it is clear that it can."""
+    if not (port.isdecimal() and len(port) < 6 and int(port) < 2**16):
+        raise InputError(f"viewer_port:={port} should be a whole number from 0 to 65535")
+    if importlib.util.find_spec("viser") is None:
+        raise InputError(f"viewer:=true needs viser: {install_command('viewer')}")
+    try:
+        socket.create_server(("127.0.0.1", int(port))).close()
+    except OSError as error:
+        raise InputError(
+            f"viewer_port:={port}: {os.strerror(error.errno or 0)}; choose another, or 0 for any"
+        ) from None
+    return NodeSpec("viewer", {"port": int(port)}, topics)
 
 
 def rviz(namespace: str, topics: dict[str, str], frames: FrameSettings, use_sim_time: bool) -> Program:
