@@ -2,10 +2,9 @@
 
 from argparse import Namespace
 
-from steap_ros.control.kernels import compile_kernels
+from steap_ros.cli.prepare import prepare
 from steap_ros.errors import InputError
 from steap_ros.nodes.graphs import ARGUMENTS, describe
-from steap_ros.nodes.interfaces import ensure_interfaces
 from steap_ros.nodes.launcher import launch
 
 
@@ -21,6 +20,5 @@ def execute(options: Namespace) -> int:
             raise InputError(f"'{word}' should have the form name:=value")
         given[name] = value
     graph = describe(options.graph, given)
-    ensure_interfaces()
-    compile_kernels()
+    prepare()
     return launch(graph)
