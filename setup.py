@@ -33,7 +33,7 @@ OPTIONAL = {
 }
 TEST = [
     *(package for packages in OPTIONAL.values() for package in packages),
-    *("pytest", "pytest-xdist", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"),
+    *("pytest", "pytest-xdist", "setuptools", "wheel", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"),
     *("yourdfpy", "pin", "example-robot-data>=6,<7", "websockets>=13"),
 ]
 

@@ -2,7 +2,9 @@
 
 import os
 import sys
-from collections.abc import Callable
+import threading
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 
 from steap_ros.errors import InputError, TaskError
 
@@ -11,6 +13,23 @@ def single_threaded() -> None:
     """Call before NumPy is imported. On matrices this small, BLAS threads only take cores from other nodes."""
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
+
+
+def without_graphics() -> None:
+    """Call before MuJoCo is imported. We only cast rays, and its search for OpenGL takes longer than all the rest."""
+    os.environ.setdefault("MUJOCO_GL", "disable")
+
+
+@contextmanager
+def saying_if_slow(text: str) -> Iterator[None]:
+    """Print `text` if the work takes more than two seconds."""
+    notice = threading.Timer(2.0, print, [text], {"file": sys.stderr})
+    notice.daemon = True
+    notice.start()
+    try:
+        yield
+    finally:
+        notice.cancel()
 
 
 def exit_status(work: Callable[[], int]) -> int:

@@ -11,16 +11,17 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.nodes.findings import Finding, Level
 from steap_ros.nodes.interfaces import ensure_interfaces
-from steap_ros.resources import cache_dir, share_dir
+from steap_ros.resources import cache_dir, install_command, share_dir
 from steap_ros.settings.drivers import DriverSettings
 
 _REQUIRED = ("numpy", "scipy", "numba", "gtsam", "mujoco", "matplotlib", "PIL", "rosbags", "tqdm", "xacro")
 _OPTIONAL = {
     "tf2_ros": "a built-in buffer is used instead",
     "launch_ros": "for ros2 launch; steap launch does without",
-    "roslibpy": "for the Vector: pip install '.[vector]'",
+    "roslibpy": f"for the Vector: {install_command('vector')}",
+    "viser": f"for viewer:=true: {install_command('viewer')}",
     "kinova_msgs": "for a Kinova arm: build kinova-ros2",
-    "cupy": "for the CUDA backend",
+    "cupy": f"for the CUDA backend: {install_command('cuda')}",
 }
 _PROGRAMS = {"rviz2": "for rviz:=true: install ros-<distro>-rviz2", "gz": "for Gazebo: install ros-<distro>-ros-gz"}
 

@@ -6,7 +6,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from steap_ros.process import exit_status, single_threaded
+from steap_ros.process import exit_status, single_threaded, without_graphics
 
 _METHODS, _SOLVERS, _PROTOCOLS = ["steap", "slap", "open-loop"], ["chain", "isam2"], ["full", "paper"]
 
@@ -92,4 +92,5 @@ def main(argv: Sequence[str] | None = None) -> int:
     """The `steap` command."""
     options = _parser().parse_args(argv)
     single_threaded()
+    without_graphics()
     return exit_status(lambda: importlib.import_module(f"steap_ros.cli.{options.command}").execute(options))

@@ -5,9 +5,10 @@ from argparse import Namespace
 
 import numpy as np
 
-from steap_ros.control.kernels import compile_kernels
 from steap_ros.errors import Reason, TaskError
 from steap_ros.planning import batch
+from steap_ros.planning.warm_up import warm_up
+from steap_ros.process import saying_if_slow
 from steap_ros.settings import read_settings
 from steap_ros.simulation import report
 from steap_ros.simulation.scenario import load_scenario
@@ -19,7 +20,8 @@ def execute(options: Namespace) -> int:
     scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
     world, robot, table = scenario.known_map(), scenario.robot, options.out / "plan.csv"
     report.make_folder(options.out)
-    compile_kernels()
+    with saying_if_slow("Compiling the planner's kernels, once. It takes a minute."):
+        warm_up(robot)  # so that plan_ms is only the planning
     began = time.perf_counter()
     try:
         plan = batch.plan(robot, world, scenario.start, scenario.goal, settings.planner, scenario.file.graph)

@@ -6,7 +6,7 @@ import sys
 from functools import partial
 
 from steap_ros.nodes.interfaces import ensure_interfaces
-from steap_ros.process import exit_status, single_threaded
+from steap_ros.process import exit_status, single_threaded, without_graphics
 
 
 def _spin(name: str) -> int:
@@ -39,6 +39,7 @@ def _spin(name: str) -> int:
 
 def _main(name: str) -> int:
     single_threaded()
+    without_graphics()
     return exit_status(partial(_spin, name))
 
 

@@ -3,7 +3,7 @@
 import json
 import os
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import yaml
@@ -12,7 +12,9 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import replacing
 from steap_ros.settings import Settings
-from steap_ros.simulation.record import Record
+
+if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to import.
+    from steap_ros.simulation.record import Record
 
 
 def make_folder(folder: Path) -> None:
@@ -40,7 +42,7 @@ def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> 
         draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
 
-def write_run(folder: Path, record: Record, settings: Settings) -> str:
+def write_run(folder: Path, record: "Record", settings: Settings) -> str:
     """Write all of a run's files. Returns its outcome, for people."""
     from steap_ros.simulation.picture import draw_run  # Matplotlib takes half a second to import.
 
