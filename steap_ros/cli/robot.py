@@ -63,17 +63,18 @@ def _position(name: str, text: str) -> float:
 
 def _headline(imported: Imported) -> str:
     robot = imported.robot
-    link, worst = max(robot.description.spheres.items(), key=lambda item: item[1].overshoot)
-    fit = f"overshoot at most {100 * worst.overshoot:.1f} cm ({link})" if worst.overshoot else "no overshoot"
+    hulls, meshes = (100 * max(fit.overshoot[i] for fit in robot.description.spheres.values()) for i in (0, 1))
+    fit = f"overshoot {hulls:.1f} cm" + (f" ({meshes:.1f} cm at a mesh's hollows)" if meshes > hulls + 0.5 else "")
     return f"{robot.description.base.type} base, {robot.dof - 3} joints, {len(robot.spheres.balls)} spheres, {fit}"
 
 
 def _report(imported: Imported) -> None:
     fits = imported.robot.description.spheres
     width = max(map(len, fits))
-    print(f"{'Link':{width}}  Spheres  Overshoot")
+    print(f"{'Link':{width}}  Spheres  Overshoot in cm, beyond its hulls and its meshes")
     for link, fit in fits.items():
-        print(f"{link:{width}}  {len(fit.balls):7}  {f'{100 * fit.overshoot:.1f} cm' if fit.balls else 'MISSING':>9}")
+        overshoot = "".join(f"{100 * metres:7.1f}" for metres in fit.overshoot) if fit.balls else "  MISSING"
+        print(f"{link:{width}}  {len(fit.balls):7}{overshoot}")
     print(f"Planned joints: {', '.join(imported.robot.joint_names) or 'none'}")
     print("Guessed:", *imported.guesses, sep="\n- ")
     for warning in imported.warnings:

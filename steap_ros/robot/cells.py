@@ -51,7 +51,7 @@ class Cells(NamedTuple):
 def cut(solids: Sequence[Polytope], pitch: float) -> Cells:
     """What the solids have in each cube of a grid, whose edge is `pitch` metres."""
     origin = np.min([solid.corners.min(axis=0) for solid in solids], axis=0) - 0.37 * pitch
-    points = np.vstack([_crossings(solid, origin, pitch) for solid in solids])
+    points = np.vstack([crossings(solid, origin, pitch) for solid in solids])
     scaled, count = (points - origin) / pitch, len(points)
     shape = tuple(scaled.max(axis=0).astype(int) + 2)
     # A point on a plane of the grid is a corner of the cells on both sides.
@@ -61,7 +61,7 @@ def cut(solids: Sequence[Polytope], pitch: float) -> Cells:
     return Cells(points, corners, np.unique(cube, return_index=True)[1])
 
 
-def _crossings(solid: Polytope, origin: Array, pitch: float) -> Array:
+def crossings(solid: Polytope, origin: Array, pitch: float) -> Array:
     """The solid's corners, its edges at the grid's planes, its faces at the grid's lines, and the grid's points."""
     low, high = (solid.corners.min(axis=0) - origin) / pitch, (solid.corners.max(axis=0) - origin) / pitch
     levels = [origin[axis] + pitch * np.arange(np.ceil(low[axis]), np.floor(high[axis]) + 1) for axis in range(3)]

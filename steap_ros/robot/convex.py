@@ -9,7 +9,9 @@ from steap_ros.compiled import Array
 
 _THINNEST = 2e-4  # metres
 _MOST_CUTS = 4  # in a row, so up to 16 pieces
-_WORTH_A_CUT = 0.0015, 0.1  # the empty space that it has to save: in cubic metres, and as a share of the hull
+_WORTH_A_CUT = 0.0003, 0.08  # the empty space that it has to save: in cubic metres, and as a share of the hull
+_SKETCH = 500  # triangles
+_BESIDE = 0.001  # metres
 _SHARES = (0.15, 0.3, 0.5, 0.7, 0.85)
 
 
@@ -36,13 +38,35 @@ def _divide(mesh: Array, triangles: Array, box: Array, hull: ConvexHull, cuts: i
     corners = hull.points[hull.vertices]
     if cuts == 0 or hull.volume < 2 * _WORTH_A_CUT[0]:
         return [corners]
-    low, high = corners.min(axis=0), corners.max(axis=0)
-    planes = [(axis, low[axis] + share * (high[axis] - low[axis])) for axis in range(3) for share in _SHARES]
-    choices = ([*filter(None, (_part(mesh, triangles, box, *plane, side) for side in (0, 1)))] for plane in planes)
-    best = min(choices, key=lambda parts: sum(part[2].volume for part in parts))
+    sketch = _largest(triangles)
+    planes = [(axis, level) for axis in range(3) for level in _levels(sketch, axis)]
+    plane = min(planes, key=lambda plane: sum(_hull(part).volume for part in _halves(sketch, *plane) if len(part)))
+    best = [*filter(None, (_part(mesh, triangles, box, *plane, side) for side in (0, 1)))]
     if hull.volume - sum(part[2].volume for part in best) < max(_WORTH_A_CUT[0], _WORTH_A_CUT[1] * hull.volume):
         return [corners]
     return [piece for part in best for piece in _divide(mesh, *part, cuts - 1)]
+
+
+def _largest(triangles: Array) -> Array:
+    """Enough of them to choose a plane by."""
+    if len(triangles) <= 2 * _SKETCH:
+        return triangles
+    order = np.argsort(-np.ptp(triangles, axis=1).sum(axis=1), kind="stable")
+    return triangles[np.append(order[:_SKETCH], order[_SKETCH :: len(order) // _SKETCH])]
+
+
+def _levels(triangles: Array, axis: int) -> list[float]:
+    """Where a cut may pay: at even steps, and on both sides of the largest faces that are square to the axis."""
+    heights = triangles[:, :, axis]
+    flat = triangles[np.ptp(heights, axis=1) < _BESIDE]
+    levels, face = np.unique((flat[:, 0, axis] / _BESIDE).round(), return_inverse=True)
+    areas = np.bincount(face, np.abs(np.cross(flat[:, 1] - flat[:, 0], flat[:, 2] - flat[:, 0])[:, axis]))
+    beside = [(level + side) * _BESIDE for level in levels[np.argsort(-areas)[:4]] for side in (-2, 2)]
+    return [*beside, *(heights.min() + share * np.ptp(heights) for share in _SHARES)]
+
+
+def _halves(triangles: Array, axis: int, level: float) -> list[Array]:
+    return [_clip(triangles, sign * (triangles[:, :, axis] - level)).reshape(-1, 3) for sign in (1, -1)]
 
 
 def _part(

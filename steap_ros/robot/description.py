@@ -2,7 +2,7 @@
 
 from typing import Annotated, Literal
 
-from pydantic import Field, PositiveFloat, model_validator
+from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
 from steap_ros.files import Model
 
@@ -67,8 +67,15 @@ class Fit(Model):
     """The spheres that `steap robot` fitted to a link."""
 
     geometry: str  # a fingerprint of what they were fitted to
-    overshoot: float = 0.0  # how far they stand out of it, in metres
+    overshoot: tuple[float, float] = (0, 0)  # how far they stand out of its convex solids, and of its meshes
     balls: list[tuple[float, float, float, PositiveFloat]]  # centre in the link's frame, and radius
+
+
+class ClosePair(Model):
+    """Two links so near that only some of their spheres are checked against each other."""
+
+    links: tuple[str, str]
+    unchecked: dict[NonNegativeInt, list[NonNegativeInt]]  # for a sphere of the first link, those of the second
 
 
 class Description(Model):
@@ -87,5 +94,5 @@ class Description(Model):
     sensors: list[Sensor] = []
     sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
     ignore_collisions: list[tuple[str, str]] = []
-    close_pairs: list[tuple[str, str]] = []  # links whose spheres are not checked where they overlap at home
+    close_pairs: list[ClosePair] = []
     spheres: dict[str, Fit] = {}

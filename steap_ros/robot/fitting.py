@@ -12,7 +12,8 @@ from scipy.spatial.distance import cdist
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.cells import Cells, Polytope, cut, polytope
+from steap_ros.robot.cells import Cells, cut, polytope
+from steap_ros.robot.depth import Depth
 
 _PITCH = 0.55  # of the tolerance, so that a ball around any point of a cell holds the cell
 _MOST_CELLS = 400_000
@@ -26,17 +27,13 @@ def fit(shapes: Sequence[Shape], tolerance: float) -> Array:
     solids = [polytope(shape) for shape in shapes if shape.kind != "sphere"]
     if not solids:
         return np.array(given).reshape(-1, 4)
-    tolerance -= 2 * 10.0**-_DIGITS
+    tolerance -= 3 * 10.0**-_DIGITS  # for the rounding
     if sum(np.prod(np.ptp(solid.corners, axis=0) / (_PITCH * tolerance) + 1) for solid in solids) > _MOST_CELLS:
         size = max(np.ptp(solid.corners, axis=0).max() for solid in solids)
         raise InputError(f"{size:.3g} m is too large for so tight a fit; check the units, or raise the tolerance")
     cells = cut(solids, _PITCH * tolerance)
-    balls = _tighten(_choose(solids, cells, tolerance), solids, cells)
-    return np.vstack([*given, balls])
-
-
-def _depth(solids: list[Polytope], points: Array) -> Array:
-    return np.max([solid.depth(points) for solid in solids], axis=0)
+    depth = Depth(solids, _PITCH * tolerance)
+    return np.vstack([*given, _tighten(_choose(depth, cells, tolerance), depth, cells)])
 
 
 def _holds(balls: Array, cells: Cells) -> Array:
@@ -46,27 +43,25 @@ def _holds(balls: Array, cells: Cells) -> Array:
     return np.unpackbits(np.bitwise_and.reduceat(inside[cells.corners], cells.first), axis=1, count=len(balls)) > 0
 
 
-def _choose(solids: list[Polytope], cells: Cells, tolerance: float) -> Array:
-    rng, balls = np.random.default_rng(0), np.empty((0, 4))
-    depths, left = _depth(solids, cells.points), np.ones(len(cells.first), dtype=bool)
-    ridge = _climb(solids, cells.points[rng.integers(len(depths), size=_CANDIDATES)], tolerance, rng)
+def _choose(depth: Depth, cells: Cells, tolerance: float) -> Array:
+    """Few balls that hold all cells. What no candidate holds gives rise to more of them."""
+    rng, balls, left = np.random.default_rng(0), np.empty((0, 4)), np.ones(len(cells.first), dtype=bool)
     while left.any():
-        corners = cells.points[cells.corners[cells.first[left]]]
-        centres = np.vstack([ridge, rng.permutation(corners)[: _CANDIDATES // 5]])
-        candidates = np.vstack([balls, np.column_stack([centres, np.maximum(_depth(solids, centres), 0) + tolerance])])
+        corners = rng.choice(cells.points[cells.corners[cells.first[left]]], min(_CANDIDATES, 100 + 4 * left.sum()))
+        centres = np.vstack([_climb(depth, corners, tolerance, rng), corners[:100]])
+        candidates = np.vstack([balls, np.column_stack([centres, depth(centres) + tolerance])])
         holds = _holds(candidates, cells)
         left[:] = ~holds.any(axis=1)
         balls = candidates[_set_cover(holds[~left], rng)]
-        ridge = _climb(solids, rng.permutation(np.repeat(corners, 3, axis=0))[: _CANDIDATES // 2], tolerance, rng)
     return balls
 
 
-def _climb(solids: list[Polytope], points: Array, step: float, rng: np.random.Generator) -> Array:
+def _climb(depth: Depth, points: Array, step: float, rng: np.random.Generator) -> Array:
     """Move points deeper, some a little and some far."""
-    points, depths, steps = points.copy(), _depth(solids, points), step * rng.uniform(0.1, 0.8, (len(points), 1))
+    points, depths, steps = points.copy(), depth(points), step * rng.uniform(0.1, 0.8, (len(points), 1))
     for _ in range(12):
         moved = points + steps * rng.normal(size=points.shape)
-        deeper = (reached := _depth(solids, moved)) > depths
+        deeper = (reached := depth(moved)) > depths
         points[deeper], depths[deeper] = moved[deeper], reached[deeper]
     return points
 
@@ -95,28 +90,28 @@ def _set_cover(holds: Array, rng: np.random.Generator) -> list[int]:
     return best
 
 
-def _tighten(balls: Array, solids: list[Polytope], cells: Cells) -> Array:
+def _tighten(balls: Array, depth: Depth, cells: Cells) -> Array:
     """Give each cell to the ball that it makes stand out least, and move each ball to where it stands out least."""
     rng, sizes = np.random.default_rng(0), np.diff(cells.first, append=len(cells.corners))
     centres, radii = np.round(balls[:, :3], _DIGITS), balls[:, 3].copy()
     for _ in range(4):
         reach = np.array([np.maximum.reduceat(row[cells.corners], cells.first) for row in cdist(centres, cells.points)])
-        owner = np.repeat((reach.T - _depth(solids, centres)).argmin(axis=1), sizes)
+        owner = np.repeat((reach.T - depth(centres)).argmin(axis=1), sizes)
         for i in np.unique(owner):
             points = cells.points[np.unique(cells.corners[owner == i])]
             far = points[np.argsort(-np.linalg.norm(points - centres[i], axis=1))[:600]]
             centre = centres[i]
             for step in (0.2, 0.07, 0.02):
                 tries = np.round(np.vstack([centre, centre + step * radii[i] * rng.normal(size=(24, 3))]), _DIGITS)
-                centre = tries[_standing_out(tries, far, solids).argmin()]
+                centre = tries[_standing_out(tries, far, depth).argmin()]
             both = np.array([centres[i], centre])
-            centres[i] = both[_standing_out(both, points, solids).argmin()]
+            centres[i] = both[_standing_out(both, points, depth).argmin()]
             radii[i] = np.linalg.norm(points - centres[i], axis=1).max()
         centres, radii = centres[np.unique(owner)], radii[np.unique(owner)]
     return np.column_stack([centres, np.round(radii + 0.51 * 10.0**-_DIGITS, _DIGITS)])
 
 
-def _standing_out(centres: Array, points: Array, solids: list[Polytope]) -> Array:
+def _standing_out(centres: Array, points: Array, depth: Depth) -> Array:
     """(N,) how far a ball at each centre that holds the points stands out. Infinite for a centre outside."""
-    depths = _depth(solids, centres)
+    depths = depth(centres)
     return np.where(depths > -(10.0**-_DIGITS), cdist(centres, points).max(axis=1) - depths, np.inf)

@@ -11,14 +11,13 @@ from steap_ros.files import validate
 from steap_ros.robot import roles
 from steap_ros.robot.covering import cover_links
 from steap_ros.robot.description import Description
-from steap_ros.robot.home import named_home, search_home
 from steap_ros.robot.layout import lay_out
 from steap_ros.robot.loading import assemble, missing_meshes
 from steap_ros.robot.model import Robot
-from steap_ros.robot.pairs import ALWAYS, LISTED, NEVER, SAMPLES, Pairs, sort_pairs
+from steap_ros.robot.pairs import sort_pairs
+from steap_ros.robot.self_collision import report_pairs, set_home
 from steap_ros.robot.sensor_guesses import LASER, find_sensors
-from steap_ros.robot.srdf import Srdf, read_srdf
-from steap_ros.robot.touching import Gaps
+from steap_ros.robot.srdf import read_srdf
 from steap_ros.robot.urdf import Urdf, read_urdf
 from steap_ros.robot.xml_files import parse_xml
 
@@ -69,8 +68,12 @@ def describe(
             guesses.append(f"The tool is {content['tool']} (--tool).")
         turning = [joint for joint in model.joints.values() if joint.name in content["joints"]]
         arms = {j.child for joint in turning if joint.kind != "prismatic" for j in (joint, *model.below(joint.child))}
+        arms |= model.links.keys() if base == "fixed" else set()
         content["spheres"], content["sphere_tolerance"] = cover_links(model, arms, tolerance)
-        pairs = _settle_self_collision(Gaps(build()), semantics, content, guesses, warnings)
+        pairs = sort_pairs(build(), semantics)
+        content |= {"ignore_collisions": list(pairs.ignored), "close_pairs": [pair.spheres for pair in pairs.close]}
+        report_pairs(pairs, semantics, guesses, warnings)
+        set_home(build(), semantics, content["joints"], guesses)
         _add_sensors(build(), content, guesses)
         return Imported(build(), guesses, warnings, pairs.ignored)
     except InputError as error:
@@ -90,42 +93,6 @@ def _gaps_in_geometry(urdf: Urdf, skip_missing_meshes: bool) -> list[str]:
     if bare := [link for link in drawn if not urdf.links[link]]:
         warnings.append(f"These links have a <visual> but no <collision>, so they have no spheres: {', '.join(bare)}.")
     return warnings
-
-
-def _settle_self_collision(
-    gaps: Gaps, srdf: Srdf | None, content: dict[str, Any], guesses: list[str], warnings: list[str]
-) -> Pairs:
-    """Fill in the pairs of links and the home pose."""
-    pairs = sort_pairs(gaps, srdf)
-    home, names = (srdf and named_home(gaps, pairs, srdf.states)) or (search_home(gaps, pairs), [])
-    crowded = zip(pairs.strict, gaps.of_spheres(home[None], pairs.strict)[:, 0], strict=True)
-    pairs.close += [pair for pair, gap in crowded if gap <= 0]
-    if stuck := [pair for pair, gap in zip(pairs.close, gaps.of_shapes(home, pairs.close), strict=True) if gap <= 0]:
-        raise InputError(
-            f"no pose was found in which these links do not touch: {_listed(stuck)}. "
-            "Lock other positions with --lock, or disable the pairs in an SRDF"
-        )
-    for extra, position in zip(content["joints"].values(), home[3:].tolist(), strict=True):
-        extra["home"] = position
-    content |= {"ignore_collisions": list(pairs.ignored), "close_pairs": pairs.close}
-    if content["joints"]:
-        guesses.append(f"Home is {' and '.join(names)}, from the SRDF." if names else "Home is a free pose, by search.")
-    if not srdf and pairs.ignored:
-        guesses.append(f"{len(pairs.ignored)} pairs of links are never checked, going by {SAMPLES} poses (--srdf).")
-    for why, cause in ((ALWAYS, "they always touch"), (NEVER, "their spheres always overlap, and they cannot meet")):
-        if srdf and (extra := [pair for pair, reason in pairs.ignored.items() if reason == why != LISTED]):
-            warnings.append(
-                f"The SRDF does not disable these pairs, but {cause}, so they are ignored: {_listed(extra)}."
-            )
-    if pairs.close:
-        warnings.append(f"Spheres that overlap at home are not checked in these close pairs: {_listed(pairs.close)}.")
-    if srdf and srdf.strangers:
-        warnings.append(f"The SRDF names {len(srdf.strangers)} links that the URDF lacks, such as {srdf.strangers[0]}.")
-    return pairs
-
-
-def _listed(pairs: list[tuple[str, str]]) -> str:
-    return ", ".join(f"{a} with {b}" for a, b in pairs)
 
 
 def _add_sensors(robot: Robot, content: dict[str, Any], guesses: list[str]) -> None:

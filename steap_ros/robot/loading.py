@@ -13,7 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices, read_yaml, validate
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.description import Description
+from steap_ros.robot.description import ClosePair, Description
 from steap_ros.robot.joints import MOVABLE, Joint
 from steap_ros.robot.kinematics import body_poses
 from steap_ros.robot.meshes import Mesh, fingerprint, solids
@@ -59,23 +59,20 @@ def assemble(description: Description, urdf: Urdf) -> Robot:
     covers = {link: (body, balls) for link, (body, balls) in covers.items() if len(balls)}
     if not any(body == 0 or description.base.type == "fixed" for body, _ in covers.values()):
         raise InputError("the URDF gives the base no <collision> geometry")
-    ignored, close = ({*map(frozenset, pairs)} for pairs in (description.ignore_collisions, description.close_pairs))
+    ignored = {frozenset(pair) for pair in description.ignore_collisions}
 
     def may_collide(a: str, b: str) -> bool:
         bodies = {links[a][0], links[b][0]}
         adjacent = not description.spheres and any(body and tree.parent[body - 1] in bodies for body in bodies)
         return len(bodies) == 2 and not adjacent and frozenset((a, b)) not in ignored
 
-    def is_strict(a: str, b: str) -> bool:
-        return bool(description.spheres) and frozenset((a, b)) not in close
-
     base = description.base
-    return Robot(
+    robot = Robot(
         description,
         urdf,
         tree,
         links,
-        *gather(covers, may_collide, body_poses(tree, home), is_strict),
+        *gather(covers, may_collide, None if description.spheres else body_poses(tree, home)),
         lower=np.array([-math.inf] * 3 + [joint.lower for joint, _ in planned]),
         upper=np.array([math.inf] * 3 + [joint.upper for joint, _ in planned]),
         speed=np.array([*base.on_all_axes(base.speed), *(extra.speed or joint.speed for joint, extra in planned)]),
@@ -83,6 +80,17 @@ def assemble(description: Description, urdf: Urdf) -> Robot:
         angular=np.array([False, False, True, *(joint.kind == "continuous" for joint, _ in planned)]),
         home=home,
     )
+    for pair in description.close_pairs:
+        _spare(robot, pair)
+    return robot
+
+
+def _spare(robot: Robot, pair: ClosePair) -> None:
+    first, second = (robot.link_spheres.get(link, np.arange(0)) for link in pair.links)
+    for i, others in pair.unchecked.items():
+        if i >= len(first) or max(others, default=0) >= len(second):
+            raise InputError(f"close_pairs: {' or '.join(pair.links)} has fewer spheres than are numbered")
+        robot.spheres.checked[first[i], second[others]] = robot.spheres.checked[second[others], first[i]] = False
 
 
 def _with_frames(description: Description, urdf: Urdf) -> Urdf:
@@ -112,7 +120,8 @@ def _check_names(description: Description, urdf: Urdf) -> None:
             raise InputError(f"the home of joint '{name}' is {refusal}")
     base = description.base.link
     carried = [base, *(joint.child for joint in urdf.below(base))] if base in urdf.links else list(urdf.links)
-    paired = [link for pair in (*description.ignore_collisions, *description.close_pairs) for link in pair]
+    pairs = [*description.ignore_collisions, *(pair.links for pair in description.close_pairs)]
+    paired = [link for pair in pairs for link in pair]
     frames = [base, description.tool or base, *(sensor.frame for sensor in description.sensors)]
     for link in (*frames, *paired, *description.spheres):
         if link not in carried:

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+from scipy.spatial import ConvexHull
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
@@ -88,6 +89,15 @@ def solids(geometry: Sequence[Shape | Mesh]) -> list[Shape]:
     """A link's geometry as convex solids, without the meshes that are missing."""
     present = [part for part in geometry if isinstance(part, Shape) or part.path]
     return [shape for part in present for shape in (part.pieces if isinstance(part, Mesh) else [part])]
+
+
+def surface(geometry: Sequence[Shape | Mesh]) -> Array:
+    """A link's geometry as (N, 3, 3) triangles, without the meshes that are missing."""
+    parts = [part.triangles for part in geometry if isinstance(part, Mesh) and part.path]
+    for shape in (part for part in geometry if isinstance(part, Shape)):
+        corners = shape.hull()
+        parts.append(corners[ConvexHull(corners, qhull_options="QJ").simplices])
+    return np.concatenate([np.empty((0, 3, 3)), *parts])
 
 
 def fingerprint(geometry: Sequence[Shape | Mesh]) -> str:

@@ -103,6 +103,12 @@ class Robot:
         return replace(self, spheres=spheres, home=held)
 
     @cached_property
+    def link_spheres(self) -> dict[str, Array]:
+        """The numbers of each link's spheres, for the links that have any."""
+        links = np.array(self.group_links)[self.spheres.owner]
+        return {link: np.flatnonzero(links == link) for link in dict.fromkeys(self.group_links)}
+
+    @cached_property
     def levers(self) -> Array:
         """(dof,) at most how many metres any point of the robot moves for a unit of each coordinate."""
         tree, spheres = self.tree, self.spheres

@@ -1,5 +1,6 @@
-"""Which pairs of links need not, or cannot, be checked for self-collision."""
+"""Which pairs of links, and of their spheres, are checked for self-collision."""
 
+import itertools
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -7,75 +8,80 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.robot.model import Robot
 from steap_ros.robot.srdf import Srdf
-from steap_ros.robot.touching import Gaps, joint_ranges
+from steap_ros.robot.thinning import Thinned, thin_out
+from steap_ros.robot.touching import HAIR, Pair, Solids, SphereGaps, joint_ranges, sample
 
 NEIGHBOURS, ALWAYS, NEVER, LISTED = "neighbours", "always touch", "cannot meet", "SRDF"
+HIDDEN = "too near to tell"
 SAMPLES = 2000
-_TRIED = 150  # samples in which a pair's own shapes are tested
-_RARE = 0.005  # A pair whose spheres overlap in fewer of the samples is checked without more ado.
-_CLOSE = 0.5  # the share of a pair's free samples that its spheres may rule out
-_HAIR = 0.001  # metres
+_RARE = 0.02  # A pair whose spheres overlap in fewer of the samples is checked without more ado.
+_MOST, _NEARLY_ALL = 0.8, 0.98
+_TOO_MANY = 0.2  # the share of a pair's free samples that its spheres may rule out
 
 
 @dataclass
 class Pairs:
-    """Those that are ignored and why, those whose spheres cannot be kept apart, and the rest."""
+    """Those that are ignored and why, and those in which only some spheres are checked."""
 
-    ignored: dict[tuple[str, str], str] = field(default_factory=dict)
-    close: list[tuple[str, str]] = field(default_factory=list)
-    strict: list[tuple[str, str]] = field(default_factory=list)
-
-
-def sample(robot: Robot, count: int, seed: int = 0) -> Array:
-    """(count, dof) configurations. Each joint is at a limit in some, for that is where links meet."""
-    low, high = joint_ranges(robot)
-    return low + (high - low) * np.random.default_rng(seed).uniform(-0.04, 1.04, (count, robot.dof)).clip(0, 1)
+    ignored: dict[Pair, str] = field(default_factory=dict)
+    close: list[Thinned] = field(default_factory=list)
 
 
-def sort_pairs(gaps: Gaps, srdf: Srdf | None) -> Pairs:
-    """With an SRDF, a pair that it does not disable is strict unless its spheres overlap in every sample."""
-    result, samples, pairs = Pairs(), sample(gaps.robot, SAMPLES), []
-    for pair in gaps.pairs():
+def moving_pairs(robot: Robot) -> list[Pair]:
+    """The links that have spheres, and that move relative to each other."""
+    return [(a, b) for a, b in itertools.combinations(robot.link_spheres, 2) if robot.links[a][0] != robot.links[b][0]]
+
+
+def sort_pairs(robot: Robot, srdf: Srdf | None) -> Pairs:
+    """With an SRDF, a pair that it does not disable is checked in full, unless that leaves next to no pose."""
+    result, solids, samples = Pairs(), Solids(robot), sample(robot, SAMPLES)
+    gaps = SphereGaps(robot, samples)
+    for pair in moving_pairs(robot):
+        verdict: str | Thinned | None = None
         if srdf and frozenset(pair) in srdf.disabled:
-            result.ignored[pair] = LISTED
-        else:
-            pairs.append(pair)
-    for pair, row in zip(pairs, gaps.of_spheres(samples, pairs), strict=True):
-        overlapping = float((row < 0).mean())
-        if overlapping < (1 if srdf else _RARE):
-            result.strict.append(pair)
-            continue
-        if not srdf and _are_neighbours(gaps, *pair):
-            result.ignored[pair] = NEIGHBOURS
-            continue
-        tried = np.vstack([samples[row < 0][:_TRIED], samples[np.argsort(row)[:20]]])
-        real = np.array([gaps.of_shapes(configuration, [pair])[0] for configuration in tried])
-        touching = overlapping * float((real[:-20] < _HAIR).mean())
-        if touching > 0.98:
-            result.ignored[pair] = ALWAYS
-        elif not touching and not _can_meet(gaps, pair, tried[np.argsort(real)[:3]]):
-            result.ignored[pair] = NEVER
-        else:
-            (result.close if overlapping - touching > _CLOSE * (1 - touching) else result.strict).append(pair)
+            verdict = LISTED
+        elif (overlapping := gaps.least(*pair) < 0).mean() >= (_NEARLY_ALL if srdf else _RARE):
+            neighbours = not srdf and _are_neighbours(robot, *pair)
+            verdict = NEIGHBOURS if neighbours else _examine(solids, pair, samples, overlapping)
+        if isinstance(verdict, str):
+            result.ignored[pair] = verdict
+        elif verdict and verdict.spheres.unchecked:
+            result.close.append(verdict)
     return result
 
 
-def _are_neighbours(gaps: Gaps, upper: str, lower: str) -> bool:
+def _are_neighbours(robot: Robot, upper: str, lower: str) -> bool:
     """Whether one carries the other through a single moving joint, with no geometry between them."""
-    robot = gaps.robot
-    carrier = next((joint.parent for joint in robot.urdf.chain(lower) if joint.parent in gaps.members), None)
+    carrier = next((joint.parent for joint in robot.urdf.chain(lower) if robot.urdf.links[joint.parent]), None)
     return carrier == upper and robot.tree.parent[robot.links[lower][0] - 1] == robot.links[upper][0]
 
 
-def _can_meet(gaps: Gaps, pair: tuple[str, str], starts: Array) -> bool:
+def _examine(solids: Solids, pair: Pair, samples: Array, overlapping: Array) -> str | Thinned | None:
+    """Why the pair is ignored, or which of its spheres are. None if all can be checked."""
+    gaps = np.full(len(samples), np.inf)
+    gaps[overlapping] = [solids.gap(configuration, *pair) for configuration in samples[overlapping]]
+    touching, nearest = gaps < HAIR, samples[np.argsort(gaps)]
+    if touching.mean() > _NEARLY_ALL and np.mean([solids.touch(q, *pair) for q in samples[:50]]) > 0.9:
+        return ALWAYS
+    suspects = itertools.chain(nearest[: touching.sum()][:30], samples[touching][:300])
+    if not any(solids.touch(q, *pair) for q in suspects) and not _can_meet(solids, pair, nearest[:3]):
+        return NEVER
+    if touching.mean() > _MOST:
+        return HIDDEN
+    if overlapping[~touching].mean() > _TOO_MANY:
+        return thin_out(solids, pair, samples, gaps) or HIDDEN
+    return None
+
+
+def _can_meet(solids: Solids, pair: Pair, starts: Array) -> bool:
     """Search downhill from the samples in which the two were nearest."""
-    rng, (low, high) = np.random.default_rng(0), joint_ranges(gaps.robot)
+    rng, (low, high) = np.random.default_rng(0), joint_ranges(solids.robot)
     for best in starts:
-        least = gaps.of_shapes(best, [pair])[0]
+        least = solids.gap(best, *pair)
         for step in np.geomspace(0.3, 0.01, 60):
             moved = np.clip(best + step * (high - low) * rng.normal(size=len(best)), low, high)
-            if (gap := gaps.of_shapes(moved, [pair])[0]) < least:
+            if (gap := solids.gap(moved, *pair)) < least:
                 best, least = moved, gap
-            if least < _HAIR:
-                return True
+                if least < HAIR and solids.touch(best, *pair):
+                    return True
     return False

@@ -6,15 +6,14 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
-from scipy.spatial import ConvexHull
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se3
-from steap_ros.geometry.shapes import Shape
+from steap_ros.robot.meshes import solids, surface
 from steap_ros.robot.model import Robot
 
 _BASE, _MOVING, _TOOL = "#1f5fe0", "#e07b1f", "#e02424"
-_MOST_TRIANGLES = 20_000  # of one mesh; a finer one is drawn as its hulls
+_MOST_TRIANGLES = 20_000  # of one link; a finer one is drawn as its hulls
 # Each view's right, up, and towards the viewer, in the base's frame.
 _VIEWS = {
     "from the right": [[1, 0, 0], [0, 0, 1], [0, -1, 0]],
@@ -27,25 +26,17 @@ def draw_robot(robot: Robot, title: str, path: Path) -> None:
     """Write a PNG of the home pose: the collision geometry in grey, the base's spheres blue, the others orange."""
     figure = Figure(figsize=(14, 6.5), dpi=110, layout="constrained")
     figure.suptitle(title, fontsize=11)
-    triangles = np.concatenate([part for link in robot.links for part in _triangles(robot, link)])
+    triangles = np.concatenate([_triangles(robot, link) for link in robot.link_spheres])
     for axes, (name, view) in zip(figure.subplots(1, 3), _VIEWS.items(), strict=True):
         _draw_view(axes, robot, triangles, np.array(view))
         axes.set(title=name, xlabel=f"{'xyz'[view[0].index(1)]} (m)", ylabel=f"{'xyz'[view[1].index(1)]} (m)")
     figure.savefig(path, format="png")
 
 
-def _triangles(robot: Robot, link: str) -> list[Array]:
-    found = []
-    for part in robot.urdf.links[link]:
-        if isinstance(part, Shape):
-            found.append(_faces(part))
-        elif part.path:
-            found += [part.triangles] if len(part.triangles) <= _MOST_TRIANGLES else [*map(_faces, part.pieces)]
-    return [se3.apply(robot.T_map_link(link, robot.home), corners) for corners in found]
-
-
-def _faces(shape: Shape) -> Array:
-    return shape.hull()[ConvexHull(shape.hull(), qhull_options="QJ").simplices]
+def _triangles(robot: Robot, link: str) -> Array:
+    geometry = robot.urdf.links[link]
+    corners = surface(geometry) if len(surface(geometry)) <= _MOST_TRIANGLES else surface(solids(geometry))
+    return se3.apply(robot.T_map_link(link, robot.home), corners)
 
 
 def _draw_view(axes: Axes, robot: Robot, triangles: Array, view: Array) -> None:

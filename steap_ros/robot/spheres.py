@@ -103,14 +103,11 @@ def _bound(balls: Array) -> Array:
 
 
 def gather(
-    links: dict[str, tuple[int, Array]],
-    may_collide: Callable[[str, str], bool],
-    T_base_body_home: Array,
-    is_strict: Callable[[str, str], bool] = lambda a, b: False,
+    links: dict[str, tuple[int, Array]], may_collide: Callable[[str, str], bool], T_base_body_home: Array | None
 ) -> tuple[Spheres, list[str]]:
     """Group each link's (body, balls). Returns the spheres, and each group's link.
 
-    Two spheres that overlap in the home pose are never a self-collision, unless their links are a strict pair.
+    Given a home pose, two spheres that overlap in it are never a self-collision.
     """
     groups = [(link, body, part) for link, (body, balls) in links.items() for part in _split(balls)]
     names, bodies, parts = (list(column) for column in zip(*groups, strict=True))
@@ -121,7 +118,8 @@ def gather(
     pairs = np.ascontiguousarray(np.argwhere(np.triu(allowed)))
     bounds = np.array([_bound(part) for part in parts])
     spheres = Spheres(np.concatenate(parts), first, bounds, np.array(bodies), pairs, np.empty(0))
-    home = spheres.placed(T_base_body_home)
-    gaps = np.linalg.norm(home[:, None, :3] - home[:, :3], axis=2) - home[:, None, 3] - home[:, 3]
-    strict, owners = np.array([[is_strict(a, b) for b in names] for a in names]), np.ix_(spheres.owner, spheres.owner)
-    return spheres._replace(checked=allowed[owners] & (strict[owners] | (gaps > 0))), names
+    checked = allowed[np.ix_(spheres.owner, spheres.owner)]
+    if T_base_body_home is not None:
+        home = spheres.placed(T_base_body_home)
+        checked &= np.linalg.norm(home[:, None, :3] - home[:, :3], axis=2) > home[:, None, 3] + home[:, 3]
+    return spheres._replace(checked=checked), names

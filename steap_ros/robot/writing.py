@@ -12,7 +12,7 @@ from steap_ros.robot.importing import Imported
 
 def robot_file(imported: Imported, folder: Path) -> str:
     """The text of a robot file that is to be kept in `folder`."""
-    content = imported.robot.description.model_dump(mode="json", exclude_none=True)
+    content = imported.robot.description.model_dump(exclude_none=True)
     content["urdf"] = _relative(content["urdf"], folder)
     content["package_path"] = [_relative(path, folder) for path in content["package_path"]]
     spheres = content.pop("spheres")
@@ -26,7 +26,7 @@ def robot_file(imported: Imported, folder: Path) -> str:
         elif isinstance(value, dict) and value:
             lines += [f"{key}:", *(f"  {_flow(name)}: {_flow(item)}" for name, item in value.items())]
         elif key == "ignore_collisions" and value:
-            lines += [f"{key}:", *(f"  - {_flow(pair)}  # {imported.ignored[tuple(pair)]}" for pair in value)]
+            lines += [f"{key}:", *(f"  - {_flow(pair)}  # {imported.ignored[pair]}" for pair in value)]
         elif value:
             lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
     lines.append("spheres:  # x, y, z and radius, in each link's frame")
