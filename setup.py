@@ -58,7 +58,8 @@ setup(
         *shared("config", "launch", "urdf", "worlds", "ros1", "steap_msgs"),
     ],
     install_requires=[
-        "gtsam>=4.3,<5",
+        "gtsam>=4.3,<5; python_version >= '3.11'",
+        "gtsam==4.3a1; python_version < '3.11'",  # the last that was built for it
         "matplotlib>=3.6",
         "mujoco>=3.5",
         "numba>=0.60",
