@@ -16,7 +16,7 @@ from steap_ros.robot.loading import assemble, missing_meshes
 from steap_ros.robot.model import Robot
 from steap_ros.robot.pairs import sort_pairs
 from steap_ros.robot.self_collision import report_pairs, set_home
-from steap_ros.robot.sensor_guesses import LASER, find_sensors
+from steap_ros.robot.sensor_guesses import LASER, LASER_HEIGHT, find_sensors, laser_position
 from steap_ros.robot.srdf import read_srdf
 from steap_ros.robot.urdf import Urdf, read_urdf
 from steap_ros.robot.xml_files import parse_xml
@@ -102,10 +102,6 @@ def _add_sensors(robot: Robot, content: dict[str, Any], guesses: list[str]) -> N
         figures = "the URDF's figures for Gazebo" if described else "a guessed range and field of view"
         guesses.append(f"The simulator has a {sensor.kind} sensor in {sensor.frame}, with {figures}.")
     if not any(sensor.kind == "laser" for sensor, _ in found):
-        # Below the arm, which would hide the room from it.
-        spheres = robot.spheres
-        balls = robot.balls(robot.home)[spheres.body[spheres.owner] > 0]
-        height = min(max(float((balls[:, 2] - balls[:, 3]).min(initial=0.22)) - 0.02, 0.03), 0.2)
-        content["frames"] = {"steap_laser": (0.0, 0.0, round(height - robot.description.base.height, 3))}
+        content["frames"] = {"steap_laser": laser_position(robot)}
         content["sensors"].insert(0, LASER | {"frame": "steap_laser"})
-        guesses.append(f"No laser was found. The simulator has one, steap_laser, {height:.2f} m above the floor.")
+        guesses.append(f"No laser was found. The simulator has one, steap_laser, {LASER_HEIGHT:g} m above the floor.")

@@ -7,10 +7,11 @@ from typing import Any
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import choices
+from steap_ros.geometry import se3
 from steap_ros.robot import roles
 from steap_ros.robot.description import Base
 from steap_ros.robot.joints import MOVABLE, Joint
-from steap_ros.robot.meshes import MAX_SIZE, solids
+from steap_ros.robot.meshes import MAX_SIZE, surface
 from steap_ros.robot.skeleton import build_tree
 from steap_ros.robot.urdf import Urdf
 
@@ -79,11 +80,11 @@ def _limits(joint: Joint) -> dict[str, float]:
 def _base(
     urdf: Urdf, link: str, kind: str | None, T_base_link: dict[str, Array], left_out: dict[str, str], guesses: list[str]
 ) -> dict[str, Any]:
-    points = {name: [s.moved(T).hull() for s in solids(urdf.links[name])] for name, T in T_base_link.items()}
-    if not any(points.values()):
+    points = {name: se3.apply(T, surface(urdf.links[name])).reshape(-1, 3) for name, T in T_base_link.items()}
+    if not any(map(len, points.values())):
         raise InputError("no link has <collision> geometry to fit spheres to")
-    for name, parts in points.items():
-        if (far := max((abs(part).max() for part in parts), default=0)) > MAX_SIZE:
+    for name, corners in points.items():
+        if (far := abs(corners).max(initial=0)) > MAX_SIZE:
             raise InputError(f"link {name} reaches {far:.0f} m from the base; check the units, which are metres")
     if link in urdf.above:
         guesses.append(f"The base is {link}. The joints above it only place the robot in its world.")
@@ -96,7 +97,7 @@ def _base(
         return {"type": kind, "link": link}
     arm = {name for name, joint in urdf.joints.items() if joint.kind in MOVABLE and left_out.get(name) != roles.WHEEL}
     chassis = [name for name in points if not any(j.name in arm and j.parent in points for j in urdf.chain(name))]
-    height = round(-min((part[:, 2].min() for name in chassis for part in points[name]), default=0.0), 4)
+    height = round(-min(float(points[name][:, 2].min(initial=0)) for name in chassis), 4)
     height = height if height > 0.005 else 0.0
     if height:
         guesses.append(f"{link} is {height:g} m above the floor, where the base's lowest point is.")

@@ -15,6 +15,7 @@ NEIGHBOURS, ALWAYS, NEVER, LISTED = "neighbours", "always touch", "cannot meet",
 HIDDEN = "too near to tell"
 SAMPLES = 2000
 _RARE = 0.02  # A pair whose spheres overlap in fewer of the samples is checked without more ado.
+_ROOM = 0.01  # metres; spheres that stay nearer than this hinder the planner as if they overlapped
 _MOST, _NEARLY_ALL = 0.8, 0.98
 _TOO_MANY = 0.2  # the share of a pair's free samples that its spheres may rule out
 
@@ -40,7 +41,7 @@ def sort_pairs(robot: Robot, srdf: Srdf | None) -> Pairs:
         verdict: str | Thinned | None = None
         if srdf and frozenset(pair) in srdf.disabled:
             verdict = LISTED
-        elif (overlapping := gaps.least(*pair) < 0).mean() >= (_NEARLY_ALL if srdf else _RARE):
+        elif (overlapping := gaps.least(*pair) < (0 if srdf else _ROOM)).mean() >= (_NEARLY_ALL if srdf else _RARE):
             neighbours = not srdf and _are_neighbours(robot, *pair)
             verdict = NEIGHBOURS if neighbours else _examine(solids, pair, samples, overlapping)
         if isinstance(verdict, str):

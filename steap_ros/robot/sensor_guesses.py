@@ -13,6 +13,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.xml_files import parse_xml
 
 LASER: dict[str, Any] = {"kind": "laser", "range": (0.05, 10.0), "fov": 2 * math.pi, "width": 360}
+LASER_HEIGHT = 0.2  # metres above the floor, for one that is made up
 _DEPTH: dict[str, Any] = {"kind": "depth", "range": (0.4, 5.0), "fov": 1.0, "width": 160, "height": 120}
 _LASER_LINK = re.compile(r"laser|lidar|scan|hokuyo|(^|_)(lms|sick)", re.I)
 _DEPTH_LINK = re.compile(r"(depth|(^|_)ir)_optical", re.I)
@@ -37,6 +38,14 @@ def find_sensors(robot: Robot) -> Iterator[tuple[Sensor, bool]]:
         if not turned:
             yield Sensor(frame=link, **_DEPTH), False
             break
+
+
+def laser_position(robot: Robot) -> tuple[float, float, float]:
+    """In the base's link, for a robot that has no laser: at the centre, or in front of an arm that stands there."""
+    x, y, z, radius = robot.balls(robot.home)[robot.spheres.body[robot.spheres.owner] > 0].T
+    in_the_way = (abs(z - LASER_HEIGHT) < radius) & (abs(y) < radius + 0.05)
+    ahead = float((x + radius + 0.05)[in_the_way].max(initial=0.0))
+    return round(ahead, 3), 0.0, round(LASER_HEIGHT - robot.description.base.height, 4)
 
 
 def _gazebo_lasers(root: Element) -> Iterator[Sensor]:
