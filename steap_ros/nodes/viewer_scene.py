@@ -26,25 +26,24 @@ class Scene:
         self._goal = self._scene.add_frame("/goal", show_axes=False, visible=False)
         self._add("/goal/heading", _ARROW, _GOAL)
         self._body = self._scene.add_frame("/robot", show_axes=False, visible=False)
-        self._parts = []
-        for index, shape in enumerate(robot.shapes(robot.home)):
-            mesh = shape_mesh(shape)
-            self._parts.append(self._add(f"/robot/{index}", mesh, _ROBOT))
-            _place(self._add(f"/goal/{index}", mesh, _GOAL), shape.T_parent_shape)
+        self._joints = robot.home[3:]
+        meshes = [shape_mesh(shape) for shape in robot.shapes(robot.home)]
+        self._parts = [self._add(f"/robot/{index}", mesh, _ROBOT) for index, mesh in enumerate(meshes)]
+        self._goal_parts = [self._add(f"/goal/{index}", mesh, _GOAL) for index, mesh in enumerate(meshes)]
 
     def show_robot(self, configuration: Array | None) -> None:
         """Nothing, while it is not known where the robot is."""
-        with self._server.atomic():
-            self._body.visible = configuration is not None
-            if configuration is not None:
-                for part, shape in zip(self._parts, self._robot.shapes(configuration), strict=True):
-                    _place(part, shape.T_parent_shape)
+        self._body.visible = configuration is not None
+        if configuration is not None:
+            self._joints = configuration[3:].copy()
+            self._pose(self._parts, configuration)
 
     def show_goal(self, T_map_base: Array | None) -> None:
-        """The (3,) pose that the user has picked."""
+        """The robot at the (3,) pose that the user has picked, with its joints as they are now."""
         self._goal.visible = T_map_base is not None
         if T_map_base is not None:
             _place(self._goal, se2.to_matrix(T_map_base))
+            self._pose(self._goal_parts, np.append(np.zeros(3), self._joints))
 
     def show_path(self, name: str, places: Array) -> None:
         """One of `PATHS`, through (N, 2) places in the map frame."""
@@ -64,6 +63,11 @@ class Scene:
             self._server.initial_camera.position, self._server.initial_camera.look_at = eye, centre
             for client in self._server.get_clients().values():
                 client.camera.position, client.camera.look_at = eye, centre
+
+    def _pose(self, parts: list[viser.MeshHandle], configuration: Array) -> None:
+        with self._server.atomic():
+            for part, shape in zip(parts, self._robot.shapes(configuration), strict=True):
+                _place(part, shape.T_parent_shape)
 
     def _add(self, name: str, mesh: Mesh, colour: Colour) -> viser.MeshHandle:
         return self._scene.add_mesh_simple(
