@@ -10,7 +10,7 @@ from steap_ros.cli.main import main
 from steap_ros.errors import InputError
 from steap_ros.robot.importing import describe
 from steap_ros.robot.loading import load_robot
-from steap_ros.robot.meshes import MAX_MESH_BYTES, fingerprint
+from steap_ros.robot.meshes import MAX_MESH_BYTES, fingerprint, surface
 from steap_ros.robot.urdf import read_urdf
 from urdfs import FOLDING, TELESCOPE, link, urdf, write_package
 
@@ -94,6 +94,13 @@ def test_macros_that_multiply_are_stopped(tmp_path):
     (path := tmp_path / "a.xacro").write_text(XACRO.format(levels + '<xacro:macro name="m9"/><xacro:m0/>'))
     with pytest.raises(InputError, match="limit of 10000 macro calls"):
         read_urdf(path)
+
+
+def test_a_capsule_has_its_ends_and_a_sheet_has_some_thickness(tmp_path):
+    text = urdf(link("a", '<capsule radius="0.1" length="0.4"/>'), link("b", '<box size="1 1 0"/>'))
+    links = read_urdf(write_package(tmp_path, text)).links
+    assert_allclose(np.ptp(surface(links["a"]), axis=(0, 1)), [0.2, 0.2, 0.6])
+    assert 0 < links["b"][0].half[2] < 1e-3
 
 
 def mesh_link(folder, name):

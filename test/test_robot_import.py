@@ -8,6 +8,7 @@ import pytest
 import trimesh
 import yaml
 from numpy.testing import assert_allclose
+from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
 from steap_ros.cli.main import main
@@ -173,6 +174,14 @@ def test_a_hollow_mesh_is_cut_up_so_that_its_inside_is_covered_and_its_hollow_is
     assert [surfaces_cross(mesh.triangles, peg + np.array([x, 0, 0.25])) for x in (0.2, 0.29)] == [False, True]
 
 
+def test_a_fine_hull_is_made_coarser_and_still_holds_the_mesh():
+    mesh = trimesh.creation.icosphere(4).apply_scale([0.1, 0.05, 0.03])
+    (corners,) = convex_pieces(mesh.triangles)
+    planes = ConvexHull(corners).equations
+    assert (mesh.vertices @ planes[:, :3].T + planes[:, 3]).max() < 1e-9
+    assert len(corners) < len(mesh.vertices) / 4 and ConvexHull(corners).volume < 1.05 * mesh.volume
+
+
 def srdf_file(folder, *pairs, more=""):
     lines = "".join(f'<disable_collisions link1="{a}" link2="{b}"/>' for a, b in pairs)
     (folder / "a.srdf").write_text(f"<robot>{lines}{more}</robot>")
@@ -223,11 +232,13 @@ def test_virtual_joints_are_left_out_and_a_robot_without_a_laser_gets_one(tmp_pa
     assert laser[2] == pytest.approx(0.2) and uncovered(laser[None], robot.balls(robot.home)[1:]) == 1
 
 
-def test_changed_geometry_is_noticed(cart_file, tmp_path):
+def test_changed_geometry_is_noticed(cart_file, tmp_path, caplog):
     content = yaml.safe_load(cart_file.read_bytes()) | {"urdf": "urdf/cart.urdf"}
-    (path := tmp_path / "cart.yaml").write_text(yaml.safe_dump(content))
+    (path := tmp_path / "cart.yaml").write_text(yaml.safe_dump(content, sort_keys=False))
     text = write_package(tmp_path).read_text(encoding="utf-8")
-    assert load_robot(path).dof == 5
+    assert load_robot(path).dof == 5 and not caplog.text
+    write_package(tmp_path, text.replace('upper="2"', 'upper="3"'))
+    assert load_robot(path).upper[3] == 3 and "the joints have changed" in caplog.text
     for old, new, cause in [
         ("0.3 0.26", "0.31 0.26", "link body: .* has changed"),
         ("0.001 0.001 0.001", "0.001 0.001 0.002", "link träger: .* has changed"),

@@ -14,7 +14,7 @@ from steap_ros.nodes.interfaces import ensure_interfaces
 from steap_ros.resources import cache_dir, install_command, share_dir
 from steap_ros.settings.drivers import DriverSettings
 
-_REQUIRED = ("numpy", "scipy", "numba", "gtsam", "mujoco", "matplotlib", "PIL", "rosbags", "tqdm", "xacro")
+_REQUIRED = ("numpy", "scipy", "numba", "gtsam", "mujoco", "matplotlib", "PIL", "rosbags", "tqdm", "xacro", "trimesh")
 _OPTIONAL = {
     "tf2_ros": "a built-in buffer is used instead",
     "launch_ros": "for ros2 launch; steap launch does without",

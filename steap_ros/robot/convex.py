@@ -6,8 +6,8 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from steap_ros.compiled import Array
+from steap_ros.robot.hulls import coarse_corners, thick_hull
 
-_THINNEST = 2e-4  # metres
 _MOST_CUTS = 4  # in a row, so up to 16 pieces
 _WORTH_A_CUT = 0.0003, 0.08  # the empty space that it has to save: in cubic metres, and as a share of the hull
 _SKETCH = 500  # triangles
@@ -21,29 +21,19 @@ def convex_pieces(triangles: Array) -> list[Array]:
     That is the convex hull, unless much of it is empty. Then planes cut the mesh into boxes, with a hull in each.
     """
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
-    whole = _hull(triangles.reshape(-1, 3))
+    whole = thick_hull(triangles.reshape(-1, 3))
     return _divide(triangles, triangles, np.array([low - 1.0, high + 1.0]), whole, _MOST_CUTS)
 
 
-def _hull(points: Array) -> ConvexHull:
-    """Flat things get a little thickness."""
-    centred = points - points.mean(axis=0)
-    axes = np.linalg.eigh(centred.T @ centred)[1].T
-    for axis in axes[np.ptp(centred @ axes.T, axis=0) < _THINNEST]:
-        points = np.vstack([points - _THINNEST * axis, points + _THINNEST * axis])
-    return ConvexHull(points, qhull_options="Q12")
-
-
 def _divide(mesh: Array, triangles: Array, box: Array, hull: ConvexHull, cuts: int) -> list[Array]:
-    corners = hull.points[hull.vertices]
     if cuts == 0 or hull.volume < 2 * _WORTH_A_CUT[0]:
-        return [corners]
+        return [coarse_corners(hull)]
     sketch = _largest(triangles)
     planes = [(axis, level) for axis in range(3) for level in _levels(sketch, axis)]
-    plane = min(planes, key=lambda plane: sum(_hull(part).volume for part in _halves(sketch, *plane) if len(part)))
+    plane = min(planes, key=lambda plane: sum(thick_hull(part).volume for part in _halves(sketch, *plane) if len(part)))
     best = [*filter(None, (_part(mesh, triangles, box, *plane, side) for side in (0, 1)))]
     if hull.volume - sum(part[2].volume for part in best) < max(_WORTH_A_CUT[0], _WORTH_A_CUT[1] * hull.volume):
-        return [corners]
+        return [coarse_corners(hull)]
     return [piece for part in best for piece in _divide(mesh, *part, cuts - 1)]
 
 
@@ -79,7 +69,7 @@ def _part(
     low, high = mesh[:, 0].min(axis=0) - 0.5, mesh[:, 0].max(axis=0) + 0.5
     corners = [point for point in np.array([*itertools.product(*box.T)]) if ((low < point) & (point < high)).all()]
     points = np.vstack([kept.reshape(-1, 3), *(point for point in corners if _is_enclosed(mesh, point))])
-    return (kept, box, _hull(points)) if len(points) else None
+    return (kept, box, thick_hull(points)) if len(points) else None
 
 
 def _clip(triangles: Array, heights: Array) -> Array:

@@ -93,6 +93,7 @@ class Description(Model):
     frames: dict[str, tuple[float, float, float]] = {}  # that the URDF lacks: positions in base.link
     sensors: list[Sensor] = []
     sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
+    pairs_sampled_for: str | None = None  # a fingerprint of the joints, as they were when the pairs were sorted
     ignore_collisions: list[tuple[str, str]] = []
     close_pairs: list[ClosePair] = []
     spheres: dict[str, Fit] = {}

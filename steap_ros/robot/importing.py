@@ -17,6 +17,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.pairs import sort_pairs
 from steap_ros.robot.self_collision import report_pairs, set_home
 from steap_ros.robot.sensor_guesses import LASER, LASER_HEIGHT, find_sensors, laser_position
+from steap_ros.robot.skeleton import motion_fingerprint
 from steap_ros.robot.srdf import read_srdf
 from steap_ros.robot.urdf import Urdf, read_urdf
 from steap_ros.robot.xml_files import parse_xml
@@ -72,6 +73,7 @@ def describe(
         content["spheres"], content["sphere_tolerance"] = cover_links(model, arms, tolerance)
         pairs = sort_pairs(build(), semantics)
         content |= {"ignore_collisions": list(pairs.ignored), "close_pairs": [pair.spheres for pair in pairs.close]}
+        content["pairs_sampled_for"] = motion_fingerprint(model, content["joints"], content["locked"])
         report_pairs(pairs, semantics, guesses, warnings)
         set_home(build(), semantics, content["joints"], guesses)
         _add_sensors(build(), content, guesses)

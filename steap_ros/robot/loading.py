@@ -3,6 +3,7 @@
 import logging
 import math
 from dataclasses import replace
+from functools import cache
 from pathlib import Path
 
 import numpy as np
@@ -18,7 +19,7 @@ from steap_ros.robot.joints import MOVABLE, Joint
 from steap_ros.robot.kinematics import body_poses
 from steap_ros.robot.meshes import Mesh, fingerprint, solids
 from steap_ros.robot.model import Robot
-from steap_ros.robot.skeleton import build_tree
+from steap_ros.robot.skeleton import build_tree, motion_fingerprint
 from steap_ros.robot.spheres import cover, gather
 from steap_ros.robot.urdf import Urdf, read_urdf
 
@@ -31,15 +32,23 @@ def find_robot(name: str | Path, relative_to: Path = Path()) -> Path:
 def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
     """Load a shipped robot by name, or a robot file by path."""
     path = find_robot(name, relative_to)
-    description, folder = validate(Description, read_yaml(path), path), path.resolve().parent
+    description, folder = validate(Description, read_yaml(path), path), path.parent
     urdf = read_urdf(folder / description.urdf, [folder / p for p in description.package_path], description.xacro_args)
     try:
         robot = assemble(description, urdf)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if count := len(description.missing_meshes):
-        logging.getLogger(__name__).warning(f"Warning: {path} lacks {count} meshes. Those parts may hit things.")
+        _warn(f"{path} lacks {count} meshes. Those parts may hit things.")
+    if description.pairs_sampled_for not in (None, motion_fingerprint(urdf, description.joints, description.locked)):
+        _warn(f"{path}: the joints have changed, so links that it does not check may meet; run `steap robot` again.")
     return robot
+
+
+@cache
+def _warn(message: str) -> None:
+    """Once in a process."""
+    logging.getLogger(__name__).warning(f"Warning: {message}")
 
 
 def missing_meshes(urdf: Urdf) -> dict[str, str]:

@@ -110,6 +110,10 @@ def fingerprint(geometry: Sequence[Shape | Mesh]) -> str:
         else:
             digest.update(part.kind.encode())
             size, T = part.half, part.T_parent_shape
-        # The odd shift keeps round numbers away from where the last bit of a sine could tip the rounding.
-        digest.update(np.floor(np.append(size, T) * 1e7 + 0.4321).astype("<i8").tobytes())
+        digest.update(rounded(np.append(size, T)))
     return f"sha256:{digest.hexdigest()[:12]}"
+
+
+def rounded(values: Array) -> bytes:
+    """To hash. The odd shift keeps round numbers away from where the last bit of a sine could tip the rounding."""
+    return np.floor(values * 1e7 + 0.4321).astype("<i8").tobytes()

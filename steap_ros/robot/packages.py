@@ -39,10 +39,12 @@ class Packages:
     @cached_property
     def _places(self) -> list[Path]:
         workspaces, prefixes = (_listed(name) for name in ("ROS_PACKAGE_PATH", "AMENT_PREFIX_PATH"))
+        sources = [folder for folder in self._folder.parents if folder.name == "src"]
         return [
             *(folder for root in self._given for folder in (root, *_packages_under(root, _SEARCH_DEPTH))),
             self._folder,
             *self._folder.parents,
+            *(folder for root in sources[:1] for folder in _packages_under(root, _SEARCH_DEPTH)),
             *(folder for root in workspaces for folder in (root, *_packages_under(root, _SEARCH_DEPTH))),
             *(prefix / "share" for prefix in prefixes),
         ]

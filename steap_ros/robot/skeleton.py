@@ -1,6 +1,7 @@
 """From a URDF's links and joints to the bodies that the planner moves."""
 
-from collections.abc import Mapping, Sequence
+import hashlib
+from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
 from scipy.spatial.transform import Rotation
@@ -10,9 +11,20 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.robot.description import Base
 from steap_ros.robot.kinematics import Tree
+from steap_ros.robot.meshes import rounded
 from steap_ros.robot.urdf import Urdf
 
 Links = dict[str, tuple[int, Array]]  # each link's body, and T_body_link
+
+
+def motion_fingerprint(urdf: Urdf, planned: Collection[str], locked: Mapping[str, float]) -> str:
+    """Changes with the poses that links can take relative to each other."""
+    digest = hashlib.sha256()
+    for name, joint in sorted(urdf.joints.items()):
+        _, gain, offset = urdf.coupling(name, planned, locked)
+        span = np.clip([joint.lower, joint.upper], -100, 100) * (name in planned)
+        digest.update(rounded(np.concatenate([joint.T_parent_child(offset).ravel(), gain * joint.axis, span])))
+    return f"sha256:{digest.hexdigest()[:12]}"
 
 
 def build_tree(urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[str, float]) -> tuple[Tree, Links]:

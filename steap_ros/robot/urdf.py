@@ -9,7 +9,9 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
+from steap_ros.compiled import Array
 from steap_ros.errors import InputError
+from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.expansion import read_expanded
 from steap_ros.robot.joints import Coupling, Joint, read_joint, read_origin
@@ -18,6 +20,7 @@ from steap_ros.robot.packages import Packages
 from steap_ros.robot.xml_files import ElementError, attribute, child, numbers
 
 MAX_LINKS = 500
+_SMALLEST = 1e-4  # metres
 _T = TypeVar("_T")
 
 
@@ -73,7 +76,7 @@ def read_urdf(path: Path, package_path: Sequence[Path] = (), arguments: Mapping[
         if root.tag != "robot" or not 0 < len(root.findall("link")) <= MAX_LINKS:
             found = f"<{root.tag}> with {len(root.findall('link'))}"
             raise ElementError(root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}")
-        links = _by_name(root, "link", lambda link: [_solid(part, packages) for part in link.findall("collision")])
+        links = _by_name(root, "link", lambda link: _geometry(link, packages))
         urdf = Urdf(links, _by_name(root, "joint", read_joint), text, packages)
         for element, joint in zip(root.findall("joint"), urdf.joints.values(), strict=True):
             if fault := _fault(urdf, joint):
@@ -112,22 +115,31 @@ def _fault(urdf: Urdf, joint: Joint) -> str | None:
     return "mimics a joint that mimics itself in the end"
 
 
-def _solid(collision: Element, packages: Packages) -> Shape | Mesh:
+def _geometry(link: Element, packages: Packages) -> list[Shape | Mesh]:
+    return [part for collision in link.findall("collision") for part in _parts(collision, packages)]
+
+
+def _parts(collision: Element, packages: Packages) -> list[Shape | Mesh]:
     solid, T_link_solid = child(collision, "geometry/*"), read_origin(collision)
     if solid.tag == "mesh":
         name, scale = attribute(solid, "filename"), numbers(solid, "scale", 3, 1.0)
         if not scale.all():
             raise ElementError(solid, "a <mesh> has a scale of zero")
-        return Mesh(name, packages.find(name), scale, T_link_solid)
+        return [Mesh(name, packages.find(name), scale, T_link_solid)]
     if solid.tag == "box":
-        shape = Shape("box", numbers(solid, "size", 3) / 2, T_link_solid)
-    elif solid.tag == "cylinder":
-        radius, length = numbers(solid, "radius", 1)[0], numbers(solid, "length", 1)[0]
-        shape = Shape("cylinder", np.array([radius, radius, length / 2]), T_link_solid)
-    elif solid.tag == "sphere":
-        shape = Shape("sphere", np.repeat(numbers(solid, "radius", 1), 3), T_link_solid)
-    else:
-        raise ElementError(solid, f"<{solid.tag}> is not supported; use boxes, cylinders, spheres and meshes")
-    if shape.half.min() <= 0:
-        raise ElementError(solid, f"a <{solid.tag}> has a size that is not positive")
-    return shape
+        return [Shape("box", _sizes(solid, "size", 3) / 2, T_link_solid)]
+    if solid.tag not in ("sphere", "cylinder", "capsule"):
+        raise ElementError(solid, f"<{solid.tag}> is not supported; use boxes, cylinders, capsules, spheres and meshes")
+    radii = np.repeat(_sizes(solid, "radius", 1), 3)
+    if solid.tag == "sphere":
+        return [Shape("sphere", radii, T_link_solid)]
+    half = np.append(radii[:2], _sizes(solid, "length", 1) / 2)
+    ends = [se3.from_rpy([0, 0, z], np.zeros(3)) for z in (-half[2], half[2]) if solid.tag == "capsule"]
+    return [Shape("cylinder", half, T_link_solid), *(Shape("sphere", radii, T_link_solid @ T) for T in ends)]
+
+
+def _sizes(solid: Element, name: str, count: int) -> Array:
+    """Zero, which stands for a sheet or a dummy, becomes very small."""
+    if (sizes := numbers(solid, name, count)).min() < 0:
+        raise ElementError(solid, f"a <{solid.tag}> has a negative {name}")
+    return np.maximum(sizes, _SMALLEST)

@@ -9,7 +9,7 @@ import numpy as np
 import xacro
 
 from steap_ros.errors import InputError
-from steap_ros.geometry import se2, se3
+from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import WALL_HEIGHT, World
 from steap_ros.robot.posed_urdf import posed_urdf, xyz_rpy
@@ -96,7 +96,7 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
         size=high - low,
         solids="".join(_solid(index, shape) for index, shape in enumerate(shapes)),
         model=escape(str(model)),
-        start=" ".join(xyz_rpy(se2.to_matrix(scenario.start[:3]))),
+        start=" ".join(xyz_rpy(scenario.robot.T_map_link(scenario.robot.description.base.link, scenario.start))),
     )
 
 
