@@ -29,7 +29,7 @@ OPTIONAL = {
     "meshes": ["open3d-cpu>=0.19"],
     "vector": ["roslibpy>=2.1,<3"],
     "viewer": ["viser>=1.1.1,<1.2"],
-    "peers": ["edt", "octomap-python", "open3d-cpu>=0.19"],  # what the benchmarks compare with
+    "peers": ["edt", "octomap-python", "ompl>=2,<3", "open3d-cpu>=0.19"],  # what the benchmarks compare with
 }
 TEST = [
     *(package for packages in OPTIONAL.values() for package in packages),

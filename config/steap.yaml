@@ -28,7 +28,8 @@
       margin: 0.2                     # Nearer than this, an obstacle has a cost, m
       speed_scale: 0.8                # The share of the speed limits that plans use
       goal_tolerance: 0.05            # How near to the goal the base must surely be, m
-      yaw_tolerance: 0.05             # The same for its heading, rad
+      tool_tolerance: 0.02            # The same for the tool, if the goal is the tool's, m
+      yaw_tolerance: 0.05             # The same for the base's heading or the tool's orientation, rad
       joint_tolerance: 0.02           # The same for each joint, rad or m
       waypoint_tolerance: 0.3         # How near to a waypoint the base passes, m
       odometry_error: 0.013           # The share of a motion by which odometry is off, one sigma

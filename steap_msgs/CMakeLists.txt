@@ -10,8 +10,12 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DistanceField.msg
   msg/DistanceFieldUpdate.msg
   msg/HardwareState.msg
+  msg/Scene.msg
+  msg/SceneChange.msg
   msg/Sightings.msg
+  msg/Solid.msg
   msg/Trajectory.msg
+  srv/ChangeScene.srv
   srv/MapFile.srv
   action/Move.action
   DEPENDENCIES geometry_msgs std_msgs

@@ -17,6 +17,7 @@ class Reason(str, Enum):
     START_IN_COLLISION = "start_in_collision"
     GOAL_IN_COLLISION = "goal_in_collision"
     UNREACHABLE = "unreachable"
+    OUT_OF_REACH = "out_of_reach"
     NO_PLAN = "no_plan"
     BLOCKED = "blocked"
     NOT_READY = "not_ready"
@@ -33,6 +34,7 @@ class Reason(str, Enum):
     TOO_LITTLE_TO_SEE = "too_little_to_see"
     POOR_FIT = "poor_fit"
     CONTACT = "contact"
+    TILTED = "tilted"
     MISSED_GOAL = "missed_goal"
     TIMEOUT = "timeout"
 

@@ -9,6 +9,7 @@ import pytest
 from steap_ros.benchmarks.changing_world import Trial
 from steap_ros.errors import InputError, Reason
 from steap_ros.inference.chain import Chain
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.task import Phase
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
@@ -80,9 +81,9 @@ def test_it_waits_until_a_door_opens(tmp_path):
 def test_it_uses_a_mapped_door_that_opens(tmp_path):
     run = errand(tmp_path, [{"at": 0.4, "remove": "south"}], TWO_DOORS | {"boxes": [*TWO_DOORS["boxes"], SOUTH]})
     run.navigator.end(Reason.CANCELED, "")
-    run.task = run.navigator.go_to(np.array([4.5, 2, 0]), {})
+    run.task = run.navigator.go_to(Goal([4.5, 2, 0]))
     tick_until(run, 6)
-    run.task = run.navigator.go_to(np.array([12, 2, 0]), {})
+    run.task = run.navigator.go_to(Goal([12, 2, 0]))
     assert run.record().ruling.success
 
 
@@ -117,7 +118,7 @@ def test_it_recovers(tmp_path, event):
 def test_a_new_goal_takes_over_in_mid_motion(tmp_path, goal):
     run = errand(tmp_path)
     tick_until(run, 3)
-    first, run.task = run.task, run.navigator.go_to(np.array(goal, dtype=float), {"joint1": 1.0})
+    first, run.task = run.task, run.navigator.go_to(Goal(goal, joints={"joint1": 1.0}))
     assert tick_until(run, 5)[:, :2].any(axis=1).all() and first.outcome.reason is Reason.PREEMPTED
     run.record()
     assert run.task.stops == 0 and run.simulator.referee.rule(run.task.outcome, np.array([*goal, 1, 0])).success
@@ -126,7 +127,7 @@ def test_a_new_goal_takes_over_in_mid_motion(tmp_path, goal):
 def test_a_new_goal_that_cannot_be_reached_stops_the_robot(tmp_path):
     run = errand(tmp_path, world=HALL | {"boxes": [box(7, 5, 14, 0.2), box(10, 0.5, 1, 1)]})
     tick_until(run, 3)
-    run.task = run.navigator.go_to(np.array([7.0, 6.5, 0]), {})
+    run.task = run.navigator.go_to(Goal([7.0, 6.5, 0]))
     assert not tick_until(run, 4.5)[-30:].any() and run.task.outcome.reason is Reason.UNREACHABLE
 
 
@@ -141,7 +142,7 @@ def test_cancel_brakes_within_the_limits_and_the_estimate_goes_on(tmp_path):
 
 def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
     run, via = errand(tmp_path), [np.array([4.0, 5.5, 0.5]), np.array([8.0, 2.0, -1]), np.array([10.0, 5.0, 0])]
-    run.task = run.navigator.go_to(np.array([12.0, 2, 0]), {}, via=via)
+    run.task = run.navigator.go_to(Goal([12.0, 2, 0], waypoints=via))
     tick_until(run, 1)
     progress = run.navigator.progress
     assert (
@@ -155,7 +156,7 @@ def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
 
 def test_a_waypoint_in_a_wall_is_named_before_the_robot_moves(tmp_path):
     run = errand(tmp_path)
-    run.task = run.navigator.go_to(np.array([12.0, 2, 0]), {}, via=[np.array([4.0, 4, 0]), np.array([11.0, 7.4, 0])])
+    run.task = run.navigator.go_to(Goal([12.0, 2, 0], waypoints=[np.array([4.0, 4, 0]), np.array([11.0, 7.4, 0])]))
     assert not tick_until(run, 2).any() and run.task.outcome.message.startswith("waypoint 2 is in collision")
 
 
@@ -171,7 +172,7 @@ def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, re
 def test_the_robot_stops_when_live_mapping_does_also_after_a_new_goal(tmp_path):
     run = errand(tmp_path, patience=2)
     tick_until(run, 2)
-    run.task, run.live = run.navigator.go_to(np.array([12.0, 4, 0]), {}), None
+    run.task, run.stack.live = run.navigator.go_to(Goal([12.0, 4, 0])), None
     assert not tick_until(run, 6)[-100:].any()
     assert run.task.outcome.reason is Reason.INPUT_LOST and "live mapping" in run.task.outcome.message
 

@@ -14,9 +14,14 @@ from steap_ros.factors.marginal import Marginal
 from steap_ros.factors.obstacles import Obstacles
 from steap_ros.factors.odometry import OdometryFactors
 from steap_ros.factors.pose import PoseFactors
+from steap_ros.factors.rolling import NoBaseMotion, NoSliding
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.state_prior import StatePriors
-from steap_ros.geometry import se2
+from steap_ros.factors.tilt import Tilt
+from steap_ros.geometry import se2, se3
+from steap_ros.geometry.shapes import Shape
+from steap_ros.geometry.solids import Solids
+from steap_ros.robot.tool import Upright
 from steap_ros.trajectory import gp
 from steap_ros.trajectory.trajectory import Trajectory
 from support import box, numeric_jacobian, random_configuration, robot, world
@@ -61,10 +66,23 @@ def measured(x, rng, error):
 
 
 FIELD = world(room=[-3, -3, 3, 3], boxes=[box(0.8, 0.3, 0.6, 0.6, 1.0, 0.4)]).to_map(2.5).obstacles
+SOLIDS = Solids.of(
+    [
+        Shape(kind, np.array([0.3, 0.3, 0.4]), se3.from_rpy([x, 0.2, 0.9], [x, 0.4, 1]))
+        for kind, x in (("box", 0.7), ("cylinder", -0.4), ("sphere", 0.1))
+    ]
+)
 WISHES = {
     "gp": GpPrior(np.linspace(0.5, 2, D), np.linspace(0, 0.2, D)),
     "length": Length(np.linspace(0.5, 2, D)),
-    "obstacles": Obstacles(VECTOR, FIELD, 0.1, (2.0, 0.5, 3.0, 0.3)),
+    "obstacles": Obstacles(VECTOR, FIELD, Solids.of([]), 0.1, ((1.0, 0.2, 3.0, 0.6), (2.0, 0.5, 3.0, 0.3))),
+    "solids": Obstacles(
+        VECTOR, world(room=[-9, -9, 9, 9]).to_map(2.5).obstacles, SOLIDS, 0.1, ((0.0, 0.8, 1.0, 0.8),) * 2
+    ),
+    "sliding": NoSliding(0.1),
+    "fixed": NoBaseMotion(0.1),
+    "tilt": Tilt(VECTOR.tree, Upright(6, (0.6, 0.0, 0.8), 0.2), 0.05, 0.1),
+    "floor": SelfCollision(VECTOR, 0.1, 1.2),
     "self": SelfCollision(VECTOR, 0.1, 0.15),
     "positions": JointLimits(np.full(D, 1.0), np.full(D, 2.0)),
     "rates": RateLimits(TIMES, np.full((2, D), 0.3), np.full(D, 0.8)),

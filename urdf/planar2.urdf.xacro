@@ -29,4 +29,6 @@
   </link>
   <xacro:arm_link n="1" parent="base_link" xyz="0 0 0.3" colour="accent"/>
   <xacro:arm_link n="2" parent="link1" xyz="0.6 0 0.08" colour="aluminium"/>
+  <xacro:fixed parent="link2" child="tip" xyz="0.6 0 0"/>
+  <link name="tip"/>
 </robot>

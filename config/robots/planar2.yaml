@@ -6,6 +6,7 @@ base:
 joints:
   joint1: {home: 0.0, acceleration: 4.0}
   joint2: {home: 0.0, acceleration: 4.0}
+tool: tip
 sensors:
   - {kind: laser, frame: laser, rate: 10, range: [0.05, 10.0], fov: 6.283185307179586, width: 360}
 sphere_tolerance: 0.045

@@ -21,6 +21,7 @@ joints:
   r_forearm_roll_joint: {home: 0.0, acceleration: 4.0}
   r_wrist_flex_joint: {home: -0.6, acceleration: 4.0}
   r_wrist_roll_joint: {home: 0.0, acceleration: 4.0}
+tool: r_gripper_tool_frame
 sensors:
   - {kind: laser, frame: base_laser_link, rate: 10, range: [0.05, 10.0], fov: 4.538, width: 1040}
 sphere_tolerance: 0.07

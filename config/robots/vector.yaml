@@ -14,6 +14,7 @@ joints:
 locked:
   linear_joint: 0.55
   tilt_joint: 0.35
+tool: j2n6s300_end_effector
 sensors:
   - {kind: depth, frame: camera_depth_optical_frame, rate: 10, range: [0.4, 5.0], fov: 1.22, width: 160, height: 120}
   - {kind: laser, frame: base_laser_link, rate: 10, range: [0.05, 10.0], fov: 3.1416, width: 360}

@@ -115,7 +115,7 @@ def _replan(rig: Rig) -> Row:
         return bool(is_later) and rig.misses_box(place)
 
     answered = probe.wait(is_answered, 20)
-    row = {
+    row: Row = {
         "recovered": answered,
         "replanning_s": probe.trajectory_came - probe.scans[0][0],
         "stopped_first": None in tried,

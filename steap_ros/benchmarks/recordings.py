@@ -1,29 +1,23 @@
 """Localization on real data: two buildings by laser, and a hand-held depth camera."""
 
-from pathlib import Path
-
 from matplotlib.figure import Figure
 
 from steap_ros.benchmarks import depth_recording, laser_recordings
 from steap_ros.benchmarks.results import Results
 from steap_ros.benchmarks.runs import Options
 from steap_ros.benchmarks.speed import measure_yardstick
-from steap_ros.errors import InputError
-
-_FOLDERS = [*(f"laser/{name}" for name in laser_recordings.BASELINES), "depth/tum_fr1_rpy"]
 
 
 def run(options: Options) -> Results:
-    data = options.data or Path("../shared/data")
-    if missing := [folder for folder in _FOLDERS if not (data / folder).is_dir()]:
-        raise InputError(f"give --data a folder that holds {', '.join(missing)}; see docs/localization.md")
+    folders = {name: options.data_file(f"laser/{name}") for name in laser_recordings.BASELINES}
+    images = options.data_file("depth/tum_fr1_rpy")
     settings, yardsticks, lasers = options.settings.localizer, [measure_yardstick()], {}
-    buildings = {name: laser_recordings.Building.read(data / "laser" / name) for name in laser_recordings.BASELINES}
+    buildings = {name: laser_recordings.Building.read(folder) for name, folder in folders.items()}
     for name, building in buildings.items():
         other = next(other.world for other in buildings.values() if other is not building)
         lasers[name] = laser_recordings.measure(building, other, settings, options.quick)
         yardsticks.append(measure_yardstick())
-    depth = depth_recording.measure(data / _FOLDERS[-1], settings, options.quick)
+    depth = depth_recording.measure(images, settings, options.quick)
     yardstick = sorted(yardsticks)[1]
 
     figure = Figure(figsize=(12, 3.2), dpi=90, layout="constrained")

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from tqdm import tqdm
 
-from steap_ros.errors import TaskError
+from steap_ros.errors import InputError, TaskError
 from steap_ros.planning.batch import Plan
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun, surveyed_map
@@ -32,6 +32,12 @@ class Options:
     methods: tuple[str, ...] = ("steap", "slap", "open-loop")
     jobs: int = 1
     data: Path | None = None
+
+    def data_file(self, name: str) -> Path:
+        """A file or folder of the public data. Raises `InputError` if it is not there."""
+        if not (path := (self.data or Path("../shared/data")) / name).exists():
+            raise InputError(f"give --data a folder that holds {name}; docs/benchmarks.md says where it comes from")
+        return path
 
 
 @dataclass(frozen=True)

@@ -15,6 +15,7 @@ from tqdm import tqdm
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
 from steap_ros.errors import Reason, TaskError
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.task import Phase
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
@@ -64,7 +65,11 @@ class Errands(FullRun):
             if (task := self.task).outcome or simulator.time > self._change_of_mind:
                 self._next_goal()
                 assert task.outcome is not None
-                reasons[simulator.referee.rule(task.outcome, task.end).outcome.reason.value] += 1
+                reasons[
+                    simulator.referee.rule(
+                        task.outcome, task.end if isinstance(task.end, np.ndarray) else None
+                    ).outcome.reason.value
+                ] += 1
         pages = int(Path("/proc/self/statm").read_text().split()[1])
         median, p99 = np.percentile(self._step_ms or [np.nan], (50, 99)).tolist()
         return {
@@ -89,7 +94,7 @@ class Errands(FullRun):
         draws = (self._rng.uniform([1.6, 2.6, -np.pi], [14.4, 10.4, np.pi]) for _ in itertools.count())
         pose = next(p for p in draws if np.linalg.norm(np.array([*_PILLARS, _CRATE]) - p[:2], axis=1).min() > _CLEAR)
         joints = dict(zip(("joint1", "joint2"), self._rng.uniform(-2, 2, 2).tolist(), strict=True))
-        self.task = self.navigator.go_to(pose, joints)
+        self.task = self.navigator.go_to(Goal(pose, joints=joints))
         self._change_of_mind = self.simulator.time + 2.5 if self._rng.random() < 0.1 else np.inf
 
 

@@ -19,8 +19,8 @@ from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Cell, Job, Options, Row
 from steap_ros.benchmarks.vector import vector_scenario
 from steap_ros.planning import batch
-from steap_ros.planning.paths import densify
 from steap_ros.planning.seeds import seeds
+from steap_ros.planning.steering import densify
 from steap_ros.settings import Settings
 from steap_ros.simulation.paper_protocol import Controller, PaperRun, first_plan
 from steap_ros.trajectory.timing import time_path

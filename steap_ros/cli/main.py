@@ -77,13 +77,17 @@ def _parser() -> argparse.ArgumentParser:
     launch.add_argument("arguments", nargs="*", metavar="name:=value", help="as for ros2 launch")
     launch.add_argument("--show-args", action="store_true", help="list the graph's arguments")
     bench = commands.add_parser("bench", help="run a benchmark, and write its table, JSON and plot")
-    bench.add_argument("name", choices=["planar", "pr2", "vector", "speed", "recordings", "faults", "soak"])
+    bench.add_argument(
+        "name", choices=["planar", "pr2", "vector", "speed", "recordings", "faults", "soak", "barn", "mbm", "tasks"]
+    )
     bench.add_argument("--quick", action="store_true", help="run a small sample")
     bench.add_argument("--out", type=Path, default=Path("out/bench"), metavar="DIR", help="default: out/bench")
     bench.add_argument("--method", choices=_METHODS, action="append", help="only this one; may be repeated")
     bench.add_argument("--protocol", choices=_PROTOCOLS, action="append", help="only this one, for planar and pr2")
     bench.add_argument("--solver", choices=_SOLVERS)
-    bench.add_argument("--data", type=Path, metavar="DIR", help="the folder of public data, for recordings")
+    bench.add_argument(
+        "--data", type=Path, metavar="DIR", help="the folder of public data, for recordings, barn and mbm"
+    )
     bench.add_argument("--jobs", type=_whole_number, metavar="N", help="processes; default: one a core")
     return parser
 

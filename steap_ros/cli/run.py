@@ -13,7 +13,7 @@ from steap_ros.simulation.scenario import load_scenario
 
 def execute(options: Namespace) -> int:
     scenario, settings = load_scenario(options.scenario), read_settings(options.params_file).with_solver(options.solver)
-    if not scenario.sensors:
+    if not scenario.sensors and (options.protocol == "paper" or not scenario.robot.is_fixed):
         raise InputError(f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with")
     if options.record and options.protocol == "paper":
         raise InputError("--record needs --protocol full, since the paper's has neither odometry nor a clock")

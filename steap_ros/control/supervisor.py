@@ -59,6 +59,10 @@ class Supervisor:
         if trajectory is None and self._refusal and not self.is_engaged:
             self._refusal, self._freeze = None, FreezeWatch(self._robot.joint_names)
 
+    def set_robot(self, robot: Robot) -> None:
+        """The same robot, with other things in its hand."""
+        self._robot, self._zone = robot, StopZone(robot)
+
     def refuse(self, why: str) -> None:
         """Brake, and take no trajectory until told to stop."""
         self._refusal = self._refusal or Hold("off_path", why)

@@ -14,6 +14,7 @@ from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
 _REST, _STAY = 0.15, 0.38  # shares of the goal's tolerances
+_CRAWL = 0.3  # Well below this speed, in m/s, steering does nothing for a gap sideways.
 _MOST_EARLY = 0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
 
 
@@ -30,6 +31,8 @@ class Tracker:
         self._robot, self._settings, self._period = robot, settings.hardware, 1 / settings.hardware.rate
         self._tolerances = settings.planner.goal_tolerance, settings.planner.yaw_tolerance
         self._speed = min(1, 2 * settings.planner.speed_scale) * robot.speed  # Feedback, too, is slow in a slow run.
+        self._driven = np.array([*robot.description.base.driven, *[True] * (robot.dof - 3)])
+        self._speed *= self._driven
         self._resting, self._holding_since = False, math.inf
         self._path: Trajectory | None = None
         self._braking = self._blind = False
@@ -100,7 +103,7 @@ class Tracker:
             fastest_down = np.sqrt(robot.acceleration * np.maximum(measured - robot.lower, 0))
             wanted = np.clip(wanted, -np.minimum(self._speed, fastest_down), np.minimum(self._speed, fastest_up))
             velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
-            self.velocity = np.clip(velocity, -robot.speed, robot.speed)
+            self.velocity = np.where(self._driven, np.clip(velocity, -robot.speed, robot.speed), 0.0)
         self.disturbance.add_command(self._last_command, self.velocity[:3])
         return self.velocity
 
@@ -114,6 +117,8 @@ class Tracker:
         # The sooner a base obeys, the more gain it can take.
         error, gain = self.error(path), np.full(d, self._settings.gain)
         gain[:3] *= np.clip(0.18 / (self.disturbance.lag + 0.06), 0.4, 3)
+        if self._robot.is_differential:  # It closes a gap sideways by heading into it.
+            error[1:3] = 0, error[2] + math.atan(gain[1] * error[1] * ahead[0] / (ahead[0] ** 2 + _CRAWL**2))
         correction = np.copysign(np.minimum(gain * abs(error), np.sqrt(self._robot.acceleration * abs(error))), error)
         if self._braking:  # A robot that is behind should not catch up.
             correction -= ahead * max(correction @ ahead, 0) / max(ahead @ ahead, 1e-12)
@@ -132,5 +137,6 @@ class Tracker:
         twist, push, lag = self.velocity[:3], self.disturbance.velocity, self.disturbance.lag
         seconds = np.abs(twist) / self._robot.acceleration[:3]
         x, y, yaw = error - twist * (seconds / 2 + lag) - push * (seconds.max() + lag * twist.any())
+        y *= self._driven[1]
         share = max(math.hypot(x, y) / self._tolerances[0], abs(yaw) / self._tolerances[1])
         return bool(share < (_STAY if self._resting else min(_REST * (1 + trying_for), _STAY)))

@@ -115,21 +115,25 @@ def add_state_residual(at: Intervals, i: int, variable: int, slope: float, resid
 @inline
 def add_local_residual(at: Intervals, i: int, k: int, weights: gp.Weights, residual: float) -> None:
     """A residual whose slopes by coordinate k's (xi at b, rate at a, rate at b) are `weights`."""
+    if k < 3:
+        for p in range(at.local_jacobian.shape[2]):
+            at.local_jacobian[i, 6, p] = gp.blend_gradient(at.local_jacobian[i], weights, k, p)
+        add_base_residual(at, i, residual)
+        return
     at.cost[i] += residual**2 / 2
-    if not at.linearize:
-        return
-    d, gradient, hessian = at.local.shape[2], at.gradient[i], at.hessian[i]
-    if k >= 3:
-        slopes = (-weights[0], weights[1], weights[0], weights[2])
-        for p in range(4):
-            gradient[p * d + k] += slopes[p] * residual
-            for q in range(4):
-                hessian[p * d + k, q * d + k] += slopes[p] * slopes[q]
-        return
-    row = at.local_jacobian[i, 6]
-    for p in range(12):
-        row[p] = gp.blend_gradient(at.local_jacobian[i], weights, k, p)
-    for p in range(12):
+    d, slopes = at.local.shape[2], (-weights[0], weights[1], weights[0], weights[2])
+    for p in range(4 * at.linearize):
+        at.gradient[i, p * d + k] += slopes[p] * residual
+        for q in range(4):
+            at.hessian[i, p * d + k, q * d + k] += slopes[p] * slopes[q]
+
+
+@inline
+def add_base_residual(at: Intervals, i: int, residual: float) -> None:
+    """A residual whose slopes by the base's 12 variables have been written to the scratch row of `local_jacobian`."""
+    at.cost[i] += residual**2 / 2
+    d, gradient, hessian, row = at.local.shape[2], at.gradient[i], at.hessian[i], at.local_jacobian[i, 6]
+    for p in range(len(row)):
         if row[p] != 0:
             variable = p // 3 * d + p % 3
             gradient[variable] += row[p] * residual

@@ -14,12 +14,13 @@ from steap_ros.factors.intervals import (
     new_point,
     seconds,
 )
+from steap_ros.geometry.solids import Solids, give, solid_distance
 from steap_ros.mapping.field import Field, sample
-from steap_ros.robot.kinematics import Tree, add_point_gradient, place_point
+from steap_ros.robot.kinematics import Tree, Vector, add_point_gradient, place_point
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
-Ramp = tuple[float, float, float, float]
+Ramp = tuple[float, float, float, float]  # a time, the margin until then; a later time, the margin after
 
 _CORE = 0.3  # In this inner share of the margin the hinge is steeper,
 _STEEPER = 6.0  # so that many spheres on one side cannot push a single one into the other.
@@ -27,25 +28,22 @@ _STEEPER = 6.0  # so that many spheres on one side cannot push a single one into
 
 @dataclass(frozen=True, eq=False)
 class Obstacles:
-    """Each sphere costs max(0, margin + radius - distance) / sigma, for each second that it stays."""
+    """Each sphere costs max(0, margin + radius - distance) / sigma, for each second that it stays.
+
+    It does so for the field, and for each solid. The margin is the lesser of the two ramps.
+    """
 
     robot: Robot
     field: Field
+    solids: Solids
     sigma: float  # metres
-    margins: Ramp  # a time, the margin until then; a later time, the margin after
+    margins: tuple[Ramp, Ramp]
 
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
-        _add(
-            batch.intervals,
-            batch.T_map_body,
-            robot.tree,
-            robot.spheres,
-            self.field,
-            self.margins,
-            self.sigma,
-            robot.levers[2],
-        )
+        reach = math.inf if len(self.solids.rows) or self.field.values.shape[2] > 1 else robot.levers[2]
+        body = batch.T_map_body, robot.tree, robot.exposed, reach
+        _add(batch.intervals, *body, self.field, self.solids, self.margins, self.sigma)
 
 
 @kernel
@@ -54,48 +52,61 @@ def _add(
     T_map_body: Array,
     tree: Tree,
     spheres: Spheres,
-    field: Field,
-    margins: Ramp,
-    sigma: float,
     reach: float,
+    field: Field,
+    solids: Solids,
+    margins: tuple[Ramp, Ramp],
+    sigma: float,
 ) -> None:
-    early, first, late, last = margins
     point = new_point(at)
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
-        margin = first + (last - first) * min(max((at.times[i, 1] - early) / (late - early), 0.0), 1.0)
+        margin = min(_ramp(margins[0], at.times[i, 0]), _ramp(margins[1], at.times[i, 1]))
         for j in range(T_map_body.shape[1]):
             T = T_map_body[i, j]
-            if field.values.shape[2] == 1 and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1:
+            if reach < math.inf and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1:
                 continue
-            _add_point(at, i, point, T, tree, spheres, field, margin, weight)
+            for group, body in enumerate(spheres.body):
+                x, y, z = middle = place_point(T[body], spheres.bounds[group])
+                near, first, end = spheres.bounds[group, 3] + margin, spheres.first[group], spheres.first[group + 1]
+                for ball in spheres.balls[first : end if sample(field, x, y, z)[0] < near + field.resolution else 0]:
+                    centre = place_point(T[body], ball)
+                    found = sample(field, centre[0], centre[1], centre[2])
+                    if found[0] - ball[3] < margin:
+                        _add_ball(at, i, point, tree, T, body, centre, ball[3], found, margin, weight)
+                for k in range(len(solids.rows)):
+                    for ball in spheres.balls[first : end if solid_distance(solids.rows[k], middle)[0] < near else 0]:
+                        centre, radius = place_point(T[body], ball), ball[3] - give(solids, k, group)
+                        found = solid_distance(solids.rows[k], centre)
+                        if found[0] - radius < margin:
+                            _add_ball(at, i, point, tree, T, body, centre, radius, found, margin, weight)
             flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
 
 
 @inline
-def _add_point(
+def _ramp(ramp: Ramp, time: float) -> float:
+    early, first, late, last = ramp
+    return first + (last - first) * min(max((time - early) / (late - early), 0.0), 1.0)
+
+
+@inline
+def _add_ball(
     at: Intervals,
     i: int,
     point: Point,
-    T: Array,
     tree: Tree,
-    spheres: Spheres,
-    field: Field,
+    T_map_body: Array,
+    body: int,
+    centre: Vector,
+    radius: float,
+    found: tuple[float, float, float, float],
     margin: float,
     weight: float,
 ) -> None:
-    core = min(margin, _CORE * margin)
-    for group, body in enumerate(spheres.body):
-        x, y, z = place_point(T[body], spheres.bounds[group])
-        if sample(field, x, y, z)[0] - spheres.bounds[group, 3] > margin + field.resolution:
-            continue
-        for ball in spheres.balls[spheres.first[group] : spheres.first[group + 1]]:
-            centre = place_point(T[body], ball)
-            distance, gx, gy, gz = sample(field, centre[0], centre[1], centre[2])
-            clearance = distance - ball[3]
-            if clearance < margin:
-                steeper = _STEEPER * (clearance < core)
-                if at.linearize:
-                    add_point_gradient(tree, T, body, centre, (gx, gy, gz), point.row)
-                residual = weight * (margin - clearance + steeper * (core - clearance))
-                add_point_residual(at, i, point, -weight * (1 + steeper), residual)
+    """`found` is the distance at the centre, and its gradient."""
+    clearance, core = found[0] - radius, min(margin, _CORE * margin)
+    steeper = _STEEPER * (clearance < core)
+    if at.linearize:
+        add_point_gradient(tree, T_map_body, body, centre, (found[1], found[2], found[3]), point.row)
+    residual = weight * (margin - clearance + steeper * (core - clearance))
+    add_point_residual(at, i, point, -weight * (1 + steeper), residual)

@@ -1,4 +1,4 @@
-"""Keep the robot's spheres away from each other."""
+"""Keep the robot's spheres away from each other, and those that move from the floor."""
 
 import math
 from dataclasses import dataclass
@@ -30,16 +30,19 @@ class SelfCollision:
     margin: float
 
     def __call__(self, batch: Batch) -> None:
-        _add(batch.intervals, batch.T_map_body, self.robot.tree, self.robot.spheres, self.margin, self.sigma)
+        robot = self.robot
+        _add(batch.intervals, batch.T_map_body, robot.tree, robot.spheres, robot.floor, self.margin, self.sigma)
 
 
 @kernel
-def _add(at: Intervals, T_map_body: Array, tree: Tree, spheres: Spheres, margin: float, sigma: float) -> None:
+def _add(
+    at: Intervals, T_map_body: Array, tree: Tree, spheres: Spheres, floor: float, margin: float, sigma: float
+) -> None:
     point, centres = new_point(at), np.empty((len(spheres.body), 3))
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
         for j in range(T_map_body.shape[1]):
-            _add_point(at, i, point, T_map_body[i, j], centres, tree, spheres, margin, weight)
+            _add_point(at, i, point, T_map_body[i, j], centres, tree, spheres, floor, margin, weight)
             flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
 
 
@@ -52,11 +55,18 @@ def _add_point(
     centres: Array,
     tree: Tree,
     spheres: Spheres,
+    floor: float,
     margin: float,
     weight: float,
 ) -> None:
     for g, body in enumerate(spheres.body):
         centres[g, 0], centres[g, 1], centres[g, 2] = place_point(T[body], spheres.bounds[g])
+        if body > 0 and centres[g, 2] - spheres.bounds[g, 3] < floor + margin:
+            for ball in spheres.balls[spheres.first[g] : spheres.first[g + 1]]:
+                p = place_point(T[body], ball)
+                if p[2] - ball[3] < floor + margin:
+                    add_point_gradient(tree, T, body, p, (0.0, 0.0, 1.0), point.row)
+                    add_point_residual(at, i, point, -weight, weight * (floor + margin + ball[3] - p[2]))
     for pair in range(len(spheres.pairs)):
         g, h = spheres.pairs[pair, 0], spheres.pairs[pair, 1]
         bound_h, reach = (centres[h, 0], centres[h, 1], centres[h, 2]), spheres.bounds[h, 3] + margin

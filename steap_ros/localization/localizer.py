@@ -15,6 +15,8 @@ from steap_ros.mapping.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 
+_ORIGIN = np.zeros(3)
+_BOLTED = 1e-4  # metres or radians
 _SLACK = 0.25  # how far in seconds a reading may be from the nearest odometry and joint state
 
 
@@ -38,15 +40,22 @@ class Localizer:
         self.odometry = History(robot.angular[:3])
         self.joints = History(robot.angular[3:])
         self.tracker = PlanarTracker(settings, backend)
-        self._robot, self._last_scan = robot, -math.inf
+        self.robot, self._last_scan, self._given = robot, -math.inf, _ORIGIN
 
     def set_pose(self, T_map_base: Array) -> None:
         """Say roughly where the base is now."""
         self.tracker.set_pose(T_map_base)
+        self._given = T_map_base
+
+    def stay(self, stamp: float) -> PoseMeasurement:
+        """The pose of a fixed base, which takes no sensor: the one that was set, or else the map's origin."""
+        return PoseMeasurement(stamp, self._given, _BOLTED**2 * np.eye(3))
 
     def suggest(self, stamp: float, T_map_base: Array) -> None:
         """Offer another's recent estimate, for a localizer that has no pose yet."""
-        if self.odometry.covers(stamp, _SLACK):
+        if self.robot.is_fixed and self._given is _ORIGIN:
+            self._given = T_map_base
+        elif self.odometry.covers(stamp, _SLACK):
             self.tracker.suggest(stamp, T_map_base, self.odometry.at(stamp))
 
     def wants_depth(self, stamp: float) -> bool:
@@ -59,12 +68,12 @@ class Localizer:
             raise TaskError(Reason.NOT_READY, "waiting for the map")
         if not self.odometry.covers(stamp, _SLACK):
             raise TaskError(Reason.NOT_READY, "no odometry at the time of the reading")
-        has_joints = self._robot.dof > 3
+        has_joints = self.robot.dof > 3
         if has_joints and not self.joints.covers(stamp, _SLACK):
             raise TaskError(Reason.NOT_READY, "no joint state at the time of the reading")
         at_origin = np.concatenate([np.zeros(3), self.joints.at(stamp) if has_joints else []])
-        T_base_sensor = self._robot.T_map_link(frame, at_origin)
-        rays = rays.outside(self._robot.balls(at_origin), T_base_sensor)
+        T_base_sensor = self.robot.T_map_link(frame, at_origin)
+        rays = rays.outside(self.robot.balls(at_origin), T_base_sensor)
         self.tracker.drift = self.drift
         found = self.tracker.update(self.world, stamp, rays, T_base_sensor, self.odometry.at(stamp))
         if not rays.directions[:, 2].any():

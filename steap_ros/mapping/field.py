@@ -1,6 +1,7 @@
 """Signed distance fields, and the map that the planner and the localizer share."""
 
 import math
+from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import NamedTuple
@@ -10,8 +11,12 @@ from numpy.typing import ArrayLike
 
 from steap_ros.compiled import Array, inline, leaf
 from steap_ros.errors import InputError
+from steap_ros.geometry.shapes import Shape
+from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.distance_transform import signed_distance
 from steap_ros.mapping.grid import Grid
+
+_NO_SOLIDS = Solids.of([])
 
 
 class Field(NamedTuple):
@@ -92,6 +97,7 @@ class Map:
     obstacle_values: Array
     surface_values: Array  # the same array where nothing is unknown
     accuracy: float  # how far real surfaces may be from the map's, one sigma in metres
+    solids: Solids = _NO_SOLIDS  # known objects: obstacles too, at their exact distances
 
     @classmethod
     def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "Map":
@@ -128,7 +134,11 @@ class Map:
             raise InputError(f"points should have the shape N x 3, not {points_map.shape}")
         if not np.isfinite(points_map).all():
             raise InputError("points holds a NaN or an infinity")
-        return distances(self.obstacles, points_map)
+        return np.minimum(distances(self.obstacles, points_map), self.solids.nearest(points_map))
+
+    def knowing(self, objects_map: Iterable[Shape]) -> "Map":
+        """The same fields, not copied, with these known objects in place of any others."""
+        return replace(self, solids=Solids.of(list(objects_map)))
 
     def seen_within(self, balls_map: Array) -> "Map":
         """This map with the never-seen cells in (N, 4) balls made free."""

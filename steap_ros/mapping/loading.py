@@ -13,7 +13,7 @@ from steap_ros.resources import user_path
 
 
 class _Place(OpenModel):
-    base: tuple[Coordinate, Coordinate, Coordinate]
+    base: tuple[Coordinate, Coordinate, Coordinate] = (0.0, 0.0, 0.0)
 
 
 class _WorldFile(OpenModel):

@@ -1,7 +1,7 @@
-"""A world written down as a room, a ROS map, boxes and cylinders, and its exact map."""
+"""A world written down as a room, a ROS map, boxes, cylinders and spheres, and its exact map."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated
 
@@ -17,6 +17,7 @@ from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.ros_map import read_ros_map
+from steap_ros.mapping.scene import MOST_OBJECTS
 
 WALL_HEIGHT = 2.5  # of a room's walls and of a ROS map's cells, in metres
 WALL_THICKNESS = 0.3  # outwards from the room's rectangle
@@ -39,12 +40,14 @@ def _check_rectangle(corners: tuple[float, ...]) -> tuple[float, ...]:
 Coordinate = Annotated[float, Field(ge=-1e5, le=1e5)]
 _Length = Annotated[float, Field(gt=0, le=1e5)]
 _Four = tuple[Coordinate, Coordinate, Coordinate, Coordinate]
+Quaternion = Annotated[_Four, AfterValidator(_check_quaternion)]
 
 
 class _Solid(Model):
-    name: Annotated[str, Field(min_length=1)] | None = None  # for a scenario's events
+    name: Annotated[str, Field(min_length=1)] | None = None  # for a scenario's events and goals
+    known: bool = False  # whether the planner is told of it, exactly
     center: tuple[Coordinate, Coordinate, Coordinate]
-    quat: Annotated[_Four, AfterValidator(_check_quaternion)] = (0.0, 0.0, 0.0, 1.0)
+    quat: Quaternion = (0.0, 0.0, 0.0, 1.0)
 
 
 class Box(_Solid):
@@ -65,6 +68,17 @@ class Cylinder(_Solid):
         return Shape("cylinder", half, se3.from_quaternion(self.center, self.quat))
 
 
+class Sphere(_Solid):
+    radius: _Length
+
+    @property
+    def shape(self) -> Shape:
+        return Shape("sphere", np.full(3, self.radius), se3.from_quaternion(self.center, self.quat))
+
+
+Solid = Box | Cylinder | Sphere
+
+
 class WorldSection(Model):
     """The `world` of a scenario file."""
 
@@ -72,6 +86,11 @@ class WorldSection(Model):
     map: str | None = None
     boxes: Annotated[list[Box], Field(max_length=2000)] = []
     cylinders: Annotated[list[Cylinder], Field(max_length=2000)] = []
+    spheres: Annotated[list[Sphere], Field(max_length=2000)] = []
+
+    @property
+    def solids(self) -> list[Solid]:
+        return [*self.boxes, *self.cylinders, *self.spheres]
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,17 +100,23 @@ class World:
     room: tuple[float, float, float, float] | None
     shapes: list[Shape]  # with the room's walls
     named: dict[str, Shape]  # some of those
+    known: dict[str, Shape]  # those that the planner is told of, by a number if they have no name
     cells: tuple[Grid, Array, Array] | None  # the grid, occupied, unknown
     bounds: tuple[Array, Array]  # the lowest and highest (x, y)
 
     @classmethod
-    def load(cls, section: WorldSection, folder: Path, places: Sequence[ArrayLike] = ()) -> "World":
+    def load(
+        cls, section: WorldSection, folder: Path, places: Sequence[ArrayLike] = (), all_known: bool = False
+    ) -> "World":
         """A world without walls or a map reaches past all its shapes and the given (x, y) places."""
-        solids: list[Box | Cylinder] = [*section.boxes, *section.cylinders]
+        solids = section.solids
         shapes, named = [solid.shape for solid in solids], dict[str, Shape]()
         for solid, shape in zip(solids, shapes, strict=True):
             if solid.name and named.setdefault(solid.name, shape) is not shape:
                 raise InputError(f"two solids are named '{solid.name}'")
+        known = {s.name or f"#{n}": shapes[n] for n, s in enumerate(solids) if s.known or all_known}
+        if len(known) > MOST_OBJECTS:
+            raise InputError(f"{len(known)} solids are known; the limit is {MOST_OBJECTS}")
         cells = read_ros_map(folder / section.map) if section.map else None
         if section.room:
             low, high = np.array(section.room[:2]), np.array(section.room[2:])
@@ -105,11 +130,15 @@ class World:
         else:
             points = np.vstack([*(s.hull()[:, :2] for s in shapes), *places] or [np.zeros(2)])
             low, high = points.min(axis=0) - _OPEN_BORDER, points.max(axis=0) + _OPEN_BORDER
-        return cls(section.room, shapes, named, cells, (low, high))
+        return cls(section.room, shapes, named, known, cells, (low, high))
+
+    def without_known(self) -> "World":
+        known = set(self.known.values())
+        return replace(self, shapes=[shape for shape in self.shapes if shape not in known])
 
     def to_map(self, height: float) -> Map:
         """The map for a robot of up to `height` metres. It is planar if no shape differs up to there."""
-        planar = all(_is_pillar(shape, height) for shape in self.shapes)
+        planar = all(is_pillar(shape, height) for shape in self.shapes)
         if self.cells:
             flat = Map.from_cells(*self.cells)
             layers = 1 if planar else int(np.ceil(height / flat.grid.resolution)) + 1
@@ -124,7 +153,7 @@ class World:
         for values in {id(v): v for v in (obstacle, surface)}.values():
             for shape in self.shapes:
                 # Stretched, so that a pillar has no bottom and no top to be near.
-                half = shape.half + np.array([0, 0, 1e3 * _is_pillar(shape, height)])
+                half = shape.half + np.array([0, 0, 1e3 * is_pillar(shape, height)])
                 T_shape_grid = np.linalg.inv(shape.T_parent_shape) @ grid.T_map_grid
                 _add_shape(values, grid.resolution, shape.code, half, T_shape_grid)
         return Map(grid, obstacle, surface, flat.accuracy if self.cells else 0.02 * grid.resolution)
@@ -141,10 +170,10 @@ def _walls(low: Array, high: Array) -> list[Shape]:
     return walls
 
 
-def _is_pillar(shape: Shape, height: float) -> bool:
+def is_pillar(shape: Shape, height: float) -> bool:
     """Whether the shape has one cross-section from the floor up to `height`."""
     z, half = shape.T_parent_shape[2, 3], shape.half[2]
-    upright = abs(shape.T_parent_shape[2, 2]) > 1 - 1e-9
+    upright = abs(shape.T_parent_shape[2, 2]) > 1 - 1e-9 and shape.kind != "sphere"
     return bool(upright and z - half <= _GROUNDED and z + half >= min(height, WALL_HEIGHT))
 
 

@@ -1,21 +1,24 @@
-"""The person at the simulator: sets the initial pose and, if asked, gives the goal and notes the result."""
+"""The person at the simulator: sets the initial pose, tells of known objects and, if asked, gives the goals."""
 
 import math
 import time
+from collections import deque
 from pathlib import Path
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from nav_msgs.msg import Path as PathMessage
 from rclpy.action import ActionClient
 from rclpy.task import Future
 from steap_msgs.action import Move
+from steap_msgs.srv import ChangeScene
 
 from steap_ros.errors import Reason
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.task_messages import write_change, write_goal
 from steap_ros.planning.task import Outcome
 from steap_ros.simulation import report
 from steap_ros.simulation.record import Trail
@@ -40,9 +43,11 @@ class Attendant:
         self._claim: Outcome | None = None
         self._heard = math.nan  # when the planner last spoke
         self._trail: Trail | None = None
-        self._planned = np.empty((0, 2))
+        self._planned, self._has_plan = np.empty((0, 2)), False
         self._timings: dict[str, float] = {}
         self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
+        self._stops, self._unanswered = deque(scenario.stops), list[Future]()
+        self._scene_client = node.create_client(ChangeScene, "steap/change_scene")
         node.listen(Odometry, "steap/estimate", self._note_estimate, 10)
         if out:
             report.make_folder(out)
@@ -62,22 +67,33 @@ class Attendant:
             )
             message.pose.pose = messages.write_pose(scenario.start)
             self._initial_pose.publish(message)
+        has_told = self._localized and self._tell()
         if self._out is None or self._node.exit_status is not None:
             return
-        silence = simulator.time - self._heard
-        if simulator.referee.contact or silence > (_SETTLE if self._claim else _PATIENCE):
+        is_over = simulator.time - self._heard > (_SETTLE if self._claim else _PATIENCE)
+        if is_over and self._claim and self._stops and simulator.referee.rule(self._claim).success:
+            self._send_goal()
+        elif simulator.referee.contact or is_over:
             self._finish(self._out, self._claim or Outcome(Reason.TIMEOUT, "the planner did not answer"))
-        elif self._localized and self._goal_sent is None and self._client.server_is_ready():
+        elif has_told and self._goal_sent is None and self._client.server_is_ready():
+            self._goal_sent, simulator.events_from = time.monotonic(), simulator.time
+            self._trail = self._new_trail()
             self._send_goal()
 
+    def _tell(self) -> bool:
+        """Pass on the known objects that come and go. Returns whether the planner has them all."""
+        if not self._scene_client.service_is_ready():
+            return False
+        if news := self._simulator.news():
+            self._unanswered.append(self._scene_client.call_async(ChangeScene.Request(change=write_change(news))))
+        self._unanswered = [answer for answer in self._unanswered if not answer.done()]
+        return not self._unanswered
+
     def _send_goal(self) -> None:
-        scenario, joints = self._scenario, self._scenario.goal_joints
-        base = PoseStamped(
-            header=messages.header(0, self._node.settings.frames.map), pose=messages.write_pose(scenario.goal)
-        )
-        goal = Move.Goal(base=base, joint_names=list(joints), joint_positions=list(joints.values()))
-        self._goal_sent, self._simulator.events_from = time.monotonic(), self._simulator.time
-        self._trail = self._new_trail()
+        self._simulator.begin(stop := self._stops.popleft())
+        self._claim, self._heard, self._has_plan = None, self._simulator.time, False
+        goal = write_goal(stop.goal)
+        goal.scene = write_change(stop.grasp)
         accepted = self._client.send_goal_async(goal, self._note_feedback)
         accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))
 
@@ -109,8 +125,9 @@ class Attendant:
             self._trail.add_measurement(stamp, messages.read_pose(message.pose.pose))
 
     def _note_plan(self, message: PathMessage) -> None:
-        if message.poses and not len(self._planned):
-            self._planned = np.array([messages.read_pose(pose.pose)[:2] for pose in message.poses])
+        if message.poses and not self._has_plan:
+            path = [messages.read_pose(pose.pose)[:2] for pose in message.poses]
+            self._planned, self._has_plan = np.vstack([self._planned, path]), True
 
     def _note_timings(self, message: DiagnosticArray) -> None:
         for status in message.status:

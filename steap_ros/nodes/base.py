@@ -76,7 +76,7 @@ class SteapNode(Node):
             raise InputError(f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'")
 
     def listen(
-        self, kind: type, topic: str, callback: Callable[[Any], None], qos: QoSProfile | int, needed: bool = False
+        self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile | int, needed: bool = False
     ) -> None:
         """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported.
 

@@ -10,6 +10,7 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 from steap_ros.compiled import Array
+from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.live.sightings import Sightings
 from steap_ros.nodes import messages
@@ -21,6 +22,7 @@ _TRAIL_STEP, _TRAIL_LENGTH = 0.05, 400  # metres between poses, and poses
 _GHOSTS = 6  # The last is at the goal.
 _SLICE_HEIGHT, _SLICE_REACH, _SLICE_CELLS = 0.3, 1.0, 500  # metres, metres, and the most along a side
 _ESTIMATED, _PLANNED = ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3), ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15)
+_KNOWN = ColorRGBA(r=0.2, g=0.65, b=0.6, a=0.7)
 _SIGHTED = ColorRGBA(r=0.95, g=0.55, b=0.1, a=0.8)
 
 
@@ -74,6 +76,7 @@ class Displays:
                 ghosts = ahead[:: -math.ceil(len(ahead) / _GHOSTS)]
                 markers += _spheres(head, "plan", np.vstack([*map(navigator.robot.balls, ghosts)]), _PLANNED)
             markers += _spheres(head, "sightings", _as_balls(navigator.inputs.sightings), _SIGHTED)
+            markers += [_object(head, *entry) for entry in enumerate(navigator.scene.objects.values())]
             self._markers.publish(MarkerArray(markers=markers))
 
 
@@ -96,6 +99,18 @@ def _as_balls(sightings: Sightings) -> Array:
     standing, moving = sightings.standing, sightings.moving
     radii = np.append(np.full(len(standing), 0.03), moving[:, 4])
     return np.column_stack([np.vstack([standing, moving[:, :2]]), radii, radii])
+
+
+def _object(head: Header, index: int, shape: Shape) -> Marker:
+    kind = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}[shape.kind]
+    marker, transform = (
+        Marker(header=head, ns="objects", id=index, type=kind, color=_KNOWN),
+        messages.write_transform(shape.T_parent_shape),
+    )
+    marker.pose.orientation, at = transform.rotation, transform.translation
+    marker.pose.position = Point(x=at.x, y=at.y, z=at.z)
+    marker.scale.x, marker.scale.y, marker.scale.z = (2 * shape.half).tolist()
+    return marker
 
 
 def _spheres(head: Header, name: str, balls: Array, colour: ColorRGBA) -> list[Marker]:

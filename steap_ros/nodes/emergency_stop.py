@@ -1,23 +1,20 @@
 """The latched emergency stop: `steap/emergency_stop`, as a topic and as a service, and the service `steap/release`."""
 
 import contextlib
-import hashlib
-import os
-from pathlib import Path
 
 from std_msgs.msg import Bool
 from std_srvs.srv import Trigger
 
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.nodes.base import SteapNode
-from steap_ros.resources import cache_dir
+from steap_ros.nodes.keepsakes import keepsake
 
 
 class EmergencyStop:
     """While it is engaged a file says so, which a node that the same launcher restarts finds."""
 
     def __init__(self, node: SteapNode, supervisor: Supervisor) -> None:
-        self._node, self._supervisor, self._latch = node, supervisor, _latch_file(node.get_namespace())
+        self._node, self._supervisor, self._latch = node, supervisor, keepsake("emergency_stops", node.get_namespace())
         if self._latch.exists():
             self._engage()
         node.listen(Bool, "steap/emergency_stop", self._hear_button, 10)
@@ -48,14 +45,3 @@ class EmergencyStop:
             self._latch.unlink()
         self._node.get_logger().info("the emergency stop is released")
         return Trigger.Response(success=True, message="released; the robot waits for a new goal")
-
-
-def _latch_file(namespace: str) -> Path:
-    """Named after the robot and the parent process, with the time of its start, since process ids come round again."""
-    parent = os.getppid()
-    try:
-        started = Path(f"/proc/{parent}/stat").read_text().rpartition(")")[2].split()[19]
-    except OSError:
-        started = ""
-    identity = repr((namespace, os.environ.get("ROS_DOMAIN_ID"), parent, started))
-    return cache_dir() / "emergency_stops" / hashlib.sha256(identity.encode()).hexdigest()[:16]

@@ -98,7 +98,7 @@ class _Doctor(Node):
         yield self._judge_clock()
         # A mapper alone needs no odometry, and says itself if /tf does not place a sensor.
         navigates = not self.is_launched() or ("planner", self.get_namespace()) in self.get_node_names_and_namespaces()
-        needed = {"odom": navigates, "joint_states": navigates and bool(robot.joint_names)}
+        needed = {"odom": navigates and not robot.is_fixed, "joint_states": navigates and bool(robot.joint_names)}
         needed["depth/camera_info"] = bool(self._heard["depth/image_raw"])
         for name, topic in self.topics.items():
             if self._heard[name]:

@@ -12,6 +12,8 @@ from steap_ros.errors import InputError, Reason
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.messages import read_pose
 from steap_ros.nodes.repeats import Repeats
+from steap_ros.nodes.scenes import SceneKeeper
+from steap_ros.nodes.task_messages import read_goal
 from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.task import Outcome, Phase, Task
 
@@ -20,7 +22,7 @@ class Goals:
     """The newest valid goal wins. An invalid one is reported, and changes nothing."""
 
     def __init__(self, node: SteapNode, navigator: Navigator) -> None:
-        self._node, self._navigator = node, navigator
+        self._node, self._navigator, self._scenes = node, navigator, SceneKeeper(node, navigator)
         self.latest: Task | None = None
         self._open: list[tuple[Task, ServerGoalHandle | None, Future]] = []
         self._repeats, self._setback = Repeats(), ""
@@ -58,16 +60,16 @@ class Goals:
                 handle.publish_feedback(feedback)
         self._open = [entry for entry in self._open if not entry[2].done()]
 
-    def _start(self, goal: Move.Goal, handle: ServerGoalHandle | None) -> Future:
-        names, positions, places = goal.joint_names, goal.joint_positions, [goal.base, *goal.waypoints]
-        for place in places:
-            self._node.require_map_frame(place.header)
-        if len(names) != len(positions) or len(set(names)) != len(names):
-            raise InputError("joint_names should name each of joint_positions, and no joint twice")
-        end, *via = (read_pose(place.pose) for place in places)
-        self.latest = self._navigator.go_to(end, dict(zip(names, positions, strict=True)), via=via)
-        x, y, yaw = self.latest.T_map_base
-        self._node.get_logger().info(f"new goal: x {x:.2f}, y {y:.2f}, yaw {yaw:.2f}")
+    def _start(self, message: Move.Goal, handle: ServerGoalHandle | None) -> Future:
+        goal = read_goal(self._node, self._navigator.robot, message)
+        goal.check(self._navigator.robot)
+        self._scenes.change(message.scene)
+        self.latest = self._navigator.go_to(goal)
+        parts = {"base": goal.base, "tool": goal.tool, "joints": list(goal.joints.values()) or None}
+        text = "; ".join(
+            f"{name} {np.array(values).round(2).tolist()}" for name, values in parts.items() if values is not None
+        )
+        self._node.get_logger().info(f"new goal: {text or 'stay'}")
         self._open.append((self.latest, handle, Future()))
         return self._open[-1][2]
 
@@ -75,7 +77,9 @@ class Goals:
         # A repeat must not restart a goal that failed, unless it only came too early.
         self._node.require_map_frame(message.header)
         pose, last = read_pose(message.pose), self.latest
-        under_way = last and not last.outcome and not last.joints and np.array_equal(last.T_map_base, pose)
+        under_way = (
+            last and not last.outcome and not last.request.joints and np.array_equal(np.array(last.request.base), pose)
+        )
         too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
         if (not self._repeats.is_repeat(pose) or too_early) and not under_way:
             self._start(Move.Goal(base=message), None)

@@ -17,6 +17,7 @@ from steap_ros.nodes.emergency_stop import EmergencyStop
 from steap_ros.nodes.messages import read_trajectory
 from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
+from steap_ros.nodes.scenes import follow_scene
 from steap_ros.nodes.standby import LAST_ZEROS, Standby
 
 _WATCH_PERIOD = 0.05  # seconds
@@ -37,7 +38,8 @@ class HardwareNode(SteapNode):
         EmergencyStop(self, self._supervisor)
         self.listen(Trajectory, "steap/trajectory", self._follow, sensor_qos(1), needed=True)
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._note_pose, sensor_qos(5))
-        follow_odometry(self, self._supervisor.add_odometry)
+        follow_scene(self, robot, lambda _, holding: self._supervisor.set_robot(holding))
+        follow_odometry(self, robot, self._supervisor.add_odometry)
         follow_joints(self, robot, self._supervisor.add_joints)
         if self.settings.hardware.stop_zone:
             RangeSensors(self, self._supervisor.add_reading, self._wanted, queue=1, columns=_COLUMNS)

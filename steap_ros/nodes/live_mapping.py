@@ -15,10 +15,12 @@ from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.mapping.live.sightings import Sightings
 from steap_ros.mapping.live.warm_up import warm_up
 from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.scene import Scene
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.robot_state import follow_joints, follow_odometry
+from steap_ros.nodes.scenes import follow_scene
 from steap_ros.robot.model import Robot
 
 _MOST_RATE = 15.0  # readings a second, from each topic
@@ -34,10 +36,15 @@ class LiveMapping:
         self._publisher = node.create_publisher(SightingsMessage, "steap/sightings", 1)
         node.listen(Odometry, "steap/estimate", self._set_estimate, 1)
         node.listen(PoseWithCovarianceStamped, "steap/pose", lambda pose: live.add_pose(node.stamp_of(pose.header)), 1)
-        follow_odometry(node, live.odometry.add)
+        follow_scene(node, robot, self._set_scene)
+        follow_odometry(node, robot, live.odometry.add)
         follow_joints(node, robot, live.joints.add)
         RangeSensors(node, self._add, self._wanted, queue=1)
         warm_up(robot)
+
+    def _set_scene(self, scene: Scene, robot: Robot) -> None:
+        if changed := self.live_map.set_scene(scene, robot):
+            self._publish(self.live_map.world, self._node.now(), changed)
 
     def _set_estimate(self, message: Odometry) -> None:
         self._node.require_map_frame(message.header)

@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.choice import choose_sums
-from steap_ros.localization.localizer import Localizer
+from steap_ros.localization.localizer import Localizer, PoseMeasurement
 from steap_ros.localization.warm_up import warm_up
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
@@ -19,6 +19,9 @@ from steap_ros.nodes.fields import follow_field
 from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
+from steap_ros.nodes.scenes import follow_scene
+
+_FIXED_PERIOD = 0.1  # seconds between the poses of a fixed base
 
 
 class LocalizerNode(SteapNode):
@@ -36,7 +39,11 @@ class LocalizerNode(SteapNode):
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose, 5)
         self.listen(Odometry, "steap/estimate", self._note_estimate, 1)
         follow_field(self, self._set_map, surfaces_only=True)
-        follow_odometry(self, self._localizer.odometry.add)
+        if robot.is_fixed:
+            self.create_timer(_FIXED_PERIOD, lambda: self._publish(self._localizer.stay(self.now())))
+            return
+        follow_scene(self, robot, lambda _, holding: setattr(self._localizer, "robot", holding))
+        follow_odometry(self, robot, self._localizer.odometry.add)
         follow_joints(self, robot, self._localizer.joints.add)
         RangeSensors(self, self._localize, self._wanted, queue=1)
         warm_up(robot)
@@ -78,8 +85,11 @@ class LocalizerNode(SteapNode):
             if error.reason is not Reason.NOT_READY:
                 self.get_logger().warning(str(error), throttle_duration_sec=5.0)
             return
-        self._failure, self._last_pose = None, stamp
-        message = PoseWithCovarianceStamped(header=messages.header(stamp, self.settings.frames.map))
+        self._publish(pose)
+
+    def _publish(self, pose: PoseMeasurement) -> None:
+        self._failure, self._last_pose = None, pose.stamp
+        message = PoseWithCovarianceStamped(header=messages.header(pose.stamp, self.settings.frames.map))
         message.pose.pose = messages.write_pose(pose.T_map_base)
         message.pose.covariance = messages.write_covariance(pose.covariance)
         self._publisher.publish(message)

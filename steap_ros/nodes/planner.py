@@ -47,7 +47,7 @@ class PlannerNode(SteapNode):
         self.listen(PoseWithCovarianceStamped, "steap/pose", self._add_pose, 10)
         self.listen(PoseWithCovarianceStamped, "initialpose", self._forget_pose, 5)
         self._hardware = HardwareLink(self, navigator)
-        follow_odometry(self, self._add_odometry)
+        follow_odometry(self, self._robot, self._add_odometry)
         follow_joints(self, self._robot, navigator.inputs.joints.add)
         warm_up(self._robot, self.settings.planner.solver)
         self.create_timer(1 / self.settings.planner.rate, self._step)

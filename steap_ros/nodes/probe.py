@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
@@ -28,6 +28,8 @@ from steap_ros.errors import Reason
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import OK, SteapNode, sensor_qos
 from steap_ros.nodes.simulated_robot import SimulatedRobot
+from steap_ros.nodes.task_messages import write_goal
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.task import Outcome
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import TICK, Simulator
@@ -115,8 +117,8 @@ class Probe(Observer):
 
     def go_to(self, goal: Array) -> bool:
         """Give a (d,) goal. Returns whether it was accepted."""
-        self._goal, self.outcome, names = goal.copy(), None, self.scenario.robot.joint_names
-        base, own = PoseStamped(pose=messages.write_pose(goal)), self._goal
+        own, joints = goal.copy(), dict(zip(self.scenario.robot.joint_names, goal[3:], strict=True))
+        self._goal, self.outcome = own, None
 
         def rule(done: Future) -> None:
             claim = Outcome(Reason(done.result().result.reason), done.result().result.message)
@@ -125,8 +127,7 @@ class Probe(Observer):
             self.outcome = ruling.outcome if own is self._goal else self.outcome
 
         for _ in range(5):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
-            request = Move.Goal(base=base, joint_names=names, joint_positions=goal[3:].tolist())
-            sent = self._client.send_goal_async(request, self._note_feedback)
+            sent = self._client.send_goal_async(write_goal(Goal(goal[:3], joints=joints)), self._note_feedback)
             if self.wait(sent.done, 3):
                 sent.result().get_result_async().add_done_callback(rule)
                 return True

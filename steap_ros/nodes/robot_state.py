@@ -24,8 +24,11 @@ def declare_robot(node: SteapNode) -> Robot:
     return load_robot(node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file"))
 
 
-def follow_odometry(node: SteapNode, sink: Sink) -> None:
-    """Pass on each stamp and T_odom_base."""
+def follow_odometry(node: SteapNode, robot: Robot, sink: Sink) -> None:
+    """Pass on each stamp and T_odom_base. A fixed base has no `odom`, and is at its origin at each joint state."""
+    if robot.is_fixed:
+        node.listen(JointState, "joint_states", lambda message: sink(_stamp(node, message), np.zeros(3)), sensor_qos(5))
+        return
 
     def receive(message: Odometry) -> None:
         sink(_stamp(node, message), read_pose(message.pose.pose))

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Sequence
 from enum import Enum, auto
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,6 +12,8 @@ from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.goal import Goal
+from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 
 _ACCEPT = 0.5  # Beyond this share of the tolerances, the robot tries again.
@@ -26,19 +29,48 @@ class Verdict(Enum):
     UNKNOWABLE = auto()  # The poses leave a direction open.
 
 
-def _shares(error: Array, settings: PlannerSettings) -> Array:
-    """A (d,) error as shares of the tolerances for position, heading and joints."""
-    sizes = np.array([math.hypot(error[0], error[1]), abs(error[2]), np.abs(error[3:]).max(initial=0.0)])
-    return sizes / [settings.goal_tolerance, settings.yaw_tolerance, settings.joint_tolerance]
+class _Measure(NamedTuple):
+    """How far a configuration is from a goal, in position, orientation and joints."""
+
+    robot: Robot
+    goal: Array | Goal
+    settings: PlannerSettings
+
+    def errors(self, configuration: Array) -> Array:
+        """(3,) in metres and radians: of the tool if the goal has one, or else of the base."""
+        robot, goal = self.robot, self.goal
+        if isinstance(goal, Goal):
+            joints = np.abs(robot.difference(robot.with_joints(configuration, goal.joints), configuration)).max()
+            return np.array([*goal.tool_errors(robot.T_map_link(robot.tool, configuration)), joints])
+        x, y, yaw, *others = np.abs(robot.difference(goal, configuration))
+        return np.array([math.hypot(x, y), yaw, max(others, default=0.0)])
+
+    def sigmas(self, estimator: Estimator) -> Array:
+        """(3,) of those errors."""
+        sigma, yaw_sigma = estimator.position_sigma, math.sqrt(estimator.covariance[2, 2])
+        if isinstance(self.goal, Goal):
+            lever = self.robot.T_map_link(self.robot.tool, estimator.configuration)[:2, 3] - estimator.configuration[:2]
+            slopes = np.array([[1, 0, -lever[1]], [0, 1, lever[0]]])
+            sigma = math.sqrt(np.linalg.eigvalsh(slopes @ estimator.covariance @ slopes.T)[-1])
+        return np.array([sigma, yaw_sigma, 0.0])
+
+    @property
+    def tolerances(self) -> Array:
+        settings = self.settings
+        position = settings.tool_tolerance if isinstance(self.goal, Goal) else settings.goal_tolerance
+        return np.array([position, settings.yaw_tolerance, settings.joint_tolerance])
 
 
-def has_settled(error: Array, velocity: Array, settings: PlannerSettings) -> bool:
-    """Whether the tracker has brought the robot to rest near enough, by a (d,) error and measured velocity."""
-    return bool(_shares(error, settings).max() < 0.8 * _ACCEPT and np.abs(velocity).max() < _SLOW)
+def has_settled(robot: Robot, here: Array, goal: Array, velocity: Array, settings: PlannerSettings) -> bool:
+    """Whether the tracker has brought the robot to rest as near to a (d,) goal as it can, by the measured velocity."""
+    if robot.is_differential:  # It cannot close a gap sideways.
+        goal = np.append(se2.compose(here[:3], se2.between(here[:3], goal[:3]) * [1, 0, 1]), goal[3:])
+    measure = _Measure(robot, goal, settings)
+    return bool((measure.errors(here) / measure.tolerances).max() < 0.8 * _ACCEPT and np.abs(velocity).max() < _SLOW)
 
 
 def judge_arrival(
-    estimator: Estimator, poses: Sequence[PoseMeasurement], goal: Array, settings: PlannerSettings
+    estimator: Estimator, poses: Sequence[PoseMeasurement], goal: Array | Goal, settings: PlannerSettings
 ) -> tuple[Verdict, str]:
     """For a robot at rest whose graph holds no plan, and the `poses` measured since it stopped.
 
@@ -46,13 +78,13 @@ def judge_arrival(
     """
     if len(poses) < _LEAST_POSES:
         return Verdict.UNSURE, "too few poses were measured at the goal"
-    error = estimator.robot.difference(goal, estimator.configuration)
-    where = f"{100 * math.hypot(error[0], error[1]):.1f} cm and {math.degrees(abs(error[2])):.1f} deg from the goal"
-    sigma = np.array([estimator.position_sigma, 0.0, math.sqrt(estimator.covariance[2, 2])])
-    shares, doubt = _shares(error, settings), 2 * _shares(sigma, settings)
+    measure, here = _Measure(estimator.robot, goal, settings), estimator.configuration
+    error, sigma = measure.errors(here), measure.sigmas(estimator)
+    where = f"{100 * error[0]:.1f} cm and {math.degrees(error[1]):.1f} deg from the goal"
+    shares, doubt = error / measure.tolerances, 2 * sigma / measure.tolerances
     if (shares > np.maximum(_ACCEPT, doubt)).any():
-        joint = f", with a joint off by {shares[2] * settings.joint_tolerance:.3f}" if shares[2] > _ACCEPT else ""
-        return Verdict.ELSEWHERE, f"the robot stopped {where}{joint}"
+        joint = f", with a joint off by {error[2]:.3f}" if shares[2] > _ACCEPT else ""
+        return Verdict.ELSEWHERE, f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}{joint}"
     if (shares + doubt > 1).any():
         # The few poses that seem to close an open direction mostly repeat the localizer's own guess.
         is_open = np.mean([pose.covariance.trace() > UNKNOWN_VARIANCE / 10 for pose in poses]) > 0.3
@@ -68,6 +100,7 @@ def judge_arrival(
     kept = ~wild if wild.mean() <= _MOST_WILD and not wild[-2:].any() else np.ones_like(wild)
     for offset, weight in zip(offsets[kept], weights[kept], strict=True):
         information, pull = information + weight, pull + weight @ offset
-    if _shares(error[:3] - np.linalg.solve(information, pull), settings).max() > (1 + _ACCEPT) / 2:
+    seen = np.append(here[:3] + np.linalg.solve(information, pull), here[3:])
+    if (measure.errors(seen) / measure.tolerances).max() > (1 + _ACCEPT) / 2:
         return Verdict.UNSURE, f"the estimate is {where}, but the localizer's poses disagree with it"
     return Verdict.THERE, f"measured {where}"

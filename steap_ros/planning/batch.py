@@ -1,5 +1,6 @@
 """The first plan: seeds, optimized in batch (GPMP2) until one passes the dense check."""
 
+import itertools
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -10,7 +11,9 @@ from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.mapping.field import Map, distances
 from steap_ros.planning.clearance import Clearance
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.objective import Objective, margin_for
+from steap_ros.planning.placement import placements
 from steap_ros.planning.seeds import seeds
 from steap_ros.planning.validation import Fault, find_fault
 from steap_ros.robot.model import Robot
@@ -22,6 +25,8 @@ _INTERPOLATED = 4
 _ITERATIONS = 60
 _SEEDS_IF_TIGHT = 3
 _COST_OF_A_SECOND = 1.0
+_MOST_PLACEMENTS, _MOST_HARD_PLACEMENTS = 20, 4  # The first fail quickly, where the base cannot get.
+_NO_WAY = "the base can get there, but no collision-free path was found for the arm", "no collision-free path was found"
 BODY_PADDING = 0.05  # metres
 
 
@@ -35,29 +40,53 @@ class Plan:
     iterations: int
 
 
-def check_ends(robot: Robot, world: Map, start: Array, goal: Array) -> Clearance:
+def check_ends(robot: Robot, world: Map, start: Array, goal: Array | None = None) -> Clearance:
     """Raise `TaskError` if the start or the goal collides. Returns the clearances to plan with."""
-    clearance = Clearance(robot, free_under(robot, world, start))
+    clearance = Clearance(robot, free_under(robot, world, start), [start] if goal is None else [start, goal])
     if collision := clearance.describe(start):
         raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
-    if collision := clearance.describe(goal):
+    if goal is not None and (collision := clearance.describe(goal)):
         raise TaskError(Reason.GOAL_IN_COLLISION, f"the goal is in collision: {collision}")
     return clearance
 
 
 def plan(
-    robot: Robot, world: Map, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize, sigma: float = 0.0
+    robot: Robot,
+    world: Map,
+    start: Array,
+    goal: Array | Goal,
+    settings: PlannerSettings,
+    size: GraphSize,
+    sigma: float = 0.0,
 ) -> Plan:
-    """Plan between two (d,) configurations, for a position that is good to `sigma` metres.
+    """Plan from a (d,) configuration to another, or to a goal with a tool, for a position good to `sigma` metres.
 
-    The first plan with room to spare is taken. If it is tight, the best of a few is.
-    Raises `TaskError` with the reason if there is none.
+    Raises `TaskError` with the reason if there is no plan.
     """
-    clearance = check_ends(robot, world, start, goal)
-    roomy = 0.4 * clearance(np.array([start, goal]), settings.margin)[0].min()
-    fault, found = Fault("the base can get there, but no collision-free path was found for the arm"), list[Plan]()
+    if not isinstance(goal, Goal):
+        return _plan(check_ends(robot, world, start, goal), start, goal, settings, size, sigma)
+    clearance, errors = check_ends(robot, world, start), []
+    for end in itertools.islice(placements(clearance, start, goal), _MOST_PLACEMENTS):
+        try:
+            found = _plan(clearance.ending_at(end[None]), start, end, settings, size, sigma)
+        except TaskError as error:
+            errors.append(error)
+            if sum(error.reason is Reason.NO_PLAN for error in errors) >= _MOST_HARD_PLACEMENTS:
+                break
+        else:
+            return replace(found, objective=replace(found.objective, tool=goal))
+    raise errors[-1]
+
+
+def _plan(
+    clearance: Clearance, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize, sigma: float
+) -> Plan:
+    """The first plan with room to spare is taken. If it is tight, the best of a few is."""
+    robot, margin = clearance.robot, margin_for(clearance.robot, settings, sigma)
+    roomy = 0.4 * clearance(np.array([start, goal]), margin_for(robot, settings, 0.0))[0].min()
+    fault, found = Fault(_NO_WAY[robot.is_fixed] + " with the tool upright" * bool(robot.upright)), list[Plan]()
     interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
-    for tried, path in enumerate(seeds(clearance, start, goal, margin_for(settings, sigma), found), start=1):
+    for tried, path in enumerate(seeds(clearance, start, goal, margin, found), start=1):
         objective = Objective(clearance, settings, path[-1], interpolated, sigma)
         result = _refine(time_path(path, objective.speeds(path), robot.acceleration, size), objective, size)
         if isinstance(result, Fault):
@@ -79,7 +108,10 @@ def optimize(seed: Trajectory, objective: Objective) -> Plan:
     graph = FactorGraph(objective.settings.solver, objective.clearance.robot.tree, start)
     graph.set_plan(seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated)
     cost = graph.optimize(_ITERATIONS)
-    return Plan(graph.plan, objective, cost, graph.solves)
+    result = graph.plan
+    if objective.clearance.robot.is_fixed:  # Its factor is stiff, but not rigid.
+        result.configurations[:, :3], result.velocities[:, :3] = seed.states[0, :3], 0
+    return Plan(result, objective, cost, graph.solves)
 
 
 def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:
@@ -105,7 +137,8 @@ def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | F
 def free_under(robot: Robot, world: Map, start: Array) -> Map:
     """No sensor sees the space that the robot itself fills, but that space is not an obstacle."""
     balls = robot.balls(start)
-    unseen = (world.distance(balls[:, :3]) < balls[:, 3]).any()
+    balls[:, 3] = robot.exposed.balls[:, 3]
+    unseen = (distances(world.obstacles, balls[:, :3]) < balls[:, 3]).any()
     if unseen and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
-        return world.seen_within(balls + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution]))
+        return world.seen_within(robot.balls(start) + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution]))
     return world

@@ -13,6 +13,7 @@ from steap_ros.planning import batch
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.drive import GIVING_WAY
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.inputs import Inputs
 from steap_ros.planning.search import Search
 from steap_ros.planning.task import Task
@@ -66,12 +67,14 @@ class Departure:
             task.hold(now, str(error), self._settings.blocked_timeout)
             return None
         if plan.objective.clearance.world is not world:  # A copy has missed the map's changes.
-            objective = replace(plan.objective, clearance=Clearance(robot, batch.free_under(robot, world, here)))
+            objective = replace(
+                plan.objective, clearance=plan.objective.clearance.on(batch.free_under(robot, world, here))
+            )
             plan = replace(plan, objective=objective)
         if np.abs(plan.trajectory.configurations[0] - here).max() > 0.1 or plan.objective.collides(plan.trajectory):
             task.hold(now, "the plan is out of date before it starts", self._settings.blocked_timeout)
             self.cancel()
-        elif must_yield(plan.trajectory, estimator.robot, self._inputs.sightings, now):
+        elif must_yield(plan.trajectory, robot, self._inputs.sightings, now):
             task.hold(now, GIVING_WAY, self._settings.blocked_timeout)
         else:
             return plan
@@ -82,13 +85,14 @@ class Departure:
         self._began, balls = now, robot.balls(here)
         balls[:, 3] += batch.BODY_PADDING + world.grid.resolution
         # To the field, what stands next to the robot looks like space never seen, which its body would free.
-        if self._inputs.sightings.stand_within(balls) and (collision := Clearance(robot, world).describe(here)):
+        if self._inputs.sightings.stand_within(balls) and (collision := Clearance(robot, world, [here]).describe(here)):
             raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
         size = GraphSize() if task.first_plan or task.waypoints else task.size
         self._search = Search(self._background, robot, world, here, task.goal, self._settings, size, sigma)
 
-    def _may_pass(self, error: TaskError, robot: Robot, world: Map, configuration: Array) -> bool:
+    def _may_pass(self, error: TaskError, robot: Robot, world: Map, end: Array | Goal) -> bool:
         if self._inputs.last_sighting < self._began - _RETRY_PERIOD:
             return False
-        in_collision = error.reason in (Reason.START_IN_COLLISION, Reason.GOAL_IN_COLLISION)
-        return not (in_collision and Clearance(robot, world).describe_lasting(configuration))
+        if isinstance(end, Goal) or error.reason not in (Reason.START_IN_COLLISION, Reason.GOAL_IN_COLLISION):
+            return error.reason is not Reason.OUT_OF_REACH
+        return not Clearance(robot, world, [end]).describe_lasting(end)

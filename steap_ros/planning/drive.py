@@ -12,8 +12,8 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
-from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.inputs import Inputs
 from steap_ros.planning.second_search import SecondSearch
 from steap_ros.planning.steap import Steap
@@ -52,8 +52,8 @@ class Drive:
             return self._search.is_done
         return self._blocked
 
-    def redirect(self, goal: Array, now: float) -> None:
-        """Head for another (d,) goal, without stopping if that can be done."""
+    def redirect(self, goal: Array | Goal, now: float) -> None:
+        """Head for another goal, without stopping if that can be done."""
         self._search.start(goal)
         self._astray_since = self._astray_since or now
 
@@ -61,7 +61,7 @@ class Drive:
         """See `Navigator.set_map`."""
         loop, own = self.loop, self.loop.objective.clearance.world
         if changed is None:
-            loop.objective = replace(loop.objective, clearance=Clearance(loop.objective.clearance.robot, world))
+            loop.objective = replace(loop.objective, clearance=loop.objective.clearance.on(world))
             loop.schedule(loop.plan)
         else:
             for region in changed if own is not world else ():  # See batch.free_under.
@@ -88,12 +88,12 @@ class Drive:
             result = loop.step(stamp)
             task.step_ms.append(1000 * (time.perf_counter() - began))
         else:  # No measurement is new, but the map may be.
-            result = loop.check() or loop.stretch
+            result = (not loop.is_closing and loop.check()) or loop.stretch
         if isinstance(result, Fault) and self._search.is_running and before.duration > 2 * SHORTEST:
             result = loop.coast(before)
         if isinstance(result, Fault):
             return result
-        if must_yield(loop.plan, estimator.robot, self._inputs.sightings, now):
+        if must_yield(loop.plan, loop.objective.clearance.robot, self._inputs.sightings, now):
             return Fault(GIVING_WAY)
         self._watch_progress(task, now)
         return result

@@ -16,6 +16,7 @@ from steap_ros.factors.pose import PoseFactors, squared_sigmas
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
+from steap_ros.geometry.solids import Solids
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
@@ -114,7 +115,7 @@ class Estimator:
         self._map_error = np.diag([1.0, 1.0, 0.25]) * world.accuracy**2
         factors: list[Factor] = [
             GpPrior(robot.acceleration**2, np.full(robot.dof, _SLIP)),
-            Obstacles(robot, world.surfaces, 0.2, (0.0, margin, 1.0, margin)),
+            Obstacles(robot, world.surfaces, Solids.of([]), 0.2, ((0.0, margin, 1.0, margin),) * 2),
             self._commands,
             self._odometry_factors,
             self._joint_factors,

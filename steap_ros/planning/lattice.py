@@ -8,8 +8,10 @@ from scipy.spatial.distance import cdist
 
 from steap_ros.compiled import Array, kernel, leaf
 from steap_ros.geometry import se2
+from steap_ros.geometry.solids import Solids, solid_distance
 from steap_ros.mapping.field import Field, sample
 from steap_ros.planning.clearance import Clearance, map_clearance
+from steap_ros.planning.steering import BACKWARDS
 from steap_ros.robot.kinematics import Tree, place_bodies
 from steap_ros.robot.spheres import Spheres
 
@@ -42,25 +44,35 @@ def search_base(
     pitch = np.array([spacing, spacing, 2 * math.pi / headings])
     ends = np.rint(se2.between(T_map_lattice, np.array([start[:3], goal[:3]])) / pitch).astype(np.int64) % shape
 
+    field, solids = clearance.world.obstacles, clearance.solids
     base = robot.spheres.balls[robot.spheres.body[robot.spheres.owner] == 0]
     height, radius = base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))][2], _inner_radius(base)
-    probe = (height, _filled_radius(base, height, radius, grid.planar), radius)
-    field = clearance.world.obstacles
+    probe = (height, _filled_radius(base, height, radius, grid.planar and not len(solids.rows)), radius)
     tolls = np.ones(shape[:2], dtype=np.float32)
     for u, v, _ in se2.between(T_map_lattice, np.column_stack([avoid, np.zeros(len(avoid))])):
         tolls[
             np.hypot(*np.ix_(np.arange(shape[0]) * spacing - u, np.arange(shape[1]) * spacing - v)) < AVOID_RADIUS
         ] = 6
-    to_goal = _flood(field, T_map_lattice, spacing, tolls, ends, probe)
+    to_goal = _flood(field, solids, T_map_lattice, spacing, tolls, ends, probe)
     if math.isinf(to_goal[ends[0, 0], ends[0, 1]]):
         return None
     configuration = np.concatenate([np.zeros(3), joints])
-    nodes = _search(robot.tree, robot.spheres, field, configuration, T_map_lattice, pitch, shape, ends, to_goal, tolls)
+    body, lattice = (robot.tree, robot.spheres, configuration), (T_map_lattice, pitch, shape, ends)
+    nodes = _search(*body, field, solids, *lattice, _move_prices(headings, robot.is_differential), to_goal, tolls)
     if not len(nodes):
         return None
     poses = se2.compose(T_map_lattice, nodes[::-1] * pitch)
     poses[:, 2] = np.unwrap([start[2], *poses[:, 2]])[1:]
     return poses
+
+
+def _move_prices(headings: int, differential: bool) -> Array:
+    """(headings, moves) factors on each move's cost. A differential drive goes only the way it faces, or back."""
+    prices = np.ones((headings, len(_MOVES)))
+    if differential:
+        cosines = np.cos(np.arange(headings)[:, None] * 2 * math.pi / headings - np.arctan2(*_MOVES[:8, 1::-1].T))
+        prices[:, :8] = np.select([cosines > 0.999, cosines < -0.999], [1.0, BACKWARDS], math.inf)
+    return prices
 
 
 def _inner_radius(balls: Array) -> float:
@@ -98,7 +110,13 @@ def _at_an_end(ends: Array, i: int, j: int) -> bool:
 
 @kernel
 def _flood(
-    field: Field, T_map_lattice: Array, spacing: float, tolls: Array, ends: Array, probe: tuple[float, float, float]
+    field: Field,
+    solids: Solids,
+    T_map_lattice: Array,
+    spacing: float,
+    tolls: Array,
+    ends: Array,
+    probe: tuple[float, float, float],
 ) -> Array:
     """The cost to the goal from each position for a disc: the heuristic.
 
@@ -115,6 +133,8 @@ def _flood(
             continue
         x, y = _position(T_map_lattice, i * spacing, j * spacing)
         distance = sample(field, x, y, probe[0])[0]
+        for k in range(len(solids.rows)):
+            distance = min(distance, solid_distance(solids.rows[k], (x, y, probe[0]))[0])
         if distance < probe[1] and not _at_an_end(ends, i, j):
             continue
         price = tolls[i, j] * _price(distance - probe[2]) * (1 if distance > probe[2] - spacing else _ARM_IN_THE_WAY)
@@ -131,12 +151,14 @@ def _flood(
 def _search(
     tree: Tree,
     spheres: Spheres,
-    field: Field,
     configuration: Array,
+    field: Field,
+    solids: Solids,
     T_map_lattice: Array,
     pitch: Array,
     shape: Array,
     ends: Array,
+    move_prices: Array,
     to_goal: Array,
     tolls: Array,
 ) -> Array:
@@ -160,16 +182,18 @@ def _search(
         configuration[0], configuration[1] = _position(T_map_lattice, i * pitch[0], j * pitch[1])
         configuration[2] = T_map_lattice[2] + k * pitch[2]
         place_bodies(tree, configuration, T_map_body)
-        clearance = map_clearance(T_map_body, spheres, field, _ROOMY, False)
-        if clearance < 0 and not _at_an_end(ends, i, j) and map_clearance(T_map_body, spheres, field, 0.0, True) < 0:
+        clearance = map_clearance(T_map_body, spheres, field, solids, _ROOMY, False)
+        shut = clearance < 0 and map_clearance(T_map_body, spheres, field, solids, 0.0, True) < 0
+        if shut and not _at_an_end(ends, i, j):
             continue
         price = tolls[i, j] * (_price(clearance) if clearance >= 0 else _ARM_IN_THE_WAY)
         for m, move in enumerate(_MOVES):
             u, v, w = i + move[0], j + move[1], (k + move[2]) % headings
-            if not (0 <= u < shape[0] and 0 <= v < ny):
+            if not (0 <= u < shape[0] and 0 <= v < ny and move_prices[k, m] < math.inf):
                 continue
             neighbour = (u * ny + v) * headings + w
-            cost = costs[node] + price * (turn_length if move[2] else pitch[0] * math.sqrt(move[0] ** 2 + move[1] ** 2))
+            length = turn_length if move[2] else pitch[0] * math.sqrt(move[0] ** 2 + move[1] ** 2)
+            cost = costs[node] + price * move_prices[k, m] * length
             if not closed[neighbour] and (came_by[neighbour] == 0 or cost < costs[neighbour]):
                 costs[neighbour], came_by[neighbour] = cost, m + 1
                 turns = min((w - ends[1, 2]) % headings, (ends[1, 2] - w) % headings)

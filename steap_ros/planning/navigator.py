@@ -1,7 +1,7 @@
 """From a goal to a named result: when to plan, drive, wait, and say that the robot is there."""
 
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -12,6 +12,7 @@ from steap_ros.geometry import se2
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
+from steap_ros.mapping.scene import Scene, SceneChange
 from steap_ros.planning import route
 from steap_ros.planning.arrival import Verdict, has_settled, judge_arrival
 from steap_ros.planning.clearance import Clearance
@@ -19,10 +20,12 @@ from steap_ros.planning.consistency import Consistency
 from steap_ros.planning.departure import Departure
 from steap_ros.planning.drive import Drive
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.inputs import Inputs
 from steap_ros.planning.steap import Steap
 from steap_ros.planning.task import Outcome, Phase, Task
 from steap_ros.planning.validation import Fault
+from steap_ros.robot.holding import holding
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
@@ -39,6 +42,7 @@ class Navigator:
 
     def __init__(self, robot: Robot, settings: Settings, background: Executor | None = None) -> None:
         self.robot, self._settings, self._background = robot, settings.planner, background
+        self._bare, self.scene = robot, Scene()  # `robot` has what the scene says is in its hand.
         self.inputs = Inputs(robot, settings)
         self.estimator: Estimator | None = None
         self.task: Task | None = None
@@ -70,13 +74,13 @@ class Navigator:
 
     def set_map(self, world: Map, changed: Sequence[Region] | None = None) -> None:
         """Take a new map, or note where the present one has `changed` in place."""
-        self.inputs.world = world
         if changed is None:
+            self.inputs.world = world.knowing(self.scene.objects.values())
             self._departure.cancel()
             if self.estimator:
                 self.estimator.set_map(world)
-        if self._drive:
-            self._drive.set_map(world, changed)
+        if self._drive and self.inputs.world:
+            self._drive.set_map(self.inputs.world, changed)
 
     def add_pose(self, pose: PoseMeasurement) -> None:
         if pose.stamp <= self._poses_after:
@@ -99,23 +103,37 @@ class Navigator:
         self.estimator, self._consistency, self._shown, self._poses_after = None, None, None, now
         self.inputs.poses.clear()
 
-    def go_to(
-        self, T_map_base: Array, joints: Mapping[str, float], size: GraphSize | None = None, via: Sequence[Array] = ()
-    ) -> Task:
-        """Take a goal in place of any other, by way of some (3,) poses. Joints left out end where they are."""
-        if not np.isfinite([T_map_base, *via]).all():
-            raise InputError("the goal's pose or a waypoint holds a NaN or an infinity")
-        if len(via) > route.MOST_WAYPOINTS:
-            raise InputError(f"there are {len(via)} waypoints; the limit is {route.MOST_WAYPOINTS}")
-        self.robot.with_joints(self.robot.home, joints)
+    def go_to(self, goal: Goal, size: GraphSize | None = None) -> Task:
+        """Take a goal in place of any other."""
+        goal.check(self.robot)
         if self.task:
             self.task.outcome = Outcome(Reason.PREEMPTED, "a new goal took over")
         self._departure.cancel()
-        self._shown, self.task = (
-            None,
-            Task(T_map_base, joints, size or GraphSize(), list(via), Phase.MOVING if self._drive else Phase.WAITING),
-        )
+        waypoints = [np.array(pose, dtype=float) for pose in goal.waypoints]
+        self._shown = None
+        self.task = Task(goal, size or GraphSize(), waypoints, Phase.MOVING if self._drive else Phase.WAITING)
         return self.task
+
+    def change_scene(self, change: SceneChange) -> None:
+        """Raises `InputError`, and changes nothing, if it cannot be done."""
+        here = self.estimator.configuration if self.estimator else None
+        uses_hand = change.attach or change.detach or change.add_to_hand
+        tool = self.robot.tool if uses_hand else self.robot.description.base.link
+        scene = self.scene.changed(change, None if here is None else self.robot.T_map_link(tool, here))
+        if scene.held is not self.scene.held and (self._drive or (here is not None and not self.inputs.is_still())):
+            raise InputError("what is in the hand can change only while the robot stands")
+        self.set_scene(scene)
+
+    def set_scene(self, scene: Scene) -> None:
+        if scene.held is not self.scene.held:
+            self.robot = holding(
+                self._bare, scene.held, self.estimator.configuration if self.estimator else self._bare.home
+            )
+            if self.task:
+                self.task.robot = self.task.goal = None
+        self.scene = scene
+        if self.inputs.world:
+            self.set_map(self.inputs.world)
 
     def end(self, reason: Reason, message: str) -> None:
         """End the task, if there is one. From now on `step` says stop."""
@@ -189,15 +207,15 @@ class Navigator:
             self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
             self.estimator = None
         if self.estimator is None and inputs.world and not inputs.unmeasured(now) and (first := inputs.agreed_pose()):
-            self.estimator = Estimator(self.robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
+            self.estimator = Estimator(self._bare, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
             self.estimator.on_forget = self.on_forget
         return self.estimator
 
     def _depart(self, task: Task, estimator: Estimator, now: float) -> None:
-        here, robot = estimator.configuration, self.robot
-        assert self.inputs.world is not None
-        if route.choose_goal(task, Clearance(robot, self.inputs.world), here, self._settings):
+        here = estimator.configuration
+        if self._choose_goal(task, here):
             self._departure.cancel()
+        robot = task.robot or self.robot
         if not self.inputs.arm_ready:
             if self._moves_joints(task, here):
                 if now - task.since > self._settings.patience:
@@ -220,12 +238,13 @@ class Navigator:
             self._drive = Drive(self.loop_type(estimator, plan), estimator, self.inputs, self._background)
 
     def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
-        clearance, here = drive.loop.objective.clearance, estimator.configuration
+        planned_for, here = drive.loop.objective.clearance.robot, estimator.configuration
         task.has_moved = True
         if task.refused and math.dist(task.refused[1], here[:2]) > _SAME_PLACE:
             task.refused = None
-        if route.choose_goal(task, clearance, here, self._settings) and task.goal is not None:
-            if clearance.robot is not self.robot and self._moves_joints(task, here):
+        if self._choose_goal(task, here) and task.goal is not None and task.robot:
+            is_rigid = planned_for.spheres is not self.robot.spheres
+            if self._moves_joints(task, here) if is_rigid else planned_for.upright != task.robot.upright:
                 self._stop("")
                 return None
             drive.redirect(task.goal, now)
@@ -233,11 +252,11 @@ class Navigator:
         if isinstance(result, Fault):
             self._stop(result.message)
             return None
-        if drive.is_on_course and not task.waypoints and drive.loop.is_closing:
-            error = drive.loop.objective.goal - estimator.configuration
-            if has_settled(error, self.inputs.velocity(), self._settings):
-                self._enter(task, Phase.CONFIRMING, task.setback)
-                return None
+        closing = drive.is_on_course and not task.waypoints and drive.loop.is_closing
+        velocity, here = self.inputs.velocity(), estimator.configuration
+        if closing and has_settled(self.robot, here, drive.loop.target, velocity, self._settings):
+            self._enter(task, Phase.CONFIRMING, task.setback)
+            return None
         return result
 
     def _confirm(self, task: Task, estimator: Estimator, now: float) -> None:
@@ -253,7 +272,13 @@ class Navigator:
         elif now - task.since > self._settings.patience:
             raise TaskError(Reason.UNCONFIRMED, message)
 
+    def _choose_goal(self, task: Task, here: Array) -> bool:
+        assert self.inputs.world is not None
+        return route.choose_goal(task, self.robot, self.inputs.world, here, self._settings)
+
     def _moves_joints(self, task: Task, here: Array) -> bool:
+        if isinstance(task.end, Goal):
+            return True
         joints = self.robot.difference(np.array([task.goal, task.end]), here)[:, 3:]
         return bool(np.abs(joints).max(initial=0) >= self._settings.joint_tolerance / 4)
 

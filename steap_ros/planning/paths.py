@@ -4,18 +4,8 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.planning.clearance import Clearance
-
-_SPACING = 0.04  # the most that any point of the robot moves from one sample to the next, in metres
-_TREE_SIZE = 1500
-_REACH = 1.0  # of one step of a tree, measured as `_SPACING` is
-
-
-def densify(path: Array, levers: Array) -> Array:
-    """The same polyline, evenly sampled, with its corners kept."""
-    counts = np.maximum(np.ceil(np.abs(np.diff(path, axis=0)) @ levers / _SPACING), 1).astype(int)
-    segment = np.repeat(np.arange(len(counts)), counts)
-    fraction = (np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]) / counts[segment]
-    return np.vstack([path[segment] + fraction[:, None] * (path[segment + 1] - path[segment]), path[-1]])
+from steap_ros.planning.steering import breaks, densify, effort, keep_upright, steer
+from steap_ros.planning.trees import connect
 
 
 def least_gap(clearance: Clearance, a: Array, b: Array, enough: float) -> float:
@@ -25,8 +15,9 @@ def least_gap(clearance: Clearance, a: Array, b: Array, enough: float) -> float:
 
 def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
     """Replace each colliding stretch by a whole-body detour. Both ends must be free. None if one resists."""
-    path = densify(path, clearance.robot.levers)
-    gaps = clearance.least(path)
+    robot = clearance.robot
+    path = keep_upright(robot, densify(path, robot.levers))
+    gaps = np.where(breaks(robot, path), -1.0, clearance.least(path))
     roomy = np.flatnonzero(gaps >= min(0.03, np.median(gaps)))
     anchors = np.unique([0, *roomy[gaps[roomy] >= 0], len(path) - 1])
     pieces, done = [], 0
@@ -34,7 +25,7 @@ def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array
         if hit > done:
             after = anchors.searchsorted(hit)
             a, b = anchors[after - 1], anchors[after]
-            detour = _connect(path[a], path[b], path[a : b + 1], clearance, rng)
+            detour = connect(path[a : b + 1], clearance, rng)
             if detour is None:
                 return None
             pieces += [path[done:a], detour[:-1]]
@@ -43,17 +34,18 @@ def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array
 
 
 def shorten(path: Array, clearance: Clearance, margin: float, rng: np.random.Generator) -> Array:
-    """Take straight short cuts that keep `margin` metres of clearance, or as much as the path had there."""
-    levers = clearance.robot.levers
-    path = densify(path, levers)
-    gaps = clearance(path, margin)[0]
-    for _ in range(min(20 + len(path) // 4, 400)):
+    """Take short cuts in a dense path that keep `margin` metres of clearance, or as much as it had there."""
+    robot, gaps = clearance.robot, clearance(path, margin)[0]
+    for _ in range(min(20 + len(path) // 4, 60 if robot.is_fixed else 400)):
         a = int(rng.integers(len(path)))
-        b = a + int(rng.choice((-1, 1)) * 10 * 25 ** rng.random())
+        b = a + int((2 * rng.integers(2) - 1) * 10 * 25 ** rng.random())
         a, b = sorted((a, min(max(b, 0), len(path) - 1)))
-        cut = densify(path[[a, b]], levers)
+        cut, before = steer(robot, path[a], path[b]), gaps[a : b + 1]
+        if robot.is_differential and effort(robot, cut) >= effort(robot, path[a : b + 1]):
+            continue
+        if robot.upright and (len(cut) > len(before) or breaks(robot, cut).any()):
+            continue
         to_map, to_self = clearance(cut, margin)
-        before = gaps[a : b + 1]
         if (
             to_self.min() >= 0
             and to_map.min() >= max(before.min(), 0)
@@ -61,51 +53,3 @@ def shorten(path: Array, clearance: Clearance, margin: float, rng: np.random.Gen
         ):
             path, gaps = (np.vstack([path[:a], cut, path[b + 1 :]]), np.concatenate([gaps[:a], to_map, gaps[b + 1 :]]))
     return path
-
-
-def _connect(a: Array, b: Array, guide: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
-    """RRT-Connect (Kuffner and LaValle), sampling ever farther from the `guide` that collides."""
-    robot = clearance.robot
-    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (robot.levers > 0)
-    wanted = min(0.01, float(clearance.least(np.array([a, b])).min()))
-    trees = [_Tree(a, clearance, wanted), _Tree(b, clearance, wanted)]
-    for attempt in range(_TREE_SIZE):
-        near, far = trees[attempt % 2], trees[1 - attempt % 2]
-        offset = spread * rng.uniform(-1, 1, robot.dof) * min(0.25 + attempt / 100, 1.0)
-        offset[:3] *= rng.random() * (1 + 2 * attempt / _TREE_SIZE)
-        target = np.clip(guide[rng.integers(len(guide))] + offset, robot.lower, robot.upper)
-        if near.grow(target, _REACH) and far.grow(near.last, np.inf) and np.array_equal(far.last, near.last):
-            return np.array([*trees[0].branch()[::-1], *trees[1].branch()[1:]])
-    return None
-
-
-class _Tree:
-    def __init__(self, root: Array, clearance: Clearance, wanted: float) -> None:
-        self._nodes, self._parents = np.tile(root, (_TREE_SIZE + 1, 1)), [0]
-        self._clearance, self._wanted = clearance, wanted
-
-    @property
-    def last(self) -> Array:
-        return self._nodes[len(self._parents) - 1]
-
-    def grow(self, target: Array, reach: float) -> bool:
-        """Add a node as far towards `target` as is free. Returns whether there was room for one."""
-        levers = self._clearance.robot.levers
-        lengths = np.abs(self._nodes[: len(self._parents)] - target) @ levers
-        parent = int(lengths.argmin())
-        if lengths[parent] > reach:
-            target = self._nodes[parent] + (target - self._nodes[parent]) * reach / lengths[parent]
-        line = densify(np.array([self._nodes[parent], target]), levers)
-        blocked = np.flatnonzero(self._clearance.least(line, self._wanted) < self._wanted)
-        end = blocked[0] - 2 if len(blocked) else len(line) - 1
-        if end > 0:
-            self._nodes[len(self._parents)] = line[end]
-            self._parents.append(parent)
-        return end > 0
-
-    def branch(self) -> list[Array]:
-        """From the last node back to the root."""
-        chain = [len(self._parents) - 1]
-        while chain[-1]:
-            chain.append(self._parents[chain[-1]])
-        return list(self._nodes[chain])

@@ -6,6 +6,7 @@ from concurrent.futures import Executor, Future, wait
 from steap_ros.compiled import Array
 from steap_ros.mapping.field import Map
 from steap_ros.planning import batch
+from steap_ros.planning.goal import Goal
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
@@ -20,7 +21,7 @@ class Search:
         robot: Robot,
         world: Map,
         start: Array,
-        goal: Array,
+        goal: Array | Goal,
         settings: PlannerSettings,
         size: GraphSize,
         sigma: float,

@@ -9,6 +9,7 @@ from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.planning import batch
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.goal import Goal
 from steap_ros.planning.search import Search
 from steap_ros.planning.steap import Steap
 from steap_ros.trajectory.timing import SHORTEST, GraphSize
@@ -36,8 +37,8 @@ class SecondSearch:
         """Whether a search has ended, and `update` has yet to take it up."""
         return self._search is not None and self._search.is_done()
 
-    def start(self, goal: Array) -> None:
-        """Search for a way to a (d,) goal, in place of any other search."""
+    def start(self, goal: Array | Goal) -> None:
+        """Search for a way to a (d,) goal or one with a tool, in place of any other search."""
         self.cancel()
         wish, here = self._loop.objective, self._estimator.configuration
         robot, world = wish.clearance.robot, wish.clearance.world
@@ -50,7 +51,7 @@ class SecondSearch:
         if not self._search and due and now >= self._rest_until and plan.duration > 2 * SHORTEST:
             self._next_look = now + _LOOK_PERIOD
             if no_progress or self._loop.objective.collides(plan):
-                self.start(self._loop.objective.goal)
+                self.start(self._loop.objective.tool or self._loop.objective.goal)
         if not (self._search and self._search.is_done()):
             return False
         search, self._search = self._search, None
@@ -72,7 +73,7 @@ class SecondSearch:
         old, old_objective, new = graph.plan, loop.objective, found.trajectory
         nearest = int((np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.levers).argmin())
         turning = 2 * float((np.abs(old.velocities[0] - new.velocities[nearest]) / robot.acceleration).max())
-        loop.objective = replace(found.objective, clearance=old_objective.clearance)
+        loop.objective = replace(found.objective, clearance=found.objective.clearance.on(old_objective.clearance.world))
         for patience in (1, 2):
             lead_in = np.linspace(0, patience * (turning + SHORTEST / 2), 4)
             rest = Trajectory(new.times[nearest + 1 :], new.states[nearest + 1 :]).retimed(old.times[0] + lead_in[-1])

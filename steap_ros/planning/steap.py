@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.compiled import Array
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.paths import least_gap
+from steap_ros.planning.placement import nudged
 from steap_ros.planning.validation import Fault, find_fault
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
@@ -38,7 +40,7 @@ class Steap:
         self._stretch_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
         self.allow_for(self._estimator.position_sigma)  # The margin grows with the covariance.
         self.update(stamp)  # Measurements go in. One update gives both the estimate and the plan.
-        if fault := self.check():
+        if fault := not self.is_closing and self.check():
             self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
             self._graph.optimize(2 * _ITERATIONS)
             fault = self.check()
@@ -60,15 +62,27 @@ class Steap:
         plan = self._graph.plan
         if not self.is_closing:
             return plan.first(self._lookahead)
-        return Trajectory(plan.times[[0, -1]], np.tile(np.append(self.objective.goal, np.zeros(plan.dof)), (2, 1)))
+        return Trajectory(plan.times[[0, -1]], np.tile(np.append(self.target, np.zeros(plan.dof)), (2, 1)))
+
+    @property
+    def target(self) -> Array:
+        """(d,) where the robot should come to rest. For a tool's goal, the arm makes up for where the base is."""
+        goal, tool, robot = self.objective.goal, self.objective.tool, self.objective.clearance.robot
+        here = self._graph.plan.configurations[0]
+        if not tool or np.abs(goal - here)[:3] @ robot.levers[:3] > _CLOSE / 2:
+            return goal
+        better = nudged(robot, np.append(here[:3], goal[3:]), tool)
+        return goal if better is None else np.append(goal[:3], better[3:])
 
     @property
     def is_closing(self) -> bool:
         """Whether the robot is all but there, and the straight way is free."""
-        plan, goal, clearance = self._graph.plan, self.objective.goal, self.objective.clearance
-        here = plan.configurations[0]
-        near = plan.duration <= SHORTEST + 1e-3 and np.abs(goal - here) @ clearance.robot.levers < _CLOSE
-        return bool(near and least_gap(clearance, here, goal, 0.0) >= 0)
+        plan, clearance = self._graph.plan, self.objective.clearance
+        if plan.duration > SHORTEST + 1e-3:
+            return False
+        here, target = plan.configurations[0], self.target
+        left = min(np.abs(end - here) @ clearance.robot.levers for end in (target, self.objective.goal))
+        return bool(left < _CLOSE and least_gap(clearance, here, target, 0.0) >= 0)
 
     def check(self) -> Fault | None:
         """Check the start of the plan: enough to drive until the next step, and then to brake."""

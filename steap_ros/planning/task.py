@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from enum import Enum
 
@@ -10,6 +10,8 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
+from steap_ros.planning.goal import Goal
+from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -35,16 +37,17 @@ class Outcome:
 class Task:
     """One goal, and how it is going."""
 
-    T_map_base: Array
-    joints: Mapping[str, float]
+    request: Goal
     size: GraphSize
     waypoints: list[Array]  # the (3,) poses that are still to be passed
     phase: Phase = Phase.WAITING
     entered: float = math.nan  # when this phase began
     since: float = math.nan  # when it began or last made progress
     outcome: Outcome | None = None
-    end: Array | None = None  # the whole configuration at the goal, fixed when first planned for
-    goal: Array | None = None  # that, or the one at the next waypoint
+    # These are settled when the robot first knows where it is:
+    robot: Robot | None = None  # with the goal's constraint
+    end: Array | Goal | None = None  # the whole configuration at the goal, or else the request with its tool
+    goal: Array | Goal | None = None  # that, or the configuration at the next waypoint
     first_plan: Trajectory | None = None
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))

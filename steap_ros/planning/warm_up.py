@@ -5,6 +5,10 @@ from typing import Literal
 
 import numpy as np
 
+from steap_ros.factors.intervals import Batch
+from steap_ros.factors.rolling import NoBaseMotion, NoSliding
+from steap_ros.factors.self_collision import SelfCollision
+from steap_ros.factors.tilt import Tilt
 from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
@@ -14,6 +18,7 @@ from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.lattice import search_base
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.model import Robot
+from steap_ros.robot.tool import Upright
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
 
@@ -23,9 +28,20 @@ def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
     half, settings = robot.levers[2] + 1.5, PlannerSettings(solver=solver)
     grid = Grid.around([-half, -half, 0], [half, half, 0], half / 8)
     world = Map.from_cells(grid, np.zeros(grid.shape, dtype=bool), np.zeros(grid.shape, dtype=bool))
-    goal = robot.home + 0.3 * np.eye(robot.dof)[0]
+    goal = robot.home + 0.3 * np.eye(robot.dof)[0] * (not robot.is_fixed)
     plan = batch.plan(robot, world, robot.home, goal, settings, GraphSize())
     search_base(plan.objective.clearance, robot.home, goal, robot.home[3:], False, np.empty((0, 2)))
+    plan.objective.clearance.describe(robot.home)
+    upright = Upright(0, (0.0, 0.0, 1.0), 0.1)
+    upright.tilts(robot.tree, robot.home)
+    unused = Batch(plan.trajectory.times, plan.trajectory.states, np.arange(1), True, robot.tree, 0)
+    for factor in (
+        NoSliding(1.0),
+        NoBaseMotion(1.0),
+        Tilt(robot.tree, upright, 0.1, 1.0),
+        SelfCollision(robot, 1.0, 0.1),
+    ):
+        factor(unused)
     odometry, joints = History(robot.angular[:3]), History(robot.angular[3:])
     odometry.add(0.0, np.zeros(3))
     joints.add(0.0, robot.home[3:])

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -17,6 +17,7 @@ from steap_ros.robot.joints import Coupling
 from steap_ros.robot.kinematics import Tree, body_poses
 from steap_ros.robot.meshes import solids
 from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.tool import Upright
 from steap_ros.robot.urdf import Urdf
 
 
@@ -36,6 +37,9 @@ class Robot:
     acceleration: Array
     angular: Array  # bool: yaw and the continuous joints, whose differences wrap
     home: Array  # with the base at the origin
+    held: Mapping[str, Shape] = field(default_factory=dict)  # objects in the hand, in the tool's frame
+    held_groups: int = 0  # So many of the last groups of spheres cover those.
+    upright: Upright | None = None
 
     @property
     def joint_names(self) -> list[str]:
@@ -44,6 +48,21 @@ class Robot:
     @property
     def dof(self) -> int:
         return len(self.home)
+
+    @property
+    def is_fixed(self) -> bool:
+        return self.description.base.type == "fixed"
+
+    @property
+    def is_differential(self) -> bool:
+        return self.description.base.type == "diff"
+
+    @property
+    def tool(self) -> str:
+        """The tool's link. Raises `InputError` if there is none."""
+        if self.description.tool is None:
+            raise InputError("this robot has no tool: name its link under 'tool' in the robot file")
+        return self.description.tool
 
     def difference(self, target: Array, origin: Array) -> Array:
         """`target - origin`, the short way round."""
@@ -100,7 +119,22 @@ class Robot:
         spheres = spheres._replace(
             balls=self.balls(held), bounds=bounds, body=0 * spheres.body, pairs=spheres.pairs[:0]
         )
-        return replace(self, spheres=spheres, home=held)
+        return replace(self, spheres=spheres, home=held, upright=None)
+
+    @cached_property
+    def exposed(self) -> Spheres:
+        """The spheres to hold against the world. Those of a fixed base count for nothing: it stands on something."""
+        spheres, balls, bounds = self.spheres, self.spheres.balls.copy(), self.spheres.bounds.copy()
+        if self.is_fixed:
+            balls[spheres.body[spheres.owner] == 0, 3] = bounds[spheres.body == 0, 3] = -1e6
+        return spheres._replace(balls=balls, bounds=bounds)
+
+    @cached_property
+    def floor(self) -> float:
+        """The height in metres that the spheres of moving links stay above. A fixed base may be on a table."""
+        balls = self.balls(self.home)[self.spheres.body[self.spheres.owner] > 0]
+        own = balls[: len(balls) - int(np.diff(self.spheres.first)[len(self.spheres.body) - self.held_groups :].sum())]
+        return -1e6 if self.is_fixed else float((own[:, 2] - own[:, 3] - 0.03).min(initial=0.0))
 
     @cached_property
     def link_spheres(self) -> dict[str, Array]:
@@ -124,11 +158,20 @@ class Robot:
         np.add.at(levers, tree.coordinate, np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]))
         return levers
 
-    @cached_property
+    @property
     def height(self) -> float:
         """About the highest that the robot reaches, in metres."""
-        low, high = np.maximum(self.lower, -math.pi), np.minimum(self.upper, math.pi)
-        limited = np.isfinite(self.lower)
-        low, high = np.where(limited, self.lower, low), np.where(limited, self.upper, high)
+        return self._span[1]
+
+    @property
+    def lowest(self) -> float:
+        """About the lowest that a moving link reaches."""
+        return self._span[0]
+
+    @cached_property
+    def _span(self) -> tuple[float, float]:
+        limited, moving = np.isfinite(self.lower), self.spheres.body[self.spheres.owner] > 0
+        low, high = np.where(limited, self.lower, -math.pi), np.where(limited, self.upper, math.pi)
         samples = [self.home, *np.random.default_rng(0).uniform(low, high, (200, self.dof))]
-        return max(float(self.balls(sample)[:, 2:].sum(axis=1).max()) for sample in samples)
+        z, radius = np.array([self.balls(sample)[:, 2:] for sample in samples]).T
+        return float((z - radius)[moving].min(initial=math.inf)), float((z + radius).max())

@@ -1,23 +1,25 @@
 """The objects of the ROS graph in one process, on simulated time: repeatable, and as fast as it can."""
 
-from steap_ros.control.supervisor import NEEDS_NEW_PLAN, Supervisor
+from steap_ros.control.stack import Stack
 from steap_ros.errors import Reason, TaskError
-from steap_ros.localization.localizer import Localizer, PoseMeasurement
+from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
-from steap_ros.mapping.live.live_map import LiveMap
+from steap_ros.mapping.grid import HEADROOM
 from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.planning.baselines import OpenLoopNavigator, SlapNavigator
 from steap_ros.planning.batch import check_ends
 from steap_ros.planning.navigator import Navigator
-from steap_ros.planning.task import Outcome, Phase
+from steap_ros.planning.task import Outcome, Phase, Task, timings
 from steap_ros.robot.description import Sensor
 from steap_ros.settings import Settings
+from steap_ros.simulation.errand import Stop
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.paper_protocol import PaperRun
 from steap_ros.simulation.record import Record, Trail
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import TICK, Simulator
 from steap_ros.simulation.survey import survey_bounds, survey_poses
+from steap_ros.trajectory.timing import GraphSize
 
 TIME_LIMIT = 3600.0  # simulated seconds
 NAVIGATORS = {"steap": Navigator, "slap": SlapNavigator, "open-loop": OpenLoopNavigator}
@@ -34,10 +36,19 @@ def run(
     """Map if the scenario says so, drive to its goal, and let the referee rule."""
     world = scenario.known_map()
     try:
-        check_ends(scenario.robot, world, scenario.start, scenario.goal)
+        first, exact = (
+            scenario.stops[0],
+            scenario.world.without_known().to_map(scenario.robot.height + HEADROOM) if scenario.world.known else world,
+        )
+        end = (
+            None
+            if first.grasp or first.goal.tool is not None
+            else first.goal.configuration(scenario.robot, scenario.start)
+        )
+        check_ends(scenario.robot, exact.knowing(scenario.world.known.values()), scenario.start, end)
     except TaskError as error:
         trail = Trail(scenario, seed, Simulator(scenario, seed).referee)
-        return trail.record(Outcome(error.reason, str(error)), None, {})
+        return trail.record(Outcome(error.reason, str(error)), [], {})
     if scenario.file.mapping == "survey":
         world = surveyed_map(scenario, seed, settings.mapper.resolution)
     if protocol == "paper":
@@ -64,38 +75,35 @@ class FullRun:
             mapper = settings.mapper.model_copy(update={"live": False})
             hardware = settings.hardware.model_copy(update={"stop_zone": False})
             settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
-        self._scenario, self._settings, robot = scenario, settings, scenario.robot
-        self.simulator = Simulator(scenario, seed)
-        self.navigator = NAVIGATORS[method](robot, settings)
-        self.live = LiveMap(robot, settings) if settings.mapper.live else None
-        world = self.live.load(world) if self.live else world
-        self._localizer = Localizer(robot, settings.localizer, world)
-        self.supervisor = Supervisor(robot, settings)
+        self._scenario, self._settings = scenario, settings
+        self.simulator, self.stack = (
+            Simulator(scenario, seed),
+            Stack(scenario.robot, world, settings, NAVIGATORS[method]),
+        )
+        self.navigator, self.supervisor = self.stack.navigator, self.stack.supervisor
         self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
-        self._blind: TaskError | None = None
-
-        self._localizer.set_pose(scenario.start[:3])
+        self.stack.localizer.set_pose(scenario.start[:3])
         self.navigator.on_forget = self.trail.add_estimates
-        self.navigator.set_map(world)
-        self.task = self.navigator.go_to(scenario.goal[:3], scenario.goal_joints, scenario.file.graph)
+        self._tell()
+        self.task = self._begin(scenario.stops[0], scenario.file.graph)
 
     def record(self) -> Record:
-        """Tick until the task has ended and the robot stands."""
-        simulator, task, trail = self.simulator, self.task, self.trail
-        while task.outcome is None:
-            if simulator.referee.contact or simulator.time > TIME_LIMIT:
-                self.navigator.end(Reason.TIMEOUT, f"not there after {TIME_LIMIT:g} s")
-            self.tick()
-        self.supervisor.follow(None, simulator.time)
-        while simulator.command.any():
-            self.tick()
-        claim = task.outcome
-        if self._blind and claim.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
-            claim = Outcome(self._blind.reason, f"{claim.message}: {self._blind}")
+        """Tick until the last goal has been reached, or one has failed, and the robot stands."""
+        trail, tasks = self.trail, [self.task]
+        claim = self._finish()
+        for stop in self._scenario.stops[1:]:
+            if not self.simulator.referee.rule(claim).success:
+                break
+            self.task = self._begin(stop, GraphSize())
+            tasks.append(self.task)
+            claim = self._finish()
         assert trail is not None
         if estimator := self.navigator.estimator:
             trail.add_estimates(estimator.graph.times, estimator.graph.states)
-        return trail.record(claim, task.first_plan, task.timings())
+        steps = [milliseconds for task in tasks for milliseconds in task.step_ms]
+        return trail.record(
+            claim, [task.first_plan for task in tasks if task.first_plan], timings(tasks[0].plan_ms, steps)
+        )
 
     def stop_recording(self) -> None:
         """For a run without end, which then has no `record`."""
@@ -105,6 +113,7 @@ class FullRun:
     def tick(self) -> None:
         """Do all that is due, and let one `TICK` pass."""
         simulator, now = self.simulator, self.simulator.time
+        self._tell()
         self.send_state(now)
         for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
             if simulator.has_reading(sensor, self._settings.localizer.max_rate):
@@ -116,47 +125,51 @@ class FullRun:
         simulator.tick()
 
     def send_state(self, now: float) -> None:
-        """What `odom` and `joint_states` carry."""
-        T_odom_base, joints = self.simulator.odometry.T_odom_base, self.simulator.joints
-        for listener in (self._localizer, self.navigator.inputs, self.live):
-            if listener:
-                listener.odometry.add(now, T_odom_base)
-                listener.joints.add(now, joints)
-        self.supervisor.add_odometry(now, T_odom_base)
-        self.supervisor.add_joints(now, joints)
+        """What `odom` and `joint_states` carry. A fixed base has no wheels to wander."""
+        self.stack.add_odometry(now, self.simulator.odometry.T_odom_base * (not self._scenario.robot.is_fixed))
+        self.stack.add_joints(now, self.simulator.joints)
 
     def send_pose(self, pose: PoseMeasurement) -> None:
         """What `steap/pose` carries."""
-        self.navigator.add_pose(pose)
-        self.supervisor.add_pose(pose.stamp)
-        if self.live:
-            self.live.add_pose(pose.stamp)
+        self.stack.add_pose(pose)
+
+    def _begin(self, stop: Stop, size: GraphSize) -> Task:
+        if stop.grasp:
+            while not (self.navigator.estimator and self.navigator.inputs.is_still()):
+                if self.simulator.time > self._settings.planner.patience and not self.navigator.estimator:
+                    return Task(stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived"))
+                self.tick()
+            self.stack.change_scene(stop.grasp)
+        self.simulator.begin(stop)
+        return self.navigator.go_to(stop.goal, size)
+
+    def _finish(self) -> Outcome:
+        simulator, task = self.simulator, self.task
+        while task.outcome is None:
+            if simulator.referee.contact or simulator.time > TIME_LIMIT:
+                self.navigator.end(Reason.TIMEOUT, f"not there after {TIME_LIMIT:g} s")
+            self.tick()
+        self.supervisor.follow(None, simulator.time)
+        while simulator.command.any():
+            self.tick()
+        if (blind := self.stack.blind) and task.outcome.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
+            return Outcome(blind.reason, f"{task.outcome.message}: {blind}")
+        return task.outcome
+
+    def _tell(self) -> None:
+        if news := self.simulator.news():
+            self.stack.change_scene(news)
 
     def _sense(self, now: float, sensor: Sensor) -> None:
         rays = self.simulator.read(sensor).rays()
-        self.supervisor.add_reading(now, sensor.frame, rays)
-        if sensor.kind == "laser" or self._localizer.wants_depth(now):
-            try:
-                pose = self._localizer.localize(now, sensor.frame, rays)
-            except TaskError as error:
-                self._blind = error
-            else:
-                self.send_pose(pose)
-                if self.trail:
-                    self.trail.add_measurement(now, pose.T_map_base)
-        if self.live and self.live.can_place(now):
-            changed = self.live.add(now, sensor.frame, rays)
-            self.navigator.inputs.set_sightings(self.live.sightings)
-            if changed:
-                self.navigator.set_map(self.live.world, changed)
+        if pose := self.stack.localize(now, sensor.frame, rays, sensor.kind == "laser"):
+            self.send_pose(pose)
+            if self.trail:
+                self.trail.add_measurement(now, pose.T_map_base)
+        self.stack.add_reading(now, sensor.frame, rays)
 
     def _plan(self, now: float) -> None:
-        if (hold := self.supervisor.hold) and hold.kind in NEEDS_NEW_PLAN:
-            self.navigator.hold(hold.message)
-        self.supervisor.follow(self.navigator.step(now), now)
-        if (estimator := self.navigator.estimator) and estimator.graph.now:
-            estimate = estimator.stamp, estimator.configuration[:3], estimator.pose_covariance
-            if self.live:
-                self.live.set_estimate(*estimate)
-            if self.trail and self.task.phase is Phase.MOVING:
-                self.trail.add_published(*estimate)
+        self.stack.plan(now)
+        estimator, task = self.navigator.estimator, self.navigator.task
+        if self.trail and estimator and estimator.graph.now and task and task.phase is Phase.MOVING:
+            self.trail.add_published(estimator.stamp, estimator.configuration[:3], estimator.pose_covariance)

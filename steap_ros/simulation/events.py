@@ -12,9 +12,18 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import Model, choices
 from steap_ros.geometry.shapes import Shape
-from steap_ros.mapping.world import Box, Coordinate, Cylinder, World
+from steap_ros.mapping.scene import SceneChange
+from steap_ros.mapping.world import Box, Coordinate, Cylinder, Sphere, World
 
-_NEEDS = {"box": (), "cylinder": (), "move": ("to", "speed"), "remove": (), "push": ("seconds",), "gap": ("seconds",)}
+_NEEDS = {
+    "box": (),
+    "cylinder": (),
+    "sphere": (),
+    "move": ("to", "speed"),
+    "remove": (),
+    "push": ("seconds",),
+    "gap": ("seconds",),
+}
 _Speed = Annotated[float, Field(ge=-10, le=10)]
 
 
@@ -24,6 +33,7 @@ class Event(Model):
     at: Annotated[float, Field(ge=0)]
     box: Box | None = None
     cylinder: Cylinder | None = None
+    sphere: Sphere | None = None
     move: str | None = None
     to: tuple[Coordinate, Coordinate] | None = None
     speed: Annotated[float, Field(ge=0.001, le=10)] | None = None
@@ -53,6 +63,7 @@ class Thing:
     shape: Shape
     since: float
     until: float = math.inf
+    known_as: str = ""  # if the planner is told of it
     path: Array = field(init=False)
 
     def __post_init__(self) -> None:
@@ -74,23 +85,35 @@ class Timeline:
 
     def __init__(self, world: World, events: Sequence[Event]) -> None:
         self._lasting = [event for event in events if event.seconds]
-        there = {name: Thing(shape, 0.0) for name, shape in world.named.items()}
+        there = {name: Thing(shape, 0.0, known_as=name * (name in world.known)) for name, shape in world.named.items()}
         self.things = list(there.values())
+        self._always_known = {name: shape for name, shape in world.known.items() if name not in there}
         for index, event in sorted(enumerate(events), key=lambda pair: pair[1].at):
             name = event.move if event.remove is None else event.remove
-            if solid := event.box or event.cylinder:
+            if solid := event.box or event.cylinder or event.sphere:
                 if solid.name in there:
                     raise InputError(f"events.{index}: '{solid.name}' is there already")
-                self.things.append(Thing(solid.shape, event.at))
+                self.things.append(
+                    Thing(solid.shape, event.at, known_as=(solid.name or f"event {index}") * solid.known)
+                )
                 there |= {solid.name: self.things[-1]} if solid.name else {}
             elif name is None:
                 continue
             elif name not in there:
                 raise InputError(f"events.{index}: nothing named '{name}' is there by then; {choices(name, there)}")
             elif event.to and event.speed:
+                if there[name].known_as:
+                    raise InputError(f"events.{index}: '{name}' is known exactly, so it cannot move")
                 there[name].set_off(event.at, event.to, event.speed)
             else:
                 there.pop(name).until = event.at
+
+    def news(self, since: float, until: float) -> SceneChange:
+        """The known objects that come and go after one time, and up to another. They begin to after -inf."""
+        known = [thing for thing in self.things if thing.known_as]
+        add = {thing.known_as: thing.shape for thing in known if since < thing.since <= until < thing.until}
+        gone = [thing.known_as for thing in known if thing.since <= since < thing.until <= until]
+        return SceneChange(gone, add | (self._always_known if math.isinf(since) else {}))
 
     def push(self, time: float) -> Array:
         """(3,) the twist that is forced on the base."""

@@ -105,6 +105,7 @@ def _solid(index: int, shape: Shape) -> str:
     geometry = {
         "box": f"<box><size>{x} {y} {z}</size></box>",
         "cylinder": f"<cylinder><radius>{x / 2}</radius><length>{z}</length></cylinder>",
+        "sphere": f"<sphere><radius>{x / 2}</radius></sphere>",
     }[shape.kind]
     colour = "0.85 0.83 0.78" if z >= WALL_HEIGHT else "0.6 0.45 0.3"
     return _SOLID.format(index=index, pose=" ".join(xyz_rpy(shape.T_parent_shape)), geometry=geometry, colour=colour)

@@ -101,7 +101,7 @@ class PaperRun:
             claim = Outcome(error.reason, str(error))
         except np.linalg.LinAlgError as error:
             claim = Outcome(Reason.SOLVER_FAILED, f"the solver failed: {error}")
-        return self._trail.record(claim, plan.trajectory if plan else None, timings(plan_ms, self.step_ms))
+        return self._trail.record(claim, [plan.trajectory] if plan else [], timings(plan_ms, self.step_ms))
 
     def _drive(self, plan: batch.Plan) -> None:
         controller = Controller(self._scenario, self._world, self._settings, self._method, plan)

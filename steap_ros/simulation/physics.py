@@ -9,6 +9,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
+from steap_ros.robot.geoms import placement
 from steap_ros.robot.model import Robot
 from steap_ros.simulation.scene import BASE_JOINTS, build_scene, followers
 
@@ -19,7 +20,15 @@ class Physics:
     """Velocity-controlled base and joints among solid obstacles."""
 
     def __init__(self, world: World, robot: Robot, configuration: Array, movable: Sequence[Shape] = ()) -> None:
-        self.model = build_scene(world, robot, movable)
+        self._world, self._movable = world, movable
+        self._build(robot, configuration)
+
+    def set_robot(self, robot: Robot) -> None:
+        """The same robot, with other things in its hand. The movable shapes have to be moved again."""
+        self._build(robot, self.configuration)
+
+    def _build(self, robot: Robot, configuration: Array) -> None:
+        self.model = build_scene(self._world, robot, self._movable)
         self.data = mujoco.MjData(self.model)
         self._levers = robot.levers
         self._index = np.array([self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)])
@@ -46,6 +55,10 @@ class Physics:
     def move_shape(self, index: int, position: Array | None) -> None:
         """Put one of the movable shapes at a (3,) position from the next step on, or out of the world."""
         self.data.mocap_pos[index] = (0, 0, -1e6) if position is None else position
+
+    def turn_shape(self, index: int, T_map_shape: Array) -> None:
+        """Give one of the movable shapes the orientation of a (4, 4) pose."""
+        self.data.mocap_quat[index] = placement(T_map_shape)["quat"]
 
     def advance(self, velocity: Array, seconds: float) -> Iterator[None]:
         """Drive with a (d,) body twist and joint speeds. Yields after each short step."""

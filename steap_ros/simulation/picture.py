@@ -15,6 +15,7 @@ from steap_ros.simulation.record import Record
 
 _TRUE, _ESTIMATED, _PLANNED, _RAW = "#1a9e3f", "#e02424", "#1f5fe0", "#a0a4ab"
 _PASSING = "#b0307a"  # things that come, move or go
+_KNOWN = "#bfe3df", "#2a8f86"
 _GHOSTS = 7
 
 
@@ -52,11 +53,11 @@ def _draw_world(axes: Axes, record: Record) -> None:
         extent = (0, grid.shape[0] * grid.resolution, 0, grid.shape[1] * grid.resolution)
         to_map = Affine2D().rotate(grid.yaw).translate(*grid.origin[:2]) + axes.transData
         axes.imshow(shade, cmap="gray", vmin=0, vmax=255, origin="lower", extent=extent, transform=to_map)
-        visited = np.vstack([record.truth[:, 1:3], scenario.goal[:2]])
+        visited = np.vstack([record.truth[:, 1:3], scenario.places])
         low, high = visited.min(axis=0) - 4, visited.max(axis=0) + 4
     _draw_shapes(axes, scenario.world.shapes, "#d9d4ca", "#7d766a", 0.9)
     for thing in scenario.timeline.things:
-        _draw_shapes(axes, [thing.shape], "#f3c6e0", _PASSING, 0.9)
+        _draw_shapes(axes, [thing.shape], *(_KNOWN if thing.known_as else ("#f3c6e0", _PASSING)), 0.7)
         axes.plot(*thing.path[:, 1:].T, color=_PASSING, linestyle=":")
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
 
@@ -74,5 +75,5 @@ def _draw_paths(axes: Axes, record: Record) -> None:
     axes.plot(*record.planned.T, color=_PLANNED, linewidth=1.6, linestyle="--", label="planned (first plan)")
     axes.plot(*truth[:, :2].T, color=_TRUE, linewidth=3.2, label="true")
     axes.plot(*record.estimate[:, 1:3].T, color=_ESTIMATED, linewidth=1.2, label="estimated")
-    axes.plot(*record.scenario.goal[:2], "k*", markersize=9, label="goal")
+    axes.plot(*record.scenario.places[1:].T, "k*", markersize=9, label="goal")
     axes.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))

@@ -1,5 +1,6 @@
 """What happened in a run, and the figures that sum it up."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -61,6 +62,7 @@ class Record:
             "goal_error_m": self.ruling.goal_error_m,
             "goal_error_rad": self.ruling.goal_error_rad,
             "joint_error_rad": self.ruling.joint_error_rad,
+            "tilt_rad": self.ruling.tilt_rad,
             "estimation_rmse_m": rmse(self.estimate, 1),
             "estimation_rmse_rad": rmse(self.estimate, 2),
             "live_rmse_m": rmse(self.published, 1),
@@ -91,15 +93,14 @@ class Trail:
     def add_published(self, time: float, T_map_base: Array, covariance: Array) -> None:
         self._published.append(np.concatenate([[time], T_map_base, covariance.ravel()]))
 
-    def record(self, claim: Outcome, plan: Trajectory | Array | None, timings: dict[str, float]) -> Record:
-        """With the referee's ruling on `claim`. `plan` is the first plan, or only its (N, 2) path."""
-        if isinstance(plan, Trajectory):
-            plan = plan.at(np.arange(0, plan.duration + 0.1, 0.1))[:, :2]
+    def record(self, claim: Outcome, plans: Sequence[Trajectory] | Array, timings: dict[str, float]) -> Record:
+        """With the referee's ruling on `claim`. `plans` are each goal's first, or only their (N, 2) path."""
+        if not isinstance(plans, np.ndarray):
+            plans = np.vstack([np.empty((0, 2)), *(p.at(np.arange(0, p.duration + 0.1, 0.1))[:, :2] for p in plans)])
         truth, estimates = self._referee.truth, np.vstack(self._estimates)
         if len(estimates):
             estimates[:, 3] = np.unwrap([truth[0, 3], *estimates[:, 3]])[1:]
             times = truth[(truth[:, 0] >= estimates[0, 0] - 1e-6) & (truth[:, 0] <= estimates[-1, 0] + 1e-6), 0]
             estimates = np.column_stack([np.interp(times, estimates[:, 0], column) for column in estimates.T])
         tables = estimates, np.reshape(self._measurements, (-1, 4)), np.reshape(self._published, (-1, 13))
-        path = np.empty((0, 2)) if plan is None else plan
-        return Record(self._scenario, self._seed, self._referee.rule(claim), truth, *tables, path, timings)
+        return Record(self._scenario, self._seed, self._referee.rule(claim), truth, *tables, plans, timings)

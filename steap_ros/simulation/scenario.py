@@ -1,27 +1,30 @@
 """Scenario files: a robot, a world, a start and a goal. docs/files.md describes them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
+import numpy as np
 from pydantic import Field
 
 from steap_ros import resources
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import Angle, Model, read_yaml, validate
+from steap_ros.files import Model, read_yaml, validate
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import HEADROOM
-from steap_ros.mapping.world import Coordinate, World, WorldSection
+from steap_ros.mapping.scene import MOST_OBJECTS, Scene
+from steap_ros.mapping.world import World, WorldSection
 from steap_ros.robot.description import Sensor
 from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
+from steap_ros.simulation.errand import GoalSection, Pose, Stop
 from steap_ros.simulation.events import Event, Timeline
 from steap_ros.trajectory.timing import GraphSize
 
 
-class Place(Model):
-    base: tuple[Coordinate, Coordinate, Angle]
+class Start(Model):
+    base: Pose | None = None
     joints: dict[str, float] = {}
 
 
@@ -35,8 +38,9 @@ class ScenarioFile(Model):
     format: Literal[1] = 1
     robot: str
     world: WorldSection
-    start: Place
-    goal: Place
+    start: Start = Start()
+    goal: GoalSection
+    then: Annotated[list[GoalSection], Field(max_length=100)] = []
     events: Annotated[list[Event], Field(max_length=1000)] = []
     noise: Noise = Noise()
     graph: GraphSize = GraphSize()
@@ -56,19 +60,34 @@ class Scenario:
     world: World
     timeline: Timeline
     start: Array  # (d,)
-    goal: Array
+    stops: list[Stop]
 
     @property
     def sensors(self) -> list[Sensor]:
         return [sensor for sensor in self.robot.description.sensors if sensor.kind in self.file.sensors]
 
     @property
-    def goal_joints(self) -> dict[str, float]:
-        return dict(zip(self.robot.joint_names, self.goal[3:].tolist(), strict=True))
+    def goal(self) -> Array:
+        """(d,) for what takes only one goal, and a plain one."""
+        (goal, grasp), *more = self.stops
+        if more or grasp or goal.tool is not None or goal.upright or goal.waypoints:
+            raise InputError(f"{self.path}: this takes a single goal with only a base and joints")
+        return goal.configuration(self.robot, self.start)
+
+    @property
+    def places(self) -> Array:
+        """(N, 2) the start, and roughly where each goal is."""
+        return np.array(_places(self.start, self.stops))
 
     def known_map(self) -> Map:
-        """The world's exact map."""
-        return self.world.to_map(self.robot.height + HEADROOM)
+        """The world's map. A fixed base does not localize, so it needs no known object on that."""
+        return (self.world.without_known() if self.robot.is_fixed else self.world).to_map(self.robot.height + HEADROOM)
+
+    def exactly_known(self) -> tuple[Map, Scene]:
+        """For planning alone. Unless there are too many, all solids are known objects instead of cells."""
+        world, all_known = self.world, len(self.file.world.solids) <= MOST_OBJECTS
+        world = World.load(self.file.world, self.path.parent, list(self.places), True) if all_known else world
+        return world.without_known().to_map(self.robot.height + HEADROOM), Scene(world.known)
 
 
 def load_scenario(name: str | Path, robot_name: str | None = None) -> Scenario:
@@ -83,21 +102,61 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
     try:
         robot_path = find_robot(robot_name) if robot_name else find_robot(file.robot, path.parent)
         robot = load_robot(robot_path)
-        start = _configuration(robot, robot.home, file.start, "start")
-        goal = _configuration(robot, start, file.goal, "goal")
+        start = _start(robot, file.start)
+        stops = _stops(robot, start, file)
         if file.mapping == "survey" and file.world.room is None:
             raise InputError("mapping: survey needs a world.room to survey")
-        world = World.load(file.world, path.parent, [start[:2], goal[:2]])
+        world = World.load(
+            file.world, path.parent, _places(start, stops), robot.is_fixed and len(file.world.solids) <= MOST_OBJECTS
+        )
         timeline = Timeline(world, file.events)
+        _check_grasps(robot, world, stops)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Scenario(path, file, robot_path, robot, world, timeline, start, goal)
+    return Scenario(path, file, robot_path, robot, world, timeline, start, stops)
 
 
-def _configuration(robot: Robot, default: Array, place: Place, name: str) -> Array:
+def _start(robot: Robot, section: Start) -> Array:
+    if section.base is None and not robot.is_fixed:
+        raise InputError("start.base: missing")
     try:
-        configuration = robot.with_joints(default, place.joints)
+        return np.append(section.base or np.zeros(3), robot.with_joints(robot.home, section.joints)[3:])
     except InputError as error:
-        raise InputError(f"{name}.joints: {error}") from None
-    configuration[:3] = place.base
-    return configuration
+        raise InputError(f"start.joints: {error}") from None
+
+
+def _stops(robot: Robot, start: Array, file: ScenarioFile) -> list[Stop]:
+    stops = [section.stop for section in (file.goal, *file.then)]
+    for index, (goal, _) in enumerate(stops):
+        place = f"then.{index - 1}" if index else "goal"
+        try:
+            robot.with_joints(robot.home, goal.joints)
+        except InputError as error:
+            raise InputError(f"{place}.joints: {error}") from None
+        try:
+            goal.check(robot)
+        except InputError as error:
+            raise InputError(f"{place}: {error}") from None
+    if (first := stops[0].goal).tool is None:  # The referee then holds the joints that are left out to their start.
+        joints = dict(zip(robot.joint_names, start[3:].tolist(), strict=True)) | dict(first.joints)
+        stops[0] = stops[0]._replace(goal=replace(first, joints=joints))
+    return stops
+
+
+def _places(start: Array, stops: list[Stop]) -> list[Array]:
+    return [start[:2], *(goal.place for goal, _ in stops if goal.place is not None)]
+
+
+def _check_grasps(robot: Robot, world: World, stops: list[Stop]) -> None:
+    scene = Scene({name: shape for name, shape in world.known.items() if name in world.named})
+    for _, grasp in stops:
+        if grasp:
+            robot.T_map_link(robot.tool, robot.home)
+            try:
+                scene = scene.changed(
+                    grasp, scene.objects[grasp.attach].T_parent_shape if grasp.attach in scene.objects else np.eye(4)
+                )
+            except InputError as error:
+                raise InputError(
+                    f"{error}. Only a solid of the world with a name and 'known: true' can be held"
+                ) from None

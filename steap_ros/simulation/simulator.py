@@ -1,12 +1,17 @@
 """The simulated robot: commands go in, and noisy measurements come out."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.geometry.shapes import Shape
+from steap_ros.mapping.scene import SceneChange
 from steap_ros.robot.description import Sensor
+from steap_ros.robot.holding import holding
 from steap_ros.simulation import sensors, survey
+from steap_ros.simulation.errand import Stop
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.referee import Referee
@@ -14,6 +19,7 @@ from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.scene import ARM, WORLD
 
 TICK = 0.02  # seconds
+_RESTING = 0.003  # A held object is smaller by this, in metres, so that standing on a table is no contact.
 
 
 class Simulator:
@@ -27,6 +33,9 @@ class Simulator:
         self._physics = Physics(scenario.world, scenario.robot, scenario.start, [t.shape for t in timeline.things])
         self.time, self._ticks = 0.0, 0
         self.events_from = 0.0  # the time at which the scenario's events begin
+        self._held: dict[str, Shape] = {}  # in the tool's frame
+        self._put_down: dict[str, Shape] = {}
+        self._told_until = -math.inf
         self._move_things(0.0)
         self._physics.place(scenario.start)
         self._disturbance, self._next_draw = np.zeros(3), 0.0
@@ -61,6 +70,31 @@ class Simulator:
         self.odometry.update(self._physics.configuration[:3], seconds, push * seconds)
         self.referee.record(self.time)
 
+    def news(self) -> SceneChange:
+        """The known objects that have come or gone since the last call."""
+        since, self._told_until = self._told_until, max(self.time - self.events_from, 0.0)
+        return self._timeline.news(since, self._told_until)
+
+    def begin(self, stop: Stop) -> None:
+        """Let things change hands, and have the referee watch the way to the next goal."""
+        robot, grasp = self._scenario.robot, stop.grasp
+        if grasp:
+            T_map_tool = self._physics.T_map_link(robot.tool)
+            if grasp.detach:
+                self._put_down[grasp.detach] = self._held.pop(grasp.detach).moved(T_map_tool)
+            if grasp.attach:
+                shape = self._put_down.pop(grasp.attach, self._scenario.world.named[grasp.attach])
+                self._held[grasp.attach] = shape.moved(np.linalg.inv(T_map_tool))
+            solids = {
+                name: replace(s, half=np.maximum(s.half - _RESTING, s.half / 2)) for name, s in self._held.items()
+            }
+            self._physics.set_robot(holding(robot, solids, self._physics.configuration))
+            for index, thing in enumerate(self._timeline.things):
+                self._physics.turn_shape(index, self._put_down.get(thing.known_as, thing.shape).T_parent_shape)
+            self._move_things(max(self.time - self.events_from, 0.0))
+            self._physics.place(self._physics.configuration)
+        self.referee.expect(stop.goal, replace(robot, held=self._held))
+
     def is_due(self, rate: float) -> bool:
         """Whether something that happens `rate` times a second falls in this tick."""
         return int(self._ticks * TICK * rate + 1e-9) > int((self._ticks - 1) * TICK * rate + 1e-9)
@@ -85,4 +119,10 @@ class Simulator:
 
     def _move_things(self, time: float) -> None:
         for index, thing in enumerate(self._timeline.things):
-            self._physics.move_shape(index, thing.position(time) if thing.since <= time < thing.until else None)
+            there, put = (
+                thing.since <= time < thing.until and thing.known_as not in self._held,
+                self._put_down.get(thing.known_as),
+            )
+            self._physics.move_shape(
+                index, (put.T_parent_shape[:3, 3] if put else thing.position(time)) if there else None
+            )

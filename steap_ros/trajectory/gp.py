@@ -132,6 +132,23 @@ def blend_gradient(jacobian: Array, weights: Weights, k: int, column: int) -> fl
 
 
 @leaf
+def sideways_speed(a: Array, local: Array, jacobian: Array, s: float, dt: float, row: Array) -> float:
+    """The base's speed along its own y at the fraction `s`. Fills `row`, (12,) or empty, with its derivative."""
+    place, rate = hermite(s, dt, 0), hermite(s, dt, 1)
+    offset, phi, inverse, dw = _base_at(a, local, place)
+    omega, ddw = blend(a, local, rate, 2), _w(phi)[2]
+    lead = complex(blend(a, local, rate, 0), blend(a, local, rate, 1)) - omega * dw * offset
+    for column in range(len(row)):
+        d_rho = complex(blend_gradient(jacobian, place, 0, column), blend_gradient(jacobian, place, 1, column))
+        d_rate = complex(blend_gradient(jacobian, rate, 0, column), blend_gradient(jacobian, rate, 1, column))
+        d_phi, d_omega = blend_gradient(jacobian, place, 2, column), blend_gradient(jacobian, rate, 2, column)
+        d_offset = (d_rho - offset * dw * d_phi) * inverse
+        d_lead = d_rate - (d_omega * dw + omega * ddw * d_phi) * offset - omega * dw * d_offset
+        row[column] = ((d_lead - lead * (inverse * dw).conjugate() * d_phi) * inverse.conjugate()).imag
+    return (lead * inverse.conjugate()).imag
+
+
+@leaf
 def pose_jacobian(a: Array, local: Array, jacobian: Array, weights: Weights, result: Array) -> None:
     """Fill `result`, (3, 12), with the derivative of the interpolated (x, y, yaw)."""
     offset, _, inverse, dw = _base_at(a, local, weights)

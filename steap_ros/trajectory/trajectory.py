@@ -1,5 +1,6 @@
 """States at increasing times, and the curve between them."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,13 @@ class Trajectory:
 
     times: Array  # (N,) seconds
     states: Array  # (N, 2 d)
+
+    @classmethod
+    def joined(cls, parts: Sequence["Trajectory"]) -> "Trajectory":
+        """One after another from time 0. Each begins in the state that the one before ends in."""
+        starts = np.cumsum([0, *(part.duration for part in parts)])
+        times = [part.retimed(start).times[1:] for part, start in zip(parts, starts, strict=False)]
+        return cls(np.concatenate([[0.0], *times]), np.vstack([parts[0].states[0], *(p.states[1:] for p in parts)]))
 
     @property
     def dof(self) -> int:

@@ -4,12 +4,15 @@ import math
 from collections import defaultdict
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
+from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.field import Map, distances
 from steap_ros.mapping.grid import Region
+from steap_ros.mapping.live.ceding import ceded_cells
 from steap_ros.mapping.live.erasure import Erasure
 from steap_ros.mapping.live.overlay import Overlay
 from steap_ros.mapping.live.returns import split_returns
@@ -17,6 +20,7 @@ from steap_ros.mapping.live.sightings import Sightings
 from steap_ros.mapping.live.tracks import Tracks
 from steap_ros.mapping.live.view import View
 from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
@@ -29,6 +33,7 @@ _MOST_SIGMA = 0.15  # metres or radians
 _MEMORY, _KEPT_WITHIN = 60.0, 2.5  # What is unseen for these seconds is forgotten, unless within these metres.
 _LEAST_FIT = 0.7  # Nothing is erased by a scan of which less lies on the map: its pose may be wrong.
 _TIDY_PERIOD = 0.25  # seconds. What is new enters the field at once; what has gone, or only flickers, can wait.
+_ROUGH = 0.04  # A return this near to a known object is from it, in metres.
 _SPACING = 0.04  # between the points that are kept, in metres
 
 
@@ -44,7 +49,7 @@ class LiveMap:
         self._robot, self._settings, self._loaded = robot, settings, False
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
-        self.sightings = Sightings()
+        self.sightings, self._scene, self._solids = Sightings(), Scene(), Solids.of([])
         self._last_put = self._last_erasure = self._last_pose = -math.inf
         self._estimate = -math.inf, np.zeros(3), np.eye(3)
 
@@ -58,7 +63,19 @@ class LiveMap:
         self._tracks: dict[str, Tracks] = defaultdict(Tracks)
         self._points = np.empty((0, 6))  # x, y, z, the top, when it was seen, its track's serial
         self.world, self.sightings, self._loaded = self._overlay.world, Sightings(), True
+        if self._scene.objects or self._scene.vacated:
+            self.set_scene(self._scene, robot)
         return self.world
+
+    def set_scene(self, scene: Scene, robot: Robot) -> list[Region]:
+        """Leave the known objects to the planner, and the `robot` with its held ones to itself. Says what changed."""
+        self._scene, self._robot, self._solids = scene, robot, Solids.of(list(scene.objects.values()))
+        if not self._loaded:
+            return []
+        explained = Solids.of([*scene.objects.values(), *scene.vacated[-1:]]).nearest(self._points[:, :3]) < _ROUGH
+        self._points = self._points[~explained]
+        ceded = ceded_cells(self.world, scene, robot.height)
+        return self._overlay.cede(ceded) + self._overlay.put(self._points[:, [0, 1, 3]])
 
     def set_estimate(self, stamp: float, T_map_base: Array, covariance: Array) -> None:
         """The planner's (3,) pose, and its (3, 3) covariance."""
@@ -94,6 +111,12 @@ class LiveMap:
             slack = 3 * float(sigmas[:2].max() + 2 * sigmas[2])
             changed = self._overlay.erase(self._erasure.update(view, explained, slack))
         points = view.origin + view.directions[new] * view.rays.ranges[new, None]
+        if self._scene.objects:
+            blur = _ROUGH + 3 * (sigmas[:2].max() + sigmas[2] * view.rays.ranges[new])
+            points = points[self._solids.nearest(points) > blur + 3 * rays.noise * view.rays.ranges[new] ** 2]
+        if robot.held and len(self._points):  # It may have been seen before it was said to be in the hand.
+            balls = robot.balls(configuration)[robot.spheres.first[-1 - robot.held_groups] :]
+            self._points = self._points[(cdist(self._points[:, :3], balls[:, :3]) > balls[:, 3] + _ROUGH).all(axis=1)]
         serials = self._tracks[frame].update(stamp, view, points)
         if len(self._points) or len(points):
             tops = np.full(len(points), robot.height + 1.0) if view.level else points[:, 2]

@@ -18,13 +18,13 @@ class Overlay:
     def __init__(self, loaded: Map, reach: float) -> None:
         self._loaded, self._reach = loaded, reach
         self._pad = math.ceil(reach / loaded.grid.resolution) + 1
-        planar = loaded.grid.planar
-        self.lasting = replace(loaded, obstacle_values=loaded.obstacle_values.copy()) if planar else loaded
-        surface = loaded.surface_values.copy() if planar else loaded.surface_values
+        self.lasting = loaded  # without what was erased or ceded
+        surface = loaded.surface_values.copy() if loaded.grid.planar else loaded.surface_values
         self.world = replace(loaded, obstacle_values=loaded.obstacle_values.copy(), surface_values=surface)
         self._heights = np.zeros(loaded.grid.shape[:2], dtype=np.int16)  # of what stands on each column, in cells
         self._columns = np.empty(0, dtype=int)  # the flat indices of those that are not zero
         self._erased = np.zeros(loaded.grid.shape[:2], dtype=bool)
+        self._ceded = np.zeros((1, 1, 1), dtype=bool)
 
     def put(self, tops_map: Array) -> list[Region]:
         """Make all that is below (N, 3) points solid, in place of what was put before. Returns what changed."""
@@ -43,18 +43,37 @@ class Overlay:
     def erase(self, cells: Array) -> list[Region]:
         """Take (N, 2) cells off a planar map. Returns what changed."""
         self._erased[tuple(cells.T)] = True
-        loaded, grid, regions = self._loaded, self.world.grid, self._regions(cells)
+        loaded = self._loaded
+        for region in self._regions(cells):
+            opened = self._opened(region, self._erased[:, :, None])
+            self.world.surface_values[region.slices] = np.maximum(loaded.surface_values[region.slices], opened)
+        return self._reopen(cells)
+
+    def cede(self, cells: Array) -> list[Region]:
+        """Leave some cells, a bool array of the grid's shape, to known objects. They stay surfaces."""
+        before, self._ceded = self._ceded, cells & (self._loaded.obstacle_values < 0)
+        return self._reopen(np.argwhere((self._ceded ^ before).any(axis=2)))
+
+    def _reopen(self, cells: Array) -> list[Region]:
+        """Bring `lasting` and `world` up to date around (N, 2) cells."""
+        loaded, regions = self._loaded, self._regions(cells)
+        if regions and self.lasting is loaded:
+            self.lasting = replace(loaded, obstacle_values=loaded.obstacle_values.copy())
         for region in regions:
-            wide, box = region.grown(self._pad, grid.shape), region.slices
-            solid = loaded.obstacle_values[wide.slices] < 0
-            before, after = (
-                np.minimum(signed_distance(kept, grid.resolution)[_within(region, wide)], self._reach)
-                for kept in (solid, solid & ~self._erased[wide.slices[:2]][:, :, None])
-            )
-            opened = np.where(after > before, after - grid.resolution / 2, -math.inf)
-            self.lasting.obstacle_values[box] = np.maximum(loaded.obstacle_values[box], opened)
-            self.world.surface_values[box] = np.maximum(loaded.surface_values[box], opened)
+            opened = self._opened(region, self._erased[:, :, None] | self._ceded)
+            self.lasting.obstacle_values[region.slices] = np.maximum(loaded.obstacle_values[region.slices], opened)
         return [self._refresh(region) for region in regions]
+
+    def _opened(self, region: Region, gone: Array) -> Array:
+        """A region's distances without the loaded map's `gone` cells; -inf where those make no difference."""
+        grid = self.world.grid
+        wide = region.grown(self._pad, grid.shape)
+        solid = self._loaded.obstacle_values[wide.slices] < 0
+        before, after = (
+            np.minimum(signed_distance(kept, grid.resolution)[_within(region, wide)], self._reach)
+            for kept in (solid, solid & ~gone[wide.slices])
+        )
+        return np.where(after > before, after - grid.resolution / 2, -math.inf)
 
     def _regions(self, cells: Array) -> list[Region]:
         """One for each group of (N, 2) cells, with all that is within reach of them."""

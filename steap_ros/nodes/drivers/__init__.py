@@ -24,11 +24,12 @@ class Drivers:
         settings = node.settings.drivers
         self._dry_run = settings.dry_run
         self._arm = driver_type("arm", settings.arm)(node, robot) if robot.joint_names else None
-        self._base = driver_type("base", settings.base)(node, robot)
+        self._base = None if robot.is_fixed else driver_type("base", settings.base)(node, robot)
+        self._drivers = [driver for driver in (self._base, self._arm) if driver]
 
     def has_base(self) -> bool:
-        """Whether the base would obey."""
-        return self._dry_run or self._base.is_heard()
+        """Whether the base would obey, or the arm if the base is fixed."""
+        return self._dry_run or all(driver.is_heard() for driver in self._drivers[:1])
 
     def has_arm(self) -> bool:
         """Whether the arm would."""
@@ -36,18 +37,17 @@ class Drivers:
 
     def problem(self) -> str | None:
         """A driver's fault, which means brake."""
-        return None if self._dry_run else self._base.problem() or (self._arm.problem() if self._arm else None)
+        return None if self._dry_run else next(filter(None, (driver.problem() for driver in self._drivers)), None)
 
     def send(self, velocity: Array) -> None:
         """(d,) the base's twist and the joints' speeds."""
-        if not self._dry_run:
-            self._base.send(velocity[:3])
-            if self._arm:
-                self._arm.send(velocity[3:])
+        for driver, part in ((self._base, velocity[:3]), (self._arm, velocity[3:])):
+            if driver and not self._dry_run:
+                driver.send(part)
 
     def close(self) -> None:
         """Call once, after the last zeros."""
-        for driver in filter(None, (self._arm, self._base)):
+        for driver in reversed(self._drivers):
             driver.close()
 
 
