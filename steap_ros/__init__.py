@@ -1,28 +1,26 @@
 """Whole-body navigation for mobile manipulators.
 
-The names in `__all__` are the public Python interface. Everything else may change.
+The names in `__all__` are the public Python interface, which docs/python.md describes. All else is private.
 """
 
-from __future__ import annotations
+import importlib
+from typing import TYPE_CHECKING, Any
 
-from typing import TYPE_CHECKING
-
-from steap_ros.errors import InputError
+from steap_ros.errors import InputError, TaskError
 
 if TYPE_CHECKING:
-    from os import PathLike
+    from steap_ros.api.inputs import box, cylinder, load_map, load_robot, sphere
+    from steap_ros.api.pilot import Pilot
+    from steap_ros.api.planning import plan
+    from steap_ros.planning.goal import Goal
 
-    from steap_ros.mapping.field import Map
+__all__ = ["Goal", "InputError", "Pilot", "TaskError", "box", "cylinder", "load_map", "load_robot", "plan", "sphere"]
 
-__all__ = ["InputError", "load_map"]
+_MODULES = {"Goal": "planning.goal", "Pilot": "api.pilot", "plan": "api.planning"}
 
 
-def load_map(path: str | PathLike[str]) -> Map:
-    """Read a map of `steap map` (.npz), a ROS map_server YAML, a mesh, a cloud, or a scenario's world.
-
-    The result's `distance(points)` gives the signed distance in metres at N x 3 map-frame points.
-    Raises `InputError` for a file that cannot be used.
-    """
-    from steap_ros.mapping import loading  # Late, so that importing the package is instant.
-
-    return loading.load_map(path)
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that `steap --help` is instant."""
+    if name not in __all__:
+        raise AttributeError(f"module 'steap_ros' has no attribute '{name}'")
+    return getattr(importlib.import_module(f"steap_ros.{_MODULES.get(name, 'api.inputs')}"), name)

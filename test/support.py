@@ -8,6 +8,7 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from steap_ros.cli.main import main
 from steap_ros.mapping.world import World, WorldSection
 from steap_ros.robot.loading import load_robot
 from steap_ros.simulation.scenario import load_scenario
@@ -60,6 +61,12 @@ def read_table(path):
     with path.open() as file:
         header, *rows = csv.reader(file)
     return header, np.array(rows, dtype=float).reshape(-1, len(header))
+
+
+def bench(folder, name, *words):
+    assert main(["bench", name, "--quick", "--out", str(folder), *words]) == 0
+    assert (folder / f"{name}.png").stat().st_size > 1000
+    return json.loads((folder / f"{name}.json").read_text())
 
 
 def read_summary(folder):

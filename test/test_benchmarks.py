@@ -1,23 +1,15 @@
 """Small seeded samples. They fail on a lost run, never on time."""
 
-import json
-
 import numpy as np
 import pytest
 
 from steap_ros.benchmarks import runs
 from steap_ros.benchmarks.planar import GRID, planar_scenario
 from steap_ros.benchmarks.pr2_tasks import pr2_scenario
-from steap_ros.cli.main import main
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.dead_reckoning import DeadReckoning
 from steap_ros.settings import Settings
-
-
-def bench(folder, name, *words):
-    assert main(["bench", name, "--quick", "--out", str(folder), *words]) == 0
-    assert (folder / f"{name}.png").stat().st_size > 1000
-    return json.loads((folder / f"{name}.json").read_text())
+from support import bench
 
 
 def test_planar(tmp_path, capsys):

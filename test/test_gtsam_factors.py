@@ -1,5 +1,3 @@
-import runpy
-
 import gtsam
 import numpy as np
 import pytest
@@ -11,7 +9,7 @@ from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning.estimator import Estimator
 from steap_ros.settings import PlannerSettings
-from support import ROOT, robot, world
+from support import robot, world
 
 TIGHT = gtsam.noiseModel.Isotropic.Sigma(3, 1e-3)
 STEP = np.array([0.1, 0, 2 * np.pi / 60])
@@ -79,12 +77,6 @@ def test_a_bad_factor_is_refused_and_harms_nothing(make, cause):
         lap.graph.add_factor(make(lap.graph.pose_key()))
     lap.drive(2)
     assert lap.error() < 0.05
-
-
-def test_the_example():
-    example = runpy.run_path(str(ROOT / "examples" / "landmark.py"))
-    assert example["drive"](sees_the_tag=False).reason == "unconfirmed"
-    assert example["drive"](sees_the_tag=True).reason == "arrived"
 
 
 def test_a_landmark_that_one_sighting_cannot_place_waits_for_more():

@@ -7,7 +7,7 @@ from steap_ros.errors import Reason
 from support import ROOT
 
 LAYERS = "geometry robot mapping localization trajectory factors inference planning control simulation"
-ORDER = [*LAYERS.split(), "recordings", "nodes", "benchmarks", "cli"]
+ORDER = [*LAYERS.split(), "recordings", "api", "nodes", "benchmarks", "cli"]
 ROS = re.compile(r"rclpy|launch|launch_ros|tf2_ros|\w+_(msgs|interfaces)")
 
 

@@ -132,8 +132,10 @@ def _activate(name: str, prefix: Path) -> None:
     if str(prefix / "python") in sys.path:
         return
     # ROS opens type supports by their bare names, which finds those that are loaded already.
-    for library in prefix.glob("lib/*typesupport*.so"):
-        ctypes.CDLL(str(library))
+    # So do they find each other, in this order, even if an older build is linked into the environment.
+    for pattern in ("generator_c", "typesupport_*_c*", "typesupport_c*", "generator_py"):
+        for library in prefix.glob(f"lib/*__rosidl_{pattern}.so"):
+            ctypes.CDLL(str(library))
     sys.path.insert(0, str(prefix / "python"))
     sys.modules.pop(name, None)
     importlib.invalidate_caches()

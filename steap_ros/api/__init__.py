@@ -1,0 +1,1 @@
+"""The public Python interface. It checks what it is given, and calls the core."""

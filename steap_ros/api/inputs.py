@@ -1,0 +1,43 @@
+"""Maps, robots and objects."""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+from steap_ros.files import validate
+from steap_ros.geometry.shapes import Shape
+from steap_ros.mapping import loading
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.world import Box, Cylinder, Sphere
+from steap_ros.robot import loading as robots
+from steap_ros.robot.model import Robot
+
+_UNTURNED = (0.0, 0.0, 0.0, 1.0)
+
+
+def load_map(path: str | PathLike[str]) -> Map:
+    """Read a map of `steap map` (.npz), a ROS map_server YAML, a mesh, a cloud, or a scenario's world.
+
+    The result's `distance(points)` gives the signed distance in metres at N x 3 map-frame points.
+    """
+    return loading.load_map(path)
+
+
+def load_robot(name: str | PathLike[str]) -> Robot:
+    """Load a shipped robot by name, or a robot file by path."""
+    return robots.load_robot(Path(name))
+
+
+def box(center: Sequence[float], size: Sequence[float], quat: Sequence[float] = _UNTURNED) -> Shape:
+    """A known object with full sizes along x, y and z, in metres, turned by the quaternion x, y, z, w."""
+    return validate(Box, {"center": center, "size": size, "quat": quat}, "box").shape
+
+
+def cylinder(center: Sequence[float], radius: float, height: float, quat: Sequence[float] = _UNTURNED) -> Shape:
+    """A known object whose axis is its own z."""
+    return validate(Cylinder, {"center": center, "radius": radius, "height": height, "quat": quat}, "cylinder").shape
+
+
+def sphere(center: Sequence[float], radius: float) -> Shape:
+    """A known object."""
+    return validate(Sphere, {"center": center, "radius": radius}, "sphere").shape

@@ -1,0 +1,159 @@
+"""The whole loop on your own sensors, without ROS."""
+
+import math
+from concurrent.futures import ThreadPoolExecutor
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from steap_ros.compiled import Array
+from steap_ros.control.kernels import compile_kernels
+from steap_ros.control.stack import Stack
+from steap_ros.errors import InputError, Reason, TaskError
+from steap_ros.geometry.shapes import Shape
+from steap_ros.inference.graph import FactorGraph
+from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.scene import SceneChange
+from steap_ros.planning.goal import Goal, numbers
+from steap_ros.planning.task import Outcome, Task
+from steap_ros.robot.model import Robot
+from steap_ros.settings import read_settings
+
+
+class Pilot:
+    """Localizes, maps, plans and tracks. Feed it measurements, and send the robot each `command`.
+
+    Times are seconds on any one clock. It is for one thread. If that hangs, nothing here stops the robot.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        world: Map,
+        start: ArrayLike | None = None,
+        *,
+        params_file: str | PathLike[str] | None = None,
+        background: bool = True,
+    ) -> None:
+        """`start` is roughly the base's x, y and yaw. Without `background`, searches block but are repeatable."""
+        self._robot, self._settings = robot, read_settings(Path(params_file) if params_file else None)
+        self._stack = Stack(robot, world, self._settings, background=ThreadPoolExecutor(1) if background else None)
+        self._task: Task | None = None
+        self._last_step = -math.inf
+        if start is not None:
+            self._stack.localizer.set_pose(numbers("start", start, (3,)))
+        compile_kernels()
+
+    def add_odometry(self, time: float, T_odom_base: ArrayLike) -> None:
+        """x, y and yaw from the wheels, ten times a second or more. A fixed base needs none."""
+        self._stack.add_odometry(_seconds(time), numbers("the odometry", T_odom_base, (3,)))
+
+    def add_joints(self, time: float, positions: ArrayLike) -> None:
+        """In the order of the robot's `joint_names`."""
+        self._stack.add_joints(_seconds(time), numbers("the joints", positions, (self._robot.dof - 3,)))
+        if self._robot.is_fixed:
+            self._stack.add_odometry(time, np.zeros(3))
+
+    def add_scan(self, time: float, frame: str, ranges: ArrayLike, angles: ArrayLike, reach: float) -> None:
+        """(N,) metres at (N,) radians in the link `frame`. A range beyond `reach` metres is no return."""
+        ranges, angles = np.asarray(ranges, dtype=np.float32), np.asarray(angles, dtype=float)
+        if ranges.ndim != 1 or ranges.shape != angles.shape or not np.isfinite(angles).all() or not reach > 0:
+            raise InputError("a scan has as many finite angles as ranges, and a positive reach")
+        self._add_reading(time, frame, Rays.from_scan(ranges, angles, 1e-3, reach), is_scan=True)
+
+    def add_depth(self, time: float, frame: str, depth: ArrayLike, intrinsics: ArrayLike) -> None:
+        """(height, width) metres in the optical frame `frame`, and fx, fy, cx, cy in pixels. 0 or NaN is none."""
+        image, (fx, fy, cx, cy) = np.asarray(depth, dtype=np.float32), numbers("intrinsics", intrinsics, (4,)).tolist()
+        if image.ndim != 2 or not image.size or min(fx, fy) <= 0:
+            raise InputError("a depth image has two dimensions, and positive focal lengths")
+        self._add_reading(time, frame, Rays.from_depth(image, (fx, fy, cx, cy)), is_scan=False)
+
+    def add_pose(self, time: float, T_map_base: ArrayLike, covariance: ArrayLike) -> None:
+        """x, y and yaw from a localizer of your own, with their (3, 3) covariance."""
+        matrix = numbers("the covariance", np.ravel(covariance), (9,)).reshape(3, 3)
+        if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 1e-12:
+            raise InputError("the covariance is not symmetric and positive definite")
+        self._stack.add_pose(PoseMeasurement(_seconds(time), numbers("the pose", T_map_base, (3,)), matrix))
+
+    def command(self, time: float) -> Array:
+        """The base's twist in its own frame, and then the joints' speeds. Call it `hardware.rate` times a second."""
+        if (
+            abs(_seconds(time) - self._last_step) > 0.95 / self._settings.planner.rate
+            or self._stack.navigator.is_urgent
+        ):
+            self._last_step = time
+            self._stack.plan(time)
+        return self._stack.supervisor.command(time).copy()
+
+    def go_to(self, goal: Goal) -> None:
+        """Take a goal in place of any other."""
+        self._task = self._stack.navigator.go_to(goal)
+
+    def cancel(self) -> None:
+        """Brake along the path. Go on sending commands until they are zero."""
+        self._stack.navigator.end(Reason.CANCELED, "canceled")
+
+    @property
+    def outcome(self) -> Outcome | None:
+        """The last goal's `reason` and `message`, once it has ended. Only "arrived" is a success."""
+        return self._task.outcome if self._task else None
+
+    @property
+    def estimate(self) -> tuple[float, Array, Array] | None:
+        """A time, the configuration then, and the (3, 3) covariance of its pose; None until the robot is localized."""
+        estimator = self._stack.navigator.estimator
+        if estimator is None or not estimator.graph.now:
+            return None
+        return estimator.stamp, estimator.configuration.copy(), estimator.pose_covariance
+
+    def add_object(self, name: str, shape: Shape, *, in_hand: bool = False) -> None:
+        """Tell of an object in the map frame, or of one `in_hand` in the tool's frame."""
+        self._stack.change_scene(SceneChange(add_to_hand={name: shape}) if in_hand else SceneChange(add={name: shape}))
+
+    def remove_object(self, name: str) -> None:
+        self._stack.change_scene(SceneChange(remove=[name]))
+
+    def attach(self, name: str) -> None:
+        """A known object is now in the hand."""
+        self._stack.change_scene(SceneChange(attach=name))
+
+    def detach(self, name: str) -> None:
+        """It is let go of, and stays a known object."""
+        self._stack.change_scene(SceneChange(detach=name))
+
+    def pose_key(self) -> int:
+        """The GTSAM key of the base's `gtsam.Pose2` at the time of `estimate`."""
+        return self._graph.pose_key()
+
+    def add_factor(self, factor: Any, first_guesses: Any | None = None) -> None:
+        """Add a `gtsam.NonlinearFactor`, with `gtsam.Values` for its new variables. This selects iSAM2."""
+        self._graph.add_factor(factor, first_guesses)
+
+    @property
+    def factor_values(self) -> Any | None:
+        """The `gtsam.Values` of those variables; None if the present graph has no such factor."""
+        estimator = self._stack.navigator.estimator
+        return estimator.graph.extras.values if estimator and estimator.graph.extras else None
+
+    @property
+    def _graph(self) -> FactorGraph:
+        if (estimator := self._stack.navigator.estimator) is None:
+            raise TaskError(Reason.NOT_READY, "there is no graph before the robot is localized")
+        return estimator.graph
+
+    def _add_reading(self, time: float, frame: str, rays: Rays, is_scan: bool) -> None:
+        self._robot.T_map_link(frame, self._robot.home)
+        if pose := self._stack.localize(_seconds(time), frame, rays, is_scan):
+            self._stack.add_pose(pose)
+        self._stack.add_reading(time, frame, rays)
+
+
+def _seconds(time: float) -> float:
+    if not math.isfinite(time):
+        raise InputError(f"the time is {time}")
+    return float(time)

@@ -1,0 +1,47 @@
+"""A plan without a robot to drive."""
+
+from collections.abc import Mapping
+from os import PathLike
+from pathlib import Path
+
+from numpy.typing import ArrayLike
+
+from steap_ros.geometry.shapes import Shape
+from steap_ros.mapping.field import Map
+from steap_ros.mapping.live.live_map import LiveMap
+from steap_ros.mapping.scene import Scene, SceneChange
+from steap_ros.planning.goal import Goal, numbers
+from steap_ros.planning.route import plan_route
+from steap_ros.robot.holding import holding
+from steap_ros.robot.model import Robot
+from steap_ros.settings import read_settings
+from steap_ros.trajectory.timing import GraphSize
+from steap_ros.trajectory.trajectory import Trajectory
+
+
+def plan(
+    robot: Robot,
+    world: Map,
+    start: ArrayLike,
+    goal: Goal,
+    *,
+    objects: Mapping[str, Shape] | None = None,
+    attach: str = "",
+    params_file: str | PathLike[str] | None = None,
+) -> Trajectory:
+    """A checked trajectory from rest at `start`, which is x, y, yaw and then the joints, to rest at `goal`.
+
+    `objects` are known objects in the map frame. `attach` names the one of them that is in the hand at the start.
+    Raises `TaskError` if there is no plan.
+    """
+    here, settings = numbers("start", start, (robot.dof,)), read_settings(Path(params_file) if params_file else None)
+    robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))
+    goal.check(robot)
+    T_map_tool = robot.T_map_link(robot.tool, here) if attach else None
+    scene = Scene().changed(SceneChange(add=objects or {}, attach=attach), T_map_tool)
+    if objects:  # They take over from the map's cells that repeat them, as they do while the robot drives.
+        live = LiveMap(robot, settings)
+        live.set_scene(scene, robot)
+        world = live.load(world).knowing(scene.objects.values())
+    plans = plan_route(holding(robot, scene.held, here), world, here, goal, settings.planner, GraphSize())
+    return Trajectory.joined([one.trajectory for one in plans])
