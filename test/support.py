@@ -42,6 +42,14 @@ def write_scenario(folder, **changes):
     return path
 
 
+def write_planar2(folder, base):
+    """planar2 on another base."""
+    content = yaml.safe_load((ROOT / "config/robots/planar2.yaml").read_text())
+    content |= {"urdf": str(ROOT / "urdf/planar2.urdf.xacro"), "base": base}
+    (folder / "robot.yaml").write_text(yaml.safe_dump(content))
+    return "robot.yaml"
+
+
 def scenario(folder, **changes):
     return load_scenario(write_scenario(folder, **changes))
 

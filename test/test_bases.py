@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-import yaml
 
 import steap_ros
 from steap_ros.benchmarks.mbm_judge import Judge
@@ -12,17 +11,9 @@ from steap_ros.robot.importing import describe
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.trajectory.trajectory import Trajectory
-from support import ROOT, SHARED, bench, box, robot, scenario, world
+from support import SHARED, bench, box, robot, scenario, world, write_planar2
 
 ROVER = robot("rover")
-
-
-def write_planar2(folder, base):
-    """planar2 on another base."""
-    content = yaml.safe_load((ROOT / "config/robots/planar2.yaml").read_text())
-    content |= {"urdf": str(ROOT / "urdf/planar2.urdf.xacro"), "base": base}
-    (folder / "robot.yaml").write_text(yaml.safe_dump(content))
-    return "robot.yaml"
 
 
 @pytest.mark.parametrize("goal", [[5, 1, 0], [1, 1.05, 0], [1, 1, 3], [0.6, 3, -1.5], [4.5, 3.2, 3]])

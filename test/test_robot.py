@@ -104,7 +104,7 @@ def test_spheres_cover_a_shape_within_the_tolerance(kind, rng):
 @pytest.mark.parametrize("name", SHIPPED)
 def test_what_the_spheres_call_free_is_free_in_mujoco(name, rng):
     model = robot(name)
-    pole = {"center": [0.7, 0.3, 0.9], "radius": 0.15, "height": 1.4, "quat": [0.2, 0, 0, 1]}
+    pole = {"center": [0.7, 0.3, 0.75], "radius": 0.15, "height": 1.7, "quat": [0.2, 0, 0, 1]}
     scene = world(room=[-3, -3, 3, 3], cylinders=[pole])
     clearance, physics = Clearance(model, scene.to_map(model.height + 0.3)), Physics(scene, model, model.home)
     verdicts = []

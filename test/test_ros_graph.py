@@ -1,6 +1,7 @@
 """The nodes as separate processes."""
 
 import os
+import re
 import signal
 
 import numpy as np
@@ -11,11 +12,13 @@ from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from steap_msgs.action import Move
+from steap_msgs.msg import SceneChange, Solid
+from steap_msgs.srv import ChangeScene
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
 from ros_support import Launch, OutsideRobot, Peer, map_pose, write_map
-from support import read_summary, read_table, write_scenario
+from support import ROOT, read_summary, read_table, write_planar2, write_scenario
 
 
 @pytest.fixture
@@ -84,6 +87,13 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         }
         info, cells = maps[0].info, np.reshape(maps[0].data, (maps[0].info.height, -1))
         assert [cells[int((y + 0.3) / info.resolution), int(4.8 / info.resolution)] for y in (2.5, 5)] == [100, 0]
+
+        names = [name for name, _ in peer.get_topic_names_and_types() + peer.get_service_names_and_types()]
+        own = {name.removeprefix(f"/{launch.namespace}/") for name in names if f"/{launch.namespace}/" in name}
+        own = {name for name in own if not re.search("parameter|_action|type_description|^clock$", name)}
+        page = (ROOT / "docs/ros.md").read_text()
+        assert [name for name in own if f"`{name}`" not in page] == []
+        assert set(re.findall(r"`(steap/\w+)`", page)) - own == {"steap/move"}
 
         client = peer.create_client(DescribeParameters, "planner/describe_parameters")
         peer.wait_for(client.service_is_ready)
@@ -177,3 +187,37 @@ def test_a_robot_that_only_obeys_cmd_vel_gets_round_with_its_arm_as_it_is(tmp_pa
         robot.localize()
         assert result_of(robot, send(robot, map_pose(7.3, 1.8, 1.5))).reason == "arrived"
         assert np.abs(robot.pose - [7.3, 1.8, 1.5]).max() < 0.05 and robot.least_gap > 0
+
+
+def test_a_fixed_arm_takes_an_object_round_a_known_one(tmp_path):
+    ball = {"name": "ball", "center": [0, -1.1, 0.38], "radius": 0.05}
+    world = {"spheres": [ball], "cylinders": [{"center": [0.55, 0.85, 0.5], "radius": 0.05, "height": 1}]}
+    goals = {"goal": {"tool": {"position": [0, -0.9, 0.38]}}, "start": {"joints": {"joint2": -1.5}}}
+    goals["then"] = [{"attach": "ball", "joints": {"joint1": 2.2, "joint2": 0}}]
+    path = write_scenario(tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=world, **goals)
+    with Launch(tmp_path, "sim", f"scenario:={path}", f"out:={tmp_path}") as launch:
+        assert launch.process.wait(120) == 0 and launch.log.count("arrived:") == 2
+    assert np.abs(read_table(tmp_path / "truth.csv")[1][:, 1:4]).max() < 1e-3
+
+
+def test_known_objects_are_changed_by_service_and_outlast_the_planner(graph):
+    launch, robot = graph
+    client = robot.create_client(ChangeScene, "steap/change_scene")
+
+    def change(**fields):
+        answers = []
+        timer = robot.create_timer(
+            0.3, lambda: answers.append(client.call_async(ChangeScene.Request(change=SceneChange(**fields))))
+        )
+        done = robot.wait_for(lambda: next(filter(lambda answer: answer.done(), answers), None))
+        timer.cancel()
+        return done.result()
+
+    crate = Solid(name="crate", type="box", size=[0.5, 0.5, 1.0], pose=map_pose(2, 5, 0))
+    stick = Solid(name="stick", type="cylinder", size=[0.02, 0.2], pose=map_pose(0.1, 0, 0))
+    stick.pose.header.frame_id = "tip"
+    assert "[radius, height]" in change(add=[crate, Solid(name="can", type="cylinder", size=[1.0])]).message
+    assert change(add=[crate, stick]).message == "known: crate; in the hand: stick"
+    assert result_of(robot, send(robot, map_pose(2, 5, 0))).reason == "goal_in_collision"
+    os.kill(launch.pids["planner"], signal.SIGKILL)
+    assert change().message == "known: crate; in the hand: stick" and not robot.has_moved

@@ -170,6 +170,16 @@ def test_known_objects_come_and_go_while_the_robot_drives(tmp_path):
     assert record.ruling.success and run.task.stops == 0 and np.abs(record.truth[:, 2] - 2).max() > 0.4
 
 
+def test_a_tool_that_is_knocked_over_is_no_arrival(tmp_path):
+    task = scenario(tmp_path, robot="vector", sensors=["laser"], goal={"base": [1.5, 4, 0], "upright": 0.1})
+    run = FullRun(task, task.known_map(), Settings(), 0)
+    while run.simulator.time < 1.5:
+        run.tick()
+    run.simulator.command[3] = 8
+    run.simulator.tick()
+    assert run.record().ruling.outcome.reason is run.task.outcome.reason is Reason.TILTED
+
+
 def test_the_errand_keeps_the_cup_upright():
     (row,) = tasks.Cup(0, Settings())()
     assert row["met"] and 0 < row["tilt_rad"] < math.radians(10)

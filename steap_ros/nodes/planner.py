@@ -3,6 +3,7 @@
 from concurrent.futures import ThreadPoolExecutor
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from steap_msgs.msg import Trajectory
@@ -119,3 +120,5 @@ class PlannerNode(SteapNode):
         # Dated two steps ahead, so that a lookup at the time of the newest odometry finds it.
         ahead = stamp + 2 / self.settings.planner.rate
         self._tf.send(ahead, frames.map, frames.odom, se2.to_matrix(estimator.T_map_odom))
+        if self._robot.is_fixed:  # It has no driver that would.
+            self._tf.send(ahead, frames.odom, self._robot.description.base.link, np.eye(4))

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.localizer import PoseMeasurement
@@ -59,6 +60,12 @@ class _Measure(NamedTuple):
         settings = self.settings
         position = settings.tool_tolerance if isinstance(self.goal, Goal) else settings.goal_tolerance
         return np.array([position, settings.yaw_tolerance, settings.joint_tolerance])
+
+
+def require_upright(robot: Robot, here: Array) -> None:
+    """Raises `TaskError` if the tool is tilted by more than the robot is bound to. A spilt cup does not arrive."""
+    if robot.upright and (tilt := robot.upright.tilts(robot.tree, here)[0]) > robot.upright.tolerance:
+        raise TaskError(Reason.TILTED, f"the tool tilted by {math.degrees(tilt):.1f} deg")
 
 
 def has_settled(robot: Robot, here: Array, goal: Array, velocity: Array, settings: PlannerSettings) -> bool:

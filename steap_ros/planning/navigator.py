@@ -14,7 +14,7 @@ from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.mapping.scene import Scene, SceneChange
 from steap_ros.planning import route
-from steap_ros.planning.arrival import Verdict, has_settled, judge_arrival
+from steap_ros.planning.arrival import Verdict, has_settled, judge_arrival, require_upright
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.consistency import Consistency
 from steap_ros.planning.departure import Departure
@@ -129,6 +129,7 @@ class Navigator:
             self.robot = holding(
                 self._bare, scene.held, self.estimator.configuration if self.estimator else self._bare.home
             )
+            self._stop("")
             if self.task:
                 self.task.robot = self.task.goal = None
         self.scene = scene
@@ -186,6 +187,8 @@ class Navigator:
         estimator, stamp = self._estimate(now), inputs.odometry.newest
         if estimator is None:
             return None
+        if task and task.robot:
+            require_upright(task.robot, estimator.configuration)
         if task and self._drive:
             return self._move(task, self._drive, estimator, now)
         if not estimator.can_advance(stamp):
