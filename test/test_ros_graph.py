@@ -6,7 +6,7 @@ import signal
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import Twist
+from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
@@ -125,6 +125,7 @@ def test_bad_goals_are_named_and_move_nothing(graph):
         (map_pose(2, 4, 0), {"joint1": np.nan}, "invalid_goal", "nan"),
         (map_pose(np.nan, 4, 0), {}, "invalid_goal", "NaN"),
         (elsewhere, {}, "invalid_goal", "frame 'odom'"),
+        (PoseStamped(), {"joint1": 1.0}, "invalid_goal", "only joints are set"),
     ]:
         result = result_of(robot, send(robot, pose, joints))
         assert result.reason == reason and cause in result.message and cause in launch.log

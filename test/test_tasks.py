@@ -16,6 +16,7 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids, solid_distance
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.mapping.scene import Scene, SceneChange
 from steap_ros.planning.clearance import Clearance
@@ -142,6 +143,54 @@ def test_an_object_may_rest_on_a_table_at_an_end_but_not_sink_into_it():
         table = ROOM.knowing([steap_ros.box(centre - [0, 0, 0.12 - sunk], [0.1, 0.1, 0.04])])
         assert (Clearance(held, table, [START]).describe(START) is None) == is_free
         assert "the held 'cup'" in Clearance(held, table).describe(START)
+
+
+def test_a_long_load_does_not_sink_into_a_wall_by_its_spheres_overshoot():
+    planar2, start = robot("planar2"), [1.5, 2.5, 0, 0, 0]
+    objects = {
+        "beam": steap_ros.box([3.25, 2.5, 0.38], [1, 0.1, 0.1]),
+        "wall": steap_ros.box([5.1, 2.5, 0.5], [0.2, 2, 1]),
+    }
+    assert steap_ros.plan(planar2, ROOM, start, Goal([2.73, 2.5, 0]), objects=objects, attach="beam").duration > 0
+    with pytest.raises(TaskError, match="goal is in collision: the object in the hand"):
+        steap_ros.plan(planar2, ROOM, start, Goal([2.76, 2.5, 0]), objects=objects, attach="beam")
+
+
+def test_only_the_hand_may_touch_what_it_holds():
+    through_the_column = steap_ros.box([1.65, 2.5, 0.7], [0.3, 0.3, 0.3]).moved(
+        np.linalg.inv(VECTOR.T_map_link(VECTOR.tool, START))
+    )
+    assert "self-collision" in Clearance(holding(VECTOR, {"crate": through_the_column}, START), ROOM).describe(START)
+    assert Clearance(holding(VECTOR, {"ball": steap_ros.sphere([0, 0, 0], 0.05)}, START), ROOM).describe(START) is None
+
+
+def test_the_wall_behind_an_object_stays_when_that_is_removed():
+    grid = Grid.around([0, 0, 0], [6, 5, 0], 0.05)
+    solid = np.zeros(grid.shape, dtype=bool)
+    solid[60], solid[50:60, 20:40], solid[19:31, 59:71] = True, True, True
+    gone = [steap_ros.box([2.75, 1.5, 1], [0.5, 1, 2]), steap_ros.box([1.25, 3.25, 1], [0.5, 0.5, 2])]
+    live = LiveMap(robot("rover"), Settings())
+    live.set_scene(Scene(vacated=gone), robot("rover"))
+    wall, cabinet, crate = live.load(Map.from_cells(grid, solid, solid & False)).distance(
+        [[3.025, 1.5, 0], [2.7, 1.5, 0], [1.25, 3.25, 0]]
+    )
+    assert wall < 0 < 0.2 < cabinet < 0.5 < crate
+
+
+def test_a_stream_of_changes_does_not_keep_the_robot_from_where_an_object_stood(tmp_path):
+    crate = box(6, 2, 1.6, 1.6) | {"name": "crate", "known": True}
+    specks = [
+        {"at": 0.1 * n, "sphere": {"center": [1, 5.5, 0.1 + n], "radius": 0.05, "known": True}} for n in range(60)
+    ]
+    changes = {"events": [{"at": 0.1, "remove": "crate"}, *specks], "goal": {"base": [6, 2, 0]}}
+    task = scenario(tmp_path, robot="rover", world={"room": [0, 0, 9, 6], "boxes": [crate]}, **changes)
+    record = FullRun(task, task.known_map(), Settings(), 0).record()
+    assert record.ruling.success and record.truth[200, 1] > 2 and record.summary()["live_rmse_m"] < 0.03
+
+
+def test_an_arm_with_few_joints_reaches_a_goal_a_millimetre_off_its_plane():
+    trajectory = steap_ros.plan(robot("planar2"), ROOM, [1.5, 2.5, 0, 0, 0], Goal(tool=[4, 3, 0.381]))
+    assert_allclose(tool_poses(robot("planar2"), trajectory)[-1, :3, 3], [4, 3, 0.38], atol=5e-4)
 
 
 def test_a_change_of_the_scene_is_all_or_nothing():

@@ -38,9 +38,13 @@ class StopZone:
     """The zone lies along the trajectory and is no wider than the body, so a close pass is not in it."""
 
     def __init__(self, robot: Robot) -> None:
-        self._robot = robot
         self._readings: dict[str, _Returns] = {}
         self._intruders: dict[str, _Returns] = {}  # While the robot brakes, its own arm may come to hide them.
+        self.set_robot(robot)
+
+    def set_robot(self, robot: Robot) -> None:
+        """What has been seen is kept."""
+        self._robot = robot
         self._padding = np.where(robot.spheres.body[robot.spheres.owner], _ARM_PADDING, _BASE_PADDING)
         seconds = _REACTION + 0.6 + (robot.speed / robot.acceleration).max()
         self._reach = robot.levers[2] + _MARGIN + seconds * math.hypot(*robot.speed[:2])

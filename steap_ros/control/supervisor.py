@@ -61,7 +61,7 @@ class Supervisor:
 
     def set_robot(self, robot: Robot) -> None:
         """The same robot, with other things in its hand."""
-        self._robot, self._zone = robot, StopZone(robot)
+        self._zone.set_robot(robot)
 
     def refuse(self, why: str) -> None:
         """Brake, and take no trajectory until told to stop."""

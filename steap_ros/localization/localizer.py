@@ -15,7 +15,6 @@ from steap_ros.mapping.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 
-_ORIGIN = np.zeros(3)
 _BOLTED = 1e-4  # metres or radians
 _SLACK = 0.25  # how far in seconds a reading may be from the nearest odometry and joint state
 
@@ -40,7 +39,7 @@ class Localizer:
         self.odometry = History(robot.angular[:3])
         self.joints = History(robot.angular[3:])
         self.tracker = PlanarTracker(settings, backend)
-        self.robot, self._last_scan, self._given = robot, -math.inf, _ORIGIN
+        self.robot, self._last_scan, self._given = robot, -math.inf, np.zeros(3)
 
     def set_pose(self, T_map_base: Array) -> None:
         """Say roughly where the base is now."""
@@ -53,9 +52,7 @@ class Localizer:
 
     def suggest(self, stamp: float, T_map_base: Array) -> None:
         """Offer another's recent estimate, for a localizer that has no pose yet."""
-        if self.robot.is_fixed and self._given is _ORIGIN:
-            self._given = T_map_base
-        elif self.odometry.covers(stamp, _SLACK):
+        if self.odometry.covers(stamp, _SLACK):
             self.tracker.suggest(stamp, T_map_base, self.odometry.at(stamp))
 
     def wants_depth(self, stamp: float) -> bool:

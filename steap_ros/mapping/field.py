@@ -146,4 +146,5 @@ class Map:
         if not freed.any():
             return self
         values = signed_distance((self.obstacle_values < 0) & ~freed, self.grid.resolution)
-        return replace(self, obstacle_values=np.minimum(values, self.surface_values, out=values))
+        np.minimum(values, self.surface_values, out=values)
+        return replace(self, obstacle_values=np.maximum(values, self.obstacle_values, out=values))

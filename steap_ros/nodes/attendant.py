@@ -15,7 +15,7 @@ from rclpy.task import Future
 from steap_msgs.action import Move
 from steap_msgs.srv import ChangeScene
 
-from steap_ros.errors import Reason
+from steap_ros.errors import InputError, Reason
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.task_messages import write_change, write_goal
@@ -86,13 +86,16 @@ class Attendant:
             return False
         if news := self._simulator.news():
             self._unanswered.append(self._scene_client.call_async(ChangeScene.Request(change=write_change(news))))
+        for answer in self._unanswered:
+            if answer.done() and not answer.result().success:
+                raise InputError(f"the planner refused the scenario's known objects: {answer.result().message}")
         self._unanswered = [answer for answer in self._unanswered if not answer.done()]
         return not self._unanswered
 
     def _send_goal(self) -> None:
         self._simulator.begin(stop := self._stops.popleft())
         self._claim, self._heard, self._has_plan = None, self._simulator.time, False
-        goal = write_goal(stop.goal)
+        goal = write_goal(stop.goal, self._node.settings.frames.map)
         goal.scene = write_change(stop.grasp)
         accepted = self._client.send_goal_async(goal, self._note_feedback)
         accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))

@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 
@@ -16,6 +17,7 @@ from steap_ros.mapping.rays import Rays
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import ERROR, OK, WARN, SteapNode
 from steap_ros.nodes.fields import follow_field
+from steap_ros.nodes.keepsakes import keep, recall
 from steap_ros.nodes.range_sensors import RangeSensors
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.robot_state import declare_robot, follow_joints, follow_odometry
@@ -39,7 +41,9 @@ class LocalizerNode(SteapNode):
         self.listen(PoseWithCovarianceStamped, "initialpose", self._set_pose, 5)
         self.listen(Odometry, "steap/estimate", self._note_estimate, 1)
         follow_field(self, self._set_map, surfaces_only=True)
-        if robot.is_fixed:
+        if robot.is_fixed:  # No sensor could find it again after a restart.
+            if (kept := recall(self, "poses")) is not None:
+                self._localizer.set_pose(np.frombuffer(kept).copy())
             self.create_timer(_FIXED_PERIOD, lambda: self._publish(self._localizer.stay(self.now())))
             return
         follow_scene(self, robot, lambda _, holding: setattr(self._localizer, "robot", holding))
@@ -69,6 +73,8 @@ class LocalizerNode(SteapNode):
         self.require_map_frame(message.header)
         if not self._initial_poses.is_repeat(pose := messages.read_pose(message.pose.pose)):
             self._localizer.set_pose(pose)
+            if self._localizer.robot.is_fixed:
+                keep(self, "poses", pose.tobytes())
 
     def _wanted(self, topic: str, stamp: float) -> bool:
         too_soon = abs(stamp - self._last_reading.get(topic, -math.inf)) < 0.9 / self.settings.localizer.max_rate

@@ -127,7 +127,9 @@ class Probe(Observer):
             self.outcome = ruling.outcome if own is self._goal else self.outcome
 
         for _ in range(5):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
-            sent = self._client.send_goal_async(write_goal(Goal(goal[:3], joints=joints)), self._note_feedback)
+            sent = self._client.send_goal_async(
+                write_goal(Goal(goal[:3], joints=joints), self.settings.frames.map), self._note_feedback
+            )
             if self.wait(sent.done, 3):
                 sent.result().get_result_async().add_done_callback(rule)
                 return True

@@ -5,13 +5,13 @@ from collections.abc import Callable
 from rclpy.serialization import deserialize_message, serialize_message
 from steap_msgs.msg import Scene as SceneMessage
 from steap_msgs.msg import SceneChange as ChangeMessage
+from steap_msgs.msg import Solid
 from steap_msgs.srv import ChangeScene
 
 from steap_ros.errors import InputError
-from steap_ros.files import replacing
 from steap_ros.mapping.scene import Scene
 from steap_ros.nodes.base import LATCHED, SteapNode
-from steap_ros.nodes.keepsakes import keepsake
+from steap_ros.nodes.keepsakes import keep, recall
 from steap_ros.nodes.task_messages import read_change, read_scene, write_scene
 from steap_ros.planning.navigator import Navigator
 from steap_ros.robot.holding import holding
@@ -23,9 +23,9 @@ class SceneKeeper:
 
     def __init__(self, node: SteapNode, navigator: Navigator) -> None:
         self._node, self._navigator, self._robot = node, navigator, navigator.robot
-        self._file = keepsake("scenes", node.get_namespace())
         self._publisher = node.create_publisher(SceneMessage, "steap/scene", LATCHED)
-        message = deserialize_message(self._file.read_bytes(), SceneMessage) if self._file.exists() else SceneMessage()
+        kept = recall(node, "known_objects")
+        message = SceneMessage() if kept is None else deserialize_message(kept, SceneMessage)
         navigator.set_scene(read_scene(node, self._robot, message))
         self._publisher.publish(message)
         node.create_service(ChangeScene, "steap/change_scene", self._answer)
@@ -36,12 +36,7 @@ class SceneKeeper:
             return
         self._navigator.change_scene(change)
         self._publisher.publish(whole := write_scene(self._node, self._robot, self._navigator.scene))
-        try:
-            self._file.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(self._file) as draft:
-                draft.write_bytes(serialize_message(whole))
-        except (OSError, InputError) as error:
-            self._node.complain("scene", f"the known objects would not outlast a restart: {error}")
+        keep(self._node, "known_objects", serialize_message(whole))
 
     def _answer(self, request: ChangeScene.Request, _: ChangeScene.Response) -> ChangeScene.Response:
         try:
@@ -57,8 +52,13 @@ class SceneKeeper:
 def follow_scene(node: SteapNode, robot: Robot, sink: Callable[[Scene, Robot], None]) -> None:
     """Pass on each scene, and the robot with what is in its hand."""
 
+    in_hand, loaded = list[Solid](), robot
+
     def receive(message: SceneMessage) -> None:
+        nonlocal in_hand, loaded
         scene = read_scene(node, robot, message)
-        sink(scene, holding(robot, scene.held, robot.home))
+        if (solids := [solid for solid in message.objects if solid.name in scene.held]) != in_hand:
+            in_hand, loaded = solids, holding(robot, scene.held, robot.home)
+        sink(scene, loaded)
 
     node.listen(SceneMessage, "steap/scene", receive, LATCHED)

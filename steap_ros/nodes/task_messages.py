@@ -32,11 +32,17 @@ def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
     for place in (message.base, message.tool, *message.waypoints):
         node.require_map_frame(place.header)
     tool = _numbers_of(message.tool.pose)
-    if kind == Move.Goal.BASE and any(tool[:3]):  # Or the robot would drive to the map's origin.
-        raise InputError("tool is set, but target is BASE (0); make that TOOL_POSITION (1) or TOOL_POSE (2)")
+    has_base, has_tool = message.base != PoseStamped(), message.tool != PoseStamped()
+    # A field that is passed over would end in an arrival somewhere else.
+    if has_tool and kind not in (Move.Goal.TOOL_POSITION, Move.Goal.TOOL_POSE):
+        raise InputError("tool is set, but target is neither TOOL_POSITION (1) nor TOOL_POSE (2)")
+    if has_base and kind != Move.Goal.BASE:
+        raise InputError("base is set, but target is not BASE (0)")
+    if kind == Move.Goal.BASE and names and not (has_base or robot.is_fixed):
+        raise InputError("only joints are set: make target JOINTS (3), or for the map's origin give base a frame_id")
     up = message.up.x, message.up.y, message.up.z
     return Goal(
-        messages.read_pose(message.base.pose) if kind == Move.Goal.BASE and not robot.is_fixed else None,
+        messages.read_pose(message.base.pose) if kind == Move.Goal.BASE and (has_base or not names) else None,
         {Move.Goal.TOOL_POSITION: tool[:3], Move.Goal.TOOL_POSE: tool}.get(kind),
         dict(zip(names, positions, strict=True)),
         [messages.read_pose(place.pose) for place in message.waypoints],
@@ -45,12 +51,13 @@ def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
     )
 
 
-def write_goal(goal: Goal) -> Move.Goal:
+def write_goal(goal: Goal, frame: str) -> Move.Goal:
     message = Move.Goal(joint_names=list(goal.joints), joint_positions=list(map(float, goal.joints.values())))
     message.target, message.upright = Move.Goal.JOINTS, float(goal.upright or 0)
     message.waypoints = [PoseStamped(pose=messages.write_pose(np.asarray(pose))) for pose in goal.waypoints]
     if goal.base is not None:
         message.target, message.base.pose = Move.Goal.BASE, messages.write_pose(np.asarray(goal.base))
+        message.base.header.frame_id = frame
     if goal.tool is not None:
         message.target = Move.Goal.TOOL_POSE if np.size(goal.tool) > 3 else Move.Goal.TOOL_POSITION
         message.tool.pose = _pose_of(np.append(goal.tool, (0, 0, 0, 1)))

@@ -138,7 +138,7 @@ def free_under(robot: Robot, world: Map, start: Array) -> Map:
     """No sensor sees the space that the robot itself fills, but that space is not an obstacle."""
     balls = robot.balls(start)
     balls[:, 3] = robot.exposed.balls[:, 3]
-    unseen = (distances(world.obstacles, balls[:, :3]) < balls[:, 3]).any()
-    if unseen and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
+    balls = balls[distances(world.obstacles, balls[:, :3]) < balls[:, 3]]
+    if len(balls) and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
         return world.seen_within(robot.balls(start) + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution]))
     return world

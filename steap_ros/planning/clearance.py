@@ -8,11 +8,13 @@ from numpy.typing import ArrayLike
 from steap_ros.compiled import Array, kernel, leaf
 from steap_ros.geometry.solids import Solids, give, solid_distance
 from steap_ros.mapping.field import Field, Map, distances, sample
-from steap_ros.robot.holding import overshoot
+from steap_ros.robot.holding import overshoot, surface_points
 from steap_ros.robot.kinematics import Tree, place_bodies, place_point, separation
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.tool import place_points
 
+SUNK = "the object in the hand reaches into a known object"
 _RESTING = 0.003  # how far an object in the hand may seem to sink into what it stands on, in metres
 
 
@@ -51,6 +53,14 @@ class Clearance:
     def count_free(self, configurations: Array, wanted: float) -> int:
         """How many of (M, d) configurations come before the first with less than the `wanted` clearance."""
         return len(self._measure(configurations, wanted, wanted)[0])
+
+    def sinks(self, configurations: Array) -> bool:
+        """Whether a held object's own surface gets into what it may rest on, at any of (M, d) configurations."""
+        robot, supports = self.robot, Solids(self.solids.rows[self.solids.rows[:, 16] > 0])
+        if not len(supports.rows):
+            return False
+        points = place_points(robot.tree, robot.links[robot.tool][0], surface_points(robot), configurations)
+        return bool(supports.nearest(points.reshape(-1, 3)).min(initial=0) < -_RESTING)
 
     def gaps(self, configuration: Array) -> Array:
         """(S,) from each sphere to the map."""
@@ -94,6 +104,8 @@ class Clearance:
             low := np.flatnonzero((balls[:, 2] - balls[:, 3] < self.robot.floor) & (spheres.body[spheres.owner] > 0))
         ):
             return f"{links[low[0]]} touches the floor"
+        if self.sinks(configuration):
+            return SUNK
         gaps = np.linalg.norm(balls[:, None, :3] - balls[:, :3], axis=2) - balls[:, None, 3] - balls[:, 3]
         touching = np.argwhere(spheres.checked & (gaps < 0))
         return " touches ".join(links[i] for i in touching[0]) + " (self-collision)" if len(touching) else None

@@ -32,6 +32,7 @@ from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _MOST_SOLVER_FAILURES = 3  # for one goal
+_MAPPER_NEEDS = 1.0  # seconds, to leave its cells to the objects of a new scene
 _SAME_PLACE = 0.5  # metres
 
 
@@ -47,7 +48,7 @@ class Navigator:
         self.estimator: Estimator | None = None
         self.task: Task | None = None
         self.on_forget: Callable[[Array, Array], None] = lambda times, states: None
-        self._now = self._poses_after = -math.inf
+        self._now = self._poses_after = self._scene_changed = -math.inf
         self._departure = Departure(self.inputs, settings.planner, background)
         self._drive: Drive | None = None
         self._dry_run = settings.drivers.dry_run
@@ -75,11 +76,9 @@ class Navigator:
     def set_map(self, world: Map, changed: Sequence[Region] | None = None) -> None:
         """Take a new map, or note where the present one has `changed` in place."""
         if changed is None:
-            self.inputs.world = world.knowing(self.scene.objects.values())
             self._departure.cancel()
-            if self.estimator:
-                self.estimator.set_map(world)
-        if self._drive and self.inputs.world:
+            self._take_map(world)
+        elif self._drive and self.inputs.world:
             self._drive.set_map(self.inputs.world, changed)
 
     def add_pose(self, pose: PoseMeasurement) -> None:
@@ -130,11 +129,12 @@ class Navigator:
                 self._bare, scene.held, self.estimator.configuration if self.estimator else self._bare.home
             )
             self._stop("")
+            self._departure.cancel()
             if self.task:
                 self.task.robot = self.task.goal = None
-        self.scene = scene
+        self.scene, self._scene_changed = scene, self._now
         if self.inputs.world:
-            self.set_map(self.inputs.world)
+            self._take_map(self.inputs.world)
 
     def end(self, reason: Reason, message: str) -> None:
         """End the task, if there is one. From now on `step` says stop."""
@@ -202,6 +202,13 @@ class Navigator:
                 raise TaskError(Reason.NOT_READY, "the robot is told to stand still, but it keeps moving")
         return None
 
+    def _take_map(self, world: Map) -> None:
+        self.inputs.world = world = world.knowing(self.scene.objects.values())
+        if self.estimator:
+            self.estimator.set_map(world)
+        if self._drive:
+            self._drive.set_map(world, None)
+
     def _estimate(self, now: float) -> Estimator | None:
         """The estimator, started anew if there is none that the poses agree with."""
         inputs = self.inputs
@@ -216,6 +223,8 @@ class Navigator:
 
     def _depart(self, task: Task, estimator: Estimator, now: float) -> None:
         here = estimator.configuration
+        if now < min(self._scene_changed, task.entered) + _MAPPER_NEEDS:
+            return
         if self._choose_goal(task, here):
             self._departure.cancel()
         robot = task.robot or self.robot

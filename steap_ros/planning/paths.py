@@ -8,11 +8,6 @@ from steap_ros.planning.steering import breaks, densify, effort, keep_upright, s
 from steap_ros.planning.trees import connect
 
 
-def least_gap(clearance: Clearance, a: Array, b: Array, enough: float) -> float:
-    """The least clearance on the straight line from `a` to `b`."""
-    return float(clearance.least(densify(np.array([a, b]), clearance.robot.levers), enough).min())
-
-
 def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
     """Replace each colliding stretch by a whole-body detour. Both ends must be free. None if one resists."""
     robot = clearance.robot

@@ -14,7 +14,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.tool import Reach
 
 _GUESSES, _ROUNDS, _ENOUGH = 100, 16, 12  # in a round; at most; free placements, to choose from
-_SOLVED = 1e-4  # metres
+_SOLVED, _NEARLY = 1e-4, 0.004  # Metres. The second is for an arm with too few joints for the goal.
 _LIMIT_ROOM = 0.04  # as a share of each joint's range
 _NUDGE = 0.3  # The most that a joint moves to put right a tool that is nearly there.
 _ROOMY, _DEXTROUS = 0.15, 0.06  # metres of clearance, and metres of the tool for a radian in its worst direction
@@ -36,7 +36,8 @@ def placements(clearance: Clearance, here: Array, goal: Goal) -> Iterator[Array]
         room *= number < _ROUNDS / 2
         guesses = _guesses(robot, here, goal, reach, freedom, rng)
         found, misses = reach.solve(guesses, freedom, robot.lower + room, robot.upper - room)
-        found, least_miss = here + robot.difference(found[misses < _SOLVED], here), min(least_miss, misses.min())
+        least_miss = min(least_miss, misses.min())
+        found = here + robot.difference(found[misses < min(least_miss + _SOLVED, _NEARLY)], here)
         fits = clearance.ending_at(found[:1]).least(found, 0.0) >= 0
         free, blocked = np.vstack([free, found[fits]]), np.vstack([blocked, found[~fits]])
         if len(free) >= _ENOUGH / (1 + number):
@@ -60,7 +61,7 @@ def nudged(robot: Robot, near: Array, goal: Goal) -> Array | None:
     """(d,) with the tool at its goal by a small motion of the joints alone, if there is one."""
     guess, freedom = robot.with_joints(near, goal.joints), _freedom(robot, goal) * (np.arange(robot.dof) >= 3)
     (found,), (miss,) = goal.reach(robot).solve(guess[None], freedom, robot.lower, robot.upper)
-    return found if miss < _SOLVED and np.abs(found - near).max() < _NUDGE else None
+    return found if miss < _NEARLY and np.abs(found - near).max() < _NUDGE else None
 
 
 def _freedom(robot: Robot, goal: Goal) -> Array:

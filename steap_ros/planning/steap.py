@@ -9,7 +9,6 @@ from steap_ros.compiled import Array
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.estimator import Estimator
-from steap_ros.planning.paths import least_gap
 from steap_ros.planning.placement import nudged
 from steap_ros.planning.validation import Fault, find_fault
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
@@ -22,6 +21,7 @@ _COASTING = 0.7  # the least of that, while a way round an obstacle is searched 
 _BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
 _STRETCH = 0.06
 _CLOSE = 0.2  # the most that any point of the robot still has to move, in metres
+_CLOSING_CHECKS = 41
 
 
 class Steap:
@@ -72,7 +72,9 @@ class Steap:
         if not tool or np.abs(goal - here)[:3] @ robot.levers[:3] > _CLOSE / 2:
             return goal
         better = nudged(robot, np.append(here[:3], goal[3:]), tool)
-        return goal if better is None else np.append(goal[:3], better[3:])
+        if better is None or np.abs(better - goal)[3:] @ robot.levers[3:] > 0.75 * _CLOSE:
+            return goal
+        return np.append(goal[:3], better[3:])
 
     @property
     def is_closing(self) -> bool:
@@ -81,8 +83,10 @@ class Steap:
         if plan.duration > SHORTEST + 1e-3:
             return False
         here, target = plan.configurations[0], self.target
-        left = min(np.abs(end - here) @ clearance.robot.levers for end in (target, self.objective.goal))
-        return bool(left < _CLOSE and least_gap(clearance, here, target, 0.0) >= 0)
+        if np.abs(target - here) @ clearance.robot.levers > _CLOSE:
+            return False
+        line = np.linspace(here, target, _CLOSING_CHECKS)
+        return clearance.count_free(line, 0.0) == len(line) and not clearance.sinks(line[::10])
 
     def check(self) -> Fault | None:
         """Check the start of the plan: enough to drive until the next step, and then to brake."""

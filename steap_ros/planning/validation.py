@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.planning.clearance import Clearance
+from steap_ros.planning.clearance import SUNK, Clearance
 from steap_ros.planning.goal import PLANNED_TILT
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -42,6 +42,8 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
     configurations = trajectory.at(times)[:, :d]
     if fault := _find_collision(trajectory, times, configurations, clearance):
         return fault
+    if clearance.sinks(configurations[::2]):
+        return Fault(SUNK)
     if upright := robot.upright:
         tilts = upright.tilts(robot.tree, configurations)
         if tilts.max() > max(PLANNED_TILT * upright.tolerance, tilts[0]) + 0.002:

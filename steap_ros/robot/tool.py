@@ -28,6 +28,11 @@ def _place(tree: Tree, body: int, points_body: Array, configurations: Array, d: 
     return points, jacobians
 
 
+def place_points(tree: Tree, body: int, points_body: Array, configurations: Array) -> Array:
+    """(N, m, 3) where (m, 3) points of a body are on the map, at (N, d) configurations."""
+    return _place(tree, body, points_body, np.array(configurations, dtype=float, ndmin=2, order="C"), 0)[0]
+
+
 class Reach(NamedTuple):
     """Points of one body, and where each should be. One fixes a position, two an axis as well, and more a pose."""
 

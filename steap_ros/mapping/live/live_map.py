@@ -50,7 +50,7 @@ class LiveMap:
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
         self.sightings, self._scene, self._solids = Sightings(), Scene(), Solids.of([])
-        self._last_put = self._last_erasure = self._last_pose = -math.inf
+        self._last_put = self._last_erasure = self._last_pose = self._grasped = -math.inf
         self._estimate = -math.inf, np.zeros(3), np.eye(3)
 
     def load(self, loaded: Map) -> Map:
@@ -69,13 +69,15 @@ class LiveMap:
 
     def set_scene(self, scene: Scene, robot: Robot) -> list[Region]:
         """Leave the known objects to the planner, and the `robot` with its held ones to itself. Says what changed."""
+        if robot.held is not self._robot.held:
+            self._grasped = self.sightings.stamp
         self._scene, self._robot, self._solids = scene, robot, Solids.of(list(scene.objects.values()))
         if not self._loaded:
             return []
         explained = Solids.of([*scene.objects.values(), *scene.vacated[-1:]]).nearest(self._points[:, :3]) < _ROUGH
         self._points = self._points[~explained]
-        ceded = ceded_cells(self.world, scene, robot.height)
-        return self._overlay.cede(ceded) + self._overlay.put(self._points[:, [0, 1, 3]])
+        ceded = ceded_cells(self._overlay.loaded, scene, robot.height)
+        return self._overlay.cede(*ceded) + self._overlay.put(self._points[:, [0, 1, 3]])
 
     def set_estimate(self, stamp: float, T_map_base: Array, covariance: Array) -> None:
         """The planner's (3,) pose, and its (3, 3) covariance."""
@@ -114,7 +116,9 @@ class LiveMap:
         if self._scene.objects:
             blur = _ROUGH + 3 * (sigmas[:2].max() + sigmas[2] * view.rays.ranges[new])
             points = points[self._solids.nearest(points) > blur + 3 * rays.noise * view.rays.ranges[new] ** 2]
-        if robot.held and len(self._points):  # It may have been seen before it was said to be in the hand.
+        if (
+            robot.held and abs(stamp - self._grasped) < _STALE
+        ):  # It may have been seen before it was said to be in the hand.
             balls = robot.balls(configuration)[robot.spheres.first[-1 - robot.held_groups] :]
             self._points = self._points[(cdist(self._points[:, :3], balls[:, :3]) > balls[:, 3] + _ROUGH).all(axis=1)]
         serials = self._tracks[frame].update(stamp, view, points)

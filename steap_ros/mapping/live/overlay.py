@@ -16,15 +16,16 @@ class Overlay:
     """`world` changes in place, and is right up to `reach` metres from what was changed. `loaded` never changes."""
 
     def __init__(self, loaded: Map, reach: float) -> None:
-        self._loaded, self._reach = loaded, reach
+        self.loaded, self._reach = loaded, reach
         self._pad = math.ceil(reach / loaded.grid.resolution) + 1
         self.lasting = loaded  # without what was erased or ceded
-        surface = loaded.surface_values.copy() if loaded.grid.planar else loaded.surface_values
-        self.world = replace(loaded, obstacle_values=loaded.obstacle_values.copy(), surface_values=surface)
+        self.world = replace(
+            loaded, obstacle_values=loaded.obstacle_values.copy(), surface_values=loaded.surface_values.copy()
+        )
         self._heights = np.zeros(loaded.grid.shape[:2], dtype=np.int16)  # of what stands on each column, in cells
         self._columns = np.empty(0, dtype=int)  # the flat indices of those that are not zero
         self._erased = np.zeros(loaded.grid.shape[:2], dtype=bool)
-        self._ceded = np.zeros((1, 1, 1), dtype=bool)
+        self._covered = self._vacated = np.zeros((1, 1, 1), dtype=bool)
 
     def put(self, tops_map: Array) -> list[Region]:
         """Make all that is below (N, 3) points solid, in place of what was put before. Returns what changed."""
@@ -43,32 +44,37 @@ class Overlay:
     def erase(self, cells: Array) -> list[Region]:
         """Take (N, 2) cells off a planar map. Returns what changed."""
         self._erased[tuple(cells.T)] = True
-        loaded = self._loaded
-        for region in self._regions(cells):
-            opened = self._opened(region, self._erased[:, :, None])
-            self.world.surface_values[region.slices] = np.maximum(loaded.surface_values[region.slices], opened)
         return self._reopen(cells)
 
-    def cede(self, cells: Array) -> list[Region]:
-        """Leave some cells, a bool array of the grid's shape, to known objects. They stay surfaces."""
-        before, self._ceded = self._ceded, cells & (self._loaded.obstacle_values < 0)
-        return self._reopen(np.argwhere((self._ceded ^ before).any(axis=2)))
+    def cede(self, covered: Array, vacated: Array) -> list[Region]:
+        """Take two bool arrays of the grid's shape: cells that known objects stand in for, and where those have gone.
+
+        Neither are obstacles any more, but the first stay surfaces. Returns what changed.
+        """
+        solid = self.loaded.obstacle_values < 0
+        covered, vacated = covered & solid, vacated & solid & ~covered
+        changed = (covered ^ self._covered) | (vacated ^ self._vacated)
+        self._covered, self._vacated = covered, vacated
+        return self._reopen(np.argwhere(changed.any(axis=2)))
 
     def _reopen(self, cells: Array) -> list[Region]:
         """Bring `lasting` and `world` up to date around (N, 2) cells."""
-        loaded, regions = self._loaded, self._regions(cells)
+        loaded, regions = self.loaded, self._regions(cells)
         if regions and self.lasting is loaded:
             self.lasting = replace(loaded, obstacle_values=loaded.obstacle_values.copy())
         for region in regions:
-            opened = self._opened(region, self._erased[:, :, None] | self._ceded)
-            self.lasting.obstacle_values[region.slices] = np.maximum(loaded.obstacle_values[region.slices], opened)
+            box, gone = region.slices, self._erased[:, :, None] | self._vacated
+            opened = self._opened(region, gone) if gone.any() else -math.inf
+            self.world.surface_values[box] = np.maximum(loaded.surface_values[box], opened)
+            opened = self._opened(region, gone | self._covered) if self._covered.any() else opened
+            self.lasting.obstacle_values[box] = np.maximum(loaded.obstacle_values[box], opened)
         return [self._refresh(region) for region in regions]
 
     def _opened(self, region: Region, gone: Array) -> Array:
         """A region's distances without the loaded map's `gone` cells; -inf where those make no difference."""
         grid = self.world.grid
         wide = region.grown(self._pad, grid.shape)
-        solid = self._loaded.obstacle_values[wide.slices] < 0
+        solid = self.loaded.obstacle_values[wide.slices] < 0
         before, after = (
             np.minimum(signed_distance(kept, grid.resolution)[_within(region, wide)], self._reach)
             for kept in (solid, solid & ~gone[wide.slices])
