@@ -68,7 +68,7 @@ def test_it_guesses_the_base_the_joints_the_tool_and_the_laser(cart, cart_file):
     assert (description.base.type, description.base.link) == ("diff", "body")
     assert description.base.height == pytest.approx(0.1, abs=1e-3)
     assert (cart.joint_names, description.locked) == (["turn", "extend"], {"finger_a": 0.03})
-    assert [sensor.frame for sensor in description.sensors] == ["lidar"]
+    assert (description.tool, [sensor.frame for sensor in description.sensors]) == ("tcp", ["lidar"])
     assert description.spheres["inner"].balls == [(0.2, 0, 0, 0.03)]
     assert description.urdf == "../cart-main/urdf/cart.urdf"
     assert "Guess: The base is of type diff" in cart_file.read_text(encoding="utf-8")
@@ -134,13 +134,16 @@ def test_real_robots_get_their_arms_planned_and_agree_with_pinocchio(path, count
 
 def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
     path = EXAMPLES / "panda_description/urdf/panda.urdf"
-    panda = describe(path, base="fixed", tolerance=0.06).robot
+    panda = describe(path, base="fixed", tolerance=0.05).robot
     meshes = ElementTree.parse(path).findall("link/collision/geometry/mesh/../../..")
     for element in meshes:
         mesh = trimesh.load_mesh(EXAMPLES / element.find("collision//mesh").get("filename").split("/robots/")[1])
         skin = np.vstack([mesh.vertices, trimesh.sample.sample_surface(mesh, 5000, seed=0)[0]])
         inner = mesh.center_mass + rng.random((len(skin), 1)) * (skin - mesh.center_mass)
         assert uncovered(np.vstack([skin, inner]), np.array(panda.description.spheres[element.get("name")].balls)) == 0
+    for name, numbers in panda.link_spheres.items():
+        listed = panda.description.spheres[name].moved(panda.T_map_link(name, panda.home))
+        assert_allclose(panda.balls(panda.home)[numbers], listed, atol=1e-12)
     assert len(meshes) == 9 and max(fit.overshoot[0] for fit in panda.description.spheres.values()) < 0.035
     physics = Physics(world(room=[-3, -3, 3, 3]), panda, panda.home)
     samples = np.vstack([panda.home, rng.uniform(*joint_ranges(panda), (1500, panda.dof))])

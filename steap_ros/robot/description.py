@@ -2,9 +2,12 @@
 
 from typing import Annotated, Literal
 
+import numpy as np
 from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
 
+from steap_ros.compiled import Array
 from steap_ros.files import Model
+from steap_ros.geometry import se3
 
 _AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "fixed": ()}
 
@@ -69,6 +72,11 @@ class Fit(Model):
     geometry: str  # a fingerprint of what they were fitted to
     overshoot: tuple[float, float] = (0, 0)  # how far they stand out of its convex solids, and of its meshes
     balls: list[tuple[float, float, float, PositiveFloat]]  # centre in the link's frame, and radius
+
+    def moved(self, T_other_link: Array) -> Array:
+        """(N, 4) the balls in another frame."""
+        balls = np.array(self.balls).reshape(-1, 4)
+        return np.column_stack([se3.apply(T_other_link, balls[:, :3]), balls[:, 3]])
 
 
 class ClosePair(Model):

@@ -20,6 +20,7 @@ _SPEED = {"omni": [0.5, 0.5, 1.0], "diff": [0.5, 1.0], "fixed": []}  # m/s and r
 _SLIDING, _TURNING = 0.1, 1.0  # the speed of a joint whose URDF has none
 _RAMP = 0.5  # seconds to full speed
 _MOST_ACCELERATION = 4.0
+_BOLTED = 0.15  # metres that a fixed arm may reach below its origin and still be taken to stand on that
 _DEGREES = 4.1 * math.pi  # No limit in radians is likely to be beyond this.
 
 
@@ -88,19 +89,18 @@ def _base(
             raise InputError(f"link {name} reaches {far:.0f} m from the base; check the units, which are metres")
     if link in urdf.above:
         guesses.append(f"The base is {link}. The joints above it only place the robot in its world.")
+    wheels = roles.drive_wheels(urdf, T_base_link, left_out)
     if kind is None:
-        wheels = roles.drive_wheels(urdf, T_base_link, left_out)
         kind = "diff" if wheels == 2 else "omni"
         why = {None: "no wheels were found, so it may be fixed", 2: "it has two driven wheels"}
         guesses.append(f"The base is of type {kind}: {why.get(wheels, 'check that it can move sideways')} (--base).")
-    if kind == "fixed":
-        return {"type": kind, "link": link}
     arm = {name for name, joint in urdf.joints.items() if joint.kind in MOVABLE and left_out.get(name) != roles.WHEEL}
     chassis = [name for name in points if not any(j.name in arm and j.parent in points for j in urdf.chain(name))]
     height = round(-min(float(points[name][:, 2].min(initial=0)) for name in chassis), 4)
-    height = height if height > 0.005 else 0.0
+    height = height if height > (_BOLTED if kind == "fixed" and wheels is None else 0.005) else 0.0
     if height:
         guesses.append(f"{link} is {height:g} m above the floor, where the base's lowest point is.")
-    guesses.append("The base moves at 0.5 m/s and 1 rad/s, and accelerates at 1 m/s² and 1 rad/s².")
+    if kind != "fixed":
+        guesses.append("The base moves at 0.5 m/s and 1 rad/s, and accelerates at 1 m/s² and 1 rad/s².")
     speed = _SPEED[kind]
     return {"type": kind, "link": link, "height": height, "speed": speed, "acceleration": [1.0] * len(speed)}

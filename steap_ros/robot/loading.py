@@ -145,8 +145,7 @@ def _balls(description: Description, link: str, geometry: list[Shape | Mesh], T_
     if fit := description.spheres.get(link):
         if fit.geometry != fingerprint(geometry):
             raise InputError(f"link {link}: its collision geometry has changed since; run `steap robot` again")
-        balls = np.array(fit.balls).reshape(-1, 4)
-        return np.column_stack([se3.apply(T_body_link, balls[:, :3]), balls[:, 3]])
+        return fit.moved(T_body_link)
     if geometry and description.spheres:
         raise InputError(f"link {link}: it has gained collision geometry since; run `steap robot` again")
     if any(isinstance(part, Mesh) for part in geometry):

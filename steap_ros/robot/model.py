@@ -138,9 +138,13 @@ class Robot:
 
     @cached_property
     def link_spheres(self) -> dict[str, Array]:
-        """The numbers of each link's spheres, for the links that have any."""
+        """The numbers of each link's spheres, for the links that have any, in the order of the robot file."""
         links = np.array(self.group_links)[self.spheres.owner]
-        return {link: np.flatnonzero(links == link) for link in dict.fromkeys(self.group_links)}
+        numbers = {link: np.flatnonzero(links == link) for link in dict.fromkeys(self.group_links)}
+        for link in numbers.keys() & self.description.spheres.keys():
+            listed, grouped = self.description.spheres[link].moved(self.links[link][1]), numbers[link]
+            numbers[link] = grouped[np.lexsort(self.spheres.balls[grouped].T)][np.argsort(np.lexsort(listed.T))]
+        return numbers
 
     @cached_property
     def levers(self) -> Array:

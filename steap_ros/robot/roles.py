@@ -67,7 +67,7 @@ def left_out(urdf: Urdf, base: str, T_base_link: dict[str, Array], passive: Coll
             roles[joint.name] = inherited
         elif depth <= 3 and on_base and (_named(_WHEEL, joint) or _rolls(urdf, joint, T_base_link)):
             roles[joint.name] = WHEEL
-        elif in_hand or (_FINGER.search(joint.name) and "wrist" not in joint.name.lower()):
+        elif in_hand or _is_finger(joint):
             roles[joint.name] = GRIPPER
         elif depth <= 4 and _HEAD.search(joint.name):
             roles[joint.name] = HEAD
@@ -80,6 +80,10 @@ def left_out(urdf: Urdf, base: str, T_base_link: dict[str, Array], passive: Coll
 
 def _is_driven(joint: Joint) -> bool:
     return joint.kind in MOVABLE and not joint.mimics
+
+
+def _is_finger(joint: Joint) -> bool:
+    return joint.kind != "fixed" and bool(_FINGER.search(joint.name)) and "wrist" not in joint.name.lower()
 
 
 def _named(pattern: re.Pattern[str], joint: Joint) -> bool:
@@ -117,10 +121,11 @@ def tool_link(urdf: Urdf, planned: Sequence[str], hands: Sequence[str]) -> str |
     chains = {name: [j.child for j in urdf.chain(urdf.joints[name].child) if j.name in planned] for name in planned}
     longest = [chain[0] for chain in chains.values() if len(chain) == max(map(len, chains.values()))]
     wrist = max(longest, key=lambda link: bool(re.search(r"right|(^|_)r_", link, re.I)))
-    rigid = [wrist]
+    carried = [wrist]
     for joint in urdf.below(wrist):
-        if joint.kind == "fixed" and joint.parent in rigid:
-            rigid.append(joint.child)
-    rigid = [link for link in rigid if link == wrist or not _NOT_A_TOOL.search(link)]
-    named = [link for pattern in _TOOLS for link in rigid if re.search(pattern, link, re.I)]
-    return [*named, *(link for link in hands if link in rigid), max(rigid, key=lambda link: len(urdf.chain(link)))][0]
+        in_hand = _is_finger(joint) or (joint.kind != "fixed" and _PALM.search(joint.parent))
+        if joint.parent in carried and not in_hand:
+            carried.append(joint.child)
+    carried = [link for link in carried if link == wrist or not _NOT_A_TOOL.search(link)]
+    named = [link for pattern in _TOOLS for link in carried if re.search(pattern, link, re.I)]
+    return [*named, *(link for link in hands if link in carried), max(carried, key=lambda link: len(urdf.chain(link)))][0]
