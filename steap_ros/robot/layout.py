@@ -53,7 +53,7 @@ def lay_out(
     if slow := [joint.name for joint in planned if joint.speed <= 0]:
         guesses.append(f"Speeds of {_TURNING:g} rad/s or {_SLIDING:g} m/s, as the URDF has none: {', '.join(slow)}.")
     if planned:
-        guesses.append(f"Joints reach full speed in {_RAMP:g} s, or accelerate at {_MOST_ACCELERATION:g} if less.")
+        guesses.append(f"Joints reach full speed in {_RAMP:g} s, at up to {_MOST_ACCELERATION:g} rad/s^2 or m/s^2.")
     return {"base": base, "joints": {joint.name: _limits(joint) for joint in planned}, "locked": locked}
 
 
@@ -101,6 +101,6 @@ def _base(
     if height:
         guesses.append(f"{link} is {height:g} m above the floor, where the base's lowest point is.")
     if kind != "fixed":
-        guesses.append("The base moves at 0.5 m/s and 1 rad/s, and accelerates at 1 m/s² and 1 rad/s².")
+        guesses.append("The base moves at 0.5 m/s and 1 rad/s, and accelerates at 1 m/s^2 and 1 rad/s^2.")
     speed = _SPEED[kind]
     return {"type": kind, "link": link, "height": height, "speed": speed, "acceleration": [1.0] * len(speed)}
