@@ -12,6 +12,7 @@ from steap_ros.robot.importing import describe
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.meshes import MAX_MESH_BYTES, fingerprint, surface
 from steap_ros.robot.urdf import read_urdf
+from support import SHARED
 from urdfs import FOLDING, TELESCOPE, link, urdf, write_package
 
 XACRO = '<robot xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
@@ -138,6 +139,13 @@ def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, caps
     assert main([*arguments, "--skip-missing-meshes"]) == 0
     assert load_robot(out).description.missing_meshes == ["package://arm/upper.stl", "fore.dae"]
     assert "lacks 2 meshes" in caplog.text
+
+
+@pytest.mark.parametrize(("name", "count"), [("movo", 21), ("ridgeback_ur5", 9), ("stretch_se3", 34)])
+def test_real_urdfs_without_their_meshes_say_so(name, count):
+    with pytest.raises(InputError, match=f"{count} collision meshes are not found") as caught:
+        describe(next((SHARED / "data/urdf" / name).glob("*.urdf")))
+    assert str(caught.value).count("\n  ") == count
 
 
 def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, capsys):

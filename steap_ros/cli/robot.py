@@ -1,6 +1,8 @@
 """steap robot"""
 
+import io
 import math
+import sys
 from argparse import Namespace
 from pathlib import Path
 
@@ -69,6 +71,8 @@ def _headline(imported: Imported) -> str:
 
 
 def _report(imported: Imported) -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may lack a letter of a link's name.
     fits = imported.robot.description.spheres
     width = max(map(len, fits))
     print(f"{'Link':{width}}  Spheres  Overshoot in cm, beyond its hulls and its meshes")

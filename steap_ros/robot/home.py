@@ -51,8 +51,8 @@ def search_home(robot: Robot) -> Array:
     def cost(pose: Array) -> float:
         (x, y, z, radius), gaps = robot.balls(pose)[moving].T, checked_gaps(robot, pose[None])[0]
         crowding = np.sort(_ROOM - gaps[gaps < _ROOM])[::-1]
-        crowded = 10 * crowding[:5].sum() + 10 * (crowding[crowding > _ROOM - 0.001] + 1).sum()
-        sunk = np.maximum(_OFF_THE_FLOOR - z + radius, 0).mean()
+        crowded = 3 * crowding[:5].sum() + 10 * (crowding[crowding > _ROOM - 0.001] + 1).sum()
+        sunk = np.maximum(_OFF_THE_FLOOR - z + radius, 0).mean() + 2 * max(-z.min(), 0)
         reach = np.hypot(x, y) + radius
         bulk = reach.max() + reach.mean() + 0.1 * z.mean() if mobile else 0.0
         return float(crowded + 5 * sunk + bulk + 0.1 * (((pose - plain) / span) ** 2).sum())

@@ -9,15 +9,15 @@ from steap_ros.compiled import Array
 from steap_ros.robot.model import Robot
 from steap_ros.robot.srdf import Srdf
 from steap_ros.robot.thinning import Thinned, thin_out
-from steap_ros.robot.touching import HAIR, Pair, Solids, SphereGaps, joint_ranges, sample
+from steap_ros.robot.touching import HAIR, ROOM, Pair, Solids, SphereGaps, joint_ranges, sample
 
 NEIGHBOURS, ALWAYS, NEVER, LISTED = "neighbours", "always touch", "cannot meet", "SRDF"
 HIDDEN = "too near to tell"
 SAMPLES = 2000
 _RARE = 0.02  # A pair whose spheres overlap in fewer of the samples is checked without more ado.
-_ROOM = 0.01  # metres; spheres that stay nearer than this hinder the planner as if they overlapped
 _MOST, _NEARLY_ALL = 0.8, 0.98
-_TOO_MANY = 0.2  # the share of a pair's free samples that its spheres may rule out
+_FEW_JOINTS = 3  # between two links, so that the samples leave no pose far off
+_TOO_MANY = 0.05, 0.3  # the share of a pair's free samples that its spheres may rule out, with few joints and with more
 
 
 @dataclass
@@ -41,7 +41,7 @@ def sort_pairs(robot: Robot, srdf: Srdf | None) -> Pairs:
         verdict: str | Thinned | None = None
         if srdf and frozenset(pair) in srdf.disabled:
             verdict = LISTED
-        elif (overlapping := gaps.least(*pair) < (0 if srdf else _ROOM)).mean() >= (_NEARLY_ALL if srdf else _RARE):
+        elif (overlapping := gaps.least(*pair) < (0 if srdf else ROOM)).mean() >= (_NEARLY_ALL if srdf else _RARE):
             neighbours = not srdf and _are_neighbours(robot, *pair)
             verdict = NEIGHBOURS if neighbours else _examine(solids, pair, samples, overlapping)
         if isinstance(verdict, str):
@@ -57,6 +57,11 @@ def _are_neighbours(robot: Robot, upper: str, lower: str) -> bool:
     return carrier == upper and robot.tree.parent[robot.links[lower][0] - 1] == robot.links[upper][0]
 
 
+def _joints_between(robot: Robot, a: str, b: str) -> int:
+    first, second = ({joint.name for joint in robot.urdf.chain(link)} for link in (a, b))
+    return len({leader for leader, gain, _ in map(robot.coupling, first ^ second) if gain})
+
+
 def _examine(solids: Solids, pair: Pair, samples: Array, overlapping: Array) -> str | Thinned | None:
     """Why the pair is ignored, or which of its spheres are. None if all can be checked."""
     gaps = np.full(len(samples), np.inf)
@@ -69,7 +74,7 @@ def _examine(solids: Solids, pair: Pair, samples: Array, overlapping: Array) -> 
         return NEVER
     if touching.mean() > _MOST:
         return HIDDEN
-    if overlapping[~touching].mean() > _TOO_MANY:
+    if overlapping[~touching].mean() > _TOO_MANY[_joints_between(solids.robot, *pair) > _FEW_JOINTS]:
         return thin_out(solids, pair, samples, gaps) or HIDDEN
     return None
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.robot.description import ClosePair
-from steap_ros.robot.touching import HAIR, Pair, Solids, SphereGaps
+from steap_ros.robot.touching import HAIR, ROOM, Pair, Solids, SphereGaps
 
 _DEPTHS = (-HAIR, 0.005, 0.01, 0.02, 0.04)  # metres of contact that may go unnoticed, tried in turn
 _BEARABLE = 0.4  # the share of the free samples that may still be ruled out
@@ -23,14 +23,15 @@ class Thinned(NamedTuple):
 def thin_out(solids: Solids, pair: Pair, samples: Array, gaps: Array) -> Thinned | None:
     """From (N, dof) samples and the (N,) gaps between the links' solids. None if no choice leaves room to move."""
     free = samples[gaps >= HAIR]
-    alarms = SphereGaps(solids.robot, free).each(*pair) < 0
+    apart = SphereGaps(solids.robot, free).each(*pair)
+    alarms, rates = apart < 0, (apart < ROOM).mean(axis=0)
     for depth in _DEPTHS:
         deep = samples[gaps < -depth]
         notices = alarms[:0]
         if len(deep):
             contacts = np.vstack([deep, _grazing(solids, pair, deep, free, depth)])
             notices = SphereGaps(solids.robot, contacts).each(*pair) < 0
-        unchecked = _needless(notices, alarms.mean(axis=0))
+        unchecked = _needless(notices, rates)
         if alarms[:, ~unchecked].any(axis=1).mean() <= _BEARABLE:
             listed = {i: np.flatnonzero(row).tolist() for i, row in enumerate(unchecked) if row.any()}
             return Thinned(ClosePair(links=pair, unchecked=listed), depth)

@@ -14,6 +14,7 @@ from steap_ros.robot.meshes import Mesh, solids, surface
 from steap_ros.robot.model import Robot
 
 FAR = 0.05  # metres; no greater gap is measured
+ROOM = 0.01  # metres; spheres that stay nearer than this hinder the planner as if they overlapped
 HAIR = 0.002  # metres; nearer than this is touching
 Pair = tuple[str, str]
 
