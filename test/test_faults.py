@@ -2,6 +2,7 @@
 
 import os
 import signal
+from xml.etree import ElementTree
 
 from geometry_msgs.msg import PoseStamped, Twist
 from nav_msgs.msg import Odometry
@@ -11,6 +12,7 @@ from std_srvs.srv import Trigger
 
 from ros_support import Launch, Peer
 from steap_ros.benchmarks import faults, faults_network, faults_nodes
+from steap_ros.nodes import transport
 
 
 def assert_safe(rows, count):
@@ -80,3 +82,9 @@ def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_rest
         while launch.process.poll() is None:
             kill()
     assert launch.process.returncode == 1 and "status -9, so the graph was shut down" in launch.log
+
+
+def test_only_bulky_topics_are_exempt_from_udp_under_the_names_that_they_are_given():
+    root = ElementTree.fromstring(transport.profiles(["-r", "__ns:=/left", "-r", "depth/image_raw:=/camera/depth"]))
+    exempt = {entry.get("profile_name") for entry in root.iter("data_reader") if entry.find(".//udpv4") is None}
+    assert {"/left/points", "/camera/depth", "/left/steap/sdf"} < exempt and "/left/depth/image_raw" not in exempt

@@ -11,6 +11,7 @@ from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.action import ActionClient
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from std_srvs.srv import Trigger
 from steap_msgs.action import Move
 from steap_msgs.msg import SceneChange, Solid
 from steap_msgs.srv import ChangeScene
@@ -136,13 +137,16 @@ def test_bad_goals_are_named_and_move_nothing(graph):
 
 def test_goals_are_preempted_and_canceled(graph):
     _, robot = graph
-    first = send(robot, map_pose(2, 5.5, 0))
+    canceller, first = robot.create_client(Trigger, "steap/cancel"), send(robot, map_pose(2, 5.5, 0))
     robot.wait_for(lambda: robot.has_moved)
     second = send(robot, map_pose(7.3, 1.8, 1.5))
     assert result_of(robot, first).reason == "preempted"
     robot.wait_for(lambda: np.abs(robot.command[:2]).max() > 0.5)
     second.cancel_goal_async()
     assert result_of(robot, second).reason == "canceled"
+    robot.wait_for(lambda: not robot.command.any())
+    get_under_way(robot)
+    robot.wait_for(canceller.call_async(Trigger.Request()).done)
     robot.idle(1.5)
     assert not robot.command.any() and robot.pose[0] < 7
 

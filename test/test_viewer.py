@@ -13,10 +13,11 @@ from browser import chromium
 from nav_msgs.msg import Odometry, Path
 from numpy.testing import assert_allclose
 from PIL import Image
-from rclpy.action import ActionServer, CancelResponse
+from rclpy.action import ActionServer
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.task import Future
+from std_srvs.srv import Trigger
 from steap_msgs.action import Move
 from websockets.sync.client import connect
 
@@ -45,8 +46,13 @@ class Planner(SteapNode):
         self._estimate = self.create_publisher(Odometry, "steap/estimate", 1)
         self._paths = [self.create_publisher(Path, f"steap/{n}_path", 1) for n in ("true", "estimated", "planned")]
         self.create_timer(0.5, self._publish)
-        options = {"cancel_callback": lambda _: CancelResponse.ACCEPT, "callback_group": ReentrantCallbackGroup()}
-        self._server = ActionServer(self, Move, "steap/move", self._move, **options)
+        self.create_service(Trigger, "steap/cancel", self._cancel)
+        self._server = ActionServer(self, Move, "steap/move", self._move, callback_group=ReentrantCallbackGroup())
+
+    def _cancel(self, *_):
+        if self.goals:
+            self._ended.set_result(None)
+        return Trigger.Response(message="canceled" if self.goals else "the planner has no goal")
 
     def status(self):
         return OK, "<ready>", {}
@@ -64,15 +70,13 @@ class Planner(SteapNode):
         self._estimate.publish(estimate)
         for y, publisher in enumerate(self._paths, start=1):
             publisher.publish(messages.write_path(head, np.array([[4.0, y, 0], [10, y, 0]])))
-        if self.goals and self.goals[0].is_cancel_requested:
-            self._ended.set_result(None)
-        elif self.goals and self.goals[0].is_active:
+        if self.goals and self.goals[0].is_active:
             self.goals[0].publish_feedback(Move.Feedback(phase="moving", distance_left=4.6))
 
     async def _move(self, handle):
         self.goals.append(handle)
         await self._ended
-        handle.canceled()
+        handle.abort()
         return Move.Result(reason="canceled", message="by the page")
 
 

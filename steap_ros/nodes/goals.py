@@ -6,6 +6,7 @@ from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import ServerGoalHandle
 from rclpy.callback_groups import ReentrantCallbackGroup
 from rclpy.task import Future
+from std_srvs.srv import Trigger
 from steap_msgs.action import Move
 
 from steap_ros.errors import InputError, Reason
@@ -27,6 +28,7 @@ class Goals:
         self._open: list[tuple[Task, ServerGoalHandle | None, Future]] = []
         self._repeats, self._setback = Repeats(), ""
         node.listen(PoseStamped, "goal_pose", self._from_topic, 5)
+        node.create_service(Trigger, "steap/cancel", self._cancel_any)
         self._server = ActionServer(
             node,
             Move,
@@ -100,6 +102,11 @@ class Goals:
         else:
             handle.abort()
         return Move.Result(reason=outcome.reason.value, message=outcome.message)
+
+    def _cancel_any(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        had_goal = self._navigator.task is not None
+        self._navigator.end(Reason.CANCELED, "canceled")
+        return Trigger.Response(success=True, message="canceled" if had_goal else "the planner has no goal")
 
     def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
         if any(task is self._navigator.task and owner is handle for task, owner, _ in self._open):

@@ -6,6 +6,7 @@ import sys
 from functools import partial
 
 from steap_ros.nodes.interfaces import ensure_interfaces
+from steap_ros.nodes.transport import prefer_udp
 from steap_ros.process import exit_status, single_threaded, without_graphics
 
 
@@ -40,6 +41,7 @@ def _spin(name: str) -> int:
 def _main(name: str) -> int:
     single_threaded()
     without_graphics()
+    prefer_udp(sys.argv)
     return exit_status(partial(_spin, name))
 
 

@@ -3,9 +3,9 @@
 from functools import partial
 from typing import Any
 
-from action_msgs.srv import CancelGoal
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
+from std_srvs.srv import Trigger
 from steap_msgs.action import Move
 
 from steap_ros.compiled import Array
@@ -19,7 +19,7 @@ class ViewerGoals:
 
     def __init__(self, node: SteapNode) -> None:
         self._node, self._client = node, ActionClient(node, Move, "steap/move")
-        self._canceller = node.create_client(CancelGoal, "steap/move/_action/cancel_goal")
+        self._canceller = node.create_client(Trigger, "steap/cancel")
         self._sent = self._canceled = 0  # how many goals, and how many of them the user wants canceled
         self.lines: dict[str, str] = {}
 
@@ -34,11 +34,11 @@ class ViewerGoals:
             answer.add_done_callback(partial(self._note_answer, self.lines, title, self._sent))
 
     def cancel(self) -> None:
-        """An empty request cancels all of the action's goals, whoever sent them."""
+        """The planner's goal, whoever sent it."""
         self._canceled = self._sent
         self.lines["Cancel"] = "sent" if self._canceller.service_is_ready() else "not sent, since no planner is there"
         if self.lines["Cancel"] == "sent":
-            self._canceller.call_async(CancelGoal.Request()).add_done_callback(partial(self._note_cancel, self.lines))
+            self._canceller.call_async(Trigger.Request()).add_done_callback(partial(self._note_cancel, self.lines))
 
     def _note_answer(self, lines: dict[str, str], title: str, number: int, answer: Any) -> None:
         if not (handle := answer.result()).accepted:
@@ -57,5 +57,4 @@ class ViewerGoals:
         lines[title] = ": ".join(dict.fromkeys([result.reason, result.message]))
 
     def _note_cancel(self, lines: dict[str, str], answer: Any) -> None:
-        taken = answer.result().goals_canceling
-        lines["Cancel"] = "accepted" if taken else "steap/move has no goal. One from goal_pose cannot be canceled"
+        lines["Cancel"] = answer.result().message
