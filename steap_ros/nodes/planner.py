@@ -119,6 +119,8 @@ class PlannerNode(SteapNode):
         self._estimate_publisher.publish(message)
         # Dated two steps ahead, so that a lookup at the time of the newest odometry finds it.
         ahead = stamp + 2 / self.settings.planner.rate
-        self._tf.send(ahead, frames.map, frames.odom, se2.to_matrix(estimator.T_map_odom))
+        T_map_odom = se2.to_matrix(estimator.T_map_odom)
+        T_map_odom[2, 3] = self._robot.description.base.height
+        self._tf.send(ahead, frames.map, frames.odom, T_map_odom)
         if self._robot.is_fixed:  # It has no driver that would.
             self._tf.send(ahead, frames.odom, self._robot.description.base.link, np.eye(4))
