@@ -39,12 +39,14 @@ class Judge:
             ):
                 return f"{joint.name} passes a limit"
         centres = self._centres(joints)
-        if (np.linalg.norm(centres[:, a] - centres[:, b], axis=2) < self._radii[a] + self._radii[b]).any():
+        products, squares = centres @ centres.swapaxes(1, 2), (centres**2).sum(axis=2)
+        if (squares[:, a] + squares[:, b] - 2 * products[:, a, b] < (self._radii[a] + self._radii[b]) ** 2).any():
             return "it touches itself"
         for shape in obstacles:
-            x, y, z = np.abs(se3.apply(np.linalg.inv(shape.T_parent_shape), centres)).transpose(2, 0, 1)
+            x, y, z = np.abs(se3.apply(np.linalg.inv(shape.T_parent_shape), centres.reshape(-1, 3))).T
             across = [x - shape.half[0], y - shape.half[1]] if shape.kind == "box" else [np.hypot(x, y) - shape.half[0]]
-            if (np.linalg.norm(np.maximum([*across, z - shape.half[2]], 0), axis=0) < self._radii).any():
+            outside = sum(np.maximum(beyond, 0) ** 2 for beyond in (*across, z - shape.half[2]))
+            if (np.reshape(outside, centres.shape[:2]) < self._radii**2).any():
                 return f"it touches a {shape.kind}"
         return ""
 
