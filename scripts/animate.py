@@ -1,6 +1,6 @@
 """Draw a finished run as a GIF, from its truth.csv and estimate.csv.
 
-steap run room --out out/run --seed 1 && python scripts/animate.py room out/run docs/run.gif
+steap run room --out out/run --seed 1 && python scripts/animate.py room out/run docs/images/run.gif
 """
 
 import argparse

@@ -7,7 +7,9 @@ import numpy as np
 import pytest
 
 import steap_ros
-from support import ROOT, robot, world
+from steap_ros.simulation.sensors import intrinsics
+from steap_ros.simulation.simulator import Simulator
+from support import ROOT, robot, scenario, world
 
 ROOM = world(room=[0, 0, 6, 4]).to_map(1.0)
 
@@ -45,6 +47,25 @@ def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
             pose = pose + 0.02 * np.array([command[0] * np.cos(pose[2]), command[0] * np.sin(pose[2]), command[2]])
         assert poses_until > 10 or (pilot.outcome.reason == "arrived" and np.abs(pose - goal).max() < 0.03)
     assert np.any(commands[560]) and not np.any(commands[660:]) and pilot.outcome is None
+
+
+def test_a_pilot_localizes_by_depth_and_keeps_track_of_objects(tmp_path):
+    task = scenario(tmp_path, robot="vector", sensors=["depth"], start={"base": [1.5, 2, 0.9]}, goal={})
+    simulator, (camera,) = Simulator(task, 0), task.sensors
+    pilot = steap_ros.Pilot(task.robot, task.known_map(), [1.55, 1.95, 0.93])
+    while simulator.time < 1:
+        pilot.add_odometry(simulator.time, simulator.odometry.T_odom_base)
+        pilot.add_joints(simulator.time, simulator.joints)
+        if simulator.has_reading(camera):
+            pilot.add_depth(simulator.time, camera.frame, simulator.read(camera).values, intrinsics(camera))
+        assert not pilot.command(simulator.time).any()
+        simulator.tick()
+    assert np.abs(pilot.estimate[1] - task.start).max() < 0.02
+    pilot.add_object("cup", steap_ros.sphere([0, 0, 0.1], 0.03), in_hand=True)
+    for act in (pilot.detach, pilot.attach, pilot.remove_object):
+        act("cup")
+        with pytest.raises(steap_ros.InputError, match="no object 'cup'"):
+            act("cup")
 
 
 @pytest.mark.parametrize(

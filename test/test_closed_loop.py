@@ -1,7 +1,6 @@
 """The whole loop in one process, also with things going wrong."""
 
 from concurrent.futures import ThreadPoolExecutor
-
 from dataclasses import replace
 
 import numpy as np

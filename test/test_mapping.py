@@ -119,7 +119,7 @@ def test_the_robot_is_not_mapped_and_its_place_is_free():
     occupancy = OccupancyGrid.for_robot((-1, -1, 2, 1), 0.05, vector)
     frame = "camera_depth_optical_frame"
     hand = se3.apply(np.linalg.inv(vector.T_map_link(frame, vector.home)), vector.balls(vector.home)[-8:, :3])
-    occupancy.fuse_from_robot(Rays.from_points(hand), vector, frame, vector.home)
+    occupancy.fuse_around(Rays.from_points(hand), vector.T_map_link(frame, vector.home), vector.balls(vector.home))
     assert not (occupancy.log_odds >= 0).any()
     assert occupancy.to_map().distance([[0, 0, 0.2]])[0] > 0.1
 

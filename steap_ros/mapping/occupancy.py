@@ -74,10 +74,6 @@ class OccupancyGrid:
             return self._fuse_rays(rays.thinned(MOST_RAYS), T_map_sensor, deepest)
         return self._fuse_depth(rays, T_map_sensor, reach, deepest)
 
-    def fuse_from_robot(self, rays: Rays, robot: Robot, frame: str, configuration: Array) -> Region:
-        """Add a reading from one of the robot's links."""
-        return self.fuse_around(rays, robot.T_map_link(frame, configuration), robot.balls(configuration))
-
     def fuse_around(self, rays: Rays, T_map_sensor: Array, balls_map: Array) -> Region:
         """Add a reading that may show a robot of (S, 4) spheres. Its body is no obstacle, and its place is free."""
         seen, body = self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor), self.grid.region_of(balls_map)
