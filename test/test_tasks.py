@@ -20,6 +20,7 @@ from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.mapping.scene import Scene, SceneChange
 from steap_ros.planning.clearance import Clearance
+from steap_ros.planning.outlook import blindness
 from steap_ros.robot.geoms import add_geom
 from steap_ros.robot.holding import holding
 from steap_ros.settings import Settings
@@ -93,6 +94,11 @@ def test_the_tool_stays_upright_only_if_it_has_to(place):
         poses = tool_poses(VECTOR, steap_ros.plan(VECTOR, ROOM, START, Goal(tool=place, upright=upright)))
         tilts.append(np.arccos(np.clip(poses[:, 2, :3] @ up, -1, 1)).max())
     assert tilts[0] < 0.1 < tilts[1]
+
+
+def test_a_camera_is_blinder_facing_a_wall_than_a_corner():
+    wall, corner = blindness(VECTOR, ROOM, np.array([[4.5, 2.5, 0, *START[3:]], [4.5, 3.5, 0.8, *START[3:]]]))
+    assert wall >= 0.45 and corner == 0
 
 
 def test_a_held_pole_goes_round_what_the_bare_robot_passes_under():

@@ -10,6 +10,7 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.goal import Goal
+from steap_ros.planning.outlook import blindness
 from steap_ros.robot.model import Robot
 from steap_ros.robot.tool import Reach
 
@@ -82,7 +83,7 @@ def _guesses(robot: Robot, here: Array, goal: Goal, reach: Reach, freedom: Array
 
 
 def _costs(clearance: Clearance, here: Array, options: Array, reach: Reach, freedom: Array) -> Array:
-    """(N,) seconds: about the time to get there, and more for a cramped place or an arm that cannot correct itself."""
+    """(N,) seconds: about the time to get there, and more for a cramped or blind place or an awkward arm."""
     robot = clearance.robot
     change = np.abs(options - here)
     change[:, :3] = np.abs(se2.between(here[:3], options[:, :3]))
@@ -92,5 +93,6 @@ def _costs(clearance: Clearance, here: Array, options: Array, reach: Reach, free
     spread = np.linalg.svd((reach.errors(options)[1] * freedom)[:, :, 3:], compute_uv=False)
     needed = {1: 3, 2: 5}.get(len(reach.points_map), 6)
     awkward = np.maximum(1 - spread[:, needed - 1] / _DEXTROUS, 0) if spread.shape[1] >= needed else 0.0
+    blind = blindness(robot, clearance.world, options)
     folded = np.maximum(1 - clearance(options, 0.03)[1] / 0.03, 0)
-    return travel + 15 * lack.max(axis=1) ** 2 + 40 * lack.mean(axis=1) + 8 * awkward + 4 * folded
+    return travel + 15 * lack.max(axis=1) ** 2 + 40 * lack.mean(axis=1) + 8 * awkward + 4 * folded + 30 * blind
