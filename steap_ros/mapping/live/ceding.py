@@ -35,6 +35,6 @@ def ceded_cells(loaded: Map, scene: Scene, height: float) -> tuple[Array, Array]
                 bottom = shape.hull()[:, 2].min()
                 above = centres[:, 2].reshape(region.shape) > (bottom + grid.resolution if bottom > FLOOR else -np.inf)
                 parts = label((loaded.obstacle_values[region.slices] < 0) & above & (apart > 0), np.ones((3, 3, 3)))[0]
-                near &= above & ((apart <= 0) | ~np.isin(parts, parts[~near]))
+                near &= (apart <= 0) | (above & ~np.isin(parts, parts[~near]))
             ceded[has_gone][region.slices] |= near
     return ceded
