@@ -22,8 +22,8 @@ def without_graphics() -> None:
 
 @contextmanager
 def saying_if_slow(text: str) -> Iterator[None]:
-    """Print `text` if the work takes more than two seconds."""
-    notice = threading.Timer(2.0, print, [text], {"file": sys.stderr})
+    """Print `text` if the work takes more than five seconds."""
+    notice = threading.Timer(5.0, print, [text], {"file": sys.stderr})
     notice.daemon = True
     notice.start()
     try:

@@ -103,7 +103,7 @@ def _add_sensors(robot: Robot, content: dict[str, Any], guesses: list[str]) -> N
     for sensor, described in found:
         figures = "the URDF's figures for Gazebo" if described else "a guessed range and field of view"
         guesses.append(f"The simulator has a {sensor.kind} sensor in {sensor.frame}, with {figures}.")
-    if not any(sensor.kind == "laser" for sensor, _ in found):
+    if not (robot.is_fixed or any(sensor.kind == "laser" for sensor, _ in found)):
         content["frames"] = {"steap_laser": laser_position(robot)}
         content["sensors"].insert(0, LASER | {"frame": "steap_laser"})
         guesses.append(f"No laser was found. The simulator has one, steap_laser, {LASER_HEIGHT:g} m above the floor.")
