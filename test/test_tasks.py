@@ -236,7 +236,7 @@ def test_a_tool_that_is_knocked_over_is_no_arrival(tmp_path):
 
 
 def test_the_errand_keeps_the_cup_upright():
-    (row,) = tasks.Cup(0, Settings())()
+    (row,) = tasks.Cup(8, Settings())()
     assert row["met"] and 0 < row["tilt_rad"] < math.radians(10)
 
 

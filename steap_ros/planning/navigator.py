@@ -33,6 +33,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _MOST_SOLVER_FAILURES = 3  # for one goal
 _MAPPER_NEEDS = 1.0  # seconds, to leave its cells to the objects of a new scene
+_LEAST_TRY = 2.0  # seconds
 _SAME_PLACE = 0.5  # metres
 
 
@@ -264,7 +265,9 @@ class Navigator:
         if isinstance(result, Fault):
             self._stop(result.message)
             return None
-        closing = drive.is_on_course and not task.waypoints and drive.loop.is_closing
+        # For a tool's tighter tolerance, the base may have to move though it is near enough by its own.
+        too_soon = isinstance(task.goal, Goal) and now < task.entered + _LEAST_TRY
+        closing = drive.is_on_course and not (task.waypoints or too_soon) and drive.loop.is_closing
         velocity, here = self.inputs.velocity(), estimator.configuration
         if closing and has_settled(self.robot, here, drive.loop.target, velocity, self._settings):
             self._enter(task, Phase.CONFIRMING, task.setback)
