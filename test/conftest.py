@@ -22,6 +22,12 @@ def pytest_collection_modifyitems(items):
             item.add_marker(pytest.mark.xdist_group("graph"))
 
 
+def pytest_runtest_setup(item):
+    """The worker without the graphs gives way to them. They are handed out first, so it never gets one later."""
+    if "PYTEST_XDIST_WORKER" in os.environ and not item.get_closest_marker("xdist_group"):
+        os.setpriority(os.PRIO_PROCESS, 0, 19)
+
+
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)

@@ -40,7 +40,7 @@ def motion_between(record, begin, end):
 )
 def test_the_reference_scenarios(name, solver):
     task = load_scenario(name)
-    if solver == "isam2" and task.world.cells:  # Depth images of the office take most of a minute to simulate.
+    if task.world.cells:  # Depth images of the office take most of a minute to simulate.
         task = replace(task, file=task.file.model_copy(update={"sensors": ["laser"]}))
     summary = closed_loop.run(task, Settings().with_solver(solver), len(solver)).summary()
     assert summary["success"], summary["message"]

@@ -83,7 +83,7 @@ def test_ros2_control_reaches_a_target_across_a_wrap_and_stops_by_itself():
 def test_a_kinova_arm_gets_degrees_at_100_hz_and_no_stale_command():
     build_kinova_msgs()
     names = VECTOR_NAMES[::-1]  # test_vector.py uses Kinova's own.
-    model = SimpleNamespace(joint_names=names, dof=9)
+    model = SimpleNamespace(joint_names=names, dof=9, is_fixed=False)
     with Bench() as bench:
         arm, states = bench.add(KinovaDriver()), bench.collect(JointState, "joint_states")
         node = Commander(bench, model, drivers={"arm": "kinova"})

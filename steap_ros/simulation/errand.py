@@ -1,15 +1,13 @@
 """A scenario's goals, one after another, and what the planner is to be told on the way."""
 
-from typing import Annotated, NamedTuple
+from typing import NamedTuple
 
-from pydantic import Field
-
-from steap_ros.files import Model
+from steap_ros.files import Angle, Model
 from steap_ros.mapping.scene import SceneChange
 from steap_ros.mapping.world import Coordinate, Quaternion
 from steap_ros.planning.goal import Goal
 
-Pose = tuple[Coordinate, Coordinate, Annotated[float, Field(ge=-12.6, le=12.6)]]
+Pose = tuple[Coordinate, Coordinate, Angle]
 _Vector = tuple[Coordinate, Coordinate, Coordinate]
 
 
