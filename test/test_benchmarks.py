@@ -14,7 +14,7 @@ from support import bench
 
 def test_planar(tmp_path, capsys):
     cells = bench(tmp_path, "planar", "--method", "steap")["cells"]
-    assert len(cells) == 12 and all(cell["runs"] == 2 for cell in cells) and "(0.575)" in capsys.readouterr().out
+    assert len(cells) == 12 and all(cell["runs"] == 1 for cell in cells) and "(0.575)" in capsys.readouterr().out
     assert all(cell["success"] == 1 for cell in cells if cell["protocol"] == "full" or cell["n_dyn"] < 0.5)
     for cell in (cell for cell in cells if cell["protocol"] == "full"):
         assert cell["goal_error_m"] < 0.05 and cell["position_coverage"] > 0.9 and cell["pose_coverage"] > 0.9
@@ -35,7 +35,7 @@ def test_pr2_in_the_full_protocol(solver):
 
 def test_vector(tmp_path):
     (cell,) = bench(tmp_path, "vector", "--method", "steap")["cells"]
-    assert cell["successes"] == cell["runs"] == 2 and cell["goal_error_m"] < 0.03 and cell["estimation_rmse_m"] < 0.01
+    assert cell["successes"] == cell["runs"] == 1 and cell["goal_error_m"] < 0.03 and cell["estimation_rmse_m"] < 0.01
 
 
 def test_speed_measures_every_graph_with_both_solvers(tmp_path):

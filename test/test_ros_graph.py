@@ -115,7 +115,7 @@ def test_an_outside_robot_reaches_goals_by_topic_and_by_action(graph):
     assert max(message.feedback.distance_left for message in feedback) > 3
 
 
-def test_bad_goals_are_named_and_move_nothing(graph):
+def test_bad_goals_and_objects_are_named_and_move_nothing(graph):
     launch, robot = graph
     elsewhere = map_pose(2, 4, 0)
     elsewhere.header.frame_id = "odom"
@@ -133,6 +133,7 @@ def test_bad_goals_are_named_and_move_nothing(graph):
     robot.goals.publish(map_pose(2, np.inf, 0))
     robot.wait_for_status("planner", "goal_pose: the pose holds a NaN or an infinity")
     assert not robot.has_moved
+    check_that_known_objects_are_changed_by_service_and_outlast_the_planner(launch, robot)
 
 
 def test_goals_are_preempted_and_canceled(graph):
@@ -205,8 +206,7 @@ def test_a_fixed_arm_takes_an_object_round_a_known_one(tmp_path):
     assert np.abs(read_table(tmp_path / "truth.csv")[1][:, 1:4]).max() < 1e-3
 
 
-def test_known_objects_are_changed_by_service_and_outlast_the_planner(graph):
-    launch, robot = graph
+def check_that_known_objects_are_changed_by_service_and_outlast_the_planner(launch, robot):
     client = robot.create_client(ChangeScene, "steap/change_scene")
 
     def change(**fields):

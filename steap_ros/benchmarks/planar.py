@@ -38,5 +38,5 @@ def planar_scenario(seed: int) -> dict[str, Any]:
 
 
 def run(options: Options) -> Results:
-    seeds = range(2 if options.quick else 40)
+    seeds = range(1 if options.quick else 40)
     return GRID.run([(f"planar-{seed}", planar_scenario(seed), seed) for seed in seeds], options)

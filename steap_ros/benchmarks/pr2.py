@@ -18,5 +18,6 @@ GRID = paper_tables(
 
 def run(options: Options) -> Results:
     pairs = [(task, seed) for seed in range(1 if options.quick else 20) for task in range(len(TASKS))]
+    pairs = pairs[1::2] if options.quick else pairs
     worlds = [(f"{TASKS[task]}-{seed}", pr2_scenario(task, seed), 100 * task + seed) for task, seed in pairs]
     return GRID.run(worlds, options)

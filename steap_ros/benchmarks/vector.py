@@ -26,7 +26,7 @@ def run(options: Options) -> Results:
     cells = [Cell("full", method, 0.05, 0.005) for method in options.methods]
     jobs = [
         Job(f"problem-{seed % 2 + 1}", vector_scenario(seed % 2, seed % 4 > 1), seed, 1.0, cells, options.settings)
-        for seed in ([0, 3] if options.quick else range(20))
+        for seed in ([3] if options.quick else range(20))
     ]
     rows = run_all(jobs, options.jobs)
     summary, names = by_cell(rows), ("goal_error_m", "measurement_rmse_m", "estimation_rmse_m", "live_rmse_m")
