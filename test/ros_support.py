@@ -108,6 +108,8 @@ class Peer(Node):
     def __exit__(self, *_):
         self._spinner.shutdown()
         self.destroy_node()
+        for action in list(self.waitables):  # Or DDS would live on, into some later test.
+            action.destroy()
 
 
 class OutsideRobot(Peer):

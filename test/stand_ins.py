@@ -60,9 +60,10 @@ class Commander(SteapNode):
     def __init__(self, peer, robot, **settings):
         super().__init__("commander")
         self.settings = Settings.model_validate(settings | {"frames": self.settings.frames})
-        self.drivers, self.law = open_drivers(self, robot), lambda: np.zeros(robot.dof)
+        self.drivers, self.law = None, lambda: np.zeros(robot.dof)
+        peer.add(self)  # Now, so that it is ended even if its drivers refuse.
+        self.drivers = open_drivers(self, robot)
         self.create_timer(0.02, lambda: self.law and self.drivers.send(np.array(self.law(), float)))
-        peer.add(self)
 
     def status(self):
         return OK, "", {}
@@ -193,6 +194,6 @@ class Bench(Peer):
     def __exit__(self, *details):
         super().__exit__(*details)
         for node in self._others:
-            if isinstance(node, Commander):
+            if isinstance(node, Commander) and node.drivers:
                 node.drivers.close()
             node.destroy_node()

@@ -1,7 +1,11 @@
 """One round of `steap bench faults`, on real processes. How soon braking begins is tested in test_tracker.py."""
 
+import json
 import os
 import signal
+import subprocess
+import sys
+from pathlib import Path
 from xml.etree import ElementTree
 
 from geometry_msgs.msg import PoseStamped, Twist
@@ -11,8 +15,16 @@ from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
 
 from ros_support import Launch, Peer
-from steap_ros.benchmarks import faults, faults_network, faults_nodes
+from steap_ros.benchmarks import faults, faults_network
+from steap_ros.benchmarks.faults_rig import Rig
 from steap_ros.nodes import transport
+
+ONE_ROUND = """
+import json, os
+from steap_ros.benchmarks.faults_nodes import rounds
+print(json.dumps(list(rounds(1))), flush=True)
+os._exit(0)
+"""
 
 
 def assert_safe(rows, count):
@@ -24,7 +36,17 @@ def assert_safe(rows, count):
 
 
 def test_each_fault_stops_the_robot_and_the_graph_recovers():
-    assert_safe(list(faults_nodes.rounds(1)), 19)
+    """In a process of its own, so that no later test inherits a DDS that has seen so many peers killed."""
+    assert_safe(json.loads(subprocess.check_output([sys.executable, "-c", ONE_ROUND]).splitlines()[-1]), 19)
+
+
+def test_a_closed_probe_leaves_no_connection_to_dds(tmp_path):
+    def participants():
+        return sum(name.read_text().startswith("dds.ev") for name in Path("/proc/self/task").glob("*/comm"))
+
+    before, rig = participants(), Rig(tmp_path)
+    rig.probe.close()
+    assert participants() <= before
 
 
 def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():

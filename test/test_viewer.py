@@ -92,6 +92,7 @@ def planner(tmp_path):
     with (tmp_path / "log").open("w") as log, subprocess.Popen(command, stderr=log, preexec_fn=end_with_parent) as node:
         yield planner
         node.terminate()
+    planner._spinner.shutdown()
     planner.destroy_node()
     assert node.returncode == 0 and "Traceback" not in (tmp_path / "log").read_text()
 

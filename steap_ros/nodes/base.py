@@ -50,6 +50,12 @@ class SteapNode(Node):
     def stop(self) -> None:
         """Called once when the node ends, for any reason."""
 
+    def destroy_node(self) -> None:
+        """With its actions. rclpy leaves those, and so the connection to DDS, for the garbage collector to end."""
+        super().destroy_node()
+        for action in list(self.waitables):
+            action.destroy()
+
     def parameter(self, name: str, default: Any, description: str) -> Any:
         """Declare a parameter that is not among the settings."""
         descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)

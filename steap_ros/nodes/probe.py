@@ -99,10 +99,8 @@ class Probe(Observer):
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
         self._initial_pose = self.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
         self._button = self.create_publisher(Bool, "steap/emergency_stop", 1)
-        self._release, self._client = (
-            self.create_client(Trigger, "steap/release"),
-            ActionClient(self, Move, "steap/move"),
-        )
+        self._release = self.create_client(Trigger, "steap/release")
+        self._client = ActionClient(self, Move, "steap/move")
         self._due = time.monotonic()
         self.create_timer(TICK, self._run)
 
