@@ -108,9 +108,7 @@ class PlannerNode(SteapNode):
     def _publish_estimate(self, estimator: Estimator) -> None:
         frames, stamp, odometry = self.settings.frames, estimator.stamp, self._navigator.inputs.odometry
         self._estimate_stamp = stamp
-        message = Odometry(
-            header=messages.header(stamp, frames.map),
-        )
+        message = Odometry(header=messages.header(stamp, frames.map))
         message.child_frame_id = frames.prefixed(self._robot.description.base.link)
         message.pose.pose = messages.write_pose(estimator.configuration)
         message.pose.covariance = messages.write_covariance(estimator.pose_covariance)

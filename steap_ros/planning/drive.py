@@ -88,7 +88,7 @@ class Drive:
             result = loop.step(stamp)
             task.step_ms.append(1000 * (time.perf_counter() - began))
         else:  # No measurement is new, but the map may be.
-            result = (not loop.is_closing and loop.check()) or loop.stretch
+            result = loop.fault() or loop.stretch
         if isinstance(result, Fault) and self._search.is_running and before.duration > 2 * SHORTEST:
             result = loop.coast(before)
         if isinstance(result, Fault):

@@ -1,7 +1,7 @@
 """From a goal to a named result: when to plan, drive, wait, and say that the robot is there."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from concurrent.futures import Executor
 
 import numpy as np
@@ -15,6 +15,7 @@ from steap_ros.mapping.grid import Region
 from steap_ros.mapping.scene import Scene, SceneChange
 from steap_ros.planning import route
 from steap_ros.planning.arrival import Verdict, has_settled, judge_arrival, require_upright
+from steap_ros.planning.belief import Belief
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.consistency import Consistency
 from steap_ros.planning.departure import Departure
@@ -46,15 +47,18 @@ class Navigator:
         self.robot, self._settings, self._background = robot, settings.planner, background
         self._bare, self.scene = robot, Scene()  # `robot` has what the scene says is in its hand.
         self.inputs = Inputs(robot, settings)
-        self.estimator: Estimator | None = None
+        self.belief = Belief(robot, self.inputs, settings.planner)
         self.task: Task | None = None
-        self.on_forget: Callable[[Array, Array], None] = lambda times, states: None
-        self._now = self._poses_after = self._scene_changed = -math.inf
+        self._now = self._scene_changed = -math.inf
         self._departure = Departure(self.inputs, settings.planner, background)
         self._drive: Drive | None = None
         self._dry_run = settings.drivers.dry_run
         self._shown: Trajectory | None = None
         self._consistency: Consistency | None = None  # from when the robot sets off until the goal ends
+
+    @property
+    def estimator(self) -> Estimator | None:
+        return self.belief.estimator
 
     @property
     def plan(self) -> Trajectory | None:
@@ -83,11 +87,8 @@ class Navigator:
             self._drive.set_map(self.inputs.world, changed)
 
     def add_pose(self, pose: PoseMeasurement) -> None:
-        if pose.stamp <= self._poses_after:
+        if not self.belief.add_pose(pose):
             return
-        self.inputs.poses.append(pose)
-        if self.estimator:
-            self.estimator.add_pose(pose)
         if self._consistency and (wrong := self._consistency.add_pose(pose, self.inputs.odometry.at(pose.stamp))):
             self._consistency = None
             if wrong.pushed or not self._drive:
@@ -100,8 +101,8 @@ class Navigator:
         if self.task and self.task.phase is not Phase.WAITING:
             self.end(Reason.POSE_RESET, "the robot's pose was set anew while it was under way")
         self._halt()
-        self.estimator, self._consistency, self._shown, self._poses_after = None, None, None, now
-        self.inputs.poses.clear()
+        self._consistency = self._shown = None
+        self.belief.reset(now)
 
     def go_to(self, goal: Goal, size: GraphSize | None = None) -> Task:
         """Take a goal in place of any other."""
@@ -116,7 +117,7 @@ class Navigator:
 
     def change_scene(self, change: SceneChange) -> None:
         """Raises `InputError`, and changes nothing, if it cannot be done."""
-        here = self.estimator.configuration if self.estimator else None
+        here = self.belief.configuration
         uses_hand = change.attach or change.detach or change.add_to_hand
         tool = self.robot.tool if uses_hand else self.robot.description.base.link
         scene = self.scene.changed(change, None if here is None else self.robot.T_map_link(tool, here))
@@ -126,9 +127,8 @@ class Navigator:
 
     def set_scene(self, scene: Scene) -> None:
         if scene.held is not self.scene.held:
-            self.robot = holding(
-                self._bare, scene.held, self.estimator.configuration if self.estimator else self._bare.home
-            )
+            here = self.belief.configuration
+            self.robot = holding(self._bare, scene.held, self._bare.home if here is None else here)
             self._stop("")
             self._departure.cancel()
             if self.task:
@@ -185,7 +185,9 @@ class Navigator:
             self._stop(missing)
             if now - task.since > self._settings.patience:
                 raise TaskError(Reason.INPUT_LOST if task.has_moved else Reason.NOT_READY, missing)
-        estimator, stamp = self._estimate(now), inputs.odometry.newest
+        if self.estimator and self.estimator.contradicted:
+            self._stop("the localizer's poses contradicted the estimate")
+        estimator, stamp = self.belief.current(now), inputs.odometry.newest
         if estimator is None:
             return None
         if task and task.robot:
@@ -210,18 +212,6 @@ class Navigator:
         if self._drive:
             self._drive.set_map(world, None)
 
-    def _estimate(self, now: float) -> Estimator | None:
-        """The estimator, started anew if there is none that the poses agree with."""
-        inputs = self.inputs
-        if self.estimator and self.estimator.contradicted:
-            self._stop("the localizer's poses contradicted the estimate")
-            self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
-            self.estimator = None
-        if self.estimator is None and inputs.world and not inputs.unmeasured(now) and (first := inputs.agreed_pose()):
-            self.estimator = Estimator(self._bare, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
-            self.estimator.on_forget = self.on_forget
-        return self.estimator
-
     def _depart(self, task: Task, estimator: Estimator, now: float) -> None:
         here = estimator.configuration
         if now < min(self._scene_changed, task.entered) + _MAPPER_NEEDS:
@@ -229,21 +219,15 @@ class Navigator:
         if self._choose_goal(task, here):
             self._departure.cancel()
         robot = task.robot or self.robot
-        if not self.inputs.arm_ready:
-            if self._moves_joints(task, here):
-                if now - task.since > self._settings.patience:
-                    raise TaskError(
-                        Reason.NOT_READY, "the goal moves joints, but nothing subscribes to the arm's commands"
-                    )
-                return
-            robot = robot.rigid(here)
-        if plan := self._departure.poll(task, robot, estimator, now):
-            if self._dry_run:
-                self._shown = plan.trajectory
-                self.end(
-                    Reason.PLANNED, f"a dry run: the plan takes {self._shown.duration:.1f} s, and nothing was sent"
-                )
-                return
+        if not self.inputs.arm_ready and route.moves_joints(task, self.robot, here, self._settings):
+            if now - task.since > self._settings.patience:
+                raise TaskError(Reason.NOT_READY, "the goal moves joints, but nothing subscribes to the arm's commands")
+            return
+        plan = self._departure.poll(task, robot if self.inputs.arm_ready else robot.rigid(here), estimator, now)
+        if plan and self._dry_run:
+            self._shown = plan.trajectory
+            self.end(Reason.PLANNED, f"a dry run: the plan takes {self._shown.duration:.1f} s, and nothing was sent")
+        elif plan:
             task.count_plan(here)
             task.first_plan = task.first_plan or plan.trajectory
             self._enter(task, Phase.MOVING, task.setback)
@@ -257,7 +241,8 @@ class Navigator:
             task.refused = None
         if self._choose_goal(task, here) and task.goal is not None and task.robot:
             is_rigid = planned_for.spheres is not self.robot.spheres
-            if self._moves_joints(task, here) if is_rigid else planned_for.upright != task.robot.upright:
+            needs_arm = is_rigid and route.moves_joints(task, self.robot, here, self._settings)
+            if needs_arm or (not is_rigid and planned_for.upright != task.robot.upright):
                 self._stop("")
                 return None
             drive.redirect(task.goal, now)
@@ -291,17 +276,11 @@ class Navigator:
         assert self.inputs.world is not None
         return route.choose_goal(task, self.robot, self.inputs.world, here, self._settings)
 
-    def _moves_joints(self, task: Task, here: Array) -> bool:
-        if isinstance(task.end, Goal):
-            return True
-        joints = self.robot.difference(np.array([task.goal, task.end]), here)[:, 3:]
-        return bool(np.abs(joints).max(initial=0) >= self._settings.joint_tolerance / 4)
-
     def _rebuild(self, failure: str) -> None:
         """Stop, and make a new graph from the next poses."""
         self._stop(failure)
         self._halt()
-        self.estimator = None
+        self.belief.drop()
         if self.task:
             self.task.solver_failures += 1
             if self.task.solver_failures > _MOST_SOLVER_FAILURES:

@@ -52,6 +52,14 @@ def choose_goal(task: Task, robot: Robot, world: Map, here: Array, settings: Pla
     return True
 
 
+def moves_joints(task: Task, robot: Robot, here: Array, settings: PlannerSettings) -> bool:
+    """Whether the task needs the arm, for a robot at the (d,) configuration `here`."""
+    if isinstance(task.end, Goal):
+        return True
+    joints = robot.difference(np.array([task.goal, task.end]), here)[:, 3:]
+    return bool(np.abs(joints).max(initial=0) >= settings.joint_tolerance / 4)
+
+
 def plan_route(
     robot: Robot, world: Map, here: Array, goal: Goal, settings: PlannerSettings, size: GraphSize
 ) -> list[batch.Plan]:

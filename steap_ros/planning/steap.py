@@ -40,7 +40,7 @@ class Steap:
         self._stretch_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
         self.allow_for(self._estimator.position_sigma)  # The margin grows with the covariance.
         self.update(stamp)  # Measurements go in. One update gives both the estimate and the plan.
-        if fault := not self.is_closing and self.check():
+        if fault := self.fault():
             self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
             self._graph.optimize(2 * _ITERATIONS)
             fault = self.check()
@@ -87,6 +87,10 @@ class Steap:
             return False
         line = np.linspace(here, target, _CLOSING_CHECKS)
         return clearance.count_free(line, 0.0) == len(line) and not clearance.sinks(line[::10])
+
+    def fault(self) -> Fault | None:
+        """Why `stretch` may not be driven. `is_closing` has checked the last centimetres itself."""
+        return None if self.is_closing else self.check()
 
     def check(self) -> Fault | None:
         """Check the start of the plan: enough to drive until the next step, and then to brake."""

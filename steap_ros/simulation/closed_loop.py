@@ -36,16 +36,7 @@ def run(
     """Map if the scenario says so, drive to its goal, and let the referee rule."""
     world = scenario.known_map()
     try:
-        first, exact = (
-            scenario.stops[0],
-            scenario.world.without_known().to_map(scenario.robot.height + HEADROOM) if scenario.world.known else world,
-        )
-        end = (
-            None
-            if first.grasp or first.goal.tool is not None
-            else first.goal.configuration(scenario.robot, scenario.start)
-        )
-        check_ends(scenario.robot, exact.knowing(scenario.world.known.values()), scenario.start, end)
+        _check_ends(scenario, world)
     except TaskError as error:
         trail = Trail(scenario, seed, Simulator(scenario, seed).referee)
         return trail.record(Outcome(error.reason, str(error)), [], {})
@@ -56,6 +47,16 @@ def run(
     full = FullRun(scenario, world, settings, seed, method)
     full.simulator.observer = observer
     return full.record()
+
+
+def _check_ends(scenario: Scenario, world: Map) -> None:
+    """Raises `TaskError` if the start, or a first goal that gives every joint, is in collision."""
+    robot, first, known = scenario.robot, scenario.stops[0], scenario.world.known
+    if known:  # Their cells would make them thicker than they are.
+        world = scenario.world.without_known().to_map(robot.height + HEADROOM)
+    is_placed_later = first.grasp or first.goal.tool is not None
+    end = None if is_placed_later else first.goal.configuration(robot, scenario.start)
+    check_ends(robot, world.knowing(known.values()), scenario.start, end)
 
 
 def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:
@@ -76,14 +77,12 @@ class FullRun:
             hardware = settings.hardware.model_copy(update={"stop_zone": False})
             settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
         self._scenario, self._settings = scenario, settings
-        self.simulator, self.stack = (
-            Simulator(scenario, seed),
-            Stack(scenario.robot, world, settings, NAVIGATORS[method]),
-        )
+        self.simulator = Simulator(scenario, seed)
+        self.stack = Stack(scenario.robot, world, settings, NAVIGATORS[method])
         self.navigator, self.supervisor = self.stack.navigator, self.stack.supervisor
         self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
         self.stack.localizer.set_pose(scenario.start[:3])
-        self.navigator.on_forget = self.trail.add_estimates
+        self.navigator.belief.on_forget = self.trail.add_estimates
         self._tell()
         self.task = self._begin(scenario.stops[0], scenario.file.graph)
 
@@ -107,7 +106,7 @@ class FullRun:
 
     def stop_recording(self) -> None:
         """For a run without end, which then has no `record`."""
-        self.trail, self.navigator.on_forget = None, lambda times, states: None
+        self.trail, self.navigator.belief.on_forget = None, lambda times, states: None
         self.simulator.referee.stop_recording()
 
     def tick(self) -> None:
