@@ -32,6 +32,7 @@ _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the po
 _MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
+_SHARED_IN_3D = 0.4  # of a map's error reaches a pose: the rest cancels over the height of a wall
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
 
@@ -111,8 +112,9 @@ class Estimator:
     def set_map(self, world: Map) -> None:
         """A robot that got here did not pass through a wall, though its spheres may have dipped into one."""
         robot = self.robot
+        shared = world.accuracy * (1 if world.grid.planar else _SHARED_IN_3D)
         margin = -robot.description.sphere_tolerance - 2 * world.grid.resolution
-        self._map_error = np.diag([1.0, 1.0, 0.25]) * world.accuracy**2
+        self._map_error = np.diag([1.0, 1.0, 0.25]) * shared**2
         factors: list[Factor] = [
             GpPrior(robot.acceleration**2, np.full(robot.dof, _SLIP)),
             Obstacles(robot, world.surfaces, Solids.of([]), 0.2, ((0.0, margin, 1.0, margin),) * 2),
