@@ -44,9 +44,10 @@ def run(options: Options) -> Results:
     for row in rows:
         row["success"] &= row["duration_s"] <= TIME_LIMIT
     cell, seconds = statistics(rows), [row["duration_s"] for row in rows if row["success"]]
-    line = [f"{cell['successes']}/{cell['runs']}", cell["contacts"], figure_of(cell["goal_error_m"], ".3f")]
+    errors = cell["goal_error_m"], max((row["goal_error_m"] for row in rows if row["success"]), default=None)
+    line = [f"{cell['successes']}/{cell['runs']}", cell["contacts"], " / ".join(figure_of(e, ".3f") for e in errors)]
     line.append(f"{np.median(seconds):.1f} / {max(seconds):.1f}" if seconds else "-")
     figure = Figure(figsize=(5, 3), dpi=90, layout="constrained")
     figure.subplots(subplot_kw={"xlabel": "seconds to the goal", "ylabel": "worlds"}).hist(seconds, 20)
-    header = ["Arrivals within 100 s", "Contacts", "Goal error, m", "Seconds, median / worst"]
+    header = ["Arrivals within 100 s", "Contacts", "Goal error in m, mean / worst", "Seconds, median / worst"]
     return Results({"cell": cell, "runs": rows}, markdown(header, [line]), figure)
