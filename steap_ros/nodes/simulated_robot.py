@@ -15,9 +15,10 @@ from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode, sensor_qos
 from steap_ros.nodes.displays import PathDisplay
 from steap_ros.nodes.transforms import Broadcaster
+from steap_ros.recordings.message_fields import camera_fields, image_fields, scan_fields
 from steap_ros.robot.description import Sensor
 from steap_ros.robot.model import Robot
-from steap_ros.simulation.sensors import Reading, WheelOdometry, beam_angles, intrinsics
+from steap_ros.simulation.sensors import Reading, WheelOdometry
 
 
 class SimulatedRobot:
@@ -64,11 +65,8 @@ class SimulatedRobot:
         if sensor.kind == "depth":
             self.camera.publish(stamp, reading)
             return
-        head, angles = messages.header(stamp, self._frames.prefixed(sensor.frame)), beam_angles(sensor).tolist()
-        scan = LaserScan(header=head, angle_min=angles[0], angle_max=angles[-1], angle_increment=angles[1] - angles[0])
-        scan.range_min, scan.range_max = sensor.range
-        scan.ranges = messages.packed("f", reading.values)
-        self._scan.publish(scan)
+        head = messages.header(stamp, self._frames.prefixed(sensor.frame))
+        self._scan.publish(LaserScan(header=head, ranges=messages.packed("f", reading.values), **scan_fields(sensor)))
 
     def _drive_base(self, twist: Twist) -> None:
         self._set_command(slice(0, 3), [twist.linear.x, twist.linear.y, twist.angular.z])
@@ -92,14 +90,7 @@ class Camera:
         self.infos = node.create_publisher(CameraInfo, f"{prefix}depth/camera_info", 5)
 
     def publish(self, stamp: float, reading: Reading) -> None:
-        sensor = reading.sensor
-        head, (fx, fy, cx, cy) = messages.header(stamp, self._frames.prefixed(sensor.frame)), intrinsics(sensor)
-        info = CameraInfo(
-            header=head, width=sensor.width, height=sensor.height, distortion_model="plumb_bob", d=[0.0] * 5
-        )
-        info.k, info.r = np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1]), np.eye(3).ravel()
-        info.p = np.array([fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0])
-        image = Image(header=head, width=sensor.width, height=sensor.height, encoding="32FC1", step=4 * sensor.width)
-        image.data = messages.packed("B", reading.values.astype("<f4").view(np.uint8))
-        self.infos.publish(info)
-        self.images.publish(image)
+        head = messages.header(stamp, self._frames.prefixed(reading.sensor.frame))
+        data = messages.packed("B", reading.values.astype("<f4").view(np.uint8))
+        self.infos.publish(CameraInfo(header=head, d=[0.0] * 5, **camera_fields(reading.sensor)))
+        self.images.publish(Image(header=head, data=data, **image_fields(reading.sensor)))

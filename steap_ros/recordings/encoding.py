@@ -7,8 +7,9 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2, se3
+from steap_ros.recordings.message_fields import camera_fields, image_fields, scan_fields
 from steap_ros.recordings.storage import message_types
-from steap_ros.simulation.sensors import Reading, WheelOdometry, beam_angles, intrinsics
+from steap_ros.simulation.sensors import Reading, WheelOdometry
 
 
 def _make(kind: str, *fields: Any, **named: Any) -> Any:
@@ -52,49 +53,15 @@ def joint_state(seconds: float, joints: Mapping[str, float]) -> Any:
 
 
 def scan(seconds: float, reading: Reading) -> Any:
-    sensor, angles = reading.sensor, beam_angles(reading.sensor)
-    return _make(
-        "sensor_msgs/LaserScan",
-        header=_header(seconds, sensor.frame),
-        angle_min=angles[0],
-        angle_max=angles[-1],
-        angle_increment=angles[1] - angles[0],
-        time_increment=0.0,
-        scan_time=1 / sensor.rate,
-        range_min=sensor.range[0],
-        range_max=sensor.range[1],
-        ranges=reading.values,
-        intensities=np.empty(0, np.float32),
-    )
+    head, fields = _header(seconds, reading.sensor.frame), scan_fields(reading.sensor)
+    return _make("sensor_msgs/LaserScan", head, ranges=reading.values, intensities=np.empty(0, np.float32), **fields)
 
 
 def depth_image(seconds: float, reading: Reading) -> Any:
-    sensor = reading.sensor
-    return _make(
-        "sensor_msgs/Image",
-        header=_header(seconds, sensor.frame),
-        height=sensor.height,
-        width=sensor.width,
-        encoding="32FC1",
-        is_bigendian=0,
-        step=4 * sensor.width,
-        data=reading.values.astype("<f4").view(np.uint8).ravel(),
-    )
+    head, data = _header(seconds, reading.sensor.frame), reading.values.astype("<f4").view(np.uint8).ravel()
+    return _make("sensor_msgs/Image", head, data=data, **image_fields(reading.sensor))
 
 
 def camera_info(seconds: float, reading: Reading) -> Any:
-    sensor, (fx, fy, cx, cy) = reading.sensor, intrinsics(reading.sensor)
-    return _make(
-        "sensor_msgs/CameraInfo",
-        header=_header(seconds, sensor.frame),
-        height=sensor.height,
-        width=sensor.width,
-        distortion_model="plumb_bob",
-        d=np.zeros(5),
-        k=np.array([fx, 0, cx, 0, fy, cy, 0, 0, 1]),
-        r=np.eye(3).ravel(),
-        p=np.array([fx, 0, cx, 0, 0, fy, cy, 0, 0, 0, 1, 0]),
-        binning_x=0,
-        binning_y=0,
-        roi=_make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False),
-    )
+    head, whole = _header(seconds, reading.sensor.frame), _make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
+    return _make("sensor_msgs/CameraInfo", head, d=np.zeros(5), roi=whole, **camera_fields(reading.sensor))
