@@ -210,6 +210,8 @@ def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys):
         ("1 2", "x y yaw"),
         ("0 0 nan", "x y yaw"),
         ("500 0 0", "outside"),
+        ("0 0 90", "radians"),
+        ("0,6 0", "decimal comma"),
         ("0 0 0 0 0 0 0", "length"),
     ):
         assert main([*words, "--start", start]) == 2 and cause in capsys.readouterr().err and not out.exists()

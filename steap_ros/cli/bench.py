@@ -6,8 +6,8 @@ from argparse import Namespace
 
 from steap_ros.benchmarks.runs import Options
 from steap_ros.control.kernels import compile_kernels
+from steap_ros.files import make_folder
 from steap_ros.settings import read_settings
-from steap_ros.simulation.report import make_folder
 
 
 def execute(arguments: Namespace) -> int:

@@ -52,14 +52,12 @@ def _report(heading: str, findings: Iterable[Finding]) -> bool:
 
 
 def _arguments(words: list[str]) -> dict[str, str]:
+    from steap_ros.cli.launch import read_arguments
     from steap_ros.nodes.graphs import ARGUMENTS
 
     arguments = {name: "" for known in ARGUMENTS.values() for name in known}
     arguments |= {name: default for name, (default, _) in ARGUMENTS["robot"].items()}
-    for word in words:
-        name, separator, value = word.partition(":=")
-        if not separator:
-            raise InputError(f"'{word}' should have the form name:=value")
+    for name, value in read_arguments(words).items():
         if name not in arguments:
             raise InputError(f"unknown argument '{name}'; {choices(name, arguments)}")
         arguments[name] = value

@@ -13,12 +13,17 @@ def execute(options: Namespace) -> int:
         for name, (default, text) in ARGUMENTS[options.graph].items():
             print(f"{f'{name}:={default}':20} {text}")
         return 0
+    graph = describe(options.graph, read_arguments(options.arguments))
+    prepare()
+    return launch(graph)
+
+
+def read_arguments(words: list[str]) -> dict[str, str]:
+    """As with ros2 launch, the last value for a name holds."""
     given = {}
-    for word in options.arguments:
+    for word in words:
         name, separator, value = word.partition(":=")
         if not separator:
             raise InputError(f"'{word}' should have the form name:=value")
         given[name] = value
-    graph = describe(options.graph, given)
-    prepare()
-    return launch(graph)
+    return given

@@ -1,7 +1,7 @@
 """steap localize"""
 
 import math
-import os
+import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError, Reason, TaskError
-from steap_ros.files import replacing
+from steap_ros.files import MOST_RADIANS, check_output, make_folder, replacing
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import Sums
 from steap_ros.localization.choice import choose_sums
@@ -28,10 +28,7 @@ _LEAST_TRACKED = 0.5  # of the readings since the first pose
 
 def execute(options: Namespace) -> int:
     start, out = _read_start(options.start), user_path(options.out)
-    if os.path.realpath(out) in {os.path.realpath(user_path(path)) for path in (options.recording, options.map)}:
-        raise InputError(f"--out {out} would replace an input")
-    if os.path.isdir(out):  # noqa: PTH112 - for overlong names
-        raise InputError(f"cannot write {out}: it is a folder")
+    check_output(out, user_path(options.recording), user_path(options.map))
     backend, which = choose_sums(options.backend)
     recording = open_recording(user_path(options.recording), options.topic, options.intrinsics, options.depth_scale)
     world, pause = load_map(options.map), 0.1 if sys.stderr.isatty() else 10
@@ -40,21 +37,20 @@ def execute(options: Namespace) -> int:
     poses, searched, missed = 0, 0, 0
     lines: dict[float, str] = {}  # Two sensors may share a stamp, or be recorded out of order.
     trouble = TaskError(Reason.TOO_LITTLE_TO_SEE, "no reading has any content")
+    with tqdm(total=len(recording), unit=" readings", mininterval=pause) as bar:
+        for stamp, result in _steps(recording, world, start, backend):
+            bar.update()
+            if not isinstance(result, TaskError):
+                poses += 1
+                lines[round(stamp, 6)] = tum_line(stamp, result)
+            elif start is None and not poses:
+                searched, trouble = searched + 1, result
+            else:
+                missed, trouble = missed + 1, result
+    if not poses:
+        raise TaskError(trouble.reason, f"no reading could be placed on the map. The last: {trouble}")
+    make_folder(out.parent)
     with replacing(out) as draft:
-        draft.parent.mkdir(parents=True, exist_ok=True)
-        bar = tqdm(total=len(recording), unit=" readings", mininterval=pause)
-        with bar:
-            for stamp, result in _steps(recording, world, start, backend):
-                bar.update()
-                if not isinstance(result, TaskError):
-                    poses += 1
-                    lines[round(stamp, 6)] = tum_line(stamp, result)
-                elif start is None and not poses:
-                    searched, trouble = searched + 1, result
-                else:
-                    missed, trouble = missed + 1, result
-        if not poses:
-            raise TaskError(trouble.reason, f"no reading could be placed on the map. The last: {trouble}")
         draft.write_text("".join(lines[stamp] for stamp in sorted(lines)))
     notes = [f"it found itself after {searched} readings"] * (start is None)
     notes += [f"{missed} readings have no pose. The last: {trouble}"] * bool(missed)
@@ -71,12 +67,16 @@ def _read_start(words: list[str] | None) -> Array | None:
     if words is None:
         return None
     text = " ".join(words)
+    if len(text.split()) > 1 and (comma := re.search(r"(?<!\S)[-+]?\d+,\d+(?![\d.])", text)):
+        raise InputError(f"--start: {comma[0]} has a decimal comma: write {comma[0].replace(',', '.')}")
     try:
         numbers = np.array([float(word) for word in text.replace(",", " ").split()])
     except ValueError:
         numbers = np.empty(0)
     if len(numbers) not in (3, 7) or not (np.abs(numbers) < 1e8).all():
         raise InputError(f"--start takes 'x y yaw', or 'x y z qx qy qz qw' for a free camera, not {text[:80]!r}")
+    if len(numbers) == 3 and abs(numbers[2]) > MOST_RADIANS:
+        raise InputError(f"--start: a yaw of {numbers[2]:g} is more than two turns; angles are in radians, not degrees")
     if len(numbers) == 7 and not 0.9 < math.hypot(*numbers[3:]) < 1.1:
         raise InputError(f"--start: the quaternion qx qy qz qw has length {math.hypot(*numbers[3:]):.3g}, not 1")
     return numbers

@@ -38,6 +38,7 @@ def _parser() -> argparse.ArgumentParser:
     mapping = commands.add_parser("map", help="build a map from a recording, or convert a ROS map, mesh or cloud")
     localize = commands.add_parser("localize", help="track a recording on a map")
     for command in (mapping, localize):
+        command._negative_number_matcher = re.compile(r"-\.?\d")  # Or -1e-05 would be taken for a flag.
         command.add_argument("recording", type=Path, help="a ROS 1 or ROS 2 bag, or a TUM folder")
         command.add_argument("--topic", action="append", default=[], metavar="NAME", help="a sensor; may be repeated")
         command.add_argument("--intrinsics", type=float, nargs=4, metavar=("FX", "FY", "CX", "CY"), help="in pixels")
@@ -46,7 +47,6 @@ def _parser() -> argparse.ArgumentParser:
     mapping.add_argument("--out", type=Path, required=True, metavar="MAP.npz", help="or .yaml for a ROS map, or .ply")
     mapping.add_argument("--resolution", type=float, metavar="M", help="a cell's edge; default: 0.03 or 0.05")
     mapping.add_argument("--floor", type=float, metavar="Z", help="the floor's height; default: found where possible")
-    localize._negative_number_matcher = re.compile(r"-\.?\d")  # Or -1e-05 would be taken for a flag.
     localize.add_argument("--map", type=Path, required=True)
     localize.add_argument("--start", nargs="+", metavar="POSE", help="x y yaw, or x y z qx qy qz qw for a free camera")
     localize.add_argument("--out", type=Path, required=True, metavar="FILE.tum")

@@ -10,6 +10,7 @@ from tqdm import tqdm
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
+from steap_ros.files import check_output, make_folder
 from steap_ros.mapping.backend import Backend
 from steap_ros.mapping.choice import choose_backend
 from steap_ros.mapping.exports import floor_plan, resampled, write_ply
@@ -28,7 +29,6 @@ def _write_plan(path: Path, occupancy: OccupancyGrid) -> None:
     write_ros_map(path, occupancy.grid, np.isfinite(tops), unknown)
 
 
-_LONGEST_NAME = 240  # A draft's name and the picture's are a little longer.
 _WRITERS = {".npz": save_occupancy, ".yaml": _write_plan, ".ply": write_ply}
 
 
@@ -50,10 +50,7 @@ def execute(options: Namespace) -> int:
         occupancy, track = _fuse(source, options, backend)
     if options.floor is not None and not occupancy.occupied.any():
         raise InputError(f"{source}: there is nothing above --floor {options.floor:g}")
-    try:
-        out.parent.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot write {out}: {error.strerror}") from None
+    make_folder(out.parent)
     _WRITERS[out.suffix.lower()](out, occupancy)
     grid, picture = occupancy.grid, draw_map(occupancy, track, out)
     size = " x ".join(f"{n * grid.resolution:.1f}" for n in grid.shape[: 2 if grid.planar else 3])
@@ -70,13 +67,7 @@ def _check(options: Namespace, source: Path, out: Path) -> None:
         raise InputError(f"--resolution is in metres, from 0.001 to 1, not {options.resolution:g}")
     if options.floor is not None and not abs(options.floor) < 1e5:
         raise InputError(f"--floor is a height in metres, not {options.floor:g}")
-    if len(os.fsencode(out.name)) > _LONGEST_NAME:
-        raise InputError(f"--out: a file's name may have {_LONGEST_NAME} bytes at most")
-    if os.path.realpath(out) == os.path.realpath(source):
-        raise InputError(f"--out {out} would replace the input")
-    folder = next(folder for folder in out.absolute().parents if os.access(folder, os.F_OK))
-    if os.path.isdir(out) or not (folder.is_dir() and os.access(folder, os.W_OK)):  # noqa: PTH112 - as above
-        raise InputError(f"cannot write {out}: it is a folder, or {folder} is not a folder that can be written to")
+    check_output(out, source)
 
 
 def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[OccupancyGrid, Array]:

@@ -6,6 +6,7 @@ from argparse import Namespace
 import numpy as np
 
 from steap_ros.errors import Reason, TaskError
+from steap_ros.files import make_folder
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.route import plan_route
 from steap_ros.planning.warm_up import warm_up
@@ -23,7 +24,7 @@ _ROWS_A_SECOND = 50
 def execute(options: Namespace) -> int:
     scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
     (world, scene), robot, table = scenario.exactly_known(), scenario.robot, options.out / "plan.csv"
-    report.make_folder(options.out)
+    make_folder(options.out)
     with saying_if_slow("Compiling the planner's kernels, once. It takes a minute."):
         warm_up(robot)  # so that plan_ms is only the planning
     began, here, plans = time.perf_counter(), scenario.start, list[Plan]()

@@ -7,17 +7,17 @@ from argparse import Namespace
 from pathlib import Path
 
 from steap_ros.errors import InputError
-from steap_ros.files import replacing
+from steap_ros.files import check_output, make_folder, replacing
 from steap_ros.robot.importing import Imported, describe
 from steap_ros.robot.portrait import draw_robot
 from steap_ros.robot.writing import robot_file
-from steap_ros.simulation.report import make_folder
 
 
 def execute(options: Namespace) -> int:
     out: Path = options.out
     if out.suffix not in (".yaml", ".yml"):
         raise InputError(f"--out {out}: a robot file's name ends in .yaml")
+    check_output(out)
     imported = describe(
         options.urdf,
         options.srdf,

@@ -6,6 +6,7 @@ from contextlib import ExitStack
 
 from steap_ros.control.kernels import compile_kernels
 from steap_ros.errors import InputError
+from steap_ros.files import make_folder
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop, report
 from steap_ros.simulation.scenario import load_scenario
@@ -17,7 +18,7 @@ def execute(options: Namespace) -> int:
         raise InputError(f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with")
     if options.record and options.protocol == "paper":
         raise InputError("--record needs --protocol full, since the paper's has neither odometry nor a clock")
-    report.make_folder(options.out)
+    make_folder(options.out)
     compile_kernels()
     with ExitStack() as stack:
         recorder = None

@@ -1,11 +1,14 @@
 """Text in whatever encoding it was saved, and writes that never leave half a file."""
 
 import codecs
+import os
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from steap_ros.errors import InputError
+
+_LONGEST_NAME = 240  # bytes. The names of a draft, and of a picture beside the file, are a little longer.
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
@@ -51,13 +54,43 @@ def _encoding(data: bytes) -> str:
     return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
 
 
+def make_folder(folder: Path) -> None:
+    """Create the output folder, so that a bad one is refused before the work and not after it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+    except OSError as error:
+        raise InputError(f"cannot make the output folder {folder}: {error.strerror}") from None
+    if not os.access(folder, os.W_OK):
+        raise InputError(f"cannot write to the output folder {folder}")
+
+
+def check_output(path: Path, *inputs: Path) -> None:
+    """Refuse, before the work and without making anything, a file that cannot be written or is one of the inputs."""
+    if len(os.fsencode(path.name)) > _LONGEST_NAME:
+        raise InputError(f"cannot write {path}: a file's name may have {_LONGEST_NAME} bytes at most")
+    if os.path.realpath(path) in map(os.path.realpath, inputs):
+        raise InputError(f"--out {path} would replace the input")
+    _refuse_other_than_a_file(path)
+    folder = next(folder for folder in path.absolute().parents if os.access(folder, os.F_OK))
+    if not (folder.is_dir() and os.access(folder, os.W_OK)):
+        raise InputError(f"cannot write {path}: {folder} is not a folder that can be written to")
+
+
+def _refuse_other_than_a_file(path: Path) -> None:
+    """Moving a draft over /dev/null would put a file in its place."""
+    if os.access(path, os.F_OK) and not path.is_file():
+        raise InputError(f"cannot write {path}: it is {'a folder' if path.is_dir() else 'a device or a pipe'}")
+
+
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
     """Yield a path to write to, and move it over `path` only when that succeeded."""
-    draft = path.with_name(f".draft.{path.name}")
+    _refuse_other_than_a_file(path)
+    target = Path(os.path.realpath(path))  # A link stays one.
+    draft = target.with_name(f".draft.{target.name}")
     try:
         yield draft
-        draft.replace(path)
+        draft.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:

@@ -22,10 +22,11 @@ from steap_ros.files.yaml_text import line_numbers
 
 _M = TypeVar("_M", bound=BaseModel)
 _MOST_PROBLEMS = 5
+MOST_RADIANS = 12.6  # Two turns. A larger angle is likely to be in degrees.
 
 
 def _in_radians(angle: float) -> float:
-    if abs(angle) > 12.6:
+    if abs(angle) > MOST_RADIANS:
         raise ValueError("more than two turns; angles are in radians, not degrees")
     return angle
 

@@ -8,12 +8,18 @@ from pathlib import Path
 from typing import Any
 
 import yaml
+from yaml.parser import ParserError
+from yaml.scanner import ScannerError
 
 from steap_ros.errors import InputError
 from steap_ros.files.disk import read_text
 
 MAX_BYTES, MAX_DEPTH, MAX_VALUES = 1_000_000, 20, 200_000
 _INTEGER, _FLOAT = "tag:yaml.org,2002:int", "tag:yaml.org,2002:float"
+_INVISIBLE = {
+    r" *\t\s*[^\s#]": "indent with spaces, not tabs",
+    r"[^#]*\xa0": "replace the no-break space by a plain one",
+}
 
 
 def _fault(place: Any, problem: str) -> yaml.MarkedYAMLError:
@@ -51,11 +57,7 @@ def read_yaml(path: Path) -> dict[str, Any]:
         _check_size(text)
         data = yaml.load(text, _Loader)
     except yaml.MarkedYAMLError as error:
-        number, lines = error.problem_mark.line if error.problem_mark else 0, [*text.split("\n"), ""]
-        # The repr shows what the eye misses: a tab, a no-break space.
-        raise InputError(
-            f"{path}, line {number + 1}: {error.problem}, at {lines[min(number, len(lines) - 1)][:60].rstrip()!r}"
-        ) from None
+        raise InputError(f"{path}, {_explained(error, text)}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not a text file in YAML") from None
     except (ValueError, LookupError, AttributeError) as error:  # from the constructor of a tag, such as !!int
@@ -75,6 +77,18 @@ def line_numbers(path: Path) -> dict[str, int]:
     except (InputError, yaml.YAMLError):
         return {}
     return {name: place.start_mark.line + 1 for name, place, _ in _walk(root) if name} if root else {}
+
+
+def _explained(error: yaml.MarkedYAMLError, text: str) -> str:
+    """The line and the cause. What the eye misses is named, and the parser may trip over that only a line later."""
+    lines = text.split("\n")
+    index = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
+    if isinstance(error, ScannerError | ParserError):
+        for at in range(max(index - 1, 0), index + 1):
+            for pattern, cause in _INVISIBLE.items():
+                if re.match(pattern, lines[at]):
+                    return f"line {at + 1}: {cause}, at {lines[at][:60].rstrip()!r}"
+    return f"line {index + 1}: {error.problem}, at {lines[index][:60].rstrip()!r}"
 
 
 def _check_size(text: str) -> None:

@@ -16,6 +16,7 @@ from steap_msgs.action import Move
 from steap_msgs.srv import ChangeScene
 
 from steap_ros.errors import InputError, Reason
+from steap_ros.files import make_folder
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.task_messages import write_change, write_goal
@@ -50,7 +51,7 @@ class Attendant:
         self._scene_client = node.create_client(ChangeScene, "steap/change_scene")
         node.listen(Odometry, "steap/estimate", self._note_estimate, 10)
         if out:
-            report.make_folder(out)
+            make_folder(out)
             (out / "summary.json").unlink(missing_ok=True)  # An earlier success must not pass for this run's.
             self._client = ActionClient(node, Move, "steap/move")
             node.listen(PoseWithCovarianceStamped, "steap/pose", self._note_measurement, 10)

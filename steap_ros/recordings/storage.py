@@ -35,6 +35,9 @@ class Bag:
             )
         if len({_split_order(part)[0] for part in self._parts}) > 1:
             raise InputError(f"{path}: it holds several bags; choose from {', '.join(map(str, self._parts))}")
+        for file in (file for part in self._parts for file in (part, *part.glob("*.db3")) if file.suffix == ".db3"):
+            if found := re.search(r"[#?]|%[0-9a-fA-F]{2}", str(file)):  # rosbags puts the path into a URI as it is.
+                raise InputError(f"{file}: an SQLite bag cannot be read with '{found[0]}' in its path; rename it")
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         with ExitStack() as stack, self._reading():

@@ -1,7 +1,6 @@
 """The files that a run or a plan leaves behind."""
 
 import json
-import os
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -9,22 +8,11 @@ import numpy as np
 import yaml
 
 from steap_ros.compiled import Array
-from steap_ros.errors import InputError
 from steap_ros.files import replacing
 from steap_ros.settings import Settings
 
 if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to import.
     from steap_ros.simulation.record import Record
-
-
-def make_folder(folder: Path) -> None:
-    """Create the output folder, so that a bad one is refused before the work and not after it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"cannot make the output folder {folder}: {error.strerror}") from None
-    if not os.access(folder, os.W_OK):
-        raise InputError(f"cannot write to the output folder {folder}")
 
 
 def write_table(path: Path, table: Array, joint_names: list[str]) -> None:
