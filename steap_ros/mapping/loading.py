@@ -11,9 +11,20 @@ from steap_ros.mapping.ros_map import read_ros_map
 from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
 from steap_ros.resources import user_path
 
+_Three = tuple[Coordinate, Coordinate, Coordinate]
+
+
+class _Tool(OpenModel):
+    position: _Three
+
 
 class _Place(OpenModel):
-    base: tuple[Coordinate, Coordinate, Coordinate] = (0.0, 0.0, 0.0)
+    base: _Three | None = None
+    tool: _Tool | None = None
+
+    @property
+    def xy(self) -> tuple[float, float]:
+        return (self.base or (self.tool.position if self.tool else (0.0, 0.0, 0.0)))[:2]
 
 
 class _WorldFile(OpenModel):
@@ -22,6 +33,7 @@ class _WorldFile(OpenModel):
     world: WorldSection
     start: _Place | None = None
     goal: _Place | None = None
+    then: list[_Place] = []
 
 
 def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
@@ -37,5 +49,8 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
     if "world" not in data:
         raise InputError(f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)")
     file = validate(_WorldFile, data, path)
-    places = [place.base[:2] for place in (file.start, file.goal) if place]
-    return World.load(file.world, path.parent, places).to_map(height)
+    places = [place.xy for place in (file.start, file.goal, *file.then) if place]
+    try:
+        return World.load(file.world, path.parent, places).to_map(height)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
