@@ -1,6 +1,7 @@
 """Files as people save them give the same result, or a message with the file, the place and the cause."""
 
 import codecs
+import os
 import re
 import shutil
 
@@ -9,19 +10,22 @@ import pytest
 import yaml
 from bags import BagWriter, base_pose
 
-from steap_ros import InputError
+from steap_ros import InputError, load_map
 from steap_ros.files import read_yaml, replacing, validate
 from steap_ros.mapping.ros_map import read_percentages
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.tum import read_trajectory
+from steap_ros.robot.description import Description
+from steap_ros.robot.loading import load_robot
 from steap_ros.settings import read_settings
 from steap_ros.simulation.scenario import ScenarioFile
 from support import ROOT
 
 SCENARIO, SETTINGS, MAP = "scenario_version_1.yaml", "settings_version_1.yaml", "ros_map.yaml"
-POSES, IMAGES = "groundtruth.txt", "depth.txt"
+ROBOT, POSES, IMAGES = "robot_version_1.yaml", "groundtruth.txt", "depth.txt"
 READERS = {
     SCENARIO: lambda path: validate(ScenarioFile, read_yaml(path), path),
+    ROBOT: lambda path: validate(Description, read_yaml(path), path),
     SETTINGS: read_settings,
     "realsense.yaml": read_settings,
     "ros2_control.yaml": read_settings,
@@ -75,7 +79,7 @@ def test_a_damaged_file_is_read_or_refused_by_name(folder, name, rng):
     assert refusals
 
 
-@pytest.mark.parametrize("name", [SCENARIO, SETTINGS, MAP, POSES, IMAGES])
+@pytest.mark.parametrize("name", [SCENARIO, ROBOT, SETTINGS, MAP, POSES, IMAGES])
 def test_any_decimal_comma_is_named_with_its_line(folder, name):
     text = (folder / name).read_text()
     for number in re.finditer(r"(?<![\w.])\d+\.\d+(?![\w.])", text):
@@ -108,6 +112,11 @@ def test_any_misspelt_key_is_named_with_its_line_and_its_spelling(folder, name):
         (SETTINGS, "    drivers:", "    planner: {speed_scale: 1}\n    drivers:", "'planner.speed_scale' is repeated"),
         (SETTINGS, "    drivers:\n      base", "  drivers:\n    base", "'drivers' stands beside ros__parameters"),
         (SETTINGS, "{map: world}", "world", "frames is a section"),
+        (SCENARIO, "  map: ros", "\tmap: ros", "line 9: indent with spaces"),
+        (SCENARIO, "format: 1", "format:\xa01", "line 2: replace the no-break space"),
+        (ROBOT, "speed: 0.8", "speed: 45", "line 5: joints.shoulder.speed: .*degrees"),
+        (ROBOT, "0.5, 1.5]", "0.5, 90]", "line 3: base.speed.2: .*degrees"),
+        (ROBOT, "fov: 3.0", "fov: 270", "line 8: sensors.0.fov: .*radians"),
         (MAP, "0.0]", "180]", "line 4: origin.2: .*radians"),
         (POSES, "0 0.8\n", "0 0.", "line 3: .*unit q"),
     ],
@@ -127,6 +136,24 @@ def test_what_is_unusual_but_clear_is_read(folder):
     expected = READERS[MAP](folder / MAP)
     (folder / MAP).write_text(yaml.safe_dump(read_yaml(folder / MAP) | {"made_by": "another tool"}))
     assert READERS[MAP](folder / MAP) == expected
+
+
+def test_a_robot_file_gives_xacro_numbers_and_truth_and_refuses_limits_in_degrees(folder):
+    upper = "${$(arg most) if '$(arg wide)' == 'true' else 1}"
+    text = (folder / "robot.urdf").read_text().replace('upper="2"', f'upper="{upper}"')
+    (folder / "robot.urdf").write_text(text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"'))
+    text = (folder / ROBOT).read_text()
+    (folder / ROBOT).write_text(text + "xacro_args: {most: 2.5, wide: true}")
+    assert load_robot(folder / ROBOT).upper[3] == 2.5
+    (folder / ROBOT).write_text(text + "xacro_args: {most: 120, wide: true}")
+    with pytest.raises(InputError, match="look like degrees"):
+        load_robot(folder / ROBOT)
+
+
+def test_an_open_world_as_a_map_reaches_every_goal(tmp_path):
+    ends = "start: {base: [0, 0, 0]}\ngoal: {tool: {position: [6, 0, 1]}}\nthen: [{base: [0, -6, 0]}]"
+    (path := tmp_path / "open.yaml").write_text(f"world: {{}}\n{ends}")
+    assert load_map(path).distance([[6, 0, 1], [0, -6, 1]]).min() > 3.9
 
 
 @pytest.mark.parametrize("merge", ["[{}]", "{{<<: [{}]}}"])
@@ -161,6 +188,26 @@ def test_a_bag_that_is_cut_short_is_refused_or_has_lost_nothing(tmp_path, name, 
                 assert [r.rays.ranges.tolist() for r in open_recording(source).readings()] == expected
             except InputError as error:
                 assert name in str(error) and "cut short" in str(error)
+
+
+def test_a_path_that_sqlite_would_misread_is_refused(tmp_path):
+    bag = BagWriter(tmp_path / "sqlite")
+    bag.scan("/scan", 0.0, "base_link", base_pose(0.0, 0.2))
+    path = bag.write().rename(tmp_path / "run #2")
+    with pytest.raises(InputError, match="'#' in its path"):
+        open_recording(path)
+    assert list(tmp_path.iterdir()) == [path]
+
+
+def test_a_write_follows_a_link_and_replaces_no_pipe(tmp_path):
+    (link := tmp_path / "link").symlink_to("file")
+    with replacing(link) as draft:
+        draft.write_text("new")
+    assert link.is_symlink() and (tmp_path / "file").read_text() == "new"
+    os.mkfifo(pipe := tmp_path / "pipe")
+    with pytest.raises(InputError, match="a device or a pipe"), replacing(pipe) as draft:
+        draft.write_text("new")
+    assert pipe.is_fifo()
 
 
 def test_a_failed_write_leaves_the_old_file_whole(tmp_path):

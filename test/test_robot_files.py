@@ -1,5 +1,7 @@
 """URDF, xacro and mesh files as people save them, and what is said about those that are wrong."""
 
+import re
+
 import numpy as np
 import pytest
 import trimesh
@@ -11,6 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.robot.importing import describe
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.meshes import MAX_MESH_BYTES, fingerprint, surface
+from steap_ros.robot.srdf import read_srdf
 from steap_ros.robot.urdf import read_urdf
 from support import SHARED
 from urdfs import FOLDING, TELESCOPE, link, urdf, write_package
@@ -63,12 +66,37 @@ def test_a_urdf_reads_the_same_however_it_is_saved(tmp_path, saved):
         ("<robot", '<!DOCTYPE robot [<!ENTITY a "a"><!ENTITY b "&a;&a;">]><robot', {}, "line 1: XML entities"),
         ("</robot>", "<a>" * 5000, {}, "nested deeper than the limit of 100"),
         ("</robot>", "", {}, "line 8: not well-formed"),
+        ('rpy="0 0 0"', 'rpy="0 0 90"', {}, "line 2: link post: .* looks like degrees"),
+        ('rpy="0 0 0"', 'quat_xyzw="0 0 1 0"', {}, "line 2: link post: quat_xyzw is not supported"),
+        ("<axis", '<origin xyz="0 0 1"/><axis', {}, "line 4: joint shoulder: <origin> is repeated"),
+        ("</geometry>", '<box size="1 1 1"/></geometry>', {}, "line 2: link post: a <geometry> has one shape"),
     ],
     ids=lambda value: str(value)[:20],
 )
 def test_mistakes_are_named(tmp_path, old, new, options, cause):
     with pytest.raises(InputError, match=cause):
         describe(write_package(tmp_path, FOLDING.replace(old, new)), **options)
+
+
+@pytest.mark.parametrize(
+    "name", ["link", "joint", "collision", "origin", "axis", "limit", "mimic", "xyz", "rpy", "upper", "scale", "offset"]
+)
+def test_a_misspelt_name_does_not_drop_a_part_of_the_robot(tmp_path, name):
+    for slip in (name + name[-1], name.title(), name[1] + name[0] + name[2:]):
+        (path := tmp_path / "a.urdf").write_text(re.sub(rf"(?<=[</]){name}\b|\b{name}(?==)", slip, TELESCOPE), "utf-8")
+        with pytest.raises(InputError, match=rf"a.urdf, line \d+: .*{slip}.*did you mean {name}\?"):
+            read_urdf(path)
+
+
+def test_an_srdf_names_its_mistakes(tmp_path):
+    model = read_urdf(write_package(tmp_path, FOLDING))
+    for content, cause in [
+        ('<enable_colisions link1="post" link2="fore"/>', "did you mean enable_collisions"),
+        ('<group_state name="home"><joint name="elbow" value="90"/></group_state>', "90 degrees is 1.571"),
+    ]:
+        (path := tmp_path / "a.srdf").write_text(f"<robot>\n{content}</robot>")
+        with pytest.raises(InputError, match=f"a.srdf, line 2: .*{cause}"):
+            read_srdf(path, model, {})
 
 
 @pytest.mark.parametrize("way", ["flag", "ROS_PACKAGE_PATH", "AMENT_PREFIX_PATH"])

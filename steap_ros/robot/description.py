@@ -1,15 +1,26 @@
 """The YAML file that says what a URDF does not. docs/own-robot.md describes it."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
 from steap_ros.compiled import Array
-from steap_ros.files import Model
+from steap_ros.files import MOST_RADIANS, Angle, Model
 from steap_ros.geometry import se3
 
+MAX_JOINTS = 32
+
 _AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "fixed": ()}
+
+
+def _is_slow_enough(speed: float) -> float:
+    if speed > MOST_RADIANS:
+        raise ValueError("too fast; speeds are in metres or radians a second, not in millimetres or degrees")
+    return speed
+
+
+_Speed = Annotated[PositiveFloat, AfterValidator(_is_slow_enough)]
 
 
 class Base(Model):
@@ -18,7 +29,7 @@ class Base(Model):
     type: Literal["omni", "diff", "fixed"] = "omni"
     link: str = "base_link"
     height: Annotated[float, Field(ge=-10, le=10)] = 0.0  # of that link's origin above the floor, in metres
-    speed: tuple[PositiveFloat, ...] = ()
+    speed: tuple[_Speed, ...] = ()
     acceleration: tuple[PositiveFloat, ...] = ()
 
     @model_validator(mode="after")
@@ -42,7 +53,7 @@ class PlannedJoint(Model):
     """A joint that the planner moves. Its speed limit is the URDF's unless given."""
 
     home: float = 0.0
-    speed: PositiveFloat | None = None
+    speed: _Speed | None = None
     acceleration: PositiveFloat = 1.0
 
 
@@ -53,7 +64,7 @@ class Sensor(Model):
     frame: str
     rate: Annotated[float, Field(gt=0, le=100)] = 10.0
     range: tuple[PositiveFloat, PositiveFloat]
-    fov: Annotated[float, Field(gt=0, le=6.2832)]  # horizontal, in radians
+    fov: Annotated[Angle, Field(gt=0, le=6.2832)]  # horizontal, in radians
     width: Annotated[int, Field(ge=3, le=4096)]  # beams or columns
     height: Annotated[int, Field(ge=1, le=4096)] = 1
 
@@ -95,7 +106,7 @@ class Description(Model):
     package_path: list[str] = []
     missing_meshes: list[str] = []  # that the user chose to go without
     base: Base
-    joints: Annotated[dict[str, PlannedJoint], Field(max_length=32)] = {}
+    joints: Annotated[dict[str, PlannedJoint], Field(max_length=MAX_JOINTS)] = {}
     locked: dict[str, float] = {}
     tool: str | None = None  # the link that tool goals place, and that objects attach to
     frames: dict[str, tuple[float, float, float]] = {}  # that the URDF lacks: positions in base.link
@@ -105,3 +116,12 @@ class Description(Model):
     ignore_collisions: list[tuple[str, str]] = []
     close_pairs: list[ClosePair] = []
     spheres: dict[str, Fit] = {}
+
+    @model_validator(mode="before")
+    @classmethod
+    def _arguments_are_text(cls, data: Any) -> Any:
+        """xacro takes text, where YAML sees a number or a truth."""
+        if not (isinstance(data, dict) and isinstance(arguments := data.get("xacro_args"), dict)):
+            return data
+        texts = {name: str(value).lower() for name, value in arguments.items() if isinstance(value, int | float)}
+        return data | {"xacro_args": arguments | texts}

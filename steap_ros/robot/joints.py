@@ -9,6 +9,8 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from steap_ros.compiled import Array
+from steap_ros.errors import InputError
+from steap_ros.files import MOST_RADIANS
 from steap_ros.geometry import se3
 from steap_ros.robot.xml_files import ElementError, attribute, child, numbers
 
@@ -59,11 +61,22 @@ class Joint:
         hint = f"; angles are in radians, and {position:g} degrees is {math.radians(position):.4g}" if degrees else ""
         return f"{position:g}, outside its limits {low:.4g} to {high:.4g}{hint}"
 
+    def check_limits(self) -> None:
+        """For a joint that is to be planned. Limits beyond 720 stand for none."""
+        if self.kind == "revolute" and MOST_RADIANS < max(-self.lower, self.upper) <= 720:
+            limits = f"{self.lower:g} to {self.upper:g}"
+            raise InputError(f"joint '{self.name}' has the limits {limits}, which look like degrees; use radians")
+
 
 def read_origin(element: Element) -> Array:
     """The (4, 4) pose in an element's <origin>."""
-    origin = element.find("origin")
-    return se3.from_rpy(numbers(origin, "xyz", 3, 0.0), numbers(origin, "rpy", 3, 0.0))
+    if (origin := element.find("origin")) is None:
+        return np.eye(4)
+    if "quat_xyzw" in origin.attrib:
+        raise ElementError(origin, "quat_xyzw is not supported; give the turn as rpy")
+    if np.abs(rpy := numbers(origin, "rpy", 3, 0.0)).max() > MOST_RADIANS:
+        raise ElementError(origin, f'rpy="{origin.get("rpy")}" looks like degrees; a URDF has radians')
+    return se3.from_rpy(numbers(origin, "xyz", 3, 0.0), rpy)
 
 
 def read_joint(element: Element) -> Joint:

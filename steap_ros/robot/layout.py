@@ -1,6 +1,5 @@
 """The `base`, `joints` and `locked` sections of a robot file, from a URDF and the user's wishes."""
 
-import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -9,19 +8,17 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry import se3
 from steap_ros.robot import roles
-from steap_ros.robot.description import Base
+from steap_ros.robot.description import MAX_JOINTS, Base
 from steap_ros.robot.joints import MOVABLE, Joint
 from steap_ros.robot.meshes import MAX_SIZE, surface
 from steap_ros.robot.skeleton import build_tree
 from steap_ros.robot.urdf import Urdf
 
-MAX_JOINTS = 32
 _SPEED = {"omni": [0.5, 0.5, 1.0], "diff": [0.5, 1.0], "fixed": []}  # m/s and rad/s
 _SLIDING, _TURNING = 0.1, 1.0  # the speed of a joint whose URDF has none
 _RAMP = 0.5  # seconds to full speed
 _MOST_ACCELERATION = 4.0
 _BOLTED = 0.15  # metres that a fixed arm may reach below its origin and still be taken to stand on that
-_DEGREES = 4.1 * math.pi  # No limit in radians is likely to be beyond this.
 
 
 def lay_out(
@@ -70,9 +67,7 @@ def _check_wishes(movable: dict[str, Joint], lock: Mapping[str, float], plan: Se
 
 
 def _limits(joint: Joint) -> dict[str, float]:
-    if joint.kind == "revolute" and _DEGREES < max(-joint.lower, joint.upper) <= 720:
-        limits = f"{joint.lower:g} to {joint.upper:g}"
-        raise InputError(f"joint '{joint.name}' has the limits {limits}, which look like degrees; a URDF has radians")
+    joint.check_limits()
     speed = joint.speed if joint.speed > 0 else _SLIDING if joint.kind == "prismatic" else _TURNING
     limits_given = {"home": joint.rest, "acceleration": round(min(speed / _RAMP, _MOST_ACCELERATION), 6)}
     return limits_given | ({} if joint.speed > 0 else {"speed": speed})

@@ -123,6 +123,7 @@ def _check_names(description: Description, urdf: Urdf) -> None:
         if refusal := urdf.joints[name].refusal(value):
             raise InputError(f"joint '{name}' is locked at {refusal}")
     for name, planned in description.joints.items():
+        urdf.joints[name].check_limits()
         if (planned.speed or urdf.joints[name].speed) <= 0:
             raise InputError(f"joint '{name}' has no velocity limit in the URDF; give it a speed")
         if refusal := urdf.joints[name].refusal(planned.home):

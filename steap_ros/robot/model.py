@@ -76,14 +76,11 @@ class Robot:
                 raise InputError(f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set")
             if name not in self.description.joints:
                 raise InputError(f"unknown joint '{name}'; {choices(name, self.joint_names)}")
-            i = 3 + self.joint_names.index(name)
             if not math.isfinite(value):
                 raise InputError(f"joint '{name}' is {value}, not a finite number")
-            low, high = (-4 * math.pi, 4 * math.pi) if self.angular[i] else (self.lower[i], self.upper[i])
-            if not low <= value <= high:
-                hint = "; angles are in radians" if abs(value) > 2 * math.pi else ""
-                raise InputError(f"joint '{name}' is {value:g}, outside its limits {low:.4g} to {high:.4g}{hint}")
-            result[i] = value
+            if refusal := self.urdf.joints[name].refusal(value):
+                raise InputError(f"joint '{name}' is {refusal}")
+            result[3 + self.joint_names.index(name)] = value
         return result
 
     def coupling(self, joint: str) -> Coupling:

@@ -128,6 +128,5 @@ def tool_link(urdf: Urdf, planned: Sequence[str], hands: Sequence[str]) -> str |
             carried.append(joint.child)
     carried = [link for link in carried if link == wrist or not _NOT_A_TOOL.search(link)]
     named = [link for pattern in _TOOLS for link in carried if re.search(pattern, link, re.I)]
-    return [*named, *(link for link in hands if link in carried), max(carried, key=lambda link: len(urdf.chain(link)))][
-        0
-    ]
+    farthest = max(carried, key=lambda link: len(urdf.chain(link)))
+    return next(iter(named or [link for link in hands if link in carried]), farthest)

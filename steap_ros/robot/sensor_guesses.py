@@ -6,8 +6,6 @@ from collections.abc import Iterator
 from typing import Any
 from xml.etree.ElementTree import Element
 
-from pydantic import ValidationError
-
 from steap_ros.robot.description import Sensor
 from steap_ros.robot.model import Robot
 from steap_ros.robot.xml_files import parse_xml
@@ -56,5 +54,5 @@ def _gazebo_lasers(root: Element) -> Iterator[Sensor]:
                 near, far, right, left, beams = (float(sensor.findtext(f".//{key}", "")) for key in keys)
                 figures = {"range": (near or 0.05, far), "fov": min(left - right, 2 * math.pi), "width": int(beams)}
                 yield Sensor.model_validate(LASER | figures | {"frame": gazebo.attrib["reference"]})
-            except (ValueError, ValidationError):
+            except ValueError:
                 continue  # Another kind of sensor, or a sonar with one beam.

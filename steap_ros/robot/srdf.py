@@ -7,7 +7,9 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from steap_ros.errors import InputError
+from steap_ros.files import MOST_RADIANS
 from steap_ros.robot.expansion import read_expanded
+from steap_ros.robot.spelling import SRDF, check_spelling
 from steap_ros.robot.urdf import Urdf
 from steap_ros.robot.xml_files import ElementError, attribute, numbers
 
@@ -29,6 +31,7 @@ def read_srdf(path: Path, urdf: Urdf, arguments: Mapping[str, str]) -> Srdf:
     try:
         if root.tag != "robot" or root.find("link") is not None:
             raise ElementError(root, "not an SRDF, which is a <robot> with groups and pairs of links")
+        check_spelling(root, SRDF)
         alone = [attribute(element, "link") for element in root.findall("disable_default_collisions")]
         disabled = {*map(frozenset, itertools.product(alone, urdf.links))} - _pairs(root, "enable_collisions")
         disabled |= _pairs(root, "disable_collisions")
@@ -50,6 +53,11 @@ def _pairs(root: Element, tag: str) -> set[Pair]:
 
 def _state(state: Element, urdf: Urdf) -> dict[str, float]:
     """Joints with several values, such as a planar one, are left out."""
-    single = [joint for joint in state.findall("joint") if len(attribute(joint, "value").split()) == 1]
-    values = {attribute(joint, "name"): float(numbers(joint, "value", 1)[0]) for joint in single}
-    return {name: value for name, value in values.items() if name in urdf.joints}
+    values = {}
+    for joint in state.findall("joint"):
+        name = attribute(joint, "name")
+        if name in urdf.joints and len(attribute(joint, "value").split()) == 1:
+            values[name] = value = float(numbers(joint, "value", 1)[0])
+            if abs(value) > MOST_RADIANS and (refusal := urdf.joints[name].refusal(value)):
+                raise ElementError(joint, f"joint '{name}' is {refusal}")
+    return values

@@ -17,6 +17,7 @@ from steap_ros.robot.expansion import read_expanded
 from steap_ros.robot.joints import Coupling, Joint, read_joint, read_origin
 from steap_ros.robot.meshes import Mesh
 from steap_ros.robot.packages import Packages
+from steap_ros.robot.spelling import URDF, check_spelling
 from steap_ros.robot.xml_files import ElementError, attribute, child, numbers
 
 MAX_LINKS = 500
@@ -73,6 +74,7 @@ def read_urdf(path: Path, package_path: Sequence[Path] = (), arguments: Mapping[
     packages = Packages(path, package_path)
     text, root = read_expanded(path, packages, arguments or {})
     try:
+        check_spelling(root, URDF)
         if root.tag != "robot" or not 0 < len(root.findall("link")) <= MAX_LINKS:
             found = f"<{root.tag}> with {len(root.findall('link'))}"
             raise ElementError(root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}")
@@ -121,6 +123,8 @@ def _geometry(link: Element, packages: Packages) -> list[Shape | Mesh]:
 
 def _parts(collision: Element, packages: Packages) -> list[Shape | Mesh]:
     solid, T_link_solid = child(collision, "geometry/*"), read_origin(collision)
+    if others := collision.findall("geometry[1]/*")[1:]:
+        raise ElementError(others[0], "a <geometry> has one shape; give each a <collision> of its own")
     if solid.tag == "mesh":
         name, scale = attribute(solid, "filename"), numbers(solid, "scale", 3, 1.0)
         if not scale.all():

@@ -39,9 +39,7 @@ class ElementError(ValueError):
 def read_xml_text(path: Path) -> str:
     """The text without its declaration, whose encoding holds for a file that is neither UTF-8 nor UTF-16."""
     text = read_text(path, MAX_XML_BYTES)
-    if "\0" in text[:4]:
-        text = path.read_bytes().decode("utf-16-be" if text[0] == "\0" else "utf-16-le", errors="replace")
-    elif not text.isascii() and (head := _DECLARATION.match(text)) and (declared := _ENCODING.search(head[0])):
+    if not text.isascii() and (head := _DECLARATION.match(text)) and (declared := _ENCODING.search(head[0])):
         text = _as_declared(path, declared[1]) or text
     head = _DECLARATION.match(text)
     return "\n" * head[0].count("\n") + text[head.end() :] if head else text
