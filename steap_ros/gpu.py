@@ -13,6 +13,7 @@ from numpy.typing import ArrayLike, DTypeLike
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
+from steap_ros.resources import install_command
 
 Choice = Literal["auto", "cpu", "cuda"]
 Held = Any  # an array where a backend keeps it: NumPy's or CuPy's
@@ -84,7 +85,7 @@ def load_cupy() -> ModuleType:
     """CuPy, if it has a GPU. Otherwise an `InputError` names what is missing."""
     missing = []
     if importlib.util.find_spec("cupy") is None:
-        missing.append("CuPy is not installed (pip install 'steap_ros[cuda]')")
+        missing.append(f"CuPy is not installed ({install_command('cuda')})")
     try:
         ctypes.CDLL("libcuda.so.1")  # Asking this first spares most machines the import.
     except OSError:

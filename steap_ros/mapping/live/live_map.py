@@ -116,9 +116,7 @@ class LiveMap:
         if self._scene.objects:
             blur = _ROUGH + 3 * (sigmas[:2].max() + sigmas[2] * view.rays.ranges[new])
             points = points[self._solids.nearest(points) > blur + 3 * rays.noise * view.rays.ranges[new] ** 2]
-        if (
-            robot.held and abs(stamp - self._grasped) < _STALE
-        ):  # It may have been seen before it was said to be in the hand.
+        if robot.held and abs(stamp - self._grasped) < _STALE:  # It may have been seen before it was said to be held.
             balls = robot.balls(configuration)[robot.spheres.first[-1 - robot.held_groups] :]
             self._points = self._points[(cdist(self._points[:, :3], balls[:, :3]) > balls[:, 3] + _ROUGH).all(axis=1)]
         serials = self._tracks[frame].update(stamp, view, points)

@@ -10,13 +10,12 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.base import SteapNode
+from steap_ros.resources import install_command
 
 try:
     import roslibpy
 except ImportError:
-    raise InputError(
-        "reaching a robot over rosbridge needs roslibpy: pip install '.[vector]' in the checkout"
-    ) from None
+    raise InputError(f"reaching a robot over rosbridge needs roslibpy: {install_command('vector')}") from None
 
 Json = dict[str, Any]
 
