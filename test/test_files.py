@@ -105,6 +105,7 @@ def test_any_misspelt_key_is_named_with_its_line_and_its_spelling(folder, name):
     [
         (SCENARIO, "[7, 4, 1.57]", "[7, 4, 90]", "line 18: goal.base.2: .*radians"),
         (SCENARIO, "[7, 4, 1.57]", "[7,4,1,57]", "line 18: goal.base: .*decimal comma"),
+        (SCENARIO, "[0, 0, 1, 1]", "[0, 0, 1, 1.57]", "line 11: world.boxes.0.quat: .*no angle"),
         (SCENARIO, "hold: 2.0", "hold: 1:30", "line 22: noise.hold: .*valid number"),
         (SCENARIO, "    shoulder: 0.5\n", "", "line 16: start.joints: it has no value"),
         (SCENARIO, "{at: 9,", "{at: 9, at: 8,", "line 30: the key 'at' is repeated"),
@@ -171,6 +172,8 @@ def test_a_map_image_that_is_cut_short_is_refused(folder, rng):
         (folder / "ros_map.pgm").write_bytes(data[:length])
         with pytest.raises(InputError, match=r"ros_map\.pgm is damaged, cut short"):
             read_percentages(folder / MAP)
+    with pytest.raises(InputError, match="give the ROS map's YAML file"):
+        load_map(folder / "ros_map.pgm")
 
 
 @pytest.mark.parametrize("name", ["ros1.bag", "sqlite", "mcap"])

@@ -43,6 +43,8 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
         return read_occupancy(path).to_map()
     if path.suffix.lower() in MODEL_SUFFIXES:
         return Map.from_cells(*read_model(path))
+    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+        raise InputError(f"{path}: an image does not say its scale; give the ROS map's YAML file")
     data = read_yaml(path)
     if "image" in data or "resolution" in data:
         return Map.from_cells(*read_ros_map(path))

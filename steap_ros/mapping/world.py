@@ -28,6 +28,8 @@ _GROUNDED = 0.02  # a shape that starts below this height stands on the floor
 def _check_quaternion(xyzw: tuple[float, ...]) -> tuple[float, ...]:
     if np.linalg.norm(xyzw) < 1e-6:
         raise ValueError("a quaternion cannot be zero")
+    if np.abs(xyzw).max() > 1.01:
+        raise ValueError("a quaternion is x, y, z and w, each from -1 to 1, and holds no angle")
     return xyzw
 
 
