@@ -157,6 +157,13 @@ def test_an_open_world_as_a_map_reaches_every_goal(tmp_path):
     assert load_map(path).distance([[6, 0, 1], [0, -6, 1]]).min() > 3.9
 
 
+def test_an_open_world_reaches_to_its_waypoints(tmp_path):
+    goal = {"base": [3, 0, 0], "waypoints": [[1, 12, 0]]}
+    path = write_scenario(tmp_path, world={}, start={"base": [0, 0, 0]}, goal=goal)
+    for known in (load_scenario(path).known_map(), load_map(path)):
+        assert known.distance([[1, 12, 0.3]]) > 1
+
+
 @pytest.mark.parametrize("merge", ["[{}]", "{{<<: [{}]}}"])
 def test_aliases_count_as_what_they_stand_for(tmp_path, merge):
     lines = ["a0: &a0 {x: 1}", *(f"a{n + 1}: &a{n + 1} " + merge.format(f"*a{n}, " * 9) for n in range(30))]

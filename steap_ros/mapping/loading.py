@@ -21,6 +21,7 @@ class _Tool(OpenModel):
 class _Place(OpenModel):
     base: _Three | None = None
     tool: _Tool | None = None
+    waypoints: list[_Three] = []
 
     @property
     def xy(self) -> tuple[float, float]:
@@ -51,7 +52,8 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
     if "world" not in data:
         raise InputError(f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)")
     file = validate(_WorldFile, data, path)
-    places = [place.xy for place in (file.start, file.goal, *file.then) if place]
+    stops = [place for place in (file.start, file.goal, *file.then) if place]
+    places = [*(stop.xy for stop in stops), *(pose[:2] for stop in stops for pose in stop.waypoints)]
     try:
         return World.load(file.world, path.parent, places).to_map(height)
     except InputError as error:

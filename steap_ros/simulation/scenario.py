@@ -144,7 +144,8 @@ def _stops(robot: Robot, start: Array, file: ScenarioFile) -> list[Stop]:
 
 
 def _places(start: Array, stops: list[Stop]) -> list[Array]:
-    return [start[:2], *(goal.place for goal, _ in stops if goal.place is not None)]
+    waypoints = [np.asarray(pose)[:2] for goal, _ in stops for pose in goal.waypoints]
+    return [start[:2], *waypoints, *(goal.place for goal, _ in stops if goal.place is not None)]
 
 
 def _check_grasps(robot: Robot, world: World, stops: list[Stop]) -> None:
