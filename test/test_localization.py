@@ -13,6 +13,7 @@ from steap_ros.localization.icp import align
 from steap_ros.localization.localizer import Localizer
 from steap_ros.localization.tracking import PlanarTracker
 from steap_ros.mapping.field import Map
+from steap_ros.mapping.grid import FLOOR, Grid
 from steap_ros.mapping.rays import Rays
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.replay import follow_base, tum_line
@@ -236,3 +237,40 @@ def test_the_command_tracks_a_real_camera(tmp_path, capsys):
     rows = read_trajectory(out)
     assert len(rows) == 30 and np.abs(se3.from_quaternion(rows[-1, 1:4], rows[-1, 4:]) - truth[1]).max() < 0.08
     assert main([*words, "--start", "1 0.5 1.5 0 0 0 1"]) == 1 and len(read_trajectory(out)) == 30
+
+
+def track_between_walls(solid, size, poses, rng):
+    """The errors of a half-circle laser, with exact odometry, in a bare rectangle that the `solid` cells stand for."""
+    grid = Grid((-1.0, -1.0, FLOOR), 0.0, 0.05, (*solid.shape, 1))
+    known, tracker = (
+        Map.from_cells(grid, solid[..., None], np.zeros(grid.shape, bool)),
+        PlanarTracker(LocalizerSettings()),
+    )
+    tracker.set_pose(poses[0])
+    angles, errors = np.linspace(-np.pi / 2, np.pi / 2, 180), []
+    for n, pose in enumerate(poses):
+        directions = np.column_stack([np.cos(angles + pose[2]), np.sin(angles + pose[2])])
+        ranges = ((np.where(directions > 0, size, 0) - pose[:2]) / directions).min(axis=1) + rng.normal(0, 0.005, 180)
+        tracker.update(
+            known, 0.1 * n, Rays.from_scan(ranges, angles, 0.05, 8.0), se3.from_rpy([0, 0, 0.3], [0] * 3), pose
+        )
+        errors.append(np.linalg.norm(tracker.T_map_base[:2] - pose[:2]))
+    return errors
+
+
+def test_it_learns_how_far_real_walls_lie_within_a_ros_maps(rng):
+    solid = np.zeros((160, 120), bool)
+    solid[18:142, 18:102] = True
+    solid[21:139, 21:99] = False  # The walls begin 5 cm too soon.
+    errors = track_between_walls(solid, [6, 4], np.tile([3.0, 1.7, 0.1], (150, 1)), rng)
+    assert errors[0] > 0.04 and errors[-1] < 0.01
+
+
+@pytest.mark.parametrize("length", [30, 12])
+def test_ragged_walls_do_not_hold_the_pose_back_in_a_corridor(length, rng):
+    """The shorter one's end comes into sight."""
+    solid = np.zeros((640, 60), bool)
+    solid[:, [19, 20, 37, 38]] = rng.random((640, 4)) < [0.7, 0.4, 0.4, 0.7]
+    solid[20 * length + 19 : 20 * length + 21, 19:39] = True
+    poses = np.column_stack([2 + 0.06 * np.arange(150), np.full(150, 0.45), np.full(150, 0.02)])
+    assert max(track_between_walls(solid, [length, 0.9], poses, rng)) < 0.1

@@ -15,6 +15,7 @@ class Alignment:
     covariance: Array  # (3, 3), in the map frame's axes
     on_surfaces: float  # the share of the returns that lie on a surface
     through_walls: float  # the share that lie behind the surface that should have stopped them
+    sunk: float = 0.0  # how far the returns on surfaces lie within them on average, in metres
 
     @property
     def score(self) -> float:

@@ -11,7 +11,7 @@ from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignm
 from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
 from steap_ros.localization.information import UNKNOWN_VARIANCE
-from steap_ros.localization.nearest import Returns, descend, refine
+from steap_ros.localization.nearest import Returns, descend, lifted, refine
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.mapping.rays import Rays
@@ -33,9 +33,11 @@ def align(
     guess_covariance: Array,
     settings: LocalizerSettings,
     backend: Sums = CPU,
+    depth: float = 0.0,
 ) -> Alignment:
     """Align a reading. The guess only says where to look: the result does not count it as evidence.
 
+    A sharp sensor's returns are expected `depth` metres within a 2D map's surfaces.
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
     rays = _above_the_floor(world, rays, T_base_sensor).thinned(settings.max_points)
@@ -44,6 +46,8 @@ def align(
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
     returns = Returns.of(rays, T_base_sensor, world.accuracy)
     sharp = world.grid.planar and 2 * (returns.blur < _SHARP).sum() > count
+    if sharp:
+        returns = lifted(world.surfaces, returns, guess, depth)
     fit = partial(refine, backend, world, returns) if sharp else _Problem(world, rays, T_base_sensor).refine
     best, rough = fit(guess, guess, guess_covariance), guess_covariance[2, 2] > _LOST[2, 2]
     # A fit that is good but for short rays has only met things that are not on the map.

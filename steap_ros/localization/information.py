@@ -9,7 +9,7 @@ import math
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.compiled import Array, inline, kernel
 from steap_ros.localization.small import inverse_of, solve
 from steap_ros.mapping.field import Field, sample
 
@@ -19,6 +19,9 @@ _OUT, _SPAN = 2.0, 1.5  # cells
 _WEAK = 0.06  # of the information that a direction would have if every point faced it
 _FACING = 0.4  # the least cosine between a normal and a direction
 _FEWEST, _LEAST_SHARE = 3, 0.008  # of the points, that must face a weak direction
+_STRAIGHT_FOR, _STRAIGHT_TO = 0.12, 0.025  # metres to each side of a return; and from it to their chord
+_AGREES = 0.85  # the least cosine between the map's normal and the reading's
+_GAP, _MOST_NEIGHBOURS = 0.1, 100  # radians; returns
 
 
 @kernel
@@ -40,6 +43,38 @@ def normals(field: Field, points_map: Array) -> tuple[Array, Array]:
     return distances, result
 
 
+@kernel
+def straighten(normals: Array, ends: Array, blur: Array) -> None:
+    """Hold the map's (N, 3) normals against the reading's own shape, as seen from above.
+
+    `ends` are the (N, 3) returns from the sensor, and `blur` their (N,) sigmas. Where they run straight, a normal
+    becomes that of their line; or zero, if the map's is far from that. So a ragged wall says nothing along itself.
+    """
+    order = np.argsort(np.arctan2(ends[:, 1], ends[:, 0]))
+    places = ends[order, 0] + 1j * ends[order, 1]
+    for n, i in enumerate(order):
+        span = _STRAIGHT_FOR + 4 * blur[i]
+        before, after = _chord_end(places, n, -1, span), _chord_end(places, n, 1, span)
+        along = (after - before) / max(abs(after - before), 1e-9)
+        if abs(after - before) > span and abs(((places[n] - before) / along).imag) < _STRAIGHT_TO + 2 * blur[i]:
+            cosine = normals[i, 1] * along.real - normals[i, 0] * along.imag
+            sign = np.sign(cosine) * (abs(cosine) > _AGREES)
+            normals[i, 0], normals[i, 1] = -sign * along.imag, sign * along.real
+
+
+@inline
+def _chord_end(places: Array, n: int, step: int, span: float) -> complex:
+    """The first place on one side of the `n`-th that is `span` from it, or the last before a gap in the bearings."""
+    k = n
+    for _ in range(_MOST_NEIGHBOURS):
+        following = (k + step) % len(places)
+        turn, offset = places[following] * places[k].conjugate(), places[k] - places[n]
+        if offset.real**2 + offset.imag**2 > span * span or abs(turn.imag) > _GAP * turn.real:
+            break
+        k = following
+    return places[k]
+
+
 def information(rows: Array, variances: Array, units: Array) -> Array:
     """(D, D), from the (N, D) slopes of distances with (N,) variances. `units` (D,) makes a slope about one."""
     rows, weights = rows / units, 1 / variances
@@ -53,13 +88,28 @@ def information(rows: Array, variances: Array, units: Array) -> Array:
     return (rows.T * weights) @ rows
 
 
-def freed(sums: Array, known: Array, to_guess: Array) -> tuple[Array, Array]:
+def refit(rows: Array, distances: Array, variances: Array, units: Array) -> Array:
+    """(D,) a step along the weak directions, by the few points that face them. Arguments are as for `information`.
+
+    In the descent those few are outvoted by the bumps of the walls that run along such a direction.
+    """
+    rows, weights, step = rows / units, 1 / variances, np.zeros(len(units))
+    strengths, directions, _ = dsyev((rows.T * weights) @ rows)
+    for direction in directions.T[strengths < _WEAK * weights.sum()]:
+        along = rows @ direction
+        pulls = along * weights * (np.abs(along) > _FACING)
+        step -= direction * (pulls @ distances) / (pulls @ along + 1e-9)
+    return step / units
+
+
+def freed(sums: Array, known: Array, to_guess: Array, more: Array | float = 0.0) -> tuple[Array, Array]:
     """The last step of an alignment, and its covariance. `known` is the reading's information.
 
     The step lets go of the guess where the reading knows better, and returns to it where the reading is silent.
+    `more` is added to the step of the `sums`.
     """
     size = len(known)
     vague = np.eye(size) / UNKNOWN_VARIANCE
     covariance = inverse_of(known + vague)
-    best = solve(sums[:size] + 1e-3 * np.diag(sums[-1]) + vague, sums[size])
+    best = solve(sums[:size] + 1e-3 * np.diag(sums[-1]) + vague, sums[size]) + more
     return covariance @ (known @ best + to_guess / UNKNOWN_VARIANCE), covariance

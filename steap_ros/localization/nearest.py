@@ -12,7 +12,7 @@ from steap_ros.compiled import Array, inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import Alignment, say
 from steap_ros.localization.backend import Sums
-from steap_ros.localization.information import freed, information, normals
+from steap_ros.localization.information import freed, information, normals, refit, straighten
 from steap_ros.localization.small import inverse_of, solve
 from steap_ros.localization.sums import sample_front
 from steap_ros.mapping.field import Field, Map, sample
@@ -61,6 +61,20 @@ def _ends(directions: Array, ranges: Array, T: Array, noise: float, roughness: f
     return points[:n], variances[:n], blur[:n]
 
 
+@kernel
+def lifted(field: Field, returns: Returns, pose: Array, depth: float) -> Returns:
+    """The returns, each moved `depth` metres out of the surface that it meets from about this (3,) pose."""
+    cos, sin, origin, points = math.cos(pose[2]), math.sin(pose[2]), returns.origin, returns.points.copy()
+    for point in points:
+        x, y, u, v = point[0], point[1], point[0] - origin[0], point[1] - origin[1]
+        end = (pose[0] + cos * x - sin * y, pose[1] + sin * x + cos * y, point[2])
+        ray = (cos * u - sin * v, sin * u + cos * v, point[2] - origin[2])
+        _, gx, gy, _ = sample_front(field, end, ray, _BEHIND)
+        lift = depth / max(math.hypot(gx, gy), 1e-3)
+        point[0], point[1] = x + lift * (cos * gx + sin * gy), y + lift * (cos * gy - sin * gx)
+    return Returns(origin, points, returns.variances, returns.blur)
+
+
 def descend(
     backend: Sums, field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array
 ) -> tuple[Array, Array]:
@@ -82,22 +96,25 @@ def refine(
     """Align the returns, starting from `pose`."""
     field = world.surfaces
     pose, sums = descend(backend, field, returns, pose, guess, guess_covariance)
-    arms = returns.points @ se2.to_matrix(pose)[:3, :3].T
+    R_map_base = se2.to_matrix(pose)[:3, :3]
+    arms = returns.points @ R_map_base.T
     distances, facing = normals(field, arms + np.array([pose[0], pose[1], 0]))
+    straighten(facing, arms - R_map_base @ returns.origin, returns.blur)
     facing[:, 2] = arms[:, 0] * facing[:, 1] - arms[:, 1] * facing[:, 0]
     on = distances**2 < _ON**2 * returns.variances
     variances = returns.variances[on]
     total = (1 / variances).sum() + 1e-9
     lever = math.sqrt(sums[4, 2] / sums[4, 0] / 2)
-    step, covariance = freed(
-        sums, information(facing.compress(on, axis=0), variances, np.array([1, 1, lever])), guess - pose
-    )
+    rows, units = facing.compress(on, axis=0), np.array([1, 1, lever])
+    known = information(rows, variances, units)
+    step, covariance = freed(sums, known, guess - pose, refit(rows, distances[on], variances, units))
     # What the sensor's noise does not explain is the map's error. Neighbours share that, so it does not average out.
     unexplained = float((distances[on] ** 2 - returns.blur[on] ** 2) @ (1 / variances)) / total
     covariance += np.diag([1.0, 1.0, 0.25]) * max((world.accuracy / 2) ** 2, unexplained / 2)
     pose = pose + step
     pose[2] = se2.wrap(pose[2])
-    return Alignment(pose, covariance, *judge(field, returns, pose))
+    sunk = -float(distances[on] @ (1 / variances)) / total
+    return Alignment(pose, covariance, *judge(field, returns, pose), sunk)
 
 
 @inline

@@ -15,6 +15,7 @@ from steap_ros.mapping.field import Field, sample
 
 WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
 BACK = 3.0  # cells plus scales, within which a point finds the front of its wall
+AWAY = 0.55  # A surface faces away if the cosine from the ray to its normal is greater.
 
 _Vector = tuple[float, float, float]
 
@@ -24,13 +25,14 @@ def sample_front(field: Field, end: _Vector, ray: _Vector, reach: float) -> tupl
     """As `sample`, at the end of a ray, but from a surface that faces it: a sensor cannot see a wall's far side.
 
     Where the nearest surface faces away, one is looked for up to `reach` metres back. If none is, the gradient is zero.
+    A ragged wall's bumps face a little this way and that. To heed only those in front would always push the pose back.
     """
     (x, y, z), length = end, math.sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2])
     ux, uy, uz, back = ray[0] / length, ray[1] / length, ray[2] / length, 0.0
     while back < reach:
         distance, gx, gy, gz = sample(field, x - back * ux, y - back * uy, z - back * uz)
         slope = gx * ux + gy * uy + gz * uz
-        if slope <= 0:
+        if slope <= (AWAY if back == 0 else 0.0):
             return distance + back * slope, gx, gy, gz
         back += max(abs(distance), 0.5 * field.resolution)
     return reach, 0.0, 0.0, 0.0

@@ -24,6 +24,7 @@ _EXPECTED, _SURPRISE = 12.0, 30.0  # squared sigmas from the guess. Beyond the s
 _MOST_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
 _LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
 _FAIR_FIT = 0.75
+_DEPTH_GAIN, _MOST_DEPTH = 0.05, 5.0  # a reading; in units of the map's accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +47,8 @@ class PlanarTracker:
         self._given = False  # whether an initial pose has yet to fit
         self._lost = True
         self._poor_fits = 0
+        # A ROS map marks the cells in which returns fell, so real walls begin up to a cell behind its own.
+        self._depth = 0.0
         self._search = Search()
 
     @property
@@ -98,7 +101,7 @@ class PlanarTracker:
         guess = se2.compose(belief.T_map_odom, T_odom_base)
         travel = np.linalg.norm(se2.between(belief.T_odom_base, T_odom_base)) + 0.005
         covariance = belief.covariance + np.diag(_DRIFT * travel + self.drift * abs(stamp - belief.stamp))
-        found = align(world, rays, T_base_sensor, guess, covariance, self._settings, self._backend)
+        found = align(world, rays, T_base_sensor, guess, covariance, self._settings, self._backend, self._depth)
         correction = found.T_map_base - guess
         correction[2] = se2.wrap(correction[2])
         inverse = inverse_of(covariance + found.covariance)
@@ -112,6 +115,7 @@ class PlanarTracker:
         if np.abs(gain @ correction).max() > _MOST_JUMP:
             raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
         self._belief = _believe(stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base)
+        self._depth = min(max(self._depth + _DEPTH_GAIN * found.sunk, 0.0), _MOST_DEPTH * world.accuracy)
         if self._lost or self._given:
             self._search = Search()
         self._lost, self._given, self._poor_fits = False, False, 0

@@ -55,7 +55,7 @@ __device__ double sample_front(const float* values, const Placing& grid, const d
   for (double back = 0; back < reach;) {
     const double distance = sample(values, grid, end[0] - back * ux, end[1] - back * uy, end[2] - back * uz, gradient);
     const double slope = gradient[0] * ux + gradient[1] * uy + gradient[2] * uz;
-    if (slope <= 0) return distance + back * slope;
+    if (slope <= (back == 0 ? AWAY : 0)) return distance + back * slope;
     back += fmax(fabs(distance), 0.5 * grid.resolution);
   }
   gradient[0] = gradient[1] = gradient[2] = 0;

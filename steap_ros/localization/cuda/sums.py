@@ -11,7 +11,7 @@ from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.gpu import Device, Held, program, struct
 from steap_ros.localization.backend import Sums
-from steap_ros.localization.sums import BACK, WIDTH
+from steap_ros.localization.sums import AWAY, BACK, WIDTH
 from steap_ros.mapping.cuda.backend import CudaBackend
 from steap_ros.mapping.field import Field
 from steap_ros.mapping.grid import Region
@@ -21,7 +21,7 @@ _PLANAR = np.ix_([0, 1, 5, 6, 7], [0, 1, 5])  # the sums for x, y and yaw among 
 
 
 def source() -> str:
-    return program([(files(__package__) / "sums.cu").read_text()], BACK=BACK, WIDTH=WIDTH)
+    return program([(files(__package__) / "sums.cu").read_text()], AWAY=AWAY, BACK=BACK, WIDTH=WIDTH)
 
 
 class CudaSums(Sums):
