@@ -1,7 +1,7 @@
 """Stands in for Gazebo and its bridge together. It knows only the files that they are given, and none of the product.
 
-As in Gazebo, joints spawn at zero, commands never time out, sensors look along x and see what is drawn, the pose
-is the world's, and the clock and the joint states come at every step.
+As in Gazebo, joints spawn at zero and stop at their limits, commands never time out, sensors look along x and see
+what is drawn, the pose is the world's, and the clock and the joint states come at every step.
 """
 
 import os
@@ -105,6 +105,33 @@ def scene(world, robot):
     return spec.compile()
 
 
+def cast(model, data, link, vectors, skipped=0.0):
+    """How many times each vector, in the link, reaches to what is drawn on another, beyond `skipped` times."""
+    mujoco.mj_kinematics(model, data)
+    link, lengths, count = data.body(link), np.linalg.norm(vectors, axis=1), len(vectors)
+    rays = vectors / lengths[:, None] @ link.xmat.reshape(3, 3).T
+    ranges, geoms, drawn = np.empty(count), np.empty(count, np.int32), np.array([0, 1, 0, 0, 0, 0], np.uint8)
+    mujoco.mj_multiRay(model, data, link.xpos, rays.ravel(), drawn, True, link.id, geoms, ranges, None, count, 100.0)
+    for i in np.flatnonzero((ranges >= 0) & (ranges < skipped * lengths)):
+        start = skipped * lengths[i]
+        rest = mujoco.mj_ray(model, data, link.xpos + start * rays[i], rays[i], drawn, True, link.id, geoms[:1])
+        ranges[i] = start + rest if rest >= 0 else -1
+    return np.where(ranges < 0, np.inf, ranges / lengths)
+
+
+def depth_image(model, data, link, sensor):
+    """Gazebo draws from 0.9 of the near plane on, and measures the far limit along the ray."""
+    width, height = (int(sensor.findtext(f"camera/image/{side}")) for side in ("width", "height"))
+    near, far = (float(sensor.findtext(f"camera/clip/{end}")) for end in ("near", "far"))
+    focal = width / 2 / np.tan(float(sensor.findtext("camera/horizontal_fov")) / 2)
+    left, up = np.meshgrid(*((n / 2 - 0.5 - np.arange(n)) / focal for n in (width, height)))
+    vectors = np.column_stack([np.ones(left.size), left.ravel(), up.ravel()])
+    depth = cast(model, data, link, vectors, 0.9 * near)
+    depth[depth < near] = -np.inf
+    depth[depth * np.linalg.norm(vectors, axis=1) > far] = np.inf
+    return depth.reshape(height, width)
+
+
 class StandIn(Node):
     def __init__(self, world, robot, config):
         super().__init__("ros_gz_bridge")
@@ -136,7 +163,8 @@ class StandIn(Node):
         self._pose += np.array([slide.real, slide.imag, self._twist[2]]) * self._step
         self._data.qpos[:7] = *self._pose[:2], 0, np.cos(self._pose[2] / 2), 0, 0, np.sin(self._pose[2] / 2)
         for name, speed in self._speeds.items():
-            self._data.joint(name).qpos += speed * self._step
+            joint, position = self._model.joint(name), self._data.joint(name).qpos
+            position[:] = np.clip(position + speed * self._step, *(joint.range if joint.limited else (None, np.inf)))
         sec, nanosec = divmod(round(self._steps * self._step * 1e9), 10**9)
         for publisher, element in self._outputs:
             message = publisher.msg_type()
@@ -159,32 +187,16 @@ class StandIn(Node):
         message.position = self._data.qpos[7:][::-1].tolist()
 
     def _fill_image(self, message, sensor):
-        width, height = (int(sensor.findtext(f"camera/image/{side}")) for side in ("width", "height"))
-        focal = width / 2 / np.tan(float(sensor.findtext("camera/horizontal_fov")) / 2)
-        left, up = np.meshgrid(*((n / 2 - 0.5 - np.arange(n)) / focal for n in (width, height)))
-        depth = self._cast(sensor, left.ravel() * 0 + 1, left.ravel(), up.ravel())
-        depth[depth < float(sensor.findtext("camera/clip/near"))] = -np.inf
-        depth[depth > float(sensor.findtext("camera/clip/far"))] = np.inf
-        message.width, message.height, message.step, message.encoding = width, height, 4 * width, "32FC1"
+        depth = depth_image(self._model, self._data, self._links[sensor], sensor)
+        (message.height, message.width), message.step, message.encoding = depth.shape, 4 * depth.shape[1], "32FC1"
         message.data.frombytes(depth.astype("<f4").tobytes())
 
     def _fill_laserscan(self, message, sensor):
         low, high, count = (numbers(sensor, f".//{tag}")[0] for tag in ("min_angle", "max_angle", "samples"))
         angles = np.linspace(low, high, int(count))
-        ranges = self._cast(sensor, np.cos(angles), np.sin(angles), 0 * angles)
+        vectors = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        ranges = cast(self._model, self._data, self._links[sensor], vectors)
         message.ranges = np.where(ranges > float(sensor.findtext("lidar/range/max")), np.inf, ranges).tolist()
-
-    def _cast(self, sensor, *xyz):
-        """How many times each vector, in the sensor's link, reaches to what is drawn on another link."""
-        mujoco.mj_kinematics(self._model, self._data)
-        link, vectors = self._data.body(self._links[sensor]), np.column_stack(xyz)
-        lengths, count = np.linalg.norm(vectors, axis=1), len(vectors)
-        rays = (vectors / lengths[:, None] @ link.xmat.reshape(3, 3).T).ravel()
-        ranges, geoms, drawn = np.empty(count), np.empty(count, np.int32), np.array([0, 1, 0, 0, 0, 0], np.uint8)
-        mujoco.mj_multiRay(
-            self._model, self._data, link.xpos, rays, drawn, True, link.id, geoms, ranges, None, count, 100.0
-        )
-        return np.where(ranges < 0, np.inf, ranges / lengths)
 
 
 if __name__ == "__main__":

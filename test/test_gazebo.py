@@ -15,8 +15,9 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.nodes.graphs import describe
 from steap_ros.robot.posed_urdf import xyz_rpy
-from steap_ros.simulation.gazebo import robot_model, world_sdf
+from steap_ros.simulation.gazebo import as_reading, robot_model, world_sdf
 from steap_ros.simulation.scenario import load_scenario
+from steap_ros.simulation.simulator import Simulator
 from support import ROOT, box, scenario, write_scenario
 
 SMALL = {"robot": "vector", "start": {"base": [1.5, 2, 0.4]}, "goal": {"base": [2, 2, 0]}}
@@ -78,6 +79,25 @@ def test_the_world_has_the_scenarios_surfaces(tmp_path, rng):
         reach = mujoco.mj_ray(model, data, origin, ray, None, True, -1, np.empty(1, np.int32))
         distances = known.distance(origin + np.linspace(0, reach, 200)[:, None] * ray)
         assert distances.min() > -0.03 and distances[-1] < 0.03
+
+
+def test_the_camera_marks_what_is_too_near_or_too_far_as_the_built_in_simulator_does(tmp_path, rng):
+    """Gazebo sees through what is well within its near plane, and would call the space behind it free."""
+    near = {"center": [1.62, 2.08, 1.6], "size": [0.04, 0.06, 0.1]}  # 20 cm from the lens
+    world = {"room": [0, 0, 14, 9], "boxes": [near, box(5.6, 4.5, 0.2, 3)]}
+    made = scenario(tmp_path, **SMALL | {"start": {"base": [1, 2, 0]}}, world=world, noise={})
+    sdf, urdf = gazebo.read_world(written_world(tmp_path, made))
+    model, camera = gazebo.scene(sdf, urdf), made.robot.description.sensors[0]
+    data = mujoco.MjData(model)
+    data.qpos[:2] = made.start[:2]
+    drawn = gazebo.depth_image(model, data, "kinect_link", urdf.find(".//sensor[@name='depth']"))
+    expected = Simulator(made, seed=0).read(camera).values
+    assert np.isneginf(expected).sum() > 1000 < np.isposinf(expected).sum()
+    assert np.isclose(as_reading(camera, drawn, 0.0, rng).values, expected, atol=1e-3).mean() > 0.999
+    noisy, hit = as_reading(camera, drawn, 0.01, rng).values, (expected > 1) & (expected < 3)
+    assert np.std(1 / noisy[hit] - 1 / expected[hit]) == pytest.approx(0.011, rel=0.1)
+    with pytest.raises(InputError, match="has the shape"):
+        as_reading(camera, drawn.T, 0.0, rng)
 
 
 def test_poses_are_written_exactly_at_any_pitch(rng):

@@ -46,7 +46,8 @@
     </xacro:if>
   </xacro:macro>
 
-  <!-- Gazebo's cameras look along x, so `link` is not the optical frame. -->
+  <!-- Gazebo's cameras look along x, so `link` is not the optical frame. They see through what is nearer than
+       their near plane, so that is close, and the gazebo node marks what is too near for the real camera. -->
   <xacro:macro name="depth_camera" params="link sensor">
     <gazebo reference="${link}">
       <sensor name="depth" type="depth_camera">
@@ -59,7 +60,7 @@
             <height>${sensor['height']}</height>
             <format>R_FLOAT32</format>
           </image>
-          <clip><near>${sensor['range'][0]}</near><far>${sensor['range'][1]}</far></clip>
+          <clip><near>${min(sensor['range'][0], 0.05)}</near><far>${sensor['range'][1]}</far></clip>
         </camera>
       </sensor>
     </gazebo>

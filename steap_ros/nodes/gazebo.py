@@ -18,14 +18,14 @@ from std_msgs.msg import Float64
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import validate
-from steap_ros.mapping.rays import pixel_directions
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.simulated_robot import SimulatedRobot
 from steap_ros.recordings.decoding import read_pixels
 from steap_ros.robot.description import Sensor
+from steap_ros.simulation.gazebo import as_reading
 from steap_ros.simulation.scenario import Noise, load_scenario
-from steap_ros.simulation.sensors import Reading, WheelOdometry, intrinsics
+from steap_ros.simulation.sensors import WheelOdometry
 
 _PERIOD = 0.01  # between commands, in seconds
 _TIMEOUT = 0.5  # An older command counts as zero.
@@ -103,17 +103,8 @@ class GazeboNode(SteapNode):
 
     def _pass_on(self, sensor: Sensor, message: LaserScan | Image) -> None:
         """With the frame and the intrinsics of the robot file, from which Gazebo's sensor was made."""
-        if sensor.kind == "laser":
-            values, cosines = np.array(message.ranges), np.ones(sensor.width)
-        else:
-            values, size = read_pixels(message), (sensor.height, sensor.width)
-            cosines = pixel_directions(size, intrinsics(sensor))[:, 2].reshape(size)
-        if values.shape != (shape := cosines.shape):
-            raise InputError(f"Gazebo's sensor has the shape {values.shape}, but the robot file's has {shape}")
-        hit = np.isfinite(values) & (values > 0)
-        inverse = 1 / np.where(hit, values, 1.0) + self._range_rng.normal(0, self._noise.n_cam, shape) / cosines
-        noisy = np.where(inverse > 1 / sensor.range[1], 1 / np.maximum(inverse, 1e-6), math.inf)
-        reading = Reading(sensor, np.where(hit, noisy, values).astype(np.float32))
+        values = np.array(message.ranges) if sensor.kind == "laser" else read_pixels(message)
+        reading = as_reading(sensor, values, self._noise.n_cam, self._range_rng)
         self._robot.publish_reading(messages.to_seconds(message.header.stamp), reading)
 
     def _send_initial_pose(self) -> None:

@@ -1,4 +1,4 @@
-"""A scenario as Gazebo reads it: an SDF world that includes the robot's URDF."""
+"""A scenario as Gazebo reads it: an SDF world that includes the robot's URDF. And its readings as ours."""
 
 from collections.abc import Iterator
 from pathlib import Path
@@ -8,13 +8,17 @@ from xml.sax.saxutils import escape
 import numpy as np
 import xacro
 
+from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
+from steap_ros.mapping.rays import pixel_directions
 from steap_ros.mapping.world import WALL_HEIGHT, World
+from steap_ros.robot.description import Sensor
 from steap_ros.robot.posed_urdf import posed_urdf, xyz_rpy
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.scene import rectangles
+from steap_ros.simulation.sensors import Reading, intrinsics
 
 _MOST_SOLIDS = 20_000
 
@@ -98,6 +102,21 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
         model=escape(str(model)),
         start=" ".join(xyz_rpy(scenario.robot.T_map_link(scenario.robot.description.base.link, scenario.start))),
     )
+
+
+def as_reading(sensor: Sensor, values: Array, n_cam: float, rng: np.random.Generator) -> Reading:
+    """Gazebo's exact ranges or depths, with the built-in simulator's noise and its limits along each ray."""
+    cosines = np.ones(sensor.width)
+    if sensor.kind == "depth":
+        size = sensor.height, sensor.width
+        cosines = pixel_directions(size, intrinsics(sensor))[:, 2].reshape(size)
+    if values.shape != cosines.shape:
+        raise InputError(f"Gazebo's sensor has the shape {values.shape}, but the robot file's has {cosines.shape}")
+    hit, (near, far) = np.isfinite(values) & (values > 0), sensor.range
+    inverse = cosines / np.where(hit, values, 1.0) + rng.normal(0, n_cam, values.shape)
+    ranges = np.where(inverse >= 1 / far, 1 / np.maximum(inverse, 1 / far), np.inf)
+    ranges[ranges < near] = -np.inf
+    return Reading(sensor, np.where(hit, ranges * cosines, values).astype(np.float32))
 
 
 def _solid(index: int, shape: Shape) -> str:
