@@ -53,6 +53,7 @@ def install(folder, monkeypatch):
         script.parent.mkdir(parents=True, exist_ok=True)
         script.write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" >> "{folder / script.name}.words"\nexec {command}\n')
         script.chmod(0o755)
+    monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     monkeypatch.setenv("PATH", str(folder / "bin"), prepend=os.pathsep)
     monkeypatch.setenv("AMENT_PREFIX_PATH", str(folder), prepend=os.pathsep)
 

@@ -117,10 +117,34 @@ def test_the_bridge_matches_the_plugins(tmp_path, monkeypatch):
     config = gazebo.bridge_config(commands["gz_bridge"])
     assert {row["gz_topic_name"]: (row["gz_type_name"], row["direction"]) for row in config} == offered
     assert all(row["ros_type_name"] == gazebo.ROS_TYPES[row["gz_type_name"]] for row in config)
-    for plugin in [*world.iter("plugin"), *urdf.iter("plugin")]:
+    for plugin in [*world.findall("plugin"), *urdf.iter("plugin")]:
         words = plugin.get("filename").removeprefix("gz-sim-").removesuffix("-system").split("-")
         assert plugin.get("name") == "gz::sim::systems::" + "".join(map(str.title, words))
     assert [graph.nodes[-1].parameters[name] for name in ("n_dyn", "n_cam")] == [0.2, 0.01]
+
+
+def test_without_a_display_there_is_no_window(tmp_path, monkeypatch, capsys):
+    gazebo.install(tmp_path, monkeypatch)
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL)), "rviz": "false"})
+    commands = {program.name: program.command for program in graph.programs}
+    assert set(commands) == {"gz_server", "gz_bridge"} and "--headless-rendering" in commands["gz_server"]
+    assert "no display" in capsys.readouterr().err
+
+
+def test_the_window_opens_on_the_robot_and_the_whole_room(tmp_path):
+    made = scenario(tmp_path, **SMALL)
+    world, urdf = gazebo.read_world(written_world(tmp_path, made))
+    xyz, rpy = np.split(gazebo.numbers(world, "gui/plugin/camera_pose"), 2)
+    ahead, left, up = se3.from_rpy(xyz, rpy)[:3, :3].T @ ([[0, 0, 0], [9, 0, 0], [0, 6, 0], [9, 6, 0]] - xyz).T
+    assert (abs(left) < ahead).all() and (abs(up) < 0.75 * ahead).all()  # It is 90 degrees wide.
+    model, ray = gazebo.scene(world, urdf), np.append(made.start[:2], 0.2) - xyz
+    data, seen = mujoco.MjData(model), np.empty(1, np.int32)
+    data.qpos[:2] = made.start[:2]
+    mujoco.mj_kinematics(model, data)
+    mujoco.mj_ray(model, data, xyz, ray / np.linalg.norm(ray), None, True, -1, seen)
+    assert model.body_rootid[model.geom_bodyid[seen[0]]] == model.body("base_link").id
 
 
 @pytest.mark.parametrize(

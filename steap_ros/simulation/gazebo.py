@@ -37,6 +37,8 @@ _WORLD = """<?xml version="1.0"?>
     <plugin filename="gz-sim-sensors-system" name="gz::sim::systems::Sensors">
       <render_engine>ogre2</render_engine>
     </plugin>
+    <gui>{window}
+    </gui>
     <scene><ambient>0.6 0.6 0.6 1</ambient><shadows>false</shadows></scene>
     <light name="sun" type="directional"><direction>-0.4 0.2 -0.9</direction></light>
     <model name="floor">
@@ -73,6 +75,41 @@ _SOLID = """
         </visual>
       </link>
     </model>"""
+# The window's own camera looks at the origin from behind the walls. Moving it turns Harmonic's other panels off too.
+_VIEW = """
+      <plugin filename="MinimalScene" name="3D View">
+        <gz-gui>
+          <title>3D View</title>
+          <property key="state" type="string">docked</property>
+          <property key="showTitleBar" type="bool">false</property>
+        </gz-gui>
+        <engine>ogre2</engine>
+        <scene>scene</scene>
+        <ambient_light>0.6 0.6 0.6</ambient_light>
+        <background_color>0.8 0.8 0.8</background_color>
+        <camera_pose>{pose}</camera_pose>
+      </plugin>"""
+_PANEL = """
+      <plugin filename="{name}" name="{name}">
+        <gz-gui>
+          <property key="state" type="string">floating</property>
+          <property key="showTitleBar" type="bool">false</property>
+          <property key="resizable" type="bool">false</property>
+          <property key="width" type="double">{width}</property>
+          <property key="height" type="double">{height}</property>
+          {place}
+        </gz-gui>{options}
+      </plugin>"""
+_UNSEEN = "GzSceneManager InteractiveViewControl CameraTracking EntityContextMenuPlugin SelectEntities Spawn"
+_BELOW = '<anchors target="3D View"><line own="{0}" target="{0}"/><line own="bottom" target="bottom"/></anchors>'
+# Each panel's width and height in pixels, its place, and the options that are on.
+_PANELS = {
+    **dict.fromkeys(_UNSEEN.split(), (5, 5, "", "")),
+    "Shapes": (300, 50, "", ""),
+    "TransformControl": (250, 50, '<property key="y" type="double">50</property>', ""),
+    "WorldControl": (170, 72, _BELOW.format("left"), "play_pause step use_event"),
+    "WorldStats": (290, 110, _BELOW.format("right"), "sim_time real_time real_time_factor"),
+}
 
 
 def robot_model(scenario: Scenario) -> str:
@@ -96,6 +133,7 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
         raise InputError(f"the world takes {len(shapes)} solids, and {_MOST_SOLIDS} is the most for Gazebo")
     low, high = scenario.world.bounds
     return _WORLD.format(
+        window=_window(low, high),
         centre=(low + high) / 2,
         size=high - low,
         solids="".join(_solid(index, shape) for index, shape in enumerate(shapes)),
@@ -117,6 +155,17 @@ def as_reading(sensor: Sensor, values: Array, n_cam: float, rng: np.random.Gener
     ranges = np.where(inverse >= 1 / far, 1 / np.maximum(inverse, 1 / far), np.inf)
     ranges[ranges < near] = -np.inf
     return Reading(sensor, np.where(hit, ranges * cosines, values).astype(np.float32))
+
+
+def _window(low: Array, high: Array) -> str:
+    """The window's plugins. It looks down on the whole world from inside its (2,) bounds, so no wall is in the way."""
+    centre, size = (low + high) / 2, high - low
+    back, up = size[1] / 4, WALL_HEIGHT + 0.8 * size.max()
+    text = _VIEW.format(pose=f"{centre[0]} {centre[1] - back} {up} 0 {np.arctan2(up, back)} {np.pi / 2}")
+    for name, (width, height, place, switches) in _PANELS.items():
+        options = "".join(f"<{switch}>true</{switch}>" for switch in switches.split())
+        text += _PANEL.format(name=name, width=width, height=height, place=place, options=options)
+    return text
 
 
 def _solid(index: int, shape: Shape) -> str:

@@ -2,6 +2,7 @@
 
 import os
 import shutil
+import sys
 import uuid
 
 import yaml
@@ -21,10 +22,11 @@ _ARGUMENTS = {
     "n_dyn": ("", "Noise on the base's velocity, m/s. If empty: the scenario's"),
     "n_cam": ("", "Noise on inverse depth and range, 1/m. If empty: the scenario's"),
     "seed": ("0", "For the noise"),
-    "gui": ("true", "Open Gazebo's window"),
+    "gui": ("true", "Open Gazebo's window, if there is a display"),
     "rviz": ("true", "Open rviz2"),
     "drivers": ("generic", "How commands reach the simulator: generic"),
 }
+_DISPLAYS = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
 _SENSOR_TYPES = {"depth": "Image", "laser": "LaserScan"}
 
 
@@ -43,6 +45,9 @@ def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
     if not (bridge and shutil.which("gz")):
         missing = "ros_gz_bridge" if shutil.which("gz") else "Gazebo"
         raise InputError(f"{missing} is missing: {to_install('ros_gz')}. The graph sim needs neither")
+    if gui and not any(map(os.environ.get, _DISPLAYS)):  # The window would abort with a stack trace.
+        print("There is no display, so Gazebo runs without its window.", file=sys.stderr)
+        gui = False
     config = {"config_file": str(written("topics.yaml", yaml.safe_dump(_bridged(scenario))))}
     # Started together, the server and the window would be children of a script, and could outlive it.
     server = ["gz", "sim", "-s", "-r", *([] if gui else ["--headless-rendering"]), str(world)]
