@@ -101,12 +101,13 @@ _PANEL = """
         </gz-gui>{options}
       </plugin>"""
 _UNSEEN = "GzSceneManager InteractiveViewControl CameraTracking EntityContextMenuPlugin SelectEntities Spawn"
+_DARK = '<property key="cardBackground" type="string">#666666</property>'
 _BELOW = '<anchors target="3D View"><line own="{0}" target="{0}"/><line own="bottom" target="bottom"/></anchors>'
-# Each panel's width and height in pixels, its place, and the options that are on.
+# Each panel's width and height in pixels, its place and look, and the options that are on.
 _PANELS = {
     **dict.fromkeys(_UNSEEN.split(), (5, 5, "", "")),
-    "Shapes": (300, 50, "", ""),
-    "TransformControl": (250, 50, '<property key="y" type="double">50</property>', ""),
+    "Shapes": (300, 50, _DARK, ""),
+    "TransformControl": (250, 50, _DARK + '<property key="y" type="double">50</property>', ""),
     "WorldControl": (170, 72, _BELOW.format("left"), "play_pause step use_event"),
     "WorldStats": (290, 110, _BELOW.format("right"), "sim_time real_time real_time_factor"),
 }
