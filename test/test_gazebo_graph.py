@@ -89,6 +89,10 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
         assert sum(joint.get("type") != "fixed" for joint in urdf.findall("joint")) == 6
         assert endpoint(model)[1] == "robot_description" and f"__ns:=/{launch.namespace}" in set(rviz) & set(publisher)
 
+        # Best effort would lose most of a large camera's images.
+        (reader,) = peer.get_subscriptions_info_by_topic(f"/{launch.namespace}/gazebo/depth")
+        assert reader.qos_profile.reliability == ReliabilityPolicy.RELIABLE
+
         joints, sent = peer.collect(JointState, "gazebo/joint_states"), peer.collect(Twist, "gazebo/cmd_vel")
         client = ActionClient(peer, Move, "steap/move")
         peer.wait_for(client.server_is_ready)

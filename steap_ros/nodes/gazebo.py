@@ -57,7 +57,8 @@ class GazeboNode(SteapNode):
         self.listen(JointState, "gazebo/joint_states", self._follow_joints, sensor_qos(1))
         for kind, sensor in {sensor.kind: sensor for sensor in scenario.robot.description.sensors}.items():
             message_type = LaserScan if kind == "laser" else Image
-            self.listen(message_type, f"gazebo/{kind}", partial(self._pass_on, sensor), sensor_qos(1))
+            # Reliable, as the bridge is: otherwise most large images lose a fragment on the way.
+            self.listen(message_type, f"gazebo/{kind}", partial(self._pass_on, sensor), 1)
         self.create_timer(_PERIOD, self._drive, clock=self.wall_clock)
         placing = self.create_timer(1.0, self._send_initial_pose, clock=self.wall_clock)
         self.listen(Odometry, "steap/estimate", lambda _: placing.cancel(), 1)
