@@ -18,8 +18,8 @@ from steap_ros.recordings.tum import read_trajectory
 from steap_ros.robot.description import Description
 from steap_ros.robot.loading import load_robot
 from steap_ros.settings import read_settings
-from steap_ros.simulation.scenario import ScenarioFile
-from support import ROOT
+from steap_ros.simulation.scenario import ScenarioFile, load_scenario
+from support import ROOT, write_scenario
 
 SCENARIO, SETTINGS, MAP = "scenario_version_1.yaml", "settings_version_1.yaml", "ros_map.yaml"
 ROBOT, POSES, IMAGES = "robot_version_1.yaml", "groundtruth.txt", "depth.txt"
