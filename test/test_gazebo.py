@@ -1,7 +1,9 @@
 """What Gazebo and its bridge are given. test_gazebo_graph.py closes the loop."""
 
+import select
 import shutil
 import subprocess
+import sys
 from xml.etree import ElementTree
 
 import gazebo_stand_in as gazebo
@@ -127,10 +129,23 @@ def test_without_a_display_there_is_no_window(tmp_path, monkeypatch, capsys):
     gazebo.install(tmp_path, monkeypatch)
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
-    graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL)), "rviz": "false"})
+    graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))})
     commands = {program.name: program.command for program in graph.programs}
-    assert set(commands) == {"gz_server", "gz_bridge"} and "--headless-rendering" in commands["gz_server"]
-    assert "no display" in capsys.readouterr().err
+    assert set(commands) == {"gz_server", "gz_bridge", "robot_state_publisher"}
+    assert "--headless-rendering" in commands["gz_server"] and capsys.readouterr().err.count("no display") == 2
+
+
+def test_a_program_that_ignores_sigterm_does_not_outlive_a_killed_launcher():
+    code = """
+from steap_ros.nodes.graphs.parts import Graph, Program
+from steap_ros.nodes.launcher import launch
+deaf = Program("deaf", ["sh", "-c", "trap '' TERM; echo listening >&2; exec sleep 60"], True)
+launch(Graph(namespace="/", nodes=[], programs=[deaf], environment={}))
+"""
+    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as launcher:
+        assert "listening\n" in launcher.stderr
+        launcher.kill()
+        assert select.select([launcher.stderr], [], [], 30)[0] and not launcher.stderr.read()  # All have closed it.
 
 
 def test_the_window_opens_on_the_robot_and_the_whole_room(tmp_path):

@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Iterable
+from functools import partial
 from pathlib import Path
 
 import yaml
@@ -72,19 +73,23 @@ def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:
     return [sys.executable, "-m", "steap_ros.nodes.main", node.name, "--ros-args", "--params-file", str(file), *remaps]
 
 
-def end_with_parent() -> None:
-    """Have this process sent SIGTERM when its parent dies."""
-    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGTERM)
+def end_with_parent(number: int = signal.SIGTERM) -> None:
+    """Have this process sent a signal when its parent dies."""
+    ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
 
 
 def _start(name: str, command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
-    """In a session of its own, so that Ctrl-C reaches only the launcher; and never outliving the launcher."""
+    """In a session of its own, so that Ctrl-C reaches only the launcher; and never outliving the launcher.
+
+    A node has to stop the robot first. Other programs are killed, since Gazebo ignores SIGTERM while it starts.
+    """
+    last_word = signal.SIGTERM if any(node.name == name for node in graph.nodes) else signal.SIGKILL
     process = subprocess.Popen(
         command,
         env={"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment,
         stdin=subprocess.DEVNULL,
         start_new_session=True,
-        preexec_fn=end_with_parent,
+        preexec_fn=partial(end_with_parent, last_word),
     )
     print(f"Started the {name} as process {process.pid}.", flush=True)
     return process

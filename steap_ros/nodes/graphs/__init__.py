@@ -9,7 +9,7 @@ from steap_ros.files import choices
 from steap_ros.nodes.graphs import viewing
 from steap_ros.nodes.graphs.gazebo import GAZEBO
 from steap_ros.nodes.graphs.mapping import MAPPING
-from steap_ros.nodes.graphs.outside import remapped
+from steap_ros.nodes.graphs.outside import can_show, remapped
 from steap_ros.nodes.graphs.parts import Graph, flag
 from steap_ros.nodes.graphs.robot import ROBOT
 from steap_ros.nodes.graphs.simulation import SIMULATION
@@ -54,7 +54,8 @@ def describe(name: str, given: dict[str, str]) -> Graph:
     if flag("viewer", arguments["viewer"]):
         nodes.append(viewing.viewer(arguments["viewer_port"], topics))
     if flag("rviz", arguments["rviz"]):
-        programs.append(viewing.rviz(namespace, topics, frames.within(namespace), use_sim_time))
+        rviz = viewing.rviz(namespace, topics, frames.within(namespace), use_sim_time)
+        programs += [rviz] if can_show("rviz2 is not started") else []
     if flag("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
         programs.append(viewing.state_publisher(parts.robot, frames.within(namespace), use_sim_time))
     # Each simulation has its own clock, and its commands must not reach a real robot on the network.

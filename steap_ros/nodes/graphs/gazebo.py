@@ -2,14 +2,13 @@
 
 import os
 import shutil
-import sys
 import uuid
 
 import yaml
 
 from steap_ros.errors import InputError
 from steap_ros.files import validate
-from steap_ros.nodes.graphs.outside import find_executable, ros_program, to_install, written
+from steap_ros.nodes.graphs.outside import can_show, find_executable, ros_program, to_install, written
 from steap_ros.nodes.graphs.parts import Kind, NodeSpec, Parts, Program, flag, navigation, seed, serving
 from steap_ros.settings import Settings
 from steap_ros.simulation.gazebo import robot_model, world_sdf
@@ -26,7 +25,6 @@ _ARGUMENTS = {
     "rviz": ("true", "Open rviz2"),
     "drivers": ("generic", "How commands reach the simulator: generic"),
 }
-_DISPLAYS = "DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"
 _SENSOR_TYPES = {"depth": "Image", "laser": "LaserScan"}
 
 
@@ -45,9 +43,7 @@ def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
     if not (bridge and shutil.which("gz")):
         missing = "ros_gz_bridge" if shutil.which("gz") else "Gazebo"
         raise InputError(f"{missing} is missing: {to_install('ros_gz')}. The graph sim needs neither")
-    if gui and not any(map(os.environ.get, _DISPLAYS)):  # The window would abort with a stack trace.
-        print("There is no display, so Gazebo runs without its window.", file=sys.stderr)
-        gui = False
+    gui = gui and can_show("Gazebo runs without its window")
     config = {"config_file": str(written("topics.yaml", yaml.safe_dump(_bridged(scenario))))}
     # Started together, the server and the window would be children of a script, and could outlive it.
     server = ["gz", "sim", "-s", "-r", *([] if gui else ["--headless-rendering"]), str(world)]

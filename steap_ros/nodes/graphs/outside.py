@@ -3,6 +3,7 @@
 import hashlib
 import math
 import os
+import sys
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -18,6 +19,14 @@ def to_install(package: str) -> str:
     """The words that say how to get a ROS package."""
     name = f"ros-{os.environ.get('ROS_DISTRO', '$ROS_DISTRO')}-{package.replace('_', '-')}"
     return f"run 'sudo apt install {name}' and source ROS's setup.bash"
+
+
+def can_show(otherwise: str) -> bool:
+    """Whether there is a display. If not, it says so and what happens `otherwise`; a window would abort instead."""
+    if any(map(os.environ.get, ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"))):
+        return True
+    print(f"There is no display, so {otherwise}.", file=sys.stderr)
+    return False
 
 
 def find_executable(package: str, name: str) -> Path | None:
