@@ -61,10 +61,10 @@ class SimulatorNode(SteapNode):
         stamp = self._epoch + simulator.time
         if self._clock_publisher:
             self._clock_publisher.publish(Clock(clock=messages.header(stamp, "").stamp))
+        self._robot.publish_state(stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base)
         if self._surveyed < len(self._survey):
             self._continue_survey(stamp)
             return
-        self._robot.publish_state(stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base)
         for sensor in self._scenario.sensors:
             if simulator.has_reading(sensor) and self._robot.wants(sensor):
                 self._robot.publish_reading(stamp, simulator.read(sensor))
