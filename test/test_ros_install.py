@@ -4,6 +4,7 @@ import contextlib
 import itertools
 import os
 import re
+import shlex
 import shutil
 import signal
 import subprocess
@@ -88,6 +89,20 @@ def test_sim_ends_with_the_missions_result(tmp_path):
         assert read_summary(tmp_path)["success"] == (status == 0)
     result = ros2("launch", "steap_ros", "robot.launch.py")
     assert result.returncode == 1 and "needs a map" in result.stdout and "process started" not in result.stdout
+
+
+@needs_ros
+def test_the_commands_in_the_docs_succeed(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    pages = "".join(path.read_text() for path in sorted(ROOT.glob("docs/*.md")))
+    commands = re.findall(r"^ros2 (?:action|service|topic) .*(?:\n  .*)*", pages, re.M)
+    assert len(commands) >= 10
+    with launched(tmp_path, "sim"), Peer("real_sim") as peer:
+        peer.wait_for(lambda: "ready for a goal" in peer.statuses.get("planner", ""), _START)
+        for command in commands:
+            words = shlex.split(command.replace(" /steap/", " /real_sim/steap/").replace("$PWD", "."), comments=True)
+            result = ros2(*words[1:])
+            assert re.search("SUCCEEDED|success=True|publishing #", result.stdout), result.stdout
 
 
 @needs_ros
