@@ -48,9 +48,24 @@ def cart(cart_file):
     return load_robot(cart_file)
 
 
+def with_followers(xml, positions):
+    joints = ElementTree.fromstring(xml).findall("joint[mimic]")
+    rules = {joint.get("name"): joint.find("mimic") for joint in joints if joint.get("type") != "fixed"}
+
+    def position(name):
+        if (rule := rules.get(name)) is None:
+            return positions.get(name, 0.0)
+        return float(rule.get("multiplier", 1)) * position(rule.get("joint")) + float(rule.get("offset", 0))
+
+    return positions | {name: position(name) for name in rules}
+
+
 def pinocchio_poses(xml, positions):
-    """Each link's pose in the root. Mimic joints are Pinocchio's to work out."""
-    model = pinocchio.buildModelFromXML(xml, mimic=True)
+    """Each link's pose in the root. Mimic joints are Pinocchio's to work out, from its version 3."""
+    if pinocchio.__version__.startswith("2."):  # The last for NumPy 1, which Jazzy has.
+        model, positions = pinocchio.buildModelFromXML(xml), with_followers(xml, positions)
+    else:
+        model = pinocchio.buildModelFromXML(xml, mimic=True)
     q, data = pinocchio.neutral(model), model.createData()
     for name, value in positions.items():
         place = model.joints[model.getJointId(name)]
