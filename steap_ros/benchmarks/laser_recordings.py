@@ -3,7 +3,7 @@
 import contextlib
 import math
 import time
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import NamedTuple
 
@@ -39,6 +39,7 @@ class Scan(NamedTuple):
 class Building:
     name: str
     world: Map
+    as_ros_map: Map  # the same cells, without where in them the surfaces lie
     scans: list[Scan]
     start: Array
     reference: dict[int, Array]  # T_map_base, by the scan's index
@@ -58,7 +59,8 @@ class Building:
             int(np.abs(stamps - stamp).argmin()): np.array([x, y, 2 * math.atan2(qz, qw)])
             for stamp, x, y, _, _, _, qz, qw in read_trajectory(folder / "reference.tum")
         }
-        return cls(folder.name, occupancy.to_map(), scans, np.loadtxt(folder / "start.txt"), reference)
+        cells = Map.from_cells(occupancy.grid, occupancy.occupied, occupancy.unknown)
+        return cls(folder.name, occupancy.to_map(), cells, scans, np.loadtxt(folder / "start.txt"), reference)
 
 
 def measure(building: Building, elsewhere: Map, settings: LocalizerSettings, quick: bool) -> Row:
@@ -70,7 +72,9 @@ def measure(building: Building, elsewhere: Map, settings: LocalizerSettings, qui
     _find(building, building.world, spans[0], travel, settings)  # Loads the kernels.
     searches = [_find(building, building.world, span, travel, settings) for span in tqdm(spans, "finding itself")]
     strays = [_find(building, elsewhere, span, travel, settings) for span in spans[: len(spans) // 5]]
-    return _track(building, settings, 1000 if quick else None) | {"searches": searches, "on_another_map": strays}
+    on_ros_map = _track(replace(building, world=building.as_ros_map), settings, 200 if quick else None)
+    others = {"on_ros_map": on_ros_map, "searches": searches, "on_another_map": strays}
+    return _track(building, settings, 1000 if quick else None) | others
 
 
 def _track(building: Building, settings: LocalizerSettings, count: int | None) -> Row:
@@ -111,10 +115,11 @@ def _find(building: Building, world: Map, span: list[int], travel: Array, settin
 def tables(results: dict[str, Row], yardstick: float) -> list[str]:
     tracking, finding = [], []
     for name, row in results.items():
-        errors = [f"{100 * error:.2f}" for error in np.percentile(row["errors_m"], [50, 95, 100])]
         baseline = " / ".join(f"{100 * error:.1f}" for error in BASELINES[name])
-        rate = f"{row['scans'] * yardstick / row['seconds']:.0f}"
-        tracking.append([name, row["scans"], row["refused"], *errors, baseline, rate])
+        for label, run, peer in ((name, row, baseline), (f"{name}, as a ROS map", row["on_ros_map"], "-")):
+            errors = [f"{100 * error:.2f}" for error in np.percentile(run["errors_m"], [50, 95, 100])]
+            rate = f"{run['scans'] * yardstick / run['seconds']:.0f}"
+            tracking.append([label, run["scans"], run["refused"], *errors, peer, rate])
         searches, strays = row["searches"], row["on_another_map"]
         counts = [sum(one["result"] == result for one in searches) for result in ("right", "unsure", "wrong")]
         travel = [one["travel_m"] for one in searches if one["result"] == "right"]
