@@ -4,6 +4,7 @@ import itertools
 import os
 import signal
 import time
+from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
@@ -35,6 +36,13 @@ def write_map(folder):
     return folder / "map.yaml"
 
 
+def read_all(paths):
+    """The texts of files in /proc, which may vanish at any time."""
+    for path in paths:
+        with suppress(OSError):
+            yield path.read_text()
+
+
 class Launch(Launched):
     """`steap launch` in a namespace of its own."""
 
@@ -44,7 +52,7 @@ class Launch(Launched):
 
     def survivors(self):
         stats = [Path(f"/proc/{pid}/stat") for pid in self.pids.values()]
-        return [stat for stat in stats if stat.exists() and ") Z " not in stat.read_text()]
+        return [stat for stat in read_all(stats) if ") Z " not in stat]
 
     def press_ctrl_c(self):
         os.killpg(self.process.pid, signal.SIGINT)

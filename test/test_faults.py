@@ -5,6 +5,7 @@ import os
 import signal
 import subprocess
 import sys
+import time
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,17 +15,23 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
 
-from ros_support import Launch, Peer
+from ros_support import Launch, Peer, read_all
 from steap_ros.benchmarks import faults, faults_network
 from steap_ros.benchmarks.faults_rig import Rig
 from steap_ros.nodes import transport
 
-ONE_ROUND = """
+APART = """
 import json, os
-from steap_ros.benchmarks.faults_nodes import rounds
-print(json.dumps(list(rounds(1))), flush=True)
+from steap_ros.benchmarks import faults, faults_nodes
+print(json.dumps({}), flush=True)
 os._exit(0)
 """
+
+
+def apart(expression):
+    """Its value from a process of its own, so that no later test inherits a DDS that has seen so many peers die."""
+    output = subprocess.check_output([sys.executable, "-c", APART.format(expression)], timeout=600)
+    return json.loads(output.splitlines()[-1])
 
 
 def assert_safe(rows, count):
@@ -36,17 +43,16 @@ def assert_safe(rows, count):
 
 
 def test_each_fault_stops_the_robot_and_the_graph_recovers():
-    """In a process of its own, so that no later test inherits a DDS that has seen so many peers killed."""
-    assert_safe(json.loads(subprocess.check_output([sys.executable, "-c", ONE_ROUND]).splitlines()[-1]), 19)
+    assert_safe(apart("list(faults_nodes.rounds(1))"), 19)
 
 
 def test_a_closed_probe_leaves_no_connection_to_dds(tmp_path):
     def participants():
-        return sum(name.read_text().startswith("dds.ev") for name in Path("/proc/self/task").glob("*/comm"))
+        return sum(name.startswith("dds.ev") for name in read_all(Path("/proc/self/task").glob("*/comm")))
 
     before, rig = participants(), Rig(tmp_path)
     rig.probe.close()
-    assert participants() <= before
+    assert any(participants() <= before or time.sleep(0.1) for _ in range(50))
 
 
 def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():
@@ -54,7 +60,7 @@ def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():
 
 
 def test_two_robots_share_nothing_but_the_map_frame():
-    result = faults.two_robots()
+    result = apart("faults.two_robots()")
     assert result["arrivals"] == 2 and result["shared"] == [] and len(result["frames"]) == 4
 
 

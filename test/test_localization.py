@@ -239,13 +239,11 @@ def test_the_command_tracks_a_real_camera(tmp_path, capsys):
     assert main([*words, "--start", "1 0.5 1.5 0 0 0 1"]) == 1 and len(read_trajectory(out)) == 30
 
 
-def track_between_walls(solid, size, poses, rng):
+def track_between_walls(solid, size, poses, rng, tracker=None):
     """The errors of a half-circle laser, with exact odometry, in a bare rectangle that the `solid` cells stand for."""
     grid = Grid((-1.0, -1.0, FLOOR), 0.0, 0.05, (*solid.shape, 1))
-    known, tracker = (
-        Map.from_cells(grid, solid[..., None], np.zeros(grid.shape, bool)),
-        PlanarTracker(LocalizerSettings()),
-    )
+    known = Map.from_cells(grid, solid[..., None], np.zeros(grid.shape, bool))
+    tracker = tracker or PlanarTracker(LocalizerSettings())
     tracker.set_pose(poses[0])
     angles, errors = np.linspace(-np.pi / 2, np.pi / 2, 180), []
     for n, pose in enumerate(poses):
@@ -262,8 +260,11 @@ def test_it_learns_how_far_real_walls_lie_within_a_ros_maps(rng):
     solid = np.zeros((160, 120), bool)
     solid[18:142, 18:102] = True
     solid[21:139, 21:99] = False  # The walls begin 5 cm too soon.
-    errors = track_between_walls(solid, [6, 4], np.tile([3.0, 1.7, 0.1], (150, 1)), rng)
+    tracker, poses = PlanarTracker(LocalizerSettings()), np.tile([3.0, 1.7, 0.1], (150, 1))
+    errors = track_between_walls(solid, [6, 4], poses, rng, tracker)
     assert errors[0] > 0.04 and errors[-1] < 0.01
+    solid[20:140, 20:100] = False  # What it has learnt does not hold for another map.
+    assert max(track_between_walls(solid, [6, 4], poses[:5], rng, tracker)) < 0.01
 
 
 @pytest.mark.parametrize("length", [30, 12])

@@ -1,5 +1,7 @@
 """The wheel, installed away from the checkout. It borrows this environment's libraries, to be quick."""
 
+import hashlib
+import json
 import os
 import shutil
 import subprocess
@@ -7,7 +9,8 @@ import sys
 import venv
 from pathlib import Path
 
-from support import ROOT
+from steap_ros.resources import cache_dir
+from support import ROOT, write_scenario
 
 DATA = ["config", "launch", "ros1", "steap_msgs", "urdf", "worlds"]
 LEFTOVERS = ["build", "dist", "install", "log", "out"]
@@ -20,9 +23,9 @@ for name in sys.argv[1:]:
 """
 
 
-def run(*command, cwd):
+def run(*command, cwd, **more):
     """Without the checkout on the path."""
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | more
     done = subprocess.run(command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600)
     assert done.returncode == 0, done.stderr
     return done.stdout
@@ -30,6 +33,17 @@ def run(*command, cwd):
 
 def files_in(folder):
     return {path.relative_to(folder) for path in folder.rglob("*") if path.is_file() and path.suffix != ".pyc"}
+
+
+def lend_kernels(site, cache):
+    """Numba names a cache's folder after the source's, so the wheel would compile all again."""
+
+    def name(folder):
+        return f"{folder.name}_{hashlib.sha1(str(folder).encode()).hexdigest()}"
+
+    for package in (path.parent.relative_to(ROOT) for path in (ROOT / "steap_ros").rglob("__init__.py")):
+        for compiled in cache_dir().glob(f"kernels/*/{name(ROOT / package)}"):
+            shutil.copytree(compiled, cache / "steap_ros/kernels" / compiled.parent.name / name(site / package))
 
 
 def test_the_wheel_holds_all_that_the_commands_need(tmp_path):
@@ -50,6 +64,18 @@ def test_the_wheel_holds_all_that_the_commands_need(tmp_path):
     scenarios = [path.stem for path in (ROOT / "worlds").glob("*.yaml")]
     folders = run(python, "-c", LOAD, *scenarios, cwd=tmp_path).splitlines()
     assert len(folders) == len(scenarios) > 0 and all(Path(folder).is_relative_to(share) for folder in folders)
+
+    lend_kernels(site, tmp_path / "cache")
+    run(
+        prefix / "bin/steap",
+        "plan",
+        write_scenario(tmp_path),
+        "--out",
+        "out",
+        cwd=tmp_path,
+        XDG_CACHE_HOME=tmp_path / "cache",
+    )
+    assert json.loads((tmp_path / "out/summary.json").read_text())["success"]
 
 
 def test_help_and_the_package_import_no_library():

@@ -1,5 +1,6 @@
 """Robust alignment of one reading with the map's signed distance field, in (x, y, yaw)."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -69,6 +70,8 @@ def align(
         )
     if best.covariance.diagonal().min() > 1.0 and np.linalg.eigvalsh(best.covariance)[0] > 1.0:
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view")
+    if sharp:  # Walls do not all lie equally deep.
+        return replace(best, covariance=best.covariance + np.diag([1.0, 1.0, 0.0]) * (depth / 2) ** 2)
     return best
 
 

@@ -5,6 +5,7 @@ out from the surface and over several cells, and a weak direction counts only th
 """
 
 import math
+from collections.abc import Iterator
 
 import numpy as np
 from scipy.linalg.lapack import dsyev
@@ -55,8 +56,10 @@ def straighten(normals: Array, ends: Array, blur: Array) -> None:
     for n, i in enumerate(order):
         span = _STRAIGHT_FOR + 4 * blur[i]
         before, after = _chord_end(places, n, -1, span), _chord_end(places, n, 1, span)
-        along = (after - before) / max(abs(after - before), 1e-9)
-        if abs(after - before) > span and abs(((places[n] - before) / along).imag) < _STRAIGHT_TO + 2 * blur[i]:
+        if abs(after - before) <= span:
+            continue
+        along = (after - before) / abs(after - before)
+        if abs(((places[n] - before) / along).imag) < _STRAIGHT_TO + 2 * blur[i]:
             cosine = normals[i, 1] * along.real - normals[i, 0] * along.imag
             sign = np.sign(cosine) * (abs(cosine) > _AGREES)
             normals[i, 0], normals[i, 1] = -sign * along.imag, sign * along.real
@@ -75,15 +78,20 @@ def _chord_end(places: Array, n: int, step: int, span: float) -> complex:
     return places[k]
 
 
-def information(rows: Array, variances: Array, units: Array) -> Array:
-    """(D, D), from the (N, D) slopes of distances with (N,) variances. `units` (D,) makes a slope about one."""
-    rows, weights = rows / units, 1 / variances
+def _weak_directions(rows: Array, weights: Array) -> Iterator[tuple[Array, Array, Array]]:
+    """Each (D,) direction, the (N,) slopes along it, and which count: those that face it, if there are enough."""
     strengths, directions, _ = dsyev((rows.T * weights) @ rows)
     for direction in directions.T[strengths < _WEAK * weights.sum()]:
         along = rows @ direction
         facing = np.abs(along) > _FACING
-        enough = facing.sum() >= max(_FEWEST, _LEAST_SHARE * len(rows))
-        rows = rows - np.outer(along * ~(facing & enough), direction)
+        yield direction, along, facing & (facing.sum() >= max(_FEWEST, _LEAST_SHARE * len(rows)))
+
+
+def information(rows: Array, variances: Array, units: Array) -> Array:
+    """(D, D), from the (N, D) slopes of distances with (N,) variances. `units` (D,) makes a slope about one."""
+    rows, weights = rows / units, 1 / variances
+    for direction, along, counts in _weak_directions(rows, weights):
+        rows = rows - np.outer(along * ~counts, direction)
     rows = rows * units
     return (rows.T * weights) @ rows
 
@@ -94,10 +102,8 @@ def refit(rows: Array, distances: Array, variances: Array, units: Array) -> Arra
     In the descent those few are outvoted by the bumps of the walls that run along such a direction.
     """
     rows, weights, step = rows / units, 1 / variances, np.zeros(len(units))
-    strengths, directions, _ = dsyev((rows.T * weights) @ rows)
-    for direction in directions.T[strengths < _WEAK * weights.sum()]:
-        along = rows @ direction
-        pulls = along * weights * (np.abs(along) > _FACING)
+    for direction, along, counts in _weak_directions(rows, weights):
+        pulls = along * weights * counts
         step -= direction * (pulls @ distances) / (pulls @ along + 1e-9)
     return step / units
 

@@ -24,7 +24,7 @@ _EXPECTED, _SURPRISE = 12.0, 30.0  # squared sigmas from the guess. Beyond the s
 _MOST_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
 _LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
 _FAIR_FIT = 0.75
-_DEPTH_GAIN, _MOST_DEPTH = 0.05, 5.0  # a reading; in units of the map's accuracy
+_DEPTH_GAIN, _MOST_DEPTH = 0.05, 4.0  # a reading; in units of the map's accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,8 +47,9 @@ class PlanarTracker:
         self._given = False  # whether an initial pose has yet to fit
         self._lost = True
         self._poor_fits = 0
-        # A ROS map marks the cells in which returns fell, so real walls begin up to a cell behind its own.
+        # A ROS map marks the cells in which returns fell, so real walls begin about a cell behind its own.
         self._depth = 0.0
+        self._world: Map | None = None
         self._search = Search()
 
     @property
@@ -68,6 +69,8 @@ class PlanarTracker:
 
     def update(self, world: Map, stamp: float, rays: Rays, T_base_sensor: Array, T_odom_base: Array) -> Alignment:
         """What the reading alone says. Raises `TaskError` with the reason if there is no pose to be trusted."""
+        if world is not self._world:
+            self._world, self._depth = world, 0.0
         if self._hint is not None:
             self._belief, self._hint = _believe(stamp, self._hint, _HINT, T_odom_base), None
         reading = world, stamp, rays, T_base_sensor, T_odom_base

@@ -65,7 +65,8 @@ class Joint:
         """For a joint that is to be planned. Limits beyond 720 stand for none."""
         if self.kind == "revolute" and MOST_RADIANS < max(-self.lower, self.upper) <= 720:
             limits = f"{self.lower:g} to {self.upper:g}"
-            raise InputError(f"joint '{self.name}' has the limits {limits}, which look like degrees; use radians")
+            advice = "use radians, or make a joint of many turns continuous"
+            raise InputError(f"joint '{self.name}' has the limits {limits}, which look like degrees; {advice}")
 
 
 def read_origin(element: Element) -> Array:

@@ -31,11 +31,11 @@ def check_spelling(element: Element, vocabulary: Vocabulary, owner: str = "") ->
     """Refuse a name that is nearly one of ours, and a second child that contradicts the first."""
     tags, attributes = vocabulary.get(element.tag, ((), ()))
     for name in element.attrib:
-        if meant := _meant(name, attributes):
+        if (meant := _meant(name, attributes)) and meant not in element.attrib:
             raise ElementError(element, f"{owner}<{element.tag}> has no attribute '{name}' (did you mean {meant}?)")
     first: dict[str, Element] = {}
     for child in element:
-        if meant := _meant(child.tag, tags):
+        if (meant := _meant(child.tag, tags)) and (element.tag in _LISTS or element.find(meant) is None):
             raise ElementError(child, f"{owner}unknown element <{child.tag}> (did you mean {meant}?)")
         if child.tag not in tags:
             continue
