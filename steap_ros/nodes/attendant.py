@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from concurrent import futures
 from pathlib import Path
 
 import numpy as np
@@ -44,6 +45,8 @@ class Attendant:
         self._claim: Outcome | None = None
         self._heard = math.nan  # when the planner last spoke
         self._trail: Trail | None = None
+        self._report: futures.Future[str] | None = None
+        self._succeeded = False
         self._planned, self._has_plan = np.empty((0, 2)), False
         self._timings: dict[str, float] = {}
         self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
@@ -69,7 +72,10 @@ class Attendant:
             message.pose.pose = messages.write_pose(scenario.start)
             self._initial_pose.publish(message)
         has_told = self._localized and self._tell()
-        if self._out is None or self._node.exit_status is not None:
+        if self._report and self._report.done() and self._node.exit_status is None:
+            print(self._report.result(), flush=True)
+            self._node.exit_status = 0 if self._succeeded else 1
+        if self._out is None or self._report:
             return
         is_over = simulator.time - self._heard > (_SETTLE if self._claim else _PATIENCE)
         if is_over and self._claim and self._stops and simulator.referee.rule(self._claim).success:
@@ -143,5 +149,6 @@ class Attendant:
         if self._goal_sent:
             pace = np.ptp(record.truth[:, 0]) / (time.monotonic() - self._goal_sent)
             print(f"Simulated time ran at {pace:.2f} times real time.")
-        print(report.write_run(out, record, self._node.settings), flush=True)
-        self._node.exit_status = 0 if record.ruling.success else 1
+        # In a thread, since the other nodes would warn of a clock that stands while the picture is drawn.
+        self._report = futures.ThreadPoolExecutor(1).submit(report.write_run, out, record, self._node.settings)
+        self._succeeded = record.ruling.success

@@ -32,7 +32,7 @@ class Health:
         self._node, self._examinations, self._clock = node, 0, 0
         self._traffic: list[Traffic] = []
         self._findings: list[str] = []
-        self._examined = -math.inf
+        self._examined = self._asked = -math.inf
 
     def watch(self, topic: str, kind: type, needed: bool) -> Traffic:
         name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
@@ -40,8 +40,9 @@ class Health:
         return self._traffic[-1]
 
     def findings(self) -> list[str]:
-        """Each is also logged, once."""
-        if time.monotonic() - self._examined > 0.9 * _PERIOD:
+        """Each is also logged, once. Call it twice a period: after a longer gap, this node has yet to read its mail."""
+        was_busy, self._asked = time.monotonic() - self._asked > _PERIOD, time.monotonic()
+        if self._asked - self._examined > (5 if was_busy else 0.9) * _PERIOD:
             self._examined, self._examinations = time.monotonic(), self._examinations + 1
             found = [self._stopped_clock(), *map(self._skew, self._traffic), *self._mismatches()]
             found += [self._silence(traffic) for traffic in self._traffic]

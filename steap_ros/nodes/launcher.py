@@ -48,7 +48,7 @@ def launch(graph: Graph) -> int:
                         ended[name] = status
         finally:
             # The hardware node goes first, while a simulator is still there to be stopped.
-            _end(process for name, process in processes.items() if name == "hardware")
+            _end(process for name, process in processes.items() if name == "hardware" and "simulator" not in ended)
             _end(processes.values())
     judges = [node.name for node in graph.nodes if node.parameters.get("out") and node.name not in restarts]
     for name, status in ended.items():
