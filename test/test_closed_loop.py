@@ -166,3 +166,9 @@ def test_every_method_and_protocol_runs(tmp_path, method, protocol):
 def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):
     corridor = scenario(tmp_path, world={"room": [-30, 0, 40, 4]})
     assert closed_loop.run(corridor, Settings(), 0).ruling.outcome.reason is Reason.UNCONFIRMED
+
+
+def test_slap_keeps_the_live_map_going_and_so_never_stops_for_it(tmp_path):
+    task = scenario(tmp_path)
+    run = closed_loop.FullRun(task, task.known_map(), Settings(), 0, "slap")
+    assert run.record().ruling.success and run.task.stops == 0

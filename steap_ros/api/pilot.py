@@ -107,7 +107,7 @@ class Pilot:
     def estimate(self) -> tuple[float, Array, Array] | None:
         """A time, the configuration then, and the (3, 3) covariance of its pose; None until the robot is localized."""
         estimator = self._stack.navigator.estimator
-        if estimator is None or not estimator.graph.now:
+        if estimator is None or not estimator.has_advanced:
             return None
         return estimator.stamp, estimator.configuration.copy(), estimator.pose_covariance
 

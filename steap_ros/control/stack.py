@@ -87,5 +87,5 @@ class Stack:
         if hold and hold.kind in NEEDS_NEW_PLAN:
             navigator.hold(hold.message)
         self.supervisor.follow(navigator.step(now), now)
-        if self.live and (estimator := navigator.estimator) and estimator.graph.now:
+        if self.live and (estimator := navigator.estimator) and estimator.has_advanced:
             self.live.set_estimate(estimator.stamp, estimator.configuration[:3], estimator.pose_covariance)

@@ -100,7 +100,7 @@ class PlannerNode(SteapNode):
         frame, names = self.settings.frames.odom, self._robot.joint_names
         self._trajectory_publisher.publish(messages.write_trajectory(now, frame, names, stretch))
         estimator = self._navigator.estimator
-        if estimator and estimator.graph.now and estimator.stamp != self._estimate_stamp:
+        if estimator and estimator.has_advanced and estimator.stamp != self._estimate_stamp:
             self._publish_estimate(estimator)
         self._goals.report()
         self._displays.update()

@@ -60,6 +60,7 @@ class Estimator:
         self._pose_factors, self._odometry_factors = PoseFactors(), OdometryFactors()
         self._joint_factors, self._commands = JointFactors(robot.angular[3:], _JOINT_SIGMA), StatePriors(d)
         self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], d)
+        self.has_advanced = False  # Until then the estimate is only the first pose.
         self._waiting: list[PoseMeasurement] = []
         self._latest, self._wild, self._innovation = first, 0, np.zeros(3)
         self._T_odom_base = self._T_odom_latest = odometry.at(first.stamp)
@@ -151,7 +152,7 @@ class Estimator:
             state, gap = np.append(self.configuration, np.zeros(d)), 0.0
         state[:3] = se2.compose(self.configuration[:3], motion)
         graph.advance(stamp, state, gap)
-        self._T_odom_base, self._covariance = T_odom_base, None
+        self._T_odom_base, self._covariance, self.has_advanced = T_odom_base, None, True
 
         self._commands.add(stamp, state, self._command_sigma)
         self._odometry_factors.add(stamp, motion, np.sqrt(variance))

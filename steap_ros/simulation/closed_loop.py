@@ -170,5 +170,5 @@ class FullRun:
     def _plan(self, now: float) -> None:
         self.stack.plan(now)
         estimator, task = self.navigator.estimator, self.navigator.task
-        if self.trail and estimator and estimator.graph.now and task and task.phase is Phase.MOVING:
+        if self.trail and estimator and estimator.has_advanced and task and task.phase is Phase.MOVING:
             self.trail.add_published(estimator.stamp, estimator.configuration[:3], estimator.pose_covariance)
