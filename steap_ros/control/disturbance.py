@@ -35,6 +35,11 @@ class DisturbanceObserver:
         """The base's time constant in seconds, as far as its motion has shown."""
         return float(_LAGS[self._scores.argmin()])
 
+    @property
+    def is_overwhelmed(self) -> bool:
+        """Whether the error is more than may be cancelled, so that `velocity` no longer describes the base."""
+        return bool((np.abs(self.velocity) > 0.99 * _MOST * self._speed).any())
+
     def add_command(self, now: float, twist: Array) -> None:
         """Note the (3,) command that holds from `now` on."""
         motion, self._modelled = self._predict(now)

@@ -44,6 +44,8 @@ class Tracker:
         if trajectory:
             self._path, self._braking, self._blind = trajectory, False, False
         elif self._path and not self._braking:
+            if self.disturbance.is_overwhelmed:  # Cancelling it would steer the slowing robot off its path.
+                self.disturbance.velocity[:], self._blind = 0, True
             start = self._path_time + self._period
             self._path = braking_path(self._path, start, self.net_velocity, self._robot.acceleration)
             self._braking, self._holding_since, self._resting = True, math.inf, False
