@@ -12,7 +12,7 @@ from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.sensors import Reading
-from steap_ros.simulation.simulator import Simulator
+from steap_ros.simulation.simulator import TICK, Simulator
 from support import SHARED, box, scenario, world
 
 
@@ -57,16 +57,44 @@ def test_a_goal_where_the_robot_is_succeeds(tmp_path):
     assert record.ruling.success and motion_between(record, 0, 99) < 0.05
 
 
-@pytest.mark.parametrize(("share", "n_dyn", "longer"), [(0.3, 0.0, 1.3), (0.7, 0.1, 1.0)])
-def test_the_horizon_stretches_for_a_weak_drive(tmp_path, monkeypatch, share, n_dyn, longer):
+def driving(delivered):
     def tick(self):
-        command, self.command = self.command, share * self.command
+        command, self.command = self.command, np.append(delivered(self.command[:3]), self.command[3:])
         Simulator.tick(self)
         self.command = command
 
-    task = scenario(tmp_path, noise={"n_dyn": n_dyn, "n_cam": 0.01})
-    usual, slow = closed_loop.run(task, Settings(), 0).summary(), run_with(monkeypatch, task, tick=tick).summary()
-    assert slow["success"] and slow["duration_s"] > longer * usual["duration_s"]
+    return tick
+
+
+def test_the_horizon_stretches_for_a_weak_drive(tmp_path, monkeypatch):
+    task = scenario(tmp_path)
+    usual = closed_loop.run(task, Settings(), 0).summary()
+    slow = run_with(monkeypatch, task, tick=driving(lambda twist: 0.5 * twist)).summary()
+    assert slow["success"] and slow["duration_s"] > usual["duration_s"]
+
+
+@pytest.mark.parametrize(
+    "delivered", [lambda twist: np.clip(twist, -0.3, 0.3), lambda twist: 0.3 * twist], ids=["capped", "weak"]
+)
+def test_a_base_far_slower_than_its_file_says_is_planned_for_as_it_is(tmp_path, monkeypatch, delivered):
+    task = scenario(tmp_path, noise={"n_dyn": 0.03, "n_cam": 0.01})
+    monkeypatch.setattr(closed_loop, "Simulator", type("Slow", (Simulator,), {"tick": driving(delivered)}))
+    run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
+    assert run.record().ruling.success and run.task.pace.share < 0.4
+
+
+@pytest.mark.parametrize("lag", [0.0, 0.3])
+def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monkeypatch, lag):
+    twist = np.zeros(3)
+
+    def late(command):
+        twist[:] += (command - twist) * TICK / (lag + TICK)
+        return twist * command.any()
+
+    task = scenario(tmp_path, noise={"n_dyn": 0.05 if lag else 0.5, "n_cam": 0.01})
+    monkeypatch.setattr(closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)}))
+    run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
+    assert run.record().ruling.success and run.task.pace.share == 1
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):

@@ -95,6 +95,9 @@ class Drive:
             return result
         if must_yield(loop.plan, loop.objective.clearance.robot, self._inputs.sightings, now):
             return Fault(GIVING_WAY)
+        twist = result.velocities[0, :3] * (not self._inputs.is_held)
+        if too_slow := task.pace.add_step(stamp, self._inputs.odometry.at(stamp), twist, estimator.robot.speed[:3]):
+            return Fault(too_slow)
         self._watch_progress(task, now)
         return result
 

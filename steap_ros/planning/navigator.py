@@ -218,7 +218,7 @@ class Navigator:
             return
         if self._choose_goal(task, here):
             self._departure.cancel()
-        robot = task.robot or self.robot
+        robot = task.pace.limited(task.robot or self.robot)
         if not self.inputs.arm_ready and route.moves_joints(task, self.robot, here, self._settings):
             if now - task.since > self._settings.patience:
                 raise TaskError(Reason.NOT_READY, "the goal moves joints, but nothing subscribes to the arm's commands")

@@ -11,6 +11,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.planning.goal import Goal
+from steap_ros.planning.pace import Pace
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
@@ -53,6 +54,7 @@ class Task:
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
     planned_at: list[Array] = field(default_factory=list)  # where each plan to `goal` began
     refused: tuple[float, Array] | None = None  # since when, and where, the hardware node keeps stopping the robot
+    pace: Pace = field(default_factory=Pace)
     has_moved: bool = False
     stops: int = 0  # before it was there
     solver_failures: int = 0
