@@ -1,4 +1,4 @@
-"""Files of each stored format keep their meaning. test_occupancy.py reads the map."""
+"""Files of each stored format keep their meaning. test_occupancy.py and test_centroids.py read the maps."""
 
 import numpy as np
 from numpy.testing import assert_allclose

@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -26,6 +27,16 @@ def test_a_field_survives_the_wire(rng):
     points = rng.uniform([0, -2, 0], [2, 0, 0.6], (200, 3))
     assert_allclose(received.distance(points), sent.distance(points), atol=6e-4)
     assert_allclose(received.surface_values, sent.surface_values, atol=6e-4)
+
+
+def test_a_scan_maps_centroids_survive_the_wire_and_too_few_are_refused(rng):
+    grid, cells = Grid((1.0, -2.0, 0.0), 0.7, 0.1, (9, 7, 1)), rng.random((9, 7, 1)) < 0.05
+    sent = replace(Map.from_cells(grid, cells, cells), centroids=rng.integers(0, 256, (9, 7, 3), dtype=np.uint8))
+    message = over_the_wire(messages.write_field(messages.header(1.5, "map"), sent))
+    assert np.array_equal(messages.read_field(message).centroids, sent.centroids)
+    message.centroids.pop()
+    with pytest.raises(InputError, match="centroids"):
+        messages.read_field(message)
 
 
 def test_a_trajectory_survives_the_wire_and_a_bad_one_is_refused(rng):

@@ -18,5 +18,9 @@ int16[] obstacle
 # To what is occupied. Empty when it equals `obstacle`.
 int16[] surface
 
+# Only for a 2D map that was made from scans, and else empty. Three numbers a cell: the mean place of the returns in it
+# along x and y, in 256ths of a cell, and how many they were. Updates leave these as they are.
+uint8[] centroids
+
 # How far real surfaces may be from the zero level of `surface`: one standard deviation, in metres.
 float64 accuracy

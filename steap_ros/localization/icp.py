@@ -13,6 +13,7 @@ from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.nearest import Returns, descend, lifted, refine
+from steap_ros.localization.polish import polish
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.mapping.rays import Rays
@@ -45,7 +46,7 @@ def align(
     if (count := int(np.isfinite(rays.ranges).sum())) < settings.min_points:
         message = f"too little to see: {count} usable points, and {settings.min_points} are needed"
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
-    returns = Returns.of(rays, T_base_sensor, world.accuracy)
+    returns = measured = Returns.of(rays, T_base_sensor, world.accuracy)
     sharp = world.grid.planar and 2 * (returns.blur < _SHARP).sum() > count
     if sharp:
         returns = lifted(world.surfaces, returns, guess, depth)
@@ -70,9 +71,11 @@ def align(
         )
     if best.covariance.diagonal().min() > 1.0 and np.linalg.eigvalsh(best.covariance)[0] > 1.0:
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view")
-    if sharp:  # Walls do not all lie equally deep.
-        return replace(best, covariance=best.covariance + np.diag([1.0, 1.0, 0.0]) * (depth / 2) ** 2)
-    return best
+    if not sharp:
+        return best
+    uneven = np.diag([1.0, 1.0, 0.0]) * (depth / 2) ** 2  # Walls do not all lie equally deep.
+    pose = polish(world, measured.points, best.T_map_base, best.covariance)
+    return replace(best, T_map_base=pose, covariance=best.covariance + uneven)
 
 
 def _above_the_floor(world: Map, rays: Rays, T_base_sensor: Array) -> Rays:

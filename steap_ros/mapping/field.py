@@ -98,6 +98,7 @@ class Map:
     surface_values: Array  # the same array where nothing is unknown
     accuracy: float  # how far real surfaces may be from the map's, one sigma in metres
     solids: Solids = _NO_SOLIDS  # known objects: obstacles too, at their exact distances
+    centroids: Array | None = None  # (nx, ny, 3) where a 2D map was made from scans; see centroids.py
 
     @classmethod
     def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "Map":

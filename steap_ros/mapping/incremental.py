@@ -10,7 +10,7 @@ LIMIT = 1.0  # metres
 
 
 class IncrementalMap:
-    """After `update`, `world` equals `occupancy.to_map(limit)`. Its arrays change in place."""
+    """After `update`, `world` has the fields of `occupancy.to_map(limit)`. They change in place."""
 
     def __init__(self, occupancy: OccupancyGrid) -> None:
         self.occupancy = occupancy

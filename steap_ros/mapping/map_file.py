@@ -33,6 +33,8 @@ def save_occupancy(path: Path, occupancy: OccupancyGrid) -> None:
         "log_odds": occupancy.backend.read(occupancy.log_odds),
         "offsets": occupancy.backend.read(occupancy.offsets),
     }
+    if occupancy.returns.any():
+        arrays["returns"] = occupancy.returns
     with replacing(path) as draft, draft.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive:
             for name, values in arrays.items():
@@ -67,6 +69,8 @@ def _read(archive: zipfile.ZipFile) -> OccupancyGrid:
     occupancy.accuracy = accuracy
     _fill(archive, "log_odds", occupancy.log_odds)
     _fill(archive, "offsets", occupancy.offsets)
+    if "returns.npy" in archive.namelist():
+        _fill(archive, "returns", occupancy.returns)
     return occupancy
 
 

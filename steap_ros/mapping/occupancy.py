@@ -7,6 +7,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.gpu import Held
 from steap_ros.mapping.backend import CPU, Backend, Evidence
+from steap_ros.mapping.centroids import add_returns, centroids, no_returns
 from steap_ros.mapping.evidence import BAND, LEAST, MISS, MOST, MOST_RAYS, NEVER_SEEN
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.fuse_depth import View
@@ -19,6 +20,7 @@ _SHARP = 1.25  # A return marks a cell only if its range is good to this many ce
 # An image does not say how far its camera sees. That is taken to be its farthest return so far. Up to a range that
 # nearly all cameras have it is a tenth more, so that the farthest thing can clear too.
 _COMMON_REACH, _BEYOND = 3.0, 1.1
+_LEVEL = 0.03  # the most that the rays of a level scan rise or fall
 
 
 class OccupancyGrid:
@@ -28,6 +30,7 @@ class OccupancyGrid:
         self.grid, self.backend = grid, CPU
         self.log_odds: Held = np.full(grid.shape, NEVER_SEEN, dtype=np.int8)  # see evidence.py
         self.offsets: Held = np.zeros((*grid.shape, 2), dtype=np.int32)
+        self.returns = no_returns(grid)  # see centroids.py; no backend holds these
         self.accuracy = 0.15 * grid.resolution  # see Map.accuracy
         self._scratch = CPU.scratch(grid.shape)
         self._farthest: dict[tuple[float, ...], Array] = {}  # each camera's range and depth, by its intrinsics
@@ -86,7 +89,8 @@ class OccupancyGrid:
     def to_map(self, limit: float = math.inf) -> Map:
         """The signed distance fields of the evidence so far, cut off at `limit` metres."""
         obstacle, surface = map(self.backend.read, self.fields(limit))
-        return Map(self.grid, obstacle, surface, self.accuracy)
+        detail = centroids(self.returns, self.backend.read(self.log_odds)) if self.grid.planar else None
+        return Map(self.grid, obstacle, surface, self.accuracy, centroids=detail)
 
     def fields(self, limit: float) -> tuple[Held, Held]:
         """That map's obstacle and surface values, as the backend holds them."""
@@ -112,6 +116,8 @@ class OccupancyGrid:
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
         region = Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)
         self.backend.fuse_rays(self._evidence, region, points, hit, weights, nearby / lengths)
+        if grid.planar and np.abs(directions_map[:, 2]).max(initial=0.0) < _LEVEL:
+            add_returns(self.returns, points[1:][hit])
         return region
 
     def _fuse_depth(self, rays: DepthRays, T_map_sensor: Array, reach: float, deepest: float) -> Region:

@@ -4,6 +4,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.mapping.backend import CPU, Backend
+from steap_ros.mapping.centroids import add_returns, no_returns
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.incremental import IncrementalMap
 from steap_ros.mapping.occupancy import OccupancyGrid
@@ -18,4 +19,5 @@ def warm_up(backend: Backend = CPU) -> tuple[Array, Array]:
     for rays in (Rays.from_depth(np.full((4, 4), 0.7), (4.0, 4.0, 1.5, 1.5)), Rays.from_points(0.7 * np.eye(3))):
         fields.touch(occupancy.fuse_around(rays, np.eye(4), np.full((2, 4), 0.1)))
     fields.update()
+    add_returns(no_returns(occupancy.grid), np.zeros((2, 3)))
     return fields.world.obstacle_values, fields.world.surface_values

@@ -108,6 +108,8 @@ def write_field(head: Header, world: Map) -> DistanceField:
     message.obstacle = pack(world.obstacle_values)
     if world.surface_values is not world.obstacle_values:
         message.surface = pack(world.surface_values)
+    if world.centroids is not None:
+        message.centroids = array.array("B", world.centroids.tobytes())
     return message
 
 
@@ -118,6 +120,8 @@ def read_field(message: DistanceField) -> Map:
         raise InputError("the field's resolution, origin or accuracy is not a usable number")
     if len(message.obstacle) != nx * ny * nz or len(message.surface) not in (0, nx * ny * nz):
         raise InputError("the field's arrays do not match its size")
+    if len(message.centroids) not in (0, 3 * nx * ny * (nz == 1)):
+        raise InputError("the field's centroids do not match its size")
     grid = Grid((x, y, message.origin.position.z), yaw, message.resolution, (nx, ny, nz))
 
     def metres(values: array.array) -> Array:
@@ -125,7 +129,8 @@ def read_field(message: DistanceField) -> Map:
 
     obstacle = metres(message.obstacle)
     surface = metres(message.surface) if len(message.surface) else obstacle
-    return Map(grid, obstacle, surface, message.accuracy)
+    centroids = np.array(message.centroids, dtype=np.uint8).reshape(nx, ny, 3) if len(message.centroids) else None
+    return Map(grid, obstacle, surface, message.accuracy, centroids=centroids)
 
 
 def write_occupancy(head: Header, world: Map, standing: Array) -> OccupancyGrid:
