@@ -8,6 +8,7 @@ import pytest
 
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
+from steap_ros.planning.pace import Pace
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
@@ -95,6 +96,14 @@ def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monk
     monkeypatch.setattr(closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)}))
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
     assert run.record().ruling.success and run.task.pace.share == 1
+
+
+def test_a_base_that_falls_short_for_under_a_second_at_a_time_keeps_its_speed():
+    pace, planned = Pace(), np.array([0.8, 0, 0])
+    way = np.cumsum(np.resize([0.02] * 7 + [0.08] * 2, 50))
+    assert not any(pace.add_step(0.1 * n, np.array([x, 0, 0]), planned, np.ones(3)) for n, x in enumerate(way))
+    assert any(pace.add_step(5 + 0.1 * n, np.array([way[-1] + 0.03 * n, 0, 0]), planned, np.ones(3)) for n in range(13))
+    assert pace.share == pytest.approx(0.3)
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):

@@ -4,17 +4,17 @@ Each step plans from where the robot is, so such a base is never far from its tr
 along one axis than along another, and so it leaves the path that was checked.
 """
 
+from collections import deque
 from dataclasses import replace
 
 import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
-from steap_ros.geometry.history import History
 from steap_ros.robot.model import Robot
 
-_SPAN, _LAG = 0.6, 0.4  # seconds over which speeds are compared, and by which a base may be late
-_PAUSE = 0.5  # seconds; steps this far apart had a stop between them
+_SPAN = 1.0  # Seconds. A base that is only late, or pushed about, gets near its planned speed at some time in these.
+_LEAST_STEP, _PAUSE = 0.07, 0.5  # seconds: to measure a speed over; and between steps that had a stop between them
 _MOST_SHORT = 0.2  # Of the speed limit. It shrinks less than that does, since a slow base does not stray far.
 
 
@@ -23,7 +23,7 @@ class Pace:
 
     def __init__(self) -> None:
         self.share = 1.0  # of the robot file's limits
-        self._travel = History(np.zeros((2, 3), dtype=bool))  # along the base's axes, summed up: planned, and measured
+        self._steps: deque[tuple[float, Array, Array]] = deque()  # when each began; its planned and measured twists
         self._last: tuple[float, Array, Array] | None = None
 
     def limited(self, robot: Robot) -> Robot:
@@ -34,22 +34,20 @@ class Pace:
 
     def add_step(self, stamp: float, T_odom_base: Array, twist: Array, speed: Array) -> str | None:
         """Take the (3,) `twist` that is planned from now on, and the file's (3,) limits. Says why they were lowered."""
-        last, self._last = self._last, (stamp, T_odom_base, twist)
-        if last is None or not 0 <= stamp - last[0] <= _PAUSE:
-            self._travel = History(np.zeros((2, 3), dtype=bool))
-            self._travel.add(stamp, np.zeros((2, 3)))
+        last, steps = self._last, self._steps
+        if last and 0 <= stamp - last[0] < _LEAST_STEP:
             return None
-        travel = self._travel
-        moved = np.array([last[2] * (stamp - last[0]), se2.between(last[1], T_odom_base)])
-        if not (travel.add(stamp, travel.at(stamp) + moved) and travel.covers(stamp - _SPAN - _LAG)):
+        self._last = stamp, T_odom_base, twist
+        # Frozen odometry ends the goal. It must not be tried again slowly.
+        if last is None or not 0 < stamp - last[0] <= _PAUSE or np.array_equal(last[1], T_odom_base):
+            steps.clear()
             return None
-        if not moved[1].any():  # Frozen odometry ends the goal. It must not be tried again slowly.
+        steps.append((last[0], last[2], se2.between(last[1], T_odom_base) / (stamp - last[0])))
+        if stamp - steps[0][0] < _SPAN:
             return None
-        (planned, measured), (earlier, _) = (
-            (travel.at(end) - travel.at(end - _SPAN)) / _SPAN for end in (stamp, stamp - _LAG)
-        )
-        forwards = np.sign(planned)
-        due, delivered = np.minimum(forwards * planned, forwards * earlier), np.maximum(forwards * measured, 0)
+        planned, measured = (np.sign(twist) * np.array([step[i] for step in steps]) for i in (1, 2))
+        steps.popleft()
+        due, delivered = planned.min(axis=0), measured.max(axis=0, initial=0.0)
         axis = int(np.argmax((due - delivered) / speed))
         if due[axis] - delivered[axis] <= _MOST_SHORT * self.share**0.5 * speed[axis]:
             return None
