@@ -43,7 +43,7 @@ def test_speed_measures_every_graph_with_both_solvers(tmp_path):
     assert [row["graph"] for row in result["graphs"]] == ["planar", "vector", "pr2"]
     assert result["mapping"]["error_m"] < 1e-6 and result["mapping"]["missing"] == []
     for row in result["graphs"]:
-        assert row["isam2"]["step_y"] == pytest.approx(row["isam2"]["step"] / result["yardstick_s"])
+        assert row["isam2"]["step_y"] == pytest.approx(row["isam2"]["step"] / row["yardstick_s"])
         assert row["chain"]["batch"] > 0 and row["memory_growth"] < 12
 
 

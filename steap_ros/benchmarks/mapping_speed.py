@@ -10,6 +10,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from steap_ros.benchmarks.results import markdown
+from steap_ros.benchmarks.yardstick import measure_yardstick
 from steap_ros.compiled import Array
 from steap_ros.geometry import se3
 from steap_ros.mapping.distance_transform import signed_distance
@@ -120,8 +121,14 @@ def _updates(occupancy: OccupancyGrid, views: list[Frame]) -> dict[str, dict[str
 def measure(quick: bool) -> dict[str, Any]:
     """Seconds by job and library, the field's greatest difference from SciPy's, and the libraries that are missing."""
     views, occupancy = frames(4 if quick else 12), OccupancyGrid(GRID)
-    fuse = {"steap": _median(lambda depth, T: occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T), views * 3)}
+    passes, yardsticks = [], []
+    for _ in range(2 if quick else 5):
+        passes.append(_median(lambda depth, T: occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T), views))
+        yardsticks.append(measure_yardstick())
+    fuse = {"steap": float(np.median(passes))}
     solid, repeats = occupancy.occupied | occupancy.unknown, [()] * 5
+    updates = _updates(occupancy, views)
+    yardstick = float(np.median([*yardsticks, measure_yardstick()]))
     whole = {"steap": _median(lambda: signed_distance(solid, GRID.resolution), repeats)}
     began = time.process_time()
     cells = np.where(solid, 0.5 - distance_transform_edt(solid), distance_transform_edt(~solid) - 0.5)
@@ -140,16 +147,17 @@ def measure(quick: bool) -> dict[str, Any]:
             missing.append(name)
         else:
             times[name] = run(module)
-    seconds = {"fuse": fuse, "whole": whole, **_updates(occupancy, views)}
-    return {"seconds": seconds, "error_m": error, "missing": missing}
+    seconds = {"fuse": fuse, "whole": whole, **updates}
+    return {"seconds": seconds, "yardstick_s": yardstick, "error_m": error, "missing": missing}
 
 
-def table(result: dict[str, Any], yardstick: float) -> str:
+def table(result: dict[str, Any]) -> str:
+    yardstick = result["yardstick_s"]
     rows = [
         [_JOBS[job], name, f"{1000 * taken:.1f} ms = {taken / yardstick:.4f} Y", f"{taken / times['steap']:.1f} x"]
         for job, times in result["seconds"].items()
         for name, taken in times.items()
     ]
-    notes = [f"The whole field is within {result['error_m']:.1e} m of SciPy's."]
+    notes = [f"Y = {yardstick:.3f} s. The whole field is within {result['error_m']:.1e} m of SciPy's."]
     notes += [f"{name} was not compared: pip install {_PACKAGES[name]}" for name in result["missing"]]
     return markdown(["8 x 6 x 1.5 m at 3 cm", "Library", "CPU time", "Of ours"], rows) + "\n\n" + "\n".join(notes)

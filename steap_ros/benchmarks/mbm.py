@@ -12,7 +12,7 @@ from steap_ros.benchmarks.mbm_judge import Judge
 from steap_ros.benchmarks.mbm_peer import plan_with_ompl
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
-from steap_ros.benchmarks.speed import measure_yardstick
+from steap_ros.benchmarks.yardstick import measure_yardstick
 from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.files import read_text

@@ -5,7 +5,7 @@ from matplotlib.figure import Figure
 from steap_ros.benchmarks import depth_recording, laser_recordings
 from steap_ros.benchmarks.results import Results
 from steap_ros.benchmarks.runs import Options
-from steap_ros.benchmarks.speed import measure_yardstick
+from steap_ros.benchmarks.yardstick import measure_yardstick
 
 
 def run(options: Options) -> Results:

@@ -9,7 +9,6 @@ from typing import Any
 
 import numpy as np
 from matplotlib.figure import Figure
-from scipy.ndimage import distance_transform_edt
 from tqdm import tqdm
 
 from steap_ros.benchmarks import cuda_speed, mapping_speed
@@ -18,6 +17,7 @@ from steap_ros.benchmarks.pr2_tasks import TASKS, pr2_scenario
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Cell, Job, Options, Row
 from steap_ros.benchmarks.vector import vector_scenario
+from steap_ros.benchmarks.yardstick import measure_yardstick
 from steap_ros.planning import batch
 from steap_ros.planning.seeds import seeds
 from steap_ros.planning.steering import densify
@@ -55,11 +55,6 @@ def _peak_bytes(work: Callable[[], object]) -> int:
     return peak
 
 
-def measure_yardstick() -> float:
-    cells = np.random.default_rng(0).random((267, 200, 50)) > 0.02
-    return _seconds(lambda: distance_transform_edt(cells))
-
-
 def _measure(job: Job) -> dict[str, Any]:
     """Times for each solver's steps and batch, and the default's growth with ten times the states."""
     scenario = job.scenario(job.cells[0])
@@ -93,33 +88,28 @@ def _measure(job: Job) -> dict[str, Any]:
 
 
 def run(options: Options) -> Results:
-    count, yardsticks, rows = 1 if options.quick else 12, [], []
+    count, rows = 1 if options.quick else 12, []
     _measure(_job("planar", 0, options.settings))  # Loads all that is loaded late.
     for graph, (spheres, step, solve) in tqdm(_GPMP2.items(), unit="graph"):
-        samples = []
-        for seed in range(count):
-            if seed % 4 == 0:
-                yardsticks.append(measure_yardstick())
-            samples.append(_measure(_job(graph, seed, options.settings)))
+        jobs = [_job(graph, seed, options.settings) for seed in range(count)]
+        samples = [_measure(job) | {"yardstick_s": measure_yardstick()} for job in jobs]
         row: Row = {"graph": graph, "gpmp2": {"spheres": spheres, "step_y": step, "batch_y": solve}}
-        for name in ("spheres", "whole", "straight", *_GROWTH):
+        for name in ("yardstick_s", "spheres", "whole", "straight", *_GROWTH):
             row[name] = float(np.median([sample[name] for sample in samples]))
         for solver in _SOLVERS:
             row[solver] = {
                 what: float(np.median([ms for sample in samples for ms in sample[solver][what]])) / 1000
                 for what in _TIMES
             }
+            row[solver] |= {f"{what}_y": seconds / row["yardstick_s"] for what, seconds in row[solver].items()}
         rows.append(row)
     mapping, cuda = mapping_speed.measure(options.quick), cuda_speed.measure(options.quick)
-    yardstick = float(np.median([*yardsticks, measure_yardstick()]))
-    for row in rows:
-        for solver in _SOLVERS:
-            row[solver] |= {f"{what}_y": seconds / yardstick for what, seconds in row[solver].items()}
-    tables = f"{_tables(rows, yardstick)}\n\n{mapping_speed.table(mapping, yardstick)}\n\n{cuda_speed.table(cuda)}"
+    yardstick = float(np.median([row["yardstick_s"] for row in rows]))
+    tables = f"{_tables(rows)}\n\n{mapping_speed.table(mapping)}\n\n{cuda_speed.table(cuda)}"
     return Results({"yardstick_s": yardstick, "graphs": rows, "mapping": mapping, "cuda": cuda}, tables, _plot(rows))
 
 
-def _tables(rows: list[Row], yardstick: float) -> str:
+def _tables(rows: list[Row]) -> str:
     def timing(row: Row, solver: str, what: str) -> str:
         ours, theirs = row[solver][f"{what}_y"], row["gpmp2"][f"{what.removeprefix('cold_')}_y"]
         return f"{1000 * row[solver][what]:.2f} ms = {ours:.5f} Y, {theirs / ours:.1f} x"
@@ -133,16 +123,17 @@ def _tables(rows: list[Row], yardstick: float) -> str:
     growth = [
         [
             row["graph"],
-            f"{1000 * row['straight']:.1f} ms, {row['gpmp2']['batch_y'] * yardstick / row['straight']:.1f} x",
+            f"{1000 * row['straight']:.1f} ms, {row['gpmp2']['batch_y'] * row['yardstick_s'] / row['straight']:.1f} x",
             f"{1000 * row['whole']:.0f} ms",
             *(f"{row[name]:.1f} x" for name in _GROWTH),
         ]
         for row in rows
     ]
     header = ["Graph", "Batch from a line", "Search, batch, check", "10 x states: time", "an iteration", "memory"]
+    yardsticks = ", ".join(f"{row['yardstick_s']:.3f} s for {row['graph']}" for row in rows)
     return "\n\n".join(
         [
-            f"Y = {yardstick:.3f} s. Factors say how many times as fast as gpmp2 each is.",
+            f"Y = {yardsticks}. Factors say how many times as fast as gpmp2 each is.",
             markdown(["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Step, cold caches", "Batch"], times),
             markdown(header, growth),
         ]
