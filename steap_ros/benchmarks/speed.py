@@ -92,7 +92,7 @@ def run(options: Options) -> Results:
     _measure(_job("planar", 0, options.settings))  # Loads all that is loaded late.
     for graph, (spheres, step, solve) in tqdm(_GPMP2.items(), unit="graph"):
         jobs = [_job(graph, seed, options.settings) for seed in range(count)]
-        samples = [_measure(job) | {"yardstick_s": measure_yardstick()} for job in jobs]
+        samples: list[Row] = [_measure(job) | {"yardstick_s": measure_yardstick()} for job in jobs]
         row: Row = {"graph": graph, "gpmp2": {"spheres": spheres, "step_y": step, "batch_y": solve}}
         for name in ("yardstick_s", "spheres", "whole", "straight", *_GROWTH):
             row[name] = float(np.median([sample[name] for sample in samples]))
