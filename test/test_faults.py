@@ -6,6 +6,7 @@ import signal
 import subprocess
 import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -14,10 +15,13 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
+from steap_msgs.msg import HardwareState
 
 from ros_support import Launch, Peer, read_all
 from steap_ros.benchmarks import faults, faults_network
 from steap_ros.benchmarks.faults_rig import Rig
+from steap_ros.benchmarks.launched import Launched
+from steap_ros.errors import Reason
 from steap_ros.nodes import transport
 
 APART = """
@@ -39,11 +43,46 @@ def assert_safe(rows, count):
     assert len(rows) == count
     for row in rows:
         assert row.get("stopped", True) and row["recovered"], row
-        assert not (row["contact"] or row["false_successes"] or row.get("moved_off")), row
+        assert not (row["contact"] or row["false_successes"] or row.get("moved_off") or row.get("goal_outlived")), row
 
 
 def test_each_fault_stops_the_robot_and_the_graph_recovers():
     assert_safe(apart("list(faults_nodes.rounds(1))"), 19)
+
+
+def test_a_planner_that_hears_late_of_a_restart_does_not_drive_meanwhile(tmp_path):
+    """DDS connects each direction by itself, so a new hardware node can hear the planner long before it is heard."""
+    rig = Rig(tmp_path)
+    probe, relay = rig.probe, rig.probe.create_publisher(HardwareState, "steap/hardware_state", 1)
+    probe.create_subscription(HardwareState, "answers", relay.publish, qos_profile_sensor_data)
+    answers = []
+    probe.create_subscription(HardwareState, "answers", answers.append, qos_profile_sensor_data)
+    words = f"-p robot:=planar2 -p use_sim_time:=true -r __ns:={probe.get_namespace()} -r steap/hardware_state:=answers"
+    command = [sys.executable, "-m", "steap_ros.nodes.main", "hardware", "--ros-args", *words.split()]
+    (params := tmp_path / "params.yaml").write_text("/**: {ros__parameters: {planner: {patience: 90.0}}}")
+    with ExitStack() as stack:
+
+        def start_hardware():
+            process = stack.enter_context(subprocess.Popen(command))
+            stack.callback(process.terminate)
+            return process
+
+        stack.callback(probe.close)
+        graph = stack.enter_context(
+            Launched(tmp_path / "log", [*rig.words, "machine:=desktop", f"params_file:={params}"])
+        )
+        first = start_hardware()
+        rig.await_nodes(lambda: graph.log)
+        assert rig.set_off() and rig.watch_stop(first.terminate)["stopped"]
+        assert probe.wait(lambda: first.poll() is not None, 20)
+        probe.silent.add("steap/hardware_state")
+        run, stood = answers[-1].run, time.monotonic()
+        start_hardware()
+        assert probe.wait(lambda: sum(answer.run != run for answer in answers) > 40, 60) and probe.outcome is None
+        probe.silent.clear()
+        assert probe.wait(lambda: probe.outcome, 20) and probe.outcome.reason is Reason.HARDWARE_RESTARTED
+        probe.wait(lambda: False, 1)
+        assert {speed for when, speed in probe.speeds if when > stood} == {0}
 
 
 def test_a_closed_probe_leaves_no_connection_to_dds(tmp_path):

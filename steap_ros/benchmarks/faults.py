@@ -61,7 +61,7 @@ def table(rows: Sequence[Row]) -> str:
         return f"{np.median(values):.2f} / {max(values):.2f}" if values else "-"
 
     counts = {"Stops": "stopped", "Contacts": "contact", "False successes": "false_successes"}
-    counts |= {"Old goal resumed": "moved_off", "Recovered": "recovered"}
+    counts |= {"Old goal resumed": "moved_off", "Old goal not ended": "goal_outlived", "Recovered": "recovered"}
     spreads = {"Braking after, s": "braking_s", "Stands after, m": "distance_m"}
     groups = {
         fault: [row for row in rows if row["fault"] == fault] for fault in dict.fromkeys(r["fault"] for r in rows)
