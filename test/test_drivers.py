@@ -205,10 +205,16 @@ def test_the_doctor_names_a_wrong_clock_rate_frame_and_joint():
     with Bench("sick") as bench:
         odometry, scan, joints = Odometry(), LaserScan(), JointState(name=["joint1"], position=[0.0])
         odometry.header.stamp.sec, scan.header.frame_id = int(time.time()) + 500, "lidar"
-        for topic, message, period in (("odom", odometry, 0.05), ("scan", scan, 0.1), ("joint_states", joints, 0.5)):
-            bench.create_timer(period, partial(bench.create_publisher(type(message), topic, 1).publish, message))
         command = [Path(sys.executable).with_name("steap"), "doctor", "robot:=planar2", "namespace:=sick"]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as doctor:
+            bench.wait_for(lambda: ("doctor", "/sick") in bench.get_node_names_and_namespaces())
+            bench.idle(3)  # as if DDS had missed the robot's first announcement
+            for topic, message, period in (
+                ("odom", odometry, 0.05),
+                ("scan", scan, 0.1),
+                ("joint_states", joints, 0.5),
+            ):
+                bench.create_timer(period, partial(bench.create_publisher(type(message), topic, 1).publish, message))
             bench.wait_for(lambda: doctor.poll() is not None)
             failures = [line for line in doctor.stdout if "FAILED" in line]
     expected = ["s ahead; check use_sim_time", "should come at 5 Hz", "it lacks joint2", "'lidar' is not a link"]

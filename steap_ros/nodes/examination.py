@@ -29,6 +29,7 @@ from steap_ros.settings import Settings
 from steap_ros.settings.drivers import TOPIC
 
 _DISCOVERY, _LISTENING = 2.0, 2.0  # seconds
+_SEARCH = 10.0  # seconds for a graph that should be there: DDS repeats a missed announcement only after 3 s
 _SENSORS = {"scan": LaserScan, "depth/image_raw": Image, "points": PointCloud2}
 _INPUTS = {"odom": Odometry, "joint_states": JointState, **_SENSORS, "depth/camera_info": CameraInfo}
 _LEAST_RATES = {"odom": 10, "joint_states": 5}  # Hz; a range sensor needs 2
@@ -44,11 +45,12 @@ def examine(arguments: dict[str, str], settings: Settings, expected: bool) -> It
     rclpy.init(args=[], context=context)
     try:
         doctor = _Doctor(namespace, settings, context)
-        doctor.spin(_DISCOVERY)
-        if not (doctor.is_launched() or any(map(doctor.count_publishers, doctor.topics.values()))):
+        doctor.spin(_SEARCH if expected else _DISCOVERY, doctor.sees_graph)
+        if not doctor.sees_graph():
             text = "no node or robot is there; check ROS_DOMAIN_ID and namespace:="
             yield Finding(Level.FAIL if expected else Level.ABSENT, "graph", text)
             return
+        doctor.spin(_DISCOVERY)  # for the rest of it
         if launched := doctor.launched_with():
             robot, simulated = load_robot(launched[0]), launched[1]
         doctor.record(simulated)
@@ -74,6 +76,9 @@ class _Doctor(Node):
         end = time.monotonic() + seconds
         while time.monotonic() < end and not until():
             self._spinner.spin_once(timeout_sec=0.02)
+
+    def sees_graph(self) -> bool:
+        return self.is_launched() or any(map(self.count_publishers, self.topics.values()))
 
     def is_launched(self) -> bool:
         return bool(self._client.service_is_ready())
