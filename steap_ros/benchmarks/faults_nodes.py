@@ -15,8 +15,8 @@ from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import Reason
 
 _RAISES = "import signal\nsignal.signal(signal.SIGUSR1, lambda *_: 1 / 0)\n"  # wherever the process happens to be
-_WATCH = 0.8  # seconds for which a robot whose goal is void is watched, once all nodes are back and it has ended
-_ANSWER = 5.0  # seconds for that end: DDS may connect a restarted node to the planner later than to the probe
+_WATCH = 0.8  # seconds for which a robot whose goal is void is watched, once all nodes are back
+_LATE = 5.0  # seconds more if the goal has outlived that, so that its end does not spoil the next row
 
 
 class Fault(NamedTuple):
@@ -94,11 +94,10 @@ def _suffer(rig: Rig, fault: Fault) -> Row:
     fault.heal()
     row |= {"recovered": probe.wait(probe.is_whole, 60), "recovery_s": time.monotonic() - began}
     if fault.goal == "void":
-        if fault.name != "planner killed":  # Its goal dies with it, unanswered.
-            probe.wait(lambda: probe.outcome, _ANSWER)
-            ended = probe.outcome is not None and probe.outcome.reason is not Reason.ARRIVED
-            row |= {"goal_outlived": not ended, "ending_s": time.monotonic() - began}
         probe.wait(lambda: False, _WATCH)
+        if fault.name != "planner killed":  # Its goal dies with it, unanswered.
+            row["goal_outlived"] = probe.outcome is None or probe.outcome.reason is Reason.ARRIVED
+            probe.wait(lambda: probe.outcome, _LATE)
         row["moved_off"] = any(speed for when, speed in probe.speeds if when > began + 0.1)
     return row
 
