@@ -109,7 +109,7 @@ def test_a_driver_says_what_it_lacks(monkeypatch):
     build_kinova_msgs()
     with Bench() as bench, pytest.raises(InputError, match="cannot move joint1, joint2"):
         Commander(bench, robot("planar2"), drivers={"arm": "kinova"})
-    for part, name, package in (("arm", "kinova", "kinova_msgs.msg"), ("base", "vector", "roslibpy")):
+    for part, name, package in (("arm", "kinova", "kinova_msgs.msg"), ("base", "vector", "roslibpy.comm")):
         for module in (f"{part}_{name}", "rosbridge"):
             monkeypatch.delitem(sys.modules, f"steap_ros.nodes.drivers.{module}", raising=False)
         monkeypatch.setitem(sys.modules, package, None)

@@ -4,6 +4,7 @@ import os
 import socket
 import subprocess
 import sys
+import threading
 import time
 from pathlib import Path
 
@@ -12,12 +13,14 @@ import pytest
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
+from roslibpy.comm import select_factory
 from sensor_msgs.msg import LaserScan
 from stand_ins import JACO_HOME, Bench, Commander, KinovaDriver, build_kinova_msgs
 from steap_msgs.action import Move
 from vector_stand_in import COMMANDS, VectorStandIn
 
 from ros_support import Launch, map_pose, set_pose, write_map
+from steap_ros.nodes.drivers.rosbridge import Rosbridge
 from support import ROOT, robot
 
 
@@ -79,6 +82,36 @@ def test_no_command_outlives_a_broken_link(failure):
         assert max(message["linear"]["x"] for topic, message in vector.received if topic == COMMANDS) == 0.1
         assert np.array_equal(vector.pose, where)
         set_off(bench, node, vector, 0.2)
+
+
+def test_a_server_that_answers_before_the_link_has_finished_opening_is_greeted(monkeypatch):
+    connect = select_factory("twisted").connect
+
+    def connect_and_lose_the_processor(factory):
+        ready = threading.Event()
+        factory.on_ready(lambda _: ready.set())
+        connect(factory)
+        factory.manager.run()
+        assert ready.wait(10)
+
+    monkeypatch.setattr(select_factory("twisted"), "connect", connect_and_lose_the_processor)
+    with VectorStandIn() as vector, Bench() as bench:
+        set_off(bench, commander(bench, vector), vector, 0.1)
+        assert vector.state == 5
+
+
+def test_a_link_that_is_closed_while_it_connects_hangs_up():
+    with VectorStandIn() as vector, Bench() as bench:
+        vector.answering.clear()
+        link = Rosbridge(bench, f"ws://{vector.address}")
+        link.open()
+        bench.wait_for(lambda: vector.calls, 10)
+        link.close()
+        bench.idle(0.2)
+        vector.answering.set()
+        bench.wait_for(lambda: vector.connections and not vector.is_connected, 10)
+        bench.idle(1.0)
+        assert vector.calls == 1 and not link.is_connected
 
 
 def test_a_dry_run_only_listens_and_puts_the_feedback_on_this_clock():

@@ -40,7 +40,8 @@ def fits(value, layout):
 class VectorStandIn:
     """It starts in standby, misses the first two mode requests, and keeps its last command for ever.
 
-    Its clock is 100 s fast. While `stalled`, nothing is sent, and what is received waits.
+    Its clock is 100 s fast. While `stalled`, nothing is sent, and what is received waits. A handshake waits until
+    `answering` is set.
     """
 
     def __init__(self, pose=(2.0, 1.5, 0.3), torso=0.55):
@@ -49,7 +50,9 @@ class VectorStandIn:
         self.has_watchdog, self.holding, self.stalled = True, False, False
         self.received, self.requests, self.errors, self.connections = [], [], [], 0
         self._subscribers, self._commanded, self._running = {}, 0.0, True
-        self._server = serve(self._serve, "127.0.0.1", 0, compression=None)
+        self.calls, self.answering = 0, threading.Event()
+        self.answering.set()
+        self._server = serve(self._serve, "127.0.0.1", 0, compression=None, process_request=self._answer)
         self.address = f"127.0.0.1:{self._server.socket.getsockname()[1]}"
         self._threads = [threading.Thread(target=work) for work in (self._server.serve_forever, self._run)]
         for thread in self._threads:
@@ -66,13 +69,21 @@ class VectorStandIn:
             thread.join()
         assert not self.errors
 
+    @property
+    def is_connected(self):
+        return bool(self._subscribers)
+
     def hang_up(self):
         for connection in list(self._subscribers):
             connection.close_socket()
 
+    def _answer(self, *_):
+        self.calls += 1
+        self.answering.wait(10)
+
     def _serve(self, connection):
-        self.connections += 1
         advertised, self._subscribers[connection] = set(), {}
+        self.connections += 1
         with contextlib.suppress(ConnectionClosed):
             for text in connection:
                 while self.stalled:

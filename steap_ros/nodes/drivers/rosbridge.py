@@ -13,7 +13,7 @@ from steap_ros.nodes.base import SteapNode
 from steap_ros.resources import install_command
 
 try:
-    import roslibpy
+    from roslibpy.comm import select_factory
 except ImportError:
     raise InputError(f"reaching a robot over rosbridge needs roslibpy: {install_command('vector')}") from None
 
@@ -54,14 +54,16 @@ class Rosbridge:
     def open(self) -> None:
         """Connect in the background, and again whenever the connection is lost."""
         logging.getLogger("twisted").setLevel(logging.ERROR)  # The driver says when the link is down.
-        self._ros = ros = roslibpy.Ros(self._url, transport="twisted")
-        ros.factory.initialDelay = ros.factory.maxDelay = _RETRY
-        ros.on("ready", self._greet)
-        ros.on("close", self._forget)
+        # Not `roslibpy.Ros`, which connects as it is made: the server may answer before anything listens.
+        self._factory = factory = select_factory("twisted")(self._url)
+        factory.initialDelay = factory.maxDelay = _RETRY
+        factory.on("ready", self._greet)
+        factory.on("close", self._forget)
         for topic in self._callbacks:
-            ros.on(topic, partial(self._receive, topic))
-        ros.call_later(0, self._watch)
-        ros.factory.manager.run()
+            factory.on(topic, partial(self._receive, topic))
+        factory.connect()
+        factory.manager.call_later(0, self._watch)
+        factory.manager.run()
 
     def publish(self, topic: str, message: Json) -> None:
         """Send it now, or never."""
@@ -76,9 +78,13 @@ class Rosbridge:
 
     def close(self) -> None:
         self._closed = True
-        self._ros.call_later(0, self._ros.factory.stopTrying)
+        self._factory.manager.call_later(0, self._factory.stopTrying)
 
     def _greet(self, connection: Any) -> None:
+        if self._closed:  # It was under way by then, and its success has set the factory trying again.
+            self._factory.stopTrying()
+            connection.dropConnection(abort=True)
+            return
         self._delays.clear()
         self._deadline = time.monotonic() + _FIRST_SILENCE
         for operation in self._greeting:
@@ -102,4 +108,4 @@ class Rosbridge:
             self._connection = None
             connection.dropConnection(abort=True)
         if not self._closed:
-            self._ros.call_later(0.05, self._watch)
+            self._factory.manager.call_later(0.05, self._watch)
