@@ -11,7 +11,7 @@ from steap_msgs.action import Move
 
 from steap_ros.errors import InputError, Reason
 from steap_ros.nodes.base import SteapNode
-from steap_ros.nodes.messages import read_pose
+from steap_ros.nodes.messages import read_pose, to_seconds
 from steap_ros.nodes.repeats import Repeats
 from steap_ros.nodes.scenes import SceneKeeper
 from steap_ros.nodes.task_messages import read_goal
@@ -83,7 +83,8 @@ class Goals:
             last and not last.outcome and not last.request.joints and np.array_equal(np.array(last.request.base), pose)
         )
         too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
-        if (not self._repeats.is_repeat(pose) or too_early) and not under_way:
+        is_repeat = self._repeats.is_repeat(pose, to_seconds(message.header.stamp))
+        if (not is_repeat or too_early) and not under_way:
             self._start(Move.Goal(base=message), None)
 
     async def _from_action(self, handle: ServerGoalHandle) -> Move.Result:

@@ -71,7 +71,8 @@ class LocalizerNode(SteapNode):
 
     def _set_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
-        if not self._initial_poses.is_repeat(pose := messages.read_pose(message.pose.pose)):
+        pose = messages.read_pose(message.pose.pose)
+        if not self._initial_poses.is_repeat(pose, messages.to_seconds(message.header.stamp)):
             self._localizer.set_pose(pose)
             if self._localizer.robot.is_fixed:
                 keep(self, "poses", pose.tobytes())

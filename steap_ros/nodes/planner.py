@@ -90,7 +90,8 @@ class PlannerNode(SteapNode):
 
     def _forget_pose(self, message: PoseWithCovarianceStamped) -> None:
         self.require_map_frame(message.header)
-        if not self._initial_poses.is_repeat(messages.read_pose(message.pose.pose)):  # As in the localizer.
+        pose, stamp = messages.read_pose(message.pose.pose), messages.to_seconds(message.header.stamp)
+        if not self._initial_poses.is_repeat(pose, stamp):  # As in the localizer.
             self._navigator.forget_pose(self.now())
 
     def _step(self) -> None:
