@@ -1,15 +1,14 @@
 """Compiled kernels, and the array types that they take.
 
-Numba's cache notices a change in a kernel's own file, but not in the kernels that it calls. So each
-module's cache lives in a folder named after its source and that of all the kernels it imports.
+Numba's cache notices a change in a kernel's own file. It misses one in a kernel that is called, and in a constant that
+is compiled in. So each module's cache lives in a folder named after its source and all of ours that it imports.
 """
 
 import hashlib
-import sys
+import re
 from collections.abc import Callable
 from functools import cache
 from pathlib import Path
-from types import ModuleType
 from typing import Any, TypeVar
 
 import numba
@@ -20,25 +19,43 @@ from steap_ros.resources import cache_dir
 Array = NDArray[Any]
 _LOOSE = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep their meaning.
 _F = TypeVar("_F", bound=Callable[..., Any])
+_ROOT = Path(__file__).parents[1]
+# Imports are absolute, which ruff enforces. Parsing the files instead would add half a second to each node's start.
+_IMPORT = re.compile(rb"^ *(?:from (steap_ros[\w.]*) import (\([^)]*\)|.*)|import (steap_ros[\w.]*))", re.MULTILINE)
+
+
+def _file_of(module_name: str) -> Path | None:
+    path = _ROOT.joinpath(*module_name.split("."))
+    return next((file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()), None)
 
 
 @cache
-def _digest(module_name: str) -> str:
-    module = sys.modules[module_name]
-    digest = hashlib.sha256(Path(str(module.__file__)).read_bytes())
-    origins = {
-        value.__name__ if isinstance(value, ModuleType) else getattr(value, "__module__", None)
-        for value in vars(module).values()
-    }
-    for name in sorted(str(name) for name in origins - {module_name} if str(name).startswith("steap_ros.")):
-        if name == __name__ or {"kernel", "leaf", "inline"} & vars(sys.modules[name]).keys():
-            digest.update(_digest(name).encode())
-    return digest.hexdigest()[:16]
+def _read(module_name: str) -> tuple[bytes, frozenset[str]]:
+    """The hash of a module's source, and the names that it imports from this package. Any may be a module."""
+    if not (file := _file_of(module_name)):
+        return b"", frozenset()
+    source = file.read_bytes()
+    names: set[bytes] = set()
+    for origin, members, whole in _IMPORT.findall(source):
+        # The package's own __init__ imports everything, lazily, and holds nothing that a kernel could use.
+        names |= {whole or origin, *(origin + b"." + member for member in re.findall(rb"\w+", members))}
+    return hashlib.sha256(source).digest(), frozenset(name.decode() for name in names - {b"steap_ros"})
+
+
+@cache
+def cache_key(module_name: str) -> str:
+    """It changes with the source of the module, and of any of ours that it imports, however indirectly."""
+    found, unread = {module_name}, [module_name]
+    while unread:
+        imported = _read(unread.pop())[1] - found
+        found |= imported
+        unread += imported
+    return hashlib.sha256(b"".join(_read(name)[0] for name in sorted(found))).hexdigest()[:16]
 
 
 def _compile(function: _F, **options: Any) -> _F:
     before = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_dir() / "kernels" / _digest(function.__module__))
+    numba.config.CACHE_DIR = str(cache_dir() / "kernels" / cache_key(function.__module__))
     try:
         return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
     finally:

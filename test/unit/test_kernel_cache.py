@@ -1,0 +1,66 @@
+"""An edit or an upgrade never runs old compiled code."""
+
+import shutil
+import subprocess
+import sys
+
+import pytest
+
+from support import ROOT
+
+MODULES = {
+    "deep": "DEPTH = 1\n",
+    "constants": "from steap_ros.sample.deep import DEPTH\n\nFLOOR = 10 * DEPTH\n",
+    "called": "from steap_ros.compiled import leaf\n\n\n@leaf\ndef offset():\n    return 100\n",
+    "unrelated": "OTHER = 1\n",
+    "user": """from steap_ros.compiled import kernel
+from steap_ros.sample import called
+from steap_ros.sample.constants import (
+    FLOOR,
+)
+
+
+@kernel
+def height():
+    return FLOOR + called.offset()
+""",
+}
+CALL = "from steap_ros.sample.user import height; print(height(), len(height.stats.cache_hits))"
+
+
+@pytest.fixture(scope="module")
+def compiled_once(tmp_path_factory):
+    """A package with our compiler's set-up and the modules above, and its cache."""
+    folder = tmp_path_factory.mktemp("package")
+    (folder / "steap_ros/sample").mkdir(parents=True)
+    for name in ("compiled", "resources", "errors"):
+        shutil.copy(ROOT / f"steap_ros/{name}.py", folder / "steap_ros")
+    for name, source in {"__init__": "", "../__init__": "", **MODULES}.items():
+        (folder / f"steap_ros/sample/{name}.py").write_text(source)
+    assert call_kernel(folder) == (110, False)
+    return folder
+
+
+def call_kernel(folder):
+    """Its value in a new process, and whether it came from the cache."""
+    environment = {"XDG_CACHE_HOME": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
+    value, hits = subprocess.check_output([sys.executable, "-c", CALL], cwd=folder, env=environment).split()
+    return int(value), bool(int(hits))
+
+
+@pytest.mark.parametrize(
+    ("module", "old", "new", "expected"),
+    [
+        ("constants", "10", "20", (120, False)),
+        ("deep", "1", "3", (130, False)),
+        ("called", "100", "200", (210, False)),
+        ("unrelated", "1", "2", (110, True)),
+    ],
+)
+def test_a_kernel_is_compiled_again_if_and_only_if_what_it_imports_changes(compiled_once, module, old, new, expected):
+    path = compiled_once / f"steap_ros/sample/{module}.py"
+    path.write_text(MODULES[module].replace(old, new))
+    try:
+        assert call_kernel(compiled_once) == expected
+    finally:
+        path.write_text(MODULES[module])
