@@ -33,7 +33,7 @@ class Pace:
         return replace(robot, speed=np.append(self.share * robot.speed[:3], robot.speed[3:]))
 
     def add_step(self, stamp: float, T_odom_base: Array, twist: Array, speed: Array) -> str | None:
-        """Take the (3,) `twist` that is planned from now on, and the file's (3,) limits. Says why they were lowered."""
+        """Take the (3,) `twist` that is planned from now on, and the file's (3,) limits. Says why to stop."""
         last, steps = self._last, self._steps
         if last and 0 <= stamp - last[0] < _LEAST_STEP:
             return None
@@ -51,6 +51,9 @@ class Pace:
         axis = int(np.argmax((due - delivered) / speed))
         if due[axis] - delivered[axis] <= _MOST_SHORT * self.share**0.5 * speed[axis]:
             return None
-        self.share, self._last = max(float(delivered[axis] / speed[axis]), self.share / 4), None
+        self._last = None
+        if measured[:, axis].max() < 0:  # It is late in turning round, which says nothing about its top speed.
+            return "the base kept moving against its plan"
+        self.share = max(float(delivered[axis] / speed[axis]), self.share / 4)
         unit = "rad/s" if axis == 2 else "m/s"
         return f"the base made {delivered[axis]:.2f} {unit} where {due[axis]:.2f} were planned, so it now goes slower"
