@@ -14,6 +14,8 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/SceneChange.msg
   msg/Sightings.msg
   msg/Solid.msg
+  msg/Step.msg
+  msg/StepDone.msg
   msg/Trajectory.msg
   srv/ChangeScene.srv
   srv/MapFile.srv

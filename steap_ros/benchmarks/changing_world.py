@@ -1,6 +1,5 @@
 """Things that appear in the robot's way or cross it, and measurements that are lost, late or wild."""
 
-import heapq
 import math
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -11,6 +10,8 @@ from matplotlib.figure import Figure
 
 from steap_ros.benchmarks.results import Results, figure_of, markdown
 from steap_ros.benchmarks.runs import Options, Row, in_parallel, statistics
+from steap_ros.cores import wiring
+from steap_ros.cores.message_queue import Impairment
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.planning import batch
 from steap_ros.settings import Settings
@@ -91,25 +92,20 @@ def _walker(quiet: Scenario, plan: Trajectory, name: str, rng: np.random.Generat
     ]
 
 
-class BadLink(FullRun):
+def bad_link(seed: int) -> list[Impairment]:
     """Drops a fifth of all measurements. Poses come 200 to 350 ms late, so out of order, and 5% of them are wild."""
+    rng = np.random.default_rng([5, seed])
 
-    def __init__(self, scenario: Scenario, settings: Settings, seed: int) -> None:
-        super().__init__(scenario, scenario.known_map(), settings, seed)
-        self._rng = np.random.default_rng([4, seed])
-        self._under_way: list[tuple[float, PoseMeasurement]] = []
+    def spoil(pose: PoseMeasurement) -> PoseMeasurement:
+        if rng.random() >= _WILD:
+            return pose
+        return replace(pose, T_map_base=pose.T_map_base + rng.uniform(-1, 1, 3) * [2, 2, 1])
 
-    def send_state(self, now: float) -> None:
-        if self._rng.random() >= _DROPPED:
-            super().send_state(now)
-        while self._under_way and self._under_way[0][0] <= now:
-            super().send_pose(heapq.heappop(self._under_way)[1])
-
-    def send_pose(self, pose: PoseMeasurement) -> None:
-        if self._rng.random() < _WILD:
-            pose = replace(pose, T_map_base=pose.T_map_base + self._rng.uniform(-1, 1, 3) * [2, 2, 1])
-        if self._rng.random() >= _DROPPED:
-            heapq.heappush(self._under_way, (pose.stamp + self._rng.uniform(*_LATE), pose))
+    return [
+        Impairment(wiring.ODOMETRY, loss=_DROPPED),
+        Impairment(wiring.JOINT_STATES, loss=_DROPPED),
+        Impairment(wiring.POSE, loss=_DROPPED, delay=_LATE, alter=spoil),
+    ]
 
 
 @dataclass(frozen=True)
@@ -120,11 +116,12 @@ class Trial:
 
     def __call__(self) -> list[Row]:
         name = Path(f"{self.experiment}-{self.seed}")
-        if self.experiment == "obstacles":
-            scenario = build_scenario(changing_world(self.seed, self.settings), name)
-            loop = FullRun(scenario, scenario.known_map(), self.settings, self.seed)
-        else:
-            loop = BadLink(build_scenario(quiet_world(self.seed), name), self.settings, self.seed)
+        has_obstacles = self.experiment == "obstacles"
+        content = changing_world(self.seed, self.settings) if has_obstacles else quiet_world(self.seed)
+        scenario = build_scenario(content, name)
+        loop = FullRun(scenario, scenario.known_map(), self.settings, self.seed)
+        if not has_obstacles:
+            loop.graph.queue.impairments += bad_link(self.seed)
         record = loop.record()
         facts = {"stops": loop.task.stops, "drove_into_it": loop.simulator.referee.drove_into_it}
         return [{"experiment": self.experiment, **facts, **record.summary(), **record.coverage()}]

@@ -32,15 +32,14 @@ def two_robots() -> Row:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="steap-")))
         observer = stack.enter_context(closing(Observer(names[0])))
         observer.watch_frames()
-        observer.wait(lambda: False, 0.5)
-        topics, before = set[str](), dict(observer.get_topic_names_and_types()).keys()
-        for name, (start, goal) in zip(names, ((2, 5), (14, 11)), strict=True):
+        topics = set[str]()
+        for name, (start, goal) in zip(names, ((2, 3.5), (14, 12.5)), strict=True):
             ends = {"start": {"base": [start, 3.5, 0]}, "goal": {"base": [goal, 3.5, 1]}}
             (scenario := folder / f"{name}.yaml").write_text(yaml.safe_dump(ROOM | ends))
             words = ["sim", f"scenario:={scenario}", f"namespace:={name}", f"out:={folder / name}"]
             graphs.append(stack.enter_context(Launched(folder / f"{name}.log", words)))
         for _ in range(600):
-            topics |= dict(observer.get_topic_names_and_types()).keys() - before - _SHARED_TOPICS
+            topics |= observer.topics_of(names) - _SHARED_TOPICS
             if observer.wait(lambda: all(graph.process.poll() is not None for graph in graphs), 0.5):
                 break
         summaries = [json.loads(path.read_text()) for path in folder.glob("*/summary.json")]

@@ -5,7 +5,7 @@ import signal
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import closing
+from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple
 
@@ -26,7 +26,7 @@ class Fault(NamedTuple):
     heal: Callable[[], object] = lambda: None
 
 
-def _faults(rig: Rig, graph: Launched) -> list[Fault]:
+def faults_of(rig: Rig, graph: Launched) -> list[Fault]:
     """Those that restart the hardware node are spread out, or the launcher would take it for broken."""
     probe = rig.probe
 
@@ -71,22 +71,30 @@ def _faults(rig: Rig, graph: Launched) -> list[Fault]:
     ]
 
 
-def rounds(count: int) -> Iterator[Row]:
-    """A row for each fault in each round, and for a new obstacle and a last arrival."""
+@contextmanager
+def launched_rig() -> Iterator[tuple[Rig, Launched]]:
+    """The simulated robot, under nodes that raise an exception on SIGUSR1."""
     with tempfile.TemporaryDirectory(prefix="steap-") as name:
         folder, rig = Path(name), Rig(Path(name))
         (folder / "sitecustomize.py").write_text(_RAISES)
         path = os.pathsep.join(filter(None, (name, os.environ.get("PYTHONPATH"))))
         with closing(rig.probe), Launched(folder / "log", rig.words, environment={"PYTHONPATH": path}) as graph:
-            for _ in range(count):
-                for fault in _faults(rig, graph):
-                    rig.await_nodes(lambda: graph.log)
-                    yield {"fault": fault.name, **_suffer(rig, fault), **rig.verdict()}
-                yield {"fault": "new obstacle", **_replan(rig), **rig.verdict()}
-                yield {"fault": "a goal after all that", "recovered": rig.arrive(1.0), **rig.verdict()}
+            yield rig, graph
 
 
-def _suffer(rig: Rig, fault: Fault) -> Row:
+def rounds(count: int) -> Iterator[Row]:
+    """A row for each fault in each round, and for a new obstacle and a last arrival."""
+    with launched_rig() as (rig, graph):
+        for _ in range(count):
+            for fault in faults_of(rig, graph):
+                rig.await_nodes(lambda: graph.log)
+                yield {"fault": fault.name, **suffer(rig, fault), **rig.verdict()}
+            yield {"fault": "new obstacle", **_replan(rig), **rig.verdict()}
+            yield {"fault": "a goal after all that", "recovered": rig.arrive(1.0), **rig.verdict()}
+
+
+def suffer(rig: Rig, fault: Fault) -> Row:
+    """Set off, let the fault strike, heal it, and see what becomes of the goal."""
     probe = rig.probe
     if not rig.set_off():
         return {"recovered": False, "why": f"it did not set off: {probe.outcome or probe.statuses}"}

@@ -20,6 +20,7 @@ from steap_ros.simulation.scenario import load_scenario
 _LENGTH, _BOX = 16.0, 0.5  # of the room, and of the thing that appears, in metres
 _FAST = 1.0  # Faults strike above this speed, in m/s.
 _SHARP, _SPAN = 2.7, 0.08  # Slowing by so many m/s^2 for so many seconds is braking: no plan does that.
+_SHORT = 0.5  # metres
 _rigs = itertools.count()
 ROOM = {
     "robot": "planar2",
@@ -74,7 +75,10 @@ class Rig:
         return probe.outcome is not None and probe.outcome.reason is Reason.ARRIVED
 
     def watch_stop(self, strike: Callable[[], object]) -> Row:
-        """Let a fault strike, and wait for zeros. The times are from the strike, in seconds on the wall clock."""
+        """Let a fault strike, and wait for zeros. The times are from the strike, in seconds on the wall clock.
+
+        Only a stop short of the goal counts, since the robot would stop there anyway.
+        """
         probe, place = self.probe, self.probe.simulator.referee.T_map_base[:2].copy()
         del probe.speeds[:-1], probe.scans[:-1]
         began = time.monotonic()
@@ -85,7 +89,7 @@ class Rig:
         braking = np.flatnonzero(sharp[:-1] & (-np.diff(speeds) > _SHARP * np.minimum(np.diff(times), 0.02) / 2))
         first = times[braking[0] + 1 if len(braking) else -1]
         return {
-            "stopped": stopped,
+            "stopped": stopped and bool(abs(probe.simulator.referee.T_map_base[0] - self._end) > _SHORT),
             "speed": float(speeds[0]),
             "braking_s": float(first - began),
             "zeros_s": time.monotonic() - began,

@@ -9,16 +9,16 @@ from pathlib import Path
 
 from steap_ros.nodes.launcher import end_with_parent
 
-_MAIN = "import sys; from steap_ros.cli.main import main; sys.exit(main())"
-
 
 class Launched:
     """A context in which the graph runs. `through` is a command that starts it, such as nsenter."""
 
+    program: Sequence[str] = ("-c", "import sys; from steap_ros.cli.main import main; sys.exit(main())", "launch")
+
     def __init__(
         self, log: Path, words: Sequence[str], through: Sequence[str] = (), environment: Mapping[str, str] | None = None
     ) -> None:
-        self._log, command = log, [*through, sys.executable, "-c", _MAIN, "launch", *words]
+        self._log, command = log, [*through, sys.executable, *self.program, *words]
         with log.open("w") as file:
             self.process = subprocess.Popen(
                 command,

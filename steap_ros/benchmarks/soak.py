@@ -4,6 +4,8 @@ import itertools
 import os
 import time
 from collections import Counter
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -55,6 +57,8 @@ class Errands(FullRun):
         self._rng, self._change_of_mind = np.random.default_rng(0), np.inf
         self._step_ms: list[float] = []
         self._reference_ms: list[float] = []
+        timer = self.graph.planner.step_timer
+        timer.work = partial(self._time_step, timer.work)
 
     def work(self, seconds: float) -> Row:
         """Run for some simulated time, and sum it up."""
@@ -81,9 +85,9 @@ class Errands(FullRun):
             "step_p99_relative": p99 / float(np.mean(self._reference_ms or [np.nan])),
         }
 
-    def _plan(self, now: float) -> None:
+    def _time_step(self, step: Callable[[], object]) -> None:
         began, moving = time.process_time(), self.task.phase is Phase.MOVING
-        super()._plan(now)
+        step()
         self._step_ms += [1000 * (time.process_time() - began)] * moving
         if self.simulator.is_due(0.1):
             began = time.process_time()
@@ -94,7 +98,7 @@ class Errands(FullRun):
         draws = (self._rng.uniform([1.6, 2.6, -np.pi], [14.4, 10.4, np.pi]) for _ in itertools.count())
         pose = next(p for p in draws if np.linalg.norm(np.array([*_PILLARS, _CRATE]) - p[:2], axis=1).min() > _CLEAR)
         joints = dict(zip(("joint1", "joint2"), self._rng.uniform(-2, 2, 2).tolist(), strict=True))
-        self.task = self.navigator.go_to(Goal(pose, joints=joints))
+        self.task = self.graph.planner.go_to(Goal(pose, joints=joints))
         self._change_of_mind = self.simulator.time + 2.5 if self._rng.random() < 0.1 else np.inf
 
 

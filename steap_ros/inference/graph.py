@@ -50,9 +50,9 @@ class FactorGraph:
         """From the present state on."""
         return Trajectory(self.times[self.now :], self.states[self.now :])
 
-    def covariance(self) -> Array:
-        """The present state's (2 d, 2 d) marginal covariance, as of the last `optimize`."""
-        return self._solver.covariance(int(self._keys[self.now]))
+    def covariance(self, index: int | None = None) -> Array:
+        """A state's (2 d, 2 d) marginal covariance, by default the present one's, as of the last `optimize`."""
+        return self._solver.covariance(int(self._keys[self.now if index is None else index]))
 
     def set_past(self, factors: Sequence[Factor]) -> None:
         self._past = factors

@@ -34,12 +34,14 @@ class Rays:
         return cls(directions[valid], ranges[valid], range_max, _noise(ranges, valid), _noise(ranges, valid, far=True))
 
     @classmethod
-    def from_depth(cls, depth: Array, intrinsics: tuple[float, float, float, float]) -> "Rays":
+    def from_depth(cls, depth: Array, intrinsics: tuple[float, float, float, float], stride: int = 1) -> "Rays":
         """From (height, width) metres along the optical z, and (fx, fy, cx, cy). Zero is invalid too.
 
+        Only every `stride`th row and column is kept.
         An image does not say how far its camera sees, so that is taken to be its farthest return.
         """
-        return DepthRays(depth, intrinsics)
+        fx, fy, cx, cy = (value / stride for value in intrinsics)
+        return DepthRays(depth[::stride, ::stride], (fx, fy, cx, cy))
 
     @classmethod
     def from_points(cls, points_sensor: Array) -> "Rays":
@@ -98,6 +100,11 @@ class DepthRays(Rays):
         across, down = (np.arange(self.depth.shape[1]) - cx) / fx, (np.arange(self.depth.shape[0]) - cy) / fy
         _blank_inside(rays.depth, across, down, _padded(balls_map, T_map_sensor))
         return rays
+
+
+def depth_stride(width: int, columns: int | None) -> int:
+    """The least stride that leaves at most `columns` of an image's `width`. None keeps all."""
+    return 1 + (width - 1) // columns if columns else 1
 
 
 def _padded(balls_map: Array, T_map_sensor: Array) -> Array:

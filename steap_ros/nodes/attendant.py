@@ -3,6 +3,7 @@
 import math
 import time
 from collections import deque
+from collections.abc import Callable
 from concurrent import futures
 from pathlib import Path
 
@@ -16,10 +17,12 @@ from rclpy.task import Future
 from steap_msgs.action import Move
 from steap_msgs.srv import ChangeScene
 
+from steap_ros.cores import wiring
 from steap_ros.errors import InputError, Reason
 from steap_ros.files import make_folder
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.lockstep.conductor import Conductor
 from steap_ros.nodes.task_messages import write_change, write_goal
 from steap_ros.planning.task import Outcome
 from steap_ros.simulation import report
@@ -32,17 +35,29 @@ _SETTLE = 0.5  # between the planner's result and the referee's ruling
 
 
 class Attendant:
-    """With an `out` folder, it ends the node with status 0 if the referee saw success, and 1 if not."""
+    """With an `out` folder, it ends the node with status 0 if the referee saw success, and 1 if not.
+
+    In lockstep, time stands while it waits for the planner's answers, since those come in their own time.
+    """
 
     def __init__(
-        self, node: SteapNode, scenario: Scenario, simulator: Simulator, seed: int, epoch: float, out: Path | None
+        self,
+        node: SteapNode,
+        scenario: Scenario,
+        simulator: Simulator,
+        seed: int,
+        epoch: float,
+        out: Path | None,
+        conductor: Conductor | None,
     ):
+        self._conductor = conductor
         self._node, self._scenario, self._simulator = node, scenario, simulator
         self._seed, self._epoch, self._out = seed, epoch, out
         self._localized = False
         simulator.events_from = math.inf
         self._goal_sent: float | None = None  # on the wall clock
         self._claim: Outcome | None = None
+        self._expects_result = False
         self._heard = math.nan  # when the planner last spoke
         self._trail: Trail | None = None
         self._report: futures.Future[str] | None = None
@@ -60,6 +75,9 @@ class Attendant:
             node.listen(PoseWithCovarianceStamped, "steap/pose", self._note_measurement, 10)
             node.listen(PathMessage, "steap/planned_path", self._note_plan, 1)
             node.listen(DiagnosticArray, "/diagnostics", self._note_timings, 10)
+            self._hold_until(self._client.server_is_ready)
+        self._hold_until(self._scene_client.service_is_ready)
+        self._hold_until(self._is_initial_pose_heard)
 
     def tick(self) -> None:
         simulator, scenario = self._simulator, self._scenario
@@ -77,6 +95,10 @@ class Attendant:
             self._node.exit_status = 0 if self._succeeded else 1
         if self._out is None or self._report:
             return
+        if self._expects_result and self._conductor and not self._conductor.planner_has_goal:
+            self._expects_result = False
+            self._hold_until(lambda: self._claim)
+            return
         is_over = simulator.time - self._heard > (_SETTLE if self._claim else _PATIENCE)
         if is_over and self._claim and self._stops and simulator.referee.rule(self._claim).success:
             self._send_goal()
@@ -87,12 +109,25 @@ class Attendant:
             self._trail = self._new_trail()
             self._send_goal()
 
+    def _hold_until(self, condition: Callable[[], object]) -> None:
+        if self._conductor:
+            self._conductor.hold_until(condition)
+
+    def _is_initial_pose_heard(self) -> bool:
+        """By both cores that need it."""
+        publisher = self._initial_pose
+        hearers = [entry.node_name for entry in self._node.get_subscriptions_info_by_topic(publisher.topic_name)]
+        is_known = set(hearers) >= wiring.TOPICS[wiring.INITIAL_POSE].hearers.keys()
+        return is_known and publisher.get_subscription_count() >= len(hearers)
+
     def _tell(self) -> bool:
         """Pass on the known objects that come and go. Returns whether the planner has them all."""
         if not self._scene_client.service_is_ready():
             return False
         if news := self._simulator.news():
             self._unanswered.append(self._scene_client.call_async(ChangeScene.Request(change=write_change(news))))
+            self._hold_until(self._unanswered[-1].done)
+            return False
         for answer in self._unanswered:
             if answer.done() and not answer.result().success:
                 raise InputError(f"the planner refused the scenario's known objects: {answer.result().message}")
@@ -106,6 +141,8 @@ class Attendant:
         goal.scene = write_change(stop.grasp)
         accepted = self._client.send_goal_async(goal, self._note_feedback)
         accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))
+        self._expects_result = True
+        self._hold_until(accepted.done)
 
     def _note_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
         if self._claim is None:

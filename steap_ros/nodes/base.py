@@ -15,6 +15,7 @@ from std_msgs.msg import Header
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.health import Health
+from steap_ros.nodes.lockstep.mail import Mail, is_in_step
 from steap_ros.nodes.messages import header, to_seconds
 from steap_ros.settings import Settings
 
@@ -32,12 +33,16 @@ def sensor_qos(depth: int) -> QoSProfile:
 class SteapNode(Node):
     """Parameters are read once, at the start."""
 
-    def __init__(self, name: str, *sections: str, namespace: str | None = None) -> None:
+    mail: Mail | None = None  # In lockstep, its messages and its time go through this.
+
+    def __init__(self, name: str, *sections: str, namespace: str | None = None, can_keep_step: bool = False) -> None:
         super().__init__(name, namespace=namespace)
+        if can_keep_step and self.parameter("lockstep", False, "Keep step with the built-in simulator"):
+            self.mail = Mail(self)
         self.exit_status: int | None = None  # Setting it ends the node.
         settings = self._declare_settings("frames", *sections)
         self.settings = settings.model_copy(update={"frames": settings.frames.within(self.get_namespace())})
-        self._health = Health(self)
+        self._health = Health(self, self.steady)
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._complaints: dict[str, tuple[float, str]] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -66,7 +71,16 @@ class SteapNode(Node):
 
     def now(self) -> float:
         """Seconds on the node's clock, which follows `use_sim_time`."""
-        return self.get_clock().now().nanoseconds * 1e-9
+        return self.mail.time if self.mail else self.get_clock().now().nanoseconds * 1e-9
+
+    def steady(self) -> float:
+        """Seconds for watchdogs. This clock goes on when simulated time stops, unless the node is in lockstep."""
+        return self.mail.time if self.mail else time.monotonic()
+
+    def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
+        if self.mail and is_in_step(topic):
+            return self.mail.create_publisher(kind, topic)
+        return super().create_publisher(kind, topic, *arguments, **options)
 
     def create_timer(self, period: float, callback: Callable[[], Any], clock: Clock | None = None) -> Any:
         """Without simulated time it runs on the steady clock, which cannot be set back."""
@@ -92,12 +106,15 @@ class SteapNode(Node):
         live = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT and hasattr(kind, "header")
 
         def guarded(message: Any) -> None:
-            traffic.note(self.now() - self.stamp_of(message.header) if live else math.inf)
+            traffic.note(self.steady(), self.now() - self.stamp_of(message.header) if live else math.inf)
             try:
                 callback(message)
             except InputError as error:
                 self.complain(topic, f"{topic}: {error}")
 
+        if self.mail and is_in_step(topic):
+            self.mail.subscribe(kind, topic, guarded, qos)
+            return
         # `Health` reports a mismatch of QoS. rclpy's own handler would slow every turn of the executor.
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
@@ -106,7 +123,7 @@ class SteapNode(Node):
         """Log an error, and show it in /diagnostics for a few seconds. Repeats are not logged."""
         if self._current_complaints().get(subject) != text:
             self.get_logger().error(text)
-        self._complaints[subject] = (time.monotonic(), text)
+        self._complaints[subject] = (self.steady(), text)
 
     def publish_diagnostics(self) -> None:
         level, message, values = self.status()
@@ -120,7 +137,7 @@ class SteapNode(Node):
         self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
 
     def _current_complaints(self) -> dict[str, str]:
-        recent = time.monotonic() - _COMPLAINT_LASTS
+        recent = self.steady() - _COMPLAINT_LASTS
         return {subject: text for subject, (when, text) in self._complaints.items() if when > recent}
 
     def _declare_settings(self, *sections: str) -> Settings:

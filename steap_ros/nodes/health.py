@@ -1,7 +1,7 @@
 """What is wrong with a node's connections, in words that name the remedy."""
 
 import math
-import time
+from collections.abc import Callable
 from dataclasses import dataclass
 
 from rclpy.node import Node
@@ -19,16 +19,18 @@ class Traffic:
     name: str
     kind: str
     needed: bool
-    last: float = -math.inf  # on the wall clock
+    last: float = -math.inf  # on the steady clock
     least_age: float = math.inf  # of its stamps since the last examination; one late message proves nothing
     was_skewed: bool = False
 
-    def note(self, age: float) -> None:
-        self.last, self.least_age = time.monotonic(), min(self.least_age, age, key=abs)
+    def note(self, arrival: float, age: float) -> None:
+        self.last = arrival
+        self.least_age = min(self.least_age, age, key=abs)
 
 
 class Health:
-    def __init__(self, node: Node) -> None:
+    def __init__(self, node: Node, steady: Callable[[], float]) -> None:
+        self._steady = steady
         self._node, self._examinations, self._clock = node, 0, 0
         self._traffic: list[Traffic] = []
         self._findings: list[str] = []
@@ -41,9 +43,9 @@ class Health:
 
     def findings(self) -> list[str]:
         """Each is also logged, once. Call it twice a period: after a longer gap, this node has yet to read its mail."""
-        was_busy, self._asked = time.monotonic() - self._asked > _PERIOD, time.monotonic()
+        was_busy, self._asked = self._steady() - self._asked > _PERIOD, self._steady()
         if self._asked - self._examined > (5 if was_busy else 0.9) * _PERIOD:
-            self._examined, self._examinations = time.monotonic(), self._examinations + 1
+            self._examined, self._examinations = self._steady(), self._examinations + 1
             found = [self._stopped_clock(), *map(self._skew, self._traffic), *self._mismatches()]
             found += [self._silence(traffic) for traffic in self._traffic]
             before, self._findings = self._findings, list(dict.fromkeys(filter(None, found)))
@@ -72,7 +74,7 @@ class Health:
         )
 
     def _silence(self, traffic: Traffic) -> str | None:
-        if not traffic.needed or time.monotonic() - traffic.last < _PERIOD or self._examinations <= _GRACE:
+        if not traffic.needed or self._steady() - traffic.last < _PERIOD or self._examinations <= _GRACE:
             return None
         cause = "its publisher is silent" if self._node.count_publishers(traffic.name) else "nothing publishes it"
         return f"nothing {'has arrived' if math.isinf(traffic.last) else 'arrives any more'} on {traffic.name}: {cause}"
@@ -80,7 +82,7 @@ class Health:
     def _mismatches(self) -> list[str | None]:
         """Between this node's quiet subscriptions and their publishers, and between its publishers and others."""
         node, found = self._node, list[str | None]()
-        quiet = {traffic.name: traffic for traffic in self._traffic if time.monotonic() - traffic.last > _PERIOD}
+        quiet = {traffic.name: traffic for traffic in self._traffic if self._steady() - traffic.last > _PERIOD}
         for own in node.subscriptions:
             for other in node.get_publishers_info_by_topic(own.topic_name) if own.topic_name in quiet else ():
                 if other.topic_type != (kind := quiet[own.topic_name].kind):

@@ -8,14 +8,12 @@ from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, PoseStamped, Transform
 from nav_msgs.msg import OccupancyGrid, Path
 from std_msgs.msg import Header
-from steap_msgs.msg import DistanceField
 from steap_msgs.msg import Trajectory as TrajectoryMessage
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.field import Map
-from steap_ros.mapping.grid import Grid
 from steap_ros.trajectory.trajectory import Trajectory
 
 _PLANAR = np.ix_([0, 1, 5], [0, 1, 5])  # x, y and yaw in a 6 x 6 covariance
@@ -32,7 +30,9 @@ def header(seconds: float, frame: str) -> Header:
 
 def packed(code: str, values: Array) -> array.array:
     """The one form in which rclpy takes a large array without looking at each element."""
-    return array.array(code, np.ascontiguousarray(values, dtype=code).tobytes())
+    result = array.array(code)
+    result.frombytes(np.ascontiguousarray(values, dtype=code).ravel().view(np.uint8).data)
+    return result
 
 
 def read_pose(pose: Pose) -> Array:
@@ -86,51 +86,6 @@ def write_covariance(covariance: Array) -> Array:
 def write_path(head: Header, poses: Array) -> Path:
     """From (N, 3) poses."""
     return Path(header=head, poses=[PoseStamped(header=head, pose=write_pose(pose)) for pose in poses])
-
-
-def millimetres(metres: Array) -> Array:
-    """As int16. No distance becomes zero, so that each keeps its sign."""
-    return np.copysign(np.clip(np.rint(np.abs(metres) * 1000), 1, 32767), metres).astype(np.int16)
-
-
-def write_field(head: Header, world: Map) -> DistanceField:
-    def pack(values: Array) -> array.array:
-        result = array.array("h", [0]) * values.size
-        for row, metres in zip(np.frombuffer(result, dtype=np.int16).reshape(values.shape), values, strict=True):
-            row[:] = millimetres(metres)  # Row by row, since a large field leaves no room for copies.
-        return result
-
-    grid = world.grid
-    message = DistanceField(header=head, resolution=float(grid.resolution), size=list(grid.shape))
-    message.origin = write_pose(np.array([*grid.origin[:2], grid.yaw]))
-    message.origin.position.z = float(grid.origin[2])
-    message.accuracy = float(world.accuracy)
-    message.obstacle = pack(world.obstacle_values)
-    if world.surface_values is not world.obstacle_values:
-        message.surface = pack(world.surface_values)
-    if world.centroids is not None:
-        message.centroids = array.array("B", world.centroids.tobytes())
-    return message
-
-
-def read_field(message: DistanceField) -> Map:
-    x, y, yaw = read_pose(message.origin).tolist()
-    nx, ny, nz = map(int, message.size)
-    if not (0 < message.resolution < math.inf and math.isfinite(message.origin.position.z + message.accuracy)):
-        raise InputError("the field's resolution, origin or accuracy is not a usable number")
-    if len(message.obstacle) != nx * ny * nz or len(message.surface) not in (0, nx * ny * nz):
-        raise InputError("the field's arrays do not match its size")
-    if len(message.centroids) not in (0, 3 * nx * ny * (nz == 1)):
-        raise InputError("the field's centroids do not match its size")
-    grid = Grid((x, y, message.origin.position.z), yaw, message.resolution, (nx, ny, nz))
-
-    def metres(values: array.array) -> Array:
-        return np.frombuffer(values, dtype=np.int16).reshape(grid.shape) * np.float32(0.001)
-
-    obstacle = metres(message.obstacle)
-    surface = metres(message.surface) if len(message.surface) else obstacle
-    centroids = np.array(message.centroids, dtype=np.uint8).reshape(nx, ny, 3) if len(message.centroids) else None
-    return Map(grid, obstacle, surface, message.accuracy, centroids=centroids)
 
 
 def write_occupancy(head: Header, world: Map, standing: Array) -> OccupancyGrid:

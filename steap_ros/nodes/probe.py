@@ -2,7 +2,8 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Collection
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -13,6 +14,7 @@ from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.executors import SingleThreadedExecutor
+from rclpy.node import NodeNameNonExistentError
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 from rosgraph_msgs.msg import Clock
@@ -62,6 +64,16 @@ class Observer(SteapNode):
             self.frames |= {(item.header.frame_id, item.child_frame_id) for item in message.transforms}
 
         self.listen(TFMessage, "/tf", note, 100)
+
+    def topics_of(self, namespaces: Collection[str]) -> set[str]:
+        """All that the nodes in those namespaces publish or subscribe to."""
+        topics = set[str]()
+        for node in self.get_node_names_and_namespaces():
+            if node[1].lstrip("/") in namespaces:
+                with suppress(NodeNameNonExistentError):  # It has ended meanwhile.
+                    topics |= dict(self.get_publisher_names_and_types_by_node(*node)).keys()
+                    topics |= dict(self.get_subscriber_names_and_types_by_node(*node)).keys()
+        return topics
 
     def wait(self, condition: Callable[[], object], seconds: float) -> bool:
         """Whether `condition` came true in time."""

@@ -1,6 +1,5 @@
-"""Subscriptions to what a robot says about itself: `odom` and `joint_states`."""
+"""What a robot says about itself on `odom` and `joint_states`, for drivers and other code that is no core."""
 
-import math
 from collections.abc import Callable
 
 import numpy as np
@@ -8,16 +7,15 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 
 from steap_ros.compiled import Array
-from steap_ros.errors import InputError
+from steap_ros.cores import wiring
+from steap_ros.cores.messages import JointStates
+from steap_ros.cores.robot_state import JointMerger, require_present
 from steap_ros.nodes.base import SteapNode, sensor_qos
 from steap_ros.nodes.messages import read_pose
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 
 Sink = Callable[[float, Array], object]
-
-_LOCK_TOLERANCE = 0.02  # metres or radians
-_MOST_AHEAD = 1.0  # Seconds. One stamp from the far future would otherwise shut out all that follow.
 
 
 def declare_robot(node: SteapNode) -> Robot:
@@ -26,51 +24,30 @@ def declare_robot(node: SteapNode) -> Robot:
 
 def follow_odometry(node: SteapNode, robot: Robot, sink: Sink) -> None:
     """Pass on each stamp and T_odom_base. A fixed base has no `odom`, and is at its origin at each joint state."""
-    if robot.is_fixed:
-        node.listen(JointState, "joint_states", lambda message: sink(_stamp(node, message), np.zeros(3)), sensor_qos(5))
-        return
 
-    def receive(message: Odometry) -> None:
-        sink(_stamp(node, message), read_pose(message.pose.pose))
+    def receive(message: Odometry | JointState) -> None:
+        if (stamp := _present_stamp(node, message)) is not None:
+            sink(stamp, np.zeros(3) if robot.is_fixed else read_pose(message.pose.pose))
 
-    node.listen(Odometry, "odom", receive, sensor_qos(5), needed=True)
+    kind, topic = (JointState, wiring.JOINT_STATES) if robot.is_fixed else (Odometry, wiring.ODOMETRY)
+    node.listen(kind, topic, receive, sensor_qos(5), needed=not robot.is_fixed)
 
 
 def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
-    """Pass on the planned joints, in the robot's order, stamped as the oldest of them.
-
-    They may come in any order, among others, and in separate messages. Nothing is passed on while a locked
-    joint is known to be elsewhere, because the robot's shape is then not the one that is planned for.
-    """
-    index = {name: i for i, name in enumerate(robot.joint_names)}
-    stamps, positions = np.full(len(index), -math.inf), np.zeros(len(index))
-    locked, astray = robot.description.locked, dict[str, float]()
+    """Pass on the planned joints, in the robot's order, stamped as the oldest of them. `JointMerger` has the rules."""
+    merger = JointMerger(robot)
 
     def receive(message: JointState) -> None:
-        if len(message.position) != len(message.name):
-            if len(message.position) or not index.keys().isdisjoint(message.name):
-                raise InputError(f"{len(message.name)} names came with {len(message.position)} positions")
-            return
-        stamp = _stamp(node, message)
-        for name, position in zip(message.name, message.position, strict=True):
-            if name in index:
-                if not math.isfinite(position):
-                    raise InputError(f"joint '{name}' is {position}")
-                stamps[index[name]], positions[index[name]] = stamp, position
-            elif name in locked and abs(position - locked[name]) > _LOCK_TOLERANCE:
-                astray[name] = position
-            else:
-                astray.pop(name, None)
-        for name, position in astray.items():
-            raise InputError(f"joint '{name}' is at {position:.2f}, but the robot file locks it at {locked[name]:g}")
-        if len(index) and stamps.min() > -math.inf:
-            sink(float(stamps.min()), positions.copy())
+        stamp = _present_stamp(node, message)
+        if stamp is not None and (merged := merger.add(JointStates(stamp, message.name, message.position))):
+            sink(*merged)
 
-    node.listen(JointState, "joint_states", receive, sensor_qos(10), needed=bool(index))
+    node.listen(JointState, wiring.JOINT_STATES, receive, sensor_qos(10), needed=bool(robot.joint_names))
 
 
-def _stamp(node: SteapNode, message: Odometry | JointState) -> float:
-    stamp, now = node.stamp_of(message.header), node.now()
-    if now and stamp > now + _MOST_AHEAD:
-        raise InputError("its stamps are ahead of this node's clock; check use_sim_time and the machines' clocks")
-    return stamp if now else -math.inf
+def _present_stamp(node: SteapNode, message: Odometry | JointState) -> float | None:
+    """None while the node has no clock to judge it by."""
+    if not (now := node.now()):
+        return None
+    require_present(stamp := node.stamp_of(message.header), now)
+    return stamp

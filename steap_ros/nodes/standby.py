@@ -17,11 +17,11 @@ from rclpy.node import Node
 
 from steap_ros.compiled import Array
 from steap_ros.control.braking import ramp_down
+from steap_ros.cores.hardware import LAST_ZEROS
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.drivers import open_drivers
 from steap_ros.robot.model import Robot
 
-LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last command for ever.
 _HUNG = 0.6  # seconds without a command
 _LINGER, _GIVE_UP = 0.5, 10.0  # seconds of sending to a base that listens; and to none
 

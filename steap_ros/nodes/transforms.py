@@ -12,8 +12,18 @@ from steap_ros.compiled import Array
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.messages import header, read_transform, to_seconds, write_transform
+from steap_ros.settings.frames import FrameSettings
 
 _JUMP = 0.5  # seconds
+
+
+def stamped_transform(
+    frames: FrameSettings, stamp: float, parent: str, child: str, T_parent_child: Array
+) -> TransformStamped:
+    """From a (4, 4) transform. The frames get the robot's prefix."""
+    transform = TransformStamped(header=header(stamp, frames.prefixed(parent)), child_frame_id=frames.prefixed(child))
+    transform.transform = write_transform(T_parent_child)
+    return transform
 
 
 class Broadcaster:
@@ -22,10 +32,7 @@ class Broadcaster:
         self._frames = node.settings.frames
 
     def send(self, stamp: float, parent: str, child: str, T_parent_child: Array) -> None:
-        """Publish a (4, 4) transform. The frames get the robot's prefix."""
-        parent, child = self._frames.prefixed(parent), self._frames.prefixed(child)
-        transform = TransformStamped(header=header(stamp, parent), child_frame_id=child)
-        transform.transform = write_transform(T_parent_child)
+        transform = stamped_transform(self._frames, stamp, parent, child, T_parent_child)
         self._publisher.publish(TFMessage(transforms=[transform]))
 
 

@@ -1,7 +1,6 @@
 """The plan for a robot at rest, and the wait until it can be driven."""
 
 import math
-from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from steap_ros.planning import batch
 from steap_ros.planning.clearance import Clearance
 from steap_ros.planning.drive import GIVING_WAY
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.executors import Executor
 from steap_ros.planning.goal import Goal
 from steap_ros.planning.inputs import Inputs
 from steap_ros.planning.search import Search
@@ -28,8 +28,8 @@ _RETRY_PERIOD = 1.0  # seconds
 class Departure:
     """What stands in the way but is not on the loaded map may go again, so the robot waits for that."""
 
-    def __init__(self, inputs: Inputs, settings: PlannerSettings, background: Executor | None) -> None:
-        self._inputs, self._settings, self._background = inputs, settings, background
+    def __init__(self, inputs: Inputs, settings: PlannerSettings, executor: Executor) -> None:
+        self._inputs, self._settings, self._executor = inputs, settings, executor
         self._search: Search | None = None
         self._began = -math.inf
 
@@ -88,7 +88,7 @@ class Departure:
         if self._inputs.sightings.stand_within(balls) and (collision := Clearance(robot, world, [here]).describe(here)):
             raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
         size = GraphSize() if task.first_plan or task.waypoints else task.size
-        self._search = Search(self._background, robot, world, here, task.goal, self._settings, size, sigma)
+        self._search = Search(self._executor, robot, world, here, task.goal, self._settings, size, sigma)
 
     def _may_pass(self, error: TaskError, robot: Robot, world: Map, end: Array | Goal) -> bool:
         if self._inputs.last_sighting < self._began - _RETRY_PERIOD:

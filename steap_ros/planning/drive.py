@@ -3,7 +3,6 @@
 import math
 import time
 from collections.abc import Sequence
-from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +12,7 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.executors import Executor
 from steap_ros.planning.goal import Goal
 from steap_ros.planning.inputs import Inputs
 from steap_ros.planning.second_search import SecondSearch
@@ -32,10 +32,10 @@ _MOST_ASTRAY = 0.7  # how many seconds the robot follows its old plan, while tha
 class Drive:
     """The STEAP loop, and what keeps it on course when the goal or the world changes."""
 
-    def __init__(self, loop: Steap, estimator: Estimator, inputs: Inputs, background: Executor | None) -> None:
+    def __init__(self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor) -> None:
         self.loop = loop
         self._estimator, self._inputs = estimator, inputs
-        self._search = SecondSearch(loop, estimator, background)
+        self._search = SecondSearch(loop, estimator, executor)
         self._map_changed = True  # It may have, while the plan was made.
         self._blocked = False
         self._astray_since: float | None = None

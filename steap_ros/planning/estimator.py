@@ -26,7 +26,7 @@ from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
-_KEPT_STATES, _FORGET_AT_ONCE = 30, 10
+KEPT_STATES, _FORGET_AT_ONCE = 30, 10
 _LEAST_INTERVAL = 0.02  # seconds
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
 _MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
@@ -162,7 +162,7 @@ class Estimator:
             if graph.times[0] < pose.stamp <= stamp:
                 self._enter(pose, predicted)
         self._waiting = [pose for pose in self._waiting if stamp < pose.stamp < stamp + 1]
-        if graph.now >= _KEPT_STATES + _FORGET_AT_ONCE and graph.can_forget(_FORGET_AT_ONCE):
+        if graph.now >= KEPT_STATES + _FORGET_AT_ONCE and graph.can_forget(_FORGET_AT_ONCE):
             self._forget(_FORGET_AT_ONCE)
 
     def restart_from_latest_pose(self) -> None:

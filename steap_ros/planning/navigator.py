@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from concurrent.futures import Executor
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from steap_ros.planning.consistency import Consistency
 from steap_ros.planning.departure import Departure
 from steap_ros.planning.drive import Drive
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.executors import Executor
 from steap_ros.planning.goal import Goal
 from steap_ros.planning.inputs import Inputs
 from steap_ros.planning.steap import Steap
@@ -43,14 +43,14 @@ class Navigator:
 
     loop_type = Steap
 
-    def __init__(self, robot: Robot, settings: Settings, background: Executor | None = None) -> None:
-        self.robot, self._settings, self._background = robot, settings.planner, background
+    def __init__(self, robot: Robot, settings: Settings, executor: Executor) -> None:
+        self.robot, self._settings, self._executor = robot, settings.planner, executor
         self._bare, self.scene = robot, Scene()  # `robot` has what the scene says is in its hand.
         self.inputs = Inputs(robot, settings)
         self.belief = Belief(robot, self.inputs, settings.planner)
         self.task: Task | None = None
         self._now = self._scene_changed = -math.inf
-        self._departure = Departure(self.inputs, settings.planner, background)
+        self._departure = Departure(self.inputs, settings.planner, executor)
         self._drive: Drive | None = None
         self._dry_run = settings.drivers.dry_run
         self._shown: Trajectory | None = None
@@ -232,7 +232,7 @@ class Navigator:
             task.first_plan = task.first_plan or plan.trajectory
             self._enter(task, Phase.MOVING, task.setback)
             self._consistency = self._consistency or Consistency(self.robot)
-            self._drive = Drive(self.loop_type(estimator, plan), estimator, self.inputs, self._background)
+            self._drive = Drive(self.loop_type(estimator, plan), estimator, self.inputs, self._executor)
 
     def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
         planned_for, here = drive.loop.objective.clearance.robot, estimator.configuration

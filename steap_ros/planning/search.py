@@ -1,11 +1,11 @@
 """A batch plan that is made beside the loop."""
 
 import time
-from concurrent.futures import Executor, Future, wait
 
 from steap_ros.compiled import Array
 from steap_ros.mapping.field import Map
 from steap_ros.planning import batch
+from steap_ros.planning.executors import Executor
 from steap_ros.planning.goal import Goal
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
@@ -13,11 +13,11 @@ from steap_ros.trajectory.timing import GraphSize
 
 
 class Search:
-    """Takes what `batch.plan` takes. Without an `executor` it is done at once, which keeps a simulation repeatable."""
+    """Takes what `batch.plan` takes."""
 
     def __init__(
         self,
-        executor: Executor | None,
+        executor: Executor,
         robot: Robot,
         world: Map,
         start: Array,
@@ -36,21 +36,16 @@ class Search:
                 self.milliseconds = 1000 * (time.perf_counter() - began)
 
         start = start.copy()
-        self._future: Future[batch.Plan] = executor.submit(plan) if executor else Future()
-        if executor is None:
-            try:
-                self._future.set_result(plan())
-            except Exception as error:
-                self._future.set_exception(error)
+        self._job = executor.submit(plan)
 
     def is_done(self, within: float = 0.0) -> bool:
         """Wait for at most `within` seconds."""
-        return bool(wait([self._future], within).done)
+        return self._job.is_done(within)
 
     def result(self) -> batch.Plan:
         """Raises what `batch.plan` raised."""
-        return self._future.result()
+        return self._job.result()
 
     def cancel(self) -> None:
         """A search that has begun runs to its end, unheeded."""
-        self._future.cancel()
+        self._job.cancel()

@@ -1,6 +1,5 @@
 """A new global search while the robot drives: for a new goal, or when optimizing alone cannot mend the plan."""
 
-from concurrent.futures import Executor
 from dataclasses import replace
 
 import numpy as np
@@ -9,6 +8,7 @@ from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.planning import batch
 from steap_ros.planning.estimator import Estimator
+from steap_ros.planning.executors import Executor
 from steap_ros.planning.goal import Goal
 from steap_ros.planning.search import Search
 from steap_ros.planning.steap import Steap
@@ -22,7 +22,7 @@ _WORTH_WAITING = 0.1  # Seconds, within the heartbeat. Most searches take no lon
 class SecondSearch:
     """The robot drives on meanwhile, for as long as each next stretch passes its check."""
 
-    def __init__(self, loop: Steap, estimator: Estimator, executor: Executor | None) -> None:
+    def __init__(self, loop: Steap, estimator: Estimator, executor: Executor) -> None:
         self._loop, self._estimator, self._executor = loop, estimator, executor
         self._search: Search | None = None
         self._next_look = self._rest_until = 0.0

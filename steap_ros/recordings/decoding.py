@@ -9,7 +9,7 @@ from PIL import Image
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.mapping.rays import Rays
+from steap_ros.mapping.rays import Rays, depth_stride
 
 Intrinsics = tuple[float, float, float, float]  # fx, fy, cx, cy, in pixels
 
@@ -86,7 +86,7 @@ def read_intrinsics(camera: Any, shape: tuple[int, ...]) -> Intrinsics:
 
 def depth_rays(pixels: Array, intrinsics: Intrinsics, scale: float = MILLIMETRES, columns: int | None = None) -> Rays:
     """From metres, or from integers of `scale` a metre. An image wider than `columns` is thinned."""
-    stride = 1 + (pixels.shape[1] - 1) // columns if columns else 1
+    stride = depth_stride(pixels.shape[1], columns)
     depth = pixels[::stride, ::stride]
     if depth.dtype.kind != "f":
         depth = np.where(depth == 65535, 0, depth) / scale

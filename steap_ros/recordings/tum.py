@@ -26,8 +26,8 @@ class TumRecording(Recording):
 
     def __init__(self, path: Path, intrinsics: Intrinsics | None, depth_scale: float | None) -> None:
         self.path, self._intrinsics, self._scale = path, intrinsics, depth_scale or _DEPTH_SCALE
-        self._images = sorted(_read_list(path / "depth.txt"))
-        self.sensors = [Sensor("depth.txt", "depth", "camera", len(self._images))]
+        self.images = sorted(_read_list(path / "depth.txt"))
+        self.sensors = [Sensor("depth.txt", "depth", "camera", len(self.images))]
         self.notes = [] if intrinsics else ["assuming --intrinsics " + " ".join(f"{n:g}" for n in _INTRINSICS)]
         self.notes += [] if depth_scale else [f"assuming --depth-scale {_DEPTH_SCALE:g}"]
         self.frames, self.fixed_frame, self.odom_frame, self.base_frame = FrameTree(math.inf), None, None, "camera"
@@ -36,7 +36,7 @@ class TumRecording(Recording):
             self.fixed_frame = "world"
 
     def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
-        for stamp, file in self._images[::every]:
+        for stamp, file in self.images[::every]:
             with reading(file):
                 pixels = read_png(file.read_bytes())
             if not self._intrinsics and pixels.shape != _SHAPE:

@@ -1,6 +1,9 @@
-"""The objects of the ROS graph in one process, on simulated time: repeatable, and as fast as it can."""
+"""The four cores and the simulator in one process, on simulated time: repeatable, and as fast as it can."""
 
-from steap_ros.control.stack import Stack
+from steap_ros.compiled import Array
+from steap_ros.cores import wiring
+from steap_ros.cores.local_graph import LocalGraph
+from steap_ros.cores.messages import Estimate, JointStates, Odometry, PoseRequest
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.field import Map
@@ -10,14 +13,13 @@ from steap_ros.planning.baselines import OpenLoopNavigator, SlapNavigator
 from steap_ros.planning.batch import check_ends
 from steap_ros.planning.navigator import Navigator
 from steap_ros.planning.task import Outcome, Phase, Task, timings
-from steap_ros.robot.description import Sensor
 from steap_ros.settings import Settings
 from steap_ros.simulation.errand import Stop
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.paper_protocol import PaperRun
 from steap_ros.simulation.record import Record, Trail
 from steap_ros.simulation.scenario import Scenario
-from steap_ros.simulation.simulator import TICK, Simulator
+from steap_ros.simulation.simulator import Simulator
 from steap_ros.simulation.survey import survey_bounds, survey_poses
 from steap_ros.trajectory.timing import GraphSize
 
@@ -78,13 +80,20 @@ class FullRun:
             settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
         self._scenario, self._settings = scenario, settings
         self.simulator = Simulator(scenario, seed)
-        self.stack = Stack(scenario.robot, world, settings, NAVIGATORS[method])
-        self.navigator, self.supervisor = self.stack.navigator, self.stack.supervisor
+        self.graph = graph = LocalGraph(scenario.robot, world, settings, navigator_type=NAVIGATORS[method], seed=seed)
         self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
-        self.stack.localizer.set_pose(scenario.start[:3])
         self.navigator.belief.on_forget = self.trail.add_estimates
-        self._tell()
+        graph.listen(wiring.COMMAND, self._obey)
+        graph.listen(wiring.POSE, self._note_pose)
+        graph.listen(wiring.ESTIMATE, self._note_estimate)
+        graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, scenario.start[:3]))
+        graph.deliver()
+        graph.planner.change_scene(self.simulator.news())
         self.task = self._begin(scenario.stops[0], scenario.file.graph)
+
+    @property
+    def navigator(self) -> Navigator:
+        return self.graph.planner.navigator
 
     def record(self) -> Record:
         """Tick until the last goal has been reached, or one has failed, and the robot stands."""
@@ -111,36 +120,33 @@ class FullRun:
 
     def tick(self) -> None:
         """Do all that is due, and let one `TICK` pass."""
-        simulator, now = self.simulator, self.simulator.time
-        self._tell()
-        self.send_state(now)
+        simulator, graph = self.simulator, self.graph
+        stamp = self.set_clock()
+        graph.planner.change_scene(simulator.news())
+        graph.publish(wiring.ODOMETRY, Odometry(stamp, simulator.odometry.T_odom_base))
+        graph.publish(
+            wiring.JOINT_STATES, JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist())
+        )
         for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
             if simulator.has_reading(sensor, self._settings.localizer.max_rate):
-                self._sense(now, sensor)
-        if simulator.is_due(self._settings.planner.rate):
-            self._plan(now)
-        if simulator.is_due(min(self._settings.hardware.rate, 1 / TICK)):
-            simulator.command = self.supervisor.command(now)
+                topic = wiring.SCAN if sensor.kind == "laser" else wiring.DEPTH
+                graph.publish(topic, simulator.read(sensor).message(stamp))
+        graph.step()
         simulator.tick()
 
-    def send_state(self, now: float) -> None:
-        """What `odom` and `joint_states` carry. A fixed base has no wheels to wander."""
-        self.stack.add_odometry(now, self.simulator.odometry.T_odom_base * (not self._scenario.robot.is_fixed))
-        self.stack.add_joints(now, self.simulator.joints)
-
-    def send_pose(self, pose: PoseMeasurement) -> None:
-        """What `steap/pose` carries."""
-        self.stack.add_pose(pose)
+    def set_clock(self) -> float:
+        """Bring the cores' clock up to the simulator's. Returns the stamp for this tick's measurements."""
+        self.graph.clock.time = self.graph.clock.steady_time = self.simulator.time
+        return self.simulator.time
 
     def _begin(self, stop: Stop, size: GraphSize) -> Task:
-        if stop.grasp:
-            while not (self.navigator.estimator and self.navigator.inputs.is_still()):
-                if self.simulator.time > self._settings.planner.patience and not self.navigator.estimator:
-                    return Task(stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived"))
-                self.tick()
-            self.stack.change_scene(stop.grasp)
+        while stop.grasp and not (self.navigator.estimator and self.navigator.inputs.is_still()):
+            if self.simulator.time > self._settings.planner.patience and not self.navigator.estimator:
+                return Task(stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived"))
+            self.tick()
+        task = self.graph.planner.go_to(stop.goal, stop.grasp, size)
         self.simulator.begin(stop)
-        return self.navigator.go_to(stop.goal, size)
+        return task
 
     def _finish(self) -> Outcome:
         simulator, task = self.simulator, self.task
@@ -148,27 +154,19 @@ class FullRun:
             if simulator.referee.contact or simulator.time > TIME_LIMIT:
                 self.navigator.end(Reason.TIMEOUT, f"not there after {TIME_LIMIT:g} s")
             self.tick()
-        self.supervisor.follow(None, simulator.time)
         while simulator.command.any():
             self.tick()
-        if (blind := self.stack.blind) and task.outcome.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
+        if (blind := self.graph.localizer.failure) and task.outcome.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
             return Outcome(blind.reason, f"{task.outcome.message}: {blind}")
         return task.outcome
 
-    def _tell(self) -> None:
-        if news := self.simulator.news():
-            self.stack.change_scene(news)
+    def _obey(self, velocity: Array) -> None:
+        self.simulator.command = velocity
 
-    def _sense(self, now: float, sensor: Sensor) -> None:
-        rays = self.simulator.read(sensor).rays()
-        if pose := self.stack.localize(now, sensor.frame, rays, sensor.kind == "laser"):
-            self.send_pose(pose)
-            if self.trail:
-                self.trail.add_measurement(now, pose.T_map_base)
-        self.stack.add_reading(now, sensor.frame, rays)
+    def _note_pose(self, pose: PoseMeasurement) -> None:
+        if self.trail and not self._scenario.robot.is_fixed:
+            self.trail.add_measurement(pose.stamp, pose.T_map_base)
 
-    def _plan(self, now: float) -> None:
-        self.stack.plan(now)
-        estimator, task = self.navigator.estimator, self.navigator.task
-        if self.trail and estimator and estimator.has_advanced and task and task.phase is Phase.MOVING:
-            self.trail.add_published(estimator.stamp, estimator.configuration[:3], estimator.pose_covariance)
+    def _note_estimate(self, estimate: Estimate) -> None:
+        if self.trail and (task := self.navigator.task) and task.phase is Phase.MOVING:
+            self.trail.add_published(estimate.stamp, estimate.T_map_base, estimate.covariance)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from steap_ros.compiled import Array
+from steap_ros.cores.messages import RangeReading
 from steap_ros.geometry import se2
 from steap_ros.mapping.rays import Rays, pixel_directions
 from steap_ros.robot.description import Sensor
@@ -39,6 +40,12 @@ class Reading:
         if self.sensor.kind == "laser":
             return Rays.from_scan(self.values, beam_angles(self.sensor), *self.sensor.range)
         return Rays.from_depth(self.values, intrinsics(self.sensor))
+
+    def message(self, stamp: float) -> RangeReading:
+        """For the cores."""
+        if self.sensor.kind == "laser":
+            return RangeReading.of_scan(stamp, self.sensor.frame, self.rays())
+        return RangeReading.of_depth(stamp, self.sensor.frame, self.values, intrinsics(self.sensor))
 
 
 def read(

@@ -1,12 +1,10 @@
-"""What the planner makes of the hardware node's answers."""
+"""What the planner makes of the hardware core's answers."""
 
 import math
 
-from steap_msgs.msg import HardwareState
-
 from steap_ros.control.supervisor import NEEDS_NEW_PLAN
+from steap_ros.cores.messages import HardwareState
 from steap_ros.errors import Reason
-from steap_ros.nodes.base import SteapNode, sensor_qos
 from steap_ros.planning.navigator import Navigator
 
 _SILENCE = 1.0  # seconds
@@ -14,11 +12,13 @@ _DOUBT = 0.25  # seconds without an answer, after which a robot that stands is n
 
 
 class HardwareLink:
-    def __init__(self, node: SteapNode, navigator: Navigator) -> None:
-        self._node, self._navigator = node, navigator
+    """`rate` is that of the planner's steps, each of which is answered."""
+
+    def __init__(self, navigator: Navigator, rate: float) -> None:
+        self._navigator = navigator
         self._state: HardwareState | None = None
-        self._heard, self._doubt = -math.inf, max(_DOUBT, 2 / node.settings.planner.rate)
-        node.listen(HardwareState, "steap/hardware_state", self._hear, sensor_qos(1))
+        self._heard = -math.inf
+        self._doubt = max(_DOUBT, 2 / rate)
 
     def update(self, now: float) -> None:
         """Call before each step."""
@@ -31,9 +31,11 @@ class HardwareLink:
         else:
             inputs.hardware_trouble = "" if state.has_base else "nothing subscribes to the hardware node's commands"
 
-    def _hear(self, state: HardwareState) -> None:
+    def hear(self, state: HardwareState, now: float) -> None:
         before, navigator = self._state or state, self._navigator
-        self._state, self._heard, navigator.inputs.arm_ready = state, self._node.now(), state.has_arm
+        self._state = state
+        self._heard = now
+        navigator.inputs.arm_ready = state.has_arm
         if state.hold == "emergency_stop" or state.emergency_stops > before.emergency_stops:
             navigator.end(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
         elif state.run != before.run:

@@ -1,0 +1,102 @@
+"""The plain types that the cores exchange. Stamps are in seconds. A message is never changed once it is sent."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+from steap_ros.compiled import Array
+from steap_ros.mapping.rays import Rays, depth_stride
+from steap_ros.trajectory.trajectory import Trajectory
+
+
+@dataclass(frozen=True, eq=False)
+class Odometry:
+    stamp: float
+    T_odom_base: Array  # (3,)
+
+
+@dataclass(frozen=True, eq=False)
+class JointStates:
+    """Any of the robot's joints, in any order."""
+
+    stamp: float
+    names: Sequence[str]
+    positions: Sequence[float]
+
+
+@dataclass(frozen=True, eq=False)
+class RangeReading:
+    """A scan, a depth image or a cloud. It is decoded only for a core that wants it."""
+
+    stamp: float
+    frame: str
+    is_scan: bool
+    rays: Callable[[int | None], Rays]  # It takes the most columns to keep of an image, or None for all.
+
+    @property
+    def sensor(self) -> tuple[str, bool]:
+        """What tells its sensor from the robot's others."""
+        return self.frame, self.is_scan
+
+    @classmethod
+    def of_scan(cls, stamp: float, frame: str, rays: Rays) -> "RangeReading":
+        return cls(stamp, frame, True, lambda columns: rays)
+
+    @classmethod
+    def of_depth(
+        cls, stamp: float, frame: str, depth: Array, intrinsics: tuple[float, float, float, float]
+    ) -> "RangeReading":
+        """From (height, width) metres along the optical z, and (fx, fy, cx, cy)."""
+
+        @cache
+        def thinned(stride: int) -> Rays:
+            return Rays.from_depth(depth, intrinsics, stride)
+
+        return cls(stamp, frame, False, lambda columns: thinned(depth_stride(depth.shape[1], columns)))
+
+
+@dataclass(frozen=True, eq=False)
+class PoseRequest:
+    """A pose that a user gives: where the base is, or where it should go. A stamp of 0 is none."""
+
+    stamp: float
+    T_map_base: Array  # (3,)
+
+
+@dataclass(frozen=True, eq=False)
+class Estimate:
+    """Where the planner thinks that the base is."""
+
+    stamp: float
+    T_map_base: Array  # (3,)
+    covariance: Array  # (3, 3), in the map frame's axes
+    twist: Array  # (3,) in the base's frame
+
+
+@dataclass(frozen=True, eq=False)
+class MapToOdom:
+    """The planner's correction of the odometry."""
+
+    stamp: float
+    T_map_odom: Array  # (3,)
+
+
+@dataclass(frozen=True, eq=False)
+class DriveOrder:
+    """What the planner wants driven next, which is also its heartbeat."""
+
+    stamp: float
+    trajectory: Trajectory | None  # In the odometry frame. None means stop.
+    defect: str = ""  # why it could not be read, if it could not
+
+
+@dataclass(frozen=True)
+class HardwareState:
+    """The hardware core's answer. steap_msgs/HardwareState explains the fields."""
+
+    run: int
+    emergency_stops: int
+    has_base: bool
+    has_arm: bool
+    hold: str
+    message: str

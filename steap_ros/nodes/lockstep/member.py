@@ -1,0 +1,35 @@
+"""A core's side of the lockstep."""
+
+from collections.abc import Callable, Iterator
+
+from rclpy.node import Node
+from steap_msgs.msg import Step, StepDone
+
+from steap_ros.nodes.lockstep.mail import Mail, kept
+from steap_ros.nodes.lockstep.waiting import Runner
+from steap_ros.nodes.messages import to_seconds
+
+
+class Member:
+    """For each step: pass on its messages, do the `work`, and answer. Make it when the node is ready for that."""
+
+    def __init__(
+        self, node: Node, name: str, mail: Mail, work: Callable[[], None], has_goal: Callable[[], bool]
+    ) -> None:
+        self._name = name
+        self._mail = mail
+        self._work = work
+        self._has_goal = has_goal
+        self._runner = Runner(node)
+        self._answers = node.create_publisher(StepDone, "steap/step_done", kept(1))
+        node.create_subscription(Step, "steap/step", lambda step: self._runner.start(self._take(step)), kept(1))
+
+    def _take(self, step: Step) -> Iterator[float]:
+        self._mail.time = to_seconds(step.header.stamp)
+        if step.number:
+            yield from self._mail.receive(dict(zip(step.topics, step.sent, strict=True)))
+            self._work()
+        sent = self._mail.take_sent()
+        answer = StepDone(node=self._name, number=step.number, topics=list(sent), sent=list(sent.values()))
+        answer.has_goal = self._has_goal()
+        self._answers.publish(answer)
