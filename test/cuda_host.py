@@ -26,8 +26,8 @@ class ndarray:
 
     def __init__(self, shape, dtype):
         self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype)
-        self._memory = np.full(math.prod(shape) * self.dtype.itemsize + 2 * _GUARD, _RUBBISH, np.uint8)
-        self._values = self._memory[_GUARD:-_GUARD].view(dtype).reshape(shape)
+        self.memory = np.full(math.prod(shape) * self.dtype.itemsize + 2 * _GUARD, _RUBBISH, np.uint8)
+        self._values = self.memory[_GUARD:-_GUARD].view(dtype).reshape(shape)
 
     def __array__(self, dtype=None, copy=None):
         raise TypeError("device memory is not a NumPy array: call get")
@@ -67,7 +67,7 @@ def _bytes(argument, parameter):
     if parameter.startswith("*"):
         assert isinstance(argument, ndarray), f"{type(argument)} for {parameter}"
         assert parameter[1:] in ("", argument.dtype.str[1:]), f"{argument.dtype} for {parameter}"
-        return np.array(argument._memory.ctypes.data + _GUARD, np.uintp)
+        return np.array(argument.memory.ctypes.data + _GUARD, np.uintp)
     assert isinstance(argument, np.ndarray | np.generic) and argument.size == 1, f"{type(argument)} for {parameter}"
     assert argument.dtype.str[1:] == parameter, f"{argument.dtype} for {parameter}"
     return np.array(argument)
@@ -90,7 +90,7 @@ class RawModule:
             assert 0 < blocks < 2**31 and 0 < threads <= 1024
             values = [_bytes(*pair) for pair in zip(args, parameters, strict=True)]
             launch(blocks, threads, (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values)))
-            for memory in (argument._memory for argument in args if isinstance(argument, ndarray)):
+            for memory in (argument.memory for argument in args if isinstance(argument, ndarray)):
                 assert (memory[:_GUARD] == _RUBBISH).all() and (memory[-_GUARD:] == _RUBBISH).all(), name
 
         return kernel

@@ -14,7 +14,6 @@ from steap_ros.robot.loading import load_robot
 from steap_ros.simulation.scenario import load_scenario
 
 ROOT = Path(__file__).parents[1]
-SHARED = ROOT.parent / "shared"
 
 robot = cache(load_robot)
 

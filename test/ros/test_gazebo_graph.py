@@ -47,6 +47,7 @@ def endpoint(entry):
     return gazebo.message_type(RVIZ_TYPES[entry["Class"].removeprefix("rviz_default_plugins/")]), topic["Value"], qos
 
 
+@pytest.mark.wall_clock
 def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatch):
     gazebo.install(tmp_path, monkeypatch)
     with Launch(tmp_path, "gazebo", "gui:=false") as launch, Peer(launch.namespace) as peer:

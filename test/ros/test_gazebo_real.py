@@ -24,8 +24,6 @@ from steap_ros.recordings.decoding import read_pixels
 from steap_ros.simulation.scenario import Noise, load_scenario
 from steap_ros.simulation.simulator import Simulator
 
-_PATIENCE = 300  # seconds; without a GPU, Gazebo may run well below real time
-
 
 def processes():
     """The parent of each process that runs."""
@@ -59,7 +57,7 @@ class Watcher(Peer):
         """(d,) once Gazebo's clock has gone on by that much."""
         self.wait_for(lambda: self._poses and self._joints)
         end = self._now() + seconds
-        self.wait_for(lambda: min(self._now(), to_seconds(self._joints[-1].header.stamp)) >= end, _PATIENCE)
+        self.wait_for(lambda: min(self._now(), to_seconds(self._joints[-1].header.stamp)) >= end)
         moved = dict(zip(self._joints[-1].name, self._joints[-1].position, strict=True))
         joints = self._room.start[3:] + [moved[name] for name in self._room.robot.joint_names]
         return np.append(read_pose(self._poses[-1].pose.pose), joints)
@@ -77,12 +75,13 @@ class Watcher(Peer):
     not (shutil.which("gz") and find_executable("ros_gz_bridge", "parameter_bridge")),
     reason="needs Gazebo's gz on the PATH and ros_gz_bridge in AMENT_PREFIX_PATH: install ros-<distro>-ros-gz",
 )
+@pytest.mark.wall_clock
 def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch):
     monkeypatch.delenv("GZ_PARTITION", raising=False)
     monkeypatch.delenv("GZ_IP", raising=False)
     room = load_scenario("room")
     with Launch(tmp_path, "gazebo", "gui:=false", "rviz:=false") as launch, Watcher(launch.namespace, room) as peer:
-        peer.wait_for(lambda: "ready" in peer.statuses.get("planner", "") or launch.process.poll(), _PATIENCE)
+        peer.wait_for(lambda: "ready" in peer.statuses.get("planner", "") or launch.process.poll())
         assert launch.process.poll() is None
         scans, images = peer.collect(LaserScan, "gazebo/laser"), peer.collect(Image, "gazebo/depth")
         assert (peer.offset("At rest", room.start, 2.0) < 0.002).all()
@@ -96,15 +95,15 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
             print(f"The {sensor.kind}: median {1000 * median:.2f} mm, 95% within {1000 * most:.2f} mm")
             assert median < 0.005 and most < 0.05
 
-        peer.goals.publish(map_pose(2.3, 2.6, 2.0))
-        peer.wait_for(lambda: "from the goal" in peer.statuses["planner"], _PATIENCE)
+        peer.click(map_pose(2.3, 2.6, 2.0))
+        peer.wait_for(lambda: "from the goal" in peer.statuses["planner"])
         assert (peer.offset("A click", np.append([2.3, 2.6, 2.0], room.start[3:])) < 0.05).all()
 
         client, names = ActionClient(peer, Move, "steap/move"), room.robot.joint_names
         peer.wait_for(client.server_is_ready)
         goal = Move.Goal(base=map_pose(*room.goal[:3]), joint_names=names, joint_positions=room.goal[3:].tolist())
         peer.wait_for((sent := client.send_goal_async(goal)).done)
-        peer.wait_for((result := sent.result().get_result_async()).done, _PATIENCE)
+        peer.wait_for((result := sent.result().get_result_async()).done)
         assert result.result().result.reason == "arrived"
         assert (peer.offset("Base and arm", room.goal) < 0.05).all()
 

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -11,18 +12,25 @@ from nav_msgs.msg import OccupancyGrid as OccupancyMessage
 from numpy.testing import assert_allclose
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import CameraInfo, Image
+from std_msgs.msg import Empty
 from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 from steap_msgs.srv import MapFile
 from tf2_msgs.msg import TFMessage
 
-from ros_support import OutsideRobot, write_map
+from outside_robot import RealTimeRobot, write_map
+from ros_support import HANG
 from steap_ros.benchmarks.mapping_speed import camera_pose, depth_image
+from steap_ros.cores import wiring
+from steap_ros.cores.fields import FieldPublisher
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.mapping.map_file import read_occupancy
 from steap_ros.nodes import messages
 from steap_ros.nodes.base import LATCHED, OK, SteapNode
-from steap_ros.nodes.fields import FieldPublisher, follow_field
+from steap_ros.nodes.core_node import RosOutlet
+from steap_ros.nodes.fields import follow_field, read_field
+from steap_ros.nodes.topic_types import codecs_of
+from support import robot as load_robot
 
 
 class Plain(SteapNode):
@@ -30,24 +38,34 @@ class Plain(SteapNode):
         return OK, "", {}
 
 
+class Sender(Plain):
+    """The mapper's side of the field's topics."""
+
+    def __init__(self, name):
+        super().__init__(name)
+        self.outlet = RosOutlet(self, wiring.MAPPER, codecs_of(self, load_robot("planar2")))
+        self.field = FieldPublisher(self.outlet, self)
+        self.create_timer(self.field.timer.period, self.field.timer.work)
+        self.listen(Empty, wiring.FIELD_REQUEST, lambda _: self.field.note_request(), 1)
+
+
 def test_followers_keep_up_and_recover(rng):
     if not rclpy.ok():
         rclpy.init()
-    sender, early, late, executor = Plain("sender"), Plain("early"), Plain("late"), SingleThreadedExecutor()
+    sender, early, late, executor = Sender("sender"), Plain("early"), Plain("late"), SingleThreadedExecutor()
     for node in (sender, early, late):
         executor.add_node(node)
     grid = Grid((1.0, 2.0, 0.0), 0.3, 0.1, (50, 40, 20))
     world = Map.from_cells(grid, rng.random(grid.shape) < 0.01, rng.random(grid.shape) < 0.01)
-    heard, heard_late, wire, publisher = [], [], [], FieldPublisher(sender)
+    heard, heard_late, wire = [], [], []
     follow_field(early, lambda *news: heard.append(news))
     early.create_subscription(DistanceFieldUpdate, "steap/sdf_updates", wire.append, 100)
 
     def spin_until(condition):
-        for _ in range(3000):
-            if condition():
-                return
+        deadline = time.monotonic() + HANG
+        while not condition():
+            assert time.monotonic() < deadline
             executor.spin_once(timeout_sec=0.02)
-        raise TimeoutError
 
     def catch_up(news):
         spin_until(lambda: news and np.abs(news[-1][0].obstacle_values - world.obstacle_values).max() < 6e-4)
@@ -55,10 +73,10 @@ def test_followers_keep_up_and_recover(rng):
 
     def change(cell):
         world.obstacle_values[cell] += 0.5
-        publisher.publish(world, 1.0, [grid.whole])
+        sender.field.publish(world, 1.0, [grid.whole])
 
     try:
-        publisher.publish(world, 1.0)
+        sender.field.publish(world, 1.0)
         spin_until(lambda: heard and wire)
         change((49, 20, 17))
         catch_up(heard)
@@ -73,16 +91,15 @@ def test_followers_keep_up_and_recover(rng):
         catch_up(heard_late)
         assert len(heard_late) == count
 
-        on_air, publisher._updates = publisher._updates, sender.create_publisher(DistanceFieldUpdate, "nowhere", 1)
+        sender.outlet.diversions[wiring.FIELD_UPDATES] = lambda update: None
         change((5, 5, 5))  # This one is lost, and no other follows.
-        publisher._updates = on_air
+        sender.outlet.diversions.clear()
         catch_up(heard)
         assert heard[-1][1] is None
 
         executor.remove_node(sender)
         sender.destroy_node()
-        executor.add_node(sender := Plain("restarted"))
-        publisher = FieldPublisher(sender)
+        executor.add_node(sender := Sender("restarted"))
         change((7, 7, 7))
         change((30, 7, 7))
         catch_up(heard)
@@ -92,7 +109,7 @@ def test_followers_keep_up_and_recover(rng):
             node.destroy_node()
 
 
-class TwoSensorRobot(OutsideRobot):
+class TwoSensorRobot(RealTimeRobot):
     """It stands still. A camera that is not in its URDF sees a shelf above the laser, and the robot's own base."""
 
     LENS, SHELF = (100.0, 100.0, 79.5, 59.5), (2.9, 1.2, 0.5, 3.3, 1.8, 0.52)
@@ -111,6 +128,10 @@ class TwoSensorRobot(OutsideRobot):
         self._images = self.create_publisher(Image, "depth/image_raw", 5)
         self._infos = self.create_publisher(CameraInfo, "depth/camera_info", 5)
         self.create_timer(0.1, self._look)
+        self._services_by_name = {
+            name: self.create_client(MapFile, f"steap/{name}") for name in ("save_map", "load_map")
+        }
+        self.sends_scans = False
 
     def _look(self):
         head = messages.header(self.get_clock().now().nanoseconds * 1e-9, "map")
@@ -124,12 +145,8 @@ class TwoSensorRobot(OutsideRobot):
             self._infos.publish(self._info)
             self._images.publish(self._image)
 
-    def call(self, name, path):
-        client = self.create_client(MapFile, f"steap/{name}")
-        self.wait_for(client.service_is_ready)
-        answer = client.call_async(MapFile.Request(path=str(path)))
-        self.wait_for(answer.done)
-        return answer.result()
+    def ask(self, name, path):
+        return self.call(self._services_by_name[name], MapFile.Request(path=str(path)))
 
 
 def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
@@ -138,17 +155,17 @@ def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
     with subprocess.Popen([*command, *(word for one in settings for word in ("-p", one))]) as mapper:
         try:
             with TwoSensorRobot() as robot:
-                robot.sends_scans = False
-                assert "nothing has been mapped" in robot.call("save_map", tmp_path / "a.npz").message
+                robot.wait_until_known_to("mapper")
+                assert "nothing has been mapped" in robot.ask("save_map", tmp_path / "a.npz").message
                 fields = robot.collect(DistanceField, "steap/sdf", LATCHED)
                 updates = robot.collect(DistanceFieldUpdate, "steap/sdf_updates")
                 pictures = robot.collect(OccupancyMessage, "map", LATCHED)
-                robot.idle(0.5)
+                robot.wait_until_known_to("mapper")
                 robot.sends_scans = True
                 robot.wait_for(lambda: fields and pictures and updates and updates[-1].revision >= 3)
                 assert len(fields) <= 2 and 100 in pictures[-1].data
 
-                assert robot.call("save_map", tmp_path / "a.npz").success
+                assert robot.ask("save_map", tmp_path / "a.npz").success
                 saved = read_occupancy(tmp_path / "a.npz")
                 ends = np.argwhere(saved.occupied) * 0.05 + saved.grid.origin + 0.025
                 for seen in ([3.1, 1.5, 0.52], [4.0, 1.5, 0.2]):  # by the camera, and by the laser
@@ -162,12 +179,12 @@ def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
                     ("save_map", tmp_path / "no/a.npz", "cannot write"),
                     ("save_map", tmp_path / "a.yaml", ".npz"),
                 ):
-                    answer = robot.call(name, path)
+                    answer = robot.ask(name, path)
                     assert not answer.success and cause in answer.message
 
-                assert robot.call("load_map", write_map(tmp_path)).success
+                assert robot.ask("load_map", write_map(tmp_path)).success
                 robot.wait_for(lambda: list(fields[-1].size) == [240, 140, 1])
-                assert messages.read_field(fields[-1]).distance([[5.6, 1.5, 0]]) == pytest.approx([0.6], abs=0.01)
+                assert read_field(fields[-1]).to_map().distance([[5.6, 1.5, 0]]) == pytest.approx([0.6], abs=0.01)
                 robot.wait_for(lambda: updates[-1].id == fields[-1].id and updates[-1].revision)  # Mapping goes on.
         finally:
             mapper.terminate()

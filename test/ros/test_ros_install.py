@@ -17,15 +17,14 @@ from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.time import Time
 
-from ros_support import OutsideRobot, Peer, map_pose, write_map
+from outside_robot import RealTimeRobot, write_map
+from ros_support import Peer, map_pose
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.nodes.graphs import ARGUMENTS
 from steap_ros.nodes.graphs.outside import find_executable
 from steap_ros.nodes.messages import header, read_pose, read_transform, write_transform
 from support import ROOT, read_summary, write_scenario
-
-_START = 240  # seconds, which allows for compiling the kernels
 
 needs_ros = pytest.mark.skipif(
     not (shutil.which("ros2") and find_executable("steap_ros", "steap")),
@@ -73,7 +72,8 @@ def test_every_graph_has_a_launch_file_and_the_manifest_names_every_ros_import()
 
 @needs_ros
 def test_ros2_run_finds_every_node():
-    nodes = re.findall(r"^class (\w+)Node\(SteapNode", node_sources(), re.M)
+    nodes = re.findall(r"^class (\w+)Node\((?:Steap|Core)Node", node_sources(), re.M)
+    nodes.remove("Core")
     assert len(nodes) >= 6
     for node in nodes:
         result = ros2("run", "steap_ros", f"steap_{node.lower()}", "--ros-args", "-p", "planner.misspelt:=1")
@@ -98,7 +98,7 @@ def test_the_commands_in_the_docs_succeed(tmp_path, monkeypatch):
     commands = re.findall(r"^ros2 (?:action|service|topic) .*(?:\n  .*)*", pages, re.M)
     assert len(commands) >= 10
     with launched(tmp_path, "sim"), Peer("real_sim") as peer:
-        peer.wait_for(lambda: "ready for a goal" in peer.statuses.get("planner", ""), _START)
+        peer.wait_for(lambda: "ready for a goal" in peer.statuses.get("planner", ""))
         for command in commands:
             words = shlex.split(command.replace(" /steap/", " /real_sim/steap/").replace("$PWD", "."), comments=True)
             result = ros2(*words[1:])
@@ -106,34 +106,35 @@ def test_the_commands_in_the_docs_succeed(tmp_path, monkeypatch):
 
 
 @needs_ros
+@pytest.mark.wall_clock
 def test_robot_arrives_after_a_restart_and_tf2_knows_where(tmp_path):
     import tf2_ros
 
     words = "robot:=planar2", f"map:={write_map(tmp_path)}"
-    with launched(tmp_path, "robot", *words) as pids, OutsideRobot("real_robot") as robot:
+    with launched(tmp_path, "robot", *words) as pids, RealTimeRobot("real_robot") as robot:
         buffer = tf2_ros.Buffer()
         tf2_ros.TransformListener(buffer, robot)
-        robot.wait_for(lambda: len(robot.statuses) == 4, _START)
+        robot.wait_for(lambda: len(robot.statuses) == 4)
         robot.localize()
         os.kill(pids("steap_planner")[0], signal.SIGKILL)
         robot.wait_for(lambda: len(pids("steap_planner")) == 2)
-        robot.idle(0.2)
-        robot.statuses.clear()
+        robot.wait_until_known_to("planner")
         robot.wait_for_status("planner", "ready for a goal")
-        robot.goals.publish(map_pose(2.5, 2.5, 0))
+        robot.click(map_pose(2.5, 2.5, 0))
         robot.wait_for_status("planner", "from the goal")
-        assert np.abs(robot.pose - [2.5, 2.5, 0]).max() < 0.05
+        assert np.abs(robot.body.pose - [2.5, 2.5, 0]).max() < 0.05
         assert buffer.can_transform("map", "real_robot/odom", Time())
 
 
 @needs_ros
+@pytest.mark.wall_clock
 def test_gazebo_drives_its_stand_in(tmp_path, monkeypatch):
     gazebo.install(tmp_path, monkeypatch)
     with launched(tmp_path, "gazebo") as pids, Peer("real_gazebo") as peer:
         truth = peer.collect(Odometry, "gazebo/truth")
-        peer.wait_for(lambda: len(peer.statuses) == 5, _START)
+        peer.wait_for(lambda: len(peer.statuses) == 5)
         peer.wait_for_status("planner", "ready for a goal")
-        peer.goals.publish(map_pose(2.1, 1.8, 2.8))
+        peer.click(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
         assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05) and len(pids()) == 10
 
@@ -143,10 +144,10 @@ def test_mapping_takes_poses_through_tf2(tmp_path):
     settings = {"planar": True, "resolution": 0.05, "bounds": [-1.0, -1.0, 13.0, 8.0], "publish_period": 1.0}
     (tmp_path / "params.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": {"mapper": settings}}}))
     words = "robot:=planar2", "pose:=mocap", f"params_file:={tmp_path / 'params.yaml'}"
-    with launched(tmp_path, "mapping", *words), OutsideRobot("real_mapping") as robot:
+    with launched(tmp_path, "mapping", *words), RealTimeRobot("real_mapping") as robot:
         mocap, maps = robot.create_publisher(PoseStamped, "mocap", 10), robot.collect(OccupancyGrid, "map")
-        robot.create_timer(0.03, lambda: mocap.publish(map_pose(*robot.pose)))
-        robot.wait_for(lambda: maps and 100 in maps[-1].data, _START)
+        robot.create_timer(0.03, lambda: mocap.publish(map_pose(*robot.body.pose)))
+        robot.wait_for(lambda: maps and 100 in maps[-1].data)
         row = np.reshape(maps[-1].data, (maps[-1].info.height, -1))[50]  # y = 1.5
         assert row[80] == 0 and 100 in row[98:103] and row[160] == -1  # Before the block, its face, and behind it.
 

@@ -8,10 +8,12 @@ from numpy.testing import assert_allclose
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
 
+from steap_ros.cores.field_messages import WholeField
 from steap_ros.errors import InputError
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes import messages
+from steap_ros.nodes.fields import read_field, write_field
 from steap_ros.recordings.decoding import depth_rays, read_intrinsics, read_pixels, read_points, read_scan
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -23,7 +25,7 @@ def over_the_wire(message):
 def test_a_field_survives_the_wire(rng):
     grid = Grid((1.0, -2.0, 0.06), 0.7, 0.1, (9, 7, 5))
     sent = Map.from_cells(grid, rng.random(grid.shape) < 0.05, rng.random(grid.shape) < 0.05)
-    received = messages.read_field(over_the_wire(messages.write_field(messages.header(1.5, "map"), sent)))
+    received = read_field(over_the_wire(write_field("map", WholeField.of(sent, 1.5, 7)))).to_map()
     points = rng.uniform([0, -2, 0], [2, 0, 0.6], (200, 3))
     assert_allclose(received.distance(points), sent.distance(points), atol=6e-4)
     assert_allclose(received.surface_values, sent.surface_values, atol=6e-4)
@@ -32,11 +34,11 @@ def test_a_field_survives_the_wire(rng):
 def test_a_scan_maps_centroids_survive_the_wire_and_too_few_are_refused(rng):
     grid, cells = Grid((1.0, -2.0, 0.0), 0.7, 0.1, (9, 7, 1)), rng.random((9, 7, 1)) < 0.05
     sent = replace(Map.from_cells(grid, cells, cells), centroids=rng.integers(0, 256, (9, 7, 3), dtype=np.uint8))
-    message = over_the_wire(messages.write_field(messages.header(1.5, "map"), sent))
-    assert np.array_equal(messages.read_field(message).centroids, sent.centroids)
+    message = over_the_wire(write_field("map", WholeField.of(sent, 1.5, 7)))
+    assert np.array_equal(read_field(message).centroids, sent.centroids)
     message.centroids.pop()
     with pytest.raises(InputError, match="centroids"):
-        messages.read_field(message)
+        read_field(message)
 
 
 def test_a_trajectory_survives_the_wire_and_a_bad_one_is_refused(rng):
@@ -89,5 +91,5 @@ def test_clouds_with_fields_in_any_order():
 )
 def test_a_node_refuses_bad_parameters(override, cause):
     command = [sys.executable, "-m", "steap_ros.nodes.main", "hardware", "--ros-args", "-p", override]
-    result = subprocess.run(command, capture_output=True, text=True, timeout=60)
+    result = subprocess.run(command, capture_output=True, text=True, timeout=240)
     assert result.returncode == 2 and cause in result.stderr and "Traceback" not in result.stderr

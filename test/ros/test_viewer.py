@@ -1,9 +1,9 @@
 """The viewer's node and its page, in a real browser."""
 
 import re
-import subprocess
 import sys
 import time
+from contextlib import closing
 
 import numpy as np
 import pytest
@@ -19,16 +19,18 @@ from rclpy.executors import SingleThreadedExecutor
 from rclpy.task import Future
 from std_srvs.srv import Trigger
 from steap_msgs.action import Move
+from steap_msgs.msg import DistanceField
 from websockets.sync.client import connect
 
+from ros_support import HANG, Launch
 from steap_ros import InputError
+from steap_ros.cores.field_messages import WholeField
 from steap_ros.mapping.field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes import messages
-from steap_ros.nodes.base import OK, SteapNode
-from steap_ros.nodes.fields import FieldPublisher
+from steap_ros.nodes.base import LATCHED, OK, SteapNode
+from steap_ros.nodes.fields import write_field
 from steap_ros.nodes.graphs import describe
-from steap_ros.nodes.launcher import _command, end_with_parent
 from steap_ros.nodes.viewer_meshes import obstacle_mesh
 from steap_ros.nodes.viewer_server import LocalServer
 from support import box, world, write_scenario
@@ -37,12 +39,13 @@ from support import box, world, write_scenario
 class Planner(SteapNode):
     """Shows a robot and its paths in a room of 12 by 6 m, and works on a goal until that is canceled."""
 
-    def __init__(self):
-        super().__init__("planner", namespace="viewed")
+    def __init__(self, namespace):
+        super().__init__("planner", namespace=namespace)
         self.goals, self._ended, self._spinner = [], Future(), SingleThreadedExecutor()
         self._spinner.add_node(self)
         room = world(room=[0, 0, 12, 6], boxes=[box(6, 5.5, 2, 1)]).to_map(1.0)
-        FieldPublisher(self).publish(room, self.now())
+        field = write_field("map", WholeField.of(room, self.now(), 1))
+        self.create_publisher(DistanceField, "steap/sdf", LATCHED).publish(field)
         self._estimate = self.create_publisher(Odometry, "steap/estimate", 1)
         self._paths = [self.create_publisher(Path, f"steap/{n}_path", 1) for n in ("true", "estimated", "planned")]
         self.create_timer(0.5, self._publish)
@@ -54,11 +57,15 @@ class Planner(SteapNode):
             self._ended.set_result(None)
         return Trigger.Response(message="canceled" if self.goals else "the planner has no goal")
 
+    def close(self):
+        self._spinner.shutdown()
+        self.destroy_node()
+
     def status(self):
         return OK, "<ready>", {}
 
     def wait_for(self, pattern, read):
-        deadline = time.monotonic() + 90
+        deadline = time.monotonic() + HANG
         while not (found := re.search(pattern, text := read())):
             assert time.monotonic() < deadline, f"no '{pattern}' in: {text}"
             self._spinner.spin_until_future_complete(Future(), 0.3)
@@ -83,23 +90,17 @@ class Planner(SteapNode):
 @pytest.fixture
 def planner(tmp_path):
     """With the viewer of the graph `sim` beside it."""
-    arguments = {"viewer": "true", "viewer_port": "0", "namespace": "viewed", "use_sim_time": "false"}
-    graph = describe("sim", arguments | {"scenario": str(write_scenario(tmp_path))})
-    command = _command(graph, graph.nodes[-1], tmp_path)
+    words = "viewer:=true", "viewer_port:=0", "use_sim_time:=false", f"scenario:={write_scenario(tmp_path)}"
     if not rclpy.ok():
         rclpy.init()
-    planner = Planner()
-    with (tmp_path / "log").open("w") as log, subprocess.Popen(command, stderr=log, preexec_fn=end_with_parent) as node:
+    with Launch(tmp_path, "sim", *words, variant="viewer") as launch, closing(Planner(launch.namespace)) as planner:
         yield planner
-        node.terminate()
-    planner._spinner.shutdown()
-    planner.destroy_node()
-    assert node.returncode == 0 and "Traceback" not in (tmp_path / "log").read_text()
+    assert launch.process.returncode == 0 and "Traceback" not in launch.log
 
 
 def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
     with chromium(tmp_path / "profile") as page:
-        page.open(planner.wait_for(r"open (http://127.0.0.1:\d+)", (tmp_path / "log").read_text)[1], 800, 400)
+        page.open(planner.wait_for(r"open (http://127.0.0.1:\d+)", (tmp_path / "launch.log").read_text)[1], 800, 400)
         planner.wait_for(r"(?s)Robot: x 1.50, y 2.00.*Planner: <ready>", lambda: page.text)
         page.hide(".mantine-Notification-root")  # It says that there is no GPU.
         canvas = page.evaluate("document.querySelector('canvas').getBoundingClientRect().toJSON()")

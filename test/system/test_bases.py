@@ -11,7 +11,7 @@ from steap_ros.robot.importing import describe
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.trajectory.trajectory import Trajectory
-from support import SHARED, bench, box, robot, scenario, world, write_planar2
+from support import bench, box, robot, scenario, world, write_planar2
 
 ROVER = robot("rover")
 
@@ -58,18 +58,18 @@ def test_a_fixed_arm_folds_past_a_post_without_sensors(tmp_path, goal, reason):
     assert record.ruling.outcome.reason is reason and np.abs(record.truth[:, 1:4]).max() < 1e-3
 
 
-def test_barn(tmp_path):
-    cell = bench(tmp_path, "barn", "--data", str(SHARED / "data"), "--jobs", "1")["cell"]
+def test_barn(tmp_path, real_data):
+    cell = bench(tmp_path, "barn", "--data", str(real_data / "data"), "--jobs", "1")["cell"]
     assert cell["successes"] == cell["runs"] == 2
 
 
-def test_mbm(tmp_path):
-    planners = bench(tmp_path, "mbm", "--data", str(SHARED / "data"))["planners"]
+def test_mbm(tmp_path, real_data):
+    planners = bench(tmp_path, "mbm", "--data", str(real_data / "data"))["planners"]
     assert planners["steap"]["solved"] == 7 and planners["ompl"]["solved"] > 0
 
 
-def test_the_judge_of_mbm_finds_each_fault():
-    folder = SHARED / "data/planning/mbm_panda"
+def test_the_judge_of_mbm_finds_each_fault(real_data):
+    folder = real_data / "data/planning/mbm_panda"
     panda = describe(folder / "panda_spherized.urdf", folder / "panda.srdf", "fixed").robot
     judge, home = Judge(panda, folder / "panda.srdf"), panda.home[None, 3:]
     folded, top = (

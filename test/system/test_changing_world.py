@@ -1,8 +1,5 @@
 """The loop in one process, among timed events and changes of mind."""
 
-from concurrent.futures import Future
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
@@ -20,10 +17,10 @@ TWO_DOORS = HALL | {"boxes": [box(7, 0.5, 0.2, 1), box(7, 4, 0.2, 2), box(7, 7.5
 SOUTH, NORTH = (box(7, y, 0.2, 2) | {"name": name} for y, name in ((2, "south"), (6, "north")))
 
 
-def errand(folder, events=(), world=HALL, **planner):
+def errand(folder, events=(), world=HALL, live=True, **planner):
     ends = {"start": {"base": [1.5, 2, 0]}, "goal": {"base": [12, 2, 0]}, "noise": {"n_dyn": 0.05, "n_cam": 0.005}}
     task = scenario(folder, world=world, events=list(events), **ends)
-    return FullRun(task, task.known_map(), Settings(planner=planner), 0)
+    return FullRun(task, task.known_map(), Settings(planner=planner, mapper={"live": live}), 0)
 
 
 def tick_until(run, time):
@@ -42,26 +39,22 @@ def y_at_the_wall(record):
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
 def test_it_goes_round_a_new_obstacle_without_stopping(tmp_path, solver):
     run = errand(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}], solver=solver)
+    run.graph.executor.seconds = 0.1  # It is so near that there is only time for a search that the planner waits for.
     record = run.record()
     assert record.ruling.success and run.task.stops == 0 and abs(y_at_the_wall(record) - 2) > 0.7
 
 
+def test_it_stops_for_the_same_obstacle_if_the_search_is_slow(tmp_path):
+    run = errand(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}])
+    run.graph.executor.seconds = 1.0
+    assert run.record().ruling.success and run.task.stops == 1
+
+
 def test_it_drives_on_while_a_slow_search_finds_the_way_round(tmp_path):
-    run, searches = errand(tmp_path, [{"at": 3.2, "box": box(9.2, 2, 0.6, 0.6)}]), []
+    run = errand(tmp_path, [{"at": 3.2, "box": box(9.2, 2, 0.6, 0.6)}])
     tick_until(run, 3)
-
-    def submit(search):
-        searches.append((run.simulator.time + 0.3, search, Future()))
-        return searches[-1][2]
-
-    run.navigator._drive._search._executor = SimpleNamespace(submit=submit)
-    while not run.task.outcome:
-        run.tick()
-        for due, search, future in searches:
-            if run.simulator.time > due and not future.done():
-                future.set_result(search())
-                assert run.navigator.is_urgent
-    assert searches and run.record().ruling.success and run.task.stops == 0
+    run.graph.executor.seconds = 0.33
+    assert run.record().ruling.success and run.task.stops == 0 and len(run.task.planned_at) > 1
 
 
 def test_it_takes_the_other_door(tmp_path):
@@ -98,12 +91,9 @@ def test_a_way_that_stays_shut_ends_by_name(tmp_path, where, cause):
 def test_it_gives_way_to_a_walker_who_would_hit_it(tmp_path):
     walker = {"name": "walker", "center": [7, 7, 0.9], "radius": 0.25, "height": 1.8}
     events = [{"at": 0, "cylinder": walker}, {"at": 1.2, "move": "walker", "to": [7, 0.3], "speed": 1.2}]
-    run, task = errand(tmp_path, events), errand(tmp_path, events)._scenario
+    run = errand(tmp_path, events)
     assert run.record().ruling.success and run.task.stops == 1
-    assert (
-        FullRun(task, task.known_map(), Settings(mapper={"live": False}), 0).record().ruling.outcome.reason
-        is Reason.CONTACT
-    )
+    assert errand(tmp_path, events, live=False).record().ruling.outcome.reason is Reason.CONTACT
 
 
 @pytest.mark.parametrize(
@@ -172,7 +162,8 @@ def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, re
 def test_the_robot_stops_when_live_mapping_does_also_after_a_new_goal(tmp_path):
     run = errand(tmp_path, patience=2)
     tick_until(run, 2)
-    run.task, run.stack.live = run.navigator.go_to(Goal([12.0, 4, 0])), None
+    run.graph.kill("mapper")
+    run.task = run.navigator.go_to(Goal([12.0, 4, 0]))
     assert not tick_until(run, 6)[-100:].any()
     assert run.task.outcome.reason is Reason.INPUT_LOST and "live mapping" in run.task.outcome.message
 

@@ -1,6 +1,5 @@
 """The whole loop in one process, also with things going wrong."""
 
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
 
 import numpy as np
@@ -14,7 +13,7 @@ from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.sensors import Reading
 from steap_ros.simulation.simulator import TICK, Simulator
-from support import SHARED, box, scenario, world
+from support import box, scenario, world
 
 
 def run_with(monkeypatch, task, **overrides):
@@ -35,17 +34,31 @@ def motion_between(record, begin, end):
     return np.ptp(record.truth[(record.truth[:, 0] > begin) & (record.truth[:, 0] < end), 1:], axis=0).max()
 
 
-@pytest.mark.parametrize("solver", ["chain", "isam2"])
-@pytest.mark.parametrize(
-    "name", [SHARED / "scenarios/trap.yaml", SHARED / "scenarios/office.yaml", "room"], ids=range(3)
-)
-def test_the_reference_scenarios(name, solver):
-    task = load_scenario(name)
-    if task.world.cells:  # Depth images of the office take most of a minute to simulate.
-        task = replace(task, file=task.file.model_copy(update={"sensors": ["laser"]}))
+def assert_arrives_with_a_better_estimate_than_the_poses(task, solver):
     summary = closed_loop.run(task, Settings().with_solver(solver), len(solver)).summary()
     assert summary["success"], summary["message"]
     assert summary["goal_error_m"] < 0.05 and summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
+
+
+@pytest.mark.parametrize("solver", ["chain", "isam2"])
+def test_the_demos_room(solver):
+    assert_arrives_with_a_better_estimate_than_the_poses(load_scenario("room"), solver)
+
+
+@pytest.mark.parametrize("solver", ["chain", "isam2"])
+def test_it_backs_out_of_a_dead_end(tmp_path, solver):
+    dead_end = {"room": [0, 0, 16, 12], "boxes": [box(9, 6, 0.4, 6), box(7.2, 3.2, 4, 0.4), box(7.2, 8.8, 4, 0.4)]}
+    ends = {"start": {"base": [6.5, 6, 0]}, "goal": {"base": [13, 6, 3.1], "joints": {"joint1": -3, "joint2": 1}}}
+    task = scenario(tmp_path, world=dead_end, noise={"n_dyn": 0.2, "n_cam": 0.02}, **ends)
+    assert_arrives_with_a_better_estimate_than_the_poses(task, solver)
+
+
+@pytest.mark.parametrize("solver", ["chain", "isam2"])
+def test_a_real_office(solver, real_data):
+    task = load_scenario(real_data / "scenarios/office.yaml")
+    # Depth images of the office take most of a minute to simulate.
+    task = replace(task, file=task.file.model_copy(update={"sensors": ["laser"]}))
+    assert_arrives_with_a_better_estimate_than_the_poses(task, solver)
 
 
 def test_a_seed_repeats_exactly(tmp_path):
@@ -104,6 +117,12 @@ def test_a_base_that_falls_short_for_under_a_second_at_a_time_keeps_its_speed():
     assert not any(pace.add_step(0.1 * n, np.array([x, 0, 0]), planned, np.ones(3)) for n, x in enumerate(way))
     assert any(pace.add_step(5 + 0.1 * n, np.array([way[-1] + 0.03 * n, 0, 0]), planned, np.ones(3)) for n in range(13))
     assert pace.share == pytest.approx(0.3)
+
+
+def test_a_base_that_is_late_in_turning_round_is_stopped_but_keeps_its_speed():
+    pace, planned = Pace(), np.array([-0.8, 0, 0])
+    said = [pace.add_step(0.1 * n, np.array([0.01 * n, 0, 0]), planned, np.ones(3)) for n in range(13)]
+    assert "the base kept moving against its plan" in said and pace.share == 1
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):
@@ -169,22 +188,18 @@ def test_a_third_of_wheel_slip_is_no_fault(tmp_path, monkeypatch):
     assert run_with(monkeypatch, scenario(tmp_path), **fault).ruling.success
 
 
-@pytest.mark.parametrize("threaded", [False, True])
-def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, threaded):
+@pytest.mark.parametrize("search_seconds", [0.0, 0.6])
+def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
     cup = [box(11, 6, 0.4, 6), box(9.5, 3.2, 3, 0.4), box(9.5, 8.8, 3, 0.4)]
     ends = {"start": {"base": [1.5, 6, 0]}, "goal": {"base": [14, 6, 0]}}
     task = scenario(tmp_path, world={"room": [0, 0, 16, 12], "boxes": cup}, **ends)
-    empty = world(room=[0, 0, 16, 12]).to_map(1.0)
     run = closed_loop.FullRun(task, task.known_map(), Settings(mapper={"live": False}), 0)
-    run.navigator.set_map(empty)
-    while run.simulator.time < 1.5:
+    run.navigator.set_map(world(room=[0, 0, 16, 12]).to_map(1.0))
+    while run.simulator.time < 1.7:
         run.tick()
+    assert run.simulator.command[0] > 0.3
+    run.graph.executor.seconds = search_seconds
     run.navigator.set_map(task.known_map())
-    if threaded:  # The loop steps on for half a second while the search runs, and then it is waited for.
-        with ThreadPoolExecutor(1) as pool:
-            run.navigator._drive._search._executor = pool
-            while run.simulator.time < 2.1:
-                run.tick()
     assert run.record().ruling.success
     assert run.task.stops == 0 and len(run.task.planned_at) == 2  # It never had to stop.
 

@@ -75,7 +75,7 @@ def noisy_poses(rng, count, age=0.03):
 def test_forgetting_old_states_changes_nothing(rng, monkeypatch):
     poses = noisy_poses(rng, 100)
     short = standing(poses)
-    monkeypatch.setattr(estimator, "_KEPT_STATES", 1000)
+    monkeypatch.setattr(estimator, "KEPT_STATES", 1000)
     whole = standing(poses)
     assert len(short.graph.times) <= 40 and len(whole.graph.times) == 101
     assert_allclose(short.configuration, whole.configuration, atol=1e-4)
@@ -103,8 +103,8 @@ def test_both_solvers_give_one_trajectory_and_one_covariance(rng):
     chain, isam2 = (standing(poses, goal, solver).graph for solver in ("chain", "isam2"))
     assert_allclose(chain.times, isam2.times)
     assert_allclose(chain.states, isam2.states, atol=1e-6)
-    for key in chain._keys.tolist():
-        ours, theirs = chain._solver.covariance(key), isam2._solver.covariance(key)
+    for index in range(len(chain.times)):
+        ours, theirs = chain.covariance(index), isam2.covariance(index)
         assert_allclose(ours, theirs, atol=1e-5 * np.abs(theirs).max())
 
 

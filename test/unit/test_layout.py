@@ -8,7 +8,7 @@ from steap_ros.errors import Reason
 from steap_ros.settings import Settings
 from support import ROOT
 
-LAYERS = "geometry robot mapping localization trajectory factors inference planning control simulation"
+LAYERS = "geometry robot mapping localization trajectory factors inference planning control cores simulation"
 ORDER = [*LAYERS.split(), "recordings", "api", "nodes", "benchmarks", "cli"]
 ROS = re.compile(r"rclpy|launch|launch_ros|tf2_ros|\w+_(msgs|interfaces)")
 

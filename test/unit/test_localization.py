@@ -22,7 +22,7 @@ from steap_ros.settings import LocalizerSettings
 from steap_ros.simulation import sensors
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.scene import WORLD
-from support import SHARED, box, robot, world
+from support import box, robot, world
 
 ROOM = world(room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5), box(2, 5, 1, 0.5, 0.9)])
 ROUGH = np.diag([0.3, 0.3, 0.2]) ** 2
@@ -203,8 +203,8 @@ def test_a_free_camera_knows_what_one_wall_leaves_open():
         view(bare, T_map_camera, [[1.8, -4, -1, 2, 4, 4]])
 
 
-def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys):
-    intel, out, map_file = SHARED / "data/laser/intel", tmp_path / "new/poses.tum", tmp_path / "intel.npz"
+def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys, real_data):
+    intel, out, map_file = real_data / "data/laser/intel", tmp_path / "new/poses.tum", tmp_path / "intel.npz"
     assert main(["map", str(intel / "mapping"), "--out", str(map_file)]) == 0
     words = ["localize", str(intel / "mapping"), "--map", str(map_file), "--out", str(out)]
     for start, cause in (
@@ -223,8 +223,8 @@ def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys):
     assert len(rows) > 10 and max(np.abs(poses[round(row[0], 3)][:2, 3] - row[1:3]).max() for row in rows) < 0.1
 
 
-def test_the_command_tracks_a_real_camera(tmp_path, capsys):
-    tum, out = SHARED / "data/depth/tum_fr1_rpy", tmp_path / "poses.tum"
+def test_the_command_tracks_a_real_camera(tmp_path, capsys, real_data):
+    tum, out = real_data / "data/depth/tum_fr1_rpy", tmp_path / "poses.tum"
     lines = [line.split() for line in (tum / "depth.txt").read_text().splitlines() if line[0] != "#"][10:40]
     (tmp_path / "depth.txt").write_text("\n".join(f"{stamp} {tum / name}" for stamp, name in lines))
     (tmp_path / "groundtruth.txt").symlink_to(tum / "groundtruth.txt")

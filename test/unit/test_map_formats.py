@@ -10,7 +10,6 @@ from steap_ros import InputError, load_map
 from steap_ros.cli.main import main
 from steap_ros.mapping.map_file import read_occupancy
 from steap_ros.mapping.ros_map import read_percentages, read_ros_map
-from support import SHARED
 
 Mesh = open3d.geometry.TriangleMesh
 
@@ -94,8 +93,8 @@ def test_pixels_mean_what_they_do_to_nav2(tmp_path, pixels, mode, expected):
     assert read_percentages(tmp_path / "map.yaml")[1].ravel().tolist() == expected
 
 
-def test_a_turned_ros_map_survives_conversion_beside_its_own_image(tmp_path, rng):
-    for file in (SHARED / "data/maps/nav2_testmap_yaw").glob("testmap.*"):
+def test_a_turned_ros_map_survives_conversion_beside_its_own_image(tmp_path, rng, real_data):
+    for file in (real_data / "data/maps/nav2_testmap_yaw").glob("testmap.*"):
         (tmp_path / file.name).write_bytes(file.read_bytes())
     source, points = tmp_path / "testmap.yaml", rng.uniform([1, 3, 0], [2.6, 4.4, 1], (300, 3))
     before = read_ros_map(source)

@@ -14,7 +14,7 @@ from steap_ros.mapping.occupancy import OccupancyGrid
 from steap_ros.mapping.rays import Rays
 from steap_ros.mapping.ros_map import read_ros_map
 from steap_ros.simulation.closed_loop import surveyed_map
-from support import SHARED, box, numeric_jacobian, robot, scenario, world
+from support import box, numeric_jacobian, robot, scenario, world
 
 
 def ros_map(folder, pixels, **changes):
@@ -74,8 +74,8 @@ def test_ros_map_modes(tmp_path, changes, pixels, expected):
     assert "".join(np.where(occupied, "#", np.where(unknown, "?", " ")).ravel()) == expected
 
 
-def test_a_real_map_has_its_documented_shares():
-    _, occupied, unknown = read_ros_map(SHARED / "data/maps/fetch_office/3_1_16_localization.yaml")
+def test_a_real_map_has_its_documented_shares(real_data):
+    _, occupied, unknown = read_ros_map(real_data / "data/maps/fetch_office/3_1_16_localization.yaml")
     assert_allclose([occupied.mean(), unknown.mean()], [0.041, 0.584], atol=1e-3)
 
 

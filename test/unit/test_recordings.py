@@ -17,7 +17,6 @@ from steap_ros.mapping.field import distances
 from steap_ros.mapping.map_file import read_occupancy
 from steap_ros.recordings.decoding import depth_rays, read_intrinsics, read_pixels, read_points
 from steap_ros.recordings.opening import open_recording
-from support import SHARED
 
 POSE_TIMES, READING_TIMES = np.arange(0, 3.2, 0.1), np.arange(0.05, 3, 0.1)
 FRONT, REAR = se3.from_rpy([0.3, 0, 0.2], [np.pi, 0, 0]), se3.from_rpy([-0.3, 0.1, 0.2], [0, 0, np.pi])
@@ -120,15 +119,19 @@ def test_what_is_ambiguous_missing_or_too_large_is_refused(tmp_path, capsys):
     assert all(topic in refusal(capsys, path, out) for topic in ("/other/raw", "/other/filtered", "--topic"))
     assert "did you mean /rear/scan" in refusal(capsys, path, out, "--topic", "/rear/scn")
     assert "neither /tf nor Odometry leads from 'other' to odom" in refusal(capsys, path, out, "--topic", "other/raw")
-    assert "no poses" in refusal(capsys, SHARED / "data/bags/ros1_hokuyo_scan/demo.bag", out)
-    assert "no poses" in refusal(capsys, SHARED / "data/bags/ros1_d435_depth", out)
-    assert "would fit" in refusal(capsys, SHARED / "data/laser/intel/mapping", out, "--resolution", 0.002)
     assert "no such file" in refusal(capsys, tmp_path / "none.bag", out)
     assert ".npz" in refusal(capsys, path, tmp_path / "map.txt")
 
 
-def test_a_real_cloud_in_odom_is_seen_from_the_laser(tmp_path):
-    path = SHARED / "data/bags/ros2_neato_scan_cloud_tf"
+def test_real_recordings_without_poses_or_too_large_are_refused(tmp_path, capsys, real_data):
+    out = tmp_path / "map.npz"
+    assert "no poses" in refusal(capsys, real_data / "data/bags/ros1_hokuyo_scan/demo.bag", out)
+    assert "no poses" in refusal(capsys, real_data / "data/bags/ros1_d435_depth", out)
+    assert "would fit" in refusal(capsys, real_data / "data/laser/intel/mapping", out, "--resolution", 0.002)
+
+
+def test_a_real_cloud_in_odom_is_seen_from_the_laser(tmp_path, real_data):
+    path = real_data / "data/bags/ros2_neato_scan_cloud_tf"
     recording = open_recording(path)
     assert [sensor.topic for sensor in recording.sensors] == ["/scan"]
     assert_allclose(recording.lookup("base_link", "base_laser_link", 0)[0, 3], -0.084, atol=1e-3)

@@ -1,11 +1,11 @@
 """A repeated pose is told from a new request, however late it is delivered."""
 
-from types import SimpleNamespace
-
 import numpy as np
 import pytest
 
-from steap_ros.nodes import repeats
+from steap_ros.cores.messages import PoseRequest
+from steap_ros.cores.repeats import Repeats
+from steap_ros.cores.timing import VirtualClock
 
 
 @pytest.mark.parametrize(
@@ -20,9 +20,9 @@ from steap_ros.nodes import repeats
         (1, (7, 8), 1, False),
     ],
 )
-def test_the_same_pose_soon_after_is_a_repeat_by_arrival_or_by_stamp(monkeypatch, arrival, stamps, x, expected):
-    clock, seen = SimpleNamespace(monotonic=lambda: 0.0), repeats.Repeats()
-    monkeypatch.setattr(repeats, "time", clock)
-    assert not seen.is_repeat(np.zeros(3), stamps[0])
-    clock.monotonic = lambda: arrival
-    assert seen.is_repeat(np.array([x, 0, 0]), stamps[1]) is expected
+def test_the_same_pose_soon_after_is_a_repeat_by_arrival_or_by_stamp(arrival, stamps, x, expected):
+    clock = VirtualClock(steady_time=0.0)
+    seen = Repeats(clock)
+    assert not seen.is_repeat(PoseRequest(stamps[0], np.zeros(3)))
+    clock.steady_time = arrival
+    assert seen.is_repeat(PoseRequest(stamps[1], np.array([x, 0, 0]))) is expected

@@ -15,7 +15,6 @@ from steap_ros.robot.loading import load_robot
 from steap_ros.robot.meshes import MAX_MESH_BYTES, fingerprint, surface
 from steap_ros.robot.srdf import read_srdf
 from steap_ros.robot.urdf import read_urdf
-from support import SHARED
 from urdfs import FOLDING, TELESCOPE, link, urdf, write_package
 
 XACRO = '<robot xmlns:xacro="http://www.ros.org/wiki/xacro">{}</robot>'
@@ -170,9 +169,9 @@ def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, caps
 
 
 @pytest.mark.parametrize(("name", "count"), [("movo", 21), ("ridgeback_ur5", 9), ("stretch_se3", 34)])
-def test_real_urdfs_without_their_meshes_say_so(name, count):
+def test_real_urdfs_without_their_meshes_say_so(name, count, real_data):
     with pytest.raises(InputError, match=f"{count} collision meshes are not found") as caught:
-        describe(next((SHARED / "data/urdf" / name).glob("*.urdf")))
+        describe(next((real_data / "data/urdf" / name).glob("*.urdf")))
     assert str(caught.value).count("\n  ") == count
 
 

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from steap_ros.errors import Reason
 from steap_ros.planning.task import Outcome
 from steap_ros.simulation.simulator import TICK, Simulator
-from support import SHARED, scenario
+from support import scenario
 
 ARRIVED = Outcome(Reason.ARRIVED, "")
 
@@ -54,8 +54,8 @@ def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
     assert ruling.outcome.reason is Reason.CONTACT and "link2 touched an obstacle" in ruling.outcome.message
 
 
-def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path):
-    world = {"map": str(SHARED / "data/maps/ipa_apartment/map.yaml")}
+def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path, real_data):
+    world = {"map": str(real_data / "data/maps/ipa_apartment/map.yaml")}
     apartment = scenario(tmp_path, world=world, start={"base": [0, 0, 0.3]}, noise={})
     rays = Simulator(apartment, 0).read(apartment.sensors[0]).rays()
     rays, T = rays.select(np.isfinite(rays.ranges)), apartment.robot.T_map_link("laser", apartment.start)

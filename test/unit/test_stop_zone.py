@@ -19,7 +19,7 @@ def drive(folder, name, boxes, speed, seconds, n_cam=0.005):
     supervisor.follow(None, 0.0)
     first = None
     while (now := simulator.time) < seconds:
-        supervisor.add_odometry(now, simulator.referee._physics.configuration[:3])
+        supervisor.add_odometry(now, simulator.referee.T_map_base)
         supervisor.add_joints(now, simulator.joints)
         if simulator.is_due(10):
             supervisor.add_pose(now)

@@ -1,0 +1,117 @@
+"""The graph `robot` as separate processes, in lockstep with a robot that is not our simulator."""
+
+import os
+import signal
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import Bool
+from std_srvs.srv import Trigger
+from steap_msgs.msg import SceneChange, Solid, Trajectory
+from steap_msgs.srv import ChangeScene
+
+from outside_robot import SteppedRobot, write_map
+from ros_support import Launch, map_pose
+
+
+@pytest.fixture
+def graph(tmp_path):
+    words = "robot", "robot:=planar2", f"map:={write_map(tmp_path)}", "drivers:=generic", "rviz:=false"
+    with Launch(tmp_path, *words, variant="lockstep") as launch, SteppedRobot(launch.namespace) as robot:
+        robot.localize()
+        yield launch, robot
+        assert "Traceback" not in launch.log and "was lost" not in launch.log
+
+
+def test_goals_are_reached_preempted_canceled_and_stopped(graph):
+    launch, robot = graph
+    body, button = robot.body, robot.create_publisher(Bool, "steap/emergency_stop", 1)
+    canceller, releaser = (robot.create_client(Trigger, f"steap/{name}") for name in ("cancel", "release"))
+    robot.wait_until_known_to("planner")
+    robot.wait_until_known_to("hardware")
+
+    def get_under_way():
+        handle = robot.send(map_pose(7.3, 1.8, 1.5))
+        robot.run_until(lambda: np.abs(body.command[:2]).max() > 0.4)
+        return handle
+
+    def assert_stops_short(handle, reason):
+        robot.run_for(0.5)
+        assert not body.command.any() and body.pose[0] < 4 and robot.result_of(handle).reason == reason
+
+    first = robot.send(map_pose(2, 5.5, 0))
+    robot.run_until(lambda: body.has_moved)
+    second = get_under_way()
+    assert robot.result_of(first).reason == "preempted"
+    robot.answer_to(second.cancel_goal_async())
+    assert_stops_short(second, "canceled")
+
+    handle = get_under_way()
+    assert robot.call(canceller, Trigger.Request()).message == "canceled"
+    assert_stops_short(handle, "canceled")
+
+    handle = get_under_way()
+    robot.publish_to(1, button, Bool(data=True))
+    robot.wait_for(lambda: robot.call(releaser, Trigger.Request()).message.startswith("released"))
+    assert_stops_short(handle, "emergency_stop")
+
+    robot.publish_to(1, robot.goals, map_pose(7.3, 1.8, 1.5))
+    robot.run_until_the_goal_ends()
+    assert np.abs(body.pose - [7.3, 1.8, 1.5]).max() < 0.05 and np.abs(body.joints - [0.4, -0.3]).max() < 0.02
+
+    feedback = []
+    handle = robot.send(map_pose(7, 3.3, 3), {"joint2": 2.0}, feedback.append)
+    robot.run_until_the_goal_ends()
+    assert robot.result_of(handle).reason == "arrived" and not body.command.any() and body.least_gap > 0
+    assert np.abs(body.pose - [7, 3.3, 3]).max() < 0.05 and np.abs(body.joints - [0.4, 2.0]).max() < 0.02
+    assert max(message.feedback.distance_left for message in feedback) > 1.4
+    assert launch.log.count("arrived:") == 2
+
+
+def test_bad_requests_are_named_and_known_objects_outlast_the_planner(graph):
+    launch, robot = graph
+    changer, elsewhere = robot.create_client(ChangeScene, "steap/change_scene"), map_pose(2, 4, 0)
+    elsewhere.header.frame_id = "odom"
+
+    def result_of(pose, joints=None):
+        handle = robot.send(pose, joints)
+        robot.run_until_the_goal_ends()
+        return robot.result_of(handle)
+
+    for pose, joints, reason, cause in [
+        (map_pose(4.5, 2, 0), {}, "goal_in_collision", "base_link"),
+        (map_pose(10.5, 3, 1.57), {}, "unreachable", "no path"),
+        (map_pose(2, 4, 0), {"elbow": 1.0}, "invalid_goal", "unknown joint 'elbow'"),
+        (map_pose(2, 4, 0), {"joint1": np.nan}, "invalid_goal", "nan"),
+        (map_pose(np.nan, 4, 0), {}, "invalid_goal", "NaN"),
+        (elsewhere, {}, "invalid_goal", "frame 'odom'"),
+        (PoseStamped(), {"joint1": 1.0}, "invalid_goal", "only joints are set"),
+    ]:
+        result = result_of(pose, joints)
+        assert result.reason == reason and cause in result.message and cause in launch.log
+    robot.publish_to(1, robot.goals, map_pose(2, np.inf, 0))
+    robot.wait_for_status("planner", "goal_pose: the pose holds a NaN or an infinity")
+
+    def change(**fields):
+        return robot.call(changer, ChangeScene.Request(change=SceneChange(**fields))).message
+
+    crate = Solid(name="crate", type="box", size=[0.5, 0.5, 1.0], pose=map_pose(2, 5, 0))
+    stick = Solid(name="stick", type="cylinder", size=[0.02, 0.2], pose=map_pose(0.1, 0, 0))
+    stick.pose.header.frame_id = "tip"
+    robot.wait_until_known_to("planner")
+    assert "[radius, height]" in change(add=[crate, Solid(name="can", type="cylinder", size=[1.0])])
+    assert change(add=[crate, stick]) == "known: crate; in the hand: stick"
+    assert result_of(map_pose(2, 5, 0)).reason == "goal_in_collision"
+
+    os.kill(launch.pids["planner"], signal.SIGKILL)
+    robot.run_for(1.0)  # Time stands until the new planner answers.
+    assert robot.wait_until_known_to("planner") == "ready for a goal"
+    assert change() == "known: crate; in the hand: stick" and not robot.body.has_moved
+
+    # A publisher that does not keep step is heard too.
+    outsider, garbage = robot.create_publisher(Trajectory, "steap/trajectory", 1), Trajectory(times=[0.0])
+    robot.run_until(outsider.get_subscription_count, seconds=600)
+    outsider.publish(garbage)
+    robot.wait_for_status("hardware", "steap/trajectory: the trajectory should be in the frame")
+    assert "steap/trajectory leaves the lockstep" in launch.log
