@@ -1,9 +1,6 @@
 """Controllers and an arm's driver that keep their originals' quirks. They share no code with the product."""
 
-import hashlib
-import importlib.util
 import os
-import sys
 import time
 from collections import deque
 
@@ -17,10 +14,9 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import JointTrajectory
 
 from ros_support import Peer, set_pose
-from steap_ros.nodes import interfaces
 from steap_ros.nodes.base import OK, SteapNode
 from steap_ros.nodes.drivers import open_drivers
-from steap_ros.resources import cache_dir
+from steap_ros.nodes.interfaces import ensure_package
 from steap_ros.settings import Settings
 
 JACO_HOME = [4.8047, 2.9248, 1.0020, 4.2032, 1.4458, 1.3233]
@@ -28,23 +24,9 @@ JACO_HOME = [4.8047, 2.9248, 1.0020, 4.2032, 1.4458, 1.3233]
 
 def build_kinova_msgs():
     """Only JointVelocity's layout, built once into the cache. Returns what a child process needs to import it."""
-    spec = importlib.util.find_spec("kinova_msgs")
-    if spec and str(cache_dir()) not in spec.origin:
+    prefix = ensure_package("kinova_msgs", {"JointVelocity": "".join(f"float32 joint{n}\n" for n in range(1, 8))})
+    if prefix is None:
         return {}
-    sources = {
-        name.replace("TFMessage", "JointVelocity"): text.replace("tf2_msgs", "kinova_msgs").replace(
-            "TFMessage", "JointVelocity"
-        )
-        for name, text in interfaces._sources("tf2_msgs").items()
-    }
-    sources["msg/JointVelocity.msg"] = "".join(f"float32 joint{n}\n" for n in range(1, 8))
-    identity = repr((sources, sys.version, np.__version__, importlib.util.find_spec("rclpy").origin))
-    prefix = cache_dir() / "interfaces" / f"kinova_msgs-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
-    if not (prefix / "done").exists():
-        prefix.mkdir(parents=True, exist_ok=True)
-        interfaces._build("kinova_msgs", sources, prefix)
-        (prefix / "done").touch()
-    interfaces._activate("kinova_msgs", prefix)
     paths = {"PYTHONPATH": prefix / "python", "LD_LIBRARY_PATH": prefix / "lib"}
     return {name: os.pathsep.join(filter(None, [str(path), os.environ.get(name)])) for name, path in paths.items()}
 

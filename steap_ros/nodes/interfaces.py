@@ -16,12 +16,13 @@ import subprocess
 import sys
 import sysconfig
 import tempfile
+from collections.abc import Mapping
 from pathlib import Path
 
 from steap_ros.errors import InputError
 from steap_ros.resources import cache_dir, install_command, share_dir
 
-_PACKAGES = ("steap_msgs", "tf2_msgs")
+_TF2_MESSAGES = {"TFMessage": "geometry_msgs/TransformStamped[] transforms\n"}  # enough for /tf on the wire
 _BUILT = "steap-built"
 
 
@@ -33,7 +34,8 @@ def require_ros() -> None:
 def build_interfaces() -> dict[str, Path]:
     """Build what is missing. Returns the install prefix of each package that ROS does not provide."""
     require_ros()
-    return {name: _build_once(name) for name in _PACKAGES if not _provided_by_ros(name)}
+    packages = {"steap_msgs": _own_sources(), "tf2_msgs": _declare("tf2_msgs", _TF2_MESSAGES)}
+    return {name: _build_once(name, sources) for name, sources in packages.items() if not _provided_by_ros(name)}
 
 
 def ensure_interfaces() -> list[Path]:
@@ -42,6 +44,20 @@ def ensure_interfaces() -> list[Path]:
     for name, prefix in prefixes.items():
         _activate(name, prefix)
     return list(prefixes.values())
+
+
+def ensure_package(name: str, messages: Mapping[str, str]) -> Path | None:
+    """Declare a small interface package, build it once, and load it into this process.
+
+    `messages` holds the text of each .msg file under its type's name. They may use geometry_msgs and std_msgs.
+    Returns the install prefix, or None if ROS provides a package of that name.
+    """
+    require_ros()
+    if _provided_by_ros(name):
+        return None
+    prefix = _build_once(name, _declare(name, messages))
+    _activate(name, prefix)
+    return prefix
 
 
 def link_into_environment() -> None:
@@ -65,21 +81,26 @@ def _provided_by_ros(name: str) -> bool:
     return not (Path(spec.origin).resolve().parents[2] / _BUILT).exists()
 
 
-def _sources(name: str) -> dict[str, str]:
-    """A package's files. Of `tf2_msgs` we declare the one message, so that /tf is the same on the wire."""
+def _own_sources() -> dict[str, str]:
+    """The files of `steap_msgs`."""
     root = share_dir() / "steap_msgs"
-    files = {str(p.relative_to(root)): p.read_text() for p in sorted(root.rglob("*")) if p.is_file()}
-    if name == "steap_msgs":
-        return files
-    cmake = re.sub(r"(  (msg|srv|action)/.*\n)+", "  msg/TFMessage.msg\n", files["CMakeLists.txt"])
+    return {str(p.relative_to(root)): p.read_text() for p in sorted(root.rglob("*")) if p.is_file()}
+
+
+def _declare(name: str, messages: Mapping[str, str]) -> dict[str, str]:
+    """The files of a package that is built as `steap_msgs` is, and holds only these messages."""
+    own = _own_sources()
+    files = {f"msg/{kind}.msg": text for kind, text in messages.items()}
+    listing = "".join(f"  {path}\n" for path in files)
+    cmake = re.sub(r"(  (msg|srv|action)/.*\n)+", listing, own["CMakeLists.txt"])
     return {
         "CMakeLists.txt": cmake.replace("steap_msgs", name),
-        "package.xml": files["package.xml"].replace("steap_msgs", name),
-        "msg/TFMessage.msg": "geometry_msgs/TransformStamped[] transforms\n",
+        "package.xml": own["package.xml"].replace("steap_msgs", name),
+        **files,
     }
 
 
-def _build_once(name: str) -> Path:
+def _build_once(name: str, sources: dict[str, str]) -> Path:
     try:
         rclpy_version = importlib.metadata.version("ros-rclpy")
     except importlib.metadata.PackageNotFoundError:
@@ -87,7 +108,6 @@ def _build_once(name: str) -> Path:
             f"{name} is not in this ROS workspace: run 'colcon build --base-paths . steap_msgs' "
             "in the checkout, and source install/setup.bash"
         ) from None
-    sources = _sources(name)
     identity = repr((sources, sys.version, rclpy_version, importlib.metadata.version("numpy")))
     prefix = cache_dir() / "interfaces" / f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
     if not (prefix / _BUILT).exists():
