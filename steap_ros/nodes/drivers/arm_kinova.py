@@ -2,8 +2,6 @@
 
 import math
 import re
-import threading
-import time
 
 import numpy as np
 from sensor_msgs.msg import JointState
@@ -12,6 +10,7 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.nodes.base import SteapNode, sensor_qos
 from steap_ros.nodes.drivers.driver import Driver
+from steap_ros.nodes.drivers.pacing import pacer_of
 from steap_ros.robot.model import Robot
 
 try:
@@ -37,7 +36,7 @@ def actuator(joint: str) -> int | None:
 
 
 class KinovaArm(Driver):
-    """A thread sends the newest command at 100 Hz. It is silent at rest, which lets the arm's queue drain."""
+    """The newest command is sent at 100 Hz. It is silent at rest, which lets the arm's queue drain."""
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)
@@ -54,31 +53,28 @@ class KinovaArm(Driver):
         self.commands = node.create_publisher(JointVelocity, topic, 1)
         self._states = node.create_publisher(JointState, "joint_states", 10)
         node.listen(JointState, topic.replace("in/joint_velocity", "out/joint_state"), self._republish, sensor_qos(1))
-        self._newest, self._closing = (-math.inf, JointVelocity()), threading.Event()
-        self._thread = threading.Thread(target=self._stream, daemon=True)
-        self._thread.start()
+        self._newest = (-math.inf, JointVelocity())  # its expiry and the command, which the stream reads as one
+        self._zeros_left = 0
+        self._end_stream = pacer_of(node).repeat(_PERIOD, self._stream)
 
     def send(self, velocity: Array) -> None:
         degrees = {
             f"joint{number}": speed for number, speed in zip(self._joints, np.degrees(velocity).tolist(), strict=True)
         }
-        self._newest = (time.monotonic() + _STALE if velocity.any() else -math.inf), JointVelocity(**degrees)
+        expiry = self.node.steady() + _STALE if velocity.any() else -math.inf
+        self._newest = (expiry, JointVelocity(**degrees))
 
     def close(self) -> None:
-        self._closing.set()
-        self._thread.join()
+        self._end_stream()
 
     def _stream(self) -> None:
-        due, zeros_left = time.monotonic(), 0
-        while not self._closing.wait(due - time.monotonic()):
-            (expiry, command), now = self._newest, time.monotonic()
-            if now < expiry:
-                self.commands.publish(command)
-                zeros_left = _LAST_ZEROS
-            elif zeros_left:
-                self.commands.publish(JointVelocity())
-                zeros_left -= 1
-            due += _PERIOD * (1 + max(now - due, 0) // _PERIOD)  # Missed beats are not made up: they would queue.
+        expiry, command = self._newest
+        if self.node.steady() < expiry:
+            self.commands.publish(command)
+            self._zeros_left = _LAST_ZEROS
+        elif self._zeros_left:
+            self.commands.publish(JointVelocity())
+            self._zeros_left -= 1
 
     def _republish(self, state: JointState) -> None:
         """Under the robot file's names. The fingers keep theirs."""

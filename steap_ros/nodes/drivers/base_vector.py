@@ -1,12 +1,12 @@
 """Stanley Innovation's Vector, whose ROS 1 driver is reached over rosbridge."""
 
 import math
-import time
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
+from steap_ros.nodes.drivers.pacing import pacer_of
 from steap_ros.nodes.drivers.rosbridge import Json, Rosbridge
 from steap_ros.nodes.drivers.vector_feedback import VectorFeedback
 from steap_ros.robot.model import Robot
@@ -14,7 +14,8 @@ from steap_ros.robot.model import Robot
 _MODE, _TORSO = "/vector/gp_command", "/vector/linear_actuator_cmd"
 _STANDBY, _TRACTOR = 4, 5
 _STALE, _WATCHDOG_SILENCE = 0.3, 0.5  # seconds
-_REQUEST_PERIOD, _STANDBY_WAIT = 0.1, 1.0  # seconds
+_REQUEST_PERIOD = 0.1  # seconds
+_STANDBY_REQUESTS = 10
 _FAULTS = [  # word, bits, meaning
     (0, 0x1, "it was told to decelerate to zero"),
     (0, 0x2, "it was told to disable itself"),
@@ -75,7 +76,8 @@ class VectorBase(Driver):
         if self._granted or self._obstacle():
             return
         if self._state != _TRACTOR:
-            self._request(_TRACTOR)
+            if self.node.steady() >= self._requested + _REQUEST_PERIOD:
+                self._request(_TRACTOR)
             return
         self._granted = True
         if self.settings.move_torso:
@@ -85,19 +87,22 @@ class VectorBase(Driver):
     def close(self) -> None:
         """Standby, because the requests that stop it harder latch until it is switched off."""
         if self._granted or self._requested > -math.inf:
-            deadline, self._requested, self._state = time.monotonic() + _STANDBY_WAIT, -math.inf, 0
-            self._request(_STANDBY)
-            time.sleep(_REQUEST_PERIOD)  # A request for tractor mode may still be on its way.
-            while self._state != _STANDBY and time.monotonic() < deadline:
-                self._request(_STANDBY)
-                time.sleep(0.01)
-            if self._state != _STANDBY:
-                self.node.get_logger().error("the Vector did not confirm standby")
+            self._leave_in_standby()
         self._link.close()
+
+    def _leave_in_standby(self) -> None:
+        """Requests are counted, not timed, so that this ends even if the node's clock has stopped."""
+        self._state = 0
+        for _ in range(_STANDBY_REQUESTS):
+            self._request(_STANDBY)
+            pacer_of(self.node).pause(_REQUEST_PERIOD)  # A request for tractor mode may still be on its way.
+            if self._state == _STANDBY:
+                return
+        self.node.get_logger().error("the Vector did not confirm standby")
 
     def _obstacle(self) -> str | None:
         """What is wrong, other than the mode."""
-        now = time.monotonic()
+        now = self.node.steady()
         if not self._link.is_connected:
             return f"there is no connection to rosbridge at {self.settings.url}"
         if now > self._status_expiry:
@@ -109,15 +114,16 @@ class VectorBase(Driver):
         return "the watchdog has stopped the Vector, because commands were late" if self._watchdog_holds else None
 
     def _request(self, mode: int) -> None:
-        if time.monotonic() >= self._requested + _REQUEST_PERIOD:
-            self._requested = time.monotonic()
-            self._link.publish(_MODE, {"gp_cmd": "GENERAL_PURPOSE_CMD_SET_OPERATIONAL_MODE", "gp_param": mode})
+        self._requested = self.node.steady()
+        self._link.publish(_MODE, {"gp_cmd": "GENERAL_PURPOSE_CMD_SET_OPERATIONAL_MODE", "gp_param": mode})
 
     def _read_status(self, status: Json) -> None:
         words, age = status["fault_status_words"], max(self.node.now() - self._link.stamp_of(status), 0)
         faults = ", ".join(meaning for word, bits, meaning in _FAULTS if words[word] & bits)
         self._fault = faults and f"the Vector reports a fault: {faults} ({' '.join(f'{word:08x}' for word in words)})"
-        self._state, self._status_expiry = status["operational_state"], time.monotonic() + _STALE - age
+        self._state = status["operational_state"]
+        self._status_expiry = self.node.steady() + _STALE - age
 
     def _hear_watchdog(self, holds: Json) -> None:
-        self._watchdog_holds, self._watchdog_expiry = holds["data"], time.monotonic() + _WATCHDOG_SILENCE
+        self._watchdog_holds = holds["data"]
+        self._watchdog_expiry = self.node.steady() + _WATCHDOG_SILENCE

@@ -2,7 +2,6 @@
 
 import logging
 import math
-import time
 from collections import deque
 from collections.abc import Callable
 from functools import partial
@@ -10,6 +9,7 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.drivers.pacing import pacer_of
 from steap_ros.resources import install_command
 
 try:
@@ -20,7 +20,9 @@ except ImportError:
 Json = dict[str, Any]
 
 _SILENCE, _FIRST_SILENCE = 0.5, 3.0  # seconds after which a connection is given up; the same for a new one
-_RETRY = 0.5  # seconds
+_RETRY = 0.5  # seconds before the next attempt to connect
+_HANDSHAKE = 5.0  # seconds for the server to answer one
+_WATCH_PERIOD = 0.05  # seconds
 _DELAYS = 200  # messages from which the clocks' offset is taken
 
 
@@ -37,6 +39,8 @@ class Rosbridge:
         self._greeting: list[Json] = []
         self._connection: Any = None
         self._deadline, self._closed = math.inf, False
+        self._phase = ""  # the state of Twisted's connector
+        self._phase_began = 0.0
         self._delays: deque[float] = deque(maxlen=_DELAYS)
 
     @property
@@ -56,18 +60,21 @@ class Rosbridge:
         logging.getLogger("twisted").setLevel(logging.ERROR)  # The driver says when the link is down.
         # Not `roslibpy.Ros`, which connects as it is made: the server may answer before anything listens.
         self._factory = factory = select_factory("twisted")(self._url)
-        factory.initialDelay = factory.maxDelay = _RETRY
+        # `_watch` times the retries and the handshake, on the node's clock.
+        factory.maxRetries = 0
+        factory.setProtocolOptions(openHandshakeTimeout=0)
         factory.on("ready", self._greet)
         factory.on("close", self._forget)
         for topic in self._callbacks:
             factory.on(topic, partial(self._receive, topic))
         factory.connect()
-        factory.manager.call_later(0, self._watch)
         factory.manager.run()
+        watch = partial(factory.manager.call_later, 0, self._watch)
+        self._end_watch = pacer_of(self._node).repeat(_WATCH_PERIOD, watch)
 
     def publish(self, topic: str, message: Json) -> None:
         """Send it now, or never."""
-        if (connection := self._connection) and time.monotonic() < self._deadline:
+        if (connection := self._connection) and self._node.steady() < self._deadline:
             connection.send_ros_message({"op": "publish", "topic": topic, "msg": message})
 
     def stamp_of(self, message: Json) -> float:
@@ -78,15 +85,12 @@ class Rosbridge:
 
     def close(self) -> None:
         self._closed = True
-        self._factory.manager.call_later(0, self._factory.stopTrying)
+        self._end_watch()
+        self._factory.manager.call_later(0, self._hang_up)
 
     def _greet(self, connection: Any) -> None:
-        if self._closed:  # It was under way by then, and its success has set the factory trying again.
-            self._factory.stopTrying()
-            connection.dropConnection(abort=True)
-            return
         self._delays.clear()
-        self._deadline = time.monotonic() + _FIRST_SILENCE
+        self._deadline = self._node.steady() + _FIRST_SILENCE
         for operation in self._greeting:
             connection.send_ros_message(operation)
         self._connection = connection
@@ -97,15 +101,34 @@ class Rosbridge:
     def _receive(self, topic: str, message: Json) -> None:
         if self._connection is None or self._closed:
             return
-        self._deadline = time.monotonic() + _SILENCE
+        self._deadline = self._node.steady() + _SILENCE
         try:
             self._callbacks[topic](message)
         except (AssertionError, LookupError, OverflowError, TypeError, ValueError) as error:
             self._node.get_logger().error(f"{topic}: cannot read a message: {error!r}", throttle_duration_sec=5.0)
 
     def _watch(self) -> None:
-        if (connection := self._connection) and (self._closed or time.monotonic() > self._deadline):
-            self._connection = None
-            connection.dropConnection(abort=True)
-        if not self._closed:
-            self._factory.manager.call_later(0.05, self._watch)
+        if self._closed:
+            return
+        now = self._node.steady()
+        connector = self._factory.connector
+        if connector.state != self._phase:
+            self._phase = connector.state
+            self._phase_began = now
+        if self._connection:
+            if now > self._deadline:
+                self._hang_up()
+        elif self._phase == "connected" and now >= self._phase_began + _HANDSHAKE:
+            self._hang_up()
+        elif self._phase == "disconnected" and now >= self._phase_began + _RETRY:
+            self._phase = "connecting"
+            connector.connect()
+
+    def _hang_up(self) -> None:
+        """With a reset, however far the connection has got."""
+        self._connection = None
+        connector = self._factory.connector
+        if connector.state == "connecting":
+            connector.stopConnecting()
+        elif connector.state == "connected":
+            connector.transport.abortConnection()
