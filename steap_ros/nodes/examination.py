@@ -3,6 +3,7 @@
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
+from contextlib import ExitStack
 from functools import partial
 from typing import Any
 
@@ -11,7 +12,7 @@ import rclpy
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan, PointCloud2
@@ -36,15 +37,34 @@ _LEAST_RATES = {"odom": 10, "joint_states": 5}  # Hz; a range sensor needs 2
 _MOST_AHEAD, _LOCK_TOLERANCE = 0.05, 0.02  # seconds; metres or radians
 
 
-def examine(arguments: dict[str, str], settings: Settings, expected: bool) -> Iterator[Finding]:
+class Timekeeper:
+    """The time in which the doctor listens: this machine's, unless a subclass keeps another."""
+
+    def now(self) -> float:
+        """Seconds on the clock that stamps are compared with."""
+        return time.time()
+
+    def steady(self) -> float:
+        return time.monotonic()
+
+    def listen(self, executor: Executor) -> None:
+        """Let a moment pass, and the executor take what arrives in it."""
+        executor.spin_once(timeout_sec=0.02)
+
+
+def examine(
+    arguments: dict[str, str], settings: Settings, expected: bool, timekeeper: Timekeeper | None = None
+) -> Iterator[Finding]:
     """With a launch's arguments. A graph that is not there is a failure only if it is `expected`."""
     if (namespace := arguments["namespace"].strip("/")) and not TOPIC.fullmatch(namespace):
         raise InputError(f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /")
     robot, simulated = load_robot(arguments["robot"]), flag("use_sim_time", arguments["use_sim_time"] or "false")
     context = rclpy.Context()
     rclpy.init(args=[], context=context)
-    try:
-        doctor = _Doctor(namespace, settings, context)
+    with ExitStack() as ending:
+        ending.callback(context.try_shutdown)
+        doctor = _Doctor(namespace, settings, context, timekeeper or Timekeeper())
+        ending.callback(doctor.destroy_node)
         doctor.spin(_SEARCH if expected else _DISCOVERY, doctor.sees_graph)
         if not doctor.sees_graph():
             text = "no node or robot is there; check ROS_DOMAIN_ID and namespace:="
@@ -55,15 +75,14 @@ def examine(arguments: dict[str, str], settings: Settings, expected: bool) -> It
             robot, simulated = load_robot(launched[0]), launched[1]
         doctor.record(simulated)
         yield from doctor.findings(robot)
-    finally:
-        context.try_shutdown()
 
 
 class _Doctor(Node):
-    def __init__(self, namespace: str, settings: Settings, context: Any) -> None:
+    def __init__(self, namespace: str, settings: Settings, context: Any, timekeeper: Timekeeper) -> None:
         super().__init__("doctor", namespace=namespace, context=context)
         self._settings, self._spinner = settings, SingleThreadedExecutor(context=context)
         self._spinner.add_node(self)
+        self._timekeeper = timekeeper
         self.topics = {name: self.resolve_topic_name(settings.drivers.remappings.get(name, name)) for name in _INPUTS}
         self._simulated, self._sim_time = False, 0.0
         self._heard: dict[str, list[tuple[float, Any]]] = defaultdict(list)  # each one's age, and the message
@@ -72,10 +91,22 @@ class _Doctor(Node):
             self.create_subscription(kind, self.topics.get(name, name), partial(self._note, name), sensor_qos(20))
         self._client = self.create_client(GetParameters, "mapper/get_parameters")
 
+    def destroy_node(self) -> None:
+        """With its executor, which would keep the connection to DDS open."""
+        self._spinner.shutdown()
+        super().destroy_node()
+
+    def now(self) -> float:
+        """Seconds on the clock that the graph follows."""
+        return self._sim_time if self._simulated else self._timekeeper.now()
+
+    def steady(self) -> float:
+        return self._timekeeper.steady()
+
     def spin(self, seconds: float, until: Callable[[], bool] = lambda: False) -> None:
-        end = time.monotonic() + seconds
-        while time.monotonic() < end and not until():
-            self._spinner.spin_once(timeout_sec=0.02)
+        end = self.steady() + seconds
+        while self.steady() < end and not until():
+            self._timekeeper.listen(self._spinner)
 
     def sees_graph(self) -> bool:
         return self.is_launched() or any(map(self.count_publishers, self.topics.values()))
@@ -123,7 +154,7 @@ class _Doctor(Node):
         if name in ("depth/image_raw", "points"):
             message = type(message)(header=message.header)
         stamp = to_seconds(message.header.stamp) if name in _INPUTS else 0  # Without one, it counts as new.
-        self._heard[name].append((stamp and (self._sim_time if self._simulated else time.time()) - stamp, message))
+        self._heard[name].append((stamp and self.now() - stamp, message))
 
     def _judge_clock(self) -> Finding:
         if self._simulated and len({to_seconds(message.clock) for _, message in self._heard["/clock"]}) < 2:
