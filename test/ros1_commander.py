@@ -1,5 +1,11 @@
-"""Run by test_vector.py on ROS 1, beside the watchdog: it plays rosbridge, and watches as the multiplexer does."""
+"""A ROS 1 node beside the watchdog: it plays rosbridge, and watches as the multiplexer does.
 
+It sends each twist that it reads on its input. It writes a line of JSON for all that it hears from the watchdog.
+"""
+
+import json
+import sys
+import threading
 import time
 
 import rospy
@@ -7,35 +13,29 @@ from geometry_msgs.msg import Twist, Vector3
 from std_msgs.msg import Bool
 
 TOPIC = "/vector/navigation/cmd_vel"
+writing = threading.Lock()
 
 
-def wait_for(condition, sending=None):
-    deadline = time.monotonic() + 20
-    while not condition():
-        assert time.monotonic() < deadline, (speeds[-10:], holds[-10:])
-        if sending is not None:
-            commands.publish(Twist(linear=Vector3(y=sending)))
-        time.sleep(0.02)
+def say(kind, value):
+    with writing:
+        print(json.dumps([kind, value]), flush=True)
+
+
+def hear(twist):
+    """The two turns that a base cannot make mark this node's own commands, and the end of a step."""
+    if twist.angular.y:
+        say("end", True)
+    elif not twist.angular.x:
+        say("twist", [twist.linear.x, twist.linear.y, twist.angular.z])
 
 
 rospy.init_node("rosbridge")
-speeds, holds = [], []
-commands = rospy.Publisher(TOPIC, Twist, queue_size=1, tcp_nodelay=True)
-rospy.Subscriber(TOPIC, Twist, lambda twist: speeds.append(twist.linear.y), tcp_nodelay=True)
-rospy.Subscriber("/steap/watchdog", Bool, lambda held: holds.append(held.data), tcp_nodelay=True)
-wait_for(lambda: commands.get_num_connections() == 2 and len(holds) > 6)
-assert not speeds, "it is silent while nothing moves"
-
-wait_for(lambda: len(speeds) > 20, sending=0.3)
-assert set(speeds) == {0.3} and not any(holds), "it leaves a live link alone"
-
-beats = len(holds)
-wait_for(lambda: speeds[-1] == 0 and holds[-1])
-assert holds[beats:].count(False) <= 7, "it stops the base after about five beats of 50 ms"
-
-wait_for(lambda: speeds.count(0.5) > 5, sending=0.5)
-wait_for(lambda: speeds[-1] == 0)
-assert all(holds[holds.index(True) :]), "late commands do not end the hold"
-
-wait_for(lambda: not holds[-1], sending=0.0)
-wait_for(lambda: speeds[-10:] == [0.2] * 10, sending=0.2)
+commands = rospy.Publisher(TOPIC, Twist, queue_size=100, tcp_nodelay=True)
+twists = rospy.Subscriber(TOPIC, Twist, hear, tcp_nodelay=True)
+beats = rospy.Subscriber("/steap/watchdog", Bool, lambda held: say("holds", held.data), tcp_nodelay=True)
+while [end.get_num_connections() for end in (commands, twists, beats)] != [2, 2, 1]:
+    time.sleep(0.005)  # rospy has no event for a subscriber's connections.
+say("ready", True)
+for line in sys.stdin:
+    x, y, yaw = json.loads(line)
+    commands.publish(Twist(linear=Vector3(x=x, y=y), angular=Vector3(x=1, z=yaw)))

@@ -1,18 +1,18 @@
 """A Vector behind a rosbridge server on loopback. It shares no code with the product."""
 
-import contextlib
 import json
-import threading
-import time
+from collections import defaultdict
 
 import numpy as np
-from stand_ins import drive
-from websockets.exceptions import ConnectionClosed
-from websockets.sync.server import serve
+from stand_ins import CYCLE, drive
+from websocket_server import WebsocketServer
 
-from ros_support import WALLS
-
+# x0, y0, x1, y1: four walls and a block
+WALLS = np.array([[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5]])
 COMMANDS = "/vector/navigation/cmd_vel"
+STATUS = "/vector/feedback/status"
+STANDBY = 4
+TRACTOR = 5
 VECTOR3 = {"x": float, "y": float, "z": float}
 INPUTS = {
     COMMANDS: ("geometry_msgs/Twist", {"linear": VECTOR3, "angular": VECTOR3}),
@@ -23,7 +23,7 @@ INPUTS = {
     ),
 }
 OUTPUTS = {
-    "/vector/feedback/status": "vector_msgs/Status",
+    STATUS: "vector_msgs/Status",
     "/vector/odometry/local_filtered": "nav_msgs/Odometry",
     "/vector/joint_states": "sensor_msgs/JointState",
     "/vector/base_scan_filtered": "sensor_msgs/LaserScan",
@@ -40,139 +40,151 @@ def fits(value, layout):
 class VectorStandIn:
     """It starts in standby, misses the first two mode requests, and keeps its last command for ever.
 
-    Its clock is 100 s fast. While `stalled`, nothing is sent, and what is received waits. A handshake waits until
-    `answering` is set.
+    Its clock is `skew` seconds fast. While `stalled`, nothing is sent, and what is received waits. The topics in
+    `muted` are not sent either, and its status is stamped `status_delay` seconds ago.
     """
 
-    def __init__(self, pose=(2.0, 1.5, 0.3), torso=0.55):
-        self.pose, self.odometry, self.torso = np.array(pose), np.array([5.0, -3.0, 2.0]), torso
-        self.command, self.twist, self.state, self.faults = np.zeros(3), np.zeros(3), 4, [0, 0, 0, 0]
-        self.has_watchdog, self.holding, self.stalled = True, False, False
-        self.received, self.requests, self.errors, self.connections = [], [], [], 0
-        self._subscribers, self._commanded, self._running = {}, 0.0, True
-        self.calls, self.answering = 0, threading.Event()
-        self.answering.set()
-        self._server = serve(self._serve, "127.0.0.1", 0, compression=None, process_request=self._answer)
-        self.address = f"127.0.0.1:{self._server.socket.getsockname()[1]}"
-        self._threads = [threading.Thread(target=work) for work in (self._server.serve_forever, self._run)]
-        for thread in self._threads:
-            thread.start()
+    def __init__(self, pose=(2.0, 1.5, 0.3), torso=0.55, listening=True):
+        self.pose = np.array(pose)
+        self.odometry = np.array([5.0, -3.0, 2.0])
+        self.torso = torso
+        self.command = np.zeros(3)
+        self.twist = np.zeros(3)
+        self.state = STANDBY
+        self.faults = [0, 0, 0, 0]
+        self.has_watchdog = True
+        self.holding = False
+        self.stalled = False
+        self.skew = 100.0
+        self.muted = set()
+        self.status_delay = 0.0
+        self.misses = 2
+        self.received = []
+        self.requests = []
+        self.errors = []
+        self.fastest = 0.0
+        self._subscribed = defaultdict(dict)  # by connection
+        self.advertised = defaultdict(set)
+        self._cycles = self._commanded = 0
+        self.server = WebsocketServer()
+        self.address = f"127.0.0.1:{self.server.port}"
+        if listening:
+            self.server.listen()
 
-    def __enter__(self):
-        return self
-
-    def __exit__(self, *_):
-        self._running = self.stalled = False
-        self.hang_up()
-        self._server.shutdown()
-        for thread in self._threads:
-            thread.join()
-        assert not self.errors
+    @property
+    def calls(self):
+        return len(self.server.connections)
 
     @property
     def is_connected(self):
-        return bool(self._subscribers)
+        return any(connection.is_alive for connection in self.server.connections)
 
-    def hang_up(self):
-        for connection in list(self._subscribers):
-            connection.close_socket()
+    def speeds(self):
+        """Each forward speed that it has been sent."""
+        return [message["linear"]["x"] for topic, message in self.received if topic == COMMANDS]
 
-    def _answer(self, *_):
-        self.calls += 1
-        self.answering.wait(10)
+    def cycle(self, now):
+        self.server.serve()
+        self._read()
+        self._cycles += 1
+        if self.has_watchdog and self.command.any() and (self._cycles - self._commanded) * CYCLE > 0.25:
+            self.holding = True
+            self.command = np.zeros(3)
+        self.twist += np.clip(self.command * (self.state == TRACTOR) - self.twist, -CYCLE, CYCLE)
+        self.fastest = max(self.fastest, *np.abs(self.twist[:2]))
+        drive(self.pose, self.twist * [0.95, 0.9, 0.95], CYCLE)
+        drive(self.odometry, self.twist, CYCLE)
+        if not self.stalled:
+            self._report(now)
 
-    def _serve(self, connection):
-        advertised, self._subscribers[connection] = set(), {}
-        self.connections += 1
-        with contextlib.suppress(ConnectionClosed):
-            for text in connection:
-                while self.stalled:
-                    time.sleep(0.005)
-                message = json.loads(text)
-                operation, topic = message["op"], message["topic"]
-                if (
-                    operation == "subscribe"
-                    and message["type"] == OUTPUTS.get(topic)
-                    and type(message["throttle_rate"]) is int
-                ):
-                    self._subscribers[connection][topic] = [message["throttle_rate"] / 1000, 0.0]
-                elif (
-                    operation == "advertise"
-                    and topic in INPUTS
-                    and message["type"] == INPUTS[topic][0]
-                    and not message.get("latch")
-                ):
-                    advertised.add(topic)
-                elif operation == "publish" and topic in advertised and fits(message["msg"], INPUTS[topic][1]):
-                    self._obey(topic, message["msg"])
-                else:
-                    self.errors.append(message)
-        del self._subscribers[connection]
+    def settle(self):
+        self.server.settle()
+        self._read()
+
+    def close(self):
+        self.server.close()
+        assert not self.errors
+
+    def publish(self, topic, message):
+        for connection, topics in self._subscribed.items():
+            if topic in topics and topic not in self.muted and self._cycles >= sum(topics[topic]):
+                topics[topic][1] = self._cycles
+                connection.send(json.dumps({"op": "publish", "topic": topic, "msg": message}))
+
+    def _read(self):
+        for connection in self.server.connections:
+            while connection.inbox and not self.stalled:
+                self._take(connection, json.loads(connection.inbox.pop(0)))
+
+    def _take(self, connection, message):
+        operation = message["op"]
+        topic = message["topic"]
+        advertised = self.advertised[connection]
+        if operation == "subscribe" and message["type"] == OUTPUTS.get(topic) and type(message["throttle_rate"]) is int:
+            self._subscribed[connection][topic] = [message["throttle_rate"] / (1000 * CYCLE), -np.inf]
+        elif (
+            operation == "advertise"
+            and topic in INPUTS
+            and message["type"] == INPUTS[topic][0]
+            and not message.get("latch")
+        ):
+            advertised.add(topic)
+        elif operation == "publish" and topic in advertised and fits(message["msg"], INPUTS[topic][1]):
+            self._obey(topic, message["msg"])
+        else:
+            self.errors.append(message)
 
     def _obey(self, topic, message):
         self.received.append((topic, message))
         if topic == COMMANDS:
             command = np.array([message["linear"]["x"], message["linear"]["y"], message["angular"]["z"]])
             self.holding = bool(self.holding and command.any())
-            self.command, self._commanded = command * (not self.holding), time.monotonic()
+            self.command = command * (not self.holding)
+            self._commanded = self._cycles
         elif "desired_position_m" in message:
             self.torso = message["desired_position_m"]
         elif message["gp_cmd"] == "GENERAL_PURPOSE_CMD_SET_OPERATIONAL_MODE":
             self.requests.append(message["gp_param"])
-            if len(self.requests) > 2 and not any(self.faults):
+            if len(self.requests) > self.misses and not any(self.faults):
                 self.state = message["gp_param"]
 
-    def _run(self):
-        before, cycle = time.monotonic(), 0
-        while self._running:
-            time.sleep(0.01)
-            dt, before, cycle = time.monotonic() - before, time.monotonic(), cycle + 1
-            if self.has_watchdog and self.command.any() and before - self._commanded > 0.25:
-                self.holding, self.command = True, np.zeros(3)
-            self.twist += np.clip(self.command * (self.state == 5) - self.twist, -dt, dt)
-            drive(self.pose, self.twist * [0.95, 0.9, 0.95], dt)
-            drive(self.odometry, self.twist, dt)
-            if not self.stalled:
-                self._report(cycle)
+    def _report(self, now):
+        cycle = self._cycles
 
-    def _report(self, cycle):
-        secs, nsecs = divmod(time.time_ns() + 100 * 10**9, 10**9)
-
-        def header(frame):
+        def header(frame, age=0.0):
+            secs, nsecs = divmod(round((now + self.skew - age) * 1e9), 10**9)
             return {"header": {"seq": cycle, "stamp": {"secs": secs, "nsecs": nsecs}, "frame_id": frame}}
 
         def xyz(*values):
             return dict(zip("xyzw", map(float, values), strict=False))
 
-        (x, y, yaw), (vx, vy, turn), unsure = self.odometry, self.twist, {"covariance": [0.0] * 36}
+        x, y, yaw = self.odometry
+        vx, vy, turn = self.twist
+        unsure = {"covariance": [0.0] * 36}
         pose = {"position": xyz(x, y, 0), "orientation": xyz(0, 0, np.sin(yaw / 2), np.cos(yaw / 2))}
         twist = {"linear": xyz(vx, vy, 0), "angular": xyz(0, 0, turn)}
         odometry = {"child_frame_id": "base_link", "pose": {"pose": pose} | unsure, "twist": {"twist": twist} | unsure}
         status = {"fault_status_words": self.faults, "operational_time": 1.0, "operational_state": self.state}
         torso = {"name": ["linear_joint"], "position": [self.torso], "velocity": [0.0], "effort": []}
-        self._publish("/vector/feedback/status", header("") | status | {"dynamic_response": 0, "machine_id": 1})
-        self._publish("/vector/odometry/local_filtered", header("odom") | odometry)
-        self._publish("/vector/joint_states", header("") | torso)
+        status |= header("", self.status_delay) | {"dynamic_response": 0, "machine_id": 1}
+        self.publish(STATUS, status)
+        self.publish("/vector/odometry/local_filtered", header("odom") | odometry)
+        self.publish("/vector/joint_states", header("") | torso)
         if cycle % 5 == 0 and self.has_watchdog:
-            self._publish("/steap/watchdog", {"data": self.holding})
+            self.publish("/steap/watchdog", {"data": self.holding})
         if cycle % 8 == 0:
-            self._publish("/vector/base_scan_filtered", header("base_laser_link") | self._scan())
+            self.publish("/vector/base_scan_filtered", header("base_laser_link") | self._scan())
 
     def _scan(self):
         """The laser hangs upside down, 35 cm ahead. JSON has null for infinity."""
         origin = self.pose[:2] + 0.35 * np.array([np.cos(self.pose[2]), np.sin(self.pose[2])])
         angles = self.pose[2] + 1e-9 - np.linspace(-2, 2, 401)
         directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
-        low, high = (WALLS[:, :2] - origin) / directions, (WALLS[:, 2:] - origin) / directions
-        enter, leave = np.minimum(low, high).max(axis=2), np.maximum(low, high).min(axis=2)
+        low = (WALLS[:, :2] - origin) / directions
+        high = (WALLS[:, 2:] - origin) / directions
+        enter = np.minimum(low, high).max(axis=2)
+        leave = np.maximum(low, high).min(axis=2)
         ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(axis=1)
         limits = {"angle_min": -2.0, "angle_max": 2.0, "angle_increment": 0.01, "range_min": 0.05, "range_max": 7.0}
         listed = [value if value < 7 else None for value in ranges.tolist()]
         return limits | {"time_increment": 0.0, "scan_time": 0.08, "ranges": listed, "intensities": []}
-
-    def _publish(self, topic, message):
-        for connection, topics in list(self._subscribers.items()):
-            if topic in topics and time.monotonic() >= sum(topics[topic]):
-                topics[topic][1] = time.monotonic()
-                with contextlib.suppress(ConnectionClosed, OSError):
-                    connection.send(json.dumps({"op": "publish", "topic": topic, "msg": message}))
