@@ -127,6 +127,7 @@ class VectorStandIn:
             and topic in INPUTS
             and message["type"] == INPUTS[topic][0]
             and not message.get("latch")
+            and message.get("queue_size") == 1  # A longer queue would deliver commands late.
         ):
             advertised.add(topic)
         elif operation == "publish" and topic in advertised and fits(message["msg"], INPUTS[topic][1]):

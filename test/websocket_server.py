@@ -4,14 +4,35 @@ import contextlib
 import queue
 import select
 import socket
+import threading
 import time
 
+from roslibpy.comm import select_factory
 from stand_ins import HUNG
 from twisted.internet import reactor, tcp
 from websockets.frames import Opcode
 from websockets.http11 import Request
 from websockets.protocol import State
 from websockets.server import ServerProtocol
+
+
+@contextlib.contextmanager
+def client_held_up():
+    """Twisted's thread does nothing meanwhile, as if it had lost the processor."""
+    held = threading.Event()
+    released = threading.Event()
+
+    def hold():
+        held.set()
+        released.wait(HUNG)
+
+    reactor.callFromThread(hold)
+    select_factory("twisted")("ws://127.0.0.1").manager.run()  # This starts the thread, and connects to nothing.
+    assert held.wait(HUNG)
+    try:
+        yield
+    finally:
+        released.set()
 
 
 class Connection:
@@ -24,6 +45,7 @@ class Connection:
         self._protocol = ServerProtocol()
         self._request = None
         self.owes_pong = False
+        self.was_reset = False
         accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
     @property
@@ -53,7 +75,7 @@ class Connection:
 
     def read(self):
         data = b""
-        with contextlib.suppress(ConnectionError):
+        with self._noting_a_reset():
             data = self.socket.recv(1 << 20)
         if not data:
             self.socket.close()
@@ -68,8 +90,15 @@ class Connection:
             elif event.opcode is Opcode.TEXT:
                 self.inbox.append(event.data.decode())
 
+    @contextlib.contextmanager
+    def _noting_a_reset(self):
+        try:
+            yield
+        except ConnectionError as error:
+            self.was_reset |= isinstance(error, ConnectionResetError)
+
     def _flush(self):
-        with contextlib.suppress(ConnectionError):
+        with self._noting_a_reset():
             self.socket.sendall(b"".join(self._protocol.data_to_send()))
 
 

@@ -234,6 +234,15 @@ def test_a_setpoint_does_not_leap_after_a_gap_in_the_commands(bench):
     assert sent[1].points[0].positions[0] == pytest.approx(0.2)  # The first command held for 0.1 s, not for 0.5.
 
 
+def test_a_setpoint_does_not_leap_when_the_clock_is_set_back(bench, monkeypatch):
+    _, node, sent = trajectory_arm(bench)
+    node.hold(0, 0, 0, 1, 0)
+    bench.wait_for(lambda: sent)
+    monkeypatch.setattr(node, "now", lambda: bench.now() - 0.5)
+    bench.wait_for(lambda: len(sent) == 2)
+    assert sent[1].points[0].positions == sent[0].points[0].positions
+
+
 def test_a_trajectory_arm_is_told_once_to_stop_and_starts_again_from_where_it_is(bench):
     arm, node, sent = trajectory_arm(bench)
     node.hold(0, 0, 0, 1, 0)

@@ -4,6 +4,7 @@ import pytest
 from roslibpy.comm import select_factory
 from stepped_nodes import Bench, SteppedNode
 from vector_stand_in import COMMANDS, STATUS, VectorStandIn
+from websocket_server import client_held_up
 
 from steap_ros.nodes.drivers.rosbridge import Rosbridge
 
@@ -75,6 +76,39 @@ def test_a_link_that_is_closed_hangs_up_for_good(bench, vector, answering):
     bench.idle(1.0)
     assert vector.calls == 1
     assert not link.is_connected
+
+
+def test_a_link_that_is_closed_before_it_has_dialled_never_comes_up(bench, vector):
+    with client_held_up():
+        link = open_link(bench, vector)
+        link.close()
+    bench.idle(0.1)
+    assert not vector.is_connected
+    assert not link.is_connected
+
+
+def test_a_closed_link_passes_on_no_message_that_was_on_its_way(bench, vector):
+    heard = []
+
+    def hear_and_close(status):
+        heard.append(status)
+        link.close()
+
+    link = open_link(bench, vector, hear_and_close)
+    bench.deliver()
+    with client_held_up():
+        vector.publish(STATUS, {"number": 1})
+        vector.publish(STATUS, {"number": 2})
+    bench.deliver()
+    assert heard == [{"number": 1}]
+
+
+def test_a_silent_link_is_reset_after_half_a_second_so_that_tcp_drops_what_it_holds(bench, vector):
+    link = open_link(bench, vector)
+    bench.idle(0.01)
+    vector.muted = {STATUS}
+    assert 0.5 < bench.wait_for(lambda: not link.is_connected) <= 0.55
+    assert vector.server.connections[0].was_reset
 
 
 def test_a_link_that_is_refused_tries_again_every_half_second(bench):
