@@ -2,7 +2,9 @@ import os
 
 # Before anything starts ROS: stay on this machine, in a domain that no robot is likely to use.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-os.environ["ROS_DOMAIN_ID"] = str(10 + os.getpid() % 40)
+# Each of xdist's workers has its own.
+_worker = os.environ.get("PYTEST_XDIST_WORKER")
+os.environ["ROS_DOMAIN_ID"] = str(10 + (os.getppid() + int(_worker[2:]) if _worker else os.getpid()) % 40)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MUJOCO_GL", "disable")
 

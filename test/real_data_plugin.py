@@ -4,28 +4,28 @@ from pathlib import Path
 
 import pytest
 
-_DEFAULT = Path(__file__).resolve().parents[2] / "shared"
+_DEFAULT = Path(__file__).resolve().parents[2] / "shared/data"
 _REASON = "needs public data"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--real-data", metavar="FOLDER", help="Holds data/ and scenarios/. Tests that need it must run")
+    parser.addoption("--real-data", metavar="FOLDER", help="The public data. The tests on it then have to run")
 
 
 @pytest.fixture
 def real_data(request):
-    """The folder with data/ and scenarios/."""
+    """The folder of the public data."""
     if given := request.config.getoption("--real-data"):
         return Path(given).resolve()
-    if not (_DEFAULT / "data").is_dir():
+    if not _DEFAULT.is_dir():
         pytest.skip(_REASON)
     return _DEFAULT
 
 
 def pytest_configure(config):
     given = config.getoption("--real-data")
-    if given and not (Path(given) / "data").is_dir():
-        raise pytest.UsageError(f"--real-data: {Path(given).resolve() / 'data'} is not a folder")
+    if given and not Path(given).is_dir():
+        raise pytest.UsageError(f"--real-data: {Path(given).resolve()} is not a folder")
 
 
 def pytest_terminal_summary(terminalreporter):

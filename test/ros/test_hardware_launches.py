@@ -15,8 +15,6 @@ from vector_stand_in import STANDBY, TRACTOR, VectorStandIn
 
 import steap_ros
 
-pytestmark = pytest.mark.wall_clock
-
 
 def call(rig, client, request):
     rig.wait_for(client.service_is_ready)
@@ -25,6 +23,7 @@ def call(rig, client, request):
     return answer.result()
 
 
+@pytest.mark.wall_clock
 def test_a_launched_vector_with_a_jaco_takes_tractor_mode_reports_and_is_left_in_standby(monkeypatch):
     for name, value in build_kinova_msgs().items():
         monkeypatch.setenv(name, value)

@@ -2,26 +2,53 @@
 
 import os
 import signal
+from contextlib import contextmanager
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped
-from std_msgs.msg import Bool
+from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Path
+from std_msgs.msg import Bool, Float64MultiArray
 from std_srvs.srv import Trigger
 from steap_msgs.msg import SceneChange, Solid, Trajectory
 from steap_msgs.srv import ChangeScene
 
 from outside_robot import SteppedRobot, write_map
 from ros_support import Launch, map_pose
+from steap_ros.nodes.lockstep.mail import kept
+
+
+@contextmanager
+def localized_graph(folder, *more):
+    words = "robot", "robot:=planar2", f"map:={write_map(folder)}", "drivers:=generic", "rviz:=false", *more
+    with Launch(folder, *words, variant="lockstep") as launch, SteppedRobot(launch.namespace) as robot:
+        robot.localize()
+        yield launch, robot
+        assert "Traceback" not in launch.log and "was lost" not in launch.log
 
 
 @pytest.fixture
 def graph(tmp_path):
-    words = "robot", "robot:=planar2", f"map:={write_map(tmp_path)}", "drivers:=generic", "rviz:=false"
-    with Launch(tmp_path, *words, variant="lockstep") as launch, SteppedRobot(launch.namespace) as robot:
-        robot.localize()
-        yield launch, robot
-        assert "Traceback" not in launch.log and "was lost" not in launch.log
+    with localized_graph(tmp_path) as both:
+        yield both
+
+
+def test_a_dry_run_shows_a_plan_and_sends_nothing(tmp_path):
+    with localized_graph(tmp_path, "dry_run:=true") as (launch, robot):
+        # These would also get what was published before.
+        sent = [robot.collect(Twist, "cmd_vel", kept(1))]
+        sent.append(robot.collect(Float64MultiArray, "arm_velocity_controller/commands", kept(1)))
+        paths = robot.collect(Path, "steap/planned_path")
+        robot.wait_until_known_to("planner")
+        robot.wait_until_known_to("hardware")
+        robot.publish_to(1, robot.goals, map_pose(7, 2, 0))
+        robot.run_until_the_goal_ends()
+        robot.wait_for_status("planner", "a dry run")
+        robot.wait_for(lambda: paths and paths[-1].poses)
+        assert paths[-1].poses[-1].pose.position.x == pytest.approx(7, abs=0.05)
+        launch.press_ctrl_c()
+        robot.wait_for(lambda: launch.process.poll() is not None)
+        assert sent == [[], []]
 
 
 def test_goals_are_reached_preempted_canceled_and_stopped(graph):

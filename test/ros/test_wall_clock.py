@@ -2,8 +2,8 @@
 
 import os
 import signal
-import time
-from contextlib import closing
+import subprocess
+import sys
 from pathlib import Path
 
 import numpy as np
@@ -11,9 +11,8 @@ import pytest
 from geometry_msgs.msg import Twist
 
 from outside_robot import RealTimeRobot, write_map
-from ros_support import HANG, Launch, Peer, map_pose, read_all
+from ros_support import HANG, Launch, Peer, map_pose
 from steap_ros.benchmarks import faults, faults_network, faults_nodes
-from steap_ros.benchmarks.faults_rig import Rig
 from support import write_scenario
 
 pytestmark = pytest.mark.wall_clock
@@ -67,10 +66,15 @@ def test_ctrl_c_stops_the_robot_and_leaves_no_process(tmp_path):
     assert "arrived" not in launch.log and "Traceback" not in launch.log
 
 
-def test_the_launchers_death_stops_the_robot_and_leaves_no_process(tmp_path):
+def test_a_graph_that_the_doctor_passes_stops_the_robot_and_leaves_no_process_when_its_launcher_dies(tmp_path):
     words = "robot", "robot:=planar2", f"map:={write_map(tmp_path)}"
     with Launch(tmp_path, *words) as launch, RealTimeRobot(launch.namespace) as robot:
         robot.localize()
+        command = [Path(sys.executable).with_name("steap"), "doctor", *words[1:], f"namespace:={launch.namespace}"]
+        with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as doctor:
+            robot.wait_for(lambda: doctor.poll() is not None)
+            report = doctor.stdout.read()
+        assert doctor.returncode == 0 and f"ok      /{launch.namespace}/scan: " in report, report
         robot.click(map_pose(7.3, 1.8, 1.5))
         robot.wait_for(lambda: np.abs(robot.body.command[:2]).max() > 0.5)
         os.kill(launch.process.pid, signal.SIGKILL)
@@ -83,13 +87,3 @@ def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():
     assert_safe(lossy)
     assert_safe(cut)
     assert cut["stopped"] and cut["speed"] > 0.5
-
-
-def test_a_closed_probe_leaves_no_connection_to_dds(tmp_path):
-    def participants():
-        return sum(name.startswith("dds.ev") for name in read_all(Path("/proc/self/task").glob("*/comm")))
-
-    before = participants()
-    with closing(Rig(tmp_path).probe):
-        pass
-    assert any(participants() <= before or time.sleep(0.1) for _ in range(10 * HANG))

@@ -59,17 +59,17 @@ def test_a_fixed_arm_folds_past_a_post_without_sensors(tmp_path, goal, reason):
 
 
 def test_barn(tmp_path, real_data):
-    cell = bench(tmp_path, "barn", "--data", str(real_data / "data"), "--jobs", "1")["cell"]
+    cell = bench(tmp_path, "barn", "--data", str(real_data), "--jobs", "1")["cell"]
     assert cell["successes"] == cell["runs"] == 2
 
 
 def test_mbm(tmp_path, real_data):
-    planners = bench(tmp_path, "mbm", "--data", str(real_data / "data"))["planners"]
+    planners = bench(tmp_path, "mbm", "--data", str(real_data))["planners"]
     assert planners["steap"]["solved"] == 7 and planners["ompl"]["solved"] > 0
 
 
 def test_the_judge_of_mbm_finds_each_fault(real_data):
-    folder = real_data / "data/planning/mbm_panda"
+    folder = real_data / "planning/mbm_panda"
     panda = describe(folder / "panda_spherized.urdf", folder / "panda.srdf", "fixed").robot
     judge, home = Judge(panda, folder / "panda.srdf"), panda.home[None, 3:]
     folded, top = (

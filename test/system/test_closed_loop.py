@@ -1,6 +1,5 @@
 """The whole loop in one process, also with things going wrong."""
 
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -54,10 +53,12 @@ def test_it_backs_out_of_a_dead_end(tmp_path, solver):
 
 
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
-def test_a_real_office(solver, real_data):
-    task = load_scenario(real_data / "scenarios/office.yaml")
-    # Depth images of the office take most of a minute to simulate.
-    task = replace(task, file=task.file.model_copy(update={"sensors": ["laser"]}))
+def test_a_real_office(tmp_path, solver, real_data):
+    """By laser alone, since depth images of the office take most of a minute to simulate."""
+    office = {"map": str(real_data / "maps/fetch_office/3_1_16_localization.yaml")}
+    ends = {"start": {"base": [13, 28, 0]}, "goal": {"base": [26, 20.5, 0]}}
+    noise = {"n_dyn": 0.05, "n_cam": 0.005}
+    task = scenario(tmp_path, robot="vector", world=office, sensors=["laser"], noise=noise, **ends)
     assert_arrives_with_a_better_estimate_than_the_poses(task, solver)
 
 

@@ -204,7 +204,7 @@ def test_a_free_camera_knows_what_one_wall_leaves_open():
 
 
 def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys, real_data):
-    intel, out, map_file = real_data / "data/laser/intel", tmp_path / "new/poses.tum", tmp_path / "intel.npz"
+    intel, out, map_file = real_data / "laser/intel", tmp_path / "new/poses.tum", tmp_path / "intel.npz"
     assert main(["map", str(intel / "mapping"), "--out", str(map_file)]) == 0
     words = ["localize", str(intel / "mapping"), "--map", str(map_file), "--out", str(out)]
     for start, cause in (
@@ -224,7 +224,7 @@ def test_the_command_finds_and_tracks_a_real_robot(tmp_path, capsys, real_data):
 
 
 def test_the_command_tracks_a_real_camera(tmp_path, capsys, real_data):
-    tum, out = real_data / "data/depth/tum_fr1_rpy", tmp_path / "poses.tum"
+    tum, out = real_data / "depth/tum_fr1_rpy", tmp_path / "poses.tum"
     lines = [line.split() for line in (tum / "depth.txt").read_text().splitlines() if line[0] != "#"][10:40]
     (tmp_path / "depth.txt").write_text("\n".join(f"{stamp} {tum / name}" for stamp, name in lines))
     (tmp_path / "groundtruth.txt").symlink_to(tum / "groundtruth.txt")

@@ -94,7 +94,7 @@ def test_pixels_mean_what_they_do_to_nav2(tmp_path, pixels, mode, expected):
 
 
 def test_a_turned_ros_map_survives_conversion_beside_its_own_image(tmp_path, rng, real_data):
-    for file in (real_data / "data/maps/nav2_testmap_yaw").glob("testmap.*"):
+    for file in (real_data / "maps/nav2_testmap_yaw").glob("testmap.*"):
         (tmp_path / file.name).write_bytes(file.read_bytes())
     source, points = tmp_path / "testmap.yaml", rng.uniform([1, 3, 0], [2.6, 4.4, 1], (300, 3))
     before = read_ros_map(source)

@@ -75,7 +75,7 @@ def test_ros_map_modes(tmp_path, changes, pixels, expected):
 
 
 def test_a_real_map_has_its_documented_shares(real_data):
-    _, occupied, unknown = read_ros_map(real_data / "data/maps/fetch_office/3_1_16_localization.yaml")
+    _, occupied, unknown = read_ros_map(real_data / "maps/fetch_office/3_1_16_localization.yaml")
     assert_allclose([occupied.mean(), unknown.mean()], [0.041, 0.584], atol=1e-3)
 
 

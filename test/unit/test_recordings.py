@@ -125,13 +125,13 @@ def test_what_is_ambiguous_missing_or_too_large_is_refused(tmp_path, capsys):
 
 def test_real_recordings_without_poses_or_too_large_are_refused(tmp_path, capsys, real_data):
     out = tmp_path / "map.npz"
-    assert "no poses" in refusal(capsys, real_data / "data/bags/ros1_hokuyo_scan/demo.bag", out)
-    assert "no poses" in refusal(capsys, real_data / "data/bags/ros1_d435_depth", out)
-    assert "would fit" in refusal(capsys, real_data / "data/laser/intel/mapping", out, "--resolution", 0.002)
+    assert "no poses" in refusal(capsys, real_data / "bags/ros1_hokuyo_scan/demo.bag", out)
+    assert "no poses" in refusal(capsys, real_data / "bags/ros1_d435_depth", out)
+    assert "would fit" in refusal(capsys, real_data / "laser/intel/mapping", out, "--resolution", 0.002)
 
 
 def test_a_real_cloud_in_odom_is_seen_from_the_laser(tmp_path, real_data):
-    path = real_data / "data/bags/ros2_neato_scan_cloud_tf"
+    path = real_data / "bags/ros2_neato_scan_cloud_tf"
     recording = open_recording(path)
     assert [sensor.topic for sensor in recording.sensors] == ["/scan"]
     assert_allclose(recording.lookup("base_link", "base_laser_link", 0)[0, 3], -0.084, atol=1e-3)

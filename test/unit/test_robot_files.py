@@ -171,7 +171,7 @@ def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, caps
 @pytest.mark.parametrize(("name", "count"), [("movo", 21), ("ridgeback_ur5", 9), ("stretch_se3", 34)])
 def test_real_urdfs_without_their_meshes_say_so(name, count, real_data):
     with pytest.raises(InputError, match=f"{count} collision meshes are not found") as caught:
-        describe(next((real_data / "data/urdf" / name).glob("*.urdf")))
+        describe(next((real_data / "urdf" / name).glob("*.urdf")))
     assert str(caught.value).count("\n  ") == count
 
 

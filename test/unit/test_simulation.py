@@ -55,7 +55,7 @@ def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
 
 
 def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path, real_data):
-    world = {"map": str(real_data / "data/maps/ipa_apartment/map.yaml")}
+    world = {"map": str(real_data / "maps/ipa_apartment/map.yaml")}
     apartment = scenario(tmp_path, world=world, start={"base": [0, 0, 0.3]}, noise={})
     rays = Simulator(apartment, 0).read(apartment.sensors[0]).rays()
     rays, T = rays.select(np.isfinite(rays.ranges)), apartment.robot.T_map_link("laser", apartment.start)
