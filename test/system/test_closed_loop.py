@@ -1,6 +1,5 @@
 """The whole loop in one process, also with things going wrong."""
 
-
 import numpy as np
 import pytest
 

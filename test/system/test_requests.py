@@ -84,7 +84,7 @@ def test_a_dry_run_plans_and_commands_nothing(tmp_path):
 
 
 def test_the_localizer_finds_itself_and_publishes_no_wrong_pose_when_carried_away(tmp_path):
-    world = {"room": [0, 0, 12, 7], "boxes": [box(4.5, 1.75, 1, 3.5), box(10.5, 5.5, 3, 3)]}
+    world = {"room": [0, 0, 12, 7], "boxes": [box(4.5, 1.75, 1, 3.5), box(10.5, 3.5, 3, 7)]}
     here, there = (idle(tmp_path, world=world, start={"base": pose}) for pose in ([2, 1.5, 0.3], [7, 5, -2]))
     poses = []
     here.graph.kill(PLANNER)

@@ -25,6 +25,13 @@ def test_the_last_command_of_a_dead_hardware_node_lasts_only_until_the_next_one_
     assert run.arrives_at_a_new_goal()
 
 
+def test_a_new_hardware_core_sends_zeros_at_once_even_without_a_clock(tmp_path):
+    run = Errand(tmp_path).get_under_way()
+    run.graph.start(HARDWARE)
+    run.graph.deliver()
+    assert not run.simulator.command.any()
+
+
 def test_a_planner_that_hears_late_of_a_restart_does_not_drive_meanwhile(tmp_path):
     """DDS connects each direction by itself, so a new hardware node can hear the planner long before it is heard."""
     run = Errand(tmp_path).get_under_way()
