@@ -87,3 +87,11 @@ def test_a_plan_is_not_driven_if_it_is_outdated_while_the_planner_searches(tmp_p
     assert not run.run_for(3.0).any() and "the plan is out of date before it starts" in run.said(PLANNER)
     run.graph.executor.seconds = 0.2
     assert run.arrives()
+
+
+def test_without_the_stop_zone_the_planner_alone_stops_short_of_a_wall_while_it_still_searches(tmp_path):
+    wall = {"center": [8, 3.5, 1], "size": [0.2, 7, 2]}
+    run = Errand(tmp_path, settings={"hardware": {"stop_zone": False}}, events=[{"at": 3.6, "box": wall}])
+    run.get_under_way().graph.executor.seconds = 60.0
+    assert not run.run_for(4.0)[-50:].any() and not run.simulator.referee.contact
+    assert run.pose[0] < 7.4 and "into an obstacle" in run.said(PLANNER)

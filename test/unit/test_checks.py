@@ -10,8 +10,9 @@ from steap_ros.control.supervisor import Supervisor
 from steap_ros.control.tracker import Tracker
 from steap_ros.cores.messages import JointStates
 from steap_ros.cores.robot_state import JointMerger
-from steap_ros.errors import InputError
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.errors import InputError, TaskError
+from steap_ros.localization.localizer import Localizer, PoseMeasurement
+from steap_ros.mapping.rays import Rays
 from steap_ros.planning.arrival import Verdict, judge_arrival
 from steap_ros.planning.clearance import SUNK, Clearance
 from steap_ros.planning.estimator import Estimator
@@ -185,3 +186,14 @@ def test_no_joint_counts_while_a_locked_one_is_elsewhere():
             merger.add(message)
     merger.add(JointStates(1.0, ["linear_joint"], [VECTOR.description.locked["linear_joint"]]))
     assert merger.add(arm) is not None
+
+
+@pytest.mark.parametrize(("silent", "words"), [("odometry", "no odometry"), ("joints", "no joint state")])
+def test_the_localizer_places_no_reading_without_the_robots_state_at_its_stamp(silent, words):
+    localizer = Localizer(PLANAR2, Settings().localizer)
+    localizer.world = ROOM
+    localizer.set_pose(np.zeros(3))
+    localizer.odometry.add(0.0 if silent == "odometry" else 5.0, np.zeros(3))
+    localizer.joints.add(0.0 if silent == "joints" else 5.0, np.zeros(2))
+    with pytest.raises(TaskError, match=words):
+        localizer.localize(5.0, "laser", Rays.from_points(np.ones((100, 3))))

@@ -1,3 +1,4 @@
+from dataclasses import replace
 from itertools import islice
 
 import numpy as np
@@ -123,6 +124,41 @@ def test_a_change_close_by_neither_drags_nor_loses_the_pose(change, noise, rng):
     assert np.abs(error).max() < 0.03
 
 
+def with_ranges(rays, share, change):
+    """A `share` of the rays, spread all round, gets other ranges."""
+    chosen = np.arange(len(rays.ranges)) % 20 < 20 * share
+    return replace(rays, ranges=np.where(chosen, change(rays.ranges), rays.ranges).astype(rays.ranges.dtype))
+
+
+@pytest.mark.parametrize(
+    ("spoil", "words"),
+    [
+        (lambda rays: rays.select(np.arange(len(rays.ranges)) % 60 == 0), "usable points"),
+        (lambda rays: with_ranges(rays, 0.85, lambda ranges: 0.2 * ranges), "and 0% behind them"),
+        (lambda rays: with_ranges(rays, 0.45, lambda ranges: ranges + 1.0), "55% of its points lie on surfaces"),
+    ],
+    ids=["few returns", "nearly all hidden", "through walls"],
+)
+def test_a_reading_that_says_too_little_or_something_else_gives_no_pose(spoil, words, rng):
+    rig = Rig(ROOM, [5, 3, 0.6])
+    with pytest.raises(TaskError, match=words):
+        rig.align(spoil(rig.rays(0.002, rng)), covariance=np.diag([0.03, 0.03, 0.01]) ** 2)
+
+
+def test_a_camera_that_sees_only_a_level_surface_gives_no_pose(rng):
+    platform = world(room=[-6, -6, 6, 6], boxes=[box(0, 0, 8, 8, 0.3)]).to_map(1.5)
+    points = np.column_stack([rng.uniform(-1, 1, (2000, 2)), np.full(2000, -0.9)])
+    with pytest.raises(TaskError, match="no upright surface"):
+        align(
+            platform,
+            Rays.from_points(points),
+            se3.from_rpy([0, 0, 1.2], [0, 0, 0]),
+            np.zeros(3),
+            ROUGH,
+            LocalizerSettings(),
+        )
+
+
 class Drive:
     """A tracker, and a laser that is put at poses. Its odometry does not notice a jump."""
 
@@ -154,6 +190,13 @@ def test_it_finds_itself_and_again_when_it_is_carried_away(rng):
     results = drive.stand([6.5, 2.5, -1], 12)
     assert "does not fit" in results[0] and is_at(results[-1], [6.5, 2.5, -1])
     assert all(isinstance(result, str) or is_at(result, [6.5, 2.5, -1]) for result in results)
+
+
+def test_the_pose_does_not_leap_to_a_good_fit_far_from_the_odometry(rng):
+    drive = Drive(ROOM, rng)
+    assert is_at(drive.stand([2, 2, 2.5])[0], [2, 2, 2.5])
+    drive.stamp += 600  # It has grown unsure enough to look that far.
+    assert "only far from where the robot should be" in drive.stand([3.6, 2.3, 2.5])[0]
 
 
 def test_a_symmetric_room_is_ambiguous_until_someone_says_which_half(rng):
