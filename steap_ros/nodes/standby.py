@@ -8,6 +8,7 @@ import mmap
 import multiprocessing
 import os
 import signal
+import sys
 import time
 import traceback
 from multiprocessing.connection import Connection
@@ -20,6 +21,7 @@ from steap_ros.control.braking import ramp_down
 from steap_ros.cores.hardware import LAST_ZEROS
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.drivers import open_drivers
+from steap_ros.nodes.transport import prefer_udp
 from steap_ros.robot.model import Robot
 
 _HUNG = 0.6  # seconds without a command
@@ -63,6 +65,7 @@ def _watch(pipe: Connection, shared: Array, node_pid: int) -> None:
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, signal.SIG_IGN)
     robot, late = pipe.recv(), 0
+    prefer_udp(sys.argv)  # It needs ports of its own.
     # A process's nodes share one DDS participant. The underscore hides this one from listings.
     waiting = Node(
         f"_standby_{node_pid}", use_global_arguments=False, enable_rosout=False, start_parameter_services=False
