@@ -10,6 +10,9 @@ Each process also chooses its ports, because those that Fast DDS would choose ca
   that is ending lets go of the two one after the other.
 - It gives a new process the shared-memory port of one that was killed. Publishers may never notice, and go on writing
   to the dead one's queue.
+
+Nor does a node look up types. Fast DDS 3 asks a peer once for each type that is new to it, and ignores all publishers
+and subscribers of that type until the answer comes, which may be never. ROS matches types by name.
 """
 
 import ctypes
@@ -27,6 +30,9 @@ _JAZZY, _KILTED = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FI
 _BULK = ("steap/sdf", *(prefix + name for prefix in ("", "survey/") for name in ("depth/image_raw", "points")))
 _PARTICIPANT = """<participant profile_name="steap" is_default_profile="true"><rtps>
 <participantID>${STEAP_DDS_ID}</participantID><port><offsetd3>${STEAP_DDS_OFFSET}</offsetd3></port>
+<propertiesPolicy><properties><property>
+<name>fastdds.type_propagation</name><value>registration_only</value>
+</property></properties></propertiesPolicy>
 </rtps></participant>"""
 _BY_UDP = """<{0} profile_name="steap" is_default_profile="true"><unicastLocatorList>
 <locator><udpv4><port>${{STEAP_DDS_PORT}}</port></udpv4></locator></unicastLocatorList></{0}>"""
