@@ -12,7 +12,7 @@ import numpy as np
 import yaml
 from tqdm import tqdm
 
-from steap_ros.benchmarks import changing_world, faults_network, faults_nodes
+from steap_ros.benchmarks import changing_world, faults_network, faults_nodes, faults_restarts
 from steap_ros.benchmarks.faults_rig import ROOM, start_ros
 from steap_ros.benchmarks.launched import Launched
 from steap_ros.benchmarks.results import Results, markdown
@@ -85,6 +85,7 @@ def run(options: Options) -> Results:
     rows, pair = list(tqdm(trials, total=count * _ROWS_A_ROUND, unit="fault", mininterval=1)), two_robots()
     shared = ", ".join(pair["shared"]) or "none"
     together = f"Two robots in two namespaces: {pair['arrivals']} of 2 arrived. Topics and frames that clash: {shared}."
+    restarts = faults_restarts.run(options.quick)
     world = changing_world.run(options)
-    tables = "\n\n".join([table(rows), together, world.tables])
-    return Results({"faults": rows, "two_robots": pair, **world.data}, tables, world.figure)
+    tables = "\n\n".join([table(rows), together, faults_restarts.table(restarts), world.tables])
+    return Results({"faults": rows, "two_robots": pair, "restarts": restarts, **world.data}, tables, world.figure)
