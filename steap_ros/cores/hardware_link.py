@@ -18,10 +18,15 @@ class HardwareLink:
         self._navigator = navigator
         self._state: HardwareState | None = None
         self._heard = -math.inf
-        self._doubt = max(_DOUBT, 2 / rate)
+        self._period = 1 / rate
+        self._doubt = max(_DOUBT, 2 * self._period)
+        self._is_answered = False  # whether the last step was
 
     def update(self, now: float) -> None:
         """Call before each step."""
+        if self._is_answered:  # If this step comes late, that is no silence of the hardware core's.
+            self._heard = max(self._heard, now - self._period)
+        self._is_answered = False
         state, inputs = self._state, self._navigator.inputs
         inputs.is_held = state is None or bool(state.hold) or abs(now - self._heard) > self._doubt
         if state is None or abs(now - self._heard) > _SILENCE:
@@ -35,6 +40,7 @@ class HardwareLink:
         before, navigator = self._state or state, self._navigator
         self._state = state
         self._heard = now
+        self._is_answered = True
         navigator.inputs.arm_ready = state.has_arm
         if state.hold == "emergency_stop" or state.emergency_stops > before.emergency_stops:
             navigator.end(Reason.EMERGENCY_STOP, "the emergency stop was engaged")

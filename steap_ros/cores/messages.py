@@ -3,10 +3,13 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cache
+from typing import Literal
 
 from steap_ros.compiled import Array
 from steap_ros.mapping.rays import Rays, depth_stride
 from steap_ros.trajectory.trajectory import Trajectory
+
+ReadingKind = Literal["scan", "depth", "cloud"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,17 +33,21 @@ class RangeReading:
 
     stamp: float
     frame: str
-    is_scan: bool
+    kind: ReadingKind
     rays: Callable[[int | None], Rays]  # It takes the most columns to keep of an image, or None for all.
 
     @property
-    def sensor(self) -> tuple[str, bool]:
+    def is_scan(self) -> bool:
+        return self.kind == "scan"
+
+    @property
+    def sensor(self) -> tuple[str, str]:
         """What tells its sensor from the robot's others."""
-        return self.frame, self.is_scan
+        return self.frame, self.kind
 
     @classmethod
     def of_scan(cls, stamp: float, frame: str, rays: Rays) -> "RangeReading":
-        return cls(stamp, frame, True, lambda columns: rays)
+        return cls(stamp, frame, "scan", lambda columns: rays)
 
     @classmethod
     def of_depth(
@@ -52,7 +59,7 @@ class RangeReading:
         def thinned(stride: int) -> Rays:
             return Rays.from_depth(depth, intrinsics, stride)
 
-        return cls(stamp, frame, False, lambda columns: thinned(depth_stride(depth.shape[1], columns)))
+        return cls(stamp, frame, "depth", lambda columns: thinned(depth_stride(depth.shape[1], columns)))
 
 
 @dataclass(frozen=True, eq=False)

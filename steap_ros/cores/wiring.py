@@ -39,6 +39,10 @@ class Topic:
     hearers: Mapping[str, str]  # each core that hears it, and the method that takes the message
     delivery: Delivery
     depth: int  # how many messages wait for a hearer that is busy
+    best_effort_for: tuple[str, ...] = ()  # hearers for whom a lost message must not hold up the next
+
+    def delivery_to(self, hearer: str) -> Delivery:
+        return Delivery.BEST_EFFORT if hearer in self.best_effort_for else self.delivery
 
 
 def _heard_by(method: str, *cores: str) -> dict[str, str]:
@@ -60,7 +64,7 @@ TOPICS = {
     FIELD_UPDATES: Topic((MAPPER,), _heard_by("hear_field_update", LOCALIZER, PLANNER), _RELIABLE, 20),
     FIELD_REQUEST: Topic((LOCALIZER, PLANNER), _heard_by("hear_field_request", MAPPER), _RELIABLE, 1),
     SIGHTINGS: Topic((MAPPER,), _heard_by("hear_sightings", PLANNER), _RELIABLE, 1),
-    POSE: Topic((LOCALIZER,), _heard_by("hear_pose", MAPPER, PLANNER, HARDWARE), _BEST_EFFORT, 10),
+    POSE: Topic((LOCALIZER,), _heard_by("hear_pose", MAPPER, PLANNER, HARDWARE), _RELIABLE, 10, (HARDWARE,)),
     SCENE: Topic((PLANNER,), _heard_by("hear_scene", MAPPER, LOCALIZER, HARDWARE), _LATCHED, 1),
     ESTIMATE: Topic((PLANNER,), _heard_by("hear_estimate", MAPPER, LOCALIZER), _RELIABLE, 1),
     TRAJECTORY: Topic((PLANNER,), _heard_by("hear_order", HARDWARE), _BEST_EFFORT, 1),

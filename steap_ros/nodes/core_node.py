@@ -21,7 +21,7 @@ _LEAST_SENT_DEPTH = 10  # for outside subscribers that want every message
 
 
 class CoreNode(SteapNode):
-    """Make a core with the `robot`, the `settings` and the `host`, and then `carry` it."""
+    """Make a core with the `robot`, the `settings` and the `host`, `connect` it, and `start` it."""
 
     def __init__(self, name: str, *sections: str) -> None:
         super().__init__(name, *sections, can_keep_step=True)
@@ -29,20 +29,24 @@ class CoreNode(SteapNode):
         self._codecs = codecs_of(self, self.robot)
         self.outlet = RosOutlet(self, name, self._codecs)
         executor = SimulatedExecutor(self.now) if self.mail else ThreadExecutor()
+        self._member: Member | None = None
         self.host = Host(self, executor, self.outlet, Keepsakes(self), _RosLog(self))
 
-    def carry(self, core: Core) -> None:
-        """Call when the node is ready for work."""
+    def connect(self, core: Core) -> None:
+        """Subscribe. Call it before any slow warming up, so that what users send meanwhile waits for the core."""
         self._core = core
         needed = {wiring.ODOMETRY, wiring.TRAJECTORY, *([wiring.JOINT_STATES] if self.robot.joint_names else [])}
         for topic in core.topics:
-            codec, qos = self._codecs[topic], _hearer_qos(topic, core.queue_depth(topic))
+            codec, qos = self._codecs[topic], _hearer_qos(topic, core)
             codec.prepare()
             self.listen(codec.kind, topic, partial(self._hear, topic), qos, needed=topic in needed)
+
+    def start(self) -> None:
+        """Run the core's timers from now on."""
         if self.mail:
-            self._member = Member(self, core.name, self.mail, self._poll_timers, self.has_goal)
+            self._member = Member(self, self._core.name, self.mail, self._poll_timers, self.has_goal)
             return
-        for timer in core.timers:
+        for timer in self._core.timers:
             self.create_timer(timer.period, timer.work, clock=self.wall_clock if timer.is_steady else None)
 
     def has_goal(self) -> bool:
@@ -53,6 +57,8 @@ class CoreNode(SteapNode):
         return bytes([status.level]), status.message, status.values
 
     def stop(self) -> None:
+        if self._member:
+            self._member.leave()
         for pause in self._core.wind_down():
             time.sleep(pause)
 
@@ -119,8 +125,8 @@ def _sender_qos(topic: str) -> QoSProfile | int:
     return LATCHED if entry.delivery is wiring.Delivery.LATCHED else max(entry.depth, _LEAST_SENT_DEPTH)
 
 
-def _hearer_qos(topic: str, depth: int) -> QoSProfile | int:
-    delivery = wiring.TOPICS[topic].delivery
+def _hearer_qos(topic: str, core: Core) -> QoSProfile | int:
+    delivery, depth = wiring.TOPICS[topic].delivery_to(core.name), core.queue_depth(topic)
     if delivery is wiring.Delivery.LATCHED:
         return LATCHED
     return sensor_qos(depth) if delivery is wiring.Delivery.BEST_EFFORT else depth

@@ -27,9 +27,10 @@ class HardwareNode(CoreNode):
             self._standby.guard(self.robot)
         self.create_service(Trigger, "steap/emergency_stop", self._engage)
         self.create_service(Trigger, "steap/release", self._release)
+        self.connect(core)
         self._send(core.supervisor.tracker.velocity)  # Zeros again, since DDS may have connected only now.
         warm_up(self.robot)
-        self.carry(core)
+        self.start()
         core.command_timer.work()
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:

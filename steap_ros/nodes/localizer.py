@@ -12,6 +12,7 @@ class LocalizerNode(CoreNode):
         super().__init__(wiring.LOCALIZER, "localizer")
         backend, which = choose_sums(self.settings.localizer.backend)
         self.get_logger().info(which)
+        self.connect(LocalizerCore(self.robot, self.settings, self.host, backend))
         if not self.robot.is_fixed:
             warm_up(self.robot)
-        self.carry(LocalizerCore(self.robot, self.settings, self.host, backend))
+        self.start()

@@ -36,6 +36,7 @@ class MapperNode(CoreNode):
             choose_backend("cuda")  # Serving needs no GPU, but asking for a missing one is still an error.
         self._mapper = core = MapperCore(self.robot, self.settings, self.host, building)
         core.after_publishing.append(self._note_map)
+        self.connect(core)
         if core.live:
             warm_up_live_map(self.robot)
         if path:
@@ -45,7 +46,7 @@ class MapperNode(CoreNode):
         self._offer("steap/save_map", core.save, "saved")
         self._offer("steap/load_map", core.load, "loaded")
         self.create_timer(_PICTURE_PERIOD, self._refresh_picture)
-        self.carry(core)
+        self.start()
 
     def _plan_building(self, is_survey: bool) -> BuildingPlan:
         backend, which = choose_backend(self.settings.mapper.backend)

@@ -13,8 +13,9 @@ class PlannerNode(CoreNode):
         super().__init__(wiring.PLANNER, "planner")
         self._planner = core = PlannerCore(self.robot, self.settings, self.host)
         core.after_step += [Goals(self, core).report, Displays(self, core.navigator).update]
+        self.connect(core)
         warm_up(self.robot, self.settings.planner.solver)
-        self.carry(core)
+        self.start()
 
     def has_goal(self) -> bool:
         return self._planner.navigator.task is not None

@@ -3,8 +3,9 @@
 from collections.abc import Callable
 
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
+from std_msgs.msg import Header
 
-from steap_ros.cores.messages import RangeReading
+from steap_ros.cores.messages import RangeReading, ReadingKind
 from steap_ros.errors import InputError
 from steap_ros.mapping.rays import Rays
 from steap_ros.nodes.base import SteapNode, sensor_qos
@@ -24,7 +25,7 @@ class RangeSensors:
         self._node.listen(CameraInfo, f"{self._prefix}depth/camera_info", self._keep_camera, sensor_qos(1))
 
     def read_scan(self, scan: LaserScan) -> RangeReading:
-        return self._reading(scan, lambda columns: read_scan(scan))
+        return self._reading(scan.header, "scan", lambda columns: read_scan(scan))
 
     def read_image(self, image: Image) -> RangeReading | None:
         camera = self._camera
@@ -33,7 +34,7 @@ class RangeSensors:
             pixels = read_pixels(image)
             return depth_rays(pixels, read_intrinsics(camera, pixels.shape), columns=columns)
 
-        return None if camera is None else self._reading(image, decode)
+        return None if camera is None else self._reading(image.header, "depth", decode)
 
     def read_cloud(self, cloud: PointCloud2) -> RangeReading:
         frames = self._node.settings.frames
@@ -41,11 +42,11 @@ class RangeSensors:
             raise InputError(
                 f"the cloud is in '{frame}', which hides where its rays began; send it in its sensor's frame"
             )
-        return self._reading(cloud, lambda columns: Rays.from_points(read_points(cloud)))
+        return self._reading(cloud.header, "cloud", lambda columns: Rays.from_points(read_points(cloud)))
 
     def _keep_camera(self, message: CameraInfo) -> None:
         self._camera = message
 
-    def _reading(self, message: LaserScan | Image | PointCloud2, decode: Callable[[int | None], Rays]) -> RangeReading:
-        frame = self._node.settings.frames.bare(frame_name(message.header.frame_id))
-        return RangeReading(self._node.stamp_of(message.header), frame, isinstance(message, LaserScan), decode)
+    def _reading(self, head: Header, kind: ReadingKind, decode: Callable[[int | None], Rays]) -> RangeReading:
+        frame = self._node.settings.frames.bare(frame_name(head.frame_id))
+        return RangeReading(self._node.stamp_of(head), frame, kind, decode)

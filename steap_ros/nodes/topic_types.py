@@ -1,5 +1,6 @@
 """The ROS type of each topic in the cores' table, and the way between that and the core's own type."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -98,8 +99,9 @@ class _Converter:
         return JointStates(self._node.stamp_of(message.header), message.name, message.position)
 
     def read_request(self, message: PoseStamped | PoseWithCovarianceStamped, pose: Any) -> PoseRequest:
+        """One without a stamp gets the wall clock's, by which its sender repeats it however fast a simulation runs."""
         self._node.require_map_frame(message.header)
-        return PoseRequest(messages.to_seconds(message.header.stamp), messages.read_pose(pose))
+        return PoseRequest(messages.to_seconds(message.header.stamp) or time.time(), messages.read_pose(pose))
 
     def read_sightings(self, message: msg.Sightings) -> Sightings:
         standing, moving = np.array(message.standing), np.array(message.moving)
