@@ -11,7 +11,7 @@ from rclpy.action import ActionClient
 from rclpy.qos import qos_profile_sensor_data
 from rclpy.time import Time
 from sensor_msgs.msg import JointState, LaserScan
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Bool, Float64MultiArray
 from steap_msgs.action import Move
 
 from ros_support import Peer, set_pose
@@ -135,6 +135,7 @@ class SteppedRobot(Peer):
         self._scan = self._mail.create_publisher(LaserScan, "scan")
         self._initial_pose = self._mail.create_publisher(PoseWithCovarianceStamped, "initialpose")
         self.goals = self._mail.create_publisher(PoseStamped, "goal_pose")
+        self.button = self._mail.create_publisher(Bool, "steap/emergency_stop")
         self._mail.subscribe(Twist, "cmd_vel", self.body.drive, 10)
         self._mail.subscribe(Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10)
         self.mover = ActionClient(self, Move, "steap/move")

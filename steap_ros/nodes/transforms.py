@@ -1,4 +1,4 @@
-"""/tf, through tf2_ros where ROS is installed and through a `FrameTree` where it is not."""
+"""/tf, through tf2_ros where ROS is installed and through a `FrameTree` where it is not, or in lockstep."""
 
 import importlib.util
 import math
@@ -40,7 +40,7 @@ class Listener:
     def __init__(self, node: SteapNode) -> None:
         self._node, self._tree, self._buffer, self._now = node, FrameTree(), None, -math.inf
         self._static: dict[str, TransformStamped] = {}
-        if importlib.util.find_spec("tf2_ros"):
+        if importlib.util.find_spec("tf2_ros") and not node.mail:
             import tf2_ros
 
             self._buffer = tf2_ros.Buffer()

@@ -2,6 +2,7 @@
 
 import os
 import signal
+from contextlib import suppress
 from pathlib import Path
 from xml.etree import ElementTree
 
@@ -101,8 +102,9 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
             Move.Goal(base=map_pose(2.5, 3.5, 2), joint_names=["j2n6s300_joint_2"], joint_positions=[2.5])
         )
         peer.wait_for(lambda: joints and joints[-1].position[joints[-1].name.index("j2n6s300_joint_2")] > 0.1)
-        os.kill(launch.pids["hardware"], signal.SIGSTOP)  # Gazebo would keep the last command for ever.
+        os.kill(hardware := launch.pids["hardware"], signal.SIGSTOP)  # Gazebo would keep the last command for ever.
         assert sent[-1] != Twist()
         peer.wait_for(lambda: sent[-1] == Twist())
-        os.kill(launch.pids["hardware"], signal.SIGCONT)
+        with suppress(ProcessLookupError):  # Its standby may have ended it.
+            os.kill(hardware, signal.SIGCONT)
     assert not launch.survivors() and "Traceback" not in launch.log

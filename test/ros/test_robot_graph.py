@@ -53,7 +53,7 @@ def test_a_dry_run_shows_a_plan_and_sends_nothing(tmp_path):
 
 def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     launch, robot = graph
-    body, button = robot.body, robot.create_publisher(Bool, "steap/emergency_stop", 1)
+    body = robot.body
     canceller, releaser = (robot.create_client(Trigger, f"steap/{name}") for name in ("cancel", "release"))
     robot.wait_until_known_to("planner")
     robot.wait_until_known_to("hardware")
@@ -79,8 +79,9 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     assert_stops_short(handle, "canceled")
 
     handle = get_under_way()
-    robot.publish_to(1, button, Bool(data=True))
-    robot.wait_for(lambda: robot.call(releaser, Trigger.Request()).message.startswith("released"))
+    robot.publish_to(1, robot.button, Bool(data=True))
+    robot.run_for(robot.TICK)
+    assert robot.call(releaser, Trigger.Request()).message.startswith("released")
     assert_stops_short(handle, "emergency_stop")
 
     robot.publish_to(1, robot.goals, map_pose(7.3, 1.8, 1.5))
@@ -96,7 +97,7 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     assert launch.log.count("arrived:") == 2
 
 
-def test_bad_requests_are_named_and_known_objects_outlast_the_planner(graph):
+def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     launch, robot = graph
     changer, elsewhere = robot.create_client(ChangeScene, "steap/change_scene"), map_pose(2, 4, 0)
     elsewhere.header.frame_id = "odom"
@@ -118,6 +119,7 @@ def test_bad_requests_are_named_and_known_objects_outlast_the_planner(graph):
         result = result_of(pose, joints)
         assert result.reason == reason and cause in result.message and cause in launch.log
     robot.publish_to(1, robot.goals, map_pose(2, np.inf, 0))
+    robot.run_for(robot.TICK)
     robot.wait_for_status("planner", "goal_pose: the pose holds a NaN or an infinity")
 
     def change(**fields):
@@ -136,9 +138,20 @@ def test_bad_requests_are_named_and_known_objects_outlast_the_planner(graph):
     assert robot.wait_until_known_to("planner") == "ready for a goal"
     assert change() == "known: crate; in the hand: stick" and not robot.body.has_moved
 
-    # A publisher that does not keep step is heard too.
-    outsider, garbage = robot.create_publisher(Trajectory, "steap/trajectory", 1), Trajectory(times=[0.0])
-    robot.run_until(outsider.get_subscription_count, seconds=600)
-    outsider.publish(garbage)
-    robot.wait_for_status("hardware", "steap/trajectory: the trajectory should be in the frame")
-    assert "steap/trajectory leaves the lockstep" in launch.log
+    for name in ("localizer", "mapper"):  # The goal outlasts these two.
+        handle = robot.send(map_pose(2, 4.0 if name == "localizer" else 2.5, 0))
+        robot.run_until(lambda: np.abs(robot.body.command[:2]).max() > 0.3)
+        os.kill(launch.pids[name], signal.SIGKILL)
+        robot.run_until_the_goal_ends()
+        assert robot.result_of(handle).reason == "arrived" and launch.log.count(f"{name}]: started") == 2
+    assert np.abs(robot.body.pose - [2, 2.5, 0]).max() < 0.05
+
+    # A publisher that does not keep step is heard too, even if it latches, as `ros2 topic pub` does.
+    outsider = robot.create_publisher(Trajectory, "steap/trajectory", kept(1))
+
+    def is_refused():
+        outsider.publish(Trajectory(times=[0.0]))
+        return "steap/trajectory leaves the lockstep" in launch.log and "should be in the frame" in launch.log
+
+    robot.run_until(is_refused, seconds=3600)
+    assert launch.log.count("leaves the lockstep") == 1

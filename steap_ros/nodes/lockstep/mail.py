@@ -12,6 +12,7 @@ from functools import partial
 from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
+from rclpy.duration import Duration
 from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
@@ -26,6 +27,7 @@ _ROBOT_TOPICS = ("depth/camera_info", "survey/depth/camera_info", "arm_velocity_
 _WRITER_DEPTH = 10
 _READER_DEPTH = 100
 _LOOK_PERIOD = 0.5  # seconds on the wall clock, between looks for publishers that are not in the lockstep
+_MARK = Duration(seconds=10**8)  # This lifespan never ends a message. It marks a publisher that keeps step.
 
 
 def kept(depth: int) -> QoSProfile:
@@ -58,7 +60,9 @@ class Mail:
         self._looked = -math.inf
 
     def create_publisher(self, kind: type, topic: str) -> Publisher:
-        publisher = Node.create_publisher(self._node, kind, topic, kept(1 if _is_latched(topic) else _WRITER_DEPTH))
+        qos = kept(1 if _is_latched(topic) else _WRITER_DEPTH)
+        qos.lifespan = _MARK
+        publisher = Node.create_publisher(self._node, kind, topic, qos)
         name, publish = publisher.topic_name, publisher.publish
         if _is_latched(topic):
             self._latched.add(name)
@@ -87,7 +91,7 @@ class Mail:
         for inbox, when in due:
             if not (yield from wait_until(partial(inbox.has, when))):
                 self._node.get_logger().warning(f"a message on {inbox.name} was lost; this run is not repeatable")
-        for inbox, _ in due:
+        for inbox in self._inboxes:
             inbox.pass_on()
 
     def _look_for_outsiders(self) -> None:
@@ -107,7 +111,8 @@ class _NeverExecuted(MutuallyExclusiveCallbackGroup):
 class _Inbox:
     """Holds a topic's messages back until their step.
 
-    What users send is not held, since they do not keep step. A step still waits for what the simulator sends as a user.
+    Users do not keep step, so what they send counts in the first step after its arrival.
+    A step does wait for what the simulator sends as a user.
     """
 
     def __init__(
@@ -120,7 +125,7 @@ class _Inbox:
         self._usual_qos = qos
         self._opened = 0 if _is_latched(topic) else time.time_ns()  # Older messages were for an earlier node.
         self._newest = self._opened
-        self._waiting: deque[Any] = deque()
+        self._waiting: deque[Any] = deque(maxlen=_READER_DEPTH)
         self._is_held = not _comes_from_users(topic)
         self._is_open_to_all = False
         self._group = _NeverExecuted()
@@ -149,7 +154,7 @@ class _Inbox:
         if not self._is_held:
             return
         publishers = self._node.get_publishers_info_by_topic(self.name)
-        if outsiders := [p.node_name for p in publishers if p.qos_profile.durability == DurabilityPolicy.VOLATILE]:
+        if outsiders := [p.node_name for p in publishers if p.qos_profile.lifespan != _MARK]:
             self._node.get_logger().info(f"{self.name} leaves the lockstep, since {outsiders[0]} publishes it too")
             self._node.destroy_subscription(self._subscription)
             self._is_held = False
@@ -168,4 +173,4 @@ class _Inbox:
 
     def _hear(self, message: Any, info: Mapping[str, int]) -> None:
         self._newest = max(self._newest, info["source_timestamp"])
-        self._callback(message)
+        self._waiting.append(message)

@@ -22,7 +22,17 @@ class Member:
         self._has_goal = has_goal
         self._runner = Runner(node)
         self._answers = node.create_publisher(StepDone, "steap/step_done", kept(1))
-        node.create_subscription(Step, "steap/step", lambda step: self._runner.start(self._take(step)), kept(1))
+        self._has_left = False
+        node.create_subscription(Step, "steap/step", self._hear, kept(1))
+
+    def leave(self) -> None:
+        """Do no more work. Time stands until another node answers under this name."""
+        self._has_left = True
+        self._runner.start(iter(()))
+
+    def _hear(self, step: Step) -> None:
+        if not self._has_left:
+            self._runner.start(self._take(step))
 
     def _take(self, step: Step) -> Iterator[float]:
         self._mail.time = to_seconds(step.header.stamp)
