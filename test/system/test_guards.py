@@ -1,6 +1,7 @@
 """The planner's and the hardware core's doubts about a world that is not as it was planned for."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,8 +9,10 @@ import pytest
 import steap_ros
 from errand import GOAL_X, Errand
 from steap_ros.cores import wiring
+from steap_ros.cores.messages import RangeReading
 from steap_ros.cores.wiring import HARDWARE, PLANNER
 from steap_ros.errors import InputError, Reason
+from steap_ros.mapping.rays import Rays
 from steap_ros.mapping.scene import SceneChange
 from steap_ros.planning.goal import Goal
 from steap_ros.planning.task import Phase
@@ -95,3 +98,24 @@ def test_without_the_stop_zone_the_planner_alone_stops_short_of_a_wall_while_it_
     run.get_under_way().graph.executor.seconds = 60.0
     assert not run.run_for(4.0)[-50:].any() and not run.simulator.referee.contact
     assert run.pose[0] < 7.4 and "into an obstacle" in run.said(PLANNER)
+
+
+def test_a_planner_that_is_late_itself_does_not_take_the_hardware_for_silent(tmp_path):
+    run = Errand(tmp_path).get_under_way()
+    run.graph.hang(PLANNER)
+    run.run_for(1.5)
+    run.graph.resume(PLANNER)
+    assert run.arrives() and "the hardware node is silent" not in run.said(PLANNER)
+
+
+def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_path):
+    run, decoded = Errand(tmp_path), []
+    run.run_for(0.2)
+
+    def decode(kind, columns):
+        decoded.append(kind)
+        return Rays.from_points(np.array([[3.0, 0, 0]]))
+
+    for topic, kind in [(wiring.DEPTH, "depth"), (wiring.CLOUD, "cloud")] * 2:  # The repeats are throttled.
+        run.graph.hardware.hear(topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind)))
+    assert decoded == ["depth", "cloud"]
