@@ -24,7 +24,7 @@ def warm_up(robot: Robot) -> None:
     rays.outside(robot.balls(robot.home), T_base_sensor)
     Rays.from_depth(np.ones((4, 4)), (4.0, 4.0, 1.5, 1.5)).outside(robot.balls(robot.home), T_base_sensor)
     world, tracker = occupancy.to_map(), PlanarTracker(LocalizerSettings())
-    blurred = replace(rays, ranges=rays.ranges + np.resize([0.1, -0.1], len(rays.ranges)), noise=0.05)
+    blurred = replace(rays, noise=0.05, far_noise=0.05)
     for reading in (rays, rays, blurred):
         with contextlib.suppress(TaskError):
             tracker.update(world, 0.0, reading, T_base_sensor, np.zeros(3))
