@@ -143,7 +143,7 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
         robot.run_until(lambda: np.abs(robot.body.command[:2]).max() > 0.3)
         os.kill(launch.pids[name], signal.SIGKILL)
         robot.run_until_the_goal_ends()
-        assert robot.result_of(handle).reason == "arrived" and launch.log.count(f"{name}]: started") == 2
+        assert robot.result_of(handle).reason == "arrived" and launch.log.count(f"{name}] started") == 2
     assert np.abs(robot.body.pose - [2, 2.5, 0]).max() < 0.05
 
     # A publisher that does not keep step is heard too, even if it latches, as `ros2 topic pub` does.

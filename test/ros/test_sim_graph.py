@@ -65,11 +65,10 @@ def seconds_of(tick):
     return tick.clock.sec + 1e-9 * tick.clock.nanosec
 
 
-@pytest.mark.parametrize("pace", [FAST, "use_sim_time:=false"])
-def test_a_failed_mission_exits_1(tmp_path, pace):
-    """The robot never moves, so nothing here depends on how soon a thing happens."""
+def test_a_failed_mission_exits_1(tmp_path):
+    """The robot never moves, so this can do without the lockstep, and without /clock."""
     scenario = write_scenario(tmp_path, goal={"base": [4.5, 2, 0]})
-    with Launch(tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", pace) as launch:
+    with Launch(tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", "use_sim_time:=false") as launch:
         assert launch.process.wait(HANG) == 1
     assert read_summary(tmp_path)["reason"] == "goal_in_collision"
 

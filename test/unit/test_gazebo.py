@@ -12,7 +12,7 @@ import numpy as np
 import pytest
 from scipy.spatial.transform import Rotation
 
-from ros_support import write_map
+from outside_robot import write_map
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.nodes.graphs import describe
