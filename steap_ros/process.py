@@ -1,10 +1,13 @@
 """What the command and the nodes do alike at their start and their end."""
 
+import gc
+import importlib
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from types import ModuleType
 
 from steap_ros.errors import InputError, TaskError
 
@@ -18,6 +21,19 @@ def single_threaded() -> None:
 def without_graphics() -> None:
     """Call before MuJoCo is imported. We only cast rays, and its search for OpenGL takes longer than all the rest."""
     os.environ.setdefault("MUJOCO_GL", "disable")
+
+
+def import_for_good(name: str) -> ModuleType:
+    """Import a module, and exempt all that exists by then from garbage collection.
+
+    The collector would walk through the libraries' objects many times: at the start, in motion, and at the end.
+    """
+    gc.disable()
+    try:
+        return importlib.import_module(name)
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager

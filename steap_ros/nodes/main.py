@@ -1,24 +1,24 @@
 """The nodes' entry points: `ros2 run steap_ros steap_NAME`, or `python -m steap_ros.nodes.main NAME`."""
 
-import importlib
 import signal
 import sys
 from functools import partial
 
 from steap_ros.nodes.interfaces import ensure_interfaces
 from steap_ros.nodes.transport import prefer_udp
-from steap_ros.process import exit_status, single_threaded, without_graphics
+from steap_ros.process import exit_status, import_for_good, single_threaded, without_graphics
 
 
 def _spin(name: str) -> int:
     ensure_interfaces()
+    module = import_for_good(f"steap_ros.nodes.{name}")
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
 
     # rclpy's own handlers close the publishers at once, before the robot could be told to stop.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node = getattr(importlib.import_module(f"steap_ros.nodes.{name}"), f"{name.title()}Node")()
+    node = getattr(module, f"{name.title()}Node")()
     signals: list[int] = []
     for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
         signal.signal(number, lambda number, frame: signals.append(number))
