@@ -186,6 +186,7 @@ class Attendant:
         if self._goal_sent:
             pace = np.ptp(record.truth[:, 0]) / (time.monotonic() - self._goal_sent)
             print(f"Simulated time ran at {pace:.2f} times real time.")
-        # In a thread, since the other nodes would warn of a clock that stands while the picture is drawn.
+        # In a thread, since nodes that keep no step would warn of a clock that stands while the picture is drawn.
         self._report = futures.ThreadPoolExecutor(1).submit(report.write_run, out, record, self._node.settings)
+        self._hold_until(self._report.done)
         self._succeeded = record.ruling.success

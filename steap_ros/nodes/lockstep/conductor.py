@@ -87,7 +87,8 @@ class Conductor:
             yield from wait_until(self._holds.popleft())
         if (early := self._due - time.monotonic()) > 0:
             yield early
-        before, self._mail.time = self._mail.time, self._tick()
+        before = self._mail.time
+        self._mail.set_time(self._tick())
         if self._factor:
             began = max(self._due, time.monotonic() - (_MOST_CATCH_UP if self._number else 0))
             self._due = began + (self._mail.time - before) / self._factor

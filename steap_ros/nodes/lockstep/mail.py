@@ -13,10 +13,11 @@ from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.duration import Duration
-from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
 
 from steap_ros.cores import wiring
 from steap_ros.nodes.lockstep.waiting import wait_until
@@ -58,11 +59,20 @@ class Mail:
         self._latched: set[str] = set()
         self._inboxes: list[_Inbox] = []
         self._looked = -math.inf
+        for subscription in list(node.subscriptions):
+            if subscription.topic == "/clock":  # Each step brings its time. That spares the executor a turn.
+                node.destroy_subscription(subscription)
+
+    def set_time(self, seconds: float) -> None:
+        """For `time`, and for the node's ROS clock."""
+        self.time = seconds
+        self._node.get_clock().set_ros_time_override(Time(nanoseconds=round(seconds * 1e9)))
 
     def create_publisher(self, kind: type, topic: str) -> Publisher:
         qos = kept(1 if _is_latched(topic) else _WRITER_DEPTH)
         qos.lifespan = _MARK
-        publisher = Node.create_publisher(self._node, kind, topic, qos)
+        no_events = PublisherEventCallbacks(use_default_callbacks=False)  # Each would slow every turn of the executor.
+        publisher = Node.create_publisher(self._node, kind, topic, qos, event_callbacks=no_events)
         name, publish = publisher.topic_name, publisher.publish
         if _is_latched(topic):
             self._latched.add(name)

@@ -35,7 +35,7 @@ class Member:
             self._runner.start(self._take(step))
 
     def _take(self, step: Step) -> Iterator[float]:
-        self._mail.time = to_seconds(step.header.stamp)
+        self._mail.set_time(to_seconds(step.header.stamp))
         if step.number:
             yield from self._mail.receive(dict(zip(step.topics, step.sent, strict=True)))
             self._work()
