@@ -70,6 +70,7 @@ setup(
         "pyyaml>=6",
         "rosbags>=0.11",
         "scipy>=1.11",
+        "setproctitle>=1.3",
         "tqdm",
         "trimesh>=4.6",
         "xacro>=2",

@@ -7,6 +7,7 @@ import sys
 from dataclasses import replace
 
 from steap_ros.cli.launch import read_arguments
+from steap_ros.cli.prepare import prepare
 from steap_ros.nodes.graphs import describe
 from steap_ros.nodes.launcher import launch
 
@@ -17,4 +18,5 @@ if __name__ == "__main__":
         nodes = [replace(node, parameters=node.parameters | {"lockstep": True}) for node in graph.nodes]
     else:
         nodes = [node for node in graph.nodes if node.name == change]
+    prepare()
     sys.exit(launch(replace(graph, nodes=nodes)))

@@ -14,7 +14,11 @@ from pathlib import Path
 
 import yaml
 
+from steap_ros.nodes.forked_node import ForkedNode
 from steap_ros.nodes.graphs.parts import Graph, NodeSpec
+from steap_ros.process import ENDING_SIGNALS
+
+Process = subprocess.Popen[bytes] | ForkedNode
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0  # seconds for a node to end by itself
@@ -24,14 +28,14 @@ _MOST_RESTARTS, _WITHIN = 5, 60.0  # of one node, in seconds
 def launch(graph: Graph) -> int:
     """Run until a signal comes, or something ends that is needed and not restarted. Returns the exit status."""
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         signal.signal(number, lambda number, frame: signals.append(number))
     with tempfile.TemporaryDirectory(prefix="steap-") as folder:
         commands = {node.name: _command(graph, node, Path(folder)) for node in graph.nodes}
         commands |= {program.name: program.command for program in graph.programs}
         optional = {program.name for program in graph.programs if not program.essential}
         restarts = {node.name: list[float]() for node in graph.nodes if node.respawn}
-        processes: dict[str, subprocess.Popen[bytes]] = {}
+        processes: dict[str, Process] = {}
         ended: dict[str, int] = {}
         try:
             for name, command in commands.items():
@@ -43,7 +47,7 @@ def launch(graph: Graph) -> int:
                         continue
                     if name in restarts and not signals and may_restart(status, restarts[name]):
                         print(f"The {name} ended with status {status}, and is restarted.", file=sys.stderr, flush=True)
-                        processes[name] = _start(name, commands[name], graph)
+                        processes[name] = _start(name, commands[name], graph, is_restart=True)
                     else:
                         ended[name] = status
         finally:
@@ -78,24 +82,27 @@ def end_with_parent(number: int = signal.SIGTERM) -> None:
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
 
 
-def _start(name: str, command: list[str], graph: Graph) -> subprocess.Popen[bytes]:
+def _start(name: str, command: list[str], graph: Graph, is_restart: bool = False) -> Process:
     """In a session of its own, so that Ctrl-C reaches only the launcher; and never outliving the launcher.
 
     A node has to stop the robot first. Other programs are killed, since Gazebo ignores SIGTERM while it starts.
+    A restart is not forked. It would be so quick that it met the old hardware node's standby at the drivers.
     """
-    last_word = signal.SIGTERM if any(node.name == name for node in graph.nodes) else signal.SIGKILL
-    process = subprocess.Popen(
-        command,
-        env={"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment,
-        stdin=subprocess.DEVNULL,
-        start_new_session=True,
-        preexec_fn=partial(end_with_parent, last_word),
-    )
+    is_node = any(node.name == name for node in graph.nodes)
+    environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment
+    bind = partial(end_with_parent, signal.SIGTERM if is_node else signal.SIGKILL)
+    process: Process
+    if is_node and not is_restart:
+        process = ForkedNode(command, environment, bind)
+    else:
+        process = subprocess.Popen(
+            command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=bind
+        )
     print(f"Started the {name} as process {process.pid}.", flush=True)
     return process
 
 
-def _end(processes: Iterable[subprocess.Popen[bytes]]) -> None:
+def _end(processes: Iterable[Process]) -> None:
     running, deadline = list(processes), time.monotonic() + _GRACE
     for process in running:
         process.terminate()

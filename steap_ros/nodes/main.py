@@ -6,7 +6,7 @@ from functools import partial
 
 from steap_ros.nodes.interfaces import ensure_interfaces
 from steap_ros.nodes.transport import prefer_udp
-from steap_ros.process import exit_status, import_for_good, single_threaded, without_graphics
+from steap_ros.process import ENDING_SIGNALS, exit_status, import_for_good, single_threaded, without_graphics
 
 
 def _spin(name: str) -> int:
@@ -20,7 +20,7 @@ def _spin(name: str) -> int:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = getattr(module, f"{name.title()}Node")()
     signals: list[int] = []
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         signal.signal(number, lambda number, frame: signals.append(number))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -38,21 +38,22 @@ def _spin(name: str) -> int:
     return node.exit_status or 0
 
 
-def _main(name: str) -> int:
+def run_node(name: str) -> int:
+    """With the ROS arguments in `sys.argv`. Returns the exit status."""
     single_threaded()
     without_graphics()
     prefer_udp(sys.argv)
     return exit_status(partial(_spin, name))
 
 
-mapper = partial(_main, "mapper")
-localizer = partial(_main, "localizer")
-planner = partial(_main, "planner")
-hardware = partial(_main, "hardware")
-simulator = partial(_main, "simulator")
-gazebo = partial(_main, "gazebo")
-mocap = partial(_main, "mocap")
-viewer = partial(_main, "viewer")
+mapper = partial(run_node, "mapper")
+localizer = partial(run_node, "localizer")
+planner = partial(run_node, "planner")
+hardware = partial(run_node, "hardware")
+simulator = partial(run_node, "simulator")
+gazebo = partial(run_node, "gazebo")
+mocap = partial(run_node, "mocap")
+viewer = partial(run_node, "viewer")
 
 if __name__ == "__main__":
-    sys.exit(_main(sys.argv[1]))
+    sys.exit(run_node(sys.argv[1]))

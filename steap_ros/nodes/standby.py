@@ -22,6 +22,7 @@ from steap_ros.cores.hardware import LAST_ZEROS
 from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.drivers import open_drivers
 from steap_ros.nodes.transport import prefer_udp
+from steap_ros.process import ENDING_SIGNALS
 from steap_ros.robot.model import Robot
 
 _HUNG = 0.6  # seconds without a command
@@ -62,7 +63,7 @@ class Standby:
 
 def _watch(pipe: Connection, shared: Array, node_pid: int) -> None:
     os.setsid()
-    for number in (signal.SIGINT, signal.SIGTERM, signal.SIGHUP):
+    for number in ENDING_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     robot, late = pipe.recv(), 0
     prefer_udp(sys.argv)  # It needs ports of its own.
