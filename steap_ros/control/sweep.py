@@ -19,13 +19,15 @@ def misses_body(directions: Array, spans: Array, balls: Array, shadows: bool) ->
     With `shadows` it may not pass through a ball on its way either: a camera smears the arm's edge backwards.
     """
     misses = np.ones(len(spans), dtype=np.bool_)
+    dx, dy, dz = directions[:, 0].copy(), directions[:, 1].copy(), directions[:, 2].copy()  # So the loop vectorizes.
+    nearest, farthest, origin = spans[:, 0].copy(), spans[:, 1].copy(), np.zeros(len(spans), spans.dtype)
     for s in range(len(balls)):
         x, y, z, radius = balls[s, 0], balls[s, 1], balls[s, 2], balls[s, 3]
         apart = x**2 + y**2 + z**2
-        shades = shadows and apart > (radius + 0.2) ** 2
+        begins = origin if shadows and apart > (radius + 0.2) ** 2 else nearest
         for i in range(len(spans)):
-            along = x * directions[i, 0] + y * directions[i, 1] + z * directions[i, 2]
-            t = min(max(along, 0.0 if shades else spans[i, 0]), spans[i, 1])
+            along = x * dx[i] + y * dy[i] + z * dz[i]
+            t = min(max(along, begins[i]), farthest[i])
             misses[i] &= apart - 2 * t * along + t**2 > radius**2
     return misses
 
