@@ -50,7 +50,8 @@ class Errand(FullRun):
         super().tick()
         self.commands.append(self.simulator.command.copy())
         for name in wiring.CORES:
-            self.words[name].add(getattr(self.graph, name).status().message)
+            if name != wiring.PLANNER or len(self.commands) % 5 == 0:  # The planner steps no more often.
+                self.words[name].add(getattr(self.graph, name).status().message)
 
     def run_for(self, seconds):
         """The (N, d) commands of that time."""

@@ -122,11 +122,11 @@ def measure(quick: bool) -> dict[str, Any]:
     """Seconds by job and library, the field's greatest difference from SciPy's, and the libraries that are missing."""
     views, occupancy = frames(4 if quick else 12), OccupancyGrid(GRID)
     passes, yardsticks = [], []
-    for _ in range(2 if quick else 5):
+    for _ in range(1 if quick else 5):
         passes.append(_median(lambda depth, T: occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T), views))
         yardsticks.append(measure_yardstick())
     fuse = {"steap": float(np.median(passes))}
-    solid, repeats = occupancy.occupied | occupancy.unknown, [()] * 5
+    solid, repeats = occupancy.occupied | occupancy.unknown, [()] * (2 if quick else 5)
     updates = _updates(occupancy, views)
     yardstick = float(np.median([*yardsticks, measure_yardstick()]))
     whole = {"steap": _median(lambda: signed_distance(solid, GRID.resolution), repeats)}

@@ -76,7 +76,8 @@ def in_parallel(work: Sequence[Callable[[], list[Row]]], total: int, processes: 
     with ExitStack() as stack:
         progress = stack.enter_context(tqdm(total=total, unit="run", mininterval=1))
         context = multiprocessing.get_context("spawn")
-        each = map if processes == 1 else stack.enter_context(ProcessPoolExecutor(processes, context)).map
+        processes = min(processes, len(work))
+        each = map if processes <= 1 else stack.enter_context(ProcessPoolExecutor(processes, context)).map
         for more in each(_call, work):
             rows += more
             progress.update(len(more))

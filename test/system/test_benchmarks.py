@@ -36,6 +36,7 @@ def test_pr2_in_the_full_protocol(solver):
 def test_vector(tmp_path):
     (cell,) = bench(tmp_path, "vector", "--method", "steap")["cells"]
     assert cell["successes"] == cell["runs"] == 1 and cell["goal_error_m"] < 0.03 and cell["estimation_rmse_m"] < 0.01
+    assert cell["estimation_rmse_m"] < cell["measurement_rmse_m"]
 
 
 def test_speed_measures_every_graph_with_both_solvers(tmp_path):

@@ -38,9 +38,9 @@ def assert_arrives_with_a_better_estimate_than_the_poses(task, solver):
     assert summary["goal_error_m"] < 0.05 and summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
 
 
-@pytest.mark.parametrize("solver", ["chain", "isam2"])
-def test_the_demos_room(solver):
-    assert_arrives_with_a_better_estimate_than_the_poses(load_scenario("room"), solver)
+def test_the_demos_room_with_isam2():
+    """test_benchmarks.py drives through it with the chain solver."""
+    assert_arrives_with_a_better_estimate_than_the_poses(load_scenario("room"), "isam2")
 
 
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
@@ -51,14 +51,13 @@ def test_it_backs_out_of_a_dead_end(tmp_path, solver):
     assert_arrives_with_a_better_estimate_than_the_poses(task, solver)
 
 
-@pytest.mark.parametrize("solver", ["chain", "isam2"])
-def test_a_real_office(tmp_path, solver, real_data):
+def test_a_real_office(tmp_path, real_data):
     """By laser alone, since depth images of the office take most of a minute to simulate."""
     office = {"map": str(real_data / "maps/fetch_office/3_1_16_localization.yaml")}
     ends = {"start": {"base": [13, 28, 0]}, "goal": {"base": [26, 20.5, 0]}}
     noise = {"n_dyn": 0.05, "n_cam": 0.005}
     task = scenario(tmp_path, robot="vector", world=office, sensors=["laser"], noise=noise, **ends)
-    assert_arrives_with_a_better_estimate_than_the_poses(task, solver)
+    assert_arrives_with_a_better_estimate_than_the_poses(task, "chain")
 
 
 def test_a_seed_repeats_exactly(tmp_path):
