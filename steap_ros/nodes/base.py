@@ -8,7 +8,7 @@ from typing import Any
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.event_handler import SubscriptionEventCallbacks
+from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
@@ -80,6 +80,7 @@ class SteapNode(Node):
     def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
         if self.mail and is_in_step(topic):
             return self.mail.create_publisher(kind, topic)
+        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))  # as in `listen`
         return super().create_publisher(kind, topic, *arguments, **options)
 
     def create_timer(self, period: float, callback: Callable[[], Any], clock: Clock | None = None) -> Any:

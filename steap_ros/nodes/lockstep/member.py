@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 
+from rclpy.event_handler import SubscriptionEventCallbacks
 from rclpy.node import Node
 from steap_msgs.msg import Step, StepDone
 
@@ -23,7 +24,8 @@ class Member:
         self._runner = Runner(node)
         self._answers = node.create_publisher(StepDone, "steap/step_done", kept(1))
         self._has_left = False
-        node.create_subscription(Step, "steap/step", self._hear, kept(1))
+        no_events = SubscriptionEventCallbacks(use_default_callbacks=False)
+        node.create_subscription(Step, "steap/step", self._hear, kept(1), event_callbacks=no_events)
 
     def leave(self) -> None:
         """Do no more work. Time stands until another node answers under this name."""
