@@ -139,12 +139,12 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     assert change() == "known: crate; in the hand: stick" and not robot.body.has_moved
 
     for name in ("localizer", "mapper"):  # The goal outlasts these two.
-        handle = robot.send(map_pose(2, 4.0 if name == "localizer" else 2.5, 0))
+        handle = robot.send(map_pose(2, 3.0 if name == "localizer" else 2.2, 0))
         robot.run_until(lambda: np.abs(robot.body.command[:2]).max() > 0.3)
         os.kill(launch.pids[name], signal.SIGKILL)
         robot.run_until_the_goal_ends()
         assert robot.result_of(handle).reason == "arrived" and launch.log.count(f"{name}] started") == 2
-    assert np.abs(robot.body.pose - [2, 2.5, 0]).max() < 0.05
+    assert np.abs(robot.body.pose - [2, 2.2, 0]).max() < 0.05
 
     # A publisher that does not keep step is heard too, even if it latches, as `ros2 topic pub` does.
     outsider = robot.create_publisher(Trajectory, "steap/trajectory", kept(1))

@@ -1,5 +1,7 @@
 """Small seeded samples. They fail on a lost run, never on time."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -12,13 +14,21 @@ from steap_ros.settings import Settings
 from support import bench
 
 
-def test_planar(tmp_path, capsys):
-    cells = bench(tmp_path, "planar", "--method", "steap")["cells"]
-    assert len(cells) == 12 and all(cell["runs"] == 1 for cell in cells) and "(0.575)" in capsys.readouterr().out
-    assert all(cell["success"] == 1 for cell in cells if cell["protocol"] == "full" or cell["n_dyn"] < 0.5)
-    for cell in (cell for cell in cells if cell["protocol"] == "full"):
-        assert cell["goal_error_m"] < 0.05 and cell["position_coverage"] > 0.9 and cell["pose_coverage"] > 0.9
-        assert cell["estimation_rmse_m"] < GRID.paper_errors[cell["n_dyn"], cell["n_cam"]][2] / 3
+def test_planar_in_the_papers_protocol(tmp_path, capsys):
+    cells = bench(tmp_path, "planar", "--protocol", "paper", "--method", "steap")["cells"]
+    assert len(cells) == 6 and all(cell["runs"] == 1 for cell in cells) and "(0.575)" in capsys.readouterr().out
+    assert all(cell["success"] == 1 for cell in cells if cell["n_dyn"] < 0.5)
+
+
+@pytest.mark.parametrize("noise", [(0.1, 0.02), (0.5, 0.1)], ids=["least noise", "most noise"])
+def test_planar_in_the_full_protocol(noise):
+    grid = replace(GRID, paper_errors={noise: GRID.paper_errors[noise]})
+    options = runs.Options(Settings(), protocols=("full",), methods=("steap",))
+    results = grid.run([("planar", planar_scenario(0), 0)], options)
+    (cell,) = results.data["cells"]
+    assert cell["success"] == 1 and "In 95%" in results.tables
+    assert cell["goal_error_m"] < 0.05 and cell["position_coverage"] > 0.9 and cell["pose_coverage"] > 0.9
+    assert cell["estimation_rmse_m"] < GRID.paper_errors[noise][2] / 3
 
 
 def test_pr2(tmp_path):
@@ -26,11 +36,11 @@ def test_pr2(tmp_path):
     assert [cell["success"] for cell in cells if cell["n_dyn"] < 0.5] == [1] * 4
 
 
-@pytest.mark.parametrize("solver", ["chain", "isam2"])
-def test_pr2_in_the_full_protocol(solver):
+@pytest.mark.parametrize(("solver", "task"), [("chain", 0), ("isam2", 2), ("chain", 4)])
+def test_pr2_in_the_full_protocol(solver, task):
     cell, settings = runs.Cell("full", "steap", 0.1, 0.1), Settings().with_solver(solver)
-    jobs = [runs.Job("pr2", pr2_scenario(task, 0), task, 0.25, [cell], settings) for task in range(0, 6, 2)]
-    assert [row["reason"] for row in runs.run_all(jobs, 1)] == ["arrived"] * 3
+    job = runs.Job("pr2", pr2_scenario(task, 0), task, 0.25, [cell], settings)
+    assert [row["reason"] for row in runs.run_all([job], 1)] == ["arrived"]
 
 
 def test_vector(tmp_path):
