@@ -7,6 +7,7 @@ import signal
 import subprocess
 import sys
 from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
 
 from setproctitle import setproctitle
 
@@ -15,16 +16,25 @@ from steap_ros.nodes.main import run_node
 from steap_ros.process import ENDING_SIGNALS, import_for_good
 
 
+def can_fork() -> bool:
+    """Import what the nodes share, and say whether this process still has only one thread.
+
+    A lock that another thread holds would stay locked in the node. Libraries start threads of their own: rclpy at its
+    import, CUDA at its first call, and Open3D to read a mesh.
+    """
+    ensure_interfaces()
+    for module in ("steap_ros.cores.local_graph", "steap_ros.nodes.messages"):
+        import_for_good(module)
+    return len(list(Path("/proc/self/task").glob("*"))) == 1
+
+
 class ForkedNode:
     """It stands for `subprocess.Popen(command)`, where that is `python -m steap_ros.nodes.main NAME ...`.
 
-    This process must have no other thread, and must not have started ROS or CUDA: none of those survives a fork.
-    `preexec_fn` runs in the new process, which has a session of its own.
+    Ask `can_fork` first. `preexec_fn` runs in the new process, which has a session of its own.
     """
 
     def __init__(self, command: Sequence[str], env: Mapping[str, str], preexec_fn: Callable[[], None]) -> None:
-        ensure_interfaces()
-        import_for_good("steap_ros.nodes.core_node")
         self._command = command
         self._process = multiprocessing.get_context("fork").Process(target=self._run, args=(env, preexec_fn))
         signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)  # The launcher's handlers would swallow the node's.

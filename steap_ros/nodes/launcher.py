@@ -14,7 +14,7 @@ from pathlib import Path
 
 import yaml
 
-from steap_ros.nodes.forked_node import ForkedNode
+from steap_ros.nodes.forked_node import ForkedNode, can_fork
 from steap_ros.nodes.graphs.parts import Graph, NodeSpec
 from steap_ros.process import ENDING_SIGNALS
 
@@ -92,7 +92,7 @@ def _start(name: str, command: list[str], graph: Graph, is_restart: bool = False
     environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment
     bind = partial(end_with_parent, signal.SIGTERM if is_node else signal.SIGKILL)
     process: Process
-    if is_node and not is_restart:
+    if is_node and not is_restart and can_fork():
         process = ForkedNode(command, environment, bind)
     else:
         process = subprocess.Popen(

@@ -1,6 +1,7 @@
 """`steap launch sim`, which runs in lockstep."""
 
 import os
+import pathlib
 import re
 import signal
 import time
@@ -81,6 +82,8 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         peer.wait_for_status("planner", "ready for a goal")
         maps = peer.collect(OccupancyGrid, "map", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
         assert not any(command.linear.x for command in commands)
+        for name, pid in launch.pids.items():  # A forked node has its own name for ps and pgrep.
+            assert f"steap_ros.nodes.main {name}" in pathlib.Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " ")
         client = peer.create_client(DescribeParameters, "planner/describe_parameters")
         for name in ("mapper", "simulator", "planner"):
             peer.wait_until_known_to(name)
