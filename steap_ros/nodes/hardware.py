@@ -20,11 +20,14 @@ class HardwareNode(CoreNode):
     def __init__(self) -> None:
         self._standby = Standby()
         super().__init__(wiring.HARDWARE, "hardware", "planner", "drivers")
+        others = list(self.publishers)
         self._drivers = open_drivers(self, self.robot)
+        topics = [publisher.topic_name for publisher in self.publishers if publisher not in others]
+        self._is_guarded = False
         self.outlet.diversions[wiring.COMMAND] = self._send
-        self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self._drivers)
+        self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self)
         if not self.mail:
-            self._standby.guard(self.robot)
+            self._standby.guard(self.robot, topics)
         self.create_service(Trigger, "steap/emergency_stop", self._engage)
         self.create_service(Trigger, "steap/release", self._release)
         self.connect(core)
@@ -38,6 +41,19 @@ class HardwareNode(CoreNode):
         if level == OK and not self._standby.is_alive():
             return WARN, "the standby process is gone: if this node is killed, the robot goes on until its restart", {}
         return level, message, values
+
+    def has_base(self) -> bool:
+        """At first, only once the standby could reach the robot too. Until then the planner does not set off."""
+        if not self._drivers.has_base():
+            return False
+        self._is_guarded = self._is_guarded or self._standby.has_found_all_that(self) or not self._standby.is_alive()
+        return self._is_guarded
+
+    def has_arm(self) -> bool:
+        return self._drivers.has_arm()
+
+    def problem(self) -> str | None:
+        return self._drivers.problem()
 
     def stop(self) -> None:
         super().stop()

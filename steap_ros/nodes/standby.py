@@ -11,6 +11,7 @@ import signal
 import sys
 import time
 import traceback
+from collections.abc import Sequence
 from multiprocessing.connection import Connection
 
 import numpy as np
@@ -35,12 +36,14 @@ class Standby:
     def __init__(self) -> None:
         inspect.getmodule(inspect.currentframe())  # rclpy's first log line would spend tenths of a second on this.
         self._shared = np.frombuffer(mmap.mmap(-1, mmap.PAGESIZE))  # when it was sent, zeros still due, the command
+        self._found = np.frombuffer(mmap.mmap(-1, mmap.PAGESIZE), bool)  # each topic: whether it knows a subscriber
+        self._topics: Sequence[str] = ()
         (there, self._pipe), node_pid = multiprocessing.Pipe(duplex=False), os.getpid()
         self._pid = os.fork()
         if self._pid == 0:
             try:
                 self._pipe.close()
-                _watch(there, self._shared, node_pid)
+                _watch(there, self._shared, self._found, node_pid)
             except EOFError:
                 pass
             except Exception:
@@ -52,8 +55,14 @@ class Standby:
     def is_alive(self) -> bool:
         return os.waitid(os.P_PID, self._pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
 
-    def guard(self, robot: Robot) -> None:
-        self._pipe.send(robot)
+    def guard(self, robot: Robot, topics: Sequence[str]) -> None:
+        """`topics` are those that the drivers publish on."""
+        self._topics = topics
+        self._pipe.send((robot, topics))
+
+    def has_found_all_that(self, node: Node) -> bool:
+        """Whether DDS has shown it the subscribers that `node` knows. It can be a second later than the node."""
+        return all(self._found[n] or not node.count_subscribers(topic) for n, topic in enumerate(self._topics))
 
     def note(self, velocity: Array) -> None:
         """Call with each (d,) command, before it is sent."""
@@ -61,17 +70,19 @@ class Standby:
         self._shared[1] = LAST_ZEROS if velocity.any() else max(self._shared[1] - 1, 0)
 
 
-def _watch(pipe: Connection, shared: Array, node_pid: int) -> None:
+def _watch(pipe: Connection, shared: Array, found: Array, node_pid: int) -> None:
     os.setsid()
     for number in ENDING_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
-    robot, late = pipe.recv(), 0
+    (robot, topics), late = pipe.recv(), 0
     prefer_udp(sys.argv)  # It needs ports of its own.
     # A process's nodes share one DDS participant. The underscore hides this one from listings.
     waiting = Node(
         f"_standby_{node_pid}", use_global_arguments=False, enable_rosout=False, start_parameter_services=False
     )
     while not pipe.poll(0.05):  # It closes when the node ends.
+        for n, topic in enumerate(topics):
+            found[n] = found[n] or waiting.count_subscribers(topic) > 0
         # Twice, so that a node has time to go on after the whole machine has paused.
         late = late + 1 if shared[1] and time.monotonic() - shared[0] > _HUNG else 0
         if late == 2 and os.getppid() == node_pid:

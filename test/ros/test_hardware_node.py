@@ -2,6 +2,7 @@
 
 import os
 import signal
+from pathlib import Path
 from xml.etree import ElementTree
 
 from geometry_msgs.msg import PoseStamped, Twist
@@ -9,8 +10,9 @@ from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
+from steap_msgs.msg import HardwareState, Trajectory
 
-from ros_support import Launch, Peer
+from ros_support import Launch, Peer, read_all
 from steap_ros.nodes import transport
 
 
@@ -54,6 +56,26 @@ def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_rest
         while launch.process.poll() is None:
             kill()
     assert launch.process.returncode == 1 and "status -9, so the graph was shut down" in launch.log
+
+
+def test_the_planner_hears_of_a_base_only_when_the_standby_has_found_it_too(tmp_path):
+    with Launch(tmp_path, "robot", "robot:=planar2", "machine:=robot") as launch, Peer(launch.namespace) as peer:
+        peer.wait_until_known_to("hardware")
+        pid = launch.pids["hardware"]
+        stats = read_all(Path("/proc").glob("[0-9]*/stat"))
+        (standby,) = (int(stat.split()[0]) for stat in stats if int(stat.rpartition(")")[2].split()[1]) == pid)
+        os.kill(standby, signal.SIGSTOP)
+        try:
+            commands, states = peer.collect(Twist, "cmd_vel"), peer.collect(HardwareState, "steap/hardware_state")
+            orders = peer.create_publisher(Trajectory, "steap/trajectory", 1)
+            peer.create_timer(0.1, lambda: orders.publish(Trajectory()))
+            peer.wait_for(lambda: commands)
+            states.clear()
+            peer.wait_for(lambda: len(states) > 12)
+            assert not any(state.has_base for state in states)
+        finally:
+            os.kill(standby, signal.SIGCONT)
+        peer.wait_for(lambda: states[-1].has_base)
 
 
 def test_only_bulky_topics_are_exempt_from_udp_under_the_names_that_they_are_given():
