@@ -12,7 +12,7 @@ def on_a_poor_link(folder, seed):
     run = Errand(folder, seed)
     for name, topic in wiring.TOPICS.items():
         if name != wiring.COMMAND:
-            is_lossy = topic.delivery is wiring.Delivery.BEST_EFFORT
+            is_lossy = topic.delivery is wiring.Delivery.BEST_EFFORT or bool(topic.best_effort_for)
             run.impair(name, loss=0.05 * is_lossy, delay=(0, 0.05))
     return run
 
