@@ -1,4 +1,4 @@
-"""The whole graph on Gazebo. steap_ros/nodes/graphs/ describes it."""
+"""The whole graph on Gazebo. steap_ros/nodes/launch/ describes it."""
 
 from launch import LaunchDescription
 

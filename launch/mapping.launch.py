@@ -1,4 +1,4 @@
-"""The graph that builds a map. steap_ros/nodes/graphs/ describes it."""
+"""The graph that builds a map. steap_ros/nodes/launch/ describes it."""
 
 from launch import LaunchDescription
 

@@ -1,4 +1,4 @@
-"""The graph for a real robot. steap_ros/nodes/graphs/ describes it."""
+"""The graph for a real robot. steap_ros/nodes/launch/ describes it."""
 
 from launch import LaunchDescription
 

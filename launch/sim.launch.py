@@ -1,4 +1,4 @@
-"""The whole graph on the built-in simulator. steap_ros/nodes/graphs/ describes it."""
+"""The whole graph on the built-in simulator. steap_ros/nodes/launch/ describes it."""
 
 from launch import LaunchDescription
 

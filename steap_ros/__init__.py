@@ -12,11 +12,11 @@ if TYPE_CHECKING:
     from steap_ros.api.inputs import box, cylinder, load_map, load_robot, sphere
     from steap_ros.api.pilot import Pilot
     from steap_ros.api.planning import plan
-    from steap_ros.planning.goal import Goal
+    from steap_ros.messages.goal import Goal
 
 __all__ = ["Goal", "InputError", "Pilot", "TaskError", "box", "cylinder", "load_map", "load_robot", "plan", "sphere"]
 
-_MODULES = {"Goal": "planning.goal", "Pilot": "api.pilot", "plan": "api.planning"}
+_MODULES = {"Goal": "messages.goal", "Pilot": "api.pilot", "plan": "api.planning"}
 
 
 def __getattr__(name: str) -> Any:

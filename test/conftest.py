@@ -10,9 +10,9 @@ os.environ.setdefault("MUJOCO_GL", "disable")
 import numpy as np
 import pytest
 
-from steap_ros.nodes.interfaces import ensure_interfaces
+from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 
-pytest_plugins = ["real_data_plugin", "tiers_plugin"]
+pytest_plugins = ["helpers.real_data_plugin", "helpers.tiers_plugin"]
 
 ensure_interfaces()
 

@@ -1,1 +1,4 @@
-"""The public Python interface. It checks what it is given, and calls the core."""
+"""The public Python interface. It checks its arguments, and calls the other packages.
+
+Start at `planning.py` for `plan`, and at `pilot.py` for the whole loop.
+"""

@@ -6,8 +6,8 @@ from pathlib import Path
 
 from steap_ros.files import validate
 from steap_ros.geometry.shapes import Shape
-from steap_ros.mapping import loading
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.formats import loading
 from steap_ros.mapping.world import Box, Cylinder, Sphere
 from steap_ros.robot import loading as robots
 from steap_ros.robot.model import Robot

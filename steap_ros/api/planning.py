@@ -7,12 +7,12 @@ from pathlib import Path
 from numpy.typing import ArrayLike
 
 from steap_ros.geometry.shapes import Shape
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.live.live_map import LiveMap
-from steap_ros.mapping.scene import Scene, SceneChange
-from steap_ros.planning.goal import Goal, numbers
-from steap_ros.planning.route import plan_route
-from steap_ros.robot.holding import holding
+from steap_ros.messages.goal import Goal, numbers
+from steap_ros.messages.scene import Scene, SceneChange
+from steap_ros.navigation.route import plan_route
+from steap_ros.robot.attached_objects import holding
 from steap_ros.robot.model import Robot
 from steap_ros.settings import read_settings
 from steap_ros.trajectory.timing import GraphSize

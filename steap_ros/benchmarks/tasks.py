@@ -8,15 +8,15 @@ from matplotlib.figure import Figure
 
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row, in_parallel
+from steap_ros.collision.clearance import Clearance
 from steap_ros.compiled import Array
 from steap_ros.geometry import se3
-from steap_ros.mapping.scene import SceneChange
-from steap_ros.planning.clearance import Clearance
-from steap_ros.planning.goal import Goal
-from steap_ros.planning.lattice import search_base
+from steap_ros.messages.goal import Goal
+from steap_ros.messages.scene import SceneChange
+from steap_ros.planning.seeding.lattice import search_base
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
-from steap_ros.simulation.errand import Stop
+from steap_ros.simulation.goal_sequence import Stop
 from steap_ros.simulation.scenario import Scenario, load_scenario
 
 NEAR, ALIGNED, LEVEL = 0.02, math.radians(3), math.radians(10)

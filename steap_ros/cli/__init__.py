@@ -1,1 +1,4 @@
-"""The `steap` command."""
+"""The `steap` command, with one module for each subcommand.
+
+Start at `main.py`.
+"""

@@ -9,8 +9,8 @@ from collections.abc import Iterable, Iterator
 
 from steap_ros.errors import InputError
 from steap_ros.files import choices
-from steap_ros.nodes.findings import Finding, Level
-from steap_ros.nodes.interfaces import ensure_interfaces
+from steap_ros.nodes.doctor.findings import Finding, Level
+from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.resources import cache_dir, install_command, share_dir
 from steap_ros.settings.drivers import DriverSettings
 
@@ -31,8 +31,8 @@ def execute(options: Namespace) -> int:
         return 1
     if importlib.util.find_spec("rclpy") is None:
         return 0
-    from steap_ros.nodes.examination import examine
-    from steap_ros.nodes.graphs.robot import hardware_settings
+    from steap_ros.nodes.doctor.graph_checks import examine
+    from steap_ros.nodes.launch.robot import hardware_settings
 
     arguments = _arguments(options.arguments)
     settings = hardware_settings(arguments)
@@ -53,7 +53,7 @@ def _report(heading: str, findings: Iterable[Finding]) -> bool:
 
 def _arguments(words: list[str]) -> dict[str, str]:
     from steap_ros.cli.launch import read_arguments
-    from steap_ros.nodes.graphs import ARGUMENTS
+    from steap_ros.nodes.launch.graphs import ARGUMENTS
 
     arguments = {name: "" for known in ARGUMENTS.values() for name in known}
     arguments |= {name: default for name, (default, _) in ARGUMENTS["robot"].items()}

@@ -4,8 +4,8 @@ from argparse import Namespace
 
 from steap_ros.cli.prepare import prepare
 from steap_ros.errors import InputError
-from steap_ros.nodes.graphs import ARGUMENTS, describe
-from steap_ros.nodes.launcher import launch
+from steap_ros.nodes.launch.graphs import ARGUMENTS, describe
+from steap_ros.nodes.standalone.launcher import launch
 
 
 def execute(options: Namespace) -> int:

@@ -14,9 +14,9 @@ from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.files import MOST_RADIANS, check_output, make_folder, replacing
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import Sums
-from steap_ros.localization.choice import choose_sums
-from steap_ros.mapping.field import Map
-from steap_ros.mapping.loading import load_map
+from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.formats.loading import load_map
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.recording import Reading, Recording
 from steap_ros.recordings.replay import Step, follow_base, follow_camera, tum_line

@@ -12,15 +12,15 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import check_output, make_folder
 from steap_ros.mapping.backend import Backend
-from steap_ros.mapping.choice import choose_backend
-from steap_ros.mapping.exports import floor_plan, resampled, write_ply
-from steap_ros.mapping.map_file import read_occupancy, save_occupancy
-from steap_ros.mapping.meshes import MODEL_SUFFIXES, read_model
-from steap_ros.mapping.occupancy import OccupancyGrid
-from steap_ros.mapping.picture import draw_map
-from steap_ros.mapping.ros_map import read_ros_map, write_ros_map
+from steap_ros.mapping.backend_selection import choose_backend
+from steap_ros.mapping.formats.exports import floor_plan, resampled, write_ply
+from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
+from steap_ros.mapping.formats.meshes import MODEL_SUFFIXES, read_model
+from steap_ros.mapping.formats.picture import draw_map
+from steap_ros.mapping.formats.ros_map import read_ros_map, write_ros_map
+from steap_ros.mapping.fusion.occupancy import OccupancyGrid
+from steap_ros.recordings.map_extent import choose_grid, lasers_that_drop_returns, placed
 from steap_ros.recordings.opening import open_recording
-from steap_ros.recordings.survey import choose_grid, lasers_that_drop_returns, placed
 from steap_ros.resources import user_path
 
 

@@ -7,13 +7,13 @@ import numpy as np
 
 from steap_ros.errors import Reason, TaskError
 from steap_ros.files import make_folder
+from steap_ros.navigation.route import plan_route
 from steap_ros.planning.batch import Plan
-from steap_ros.planning.route import plan_route
 from steap_ros.planning.warm_up import warm_up
 from steap_ros.process import saying_if_slow
-from steap_ros.robot.holding import holding
+from steap_ros.robot.attached_objects import holding
 from steap_ros.settings import read_settings
-from steap_ros.simulation import report
+from steap_ros.simulation.results import report
 from steap_ros.simulation.scenario import load_scenario
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory

@@ -4,14 +4,16 @@ import importlib
 import sys
 from concurrent.futures import ThreadPoolExecutor
 
-from steap_ros.control.kernels import compile_kernels
-from steap_ros.nodes.interfaces import build_interfaces, link_into_environment, require_ros
+from steap_ros.cores.warm_up import compile_kernels
+from steap_ros.nodes.standalone.interfaces import build_interfaces, link_into_environment, require_ros
 from steap_ros.process import exit_status
 
 _ENTRANCES = [
     *(f"cli.{command}" for command in ("main", "run", "plan", "map", "localize", "launch")),
-    *(f"nodes.{node}" for node in ("main", "mapper", "localizer", "planner", "hardware", "simulator")),
-    "simulation.picture",
+    *(f"nodes.{node}.node" for node in ("mapper", "localizer", "planner", "hardware")),
+    "nodes.main",
+    "nodes.sim.simulator",
+    "simulation.results.picture",
 ]
 
 

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from steap_ros.errors import InputError
 from steap_ros.files import check_output, make_folder, replacing
-from steap_ros.robot.importing import Imported, describe
-from steap_ros.robot.portrait import draw_robot
-from steap_ros.robot.writing import robot_file
+from steap_ros.robot.importer.import_robot import Imported, describe
+from steap_ros.robot.importer.picture import draw_robot
+from steap_ros.robot.importer.writer import robot_file
 
 
 def execute(options: Namespace) -> int:

@@ -4,11 +4,12 @@ import sys
 from argparse import Namespace
 from contextlib import ExitStack
 
-from steap_ros.control.kernels import compile_kernels
+from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.errors import InputError
 from steap_ros.files import make_folder
 from steap_ros.settings import read_settings
-from steap_ros.simulation import closed_loop, report
+from steap_ros.simulation import closed_loop
+from steap_ros.simulation.results import report
 from steap_ros.simulation.scenario import load_scenario
 
 

@@ -7,10 +7,10 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.control.braking import slow_down
-from steap_ros.control.sweep import misses_body, swept
+from steap_ros.control.swept_volume import misses_body, swept
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.grid import FLOOR
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
 

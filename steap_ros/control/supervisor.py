@@ -9,9 +9,9 @@ from steap_ros.compiled import Array
 from steap_ros.control.stop_zone import StopZone
 from steap_ros.control.tracker import Tracker
 from steap_ros.geometry.history import History
-from steap_ros.mapping.rays import Rays
-from steap_ros.robot.freeze import FreezeWatch
+from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.freeze_detector import FreezeWatch
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.control.braking import braking_path, ramp_down
-from steap_ros.control.disturbance import DisturbanceObserver
+from steap_ros.control.disturbance_observer import DisturbanceObserver
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.robot.model import Robot

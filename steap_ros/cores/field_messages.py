@@ -9,7 +9,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid, Region
 
 _BLOCK = 16  # cells along an edge

@@ -5,7 +5,7 @@ import math
 from steap_ros.control.supervisor import NEEDS_NEW_PLAN
 from steap_ros.cores.messages import HardwareState
 from steap_ros.errors import Reason
-from steap_ros.planning.navigator import Navigator
+from steap_ros.navigation.navigator import Navigator
 
 _SILENCE = 1.0  # seconds
 _DOUBT = 0.25  # seconds without an answer, after which a robot that stands is no sign of a frozen encoder

@@ -6,7 +6,7 @@ from functools import cache
 from typing import Literal
 
 from steap_ros.compiled import Array
-from steap_ros.mapping.rays import Rays, depth_stride
+from steap_ros.messages.rays import Rays, depth_stride
 from steap_ros.trajectory.trajectory import Trajectory
 
 ReadingKind = Literal["scan", "depth", "cloud"]

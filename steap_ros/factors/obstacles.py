@@ -15,7 +15,7 @@ from steap_ros.factors.intervals import (
     seconds,
 )
 from steap_ros.geometry.solids import Solids, give, solid_distance
-from steap_ros.mapping.field import Field, sample
+from steap_ros.mapping.fields.distance_field import Field, sample
 from steap_ros.robot.kinematics import Tree, Vector, add_point_gradient, place_point
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 from steap_ros.compiled import Array, kernel
 from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, curve, flush_point, new_point, seconds
+from steap_ros.robot.inverse_kinematics import Upright
 from steap_ros.robot.kinematics import Tree, add_point_gradient
-from steap_ros.robot.tool import Upright
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,1 +1,4 @@
-"""Rigid motions, primitive shapes and values over time."""
+"""Rigid motions, primitive shapes, and the recent history of a signal.
+
+Start at `se2.py` for base poses and `se3.py` for link poses.
+"""

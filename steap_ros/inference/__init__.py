@@ -1,1 +1,4 @@
-"""The factor graph and its solvers."""
+"""The factor graph and its two linear solvers.
+
+Start at `graph.py`. `chain.py` is the default solver, and `isam2.py` uses GTSAM's iSAM2.
+"""

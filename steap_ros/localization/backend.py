@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 from steap_ros.compiled import Array
 from steap_ros.localization.sums import planar_sums, spatial_sums
-from steap_ros.mapping.field import Field
+from steap_ros.mapping.fields.distance_field import Field
 from steap_ros.mapping.grid import Region
 
 

@@ -10,14 +10,14 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.beams import Beams, Fit, cast, likeliest_noise, secants, weigh
+from steap_ros.localization.beam_model import Beams, Fit, cast, likeliest_noise, secants, weigh
+from steap_ros.localization.centroid_refinement import polish
 from steap_ros.localization.information import UNKNOWN_VARIANCE
-from steap_ros.localization.nearest import Returns, descend, lifted, refine
-from steap_ros.localization.polish import polish
-from steap_ros.mapping.field import Map
+from steap_ros.localization.point_to_field import Returns, descend, lifted, refine
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import FLOOR
-from steap_ros.mapping.rays import Rays
 from steap_ros.mapping.world import WALL_HEIGHT
+from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
 
 _SHARP = 0.03  # metres of noise in the median return, under which points are held against the nearest surface

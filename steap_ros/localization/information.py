@@ -11,8 +11,8 @@ import numpy as np
 from scipy.linalg.lapack import dsyev
 
 from steap_ros.compiled import Array, inline, kernel
-from steap_ros.localization.small import inverse_of, solve
-from steap_ros.mapping.field import Field, sample
+from steap_ros.geometry.small_matrices import inverse_of, solve
+from steap_ros.mapping.fields.distance_field import Field, sample
 
 UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrain, m^2 or rad^2
 

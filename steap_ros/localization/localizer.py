@@ -9,9 +9,9 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.history import History
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.tracking import PlanarTracker
-from steap_ros.mapping.field import Map
-from steap_ros.mapping.rays import Rays
+from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 

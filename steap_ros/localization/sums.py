@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, inline, kernel
-from steap_ros.mapping.field import Field, sample
+from steap_ros.mapping.fields.distance_field import Field, sample
 
 WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
 BACK = 3.0  # cells plus scales, within which a point finds the front of its wall

@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from steap_ros.errors import TaskError
-from steap_ros.localization.tracking import PlanarTracker
+from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
-from steap_ros.mapping.occupancy import OccupancyGrid
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.gpu import Held
-from steap_ros.mapping import distance_transform, surfaces, updates
-from steap_ros.mapping.evidence import NEVER_SEEN, settle
-from steap_ros.mapping.fuse_depth import View, mark_returns, sweep_view
-from steap_ros.mapping.fuse_rays import walk
+from steap_ros.mapping.fields import distance_transform, local_update, surfaces
+from steap_ros.mapping.fusion.evidence import NEVER_SEEN, settle
+from steap_ros.mapping.fusion.fuse_depth import View, mark_returns, sweep_view
+from steap_ros.mapping.fusion.fuse_rays import walk
 from steap_ros.mapping.grid import Region
 
 Evidence = tuple[Held, Held, Held]  # log-odds, offsets, and the backend's `scratch`
@@ -66,7 +66,7 @@ class Backend:
         return distance_transform.signed_distance(solid, resolution, limit)
 
     def update_field(self, values: Held, region: Region, solid: Held, resolution: float, limit: float) -> Region | None:
-        return updates.update_field(values, region, solid, resolution, limit)
+        return local_update.update_field(values, region, solid, resolution, limit)
 
     def wait(self) -> None:
         """Until the steps so far are done. Only a timer needs this."""

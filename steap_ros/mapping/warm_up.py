@@ -4,11 +4,11 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.mapping.backend import CPU, Backend
-from steap_ros.mapping.centroids import add_returns, no_returns
+from steap_ros.mapping.fields.incremental import IncrementalMap
+from steap_ros.mapping.fusion.centroids import add_returns, no_returns
+from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
-from steap_ros.mapping.incremental import IncrementalMap
-from steap_ros.mapping.occupancy import OccupancyGrid
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 
 
 def warm_up(backend: Backend = CPU) -> tuple[Array, Array]:

@@ -14,10 +14,10 @@ from steap_ros.errors import InputError
 from steap_ros.files import Model
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.formats.ros_map import read_ros_map
 from steap_ros.mapping.grid import Grid
-from steap_ros.mapping.ros_map import read_ros_map
-from steap_ros.mapping.scene import MOST_OBJECTS
+from steap_ros.messages.scene import MOST_OBJECTS
 
 WALL_HEIGHT = 2.5  # of a room's walls and of a ROS map's cells, in metres
 WALL_THICKNESS = 0.3  # outwards from the room's rectangle

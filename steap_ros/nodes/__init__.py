@@ -1,1 +1,5 @@
-"""The ROS 2 graph. No other package imports ROS."""
+"""The ROS 2 nodes and their launch graphs. No other package imports ROS.
+
+Each program has a folder, and `common/` holds what they share. Start at `main.py`, which starts any
+of them, and then `common/core_node.py`.
+"""

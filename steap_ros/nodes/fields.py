@@ -9,11 +9,11 @@ from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 
 from steap_ros.cores import wiring
 from steap_ros.cores.field_messages import Blocks, FieldUpdate, WholeField
-from steap_ros.cores.fields import FieldFollower, Sink
+from steap_ros.cores.field_sync import FieldFollower, Sink
 from steap_ros.errors import InputError
 from steap_ros.mapping.grid import Grid
-from steap_ros.nodes.base import LATCHED, SteapNode
-from steap_ros.nodes.messages import header, packed, read_pose, to_seconds, write_pose
+from steap_ros.nodes.common.conversions import header, packed, read_pose, to_seconds, write_pose
+from steap_ros.nodes.common.node import LATCHED, SteapNode
 
 _LAYERS = "obstacle", "surface"
 

@@ -4,14 +4,25 @@ import signal
 import sys
 from functools import partial
 
-from steap_ros.nodes.interfaces import ensure_interfaces
-from steap_ros.nodes.transport import prefer_udp
+from steap_ros.nodes.common.dds_profile import prefer_udp
+from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.process import ENDING_SIGNALS, exit_status, import_for_good, single_threaded, without_graphics
+
+NODE_MODULES = {
+    "mapper": "mapper.node",
+    "localizer": "localizer.node",
+    "planner": "planner.node",
+    "hardware": "hardware.node",
+    "simulator": "sim.simulator",
+    "gazebo": "sim.gazebo",
+    "mocap": "mapper.mocap",
+    "viewer": "viewer.node",
+}
 
 
 def _spin(name: str) -> int:
     ensure_interfaces()
-    module = import_for_good(f"steap_ros.nodes.{name}")
+    module = import_for_good(f"steap_ros.nodes.{NODE_MODULES[name]}")
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions

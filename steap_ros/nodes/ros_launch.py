@@ -9,10 +9,10 @@ from launch.actions import DeclareLaunchArgument, ExecuteProcess, OpaqueFunction
 from launch_ros.actions import Node
 
 try:
-    from steap_ros.control.kernels import compile_kernels
-    from steap_ros.nodes.graphs import ARGUMENTS, describe
-    from steap_ros.nodes.graphs.outside import parameter_file
-    from steap_ros.nodes.launcher import may_restart
+    from steap_ros.cores.warm_up import compile_kernels
+    from steap_ros.nodes.launch.external_programs import parameter_file
+    from steap_ros.nodes.launch.graphs import ARGUMENTS, describe
+    from steap_ros.nodes.standalone.launcher import may_restart
 except ModuleNotFoundError as error:
     raise RuntimeError(
         f"{error}. The ros2 command runs on the system's Python: put the site-packages folder of the virtual "
@@ -21,7 +21,7 @@ except ModuleNotFoundError as error:
 
 
 def launch_description(name: str) -> LaunchDescription:
-    """For one of the graphs in nodes/graphs/."""
+    """For one of the graphs in nodes/launch/."""
     arguments = [
         DeclareLaunchArgument(key, default_value=default, description=text)
         for key, (default, text) in ARGUMENTS[name].items()

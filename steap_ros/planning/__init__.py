@@ -1,1 +1,4 @@
-"""Seeds, the batch plan and the STEAP loop."""
+"""The future of the graph: the objective, the batch plan and the STEAP step.
+
+Start at `Steap.step` in `steap.py`. `batch.py` makes the first plan from the seeds of `seeding/`.
+"""

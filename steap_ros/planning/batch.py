@@ -5,17 +5,17 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from steap_ros.collision.clearance import Clearance
+from steap_ros.collision.validation import Fault, find_fault
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.graph import FactorGraph
-from steap_ros.mapping.field import Map, distances
-from steap_ros.planning.clearance import Clearance
-from steap_ros.planning.goal import Goal
+from steap_ros.mapping.fields.distance_field import Map, distances
+from steap_ros.messages.goal import Goal
 from steap_ros.planning.objective import Objective, margin_for
-from steap_ros.planning.placement import placements
-from steap_ros.planning.seeds import seeds
-from steap_ros.planning.validation import Fault, find_fault
+from steap_ros.planning.seeding.placement import placements
+from steap_ros.planning.seeding.seeds import seeds
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize, time_path

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steap_ros.collision.clearance import Clearance
 from steap_ros.compiled import Array
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
@@ -14,9 +15,8 @@ from steap_ros.factors.rolling import NoBaseMotion, NoSliding
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.factors.tilt import Tilt
-from steap_ros.planning.clearance import Clearance
-from steap_ros.planning.goal import Goal
-from steap_ros.planning.steering import SEED_TILT
+from steap_ros.messages.goal import Goal
+from steap_ros.planning.seeding.steering import SEED_TILT
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import SHORTEST

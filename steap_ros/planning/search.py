@@ -3,10 +3,10 @@
 import time
 
 from steap_ros.compiled import Array
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.goal import Goal
 from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
-from steap_ros.planning.goal import Goal
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.collision.validation import Fault, find_fault
 from steap_ros.compiled import Array
+from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
-from steap_ros.planning.estimator import Estimator
-from steap_ros.planning.placement import nudged
-from steap_ros.planning.validation import Fault, find_fault
+from steap_ros.planning.seeding.placement import nudged
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 

@@ -5,20 +5,20 @@ from typing import Literal
 
 import numpy as np
 
+from steap_ros.estimation.estimator import Estimator
 from steap_ros.factors.intervals import Batch
 from steap_ros.factors.rolling import NoBaseMotion, NoSliding
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.tilt import Tilt
 from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import PoseMeasurement
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.planning import batch
-from steap_ros.planning.estimator import Estimator
-from steap_ros.planning.lattice import search_base
+from steap_ros.planning.seeding.lattice import search_base
 from steap_ros.planning.steap import Steap
+from steap_ros.robot.inverse_kinematics import Upright
 from steap_ros.robot.model import Robot
-from steap_ros.robot.tool import Upright
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
 

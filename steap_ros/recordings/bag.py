@@ -7,7 +7,7 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 from steap_ros.recordings import decoding
 from steap_ros.recordings.poses import is_world_frame, name_frames, read_frames, seconds
 from steap_ros.recordings.recording import Reading, Recording, Sensor

@@ -9,7 +9,7 @@ from PIL import Image
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.mapping.rays import Rays, depth_stride
+from steap_ros.messages.rays import Rays, depth_stride
 
 Intrinsics = tuple[float, float, float, float]  # fx, fy, cx, cy, in pixels
 

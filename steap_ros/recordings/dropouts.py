@@ -7,7 +7,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se3
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 from steap_ros.recordings.recording import Reading
 
 _SHARE = 0.01  # of a scan's returns that the next one misses

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.robot.description import Sensor
+from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.sensors import beam_angles, intrinsics
 
 

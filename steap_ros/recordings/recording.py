@@ -8,7 +8,7 @@ from typing import Literal, NamedTuple
 
 from steap_ros.compiled import Array
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 
 
 @dataclass(frozen=True)

@@ -9,9 +9,9 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.camera import CameraTracker
-from steap_ros.localization.tracking import PlanarTracker
-from steap_ros.mapping.field import Map
+from steap_ros.localization.camera_icp import CameraTracker
+from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.recordings.recording import Reading, Recording
 from steap_ros.settings import LocalizerSettings
 

@@ -14,14 +14,14 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices, read_yaml, validate
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.description import ClosePair, Description
-from steap_ros.robot.joints import MOVABLE, Joint
 from steap_ros.robot.kinematics import body_poses
-from steap_ros.robot.meshes import Mesh, fingerprint, solids
 from steap_ros.robot.model import Robot
-from steap_ros.robot.skeleton import build_tree, motion_fingerprint
+from steap_ros.robot.robot_file import ClosePair, Description
 from steap_ros.robot.spheres import cover, gather
-from steap_ros.robot.urdf import Urdf, read_urdf
+from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
+from steap_ros.robot.urdf.joints import MOVABLE, Joint
+from steap_ros.robot.urdf.meshes import Mesh, fingerprint, solids
+from steap_ros.robot.urdf.reader import Urdf, read_urdf
 
 
 def find_robot(name: str | Path, relative_to: Path = Path()) -> Path:

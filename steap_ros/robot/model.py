@@ -12,13 +12,13 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry import se2
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.description import Description
-from steap_ros.robot.joints import Coupling
+from steap_ros.robot.inverse_kinematics import Upright
 from steap_ros.robot.kinematics import Tree, body_poses
-from steap_ros.robot.meshes import solids
+from steap_ros.robot.robot_file import Description
 from steap_ros.robot.spheres import Spheres
-from steap_ros.robot.tool import Upright
-from steap_ros.robot.urdf import Urdf
+from steap_ros.robot.urdf.joints import Coupling
+from steap_ros.robot.urdf.meshes import solids
+from steap_ros.robot.urdf.reader import Urdf
 
 
 @dataclass(frozen=True, eq=False)

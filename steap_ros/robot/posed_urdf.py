@@ -7,9 +7,9 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.robot.joints import Coupling, Joint
 from steap_ros.robot.model import Robot
-from steap_ros.robot.xml_files import parse_xml
+from steap_ros.robot.urdf.joints import Coupling, Joint
+from steap_ros.robot.urdf.xml_files import parse_xml
 
 
 def posed_urdf(robot: Robot, xml: str, zeros: Mapping[str, float]) -> str:

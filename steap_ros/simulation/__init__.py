@@ -1,1 +1,4 @@
-"""Scenarios, physics, sensors and the referee."""
+"""The built-in simulator: scenarios, physics, sensors and the referee.
+
+Start at `closed_loop.py`, which runs a scenario against the four cores.
+"""

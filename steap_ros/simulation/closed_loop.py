@@ -2,22 +2,22 @@
 
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
-from steap_ros.cores.local_graph import LocalGraph
+from steap_ros.cores.in_process.local_graph import LocalGraph
 from steap_ros.cores.messages import Estimate, JointStates, Odometry, PoseRequest
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.localizer import PoseMeasurement
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM
-from steap_ros.mapping.occupancy import OccupancyGrid
-from steap_ros.planning.baselines import OpenLoopNavigator, SlapNavigator
+from steap_ros.navigation.baselines import OpenLoopNavigator, SlapNavigator
+from steap_ros.navigation.navigator import Navigator
+from steap_ros.navigation.task import Outcome, Phase, Task, timings
 from steap_ros.planning.batch import check_ends
-from steap_ros.planning.navigator import Navigator
-from steap_ros.planning.task import Outcome, Phase, Task, timings
 from steap_ros.settings import Settings
-from steap_ros.simulation.errand import Stop
+from steap_ros.simulation.goal_sequence import Stop
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.paper_protocol import PaperRun
-from steap_ros.simulation.record import Record, Trail
+from steap_ros.simulation.results.record import Record, Trail
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import Simulator
 from steap_ros.simulation.survey import survey_bounds, survey_poses

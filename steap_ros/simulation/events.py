@@ -12,8 +12,8 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import Model, choices
 from steap_ros.geometry.shapes import Shape
-from steap_ros.mapping.scene import SceneChange
 from steap_ros.mapping.world import Box, Coordinate, Cylinder, Sphere, World
+from steap_ros.messages.scene import SceneChange
 
 _NEEDS = {
     "box": (),

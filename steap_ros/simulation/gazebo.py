@@ -12,12 +12,12 @@ from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
-from steap_ros.mapping.rays import pixel_directions
 from steap_ros.mapping.world import WALL_HEIGHT, World
-from steap_ros.robot.description import Sensor
+from steap_ros.messages.rays import pixel_directions
 from steap_ros.robot.posed_urdf import posed_urdf, xyz_rpy
+from steap_ros.robot.robot_file import Sensor
+from steap_ros.simulation.mujoco_model import rectangles
 from steap_ros.simulation.scenario import Scenario
-from steap_ros.simulation.scene import rectangles
 from steap_ros.simulation.sensors import Reading, intrinsics
 
 _MOST_SOLIDS = 20_000

@@ -9,18 +9,18 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
+from steap_ros.estimation.dead_reckoning import DeadReckoning
+from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.localization.localizer import Localizer, PoseMeasurement
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.navigation.baselines import OpenLoop, Slap
+from steap_ros.navigation.task import Outcome, timings
 from steap_ros.planning import batch
-from steap_ros.planning.baselines import OpenLoop, Slap
-from steap_ros.planning.dead_reckoning import DeadReckoning
-from steap_ros.planning.estimator import Estimator
 from steap_ros.planning.steap import Steap
-from steap_ros.planning.task import Outcome, timings
 from steap_ros.settings import Settings
-from steap_ros.simulation.record import Record, Trail
+from steap_ros.simulation.results.record import Record, Trail
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import TICK, Simulator
 from steap_ros.trajectory.timing import state_spacing

@@ -9,9 +9,9 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
-from steap_ros.robot.geoms import placement
 from steap_ros.robot.model import Robot
-from steap_ros.simulation.scene import BASE_JOINTS, build_scene, followers
+from steap_ros.robot.mujoco_geoms import placement
+from steap_ros.simulation.mujoco_model import BASE_JOINTS, build_scene, followers
 
 _MOST_MOTION = 0.015  # of any point of the robot in one step, in metres
 

@@ -11,15 +11,15 @@ from steap_ros import resources
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.files import Model, read_yaml, validate
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import HEADROOM
-from steap_ros.mapping.scene import MOST_OBJECTS, Scene
 from steap_ros.mapping.world import World, WorldSection
-from steap_ros.robot.description import Sensor
+from steap_ros.messages.scene import MOST_OBJECTS, Scene
 from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
-from steap_ros.simulation.errand import GoalSection, Pose, Stop
+from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.events import Event, Timeline
+from steap_ros.simulation.goal_sequence import GoalSection, Pose, Stop
 from steap_ros.trajectory.timing import GraphSize
 
 

@@ -8,8 +8,8 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.cores.messages import RangeReading
 from steap_ros.geometry import se2
-from steap_ros.mapping.rays import Rays, pixel_directions
-from steap_ros.robot.description import Sensor
+from steap_ros.messages.rays import Rays, pixel_directions
+from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.physics import Physics
 
 _SCALE_ERROR = 0.02

@@ -7,16 +7,16 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry.shapes import Shape
-from steap_ros.mapping.scene import SceneChange
-from steap_ros.robot.description import Sensor
-from steap_ros.robot.holding import holding
+from steap_ros.messages.scene import SceneChange
+from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation import sensors, survey
-from steap_ros.simulation.errand import Stop
+from steap_ros.simulation.goal_sequence import Stop
+from steap_ros.simulation.mujoco_model import ARM, WORLD
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.referee import Referee
 from steap_ros.simulation.scenario import Scenario
-from steap_ros.simulation.scene import ARM, WORLD
 
 TICK = 0.02  # seconds
 _RESTING = 0.003  # A held object is smaller by this, in metres, so that standing on a table is no contact.

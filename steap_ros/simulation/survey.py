@@ -7,7 +7,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry import se3
 from steap_ros.mapping.world import WALL_HEIGHT
-from steap_ros.robot.description import Sensor
+from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.scenario import Scenario
 
 CAMERA = Sensor(kind="depth", frame="survey_camera", rate=20, range=(0.2, 5.0), fov=1.5, width=160, height=120)

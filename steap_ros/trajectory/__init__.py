@@ -1,1 +1,4 @@
-"""Gaussian-process trajectories on SE(2) x R^n, and their timing."""
+"""Gaussian-process trajectories on SE(2) x R^n, and their timing.
+
+Start at `trajectory.py`. `gp.py` has the interpolation between two states.
+"""

@@ -5,8 +5,7 @@ import subprocess
 import sys
 
 import pytest
-
-from support import ROOT
+from helpers.support import ROOT
 
 MODULES = {
     "deep": "DEPTH = 1\n",

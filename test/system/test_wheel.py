@@ -9,8 +9,9 @@ import sys
 import venv
 from pathlib import Path
 
+from helpers.support import ROOT, write_scenario
+
 from steap_ros.resources import cache_dir
-from support import ROOT, write_scenario
 
 DATA = ["config", "launch", "ros1", "steap_msgs", "urdf", "worlds"]
 LEFTOVERS = ["build", "dist", "install", "log", "out"]

@@ -4,9 +4,10 @@ import ast
 import json
 import re
 
+from helpers.support import ROOT
+
 from steap_ros.errors import Reason
 from steap_ros.settings import Settings
-from support import ROOT
 
 LAYERS = "geometry robot mapping localization trajectory factors inference planning control cores simulation"
 ORDER = [*LAYERS.split(), "recordings", "api", "nodes", "benchmarks", "cli"]

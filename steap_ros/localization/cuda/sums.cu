@@ -1,4 +1,4 @@
-// sums.py, and `sample` of mapping/field.py for a field that is not closed.
+// sums.py, and `sample` of distance_field.py for a field that is not closed.
 
 struct Placing {
   double nx, ny, nz, x, y, z, cos, sin, resolution;

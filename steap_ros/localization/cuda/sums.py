@@ -13,7 +13,7 @@ from steap_ros.gpu import Device, Held, program, struct
 from steap_ros.localization.backend import Sums
 from steap_ros.localization.sums import AWAY, BACK, WIDTH
 from steap_ros.mapping.cuda.backend import CudaBackend
-from steap_ros.mapping.field import Field
+from steap_ros.mapping.fields.distance_field import Field
 from steap_ros.mapping.grid import Region
 
 _POINTS_A_THREAD = 8  # Fewer would queue up at the atomics.

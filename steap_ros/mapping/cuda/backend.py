@@ -8,9 +8,9 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.gpu import Device, Held, program, struct
-from steap_ros.mapping import evidence as constants
 from steap_ros.mapping.backend import Backend, Evidence
-from steap_ros.mapping.fuse_depth import View
+from steap_ros.mapping.fusion import evidence as constants
+from steap_ros.mapping.fusion.fuse_depth import View
 from steap_ros.mapping.grid import Region
 
 _FILES = ("cells", "evidence", "fuse_depth", "fuse_rays", "surfaces", "distance_transform")

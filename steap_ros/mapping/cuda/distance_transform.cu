@@ -1,4 +1,4 @@
-// distance_transform.py and updates.py, with a thread a cell. `squared` holds, for the cells of a window, the squared
+// distance_transform.py and local_update.py, with a thread a cell. `squared` holds, for the cells of a window, the squared
 // distance in cells to the nearest centre of the other kind, negative in solid cells.
 
 KERNEL seed_from_cells(int threads, const bool* solid, float far, float* squared) {

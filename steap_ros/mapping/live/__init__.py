@@ -1,1 +1,4 @@
-"""What has changed in the world since its map was made."""
+"""Keep a loaded map up to date with what the sensors see while the robot drives.
+
+Start at `live_map.py`.
+"""

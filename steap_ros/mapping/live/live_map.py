@@ -10,19 +10,19 @@ from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.geometry.solids import Solids
-from steap_ros.mapping.field import Map, distances
+from steap_ros.mapping.fields.distance_field import Map, distances
 from steap_ros.mapping.grid import Region
-from steap_ros.mapping.live.ceding import ceded_cells
-from steap_ros.mapping.live.erasure import Erasure
+from steap_ros.mapping.live.clearing import Erasure
+from steap_ros.mapping.live.known_object_mask import ceded_cells
 from steap_ros.mapping.live.overlay import Overlay
-from steap_ros.mapping.live.returns import split_returns
-from steap_ros.mapping.live.sightings import Sightings
-from steap_ros.mapping.live.tracks import Tracks
-from steap_ros.mapping.live.view import View
-from steap_ros.mapping.rays import Rays
-from steap_ros.mapping.scene import Scene
+from steap_ros.mapping.live.unmapped_returns import split_returns
+from steap_ros.messages.rays import Rays
+from steap_ros.messages.scene import Scene
+from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.free_space import View
 from steap_ros.settings import Settings
+from steap_ros.tracking.tracks import Tracks
 
 MOST_POINTS = 50_000
 _MOST_RAYS = 8000

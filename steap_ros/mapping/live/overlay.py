@@ -6,10 +6,10 @@ from dataclasses import replace
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.mapping.distance_transform import signed_distance
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.fields.distance_transform import signed_distance
 from steap_ros.mapping.grid import Region
-from steap_ros.mapping.live.clusters import clusters
+from steap_ros.tracking.clustering import clusters
 
 
 class Overlay:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from steap_ros.mapping.field import Map
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.live.live_map import LiveMap
-from steap_ros.mapping.rays import Rays
+from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 

@@ -6,7 +6,7 @@ The setting `drivers.base: NAME` chooses the class `NameBase` in base_NAME.py, a
 import importlib
 
 from steap_ros.compiled import Array
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 

@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.nodes.base import SteapNode, sensor_qos
+from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.nodes.drivers.pacing import pacer_of
 from steap_ros.robot.model import Robot

@@ -5,10 +5,10 @@ from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from steap_ros.compiled import Array
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.conversions import packed
+from steap_ros.nodes.common.node import SteapNode
+from steap_ros.nodes.common.robot_state import follow_joints
 from steap_ros.nodes.drivers.driver import Driver
-from steap_ros.nodes.messages import packed
-from steap_ros.nodes.robot_state import follow_joints
 from steap_ros.robot.model import Robot
 
 _AHEAD = 0.1  # seconds for which a command holds

@@ -3,9 +3,9 @@
 from std_msgs.msg import Float64MultiArray
 
 from steap_ros.compiled import Array
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.conversions import packed
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
-from steap_ros.nodes.messages import packed
 from steap_ros.robot.model import Robot
 
 

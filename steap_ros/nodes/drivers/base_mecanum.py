@@ -4,7 +4,7 @@ from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import GetParameters
 from rclpy.task import Future
 
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.base_twist import TwistBase
 from steap_ros.robot.model import Robot
 

@@ -3,9 +3,9 @@
 from geometry_msgs.msg import Twist, TwistStamped
 
 from steap_ros.compiled import Array
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.conversions import header
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
-from steap_ros.nodes.messages import header
 from steap_ros.robot.model import Robot
 
 

@@ -4,7 +4,7 @@ import math
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.nodes.drivers.pacing import pacer_of
 from steap_ros.nodes.drivers.rosbridge import Json, Rosbridge

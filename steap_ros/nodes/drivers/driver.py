@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from rclpy.publisher import Publisher
 
 from steap_ros.compiled import Array
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.robot.model import Robot
 
 

@@ -5,7 +5,7 @@ import time
 from collections.abc import Callable
 from typing import Protocol, runtime_checkable
 
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.node import SteapNode
 
 Work = Callable[[], None]
 

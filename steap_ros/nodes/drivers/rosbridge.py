@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.pacing import pacer_of
 from steap_ros.resources import install_command
 

@@ -6,10 +6,10 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState, LaserScan
 
 from steap_ros.geometry import se2
-from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.common.conversions import header, packed, read_pose
+from steap_ros.nodes.common.node import SteapNode
+from steap_ros.nodes.common.transforms import Broadcaster
 from steap_ros.nodes.drivers.rosbridge import Json, Rosbridge
-from steap_ros.nodes.messages import header, packed, read_pose
-from steap_ros.nodes.transforms import Broadcaster
 from steap_ros.robot.model import Robot
 
 _SCAN_FIELDS = ("angle_min", "angle_max", "angle_increment", "time_increment", "scan_time", "range_min", "range_max")

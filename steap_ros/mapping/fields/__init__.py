@@ -1,0 +1,4 @@
+"""Signed distance fields: computing, sampling and updating them.
+
+Start at `distance_field.py`.
+"""

@@ -1,0 +1,55 @@
+"""When there is an estimate: it starts from poses that agree, and ends when they contradict it."""
+
+import math
+from collections.abc import Callable
+
+from steap_ros.compiled import Array
+from steap_ros.estimation.estimator import Estimator
+from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.navigation.inputs import Inputs
+from steap_ros.robot.model import Robot
+from steap_ros.settings import PlannerSettings
+
+
+class Belief:
+    """Holds the estimator, if there is one. `on_forget` gets the (N,) times and (N, 2d) states that leave its graph."""
+
+    def __init__(self, robot: Robot, inputs: Inputs, settings: PlannerSettings) -> None:
+        self.estimator: Estimator | None = None
+        self.on_forget: Callable[[Array, Array], None] = lambda times, states: None
+        self._robot, self._inputs, self._settings = robot, inputs, settings
+        self._poses_after = -math.inf
+
+    @property
+    def configuration(self) -> Array | None:
+        """(d,) the present estimate."""
+        return self.estimator.configuration if self.estimator else None
+
+    def add_pose(self, pose: PoseMeasurement) -> bool:
+        """Returns whether it counts. One from before a `reset` does not."""
+        if pose.stamp <= self._poses_after:
+            return False
+        self._inputs.poses.append(pose)
+        if self.estimator:
+            self.estimator.add_pose(pose)
+        return True
+
+    def reset(self, now: float) -> None:
+        """Drop the estimate, and all poses until `now`."""
+        self.estimator, self._poses_after = None, now
+        self._inputs.poses.clear()
+
+    def drop(self) -> None:
+        """Drop the estimate. The next starts from the latest poses."""
+        self.estimator = None
+
+    def current(self, now: float) -> Estimator | None:
+        """The estimator, started anew if there is none that the poses agree with."""
+        inputs = self._inputs
+        if self.estimator and self.estimator.contradicted:
+            self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
+            self.drop()
+        if self.estimator is None and inputs.world and not inputs.unmeasured(now) and (first := inputs.agreed_pose()):
+            self.estimator = Estimator(self._robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
+            self.estimator.on_forget = self.on_forget
+        return self.estimator

@@ -1,0 +1,18 @@
+"""The localizer core behind ROS."""
+
+from steap_ros.cores import wiring
+from steap_ros.cores.localizer import LocalizerCore
+from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.localization.warm_up import warm_up
+from steap_ros.nodes.common.core_node import CoreNode
+
+
+class LocalizerNode(CoreNode):
+    def __init__(self) -> None:
+        super().__init__(wiring.LOCALIZER, "localizer")
+        backend, which = choose_sums(self.settings.localizer.backend)
+        self.get_logger().info(which)
+        self.connect(LocalizerCore(self.robot, self.settings, self.host, backend))
+        if not self.robot.is_fixed:
+            warm_up(self.robot)
+        self.start()

@@ -1,0 +1,100 @@
+"""The planner's action `steap/move`, and its services `steap/cancel` and `steap/change_scene`."""
+
+from typing import NamedTuple
+
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.action.server import ServerGoalHandle
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from std_srvs.srv import Trigger
+from steap_msgs.action import Move
+from steap_msgs.srv import ChangeScene
+
+from steap_ros.cores.planner import PlannerCore
+from steap_ros.errors import InputError, Reason
+from steap_ros.navigation.task import Outcome, Phase, Task
+from steap_ros.nodes.common.goal_conversions import read_change, read_goal
+from steap_ros.nodes.common.node import SteapNode
+
+
+class _OpenGoal(NamedTuple):
+    task: Task
+    handle: ServerGoalHandle
+    outcome: Future
+
+
+class Goals:
+    """The newest valid goal wins. An invalid one is reported, and changes nothing."""
+
+    def __init__(self, node: SteapNode, core: PlannerCore) -> None:
+        self._node = node
+        self._core = core
+        self._open: list[_OpenGoal] = []
+        self._goals_ended = 0
+        node.create_service(ChangeScene, "steap/change_scene", self._change_scene)
+        node.create_service(Trigger, "steap/cancel", self._cancel_any)
+        group = ReentrantCallbackGroup()
+        self._server = ActionServer(
+            node, Move, "steap/move", self._execute, cancel_callback=self._cancel, callback_group=group
+        )
+
+    def report(self) -> None:
+        """Send feedback, and announce the goals that have ended."""
+        if self._goals_ended != self._core.goals_ended:
+            self._goals_ended = self._core.goals_ended
+            self._node.publish_diagnostics()
+        for task, handle, outcome in self._open:
+            if task.outcome:
+                outcome.set_result(task.outcome)
+            else:
+                handle.publish_feedback(self._feedback(task))
+        self._open = [goal for goal in self._open if not goal.outcome.done()]
+
+    def _feedback(self, task: Task) -> Move.Feedback:
+        navigator = self._core.navigator
+        progress = navigator.progress
+        feedback = Move.Feedback(phase=task.phase.value, **(vars(progress) if progress else {}))
+        feedback.waypoints_left = len(task.waypoints)
+        if task.phase is Phase.WAITING:
+            feedback.waiting_for = navigator.inputs.missing(self._node.now()) or task.setback
+        return feedback
+
+    def _start(self, handle: ServerGoalHandle) -> Future:
+        goal = read_goal(self._node, self._core.navigator.robot, handle.request)
+        change = read_change(self._node, self._core.robot, handle.request.scene)
+        self._open.append(_OpenGoal(self._core.go_to(goal, change), handle, Future()))
+        return self._open[-1].outcome
+
+    async def _execute(self, handle: ServerGoalHandle) -> Move.Result:
+        try:
+            if handle.is_cancel_requested:
+                outcome = Outcome(Reason.CANCELED, "canceled")
+            else:
+                outcome = await self._start(handle)
+        except InputError as error:
+            outcome = Outcome(Reason.INVALID_GOAL, str(error))
+            self._node.complain("steap/move", f"steap/move: {error}")
+        if outcome.reason is Reason.ARRIVED:
+            handle.succeed()
+        elif handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort()
+        return Move.Result(reason=outcome.reason.value, message=outcome.message)
+
+    def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
+        if any(goal.task is self._core.navigator.task and goal.handle is handle for goal in self._open):
+            self._core.cancel()
+        return CancelResponse.ACCEPT
+
+    def _cancel_any(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        return Trigger.Response(success=True, message="canceled" if self._core.cancel() else "the planner has no goal")
+
+    def _change_scene(self, request: ChangeScene.Request, _: ChangeScene.Response) -> ChangeScene.Response:
+        try:
+            self._core.change_scene(read_change(self._node, self._core.robot, request.change))
+        except InputError as error:
+            return ChangeScene.Response(success=False, message=str(error))
+        scene = self._core.navigator.scene
+        known, held = (", ".join(names) or "none" for names in (scene.objects, scene.held))
+        return ChangeScene.Response(success=True, message=f"known: {known}; in the hand: {held}")

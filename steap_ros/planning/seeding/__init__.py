@@ -1,0 +1,4 @@
+"""Collision-free paths from which the optimizer starts.
+
+Start at `seeds.py`, which tries the straight way, a lattice search for the base, and RRT-Connect.
+"""

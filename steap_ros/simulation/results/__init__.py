@@ -1,0 +1,4 @@
+"""What a run or a plan leaves behind: its record, tables, summary and picture.
+
+Start at `record.py`.
+"""

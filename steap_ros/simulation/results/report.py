@@ -1,0 +1,50 @@
+"""The files that a run or a plan leaves behind."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import yaml
+
+from steap_ros.compiled import Array
+from steap_ros.files import replacing
+from steap_ros.settings import Settings
+
+if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to import.
+    from steap_ros.simulation.results.record import Record
+
+
+def write_table(path: Path, table: Array, joint_names: list[str]) -> None:
+    """Rows of a time and a configuration, as CSV."""
+    header = ",".join(["t", "x", "y", "yaw", *joint_names])
+    with replacing(path) as draft:
+        np.savetxt(draft, table, fmt="%.6f", delimiter=",", header=header, comments="", encoding="utf-8")
+
+
+def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> None:
+    """summary.json, and the settings as a ROS parameter file."""
+    with replacing(folder / "settings.yaml") as draft:
+        draft.write_text(yaml.safe_dump(settings.to_parameter_file(), sort_keys=False))
+    with replacing(folder / "summary.json") as draft:
+        draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
+
+
+def write_run(folder: Path, record: "Record", settings: Settings) -> str:
+    """Write all of a run's files. Returns its outcome, for people."""
+    from steap_ros.simulation.results.picture import draw_run  # Matplotlib takes half a second to import.
+
+    for name, table in (("truth", record.truth), ("estimate", record.estimate)):
+        write_table(folder / f"{name}.csv", table, record.scenario.robot.joint_names)
+    with replacing(folder / "run.png") as draft:
+        draw_run(record, draft)
+    summary = record.summary()
+    write_summary(folder, summary, settings)
+    lines = [f"{'Success' if summary['success'] else 'Failed'} ({summary['reason']}): {summary['message']}."]
+    if len(record.estimate) and len(record.measurements):
+        lines.append(
+            f"In {summary['duration_s']:.1f} s. RMS position error: "
+            f"estimate {100 * summary['estimation_rmse_m']:.1f} cm, "
+            f"localizer {100 * summary['measurement_rmse_m']:.1f} cm."
+        )
+    return "\n".join([*lines, f"Picture and tables: {folder / 'run.png'}"])

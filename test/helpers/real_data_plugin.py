@@ -1,0 +1,38 @@
+"""Tests on public data, which is not part of this project. Such a test asks for the fixture `real_data`."""
+
+from pathlib import Path
+
+import pytest
+
+_DEFAULT = Path(__file__).resolve().parents[3] / "shared/data"
+_REASON = "needs public data"
+
+
+def pytest_addoption(parser):
+    parser.addoption("--real-data", metavar="FOLDER", help="The public data. The tests on it then have to run")
+
+
+@pytest.fixture
+def real_data(request):
+    """The folder of the public data."""
+    if given := request.config.getoption("--real-data"):
+        return Path(given).resolve()
+    if not _DEFAULT.is_dir():
+        pytest.skip(_REASON)
+    return _DEFAULT
+
+
+def pytest_configure(config):
+    given = config.getoption("--real-data")
+    if given and not Path(given).is_dir():
+        raise pytest.UsageError(f"--real-data: {Path(given).resolve()} is not a folder")
+
+
+def pytest_terminal_summary(terminalreporter):
+    reports = terminalreporter.stats.get("skipped", [])
+    if left_out := sorted(report.nodeid for report in reports if report.longrepr[2].endswith(_REASON)):
+        terminalreporter.section(f"{len(left_out)} tests on real data were left out")
+        for name in left_out:
+            terminalreporter.line(name)
+        terminalreporter.line("docs/benchmarks.md lists the data, under 'Public data'.")
+        terminalreporter.line("Put it in FOLDER, and run: ./scripts/test --real-data=FOLDER")

@@ -1,0 +1,210 @@
+"""What `steap doctor` makes of a robot's topics, on a virtual clock."""
+
+from functools import partial
+
+import pytest
+from geometry_msgs.msg import TransformStamped
+from helpers.stepped_nodes import Bench, BenchTime, Commander, SteppedNode
+from helpers.support import robot
+from nav_msgs.msg import Odometry
+from rclpy.node import Node
+from rclpy.parameter import Parameter
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import Image, JointState, LaserScan
+from stand_ins.controllers import NAMESPACE, KinovaDriver, build_kinova_msgs
+from stand_ins.vector import VectorStandIn
+from std_msgs.msg import Header
+from tf2_msgs.msg import TFMessage
+
+from steap_ros.cli.main import main
+from steap_ros.nodes.common.conversions import header
+from steap_ros.nodes.common.node import ERROR, WARN
+from steap_ros.nodes.doctor import graph_checks
+
+HOME = f"/{NAMESPACE}"
+
+
+@pytest.fixture
+def bench():
+    with Bench() as bench:
+        yield bench
+
+
+@pytest.fixture
+def doctor(bench, monkeypatch, capsys):
+    """A function that runs the command, and returns its lines on the graph, with no namespace and single spaces."""
+    monkeypatch.setattr(examination, "examine", partial(graph_checks.examine, timekeeper=BenchTime(bench)))
+
+    def run(*words):
+        status = main(["doctor", "robot:=planar2", *words, f"namespace:={NAMESPACE}"])
+        report = capsys.readouterr().out
+        assert status == int("FAILED" in report), report
+        lines = report.partition(f"Graph in {HOME}")[2].splitlines()[1:]
+        return [" ".join(line.replace(f"{HOME}/", "").split()) for line in lines]
+
+    return run
+
+
+def failures(lines):
+    return [line.removeprefix("FAILED ") for line in lines if line.startswith("FAILED")]
+
+
+def stream(bench, topic, message, period=0.1, age=0.0, clock=None):
+    publisher = bench.node.create_publisher(type(message), topic, 1)
+
+    def publish():
+        if hasattr(message, "header"):
+            message.header.stamp = header((clock or bench.now)() - age, "").stamp
+        publisher.publish(message)
+
+    bench.repeat(period, publish)
+
+
+def start_robot(bench, clock=None, **changes):
+    """A sound planar2, but for changes to what `stream` takes for a topic. None leaves the topic out."""
+    sound = {
+        "odom": Odometry(header=Header(frame_id="odom")),
+        "joint_states": JointState(name=["joint1", "joint2"], position=[0.0, 0.0]),
+        "scan": LaserScan(header=Header(frame_id="laser")),
+    }
+    for topic, message in sound.items():
+        if (change := changes.get(topic, {})) is not None:
+            stream(bench, topic, **{"message": message, "clock": clock} | change)
+
+
+def start_clock(bench, clock):
+    publisher = bench.node.create_publisher(Clock, "/clock", 1)
+    bench.repeat(0.1, lambda: publisher.publish(Clock(clock=header(clock(), "").stamp)))
+
+
+def start_mapper(bench, model):
+    """As much of a launched graph as the doctor asks for its robot. It does not report."""
+    mapper = bench.add(Node("mapper", namespace=NAMESPACE))
+    mapper.declare_parameter("robot", model)
+    return mapper
+
+
+def test_a_sound_robot_passes(bench, doctor):
+    start_robot(bench)
+    assert [line for line in doctor() if not line.startswith("absent")] == [
+        "ok clock: this machine's",
+        "ok odom: 10 Hz, stamped 0.000 s ago",
+        "ok joint_states: 10 Hz, stamped 0.000 s ago",
+        "ok scan: 10 Hz, stamped 0.000 s ago",
+    ]
+
+
+@pytest.mark.parametrize(
+    ("topic", "change", "expected"),
+    [
+        ("odom", {"age": -500}, "10 Hz, stamped 500.000 s ahead; check use_sim_time and the machines' clocks"),
+        ("odom", {"age": 0.6}, "10 Hz, stamped 0.600 s ago; check use_sim_time and the machines' clocks"),
+        ("odom", {"message": Odometry(header=Header(frame_id="map"))}, "its frame is 'map', but frames.odom is 'odom'"),
+        ("odom", {"message": JointState()}, "it carries sensor_msgs/msg/JointState, not Odometry"),
+        ("odom", {"period": 100}, "it has a publisher, but nothing arrives"),
+        ("odom", None, "nothing publishes it"),
+        ("joint_states", None, "nothing publishes it"),
+        ("joint_states", {"period": 0.5, "age": 0.1}, "2 Hz, stamped 0.100 s ago; it should come at 5 Hz or more"),
+        ("joint_states", {"message": JointState(name=["joint1"], position=[0.0])}, "it lacks joint2"),
+        (
+            "scan",
+            {"message": LaserScan(header=Header(frame_id="lidar"))},
+            "its frame 'lidar' is not a link of the robot; add it to the URDF",
+        ),
+    ],
+    ids=["ahead", "late", "frame", "type", "silent", "no odom", "no joints", "slow", "joint", "link"],
+)
+def test_a_fault_in_a_topic_is_named(bench, doctor, topic, change, expected):
+    start_robot(bench, **{topic: change})
+    assert failures(doctor()) == [f"{topic}: {expected}"]
+
+
+def test_a_robot_needs_a_range_sensor(bench, doctor):
+    start_robot(bench, scan=None)
+    assert failures(doctor()) == ["sensors: no scan, depth image or cloud arrives"]
+
+
+def test_a_depth_image_needs_its_camera_info(bench, doctor):
+    start_robot(bench, scan=None)
+    stream(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
+    assert failures(doctor()) == ["depth/camera_info: nothing publishes it"]
+
+
+def test_a_frame_with_two_parents_is_named(bench, doctor):
+    start_robot(bench)
+    transforms = [TransformStamped(header=Header(frame_id=above), child_frame_id="base") for above in ("odom", "world")]
+    stream(bench, "/tf", TFMessage(transforms=transforms))
+    assert failures(doctor()) == ["/tf: 'base' has several parents: odom, world"]
+
+
+def test_a_robot_whose_first_announcement_is_missed_is_still_found(bench, doctor):
+    bench.after(3, partial(start_robot, bench))
+    assert failures(doctor()) == []
+
+
+def test_a_graph_that_is_not_there_is_a_failure(doctor):
+    assert doctor() == ["FAILED graph: no node or robot is there; check ROS_DOMAIN_ID and namespace:="]
+
+
+def test_a_clock_that_nobody_follows_is_a_warning(bench, doctor):
+    start_robot(bench)
+    start_clock(bench, bench.steady)
+    assert "warning clock: /clock is published, but use_sim_time is false" in doctor()
+
+
+def test_simulated_time_that_stands_still_is_a_failure(bench, doctor):
+    start_clock(bench, lambda: 7.0)
+    start_robot(bench, lambda: 7.0)
+    assert failures(doctor("use_sim_time:=true")) == [
+        "clock: use_sim_time is true, but /clock is silent or stands still"
+    ]
+
+
+def test_a_launched_graph_says_which_clock_rates_and_stamps_are_judged_on(bench, doctor):
+    def half_speed():
+        return bench.steady() / 2
+
+    start_clock(bench, half_speed)
+    start_robot(bench, half_speed)
+    start_mapper(bench, "planar2").set_parameters([Parameter("use_sim_time", value=True)])
+    lines = doctor()
+    assert "ok clock: /clock" in lines
+    assert "ok odom: 20 Hz, stamped 0.000 s ago" in lines
+
+
+def test_a_launched_graph_says_which_robot_it_has(bench, doctor):
+    start_robot(bench)
+    start_mapper(bench, "vector")
+    SteppedNode(bench, "planner")
+    assert failures(doctor())[0].startswith("joint_states: it lacks j2n6s300_joint_1")
+
+
+def test_a_mapper_alone_needs_no_odometry_and_no_joints_but_has_to_report(bench, doctor):
+    start_robot(bench, odom=None, joint_states=None)
+    start_mapper(bench, "planar2")
+    assert failures(doctor()) == ["nodes: none of steap_ros's reports"]
+
+
+def test_what_the_nodes_of_this_namespace_say_is_passed_on(bench, doctor):
+    start_robot(bench)
+    SteppedNode(bench, "hardware").says = (ERROR, "stopped", {})
+    SteppedNode(bench, "localizer").says = (WARN, "lost", {})
+    SteppedNode(bench, "planner")
+    SteppedNode(bench, "stranger", f"{NAMESPACE}/other")
+    assert doctor()[-3:] == ["FAILED hardware: stopped", "warning localizer: lost", "ok planner: all is well"]
+
+
+def test_a_vector_with_a_jaco_passes(bench, doctor):
+    build_kinova_msgs()
+    vector = bench.add(VectorStandIn())
+    bench.add(KinovaDriver())
+    Commander(bench, robot("vector"), drivers={"base": "vector", "arm": "kinova", "address": vector.address})
+    lines = doctor("robot:=vector", "drivers:=vector", f"address:={vector.address}")
+    assert failures(lines) == []
+    assert [line.partition(" Hz")[0] for line in lines[1:4]] == ["ok odom: 50", "ok joint_states: 20", "ok scan: 12"]
+
+
+def test_a_locked_joint_that_is_elsewhere_is_named(bench, doctor):
+    start_robot(bench, joint_states={"message": JointState(name=["linear_joint"], position=[0.2])})
+    expected = "joint_states: 'linear_joint' is at 0.20, but the robot file locks it at 0.55"
+    assert expected in failures(doctor("robot:=vector"))

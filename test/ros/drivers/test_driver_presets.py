@@ -1,0 +1,90 @@
+"""What the launch's arguments make of the presets for drivers and cameras."""
+
+import numpy as np
+import pytest
+import yaml
+from PIL import Image
+
+from steap_ros.errors import InputError
+from steap_ros.nodes.launch.graphs import describe
+
+
+@pytest.fixture
+def nodes(tmp_path):
+    """A function from the arguments of the graph `robot` to its nodes by name."""
+    Image.fromarray(np.pad(np.full((8, 8), 254, np.uint8), 1)).save(tmp_path / "map.pgm")
+    header = {"image": "map.pgm", "resolution": 0.1, "origin": [0, 0, 0], "negate": 0}
+    (tmp_path / "map.yaml").write_text(yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    usual = {"map": str(tmp_path / "map.yaml"), "robot": "planar2"}
+    return lambda **arguments: {node.name: node for node in describe("robot", usual | arguments).nodes}
+
+
+def write_parameters(folder, **sections):
+    path = folder / "mine.yaml"
+    path.write_text(yaml.safe_dump({"/**": {"ros__parameters": sections}}))
+    return str(path)
+
+
+def test_the_generic_drivers_keep_the_usual_topics_and_speed(nodes):
+    planner = nodes()["planner"]
+    assert planner.remappings == {}
+    assert planner.parameters["planner.speed_scale"] == 0.8
+
+
+@pytest.mark.parametrize("preset", ["vector", "kinova", "ros2_control"])
+def test_a_preset_starts_slow(nodes, preset):
+    assert nodes(drivers=preset, address="127.0.0.1")["planner"].parameters["planner.speed_scale"] == 0.25
+
+
+def test_presets_name_the_robots_topics(nodes):
+    assert nodes(drivers="ros2_control", camera="realsense")["planner"].remappings == {
+        "odom": "mecanum_drive_controller/odometry",
+        "depth/image_raw": "/camera/camera/depth/image_rect_raw",
+        "depth/camera_info": "/camera/camera/depth/camera_info",
+    }
+
+
+def test_the_robots_machine_runs_the_hardware_node_and_needs_no_map(nodes):
+    assert list(nodes(machine="robot", map="")) == ["hardware"]
+
+
+def test_the_desktop_runs_the_other_nodes(nodes):
+    assert sorted(nodes(machine="desktop")) == ["localizer", "mapper", "planner"]
+
+
+@pytest.mark.parametrize(("text", "dry_run"), [("", False), ("true", True)])
+def test_every_node_is_told_of_a_dry_run(nodes, text, dry_run):
+    assert {node.parameters["drivers.dry_run"] for node in nodes(dry_run=text).values()} == {dry_run}
+
+
+def test_a_preset_yields_to_the_params_file(nodes, tmp_path):
+    mine = write_parameters(tmp_path, planner={"speed_scale": 0.1})
+    assert nodes(drivers="kinova", params_file=mine)["planner"].parameters["planner.speed_scale"] == 0.1
+
+
+def test_a_preset_yields_to_an_argument(nodes, tmp_path):
+    mine = write_parameters(tmp_path, planner={"speed_scale": 0.1})
+    assert nodes(drivers=mine, speed_scale="0.5")["planner"].parameters["planner.speed_scale"] == 0.5
+
+
+def test_each_mistake_in_a_preset_is_named_with_its_file(nodes, tmp_path):
+    mine = write_parameters(tmp_path, drivers={"arm": "kinnova", "odom_topic": "my odom"})
+    with pytest.raises(InputError, match=r"mine\.yaml.*did you mean kinova.*a topic should be"):
+        nodes(drivers=mine)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "message"),
+    [
+        ("drivers", "vector", "add address:=HOST"),
+        ("address", "127.0.0.1:99999", "should be HOST"),
+        ("drivers", "vektor", "not one of generic, kinova"),
+        ("camera", "kinect", "not one of openni2, realsense"),
+        ("speed_scale", "nan", "speed_scale"),
+        ("machine", "laptop", "choose from robot, desktop"),
+        ("dry_run", "yes", "true or false"),
+    ],
+)
+def test_a_bad_argument_is_refused(nodes, name, value, message):
+    with pytest.raises(InputError, match=message):
+        nodes(**{name: value})

@@ -1,0 +1,17 @@
+"""The simulated robot of `steap bench faults`."""
+
+import time
+from pathlib import Path
+
+from helpers.ros_support import HANG, read_all
+
+from steap_ros.benchmarks.faults.rig import Rig
+
+
+def test_a_closed_probe_leaves_no_connection_to_dds(tmp_path):
+    def participants():
+        return sum(name.startswith("dds.ev") for name in read_all(Path("/proc/self/task").glob("*/comm")))
+
+    before = participants()
+    Rig(tmp_path).probe.close()
+    assert any(participants() <= before or time.sleep(0.1) for _ in range(10 * HANG))

@@ -1,0 +1,131 @@
+"""The graph `gazebo` on Gazebo and ros_gz_bridge themselves, where both are installed. `-s` shows the figures."""
+
+import os
+import shutil
+import signal
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import Twist, Vector3
+from helpers.ros_support import Launch, Peer, map_pose
+from nav_msgs.msg import Odometry
+from rclpy.action import ActionClient
+from sensor_msgs.msg import Image, JointState, LaserScan
+from std_msgs.msg import Float64MultiArray
+from steap_msgs.action import Move
+
+from steap_ros.geometry import se2
+from steap_ros.nodes.common.conversions import read_pose, to_seconds
+from steap_ros.nodes.launch.external_programs import find_executable
+from steap_ros.recordings.decoding import read_pixels
+from steap_ros.simulation.scenario import Noise, load_scenario
+from steap_ros.simulation.simulator import Simulator
+
+
+def processes():
+    """The parent of each process that runs."""
+    parents = {}
+    for stat in Path("/proc").glob("[0-9]*/stat"):
+        with suppress(OSError):
+            state, parent = stat.read_text().rpartition(")")[2].split()[:2]
+            if state != "Z":
+                parents[int(stat.parent.name)] = int(parent)
+    return parents
+
+
+def family(pid):
+    """A process, and all below it."""
+    return [pid, *(below for child, parent in processes().items() if parent == pid for below in family(child))]
+
+
+class Watcher(Peer):
+    """Knows Gazebo's true state."""
+
+    def __init__(self, namespace, room):
+        super().__init__(namespace)
+        self._room = room
+        self._poses = self.collect(Odometry, "gazebo/truth", 1)
+        self._joints = self.collect(JointState, "gazebo/joint_states", 1)
+
+    def _now(self):
+        return to_seconds(self._poses[-1].header.stamp)
+
+    def state_after(self, seconds):
+        """(d,) once Gazebo's clock has gone on by that much."""
+        self.wait_for(lambda: self._poses and self._joints)
+        end = self._now() + seconds
+        self.wait_for(lambda: min(self._now(), to_seconds(self._joints[-1].header.stamp)) >= end)
+        moved = dict(zip(self._joints[-1].name, self._joints[-1].position, strict=True))
+        joints = self._room.start[3:] + [moved[name] for name in self._room.robot.joint_names]
+        return np.append(read_pose(self._poses[-1].pose.pose), joints)
+
+    def offset(self, label, state, seconds=0.5):
+        """From a (d,) state to the true one: metres and radians of the base, and the most radians of a joint."""
+        true = self.state_after(seconds)
+        x, y, yaw = se2.between(state[:3], true[:3])
+        offset = np.array([np.hypot(x, y), abs(yaw), abs(true - state)[3:].max()])
+        print(f"{label}: {100 * offset[0]:.2f} cm, {np.degrees(offset[1]):.2f} deg, joints {offset[2]:.4f} rad")
+        return offset
+
+
+@pytest.mark.skipif(
+    not (shutil.which("gz") and find_executable("ros_gz_bridge", "parameter_bridge")),
+    reason="needs Gazebo's gz on the PATH and ros_gz_bridge in AMENT_PREFIX_PATH: install ros-<distro>-ros-gz",
+)
+@pytest.mark.wall_clock
+def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch):
+    monkeypatch.delenv("GZ_PARTITION", raising=False)
+    monkeypatch.delenv("GZ_IP", raising=False)
+    room = load_scenario("room")
+    with Launch(tmp_path, "gazebo", "gui:=false", "rviz:=false") as launch, Watcher(launch.namespace, room) as peer:
+        peer.wait_for(lambda: "ready" in peer.statuses.get("planner", "") or launch.process.poll())
+        assert launch.process.poll() is None
+        scans, images = peer.collect(LaserScan, "gazebo/laser"), peer.collect(Image, "gazebo/depth")
+        assert (peer.offset("At rest", room.start, 2.0) < 0.002).all()
+
+        peer.wait_for(lambda: scans and images)
+        exact = Simulator(replace(room, file=room.file.model_copy(update={"noise": Noise()})), seed=0)
+        seen = {"depth": read_pixels(images[-1]), "laser": np.array(scans[-1].ranges)}
+        for sensor in room.robot.description.sensors:
+            errors = abs(seen[sensor.kind] - exact.read(sensor).values)
+            median, most = np.percentile(errors, [50, 95])
+            print(f"The {sensor.kind}: median {1000 * median:.2f} mm, 95% within {1000 * most:.2f} mm")
+            assert median < 0.005 and most < 0.05
+
+        peer.click(map_pose(2.3, 2.6, 2.0))
+        peer.wait_for(lambda: "from the goal" in peer.statuses["planner"])
+        assert (peer.offset("A click", np.append([2.3, 2.6, 2.0], room.start[3:])) < 0.05).all()
+
+        client, names = ActionClient(peer, Move, "steap/move"), room.robot.joint_names
+        peer.wait_for(client.server_is_ready)
+        goal = Move.Goal(base=map_pose(*room.goal[:3]), joint_names=names, joint_positions=room.goal[3:].tolist())
+        peer.wait_for((sent := client.send_goal_async(goal)).done)
+        peer.wait_for((result := sent.result().get_result_async()).done)
+        assert result.result().result.reason == "arrived"
+        assert (peer.offset("Base and arm", room.goal) < 0.05).all()
+
+        # With the hardware node and its standby frozen, only the gazebo node can end a command.
+        base = peer.create_publisher(Twist, "cmd_vel", 1)
+        arm = peer.create_publisher(Float64MultiArray, "arm_velocity_controller/commands", 1)
+        peer.wait_for(lambda: base.get_subscription_count() and arm.get_subscription_count())
+        hardware = family(launch.pids["hardware"])
+        try:
+            for pid in hardware[::-1]:
+                os.kill(pid, signal.SIGSTOP)
+            before = peer.state_after(0.5)
+            base.publish(Twist(linear=Vector3(x=-0.2)))
+            arm.publish(Float64MultiArray(data=[0.0] * 5 + [0.2]))
+            assert (peer.offset("One command", before, 2.0)[[0, 2]] > 0.005).all()
+            assert (peer.offset("After it", peer.state_after(0.0), 1.0) < 0.001).all()
+        finally:
+            for pid in hardware:
+                os.kill(pid, signal.SIGCONT)
+
+        started = family(launch.process.pid)
+        launch.press_ctrl_c()
+        assert launch.process.wait(30) == 0
+        peer.wait_for(lambda: not processes().keys() & started)
+    assert "Traceback" not in launch.log and "[Err]" not in launch.log

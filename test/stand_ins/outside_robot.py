@@ -1,0 +1,190 @@
+"""A robot whose motion and sensors share no code with the product, on the wall clock or in lockstep."""
+
+import time
+
+import numpy as np
+import yaml
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
+from helpers.ros_support import Peer, set_pose
+from nav_msgs.msg import Odometry
+from PIL import Image
+from rclpy.action import ActionClient
+from rclpy.qos import qos_profile_sensor_data
+from rclpy.time import Time
+from sensor_msgs.msg import JointState, LaserScan
+from std_msgs.msg import Bool, Float64MultiArray
+from steap_msgs.action import Move
+
+from steap_ros.nodes.common.lockstep.coordinator import Conductor
+from steap_ros.nodes.common.lockstep.mailbox import Mail
+
+# x0, y0, x1, y1: four walls, a block, and a wall that shuts off the strip behind it.
+WALLS = np.array([[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5], [9, 0, 9.2, 7]])
+
+
+def write_map(folder):
+    x, y = np.meshgrid(np.arange(240) * 0.05 + 0.025, np.arange(140)[::-1] * 0.05 + 0.025)
+    solid = np.any([(x > x0) & (x < x1) & (y > y0) & (y < y1) for x0, y0, x1, y1 in WALLS], axis=0)
+    Image.fromarray(np.where(solid, 0, 254).astype(np.uint8)).save(folder / "map.pgm")
+    header = {"image": "map.pgm", "resolution": 0.05, "origin": [0, 0, 0], "negate": 0}
+    (folder / "map.yaml").write_text(yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    return folder / "map.yaml"
+
+
+class Planar2:
+    """It has sluggish, slipping wheels and frugal drivers, and keeps its last command for ever."""
+
+    def __init__(self, pose):
+        self.pose, self.joints, self.command = np.array(pose), np.array([0.4, -0.3]), np.zeros(5)
+        self.least_gap, self.has_moved = np.inf, False
+        self._odometry, self._twist = np.array([5.0, -3.0, 2.0]), np.zeros(3)
+        self._rng = np.random.default_rng(0)
+
+    def drive(self, twist):
+        self.command[:3] = twist.linear.x, twist.linear.y, twist.angular.z
+        self.has_moved |= bool(self.command.any())
+
+    def move_arm(self, message):
+        self.command[3:] = message.data
+
+    def advance(self, dt):
+        self._twist += (self.command[:3] - self._twist) * -np.expm1(-dt / 0.15)
+        for pose, grip in ((self.pose, [0.85, 0.75, 0.9]), (self._odometry, 1)):
+            vx, vy, turn = self._twist * grip * dt
+            cos, sin = np.cos(pose[2] + turn / 2), np.sin(pose[2] + turn / 2)
+            pose += [cos * vx - sin * vy, sin * vx + cos * vy, turn]
+        self.joints += self.command[3:] * dt
+        a, b, c = np.exp(1j * np.cumsum([self.pose[2], *self.joints]))
+        corners = a * np.array([0.5 + 0.35j, 0.5 - 0.35j, -0.5 + 0.35j, -0.5 - 0.35j, 0.35j, -0.35j])
+        points = complex(*self.pose[:2]) + np.append(corners, [0.6 * b, 0.6 * b + 0.3 * c, 0.6 * (b + c)])
+        xy = np.column_stack([points.real, points.imag])[:, None]
+        self.least_gap = min(self.least_gap, np.maximum(WALLS[:, :2] - xy, xy - WALLS[:, 2:]).max(axis=2).min())
+
+    def odometry(self, stamp):
+        message = Odometry()
+        message.header.stamp = stamp
+        set_pose(message.pose.pose, *self._odometry)
+        return message
+
+    def joint_state(self, stamp):
+        joints = {"wheel": 7.0, "joint1": self.joints[0], "finger": np.nan, "joint2": self.joints[1]}
+        message = JointState(name=self._rng.permutation(list(joints)).tolist())
+        message.header.stamp = stamp
+        message.position = [float(joints[name]) for name in message.name]
+        return message
+
+    def scan(self, stamp):
+        angles = self.pose[2] + 1e-9 - np.pi + np.arange(360) * np.pi / 180
+        directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
+        low, high = (WALLS[:, :2] - self.pose[:2]) / directions, (WALLS[:, 2:] - self.pose[:2]) / directions
+        enter, leave = np.minimum(low, high).max(axis=2), np.maximum(low, high).min(axis=2)
+        ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(axis=1) + self._rng.normal(0, 0.01, 360)
+        message = LaserScan(angle_min=-np.pi, angle_increment=np.pi / 180, range_min=0.05, range_max=10.0)
+        message.header.stamp, message.header.frame_id, message.ranges = stamp, "laser", ranges.tolist()
+        return message
+
+    def rough_pose(self):
+        """20 cm off."""
+        message = PoseWithCovarianceStamped()
+        message.header.frame_id = "map"
+        set_pose(message.pose.pose, *self.pose + np.array([0.16, -0.12, 0.08]))
+        return message
+
+
+class RealTimeRobot(Peer):
+    def __init__(self, namespace, pose=(2.0, 1.5, 0.3)):
+        super().__init__(namespace)
+        self.body, self.sends_scans, self._time = Planar2(pose), True, time.monotonic()
+        self._odom = self.create_publisher(Odometry, "odom", 10)
+        self._joint_states = self.create_publisher(JointState, "joint_states", 10)
+        self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
+        self.create_subscription(Twist, "cmd_vel", self.body.drive, 10)
+        self.create_subscription(Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10)
+        self.create_timer(1 / 30, self._step)
+        self.create_timer(0.1, self._send_scan)
+
+    def localize(self):
+        """Give an initial pose, and wait until the planner is ready."""
+        self.wait_for_status("localizer", "initial pose")
+        self.publish_to(2, self.create_publisher(PoseWithCovarianceStamped, "initialpose", 5), self.body.rough_pose())
+        self.wait_for_status("planner", "ready for a goal")
+
+    def _step(self):
+        before, self._time = self._time, time.monotonic()
+        self.body.advance(self._time - before)
+        stamp = self.get_clock().now().to_msg()
+        self._odom.publish(self.body.odometry(stamp))
+        self._joint_states.publish(self.body.joint_state(stamp))
+
+    def _send_scan(self):
+        self._step()
+        if self.sends_scans:
+            self._scan.publish(self.body.scan(self.get_clock().now().to_msg()))
+
+
+class SteppedRobot(Peer):
+    """It conducts the lockstep. Time passes in `run_until` alone, and stands in `wait_for`."""
+
+    TICK = 0.02
+
+    def __init__(self, namespace, pose=(2.0, 1.5, 0.3)):
+        super().__init__(namespace)
+        self.body, self._ticks, self._mail = Planar2(pose), 0, Mail(self)
+        self._odom = self._mail.create_publisher(Odometry, "odom")
+        self._joint_states = self._mail.create_publisher(JointState, "joint_states")
+        self._scan = self._mail.create_publisher(LaserScan, "scan")
+        self._initial_pose = self._mail.create_publisher(PoseWithCovarianceStamped, "initialpose")
+        self.goals = self._mail.create_publisher(PoseStamped, "goal_pose")
+        self.button = self._mail.create_publisher(Bool, "steap/emergency_stop")
+        self._mail.subscribe(Twist, "cmd_vel", self.body.drive, 10)
+        self._mail.subscribe(Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10)
+        self.mover = ActionClient(self, Move, "steap/move")
+        self._stop_when, self._is_paused = lambda: True, False
+        self._conductor = Conductor(self, self._mail, self._tick, self._between_steps, real_time_factor=0)
+
+    def localize(self):
+        self.wait_for(lambda: self._is_paused)
+        self.publish_to(2, self._initial_pose, self.body.rough_pose())
+        self.run_for(1.0)
+        assert self.wait_until_known_to("planner") == "ready for a goal"
+
+    def run_until(self, condition, seconds=60):
+        """Those are simulated seconds."""
+        last = self._ticks + round(seconds / self.TICK)
+        self._stop_when, self._is_paused = lambda: condition() or self._ticks >= last, False
+        self._conductor.resume()
+        self.wait_for(lambda: self._is_paused)
+        assert condition(), f"not within {seconds} simulated seconds; the nodes say {self.statuses}"
+
+    def run_for(self, seconds):
+        last = self._ticks + round(seconds / self.TICK)
+        self.run_until(lambda: self._ticks >= last, seconds)
+
+    def run_until_the_goal_ends(self):
+        self.run_until(lambda: not self._conductor.planner_has_goal)
+
+    def send(self, pose, joints=None, feedback=None):
+        """Give a goal by the action, and return its handle."""
+        joints = joints or {}
+        goal = Move.Goal(base=pose, joint_names=list(joints), joint_positions=list(joints.values()))
+        self.wait_for(self.mover.server_is_ready)
+        return self.answer_to(self.mover.send_goal_async(goal, feedback))
+
+    def result_of(self, handle):
+        """Of a goal that has ended."""
+        return self.answer_to(handle.get_result_async()).result
+
+    def _between_steps(self):
+        if self._stop_when():
+            self._conductor.pause()
+            self._is_paused = True
+
+    def _tick(self):
+        self._ticks += 1
+        self.body.advance(self.TICK)
+        stamp = Time(nanoseconds=self._ticks * round(1e9 * self.TICK)).to_msg()
+        self._odom.publish(self.body.odometry(stamp))
+        self._joint_states.publish(self.body.joint_state(stamp))
+        if self._ticks % 5 == 0:
+            self._scan.publish(self.body.scan(stamp))
+        return self._ticks * self.TICK

@@ -1,0 +1,89 @@
+"""The public Python interface, and the examples of it."""
+
+import re
+import runpy
+
+import numpy as np
+import pytest
+from helpers.support import ROOT, robot, scenario, world
+
+import steap_ros
+from steap_ros.simulation.sensors import intrinsics
+from steap_ros.simulation.simulator import Simulator
+
+ROOM = world(room=[0, 0, 6, 4]).to_map(1.0)
+
+
+@pytest.mark.parametrize(
+    ("name", "printed"),
+    [
+        ("01_plan", r"the tool is at \[4. +3.5 +1.05\]\n$"),
+        ("02_own_sensors", r"^arrived: "),
+        ("03_add_a_factor", r"^Without the tag, unconfirmed: .*\nWith the tag, arrived: "),
+    ],
+)
+def test_an_example(name, printed, monkeypatch, capsys):
+    monkeypatch.syspath_prepend(ROOT / "examples")
+    runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
+    assert re.search(printed, capsys.readouterr().out)
+
+
+def test_the_page_lists_all_that_is_public():
+    page = (ROOT / "docs" / "python.md").read_text()
+    names = [*steap_ros.__all__, *(name for name in vars(steap_ros.Pilot) if not name.startswith("_"))]
+    assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
+    assert all(callable(getattr(steap_ros, name)) for name in steap_ros.__all__)
+
+
+def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
+    pilot, pose, commands = steap_ros.Pilot(robot("rover"), ROOM, background=False), np.array([1.0, 2, 0]), []
+    for goal, poses_until in (([3, 2, 0], 10), ([1, 2, 0], 11.5)):
+        pilot.go_to(steap_ros.Goal(goal))
+        for time in 0.02 * (len(commands) + np.arange(500)):
+            pilot.add_odometry(time, pose)
+            if len(commands) % 5 == 0 and time < poses_until:
+                pilot.add_pose(time, pose, 1e-5 * np.eye(3))
+            commands.append(command := pilot.command(time))
+            pose = pose + 0.02 * np.array([command[0] * np.cos(pose[2]), command[0] * np.sin(pose[2]), command[2]])
+        assert poses_until > 10 or (pilot.outcome.reason == "arrived" and np.abs(pose - goal).max() < 0.03)
+    assert np.any(commands[560]) and not np.any(commands[660:]) and pilot.outcome is None
+
+
+def test_a_pilot_localizes_by_depth_and_keeps_track_of_objects(tmp_path):
+    task = scenario(tmp_path, robot="vector", sensors=["depth"], start={"base": [1.5, 2, 0.9]}, goal={})
+    simulator, (camera,) = Simulator(task, 0), task.sensors
+    pilot = steap_ros.Pilot(task.robot, task.known_map(), [1.55, 1.95, 0.93])
+    while simulator.time < 1:
+        pilot.add_odometry(simulator.time, simulator.odometry.T_odom_base)
+        pilot.add_joints(simulator.time, simulator.joints)
+        if simulator.has_reading(camera):
+            pilot.add_depth(simulator.time, camera.frame, simulator.read(camera).values, intrinsics(camera))
+        assert not pilot.command(simulator.time).any()
+        simulator.tick()
+    assert np.abs(pilot.estimate[1] - task.start).max() < 0.02
+    pilot.add_object("cup", steap_ros.sphere([0, 0, 0.1], 0.03), in_hand=True)
+    for act in (pilot.detach, pilot.attach, pilot.remove_object):
+        act("cup")
+        with pytest.raises(steap_ros.InputError, match="no object 'cup'"):
+            act("cup")
+
+
+@pytest.mark.parametrize(
+    ("call", "cause"),
+    [
+        (lambda pilot: pilot.add_odometry(0, [1, 2]), "should be 3 numbers"),
+        (lambda pilot: pilot.add_joints(np.nan, [0, 0]), "the time is nan"),
+        (lambda pilot: pilot.add_scan(0, "lazer", [1.0], [0.0], 5), "did you mean laser"),
+        (lambda pilot: pilot.add_scan(0, "laser", [1.0], [0.0, 1.0], 5), "as many finite angles"),
+        (lambda pilot: pilot.add_depth(0, "laser", [1.0], [1, 1, 0, 0]), "two dimensions"),
+        (lambda pilot: pilot.add_pose(0, [0, 0, 0], np.zeros((3, 3))), "positive definite"),
+        (lambda pilot: pilot.go_to(steap_ros.Goal(base=[1, 1, 0], tool=[1, 1, 1])), "not both"),
+        (lambda pilot: pilot.go_to(steap_ros.Goal(tool=[1, 1, 1, 0, 0, 0, 0])), "quaternion is zero"),
+        (lambda pilot: pilot.go_to(steap_ros.Goal(base=[1, 1, 0], upright=10)), "angles are in radians"),
+        (lambda pilot: pilot.remove_object("cup"), "no object 'cup'"),
+        (lambda pilot: pilot.add_object("cup", steap_ros.sphere([0, 0, 0], -1)), "radius"),
+    ],
+)
+def test_bad_input_is_named(call, cause):
+    with pytest.raises(steap_ros.InputError, match=cause):
+        call(steap_ros.Pilot(robot("planar2"), ROOM))

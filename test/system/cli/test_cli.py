@@ -1,0 +1,146 @@
+import codecs
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from helpers.support import box, read_summary, read_table, write_scenario
+from PIL import Image
+
+from steap_ros.cli.main import main
+from steap_ros.settings import Settings, read_settings
+
+
+def steap(*words):
+    return main([str(word) for word in words])
+
+
+def test_run_writes_its_files(tmp_path):
+    (tmp_path / "slow.yaml").write_text("/**:\n  ros__parameters:\n    planner: {speed_scale: 5e-1, rate: 10}\n")
+    out = tmp_path / "out"
+    assert (
+        steap("run", write_scenario(tmp_path), "--out", out, "--seed", 3, "--params-file", tmp_path / "slow.yaml") == 0
+    )
+    summary = read_summary(out)
+    assert summary["success"] and summary["reason"] == "arrived" and summary["goal_error_m"] < 0.05
+    figures = ("goal_error_rad", "estimation_rmse_m", "measurement_rmse_m", "duration_s", "plan_ms")
+    assert all(summary[name] > 0 for name in figures) and 0 < summary["step_ms"]["median"] <= summary["step_ms"]["p99"]
+    for name in ("truth", "estimate"):
+        header, rows = read_table(out / f"{name}.csv")
+        assert header == ["t", "x", "y", "yaw", "joint1", "joint2"] and np.diff(rows[:, 0]).max() <= 0.05
+        assert np.abs(rows[-1, 1:] - [7.5, 2, 1.5, 0, 1]).max() < 0.05
+    assert read_settings(out / "settings.yaml").planner.speed_scale == 0.5
+    pixels = np.asarray(Image.open(out / "run.png").convert("RGB"), dtype=int)
+    for channel in range(3):  # The estimated, the true and the planned path.
+        assert (pixels[..., channel] - np.delete(pixels, channel, axis=2).max(axis=2) > 70).sum() > 200
+
+
+def test_plan_writes_its_files(tmp_path):
+    assert steap("plan", write_scenario(tmp_path), "--out", tmp_path) == 0
+    _, rows = read_table(tmp_path / "plan.csv")
+    assert read_summary(tmp_path)["success"] and np.diff(rows[:, 0]).max() <= 0.05
+    assert np.allclose(rows[[0, -1], 1:], [[1.5, 2, 0, 0, 0], [7.5, 2, 1.5, 0, 1]], atol=1e-4)
+
+
+@pytest.mark.parametrize("command", ["run", "plan"])
+@pytest.mark.parametrize(
+    ("changes", "reason"),
+    [
+        ({"start": {"base": [4.5, 2, 0]}}, "start_in_collision"),
+        ({"goal": {"base": [4.5, 2, 0]}}, "goal_in_collision"),
+        ({"world": {"room": [0, 0, 9, 6], "boxes": [box(4.5, 3, 0.2, 6)]}}, "unreachable"),
+    ],
+)
+def test_an_impossible_task_exits_1_without_motion(tmp_path, capsys, command, changes, reason):
+    assert steap(command, write_scenario(tmp_path, **changes), "--out", tmp_path) == 1
+    assert reason in capsys.readouterr().err
+    assert read_summary(tmp_path)["reason"] == reason and not read_summary(tmp_path)["success"]
+    if command == "run":
+        assert np.ptp(read_table(tmp_path / "truth.csv")[1][:, 1:], axis=0).max() == 0
+    else:
+        assert not (tmp_path / "plan.csv").exists()
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        (
+            {"goal": {"base": [7, 2, 0], "joints": {"joint3": 1}}},
+            "goal.joints: unknown joint 'joint3'; choose from joint1",
+        ),
+        ({"goal": {"base": [7, float("nan"), 0]}}, "goal.base.1: Input should be a finite number, found nan"),
+        (
+            {"start": {"base": [1, 2, 0], "joints": {"joint1": float("inf")}}},
+            "start.joints.joint1: Input should be a finite",
+        ),
+        ({"goal": {"base": [7, 2, 0], "joints": {"joint1": 90}}}, "angles are in radians"),
+        ({"goal": {"base": [7, 2]}}, "goal.base"),
+        ({"world": {"map": "gone.yaml"}}, "gone.yaml: no such file"),
+        ({"world": {"room": [9, 0, 0, 6]}}, "world.room: should be"),
+        ({"world": {"room": [0, 0, 9e3, 6e3]}}, "the limit is"),
+        ({"robot": "vektor"}, "no such file, and not one of planar2"),
+        ({"noise": {"ndyn": 0.1}}, "noise.ndyn: unknown key"),
+        ({"noise": {"n_dyn": True}}, "noise.n_dyn: true or false"),
+    ],
+)
+def test_bad_input_exits_2_and_writes_nothing(tmp_path, capsys, changes, cause):
+    assert steap("run", write_scenario(tmp_path, **changes), "--out", tmp_path / "out") == 2
+    assert cause in capsys.readouterr().err and not list(tmp_path.glob("out/*"))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (b"robot: a\nrobot: b\n", "line 2: the key 'robot' is repeated"),
+        (b"robot: [a\n", "line 2"),
+        (b"", "expected lines of"),
+        (b"\x89PNG\0\0", "not a text file"),
+        (b"a: " + b"[" * 50 + b"]" * 50, "nested deeper"),
+        (b"#" * 2_000_000, "larger than the limit"),
+    ],
+    ids=range(6),
+)
+def test_broken_files_are_named(tmp_path, capsys, text, cause):
+    (tmp_path / "broken.yaml").write_bytes(text)
+    assert steap("plan", tmp_path / "broken.yaml", "--out", tmp_path) == 2
+    error = capsys.readouterr().err
+    assert "broken.yaml" in error and cause in error
+
+
+def test_a_file_from_windows_gives_the_same_plan(tmp_path):
+    path = write_scenario(tmp_path)
+    text, plans = "# café\r\n" + path.read_text().replace("\n", "\r\n"), set()
+    for data in (text.encode(), codecs.BOM_UTF8 + text.encode(), text.encode("utf-16"), text.encode("cp1252")):
+        path.write_bytes(data)
+        assert steap("plan", path, "--out", tmp_path) == 0
+        plans.add((tmp_path / "plan.csv").read_text())
+    assert len(plans) == 1
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"),
+    [
+        (["robot"], "needs a map"),
+        (["robot", "map:=gone.yaml"], "gone.yaml: no such file"),
+        (["robot", "mapp:=a"], "did you mean map?"),
+        (["robot", "map=a"], "name:=value"),
+        (["sim", "scenario:=gone.yaml"], "no such file"),
+        (["sim", "drivers:=kinova"], "unknown drivers"),
+        (["sim", "rviz:=maybe"], "true or false"),
+        (["sim", "namespace:=a b"], "namespace"),
+        (["sim", "params_file:=gone.yaml"], "gone.yaml: no such file"),
+    ],
+)
+def test_a_bad_launch_starts_nothing(capsys, words, cause):
+    assert steap("launch", *words) == 2
+    output = capsys.readouterr()
+    assert cause in output.err and "Started" not in output.out
+
+
+def test_the_config_file_holds_the_defaults():
+    assert read_settings(None) == Settings()
+
+
+def test_the_core_imports_no_ros():
+    code = "import sys, steap_ros.cli.run, steap_ros.cli.plan; print('rclpy' in sys.modules)"
+    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "False"

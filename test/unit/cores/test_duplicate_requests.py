@@ -1,0 +1,28 @@
+"""A repeated pose is told from a new request, however late it is delivered."""
+
+import numpy as np
+import pytest
+
+from steap_ros.cores.duplicate_requests import Repeats
+from steap_ros.cores.messages import PoseRequest
+from steap_ros.cores.timing import VirtualClock
+
+
+@pytest.mark.parametrize(
+    ("arrival", "stamps", "x", "expected"),
+    [
+        (1, (0, 0), 0, True),
+        (4, (0, 0), 0, False),
+        (4, (7, 7), 0, False),
+        (4, (7, 8), 0, True),
+        (4, (7, 11), 0, False),
+        (4, (7, 6), 0, False),
+        (1, (7, 8), 1, False),
+    ],
+)
+def test_the_same_pose_soon_after_is_a_repeat_by_arrival_or_by_stamp(arrival, stamps, x, expected):
+    clock = VirtualClock(steady_time=0.0)
+    seen = Repeats(clock)
+    assert not seen.is_repeat(PoseRequest(stamps[0], np.zeros(3)))
+    clock.steady_time = arrival
+    assert seen.is_repeat(PoseRequest(stamps[1], np.array([x, 0, 0]))) is expected

@@ -1,0 +1,58 @@
+"""Our PR2 against the public description in the package example-robot-data."""
+
+from importlib.metadata import distribution
+
+import numpy as np
+import pytest
+import yourdfpy
+from helpers.support import random_configuration, robot, world
+from numpy.testing import assert_allclose
+
+from steap_ros.collision.clearance import Clearance
+from steap_ros.geometry import se2
+
+ARM = ["shoulder_pan", "shoulder_lift", "upper_arm_roll", "elbow_flex", "forearm_roll", "wrist_flex", "wrist_roll"]
+JOINTS = ["torso_lift_joint", *(f"{side}_{part}_joint" for side in "lr" for part in ARM)]
+LINKS = [
+    "base_link",
+    "torso_lift_link",
+    "head_pan_link",
+    *(f"{side}_{part}_link" for side in "lr" for part in [*ARM, "upper_arm", "forearm", "gripper_palm"]),
+    "l_gripper_tool_frame",
+    "r_gripper_tool_frame",
+]
+
+
+@pytest.fixture(scope="module")
+def reference():
+    (file,) = (file for file in distribution("example-robot-data").files if file.name == "pr2.urdf")
+    return yourdfpy.URDF.load(str(file.locate()), load_meshes=False)
+
+
+def test_kinematics_agree_with_the_public_description(reference, rng):
+    pr2 = robot("pr2")
+    for _ in range(50):
+        q = random_configuration(pr2, rng)
+        reference.update_cfg(dict(zip(JOINTS, q[3:], strict=True)))
+        for link in LINKS:
+            expected = se2.to_matrix(q[:3]) @ reference.get_transform(link, "base_footprint")
+            assert_allclose(pr2.T_map_link(link, q), expected, atol=1e-9, err_msg=link)
+
+
+def test_limits_agree_with_the_public_description(reference):
+    pr2 = robot("pr2")
+    assert pr2.joint_names == JOINTS
+    for i, name in enumerate(JOINTS, start=3):
+        joint = reference.joint_map[name]
+        endless = joint.type == "continuous"
+        span = [-np.inf, np.inf] if endless else [joint.limit.lower, joint.limit.upper]
+        assert pr2.angular[i] == endless, name
+        assert_allclose([pr2.lower[i], pr2.upper[i], pr2.speed[i]], [*span, joint.limit.velocity], err_msg=name)
+
+
+def test_home_is_compact_and_clear_of_itself():
+    pr2 = robot("pr2")
+    balls = pr2.balls(pr2.home)
+    assert len(balls) <= 150
+    assert (np.abs(balls[:, :2]) + balls[:, 3:]).max() < 0.5
+    assert Clearance(pr2, world(room=[-2, -2, 2, 2]).to_map(2.0)).least(pr2.home)[0] > 0.02
