@@ -11,17 +11,18 @@ from numpy.typing import ArrayLike
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
-from steap_ros.cores.messages import JointStates, Odometry, PoseRequest, RangeReading
 from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.geometry.shapes import Shape
 from steap_ros.inference.graph import FactorGraph
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal, numbers
+from steap_ros.messages.outcome import Outcome
+from steap_ros.messages.poses import PoseMeasurement, PoseRequest
 from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import JointStates, Odometry, RangeReading
 from steap_ros.messages.scene import SceneChange
-from steap_ros.navigation.task import Outcome, Task
+from steap_ros.navigation.task import Task
 from steap_ros.planning.executors import ThreadExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.settings import read_settings

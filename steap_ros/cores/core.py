@@ -9,9 +9,9 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
-from steap_ros.cores.messages import JointStates, Odometry
 from steap_ros.cores.timing import Clock, Timer
 from steap_ros.errors import InputError
+from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.planning.executors import Executor
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.robot_state import JointMerger, require_present

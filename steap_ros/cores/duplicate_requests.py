@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
-from steap_ros.cores.messages import PoseRequest
 from steap_ros.cores.timing import Clock
+from steap_ros.messages.poses import PoseRequest
 
 _PAUSE = 2.5  # After this many seconds of silence, the same pose is a new request.
 

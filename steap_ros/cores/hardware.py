@@ -8,11 +8,12 @@ from steap_ros.compiled import Array
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
-from steap_ros.cores.messages import DriveOrder, HardwareState, RangeReading
 from steap_ros.cores.scene_sync import LoadedRobot
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.hardware import DriveOrder, HardwareState
+from steap_ros.messages.poses import PoseMeasurement
+from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings

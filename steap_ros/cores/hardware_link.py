@@ -3,8 +3,8 @@
 import math
 
 from steap_ros.control.supervisor import NEEDS_NEW_PLAN
-from steap_ros.cores.messages import HardwareState
 from steap_ros.errors import Reason
+from steap_ros.messages.hardware import HardwareState
 from steap_ros.navigation.navigator import Navigator
 
 _SILENCE = 1.0  # seconds

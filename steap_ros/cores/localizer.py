@@ -11,14 +11,15 @@ from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.duplicate_requests import Repeats
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldFollower
-from steap_ros.cores.messages import Estimate, PoseRequest, RangeReading
 from steap_ros.cores.scene_sync import LoadedRobot
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.localizer import Localizer, PoseMeasurement
+from steap_ros.localization.localizer import Localizer
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
+from steap_ros.messages.poses import Estimate, PoseMeasurement, PoseRequest
+from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings

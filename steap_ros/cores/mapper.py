@@ -8,17 +8,17 @@ from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildingPlan, MapBuilder
-from steap_ros.cores.messages import Estimate, RangeReading
 from steap_ros.cores.scene_sync import LoadedRobot
 from steap_ros.cores.timing import Throttle
 from steap_ros.errors import InputError
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.live.live_map import LiveMap
+from steap_ros.messages.poses import Estimate, PoseMeasurement
+from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings

@@ -13,18 +13,19 @@ from steap_ros.cores.duplicate_requests import Repeats
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldFollower
 from steap_ros.cores.hardware_link import HardwareLink
-from steap_ros.cores.messages import DriveOrder, Estimate, HardwareState, MapToOdom, PoseRequest
 from steap_ros.cores.scene_sync import scene_from_bytes, scene_to_bytes
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.hardware import DriveOrder, HardwareState
+from steap_ros.messages.outcome import Phase
+from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.messages.sightings import Sightings
 from steap_ros.navigation.navigator import Navigator
-from steap_ros.navigation.task import Phase, Task
+from steap_ros.navigation.task import Task
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize

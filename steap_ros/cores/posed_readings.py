@@ -9,10 +9,10 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.cores.core import Host
-from steap_ros.cores.messages import RangeReading
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.messages.rays import DepthRays, Rays
+from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 
 # From a target frame, a source frame and a stamp to the (4, 4) T_target_source, or to None if that is not known yet.

@@ -12,8 +12,8 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 

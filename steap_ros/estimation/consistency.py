@@ -12,7 +12,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.factors.pose import squared_sigmas
 from steap_ros.geometry import se2
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.freeze_detector import FreezeWatch
 

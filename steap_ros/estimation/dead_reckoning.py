@@ -4,7 +4,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 
 _LEVELS = np.geomspace(0.002, 0.5, 16)[:, None] ** 2  # variances a second
 

@@ -19,8 +19,8 @@ from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.geometry.solids import Solids
 from steap_ros.inference.graph import FactorGraph
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import state_spacing

@@ -1,7 +1,6 @@
 """Localize a robot: its odometry, joints and body, around the tracker."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,21 +10,13 @@ from steap_ros.geometry.history import History
 from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.pose_tracker import PlanarTracker
 from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 
 _BOLTED = 1e-4  # metres or radians
 _SLACK = 0.25  # how far in seconds a reading may be from the nearest odometry and joint state
-
-
-@dataclass(frozen=True, eq=False)
-class PoseMeasurement:
-    """Where the base was at `stamp`, in seconds."""
-
-    stamp: float
-    T_map_base: Array  # (3,)
-    covariance: Array  # (3, 3), in the map frame's axes
 
 
 class Localizer:

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 from steap_ros.compiled import Array
 from steap_ros.estimation.estimator import Estimator
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.navigation.inputs import Inputs
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings

@@ -8,8 +8,8 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings

@@ -13,17 +13,18 @@ from steap_ros.estimation.arrival import Verdict, has_settled, judge_arrival, re
 from steap_ros.estimation.consistency import Consistency
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.outcome import Outcome, Phase
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.navigation import route
 from steap_ros.navigation.belief import Belief
 from steap_ros.navigation.execution import Drive
 from steap_ros.navigation.initial_planning import Departure
 from steap_ros.navigation.inputs import Inputs
-from steap_ros.navigation.task import Outcome, Phase, Task
+from steap_ros.navigation.task import Task
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.attached_objects import holding

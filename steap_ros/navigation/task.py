@@ -4,13 +4,13 @@ import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
-from enum import Enum
 
 import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.outcome import Outcome, Phase
 from steap_ros.navigation.speed_monitor import Pace
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
@@ -18,20 +18,6 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _MOST_PLANS_HERE, _HERE = 12, 1.0  # within this many metres
 _MOST_PLANS = 200  # from one waypoint to the next
-
-
-class Phase(str, Enum):
-    WAITING = "waiting"  # for inputs, for the robot to stand still, for a plan, or for a way to open
-    MOVING = "moving"
-    CONFIRMING = "confirming"  # stopped at the goal, until measurements say where that is
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """How a goal ended."""
-
-    reason: Reason
-    message: str
 
 
 @dataclass(eq=False)

@@ -11,9 +11,9 @@ from steap_ros.factors.rolling import NoBaseMotion, NoSliding
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.tilt import Tilt
 from steap_ros.geometry.history import History
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.planning import batch
 from steap_ros.planning.seeding.lattice import search_base
 from steap_ros.planning.steap import Steap

@@ -5,8 +5,8 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.cores.messages import JointStates
 from steap_ros.errors import InputError
+from steap_ros.messages.readings import JointStates
 from steap_ros.robot.model import Robot
 
 _LOCK_TOLERANCE = 0.02  # metres or radians

@@ -3,15 +3,16 @@
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
-from steap_ros.cores.messages import Estimate, JointStates, Odometry, PoseRequest
 from steap_ros.errors import Reason, TaskError
-from steap_ros.localization.localizer import PoseMeasurement
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM
+from steap_ros.messages.outcome import Outcome, Phase
+from steap_ros.messages.poses import Estimate, PoseMeasurement, PoseRequest
+from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.navigation.baselines import OpenLoopNavigator, SlapNavigator
 from steap_ros.navigation.navigator import Navigator
-from steap_ros.navigation.task import Outcome, Phase, Task, timings
+from steap_ros.navigation.task import Task, timings
 from steap_ros.planning.batch import check_ends
 from steap_ros.settings import Settings
 from steap_ros.simulation.goal_sequence import Stop

@@ -13,10 +13,12 @@ from steap_ros.estimation.dead_reckoning import DeadReckoning
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
-from steap_ros.localization.localizer import Localizer, PoseMeasurement
+from steap_ros.localization.localizer import Localizer
 from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.outcome import Outcome
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.navigation.baselines import OpenLoop, Slap
-from steap_ros.navigation.task import Outcome, timings
+from steap_ros.navigation.task import timings
 from steap_ros.planning import batch
 from steap_ros.planning.steap import Steap
 from steap_ros.settings import Settings

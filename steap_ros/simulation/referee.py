@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
-from steap_ros.navigation.task import Outcome
+from steap_ros.messages.outcome import Outcome
 from steap_ros.robot.model import Robot
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.scenario import Scenario

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from steap_ros.compiled import Array
-from steap_ros.cores.messages import RangeReading
 from steap_ros.geometry import se2
 from steap_ros.messages.rays import Rays, pixel_directions
+from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.physics import Physics
 

@@ -3,8 +3,8 @@
 import math
 
 import numpy as np
-from helpers.support import box, scenario
 
+from helpers.support import box, scenario
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.message_queue import Impairment
 from steap_ros.errors import Reason

@@ -8,6 +8,7 @@ import time
 from pathlib import Path
 
 from diagnostic_msgs.msg import DiagnosticArray
+
 from helpers.stepped_nodes import Rig
 from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
 

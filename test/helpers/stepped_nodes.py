@@ -13,8 +13,8 @@ import rclpy
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
-from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
 
+from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
 from steap_ros.nodes.common.node import OK, SteapNode
 from steap_ros.nodes.doctor.graph_checks import Timekeeper
 from steap_ros.nodes.drivers import open_drivers

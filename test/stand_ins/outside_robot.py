@@ -5,7 +5,6 @@ import time
 import numpy as np
 import yaml
 from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped, Twist
-from helpers.ros_support import Peer, set_pose
 from nav_msgs.msg import Odometry
 from PIL import Image
 from rclpy.action import ActionClient
@@ -15,6 +14,7 @@ from sensor_msgs.msg import JointState, LaserScan
 from std_msgs.msg import Bool, Float64MultiArray
 from steap_msgs.action import Move
 
+from helpers.ros_support import Peer, set_pose
 from steap_ros.nodes.common.lockstep.coordinator import Conductor
 from steap_ros.nodes.common.lockstep.mailbox import Mail
 

@@ -4,6 +4,7 @@ import json
 from collections import defaultdict
 
 import numpy as np
+
 from stand_ins.controllers import CYCLE, drive
 from stand_ins.websocket_server import WebsocketServer
 

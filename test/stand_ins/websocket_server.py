@@ -8,12 +8,13 @@ import threading
 import time
 
 from roslibpy.comm import select_factory
-from stand_ins.controllers import HUNG
 from twisted.internet import reactor, tcp
 from websockets.frames import Opcode
 from websockets.http11 import Request
 from websockets.protocol import State
 from websockets.server import ServerProtocol
+
+from stand_ins.controllers import HUNG
 
 
 @contextlib.contextmanager

@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import pytest
+
 from helpers.support import ROOT
 
 MODULES = {

@@ -10,7 +10,6 @@ import venv
 from pathlib import Path
 
 from helpers.support import ROOT, write_scenario
-
 from steap_ros.resources import cache_dir
 
 DATA = ["config", "launch", "ros1", "steap_msgs", "urdf", "worlds"]

@@ -5,7 +5,6 @@ import json
 import re
 
 from helpers.support import ROOT
-
 from steap_ros.errors import Reason
 from steap_ros.settings import Settings
 

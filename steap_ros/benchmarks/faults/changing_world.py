@@ -12,7 +12,7 @@ from steap_ros.benchmarks.results import Results, figure_of, markdown
 from steap_ros.benchmarks.runs import Options, Row, in_parallel, statistics
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.message_queue import Impairment
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.planning import batch
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun

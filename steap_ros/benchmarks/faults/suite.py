@@ -12,8 +12,7 @@ import numpy as np
 import yaml
 from tqdm import tqdm
 
-from steap_ros.benchmarks.faults import changing_world, network, node_faults
-from steap_ros.benchmarks.faults import restarts
+from steap_ros.benchmarks.faults import changing_world, network, node_faults, restarts
 from steap_ros.benchmarks.faults.launch_process import Launched
 from steap_ros.benchmarks.faults.rig import ROOM, start_ros
 from steap_ros.benchmarks.results import Results, markdown

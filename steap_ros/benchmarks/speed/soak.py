@@ -18,7 +18,7 @@ from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
 from steap_ros.errors import Reason, TaskError
 from steap_ros.messages.goal import Goal
-from steap_ros.navigation.task import Phase
+from steap_ros.messages.outcome import Phase
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
 from steap_ros.simulation.scenario import build_scenario

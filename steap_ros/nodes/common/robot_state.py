@@ -8,7 +8,7 @@ from sensor_msgs.msg import JointState
 
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
-from steap_ros.cores.messages import JointStates
+from steap_ros.messages.readings import JointStates
 from steap_ros.nodes.common.conversions import read_pose
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.robot.loading import load_robot

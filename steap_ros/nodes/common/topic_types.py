@@ -15,10 +15,11 @@ from steap_msgs import msg
 from tf2_msgs.msg import TFMessage
 
 from steap_ros.cores import wiring
-from steap_ros.cores.messages import DriveOrder, Estimate, HardwareState, JointStates, MapToOdom, Odometry, PoseRequest
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.hardware import DriveOrder, HardwareState
+from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
+from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.messages.sightings import Sightings
 from steap_ros.nodes import fields
 from steap_ros.nodes.common import conversions, goal_conversions

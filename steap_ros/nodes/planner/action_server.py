@@ -12,7 +12,8 @@ from steap_msgs.srv import ChangeScene
 
 from steap_ros.cores.planner import PlannerCore
 from steap_ros.errors import InputError, Reason
-from steap_ros.navigation.task import Outcome, Phase, Task
+from steap_ros.messages.outcome import Outcome, Phase
+from steap_ros.navigation.task import Task
 from steap_ros.nodes.common.goal_conversions import read_change, read_goal
 from steap_ros.nodes.common.node import SteapNode
 

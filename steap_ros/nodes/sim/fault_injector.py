@@ -28,7 +28,7 @@ from tf2_msgs.msg import TFMessage
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
-from steap_ros.navigation.task import Outcome
+from steap_ros.messages.outcome import Outcome
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_goal
 from steap_ros.nodes.common.node import OK, SteapNode, sensor_qos

@@ -20,7 +20,7 @@ from steap_msgs.srv import ChangeScene
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError, Reason
 from steap_ros.files import make_folder
-from steap_ros.navigation.task import Outcome
+from steap_ros.messages.outcome import Outcome
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_change, write_goal
 from steap_ros.nodes.common.lockstep.coordinator import Conductor

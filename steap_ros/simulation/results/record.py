@@ -8,7 +8,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
-from steap_ros.navigation.task import Outcome
+from steap_ros.messages.outcome import Outcome
 from steap_ros.simulation.referee import Referee, Ruling
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.trajectory.trajectory import Trajectory

@@ -8,8 +8,9 @@ import sys
 from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
-from helpers.ros_support import Peer, read_all
 from std_srvs.srv import Trigger
+
+from helpers.ros_support import Peer, read_all
 
 DOMAIN_PORTS = range(7400 + 250 * int(os.environ["ROS_DOMAIN_ID"]), 65536)[:250]
 IDLE_NODE = """

@@ -4,18 +4,18 @@ from functools import partial
 
 import pytest
 from geometry_msgs.msg import TransformStamped
-from helpers.stepped_nodes import Bench, BenchTime, Commander, SteppedNode
-from helpers.support import robot
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, JointState, LaserScan
-from stand_ins.controllers import NAMESPACE, KinovaDriver, build_kinova_msgs
-from stand_ins.vector import VectorStandIn
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
+from helpers.stepped_nodes import Bench, BenchTime, Commander, SteppedNode
+from helpers.support import robot
+from stand_ins.controllers import NAMESPACE, KinovaDriver, build_kinova_msgs
+from stand_ins.vector import VectorStandIn
 from steap_ros.cli.main import main
 from steap_ros.nodes.common.conversions import header
 from steap_ros.nodes.common.node import ERROR, WARN
@@ -33,7 +33,7 @@ def bench():
 @pytest.fixture
 def doctor(bench, monkeypatch, capsys):
     """A function that runs the command, and returns its lines on the graph, with no namespace and single spaces."""
-    monkeypatch.setattr(examination, "examine", partial(graph_checks.examine, timekeeper=BenchTime(bench)))
+    monkeypatch.setattr(graph_checks, "examine", partial(graph_checks.examine, timekeeper=BenchTime(bench)))
 
     def run(*words):
         status = main(["doctor", "robot:=planar2", *words, f"namespace:={NAMESPACE}"])

@@ -7,12 +7,15 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped
-from helpers.stepped_nodes import Bench, Commander
-from helpers.support import robot
 from numpy.testing import assert_allclose
 from rclpy.node import Node
 from rclpy.parameter import Parameter
 from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+from trajectory_msgs.msg import JointTrajectory
+
+from helpers.stepped_nodes import Bench, Commander
+from helpers.support import robot
 from stand_ins.controllers import (
     JACO_HOME,
     NAMESPACE,
@@ -21,9 +24,6 @@ from stand_ins.controllers import (
     TrajectoryController,
     build_kinova_msgs,
 )
-from std_msgs.msg import Float64MultiArray
-from trajectory_msgs.msg import JointTrajectory
-
 from steap_ros.errors import InputError
 from steap_ros.nodes.drivers import driver_type
 

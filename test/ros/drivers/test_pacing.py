@@ -5,10 +5,10 @@ import threading
 import time
 from types import SimpleNamespace
 
-from helpers.stepped_nodes import Bench
-from stand_ins.controllers import HUNG, NAMESPACE
 from std_msgs.msg import Empty
 
+from helpers.stepped_nodes import Bench
+from stand_ins.controllers import HUNG, NAMESPACE
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.doctor.graph_checks import Timekeeper
 from steap_ros.nodes.drivers.pacing import WallPacer, keep_beat, pacer_of

@@ -1,11 +1,11 @@
 """The link to a ROS 1 robot, with real roslibpy against a server on loopback, on a virtual clock."""
 
 import pytest
-from helpers.stepped_nodes import Bench, SteppedNode
 from roslibpy.comm import select_factory
+
+from helpers.stepped_nodes import Bench, SteppedNode
 from stand_ins.vector import COMMANDS, STATUS, VectorStandIn
 from stand_ins.websocket_server import client_held_up
-
 from steap_ros.nodes.drivers.rosbridge import Rosbridge
 
 

@@ -4,15 +4,15 @@ import json
 
 import numpy as np
 import pytest
-from helpers.stepped_nodes import Bench, Commander
-from helpers.support import ROOT, box, robot, world
 from nav_msgs.msg import Odometry
 from numpy.testing import assert_allclose
 from sensor_msgs.msg import JointState, LaserScan
-from stand_ins.controllers import JACO_HOME, NAMESPACE, KinovaDriver, build_kinova_msgs
-from stand_ins.vector import STANDBY, STATUS, TRACTOR, WALLS, VectorStandIn
 from tf2_msgs.msg import TFMessage
 
+from helpers.stepped_nodes import Bench, Commander
+from helpers.support import ROOT, box, robot, world
+from stand_ins.controllers import JACO_HOME, NAMESPACE, KinovaDriver, build_kinova_msgs
+from stand_ins.vector import STANDBY, STATUS, TRACTOR, WALLS, VectorStandIn
 from steap_ros import Goal, Pilot
 from steap_ros.nodes.common.robot_state import follow_joints, follow_odometry
 

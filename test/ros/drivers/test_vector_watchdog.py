@@ -10,6 +10,7 @@ from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import pytest
+
 from helpers.support import ROOT
 from stand_ins.controllers import HUNG
 

@@ -6,13 +6,13 @@ from pathlib import Path
 from xml.etree import ElementTree
 
 from geometry_msgs.msg import PoseStamped, Twist
-from helpers.ros_support import Launch, Peer, read_all
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
 from steap_msgs.msg import HardwareState, Trajectory
 
+from helpers.ros_support import Launch, Peer, read_all
 from steap_ros.nodes.common import dds_profile
 
 

@@ -9,10 +9,10 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import Twist
+
 from helpers.ros_support import HANG, Launch, Peer, map_pose
 from helpers.support import write_scenario
 from stand_ins.outside_robot import RealTimeRobot, write_map
-
 from steap_ros.benchmarks.faults import network, node_faults, suite
 
 pytestmark = pytest.mark.wall_clock

@@ -3,17 +3,17 @@
 import numpy as np
 import pytest
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, TransformStamped
-from helpers.launched_graphs import LaunchRig
 from nav_msgs.msg import Odometry
 from rcl_interfaces.srv import GetParameters
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan
-from stand_ins.controllers import KinovaDriver, build_kinova_msgs
-from stand_ins.vector import STANDBY, TRACTOR, VectorStandIn
 from std_msgs.msg import Header
 from steap_msgs.srv import MapFile
 from tf2_msgs.msg import TFMessage
 
 import steap_ros
+from helpers.launched_graphs import LaunchRig
+from stand_ins.controllers import KinovaDriver, build_kinova_msgs
+from stand_ins.vector import STANDBY, TRACTOR, VectorStandIn
 
 
 def call(rig, client, request):

@@ -7,14 +7,14 @@ from contextlib import contextmanager
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped, Twist
-from helpers.ros_support import Launch, map_pose
 from nav_msgs.msg import Path
-from stand_ins.outside_robot import SteppedRobot, write_map
 from std_msgs.msg import Bool, Float64MultiArray
 from std_srvs.srv import Trigger
 from steap_msgs.msg import SceneChange, Solid, Trajectory
 from steap_msgs.srv import ChangeScene
 
+from helpers.ros_support import Launch, map_pose
+from stand_ins.outside_robot import SteppedRobot, write_map
 from steap_ros.nodes.common.lockstep.mailbox import kept
 
 

@@ -13,13 +13,13 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import PoseStamped, TransformStamped
-from helpers.ros_support import Peer, map_pose
-from helpers.support import ROOT, read_summary, write_scenario
 from nav_msgs.msg import OccupancyGrid, Odometry
 from rclpy.time import Time
+
+from helpers.ros_support import Peer, map_pose
+from helpers.support import ROOT, read_summary, write_scenario
 from stand_ins import gazebo as gazebo
 from stand_ins.outside_robot import RealTimeRobot, write_map
-
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.nodes.common.conversions import header, read_pose, read_transform, write_transform

@@ -8,18 +8,18 @@ import numpy as np
 import pytest
 import rclpy
 from geometry_msgs.msg import TransformStamped
-from helpers.ros_support import HANG
-from helpers.support import robot as load_robot
 from nav_msgs.msg import OccupancyGrid as OccupancyMessage
 from numpy.testing import assert_allclose
 from rclpy.executors import SingleThreadedExecutor
 from sensor_msgs.msg import CameraInfo, Image
-from stand_ins.outside_robot import RealTimeRobot, write_map
 from std_msgs.msg import Empty
 from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 from steap_msgs.srv import MapFile
 from tf2_msgs.msg import TFMessage
 
+from helpers.ros_support import HANG
+from helpers.support import robot as load_robot
+from stand_ins.outside_robot import RealTimeRobot, write_map
 from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
 from steap_ros.cores import wiring
 from steap_ros.cores.field_sync import FieldPublisher

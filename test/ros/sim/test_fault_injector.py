@@ -4,7 +4,6 @@ import time
 from pathlib import Path
 
 from helpers.ros_support import HANG, read_all
-
 from steap_ros.benchmarks.faults.rig import Rig
 
 

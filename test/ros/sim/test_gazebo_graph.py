@@ -10,15 +10,15 @@ import numpy as np
 import pytest
 import yaml
 from geometry_msgs.msg import Twist
-from helpers.ros_support import Launch, Peer, map_pose
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
-from stand_ins import gazebo as gazebo
 from steap_msgs.action import Move
 from tf2_msgs.msg import TFMessage
 
+from helpers.ros_support import Launch, Peer, map_pose
+from stand_ins import gazebo as gazebo
 from steap_ros.nodes.common.conversions import read_pose
 
 # What each of rviz2's displays subscribes to, and each of its tools publishes.

@@ -10,13 +10,13 @@ from pathlib import Path
 import numpy as np
 import pytest
 from geometry_msgs.msg import Twist, Vector3
-from helpers.ros_support import Launch, Peer, map_pose
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
 from sensor_msgs.msg import Image, JointState, LaserScan
 from std_msgs.msg import Float64MultiArray
 from steap_msgs.action import Move
 
+from helpers.ros_support import Launch, Peer, map_pose
 from steap_ros.geometry import se2
 from steap_ros.nodes.common.conversions import read_pose, to_seconds
 from steap_ros.nodes.launch.external_programs import find_executable

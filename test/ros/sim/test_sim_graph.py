@@ -9,8 +9,6 @@ import time
 import numpy as np
 import pytest
 from geometry_msgs.msg import Twist
-from helpers.ros_support import HANG, Launch, Peer, map_pose
-from helpers.support import ROOT, read_summary, read_table, write_planar2, write_scenario
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -18,6 +16,8 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
+from helpers.ros_support import HANG, Launch, Peer, map_pose
+from helpers.support import ROOT, read_summary, read_table, write_planar2, write_scenario
 from steap_ros.benchmarks.faults import suite
 from steap_ros.errors import InputError
 from steap_ros.nodes.launch.graphs import describe

@@ -9,9 +9,6 @@ import numpy as np
 import pytest
 import rclpy
 import viser
-from helpers.browser import chromium
-from helpers.ros_support import HANG, Launch
-from helpers.support import box, world, write_scenario
 from nav_msgs.msg import Odometry, Path
 from numpy.testing import assert_allclose
 from PIL import Image
@@ -24,6 +21,9 @@ from steap_msgs.action import Move
 from steap_msgs.msg import DistanceField
 from websockets.sync.client import connect
 
+from helpers.browser import chromium
+from helpers.ros_support import HANG, Launch
+from helpers.support import box, world, write_scenario
 from steap_ros import InputError
 from steap_ros.cores.field_messages import WholeField
 from steap_ros.mapping.fields.distance_field import Map

@@ -5,9 +5,9 @@ import runpy
 
 import numpy as np
 import pytest
-from helpers.support import ROOT, robot, scenario, world
 
 import steap_ros
+from helpers.support import ROOT, robot, scenario, world
 from steap_ros.simulation.sensors import intrinsics
 from steap_ros.simulation.simulator import Simulator
 

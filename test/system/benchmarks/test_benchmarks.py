@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.support import bench
 
+from helpers.support import bench
 from steap_ros.benchmarks import runs
 from steap_ros.benchmarks.paper.planar import GRID, planar_scenario
 from steap_ros.benchmarks.paper.pr2_tasks import pr2_scenario
 from steap_ros.estimation.dead_reckoning import DeadReckoning
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.settings import Settings
 
 

@@ -4,9 +4,9 @@ import sys
 
 import numpy as np
 import pytest
-from helpers.support import box, read_summary, read_table, write_scenario
 from PIL import Image
 
+from helpers.support import box, read_summary, read_table, write_scenario
 from steap_ros.cli.main import main
 from steap_ros.settings import Settings, read_settings
 

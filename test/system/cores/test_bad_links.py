@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers.fault_rig import Errand
 
+from helpers.fault_rig import Errand
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import PLANNER
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
-from helpers.fault_rig import GOAL_X, Errand, braking_begins
 
+from helpers.fault_rig import GOAL_X, Errand, braking_begins
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import HARDWARE, LOCALIZER, MAPPER, PLANNER
 from steap_ros.errors import Reason

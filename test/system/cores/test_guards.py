@@ -5,17 +5,17 @@ from functools import partial
 
 import numpy as np
 import pytest
-from helpers.fault_rig import GOAL_X, Errand
 
 import steap_ros
+from helpers.fault_rig import GOAL_X, Errand
 from steap_ros.cores import wiring
-from steap_ros.cores.messages import RangeReading
 from steap_ros.cores.wiring import HARDWARE, PLANNER
 from steap_ros.errors import InputError, Reason
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.outcome import Phase
 from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import SceneChange
-from steap_ros.navigation.task import Phase
 
 POLE = SceneChange(add_to_hand={"pole": steap_ros.box([0.75, 0, 0], [1.5, 0.1, 0.1])})
 

@@ -1,13 +1,13 @@
 """What users send on topics, and robots that obey only in part."""
 
 import numpy as np
+
 from helpers.fault_rig import GOAL_X, Errand
 from helpers.support import box
-
 from steap_ros.cores import wiring
-from steap_ros.cores.messages import PoseRequest
 from steap_ros.cores.wiring import LOCALIZER, PLANNER
 from steap_ros.errors import Reason
+from steap_ros.messages.poses import PoseRequest
 
 
 def idle(folder, **options):

@@ -2,15 +2,15 @@
 
 import numpy as np
 import pytest
-from helpers.fault_rig import Errand
-from helpers.support import write_planar2
 
 import steap_ros
+from helpers.fault_rig import Errand
+from helpers.support import write_planar2
 from steap_ros.cores import wiring
-from steap_ros.cores.messages import PoseRequest
 from steap_ros.cores.wiring import HARDWARE, LOCALIZER, MAPPER, PLANNER
 from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.poses import PoseRequest
 from steap_ros.messages.scene import SceneChange
 
 

@@ -4,9 +4,9 @@ import multiprocessing
 import sys
 from concurrent.futures import ProcessPoolExecutor
 
-from helpers.fault_rig import Errand
 from numba.core.dispatcher import Dispatcher
 
+from helpers.fault_rig import Errand
 from steap_ros.cores.warm_up import compile_kernels
 
 RUNS = [

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers.support import bench, box, robot, scenario, world, write_planar2
 
 import steap_ros
+from helpers.support import bench, box, robot, scenario, world, write_planar2
 from steap_ros.benchmarks.datasets.mbm_checker import Judge
 from steap_ros.control.tracker import Tracker
 from steap_ros.errors import Reason

@@ -2,13 +2,13 @@
 
 import numpy as np
 import pytest
-from helpers.support import box, scenario
 
+from helpers.support import box, scenario
 from steap_ros.benchmarks.faults.changing_world import Trial
 from steap_ros.errors import InputError, Reason
 from steap_ros.inference.chain import Chain
 from steap_ros.messages.goal import Goal
-from steap_ros.navigation.task import Phase
+from steap_ros.messages.outcome import Phase
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
 

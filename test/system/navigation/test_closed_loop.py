@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers.support import box, scenario, world
 
+from helpers.support import box, scenario, world
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
 from steap_ros.navigation.speed_monitor import Pace

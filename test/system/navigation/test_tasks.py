@@ -5,10 +5,10 @@ import math
 import mujoco
 import numpy as np
 import pytest
-from helpers.support import box, numeric_jacobian, random_configuration, read_table, robot, scenario, world
 from numpy.testing import assert_allclose
 
 import steap_ros
+from helpers.support import box, numeric_jacobian, random_configuration, read_table, robot, scenario, world
 from steap_ros import Goal
 from steap_ros.benchmarks import tasks
 from steap_ros.cli.main import main

@@ -2,7 +2,6 @@
 
 import numpy as np
 import pytest
-from helpers.support import box, read_table, scenario, write_scenario
 from nav_msgs.msg import Odometry
 from numpy.testing import assert_allclose
 from rclpy.serialization import deserialize_message
@@ -10,6 +9,7 @@ from rosbags import rosbag2
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan
 from tf2_msgs.msg import TFMessage
 
+from helpers.support import box, read_table, scenario, write_scenario
 from steap_ros import load_map
 from steap_ros.cli.main import main
 from steap_ros.geometry import se3

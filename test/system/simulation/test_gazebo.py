@@ -9,11 +9,11 @@ from xml.etree import ElementTree
 import mujoco
 import numpy as np
 import pytest
-from helpers.support import ROOT, box, scenario, write_scenario
 from scipy.spatial.transform import Rotation
+
+from helpers.support import ROOT, box, scenario, write_scenario
 from stand_ins import gazebo as gazebo
 from stand_ins.outside_robot import write_map
-
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.nodes.launch.graphs import describe

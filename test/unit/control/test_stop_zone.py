@@ -2,8 +2,8 @@
 
 import numpy as np
 import pytest
-from helpers.support import box, robot, scenario
 
+from helpers.support import box, robot, scenario
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.settings import Settings
 from steap_ros.simulation.simulator import Simulator

@@ -4,8 +4,8 @@ from collections import deque
 
 import numpy as np
 import pytest
-from helpers.support import robot
 
+from helpers.support import robot
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History

@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 from steap_ros.cores.duplicate_requests import Repeats
-from steap_ros.cores.messages import PoseRequest
 from steap_ros.cores.timing import VirtualClock
+from steap_ros.messages.poses import PoseRequest
 
 
 @pytest.mark.parametrize(

@@ -3,9 +3,9 @@
 import gtsam
 import numpy as np
 import pytest
-from helpers.support import box, numeric_jacobian, random_configuration, robot, world
 from numpy.testing import assert_allclose
 
+from helpers.support import box, numeric_jacobian, random_configuration, robot, world
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Batch
 from steap_ros.factors.joints import JointFactors

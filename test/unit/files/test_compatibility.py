@@ -1,9 +1,9 @@
 """Files of each stored format keep their meaning. test_occupancy.py and test_centroids.py read the maps."""
 
 import numpy as np
-from helpers.support import ROOT
 from numpy.testing import assert_allclose
 
+from helpers.support import ROOT
 from steap_ros import load_map
 from steap_ros.robot.loading import load_robot
 from steap_ros.settings import Settings, read_settings

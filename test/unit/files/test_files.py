@@ -8,9 +8,9 @@ import shutil
 import numpy as np
 import pytest
 import yaml
+
 from helpers.bags import BagWriter, base_pose
 from helpers.support import ROOT, write_scenario
-
 from steap_ros import InputError, load_map
 from steap_ros.files import read_yaml, replacing, validate
 from steap_ros.mapping.formats.ros_map import read_percentages

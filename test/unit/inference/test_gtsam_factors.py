@@ -1,14 +1,14 @@
 import gtsam
 import numpy as np
 import pytest
-from helpers.support import robot, world
 from numpy.testing import assert_allclose
 
+from helpers.support import robot, world
 from steap_ros.errors import InputError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.settings import PlannerSettings
 
 TIGHT = gtsam.noiseModel.Isotropic.Sigma(3, 1e-3)

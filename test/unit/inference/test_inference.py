@@ -2,14 +2,14 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers.support import box, robot, world
 from numpy.testing import assert_allclose
 
+from helpers.support import box, robot, world
 from steap_ros.estimation import estimator
 from steap_ros.geometry.history import History
 from steap_ros.inference.chain import Chain
 from steap_ros.inference.isam2 import Isam2
-from steap_ros.localization.localizer import PoseMeasurement
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.planning import batch
 from steap_ros.planning.steap import Steap
 from steap_ros.settings import PlannerSettings

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers.support import ROOT
 from numpy.testing import assert_allclose, assert_array_equal
 
+from helpers.support import ROOT
 from steap_ros import load_map
 from steap_ros.geometry import se2
 from steap_ros.localization.centroid_refinement import polish

@@ -2,8 +2,8 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.support import box, robot, world
 
+from helpers.support import box, robot, world
 from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2, se3

@@ -6,10 +6,10 @@ import importlib.util
 import numpy as np
 import pytest
 from cupy.cuda import nvrtc
-from helpers import bags
 from numpy.testing import assert_allclose, assert_array_equal
-from stand_ins import cuda_host
 
+from helpers import bags
+from stand_ins import cuda_host
 from steap_ros import InputError, gpu
 from steap_ros.benchmarks.speed import cuda_speed
 from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers.support import box, scenario, world
 from scipy.ndimage import distance_transform_edt
 
+from helpers.support import box, scenario, world
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.mapping.live.overlay import Overlay
 from steap_ros.settings import Settings

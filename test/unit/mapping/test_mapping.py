@@ -1,12 +1,12 @@
 import numpy as np
 import pytest
 import yaml
-from helpers.support import box, numeric_jacobian, robot, scenario, world
 from numpy.testing import assert_allclose
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
 
 import steap_ros
+from helpers.support import box, numeric_jacobian, robot, scenario, world
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_field import Map, distances, sample
 from steap_ros.mapping.fields.distance_transform import signed_distance

@@ -2,9 +2,9 @@
 
 import numpy as np
 import pytest
-from helpers.support import ROOT
 from numpy.testing import assert_allclose, assert_array_equal
 
+from helpers.support import ROOT
 from steap_ros import InputError
 from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
 from steap_ros.geometry import se3

@@ -4,20 +4,21 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
-from helpers.support import robot, world
 
 import steap_ros
+from helpers.support import robot, world
 from steap_ros.collision.clearance import SUNK, Clearance
 from steap_ros.collision.validation import find_fault
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.control.tracker import Tracker
-from steap_ros.cores.messages import JointStates
 from steap_ros.errors import InputError, TaskError
 from steap_ros.estimation.arrival import Verdict, judge_arrival
 from steap_ros.estimation.estimator import Estimator
-from steap_ros.localization.localizer import Localizer, PoseMeasurement
+from steap_ros.localization.localizer import Localizer
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import JointStates
 from steap_ros.navigation.inputs import Inputs
 from steap_ros.robot.attached_objects import holding
 from steap_ros.sensors.robot_state import JointMerger

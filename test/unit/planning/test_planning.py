@@ -2,9 +2,9 @@ import itertools
 
 import numpy as np
 import pytest
-from helpers.support import box, random_configuration, robot, world
 from numpy.testing import assert_allclose
 
+from helpers.support import box, random_configuration, robot, world
 from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import find_fault
 from steap_ros.errors import Reason, TaskError

@@ -5,9 +5,9 @@ from importlib.metadata import distribution
 import numpy as np
 import pytest
 import yourdfpy
-from helpers.support import random_configuration, robot, world
 from numpy.testing import assert_allclose
 
+from helpers.support import random_configuration, robot, world
 from steap_ros.collision.clearance import Clearance
 from steap_ros.geometry import se2
 

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 import yaml
 import yourdfpy
-from helpers.support import ROOT, random_configuration, robot, world
 from numpy.testing import assert_allclose
 
+from helpers.support import ROOT, random_configuration, robot, world
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3

@@ -5,9 +5,9 @@ import re
 import numpy as np
 import pytest
 import trimesh
-from helpers.urdfs import FOLDING, TELESCOPE, link, urdf, write_package
 from numpy.testing import assert_allclose
 
+from helpers.urdfs import FOLDING, TELESCOPE, link, urdf, write_package
 from steap_ros.cli import robot as command
 from steap_ros.cli.main import main
 from steap_ros.errors import InputError

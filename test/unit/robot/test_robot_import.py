@@ -7,12 +7,12 @@ import pinocchio
 import pytest
 import trimesh
 import yaml
-from helpers.support import numeric_jacobian, random_configuration, world
-from helpers.urdfs import EXAMPLES, FOLDING, bracket, joint, link, urdf, write_package
 from numpy.testing import assert_allclose
 from scipy.spatial import ConvexHull
 from scipy.spatial.distance import cdist
 
+from helpers.support import numeric_jacobian, random_configuration, world
+from helpers.urdfs import EXAMPLES, FOLDING, bracket, joint, link, urdf, write_package
 from steap_ros.cli.main import main
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3

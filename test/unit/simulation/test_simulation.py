@@ -1,10 +1,10 @@
 import numpy as np
 import pytest
-from helpers.support import scenario
 from numpy.testing import assert_allclose
 
+from helpers.support import scenario
 from steap_ros.errors import Reason
-from steap_ros.navigation.task import Outcome
+from steap_ros.messages.outcome import Outcome
 from steap_ros.simulation.simulator import TICK, Simulator
 
 ARRIVED = Outcome(Reason.ARRIVED, "")

@@ -1,4 +1,4 @@
-"""The plain types that the cores exchange. Stamps are in seconds. A message is never changed once it is sent."""
+"""What the robot reports: odometry, joint states and range readings."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -7,7 +7,6 @@ from typing import Literal
 
 from steap_ros.compiled import Array
 from steap_ros.messages.rays import Rays, depth_stride
-from steap_ros.trajectory.trajectory import Trajectory
 
 ReadingKind = Literal["scan", "depth", "cloud"]
 
@@ -60,50 +59,3 @@ class RangeReading:
             return Rays.from_depth(depth, intrinsics, stride)
 
         return cls(stamp, frame, "depth", lambda columns: thinned(depth_stride(depth.shape[1], columns)))
-
-
-@dataclass(frozen=True, eq=False)
-class PoseRequest:
-    """A pose that a user gives: where the base is, or where it should go. A stamp of 0 is none."""
-
-    stamp: float
-    T_map_base: Array  # (3,)
-
-
-@dataclass(frozen=True, eq=False)
-class Estimate:
-    """Where the planner thinks that the base is."""
-
-    stamp: float
-    T_map_base: Array  # (3,)
-    covariance: Array  # (3, 3), in the map frame's axes
-    twist: Array  # (3,) in the base's frame
-
-
-@dataclass(frozen=True, eq=False)
-class MapToOdom:
-    """The planner's correction of the odometry."""
-
-    stamp: float
-    T_map_odom: Array  # (3,)
-
-
-@dataclass(frozen=True, eq=False)
-class DriveOrder:
-    """What the planner wants driven next, which is also its heartbeat."""
-
-    stamp: float
-    trajectory: Trajectory | None  # In the odometry frame. None means stop.
-    defect: str = ""  # why it could not be read, if it could not
-
-
-@dataclass(frozen=True)
-class HardwareState:
-    """The hardware core's answer. steap_msgs/HardwareState explains the fields."""
-
-    run: int
-    emergency_stops: int
-    has_base: bool
-    has_arm: bool
-    hold: str
-    message: str
