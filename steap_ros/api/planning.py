@@ -12,7 +12,7 @@ from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.messages.goal import Goal, numbers
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.navigation.route import plan_route
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.model import Robot
 from steap_ros.settings import read_settings
 from steap_ros.trajectory.timing import GraphSize
@@ -43,5 +43,5 @@ def plan(
         live = LiveMap(robot, settings)
         live.set_scene(scene, robot)
         world = live.load(world).knowing(scene.objects.values())
-    plans = plan_route(holding(robot, scene.held, here), world, here, goal, settings.planner, GraphSize())
+    plans = plan_route(with_attached_objects(robot, scene.held, here), world, here, goal, settings.planner, GraphSize())
     return Trajectory.joined([one.trajectory for one in plans])

@@ -11,7 +11,7 @@ from tqdm import tqdm
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError, Reason, TaskError
-from steap_ros.files import MOST_RADIANS, check_output, make_folder, replacing
+from steap_ros.files import MAX_RADIANS, check_output, make_folder, replacing
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import Sums
 from steap_ros.localization.backend_selection import choose_sums
@@ -23,7 +23,7 @@ from steap_ros.recordings.replay import Step, follow_base, follow_camera, tum_li
 from steap_ros.resources import user_path
 from steap_ros.settings import LocalizerSettings
 
-_LEAST_TRACKED = 0.5  # of the readings since the first pose
+_MIN_TRACKED = 0.5  # of the readings since the first pose
 
 
 def execute(options: Namespace) -> int:
@@ -57,7 +57,7 @@ def execute(options: Namespace) -> int:
     for note in recording.notes + notes:
         print(f"Note: {note}")
     print(f"Wrote {len(lines)} poses: {out}")
-    if poses < _LEAST_TRACKED * (poses + missed):
+    if poses < _MIN_TRACKED * (poses + missed):
         raise TaskError(trouble.reason, "most of the recording could not be placed on the map")
     return 0
 
@@ -75,7 +75,7 @@ def _read_start(words: list[str] | None) -> Array | None:
         numbers = np.empty(0)
     if len(numbers) not in (3, 7) or not (np.abs(numbers) < 1e8).all():
         raise InputError(f"--start takes 'x y yaw', or 'x y z qx qy qz qw' for a free camera, not {text[:80]!r}")
-    if len(numbers) == 3 and abs(numbers[2]) > MOST_RADIANS:
+    if len(numbers) == 3 and abs(numbers[2]) > MAX_RADIANS:
         raise InputError(f"--start: a yaw of {numbers[2]:g} is more than two turns; angles are in radians, not degrees")
     if len(numbers) == 7 and not 0.9 < math.hypot(*numbers[3:]) < 1.1:
         raise InputError(f"--start: the quaternion qx qy qz qw has length {math.hypot(*numbers[3:]):.3g}, not 1")

@@ -11,7 +11,7 @@ from steap_ros.navigation.route import plan_route
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.warm_up import warm_up
 from steap_ros.process import saying_if_slow
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.settings import read_settings
 from steap_ros.simulation.results import report
 from steap_ros.simulation.scenario import load_scenario
@@ -33,7 +33,7 @@ def execute(options: Namespace) -> int:
             scene = scene.changed(grasp, robot.T_map_link(robot.tool, here)) if grasp else scene
             size = GraphSize() if plans else scenario.file.graph
             plans += plan_route(
-                holding(robot, scene.held, here),
+                with_attached_objects(robot, scene.held, here),
                 world.knowing(scene.objects.values()),
                 here,
                 goal,

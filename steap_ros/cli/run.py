@@ -28,7 +28,7 @@ def execute(options: Namespace) -> int:
 
             recorder = stack.enter_context(recording_to(options.out / "bag", scenario.robot))
         record = closed_loop.run(scenario, settings, options.seed, options.method, options.protocol, recorder)
-    print(report.write_run(options.out, record, settings), file=sys.stdout if record.ruling.success else sys.stderr)
+    print(report.write_run(options.out, record, settings), file=sys.stdout if record.verdict.success else sys.stderr)
     if options.record:
         print(f"Bag: {options.out / 'bag'}")
-    return 0 if record.ruling.success else 1
+    return 0 if record.verdict.success else 1

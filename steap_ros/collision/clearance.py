@@ -9,8 +9,8 @@ from steap_ros.compiled import Array, kernel, leaf
 from steap_ros.geometry.solids import Solids, give, solid_distance
 from steap_ros.mapping.fields.distance_field import Field, Map, distances, sample
 from steap_ros.robot.attached_objects import overshoot, surface_points
-from steap_ros.robot.inverse_kinematics import place_points
-from steap_ros.robot.kinematics import Tree, place_bodies, place_point, separation
+from steap_ros.robot.inverse_kinematics import transform_points
+from steap_ros.robot.kinematics import KinematicTree, forward_kinematics, point_distance, transform_point
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
@@ -59,7 +59,7 @@ class Clearance:
         robot, supports = self.robot, Solids(self.solids.rows[self.solids.rows[:, 16] > 0])
         if not len(supports.rows):
             return False
-        points = place_points(robot.tree, robot.links[robot.tool][0], surface_points(robot), configurations)
+        points = transform_points(robot.tree, robot.links[robot.tool][0], surface_points(robot), configurations)
         return bool(supports.nearest(points.reshape(-1, 3)).min(initial=0) < -_RESTING)
 
     def gaps(self, configuration: Array) -> Array:
@@ -120,15 +120,15 @@ def map_clearance(
     for group, body in enumerate(spheres.body):
         if base_only and body > 0:
             continue
-        T, middle = T_map_body[body], place_point(T_map_body[body], spheres.bounds[group])
+        T, middle = T_map_body[body], transform_point(T_map_body[body], spheres.bounds[group])
         if sample(field, middle[0], middle[1], middle[2])[0] - spheres.bounds[group, 3] - field.resolution < least:
             for ball in spheres.balls[spheres.first[group] : spheres.first[group + 1]]:
-                x, y, z = place_point(T, ball)
+                x, y, z = transform_point(T, ball)
                 least = min(least, sample(field, x, y, z)[0] - ball[3])
         for k in range(len(solids.rows)):
             if solid_distance(solids.rows[k], middle)[0] - spheres.bounds[group, 3] < least:
                 for ball in spheres.balls[spheres.first[group] : spheres.first[group + 1]]:
-                    gap = solid_distance(solids.rows[k], place_point(T, ball))[0] - ball[3]
+                    gap = solid_distance(solids.rows[k], transform_point(T, ball))[0] - ball[3]
                     least = min(least, gap + give(solids, k, group))
     return least
 
@@ -137,29 +137,29 @@ def map_clearance(
 def _self_clearance(T: Array, spheres: Spheres, floor: float, middles: Array, enough: float) -> float:
     least = enough
     for g, body in enumerate(spheres.body):
-        middles[g, 0], middles[g, 1], middles[g, 2] = place_point(T[body], spheres.bounds[g])
+        middles[g, 0], middles[g, 1], middles[g, 2] = transform_point(T[body], spheres.bounds[g])
         if body > 0 and middles[g, 2] - spheres.bounds[g, 3] - floor < least:
             for ball in spheres.balls[spheres.first[g] : spheres.first[g + 1]]:
-                least = min(least, place_point(T[body], ball)[2] - ball[3] - floor)
+                least = min(least, transform_point(T[body], ball)[2] - ball[3] - floor)
     for pair in range(len(spheres.pairs)):
         g, h = spheres.pairs[pair, 0], spheres.pairs[pair, 1]
         middle = middles[h, 0], middles[h, 1], middles[h, 2]
-        apart = separation((middles[g, 0], middles[g, 1], middles[g, 2]), middle)
+        apart = point_distance((middles[g, 0], middles[g, 1], middles[g, 2]), middle)
         if apart - spheres.bounds[g, 3] - spheres.bounds[h, 3] < least:
             T_g, T_h = T[spheres.body[g]], T[spheres.body[h]]
             for m in range(spheres.first[g], spheres.first[g + 1]):
-                p = place_point(T_g, spheres.balls[m])
-                if separation(p, middle) - spheres.balls[m, 3] - spheres.bounds[h, 3] < least:
+                p = transform_point(T_g, spheres.balls[m])
+                if point_distance(p, middle) - spheres.balls[m, 3] - spheres.bounds[h, 3] < least:
                     for n in range(spheres.first[h], spheres.first[h + 1]):
                         if spheres.checked[m, n]:
-                            apart = separation(p, place_point(T_h, spheres.balls[n]))
+                            apart = point_distance(p, transform_point(T_h, spheres.balls[n]))
                             least = min(least, apart - spheres.balls[m, 3] - spheres.balls[n, 3])
     return least
 
 
 @kernel
 def _clearances(
-    tree: Tree,
+    tree: KinematicTree,
     exposed: Spheres,
     spheres: Spheres,
     floor: float,
@@ -172,7 +172,7 @@ def _clearances(
     T_map_body, middles = np.empty((len(tree.parent) + 1, 3, 4)), np.empty((len(spheres.body), 3))
     to_map, to_self, count = np.empty(len(configurations)), np.empty(len(configurations)), 0
     while count < len(configurations):
-        place_bodies(tree, configurations[count], T_map_body)
+        forward_kinematics(tree, configurations[count], T_map_body)
         to_map[count] = map_clearance(T_map_body, exposed, field, solids, enough, False)
         to_self[count] = _self_clearance(T_map_body, spheres, floor, middles, enough)
         if min(to_map[count], to_self[count]) < stop_below:

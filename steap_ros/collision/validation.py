@@ -12,7 +12,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 SPACING = 0.015  # No point of the robot moves farther between two checks, in metres.
 _FINER, _GRAZE = 8, 5e-5  # Where that could hide a contact: so many checks for one, and the clearance at each.
-_MOST_SLIDING = 0.05  # m/s. The tracker never commands any, and steers out what is left.
+_MAX_SLIDING = 0.05  # m/s. The tracker never commands any, and steers out what is left.
 _LIMIT_SLACK = 0.005  # An encoder may read this far past a joint's limit.
 
 
@@ -36,7 +36,7 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
     speed = np.abs(velocities).max(axis=0) / robot.speed
     acceleration = np.abs(np.diff(velocities, axis=0) / np.diff(times)[:, None]).max(axis=0) / robot.acceleration
 
-    fastest = min(1.1 * (np.abs(velocities) @ robot.levers).max(), 10 * robot.speed @ robot.levers)
+    fastest = min(1.1 * (np.abs(velocities) @ robot.lipschitz_bounds).max(), 10 * robot.speed @ robot.lipschitz_bounds)
     count = math.ceil(fastest * trajectory.duration / SPACING) + 2
     times = np.linspace(trajectory.times[0], trajectory.times[-1], count)
     configurations = trajectory.at(times)[:, :d]
@@ -48,7 +48,7 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
         tilts = upright.tilts(robot.tree, configurations)
         if tilts.max() > max(PLANNED_TILT * upright.tolerance, tilts[0]) + 0.002:
             return Fault(f"the tool tilts by {math.degrees(tilts.max()):.1f} deg")
-    if robot.is_differential and (sliding := np.abs(velocities[:, 1]).max()) > _MOST_SLIDING:
+    if robot.is_differential and (sliding := np.abs(velocities[:, 1]).max()) > _MAX_SLIDING:
         return Fault(f"the base would have to slide sideways at {sliding:.2f} m/s")
     beyond = np.maximum(robot.lower - configurations, configurations - robot.upper)
     excess = beyond.max(axis=0) - np.maximum(beyond[0], 0)

@@ -9,7 +9,7 @@ from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 
 _LAGS = np.array([0.6, 0.3, 0.2, 0.12, 0.06, 0.025, 1e-3])  # seconds; ties go to the first, the most careful
-_MOST = 0.6  # the share of the speed limit that may go to cancelling
+_MAX_COMPENSATION = 0.6  # the share of the speed limit that may go to cancelling
 _MEMORY = 30.0  # seconds over which the models are compared
 _USUAL_SURPRISE = 0.02  # m/s or rad/s
 
@@ -38,7 +38,7 @@ class DisturbanceObserver:
     @property
     def is_overwhelmed(self) -> bool:
         """Whether the error is more than may be cancelled, so that `velocity` no longer describes the base."""
-        return bool((np.abs(self.velocity) > 0.99 * _MOST * self._speed).any())
+        return bool((np.abs(self.velocity) > 0.99 * _MAX_COMPENSATION * self._speed).any())
 
     def add_command(self, now: float, twist: Array) -> None:
         """Note the (3,) command that holds from `now` on."""
@@ -59,7 +59,7 @@ class DisturbanceObserver:
             self._scores += dt * (np.log1p((surprises / _USUAL_SURPRISE) ** 2).sum(axis=1) - self._scores / _MEMORY)
         gain = min(self._most_gain, 0.6 / (self.lag + dt + 0.02))
         change = gain * (errors[self._scores.argmin()] - self.velocity * dt)
-        self.velocity = np.clip(self.velocity + change, -_MOST * self._speed, _MOST * self._speed)
+        self.velocity = np.clip(self.velocity + change, -_MAX_COMPENSATION * self._speed, _MAX_COMPENSATION * self._speed)
 
     def _predict(self, time: float) -> tuple[Array, Array]:
         """Each model's summed motion and its velocity at `time`."""

@@ -19,11 +19,11 @@ _MARGIN = 0.12  # metres along the path, beyond where the robot would stand
 _SPACING = 0.04  # metres between the places at which the body is tried
 _SIGMAS = 4.0  # A return counts at the farthest that its noise allows.
 _SHARP, _WIDEST = 0.01, 0.2  # A noisier scan, in 1/m, is smoothed over at most this many radians.
-_LEAST_IN_SCAN, _LEAST_IN_CLOUD = 2, 4  # returns
+_MIN_IN_SCAN, _MIN_IN_CLOUD = 2, 4  # returns
 _ABOVE_SCAN = 0.15  # What a level scan meets is taken to reach from the floor to this far above it, in metres.
 _TILT = 0.02  # how far a base may pitch or roll, in radians
 _BASE_PADDING, _ARM_PADDING = 0.01, 0.05  # Returns this near to the spheres are from the robot itself.
-_MOST_RAYS = 20_000
+_MAX_RAYS = 20_000
 _LASTS, _REMEMBERED = 0.5, 10.0  # seconds for which a reading counts, and a thing that has gone out of sight
 
 
@@ -47,12 +47,12 @@ class StopZone:
         self._robot = robot
         self._padding = np.where(robot.spheres.body[robot.spheres.owner], _ARM_PADDING, _BASE_PADDING)
         seconds = _REACTION + 0.6 + (robot.speed / robot.acceleration).max()
-        self._reach = robot.levers[2] + _MARGIN + seconds * math.hypot(*robot.speed[:2])
+        self._reach = robot.lipschitz_bounds[2] + _MARGIN + seconds * math.hypot(*robot.speed[:2])
 
     def add(self, stamp: float, frame: str, rays: Rays, configuration_odom: Array) -> None:
         """Take a reading from the link `frame`, with the (d,) odometry and joints at its stamp."""
         T_odom_sensor, balls = self._robot.T_map_link(frame, configuration_odom), self._robot.balls(configuration_odom)
-        stride = 1 + len(rays.ranges) // _MOST_RAYS
+        stride = 1 + len(rays.ranges) // _MAX_RAYS
         directions, inverse, noise = rays.directions[::stride], 1 / rays.ranges[::stride], rays.noise
         is_scan = not directions[:, 2].any()
         if is_scan and noise > _SHARP and len(inverse) > 2:
@@ -68,7 +68,7 @@ class StopZone:
         points = se3.apply(T_odom_sensor, directions * spans[:, 1:])
         raised = level | (points[:, 2] > FLOOR + _TILT * spans[:, 1])
         points = points[raised][misses_body(directions[raised], spans[raised], balls, not is_scan)]
-        self._readings[frame] = _Returns(stamp, points, level, _LEAST_IN_SCAN if is_scan else _LEAST_IN_CLOUD)
+        self._readings[frame] = _Returns(stamp, points, level, _MIN_IN_SCAN if is_scan else _MIN_IN_CLOUD)
 
     def intrusion(self, trajectory: Trajectory, now: float, error: Array, lag: float) -> str | None:
         """What is in the way, in words. The robot is a (d,) `error` short of the trajectory, and obeys `lag` s late."""
@@ -99,7 +99,7 @@ class StopZone:
         way = trajectory.at(times)[:, :d]
         short = np.exp(2 * (now - times))[:, None] * error  # The tracker closes the gap on the way.
         way[:, :3], way[:, 3:] = se2.compose(way[:, :3], -short[:, :3]), way[:, 3:] - short[:, 3:]
-        steps = np.abs(np.diff(way, axis=0, prepend=way[:1])) * robot.levers
+        steps = np.abs(np.diff(way, axis=0, prepend=way[:1])) * robot.lipschitz_bounds
         least, most = steps.max(axis=1).cumsum(), steps.sum(axis=1).cumsum()  # metres that the body has moved
         length = np.interp(np.interp(stands, times, least) + _MARGIN, least, most)
         places = np.linspace(0, length, 2 + min(int(length / _SPACING), 1000))

@@ -11,11 +11,11 @@ from steap_ros.control.tracker import Tracker
 from steap_ros.geometry.history import History
 from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.freeze_detector import FreezeWatch
+from steap_ros.sensors.freeze_detector import FreezeDetector
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
-_MOST_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
+_MAX_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
 _POSE_SHARE = 0.9  # of `planner.pose_timeout`, so that braking has begun by then
 _JUMP = 0.1  # seconds
 
@@ -45,7 +45,7 @@ class Supervisor:
         self.driver_problem: str | None = None  # The robot brakes while this is set.
         self.emergency_stops, self.is_engaged = 0, False
         self._robot, self._settings = robot, settings
-        self._zone, self._freeze = StopZone(robot), FreezeWatch(robot.joint_names)
+        self._zone, self._freeze = StopZone(robot), FreezeDetector(robot.joint_names)
         self._poses = History(np.zeros(0, dtype=bool))
         self._trajectory: Trajectory | None = None
         self._heard = self._now = -math.inf
@@ -57,7 +57,7 @@ class Supervisor:
         """Take the planner's word, which is also its heartbeat. None means stop."""
         self._trajectory, self._heard, self._intrusion, self._zone_is_due = trajectory, now, None, True
         if trajectory is None and self._refusal and not self.is_engaged:
-            self._refusal, self._freeze = None, FreezeWatch(self._robot.joint_names)
+            self._refusal, self._freeze = None, FreezeDetector(self._robot.joint_names)
 
     def set_robot(self, robot: Robot) -> None:
         """The same robot, with other things in its hand."""
@@ -158,7 +158,7 @@ class Supervisor:
         if frozen := self._freeze.update(tracker.measured(), tracker.net_velocity, seconds):
             return Hold("off_path", frozen)
         in_force = trajectory and not self._stale_plan(trajectory, now)
-        if trajectory and in_force and not np.abs(tracker.error(trajectory)).max() <= _MOST_ERROR:
+        if trajectory and in_force and not np.abs(tracker.error(trajectory)).max() <= _MAX_ERROR:
             return Hold("off_path", "the robot is too far from the trajectory")
         return None
 

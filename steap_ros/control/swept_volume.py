@@ -5,11 +5,11 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.robot.kinematics import Tree, place_bodies, place_point
+from steap_ros.robot.kinematics import KinematicTree, forward_kinematics, transform_point
 from steap_ros.robot.spheres import Spheres
 
 _GRAZE = 0.015  # how far in metres a return may be inside a sphere, which stands out of the body by more
-_MOST_POINTS = 3000
+_MAX_POINTS = 3000
 
 
 @kernel
@@ -33,7 +33,7 @@ def misses_body(directions: Array, spans: Array, balls: Array, shadows: bool) ->
 
 
 @kernel
-def swept(tree: Tree, spheres: Spheres, sweep: Array, points: Array, above: float) -> Array:
+def swept(tree: KinematicTree, spheres: Spheres, sweep: Array, points: Array, above: float) -> Array:
     """The indices of the points that the body at `sweep` gets into, and deeper than it is at the first.
 
     Unless `above` is negative, each point stands for a post from the floor to that far above it.
@@ -42,15 +42,15 @@ def swept(tree: Tree, spheres: Spheres, sweep: Array, points: Array, above: floa
     bounds = np.empty((len(sweep), len(spheres.body), 3))
     low, high = np.full(3, math.inf), np.full(3, -math.inf)
     for k in range(len(sweep)):
-        place_bodies(tree, sweep[k], T[k])
+        forward_kinematics(tree, sweep[k], T[k])
         for g in range(len(spheres.body)):
-            for axis, value in enumerate(place_point(T[k, spheres.body[g]], spheres.bounds[g])):
+            for axis, value in enumerate(transform_point(T[k, spheres.body[g]], spheres.bounds[g])):
                 bounds[k, g, axis] = value
                 low[axis] = min(low[axis], value - spheres.bounds[g, 3])
                 high[axis] = max(high[axis], value + spheres.bounds[g, 3])
     near = [i for i in range(len(points)) if low[0] < points[i, 0] < high[0] and low[1] < points[i, 1] < high[1]]
     inside, count = np.empty(len(near), dtype=np.int64), 0
-    for n in range(0, len(near), 1 + len(near) // _MOST_POINTS):
+    for n in range(0, len(near), 1 + len(near) // _MAX_POINTS):
         x, y, z = points[near[n], 0], points[near[n], 1], points[near[n], 2]
         bottom, top = (z, z) if above < 0 else (0.0, z + above)
         gap_now = gap = 0.0
@@ -58,7 +58,7 @@ def swept(tree: Tree, spheres: Spheres, sweep: Array, points: Array, above: floa
             for g in range(len(spheres.body)):
                 if (x - bounds[k, g, 0]) ** 2 + (y - bounds[k, g, 1]) ** 2 < spheres.bounds[g, 3] ** 2:
                     for s in range(spheres.first[g], spheres.first[g + 1]):
-                        u, v, w = place_point(T[k, spheres.body[g]], spheres.balls[s])
+                        u, v, w = transform_point(T[k, spheres.body[g]], spheres.balls[s])
                         apart = math.sqrt((x - u) ** 2 + (y - v) ** 2 + max(bottom - w, w - top, 0.0) ** 2)
                         gap = min(gap, apart - spheres.balls[s, 3])
             gap_now = gap_now if k else gap

@@ -15,7 +15,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _REST, _STAY = 0.15, 0.38  # shares of the goal's tolerances
 _CRAWL = 0.3  # Well below this speed, in m/s, steering does nothing for a gap sideways.
-_MOST_EARLY = 0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
+_MAX_EARLY = 0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
 
 
 class Tracker:
@@ -79,7 +79,7 @@ class Tracker:
         (at_odometry, at_joints), early = trajectory.at(times), np.minimum(times - trajectory.times[0], 0)
         error = self._robot.difference(at_joints[:d] + early[1] * at_joints[d:], measured)
         error[:3] = se2.between(measured[:3], at_odometry[:3]) + early[0] * at_odometry[d : d + 3]
-        error[:3] *= early[0] > -_MOST_EARLY
+        error[:3] *= early[0] > -_MAX_EARLY
         return error
 
     def command(self, now: float) -> Array:

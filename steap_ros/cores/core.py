@@ -35,18 +35,18 @@ class Status:
     values: dict[str, Any] = field(default_factory=dict)
 
 
-class Outlet(Protocol):
+class Transport(Protocol):
     """Where a core's messages go."""
 
     def publish(self, topic: str, message: Any) -> None: ...
 
-    def count_hearers(self, topic: str) -> int: ...
+    def count_subscriptions(self, topic: str) -> int: ...
 
     def is_delivered(self, topic: str) -> bool:
         """Whether all that was published on it has arrived."""
 
 
-class Store(Protocol):
+class StateStore(Protocol):
     """What a core leaves for the one that is restarted in its place."""
 
     def keep(self, name: str, content: bytes) -> None: ...
@@ -59,7 +59,7 @@ class Store(Protocol):
 class Log(Protocol):
     def write(self, level: Level, text: str) -> None: ...
 
-    def complain(self, subject: str, text: str) -> None:
+    def log_dropped(self, subject: str, text: str) -> None:
         """Report an error that may come with every message on a subject. Repeats are not logged."""
 
 
@@ -69,13 +69,13 @@ class Host:
 
     clock: Clock
     executor: Executor
-    outlet: Outlet
-    store: Store
+    transport: Transport
+    store: StateStore
     log: Log
 
 
 class Core:
-    """A carrier calls `hear` with each message, and runs the `timers`. All of that happens in one thread."""
+    """A carrier calls `receive` with each message, and runs the `timers`. All of that happens in one thread."""
 
     name: ClassVar[str]
 
@@ -85,17 +85,17 @@ class Core:
         self.host = host
         self.timers: list[Timer] = []
         # With its robot and its settings, a core may have no use for some of what the table gives it.
-        self.topics = [name for name, topic in wiring.TOPICS.items() if self.name in topic.hearers]
+        self.topics = [name for name, topic in wiring.TOPICS.items() if self.name in topic.subscribers]
         if robot.is_fixed:
             self._ignore(wiring.ODOMETRY)
         self._joint_merger = JointMerger(robot)
 
-    def hear(self, topic: str, message: Any) -> None:
+    def receive(self, topic: str, message: Any) -> None:
         """Take a message on one of its `topics`. One that cannot be used is dropped, and reported."""
         try:
-            getattr(self, wiring.TOPICS[topic].hearers[self.name])(message)
+            getattr(self, wiring.TOPICS[topic].subscribers[self.name])(message)
         except InputError as error:
-            self.host.log.complain(topic, f"{topic}: {error}")
+            self.host.log.log_dropped(topic, f"{topic}: {error}")
 
     def queue_depth(self, topic: str) -> int:
         """How many of a topic's messages should wait for it while it is busy."""
@@ -104,15 +104,15 @@ class Core:
     def status(self) -> Status:
         raise NotImplementedError
 
-    def wind_down(self) -> Iterator[float]:
+    def shut_down_steps(self) -> Iterator[float]:
         """Do what is left to do at a shutdown. It yields the seconds that the carrier should wait in between."""
         yield from ()
 
-    def hear_odometry(self, message: Odometry) -> None:
+    def on_odometry(self, message: Odometry) -> None:
         require_present(message.stamp, self.host.clock.now())
         self._add_odometry(message.stamp, message.T_odom_base)
 
-    def hear_joint_states(self, message: JointStates) -> None:
+    def on_joint_states(self, message: JointStates) -> None:
         require_present(message.stamp, self.host.clock.now())
         if self.robot.is_fixed:  # It has no odometry, and is at its origin at each joint state.
             self._add_odometry(message.stamp, np.zeros(3))

@@ -10,13 +10,13 @@ from steap_ros.messages.poses import PoseRequest
 _PAUSE = 2.5  # After this many seconds of silence, the same pose is a new request.
 
 
-class Repeats:
+class DuplicateFilter:
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
         self._last = PoseRequest(-math.inf, np.empty(0))
         self._arrival = -math.inf
 
-    def is_repeat(self, request: PoseRequest) -> bool:
+    def is_duplicate(self, request: PoseRequest) -> bool:
         """A repeat can arrive seconds late, so its stamp counts too, if the sender's stamps advance."""
         now = self._clock.steady()
         is_soon = now - self._arrival < _PAUSE or 0 < request.stamp - self._last.stamp < _PAUSE

@@ -13,7 +13,7 @@ import numpy as np
 
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
-from steap_ros.cores.core import Outlet
+from steap_ros.cores.core import Transport
 from steap_ros.cores.field_messages import Blocks, FieldUpdate, WholeField, blocks_in, layers_of, millimetres, region_of
 from steap_ros.cores.timing import Clock, Timer
 from steap_ros.mapping.fields.distance_field import Map
@@ -29,14 +29,14 @@ _SLOWEST_WIRE = 1e6  # cells a second. A whole field that takes longer is taken 
 class FieldPublisher:
     """Its owner runs the `timer`."""
 
-    def __init__(self, outlet: Outlet, clock: Clock) -> None:
+    def __init__(self, transport: Transport, clock: Clock) -> None:
         self.timer = Timer(_BEAT, self._beat, is_steady=True)
-        self._outlet = outlet
+        self._outlet = transport
         self._clock = clock
         self._field: WholeField | None = None  # as the followers have it
         self._is_lent = False  # whether a message that has been sent holds that field's arrays
         self._latched_revision = 0
-        self._hearers = 0
+        self._subscribers = 0
         self._beats = 0
         self._is_wanted = False
         self._overdue = -math.inf
@@ -64,7 +64,7 @@ class FieldPublisher:
         self._is_wanted |= not self._is_under_way()
 
     def _send_whole(self, field: WholeField) -> None:
-        self._hearers = self._outlet.count_hearers(wiring.FIELD)
+        self._subscribers = self._outlet.count_subscriptions(wiring.FIELD)
         self._outlet.publish(wiring.FIELD, field)
         self._is_lent = True
         self._is_wanted = False
@@ -78,8 +78,8 @@ class FieldPublisher:
     def _beat(self) -> None:
         if (field := self._field) is None:
             return
-        before, self._hearers = self._hearers, self._outlet.count_hearers(wiring.FIELD)
-        self._is_wanted |= self._hearers > before and self._latched_revision != field.revision
+        before, self._subscribers = self._subscribers, self._outlet.count_subscriptions(wiring.FIELD)
+        self._is_wanted |= self._subscribers > before and self._latched_revision != field.revision
         if self._is_wanted and not self._is_under_way():
             self._send_whole(field)
         self._beats += 1

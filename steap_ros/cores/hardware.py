@@ -8,10 +8,10 @@ from steap_ros.compiled import Array
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
-from steap_ros.cores.scene_sync import LoadedRobot
+from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
-from steap_ros.messages.hardware import DriveOrder, HardwareState
+from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
@@ -20,7 +20,7 @@ from steap_ros.settings import Settings
 
 LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last command for ever.
 _WATCH_PERIOD = 0.05  # seconds
-_MOST_READINGS = 15.0  # a second, from each sensor
+_MAX_READINGS = 15.0  # a second, from each sensor
 _COLUMNS = 160  # of a depth image
 _LATCH = "emergency_stop"
 
@@ -47,8 +47,8 @@ class HardwareCore(Core):
         self.supervisor = Supervisor(robot, settings)
         self._send(self.supervisor.tracker.velocity)  # An earlier core may have left the robot moving.
         self._drivers = drivers
-        self._loaded_robot = LoadedRobot(robot)
-        self._readings = Throttle(_MOST_READINGS)
+        self._loaded_robot = RobotWithAttachments(robot)
+        self._readings = Throttle(_MAX_READINGS)
         self._run = secrets.randbits(64)
         self._answer_is_due = False
         self._last_command = host.clock.steady()
@@ -82,7 +82,7 @@ class HardwareCore(Core):
             return Status(Level.OK, "a dry run: nothing is sent")
         return Status(Level.OK, "driving" if is_moving else "standing")
 
-    def wind_down(self) -> Iterator[float]:
+    def shut_down_steps(self) -> Iterator[float]:
         """Brake along the path, and then send zeros. It needs no clock, because a simulated one may be gone."""
         period = 1 / self.settings.hardware.rate
         zeros = 0
@@ -91,24 +91,24 @@ class HardwareCore(Core):
             zeros += not velocity.any()
             yield period
 
-    def hear_order(self, order: DriveOrder) -> None:
+    def on_trajectory(self, order: TrajectoryCommand) -> None:
         self._answer_is_due = True  # DDS can take seconds to connect two nodes. The planner waits for this answer.
         if order.defect:
             self.supervisor.refuse("a trajectory could not be read")
             raise InputError(order.defect)
         self.supervisor.follow(order.trajectory, self.host.clock.now())
 
-    def hear_pose(self, pose: PoseMeasurement) -> None:
+    def on_pose(self, pose: PoseMeasurement) -> None:
         self.supervisor.add_pose(pose.stamp)
 
-    def hear_scene(self, scene: Scene) -> None:
+    def on_scene(self, scene: Scene) -> None:
         self.supervisor.set_robot(self._loaded_robot.within(scene))
 
-    def hear_reading(self, reading: RangeReading) -> None:
+    def on_reading(self, reading: RangeReading) -> None:
         if self._readings.admits(reading.sensor, reading.stamp):
             self.supervisor.add_reading(reading.stamp, reading.frame, reading.rays(_COLUMNS))
 
-    def hear_emergency_stop(self, is_pressed: bool) -> None:
+    def on_emergency_stop(self, is_pressed: bool) -> None:
         if is_pressed:
             self.engage_emergency_stop()
 
@@ -131,15 +131,15 @@ class HardwareCore(Core):
             self._answer_is_due = False
             stops = supervisor.emergency_stops
             state = HardwareState(self._run, stops, drivers.has_base(), drivers.has_arm(), kind, message)
-            self.host.outlet.publish(wiring.HARDWARE_STATE, state)
+            self.host.transport.publish(wiring.HARDWARE_STATE, state)
 
     def _watch_clock(self) -> None:
         """A clock that stops would otherwise leave the last command in force."""
         settings = self.settings.hardware
         if self.host.clock.steady() - self._last_command > settings.timeout + 1 / settings.rate:
             if self.supervisor.tracker.velocity.any():
-                self.host.log.complain("clock", "stopping: the ROS clock does not advance")
+                self.host.log.log_dropped("clock", "stopping: the ROS clock does not advance")
             self._send(self.supervisor.brake(_WATCH_PERIOD))
 
     def _send(self, velocity: Array) -> None:
-        self.host.outlet.publish(wiring.COMMAND, velocity.copy())
+        self.host.transport.publish(wiring.COMMAND, velocity.copy())

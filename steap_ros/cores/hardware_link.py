@@ -30,13 +30,13 @@ class HardwareLink:
         state, inputs = self._state, self._navigator.inputs
         inputs.is_held = state is None or bool(state.hold) or abs(now - self._heard) > self._doubt
         if state is None or abs(now - self._heard) > _SILENCE:
-            inputs.hardware_trouble = "the hardware node is silent"
+            inputs.hardware_problem = "the hardware node is silent"
         elif state.hold in ("driver", "emergency_stop"):
-            inputs.hardware_trouble = state.message
+            inputs.hardware_problem = state.message
         else:
-            inputs.hardware_trouble = "" if state.has_base else "nothing subscribes to the hardware node's commands"
+            inputs.hardware_problem = "" if state.has_base else "nothing subscribes to the hardware node's commands"
 
-    def hear(self, state: HardwareState, now: float) -> None:
+    def receive(self, state: HardwareState, now: float) -> None:
         before, navigator = self._state or state, self._navigator
         self._state = state
         self._heard = now

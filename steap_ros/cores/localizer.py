@@ -8,10 +8,10 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
-from steap_ros.cores.duplicate_requests import Repeats
+from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldFollower
-from steap_ros.cores.scene_sync import LoadedRobot
+from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.backend import CPU, Sums
@@ -38,10 +38,10 @@ class LocalizerCore(Core):
         self.localizer = Localizer(robot, settings.localizer, backend=backend)
         self.failure: TaskError | None = None  # why the last reading gave no pose
         self._backend = backend
-        request_whole = partial(host.outlet.publish, wiring.FIELD_REQUEST, None)
+        request_whole = partial(host.transport.publish, wiring.FIELD_REQUEST, None)
         self._field = FieldFollower(self._set_map, request_whole, surfaces_only=True)
-        self._loaded_robot = LoadedRobot(robot)
-        self._initial_poses = Repeats(host.clock)
+        self._loaded_robot = RobotWithAttachments(robot)
+        self._initial_poses = DuplicateFilter(host.clock)
         self._readings = Throttle(settings.localizer.max_rate)
         self._failure_log = Throttle(_FAILURES_LOGGED)
         self._last_pose = -math.inf
@@ -59,7 +59,7 @@ class LocalizerCore(Core):
         level = Level.WARN if self.failure.reason is Reason.NOT_READY else Level.ERROR
         return Status(level, str(self.failure), {"reason": self.failure.reason.value})
 
-    def hear_reading(self, reading: RangeReading) -> None:
+    def on_reading(self, reading: RangeReading) -> None:
         is_useful = reading.is_scan or self.localizer.wants_depth(reading.stamp)
         if not (is_useful and self._readings.admits(reading.sensor, reading.stamp)):
             return
@@ -72,23 +72,23 @@ class LocalizerCore(Core):
             return
         self._publish(pose)
 
-    def hear_initial_pose(self, request: PoseRequest) -> None:
-        if not self._initial_poses.is_repeat(request):
+    def on_initial_pose(self, request: PoseRequest) -> None:
+        if not self._initial_poses.is_duplicate(request):
             self.localizer.set_pose(request.T_map_base)
             if self.robot.is_fixed:
                 self.host.store.keep(_GIVEN_POSE, request.T_map_base.astype(float).tobytes())
 
-    def hear_estimate(self, estimate: Estimate) -> None:
+    def on_estimate(self, estimate: Estimate) -> None:
         """After a restart, the planner still knows where the robot is."""
         self.localizer.suggest(estimate.stamp, estimate.T_map_base)
 
-    def hear_scene(self, scene: Scene) -> None:
+    def on_scene(self, scene: Scene) -> None:
         self.localizer.robot = self._loaded_robot.within(scene)
 
-    def hear_field(self, field: WholeField) -> None:
+    def on_field(self, field: WholeField) -> None:
         self._field.take_whole(field)
 
-    def hear_field_update(self, update: FieldUpdate) -> None:
+    def on_field_update(self, update: FieldUpdate) -> None:
         self._field.take_update(update)
 
     def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
@@ -104,4 +104,4 @@ class LocalizerCore(Core):
     def _publish(self, pose: PoseMeasurement) -> None:
         self.failure = None
         self._last_pose = pose.stamp
-        self.host.outlet.publish(wiring.POSE, pose)
+        self.host.transport.publish(wiring.POSE, pose)

@@ -89,7 +89,7 @@ class MapBuilder:
         for stamp, rays, T_map_sensor, balls_map in self.readings.take():
             if is_navigating:
                 text = "no reading is mapped while the planner runs: its poses come from the map"
-                self._host.log.complain("poses", text)
+                self._host.log.log_dropped("poses", text)
                 continue
             if balls_map is None:
                 region = occupancy.fuse(rays, T_map_sensor)

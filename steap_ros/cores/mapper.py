@@ -8,7 +8,7 @@ from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildingPlan, MapBuilder
-from steap_ros.cores.scene_sync import LoadedRobot
+from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle
 from steap_ros.errors import InputError
 from steap_ros.mapping.fields.distance_field import Map
@@ -23,7 +23,7 @@ from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-_MOST_READINGS = 15.0  # a second from each sensor, for the live map
+_MAX_READINGS = 15.0  # a second from each sensor, for the live map
 _COLUMNS = 320  # of a depth image, for the live map
 _BUILDING_QUEUE = 100  # readings
 
@@ -36,9 +36,9 @@ class MapperCore(Core):
     def __init__(self, robot: Robot, settings: Settings, host: Host, building: BuildingPlan | None = None) -> None:
         super().__init__(robot, settings, host)
         self.after_publishing: list[Callable[[Map, float, bool], None]] = []  # They get the stamp, and if it is new.
-        self._field = FieldPublisher(host.outlet, host.clock)
-        self._loaded_robot = LoadedRobot(robot)
-        self._readings = Throttle(_MOST_READINGS)
+        self._field = FieldPublisher(host.transport, host.clock)
+        self._loaded_robot = RobotWithAttachments(robot)
+        self._readings = Throttle(_MAX_READINGS)
         self._served_file: Path | None = None
         self._published = ""
         self.timers.append(self._field.timer)
@@ -95,34 +95,34 @@ class MapperCore(Core):
             return Status(Level.OK, self._published, {"readings": fused})
         return Status(Level.WARN, "mapping" if fused else "waiting for readings with poses on /tf", {"readings": fused})
 
-    def hear_reading(self, reading: RangeReading) -> None:
+    def on_reading(self, reading: RangeReading) -> None:
         if not (live := self.live):
-            self.hear_survey_reading(reading)
+            self.on_survey_reading(reading)
         elif live.can_place(reading.stamp) and self._readings.admits(reading.sensor, reading.stamp):
             changed = live.add(reading.stamp, reading.frame, reading.rays(_COLUMNS))
-            self.host.outlet.publish(wiring.SIGHTINGS, live.sightings)
+            self.host.transport.publish(wiring.SIGHTINGS, live.sightings)
             if changed:
                 self._publish(live.world, reading.stamp, changed)
 
-    def hear_survey_reading(self, reading: RangeReading) -> None:
+    def on_survey_reading(self, reading: RangeReading) -> None:
         if self._builder:
             self._builder.readings.add(reading)
 
-    def hear_estimate(self, estimate: Estimate) -> None:
+    def on_estimate(self, estimate: Estimate) -> None:
         if self.live:
             self.live.set_estimate(estimate.stamp, estimate.T_map_base, estimate.covariance)
         if self._builder:
             self._builder.note_estimate()
 
-    def hear_pose(self, pose: PoseMeasurement) -> None:
+    def on_pose(self, pose: PoseMeasurement) -> None:
         if self.live:
             self.live.add_pose(pose.stamp)
 
-    def hear_scene(self, scene: Scene) -> None:
+    def on_scene(self, scene: Scene) -> None:
         if self.live and (changed := self.live.set_scene(scene, self._loaded_robot.within(scene))):
             self._publish(self.live.world, self.host.clock.now(), changed)
 
-    def hear_field_request(self, _: None) -> None:
+    def on_field_request(self, _: None) -> None:
         self._field.note_request()
 
     def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:

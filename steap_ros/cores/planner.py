@@ -9,7 +9,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
-from steap_ros.cores.duplicate_requests import Repeats
+from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldFollower
 from steap_ros.cores.hardware_link import HardwareLink
@@ -19,7 +19,7 @@ from steap_ros.errors import Reason
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.messages.goal import Goal
-from steap_ros.messages.hardware import DriveOrder, HardwareState
+from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
 from steap_ros.messages.outcome import Phase
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.scene import Scene, SceneChange
@@ -51,15 +51,15 @@ class PlannerCore(Core):
         self.after_step: list[Callable[[], None]] = []  # for those who watch
         self._open: list[Task] = []
         self._hardware = HardwareLink(navigator, settings.planner.rate)
-        self._field = FieldFollower(navigator.set_map, partial(host.outlet.publish, wiring.FIELD_REQUEST, None))
-        self._initial_poses = Repeats(host.clock)
-        self._goal_poses = Repeats(host.clock)
+        self._field = FieldFollower(navigator.set_map, partial(host.transport.publish, wiring.FIELD_REQUEST, None))
+        self._initial_poses = DuplicateFilter(host.clock)
+        self._goal_poses = DuplicateFilter(host.clock)
         self._estimate_stamp = -math.inf
         self._setback = ""
         self._setback_log = Throttle(_SETBACKS_LOGGED)
         kept = host.store.recall(_KNOWN_OBJECTS)
         navigator.set_scene(Scene() if kept is None else scene_from_bytes(kept))
-        host.outlet.publish(wiring.SCENE, navigator.scene)
+        host.transport.publish(wiring.SCENE, navigator.scene)
         self.step_timer = Timer(1 / settings.planner.rate, self._step, is_urgent=lambda: navigator.is_urgent)
         self.timers.append(self.step_timer)
 
@@ -83,7 +83,7 @@ class PlannerCore(Core):
         """Raises `InputError`, and changes nothing, if it cannot be done."""
         if change:
             self.navigator.change_scene(change)
-            self.host.outlet.publish(wiring.SCENE, self.navigator.scene)
+            self.host.transport.publish(wiring.SCENE, self.navigator.scene)
             self.host.store.keep(_KNOWN_OBJECTS, scene_to_bytes(self.navigator.scene))
 
     def status(self) -> Status:
@@ -99,39 +99,39 @@ class PlannerCore(Core):
             return Status(Level.WARN, f"waiting: {task.setback}", values)
         return Status(Level.OK, task.phase.value if task else "ready for a goal", values)
 
-    def wind_down(self) -> Iterator[float]:
+    def shut_down_steps(self) -> Iterator[float]:
         self.navigator.end(Reason.CANCELED, "the planner was shut down")
         self._step()
         yield from ()
 
-    def hear_goal_pose(self, request: PoseRequest) -> None:
+    def on_goal_pose(self, request: PoseRequest) -> None:
         """A repeat must not restart a goal that failed, unless it only came too early."""
         last = self.latest
         is_same = last and not last.request.joints and np.array_equal(np.array(last.request.base), request.T_map_base)
         is_under_way = last and is_same and not last.outcome
         was_too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
-        is_repeat = self._goal_poses.is_repeat(request)
-        if (was_too_early or not is_repeat) and not is_under_way:
+        is_duplicate = self._goal_poses.is_duplicate(request)
+        if (was_too_early or not is_duplicate) and not is_under_way:
             self.go_to(Goal(request.T_map_base))
 
-    def hear_initial_pose(self, request: PoseRequest) -> None:
-        if not self._initial_poses.is_repeat(request):  # As in the localizer.
+    def on_initial_pose(self, request: PoseRequest) -> None:
+        if not self._initial_poses.is_duplicate(request):  # As in the localizer.
             self.navigator.forget_pose(self.host.clock.now())
 
-    def hear_pose(self, pose: PoseMeasurement) -> None:
+    def on_pose(self, pose: PoseMeasurement) -> None:
         self.navigator.add_pose(pose)
 
-    def hear_field(self, field: WholeField) -> None:
+    def on_field(self, field: WholeField) -> None:
         self._field.take_whole(field)
 
-    def hear_field_update(self, update: FieldUpdate) -> None:
+    def on_field_update(self, update: FieldUpdate) -> None:
         self._field.take_update(update)
 
-    def hear_sightings(self, sightings: Sightings) -> None:
+    def on_sightings(self, sightings: Sightings) -> None:
         self.navigator.inputs.set_sightings(sightings)
 
-    def hear_hardware_state(self, state: HardwareState) -> None:
-        self._hardware.hear(state, self.host.clock.now())
+    def on_hardware_state(self, state: HardwareState) -> None:
+        self._hardware.receive(state, self.host.clock.now())
 
     def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
         self.navigator.inputs.odometry.add(stamp, T_odom_base)
@@ -142,7 +142,7 @@ class PlannerCore(Core):
     def _step(self) -> None:
         now = self.host.clock.now()
         self._hardware.update(now)
-        self.host.outlet.publish(wiring.TRAJECTORY, DriveOrder(now, self.navigator.step(now)))
+        self.host.transport.publish(wiring.TRAJECTORY, TrajectoryCommand(now, self.navigator.step(now)))
         estimator = self.navigator.estimator
         if estimator and estimator.has_advanced and estimator.stamp != self._estimate_stamp:
             self._publish_estimate(estimator)
@@ -152,7 +152,7 @@ class PlannerCore(Core):
 
     def _publish_estimate(self, estimator: Estimator) -> None:
         self._estimate_stamp = stamp = estimator.stamp
-        odometry, publish = self.navigator.inputs.odometry, self.host.outlet.publish
+        odometry, publish = self.navigator.inputs.odometry, self.host.transport.publish
         twist = se2.between(odometry.at(stamp - _TWIST_SPAN), odometry.at(stamp)) / _TWIST_SPAN
         publish(wiring.ESTIMATE, Estimate(stamp, estimator.configuration[:3].copy(), estimator.pose_covariance, twist))
         # Dated two steps ahead, so that a lookup at the time of the newest odometry finds it.

@@ -19,8 +19,8 @@ from steap_ros.robot.model import Robot
 Lookup = Callable[[str, str, float], Array | None]
 
 _POSE_WAIT = 1.0  # seconds
-_MOST_WAITING = 200  # readings
-_MOST_POINTS = 80_000  # A larger cloud is thinned.
+_MAX_WAITING = 200  # readings
+_MAX_POINTS = 80_000  # A larger cloud is thinned.
 
 
 class PosedReading(NamedTuple):
@@ -41,13 +41,13 @@ class PosedReadings:
         self._map_frame = map_frame
         self._lookup = lookup
         self._host = host
-        self._waiting: deque[tuple[float, float, str, Rays]] = deque(maxlen=_MOST_WAITING)
+        self._waiting: deque[tuple[float, float, str, Rays]] = deque(maxlen=_MAX_WAITING)
         self._has_body = False  # Once the robot has been placed, a reading without it could map it as an obstacle.
 
     def add(self, reading: RangeReading) -> None:
         if reading.is_scan or not self.scans_only:
             rays = reading.rays(None)
-            kept = rays if isinstance(rays, DepthRays) else rays.thinned(_MOST_POINTS)
+            kept = rays if isinstance(rays, DepthRays) else rays.thinned(_MAX_POINTS)
             self.last_arrival = self._host.clock.now()
             self._waiting.append((self.last_arrival, reading.stamp, reading.frame, kept))
 
@@ -62,7 +62,7 @@ class PosedReadings:
                 self._waiting.append(reading)
             else:
                 text = f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
-                self._host.log.complain(f"tf {frame}", text)
+                self._host.log.log_dropped(f"tf {frame}", text)
 
     def _place(self, stamp: float, frame: str) -> tuple[Array, Array | None] | None:
         """A link of the robot is placed by the base and the joints. Any other frame needs its own pose."""

@@ -8,11 +8,11 @@ import numpy as np
 
 from steap_ros.geometry.shapes import Shape
 from steap_ros.messages.scene import Scene
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.model import Robot
 
 
-class LoadedRobot:
+class RobotWithAttachments:
     """Fits spheres to what is in the hand only when that changes."""
 
     def __init__(self, robot: Robot) -> None:
@@ -22,7 +22,7 @@ class LoadedRobot:
     def within(self, scene: Scene) -> Robot:
         """The robot with what the scene says is in its hand."""
         if (held := _plain(scene.held)) != self._held:
-            self._loaded = holding(self._bare, scene.held, self._bare.home)
+            self._loaded = with_attached_objects(self._bare, scene.held, self._bare.home)
             self._held = held
         return self._loaded
 

@@ -19,11 +19,11 @@ from steap_ros.settings import PlannerSettings
 
 _ACCEPT = 0.5  # Beyond this share of the tolerances, the robot tries again.
 _SLOW = 0.015  # metres or radians a second
-_LEAST_POSES = 4
-_WILD, _MOST_WILD = 8.0, 0.2  # Poses this many sigmas off are left out, if they are at most this share.
+_MIN_POSES = 4
+_OUTLIER_SIGMAS, _MAX_OUTLIERS = 8.0, 0.2  # Poses this many sigmas off are left out, if they are at most this share.
 
 
-class Verdict(Enum):
+class ArrivalVerdict(Enum):
     THERE = auto()
     ELSEWHERE = auto()
     UNSURE = auto()  # More poses will help.
@@ -78,36 +78,36 @@ def has_settled(robot: Robot, here: Array, goal: Array, velocity: Array, setting
 
 def judge_arrival(
     estimator: Estimator, poses: Sequence[PoseMeasurement], goal: Array | Goal, settings: PlannerSettings
-) -> tuple[Verdict, str]:
+) -> tuple[ArrivalVerdict, str]:
     """For a robot at rest whose graph holds no plan, and the `poses` measured since it stopped.
 
     It is there if the estimate is within the tolerances with two sigmas to spare, and the raw poses agree.
     """
-    if len(poses) < _LEAST_POSES:
-        return Verdict.UNSURE, "too few poses were measured at the goal"
+    if len(poses) < _MIN_POSES:
+        return ArrivalVerdict.UNSURE, "too few poses were measured at the goal"
     measure, here = _Measure(estimator.robot, goal, settings), estimator.configuration
     error, sigma = measure.errors(here), measure.sigmas(estimator)
     where = f"{100 * error[0]:.1f} cm and {math.degrees(error[1]):.1f} deg from the goal"
     shares, doubt = error / measure.tolerances, 2 * sigma / measure.tolerances
     if (shares > np.maximum(_ACCEPT, doubt)).any():
         joint = f", with a joint off by {error[2]:.3f}" if shares[2] > _ACCEPT else ""
-        return Verdict.ELSEWHERE, f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}{joint}"
+        return ArrivalVerdict.ELSEWHERE, f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}{joint}"
     if (shares + doubt > 1).any():
         # The few poses that seem to close an open direction mostly repeat the localizer's own guess.
         is_open = np.mean([pose.covariance.trace() > UNKNOWN_VARIANCE / 10 for pose in poses]) > 0.3
         message = f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm"
-        return Verdict.UNKNOWABLE if is_open else Verdict.UNSURE, message
+        return ArrivalVerdict.UNKNOWABLE if is_open else ArrivalVerdict.UNSURE, message
 
     # The mean of the raw poses. Along a direction that they leave open, it stays at the estimate.
     information, pull = np.eye(3) / settings.goal_tolerance**2, np.zeros(3)
     offsets = np.array([pose.T_map_base for pose in poses]) - estimator.configuration[:3]
     offsets[:, 2] = se2.wrap(offsets[:, 2])
     weights = np.linalg.inv([pose.covariance for pose in poses])
-    wild = np.einsum("ni,nij,nj->n", offsets, weights, offsets) > _WILD**2
-    kept = ~wild if wild.mean() <= _MOST_WILD and not wild[-2:].any() else np.ones_like(wild)
+    outlier = np.einsum("ni,nij,nj->n", offsets, weights, offsets) > _OUTLIER_SIGMAS**2
+    kept = ~outlier if outlier.mean() <= _MAX_OUTLIERS and not outlier[-2:].any() else np.ones_like(outlier)
     for offset, weight in zip(offsets[kept], weights[kept], strict=True):
         information, pull = information + weight, pull + weight @ offset
     seen = np.append(here[:3] + np.linalg.solve(information, pull), here[3:])
     if (measure.errors(seen) / measure.tolerances).max() > (1 + _ACCEPT) / 2:
-        return Verdict.UNSURE, f"the estimate is {where}, but the localizer's poses disagree with it"
-    return Verdict.THERE, f"measured {where}"
+        return ArrivalVerdict.UNSURE, f"the estimate is {where}, but the localizer's poses disagree with it"
+    return ArrivalVerdict.THERE, f"measured {where}"

@@ -14,13 +14,13 @@ from steap_ros.factors.pose import squared_sigmas
 from steap_ros.geometry import se2
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.freeze_detector import FreezeWatch
+from steap_ros.sensors.freeze_detector import FreezeDetector
 
 _SPANS = (4, 12, 36)  # in poses
 _IN_A_ROW = 3  # One wild pose proves nothing.
 _PAUSE = 0.5  # seconds; steps this far apart had a stop between them
 _SIGMAS = 4.0
-_SLACK, _MOST_SLIP = 0.08, 0.6  # metres or radians, and a share of the motion
+_SLACK, _MAX_SLIP = 0.08, 0.6  # metres or radians, and a share of the motion
 
 
 class Disagreement(NamedTuple):
@@ -32,7 +32,7 @@ class Consistency:
     """Watches the way to one goal. Each method returns what is wrong, or None."""
 
     def __init__(self, robot: Robot) -> None:
-        self._speed, self._freeze = robot.speed[:3], FreezeWatch(robot.joint_names)
+        self._speed, self._freeze = robot.speed[:3], FreezeDetector(robot.joint_names)
         self._pairs: deque[tuple[PoseMeasurement, Array]] = deque(maxlen=max(_SPANS) + 1)
         self._disagreements, self._errors = np.zeros(len(_SPANS), dtype=int), np.zeros((len(_SPANS), 3))
         self._last: tuple[float, Array] | None = None
@@ -55,7 +55,7 @@ class Consistency:
             seen = se2.compose(heading, se2.between(earlier.T_map_base, pose.T_map_base)) - heading
             rolled = se2.compose(heading, se2.between(T_odom_earlier, T_odom_base)) - heading
             distance, turn = max(np.hypot(*seen[:2]), np.hypot(*rolled[:2])), max(abs(seen[2]), abs(rolled[2]))
-            allowed = _SLACK + _MOST_SLIP * np.array(
+            allowed = _SLACK + _MAX_SLIP * np.array(
                 [distance + 0.2 * turn, distance + 0.2 * turn, turn + 0.3 * distance]
             )
             error = np.append((seen - rolled)[:2], se2.wrap(seen[2] - rolled[2]))

@@ -27,9 +27,9 @@ from steap_ros.trajectory.timing import state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
 KEPT_STATES, _FORGET_AT_ONCE = 30, 10
-_LEAST_INTERVAL = 0.02  # seconds
+_MIN_INTERVAL = 0.02  # seconds
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
-_MOST_WILD = 6  # After this many in a row, it is the estimate that is wrong.
+_MAX_OUTLIERS = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
 _HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
 _SHARED_IN_3D = 0.4  # of a map's error reaches a pose: the rest cancels over the height of a wall
@@ -108,7 +108,7 @@ class Estimator:
     @property
     def contradicted(self) -> bool:
         """Whether the recent poses all disagree with the estimate."""
-        return self._wild >= _MOST_WILD
+        return self._wild >= _MAX_OUTLIERS
 
     def set_map(self, world: Map) -> None:
         """A robot that got here did not pass through a wall, though its spheres may have dipped into one."""
@@ -136,7 +136,7 @@ class Estimator:
 
     def can_advance(self, stamp: float) -> bool:
         """Whether `stamp` is late enough for a state of its own."""
-        return stamp >= self.stamp + _LEAST_INTERVAL
+        return stamp >= self.stamp + _MIN_INTERVAL
 
     def advance(self, stamp: float) -> None:
         """Move the present to `stamp`, and add all that was measured until then."""

@@ -15,7 +15,7 @@ _ENOUGH = 0.04  # the share of the rays that should meet surfaces across the wor
 _SHARP_WITHIN = 3.0  # metres
 
 
-def blindness(robot: Robot, world: Map, configurations: Array) -> Array:
+def unobservability(robot: Robot, world: Map, configurations: Array) -> Array:
     """(N,) for (N, d) configurations: 0 if each sensor sees enough, up to 1 if none does."""
     sensors = robot.description.sensors
     if robot.is_fixed or not sensors:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.compiled import Array, inline, kernel, leaf
-from steap_ros.robot.kinematics import Tree, place_bodies
+from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
 from steap_ros.trajectory import gp
 
 
@@ -37,7 +37,7 @@ class Batch:
         states: Array,
         which: Array,
         linearize: bool,
-        tree: Tree,
+        tree: KinematicTree,
         interpolated: int,
         out: tuple[Array, Array] | None = None,
     ) -> None:
@@ -75,13 +75,13 @@ def _prepare(times: Array, states: Array, which: Array, linearize: bool) -> tupl
 
 
 @kernel
-def _place(at: Intervals, tree: Tree, points: int) -> Array:
+def _place(at: Intervals, tree: KinematicTree, points: int) -> Array:
     configuration = np.empty(at.local.shape[2])
     T_map_body = np.empty((len(at.cost), points, len(tree.parent) + 1, 3, 4))
     for i in range(len(at.cost)):
         for j in range(points):
             gp.configuration_at(at.states[i, 0], at.local[i], curve(at, i, j / points), configuration)
-            place_bodies(tree, configuration, T_map_body[i, j])
+            forward_kinematics(tree, configuration, T_map_body[i, j])
     return T_map_body
 
 

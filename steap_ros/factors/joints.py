@@ -2,11 +2,11 @@
 
 from steap_ros.compiled import Array, kernel
 from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, measured_at, new_point
-from steap_ros.factors.records import Records, rows_within
+from steap_ros.factors.records import MeasurementRows, rows_within
 from steap_ros.trajectory import gp
 
 
-class JointFactors(Records):
+class JointFactors(MeasurementRows):
     """The interpolated joints less the measured ones, over `sigma`."""
 
     def __init__(self, continuous: Array, sigma: float) -> None:

@@ -16,7 +16,7 @@ from steap_ros.factors.intervals import (
 )
 from steap_ros.geometry.solids import Solids, give, solid_distance
 from steap_ros.mapping.fields.distance_field import Field, sample
-from steap_ros.robot.kinematics import Tree, Vector, add_point_gradient, place_point
+from steap_ros.robot.kinematics import KinematicTree, Vector, add_point_gradient, transform_point
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
@@ -41,7 +41,7 @@ class Obstacles:
 
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
-        reach = math.inf if len(self.solids.rows) or self.field.values.shape[2] > 1 else robot.levers[2]
+        reach = math.inf if len(self.solids.rows) or self.field.values.shape[2] > 1 else robot.lipschitz_bounds[2]
         body = batch.T_map_body, robot.tree, robot.exposed, reach
         _add(batch.intervals, *body, self.field, self.solids, self.margins, self.sigma)
 
@@ -50,7 +50,7 @@ class Obstacles:
 def _add(
     at: Intervals,
     T_map_body: Array,
-    tree: Tree,
+    tree: KinematicTree,
     spheres: Spheres,
     reach: float,
     field: Field,
@@ -67,16 +67,16 @@ def _add(
             if reach < math.inf and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1:
                 continue
             for group, body in enumerate(spheres.body):
-                x, y, z = middle = place_point(T[body], spheres.bounds[group])
+                x, y, z = middle = transform_point(T[body], spheres.bounds[group])
                 near, first, end = spheres.bounds[group, 3] + margin, spheres.first[group], spheres.first[group + 1]
                 for ball in spheres.balls[first : end if sample(field, x, y, z)[0] < near + field.resolution else 0]:
-                    centre = place_point(T[body], ball)
+                    centre = transform_point(T[body], ball)
                     found = sample(field, centre[0], centre[1], centre[2])
                     if found[0] - ball[3] < margin:
                         _add_ball(at, i, point, tree, T, body, centre, ball[3], found, margin, weight)
                 for k in range(len(solids.rows)):
                     for ball in spheres.balls[first : end if solid_distance(solids.rows[k], middle)[0] < near else 0]:
-                        centre, radius = place_point(T[body], ball), ball[3] - give(solids, k, group)
+                        centre, radius = transform_point(T[body], ball), ball[3] - give(solids, k, group)
                         found = solid_distance(solids.rows[k], centre)
                         if found[0] - radius < margin:
                             _add_ball(at, i, point, tree, T, body, centre, radius, found, margin, weight)
@@ -94,7 +94,7 @@ def _add_ball(
     at: Intervals,
     i: int,
     point: Point,
-    tree: Tree,
+    tree: KinematicTree,
     T_map_body: Array,
     body: int,
     centre: Vector,

@@ -6,10 +6,10 @@ import numpy as np
 
 from steap_ros.compiled import Array, leaf
 from steap_ros.factors.intervals import Batch, Intervals, add_local_residual
-from steap_ros.factors.records import Records, rows_within
+from steap_ros.factors.records import MeasurementRows, rows_within
 
 
-class OdometryFactors(Records):
+class OdometryFactors(MeasurementRows):
     """log(a^-1 b) less the log of the measured motion, over sigma."""
 
     def __init__(self) -> None:

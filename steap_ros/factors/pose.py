@@ -6,11 +6,11 @@ import numpy as np
 
 from steap_ros.compiled import Array, kernel
 from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, measured_at, new_point
-from steap_ros.factors.records import Records, rows_within
+from steap_ros.factors.records import MeasurementRows, rows_within
 from steap_ros.trajectory import gp
 
 
-class PoseFactors(Records):
+class PoseFactors(MeasurementRows):
     """The interpolated pose less the measured one, whitened.
 
     Up to a gate the loss is quadratic. Beyond, it grows as a logarithm: the wilder a pose, the less it pulls.

@@ -5,7 +5,7 @@ import numpy as np
 from steap_ros.compiled import Array, kernel, leaf
 
 
-class Records:
+class MeasurementRows:
     """Rows in the order of their first column, a stamp in seconds."""
 
     def __init__(self, columns: int) -> None:

@@ -16,7 +16,7 @@ from steap_ros.factors.intervals import (
     new_point,
     seconds,
 )
-from steap_ros.robot.kinematics import Tree, add_point_gradient, place_point, separation, within
+from steap_ros.robot.kinematics import KinematicTree, add_point_gradient, point_distance, transform_point, within
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
@@ -36,7 +36,7 @@ class SelfCollision:
 
 @kernel
 def _add(
-    at: Intervals, T_map_body: Array, tree: Tree, spheres: Spheres, floor: float, margin: float, sigma: float
+    at: Intervals, T_map_body: Array, tree: KinematicTree, spheres: Spheres, floor: float, margin: float, sigma: float
 ) -> None:
     point, centres = new_point(at), np.empty((len(spheres.body), 3))
     for i in range(len(at.cost)):
@@ -53,17 +53,17 @@ def _add_point(
     point: Point,
     T: Array,
     centres: Array,
-    tree: Tree,
+    tree: KinematicTree,
     spheres: Spheres,
     floor: float,
     margin: float,
     weight: float,
 ) -> None:
     for g, body in enumerate(spheres.body):
-        centres[g, 0], centres[g, 1], centres[g, 2] = place_point(T[body], spheres.bounds[g])
+        centres[g, 0], centres[g, 1], centres[g, 2] = transform_point(T[body], spheres.bounds[g])
         if body > 0 and centres[g, 2] - spheres.bounds[g, 3] < floor + margin:
             for ball in spheres.balls[spheres.first[g] : spheres.first[g + 1]]:
-                p = place_point(T[body], ball)
+                p = transform_point(T[body], ball)
                 if p[2] - ball[3] < floor + margin:
                     add_point_gradient(tree, T, body, p, (0.0, 0.0, 1.0), point.row)
                     add_point_residual(at, i, point, -weight, weight * (floor + margin + ball[3] - p[2]))
@@ -74,14 +74,14 @@ def _add_point(
             continue
         T_g, T_h = T[spheres.body[g]], T[spheres.body[h]]
         for m in range(spheres.first[g], spheres.first[g + 1]):
-            p = place_point(T_g, spheres.balls[m])
+            p = transform_point(T_g, spheres.balls[m])
             if not within(p, bound_h, spheres.balls[m, 3] + reach):
                 continue
             for n in range(spheres.first[h], spheres.first[h + 1]):
-                q = place_point(T_h, spheres.balls[n])
+                q = transform_point(T_h, spheres.balls[n])
                 apart = margin + spheres.balls[m, 3] + spheres.balls[n, 3]
                 if within(p, q, apart) and spheres.checked[m, n]:
-                    distance = max(separation(p, q), 1e-9)
+                    distance = max(point_distance(p, q), 1e-9)
                     x, y, z = p[0] - q[0], p[1] - q[1], p[2] - q[2]
                     add_point_gradient(tree, T, spheres.body[g], p, (x, y, z), point.row)
                     add_point_gradient(tree, T, spheres.body[h], q, (-x, -y, -z), point.row)

@@ -4,10 +4,10 @@ import numpy as np
 
 from steap_ros.compiled import Array, leaf
 from steap_ros.factors.intervals import Batch, Intervals, add_state_residual
-from steap_ros.factors.records import Records, rows_within
+from steap_ros.factors.records import MeasurementRows, rows_within
 
 
-class StatePriors(Records):
+class StatePriors(MeasurementRows):
     """Each holds the state at its stamp, which is not the graph's first, to a target."""
 
     def __init__(self, dof: int) -> None:

@@ -6,14 +6,14 @@ from dataclasses import dataclass
 from steap_ros.compiled import Array, kernel
 from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, curve, flush_point, new_point, seconds
 from steap_ros.robot.inverse_kinematics import Upright
-from steap_ros.robot.kinematics import Tree, add_point_gradient
+from steap_ros.robot.kinematics import KinematicTree, add_point_gradient
 
 
 @dataclass(frozen=True, eq=False)
 class Tilt:
     """The axis costs max(0, |axis - up| - slack) / sigma, for each second. Small chords are angles in radians."""
 
-    tree: Tree
+    tree: KinematicTree
     upright: Upright
     slack: float
     sigma: float
@@ -23,7 +23,7 @@ class Tilt:
 
 
 @kernel
-def _add(at: Intervals, T_map_body: Array, tree: Tree, upright: Upright, slack: float, sigma: float) -> None:
+def _add(at: Intervals, T_map_body: Array, tree: KinematicTree, upright: Upright, slack: float, sigma: float) -> None:
     point, (u, v, w), body = new_point(at), upright.axis_body, upright.body
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma

@@ -1,11 +1,11 @@
 """Reading what people type, with errors that name the file, the place and the cause."""
 
 from steap_ros.files.disk import check_output, make_folder, read_text, reading, replacing
-from steap_ros.files.validation import MOST_RADIANS, Angle, Model, OpenModel, choices, validate
+from steap_ros.files.validation import MAX_RADIANS, Angle, Model, OpenModel, choices, validate
 from steap_ros.files.yaml_text import read_yaml
 
 __all__ = [
-    "MOST_RADIANS",
+    "MAX_RADIANS",
     "Angle",
     "Model",
     "OpenModel",

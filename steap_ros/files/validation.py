@@ -21,12 +21,12 @@ from steap_ros.errors import InputError
 from steap_ros.files.yaml_text import line_numbers
 
 _M = TypeVar("_M", bound=BaseModel)
-_MOST_PROBLEMS = 5
-MOST_RADIANS = 12.6  # Two turns. A larger angle is likely to be in degrees.
+_MAX_PROBLEMS = 5
+MAX_RADIANS = 12.6  # Two turns. A larger angle is likely to be in degrees.
 
 
 def _in_radians(angle: float) -> float:
-    if abs(angle) > MOST_RADIANS:
+    if abs(angle) > MAX_RADIANS:
         raise ValueError("more than two turns; angles are in radians, not degrees")
     return angle
 
@@ -72,7 +72,7 @@ def validate(model: type[_M], data: Any, source: object) -> _M:
         return model.model_validate(data)
     except ValidationError as error:
         # A misspelt key comes first, since it is why another is missing.
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")[:_MOST_PROBLEMS]
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")[:_MAX_PROBLEMS]
     lines = line_numbers(source) if isinstance(source, Path) else {}
     lines |= {name.partition(".ros__parameters.")[2]: line for name, line in lines.items()}
     texts = []

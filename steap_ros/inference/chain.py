@@ -21,7 +21,7 @@ class _Cliques(NamedTuple):
     conditional: Array  # (C, w, 2 w + 1) [R S c]: R x + S y + c = 0, with y the neighbour towards the root
 
 
-class Chain:
+class BlockCholeskySolver:
     """A `Solver`."""
 
     def __init__(self) -> None:

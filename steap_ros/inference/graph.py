@@ -13,7 +13,7 @@ from steap_ros.factors.intervals import Batch, Factor, Intervals
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.solver import new_solver
 from steap_ros.inference.steps import damp_and_scale, largest, relinearize, splice, tally, trial
-from steap_ros.robot.kinematics import Tree
+from steap_ros.robot.kinematics import KinematicTree
 from steap_ros.trajectory.trajectory import Trajectory
 
 if TYPE_CHECKING:
@@ -25,13 +25,13 @@ PLAN_WEIGHT = 1e-4
 
 _RELINEARIZE = 2e-3  # how far a state may move from where it was linearized
 _CONVERGED = 5e-3  # the relative gain in the plan's cost at which to stop
-_LEAST_DAMPING = 1e-3
+_MIN_DAMPING = 1e-3
 
 
 class FactorGraph:
     """A chain of states, with `past` factors on the intervals before `now` and the plan's after it."""
 
-    def __init__(self, solver: str, tree: Tree, start: Marginal) -> None:
+    def __init__(self, solver: str, tree: KinematicTree, start: Marginal) -> None:
         self.times, self.states = np.array([start.stamp], dtype=float), start.mean[None].copy()
         self.now = 0  # the index of the present state
         self.solves = 0
@@ -108,7 +108,7 @@ class FactorGraph:
         Each step solves the whole graph. The estimate's part of it and the plan's are then judged on
         their own costs, because the one's scale would hide any loss in the other.
         """
-        now, end, damping, cost = self.now, len(self.times) - 1, _LEAST_DAMPING, 0.0
+        now, end, damping, cost = self.now, len(self.times) - 1, _MIN_DAMPING, 0.0
         for iteration in range(iterations if end else 0):
             step = self._solve(damping) - self.states
             (of_past, of_all), settled = largest(step, now), True
@@ -124,7 +124,7 @@ class FactorGraph:
             elif settled and before - cost <= _CONVERGED * before:
                 break
             else:
-                damping = max(damping / 4, _LEAST_DAMPING)
+                damping = max(damping / 4, _MIN_DAMPING)
         return cost
 
     def _gtsam(self) -> GtsamFactors:
@@ -134,7 +134,7 @@ class FactorGraph:
             self.extras = GtsamFactors()
             self._solver, self._changed[:] = self.extras.solver, True
             if len(self.times) > 1:
-                self._solve(_LEAST_DAMPING)  # So that `covariance` still has an answer.
+                self._solve(_MIN_DAMPING)  # So that `covariance` still has an answer.
         return self.extras
 
     def _solve(self, damping: float) -> Array:

@@ -3,7 +3,7 @@
 from typing import Protocol
 
 from steap_ros.compiled import Array
-from steap_ros.inference.chain import Chain
+from steap_ros.inference.chain import BlockCholeskySolver
 
 
 class Solver(Protocol):
@@ -26,4 +26,4 @@ def new_solver(name: str) -> Solver:
         from steap_ros.inference.isam2 import Isam2  # Late, so that the default does not load GTSAM.
 
         return Isam2()
-    return Chain()
+    return BlockCholeskySolver()

@@ -21,7 +21,7 @@ from steap_ros.mapping.fields.distance_field import Field, sample
 
 _FARTHEST = 50.0  # metres
 _STEP = 3.4  # the height of a step of the grid, in units of the map's accuracy
-_LEAST_ROUGHNESS = 0.005  # metres
+_MIN_ROUGHNESS = 0.005  # metres
 _RAGGED = 2.0  # steps; a secant that bends more than this is among clutter
 _TILT = 0.25  # twice the usual error of the field's gradient, in radians
 _TRUSTED = 3.0  # sigmas, beyond which a ray's weight falls off quickly
@@ -156,7 +156,7 @@ def weigh(
     """The robust normal equations, at a pose that may still be wrong by about `doubt`, (3,)."""
     hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
     returns = on_surfaces = through_walls = 0.0
-    roughness, step = max(1.5 * beams.accuracy, _LEAST_ROUGHNESS), _STEP * beams.accuracy
+    roughness, step = max(1.5 * beams.accuracy, _MIN_ROUGHNESS), _STEP * beams.accuracy
     for i in range(len(expected)):
         mean, variance = _cut_off(expected[i], beams.cut, noise)
         row, error, returned = (

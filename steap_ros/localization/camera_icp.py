@@ -24,7 +24,7 @@ _DAMPING = 2e-3
 _ON = 3.0  # sigmas
 _GUESS = np.eye(6) / 0.05**2  # the information of a guess, in metres and radians
 _PATCHES = 4  # how many parts of a view have errors of their own on the map
-_MOST_JUMP = 1.0  # metres; a fit that far from its guess is another place that looks alike
+_MAX_JUMP = 1.0  # metres; a fit that far from its guess is another place that looks alike
 _COASTS = 0.3  # seconds for which a camera is expected to keep its velocity
 
 
@@ -65,7 +65,7 @@ def align_camera(
     if on.mean() < settings.min_fit:
         message = f"the reading does not fit the map: {on.mean():.0%} of its points lie on surfaces"
         raise TaskError(Reason.POOR_FIT, message)
-    if math.dist(T[:3, 3], guess[:3, 3]) > _MOST_JUMP:
+    if math.dist(T[:3, 3], guess[:3, 3]) > _MAX_JUMP:
         raise TaskError(Reason.POOR_FIT, "the reading does not fit the map near where the camera should be")
     lever = math.sqrt(sums[7, 3:].sum() / sums[7, 0] / 2)
     known = information(np.hstack([facing, np.cross(arms, facing)])[on], variances[on], np.repeat([1, lever / 3], 3))

@@ -11,13 +11,13 @@ from steap_ros.mapping.fields.distance_field import Field, Map
 from steap_ros.mapping.fusion.centroids import STEPS
 
 _SIGMA, _WIDTH = 0.6, 1.5  # cells: of the bell round a centroid, and where a return has a quarter of its weight
-_MOST_FLAT = 0.9  # Along a wall the density is flat, and a return is taken to hold a tenth as firmly.
+_MAX_FLAT = 0.9  # Along a wall the density is flat, and a return is taken to hold a tenth as firmly.
 _HOLD = 100.0  # to the pose from the surfaces, in squared cells for a squared metre or radian
 _BOLD = 1.5  # The Hessian errs on the firm side, so steps are lengthened.
-_MOST_STEPS, _SETTLED = 8, 1e-3
+_MAX_STEPS, _SETTLED = 8, 1e-3
 
 
-def polish(world: Map, points_base: Array, T_map_base: Array, covariance: Array) -> Array:
+def refine_with_centroids(world: Map, points_base: Array, T_map_base: Array, covariance: Array) -> Array:
     """A better (3,) pose for (N, 3) returns. It moves in no direction that the (3, 3) covariance leaves open."""
     if world.centroids is None:
         return T_map_base
@@ -30,7 +30,7 @@ def polish(world: Map, points_base: Array, T_map_base: Array, covariance: Array)
 def _climb(field: Field, centroids: Array, points_base: Array, T_map_base: Array) -> Array:
     """(3,) the way to the nearest peak, by Newton's method."""
     moved = np.zeros(3)
-    for _ in range(_MOST_STEPS):
+    for _ in range(_MAX_STEPS):
         sums = _density_sums(field, centroids, points_base, T_map_base + moved)
         step = _BOLD * np.linalg.solve(sums[:3] + _HOLD * np.eye(3), sums[3] - _HOLD * moved)
         moved += step
@@ -50,7 +50,7 @@ def _density_sums(field: Field, centroids: Array, points_base: Array, T_map_base
         u, v = a * x + b * y, a * y - b * x
         found, du, dv, uu, uv, vv = _moments(centroids, u + a * dx + b * dy, v + a * dy - b * dx)
         if found:
-            weight, flat = 1 / (1 + (du * du + dv * dv) / _WIDTH**2) ** 2, _MOST_FLAT / max(_SIGMA**2, uu + vv)
+            weight, flat = 1 / (1 + (du * du + dv * dv) / _WIDTH**2) ** 2, _MAX_FLAT / max(_SIGMA**2, uu + vv)
             row_u, row_v = (a, b, -v), (-b, a, u)
             for p in range(3):
                 sums[3, p] += weight * (row_u[p] * du + row_v[p] * dv)

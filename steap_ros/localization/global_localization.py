@@ -21,9 +21,9 @@ from steap_ros.mapping.fields.distance_field import Field, Map
 _CANDIDATES, _VIEWS, _POINTS = 300, 8, 120
 _APART = 0.5  # metres or radians, between views and between places
 _PAUSE = 2.0  # seconds between rounds, for a robot that stands
-_MOST_BLUR = 0.3  # metres
+_MAX_BLUR = 0.3  # metres
 _WORK, _POINT_WORK = 400_000_000, 4000  # look-ups a reading, and what following one point is worth in them
-_MOST_MISFIT = 0.2  # of the best place, on average over the views
+_MAX_MISFIT = 0.2  # of the best place, on average over the views
 _RATIO, _MARGIN = 2.0, 0.15  # Any other place's total misfit must be this many times the best's, and this much more.
 _SCALES = (0.2, 0.12, 0.08, 0.05, 0.03, 0.02, 0.01)  # of the loss at each step, in metres
 _DAMPING = 30.0
@@ -46,7 +46,7 @@ class Search:
 
     def add(self, world: Map, stamp: float, T_odom_base: Array, returns: Returns) -> Array | None:
         """T_map_odom, once it is sure. Until then `state` says why not."""
-        sharp = np.flatnonzero(returns.blur < _MOST_BLUR)
+        sharp = np.flatnonzero(returns.blur < _MAX_BLUR)
         view = _View(stamp, T_odom_base, returns.select(sharp[:: 1 + len(sharp) // _POINTS]))
         views = [old for old in self._views if _apart(old.T_odom_base, T_odom_base)]
         if len(views) == len(self._views):
@@ -71,9 +71,9 @@ class Search:
             misfits += _settle(world.surfaces, view.returns, poses)
             places, T_odom_base = poses if view is views[0] else places, view.T_odom_base
             yield len(poses) * len(view.returns.points) * _POINT_WORK
-            hopeful = misfits < _RATIO * _MOST_MISFIT * len(views) + _MARGIN
+            hopeful = misfits < _RATIO * _MAX_MISFIT * len(views) + _MARGIN
             poses, places, misfits = poses[hopeful], places[hopeful], misfits[hopeful]
-        if misfits.min(initial=math.inf) > _MOST_MISFIT * len(views):
+        if misfits.min(initial=math.inf) > _MAX_MISFIT * len(views):
             self.state = "no place on the map fits what is seen"
             return None
         best = places[misfits.argmin()]

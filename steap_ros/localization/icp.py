@@ -11,7 +11,7 @@ from steap_ros.geometry import se2
 from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
 from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.beam_model import Beams, Fit, cast, likeliest_noise, secants, weigh
-from steap_ros.localization.centroid_refinement import polish
+from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.point_to_field import Returns, descend, lifted, refine
 from steap_ros.mapping.fields.distance_field import Map
@@ -21,9 +21,9 @@ from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
 
 _SHARP = 0.03  # metres of noise in the median return, under which points are held against the nearest surface
-_MOST_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
-_LEAST_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
-_MOST_LAST_STEP = 5.0  # sigmas
+_MAX_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
+_MIN_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
+_MAX_LAST_STEP = 5.0  # sigmas
 _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
 
 
@@ -63,7 +63,7 @@ def align(
         other = max(others, key=lambda found: found.score)
         if other.score > best.score + 0.1 and other.through_walls < best.through_walls + FEW_THROUGH_WALLS:
             best = other
-    if best.on_surfaces < settings.min_fit or best.through_walls > _MOST_THROUGH_WALLS:
+    if best.on_surfaces < settings.min_fit or best.through_walls > _MAX_THROUGH_WALLS:
         raise TaskError(
             Reason.POOR_FIT,
             f"the reading does not fit the map: {best.on_surfaces:.0%} of its points lie on surfaces "
@@ -74,7 +74,7 @@ def align(
     if not sharp:
         return best
     uneven = np.diag([1.0, 1.0, 0.0]) * (depth / 2) ** 2  # Walls do not all lie equally deep.
-    pose = polish(world, measured.points, best.T_map_base, best.covariance)
+    pose = refine_with_centroids(world, measured.points, best.T_map_base, best.covariance)
     return replace(best, T_map_base=pose, covariance=best.covariance + uneven)
 
 
@@ -129,7 +129,7 @@ class _Problem:
         covariance = np.linalg.inv(information + np.eye(3) / UNKNOWN_VARIANCE)
         step = covariance @ (pull + (guess - pose) / UNKNOWN_VARIANCE)
         # This last step, without the guess's hold, is only as good as the slopes are.
-        converged = step @ np.linalg.solve(covariance + np.diag(span**2), step) < _MOST_LAST_STEP**2
+        converged = step @ np.linalg.solve(covariance + np.diag(span**2), step) < _MAX_LAST_STEP**2
         pose = pose + step
         pose[2] = se2.wrap(pose[2])
         # The map's own error is shared by neighbouring rays, so it does not average out.
@@ -143,6 +143,6 @@ def _genuine(fit: Fit) -> tuple[Array, Array]:
     level = fit.spurious[0] + fit.spurious[1]
     scale = np.sqrt(np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6)
     signal, directions = np.linalg.eigh(fit.hessian / np.outer(scale, scale))
-    kept = 1 - _LEAST_SIGNAL / np.maximum(signal, _LEAST_SIGNAL)
+    kept = 1 - _MIN_SIGNAL / np.maximum(signal, _MIN_SIGNAL)
     outward = scale[:, None] * directions
     return (outward * (kept * signal)) @ outward.T, outward @ (kept * (directions.T @ (fit.pull / scale)))

@@ -19,10 +19,10 @@ UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrai
 _OUT, _SPAN = 2.0, 1.5  # cells
 _WEAK = 0.06  # of the information that a direction would have if every point faced it
 _FACING = 0.4  # the least cosine between a normal and a direction
-_FEWEST, _LEAST_SHARE = 3, 0.008  # of the points, that must face a weak direction
+_FEWEST, _MIN_SHARE = 3, 0.008  # of the points, that must face a weak direction
 _STRAIGHT_FOR, _STRAIGHT_TO = 0.12, 0.025  # metres to each side of a return; and from it to their chord
 _AGREES = 0.85  # the least cosine between the map's normal and the reading's
-_GAP, _MOST_NEIGHBOURS = 0.1, 100  # radians; returns
+_GAP, _MAX_NEIGHBOURS = 0.1, 100  # radians; returns
 
 
 @kernel
@@ -69,7 +69,7 @@ def straighten(normals: Array, ends: Array, blur: Array) -> None:
 def _chord_end(places: Array, n: int, step: int, span: float) -> complex:
     """The first place on one side of the `n`-th that is `span` from it, or the last before a gap in the bearings."""
     k = n
-    for _ in range(_MOST_NEIGHBOURS):
+    for _ in range(_MAX_NEIGHBOURS):
         following = (k + step) % len(places)
         turn, offset = places[following] * places[k].conjugate(), places[k] - places[n]
         if offset.real**2 + offset.imag**2 > span * span or abs(turn.imag) > _GAP * turn.real:
@@ -84,7 +84,7 @@ def _weak_directions(rows: Array, weights: Array) -> Iterator[tuple[Array, Array
     for direction in directions.T[strengths < _WEAK * weights.sum()]:
         along = rows @ direction
         facing = np.abs(along) > _FACING
-        yield direction, along, facing & (facing.sum() >= max(_FEWEST, _LEAST_SHARE * len(rows)))
+        yield direction, along, facing & (facing.sum() >= max(_FEWEST, _MIN_SHARE * len(rows)))
 
 
 def information(rows: Array, variances: Array, units: Array) -> Array:

@@ -20,8 +20,8 @@ from steap_ros.messages.rays import Rays
 
 _ROUGHNESS = 0.025  # what real things add to any noise, in metres
 _LEVER = 2.0  # the usual range, in metres
-_LEAST_SCALE, _MOST_SCALE, _SHRINK = 0.1, 0.4, 0.45  # the loss's first scale in metres, and its ratio a step
-_MOST_STEPS, _SETTLED = 12, 2e-3
+_MIN_SCALE, _MAX_SCALE, _SHRINK = 0.1, 0.4, 0.45  # the loss's first scale in metres, and its ratio a step
+_MAX_STEPS, _SETTLED = 12, 2e-3
 _ON, _NEAR = 3.0, 0.04  # A return within these sigmas plus these metres of a surface is on it.
 _JUDGED = 170  # Fewer rays than this give a verdict.
 _BEHIND = 0.25  # metres past a surface, beyond which a ray went through
@@ -80,8 +80,8 @@ def descend(
 ) -> tuple[Array, Array]:
     """The best pose near `pose`, held to `guess` by its covariance, and the sums there."""
     prior, doubt = inverse_of(covariance), math.sqrt(covariance.diagonal() @ [0.5, 0.5, _LEVER**2])
-    scale = min(max(doubt, _LEAST_SCALE), _MOST_SCALE)
-    for left in range(_MOST_STEPS, -1, -1):
+    scale = min(max(doubt, _MIN_SCALE), _MAX_SCALE)
+    for left in range(_MAX_STEPS, -1, -1):
         sums = backend.planar(field, returns.origin, returns.points, returns.variances, pose, scale)
         step = solve(sums[:3] + prior, sums[3] + prior @ (guess - pose))
         if not left or (scale < 0.4 * _ROUGHNESS and step @ step < _SETTLED**2):

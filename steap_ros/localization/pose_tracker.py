@@ -21,10 +21,10 @@ _HINT = np.diag([0.3, 0.3, 0.2]) ** 2  # the covariance of an initial pose
 _FOUND = np.diag([0.1, 0.1, 0.05]) ** 2  # and of what a search or the planner says
 _DRIFT = np.array([0.1, 0.1, 0.08]) ** 2  # what a metre or a radian adds to a guess's variances
 _EXPECTED, _SURPRISE = 12.0, 30.0  # squared sigmas from the guess. Beyond the second, the guess was wrong.
-_MOST_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
+_MAX_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
 _LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
 _FAIR_FIT = 0.75
-_DEPTH_GAIN, _MOST_DEPTH = 0.05, 4.0  # a reading; in units of the map's accuracy
+_DEPTH_GAIN, _MAX_DEPTH = 0.05, 4.0  # a reading; in units of the map's accuracy
 
 
 @dataclass(frozen=True, eq=False)
@@ -115,10 +115,10 @@ class PlanarTracker:
             covariance = covariance + np.outer(correction, correction)
             inverse = inverse_of(covariance + found.covariance)
         gain = covariance @ inverse
-        if np.abs(gain @ correction).max() > _MOST_JUMP:
+        if np.abs(gain @ correction).max() > _MAX_JUMP:
             raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
         self._belief = _believe(stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base)
-        self._depth = min(max(self._depth + _DEPTH_GAIN * found.sunk, 0.0), _MOST_DEPTH * world.accuracy)
+        self._depth = min(max(self._depth + _DEPTH_GAIN * found.sunk, 0.0), _MAX_DEPTH * world.accuracy)
         if self._lost or self._given:
             self._search = Search()
         self._lost, self._given, self._poor_fits = False, False, 0

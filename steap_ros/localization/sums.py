@@ -56,11 +56,11 @@ def planar_sums(
         z = points_base[i, 2]
         end, ray = (T_map_base[0] + x, T_map_base[1] + y, z), (x - from_x, y - from_y, z - origin_base[2])
         distance, gx, gy, _ = sample_front(field, end, ray, BACK * (field.resolution + scale))
-        row, levers = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
+        row, lipschitz_bounds = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
         weight = _weight(distance, variances[i], scale)
         for p in range(3):
             sums[3, p] -= weight * row[p] * distance
-            sums[4, p] += weight * levers[p]
+            sums[4, p] += weight * lipschitz_bounds[p]
             for q in range(3):
                 sums[p, q] += weight * row[p] * row[q]
     return sums
@@ -78,11 +78,11 @@ def spatial_sums(field: Field, points_sensor: Array, variances: Array, T_map_sen
         end = (T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
         distance, gx, gy, gz = sample_front(field, end, (x, y, z), BACK * (field.resolution + scale))
         row = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
-        levers = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
+        lipschitz_bounds = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
         weight = _weight(distance, variances[i], scale)
         for p in range(6):
             sums[6, p] -= weight * row[p] * distance
-            sums[7, p] += weight * levers[p]
+            sums[7, p] += weight * lipschitz_bounds[p]
             for q in range(6):
                 sums[p, q] += weight * row[p] * row[q]
     return sums

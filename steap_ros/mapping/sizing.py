@@ -9,12 +9,12 @@ from steap_ros.errors import InputError
 from steap_ros.mapping.grid import MAX_CELLS, Grid
 
 _FINE, _COARSE = 0.03, 0.05  # metres
-_MOST_FINE_CELLS = 12_000_000
+_MAX_FINE_CELLS = 12_000_000
 
 
 def usual_resolution(size: Array) -> float:
     """For a box of (3,) metres: fine if it is a room, coarse if it is larger or has no height."""
-    return _FINE if size[2] > 0 and np.prod(np.minimum(size, 1e9)) / _FINE**3 <= _MOST_FINE_CELLS else _COARSE
+    return _FINE if size[2] > 0 and np.prod(np.minimum(size, 1e9)) / _FINE**3 <= _MAX_FINE_CELLS else _COARSE
 
 
 def grid_over(low: Array, high: Array, resolution: float) -> Grid:

@@ -17,7 +17,7 @@ from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.ros_map import read_ros_map
 from steap_ros.mapping.grid import Grid
-from steap_ros.messages.scene import MOST_OBJECTS
+from steap_ros.messages.scene import MAX_OBJECTS
 
 WALL_HEIGHT = 2.5  # of a room's walls and of a ROS map's cells, in metres
 WALL_THICKNESS = 0.3  # outwards from the room's rectangle
@@ -117,8 +117,8 @@ class World:
             if solid.name and named.setdefault(solid.name, shape) is not shape:
                 raise InputError(f"two solids are named '{solid.name}'")
         known = {s.name or f"#{n}": shapes[n] for n, s in enumerate(solids) if s.known or all_known}
-        if len(known) > MOST_OBJECTS:
-            raise InputError(f"{len(known)} solids are known; the limit is {MOST_OBJECTS}")
+        if len(known) > MAX_OBJECTS:
+            raise InputError(f"{len(known)} solids are known; the limit is {MAX_OBJECTS}")
         cells = read_ros_map(folder / section.map) if section.map else None
         if section.room:
             low, high = np.array(section.room[:2]), np.array(section.room[2:])

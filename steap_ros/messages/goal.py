@@ -10,10 +10,10 @@ from numpy.typing import ArrayLike
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.geometry import se3
-from steap_ros.robot.inverse_kinematics import Reach, Upright
+from steap_ros.robot.inverse_kinematics import InverseKinematics, Upright
 from steap_ros.robot.model import Robot
 
-MOST_WAYPOINTS = 1000
+MAX_WAYPOINTS = 1000
 PLANNED_TILT = 0.85  # the share of `upright` that plans may use; the rest is for tracking
 
 _FARTHEST = 1e5  # metres
@@ -44,8 +44,8 @@ class Goal:
 
     def check(self, robot: Robot) -> None:
         """Raises `InputError` for what could not be a goal of this robot anywhere."""
-        if len(self.waypoints) > MOST_WAYPOINTS:
-            raise InputError(f"there are {len(self.waypoints)} waypoints; the limit is {MOST_WAYPOINTS}")
+        if len(self.waypoints) > MAX_WAYPOINTS:
+            raise InputError(f"there are {len(self.waypoints)} waypoints; the limit is {MAX_WAYPOINTS}")
         if len(self.waypoints) and robot.is_fixed:
             raise InputError("a fixed base cannot pass waypoints")
         if self.base is not None and self.tool is not None:
@@ -104,7 +104,7 @@ class Goal:
         axis = np.array(self.up if self.up is not None else held[-1] if held else T_map_tool[2, :3], dtype=float)
         return axis / np.linalg.norm(axis)
 
-    def reach(self, robot: Robot) -> Reach:
+    def reach(self, robot: Robot) -> InverseKinematics:
         """What `tool` asks of the kinematics. A position alone is reached upright, if the robot is bound to that."""
         (body, T_body_tool), T_map_tool = robot.links[robot.tool], self._T_map_tool
         points_tool = np.vstack([np.zeros(3), _AXIS * np.eye(3)])[: 4 if self._is_pose else 1]
@@ -112,7 +112,7 @@ class Goal:
         if robot.upright and len(points_tool) == 1:
             points_body = np.vstack([points_body, points_body + _AXIS * np.array(robot.upright.axis_body)])
             points_map = np.vstack([points_map, points_map + _AXIS * _UP])
-        return Reach(robot.tree, body, points_body, points_map)
+        return InverseKinematics(robot.tree, body, points_body, points_map)
 
     def tool_errors(self, T_map_tool: Array) -> tuple[float, float]:
         """Metres and radians from a (4, 4) pose to `tool`."""

@@ -6,7 +6,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 
 @dataclass(frozen=True, eq=False)
-class DriveOrder:
+class TrajectoryCommand:
     """What the planner wants driven next, which is also its heartbeat."""
 
     stamp: float

@@ -9,7 +9,7 @@ import numpy as np
 from steap_ros.compiled import Array, leaf
 from steap_ros.geometry import se3
 
-_LEAST_NOISE, _LEAST_FAR_NOISE = 0.001, 0.0003  # 1/m
+_MIN_NOISE, _MIN_FAR_NOISE = 0.001, 0.0003  # 1/m
 _CLOUD_NOISE = 0.005  # A cloud's order is unknown, so its noise cannot be measured.
 _BODY_PADDING = 0.04  # metres
 _NOISE_ROWS = 10  # Noise is measured on about this many rows of an image.
@@ -49,7 +49,7 @@ class Rays:
         ranges = np.linalg.norm(points_sensor.astype(float), axis=1)
         valid = np.isfinite(ranges) & (ranges > 0)
         directions = np.ascontiguousarray(points_sensor[valid] / ranges[valid, None])
-        return cls(directions, ranges[valid], float(ranges[valid].max(initial=0.0)), _CLOUD_NOISE, _LEAST_NOISE)
+        return cls(directions, ranges[valid], float(ranges[valid].max(initial=0.0)), _CLOUD_NOISE, _MIN_NOISE)
 
     def select(self, which: Array) -> "Rays":
         """The rays that a mask or a list of indices picks."""
@@ -141,7 +141,7 @@ def _noise(ranges: Array, valid: Array, far: bool = False) -> float:
         return _CLOUD_NOISE
     # Quantiles of a half-normal distribution. Far away among chair legs, the median bend is no noise.
     sigma = np.quantile(bends, 0.2) / 0.2533 if far else np.median(bends) / 0.6745
-    return max(float(sigma) / math.sqrt(6), _LEAST_FAR_NOISE if far else _LEAST_NOISE)
+    return max(float(sigma) / math.sqrt(6), _MIN_FAR_NOISE if far else _MIN_NOISE)
 
 
 @leaf

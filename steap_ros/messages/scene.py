@@ -10,9 +10,9 @@ from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry.shapes import Shape
 
-MOST_OBJECTS, MOST_HELD = 200, 4
+MAX_OBJECTS, MAX_HELD = 200, 4
 _LONGEST_HELD = 3.0  # metres
-_MOST_VACATED = 50
+_MAX_VACATED = 50
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,15 +53,15 @@ class Scene:
             if name := change.attach:
                 vacated.append(_take(name, objects, "attach", list(objects)))
                 held[name] = vacated[-1].moved(np.linalg.inv(T_map_tool))
-        if len(objects) > MOST_OBJECTS or len(held) > MOST_HELD:
-            raise InputError(f"the limit is {MOST_OBJECTS} known objects, and {MOST_HELD} in the hand")
+        if len(objects) > MAX_OBJECTS or len(held) > MAX_HELD:
+            raise InputError(f"the limit is {MAX_OBJECTS} known objects, and {MAX_HELD} in the hand")
         for name, shape in held.items():
             if np.linalg.norm(shape.hull(), axis=1).max() > _LONGEST_HELD:
                 raise InputError(
                     f"'{name}' reaches over {_LONGEST_HELD:g} m from the tool, so it cannot be in the hand"
                 )
         same = held.keys() == self.held.keys() and all(held[name] is self.held[name] for name in held)
-        return Scene(objects, self.held if same else held, vacated[-_MOST_VACATED:])
+        return Scene(objects, self.held if same else held, vacated[-_MAX_VACATED:])
 
 
 def _take(name: str, shapes: dict[str, Shape], verb: str, valid: list[str]) -> Shape:

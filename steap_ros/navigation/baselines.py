@@ -7,7 +7,7 @@ import numpy as np
 from steap_ros.errors import Reason
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.grid import Region
-from steap_ros.navigation.execution import Drive
+from steap_ros.navigation.execution import Execution
 from steap_ros.navigation.navigator import Navigator
 from steap_ros.navigation.task import Task
 from steap_ros.planning.steap import Steap
@@ -65,7 +65,7 @@ class OpenLoopNavigator(Navigator):
 
     loop_type = OpenLoop
 
-    def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
+    def _move(self, task: Task, drive: Execution, estimator: Estimator, now: float) -> Trajectory | None:
         if estimator.can_advance(stamp := self.inputs.odometry.newest):
             drive.loop.update(stamp)
         if now > drive.loop.plan.times[-1] + 1:

@@ -15,7 +15,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.inputs import Inputs
-from steap_ros.navigation.replanning import SecondSearch
+from steap_ros.navigation.replanning import Replanner
 from steap_ros.navigation.task import Task
 from steap_ros.navigation.yielding import must_yield
 from steap_ros.planning.executors import Executor
@@ -26,16 +26,16 @@ from steap_ros.trajectory.trajectory import Trajectory
 GIVING_WAY = "giving way to something that moves"
 _STUCK_AFTER = 4.0  # seconds without progress
 _NEAR = 3.5  # seconds. With no way round, the robot drives up to this near to what blocks it.
-_MOST_ASTRAY = 0.7  # how many seconds the robot follows its old plan, while that to a new goal is made
+_MAX_ASTRAY = 0.7  # how many seconds the robot follows its old plan, while that to a new goal is made
 
 
-class Drive:
+class Execution:
     """The STEAP loop, and what keeps it on course when the goal or the world changes."""
 
     def __init__(self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor) -> None:
         self.loop = loop
         self._estimator, self._inputs = estimator, inputs
-        self._search = SecondSearch(loop, estimator, executor)
+        self._search = Replanner(loop, estimator, executor)
         self._map_changed = True  # It may have, while the plan was made.
         self._blocked = False
         self._astray_since: float | None = None
@@ -79,7 +79,7 @@ class Drive:
             task.count_plan(estimator.configuration)
             task.least_left, self._astray_since = math.inf, None
             task.since = now if changed else task.since
-        elif self._astray_since and (not self._search.is_running or now - self._astray_since > _MOST_ASTRAY):
+        elif self._astray_since and (not self._search.is_running or now - self._astray_since > _MAX_ASTRAY):
             return Fault("")
         elif self._search.failure and (stuck or loop.objective.collides(loop.plan.first(_NEAR))):
             return Fault(self._search.failure)
@@ -88,7 +88,7 @@ class Drive:
             result = loop.step(stamp)
             task.step_ms.append(1000 * (time.perf_counter() - began))
         else:  # No measurement is new, but the map may be.
-            result = loop.fault() or loop.stretch
+            result = loop.fault() or loop.checked_segment
         if isinstance(result, Fault) and self._search.is_running and before.duration > 2 * SHORTEST:
             result = loop.coast(before)
         if isinstance(result, Fault):
@@ -108,7 +108,7 @@ class Drive:
     def _watch_progress(self, task: Task, now: float) -> None:
         """The time left tells of progress until the horizon is at its shortest, and the distance after that."""
         objective, estimator = self.loop.objective, self._estimator
-        distance = float(np.abs(objective.goal - estimator.configuration) @ estimator.robot.levers)
+        distance = float(np.abs(objective.goal - estimator.configuration) @ estimator.robot.lipschitz_bounds)
         left, patience = self.loop.plan.duration + 2 * min(distance, 1.0), objective.settings.patience
         if left < task.least_left - 0.1:
             # A new plan is a new yardstick, but it is not progress.

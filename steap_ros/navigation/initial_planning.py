@@ -25,7 +25,7 @@ from steap_ros.trajectory.timing import GraphSize
 _RETRY_PERIOD = 1.0  # seconds
 
 
-class Departure:
+class InitialPlanner:
     """What stands in the way but is not on the loaded map may go again, so the robot waits for that."""
 
     def __init__(self, inputs: Inputs, settings: PlannerSettings, executor: Executor) -> None:

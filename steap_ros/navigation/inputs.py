@@ -15,8 +15,8 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
 _STILL_FOR, _STILL_WITHIN = 0.3, 0.006  # seconds; metres or radians
-_MOST_UNSEEN = 1.0  # seconds
-_MOST_BLIND = 1.0  # metres without a pose
+_MAX_UNSEEN = 1.0  # seconds
+_MAX_BLIND = 1.0  # metres without a pose
 
 
 class Inputs:
@@ -24,7 +24,7 @@ class Inputs:
         self.world: Map | None = None
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         # Where the tracker is another process, its node says whether it can drive, and drive the arm.
-        self.hardware_trouble, self.arm_ready = "", True
+        self.hardware_problem, self.arm_ready = "", True
         self.is_held = False  # whether it keeps the robot from following the plan just now
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
         self.sightings, self.last_sighting = Sightings(), -math.inf  # when something last stood in the way
@@ -49,8 +49,8 @@ class Inputs:
     def missing(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
         seen = self.sightings.stamp  # A mapper that has never sent any does not map live.
-        unseeing = _silence("word from live mapping", now, seen) if _MOST_UNSEEN < abs(now - seen) < math.inf else None
-        return self.unmeasured(now) or self.hardware_trouble or unseeing
+        unseeing = _silence("word from live mapping", now, seen) if _MAX_UNSEEN < abs(now - seen) < math.inf else None
+        return self.unmeasured(now) or self.hardware_problem or unseeing
 
     def unmeasured(self, now: float) -> str | None:
         """The input without which there is no estimate, in words."""
@@ -62,7 +62,7 @@ class Inputs:
                 return _silence(name, now, history.newest)
         newest = max((pose.stamp for pose in self.poses), default=-math.inf)
         blind = math.dist(self.odometry.at(newest)[:2], self.odometry.at(now)[:2])
-        if abs(now - newest) > self._settings.planner.pose_timeout or blind > _MOST_BLIND:
+        if abs(now - newest) > self._settings.planner.pose_timeout or blind > _MAX_BLIND:
             return _silence("pose from the localizer", now, newest)
         return None
 

@@ -9,7 +9,7 @@ from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError, Reason, TaskError
-from steap_ros.estimation.arrival import Verdict, has_settled, judge_arrival, require_upright
+from steap_ros.estimation.arrival import ArrivalVerdict, has_settled, judge_arrival, require_upright
 from steap_ros.estimation.consistency import Consistency
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
@@ -21,21 +21,21 @@ from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.navigation import route
 from steap_ros.navigation.belief import Belief
-from steap_ros.navigation.execution import Drive
-from steap_ros.navigation.initial_planning import Departure
+from steap_ros.navigation.execution import Execution
+from steap_ros.navigation.initial_planning import InitialPlanner
 from steap_ros.navigation.inputs import Inputs
 from steap_ros.navigation.task import Task
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
-_MOST_SOLVER_FAILURES = 3  # for one goal
+_MAX_SOLVER_FAILURES = 3  # for one goal
 _MAPPER_NEEDS = 1.0  # seconds, to leave its cells to the objects of a new scene
-_LEAST_TRY = 2.0  # seconds
+_MIN_TRY = 2.0  # seconds
 _SAME_PLACE = 0.5  # metres
 
 
@@ -51,8 +51,8 @@ class Navigator:
         self.belief = Belief(robot, self.inputs, settings.planner)
         self.task: Task | None = None
         self._now = self._scene_changed = -math.inf
-        self._departure = Departure(self.inputs, settings.planner, executor)
-        self._drive: Drive | None = None
+        self._departure = InitialPlanner(self.inputs, settings.planner, executor)
+        self._drive: Execution | None = None
         self._dry_run = settings.drivers.dry_run
         self._shown: Trajectory | None = None
         self._consistency: Consistency | None = None  # from when the robot sets off until the goal ends
@@ -129,7 +129,7 @@ class Navigator:
     def set_scene(self, scene: Scene) -> None:
         if scene.held is not self.scene.held:
             here = self.belief.configuration
-            self.robot = holding(self._bare, scene.held, self._bare.home if here is None else here)
+            self.robot = with_attached_objects(self._bare, scene.held, self._bare.home if here is None else here)
             self._stop("")
             self._departure.cancel()
             if self.task:
@@ -164,14 +164,14 @@ class Navigator:
             self.forget_pose(-math.inf)
         self._now = now
         try:
-            stretch = self._step(now)
+            checked_segment = self._step(now)
         except TaskError as error:
             self.end(error.reason, str(error))
         except np.linalg.LinAlgError as error:
             self._rebuild(f"the solver failed: {error}")
         else:
-            if stretch and self.estimator:
-                return stretch.moved(se2.inverse(self.estimator.T_map_odom))
+            if checked_segment and self.estimator:
+                return checked_segment.moved(se2.inverse(self.estimator.T_map_odom))
         return None
 
     def _step(self, now: float) -> Trajectory | None:
@@ -233,9 +233,9 @@ class Navigator:
             task.first_plan = task.first_plan or plan.trajectory
             self._enter(task, Phase.MOVING, task.setback)
             self._consistency = self._consistency or Consistency(self.robot)
-            self._drive = Drive(self.loop_type(estimator, plan), estimator, self.inputs, self._executor)
+            self._drive = Execution(self.loop_type(estimator, plan), estimator, self.inputs, self._executor)
 
-    def _move(self, task: Task, drive: Drive, estimator: Estimator, now: float) -> Trajectory | None:
+    def _move(self, task: Task, drive: Execution, estimator: Estimator, now: float) -> Trajectory | None:
         planned_for, here = drive.loop.objective.clearance.robot, estimator.configuration
         task.has_moved = True
         if task.refused and math.dist(task.refused[1], here[:2]) > _SAME_PLACE:
@@ -252,7 +252,7 @@ class Navigator:
             self._stop(result.message)
             return None
         # For a tool's tighter tolerance, the base may have to move though it is near enough by its own.
-        too_soon = isinstance(task.goal, Goal) and now < task.entered + _LEAST_TRY
+        too_soon = isinstance(task.goal, Goal) and now < task.entered + _MIN_TRY
         closing = drive.is_on_course and not (task.waypoints or too_soon) and drive.loop.is_closing
         velocity, here = self.inputs.velocity(), estimator.configuration
         if closing and has_settled(self.robot, here, drive.loop.target, velocity, self._settings):
@@ -264,11 +264,11 @@ class Navigator:
         assert task.goal is not None
         poses = [pose for pose in self.inputs.poses if pose.stamp > task.entered]
         verdict, message = judge_arrival(estimator, poses, task.goal, self._settings)
-        if verdict is Verdict.THERE:
+        if verdict is ArrivalVerdict.THERE:
             self.end(Reason.ARRIVED, message)
-        elif verdict is Verdict.ELSEWHERE:
+        elif verdict is ArrivalVerdict.ELSEWHERE:
             self._stop(message)
-        elif verdict is Verdict.UNSURE and estimator.position_sigma < 0.985 * task.least_left:
+        elif verdict is ArrivalVerdict.UNSURE and estimator.position_sigma < 0.985 * task.least_left:
             task.least_left, task.since = estimator.position_sigma, now
         elif now - task.since > self._settings.patience:
             raise TaskError(Reason.UNCONFIRMED, message)
@@ -284,7 +284,7 @@ class Navigator:
         self.belief.drop()
         if self.task:
             self.task.solver_failures += 1
-            if self.task.solver_failures > _MOST_SOLVER_FAILURES:
+            if self.task.solver_failures > _MAX_SOLVER_FAILURES:
                 self.end(Reason.SOLVER_FAILED, failure)
 
     def _stop(self, setback: str) -> None:

@@ -19,7 +19,7 @@ _LOOK_PERIOD, _SEARCH_PERIOD = 0.5, 2.0  # seconds
 _WORTH_WAITING = 0.1  # Seconds, within the heartbeat. Most searches take no longer, and then serve the same step.
 
 
-class SecondSearch:
+class Replanner:
     """The robot drives on meanwhile, for as long as each next stretch passes its check."""
 
     def __init__(self, loop: Steap, estimator: Estimator, executor: Executor) -> None:
@@ -71,7 +71,7 @@ class SecondSearch:
         """Join the new plan where it is nearest, with time to turn. Keep the old one if that fails its check."""
         loop, graph, robot = self._loop, self._estimator.graph, self._estimator.robot
         old, old_objective, new = graph.plan, loop.objective, found.trajectory
-        nearest = int((np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.levers).argmin())
+        nearest = int((np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.lipschitz_bounds).argmin())
         turning = 2 * float((np.abs(old.velocities[0] - new.velocities[nearest]) / robot.acceleration).max())
         loop.objective = replace(found.objective, clearance=found.objective.clearance.on(old_objective.clearance.world))
         for patience in (1, 2):

@@ -12,7 +12,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.task import Task
 from steap_ros.planning import batch
-from steap_ros.planning.seeding.steering import straightened
+from steap_ros.planning.seeding.steering import made_upright
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
@@ -80,7 +80,7 @@ def _at(T_map_base: Array, task: Task, world: Map, here: Array) -> Array:
     """The first arm posture that fits there: the goal's, the present one, or home."""
     robot = task.robot
     assert robot is not None
-    postures = task.end, np.clip(here, robot.lower, robot.upper), straightened(robot, robot.home)
+    postures = task.end, np.clip(here, robot.lower, robot.upper), made_upright(robot, robot.home)
     options = np.array([np.append(T_map_base, one[3:]) for one in postures if isinstance(one, np.ndarray)])
     return options[(Clearance(robot, world).least(options) >= 0).argmax()]
 

@@ -14,11 +14,11 @@ from steap_ros.geometry import se2
 from steap_ros.robot.model import Robot
 
 _SPAN = 1.0  # Seconds. A base that is only late, or pushed about, gets near its planned speed at some time in these.
-_LEAST_STEP, _PAUSE = 0.07, 0.5  # seconds: to measure a speed over; and between steps that had a stop between them
-_MOST_SHORT = 0.2  # Of the speed limit. It shrinks less than that does, since a slow base does not stray far.
+_MIN_STEP, _PAUSE = 0.07, 0.5  # seconds: to measure a speed over; and between steps that had a stop between them
+_MAX_SHORT = 0.2  # Of the speed limit. It shrinks less than that does, since a slow base does not stray far.
 
 
-class Pace:
+class SpeedMonitor:
     """Watches the way to one goal, and lowers the base's speed limits to what it has delivered."""
 
     def __init__(self) -> None:
@@ -35,7 +35,7 @@ class Pace:
     def add_step(self, stamp: float, T_odom_base: Array, twist: Array, speed: Array) -> str | None:
         """Take the (3,) `twist` that is planned from now on, and the file's (3,) limits. Says why to stop."""
         last, steps = self._last, self._steps
-        if last and 0 <= stamp - last[0] < _LEAST_STEP:
+        if last and 0 <= stamp - last[0] < _MIN_STEP:
             return None
         self._last = stamp, T_odom_base, twist
         # Frozen odometry ends the goal. It must not be tried again slowly.
@@ -49,7 +49,7 @@ class Pace:
         steps.popleft()
         due, delivered = planned.min(axis=0), measured.max(axis=0, initial=0.0)
         axis = int(np.argmax((due - delivered) / speed))
-        if due[axis] - delivered[axis] <= _MOST_SHORT * self.share**0.5 * speed[axis]:
+        if due[axis] - delivered[axis] <= _MAX_SHORT * self.share**0.5 * speed[axis]:
             return None
         self._last = None
         if measured[:, axis].max() < 0:  # It is late in turning round, which says nothing about its top speed.

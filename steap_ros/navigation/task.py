@@ -11,13 +11,13 @@ from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Outcome, Phase
-from steap_ros.navigation.speed_monitor import Pace
+from steap_ros.navigation.speed_monitor import SpeedMonitor
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
-_MOST_PLANS_HERE, _HERE = 12, 1.0  # within this many metres
-_MOST_PLANS = 200  # from one waypoint to the next
+_MAX_PLANS_HERE, _HERE = 12, 1.0  # within this many metres
+_MAX_PLANS = 200  # from one waypoint to the next
 
 
 @dataclass(eq=False)
@@ -40,7 +40,7 @@ class Task:
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
     planned_at: list[Array] = field(default_factory=list)  # where each plan to `goal` began
     refused: tuple[float, Array] | None = None  # since when, and where, the hardware node keeps stopping the robot
-    pace: Pace = field(default_factory=Pace)
+    pace: SpeedMonitor = field(default_factory=SpeedMonitor)
     has_moved: bool = False
     stops: int = 0  # before it was there
     solver_failures: int = 0
@@ -61,7 +61,7 @@ class Task:
         """Raises `TaskError` when plans get the robot nowhere."""
         self.planned_at.append(configuration[:2].copy())
         here = sum(math.dist(place, configuration[:2]) < _HERE for place in self.planned_at)
-        if here > _MOST_PLANS_HERE or len(self.planned_at) > _MOST_PLANS:
+        if here > _MAX_PLANS_HERE or len(self.planned_at) > _MAX_PLANS:
             why = self.setback or "none got there"
             raise TaskError(Reason.STALLED, f"gave up after {len(self.planned_at) - 1} plans: {why}")
 

@@ -9,7 +9,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _AHEAD = np.arange(0, 6.0, 0.2)  # seconds
 _STALE = 1.0  # seconds
-_ROOM, _LEAST_ROOM = 0.3, 0.05  # metres
+_ROOM, _MIN_ROOM = 0.3, 0.05  # metres
 _SLOWEST, _FASTEST = 0.7, 1.25  # shares of a thing's measured speed
 _PAUSE = 1.0  # It may also stand still for this many seconds.
 _NOTICE = 1.0  # seconds before the last moment to brake
@@ -31,8 +31,8 @@ def must_yield(plan: Trajectory, robot: Robot, sightings: Sightings, now: float)
         going_on = _gaps(balls, mover, _SLOWEST * np.maximum(seconds - _PAUSE, 0), _FASTEST * seconds).min()
         to_lane = _gaps(balls, mover, 0 * seconds, np.full(len(seconds), _FASTEST * seconds[-1]))
         at_lane = to_lane[: _AHEAD.searchsorted(notice) + 1].min() < room
-        would_stop_in_lane = to_lane[_AHEAD.searchsorted(braking / 2)] < _LEAST_ROOM
-        if at_lane and going_on < (_LEAST_ROOM if would_stop_in_lane else room):
+        would_stop_in_lane = to_lane[_AHEAD.searchsorted(braking / 2)] < _MIN_ROOM
+        if at_lane and going_on < (_MIN_ROOM if would_stop_in_lane else room):
             return True
     return False
 

@@ -25,7 +25,7 @@ _INTERPOLATED = 4
 _ITERATIONS = 60
 _SEEDS_IF_TIGHT = 3
 _COST_OF_A_SECOND = 1.0
-_MOST_PLACEMENTS, _MOST_HARD_PLACEMENTS = 20, 4  # The first fail quickly, where the base cannot get.
+_MAX_PLACEMENTS, _MAX_HARD_PLACEMENTS = 20, 4  # The first fail quickly, where the base cannot get.
 _NO_WAY = "the base can get there, but no collision-free path was found for the arm", "no collision-free path was found"
 BODY_PADDING = 0.05  # metres
 
@@ -66,12 +66,12 @@ def plan(
     if not isinstance(goal, Goal):
         return _plan(check_ends(robot, world, start, goal), start, goal, settings, size, sigma)
     clearance, errors = check_ends(robot, world, start), []
-    for end in itertools.islice(placements(clearance, start, goal), _MOST_PLACEMENTS):
+    for end in itertools.islice(placements(clearance, start, goal), _MAX_PLACEMENTS):
         try:
             found = _plan(clearance.ending_at(end[None]), start, end, settings, size, sigma)
         except TaskError as error:
             errors.append(error)
-            if sum(error.reason is Reason.NO_PLAN for error in errors) >= _MOST_HARD_PLACEMENTS:
+            if sum(error.reason is Reason.NO_PLAN for error in errors) >= _MAX_HARD_PLACEMENTS:
                 break
         else:
             return replace(found, objective=replace(found.objective, tool=goal))

@@ -28,17 +28,17 @@ _PARKING = 0.3  # m/s
 _OBSTACLE_SIGMA = 0.1
 _SELF_MARGIN, _SELF_SIGMA = 0.025, 0.01
 _JOINT_MARGIN = 0.03
-_MOST_DOUBT = 0.6  # A margin much wider than this only fills every room.
+_MAX_DOUBT = 0.6  # A margin much wider than this only fills every room.
 _GOAL_SIGMA = 1e-4
 _ROLLING_GOAL_SIGMA = 0.004  # A differential drive does not thrash about for the last centimetre sideways.
 _SLIDING_SIGMA, _FIXED_SIGMA, _TILT_SIGMA = 0.01, 1e-5, 0.01
 _MARGIN_IF_FIXED = 0.25  # Most of the margin is for where a base may be.
-_TIGHT, _LEAST_MARGIN = 0.03, 0.01  # metres
+_TIGHT, _MIN_MARGIN = 0.03, 0.01  # metres
 
 
 def margin_for(robot: Robot, settings: PlannerSettings, sigma: float) -> float:
     """The distance in metres within which obstacles cost, for a position that is good to `sigma`."""
-    return settings.margin * (_MARGIN_IF_FIXED if robot.is_fixed else 1) + min(2 * sigma, _MOST_DOUBT)
+    return settings.margin * (_MARGIN_IF_FIXED if robot.is_fixed else 1) + min(2 * sigma, _MAX_DOUBT)
 
 
 @dataclass(frozen=True, eq=False)
@@ -77,8 +77,8 @@ class Objective:
         arrival, sigma = StatePriors(robot.dof), np.full(2 * robot.dof, _GOAL_SIGMA)
         sigma[:2] = _ROLLING_GOAL_SIGMA if robot.is_differential else _GOAL_SIGMA
         arrival.add(end, np.append(self.goal, np.zeros(robot.dof)), sigma)
-        leaving = begin, max(at_start, _LEAST_MARGIN) if at_start < _TIGHT else margin, begin + 2 * SHORTEST, margin
-        arriving = end - 3 * SHORTEST, margin, end - SHORTEST, max(at_goal, _LEAST_MARGIN)
+        leaving = begin, max(at_start, _MIN_MARGIN) if at_start < _TIGHT else margin, begin + 2 * SHORTEST, margin
+        arriving = end - 3 * SHORTEST, margin, end - SHORTEST, max(at_goal, _MIN_MARGIN)
         obstacles = clearance.world.obstacles, clearance.solids
         factors: list[Factor] = [
             GpPrior(robot.acceleration**2, np.zeros(robot.dof)),

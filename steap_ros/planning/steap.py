@@ -10,7 +10,7 @@ from steap_ros.compiled import Array
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
-from steap_ros.planning.seeding.placement import nudged
+from steap_ros.planning.seeding.placement import refine_tool_placement
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -37,14 +37,14 @@ class Steap:
 
     def step(self, stamp: float) -> Trajectory | Fault:
         """Advance to `stamp`. Returns the next stretch to drive, or why there is no safe one."""
-        self._stretch_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
-        self.allow_for(self._estimator.position_sigma)  # The margin grows with the covariance.
+        self._extend_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
+        self.adapt_margin(self._estimator.position_sigma)  # The margin grows with the covariance.
         self.update(stamp)  # Measurements go in. One update gives both the estimate and the plan.
         if fault := self.fault():
             self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
             self._graph.optimize(2 * _ITERATIONS)
             fault = self.check()
-        return fault or self.stretch
+        return fault or self.checked_segment
 
     def update(self, stamp: float) -> None:
         """What was planned until `stamp` becomes past, gets its measurements, and the graph is updated."""
@@ -57,7 +57,7 @@ class Steap:
         return self._graph.plan
 
     @property
-    def stretch(self) -> Trajectory:
+    def checked_segment(self) -> Trajectory:
         """What to drive now. The last centimetres are left to the tracker, which reacts sooner than a plan."""
         plan = self._graph.plan
         if not self.is_closing:
@@ -69,10 +69,10 @@ class Steap:
         """(d,) where the robot should come to rest. For a tool's goal, the arm makes up for where the base is."""
         goal, tool, robot = self.objective.goal, self.objective.tool, self.objective.clearance.robot
         here = self._graph.plan.configurations[0]
-        if not tool or np.abs(goal - here)[:3] @ robot.levers[:3] > _CLOSE / 2:
+        if not tool or np.abs(goal - here)[:3] @ robot.lipschitz_bounds[:3] > _CLOSE / 2:
             return goal
-        better = nudged(robot, np.append(here[:3], goal[3:]), tool)
-        if better is None or np.abs(better - goal)[3:] @ robot.levers[3:] > 0.75 * _CLOSE:
+        better = refine_tool_placement(robot, np.append(here[:3], goal[3:]), tool)
+        if better is None or np.abs(better - goal)[3:] @ robot.lipschitz_bounds[3:] > 0.75 * _CLOSE:
             return goal
         return np.append(goal[:3], better[3:])
 
@@ -83,13 +83,13 @@ class Steap:
         if plan.duration > SHORTEST + 1e-3:
             return False
         here, target = plan.configurations[0], self.target
-        if np.abs(target - here) @ clearance.robot.levers > _CLOSE:
+        if np.abs(target - here) @ clearance.robot.lipschitz_bounds > _CLOSE:
             return False
         line = np.linspace(here, target, _CLOSING_CHECKS)
         return clearance.count_free(line, 0.0) == len(line) and not clearance.sinks(line[::10])
 
     def fault(self) -> Fault | None:
-        """Why `stretch` may not be driven. `is_closing` has checked the last centimetres itself."""
+        """Why `checked_segment` may not be driven. `is_closing` has checked the last centimetres itself."""
         return None if self.is_closing else self.check()
 
     def check(self) -> Fault | None:
@@ -100,8 +100,8 @@ class Steap:
         """Go back to an `earlier` plan. Returns a short stretch of it, if the robot can still brake within that."""
         stamp = self._estimator.stamp
         self.schedule(earlier.resampled(np.append(stamp, earlier.times[earlier.times > stamp + self._spacing / 2])))
-        stretch = self._graph.plan.resampled(stamp + np.linspace(0, self._braking + _COASTING, 6))
-        return find_fault(stretch, self.objective.clearance) or stretch
+        checked_segment = self._graph.plan.resampled(stamp + np.linspace(0, self._braking + _COASTING, 6))
+        return find_fault(checked_segment, self.objective.clearance) or checked_segment
 
     def schedule(self, plan: Trajectory) -> None:
         """Make `plan` the graph's future."""
@@ -112,7 +112,7 @@ class Steap:
         """Renew the factors that touch a `changed` part of the field. Returns whether there were any."""
         plan, clearance = self._graph.plan, self.objective.clearance
         grid, stride = clearance.world.grid, np.linalg.norm(np.diff(plan.states[:, :2], axis=0), axis=1).max()
-        cells, reach = grid.to_cells(plan.states[:, :3])[:, :2], (clearance.robot.levers[2] + stride) / grid.resolution
+        cells, reach = grid.to_cells(plan.states[:, :3])[:, :2], (clearance.robot.lipschitz_bounds[2] + stride) / grid.resolution
         low, high = np.array(changed)[:, :, None, :2].swapaxes(0, 1)
         touched = ((cells > low - reach) & (cells < high + reach)).all(axis=2).any(axis=0)
         if touched.any():
@@ -121,13 +121,13 @@ class Steap:
             self._graph.renew_plan(self.objective.factors(plan, self._speeds), touched)
         return bool(touched.any())
 
-    def allow_for(self, sigma: float) -> None:
+    def adapt_margin(self, sigma: float) -> None:
         """Plan for a position that is only good to `sigma` metres. Small changes are not worth a new plan."""
         if abs(sigma - self.objective.sigma) > 0.01 + 0.25 * self.objective.sigma:
             self.objective = replace(self.objective, sigma=sigma)
             self.schedule(self._graph.plan)
 
-    def _stretch_horizon(self, stamp: float) -> None:
+    def _extend_horizon(self, stamp: float) -> None:
         plan = self._graph.plan
         ahead = plan.velocities[2:]
         if plan.times[-1] - stamp < SHORTEST:

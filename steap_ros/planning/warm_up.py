@@ -25,7 +25,7 @@ from steap_ros.trajectory.timing import GraphSize
 
 def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
     """Plan a short move on an empty map, and take one step along it."""
-    half, settings = robot.levers[2] + 1.5, PlannerSettings(solver=solver)
+    half, settings = robot.lipschitz_bounds[2] + 1.5, PlannerSettings(solver=solver)
     grid = Grid.around([-half, -half, 0], [half, half, 0], half / 8)
     world = Map.from_cells(grid, np.zeros(grid.shape, dtype=bool), np.zeros(grid.shape, dtype=bool))
     goal = robot.home + 0.3 * np.eye(robot.dof)[0] * (not robot.is_fixed)

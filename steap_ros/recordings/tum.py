@@ -16,7 +16,7 @@ from steap_ros.recordings.poses import add_track
 from steap_ros.recordings.recording import Reading, Recording, Sensor
 
 _INTRINSICS, _SHAPE, _DEPTH_SCALE = (525.0, 525.0, 319.5, 239.5), (480, 640), 5000.0  # the benchmark's defaults
-_MOST_BYTES = 200_000_000
+_MAX_BYTES = 200_000_000
 _DECIMAL_COMMA = re.compile(r"(?:^|[\s;])([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=[\s;]|$)")
 _SEPARATOR = re.compile(r"(?<=[\d.])\s*[,;]\s*")
 
@@ -71,7 +71,7 @@ def _read_list(path: Path) -> Iterator[tuple[float, Path]]:
 
 def _lines(path: Path, columns: int) -> Iterator[tuple[int, str]]:
     """Those that are neither empty nor comments, with their numbers. Columns are set apart by blanks."""
-    lines = [line.partition("#")[0].strip() for line in read_text(path, _MOST_BYTES).split("\n")]
+    lines = [line.partition("#")[0].strip() for line in read_text(path, _MAX_BYTES).split("\n")]
     if not any(lines):
         raise InputError(f"{path}: it lists nothing")
     for number, line in enumerate(lines, start=1):

@@ -12,14 +12,14 @@ from steap_ros.robot.kinematics import body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import cover, gather
 
-_LEAST_TOLERANCE, _TOLERANCE_SHARE = 0.01, 0.06  # metres, and of an object's longest side
+_MIN_TOLERANCE, _TOLERANCE_SHARE = 0.01, 0.06  # metres, and of an object's longest side
 _IN_THE_GRIP = 0.02  # Spheres of the hand that are this near to an object, in metres, hold it.
 _ACROSS = 9  # points of a surface
 
 
 def overshoot(shape: Shape) -> float:
     """How far the spheres of a held object may stand out of it, in metres."""
-    return max(_LEAST_TOLERANCE, _TOLERANCE_SHARE * 2 * float(shape.half.max()))
+    return max(_MIN_TOLERANCE, _TOLERANCE_SHARE * 2 * float(shape.half.max()))
 
 
 def surface_points(robot: Robot) -> Array:
@@ -45,7 +45,7 @@ def _hand(robot: Robot, body: int) -> list[int]:
     return bodies
 
 
-def holding(robot: Robot, objects_tool: Mapping[str, Shape], configuration: Array) -> Robot:
+def with_attached_objects(robot: Robot, objects_tool: Mapping[str, Shape], configuration: Array) -> Robot:
     """A bare `robot`, with shapes in its tool's frame as part of that link. They were grasped at `configuration`."""
     if not objects_tool:
         return robot

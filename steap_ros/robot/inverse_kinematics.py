@@ -5,21 +5,21 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.robot.kinematics import Tree, add_point_gradient, place_bodies, place_point
+from steap_ros.robot.kinematics import KinematicTree, add_point_gradient, forward_kinematics, transform_point
 
 _ITERATIONS = 40
-_MOST_STEP = 0.5  # radians or metres
+_MAX_STEP = 0.5  # radians or metres
 
 
 @kernel
-def _place(tree: Tree, body: int, points_body: Array, configurations: Array, d: int) -> tuple[Array, Array]:
+def _place(tree: KinematicTree, body: int, points_body: Array, configurations: Array, d: int) -> tuple[Array, Array]:
     """(N, m, 3) map-frame points, and their (N, m, 3, d) derivatives. A `d` of zero spares those."""
     points = np.empty((len(configurations), len(points_body), 3))
     jacobians, T = np.zeros((len(configurations), len(points_body), 3, d)), np.empty((len(tree.parent) + 1, 3, 4))
     for i in range(len(configurations)):
-        place_bodies(tree, configurations[i], T)
+        forward_kinematics(tree, configurations[i], T)
         for j in range(len(points_body)):
-            point = place_point(T[body], points_body[j])
+            point = transform_point(T[body], points_body[j])
             for k in range(3):
                 points[i, j, k] = point[k]
                 if d:
@@ -28,15 +28,15 @@ def _place(tree: Tree, body: int, points_body: Array, configurations: Array, d: 
     return points, jacobians
 
 
-def place_points(tree: Tree, body: int, points_body: Array, configurations: Array) -> Array:
+def transform_points(tree: KinematicTree, body: int, points_body: Array, configurations: Array) -> Array:
     """(N, m, 3) where (m, 3) points of a body are on the map, at (N, d) configurations."""
     return _place(tree, body, points_body, np.array(configurations, dtype=float, ndmin=2, order="C"), 0)[0]
 
 
-class Reach(NamedTuple):
+class InverseKinematics(NamedTuple):
     """Points of one body, and where each should be. One fixes a position, two an axis as well, and more a pose."""
 
-    tree: Tree
+    tree: KinematicTree
     body: int
     points_body: Array  # (m, 3)
     points_map: Array  # (m, 3)
@@ -67,7 +67,7 @@ class Reach(NamedTuple):
             step = (jacobians * np.linalg.solve(jacobians @ jacobians.swapaxes(1, 2) + damping, errors)).sum(
                 axis=1
             ) * freedom
-            step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _MOST_STEP, 1)
+            step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP, 1)
             found[active] = np.clip(found[active] + step, lower, upper)
         return found, misses
 
@@ -79,11 +79,11 @@ class Upright(NamedTuple):
     axis_body: tuple[float, float, float]
     tolerance: float
 
-    def tilts(self, tree: Tree, configurations: Array) -> Array:
+    def tilts(self, tree: KinematicTree, configurations: Array) -> Array:
         """(N,) radians, for (N, d) configurations."""
         return np.arccos(np.clip(self._axes(tree, configurations, 0)[0][:, 2], -1, 1))
 
-    def straighten(self, tree: Tree, configurations: Array, most: float, lower: Array, upper: Array) -> Array:
+    def straighten(self, tree: KinematicTree, configurations: Array, most: float, lower: Array, upper: Array) -> Array:
         """The (N, d) configurations, with their joints moved the least that brings each tilt down to `most`."""
         result, active = np.array(configurations), np.arange(len(configurations))
         for _ in range(_ITERATIONS // 2):
@@ -94,11 +94,11 @@ class Upright(NamedTuple):
                 break
             slopes = -jacobians[:, 2] / np.maximum(np.hypot(axes[:, :1], axes[:, 1:2]), 1e-6)
             slopes *= ~((result[active] <= lower) & (slopes > 0) | (result[active] >= upper) & (slopes < 0))
-            step = slopes * (np.minimum(excess, _MOST_STEP) / ((slopes**2).sum(axis=1) + 0.01))[:, None]
+            step = slopes * (np.minimum(excess, _MAX_STEP) / ((slopes**2).sum(axis=1) + 0.01))[:, None]
             result[active, 3:] = np.clip(result[active] - step, lower, upper)[:, 3:]
         return result
 
-    def _axes(self, tree: Tree, configurations: Array, d: int) -> tuple[Array, Array]:
+    def _axes(self, tree: KinematicTree, configurations: Array, d: int) -> tuple[Array, Array]:
         ends = np.array([(0.0, 0.0, 0.0), self.axis_body])
         points, jacobians = _place(tree, self.body, ends, np.array(configurations, ndmin=2, order="C"), d)
         return points[:, 1] - points[:, 0], jacobians[:, 1] - jacobians[:, 0]

@@ -14,7 +14,7 @@ from steap_ros.compiled import Array, inline
 Vector = tuple[float, float, float]
 
 
-class Tree(NamedTuple):
+class KinematicTree(NamedTuple):
     """n joints. Each body's frame is turned so that its joint's axis is z."""
 
     order: Array  # (n,) joints, parents first
@@ -26,7 +26,7 @@ class Tree(NamedTuple):
 
 
 @inline
-def place_bodies(tree: Tree, configuration: Array, T_map_body: Array) -> None:
+def forward_kinematics(tree: KinematicTree, configuration: Array, T_map_body: Array) -> None:
     """Fill `T_map_body`, (n + 1, 3, 4)."""
     cos, sin = math.cos(configuration[2]), math.sin(configuration[2])
     T = T_map_body
@@ -49,7 +49,7 @@ def place_bodies(tree: Tree, configuration: Array, T_map_body: Array) -> None:
 
 
 @inline
-def place_point(T_map_body: Array, point_body: Array) -> Vector:
+def transform_point(T_map_body: Array, point_body: Array) -> Vector:
     """A body's point in the map frame."""
     T, (x, y, z) = T_map_body, (point_body[0], point_body[1], point_body[2])
     return (
@@ -60,7 +60,7 @@ def place_point(T_map_body: Array, point_body: Array) -> Vector:
 
 
 @inline
-def separation(p: Vector, q: Vector) -> float:
+def point_distance(p: Vector, q: Vector) -> float:
     """The distance between two points."""
     return math.sqrt((p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 + (p[2] - q[2]) ** 2)
 
@@ -73,7 +73,7 @@ def within(p: Vector, q: Vector, distance: float) -> bool:
 
 @inline
 def add_point_gradient(
-    tree: Tree, T_map_body: Array, body: int, point_map: Vector, direction_map: Vector, row: Array
+    tree: KinematicTree, T_map_body: Array, body: int, point_map: Vector, direction_map: Vector, row: Array
 ) -> None:
     """Add to `row`, (dof,), how far a point on `body` moves along a direction for each coordinate."""
     dx, dy, dz = direction_map
@@ -91,8 +91,8 @@ def add_point_gradient(
         body = tree.parent[body - 1]
 
 
-def body_poses(tree: Tree, configuration: Array) -> Array:
+def body_poses(tree: KinematicTree, configuration: Array) -> Array:
     """T_map_body for every body, (n + 1, 4, 4)."""
     rows = np.empty((len(tree.parent) + 1, 3, 4))
-    place_bodies(tree, np.array(configuration, dtype=float), rows)
+    forward_kinematics(tree, np.array(configuration, dtype=float), rows)
     return np.concatenate([rows, np.tile([0.0, 0.0, 0.0, 1.0], (len(rows), 1, 1))], axis=1)

@@ -16,7 +16,7 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.kinematics import body_poses
 from steap_ros.robot.model import Robot
-from steap_ros.robot.robot_file import ClosePair, Description
+from steap_ros.robot.robot_file import ClosePair, RobotFile
 from steap_ros.robot.spheres import cover, gather
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
 from steap_ros.robot.urdf.joints import MOVABLE, Joint
@@ -32,7 +32,7 @@ def find_robot(name: str | Path, relative_to: Path = Path()) -> Path:
 def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
     """Load a shipped robot by name, or a robot file by path."""
     path = find_robot(name, relative_to)
-    description, folder = validate(Description, read_yaml(path), path), path.parent
+    description, folder = validate(RobotFile, read_yaml(path), path), path.parent
     urdf = read_urdf(folder / description.urdf, [folder / p for p in description.package_path], description.xacro_args)
     try:
         robot = assemble(description, urdf)
@@ -57,7 +57,7 @@ def missing_meshes(urdf: Urdf) -> dict[str, str]:
     return {mesh.name: link for mesh, link in meshes if mesh.path is None}
 
 
-def assemble(description: Description, urdf: Urdf) -> Robot:
+def assemble(description: RobotFile, urdf: Urdf) -> Robot:
     """The robot that a description makes of a URDF."""
     urdf = _with_frames(description, urdf)
     _check_names(description, urdf)
@@ -102,7 +102,7 @@ def _spare(robot: Robot, pair: ClosePair) -> None:
         robot.spheres.checked[first[i], second[others]] = robot.spheres.checked[second[others], first[i]] = False
 
 
-def _with_frames(description: Description, urdf: Urdf) -> Urdf:
+def _with_frames(description: RobotFile, urdf: Urdf) -> Urdf:
     links, joints = dict(urdf.links), dict(urdf.joints)
     for link, xyz in description.frames.items():
         if link in links:
@@ -112,7 +112,7 @@ def _with_frames(description: Description, urdf: Urdf) -> Urdf:
     return replace(urdf, links=links, joints=joints)
 
 
-def _check_names(description: Description, urdf: Urdf) -> None:
+def _check_names(description: RobotFile, urdf: Urdf) -> None:
     movable = [name for name, joint in urdf.joints.items() if joint.kind in MOVABLE]
     for name in (*description.joints, *description.locked):
         if name not in movable:
@@ -141,7 +141,7 @@ def _check_names(description: Description, urdf: Urdf) -> None:
         raise InputError(f"these are not found; add their folder to package_path:{lines}")
 
 
-def _balls(description: Description, link: str, geometry: list[Shape | Mesh], T_body_link: Array) -> Array:
+def _balls(description: RobotFile, link: str, geometry: list[Shape | Mesh], T_body_link: Array) -> Array:
     """(N, 4) in the body's frame."""
     if fit := description.spheres.get(link):
         if fit.geometry != fingerprint(geometry):

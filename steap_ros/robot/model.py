@@ -13,8 +13,8 @@ from steap_ros.files import choices
 from steap_ros.geometry import se2
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.inverse_kinematics import Upright
-from steap_ros.robot.kinematics import Tree, body_poses
-from steap_ros.robot.robot_file import Description
+from steap_ros.robot.kinematics import KinematicTree, body_poses
+from steap_ros.robot.robot_file import RobotFile
 from steap_ros.robot.spheres import Spheres
 from steap_ros.robot.urdf.joints import Coupling
 from steap_ros.robot.urdf.meshes import solids
@@ -25,9 +25,9 @@ from steap_ros.robot.urdf.reader import Urdf
 class Robot:
     """Arrays of shape (dof,) follow a configuration: x, y, yaw, then the joints in `joint_names`."""
 
-    description: Description
+    description: RobotFile
     urdf: Urdf
-    tree: Tree
+    tree: KinematicTree
     links: dict[str, tuple[int, Array]]  # each link's body, and T_body_link
     spheres: Spheres
     group_links: list[str]  # the link of each group of spheres
@@ -144,7 +144,7 @@ class Robot:
         return numbers
 
     @cached_property
-    def levers(self) -> Array:
+    def lipschitz_bounds(self) -> Array:
         """(dof,) at most how many metres any point of the robot moves for a unit of each coordinate."""
         tree, spheres = self.tree, self.spheres
         reach = np.zeros(len(tree.parent) + 1)
@@ -155,9 +155,9 @@ class Robot:
             travel = abs(tree.gain[j]) * max(abs(self.lower[i]), abs(self.upper[i])) if tree.prismatic[j] else 0.0
             offset = np.linalg.norm(tree.T_parent_joint[j, :3, 3]) + travel
             reach[tree.parent[j]] = max(reach[tree.parent[j]], offset + reach[j + 1])
-        levers = np.append([1.0, 1.0, reach[0]], np.zeros(self.dof - 3))
-        np.add.at(levers, tree.coordinate, np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]))
-        return levers
+        lipschitz_bounds = np.append([1.0, 1.0, reach[0]], np.zeros(self.dof - 3))
+        np.add.at(lipschitz_bounds, tree.coordinate, np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]))
+        return lipschitz_bounds
 
     @property
     def height(self) -> float:

@@ -6,7 +6,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
 from steap_ros.compiled import Array
-from steap_ros.files import MOST_RADIANS, Angle, Model
+from steap_ros.files import MAX_RADIANS, Angle, Model
 from steap_ros.geometry import se3
 
 MAX_JOINTS = 32
@@ -15,7 +15,7 @@ _AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "
 
 
 def _is_slow_enough(speed: float) -> float:
-    if speed > MOST_RADIANS:
+    if speed > MAX_RADIANS:
         raise ValueError("too fast; speeds are in metres or radians a second, not in millimetres or degrees")
     return speed
 
@@ -97,7 +97,7 @@ class ClosePair(Model):
     unchecked: dict[NonNegativeInt, list[NonNegativeInt]]  # for a sphere of the first link, those of the second
 
 
-class Description(Model):
+class RobotFile(Model):
     """A robot file."""
 
     format: Literal[1] = 1

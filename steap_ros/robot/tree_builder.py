@@ -9,7 +9,7 @@ from scipy.spatial.transform import Rotation
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
-from steap_ros.robot.kinematics import Tree
+from steap_ros.robot.kinematics import KinematicTree
 from steap_ros.robot.robot_file import Base
 from steap_ros.robot.urdf.meshes import rounded
 from steap_ros.robot.urdf.reader import Urdf
@@ -27,7 +27,7 @@ def motion_fingerprint(urdf: Urdf, planned: Collection[str], locked: Mapping[str
     return f"sha256:{digest.hexdigest()[:12]}"
 
 
-def build_tree(urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[str, float]) -> tuple[Tree, Links]:
+def build_tree(urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[str, float]) -> tuple[KinematicTree, Links]:
     """Merge the links that no moving joint separates. What is above the base, such as `world`, is left out."""
     joints = urdf.below(base.link)
     couplings = {joint.name: urdf.coupling(joint.name, planned, locked) for joint in joints}
@@ -51,7 +51,7 @@ def build_tree(urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[s
         links[joint.child] = (j + 1, T_joint_body.T)
     if loose := [link for link, geometry in urdf.links.items() if geometry and link not in links]:
         raise InputError(f"link '{loose[0]}' is not connected to '{base.link}', or is above it")
-    tree = Tree(
+    tree = KinematicTree(
         np.array(order, dtype=np.int64),
         parent,
         T_parent_joint,

@@ -11,7 +11,7 @@ from steap_ros.messages.rays import Rays
 
 _BIN = math.radians(0.75)
 _TURN = round(2 * math.pi / _BIN)
-_LEAST_WINDOW = 1.5 * _BIN
+_MIN_WINDOW = 1.5 * _BIN
 _SCAN_THICKNESS = 0.05  # metres above and below a level scan
 
 
@@ -34,7 +34,7 @@ class View:
         result = np.zeros(len(points_map), dtype=bool)
         if len(result) and len(self.directions):
             spacing = 2 * math.pi / len(self.directions) if self.level else 0.0
-            _sees_through(self._free, points_map - self.origin, slack, max(spacing, _LEAST_WINDOW), result)
+            _sees_through(self._free, points_map - self.origin, slack, max(spacing, _MIN_WINDOW), result)
         return result
 
     @cached_property

@@ -9,7 +9,7 @@ _BASE_MOTION, _JOINT_MOTION = 0.15, 0.05  # metres or radians
 _UNCHANGED = 1e-6
 
 
-class FreezeWatch:
+class FreezeDetector:
     """A reading is frozen if it stays the same while its axis is told to go a fair way."""
 
     def __init__(self, joint_names: list[str]) -> None:

@@ -10,12 +10,12 @@ from steap_ros.messages.readings import JointStates
 from steap_ros.robot.model import Robot
 
 _LOCK_TOLERANCE = 0.02  # metres or radians
-_MOST_AHEAD = 1.0  # seconds
+_MAX_AHEAD = 1.0  # seconds
 
 
 def require_present(stamp: float, now: float) -> None:
     """Raise `InputError` for a stamp from the far future, which would shut out all that follow it."""
-    if stamp > now + _MOST_AHEAD:
+    if stamp > now + _MAX_AHEAD:
         raise InputError("its stamps are ahead of this node's clock; check use_sim_time and the machines' clocks")
 
 

@@ -20,7 +20,7 @@ from steap_ros.simulation.mujoco_model import rectangles
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.sensors import Reading, intrinsics
 
-_MOST_SOLIDS = 20_000
+_MAX_SOLIDS = 20_000
 
 # Any plugin in a world turns Harmonic's defaults off, so all four are named. The clock and the joint states are
 # published at every step, which is therefore no shorter than it must be.
@@ -130,8 +130,8 @@ def robot_model(scenario: Scenario) -> str:
 def world_sdf(scenario: Scenario, model: Path) -> str:
     """The scenario's world, in the map frame, with the URDF file `model` at the start."""
     shapes = [*scenario.world.shapes, *_walls_of_cells(scenario.world)]
-    if len(shapes) > _MOST_SOLIDS:
-        raise InputError(f"the world takes {len(shapes)} solids, and {_MOST_SOLIDS} is the most for Gazebo")
+    if len(shapes) > _MAX_SOLIDS:
+        raise InputError(f"the world takes {len(shapes)} solids, and {_MAX_SOLIDS} is the most for Gazebo")
     low, high = scenario.world.bounds
     return _WORLD.format(
         window=_window(low, high),

@@ -68,7 +68,7 @@ class Controller:
         began, estimator = time.process_time(), self.estimator
         estimator.odometry_model.drift = seen.drift
         if seen.pose:
-            self._loop.allow_for(
+            self._loop.adapt_margin(
                 math.sqrt(estimator.position_sigma**2 + seen.drift[0] * (seen.stamp - estimator.stamp))
             )
             estimator.add_pose(seen.pose)

@@ -13,7 +13,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.mujoco_geoms import placement
 from steap_ros.simulation.mujoco_model import BASE_JOINTS, build_scene, followers
 
-_MOST_MOTION = 0.015  # of any point of the robot in one step, in metres
+_MAX_MOTION = 0.015  # of any point of the robot in one step, in metres
 
 
 class Physics:
@@ -30,7 +30,7 @@ class Physics:
     def _build(self, robot: Robot, configuration: Array) -> None:
         self.model = build_scene(self._world, robot, self._movable)
         self.data = mujoco.MjData(self.model)
-        self._levers = robot.levers
+        self._lipschitz_bounds = robot.lipschitz_bounds
         self._index = np.array([self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)])
         self._tied = [(self.model.joint(name).qposadr[0], i, gain) for name, i, gain in followers(robot)]
         self.place(configuration)
@@ -62,8 +62,8 @@ class Physics:
 
     def advance(self, velocity: Array, seconds: float) -> Iterator[None]:
         """Drive with a (d,) body twist and joint speeds. Yields after each short step."""
-        fastest = np.maximum(np.abs(velocity), np.abs(self.velocity)) @ self._levers
-        steps = max(1, math.ceil(fastest * seconds / _MOST_MOTION))
+        fastest = np.maximum(np.abs(velocity), np.abs(self.velocity)) @ self._lipschitz_bounds
+        steps = max(1, math.ceil(fastest * seconds / _MAX_MOTION))
         self.model.opt.timestep = seconds / steps
         for _ in range(steps):
             yaw = self.data.qpos[self._index[2]] + velocity[2] * seconds / steps / 2

@@ -17,7 +17,7 @@ _AT_REST = 0.01  # metres or radians a second
 
 
 @dataclass(frozen=True)
-class Ruling:
+class RefereeVerdict:
     outcome: Outcome
     goal_error_m: float
     goal_error_rad: float
@@ -79,29 +79,29 @@ class Referee:
         if self._rows is not None:
             self._rows.append(np.append(time, self._physics.configuration))
 
-    def rule(self, claim: Outcome, goal: Array | None = None) -> Ruling:
+    def rule(self, claim: Outcome, goal: Array | None = None) -> RefereeVerdict:
         """Hold what the controller says against the truth, for a (d,) goal or else the one that is expected."""
         errors = *self._errors(goal), self.most_tilt
         where = f"{100 * errors[0]:.1f} cm and {math.degrees(errors[1]):.1f} deg from the goal"
         if claim.reason is Reason.START_IN_COLLISION:
-            return Ruling(claim, *errors)
+            return RefereeVerdict(claim, *errors)
         if self.contact:
-            return Ruling(Outcome(Reason.CONTACT, self.contact), *errors)
+            return RefereeVerdict(Outcome(Reason.CONTACT, self.contact), *errors)
         if self._spilt and self.most_tilt:
-            return Ruling(Outcome(Reason.TILTED, f"the tool tilted by {math.degrees(self.most_tilt):.1f} deg"), *errors)
+            return RefereeVerdict(Outcome(Reason.TILTED, f"the tool tilted by {math.degrees(self.most_tilt):.1f} deg"), *errors)
         if claim.reason is Reason.FINISHED:
-            return Ruling(Outcome(claim.reason, f"the last interval ended {where}, without contact"), *errors)
+            return RefereeVerdict(Outcome(claim.reason, f"the last interval ended {where}, without contact"), *errors)
         if claim.reason is not Reason.ARRIVED:
-            return Ruling(claim, *errors)
+            return RefereeVerdict(claim, *errors)
         if np.abs(self._physics.velocity).max() > _AT_REST:
-            return Ruling(
+            return RefereeVerdict(
                 Outcome(Reason.MISSED_GOAL, "the planner claimed arrival while the robot was moving"), *errors
             )
         if max(errors[:3]) > self._scenario.file.tolerance:
             message = f"the planner claimed arrival {where}, with joints off by up to {errors[2]:.3f}"
-            return Ruling(Outcome(Reason.MISSED_GOAL, message), *errors)
+            return RefereeVerdict(Outcome(Reason.MISSED_GOAL, message), *errors)
         what = "robot" if goal is not None or self._goal.tool is None else "tool"
-        return Ruling(Outcome(Reason.ARRIVED, f"the referee saw the {what} stop {where}, without contact"), *errors)
+        return RefereeVerdict(Outcome(Reason.ARRIVED, f"the referee saw the {what} stop {where}, without contact"), *errors)
 
     def _errors(self, goal: Array | None) -> tuple[float, float, float]:
         """Of the position and the orientation, of the base or the tool; and the largest of a joint."""

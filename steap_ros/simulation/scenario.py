@@ -14,7 +14,7 @@ from steap_ros.files import Model, read_yaml, validate
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import HEADROOM
 from steap_ros.mapping.world import World, WorldSection
-from steap_ros.messages.scene import MOST_OBJECTS, Scene
+from steap_ros.messages.scene import MAX_OBJECTS, Scene
 from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
@@ -85,7 +85,7 @@ class Scenario:
 
     def exactly_known(self) -> tuple[Map, Scene]:
         """For planning alone. Unless there are too many, all solids are known objects instead of cells."""
-        world, all_known = self.world, len(self.file.world.solids) <= MOST_OBJECTS
+        world, all_known = self.world, len(self.file.world.solids) <= MAX_OBJECTS
         world = World.load(self.file.world, self.path.parent, list(self.places), True) if all_known else world
         return world.without_known().to_map(self.robot.height + HEADROOM), Scene(world.known)
 
@@ -107,7 +107,7 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
         if file.mapping == "survey" and file.world.room is None:
             raise InputError("mapping: survey needs a world.room to survey")
         world = World.load(
-            file.world, path.parent, _places(start, stops), robot.is_fixed and len(file.world.solids) <= MOST_OBJECTS
+            file.world, path.parent, _places(start, stops), robot.is_fixed and len(file.world.solids) <= MAX_OBJECTS
         )
         timeline = Timeline(world, file.events)
         _check_grasps(robot, world, stops)

@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry.shapes import Shape
 from steap_ros.messages.scene import SceneChange
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation import sensors, survey
 from steap_ros.simulation.goal_sequence import Stop
@@ -88,7 +88,7 @@ class Simulator:
             solids = {
                 name: replace(s, half=np.maximum(s.half - _RESTING, s.half / 2)) for name, s in self._held.items()
             }
-            self._physics.set_robot(holding(robot, solids, self._physics.configuration))
+            self._physics.set_robot(with_attached_objects(robot, solids, self._physics.configuration))
             for index, thing in enumerate(self._timeline.things):
                 self._physics.turn_shape(index, self._put_down.get(thing.known_as, thing.shape).T_parent_shape)
             self._move_things(max(self.time - self.events_from, 0.0))

@@ -13,10 +13,10 @@ from steap_ros.tracking.clustering import clusters
 
 _TILE = 0.25  # Points in neighbouring tiles of this size are one thing, such as two legs.
 _GATE = 0.5  # metres from where a thing was expected
-_SPAN, _LEAST_SPAN = 0.65, 0.15  # seconds over which a velocity is measured
+_SPAN, _MIN_SPAN = 0.65, 0.15  # seconds over which a velocity is measured
 _STARTS, _STOPS = 0.3, 0.15  # m/s
 _PADDING = 0.1  # for the side that is not seen, in metres
-_MOST_TRACKS = 100
+_MAX_TRACKS = 100
 _serials = itertools.count()
 
 
@@ -40,7 +40,7 @@ class Track:
         while len(self.places) > 2 and self.places[0][0] < stamp - _SPAN:
             self.places.popleft()
         self.radius = float(np.linalg.norm(points[:, :2] - middle, axis=1).max()) + _PADDING
-        if (span := stamp - self.places[0][0]) > _LEAST_SPAN:
+        if (span := stamp - self.places[0][0]) > _MIN_SPAN:
             self.velocity = (middle - self.places[0][1]) / span
             fast = math.hypot(*self.velocity) > (_STOPS if self.moves else _STARTS)
             self.moves = fast and bool(earlier.sees_through(points, 0.05).mean() > (0.15 if self.moves else 0.3))
@@ -67,5 +67,5 @@ class Tracks:
             self.tracks.append(track)
             if len(points) > 1 or len(track.places) > 1:
                 serials[members] = track.serial
-        self.tracks = (self.tracks + unclaimed)[:_MOST_TRACKS]
+        self.tracks = (self.tracks + unclaimed)[:_MAX_TRACKS]
         return serials

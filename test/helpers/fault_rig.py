@@ -19,7 +19,7 @@ UNDER_WAY = 3.5  # seconds. By then the base is at full speed, and has most of i
 _SHARP = 2.7  # m/s^2. No plan slows down like that.
 
 
-class Errand(FullRun):
+class FaultRig(FullRun):
     def __init__(self, folder, seed=0, settings=None, **changes):
         content = {
             "world": HALL,
@@ -73,11 +73,11 @@ class Errand(FullRun):
         """A core's statuses and log lines since the robot got under way."""
         return "\n".join([*sorted(self.words[name]), *(entry.text for entry in self.graph.logs[name].entries)])
 
-    def impair(self, topic, hearer=None, **how):
-        self.graph.queue.impairments.append(Impairment(topic, hearer, **how))
+    def impair(self, topic, subscriber=None, **how):
+        self.graph.queue.impairments.append(Impairment(topic, subscriber, **how))
 
-    def silence(self, topic, hearer=None):
-        self.impair(topic, hearer, loss=1.0)
+    def silence(self, topic, subscriber=None):
+        self.impair(topic, subscriber, loss=1.0)
 
     def mend_links(self):
         self.graph.queue.impairments.clear()
@@ -91,7 +91,7 @@ class Errand(FullRun):
 
     def arrives(self):
         """Finish the goal. Returns whether the referee saw the robot arrive."""
-        return self.record().ruling.outcome.reason is Reason.ARRIVED
+        return self.record().verdict.outcome.reason is Reason.ARRIVED
 
     def arrives_at_a_new_goal(self):
         wanted = np.append(self.pose + np.array([0.8, 0.2, 0]), self.simulator.joints)

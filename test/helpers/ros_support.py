@@ -14,7 +14,7 @@ from geometry_msgs.msg import PoseStamped
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import Node
 
-from steap_ros.benchmarks.faults.launch_process import Launched
+from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 
 HANG = 240  # Seconds on the wall clock. It only ends a test that would never end, and says nothing about speed.
 _names = itertools.count()
@@ -31,7 +31,7 @@ def new_namespace():
     return f"test{os.getpid()}_{next(_names)}"
 
 
-class Launch(Launched):
+class Launch(LaunchProcess):
     """`steap launch` in a namespace of its own. launch_variant.py explains `variant`."""
 
     def __init__(self, folder, *words, variant=None):
@@ -105,8 +105,8 @@ class Peer(Node):
         self._diagnostics = self.create_subscription(DiagnosticArray, "/diagnostics", self._note_status, 20)
         return self.wait_for(lambda: self.statuses.get(node))
 
-    def publish_to(self, hearers, publisher, message):
-        self.wait_for(lambda: publisher.get_subscription_count() >= hearers)
+    def publish_to(self, subscribers, publisher, message):
+        self.wait_for(lambda: publisher.get_subscription_count() >= subscribers)
         publisher.publish(message)
 
     def click(self, pose):

@@ -15,8 +15,8 @@ from std_msgs.msg import Bool, Float64MultiArray
 from steap_msgs.action import Move
 
 from helpers.ros_support import Peer, set_pose
-from steap_ros.nodes.common.lockstep.coordinator import Conductor
-from steap_ros.nodes.common.lockstep.mailbox import Mail
+from steap_ros.nodes.common.lockstep.coordinator import Coordinator
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox
 
 # x0, y0, x1, y1: four walls, a block, and a wall that shuts off the strip behind it.
 WALLS = np.array([[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5], [9, 0, 9.2, 7]])
@@ -129,7 +129,7 @@ class SteppedRobot(Peer):
 
     def __init__(self, namespace, pose=(2.0, 1.5, 0.3)):
         super().__init__(namespace)
-        self.body, self._ticks, self._mail = Planar2(pose), 0, Mail(self)
+        self.body, self._ticks, self._mail = Planar2(pose), 0, Mailbox(self)
         self._odom = self._mail.create_publisher(Odometry, "odom")
         self._joint_states = self._mail.create_publisher(JointState, "joint_states")
         self._scan = self._mail.create_publisher(LaserScan, "scan")
@@ -140,7 +140,7 @@ class SteppedRobot(Peer):
         self._mail.subscribe(Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10)
         self.mover = ActionClient(self, Move, "steap/move")
         self._stop_when, self._is_paused = lambda: True, False
-        self._conductor = Conductor(self, self._mail, self._tick, self._between_steps, real_time_factor=0)
+        self._conductor = Coordinator(self, self._mail, self._tick, self._between_steps, real_time_factor=0)
 
     def localize(self):
         self.wait_for(lambda: self._is_paused)

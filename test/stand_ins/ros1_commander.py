@@ -21,7 +21,7 @@ def say(kind, value):
         print(json.dumps([kind, value]), flush=True)
 
 
-def hear(twist):
+def receive(twist):
     """The two turns that a base cannot make mark this node's own commands, and the end of a step."""
     if twist.angular.y:
         say("end", True)
@@ -31,7 +31,7 @@ def hear(twist):
 
 rospy.init_node("rosbridge")
 commands = rospy.Publisher(TOPIC, Twist, queue_size=100, tcp_nodelay=True)
-twists = rospy.Subscriber(TOPIC, Twist, hear, tcp_nodelay=True)
+twists = rospy.Subscriber(TOPIC, Twist, receive, tcp_nodelay=True)
 beats = rospy.Subscriber("/steap/watchdog", Bool, lambda held: say("holds", held.data), tcp_nodelay=True)
 while [end.get_num_connections() for end in (commands, twists, beats)] != [2, 2, 1]:
     time.sleep(0.005)  # rospy has no event for a subscriber's connections.

@@ -29,7 +29,7 @@ def plan_with_ompl(clearance: Clearance, ends: Array) -> tuple[Array, Array] | N
         """One call of the kernel for a whole edge, as in our own search."""
 
         def checkMotion(self, a: Any, b: Any) -> bool:
-            line = densify(np.array([read(a), read(b)]), _FINER * robot.levers)
+            line = densify(np.array([read(a), read(b)]), _FINER * robot.lipschitz_bounds)
             return clearance.count_free(line, 0.0) == len(line)
 
     space, bounds = base.RealVectorStateSpace(n), base.RealVectorBounds(n)
@@ -50,5 +50,5 @@ def plan_with_ompl(clearance: Clearance, ends: Array) -> tuple[Array, Array] | N
         return None
     setup.simplifySolution()
     corners = np.array([read(state) for state in setup.getSolutionPath().getStates()])
-    joints = densify(corners, 3 * _FINER * robot.levers)[:, 3:]
+    joints = densify(corners, 3 * _FINER * robot.lipschitz_bounds)[:, 3:]
     return joints, np.zeros_like(joints)

@@ -22,7 +22,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 _WIDTH = 12.0  # of the room, in metres
 _DEPARTURE = 0.6  # seconds from the goal to the robot's setting off
 _REACTION = 0.3  # seconds, which count towards the braking distance
-_DROPPED, _WILD, _LATE = 0.2, 0.05, (0.2, 0.35)
+_DROPPED, _OUTLIER_SIGMAS, _LATE = 0.2, 0.05, (0.2, 0.35)
 
 
 def quiet_world(seed: int) -> dict[str, Any]:
@@ -97,7 +97,7 @@ def bad_link(seed: int) -> list[Impairment]:
     rng = np.random.default_rng([5, seed])
 
     def spoil(pose: PoseMeasurement) -> PoseMeasurement:
-        if rng.random() >= _WILD:
+        if rng.random() >= _OUTLIER_SIGMAS:
             return pose
         return replace(pose, T_map_base=pose.T_map_base + rng.uniform(-1, 1, 3) * [2, 2, 1])
 

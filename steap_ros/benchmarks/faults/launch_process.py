@@ -10,7 +10,7 @@ from pathlib import Path
 from steap_ros.nodes.standalone.launcher import end_with_parent
 
 
-class Launched:
+class LaunchProcess:
     """A context in which the graph runs. `through` is a command that starts it, such as nsenter."""
 
     program: Sequence[str] = ("-c", "import sys; from steap_ros.cli.main import main; sys.exit(main())", "launch")
@@ -38,7 +38,7 @@ class Launched:
         """The latest process of each node."""
         return {name: int(pid) for name, pid in re.findall(r"Started the (\w+) as process (\d+)", self.log)}
 
-    def __enter__(self) -> "Launched":
+    def __enter__(self) -> "LaunchProcess":
         return self
 
     def __exit__(self, *_: object) -> None:

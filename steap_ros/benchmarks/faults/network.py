@@ -13,7 +13,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from pathlib import Path
 
-from steap_ros.benchmarks.faults.launch_process import Launched
+from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import Rig
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import InputError, Reason, TaskError
@@ -76,8 +76,8 @@ def _as_robot(count: int, folder: Path) -> Iterator[Row]:
         rig = Rig(folder)
         with (
             closing(rig.probe),
-            Launched(folder / "desktop", [*rig.words, "machine:=desktop"], there) as far,
-            Launched(folder / "robot", [*rig.words, "machine:=robot"]) as near,
+            LaunchProcess(folder / "desktop", [*rig.words, "machine:=desktop"], there) as far,
+            LaunchProcess(folder / "robot", [*rig.words, "machine:=robot"]) as near,
         ):
             for _ in range(count):
                 rig.await_nodes(lambda: far.log + near.log)

@@ -9,7 +9,7 @@ from contextlib import closing, contextmanager
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from steap_ros.benchmarks.faults.launch_process import Launched
+from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import Rig
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import Reason
@@ -26,7 +26,7 @@ class Fault(NamedTuple):
     heal: Callable[[], object] = lambda: None
 
 
-def faults_of(rig: Rig, graph: Launched) -> list[Fault]:
+def faults_of(rig: Rig, graph: LaunchProcess) -> list[Fault]:
     """Those that restart the hardware node are spread out, or the launcher would take it for broken."""
     probe = rig.probe
 
@@ -72,13 +72,13 @@ def faults_of(rig: Rig, graph: Launched) -> list[Fault]:
 
 
 @contextmanager
-def launched_rig() -> Iterator[tuple[Rig, Launched]]:
+def launched_rig() -> Iterator[tuple[Rig, LaunchProcess]]:
     """The simulated robot, under nodes that raise an exception on SIGUSR1."""
     with tempfile.TemporaryDirectory(prefix="steap-") as name:
         folder, rig = Path(name), Rig(Path(name))
         (folder / "sitecustomize.py").write_text(_RAISES)
         path = os.pathsep.join(filter(None, (name, os.environ.get("PYTHONPATH"))))
-        with closing(rig.probe), Launched(folder / "log", rig.words, environment={"PYTHONPATH": path}) as graph:
+        with closing(rig.probe), LaunchProcess(folder / "log", rig.words, environment={"PYTHONPATH": path}) as graph:
             yield rig, graph
 
 

@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
-from steap_ros.benchmarks.faults.launch_process import Launched
+from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import Rig
 from steap_ros.benchmarks.results import markdown
 from steap_ros.benchmarks.runs import Row
@@ -81,7 +81,7 @@ def restarts(count: int) -> Iterator[Row]:
         log = Path(name, "hardware")
         with (
             closing(probe),
-            Launched(Path(name, "others"), [*rig.words, "machine:=desktop"]) as others,
+            LaunchProcess(Path(name, "others"), [*rig.words, "machine:=desktop"]) as others,
             closing(_Hardware(rig, log)) as hardware,
         ):
             rig.await_nodes(lambda: others.log + log.read_text())

@@ -44,12 +44,12 @@ def start_ros() -> None:
 class Rig:
     def __init__(self, folder: Path) -> None:
         start_ros()
-        from steap_ros.nodes.sim.fault_injector import Probe
+        from steap_ros.nodes.sim.fault_injector import FaultInjector
 
         room, namespace = folder / "room.yaml", f"bench{os.getpid()}_{next(_rigs)}"
         room.write_text(yaml.safe_dump(ROOM))
         self.words = ["robot", "robot:=planar2", f"map:={room}", f"namespace:={namespace}", "use_sim_time:=true"]
-        self.probe, self._rng = Probe(namespace, load_scenario(room)), np.random.default_rng(5)
+        self.probe, self._rng = FaultInjector(namespace, load_scenario(room)), np.random.default_rng(5)
         self._thing, self._end = self.probe.scenario.timeline.things[0], _LENGTH - 2
 
     def await_nodes(self, log: Callable[[], str]) -> None:

@@ -13,7 +13,7 @@ import yaml
 from tqdm import tqdm
 
 from steap_ros.benchmarks.faults import changing_world, network, node_faults, restarts
-from steap_ros.benchmarks.faults.launch_process import Launched
+from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import ROOM, start_ros
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
@@ -37,7 +37,7 @@ def two_robots() -> Row:
             ends = {"start": {"base": [start, 3.5, 0]}, "goal": {"base": [goal, 3.5, 1]}}
             (scenario := folder / f"{name}.yaml").write_text(yaml.safe_dump(ROOM | ends))
             words = ["sim", f"scenario:={scenario}", f"namespace:={name}", f"out:={folder / name}"]
-            graphs.append(stack.enter_context(Launched(folder / f"{name}.log", words)))
+            graphs.append(stack.enter_context(LaunchProcess(folder / f"{name}.log", words)))
         for _ in range(600):
             topics |= observer.topics_of(names) - _SHARED_TOPICS
             if observer.wait(lambda: all(graph.process.poll() is not None for graph in graphs), 0.5):

@@ -15,7 +15,7 @@ from steap_ros.compiled import Array
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_transform import signed_distance
 from steap_ros.mapping.fields.incremental import IncrementalMap
-from steap_ros.mapping.fusion.evidence import MOST
+from steap_ros.mapping.fusion.evidence import MAX_LOG_ODDS
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.messages.rays import Rays, pixel_directions
@@ -108,7 +108,7 @@ def _updates(occupancy: OccupancyGrid, views: list[Frame]) -> dict[str, dict[str
         low = rng.uniform([2, 2, 0], [5.5, 3.5, 0]) / GRID.resolution
         box = Region.between(low, low + 0.5 / GRID.resolution, GRID.shape)
         before = occupancy.log_odds[box.slices].copy()
-        occupancy.log_odds[box.slices] = MOST
+        occupancy.log_odds[box.slices] = MAX_LOG_ODDS
         fields.touch(box)
         after_box.append(_median(fields.update, [()]))
         occupancy.log_odds[box.slices] = before

@@ -79,7 +79,7 @@ def _measure(job: Job) -> dict[str, Any]:
     small, large = (partial(batch.optimize, trajectory, objective) for trajectory in (seed, longer))
     result["time_growth"] = min(_seconds(large) for _ in range(2)) / min(_seconds(small) for _ in range(2))
     result["iteration_growth"] = result["time_growth"] * small().iterations / large().iterations
-    line = densify(path[[0, -1]], robot.levers)
+    line = densify(path[[0, -1]], robot.lipschitz_bounds)
     straight = time_path(line, np.tile(robot.speed, (len(line), 1)), robot.acceleration, size)
     straight = straight.retimed(0, seed.duration / straight.duration)
     result["straight"] = min(_seconds(partial(batch.optimize, straight, objective)) for _ in range(2))

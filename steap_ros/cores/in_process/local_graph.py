@@ -8,7 +8,7 @@ from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host
 from steap_ros.cores.hardware import HardwareCore
 from steap_ros.cores.in_process.local_host import LocalDrivers, MemoryLog, MemoryStore
-from steap_ros.cores.in_process.message_queue import MessageQueue, Parcel
+from steap_ros.cores.in_process.message_queue import Envelope, MessageQueue
 from steap_ros.cores.localizer import LocalizerCore
 from steap_ros.cores.mapper import MapperCore
 from steap_ros.cores.planner import PlannerCore
@@ -50,7 +50,7 @@ class LocalGraph:
         self._stores = {name: MemoryStore() for name in wiring.CORES}
         self._cores: dict[str, Core] = {}  # the last of each name, even if it has died since
         self._running: set[str] = set()
-        self._hung: dict[str, list[Parcel]] = {}  # with what waits for each
+        self._hung: dict[str, list[Envelope]] = {}  # with what waits for each
         self._ending: dict[str, tuple[float, Iterator[float]]] = {}  # when each goes on, and with what
         self._latched: dict[str, Any] = {}
         self._listeners: dict[str, list[Callable[[Any], object]]] = defaultdict(list)
@@ -81,19 +81,19 @@ class LocalGraph:
         """It arrives at the next `deliver` or `step`."""
         if wiring.TOPICS[topic].delivery is wiring.Delivery.LATCHED:
             self._latched[topic] = message
-        for hearer in self._hearers(topic):
-            self.queue.put(topic, hearer, message)
+        for subscriber in self._subscribers(topic):
+            self.queue.put(topic, subscriber, message)
 
-    def count_hearers(self, topic: str) -> int:
-        return len(self._hearers(topic))
+    def count_subscriptions(self, topic: str) -> int:
+        return len(self._subscribers(topic))
 
     def is_delivered(self, topic: str) -> bool:
         return not self.queue.holds(topic)
 
     def deliver(self) -> None:
         """Hand over all messages that are due, and those that they give rise to."""
-        while parcel := self.queue.take():
-            self._hand_over(parcel)
+        while envelope := self.queue.take():
+            self._hand_over(envelope)
 
     def step(self) -> None:
         """Do all that is due at the clock's time. A core first hears what the timers of those before it said."""
@@ -121,12 +121,12 @@ class LocalGraph:
         self._hung.pop(name, None)
         self._ending.pop(name, None)
         self.queue.discard(name)
-        self._latched = {topic: m for topic, m in self._latched.items() if name not in wiring.TOPICS[topic].senders}
+        self._latched = {topic: m for topic, m in self._latched.items() if name not in wiring.TOPICS[topic].publishers}
 
     def shut_down(self, name: str) -> None:
         """End a core as SIGTERM does. It winds down over the next steps."""
         self.kill(name)
-        self._ending[name] = self.clock.steady(), self._cores[name].wind_down()
+        self._ending[name] = self.clock.steady(), self._cores[name].shut_down_steps()
 
     def hang(self, name: str) -> None:
         """Keep a core from doing anything until `resume`."""
@@ -134,10 +134,10 @@ class LocalGraph:
 
     def resume(self, name: str) -> None:
         """The core gets the newest of the messages that came meanwhile: as many as each topic's depth."""
-        core, parcels = self._cores[name], self._hung.pop(name)
+        core, envelopes = self._cores[name], self._hung.pop(name)
         for topic in core.topics:
-            for parcel in [parcel for parcel in parcels if parcel.topic == topic][-core.queue_depth(topic) :]:
-                self._hand_over(parcel)
+            for envelope in [envelope for envelope in envelopes if envelope.topic == topic][-core.queue_depth(topic) :]:
+                self._hand_over(envelope)
 
     def _make(self, name: str) -> Core:
         given = self._robot, self._settings, Host(self.clock, self.executor, self, self._stores[name], self.logs[name])
@@ -151,19 +151,19 @@ class LocalGraph:
         mapper.serve(self._world)
         return mapper
 
-    def _hearers(self, topic: str) -> list[str]:
-        names = wiring.TOPICS[topic].hearers
+    def _subscribers(self, topic: str) -> list[str]:
+        names = wiring.TOPICS[topic].subscribers
         cores = [name for name in names if name in self._running and topic in self._cores[name].topics]
         return [*cores, OUTSIDE] if topic in self._listeners else cores
 
-    def _hand_over(self, parcel: Parcel) -> None:
-        if parcel.hearer == OUTSIDE:
-            for listener in self._listeners[parcel.topic]:
-                listener(parcel.message)
-        elif parcel.hearer in self._hung:
-            self._hung[parcel.hearer].append(parcel)
+    def _hand_over(self, envelope: Envelope) -> None:
+        if envelope.subscriber == OUTSIDE:
+            for listener in self._listeners[envelope.topic]:
+                listener(envelope.message)
+        elif envelope.subscriber in self._hung:
+            self._hung[envelope.subscriber].append(envelope)
         else:
-            self._cores[parcel.hearer].hear(parcel.topic, parcel.message)
+            self._cores[envelope.subscriber].receive(envelope.topic, envelope.message)
 
     def _wind_down(self, name: str) -> None:
         due, rest = self._ending[name]

@@ -41,7 +41,7 @@ class MemoryLog:
     def write(self, level: Level, text: str) -> None:
         self.entries.append(LogEntry(self._clock.steady(), level, text))
 
-    def complain(self, subject: str, text: str) -> None:
+    def log_dropped(self, subject: str, text: str) -> None:
         if self._complaints.get(subject) != text:
             self._complaints[subject] = text
             self.write(Level.ERROR, text)

@@ -17,20 +17,20 @@ class Impairment:
     """What happens to the messages of a topic."""
 
     topic: str
-    hearer: str | None = None  # the only one that it hits, or None for all
+    subscriber: str | None = None  # the only one that it hits, or None for all
     loss: float = 0.0  # the chance that a message is dropped
     delay: tuple[float, float] = (0.0, 0.0)  # seconds, drawn uniformly for each message, so they can overtake
     alter: Callable[[Any], Any] | None = None
 
 
 @dataclass(frozen=True, order=True)
-class Parcel:
+class Envelope:
     """A message for one hearer."""
 
     due: float
     number: int
     topic: str = field(compare=False)
-    hearer: str = field(compare=False)
+    subscriber: str = field(compare=False)
     message: Any = field(compare=False)
 
 
@@ -41,29 +41,29 @@ class MessageQueue:
         self.impairments: list[Impairment] = []
         self._clock = clock
         self._rng = np.random.default_rng([4, seed])
-        self._parcels: list[Parcel] = []
+        self._envelopes: list[Envelope] = []
         self._numbers = itertools.count()
 
-    def put(self, topic: str, hearer: str, message: Any) -> None:
+    def put(self, topic: str, subscriber: str, message: Any) -> None:
         delay = 0.0
         for impairment in self.impairments:
-            if impairment.topic == topic and impairment.hearer in (None, hearer):
+            if impairment.topic == topic and impairment.subscriber in (None, subscriber):
                 if self._rng.random() < impairment.loss:
                     return
                 delay += self._rng.uniform(*impairment.delay)
                 message = impairment.alter(message) if impairment.alter else message
         due = self._clock.steady() + delay if delay else -math.inf
-        heapq.heappush(self._parcels, Parcel(due, next(self._numbers), topic, hearer, message))
+        heapq.heappush(self._envelopes, Envelope(due, next(self._numbers), topic, subscriber, message))
 
-    def take(self) -> Parcel | None:
+    def take(self) -> Envelope | None:
         """The next that is due."""
-        if self._parcels and self._parcels[0].due <= self._clock.steady():
-            return heapq.heappop(self._parcels)
+        if self._envelopes and self._envelopes[0].due <= self._clock.steady():
+            return heapq.heappop(self._envelopes)
         return None
 
     def holds(self, topic: str) -> bool:
-        return any(parcel.topic == topic for parcel in self._parcels)
+        return any(envelope.topic == topic for envelope in self._envelopes)
 
-    def discard(self, hearer: str) -> None:
+    def discard(self, subscriber: str) -> None:
         """Drop all that is on its way to one hearer."""
-        self._parcels = sorted(parcel for parcel in self._parcels if parcel.hearer != hearer)
+        self._envelopes = sorted(envelope for envelope in self._envelopes if envelope.subscriber != subscriber)

@@ -1,11 +1,11 @@
 // evidence.py. A cell's two sums are offsets[2 * cell] and offsets[2 * cell + 1].
 
 __device__ signed char believe(int before, int change) {
-  return min(max((before == NEVER_SEEN ? 0 : before) + change, LEAST), MOST);
+  return min(max((before == NEVER_SEEN ? 0 : before) + change, MIN_LOG_ODDS), MAX_LOG_ODDS);
 }
 
 __device__ void fade(int* sums) {
-  while (sums[1] > MOST_WEIGHT) {
+  while (sums[1] > MAX_WEIGHT) {
     sums[0] >>= 1;
     sums[1] >>= 1;
   }

@@ -77,7 +77,7 @@ KERNEL sweep_view(int threads, Box box, View view, int height, int width, const 
       fade(sums);
     }
   }
-  if (gap <= 0 || marks[cell] || (gap >= BAND && before == LEAST)) return;
+  if (gap <= 0 || marks[cell] || (gap >= BAND && before == MIN_LOG_ODDS)) return;
   if (before < 0 || is_seen_through(view, height, width, seen, x, y, z)) {
     log_odds[cell] = believe(before, MISS);
     if (!near) wear(sums);

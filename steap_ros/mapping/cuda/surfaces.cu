@@ -14,7 +14,7 @@ KERNEL solid_cells(int threads, Box box, const signed char* log_odds, const int*
   ITEM(n);
   const auto is_occupied = [&](Cell c) { return log_odds[box.index(c)] >= 0; };
   const auto is_behind = [&](Cell c) {
-    return offsets[2 * box.index(c)] < 0 && log_odds[box.index(c)] != LEAST && any_around(box, c, 1, is_occupied);
+    return offsets[2 * box.index(c)] < 0 && log_odds[box.index(c)] != MIN_LOG_ODDS && any_around(box, c, 1, is_occupied);
   };
   const Cell own = box.cell(n);
   solid[n] = is_behind(own) || (is_occupied(own) && !any_around(box, own, 2, is_behind));

@@ -1,7 +1,7 @@
 """A map whose fields follow the evidence, at a cost that depends on what was seen and not on the map's size."""
 
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.fields.local_update import MOST_REACH
+from steap_ros.mapping.fields.local_update import MAX_REACH
 from steap_ros.mapping.fields.surfaces import INFLUENCE
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Region
@@ -14,7 +14,7 @@ class IncrementalMap:
 
     def __init__(self, occupancy: OccupancyGrid) -> None:
         self.occupancy = occupancy
-        self.limit = min(LIMIT, MOST_REACH * occupancy.grid.resolution)
+        self.limit = min(LIMIT, MAX_REACH * occupancy.grid.resolution)
         self._held = occupancy.fields(self.limit)
         obstacle, surface = map(occupancy.backend.read, self._held)
         self.world = Map(occupancy.grid, obstacle, surface, occupancy.accuracy)

@@ -12,16 +12,16 @@ from steap_ros.compiled import Array, kernel
 from steap_ros.mapping.fields.distance_transform import along_x, to_metres, transpose
 from steap_ros.mapping.grid import Region
 
-MOST_REACH = 126  # cells, so that twice its square fits 16 bits
+MAX_REACH = 126  # cells, so that twice its square fits 16 bits
 
 
 def update_field(values: Array, region: Region, solid: Array, resolution: float, limit: float) -> Region | None:
     """Make `solid`, a bool array of the region's shape, the solid cells there. Returns the region rewritten, if any.
 
-    `values` must be a `signed_distance` cut off at `limit` metres, at most MOST_REACH cells, and is that again after.
+    `values` must be a `signed_distance` cut off at `limit` metres, at most MAX_REACH cells, and is that again after.
     """
-    if limit > MOST_REACH * resolution:
-        raise ValueError(f"a field of {resolution:g} m cells is kept up to {MOST_REACH * resolution:g} m at most")
+    if limit > MAX_REACH * resolution:
+        raise ValueError(f"a field of {resolution:g} m cells is kept up to {MAX_REACH * resolution:g} m at most")
     flipped = solid != (values[region.slices] < 0)
     if not flipped.any():
         return None

@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from steap_ros.compiled import Array, inline, kernel
-from steap_ros.mapping.fusion.evidence import LEAST
+from steap_ros.mapping.fusion.evidence import MIN_LOG_ODDS
 
 INFLUENCE = 3  # A cell's evidence can change which cells are solid up to this many away.
 
@@ -19,7 +19,7 @@ _Corner = tuple[int, int, int]
 @inline
 def _is_behind(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
     """Whether rays ended before this cell's centre, on something that is still there."""
-    if offsets[i, j, k, 0] >= 0 or log_odds[i, j, k] == LEAST:
+    if offsets[i, j, k, 0] >= 0 or log_odds[i, j, k] == MIN_LOG_ODDS:
         return False
     nx, ny, nz = log_odds.shape
     for u in range(max(i - 1, 0), min(i + 2, nx)):

@@ -22,7 +22,7 @@ from steap_ros.mapping.world import WALL_HEIGHT
 _MESHES, _CLOUDS = (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx"), (".ply", ".pcd", ".xyz", ".pts")
 MODEL_SUFFIXES = tuple(dict.fromkeys(_MESHES + _CLOUDS))
 _MARGIN = 2.0  # metres of free space around a model that has no floor
-_LEAST_ROOM = 2.0  # cubic metres; a smaller cavity is filled
+_MIN_ROOM = 2.0  # cubic metres; a smaller cavity is filled
 
 
 def read_model(path: Path, resolution: float | None = None, floor: float | None = None) -> tuple[Grid, Array, Array]:
@@ -43,7 +43,7 @@ def _to_cells(points: Array, triangles: Array, resolution: float | None, floor: 
     tight = grid_over(start, high + 2 * cell, cell)
     cells = (points - tight.origin) / cell
     if len(triangles):
-        solid = solid_from_triangles(cells[triangles], tight.shape, _LEAST_ROOM / cell**3)
+        solid = solid_from_triangles(cells[triangles], tight.shape, _MIN_ROOM / cell**3)
     else:
         solid = np.zeros(tight.shape, dtype=bool)
         solid[tuple(cells.astype(int).T)] = True

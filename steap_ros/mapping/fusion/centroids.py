@@ -6,11 +6,11 @@ A surface averages away what is smaller than a few cells: chair legs, door frame
 import numpy as np
 
 from steap_ros.compiled import Array, leaf
-from steap_ros.mapping.fusion.evidence import LEAST
+from steap_ros.mapping.fusion.evidence import MIN_LOG_ODDS
 from steap_ros.mapping.grid import Grid
 
 STEPS = 256  # of a place, in a cell
-_MOST = 255  # Past so many returns the sums are halved, so that they fit 16 bits and can follow a change.
+_MAX_RETURNS = 255  # Past so many returns the sums are halved, so that they fit 16 bits and can follow a change.
 
 
 def no_returns(grid: Grid) -> Array:
@@ -25,8 +25,8 @@ def add_returns(sums: Array, ends: Array) -> None:
         x, y = ends[n, 0], ends[n, 1]
         if 0 <= x < sums.shape[0] and 0 <= y < sums.shape[1]:
             i, j = int(x), int(y)
-            if sums[i, j, 2] >= _MOST:
-                kept = _MOST // 2
+            if sums[i, j, 2] >= _MAX_RETURNS:
+                kept = _MAX_RETURNS // 2
                 for axis in range(2):
                     sums[i, j, axis] = round(sums[i, j, axis] / sums[i, j, 2] * kept)
                 sums[i, j, 2] = kept
@@ -42,5 +42,5 @@ def centroids(sums: Array, log_odds: Array) -> Array | None:
         return None
     counts, result = sums[i, j, 2:], np.zeros(sums.shape, dtype=np.uint8)
     means = np.column_stack([np.rint(sums[i, j, :2] / counts), counts])
-    result[i, j] = np.minimum(means, 255) * (log_odds[i, j] != LEAST)
+    result[i, j] = np.minimum(means, 255) * (log_odds[i, j] != MIN_LOG_ODDS)
     return result

@@ -7,13 +7,13 @@ beyond the cell's centre they ended, and of weight.
 from steap_ros.compiled import Array, inline, leaf
 
 # A hit is p = 0.71, a miss p = 0.40, and belief stops at 0.12 and 0.97.
-HIT, MISS, LEAST, MOST = 9, -4, -20, 35
+HIT, MISS, MIN_LOG_ODDS, MAX_LOG_ODDS = 9, -4, -20, 35
 NEVER_SEEN = -128
 
 BAND = 2  # Offsets are cut off at this many cells before and behind a surface.
 STEPS = 64  # of an offset, in a cell
-MOST_WEIGHT = 8000  # Past this both sums are halved, so that a cell can still follow a change.
-MOST_RAYS = 400_000  # More than this in one cell would overflow its sums.
+MAX_WEIGHT = 8000  # Past this both sums are halved, so that a cell can still follow a change.
+MAX_RAYS = 400_000  # More than this in one cell would overflow its sums.
 
 # What one reading found in a cell. A ray is GRAZING where one next to it has already ended, and NEAR around its end.
 ENDED, PASSED, GRAZING, NEAR = 1, 2, 4, 8
@@ -22,12 +22,12 @@ ENDED, PASSED, GRAZING, NEAR = 1, 2, 4, 8
 @inline
 def believe(before: int, change: int) -> int:
     """The log-odds after a hit or a miss."""
-    return min(max((0 if before == NEVER_SEEN else before) + change, LEAST), MOST)
+    return min(max((0 if before == NEVER_SEEN else before) + change, MIN_LOG_ODDS), MAX_LOG_ODDS)
 
 
 @inline
 def fade(offsets: Array, cell: int) -> None:
-    while offsets[cell, 1] > MOST_WEIGHT:
+    while offsets[cell, 1] > MAX_WEIGHT:
         offsets[cell, 0] >>= 1
         offsets[cell, 1] >>= 1
 

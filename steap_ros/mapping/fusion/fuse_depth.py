@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.compiled import Array, kernel
-from steap_ros.mapping.fusion.evidence import BAND, ENDED, LEAST, MISS, NEVER_SEEN, STEPS, believe, fade, wear
+from steap_ros.mapping.fusion.evidence import BAND, ENDED, MIN_LOG_ODDS, MISS, NEVER_SEEN, STEPS, believe, fade, wear
 
 
 class View(NamedTuple):
@@ -133,9 +133,9 @@ def _miss_plain_cells(depths: Array, zs: Array, log_odds: Array, pairs: Array, m
         gap, before = abs(depths[n]) - zs[n], log_odds[n]
         reached, is_open = (depths[n] != np.float32(0)) & (gap > np.float32(-BAND)), gap >= np.float32(BAND)
         plain = is_open & (before < 0) & (marks[n] == 0) & (np.int32(pairs[n]) >= 0)
-        left[n] = reached & ~plain & ~(is_open & (before == LEAST))
+        left[n] = reached & ~plain & ~(is_open & (before == MIN_LOG_ODDS))
         lower = np.int8(before + MISS)
-        after = np.int8(MISS) if before == NEVER_SEEN else lower if lower > LEAST else np.int8(LEAST)
+        after = np.int8(MISS) if before == NEVER_SEEN else lower if lower > MIN_LOG_ODDS else np.int8(MIN_LOG_ODDS)
         log_odds[n] = after if plain else before
 
 

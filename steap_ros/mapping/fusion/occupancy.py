@@ -9,7 +9,7 @@ from steap_ros.gpu import Held
 from steap_ros.mapping.backend import CPU, Backend, Evidence
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fusion.centroids import add_returns, centroids, no_returns
-from steap_ros.mapping.fusion.evidence import BAND, LEAST, MISS, MOST, MOST_RAYS, NEVER_SEEN
+from steap_ros.mapping.fusion.evidence import BAND, MAX_LOG_ODDS, MAX_RAYS, MIN_LOG_ODDS, MISS, NEVER_SEEN
 from steap_ros.mapping.fusion.fuse_depth import View
 from steap_ros.mapping.fusion.fuse_rays import shortest_nearby
 from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid, Region
@@ -47,7 +47,7 @@ class OccupancyGrid:
     def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "OccupancyGrid":
         """From two bool arrays of the grid's shape. Its map is that of `Map.from_cells`."""
         occupancy = cls(grid)
-        occupancy.log_odds[~unknown], occupancy.log_odds[occupied] = LEAST, MOST
+        occupancy.log_odds[~unknown], occupancy.log_odds[occupied] = MIN_LOG_ODDS, MAX_LOG_ODDS
         occupancy.accuracy = 0.3 * grid.resolution
         return occupancy
 
@@ -69,12 +69,12 @@ class OccupancyGrid:
     def fuse(self, rays: Rays, T_map_sensor: Array) -> Region:
         """Add one reading, taken from a (4, 4) pose. Returns a box around the cells that it reached."""
         if not isinstance(rays, DepthRays):
-            return self._fuse_rays(rays.thinned(MOST_RAYS), T_map_sensor, rays.reach)
+            return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, rays.reach)
         farthest = self._farthest.setdefault(rays.intrinsics, np.zeros(2))
         np.maximum(farthest, [rays.reach, rays.deepest], out=farthest)
         reach, deepest = np.maximum(farthest, np.minimum(_BEYOND * farthest, _COMMON_REACH)).tolist()
         if self.grid.planar:
-            return self._fuse_rays(rays.thinned(MOST_RAYS), T_map_sensor, deepest)
+            return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, deepest)
         return self._fuse_depth(rays, T_map_sensor, reach, deepest)
 
     def fuse_around(self, rays: Rays, T_map_sensor: Array, balls_map: Array) -> Region:

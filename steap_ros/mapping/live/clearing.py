@@ -14,7 +14,7 @@ _DEPTH = 1.5  # how thick a thing may be, in metres
 _PASSES = 3  # updates in a row
 
 
-class Erasure:
+class Clearing:
     """A cell has gone once scans keep returning from behind it, with room to spare for the pose's error.
 
     People draw lines on maps to keep robots from stairs. So with `only_seen`, a cell can go only if a scan met it

@@ -12,8 +12,8 @@ from steap_ros.geometry.history import History
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map, distances
 from steap_ros.mapping.grid import Region
-from steap_ros.mapping.live.clearing import Erasure
-from steap_ros.mapping.live.known_object_mask import ceded_cells
+from steap_ros.mapping.live.clearing import Clearing
+from steap_ros.mapping.live.known_object_mask import known_object_mask
 from steap_ros.mapping.live.overlay import Overlay
 from steap_ros.mapping.live.unmapped_returns import split_returns
 from steap_ros.messages.rays import Rays
@@ -24,14 +24,14 @@ from steap_ros.sensors.free_space import View
 from steap_ros.settings import Settings
 from steap_ros.tracking.tracks import Tracks
 
-MOST_POINTS = 50_000
-_MOST_RAYS = 8000
+MAX_POINTS = 50_000
+_MAX_RAYS = 8000
 _STALE = 1.0  # seconds between a reading and the estimate
 _SLACK = 0.25  # seconds between a reading and the odometry or the joints
 _CLOCK_ERROR = 0.01  # seconds, one sigma
-_MOST_SIGMA = 0.15  # metres or radians
+_MAX_SIGMA = 0.15  # metres or radians
 _MEMORY, _KEPT_WITHIN = 60.0, 2.5  # What is unseen for these seconds is forgotten, unless within these metres.
-_LEAST_FIT = 0.7  # Nothing is erased by a scan of which less lies on the map: its pose may be wrong.
+_MIN_FIT = 0.7  # Nothing is erased by a scan of which less lies on the map: its pose may be wrong.
 _TIDY_PERIOD = 0.25  # seconds. What is new enters the field at once; what has gone, or only flickers, can wait.
 _ROUGH = 0.04  # A return this near to a known object is from it, in metres.
 _SPACING = 0.04  # between the points that are kept, in metres
@@ -57,9 +57,9 @@ class LiveMap:
         """Start again on a map, which is never changed. Returns `world`."""
         robot, erase = self._robot, self._settings.mapper.erase
         # The obstacle factor skips a body, or on a planar map the whole robot, by the distance at its centre.
-        radius = robot.levers[2] if loaded.grid.planar else robot.spheres.bounds[:, 3].max()
+        radius = robot.lipschitz_bounds[2] if loaded.grid.planar else robot.spheres.bounds[:, 3].max()
         self._overlay = Overlay(loaded, float(radius) + self._settings.planner.margin + 0.25)
-        self._erasure = Erasure(loaded, erase == "seen") if loaded.grid.planar and erase != "never" else None
+        self._erasure = Clearing(loaded, erase == "seen") if loaded.grid.planar and erase != "never" else None
         self._tracks: dict[str, Tracks] = defaultdict(Tracks)
         self._points = np.empty((0, 6))  # x, y, z, the top, when it was seen, its track's serial
         self.world, self.sightings, self._loaded = self._overlay.world, Sightings(), True
@@ -76,8 +76,8 @@ class LiveMap:
             return []
         explained = Solids.of([*scene.objects.values(), *scene.vacated[-1:]]).nearest(self._points[:, :3]) < _ROUGH
         self._points = self._points[~explained]
-        ceded = ceded_cells(self._overlay.loaded, scene, robot.height)
-        return self._overlay.cede(*ceded) + self._overlay.put(self._points[:, [0, 1, 3]])
+        masked = known_object_mask(self._overlay.loaded, scene, robot.height)
+        return self._overlay.mask_known_objects(*masked) + self._overlay.put(self._points[:, [0, 1, 3]])
 
     def set_estimate(self, stamp: float, T_map_base: Array, covariance: Array) -> None:
         """The planner's (3,) pose, and its (3, 3) covariance."""
@@ -101,12 +101,12 @@ class LiveMap:
         rates = (self.odometry.at(stamp) - self.odometry.at(stamp - 0.1)) / 0.1
         covariance = covariance + np.diag((_CLOCK_ERROR * rates) ** 2)
         sigmas = np.sqrt(covariance.diagonal())
-        covariance *= np.outer(*[np.minimum(_MOST_SIGMA / np.maximum(sigmas, 1e-9), 1)] * 2)
+        covariance *= np.outer(*[np.minimum(_MAX_SIGMA / np.maximum(sigmas, 1e-9), 1)] * 2)
 
         T_map_sensor = robot.T_map_link(frame, configuration)
-        view = View(rays.thinned(_MOST_RAYS).outside(robot.balls(configuration), T_map_sensor), T_map_sensor)
+        view = View(rays.thinned(_MAX_RAYS).outside(robot.balls(configuration), T_map_sensor), T_map_sensor)
         explained, new = split_returns(view, self._overlay.lasting.obstacles, covariance, robot.height + 0.3)
-        changed, fits = [], len(explained) > _LEAST_FIT * (len(explained) + len(new))
+        changed, fits = [], len(explained) > _MIN_FIT * (len(explained) + len(new))
         placed = fits and abs(stamp - self._last_pose) < _TIDY_PERIOD
         if self._erasure and view.level and placed and abs(stamp - self._last_erasure) > _TIDY_PERIOD:
             self._last_erasure = stamp
@@ -139,7 +139,7 @@ class LiveMap:
         moving = [track.serial for tracks in self._tracks.values() for track in tracks.tracks if track.moves]
         points = points[~(np.isin(points[:, 5], moving) & (points[:, 4] > stamp - _STALE))]
         voxels = np.floor(points[:, :3] / _SPACING).astype(np.int64) @ [2**42, 2**21, 1]
-        self._points = points[np.sort(np.unique(voxels, return_index=True)[1])[:MOST_POINTS]]  # The newest first.
+        self._points = points[np.sort(np.unique(voxels, return_index=True)[1])[:MAX_POINTS]]  # The newest first.
 
     def _sightings(self, stamp: float) -> Sightings:
         moving = [

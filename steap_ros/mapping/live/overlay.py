@@ -46,7 +46,7 @@ class Overlay:
         self._erased[tuple(cells.T)] = True
         return self._reopen(cells)
 
-    def cede(self, covered: Array, vacated: Array) -> list[Region]:
+    def mask_known_objects(self, covered: Array, vacated: Array) -> list[Region]:
         """Take two bool arrays of the grid's shape: cells that known objects stand in for, and where those have gone.
 
         Neither are obstacles any more, but the first stay surfaces. Returns what changed.

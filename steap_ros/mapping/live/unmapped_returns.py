@@ -10,7 +10,7 @@ from steap_ros.mapping.grid import FLOOR
 from steap_ros.sensors.free_space import View
 
 _SIGMAS = 4.0
-_MOST_BLUR = 0.2  # A return places a thing only if its range is good to this, in metres.
+_MAX_BLUR = 0.2  # A return places a thing only if its range is good to this, in metres.
 _ROUGHNESS = 0.05  # how far a real surface may be from its cells, in metres
 _TILT = 0.02  # how far a base may pitch or roll, in radians
 
@@ -40,7 +40,7 @@ def _classify(
 ) -> None:
     for i in range(len(ranges)):
         length, (ux, uy, uz) = ranges[i], (directions[i, 0], directions[i, 1], directions[i, 2])
-        if not (noise * length**2 < _MOST_BLUR and _SIGMAS * noise * length < 0.5):
+        if not (noise * length**2 < _MAX_BLUR and _SIGMAS * noise * length < 0.5):
             continue
         t, farthest = 1 / (1 / length + _SIGMAS * noise), 1 / (1 / length - _SIGMAS * noise)
         if not level and not FLOOR + _TILT * length < origin[2] + farthest * uz < top:

@@ -9,7 +9,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
 _PERIOD = 1.0  # seconds between examinations
 _GRACE = 3  # examinations, for which other nodes may still be starting
-_MOST_SKEW = 0.3  # seconds
+_MAX_SKEW = 0.3  # seconds
 
 
 @dataclass
@@ -28,7 +28,7 @@ class Traffic:
         self.least_age = min(self.least_age, age, key=abs)
 
 
-class Health:
+class ConnectionDiagnostics:
     def __init__(self, node: Node, steady: Callable[[], float]) -> None:
         self._steady = steady
         self._node, self._examinations, self._clock = node, 0, 0
@@ -64,7 +64,7 @@ class Health:
 
     def _skew(self, traffic: Traffic) -> str | None:
         age, before = traffic.least_age, traffic.was_skewed
-        traffic.least_age, traffic.was_skewed = math.inf, _MOST_SKEW < abs(age) < math.inf
+        traffic.least_age, traffic.was_skewed = math.inf, _MAX_SKEW < abs(age) < math.inf
         if not (before and traffic.was_skewed):
             return None
         side = "behind" if age > 0 else "ahead of"

@@ -15,7 +15,7 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import Box, Cylinder, Sphere
 from steap_ros.messages.goal import Goal
-from steap_ros.messages.scene import MOST_HELD, MOST_OBJECTS, Scene, SceneChange
+from steap_ros.messages.scene import MAX_HELD, MAX_OBJECTS, Scene, SceneChange
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.robot.model import Robot
@@ -89,8 +89,8 @@ def write_scene(node: SteapNode, robot: Robot, scene: Scene) -> SceneMessage:
 
 def _read_solids(node: SteapNode, robot: Robot, solids: list[Solid]) -> tuple[dict[str, Shape], dict[str, Shape]]:
     """Those in the map frame, and those in the tool's."""
-    if len(solids) > MOST_OBJECTS + MOST_HELD:
-        raise InputError(f"there are {len(solids)} objects; the limit is {MOST_OBJECTS}")
+    if len(solids) > MAX_OBJECTS + MAX_HELD:
+        raise InputError(f"there are {len(solids)} objects; the limit is {MAX_OBJECTS}")
     in_map, in_hand = dict[str, Shape](), dict[str, Shape]()
     for solid in solids:
         if not solid.name or solid.name in in_map or solid.name in in_hand:

@@ -14,9 +14,9 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.common.connection_diagnostics import Health
+from steap_ros.nodes.common.connection_diagnostics import ConnectionDiagnostics
 from steap_ros.nodes.common.conversions import header, to_seconds
-from steap_ros.nodes.common.lockstep.mailbox import Mail, is_in_step
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, is_in_step
 from steap_ros.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -33,16 +33,16 @@ def sensor_qos(depth: int) -> QoSProfile:
 class SteapNode(Node):
     """Parameters are read once, at the start."""
 
-    mail: Mail | None = None  # In lockstep, its messages and its time go through this.
+    mail: Mailbox | None = None  # In lockstep, its messages and its time go through this.
 
     def __init__(self, name: str, *sections: str, namespace: str | None = None, can_keep_step: bool = False) -> None:
         super().__init__(name, namespace=namespace)
         if can_keep_step and self.parameter("lockstep", False, "Keep step with the built-in simulator"):
-            self.mail = Mail(self)
+            self.mail = Mailbox(self)
         self.exit_status: int | None = None  # Setting it ends the node.
         settings = self._declare_settings("frames", *sections)
         self.settings = settings.model_copy(update={"frames": settings.frames.within(self.get_namespace())})
-        self._health = Health(self, self.steady)
+        self._health = ConnectionDiagnostics(self, self.steady)
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._complaints: dict[str, tuple[float, str]] = {}
         self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -111,16 +111,16 @@ class SteapNode(Node):
             try:
                 callback(message)
             except InputError as error:
-                self.complain(topic, f"{topic}: {error}")
+                self.log_dropped(topic, f"{topic}: {error}")
 
         if self.mail and is_in_step(topic):
             self.mail.subscribe(kind, topic, guarded, qos)
             return
-        # `Health` reports a mismatch of QoS. rclpy's own handler would slow every turn of the executor.
+        # `ConnectionDiagnostics` reports a mismatch of QoS. rclpy's own handler would slow every turn of the executor.
         events = SubscriptionEventCallbacks(use_default_callbacks=False)
         self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
 
-    def complain(self, subject: str, text: str) -> None:
+    def log_dropped(self, subject: str, text: str) -> None:
         """Log an error, and show it in /diagnostics for a few seconds. Repeats are not logged."""
         if self._current_complaints().get(subject) != text:
             self.get_logger().error(text)

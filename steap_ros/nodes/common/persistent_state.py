@@ -11,8 +11,8 @@ from steap_ros.nodes.common.node import SteapNode
 from steap_ros.resources import cache_dir
 
 
-class Keepsakes:
-    """A core's `Store`."""
+class PersistentState:
+    """A core's `StateStore`."""
 
     def __init__(self, node: SteapNode) -> None:
         self._node = node
@@ -24,7 +24,7 @@ class Keepsakes:
             with replacing(path) as draft:
                 draft.write_bytes(content)
         except (OSError, InputError) as error:
-            self._node.complain(name, f"its {name.replace('_', ' ')} would not outlast a restart: {error}")
+            self._node.log_dropped(name, f"its {name.replace('_', ' ')} would not outlast a restart: {error}")
 
     def recall(self, name: str) -> bytes | None:
         path = self._path(name)

@@ -17,7 +17,7 @@ from tf2_msgs.msg import TFMessage
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
-from steap_ros.messages.hardware import DriveOrder, HardwareState
+from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.messages.sightings import Sightings
@@ -143,15 +143,15 @@ class _Converter:
         twist.linear.x, twist.linear.y, twist.angular.z = estimate.twist.tolist()
         return message
 
-    def read_order(self, message: msg.Trajectory) -> DriveOrder:
+    def read_order(self, message: msg.Trajectory) -> TrajectoryCommand:
         """One that cannot be read is passed on as such, since it has to stop the robot."""
         stamp = self._node.stamp_of(message.header)
         try:
-            return DriveOrder(stamp, conversions.read_trajectory(message, self._frames.odom, self._robot.joint_names))
+            return TrajectoryCommand(stamp, conversions.read_trajectory(message, self._frames.odom, self._robot.joint_names))
         except InputError as error:
-            return DriveOrder(stamp, None, str(error))
+            return TrajectoryCommand(stamp, None, str(error))
 
-    def write_order(self, order: DriveOrder) -> msg.Trajectory:
+    def write_order(self, order: TrajectoryCommand) -> msg.Trajectory:
         return conversions.write_trajectory(order.stamp, self._frames.odom, self._robot.joint_names, order.trajectory)
 
     def write_correction(self, correction: MapToOdom) -> TFMessage:

@@ -33,8 +33,8 @@ _DISCOVERY, _LISTENING = 2.0, 2.0  # seconds
 _SEARCH = 10.0  # seconds for a graph that should be there: DDS repeats a missed announcement only after 3 s
 _SENSORS = {"scan": LaserScan, "depth/image_raw": Image, "points": PointCloud2}
 _INPUTS = {"odom": Odometry, "joint_states": JointState, **_SENSORS, "depth/camera_info": CameraInfo}
-_LEAST_RATES = {"odom": 10, "joint_states": 5}  # Hz; a range sensor needs 2
-_MOST_AHEAD, _LOCK_TOLERANCE = 0.05, 0.02  # seconds; metres or radians
+_MIN_RATES = {"odom": 10, "joint_states": 5}  # Hz; a range sensor needs 2
+_MAX_AHEAD, _LOCK_TOLERANCE = 0.05, 0.02  # seconds; metres or radians
 
 
 class Timekeeper:
@@ -165,10 +165,10 @@ class _Doctor(Node):
 
     def _judge_timing(self, name: str) -> Finding:
         ages = [age for age, _ in self._heard[name]]
-        rate, age, least = len(ages) / self._span, float(np.median(ages)), _LEAST_RATES.get(name, 2)
+        rate, age, least = len(ages) / self._span, float(np.median(ages)), _MIN_RATES.get(name, 2)
         text = f"{rate:.0f} Hz, stamped {abs(age):.3f} s {'ago' if age >= 0 else 'ahead'}"
-        oldest = self._settings.hardware.timeout if name in _LEAST_RATES else self._settings.planner.pose_timeout
-        if name != "depth/camera_info" and not -_MOST_AHEAD <= age <= oldest:
+        oldest = self._settings.hardware.timeout if name in _MIN_RATES else self._settings.planner.pose_timeout
+        if name != "depth/camera_info" and not -_MAX_AHEAD <= age <= oldest:
             return Finding(Level.FAIL, self.topics[name], f"{text}; check use_sim_time and the machines' clocks")
         if name != "depth/camera_info" and rate < 0.8 * least:
             return Finding(Level.FAIL, self.topics[name], f"{text}; it should come at {least} Hz or more")

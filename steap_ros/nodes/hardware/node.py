@@ -24,7 +24,7 @@ class HardwareNode(CoreNode):
         self._drivers = open_drivers(self, self.robot)
         topics = [publisher.topic_name for publisher in self.publishers if publisher not in others]
         self._is_guarded = False
-        self.outlet.diversions[wiring.COMMAND] = self._send
+        self.transport.diversions[wiring.COMMAND] = self._send
         self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self)
         if not self.mail:
             self._standby.guard(self.robot, topics)

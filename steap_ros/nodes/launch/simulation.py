@@ -9,7 +9,7 @@ from steap_ros.settings import Settings
 from steap_ros.simulation.scenario import Scenario, load_scenario
 from steap_ros.simulation.survey import survey_bounds
 
-_LEAST_FACTOR = 0.01
+_MIN_FACTOR = 0.01
 _ARGUMENTS = {
     "scenario": ("room", "A shipped scenario's name, or a scenario file"),
     "robot": ("", "A robot in place of the scenario's"),
@@ -50,8 +50,8 @@ def _pace(arguments: dict[str, str]) -> tuple[bool, float]:
         factor = float(text)
     except ValueError:
         factor = math.nan
-    if not (factor == 0 or _LEAST_FACTOR <= factor < math.inf):
-        raise InputError(f"real_time_factor:={text} should be a number from {_LEAST_FACTOR} up, or 0 for no limit")
+    if not (factor == 0 or _MIN_FACTOR <= factor < math.inf):
+        raise InputError(f"real_time_factor:={text} should be a number from {_MIN_FACTOR} up, or 0 for no limit")
     if factor != 1 and not lockstep:
         raise InputError(f"real_time_factor:={text} works only in lockstep")
     return lockstep, factor

@@ -24,7 +24,7 @@ class _OpenGoal(NamedTuple):
     outcome: Future
 
 
-class Goals:
+class MoveActionServer:
     """The newest valid goal wins. An invalid one is reported, and changes nothing."""
 
     def __init__(self, node: SteapNode, core: PlannerCore) -> None:
@@ -74,7 +74,7 @@ class Goals:
                 outcome = await self._start(handle)
         except InputError as error:
             outcome = Outcome(Reason.INVALID_GOAL, str(error))
-            self._node.complain("steap/move", f"steap/move: {error}")
+            self._node.log_dropped("steap/move", f"steap/move: {error}")
         if outcome.reason is Reason.ARRIVED:
             handle.succeed()
         elif handle.is_cancel_requested:

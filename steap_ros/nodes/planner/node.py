@@ -3,8 +3,8 @@
 from steap_ros.cores import wiring
 from steap_ros.cores.planner import PlannerCore
 from steap_ros.nodes.common.core_node import CoreNode
-from steap_ros.nodes.planner.action_server import Goals
-from steap_ros.nodes.planner.visualization import Displays
+from steap_ros.nodes.planner.action_server import MoveActionServer
+from steap_ros.nodes.planner.visualization import Visualization
 from steap_ros.planning.warm_up import warm_up
 
 
@@ -12,7 +12,7 @@ class PlannerNode(CoreNode):
     def __init__(self) -> None:
         super().__init__(wiring.PLANNER, "planner")
         self._planner = core = PlannerCore(self.robot, self.settings, self.host)
-        core.after_step += [Goals(self, core).report, Displays(self, core.navigator).update]
+        core.after_step += [MoveActionServer(self, core).report, Visualization(self, core.navigator).update]
         self.connect(core)
         warm_up(self.robot, self.settings.planner.solver)
         self.start()

@@ -43,7 +43,7 @@ class PathDisplay:
             self._publisher.publish(conversions.write_path(head, np.array([*self.poses, T_map_base])))
 
 
-class Displays:
+class Visualization:
     def __init__(self, node: SteapNode, navigator: Navigator) -> None:
         self._node, self._navigator = node, navigator
         self._estimated = PathDisplay(node, "steap/estimated_path")

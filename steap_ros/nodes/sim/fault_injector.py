@@ -87,7 +87,7 @@ class Observer(SteapNode):
         self.destroy_node()
 
 
-class Probe(Observer):
+class FaultInjector(Observer):
     """It keeps its last command for ever, and its time on /clock. Times in its records are on the wall clock."""
 
     def __init__(self, namespace: str, scenario: Scenario) -> None:
@@ -132,9 +132,9 @@ class Probe(Observer):
 
         def rule(done: Future) -> None:
             claim = Outcome(Reason(done.result().result.reason), done.result().result.message)
-            ruling = self.simulator.referee.rule(claim, own)
-            self.false_successes += claim.reason is Reason.ARRIVED and not ruling.success
-            self.outcome = ruling.outcome if own is self._goal else self.outcome
+            verdict = self.simulator.referee.rule(claim, own)
+            self.false_successes += claim.reason is Reason.ARRIVED and not verdict.success
+            self.outcome = verdict.outcome if own is self._goal else self.outcome
 
         for _ in range(5):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
             sent = self._client.send_goal_async(

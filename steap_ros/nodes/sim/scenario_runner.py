@@ -23,7 +23,7 @@ from steap_ros.files import make_folder
 from steap_ros.messages.outcome import Outcome
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_change, write_goal
-from steap_ros.nodes.common.lockstep.coordinator import Conductor
+from steap_ros.nodes.common.lockstep.coordinator import Coordinator
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.simulation.results import report
 from steap_ros.simulation.results.record import Trail
@@ -34,7 +34,7 @@ _PATIENCE = 120.0  # simulated seconds without word from the planner
 _SETTLE = 0.5  # between the planner's result and the referee's ruling
 
 
-class Attendant:
+class ScenarioRunner:
     """With an `out` folder, it ends the node with status 0 if the referee saw success, and 1 if not.
 
     In lockstep, time stands while it waits for the planner's answers, since those come in their own time.
@@ -48,7 +48,7 @@ class Attendant:
         seed: int,
         epoch: float,
         out: Path | None,
-        conductor: Conductor | None,
+        conductor: Coordinator | None,
     ):
         self._conductor = conductor
         self._node, self._scenario, self._simulator = node, scenario, simulator
@@ -116,9 +116,9 @@ class Attendant:
     def _is_initial_pose_heard(self) -> bool:
         """By both cores that need it."""
         publisher = self._initial_pose
-        hearers = [entry.node_name for entry in self._node.get_subscriptions_info_by_topic(publisher.topic_name)]
-        is_known = set(hearers) >= wiring.TOPICS[wiring.INITIAL_POSE].hearers.keys()
-        return is_known and publisher.get_subscription_count() >= len(hearers)
+        subscribers = [entry.node_name for entry in self._node.get_subscriptions_info_by_topic(publisher.topic_name)]
+        is_known = set(subscribers) >= wiring.TOPICS[wiring.INITIAL_POSE].subscribers.keys()
+        return is_known and publisher.get_subscription_count() >= len(subscribers)
 
     def _tell(self) -> bool:
         """Pass on the known objects that come and go. Returns whether the planner has them all."""
@@ -189,4 +189,4 @@ class Attendant:
         # In a thread, since nodes that keep no step would warn of a clock that stands while the picture is drawn.
         self._report = futures.ThreadPoolExecutor(1).submit(report.write_run, out, record, self._node.settings)
         self._hold_until(self._report.done)
-        self._succeeded = record.ruling.success
+        self._succeeded = record.verdict.success

@@ -9,15 +9,15 @@ from rosgraph_msgs.msg import Clock
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.common import conversions
-from steap_ros.nodes.common.lockstep.coordinator import Conductor
+from steap_ros.nodes.common.lockstep.coordinator import Coordinator
 from steap_ros.nodes.common.node import ERROR, OK, WARN, SteapNode
-from steap_ros.nodes.sim.scenario_runner import Attendant
+from steap_ros.nodes.sim.scenario_runner import ScenarioRunner
 from steap_ros.nodes.sim.simulated_robot import Camera, SimulatedRobot
 from steap_ros.simulation import survey
 from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.simulator import TICK, Simulator
 
-_MOST_CATCH_UP = 3  # ticks; further behind the wall clock, simulated time slows down
+_MAX_CATCH_UP = 3  # ticks; further behind the wall clock, simulated time slows down
 _LONG_STEP = 2.0  # seconds on the wall clock
 
 
@@ -46,9 +46,9 @@ class SimulatorNode(SteapNode):
             self._survey_camera = Camera(self, "survey/")
         self._epoch = 0.0 if self._own_time else time.time()
         self._began = time.monotonic()
-        self._conductor = Conductor(self, self.mail, self._tick, self._attend, factor) if self.mail else None
+        self._conductor = Coordinator(self, self.mail, self._tick, self._attend, factor) if self.mail else None
         folder = Path(out) if out else None
-        self._attendant = Attendant(self, scenario, self._simulator, seed, self._epoch, folder, self._conductor)
+        self._scenario_runner = ScenarioRunner(self, scenario, self._simulator, seed, self._epoch, folder, self._conductor)
         if not self._conductor:
             self.create_timer(TICK, self._follow_wall_clock, clock=self.wall_clock)
 
@@ -66,8 +66,8 @@ class SimulatorNode(SteapNode):
 
     def _follow_wall_clock(self) -> None:
         due = int((time.monotonic() - self._began - self._simulator.time) / TICK + 0.5)
-        if self._own_time and due > _MOST_CATCH_UP:
-            self._began, due = self._began + (due - _MOST_CATCH_UP) * TICK, _MOST_CATCH_UP
+        if self._own_time and due > _MAX_CATCH_UP:
+            self._began, due = self._began + (due - _MAX_CATCH_UP) * TICK, _MAX_CATCH_UP
         for _ in range(due):
             self._tick()
             self._attend()
@@ -92,7 +92,7 @@ class SimulatorNode(SteapNode):
 
     def _attend(self) -> None:
         if self._simulator.time and self._surveyed == len(self._survey):
-            self._attendant.tick()
+            self._scenario_runner.tick()
 
     def _continue_survey(self, stamp: float) -> None:
         camera = self._survey_camera

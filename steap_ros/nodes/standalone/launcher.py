@@ -22,7 +22,7 @@ Process = subprocess.Popen[bytes] | ForkedNode
 
 _PR_SET_PDEATHSIG = 1
 _GRACE = 5.0  # seconds for a node to end by itself
-_MOST_RESTARTS, _WITHIN = 5, 60.0  # of one node, in seconds
+_MAX_RESTARTS, _WITHIN = 5, 60.0  # of one node, in seconds
 
 
 def launch(graph: Graph) -> int:
@@ -66,7 +66,7 @@ def launch(graph: Graph) -> int:
 def may_restart(status: int, restarts: list[float]) -> bool:
     """Not after bad input, which would come again, and not for ever. Notes the time among the node's `restarts`."""
     restarts[:] = [when for when in restarts if when > time.monotonic() - _WITHIN] + [time.monotonic()]
-    return status != 2 and len(restarts) <= _MOST_RESTARTS
+    return status != 2 and len(restarts) <= _MAX_RESTARTS
 
 
 def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:

@@ -13,7 +13,7 @@ from steap_ros.mapping.fields.distance_field import Map
 Mesh = tuple[Array, Array]  # (N, 3) vertices, and (M, 3) indices of the triangles' corners
 
 _CUT, _PLANAR_HEIGHT = 1.3, 0.5  # Metres. Walls are cut off, so that they do not hide the robot.
-_MOST_CELLS = 1_000_000
+_MAX_CELLS = 1_000_000
 
 
 def shape_mesh(shape: Shape) -> Mesh:
@@ -27,7 +27,7 @@ def obstacle_mesh(world: Map) -> Mesh:
     grid = world.grid
     layers = 1 if grid.planar else max(1, math.ceil((_CUT - grid.origin[2]) / grid.resolution))
     solid = world.obstacle_values[:, :, :layers] <= 0
-    step = math.ceil((solid.size / _MOST_CELLS) ** (1 / (2 if grid.planar else 3)))
+    step = math.ceil((solid.size / _MAX_CELLS) ** (1 / (2 if grid.planar else 3)))
     for axis in range(3):
         solid = np.logical_or.reduceat(solid, np.arange(0, solid.shape[axis], step), axis=axis)
     cell, T_map_grid = np.full(3, step * grid.resolution), grid.T_map_grid

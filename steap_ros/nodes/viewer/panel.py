@@ -12,7 +12,7 @@ from steap_ros.compiled import Array
 from steap_ros.nodes.viewer.scene import PATHS, Scene
 from steap_ros.nodes.viewer.server import LocalServer
 
-_LEAST_DIP = 0.05  # A ray that is more level than this meets the floor too far away to aim.
+_MIN_DIP = 0.05  # A ray that is more level than this meets the floor too far away to aim.
 
 
 class Panel:
@@ -52,7 +52,7 @@ class Panel:
 
     def _pick(self, click: Any) -> None:
         origin, direction = np.array(click.ray_origin), np.array(click.ray_direction)
-        if origin[2] > 0 and direction[2] < -_LEAST_DIP:
+        if origin[2] > 0 and direction[2] < -_MIN_DIP:
             x, y, _ = origin - direction * origin[2] / direction[2]
             self._show_pick(np.array([x, y, math.radians(self._heading.value)]))
 

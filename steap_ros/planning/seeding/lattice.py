@@ -12,7 +12,7 @@ from steap_ros.geometry import se2
 from steap_ros.geometry.solids import Solids, solid_distance
 from steap_ros.mapping.fields.distance_field import Field, sample
 from steap_ros.planning.seeding.steering import BACKWARDS
-from steap_ros.robot.kinematics import Tree, place_bodies
+from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
 from steap_ros.robot.spheres import Spheres
 
 AVOID_RADIUS = 0.7  # metres
@@ -149,7 +149,7 @@ def _flood(
 
 @kernel
 def _search(
-    tree: Tree,
+    tree: KinematicTree,
     spheres: Spheres,
     configuration: Array,
     field: Field,
@@ -181,7 +181,7 @@ def _search(
         i, j, k = node // headings // ny, node // headings % ny, node % headings
         configuration[0], configuration[1] = _position(T_map_lattice, i * pitch[0], j * pitch[1])
         configuration[2] = T_map_lattice[2] + k * pitch[2]
-        place_bodies(tree, configuration, T_map_body)
+        forward_kinematics(tree, configuration, T_map_body)
         clearance = map_clearance(T_map_body, spheres, field, solids, _ROOMY, False)
         shut = clearance < 0 and map_clearance(T_map_body, spheres, field, solids, 0.0, True) < 0
         if shut and not _at_an_end(ends, i, j):

@@ -11,7 +11,7 @@ from steap_ros.planning.seeding.steering import breaks, densify, effort, keep_up
 def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
     """Replace each colliding stretch by a whole-body detour. Both ends must be free. None if one resists."""
     robot = clearance.robot
-    path = keep_upright(robot, densify(path, robot.levers))
+    path = keep_upright(robot, densify(path, robot.lipschitz_bounds))
     gaps = np.where(breaks(robot, path), -1.0, clearance.least(path))
     roomy = np.flatnonzero(gaps >= min(0.03, np.median(gaps)))
     anchors = np.unique([0, *roomy[gaps[roomy] >= 0], len(path) - 1])

@@ -8,10 +8,10 @@ import numpy as np
 from steap_ros.collision.clearance import Clearance
 from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
-from steap_ros.estimation.observability import blindness
+from steap_ros.estimation.observability import unobservability
 from steap_ros.geometry import se2
 from steap_ros.messages.goal import Goal
-from steap_ros.robot.inverse_kinematics import Reach
+from steap_ros.robot.inverse_kinematics import InverseKinematics
 from steap_ros.robot.model import Robot
 
 _GUESSES, _ROUNDS, _ENOUGH = 100, 16, 12  # in a round; at most; free placements, to choose from
@@ -29,7 +29,7 @@ def placements(clearance: Clearance, here: Array, goal: Goal) -> Iterator[Array]
     """
     robot, rng = clearance.robot, np.random.default_rng(0)
     reach, freedom = goal.reach(robot), _freedom(robot, goal)
-    if (near := nudged(robot, here, goal)) is not None and clearance.describe(near) is None:
+    if (near := refine_tool_placement(robot, here, goal)) is not None and clearance.describe(near) is None:
         yield near
     free, blocked, least_miss = np.empty((0, robot.dof)), np.empty((0, robot.dof)), math.inf
     for number in range(_ROUNDS):
@@ -55,10 +55,10 @@ def placements(clearance: Clearance, here: Array, goal: Goal) -> Iterator[Array]
     free = free[np.argsort(_costs(clearance, here, free, reach, freedom))]
     while len(free):
         yield free[0]
-        free = free[(np.abs(robot.difference(free, free[0])) * robot.levers).max(axis=1) > _APART * robot.levers[2] / 2]
+        free = free[(np.abs(robot.difference(free, free[0])) * robot.lipschitz_bounds).max(axis=1) > _APART * robot.lipschitz_bounds[2] / 2]
 
 
-def nudged(robot: Robot, near: Array, goal: Goal) -> Array | None:
+def refine_tool_placement(robot: Robot, near: Array, goal: Goal) -> Array | None:
     """(d,) with the tool at its goal by a small motion of the joints alone, if there is one."""
     guess, freedom = robot.with_joints(near, goal.joints), _freedom(robot, goal) * (np.arange(robot.dof) >= 3)
     (found,), (miss,) = goal.reach(robot).solve(guess[None], freedom, robot.lower, robot.upper)
@@ -69,7 +69,7 @@ def _freedom(robot: Robot, goal: Goal) -> Array:
     return np.array([*[0.5 * (not robot.is_fixed)] * 3, *(name not in goal.joints for name in robot.joint_names)])
 
 
-def _guesses(robot: Robot, here: Array, goal: Goal, reach: Reach, freedom: Array, rng: np.random.Generator) -> Array:
+def _guesses(robot: Robot, here: Array, goal: Goal, reach: InverseKinematics, freedom: Array, rng: np.random.Generator) -> Array:
     """Arms from the present one to any at all, each on a base that puts its tool under the goal."""
     low, high = np.where(np.isfinite(robot.lower), (robot.lower, robot.upper), (here - np.pi, here + np.pi))
     anywhere = rng.uniform(low, high, (_GUESSES, robot.dof))
@@ -82,7 +82,7 @@ def _guesses(robot: Robot, here: Array, goal: Goal, reach: Reach, freedom: Array
     return guesses
 
 
-def _costs(clearance: Clearance, here: Array, options: Array, reach: Reach, freedom: Array) -> Array:
+def _costs(clearance: Clearance, here: Array, options: Array, reach: InverseKinematics, freedom: Array) -> Array:
     """(N,) seconds: about the time to get there, and more for a cramped or blind place or an awkward arm."""
     robot = clearance.robot
     change = np.abs(options - here)
@@ -93,6 +93,6 @@ def _costs(clearance: Clearance, here: Array, options: Array, reach: Reach, free
     spread = np.linalg.svd((reach.errors(options)[1] * freedom)[:, :, 3:], compute_uv=False)
     needed = {1: 3, 2: 5}.get(len(reach.points_map), 6)
     awkward = np.maximum(1 - spread[:, needed - 1] / _DEXTROUS, 0) if spread.shape[1] >= needed else 0.0
-    blind = blindness(robot, clearance.world, options)
+    blind = unobservability(robot, clearance.world, options)
     folded = np.maximum(1 - clearance(options, 0.03)[1] / 0.03, 0)
     return travel + 15 * lack.max(axis=1) ** 2 + 40 * lack.mean(axis=1) + 8 * awkward + 4 * folded + 30 * blind

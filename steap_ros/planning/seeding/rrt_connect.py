@@ -6,7 +6,7 @@ import numpy as np
 
 from steap_ros.collision.clearance import Clearance
 from steap_ros.compiled import Array
-from steap_ros.planning.seeding.steering import breaks, steer, straightened
+from steap_ros.planning.seeding.steering import breaks, made_upright, steer
 
 _ATTEMPTS, _ATTEMPTS_IF_FIXED = 1500, 8000  # A mobile base has other seeds to try.
 _REACH = 1.0  # of one step of a tree: the most that any point of the robot moves, in metres
@@ -16,7 +16,7 @@ _ROOM = 0.01  # metres
 def connect(guide: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
     """A dense, free path between the ends of an (M, d) `guide` that collides. Samples stray ever farther from that."""
     robot = clearance.robot
-    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (robot.levers > 0)
+    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (robot.lipschitz_bounds > 0)
     spread[:3] *= not robot.is_fixed
     attempts = _ATTEMPTS_IF_FIXED if robot.is_fixed else _ATTEMPTS
     wanted = min(_ROOM, 0.5 * float(clearance.least(guide[[0, -1]]).min()))
@@ -38,8 +38,8 @@ class _Tree:
     def __init__(self, root: Array, clearance: Clearance, wanted: float, most: int) -> None:
         self._nodes, self._edges = np.tile(root, (most + 1, 1)), [(0, root[None])]  # each node's parent, and the way
         self._clearance, self._wanted = clearance, wanted
-        levers = clearance.robot.levers
-        self._weights = (levers + 0.3 * levers[2] * (levers > 0)) ** 2
+        lipschitz_bounds = clearance.robot.lipschitz_bounds
+        self._weights = (lipschitz_bounds + 0.3 * lipschitz_bounds[2] * (lipschitz_bounds > 0)) ** 2
 
     def __len__(self) -> int:
         return len(self._edges)
@@ -58,8 +58,8 @@ class _Tree:
         parent = int(((self._nodes[: len(self)] - target) ** 2 @ self._weights).argmin())
         origin = self._nodes[parent]
         if math.isfinite(reach):
-            length = np.abs(target - origin) @ robot.levers
-            if (end := straightened(robot, origin + (target - origin) * reach / max(length, reach))) is None:
+            length = np.abs(target - origin) @ robot.lipschitz_bounds
+            if (end := made_upright(robot, origin + (target - origin) * reach / max(length, reach))) is None:
                 return False
             target = end
         line = steer(robot, origin, target)

@@ -11,7 +11,7 @@ from steap_ros.geometry import se2
 from steap_ros.planning.seeding.lattice import AVOID_RADIUS, search_base
 from steap_ros.planning.seeding.path_simplification import repair, shorten
 from steap_ros.planning.seeding.rrt_connect import connect
-from steap_ros.planning.seeding.steering import breaks, steer, straightened
+from steap_ros.planning.seeding.steering import breaks, made_upright, steer
 
 _TREES_IF_FIXED = 6
 _RUN_UP = 0.45  # metres
@@ -35,7 +35,7 @@ def seeds(clearance: Clearance, start: Array, goal: Array, margin: float, found:
         return
 
     postures: list[Array] = []
-    for posture in (start, goal, straightened(robot, start + robot.difference(robot.home, start))):
+    for posture in (start, goal, made_upright(robot, start + robot.difference(robot.home, start))):
         if posture is not None and not any(np.allclose(posture[3:], other, atol=0.05) for other in postures):
             postures.append(posture[3:])
     reachable = False

@@ -14,14 +14,14 @@ BACKWARDS = 2.5  # what a metre in reverse costs
 _JUMP = 4 * SPACING
 
 
-def densify(path: Array, levers: Array) -> Array:
+def densify(path: Array, lipschitz_bounds: Array) -> Array:
     """The same polyline, evenly sampled, with its corners kept."""
     if len(path) == 2:
-        count = max(math.ceil(np.abs(path[1] - path[0]) @ levers / SPACING), 1)
+        count = max(math.ceil(np.abs(path[1] - path[0]) @ lipschitz_bounds / SPACING), 1)
         line = path[0] + np.arange(count + 1)[:, None] * ((path[1] - path[0]) / count)
         line[-1] = path[1]
         return line
-    counts = np.maximum(np.ceil(np.abs(np.diff(path, axis=0)) @ levers / SPACING), 1).astype(int)
+    counts = np.maximum(np.ceil(np.abs(np.diff(path, axis=0)) @ lipschitz_bounds / SPACING), 1).astype(int)
     segment = np.repeat(np.arange(len(counts)), counts)
     fraction = (np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]) / counts[segment]
     return np.vstack([path[segment] + fraction[:, None] * (path[segment + 1] - path[segment]), path[-1]])
@@ -30,7 +30,7 @@ def densify(path: Array, levers: Array) -> Array:
 def steer(robot: Robot, a: Array, b: Array) -> Array:
     """(M, d) dense samples from `a` to `b`: a straight line, but for a differential drive and an upright tool."""
     corners = _turn_drive_turn(robot, a, b) if robot.is_differential else np.array([a, b])
-    return keep_upright(robot, densify(corners, robot.levers))
+    return keep_upright(robot, densify(corners, robot.lipschitz_bounds))
 
 
 def keep_upright(robot: Robot, path: Array) -> Array:
@@ -41,7 +41,7 @@ def keep_upright(robot: Robot, path: Array) -> Array:
     return robot.upright.straighten(robot.tree, path, most, robot.lower, robot.upper)
 
 
-def straightened(robot: Robot, configuration: Array) -> Array | None:
+def made_upright(robot: Robot, configuration: Array) -> Array | None:
     """(d,) the nearest configuration that a seed may pass, if one is found."""
     if not (upright := robot.upright):
         return configuration
@@ -54,7 +54,7 @@ def breaks(robot: Robot, path: Array) -> Array:
     """(M,) bool: where keeping the tool upright has failed, or has torn a dense path."""
     if not robot.upright:
         return np.zeros(len(path), dtype=bool)
-    tilts, steps = robot.upright.tilts(robot.tree, path), np.abs(np.diff(path, axis=0)) @ robot.levers
+    tilts, steps = robot.upright.tilts(robot.tree, path), np.abs(np.diff(path, axis=0)) @ robot.lipschitz_bounds
     torn = np.append(False, steps > _JUMP) | np.append(steps > _JUMP, False)
     wrong = torn | (tilts > max(2 * SEED_TILT * robot.upright.tolerance, *tilts[[0, -1]]) + 0.01)
     wrong[[0, -1]] = False

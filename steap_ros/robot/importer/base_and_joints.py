@@ -17,7 +17,7 @@ from steap_ros.robot.urdf.reader import Urdf
 _SPEED = {"omni": [0.5, 0.5, 1.0], "diff": [0.5, 1.0], "fixed": []}  # m/s and rad/s
 _SLIDING, _TURNING = 0.1, 1.0  # the speed of a joint whose URDF has none
 _RAMP = 0.5  # seconds to full speed
-_MOST_ACCELERATION = 4.0
+_MAX_ACCELERATION = 4.0
 _BOLTED = 0.15  # metres that a fixed arm may reach below its origin and still be taken to stand on that
 
 
@@ -50,7 +50,7 @@ def lay_out(
     if slow := [joint.name for joint in planned if joint.speed <= 0]:
         guesses.append(f"Speeds of {_TURNING:g} rad/s or {_SLIDING:g} m/s, as the URDF has none: {', '.join(slow)}.")
     if planned:
-        guesses.append(f"Joints reach full speed in {_RAMP:g} s, at up to {_MOST_ACCELERATION:g} rad/s^2 or m/s^2.")
+        guesses.append(f"Joints reach full speed in {_RAMP:g} s, at up to {_MAX_ACCELERATION:g} rad/s^2 or m/s^2.")
     return {"base": base, "joints": {joint.name: _limits(joint) for joint in planned}, "locked": locked}
 
 
@@ -69,7 +69,7 @@ def _check_wishes(movable: dict[str, Joint], lock: Mapping[str, float], plan: Se
 def _limits(joint: Joint) -> dict[str, float]:
     joint.check_limits()
     speed = joint.speed if joint.speed > 0 else _SLIDING if joint.kind == "prismatic" else _TURNING
-    limits_given = {"home": joint.rest, "acceleration": round(min(speed / _RAMP, _MOST_ACCELERATION), 6)}
+    limits_given = {"home": joint.rest, "acceleration": round(min(speed / _RAMP, _MAX_ACCELERATION), 6)}
     return limits_given | ({} if joint.speed > 0 else {"speed": speed})
 
 

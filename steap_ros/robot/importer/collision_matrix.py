@@ -15,7 +15,7 @@ NEIGHBOURS, ALWAYS, NEVER, LISTED = "neighbours", "always touch", "cannot meet",
 HIDDEN = "too near to tell"
 SAMPLES = 2000
 _RARE = 0.02  # A pair whose spheres overlap in fewer of the samples is checked without more ado.
-_MOST, _NEARLY_ALL = 0.8, 0.98
+_MAX_TOUCHING_SHARE, _NEARLY_ALL = 0.8, 0.98
 _FEW_JOINTS = 3  # between two links, so that the samples leave no pose far off
 _TOO_MANY = 0.05, 0.3  # the share of a pair's free samples that its spheres may rule out, with few joints and with more
 
@@ -72,7 +72,7 @@ def _examine(solids: Solids, pair: Pair, samples: Array, overlapping: Array) -> 
     suspects = itertools.chain(nearest[: touching.sum()][:30], samples[touching][:300])
     if not any(solids.touch(q, *pair) for q in suspects) and not _can_meet(solids, pair, nearest[:3]):
         return NEVER
-    if touching.mean() > _MOST:
+    if touching.mean() > _MAX_TOUCHING_SHARE:
         return HIDDEN
     if overlapping[~touching].mean() > _TOO_MANY[_joints_between(solids.robot, *pair) > _FEW_JOINTS]:
         return thin_out(solids, pair, samples, gaps) or HIDDEN

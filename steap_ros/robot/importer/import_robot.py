@@ -16,7 +16,7 @@ from steap_ros.robot.importer.sensor_guesses import LASER, LASER_HEIGHT, find_se
 from steap_ros.robot.importer.sphere_model import cover_links
 from steap_ros.robot.loading import assemble, missing_meshes
 from steap_ros.robot.model import Robot
-from steap_ros.robot.robot_file import Description
+from steap_ros.robot.robot_file import RobotFile
 from steap_ros.robot.tree_builder import motion_fingerprint
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
 from steap_ros.robot.urdf.srdf import read_srdf
@@ -59,7 +59,7 @@ def describe(
     content |= {"package_path": list(map(str, folders)), "missing_meshes": list(missing_meshes(model))}
 
     def build() -> Robot:
-        return assemble(validate(Description, content, "its description"), model)
+        return assemble(validate(RobotFile, content, "its description"), model)
 
     try:
         warnings = _gaps_in_geometry(model, skip_missing_meshes)

@@ -13,7 +13,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.urdf.meshes import solids, surface
 
 _BASE, _MOVING, _TOOL = "#1f5fe0", "#e07b1f", "#e02424"
-_MOST_TRIANGLES = 20_000  # of one link; a finer one is drawn as its hulls
+_MAX_TRIANGLES = 20_000  # of one link; a finer one is drawn as its hulls
 # Each view's right, up, and towards the viewer, in the base's frame.
 _VIEWS = {
     "from the right": [[1, 0, 0], [0, 0, 1], [0, -1, 0]],
@@ -35,7 +35,7 @@ def draw_robot(robot: Robot, title: str, path: Path) -> None:
 
 def _triangles(robot: Robot, link: str) -> Array:
     geometry = robot.urdf.links[link]
-    corners = surface(geometry) if len(surface(geometry)) <= _MOST_TRIANGLES else surface(solids(geometry))
+    corners = surface(geometry) if len(surface(geometry)) <= _MAX_TRIANGLES else surface(solids(geometry))
     return se3.apply(robot.T_map_link(link, robot.home), corners)
 
 

@@ -16,7 +16,7 @@ from steap_ros.robot.importer.convex_cells import Cells, cut, polytope
 from steap_ros.robot.importer.penetration_depth import Depth
 
 _PITCH = 0.55  # of the tolerance, so that a ball around any point of a cell holds the cell
-_MOST_CELLS = 400_000
+_MAX_CELLS = 400_000
 _CANDIDATES = 1500
 _DIGITS = 4
 
@@ -28,7 +28,7 @@ def fit(shapes: Sequence[Shape], tolerance: float) -> Array:
     if not solids:
         return np.array(given).reshape(-1, 4)
     tolerance -= 3 * 10.0**-_DIGITS  # for the rounding
-    if sum(np.prod(np.ptp(solid.corners, axis=0) / (_PITCH * tolerance) + 1) for solid in solids) > _MOST_CELLS:
+    if sum(np.prod(np.ptp(solid.corners, axis=0) / (_PITCH * tolerance) + 1) for solid in solids) > _MAX_CELLS:
         size = max(np.ptp(solid.corners, axis=0).max() for solid in solids)
         raise InputError(f"{size:.3g} m is too large for so tight a fit; check the units, or raise the tolerance")
     cells = cut(solids, _PITCH * tolerance)

@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 from steap_ros.compiled import Array
 from steap_ros.robot.urdf.convex_hulls import coarse_corners, thick_hull
 
-_MOST_CUTS = 4  # in a row, so up to 16 pieces
+_MAX_CUTS = 4  # in a row, so up to 16 pieces
 _WORTH_A_CUT = 0.0003, 0.08  # the empty space that it has to save: in cubic metres, and as a share of the hull
 _SKETCH = 500  # triangles
 _BESIDE = 0.001  # metres
@@ -22,7 +22,7 @@ def convex_pieces(triangles: Array) -> list[Array]:
     """
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     whole = thick_hull(triangles.reshape(-1, 3))
-    return _divide(triangles, triangles, np.array([low - 1.0, high + 1.0]), whole, _MOST_CUTS)
+    return _divide(triangles, triangles, np.array([low - 1.0, high + 1.0]), whole, _MAX_CUTS)
 
 
 def _divide(mesh: Array, triangles: Array, box: Array, hull: ConvexHull, cuts: int) -> list[Array]:

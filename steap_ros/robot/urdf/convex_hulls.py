@@ -8,7 +8,7 @@ from steap_ros.compiled import Array
 _THINNEST = 2e-4  # metres
 _FINE = 300  # faces
 _SLACK = 0.001  # metres
-_MOST_ROUNDS, _AT_ONCE = 40, 20
+_MAX_ROUNDS, _AT_ONCE = 40, 20
 
 
 def thick_hull(points: Array) -> ConvexHull:
@@ -28,7 +28,7 @@ def coarse_corners(hull: ConvexHull) -> Array:
     normals, inside = np.vstack([np.eye(3), -np.eye(3)]), corners.mean(axis=0)
     planes = np.column_stack([normals, -(corners @ normals.T).max(axis=0)])
     faces = hull.equations[:: 1 + len(hull.equations) // 10_000]
-    for _ in range(_MOST_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         outer = HalfspaceIntersection(planes, inside, qhull_options="Q12").intersections
         heights = outer @ faces[:, :3].T + faces[:, 3]
         worst = np.argsort(-heights.max(axis=1))[:_AT_ONCE]

@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from steap_ros.compiled import Array
 from steap_ros.errors import InputError
-from steap_ros.files import MOST_RADIANS
+from steap_ros.files import MAX_RADIANS
 from steap_ros.geometry import se3
 from steap_ros.robot.urdf.xml_files import ElementError, attribute, child, numbers
 
@@ -63,7 +63,7 @@ class Joint:
 
     def check_limits(self) -> None:
         """For a joint that is to be planned. Limits beyond 720 stand for none."""
-        if self.kind == "revolute" and MOST_RADIANS < max(-self.lower, self.upper) <= 720:
+        if self.kind == "revolute" and MAX_RADIANS < max(-self.lower, self.upper) <= 720:
             limits = f"{self.lower:g} to {self.upper:g}"
             advice = "use radians, or make a joint of many turns continuous"
             raise InputError(f"joint '{self.name}' has the limits {limits}, which look like degrees; {advice}")
@@ -75,7 +75,7 @@ def read_origin(element: Element) -> Array:
         return np.eye(4)
     if "quat_xyzw" in origin.attrib:
         raise ElementError(origin, "quat_xyzw is not supported; give the turn as rpy")
-    if np.abs(rpy := numbers(origin, "rpy", 3, 0.0)).max() > MOST_RADIANS:
+    if np.abs(rpy := numbers(origin, "rpy", 3, 0.0)).max() > MAX_RADIANS:
         raise ElementError(origin, f'rpy="{origin.get("rpy")}" looks like degrees; a URDF has radians')
     return se3.from_rpy(numbers(origin, "xyz", 3, 0.0), rpy)
 

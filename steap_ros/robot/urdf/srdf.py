@@ -7,7 +7,7 @@ from pathlib import Path
 from xml.etree.ElementTree import Element
 
 from steap_ros.errors import InputError
-from steap_ros.files import MOST_RADIANS
+from steap_ros.files import MAX_RADIANS
 from steap_ros.robot.urdf.misspellings import SRDF, check_spelling
 from steap_ros.robot.urdf.reader import Urdf
 from steap_ros.robot.urdf.xacro_expansion import read_expanded
@@ -58,6 +58,6 @@ def _state(state: Element, urdf: Urdf) -> dict[str, float]:
         name = attribute(joint, "name")
         if name in urdf.joints and len(attribute(joint, "value").split()) == 1:
             values[name] = value = float(numbers(joint, "value", 1)[0])
-            if abs(value) > MOST_RADIANS and (refusal := urdf.joints[name].refusal(value)):
+            if abs(value) > MAX_RADIANS and (refusal := urdf.joints[name].refusal(value)):
                 raise ElementError(joint, f"joint '{name}' is {refusal}")
     return values

@@ -23,7 +23,7 @@ def draw_run(record: Record, path: Path) -> None:
     """Write a PNG."""
     figure = Figure(figsize=(12, 6), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic([["world", "position"], ["world", "heading"]], width_ratios=[1.9, 1])
-    outcome = record.ruling.outcome
+    outcome = record.verdict.outcome
     figure.suptitle(f"{record.scenario.path.stem}: {outcome.message[:130]}", fontsize=11)
     _draw_world(axes["world"], record)
     _draw_paths(axes["world"], record)

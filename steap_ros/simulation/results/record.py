@@ -9,7 +9,7 @@ import numpy as np
 from steap_ros.compiled import Array
 from steap_ros.geometry import se2
 from steap_ros.messages.outcome import Outcome
-from steap_ros.simulation.referee import Referee, Ruling
+from steap_ros.simulation.referee import Referee, RefereeVerdict
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -20,7 +20,7 @@ class Record:
 
     scenario: Scenario
     seed: int
-    ruling: Ruling
+    verdict: RefereeVerdict
     truth: Array
     estimate: Array
     measurements: Array  # the localizer's raw poses
@@ -56,13 +56,13 @@ class Record:
             return float(np.sqrt(np.mean(self.errors(table)[:, column] ** 2))) if len(table) else None
 
         return {
-            "success": self.ruling.success,
-            "reason": self.ruling.outcome.reason.value,
-            "message": self.ruling.outcome.message,
-            "goal_error_m": self.ruling.goal_error_m,
-            "goal_error_rad": self.ruling.goal_error_rad,
-            "joint_error_rad": self.ruling.joint_error_rad,
-            "tilt_rad": self.ruling.tilt_rad,
+            "success": self.verdict.success,
+            "reason": self.verdict.outcome.reason.value,
+            "message": self.verdict.outcome.message,
+            "goal_error_m": self.verdict.goal_error_m,
+            "goal_error_rad": self.verdict.goal_error_rad,
+            "joint_error_rad": self.verdict.joint_error_rad,
+            "tilt_rad": self.verdict.tilt_rad,
             "estimation_rmse_m": rmse(self.estimate, 1),
             "estimation_rmse_rad": rmse(self.estimate, 2),
             "live_rmse_m": rmse(self.published, 1),

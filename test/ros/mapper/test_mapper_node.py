@@ -27,7 +27,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.map_file import read_occupancy
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.nodes.common import conversions
-from steap_ros.nodes.common.core_node import RosOutlet
+from steap_ros.nodes.common.core_node import RosTransport
 from steap_ros.nodes.common.node import LATCHED, OK, SteapNode
 from steap_ros.nodes.common.topic_types import codecs_of
 from steap_ros.nodes.fields import follow_field, read_field
@@ -43,8 +43,8 @@ class Sender(Plain):
 
     def __init__(self, name):
         super().__init__(name)
-        self.outlet = RosOutlet(self, wiring.MAPPER, codecs_of(self, load_robot("planar2")))
-        self.field = FieldPublisher(self.outlet, self)
+        self.transport = RosTransport(self, wiring.MAPPER, codecs_of(self, load_robot("planar2")))
+        self.field = FieldPublisher(self.transport, self)
         self.create_timer(self.field.timer.period, self.field.timer.work)
         self.listen(Empty, wiring.FIELD_REQUEST, lambda _: self.field.note_request(), 1)
 
@@ -91,9 +91,9 @@ def test_followers_keep_up_and_recover(rng):
         catch_up(heard_late)
         assert len(heard_late) == count
 
-        sender.outlet.diversions[wiring.FIELD_UPDATES] = lambda update: None
+        sender.transport.diversions[wiring.FIELD_UPDATES] = lambda update: None
         change((5, 5, 5))  # This one is lost, and no other follows.
-        sender.outlet.diversions.clear()
+        sender.transport.diversions.clear()
         catch_up(heard)
         assert heard[-1][1] is None
 

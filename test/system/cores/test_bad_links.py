@@ -3,13 +3,13 @@
 import numpy as np
 import pytest
 
-from helpers.fault_rig import Errand
+from helpers.fault_rig import FaultRig
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import PLANNER
 
 
 def on_a_poor_link(folder, seed):
-    run = Errand(folder, seed)
+    run = FaultRig(folder, seed)
     for name, topic in wiring.TOPICS.items():
         if name != wiring.COMMAND:
             is_lossy = topic.delivery is wiring.Delivery.BEST_EFFORT or bool(topic.best_effort_for)
@@ -25,12 +25,12 @@ def test_it_arrives_although_messages_are_lost_late_and_out_of_order(tmp_path, s
 def test_a_bad_link_repeats_from_its_seed(tmp_path):
     first, again = (on_a_poor_link(tmp_path, 7).run_for(3.0) for _ in range(2))
     assert first.any() and np.array_equal(first, again)
-    assert not np.array_equal(first, Errand(tmp_path, 7).run_for(3.0))
+    assert not np.array_equal(first, FaultRig(tmp_path, 7).run_for(3.0))
 
 
 @pytest.mark.parametrize("how", [{"loss": 1.0}, {"delay": (0, 0.5)}], ids=["lost", "out of order"])
 def test_the_planner_catches_up_with_the_maps_revisions(tmp_path, how):
-    run = Errand(tmp_path, goal={"base": [1.5, 3.5, 0]})
+    run = FaultRig(tmp_path, goal={"base": [1.5, 3.5, 0]})
     run.run_for(1.0)
     run.impair(wiring.FIELD_UPDATES, PLANNER, **how)
     run.put_box(5, 3.5)

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 import pytest
 
-from helpers.fault_rig import GOAL_X, Errand, braking_begins
+from helpers.fault_rig import GOAL_X, FaultRig, braking_begins
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import HARDWARE, LOCALIZER, MAPPER, PLANNER
 from steap_ros.errors import Reason
@@ -33,12 +33,12 @@ def start(name):
     return lambda run: run.graph.start(name)
 
 
-def silence(topic, hearer=None):
-    return lambda run: run.silence(topic, hearer)
+def silence(topic, subscriber=None):
+    return lambda run: run.silence(topic, subscriber)
 
 
-def alter(topic, hearer, change):
-    return lambda run: run.impair(topic, hearer, alter=change)
+def alter(topic, subscriber, change):
+    return lambda run: run.impair(topic, subscriber, alter=change)
 
 
 def assign(owner, name, value):
@@ -57,8 +57,8 @@ def cut_the_link(run):
     for topic in LINK:
         run.silence(topic)
     for topic in (wiring.ODOMETRY, wiring.JOINT_STATES, wiring.SCAN):
-        for hearer in (MAPPER, LOCALIZER, PLANNER):
-            run.silence(topic, hearer)
+        for subscriber in (MAPPER, LOCALIZER, PLANNER):
+            run.silence(topic, subscriber)
 
 
 def shrunk(reading):
@@ -163,7 +163,7 @@ PASSING = {
         silence(wiring.HARDWARE_STATE), mend, 1.1, PLANNER, "the hardware node is silent"
     ),
     "box in the stop zone": Fault(
-        put_a_box_that_only_the_stop_zone_sees, Errand.remove_box, 0.7, HARDWARE, "sees something in the stop zone"
+        put_a_box_that_only_the_stop_zone_sees, FaultRig.remove_box, 0.7, HARDWARE, "sees something in the stop zone"
     ),
     "driver's fault": Fault(
         assign(drivers, "fault", "too hot"), assign(drivers, "fault", None), 0.02, PLANNER, "waiting: too hot"
@@ -214,7 +214,7 @@ ENDING = {
 
 def suffer(folder, fault, **options):
     """The robot was moving, brakes in time, stands well short of its goal, and names the reason."""
-    run = Errand(folder, **options).get_under_way()
+    run = FaultRig(folder, **options).get_under_way()
     before = run.commands[-1]
     fault.strike(run)
     commands = np.vstack([before, run.run_for(WATCH)])
@@ -225,7 +225,7 @@ def suffer(folder, fault, **options):
 
 
 def test_without_a_fault_the_same_drive_never_brakes_and_arrives(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     commands = run.run_for(WATCH)
     assert braking_begins(commands) == np.inf and commands[:, 0].min() > 0.8
     for fault in (*PASSING.values(), *ENDING.values()):

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import steap_ros
-from helpers.fault_rig import GOAL_X, Errand
+from helpers.fault_rig import GOAL_X, FaultRig
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import HARDWARE, PLANNER
 from steap_ros.errors import InputError, Reason
@@ -23,7 +23,7 @@ POLE = SceneChange(add_to_hand={"pole": steap_ros.box([0.75, 0, 0], [1.5, 0.1, 0
 def test_the_stop_zone_guards_what_is_in_the_hand(tmp_path):
     stopped_at = []
     for change in (SceneChange(), POLE):
-        run = Errand(tmp_path, goal={"base": [10, 3.5, 0]})
+        run = FaultRig(tmp_path, goal={"base": [10, 3.5, 0]})
         run.graph.planner.change_scene(change)
         run.impair(wiring.SIGHTINGS, alter=lambda seen: replace(seen, standing=seen.standing[:0]))
         run.impair(wiring.FIELD_UPDATES, loss=1.0)
@@ -36,14 +36,14 @@ def test_the_stop_zone_guards_what_is_in_the_hand(tmp_path):
 
 
 def test_what_is_in_the_hand_cannot_change_in_motion(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     with pytest.raises(InputError, match="only while the robot stands"):
         run.graph.planner.change_scene(POLE)
     assert not run.navigator.robot.held and run.run_for(0.5)[:, 0].min() > 1
 
 
 def test_poses_that_contradict_the_estimate_stop_the_robot(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     rng = np.random.default_rng(0)
     run.impair(wiring.POSE, alter=lambda pose: replace(pose, T_map_base=pose.T_map_base + rng.uniform(-1, 1, 3)))
     assert not run.run_for(1.3)[-1].any() and "the localizer's poses contradicted the estimate" in run.said(PLANNER)
@@ -51,14 +51,14 @@ def test_poses_that_contradict_the_estimate_stop_the_robot(tmp_path):
 
 def test_a_robot_that_keeps_moving_by_itself_is_not_set_off(tmp_path):
     drift = [{"at": 0, "push": [0, 0.1, 0], "seconds": 10}]
-    run = Errand(tmp_path, settings={"planner": {"patience": 2}}, events=drift)
+    run = FaultRig(tmp_path, settings={"planner": {"patience": 2}}, events=drift)
     run.impair(wiring.ODOMETRY, alter=lambda odometry: replace(odometry, T_odom_base=run.pose))
     assert not run.run_for(3.0).any()
     assert run.task.outcome.reason is Reason.NOT_READY and "keeps moving" in run.task.outcome.message
 
 
 def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
-    run = Errand(
+    run = FaultRig(
         tmp_path, settings={"planner": {"patience": 2}}, goal={"base": [1.5, 3.5, 0], "joints": {"joint2": 0.2}}
     )
     rng, obey = np.random.default_rng(0), run.simulator.tick
@@ -74,7 +74,7 @@ def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
 
 
 def test_a_new_goal_that_needs_an_arm_which_does_not_listen_stops_the_robot(tmp_path):
-    run = Errand(tmp_path, goal={"base": [GOAL_X, 3.5, 0]})
+    run = FaultRig(tmp_path, goal={"base": [GOAL_X, 3.5, 0]})
     run.graph.drivers.arm_obeys = False
     assert run.run_for(3.0)[-1, 0] > 1
     task = run.graph.planner.go_to(Goal([GOAL_X, 3.5, 0], joints={"joint1": 1.0}))
@@ -85,7 +85,7 @@ def test_a_new_goal_that_needs_an_arm_which_does_not_listen_stops_the_robot(tmp_
 def test_a_plan_is_not_driven_if_it_is_outdated_while_the_planner_searches(tmp_path, change):
     push = [{"at": 1.0, "push": [0, 0.5, 0], "seconds": 0.4}] * (change == "the robot is moved")
     box = {"center": [7, 3.5, 0.5], "size": [0.6, 0.6, 1]}
-    run = Errand(tmp_path, events=push or [{"at": 1.0, "box": box}])
+    run = FaultRig(tmp_path, events=push or [{"at": 1.0, "box": box}])
     run.graph.executor.seconds = 2.0
     assert not run.run_for(3.0).any() and "the plan is out of date before it starts" in run.said(PLANNER)
     run.graph.executor.seconds = 0.2
@@ -94,14 +94,14 @@ def test_a_plan_is_not_driven_if_it_is_outdated_while_the_planner_searches(tmp_p
 
 def test_without_the_stop_zone_the_planner_alone_stops_short_of_a_wall_while_it_still_searches(tmp_path):
     wall = {"center": [8, 3.5, 1], "size": [0.2, 7, 2]}
-    run = Errand(tmp_path, settings={"hardware": {"stop_zone": False}}, events=[{"at": 3.6, "box": wall}])
+    run = FaultRig(tmp_path, settings={"hardware": {"stop_zone": False}}, events=[{"at": 3.6, "box": wall}])
     run.get_under_way().graph.executor.seconds = 60.0
     assert not run.run_for(4.0)[-50:].any() and not run.simulator.referee.contact
     assert run.pose[0] < 7.4 and "into an obstacle" in run.said(PLANNER)
 
 
 def test_a_planner_that_is_late_itself_does_not_take_the_hardware_for_silent(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.graph.hang(PLANNER)
     run.run_for(1.5)
     run.graph.resume(PLANNER)
@@ -109,7 +109,7 @@ def test_a_planner_that_is_late_itself_does_not_take_the_hardware_for_silent(tmp
 
 
 def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_path):
-    run, decoded = Errand(tmp_path), []
+    run, decoded = FaultRig(tmp_path), []
     run.run_for(0.2)
 
     def decode(kind, columns):
@@ -117,5 +117,5 @@ def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_pat
         return Rays.from_points(np.array([[3.0, 0, 0]]))
 
     for topic, kind in [(wiring.DEPTH, "depth"), (wiring.CLOUD, "cloud")] * 2:  # The repeats are throttled.
-        run.graph.hardware.hear(topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind)))
+        run.graph.hardware.receive(topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind)))
     assert decoded == ["depth", "cloud"]

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from helpers.fault_rig import GOAL_X, Errand
+from helpers.fault_rig import GOAL_X, FaultRig
 from helpers.support import box
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import LOCALIZER, PLANNER
@@ -11,7 +11,7 @@ from steap_ros.messages.poses import PoseRequest
 
 
 def idle(folder, **options):
-    run = Errand(folder, **options)
+    run = FaultRig(folder, **options)
     run.graph.planner.cancel()
     run.run_for(0.1)
     return run
@@ -58,27 +58,27 @@ def test_a_repeated_goal_that_only_came_too_early_is_taken(tmp_path):
 
 
 def test_a_new_initial_pose_ends_a_goal_that_is_under_way(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, run.pose))
     assert not run.run_for(2.0)[40:].any() and run.task.outcome.reason is Reason.POSE_RESET
 
 
 def test_a_robot_that_only_obeys_cmd_vel_gets_round_with_its_arm_as_it_is(tmp_path):
     world = {"room": [0, 0, 9, 6], "boxes": [box(4.5, 3.5, 1, 2)]}
-    run = Errand(tmp_path, world=world, goal={"base": [7.5, 3.5, 1.5]})
+    run = FaultRig(tmp_path, world=world, goal={"base": [7.5, 3.5, 1.5]})
     run.graph.drivers.arm_obeys = False
     assert run.arrives() and np.abs(np.array(run.commands)[:, 3:]).max() < 1e-3
 
 
 def test_a_goal_for_an_arm_that_does_not_listen_is_refused(tmp_path):
-    run = Errand(tmp_path, settings={"planner": {"patience": 2}})
+    run = FaultRig(tmp_path, settings={"planner": {"patience": 2}})
     run.graph.drivers.arm_obeys = False
     assert not run.run_for(3.0).any()
     assert run.task.outcome.reason is Reason.NOT_READY and "the arm's commands" in run.task.outcome.message
 
 
 def test_a_dry_run_plans_and_commands_nothing(tmp_path):
-    run = Errand(tmp_path, settings={"drivers": {"dry_run": True}})
+    run = FaultRig(tmp_path, settings={"drivers": {"dry_run": True}})
     assert not run.run_for(2.0).any() and run.task.outcome.reason is Reason.PLANNED
     assert run.navigator.plan.configurations[-1, 0] > GOAL_X - 0.01
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import steap_ros
-from helpers.fault_rig import Errand
+from helpers.fault_rig import FaultRig
 from helpers.support import write_planar2
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import HARDWARE, LOCALIZER, MAPPER, PLANNER
@@ -17,7 +17,7 @@ from steap_ros.messages.scene import SceneChange
 @pytest.mark.parametrize("how", ["kill", "hang"])
 def test_the_last_command_of_a_dead_hardware_node_lasts_only_until_the_next_one_starts(tmp_path, how):
     """The standby, which shortens that time, is a process. test/ros has it."""
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     getattr(run.graph, how)(HARDWARE)
     assert run.run_for(0.6)[:, 0].min() > 1
     run.graph.start(HARDWARE)
@@ -26,7 +26,7 @@ def test_the_last_command_of_a_dead_hardware_node_lasts_only_until_the_next_one_
 
 
 def test_a_new_hardware_core_sends_zeros_at_once_even_without_a_clock(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.graph.start(HARDWARE)
     run.graph.deliver()
     assert not run.simulator.command.any()
@@ -34,7 +34,7 @@ def test_a_new_hardware_core_sends_zeros_at_once_even_without_a_clock(tmp_path):
 
 def test_a_planner_that_hears_late_of_a_restart_does_not_drive_meanwhile(tmp_path):
     """DDS connects each direction by itself, so a new hardware node can hear the planner long before it is heard."""
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.silence(wiring.HARDWARE_STATE)
     run.graph.start(HARDWARE)
     assert not run.run_for(5.0).any() and run.task.outcome is None
@@ -44,14 +44,14 @@ def test_a_planner_that_hears_late_of_a_restart_does_not_drive_meanwhile(tmp_pat
 
 
 def test_no_goal_begins_before_the_hardware_node_is_heard(tmp_path):
-    run = Errand(tmp_path, settings={"planner": {"patience": 3}})
+    run = FaultRig(tmp_path, settings={"planner": {"patience": 3}})
     run.silence(wiring.HARDWARE_STATE)
     assert not run.run_for(3.5).any()
     assert run.task.outcome.reason is Reason.NOT_READY and "hardware node is silent" in run.task.outcome.message
 
 
 def test_the_emergency_stop_outlasts_a_restart_and_ends_goals_until_it_is_released(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.graph.hardware.engage_emergency_stop()
     run.run_for(1.0)
     run.graph.start(HARDWARE)
@@ -65,13 +65,13 @@ def test_the_emergency_stop_outlasts_a_restart_and_ends_goals_until_it_is_releas
 
 
 def test_a_button_that_is_not_pressed_stops_nothing(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.graph.publish(wiring.EMERGENCY_STOP, False)
     assert run.run_for(1.0)[:, 0].min() > 1
 
 
 def test_an_emergency_stop_ends_the_goal_even_if_it_is_released_before_the_planner_hears(tmp_path):
-    run = Errand(tmp_path).get_under_way()
+    run = FaultRig(tmp_path).get_under_way()
     run.silence(wiring.HARDWARE_STATE)
     run.graph.hardware.engage_emergency_stop()
     run.run_for(0.1)
@@ -82,7 +82,7 @@ def test_an_emergency_stop_ends_the_goal_even_if_it_is_released_before_the_plann
 
 
 def test_known_objects_outlast_the_planner_and_reach_every_restarted_core(tmp_path):
-    run = Errand(tmp_path, goal={"base": [1.5, 3.5, 0]})
+    run = FaultRig(tmp_path, goal={"base": [1.5, 3.5, 0]})
     run.run_for(1.0)
     crate, stick = steap_ros.box([4, 3.5, 0.5], [0.5, 0.5, 1]), steap_ros.cylinder([0.1, 0, 0], 0.02, 0.2)
     run.graph.planner.change_scene(SceneChange(add={"crate": crate}, add_to_hand={"stick": stick}))
@@ -97,14 +97,14 @@ def test_known_objects_outlast_the_planner_and_reach_every_restarted_core(tmp_pa
 
 def test_a_restarted_localizer_starts_from_the_planners_estimate(tmp_path):
     """The room looks the same from two places, so a search of the whole map could not tell."""
-    run = Errand(tmp_path, world={"room": [0, 0, 14, 7]}).get_under_way()
+    run = FaultRig(tmp_path, world={"room": [0, 0, 14, 7]}).get_under_way()
     run.graph.start(LOCALIZER)
     assert run.arrives() and "without an initial pose" not in run.said(LOCALIZER)
 
 
 def test_a_fixed_base_is_where_it_was_said_to_be_after_a_restart_of_all(tmp_path):
     fixed = {"robot": write_planar2(tmp_path, {"type": "fixed"}), "world": {}, "sensors": [], "events": []}
-    run = Errand(tmp_path, start={}, goal={}, **fixed | {"world": {"room": [-4, -4, 4, 4]}})
+    run = FaultRig(tmp_path, start={}, goal={}, **fixed | {"world": {"room": [-4, -4, 4, 4]}})
     run.graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, np.array([1.0, 2.0, 0.5])))
     run.run_for(0.2)
     for name in wiring.CORES:

@@ -6,7 +6,7 @@ from concurrent.futures import ProcessPoolExecutor
 
 from numba.core.dispatcher import Dispatcher
 
-from helpers.fault_rig import Errand
+from helpers.fault_rig import FaultRig
 from steap_ros.cores.warm_up import compile_kernels
 
 RUNS = [
@@ -28,7 +28,7 @@ def kernels_first_used_in_motion(folder):
     warm = loaded_kernels()
     assert warm
     for changes in RUNS:
-        run = Errand(folder, **changes)
+        run = FaultRig(folder, **changes)
         assert run.run_for(1.5).any(), changes
         run.put_box(5, 3.5)
         run.run_for(1.0)

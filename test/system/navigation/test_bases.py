@@ -37,7 +37,7 @@ def test_no_sideways_command_is_sent_whatever_the_trajectory_asks(rng):
 def test_a_differential_drive_with_an_arm_places_its_tool(tmp_path):
     name = write_planar2(tmp_path, {"type": "diff", "speed": [1, 1.5], "acceleration": [2, 3]})
     record = closed_loop.run(scenario(tmp_path, robot=name, goal={"tool": {"position": [7.5, 4, 0.38]}}), Settings(), 0)
-    assert record.ruling.success and record.ruling.goal_error_m < 0.02
+    assert record.verdict.success and record.verdict.goal_error_m < 0.02
 
 
 @pytest.mark.parametrize(
@@ -55,7 +55,7 @@ def test_a_fixed_arm_folds_past_a_post_without_sensors(tmp_path, goal, reason):
         tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=post, start={}, goal=goal, sensors=[]
     )
     record = closed_loop.run(task, Settings(), 0)
-    assert record.ruling.outcome.reason is reason and np.abs(record.truth[:, 1:4]).max() < 1e-3
+    assert record.verdict.outcome.reason is reason and np.abs(record.truth[:, 1:4]).max() < 1e-3
 
 
 def test_barn(tmp_path, real_data):

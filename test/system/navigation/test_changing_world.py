@@ -6,7 +6,7 @@ import pytest
 from helpers.support import box, scenario
 from steap_ros.benchmarks.faults.changing_world import Trial
 from steap_ros.errors import InputError, Reason
-from steap_ros.inference.chain import Chain
+from steap_ros.inference.chain import BlockCholeskySolver
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Phase
 from steap_ros.settings import Settings
@@ -41,25 +41,25 @@ def test_it_goes_round_a_new_obstacle_without_stopping(tmp_path, solver):
     run = errand(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}], solver=solver)
     run.graph.executor.seconds = 0.1  # It is so near that there is only time for a search that the planner waits for.
     record = run.record()
-    assert record.ruling.success and run.task.stops == 0 and abs(y_at_the_wall(record) - 2) > 0.7
+    assert record.verdict.success and run.task.stops == 0 and abs(y_at_the_wall(record) - 2) > 0.7
 
 
 def test_it_stops_for_the_same_obstacle_if_the_search_is_slow(tmp_path):
     run = errand(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}])
     run.graph.executor.seconds = 1.0
-    assert run.record().ruling.success and run.task.stops == 1
+    assert run.record().verdict.success and run.task.stops == 1
 
 
 def test_it_drives_on_while_a_slow_search_finds_the_way_round(tmp_path):
     run = errand(tmp_path, [{"at": 3.2, "box": box(9.2, 2, 0.6, 0.6)}])
     tick_until(run, 3)
     run.graph.executor.seconds = 0.33
-    assert run.record().ruling.success and run.task.stops == 0 and len(run.task.planned_at) > 1
+    assert run.record().verdict.success and run.task.stops == 0 and len(run.task.planned_at) > 1
 
 
 def test_it_takes_the_other_door(tmp_path):
     record = errand(tmp_path, [{"at": 2, "box": SOUTH}], TWO_DOORS).record()
-    assert record.ruling.success and y_at_the_wall(record) > 5
+    assert record.verdict.success and y_at_the_wall(record) > 5
 
 
 def test_it_waits_until_a_door_opens(tmp_path):
@@ -68,7 +68,7 @@ def test_it_waits_until_a_door_opens(tmp_path):
     assert (
         not tick_until(run, 12)[-200:].any() and run.task.phase is Phase.WAITING and "unreachable" in run.task.setback
     )
-    assert run.record().ruling.success
+    assert run.record().verdict.success
 
 
 def test_it_uses_a_mapped_door_that_opens(tmp_path):
@@ -77,14 +77,14 @@ def test_it_uses_a_mapped_door_that_opens(tmp_path):
     run.task = run.navigator.go_to(Goal([4.5, 2, 0]))
     tick_until(run, 6)
     run.task = run.navigator.go_to(Goal([12, 2, 0]))
-    assert run.record().ruling.success
+    assert run.record().verdict.success
 
 
 @pytest.mark.parametrize(
     ("where", "cause"), [((7, 4, 0.2, 8), "unreachable"), ((12.2, 2, 0.6, 0.6), "the goal is in collision")]
 )
 def test_a_way_that_stays_shut_ends_by_name(tmp_path, where, cause):
-    outcome = errand(tmp_path, [{"at": 1, "box": box(*where)}], blocked_timeout=3).record().ruling.outcome
+    outcome = errand(tmp_path, [{"at": 1, "box": box(*where)}], blocked_timeout=3).record().verdict.outcome
     assert outcome.reason is Reason.BLOCKED and cause in outcome.message
 
 
@@ -92,8 +92,8 @@ def test_it_gives_way_to_a_walker_who_would_hit_it(tmp_path):
     walker = {"name": "walker", "center": [7, 7, 0.9], "radius": 0.25, "height": 1.8}
     events = [{"at": 0, "cylinder": walker}, {"at": 1.2, "move": "walker", "to": [7, 0.3], "speed": 1.2}]
     run = errand(tmp_path, events)
-    assert run.record().ruling.success and run.task.stops == 1
-    assert errand(tmp_path, events, live=False).record().ruling.outcome.reason is Reason.CONTACT
+    assert run.record().verdict.success and run.task.stops == 1
+    assert errand(tmp_path, events, live=False).record().verdict.outcome.reason is Reason.CONTACT
 
 
 @pytest.mark.parametrize(
@@ -101,7 +101,7 @@ def test_it_gives_way_to_a_walker_who_would_hit_it(tmp_path):
 )
 def test_it_recovers(tmp_path, event):
     run = errand(tmp_path, [{"at": 3, **event}])
-    assert run.record().ruling.success and run.task.stops == ("gap" in event)
+    assert run.record().verdict.success and run.task.stops == ("gap" in event)
 
 
 @pytest.mark.parametrize("goal", [[9, 5.5, 1], [1.5, 4, 0]], ids=["aside", "back"])
@@ -140,7 +140,7 @@ def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
     )
     record = run.record()
     gaps = np.array([np.linalg.norm(record.truth[:, 1:3] - pose[:2], axis=1) for pose in via])
-    assert record.ruling.success and run.task.stops == 0
+    assert record.verdict.success and run.task.stops == 0
     assert gaps.min(axis=1).max() < 0.33 and (np.diff(gaps.argmin(axis=1)) > 0).all()
 
 
@@ -152,11 +152,11 @@ def test_a_waypoint_in_a_wall_is_named_before_the_robot_moves(tmp_path):
 
 @pytest.mark.parametrize(("failures", "reason"), [(1, Reason.ARRIVED), (10**6, Reason.SOLVER_FAILED)])
 def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, reason):
-    run, solve, left = errand(tmp_path), Chain.solve, iter(range(failures))
+    run, solve, left = errand(tmp_path), BlockCholeskySolver.solve, iter(range(failures))
     tick_until(run, 3)
     broken = run.navigator.estimator
-    monkeypatch.setattr(Chain, "solve", lambda *terms: solve(*terms) * (1 if next(left, None) is None else np.nan))
-    assert run.record().ruling.outcome.reason is reason and run.navigator.estimator is not broken
+    monkeypatch.setattr(BlockCholeskySolver, "solve", lambda *terms: solve(*terms) * (1 if next(left, None) is None else np.nan))
+    assert run.record().verdict.outcome.reason is reason and run.navigator.estimator is not broken
 
 
 def test_the_robot_stops_when_live_mapping_does_also_after_a_new_goal(tmp_path):

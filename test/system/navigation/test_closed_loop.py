@@ -6,7 +6,7 @@ import pytest
 from helpers.support import box, scenario, world
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
-from steap_ros.navigation.speed_monitor import Pace
+from steap_ros.navigation.speed_monitor import SpeedMonitor
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
@@ -67,7 +67,7 @@ def test_a_seed_repeats_exactly(tmp_path):
 
 def test_a_goal_where_the_robot_is_succeeds(tmp_path):
     record = closed_loop.run(scenario(tmp_path, goal={"base": [1.5, 2, 0]}), Settings(), 0)
-    assert record.ruling.success and motion_between(record, 0, 99) < 0.05
+    assert record.verdict.success and motion_between(record, 0, 99) < 0.05
 
 
 def driving(delivered):
@@ -93,7 +93,7 @@ def test_a_base_far_slower_than_its_file_says_is_planned_for_as_it_is(tmp_path, 
     task = scenario(tmp_path, noise={"n_dyn": 0.03, "n_cam": 0.01})
     monkeypatch.setattr(closed_loop, "Simulator", type("Slow", (Simulator,), {"tick": driving(delivered)}))
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
-    assert run.record().ruling.success and run.task.pace.share < 0.4
+    assert run.record().verdict.success and run.task.pace.share < 0.4
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.3])
@@ -107,11 +107,11 @@ def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monk
     task = scenario(tmp_path, noise={"n_dyn": 0.05 if lag else 0.5, "n_cam": 0.01})
     monkeypatch.setattr(closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)}))
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
-    assert run.record().ruling.success and run.task.pace.share == 1
+    assert run.record().verdict.success and run.task.pace.share == 1
 
 
 def test_a_base_that_falls_short_for_under_a_second_at_a_time_keeps_its_speed():
-    pace, planned = Pace(), np.array([0.8, 0, 0])
+    pace, planned = SpeedMonitor(), np.array([0.8, 0, 0])
     way = np.cumsum(np.resize([0.02] * 7 + [0.08] * 2, 50))
     assert not any(pace.add_step(0.1 * n, np.array([x, 0, 0]), planned, np.ones(3)) for n, x in enumerate(way))
     assert any(pace.add_step(5 + 0.1 * n, np.array([way[-1] + 0.03 * n, 0, 0]), planned, np.ones(3)) for n in range(13))
@@ -119,19 +119,19 @@ def test_a_base_that_falls_short_for_under_a_second_at_a_time_keeps_its_speed():
 
 
 def test_a_base_that_is_late_in_turning_round_is_stopped_but_keeps_its_speed():
-    pace, planned = Pace(), np.array([-0.8, 0, 0])
+    pace, planned = SpeedMonitor(), np.array([-0.8, 0, 0])
     said = [pace.add_step(0.1 * n, np.array([0.01 * n, 0, 0]), planned, np.ones(3)) for n in range(13)]
     assert "the base kept moving against its plan" in said and pace.share == 1
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):
     record = run_with(monkeypatch, scenario(tmp_path), read=blind_between(2, 6))
-    assert record.ruling.success and motion_between(record, 1.5, 2) > 0.2 and motion_between(record, 3.7, 6) < 1e-6
+    assert record.verdict.success and motion_between(record, 1.5, 2) > 0.2 and motion_between(record, 3.7, 6) < 1e-6
 
 
 def test_a_robot_that_stays_blind_fails_by_name(tmp_path, monkeypatch):
     record = run_with(monkeypatch, scenario(tmp_path), read=blind_between(2, 999))
-    assert record.ruling.outcome.reason is Reason.TOO_LITTLE_TO_SEE and motion_between(record, 3.7, 99) < 1e-6
+    assert record.verdict.outcome.reason is Reason.TOO_LITTLE_TO_SEE and motion_between(record, 3.7, 99) < 1e-6
 
 
 def spinning_wheels():
@@ -178,13 +178,13 @@ def test_an_input_that_is_fresh_but_wrong_ends_the_goal(tmp_path, monkeypatch, f
     hall = {"room": [0, 0, 14, 7], "boxes": [box(x, 6, 0.5, 0.5) for x in (3, 7, 11)]}
     task = scenario(tmp_path, world=hall, goal={"base": [12, 2, 0], "joints": {"joint2": 1.0}})
     record = run_with(monkeypatch, task, **fault)
-    assert record.ruling.outcome.reason is Reason.INCONSISTENT and cause in record.ruling.outcome.message
+    assert record.verdict.outcome.reason is Reason.INCONSISTENT and cause in record.verdict.outcome.message
     assert record.truth[-1, 0] < 3.5
 
 
 def test_a_third_of_wheel_slip_is_no_fault(tmp_path, monkeypatch):
     fault = odometry_fault(lambda time, before, after: before + 1.5 * (after - before))
-    assert run_with(monkeypatch, scenario(tmp_path), **fault).ruling.success
+    assert run_with(monkeypatch, scenario(tmp_path), **fault).verdict.success
 
 
 @pytest.mark.parametrize("search_seconds", [0.0, 0.6])
@@ -199,7 +199,7 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
     assert run.simulator.command[0] > 0.3
     run.graph.executor.seconds = search_seconds
     run.navigator.set_map(task.known_map())
-    assert run.record().ruling.success
+    assert run.record().verdict.success
     assert run.task.stops == 0 and len(run.task.planned_at) == 2  # It never had to stop.
 
 
@@ -208,18 +208,18 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
 def test_every_method_and_protocol_runs(tmp_path, method, protocol):
     task = scenario(tmp_path, noise={"n_dyn": 0.03, "n_cam": 0.01}, tolerance=0.4, graph={"states": 12, "duration": 11})
     record = closed_loop.run(task, Settings(), 0, method, protocol)
-    assert record.ruling.success, record.ruling.outcome.message
-    assert record.ruling.goal_error_m < (0.3 if method == "open-loop" else 0.05)
+    assert record.verdict.success, record.verdict.outcome.message
+    assert record.verdict.goal_error_m < (0.3 if method == "open-loop" else 0.05)
     if protocol == "paper":
         assert record.truth[-1, 0] == pytest.approx(11) and len(record.measurements) == 11 * (method != "open-loop")
 
 
 def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):
     corridor = scenario(tmp_path, world={"room": [-30, 0, 40, 4]})
-    assert closed_loop.run(corridor, Settings(), 0).ruling.outcome.reason is Reason.UNCONFIRMED
+    assert closed_loop.run(corridor, Settings(), 0).verdict.outcome.reason is Reason.UNCONFIRMED
 
 
 def test_slap_keeps_the_live_map_going_and_so_never_stops_for_it(tmp_path):
     task = scenario(tmp_path)
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0, "slap")
-    assert run.record().ruling.success and run.task.stops == 0
+    assert run.record().verdict.success and run.task.stops == 0

@@ -14,7 +14,7 @@ from steap_ros.benchmarks import tasks
 from steap_ros.cli.main import main
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError, Reason, TaskError
-from steap_ros.estimation.observability import blindness
+from steap_ros.estimation.observability import unobservability
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids, solid_distance
@@ -22,7 +22,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.messages.scene import Scene, SceneChange
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.mujoco_geoms import add_geom
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
@@ -97,7 +97,7 @@ def test_the_tool_stays_upright_only_if_it_has_to(place):
 
 
 def test_a_camera_is_blinder_facing_a_wall_than_a_corner():
-    wall, corner = blindness(VECTOR, ROOM, np.array([[4.5, 2.5, 0, *START[3:]], [4.5, 3.5, 0.8, *START[3:]]]))
+    wall, corner = unobservability(VECTOR, ROOM, np.array([[4.5, 2.5, 0, *START[3:]], [4.5, 3.5, 0.8, *START[3:]]]))
     assert wall >= 0.45 and corner == 0
 
 
@@ -144,7 +144,7 @@ def test_a_known_shelf_takes_over_from_its_cells_so_that_a_goal_1_cm_from_it_is_
 def test_an_object_may_rest_on_a_table_at_an_end_but_not_sink_into_it():
     T_map_tool = VECTOR.T_map_link(VECTOR.tool, START)
     centre = T_map_tool[:3, 3] + 0.15 * T_map_tool[:3, 2]
-    held = holding(VECTOR, {"cup": steap_ros.cylinder(centre, 0.035, 0.2).moved(np.linalg.inv(T_map_tool))}, START)
+    held = with_attached_objects(VECTOR, {"cup": steap_ros.cylinder(centre, 0.035, 0.2).moved(np.linalg.inv(T_map_tool))}, START)
     for sunk, is_free in ((0.0, True), (0.02, False)):
         table = ROOM.knowing([steap_ros.box(centre - [0, 0, 0.12 - sunk], [0.1, 0.1, 0.04])])
         assert (Clearance(held, table, [START]).describe(START) is None) == is_free
@@ -166,8 +166,8 @@ def test_only_the_hand_may_touch_what_it_holds():
     through_the_column = steap_ros.box([1.65, 2.5, 0.7], [0.3, 0.3, 0.3]).moved(
         np.linalg.inv(VECTOR.T_map_link(VECTOR.tool, START))
     )
-    assert "self-collision" in Clearance(holding(VECTOR, {"crate": through_the_column}, START), ROOM).describe(START)
-    assert Clearance(holding(VECTOR, {"ball": steap_ros.sphere([0, 0, 0], 0.05)}, START), ROOM).describe(START) is None
+    assert "self-collision" in Clearance(with_attached_objects(VECTOR, {"crate": through_the_column}, START), ROOM).describe(START)
+    assert Clearance(with_attached_objects(VECTOR, {"ball": steap_ros.sphere([0, 0, 0], 0.05)}, START), ROOM).describe(START) is None
 
 
 def test_the_wall_behind_an_object_stays_when_that_is_removed():
@@ -191,7 +191,7 @@ def test_a_stream_of_changes_does_not_keep_the_robot_from_where_an_object_stood(
     changes = {"events": [{"at": 0.1, "remove": "crate"}, *specks], "goal": {"base": [6, 2, 0]}}
     task = scenario(tmp_path, robot="rover", world={"room": [0, 0, 9, 6], "boxes": [crate]}, **changes)
     record = FullRun(task, task.known_map(), Settings(), 0).record()
-    assert record.ruling.success and record.truth[200, 1] > 2 and record.summary()["live_rmse_m"] < 0.03
+    assert record.verdict.success and record.truth[200, 1] > 2 and record.summary()["live_rmse_m"] < 0.03
 
 
 def test_an_arm_with_few_joints_reaches_a_goal_a_millimetre_off_its_plane():
@@ -222,7 +222,7 @@ def test_known_objects_come_and_go_while_the_robot_drives(tmp_path):
     )
     run = FullRun(task, task.world.without_known().to_map(1.0), Settings(), 0)
     record = run.record()
-    assert record.ruling.success and run.task.stops == 0 and np.abs(record.truth[:, 2] - 2).max() > 0.4
+    assert record.verdict.success and run.task.stops == 0 and np.abs(record.truth[:, 2] - 2).max() > 0.4
 
 
 def test_a_tool_that_is_knocked_over_is_no_arrival(tmp_path):
@@ -232,7 +232,7 @@ def test_a_tool_that_is_knocked_over_is_no_arrival(tmp_path):
         run.tick()
     run.simulator.command[3] = 8
     run.simulator.tick()
-    assert run.record().ruling.outcome.reason is run.task.outcome.reason is Reason.TILTED
+    assert run.record().verdict.outcome.reason is run.task.outcome.reason is Reason.TILTED
 
 
 def test_the_errand_keeps_the_cup_upright():

@@ -40,8 +40,8 @@ def drive(seconds=8.0, lag=0.0, delay=0, push=(0, 0, 0), silent=None, garbage=No
         if "pose" in live and tick % 5 == 0:
             supervisor.add_pose(now)
         if "trajectory" in live and tick % 5 == 0:
-            stretch = path.resampled(time + np.arange(11) * 0.2).retimed(now)
-            supervisor.follow(garbage(stretch) if garbage else stretch, now)
+            checked_segment = path.resampled(time + np.arange(11) * 0.2).retimed(now)
+            supervisor.follow(garbage(checked_segment) if garbage else checked_segment, now)
         commands.append(supervisor.command(now))
         in_flight.append(commands[-1])
         v = v + (in_flight.popleft() - v) * DT / max(lag, DT)
@@ -83,9 +83,9 @@ def test_it_brakes_along_the_path_without_a_clock():
 
 
 def test_no_garbage_gets_past_the_limits(rng):
-    def garble(stretch):
-        states = stretch.states + rng.normal(0, [0.1] * 5 + [30] * 5, stretch.states.shape)
-        return Trajectory(stretch.times, states * rng.choice([1, 1, 1, np.nan, np.inf, 1e300]))
+    def garble(checked_segment):
+        states = checked_segment.states + rng.normal(0, [0.1] * 5 + [30] * 5, checked_segment.states.shape)
+        return Trajectory(checked_segment.times, states * rng.choice([1, 1, 1, np.nan, np.inf, 1e300]))
 
     def poison(supervisor, time):
         supervisor.add_odometry(time, np.full(3, np.nan))
@@ -99,7 +99,7 @@ def test_no_garbage_gets_past_the_limits(rng):
 
 
 def test_it_does_not_chase_a_distant_trajectory():
-    assert not drive(garbage=lambda stretch: stretch.moved(np.array([0, 9.0, 0])))[0].any()
+    assert not drive(garbage=lambda checked_segment: checked_segment.moved(np.array([0, 9.0, 0])))[0].any()
 
 
 @pytest.mark.parametrize("fault", ["emergency stop", "clock", "driver"])

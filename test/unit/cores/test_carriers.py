@@ -17,7 +17,7 @@ from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
 
 @pytest.mark.parametrize("core", [MapperCore, LocalizerCore, PlannerCore, HardwareCore])
 def test_a_core_hears_what_the_table_gives_it_and_nothing_else(core):
-    named = {topic.hearers[core.name] for topic in wiring.TOPICS.values() if core.name in topic.hearers}
+    named = {topic.subscribers[core.name] for topic in wiring.TOPICS.values() if core.name in topic.subscribers}
     offered = {name for name in dir(core) if name.startswith("hear_")}
     assert named == offered
 
@@ -57,13 +57,13 @@ def received(seed, **how):
     queue = MessageQueue(clock, seed)
     queue.impairments.append(Impairment("topic", "hit", **how))
     for number in range(400):
-        for hearer in ("hit", "spared"):
-            queue.put("topic", hearer, number)
+        for subscriber in ("hit", "spared"):
+            queue.put("topic", subscriber, number)
     at_once = list(iter(queue.take, None))
     clock.steady_time = 1.0
     later = list(iter(queue.take, None))
-    assert [parcel.message for parcel in at_once if parcel.hearer == "spared"] == list(range(400))
-    return [[parcel.message for parcel in parcels if parcel.hearer == "hit"] for parcels in (at_once, later)]
+    assert [envelope.message for envelope in at_once if envelope.subscriber == "spared"] == list(range(400))
+    return [[envelope.message for envelope in envelopes if envelope.subscriber == "hit"] for envelopes in (at_once, later)]
 
 
 def test_the_queue_drops_its_share_repeatably():

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from steap_ros.cores.duplicate_requests import Repeats
+from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.timing import VirtualClock
 from steap_ros.messages.poses import PoseRequest
 
@@ -22,7 +22,7 @@ from steap_ros.messages.poses import PoseRequest
 )
 def test_the_same_pose_soon_after_is_a_repeat_by_arrival_or_by_stamp(arrival, stamps, x, expected):
     clock = VirtualClock(steady_time=0.0)
-    seen = Repeats(clock)
-    assert not seen.is_repeat(PoseRequest(stamps[0], np.zeros(3)))
+    seen = DuplicateFilter(clock)
+    assert not seen.is_duplicate(PoseRequest(stamps[0], np.zeros(3)))
     clock.steady_time = arrival
-    assert seen.is_repeat(PoseRequest(stamps[1], np.array([x, 0, 0]))) is expected
+    assert seen.is_duplicate(PoseRequest(stamps[1], np.array([x, 0, 0]))) is expected

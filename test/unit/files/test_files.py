@@ -17,7 +17,7 @@ from steap_ros.mapping.formats.ros_map import read_percentages
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.tum import read_trajectory
 from steap_ros.robot.loading import load_robot
-from steap_ros.robot.robot_file import Description
+from steap_ros.robot.robot_file import RobotFile
 from steap_ros.settings import read_settings
 from steap_ros.simulation.scenario import ScenarioFile, load_scenario
 
@@ -25,7 +25,7 @@ SCENARIO, SETTINGS, MAP = "scenario_version_1.yaml", "settings_version_1.yaml", 
 ROBOT, POSES, IMAGES = "robot_version_1.yaml", "groundtruth.txt", "depth.txt"
 READERS = {
     SCENARIO: lambda path: validate(ScenarioFile, read_yaml(path), path),
-    ROBOT: lambda path: validate(Description, read_yaml(path), path),
+    ROBOT: lambda path: validate(RobotFile, read_yaml(path), path),
     SETTINGS: read_settings,
     "realsense.yaml": read_settings,
     "ros2_control.yaml": read_settings,

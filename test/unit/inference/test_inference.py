@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose
 from helpers.support import box, robot, world
 from steap_ros.estimation import estimator
 from steap_ros.geometry.history import History
-from steap_ros.inference.chain import Chain
+from steap_ros.inference.chain import BlockCholeskySolver
 from steap_ros.inference.isam2 import Isam2
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.planning import batch
@@ -20,7 +20,7 @@ MAP = world(room=[-3, -3, 12, 3], boxes=[box(0, 0.95, 1, 1)]).to_map(1.0)
 COVARIANCE = np.diag([0.03, 0.03, 0.01]) ** 2
 
 
-@pytest.mark.parametrize("solver_type", [Isam2, Chain])
+@pytest.mark.parametrize("solver_type", [Isam2, BlockCholeskySolver])
 def test_incremental_solutions_equal_a_dense_solve(solver_type, rng):
     solver, width, names = solver_type(), 4, itertools.count(6)
     keys, blocks = list(range(6)), {}
@@ -111,9 +111,9 @@ def test_both_solvers_give_one_trajectory_and_one_covariance(rng):
 
 def test_one_wild_pose_moves_neither_the_estimate_nor_the_plan(rng):
     poses, goal = noisy_poses(rng, 10), np.array([9.0, 0, 0, 0, 0])
-    calm, wild = standing([*poses, []], goal), standing([*poses, [(1.08, [1.5, -1.0, 0.8])]], goal)
-    assert_allclose(wild.graph.plan.configurations, calm.graph.plan.configurations, atol=2e-3)
-    assert not wild.contradicted
+    calm, outlier = standing([*poses, []], goal), standing([*poses, [(1.08, [1.5, -1.0, 0.8])]], goal)
+    assert_allclose(outlier.graph.plan.configurations, calm.graph.plan.configurations, atol=2e-3)
+    assert not outlier.contradicted
     assert standing([*poses, *([(0.1 * step, [1.5, -1.0, 0.8])] for step in range(11, 18))]).contradicted
 
 
@@ -124,7 +124,7 @@ def test_the_margin_grows_with_the_covariance():
         loop = Steap(
             result, batch.plan(PLANAR2, scene, np.zeros(5), np.array([9.0, 0, 0, 0, 0]), SETTINGS, GraphSize())
         )
-        loop.allow_for(sigma)
+        loop.adapt_margin(sigma)
         result.graph.optimize(50)
         gaps.append(loop.objective.clearance(result.graph.plan.configurations, 1.0)[0].min())
     assert gaps[1] > gaps[0] + 0.25

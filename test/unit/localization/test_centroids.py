@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from helpers.support import ROOT
 from steap_ros import load_map
 from steap_ros.geometry import se2
-from steap_ros.localization.centroid_refinement import polish
+from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.icp import align
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.fusion.centroids import STEPS, add_returns, centroids
@@ -63,7 +63,7 @@ def test_they_pull_a_pose_to_the_truth(yaw, rng):
         rays = scan(pose, rng)
         points = rays.directions * rays.ranges[:, None]
         off = pose + rng.normal(0, [0.012, 0.012, 0.004])
-        assert np.abs(se2.between(pose, polish(world, points, off, 1e-4 * np.eye(3)))).max() < 0.004
+        assert np.abs(se2.between(pose, refine_with_centroids(world, points, off, 1e-4 * np.eye(3)))).max() < 0.004
         errors.append(np.linalg.norm(located(world, rays, off).T_map_base[:2] - pose[:2]))
     assert np.mean(errors) < 0.001
 

@@ -153,7 +153,7 @@ def test_a_camera_that_sees_only_a_level_surface_gives_no_pose(rng):
         )
 
 
-class Drive:
+class Execution:
     """A tracker, and a laser that is put at poses. Its odometry does not notice a jump."""
 
     def __init__(self, scene, rng):
@@ -179,7 +179,7 @@ def is_at(result, pose):
 
 
 def test_it_finds_itself_and_again_when_it_is_carried_away(rng):
-    drive = Drive(ROOM, rng)
+    drive = Execution(ROOM, rng)
     assert is_at(drive.stand([2, 2, 2.5])[0], [2, 2, 2.5]) and drive.tracker.found_itself
     results = drive.stand([6.5, 2.5, -1], 12)
     assert "does not fit" in results[0] and is_at(results[-1], [6.5, 2.5, -1])
@@ -187,14 +187,14 @@ def test_it_finds_itself_and_again_when_it_is_carried_away(rng):
 
 
 def test_the_pose_does_not_leap_to_a_good_fit_far_from_the_odometry(rng):
-    drive = Drive(ROOM, rng)
+    drive = Execution(ROOM, rng)
     assert is_at(drive.stand([2, 2, 2.5])[0], [2, 2, 2.5])
     drive.stamp += 600  # It has grown unsure enough to look that far.
     assert "only far from where the robot should be" in drive.stand([3.6, 2.3, 2.5])[0]
 
 
 def test_a_symmetric_room_is_ambiguous_until_someone_says_which_half(rng):
-    drive = Drive(world(room=[0, 0, 9, 6]), rng)
+    drive = Execution(world(room=[0, 0, 9, 6]), rng)
     assert all("ambiguous" in result for result in drive.stand([2, 2, 0.5], 15))
     drive.tracker.suggest(drive.stamp, np.array([4.0, 3, 0]), np.array([20.0, -4, 1]))
     assert "ambiguous" in drive.stand([2, 2, 0.5])[0]
@@ -203,10 +203,10 @@ def test_a_symmetric_room_is_ambiguous_until_someone_says_which_half(rng):
 
 
 def test_no_search_overrules_an_initial_pose_or_finds_a_place_on_the_wrong_map(rng):
-    drive = Drive(ROOM, rng)
+    drive = Execution(ROOM, rng)
     drive.tracker.set_pose(np.array([7, 2, 1.0]))
     assert all("does not fit" in result for result in drive.stand([2, 2, 2.5], 10))
-    elsewhere = Drive(world(room=[0, 0, 7, 4.5]), rng)
+    elsewhere = Execution(world(room=[0, 0, 7, 4.5]), rng)
     elsewhere.map = drive.map
     assert "no place on the map fits" in elsewhere.stand([2, 2, 0])[0]
 

@@ -12,7 +12,7 @@ from steap_ros.collision.validation import find_fault
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.control.tracker import Tracker
 from steap_ros.errors import InputError, TaskError
-from steap_ros.estimation.arrival import Verdict, judge_arrival
+from steap_ros.estimation.arrival import ArrivalVerdict, judge_arrival
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.localization.localizer import Localizer
 from steap_ros.messages.goal import Goal
@@ -20,7 +20,7 @@ from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.rays import Rays
 from steap_ros.messages.readings import JointStates
 from steap_ros.navigation.inputs import Inputs
-from steap_ros.robot.attached_objects import holding
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.sensors.robot_state import JointMerger
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
@@ -63,7 +63,7 @@ def test_the_dense_check_finds_a_load_that_sinks_into_what_it_rests_on():
     start = np.zeros(5)
     T_map_tool = PLANAR2.T_map_link(PLANAR2.tool, start)
     beam = steap_ros.box(T_map_tool[:3, 3] + np.array([0.55, 0, 0]), [1, 0.1, 0.1])
-    loaded = holding(PLANAR2, {"beam": beam.moved(np.linalg.inv(T_map_tool))}, start)
+    loaded = with_attached_objects(PLANAR2, {"beam": beam.moved(np.linalg.inv(T_map_tool))}, start)
     wall = steap_ros.box(T_map_tool[:3, 3] + np.array([1.15, 0, 0]), [0.2, 2, 0.7])
     sunk = np.array([0.012, 0, 0, 0, 0])
     clearance = Clearance(loaded, ROOM.knowing([wall]), [start, sunk])
@@ -91,11 +91,11 @@ def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10):
 @pytest.mark.parametrize(
     ("given", "expected", "words"),
     [
-        ({}, Verdict.THERE, "measured 0.0 cm"),
-        ({"count": 3}, Verdict.UNSURE, "too few poses"),
-        ({"estimated_x": 0.03, "measured_x": 0.03}, Verdict.ELSEWHERE, "stopped 3.0 cm"),
-        ({"sigma": 0.2}, Verdict.UNSURE, "only known to"),
-        ({"measured_x": 0.05}, Verdict.UNSURE, "poses disagree"),
+        ({}, ArrivalVerdict.THERE, "measured 0.0 cm"),
+        ({"count": 3}, ArrivalVerdict.UNSURE, "too few poses"),
+        ({"estimated_x": 0.03, "measured_x": 0.03}, ArrivalVerdict.ELSEWHERE, "stopped 3.0 cm"),
+        ({"sigma": 0.2}, ArrivalVerdict.UNSURE, "only known to"),
+        ({"measured_x": 0.05}, ArrivalVerdict.UNSURE, "poses disagree"),
     ],
 )
 def test_arrival_needs_enough_poses_and_a_sure_estimate_that_they_agree_with(given, expected, words):

@@ -115,7 +115,7 @@ def test_followers_keep_up_in_the_simulator_and_count_in_gradients_and_levers(ca
     for direction, row in zip(np.eye(3), rows, strict=True):
         add_point_gradient(cart.tree, body_poses(cart.tree, q), cart.links["pad_b"][0], point, tuple(direction), row)
     assert_allclose(rows, expected, atol=1e-7)
-    assert (np.linalg.norm(expected, axis=0) <= cart.levers + 1e-7).all()
+    assert (np.linalg.norm(expected, axis=0) <= cart.lipschitz_bounds + 1e-7).all()
 
 
 def test_the_referee_sees_a_mesh_touch(cart):

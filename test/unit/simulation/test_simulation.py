@@ -50,8 +50,8 @@ def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
     simulator = Simulator(scenario(tmp_path, world={"cylinders": [pin]}, noise={}), 0)
     simulator.command[2:4] = 2.0
     run_for(simulator, 1.0)
-    ruling = simulator.referee.rule(ARRIVED)
-    assert ruling.outcome.reason is Reason.CONTACT and "link2 touched an obstacle" in ruling.outcome.message
+    verdict = simulator.referee.rule(ARRIVED)
+    assert verdict.outcome.reason is Reason.CONTACT and "link2 touched an obstacle" in verdict.outcome.message
 
 
 def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path, real_data):

@@ -9,13 +9,13 @@ from steap_msgs.msg import Step, StepDone
 
 from steap_ros.cores import wiring
 from steap_ros.nodes.common.conversions import header
-from steap_ros.nodes.common.lockstep.mailbox import Mail, Sent, kept
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, Sent, kept
 from steap_ros.nodes.common.lockstep.waiting import Runner, wait_until
 
-_MOST_CATCH_UP = 0.1  # Seconds on the wall clock. Further behind, simulated time slows down.
+_MAX_CATCH_UP = 0.1  # Seconds on the wall clock. Further behind, simulated time slows down.
 
 
-class Conductor:
+class Coordinator:
     """Lets time pass when all four cores have answered the last step.
 
     `tick` moves the robot on, publishes what it measures, and returns the new time in seconds.
@@ -26,7 +26,7 @@ class Conductor:
     def __init__(
         self,
         node: Node,
-        mail: Mail,
+        mail: Mailbox,
         tick: Callable[[], float],
         between_steps: Callable[[], None],
         real_time_factor: float,
@@ -90,7 +90,7 @@ class Conductor:
         before = self._mail.time
         self._mail.set_time(self._tick())
         if self._factor:
-            began = max(self._due, time.monotonic() - (_MOST_CATCH_UP if self._number else 0))
+            began = max(self._due, time.monotonic() - (_MAX_CATCH_UP if self._number else 0))
             self._due = began + (self._mail.time - before) / self._factor
         self._number += 1
         self._call(_latest(self._sent_by_cores(), self._mail.take_sent()))

@@ -46,10 +46,10 @@ def _is_latched(topic: str) -> bool:
 
 
 def _comes_from_users(topic: str) -> bool:
-    return topic in wiring.TOPICS and wiring.USER in wiring.TOPICS[topic].senders
+    return topic in wiring.TOPICS and wiring.USER in wiring.TOPICS[topic].publishers
 
 
-class Mail:
+class Mailbox:
     """Its node makes the publishers and subscriptions of all topics that are `is_in_step` through it."""
 
     def __init__(self, node: Node) -> None:

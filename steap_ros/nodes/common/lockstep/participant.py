@@ -7,15 +7,15 @@ from rclpy.node import Node
 from steap_msgs.msg import Step, StepDone
 
 from steap_ros.nodes.common.conversions import to_seconds
-from steap_ros.nodes.common.lockstep.mailbox import Mail, kept
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, kept
 from steap_ros.nodes.common.lockstep.waiting import Runner
 
 
-class Member:
+class Participant:
     """For each step: pass on its messages, do the `work`, and answer. Make it when the node is ready for that."""
 
     def __init__(
-        self, node: Node, name: str, mail: Mail, work: Callable[[], None], has_goal: Callable[[], bool]
+        self, node: Node, name: str, mail: Mailbox, work: Callable[[], None], has_goal: Callable[[], bool]
     ) -> None:
         self._name = name
         self._mail = mail
