@@ -11,7 +11,7 @@ import numpy as np
 from PIL import Image, ImageDraw
 from scipy.spatial import ConvexHull
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.simulation.scenario import Scenario, load_scenario
 
@@ -29,7 +29,7 @@ R_VIEW_MAP = np.array([RIGHT, -np.cross(NEARER, RIGHT), NEARER])  # x right, y d
 class Canvas:
     """An orthographic view with a depth buffer."""
 
-    def __init__(self, corners: Array) -> None:
+    def __init__(self, corners: FloatArray) -> None:
         seen = corners @ R_VIEW_MAP.T
         self._low = seen.min(axis=0) - 0.15
         extent = seen.max(axis=0) + 0.15 - self._low
@@ -37,7 +37,7 @@ class Canvas:
         shape = OVERSAMPLING * round(WIDTH * extent[1] / extent[0]), OVERSAMPLING * WIDTH
         self.pixels, self.depth = np.full((*shape, 3), 255, np.uint8), np.full(shape, -np.inf)
 
-    def solid(self, points_map: Array, colour: tuple[int, int, int], shaded: bool = True) -> None:
+    def solid(self, points_map: FloatArray, colour: tuple[int, int, int], shaded: bool = True) -> None:
         """The convex hull of (N, 3) points."""
         points = (points_map @ R_VIEW_MAP.T - self._low) * self._scale
         planes = np.unique(ConvexHull(points).equations.round(6), axis=0)
@@ -57,7 +57,7 @@ class Canvas:
         for shape in shapes:
             self.solid(shape.hull(), colour)
 
-    def trail(self, places: Array, colour: tuple[int, int, int], radius: float, height: float) -> None:
+    def trail(self, places: FloatArray, colour: tuple[int, int, int], radius: float, height: float) -> None:
         """A flat band through (N, 2) places."""
         angles = np.linspace(0, 2 * np.pi, 8, endpoint=False)
         ring = radius * np.column_stack([np.cos(angles), np.sin(angles)])
@@ -79,7 +79,7 @@ def draw_world(scenario: Scenario) -> Canvas:
     return canvas
 
 
-def draw_frames(scenario: Scenario, truth: Array, estimate: Array) -> list[Image.Image]:
+def draw_frames(scenario: Scenario, truth: FloatArray, estimate: FloatArray) -> list[Image.Image]:
     """From rows of a time and a configuration."""
     world, frames, step = draw_world(scenario), [], SPEED * FRAME_MS / 1000
     for now in np.arange(truth[0, 0], truth[-1, 0] + step, step):

@@ -1,4 +1,4 @@
-"""Compiled kernels, and the array types that they take.
+"""Decorators that compile kernels with Numba, and cache them between runs.
 
 Numba's cache notices a change in a kernel's own file. It misses one in a kernel that is called, and in a constant that
 is compiled in. So each module's cache lives in a folder named after its source and all of ours that it imports.
@@ -12,11 +12,9 @@ from pathlib import Path
 from typing import Any, TypeVar
 
 import numba
-from numpy.typing import NDArray
 
 from steap_ros.resources import cache_dir
 
-Array = NDArray[Any]
 _LOOSE = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep their meaning.
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[1]

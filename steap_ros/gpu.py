@@ -11,7 +11,7 @@ from typing import Any, Literal, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike, DTypeLike
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.resources import install_command
 
@@ -34,7 +34,7 @@ def program(texts: Sequence[str], **constants: float) -> str:
     return "\n".join([_PRELUDE, *lines, *texts])
 
 
-def struct(dtype: DTypeLike, *members: ArrayLike) -> Array:
+def struct(dtype: DTypeLike, *members: ArrayLike) -> FloatArray:
     """Numbers of one type as a C struct, which a kernel takes by value."""
     numbers = np.concatenate(members, axis=None).astype(dtype)
     return numbers.view([("numbers", dtype, numbers.shape)])
@@ -56,7 +56,7 @@ class Device:
             size = math.prod(shape) * np.dtype(dtype).itemsize
             raise InputError(f"{self.name} has no room for another {size / 1e6:,.0f} MB; use the cpu backend") from None
 
-    def put(self, values: Array) -> Held:
+    def put(self, values: FloatArray) -> Held:
         """A copy on the device, in C order. Its `get` copies it back."""
         held = self.empty(values.shape, values.dtype)
         held.set(values)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
 from steap_ros.cores.warm_up import compile_kernels
@@ -89,7 +89,7 @@ class Pilot:
             raise InputError("the covariance is not symmetric and positive definite")
         self._send(wiring.POSE, PoseMeasurement(_seconds(time), numbers("the pose", T_map_base, (3,)), matrix))
 
-    def command(self, time: float) -> Array:
+    def command(self, time: float) -> FloatArray:
         """The base's twist in its own frame, and then the joints' speeds. Call it `hardware.rate` times a second."""
         self._cores.clock.time = self._cores.clock.steady_time = _seconds(time)
         self._cores.hardware.command_timer.due = -math.inf  # The caller sets the rate of commands.
@@ -110,7 +110,7 @@ class Pilot:
         return self._task.outcome if self._task else None
 
     @property
-    def estimate(self) -> tuple[float, Array, Array] | None:
+    def estimate(self) -> tuple[float, FloatArray, FloatArray] | None:
         """A time, the configuration then, and the (3, 3) covariance of its pose; None until the robot is localized."""
         estimator = self._cores.planner.navigator.estimator
         if estimator is None or not estimator.has_advanced:
@@ -167,7 +167,7 @@ class Pilot:
         self._cores.planner.change_scene(change)
         self._cores.deliver()
 
-    def _keep_command(self, velocity: Array) -> None:
+    def _keep_command(self, velocity: FloatArray) -> None:
         self._velocity = velocity
 
 

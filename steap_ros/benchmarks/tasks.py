@@ -6,10 +6,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 from matplotlib.figure import Figure
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row, in_parallel
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.geometry import se3
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.scene import SceneChange
@@ -24,7 +24,7 @@ _ROOM = 0.05  # The configuration that a goal is drawn from is this far from eve
 _GOALS_A_MAP = 10
 
 
-def random_tool_pose(room: Scenario, clearance: Clearance, seed: int) -> Array:
+def random_tool_pose(room: Scenario, clearance: Clearance, seed: int) -> FloatArray:
     """(7,) of the tool in a random configuration that is free in the true room, where the base can get."""
     robot, rng = room.robot, np.random.default_rng([7, seed])
     low, high = np.where(np.isfinite(robot.lower), (robot.lower, robot.upper), [[-math.pi], [math.pi]])

@@ -9,7 +9,7 @@ from collections.abc import Iterator
 import numpy as np
 from tqdm import tqdm
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.files import MAX_RADIANS, check_output, make_folder, replacing
 from steap_ros.geometry import se2, se3
@@ -62,7 +62,7 @@ def execute(options: Namespace) -> int:
     return 0
 
 
-def _read_start(words: list[str] | None) -> Array | None:
+def _read_start(words: list[str] | None) -> FloatArray | None:
     """Three or seven numbers, which may come as one quoted word."""
     if words is None:
         return None
@@ -82,7 +82,7 @@ def _read_start(words: list[str] | None) -> Array | None:
     return numbers
 
 
-def _check(recording: Recording, world: Map, start: Array | None) -> None:
+def _check(recording: Recording, world: Map, start: FloatArray | None) -> None:
     has_scans = any(sensor.kind == "scan" for sensor in recording.sensors)
     if start is None:
         if not (world.grid.planar and has_scans):
@@ -102,7 +102,7 @@ def _check(recording: Recording, world: Map, start: Array | None) -> None:
             raise InputError(f"a free camera is one sensor: choose among {topics} with --topic")
 
 
-def _steps(recording: Recording, world: Map, start: Array | None, backend: Sums) -> Iterator[Step]:
+def _steps(recording: Recording, world: Map, start: FloatArray | None, backend: Sums) -> Iterator[Step]:
     readings: Iterator[Reading] = recording.readings(columns=160)
     if start is not None and len(start) == 7:
         T_map_start = se3.from_quaternion(start[:3], start[3:])

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 from tqdm import tqdm
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import check_output, make_folder
 from steap_ros.mapping.backend import Backend
@@ -70,7 +70,7 @@ def _check(options: Namespace, source: Path, out: Path) -> None:
     check_output(out, source)
 
 
-def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[OccupancyGrid, Array]:
+def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[OccupancyGrid, FloatArray]:
     """The map, and the (N, 3) places of one of the sensors."""
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
     occupancy = OccupancyGrid(choose_grid(recording, options.resolution, options.floor))
@@ -81,7 +81,7 @@ def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[Occupancy
     recording.notes += [
         f"{topic} often misses what is there, so only its returns show free space" for topic in unreliable
     ]
-    tracks: dict[str, list[Array]] = {}
+    tracks: dict[str, list[FloatArray]] = {}
     pause = 0.1 if sys.stderr.isatty() else 10
     with tqdm(recording.readings(), total=len(recording), unit=" readings", mininterval=pause) as readings:
         for (_, _, rays, sensor), T_map_sensor in placed(recording, readings):

@@ -5,7 +5,11 @@ import sys
 from concurrent.futures import ThreadPoolExecutor
 
 from steap_ros.cores.warm_up import compile_kernels
-from steap_ros.nodes.standalone.interfaces import build_interfaces, link_into_environment, require_ros
+from steap_ros.nodes.standalone.interfaces import (
+    build_interfaces,
+    link_into_environment,
+    require_ros,
+)
 from steap_ros.process import exit_status
 
 _ENTRANCES = [

@@ -24,7 +24,9 @@ def execute(options: Namespace) -> int:
     with ExitStack() as stack:
         recorder = None
         if options.record:
-            from steap_ros.recordings.recorder import recording_to  # Late, since rosbags is slow to import.
+            from steap_ros.recordings.recorder import (
+                recording_to,  # Late, since rosbags is slow to import.
+            )
 
             recorder = stack.enter_context(recording_to(options.out / "bag", scenario.robot))
         record = closed_loop.run(scenario, settings, options.seed, options.method, options.protocol, recorder)

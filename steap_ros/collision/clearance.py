@@ -5,12 +5,18 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel, leaf
 from steap_ros.geometry.solids import Solids, give, solid_distance
 from steap_ros.mapping.fields.distance_field import Field, Map, distances, sample
 from steap_ros.robot.attached_objects import overshoot, surface_points
 from steap_ros.robot.inverse_kinematics import transform_points
-from steap_ros.robot.kinematics import KinematicTree, forward_kinematics, point_distance, transform_point
+from steap_ros.robot.kinematics import (
+    KinematicTree,
+    forward_kinematics,
+    point_distance,
+    transform_point,
+)
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
@@ -38,23 +44,23 @@ class Clearance:
         """The same on another map."""
         return Clearance(self.robot, world, self.ends)
 
-    def ending_at(self, ends: Array) -> "Clearance":
+    def ending_at(self, ends: FloatArray) -> "Clearance":
         """The same with further (K, d) ends."""
         return Clearance(self.robot, self.world, np.vstack([self.ends, ends]))
 
-    def __call__(self, configurations: Array, enough: float = 0.05) -> tuple[Array, Array]:
+    def __call__(self, configurations: FloatArray, enough: float = 0.05) -> tuple[FloatArray, FloatArray]:
         """For (M, d) configurations: (M,) to the map, and (M,) to itself. Neither is more than `enough`."""
         return self._measure(configurations, enough, -math.inf)
 
-    def least(self, configurations: Array, enough: float = 0.05) -> Array:
+    def least(self, configurations: FloatArray, enough: float = 0.05) -> FloatArray:
         """(M,) the smaller of the two."""
         return np.minimum(*self(configurations, enough))
 
-    def count_free(self, configurations: Array, wanted: float) -> int:
+    def count_free(self, configurations: FloatArray, wanted: float) -> int:
         """How many of (M, d) configurations come before the first with less than the `wanted` clearance."""
         return len(self._measure(configurations, wanted, wanted)[0])
 
-    def sinks(self, configurations: Array) -> bool:
+    def sinks(self, configurations: FloatArray) -> bool:
         """Whether a held object's own surface gets into what it may rest on, at any of (M, d) configurations."""
         robot, supports = self.robot, Solids(self.solids.rows[self.solids.rows[:, 16] > 0])
         if not len(supports.rows):
@@ -62,24 +68,24 @@ class Clearance:
         points = transform_points(robot.tree, robot.links[robot.tool][0], surface_points(robot), configurations)
         return bool(supports.nearest(points.reshape(-1, 3)).min(initial=0) < -_RESTING)
 
-    def gaps(self, configuration: Array) -> Array:
+    def gaps(self, configuration: FloatArray) -> FloatArray:
         """(S,) from each sphere to the map."""
         return self._gaps(configuration, lasting=False)
 
-    def describe(self, configuration: Array) -> str | None:
+    def describe(self, configuration: FloatArray) -> str | None:
         """What collides, in words; None if nothing does."""
         return self._describe(configuration, lasting=False)
 
-    def describe_lasting(self, configuration: Array) -> str | None:
+    def describe_lasting(self, configuration: FloatArray) -> str | None:
         """The same, but for what may change: things that are not on the loaded map, and space never seen."""
         return self._describe(configuration, lasting=True)
 
-    def _measure(self, configurations: Array, enough: float, stop_below: float) -> tuple[Array, Array]:
+    def _measure(self, configurations: FloatArray, enough: float, stop_below: float) -> tuple[FloatArray, FloatArray]:
         robot, rows = self.robot, np.array(configurations, dtype=float, ndmin=2, order="C")
         body = robot.tree, robot.exposed, robot.spheres, robot.floor
         return _clearances(*body, self.world.obstacles, self.solids, rows, float(enough), float(stop_below))
 
-    def _gaps(self, configuration: Array, lasting: bool) -> Array:
+    def _gaps(self, configuration: FloatArray, lasting: bool) -> FloatArray:
         robot, centres = self.robot, self.robot.balls(configuration)[:, :3]
         to_grid = distances(self.world.obstacles, centres)
         if lasting:  # Where a known object stands in for the grid's, it is the surfaces that are the nearer.
@@ -88,7 +94,7 @@ class Clearance:
         to_solids = (self.solids.distances(centres) + gives).min(axis=1, initial=math.inf)
         return np.minimum(to_grid, to_solids) - robot.exposed.balls[:, 3]
 
-    def _describe(self, configuration: Array, lasting: bool) -> str | None:
+    def _describe(self, configuration: FloatArray, lasting: bool) -> str | None:
         balls, spheres = self.robot.balls(configuration), self.robot.spheres
         links = [self.robot.group_links[group] for group in spheres.owner]
         cell = self.world.grid.to_cells(np.array([[*configuration[:2], 0.0]]))[0, :2]
@@ -113,7 +119,7 @@ class Clearance:
 
 @leaf
 def map_clearance(
-    T_map_body: Array, spheres: Spheres, field: Field, solids: Solids, enough: float, base_only: bool
+    T_map_body: FloatArray, spheres: Spheres, field: Field, solids: Solids, enough: float, base_only: bool
 ) -> float:
     """The least distance from the placed spheres to the field's obstacles and to the solids, up to `enough`."""
     least = enough
@@ -134,7 +140,7 @@ def map_clearance(
 
 
 @leaf
-def _self_clearance(T: Array, spheres: Spheres, floor: float, middles: Array, enough: float) -> float:
+def _self_clearance(T: FloatArray, spheres: Spheres, floor: float, middles: FloatArray, enough: float) -> float:
     least = enough
     for g, body in enumerate(spheres.body):
         middles[g, 0], middles[g, 1], middles[g, 2] = transform_point(T[body], spheres.bounds[g])
@@ -165,10 +171,10 @@ def _clearances(
     floor: float,
     field: Field,
     solids: Solids,
-    configurations: Array,
+    configurations: FloatArray,
     enough: float,
     stop_below: float,
-) -> tuple[Array, Array]:
+) -> tuple[FloatArray, FloatArray]:
     T_map_body, middles = np.empty((len(tree.parent) + 1, 3, 4)), np.empty((len(spheres.body), 3))
     to_map, to_self, count = np.empty(len(configurations)), np.empty(len(configurations)), 0
     while count < len(configurations):

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import SUNK, Clearance
-from steap_ros.compiled import Array
 from steap_ros.messages.goal import PLANNED_TILT
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -62,7 +62,7 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
     return None
 
 
-def _find_collision(trajectory: Trajectory, times: Array, configurations: Array, clearance: Clearance) -> Fault | None:
+def _find_collision(trajectory: Trajectory, times: FloatArray, configurations: FloatArray, clearance: Clearance) -> Fault | None:
     """Two clearances that add up to `SPACING` leave no room for a contact between them."""
     gaps, wanted = clearance.least(configurations, SPACING / 2), 0.0
     if gaps.min() >= 0 and len(close := np.flatnonzero(gaps[:-1] + gaps[1:] < SPACING)):

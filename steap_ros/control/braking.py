@@ -4,14 +4,14 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.trajectory.trajectory import Trajectory
 
 _STEP = 0.04  # seconds of the trajectory's own time
 _SHARE = 0.9  # of the acceleration limits; the rest is for feedback
 
 
-def slow_down(trajectory: Trajectory, start: float, pace: float, acceleration: Array) -> tuple[Array, Array]:
+def slow_down(trajectory: Trajectory, start: float, pace: float, acceleration: FloatArray) -> tuple[FloatArray, FloatArray]:
     """(N,) of the trajectory's times from `start`, and its clock's pace at each, as that falls from `pace` to zero.
 
     At the pace r a velocity v with the derivative a becomes r v, with the derivative r' v + r^2 a. So r' is the
@@ -30,7 +30,7 @@ def slow_down(trajectory: Trajectory, start: float, pace: float, acceleration: A
     return np.array(passed), np.sqrt(squares)
 
 
-def braking_path(trajectory: Trajectory, start: float, velocity: Array, acceleration: Array) -> Trajectory | None:
+def braking_path(trajectory: Trajectory, start: float, velocity: FloatArray, acceleration: FloatArray) -> Trajectory | None:
     """The quickest stop along `trajectory` from the time `start`, for a robot that has the (d,) `velocity`.
 
     None if there is no way to go: the robot or the trajectory stands, or the trajectory has run out.
@@ -46,7 +46,7 @@ def braking_path(trajectory: Trajectory, start: float, velocity: Array, accelera
     return Trajectory(start + np.append(0, seconds.cumsum()), states) if math.isfinite(states.sum()) else None
 
 
-def ramp_down(velocity: Array, acceleration: Array, seconds: float) -> Array:
+def ramp_down(velocity: FloatArray, acceleration: FloatArray, seconds: float) -> FloatArray:
     """A (d,) velocity after braking for `seconds` with no path to keep to. All axes slow in proportion."""
     steps = (np.abs(velocity) / np.maximum(acceleration * seconds, 1e-12)).max()
     return velocity * (1 - 1 / steps) if steps > 1 else np.zeros(len(velocity))

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 
@@ -22,13 +22,13 @@ class DisturbanceObserver:
     Only differences of poses are used: many drivers leave the odometry's twist at zero.
     """
 
-    def __init__(self, speed: Array, most_gain: float) -> None:
+    def __init__(self, speed: FloatArray, most_gain: float) -> None:
         self.velocity = np.zeros(3)  # the disturbance, as a twist of the base
         self._speed, self._most_gain = speed, most_gain
         self._command, self._modelled = np.zeros(3), np.zeros((len(_LAGS), 3))
         self._motion = History(np.zeros((len(_LAGS), 3), dtype=bool), span=1.0)  # each model's, summed up
         self._biases, self._scores = np.zeros((len(_LAGS), 3)), np.zeros(len(_LAGS))
-        self._last: tuple[float, Array, Array] | None = None
+        self._last: tuple[float, FloatArray, FloatArray] | None = None
 
     @property
     def lag(self) -> float:
@@ -40,13 +40,13 @@ class DisturbanceObserver:
         """Whether the error is more than may be cancelled, so that `velocity` no longer describes the base."""
         return bool((np.abs(self.velocity) > 0.99 * _MAX_COMPENSATION * self._speed).any())
 
-    def add_command(self, now: float, twist: Array) -> None:
+    def add_command(self, now: float, twist: FloatArray) -> None:
         """Note the (3,) command that holds from `now` on."""
         motion, self._modelled = self._predict(now)
         self._motion.add(now, motion)
         self._command = twist.copy()
 
-    def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         last, motion = self._last, self._predict(stamp)[0]
         self._last = stamp, T_odom_base, motion
         if last is None or not 0 < (dt := stamp - last[0]) < 0.5:
@@ -61,7 +61,7 @@ class DisturbanceObserver:
         change = gain * (errors[self._scores.argmin()] - self.velocity * dt)
         self.velocity = np.clip(self.velocity + change, -_MAX_COMPENSATION * self._speed, _MAX_COMPENSATION * self._speed)
 
-    def _predict(self, time: float) -> tuple[Array, Array]:
+    def _predict(self, time: float) -> tuple[FloatArray, FloatArray]:
         """Each model's summed motion and its velocity at `time`."""
         if math.isinf(self._motion.newest):
             return np.zeros_like(self._modelled), self._modelled

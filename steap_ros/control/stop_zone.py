@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import slow_down
 from steap_ros.control.swept_volume import misses_body, swept
 from steap_ros.geometry import se2, se3
@@ -29,7 +29,7 @@ _LASTS, _REMEMBERED = 0.5, 10.0  # seconds for which a reading counts, and a thi
 
 class _Returns(NamedTuple):
     stamp: float
-    points_odom: Array  # (N, 3)
+    points_odom: FloatArray  # (N, 3)
     level: bool
     least: int
 
@@ -49,7 +49,7 @@ class StopZone:
         seconds = _REACTION + 0.6 + (robot.speed / robot.acceleration).max()
         self._reach = robot.lipschitz_bounds[2] + _MARGIN + seconds * math.hypot(*robot.speed[:2])
 
-    def add(self, stamp: float, frame: str, rays: Rays, configuration_odom: Array) -> None:
+    def add(self, stamp: float, frame: str, rays: Rays, configuration_odom: FloatArray) -> None:
         """Take a reading from the link `frame`, with the (d,) odometry and joints at its stamp."""
         T_odom_sensor, balls = self._robot.T_map_link(frame, configuration_odom), self._robot.balls(configuration_odom)
         stride = 1 + len(rays.ranges) // _MAX_RAYS
@@ -70,7 +70,7 @@ class StopZone:
         points = points[raised][misses_body(directions[raised], spans[raised], balls, not is_scan)]
         self._readings[frame] = _Returns(stamp, points, level, _MIN_IN_SCAN if is_scan else _MIN_IN_CLOUD)
 
-    def intrusion(self, trajectory: Trajectory, now: float, error: Array, lag: float) -> str | None:
+    def intrusion(self, trajectory: Trajectory, now: float, error: FloatArray, lag: float) -> str | None:
         """What is in the way, in words. The robot is a (d,) `error` short of the trajectory, and obeys `lag` s late."""
         readings = [(frame, seen) for frame, seen in self._readings.items() if abs(now - seen.stamp) < _LASTS]
         self._intruders = {
@@ -91,7 +91,7 @@ class StopZone:
                 return f"'{frame}' sees something in the stop zone, at x {x:.1f} m and y {y:.1f} m from the base"
         return None
 
-    def _sweep(self, trajectory: Trajectory, now: float, error: Array, lag: float) -> Array:
+    def _sweep(self, trajectory: Trajectory, now: float, error: FloatArray, lag: float) -> FloatArray:
         """(K, d) configurations: where the robot is, and then its way until it could stand."""
         robot, d = self._robot, trajectory.dof
         stands = slow_down(trajectory, now + _REACTION + lag, 1.0, robot.acceleration)[0][-1]
@@ -106,7 +106,7 @@ class StopZone:
         return np.column_stack([np.interp(places, most, column) for column in way.T])
 
 
-def _smoothed(inverse: Array, noise: float, directions: Array) -> tuple[Array, float]:
+def _smoothed(inverse: FloatArray, noise: float, directions: FloatArray) -> tuple[FloatArray, float]:
     """The running median of a scan's inverse ranges, and its noise."""
     step = max(float(np.median(np.linalg.norm(np.diff(directions, axis=0), axis=1))), 1e-4)
     half = int(min((noise / _SHARP) ** 2, _WIDEST / step) / 2)
@@ -115,7 +115,7 @@ def _smoothed(inverse: Array, noise: float, directions: Array) -> tuple[Array, f
     return np.median(windows, axis=1), noise * min(1.5 / math.sqrt(2 * half + 1), 1)
 
 
-def _sight(points_sensor: Array, directions: Array, inverse: Array) -> Array:
+def _sight(points_sensor: FloatArray, directions: FloatArray, inverse: FloatArray) -> FloatArray:
     """(N,) how many metres beyond each point the ray towards it ends; NaN if there is no such ray."""
     ranges = np.linalg.norm(points_sensor, axis=1)
     if not len(directions):

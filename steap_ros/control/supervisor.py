@@ -5,7 +5,7 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.control.stop_zone import StopZone
 from steap_ros.control.tracker import Tracker
 from steap_ros.geometry.history import History
@@ -67,10 +67,10 @@ class Supervisor:
         """Brake, and take no trajectory until told to stop."""
         self._refusal = self._refusal or Hold("off_path", why)
 
-    def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.tracker.add_odometry(stamp, T_odom_base)
 
-    def add_joints(self, stamp: float, positions: Array) -> None:
+    def add_joints(self, stamp: float, positions: FloatArray) -> None:
         self.tracker.add_joints(stamp, positions)
 
     def add_pose(self, stamp: float) -> None:
@@ -95,7 +95,7 @@ class Supervisor:
     def release(self) -> None:
         self.is_engaged = False
 
-    def command(self, now: float) -> Array:
+    def command(self, now: float) -> FloatArray:
         """(d,) the base's twist and the joints' speeds. It is finite, and within all limits."""
         tracker, elapsed, self._now = self.tracker, now - self._now, now
         if elapsed < -_JUMP:
@@ -110,7 +110,7 @@ class Supervisor:
             tracker.follow(None if self.hold else self._trajectory)
         return tracker.command(now)
 
-    def brake(self, seconds: float) -> Array:
+    def brake(self, seconds: float) -> FloatArray:
         """The command after braking for `seconds` more, where the clock has stopped.
 
         By that clock the planner's last word never ages, but it may be long dead when the clock goes on.

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics, transform_point
 from steap_ros.robot.spheres import Spheres
 
@@ -13,7 +14,7 @@ _MAX_POINTS = 3000
 
 
 @kernel
-def misses_body(directions: Array, spans: Array, balls: Array, shadows: bool) -> Array:
+def misses_body(directions: FloatArray, spans: FloatArray, balls: FloatArray, shadows: bool) -> FloatArray:
     """(N,) whether each ray is outside all (S, 4) balls from its nearest to its farthest range, `spans`.
 
     With `shadows` it may not pass through a ball on its way either: a camera smears the arm's edge backwards.
@@ -33,7 +34,7 @@ def misses_body(directions: Array, spans: Array, balls: Array, shadows: bool) ->
 
 
 @kernel
-def swept(tree: KinematicTree, spheres: Spheres, sweep: Array, points: Array, above: float) -> Array:
+def swept(tree: KinematicTree, spheres: Spheres, sweep: FloatArray, points: FloatArray, above: float) -> FloatArray:
     """The indices of the points that the body at `sweep` gets into, and deeper than it is at the first.
 
     Unless `above` is negative, each point stands for a post from the floor to that far above it.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import braking_path, ramp_down
 from steap_ros.control.disturbance_observer import DisturbanceObserver
 from steap_ros.geometry import se2
@@ -55,24 +55,24 @@ class Tracker:
         self.disturbance.velocity[:], self._blind = 0, True
         self.follow(None)
 
-    def add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         if np.isfinite(T_odom_base).all() and self.odometry.add(stamp, T_odom_base):
             self.disturbance.add_odometry(stamp, T_odom_base)
 
-    def add_joints(self, stamp: float, positions: Array) -> None:
+    def add_joints(self, stamp: float, positions: FloatArray) -> None:
         if np.isfinite(positions).all():
             self.joints.add(stamp, positions)
 
     @property
-    def net_velocity(self) -> Array:
+    def net_velocity(self) -> FloatArray:
         """(d,) the command, without what only cancels a disturbance."""
         return np.append(self.velocity[:3] + self.disturbance.velocity, self.velocity[3:])
 
-    def measured(self, stamp: float = math.inf) -> Array:
+    def measured(self, stamp: float = math.inf) -> FloatArray:
         """(d,) the odometry and the joints at `stamp`, or the nearest that there are."""
         return np.append(self.odometry.at(stamp), self.joints.at(stamp) if self._robot.dof > 3 else [])
 
-    def error(self, trajectory: Trajectory) -> Array:
+    def error(self, trajectory: Trajectory) -> FloatArray:
         """(d,) from the robot to the trajectory, the base's in its own frame. Each measurement counts at its time."""
         d, measured = self._robot.dof, self.measured()
         times = np.array([self.odometry.newest, self.joints.newest if d > 3 else self.odometry.newest])
@@ -82,19 +82,19 @@ class Tracker:
         error[:3] *= early[0] > -_MAX_EARLY
         return error
 
-    def command(self, now: float) -> Array:
+    def command(self, now: float) -> FloatArray:
         """(d,) the base's twist and the joints' speeds. It is finite, and within all limits."""
         elapsed, self._last_command = max(now - self._last_command, 0.0), now
         self._path_time = self._path_time + elapsed if self._braking else now
         return self._step(min(elapsed, 2 * self._period))
 
-    def brake(self, seconds: float) -> Array:
+    def brake(self, seconds: float) -> FloatArray:
         """The command after braking for `seconds` more, where there is no clock to go by."""
         self.brake_blindly()
         self._path_time += seconds
         return self._step(seconds)
 
-    def _step(self, seconds: float) -> Array:
+    def _step(self, seconds: float) -> FloatArray:
         robot, wanted = self._robot, self._wanted()
         if wanted is None or not np.isfinite(wanted).all():
             self.disturbance.velocity[:] = 0
@@ -109,7 +109,7 @@ class Tracker:
         self.disturbance.add_command(self._last_command, self.velocity[:3])
         return self.velocity
 
-    def _wanted(self) -> Array | None:
+    def _wanted(self) -> FloatArray | None:
         path, now, d = self._path, self._path_time, self._robot.dof
         if path is None or not now + self._braking * self._period <= path.times[-1]:
             return None
@@ -131,7 +131,7 @@ class Tracker:
         wanted[:3] *= not self._resting
         return wanted
 
-    def _would_rest_there(self, error: Array, trying_for: float) -> bool:
+    def _would_rest_there(self, error: FloatArray, trying_for: float) -> bool:
         """Whether the base, if it braked now, would come to rest near enough. It then stays until it is not.
 
         One that has been `trying_for` some seconds is being pushed about, and settles for less.

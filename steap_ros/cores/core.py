@@ -7,7 +7,7 @@ from typing import Any, ClassVar, Protocol
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.timing import Clock, Timer
 from steap_ros.errors import InputError
@@ -119,10 +119,10 @@ class Core:
         if merged := self._joint_merger.add(message):
             self._add_joints(*merged)
 
-    def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         raise NotImplementedError
 
-    def _add_joints(self, stamp: float, positions: Array) -> None:
+    def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         raise NotImplementedError
 
     def _ignore(self, *topics: str) -> None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid, Region
@@ -24,9 +24,9 @@ class WholeField:
     id: int
     revision: int
     grid: Grid
-    layers: tuple[Array, ...]  # as `layers_of` gives them, each of the grid's shape
+    layers: tuple[FloatArray, ...]  # as `layers_of` gives them, each of the grid's shape
     accuracy: float
-    centroids: Array | None
+    centroids: FloatArray | None
 
     @classmethod
     def of(cls, world: Map, stamp: float, map_id: int) -> "WholeField":
@@ -46,9 +46,9 @@ class Blocks:
     """Some blocks of one layer."""
 
     indices: Sequence[int]  # three for each block
-    values: Array  # (N,) the blocks' cells, one block after another
+    values: FloatArray  # (N,) the blocks' cells, one block after another
 
-    def unpack(self, shape: tuple[int, ...]) -> list[tuple[Region, Array]]:
+    def unpack(self, shape: tuple[int, ...]) -> list[tuple[Region, FloatArray]]:
         """Each block's region in a layer of that shape, and its values in metres."""
         regions = [region_of(self.indices[n : n + 3], shape) for n in range(0, len(self.indices) - 2, 3)]
         ends = [0, *itertools.accumulate(region.size for region in regions)]
@@ -72,13 +72,13 @@ class FieldUpdate:
         return any(len(blocks.indices) for blocks in self.layers)
 
 
-def layers_of(world: Map) -> list[Array]:
+def layers_of(world: Map) -> list[FloatArray]:
     """The obstacle field, and then the surface field if that is another."""
     is_shared = world.surface_values is world.obstacle_values
     return [world.obstacle_values] if is_shared else [world.obstacle_values, world.surface_values]
 
 
-def millimetres(metres: Array) -> Array:
+def millimetres(metres: FloatArray) -> FloatArray:
     """As int16. No distance becomes zero, so that each keeps its sign."""
     return np.copysign(np.clip(np.rint(np.abs(metres) * 1000), 1, 32767), metres).astype(np.int16)
 

@@ -11,10 +11,18 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Transport
-from steap_ros.cores.field_messages import Blocks, FieldUpdate, WholeField, blocks_in, layers_of, millimetres, region_of
+from steap_ros.cores.field_messages import (
+    Blocks,
+    FieldUpdate,
+    WholeField,
+    blocks_in,
+    layers_of,
+    millimetres,
+    region_of,
+)
 from steap_ros.cores.timing import Clock, Timer
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
@@ -87,7 +95,7 @@ class FieldPublisher:
             self._outlet.publish(wiring.FIELD_UPDATES, FieldUpdate(field.stamp, field.id, field.revision))
 
 
-def _bring_up_to_date(sent: Array, values: Array, blocks: list[tuple[int, ...]]) -> Blocks:
+def _bring_up_to_date(sent: FloatArray, values: FloatArray, blocks: list[tuple[int, ...]]) -> Blocks:
     """Write those of the blocks that differ from `values`, in metres, into `sent`, and return them."""
     indices: list[int] = []
     parts = [np.empty(0, dtype=np.int16)]

@@ -4,7 +4,7 @@ import secrets
 from collections.abc import Iterator
 from typing import Protocol
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
@@ -112,10 +112,10 @@ class HardwareCore(Core):
         if is_pressed:
             self.engage_emergency_stop()
 
-    def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.supervisor.add_odometry(stamp, T_odom_base)
 
-    def _add_joints(self, stamp: float, positions: Array) -> None:
+    def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         self.supervisor.add_joints(stamp, positions)
 
     def _command(self) -> None:
@@ -141,5 +141,5 @@ class HardwareCore(Core):
                 self.host.log.log_dropped("clock", "stopping: the ROS clock does not advance")
             self._send(self.supervisor.brake(_WATCH_PERIOD))
 
-    def _send(self, velocity: Array) -> None:
+    def _send(self, velocity: FloatArray) -> None:
         self.host.transport.publish(wiring.COMMAND, velocity.copy())

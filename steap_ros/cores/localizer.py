@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.duplicate_requests import DuplicateFilter
@@ -91,10 +91,10 @@ class LocalizerCore(Core):
     def on_field_update(self, update: FieldUpdate) -> None:
         self._field.take_update(update)
 
-    def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.localizer.odometry.add(stamp, T_odom_base)
 
-    def _add_joints(self, stamp: float, positions: Array) -> None:
+    def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         self.localizer.joints.add(stamp, positions)
 
     def _set_map(self, world: Map, changed: list[Region] | None) -> None:

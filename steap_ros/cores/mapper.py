@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from pathlib import Path
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
@@ -125,11 +125,11 @@ class MapperCore(Core):
     def on_field_request(self, _: None) -> None:
         self._field.note_request()
 
-    def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         if self.live:
             self.live.odometry.add(stamp, T_odom_base)
 
-    def _add_joints(self, stamp: float, positions: Array) -> None:
+    def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         if self.live:
             self.live.joints.add(stamp, positions)
         if self._builder:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.duplicate_requests import DuplicateFilter
@@ -133,10 +133,10 @@ class PlannerCore(Core):
     def on_hardware_state(self, state: HardwareState) -> None:
         self._hardware.receive(state, self.host.clock.now())
 
-    def _add_odometry(self, stamp: float, T_odom_base: Array) -> None:
+    def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.navigator.inputs.odometry.add(stamp, T_odom_base)
 
-    def _add_joints(self, stamp: float, positions: Array) -> None:
+    def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         self.navigator.inputs.joints.add(stamp, positions)
 
     def _step(self) -> None:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores.core import Host
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
@@ -16,7 +16,7 @@ from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 
 # From a target frame, a source frame and a stamp to the (4, 4) T_target_source, or to None if that is not known yet.
-Lookup = Callable[[str, str, float], Array | None]
+Lookup = Callable[[str, str, float], FloatArray | None]
 
 _POSE_WAIT = 1.0  # seconds
 _MAX_WAITING = 200  # readings
@@ -26,8 +26,8 @@ _MAX_POINTS = 80_000  # A larger cloud is thinned.
 class PosedReading(NamedTuple):
     stamp: float
     rays: Rays
-    T_map_sensor: Array
-    balls_map: Array | None  # the robot's (S, 4) spheres, if it is known where they were
+    T_map_sensor: FloatArray
+    balls_map: FloatArray | None  # the robot's (S, 4) spheres, if it is known where they were
 
 
 class PosedReadings:
@@ -64,7 +64,7 @@ class PosedReadings:
                 text = f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
                 self._host.log.log_dropped(f"tf {frame}", text)
 
-    def _place(self, stamp: float, frame: str) -> tuple[Array, Array | None] | None:
+    def _place(self, stamp: float, frame: str) -> tuple[FloatArray, FloatArray | None] | None:
         """A link of the robot is placed by the base and the joints. Any other frame needs its own pose."""
         robot = self._robot
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)

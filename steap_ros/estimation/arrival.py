@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
@@ -34,10 +34,10 @@ class _Measure(NamedTuple):
     """How far a configuration is from a goal, in position, orientation and joints."""
 
     robot: Robot
-    goal: Array | Goal
+    goal: FloatArray | Goal
     settings: PlannerSettings
 
-    def errors(self, configuration: Array) -> Array:
+    def errors(self, configuration: FloatArray) -> FloatArray:
         """(3,) in metres and radians: of the tool if the goal has one, or else of the base."""
         robot, goal = self.robot, self.goal
         if isinstance(goal, Goal):
@@ -46,7 +46,7 @@ class _Measure(NamedTuple):
         x, y, yaw, *others = np.abs(robot.difference(goal, configuration))
         return np.array([math.hypot(x, y), yaw, max(others, default=0.0)])
 
-    def sigmas(self, estimator: Estimator) -> Array:
+    def sigmas(self, estimator: Estimator) -> FloatArray:
         """(3,) of those errors."""
         sigma, yaw_sigma = estimator.position_sigma, math.sqrt(estimator.covariance[2, 2])
         if isinstance(self.goal, Goal):
@@ -56,19 +56,19 @@ class _Measure(NamedTuple):
         return np.array([sigma, yaw_sigma, 0.0])
 
     @property
-    def tolerances(self) -> Array:
+    def tolerances(self) -> FloatArray:
         settings = self.settings
         position = settings.tool_tolerance if isinstance(self.goal, Goal) else settings.goal_tolerance
         return np.array([position, settings.yaw_tolerance, settings.joint_tolerance])
 
 
-def require_upright(robot: Robot, here: Array) -> None:
+def require_upright(robot: Robot, here: FloatArray) -> None:
     """Raises `TaskError` if the tool is tilted by more than the robot is bound to. A spilt cup does not arrive."""
     if robot.upright and (tilt := robot.upright.tilts(robot.tree, here)[0]) > robot.upright.tolerance:
         raise TaskError(Reason.TILTED, f"the tool tilted by {math.degrees(tilt):.1f} deg")
 
 
-def has_settled(robot: Robot, here: Array, goal: Array, velocity: Array, settings: PlannerSettings) -> bool:
+def has_settled(robot: Robot, here: FloatArray, goal: FloatArray, velocity: FloatArray, settings: PlannerSettings) -> bool:
     """Whether the tracker has brought the robot to rest as near to a (d,) goal as it can, by the measured velocity."""
     if robot.is_differential:  # It cannot close a gap sideways.
         goal = np.append(se2.compose(here[:3], se2.between(here[:3], goal[:3]) * [1, 0, 1]), goal[3:])
@@ -77,7 +77,7 @@ def has_settled(robot: Robot, here: Array, goal: Array, velocity: Array, setting
 
 
 def judge_arrival(
-    estimator: Estimator, poses: Sequence[PoseMeasurement], goal: Array | Goal, settings: PlannerSettings
+    estimator: Estimator, poses: Sequence[PoseMeasurement], goal: FloatArray | Goal, settings: PlannerSettings
 ) -> tuple[ArrivalVerdict, str]:
     """For a robot at rest whose graph holds no plan, and the `poses` measured since it stopped.
 

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.factors.pose import squared_sigmas
 from steap_ros.geometry import se2
 from steap_ros.messages.poses import PoseMeasurement
@@ -33,11 +33,11 @@ class Consistency:
 
     def __init__(self, robot: Robot) -> None:
         self._speed, self._freeze = robot.speed[:3], FreezeDetector(robot.joint_names)
-        self._pairs: deque[tuple[PoseMeasurement, Array]] = deque(maxlen=max(_SPANS) + 1)
+        self._pairs: deque[tuple[PoseMeasurement, FloatArray]] = deque(maxlen=max(_SPANS) + 1)
         self._disagreements, self._errors = np.zeros(len(_SPANS), dtype=int), np.zeros((len(_SPANS), 3))
-        self._last: tuple[float, Array] | None = None
+        self._last: tuple[float, FloatArray] | None = None
 
-    def add_step(self, stamp: float, reading: Array, velocity: Array) -> str | None:
+    def add_step(self, stamp: float, reading: FloatArray, velocity: FloatArray) -> str | None:
         """(d,) odometry and joints, and the (d,) velocity that was planned."""
         last, self._last = self._last, (stamp, reading)
         if last is None or stamp - last[0] > _PAUSE:
@@ -46,7 +46,7 @@ class Consistency:
             return "the odometry jumped"
         return self._freeze.update(reading, velocity, stamp - last[0])
 
-    def add_pose(self, pose: PoseMeasurement, T_odom_base: Array) -> Disagreement | None:
+    def add_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
         """A raw pose, and the odometry at its stamp."""
         self._pairs.append((pose, T_odom_base))
         for i, span in enumerate(span for span in _SPANS if span < len(self._pairs)):

@@ -5,7 +5,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.estimation.odometry_model import USUAL_SLIP, OdometryModel
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
@@ -54,7 +54,7 @@ class Estimator:
         first: PoseMeasurement,
     ) -> None:
         self.robot, self._odometry, self._joints = robot, odometry, joints
-        self.on_forget: Callable[[Array, Array], None] = lambda times, states: None
+        self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
         self.odometry_model = OdometryModel(odometry, settings.odometry_error)
         d = robot.dof
         self._pose_factors, self._odometry_factors = PoseFactors(), OdometryFactors()
@@ -67,7 +67,7 @@ class Estimator:
         self._gap = state_spacing(robot.speed) / 2
         start = self._prior(first.stamp, first.T_map_base, first.covariance, np.zeros(d))
         self.graph = FactorGraph(settings.solver, robot.tree, start)
-        self._covariance: Array | None = np.linalg.inv(start.information[:3, :3])
+        self._covariance: FloatArray | None = np.linalg.inv(start.information[:3, :3])
         self.set_map(world)
 
     @property
@@ -76,23 +76,23 @@ class Estimator:
         return float(self.graph.times[self.graph.now])
 
     @property
-    def configuration(self) -> Array:
+    def configuration(self) -> FloatArray:
         """(d,) the present estimate."""
         return self.graph.states[self.graph.now, : self.robot.dof]
 
     @property
-    def T_map_odom(self) -> Array:
+    def T_map_odom(self) -> FloatArray:
         return se2.compose(self.configuration[:3], se2.inverse(self._T_odom_base))
 
     @property
-    def covariance(self) -> Array:
+    def covariance(self) -> FloatArray:
         """(3, 3) of the present pose on the map, once the graph has been optimized."""
         if self._covariance is None:
             self._covariance = self.graph.covariance()[:3, :3]
         return self._covariance
 
     @property
-    def pose_covariance(self) -> Array:
+    def pose_covariance(self) -> FloatArray:
         """(3, 3) of the present pose in the world. No number of readings takes away the map's own error.
 
         While poses keep disagreeing with the estimate, either may be right.
@@ -174,13 +174,13 @@ class Estimator:
         self._forget(self.graph.now, start)
         self._covariance, self._wild = np.linalg.inv(start.information[:3, :3]), 0
 
-    def _prior(self, stamp: float, T_map_base: Array, covariance: Array, velocity: Array) -> Marginal:
+    def _prior(self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, velocity: FloatArray) -> Marginal:
         joints = self._joints.at(stamp) if self.robot.dof > 3 else np.empty(0)
         information = np.eye(2 * self.robot.dof) / _JOINT_SIGMA**2
         information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _HINT_SIGMA**2
         return Marginal(stamp, np.concatenate([T_map_base, joints, velocity]), information)
 
-    def _enter(self, pose: PoseMeasurement, predicted: Array) -> None:
+    def _enter(self, pose: PoseMeasurement, predicted: FloatArray) -> None:
         """A pose may disagree with the estimate by as much as the two covariances together explain."""
         graph = self.graph
         if pose.stamp == self.stamp:

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import Field, Map, distances
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.robot.model import Robot
@@ -15,7 +15,7 @@ _ENOUGH = 0.04  # the share of the rays that should meet surfaces across the wor
 _SHARP_WITHIN = 3.0  # metres
 
 
-def unobservability(robot: Robot, world: Map, configurations: Array) -> Array:
+def unobservability(robot: Robot, world: Map, configurations: FloatArray) -> FloatArray:
     """(N,) for (N, d) configurations: 0 if each sensor sees enough, up to 1 if none does."""
     sensors = robot.description.sensors
     if robot.is_fixed or not sensors:
@@ -25,7 +25,7 @@ def unobservability(robot: Robot, world: Map, configurations: Array) -> Array:
     return np.mean(np.maximum(1 - np.array(shares) / _ENOUGH, 0), axis=0)
 
 
-def _worst_share(sensor: Sensor, robot: Robot, world: Map, configurations: Array, tool: Array) -> Array:
+def _worst_share(sensor: Sensor, robot: Robot, world: Map, configurations: FloatArray, tool: FloatArray) -> FloatArray:
     T_map_sensor = np.array([robot.T_map_link(sensor.frame, one) for one in configurations])
     directions = _directions(sensor) @ T_map_sensor[:, :3, :3].swapaxes(1, 2)
     origins, ranges, field = T_map_sensor[:, None, :3, 3], np.zeros(directions.shape[:2]), world.surfaces
@@ -43,11 +43,11 @@ def _worst_share(sensor: Sensor, robot: Robot, world: Map, configurations: Array
     return 1 / np.linalg.eigvalsh(np.linalg.inv(information)[:, :2, :2])[:, -1]
 
 
-def _at(field: Field, points: Array) -> Array:
+def _at(field: Field, points: FloatArray) -> FloatArray:
     return distances(field, points.reshape(-1, 3)).reshape(points.shape[:-1])
 
 
-def _directions(sensor: Sensor) -> Array:
+def _directions(sensor: Sensor) -> FloatArray:
     """(R, 3) unit rays in the sensor's frame."""
     if sensor.kind == "laser":
         angles = np.linspace(-sensor.fov / 2, sensor.fov / 2, _ACROSS * _DOWN)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.history import History
 
 USUAL_SLIP = 0.3  # the share of their motion by which wheels may be off without anything being wrong
@@ -19,10 +19,10 @@ class OdometryModel:
     """Mostly an error of scale, of at least `error`, and more on a floor where poses keep disagreeing."""
 
     def __init__(self, odometry: History, error: float) -> None:
-        self.drift: Array | None = None  # (3,) For dead reckoning instead: the variance a second of motion.
+        self.drift: FloatArray | None = None  # (3,) For dead reckoning instead: the variance a second of motion.
         self._odometry, self._least, self._error = odometry, error, error
 
-    def variance(self, motion: Array, stamp: float, seconds: float, sigma: Array) -> Array:
+    def variance(self, motion: FloatArray, stamp: float, seconds: float, sigma: FloatArray) -> FloatArray:
         """(3,) for the `motion` of the `seconds` up to `stamp`, from a pose that was good to (3,) `sigma`."""
         distance, turn = math.hypot(motion[0], motion[1]), abs(motion[2])
         if self.drift is not None:

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.factors.intervals import Batch, Intervals, add_local_residual, seconds
 from steap_ros.trajectory import gp
 
@@ -16,15 +17,15 @@ class GpPrior:
     than its commanded velocities would have taken it.
     """
 
-    density: Array  # (d,) the diagonal of Qc
-    slip: Array  # (d,) the diagonal of Qs
+    density: FloatArray  # (d,) the diagonal of Qc
+    slip: FloatArray  # (d,) the diagonal of Qs
 
     def __call__(self, batch: Batch) -> None:
         _add(batch.intervals, self.density, self.slip)
 
 
 @leaf
-def _add(at: Intervals, density: Array, slip: Array) -> None:
+def _add(at: Intervals, density: FloatArray, slip: FloatArray) -> None:
     # Whitened, it is the change of rate, and the distance less what the mean rate explains.
     for i in range(len(at.cost)):
         dt = seconds(at, i)

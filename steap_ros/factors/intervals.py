@@ -10,7 +10,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel, leaf
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
 from steap_ros.trajectory import gp
 
@@ -18,14 +19,14 @@ from steap_ros.trajectory import gp
 class Intervals(NamedTuple):
     """K intervals of a trajectory, in any order."""
 
-    times: Array  # (K, 2) seconds
-    states: Array  # (K, 2, 2 d)
-    local: Array  # (K, 2, d) see gp.to_local
-    local_jacobian: Array  # (K, 7, 12) with a last row of scratch
+    times: FloatArray  # (K, 2) seconds
+    states: FloatArray  # (K, 2, 2 d)
+    local: FloatArray  # (K, 2, d) see gp.to_local
+    local_jacobian: FloatArray  # (K, 7, 12) with a last row of scratch
     linearize: bool  # If not, only the cost is wanted.
-    cost: Array  # (K,)
-    gradient: Array  # (K, 4 d)
-    hessian: Array  # (K, 4 d, 4 d)
+    cost: FloatArray  # (K,)
+    gradient: FloatArray  # (K, 4 d)
+    hessian: FloatArray  # (K, 4 d, 4 d)
 
 
 class Batch:
@@ -33,13 +34,13 @@ class Batch:
 
     def __init__(
         self,
-        times: Array,
-        states: Array,
-        which: Array,
+        times: FloatArray,
+        states: FloatArray,
+        which: FloatArray,
         linearize: bool,
         tree: KinematicTree,
         interpolated: int,
-        out: tuple[Array, Array] | None = None,
+        out: tuple[FloatArray, FloatArray] | None = None,
     ) -> None:
         """`which` lists the intervals. `out` may give zeroed arrays for their gradients and Hessians."""
         size = 2 * states.shape[1] * linearize
@@ -47,10 +48,10 @@ class Batch:
         spans, ends, local, jacobian, cost = _prepare(times, states, which, linearize)
         self.intervals = Intervals(spans, ends, local, jacobian, linearize, cost, gradient, hessian)
         self._tree, self._points = tree, interpolated + 1
-        self._T_map_body: Array | None = None
+        self._T_map_body: FloatArray | None = None
 
     @property
-    def T_map_body(self) -> Array:
+    def T_map_body(self) -> FloatArray:
         """(K, m, n + 1, 3, 4). Point j lies at the fraction j / m of its interval."""
         if self._T_map_body is None:
             self._T_map_body = _place(self.intervals, self._tree, self._points)
@@ -61,7 +62,7 @@ Factor = Callable[[Batch], None]
 
 
 @kernel
-def _prepare(times: Array, states: Array, which: Array, linearize: bool) -> tuple[Array, Array, Array, Array, Array]:
+def _prepare(times: FloatArray, states: FloatArray, which: FloatArray, linearize: bool) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
     count, width = len(which), states.shape[1]
     spans, ends = np.empty((count, 2)), np.empty((count, 2, width))
     local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 7, 12 * linearize))
@@ -75,7 +76,7 @@ def _prepare(times: Array, states: Array, which: Array, linearize: bool) -> tupl
 
 
 @kernel
-def _place(at: Intervals, tree: KinematicTree, points: int) -> Array:
+def _place(at: Intervals, tree: KinematicTree, points: int) -> FloatArray:
     configuration = np.empty(at.local.shape[2])
     T_map_body = np.empty((len(at.cost), points, len(tree.parent) + 1, 3, 4))
     for i in range(len(at.cost)):
@@ -145,11 +146,11 @@ def add_base_residual(at: Intervals, i: int, residual: float) -> None:
 class Point(NamedTuple):
     """The terms of residuals on one interpolated configuration, gathered before they go to its interval."""
 
-    row: Array  # (d,) The factor writes a residual's derivative here.
-    gradient: Array  # (d,)
-    hessian: Array  # (d, d)
-    pose_jacobian: Array  # (3, 12) scratch
-    product: Array  # (d, 4 d) scratch
+    row: FloatArray  # (d,) The factor writes a residual's derivative here.
+    gradient: FloatArray  # (d,)
+    hessian: FloatArray  # (d, d)
+    pose_jacobian: FloatArray  # (3, 12) scratch
+    product: FloatArray  # (d, 4 d) scratch
 
 
 @kernel

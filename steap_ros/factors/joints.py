@@ -1,7 +1,15 @@
 """Measurements of joint positions, each at its own stamp."""
 
-from steap_ros.compiled import Array, kernel
-from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, measured_at, new_point
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
+from steap_ros.factors.intervals import (
+    Batch,
+    Intervals,
+    add_point_residual,
+    flush_point,
+    measured_at,
+    new_point,
+)
 from steap_ros.factors.records import MeasurementRows, rows_within
 from steap_ros.trajectory import gp
 
@@ -9,7 +17,7 @@ from steap_ros.trajectory import gp
 class JointFactors(MeasurementRows):
     """The interpolated joints less the measured ones, over `sigma`."""
 
-    def __init__(self, continuous: Array, sigma: float) -> None:
+    def __init__(self, continuous: FloatArray, sigma: float) -> None:
         super().__init__(len(continuous))
         self._continuous, self._sigma = continuous.copy(), sigma
 
@@ -18,7 +26,7 @@ class JointFactors(MeasurementRows):
 
 
 @kernel
-def _add(at: Intervals, rows: Array, continuous: Array, sigma: float) -> None:
+def _add(at: Intervals, rows: FloatArray, continuous: FloatArray, sigma: float) -> None:
     point = new_point(at)
     for i in range(len(at.cost)):
         first, end = rows_within(rows, at.times[i])

@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.factors.intervals import Batch, Intervals, add_local_residual, seconds
 
 
@@ -11,14 +12,14 @@ from steap_ros.factors.intervals import Batch, Intervals, add_local_residual, se
 class Length:
     """The integral over time of (mean rate / sigma)^2 / 2."""
 
-    sigma: Array  # (d,)
+    sigma: FloatArray  # (d,)
 
     def __call__(self, batch: Batch) -> None:
         _add(batch.intervals, self.sigma)
 
 
 @leaf
-def _add(at: Intervals, sigma: Array) -> None:
+def _add(at: Intervals, sigma: FloatArray) -> None:
     for i in range(len(at.cost)):
         for k in range(len(sigma)):
             slope = 1 / (sigma[k] * math.sqrt(seconds(at, i)))

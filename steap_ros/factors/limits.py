@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel, leaf
 from steap_ros.factors.intervals import (
     Batch,
     Intervals,
@@ -24,8 +25,8 @@ _RATE_SIGMA = 0.03  # as a share of the limit
 class JointLimits:
     """Checked at the middle and the end of each interval."""
 
-    lower: Array  # (d,)
-    upper: Array
+    lower: FloatArray  # (d,)
+    upper: FloatArray
 
     def __call__(self, batch: Batch) -> None:
         _add_positions(batch.intervals, self.lower, self.upper)
@@ -35,9 +36,9 @@ class JointLimits:
 class RateLimits:
     """Speed at the middle and the end of each interval; acceleration at both ends, where it peaks."""
 
-    stamps: Array  # (N,) the times of the states
-    speeds: Array  # (N, d) what is allowed at each
-    acceleration: Array  # (d,)
+    stamps: FloatArray  # (N,) the times of the states
+    speeds: FloatArray  # (N, d) what is allowed at each
+    acceleration: FloatArray  # (d,)
 
     def __call__(self, batch: Batch) -> None:
         at = batch.intervals
@@ -45,7 +46,7 @@ class RateLimits:
 
 
 @kernel
-def _add_positions(at: Intervals, lower: Array, upper: Array) -> None:
+def _add_positions(at: Intervals, lower: FloatArray, upper: FloatArray) -> None:
     point = new_point(at)
     for i in range(len(at.cost)):
         for s in (0.5, 1.0):
@@ -60,7 +61,7 @@ def _add_positions(at: Intervals, lower: Array, upper: Array) -> None:
 
 
 @leaf
-def _add_rates(at: Intervals, speeds: Array, ends: Array, acceleration: Array) -> None:
+def _add_rates(at: Intervals, speeds: FloatArray, ends: FloatArray, acceleration: FloatArray) -> None:
     d = len(acceleration)
     for i in range(len(at.cost)):
         speed = speeds[ends[i]]

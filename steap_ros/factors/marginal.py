@@ -4,7 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.factors.intervals import Batch, Intervals
 
 
@@ -13,11 +14,11 @@ class Marginal:
     """The cost (x - mean)^T information (x - mean) / 2 on the state at `stamp`."""
 
     stamp: float
-    mean: Array  # (2 d,)
-    information: Array  # (2 d, 2 d)
+    mean: FloatArray  # (2 d,)
+    information: FloatArray  # (2 d, 2 d)
 
     @classmethod
-    def after(cls, stamp: float, state: Array, at: Intervals) -> "Marginal":
+    def after(cls, stamp: float, state: FloatArray, at: Intervals) -> "Marginal":
         """What adjacent intervals say about their last `state`, once all the others are eliminated."""
         w = len(state)
         information, gradient = np.zeros((w, w)), np.zeros(w)
@@ -31,7 +32,7 @@ class Marginal:
 
 
 @leaf
-def _add(at: Intervals, stamp: float, mean: Array, information: Array) -> None:
+def _add(at: Intervals, stamp: float, mean: FloatArray, information: FloatArray) -> None:
     for i in range(len(at.cost)):
         for p in range(len(mean) if at.times[i, 0] == stamp else 0):
             for q in range(len(mean)):

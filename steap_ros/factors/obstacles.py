@@ -3,7 +3,8 @@
 import math
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.factors.intervals import (
     Batch,
     Intervals,
@@ -49,7 +50,7 @@ class Obstacles:
 @kernel
 def _add(
     at: Intervals,
-    T_map_body: Array,
+    T_map_body: FloatArray,
     tree: KinematicTree,
     spheres: Spheres,
     reach: float,
@@ -95,7 +96,7 @@ def _add_ball(
     i: int,
     point: Point,
     tree: KinematicTree,
-    T_map_body: Array,
+    T_map_body: FloatArray,
     body: int,
     centre: Vector,
     radius: float,

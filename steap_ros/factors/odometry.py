@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.factors.intervals import Batch, Intervals, add_local_residual
 from steap_ros.factors.records import MeasurementRows, rows_within
 
@@ -15,7 +16,7 @@ class OdometryFactors(MeasurementRows):
     def __init__(self) -> None:
         super().__init__(6)
 
-    def add(self, stamp: float, T_a_b: Array, sigma: Array) -> None:
+    def add(self, stamp: float, T_a_b: FloatArray, sigma: FloatArray) -> None:
         """The (3,) motion over the interval that ends at `stamp`, and its (3,) standard deviations."""
         half = T_a_b[2] / 2
         rho = complex(half / math.tan(half) if half else 1.0, -half) * complex(T_a_b[0], T_a_b[1])
@@ -26,7 +27,7 @@ class OdometryFactors(MeasurementRows):
 
 
 @leaf
-def _add(at: Intervals, rows: Array) -> None:
+def _add(at: Intervals, rows: FloatArray) -> None:
     for i in range(len(at.cost)):
         first, end = rows_within(rows, at.times[i])
         for n in range(first, end):

@@ -4,8 +4,16 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
-from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, flush_point, measured_at, new_point
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
+from steap_ros.factors.intervals import (
+    Batch,
+    Intervals,
+    add_point_residual,
+    flush_point,
+    measured_at,
+    new_point,
+)
 from steap_ros.factors.records import MeasurementRows, rows_within
 from steap_ros.trajectory import gp
 
@@ -19,7 +27,7 @@ class PoseFactors(MeasurementRows):
     def __init__(self) -> None:
         super().__init__(13)
 
-    def add(self, stamp: float, T_map_base: Array, covariance: Array, gate: float) -> None:
+    def add(self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, gate: float) -> None:
         """A (3,) pose, its (3, 3) covariance in the map frame's axes, and the gate in its sigmas."""
         self.insert(stamp, T_map_base, _whitener(covariance), np.array([gate]))
 
@@ -28,7 +36,7 @@ class PoseFactors(MeasurementRows):
 
 
 @kernel
-def _add(at: Intervals, rows: Array) -> None:
+def _add(at: Intervals, rows: FloatArray) -> None:
     point, pose, residuals = new_point(at), np.empty(3), np.empty(3)
     for i in range(len(at.cost)):
         first, end = rows_within(rows, at.times[i])
@@ -49,7 +57,7 @@ def _add(at: Intervals, rows: Array) -> None:
 
 
 @kernel
-def squared_sigmas(error: Array, covariance: Array) -> float:
+def squared_sigmas(error: FloatArray, covariance: FloatArray) -> float:
     """The squared Mahalanobis length of a (3,) error."""
     W, total = _whitener(covariance), 0.0
     for r in range(3):
@@ -58,7 +66,7 @@ def squared_sigmas(error: Array, covariance: Array) -> float:
 
 
 @kernel
-def _whitener(covariance: Array) -> Array:
+def _whitener(covariance: FloatArray) -> FloatArray:
     """The inverse of the lower Cholesky factor: Gram-Schmidt in the covariance's inner product."""
     W = np.zeros((3, 3))
     for r in range(3):

@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel, leaf
 
 
 class MeasurementRows:
@@ -11,7 +12,7 @@ class MeasurementRows:
     def __init__(self, columns: int) -> None:
         self.rows = np.empty((0, 1 + columns))
 
-    def insert(self, stamp: float, *values: Array) -> None:
+    def insert(self, stamp: float, *values: FloatArray) -> None:
         """Add the row of the flattened `values`."""
         self.rows = _inserted(self.rows, float(stamp), np.concatenate(values, axis=None))
 
@@ -21,7 +22,7 @@ class MeasurementRows:
 
 
 @leaf
-def _count_until(rows: Array, stamp: float) -> int:
+def _count_until(rows: FloatArray, stamp: float) -> int:
     low, high = 0, len(rows)
     while low < high:
         middle = (low + high) // 2
@@ -30,7 +31,7 @@ def _count_until(rows: Array, stamp: float) -> int:
 
 
 @kernel
-def _inserted(rows: Array, stamp: float, values: Array) -> Array:
+def _inserted(rows: FloatArray, stamp: float, values: FloatArray) -> FloatArray:
     result, index = np.empty((len(rows) + 1, rows.shape[1])), _count_until(rows, stamp)
     for i in range(len(rows)):
         for k in range(rows.shape[1]):
@@ -42,6 +43,6 @@ def _inserted(rows: Array, stamp: float, values: Array) -> Array:
 
 
 @leaf
-def rows_within(rows: Array, span: Array) -> tuple[int, int]:
+def rows_within(rows: FloatArray, span: FloatArray) -> tuple[int, int]:
     """The range of rows stamped after an interval's start, and up to its end."""
     return _count_until(rows, span[0]), _count_until(rows, span[1])

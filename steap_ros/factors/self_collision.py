@@ -5,7 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.factors.intervals import (
     Batch,
     Intervals,
@@ -16,7 +17,13 @@ from steap_ros.factors.intervals import (
     new_point,
     seconds,
 )
-from steap_ros.robot.kinematics import KinematicTree, add_point_gradient, point_distance, transform_point, within
+from steap_ros.robot.kinematics import (
+    KinematicTree,
+    add_point_gradient,
+    point_distance,
+    transform_point,
+    within,
+)
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
@@ -36,7 +43,7 @@ class SelfCollision:
 
 @kernel
 def _add(
-    at: Intervals, T_map_body: Array, tree: KinematicTree, spheres: Spheres, floor: float, margin: float, sigma: float
+    at: Intervals, T_map_body: FloatArray, tree: KinematicTree, spheres: Spheres, floor: float, margin: float, sigma: float
 ) -> None:
     point, centres = new_point(at), np.empty((len(spheres.body), 3))
     for i in range(len(at.cost)):
@@ -51,8 +58,8 @@ def _add_point(
     at: Intervals,
     i: int,
     point: Point,
-    T: Array,
-    centres: Array,
+    T: FloatArray,
+    centres: FloatArray,
     tree: KinematicTree,
     spheres: Spheres,
     floor: float,

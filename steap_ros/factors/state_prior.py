@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.factors.intervals import Batch, Intervals, add_state_residual
 from steap_ros.factors.records import MeasurementRows, rows_within
 
@@ -13,7 +14,7 @@ class StatePriors(MeasurementRows):
     def __init__(self, dof: int) -> None:
         super().__init__(4 * dof)
 
-    def add(self, stamp: float, state: Array, sigma: Array) -> None:
+    def add(self, stamp: float, state: FloatArray, sigma: FloatArray) -> None:
         """Both are (2 d,). An infinite sigma leaves its element free. Angles are not wrapped."""
         self.insert(stamp, state, 1 / np.asarray(sigma))
 
@@ -22,7 +23,7 @@ class StatePriors(MeasurementRows):
 
 
 @leaf
-def _add(at: Intervals, rows: Array) -> None:
+def _add(at: Intervals, rows: FloatArray) -> None:
     width = at.states.shape[2]
     for i in range(len(at.cost)):
         first, end = rows_within(rows, at.times[i])

@@ -3,8 +3,17 @@
 import math
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array, kernel
-from steap_ros.factors.intervals import Batch, Intervals, add_point_residual, curve, flush_point, new_point, seconds
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
+from steap_ros.factors.intervals import (
+    Batch,
+    Intervals,
+    add_point_residual,
+    curve,
+    flush_point,
+    new_point,
+    seconds,
+)
 from steap_ros.robot.inverse_kinematics import Upright
 from steap_ros.robot.kinematics import KinematicTree, add_point_gradient
 
@@ -23,7 +32,7 @@ class Tilt:
 
 
 @kernel
-def _add(at: Intervals, T_map_body: Array, tree: KinematicTree, upright: Upright, slack: float, sigma: float) -> None:
+def _add(at: Intervals, T_map_body: FloatArray, tree: KinematicTree, upright: Upright, slack: float, sigma: float) -> None:
     point, (u, v, w), body = new_point(at), upright.axis_body, upright.body
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 
 _SAME_STAMP = 1e-6  # seconds; a float holds a date to about a quarter of this
@@ -16,9 +16,9 @@ class _Link(NamedTuple):
     parent: str
     stamps: Any  # ascending; inf alone for a link that holds for all time
     poses: Any  # T_parent_child at each
-    gaps: Array | None = None  # whether the motion from each stamp to the next is unknown
+    gaps: FloatArray | None = None  # whether the motion from each stamp to the next is unknown
 
-    def at(self, stamp: float) -> Array | None:
+    def at(self, stamp: float) -> FloatArray | None:
         after = bisect.bisect_left(self.stamps, stamp - _SAME_STAMP)
         if after == len(self.stamps):
             return None
@@ -38,7 +38,7 @@ class FrameTree:
         self._span = span
         self._links: dict[str, _Link] = {}
 
-    def add(self, parent: str, child: str, T_parent_child: Array, stamp: float | None) -> None:
+    def add(self, parent: str, child: str, T_parent_child: FloatArray, stamp: float | None) -> None:
         """Record a (4, 4) transform. Without a stamp it holds for all time."""
         if stamp is None or not self.moves(child) or self._links[child].parent != parent:
             self._links[child] = _Link(parent, [math.inf if stamp is None else stamp], [T_parent_child])
@@ -50,7 +50,7 @@ class FrameTree:
         old = bisect.bisect_left(stamps, stamps[-1] - self._span)
         del stamps[:old], poses[:old]
 
-    def set_track(self, parent: str, child: str, stamps: Array, T_parent_child: Array, gaps: Array) -> None:
+    def set_track(self, parent: str, child: str, stamps: FloatArray, T_parent_child: FloatArray, gaps: FloatArray) -> None:
         """A frame's whole history: (N,) ascending stamps, (N, 4, 4) poses, and (N - 1,) steps not to interpolate."""
         self._links[child] = _Link(parent, stamps, T_parent_child, gaps)
 
@@ -69,7 +69,7 @@ class FrameTree:
             frames.append(link.parent)
         return frames
 
-    def lookup(self, target: str, source: str, stamp: float) -> Array | None:
+    def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         """T_target_source at `stamp`, or None if that is not known."""
         above_target, above_source = self.chain(target), self.chain(source)
         common = next((frame for frame in above_source if frame in above_target), None)
@@ -81,7 +81,7 @@ class FrameTree:
         T_common_target = self._along(above_target[: above_target.index(common)], stamp)
         return None if T_common_target is None else np.linalg.inv(T_common_target) @ T_common_source
 
-    def _along(self, frames: list[str], stamp: float) -> Array | None:
+    def _along(self, frames: list[str], stamp: float) -> FloatArray | None:
         T = np.eye(4)
         for frame in frames:
             if (T_parent_frame := self._links[frame].at(stamp)) is None:

@@ -7,7 +7,8 @@ from typing import Literal
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline
 from steap_ros.geometry import se3
 
 BOX, CYLINDER, SPHERE = range(3)
@@ -18,12 +19,12 @@ class Shape:
     """A solid centred on its own frame. A cylinder's axis is z."""
 
     kind: Literal["box", "cylinder", "sphere", "hull"]
-    half: Array  # (3,) half extents in metres; for a cylinder radius, radius, half height
-    T_parent_shape: Array  # (4, 4)
-    corners: Array | None = None  # (N, 3) of a hull, in its own frame
+    half: FloatArray  # (3,) half extents in metres; for a cylinder radius, radius, half height
+    T_parent_shape: FloatArray  # (4, 4)
+    corners: FloatArray | None = None  # (N, 3) of a hull, in its own frame
 
     @staticmethod
-    def around(corners: Array) -> "Shape":
+    def around(corners: FloatArray) -> "Shape":
         """The convex hull of (N, 3) points in the parent frame."""
         low, high = corners.min(axis=0), corners.max(axis=0)
         return Shape("hull", (high - low) / 2, se3.from_rpy((low + high) / 2, np.zeros(3)), corners - (low + high) / 2)
@@ -33,11 +34,11 @@ class Shape:
         """The kind, as kernels take it. They take a hull for the box around it."""
         return {"box": BOX, "cylinder": CYLINDER, "sphere": SPHERE, "hull": BOX}[self.kind]
 
-    def moved(self, T_other_parent: Array) -> "Shape":
+    def moved(self, T_other_parent: FloatArray) -> "Shape":
         """The same solid, given in another frame."""
         return replace(self, T_parent_shape=T_other_parent @ self.T_parent_shape)
 
-    def hull(self) -> Array:
+    def hull(self) -> FloatArray:
         """(N, 3) points in the parent frame whose convex hull is the shape, or very near it."""
         if self.corners is not None:
             return se3.apply(self.T_parent_shape, self.corners)
@@ -52,7 +53,7 @@ class Shape:
 
 
 @inline
-def shape_distance(code: int, half: Array, x: float, y: float, z: float) -> float:
+def shape_distance(code: int, half: FloatArray, x: float, y: float, z: float) -> float:
     """The signed distance in metres to a point given in the shape's own frame."""
     if code == SPHERE:
         return math.sqrt(x * x + y * y + z * z) - half[0]

@@ -5,15 +5,15 @@ from functools import cache
 import numpy as np
 from scipy.linalg.lapack import dgesv
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 
 _identity = cache(np.eye)
 
 
-def solve(matrix: Array, right: Array) -> Array:
+def solve(matrix: FloatArray, right: FloatArray) -> FloatArray:
     """matrix^-1 right, for a matrix that is positive definite."""
     return dgesv(matrix, right)[2]
 
 
-def inverse_of(matrix: Array) -> Array:
+def inverse_of(matrix: FloatArray) -> FloatArray:
     return solve(matrix, _identity(len(matrix)))

@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, leaf
 from steap_ros.geometry.shapes import BOX, CYLINDER, SPHERE, Shape
 
 
@@ -17,7 +18,7 @@ class Solids(NamedTuple):
     `first_held` on find each solid farther away by its `give`.
     """
 
-    rows: Array  # (K, 17) three rows of T_shape_map, the half extents, the kind's code, the give in metres
+    rows: FloatArray  # (K, 17) three rows of T_shape_map, the half extents, the kind's code, the give in metres
     first_held: int = 2**31
 
     @classmethod
@@ -25,19 +26,19 @@ class Solids(NamedTuple):
         rows = [[*np.linalg.inv(s.T_parent_shape)[:3].ravel(), *s.half, s.code, 0.0] for s in shapes]
         return cls(np.array(rows, dtype=float).reshape(-1, 17))
 
-    def distances(self, points_map: Array) -> Array:
+    def distances(self, points_map: FloatArray) -> FloatArray:
         """(N, K) signed metres from (N, 3) points, without any give."""
         result = np.empty((len(points_map), len(self.rows)))
         _fill(self.rows, np.array(points_map, dtype=float, order="C"), result)
         return result
 
-    def nearest(self, points_map: Array) -> Array:
+    def nearest(self, points_map: FloatArray) -> FloatArray:
         """(N,) the least of those; inf if there is no solid."""
         return self.distances(points_map).min(axis=1, initial=math.inf)
 
 
 @inline
-def solid_distance(row: Array, point_map: tuple[float, float, float]) -> tuple[float, float, float, float]:
+def solid_distance(row: FloatArray, point_map: tuple[float, float, float]) -> tuple[float, float, float, float]:
     """The signed distance in metres to one of `Solids.rows`, and its gradient in the map frame."""
     px, py, pz = point_map
     x = row[0] * px + row[1] * py + row[2] * pz + row[3]
@@ -73,7 +74,7 @@ def give(solids: Solids, k: int, group: int) -> float:
 
 
 @leaf
-def _fill(rows: Array, points: Array, result: Array) -> None:
+def _fill(rows: FloatArray, points: FloatArray, result: FloatArray) -> None:
     for i in range(len(points)):
         for k in range(len(rows)):
             result[i, k] = solid_distance(rows[k], (points[i, 0], points[i, 1], points[i, 2]))[0]

@@ -9,16 +9,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel, leaf
 
 
 class _Cliques(NamedTuple):
     """One slot for each state, of width w. A last column holds the gradient."""
 
-    terms: Array  # (C, 2 w, 2 w + 1) of the interval after the state
-    ahead: Array  # (C, w, w + 1) what all earlier intervals say about the state
-    behind: Array  # (C, w, w + 1) what all later ones say
-    conditional: Array  # (C, w, 2 w + 1) [R S c]: R x + S y + c = 0, with y the neighbour towards the root
+    terms: FloatArray  # (C, 2 w, 2 w + 1) of the interval after the state
+    ahead: FloatArray  # (C, w, w + 1) what all earlier intervals say about the state
+    behind: FloatArray  # (C, w, w + 1) what all later ones say
+    conditional: FloatArray  # (C, w, 2 w + 1) [R S c]: R x + S y + c = 0, with y the neighbour towards the root
 
 
 class BlockCholeskySolver:
@@ -29,7 +30,7 @@ class BlockCholeskySolver:
         self._cliques = _Cliques(*[np.empty((0, 0, 0))] * 4)
         self._root = 0
 
-    def solve(self, keys: Array, changed: Array, hessians: Array, gradients: Array) -> Array:
+    def solve(self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray) -> FloatArray:
         w = gradients.shape[1] // 2
         if len(keys) > len(self._cliques.terms):
             self._grow(len(keys) + 16, w)
@@ -41,7 +42,7 @@ class BlockCholeskySolver:
             raise np.linalg.LinAlgError("the system is not positive definite")
         return step
 
-    def covariance(self, key: int) -> Array:
+    def covariance(self, key: int) -> FloatArray:
         return _covariance(self._cliques, self._slots, self._root, int((self._keys == key).argmax()))
 
     def _grow(self, count: int, w: int) -> None:
@@ -52,7 +53,7 @@ class BlockCholeskySolver:
 
 
 @leaf
-def _factor(M: Array, pivots: int, rows: int) -> bool:
+def _factor(M: FloatArray, pivots: int, rows: int) -> bool:
     """Cholesky on the upper triangle's first `pivots` rows. The rest become their Schur complement."""
     for i in range(rows):
         row, done = M[i, i:], min(i, pivots)
@@ -76,7 +77,7 @@ def _factor(M: Array, pivots: int, rows: int) -> bool:
 
 
 @leaf
-def _eliminate(terms: Array, first: int, known: Array, work: Array, conditional: Array, result: Array) -> bool:
+def _eliminate(terms: FloatArray, first: int, known: FloatArray, work: FloatArray, conditional: FloatArray, result: FloatArray) -> bool:
     """Eliminate an interval's state that starts at column `first`, of which `known` is known besides."""
     w = len(known)
     second = w - first
@@ -97,7 +98,7 @@ def _eliminate(terms: Array, first: int, known: Array, work: Array, conditional:
 
 
 @leaf
-def _substitute(conditional: Array, neighbour: Array, constant: float, x: Array) -> None:
+def _substitute(conditional: FloatArray, neighbour: FloatArray, constant: float, x: FloatArray) -> None:
     """Solve R x + S neighbour + constant c = 0."""
     w = len(x)
     for i in range(w - 1, -1, -1):
@@ -111,7 +112,7 @@ def _substitute(conditional: Array, neighbour: Array, constant: float, x: Array)
 
 
 @kernel
-def _match(old_keys: Array, old_slots: Array, old_root: int, keys: Array, capacity: int) -> tuple[Array, int, int]:
+def _match(old_keys: FloatArray, old_slots: FloatArray, old_root: int, keys: FloatArray, capacity: int) -> tuple[FloatArray, int, int]:
     """Each state's slot; the last state whose `ahead` may still hold, and the first whose `behind` may."""
     slots, taken = np.empty(len(keys), np.int64), np.zeros(capacity, np.bool_)
     newest, old, last_ahead, first_behind = -1, 0, 0, len(keys) - 1
@@ -137,14 +138,14 @@ def _match(old_keys: Array, old_slots: Array, old_root: int, keys: Array, capaci
 @kernel
 def _solve(
     cliques: _Cliques,
-    old_keys: Array,
-    old_slots: Array,
+    old_keys: FloatArray,
+    old_slots: FloatArray,
     old_root: int,
-    keys: Array,
-    changed: Array,
-    hessians: Array,
-    gradients: Array,
-) -> tuple[Array, int, Array]:
+    keys: FloatArray,
+    changed: FloatArray,
+    hessians: FloatArray,
+    gradients: FloatArray,
+) -> tuple[FloatArray, int, FloatArray]:
     """The slots, the root (-1 on failure), and the solution."""
     terms, ahead, behind, conditional = cliques
     n, w = len(keys), ahead.shape[1]
@@ -177,7 +178,7 @@ def _solve(
 
 
 @leaf
-def _store(hessian: Array, gradient: Array, terms: Array) -> None:
+def _store(hessian: FloatArray, gradient: FloatArray, terms: FloatArray) -> None:
     for i in range(len(gradient)):
         for j in range(len(gradient)):
             terms[i, j] = hessian[i, j]
@@ -185,7 +186,7 @@ def _store(hessian: Array, gradient: Array, terms: Array) -> None:
 
 
 @kernel
-def _covariance(cliques: _Cliques, slots: Array, root: int, index: int) -> Array:
+def _covariance(cliques: _Cliques, slots: FloatArray, root: int, index: int) -> FloatArray:
     """Carry the root's side of the chain to the state, add the other side, and invert."""
     terms, ahead, behind, _ = cliques
     w = ahead.shape[1]

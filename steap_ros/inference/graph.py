@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.factors.intervals import Batch, Factor, Intervals
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.solver import new_solver
@@ -50,7 +50,7 @@ class FactorGraph:
         """From the present state on."""
         return Trajectory(self.times[self.now :], self.states[self.now :])
 
-    def covariance(self, index: int | None = None) -> Array:
+    def covariance(self, index: int | None = None) -> FloatArray:
         """A state's (2 d, 2 d) marginal covariance, by default the present one's, as of the last `optimize`."""
         return self._solver.covariance(int(self._keys[self.now if index is None else index]))
 
@@ -63,7 +63,7 @@ class FactorGraph:
         self._splice(self.now + 1, len(self.times), plan.times[1:], plan.states[1:])
         self._future, self._interpolated = factors, interpolated
 
-    def renew_plan(self, factors: Sequence[Factor], touched: Array) -> None:
+    def renew_plan(self, factors: Sequence[Factor], touched: FloatArray) -> None:
         """Replace the future's factors by some that differ only next to the plan's `touched` states, a bool array."""
         self._future = factors
         self._invalidate(self.now + np.flatnonzero(touched[:-1] | touched[1:]))
@@ -72,7 +72,7 @@ class FactorGraph:
         """Leave the estimate alone with its measurements."""
         self._splice(self.now + 1, len(self.times), self.times[:0], self.states[:0])
 
-    def advance(self, stamp: float, state: Array, gap: float) -> None:
+    def advance(self, stamp: float, state: FloatArray, gap: float) -> None:
         """Make a new present state, in place of the plan's states until `gap` seconds after it."""
         self._splice(self.now + 1, int(self.times.searchsorted(stamp + gap)), np.array([stamp]), state[None])
         self.now += 1
@@ -137,7 +137,7 @@ class FactorGraph:
                 self._solve(_MIN_DAMPING)  # So that `covariance` still has an answer.
         return self.extras
 
-    def _solve(self, damping: float) -> Array:
+    def _solve(self, damping: float) -> FloatArray:
         """Give the solver new terms where states have moved or factors changed. Returns its states."""
         self.solves += 1
         changed = relinearize(self.states, self._linearized, self._changed, _RELINEARIZE)
@@ -154,7 +154,7 @@ class FactorGraph:
             raise np.linalg.LinAlgError("the solution is not finite")
         return self._linearized + step
 
-    def _descend(self, step: Array, first: int, end: int) -> tuple[float, float, float]:
+    def _descend(self, step: FloatArray, first: int, end: int) -> tuple[float, float, float]:
         """Take the largest share of the step that lowers the cost of the past's or the plan's intervals.
 
         Returns the costs before and after, and the share.
@@ -175,7 +175,7 @@ class FactorGraph:
         return before, before, 0.0
 
     def _evaluate(
-        self, times: Array, states: Array, intervals: Array, linearize: bool, out: tuple[Array, Array] | None = None
+        self, times: FloatArray, states: FloatArray, intervals: FloatArray, linearize: bool, out: tuple[FloatArray, FloatArray] | None = None
     ) -> Intervals:
         """The unweighted terms of intervals that are all past or all future."""
         future = intervals[0] % len(self.times) >= self.now
@@ -186,10 +186,10 @@ class FactorGraph:
             factor(batch)
         return batch.intervals
 
-    def _invalidate(self, intervals: int | slice | Array) -> None:
+    def _invalidate(self, intervals: int | slice | FloatArray) -> None:
         self._changed[intervals], self._costs[intervals] = True, math.nan
 
-    def _splice(self, first: int, end: int, times: Array, states: Array) -> None:
+    def _splice(self, first: int, end: int, times: FloatArray, states: FloatArray) -> None:
         self.times, self.states, self._linearized, self._keys, self._changed, self._costs = splice(
             (self.times, self.states, self._linearized, self._keys, self._changed, self._costs),
             first,

@@ -8,7 +8,7 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.inference.isam2 import Isam2, LinearFactor
 
@@ -31,7 +31,7 @@ class GtsamFactors:
         self.kept.add(state)
         return self._first + state
 
-    def add(self, factor: Any, values: Any | None, keys: Array, states: Array) -> None:
+    def add(self, factor: Any, values: Any | None, keys: FloatArray, states: FloatArray) -> None:
         """Add a factor, with first guesses for its new variables. Nothing changes if it is refused."""
         merged = gtsam.Values(self.values)
         for key in factor.keys():
@@ -50,7 +50,7 @@ class GtsamFactors:
         self.values = merged
         self._factors.append(factor)
 
-    def linearize(self, keys: Array, states: Array) -> None:
+    def linearize(self, keys: FloatArray, states: FloatArray) -> None:
         """Give the solver all factors, linearized at these states."""
         values, width = self._with_poses(self.values, keys, states), states.shape[1]
         sizes, self.solver.extra = values.dims(), []
@@ -74,7 +74,7 @@ class GtsamFactors:
                     blocks[self.solver.name(key)] = block
             self.solver.extra.append(LinearFactor(blocks, b))
 
-    def cost(self, keys: Array, states: Array, share: float) -> float:
+    def cost(self, keys: FloatArray, states: FloatArray, share: float) -> float:
         """At these states, and with the user's variables moved by a share of the solver's step."""
         values = self._with_poses(self._moved(share), keys, states)
         with _as_solver_failure():
@@ -90,7 +90,7 @@ class GtsamFactors:
                 step.insert(key, share * part)
         return self.values.retract(step)
 
-    def _with_poses(self, values: Any, keys: Array, states: Array) -> Any:
+    def _with_poses(self, values: Any, keys: FloatArray, states: FloatArray) -> Any:
         result = gtsam.Values(values)
         for i in np.flatnonzero(np.isin(keys, list(self.kept))):
             result.insert(self._first + int(keys[i]), gtsam.Pose2(*states[i, :3]))

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import gtsam
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 
 _FIRST_NAME = 2**40  # Variables that are not states sort after all states.
 
@@ -14,11 +14,11 @@ _FIRST_NAME = 2**40  # Variables that are not states sort after all states.
 class LinearFactor(NamedTuple):
     """The cost |sum of blocks[key] x[key] - target|^2 / 2."""
 
-    blocks: dict[int, Array]
-    target: Array
+    blocks: dict[int, FloatArray]
+    target: FloatArray
 
     def to_gtsam(self) -> Any:
-        def error(_: Any, values: Any, jacobians: list[Array] | None) -> Array:
+        def error(_: Any, values: Any, jacobians: list[FloatArray] | None) -> FloatArray:
             for i, block in enumerate(self.blocks.values() if jacobians is not None else ()):
                 jacobians[i] = block  # type: ignore[index]
             return sum((block @ values.atVector(key) for key, block in self.blocks.items()), -self.target)
@@ -45,11 +45,11 @@ class Isam2:
         """What to call a variable that is not a state, in `extra`."""
         return self._names.setdefault(key, _FIRST_NAME + len(self._names))
 
-    def extra_step(self, name: int) -> Array | None:
+    def extra_step(self, name: int) -> FloatArray | None:
         """Such a variable's part of the last solution."""
         return self._isam.getDelta().at(name) if name in self._widths else None
 
-    def solve(self, keys: Array, changed: Array, hessians: Array, gradients: Array) -> Array:
+    def solve(self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray) -> FloatArray:
         names, width = keys.tolist(), gradients.shape[1] // 2
         intervals = list(itertools.pairwise(names))
         fresh = [intervals[i] for i in changed]
@@ -72,5 +72,5 @@ class Isam2:
         self._extra_slots, self._widths = list(slots)[len(fresh) :], widths
         return by_key[keys.argsort().argsort()]
 
-    def covariance(self, key: int) -> Array:
+    def covariance(self, key: int) -> FloatArray:
         return self._isam.marginalCovariance(key)

@@ -4,15 +4,16 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel, leaf
 
-Columns = tuple[Array, Array, Array, Array, Array, Array]  # times, states, linearized, keys, changed, costs
+Columns = tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]  # times, states, linearized, keys, changed, costs
 
 _NEGLIGIBLE = 1e-4  # A step that has died down to this is not followed farther along the chain.
 
 
 @kernel
-def relinearize(states: Array, linearized: Array, changed: Array, threshold: float) -> Array:
+def relinearize(states: FloatArray, linearized: FloatArray, changed: FloatArray, threshold: float) -> FloatArray:
     """Move the linearization points that are too far behind. Returns the intervals that need new terms."""
     for i in range(len(states)):
         farthest = 0.0
@@ -29,7 +30,7 @@ def relinearize(states: Array, linearized: Array, changed: Array, threshold: flo
 
 
 @leaf
-def damp_and_scale(hessians: Array, gradients: Array, damping: float, scale: float) -> None:
+def damp_and_scale(hessians: FloatArray, gradients: FloatArray, damping: float, scale: float) -> None:
     """Damp each interval's second state, and then scale all its terms."""
     size = gradients.shape[1]
     for i in range(len(gradients)):
@@ -42,8 +43,8 @@ def damp_and_scale(hessians: Array, gradients: Array, damping: float, scale: flo
 
 @kernel
 def trial(
-    states: Array, step: Array, share: float, low: int, high: int, first: int, costs: Array
-) -> tuple[Array, Array, int]:
+    states: FloatArray, step: FloatArray, share: float, low: int, high: int, first: int, costs: FloatArray
+) -> tuple[FloatArray, FloatArray, int]:
     """Move the states `low` to `high` by a share of the step, and say which costs from `first` on are needed.
 
     Returns the moved states followed by the old ones, 2 N in all; the intervals to evaluate on them; and how
@@ -69,7 +70,7 @@ def trial(
 
 
 @kernel
-def tally(costs: Array, which: Array, moved: int, found: Array, first: int, end: int) -> tuple[Array, float, float]:
+def tally(costs: FloatArray, which: FloatArray, moved: int, found: FloatArray, first: int, end: int) -> tuple[FloatArray, float, float]:
     """File the costs `found` for a `trial`. Returns the moved states' costs, and the two sums over a range."""
     for n in range(moved, len(which)):
         costs[which[n] - len(costs)] = found[n]
@@ -82,7 +83,7 @@ def tally(costs: Array, which: Array, moved: int, found: Array, first: int, end:
 
 
 @leaf
-def largest(step: Array, now: int) -> tuple[float, float]:
+def largest(step: FloatArray, now: int) -> tuple[float, float]:
     """The largest change of a configuration up to the state `now`, and of any."""
     so_far, of_past = 0.0, 0.0
     for i in range(len(step)):
@@ -93,7 +94,7 @@ def largest(step: Array, now: int) -> tuple[float, float]:
 
 
 @kernel
-def splice(old: Columns, first: int, end: int, times: Array, states: Array, key: int) -> Columns:
+def splice(old: Columns, first: int, end: int, times: FloatArray, states: FloatArray, key: int) -> Columns:
     """Put new states, with keys from `key` up, in place of those from `first` to `end`."""
     count, width = len(old[0]) - (end - first) + len(times), states.shape[1]
     stamps, current, linearized = np.empty(count), np.empty((count, width)), np.empty((count, width))

@@ -2,7 +2,8 @@
 
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array, inline
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline
 
 GOOD_FIT, FEW_THROUGH_WALLS = 0.85, 0.03  # a score, and a share
 
@@ -11,8 +12,8 @@ GOOD_FIT, FEW_THROUGH_WALLS = 0.85, 0.03  # a score, and a share
 class Alignment:
     """Along a direction that the reading leaves open, the pose is the guess. Shares count rays by their `say`."""
 
-    T_map_base: Array  # (3,)
-    covariance: Array  # (3, 3), in the map frame's axes
+    T_map_base: FloatArray  # (3,)
+    covariance: FloatArray  # (3, 3), in the map frame's axes
     on_surfaces: float  # the share of the returns that lie on a surface
     through_walls: float  # the share that lie behind the surface that should have stopped them
     sunk: float = 0.0  # how far the returns on surfaces lie within them on average, in metres

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.localization.sums import planar_sums, spatial_sums
 from steap_ros.mapping.fields.distance_field import Field
 from steap_ros.mapping.grid import Region
@@ -14,10 +14,10 @@ class Sums:
     def changed(self, field: Field, regions: Iterable[Region]) -> None:
         """Must be told where a field has changed in place."""
 
-    def planar(self, field: Field, origin: Array, points: Array, variances: Array, pose: Array, scale: float) -> Array:
+    def planar(self, field: Field, origin: FloatArray, points: FloatArray, variances: FloatArray, pose: FloatArray, scale: float) -> FloatArray:
         return planar_sums(field, origin, points, variances, pose, scale)
 
-    def spatial(self, field: Field, points: Array, variances: Array, pose: Array, scale: float) -> Array:
+    def spatial(self, field: Field, points: FloatArray, variances: FloatArray, pose: FloatArray, scale: float) -> FloatArray:
         return spatial_sums(field, points, variances, pose, scale)
 
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.gpu import Choice, choose
 from steap_ros.localization.backend import CPU, Sums
@@ -16,7 +16,7 @@ def choose_sums(choice: Choice) -> tuple[Sums, str]:
     return choose(choice, CPU, CudaSums, lambda sums: np.allclose(_trial(sums), _trial(CPU), rtol=1e-4))
 
 
-def _trial(sums: Sums) -> Array:
+def _trial(sums: Sums) -> FloatArray:
     rng, grid = np.random.default_rng(0), Grid((-1.0, -1.0, -1.0), 0.1, 0.2, (10, 11, 12))
     values = rng.normal(0, 0.1, grid.shape).astype(np.float32)
     field, points = Map(grid, values, values, 0.01).surfaces, rng.uniform(-1, 1, (2000, 3))

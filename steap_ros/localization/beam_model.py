@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel, leaf
 from steap_ros.localization.alignment import say
 from steap_ros.mapping.fields.distance_field import Field, sample
 
@@ -32,9 +33,9 @@ _SHARP = 0.15  # metres of blur, under which a return is at a place
 class Beams(NamedTuple):
     """A reading in the base's frame, and the map that it is held against."""
 
-    origin: Array  # (3,)
-    directions: Array  # (N, 3)
-    inverse: Array  # (N,) measured inverse ranges; `cut` for no return
+    origin: FloatArray  # (3,)
+    directions: FloatArray  # (N, 3)
+    inverse: FloatArray  # (N,) measured inverse ranges; `cut` for no return
     cut: float  # 1 / reach
     field: Field
     accuracy: float  # see Map.accuracy
@@ -43,16 +44,16 @@ class Beams(NamedTuple):
 class Fit(NamedTuple):
     """Sums over the rays, for a step in (x, y, yaw)."""
 
-    hessian: Array  # (3, 3)
-    pull: Array  # (3,) the step is hessian^-1 pull
-    spurious: Array  # (3,) how much of the diagonal might come from the grid's steps alone
+    hessian: FloatArray  # (3, 3)
+    pull: FloatArray  # (3,) the step is hessian^-1 pull
+    spurious: FloatArray  # (3,) how much of the diagonal might come from the grid's steps alone
     returns: float  # these three count each ray by its `say`
     on_surfaces: float
     through_walls: float
 
 
 @kernel
-def cast(beams: Beams, pose: Array, noise: float) -> Array:
+def cast(beams: Beams, pose: FloatArray, noise: float) -> FloatArray:
     """(N,) the inverse ranges expected from a pose. Zero where the map has nothing within reach."""
     field, count = beams.field, len(beams.inverse)
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
@@ -73,10 +74,10 @@ def cast(beams: Beams, pose: Array, noise: float) -> Array:
 def _march(
     field: Field,
     origin: tuple[float, float, float],
-    rays: Array,
-    going: Array,
+    rays: FloatArray,
+    going: FloatArray,
     farthest: float,
-    result: Array,
+    result: FloatArray,
 ) -> None:
     """Step each ray by the field's value until it is at a surface. A row of `rays` is its direction,
     its length so far, and the last value. All rays take turns, so that their look-ups overlap in time."""
@@ -111,7 +112,7 @@ def _cut_off(expected: float, cut: float, noise: float) -> tuple[float, float]:
 
 
 @leaf
-def likeliest_noise(beams: Beams, expected: Array, rough: float) -> float:
+def likeliest_noise(beams: Beams, expected: FloatArray, rough: float) -> float:
     """Correct a `rough` estimate of the noise, which misses the rays that were cut off (by EM)."""
     noise = rough
     for _ in range(8):
@@ -128,7 +129,7 @@ def likeliest_noise(beams: Beams, expected: Array, rough: float) -> float:
 
 
 @kernel
-def secants(beams: Beams, pose: Array, expected: Array, span: Array, noise: float) -> tuple[Array, Array]:
+def secants(beams: Beams, pose: FloatArray, expected: FloatArray, span: FloatArray, noise: float) -> tuple[FloatArray, FloatArray]:
     """(N, 3) slopes of each ray's mean over `span` either way in x, y and yaw; and (N, 3) how far it bends."""
     slopes, bends = np.empty((len(expected), 3)), np.empty((len(expected), 3))
     for k in range(3):
@@ -151,7 +152,7 @@ def secants(beams: Beams, pose: Array, expected: Array, span: Array, noise: floa
 
 @kernel
 def weigh(
-    beams: Beams, pose: Array, expected: Array, slopes: Array, bends: Array, span: Array, doubt: Array, noise: float
+    beams: Beams, pose: FloatArray, expected: FloatArray, slopes: FloatArray, bends: FloatArray, span: FloatArray, doubt: FloatArray, noise: float
 ) -> Fit:
     """The robust normal equations, at a pose that may still be wrong by about `doubt`, (3,)."""
     hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
@@ -198,7 +199,7 @@ def weigh(
 
 @inline
 def _against_field(
-    field: Field, pose: Array, origin: Array, direction: Array, length: float
+    field: Field, pose: FloatArray, origin: FloatArray, direction: FloatArray, length: float
 ) -> tuple[float, tuple[float, float, float], float]:
     """The field's value at a ray's end, its derivative by the pose, and the end's distance from the base."""
     x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
@@ -209,5 +210,5 @@ def _against_field(
 
 
 @inline
-def _leeway(row: tuple[float, float, float], doubt: Array) -> float:
+def _leeway(row: tuple[float, float, float], doubt: FloatArray) -> float:
     return (row[0] * doubt[0]) ** 2 + (row[1] * doubt[1]) ** 2 + (row[2] * doubt[2]) ** 2

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.small_matrices import solve
 from steap_ros.localization.alignment import GOOD_FIT
@@ -32,13 +32,13 @@ _COASTS = 0.3  # seconds for which a camera is expected to keep its velocity
 class CameraAlignment:
     """Along a direction that the reading leaves open, the pose is the guess."""
 
-    T_map_sensor: Array  # (4, 4)
-    covariance: Array  # (6, 6), of a move along the map's axes, and a turn about them through the sensor
+    T_map_sensor: FloatArray  # (4, 4)
+    covariance: FloatArray  # (6, 6), of a move along the map's axes, and a turn about them through the sensor
     on_surfaces: float  # the share of the points that lie on a surface
 
 
 def align_camera(
-    world: Map, rays: Rays, guess: Array, settings: LocalizerSettings, backend: Sums = CPU
+    world: Map, rays: Rays, guess: FloatArray, settings: LocalizerSettings, backend: Sums = CPU
 ) -> CameraAlignment:
     """Align a reading with a 3D map, from a (4, 4) guess that is good to about 15 cm and 10 degrees.
 
@@ -82,7 +82,7 @@ def align_camera(
 class CameraTracker:
     """Follows a camera that has no odometry, from the (4, 4) pose `start`."""
 
-    def __init__(self, start: Array, settings: LocalizerSettings, backend: Sums = CPU) -> None:
+    def __init__(self, start: FloatArray, settings: LocalizerSettings, backend: Sums = CPU) -> None:
         self._T_map_sensor, self._settings, self._backend = start, settings, backend
         self._stamp, self._velocity = -math.inf, np.zeros(6)
 
@@ -104,7 +104,7 @@ class CameraTracker:
         return found
 
 
-def _spread_points(rays: Rays, most: int) -> Array:
+def _spread_points(rays: Rays, most: int) -> FloatArray:
     """(N, 3), at most `most` returns from all over the view. Of an image, only those pixels are touched."""
     if isinstance(rays, DepthRays):
         shape, stride = rays.depth.shape, math.ceil(math.sqrt(rays.depth.size / (2 * most)))
@@ -118,11 +118,11 @@ def _spread_points(rays: Rays, most: int) -> Array:
     return directions[hits] * ranges[hits, None]
 
 
-def _moved(T: Array, step: Array) -> Array:
+def _moved(T: FloatArray, step: FloatArray) -> FloatArray:
     result = np.eye(4)
     result[:3, :3], result[:3, 3] = Rotation.from_rotvec(step[3:]).as_matrix() @ T[:3, :3], T[:3, 3] + step[:3]
     return result
 
 
-def _step_between(T: Array, goal: Array) -> Array:
+def _step_between(T: FloatArray, goal: FloatArray) -> FloatArray:
     return np.append(goal[:3, 3] - T[:3, 3], Rotation.from_matrix(goal[:3, :3] @ T[:3, :3].T).as_rotvec())

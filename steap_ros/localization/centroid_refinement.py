@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.mapping.fields.distance_field import Field, Map
@@ -17,7 +18,7 @@ _BOLD = 1.5  # The Hessian errs on the firm side, so steps are lengthened.
 _MAX_STEPS, _SETTLED = 8, 1e-3
 
 
-def refine_with_centroids(world: Map, points_base: Array, T_map_base: Array, covariance: Array) -> Array:
+def refine_with_centroids(world: Map, points_base: FloatArray, T_map_base: FloatArray, covariance: FloatArray) -> FloatArray:
     """A better (3,) pose for (N, 3) returns. It moves in no direction that the (3, 3) covariance leaves open."""
     if world.centroids is None:
         return T_map_base
@@ -27,7 +28,7 @@ def refine_with_centroids(world: Map, points_base: Array, T_map_base: Array, cov
 
 
 @kernel
-def _climb(field: Field, centroids: Array, points_base: Array, T_map_base: Array) -> Array:
+def _climb(field: Field, centroids: FloatArray, points_base: FloatArray, T_map_base: FloatArray) -> FloatArray:
     """(3,) the way to the nearest peak, by Newton's method."""
     moved = np.zeros(3)
     for _ in range(_MAX_STEPS):
@@ -40,7 +41,7 @@ def _climb(field: Field, centroids: Array, points_base: Array, T_map_base: Array
 
 
 @kernel
-def _density_sums(field: Field, centroids: Array, points_base: Array, T_map_base: Array) -> Array:
+def _density_sums(field: Field, centroids: FloatArray, points_base: FloatArray, T_map_base: FloatArray) -> FloatArray:
     """(4, 3) the Hessian and the pull of the density's logarithm, as in sums.py. `field` says where the grid is."""
     sums, scale = np.zeros((4, 3)), 1 / field.resolution
     cos, sin, a, b = math.cos(T_map_base[2]), math.sin(T_map_base[2]), scale * field.cos, scale * field.sin
@@ -62,7 +63,7 @@ def _density_sums(field: Field, centroids: Array, points_base: Array, T_map_base
 
 
 @inline
-def _moments(centroids: Array, u: float, v: float) -> tuple[bool, float, float, float, float, float]:
+def _moments(centroids: FloatArray, u: float, v: float) -> tuple[bool, float, float, float, float, float]:
     """Whether any centroid is near a point, in cells; the way to their weighted mean; and their covariance."""
     total = su = sv = uu = uv = vv = 0.0
     for i in range(max(int(u - 1.5), 0), min(int(u + 2.5), centroids.shape[0])):

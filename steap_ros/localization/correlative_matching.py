@@ -6,7 +6,8 @@ from collections.abc import Generator
 import numpy as np
 from scipy.ndimage import maximum_filter
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.geometry import se2
 from steap_ros.localization.point_to_field import Returns
 from steap_ros.mapping.fields.distance_field import Map
@@ -17,7 +18,7 @@ _POINTS, _REACH = 60, 12.0  # of a scan, and how far off in metres
 _BAND = 256  # rows of places that are scored in one go
 
 
-def best_poses(world: Map, returns: Returns, count: int) -> Generator[int, None, Array]:
+def best_poses(world: Map, returns: Returns, count: int) -> Generator[int, None, FloatArray]:
     """Returns up to (count, 3) poses, best first. On the way it yields the number of look-ups made since last."""
     grid, stride = world.grid, max(1, round(_PITCH / world.grid.resolution))
     pitch, lattice = stride * grid.resolution, np.s_[stride // 2 :: stride, stride // 2 :: stride, 0]
@@ -46,14 +47,14 @@ def best_poses(world: Map, returns: Returns, count: int) -> Generator[int, None,
     return np.ascontiguousarray(se2.compose(np.array([*grid.origin[:2], grid.yaw]), poses))
 
 
-def _spaced(points: Array) -> Array:
+def _spaced(points: FloatArray) -> FloatArray:
     """A few of (N, 2) points, with no more on a near wall than on as much of a far one."""
     first = np.sort(np.unique(np.rint(points / _WIDTH) @ [1, 1j], return_index=True)[1])
     return points[first[np.linspace(0, len(first) - 1, min(len(first), _POINTS)).astype(int)]]
 
 
 @leaf
-def _correlate(scores: Array, shifts: Array, free: Array, best: Array, total: Array) -> None:
+def _correlate(scores: FloatArray, shifts: FloatArray, free: FloatArray, best: FloatArray, total: FloatArray) -> None:
     """At each place, the greatest of its score times the number of headings plus that heading's index."""
     for i in range(len(best)):
         if not free[i].any():

@@ -11,7 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.correlative_matching import best_poses
 from steap_ros.localization.point_to_field import Returns, judge
@@ -31,7 +32,7 @@ _DAMPING = 30.0
 
 class _View(NamedTuple):
     stamp: float
-    T_odom_base: Array
+    T_odom_base: FloatArray
     returns: Returns
 
 
@@ -41,10 +42,10 @@ class Search:
     def __init__(self) -> None:
         self.state = "looking for its place on the map"
         self._views: deque[_View] = deque(maxlen=_VIEWS)
-        self._round: Generator[int, None, Array | None] | None = None
+        self._round: Generator[int, None, FloatArray | None] | None = None
         self._last: _View | None = None  # the newest view of the last round
 
-    def add(self, world: Map, stamp: float, T_odom_base: Array, returns: Returns) -> Array | None:
+    def add(self, world: Map, stamp: float, T_odom_base: FloatArray, returns: Returns) -> FloatArray | None:
         """T_map_odom, once it is sure. Until then `state` says why not."""
         sharp = np.flatnonzero(returns.blur < _MAX_BLUR)
         view = _View(stamp, T_odom_base, returns.select(sharp[:: 1 + len(sharp) // _POINTS]))
@@ -63,7 +64,7 @@ class Search:
             return end.value
         return None
 
-    def _search(self, world: Map, views: list[_View]) -> Generator[int, None, Array | None]:
+    def _search(self, world: Map, views: list[_View]) -> Generator[int, None, FloatArray | None]:
         poses = yield from best_poses(world, views[0].returns, _CANDIDATES)
         places, misfits, T_odom_base = poses, np.zeros(len(poses)), views[0].T_odom_base
         for view in views:
@@ -87,12 +88,12 @@ class Search:
         return se2.compose(best, se2.inverse(views[0].T_odom_base))
 
 
-def _apart(pose: Array, others: Array) -> Array:
+def _apart(pose: FloatArray, others: FloatArray) -> FloatArray:
     return np.linalg.norm(se2.between(pose, others), axis=-1) > _APART
 
 
 @kernel
-def _settle(field: Field, returns: Returns, poses: Array) -> Array:
+def _settle(field: Field, returns: Returns, poses: FloatArray) -> FloatArray:
     """Move each of (K, 3) poses to where the returns fit best. Returns (K,) misfits, from 0 to 2."""
     misfits = np.empty(len(poses))
     for k in range(len(poses)):

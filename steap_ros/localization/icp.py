@@ -5,7 +5,7 @@ from functools import partial
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
@@ -30,9 +30,9 @@ _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns o
 def align(
     world: Map,
     rays: Rays,
-    T_base_sensor: Array,
-    guess: Array,
-    guess_covariance: Array,
+    T_base_sensor: FloatArray,
+    guess: FloatArray,
+    guess_covariance: FloatArray,
     settings: LocalizerSettings,
     backend: Sums = CPU,
     depth: float = 0.0,
@@ -78,7 +78,7 @@ def align(
     return replace(best, T_map_base=pose, covariance=best.covariance + uneven)
 
 
-def _above_the_floor(world: Map, rays: Rays, T_base_sensor: Array) -> Rays:
+def _above_the_floor(world: Map, rays: Rays, T_base_sensor: FloatArray) -> Rays:
     """Keep level rays, and the other returns that are surely between the floor and the top of the map."""
     grid, rise = world.grid, rays.directions @ T_base_sensor[2, :3]
     if not rise.any():
@@ -90,7 +90,7 @@ def _above_the_floor(world: Map, rays: Rays, T_base_sensor: Array) -> Rays:
 
 
 class _Problem:
-    def __init__(self, world: Map, rays: Rays, T_base_sensor: Array) -> None:
+    def __init__(self, world: Map, rays: Rays, T_base_sensor: FloatArray) -> None:
         self._rays = rays
         cut = 1 / rays.reach
         self._beams = Beams(
@@ -105,7 +105,7 @@ class _Problem:
         reach = max(2.5 * world.grid.resolution, 0.06)
         self._least_span = reach * np.array([1, 1, np.clip(self._beams.inverse.mean(), 0.15, 0.6)])
 
-    def refine(self, pose: Array, guess: Array, guess_covariance: Array) -> Alignment:
+    def refine(self, pose: FloatArray, guess: FloatArray, guess_covariance: FloatArray) -> Alignment:
         """Gauss-Newton, held near the guess, with secants that shorten as the doubt about the pose shrinks."""
         beams, prior = self._beams, np.linalg.inv(guess_covariance)
         doubt, noise = np.minimum(np.sqrt(guess_covariance.diagonal()), [0.5, 0.5, 0.15]), self._rays.noise
@@ -138,7 +138,7 @@ class _Problem:
         return Alignment(pose, covariance, converged * fit.on_surfaces / returns, fit.through_walls / returns)
 
 
-def _genuine(fit: Fit) -> tuple[Array, Array]:
+def _genuine(fit: Fit) -> tuple[FloatArray, FloatArray]:
     """The information and the pull, without what the grid's steps alone could have produced."""
     level = fit.spurious[0] + fit.spurious[1]
     scale = np.sqrt(np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6)

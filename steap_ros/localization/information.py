@@ -10,7 +10,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.linalg.lapack import dsyev
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.geometry.small_matrices import inverse_of, solve
 from steap_ros.mapping.fields.distance_field import Field, sample
 
@@ -26,7 +27,7 @@ _GAP, _MAX_NEIGHBOURS = 0.1, 100  # radians; returns
 
 
 @kernel
-def normals(field: Field, points_map: Array) -> tuple[Array, Array]:
+def normals(field: Field, points_map: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The (N,) field values at (N, 3) points, and the (N, 3) normals of the surfaces there, or zero among clutter."""
     distances, result = np.empty(len(points_map)), np.zeros((len(points_map), 3))
     span = _SPAN * field.resolution
@@ -45,7 +46,7 @@ def normals(field: Field, points_map: Array) -> tuple[Array, Array]:
 
 
 @kernel
-def straighten(normals: Array, ends: Array, blur: Array) -> None:
+def straighten(normals: FloatArray, ends: FloatArray, blur: FloatArray) -> None:
     """Hold the map's (N, 3) normals against the reading's own shape, as seen from above.
 
     `ends` are the (N, 3) returns from the sensor, and `blur` their (N,) sigmas. Where they run straight, a normal
@@ -66,7 +67,7 @@ def straighten(normals: Array, ends: Array, blur: Array) -> None:
 
 
 @inline
-def _chord_end(places: Array, n: int, step: int, span: float) -> complex:
+def _chord_end(places: FloatArray, n: int, step: int, span: float) -> complex:
     """The first place on one side of the `n`-th that is `span` from it, or the last before a gap in the bearings."""
     k = n
     for _ in range(_MAX_NEIGHBOURS):
@@ -78,7 +79,7 @@ def _chord_end(places: Array, n: int, step: int, span: float) -> complex:
     return places[k]
 
 
-def _weak_directions(rows: Array, weights: Array) -> Iterator[tuple[Array, Array, Array]]:
+def _weak_directions(rows: FloatArray, weights: FloatArray) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
     """Each (D,) direction, the (N,) slopes along it, and which count: those that face it, if there are enough."""
     strengths, directions, _ = dsyev((rows.T * weights) @ rows)
     for direction in directions.T[strengths < _WEAK * weights.sum()]:
@@ -87,7 +88,7 @@ def _weak_directions(rows: Array, weights: Array) -> Iterator[tuple[Array, Array
         yield direction, along, facing & (facing.sum() >= max(_FEWEST, _MIN_SHARE * len(rows)))
 
 
-def information(rows: Array, variances: Array, units: Array) -> Array:
+def information(rows: FloatArray, variances: FloatArray, units: FloatArray) -> FloatArray:
     """(D, D), from the (N, D) slopes of distances with (N,) variances. `units` (D,) makes a slope about one."""
     rows, weights = rows / units, 1 / variances
     for direction, along, counts in _weak_directions(rows, weights):
@@ -96,7 +97,7 @@ def information(rows: Array, variances: Array, units: Array) -> Array:
     return (rows.T * weights) @ rows
 
 
-def refit(rows: Array, distances: Array, variances: Array, units: Array) -> Array:
+def refit(rows: FloatArray, distances: FloatArray, variances: FloatArray, units: FloatArray) -> FloatArray:
     """(D,) a step along the weak directions, by the few points that face them. Arguments are as for `information`.
 
     In the descent those few are outvoted by the bumps of the walls that run along such a direction.
@@ -108,7 +109,7 @@ def refit(rows: Array, distances: Array, variances: Array, units: Array) -> Arra
     return step / units
 
 
-def freed(sums: Array, known: Array, to_guess: Array, more: Array | float = 0.0) -> tuple[Array, Array]:
+def freed(sums: FloatArray, known: FloatArray, to_guess: FloatArray, more: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
     """The last step of an alignment, and its covariance. `known` is the reading's information.
 
     The step lets go of the guess where the reading knows better, and returns to it where the reading is silent.

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.history import History
 from steap_ros.localization.backend import CPU, Sums
@@ -32,7 +32,7 @@ class Localizer:
         self.tracker = PlanarTracker(settings, backend)
         self.robot, self._last_scan, self._given = robot, -math.inf, np.zeros(3)
 
-    def set_pose(self, T_map_base: Array) -> None:
+    def set_pose(self, T_map_base: FloatArray) -> None:
         """Say roughly where the base is now."""
         self.tracker.set_pose(T_map_base)
         self._given = T_map_base
@@ -41,7 +41,7 @@ class Localizer:
         """The pose of a fixed base, which takes no sensor: the one that was set, or else the map's origin."""
         return PoseMeasurement(stamp, self._given, _BOLTED**2 * np.eye(3))
 
-    def suggest(self, stamp: float, T_map_base: Array) -> None:
+    def suggest(self, stamp: float, T_map_base: FloatArray) -> None:
         """Offer another's recent estimate, for a localizer that has no pose yet."""
         if self.odometry.covers(stamp, _SLACK):
             self.tracker.suggest(stamp, T_map_base, self.odometry.at(stamp))

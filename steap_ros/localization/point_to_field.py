@@ -8,7 +8,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.geometry.small_matrices import inverse_of, solve
 from steap_ros.localization.alignment import Alignment, say
@@ -30,25 +31,25 @@ _BEHIND = 0.25  # metres past a surface, beyond which a ray went through
 class Returns(NamedTuple):
     """The ends of a reading's rays, in the base's frame."""
 
-    origin: Array  # (3,) the sensor
-    points: Array  # (N, 3)
-    variances: Array  # (N,) of each one's distance from its surface
-    blur: Array  # (N,) the sigma of each one's range
+    origin: FloatArray  # (3,) the sensor
+    points: FloatArray  # (N, 3)
+    variances: FloatArray  # (N,) of each one's distance from its surface
+    blur: FloatArray  # (N,) the sigma of each one's range
 
     @classmethod
-    def of(cls, rays: Rays, T_base_sensor: Array, accuracy: float) -> "Returns":
+    def of(cls, rays: Rays, T_base_sensor: FloatArray, accuracy: float) -> "Returns":
         """`accuracy` is the map's."""
         mount, roughness = np.array(T_base_sensor, float, order="C"), max(_ROUGHNESS, 1.5 * accuracy)
         noise = float(min(rays.noise, rays.far_noise or math.inf))
         directions, ranges = np.ascontiguousarray(rays.directions), np.ascontiguousarray(rays.ranges)
         return cls(mount[:3, 3].copy(), *_ends(directions, ranges, mount, noise, roughness))
 
-    def select(self, which: Array) -> "Returns":
+    def select(self, which: FloatArray) -> "Returns":
         return Returns(self.origin, self.points[which], self.variances[which], self.blur[which])
 
 
 @kernel
-def _ends(directions: Array, ranges: Array, T: Array, noise: float, roughness: float) -> tuple[Array, Array, Array]:
+def _ends(directions: FloatArray, ranges: FloatArray, T: FloatArray, noise: float, roughness: float) -> tuple[FloatArray, FloatArray, FloatArray]:
     points, variances, blur, n = np.empty((len(ranges), 3)), np.empty(len(ranges)), np.empty(len(ranges)), 0
     for i in range(len(ranges)):
         if ranges[i] < math.inf:
@@ -62,7 +63,7 @@ def _ends(directions: Array, ranges: Array, T: Array, noise: float, roughness: f
 
 
 @kernel
-def lifted(field: Field, returns: Returns, pose: Array, depth: float) -> Returns:
+def lifted(field: Field, returns: Returns, pose: FloatArray, depth: float) -> Returns:
     """The returns, each moved `depth` metres out of the surface that it meets from about this (3,) pose."""
     cos, sin, origin, points = math.cos(pose[2]), math.sin(pose[2]), returns.origin, returns.points.copy()
     for point in points:
@@ -76,8 +77,8 @@ def lifted(field: Field, returns: Returns, pose: Array, depth: float) -> Returns
 
 
 def descend(
-    backend: Sums, field: Field, returns: Returns, pose: Array, guess: Array, covariance: Array
-) -> tuple[Array, Array]:
+    backend: Sums, field: Field, returns: Returns, pose: FloatArray, guess: FloatArray, covariance: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """The best pose near `pose`, held to `guess` by its covariance, and the sums there."""
     prior, doubt = inverse_of(covariance), math.sqrt(covariance.diagonal() @ [0.5, 0.5, _LEVER**2])
     scale = min(max(doubt, _MIN_SCALE), _MAX_SCALE)
@@ -91,7 +92,7 @@ def descend(
 
 
 def refine(
-    backend: Sums, world: Map, returns: Returns, pose: Array, guess: Array, guess_covariance: Array
+    backend: Sums, world: Map, returns: Returns, pose: FloatArray, guess: FloatArray, guess_covariance: FloatArray
 ) -> Alignment:
     """Align the returns, starting from `pose`."""
     field = world.surfaces
@@ -130,7 +131,7 @@ def _first_solid(field: Field, x: float, y: float, z: float, along: tuple[float,
 
 
 @kernel
-def judge(field: Field, returns: Returns, pose: Array) -> tuple[float, float]:
+def judge(field: Field, returns: Returns, pose: FloatArray) -> tuple[float, float]:
     """The shares of the returns on a surface, and behind one. Behind one but on another counts half."""
     cos, sin, origin = math.cos(pose[2]), math.sin(pose[2]), returns.origin
     x, y = pose[0] + cos * origin[0] - sin * origin[1], pose[1] + sin * origin[0] + cos * origin[1]

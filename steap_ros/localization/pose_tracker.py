@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.geometry.small_matrices import inverse_of
@@ -29,10 +29,10 @@ _DEPTH_GAIN, _MAX_DEPTH = 0.05, 4.0  # a reading; in units of the map's accuracy
 
 @dataclass(frozen=True, eq=False)
 class _Belief:
-    T_map_odom: Array
-    covariance: Array  # of the base's pose at `stamp`, when the odometry was at `T_odom_base`
+    T_map_odom: FloatArray
+    covariance: FloatArray  # of the base's pose at `stamp`, when the odometry was at `T_odom_base`
     stamp: float
-    T_odom_base: Array
+    T_odom_base: FloatArray
 
 
 class PlanarTracker:
@@ -43,7 +43,7 @@ class PlanarTracker:
         self.found_itself = False  # whether the pose goes back to a search
         self._settings, self._backend = settings, backend
         self._belief: _Belief | None = None
-        self._hint: Array | None = None
+        self._hint: FloatArray | None = None
         self._given = False  # whether an initial pose has yet to fit
         self._lost = True
         self._poor_fits = 0
@@ -53,21 +53,21 @@ class PlanarTracker:
         self._search = Search()
 
     @property
-    def T_map_base(self) -> Array:
+    def T_map_base(self) -> FloatArray:
         """The filtered pose at the last reading that fitted."""
         assert self._belief is not None
         return se2.compose(self._belief.T_map_odom, self._belief.T_odom_base)
 
-    def set_pose(self, T_map_base: Array) -> None:
+    def set_pose(self, T_map_base: FloatArray) -> None:
         """Say roughly where the base is now. No search overrules that before a reading has fitted."""
         self._hint, self._given, self._lost, self.found_itself = T_map_base, True, False, False
 
-    def suggest(self, stamp: float, T_map_base: Array, T_odom_base: Array) -> None:
+    def suggest(self, stamp: float, T_map_base: FloatArray, T_odom_base: FloatArray) -> None:
         """Offer a pose to a tracker that has none. It is taken up only if a reading fits it well."""
         if self._belief is None:
             self._belief = _believe(stamp, T_map_base, _FOUND, T_odom_base)
 
-    def update(self, world: Map, stamp: float, rays: Rays, T_base_sensor: Array, T_odom_base: Array) -> Alignment:
+    def update(self, world: Map, stamp: float, rays: Rays, T_base_sensor: FloatArray, T_odom_base: FloatArray) -> Alignment:
         """What the reading alone says. Raises `TaskError` with the reason if there is no pose to be trusted."""
         if world is not self._world:
             self._world, self._depth = world, 0.0
@@ -98,7 +98,7 @@ class PlanarTracker:
         raise TaskError(reason, trouble)
 
     def _follow(
-        self, belief: _Belief, world: Map, stamp: float, rays: Rays, T_base_sensor: Array, T_odom_base: Array
+        self, belief: _Belief, world: Map, stamp: float, rays: Rays, T_base_sensor: FloatArray, T_odom_base: FloatArray
     ) -> Alignment:
         """A Kalman filter makes the next guess."""
         guess = se2.compose(belief.T_map_odom, T_odom_base)
@@ -136,10 +136,10 @@ class PlanarTracker:
         return surprise < _EXPECTED and found.through_walls < 2 * FEW_THROUGH_WALLS
 
 
-def _is_level(rays: Rays, T_base_sensor: Array) -> bool:
+def _is_level(rays: Rays, T_base_sensor: FloatArray) -> bool:
     """Whether a reading is a scan that runs along the floor, give or take a degree or two."""
     return bool((np.abs(rays.directions @ T_base_sensor[2, :3]) < 0.03).all())
 
 
-def _believe(stamp: float, T_map_base: Array, covariance: Array, T_odom_base: Array) -> _Belief:
+def _believe(stamp: float, T_map_base: FloatArray, covariance: FloatArray, T_odom_base: FloatArray) -> _Belief:
     return _Belief(se2.compose(T_map_base, se2.inverse(T_odom_base)), covariance, stamp, T_odom_base)

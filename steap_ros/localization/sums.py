@@ -10,7 +10,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.mapping.fields.distance_field import Field, sample
 
 WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
@@ -46,8 +47,8 @@ def _weight(distance: float, variance: float, scale: float) -> float:
 
 @kernel
 def planar_sums(
-    field: Field, origin_base: Array, points_base: Array, variances: Array, T_map_base: Array, scale: float
-) -> Array:
+    field: Field, origin_base: FloatArray, points_base: FloatArray, variances: FloatArray, T_map_base: FloatArray, scale: float
+) -> FloatArray:
     """(5, 3), for a step in the map's x and y, and in yaw. The sensor is at `origin_base`."""
     sums, cos, sin = np.zeros((5, 3)), math.cos(T_map_base[2]), math.sin(T_map_base[2])
     from_x, from_y = cos * origin_base[0] - sin * origin_base[1], sin * origin_base[0] + cos * origin_base[1]
@@ -67,7 +68,7 @@ def planar_sums(
 
 
 @kernel
-def spatial_sums(field: Field, points_sensor: Array, variances: Array, T_map_sensor: Array, scale: float) -> Array:
+def spatial_sums(field: Field, points_sensor: FloatArray, variances: FloatArray, T_map_sensor: FloatArray, scale: float) -> FloatArray:
     """(8, 6), for a step along the map's axes, and a turn about them through the sensor."""
     sums, T = np.zeros((8, 6)), T_map_sensor
     for i in range(len(points_sensor)):

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.gpu import Held
 from steap_ros.mapping.fields import distance_transform, local_update, surfaces
 from steap_ros.mapping.fusion.evidence import NEVER_SEEN, settle
@@ -18,25 +18,25 @@ Evidence = tuple[Held, Held, Held]  # log-odds, offsets, and the backend's `scra
 class Backend:
     """Works on grids that it holds. Here holding an array copies nothing."""
 
-    def hold(self, values: Array) -> Held:
+    def hold(self, values: FloatArray) -> Held:
         """Take over a grid."""
         return values
 
-    def read(self, held: Held, region: Region | None = None) -> Array:
+    def read(self, held: Held, region: Region | None = None) -> FloatArray:
         """A grid or a part of it. Whether that is a copy depends on the backend, so only `write` changes it."""
         return held[region.slices] if region else held
 
-    def write(self, held: Held, region: Region, values: Array) -> None:
+    def write(self, held: Held, region: Region, values: FloatArray) -> None:
         held[region.slices] = values
 
-    def refresh(self, copy: Array, held: Held, region: Region) -> None:
+    def refresh(self, copy: FloatArray, held: Held, region: Region) -> None:
         """Bring what `read` gave for a whole grid up to date in a region."""
 
     def scratch(self, shape: tuple[int, ...]) -> Held:
         """What fusing into a grid needs besides the evidence."""
         return np.zeros(shape, dtype=np.uint8), np.empty(math.prod(shape), dtype=np.uint32)
 
-    def fuse_depth(self, evidence: Evidence, region: Region, view: View, depth: Array, secants: Array) -> None:
+    def fuse_depth(self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray) -> None:
         """Add an image that reaches no cell outside the region."""
         log_odds, offsets, marks, marked = _flat(evidence)
         seen = np.empty_like(depth)
@@ -45,7 +45,7 @@ class Backend:
         settle(log_odds, offsets, marks.reshape(-1), marked[:count])
 
     def fuse_rays(
-        self, evidence: Evidence, region: Region, points: Array, hit: Array, weights: Array, sure: Array
+        self, evidence: Evidence, region: Region, points: FloatArray, hit: FloatArray, weights: FloatArray, sure: FloatArray
     ) -> None:
         """Add rays from the first of `points` to each of the others, as `walk` takes them."""
         log_odds, offsets, marks, marked = _flat(evidence)
@@ -72,7 +72,7 @@ class Backend:
         """Until the steps so far are done. Only a timer needs this."""
 
 
-def _flat(evidence: Evidence) -> tuple[Array, Array, Array, Array]:
+def _flat(evidence: Evidence) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
     log_odds, offsets, (marks, marked) = evidence
     return log_odds.reshape(-1), offsets.reshape(-1, 2), marks, marked
 

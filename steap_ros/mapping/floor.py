@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.mapping.grid import Grid
 
 _LAYER = 0.04  # metres
 _THICKEST = 0.5  # how far above a model's lowest point its floor may be, unless it is at z = 0
 
 
-def widest_level(points: Array, patch: float = 0.1) -> tuple[float, float]:
+def widest_level(points: FloatArray, patch: float = 0.1) -> tuple[float, float]:
     """The height at which (N, 3) points touch the most squares of `patch` metres, and that area."""
     if not len(points):
         return 0.0, 0.0
@@ -20,7 +20,7 @@ def widest_level(points: Array, patch: float = 0.1) -> tuple[float, float]:
     return float(np.median(points[cells[:, 2] == low[2] + touched.argmax(), 2])), float(touched.max() * patch**2)
 
 
-def model_floor(grid: Grid, occupied: Array, least_area: float = 4.0) -> float | None:
+def model_floor(grid: Grid, occupied: FloatArray, least_area: float = 4.0) -> float | None:
     """The height of a level face of `least_area` square metres near the bottom, with things above it, or None."""
     layers = np.flatnonzero(occupied.any(axis=(0, 1)))
     if grid.planar or not len(layers):

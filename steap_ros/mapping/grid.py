@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 
@@ -88,25 +88,25 @@ class Grid:
         return Region((0, 0, 0), self.shape)
 
     @property
-    def T_map_grid(self) -> Array:
+    def T_map_grid(self) -> FloatArray:
         """(4, 4), at the lowest corner."""
         T = se2.to_matrix(np.array([*self.origin[:2], self.yaw]))
         T[2, 3] = self.origin[2]
         return T
 
-    def to_cells(self, points_map: Array) -> Array:
+    def to_cells(self, points_map: FloatArray) -> FloatArray:
         """(N, 3) points in units of cells from the lowest corner."""
         cells = se3.apply(np.linalg.inv(self.T_map_grid), points_map) / self.resolution
         if self.planar:
             cells[:, 2] = 0.5
         return cells
 
-    def region_of(self, balls_map: Array) -> Region:
+    def region_of(self, balls_map: FloatArray) -> Region:
         """The box around (N, 4) balls."""
         centres, radii = self.to_cells(balls_map[:, :3]), balls_map[:, 3:] / self.resolution
         return Region.between((centres - radii).min(axis=0), (centres + radii).max(axis=0), self.shape)
 
-    def cells_within(self, balls_map: Array, region: Region | None = None) -> Array:
+    def cells_within(self, balls_map: FloatArray, region: Region | None = None) -> FloatArray:
         """A bool array of the grid's shape, or a region's: the cells whose centres are in any of (N, 4) balls."""
         region = region or self.whole
         inside, centres = np.zeros(region.shape, dtype=bool), self.to_cells(balls_map[:, :3]) - region.low

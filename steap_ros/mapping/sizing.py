@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.mapping.grid import MAX_CELLS, Grid
 
@@ -12,12 +12,12 @@ _FINE, _COARSE = 0.03, 0.05  # metres
 _MAX_FINE_CELLS = 12_000_000
 
 
-def usual_resolution(size: Array) -> float:
+def usual_resolution(size: FloatArray) -> float:
     """For a box of (3,) metres: fine if it is a room, coarse if it is larger or has no height."""
     return _FINE if size[2] > 0 and np.prod(np.minimum(size, 1e9)) / _FINE**3 <= _MAX_FINE_CELLS else _COARSE
 
 
-def grid_over(low: Array, high: Array, resolution: float) -> Grid:
+def grid_over(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
     """Planar if the corners are at one height. In x and y the cells' faces are at multiples of `resolution`."""
     if not np.abs([low, high]).max() < 1e9:
         raise InputError("it reaches more than a million kilometres from the origin")

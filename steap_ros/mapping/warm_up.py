@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.mapping.backend import CPU, Backend
 from steap_ros.mapping.fields.incremental import IncrementalMap
 from steap_ros.mapping.fusion.centroids import add_returns, no_returns
@@ -11,7 +11,7 @@ from steap_ros.mapping.grid import Grid
 from steap_ros.messages.rays import Rays
 
 
-def warm_up(backend: Backend = CPU) -> tuple[Array, Array]:
+def warm_up(backend: Backend = CPU) -> tuple[FloatArray, FloatArray]:
     """Map a wall from an image and from a cloud, and return the values of both fields."""
     occupancy = OccupancyGrid(Grid.around([-1.03, -1.14, -1.27], [1, 1, 1], 0.2))
     occupancy.move_to(backend)

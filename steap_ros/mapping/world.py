@@ -9,7 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 from pydantic import AfterValidator, Field
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.errors import InputError
 from steap_ros.files import Model
 from steap_ros.geometry import se3
@@ -103,8 +104,8 @@ class World:
     shapes: list[Shape]  # with the room's walls
     named: dict[str, Shape]  # some of those
     known: dict[str, Shape]  # those that the planner is told of, by a number if they have no name
-    cells: tuple[Grid, Array, Array] | None  # the grid, occupied, unknown
-    bounds: tuple[Array, Array]  # the lowest and highest (x, y)
+    cells: tuple[Grid, FloatArray, FloatArray] | None  # the grid, occupied, unknown
+    bounds: tuple[FloatArray, FloatArray]  # the lowest and highest (x, y)
 
     @classmethod
     def load(
@@ -161,7 +162,7 @@ class World:
         return Map(grid, obstacle, surface, flat.accuracy if self.cells else 0.02 * grid.resolution)
 
 
-def _walls(low: Array, high: Array) -> list[Shape]:
+def _walls(low: FloatArray, high: FloatArray) -> list[Shape]:
     walls = []
     for axis in (0, 1):
         for face in (low[axis] - WALL_THICKNESS / 2, high[axis] + WALL_THICKNESS / 2):
@@ -180,7 +181,7 @@ def is_pillar(shape: Shape, height: float) -> bool:
 
 
 @leaf
-def _add_shape(values: Array, resolution: float, code: int, half: Array, T_shape_grid: Array) -> None:
+def _add_shape(values: FloatArray, resolution: float, code: int, half: FloatArray, T_shape_grid: FloatArray) -> None:
     """Lower each cell to its distance from the shape."""
     T = T_shape_grid
     for i in range(values.shape[0]):

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.geometry import se3
 from steap_ros.robot.inverse_kinematics import InverseKinematics, Upright
@@ -69,7 +69,7 @@ class Goal:
             robot.T_map_link(robot.tool, robot.home)
         robot.with_joints(robot.home, self.joints)
 
-    def configuration(self, robot: Robot, here: Array) -> Array:
+    def configuration(self, robot: Robot, here: FloatArray) -> FloatArray:
         """(d,) for a goal without a tool, from `here`. Raises `TaskError` if a fixed base should move."""
         result = robot.with_joints(np.clip(here, robot.lower, robot.upper), self.joints)
         if self.base is not None and not robot.is_fixed:
@@ -78,7 +78,7 @@ class Goal:
             raise TaskError(Reason.UNREACHABLE, "the base is fixed, and is not where the goal wants it")
         return result
 
-    def constrained(self, robot: Robot, here: Array) -> Robot:
+    def constrained(self, robot: Robot, here: FloatArray) -> Robot:
         """The robot, bound by `upright` if that is set. Raises `TaskError` if it is tilted too far `here`."""
         if self.upright is None:
             return robot
@@ -98,7 +98,7 @@ class Goal:
                 raise TaskError(Reason.INVALID_GOAL, f"{message}, and upright lets plans use {most:.1f} deg")
         return robot
 
-    def up_tool(self, robot: Robot, T_map_tool: Array) -> Array:
+    def up_tool(self, robot: Robot, T_map_tool: FloatArray) -> FloatArray:
         """(3,) the unit vector in the tool's frame that `upright` means, for a robot that sets off like this."""
         held = [shape.T_parent_shape[:3, 2] for shape in robot.held.values()]
         axis = np.array(self.up if self.up is not None else held[-1] if held else T_map_tool[2, :3], dtype=float)
@@ -114,14 +114,14 @@ class Goal:
             points_map = np.vstack([points_map, points_map + _AXIS * _UP])
         return InverseKinematics(robot.tree, body, points_body, points_map)
 
-    def tool_errors(self, T_map_tool: Array) -> tuple[float, float]:
+    def tool_errors(self, T_map_tool: FloatArray) -> tuple[float, float]:
         """Metres and radians from a (4, 4) pose to `tool`."""
         T = np.linalg.inv(self._T_map_tool) @ T_map_tool
         angle = math.acos(np.clip((T[:3, :3].trace() - 1) / 2, -1, 1)) if self._is_pose else 0.0
         return float(np.linalg.norm(T[:3, 3])), angle
 
     @property
-    def place(self) -> Array | None:
+    def place(self) -> FloatArray | None:
         """(2,) roughly where the way ends, if the goal says."""
         target = self.tool if self.base is None else self.base
         return None if target is None else np.asarray(target, dtype=float)[:2]
@@ -131,12 +131,12 @@ class Goal:
         return np.asarray(self.tool).size > 3
 
     @property
-    def _T_map_tool(self) -> Array:
+    def _T_map_tool(self) -> FloatArray:
         values = np.asarray(self.tool, dtype=float)
         return se3.from_quaternion(values[:3], values[3:] if len(values) > 3 else (0, 0, 0, 1))
 
 
-def numbers(name: str, values: ArrayLike, sizes: Sequence[int]) -> Array:
+def numbers(name: str, values: ArrayLike, sizes: Sequence[int]) -> FloatArray:
     """`values` as floats, or else `InputError`."""
     try:
         array = np.array(values, dtype=float)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -10,8 +10,8 @@ class PoseMeasurement:
     """Where the base was at `stamp`, in seconds."""
 
     stamp: float
-    T_map_base: Array  # (3,)
-    covariance: Array  # (3, 3), in the map frame's axes
+    T_map_base: FloatArray  # (3,)
+    covariance: FloatArray  # (3, 3), in the map frame's axes
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,7 +19,7 @@ class PoseRequest:
     """A pose that a user gives: where the base is, or where it should go. A stamp of 0 is none."""
 
     stamp: float
-    T_map_base: Array  # (3,)
+    T_map_base: FloatArray  # (3,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,9 +27,9 @@ class Estimate:
     """Where the planner thinks that the base is."""
 
     stamp: float
-    T_map_base: Array  # (3,)
-    covariance: Array  # (3, 3), in the map frame's axes
-    twist: Array  # (3,) in the base's frame
+    T_map_base: FloatArray  # (3,)
+    covariance: FloatArray  # (3, 3), in the map frame's axes
+    twist: FloatArray  # (3,) in the base's frame
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,4 +37,4 @@ class MapToOdom:
     """The planner's correction of the odometry."""
 
     stamp: float
-    T_map_odom: Array  # (3,)
+    T_map_odom: FloatArray  # (3,)

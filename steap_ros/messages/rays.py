@@ -6,7 +6,8 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.geometry import se3
 
 _MIN_NOISE, _MIN_FAR_NOISE = 0.001, 0.0003  # 1/m
@@ -19,14 +20,14 @@ _NOISE_ROWS = 10  # Noise is measured on about this many rows of an image.
 class Rays:
     """One reading, in the sensor's frame. Invalid rays have been dropped."""
 
-    directions: Array  # (N, 3) unit vectors
-    ranges: Array  # (N,) metres; inf where nothing came back from within `reach`
+    directions: FloatArray  # (N, 3) unit vectors
+    ranges: FloatArray  # (N,) metres; inf where nothing came back from within `reach`
     reach: float  # metres
     noise: float  # the standard deviation of inverse range, 1/m
     far_noise: float | None = None  # that of the far returns, where it is less: a laser's error hardly grows with range
 
     @classmethod
-    def from_scan(cls, ranges: Array, angles: Array, range_min: float, range_max: float) -> "Rays":
+    def from_scan(cls, ranges: FloatArray, angles: FloatArray, range_min: float, range_max: float) -> "Rays":
         """From a planar scan about z. As in REP 117, NaN and -inf are invalid."""
         ranges = np.where(ranges > range_max, math.inf, ranges.astype(float))
         valid = (ranges >= range_min) & (ranges > 0)
@@ -34,7 +35,7 @@ class Rays:
         return cls(directions[valid], ranges[valid], range_max, _noise(ranges, valid), _noise(ranges, valid, far=True))
 
     @classmethod
-    def from_depth(cls, depth: Array, intrinsics: tuple[float, float, float, float], stride: int = 1) -> "Rays":
+    def from_depth(cls, depth: FloatArray, intrinsics: tuple[float, float, float, float], stride: int = 1) -> "Rays":
         """From (height, width) metres along the optical z, and (fx, fy, cx, cy). Zero is invalid too.
 
         Only every `stride`th row and column is kept.
@@ -44,14 +45,14 @@ class Rays:
         return DepthRays(depth[::stride, ::stride], (fx, fy, cx, cy))
 
     @classmethod
-    def from_points(cls, points_sensor: Array) -> "Rays":
+    def from_points(cls, points_sensor: FloatArray) -> "Rays":
         """From an (N, 3) cloud."""
         ranges = np.linalg.norm(points_sensor.astype(float), axis=1)
         valid = np.isfinite(ranges) & (ranges > 0)
         directions = np.ascontiguousarray(points_sensor[valid] / ranges[valid, None])
         return cls(directions, ranges[valid], float(ranges[valid].max(initial=0.0)), _CLOUD_NOISE, _MIN_NOISE)
 
-    def select(self, which: Array) -> "Rays":
+    def select(self, which: FloatArray) -> "Rays":
         """The rays that a mask or a list of indices picks."""
         return Rays(self.directions[which], self.ranges[which], self.reach, self.noise, self.far_noise)
 
@@ -61,7 +62,7 @@ class Rays:
             return self
         return self.select(np.sort(np.random.default_rng(0).choice(len(self.ranges), most, replace=False)))
 
-    def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":
+    def outside(self, balls_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
         """Without the rays that end on the robot itself, given its (S, 4) spheres."""
         keep = np.empty(len(self.ranges), dtype=bool)
         _mark_outside(self.directions, self.ranges, _padded(balls_map, T_map_sensor), keep)
@@ -71,11 +72,11 @@ class Rays:
 class DepthRays(Rays):
     """Rays that keep their image. Mapping needs no more, so the rest is worked out only when it is asked for."""
 
-    depth: Array  # (height, width) float32 metres; valid where above zero
+    depth: FloatArray  # (height, width) float32 metres; valid where above zero
     intrinsics: tuple[float, float, float, float]
     deepest: float  # the greatest depth of a return, as `reach` is the greatest range
 
-    def __init__(self, depth: Array, intrinsics: tuple[float, float, float, float]) -> None:
+    def __init__(self, depth: FloatArray, intrinsics: tuple[float, float, float, float]) -> None:
         depth = np.ascontiguousarray(depth, dtype=np.float32)
         secants, rows = pixel_secants(depth.shape, intrinsics), slice(None, None, 1 + len(depth) // _NOISE_ROWS)
         sample, farthest = (depth[rows] * secants[rows]).ravel(), np.zeros((2, depth.shape[1]), np.float32)
@@ -85,14 +86,14 @@ class DepthRays(Rays):
         vars(self).update(depth=depth, intrinsics=intrinsics, deepest=deepest, reach=reach, noise=noise)
 
     @cached_property
-    def directions(self) -> Array:
+    def directions(self) -> FloatArray:
         return pixel_directions(self.depth.shape, self.intrinsics).compress(self.depth.ravel() > 0, axis=0)
 
     @cached_property
-    def ranges(self) -> Array:
+    def ranges(self) -> FloatArray:
         return (self.depth * pixel_secants(self.depth.shape, self.intrinsics))[self.depth > 0].astype(float)
 
-    def outside(self, balls_map: Array, T_map_sensor: Array) -> "Rays":
+    def outside(self, balls_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
         rays = object.__new__(DepthRays)
         kept = {name: vars(self)[name] for name in ("intrinsics", "deepest", "reach", "noise")}
         vars(rays).update(kept, depth=self.depth.copy())
@@ -107,20 +108,20 @@ def depth_stride(width: int, columns: int | None) -> int:
     return 1 + (width - 1) // columns if columns else 1
 
 
-def _padded(balls_map: Array, T_map_sensor: Array) -> Array:
+def _padded(balls_map: FloatArray, T_map_sensor: FloatArray) -> FloatArray:
     """(S, 4) spheres in the sensor's frame, a little larger."""
     centres = se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3])
     return np.ascontiguousarray(np.column_stack([centres, balls_map[:, 3] + _BODY_PADDING]))
 
 
 @lru_cache(maxsize=4)
-def pixel_secants(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> Array:
+def pixel_secants(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> FloatArray:
     """(height, width) float32: each pixel's range over its depth."""
     return (1 / pixel_directions(shape, intrinsics)[:, 2]).astype(np.float32).reshape(shape)
 
 
 @lru_cache(maxsize=4)
-def pixel_directions(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> Array:
+def pixel_directions(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> FloatArray:
     """(height * width, 3) unit vectors in the optical frame, row by row."""
     fx, fy, cx, cy = intrinsics
     row, column = np.indices(shape).reshape(2, -1)
@@ -128,7 +129,7 @@ def pixel_directions(shape: tuple[int, ...], intrinsics: tuple[float, float, flo
     return directions / np.linalg.norm(directions, axis=1, keepdims=True)
 
 
-def _noise(ranges: Array, valid: Array, far: bool = False) -> float:
+def _noise(ranges: FloatArray, valid: FloatArray, far: bool = False) -> float:
     """On a flat surface inverse range is almost linear from ray to ray, so what bends it is noise."""
     inverse = 1 / np.where(valid & np.isfinite(ranges), ranges, math.nan)
     bends = np.abs(np.diff(inverse, n=2)) if len(inverse) > 2 else np.empty(0)
@@ -145,7 +146,7 @@ def _noise(ranges: Array, valid: Array, far: bool = False) -> float:
 
 
 @leaf
-def _mark_outside(directions: Array, ranges: Array, balls: Array, keep: Array) -> None:
+def _mark_outside(directions: FloatArray, ranges: FloatArray, balls: FloatArray, keep: FloatArray) -> None:
     farthest = 0.0
     for ball in balls:
         farthest = max(farthest, math.sqrt(ball[0] ** 2 + ball[1] ** 2 + ball[2] ** 2) + ball[3])
@@ -160,7 +161,7 @@ def _mark_outside(directions: Array, ranges: Array, balls: Array, keep: Array) -
 
 
 @leaf
-def _find_farthest(depth: Array, secants: Array, deepest: Array, farthest: Array) -> None:
+def _find_farthest(depth: FloatArray, secants: FloatArray, deepest: FloatArray, farthest: FloatArray) -> None:
     """The greatest finite depth and range in each column."""
     for v in range(len(depth)):
         for u in range(depth.shape[1]):
@@ -170,7 +171,7 @@ def _find_farthest(depth: Array, secants: Array, deepest: Array, farthest: Array
 
 
 @leaf
-def _cut_by(slopes: Array, aside: float, ahead: float, radius: float) -> tuple[int, int]:
+def _cut_by(slopes: FloatArray, aside: float, ahead: float, radius: float) -> tuple[int, int]:
     """The span of those rows or columns whose planes cut a ball."""
     first, end = len(slopes), 0
     for n in range(len(slopes)):
@@ -180,7 +181,7 @@ def _cut_by(slopes: Array, aside: float, ahead: float, radius: float) -> tuple[i
 
 
 @leaf
-def _blank_inside(depth: Array, across: Array, down: Array, balls: Array) -> None:
+def _blank_inside(depth: FloatArray, across: FloatArray, down: FloatArray, balls: FloatArray) -> None:
     for n in range(len(balls)):
         x, y, z, radius = balls[n, 0], balls[n, 1], balls[n, 2], balls[n, 3]
         if z > -radius:

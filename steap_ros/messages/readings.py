@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from functools import cache
 from typing import Literal
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.messages.rays import Rays, depth_stride
 
 ReadingKind = Literal["scan", "depth", "cloud"]
@@ -14,7 +14,7 @@ ReadingKind = Literal["scan", "depth", "cloud"]
 @dataclass(frozen=True, eq=False)
 class Odometry:
     stamp: float
-    T_odom_base: Array  # (3,)
+    T_odom_base: FloatArray  # (3,)
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,7 +50,7 @@ class RangeReading:
 
     @classmethod
     def of_depth(
-        cls, stamp: float, frame: str, depth: Array, intrinsics: tuple[float, float, float, float]
+        cls, stamp: float, frame: str, depth: FloatArray, intrinsics: tuple[float, float, float, float]
     ) -> "RangeReading":
         """From (height, width) metres along the optical z, and (fx, fy, cx, cy)."""
 

@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry.shapes import Shape
@@ -35,7 +35,7 @@ class Scene:
     held: Mapping[str, Shape] = field(default_factory=dict)  # in the tool's
     vacated: Sequence[Shape] = ()  # where objects were, which the map may still show
 
-    def changed(self, change: SceneChange, T_map_tool: Array | None) -> "Scene":
+    def changed(self, change: SceneChange, T_map_tool: FloatArray | None) -> "Scene":
         """The scene after a change. `T_map_tool` is None if it is not known, and nothing can then change hands."""
         objects, held, vacated = dict(self.objects), dict(self.held), list(self.vacated)
         vacated += [objects[name] for name in (*change.remove, *change.add, *change.add_to_hand) if name in objects]

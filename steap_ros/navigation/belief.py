@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.navigation.inputs import Inputs
@@ -16,12 +16,12 @@ class Belief:
 
     def __init__(self, robot: Robot, inputs: Inputs, settings: PlannerSettings) -> None:
         self.estimator: Estimator | None = None
-        self.on_forget: Callable[[Array, Array], None] = lambda times, states: None
+        self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
         self._robot, self._inputs, self._settings = robot, inputs, settings
         self._poses_after = -math.inf
 
     @property
-    def configuration(self) -> Array | None:
+    def configuration(self) -> FloatArray | None:
         """(d,) the present estimate."""
         return self.estimator.configuration if self.estimator else None
 

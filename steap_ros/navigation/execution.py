@@ -7,8 +7,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.validation import Fault
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.fields.distance_field import Map
@@ -52,7 +52,7 @@ class Execution:
             return self._search.is_done
         return self._blocked
 
-    def redirect(self, goal: Array | Goal, now: float) -> None:
+    def redirect(self, goal: FloatArray | Goal, now: float) -> None:
         """Head for another goal, without stopping if that can be done."""
         self._search.start(goal)
         self._astray_since = self._astray_since or now

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.fields.distance_field import Map
@@ -80,7 +80,7 @@ class InitialPlanner:
             return plan
         return None
 
-    def _start(self, task: Task, robot: Robot, world: Map, here: Array, sigma: float, now: float) -> None:
+    def _start(self, task: Task, robot: Robot, world: Map, here: FloatArray, sigma: float, now: float) -> None:
         assert task.goal is not None
         self._began, balls = now, robot.balls(here)
         balls[:, 3] += batch.BODY_PADDING + world.grid.resolution
@@ -90,7 +90,7 @@ class InitialPlanner:
         size = GraphSize() if task.first_plan or task.waypoints else task.size
         self._search = Search(self._executor, robot, world, here, task.goal, self._settings, size, sigma)
 
-    def _may_pass(self, error: TaskError, robot: Robot, world: Map, end: Array | Goal) -> bool:
+    def _may_pass(self, error: TaskError, robot: Robot, world: Map, end: FloatArray | Goal) -> bool:
         if self._inputs.last_sighting < self._began - _RETRY_PERIOD:
             return False
         if isinstance(end, Goal) or error.reason not in (Reason.START_IN_COLLISION, Reason.GOAL_IN_COLLISION):

@@ -5,7 +5,7 @@ from collections import deque
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.mapping.fields.distance_field import Map
@@ -66,11 +66,11 @@ class Inputs:
             return _silence("pose from the localizer", now, newest)
         return None
 
-    def reading(self, ago: float = 0.0) -> Array:
+    def reading(self, ago: float = 0.0) -> FloatArray:
         """(d,) the odometry and the joints, some seconds before their newest."""
         return np.concatenate([history.at(history.newest - ago) for history in self._histories])
 
-    def velocity(self) -> Array:
+    def velocity(self) -> FloatArray:
         """(d,) measured, with the base's along the odometry's axes."""
         return (self.reading() - self.reading(0.1)) / 0.1
 

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault
-from steap_ros.compiled import Array
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.estimation.arrival import ArrivalVerdict, has_settled, judge_arrival, require_upright
 from steap_ros.estimation.consistency import Consistency
@@ -273,7 +273,7 @@ class Navigator:
         elif now - task.since > self._settings.patience:
             raise TaskError(Reason.UNCONFIRMED, message)
 
-    def _choose_goal(self, task: Task, here: Array) -> bool:
+    def _choose_goal(self, task: Task, here: FloatArray) -> bool:
         assert self.inputs.world is not None
         return route.choose_goal(task, self.robot, self.inputs.world, here, self._settings)
 

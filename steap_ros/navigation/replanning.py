@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import TaskError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.messages.goal import Goal
@@ -37,7 +37,7 @@ class Replanner:
         """Whether a search has ended, and `update` has yet to take it up."""
         return self._search is not None and self._search.is_done()
 
-    def start(self, goal: Array | Goal) -> None:
+    def start(self, goal: FloatArray | Goal) -> None:
         """Search for a way to a (d,) goal or one with a tool, in place of any other search."""
         self.cancel()
         wish, here = self._loop.objective, self._estimator.configuration

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
@@ -30,7 +30,7 @@ class Progress:
     clearance: float
 
 
-def choose_goal(task: Task, robot: Robot, world: Map, here: Array, settings: PlannerSettings) -> bool:
+def choose_goal(task: Task, robot: Robot, world: Map, here: FloatArray, settings: PlannerSettings) -> bool:
     """Set `task.goal` for a robot at the (d,) configuration `here`. Returns whether that is new.
 
     Raises `TaskError` at the outset if the goal or any waypoint is in a wall.
@@ -52,7 +52,7 @@ def choose_goal(task: Task, robot: Robot, world: Map, here: Array, settings: Pla
     return True
 
 
-def moves_joints(task: Task, robot: Robot, here: Array, settings: PlannerSettings) -> bool:
+def moves_joints(task: Task, robot: Robot, here: FloatArray, settings: PlannerSettings) -> bool:
     """Whether the task needs the arm, for a robot at the (d,) configuration `here`."""
     if isinstance(task.end, Goal):
         return True
@@ -61,7 +61,7 @@ def moves_joints(task: Task, robot: Robot, here: Array, settings: PlannerSetting
 
 
 def plan_route(
-    robot: Robot, world: Map, here: Array, goal: Goal, settings: PlannerSettings, size: GraphSize
+    robot: Robot, world: Map, here: FloatArray, goal: Goal, settings: PlannerSettings, size: GraphSize
 ) -> list[batch.Plan]:
     """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`."""
     task, plans = Task(goal, size, [np.array(pose, dtype=float) for pose in goal.waypoints]), list[batch.Plan]()
@@ -76,7 +76,7 @@ def plan_route(
     return plans
 
 
-def _at(T_map_base: Array, task: Task, world: Map, here: Array) -> Array:
+def _at(T_map_base: FloatArray, task: Task, world: Map, here: FloatArray) -> FloatArray:
     """The first arm posture that fits there: the goal's, the present one, or home."""
     robot = task.robot
     assert robot is not None
@@ -85,7 +85,7 @@ def _at(T_map_base: Array, task: Task, world: Map, here: Array) -> Array:
     return options[(Clearance(robot, world).least(options) >= 0).argmax()]
 
 
-def progress(task: Task, clearance: Clearance, here: Array, plan: Trajectory | None, speed: float) -> Progress:
+def progress(task: Task, clearance: Clearance, here: FloatArray, plan: Trajectory | None, speed: float) -> Progress:
     """Beyond the end of the plan, the way is taken to be straight, and driven at `speed`."""
     places = [here if plan is None else plan.configurations[-1], *task.waypoints]
     if task.request.place is not None and (plan is None or task.waypoints):

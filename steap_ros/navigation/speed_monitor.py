@@ -9,7 +9,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.robot.model import Robot
 
@@ -23,8 +23,8 @@ class SpeedMonitor:
 
     def __init__(self) -> None:
         self.share = 1.0  # of the robot file's limits
-        self._steps: deque[tuple[float, Array, Array]] = deque()  # when each began; its planned and measured twists
-        self._last: tuple[float, Array, Array] | None = None
+        self._steps: deque[tuple[float, FloatArray, FloatArray]] = deque()  # when each began; its planned and measured twists
+        self._last: tuple[float, FloatArray, FloatArray] | None = None
 
     def limited(self, robot: Robot) -> Robot:
         """The robot to plan for."""
@@ -32,7 +32,7 @@ class SpeedMonitor:
             return robot
         return replace(robot, speed=np.append(self.share * robot.speed[:3], robot.speed[3:]))
 
-    def add_step(self, stamp: float, T_odom_base: Array, twist: Array, speed: Array) -> str | None:
+    def add_step(self, stamp: float, T_odom_base: FloatArray, twist: FloatArray, speed: FloatArray) -> str | None:
         """Take the (3,) `twist` that is planned from now on, and the file's (3,) limits. Says why to stop."""
         last, steps = self._last, self._steps
         if last and 0 <= stamp - last[0] < _MIN_STEP:

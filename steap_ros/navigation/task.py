@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Outcome, Phase
@@ -26,20 +26,20 @@ class Task:
 
     request: Goal
     size: GraphSize
-    waypoints: list[Array]  # the (3,) poses that are still to be passed
+    waypoints: list[FloatArray]  # the (3,) poses that are still to be passed
     phase: Phase = Phase.WAITING
     entered: float = math.nan  # when this phase began
     since: float = math.nan  # when it began or last made progress
     outcome: Outcome | None = None
     # These are settled when the robot first knows where it is:
     robot: Robot | None = None  # with the goal's constraint
-    end: Array | Goal | None = None  # the whole configuration at the goal, or else the request with its tool
-    goal: Array | Goal | None = None  # that, or the configuration at the next waypoint
+    end: FloatArray | Goal | None = None  # the whole configuration at the goal, or else the request with its tool
+    goal: FloatArray | Goal | None = None  # that, or the configuration at the next waypoint
     first_plan: Trajectory | None = None
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
-    planned_at: list[Array] = field(default_factory=list)  # where each plan to `goal` began
-    refused: tuple[float, Array] | None = None  # since when, and where, the hardware node keeps stopping the robot
+    planned_at: list[FloatArray] = field(default_factory=list)  # where each plan to `goal` began
+    refused: tuple[float, FloatArray] | None = None  # since when, and where, the hardware node keeps stopping the robot
     pace: SpeedMonitor = field(default_factory=SpeedMonitor)
     has_moved: bool = False
     stops: int = 0  # before it was there
@@ -57,7 +57,7 @@ class Task:
         if now - self.entered > most:
             raise TaskError(Reason.BLOCKED, f"the way did not open in {most:g} s: {why}")
 
-    def count_plan(self, configuration: Array) -> None:
+    def count_plan(self, configuration: FloatArray) -> None:
         """Raises `TaskError` when plans get the robot nowhere."""
         self.planned_at.append(configuration[:2].copy())
         here = sum(math.dist(place, configuration[:2]) < _HERE for place in self.planned_at)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
@@ -37,7 +37,7 @@ def must_yield(plan: Trajectory, robot: Robot, sightings: Sightings, now: float)
     return False
 
 
-def _gaps(balls: Array, mover: Array, first: Array, last: Array) -> Array:
+def _gaps(balls: FloatArray, mover: FloatArray, first: FloatArray, last: FloatArray) -> FloatArray:
     """(T,) metres from (T, S, 4) balls to the ground that a mover covers between (T,) `first` and `last` seconds."""
     offsets, velocity = balls[:, :, :2] - mover[:2], mover[2:4]
     nearest = np.clip(offsets @ velocity / max(velocity @ velocity, 1e-9), first[:, None], last[:, None])

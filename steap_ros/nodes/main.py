@@ -6,7 +6,13 @@ from functools import partial
 
 from steap_ros.nodes.common.dds_profile import prefer_udp
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
-from steap_ros.process import ENDING_SIGNALS, exit_status, import_for_good, single_threaded, without_graphics
+from steap_ros.process import (
+    ENDING_SIGNALS,
+    exit_status,
+    import_for_good,
+    single_threaded,
+    without_graphics,
+)
 
 NODE_MODULES = {
     "mapper": "mapper.node",

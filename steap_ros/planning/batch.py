@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault, find_fault
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.graph import FactorGraph
@@ -40,7 +40,7 @@ class Plan:
     iterations: int
 
 
-def check_ends(robot: Robot, world: Map, start: Array, goal: Array | None = None) -> Clearance:
+def check_ends(robot: Robot, world: Map, start: FloatArray, goal: FloatArray | None = None) -> Clearance:
     """Raise `TaskError` if the start or the goal collides. Returns the clearances to plan with."""
     clearance = Clearance(robot, free_under(robot, world, start), [start] if goal is None else [start, goal])
     if collision := clearance.describe(start):
@@ -53,8 +53,8 @@ def check_ends(robot: Robot, world: Map, start: Array, goal: Array | None = None
 def plan(
     robot: Robot,
     world: Map,
-    start: Array,
-    goal: Array | Goal,
+    start: FloatArray,
+    goal: FloatArray | Goal,
     settings: PlannerSettings,
     size: GraphSize,
     sigma: float = 0.0,
@@ -79,7 +79,7 @@ def plan(
 
 
 def _plan(
-    clearance: Clearance, start: Array, goal: Array, settings: PlannerSettings, size: GraphSize, sigma: float
+    clearance: Clearance, start: FloatArray, goal: FloatArray, settings: PlannerSettings, size: GraphSize, sigma: float
 ) -> Plan:
     """The first plan with room to spare is taken. If it is tight, the best of a few is."""
     robot, margin = clearance.robot, margin_for(clearance.robot, settings, sigma)
@@ -134,7 +134,7 @@ def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | F
     return fault
 
 
-def free_under(robot: Robot, world: Map, start: Array) -> Map:
+def free_under(robot: Robot, world: Map, start: FloatArray) -> Map:
     """No sensor sees the space that the robot itself fills, but that space is not an obstacle."""
     balls = robot.balls(start)
     balls[:, 3] = robot.exposed.balls[:, 3]

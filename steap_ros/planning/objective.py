@@ -4,8 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
 from steap_ros.factors.length import Length
@@ -47,13 +47,13 @@ class Objective:
 
     clearance: Clearance
     settings: PlannerSettings
-    goal: Array  # (d,) with angles that continue the plan's
+    goal: FloatArray  # (d,) with angles that continue the plan's
     interpolated: int  # checks between two states
     sigma: float = 0.0  # how well the position is known, in metres
     stiffness: float = 1.0  # scales the costs of collision, sliding and tilt
     tool: Goal | None = None  # if `goal` is only one of the configurations that fulfil this
 
-    def speeds(self, configurations: Array) -> Array:
+    def speeds(self, configurations: FloatArray) -> FloatArray:
         """(M, d) the speeds allowed at (M, d) configurations: tight spots are passed slowly."""
         speed = self.settings.speed_scale * self.clearance.robot.speed
         gaps = np.maximum(self.clearance(configurations, speed[:2].max() / _SPEED_PER_METRE)[0], 0)
@@ -68,7 +68,7 @@ class Objective:
         times = np.linspace(plan.times[0], plan.times[-1], 4 * len(plan.times))
         return bool(self.clearance(plan.at(times)[:, : plan.dof], 0.0)[0].min() < 0)
 
-    def factors(self, plan: Trajectory, speeds: Array) -> list[Factor]:
+    def factors(self, plan: Trajectory, speeds: FloatArray) -> list[Factor]:
         """For a plan with these times, and (N, d) `speeds` at its states."""
         robot, clearance = self.clearance.robot, self.clearance
         margin, begin, end = margin_for(robot, self.settings, self.sigma), float(plan.times[0]), float(plan.times[-1])

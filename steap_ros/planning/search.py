@@ -2,7 +2,7 @@
 
 import time
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
 from steap_ros.planning import batch
@@ -20,8 +20,8 @@ class Search:
         executor: Executor,
         robot: Robot,
         world: Map,
-        start: Array,
-        goal: Array | Goal,
+        start: FloatArray,
+        goal: FloatArray | Goal,
         settings: PlannerSettings,
         size: GraphSize,
         sigma: float,

@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.validation import Fault, find_fault
-from steap_ros.compiled import Array
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
@@ -65,7 +65,7 @@ class Steap:
         return Trajectory(plan.times[[0, -1]], np.tile(np.append(self.target, np.zeros(plan.dof)), (2, 1)))
 
     @property
-    def target(self) -> Array:
+    def target(self) -> FloatArray:
         """(d,) where the robot should come to rest. For a tool's goal, the arm makes up for where the base is."""
         goal, tool, robot = self.objective.goal, self.objective.tool, self.objective.clearance.robot
         here = self._graph.plan.configurations[0]

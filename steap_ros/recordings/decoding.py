@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from PIL import Image
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.messages.rays import Rays, depth_stride
 
@@ -32,7 +32,7 @@ def read_scan(scan: Any) -> Rays:
     return Rays.from_scan(np.asarray(scan.ranges), angles, scan.range_min, min(scan.range_max, _FARTHEST))
 
 
-def read_points(cloud: Any) -> Array:
+def read_points(cloud: Any) -> FloatArray:
     """The (N, 3) points of a PointCloud2, in its frame."""
     if cloud.height * cloud.width == 0:
         return np.empty((0, 3))
@@ -47,7 +47,7 @@ def read_points(cloud: Any) -> Array:
         return np.column_stack(columns).astype(float)
 
 
-def read_pixels(image: Any) -> Array:
+def read_pixels(image: Any) -> FloatArray:
     """The (height, width) values of a depth Image, or of a CompressedImage from the compressedDepth transport."""
     if hasattr(image, "format"):
         return _decompress(image)
@@ -59,7 +59,7 @@ def read_pixels(image: Any) -> Array:
     return _view(image.data, kind, 0, (image.height, image.width), (image.step, kind.itemsize))
 
 
-def read_png(data: bytes) -> Array:
+def read_png(data: bytes) -> FloatArray:
     """The (height, width) values of a 16-bit grey image."""
     try:
         with Image.open(io.BytesIO(data)) as image:
@@ -84,7 +84,7 @@ def read_intrinsics(camera: Any, shape: tuple[int, ...]) -> Intrinsics:
     return fx / across, fy / down, (cx - roi.x_offset) / across, (cy - roi.y_offset) / down
 
 
-def depth_rays(pixels: Array, intrinsics: Intrinsics, scale: float = MILLIMETRES, columns: int | None = None) -> Rays:
+def depth_rays(pixels: FloatArray, intrinsics: Intrinsics, scale: float = MILLIMETRES, columns: int | None = None) -> Rays:
     """From metres, or from integers of `scale` a metre. An image wider than `columns` is thinned."""
     stride = depth_stride(pixels.shape[1], columns)
     depth = pixels[::stride, ::stride]
@@ -94,7 +94,7 @@ def depth_rays(pixels: Array, intrinsics: Intrinsics, scale: float = MILLIMETRES
     return Rays.from_depth(depth.astype(np.float32), (fx, fy, cx, cy))
 
 
-def _decompress(image: Any) -> Array:
+def _decompress(image: Any) -> FloatArray:
     """Twelve bytes of header, then a PNG: of integer depth, or of quantized inverse depth."""
     if "rvl" in image.format:
         raise InputError("depth compressed as RVL cannot be read; record it as PNG or uncompressed")
@@ -107,7 +107,7 @@ def _decompress(image: Any) -> Array:
         return np.where(values > 0, gain / (values - offset), np.nan)
 
 
-def _view(data: Any, kind: np.dtype, offset: int, shape: tuple[int, int], strides: tuple[int, int]) -> Array:
+def _view(data: Any, kind: np.dtype, offset: int, shape: tuple[int, int], strides: tuple[int, int]) -> FloatArray:
     if not 0 < shape[0] * shape[1] * kind.itemsize <= len(data):
         raise InputError("the message is empty, or holds less data than its size needs")
     try:

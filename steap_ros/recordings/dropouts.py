@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.messages.rays import Rays
 from steap_ros.recordings.recording import Reading
@@ -14,12 +14,12 @@ _SHARE = 0.01  # of a scan's returns that the next one misses
 _OFTEN = 0.25  # of the scans. Something that is taken away is missed only once.
 
 
-def unreliable_lasers(placed: Iterable[tuple[Reading, Array]]) -> list[str]:
+def unreliable_lasers(placed: Iterable[tuple[Reading, FloatArray]]) -> list[str]:
     """The topics whose scans keep meeting nothing where the scan before met something.
 
     Cheap lasers do that on dark or slanted walls, and taking them at their word would erase those walls.
     """
-    last: dict[str, Array] = {}
+    last: dict[str, FloatArray] = {}
     missed = defaultdict(list)
     for (_, _, rays, sensor), T_map_sensor in placed:
         if sensor.kind == "scan" and len(rays.ranges) > 2:
@@ -30,7 +30,7 @@ def unreliable_lasers(placed: Iterable[tuple[Reading, Array]]) -> list[str]:
     return [topic for topic, shares in missed.items() if np.mean(np.greater(shares, _SHARE)) > _OFTEN]
 
 
-def _share_missed(rays: Rays, points_sensor: Array) -> float:
+def _share_missed(rays: Rays, points_sensor: FloatArray) -> float:
     """Of the points, those well within reach for which the two rays on either side have no return."""
     angles = np.arctan2(rays.directions[:, 1], rays.directions[:, 0])
     order = np.argsort(angles)

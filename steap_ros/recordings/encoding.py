@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2, se3
 from steap_ros.recordings.message_fields import camera_fields, image_fields, scan_fields
 from steap_ros.recordings.storage import message_types
@@ -20,11 +20,11 @@ def _header(seconds: float, frame: str) -> Any:
     return _make("std_msgs/Header", _make("builtin_interfaces/Time", *divmod(round(seconds * 1e9), 10**9)), frame)
 
 
-def _pose(kind: str, position_kind: str, T: Array) -> Any:
+def _pose(kind: str, position_kind: str, T: FloatArray) -> Any:
     return _make(kind, _make(position_kind, *T[:3, 3]), _make("geometry_msgs/Quaternion", *se3.quaternion(T)))
 
 
-def transforms(seconds: float, links: Mapping[tuple[str, str], Array]) -> Any:
+def transforms(seconds: float, links: Mapping[tuple[str, str], FloatArray]) -> Any:
     """A TFMessage, from the (4, 4) T_parent_child of each (parent, child)."""
     stamped = []
     for (parent, child), T in links.items():

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.mapping.floor import widest_level
@@ -22,7 +22,7 @@ _MARGIN, _TOP = 0.3, 3.0  # metres around everything, and above a robot's floor
 _AXLE = 0.6  # base_link is at most this far above the floor
 
 
-def placed(recording: Recording, readings: Iterable[Reading]) -> Iterator[tuple[Reading, Array]]:
+def placed(recording: Recording, readings: Iterable[Reading]) -> Iterator[tuple[Reading, FloatArray]]:
     """The readings that have a pose, each with its T_fixed_sensor."""
     if recording.fixed_frame is None:
         raise InputError(f"{recording.path}: no poses: {recording.why_no_poses()}. Mapping needs known poses")
@@ -70,7 +70,7 @@ def lasers_that_drop_returns(recording: Recording) -> list[str]:
     return unreliable_lasers(_sample(recording, max(1, min(scans) // _SCANS))) if scans else []
 
 
-def _sample(recording: Recording, every: int) -> Iterator[tuple[Reading, Array]]:
+def _sample(recording: Recording, every: int) -> Iterator[tuple[Reading, FloatArray]]:
     """Every so many readings, or all if none of those has a pose."""
     for step in dict.fromkeys([every, 1]):
         found = False
@@ -85,7 +85,7 @@ def _sample(recording: Recording, every: int) -> Iterator[tuple[Reading, Array]]
     )
 
 
-def _robot_floor(recording: Recording, stamps: list[float], points: Array) -> float | None:
+def _robot_floor(recording: Recording, stamps: list[float], points: FloatArray) -> float | None:
     """Under base_footprint, or the widest level a little under base_link. None for a sensor that no robot carries."""
     name = recording.base_frame.rpartition("/")[2]
     poses = [recording.lookup(str(recording.fixed_frame), recording.base_frame, stamp) for stamp in stamps]

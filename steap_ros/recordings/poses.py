@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.recordings.decoding import frame_name
@@ -48,7 +48,7 @@ def read_frames(bag: Bag) -> FrameTree:
     return tree
 
 
-def add_track(tree: FrameTree, parent: str, child: str, rows: Array) -> None:
+def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray) -> None:
     """From (N, 8) rows of t x y z qx qy qz qw, in any order."""
     rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
     poses, periods = se3.from_quaternion(rows[:, 1:4], rows[:, 4:]), np.diff(rows[:, 0])

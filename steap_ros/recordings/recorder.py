@@ -8,9 +8,17 @@ from typing import Any
 
 import numpy as np
 from rosbags import rosbag2
-from rosbags.interfaces import Connection, Qos, QosDurability, QosHistory, QosLiveliness, QosReliability, QosTime
+from rosbags.interfaces import (
+    Connection,
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
 from steap_ros.recordings import encoding
@@ -44,7 +52,7 @@ class Recorder:
         fixed = [frame for frame in frames if frame not in self._on_arm]
         self._write("/tf_static", 0.0, encoding.transforms(0.0, self._mounts(fixed, robot.home[3:])))
 
-    def add_state(self, now: float, truth: Array, wheels: WheelOdometry) -> None:
+    def add_state(self, now: float, truth: FloatArray, wheels: WheelOdometry) -> None:
         robot, T_odom_base = self._robot, se2.to_matrix(wheels.T_odom_base)
         T_map_odom = se2.to_matrix(truth[:3]) @ np.linalg.inv(T_odom_base)
         links = {("map", "odom"): T_map_odom, ("odom", self._base): T_odom_base} | self._mounts(self._on_arm, truth[3:])
@@ -62,7 +70,7 @@ class Recorder:
             self._write(f"{prefix}/depth/camera_info", now, encoding.camera_info(now, reading))
             self._write(f"{prefix}/depth/image_raw", now, encoding.depth_image(now, reading))
 
-    def _mounts(self, frames: list[str], joints: Array) -> dict[tuple[str, str], Array]:
+    def _mounts(self, frames: list[str], joints: FloatArray) -> dict[tuple[str, str], FloatArray]:
         at_origin = np.append(np.zeros(3), joints)
         return {(self._base, frame): self._robot.T_map_link(frame, at_origin) for frame in frames}
 

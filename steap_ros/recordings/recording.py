@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Literal, NamedTuple
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.messages.rays import Rays
 
@@ -40,7 +40,7 @@ class Recording(ABC):
     def __len__(self) -> int:
         return sum(sensor.count for sensor in self.sensors)
 
-    def lookup(self, target: str, source: str, stamp: float) -> Array | None:
+    def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         """T_target_source, (4, 4), interpolated at `stamp`. None outside the recorded poses, and in their gaps."""
         return self.frames.lookup(target, source, stamp)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import CPU, Sums
@@ -15,7 +15,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.recordings.recording import Reading, Recording
 from steap_ros.settings import LocalizerSettings
 
-Step = tuple[float, Array | TaskError]  # a stamp, and the (4, 4) pose or why there is none
+Step = tuple[float, FloatArray | TaskError]  # a stamp, and the (4, 4) pose or why there is none
 
 _BLIND_DRIFT = np.array([0.3, 0.3, 0.3]) ** 2  # the variance that a second without odometry adds
 
@@ -24,7 +24,7 @@ def follow_base(
     recording: Recording,
     readings: Iterable[Reading],
     world: Map,
-    start: Array | None,
+    start: FloatArray | None,
     settings: LocalizerSettings,
     backend: Sums = CPU,
 ) -> Iterator[Step]:
@@ -55,7 +55,7 @@ def follow_base(
 
 
 def follow_camera(
-    readings: Iterable[Reading], world: Map, start: Array, settings: LocalizerSettings, backend: Sums = CPU
+    readings: Iterable[Reading], world: Map, start: FloatArray, settings: LocalizerSettings, backend: Sums = CPU
 ) -> Iterator[Step]:
     """T_map_sensor, from the (4, 4) pose `start`. The readings are one sensor's."""
     tracker = CameraTracker(start, settings, backend)
@@ -66,6 +66,6 @@ def follow_camera(
             yield reading.stamp, error
 
 
-def tum_line(stamp: float, T: Array) -> str:
+def tum_line(stamp: float, T: FloatArray) -> str:
     """t x y z qx qy qz qw"""
     return " ".join(f"{number:.6f}" for number in (stamp, *T[:3, 3], *se3.quaternion(T))) + "\n"

@@ -7,7 +7,7 @@ from pathlib import Path
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import read_text, reading
 from steap_ros.geometry.frame_tree import FrameTree
@@ -48,7 +48,7 @@ class TumRecording(Recording):
         return "it has no groundtruth.txt"
 
 
-def read_trajectory(path: Path) -> Array:
+def read_trajectory(path: Path) -> FloatArray:
     """(N, 8) rows of t x y z qx qy qz qw."""
     rows = []
     for number, line in _lines(path, columns=8):

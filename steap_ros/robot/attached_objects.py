@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.kinematics import body_poses
@@ -22,7 +22,7 @@ def overshoot(shape: Shape) -> float:
     return max(_MIN_TOLERANCE, _TOLERANCE_SHARE * 2 * float(shape.half.max()))
 
 
-def surface_points(robot: Robot) -> Array:
+def surface_points(robot: Robot) -> FloatArray:
     """(N, 3) all over the objects in the hand, in the frame of the tool's body."""
     cube = np.indices((_ACROSS,) * 3).reshape(3, -1).T / (_ACROSS // 2) - 1
     cube, points = cube[np.abs(cube).max(axis=1) == 1], []
@@ -45,7 +45,7 @@ def _hand(robot: Robot, body: int) -> list[int]:
     return bodies
 
 
-def with_attached_objects(robot: Robot, objects_tool: Mapping[str, Shape], configuration: Array) -> Robot:
+def with_attached_objects(robot: Robot, objects_tool: Mapping[str, Shape], configuration: FloatArray) -> Robot:
     """A bare `robot`, with shapes in its tool's frame as part of that link. They were grasped at `configuration`."""
     if not objects_tool:
         return robot

@@ -4,15 +4,21 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
-from steap_ros.robot.kinematics import KinematicTree, add_point_gradient, forward_kinematics, transform_point
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
+from steap_ros.robot.kinematics import (
+    KinematicTree,
+    add_point_gradient,
+    forward_kinematics,
+    transform_point,
+)
 
 _ITERATIONS = 40
 _MAX_STEP = 0.5  # radians or metres
 
 
 @kernel
-def _place(tree: KinematicTree, body: int, points_body: Array, configurations: Array, d: int) -> tuple[Array, Array]:
+def _place(tree: KinematicTree, body: int, points_body: FloatArray, configurations: FloatArray, d: int) -> tuple[FloatArray, FloatArray]:
     """(N, m, 3) map-frame points, and their (N, m, 3, d) derivatives. A `d` of zero spares those."""
     points = np.empty((len(configurations), len(points_body), 3))
     jacobians, T = np.zeros((len(configurations), len(points_body), 3, d)), np.empty((len(tree.parent) + 1, 3, 4))
@@ -28,7 +34,7 @@ def _place(tree: KinematicTree, body: int, points_body: Array, configurations: A
     return points, jacobians
 
 
-def transform_points(tree: KinematicTree, body: int, points_body: Array, configurations: Array) -> Array:
+def transform_points(tree: KinematicTree, body: int, points_body: FloatArray, configurations: FloatArray) -> FloatArray:
     """(N, m, 3) where (m, 3) points of a body are on the map, at (N, d) configurations."""
     return _place(tree, body, points_body, np.array(configurations, dtype=float, ndmin=2, order="C"), 0)[0]
 
@@ -38,16 +44,16 @@ class InverseKinematics(NamedTuple):
 
     tree: KinematicTree
     body: int
-    points_body: Array  # (m, 3)
-    points_map: Array  # (m, 3)
+    points_body: FloatArray  # (m, 3)
+    points_map: FloatArray  # (m, 3)
 
-    def errors(self, configurations: Array) -> tuple[Array, Array]:
+    def errors(self, configurations: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For (N, d) configurations: (N, 3 m) what is left to go, and the points' (N, 3 m, d) derivatives."""
         count, d = configurations.shape
         points, jacobians = _place(self.tree, self.body, self.points_body, np.array(configurations, order="C"), d)
         return (self.points_map - points).reshape(count, -1), jacobians.reshape(count, -1, d)
 
-    def solve(self, guesses: Array, freedom: Array, lower: Array, upper: Array) -> tuple[Array, Array]:
+    def solve(self, guesses: FloatArray, freedom: FloatArray, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
         """Damped least squares from (N, d) guesses. Returns the configurations, and the (N,) metres that each is off.
 
         `freedom`, (d,), says how readily each coordinate moves. One with zero stays.
@@ -79,11 +85,11 @@ class Upright(NamedTuple):
     axis_body: tuple[float, float, float]
     tolerance: float
 
-    def tilts(self, tree: KinematicTree, configurations: Array) -> Array:
+    def tilts(self, tree: KinematicTree, configurations: FloatArray) -> FloatArray:
         """(N,) radians, for (N, d) configurations."""
         return np.arccos(np.clip(self._axes(tree, configurations, 0)[0][:, 2], -1, 1))
 
-    def straighten(self, tree: KinematicTree, configurations: Array, most: float, lower: Array, upper: Array) -> Array:
+    def straighten(self, tree: KinematicTree, configurations: FloatArray, most: float, lower: FloatArray, upper: FloatArray) -> FloatArray:
         """The (N, d) configurations, with their joints moved the least that brings each tilt down to `most`."""
         result, active = np.array(configurations), np.arange(len(configurations))
         for _ in range(_ITERATIONS // 2):
@@ -98,7 +104,7 @@ class Upright(NamedTuple):
             result[active, 3:] = np.clip(result[active] - step, lower, upper)[:, 3:]
         return result
 
-    def _axes(self, tree: KinematicTree, configurations: Array, d: int) -> tuple[Array, Array]:
+    def _axes(self, tree: KinematicTree, configurations: FloatArray, d: int) -> tuple[FloatArray, FloatArray]:
         ends = np.array([(0.0, 0.0, 0.0), self.axis_body])
         points, jacobians = _place(tree, self.body, ends, np.array(configurations, ndmin=2, order="C"), d)
         return points[:, 1] - points[:, 0], jacobians[:, 1] - jacobians[:, 0]

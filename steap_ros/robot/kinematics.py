@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline
 
 Vector = tuple[float, float, float]
 
@@ -17,16 +18,16 @@ Vector = tuple[float, float, float]
 class KinematicTree(NamedTuple):
     """n joints. Each body's frame is turned so that its joint's axis is z."""
 
-    order: Array  # (n,) joints, parents first
-    parent: Array  # (n,) the body that carries each joint
-    T_parent_joint: Array  # (n, 4, 4)
-    prismatic: Array  # (n,) bool
-    coordinate: Array  # (n,) the place in a configuration that moves each joint,
-    gain: Array  # (n,) and by how much
+    order: FloatArray  # (n,) joints, parents first
+    parent: FloatArray  # (n,) the body that carries each joint
+    T_parent_joint: FloatArray  # (n, 4, 4)
+    prismatic: FloatArray  # (n,) bool
+    coordinate: FloatArray  # (n,) the place in a configuration that moves each joint,
+    gain: FloatArray  # (n,) and by how much
 
 
 @inline
-def forward_kinematics(tree: KinematicTree, configuration: Array, T_map_body: Array) -> None:
+def forward_kinematics(tree: KinematicTree, configuration: FloatArray, T_map_body: FloatArray) -> None:
     """Fill `T_map_body`, (n + 1, 3, 4)."""
     cos, sin = math.cos(configuration[2]), math.sin(configuration[2])
     T = T_map_body
@@ -49,7 +50,7 @@ def forward_kinematics(tree: KinematicTree, configuration: Array, T_map_body: Ar
 
 
 @inline
-def transform_point(T_map_body: Array, point_body: Array) -> Vector:
+def transform_point(T_map_body: FloatArray, point_body: FloatArray) -> Vector:
     """A body's point in the map frame."""
     T, (x, y, z) = T_map_body, (point_body[0], point_body[1], point_body[2])
     return (
@@ -73,7 +74,7 @@ def within(p: Vector, q: Vector, distance: float) -> bool:
 
 @inline
 def add_point_gradient(
-    tree: KinematicTree, T_map_body: Array, body: int, point_map: Vector, direction_map: Vector, row: Array
+    tree: KinematicTree, T_map_body: FloatArray, body: int, point_map: Vector, direction_map: Vector, row: FloatArray
 ) -> None:
     """Add to `row`, (dof,), how far a point on `body` moves along a direction for each coordinate."""
     dx, dy, dz = direction_map
@@ -91,7 +92,7 @@ def add_point_gradient(
         body = tree.parent[body - 1]
 
 
-def body_poses(tree: KinematicTree, configuration: Array) -> Array:
+def body_poses(tree: KinematicTree, configuration: FloatArray) -> FloatArray:
     """T_map_body for every body, (n + 1, 4, 4)."""
     rows = np.empty((len(tree.parent) + 1, 3, 4))
     forward_kinematics(tree, np.array(configuration, dtype=float), rows)

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 
 from steap_ros import resources
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import choices, read_yaml, validate
 from steap_ros.geometry import se3
@@ -141,7 +141,7 @@ def _check_names(description: RobotFile, urdf: Urdf) -> None:
         raise InputError(f"these are not found; add their folder to package_path:{lines}")
 
 
-def _balls(description: RobotFile, link: str, geometry: list[Shape | Mesh], T_body_link: Array) -> Array:
+def _balls(description: RobotFile, link: str, geometry: list[Shape | Mesh], T_body_link: FloatArray) -> FloatArray:
     """(N, 4) in the body's frame."""
     if fit := description.spheres.get(link):
         if fit.geometry != fingerprint(geometry):

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry import se2
@@ -28,15 +28,15 @@ class Robot:
     description: RobotFile
     urdf: Urdf
     tree: KinematicTree
-    links: dict[str, tuple[int, Array]]  # each link's body, and T_body_link
+    links: dict[str, tuple[int, FloatArray]]  # each link's body, and T_body_link
     spheres: Spheres
     group_links: list[str]  # the link of each group of spheres
-    lower: Array
-    upper: Array
-    speed: Array  # the base's are along its own axes
-    acceleration: Array
-    angular: Array  # bool: yaw and the continuous joints, whose differences wrap
-    home: Array  # with the base at the origin
+    lower: FloatArray
+    upper: FloatArray
+    speed: FloatArray  # the base's are along its own axes
+    acceleration: FloatArray
+    angular: FloatArray  # bool: yaw and the continuous joints, whose differences wrap
+    home: FloatArray  # with the base at the origin
     held: Mapping[str, Shape] = field(default_factory=dict)  # objects in the hand, in the tool's frame
     held_groups: int = 0  # So many of the last groups of spheres cover those.
     upright: Upright | None = None
@@ -64,11 +64,11 @@ class Robot:
             raise InputError("this robot has no tool: name its link under 'tool' in the robot file")
         return self.description.tool
 
-    def difference(self, target: Array, origin: Array) -> Array:
+    def difference(self, target: FloatArray, origin: FloatArray) -> FloatArray:
         """`target - origin`, the short way round."""
         return np.where(self.angular, se2.wrap(target - origin), target - origin)
 
-    def with_joints(self, configuration: Array, joints: Mapping[str, float]) -> Array:
+    def with_joints(self, configuration: FloatArray, joints: Mapping[str, float]) -> FloatArray:
         """A copy with the named joints set, once their names and values have been checked."""
         result = np.array(configuration, dtype=float)
         for name, value in joints.items():
@@ -87,18 +87,18 @@ class Robot:
         """How any joint of the URDF follows a planned one. With a gain of 0, it is held at the offset."""
         return self.urdf.coupling(joint, self.description.joints, self.description.locked)
 
-    def T_map_link(self, link: str, configuration: Array) -> Array:
+    def T_map_link(self, link: str, configuration: FloatArray) -> FloatArray:
         """A link's (4, 4) pose."""
         if link not in self.links:
             raise InputError(f"frame '{link}' is not a link of the robot; {choices(link, self.links)}")
         body, T_body_link = self.links[link]
         return body_poses(self.tree, configuration)[body] @ T_body_link
 
-    def balls(self, configuration: Array) -> Array:
+    def balls(self, configuration: FloatArray) -> FloatArray:
         """(S, 4) map-frame centres and radii of the collision spheres."""
         return self.spheres.placed(body_poses(self.tree, configuration))
 
-    def shapes(self, configuration: Array) -> list[Shape]:
+    def shapes(self, configuration: FloatArray) -> list[Shape]:
         """The URDF's collision shapes in the map frame, with convex hulls for its meshes."""
         T_map_body = body_poses(self.tree, configuration)
         return [
@@ -107,7 +107,7 @@ class Robot:
             for shape in solids(self.urdf.links[link])
         ]
 
-    def rigid(self, configuration: Array) -> "Robot":
+    def rigid(self, configuration: FloatArray) -> "Robot":
         """This robot with its joints held as in `configuration`: all its spheres move with the base alone."""
         held, spheres = np.append(np.zeros(3), configuration[3:]), self.spheres
         T = body_poses(self.tree, held)[spheres.body]
@@ -134,7 +134,7 @@ class Robot:
         return -1e6 if self.is_fixed else float((own[:, 2] - own[:, 3] - 0.03).min(initial=0.0))
 
     @cached_property
-    def link_spheres(self) -> dict[str, Array]:
+    def link_spheres(self) -> dict[str, FloatArray]:
         """The numbers of each link's spheres, for the links that have any, in the order of the robot file."""
         links = np.array(self.group_links)[self.spheres.owner]
         numbers = {link: np.flatnonzero(links == link) for link in dict.fromkeys(self.group_links)}
@@ -144,7 +144,7 @@ class Robot:
         return numbers
 
     @cached_property
-    def lipschitz_bounds(self) -> Array:
+    def lipschitz_bounds(self) -> FloatArray:
         """(dof,) at most how many metres any point of the robot moves for a unit of each coordinate."""
         tree, spheres = self.tree, self.spheres
         reach = np.zeros(len(tree.parent) + 1)

@@ -5,7 +5,7 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 
@@ -17,7 +17,7 @@ _KINDS = {
 }
 
 
-def placement(T: Array) -> dict[str, Array]:
+def placement(T: FloatArray) -> dict[str, FloatArray]:
     """A (4, 4) pose as the arguments of a body or a geom."""
     return {"pos": T[:3, 3], "quat": np.roll(se3.quaternion(T), 1)}
 

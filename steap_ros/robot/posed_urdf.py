@@ -6,7 +6,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.robot.model import Robot
 from steap_ros.robot.urdf.joints import Coupling, Joint
 from steap_ros.robot.urdf.xml_files import parse_xml
@@ -52,7 +52,7 @@ def _pose(element: Element, joint: Joint, coupling: Coupling, zeros: Mapping[str
             limit.attrib |= {"lower": str(joint.lower - zero), "upper": str(joint.upper - zero)}
 
 
-def xyz_rpy(T: Array) -> tuple[str, str]:
+def xyz_rpy(T: FloatArray) -> tuple[str, str]:
     """A (4, 4) pose as URDF and SDF write it. It holds at a pitch of 90 degrees too."""
     yaw = np.arctan2(T[1, 0], T[0, 0])
     cos, sin = np.cos(yaw), np.sin(yaw)
@@ -61,7 +61,7 @@ def xyz_rpy(T: Array) -> tuple[str, str]:
     return " ".join(f"{value:.12g}" for value in T[:3, 3]), f"{roll:.12g} {pitch:.12g} {yaw:.12g}"
 
 
-def _set_origin(joint: Element, T_parent_child: Array) -> None:
+def _set_origin(joint: Element, T_parent_child: FloatArray) -> None:
     for origin in joint.findall("origin"):
         joint.remove(origin)
     xyz, rpy = xyz_rpy(T_parent_child)

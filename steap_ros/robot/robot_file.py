@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.files import MAX_RADIANS, Angle, Model
 from steap_ros.geometry import se3
 
@@ -84,7 +84,7 @@ class Fit(Model):
     overshoot: tuple[float, float] = (0, 0)  # how far they stand out of its convex solids, and of its meshes
     balls: list[tuple[float, float, float, PositiveFloat]]  # centre in the link's frame, and radius
 
-    def moved(self, T_other_link: Array) -> Array:
+    def moved(self, T_other_link: FloatArray) -> FloatArray:
         """(N, 4) the balls in another frame."""
         balls = np.array(self.balls).reshape(-1, 4)
         return np.column_stack([se3.apply(T_other_link, balls[:, :3]), balls[:, 3]])

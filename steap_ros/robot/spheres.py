@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
@@ -21,26 +21,26 @@ _TOO_MANY = f"covering the robot takes over {MAX_SPHERES} spheres; check the uni
 class Spheres(NamedTuple):
     """S spheres in G compact groups, so that one test of a group's bound can spare all its members."""
 
-    balls: Array  # (S, 4) centre in the body's frame, and radius, in metres
-    first: Array  # (G + 1,) group g holds the spheres first[g] to first[g + 1]
-    bounds: Array  # (G, 4) a ball around each group
-    body: Array  # (G,)
-    pairs: Array  # (P, 2) groups that may not touch each other
-    checked: Array  # (S, S) bool: the pairs of spheres whose overlap is a self-collision
+    balls: FloatArray  # (S, 4) centre in the body's frame, and radius, in metres
+    first: FloatArray  # (G + 1,) group g holds the spheres first[g] to first[g + 1]
+    bounds: FloatArray  # (G, 4) a ball around each group
+    body: FloatArray  # (G,)
+    pairs: FloatArray  # (P, 2) groups that may not touch each other
+    checked: FloatArray  # (S, S) bool: the pairs of spheres whose overlap is a self-collision
 
     @property
-    def owner(self) -> Array:
+    def owner(self) -> FloatArray:
         """(S,) each sphere's group."""
         return np.repeat(np.arange(len(self.body)), np.diff(self.first))
 
-    def placed(self, T_map_body: Array) -> Array:
+    def placed(self, T_map_body: FloatArray) -> FloatArray:
         """(S, 4) map-frame centres and radii, given (n + 1, 4, 4) body poses."""
         T = T_map_body[self.body[self.owner]]
         centres = np.einsum("sij,sj->si", T[:, :3, :3], self.balls[:, :3]) + T[:, :3, 3]
         return np.column_stack([centres, self.balls[:, 3]])
 
 
-def cover(shape: Shape, tolerance: float) -> Array:
+def cover(shape: Shape, tolerance: float) -> FloatArray:
     """(N, 4) balls in the shape's parent frame that hold all of it.
 
     The shape is cut into equal cells, each with the ball through its corners. The cells are small
@@ -69,7 +69,7 @@ def cover(shape: Shape, tolerance: float) -> Array:
     raise InputError(_TOO_MANY)
 
 
-def _middles(half: float, count: int) -> Array:
+def _middles(half: float, count: int) -> FloatArray:
     return (2 * np.arange(count) + 1 - count) * half / count
 
 
@@ -85,25 +85,25 @@ def _discs(radius: float, across: int) -> Iterator[tuple[float, float, float]]:
             yield middle * math.cos(angle), middle * math.sin(angle), abs(corner - middle)
 
 
-def _in_parent(shape: Shape, balls: Sequence[tuple[float, ...]]) -> Array:
+def _in_parent(shape: Shape, balls: Sequence[tuple[float, ...]]) -> FloatArray:
     table = np.array(balls)
     return np.column_stack([se3.apply(shape.T_parent_shape, table[:, :3]), table[:, 3]])
 
 
-def _split(balls: Array) -> list[Array]:
+def _split(balls: FloatArray) -> list[FloatArray]:
     if len(balls) <= _GROUP_SIZE:
         return [balls]
     order = np.argsort(balls[:, np.argmax(np.ptp(balls[:, :3], axis=0))], kind="stable")
     return _split(balls[order[: len(balls) // 2]]) + _split(balls[order[len(balls) // 2 :]])
 
 
-def _bound(balls: Array) -> Array:
+def _bound(balls: FloatArray) -> FloatArray:
     centre = (balls[:, :3].min(axis=0) + balls[:, :3].max(axis=0)) / 2
     return np.array([*centre, (np.linalg.norm(balls[:, :3] - centre, axis=1) + balls[:, 3]).max()])
 
 
 def gather(
-    links: dict[str, tuple[int, Array]], may_collide: Callable[[str, str], bool], T_base_body_home: Array | None
+    links: dict[str, tuple[int, FloatArray]], may_collide: Callable[[str, str], bool], T_base_body_home: FloatArray | None
 ) -> tuple[Spheres, list[str]]:
     """Group each link's (body, balls). Returns the spheres, and each group's link.
 

@@ -6,7 +6,7 @@ from collections.abc import Collection, Mapping, Sequence
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.robot.kinematics import KinematicTree
@@ -14,7 +14,7 @@ from steap_ros.robot.robot_file import Base
 from steap_ros.robot.urdf.meshes import rounded
 from steap_ros.robot.urdf.reader import Urdf
 
-Links = dict[str, tuple[int, Array]]  # each link's body, and T_body_link
+Links = dict[str, tuple[int, FloatArray]]  # each link's body, and T_body_link
 
 
 def motion_fingerprint(urdf: Urdf, planned: Collection[str], locked: Mapping[str, float]) -> str:

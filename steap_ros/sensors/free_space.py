@@ -6,7 +6,8 @@ from functools import cached_property
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, leaf
 from steap_ros.messages.rays import Rays
 
 _BIN = math.radians(0.75)
@@ -18,7 +19,7 @@ _SCAN_THICKNESS = 0.05  # metres above and below a level scan
 class View:
     """Rays from a (4, 4) pose. A `level` one is a scan parallel to the floor."""
 
-    def __init__(self, rays: Rays, T_map_sensor: Array) -> None:
+    def __init__(self, rays: Rays, T_map_sensor: FloatArray) -> None:
         self._T_map_sensor = T_map_sensor
         self.rays, self.origin = rays, T_map_sensor[:3, 3].copy()
         self.directions = np.ascontiguousarray(rays.directions @ T_map_sensor[:3, :3].T)  # in the map frame
@@ -29,7 +30,7 @@ class View:
         ranges = np.where(np.isfinite(self.rays.ranges), self.rays.ranges, 1e-6)
         return View(replace(self.rays, ranges=ranges), self._T_map_sensor)
 
-    def sees_through(self, points_map: Array, slack: float) -> Array:
+    def sees_through(self, points_map: FloatArray, slack: float) -> FloatArray:
         """(N,) bool: whether all rays that pass within `slack` metres of each point go on for that far behind it."""
         result = np.zeros(len(points_map), dtype=bool)
         if len(result) and len(self.directions):
@@ -38,7 +39,7 @@ class View:
         return result
 
     @cached_property
-    def _free(self) -> Array:
+    def _free(self) -> FloatArray:
         """(elevations, azimuths): the least length that is surely free in each direction, or inf for no ray."""
         rays, free = self.rays, np.full((1 if self.level else _TURN // 2 + 1, _TURN), np.inf, dtype=np.float32)
         _bin(self.directions, 1 / (1 / np.minimum(rays.ranges, max(rays.reach, 1e-6)) + 3 * rays.noise), free)
@@ -52,14 +53,14 @@ def _place(x: float, y: float, z: float, rows: int) -> tuple[int, int]:
 
 
 @leaf
-def _bin(directions: Array, lengths: Array, free: Array) -> None:
+def _bin(directions: FloatArray, lengths: FloatArray, free: FloatArray) -> None:
     for i in range(len(lengths)):
         row, column = _place(directions[i, 0], directions[i, 1], directions[i, 2], len(free))
         free[row, column] = min(free[row, column], lengths[i])
 
 
 @leaf
-def _sees_through(free: Array, offsets: Array, slack: float, least_window: float, result: Array) -> None:
+def _sees_through(free: FloatArray, offsets: FloatArray, slack: float, least_window: float, result: FloatArray) -> None:
     rows = len(free)
     for i in range(len(offsets)):
         x, y, z = offsets[i, 0], offsets[i, 1], offsets[i, 2]

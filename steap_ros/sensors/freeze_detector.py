@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 
 _SECONDS = 0.5  # longer than any usable drive takes to respond
 _BASE_MOTION, _JOINT_MOTION = 0.15, 0.05  # metres or radians
@@ -18,7 +18,7 @@ class FreezeDetector:
         self._reading = np.full(3 + len(joint_names), np.inf)
         self._motion, self._seconds = np.zeros(len(self._names)), np.zeros(len(self._names))
 
-    def update(self, reading: Array, velocity: Array, seconds: float) -> str | None:
+    def update(self, reading: FloatArray, velocity: FloatArray, seconds: float) -> str | None:
         """Take (d,) odometry and joints, and the (d,) command that held for `seconds`. Says what is frozen."""
         change, speed = np.abs(reading - self._reading)[2:], np.abs(velocity)[2:]
         change[0], speed[0] = np.abs(reading[:3] - self._reading[:3]).max(), np.abs(velocity[:3]).max()

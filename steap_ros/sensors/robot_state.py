@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.messages.readings import JointStates
 from steap_ros.robot.model import Robot
@@ -29,7 +29,7 @@ class JointMerger:
         self._locked = robot.description.locked
         self._astray: dict[str, float] = {}
 
-    def add(self, message: JointStates) -> tuple[float, Array] | None:
+    def add(self, message: JointStates) -> tuple[float, FloatArray] | None:
         """The stamp of the oldest planned joint, and all (n,) positions in the robot's order; None until all have come.
 
         Raises `InputError` while a locked joint is known to be elsewhere.

@@ -1,6 +1,6 @@
 """The four cores and the simulator in one process, on simulated time: repeatable, and as fast as it can."""
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
 from steap_ros.errors import Reason, TaskError
@@ -161,7 +161,7 @@ class FullRun:
             return Outcome(blind.reason, f"{task.outcome.message}: {blind}")
         return task.outcome
 
-    def _obey(self, velocity: Array) -> None:
+    def _obey(self, velocity: FloatArray) -> None:
         self.simulator.command = velocity
 
     def _note_pose(self, pose: PoseMeasurement) -> None:

@@ -8,7 +8,7 @@ from typing import Annotated, Literal
 import numpy as np
 from pydantic import Field, model_validator
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import Model, choices
 from steap_ros.geometry.shapes import Shape
@@ -64,12 +64,12 @@ class Thing:
     since: float
     until: float = math.inf
     known_as: str = ""  # if the planner is told of it
-    path: Array = field(init=False)
+    path: FloatArray = field(init=False)
 
     def __post_init__(self) -> None:
         self.path = np.array([[self.since, *self.shape.T_parent_shape[:2, 3]]])
 
-    def position(self, time: float) -> Array:
+    def position(self, time: float) -> FloatArray:
         """(3,) of its centre."""
         x, y = (np.interp(time, self.path[:, 0], self.path[:, k]) for k in (1, 2))
         return np.array([x, y, self.shape.T_parent_shape[2, 3]])
@@ -115,7 +115,7 @@ class Timeline:
         gone = [thing.known_as for thing in known if thing.since <= since < thing.until <= until]
         return SceneChange(gone, add | (self._always_known if math.isinf(since) else {}))
 
-    def push(self, time: float) -> Array:
+    def push(self, time: float) -> FloatArray:
         """(3,) the twist that is forced on the base."""
         return sum((np.array(e.push) for e in self._lasting if e.push and e.lasts_at(time)), np.zeros(3))
 

@@ -8,7 +8,7 @@ from xml.sax.saxutils import escape
 import numpy as np
 import xacro
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
@@ -143,7 +143,7 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
     )
 
 
-def as_reading(sensor: Sensor, values: Array, n_cam: float, rng: np.random.Generator) -> Reading:
+def as_reading(sensor: Sensor, values: FloatArray, n_cam: float, rng: np.random.Generator) -> Reading:
     """Gazebo's exact ranges or depths, with the built-in simulator's noise and its limits along each ray."""
     cosines = np.ones(sensor.width)
     if sensor.kind == "depth":
@@ -158,7 +158,7 @@ def as_reading(sensor: Sensor, values: Array, n_cam: float, rng: np.random.Gener
     return Reading(sensor, np.where(hit, ranges * cosines, values).astype(np.float32))
 
 
-def _window(low: Array, high: Array) -> str:
+def _window(low: FloatArray, high: FloatArray) -> str:
     """The window's plugins. It looks down on the whole world from inside its (2,) bounds, so no wall is in the way."""
     centre, size = (low + high) / 2, high - low
     back, up = size[1] / 4, WALL_HEIGHT + 0.8 * size.max()

@@ -11,7 +11,7 @@ from typing import Any
 import mujoco
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import WALL_HEIGHT, World
 from steap_ros.robot.model import Robot
@@ -76,7 +76,7 @@ def _add_shape(spec: Any, body: Any, shape: Shape, group: int) -> None:
     geom.group, geom.contype = group, int(group != WORLD)
 
 
-def _add_link(spec: Any, parent: Any, robot: Robot, link: str, T_parent_link: Array) -> Any:
+def _add_link(spec: Any, parent: Any, robot: Robot, link: str, T_parent_link: FloatArray) -> Any:
     body = parent.add_body(name=f"link/{link}", **placement(T_parent_link))
     body.explicitinertial, body.mass, body.inertia, body.ipos = True, 0.5, [0.01] * 3, [0, 0, 0]
     for shape in solids(robot.urdf.links[link]):
@@ -105,7 +105,7 @@ def _add_cells(spec: Any, world: World) -> None:
         tiles[i // _TILE, j // _TILE].add_geom(type=_BOX, size=half, pos=centre, group=WORLD, contype=0)
 
 
-def rectangles(cells: Array) -> Iterator[tuple[int, int, int, int]]:
+def rectangles(cells: FloatArray) -> Iterator[tuple[int, int, int, int]]:
     """Cover the true cells greedily with (i, j, width, depth), none across a tile's edge."""
     left = cells.copy()
     for i, j in np.argwhere(cells).tolist():

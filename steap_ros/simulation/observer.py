@@ -2,14 +2,14 @@
 
 from typing import Protocol
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.simulation.sensors import Reading, WheelOdometry
 
 
 class Observer(Protocol):
     """Times are simulated seconds."""
 
-    def add_state(self, now: float, truth: Array, wheels: WheelOdometry) -> None:
+    def add_state(self, now: float, truth: FloatArray, wheels: WheelOdometry) -> None:
         """Called at each tick, with the true (dof,) configuration."""
 
     def add_reading(self, now: float, reading: Reading) -> None:

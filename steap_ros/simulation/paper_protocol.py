@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.dead_reckoning import DeadReckoning
 from steap_ros.estimation.estimator import Estimator
@@ -43,9 +43,9 @@ class Observation(NamedTuple):
     """All that the controller learns at one state."""
 
     stamp: float
-    T_odom_base: Array  # by dead reckoning
-    joints: Array
-    drift: Array  # see DeadReckoning.drift
+    T_odom_base: FloatArray  # by dead reckoning
+    joints: FloatArray
+    drift: FloatArray  # see DeadReckoning.drift
     pose: PoseMeasurement | None
 
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 import mujoco
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
 from steap_ros.robot.model import Robot
@@ -19,7 +19,7 @@ _MAX_MOTION = 0.015  # of any point of the robot in one step, in metres
 class Physics:
     """Velocity-controlled base and joints among solid obstacles."""
 
-    def __init__(self, world: World, robot: Robot, configuration: Array, movable: Sequence[Shape] = ()) -> None:
+    def __init__(self, world: World, robot: Robot, configuration: FloatArray, movable: Sequence[Shape] = ()) -> None:
         self._world, self._movable = world, movable
         self._build(robot, configuration)
 
@@ -27,7 +27,7 @@ class Physics:
         """The same robot, with other things in its hand. The movable shapes have to be moved again."""
         self._build(robot, self.configuration)
 
-    def _build(self, robot: Robot, configuration: Array) -> None:
+    def _build(self, robot: Robot, configuration: FloatArray) -> None:
         self.model = build_scene(self._world, robot, self._movable)
         self.data = mujoco.MjData(self.model)
         self._lipschitz_bounds = robot.lipschitz_bounds
@@ -36,31 +36,31 @@ class Physics:
         self.place(configuration)
 
     @property
-    def configuration(self) -> Array:
+    def configuration(self) -> FloatArray:
         """(d,) with angles not wrapped."""
         return self.data.qpos[self._index]
 
     @property
-    def velocity(self) -> Array:
+    def velocity(self) -> FloatArray:
         """(d,) with the base's in the map frame."""
         return self.data.qvel[self._index]
 
-    def place(self, configuration: Array) -> None:
+    def place(self, configuration: FloatArray) -> None:
         """Put the robot somewhere, at rest."""
         self.data.qpos[self._index], self.data.qvel[:] = configuration, 0
         for index, coordinate, gain in self._tied:
             self.data.qpos[index] = gain * configuration[coordinate]
         mujoco.mj_step1(self.model, self.data)
 
-    def move_shape(self, index: int, position: Array | None) -> None:
+    def move_shape(self, index: int, position: FloatArray | None) -> None:
         """Put one of the movable shapes at a (3,) position from the next step on, or out of the world."""
         self.data.mocap_pos[index] = (0, 0, -1e6) if position is None else position
 
-    def turn_shape(self, index: int, T_map_shape: Array) -> None:
+    def turn_shape(self, index: int, T_map_shape: FloatArray) -> None:
         """Give one of the movable shapes the orientation of a (4, 4) pose."""
         self.data.mocap_quat[index] = placement(T_map_shape)["quat"]
 
-    def advance(self, velocity: Array, seconds: float) -> Iterator[None]:
+    def advance(self, velocity: FloatArray, seconds: float) -> Iterator[None]:
         """Drive with a (d,) body twist and joint speeds. Yields after each short step."""
         fastest = np.maximum(np.abs(velocity), np.abs(self.velocity)) @ self._lipschitz_bounds
         steps = max(1, math.ceil(fastest * seconds / _MAX_MOTION))
@@ -96,13 +96,13 @@ class Physics:
                 speeds.append(sign * float(contact.frame[:3] @ jacobian @ self.data.qvel))
         return max(speeds)
 
-    def T_map_link(self, link: str) -> Array:
+    def T_map_link(self, link: str) -> FloatArray:
         """A link's (4, 4) pose."""
         body, T = self.data.body(f"link/{link}"), np.eye(4)
         T[:3, :3], T[:3, 3] = body.xmat.reshape(3, 3), body.xpos
         return T
 
-    def cast(self, T_map_sensor: Array, directions_sensor: Array, reach: float, groups: tuple[int, ...]) -> Array:
+    def cast(self, T_map_sensor: FloatArray, directions_sensor: FloatArray, reach: float, groups: tuple[int, ...]) -> FloatArray:
         """(N,) metres along (N, 3) unit rays to the shapes of some geom groups; inf for none."""
         count = len(directions_sensor)
         ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Outcome
@@ -37,18 +37,18 @@ class Referee:
         self.contact: str | None = None
         self.drove_into_it = False  # If not, the thing came to the robot.
         self.most_tilt: float | None = None  # in radians, on the way to goals with `upright`
-        self._rows: list[Array] | None = None
+        self._rows: list[FloatArray] | None = None
         self._goal, self._start = scenario.stops[0].goal, scenario.start
-        self._up_tool: Array | None = None
+        self._up_tool: FloatArray | None = None
         self._spilt = False
 
     @property
-    def truth(self) -> Array:
+    def truth(self) -> FloatArray:
         """(N, 1 + d): the time, then the configuration."""
         return np.array(self._rows)
 
     @property
-    def T_map_base(self) -> Array:
+    def T_map_base(self) -> FloatArray:
         """(3,) where the robot really is."""
         return self._physics.configuration[:3]
 
@@ -79,7 +79,7 @@ class Referee:
         if self._rows is not None:
             self._rows.append(np.append(time, self._physics.configuration))
 
-    def rule(self, claim: Outcome, goal: Array | None = None) -> RefereeVerdict:
+    def rule(self, claim: Outcome, goal: FloatArray | None = None) -> RefereeVerdict:
         """Hold what the controller says against the truth, for a (d,) goal or else the one that is expected."""
         errors = *self._errors(goal), self.most_tilt
         where = f"{100 * errors[0]:.1f} cm and {math.degrees(errors[1]):.1f} deg from the goal"
@@ -103,7 +103,7 @@ class Referee:
         what = "robot" if goal is not None or self._goal.tool is None else "tool"
         return RefereeVerdict(Outcome(Reason.ARRIVED, f"the referee saw the {what} stop {where}, without contact"), *errors)
 
-    def _errors(self, goal: Array | None) -> tuple[float, float, float]:
+    def _errors(self, goal: FloatArray | None) -> tuple[float, float, float]:
         """Of the position and the orientation, of the base or the tool; and the largest of a joint."""
         robot, here, expected = self._scenario.robot, self._physics.configuration, self._goal
         wanted = robot.with_joints(here, expected.joints) if goal is None else goal

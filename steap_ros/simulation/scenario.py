@@ -8,7 +8,7 @@ import numpy as np
 from pydantic import Field
 
 from steap_ros import resources
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import Model, read_yaml, validate
 from steap_ros.mapping.fields.distance_field import Map
@@ -59,7 +59,7 @@ class Scenario:
     robot: Robot
     world: World
     timeline: Timeline
-    start: Array  # (d,)
+    start: FloatArray  # (d,)
     stops: list[Stop]
 
     @property
@@ -67,7 +67,7 @@ class Scenario:
         return [sensor for sensor in self.robot.description.sensors if sensor.kind in self.file.sensors]
 
     @property
-    def goal(self) -> Array:
+    def goal(self) -> FloatArray:
         """(d,) for what takes only one goal, and a plain one."""
         (goal, grasp), *more = self.stops
         if more or grasp or goal.tool is not None or goal.upright or goal.waypoints:
@@ -75,7 +75,7 @@ class Scenario:
         return goal.configuration(self.robot, self.start)
 
     @property
-    def places(self) -> Array:
+    def places(self) -> FloatArray:
         """(N, 2) the start, and roughly where each goal is."""
         return np.array(_places(self.start, self.stops))
 
@@ -116,7 +116,7 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
     return Scenario(path, file, robot_path, robot, world, timeline, start, stops)
 
 
-def _start(robot: Robot, section: Start) -> Array:
+def _start(robot: Robot, section: Start) -> FloatArray:
     if section.base is None and not robot.is_fixed:
         raise InputError("start.base: missing")
     try:
@@ -125,7 +125,7 @@ def _start(robot: Robot, section: Start) -> Array:
         raise InputError(f"start.joints: {error}") from None
 
 
-def _stops(robot: Robot, start: Array, file: ScenarioFile) -> list[Stop]:
+def _stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[Stop]:
     stops = [section.stop for section in (file.goal, *file.then)]
     for index, (goal, _) in enumerate(stops):
         place = f"then.{index - 1}" if index else "goal"
@@ -143,7 +143,7 @@ def _stops(robot: Robot, start: Array, file: ScenarioFile) -> list[Stop]:
     return stops
 
 
-def _places(start: Array, stops: list[Stop]) -> list[Array]:
+def _places(start: FloatArray, stops: list[Stop]) -> list[FloatArray]:
     waypoints = [np.asarray(pose)[:2] for goal, _ in stops for pose in goal.waypoints]
     return [start[:2], *waypoints, *(goal.place for goal, _ in stops if goal.place is not None)]
 

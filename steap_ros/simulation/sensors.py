@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.messages.rays import Rays, pixel_directions
 from steap_ros.messages.readings import RangeReading
@@ -17,7 +17,7 @@ _YAW_DRIFT = 0.01  # radians a metre
 _WALK = 0.005  # metres or radians, after one of either
 
 
-def beam_angles(sensor: Sensor) -> Array:
+def beam_angles(sensor: Sensor) -> FloatArray:
     """(width,) radians. A full circle does not repeat its first beam."""
     return np.linspace(-sensor.fov / 2, sensor.fov / 2, sensor.width, endpoint=sensor.fov < 6.28)
 
@@ -33,7 +33,7 @@ class Reading:
     """(width,) ranges or (height, width) depths in metres, float32: inf for too far, -inf for too near."""
 
     sensor: Sensor
-    values: Array
+    values: FloatArray
 
     def rays(self) -> Rays:
         """As the nodes read the same values from a message."""
@@ -51,7 +51,7 @@ class Reading:
 def read(
     physics: Physics,
     sensor: Sensor,
-    T_map_sensor: Array,
+    T_map_sensor: FloatArray,
     groups: tuple[int, ...],
     n_cam: float,
     rng: np.random.Generator,
@@ -75,14 +75,14 @@ def read(
 class WheelOdometry:
     """Starts at zero. Each axis is 2% too long or too short, the heading drifts, and all of it wanders."""
 
-    def __init__(self, T_map_base: Array, rng: np.random.Generator) -> None:
+    def __init__(self, T_map_base: FloatArray, rng: np.random.Generator) -> None:
         self.T_odom_base = np.zeros(3)
         self.twist = np.zeros(3)
         self._T_map_base, self._rng = T_map_base, rng
         self._scale = 1 + _SCALE_ERROR * rng.choice((-1, 1), 3)
         self._drift = _YAW_DRIFT * rng.choice((-1, 1))
 
-    def update(self, T_map_base: Array, seconds: float, slid: Array) -> None:
+    def update(self, T_map_base: FloatArray, seconds: float, slid: FloatArray) -> None:
         """Follow the true pose over `seconds`, but for the (3,) motion that the base `slid`."""
         motion = se2.between(self._T_map_base, T_map_base) - slid
         distance = math.hypot(motion[0], motion[1])

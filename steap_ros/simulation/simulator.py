@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.messages.scene import SceneChange
 from steap_ros.robot.attached_objects import with_attached_objects
@@ -46,7 +46,7 @@ class Simulator:
         self.referee.watch()
 
     @property
-    def joints(self) -> Array:
+    def joints(self) -> FloatArray:
         """What the encoders read."""
         return self._physics.configuration[3:]
 
@@ -113,7 +113,7 @@ class Simulator:
             self.observer.add_reading(self.time, reading)
         return reading
 
-    def read_survey(self, T_map_camera: Array) -> sensors.Reading:
+    def read_survey(self, T_map_camera: FloatArray) -> sensors.Reading:
         """A reading of the survey's camera, in the room without the robot."""
         return sensors.read(self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng)
 

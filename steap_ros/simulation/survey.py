@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.robot.robot_file import Sensor
@@ -25,13 +25,13 @@ def survey_bounds(scenario: Scenario) -> tuple[float, float, float, float]:
     return x0 - _BORDER, y0 - _BORDER, x1 + _BORDER, y1 + _BORDER
 
 
-def survey_poses(scenario: Scenario) -> list[Array]:
+def survey_poses(scenario: Scenario) -> list[FloatArray]:
     """T_map_camera for each frame: at each station of a grid, turns at three heights."""
     known = scenario.world.to_map(WALL_HEIGHT)
     x0, y0, x1, y1 = survey_bounds(scenario)
     xs, ys = (np.linspace(a, b, 2 * math.ceil((b - a - 1) / _SPACING) + 1)[1::2] for a, b in ((x0, x1), (y0, y1)))
     T_body_optical = se3.from_rpy(np.zeros(3), [-math.pi / 2, 0, -math.pi / 2])
-    poses: list[Array] = []
+    poses: list[FloatArray] = []
     for x in xs:
         for y in ys:
             for height, pitch in _SWEEPS:

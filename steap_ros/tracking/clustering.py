@@ -3,10 +3,10 @@
 import numpy as np
 from scipy.ndimage import label
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 
 
-def clusters(points: Array, tile: float) -> list[Array]:
+def clusters(points: FloatArray, tile: float) -> list[FloatArray]:
     """The indices of each group of (N, 2) points whose tiles, of this size, touch."""
     if not len(points):
         return []

@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.sensors.free_space import View
 from steap_ros.tracking.clustering import clusters
 
@@ -25,15 +25,15 @@ class Track:
     """One thing. `places` holds the recent stamps, and the (2,) middle of its points at each."""
 
     serial: int = field(default_factory=lambda: next(_serials))
-    places: deque[tuple[float, Array]] = field(default_factory=deque)
-    velocity: Array = field(default_factory=lambda: np.zeros(2))
+    places: deque[tuple[float, FloatArray]] = field(default_factory=deque)
+    velocity: FloatArray = field(default_factory=lambda: np.zeros(2))
     radius: float = 0.0
     moves: bool = False
 
-    def expected(self, stamp: float) -> Array:
+    def expected(self, stamp: float) -> FloatArray:
         return self.places[-1][1] + self.moves * self.velocity * (stamp - self.places[-1][0])
 
-    def add(self, stamp: float, points: Array, earlier: View) -> None:
+    def add(self, stamp: float, points: FloatArray, earlier: View) -> None:
         """A thing's visible part shifts as the robot passes it. One that moves also enters space seen to be empty."""
         middle = points[:, :2].mean(axis=0)
         self.places.append((stamp, middle))
@@ -51,7 +51,7 @@ class Tracks:
         self.tracks: list[Track] = []
         self._views: deque[tuple[float, View]] = deque()
 
-    def update(self, stamp: float, view: View, points_map: Array) -> Array:
+    def update(self, stamp: float, view: View, points_map: FloatArray) -> FloatArray:
         """Take a reading's (N, 3) unexplained points. Returns each one's track's serial, or -1 for a lone speck."""
         self._views.append((stamp, view))
         while len(self._views) > 2 and abs(stamp - self._views[0][0]) > _SPAN:

@@ -13,7 +13,8 @@ Jacobians for the base have 12 columns: a's pose, a's twist, b's pose, b's twist
 import cmath
 import math
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, leaf
 
 Weights = tuple[float, float, float]  # of xi at b, its rate at a, and its rate at b
 
@@ -37,12 +38,12 @@ def _w(phi: float) -> tuple[complex, complex, float]:
 
 
 @inline
-def _set_column(jacobian: Array, row: int, column: int, planar: complex, angular: float) -> None:
+def _set_column(jacobian: FloatArray, row: int, column: int, planar: complex, angular: float) -> None:
     jacobian[row, column], jacobian[row + 1, column], jacobian[row + 2, column] = (planar.real, planar.imag, angular)
 
 
 @leaf
-def to_local(a: Array, b: Array, local: Array, jacobian: Array) -> None:
+def to_local(a: FloatArray, b: FloatArray, local: FloatArray, jacobian: FloatArray) -> None:
     """Fill `local`, (2, d), with xi and its rate at b; and `jacobian`, (6, 12), for the base's part, unless empty."""
     d = len(a) // 2
     for k in range(3, d):
@@ -90,13 +91,13 @@ def slipping(s: float, dt: float) -> Weights:
 
 
 @inline
-def blend(a: Array, local: Array, weights: Weights, k: int) -> float:
+def blend(a: FloatArray, local: FloatArray, weights: Weights, k: int) -> float:
     """Coordinate k of xi, or of a derivative, for the given `hermite` weights."""
     return weights[0] * local[0, k] + weights[1] * a[len(a) // 2 + k] + weights[2] * local[1, k]
 
 
 @leaf
-def _base_at(a: Array, local: Array, weights: Weights) -> tuple[complex, float, complex, complex]:
+def _base_at(a: FloatArray, local: FloatArray, weights: Weights) -> tuple[complex, float, complex, complex]:
     """The base's offset from a in a's frame, its turn, 1 / W and dW."""
     phi = blend(a, local, weights, 2)
     w, dw, _ = _w(phi)
@@ -105,7 +106,7 @@ def _base_at(a: Array, local: Array, weights: Weights) -> tuple[complex, float, 
 
 
 @leaf
-def configuration_at(a: Array, local: Array, weights: Weights, result: Array) -> None:
+def configuration_at(a: FloatArray, local: FloatArray, weights: Weights, result: FloatArray) -> None:
     """Fill `result`, (d,), with the interpolated configuration."""
     offset, phi, _, _ = _base_at(a, local, weights)
     offset *= cmath.rect(1.0, a[2])
@@ -115,7 +116,7 @@ def configuration_at(a: Array, local: Array, weights: Weights, result: Array) ->
 
 
 @leaf
-def velocity_at(a: Array, local: Array, s: float, dt: float, result: Array) -> None:
+def velocity_at(a: FloatArray, local: FloatArray, s: float, dt: float, result: FloatArray) -> None:
     """Fill `result`, (d,), with the body-frame twist and the joint speeds."""
     weights = hermite(s, dt, 1)
     for k in range(len(result)):
@@ -126,13 +127,13 @@ def velocity_at(a: Array, local: Array, s: float, dt: float, result: Array) -> N
 
 
 @inline
-def blend_gradient(jacobian: Array, weights: Weights, k: int, column: int) -> float:
+def blend_gradient(jacobian: FloatArray, weights: Weights, k: int, column: int) -> float:
     """The derivative of `blend` for the base's coordinate k by one of the 12 columns."""
     return weights[0] * jacobian[k, column] + weights[1] * (column == 3 + k) + weights[2] * jacobian[3 + k, column]
 
 
 @leaf
-def sideways_speed(a: Array, local: Array, jacobian: Array, s: float, dt: float, row: Array) -> float:
+def sideways_speed(a: FloatArray, local: FloatArray, jacobian: FloatArray, s: float, dt: float, row: FloatArray) -> float:
     """The base's speed along its own y at the fraction `s`. Fills `row`, (12,) or empty, with its derivative."""
     place, rate = hermite(s, dt, 0), hermite(s, dt, 1)
     offset, phi, inverse, dw = _base_at(a, local, place)
@@ -149,7 +150,7 @@ def sideways_speed(a: Array, local: Array, jacobian: Array, s: float, dt: float,
 
 
 @leaf
-def pose_jacobian(a: Array, local: Array, jacobian: Array, weights: Weights, result: Array) -> None:
+def pose_jacobian(a: FloatArray, local: FloatArray, jacobian: FloatArray, weights: Weights, result: FloatArray) -> None:
     """Fill `result`, (3, 12), with the derivative of the interpolated (x, y, yaw)."""
     offset, _, inverse, dw = _base_at(a, local, weights)
     to_map = cmath.rect(1.0, a[2])

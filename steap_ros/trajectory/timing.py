@@ -7,7 +7,7 @@ import numpy as np
 from pydantic import Field
 from scipy.ndimage import uniform_filter1d
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.files import Model
 from steap_ros.geometry import se2
 from steap_ros.trajectory.trajectory import Trajectory
@@ -26,12 +26,12 @@ class GraphSize(Model):
     duration: Annotated[float, Field(ge=0.1, le=3600)] | None = None
 
 
-def state_spacing(speed: Array) -> float:
+def state_spacing(speed: FloatArray) -> float:
     """Seconds between states: about half a metre at full speed."""
     return float(np.clip(0.5 / speed[:2].max(), 0.3, 0.6))
 
 
-def time_path(path: Array, speeds: Array, acceleration: Array, size: GraphSize) -> Trajectory:
+def time_path(path: FloatArray, speeds: FloatArray, acceleration: FloatArray, size: GraphSize) -> Trajectory:
     """A trajectory from rest to rest along `path`, (M, d), allowed (M, d) `speeds`. It starts at time 0."""
     steps = np.diff(path, axis=0)
     steps[:, :3] = se2.between(path[:-1, :3], path[1:, :3])

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
 from steap_ros.geometry import se2
 from steap_ros.trajectory import gp
 
@@ -15,8 +16,8 @@ from steap_ros.trajectory import gp
 class Trajectory:
     """At least two states. Angles are not wrapped: they run on continuously."""
 
-    times: Array  # (N,) seconds
-    states: Array  # (N, 2 d)
+    times: FloatArray  # (N,) seconds
+    states: FloatArray  # (N, 2 d)
 
     @classmethod
     def joined(cls, parts: Sequence["Trajectory"]) -> "Trajectory":
@@ -30,12 +31,12 @@ class Trajectory:
         return self.states.shape[1] // 2
 
     @property
-    def configurations(self) -> Array:
+    def configurations(self) -> FloatArray:
         """(N, d)."""
         return self.states[:, : self.dof]
 
     @property
-    def velocities(self) -> Array:
+    def velocities(self) -> FloatArray:
         """(N, d)."""
         return self.states[:, self.dof :]
 
@@ -48,11 +49,11 @@ class Trajectory:
         """The base's path from state to state, in metres."""
         return float(np.linalg.norm(np.diff(self.states[:, :2], axis=0), axis=1).sum())
 
-    def at(self, times: ArrayLike) -> Array:
+    def at(self, times: ArrayLike) -> FloatArray:
         """(M, 2 d) states at M times. Outside its span a trajectory keeps its first or last state."""
         return _interpolate(self.times, self.states, np.array(times, dtype=float, ndmin=1))
 
-    def resampled(self, times: Array) -> "Trajectory":
+    def resampled(self, times: FloatArray) -> "Trajectory":
         """Almost the same curve, with states at other times."""
         return Trajectory(times, self.at(times))
 
@@ -66,7 +67,7 @@ class Trajectory:
         count = max(2, int(np.searchsorted(self.times, self.times[0] + seconds)) + 1)
         return Trajectory(self.times[:count], self.states[:count])
 
-    def moved(self, T_other_map: Array) -> "Trajectory":
+    def moved(self, T_other_map: FloatArray) -> "Trajectory":
         """The same motion in another planar frame."""
         states = self.states.copy()
         states[:, :3] = se2.compose(T_other_map, states[:, :3])
@@ -74,7 +75,7 @@ class Trajectory:
 
 
 @kernel
-def _interpolate(times: Array, states: Array, queries: Array) -> Array:
+def _interpolate(times: FloatArray, states: FloatArray, queries: FloatArray) -> FloatArray:
     d = states.shape[1] // 2
     result, local, jacobian = np.empty((len(queries), 2 * d)), np.empty((2, d)), np.empty((6, 0))
     i, prepared = 0, -1

@@ -10,9 +10,9 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.results import markdown
 from steap_ros.benchmarks.runs import Row
-from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.geometry import se3
 from steap_ros.localization.camera_icp import align_camera
@@ -25,7 +25,7 @@ from steap_ros.settings import LocalizerSettings
 _RESOLUTION, _SHIFT, _TURN = 0.03, 0.05, math.radians(3)
 _STRIDE, _CORRESPONDENCE = 8, 0.1  # Open3D's: pixels, and metres
 
-_Aligner = Callable[[DepthRays, Array], Array]
+_Aligner = Callable[[DepthRays, FloatArray], FloatArray]
 
 
 def measure(folder: Path, settings: LocalizerSettings, quick: bool) -> dict[str, Row]:
@@ -42,7 +42,7 @@ def measure(folder: Path, settings: LocalizerSettings, quick: bool) -> dict[str,
     world, rng = occupancy.to_map(), np.random.default_rng(0)
     guesses = [_disturbed(T, rng) for _, T in frames]
 
-    def ours(rays: DepthRays, guess: Array) -> Array:
+    def ours(rays: DepthRays, guess: FloatArray) -> FloatArray:
         return align_camera(world, Rays.from_depth(rays.depth, rays.intrinsics), guess, settings).T_map_sensor
 
     methods: dict[str, _Aligner] = {"steap": ours}
@@ -51,12 +51,12 @@ def measure(folder: Path, settings: LocalizerSettings, quick: bool) -> dict[str,
     return {name: _score(name, align, frames, guesses) for name, align in methods.items()}
 
 
-def _disturbed(T: Array, rng: np.random.Generator) -> Array:
+def _disturbed(T: FloatArray, rng: np.random.Generator) -> FloatArray:
     shift, turn = (vector / np.linalg.norm(vector) for vector in rng.normal(size=(2, 3)))
     return T @ se3.pose(_SHIFT * shift, Rotation.from_rotvec(_TURN * turn))
 
 
-def _every_eighth(rays: DepthRays) -> Array:
+def _every_eighth(rays: DepthRays) -> FloatArray:
     depth = rays.depth[::_STRIDE, ::_STRIDE]
     directions = pixel_directions(rays.depth.shape, rays.intrinsics).reshape(*rays.depth.shape, 3)
     valid = (depth > 0) & np.isfinite(depth)
@@ -64,7 +64,7 @@ def _every_eighth(rays: DepthRays) -> Array:
     return kept * (depth[valid] / kept[:, 2])[:, None]
 
 
-def _open3d(points_map: Array) -> _Aligner:
+def _open3d(points_map: FloatArray) -> _Aligner:
     """Point-to-plane, against the same frames thinned to the same cells."""
     open3d = importlib.import_module("open3d")
     registration, cloud, vectors = (
@@ -76,14 +76,14 @@ def _open3d(points_map: Array) -> _Aligner:
     target.estimate_normals()
     to_plane = registration.TransformationEstimationPointToPlane()
 
-    def align(rays: DepthRays, guess: Array) -> Array:
+    def align(rays: DepthRays, guess: FloatArray) -> FloatArray:
         source = cloud(vectors(_every_eighth(rays)))
         return np.array(registration.registration_icp(source, target, _CORRESPONDENCE, guess, to_plane).transformation)
 
     return align
 
 
-def _score(name: str, align: _Aligner, frames: list[tuple[DepthRays, Array]], guesses: list[Array]) -> Row:
+def _score(name: str, align: _Aligner, frames: list[tuple[DepthRays, FloatArray]], guesses: list[FloatArray]) -> Row:
     row: Row = {"errors_m": [], "errors_deg": [], "seconds": [], "refused": 0}
     for (rays, truth), guess in zip(tqdm(frames, name), guesses, strict=True):
         began = time.process_time()

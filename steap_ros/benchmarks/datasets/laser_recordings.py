@@ -10,9 +10,9 @@ from typing import NamedTuple
 import numpy as np
 from tqdm import tqdm
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.results import figure_of, markdown
 from steap_ros.benchmarks.runs import Row
-from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization.pose_tracker import PlanarTracker
@@ -31,8 +31,8 @@ _TRAVEL, _RIGHT = 10.0, 0.5  # metres to find itself in; metres and radians from
 class Scan(NamedTuple):
     stamp: float
     rays: Rays
-    T_base_sensor: Array
-    T_odom_base: Array
+    T_base_sensor: FloatArray
+    T_odom_base: FloatArray
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,8 +41,8 @@ class Building:
     world: Map
     as_ros_map: Map  # the same cells, without where in them the surfaces lie
     scans: list[Scan]
-    start: Array
-    reference: dict[int, Array]  # T_map_base, by the scan's index
+    start: FloatArray
+    reference: dict[int, FloatArray]  # T_map_base, by the scan's index
 
     @classmethod
     def read(cls, folder: Path) -> "Building":
@@ -94,7 +94,7 @@ def _track(building: Building, settings: LocalizerSettings, count: int | None) -
     return {"scans": len(scans), "refused": refused, "seconds": seconds, "errors_m": errors}
 
 
-def _find(building: Building, world: Map, span: list[int], travel: Array, settings: LocalizerSettings) -> Row:
+def _find(building: Building, world: Map, span: list[int], travel: FloatArray, settings: LocalizerSettings) -> Row:
     """Search within a span of scans. An answer is judged where tracking it reaches the next reference pose."""
     tracker, found_after, longest = PlanarTracker(settings), None, 0.0
     for index in range(span[0], len(building.scans)):

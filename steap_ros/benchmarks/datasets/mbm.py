@@ -8,13 +8,13 @@ import numpy as np
 from matplotlib.figure import Figure
 from tqdm import tqdm
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.datasets.mbm_checker import Judge
 from steap_ros.benchmarks.datasets.mbm_ompl import plan_with_ompl
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
 from steap_ros.benchmarks.speed.yardstick import measure_yardstick
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.errors import TaskError
 from steap_ros.files import read_text
 from steap_ros.geometry import se3
@@ -39,7 +39,7 @@ def shapes_of(problem: dict[str, Any]) -> list[Shape]:
     return shapes
 
 
-def _plan(robot: Robot, world: Map, ends: Array, options: Options) -> tuple[Array, Array] | None:
+def _plan(robot: Robot, world: Map, ends: FloatArray, options: Options) -> tuple[FloatArray, FloatArray] | None:
     """(N, n) joints and their speeds, densely."""
     try:
         trajectory = batch.plan(robot, world, ends[0], ends[1], options.settings.planner, GraphSize()).trajectory

@@ -6,7 +6,7 @@ from xml.etree import ElementTree
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.model import Robot
@@ -26,7 +26,7 @@ class Judge:
         checked = [[a != b and frozenset((a, b)) not in off for b in links] for a in links]
         self._pairs = np.nonzero(np.triu(checked))
 
-    def fault(self, joints: Array, speeds: Array, ends: Array, obstacles: list[Shape]) -> str:
+    def fault(self, joints: FloatArray, speeds: FloatArray, ends: FloatArray, obstacles: list[Shape]) -> str:
         """What is wrong with (N, n) dense joints and speeds that should join (2, n) ends; empty if nothing is."""
         limits, (a, b) = [self._robot.urdf.joints[name] for name in self._robot.joint_names], self._pairs
         if np.abs(joints[[0, -1]] - ends).max() > _AT_THE_END:
@@ -50,7 +50,7 @@ class Judge:
                 return f"it touches a {shape.kind}"
         return ""
 
-    def _centres(self, joints: Array) -> Array:
+    def _centres(self, joints: FloatArray) -> FloatArray:
         """(N, S, 3)."""
         robot, root = self._robot, self._robot.description.base.link
         T_map_link = {root: np.tile(np.eye(4), (len(joints), 1, 1))}

@@ -4,8 +4,8 @@ from typing import Any
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.planning.seeding.steering import densify
 
@@ -13,7 +13,7 @@ _TIME_LIMIT = 5.0  # seconds
 _FINER = 4  # Edges are checked at every centimetre of the robot's motion, and judged at a third of that.
 
 
-def plan_with_ompl(clearance: Clearance, ends: Array) -> tuple[Array, Array] | None:
+def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> tuple[FloatArray, FloatArray] | None:
     """(N, n) dense joints between (2, d) ends. A path has no timing, so its (N, n) speeds are zero."""
     try:
         from ompl import base, geometric, util
@@ -22,7 +22,7 @@ def plan_with_ompl(clearance: Clearance, ends: Array) -> tuple[Array, Array] | N
     util.setLogLevel(util.LOG_NONE)
     robot, n = clearance.robot, clearance.robot.dof - 3
 
-    def read(state: Any) -> Array:
+    def read(state: Any) -> FloatArray:
         return np.array([0.0, 0.0, 0.0, *state[0:n]])
 
     class Edges(base.MotionValidator):

@@ -10,8 +10,8 @@ from pathlib import Path
 import numpy as np
 import yaml
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.runs import Row
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
@@ -96,7 +96,7 @@ class Rig:
             "distance_m": math.dist(place, probe.simulator.referee.T_map_base[:2]),
         }
 
-    def drop_box(self, seconds: float, ahead: float) -> Array:
+    def drop_box(self, seconds: float, ahead: float) -> FloatArray:
         """Put the box where the base will be in `seconds`, or that way `ahead` metres from the body. Says where."""
         probe, robot = self.probe, self.probe.scenario.robot
         probe.wait(lambda: probe.trajectory, 10)
@@ -112,7 +112,7 @@ class Rig:
     def remove_box(self) -> None:
         self._thing.since = math.inf
 
-    def planned(self) -> Array:
+    def planned(self) -> FloatArray:
         """(N, d) the planner's last trajectory in the true map frame, 20 configurations a second."""
         simulator, trajectory = self.probe.simulator, self.probe.trajectory
         if trajectory is None:
@@ -120,7 +120,7 @@ class Rig:
         moved = trajectory.moved(se2.compose(simulator.referee.T_map_base, se2.inverse(simulator.odometry.T_odom_base)))
         return moved.at(np.arange(moved.times[0], moved.times[-1], 0.05))[:, : moved.dof]
 
-    def misses_box(self, place: Array) -> bool:
+    def misses_box(self, place: FloatArray) -> bool:
         """Whether there is a trajectory, and its spheres keep out of the box."""
         balls = np.array([self.probe.scenario.robot.balls(state) for state in self.planned()[::2]]).reshape(-1, 4)
         gaps = np.linalg.norm(np.maximum(np.abs(balls[:, :2] - place) - _BOX / 2, 0), axis=1) - balls[:, 3]
@@ -133,5 +133,5 @@ class Rig:
         referee.contact, probe.false_successes = None, 0
         return row
 
-    def _goal(self, x: float) -> Array:
+    def _goal(self, x: float) -> FloatArray:
         return np.array([x, *self._rng.uniform([3.2, -0.3, -0.6, -0.6], [3.8, 0.3, 0.6, 0.6])])

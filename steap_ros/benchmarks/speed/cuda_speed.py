@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.results import markdown
 from steap_ros.benchmarks.speed.mapping_speed import GRID, INTRINSICS, Frame, frames
-from steap_ros.compiled import Array
 from steap_ros.errors import InputError
 from steap_ros.gpu import Choice
 from steap_ros.localization.backend_selection import choose_sums
@@ -20,7 +20,7 @@ from steap_ros.mapping.grid import Grid
 from steap_ros.messages.rays import Rays
 
 
-def _run(choice: Choice, grid: Grid, views: list[Frame]) -> tuple[dict[str, float], Array]:
+def _run(choice: Choice, grid: Grid, views: list[Frame]) -> tuple[dict[str, float], FloatArray]:
     """Median seconds by job, and the field of surfaces at the end."""
     (backend, _), (sums, _), occupancy = choose_backend(choice), choose_sums(choice), OccupancyGrid(grid)
     occupancy.move_to(backend)

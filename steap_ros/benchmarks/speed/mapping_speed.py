@@ -9,9 +9,9 @@ from typing import Any
 import numpy as np
 from scipy.ndimage import distance_transform_edt
 
+from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.results import markdown
 from steap_ros.benchmarks.speed.yardstick import measure_yardstick
-from steap_ros.compiled import Array
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_transform import signed_distance
 from steap_ros.mapping.fields.incremental import IncrementalMap
@@ -20,7 +20,7 @@ from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.messages.rays import Rays, pixel_directions
 
-Frame = tuple[Array, Array]  # depth in metres, and T_map_camera
+Frame = tuple[FloatArray, FloatArray]  # depth in metres, and T_map_camera
 
 GRID = Grid.around([0, 0, 0], [8, 6, 1.5], 0.03)
 INTRINSICS = (525.0, 525.0, 319.5, 239.5)
@@ -40,7 +40,7 @@ _JOBS = {
 _PACKAGES = {"edt": "edt", "octomap": "octomap-python", "open3d": "open3d-cpu"}
 
 
-def depth_image(boxes: Sequence[Sequence[float]], T_map_camera: Array, shape: tuple[int, int], lens: Any) -> Array:
+def depth_image(boxes: Sequence[Sequence[float]], T_map_camera: FloatArray, shape: tuple[int, int], lens: Any) -> FloatArray:
     """The exact depth of axis-aligned boxes, with inf where there is none."""
     directions = pixel_directions(shape, lens)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -52,7 +52,7 @@ def depth_image(boxes: Sequence[Sequence[float]], T_map_camera: Array, shape: tu
     return (ranges * directions[:, 2]).reshape(shape).astype(np.float32)
 
 
-def camera_pose(position: Sequence[float], pitch: float, yaw: float) -> Array:
+def camera_pose(position: Sequence[float], pitch: float, yaw: float) -> FloatArray:
     """T_map_camera for an optical frame that is pitched downwards."""
     return se3.from_rpy(position, [0, pitch, yaw]) @ se3.from_rpy(np.zeros(3), [-math.pi / 2, 0, -math.pi / 2])
 

@@ -7,7 +7,7 @@ from types import ModuleType
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.gpu import Device, Held, program, struct
 from steap_ros.localization.backend import Sums
@@ -29,7 +29,7 @@ class CudaSums(Sums):
 
     def __init__(self, cupy: ModuleType) -> None:
         self._device, self._grids = Device(cupy, source()), CudaBackend(cupy)
-        self._values: Array | None = None
+        self._values: FloatArray | None = None
         self._held: Held = None
 
     def changed(self, field: Field, regions: Iterable[Region]) -> None:
@@ -37,13 +37,13 @@ class CudaSums(Sums):
             for region in regions:
                 self._grids.write(self._held, region, field.values[region.slices])
 
-    def planar(self, field: Field, origin: Array, points: Array, variances: Array, pose: Array, scale: float) -> Array:
+    def planar(self, field: Field, origin: FloatArray, points: FloatArray, variances: FloatArray, pose: FloatArray, scale: float) -> FloatArray:
         return self._sums(field, origin, points, variances, se2.to_matrix(pose), scale)[_PLANAR]
 
-    def spatial(self, field: Field, points: Array, variances: Array, pose: Array, scale: float) -> Array:
+    def spatial(self, field: Field, points: FloatArray, variances: FloatArray, pose: FloatArray, scale: float) -> FloatArray:
         return self._sums(field, np.zeros(3), points, variances, pose, scale)
 
-    def _sums(self, field: Field, origin: Array, points: Array, variances: Array, T: Array, scale: float) -> Array:
+    def _sums(self, field: Field, origin: FloatArray, points: FloatArray, variances: FloatArray, T: FloatArray, scale: float) -> FloatArray:
         if field.values is not self._values:
             self._values = self._held = None  # Its memory is needed.
             self._held, self._values = self._grids.hold(field.values), field.values

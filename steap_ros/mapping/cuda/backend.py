@@ -6,7 +6,7 @@ from types import ModuleType
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.gpu import Device, Held, program, struct
 from steap_ros.mapping.backend import Backend, Evidence
 from steap_ros.mapping.fusion import evidence as constants
@@ -21,7 +21,7 @@ def source() -> str:
     return program(texts, **{name: value for name, value in vars(constants).items() if name.isupper()})
 
 
-def _box(grid: Held, region: Region) -> Array:
+def _box(grid: Held, region: Region) -> FloatArray:
     return struct(np.int32, grid.shape[:3], region.low, region.shape)
 
 
@@ -33,27 +33,27 @@ class CudaBackend(Backend):
     def __init__(self, cupy: ModuleType) -> None:
         self.device = Device(cupy, source())
 
-    def hold(self, values: Array) -> Held:
+    def hold(self, values: FloatArray) -> Held:
         return self.device.put(values)
 
-    def read(self, held: Held, region: Region | None = None) -> Array:
+    def read(self, held: Held, region: Region | None = None) -> FloatArray:
         if region is None:
             return held.get()
         packed = self.device.empty((*region.shape, *held.shape[3:]), held.dtype)
         self._copy("pack", held, region, packed)
         return packed.get()
 
-    def write(self, held: Held, region: Region, values: Array) -> None:
+    def write(self, held: Held, region: Region, values: FloatArray) -> None:
         assert (values.shape[:3], values.dtype) == (region.shape, held.dtype)
         self._copy("unpack", held, region, self.hold(values))
 
-    def refresh(self, copy: Array, held: Held, region: Region) -> None:
+    def refresh(self, copy: FloatArray, held: Held, region: Region) -> None:
         copy[region.slices] = self.read(held, region)
 
     def scratch(self, shape: tuple[int, ...]) -> Held:
         return self.hold(np.zeros(shape, np.int32))  # the marks: atomics need whole words
 
-    def fuse_depth(self, evidence: Evidence, region: Region, view: View, depth: Array, secants: Array) -> None:
+    def fuse_depth(self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray) -> None:
         device, marks, camera = self.device, evidence[2], struct(np.float64, *view)
         seen, images = device.empty(depth.shape, np.float32), (self.hold(depth), self.hold(secants))
         device.run("mark_returns", depth.size, _box(marks, region), camera, depth.shape[1], *images, seen, marks)
@@ -61,7 +61,7 @@ class CudaBackend(Backend):
         self._each("settle", marks, region, *evidence)
 
     def fuse_rays(
-        self, evidence: Evidence, region: Region, points: Array, hit: Array, weights: Array, sure: Array
+        self, evidence: Evidence, region: Region, points: FloatArray, hit: FloatArray, weights: FloatArray, sure: FloatArray
     ) -> None:
         rays = map(self.hold, (points, hit, weights, sure))
         self.device.run("walk", len(hit), _box(evidence[0], region), *rays, *evidence)

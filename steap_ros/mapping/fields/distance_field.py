@@ -9,7 +9,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, leaf
 from steap_ros.errors import InputError
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
@@ -22,7 +23,7 @@ _NO_SOLIDS = Solids.of([])
 class Field(NamedTuple):
     """A grid of distances as kernels take it. Below the grid, its lowest layer goes on: no floor."""
 
-    values: Array  # (nx, ny, nz) float32, metres at the cells' centres
+    values: FloatArray  # (nx, ny, nz) float32, metres at the cells' centres
     x: float  # the lowest corner
     y: float
     z: float
@@ -77,12 +78,12 @@ def sample(field: Field, x: float, y: float, z: float) -> tuple[float, float, fl
 
 
 @leaf
-def _sample_all(field: Field, points: Array, distances: Array) -> None:
+def _sample_all(field: Field, points: FloatArray, distances: FloatArray) -> None:
     for i in range(len(points)):
         distances[i] = sample(field, points[i, 0], points[i, 1], points[i, 2])[0]
 
 
-def distances(field: Field, points_map: Array) -> Array:
+def distances(field: Field, points_map: FloatArray) -> FloatArray:
     """(N,) metres at (N, 3) points."""
     result = np.empty(len(points_map))
     _sample_all(field, np.array(points_map, dtype=float, order="C"), result)
@@ -94,20 +95,20 @@ class Map:
     """Two fields on one grid: what was never seen is an obstacle, but it is not a surface."""
 
     grid: Grid
-    obstacle_values: Array
-    surface_values: Array  # the same array where nothing is unknown
+    obstacle_values: FloatArray
+    surface_values: FloatArray  # the same array where nothing is unknown
     accuracy: float  # how far real surfaces may be from the map's, one sigma in metres
     solids: Solids = _NO_SOLIDS  # known objects: obstacles too, at their exact distances
-    centroids: Array | None = None  # (nx, ny, 3) where a 2D map was made from scans; see centroids.py
+    centroids: FloatArray | None = None  # (nx, ny, 3) where a 2D map was made from scans; see centroids.py
 
     @classmethod
-    def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "Map":
+    def from_cells(cls, grid: Grid, occupied: FloatArray, unknown: FloatArray) -> "Map":
         """From two bool arrays of the grid's shape."""
         surface = signed_distance(occupied, grid.resolution)
         obstacle = signed_distance(occupied | unknown, grid.resolution) if unknown.any() else surface
         return cls(grid, obstacle, surface, accuracy=0.3 * grid.resolution)
 
-    def _field(self, values: Array, closed: bool) -> Field:
+    def _field(self, values: FloatArray, closed: bool) -> Field:
         x, y, z = map(float, self.grid.origin)
         yaw = self.grid.yaw
         return Field(values, x, y, z, math.cos(yaw), math.sin(yaw), float(self.grid.resolution), closed)
@@ -122,7 +123,7 @@ class Map:
         """What sensors can see."""
         return self._field(self.surface_values, closed=False)
 
-    def distance(self, points: ArrayLike) -> Array:
+    def distance(self, points: ArrayLike) -> FloatArray:
         """The signed distance in metres from N x 3 map-frame points to the nearest obstacle.
 
         It is negative inside obstacles, in space never seen, and outside the map.
@@ -141,7 +142,7 @@ class Map:
         """The same fields, not copied, with these known objects in place of any others."""
         return replace(self, solids=Solids.of(list(objects_map)))
 
-    def seen_within(self, balls_map: Array) -> "Map":
+    def seen_within(self, balls_map: FloatArray) -> "Map":
         """This map with the never-seen cells in (N, 4) balls made free."""
         freed = self.grid.cells_within(balls_map) & (self.obstacle_values < 0) & (self.surface_values > 0)
         if not freed.any():

@@ -5,14 +5,15 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 
 _FAR = 1e30
 _SHORT = 64  # A line of up to this many cells is quicker to search whole, since that has no branches.
 
 
 @kernel
-def _count_on(here: Array, before: Array, last: Array, steps: Array, most: Any) -> None:
+def _count_on(here: FloatArray, before: FloatArray, last: FloatArray, steps: FloatArray, most: Any) -> None:
     """One more step than in the `last` row, or one where the kind of cell changed. Types stay narrow, for speed."""
     number = steps.dtype.type
     for n in range(len(here)):
@@ -22,7 +23,7 @@ def _count_on(here: Array, before: Array, last: Array, steps: Array, most: Any) 
 
 
 @kernel
-def _square_the_lesser(solid: Array, others: Array, steps: Array) -> None:
+def _square_the_lesser(solid: FloatArray, others: FloatArray, steps: FloatArray) -> None:
     number = steps.dtype.type
     for n in range(len(solid)):
         a, b = steps[n], others[n]
@@ -33,7 +34,7 @@ def _square_the_lesser(solid: Array, others: Array, steps: Array) -> None:
 
 
 @kernel
-def along_x(solid: Array, squared: Array, reach: float) -> None:
+def along_x(solid: FloatArray, squared: FloatArray, reach: float) -> None:
     """Signed squared cells to the other kind along the first of two axes, up to `reach` cells: negative inside."""
     squared[0] = most = squared.dtype.type(reach)
     for i in range(1, len(solid)):
@@ -45,7 +46,7 @@ def along_x(solid: Array, squared: Array, reach: float) -> None:
 
 
 @inline
-def _lower_envelope(line: Array, first: int, end: int, vertices: Array, heights: Array) -> None:
+def _lower_envelope(line: FloatArray, first: int, end: int, vertices: FloatArray, heights: FloatArray) -> None:
     """Transform line[first:end], which has one sign, and the other just outside it.
 
     The parabolas (i - j)^2 + |line[j]| have the lower envelope whose points (j, j^2 + |line[j]|) are the convex hull.
@@ -70,7 +71,7 @@ def _lower_envelope(line: Array, first: int, end: int, vertices: Array, heights:
 
 
 @kernel
-def _along_rows(squared: Array) -> None:
+def _along_rows(squared: FloatArray) -> None:
     """Carry the transform along the second of two axes."""
     vertices, heights = np.empty(squared.shape[1]), np.empty(squared.shape[1])
     for line in squared:
@@ -84,7 +85,7 @@ def _along_rows(squared: Array) -> None:
 
 
 @kernel
-def _along_short_columns(squared: Array, result: Array) -> None:
+def _along_short_columns(squared: FloatArray, result: FloatArray) -> None:
     """Carry the transform along the first of two axes, by trying every cell."""
     for k in range(len(squared)):
         own, best = squared[k], result[k]
@@ -101,14 +102,14 @@ def _along_short_columns(squared: Array, result: Array) -> None:
 
 
 @kernel
-def transpose(source: Array, target: Array) -> None:
+def transpose(source: FloatArray, target: FloatArray) -> None:
     for a in range(target.shape[0]):
         for b in range(target.shape[1]):
             target[a, b] = source[b, a]
 
 
 @kernel
-def _along_y_and_z(squared: Array) -> None:
+def _along_y_and_z(squared: FloatArray) -> None:
     _, ny, nz = squared.shape
     turned, done = np.empty((nz, ny), np.float32), np.empty((nz, ny), np.float32)
     for i in range(len(squared)):
@@ -123,20 +124,20 @@ def _along_y_and_z(squared: Array) -> None:
 
 
 @kernel
-def _to_metres(squared: Array, resolution: np.float32, most: np.float32) -> None:
+def _to_metres(squared: FloatArray, resolution: np.float32, most: np.float32) -> None:
     for n in range(len(squared)):
         metres = (np.sqrt(abs(squared[n])) - np.float32(0.5)) * resolution
         squared[n] = math.copysign(metres if metres < most else most, squared[n])
 
 
-def to_metres(squared: Array, shape: tuple[int, ...], resolution: float, limit: float) -> Array:
+def to_metres(squared: FloatArray, shape: tuple[int, ...], resolution: float, limit: float) -> FloatArray:
     """Turn float32 signed squared cells between centres into signed metres to the boundary, in place."""
     most = min(limit, (math.hypot(*shape) - 0.5) * resolution)
     _to_metres(squared.reshape(-1), np.float32(resolution), np.float32(most))
     return squared
 
 
-def signed_distance(solid: Array, resolution: float, limit: float = math.inf) -> Array:
+def signed_distance(solid: FloatArray, resolution: float, limit: float = math.inf) -> FloatArray:
     """Metres from each cell's centre to the nearest boundary between solid and free, as float32, up to `limit`.
 
     That is the distance to the nearest centre of the other kind, less half a cell, and negative in

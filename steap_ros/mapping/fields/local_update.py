@@ -8,14 +8,15 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
 from steap_ros.mapping.fields.distance_transform import along_x, to_metres, transpose
 from steap_ros.mapping.grid import Region
 
 MAX_REACH = 126  # cells, so that twice its square fits 16 bits
 
 
-def update_field(values: Array, region: Region, solid: Array, resolution: float, limit: float) -> Region | None:
+def update_field(values: FloatArray, region: Region, solid: FloatArray, resolution: float, limit: float) -> Region | None:
     """Make `solid`, a bool array of the region's shape, the solid cells there. Returns the region rewritten, if any.
 
     `values` must be a `signed_distance` cut off at `limit` metres, at most MAX_REACH cells, and is that again after.
@@ -40,7 +41,7 @@ def update_field(values: Array, region: Region, solid: Array, resolution: float,
 
 
 @kernel
-def _across_rows(squared: Array, first: int, last: int, reach: int) -> Array:
+def _across_rows(squared: FloatArray, first: int, last: int, reach: int) -> FloatArray:
     """Carry the transform along the first axis of a 2D array, for the rows from `first` up to `last`."""
     rows, width = squared.shape
     flat = squared.reshape(-1)
@@ -65,7 +66,7 @@ def _across_rows(squared: Array, first: int, last: int, reach: int) -> Array:
 
 @kernel
 def _along_y_and_z(
-    squared: Array, j0: int, j1: int, k0: int, k1: int, reach: int, metres: Array, values: Array, low: tuple[int, ...]
+    squared: FloatArray, j0: int, j1: int, k0: int, k1: int, reach: int, metres: FloatArray, values: FloatArray, low: tuple[int, ...]
 ) -> None:
     """Finish the transform for j0:j1, k0:k1 of each slab, and write it into `values` from `low` on.
 

@@ -8,7 +8,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.mapping.fusion.evidence import MIN_LOG_ODDS
 
 INFLUENCE = 3  # A cell's evidence can change which cells are solid up to this many away.
@@ -17,7 +18,7 @@ _Corner = tuple[int, int, int]
 
 
 @inline
-def _is_behind(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
+def _is_behind(log_odds: FloatArray, offsets: FloatArray, i: int, j: int, k: int) -> bool:
     """Whether rays ended before this cell's centre, on something that is still there."""
     if offsets[i, j, k, 0] >= 0 or log_odds[i, j, k] == MIN_LOG_ODDS:
         return False
@@ -31,7 +32,7 @@ def _is_behind(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
 
 
 @inline
-def _is_thin(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
+def _is_thin(log_odds: FloatArray, offsets: FloatArray, i: int, j: int, k: int) -> bool:
     """Whether no cell near this one is behind a surface."""
     nx, ny, nz = log_odds.shape
     for far in (1, 2):
@@ -44,7 +45,7 @@ def _is_thin(log_odds: Array, offsets: Array, i: int, j: int, k: int) -> bool:
 
 
 @kernel
-def solid_cells(log_odds: Array, offsets: Array, low: _Corner, high: _Corner) -> Array:
+def solid_cells(log_odds: FloatArray, offsets: FloatArray, low: _Corner, high: _Corner) -> FloatArray:
     """Which cells of a region are behind a surface, or hold something so thin that averaging wore it away."""
     solid = np.zeros((high[0] - low[0], high[1] - low[1], high[2] - low[2]), np.bool_)
     for i in range(low[0], high[0]):
@@ -60,7 +61,7 @@ def solid_cells(log_odds: Array, offsets: Array, low: _Corner, high: _Corner) ->
 
 
 @kernel
-def sharpen(values: Array, offsets: Array, resolution: float, low: _Corner, high: _Corner) -> None:
+def sharpen(values: FloatArray, offsets: FloatArray, resolution: float, low: _Corner, high: _Corner) -> None:
     """Next to the boundary, replace half a cell by the mean offset over its own slope. Doing it again is harmless."""
     nx, ny, nz = values.shape
     for i in range(low[0], high[0]):

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.files import replacing
 from steap_ros.geometry import se3
 from steap_ros.mapping.floor import model_floor
@@ -16,7 +16,7 @@ from steap_ros.mapping.grid import FLOOR
 _HEAD_HEIGHT = 2.0  # metres; a robot passes under what is higher
 
 
-def floor_plan(occupancy: OccupancyGrid) -> tuple[Array, Array]:
+def floor_plan(occupancy: OccupancyGrid) -> tuple[FloatArray, FloatArray]:
     """(nx, ny): the height of the highest obstacle from the floor to head height or else NaN, and what is unknown."""
     grid, occupied = occupancy.grid, occupancy.occupied
     layers = np.flatnonzero(occupied.any(axis=(0, 1)))

@@ -10,7 +10,7 @@ from pathlib import Path
 import numpy as np
 from numpy.lib import format as npy
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import reading, replacing
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
@@ -74,7 +74,7 @@ def _read(archive: zipfile.ZipFile) -> OccupancyGrid:
     return occupancy
 
 
-def _fill(archive: zipfile.ZipFile, name: str, values: Array) -> Array:
+def _fill(archive: zipfile.ZipFile, name: str, values: FloatArray) -> FloatArray:
     """Unpack an array into `values`, whose shape and type it must have."""
     if f"{name}.npy" not in archive.namelist():
         raise InputError(f"not a map file of steap_ros: it has no '{name}'")

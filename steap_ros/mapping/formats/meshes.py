@@ -11,7 +11,7 @@ from typing import IO
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.mapping.floor import model_floor
 from steap_ros.mapping.formats.voxelization import solid_from_triangles
@@ -25,7 +25,7 @@ _MARGIN = 2.0  # metres of free space around a model that has no floor
 _MIN_ROOM = 2.0  # cubic metres; a smaller cavity is filled
 
 
-def read_model(path: Path, resolution: float | None = None, floor: float | None = None) -> tuple[Grid, Array, Array]:
+def read_model(path: Path, resolution: float | None = None, floor: float | None = None) -> tuple[Grid, FloatArray, FloatArray]:
     """The grid, and which of its cells are occupied and which unknown: none. A floor is left out."""
     points, triangles = _read_geometry(path)
     try:
@@ -35,7 +35,7 @@ def read_model(path: Path, resolution: float | None = None, floor: float | None 
     return grid, occupied, np.zeros(grid.shape, dtype=bool)
 
 
-def _to_cells(points: Array, triangles: Array, resolution: float | None, floor: float | None) -> tuple[Grid, Array]:
+def _to_cells(points: FloatArray, triangles: FloatArray, resolution: float | None, floor: float | None) -> tuple[Grid, FloatArray]:
     low, high = points.min(axis=0), points.max(axis=0)
     flat = not len(triangles) and high[2] - low[2] < 0.01
     cell = resolution or usual_resolution((high - low + _MARGIN) * [1, 1, not flat])
@@ -66,7 +66,7 @@ def _to_cells(points: Array, triangles: Array, resolution: float | None, floor: 
     return grid, np.ascontiguousarray(np.pad(solid, widths)[tuple(map(slice, grid.shape))])
 
 
-def _read_geometry(path: Path) -> tuple[Array, Array]:
+def _read_geometry(path: Path) -> tuple[FloatArray, FloatArray]:
     """(N, 3) finite points, and (M, 3) indices of triangles' corners; none for a cloud."""
     try:
         with path.open("rb") as file:

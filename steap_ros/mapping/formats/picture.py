@@ -7,7 +7,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
 from PIL import Image
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.files import replacing
 from steap_ros.geometry import se3
 from steap_ros.mapping.formats.exports import floor_plan
@@ -16,7 +16,7 @@ from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 _MARK = {"Software": "steap map"}
 
 
-def draw_map(occupancy: OccupancyGrid, track: Array | None, map_path: Path) -> Path:
+def draw_map(occupancy: OccupancyGrid, track: FloatArray | None, map_path: Path) -> Path:
     """Write a PNG beside the map, with a sensor's (N, 3) track, and return its path."""
     grid, (tops, unknown) = occupancy.grid, floor_plan(occupancy)
     width, depth = np.multiply(grid.shape[:2], grid.resolution)

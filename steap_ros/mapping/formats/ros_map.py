@@ -9,7 +9,7 @@ import yaml
 from PIL import Image
 from pydantic import BeforeValidator, Field
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import Angle, OpenModel, read_yaml, replacing, validate
 from steap_ros.mapping.grid import Grid
@@ -30,13 +30,13 @@ class _Header(OpenModel):
     mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda text: str(text).lower())] = "trinary"
 
 
-def read_ros_map(path: Path) -> tuple[Grid, Array, Array]:
+def read_ros_map(path: Path) -> tuple[Grid, FloatArray, FloatArray]:
     """The planar grid, and which of its cells are occupied and which unknown."""
     grid, percent = read_percentages(path)
     return grid, percent >= 50, percent < 0
 
 
-def read_percentages(path: Path) -> tuple[Grid, Array]:
+def read_percentages(path: Path) -> tuple[Grid, FloatArray]:
     """The planar grid, and what Nav2's map_server publishes for each cell: 0 to 100, or -1 for unknown."""
     header = validate(_Header, read_yaml(path), path)
     image_path = path.parent / header.image.replace("\\", "/")
@@ -60,7 +60,7 @@ def read_percentages(path: Path) -> tuple[Grid, Array]:
     return grid, np.ascontiguousarray(percent[::-1].T[:, :, None])  # An image's first row is the map's top.
 
 
-def write_ros_map(path: Path, grid: Grid, occupied: Array, unknown: Array) -> None:
+def write_ros_map(path: Path, grid: Grid, occupied: FloatArray, unknown: FloatArray) -> None:
     """Write the YAML file and a PGM beside it, from two (nx, ny) bool arrays."""
     grey = np.where(occupied, 0, np.where(unknown, 205, 254)).astype(np.uint8)
     header = {
@@ -77,7 +77,7 @@ def write_ros_map(path: Path, grid: Grid, occupied: Array, unknown: Array) -> No
         Image.fromarray(grey.T[::-1]).save(image, format="PPM")
 
 
-def _meanings(header: _Header) -> Array:
+def _meanings(header: _Header) -> FloatArray:
     """The percentage for each of the 256 greys. Single precision decides a grey that lies on a threshold."""
     grey = np.arange(256, dtype=np.float32)
     if header.mode == "raw":
@@ -91,7 +91,7 @@ def _meanings(header: _Header) -> Array:
     return np.where(darkness <= free, 0, np.where(darkness >= occupied, 100, between)).astype(np.int8)
 
 
-def _pixels(image: Image.Image) -> tuple[Array, Array]:
+def _pixels(image: Image.Image) -> tuple[FloatArray, FloatArray]:
     """Grey from 0 to 255, rounded as GraphicsMagick rounds it for Nav2, and where the image is not wholly opaque."""
     if image.mode.startswith("I"):
         values = np.asarray(image)

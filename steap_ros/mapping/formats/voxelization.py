@@ -5,14 +5,15 @@ import math
 import numpy as np
 from scipy import ndimage
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 
 _SPACING = 0.4  # between the points that mark a triangle: near enough that nothing slips between its cells
 _NUDGE = 1e-3  # A face on the border of two cells takes the one behind it.
 _VOTES = 200_000
 
 
-def solid_from_triangles(triangles: Array, shape: tuple[int, int, int], least_room: float) -> Array:
+def solid_from_triangles(triangles: FloatArray, shape: tuple[int, int, int], least_room: float) -> FloatArray:
     """The cells that (N, 3, 3) triangles touch or enclose. The grid's outermost cells must be clear of them.
 
     An enclosed space stays free if it has `least_room` cells and most of its walls face it. Asking the space, and
@@ -40,7 +41,7 @@ def solid_from_triangles(triangles: Array, shape: tuple[int, int, int], least_ro
 
 
 @leaf
-def _mark(triangles: Array, surface: Array) -> None:
+def _mark(triangles: FloatArray, surface: FloatArray) -> None:
     """Rows of points, each parallel to the triangle's last edge."""
     for t in triangles:
         side_1 = math.sqrt((t[1, 0] - t[0, 0]) ** 2 + (t[1, 1] - t[0, 1]) ** 2 + (t[1, 2] - t[0, 2]) ** 2)

@@ -5,7 +5,8 @@ A surface averages away what is smaller than a few cells: chair legs, door frame
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.mapping.fusion.evidence import MIN_LOG_ODDS
 from steap_ros.mapping.grid import Grid
 
@@ -13,13 +14,13 @@ STEPS = 256  # of a place, in a cell
 _MAX_RETURNS = 255  # Past so many returns the sums are halved, so that they fit 16 bits and can follow a change.
 
 
-def no_returns(grid: Grid) -> Array:
+def no_returns(grid: Grid) -> FloatArray:
     """(nx, ny, 3) the sums of the returns' places along x and y, and their number. A 3D grid has no such cells."""
     return np.zeros((*(grid.shape[:2] if grid.planar else (0, 0)), 3), dtype=np.uint16)
 
 
 @leaf
-def add_returns(sums: Array, ends: Array) -> None:
+def add_returns(sums: FloatArray, ends: FloatArray) -> None:
     """Add (N, 3) points, which are in cells."""
     for n in range(len(ends)):
         x, y = ends[n, 0], ends[n, 1]
@@ -35,7 +36,7 @@ def add_returns(sums: Array, ends: Array) -> None:
             sums[i, j, 2] += 1
 
 
-def centroids(sums: Array, log_odds: Array) -> Array | None:
+def centroids(sums: FloatArray, log_odds: FloatArray) -> FloatArray | None:
     """(nx, ny, 3) uint8: the mean places and the numbers, but none in cells that are surely free by now."""
     i, j = np.nonzero(sums[:, :, 2])
     if not len(i):

@@ -4,7 +4,8 @@
 beyond the cell's centre they ended, and of weight.
 """
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, leaf
 
 # A hit is p = 0.71, a miss p = 0.40, and belief stops at 0.12 and 0.97.
 HIT, MISS, MIN_LOG_ODDS, MAX_LOG_ODDS = 9, -4, -20, 35
@@ -26,21 +27,21 @@ def believe(before: int, change: int) -> int:
 
 
 @inline
-def fade(offsets: Array, cell: int) -> None:
+def fade(offsets: FloatArray, cell: int) -> None:
     while offsets[cell, 1] > MAX_WEIGHT:
         offsets[cell, 0] >>= 1
         offsets[cell, 1] >>= 1
 
 
 @inline
-def wear(offsets: Array, cell: int) -> None:
+def wear(offsets: FloatArray, cell: int) -> None:
     """A reading saw no surface near this cell. If it was taken to be behind one, that belief shrinks."""
     if offsets[cell, 0] < 0:
         offsets[cell, 0] += (offsets[cell, 1] // 8 + 1) * BAND * STEPS // 2
 
 
 @leaf
-def settle(log_odds: Array, offsets: Array, marks: Array, marked: Array) -> None:
+def settle(log_odds: FloatArray, offsets: FloatArray, marks: FloatArray, marked: FloatArray) -> None:
     """Turn the marks of the `marked` cells into belief, and wipe them. Arrays are flat."""
     for cell in marked:
         mark, before = marks[cell], log_odds[cell]

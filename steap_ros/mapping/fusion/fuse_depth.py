@@ -8,15 +8,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
-from steap_ros.mapping.fusion.evidence import BAND, ENDED, MIN_LOG_ODDS, MISS, NEVER_SEEN, STEPS, believe, fade, wear
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
+from steap_ros.mapping.fusion.evidence import (
+    BAND,
+    ENDED,
+    MIN_LOG_ODDS,
+    MISS,
+    NEVER_SEEN,
+    STEPS,
+    believe,
+    fade,
+    wear,
+)
 
 
 class View(NamedTuple):
     """A pinhole camera in a grid."""
 
-    axes: Array  # (3, 3): the optical frame's x, y and z as columns
-    origin: Array  # (3,)
+    axes: FloatArray  # (3, 3): the optical frame's x, y and z as columns
+    origin: FloatArray  # (3,)
     fx: float
     fy: float
     cx: float
@@ -29,7 +40,7 @@ class View(NamedTuple):
 
 
 @kernel
-def mark_returns(view: View, depth: Array, secants: Array, seen: Array, marks: Array, marked: Array) -> int:
+def mark_returns(view: View, depth: FloatArray, secants: FloatArray, seen: FloatArray, marks: FloatArray, marked: FloatArray) -> int:
     """Mark the cells where sharp returns end, list them in `marked`, and return their number.
 
     `depth` is in metres, and `secants` is range over depth. `seen` gets the depth of a sharp return, minus the depth
@@ -62,7 +73,7 @@ def mark_returns(view: View, depth: Array, secants: Array, seen: Array, marks: A
 
 
 @kernel
-def _is_seen_through(view: View, seen: Array, x: float, y: float, z: float) -> bool:
+def _is_seen_through(view: View, seen: FloatArray, x: float, y: float, z: float) -> bool:
     """Whether a pixel falls on the cell at this optical-frame point, and none on it or around it ends before it."""
     R, a, b = view.axes, x / z, y / z
     half_u = abs(R[0, 0] - a * R[0, 2]) + abs(R[1, 0] - a * R[1, 2]) + abs(R[2, 0] - a * R[2, 2])
@@ -100,7 +111,7 @@ def _columns_in_view(view: View, shape: tuple[int, ...], p: float, nz: int, firs
 
 
 @kernel
-def _project(view: View, shape: tuple[int, ...], p: float, qs: Array, ks: Array, zs: Array, falls_on: Array) -> None:
+def _project(view: View, shape: tuple[int, ...], p: float, qs: FloatArray, ks: FloatArray, zs: FloatArray, falls_on: FloatArray) -> None:
     """In float32, the depth of each cell at (p, qs, ks) from the camera and its pixel. Out of view: inf and 0."""
     R, single = view.axes, np.float32
     fx, fy, cx, cy = single(view.fx), single(view.fy), single(view.cx + 0.5), single(view.cy + 0.5)
@@ -118,13 +129,13 @@ def _project(view: View, shape: tuple[int, ...], p: float, qs: Array, ks: Array,
 
 
 @kernel
-def _look_up(pixels: Array, falls_on: Array, depths: Array) -> None:
+def _look_up(pixels: FloatArray, falls_on: FloatArray, depths: FloatArray) -> None:
     for n in range(len(falls_on)):
         depths[n] = pixels[falls_on[n]]
 
 
 @kernel
-def _miss_plain_cells(depths: Array, zs: Array, log_odds: Array, pairs: Array, marks: Array, left: Array) -> None:
+def _miss_plain_cells(depths: FloatArray, zs: FloatArray, log_odds: FloatArray, pairs: FloatArray, marks: FloatArray, left: FloatArray) -> None:
     """Give a miss to the free cells far before any surface, which most are. Note in `left` which need more thought.
 
     `pairs` holds each cell's offsets as one int64, with the first sum in its lower half.
@@ -141,7 +152,7 @@ def _miss_plain_cells(depths: Array, zs: Array, log_odds: Array, pairs: Array, m
 
 @kernel
 def _weigh_other_cells(
-    view: View, seen: Array, p: float, slab: tuple[Array, ...], log_odds: Array, offsets: Array, marks: Array
+    view: View, seen: FloatArray, p: float, slab: tuple[FloatArray, ...], log_odds: FloatArray, offsets: FloatArray, marks: FloatArray
 ) -> None:
     """The whole rule, for the `picked` cells of a slab: those near a surface, and those that were."""
     R, (qs, ks, zs, depths, picked) = view.axes, slab
@@ -165,7 +176,7 @@ def _weigh_other_cells(
 
 @kernel
 def sweep_view(
-    view: View, seen: Array, log_odds: Array, offsets: Array, marks: Array, low: tuple[int, ...], high: tuple[int, ...]
+    view: View, seen: FloatArray, log_odds: FloatArray, offsets: FloatArray, marks: FloatArray, low: tuple[int, ...], high: tuple[int, ...]
 ) -> None:
     """Give each cell from `low` to `high` its miss and its offset. `log_odds` and `offsets` are flat.
 

@@ -4,14 +4,15 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, kernel
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import kernel
 from steap_ros.mapping.fusion.evidence import BAND, ENDED, GRAZING, NEAR, NEVER_SEEN, PASSED, STEPS
 
 _BIN = math.radians(1.05)  # Rays in the same or in adjoining bins of direction are neighbours.
 
 
 @kernel
-def shortest_nearby(directions: Array, lengths: Array) -> Array:
+def shortest_nearby(directions: FloatArray, lengths: FloatArray) -> FloatArray:
     """For each of (N, 3) rays in the map frame, the least of its own and its neighbours' lengths."""
     around, rows = math.ceil(2 * math.pi / _BIN), math.ceil(math.pi / _BIN) + 3
     least, bins = np.full((rows, around), np.inf, np.float32), np.empty((len(lengths), 2), np.int64)
@@ -39,15 +40,15 @@ def _crossings(start: float, along: float, begin: float, count: int) -> tuple[in
 
 @kernel
 def walk(
-    log_odds: Array,
-    offsets: Array,
-    marks: Array,
-    marked: Array,
-    origin: Array,
-    ends: Array,
-    hit: Array,
-    weights: Array,
-    sure: Array,
+    log_odds: FloatArray,
+    offsets: FloatArray,
+    marks: FloatArray,
+    marked: FloatArray,
+    origin: FloatArray,
+    ends: FloatArray,
+    hit: FloatArray,
+    weights: FloatArray,
+    sure: FloatArray,
 ) -> int:
     """Mark the cells that rays reach, list them in `marked`, add their offsets, and return their number.
 

@@ -4,12 +4,19 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.gpu import Held
 from steap_ros.mapping.backend import CPU, Backend, Evidence
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fusion.centroids import add_returns, centroids, no_returns
-from steap_ros.mapping.fusion.evidence import BAND, MAX_LOG_ODDS, MAX_RAYS, MIN_LOG_ODDS, MISS, NEVER_SEEN
+from steap_ros.mapping.fusion.evidence import (
+    BAND,
+    MAX_LOG_ODDS,
+    MAX_RAYS,
+    MIN_LOG_ODDS,
+    MISS,
+    NEVER_SEEN,
+)
 from steap_ros.mapping.fusion.fuse_depth import View
 from steap_ros.mapping.fusion.fuse_rays import shortest_nearby
 from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid, Region
@@ -33,7 +40,7 @@ class OccupancyGrid:
         self.returns = no_returns(grid)  # see centroids.py; no backend holds these
         self.accuracy = 0.15 * grid.resolution  # see Map.accuracy
         self._scratch = CPU.scratch(grid.shape)
-        self._farthest: dict[tuple[float, ...], Array] = {}  # each camera's range and depth, by its intrinsics
+        self._farthest: dict[tuple[float, ...], FloatArray] = {}  # each camera's range and depth, by its intrinsics
 
     @classmethod
     def for_robot(
@@ -44,7 +51,7 @@ class OccupancyGrid:
         return cls(Grid.around([*bounds[:2], FLOOR], [*bounds[2:], top], resolution))
 
     @classmethod
-    def from_cells(cls, grid: Grid, occupied: Array, unknown: Array) -> "OccupancyGrid":
+    def from_cells(cls, grid: Grid, occupied: FloatArray, unknown: FloatArray) -> "OccupancyGrid":
         """From two bool arrays of the grid's shape. Its map is that of `Map.from_cells`."""
         occupancy = cls(grid)
         occupancy.log_odds[~unknown], occupancy.log_odds[occupied] = MIN_LOG_ODDS, MAX_LOG_ODDS
@@ -57,16 +64,16 @@ class OccupancyGrid:
         self.backend, self._scratch = backend, backend.scratch(self.grid.shape)
 
     @property
-    def occupied(self) -> Array:
+    def occupied(self) -> FloatArray:
         """A bool array of the grid's shape."""
         return self.backend.read(self.log_odds) >= 0
 
     @property
-    def unknown(self) -> Array:
+    def unknown(self) -> FloatArray:
         """A bool array of the grid's shape: the cells never seen."""
         return self.backend.read(self.log_odds) == NEVER_SEEN
 
-    def fuse(self, rays: Rays, T_map_sensor: Array) -> Region:
+    def fuse(self, rays: Rays, T_map_sensor: FloatArray) -> Region:
         """Add one reading, taken from a (4, 4) pose. Returns a box around the cells that it reached."""
         if not isinstance(rays, DepthRays):
             return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, rays.reach)
@@ -77,7 +84,7 @@ class OccupancyGrid:
             return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, deepest)
         return self._fuse_depth(rays, T_map_sensor, reach, deepest)
 
-    def fuse_around(self, rays: Rays, T_map_sensor: Array, balls_map: Array) -> Region:
+    def fuse_around(self, rays: Rays, T_map_sensor: FloatArray, balls_map: FloatArray) -> Region:
         """Add a reading that may show a robot of (S, 4) spheres. Its body is no obstacle, and its place is free."""
         seen, body = self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor), self.grid.region_of(balls_map)
         log_odds = self.backend.read(self.log_odds, body)
@@ -100,7 +107,7 @@ class OccupancyGrid:
         backend.sharpen(surface, self.offsets, resolution, whole)
         return obstacle, surface
 
-    def _fuse_rays(self, rays: Rays, T_map_sensor: Array, reach: float) -> Region:
+    def _fuse_rays(self, rays: Rays, T_map_sensor: FloatArray, reach: float) -> Region:
         grid, noise = self.grid, min(rays.noise, rays.far_noise or math.inf)
         sharp = rays.ranges < math.sqrt(_SHARP * grid.resolution / noise)
         # A blurred return, or none, still shows free space, up to three sigmas short of it.
@@ -120,7 +127,7 @@ class OccupancyGrid:
             add_returns(self.returns, points[1:][hit])
         return region
 
-    def _fuse_depth(self, rays: DepthRays, T_map_sensor: Array, reach: float, deepest: float) -> Region:
+    def _fuse_depth(self, rays: DepthRays, T_map_sensor: FloatArray, reach: float, deepest: float) -> Region:
         grid, scale, (height, width) = self.grid, 1 / self.grid.resolution, rays.depth.shape
         T_grid_sensor = np.linalg.inv(grid.T_map_grid) @ T_map_sensor
         axes, origin, noise = T_grid_sensor[:3, :3].copy(), scale * T_grid_sensor[:3, 3], rays.noise / scale

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.sensors.free_space import View
@@ -27,7 +28,7 @@ class Clearing:
         self._suspect = np.zeros_like(self._solid) if only_seen else self._solid.copy()
         self._passes = np.zeros(self._solid.shape, dtype=np.uint8)
 
-    def update(self, view: View, explained: Array, slack: float) -> Array:
+    def update(self, view: View, explained: FloatArray, slack: float) -> FloatArray:
         """Take a level view and the rays of it that met mapped things. Returns the (N, 2) cells that have now gone."""
         grid = self._grid
         origin = grid.to_cells(view.origin[None])[0]
@@ -53,14 +54,14 @@ class Clearing:
 
 @leaf
 def _note_met(
-    occupied: Array,
-    solid: Array,
-    origin: Array,
-    directions: Array,
-    lengths: Array,
+    occupied: FloatArray,
+    solid: FloatArray,
+    origin: FloatArray,
+    directions: FloatArray,
+    lengths: FloatArray,
     blur: float,
     depth: float,
-    suspect: Array,
+    suspect: FloatArray,
 ) -> None:
     """Mark the occupied cell that each ray met, and the solid ones beside and behind it. Lengths are in cells."""
     (nx, ny), pad = solid.shape, math.ceil(blur)

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.ndimage import label
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map
@@ -14,7 +14,7 @@ from steap_ros.messages.scene import Scene
 _SIGMAS, _MAX_CELLS = 10.0, 1.5  # how far an object's cells may stand out of it: by the map's accuracy, and at most
 
 
-def known_object_mask(loaded: Map, scene: Scene, height: float) -> tuple[Array, Array]:
+def known_object_mask(loaded: Map, scene: Scene, height: float) -> tuple[FloatArray, FloatArray]:
     """Two bool arrays of the grid's shape: the cells at the scene's objects, and those where one has been.
 
     A planar map's cells hold at every height, so only an object that is as tall as the robot, `height`, has any.

@@ -6,7 +6,7 @@ from collections import defaultdict
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.geometry.solids import Solids
@@ -79,7 +79,7 @@ class LiveMap:
         masked = known_object_mask(self._overlay.loaded, scene, robot.height)
         return self._overlay.mask_known_objects(*masked) + self._overlay.put(self._points[:, [0, 1, 3]])
 
-    def set_estimate(self, stamp: float, T_map_base: Array, covariance: Array) -> None:
+    def set_estimate(self, stamp: float, T_map_base: FloatArray, covariance: FloatArray) -> None:
         """The planner's (3,) pose, and its (3, 3) covariance."""
         if self.odometry.covers(stamp, _SLACK):
             self._estimate = stamp, se2.compose(T_map_base, se2.inverse(self.odometry.at(stamp))), covariance
@@ -131,7 +131,7 @@ class LiveMap:
         self.sightings = self._sightings(stamp)
         return changed
 
-    def _keep(self, stamp: float, view: View, seen: Array) -> None:
+    def _keep(self, stamp: float, view: View, seen: FloatArray) -> None:
         old = self._points
         near = np.linalg.norm(old[:, :2] - view.origin[:2], axis=1) < _KEPT_WITHIN
         remembered = near | (np.abs(stamp - old[:, 4]) < _MEMORY)

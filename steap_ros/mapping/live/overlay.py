@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fields.distance_transform import signed_distance
 from steap_ros.mapping.grid import Region
@@ -27,7 +27,7 @@ class Overlay:
         self._erased = np.zeros(loaded.grid.shape[:2], dtype=bool)
         self._covered = self._vacated = np.zeros((1, 1, 1), dtype=bool)
 
-    def put(self, tops_map: Array) -> list[Region]:
+    def put(self, tops_map: FloatArray) -> list[Region]:
         """Make all that is below (N, 3) points solid, in place of what was put before. Returns what changed."""
         if not (len(tops_map) or len(self._columns)):
             return []
@@ -41,12 +41,12 @@ class Overlay:
         changed = np.column_stack(np.divmod(touched[heights[touched] != before], grid.shape[1]))
         return [self._refresh(region) for region in self._regions(changed)]
 
-    def erase(self, cells: Array) -> list[Region]:
+    def erase(self, cells: FloatArray) -> list[Region]:
         """Take (N, 2) cells off a planar map. Returns what changed."""
         self._erased[tuple(cells.T)] = True
         return self._reopen(cells)
 
-    def mask_known_objects(self, covered: Array, vacated: Array) -> list[Region]:
+    def mask_known_objects(self, covered: FloatArray, vacated: FloatArray) -> list[Region]:
         """Take two bool arrays of the grid's shape: cells that known objects stand in for, and where those have gone.
 
         Neither are obstacles any more, but the first stay surfaces. Returns what changed.
@@ -57,7 +57,7 @@ class Overlay:
         self._covered, self._vacated = covered, vacated
         return self._reopen(np.argwhere(changed.any(axis=2)))
 
-    def _reopen(self, cells: Array) -> list[Region]:
+    def _reopen(self, cells: FloatArray) -> list[Region]:
         """Bring `lasting` and `world` up to date around (N, 2) cells."""
         loaded, regions = self.loaded, self._regions(cells)
         if regions and self.lasting is loaded:
@@ -70,7 +70,7 @@ class Overlay:
             self.lasting.obstacle_values[box] = np.maximum(loaded.obstacle_values[box], opened)
         return [self._refresh(region) for region in regions]
 
-    def _opened(self, region: Region, gone: Array) -> Array:
+    def _opened(self, region: Region, gone: FloatArray) -> FloatArray:
         """A region's distances without the loaded map's `gone` cells; -inf where those make no difference."""
         grid = self.world.grid
         wide = region.grown(self._pad, grid.shape)
@@ -81,14 +81,14 @@ class Overlay:
         )
         return np.where(after > before, after - grid.resolution / 2, -math.inf)
 
-    def _regions(self, cells: Array) -> list[Region]:
+    def _regions(self, cells: FloatArray) -> list[Region]:
         """One for each group of (N, 2) cells, with all that is within reach of them."""
         return [
             self._columns_around(cells[group]).grown(self._pad, self.world.grid.shape)
             for group in clusters(cells, self._pad)
         ]
 
-    def _columns_around(self, cells: Array) -> Region:
+    def _columns_around(self, cells: FloatArray) -> Region:
         shape = self.world.grid.shape
         return Region.between([*cells.min(axis=0), 0], [*cells.max(axis=0) + 1, shape[2]], shape)
 

@@ -4,7 +4,8 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import leaf
 from steap_ros.mapping.fields.distance_field import Field, sample
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.sensors.free_space import View
@@ -15,7 +16,7 @@ _ROUGHNESS = 0.05  # how far a real surface may be from its cells, in metres
 _TILT = 0.02  # how far a base may pitch or roll, in radians
 
 
-def split_returns(view: View, field: Field, covariance: Array, top: float) -> tuple[Array, Array]:
+def split_returns(view: View, field: Field, covariance: FloatArray, top: float) -> tuple[FloatArray, FloatArray]:
     """The indices of the sharp returns from mapped things, and of those from others below the height `top`.
 
     The map explains whatever noise and a pose with the (3, 3) `covariance` could have made of its obstacles,
@@ -29,14 +30,14 @@ def split_returns(view: View, field: Field, covariance: Array, top: float) -> tu
 @leaf
 def _classify(
     field: Field,
-    origin: Array,
-    directions: Array,
-    ranges: Array,
+    origin: FloatArray,
+    directions: FloatArray,
+    ranges: FloatArray,
     noise: float,
-    covariance: Array,
+    covariance: FloatArray,
     top: float,
     level: bool,
-    kinds: Array,
+    kinds: FloatArray,
 ) -> None:
     for i in range(len(ranges)):
         length, (ux, uy, uz) = ranges[i], (directions[i, 0], directions[i, 1], directions[i, 2])

@@ -10,7 +10,7 @@ from nav_msgs.msg import OccupancyGrid, Path
 from std_msgs.msg import Header
 from steap_msgs.msg import Trajectory as TrajectoryMessage
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.fields.distance_field import Map
@@ -28,14 +28,14 @@ def header(seconds: float, frame: str) -> Header:
     return Header(stamp=Time(sec=sec, nanosec=min(round(1e9 * (seconds - sec)), 999_999_999)), frame_id=frame)
 
 
-def packed(code: str, values: Array) -> array.array:
+def packed(code: str, values: FloatArray) -> array.array:
     """The one form in which rclpy takes a large array without looking at each element."""
     result = array.array(code)
     result.frombytes(np.ascontiguousarray(values, dtype=code).ravel().view(np.uint8).data)
     return result
 
 
-def read_pose(pose: Pose) -> Array:
+def read_pose(pose: Pose) -> FloatArray:
     """(x, y, yaw)."""
     p, q = pose.position, pose.orientation
     if not all(map(math.isfinite, (p.x, p.y, q.x, q.y, q.z, q.w))):
@@ -45,7 +45,7 @@ def read_pose(pose: Pose) -> Array:
     return np.array([p.x, p.y, math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)])
 
 
-def write_pose(planar: Array) -> Pose:
+def write_pose(planar: FloatArray) -> Pose:
     pose = Pose()
     pose.position.x, pose.position.y = float(planar[0]), float(planar[1])
     half = float(se2.wrap(planar[2])) / 2
@@ -53,7 +53,7 @@ def write_pose(planar: Array) -> Pose:
     return pose
 
 
-def read_transform(transform: Transform) -> Array:
+def read_transform(transform: Transform) -> FloatArray:
     """(4, 4)."""
     t, q = transform.translation, transform.rotation
     if not (all(map(math.isfinite, (t.x, t.y, t.z))) and 1e-6 < math.hypot(q.x, q.y, q.z, q.w) < 1e6):
@@ -61,7 +61,7 @@ def read_transform(transform: Transform) -> Array:
     return se3.from_quaternion([t.x, t.y, t.z], [q.x, q.y, q.z, q.w])
 
 
-def write_transform(T: Array) -> Transform:
+def write_transform(T: FloatArray) -> Transform:
     transform = Transform()
     t, q = transform.translation, transform.rotation
     t.x, t.y, t.z = T[:3, 3].tolist()
@@ -69,7 +69,7 @@ def write_transform(T: Array) -> Transform:
     return transform
 
 
-def read_covariance(values: Array) -> Array:
+def read_covariance(values: FloatArray) -> FloatArray:
     """(3, 3) for x, y and yaw. It must be positive definite."""
     covariance = np.reshape(values, (6, 6))[_PLANAR]
     if not (np.isfinite(covariance).all() and np.linalg.eigvalsh(covariance)[0] > 1e-12):
@@ -77,18 +77,18 @@ def read_covariance(values: Array) -> Array:
     return covariance
 
 
-def write_covariance(covariance: Array) -> Array:
+def write_covariance(covariance: FloatArray) -> FloatArray:
     values = np.zeros((6, 6))
     values[_PLANAR] = covariance
     return values.ravel()
 
 
-def write_path(head: Header, poses: Array) -> Path:
+def write_path(head: Header, poses: FloatArray) -> Path:
     """From (N, 3) poses."""
     return Path(header=head, poses=[PoseStamped(header=head, pose=write_pose(pose)) for pose in poses])
 
 
-def write_occupancy(head: Header, world: Map, standing: Array) -> OccupancyGrid:
+def write_occupancy(head: Header, world: Map, standing: FloatArray) -> OccupancyGrid:
     """Seen from above: occupied if any cell of the column is, or at (N, 2) points; unknown if all cells are."""
     occupied, unknown = world.surface_values.min(axis=2) < 0, world.obstacle_values.max(axis=2) < 0
     message, grid = OccupancyGrid(header=head), world.grid

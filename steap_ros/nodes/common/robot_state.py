@@ -6,7 +6,7 @@ import numpy as np
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.messages.readings import JointStates
 from steap_ros.nodes.common.conversions import read_pose
@@ -15,7 +15,7 @@ from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.robot_state import JointMerger, require_present
 
-Sink = Callable[[float, Array], object]
+Sink = Callable[[float, FloatArray], object]
 
 
 def declare_robot(node: SteapNode) -> Robot:

@@ -8,7 +8,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.nodes.common.conversions import header, read_transform, to_seconds, write_transform
 from steap_ros.nodes.common.node import SteapNode
@@ -18,7 +18,7 @@ _JUMP = 0.5  # seconds
 
 
 def stamped_transform(
-    frames: FrameSettings, stamp: float, parent: str, child: str, T_parent_child: Array
+    frames: FrameSettings, stamp: float, parent: str, child: str, T_parent_child: FloatArray
 ) -> TransformStamped:
     """From a (4, 4) transform. The frames get the robot's prefix."""
     transform = TransformStamped(header=header(stamp, frames.prefixed(parent)), child_frame_id=frames.prefixed(child))
@@ -31,7 +31,7 @@ class Broadcaster:
         self._publisher = node.create_publisher(TFMessage, "/tf", 100)
         self._frames = node.settings.frames
 
-    def send(self, stamp: float, parent: str, child: str, T_parent_child: Array) -> None:
+    def send(self, stamp: float, parent: str, child: str, T_parent_child: FloatArray) -> None:
         transform = stamped_transform(self._frames, stamp, parent, child, T_parent_child)
         self._publisher.publish(TFMessage(transforms=[transform]))
 
@@ -50,14 +50,14 @@ class Listener:
             node.listen(TFMessage, "/tf", lambda message: self._add(message, static=False), 100)
             node.listen(TFMessage, "/tf_static", lambda message: self._add(message, static=True), latched)
 
-    def lookup(self, target: str, source: str, stamp: float) -> Array | None:
+    def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         """T_target_source, (4, 4), or None if it is not known yet. Frames are tried with the robot's prefix first."""
         self._forget_the_future()
         frames = self._node.settings.frames
         T_target_source = self._lookup(frames.prefixed(target), frames.prefixed(source), stamp)
         return self._lookup(target, source, stamp) if T_target_source is None and frames.prefix else T_target_source
 
-    def _lookup(self, target: str, source: str, stamp: float) -> Array | None:
+    def _lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         if self._buffer is None:
             return self._tree.lookup(target, source, stamp)
         time = Time.from_msg(header(stamp, "").stamp)

@@ -5,7 +5,7 @@ The setting `drivers.base: NAME` chooses the class `NameBase` in base_NAME.py, a
 
 import importlib
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
@@ -39,7 +39,7 @@ class Drivers:
         """A driver's fault, which means brake."""
         return None if self._dry_run else next(filter(None, (driver.problem() for driver in self._drivers)), None)
 
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         """(d,) the base's twist and the joints' speeds."""
         for driver, part in ((self._base, velocity[:3]), (self._arm, velocity[3:])):
             if driver and not self._dry_run:

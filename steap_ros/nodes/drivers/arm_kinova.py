@@ -6,7 +6,7 @@ import re
 import numpy as np
 from sensor_msgs.msg import JointState
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.nodes.drivers.driver import Driver
@@ -57,7 +57,7 @@ class KinovaArm(Driver):
         self._zeros_left = 0
         self._end_stream = pacer_of(node).repeat(_PERIOD, self._stream)
 
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         degrees = {
             f"joint{number}": speed for number, speed in zip(self._joints, np.degrees(velocity).tolist(), strict=True)
         }

@@ -4,7 +4,7 @@ import numpy as np
 from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common.conversions import packed
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.robot_state import follow_joints
@@ -25,14 +25,14 @@ class TrajectoryArm(Driver):
         super().__init__(node, robot)
         topic = self.settings.arm_topic or "joint_trajectory_controller/joint_trajectory"
         self.commands = node.create_publisher(JointTrajectory, topic, 1)
-        self._setpoint: Array | None = None
+        self._setpoint: FloatArray | None = None
         self._velocity, self._sent = np.zeros(len(robot.joint_names)), 0.0
         follow_joints(node, robot, self._measure)
 
     def is_heard(self) -> bool:
         return self._setpoint is not None and super().is_heard()
 
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         if self._setpoint is None or not (velocity.any() or self._velocity.any()):
             return  # At rest, the controller is free for others.
         now, robot = self.node.now(), self.robot
@@ -46,14 +46,14 @@ class TrajectoryArm(Driver):
         # No stamp means "on receipt", whatever the two machines' clocks say.
         self.commands.publish(JointTrajectory(joint_names=robot.joint_names, points=points))
 
-    def _point(self, seconds: float, positions: Array, velocity: Array) -> JointTrajectoryPoint:
+    def _point(self, seconds: float, positions: FloatArray, velocity: FloatArray) -> JointTrajectoryPoint:
         return JointTrajectoryPoint(
             positions=packed("d", np.clip(positions, self.robot.lower[3:], self.robot.upper[3:])),
             velocities=packed("d", velocity),
             time_from_start=Duration(seconds=seconds).to_msg(),
         )
 
-    def _measure(self, stamp: float, positions: Array) -> None:
+    def _measure(self, stamp: float, positions: FloatArray) -> None:
         if self._setpoint is None or not self._velocity.any():
             self._setpoint = positions
         elif self.node.now() - stamp < _LEASH:

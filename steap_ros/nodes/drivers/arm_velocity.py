@@ -2,7 +2,7 @@
 
 from std_msgs.msg import Float64MultiArray
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common.conversions import packed
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
@@ -17,5 +17,5 @@ class VelocityArm(Driver):
         topic = self.settings.arm_topic or "arm_velocity_controller/commands"
         self.commands = node.create_publisher(Float64MultiArray, topic, 1)
 
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         self.commands.publish(Float64MultiArray(data=packed("d", velocity)))

@@ -2,7 +2,7 @@
 
 from geometry_msgs.msg import Twist, TwistStamped
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common.conversions import header
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
@@ -18,7 +18,7 @@ class TwistBase(Driver):
         kind = TwistStamped if self._stamped else Twist
         self.commands = node.create_publisher(kind, self.settings.base_topic or self.usual_topic, 1)
 
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity.tolist()
         if self._stamped:

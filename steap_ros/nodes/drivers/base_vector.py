@@ -2,7 +2,7 @@
 
 import math
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
@@ -66,7 +66,7 @@ class VectorBase(Driver):
             return "the Vector was taken out of tractor mode: give it back with the joystick, or launch again"
         return f"the Vector has not granted tractor mode; its state is {self._state}"
 
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         # After any problem, motion starts from rest: the commands that are under way belong to the time before.
         self._may_move = self.problem() is None and (self._may_move or not velocity.any())
         x, y, yaw = velocity.tolist() if self._may_move else (0.0, 0.0, 0.0)

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 
 from rclpy.publisher import Publisher
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.robot.model import Robot
 
@@ -21,7 +21,7 @@ class Driver(ABC):
         self.node, self.robot, self.settings = node, robot, node.settings.drivers
 
     @abstractmethod
-    def send(self, velocity: Array) -> None:
+    def send(self, velocity: FloatArray) -> None:
         """A base's (3,) twist, or an arm's (n,) speeds in the robot file's order, in metres, radians and seconds.
 
         Called at `hardware.rate`, with zeros too, and also when the executor no longer spins.

@@ -4,7 +4,7 @@ from typing import Any
 
 from std_srvs.srv import Trigger
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.control.supervisor import warm_up
 from steap_ros.cores import wiring
 from steap_ros.cores.hardware import HardwareCore
@@ -59,7 +59,7 @@ class HardwareNode(CoreNode):
         super().stop()
         self._drivers.close()
 
-    def _send(self, velocity: Array) -> None:
+    def _send(self, velocity: FloatArray) -> None:
         self._standby.note(velocity)
         self._drivers.send(velocity)
 

@@ -17,7 +17,7 @@ from multiprocessing.connection import Connection
 import numpy as np
 from rclpy.node import Node
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import ramp_down
 from steap_ros.cores.hardware import LAST_ZEROS
 from steap_ros.nodes.common.dds_profile import prefer_udp
@@ -64,13 +64,13 @@ class Standby:
         """Whether DDS has shown it the subscribers that `node` knows. It can be a second later than the node."""
         return all(self._found[n] or not node.count_subscribers(topic) for n, topic in enumerate(self._topics))
 
-    def note(self, velocity: Array) -> None:
+    def note(self, velocity: FloatArray) -> None:
         """Call with each (d,) command, before it is sent."""
         self._shared[0], self._shared[2 : 2 + len(velocity)] = time.monotonic(), velocity
         self._shared[1] = LAST_ZEROS if velocity.any() else max(self._shared[1] - 1, 0)
 
 
-def _watch(pipe: Connection, shared: Array, found: Array, node_pid: int) -> None:
+def _watch(pipe: Connection, shared: FloatArray, found: FloatArray, node_pid: int) -> None:
     os.setsid()
     for number in ENDING_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
@@ -92,7 +92,7 @@ def _watch(pipe: Connection, shared: Array, found: Array, node_pid: int) -> None
     waiting.destroy_node()
 
 
-def _stop_robot(robot: Robot, velocity: Array) -> None:
+def _stop_robot(robot: Robot, velocity: FloatArray) -> None:
     node = SteapNode("hardware")
     drivers, period = open_drivers(node, robot), 1 / node.settings.hardware.rate
     node.get_logger().error("the hardware node died or hung in motion, so its standby stops the robot")

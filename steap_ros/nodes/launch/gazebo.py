@@ -8,8 +8,23 @@ import yaml
 
 from steap_ros.errors import InputError
 from steap_ros.files import validate
-from steap_ros.nodes.launch.external_programs import can_show, find_executable, ros_program, to_install, written
-from steap_ros.nodes.launch.parts import Kind, NodeSpec, Parts, Program, flag, navigation, seed, serving
+from steap_ros.nodes.launch.external_programs import (
+    can_show,
+    find_executable,
+    ros_program,
+    to_install,
+    written,
+)
+from steap_ros.nodes.launch.parts import (
+    Kind,
+    NodeSpec,
+    Parts,
+    Program,
+    flag,
+    navigation,
+    seed,
+    serving,
+)
 from steap_ros.settings import Settings
 from steap_ros.simulation.gazebo import robot_model, world_sdf
 from steap_ros.simulation.scenario import Noise, Scenario, load_scenario

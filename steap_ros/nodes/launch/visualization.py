@@ -10,7 +10,12 @@ from pathlib import Path
 import yaml
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.launch.external_programs import find_executable, ros_program, to_install, written
+from steap_ros.nodes.launch.external_programs import (
+    find_executable,
+    ros_program,
+    to_install,
+    written,
+)
 from steap_ros.nodes.launch.parts import NodeSpec, Program
 from steap_ros.resources import install_command, share_dir
 from steap_ros.robot.loading import load_robot

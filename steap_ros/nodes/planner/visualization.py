@@ -9,7 +9,7 @@ from nav_msgs.msg import OccupancyGrid, Path
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.sightings import Sightings
@@ -31,10 +31,10 @@ class PathDisplay:
 
     def __init__(self, node: SteapNode, topic: str) -> None:
         self._publisher, self._frame = node.create_publisher(Path, topic, 1), node.settings.frames.map
-        self.poses: deque[Array] = deque(maxlen=_TRAIL_LENGTH)
+        self.poses: deque[FloatArray] = deque(maxlen=_TRAIL_LENGTH)
         self._last = -math.inf
 
-    def add(self, stamp: float, T_map_base: Array) -> None:
+    def add(self, stamp: float, T_map_base: FloatArray) -> None:
         """Note a (3,) pose, and publish the path if it is time."""
         if not self.poses or math.dist(T_map_base[:2], self.poses[-1][:2]) > _TRAIL_STEP:
             self.poses.append(T_map_base.copy())
@@ -94,7 +94,7 @@ def field_slice(head: Header, world: Map) -> OccupancyGrid:
     return message
 
 
-def _as_balls(sightings: Sightings) -> Array:
+def _as_balls(sightings: Sightings) -> FloatArray:
     """(S, 4) on the floor: small ones where something stands, and a mover's own size for each mover."""
     standing, moving = sightings.standing, sightings.moving
     radii = np.append(np.full(len(standing), 0.03), moving[:, 4])
@@ -113,7 +113,7 @@ def _object(head: Header, index: int, shape: Shape) -> Marker:
     return marker
 
 
-def _spheres(head: Header, name: str, balls: Array, colour: ColorRGBA) -> list[Marker]:
+def _spheres(head: Header, name: str, balls: FloatArray, colour: ColorRGBA) -> list[Marker]:
     """(S, 4) centres and radii, as one list for each radius to the centimetre."""
     markers, radii = [], np.maximum(balls[:, 3].round(2), 0.01)
     for index, radius in enumerate(np.unique(radii).tolist()):

@@ -25,7 +25,7 @@ from steap_msgs.msg import HardwareState, Sightings
 from steap_msgs.msg import Trajectory as TrajectoryMessage
 from tf2_msgs.msg import TFMessage
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Outcome
@@ -117,7 +117,7 @@ class FaultInjector(Observer):
         self.create_timer(TICK, self._run)
 
     @property
-    def command(self) -> Array:
+    def command(self) -> FloatArray:
         """(d,) as last received."""
         return self._robot.command
 
@@ -125,7 +125,7 @@ class FaultInjector(Observer):
         """Whether all four nodes are at work."""
         return time.monotonic() - min(self._heard.values()) < 0.25
 
-    def go_to(self, goal: Array) -> bool:
+    def go_to(self, goal: FloatArray) -> bool:
         """Give a (d,) goal. Returns whether it was accepted."""
         own, joints = goal.copy(), dict(zip(self.scenario.robot.joint_names, goal[3:], strict=True))
         self._goal, self.outcome = own, None

@@ -15,7 +15,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import Image, JointState, LaserScan
 from std_msgs.msg import Float64
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import validate
 from steap_ros.nodes.common import conversions
@@ -47,7 +47,7 @@ class GazeboNode(SteapNode):
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
         self._wheels = WheelOdometry(scenario.start[:3], wheel_rng)
         self._disturbance, self._drawn = np.zeros(3), -math.inf
-        self._joints: Array | None = None
+        self._joints: FloatArray | None = None
         self._stamp, self._heard = 0.0, -math.inf  # of Gazebo's last pose: its stamp, and when it came
         self._robot = SimulatedRobot(self, scenario.robot)
         self._base = self.create_publisher(Twist, "gazebo/cmd_vel", 1)
@@ -81,7 +81,7 @@ class GazeboNode(SteapNode):
         velocity[:3] += self._disturbance * velocity[:3].any()
         self._send(velocity)
 
-    def _send(self, velocity: Array) -> None:
+    def _send(self, velocity: FloatArray) -> None:
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity[:3].tolist()
         self._base.publish(twist)

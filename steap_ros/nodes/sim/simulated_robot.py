@@ -8,7 +8,7 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan
 from std_msgs.msg import Float64MultiArray
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
 from steap_ros.nodes.common import conversions
@@ -40,7 +40,7 @@ class SimulatedRobot:
             node.listen(Twist, "cmd_vel", self._drive_base, sensor_qos(1))
         node.listen(Float64MultiArray, "arm_velocity_controller/commands", self._drive_arm, sensor_qos(1))
 
-    def publish_state(self, stamp: float, wheels: WheelOdometry, joints: Array, T_map_base: Array) -> None:
+    def publish_state(self, stamp: float, wheels: WheelOdometry, joints: FloatArray, T_map_base: FloatArray) -> None:
         """The true (3,) pose goes to `steap/true_path` alone, which no node reads."""
         robot, base = self._robot, self._robot.description.base.link
         odometry = Odometry(

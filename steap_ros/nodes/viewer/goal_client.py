@@ -8,7 +8,7 @@ from rclpy.action import ActionClient
 from std_srvs.srv import Trigger
 from steap_msgs.action import Move
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.viewer.panel import pose_text
@@ -23,7 +23,7 @@ class ViewerGoals:
         self._sent = self._canceled = 0  # how many goals, and how many of them the user wants canceled
         self.lines: dict[str, str] = {}
 
-    def send(self, T_map_base: Array) -> None:
+    def send(self, T_map_base: FloatArray) -> None:
         title = f"Goal {pose_text(T_map_base)}"
         self.lines = {title: "sent" if self._client.server_is_ready() else "not sent, since no planner is there"}
         if self.lines[title] == "sent":

@@ -5,12 +5,12 @@ import math
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.fields.distance_field import Map
 
-Mesh = tuple[Array, Array]  # (N, 3) vertices, and (M, 3) indices of the triangles' corners
+Mesh = tuple[FloatArray, FloatArray]  # (N, 3) vertices, and (M, 3) indices of the triangles' corners
 
 _CUT, _PLANAR_HEIGHT = 1.3, 0.5  # Metres. Walls are cut off, so that they do not hide the robot.
 _MAX_CELLS = 1_000_000
@@ -38,7 +38,7 @@ def obstacle_mesh(world: Map) -> Mesh:
     return se3.apply(T_map_grid, corners.reshape(-1, 3) * cell), triangles.reshape(-1, 3)
 
 
-def _faces(solid: Array, axis: int) -> Array:
+def _faces(solid: FloatArray, axis: int) -> FloatArray:
     """(F, 4, 3) corners, in cells, of the faces across `axis`. Each row of neighbours is one face."""
     order = np.roll([0, 1, 2], -axis)
     exposed = np.diff(solid.transpose(order), axis=0, prepend=False, append=False)

@@ -10,7 +10,7 @@ import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray
 from nav_msgs.msg import Odometry, Path
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.nodes.common.conversions import read_pose
 from steap_ros.nodes.common.node import OK, SteapNode
@@ -49,7 +49,7 @@ class ViewerNode(SteapNode):
     def _set_map(self, world: Map, changed: object) -> None:
         self._new_map = [world]
 
-    def _set_joints(self, stamp: float, joints: Array) -> None:
+    def _set_joints(self, stamp: float, joints: FloatArray) -> None:
         self._configuration[3:] = joints
 
     def _set_pose(self, message: Odometry) -> None:

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.nodes.viewer.scene import PATHS, Scene
 from steap_ros.nodes.viewer.server import LocalServer
 
@@ -19,11 +19,11 @@ class Panel:
     """viser's thread only queues what the user does, and `update` acts on it in the node's."""
 
     def __init__(
-        self, server: LocalServer, scene: Scene, send: Callable[[Array], None], cancel: Callable[[], None]
+        self, server: LocalServer, scene: Scene, send: Callable[[FloatArray], None], cancel: Callable[[], None]
     ) -> None:
         self._server, self._scene, self._send, gui = server, scene, send, server.gui
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._picked: Array | None = None  # T_map_base
+        self._picked: FloatArray | None = None  # T_map_base
         self._hint = gui.add_html("")
         self._heading = gui.add_slider("Heading, °", min=-180, max=180, step=5, initial_value=0)
         self._send_button = gui.add_button("Send goal")
@@ -65,14 +65,14 @@ class Panel:
             self._send(self._picked)
             self._show_pick(None)
 
-    def _show_pick(self, T_map_base: Array | None) -> None:
+    def _show_pick(self, T_map_base: FloatArray | None) -> None:
         self._picked, self._send_button.disabled = T_map_base, T_map_base is None
         self._scene.show_goal(T_map_base)
         text = "Click the floor to pick a goal." if T_map_base is None else f"Picked {pose_text(T_map_base)}."
         self._hint.content = _paragraph(text)
 
 
-def pose_text(T_map_base: Array) -> str:
+def pose_text(T_map_base: FloatArray) -> str:
     return f"x {T_map_base[0]:.2f}, y {T_map_base[1]:.2f}, {math.degrees(T_map_base[2]):.0f}°"
 
 

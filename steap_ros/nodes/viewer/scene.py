@@ -3,7 +3,7 @@
 import numpy as np
 import viser
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.nodes.viewer.meshes import Mesh, obstacle_mesh, shape_mesh
@@ -31,21 +31,21 @@ class Scene:
         self._parts = [self._add(f"/robot/{index}", mesh, _ROBOT) for index, mesh in enumerate(meshes)]
         self._goal_parts = [self._add(f"/goal/{index}", mesh, _GOAL) for index, mesh in enumerate(meshes)]
 
-    def show_robot(self, configuration: Array | None) -> None:
+    def show_robot(self, configuration: FloatArray | None) -> None:
         """Nothing, while it is not known where the robot is."""
         self._body.visible = configuration is not None
         if configuration is not None:
             self._joints = configuration[3:].copy()
             self._pose(self._parts, configuration)
 
-    def show_goal(self, T_map_base: Array | None) -> None:
+    def show_goal(self, T_map_base: FloatArray | None) -> None:
         """The robot at the (3,) pose that the user has picked, with its joints as they are now."""
         self._goal.visible = T_map_base is not None
         if T_map_base is not None:
             _place(self._goal, se2.to_matrix(T_map_base))
             self._pose(self._goal_parts, np.append(np.zeros(3), self._joints))
 
-    def show_path(self, name: str, places: Array) -> None:
+    def show_path(self, name: str, places: FloatArray) -> None:
         """One of `PATHS`, through (N, 2) places in the map frame."""
         points = np.column_stack([places, np.full(len(places), 0.02 * (1 + list(PATHS).index(name)))])
         segments = np.stack([points[:-1], points[1:]], axis=1)
@@ -64,7 +64,7 @@ class Scene:
             for client in self._server.get_clients().values():
                 client.camera.position, client.camera.look_at = eye, centre
 
-    def _pose(self, parts: list[viser.MeshHandle], configuration: Array) -> None:
+    def _pose(self, parts: list[viser.MeshHandle], configuration: FloatArray) -> None:
         with self._server.atomic():
             for part, shape in zip(parts, self._robot.shapes(configuration), strict=True):
                 _place(part, shape.T_parent_shape)
@@ -75,5 +75,5 @@ class Scene:
         )
 
 
-def _place(handle: viser.SceneNodeHandle, T_parent_node: Array) -> None:
+def _place(handle: viser.SceneNodeHandle, T_parent_node: FloatArray) -> None:
     handle.position, handle.wxyz = T_parent_node[:3, 3], np.roll(se3.quaternion(T_parent_node), 1)

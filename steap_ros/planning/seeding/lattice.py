@@ -6,8 +6,9 @@ import math
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance, map_clearance
-from steap_ros.compiled import Array, kernel, leaf
+from steap_ros.compiled import kernel, leaf
 from steap_ros.geometry import se2
 from steap_ros.geometry.solids import Solids, solid_distance
 from steap_ros.mapping.fields.distance_field import Field, sample
@@ -25,8 +26,8 @@ _MOVES = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j] 
 
 
 def search_base(
-    clearance: Clearance, start: Array, goal: Array, joints: Array, fine: bool, avoid: Array
-) -> Array | None:
+    clearance: Clearance, start: FloatArray, goal: FloatArray, joints: FloatArray, fine: bool, avoid: FloatArray
+) -> FloatArray | None:
     """(M, 3) poses from near `start` to near `goal`, with continuous yaw; None if the base cannot get there.
 
     The path suits the arm held at `joints`, but only the base is sure to be free along it.
@@ -66,7 +67,7 @@ def search_base(
     return poses
 
 
-def _move_prices(headings: int, differential: bool) -> Array:
+def _move_prices(headings: int, differential: bool) -> FloatArray:
     """(headings, moves) factors on each move's cost. A differential drive goes only the way it faces, or back."""
     prices = np.ones((headings, len(_MOVES)))
     if differential:
@@ -75,12 +76,12 @@ def _move_prices(headings: int, differential: bool) -> Array:
     return prices
 
 
-def _inner_radius(balls: Array) -> float:
+def _inner_radius(balls: FloatArray) -> float:
     """Half of the base's narrower side."""
     return float(np.minimum((balls[:, :2] + balls[:, 3:]).max(axis=0), (balls[:, 3:] - balls[:, :2]).max(axis=0)).min())
 
 
-def _filled_radius(balls: Array, height: float, most: float, planar: bool) -> float:
+def _filled_radius(balls: FloatArray, height: float, most: float, planar: bool) -> float:
     """Of the largest ball on the base's axis, or disc, that its spheres fill. It is within the base at any heading."""
     around, up = np.meshgrid(np.linspace(0, 2 * np.pi, 25)[1:], [0.0] if planar else np.linspace(-1.5, 1.5, 7))
     directions = np.stack([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)], -1).reshape(-1, 3)
@@ -91,7 +92,7 @@ def _filled_radius(balls: Array, height: float, most: float, planar: bool) -> fl
 
 
 @leaf
-def _position(T_map_lattice: Array, u: float, v: float) -> tuple[float, float]:
+def _position(T_map_lattice: FloatArray, u: float, v: float) -> tuple[float, float]:
     cos, sin = math.cos(T_map_lattice[2]), math.sin(T_map_lattice[2])
     return T_map_lattice[0] + cos * u - sin * v, T_map_lattice[1] + sin * u + cos * v
 
@@ -103,7 +104,7 @@ def _price(clearance: float) -> float:
 
 
 @leaf
-def _at_an_end(ends: Array, i: int, j: int) -> bool:
+def _at_an_end(ends: FloatArray, i: int, j: int) -> bool:
     """Rounded to the lattice, a free start or goal may collide. So their neighbourhoods are never shut."""
     return max(abs(i - ends[0, 0]), abs(j - ends[0, 1])) <= 1 or max(abs(i - ends[1, 0]), abs(j - ends[1, 1])) <= 1
 
@@ -112,12 +113,12 @@ def _at_an_end(ends: Array, i: int, j: int) -> bool:
 def _flood(
     field: Field,
     solids: Solids,
-    T_map_lattice: Array,
+    T_map_lattice: FloatArray,
     spacing: float,
-    tolls: Array,
-    ends: Array,
+    tolls: FloatArray,
+    ends: FloatArray,
     probe: tuple[float, float, float],
-) -> Array:
+) -> FloatArray:
     """The cost to the goal from each position for a disc: the heuristic.
 
     `probe` is the height and radius of a ball that is inside the base at any heading, and half the base's width.
@@ -151,17 +152,17 @@ def _flood(
 def _search(
     tree: KinematicTree,
     spheres: Spheres,
-    configuration: Array,
+    configuration: FloatArray,
     field: Field,
     solids: Solids,
-    T_map_lattice: Array,
-    pitch: Array,
-    shape: Array,
-    ends: Array,
-    move_prices: Array,
-    to_goal: Array,
-    tolls: Array,
-) -> Array:
+    T_map_lattice: FloatArray,
+    pitch: FloatArray,
+    shape: FloatArray,
+    ends: FloatArray,
+    move_prices: FloatArray,
+    to_goal: FloatArray,
+    tolls: FloatArray,
+) -> FloatArray:
     """(M, 3) nodes from the goal back to the start; none if there is no way."""
     ny, headings = shape[1], shape[2]
     # Zeros, so that the memory of nodes that are never reached is never touched.

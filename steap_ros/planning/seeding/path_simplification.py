@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.planning.seeding.rrt_connect import connect
 from steap_ros.planning.seeding.steering import breaks, densify, effort, keep_upright, steer
 
 
-def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
+def repair(path: FloatArray, clearance: Clearance, rng: np.random.Generator) -> FloatArray | None:
     """Replace each colliding stretch by a whole-body detour. Both ends must be free. None if one resists."""
     robot = clearance.robot
     path = keep_upright(robot, densify(path, robot.lipschitz_bounds))
@@ -28,7 +28,7 @@ def repair(path: Array, clearance: Clearance, rng: np.random.Generator) -> Array
     return np.vstack([*pieces, path[done:]])
 
 
-def shorten(path: Array, clearance: Clearance, margin: float, rng: np.random.Generator) -> Array:
+def shorten(path: FloatArray, clearance: Clearance, margin: float, rng: np.random.Generator) -> FloatArray:
     """Take short cuts in a dense path that keep `margin` metres of clearance, or as much as it had there."""
     robot, gaps = clearance.robot, clearance(path, margin)[0]
     for _ in range(min(20 + len(path) // 4, 60 if robot.is_fixed else 400)):

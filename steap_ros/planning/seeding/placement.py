@@ -5,8 +5,8 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.observability import unobservability
 from steap_ros.geometry import se2
@@ -22,7 +22,7 @@ _ROOMY, _DEXTROUS = 0.15, 0.06  # metres of clearance, and metres of the tool fo
 _APART = 0.6  # how far some point of the robot is from each earlier placement, in metres
 
 
-def placements(clearance: Clearance, here: Array, goal: Goal) -> Iterator[Array]:
+def placements(clearance: Clearance, here: FloatArray, goal: Goal) -> Iterator[FloatArray]:
     """Yield free (d,) configurations with the tool at `goal.tool`, the best for a robot that is `here` first.
 
     Raises `TaskError` if there is none.
@@ -58,18 +58,18 @@ def placements(clearance: Clearance, here: Array, goal: Goal) -> Iterator[Array]
         free = free[(np.abs(robot.difference(free, free[0])) * robot.lipschitz_bounds).max(axis=1) > _APART * robot.lipschitz_bounds[2] / 2]
 
 
-def refine_tool_placement(robot: Robot, near: Array, goal: Goal) -> Array | None:
+def refine_tool_placement(robot: Robot, near: FloatArray, goal: Goal) -> FloatArray | None:
     """(d,) with the tool at its goal by a small motion of the joints alone, if there is one."""
     guess, freedom = robot.with_joints(near, goal.joints), _freedom(robot, goal) * (np.arange(robot.dof) >= 3)
     (found,), (miss,) = goal.reach(robot).solve(guess[None], freedom, robot.lower, robot.upper)
     return found if miss < _NEARLY and np.abs(found - near).max() < _NUDGE else None
 
 
-def _freedom(robot: Robot, goal: Goal) -> Array:
+def _freedom(robot: Robot, goal: Goal) -> FloatArray:
     return np.array([*[0.5 * (not robot.is_fixed)] * 3, *(name not in goal.joints for name in robot.joint_names)])
 
 
-def _guesses(robot: Robot, here: Array, goal: Goal, reach: InverseKinematics, freedom: Array, rng: np.random.Generator) -> Array:
+def _guesses(robot: Robot, here: FloatArray, goal: Goal, reach: InverseKinematics, freedom: FloatArray, rng: np.random.Generator) -> FloatArray:
     """Arms from the present one to any at all, each on a base that puts its tool under the goal."""
     low, high = np.where(np.isfinite(robot.lower), (robot.lower, robot.upper), (here - np.pi, here + np.pi))
     anywhere = rng.uniform(low, high, (_GUESSES, robot.dof))
@@ -82,7 +82,7 @@ def _guesses(robot: Robot, here: Array, goal: Goal, reach: InverseKinematics, fr
     return guesses
 
 
-def _costs(clearance: Clearance, here: Array, options: Array, reach: InverseKinematics, freedom: Array) -> Array:
+def _costs(clearance: Clearance, here: FloatArray, options: FloatArray, reach: InverseKinematics, freedom: FloatArray) -> FloatArray:
     """(N,) seconds: about the time to get there, and more for a cramped or blind place or an awkward arm."""
     robot = clearance.robot
     change = np.abs(options - here)

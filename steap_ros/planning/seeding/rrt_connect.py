@@ -4,8 +4,8 @@ import math
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.planning.seeding.steering import breaks, made_upright, steer
 
 _ATTEMPTS, _ATTEMPTS_IF_FIXED = 1500, 8000  # A mobile base has other seeds to try.
@@ -13,7 +13,7 @@ _REACH = 1.0  # of one step of a tree: the most that any point of the robot move
 _ROOM = 0.01  # metres
 
 
-def connect(guide: Array, clearance: Clearance, rng: np.random.Generator) -> Array | None:
+def connect(guide: FloatArray, clearance: Clearance, rng: np.random.Generator) -> FloatArray | None:
     """A dense, free path between the ends of an (M, d) `guide` that collides. Samples stray ever farther from that."""
     robot = clearance.robot
     spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (robot.lipschitz_bounds > 0)
@@ -35,7 +35,7 @@ def connect(guide: Array, clearance: Clearance, rng: np.random.Generator) -> Arr
 
 
 class _Tree:
-    def __init__(self, root: Array, clearance: Clearance, wanted: float, most: int) -> None:
+    def __init__(self, root: FloatArray, clearance: Clearance, wanted: float, most: int) -> None:
         self._nodes, self._edges = np.tile(root, (most + 1, 1)), [(0, root[None])]  # each node's parent, and the way
         self._clearance, self._wanted = clearance, wanted
         lipschitz_bounds = clearance.robot.lipschitz_bounds
@@ -45,14 +45,14 @@ class _Tree:
         return len(self._edges)
 
     @property
-    def last(self) -> Array:
+    def last(self) -> FloatArray:
         return self._nodes[len(self) - 1]
 
-    def any_node(self, rng: np.random.Generator) -> Array:
+    def any_node(self, rng: np.random.Generator) -> FloatArray:
         """The newer, the likelier."""
         return self._nodes[int(len(self) * math.sqrt(rng.random()))]
 
-    def grow(self, target: Array, reach: float) -> bool:
+    def grow(self, target: FloatArray, reach: float) -> bool:
         """Add a node as far towards `target` as is free. Returns whether there was room for one."""
         robot = self._clearance.robot
         parent = int(((self._nodes[: len(self)] - target) ** 2 @ self._weights).argmin())
@@ -72,7 +72,7 @@ class _Tree:
             self._edges.append((parent, line[1 : last + 1].copy()))
         return last > 0
 
-    def branch(self) -> Array:
+    def branch(self) -> FloatArray:
         """The dense way from the root to the last node."""
         chain = [len(self) - 1]
         while chain[-1]:

@@ -4,8 +4,8 @@ from collections.abc import Iterator, Sized
 
 import numpy as np
 
+from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.compiled import Array
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.planning.seeding.lattice import AVOID_RADIUS, search_base
@@ -17,7 +17,7 @@ _TREES_IF_FIXED = 6
 _RUN_UP = 0.45  # metres
 
 
-def seeds(clearance: Clearance, start: Array, goal: Array, margin: float, found: Sized = ()) -> Iterator[Array]:
+def seeds(clearance: Clearance, start: FloatArray, goal: FloatArray, margin: float, found: Sized = ()) -> Iterator[FloatArray]:
     """Yield dense (M, d) paths, the likeliest first. Each ends at `goal`, give or take whole turns.
 
     The slow, fine search is left out once the caller has put a plan in `found`.
@@ -34,7 +34,7 @@ def seeds(clearance: Clearance, start: Array, goal: Array, margin: float, found:
             yield shorten(path, clearance, margin, rng)
         return
 
-    postures: list[Array] = []
+    postures: list[FloatArray] = []
     for posture in (start, goal, made_upright(robot, start + robot.difference(robot.home, start))):
         if posture is not None and not any(np.allclose(posture[3:], other, atol=0.05) for other in postures):
             postures.append(posture[3:])
@@ -64,7 +64,7 @@ def seeds(clearance: Clearance, start: Array, goal: Array, margin: float, found:
         )
 
 
-def _direct(clearance: Clearance, start: Array, goal: Array, margin: float) -> Array | None:
+def _direct(clearance: Clearance, start: FloatArray, goal: FloatArray, margin: float) -> FloatArray | None:
     """The way that ignores obstacles, if it has about as much room as its ends.
 
     A differential drive that is just beside its goal takes a run-up, since it drifts in a turn on the spot.
@@ -84,7 +84,7 @@ def _direct(clearance: Clearance, start: Array, goal: Array, margin: float) -> A
     return None
 
 
-def _with_arm(clearance: Clearance, poses: Array, start: Array, goal: Array, joints: Array) -> Array:
+def _with_arm(clearance: Clearance, poses: FloatArray, start: FloatArray, goal: FloatArray, joints: FloatArray) -> FloatArray:
     """Join the lattice's poses to the real ends. The arm goes to `joints` and on to the goal's on the way."""
     robot = clearance.robot
     end = np.append(poses[-1], joints)

@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.robot.model import Robot
 
 SPACING = 0.04  # the most that any point of the robot moves from one sample to the next, in metres
@@ -14,7 +14,7 @@ BACKWARDS = 2.5  # what a metre in reverse costs
 _JUMP = 4 * SPACING
 
 
-def densify(path: Array, lipschitz_bounds: Array) -> Array:
+def densify(path: FloatArray, lipschitz_bounds: FloatArray) -> FloatArray:
     """The same polyline, evenly sampled, with its corners kept."""
     if len(path) == 2:
         count = max(math.ceil(np.abs(path[1] - path[0]) @ lipschitz_bounds / SPACING), 1)
@@ -27,13 +27,13 @@ def densify(path: Array, lipschitz_bounds: Array) -> Array:
     return np.vstack([path[segment] + fraction[:, None] * (path[segment + 1] - path[segment]), path[-1]])
 
 
-def steer(robot: Robot, a: Array, b: Array) -> Array:
+def steer(robot: Robot, a: FloatArray, b: FloatArray) -> FloatArray:
     """(M, d) dense samples from `a` to `b`: a straight line, but for a differential drive and an upright tool."""
     corners = _turn_drive_turn(robot, a, b) if robot.is_differential else np.array([a, b])
     return keep_upright(robot, densify(corners, robot.lipschitz_bounds))
 
 
-def keep_upright(robot: Robot, path: Array) -> Array:
+def keep_upright(robot: Robot, path: FloatArray) -> FloatArray:
     """The (M, d) path with the tool straightened where it tilts more than at either end. See `breaks`."""
     if not robot.upright:
         return path
@@ -41,7 +41,7 @@ def keep_upright(robot: Robot, path: Array) -> Array:
     return robot.upright.straighten(robot.tree, path, most, robot.lower, robot.upper)
 
 
-def made_upright(robot: Robot, configuration: Array) -> Array | None:
+def made_upright(robot: Robot, configuration: FloatArray) -> FloatArray | None:
     """(d,) the nearest configuration that a seed may pass, if one is found."""
     if not (upright := robot.upright):
         return configuration
@@ -50,7 +50,7 @@ def made_upright(robot: Robot, configuration: Array) -> Array | None:
     return result[0] if upright.tilts(robot.tree, result)[0] < 1.1 * most else None
 
 
-def breaks(robot: Robot, path: Array) -> Array:
+def breaks(robot: Robot, path: FloatArray) -> FloatArray:
     """(M,) bool: where keeping the tool upright has failed, or has torn a dense path."""
     if not robot.upright:
         return np.zeros(len(path), dtype=bool)
@@ -62,7 +62,7 @@ def breaks(robot: Robot, path: Array) -> Array:
     return wrong
 
 
-def effort(robot: Robot, path: Array) -> float:
+def effort(robot: Robot, path: FloatArray) -> float:
     """About the seconds that a differential drive takes along an (M, d) path, and more for reversing."""
     steps = np.diff(path[:, :3], axis=0)
     ahead = steps[:, 0] * np.cos(path[1:, 2]) + steps[:, 1] * np.sin(path[1:, 2])
@@ -71,7 +71,7 @@ def effort(robot: Robot, path: Array) -> float:
     )
 
 
-def _turn_drive_turn(robot: Robot, a: Array, b: Array) -> Array:
+def _turn_drive_turn(robot: Robot, a: FloatArray, b: FloatArray) -> FloatArray:
     """(4, d) corners. The joints move throughout."""
     distance = math.dist(a[:2], b[:2])
     if distance < 1e-3:

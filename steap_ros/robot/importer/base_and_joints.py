@@ -3,7 +3,7 @@
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry import se3
@@ -74,7 +74,7 @@ def _limits(joint: Joint) -> dict[str, float]:
 
 
 def _base(
-    urdf: Urdf, link: str, kind: str | None, T_base_link: dict[str, Array], left_out: dict[str, str], guesses: list[str]
+    urdf: Urdf, link: str, kind: str | None, T_base_link: dict[str, FloatArray], left_out: dict[str, str], guesses: list[str]
 ) -> dict[str, Any]:
     points = {name: se3.apply(T, surface(urdf.links[name])).reshape(-1, 3) for name, T in T_base_link.items()}
     if not any(map(len, points.values())):

@@ -5,8 +5,16 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from steap_ros.compiled import Array
-from steap_ros.robot.importer.link_distances import HAIR, ROOM, Pair, Solids, SphereGaps, joint_ranges, sample
+from steap_ros.arrays import FloatArray
+from steap_ros.robot.importer.link_distances import (
+    HAIR,
+    ROOM,
+    Pair,
+    Solids,
+    SphereGaps,
+    joint_ranges,
+    sample,
+)
 from steap_ros.robot.importer.pair_pruning import Thinned, thin_out
 from steap_ros.robot.model import Robot
 from steap_ros.robot.urdf.srdf import Srdf
@@ -62,7 +70,7 @@ def _joints_between(robot: Robot, a: str, b: str) -> int:
     return len({leader for leader, gain, _ in map(robot.coupling, first ^ second) if gain})
 
 
-def _examine(solids: Solids, pair: Pair, samples: Array, overlapping: Array) -> str | Thinned | None:
+def _examine(solids: Solids, pair: Pair, samples: FloatArray, overlapping: FloatArray) -> str | Thinned | None:
     """Why the pair is ignored, or which of its spheres are. None if all can be checked."""
     gaps = np.full(len(samples), np.inf)
     gaps[overlapping] = [solids.gap(configuration, *pair) for configuration in samples[overlapping]]
@@ -79,7 +87,7 @@ def _examine(solids: Solids, pair: Pair, samples: Array, overlapping: Array) -> 
     return None
 
 
-def _can_meet(solids: Solids, pair: Pair, starts: Array) -> bool:
+def _can_meet(solids: Solids, pair: Pair, starts: FloatArray) -> bool:
     """Search downhill from the samples in which the two were nearest."""
     rng, (low, high) = np.random.default_rng(0), joint_ranges(solids.robot)
     for best in starts:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 
@@ -18,11 +18,11 @@ _ON_A_PLANE = 1e-7  # in cells
 class Polytope(NamedTuple):
     """A convex solid."""
 
-    corners: Array  # (V, 3)
-    edges: Array  # (E, 2, 3)
-    planes: Array  # (F, 4) outward normal and offset: inside, normal . point + offset <= 0
+    corners: FloatArray  # (V, 3)
+    edges: FloatArray  # (E, 2, 3)
+    planes: FloatArray  # (F, 4) outward normal and offset: inside, normal . point + offset <= 0
 
-    def depth(self, points: Array) -> Array:
+    def depth(self, points: FloatArray) -> FloatArray:
         """(N,) how far (N, 3) points are inside, in metres. Negative outside."""
         chunks = np.array_split(points, 1 + len(points) * len(self.planes) // 2_000_000)
         return np.concatenate([-(chunk @ self.planes[:, :3].T + self.planes[:, 3]).max(axis=1) for chunk in chunks])
@@ -43,9 +43,9 @@ def polytope(shape: Shape) -> Polytope:
 class Cells(NamedTuple):
     """C cells that share P corners."""
 
-    points: Array  # (P, 3)
-    corners: Array  # cell c has the points corners[first[c] : first[c + 1]]
-    first: Array  # (C,)
+    points: FloatArray  # (P, 3)
+    corners: FloatArray  # cell c has the points corners[first[c] : first[c + 1]]
+    first: FloatArray  # (C,)
 
 
 def cut(solids: Sequence[Polytope], pitch: float) -> Cells:
@@ -61,7 +61,7 @@ def cut(solids: Sequence[Polytope], pitch: float) -> Cells:
     return Cells(points, corners, np.unique(cube, return_index=True)[1])
 
 
-def crossings(solid: Polytope, origin: Array, pitch: float) -> Array:
+def crossings(solid: Polytope, origin: FloatArray, pitch: float) -> FloatArray:
     """The solid's corners, its edges at the grid's planes, its faces at the grid's lines, and the grid's points."""
     low, high = (solid.corners.min(axis=0) - origin) / pitch, (solid.corners.max(axis=0) - origin) / pitch
     levels = [origin[axis] + pitch * np.arange(np.ceil(low[axis]), np.floor(high[axis]) + 1) for axis in range(3)]
@@ -81,5 +81,5 @@ def crossings(solid: Polytope, origin: Array, pitch: float) -> Array:
     return np.vstack(found)
 
 
-def _product(levels: list[Array]) -> Array:
+def _product(levels: list[FloatArray]) -> FloatArray:
     return np.stack(np.meshgrid(*levels, indexing="ij"), axis=-1).reshape(-1, 3)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.robot.importer.link_distances import joint_ranges, sample
 from steap_ros.robot.model import Robot
 
@@ -15,7 +15,7 @@ _INSIDE = 0.04  # of a joint's range, at each end
 _OFF_THE_FLOOR = 0.1  # metres
 
 
-def checked_gaps(robot: Robot, configurations: Array) -> Array:
+def checked_gaps(robot: Robot, configurations: FloatArray) -> FloatArray:
     """(N, K) metres between the K pairs of spheres in the upper triangle of `checked`."""
     first, second = np.nonzero(np.triu(robot.spheres.checked))
     gaps = np.empty((len(configurations), len(first)), dtype=np.float32)
@@ -25,7 +25,7 @@ def checked_gaps(robot: Robot, configurations: Array) -> Array:
     return gaps
 
 
-def named_home(robot: Robot, states: Mapping[str, Mapping[str, float]]) -> tuple[Array, list[str]] | None:
+def named_home(robot: Robot, states: Mapping[str, Mapping[str, float]]) -> tuple[FloatArray, list[str]] | None:
     """The SRDF's resting poses, one for each arm, if they are within the limits and free. Also gives their names."""
     values: dict[str, float] = {}
     names = []
@@ -39,7 +39,7 @@ def named_home(robot: Robot, states: Mapping[str, Mapping[str, float]]) -> tuple
     return (home, names) if names and within and (checked_gaps(robot, home[None]) > 0).all() else None
 
 
-def search_home(robot: Robot) -> Array:
+def search_home(robot: Robot) -> FloatArray:
     """(dof,) with room between the links, off the limits and the floor, near zero, and compact if the base moves."""
     rng, (low, high) = np.random.default_rng(0), joint_ranges(robot)
     low, high = low + _INSIDE * (high - low), high - _INSIDE * (high - low)
@@ -48,7 +48,7 @@ def search_home(robot: Robot) -> Array:
     if not moving.any():
         return plain
 
-    def cost(pose: Array) -> float:
+    def cost(pose: FloatArray) -> float:
         (x, y, z, radius), gaps = robot.balls(pose)[moving].T, checked_gaps(robot, pose[None])[0]
         crowding = np.sort(_ROOM - gaps[gaps < _ROOM])[::-1]
         crowded = 3 * crowding[:5].sum() + 10 * (crowding[crowding > _ROOM - 0.001] + 1).sum()

@@ -12,7 +12,12 @@ from steap_ros.robot.importer import link_roles
 from steap_ros.robot.importer.base_and_joints import lay_out
 from steap_ros.robot.importer.collision_matrix import sort_pairs
 from steap_ros.robot.importer.self_collision import report_pairs, set_home
-from steap_ros.robot.importer.sensor_guesses import LASER, LASER_HEIGHT, find_sensors, laser_position
+from steap_ros.robot.importer.sensor_guesses import (
+    LASER,
+    LASER_HEIGHT,
+    find_sensors,
+    laser_position,
+)
 from steap_ros.robot.importer.sphere_model import cover_links
 from steap_ros.robot.loading import assemble, missing_meshes
 from steap_ros.robot.model import Robot

@@ -5,7 +5,7 @@ import itertools
 import mujoco
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.robot.importer.mesh_intersection import surfaces_cross
 from steap_ros.robot.kinematics import body_poses
@@ -19,13 +19,13 @@ HAIR = 0.002  # metres; nearer than this is touching
 Pair = tuple[str, str]
 
 
-def joint_ranges(robot: Robot) -> tuple[Array, Array]:
+def joint_ranges(robot: Robot) -> tuple[FloatArray, FloatArray]:
     """(dof,) lowest and highest configurations with the base at the origin. A continuous joint has one turn."""
     turn = np.append(np.zeros(3), np.full(robot.dof - 3, np.pi))
     return np.where(np.isfinite(robot.lower), robot.lower, -turn), np.where(np.isfinite(robot.upper), robot.upper, turn)
 
 
-def sample(robot: Robot, count: int) -> Array:
+def sample(robot: Robot, count: int) -> FloatArray:
     """(count, dof) configurations. Each joint is at a limit in some, for that is where links meet."""
     low, high = joint_ranges(robot)
     return low + (high - low) * np.random.default_rng(0).uniform(-0.04, 1.04, (count, robot.dof)).clip(0, 1)
@@ -34,7 +34,7 @@ def sample(robot: Robot, count: int) -> Array:
 class SphereGaps:
     """Gaps in metres between two links' spheres, in N configurations. Negative means that they overlap."""
 
-    def __init__(self, robot: Robot, configurations: Array) -> None:
+    def __init__(self, robot: Robot, configurations: FloatArray) -> None:
         spheres, self._robot = robot.spheres, robot
         T = np.array([body_poses(robot.tree, configuration) for configuration in configurations], dtype=np.float32)
         self._centres, self._radii, self._bounds = {}, {}, {}
@@ -45,12 +45,12 @@ class SphereGaps:
             reach = (np.linalg.norm(balls[:, :3] - balls[:, :3].mean(axis=0), axis=1) + balls[:, 3]).max()
             self._bounds[link] = self._centres[link].mean(axis=2), reach
 
-    def each(self, a: str, b: str, rows: Array | slice = slice(None)) -> Array:
+    def each(self, a: str, b: str, rows: FloatArray | slice = slice(None)) -> FloatArray:
         """(N, A, B) for each sphere of one link and each of the other."""
         p, q = self._centres[a][rows, :, :, None], self._centres[b][rows, :, None]
         return np.sqrt(((p - q) ** 2).sum(axis=1)) - self._radii[a][:, None] - self._radii[b]
 
-    def least(self, a: str, b: str) -> Array:
+    def least(self, a: str, b: str) -> FloatArray:
         """(N,) over the spheres that the robot checks."""
         (p, r), (q, s), members = self._bounds[a], self._bounds[b], self._robot.link_spheres
         gaps, near = np.full(len(p), FAR), ((p - q) ** 2).sum(axis=1) < (r + s + FAR) ** 2
@@ -75,7 +75,7 @@ class Solids:
         self._geoms = {link: [geom.id for geom in parts] for link, parts in geoms.items()}
         self._surfaces = {link: surface(robot.urdf.links[link]) for link in robot.link_spheres}
 
-    def gap(self, configuration: Array, a: str, b: str) -> float:
+    def gap(self, configuration: FloatArray, a: str, b: str) -> float:
         """Between two links' convex solids, which are what the simulator sees, in metres."""
         T_base_body = body_poses(self.robot.tree, configuration)
         for body in (self.robot.links[a][0], self.robot.links[b][0]):
@@ -85,7 +85,7 @@ class Solids:
         couples = itertools.product(self._geoms[a], self._geoms[b])
         return min(mujoco.mj_geomDistance(self._model, self._data, g, h, FAR, None) for g, h in couples)
 
-    def touch(self, configuration: Array, a: str, b: str) -> bool:
+    def touch(self, configuration: FloatArray, a: str, b: str) -> bool:
         """Whether two links whose convex solids touch really do."""
         if not any(isinstance(part, Mesh) for link in (a, b) for part in self.robot.urdf.links[link]):
             return True

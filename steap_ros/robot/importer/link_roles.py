@@ -5,7 +5,7 @@ from collections.abc import Collection, Sequence
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.robot.urdf.joints import MOVABLE, Joint
 from steap_ros.robot.urdf.meshes import solids
@@ -51,7 +51,7 @@ def _span_the_floor(joints: list[Joint]) -> bool:
     return slides == [True, True, False] and np.allclose(upright, [0, 0, 1], atol=1e-3)
 
 
-def left_out(urdf: Urdf, base: str, T_base_link: dict[str, Array], passive: Collection[str]) -> dict[str, str]:
+def left_out(urdf: Urdf, base: str, T_base_link: dict[str, FloatArray], passive: Collection[str]) -> dict[str, str]:
     """Each movable joint that should not be planned, and why. Mimic joints are not listed."""
     roles: dict[str, str] = {}
     for joint in urdf.below(base):
@@ -96,7 +96,7 @@ def _depth(urdf: Urdf, joint: Joint) -> int:
     return deepest - sum(map(_is_driven, urdf.chain(joint.parent)))
 
 
-def _rolls(urdf: Urdf, joint: Joint, T_base_link: dict[str, Array]) -> bool:
+def _rolls(urdf: Urdf, joint: Joint, T_base_link: dict[str, FloatArray]) -> bool:
     """Whether it turns for ever about a level axis, carries no other joint, and is round."""
     T, shapes = T_base_link[joint.child], solids(urdf.links[joint.child])
     if joint.kind != "continuous" or abs(T[2, :3] @ joint.axis) > 0.1 or _depth(urdf, joint) > 1 or not shapes:
@@ -106,7 +106,7 @@ def _rolls(urdf: Urdf, joint: Joint, T_base_link: dict[str, Array]) -> bool:
     return bool(min(points[:, 2].max(), -points[:, 2].min()) > 0.9 * radius)
 
 
-def drive_wheels(urdf: Urdf, T_base_link: dict[str, Array], roles: dict[str, str]) -> int | None:
+def drive_wheels(urdf: Urdf, T_base_link: dict[str, FloatArray], roles: dict[str, str]) -> int | None:
     """On how many sides of the base there is a wheel that is no caster. None if there are no wheels at all."""
     wheels = [j for j in urdf.joints.values() if roles.get(j.name) == WHEEL or "wheel" in j.child.lower()]
     driven = [j for j in wheels if j.child in T_base_link and not any(_named(_CASTER, k) for k in urdf.chain(j.child))]

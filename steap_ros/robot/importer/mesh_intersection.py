@@ -2,25 +2,26 @@
 
 import numpy as np
 
-from steap_ros.compiled import Array, inline, leaf
+from steap_ros.arrays import FloatArray
+from steap_ros.compiled import inline, leaf
 
 _AT_ONCE = 1_000_000  # pairs of triangles
 
 
-def surfaces_cross(first: Array, second: Array, depth: int = 12) -> bool:
+def surfaces_cross(first: FloatArray, second: FloatArray, depth: int = 12) -> bool:
     """For two sets of (N, 3, 3) triangles in one frame."""
     low = np.maximum(first.min(axis=(0, 1)), second.min(axis=(0, 1)))
     high = np.minimum(first.max(axis=(0, 1)), second.max(axis=(0, 1)))
     return _cross_in(_boxed(first), _boxed(second), np.array([low, high]), depth)
 
 
-def _boxed(triangles: Array) -> Array:
+def _boxed(triangles: FloatArray) -> FloatArray:
     """(N, 5, 3): the corners, then the lowest and the highest coordinates."""
     a, b, c = triangles.swapaxes(0, 1)
     return np.stack([a, b, c, np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1)
 
 
-def _cross_in(first: Array, second: Array, box: Array, depth: int) -> bool:
+def _cross_in(first: FloatArray, second: FloatArray, box: FloatArray, depth: int) -> bool:
     first, second = (part[((part[:, 3] <= box[1]) & (part[:, 4] >= box[0])).all(axis=1)] for part in (first, second))
     if depth == 0 or len(first) * len(second) <= _AT_ONCE:
         return _any_cross(first, second)
@@ -30,7 +31,7 @@ def _cross_in(first: Array, second: Array, box: Array, depth: int) -> bool:
 
 
 @inline
-def _volume(a: Array, b: Array, c: Array, d: Array) -> float:
+def _volume(a: FloatArray, b: FloatArray, c: FloatArray, d: FloatArray) -> float:
     """Its sign tells on which side of the plane through a, b and c the point d is."""
     ux, uy, uz, vx, vy, vz = b[0] - a[0], b[1] - a[1], b[2] - a[2], c[0] - a[0], c[1] - a[1], c[2] - a[2]
     return (
@@ -39,7 +40,7 @@ def _volume(a: Array, b: Array, c: Array, d: Array) -> float:
 
 
 @inline
-def _pierces(edges: Array, face: Array) -> bool:
+def _pierces(edges: FloatArray, face: FloatArray) -> bool:
     a, b, c = face[0], face[1], face[2]
     for i in range(3):
         p, q = edges[i], edges[(i + 1) % 3]
@@ -51,7 +52,7 @@ def _pierces(edges: Array, face: Array) -> bool:
 
 
 @leaf
-def _any_cross(first: Array, second: Array) -> bool:
+def _any_cross(first: FloatArray, second: FloatArray) -> bool:
     for s in first:
         for t in second:
             for axis in range(3):

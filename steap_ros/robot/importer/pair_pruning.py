@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.robot.importer.link_distances import HAIR, ROOM, Pair, Solids, SphereGaps
 from steap_ros.robot.robot_file import ClosePair
 
@@ -20,7 +20,7 @@ class Thinned(NamedTuple):
     depth: float
 
 
-def thin_out(solids: Solids, pair: Pair, samples: Array, gaps: Array) -> Thinned | None:
+def thin_out(solids: Solids, pair: Pair, samples: FloatArray, gaps: FloatArray) -> Thinned | None:
     """From (N, dof) samples and the (N,) gaps between the links' solids. None if no choice leaves room to move."""
     free = samples[gaps >= HAIR]
     apart = SphereGaps(solids.robot, free).each(*pair)
@@ -38,7 +38,7 @@ def thin_out(solids: Solids, pair: Pair, samples: Array, gaps: Array) -> Thinned
     return None
 
 
-def _grazing(solids: Solids, pair: Pair, deep: Array, free: Array, depth: float) -> Array:
+def _grazing(solids: Solids, pair: Pair, deep: FloatArray, free: FloatArray, depth: float) -> FloatArray:
     """Configurations in which the contact is only just that deep, for those are the easiest to miss."""
     rng, found = np.random.default_rng(0), []
     for inside, outside in zip(rng.choice(deep, 400), rng.choice(free, 400), strict=True):
@@ -49,7 +49,7 @@ def _grazing(solids: Solids, pair: Pair, deep: Array, free: Array, depth: float)
     return np.array(found)
 
 
-def _needless(notices: Array, rates: Array) -> Array:
+def _needless(notices: FloatArray, rates: FloatArray) -> FloatArray:
     """(A, B) bool. Drop the pairs with the most false alarms, while another still notices each of N contacts."""
     witnesses, unchecked = notices.sum(axis=(1, 2)), np.zeros(rates.shape, dtype=bool)
     for i, j in zip(*np.unravel_index(np.argsort(-rates, axis=None, kind="stable"), rates.shape), strict=True):

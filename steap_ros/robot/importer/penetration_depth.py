@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial import KDTree
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.robot.importer.convex_cells import Polytope, crossings
 
 _SEAM = 0.001  # metres; solids this near each other are one
@@ -19,7 +19,7 @@ class Depth:
         if len(solids) > 1:
             self._surface = KDTree(np.vstack([self._exposed(solid) for solid in solids]))
 
-    def __call__(self, points: Array) -> Array:
+    def __call__(self, points: FloatArray) -> FloatArray:
         """(N,) at least how far (N, 3) points are inside, in metres. Negative outside."""
         depths = self._in_one(points)
         if self._surface is not None and (inside := depths > 0).any():
@@ -28,10 +28,10 @@ class Depth:
             depths[inside] = np.maximum(depths[inside], sampled)
         return depths
 
-    def _in_one(self, points: Array) -> Array:
+    def _in_one(self, points: FloatArray) -> FloatArray:
         return np.max([solid.depth(points) for solid in self._solids], axis=0)
 
-    def _exposed(self, solid: Polytope) -> Array:
+    def _exposed(self, solid: Polytope) -> FloatArray:
         points = crossings(solid, solid.corners.min(axis=0) - 0.37 * self._pitch, self._pitch)
         points = points[solid.depth(points) < 1e-6]
         beside = [points + _SEAM * step for step in np.vstack([np.eye(3), -np.eye(3)])]

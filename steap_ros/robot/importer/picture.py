@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.robot.model import Robot
 from steap_ros.robot.urdf.meshes import solids, surface
@@ -33,13 +33,13 @@ def draw_robot(robot: Robot, title: str, path: Path) -> None:
     figure.savefig(path, format="png")
 
 
-def _triangles(robot: Robot, link: str) -> Array:
+def _triangles(robot: Robot, link: str) -> FloatArray:
     geometry = robot.urdf.links[link]
     corners = surface(geometry) if len(surface(geometry)) <= _MAX_TRIANGLES else surface(solids(geometry))
     return se3.apply(robot.T_map_link(link, robot.home), corners)
 
 
-def _draw_view(axes: Axes, robot: Robot, triangles: Array, view: Array) -> None:
+def _draw_view(axes: Axes, robot: Robot, triangles: FloatArray, view: FloatArray) -> None:
     seen, balls = triangles @ view.T, robot.balls(robot.home)
     seen = seen[np.argsort(seen[:, :, 2].mean(axis=1))]
     normals = np.cross(seen[:, 1] - seen[:, 0], seen[:, 2] - seen[:, 0])

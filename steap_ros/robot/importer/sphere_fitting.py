@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.importer.convex_cells import Cells, cut, polytope
@@ -21,7 +21,7 @@ _CANDIDATES = 1500
 _DIGITS = 4
 
 
-def fit(shapes: Sequence[Shape], tolerance: float) -> Array:
+def fit(shapes: Sequence[Shape], tolerance: float) -> FloatArray:
     """(N, 4) balls that hold the shapes and stand out by at most `tolerance` metres. Spheres stay as they are."""
     given = [[*shape.T_parent_shape[:3, 3], shape.half[0]] for shape in shapes if shape.kind == "sphere"]
     solids = [polytope(shape) for shape in shapes if shape.kind != "sphere"]
@@ -36,14 +36,14 @@ def fit(shapes: Sequence[Shape], tolerance: float) -> Array:
     return np.vstack([*given, _tighten(_choose(depth, cells, tolerance), depth, cells)])
 
 
-def _holds(balls: Array, cells: Cells) -> Array:
+def _holds(balls: FloatArray, cells: Cells) -> FloatArray:
     """(C, N) bool."""
     chunks = np.array_split(cells.points, 1 + len(cells.points) // 2000)
     inside = np.vstack([np.packbits(cdist(p, balls[:, :3], "sqeuclidean") <= balls[:, 3] ** 2, axis=1) for p in chunks])
     return np.unpackbits(np.bitwise_and.reduceat(inside[cells.corners], cells.first), axis=1, count=len(balls)) > 0
 
 
-def _choose(depth: Depth, cells: Cells, tolerance: float) -> Array:
+def _choose(depth: Depth, cells: Cells, tolerance: float) -> FloatArray:
     """Few balls that hold all cells. What no candidate holds gives rise to more of them."""
     rng, balls, left = np.random.default_rng(0), np.empty((0, 4)), np.ones(len(cells.first), dtype=bool)
     while left.any():
@@ -56,7 +56,7 @@ def _choose(depth: Depth, cells: Cells, tolerance: float) -> Array:
     return balls
 
 
-def _climb(depth: Depth, points: Array, step: float, rng: np.random.Generator) -> Array:
+def _climb(depth: Depth, points: FloatArray, step: float, rng: np.random.Generator) -> FloatArray:
     """Move points deeper, some a little and some far."""
     points, depths, steps = points.copy(), depth(points), step * rng.uniform(0.1, 0.8, (len(points), 1))
     for _ in range(12):
@@ -66,7 +66,7 @@ def _climb(depth: Depth, points: Array, step: float, rng: np.random.Generator) -
     return points
 
 
-def _set_cover(holds: Array, rng: np.random.Generator) -> list[int]:
+def _set_cover(holds: FloatArray, rng: np.random.Generator) -> list[int]:
     """Few columns that leave no row without a true. Rows that few columns hold count for more."""
     rarity = 1 / holds.sum(axis=1, dtype=np.float32)
     hard = holds[np.argsort(-rarity)[:3000]].astype(np.float32)
@@ -90,7 +90,7 @@ def _set_cover(holds: Array, rng: np.random.Generator) -> list[int]:
     return best
 
 
-def _tighten(balls: Array, depth: Depth, cells: Cells) -> Array:
+def _tighten(balls: FloatArray, depth: Depth, cells: Cells) -> FloatArray:
     """Give each cell to the ball that it makes stand out least, and move each ball to where it stands out least."""
     rng, sizes = np.random.default_rng(0), np.diff(cells.first, append=len(cells.corners))
     centres, radii = np.round(balls[:, :3], _DIGITS), balls[:, 3].copy()
@@ -111,7 +111,7 @@ def _tighten(balls: Array, depth: Depth, cells: Cells) -> Array:
     return np.column_stack([centres, np.round(radii + 0.51 * 10.0**-_DIGITS, _DIGITS)])
 
 
-def _standing_out(centres: Array, points: Array, depth: Depth) -> Array:
+def _standing_out(centres: FloatArray, points: FloatArray, depth: Depth) -> FloatArray:
     """(N,) how far a ball at each centre that holds the points stands out. Infinite for a centre outside."""
     depths = depth(centres)
     return np.where(depths > -(10.0**-_DIGITS), cdist(centres, points).max(axis=1) - depths, np.inf)

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.distance import cdist
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
@@ -40,7 +40,7 @@ def cover_links(urdf: Urdf, arms: Collection[str], tolerance: float | None) -> t
     return {link: fits[twin] for link, twin in twins.items()}, chosen
 
 
-def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) -> Array:
+def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) -> FloatArray:
     if is_arm and shapes:
         width = np.median(np.ptp(np.vstack([shape.hull() for shape in shapes]), axis=0))
         tolerance *= float(np.clip(width / _BULKY, _ARM_SHARE, 1))
@@ -50,12 +50,12 @@ def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) ->
         raise InputError(f"link {link}: {error}") from None
 
 
-def _record(digest: str, geometry: Sequence[Shape | Mesh], balls: Array) -> Fit:
+def _record(digest: str, geometry: Sequence[Shape | Mesh], balls: FloatArray) -> Fit:
     beyond_solids, beyond_meshes = (round(overshoot(parts, balls), 4) for parts in (solids(geometry), geometry))
     return Fit(geometry=digest, overshoot=(min(beyond_solids, beyond_meshes), beyond_meshes), balls=balls.tolist())
 
 
-def overshoot(geometry: Sequence[Shape | Mesh], balls: Array) -> float:
+def overshoot(geometry: Sequence[Shape | Mesh], balls: FloatArray) -> float:
     """The farthest that the outside of (N, 4) balls is from the geometry that they hold, in metres, by sampling."""
     heights, angles = np.linspace(-1, 1, _DIRECTIONS), np.arange(_DIRECTIONS) * np.pi * (3 - np.sqrt(5))
     unit = np.column_stack([np.sqrt(1 - heights**2) * [np.cos(angles), np.sin(angles)][i] for i in (0, 1)] + [heights])
@@ -71,7 +71,7 @@ def overshoot(geometry: Sequence[Shape | Mesh], balls: Array) -> float:
     return float(distances.max(initial=0.0))
 
 
-def _points_on(triangles: Array) -> Array:
+def _points_on(triangles: FloatArray) -> FloatArray:
     """(N, 3) the corners, and random points on the faces."""
     rng = np.random.default_rng(0)
     areas = np.linalg.norm(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]), axis=1)

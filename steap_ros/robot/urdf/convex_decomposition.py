@@ -5,7 +5,7 @@ import itertools
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.robot.urdf.convex_hulls import coarse_corners, thick_hull
 
 _MAX_CUTS = 4  # in a row, so up to 16 pieces
@@ -15,7 +15,7 @@ _BESIDE = 0.001  # metres
 _SHARES = (0.15, 0.3, 0.5, 0.7, 0.85)
 
 
-def convex_pieces(triangles: Array) -> list[Array]:
+def convex_pieces(triangles: FloatArray) -> list[FloatArray]:
     """The (M, 3) corners of convex solids that hold (N, 3, 3) triangles and all that they enclose.
 
     That is the convex hull, unless much of it is empty. Then planes cut the mesh into boxes, with a hull in each.
@@ -25,7 +25,7 @@ def convex_pieces(triangles: Array) -> list[Array]:
     return _divide(triangles, triangles, np.array([low - 1.0, high + 1.0]), whole, _MAX_CUTS)
 
 
-def _divide(mesh: Array, triangles: Array, box: Array, hull: ConvexHull, cuts: int) -> list[Array]:
+def _divide(mesh: FloatArray, triangles: FloatArray, box: FloatArray, hull: ConvexHull, cuts: int) -> list[FloatArray]:
     if cuts == 0 or hull.volume < 2 * _WORTH_A_CUT[0]:
         return [coarse_corners(hull)]
     sketch = _largest(triangles)
@@ -37,7 +37,7 @@ def _divide(mesh: Array, triangles: Array, box: Array, hull: ConvexHull, cuts: i
     return [piece for part in best for piece in _divide(mesh, *part, cuts - 1)]
 
 
-def _largest(triangles: Array) -> Array:
+def _largest(triangles: FloatArray) -> FloatArray:
     """Enough of them to choose a plane by."""
     if len(triangles) <= 2 * _SKETCH:
         return triangles
@@ -45,7 +45,7 @@ def _largest(triangles: Array) -> Array:
     return triangles[np.append(order[:_SKETCH], order[_SKETCH :: len(order) // _SKETCH])]
 
 
-def _levels(triangles: Array, axis: int) -> list[float]:
+def _levels(triangles: FloatArray, axis: int) -> list[float]:
     """Where a cut may pay: at even steps, and on both sides of the largest faces that are square to the axis."""
     heights = triangles[:, :, axis]
     flat = triangles[np.ptp(heights, axis=1) < _BESIDE]
@@ -55,13 +55,13 @@ def _levels(triangles: Array, axis: int) -> list[float]:
     return [*beside, *(heights.min() + share * np.ptp(heights) for share in _SHARES)]
 
 
-def _halves(triangles: Array, axis: int, level: float) -> list[Array]:
+def _halves(triangles: FloatArray, axis: int, level: float) -> list[FloatArray]:
     return [_clip(triangles, sign * (triangles[:, :, axis] - level)).reshape(-1, 3) for sign in (1, -1)]
 
 
 def _part(
-    mesh: Array, triangles: Array, box: Array, axis: int, level: float, side: int
-) -> tuple[Array, Array, ConvexHull] | None:
+    mesh: FloatArray, triangles: FloatArray, box: FloatArray, axis: int, level: float, side: int
+) -> tuple[FloatArray, FloatArray, ConvexHull] | None:
     """What is above (side 0) or below a plane. Its hull spans the surface there, and the box's corners within."""
     box = box.copy()
     box[side, axis] = level
@@ -72,7 +72,7 @@ def _part(
     return (kept, box, thick_hull(points)) if len(points) else None
 
 
-def _clip(triangles: Array, heights: Array) -> Array:
+def _clip(triangles: FloatArray, heights: FloatArray) -> FloatArray:
     """The parts of the triangles where the (N, 3) heights of their corners are not negative."""
     above = (heights >= 0).sum(axis=1)
     parts = [triangles[above == 3]]
@@ -87,7 +87,7 @@ def _clip(triangles: Array, heights: Array) -> Array:
     return np.concatenate(parts)
 
 
-def _is_enclosed(mesh: Array, point: Array) -> bool:
+def _is_enclosed(mesh: FloatArray, point: FloatArray) -> bool:
     """Whether there is surface on at least five of a point's six sides. Holes and flipped faces do not fool it."""
     sides = 0
     for axis in range(3):

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.spatial import ConvexHull, HalfspaceIntersection
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 
 _THINNEST = 2e-4  # metres
 _FINE = 300  # faces
@@ -11,7 +11,7 @@ _SLACK = 0.001  # metres
 _MAX_ROUNDS, _AT_ONCE = 40, 20
 
 
-def thick_hull(points: Array) -> ConvexHull:
+def thick_hull(points: FloatArray) -> ConvexHull:
     """Of (N, 3) points. Flat things get a little thickness."""
     centred = points - points.mean(axis=0)
     axes = np.linalg.eigh(centred.T @ centred)[1].T
@@ -20,7 +20,7 @@ def thick_hull(points: Array) -> ConvexHull:
     return ConvexHull(points, qhull_options="Q12")
 
 
-def coarse_corners(hull: ConvexHull) -> Array:
+def coarse_corners(hull: ConvexHull) -> FloatArray:
     """(M, 3) corners of a solid that holds the hull. For a fine one, that is a box whittled down by its own faces."""
     corners = hull.points[hull.vertices]
     if len(hull.equations) <= _FINE:

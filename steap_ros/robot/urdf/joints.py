@@ -8,7 +8,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 from scipy.spatial.transform import Rotation
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import MAX_RADIANS
 from steap_ros.geometry import se3
@@ -34,8 +34,8 @@ class Joint:
     kind: str
     parent: str
     child: str
-    T_parent_joint: Array
-    axis: Array
+    T_parent_joint: FloatArray
+    axis: FloatArray
     lower: float
     upper: float
     speed: float
@@ -46,7 +46,7 @@ class Joint:
         """The position nearest to zero."""
         return min(max(0.0, self.lower), self.upper)
 
-    def T_parent_child(self, position: float) -> Array:
+    def T_parent_child(self, position: float) -> FloatArray:
         """The child link's (4, 4) pose at a joint position."""
         if self.kind == "prismatic":
             return self.T_parent_joint @ se3.pose(position * self.axis, Rotation.identity())
@@ -69,7 +69,7 @@ class Joint:
             raise InputError(f"joint '{self.name}' has the limits {limits}, which look like degrees; {advice}")
 
 
-def read_origin(element: Element) -> Array:
+def read_origin(element: Element) -> FloatArray:
     """The (4, 4) pose in an element's <origin>."""
     if (origin := element.find("origin")) is None:
         return np.eye(4)

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from scipy.spatial import ConvexHull
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
@@ -29,8 +29,8 @@ class Mesh:
 
     name: str  # as the URDF has it
     path: Path | None  # None if it was not found
-    scale: Array  # (3,)
-    T_link_mesh: Array
+    scale: FloatArray  # (3,)
+    T_link_mesh: FloatArray
 
     def content(self) -> bytes:
         """The file's bytes."""
@@ -44,7 +44,7 @@ class Mesh:
             raise InputError(f"{self.path}: {error.strerror}") from None
 
     @cached_property
-    def triangles(self) -> Array:
+    def triangles(self) -> FloatArray:
         """(N, 3, 3) corners in the link's frame, in metres."""
         corners = _decode(self.content(), self.path or Path(self.name)) * self.scale
         if (size := np.ptp(corners, axis=(0, 1)).max()) > MAX_SIZE:
@@ -59,7 +59,7 @@ class Mesh:
         return [Shape.around(points) for points in convex_pieces(self.triangles)]
 
 
-def _decode(content: bytes, path: Path) -> Array:
+def _decode(content: bytes, path: Path) -> FloatArray:
     import trimesh  # Late: it takes longer to import than a robot takes to load.
 
     if (kind := path.suffix[1:].lower()) not in _FORMATS:
@@ -91,7 +91,7 @@ def solids(geometry: Sequence[Shape | Mesh]) -> list[Shape]:
     return [shape for part in present for shape in (part.pieces if isinstance(part, Mesh) else [part])]
 
 
-def surface(geometry: Sequence[Shape | Mesh]) -> Array:
+def surface(geometry: Sequence[Shape | Mesh]) -> FloatArray:
     """A link's geometry as (N, 3, 3) triangles, without the meshes that are missing."""
     parts = [part.triangles for part in geometry if isinstance(part, Mesh) and part.path]
     for shape in (part for part in geometry if isinstance(part, Shape)):
@@ -114,6 +114,6 @@ def fingerprint(geometry: Sequence[Shape | Mesh]) -> str:
     return f"sha256:{digest.hexdigest()[:12]}"
 
 
-def rounded(values: Array) -> bytes:
+def rounded(values: FloatArray) -> bytes:
     """To hash. The odd shift keeps round numbers away from where the last bit of a sine could tip the rounding."""
     return np.floor(values * 1e7 + 0.4321).astype("<i8").tobytes()

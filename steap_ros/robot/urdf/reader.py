@@ -9,7 +9,7 @@ from xml.etree.ElementTree import Element
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
@@ -142,7 +142,7 @@ def _parts(collision: Element, packages: Packages) -> list[Shape | Mesh]:
     return [Shape("cylinder", half, T_link_solid), *(Shape("sphere", radii, T_link_solid @ T) for T in ends)]
 
 
-def _sizes(solid: Element, name: str, count: int) -> Array:
+def _sizes(solid: Element, name: str, count: int) -> FloatArray:
     """Zero, which stands for a sheet or a dummy, becomes very small."""
     if (sizes := numbers(solid, name, count)).min() < 0:
         raise ElementError(solid, f"a <{solid.tag}> has a negative {name}")

@@ -9,7 +9,7 @@ from xml.parsers import expat
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import read_text
 
@@ -104,7 +104,7 @@ def attribute(element: Element, name: str) -> str:
     return text
 
 
-def numbers(element: Element | None, name: str, count: int, default: float | None = None) -> Array:
+def numbers(element: Element | None, name: str, count: int, default: float | None = None) -> FloatArray:
     """(count,) from an attribute. Without a `default`, it has to be there."""
     if element is None or (default is not None and name not in element.attrib):
         return np.full(count, default, dtype=float)

@@ -9,7 +9,7 @@ from matplotlib.patches import Polygon
 from matplotlib.transforms import Affine2D
 from scipy.spatial import ConvexHull
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.simulation.results.record import Record
 
@@ -62,7 +62,7 @@ def _draw_world(axes: Axes, record: Record) -> None:
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
 
 
-def _evenly_along(configurations: Array, count: int) -> Array:
+def _evenly_along(configurations: FloatArray, count: int) -> FloatArray:
     travelled = np.cumsum([0, *np.linalg.norm(np.diff(configurations[:, :2], axis=0), axis=1)])
     return configurations[np.unique(travelled.searchsorted(np.linspace(0, travelled[-1], count)[:-1]))]
 

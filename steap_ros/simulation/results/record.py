@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.messages.outcome import Outcome
 from steap_ros.simulation.referee import Referee, RefereeVerdict
@@ -21,14 +21,14 @@ class Record:
     scenario: Scenario
     seed: int
     verdict: RefereeVerdict
-    truth: Array
-    estimate: Array
-    measurements: Array  # the localizer's raw poses
-    published: Array  # the pose as it was known at each step on the way, and its 9 covariances
-    planned: Array  # (N, 2) the base's path in the first plan
+    truth: FloatArray
+    estimate: FloatArray
+    measurements: FloatArray  # the localizer's raw poses
+    published: FloatArray  # the pose as it was known at each step on the way, and its 9 covariances
+    planned: FloatArray  # (N, 2) the base's path in the first plan
     timings: dict[str, float]  # as `Task.timings` gives them
 
-    def errors(self, table: Array) -> Array:
+    def errors(self, table: FloatArray) -> FloatArray:
         """(N, 3) for the rows of a table: the time, and how far it is from the truth in metres and radians."""
         x, y, yaw = self._offsets(table).T
         return np.column_stack([table[:, 0], np.hypot(x, y), np.abs(yaw)])
@@ -43,7 +43,7 @@ class Record:
 
         return {"published": len(errors), "position_inside": inside(2, 5.991), "pose_inside": inside(3, 7.815)}
 
-    def _offsets(self, table: Array) -> Array:
+    def _offsets(self, table: FloatArray) -> FloatArray:
         truth = np.column_stack([np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)])
         offsets = table[:, 1:4] - truth
         offsets[:, 2] = se2.wrap(offsets[:, 2])
@@ -52,7 +52,7 @@ class Record:
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. A figure that could not be measured is None."""
 
-        def rmse(table: Array, column: int) -> float | None:
+        def rmse(table: FloatArray, column: int) -> float | None:
             return float(np.sqrt(np.mean(self.errors(table)[:, column] ** 2))) if len(table) else None
 
         return {
@@ -80,20 +80,20 @@ class Trail:
     def __init__(self, scenario: Scenario, seed: int, referee: Referee, time: float = 0.0) -> None:
         self._scenario, self._seed, self._referee = scenario, seed, referee
         self._estimates = [np.empty((0, 1 + scenario.robot.dof))]
-        self._measurements: list[Array] = []
-        self._published: list[Array] = []
+        self._measurements: list[FloatArray] = []
+        self._published: list[FloatArray] = []
         referee.start_recording(time)
 
-    def add_estimates(self, times: Array, states: Array) -> None:
+    def add_estimates(self, times: FloatArray, states: FloatArray) -> None:
         self._estimates.append(np.column_stack([times, states[:, : self._scenario.robot.dof]]))
 
-    def add_measurement(self, time: float, T_map_base: Array) -> None:
+    def add_measurement(self, time: float, T_map_base: FloatArray) -> None:
         self._measurements.append(np.append(time, T_map_base))
 
-    def add_published(self, time: float, T_map_base: Array, covariance: Array) -> None:
+    def add_published(self, time: float, T_map_base: FloatArray, covariance: FloatArray) -> None:
         self._published.append(np.concatenate([[time], T_map_base, covariance.ravel()]))
 
-    def record(self, claim: Outcome, plans: Sequence[Trajectory] | Array, timings: dict[str, float]) -> Record:
+    def record(self, claim: Outcome, plans: Sequence[Trajectory] | FloatArray, timings: dict[str, float]) -> Record:
         """With the referee's ruling on `claim`. `plans` are each goal's first, or only their (N, 2) path."""
         if not isinstance(plans, np.ndarray):
             plans = np.vstack([np.empty((0, 2)), *(p.at(np.arange(0, p.duration + 0.1, 0.1))[:, :2] for p in plans)])

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import yaml
 
-from steap_ros.compiled import Array
+from steap_ros.arrays import FloatArray
 from steap_ros.files import replacing
 from steap_ros.settings import Settings
 
@@ -15,7 +15,7 @@ if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to i
     from steap_ros.simulation.results.record import Record
 
 
-def write_table(path: Path, table: Array, joint_names: list[str]) -> None:
+def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
     """Rows of a time and a configuration, as CSV."""
     header = ",".join(["t", "x", "y", "yaw", *joint_names])
     with replacing(path) as draft:
@@ -32,7 +32,9 @@ def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> 
 
 def write_run(folder: Path, record: "Record", settings: Settings) -> str:
     """Write all of a run's files. Returns its outcome, for people."""
-    from steap_ros.simulation.results.picture import draw_run  # Matplotlib takes half a second to import.
+    from steap_ros.simulation.results.picture import (
+        draw_run,  # Matplotlib takes half a second to import.
+    )
 
     for name, table in (("truth", record.truth), ("estimate", record.estimate)):
         write_table(folder / f"{name}.csv", table, record.scenario.robot.joint_names)

@@ -14,7 +14,13 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.fields import read_field, write_field
-from steap_ros.recordings.decoding import depth_rays, read_intrinsics, read_pixels, read_points, read_scan
+from steap_ros.recordings.decoding import (
+    depth_rays,
+    read_intrinsics,
+    read_pixels,
+    read_points,
+    read_scan,
+)
 from steap_ros.trajectory.trajectory import Trajectory
 
 

@@ -8,7 +8,15 @@ import pytest
 from numpy.testing import assert_allclose
 
 import steap_ros
-from helpers.support import box, numeric_jacobian, random_configuration, read_table, robot, scenario, world
+from helpers.support import (
+    box,
+    numeric_jacobian,
+    random_configuration,
+    read_table,
+    robot,
+    scenario,
+    world,
+)
 from steap_ros import Goal
 from steap_ros.benchmarks import tasks
 from steap_ros.cli.main import main

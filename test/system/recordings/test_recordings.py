@@ -9,7 +9,17 @@ from numpy.testing import assert_allclose
 from PIL import Image
 from sensor_msgs.msg import CameraInfo, CompressedImage, PointCloud2, PointField, RegionOfInterest
 
-from helpers.bags import FOCAL, HEIGHT, OPTICAL, ROOM, START, WIDTH, BagWriter, base_pose, depth_image
+from helpers.bags import (
+    FOCAL,
+    HEIGHT,
+    OPTICAL,
+    ROOM,
+    START,
+    WIDTH,
+    BagWriter,
+    base_pose,
+    depth_image,
+)
 from steap_ros import InputError, load_map
 from steap_ros.cli.main import main
 from steap_ros.geometry import se3
