@@ -25,15 +25,34 @@ ROS = [
     "setuptools",
 ]
 OPTIONAL = {
-    "cuda": ["cupy-cuda13x>=13.6,<15", "cuda-pathfinder", "nvidia-cuda-nvrtc>=13,<14", "nvidia-cuda-runtime>=13,<14"],
+    "cuda": [
+        "cupy-cuda13x>=13.6,<15",
+        "cuda-pathfinder",
+        "nvidia-cuda-nvrtc>=13,<14",
+        "nvidia-cuda-runtime>=13,<14",
+    ],
     "meshes": ["open3d-cpu>=0.19"],
     "vector": ["roslibpy>=2.1,<3"],
     "viewer": ["viser>=1.1.1,<1.2"],
-    "peers": ["edt", "octomap-python", "ompl>=2,<3", "open3d-cpu>=0.19"],  # what the benchmarks compare with
+    "peers": [
+        "edt",
+        "octomap-python",
+        "ompl>=2,<3",
+        "open3d-cpu>=0.19",
+    ],  # what the benchmarks compare with
 }
 TEST = [
     *(package for packages in OPTIONAL.values() for package in packages),
-    *("pytest", "pytest-xdist", "setuptools", "wheel", "ruff==0.17.8", "mypy==2.5.0", "types-PyYAML", "types-tqdm"),
+    *(
+        "pytest",
+        "pytest-xdist",
+        "setuptools",
+        "wheel",
+        "ruff==0.17.8",
+        "mypy==2.5.0",
+        "types-PyYAML",
+        "types-tqdm",
+    ),
     *("yourdfpy", "pin", "example-robot-data>=6,<7", "websockets>=13"),
 ]
 

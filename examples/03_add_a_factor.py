@@ -29,15 +29,26 @@ def drive(sees_the_tag: bool) -> str:
         pose = gtsam.Pose2(*hardware.pose)  # The toy's detector reaches 4 m.
         is_fresh = pilot.estimate and pilot.estimate[0] == hardware.time
         if sees_the_tag and is_fresh and hardware.ticks % 15 == 0 and pose.range(TAG) < 4:
-            if pilot.factor_values is None:  # Without this prior, the tag's place would be estimated too.
+            if (
+                pilot.factor_values is None
+            ):  # Without this prior, the tag's place would be estimated too.
                 guess = gtsam.Values()
                 guess.insert(TAG_KEY, TAG)
                 pilot.add_factor(
-                    gtsam.PriorFactorPoint2(TAG_KEY, TAG, gtsam.noiseModel.Isotropic.Sigma(2, 0.002)), guess
+                    gtsam.PriorFactorPoint2(
+                        TAG_KEY, TAG, gtsam.noiseModel.Isotropic.Sigma(2, 0.002)
+                    ),
+                    guess,
                 )
-            bearing, reach = hardware.rng.normal([pose.bearing(TAG).theta(), pose.range(TAG)], SIGMAS)
+            bearing, reach = hardware.rng.normal(
+                [pose.bearing(TAG).theta(), pose.range(TAG)], SIGMAS
+            )
             noise = gtsam.noiseModel.Diagonal.Sigmas(SIGMAS)
-            pilot.add_factor(gtsam.BearingRangeFactor2D(pilot.pose_key(), TAG_KEY, gtsam.Rot2(bearing), reach, noise))
+            pilot.add_factor(
+                gtsam.BearingRangeFactor2D(
+                    pilot.pose_key(), TAG_KEY, gtsam.Rot2(bearing), reach, noise
+                )
+            )
         hardware.drive(command)
     return f"{pilot.outcome.reason.value}: {pilot.outcome.message}"
 

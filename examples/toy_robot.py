@@ -19,10 +19,16 @@ class ToyRobot:
     def drive(self, command: np.ndarray) -> None:
         """Let one period pass."""
         for pose, grip in ((self.pose, 0.98), (self.odometry, 1.0)):
-            pose += grip * PERIOD * np.array([command[0] * np.cos(pose[2]), command[0] * np.sin(pose[2]), command[2]])
+            pose += (
+                grip
+                * PERIOD
+                * np.array([command[0] * np.cos(pose[2]), command[0] * np.sin(pose[2]), command[2]])
+            )
         self.ticks += 1
 
     def scan(self) -> np.ndarray:
-        directions = np.column_stack([np.cos(ANGLES + self.pose[2] + 1e-9), np.sin(ANGLES + self.pose[2] + 1e-9)])
+        directions = np.column_stack(
+            [np.cos(ANGLES + self.pose[2] + 1e-9), np.sin(ANGLES + self.pose[2] + 1e-9)]
+        )
         to_walls = ((_CORNERS - self.pose[:2]) / directions[:, None]).max(axis=1)
         return to_walls.min(axis=1) + self.rng.normal(0, 0.01, len(ANGLES))

@@ -31,7 +31,9 @@ class Watchdog:
             self._silence += 1
             if self._moving and self._silence >= PATIENCE and not self._holding:
                 self._holding = True
-                rospy.logwarn("Navigation commands stopped while the base was moving. Sending zeros.")
+                rospy.logwarn(
+                    "Navigation commands stopped while the base was moving. Sending zeros."
+                )
             if self._holding:
                 self._zeros.publish(Twist())
             self._heartbeat.publish(Bool(self._holding))

@@ -14,7 +14,18 @@ if TYPE_CHECKING:
     from steap_ros.api.planning import plan
     from steap_ros.messages.goal import Goal
 
-__all__ = ["Goal", "InputError", "Pilot", "TaskError", "box", "cylinder", "load_map", "load_robot", "plan", "sphere"]
+__all__ = [
+    "Goal",
+    "InputError",
+    "Pilot",
+    "TaskError",
+    "box",
+    "cylinder",
+    "load_map",
+    "load_robot",
+    "plan",
+    "sphere",
+]
 
 _MODULES = {"Goal": "messages.goal", "Pilot": "api.pilot", "plan": "api.planning"}
 

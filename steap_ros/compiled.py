@@ -19,12 +19,16 @@ _LOOSE = {"contract", "reassoc", "nsz", "arcp"}  # NaN and infinity keep their m
 _F = TypeVar("_F", bound=Callable[..., Any])
 _ROOT = Path(__file__).parents[1]
 # Imports are absolute, which ruff enforces. Parsing the files instead would add half a second to each node's start.
-_IMPORT = re.compile(rb"^ *(?:from (steap_ros[\w.]*) import (\([^)]*\)|.*)|import (steap_ros[\w.]*))", re.MULTILINE)
+_IMPORT = re.compile(
+    rb"^ *(?:from (steap_ros[\w.]*) import (\([^)]*\)|.*)|import (steap_ros[\w.]*))", re.MULTILINE
+)
 
 
 def _file_of(module_name: str) -> Path | None:
     path = _ROOT.joinpath(*module_name.split("."))
-    return next((file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()), None)
+    return next(
+        (file for file in (path.with_suffix(".py"), path / "__init__.py") if file.is_file()), None
+    )
 
 
 @cache
@@ -36,8 +40,13 @@ def _read(module_name: str) -> tuple[bytes, frozenset[str]]:
     names: set[bytes] = set()
     for origin, members, whole in _IMPORT.findall(source):
         # The package's own __init__ imports everything, lazily, and holds nothing that a kernel could use.
-        names |= {whole or origin, *(origin + b"." + member for member in re.findall(rb"\w+", members))}
-    return hashlib.sha256(source).digest(), frozenset(name.decode() for name in names - {b"steap_ros"})
+        names |= {
+            whole or origin,
+            *(origin + b"." + member for member in re.findall(rb"\w+", members)),
+        }
+    return hashlib.sha256(source).digest(), frozenset(
+        name.decode() for name in names - {b"steap_ros"}
+    )
 
 
 @cache

@@ -30,7 +30,9 @@ _T = TypeVar("_T")
 
 def program(texts: Sequence[str], **constants: float) -> str:
     """CUDA C from its parts, with constants that it shares with Python."""
-    lines = [f"[[maybe_unused]] constexpr auto {name} = {value!r};" for name, value in constants.items()]
+    lines = [
+        f"[[maybe_unused]] constexpr auto {name} = {value!r};" for name, value in constants.items()
+    ]
     return "\n".join([_PRELUDE, *lines, *texts])
 
 
@@ -45,7 +47,9 @@ class Device:
 
     def __init__(self, cupy: ModuleType, source: str) -> None:
         self._cupy, self._kernels = cupy, dict[str, Any]()
-        self.name: str = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())["name"].decode()
+        self.name: str = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())[
+            "name"
+        ].decode()
         self._module = cupy.RawModule(code=source, options=OPTIONS)
         self._module.compile()
 
@@ -54,7 +58,9 @@ class Device:
             return self._cupy.empty(shape, dtype)
         except MemoryError:
             size = math.prod(shape) * np.dtype(dtype).itemsize
-            raise InputError(f"{self.name} has no room for another {size / 1e6:,.0f} MB; use the cpu backend") from None
+            raise InputError(
+                f"{self.name} has no room for another {size / 1e6:,.0f} MB; use the cpu backend"
+            ) from None
 
     def put(self, values: FloatArray) -> Held:
         """A copy on the device, in C order. Its `get` copies it back."""
@@ -66,7 +72,10 @@ class Device:
         """Queue a kernel. Python's int and float go as C's int and double; all else must have the kernel's type."""
         if name not in self._kernels:
             self._kernels[name] = self._module.get_function(name)
-        typed = [np.int32(a) if type(a) is int else np.float64(a) if type(a) is float else a for a in arguments]
+        typed = [
+            np.int32(a) if type(a) is int else np.float64(a) if type(a) is float else a
+            for a in arguments
+        ]
         if threads:
             self._kernels[name]((-(-threads // _BLOCK),), (_BLOCK,), (np.int32(threads), *typed))
 
@@ -101,7 +110,9 @@ def load_cupy() -> ModuleType:
     return cupy
 
 
-def choose(choice: Choice, cpu: _T, cuda: Callable[[ModuleType], _T], agrees: Callable[[_T], bool]) -> tuple[_T, str]:
+def choose(
+    choice: Choice, cpu: _T, cuda: Callable[[ModuleType], _T], agrees: Callable[[_T], bool]
+) -> tuple[_T, str]:
     """The backend to use, and a line that says which. `cuda` makes one from CuPy, and `agrees` tries it out."""
     if choice == "cpu":
         return cpu, "backend: cpu"
@@ -112,7 +123,9 @@ def choose(choice: Choice, cpu: _T, cuda: Callable[[ModuleType], _T], agrees: Ca
         cause = "its result on a trial scene differs from the CPU's"
     except InputError as error:
         cause = str(error)
-    except Exception as error:  # The driver, the compiler and the loader have no narrower base in common.
+    except (
+        Exception
+    ) as error:  # The driver, the compiler and the loader have no narrower base in common.
         cause = f"CuPy failed with {type(error).__name__}: {' '.join(str(error).split())[:400]}"
     if choice == "cuda":
         raise InputError(f"the cuda backend cannot be used: {cause}")

@@ -3,7 +3,9 @@ import os
 # Before anything starts ROS: stay on this machine, in a domain that no robot is likely to use.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
 # Each of xdist's workers has its own.
-os.environ["ROS_DOMAIN_ID"] = str(10 + (os.getppid() + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])) % 40)
+os.environ["ROS_DOMAIN_ID"] = str(
+    10 + (os.getppid() + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])) % 40
+)
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MUJOCO_GL", "disable")
 

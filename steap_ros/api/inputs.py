@@ -33,9 +33,13 @@ def box(center: Sequence[float], size: Sequence[float], quat: Sequence[float] = 
     return validate(Box, {"center": center, "size": size, "quat": quat}, "box").shape
 
 
-def cylinder(center: Sequence[float], radius: float, height: float, quat: Sequence[float] = _UNTURNED) -> Shape:
+def cylinder(
+    center: Sequence[float], radius: float, height: float, quat: Sequence[float] = _UNTURNED
+) -> Shape:
     """A known object whose axis is its own z."""
-    return validate(Cylinder, {"center": center, "radius": radius, "height": height, "quat": quat}, "cylinder").shape
+    return validate(
+        Cylinder, {"center": center, "radius": radius, "height": height, "quat": quat}, "cylinder"
+    ).shape
 
 
 def sphere(center: Sequence[float], radius: float) -> Shape:

@@ -49,45 +49,68 @@ class Pilot:
         """
         settings = read_settings(Path(params_file) if params_file else None)
         self._robot = robot
-        self._cores = LocalGraph(robot, world, settings, executor=ThreadExecutor() if background else None)
+        self._cores = LocalGraph(
+            robot, world, settings, executor=ThreadExecutor() if background else None
+        )
         self._task: Task | None = None
         self._velocity = np.zeros(robot.dof)
         self._cores.listen(wiring.COMMAND, self._keep_command)
         if start is not None:
-            self._cores.publish(wiring.INITIAL_POSE, PoseRequest(0.0, numbers("start", start, (3,))))
+            self._cores.publish(
+                wiring.INITIAL_POSE, PoseRequest(0.0, numbers("start", start, (3,)))
+            )
         compile_kernels()
         self._cores.deliver()
 
     def add_odometry(self, time: float, T_odom_base: ArrayLike) -> None:
         """x, y and yaw from the wheels, ten times a second or more. A fixed base needs none."""
-        self._send(wiring.ODOMETRY, Odometry(_seconds(time), numbers("the odometry", T_odom_base, (3,))))
+        self._send(
+            wiring.ODOMETRY, Odometry(_seconds(time), numbers("the odometry", T_odom_base, (3,)))
+        )
 
     def add_joints(self, time: float, positions: ArrayLike) -> None:
         """In the order of the robot's `joint_names`."""
         values = numbers("the joints", positions, (self._robot.dof - 3,)).tolist()
-        self._send(wiring.JOINT_STATES, JointStates(_seconds(time), self._robot.joint_names, values))
+        self._send(
+            wiring.JOINT_STATES, JointStates(_seconds(time), self._robot.joint_names, values)
+        )
 
-    def add_scan(self, time: float, frame: str, ranges: ArrayLike, angles: ArrayLike, reach: float) -> None:
+    def add_scan(
+        self, time: float, frame: str, ranges: ArrayLike, angles: ArrayLike, reach: float
+    ) -> None:
         """(N,) metres at (N,) radians in the link `frame`. A range beyond `reach` metres is no return."""
         ranges, angles = np.asarray(ranges, dtype=np.float32), np.asarray(angles, dtype=float)
-        if ranges.ndim != 1 or ranges.shape != angles.shape or not np.isfinite(angles).all() or not reach > 0:
+        if (
+            ranges.ndim != 1
+            or ranges.shape != angles.shape
+            or not np.isfinite(angles).all()
+            or not reach > 0
+        ):
             raise InputError("a scan has as many finite angles as ranges, and a positive reach")
         rays = Rays.from_scan(ranges, angles, 1e-3, reach)
         self._add_reading(wiring.SCAN, RangeReading.of_scan(_seconds(time), frame, rays))
 
     def add_depth(self, time: float, frame: str, depth: ArrayLike, intrinsics: ArrayLike) -> None:
         """(height, width) metres in the optical frame `frame`, and fx, fy, cx, cy in pixels. 0 or NaN is none."""
-        image, (fx, fy, cx, cy) = np.asarray(depth, dtype=np.float32), numbers("intrinsics", intrinsics, (4,)).tolist()
+        image, (fx, fy, cx, cy) = (
+            np.asarray(depth, dtype=np.float32),
+            numbers("intrinsics", intrinsics, (4,)).tolist(),
+        )
         if image.ndim != 2 or not image.size or min(fx, fy) <= 0:
             raise InputError("a depth image has two dimensions, and positive focal lengths")
-        self._add_reading(wiring.DEPTH, RangeReading.of_depth(_seconds(time), frame, image, (fx, fy, cx, cy)))
+        self._add_reading(
+            wiring.DEPTH, RangeReading.of_depth(_seconds(time), frame, image, (fx, fy, cx, cy))
+        )
 
     def add_pose(self, time: float, T_map_base: ArrayLike, covariance: ArrayLike) -> None:
         """x, y and yaw from a localizer of your own, with their (3, 3) covariance."""
         matrix = numbers("the covariance", np.ravel(covariance), (9,)).reshape(3, 3)
         if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 1e-12:
             raise InputError("the covariance is not symmetric and positive definite")
-        self._send(wiring.POSE, PoseMeasurement(_seconds(time), numbers("the pose", T_map_base, (3,)), matrix))
+        self._send(
+            wiring.POSE,
+            PoseMeasurement(_seconds(time), numbers("the pose", T_map_base, (3,)), matrix),
+        )
 
     def command(self, time: float) -> FloatArray:
         """The base's twist in its own frame, and then the joints' speeds. Call it `hardware.rate` times a second."""
@@ -119,7 +142,9 @@ class Pilot:
 
     def add_object(self, name: str, shape: Shape, *, in_hand: bool = False) -> None:
         """Tell of an object in the map frame, or of one `in_hand` in the tool's frame."""
-        self._change_scene(SceneChange(add_to_hand={name: shape}) if in_hand else SceneChange(add={name: shape}))
+        self._change_scene(
+            SceneChange(add_to_hand={name: shape}) if in_hand else SceneChange(add={name: shape})
+        )
 
     def remove_object(self, name: str) -> None:
         self._change_scene(SceneChange(remove=[name]))
@@ -153,10 +178,14 @@ class Pilot:
         return estimator.graph
 
     def _add_reading(self, topic: str, reading: RangeReading) -> None:
-        self._robot.T_map_link(reading.frame, self._robot.home)  # It names a frame that is not a link.
+        self._robot.T_map_link(
+            reading.frame, self._robot.home
+        )  # It names a frame that is not a link.
         self._send(topic, reading)
 
-    def _send(self, topic: str, message: Odometry | JointStates | RangeReading | PoseMeasurement) -> None:
+    def _send(
+        self, topic: str, message: Odometry | JointStates | RangeReading | PoseMeasurement
+    ) -> None:
         """There is no clock but the caller's, so a later stamp shows that time has passed."""
         clock = self._cores.clock
         clock.time = clock.steady_time = max(clock.time, message.stamp)

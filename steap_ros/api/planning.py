@@ -34,14 +34,26 @@ def plan(
     `objects` are known objects in the map frame. `attach` names the one of them that is in the hand at the start.
     Raises `TaskError` if there is no plan.
     """
-    here, settings = numbers("start", start, (robot.dof,)), read_settings(Path(params_file) if params_file else None)
+    here, settings = (
+        numbers("start", start, (robot.dof,)),
+        read_settings(Path(params_file) if params_file else None),
+    )
     robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))
     goal.check(robot)
     T_map_tool = robot.T_map_link(robot.tool, here) if attach else None
     scene = Scene().changed(SceneChange(add=objects or {}, attach=attach), T_map_tool)
-    if objects:  # They take over from the map's cells that repeat them, as they do while the robot drives.
+    if (
+        objects
+    ):  # They take over from the map's cells that repeat them, as they do while the robot drives.
         live = LiveMap(robot, settings)
         live.set_scene(scene, robot)
         world = live.load(world).knowing(scene.objects.values())
-    plans = plan_route(with_attached_objects(robot, scene.held, here), world, here, goal, settings.planner, GraphSize())
+    plans = plan_route(
+        with_attached_objects(robot, scene.held, here),
+        world,
+        here,
+        goal,
+        settings.planner,
+        GraphSize(),
+    )
     return Trajectory.joined([one.trajectory for one in plans])

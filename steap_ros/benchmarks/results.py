@@ -23,7 +23,9 @@ class Results:
     def write(self, stem: Path, context: dict[str, Any]) -> None:
         """Write stem.json, with the machine and `context`, and stem.png."""
         with replacing(stem.with_suffix(".json")) as draft:
-            draft.write_text(json.dumps({"machine": _machine(), **context, **self.data}, indent=1) + "\n")
+            draft.write_text(
+                json.dumps({"machine": _machine(), **context, **self.data}, indent=1) + "\n"
+            )
         with replacing(stem.with_suffix(".png")) as draft:
             self.figure.savefig(draft, format="png")
 

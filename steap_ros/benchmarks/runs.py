@@ -36,7 +36,9 @@ class Options:
     def data_file(self, name: str) -> Path:
         """A file or folder of the public data. Raises `InputError` if it is not there."""
         if not (path := (self.data or Path("../shared/data")) / name).exists():
-            raise InputError(f"give --data a folder that holds {name}; docs/benchmarks.md says where it comes from")
+            raise InputError(
+                f"give --data a folder that holds {name}; docs/benchmarks.md says where it comes from"
+            )
         return path
 
 
@@ -67,7 +69,9 @@ class Job:
 
 def run_all(jobs: Sequence[Job], processes: int) -> list[Row]:
     """One row for each run: its cell, its world, and its summary."""
-    return in_parallel([partial(_run_job, job) for job in jobs], sum(len(job.cells) for job in jobs), processes)
+    return in_parallel(
+        [partial(_run_job, job) for job in jobs], sum(len(job.cells) for job in jobs), processes
+    )
 
 
 def in_parallel(work: Sequence[Callable[[], list[Row]]], total: int, processes: int) -> list[Row]:
@@ -77,7 +81,11 @@ def in_parallel(work: Sequence[Callable[[], list[Row]]], total: int, processes: 
         progress = stack.enter_context(tqdm(total=total, unit="run", mininterval=1))
         context = multiprocessing.get_context("spawn")
         processes = min(processes, len(work))
-        each = map if processes <= 1 else stack.enter_context(ProcessPoolExecutor(processes, context)).map
+        each = (
+            map
+            if processes <= 1
+            else stack.enter_context(ProcessPoolExecutor(processes, context)).map
+        )
         for more in each(_call, work):
             rows += more
             progress.update(len(more))
@@ -91,7 +99,9 @@ def _call(work: Callable[[], list[Row]]) -> list[Row]:
 def _run_job(job: Job) -> list[Row]:
     like, settings, rows = job.scenario(job.cells[0]), job.settings, []
     surveyed = like.file.mapping == "survey"
-    world = surveyed_map(like, job.seed, settings.mapper.resolution) if surveyed else like.known_map()
+    world = (
+        surveyed_map(like, job.seed, settings.mapper.resolution) if surveyed else like.known_map()
+    )
     plan: Plan | None = None
     if any(cell.protocol == "paper" for cell in job.cells):
         try:
@@ -100,7 +110,11 @@ def _run_job(job: Job) -> list[Row]:
             plan = None  # Each run then meets the same failure, and is counted with it.
     for cell in job.cells:
         arguments = job.scenario(cell, like), world, settings, job.seed, cell.method
-        record = PaperRun(*arguments).record(plan) if cell.protocol == "paper" else FullRun(*arguments).record()
+        record = (
+            PaperRun(*arguments).record(plan)
+            if cell.protocol == "paper"
+            else FullRun(*arguments).record()
+        )
         rows.append({**vars(cell), "world": job.name, **record.summary(), **record.coverage()})
     return rows
 
@@ -110,19 +124,34 @@ def statistics(rows: Sequence[Row]) -> Row:
     good = [row for row in rows if row["success"]]
 
     def mean(values: list[float | None]) -> float | None:
-        return float(np.mean(known)) if (known := [value for value in values if value is not None]) else None
+        return (
+            float(np.mean(known))
+            if (known := [value for value in values if value is not None])
+            else None
+        )
 
-    names = ("goal_error_m", "goal_error_rad", "estimation_rmse_m", "estimation_rmse_rad", "measurement_rmse_m")
+    names = (
+        "goal_error_m",
+        "goal_error_rad",
+        "estimation_rmse_m",
+        "estimation_rmse_rad",
+        "measurement_rmse_m",
+    )
     published = sum(row["published"] for row in rows)
     return {
         "runs": len(rows),
         "successes": len(good),
         "success": len(good) / len(rows),
         "contacts": sum(row["reason"] == "contact" for row in rows),
-        **{name: mean([row[name] for row in good]) for name in (*names, "live_rmse_m", "duration_s")},
+        **{
+            name: mean([row[name] for row in good])
+            for name in (*names, "live_rmse_m", "duration_s")
+        },
         "step_ms": mean([row["step_ms"]["median"] for row in good]),
         **{
-            f"{part}_coverage": sum(row[f"{part}_inside"] for row in rows) / published if published else None
+            f"{part}_coverage": sum(row[f"{part}_inside"] for row in rows) / published
+            if published
+            else None
             for part in ("position", "pose")
         },
     }
@@ -132,5 +161,7 @@ def by_cell(rows: Sequence[Row]) -> list[Row]:
     """The statistics of each cell, in the order of first appearance."""
     groups: dict[Cell, list[Row]] = {}
     for row in rows:
-        groups.setdefault(Cell(row["protocol"], row["method"], row["n_dyn"], row["n_cam"]), []).append(row)
+        groups.setdefault(
+            Cell(row["protocol"], row["method"], row["n_dyn"], row["n_cam"]), []
+        ).append(row)
     return [vars(cell) | statistics(group) for cell, group in groups.items()]

@@ -27,13 +27,19 @@ _GOALS_A_MAP = 10
 def random_tool_pose(room: Scenario, clearance: Clearance, seed: int) -> FloatArray:
     """(7,) of the tool in a random configuration that is free in the true room, where the base can get."""
     robot, rng = room.robot, np.random.default_rng([7, seed])
-    low, high = np.where(np.isfinite(robot.lower), (robot.lower, robot.upper), [[-math.pi], [math.pi]])
+    low, high = np.where(
+        np.isfinite(robot.lower), (robot.lower, robot.upper), [[-math.pi], [math.pi]]
+    )
     low[:2], high[:2] = room.world.bounds
     while True:
         drawn = rng.uniform(low, high)
         (to_map,), (to_self,) = clearance(drawn, _ROOM)
         is_free = to_map >= _ROOM and to_self > 0
-        if is_free and search_base(clearance, room.start, drawn, robot.home[3:], False, np.empty((0, 2))) is not None:
+        if (
+            is_free
+            and search_base(clearance, room.start, drawn, robot.home[3:], False, np.empty((0, 2)))
+            is not None
+        ):
             T_map_tool = robot.T_map_link(robot.tool, drawn)
             return np.append(T_map_tool[:3, 3], se3.quaternion(T_map_tool))
 
@@ -51,8 +57,14 @@ class ToolGoals:
         world = closed_loop.surveyed_map(room, self.seeds[0], self.settings.mapper.resolution)
         for seed in self.seeds:
             stop = Stop(Goal(tool=random_tool_pose(room, clearance, seed)), SceneChange())
-            row = closed_loop.FullRun(replace(room, stops=[stop]), world, self.settings, seed).record().summary()
-            reached = row["success"] and row["goal_error_m"] <= NEAR and row["goal_error_rad"] <= ALIGNED
+            row = (
+                closed_loop.FullRun(replace(room, stops=[stop]), world, self.settings, seed)
+                .record()
+                .summary()
+            )
+            reached = (
+                row["success"] and row["goal_error_m"] <= NEAR and row["goal_error_rad"] <= ALIGNED
+            )
             rows.append({"task": "tool goals", "met": reached, **row})
         return rows
 
@@ -69,8 +81,13 @@ class Cup:
 
 def run(options: Options) -> Results:
     goals, cups, settings = *((2, 1) if options.quick else (100, 20)), options.settings
-    work = [ToolGoals(range(goals)[n : n + _GOALS_A_MAP], settings) for n in range(0, goals, _GOALS_A_MAP)]
-    rows = in_parallel([*work, *(Cup(seed, settings) for seed in range(cups))], goals + cups, options.jobs)
+    work = [
+        ToolGoals(range(goals)[n : n + _GOALS_A_MAP], settings)
+        for n in range(0, goals, _GOALS_A_MAP)
+    ]
+    rows = in_parallel(
+        [*work, *(Cup(seed, settings) for seed in range(cups))], goals + cups, options.jobs
+    )
     figure, lines = Figure(figsize=(9, 3), dpi=90, layout="constrained"), []
     shown = {
         "tool goals": ("goal_error_m", 100, "the tool's error, cm"),
@@ -78,12 +95,20 @@ def run(options: Options) -> Results:
     }
     for axes, (task, (key, scale, label)) in zip(figure.subplots(1, 2), shown.items(), strict=True):
         own = [row for row in rows if row["task"] == task]
-        values = [scale * row[key] for row in own if row[key] is not None and (row["success"] or task == "cup")]
-        counts = [sum(row["reason"] == reason for row in own) for reason in ("contact", "missed_goal")]
+        values = [
+            scale * row[key]
+            for row in own
+            if row[key] is not None and (row["success"] or task == "cup")
+        ]
+        counts = [
+            sum(row["reason"] == reason for row in own) for reason in ("contact", "missed_goal")
+        ]
         spread = f"{label}: {np.median(values):.1f} / {max(values):.1f}" if values else "-"
         lines.append([task, f"{sum(row['met'] for row in own)}/{len(own)}", *counts, spread])
         axes.hist(values, 20)
         axes.set(title=task, xlabel=label, ylabel="runs")
     return Results(
-        {"runs": rows}, markdown(["Task", "Met", "Contacts", "False successes", "Median / worst"], lines), figure
+        {"runs": rows},
+        markdown(["Task", "Met", "Contacts", "False successes", "Median / worst"], lines),
+        figure,
     )

@@ -19,17 +19,31 @@ def vector_scenario(problem: int, reverse: bool) -> dict[str, Any]:
     ends = [room["start"], room["goal"]]
     if problem:
         ends = [end | {"base": base} for end, base in zip(ends[::-1], _SECOND_BASES, strict=True)]
-    return room | {"start": ends[reverse], "goal": ends[not reverse], "graph": {"states": 50, "interpolated": 2}}
+    return room | {
+        "start": ends[reverse],
+        "goal": ends[not reverse],
+        "graph": {"states": 50, "interpolated": 2},
+    }
 
 
 def run(options: Options) -> Results:
     cells = [Cell("full", method, 0.05, 0.005) for method in options.methods]
     jobs = [
-        Job(f"problem-{seed % 2 + 1}", vector_scenario(seed % 2, seed % 4 > 1), seed, 1.0, cells, options.settings)
+        Job(
+            f"problem-{seed % 2 + 1}",
+            vector_scenario(seed % 2, seed % 4 > 1),
+            seed,
+            1.0,
+            cells,
+            options.settings,
+        )
         for seed in ([3] if options.quick else range(20))
     ]
     rows = run_all(jobs, options.jobs)
-    summary, names = by_cell(rows), ("goal_error_m", "measurement_rmse_m", "estimation_rmse_m", "live_rmse_m")
+    summary, names = (
+        by_cell(rows),
+        ("goal_error_m", "measurement_rmse_m", "estimation_rmse_m", "live_rmse_m"),
+    )
     lines = [
         [
             cell["method"],
@@ -40,7 +54,16 @@ def run(options: Options) -> Results:
         ]
         for cell in summary
     ]
-    header = ["Method", "Success", "Contacts", "Goal m", "Raw poses m", "Estimate m", "Live m", "In 95%"]
+    header = [
+        "Method",
+        "Success",
+        "Contacts",
+        "Goal m",
+        "Raw poses m",
+        "Estimate m",
+        "Live m",
+        "In 95%",
+    ]
     figure = Figure(figsize=(12, 3), dpi=90, layout="constrained")
     for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
         for method in options.methods:

@@ -34,8 +34,12 @@ def execute(arguments: Namespace) -> int:
     )
     make_folder(arguments.out)
     compile_kernels()
-    results = importlib.import_module(f"steap_ros.benchmarks.{_MODULES[arguments.name]}").run(options)
+    results = importlib.import_module(f"steap_ros.benchmarks.{_MODULES[arguments.name]}").run(
+        options
+    )
     stem = arguments.out / arguments.name
-    results.write(stem, {"quick": options.quick, "settings": options.settings.model_dump(mode="json")})
+    results.write(
+        stem, {"quick": options.quick, "settings": options.settings.model_dump(mode="json")}
+    )
     print(f"{results.tables}\n\nWrote {stem}.json and {stem}.png")
     return 0

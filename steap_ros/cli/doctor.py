@@ -14,7 +14,19 @@ from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.resources import cache_dir, install_command, share_dir
 from steap_ros.settings.drivers import DriverSettings
 
-_REQUIRED = ("numpy", "scipy", "numba", "gtsam", "mujoco", "matplotlib", "PIL", "rosbags", "tqdm", "xacro", "trimesh")
+_REQUIRED = (
+    "numpy",
+    "scipy",
+    "numba",
+    "gtsam",
+    "mujoco",
+    "matplotlib",
+    "PIL",
+    "rosbags",
+    "tqdm",
+    "xacro",
+    "trimesh",
+)
 _OPTIONAL = {
     "tf2_ros": "a built-in buffer is used instead",
     "launch_ros": "for ros2 launch; steap launch does without",
@@ -23,7 +35,10 @@ _OPTIONAL = {
     "kinova_msgs": "for a Kinova arm: build kinova-ros2",
     "cupy": f"for the CUDA backend: {install_command('cuda')}",
 }
-_PROGRAMS = {"rviz2": "for rviz:=true: install ros-<distro>-rviz2", "gz": "for Gazebo: install ros-<distro>-ros-gz"}
+_PROGRAMS = {
+    "rviz2": "for rviz:=true: install ros-<distro>-rviz2",
+    "gz": "for Gazebo: install ros-<distro>-ros-gz",
+}
 
 
 def execute(options: Namespace) -> int:
@@ -38,7 +53,9 @@ def execute(options: Namespace) -> int:
     settings = hardware_settings(arguments)
     failed = _report("Drivers", _drivers(settings.drivers))
     heading = f"Graph in /{arguments['namespace'].strip('/')}, domain {os.environ.get('ROS_DOMAIN_ID', '0')}"
-    return int(_report(heading, examine(arguments, settings, expected=bool(options.arguments))) or failed)
+    return int(
+        _report(heading, examine(arguments, settings, expected=bool(options.arguments))) or failed
+    )
 
 
 def _report(heading: str, findings: Iterable[Finding]) -> bool:
@@ -78,13 +95,21 @@ def _installation() -> Iterator[Finding]:
     if os.access(existing, os.W_OK) and existing.is_dir():
         yield Finding(Level.OK, "cache", str(cache_dir()))
     else:
-        yield Finding(Level.FAIL, "cache", f"{existing} is not a folder that can be written; set XDG_CACHE_HOME")
+        yield Finding(
+            Level.FAIL,
+            "cache",
+            f"{existing} is not a folder that can be written; set XDG_CACHE_HOME",
+        )
     try:
         ensure_interfaces()
     except InputError as error:
-        yield Finding(Level.FAIL if importlib.util.find_spec("rclpy") else Level.ABSENT, "ROS 2", str(error))
+        yield Finding(
+            Level.FAIL if importlib.util.find_spec("rclpy") else Level.ABSENT, "ROS 2", str(error)
+        )
     else:
-        yield Finding(Level.OK, "ROS 2", f"{os.environ.get('ROS_DISTRO', 'rclpy')}, with steap_msgs")
+        yield Finding(
+            Level.OK, "ROS 2", f"{os.environ.get('ROS_DISTRO', 'rclpy')}, with steap_msgs"
+        )
     for name, use in (_OPTIONAL | _PROGRAMS).items():
         found = shutil.which(name) if name in _PROGRAMS else importlib.util.find_spec(name)
         yield Finding(Level.OK, name, "installed") if found else Finding(Level.ABSENT, name, use)

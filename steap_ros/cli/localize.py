@@ -30,7 +30,9 @@ def execute(options: Namespace) -> int:
     start, out = _read_start(options.start), user_path(options.out)
     check_output(out, user_path(options.recording), user_path(options.map))
     backend, which = choose_sums(options.backend)
-    recording = open_recording(user_path(options.recording), options.topic, options.intrinsics, options.depth_scale)
+    recording = open_recording(
+        user_path(options.recording), options.topic, options.intrinsics, options.depth_scale
+    )
     world, pause = load_map(options.map), 0.1 if sys.stderr.isatty() else 10
     _check(recording, world, start)
     print(which, flush=True)
@@ -48,7 +50,9 @@ def execute(options: Namespace) -> int:
             else:
                 missed, trouble = missed + 1, result
     if not poses:
-        raise TaskError(trouble.reason, f"no reading could be placed on the map. The last: {trouble}")
+        raise TaskError(
+            trouble.reason, f"no reading could be placed on the map. The last: {trouble}"
+        )
     make_folder(out.parent)
     with replacing(out) as draft:
         draft.write_text("".join(lines[stamp] for stamp in sorted(lines)))
@@ -68,17 +72,25 @@ def _read_start(words: list[str] | None) -> FloatArray | None:
         return None
     text = " ".join(words)
     if len(text.split()) > 1 and (comma := re.search(r"(?<!\S)[-+]?\d+,\d+(?![\d.])", text)):
-        raise InputError(f"--start: {comma[0]} has a decimal comma: write {comma[0].replace(',', '.')}")
+        raise InputError(
+            f"--start: {comma[0]} has a decimal comma: write {comma[0].replace(',', '.')}"
+        )
     try:
         numbers = np.array([float(word) for word in text.replace(",", " ").split()])
     except ValueError:
         numbers = np.empty(0)
     if len(numbers) not in (3, 7) or not (np.abs(numbers) < 1e8).all():
-        raise InputError(f"--start takes 'x y yaw', or 'x y z qx qy qz qw' for a free camera, not {text[:80]!r}")
+        raise InputError(
+            f"--start takes 'x y yaw', or 'x y z qx qy qz qw' for a free camera, not {text[:80]!r}"
+        )
     if len(numbers) == 3 and abs(numbers[2]) > MAX_RADIANS:
-        raise InputError(f"--start: a yaw of {numbers[2]:g} is more than two turns; angles are in radians, not degrees")
+        raise InputError(
+            f"--start: a yaw of {numbers[2]:g} is more than two turns; angles are in radians, not degrees"
+        )
     if len(numbers) == 7 and not 0.9 < math.hypot(*numbers[3:]) < 1.1:
-        raise InputError(f"--start: the quaternion qx qy qz qw has length {math.hypot(*numbers[3:]):.3g}, not 1")
+        raise InputError(
+            f"--start: the quaternion qx qy qz qw has length {math.hypot(*numbers[3:]):.3g}, not 1"
+        )
     return numbers
 
 
@@ -91,9 +103,14 @@ def _check(recording: Recording, world: Map, start: FloatArray | None) -> None:
     cells = world.grid.to_cells(np.array([[start[0], start[1], 0]]))[0, :2]
     if len(start) == 3 and not ((cells > 0) & (cells < world.grid.shape[:2])).all():
         raise InputError(f"--start ({start[0]:g}, {start[1]:g}) is outside the map")
-    free = all(sensor.kind == "depth" and sensor.frame == recording.base_frame for sensor in recording.sensors)
+    free = all(
+        sensor.kind == "depth" and sensor.frame == recording.base_frame
+        for sensor in recording.sensors
+    )
     if len(start) == 3 and free:
-        raise InputError("this camera is on no robot, so give its whole pose: --start x y z qx qy qz qw")
+        raise InputError(
+            "this camera is on no robot, so give its whole pose: --start x y z qx qy qz qw"
+        )
     if len(start) == 7 and not has_scans:
         if world.grid.planar:
             raise InputError("a free camera needs a 3D map; for a robot, give --start x y yaw")
@@ -102,7 +119,9 @@ def _check(recording: Recording, world: Map, start: FloatArray | None) -> None:
             raise InputError(f"a free camera is one sensor: choose among {topics} with --topic")
 
 
-def _steps(recording: Recording, world: Map, start: FloatArray | None, backend: Sums) -> Iterator[Step]:
+def _steps(
+    recording: Recording, world: Map, start: FloatArray | None, backend: Sums
+) -> Iterator[Step]:
     readings: Iterator[Reading] = recording.readings(columns=160)
     if start is not None and len(start) == 7:
         T_map_start = se3.from_quaternion(start[:3], start[3:])

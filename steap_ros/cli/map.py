@@ -41,8 +41,14 @@ def execute(options: Namespace) -> int:
         occupancy = OccupancyGrid.from_cells(*read_model(source, options.resolution, options.floor))
     elif suffix in (".npz", ".yaml", ".yml") and source.name != "metadata.yaml":
         if options.floor is not None:
-            raise InputError("--floor is for a recording, a mesh or a cloud, not for a finished map")
-        occupancy = read_occupancy(source) if suffix == ".npz" else OccupancyGrid.from_cells(*read_ros_map(source))
+            raise InputError(
+                "--floor is for a recording, a mesh or a cloud, not for a finished map"
+            )
+        occupancy = (
+            read_occupancy(source)
+            if suffix == ".npz"
+            else OccupancyGrid.from_cells(*read_ros_map(source))
+        )
         if options.resolution not in (None, occupancy.grid.resolution):
             occupancy = resampled(occupancy, options.resolution)
     else:
@@ -55,14 +61,18 @@ def execute(options: Namespace) -> int:
     grid, picture = occupancy.grid, draw_map(occupancy, track, out)
     size = " x ".join(f"{n * grid.resolution:.1f}" for n in grid.shape[: 2 if grid.planar else 3])
     count = occupancy.occupied.sum()
-    print(f"Mapped {size} m at {100 * grid.resolution:g} cm, with {count:,} cells occupied: {out}, {picture}")
+    print(
+        f"Mapped {size} m at {100 * grid.resolution:g} cm, with {count:,} cells occupied: {out}, {picture}"
+    )
     return 0
 
 
 def _check(options: Namespace, source: Path, out: Path) -> None:
     """What can be refused before any work is done."""
     if out.suffix.lower() not in _WRITERS:
-        raise InputError(f"--out {out}: end it in .npz (our own map), .yaml (a ROS map) or .ply (a cloud)")
+        raise InputError(
+            f"--out {out}: end it in .npz (our own map), .yaml (a ROS map) or .ply (a cloud)"
+        )
     if options.resolution is not None and not 0.001 <= options.resolution <= 1:
         raise InputError(f"--resolution is in metres, from 0.001 to 1, not {options.resolution:g}")
     if options.floor is not None and not abs(options.floor) < 1e5:
@@ -79,19 +89,29 @@ def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[Occupancy
     print(f"Mapping {topics} in '{recording.fixed_frame}'", flush=True)
     unreliable = lasers_that_drop_returns(recording)
     recording.notes += [
-        f"{topic} often misses what is there, so only its returns show free space" for topic in unreliable
+        f"{topic} often misses what is there, so only its returns show free space"
+        for topic in unreliable
     ]
     tracks: dict[str, list[FloatArray]] = {}
     pause = 0.1 if sys.stderr.isatty() else 10
-    with tqdm(recording.readings(), total=len(recording), unit=" readings", mininterval=pause) as readings:
+    with tqdm(
+        recording.readings(), total=len(recording), unit=" readings", mininterval=pause
+    ) as readings:
         for (_, _, rays, sensor), T_map_sensor in placed(recording, readings):
-            occupancy.fuse(rays.select(np.isfinite(rays.ranges)) if sensor.topic in unreliable else rays, T_map_sensor)
+            occupancy.fuse(
+                rays.select(np.isfinite(rays.ranges)) if sensor.topic in unreliable else rays,
+                T_map_sensor,
+            )
             tracks.setdefault(sensor.topic, []).append(T_map_sensor[:3, 3])
     for sensor in recording.sensors:
         if dropped := sensor.count - len(tracks.get(sensor.topic, [])):
-            recording.notes.append(f"{dropped} of {sensor.count} readings of {sensor.topic} had no pose or no content")
+            recording.notes.append(
+                f"{dropped} of {sensor.count} readings of {sensor.topic} had no pose or no content"
+            )
     if recording.fixed_frame == recording.odom_frame:
-        recording.notes.append("the poses are odometry, which drifts; record a SLAM's /tf for a sharper map")
+        recording.notes.append(
+            "the poses are odometry, which drifts; record a SLAM's /tf for a sharper map"
+        )
     for note in recording.notes:
         print(f"Note: {note}")
     return occupancy, np.array(max(tracks.values(), key=len))

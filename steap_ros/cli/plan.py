@@ -23,7 +23,11 @@ _ROWS_A_SECOND = 50
 
 def execute(options: Namespace) -> int:
     scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
-    (world, scene), robot, table = scenario.exactly_known(), scenario.robot, options.out / "plan.csv"
+    (world, scene), robot, table = (
+        scenario.exactly_known(),
+        scenario.robot,
+        options.out / "plan.csv",
+    )
     make_folder(options.out)
     with saying_if_slow("Compiling the planner's kernels, once. It takes a minute."):
         warm_up(robot)  # so that plan_ms is only the planning
@@ -44,12 +48,21 @@ def execute(options: Namespace) -> int:
     except TaskError as error:
         table.unlink(missing_ok=True)  # An earlier plan must not pass for this one.
         report.write_summary(
-            options.out, {"success": False, "reason": error.reason.value, "message": str(error)}, settings
+            options.out,
+            {"success": False, "reason": error.reason.value, "message": str(error)},
+            settings,
         )
         raise
-    plan_ms, trajectory = 1000 * (time.perf_counter() - began), Trajectory.joined([plan.trajectory for plan in plans])
-    times = np.linspace(0, trajectory.duration, int(np.ceil(trajectory.duration * _ROWS_A_SECOND)) + 1)
-    report.write_table(table, np.column_stack([times, trajectory.at(times)[:, : robot.dof]]), robot.joint_names)
+    plan_ms, trajectory = (
+        1000 * (time.perf_counter() - began),
+        Trajectory.joined([plan.trajectory for plan in plans]),
+    )
+    times = np.linspace(
+        0, trajectory.duration, int(np.ceil(trajectory.duration * _ROWS_A_SECOND)) + 1
+    )
+    report.write_table(
+        table, np.column_stack([times, trajectory.at(times)[:, : robot.dof]]), robot.joint_names
+    )
     clearance = min(map(_least_clearance, plans))
     message = f"{trajectory.length:.1f} m in {trajectory.duration:.1f} s, with {100 * clearance:.1f} cm to spare"
     summary = {
@@ -69,5 +82,7 @@ def execute(options: Namespace) -> int:
 
 def _least_clearance(plan: Plan) -> float:
     trajectory = plan.trajectory
-    configurations = trajectory.at(np.arange(0, trajectory.duration, 1 / _ROWS_A_SECOND))[:, : trajectory.dof]
+    configurations = trajectory.at(np.arange(0, trajectory.duration, 1 / _ROWS_A_SECOND))[
+        :, : trajectory.dof
+    ]
     return float(plan.objective.clearance(configurations, enough=10.0)[0].min())

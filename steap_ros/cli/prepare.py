@@ -33,7 +33,9 @@ def prepare() -> None:
 def _main() -> int:
     prepare()
     link_into_environment()
-    for module in _ENTRANCES:  # This writes their bytecode, also for shells with PYTHONDONTWRITEBYTECODE.
+    for (
+        module
+    ) in _ENTRANCES:  # This writes their bytecode, also for shells with PYTHONDONTWRITEBYTECODE.
         importlib.import_module(f"steap_ros.{module}")
     return 0
 

@@ -22,7 +22,10 @@ def execute(options: Namespace) -> int:
         options.urdf,
         options.srdf,
         options.base,
-        lock={name: _position(name, text) for name, text in _assignments("--lock", options.lock).items()},
+        lock={
+            name: _position(name, text)
+            for name, text in _assignments("--lock", options.lock).items()
+        },
         plan=options.plan,
         tool=options.tool,
         package_path=options.package_path,
@@ -65,19 +68,29 @@ def _position(name: str, text: str) -> float:
 
 def _headline(imported: Imported) -> str:
     robot = imported.robot
-    hulls, meshes = (100 * max(fit.overshoot[i] for fit in robot.description.spheres.values()) for i in (0, 1))
-    fit = f"overshoot {hulls:.1f} cm" + (f" ({meshes:.1f} cm at a mesh's hollows)" if meshes > hulls + 0.5 else "")
+    hulls, meshes = (
+        100 * max(fit.overshoot[i] for fit in robot.description.spheres.values()) for i in (0, 1)
+    )
+    fit = f"overshoot {hulls:.1f} cm" + (
+        f" ({meshes:.1f} cm at a mesh's hollows)" if meshes > hulls + 0.5 else ""
+    )
     return f"{robot.description.base.type} base, {robot.dof - 3} joints, {len(robot.spheres.balls)} spheres, {fit}"
 
 
 def _report(imported: Imported) -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(errors="backslashreplace")  # The terminal may lack a letter of a link's name.
+        sys.stdout.reconfigure(
+            errors="backslashreplace"
+        )  # The terminal may lack a letter of a link's name.
     fits = imported.robot.description.spheres
     width = max(map(len, fits))
     print(f"{'Link':{width}}  Spheres  Overshoot in cm, beyond its hulls and its meshes")
     for link, fit in fits.items():
-        overshoot = "".join(f"{100 * metres:7.1f}" for metres in fit.overshoot) if fit.balls else "  MISSING"
+        overshoot = (
+            "".join(f"{100 * metres:7.1f}" for metres in fit.overshoot)
+            if fit.balls
+            else "  MISSING"
+        )
         print(f"{link:{width}}  {len(fit.balls):7}{overshoot}")
     print(f"Planned joints: {', '.join(imported.robot.joint_names) or 'none'}")
     print("Guessed:", *imported.guesses, sep="\n- ")

@@ -14,11 +14,18 @@ from steap_ros.simulation.scenario import load_scenario
 
 
 def execute(options: Namespace) -> int:
-    scenario, settings = load_scenario(options.scenario), read_settings(options.params_file).with_solver(options.solver)
+    scenario, settings = (
+        load_scenario(options.scenario),
+        read_settings(options.params_file).with_solver(options.solver),
+    )
     if not scenario.sensors and (options.protocol == "paper" or not scenario.robot.is_fixed):
-        raise InputError(f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with")
+        raise InputError(
+            f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with"
+        )
     if options.record and options.protocol == "paper":
-        raise InputError("--record needs --protocol full, since the paper's has neither odometry nor a clock")
+        raise InputError(
+            "--record needs --protocol full, since the paper's has neither odometry nor a clock"
+        )
     make_folder(options.out)
     compile_kernels()
     with ExitStack() as stack:
@@ -29,8 +36,13 @@ def execute(options: Namespace) -> int:
             )
 
             recorder = stack.enter_context(recording_to(options.out / "bag", scenario.robot))
-        record = closed_loop.run(scenario, settings, options.seed, options.method, options.protocol, recorder)
-    print(report.write_run(options.out, record, settings), file=sys.stdout if record.verdict.success else sys.stderr)
+        record = closed_loop.run(
+            scenario, settings, options.seed, options.method, options.protocol, recorder
+        )
+    print(
+        report.write_run(options.out, record, settings),
+        file=sys.stdout if record.verdict.success else sys.stderr,
+    )
     if options.record:
         print(f"Bag: {options.out / 'bag'}")
     return 0 if record.verdict.success else 1

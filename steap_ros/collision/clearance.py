@@ -35,9 +35,13 @@ class Clearance:
         self.solids = world.solids
         if robot.held and len(self.ends) and len(self.solids.rows):
             first_held, rows = len(robot.spheres.body) - robot.held_groups, self.solids.rows.copy()
-            balls = np.vstack([robot.balls(end)[robot.spheres.first[first_held] :] for end in self.ends])
+            balls = np.vstack(
+                [robot.balls(end)[robot.spheres.first[first_held] :] for end in self.ends]
+            )
             gaps = (self.solids.distances(balls[:, :3]) - balls[:, 3:]).min(axis=0)
-            rows[:, 16] = np.clip(_RESTING - gaps, 0, max(map(overshoot, robot.held.values())) + _RESTING)
+            rows[:, 16] = np.clip(
+                _RESTING - gaps, 0, max(map(overshoot, robot.held.values())) + _RESTING
+            )
             self.solids = Solids(rows, first_held)
 
     def on(self, world: Map) -> "Clearance":
@@ -48,7 +52,9 @@ class Clearance:
         """The same with further (K, d) ends."""
         return Clearance(self.robot, self.world, np.vstack([self.ends, ends]))
 
-    def __call__(self, configurations: FloatArray, enough: float = 0.05) -> tuple[FloatArray, FloatArray]:
+    def __call__(
+        self, configurations: FloatArray, enough: float = 0.05
+    ) -> tuple[FloatArray, FloatArray]:
         """For (M, d) configurations: (M,) to the map, and (M,) to itself. Neither is more than `enough`."""
         return self._measure(configurations, enough, -math.inf)
 
@@ -65,7 +71,9 @@ class Clearance:
         robot, supports = self.robot, Solids(self.solids.rows[self.solids.rows[:, 16] > 0])
         if not len(supports.rows):
             return False
-        points = transform_points(robot.tree, robot.links[robot.tool][0], surface_points(robot), configurations)
+        points = transform_points(
+            robot.tree, robot.links[robot.tool][0], surface_points(robot), configurations
+        )
         return bool(supports.nearest(points.reshape(-1, 3)).min(initial=0) < -_RESTING)
 
     def gaps(self, configuration: FloatArray) -> FloatArray:
@@ -80,15 +88,21 @@ class Clearance:
         """The same, but for what may change: things that are not on the loaded map, and space never seen."""
         return self._describe(configuration, lasting=True)
 
-    def _measure(self, configurations: FloatArray, enough: float, stop_below: float) -> tuple[FloatArray, FloatArray]:
+    def _measure(
+        self, configurations: FloatArray, enough: float, stop_below: float
+    ) -> tuple[FloatArray, FloatArray]:
         robot, rows = self.robot, np.array(configurations, dtype=float, ndmin=2, order="C")
         body = robot.tree, robot.exposed, robot.spheres, robot.floor
-        return _clearances(*body, self.world.obstacles, self.solids, rows, float(enough), float(stop_below))
+        return _clearances(
+            *body, self.world.obstacles, self.solids, rows, float(enough), float(stop_below)
+        )
 
     def _gaps(self, configuration: FloatArray, lasting: bool) -> FloatArray:
         robot, centres = self.robot, self.robot.balls(configuration)[:, :3]
         to_grid = distances(self.world.obstacles, centres)
-        if lasting:  # Where a known object stands in for the grid's, it is the surfaces that are the nearer.
+        if (
+            lasting
+        ):  # Where a known object stands in for the grid's, it is the surfaces that are the nearer.
             to_grid = np.maximum(to_grid, distances(self.world.surfaces, centres))
         gives = (robot.spheres.owner[:, None] >= self.solids.first_held) * self.solids.rows[:, 16]
         to_solids = (self.solids.distances(centres) + gives).min(axis=1, initial=math.inf)
@@ -107,19 +121,34 @@ class Clearance:
                 f"near ({x:.2f}, {y:.2f}, {z:.2f})"
             )
         if len(
-            low := np.flatnonzero((balls[:, 2] - balls[:, 3] < self.robot.floor) & (spheres.body[spheres.owner] > 0))
+            low := np.flatnonzero(
+                (balls[:, 2] - balls[:, 3] < self.robot.floor) & (spheres.body[spheres.owner] > 0)
+            )
         ):
             return f"{links[low[0]]} touches the floor"
         if self.sinks(configuration):
             return SUNK
-        gaps = np.linalg.norm(balls[:, None, :3] - balls[:, :3], axis=2) - balls[:, None, 3] - balls[:, 3]
+        gaps = (
+            np.linalg.norm(balls[:, None, :3] - balls[:, :3], axis=2)
+            - balls[:, None, 3]
+            - balls[:, 3]
+        )
         touching = np.argwhere(spheres.checked & (gaps < 0))
-        return " touches ".join(links[i] for i in touching[0]) + " (self-collision)" if len(touching) else None
+        return (
+            " touches ".join(links[i] for i in touching[0]) + " (self-collision)"
+            if len(touching)
+            else None
+        )
 
 
 @leaf
 def map_clearance(
-    T_map_body: FloatArray, spheres: Spheres, field: Field, solids: Solids, enough: float, base_only: bool
+    T_map_body: FloatArray,
+    spheres: Spheres,
+    field: Field,
+    solids: Solids,
+    enough: float,
+    base_only: bool,
 ) -> float:
     """The least distance from the placed spheres to the field's obstacles and to the solids, up to `enough`."""
     least = enough
@@ -127,7 +156,12 @@ def map_clearance(
         if base_only and body > 0:
             continue
         T, middle = T_map_body[body], transform_point(T_map_body[body], spheres.bounds[group])
-        if sample(field, middle[0], middle[1], middle[2])[0] - spheres.bounds[group, 3] - field.resolution < least:
+        if (
+            sample(field, middle[0], middle[1], middle[2])[0]
+            - spheres.bounds[group, 3]
+            - field.resolution
+            < least
+        ):
             for ball in spheres.balls[spheres.first[group] : spheres.first[group + 1]]:
                 x, y, z = transform_point(T, ball)
                 least = min(least, sample(field, x, y, z)[0] - ball[3])
@@ -140,7 +174,9 @@ def map_clearance(
 
 
 @leaf
-def _self_clearance(T: FloatArray, spheres: Spheres, floor: float, middles: FloatArray, enough: float) -> float:
+def _self_clearance(
+    T: FloatArray, spheres: Spheres, floor: float, middles: FloatArray, enough: float
+) -> float:
     least = enough
     for g, body in enumerate(spheres.body):
         middles[g, 0], middles[g, 1], middles[g, 2] = transform_point(T[body], spheres.bounds[g])

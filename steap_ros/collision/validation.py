@@ -11,7 +11,10 @@ from steap_ros.messages.goal import PLANNED_TILT
 from steap_ros.trajectory.trajectory import Trajectory
 
 SPACING = 0.015  # No point of the robot moves farther between two checks, in metres.
-_FINER, _GRAZE = 8, 5e-5  # Where that could hide a contact: so many checks for one, and the clearance at each.
+_FINER, _GRAZE = (
+    8,
+    5e-5,
+)  # Where that could hide a contact: so many checks for one, and the clearance at each.
 _MAX_SLIDING = 0.05  # m/s. The tracker never commands any, and steers out what is left.
 _LIMIT_SLACK = 0.005  # An encoder may read this far past a joint's limit.
 
@@ -34,9 +37,15 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
     times = np.interp(np.linspace(0, knots[-1], 8 * knots[-1] + 1), knots, trajectory.times)
     velocities = trajectory.at(times)[:, d:]
     speed = np.abs(velocities).max(axis=0) / robot.speed
-    acceleration = np.abs(np.diff(velocities, axis=0) / np.diff(times)[:, None]).max(axis=0) / robot.acceleration
+    acceleration = (
+        np.abs(np.diff(velocities, axis=0) / np.diff(times)[:, None]).max(axis=0)
+        / robot.acceleration
+    )
 
-    fastest = min(1.1 * (np.abs(velocities) @ robot.lipschitz_bounds).max(), 10 * robot.speed @ robot.lipschitz_bounds)
+    fastest = min(
+        1.1 * (np.abs(velocities) @ robot.lipschitz_bounds).max(),
+        10 * robot.speed @ robot.lipschitz_bounds,
+    )
     count = math.ceil(fastest * trajectory.duration / SPACING) + 2
     times = np.linspace(trajectory.times[0], trajectory.times[-1], count)
     configurations = trajectory.at(times)[:, :d]
@@ -55,20 +64,29 @@ def find_fault(trajectory: Trajectory, clearance: Clearance) -> Fault | None:
     if excess.max() > _LIMIT_SLACK:
         return Fault(f"{names[excess.argmax()]} passes its position limit")
     if speed.max() > 1:
-        return Fault(f"{names[speed.argmax()]} is at {speed.max():.0%} of its speed limit", speed.max())
+        return Fault(
+            f"{names[speed.argmax()]} is at {speed.max():.0%} of its speed limit", speed.max()
+        )
     if acceleration.max() > 1:
         message = f"{names[acceleration.argmax()]} is at {acceleration.max():.0%} of its acceleration limit"
         return Fault(message, math.sqrt(acceleration.max()))
     return None
 
 
-def _find_collision(trajectory: Trajectory, times: FloatArray, configurations: FloatArray, clearance: Clearance) -> Fault | None:
+def _find_collision(
+    trajectory: Trajectory, times: FloatArray, configurations: FloatArray, clearance: Clearance
+) -> Fault | None:
     """Two clearances that add up to `SPACING` leave no room for a contact between them."""
     gaps, wanted = clearance.least(configurations, SPACING / 2), 0.0
     if gaps.min() >= 0 and len(close := np.flatnonzero(gaps[:-1] + gaps[1:] < SPACING)):
         finer = (times[close, None] + np.arange(1, _FINER) * (times[1] - times[0]) / _FINER).ravel()
-        configurations, wanted = trajectory.at(finer)[:, : trajectory.dof], min(_GRAZE, 0.5 * gaps[[0, -1]].min())
+        configurations, wanted = (
+            trajectory.at(finer)[:, : trajectory.dof],
+            min(_GRAZE, 0.5 * gaps[[0, -1]].min()),
+        )
         gaps = clearance.least(configurations, wanted)
     if gaps.min() < wanted:
-        return Fault(clearance.describe(configurations[gaps.argmin()]) or "the robot touches an obstacle")
+        return Fault(
+            clearance.describe(configurations[gaps.argmin()]) or "the robot touches an obstacle"
+        )
     return None

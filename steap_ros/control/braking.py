@@ -11,7 +11,9 @@ _STEP = 0.04  # seconds of the trajectory's own time
 _SHARE = 0.9  # of the acceleration limits; the rest is for feedback
 
 
-def slow_down(trajectory: Trajectory, start: float, pace: float, acceleration: FloatArray) -> tuple[FloatArray, FloatArray]:
+def slow_down(
+    trajectory: Trajectory, start: float, pace: float, acceleration: FloatArray
+) -> tuple[FloatArray, FloatArray]:
     """(N,) of the trajectory's times from `start`, and its clock's pace at each, as that falls from `pace` to zero.
 
     At the pace r a velocity v with the derivative a becomes r v, with the derivative r' v + r^2 a. So r' is the
@@ -21,8 +23,14 @@ def slow_down(trajectory: Trajectory, start: float, pace: float, acceleration: F
     velocities = trajectory.at(times)[:, trajectory.dof :]
     middles, slopes = (velocities[1:] + velocities[:-1]) / 2, np.diff(velocities, axis=0) / _STEP
     passed, squares = [start], [pace**2]
-    for speed, gain in zip(np.maximum(np.abs(middles), 1e-9), np.sign(middles) * slopes, strict=True):
-        fall = 2 * _STEP * max(float(((_SHARE * acceleration + squares[-1] * gain) / speed).min()), 1e-3)
+    for speed, gain in zip(
+        np.maximum(np.abs(middles), 1e-9), np.sign(middles) * slopes, strict=True
+    ):
+        fall = (
+            2
+            * _STEP
+            * max(float(((_SHARE * acceleration + squares[-1] * gain) / speed).min()), 1e-3)
+        )
         passed.append(passed[-1] + _STEP * min(squares[-1] / fall, 1))
         squares.append(max(squares[-1] - fall, 0))
         if not squares[-1]:
@@ -30,20 +38,28 @@ def slow_down(trajectory: Trajectory, start: float, pace: float, acceleration: F
     return np.array(passed), np.sqrt(squares)
 
 
-def braking_path(trajectory: Trajectory, start: float, velocity: FloatArray, acceleration: FloatArray) -> Trajectory | None:
+def braking_path(
+    trajectory: Trajectory, start: float, velocity: FloatArray, acceleration: FloatArray
+) -> Trajectory | None:
     """The quickest stop along `trajectory` from the time `start`, for a robot that has the (d,) `velocity`.
 
     None if there is no way to go: the robot or the trajectory stands, or the trajectory has run out.
     """
     planned = trajectory.at(start)[0, trajectory.dof :] / acceleration
-    pace = min(float(planned @ (velocity / acceleration)) / max(float(planned @ planned), 1e-12), 1.0)
+    pace = min(
+        float(planned @ (velocity / acceleration)) / max(float(planned @ planned), 1e-12), 1.0
+    )
     if not (pace > 1e-3 and trajectory.times[0] - 1 < start < trajectory.times[-1]):
         return None
     passed, paces = slow_down(trajectory, start, pace, acceleration)
     states = trajectory.at(passed)
     states[:, trajectory.dof :] *= paces[:, None]
     seconds = np.maximum(2 * np.diff(passed) / (paces[1:] + paces[:-1]), 1e-4)
-    return Trajectory(start + np.append(0, seconds.cumsum()), states) if math.isfinite(states.sum()) else None
+    return (
+        Trajectory(start + np.append(0, seconds.cumsum()), states)
+        if math.isfinite(states.sum())
+        else None
+    )
 
 
 def ramp_down(velocity: FloatArray, acceleration: FloatArray, seconds: float) -> FloatArray:

@@ -8,7 +8,9 @@ from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 
-_LAGS = np.array([0.6, 0.3, 0.2, 0.12, 0.06, 0.025, 1e-3])  # seconds; ties go to the first, the most careful
+_LAGS = np.array(
+    [0.6, 0.3, 0.2, 0.12, 0.06, 0.025, 1e-3]
+)  # seconds; ties go to the first, the most careful
 _MAX_COMPENSATION = 0.6  # the share of the speed limit that may go to cancelling
 _MEMORY = 30.0  # seconds over which the models are compared
 _USUAL_SURPRISE = 0.02  # m/s or rad/s
@@ -26,7 +28,9 @@ class DisturbanceObserver:
         self.velocity = np.zeros(3)  # the disturbance, as a twist of the base
         self._speed, self._most_gain = speed, most_gain
         self._command, self._modelled = np.zeros(3), np.zeros((len(_LAGS), 3))
-        self._motion = History(np.zeros((len(_LAGS), 3), dtype=bool), span=1.0)  # each model's, summed up
+        self._motion = History(
+            np.zeros((len(_LAGS), 3), dtype=bool), span=1.0
+        )  # each model's, summed up
         self._biases, self._scores = np.zeros((len(_LAGS), 3)), np.zeros(len(_LAGS))
         self._last: tuple[float, FloatArray, FloatArray] | None = None
 
@@ -56,10 +60,16 @@ class DisturbanceObserver:
             # What a model leaves unexplained should stay as it was. A sudden push surprises them all, and
             # on a logarithmic scale it does not favour any.
             surprises, self._biases = errors / dt - self._biases, errors / dt
-            self._scores += dt * (np.log1p((surprises / _USUAL_SURPRISE) ** 2).sum(axis=1) - self._scores / _MEMORY)
+            self._scores += dt * (
+                np.log1p((surprises / _USUAL_SURPRISE) ** 2).sum(axis=1) - self._scores / _MEMORY
+            )
         gain = min(self._most_gain, 0.6 / (self.lag + dt + 0.02))
         change = gain * (errors[self._scores.argmin()] - self.velocity * dt)
-        self.velocity = np.clip(self.velocity + change, -_MAX_COMPENSATION * self._speed, _MAX_COMPENSATION * self._speed)
+        self.velocity = np.clip(
+            self.velocity + change,
+            -_MAX_COMPENSATION * self._speed,
+            _MAX_COMPENSATION * self._speed,
+        )
 
     def _predict(self, time: float) -> tuple[FloatArray, FloatArray]:
         """Each model's summed motion and its velocity at `time`."""
@@ -67,4 +77,6 @@ class DisturbanceObserver:
             return np.zeros_like(self._modelled), self._modelled
         dt, gap = max(time - self._motion.newest, 0.0), self._modelled - self._command
         closed = -np.expm1(-dt / _LAGS)[:, None]
-        return self._motion.at(time) + self._command * dt + gap * closed * _LAGS[:, None], self._modelled - gap * closed
+        return self._motion.at(time) + self._command * dt + gap * closed * _LAGS[
+            :, None
+        ], self._modelled - gap * closed

@@ -15,7 +15,9 @@ from steap_ros.sensors.freeze_detector import FreezeDetector
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
-_MAX_ERROR = 0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
+_MAX_ERROR = (
+    0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
+)
 _POSE_SHARE = 0.9  # of `planner.pose_timeout`, so that braking has begun by then
 _JUMP = 0.1  # seconds
 
@@ -27,7 +29,11 @@ class Hold(NamedTuple):
     message: str
 
 
-NEEDS_NEW_PLAN = ("stop_zone", "off_path", "restarted")  # the kinds of hold after which the planner begins from rest
+NEEDS_NEW_PLAN = (
+    "stop_zone",
+    "off_path",
+    "restarted",
+)  # the kinds of hold after which the planner begins from rest
 _ENGAGED = Hold("emergency_stop", "the emergency stop is engaged")
 _UNTIL_STOP = ", so the planner has to begin again from rest"
 
@@ -49,13 +55,20 @@ class Supervisor:
         self._poses = History(np.zeros(0, dtype=bool))
         self._trajectory: Trajectory | None = None
         self._heard = self._now = -math.inf
-        self._refusal: Hold | None = Hold("restarted", "the hardware node has only just started" + _UNTIL_STOP)
+        self._refusal: Hold | None = Hold(
+            "restarted", "the hardware node has only just started" + _UNTIL_STOP
+        )
         self._intrusion: str | None = None
         self._zone_is_due = False
 
     def follow(self, trajectory: Trajectory | None, now: float) -> None:
         """Take the planner's word, which is also its heartbeat. None means stop."""
-        self._trajectory, self._heard, self._intrusion, self._zone_is_due = trajectory, now, None, True
+        self._trajectory, self._heard, self._intrusion, self._zone_is_due = (
+            trajectory,
+            now,
+            None,
+            True,
+        )
         if trajectory is None and self._refusal and not self.is_engaged:
             self._refusal, self._freeze = None, FreezeDetector(self._robot.joint_names)
 
@@ -90,7 +103,10 @@ class Supervisor:
     def emergency_stop(self) -> None:
         """Brake, and stay until `release`."""
         self.emergency_stops += not self.is_engaged
-        self.is_engaged, self._refusal = True, Hold("restarted", "there was an emergency stop" + _UNTIL_STOP)
+        self.is_engaged, self._refusal = (
+            True,
+            Hold("restarted", "there was an emergency stop" + _UNTIL_STOP),
+        )
 
     def release(self) -> None:
         self.is_engaged = False
@@ -102,7 +118,9 @@ class Supervisor:
             self._refusal = Hold("restarted", "the clock jumped back" + _UNTIL_STOP)
         unmeasured = self._stale_measurement(now)
         if not (unmeasured or self._refusal):
-            self._refusal = self._disobedience(now, min(max(elapsed, 0.0), 2 / self._settings.hardware.rate))
+            self._refusal = self._disobedience(
+                now, min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
+            )
         self.hold = self._hold(now, unmeasured)
         if unmeasured or elapsed < -_JUMP or (self._refusal and self._refusal.kind == "off_path"):
             tracker.brake_blindly()
@@ -131,7 +149,10 @@ class Supervisor:
             return Hold("stale", stale)
         if self._zone_is_due and not self._intrusion:
             error, lag = self.tracker.error(trajectory), self.tracker.disturbance.lag
-            self._intrusion, self._zone_is_due = self._zone.intrusion(trajectory, now, error, lag), False
+            self._intrusion, self._zone_is_due = (
+                self._zone.intrusion(trajectory, now, error, lag),
+                False,
+            )
         return Hold("stop_zone", self._intrusion) if self._intrusion else None
 
     def _stale_measurement(self, now: float) -> str | None:
@@ -167,5 +188,7 @@ def warm_up(robot: Robot) -> None:
     """Compile or load the kernels now, and not when the robot moves."""
     zone, state = StopZone(robot), np.append(robot.home, np.zeros(robot.dof))
     zone.add(0.0, robot.description.base.link, Rays.from_points(np.ones((2, 3))), robot.home)
-    zone.intrusion(Trajectory(np.arange(2.0), np.array([state, state])), 0.0, np.zeros(robot.dof), 0.0)
+    zone.intrusion(
+        Trajectory(np.arange(2.0), np.array([state, state])), 0.0, np.zeros(robot.dof), 0.0
+    )
     Rays.from_depth(np.ones((4, 4)), (4.0, 4.0, 1.5, 1.5))

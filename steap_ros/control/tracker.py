@@ -15,7 +15,9 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _REST, _STAY = 0.15, 0.38  # shares of the goal's tolerances
 _CRAWL = 0.3  # Well below this speed, in m/s, steering does nothing for a gap sideways.
-_MAX_EARLY = 0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
+_MAX_EARLY = (
+    0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
+)
 
 
 class Tracker:
@@ -28,26 +30,38 @@ class Tracker:
         self.velocity = np.zeros(robot.dof)  # the last command
         self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
         self.disturbance = DisturbanceObserver(robot.speed[:3], settings.hardware.disturbance_gain)
-        self._robot, self._settings, self._period = robot, settings.hardware, 1 / settings.hardware.rate
+        self._robot, self._settings, self._period = (
+            robot,
+            settings.hardware,
+            1 / settings.hardware.rate,
+        )
         self._tolerances = settings.planner.goal_tolerance, settings.planner.yaw_tolerance
-        self._speed = min(1, 2 * settings.planner.speed_scale) * robot.speed  # Feedback, too, is slow in a slow run.
+        self._speed = (
+            min(1, 2 * settings.planner.speed_scale) * robot.speed
+        )  # Feedback, too, is slow in a slow run.
         self._driven = np.array([*robot.description.base.driven, *[True] * (robot.dof - 3)])
         self._speed *= self._driven
         self._resting, self._holding_since = False, math.inf
         self._path: Trajectory | None = None
         self._braking = self._blind = False
         self._last_command = -math.inf
-        self._path_time = -math.inf  # The same, except that braking goes on whatever the clock does.
+        self._path_time = (
+            -math.inf
+        )  # The same, except that braking goes on whatever the clock does.
 
     def follow(self, trajectory: Trajectory | None) -> None:
         """Replace the trajectory. None means brake along the last one."""
         if trajectory:
             self._path, self._braking, self._blind = trajectory, False, False
         elif self._path and not self._braking:
-            if self.disturbance.is_overwhelmed:  # Cancelling it would steer the slowing robot off its path.
+            if (
+                self.disturbance.is_overwhelmed
+            ):  # Cancelling it would steer the slowing robot off its path.
                 self.disturbance.velocity[:], self._blind = 0, True
             start = self._path_time + self._period
-            self._path = braking_path(self._path, start, self.net_velocity, self._robot.acceleration)
+            self._path = braking_path(
+                self._path, start, self.net_velocity, self._robot.acceleration
+            )
             self._braking, self._holding_since, self._resting = True, math.inf, False
 
     def brake_blindly(self) -> None:
@@ -70,13 +84,20 @@ class Tracker:
 
     def measured(self, stamp: float = math.inf) -> FloatArray:
         """(d,) the odometry and the joints at `stamp`, or the nearest that there are."""
-        return np.append(self.odometry.at(stamp), self.joints.at(stamp) if self._robot.dof > 3 else [])
+        return np.append(
+            self.odometry.at(stamp), self.joints.at(stamp) if self._robot.dof > 3 else []
+        )
 
     def error(self, trajectory: Trajectory) -> FloatArray:
         """(d,) from the robot to the trajectory, the base's in its own frame. Each measurement counts at its time."""
         d, measured = self._robot.dof, self.measured()
-        times = np.array([self.odometry.newest, self.joints.newest if d > 3 else self.odometry.newest])
-        (at_odometry, at_joints), early = trajectory.at(times), np.minimum(times - trajectory.times[0], 0)
+        times = np.array(
+            [self.odometry.newest, self.joints.newest if d > 3 else self.odometry.newest]
+        )
+        (at_odometry, at_joints), early = (
+            trajectory.at(times),
+            np.minimum(times - trajectory.times[0], 0),
+        )
         error = self._robot.difference(at_joints[:d] + early[1] * at_joints[d:], measured)
         error[:3] = se2.between(measured[:3], at_odometry[:3]) + early[0] * at_odometry[d : d + 3]
         error[:3] *= early[0] > -_MAX_EARLY
@@ -103,9 +124,13 @@ class Tracker:
             measured, most_change = self.measured(), robot.acceleration * seconds
             fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - measured, 0))
             fastest_down = np.sqrt(robot.acceleration * np.maximum(measured - robot.lower, 0))
-            wanted = np.clip(wanted, -np.minimum(self._speed, fastest_down), np.minimum(self._speed, fastest_up))
+            wanted = np.clip(
+                wanted, -np.minimum(self._speed, fastest_down), np.minimum(self._speed, fastest_up)
+            )
             velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
-            self.velocity = np.where(self._driven, np.clip(velocity, -robot.speed, robot.speed), 0.0)
+            self.velocity = np.where(
+                self._driven, np.clip(velocity, -robot.speed, robot.speed), 0.0
+            )
         self.disturbance.add_command(self._last_command, self.velocity[:3])
         return self.velocity
 
@@ -120,14 +145,21 @@ class Tracker:
         error, gain = self.error(path), np.full(d, self._settings.gain)
         gain[:3] *= np.clip(0.18 / (self.disturbance.lag + 0.06), 0.4, 3)
         if self._robot.is_differential:  # It closes a gap sideways by heading into it.
-            error[1:3] = 0, error[2] + math.atan(gain[1] * error[1] * ahead[0] / (ahead[0] ** 2 + _CRAWL**2))
-        correction = np.copysign(np.minimum(gain * abs(error), np.sqrt(self._robot.acceleration * abs(error))), error)
+            error[1:3] = (
+                0,
+                error[2] + math.atan(gain[1] * error[1] * ahead[0] / (ahead[0] ** 2 + _CRAWL**2)),
+            )
+        correction = np.copysign(
+            np.minimum(gain * abs(error), np.sqrt(self._robot.acceleration * abs(error))), error
+        )
         if self._braking:  # A robot that is behind should not catch up.
             correction -= ahead * max(correction @ ahead, 0) / max(ahead @ ahead, 1e-12)
         wanted = ahead + correction
         wanted[:3] -= self.disturbance.velocity
         self._holding_since = math.inf if path.velocities.any() else min(self._holding_since, now)
-        self._resting = now >= self._holding_since and self._would_rest_there(error[:3], now - self._holding_since)
+        self._resting = now >= self._holding_since and self._would_rest_there(
+            error[:3], now - self._holding_since
+        )
         wanted[:3] *= not self._resting
         return wanted
 

@@ -85,7 +85,9 @@ class Core:
         self.host = host
         self.timers: list[Timer] = []
         # With its robot and its settings, a core may have no use for some of what the table gives it.
-        self.topics = [name for name, topic in wiring.TOPICS.items() if self.name in topic.subscribers]
+        self.topics = [
+            name for name, topic in wiring.TOPICS.items() if self.name in topic.subscribers
+        ]
         if robot.is_fixed:
             self._ignore(wiring.ODOMETRY)
         self._joint_merger = JointMerger(robot)

@@ -33,7 +33,9 @@ class WholeField:
         layers = tuple(np.empty(world.grid.shape, dtype=np.int16) for _ in layers_of(world))
         for layer, values in zip(layers, layers_of(world), strict=True):
             for row, metres in zip(layer, values, strict=True):
-                row[:] = millimetres(metres)  # Row by row, since a large field leaves no room for copies.
+                row[:] = millimetres(
+                    metres
+                )  # Row by row, since a large field leaves no room for copies.
         return cls(stamp, map_id, 0, world.grid, layers, world.accuracy, world.centroids)
 
     def to_map(self) -> Map:
@@ -50,12 +52,21 @@ class Blocks:
 
     def unpack(self, shape: tuple[int, ...]) -> list[tuple[Region, FloatArray]]:
         """Each block's region in a layer of that shape, and its values in metres."""
-        regions = [region_of(self.indices[n : n + 3], shape) for n in range(0, len(self.indices) - 2, 3)]
+        regions = [
+            region_of(self.indices[n : n + 3], shape) for n in range(0, len(self.indices) - 2, 3)
+        ]
         ends = [0, *itertools.accumulate(region.size for region in regions)]
-        if len(self.indices) % 3 or ends[-1] != len(self.values) or not all(region.size for region in regions):
+        if (
+            len(self.indices) % 3
+            or ends[-1] != len(self.values)
+            or not all(region.size for region in regions)
+        ):
             raise InputError("the update's blocks do not match the field")
         metres = self.values * _METRES
-        return [(region, metres[ends[n] : ends[n + 1]].reshape(region.shape)) for n, region in enumerate(regions)]
+        return [
+            (region, metres[ends[n] : ends[n + 1]].reshape(region.shape))
+            for n, region in enumerate(regions)
+        ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,7 +95,10 @@ def millimetres(metres: FloatArray) -> FloatArray:
 
 
 def blocks_in(region: Region) -> list[tuple[int, ...]]:
-    spans = (range(a // _BLOCK, math.ceil(b / _BLOCK)) for a, b in zip(region.low, region.high, strict=True))
+    spans = (
+        range(a // _BLOCK, math.ceil(b / _BLOCK))
+        for a, b in zip(region.low, region.high, strict=True)
+    )
     return list(itertools.product(*spans))
 
 

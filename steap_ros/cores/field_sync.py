@@ -51,13 +51,19 @@ class FieldPublisher:
 
     def publish(self, world: Map, stamp: float, changed: Sequence[Region] | None = None) -> None:
         """Send a new map, or what differs from the last one within the `changed` regions of the same grid."""
-        if changed is None or self._field is None or len(self._field.layers) != len(layers_of(world)):
+        if (
+            changed is None
+            or self._field is None
+            or len(self._field.layers) != len(layers_of(world))
+        ):
             self._field = None  # Its memory is needed.
             self._field = WholeField.of(world, stamp, secrets.randbits(64))
             self._send_whole(self._field)
             return
         if self._is_lent:
-            self._field = replace(self._field, layers=tuple(layer.copy() for layer in self._field.layers))
+            self._field = replace(
+                self._field, layers=tuple(layer.copy() for layer in self._field.layers)
+            )
             self._is_lent = False
         field = self._field
         blocks = sorted({block for region in changed for block in blocks_in(region)})
@@ -86,16 +92,23 @@ class FieldPublisher:
     def _beat(self) -> None:
         if (field := self._field) is None:
             return
-        before, self._subscribers = self._subscribers, self._outlet.count_subscriptions(wiring.FIELD)
+        before, self._subscribers = (
+            self._subscribers,
+            self._outlet.count_subscriptions(wiring.FIELD),
+        )
         self._is_wanted |= self._subscribers > before and self._latched_revision != field.revision
         if self._is_wanted and not self._is_under_way():
             self._send_whole(field)
         self._beats += 1
         if self._beats % _BEATS_A_REMINDER == 0:
-            self._outlet.publish(wiring.FIELD_UPDATES, FieldUpdate(field.stamp, field.id, field.revision))
+            self._outlet.publish(
+                wiring.FIELD_UPDATES, FieldUpdate(field.stamp, field.id, field.revision)
+            )
 
 
-def _bring_up_to_date(sent: FloatArray, values: FloatArray, blocks: list[tuple[int, ...]]) -> Blocks:
+def _bring_up_to_date(
+    sent: FloatArray, values: FloatArray, blocks: list[tuple[int, ...]]
+) -> Blocks:
     """Write those of the blocks that differ from `values`, in metres, into `sent`, and return them."""
     indices: list[int] = []
     parts = [np.empty(0, dtype=np.int16)]
@@ -114,7 +127,9 @@ class FieldFollower:
     With `surfaces_only`, changes to the obstacle field alone are made but not told.
     """
 
-    def __init__(self, sink: Sink, request_whole: Callable[[], None], surfaces_only: bool = False) -> None:
+    def __init__(
+        self, sink: Sink, request_whole: Callable[[], None], surfaces_only: bool = False
+    ) -> None:
         self._sink = sink
         self._request_whole = request_whole
         self._surfaces_only = surfaces_only

@@ -45,7 +45,9 @@ class HardwareCore(Core):
     def __init__(self, robot: Robot, settings: Settings, host: Host, drivers: DriverState) -> None:
         super().__init__(robot, settings, host)
         self.supervisor = Supervisor(robot, settings)
-        self._send(self.supervisor.tracker.velocity)  # An earlier core may have left the robot moving.
+        self._send(
+            self.supervisor.tracker.velocity
+        )  # An earlier core may have left the robot moving.
         self._drivers = drivers
         self._loaded_robot = RobotWithAttachments(robot)
         self._readings = Throttle(_MAX_READINGS)
@@ -77,7 +79,11 @@ class HardwareCore(Core):
         is_moving = self.supervisor.tracker.velocity.any()
         if hold := self.supervisor.hold:
             level = Level.ERROR if hold.kind in ("emergency_stop", "driver") else Level.WARN
-            return Status(level, f"{'stopping' if is_moving else 'stopped'}: {hold.message}", {"hold": hold.kind})
+            return Status(
+                level,
+                f"{'stopping' if is_moving else 'stopped'}: {hold.message}",
+                {"hold": hold.kind},
+            )
         if self.settings.drivers.dry_run:
             return Status(Level.OK, "a dry run: nothing is sent")
         return Status(Level.OK, "driving" if is_moving else "standing")
@@ -92,7 +98,9 @@ class HardwareCore(Core):
             yield period
 
     def on_trajectory(self, order: TrajectoryCommand) -> None:
-        self._answer_is_due = True  # DDS can take seconds to connect two nodes. The planner waits for this answer.
+        self._answer_is_due = (
+            True  # DDS can take seconds to connect two nodes. The planner waits for this answer.
+        )
         if order.defect:
             self.supervisor.refuse("a trajectory could not be read")
             raise InputError(order.defect)
@@ -130,7 +138,9 @@ class HardwareCore(Core):
         if kind != kind_before or self._answer_is_due:
             self._answer_is_due = False
             stops = supervisor.emergency_stops
-            state = HardwareState(self._run, stops, drivers.has_base(), drivers.has_arm(), kind, message)
+            state = HardwareState(
+                self._run, stops, drivers.has_base(), drivers.has_arm(), kind, message
+            )
             self.host.transport.publish(wiring.HARDWARE_STATE, state)
 
     def _watch_clock(self) -> None:

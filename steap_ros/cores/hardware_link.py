@@ -34,7 +34,9 @@ class HardwareLink:
         elif state.hold in ("driver", "emergency_stop"):
             inputs.hardware_problem = state.message
         else:
-            inputs.hardware_problem = "" if state.has_base else "nothing subscribes to the hardware node's commands"
+            inputs.hardware_problem = (
+                "" if state.has_base else "nothing subscribes to the hardware node's commands"
+            )
 
     def receive(self, state: HardwareState, now: float) -> None:
         before, navigator = self._state or state, self._navigator

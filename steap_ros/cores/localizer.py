@@ -47,15 +47,25 @@ class LocalizerCore(Core):
         self._last_pose = -math.inf
         if robot.is_fixed:
             self._ignore(wiring.SCENE, wiring.JOINT_STATES, *wiring.READINGS)
-            if (kept := host.store.recall(_GIVEN_POSE)) is not None:  # No sensor could find it again.
+            if (
+                kept := host.store.recall(_GIVEN_POSE)
+            ) is not None:  # No sensor could find it again.
                 self.localizer.set_pose(np.frombuffer(kept).copy())
-            self.timers.append(Timer(_FIXED_PERIOD, lambda: self._publish(self.localizer.stay(host.clock.now()))))
+            self.timers.append(
+                Timer(_FIXED_PERIOD, lambda: self._publish(self.localizer.stay(host.clock.now())))
+            )
 
     def status(self) -> Status:
         if abs(self.host.clock.now() - self._last_pose) < 1.0:
-            return Status(Level.OK, "localized" + " without an initial pose" * self.localizer.tracker.found_itself)
+            return Status(
+                Level.OK,
+                "localized" + " without an initial pose" * self.localizer.tracker.found_itself,
+            )
         if self.failure is None:
-            return Status(Level.WARN, "no reading is arriving on scan, points, or depth/image_raw with its camera_info")
+            return Status(
+                Level.WARN,
+                "no reading is arriving on scan, points, or depth/image_raw with its camera_info",
+            )
         level = Level.WARN if self.failure.reason is Reason.NOT_READY else Level.ERROR
         return Status(level, str(self.failure), {"reason": self.failure.reason.value})
 
@@ -67,7 +77,9 @@ class LocalizerCore(Core):
             pose = self.localizer.localize(reading.stamp, reading.frame, reading.rays(_COLUMNS))
         except TaskError as error:
             self.failure = error
-            if error.reason is not Reason.NOT_READY and self._failure_log.admits("failure", reading.stamp):
+            if error.reason is not Reason.NOT_READY and self._failure_log.admits(
+                "failure", reading.stamp
+            ):
                 self.host.log.write(Level.WARN, str(error))
             return
         self._publish(pose)

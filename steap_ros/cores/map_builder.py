@@ -18,7 +18,9 @@ from steap_ros.settings import Settings
 
 _PERIOD = 0.1  # seconds
 _QUIET = 1.0  # After this many seconds without a reading, the field is published at once.
-_PLANNER_LINGERS = 3.0  # seconds after its last estimate, for which a pose may still be the planner's
+_PLANNER_LINGERS = (
+    3.0  # seconds after its last estimate, for which a pose may still be the planner's
+)
 
 
 @dataclass(frozen=True)
@@ -59,7 +61,9 @@ class MapBuilder:
         """Go on from this evidence, or from none. Any that it holds is published at once."""
         settings = self._settings
         if occupancy is None:
-            occupancy = OccupancyGrid.for_robot(settings.bounds, settings.resolution, self._robot, settings.planar)
+            occupancy = OccupancyGrid.for_robot(
+                settings.bounds, settings.resolution, self._robot, settings.planar
+            )
         occupancy.move_to(self._plan.backend)
         self._fields = None  # The memory of the map before is needed.
         self._occupancy = occupancy
@@ -85,7 +89,9 @@ class MapBuilder:
     def _fuse(self, occupancy: OccupancyGrid) -> None:
         """Add the readings that have come and can be placed."""
         now = self._host.clock.now
-        is_navigating = not self._plan.is_survey and abs(now() - self._last_estimate) < _PLANNER_LINGERS
+        is_navigating = (
+            not self._plan.is_survey and abs(now() - self._last_estimate) < _PLANNER_LINGERS
+        )
         for stamp, rays, T_map_sensor, balls_map in self.readings.take():
             if is_navigating:
                 text = "no reading is mapped while the planner runs: its poses come from the map"

@@ -33,9 +33,13 @@ class MapperCore(Core):
 
     name = wiring.MAPPER
 
-    def __init__(self, robot: Robot, settings: Settings, host: Host, building: BuildingPlan | None = None) -> None:
+    def __init__(
+        self, robot: Robot, settings: Settings, host: Host, building: BuildingPlan | None = None
+    ) -> None:
         super().__init__(robot, settings, host)
-        self.after_publishing: list[Callable[[Map, float, bool], None]] = []  # They get the stamp, and if it is new.
+        self.after_publishing: list[
+            Callable[[Map, float, bool], None]
+        ] = []  # They get the stamp, and if it is new.
         self._field = FieldPublisher(host.transport, host.clock)
         self._loaded_robot = RobotWithAttachments(robot)
         self._readings = Throttle(_MAX_READINGS)
@@ -43,8 +47,14 @@ class MapperCore(Core):
         self._published = ""
         self.timers.append(self._field.timer)
         is_survey = building is not None and building.is_survey
-        self.live = LiveMap(robot, settings) if settings.mapper.live and (is_survey or not building) else None
-        self._builder = MapBuilder(robot, settings, host, building, self._publish) if building else None
+        self.live = (
+            LiveMap(robot, settings)
+            if settings.mapper.live and (is_survey or not building)
+            else None
+        )
+        self._builder = (
+            MapBuilder(robot, settings, host, building, self._publish) if building else None
+        )
         if self._builder:
             self.timers.append(self._builder.timer)
         if not is_survey:
@@ -86,14 +96,20 @@ class MapperCore(Core):
 
     def queue_depth(self, topic: str) -> int:
         """A map that is being built needs every reading, and not only the newest."""
-        is_for_building = topic in wiring.SURVEY_READINGS or (topic in wiring.READINGS and not self.live)
+        is_for_building = topic in wiring.SURVEY_READINGS or (
+            topic in wiring.READINGS and not self.live
+        )
         return _BUILDING_QUEUE if is_for_building else super().queue_depth(topic)
 
     def status(self) -> Status:
         fused = self._builder.fused if self._builder else 0
         if self._published:
             return Status(Level.OK, self._published, {"readings": fused})
-        return Status(Level.WARN, "mapping" if fused else "waiting for readings with poses on /tf", {"readings": fused})
+        return Status(
+            Level.WARN,
+            "mapping" if fused else "waiting for readings with poses on /tf",
+            {"readings": fused},
+        )
 
     def on_reading(self, reading: RangeReading) -> None:
         if not (live := self.live):
@@ -140,15 +156,23 @@ class MapperCore(Core):
             return read_occupancy(path)
         world = load_map(path, self.robot.height + HEADROOM)
         occupied = world.surface_values < 0
-        return OccupancyGrid.from_cells(world.grid, occupied, (world.obstacle_values < 0) & ~occupied)
+        return OccupancyGrid.from_cells(
+            world.grid, occupied, (world.obstacle_values < 0) & ~occupied
+        )
 
     def _publish(self, world: Map, stamp: float, changed: list[Region] | None) -> None:
         if changed is None and self.live:
             world = self.live.load(world)
         self._field.publish(world, stamp, changed)
         cells = " x ".join(map(str, world.grid.shape))
-        source = f", from {self._builder.fused} readings" if self._builder and self._builder.fused else ""
-        self._published = f"published a map of {cells} cells of {100 * world.grid.resolution:g} cm{source}"
+        source = (
+            f", from {self._builder.fused} readings"
+            if self._builder and self._builder.fused
+            else ""
+        )
+        self._published = (
+            f"published a map of {cells} cells of {100 * world.grid.resolution:g} cm{source}"
+        )
         if changed is None:
             self.host.log.write(Level.OK, self._published)
         for watcher in self.after_publishing:

@@ -42,7 +42,11 @@ class PlannerCore(Core):
     name = wiring.PLANNER
 
     def __init__(
-        self, robot: Robot, settings: Settings, host: Host, navigator_type: type[Navigator] = Navigator
+        self,
+        robot: Robot,
+        settings: Settings,
+        host: Host,
+        navigator_type: type[Navigator] = Navigator,
     ) -> None:
         super().__init__(robot, settings, host)
         self.navigator = navigator = navigator_type(robot, settings, host.executor)
@@ -51,7 +55,9 @@ class PlannerCore(Core):
         self.after_step: list[Callable[[], None]] = []  # for those who watch
         self._open: list[Task] = []
         self._hardware = HardwareLink(navigator, settings.planner.rate)
-        self._field = FieldFollower(navigator.set_map, partial(host.transport.publish, wiring.FIELD_REQUEST, None))
+        self._field = FieldFollower(
+            navigator.set_map, partial(host.transport.publish, wiring.FIELD_REQUEST, None)
+        )
         self._initial_poses = DuplicateFilter(host.clock)
         self._goal_poses = DuplicateFilter(host.clock)
         self._estimate_stamp = -math.inf
@@ -60,10 +66,14 @@ class PlannerCore(Core):
         kept = host.store.recall(_KNOWN_OBJECTS)
         navigator.set_scene(Scene() if kept is None else scene_from_bytes(kept))
         host.transport.publish(wiring.SCENE, navigator.scene)
-        self.step_timer = Timer(1 / settings.planner.rate, self._step, is_urgent=lambda: navigator.is_urgent)
+        self.step_timer = Timer(
+            1 / settings.planner.rate, self._step, is_urgent=lambda: navigator.is_urgent
+        )
         self.timers.append(self.step_timer)
 
-    def go_to(self, goal: Goal, change: SceneChange | None = None, size: GraphSize | None = None) -> Task:
+    def go_to(
+        self, goal: Goal, change: SceneChange | None = None, size: GraphSize | None = None
+    ) -> Task:
         """Change the scene, and take a goal in place of any other. If either raises `InputError`, nothing changes."""
         goal.check(self.navigator.robot)
         if change:
@@ -90,7 +100,13 @@ class PlannerCore(Core):
         task, missing = self.latest, self.navigator.inputs.missing(self.host.clock.now())
         values = task.timings() if task else {}
         if task and task.outcome:
-            level = Level.ERROR if task.outcome.reason not in _NO_FAILURE else Level.WARN if missing else Level.OK
+            level = (
+                Level.ERROR
+                if task.outcome.reason not in _NO_FAILURE
+                else Level.WARN
+                if missing
+                else Level.OK
+            )
             text = "; ".join(filter(None, (task.outcome.message, missing)))
             return Status(level, text, {**values, "reason": task.outcome.reason.value})
         if missing:
@@ -107,7 +123,11 @@ class PlannerCore(Core):
     def on_goal_pose(self, request: PoseRequest) -> None:
         """A repeat must not restart a goal that failed, unless it only came too early."""
         last = self.latest
-        is_same = last and not last.request.joints and np.array_equal(np.array(last.request.base), request.T_map_base)
+        is_same = (
+            last
+            and not last.request.joints
+            and np.array_equal(np.array(last.request.base), request.T_map_base)
+        )
         is_under_way = last and is_same and not last.outcome
         was_too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
         is_duplicate = self._goal_poses.is_duplicate(request)
@@ -142,7 +162,9 @@ class PlannerCore(Core):
     def _step(self) -> None:
         now = self.host.clock.now()
         self._hardware.update(now)
-        self.host.transport.publish(wiring.TRAJECTORY, TrajectoryCommand(now, self.navigator.step(now)))
+        self.host.transport.publish(
+            wiring.TRAJECTORY, TrajectoryCommand(now, self.navigator.step(now))
+        )
         estimator = self.navigator.estimator
         if estimator and estimator.has_advanced and estimator.stamp != self._estimate_stamp:
             self._publish_estimate(estimator)
@@ -154,9 +176,15 @@ class PlannerCore(Core):
         self._estimate_stamp = stamp = estimator.stamp
         odometry, publish = self.navigator.inputs.odometry, self.host.transport.publish
         twist = se2.between(odometry.at(stamp - _TWIST_SPAN), odometry.at(stamp)) / _TWIST_SPAN
-        publish(wiring.ESTIMATE, Estimate(stamp, estimator.configuration[:3].copy(), estimator.pose_covariance, twist))
+        publish(
+            wiring.ESTIMATE,
+            Estimate(stamp, estimator.configuration[:3].copy(), estimator.pose_covariance, twist),
+        )
         # Dated two steps ahead, so that a lookup at the time of the newest odometry finds it.
-        publish(wiring.MAP_TO_ODOM, MapToOdom(stamp + 2 / self.settings.planner.rate, estimator.T_map_odom))
+        publish(
+            wiring.MAP_TO_ODOM,
+            MapToOdom(stamp + 2 / self.settings.planner.rate, estimator.T_map_odom),
+        )
 
     def _log_news(self, now: float) -> None:
         setback = self.navigator.task.setback if self.navigator.task else ""
@@ -172,5 +200,9 @@ class PlannerCore(Core):
 
 def _describe(goal: Goal) -> str:
     parts = {"base": goal.base, "tool": goal.tool, "joints": list(goal.joints.values()) or None}
-    given = (f"{name} {np.array(values).round(2).tolist()}" for name, values in parts.items() if values is not None)
+    given = (
+        f"{name} {np.array(values).round(2).tolist()}"
+        for name, values in parts.items()
+        if values is not None
+    )
     return "; ".join(given) or "stay"

@@ -61,7 +61,9 @@ class PosedReadings:
             elif 0 <= now - arrival < _POSE_WAIT:
                 self._waiting.append(reading)
             else:
-                text = f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
+                text = (
+                    f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
+                )
                 self._host.log.log_dropped(f"tf {frame}", text)
 
     def _place(self, stamp: float, frame: str) -> tuple[FloatArray, FloatArray | None] | None:
@@ -70,10 +72,14 @@ class PosedReadings:
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)
         configuration = None
         if T_map_base is not None and (robot.dof == 3 or self.joints.covers(stamp, 0.1)):
-            configuration = np.append(se2.from_matrix(T_map_base), self.joints.at(stamp) if robot.dof > 3 else [])
+            configuration = np.append(
+                se2.from_matrix(T_map_base), self.joints.at(stamp) if robot.dof > 3 else []
+            )
             self._has_body = True
         elif (
-            self._has_body or frame in robot.links or (T_map_base is not None and self.joints.covers(stamp, _POSE_WAIT))
+            self._has_body
+            or frame in robot.links
+            or (T_map_base is not None and self.joints.covers(stamp, _POSE_WAIT))
         ):
             return None
         if configuration is not None and frame in robot.links:

@@ -41,4 +41,7 @@ def scene_from_bytes(content: bytes) -> Scene:
 
 
 def _plain(shapes: Mapping[str, Shape]) -> dict[str, Any]:
-    return {name: [shape.kind, shape.half.tolist(), shape.T_parent_shape.tolist()] for name, shape in shapes.items()}
+    return {
+        name: [shape.kind, shape.half.tolist(), shape.T_parent_shape.tolist()]
+        for name, shape in shapes.items()
+    }

@@ -6,7 +6,9 @@ from dataclasses import dataclass
 from typing import Protocol
 
 _EARLY = 0.05  # A timer may run this share of its period early, since its caller's ticks jitter.
-_THROTTLE_SLACK = 0.89  # of a period, so that the jitter of a source at just the allowed rate costs nothing
+_THROTTLE_SLACK = (
+    0.89  # of a period, so that the jitter of a source at just the allowed rate costs nothing
+)
 
 
 class Clock(Protocol):

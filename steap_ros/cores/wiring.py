@@ -39,7 +39,9 @@ class Topic:
     subscribers: Mapping[str, str]  # each core that hears it, and the method that takes the message
     delivery: Delivery
     depth: int  # how many messages wait for a hearer that is busy
-    best_effort_for: tuple[str, ...] = ()  # hearers for whom a lost message must not hold up the next
+    best_effort_for: tuple[
+        str, ...
+    ] = ()  # hearers for whom a lost message must not hold up the next
 
     def delivery_to(self, subscriber: str) -> Delivery:
         return Delivery.BEST_EFFORT if subscriber in self.best_effort_for else self.delivery
@@ -61,10 +63,16 @@ TOPICS = {
     GOAL_POSE: Topic((USER,), _callbacks("on_goal_pose", PLANNER), _RELIABLE, 5),
     EMERGENCY_STOP: Topic((USER,), _callbacks("on_emergency_stop", HARDWARE), _RELIABLE, 10),
     FIELD: Topic((MAPPER,), _callbacks("on_field", LOCALIZER, PLANNER), _LATCHED, 1),
-    FIELD_UPDATES: Topic((MAPPER,), _callbacks("on_field_update", LOCALIZER, PLANNER), _RELIABLE, 20),
-    FIELD_REQUEST: Topic((LOCALIZER, PLANNER), _callbacks("on_field_request", MAPPER), _RELIABLE, 1),
+    FIELD_UPDATES: Topic(
+        (MAPPER,), _callbacks("on_field_update", LOCALIZER, PLANNER), _RELIABLE, 20
+    ),
+    FIELD_REQUEST: Topic(
+        (LOCALIZER, PLANNER), _callbacks("on_field_request", MAPPER), _RELIABLE, 1
+    ),
     SIGHTINGS: Topic((MAPPER,), _callbacks("on_sightings", PLANNER), _RELIABLE, 1),
-    POSE: Topic((LOCALIZER,), _callbacks("on_pose", MAPPER, PLANNER, HARDWARE), _RELIABLE, 10, (HARDWARE,)),
+    POSE: Topic(
+        (LOCALIZER,), _callbacks("on_pose", MAPPER, PLANNER, HARDWARE), _RELIABLE, 10, (HARDWARE,)
+    ),
     SCENE: Topic((PLANNER,), _callbacks("on_scene", MAPPER, LOCALIZER, HARDWARE), _LATCHED, 1),
     ESTIMATE: Topic((PLANNER,), _callbacks("on_estimate", MAPPER, LOCALIZER), _RELIABLE, 1),
     TRAJECTORY: Topic((PLANNER,), _callbacks("on_trajectory", HARDWARE), _BEST_EFFORT, 1),

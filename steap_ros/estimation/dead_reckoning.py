@@ -14,7 +14,10 @@ class DeadReckoning:
 
     def __init__(self, T_map_base: FloatArray) -> None:
         self.T_odom_base = np.zeros(3)
-        self._poses, self._variances = np.tile(T_map_base, (len(_LEVELS), 1)), np.zeros((len(_LEVELS), 3))
+        self._poses, self._variances = (
+            np.tile(T_map_base, (len(_LEVELS), 1)),
+            np.zeros((len(_LEVELS), 3)),
+        )
         self._surprise = np.zeros((len(_LEVELS), 3))
 
     @property
@@ -28,12 +31,18 @@ class DeadReckoning:
         """Note a (3,) command that held for a short time."""
         half_turn = np.array([0, 0, twist[2] * seconds / 2])
         motion = se2.compose(half_turn, twist * seconds - half_turn)
-        self.T_odom_base, self._poses = se2.compose(self.T_odom_base, motion), se2.compose(self._poses, motion)
+        self.T_odom_base, self._poses = (
+            se2.compose(self.T_odom_base, motion),
+            se2.compose(self._poses, motion),
+        )
         self._variances += _LEVELS * seconds * twist.any()
 
     def add_pose(self, pose: PoseMeasurement) -> None:
         """A pose measured just now."""
-        errors, variances = pose.T_map_base - self._poses, self._variances + pose.covariance.diagonal()
+        errors, variances = (
+            pose.T_map_base - self._poses,
+            self._variances + pose.covariance.diagonal(),
+        )
         errors[:, 2] = se2.wrap(errors[:, 2])
         self._surprise += np.minimum(errors**2 / variances, 25) + np.log(variances)
         self._poses += errors * self._variances / variances

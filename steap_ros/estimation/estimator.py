@@ -31,7 +31,9 @@ _MIN_INTERVAL = 0.02  # seconds
 _GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
 _MAX_OUTLIERS = 6  # After this many in a row, it is the estimate that is wrong.
 _SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
-_HINT_SIGMA = 0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
+_HINT_SIGMA = (
+    0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
+)
 _SHARED_IN_3D = 0.4  # of a map's error reaches a pose: the rest cancels over the height of a wall
 _JOINT_SIGMA = 1e-3
 _COMMAND_SIGMA = 1e-3
@@ -58,7 +60,10 @@ class Estimator:
         self.odometry_model = OdometryModel(odometry, settings.odometry_error)
         d = robot.dof
         self._pose_factors, self._odometry_factors = PoseFactors(), OdometryFactors()
-        self._joint_factors, self._commands = JointFactors(robot.angular[3:], _JOINT_SIGMA), StatePriors(d)
+        self._joint_factors, self._commands = (
+            JointFactors(robot.angular[3:], _JOINT_SIGMA),
+            StatePriors(d),
+        )
         self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], d)
         self.has_advanced = False  # Until then the estimate is only the first pose.
         self._waiting: list[PoseMeasurement] = []
@@ -97,7 +102,11 @@ class Estimator:
 
         While poses keep disagreeing with the estimate, either may be right.
         """
-        return self.covariance + self._map_error + (self._wild > 1) * np.outer(self._innovation, self._innovation)
+        return (
+            self.covariance
+            + self._map_error
+            + (self._wild > 1) * np.outer(self._innovation, self._innovation)
+        )
 
     @property
     def position_sigma(self) -> float:
@@ -143,7 +152,9 @@ class Estimator:
         graph, d, before = self.graph, self.robot.dof, self.stamp
         T_odom_base, plan = self._odometry.at(stamp), graph.plan
         motion = se2.between(self._T_odom_base, T_odom_base)
-        sigma = np.array([self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])])
+        sigma = np.array(
+            [self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])]
+        )
         variance = self.odometry_model.variance(motion, stamp, stamp - before, sigma)
         predicted = self.covariance + np.diag(variance + (USUAL_SLIP * math.hypot(*motion)) ** 2)
         if len(plan.times) > 1:
@@ -168,13 +179,17 @@ class Estimator:
     def restart_from_latest_pose(self) -> None:
         """Forget the past. The present is the latest pose, and the odometry since."""
         pose, velocity = self._latest, self.graph.states[self.graph.now, self.robot.dof :]
-        T_map_base = se2.compose(pose.T_map_base, se2.between(self._T_odom_latest, self._T_odom_base))
+        T_map_base = se2.compose(
+            pose.T_map_base, se2.between(self._T_odom_latest, self._T_odom_base)
+        )
         T_map_base[2] = self.configuration[2] + se2.wrap(T_map_base[2] - self.configuration[2])
         start = self._prior(self.stamp, T_map_base, pose.covariance, velocity)
         self._forget(self.graph.now, start)
         self._covariance, self._wild = np.linalg.inv(start.information[:3, :3]), 0
 
-    def _prior(self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, velocity: FloatArray) -> Marginal:
+    def _prior(
+        self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, velocity: FloatArray
+    ) -> Marginal:
         joints = self._joints.at(stamp) if self.robot.dof > 3 else np.empty(0)
         information = np.eye(2 * self.robot.dof) / _JOINT_SIGMA**2
         information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _HINT_SIGMA**2
@@ -188,7 +203,10 @@ class Estimator:
         else:
             error = pose.T_map_base - Trajectory(graph.times, graph.states).at(pose.stamp)[0, :3]
         error[2] = math.remainder(error[2], 2 * math.pi)
-        own, together = squared_sigmas(error, pose.covariance), squared_sigmas(error, pose.covariance + predicted)
+        own, together = (
+            squared_sigmas(error, pose.covariance),
+            squared_sigmas(error, pose.covariance + predicted),
+        )
         self._wild, self._innovation = 0 if together < _GATE**2 else self._wild + 1, error
         if not self._wild:
             self.odometry_model.learn(own)
@@ -201,5 +219,10 @@ class Estimator:
     def _forget(self, count: int, start: Marginal | None = None) -> None:
         self.on_forget(self.graph.times[:count], self.graph.states[:count])
         self.graph.forget(count, start)
-        for records in (self._commands, self._odometry_factors, self._joint_factors, self._pose_factors):
+        for records in (
+            self._commands,
+            self._odometry_factors,
+            self._joint_factors,
+            self._pose_factors,
+        ):
             records.forget(self.graph.times[0])

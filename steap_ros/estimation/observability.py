@@ -25,17 +25,26 @@ def unobservability(robot: Robot, world: Map, configurations: FloatArray) -> Flo
     return np.mean(np.maximum(1 - np.array(shares) / _ENOUGH, 0), axis=0)
 
 
-def _worst_share(sensor: Sensor, robot: Robot, world: Map, configurations: FloatArray, tool: FloatArray) -> FloatArray:
+def _worst_share(
+    sensor: Sensor, robot: Robot, world: Map, configurations: FloatArray, tool: FloatArray
+) -> FloatArray:
     T_map_sensor = np.array([robot.T_map_link(sensor.frame, one) for one in configurations])
     directions = _directions(sensor) @ T_map_sensor[:, :3, :3].swapaxes(1, 2)
-    origins, ranges, field = T_map_sensor[:, None, :3, 3], np.zeros(directions.shape[:2]), world.surfaces
+    origins, ranges, field = (
+        T_map_sensor[:, None, :3, 3],
+        np.zeros(directions.shape[:2]),
+        world.surfaces,
+    )
     for _ in range(_STEPS):
         points = origins + directions * ranges[..., None]
         gaps = _at(field, points)
         ranges = np.minimum(ranges + np.maximum(gaps, 0), sensor.range[1])
     seen = (gaps < world.grid.resolution) & (ranges > sensor.range[0]) & (points[..., 2] > FLOOR)
     step = world.grid.resolution * np.eye(3)
-    x, y = ((_at(field, points + e) - _at(field, points - e)) / (2 * world.grid.resolution) for e in step[:2])
+    x, y = (
+        (_at(field, points + e) - _at(field, points - e)) / (2 * world.grid.resolution)
+        for e in step[:2]
+    )
     lever = points[..., :2] - tool[:, None]
     rows = np.stack([x, y, lever[..., 0] * y - lever[..., 1] * x], axis=2)
     rows *= (seen * np.minimum(_SHARP_WITHIN / np.maximum(ranges, 1e-3), 1) ** 2)[..., None]
@@ -54,7 +63,8 @@ def _directions(sensor: Sensor) -> FloatArray:
         return np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
     half = math.tan(sensor.fov / 2)
     u, v = np.meshgrid(
-        np.linspace(-half, half, _ACROSS), np.linspace(-half, half, _DOWN) * sensor.height / sensor.width
+        np.linspace(-half, half, _ACROSS),
+        np.linspace(-half, half, _DOWN) * sensor.height / sensor.width,
     )
     rays = np.column_stack([u.ravel(), v.ravel(), np.ones(u.size)])
     return rays / np.linalg.norm(rays, axis=1, keepdims=True)

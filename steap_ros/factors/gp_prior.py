@@ -30,6 +30,11 @@ def _add(at: Intervals, density: FloatArray, slip: FloatArray) -> None:
     for i in range(len(at.cost)):
         dt = seconds(at, i)
         for k in range(len(density)):
-            p, v = 1 / math.sqrt(density[k] * dt**3 / 12 + slip[k] * dt), 1 / math.sqrt(density[k] * dt)
+            p, v = (
+                1 / math.sqrt(density[k] * dt**3 / 12 + slip[k] * dt),
+                1 / math.sqrt(density[k] * dt),
+            )
             for weights in ((p, -p * dt / 2, -p * dt / 2), (0.0, -v, v)):
-                add_local_residual(at, i, k, weights, gp.blend(at.states[i, 0], at.local[i], weights, k))
+                add_local_residual(
+                    at, i, k, weights, gp.blend(at.states[i, 0], at.local[i], weights, k)
+                )

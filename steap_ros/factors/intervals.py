@@ -44,7 +44,10 @@ class Batch:
     ) -> None:
         """`which` lists the intervals. `out` may give zeroed arrays for their gradients and Hessians."""
         size = 2 * states.shape[1] * linearize
-        gradient, hessian = out or (np.zeros((len(which), size)), np.zeros((len(which), size, size)))
+        gradient, hessian = out or (
+            np.zeros((len(which), size)),
+            np.zeros((len(which), size, size)),
+        )
         spans, ends, local, jacobian, cost = _prepare(times, states, which, linearize)
         self.intervals = Intervals(spans, ends, local, jacobian, linearize, cost, gradient, hessian)
         self._tree, self._points = tree, interpolated + 1
@@ -62,7 +65,9 @@ Factor = Callable[[Batch], None]
 
 
 @kernel
-def _prepare(times: FloatArray, states: FloatArray, which: FloatArray, linearize: bool) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
+def _prepare(
+    times: FloatArray, states: FloatArray, which: FloatArray, linearize: bool
+) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
     count, width = len(which), states.shape[1]
     spans, ends = np.empty((count, 2)), np.empty((count, 2, width))
     local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 7, 12 * linearize))
@@ -81,7 +86,9 @@ def _place(at: Intervals, tree: KinematicTree, points: int) -> FloatArray:
     T_map_body = np.empty((len(at.cost), points, len(tree.parent) + 1, 3, 4))
     for i in range(len(at.cost)):
         for j in range(points):
-            gp.configuration_at(at.states[i, 0], at.local[i], curve(at, i, j / points), configuration)
+            gp.configuration_at(
+                at.states[i, 0], at.local[i], curve(at, i, j / points), configuration
+            )
             forward_kinematics(tree, configuration, T_map_body[i, j])
     return T_map_body
 
@@ -133,7 +140,12 @@ def add_local_residual(at: Intervals, i: int, k: int, weights: gp.Weights, resid
 def add_base_residual(at: Intervals, i: int, residual: float) -> None:
     """A residual whose slopes by the base's 12 variables have been written to the scratch row of `local_jacobian`."""
     at.cost[i] += residual**2 / 2
-    d, gradient, hessian, row = at.local.shape[2], at.gradient[i], at.hessian[i], at.local_jacobian[i, 6]
+    d, gradient, hessian, row = (
+        at.local.shape[2],
+        at.gradient[i],
+        at.hessian[i],
+        at.local_jacobian[i, 6],
+    )
     for p in range(len(row)):
         if row[p] != 0:
             variable = p // 3 * d + p % 3
@@ -157,7 +169,9 @@ class Point(NamedTuple):
 def new_point(at: Intervals) -> Point:
     """An empty `Point`. `flush_point` empties it again."""
     d = at.local.shape[2]
-    return Point(np.zeros(d), np.zeros(d), np.zeros((d, d)), np.empty((3, 12)), np.empty((d, 4 * d)))
+    return Point(
+        np.zeros(d), np.zeros(d), np.zeros((d, d)), np.empty((3, 12)), np.empty((d, 4 * d))
+    )
 
 
 @inline
@@ -196,7 +210,9 @@ def _flush(at: Intervals, i: int, weights: gp.Weights, point: Point) -> None:
             H = point.hessian[p]
             for k in range(3):
                 c = 3 * block + k
-                product[p, block * d + k] = H[0] * base[0, c] + H[1] * base[1, c] + H[2] * base[2, c]
+                product[p, block * d + k] = (
+                    H[0] * base[0, c] + H[1] * base[1, c] + H[2] * base[2, c]
+                )
             for k in range(3, d):
                 product[p, block * d + k] = H[k] * slopes[block]
     for block in range(4):

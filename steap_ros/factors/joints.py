@@ -35,5 +35,7 @@ def _add(at: Intervals, rows: FloatArray, continuous: FloatArray, sigma: float) 
             for j in range(len(continuous)):
                 error = a[3 + j] + gp.blend(a, at.local[i], weights, 3 + j) - rows[n, 1 + j]
                 point.row[3 + j] = 1.0
-                add_point_residual(at, i, point, 1 / sigma, (gp.wrap(error) if continuous[j] else error) / sigma)
+                add_point_residual(
+                    at, i, point, 1 / sigma, (gp.wrap(error) if continuous[j] else error) / sigma
+                )
             flush_point(at, i, weights, point)

@@ -61,7 +61,9 @@ def _add_positions(at: Intervals, lower: FloatArray, upper: FloatArray) -> None:
 
 
 @leaf
-def _add_rates(at: Intervals, speeds: FloatArray, ends: FloatArray, acceleration: FloatArray) -> None:
+def _add_rates(
+    at: Intervals, speeds: FloatArray, ends: FloatArray, acceleration: FloatArray
+) -> None:
     d = len(acceleration)
     for i in range(len(at.cost)):
         speed = speeds[ends[i]]
@@ -69,7 +71,9 @@ def _add_rates(at: Intervals, speeds: FloatArray, ends: FloatArray, acceleration
             value = at.states[i, 1, d + k]
             if abs(value) > speed[k]:
                 slope = 1 / (_RATE_SIGMA * speed[k])
-                add_state_residual(at, i, 3 * d + k, slope, slope * (value - math.copysign(speed[k], value)))
+                add_state_residual(
+                    at, i, 3 * d + k, slope, slope * (value - math.copysign(speed[k], value))
+                )
         for s, order in ((0.5, 1), (0.0, 2), (1.0, 2)):
             w = gp.hermite(s, seconds(at, i), order)
             for k in range(d):
@@ -78,4 +82,6 @@ def _add_rates(at: Intervals, speeds: FloatArray, ends: FloatArray, acceleration
                 if abs(value) > limit:
                     slope = 1 / (_RATE_SIGMA * order * limit)
                     excess = value - math.copysign(limit, value)
-                    add_local_residual(at, i, k, (slope * w[0], slope * w[1], slope * w[2]), slope * excess)
+                    add_local_residual(
+                        at, i, k, (slope * w[0], slope * w[1], slope * w[2]), slope * excess
+                    )

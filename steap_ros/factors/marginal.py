@@ -25,7 +25,9 @@ class Marginal:
         for H, g in zip(at.hessian, at.gradient, strict=True):
             gain = np.linalg.solve(H[:w, :w] + information, H[:w, w:]).T
             information, gradient = H[w:, w:] - gain @ H[:w, w:], g[w:] - gain @ (g[:w] + gradient)
-        return cls(stamp, state - np.linalg.solve(information, gradient), (information + information.T) / 2)
+        return cls(
+            stamp, state - np.linalg.solve(information, gradient), (information + information.T) / 2
+        )
 
     def __call__(self, batch: Batch) -> None:
         _add(batch.intervals, float(self.stamp), self.mean, self.information)

@@ -21,7 +21,9 @@ from steap_ros.robot.kinematics import KinematicTree, Vector, add_point_gradient
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
-Ramp = tuple[float, float, float, float]  # a time, the margin until then; a later time, the margin after
+Ramp = tuple[
+    float, float, float, float
+]  # a time, the margin until then; a later time, the margin after
 
 _CORE = 0.3  # In this inner share of the margin the hinge is steeper,
 _STEEPER = 6.0  # so that many spheres on one side cannot push a single one into the other.
@@ -42,7 +44,11 @@ class Obstacles:
 
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
-        reach = math.inf if len(self.solids.rows) or self.field.values.shape[2] > 1 else robot.lipschitz_bounds[2]
+        reach = (
+            math.inf
+            if len(self.solids.rows) or self.field.values.shape[2] > 1
+            else robot.lipschitz_bounds[2]
+        )
         body = batch.T_map_body, robot.tree, robot.exposed, reach
         _add(batch.intervals, *body, self.field, self.solids, self.margins, self.sigma)
 
@@ -65,22 +71,40 @@ def _add(
         margin = min(_ramp(margins[0], at.times[i, 0]), _ramp(margins[1], at.times[i, 1]))
         for j in range(T_map_body.shape[1]):
             T = T_map_body[i, j]
-            if reach < math.inf and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1:
+            if (
+                reach < math.inf
+                and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1
+            ):
                 continue
             for group, body in enumerate(spheres.body):
                 x, y, z = middle = transform_point(T[body], spheres.bounds[group])
-                near, first, end = spheres.bounds[group, 3] + margin, spheres.first[group], spheres.first[group + 1]
-                for ball in spheres.balls[first : end if sample(field, x, y, z)[0] < near + field.resolution else 0]:
+                near, first, end = (
+                    spheres.bounds[group, 3] + margin,
+                    spheres.first[group],
+                    spheres.first[group + 1],
+                )
+                for ball in spheres.balls[
+                    first : end if sample(field, x, y, z)[0] < near + field.resolution else 0
+                ]:
                     centre = transform_point(T[body], ball)
                     found = sample(field, centre[0], centre[1], centre[2])
                     if found[0] - ball[3] < margin:
-                        _add_ball(at, i, point, tree, T, body, centre, ball[3], found, margin, weight)
+                        _add_ball(
+                            at, i, point, tree, T, body, centre, ball[3], found, margin, weight
+                        )
                 for k in range(len(solids.rows)):
-                    for ball in spheres.balls[first : end if solid_distance(solids.rows[k], middle)[0] < near else 0]:
-                        centre, radius = transform_point(T[body], ball), ball[3] - give(solids, k, group)
+                    for ball in spheres.balls[
+                        first : end if solid_distance(solids.rows[k], middle)[0] < near else 0
+                    ]:
+                        centre, radius = (
+                            transform_point(T[body], ball),
+                            ball[3] - give(solids, k, group),
+                        )
                         found = solid_distance(solids.rows[k], centre)
                         if found[0] - radius < margin:
-                            _add_ball(at, i, point, tree, T, body, centre, radius, found, margin, weight)
+                            _add_ball(
+                                at, i, point, tree, T, body, centre, radius, found, margin, weight
+                            )
             flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
 
 
@@ -108,6 +132,8 @@ def _add_ball(
     clearance, core = found[0] - radius, min(margin, _CORE * margin)
     steeper = _STEEPER * (clearance < core)
     if at.linearize:
-        add_point_gradient(tree, T_map_body, body, centre, (found[1], found[2], found[3]), point.row)
+        add_point_gradient(
+            tree, T_map_body, body, centre, (found[1], found[2], found[3]), point.row
+        )
     residual = weight * (margin - clearance + steeper * (core - clearance))
     add_point_residual(at, i, point, -weight * (1 + steeper), residual)

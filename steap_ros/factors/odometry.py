@@ -33,4 +33,6 @@ def _add(at: Intervals, rows: FloatArray) -> None:
         for n in range(first, end):
             for k in range(3):
                 slope = rows[n, 4 + k]
-                add_local_residual(at, i, k, (slope, 0.0, 0.0), slope * (at.local[i, 0, k] - rows[n, 1 + k]))
+                add_local_residual(
+                    at, i, k, (slope, 0.0, 0.0), slope * (at.local[i, 0, k] - rows[n, 1 + k])
+                )

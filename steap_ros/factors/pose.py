@@ -27,7 +27,9 @@ class PoseFactors(MeasurementRows):
     def __init__(self) -> None:
         super().__init__(13)
 
-    def add(self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, gate: float) -> None:
+    def add(
+        self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, gate: float
+    ) -> None:
         """A (3,) pose, its (3, 3) covariance in the map frame's axes, and the gate in its sigmas."""
         self.insert(stamp, T_map_base, _whitener(covariance), np.array([gate]))
 

@@ -40,7 +40,9 @@ def _add_sliding(at: Intervals, weight: float) -> None:
     for i in range(len(at.cost)):
         add_state_residual(at, i, 3 * d + 1, weight, weight * at.states[i, 1, d + 1])
         row = at.local_jacobian[i, 6]
-        speed = gp.sideways_speed(at.states[i, 0], at.local[i], at.local_jacobian[i], 0.5, seconds(at, i), row)
+        speed = gp.sideways_speed(
+            at.states[i, 0], at.local[i], at.local_jacobian[i], 0.5, seconds(at, i), row
+        )
         for p in range(len(row)):
             row[p] *= weight
         add_base_residual(at, i, weight * speed)

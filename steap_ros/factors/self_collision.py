@@ -38,18 +38,34 @@ class SelfCollision:
 
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
-        _add(batch.intervals, batch.T_map_body, robot.tree, robot.spheres, robot.floor, self.margin, self.sigma)
+        _add(
+            batch.intervals,
+            batch.T_map_body,
+            robot.tree,
+            robot.spheres,
+            robot.floor,
+            self.margin,
+            self.sigma,
+        )
 
 
 @kernel
 def _add(
-    at: Intervals, T_map_body: FloatArray, tree: KinematicTree, spheres: Spheres, floor: float, margin: float, sigma: float
+    at: Intervals,
+    T_map_body: FloatArray,
+    tree: KinematicTree,
+    spheres: Spheres,
+    floor: float,
+    margin: float,
+    sigma: float,
 ) -> None:
     point, centres = new_point(at), np.empty((len(spheres.body), 3))
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
         for j in range(T_map_body.shape[1]):
-            _add_point(at, i, point, T_map_body[i, j], centres, tree, spheres, floor, margin, weight)
+            _add_point(
+                at, i, point, T_map_body[i, j], centres, tree, spheres, floor, margin, weight
+            )
             flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
 
 
@@ -73,11 +89,18 @@ def _add_point(
                 p = transform_point(T[body], ball)
                 if p[2] - ball[3] < floor + margin:
                     add_point_gradient(tree, T, body, p, (0.0, 0.0, 1.0), point.row)
-                    add_point_residual(at, i, point, -weight, weight * (floor + margin + ball[3] - p[2]))
+                    add_point_residual(
+                        at, i, point, -weight, weight * (floor + margin + ball[3] - p[2])
+                    )
     for pair in range(len(spheres.pairs)):
         g, h = spheres.pairs[pair, 0], spheres.pairs[pair, 1]
-        bound_h, reach = (centres[h, 0], centres[h, 1], centres[h, 2]), spheres.bounds[h, 3] + margin
-        if not within((centres[g, 0], centres[g, 1], centres[g, 2]), bound_h, spheres.bounds[g, 3] + reach):
+        bound_h, reach = (
+            (centres[h, 0], centres[h, 1], centres[h, 2]),
+            spheres.bounds[h, 3] + margin,
+        )
+        if not within(
+            (centres[g, 0], centres[g, 1], centres[g, 2]), bound_h, spheres.bounds[g, 3] + reach
+        ):
             continue
         T_g, T_h = T[spheres.body[g]], T[spheres.body[h]]
         for m in range(spheres.first[g], spheres.first[g + 1]):
@@ -92,4 +115,6 @@ def _add_point(
                     x, y, z = p[0] - q[0], p[1] - q[1], p[2] - q[2]
                     add_point_gradient(tree, T, spheres.body[g], p, (x, y, z), point.row)
                     add_point_gradient(tree, T, spheres.body[h], q, (-x, -y, -z), point.row)
-                    add_point_residual(at, i, point, -weight / distance, weight * (apart - distance))
+                    add_point_residual(
+                        at, i, point, -weight / distance, weight * (apart - distance)
+                    )

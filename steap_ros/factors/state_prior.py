@@ -30,4 +30,6 @@ def _add(at: Intervals, rows: FloatArray) -> None:
         for n in range(first, end):
             for k in range(width):
                 slope = rows[n, 1 + width + k]
-                add_state_residual(at, i, width + k, slope, slope * (at.states[i, 1, k] - rows[n, 1 + k]))
+                add_state_residual(
+                    at, i, width + k, slope, slope * (at.states[i, 1, k] - rows[n, 1 + k])
+                )

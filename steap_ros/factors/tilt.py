@@ -32,7 +32,14 @@ class Tilt:
 
 
 @kernel
-def _add(at: Intervals, T_map_body: FloatArray, tree: KinematicTree, upright: Upright, slack: float, sigma: float) -> None:
+def _add(
+    at: Intervals,
+    T_map_body: FloatArray,
+    tree: KinematicTree,
+    upright: Upright,
+    slack: float,
+    sigma: float,
+) -> None:
     point, (u, v, w), body = new_point(at), upright.axis_body, upright.body
     for i in range(len(at.cost)):
         weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma

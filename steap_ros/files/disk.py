@@ -8,7 +8,9 @@ from pathlib import Path
 
 from steap_ros.errors import InputError
 
-_LONGEST_NAME = 240  # bytes. The names of a draft, and of a picture beside the file, are a little longer.
+_LONGEST_NAME = (
+    240  # bytes. The names of a draft, and of a picture beside the file, are a little longer.
+)
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
 _MARKS = {
@@ -67,7 +69,9 @@ def make_folder(folder: Path) -> None:
 def check_output(path: Path, *inputs: Path) -> None:
     """Refuse, before the work and without making anything, a file that cannot be written or is one of the inputs."""
     if len(os.fsencode(path.name)) > _LONGEST_NAME:
-        raise InputError(f"cannot write {path}: a file's name may have {_LONGEST_NAME} bytes at most")
+        raise InputError(
+            f"cannot write {path}: a file's name may have {_LONGEST_NAME} bytes at most"
+        )
     if os.path.realpath(path) in map(os.path.realpath, inputs):
         raise InputError(f"--out {path} would replace the input")
     _refuse_other_than_a_file(path)
@@ -79,7 +83,9 @@ def check_output(path: Path, *inputs: Path) -> None:
 def _refuse_other_than_a_file(path: Path) -> None:
     """Moving a draft over /dev/null would put a file in its place."""
     if os.access(path, os.F_OK) and not path.is_file():
-        raise InputError(f"cannot write {path}: it is {'a folder' if path.is_dir() else 'a device or a pipe'}")
+        raise InputError(
+            f"cannot write {path}: it is {'a folder' if path.is_dir() else 'a device or a pipe'}"
+        )
 
 
 @contextmanager

@@ -47,9 +47,19 @@ class Model(BaseModel):
     @field_validator("*", mode="before")
     @classmethod
     def _truth_is_no_number(cls, value: Any, info: ValidationInfo) -> Any:
-        items = value.values() if isinstance(value, dict) else value if isinstance(value, list) else [value]
+        items = (
+            value.values()
+            if isinstance(value, dict)
+            else value
+            if isinstance(value, list)
+            else [value]
+        )
         kind = cls.model_fields[str(info.field_name)].annotation
-        if kind is not bool and _section(kind) is None and any(isinstance(item, bool) for item in items):
+        if (
+            kind is not bool
+            and _section(kind) is None
+            and any(isinstance(item, bool) for item in items)
+        ):
             raise ValueError("true or false is not a value for this key")
         return value
 
@@ -63,7 +73,11 @@ class OpenModel(Model):
         if not isinstance(data, dict):
             return data
         absent = [name for name in cls.model_fields if name not in data]
-        return {key: value for key, value in data.items() if key in cls.model_fields or _nearest(str(key), absent)}
+        return {
+            key: value
+            for key, value in data.items()
+            if key in cls.model_fields or _nearest(str(key), absent)
+        }
 
 
 def validate(model: type[_M], data: Any, source: object) -> _M:
@@ -72,7 +86,9 @@ def validate(model: type[_M], data: Any, source: object) -> _M:
         return model.model_validate(data)
     except ValidationError as error:
         # A misspelt key comes first, since it is why another is missing.
-        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")[:_MAX_PROBLEMS]
+        problems = sorted(error.errors(), key=lambda problem: problem["type"] != "extra_forbidden")[
+            :_MAX_PROBLEMS
+        ]
     lines = line_numbers(source) if isinstance(source, Path) else {}
     lines |= {name.partition(".ros__parameters.")[2]: line for name, line in lines.items()}
     texts = []
@@ -88,12 +104,20 @@ def choices(name: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown `name`."""
     names = list(valid)
     close = _nearest(name, names)
-    return f"choose from {', '.join(names) or 'none'}" + (f" (did you mean {close}?)" if close else "")
+    return f"choose from {', '.join(names) or 'none'}" + (
+        f" (did you mean {close}?)" if close else ""
+    )
 
 
 def _nearest(name: str, names: Sequence[str]) -> str | None:
     by_small = {valid.lower(): valid for valid in names}
-    return next((by_small[close] for close in difflib.get_close_matches(name.lower()[:200], by_small, 1, 0.75)), None)
+    return next(
+        (
+            by_small[close]
+            for close in difflib.get_close_matches(name.lower()[:200], by_small, 1, 0.75)
+        ),
+        None,
+    )
 
 
 def _cause(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
@@ -102,7 +126,11 @@ def _cause(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         *sections, key = problem["loc"]
         keys = _keys(model, sections)
         close = _nearest(str(key), keys)
-        return f"unknown key (did you mean {close}?)" if close else f"unknown key; {choices(str(key), keys)}"
+        return (
+            f"unknown key (did you mean {close}?)"
+            if close
+            else f"unknown key; {choices(str(key), keys)}"
+        )
     if kind == "missing":
         return "missing"
     if found is None:
@@ -110,7 +138,11 @@ def _cause(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
     if kind.endswith("_parsing") and re.fullmatch(r"[-+]?\d*,\d+([eE][-+]?\d+)?", str(found)):
         return f"{found} has a decimal comma: write {found.replace(',', '.')}"
     text = f"{problem['msg'].removeprefix('Value error, ')}, found {reprlib.repr(found)}"
-    if kind == "too_long" and isinstance(found, list) and all(isinstance(item, int | float) for item in found):
+    if (
+        kind == "too_long"
+        and isinstance(found, list)
+        and all(isinstance(item, int | float) for item in found)
+    ):
         return f"{text}. A decimal comma makes two numbers of one"
     return text
 

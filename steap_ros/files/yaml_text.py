@@ -28,12 +28,16 @@ def _fault(place: Any, problem: str) -> yaml.MarkedYAMLError:
 
 class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[misc]
     def construct_document(self, node: yaml.Node) -> Any:
-        for _, _, part in _walk(node):  # Before `<<` merges mappings, where a key may well come twice.
+        for _, _, part in _walk(
+            node
+        ):  # Before `<<` merges mappings, where a key may well come twice.
             if isinstance(part, yaml.MappingNode):
                 _refuse_repeats([key for key, _ in part.value])
                 _refuse_decimal_commas([item for pair in part.value for item in pair], spaced=True)
             elif isinstance(part, yaml.SequenceNode):
-                _refuse_decimal_commas(part.value, spaced=not all(_touch(*pair) for pair in pairwise(part.value)))
+                _refuse_decimal_commas(
+                    part.value, spaced=not all(_touch(*pair) for pair in pairwise(part.value))
+                )
         return super().construct_document(node)
 
     def construct_number(self, node: yaml.ScalarNode) -> Any:
@@ -42,10 +46,16 @@ class _Loader(getattr(yaml, "CSafeLoader", yaml.SafeLoader)):  # type: ignore[mi
             return node.value
         if node.tag == _INTEGER and re.fullmatch(r"[-+]?\d+", node.value):
             return int(node.value)
-        return self.construct_yaml_int(node) if node.tag == _INTEGER else self.construct_yaml_float(node)
+        return (
+            self.construct_yaml_int(node)
+            if node.tag == _INTEGER
+            else self.construct_yaml_float(node)
+        )
 
 
-_Loader.add_implicit_resolver(_FLOAT, re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789"))
+_Loader.add_implicit_resolver(
+    _FLOAT, re.compile(r"[-+]?(\d+\.?\d*|\.\d+)[eE][-+]?\d+$"), list("-+.0123456789")
+)
 _Loader.add_constructor(_INTEGER, _Loader.construct_number)
 _Loader.add_constructor(_FLOAT, _Loader.construct_number)
 
@@ -60,7 +70,11 @@ def read_yaml(path: Path) -> dict[str, Any]:
         raise InputError(f"{path}, {_explained(error, text)}") from None
     except yaml.YAMLError:
         raise InputError(f"{path}: not a text file in YAML") from None
-    except (ValueError, LookupError, AttributeError) as error:  # from the constructor of a tag, such as !!int
+    except (
+        ValueError,
+        LookupError,
+        AttributeError,
+    ) as error:  # from the constructor of a tag, such as !!int
         raise InputError(f"{path}: a value cannot be read: {error}") from None
     if not isinstance(data, dict):
         found = "nothing" if data is None else reprlib.repr(data)
@@ -76,7 +90,9 @@ def line_numbers(path: Path) -> dict[str, int]:
         root = yaml.compose(text, _Loader)
     except (InputError, yaml.YAMLError):
         return {}
-    return {name: place.start_mark.line + 1 for name, place, _ in _walk(root) if name} if root else {}
+    return (
+        {name: place.start_mark.line + 1 for name, place, _ in _walk(root) if name} if root else {}
+    )
 
 
 def _explained(error: yaml.MarkedYAMLError, text: str) -> str:
@@ -120,9 +136,15 @@ def _walk(root: yaml.Node) -> Iterator[tuple[str, yaml.Node, yaml.Node]]:
         yield entry
         prefix = f"{name[-200:]}." if name else ""
         if isinstance(node, yaml.MappingNode):
-            pending += [(f"{prefix}{k.value}", k, v) for k, v in node.value[::-1] if isinstance(k, yaml.ScalarNode)]
+            pending += [
+                (f"{prefix}{k.value}", k, v)
+                for k, v in node.value[::-1]
+                if isinstance(k, yaml.ScalarNode)
+            ]
         elif isinstance(node, yaml.SequenceNode):
-            pending += [(f"{prefix}{index}", item, item) for index, item in enumerate(node.value)][::-1]
+            pending += [(f"{prefix}{index}", item, item) for index, item in enumerate(node.value)][
+                ::-1
+            ]
 
 
 def _refuse_repeats(keys: Sequence[yaml.Node]) -> None:
@@ -137,12 +159,26 @@ def _refuse_repeats(keys: Sequence[yaml.Node]) -> None:
 def _refuse_decimal_commas(items: Sequence[yaml.Node], spaced: bool) -> None:
     """Among items that are otherwise `spaced`, 1,5 may be one number or two."""
     for left, right in pairwise(items if spaced else ()):
-        numbers = isinstance(left.value, str) and isinstance(right.value, str) and f"{left.value},{right.value}"
-        if numbers and _touch(left, right) and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", numbers):
+        numbers = (
+            isinstance(left.value, str)
+            and isinstance(right.value, str)
+            and f"{left.value},{right.value}"
+        )
+        if (
+            numbers
+            and _touch(left, right)
+            and re.fullmatch(r"[-+]?\d+,\d+([eE][-+]?\d+)?", numbers)
+        ):
             point, apart = numbers.replace(",", "."), numbers.replace(",", ", ")
-            raise _fault(left, f"{numbers} looks like a decimal comma: write {point}, or {apart} for two numbers")
+            raise _fault(
+                left,
+                f"{numbers} looks like a decimal comma: write {point}, or {apart} for two numbers",
+            )
 
 
 def _touch(left: yaml.Node, right: yaml.Node) -> bool:
     """Whether there is just one character between them, on one line."""
-    return (left.end_mark.line, left.end_mark.column + 1) == (right.start_mark.line, right.start_mark.column)
+    return (left.end_mark.line, left.end_mark.column + 1) == (
+        right.start_mark.line,
+        right.start_mark.column,
+    )

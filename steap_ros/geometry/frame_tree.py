@@ -28,7 +28,9 @@ class _Link(NamedTuple):
         if after == 0 or (self.gaps is not None and self.gaps[after - 1]):
             return None
         start = self.stamps[after - 1]
-        return se3.interpolate(self.poses[after - 1], self.poses[after], (stamp - start) / (end - start))
+        return se3.interpolate(
+            self.poses[after - 1], self.poses[after], (stamp - start) / (end - start)
+        )
 
 
 class FrameTree:
@@ -41,7 +43,9 @@ class FrameTree:
     def add(self, parent: str, child: str, T_parent_child: FloatArray, stamp: float | None) -> None:
         """Record a (4, 4) transform. Without a stamp it holds for all time."""
         if stamp is None or not self.moves(child) or self._links[child].parent != parent:
-            self._links[child] = _Link(parent, [math.inf if stamp is None else stamp], [T_parent_child])
+            self._links[child] = _Link(
+                parent, [math.inf if stamp is None else stamp], [T_parent_child]
+            )
             return
         _, stamps, poses, _ = self._links[child]
         index = bisect.bisect(stamps, stamp)
@@ -50,7 +54,14 @@ class FrameTree:
         old = bisect.bisect_left(stamps, stamps[-1] - self._span)
         del stamps[:old], poses[:old]
 
-    def set_track(self, parent: str, child: str, stamps: FloatArray, T_parent_child: FloatArray, gaps: FloatArray) -> None:
+    def set_track(
+        self,
+        parent: str,
+        child: str,
+        stamps: FloatArray,
+        T_parent_child: FloatArray,
+        gaps: FloatArray,
+    ) -> None:
         """A frame's whole history: (N,) ascending stamps, (N, 4, 4) poses, and (N - 1,) steps not to interpolate."""
         self._links[child] = _Link(parent, stamps, T_parent_child, gaps)
 

@@ -7,7 +7,10 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 
-_JUMP, _IN_A_ROW = 0.5, 3  # So many values that are so many seconds too old are not late: the clock has jumped back.
+_JUMP, _IN_A_ROW = (
+    0.5,
+    3,
+)  # So many values that are so many seconds too old are not late: the clock has jumped back.
 
 
 class History:
@@ -49,5 +52,7 @@ class History:
         if not self._stamps[0] < stamp < self._stamps[-1]:
             return self._values[0 if stamp <= self._stamps[0] else -1]
         after = bisect.bisect_left(self._stamps, stamp)
-        fraction = (stamp - self._stamps[after - 1]) / (self._stamps[after] - self._stamps[after - 1])
+        fraction = (stamp - self._stamps[after - 1]) / (
+            self._stamps[after] - self._stamps[after - 1]
+        )
         return self._values[after - 1] + fraction * (self._values[after] - self._values[after - 1])

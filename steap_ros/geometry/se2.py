@@ -25,7 +25,9 @@ def between(T_a_b: FloatArray, T_a_c: FloatArray) -> FloatArray:
     """T_b_c, with its yaw wrapped."""
     (x, y, yaw), (u, v, turn), maths = _unpack(T_a_b, T_a_c)
     cos, sin, u, v = maths.cos(yaw), maths.sin(yaw), u - x, v - y
-    return np.array([cos * u + sin * v, cos * v - sin * u, (turn - yaw + np.pi) % (2 * np.pi) - np.pi]).T
+    return np.array(
+        [cos * u + sin * v, cos * v - sin * u, (turn - yaw + np.pi) % (2 * np.pi) - np.pi]
+    ).T
 
 
 def _unpack(a: FloatArray, b: FloatArray) -> tuple[Any, Any, Any]:

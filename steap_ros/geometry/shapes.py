@@ -27,7 +27,12 @@ class Shape:
     def around(corners: FloatArray) -> "Shape":
         """The convex hull of (N, 3) points in the parent frame."""
         low, high = corners.min(axis=0), corners.max(axis=0)
-        return Shape("hull", (high - low) / 2, se3.from_rpy((low + high) / 2, np.zeros(3)), corners - (low + high) / 2)
+        return Shape(
+            "hull",
+            (high - low) / 2,
+            se3.from_rpy((low + high) / 2, np.zeros(3)),
+            corners - (low + high) / 2,
+        )
 
     @property
     def code(self) -> int:
@@ -46,7 +51,9 @@ class Shape:
             unit = np.array(list(itertools.product((-1.0, 1.0), repeat=3)))
         else:
             rings = np.linspace(-1, 1, 7) if self.kind == "sphere" else np.array([-1.0, 1.0])
-            z, angle = (a.ravel() for a in np.meshgrid(rings, np.linspace(0, 2 * np.pi, 24, endpoint=False)))
+            z, angle = (
+                a.ravel() for a in np.meshgrid(rings, np.linspace(0, 2 * np.pi, 24, endpoint=False))
+            )
             radius = np.sqrt(1 - z**2) if self.kind == "sphere" else 1.0
             unit = np.column_stack([radius * np.cos(angle), radius * np.sin(angle), z])
         return se3.apply(self.T_parent_shape, unit * self.half)

@@ -23,7 +23,9 @@ class Solids(NamedTuple):
 
     @classmethod
     def of(cls, shapes: Sequence[Shape]) -> "Solids":
-        rows = [[*np.linalg.inv(s.T_parent_shape)[:3].ravel(), *s.half, s.code, 0.0] for s in shapes]
+        rows = [
+            [*np.linalg.inv(s.T_parent_shape)[:3].ravel(), *s.half, s.code, 0.0] for s in shapes
+        ]
         return cls(np.array(rows, dtype=float).reshape(-1, 17))
 
     def distances(self, points_map: FloatArray) -> FloatArray:
@@ -38,17 +40,25 @@ class Solids(NamedTuple):
 
 
 @inline
-def solid_distance(row: FloatArray, point_map: tuple[float, float, float]) -> tuple[float, float, float, float]:
+def solid_distance(
+    row: FloatArray, point_map: tuple[float, float, float]
+) -> tuple[float, float, float, float]:
     """The signed distance in metres to one of `Solids.rows`, and its gradient in the map frame."""
     px, py, pz = point_map
     x = row[0] * px + row[1] * py + row[2] * pz + row[3]
     y = row[4] * px + row[5] * py + row[6] * pz + row[7]
     z = row[8] * px + row[9] * py + row[10] * pz + row[11]
-    radius = math.sqrt(x * x + y * y + z * z * (row[15] == SPHERE)) + 1e-12 if row[15] != BOX else 1.0
+    radius = (
+        math.sqrt(x * x + y * y + z * z * (row[15] == SPHERE)) + 1e-12 if row[15] != BOX else 1.0
+    )
     if row[15] == SPHERE:
         distance, gx, gy, gz = radius - row[12], x / radius, y / radius, z / radius
     else:  # How far the point is beyond each pair of faces, and the share of each in the gradient.
-        a, b = (radius - row[12], -1e9) if row[15] == CYLINDER else (abs(x) - row[12], abs(y) - row[13])
+        a, b = (
+            (radius - row[12], -1e9)
+            if row[15] == CYLINDER
+            else (abs(x) - row[12], abs(y) - row[13])
+        )
         c = abs(z) - row[14]
         distance = max(a, b, c)
         if distance > 0:
@@ -56,8 +66,16 @@ def solid_distance(row: FloatArray, point_map: tuple[float, float, float]) -> tu
             distance = math.sqrt(a * a + b * b + c * c)
             a, b, c = a / distance, b / distance, c / distance
         else:
-            a, b, c = 1.0 * (a == distance), 1.0 * (b == distance > a), 1.0 * (c == distance > max(a, b))
-        gx, gy = (a * x / radius, a * y / radius) if row[15] == CYLINDER else (math.copysign(a, x), math.copysign(b, y))
+            a, b, c = (
+                1.0 * (a == distance),
+                1.0 * (b == distance > a),
+                1.0 * (c == distance > max(a, b)),
+            )
+        gx, gy = (
+            (a * x / radius, a * y / radius)
+            if row[15] == CYLINDER
+            else (math.copysign(a, x), math.copysign(b, y))
+        )
         gz = math.copysign(c, z)
     return (
         distance,

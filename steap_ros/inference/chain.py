@@ -30,7 +30,9 @@ class BlockCholeskySolver:
         self._cliques = _Cliques(*[np.empty((0, 0, 0))] * 4)
         self._root = 0
 
-    def solve(self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray) -> FloatArray:
+    def solve(
+        self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray
+    ) -> FloatArray:
         w = gradients.shape[1] // 2
         if len(keys) > len(self._cliques.terms):
             self._grow(len(keys) + 16, w)
@@ -43,11 +45,16 @@ class BlockCholeskySolver:
         return step
 
     def covariance(self, key: int) -> FloatArray:
-        return _covariance(self._cliques, self._slots, self._root, int((self._keys == key).argmax()))
+        return _covariance(
+            self._cliques, self._slots, self._root, int((self._keys == key).argmax())
+        )
 
     def _grow(self, count: int, w: int) -> None:
         shapes = (2 * w, 2 * w + 1), (w, w + 1), (w, w + 1), (w, 2 * w + 1)
-        old, self._cliques = self._cliques, _Cliques(*(np.empty((count, *shape)) for shape in shapes))
+        old, self._cliques = (
+            self._cliques,
+            _Cliques(*(np.empty((count, *shape)) for shape in shapes)),
+        )
         for before, after in zip(old, self._cliques, strict=True):
             after[: len(before)] = before.reshape(-1, *after.shape[1:])
 
@@ -77,7 +84,14 @@ def _factor(M: FloatArray, pivots: int, rows: int) -> bool:
 
 
 @leaf
-def _eliminate(terms: FloatArray, first: int, known: FloatArray, work: FloatArray, conditional: FloatArray, result: FloatArray) -> bool:
+def _eliminate(
+    terms: FloatArray,
+    first: int,
+    known: FloatArray,
+    work: FloatArray,
+    conditional: FloatArray,
+    result: FloatArray,
+) -> bool:
     """Eliminate an interval's state that starts at column `first`, of which `known` is known besides."""
     w = len(known)
     second = w - first
@@ -86,7 +100,10 @@ def _eliminate(terms: FloatArray, first: int, known: FloatArray, work: FloatArra
             work[i, j] = terms[first + i, first + j] + known[i, j]
             work[i, w + j] = terms[first + i, second + j]
             work[w + i, w + j] = terms[second + i, second + j]
-        work[i, 2 * w], work[w + i, 2 * w] = terms[first + i, 2 * w] + known[i, w], terms[second + i, 2 * w]
+        work[i, 2 * w], work[w + i, 2 * w] = (
+            terms[first + i, 2 * w] + known[i, w],
+            terms[second + i, 2 * w],
+        )
     if not _factor(work, w, 2 * w):
         return False
     for i in range(w):
@@ -98,7 +115,9 @@ def _eliminate(terms: FloatArray, first: int, known: FloatArray, work: FloatArra
 
 
 @leaf
-def _substitute(conditional: FloatArray, neighbour: FloatArray, constant: float, x: FloatArray) -> None:
+def _substitute(
+    conditional: FloatArray, neighbour: FloatArray, constant: float, x: FloatArray
+) -> None:
     """Solve R x + S neighbour + constant c = 0."""
     w = len(x)
     for i in range(w - 1, -1, -1):
@@ -112,7 +131,9 @@ def _substitute(conditional: FloatArray, neighbour: FloatArray, constant: float,
 
 
 @kernel
-def _match(old_keys: FloatArray, old_slots: FloatArray, old_root: int, keys: FloatArray, capacity: int) -> tuple[FloatArray, int, int]:
+def _match(
+    old_keys: FloatArray, old_slots: FloatArray, old_root: int, keys: FloatArray, capacity: int
+) -> tuple[FloatArray, int, int]:
     """Each state's slot; the last state whose `ahead` may still hold, and the first whose `behind` may."""
     slots, taken = np.empty(len(keys), np.int64), np.zeros(capacity, np.bool_)
     newest, old, last_ahead, first_behind = -1, 0, 0, len(keys) - 1
@@ -158,9 +179,18 @@ def _solve(
     behind[slots[n - 1]].fill(0.0)
     work, x, fine = np.zeros((2 * w, 2 * w + 1)), np.zeros((n, w)), True
     for i in range(low, root):
-        fine &= _eliminate(terms[slots[i]], 0, ahead[slots[i]], work, conditional[slots[i]], ahead[slots[i + 1]])
+        fine &= _eliminate(
+            terms[slots[i]], 0, ahead[slots[i]], work, conditional[slots[i]], ahead[slots[i + 1]]
+        )
     for i in range(high, root, -1):
-        fine &= _eliminate(terms[slots[i - 1]], w, behind[slots[i]], work, conditional[slots[i]], behind[slots[i - 1]])
+        fine &= _eliminate(
+            terms[slots[i - 1]],
+            w,
+            behind[slots[i]],
+            work,
+            conditional[slots[i]],
+            behind[slots[i - 1]],
+        )
 
     top = conditional[slots[root]]
     top.fill(0.0)

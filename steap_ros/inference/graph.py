@@ -74,7 +74,9 @@ class FactorGraph:
 
     def advance(self, stamp: float, state: FloatArray, gap: float) -> None:
         """Make a new present state, in place of the plan's states until `gap` seconds after it."""
-        self._splice(self.now + 1, int(self.times.searchsorted(stamp + gap)), np.array([stamp]), state[None])
+        self._splice(
+            self.now + 1, int(self.times.searchsorted(stamp + gap)), np.array([stamp]), state[None]
+        )
         self.now += 1
 
     def touch(self, stamp: float) -> None:
@@ -113,7 +115,9 @@ class FactorGraph:
             step = self._solve(damping) - self.states
             (of_past, of_all), settled = largest(step, now), True
             if now and (iteration == 0 or self.extras or of_past > _RELINEARIZE):
-                before, after, _ = self._descend(step, 0, now)  # Without a past, the first state is given.
+                before, after, _ = self._descend(
+                    step, 0, now
+                )  # Without a past, the first state is given.
                 settled = before - after < 0.5
             before, cost, share = self._descend(step, now, end) if now < end else (0.0, 0.0, 1.0)
             if of_all < (small if share == 1 else _RELINEARIZE):
@@ -145,7 +149,13 @@ class FactorGraph:
         hessians, gradients = np.zeros((len(changed), size, size)), np.zeros((len(changed), size))
         for part in (slice(0, split), slice(split, None)):
             if len(changed[part]):
-                self._evaluate(self.times, self._linearized, changed[part], True, (gradients[part], hessians[part]))
+                self._evaluate(
+                    self.times,
+                    self._linearized,
+                    changed[part],
+                    True,
+                    (gradients[part], hessians[part]),
+                )
         damp_and_scale(hessians[split:], gradients[split:], damping, PLAN_WEIGHT)
         if self.extras:
             self.extras.linearize(self._keys, self._linearized)
@@ -159,9 +169,14 @@ class FactorGraph:
 
         Returns the costs before and after, and the share.
         """
-        extras, times = self.extras if first < self.now else None, np.concatenate([self.times, self.times])
+        extras, times = (
+            self.extras if first < self.now else None,
+            np.concatenate([self.times, self.times]),
+        )
         for share in (1.0, 0.5, 0.2):
-            states, which, moved = trial(self.states, step, share, first + (first == self.now), end, first, self._costs)
+            states, which, moved = trial(
+                self.states, step, share, first + (first == self.now), end, first, self._costs
+            )
             found = self._evaluate(times, states, which, False).cost if len(which) else times[:0]
             costs, before, after = tally(self._costs, which, moved, found, first, end)
             if extras:
@@ -175,11 +190,24 @@ class FactorGraph:
         return before, before, 0.0
 
     def _evaluate(
-        self, times: FloatArray, states: FloatArray, intervals: FloatArray, linearize: bool, out: tuple[FloatArray, FloatArray] | None = None
+        self,
+        times: FloatArray,
+        states: FloatArray,
+        intervals: FloatArray,
+        linearize: bool,
+        out: tuple[FloatArray, FloatArray] | None = None,
     ) -> Intervals:
         """The unweighted terms of intervals that are all past or all future."""
         future = intervals[0] % len(self.times) >= self.now
-        batch = Batch(times, states, intervals, linearize, self._tree, self._interpolated if future else 0, out)
+        batch = Batch(
+            times,
+            states,
+            intervals,
+            linearize,
+            self._tree,
+            self._interpolated if future else 0,
+            out,
+        )
         if not future or self.now == 0:
             self._start(batch)
         for factor in self._future if future else self._past:

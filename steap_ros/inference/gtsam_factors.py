@@ -12,7 +12,9 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.inference.isam2 import Isam2, LinearFactor
 
-_STATES = gtsam.symbol("\x7f", 0)  # A state's Pose2 has this plus its key. Nobody types that letter.
+_STATES = gtsam.symbol(
+    "\x7f", 0
+)  # A state's Pose2 has this plus its key. Nobody types that letter.
 _GRAPHS = itertools.count()
 _DAMPING = 0.05  # on a step of the user's variables: one bearing does not place a landmark
 
@@ -24,7 +26,9 @@ class GtsamFactors:
         self.solver = Isam2()
         self.values = gtsam.Values()  # the estimates of the user's variables
         self.kept: set[int] = set()  # the states that factors may refer to
-        self._first = _STATES + next(_GRAPHS) * 2**36  # A key from an earlier graph names nothing in this one.
+        self._first = (
+            _STATES + next(_GRAPHS) * 2**36
+        )  # A key from an earlier graph names nothing in this one.
         self._factors: list[Any] = []
 
     def pose_key(self, state: int) -> int:
@@ -37,12 +41,16 @@ class GtsamFactors:
         for key in factor.keys():
             if key - self._first not in self.kept and not merged.exists(key):
                 if values is None or not values.exists(key):
-                    raise InputError(f"the factor's variable {gtsam.DefaultKeyFormatter(key)} has no first guess")
+                    raise InputError(
+                        f"the factor's variable {gtsam.DefaultKeyFormatter(key)} has no first guess"
+                    )
                 merged.insert(values.extract([key]))
         try:
             linear = factor.linearize(self._with_poses(merged, keys, states))
         except Exception as error:  # A CustomFactor may raise anything.
-            raise InputError(f"the factor cannot be evaluated; the base's poses are Pose2: {error}") from None
+            raise InputError(
+                f"the factor cannot be evaluated; the base's poses are Pose2: {error}"
+            ) from None
         if linear is not None and not np.isfinite(linear.augmentedJacobian()).all():
             raise InputError("the factor's error or Jacobian holds a NaN or an infinity")
         if isinstance(linear, gtsam.JacobianFactor) and linear.isConstrained():
@@ -56,7 +64,9 @@ class GtsamFactors:
         sizes, self.solver.extra = values.dims(), []
         for key in self.values.keys():
             self.solver.extra.append(
-                LinearFactor({self.solver.name(key): _DAMPING * np.eye(sizes[key])}, np.zeros(sizes[key]))
+                LinearFactor(
+                    {self.solver.name(key): _DAMPING * np.eye(sizes[key])}, np.zeros(sizes[key])
+                )
             )
         with _as_solver_failure():
             linears = [factor.linearize(values) for factor in self._factors]
@@ -64,9 +74,13 @@ class GtsamFactors:
             A, b = linear.jacobian()
             blocks = {}
             for key, block in zip(
-                linear.keys(), np.hsplit(A, np.cumsum([sizes[k] for k in linear.keys()])), strict=False
+                linear.keys(),
+                np.hsplit(A, np.cumsum([sizes[k] for k in linear.keys()])),
+                strict=False,
             ):
-                if key - self._first in self.kept:  # GTSAM steps in the base's frame, and the graph in the map's.
+                if (
+                    key - self._first in self.kept
+                ):  # GTSAM steps in the base's frame, and the graph in the map's.
                     to_base = np.eye(3, width)
                     to_base[:2, :2] = values.atPose2(key).rotation().matrix().T
                     blocks[key - self._first] = block @ to_base

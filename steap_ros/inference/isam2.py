@@ -21,9 +21,13 @@ class LinearFactor(NamedTuple):
         def error(_: Any, values: Any, jacobians: list[FloatArray] | None) -> FloatArray:
             for i, block in enumerate(self.blocks.values() if jacobians is not None else ()):
                 jacobians[i] = block  # type: ignore[index]
-            return sum((block @ values.atVector(key) for key, block in self.blocks.items()), -self.target)
+            return sum(
+                (block @ values.atVector(key) for key, block in self.blocks.items()), -self.target
+            )
 
-        return gtsam.CustomFactor(gtsam.noiseModel.Unit.Create(len(self.target)), list(self.blocks), error)
+        return gtsam.CustomFactor(
+            gtsam.noiseModel.Unit.Create(len(self.target)), list(self.blocks), error
+        )
 
 
 class Isam2:
@@ -49,12 +53,21 @@ class Isam2:
         """Such a variable's part of the last solution."""
         return self._isam.getDelta().at(name) if name in self._widths else None
 
-    def solve(self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray) -> FloatArray:
+    def solve(
+        self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray
+    ) -> FloatArray:
         names, width = keys.tolist(), gradients.shape[1] // 2
         intervals = list(itertools.pairwise(names))
         fresh = [intervals[i] for i in changed]
-        stale = [self._slots.pop(interval) for interval in self._slots.keys() - (set(intervals) - set(fresh))]
-        factors, values, widths = gtsam.NonlinearFactorGraph(), gtsam.Values(), dict.fromkeys(names, width)
+        stale = [
+            self._slots.pop(interval)
+            for interval in self._slots.keys() - (set(intervals) - set(fresh))
+        ]
+        factors, values, widths = (
+            gtsam.NonlinearFactorGraph(),
+            gtsam.Values(),
+            dict.fromkeys(names, width),
+        )
         for (a, b), H, g in zip(fresh, hessians, -gradients, strict=True):
             blocks = H[:width, :width], H[:width, width:], g[:width], H[width:, width:], g[width:]
             factors.add(gtsam.LinearContainerFactor(gtsam.HessianFactor(a, b, *blocks, 0.0)))
@@ -64,7 +77,9 @@ class Isam2:
         for key in widths.keys() - self._widths.keys():
             values.insert(key, np.zeros(widths[key]))
         try:
-            slots = self._isam.update(factors, values, stale + self._extra_slots).getNewFactorsIndices()
+            slots = self._isam.update(
+                factors, values, stale + self._extra_slots
+            ).getNewFactorsIndices()
             by_key = self._isam.getDelta().vector()[: len(names) * width].reshape(-1, width)
         except RuntimeError as error:
             raise np.linalg.LinAlgError("iSAM2 found the system indeterminate") from error

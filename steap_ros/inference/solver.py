@@ -9,7 +9,9 @@ from steap_ros.inference.chain import BlockCholeskySolver
 class Solver(Protocol):
     """Minimizes the sum over a chain's intervals of x^T H x / 2 + g^T x, and remembers the terms."""
 
-    def solve(self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray) -> FloatArray:
+    def solve(
+        self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray
+    ) -> FloatArray:
         """The minimum, (N, 2 d). Raises `numpy.linalg.LinAlgError` if there is none.
 
         `keys`, (N,), names the states in the order of time; a new name is the highest yet. `changed`, (K,), lists

@@ -7,13 +7,17 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.compiled import kernel, leaf
 
-Columns = tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]  # times, states, linearized, keys, changed, costs
+Columns = tuple[
+    FloatArray, FloatArray, FloatArray, FloatArray, FloatArray, FloatArray
+]  # times, states, linearized, keys, changed, costs
 
 _NEGLIGIBLE = 1e-4  # A step that has died down to this is not followed farther along the chain.
 
 
 @kernel
-def relinearize(states: FloatArray, linearized: FloatArray, changed: FloatArray, threshold: float) -> FloatArray:
+def relinearize(
+    states: FloatArray, linearized: FloatArray, changed: FloatArray, threshold: float
+) -> FloatArray:
     """Move the linearization points that are too far behind. Returns the intervals that need new terms."""
     for i in range(len(states)):
         farthest = 0.0
@@ -30,7 +34,9 @@ def relinearize(states: FloatArray, linearized: FloatArray, changed: FloatArray,
 
 
 @leaf
-def damp_and_scale(hessians: FloatArray, gradients: FloatArray, damping: float, scale: float) -> None:
+def damp_and_scale(
+    hessians: FloatArray, gradients: FloatArray, damping: float, scale: float
+) -> None:
     """Damp each interval's second state, and then scale all its terms."""
     size = gradients.shape[1]
     for i in range(len(gradients)):
@@ -43,7 +49,13 @@ def damp_and_scale(hessians: FloatArray, gradients: FloatArray, damping: float, 
 
 @kernel
 def trial(
-    states: FloatArray, step: FloatArray, share: float, low: int, high: int, first: int, costs: FloatArray
+    states: FloatArray,
+    step: FloatArray,
+    share: float,
+    low: int,
+    high: int,
+    first: int,
+    costs: FloatArray,
 ) -> tuple[FloatArray, FloatArray, int]:
     """Move the states `low` to `high` by a share of the step, and say which costs from `first` on are needed.
 
@@ -70,7 +82,9 @@ def trial(
 
 
 @kernel
-def tally(costs: FloatArray, which: FloatArray, moved: int, found: FloatArray, first: int, end: int) -> tuple[FloatArray, float, float]:
+def tally(
+    costs: FloatArray, which: FloatArray, moved: int, found: FloatArray, first: int, end: int
+) -> tuple[FloatArray, float, float]:
     """File the costs `found` for a `trial`. Returns the moved states' costs, and the two sums over a range."""
     for n in range(moved, len(which)):
         costs[which[n] - len(costs)] = found[n]
@@ -94,10 +108,16 @@ def largest(step: FloatArray, now: int) -> tuple[float, float]:
 
 
 @kernel
-def splice(old: Columns, first: int, end: int, times: FloatArray, states: FloatArray, key: int) -> Columns:
+def splice(
+    old: Columns, first: int, end: int, times: FloatArray, states: FloatArray, key: int
+) -> Columns:
     """Put new states, with keys from `key` up, in place of those from `first` to `end`."""
     count, width = len(old[0]) - (end - first) + len(times), states.shape[1]
-    stamps, current, linearized = np.empty(count), np.empty((count, width)), np.empty((count, width))
+    stamps, current, linearized = (
+        np.empty(count),
+        np.empty((count, width)),
+        np.empty((count, width)),
+    )
     keys, changed, costs = np.empty(count, np.int64), np.empty(count, np.bool_), np.empty(count)
     for i in range(count):
         n = i - first

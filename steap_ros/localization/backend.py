@@ -14,10 +14,25 @@ class Sums:
     def changed(self, field: Field, regions: Iterable[Region]) -> None:
         """Must be told where a field has changed in place."""
 
-    def planar(self, field: Field, origin: FloatArray, points: FloatArray, variances: FloatArray, pose: FloatArray, scale: float) -> FloatArray:
+    def planar(
+        self,
+        field: Field,
+        origin: FloatArray,
+        points: FloatArray,
+        variances: FloatArray,
+        pose: FloatArray,
+        scale: float,
+    ) -> FloatArray:
         return planar_sums(field, origin, points, variances, pose, scale)
 
-    def spatial(self, field: Field, points: FloatArray, variances: FloatArray, pose: FloatArray, scale: float) -> FloatArray:
+    def spatial(
+        self,
+        field: Field,
+        points: FloatArray,
+        variances: FloatArray,
+        pose: FloatArray,
+        scale: float,
+    ) -> FloatArray:
         return spatial_sums(field, points, variances, pose, scale)
 
 

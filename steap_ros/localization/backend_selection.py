@@ -13,7 +13,9 @@ from steap_ros.mapping.grid import Grid
 
 def choose_sums(choice: Choice) -> tuple[Sums, str]:
     """The backend, and a line that says which it is. A GPU must first get a trial right."""
-    return choose(choice, CPU, CudaSums, lambda sums: np.allclose(_trial(sums), _trial(CPU), rtol=1e-4))
+    return choose(
+        choice, CPU, CudaSums, lambda sums: np.allclose(_trial(sums), _trial(CPU), rtol=1e-4)
+    )
 
 
 def _trial(sums: Sums) -> FloatArray:
@@ -23,4 +25,6 @@ def _trial(sums: Sums) -> FloatArray:
     sums.spatial(field, points, np.ones(len(points)), np.eye(4), 0.1)
     values += 0.1
     sums.changed(field, [grid.whole])
-    return sums.spatial(field, points, np.full(len(points), 1e-3), se3.from_rpy([0.1, 0, 0], [0.1, 0.2, 0.3]), 0.1)
+    return sums.spatial(
+        field, points, np.full(len(points), 1e-3), se3.from_rpy([0.1, 0, 0], [0.1, 0.2, 0.3]), 0.1
+    )

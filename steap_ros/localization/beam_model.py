@@ -88,7 +88,10 @@ def _march(
             i = going[n]
             t = rays[i, 3]
             distance = sample(field, x + t * rays[i, 0], y + t * rays[i, 1], z + t * rays[i, 2])[0]
-            rays[i, 3], rays[i, 4] = t + max(distance, 0.4 * field.resolution) * (distance >= touch), distance
+            rays[i, 3], rays[i, 4] = (
+                t + max(distance, 0.4 * field.resolution) * (distance >= touch),
+                distance,
+            )
             going[kept] = i
             kept += (distance >= touch) & (rays[i, 3] < farthest)
         left = kept
@@ -96,7 +99,9 @@ def _march(
         ux, uy, uz, t = rays[i, 0], rays[i, 1], rays[i, 2], rays[i, 3]
         if rays[i, 4] < touch:
             distance, gx, gy, gz = sample(field, x + t * ux, y + t * uy, z + t * uz)
-            incidence = -(gx * ux + gy * uy + gz * uz) / max(math.sqrt(gx * gx + gy * gy + gz * gz), 1e-6)
+            incidence = -(gx * ux + gy * uy + gz * uz) / max(
+                math.sqrt(gx * gx + gy * gy + gz * gz), 1e-6
+            )
             result[i] = 1 / max(t + distance / max(incidence, 0.25), field.resolution)
 
 
@@ -129,7 +134,9 @@ def likeliest_noise(beams: Beams, expected: FloatArray, rough: float) -> float:
 
 
 @kernel
-def secants(beams: Beams, pose: FloatArray, expected: FloatArray, span: FloatArray, noise: float) -> tuple[FloatArray, FloatArray]:
+def secants(
+    beams: Beams, pose: FloatArray, expected: FloatArray, span: FloatArray, noise: float
+) -> tuple[FloatArray, FloatArray]:
     """(N, 3) slopes of each ray's mean over `span` either way in x, y and yaw; and (N, 3) how far it bends."""
     slopes, bends = np.empty((len(expected), 3)), np.empty((len(expected), 3))
     for k in range(3):
@@ -142,7 +149,9 @@ def secants(beams: Beams, pose: FloatArray, expected: FloatArray, span: FloatArr
             a, b = _cut_off(ahead[i], beams.cut, noise)[0], _cut_off(behind[i], beams.cut, noise)[0]
             slopes[i, k] = (a - b) / (2 * span[k])
             bends[i, k] = abs(a + b - 2 * _cut_off(expected[i], beams.cut, noise)[0])
-            if min(ahead[i], behind[i], expected[i]) > beams.cut:  # A plane is linear in range, not in its inverse.
+            if (
+                min(ahead[i], behind[i], expected[i]) > beams.cut
+            ):  # A plane is linear in range, not in its inverse.
                 in_range = (1 / ahead[i] + 1 / behind[i] - 2 / expected[i]) * expected[i] ** 2
                 if abs(in_range) < bends[i, k]:
                     bends[i, k] = abs(in_range)
@@ -152,7 +161,14 @@ def secants(beams: Beams, pose: FloatArray, expected: FloatArray, span: FloatArr
 
 @kernel
 def weigh(
-    beams: Beams, pose: FloatArray, expected: FloatArray, slopes: FloatArray, bends: FloatArray, span: FloatArray, doubt: FloatArray, noise: float
+    beams: Beams,
+    pose: FloatArray,
+    expected: FloatArray,
+    slopes: FloatArray,
+    bends: FloatArray,
+    span: FloatArray,
+    doubt: FloatArray,
+    noise: float,
 ) -> Fit:
     """The robust normal equations, at a pose that may still be wrong by about `doubt`, (3,)."""
     hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
@@ -165,13 +181,19 @@ def weigh(
             beams.inverse[i] - mean,
             beams.inverse[i] > beams.cut,
         )
-        per_metre = max(math.sqrt(row[0] ** 2 + row[1] ** 2), expected[i] ** 2)  # of a surface's displacement
+        per_metre = max(
+            math.sqrt(row[0] ** 2 + row[1] ** 2), expected[i] ** 2
+        )  # of a surface's displacement
         bend, blur = max(bends[i, 0], bends[i, 1], bends[i, 2]), noise / beams.inverse[i] ** 2
         variance = max(variance, 0.1 * noise**2) + (roughness * per_metre) ** 2 + bend**2 / 4
         sigmas = error / math.sqrt(max(variance, noise**2) + _leeway(row, doubt))
         through = returned and sigmas < -_THROUGH
         most = step * per_metre
-        false = (min(bends[i, 0], most) / span[0], min(bends[i, 1], most) / span[1], min(bends[i, 2], most) / span[2])
+        false = (
+            min(bends[i, 0], most) / span[0],
+            min(bends[i, 1], most) / span[1],
+            min(bends[i, 2], most) / span[2],
+        )
         if returned and blur < 2 * step and bend > _RAGGED * step * beams.inverse[i] ** 2:
             distance, row, lever = _against_field(
                 beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i]
@@ -182,7 +204,9 @@ def weigh(
             false = (_TILT, _TILT, _TILT * lever)
         on = returned and abs(sigmas) < _TRUSTED
         if through and not on and blur < _SHARP:  # What should have stopped the ray may have gone.
-            distance = _against_field(beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i])[0]
+            distance = _against_field(
+                beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i]
+            )[0]
             on = abs(distance) < _TRUSTED * math.hypot(roughness, blur)
         counts = say(1 / max(beams.inverse[i], mean)) if blur < _SHARP else say(1 / mean)
         returns += counts * returned
@@ -205,7 +229,9 @@ def _against_field(
     x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
     cos, sin = math.cos(pose[2]), math.sin(pose[2])
     dx, dy = cos * x - sin * y, sin * x + cos * y
-    distance, gx, gy, _ = sample(field, pose[0] + dx, pose[1] + dy, origin[2] + length * direction[2])
+    distance, gx, gy, _ = sample(
+        field, pose[0] + dx, pose[1] + dy, origin[2] + length * direction[2]
+    )
     return distance, (gx, gy, gy * dx - gx * dy), math.sqrt(x * x + y * y)
 
 

@@ -17,7 +17,18 @@ from steap_ros.messages.rays import DepthRays, Rays, pixel_directions, pixel_sec
 from steap_ros.settings import LocalizerSettings
 
 _ROUGHNESS = 0.4  # cells
-_SCALES = (0.1, 0.1, 0.07, 0.05, 0.035, 0.025, 0.02, 0.015, 0.01, *[0.005] * 9)  # of the loss at each step, metres
+_SCALES = (
+    0.1,
+    0.1,
+    0.07,
+    0.05,
+    0.035,
+    0.025,
+    0.02,
+    0.015,
+    0.01,
+    *[0.005] * 9,
+)  # of the loss at each step, metres
 _COARSE = 4  # So many times fewer points do while the scale is over a cell.
 _SETTLED = 5e-4  # metres or radians
 _DAMPING = 2e-3
@@ -45,15 +56,23 @@ def align_camera(
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
     field, grid, points = world.surfaces, world.grid, _spread_points(rays, settings.max_points)
-    height = points @ guess[2, :3] + guess[2, 3] - grid.origin[2]  # A robot's map leaves out the floor.
+    height = (
+        points @ guess[2, :3] + guess[2, 3] - grid.origin[2]
+    )  # A robot's map leaves out the floor.
     points = points[(height > 0) & (height < grid.shape[2] * grid.resolution)]
     if len(points) < settings.min_points:
-        message = f"too little to see: {len(points)} usable points, and {settings.min_points} are needed"
+        message = (
+            f"too little to see: {len(points)} usable points, and {settings.min_points} are needed"
+        )
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
-    variances = (_ROUGHNESS * grid.resolution) ** 2 + (rays.noise * np.einsum("ij,ij->i", points, points)) ** 2
+    variances = (_ROUGHNESS * grid.resolution) ** 2 + (
+        rays.noise * np.einsum("ij,ij->i", points, points)
+    ) ** 2
     few, T = (points[::_COARSE].copy(), variances[::_COARSE].copy()), guess
     for scale in _SCALES:
-        sums = backend.spatial(field, *(few if scale > grid.resolution else (points, variances)), T, scale)
+        sums = backend.spatial(
+            field, *(few if scale > grid.resolution else (points, variances)), T, scale
+        )
         step = solve(sums[:6] + np.diag(_DAMPING * sums[7] + 1e-9), sums[6])
         before, T = T, _moved(T, step)
         if scale == _SCALES[-1] and step @ step < _SETTLED**2:
@@ -66,10 +85,17 @@ def align_camera(
         message = f"the reading does not fit the map: {on.mean():.0%} of its points lie on surfaces"
         raise TaskError(Reason.POOR_FIT, message)
     if math.dist(T[:3, 3], guess[:3, 3]) > _MAX_JUMP:
-        raise TaskError(Reason.POOR_FIT, "the reading does not fit the map near where the camera should be")
+        raise TaskError(
+            Reason.POOR_FIT, "the reading does not fit the map near where the camera should be"
+        )
     lever = math.sqrt(sums[7, 3:].sum() / sums[7, 0] / 2)
-    known = information(np.hstack([facing, np.cross(arms, facing)])[on], variances[on], np.repeat([1, lever / 3], 3))
-    to_guess, misfit = _step_between(T, guess), float(np.mean(distances[on] ** 2)) if on.any() else 0.0
+    known = information(
+        np.hstack([facing, np.cross(arms, facing)])[on], variances[on], np.repeat([1, lever / 3], 3)
+    )
+    to_guess, misfit = (
+        _step_between(T, guess),
+        float(np.mean(distances[on] ** 2)) if on.any() else 0.0,
+    )
     step, covariance = freed(sums, known, to_guess)
     # The map's own error is shared by neighbouring points, so it does not average out. Where the map is blurred,
     # a reading is worth only a few measurements, and in its weak directions no more than the guess.
@@ -99,7 +125,9 @@ class CameraTracker:
             if fits and fits[-1].on_surfaces > GOOD_FIT:
                 break
         found = max(fits, key=lambda fit: fit.on_surfaces)
-        self._velocity = _step_between(last, found.T_map_sensor) / elapsed if recent else np.zeros(6)
+        self._velocity = (
+            _step_between(last, found.T_map_sensor) / elapsed if recent else np.zeros(6)
+        )
         self._T_map_sensor, self._stamp = found.T_map_sensor, stamp
         return found
 
@@ -110,7 +138,9 @@ def _spread_points(rays: Rays, most: int) -> FloatArray:
         shape, stride = rays.depth.shape, math.ceil(math.sqrt(rays.depth.size / (2 * most)))
         lattice = np.s_[stride // 2 :: stride, stride // 2 :: stride]
         ranges = (rays.depth[lattice] * pixel_secants(shape, rays.intrinsics)[lattice]).ravel()
-        directions = pixel_directions(shape, rays.intrinsics).reshape(*shape, 3)[lattice].reshape(-1, 3)
+        directions = (
+            pixel_directions(shape, rays.intrinsics).reshape(*shape, 3)[lattice].reshape(-1, 3)
+        )
     else:
         directions, ranges = rays.directions, rays.ranges
     hits = np.flatnonzero((ranges > 0) & (ranges < math.inf))
@@ -120,9 +150,14 @@ def _spread_points(rays: Rays, most: int) -> FloatArray:
 
 def _moved(T: FloatArray, step: FloatArray) -> FloatArray:
     result = np.eye(4)
-    result[:3, :3], result[:3, 3] = Rotation.from_rotvec(step[3:]).as_matrix() @ T[:3, :3], T[:3, 3] + step[:3]
+    result[:3, :3], result[:3, 3] = (
+        Rotation.from_rotvec(step[3:]).as_matrix() @ T[:3, :3],
+        T[:3, 3] + step[:3],
+    )
     return result
 
 
 def _step_between(T: FloatArray, goal: FloatArray) -> FloatArray:
-    return np.append(goal[:3, 3] - T[:3, 3], Rotation.from_matrix(goal[:3, :3] @ T[:3, :3].T).as_rotvec())
+    return np.append(
+        goal[:3, 3] - T[:3, 3], Rotation.from_matrix(goal[:3, :3] @ T[:3, :3].T).as_rotvec()
+    )

@@ -12,7 +12,10 @@ from steap_ros.geometry import se2
 from steap_ros.localization.point_to_field import Returns
 from steap_ros.mapping.fields.distance_field import Map
 
-_PITCH, _WIDTH = 0.15, 0.2  # metres between places, and off a surface at which a point has 60% of its score
+_PITCH, _WIDTH = (
+    0.15,
+    0.2,
+)  # metres between places, and off a surface at which a point has 60% of its score
 _SECTORS, _HEADINGS = 12, 10  # Each place keeps its best heading in each sector of the turn.
 _POINTS, _REACH = 60, 12.0  # of a scan, and how far off in metres
 _BAND = 256  # rows of places that are scored in one go
@@ -21,9 +24,15 @@ _BAND = 256  # rows of places that are scored in one go
 def best_poses(world: Map, returns: Returns, count: int) -> Generator[int, None, FloatArray]:
     """Returns up to (count, 3) poses, best first. On the way it yields the number of look-ups made since last."""
     grid, stride = world.grid, max(1, round(_PITCH / world.grid.resolution))
-    pitch, lattice = stride * grid.resolution, np.s_[stride // 2 :: stride, stride // 2 :: stride, 0]
+    pitch, lattice = (
+        stride * grid.resolution,
+        np.s_[stride // 2 :: stride, stride // 2 :: stride, 0],
+    )
     free, margin = world.obstacle_values[lattice] > 0, math.ceil(_REACH / pitch) + 1
-    scores = np.pad((255 * np.exp(-((world.surface_values[lattice] / _WIDTH) ** 2) / 2)).astype(np.uint8), margin)
+    scores = np.pad(
+        (255 * np.exp(-((world.surface_values[lattice] / _WIDTH) ** 2) / 2)).astype(np.uint8),
+        margin,
+    )
     points = _spaced(returns.points[np.hypot(*returns.points.T[:2]) < _REACH, :2])
     if not len(points):
         return np.empty((0, 3))
@@ -38,7 +47,10 @@ def best_poses(world: Map, returns: Returns, count: int) -> Generator[int, None,
             _correlate(scores[first:], shifts, band, best, np.empty(band.shape[1], np.uint16))
             peaks = np.flatnonzero(band & (best == maximum_filter(best, 3)))
             peaks = peaks[np.argsort(best.flat[peaks])[-count:]]
-            (score, heading), (i, j) = np.divmod(best.flat[peaks], _HEADINGS), np.divmod(peaks, band.shape[1])
+            (score, heading), (i, j) = (
+                np.divmod(best.flat[peaks], _HEADINGS),
+                np.divmod(peaks, band.shape[1]),
+            )
             found.append(np.column_stack([first + i, j, angles[heading], score]))
             yield band.size * _HEADINGS * len(points)
     rows = np.vstack(found)
@@ -54,7 +66,9 @@ def _spaced(points: FloatArray) -> FloatArray:
 
 
 @leaf
-def _correlate(scores: FloatArray, shifts: FloatArray, free: FloatArray, best: FloatArray, total: FloatArray) -> None:
+def _correlate(
+    scores: FloatArray, shifts: FloatArray, free: FloatArray, best: FloatArray, total: FloatArray
+) -> None:
     """At each place, the greatest of its score times the number of headings plus that heading's index."""
     for i in range(len(best)):
         if not free[i].any():

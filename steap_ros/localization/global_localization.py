@@ -23,9 +23,15 @@ _CANDIDATES, _VIEWS, _POINTS = 300, 8, 120
 _APART = 0.5  # metres or radians, between views and between places
 _PAUSE = 2.0  # seconds between rounds, for a robot that stands
 _MAX_BLUR = 0.3  # metres
-_WORK, _POINT_WORK = 400_000_000, 4000  # look-ups a reading, and what following one point is worth in them
+_WORK, _POINT_WORK = (
+    400_000_000,
+    4000,
+)  # look-ups a reading, and what following one point is worth in them
 _MAX_MISFIT = 0.2  # of the best place, on average over the views
-_RATIO, _MARGIN = 2.0, 0.15  # Any other place's total misfit must be this many times the best's, and this much more.
+_RATIO, _MARGIN = (
+    2.0,
+    0.15,
+)  # Any other place's total misfit must be this many times the best's, and this much more.
 _SCALES = (0.2, 0.12, 0.08, 0.05, 0.03, 0.02, 0.01)  # of the loss at each step, in metres
 _DAMPING = 30.0
 
@@ -45,7 +51,9 @@ class Search:
         self._round: Generator[int, None, FloatArray | None] | None = None
         self._last: _View | None = None  # the newest view of the last round
 
-    def add(self, world: Map, stamp: float, T_odom_base: FloatArray, returns: Returns) -> FloatArray | None:
+    def add(
+        self, world: Map, stamp: float, T_odom_base: FloatArray, returns: Returns
+    ) -> FloatArray | None:
         """T_map_odom, once it is sure. Until then `state` says why not."""
         sharp = np.flatnonzero(returns.blur < _MAX_BLUR)
         view = _View(stamp, T_odom_base, returns.select(sharp[:: 1 + len(sharp) // _POINTS]))
@@ -53,7 +61,9 @@ class Search:
         if len(views) == len(self._views):
             self._views.append(view)
         last = self._last
-        if not self._round and (not last or _apart(last.T_odom_base, T_odom_base) or abs(stamp - last.stamp) > _PAUSE):
+        if not self._round and (
+            not last or _apart(last.T_odom_base, T_odom_base) or abs(stamp - last.stamp) > _PAUSE
+        ):
             self._round, self._last = self._search(world, [view, *reversed(views)]), view
         work = 0
         try:
@@ -68,7 +78,9 @@ class Search:
         poses = yield from best_poses(world, views[0].returns, _CANDIDATES)
         places, misfits, T_odom_base = poses, np.zeros(len(poses)), views[0].T_odom_base
         for view in views:
-            poses = np.ascontiguousarray(se2.compose(poses, se2.between(T_odom_base, view.T_odom_base)))
+            poses = np.ascontiguousarray(
+                se2.compose(poses, se2.between(T_odom_base, view.T_odom_base))
+            )
             misfits += _settle(world.surfaces, view.returns, poses)
             places, T_odom_base = poses if view is views[0] else places, view.T_odom_base
             yield len(poses) * len(view.returns.points) * _POINT_WORK
@@ -81,7 +93,8 @@ class Search:
         rivals = np.where(_apart(best, places), misfits, math.inf)
         if rivals.min() < _RATIO * misfits.min() + _MARGIN:
             both = " and ".join(
-                f"({x:.1f}, {y:.1f}, {se2.wrap(yaw):.1f})" for x, y, yaw in (best, places[rivals.argmin()])
+                f"({x:.1f}, {y:.1f}, {se2.wrap(yaw):.1f})"
+                for x, y, yaw in (best, places[rivals.argmin()])
             )
             self.state = f"the place is ambiguous: {both} look alike"
             return None
@@ -98,8 +111,12 @@ def _settle(field: Field, returns: Returns, poses: FloatArray) -> FloatArray:
     misfits = np.empty(len(poses))
     for k in range(len(poses)):
         for scale in _SCALES:
-            sums = planar_sums(field, returns.origin, returns.points, returns.variances, poses[k], scale)
-            for p in range(3):  # Gauss-Jordan on the columns, which leaves the step in place of the pull.
+            sums = planar_sums(
+                field, returns.origin, returns.points, returns.variances, poses[k], scale
+            )
+            for p in range(
+                3
+            ):  # Gauss-Jordan on the columns, which leaves the step in place of the pull.
                 sums[p, p] += _DAMPING
             for p in range(3):
                 for row in range(3, p - 1, -1):

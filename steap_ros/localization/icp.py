@@ -22,7 +22,9 @@ from steap_ros.settings import LocalizerSettings
 
 _SHARP = 0.03  # metres of noise in the median return, under which points are held against the nearest surface
 _MAX_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
-_MIN_SIGNAL = 2.0  # A direction is known if it has this many times the information of the grid's steps.
+_MIN_SIGNAL = (
+    2.0  # A direction is known if it has this many times the information of the grid's steps.
+)
 _MAX_LAST_STEP = 5.0  # sigmas
 _LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
 
@@ -50,18 +52,30 @@ def align(
     sharp = world.grid.planar and 2 * (returns.blur < _SHARP).sum() > count
     if sharp:
         returns = lifted(world.surfaces, returns, guess, depth)
-    fit = partial(refine, backend, world, returns) if sharp else _Problem(world, rays, T_base_sensor).refine
+    fit = (
+        partial(refine, backend, world, returns)
+        if sharp
+        else _Problem(world, rays, T_base_sensor).refine
+    )
     best, rough = fit(guess, guess, guess_covariance), guess_covariance[2, 2] > _LOST[2, 2]
     # A fit that is good but for short rays has only met things that are not on the map.
-    doubtful = rough or best.through_walls > FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
+    doubtful = (
+        rough or best.through_walls > FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
+    )
     if doubtful and best.score < GOOD_FIT:
         wide = guess_covariance + _LOST
-        starts = [guess + np.array([0, 0, 0.2 * turn]) for turn in ((0, -2, 2, -1, 1) if rough else (0,))]
+        starts = [
+            guess + np.array([0, 0, 0.2 * turn]) for turn in ((0, -2, 2, -1, 1) if rough else (0,))
+        ]
         others = [
-            fit(descend(backend, world.surfaces, returns, start, start, wide)[0], guess, wide) for start in starts
+            fit(descend(backend, world.surfaces, returns, start, start, wide)[0], guess, wide)
+            for start in starts
         ]
         other = max(others, key=lambda found: found.score)
-        if other.score > best.score + 0.1 and other.through_walls < best.through_walls + FEW_THROUGH_WALLS:
+        if (
+            other.score > best.score + 0.1
+            and other.through_walls < best.through_walls + FEW_THROUGH_WALLS
+        ):
             best = other
     if best.on_surfaces < settings.min_fit or best.through_walls > _MAX_THROUGH_WALLS:
         raise TaskError(
@@ -70,7 +84,9 @@ def align(
             f"and {best.through_walls:.0%} behind them",
         )
     if best.covariance.diagonal().min() > 1.0 and np.linalg.eigvalsh(best.covariance)[0] > 1.0:
-        raise TaskError(Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view")
+        raise TaskError(
+            Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view"
+        )
     if not sharp:
         return best
     uneven = np.diag([1.0, 1.0, 0.0]) * (depth / 2) ** 2  # Walls do not all lie equally deep.
@@ -105,26 +121,41 @@ class _Problem:
         reach = max(2.5 * world.grid.resolution, 0.06)
         self._least_span = reach * np.array([1, 1, np.clip(self._beams.inverse.mean(), 0.15, 0.6)])
 
-    def refine(self, pose: FloatArray, guess: FloatArray, guess_covariance: FloatArray) -> Alignment:
+    def refine(
+        self, pose: FloatArray, guess: FloatArray, guess_covariance: FloatArray
+    ) -> Alignment:
         """Gauss-Newton, held near the guess, with secants that shorten as the doubt about the pose shrinks."""
         beams, prior = self._beams, np.linalg.inv(guess_covariance)
-        doubt, noise = np.minimum(np.sqrt(guess_covariance.diagonal()), [0.5, 0.5, 0.15]), self._rays.noise
+        doubt, noise = (
+            np.minimum(np.sqrt(guess_covariance.diagonal()), [0.5, 0.5, 0.15]),
+            self._rays.noise,
+        )
         anchor, span = pose, np.zeros(3)
         for _ in range(12):
             expected = cast(beams, pose, noise)
             if self._rays.noise > 0.1 * beams.cut:
                 noise = likeliest_noise(beams, expected, self._rays.noise)
             wanted = np.maximum(1.5 * doubt, self._least_span)
-            if (np.abs(wanted - span) > 0.4 * wanted).any() or (np.abs(pose - anchor) > 0.5 * span).any():
+            if (np.abs(wanted - span) > 0.4 * wanted).any() or (
+                np.abs(pose - anchor) > 0.5 * span
+            ).any():
                 anchor, span = pose, wanted
                 slopes, bends = secants(beams, pose, expected, span, noise)
             fit = weigh(beams, pose, expected, slopes, bends, span, doubt, noise)
             information, pull = _genuine(fit)
             covariance = np.linalg.inv(information + prior)
-            step, sigma = covariance @ (pull + prior @ (guess - pose)), np.sqrt(covariance.diagonal())
-            if (np.abs(step) < np.maximum(0.5 * sigma, 1e-3)).all() and (doubt < 2 * sigma + 0.1 * span).all():
+            step, sigma = (
+                covariance @ (pull + prior @ (guess - pose)),
+                np.sqrt(covariance.diagonal()),
+            )
+            if (np.abs(step) < np.maximum(0.5 * sigma, 1e-3)).all() and (
+                doubt < 2 * sigma + 0.1 * span
+            ).all():
                 break
-            pose, doubt = pose + step, np.minimum(doubt, np.maximum(0.35 * doubt, sigma + np.abs(step) / 2))
+            pose, doubt = (
+                pose + step,
+                np.minimum(doubt, np.maximum(0.35 * doubt, sigma + np.abs(step) / 2)),
+            )
 
         covariance = np.linalg.inv(information + np.eye(3) / UNKNOWN_VARIANCE)
         step = covariance @ (pull + (guess - pose) / UNKNOWN_VARIANCE)
@@ -135,14 +166,20 @@ class _Problem:
         # The map's own error is shared by neighbouring rays, so it does not average out.
         covariance += np.diag([1.0, 1.0, 0.25]) * (beams.accuracy / 2) ** 2
         returns = max(fit.returns, 1e-9)
-        return Alignment(pose, covariance, converged * fit.on_surfaces / returns, fit.through_walls / returns)
+        return Alignment(
+            pose, covariance, converged * fit.on_surfaces / returns, fit.through_walls / returns
+        )
 
 
 def _genuine(fit: Fit) -> tuple[FloatArray, FloatArray]:
     """The information and the pull, without what the grid's steps alone could have produced."""
     level = fit.spurious[0] + fit.spurious[1]
-    scale = np.sqrt(np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6)
+    scale = np.sqrt(
+        np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6
+    )
     signal, directions = np.linalg.eigh(fit.hessian / np.outer(scale, scale))
     kept = 1 - _MIN_SIGNAL / np.maximum(signal, _MIN_SIGNAL)
     outward = scale[:, None] * directions
-    return (outward * (kept * signal)) @ outward.T, outward @ (kept * (directions.T @ (fit.pull / scale)))
+    return (outward * (kept * signal)) @ outward.T, outward @ (
+        kept * (directions.T @ (fit.pull / scale))
+    )

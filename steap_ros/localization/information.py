@@ -21,7 +21,10 @@ _OUT, _SPAN = 2.0, 1.5  # cells
 _WEAK = 0.06  # of the information that a direction would have if every point faced it
 _FACING = 0.4  # the least cosine between a normal and a direction
 _FEWEST, _MIN_SHARE = 3, 0.008  # of the points, that must face a weak direction
-_STRAIGHT_FOR, _STRAIGHT_TO = 0.12, 0.025  # metres to each side of a return; and from it to their chord
+_STRAIGHT_FOR, _STRAIGHT_TO = (
+    0.12,
+    0.025,
+)  # metres to each side of a return; and from it to their chord
 _AGREES = 0.85  # the least cosine between the map's normal and the reading's
 _GAP, _MAX_NEIGHBOURS = 0.1, 100  # radians; returns
 
@@ -34,7 +37,9 @@ def normals(field: Field, points_map: FloatArray) -> tuple[FloatArray, FloatArra
     for i in range(len(points_map)):
         x, y, z = points_map[i, 0], points_map[i, 1], points_map[i, 2]
         distances[i], ux, uy, uz = sample(field, x, y, z)
-        out = (_OUT * field.resolution - distances[i]) / max(math.sqrt(ux * ux + uy * uy + uz * uz), 1e-6)
+        out = (_OUT * field.resolution - distances[i]) / max(
+            math.sqrt(ux * ux + uy * uy + uz * uz), 1e-6
+        )
         x, y, z = x + out * ux, y + out * uy, z + out * uz
         gx = sample(field, x + span, y, z)[0] - sample(field, x - span, y, z)[0]
         gy = sample(field, x, y + span, z)[0] - sample(field, x, y - span, z)[0]
@@ -79,7 +84,9 @@ def _chord_end(places: FloatArray, n: int, step: int, span: float) -> complex:
     return places[k]
 
 
-def _weak_directions(rows: FloatArray, weights: FloatArray) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
+def _weak_directions(
+    rows: FloatArray, weights: FloatArray
+) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
     """Each (D,) direction, the (N,) slopes along it, and which count: those that face it, if there are enough."""
     strengths, directions, _ = dsyev((rows.T * weights) @ rows)
     for direction in directions.T[strengths < _WEAK * weights.sum()]:
@@ -97,7 +104,9 @@ def information(rows: FloatArray, variances: FloatArray, units: FloatArray) -> F
     return (rows.T * weights) @ rows
 
 
-def refit(rows: FloatArray, distances: FloatArray, variances: FloatArray, units: FloatArray) -> FloatArray:
+def refit(
+    rows: FloatArray, distances: FloatArray, variances: FloatArray, units: FloatArray
+) -> FloatArray:
     """(D,) a step along the weak directions, by the few points that face them. Arguments are as for `information`.
 
     In the descent those few are outvoted by the bumps of the walls that run along such a direction.
@@ -109,7 +118,9 @@ def refit(rows: FloatArray, distances: FloatArray, variances: FloatArray, units:
     return step / units
 
 
-def freed(sums: FloatArray, known: FloatArray, to_guess: FloatArray, more: FloatArray | float = 0.0) -> tuple[FloatArray, FloatArray]:
+def freed(
+    sums: FloatArray, known: FloatArray, to_guess: FloatArray, more: FloatArray | float = 0.0
+) -> tuple[FloatArray, FloatArray]:
     """The last step of an alignment, and its covariance. `known` is the reading's information.
 
     The step lets go of the guess where the reading knows better, and returns to it where the reading is silent.

@@ -23,7 +23,11 @@ class Localizer:
     """Feed `odometry` with T_odom_base and `joints` with joint positions, then `localize`. Its poses are raw."""
 
     def __init__(
-        self, robot: Robot, settings: LocalizerSettings, world: Map | None = None, backend: Sums = CPU
+        self,
+        robot: Robot,
+        settings: LocalizerSettings,
+        world: Map | None = None,
+        backend: Sums = CPU,
     ) -> None:
         self.world = world
         self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
@@ -48,7 +52,9 @@ class Localizer:
 
     def wants_depth(self, stamp: float) -> bool:
         """A planar map shows what a laser sees. A camera is used on it only while no scan fits."""
-        return self.world is None or not self.world.grid.planar or abs(stamp - self._last_scan) > 0.5
+        return (
+            self.world is None or not self.world.grid.planar or abs(stamp - self._last_scan) > 0.5
+        )
 
     def localize(self, stamp: float, frame: str, rays: Rays) -> PoseMeasurement:
         """Align a reading taken in the link `frame`. Raises `TaskError` with the reason if it cannot."""

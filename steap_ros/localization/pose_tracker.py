@@ -20,8 +20,13 @@ from steap_ros.settings import LocalizerSettings
 _HINT = np.diag([0.3, 0.3, 0.2]) ** 2  # the covariance of an initial pose
 _FOUND = np.diag([0.1, 0.1, 0.05]) ** 2  # and of what a search or the planner says
 _DRIFT = np.array([0.1, 0.1, 0.08]) ** 2  # what a metre or a radian adds to a guess's variances
-_EXPECTED, _SURPRISE = 12.0, 30.0  # squared sigmas from the guess. Beyond the second, the guess was wrong.
-_MAX_JUMP = 1.5  # metres or radians; a fit that far from its guess is another place that looks alike
+_EXPECTED, _SURPRISE = (
+    12.0,
+    30.0,
+)  # squared sigmas from the guess. Beyond the second, the guess was wrong.
+_MAX_JUMP = (
+    1.5  # metres or radians; a fit that far from its guess is another place that looks alike
+)
 _LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
 _FAIR_FIT = 0.75
 _DEPTH_GAIN, _MAX_DEPTH = 0.05, 4.0  # a reading; in units of the map's accuracy
@@ -67,7 +72,14 @@ class PlanarTracker:
         if self._belief is None:
             self._belief = _believe(stamp, T_map_base, _FOUND, T_odom_base)
 
-    def update(self, world: Map, stamp: float, rays: Rays, T_base_sensor: FloatArray, T_odom_base: FloatArray) -> Alignment:
+    def update(
+        self,
+        world: Map,
+        stamp: float,
+        rays: Rays,
+        T_base_sensor: FloatArray,
+        T_odom_base: FloatArray,
+    ) -> Alignment:
         """What the reading alone says. Raises `TaskError` with the reason if there is no pose to be trusted."""
         if world is not self._world:
             self._world, self._depth = world, 0.0
@@ -82,7 +94,10 @@ class PlanarTracker:
                 if error.reason is not Reason.POOR_FIT or self._given:
                     raise
                 self._poor_fits += 1
-                self._lost |= self._poor_fits >= _LOST_READINGS and abs(stamp - self._belief.stamp) > _LOST_SECONDS
+                self._lost |= (
+                    self._poor_fits >= _LOST_READINGS
+                    and abs(stamp - self._belief.stamp) > _LOST_SECONDS
+                )
                 if not self._lost:
                     raise
                 reason, trouble = error.reason, f"lost, and in need of an initial pose: {error}"
@@ -98,27 +113,53 @@ class PlanarTracker:
         raise TaskError(reason, trouble)
 
     def _follow(
-        self, belief: _Belief, world: Map, stamp: float, rays: Rays, T_base_sensor: FloatArray, T_odom_base: FloatArray
+        self,
+        belief: _Belief,
+        world: Map,
+        stamp: float,
+        rays: Rays,
+        T_base_sensor: FloatArray,
+        T_odom_base: FloatArray,
     ) -> Alignment:
         """A Kalman filter makes the next guess."""
         guess = se2.compose(belief.T_map_odom, T_odom_base)
         travel = np.linalg.norm(se2.between(belief.T_odom_base, T_odom_base)) + 0.005
-        covariance = belief.covariance + np.diag(_DRIFT * travel + self.drift * abs(stamp - belief.stamp))
-        found = align(world, rays, T_base_sensor, guess, covariance, self._settings, self._backend, self._depth)
+        covariance = belief.covariance + np.diag(
+            _DRIFT * travel + self.drift * abs(stamp - belief.stamp)
+        )
+        found = align(
+            world,
+            rays,
+            T_base_sensor,
+            guess,
+            covariance,
+            self._settings,
+            self._backend,
+            self._depth,
+        )
         correction = found.T_map_base - guess
         correction[2] = se2.wrap(correction[2])
         inverse = inverse_of(covariance + found.covariance)
         surprise = correction @ inverse @ correction
         if not self._is_credible(found, surprise):
-            raise TaskError(Reason.POOR_FIT, "the reading does not fit the map well enough to be sure of the place")
+            raise TaskError(
+                Reason.POOR_FIT,
+                "the reading does not fit the map well enough to be sure of the place",
+            )
         if surprise > _SURPRISE:
             covariance = covariance + np.outer(correction, correction)
             inverse = inverse_of(covariance + found.covariance)
         gain = covariance @ inverse
         if np.abs(gain @ correction).max() > _MAX_JUMP:
-            raise TaskError(Reason.POOR_FIT, "the reading fits the map only far from where the robot should be")
-        self._belief = _believe(stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base)
-        self._depth = min(max(self._depth + _DEPTH_GAIN * found.sunk, 0.0), _MAX_DEPTH * world.accuracy)
+            raise TaskError(
+                Reason.POOR_FIT, "the reading fits the map only far from where the robot should be"
+            )
+        self._belief = _believe(
+            stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base
+        )
+        self._depth = min(
+            max(self._depth + _DEPTH_GAIN * found.sunk, 0.0), _MAX_DEPTH * world.accuracy
+        )
         if self._lost or self._given:
             self._search = Search()
         self._lost, self._given, self._poor_fits = False, False, 0
@@ -128,7 +169,9 @@ class PlanarTracker:
         """Many places fit a scan fairly well. Such a fit counts only right where the odometry expects it."""
         if found.score > (_FAIR_FIT if surprise < _EXPECTED else GOOD_FIT):
             return not self._lost or surprise < _SURPRISE
-        hidden = found.through_walls < FEW_THROUGH_WALLS  # Things that are not on the map explain the rest.
+        hidden = (
+            found.through_walls < FEW_THROUGH_WALLS
+        )  # Things that are not on the map explain the rest.
         if self._lost:
             return surprise < _EXPECTED and hidden and found.on_surfaces > _FAIR_FIT
         if found.on_surfaces > _FAIR_FIT and not self._poor_fits:
@@ -141,5 +184,9 @@ def _is_level(rays: Rays, T_base_sensor: FloatArray) -> bool:
     return bool((np.abs(rays.directions @ T_base_sensor[2, :3]) < 0.03).all())
 
 
-def _believe(stamp: float, T_map_base: FloatArray, covariance: FloatArray, T_odom_base: FloatArray) -> _Belief:
-    return _Belief(se2.compose(T_map_base, se2.inverse(T_odom_base)), covariance, stamp, T_odom_base)
+def _believe(
+    stamp: float, T_map_base: FloatArray, covariance: FloatArray, T_odom_base: FloatArray
+) -> _Belief:
+    return _Belief(
+        se2.compose(T_map_base, se2.inverse(T_odom_base)), covariance, stamp, T_odom_base
+    )

@@ -22,7 +22,9 @@ _Vector = tuple[float, float, float]
 
 
 @inline
-def sample_front(field: Field, end: _Vector, ray: _Vector, reach: float) -> tuple[float, float, float, float]:
+def sample_front(
+    field: Field, end: _Vector, ray: _Vector, reach: float
+) -> tuple[float, float, float, float]:
     """As `sample`, at the end of a ray, but from a surface that faces it: a sensor cannot see a wall's far side.
 
     Where the nearest surface faces away, one is looked for up to `reach` metres back. If none is, the gradient is zero.
@@ -47,15 +49,29 @@ def _weight(distance: float, variance: float, scale: float) -> float:
 
 @kernel
 def planar_sums(
-    field: Field, origin_base: FloatArray, points_base: FloatArray, variances: FloatArray, T_map_base: FloatArray, scale: float
+    field: Field,
+    origin_base: FloatArray,
+    points_base: FloatArray,
+    variances: FloatArray,
+    T_map_base: FloatArray,
+    scale: float,
 ) -> FloatArray:
     """(5, 3), for a step in the map's x and y, and in yaw. The sensor is at `origin_base`."""
     sums, cos, sin = np.zeros((5, 3)), math.cos(T_map_base[2]), math.sin(T_map_base[2])
-    from_x, from_y = cos * origin_base[0] - sin * origin_base[1], sin * origin_base[0] + cos * origin_base[1]
+    from_x, from_y = (
+        cos * origin_base[0] - sin * origin_base[1],
+        sin * origin_base[0] + cos * origin_base[1],
+    )
     for i in range(len(points_base)):
-        x, y = cos * points_base[i, 0] - sin * points_base[i, 1], sin * points_base[i, 0] + cos * points_base[i, 1]
+        x, y = (
+            cos * points_base[i, 0] - sin * points_base[i, 1],
+            sin * points_base[i, 0] + cos * points_base[i, 1],
+        )
         z = points_base[i, 2]
-        end, ray = (T_map_base[0] + x, T_map_base[1] + y, z), (x - from_x, y - from_y, z - origin_base[2])
+        end, ray = (
+            (T_map_base[0] + x, T_map_base[1] + y, z),
+            (x - from_x, y - from_y, z - origin_base[2]),
+        )
         distance, gx, gy, _ = sample_front(field, end, ray, BACK * (field.resolution + scale))
         row, lipschitz_bounds = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
         weight = _weight(distance, variances[i], scale)
@@ -68,7 +84,13 @@ def planar_sums(
 
 
 @kernel
-def spatial_sums(field: Field, points_sensor: FloatArray, variances: FloatArray, T_map_sensor: FloatArray, scale: float) -> FloatArray:
+def spatial_sums(
+    field: Field,
+    points_sensor: FloatArray,
+    variances: FloatArray,
+    T_map_sensor: FloatArray,
+    scale: float,
+) -> FloatArray:
     """(8, 6), for a step along the map's axes, and a turn about them through the sensor."""
     sums, T = np.zeros((8, 6)), T_map_sensor
     for i in range(len(points_sensor)):
@@ -77,7 +99,9 @@ def spatial_sums(field: Field, points_sensor: FloatArray, variances: FloatArray,
         y = T[1, 0] * u + T[1, 1] * v + T[1, 2] * w
         z = T[2, 0] * u + T[2, 1] * v + T[2, 2] * w
         end = (T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
-        distance, gx, gy, gz = sample_front(field, end, (x, y, z), BACK * (field.resolution + scale))
+        distance, gx, gy, gz = sample_front(
+            field, end, (x, y, z), BACK * (field.resolution + scale)
+        )
         row = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
         lipschitz_bounds = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
         weight = _weight(distance, variances[i], scale)

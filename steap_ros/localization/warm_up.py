@@ -22,7 +22,9 @@ def warm_up(robot: Robot) -> None:
     occupancy = OccupancyGrid(Grid.around([-3, -3, 0], [3, 3, 0], 0.2))
     occupancy.fuse(rays, T_base_sensor)
     rays.outside(robot.balls(robot.home), T_base_sensor)
-    Rays.from_depth(np.ones((4, 4)), (4.0, 4.0, 1.5, 1.5)).outside(robot.balls(robot.home), T_base_sensor)
+    Rays.from_depth(np.ones((4, 4)), (4.0, 4.0, 1.5, 1.5)).outside(
+        robot.balls(robot.home), T_base_sensor
+    )
     world, tracker = occupancy.to_map(), PlanarTracker(LocalizerSettings())
     blurred = replace(rays, noise=0.05, far_noise=0.05)
     for reading in (rays, rays, blurred):

@@ -36,7 +36,9 @@ class Backend:
         """What fusing into a grid needs besides the evidence."""
         return np.zeros(shape, dtype=np.uint8), np.empty(math.prod(shape), dtype=np.uint32)
 
-    def fuse_depth(self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray) -> None:
+    def fuse_depth(
+        self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray
+    ) -> None:
         """Add an image that reaches no cell outside the region."""
         log_odds, offsets, marks, marked = _flat(evidence)
         seen = np.empty_like(depth)
@@ -45,7 +47,13 @@ class Backend:
         settle(log_odds, offsets, marks.reshape(-1), marked[:count])
 
     def fuse_rays(
-        self, evidence: Evidence, region: Region, points: FloatArray, hit: FloatArray, weights: FloatArray, sure: FloatArray
+        self,
+        evidence: Evidence,
+        region: Region,
+        points: FloatArray,
+        hit: FloatArray,
+        weights: FloatArray,
+        sure: FloatArray,
     ) -> None:
         """Add rays from the first of `points` to each of the others, as `walk` takes them."""
         log_odds, offsets, marks, marked = _flat(evidence)
@@ -65,7 +73,9 @@ class Backend:
     def signed_distance(self, solid: Held, resolution: float, limit: float) -> Held:
         return distance_transform.signed_distance(solid, resolution, limit)
 
-    def update_field(self, values: Held, region: Region, solid: Held, resolution: float, limit: float) -> Region | None:
+    def update_field(
+        self, values: Held, region: Region, solid: Held, resolution: float, limit: float
+    ) -> Region | None:
         return local_update.update_field(values, region, solid, resolution, limit)
 
     def wait(self) -> None:

@@ -67,7 +67,9 @@ class Grid:
     def __post_init__(self) -> None:
         cells = math.prod(self.shape)
         if not 0 < cells <= MAX_CELLS:
-            size = " x ".join(f"{n * self.resolution:.6g}" for n in self.shape[: 2 if self.planar else 3])
+            size = " x ".join(
+                f"{n * self.resolution:.6g}" for n in self.shape[: 2 if self.planar else 3]
+            )
             raise InputError(
                 f"a map of {size} m at {self.resolution:g} m takes {cells:,} cells and up to "
                 f"{cells * _BYTES_A_CELL / 1e9:,.1f} GB of memory; the limit is {MAX_CELLS:,} cells"
@@ -76,7 +78,9 @@ class Grid:
     @classmethod
     def around(cls, low: Sequence[float], high: Sequence[float], resolution: float) -> "Grid":
         """The grid from `low` to at least `high`. It is planar if they are at one height."""
-        nx, ny, nz = (max(1, math.ceil((b - a) / resolution - 1e-6)) for a, b in zip(low, high, strict=True))
+        nx, ny, nz = (
+            max(1, math.ceil((b - a) / resolution - 1e-6)) for a, b in zip(low, high, strict=True)
+        )
         return cls((float(low[0]), float(low[1]), float(low[2])), 0.0, resolution, (nx, ny, nz))
 
     @property
@@ -104,14 +108,21 @@ class Grid:
     def region_of(self, balls_map: FloatArray) -> Region:
         """The box around (N, 4) balls."""
         centres, radii = self.to_cells(balls_map[:, :3]), balls_map[:, 3:] / self.resolution
-        return Region.between((centres - radii).min(axis=0), (centres + radii).max(axis=0), self.shape)
+        return Region.between(
+            (centres - radii).min(axis=0), (centres + radii).max(axis=0), self.shape
+        )
 
     def cells_within(self, balls_map: FloatArray, region: Region | None = None) -> FloatArray:
         """A bool array of the grid's shape, or a region's: the cells whose centres are in any of (N, 4) balls."""
         region = region or self.whole
-        inside, centres = np.zeros(region.shape, dtype=bool), self.to_cells(balls_map[:, :3]) - region.low
+        inside, centres = (
+            np.zeros(region.shape, dtype=bool),
+            self.to_cells(balls_map[:, :3]) - region.low,
+        )
         for centre, radius in zip(centres, balls_map[:, 3] / self.resolution, strict=True):
             box = Region.between(centre - radius, centre + radius, inside.shape)
-            x, y, z = np.ix_(*(np.arange(a, b) + 0.5 - c for a, b, c in zip(*box, centre, strict=True)))
+            x, y, z = np.ix_(
+                *(np.arange(a, b) + 0.5 - c for a, b, c in zip(*box, centre, strict=True))
+            )
             inside[box.slices] |= x**2 + y**2 + z**2 <= radius**2
         return inside

@@ -14,7 +14,11 @@ _MAX_FINE_CELLS = 12_000_000
 
 def usual_resolution(size: FloatArray) -> float:
     """For a box of (3,) metres: fine if it is a room, coarse if it is larger or has no height."""
-    return _FINE if size[2] > 0 and np.prod(np.minimum(size, 1e9)) / _FINE**3 <= _MAX_FINE_CELLS else _COARSE
+    return (
+        _FINE
+        if size[2] > 0 and np.prod(np.minimum(size, 1e9)) / _FINE**3 <= _MAX_FINE_CELLS
+        else _COARSE
+    )
 
 
 def grid_over(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
@@ -27,5 +31,7 @@ def grid_over(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
     except InputError as error:
         size = (high - low)[high > low]
         enough = math.ceil(105 * (np.prod(size) / MAX_CELLS) ** (1 / len(size))) / 100
-        advice = f"--resolution {enough:g} would fit" if enough <= 1 else "Are its lengths in metres?"
+        advice = (
+            f"--resolution {enough:g} would fit" if enough <= 1 else "Are its lengths in metres?"
+        )
         raise InputError(f"{error}. {advice}") from None

@@ -16,7 +16,10 @@ def warm_up(backend: Backend = CPU) -> tuple[FloatArray, FloatArray]:
     occupancy = OccupancyGrid(Grid.around([-1.03, -1.14, -1.27], [1, 1, 1], 0.2))
     occupancy.move_to(backend)
     fields = IncrementalMap(occupancy)
-    for rays in (Rays.from_depth(np.full((4, 4), 0.7), (4.0, 4.0, 1.5, 1.5)), Rays.from_points(0.7 * np.eye(3))):
+    for rays in (
+        Rays.from_depth(np.full((4, 4), 0.7), (4.0, 4.0, 1.5, 1.5)),
+        Rays.from_points(0.7 * np.eye(3)),
+    ):
         fields.touch(occupancy.fuse_around(rays, np.eye(4), np.full((2, 4), 0.1)))
     fields.update()
     add_returns(no_returns(occupancy.grid), np.zeros((2, 3)))

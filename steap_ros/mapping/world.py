@@ -109,7 +109,11 @@ class World:
 
     @classmethod
     def load(
-        cls, section: WorldSection, folder: Path, places: Sequence[ArrayLike] = (), all_known: bool = False
+        cls,
+        section: WorldSection,
+        folder: Path,
+        places: Sequence[ArrayLike] = (),
+        all_known: bool = False,
     ) -> "World":
         """A world without walls or a map reaches past all its shapes and the given (x, y) places."""
         solids = section.solids
@@ -127,7 +131,11 @@ class World:
             low, high = low - WALL_THICKNESS, high + WALL_THICKNESS
         elif cells:
             grid = cells[0]
-            corners = np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]]) * grid.shape * grid.resolution
+            corners = (
+                np.array([[0, 0, 0], [1, 0, 0], [0, 1, 0], [1, 1, 0]])
+                * grid.shape
+                * grid.resolution
+            )
             corners = se3.apply(grid.T_map_grid, corners)[:, :2]
             low, high = corners.min(axis=0), corners.max(axis=0)
         else:
@@ -145,14 +153,23 @@ class World:
         if self.cells:
             flat = Map.from_cells(*self.cells)
             layers = 1 if planar else int(np.ceil(height / flat.grid.resolution)) + 1
-            grid = Grid(flat.grid.origin, flat.grid.yaw, flat.grid.resolution, (*flat.grid.shape[:2], layers))
+            grid = Grid(
+                flat.grid.origin,
+                flat.grid.yaw,
+                flat.grid.resolution,
+                (*flat.grid.shape[:2], layers),
+            )
             obstacle = np.repeat(flat.obstacle_values, layers, axis=2)
-            surface = np.repeat(flat.surface_values, layers, axis=2) if self.cells[2].any() else obstacle
+            surface = (
+                np.repeat(flat.surface_values, layers, axis=2) if self.cells[2].any() else obstacle
+            )
         else:
             low, high = [*self.bounds[0], 0.0], [*self.bounds[1], 0.0 if planar else height]
             fine_cells = np.prod(np.maximum(np.subtract(high, low) / 0.025, 1))
             grid = Grid.around(low, high, 0.025 if fine_cells < (2e5 if planar else 4e6) else 0.05)
-            obstacle = surface = np.full(grid.shape, max(grid.shape) * grid.resolution, dtype=np.float32)
+            obstacle = surface = np.full(
+                grid.shape, max(grid.shape) * grid.resolution, dtype=np.float32
+            )
         for values in {id(v): v for v in (obstacle, surface)}.values():
             for shape in self.shapes:
                 # Stretched, so that a pillar has no bottom and no top to be near.
@@ -181,7 +198,9 @@ def is_pillar(shape: Shape, height: float) -> bool:
 
 
 @leaf
-def _add_shape(values: FloatArray, resolution: float, code: int, half: FloatArray, T_shape_grid: FloatArray) -> None:
+def _add_shape(
+    values: FloatArray, resolution: float, code: int, half: FloatArray, T_shape_grid: FloatArray
+) -> None:
     """Lower each cell to its distance from the shape."""
     T = T_shape_grid
     for i in range(values.shape[0]):

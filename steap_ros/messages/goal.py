@@ -45,7 +45,9 @@ class Goal:
     def check(self, robot: Robot) -> None:
         """Raises `InputError` for what could not be a goal of this robot anywhere."""
         if len(self.waypoints) > MAX_WAYPOINTS:
-            raise InputError(f"there are {len(self.waypoints)} waypoints; the limit is {MAX_WAYPOINTS}")
+            raise InputError(
+                f"there are {len(self.waypoints)} waypoints; the limit is {MAX_WAYPOINTS}"
+            )
         if len(self.waypoints) and robot.is_fixed:
             raise InputError("a fixed base cannot pass waypoints")
         if self.base is not None and self.tool is not None:
@@ -58,13 +60,22 @@ class Goal:
         ):
             if value is not None:
                 numbers(f"the goal's {name}", value, sizes)
-        for name, vector in (("up", self.up), ("quaternion", None if self.tool is None else np.asarray(self.tool)[3:])):
-            if vector is not None and np.size(vector) and np.linalg.norm(np.asarray(vector, dtype=float)) < 1e-6:
+        for name, vector in (
+            ("up", self.up),
+            ("quaternion", None if self.tool is None else np.asarray(self.tool)[3:]),
+        ):
+            if (
+                vector is not None
+                and np.size(vector)
+                and np.linalg.norm(np.asarray(vector, dtype=float)) < 1e-6
+            ):
                 raise InputError(f"the goal's {name} is zero")
         if self.upright is None and self.up is not None:
             raise InputError("the goal's up goes with upright, the tilt that is allowed")
         if self.upright is not None and not 0.02 <= self.upright <= math.pi / 2:
-            raise InputError(f"upright is {self.upright:g}, but should be from 0.02 to 1.57; angles are in radians")
+            raise InputError(
+                f"upright is {self.upright:g}, but should be from 0.02 to 1.57; angles are in radians"
+            )
         if self.tool is not None or self.upright is not None:
             robot.T_map_link(robot.tool, robot.home)
         robot.with_joints(robot.home, self.joints)
@@ -74,8 +85,13 @@ class Goal:
         result = robot.with_joints(np.clip(here, robot.lower, robot.upper), self.joints)
         if self.base is not None and not robot.is_fixed:
             result[:3] = self.base
-        elif self.base is not None and np.abs(robot.difference(np.append(self.base, here[3:]), here)).max() > 0.01:
-            raise TaskError(Reason.UNREACHABLE, "the base is fixed, and is not where the goal wants it")
+        elif (
+            self.base is not None
+            and np.abs(robot.difference(np.append(self.base, here[3:]), here)).max() > 0.01
+        ):
+            raise TaskError(
+                Reason.UNREACHABLE, "the base is fixed, and is not where the goal wants it"
+            )
         return result
 
     def constrained(self, robot: Robot, here: FloatArray) -> Robot:
@@ -92,25 +108,36 @@ class Goal:
         elif self._is_pose:
             ends["at the goal"] = self._T_map_tool
         for when, T_map_tool in ends.items():
-            if (tilt := math.acos(np.clip(T_map_tool[2, :3] @ axis_tool, -1, 1))) > PLANNED_TILT * self.upright:
+            if (
+                tilt := math.acos(np.clip(T_map_tool[2, :3] @ axis_tool, -1, 1))
+            ) > PLANNED_TILT * self.upright:
                 message = f"the tool is tilted by {math.degrees(tilt):.0f} deg {when}"
                 most = math.degrees(PLANNED_TILT * self.upright)
-                raise TaskError(Reason.INVALID_GOAL, f"{message}, and upright lets plans use {most:.1f} deg")
+                raise TaskError(
+                    Reason.INVALID_GOAL, f"{message}, and upright lets plans use {most:.1f} deg"
+                )
         return robot
 
     def up_tool(self, robot: Robot, T_map_tool: FloatArray) -> FloatArray:
         """(3,) the unit vector in the tool's frame that `upright` means, for a robot that sets off like this."""
         held = [shape.T_parent_shape[:3, 2] for shape in robot.held.values()]
-        axis = np.array(self.up if self.up is not None else held[-1] if held else T_map_tool[2, :3], dtype=float)
+        axis = np.array(
+            self.up if self.up is not None else held[-1] if held else T_map_tool[2, :3], dtype=float
+        )
         return axis / np.linalg.norm(axis)
 
     def reach(self, robot: Robot) -> InverseKinematics:
         """What `tool` asks of the kinematics. A position alone is reached upright, if the robot is bound to that."""
         (body, T_body_tool), T_map_tool = robot.links[robot.tool], self._T_map_tool
         points_tool = np.vstack([np.zeros(3), _AXIS * np.eye(3)])[: 4 if self._is_pose else 1]
-        points_body, points_map = se3.apply(T_body_tool, points_tool), se3.apply(T_map_tool, points_tool)
+        points_body, points_map = (
+            se3.apply(T_body_tool, points_tool),
+            se3.apply(T_map_tool, points_tool),
+        )
         if robot.upright and len(points_tool) == 1:
-            points_body = np.vstack([points_body, points_body + _AXIS * np.array(robot.upright.axis_body)])
+            points_body = np.vstack(
+                [points_body, points_body + _AXIS * np.array(robot.upright.axis_body)]
+            )
             points_map = np.vstack([points_map, points_map + _AXIS * _UP])
         return InverseKinematics(robot.tree, body, points_body, points_map)
 
@@ -143,7 +170,9 @@ def numbers(name: str, values: ArrayLike, sizes: Sequence[int]) -> FloatArray:
     except (TypeError, ValueError):
         array = np.empty((0, 0))
     if array.ndim != 1 or len(array) not in sizes:
-        raise InputError(f"{name} should be {' or '.join(map(str, sizes))} numbers, not {values!r:.60}")
+        raise InputError(
+            f"{name} should be {' or '.join(map(str, sizes))} numbers, not {values!r:.60}"
+        )
     if not (np.abs(array) <= _FARTHEST).all():
         raise InputError(f"{name} holds a NaN, an infinity, or a number beyond {_FARTHEST:g}")
     return array

@@ -24,18 +24,30 @@ class Rays:
     ranges: FloatArray  # (N,) metres; inf where nothing came back from within `reach`
     reach: float  # metres
     noise: float  # the standard deviation of inverse range, 1/m
-    far_noise: float | None = None  # that of the far returns, where it is less: a laser's error hardly grows with range
+    far_noise: float | None = (
+        None  # that of the far returns, where it is less: a laser's error hardly grows with range
+    )
 
     @classmethod
-    def from_scan(cls, ranges: FloatArray, angles: FloatArray, range_min: float, range_max: float) -> "Rays":
+    def from_scan(
+        cls, ranges: FloatArray, angles: FloatArray, range_min: float, range_max: float
+    ) -> "Rays":
         """From a planar scan about z. As in REP 117, NaN and -inf are invalid."""
         ranges = np.where(ranges > range_max, math.inf, ranges.astype(float))
         valid = (ranges >= range_min) & (ranges > 0)
         directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros(len(angles))])
-        return cls(directions[valid], ranges[valid], range_max, _noise(ranges, valid), _noise(ranges, valid, far=True))
+        return cls(
+            directions[valid],
+            ranges[valid],
+            range_max,
+            _noise(ranges, valid),
+            _noise(ranges, valid, far=True),
+        )
 
     @classmethod
-    def from_depth(cls, depth: FloatArray, intrinsics: tuple[float, float, float, float], stride: int = 1) -> "Rays":
+    def from_depth(
+        cls, depth: FloatArray, intrinsics: tuple[float, float, float, float], stride: int = 1
+    ) -> "Rays":
         """From (height, width) metres along the optical z, and (fx, fy, cx, cy). Zero is invalid too.
 
         Only every `stride`th row and column is kept.
@@ -50,17 +62,27 @@ class Rays:
         ranges = np.linalg.norm(points_sensor.astype(float), axis=1)
         valid = np.isfinite(ranges) & (ranges > 0)
         directions = np.ascontiguousarray(points_sensor[valid] / ranges[valid, None])
-        return cls(directions, ranges[valid], float(ranges[valid].max(initial=0.0)), _CLOUD_NOISE, _MIN_NOISE)
+        return cls(
+            directions,
+            ranges[valid],
+            float(ranges[valid].max(initial=0.0)),
+            _CLOUD_NOISE,
+            _MIN_NOISE,
+        )
 
     def select(self, which: FloatArray) -> "Rays":
         """The rays that a mask or a list of indices picks."""
-        return Rays(self.directions[which], self.ranges[which], self.reach, self.noise, self.far_noise)
+        return Rays(
+            self.directions[which], self.ranges[which], self.reach, self.noise, self.far_noise
+        )
 
     def thinned(self, most: int) -> "Rays":
         """At most `most` rays, the same ones for the same input."""
         if len(self.ranges) <= most:
             return self
-        return self.select(np.sort(np.random.default_rng(0).choice(len(self.ranges), most, replace=False)))
+        return self.select(
+            np.sort(np.random.default_rng(0).choice(len(self.ranges), most, replace=False))
+        )
 
     def outside(self, balls_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
         """Without the rays that end on the robot itself, given its (S, 4) spheres."""
@@ -78,27 +100,42 @@ class DepthRays(Rays):
 
     def __init__(self, depth: FloatArray, intrinsics: tuple[float, float, float, float]) -> None:
         depth = np.ascontiguousarray(depth, dtype=np.float32)
-        secants, rows = pixel_secants(depth.shape, intrinsics), slice(None, None, 1 + len(depth) // _NOISE_ROWS)
-        sample, farthest = (depth[rows] * secants[rows]).ravel(), np.zeros((2, depth.shape[1]), np.float32)
+        secants, rows = (
+            pixel_secants(depth.shape, intrinsics),
+            slice(None, None, 1 + len(depth) // _NOISE_ROWS),
+        )
+        sample, farthest = (
+            (depth[rows] * secants[rows]).ravel(),
+            np.zeros((2, depth.shape[1]), np.float32),
+        )
         _find_farthest(depth, secants, farthest[0], farthest[1])
         deepest, reach = farthest.max(axis=1, initial=0).tolist()
         noise = _noise(sample, sample > 0)
-        vars(self).update(depth=depth, intrinsics=intrinsics, deepest=deepest, reach=reach, noise=noise)
+        vars(self).update(
+            depth=depth, intrinsics=intrinsics, deepest=deepest, reach=reach, noise=noise
+        )
 
     @cached_property
     def directions(self) -> FloatArray:
-        return pixel_directions(self.depth.shape, self.intrinsics).compress(self.depth.ravel() > 0, axis=0)
+        return pixel_directions(self.depth.shape, self.intrinsics).compress(
+            self.depth.ravel() > 0, axis=0
+        )
 
     @cached_property
     def ranges(self) -> FloatArray:
-        return (self.depth * pixel_secants(self.depth.shape, self.intrinsics))[self.depth > 0].astype(float)
+        return (self.depth * pixel_secants(self.depth.shape, self.intrinsics))[
+            self.depth > 0
+        ].astype(float)
 
     def outside(self, balls_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
         rays = object.__new__(DepthRays)
         kept = {name: vars(self)[name] for name in ("intrinsics", "deepest", "reach", "noise")}
         vars(rays).update(kept, depth=self.depth.copy())
         fx, fy, cx, cy = self.intrinsics
-        across, down = (np.arange(self.depth.shape[1]) - cx) / fx, (np.arange(self.depth.shape[0]) - cy) / fy
+        across, down = (
+            (np.arange(self.depth.shape[1]) - cx) / fx,
+            (np.arange(self.depth.shape[0]) - cy) / fy,
+        )
         _blank_inside(rays.depth, across, down, _padded(balls_map, T_map_sensor))
         return rays
 
@@ -115,13 +152,17 @@ def _padded(balls_map: FloatArray, T_map_sensor: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=4)
-def pixel_secants(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> FloatArray:
+def pixel_secants(
+    shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]
+) -> FloatArray:
     """(height, width) float32: each pixel's range over its depth."""
     return (1 / pixel_directions(shape, intrinsics)[:, 2]).astype(np.float32).reshape(shape)
 
 
 @lru_cache(maxsize=4)
-def pixel_directions(shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]) -> FloatArray:
+def pixel_directions(
+    shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]
+) -> FloatArray:
     """(height * width, 3) unit vectors in the optical frame, row by row."""
     fx, fy, cx, cy = intrinsics
     row, column = np.indices(shape).reshape(2, -1)
@@ -146,14 +187,20 @@ def _noise(ranges: FloatArray, valid: FloatArray, far: bool = False) -> float:
 
 
 @leaf
-def _mark_outside(directions: FloatArray, ranges: FloatArray, balls: FloatArray, keep: FloatArray) -> None:
+def _mark_outside(
+    directions: FloatArray, ranges: FloatArray, balls: FloatArray, keep: FloatArray
+) -> None:
     farthest = 0.0
     for ball in balls:
         farthest = max(farthest, math.sqrt(ball[0] ** 2 + ball[1] ** 2 + ball[2] ** 2) + ball[3])
     for i in range(len(ranges)):
         keep[i] = True
         if ranges[i] < farthest:
-            x, y, z = directions[i, 0] * ranges[i], directions[i, 1] * ranges[i], directions[i, 2] * ranges[i]
+            x, y, z = (
+                directions[i, 0] * ranges[i],
+                directions[i, 1] * ranges[i],
+                directions[i, 2] * ranges[i],
+            )
             for ball in balls:
                 if (x - ball[0]) ** 2 + (y - ball[1]) ** 2 + (z - ball[2]) ** 2 < ball[3] ** 2:
                     keep[i] = False
@@ -161,7 +208,9 @@ def _mark_outside(directions: FloatArray, ranges: FloatArray, balls: FloatArray,
 
 
 @leaf
-def _find_farthest(depth: FloatArray, secants: FloatArray, deepest: FloatArray, farthest: FloatArray) -> None:
+def _find_farthest(
+    depth: FloatArray, secants: FloatArray, deepest: FloatArray, farthest: FloatArray
+) -> None:
     """The greatest finite depth and range in each column."""
     for v in range(len(depth)):
         for u in range(depth.shape[1]):
@@ -181,13 +230,20 @@ def _cut_by(slopes: FloatArray, aside: float, ahead: float, radius: float) -> tu
 
 
 @leaf
-def _blank_inside(depth: FloatArray, across: FloatArray, down: FloatArray, balls: FloatArray) -> None:
+def _blank_inside(
+    depth: FloatArray, across: FloatArray, down: FloatArray, balls: FloatArray
+) -> None:
     for n in range(len(balls)):
         x, y, z, radius = balls[n, 0], balls[n, 1], balls[n, 2], balls[n, 3]
         if z > -radius:
-            (left, right), (top, bottom) = _cut_by(across, x, z, radius), _cut_by(down, y, z, radius)
+            (left, right), (top, bottom) = (
+                _cut_by(across, x, z, radius),
+                _cut_by(down, y, z, radius),
+            )
             for v in range(top, bottom):
                 row, slopes = depth[v, left:right], across[left:right]
                 for u in range(len(row)):
-                    inside = (row[u] * slopes[u] - x) ** 2 + (row[u] * down[v] - y) ** 2 + (row[u] - z) ** 2 < radius**2
+                    inside = (row[u] * slopes[u] - x) ** 2 + (row[u] * down[v] - y) ** 2 + (
+                        row[u] - z
+                    ) ** 2 < radius**2
                     row[u] = 0 if inside else row[u]

@@ -33,7 +33,9 @@ class RangeReading:
     stamp: float
     frame: str
     kind: ReadingKind
-    rays: Callable[[int | None], Rays]  # It takes the most columns to keep of an image, or None for all.
+    rays: Callable[
+        [int | None], Rays
+    ]  # It takes the most columns to keep of an image, or None for all.
 
     @property
     def is_scan(self) -> bool:
@@ -50,7 +52,11 @@ class RangeReading:
 
     @classmethod
     def of_depth(
-        cls, stamp: float, frame: str, depth: FloatArray, intrinsics: tuple[float, float, float, float]
+        cls,
+        stamp: float,
+        frame: str,
+        depth: FloatArray,
+        intrinsics: tuple[float, float, float, float],
     ) -> "RangeReading":
         """From (height, width) metres along the optical z, and (fx, fy, cx, cy)."""
 
@@ -58,4 +64,6 @@ class RangeReading:
         def thinned(stride: int) -> Rays:
             return Rays.from_depth(depth, intrinsics, stride)
 
-        return cls(stamp, frame, "depth", lambda columns: thinned(depth_stride(depth.shape[1], columns)))
+        return cls(
+            stamp, frame, "depth", lambda columns: thinned(depth_stride(depth.shape[1], columns))
+        )

@@ -38,29 +38,42 @@ class Scene:
     def changed(self, change: SceneChange, T_map_tool: FloatArray | None) -> "Scene":
         """The scene after a change. `T_map_tool` is None if it is not known, and nothing can then change hands."""
         objects, held, vacated = dict(self.objects), dict(self.held), list(self.vacated)
-        vacated += [objects[name] for name in (*change.remove, *change.add, *change.add_to_hand) if name in objects]
+        vacated += [
+            objects[name]
+            for name in (*change.remove, *change.add, *change.add_to_hand)
+            if name in objects
+        ]
         for name in change.remove:
             _take(name, objects if name in objects else held, "remove", [*objects, *held])
-        for into, other, added in ((objects, held, change.add), (held, objects, change.add_to_hand)):
+        for into, other, added in (
+            (objects, held, change.add),
+            (held, objects, change.add_to_hand),
+        ):
             for name, shape in added.items():
                 other.pop(name, None)
                 into[name] = shape
         if change.detach or change.attach:
             if T_map_tool is None:
-                raise InputError("nothing can be attached or detached before the robot knows where it is")
+                raise InputError(
+                    "nothing can be attached or detached before the robot knows where it is"
+                )
             if name := change.detach:
                 objects[name] = _take(name, held, "detach", list(held)).moved(T_map_tool)
             if name := change.attach:
                 vacated.append(_take(name, objects, "attach", list(objects)))
                 held[name] = vacated[-1].moved(np.linalg.inv(T_map_tool))
         if len(objects) > MAX_OBJECTS or len(held) > MAX_HELD:
-            raise InputError(f"the limit is {MAX_OBJECTS} known objects, and {MAX_HELD} in the hand")
+            raise InputError(
+                f"the limit is {MAX_OBJECTS} known objects, and {MAX_HELD} in the hand"
+            )
         for name, shape in held.items():
             if np.linalg.norm(shape.hull(), axis=1).max() > _LONGEST_HELD:
                 raise InputError(
                     f"'{name}' reaches over {_LONGEST_HELD:g} m from the tool, so it cannot be in the hand"
                 )
-        same = held.keys() == self.held.keys() and all(held[name] is self.held[name] for name in held)
+        same = held.keys() == self.held.keys() and all(
+            held[name] is self.held[name] for name in held
+        )
         return Scene(objects, self.held if same else held, vacated[-_MAX_VACATED:])
 
 

@@ -13,8 +13,12 @@ class Sightings:
     """Seen from above at `stamp`, in the map frame, in metres and seconds."""
 
     stamp: float = -math.inf
-    standing: FloatArray = field(default_factory=lambda: np.empty((0, 2)))  # (N, 2) These are in the field too.
-    moving: FloatArray = field(default_factory=lambda: np.empty((0, 5)))  # (M, 5) x, y, their rates, and a radius
+    standing: FloatArray = field(
+        default_factory=lambda: np.empty((0, 2))
+    )  # (N, 2) These are in the field too.
+    moving: FloatArray = field(
+        default_factory=lambda: np.empty((0, 5))
+    )  # (M, 5) x, y, their rates, and a radius
 
     def stand_within(self, balls_map: FloatArray) -> bool:
         """Whether anything stands under or in (S, 4) balls."""

@@ -65,7 +65,9 @@ class OpenLoopNavigator(Navigator):
 
     loop_type = OpenLoop
 
-    def _move(self, task: Task, drive: Execution, estimator: Estimator, now: float) -> Trajectory | None:
+    def _move(
+        self, task: Task, drive: Execution, estimator: Estimator, now: float
+    ) -> Trajectory | None:
         if estimator.can_advance(stamp := self.inputs.odometry.newest):
             drive.loop.update(stamp)
         if now > drive.loop.plan.times[-1] + 1:

@@ -49,7 +49,14 @@ class Belief:
         if self.estimator and self.estimator.contradicted:
             self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
             self.drop()
-        if self.estimator is None and inputs.world and not inputs.unmeasured(now) and (first := inputs.agreed_pose()):
-            self.estimator = Estimator(self._robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first)
+        if (
+            self.estimator is None
+            and inputs.world
+            and not inputs.unmeasured(now)
+            and (first := inputs.agreed_pose())
+        ):
+            self.estimator = Estimator(
+                self._robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first
+            )
             self.estimator.on_forget = self.on_forget
         return self.estimator

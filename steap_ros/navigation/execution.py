@@ -26,13 +26,17 @@ from steap_ros.trajectory.trajectory import Trajectory
 GIVING_WAY = "giving way to something that moves"
 _STUCK_AFTER = 4.0  # seconds without progress
 _NEAR = 3.5  # seconds. With no way round, the robot drives up to this near to what blocks it.
-_MAX_ASTRAY = 0.7  # how many seconds the robot follows its old plan, while that to a new goal is made
+_MAX_ASTRAY = (
+    0.7  # how many seconds the robot follows its old plan, while that to a new goal is made
+)
 
 
 class Execution:
     """The STEAP loop, and what keeps it on course when the goal or the world changes."""
 
-    def __init__(self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor) -> None:
+    def __init__(
+        self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor
+    ) -> None:
         self.loop = loop
         self._estimator, self._inputs = estimator, inputs
         self._search = Replanner(loop, estimator, executor)
@@ -79,7 +83,9 @@ class Execution:
             task.count_plan(estimator.configuration)
             task.least_left, self._astray_since = math.inf, None
             task.since = now if changed else task.since
-        elif self._astray_since and (not self._search.is_running or now - self._astray_since > _MAX_ASTRAY):
+        elif self._astray_since and (
+            not self._search.is_running or now - self._astray_since > _MAX_ASTRAY
+        ):
             return Fault("")
         elif self._search.failure and (stuck or loop.objective.collides(loop.plan.first(_NEAR))):
             return Fault(self._search.failure)
@@ -96,7 +102,9 @@ class Execution:
         if must_yield(loop.plan, loop.objective.clearance.robot, self._inputs.sightings, now):
             return Fault(GIVING_WAY)
         twist = result.velocities[0, :3] * (not self._inputs.is_held)
-        if too_slow := task.pace.add_step(stamp, self._inputs.odometry.at(stamp), twist, estimator.robot.speed[:3]):
+        if too_slow := task.pace.add_step(
+            stamp, self._inputs.odometry.at(stamp), twist, estimator.robot.speed[:3]
+        ):
             return Fault(too_slow)
         self._watch_progress(task, now)
         return result
@@ -108,10 +116,17 @@ class Execution:
     def _watch_progress(self, task: Task, now: float) -> None:
         """The time left tells of progress until the horizon is at its shortest, and the distance after that."""
         objective, estimator = self.loop.objective, self._estimator
-        distance = float(np.abs(objective.goal - estimator.configuration) @ estimator.robot.lipschitz_bounds)
-        left, patience = self.loop.plan.duration + 2 * min(distance, 1.0), objective.settings.patience
+        distance = float(
+            np.abs(objective.goal - estimator.configuration) @ estimator.robot.lipschitz_bounds
+        )
+        left, patience = (
+            self.loop.plan.duration + 2 * min(distance, 1.0),
+            objective.settings.patience,
+        )
         if left < task.least_left - 0.1:
             # A new plan is a new yardstick, but it is not progress.
             task.since, task.least_left = task.since if math.isinf(task.least_left) else now, left
         if now - task.since > patience:
-            raise TaskError(Reason.STALLED, f"the robot got no nearer to the goal in {patience:g} s")
+            raise TaskError(
+                Reason.STALLED, f"the robot got no nearer to the goal in {patience:g} s"
+            )

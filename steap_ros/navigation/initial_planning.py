@@ -61,18 +61,26 @@ class InitialPlanner:
         except TaskError as error:
             self._search = None
             if not self._may_pass(
-                error, robot, world, here if error.reason is Reason.START_IN_COLLISION else task.goal
+                error,
+                robot,
+                world,
+                here if error.reason is Reason.START_IN_COLLISION else task.goal,
             ):
                 raise
             task.hold(now, str(error), self._settings.blocked_timeout)
             return None
         if plan.objective.clearance.world is not world:  # A copy has missed the map's changes.
             objective = replace(
-                plan.objective, clearance=plan.objective.clearance.on(batch.free_under(robot, world, here))
+                plan.objective,
+                clearance=plan.objective.clearance.on(batch.free_under(robot, world, here)),
             )
             plan = replace(plan, objective=objective)
-        if np.abs(plan.trajectory.configurations[0] - here).max() > 0.1 or plan.objective.collides(plan.trajectory):
-            task.hold(now, "the plan is out of date before it starts", self._settings.blocked_timeout)
+        if np.abs(plan.trajectory.configurations[0] - here).max() > 0.1 or plan.objective.collides(
+            plan.trajectory
+        ):
+            task.hold(
+                now, "the plan is out of date before it starts", self._settings.blocked_timeout
+            )
             self.cancel()
         elif must_yield(plan.trajectory, robot, self._inputs.sightings, now):
             task.hold(now, GIVING_WAY, self._settings.blocked_timeout)
@@ -80,19 +88,28 @@ class InitialPlanner:
             return plan
         return None
 
-    def _start(self, task: Task, robot: Robot, world: Map, here: FloatArray, sigma: float, now: float) -> None:
+    def _start(
+        self, task: Task, robot: Robot, world: Map, here: FloatArray, sigma: float, now: float
+    ) -> None:
         assert task.goal is not None
         self._began, balls = now, robot.balls(here)
         balls[:, 3] += batch.BODY_PADDING + world.grid.resolution
         # To the field, what stands next to the robot looks like space never seen, which its body would free.
-        if self._inputs.sightings.stand_within(balls) and (collision := Clearance(robot, world, [here]).describe(here)):
+        if self._inputs.sightings.stand_within(balls) and (
+            collision := Clearance(robot, world, [here]).describe(here)
+        ):
             raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
         size = GraphSize() if task.first_plan or task.waypoints else task.size
-        self._search = Search(self._executor, robot, world, here, task.goal, self._settings, size, sigma)
+        self._search = Search(
+            self._executor, robot, world, here, task.goal, self._settings, size, sigma
+        )
 
     def _may_pass(self, error: TaskError, robot: Robot, world: Map, end: FloatArray | Goal) -> bool:
         if self._inputs.last_sighting < self._began - _RETRY_PERIOD:
             return False
-        if isinstance(end, Goal) or error.reason not in (Reason.START_IN_COLLISION, Reason.GOAL_IN_COLLISION):
+        if isinstance(end, Goal) or error.reason not in (
+            Reason.START_IN_COLLISION,
+            Reason.GOAL_IN_COLLISION,
+        ):
             return error.reason is not Reason.OUT_OF_REACH
         return not Clearance(robot, world, [end]).describe_lasting(end)

@@ -27,7 +27,10 @@ class Inputs:
         self.hardware_problem, self.arm_ready = "", True
         self.is_held = False  # whether it keeps the robot from following the plan just now
         self.poses: deque[PoseMeasurement] = deque(maxlen=30)
-        self.sightings, self.last_sighting = Sightings(), -math.inf  # when something last stood in the way
+        self.sightings, self.last_sighting = (
+            Sightings(),
+            -math.inf,
+        )  # when something last stood in the way
         self._settings, self._joint_names = settings, robot.joint_names
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
 
@@ -42,14 +45,21 @@ class Inputs:
             return None
         here = self.odometry.at(self.odometry.newest)
         now = np.array(
-            [se2.compose(pose.T_map_base, se2.between(self.odometry.at(pose.stamp), here)) for pose in poses]
+            [
+                se2.compose(pose.T_map_base, se2.between(self.odometry.at(pose.stamp), here))
+                for pose in poses
+            ]
         )
         return poses[int(np.argmin([np.abs(se2.between(one, now)).sum() for one in now]))]
 
     def missing(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
         seen = self.sightings.stamp  # A mapper that has never sent any does not map live.
-        unseeing = _silence("word from live mapping", now, seen) if _MAX_UNSEEN < abs(now - seen) < math.inf else None
+        unseeing = (
+            _silence("word from live mapping", now, seen)
+            if _MAX_UNSEEN < abs(now - seen) < math.inf
+            else None
+        )
         return self.unmeasured(now) or self.hardware_problem or unseeing
 
     def unmeasured(self, now: float) -> str | None:
@@ -75,8 +85,12 @@ class Inputs:
         return (self.reading() - self.reading(0.1)) / 0.1
 
     def is_still(self) -> bool:
-        moved = max(np.abs(self.reading() - self.reading(ago)).max() for ago in (_STILL_FOR / 2, _STILL_FOR))
-        return self.odometry.covers(self.odometry.newest - _STILL_FOR) and bool(moved < _STILL_WITHIN)
+        moved = max(
+            np.abs(self.reading() - self.reading(ago)).max() for ago in (_STILL_FOR / 2, _STILL_FOR)
+        )
+        return self.odometry.covers(self.odometry.newest - _STILL_FOR) and bool(
+            moved < _STILL_WITHIN
+        )
 
 
 def _silence(name: str, now: float, newest: float) -> str:

@@ -55,7 +55,9 @@ class Navigator:
         self._drive: Execution | None = None
         self._dry_run = settings.drivers.dry_run
         self._shown: Trajectory | None = None
-        self._consistency: Consistency | None = None  # from when the robot sets off until the goal ends
+        self._consistency: Consistency | None = (
+            None  # from when the robot sets off until the goal ends
+        )
 
     @property
     def estimator(self) -> Estimator | None:
@@ -70,7 +72,10 @@ class Navigator:
     def progress(self) -> route.Progress | None:
         if not (self.task and self.estimator and self.inputs.world):
             return None
-        plan, speed = self.plan if self._drive and self._drive.is_on_course else None, self.robot.speed[:2].max()
+        plan, speed = (
+            self.plan if self._drive and self._drive.is_on_course else None,
+            self.robot.speed[:2].max(),
+        )
         clearance, here = Clearance(self.robot, self.inputs.world), self.estimator.configuration
         return route.progress(self.task, clearance, here, plan, self._settings.speed_scale * speed)
 
@@ -90,7 +95,9 @@ class Navigator:
     def add_pose(self, pose: PoseMeasurement) -> None:
         if not self.belief.add_pose(pose):
             return
-        if self._consistency and (wrong := self._consistency.add_pose(pose, self.inputs.odometry.at(pose.stamp))):
+        if self._consistency and (
+            wrong := self._consistency.add_pose(pose, self.inputs.odometry.at(pose.stamp))
+        ):
             self._consistency = None
             if wrong.pushed or not self._drive:
                 self._stop(wrong.message)
@@ -113,7 +120,9 @@ class Navigator:
         self._departure.cancel()
         waypoints = [np.array(pose, dtype=float) for pose in goal.waypoints]
         self._shown = None
-        self.task = Task(goal, size or GraphSize(), waypoints, Phase.MOVING if self._drive else Phase.WAITING)
+        self.task = Task(
+            goal, size or GraphSize(), waypoints, Phase.MOVING if self._drive else Phase.WAITING
+        )
         return self.task
 
     def change_scene(self, change: SceneChange) -> None:
@@ -121,15 +130,21 @@ class Navigator:
         here = self.belief.configuration
         uses_hand = change.attach or change.detach or change.add_to_hand
         tool = self.robot.tool if uses_hand else self.robot.description.base.link
-        scene = self.scene.changed(change, None if here is None else self.robot.T_map_link(tool, here))
-        if scene.held is not self.scene.held and (self._drive or (here is not None and not self.inputs.is_still())):
+        scene = self.scene.changed(
+            change, None if here is None else self.robot.T_map_link(tool, here)
+        )
+        if scene.held is not self.scene.held and (
+            self._drive or (here is not None and not self.inputs.is_still())
+        ):
             raise InputError("what is in the hand can change only while the robot stands")
         self.set_scene(scene)
 
     def set_scene(self, scene: Scene) -> None:
         if scene.held is not self.scene.held:
             here = self.belief.configuration
-            self.robot = with_attached_objects(self._bare, scene.held, self._bare.home if here is None else here)
+            self.robot = with_attached_objects(
+                self._bare, scene.held, self._bare.home if here is None else here
+            )
             self._stop("")
             self._departure.cancel()
             if self.task:
@@ -180,7 +195,9 @@ class Navigator:
             task.since = task.entered = now
         if self._consistency and (plan := self.plan):
             commanded = plan.velocities[0] * (not inputs.is_held)
-            if wrong := self._consistency.add_step(inputs.odometry.newest, inputs.reading(), commanded):
+            if wrong := self._consistency.add_step(
+                inputs.odometry.newest, inputs.reading(), commanded
+            ):
                 raise TaskError(Reason.INCONSISTENT, wrong)
         if task and missing:
             self._stop(missing)
@@ -201,9 +218,13 @@ class Navigator:
         estimator.graph.optimize(3)
         if task and not missing:
             if inputs.is_still():
-                (self._confirm if task.phase is Phase.CONFIRMING else self._depart)(task, estimator, now)
+                (self._confirm if task.phase is Phase.CONFIRMING else self._depart)(
+                    task, estimator, now
+                )
             elif now - task.since > self._settings.patience:
-                raise TaskError(Reason.NOT_READY, "the robot is told to stand still, but it keeps moving")
+                raise TaskError(
+                    Reason.NOT_READY, "the robot is told to stand still, but it keeps moving"
+                )
         return None
 
     def _take_map(self, world: Map) -> None:
@@ -222,20 +243,32 @@ class Navigator:
         robot = task.pace.limited(task.robot or self.robot)
         if not self.inputs.arm_ready and route.moves_joints(task, self.robot, here, self._settings):
             if now - task.since > self._settings.patience:
-                raise TaskError(Reason.NOT_READY, "the goal moves joints, but nothing subscribes to the arm's commands")
+                raise TaskError(
+                    Reason.NOT_READY,
+                    "the goal moves joints, but nothing subscribes to the arm's commands",
+                )
             return
-        plan = self._departure.poll(task, robot if self.inputs.arm_ready else robot.rigid(here), estimator, now)
+        plan = self._departure.poll(
+            task, robot if self.inputs.arm_ready else robot.rigid(here), estimator, now
+        )
         if plan and self._dry_run:
             self._shown = plan.trajectory
-            self.end(Reason.PLANNED, f"a dry run: the plan takes {self._shown.duration:.1f} s, and nothing was sent")
+            self.end(
+                Reason.PLANNED,
+                f"a dry run: the plan takes {self._shown.duration:.1f} s, and nothing was sent",
+            )
         elif plan:
             task.count_plan(here)
             task.first_plan = task.first_plan or plan.trajectory
             self._enter(task, Phase.MOVING, task.setback)
             self._consistency = self._consistency or Consistency(self.robot)
-            self._drive = Execution(self.loop_type(estimator, plan), estimator, self.inputs, self._executor)
+            self._drive = Execution(
+                self.loop_type(estimator, plan), estimator, self.inputs, self._executor
+            )
 
-    def _move(self, task: Task, drive: Execution, estimator: Estimator, now: float) -> Trajectory | None:
+    def _move(
+        self, task: Task, drive: Execution, estimator: Estimator, now: float
+    ) -> Trajectory | None:
         planned_for, here = drive.loop.objective.clearance.robot, estimator.configuration
         task.has_moved = True
         if task.refused and math.dist(task.refused[1], here[:2]) > _SAME_PLACE:
@@ -268,7 +301,9 @@ class Navigator:
             self.end(Reason.ARRIVED, message)
         elif verdict is ArrivalVerdict.ELSEWHERE:
             self._stop(message)
-        elif verdict is ArrivalVerdict.UNSURE and estimator.position_sigma < 0.985 * task.least_left:
+        elif (
+            verdict is ArrivalVerdict.UNSURE and estimator.position_sigma < 0.985 * task.least_left
+        ):
             task.least_left, task.since = estimator.position_sigma, now
         elif now - task.since > self._settings.patience:
             raise TaskError(Reason.UNCONFIRMED, message)

@@ -42,7 +42,9 @@ class Replanner:
         self.cancel()
         wish, here = self._loop.objective, self._estimator.configuration
         robot, world = wish.clearance.robot, wish.clearance.world
-        self._search = Search(self._executor, robot, world, here, goal, wish.settings, GraphSize(), wish.sigma)
+        self._search = Search(
+            self._executor, robot, world, here, goal, wish.settings, GraphSize(), wish.sigma
+        )
         self._search.is_done(_WORTH_WAITING)
 
     def update(self, now: float, no_progress: bool, map_changed: bool) -> bool:
@@ -71,15 +73,29 @@ class Replanner:
         """Join the new plan where it is nearest, with time to turn. Keep the old one if that fails its check."""
         loop, graph, robot = self._loop, self._estimator.graph, self._estimator.robot
         old, old_objective, new = graph.plan, loop.objective, found.trajectory
-        nearest = int((np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.lipschitz_bounds).argmin())
-        turning = 2 * float((np.abs(old.velocities[0] - new.velocities[nearest]) / robot.acceleration).max())
-        loop.objective = replace(found.objective, clearance=found.objective.clearance.on(old_objective.clearance.world))
+        nearest = int(
+            (
+                np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.lipschitz_bounds
+            ).argmin()
+        )
+        turning = 2 * float(
+            (np.abs(old.velocities[0] - new.velocities[nearest]) / robot.acceleration).max()
+        )
+        loop.objective = replace(
+            found.objective, clearance=found.objective.clearance.on(old_objective.clearance.world)
+        )
         for patience in (1, 2):
             lead_in = np.linspace(0, patience * (turning + SHORTEST / 2), 4)
-            rest = Trajectory(new.times[nearest + 1 :], new.states[nearest + 1 :]).retimed(old.times[0] + lead_in[-1])
-            bridge = Trajectory(old.times[0] + lead_in[[0, -1]], np.array([old.states[0], rest.states[0]]))
+            rest = Trajectory(new.times[nearest + 1 :], new.states[nearest + 1 :]).retimed(
+                old.times[0] + lead_in[-1]
+            )
+            bridge = Trajectory(
+                old.times[0] + lead_in[[0, -1]], np.array([old.states[0], rest.states[0]])
+            )
             times = old.times[0] + lead_in[:-1]
-            loop.schedule(Trajectory(np.append(times, rest.times), np.vstack([bridge.at(times), rest.states])))
+            loop.schedule(
+                Trajectory(np.append(times, rest.times), np.vstack([bridge.at(times), rest.states]))
+            )
             graph.optimize(30)
             if loop.check() is None and not loop.objective.collides(graph.plan):
                 return True

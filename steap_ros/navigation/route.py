@@ -30,7 +30,9 @@ class Progress:
     clearance: float
 
 
-def choose_goal(task: Task, robot: Robot, world: Map, here: FloatArray, settings: PlannerSettings) -> bool:
+def choose_goal(
+    task: Task, robot: Robot, world: Map, here: FloatArray, settings: PlannerSettings
+) -> bool:
     """Set `task.goal` for a robot at the (d,) configuration `here`. Returns whether that is new.
 
     Raises `TaskError` at the outset if the goal or any waypoint is in a wall.
@@ -39,11 +41,18 @@ def choose_goal(task: Task, robot: Robot, world: Map, here: FloatArray, settings
     if task.robot is None:
         task.robot = request.constrained(robot, here)
         task.end = request if request.tool is not None else request.configuration(robot, here)
-        stops = [(f"waypoint {n}", _at(pose, task, world, here)) for n, pose in enumerate(task.waypoints, 1)]
+        stops = [
+            (f"waypoint {n}", _at(pose, task, world, here))
+            for n, pose in enumerate(task.waypoints, 1)
+        ]
         for name, end in [*stops, ("the goal", task.end)]:
-            if not isinstance(end, Goal) and (collision := Clearance(robot, world, [end]).describe_lasting(end)):
+            if not isinstance(end, Goal) and (
+                collision := Clearance(robot, world, [end]).describe_lasting(end)
+            ):
                 raise TaskError(Reason.GOAL_IN_COLLISION, f"{name} is in collision: {collision}")
-    while task.waypoints and math.dist(task.waypoints[0][:2], here[:2]) < settings.waypoint_tolerance:
+    while (
+        task.waypoints and math.dist(task.waypoints[0][:2], here[:2]) < settings.waypoint_tolerance
+    ):
         task.goal = None
         del task.waypoints[0], task.planned_at[:]
     if task.goal is not None:
@@ -61,16 +70,31 @@ def moves_joints(task: Task, robot: Robot, here: FloatArray, settings: PlannerSe
 
 
 def plan_route(
-    robot: Robot, world: Map, here: FloatArray, goal: Goal, settings: PlannerSettings, size: GraphSize
+    robot: Robot,
+    world: Map,
+    here: FloatArray,
+    goal: Goal,
+    settings: PlannerSettings,
+    size: GraphSize,
 ) -> list[batch.Plan]:
     """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`."""
-    task, plans = Task(goal, size, [np.array(pose, dtype=float) for pose in goal.waypoints]), list[batch.Plan]()
+    task, plans = (
+        Task(goal, size, [np.array(pose, dtype=float) for pose in goal.waypoints]),
+        list[batch.Plan](),
+    )
     batch.check_ends(robot, world, here)
     while not plans or task.waypoints:
         choose_goal(task, robot, world, here, settings)
         assert task.robot is not None and task.goal is not None
         plans.append(
-            batch.plan(task.robot, world, here, task.goal, settings, GraphSize() if len(goal.waypoints) else size)
+            batch.plan(
+                task.robot,
+                world,
+                here,
+                task.goal,
+                settings,
+                GraphSize() if len(goal.waypoints) else size,
+            )
         )
         here = plans[-1].trajectory.configurations[-1]
     return plans
@@ -81,11 +105,15 @@ def _at(T_map_base: FloatArray, task: Task, world: Map, here: FloatArray) -> Flo
     robot = task.robot
     assert robot is not None
     postures = task.end, np.clip(here, robot.lower, robot.upper), made_upright(robot, robot.home)
-    options = np.array([np.append(T_map_base, one[3:]) for one in postures if isinstance(one, np.ndarray)])
+    options = np.array(
+        [np.append(T_map_base, one[3:]) for one in postures if isinstance(one, np.ndarray)]
+    )
     return options[(Clearance(robot, world).least(options) >= 0).argmax()]
 
 
-def progress(task: Task, clearance: Clearance, here: FloatArray, plan: Trajectory | None, speed: float) -> Progress:
+def progress(
+    task: Task, clearance: Clearance, here: FloatArray, plan: Trajectory | None, speed: float
+) -> Progress:
     """Beyond the end of the plan, the way is taken to be straight, and driven at `speed`."""
     places = [here if plan is None else plan.configurations[-1], *task.waypoints]
     if task.request.place is not None and (plan is None or task.waypoints):

@@ -33,13 +33,17 @@ class Task:
     outcome: Outcome | None = None
     # These are settled when the robot first knows where it is:
     robot: Robot | None = None  # with the goal's constraint
-    end: FloatArray | Goal | None = None  # the whole configuration at the goal, or else the request with its tool
+    end: FloatArray | Goal | None = (
+        None  # the whole configuration at the goal, or else the request with its tool
+    )
     goal: FloatArray | Goal | None = None  # that, or the configuration at the next waypoint
     first_plan: Trajectory | None = None
     plan_ms: list[float] = field(default_factory=list)
     step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
     planned_at: list[FloatArray] = field(default_factory=list)  # where each plan to `goal` began
-    refused: tuple[float, FloatArray] | None = None  # since when, and where, the hardware node keeps stopping the robot
+    refused: tuple[float, FloatArray] | None = (
+        None  # since when, and where, the hardware node keeps stopping the robot
+    )
     pace: SpeedMonitor = field(default_factory=SpeedMonitor)
     has_moved: bool = False
     stops: int = 0  # before it was there
@@ -49,7 +53,13 @@ class Task:
 
     def enter(self, phase: Phase, now: float, setback: str) -> None:
         self.stops += self.phase is Phase.MOVING and phase is Phase.WAITING
-        self.phase, self.entered, self.since, self.least_left, self.setback = phase, now, now, math.inf, setback
+        self.phase, self.entered, self.since, self.least_left, self.setback = (
+            phase,
+            now,
+            now,
+            math.inf,
+            setback,
+        )
 
     def hold(self, now: float, why: str, most: float) -> None:
         """Wait for the way to open, for at `most` seconds since the robot stopped."""
@@ -63,7 +73,9 @@ class Task:
         here = sum(math.dist(place, configuration[:2]) < _HERE for place in self.planned_at)
         if here > _MAX_PLANS_HERE or len(self.planned_at) > _MAX_PLANS:
             why = self.setback or "none got there"
-            raise TaskError(Reason.STALLED, f"gave up after {len(self.planned_at) - 1} plans: {why}")
+            raise TaskError(
+                Reason.STALLED, f"gave up after {len(self.planned_at) - 1} plans: {why}"
+            )
 
     def timings(self) -> dict[str, float]:
         return timings(self.plan_ms, self.step_ms)

@@ -28,7 +28,9 @@ def must_yield(plan: Trajectory, robot: Robot, sightings: Sightings, now: float)
     braking = float((np.abs(plan.velocities[0]) / robot.acceleration).max())
     room, notice = (_ROOM, braking + _NOTICE) if braking > 0 else (1.7 * _ROOM, 4 * _NOTICE)
     for mover in sightings.moving:
-        going_on = _gaps(balls, mover, _SLOWEST * np.maximum(seconds - _PAUSE, 0), _FASTEST * seconds).min()
+        going_on = _gaps(
+            balls, mover, _SLOWEST * np.maximum(seconds - _PAUSE, 0), _FASTEST * seconds
+        ).min()
         to_lane = _gaps(balls, mover, 0 * seconds, np.full(len(seconds), _FASTEST * seconds[-1]))
         at_lane = to_lane[: _AHEAD.searchsorted(notice) + 1].min() < room
         would_stop_in_lane = to_lane[_AHEAD.searchsorted(braking / 2)] < _MIN_ROOM
@@ -40,5 +42,9 @@ def must_yield(plan: Trajectory, robot: Robot, sightings: Sightings, now: float)
 def _gaps(balls: FloatArray, mover: FloatArray, first: FloatArray, last: FloatArray) -> FloatArray:
     """(T,) metres from (T, S, 4) balls to the ground that a mover covers between (T,) `first` and `last` seconds."""
     offsets, velocity = balls[:, :, :2] - mover[:2], mover[2:4]
-    nearest = np.clip(offsets @ velocity / max(velocity @ velocity, 1e-9), first[:, None], last[:, None])
-    return (np.linalg.norm(offsets - nearest[:, :, None] * velocity, axis=2) - balls[:, :, 3]).min(axis=1) - mover[4]
+    nearest = np.clip(
+        offsets @ velocity / max(velocity @ velocity, 1e-9), first[:, None], last[:, None]
+    )
+    return (np.linalg.norm(offsets - nearest[:, :, None] * velocity, axis=2) - balls[:, :, 3]).min(
+        axis=1
+    ) - mover[4]

@@ -26,8 +26,15 @@ def follow_field(node: SteapNode, sink: Sink, surfaces_only: bool = False) -> No
     requests = node.create_publisher(Empty, wiring.FIELD_REQUEST, 1)
     follower = FieldFollower(sink, lambda: requests.publish(Empty()), surfaces_only)
     depth = wiring.TOPICS[wiring.FIELD_UPDATES].depth
-    node.listen(DistanceField, wiring.FIELD, lambda field: follower.take_whole(read_field(field)), LATCHED)
-    node.listen(DistanceFieldUpdate, wiring.FIELD_UPDATES, lambda new: follower.take_update(read_update(new)), depth)
+    node.listen(
+        DistanceField, wiring.FIELD, lambda field: follower.take_whole(read_field(field)), LATCHED
+    )
+    node.listen(
+        DistanceFieldUpdate,
+        wiring.FIELD_UPDATES,
+        lambda new: follower.take_update(read_update(new)),
+        depth,
+    )
 
 
 def write_field(frame: str, field: WholeField) -> DistanceField:
@@ -48,7 +55,10 @@ def write_field(frame: str, field: WholeField) -> DistanceField:
 def read_field(message: DistanceField) -> WholeField:
     x, y, yaw = read_pose(message.origin).tolist()
     nx, ny, nz = map(int, message.size)
-    if not (0 < message.resolution < math.inf and math.isfinite(message.origin.position.z + message.accuracy)):
+    if not (
+        0 < message.resolution < math.inf
+        and math.isfinite(message.origin.position.z + message.accuracy)
+    ):
         raise InputError("the field's resolution, origin or accuracy is not a usable number")
     if len(message.obstacle) != nx * ny * nz or len(message.surface) not in (0, nx * ny * nz):
         raise InputError("the field's arrays do not match its size")
@@ -57,13 +67,21 @@ def read_field(message: DistanceField) -> WholeField:
     grid = Grid((x, y, message.origin.position.z), yaw, message.resolution, (nx, ny, nz))
     arrays = (message.obstacle, message.surface) if len(message.surface) else (message.obstacle,)
     layers = tuple(np.frombuffer(values, dtype=np.int16).reshape(grid.shape) for values in arrays)
-    centroids = np.array(message.centroids, dtype=np.uint8).reshape(nx, ny, 3) if len(message.centroids) else None
+    centroids = (
+        np.array(message.centroids, dtype=np.uint8).reshape(nx, ny, 3)
+        if len(message.centroids)
+        else None
+    )
     stamp = to_seconds(message.header.stamp)
-    return WholeField(stamp, message.id, message.revision, grid, layers, message.accuracy, centroids)
+    return WholeField(
+        stamp, message.id, message.revision, grid, layers, message.accuracy, centroids
+    )
 
 
 def write_update(frame: str, update: FieldUpdate) -> DistanceFieldUpdate:
-    message = DistanceFieldUpdate(header=header(update.stamp, frame), id=update.id, revision=update.revision)
+    message = DistanceFieldUpdate(
+        header=header(update.stamp, frame), id=update.id, revision=update.revision
+    )
     for name, blocks in zip(_LAYERS, update.layers, strict=False):
         setattr(message, f"{name}_blocks", array.array("I", blocks.indices))
         setattr(message, name, packed("h", blocks.values))
@@ -72,7 +90,10 @@ def write_update(frame: str, update: FieldUpdate) -> DistanceFieldUpdate:
 
 def read_update(message: DistanceFieldUpdate) -> FieldUpdate:
     layers = tuple(
-        Blocks(getattr(message, f"{name}_blocks"), np.frombuffer(getattr(message, name), dtype=np.int16))
+        Blocks(
+            getattr(message, f"{name}_blocks"),
+            np.frombuffer(getattr(message, name), dtype=np.int16),
+        )
         for name in _LAYERS
     )
     return FieldUpdate(to_seconds(message.header.stamp), message.id, message.revision, layers)

@@ -31,7 +31,9 @@ def launch_description(name: str) -> LaunchDescription:
 
 def _actions(context: Any, name: str) -> list[Any]:
     given = {key: context.launch_configurations[key] for key in ARGUMENTS[name]}
-    given["namespace"] = posixpath.join(context.launch_configurations.get("ros_namespace", ""), given["namespace"])
+    given["namespace"] = posixpath.join(
+        context.launch_configurations.get("ros_namespace", ""), given["namespace"]
+    )
     graph = describe(name, given)
     compile_kernels()
     common = {"additional_env": graph.environment, "output": "screen"}
@@ -70,7 +72,9 @@ def _at_exit(name: str, respawn: bool) -> Callable[[Any, Any], Any]:
         if context.is_shutdown or (respawn and may_restart(event.returncode, restarts)):
             return None
         if event.returncode:  # Only an exception makes ros2 launch itself end with status 1.
-            raise RuntimeError(f"the {name} ended with status {event.returncode}, so the graph was shut down")
+            raise RuntimeError(
+                f"the {name} ended with status {event.returncode}, so the graph was shut down"
+            )
         return Shutdown(reason=f"the {name} ended")
 
     return handle

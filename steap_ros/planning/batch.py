@@ -26,7 +26,10 @@ _ITERATIONS = 60
 _SEEDS_IF_TIGHT = 3
 _COST_OF_A_SECOND = 1.0
 _MAX_PLACEMENTS, _MAX_HARD_PLACEMENTS = 20, 4  # The first fail quickly, where the base cannot get.
-_NO_WAY = "the base can get there, but no collision-free path was found for the arm", "no collision-free path was found"
+_NO_WAY = (
+    "the base can get there, but no collision-free path was found for the arm",
+    "no collision-free path was found",
+)
 BODY_PADDING = 0.05  # metres
 
 
@@ -40,9 +43,13 @@ class Plan:
     iterations: int
 
 
-def check_ends(robot: Robot, world: Map, start: FloatArray, goal: FloatArray | None = None) -> Clearance:
+def check_ends(
+    robot: Robot, world: Map, start: FloatArray, goal: FloatArray | None = None
+) -> Clearance:
     """Raise `TaskError` if the start or the goal collides. Returns the clearances to plan with."""
-    clearance = Clearance(robot, free_under(robot, world, start), [start] if goal is None else [start, goal])
+    clearance = Clearance(
+        robot, free_under(robot, world, start), [start] if goal is None else [start, goal]
+    )
     if collision := clearance.describe(start):
         raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
     if goal is not None and (collision := clearance.describe(goal)):
@@ -79,16 +86,26 @@ def plan(
 
 
 def _plan(
-    clearance: Clearance, start: FloatArray, goal: FloatArray, settings: PlannerSettings, size: GraphSize, sigma: float
+    clearance: Clearance,
+    start: FloatArray,
+    goal: FloatArray,
+    settings: PlannerSettings,
+    size: GraphSize,
+    sigma: float,
 ) -> Plan:
     """The first plan with room to spare is taken. If it is tight, the best of a few is."""
     robot, margin = clearance.robot, margin_for(clearance.robot, settings, sigma)
     roomy = 0.4 * clearance(np.array([start, goal]), margin_for(robot, settings, 0.0))[0].min()
-    fault, found = Fault(_NO_WAY[robot.is_fixed] + " with the tool upright" * bool(robot.upright)), list[Plan]()
+    fault, found = (
+        Fault(_NO_WAY[robot.is_fixed] + " with the tool upright" * bool(robot.upright)),
+        list[Plan](),
+    )
     interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
     for tried, path in enumerate(seeds(clearance, start, goal, margin, found), start=1):
         objective = Objective(clearance, settings, path[-1], interpolated, sigma)
-        result = _refine(time_path(path, objective.speeds(path), robot.acceleration, size), objective, size)
+        result = _refine(
+            time_path(path, objective.speeds(path), robot.acceleration, size), objective, size
+        )
         if isinstance(result, Fault):
             fault = result
         elif not found and clearance(result.trajectory.configurations, roomy)[0].min() >= roomy:
@@ -99,14 +116,19 @@ def _plan(
             break
     if not found:
         raise TaskError(Reason.NO_PLAN, f"no plan was found: {fault.message}")
-    return min(found, key=lambda candidate: candidate.cost + _COST_OF_A_SECOND * candidate.trajectory.duration)
+    return min(
+        found,
+        key=lambda candidate: candidate.cost + _COST_OF_A_SECOND * candidate.trajectory.duration,
+    )
 
 
 def optimize(seed: Trajectory, objective: Objective) -> Plan:
     """The nearest minimum of the objective that starts at the seed's first state. It is not yet checked."""
     start = Marginal(seed.times[0], seed.states[0], 1e12 * np.eye(seed.states.shape[1]))
     graph = FactorGraph(objective.settings.solver, objective.clearance.robot.tree, start)
-    graph.set_plan(seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated)
+    graph.set_plan(
+        seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated
+    )
     cost = graph.optimize(_ITERATIONS)
     result = graph.plan
     if objective.clearance.robot.is_fixed:  # Its factor is stiff, but not rigid.
@@ -140,5 +162,7 @@ def free_under(robot: Robot, world: Map, start: FloatArray) -> Map:
     balls[:, 3] = robot.exposed.balls[:, 3]
     balls = balls[distances(world.obstacles, balls[:, :3]) < balls[:, 3]]
     if len(balls) and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
-        return world.seen_within(robot.balls(start) + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution]))
+        return world.seen_within(
+            robot.balls(start) + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution])
+        )
     return world

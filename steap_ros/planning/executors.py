@@ -5,7 +5,9 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any, Protocol
 
-SEARCH_SECONDS = 0.2  # of simulated time. That is twice what a typical search takes on a desktop's core.
+SEARCH_SECONDS = (
+    0.2  # of simulated time. That is twice what a typical search takes on a desktop's core.
+)
 
 
 class Job(Protocol):

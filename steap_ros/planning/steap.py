@@ -15,7 +15,9 @@ from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
 _ITERATIONS = 8
-_SMALL_STEP = 0.3  # After a whole step of this size, a further one can wait for the next measurement.
+_SMALL_STEP = (
+    0.3  # After a whole step of this size, a further one can wait for the next measurement.
+)
 _LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
 _COASTING = 0.7  # the least of that, while a way round an obstacle is searched for
 _BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
@@ -37,7 +39,9 @@ class Steap:
 
     def step(self, stamp: float) -> Trajectory | Fault:
         """Advance to `stamp`. Returns the next stretch to drive, or why there is no safe one."""
-        self._extend_horizon(stamp)  # The goal stays ahead until measurements say that it is reached.
+        self._extend_horizon(
+            stamp
+        )  # The goal stays ahead until measurements say that it is reached.
         self.adapt_margin(self._estimator.position_sigma)  # The margin grows with the covariance.
         self.update(stamp)  # Measurements go in. One update gives both the estimate and the plan.
         if fault := self.fault():
@@ -62,7 +66,9 @@ class Steap:
         plan = self._graph.plan
         if not self.is_closing:
             return plan.first(self._lookahead)
-        return Trajectory(plan.times[[0, -1]], np.tile(np.append(self.target, np.zeros(plan.dof)), (2, 1)))
+        return Trajectory(
+            plan.times[[0, -1]], np.tile(np.append(self.target, np.zeros(plan.dof)), (2, 1))
+        )
 
     @property
     def target(self) -> FloatArray:
@@ -99,20 +105,34 @@ class Steap:
     def coast(self, earlier: Trajectory) -> Trajectory | Fault:
         """Go back to an `earlier` plan. Returns a short stretch of it, if the robot can still brake within that."""
         stamp = self._estimator.stamp
-        self.schedule(earlier.resampled(np.append(stamp, earlier.times[earlier.times > stamp + self._spacing / 2])))
-        checked_segment = self._graph.plan.resampled(stamp + np.linspace(0, self._braking + _COASTING, 6))
+        self.schedule(
+            earlier.resampled(
+                np.append(stamp, earlier.times[earlier.times > stamp + self._spacing / 2])
+            )
+        )
+        checked_segment = self._graph.plan.resampled(
+            stamp + np.linspace(0, self._braking + _COASTING, 6)
+        )
         return find_fault(checked_segment, self.objective.clearance) or checked_segment
 
     def schedule(self, plan: Trajectory) -> None:
         """Make `plan` the graph's future."""
         self._speeds = self.objective.speeds(plan.configurations)
-        self._graph.set_plan(plan, self.objective.factors(plan, self._speeds), self.objective.interpolated)
+        self._graph.set_plan(
+            plan, self.objective.factors(plan, self._speeds), self.objective.interpolated
+        )
 
     def relinearize(self, changed: Sequence[Region]) -> bool:
         """Renew the factors that touch a `changed` part of the field. Returns whether there were any."""
         plan, clearance = self._graph.plan, self.objective.clearance
-        grid, stride = clearance.world.grid, np.linalg.norm(np.diff(plan.states[:, :2], axis=0), axis=1).max()
-        cells, reach = grid.to_cells(plan.states[:, :3])[:, :2], (clearance.robot.lipschitz_bounds[2] + stride) / grid.resolution
+        grid, stride = (
+            clearance.world.grid,
+            np.linalg.norm(np.diff(plan.states[:, :2], axis=0), axis=1).max(),
+        )
+        cells, reach = (
+            grid.to_cells(plan.states[:, :3])[:, :2],
+            (clearance.robot.lipschitz_bounds[2] + stride) / grid.resolution,
+        )
         low, high = np.array(changed)[:, :, None, :2].swapaxes(0, 1)
         touched = ((cells > low - reach) & (cells < high + reach)).all(axis=2).any(axis=0)
         if touched.any():

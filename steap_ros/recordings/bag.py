@@ -19,35 +19,57 @@ _SENSOR_NAMES = ("laser", "lidar", "velodyne", "scan", "camera")
 
 class BagRecording(Recording):
     def __init__(
-        self, path: Path, topics: Sequence[str], intrinsics: decoding.Intrinsics | None, depth_scale: float | None
+        self,
+        path: Path,
+        topics: Sequence[str],
+        intrinsics: decoding.Intrinsics | None,
+        depth_scale: float | None,
     ) -> None:
-        self.path, self._intrinsics, self._scale = path, intrinsics, depth_scale or decoding.MILLIMETRES
+        self.path, self._intrinsics, self._scale = (
+            path,
+            intrinsics,
+            depth_scale or decoding.MILLIMETRES,
+        )
         self._bag = bag = Bag(path)
         found = find_sensors(bag)
         carried = [sensor for sensor in found if not _in_world(sensor)]
-        chosen = named_sensors(bag, found, topics) if topics else distinct_sensors(bag, carried or found)
+        chosen = (
+            named_sensors(bag, found, topics) if topics else distinct_sensors(bag, carried or found)
+        )
         self.frames, self.notes = read_frames(bag), []
-        self.sensors = [self._seen_from(sensor, carried) if _in_world(sensor) else sensor for sensor in chosen]
+        self.sensors = [
+            self._seen_from(sensor, carried) if _in_world(sensor) else sensor for sensor in chosen
+        ]
         self._moved = {sensor.topic for sensor in chosen if _in_world(sensor)}
 
         names = [name_frames(self.frames, sensor.frame) for sensor in self.sensors]
-        self.fixed_frame, self.odom_frame, self.base_frame = next((n for n in names if n[0]), names[0])
+        self.fixed_frame, self.odom_frame, self.base_frame = next(
+            (n for n in names if n[0]), names[0]
+        )
         top = self.frames.chain(self.base_frame)[-1]
-        for sensor in [sensor for sensor in self.sensors if self.frames.chain(sensor.frame)[-1] != top]:
+        for sensor in [
+            sensor for sensor in self.sensors if self.frames.chain(sensor.frame)[-1] != top
+        ]:
             apart = f"tf does not connect '{sensor.frame}' of {sensor.topic} to '{self.base_frame}'"
             if topics:
                 raise InputError(f"{path}: {apart}")
             self.sensors.remove(sensor)
             self.notes.append(apart)
-        if not topics and (rest := sorted({s.topic for s in found} - {s.topic for s in self.sensors})):
+        if not topics and (
+            rest := sorted({s.topic for s in found} - {s.topic for s in self.sensors})
+        ):
             self.notes.append(f"passing over {', '.join(rest)}; --topic chooses")
 
         self._camera_topics = {
-            s.topic: camera_topic(bag, s) for s in self.sensors if s.kind == "depth" and not intrinsics
+            s.topic: camera_topic(bag, s)
+            for s in self.sensors
+            if s.kind == "depth" and not intrinsics
         }
         for topic, camera in self._camera_topics.items():
             if camera is None:
-                raise InputError(f"{path}: no CameraInfo for {topic}; give --intrinsics FX FY CX CY")
+                raise InputError(
+                    f"{path}: no CameraInfo for {topic}; give --intrinsics FX FY CX CY"
+                )
 
     def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
         sensors = {sensor.topic: sensor for sensor in self.sensors}
@@ -64,12 +86,16 @@ class BagRecording(Recording):
                 if sensor.kind == "scan":
                     rays = decoding.read_scan(message)
                 elif sensor.kind == "depth":
-                    rays = self._read_depth(message, cameras.get(self._camera_topics.get(topic) or ""), columns)
+                    rays = self._read_depth(
+                        message, cameras.get(self._camera_topics.get(topic) or ""), columns
+                    )
                 elif topic not in self._moved:
                     rays = Rays.from_points(decoding.read_points(message))
                 elif (T_sensor_world := self.lookup(sensor.frame, frame, stamp)) is not None:
                     frame = sensor.frame
-                    rays = Rays.from_points(se3.apply(T_sensor_world, decoding.read_points(message)))
+                    rays = Rays.from_points(
+                        se3.apply(T_sensor_world, decoding.read_points(message))
+                    )
                 else:
                     continue
             except InputError as error:
@@ -77,7 +103,10 @@ class BagRecording(Recording):
                 continue
             good.add(topic)
             yield Reading(stamp, frame, rays, sensor)
-        for topic, fault in faults.items():  # One bad message does not spoil a recording; a topic of them does.
+        for (
+            topic,
+            fault,
+        ) in faults.items():  # One bad message does not spoil a recording; a topic of them does.
             if topic not in good:
                 raise InputError(f"{self.path}: {fault}")
             if (note := f"passing over {fault}") not in self.notes:
@@ -87,7 +116,9 @@ class BagRecording(Recording):
         top = self.frames.chain(self.base_frame)[-1]
         if not self.frames.names():
             return f"it has no /tf and no Odometry to say where '{top}' was"
-        others = ", ".join(sorted({self.frames.chain(frame)[-1] for frame in self.frames.names()} - {top}))
+        others = ", ".join(
+            sorted({self.frames.chain(frame)[-1] for frame in self.frames.names()} - {top})
+        )
         return f"neither /tf nor Odometry leads from '{top}' to {others or 'a frame such as map or odom'}"
 
     def _read_depth(self, image: Any, camera: Any, columns: int | None) -> Rays:
@@ -106,11 +137,15 @@ class BagRecording(Recording):
             and any(map(self.frames.moves, chain))
         ]
         if not moving:
-            raise InputError(f"{self.path}: {cloud.topic} is in '{cloud.frame}', and no poses say where its sensor was")
+            raise InputError(
+                f"{self.path}: {cloud.topic} is in '{cloud.frame}', and no poses say where its sensor was"
+            )
         likely = [sensor.frame for sensor in carried if sensor.frame in moving]
         likely += [frame for name in _SENSOR_NAMES for frame in moving if name in frame.lower()]
         frame = likely[0] if likely else name_frames(self.frames, moving[0])[2]
-        self.notes.append(f"{cloud.topic} is in '{cloud.frame}'; assuming that it was seen from '{frame}'")
+        self.notes.append(
+            f"{cloud.topic} is in '{cloud.frame}'; assuming that it was seen from '{frame}'"
+        )
         return replace(cloud, frame=frame)
 
 

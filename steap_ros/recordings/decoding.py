@@ -15,7 +15,9 @@ Intrinsics = tuple[float, float, float, float]  # fx, fy, cx, cy, in pixels
 
 DEPTH_ENCODINGS = {"32FC1": "f4", "16UC1": "u2", "mono16": "u2"}
 MILLIMETRES = 1000.0  # the units a metre of integer depth, by REP 118
-_FIELD_TYPES = dict(enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], start=1))  # PointField
+_FIELD_TYPES = dict(
+    enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], start=1)
+)  # PointField
 _FARTHEST = 1e3  # metres
 
 
@@ -29,7 +31,9 @@ def read_scan(scan: Any) -> Rays:
     angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
     if not (np.isfinite(angles).all() and scan.range_max > scan.range_min):
         raise InputError("its angles are not finite, or range_max is not above range_min")
-    return Rays.from_scan(np.asarray(scan.ranges), angles, scan.range_min, min(scan.range_max, _FARTHEST))
+    return Rays.from_scan(
+        np.asarray(scan.ranges), angles, scan.range_min, min(scan.range_max, _FARTHEST)
+    )
 
 
 def read_points(cloud: Any) -> FloatArray:
@@ -37,12 +41,21 @@ def read_points(cloud: Any) -> FloatArray:
     if cloud.height * cloud.width == 0:
         return np.empty((0, 3))
     fields, columns = {field.name: field for field in cloud.fields}, []
-    strides = (max(cloud.row_step, cloud.width * cloud.point_step), cloud.point_step)  # Some leave row_step at zero.
+    strides = (
+        max(cloud.row_step, cloud.width * cloud.point_step),
+        cloud.point_step,
+    )  # Some leave row_step at zero.
     for name in "xyz":
         if name not in fields or fields[name].datatype not in _FIELD_TYPES:
-            raise InputError(f"the cloud has no numeric field '{name}', only {', '.join(fields) or 'none'}")
+            raise InputError(
+                f"the cloud has no numeric field '{name}', only {', '.join(fields) or 'none'}"
+            )
         kind = np.dtype((">" if cloud.is_bigendian else "<") + _FIELD_TYPES[fields[name].datatype])
-        columns.append(_view(cloud.data, kind, fields[name].offset, (cloud.height, cloud.width), strides).ravel())
+        columns.append(
+            _view(
+                cloud.data, kind, fields[name].offset, (cloud.height, cloud.width), strides
+            ).ravel()
+        )
     with np.errstate(invalid="ignore"):
         return np.column_stack(columns).astype(float)
 
@@ -52,10 +65,14 @@ def read_pixels(image: Any) -> FloatArray:
     if hasattr(image, "format"):
         return _decompress(image)
     if image.encoding not in DEPTH_ENCODINGS:
-        raise InputError(f"the encoding '{image.encoding}' is not one of {', '.join(DEPTH_ENCODINGS)}")
+        raise InputError(
+            f"the encoding '{image.encoding}' is not one of {', '.join(DEPTH_ENCODINGS)}"
+        )
     kind = np.dtype((">" if image.is_bigendian else "<") + DEPTH_ENCODINGS[image.encoding])
     if image.step < image.width * kind.itemsize:
-        raise InputError(f"its step of {image.step} bytes is too short for a row of {image.width} pixels")
+        raise InputError(
+            f"its step of {image.step} bytes is too short for a row of {image.width} pixels"
+        )
     return _view(image.data, kind, 0, (image.height, image.width), (image.step, kind.itemsize))
 
 
@@ -72,7 +89,9 @@ def read_png(data: bytes) -> FloatArray:
 
 def read_intrinsics(camera: Any, shape: tuple[int, ...]) -> Intrinsics:
     """From a CameraInfo, for an image of (height, width) that may be binned or cropped."""
-    fx, fy, cx, cy = np.asarray(camera.k if hasattr(camera, "k") else camera.K)[[0, 4, 2, 5]].tolist()
+    fx, fy, cx, cy = np.asarray(camera.k if hasattr(camera, "k") else camera.K)[
+        [0, 4, 2, 5]
+    ].tolist()
     if not (np.isfinite([fx, fy, cx, cy]).all() and fx > 0 and fy > 0):
         raise InputError("camera_info has no focal length: the camera is not calibrated")
     if shape == (camera.height, camera.width):
@@ -80,11 +99,18 @@ def read_intrinsics(camera: Any, shape: tuple[int, ...]) -> Intrinsics:
     roi, across, down = camera.roi, max(camera.binning_x, 1), max(camera.binning_y, 1)
     width, height = (roi.width or camera.width) / across, (roi.height or camera.height) / down
     if abs(height - shape[0]) >= 1 or abs(width - shape[1]) >= 1:
-        raise InputError(f"the image is {shape[1]} x {shape[0]}, but camera_info is for {width:g} x {height:g}")
+        raise InputError(
+            f"the image is {shape[1]} x {shape[0]}, but camera_info is for {width:g} x {height:g}"
+        )
     return fx / across, fy / down, (cx - roi.x_offset) / across, (cy - roi.y_offset) / down
 
 
-def depth_rays(pixels: FloatArray, intrinsics: Intrinsics, scale: float = MILLIMETRES, columns: int | None = None) -> Rays:
+def depth_rays(
+    pixels: FloatArray,
+    intrinsics: Intrinsics,
+    scale: float = MILLIMETRES,
+    columns: int | None = None,
+) -> Rays:
     """From metres, or from integers of `scale` a metre. An image wider than `columns` is thinned."""
     stride = depth_stride(pixels.shape[1], columns)
     depth = pixels[::stride, ::stride]
@@ -107,7 +133,9 @@ def _decompress(image: Any) -> FloatArray:
         return np.where(values > 0, gain / (values - offset), np.nan)
 
 
-def _view(data: Any, kind: np.dtype, offset: int, shape: tuple[int, int], strides: tuple[int, int]) -> FloatArray:
+def _view(
+    data: Any, kind: np.dtype, offset: int, shape: tuple[int, int], strides: tuple[int, int]
+) -> FloatArray:
     if not 0 < shape[0] * shape[1] * kind.itemsize <= len(data):
         raise InputError("the message is empty, or holds less data than its size needs")
     try:

@@ -24,10 +24,16 @@ def unreliable_lasers(placed: Iterable[tuple[Reading, FloatArray]]) -> list[str]
     for (_, _, rays, sensor), T_map_sensor in placed:
         if sensor.kind == "scan" and len(rays.ranges) > 2:
             if len(before := last.get(sensor.topic, np.empty((0, 3)))):
-                missed[sensor.topic].append(_share_missed(rays, se3.apply(np.linalg.inv(T_map_sensor), before)))
+                missed[sensor.topic].append(
+                    _share_missed(rays, se3.apply(np.linalg.inv(T_map_sensor), before))
+                )
             returns = rays.select(np.isfinite(rays.ranges))
-            last[sensor.topic] = se3.apply(T_map_sensor, returns.directions * returns.ranges[:, None])
-    return [topic for topic, shares in missed.items() if np.mean(np.greater(shares, _SHARE)) > _OFTEN]
+            last[sensor.topic] = se3.apply(
+                T_map_sensor, returns.directions * returns.ranges[:, None]
+            )
+    return [
+        topic for topic, shares in missed.items() if np.mean(np.greater(shares, _SHARE)) > _OFTEN
+    ]
 
 
 def _share_missed(rays: Rays, points_sensor: FloatArray) -> float:

@@ -16,22 +16,31 @@ from steap_ros.recordings.recording import Reading, Recording
 
 _SCANS, _IMAGES, _RAYS = 1500, 80, 2000  # about how many are looked at
 _LEVEL = math.cos(math.radians(10))  # A laser that tilts less is level.
-_STRAY, _STRAY_REACH = 0.002, 3.0  # This share of returns may be cut off, this many metres beyond the rest.
+_STRAY, _STRAY_REACH = (
+    0.002,
+    3.0,
+)  # This share of returns may be cut off, this many metres beyond the rest.
 _OPEN_REACH = 4.0  # how far the map follows a ray that met nothing, in metres
 _MARGIN, _TOP = 0.3, 3.0  # metres around everything, and above a robot's floor
 _AXLE = 0.6  # base_link is at most this far above the floor
 
 
-def placed(recording: Recording, readings: Iterable[Reading]) -> Iterator[tuple[Reading, FloatArray]]:
+def placed(
+    recording: Recording, readings: Iterable[Reading]
+) -> Iterator[tuple[Reading, FloatArray]]:
     """The readings that have a pose, each with its T_fixed_sensor."""
     if recording.fixed_frame is None:
-        raise InputError(f"{recording.path}: no poses: {recording.why_no_poses()}. Mapping needs known poses")
+        raise InputError(
+            f"{recording.path}: no poses: {recording.why_no_poses()}. Mapping needs known poses"
+        )
     for reading in readings:
         if (T := recording.lookup(recording.fixed_frame, reading.frame, reading.stamp)) is not None:
             yield reading, T
 
 
-def choose_grid(recording: Recording, resolution: float | None = None, floor: float | None = None) -> Grid:
+def choose_grid(
+    recording: Recording, resolution: float | None = None, floor: float | None = None
+) -> Grid:
     """Around all that was seen, in the fixed frame. Planar for level lasers, else from above a robot's floor."""
     enough = _SCANS if all(sensor.kind == "scan" for sensor in recording.sensors) else _IMAGES
     every = max(1, min(sensor.count for sensor in recording.sensors) // enough)
@@ -50,14 +59,18 @@ def choose_grid(recording: Recording, resolution: float | None = None, floor: fl
     if not len(points):
         raise InputError(f"{recording.path}: its sensors saw nothing: no reading has a valid range")
     bulk = np.quantile(points, [_STRAY, 1 - _STRAY], axis=0, method="nearest")
-    points = points[((points >= bulk[0] - _STRAY_REACH) & (points <= bulk[1] + _STRAY_REACH)).all(axis=1)]
+    points = points[
+        ((points >= bulk[0] - _STRAY_REACH) & (points <= bulk[1] + _STRAY_REACH)).all(axis=1)
+    ]
     seen = np.vstack([points, track, *open_ends])
     low, high = seen.min(axis=0) - _MARGIN, seen.max(axis=0) + _MARGIN
     if np.mean(level) > 0.95:
         low[2] = high[2] = low[2] if floor is None else floor + FLOOR
     elif (floor := _robot_floor(recording, stamps, points) if floor is None else floor) is not None:
         low[2], high[2] = floor + FLOOR, max(floor + _TOP, track[:, 2].max() + _MARGIN)
-        recording.notes.append(f"leaving out the floor, at z = {floor:.2f} m; --floor corrects that")
+        recording.notes.append(
+            f"leaving out the floor, at z = {floor:.2f} m; --floor corrects that"
+        )
     try:
         return grid_over(low, high, resolution or usual_resolution(high - low))
     except InputError as error:
@@ -88,14 +101,19 @@ def _sample(recording: Recording, every: int) -> Iterator[tuple[Reading, FloatAr
 def _robot_floor(recording: Recording, stamps: list[float], points: FloatArray) -> float | None:
     """Under base_footprint, or the widest level a little under base_link. None for a sensor that no robot carries."""
     name = recording.base_frame.rpartition("/")[2]
-    poses = [recording.lookup(str(recording.fixed_frame), recording.base_frame, stamp) for stamp in stamps]
+    poses = [
+        recording.lookup(str(recording.fixed_frame), recording.base_frame, stamp)
+        for stamp in stamps
+    ]
     upright = [T[2, 3] for T in poses if T is not None and T[2, 2] > _LEVEL]
     if not name.startswith("base") or len(upright) < len(poses) / 2 or np.ptp(upright) > _AXLE:
         return None
     base = float(np.median(upright))
     if name == "base_footprint":
         return base
-    height, area = widest_level(points[(points[:, 2] > base - _AXLE) & (points[:, 2] < base + FLOOR / 2)])
+    height, area = widest_level(
+        points[(points[:, 2] > base - _AXLE) & (points[:, 2] < base + FLOOR / 2)]
+    )
     if area >= 0.5:
         return height
     return base if base < FLOOR else None if base > _AXLE else 0.0

@@ -22,9 +22,13 @@ def open_recording(
     if intrinsics is not None:
         fx, fy, cx, cy = camera = (intrinsics[0], intrinsics[1], intrinsics[2], intrinsics[3])
         if not (1 <= fx < 1e6 and 1 <= fy < 1e6 and math.isfinite(cx + cy)):
-            raise InputError("--intrinsics should be FX FY CX CY in pixels, with focal lengths from 1 up")
+            raise InputError(
+                "--intrinsics should be FX FY CX CY in pixels, with focal lengths from 1 up"
+            )
     if depth_scale is not None and not 1 <= depth_scale <= 1e6:
-        raise InputError("--depth-scale is the units in a metre, from 1 to 1,000,000: 1000 for millimetres")
+        raise InputError(
+            "--depth-scale is the units in a metre, from 1 to 1,000,000: 1000 for millimetres"
+        )
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises for an overlong name.
         raise InputError(f"{path}: no such file or folder")
     if not os.access(path, os.R_OK | (os.X_OK if path.is_dir() else 0)):

@@ -15,7 +15,9 @@ from steap_ros.recordings.storage import ODOMETRY, TF, Bag
 
 _BASES = ("base_footprint", "base_link", "base")
 _GAP_SECONDS, _GAP_PERIODS = 0.5, 10  # A silence is a gap if it is longer than both,
-_GAP_MOTION = 0.05  # and the frame moved or turned this much in it: metres, or about half as many radians.
+_GAP_MOTION = (
+    0.05  # and the frame moved or turned this much in it: metres, or about half as many radians.
+)
 
 
 def seconds(header: Any, recorded: float) -> float:
@@ -28,10 +30,14 @@ def read_frames(bag: Bag) -> FrameTree:
     tree = FrameTree(math.inf)
     tracks: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
     topics = bag.topics(TF)
-    for topic, recorded, message in bag.messages([t for t in topics if _last(t) in ("tf", "tf_static")] or topics):
+    for topic, recorded, message in bag.messages(
+        [t for t in topics if _last(t) in ("tf", "tf_static")] or topics
+    ):
         for item in message.transforms:
             link = frame_name(item.header.frame_id), frame_name(item.child_frame_id)
-            row = _row(seconds(item.header, recorded), item.transform.translation, item.transform.rotation)
+            row = _row(
+                seconds(item.header, recorded), item.transform.translation, item.transform.rotation
+            )
             if row and topic.endswith("_static"):
                 tree.add(*link, se3.from_quaternion(row[1:4], row[4:]), None)  # The last one holds.
             elif row:
@@ -39,11 +45,15 @@ def read_frames(bag: Bag) -> FrameTree:
     # Of two parents that claim one frame, the one heard more often comes last, and stays.
     for (parent, child), values in sorted(tracks.items(), key=lambda track: len(track[1])):
         rows = np.reshape(values, (-1, 8))
-        if _last(child) not in _BASES and (rows[:, 1:] == rows[0, 1:]).all():  # ROS 1 repeats static frames on /tf.
+        if (
+            _last(child) not in _BASES and (rows[:, 1:] == rows[0, 1:]).all()
+        ):  # ROS 1 repeats static frames on /tf.
             tree.add(parent, child, se3.from_quaternion(rows[0, 1:4], rows[0, 4:]), None)
         else:
             add_track(tree, parent, child, rows)
-    for topic in sorted(bag.topics(ODOMETRY), key=lambda topic: (_last(topic) != "odom", len(topic))):
+    for topic in sorted(
+        bag.topics(ODOMETRY), key=lambda topic: (_last(topic) != "odom", len(topic))
+    ):
         _add_odometry(tree, bag, topic)
     return tree
 
@@ -64,7 +74,9 @@ def name_frames(tree: FrameTree, sensor: str) -> tuple[str | None, str | None, s
     fixed = _named(above, "map", "world") or odom
     if fixed is None and _last(above[-1]) not in _BASES and any(map(tree.moves, above)):
         fixed = above[-1]
-    carried = above[: min((above.index(frame) for frame in (odom, fixed) if frame), default=len(above))]
+    carried = above[
+        : min((above.index(frame) for frame in (odom, fixed) if frame), default=len(above))
+    ]
     moving = [frame for frame in carried if tree.moves(frame)]
     base = _named(carried, *_BASES) or (moving or carried or above)[-1]
     if odom is None and fixed and not _named([fixed], "map", "world"):
@@ -79,16 +91,25 @@ def is_world_frame(frame: str) -> bool:
 
 def _add_odometry(tree: FrameTree, bag: Bag, topic: str) -> None:
     first = bag.first(topic)
-    parent, child = frame_name(first.header.frame_id) or "odom", frame_name(first.child_frame_id) or "base_link"
+    parent, child = (
+        frame_name(first.header.frame_id) or "odom",
+        frame_name(first.child_frame_id) or "base_link",
+    )
     top = tree.chain(child)[-1]
     if top == tree.chain(parent)[-1] or is_world_frame(top):
         return
     rows = []
     for _, recorded, message in bag.messages([topic]):
-        row = _row(seconds(message.header, recorded), message.pose.pose.position, message.pose.pose.orientation)
+        row = _row(
+            seconds(message.header, recorded),
+            message.pose.pose.position,
+            message.pose.pose.orientation,
+        )
         if row and top == child:
             rows.append(row)
-        elif row and (T_child_top := tree.lookup(child, top, row[0])) is not None:  # A frame has only one parent.
+        elif (
+            row and (T_child_top := tree.lookup(child, top, row[0])) is not None
+        ):  # A frame has only one parent.
             T_parent_top = se3.from_quaternion(row[1:4], row[4:]) @ T_child_top
             rows.append((row[0], *T_parent_top[:3, 3], *se3.quaternion(T_parent_top)))
     if rows:

@@ -50,12 +50,16 @@ class Recorder:
         frames = sorted({sensor.frame for sensor in robot.description.sensors} - {self._base})
         self._on_arm = [frame for frame in frames if robot.links[frame][0]]
         fixed = [frame for frame in frames if frame not in self._on_arm]
-        self._write("/tf_static", 0.0, encoding.transforms(0.0, self._mounts(fixed, robot.home[3:])))
+        self._write(
+            "/tf_static", 0.0, encoding.transforms(0.0, self._mounts(fixed, robot.home[3:]))
+        )
 
     def add_state(self, now: float, truth: FloatArray, wheels: WheelOdometry) -> None:
         robot, T_odom_base = self._robot, se2.to_matrix(wheels.T_odom_base)
         T_map_odom = se2.to_matrix(truth[:3]) @ np.linalg.inv(T_odom_base)
-        links = {("map", "odom"): T_map_odom, ("odom", self._base): T_odom_base} | self._mounts(self._on_arm, truth[3:])
+        links = {("map", "odom"): T_map_odom, ("odom", self._base): T_odom_base} | self._mounts(
+            self._on_arm, truth[3:]
+        )
         joints = dict(zip(robot.joint_names, truth[3:], strict=True)) | robot.description.locked
         self._write("/tf", now, encoding.transforms(now, links))
         self._write("/odom", now, encoding.odometry(now, "odom", self._base, wheels))
@@ -81,7 +85,9 @@ class Recorder:
             self._connections[topic] = self._writer.add_connection(
                 topic, kind, typestore=types, offered_qos_profiles=qos
             )
-        self._writer.write(self._connections[topic], round(seconds * 1e9), types.serialize_cdr(message, kind))
+        self._writer.write(
+            self._connections[topic], round(seconds * 1e9), types.serialize_cdr(message, kind)
+        )
 
 
 @contextmanager

@@ -29,19 +29,31 @@ def follow_base(
     backend: Sums = CPU,
 ) -> Iterator[Step]:
     """T_map_base, from the planar pose `start`, or else from wherever a search finds the robot."""
-    tracker, base, odom = PlanarTracker(settings, backend), recording.base_frame, recording.odom_frame
+    tracker, base, odom = (
+        PlanarTracker(settings, backend),
+        recording.base_frame,
+        recording.odom_frame,
+    )
     if start is not None:
         tracker.set_pose(start)
     if odom is None:
         tracker.drift = _BLIND_DRIFT
     last_scan = -math.inf
     for stamp, frame, rays, sensor in readings:
-        if world.grid.planar and sensor.kind != "scan" and stamp - last_scan < 0.5:  # As `Localizer.wants_depth`.
+        if (
+            world.grid.planar and sensor.kind != "scan" and stamp - last_scan < 0.5
+        ):  # As `Localizer.wants_depth`.
             continue
         T_base_sensor = recording.lookup(base, frame, stamp)
         T_odom_base = recording.lookup(odom, base, stamp) if odom else np.eye(4)
         if T_base_sensor is None or T_odom_base is None:
-            yield stamp, TaskError(Reason.NOT_READY, f"no transform from '{odom or base}' to '{frame}' at its stamp")
+            yield (
+                stamp,
+                TaskError(
+                    Reason.NOT_READY,
+                    f"no transform from '{odom or base}' to '{frame}' at its stamp",
+                ),
+            )
             continue
         planar = se2.from_matrix(T_odom_base)
         T_level_base = se2.to_matrix(se2.inverse(planar)) @ T_odom_base  # its height and tilt
@@ -55,7 +67,11 @@ def follow_base(
 
 
 def follow_camera(
-    readings: Iterable[Reading], world: Map, start: FloatArray, settings: LocalizerSettings, backend: Sums = CPU
+    readings: Iterable[Reading],
+    world: Map,
+    start: FloatArray,
+    settings: LocalizerSettings,
+    backend: Sums = CPU,
 ) -> Iterator[Step]:
     """T_map_sensor, from the (4, 4) pose `start`. The readings are one sensor's."""
     tracker = CameraTracker(start, settings, backend)

@@ -26,7 +26,9 @@ class Bag:
     def __init__(self, path: Path) -> None:
         self.path, self._parts = path, [path]
         if path.is_dir() and not (path / "metadata.yaml").is_file():
-            self._parts = sorted((file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_split_order)
+            self._parts = sorted(
+                (file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_split_order
+            )
         if not self._parts or not (path.is_dir() or (path.is_file() and path.suffix in _SUFFIXES)):
             inside = sorted(str(file.parent) for file in path.glob("*/metadata.yaml"))
             raise InputError(
@@ -34,16 +36,31 @@ class Bag:
                 f"with a depth.txt" + (f". It holds the bags {', '.join(inside)}" if inside else "")
             )
         if len({_split_order(part)[0] for part in self._parts}) > 1:
-            raise InputError(f"{path}: it holds several bags; choose from {', '.join(map(str, self._parts))}")
-        for file in (file for part in self._parts for file in (part, *part.glob("*.db3")) if file.suffix == ".db3"):
-            if found := re.search(r"[#?]|%[0-9a-fA-F]{2}", str(file)):  # rosbags puts the path into a URI as it is.
-                raise InputError(f"{file}: an SQLite bag cannot be read with '{found[0]}' in its path; rename it")
+            raise InputError(
+                f"{path}: it holds several bags; choose from {', '.join(map(str, self._parts))}"
+            )
+        for file in (
+            file
+            for part in self._parts
+            for file in (part, *part.glob("*.db3"))
+            if file.suffix == ".db3"
+        ):
+            if found := re.search(
+                r"[#?]|%[0-9a-fA-F]{2}", str(file)
+            ):  # rosbags puts the path into a URI as it is.
+                raise InputError(
+                    f"{file}: an SQLite bag cannot be read with '{found[0]}' in its path; rename it"
+                )
         self.types: dict[str, str] = {}
         self.counts: Counter[str] = Counter()
         with ExitStack() as stack, self._reading():
             self._readers: list[Any] = [stack.enter_context(_reader(part)) for part in self._parts]
-            for connection in (c for reader in self._readers for c in reader.connections if c.msgcount):
-                self.types[connection.topic] = TF if connection.msgtype == _OLD_TF else connection.msgtype
+            for connection in (
+                c for reader in self._readers for c in reader.connections if c.msgcount
+            ):
+                self.types[connection.topic] = (
+                    TF if connection.msgtype == _OLD_TF else connection.msgtype
+                )
                 self.counts[connection.topic] += connection.msgcount
             weakref.finalize(self, stack.pop_all().close)
 
@@ -57,9 +74,15 @@ class Bag:
         with self._reading():
             for reader in self._readers:
                 ros1 = isinstance(reader, rosbag1.Reader)
-                decode = message_types(ros1).deserialize_ros1 if ros1 else message_types(ros1).deserialize_cdr
+                decode = (
+                    message_types(ros1).deserialize_ros1
+                    if ros1
+                    else message_types(ros1).deserialize_cdr
+                )
                 connections = [c for c in reader.connections if c.topic in topics]
-                for connection, nanoseconds, data in reader.messages(connections) if connections else ():
+                for connection, nanoseconds, data in (
+                    reader.messages(connections) if connections else ()
+                ):
                     topic = connection.topic
                     if seen[topic] % every == 0:
                         yield topic, nanoseconds / 1e9, decode(data, self.types[topic])
@@ -77,8 +100,14 @@ class Bag:
     def _reading(self) -> Iterator[None]:
         try:
             yield
-        except Exception as error:  # A damaged file fails in the reader, a decompressor or the database.
-            repair = "rosbag reindex" if self._parts[0].suffix == ".bag" else "ros2 bag reindex, or mcap recover,"
+        except (
+            Exception
+        ) as error:  # A damaged file fails in the reader, a decompressor or the database.
+            repair = (
+                "rosbag reindex"
+                if self._parts[0].suffix == ".bag"
+                else "ros2 bag reindex, or mcap recover,"
+            )
             raise InputError(
                 f"{self.path}: the bag is damaged or cut short ({str(error).rstrip('.')[:200] or type(error).__name__})"
                 f". {repair} may repair it"
@@ -86,7 +115,9 @@ class Bag:
 
 
 def _reader(path: Path) -> rosbag1.Reader | rosbag2.Reader:
-    return rosbag1.Reader(path) if path.suffix == ".bag" and path.is_file() else rosbag2.Reader(path)
+    return (
+        rosbag1.Reader(path) if path.suffix == ".bag" and path.is_file() else rosbag2.Reader(path)
+    )
 
 
 def _split_order(path: Path) -> tuple[str, int]:

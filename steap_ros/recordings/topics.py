@@ -14,9 +14,20 @@ from steap_ros.recordings.decoding import DEPTH_ENCODINGS, frame_name, read_poin
 from steap_ros.recordings.recording import Sensor
 from steap_ros.recordings.storage import Bag
 
-_KINDS: dict[str, Any] = {"LaserScan": "scan", "Image": "depth", "CompressedImage": "depth", "PointCloud2": "cloud"}
-_USUAL = {"scan": "/scan", "depth": "/depth/image_raw", "cloud": "/points"}  # the names that the nodes listen to
-_NOT_DEPTH = re.compile(r"(\b|_)(ir|infra|confidence|amplitude|intensity|thermal|disparity)(\b|_|\d|red)", re.I)
+_KINDS: dict[str, Any] = {
+    "LaserScan": "scan",
+    "Image": "depth",
+    "CompressedImage": "depth",
+    "PointCloud2": "cloud",
+}
+_USUAL = {
+    "scan": "/scan",
+    "depth": "/depth/image_raw",
+    "cloud": "/points",
+}  # the names that the nodes listen to
+_NOT_DEPTH = re.compile(
+    r"(\b|_)(ir|infra|confidence|amplitude|intensity|thermal|disparity)(\b|_|\d|red)", re.I
+)
 
 
 def find_sensors(bag: Bag) -> list[Sensor]:
@@ -25,10 +36,16 @@ def find_sensors(bag: Bag) -> list[Sensor]:
     for topic in bag.topics(*(f"sensor_msgs/msg/{name}" for name in _KINDS)):
         kind, message = _KINDS[bag.types[topic].rpartition("/")[2]], bag.first(topic)
         if kind != "depth" or _holds_depth(message):
-            sensors.append(Sensor(topic, kind, frame_name(message.header.frame_id), bag.counts[topic]))
+            sensors.append(
+                Sensor(topic, kind, frame_name(message.header.frame_id), bag.counts[topic])
+            )
     if not sensors:
-        held = ", ".join(f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in sorted(bag.types.items())[:20])
-        raise InputError(f"{bag.path}: no LaserScan, depth Image or PointCloud2 in it. It holds {held or 'nothing'}")
+        held = ", ".join(
+            f"{topic} ({kind.rpartition('/')[2]})" for topic, kind in sorted(bag.types.items())[:20]
+        )
+        raise InputError(
+            f"{bag.path}: no LaserScan, depth Image or PointCloud2 in it. It holds {held or 'nothing'}"
+        )
     return sensors
 
 
@@ -37,7 +54,9 @@ def named_sensors(bag: Bag, sensors: list[Sensor], topics: Sequence[str]) -> lis
     by_name = {sensor.topic.lstrip("/"): sensor for sensor in sensors}
     for topic in topics:
         if topic.lstrip("/") not in by_name:
-            raise InputError(f"{bag.path}: no ranges on '{topic}'; {choices(topic, (s.topic for s in sensors))}")
+            raise InputError(
+                f"{bag.path}: no ranges on '{topic}'; {choices(topic, (s.topic for s in sensors))}"
+            )
     return list(dict.fromkeys(by_name[topic.lstrip("/")] for topic in topics))
 
 
@@ -49,14 +68,21 @@ def distinct_sensors(bag: Bag, sensors: list[Sensor]) -> list[Sensor]:
             by_frame[sensor.frame].append(sensor)
     chosen = []
     for frame, group in by_frame.items():
-        ranks = [(_richness(bag, sensor), f"/{sensor.topic}".endswith(_USUAL[sensor.kind])) for sensor in group]
+        ranks = [
+            (_richness(bag, sensor), f"/{sensor.topic}".endswith(_USUAL[sensor.kind]))
+            for sensor in group
+        ]
         best = [sensor for sensor, rank in zip(group, ranks, strict=True) if rank == max(ranks)]
         if len(best) > 1:
             listed = ", ".join(f"{s.topic} ({s.count} messages)" for s in sensors)
-            raise InputError(f"{bag.path}: several topics are in the frame '{frame}'. Choose with --topic: {listed}")
+            raise InputError(
+                f"{bag.path}: several topics are in the frame '{frame}'. Choose with --topic: {listed}"
+            )
         chosen += best
     if not chosen:
-        raise InputError(f"{bag.path}: if {' or '.join(s.topic for s in sensors)} is depth, name it with --topic")
+        raise InputError(
+            f"{bag.path}: if {' or '.join(s.topic for s in sensors)} is depth, name it with --topic"
+        )
     return chosen
 
 
@@ -65,13 +91,21 @@ def camera_topic(bag: Bag, sensor: Sensor) -> str | None:
 
     def nearness(topic: str) -> tuple[int, bool, int]:
         shared = commonpath([f"/{topic.lstrip('/')}", f"/{sensor.topic.lstrip('/')}"])
-        return len(shared), frame_name(bag.first(topic).header.frame_id) == sensor.frame, -len(topic)
+        return (
+            len(shared),
+            frame_name(bag.first(topic).header.frame_id) == sensor.frame,
+            -len(topic),
+        )
 
     return max(bag.topics("sensor_msgs/msg/CameraInfo"), key=nearness, default=None)
 
 
 def _holds_depth(image: Any) -> bool:
-    return "compressedDepth" in image.format if hasattr(image, "format") else image.encoding in DEPTH_ENCODINGS
+    return (
+        "compressedDepth" in image.format
+        if hasattr(image, "format")
+        else image.encoding in DEPTH_ENCODINGS
+    )
 
 
 def _richness(bag: Bag, sensor: Sensor) -> int:

@@ -15,7 +15,11 @@ from steap_ros.recordings.decoding import Intrinsics, depth_rays, read_png
 from steap_ros.recordings.poses import add_track
 from steap_ros.recordings.recording import Reading, Recording, Sensor
 
-_INTRINSICS, _SHAPE, _DEPTH_SCALE = (525.0, 525.0, 319.5, 239.5), (480, 640), 5000.0  # the benchmark's defaults
+_INTRINSICS, _SHAPE, _DEPTH_SCALE = (
+    (525.0, 525.0, 319.5, 239.5),
+    (480, 640),
+    5000.0,
+)  # the benchmark's defaults
 _MAX_BYTES = 200_000_000
 _DECIMAL_COMMA = re.compile(r"(?:^|[\s;])([-+]?\d+,\d+(?:[eE][-+]?\d+)?)(?=[\s;]|$)")
 _SEPARATOR = re.compile(r"(?<=[\d.])\s*[,;]\s*")
@@ -24,13 +28,24 @@ _SEPARATOR = re.compile(r"(?<=[\d.])\s*[,;]\s*")
 class TumRecording(Recording):
     """The optical frame is `camera`, and the ground truth places it in `world`."""
 
-    def __init__(self, path: Path, intrinsics: Intrinsics | None, depth_scale: float | None) -> None:
+    def __init__(
+        self, path: Path, intrinsics: Intrinsics | None, depth_scale: float | None
+    ) -> None:
         self.path, self._intrinsics, self._scale = path, intrinsics, depth_scale or _DEPTH_SCALE
         self.images = sorted(_read_list(path / "depth.txt"))
         self.sensors = [Sensor("depth.txt", "depth", "camera", len(self.images))]
-        self.notes = [] if intrinsics else ["assuming --intrinsics " + " ".join(f"{n:g}" for n in _INTRINSICS)]
+        self.notes = (
+            []
+            if intrinsics
+            else ["assuming --intrinsics " + " ".join(f"{n:g}" for n in _INTRINSICS)]
+        )
         self.notes += [] if depth_scale else [f"assuming --depth-scale {_DEPTH_SCALE:g}"]
-        self.frames, self.fixed_frame, self.odom_frame, self.base_frame = FrameTree(math.inf), None, None, "camera"
+        self.frames, self.fixed_frame, self.odom_frame, self.base_frame = (
+            FrameTree(math.inf),
+            None,
+            None,
+            "camera",
+        )
         if (path / "groundtruth.txt").exists():
             add_track(self.frames, "world", "camera", read_trajectory(path / "groundtruth.txt"))
             self.fixed_frame = "world"
@@ -40,7 +55,9 @@ class TumRecording(Recording):
             with reading(file):
                 pixels = read_png(file.read_bytes())
             if not self._intrinsics and pixels.shape != _SHAPE:
-                raise InputError(f"{file}: not 640 x 480, so give the camera's --intrinsics FX FY CX CY")
+                raise InputError(
+                    f"{file}: not 640 x 480, so give the camera's --intrinsics FX FY CX CY"
+                )
             rays = depth_rays(pixels, self._intrinsics or _INTRINSICS, self._scale, columns)
             yield Reading(stamp, "camera", rays, self.sensors[0])
 
@@ -53,7 +70,11 @@ def read_trajectory(path: Path) -> FloatArray:
     rows = []
     for number, line in _lines(path, columns=8):
         row = [_number(word) for word in line.split()]
-        if len(row) != 8 or not all(map(math.isfinite, row)) or not 0.9 < math.hypot(*row[4:]) < 1.1:
+        if (
+            len(row) != 8
+            or not all(map(math.isfinite, row))
+            or not 0.9 < math.hypot(*row[4:]) < 1.1
+        ):
             raise InputError(
                 f"{path}, line {number}: expected 't x y z qx qy qz qw' with a unit q, found {line[:80]!r}"
             )
@@ -65,7 +86,9 @@ def _read_list(path: Path) -> Iterator[tuple[float, Path]]:
     for number, line in _lines(path, columns=2):
         stamp, *name = line.split(maxsplit=1)
         if not name or not math.isfinite(_number(stamp)) or not name[0].isprintable():
-            raise InputError(f"{path}, line {number}: expected a stamp and a file name, found {line[:80]!r}")
+            raise InputError(
+                f"{path}, line {number}: expected a stamp and a file name, found {line[:80]!r}"
+            )
         yield float(stamp), path.parent / name[0].replace("\\", "/")
 
 

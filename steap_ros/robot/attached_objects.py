@@ -29,8 +29,12 @@ def surface_points(robot: Robot) -> FloatArray:
     for shape in robot.held.values():
         unit, round_axes = cube.copy(), {"cylinder": 2, "sphere": 3}.get(shape.kind, 1)
         part = unit[:, :round_axes]
-        part *= np.abs(part).max(axis=1, keepdims=True) / np.maximum(np.linalg.norm(part, axis=1, keepdims=True), 1e-9)
-        points.append(se3.apply(robot.links[robot.tool][1] @ shape.T_parent_shape, unit * shape.half))
+        part *= np.abs(part).max(axis=1, keepdims=True) / np.maximum(
+            np.linalg.norm(part, axis=1, keepdims=True), 1e-9
+        )
+        points.append(
+            se3.apply(robot.links[robot.tool][1] @ shape.T_parent_shape, unit * shape.half)
+        )
     return np.vstack(points)
 
 
@@ -45,18 +49,25 @@ def _hand(robot: Robot, body: int) -> list[int]:
     return bodies
 
 
-def with_attached_objects(robot: Robot, objects_tool: Mapping[str, Shape], configuration: FloatArray) -> Robot:
+def with_attached_objects(
+    robot: Robot, objects_tool: Mapping[str, Shape], configuration: FloatArray
+) -> Robot:
     """A bare `robot`, with shapes in its tool's frame as part of that link. They were grasped at `configuration`."""
     if not objects_tool:
         return robot
     tool, own = robot.tool, robot.spheres
     body, T_body_tool = robot.links[tool]
-    covers = {name: (body, cover(shape.moved(T_body_tool), overshoot(shape))) for name, shape in objects_tool.items()}
+    covers = {
+        name: (body, cover(shape.moved(T_body_tool), overshoot(shape)))
+        for name, shape in objects_tool.items()
+    }
     T_map_body = body_poses(robot.tree, configuration)
     held, names = gather(covers, lambda a, b: False, T_map_body)
 
     mine, theirs = own.placed(T_map_body), held.placed(T_map_body)
-    gaps = np.linalg.norm(mine[:, None, :3] - theirs[:, :3], axis=2) - mine[:, None, 3] - theirs[:, 3]
+    gaps = (
+        np.linalg.norm(mine[:, None, :3] - theirs[:, :3], axis=2) - mine[:, None, 3] - theirs[:, 3]
+    )
     others = own.body != body
     in_hand = np.isin(own.body, _hand(robot, body))[own.owner, None]
     checked = others[own.owner, None] & ~(in_hand & (gaps < _IN_THE_GRIP))
@@ -69,6 +80,16 @@ def with_attached_objects(robot: Robot, objects_tool: Mapping[str, Shape], confi
         pairs=np.vstack([own.pairs, np.array(pairs, dtype=own.pairs.dtype).reshape(-1, 2)]),
         checked=np.ascontiguousarray(np.block([[own.checked, checked], [checked.T, held.checked]])),
     )
-    urdf = replace(robot.urdf, links=robot.urdf.links | {tool: [*robot.urdf.links[tool], *objects_tool.values()]})
+    urdf = replace(
+        robot.urdf,
+        links=robot.urdf.links | {tool: [*robot.urdf.links[tool], *objects_tool.values()]},
+    )
     links = [*robot.group_links, *(f"the held '{name}'" for name in names)]
-    return replace(robot, urdf=urdf, spheres=spheres, group_links=links, held=objects_tool, held_groups=len(names))
+    return replace(
+        robot,
+        urdf=urdf,
+        spheres=spheres,
+        group_links=links,
+        held=objects_tool,
+        held_groups=len(names),
+    )

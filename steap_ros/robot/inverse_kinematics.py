@@ -18,10 +18,15 @@ _MAX_STEP = 0.5  # radians or metres
 
 
 @kernel
-def _place(tree: KinematicTree, body: int, points_body: FloatArray, configurations: FloatArray, d: int) -> tuple[FloatArray, FloatArray]:
+def _place(
+    tree: KinematicTree, body: int, points_body: FloatArray, configurations: FloatArray, d: int
+) -> tuple[FloatArray, FloatArray]:
     """(N, m, 3) map-frame points, and their (N, m, 3, d) derivatives. A `d` of zero spares those."""
     points = np.empty((len(configurations), len(points_body), 3))
-    jacobians, T = np.zeros((len(configurations), len(points_body), 3, d)), np.empty((len(tree.parent) + 1, 3, 4))
+    jacobians, T = (
+        np.zeros((len(configurations), len(points_body), 3, d)),
+        np.empty((len(tree.parent) + 1, 3, 4)),
+    )
     for i in range(len(configurations)):
         forward_kinematics(tree, configurations[i], T)
         for j in range(len(points_body)):
@@ -34,9 +39,13 @@ def _place(tree: KinematicTree, body: int, points_body: FloatArray, configuratio
     return points, jacobians
 
 
-def transform_points(tree: KinematicTree, body: int, points_body: FloatArray, configurations: FloatArray) -> FloatArray:
+def transform_points(
+    tree: KinematicTree, body: int, points_body: FloatArray, configurations: FloatArray
+) -> FloatArray:
     """(N, m, 3) where (m, 3) points of a body are on the map, at (N, d) configurations."""
-    return _place(tree, body, points_body, np.array(configurations, dtype=float, ndmin=2, order="C"), 0)[0]
+    return _place(
+        tree, body, points_body, np.array(configurations, dtype=float, ndmin=2, order="C"), 0
+    )[0]
 
 
 class InverseKinematics(NamedTuple):
@@ -50,10 +59,14 @@ class InverseKinematics(NamedTuple):
     def errors(self, configurations: FloatArray) -> tuple[FloatArray, FloatArray]:
         """For (N, d) configurations: (N, 3 m) what is left to go, and the points' (N, 3 m, d) derivatives."""
         count, d = configurations.shape
-        points, jacobians = _place(self.tree, self.body, self.points_body, np.array(configurations, order="C"), d)
+        points, jacobians = _place(
+            self.tree, self.body, self.points_body, np.array(configurations, order="C"), d
+        )
         return (self.points_map - points).reshape(count, -1), jacobians.reshape(count, -1, d)
 
-    def solve(self, guesses: FloatArray, freedom: FloatArray, lower: FloatArray, upper: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def solve(
+        self, guesses: FloatArray, freedom: FloatArray, lower: FloatArray, upper: FloatArray
+    ) -> tuple[FloatArray, FloatArray]:
         """Damped least squares from (N, d) guesses. Returns the configurations, and the (N,) metres that each is off.
 
         `freedom`, (d,), says how readily each coordinate moves. One with zero stays.
@@ -64,15 +77,23 @@ class InverseKinematics(NamedTuple):
             errors, jacobians = self.errors(found[active])
             misses[active] = np.abs(errors).max(axis=1)
             going = misses[active] > 1e-6
-            active, errors, jacobians = active[going], errors[going, :, None], jacobians[going] * freedom
+            active, errors, jacobians = (
+                active[going],
+                errors[going, :, None],
+                jacobians[going] * freedom,
+            )
             if not len(active):
                 break
             pull = (jacobians * errors).sum(axis=1)
-            jacobians *= ~((found[active] <= lower) & (pull < 0) | (found[active] >= upper) & (pull > 0))[:, None]
-            damping = (0.05 * (errors**2).sum(axis=1, keepdims=True) + 1e-7) * np.eye(errors.shape[1])
-            step = (jacobians * np.linalg.solve(jacobians @ jacobians.swapaxes(1, 2) + damping, errors)).sum(
-                axis=1
-            ) * freedom
+            jacobians *= ~(
+                (found[active] <= lower) & (pull < 0) | (found[active] >= upper) & (pull > 0)
+            )[:, None]
+            damping = (0.05 * (errors**2).sum(axis=1, keepdims=True) + 1e-7) * np.eye(
+                errors.shape[1]
+            )
+            step = (
+                jacobians * np.linalg.solve(jacobians @ jacobians.swapaxes(1, 2) + damping, errors)
+            ).sum(axis=1) * freedom
             step /= np.maximum(np.abs(step).max(axis=1, keepdims=True) / _MAX_STEP, 1)
             found[active] = np.clip(found[active] + step, lower, upper)
         return found, misses
@@ -89,22 +110,39 @@ class Upright(NamedTuple):
         """(N,) radians, for (N, d) configurations."""
         return np.arccos(np.clip(self._axes(tree, configurations, 0)[0][:, 2], -1, 1))
 
-    def straighten(self, tree: KinematicTree, configurations: FloatArray, most: float, lower: FloatArray, upper: FloatArray) -> FloatArray:
+    def straighten(
+        self,
+        tree: KinematicTree,
+        configurations: FloatArray,
+        most: float,
+        lower: FloatArray,
+        upper: FloatArray,
+    ) -> FloatArray:
         """The (N, d) configurations, with their joints moved the least that brings each tilt down to `most`."""
         result, active = np.array(configurations), np.arange(len(configurations))
         for _ in range(_ITERATIONS // 2):
             axes, jacobians = self._axes(tree, result[active], result.shape[1])
             excess = np.arccos(np.clip(axes[:, 2], -1, 1)) - most
-            active, axes, jacobians, excess = (part[excess > 2e-3] for part in (active, axes, jacobians, excess))
+            active, axes, jacobians, excess = (
+                part[excess > 2e-3] for part in (active, axes, jacobians, excess)
+            )
             if not len(active):
                 break
             slopes = -jacobians[:, 2] / np.maximum(np.hypot(axes[:, :1], axes[:, 1:2]), 1e-6)
-            slopes *= ~((result[active] <= lower) & (slopes > 0) | (result[active] >= upper) & (slopes < 0))
-            step = slopes * (np.minimum(excess, _MAX_STEP) / ((slopes**2).sum(axis=1) + 0.01))[:, None]
+            slopes *= ~(
+                (result[active] <= lower) & (slopes > 0) | (result[active] >= upper) & (slopes < 0)
+            )
+            step = (
+                slopes * (np.minimum(excess, _MAX_STEP) / ((slopes**2).sum(axis=1) + 0.01))[:, None]
+            )
             result[active, 3:] = np.clip(result[active] - step, lower, upper)[:, 3:]
         return result
 
-    def _axes(self, tree: KinematicTree, configurations: FloatArray, d: int) -> tuple[FloatArray, FloatArray]:
+    def _axes(
+        self, tree: KinematicTree, configurations: FloatArray, d: int
+    ) -> tuple[FloatArray, FloatArray]:
         ends = np.array([(0.0, 0.0, 0.0), self.axis_body])
-        points, jacobians = _place(tree, self.body, ends, np.array(configurations, ndmin=2, order="C"), d)
+        points, jacobians = _place(
+            tree, self.body, ends, np.array(configurations, ndmin=2, order="C"), d
+        )
         return points[:, 1] - points[:, 0], jacobians[:, 1] - jacobians[:, 0]

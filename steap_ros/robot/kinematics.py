@@ -27,7 +27,9 @@ class KinematicTree(NamedTuple):
 
 
 @inline
-def forward_kinematics(tree: KinematicTree, configuration: FloatArray, T_map_body: FloatArray) -> None:
+def forward_kinematics(
+    tree: KinematicTree, configuration: FloatArray, T_map_body: FloatArray
+) -> None:
     """Fill `T_map_body`, (n + 1, 3, 4)."""
     cos, sin = math.cos(configuration[2]), math.sin(configuration[2])
     T = T_map_body
@@ -44,7 +46,12 @@ def forward_kinematics(tree: KinematicTree, configuration: FloatArray, T_map_bod
             x = above[0] * origin[0, 0] + above[1] * origin[1, 0] + above[2] * origin[2, 0]
             y = above[0] * origin[0, 1] + above[1] * origin[1, 1] + above[2] * origin[2, 1]
             z = above[0] * origin[0, 2] + above[1] * origin[1, 2] + above[2] * origin[2, 2]
-            t = above[0] * origin[0, 3] + above[1] * origin[1, 3] + above[2] * origin[2, 3] + above[3]
+            t = (
+                above[0] * origin[0, 3]
+                + above[1] * origin[1, 3]
+                + above[2] * origin[2, 3]
+                + above[3]
+            )
             T[j + 1, row, 0], T[j + 1, row, 1] = cos * x + sin * y, cos * y - sin * x
             T[j + 1, row, 2], T[j + 1, row, 3] = z, t + slide * z
 
@@ -74,7 +81,12 @@ def within(p: Vector, q: Vector, distance: float) -> bool:
 
 @inline
 def add_point_gradient(
-    tree: KinematicTree, T_map_body: FloatArray, body: int, point_map: Vector, direction_map: Vector, row: FloatArray
+    tree: KinematicTree,
+    T_map_body: FloatArray,
+    body: int,
+    point_map: Vector,
+    direction_map: Vector,
+    row: FloatArray,
 ) -> None:
     """Add to `row`, (dof,), how far a point on `body` moves along a direction for each coordinate."""
     dx, dy, dz = direction_map
@@ -87,7 +99,11 @@ def add_point_gradient(
             rate = dx * T[0, 2] + dy * T[1, 2] + dz * T[2, 2]
         else:
             x, y, z = point_map[0] - T[0, 3], point_map[1] - T[1, 3], point_map[2] - T[2, 3]
-            rate = T[0, 2] * (y * dz - z * dy) + T[1, 2] * (z * dx - x * dz) + T[2, 2] * (x * dy - y * dx)
+            rate = (
+                T[0, 2] * (y * dz - z * dy)
+                + T[1, 2] * (z * dx - x * dz)
+                + T[2, 2] * (x * dy - y * dx)
+            )
         row[tree.coordinate[body - 1]] += tree.gain[body - 1] * rate
         body = tree.parent[body - 1]
 

@@ -37,7 +37,9 @@ class Robot:
     acceleration: FloatArray
     angular: FloatArray  # bool: yaw and the continuous joints, whose differences wrap
     home: FloatArray  # with the base at the origin
-    held: Mapping[str, Shape] = field(default_factory=dict)  # objects in the hand, in the tool's frame
+    held: Mapping[str, Shape] = field(
+        default_factory=dict
+    )  # objects in the hand, in the tool's frame
     held_groups: int = 0  # So many of the last groups of spheres cover those.
     upright: Upright | None = None
 
@@ -73,7 +75,9 @@ class Robot:
         result = np.array(configuration, dtype=float)
         for name, value in joints.items():
             if name in self.description.locked:
-                raise InputError(f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set")
+                raise InputError(
+                    f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set"
+                )
             if name not in self.description.joints:
                 raise InputError(f"unknown joint '{name}'; {choices(name, self.joint_names)}")
             if not math.isfinite(value):
@@ -90,7 +94,9 @@ class Robot:
     def T_map_link(self, link: str, configuration: FloatArray) -> FloatArray:
         """A link's (4, 4) pose."""
         if link not in self.links:
-            raise InputError(f"frame '{link}' is not a link of the robot; {choices(link, self.links)}")
+            raise InputError(
+                f"frame '{link}' is not a link of the robot; {choices(link, self.links)}"
+            )
         body, T_body_link = self.links[link]
         return body_poses(self.tree, configuration)[body] @ T_body_link
 
@@ -130,7 +136,10 @@ class Robot:
     def floor(self) -> float:
         """The height in metres that the spheres of moving links stay above. A fixed base may be on a table."""
         balls = self.balls(self.home)[self.spheres.body[self.spheres.owner] > 0]
-        own = balls[: len(balls) - int(np.diff(self.spheres.first)[len(self.spheres.body) - self.held_groups :].sum())]
+        own = balls[
+            : len(balls)
+            - int(np.diff(self.spheres.first)[len(self.spheres.body) - self.held_groups :].sum())
+        ]
         return -1e6 if self.is_fixed else float((own[:, 2] - own[:, 3] - 0.03).min(initial=0.0))
 
     @cached_property
@@ -139,8 +148,13 @@ class Robot:
         links = np.array(self.group_links)[self.spheres.owner]
         numbers = {link: np.flatnonzero(links == link) for link in dict.fromkeys(self.group_links)}
         for link in numbers.keys() & self.description.spheres.keys():
-            listed, grouped = self.description.spheres[link].moved(self.links[link][1]), numbers[link]
-            numbers[link] = grouped[np.lexsort(self.spheres.balls[grouped].T)][np.argsort(np.lexsort(listed.T))]
+            listed, grouped = (
+                self.description.spheres[link].moved(self.links[link][1]),
+                numbers[link],
+            )
+            numbers[link] = grouped[np.lexsort(self.spheres.balls[grouped].T)][
+                np.argsort(np.lexsort(listed.T))
+            ]
         return numbers
 
     @cached_property
@@ -152,11 +166,19 @@ class Robot:
         np.maximum.at(reach, spheres.body[spheres.owner], extents)
         for j in tree.order[::-1]:
             i = tree.coordinate[j]
-            travel = abs(tree.gain[j]) * max(abs(self.lower[i]), abs(self.upper[i])) if tree.prismatic[j] else 0.0
+            travel = (
+                abs(tree.gain[j]) * max(abs(self.lower[i]), abs(self.upper[i]))
+                if tree.prismatic[j]
+                else 0.0
+            )
             offset = np.linalg.norm(tree.T_parent_joint[j, :3, 3]) + travel
             reach[tree.parent[j]] = max(reach[tree.parent[j]], offset + reach[j + 1])
         lipschitz_bounds = np.append([1.0, 1.0, reach[0]], np.zeros(self.dof - 3))
-        np.add.at(lipschitz_bounds, tree.coordinate, np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]))
+        np.add.at(
+            lipschitz_bounds,
+            tree.coordinate,
+            np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]),
+        )
         return lipschitz_bounds
 
     @property

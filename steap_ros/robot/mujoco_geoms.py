@@ -29,5 +29,7 @@ def add_geom(spec: Any, body: Any, shape: Shape) -> Any:
     if shape.corners is not None:
         geom.meshname = f"hull/{len(spec.meshes)}"
         mesh = spec.add_mesh(name=geom.meshname, uservert=shape.corners.ravel())
-        mesh.inertia = mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL  # By volume, a small one would be refused.
+        mesh.inertia = (
+            mujoco.mjtMeshInertia.mjMESH_INERTIA_SHELL
+        )  # By volume, a small one would be refused.
     return geom

@@ -29,7 +29,9 @@ def posed_urdf(robot: Robot, xml: str, zeros: Mapping[str, float]) -> str:
             _pose(element, joint, robot.coupling(joint.name), zeros)
     for name in robot.description.frames:
         ElementTree.SubElement(root, "link", name=name)
-        element = ElementTree.SubElement(root, "joint", name=robot.urdf.above[name].name, type="fixed")
+        element = ElementTree.SubElement(
+            root, "joint", name=robot.urdf.above[name].name, type="fixed"
+        )
         element.extend([Element("parent", link=base), Element("child", link=name)])
         _set_origin(element, robot.urdf.above[name].T_parent_joint)
     for mesh in root.iterfind("link/*/geometry/mesh"):

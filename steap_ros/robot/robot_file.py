@@ -16,7 +16,9 @@ _AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "
 
 def _is_slow_enough(speed: float) -> float:
     if speed > MAX_RADIANS:
-        raise ValueError("too fast; speeds are in metres or radians a second, not in millimetres or degrees")
+        raise ValueError(
+            "too fast; speeds are in metres or radians a second, not in millimetres or degrees"
+        )
     return speed
 
 
@@ -28,7 +30,9 @@ class Base(Model):
 
     type: Literal["omni", "diff", "fixed"] = "omni"
     link: str = "base_link"
-    height: Annotated[float, Field(ge=-10, le=10)] = 0.0  # of that link's origin above the floor, in metres
+    height: Annotated[float, Field(ge=-10, le=10)] = (
+        0.0  # of that link's origin above the floor, in metres
+    )
     speed: tuple[_Speed, ...] = ()
     acceleration: tuple[PositiveFloat, ...] = ()
 
@@ -36,7 +40,9 @@ class Base(Model):
     def _has_its_limits(self) -> "Base":
         axes = _AXES[self.type]
         if not len(self.speed) == len(self.acceleration) == len(axes):
-            raise ValueError(f"with type {self.type}, speed and acceleration are each [{', '.join(axes)}]")
+            raise ValueError(
+                f"with type {self.type}, speed and acceleration are each [{', '.join(axes)}]"
+            )
         return self
 
     @property
@@ -81,7 +87,10 @@ class Fit(Model):
     """The spheres that `steap robot` fitted to a link."""
 
     geometry: str  # a fingerprint of what they were fitted to
-    overshoot: tuple[float, float] = (0, 0)  # how far they stand out of its convex solids, and of its meshes
+    overshoot: tuple[float, float] = (
+        0,
+        0,
+    )  # how far they stand out of its convex solids, and of its meshes
     balls: list[tuple[float, float, float, PositiveFloat]]  # centre in the link's frame, and radius
 
     def moved(self, T_other_link: FloatArray) -> FloatArray:
@@ -94,7 +103,9 @@ class ClosePair(Model):
     """Two links so near that only some of their spheres are checked against each other."""
 
     links: tuple[str, str]
-    unchecked: dict[NonNegativeInt, list[NonNegativeInt]]  # for a sphere of the first link, those of the second
+    unchecked: dict[
+        NonNegativeInt, list[NonNegativeInt]
+    ]  # for a sphere of the first link, those of the second
 
 
 class RobotFile(Model):
@@ -109,10 +120,14 @@ class RobotFile(Model):
     joints: Annotated[dict[str, PlannedJoint], Field(max_length=MAX_JOINTS)] = {}
     locked: dict[str, float] = {}
     tool: str | None = None  # the link that tool goals place, and that objects attach to
-    frames: dict[str, tuple[float, float, float]] = {}  # that the URDF lacks: positions in base.link
+    frames: dict[
+        str, tuple[float, float, float]
+    ] = {}  # that the URDF lacks: positions in base.link
     sensors: list[Sensor] = []
     sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
-    pairs_sampled_for: str | None = None  # a fingerprint of the joints, as they were when the pairs were sorted
+    pairs_sampled_for: str | None = (
+        None  # a fingerprint of the joints, as they were when the pairs were sorted
+    )
     ignore_collisions: list[tuple[str, str]] = []
     close_pairs: list[ClosePair] = []
     spheres: dict[str, Fit] = {}
@@ -123,5 +138,9 @@ class RobotFile(Model):
         """xacro takes text, where YAML sees a number or a truth."""
         if not (isinstance(data, dict) and isinstance(arguments := data.get("xacro_args"), dict)):
             return data
-        texts = {name: str(value).lower() for name, value in arguments.items() if isinstance(value, int | float)}
+        texts = {
+            name: str(value).lower()
+            for name, value in arguments.items()
+            if isinstance(value, int | float)
+        }
         return data | {"xacro_args": arguments | texts}

@@ -51,7 +51,9 @@ def cover(shape: Shape, tolerance: float) -> FloatArray:
     half = shape.half
     if shape.kind == "cylinder" and half[0] < 0.95 * tolerance:
         # One row of balls. Arms work close to things, so along its length it fits four times as tightly.
-        count = math.ceil(half[2] / math.sqrt(min(half[0] + tolerance / 4, tolerance) ** 2 - half[0] ** 2))
+        count = math.ceil(
+            half[2] / math.sqrt(min(half[0] + tolerance / 4, tolerance) ** 2 - half[0] ** 2)
+        )
         heights = _middles(half[2], min(count, MAX_SPHERES + 1))
         return _in_parent(shape, [(0, 0, z, math.hypot(half[0], half[2] / count)) for z in heights])
     counts = np.ones(3, dtype=int)
@@ -62,8 +64,15 @@ def cover(shape: Shape, tolerance: float) -> FloatArray:
             balls = [(*centre, float(np.linalg.norm(cell))) for centre in centres]
         else:
             discs = list(_discs(half[0], int(counts[0])))
-            balls = [(x, y, z, math.hypot(r, cell[2])) for x, y, r in discs for z in _middles(half[2], counts[2])]
-        if all(shape_distance(shape.code, half, *map(float, ball[:3])) + ball[3] <= tolerance for ball in balls):
+            balls = [
+                (x, y, z, math.hypot(r, cell[2]))
+                for x, y, r in discs
+                for z in _middles(half[2], counts[2])
+            ]
+        if all(
+            shape_distance(shape.code, half, *map(float, ball[:3])) + ball[3] <= tolerance
+            for ball in balls
+        ):
             return _in_parent(shape, balls)
         counts[np.argmax(cell)] += 1
     raise InputError(_TOO_MANY)
@@ -103,7 +112,9 @@ def _bound(balls: FloatArray) -> FloatArray:
 
 
 def gather(
-    links: dict[str, tuple[int, FloatArray]], may_collide: Callable[[str, str], bool], T_base_body_home: FloatArray | None
+    links: dict[str, tuple[int, FloatArray]],
+    may_collide: Callable[[str, str], bool],
+    T_base_body_home: FloatArray | None,
 ) -> tuple[Spheres, list[str]]:
     """Group each link's (body, balls). Returns the spheres, and each group's link.
 
@@ -121,5 +132,7 @@ def gather(
     checked = allowed[np.ix_(spheres.owner, spheres.owner)]
     if T_base_body_home is not None:
         home = spheres.placed(T_base_body_home)
-        checked &= np.linalg.norm(home[:, None, :3] - home[:, :3], axis=2) > home[:, None, 3] + home[:, 3]
+        checked &= (
+            np.linalg.norm(home[:, None, :3] - home[:, :3], axis=2) > home[:, None, 3] + home[:, 3]
+        )
     return spheres._replace(checked=checked), names

@@ -23,18 +23,29 @@ def motion_fingerprint(urdf: Urdf, planned: Collection[str], locked: Mapping[str
     for name, joint in sorted(urdf.joints.items()):
         _, gain, offset = urdf.coupling(name, planned, locked)
         span = np.clip([joint.lower, joint.upper], -100, 100) * (name in planned)
-        digest.update(rounded(np.concatenate([joint.T_parent_child(offset).ravel(), gain * joint.axis, span])))
+        digest.update(
+            rounded(np.concatenate([joint.T_parent_child(offset).ravel(), gain * joint.axis, span]))
+        )
     return f"sha256:{digest.hexdigest()[:12]}"
 
 
-def build_tree(urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[str, float]) -> tuple[KinematicTree, Links]:
+def build_tree(
+    urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[str, float]
+) -> tuple[KinematicTree, Links]:
     """Merge the links that no moving joint separates. What is above the base, such as `world`, is left out."""
     joints = urdf.below(base.link)
     couplings = {joint.name: urdf.coupling(joint.name, planned, locked) for joint in joints}
     if outside := [name for name in planned if name not in couplings]:
         raise InputError(f"joint '{outside[0]}' is not carried by base.link '{base.link}'")
-    names = [*planned, *(name for name, coupling in couplings.items() if coupling.gain and name not in planned)]
-    order, parent, T_parent_joint = [], np.zeros(len(names), dtype=np.int64), np.zeros((len(names), 4, 4))
+    names = [
+        *planned,
+        *(name for name, coupling in couplings.items() if coupling.gain and name not in planned),
+    ]
+    order, parent, T_parent_joint = (
+        [],
+        np.zeros(len(names), dtype=np.int64),
+        np.zeros((len(names), 4, 4)),
+    )
     links = {base.link: (0, se3.from_rpy([0, 0, base.height], np.zeros(3)))}
     for joint in joints:
         (body, T_body_link), (leader, gain, offset) = links[joint.parent], couplings[joint.name]
@@ -43,7 +54,9 @@ def build_tree(urdf: Urdf, base: Base, planned: Sequence[str], locked: Mapping[s
             links[joint.child] = (body, T_body_child)
             continue
         if urdf.joints[leader].kind == "continuous" and (gain % 1 or joint.kind == "prismatic"):
-            raise InputError(f"joint '{joint.name}' counts the turns of the continuous joint '{leader}'; lock that")
+            raise InputError(
+                f"joint '{joint.name}' counts the turns of the continuous joint '{leader}'; lock that"
+            )
         j = names.index(joint.name)
         T_joint_body = se3.pose(np.zeros(3), Rotation.align_vectors([joint.axis], [[0, 0, 1]])[0])
         order.append(j)

@@ -22,7 +22,9 @@ class View:
     def __init__(self, rays: Rays, T_map_sensor: FloatArray) -> None:
         self._T_map_sensor = T_map_sensor
         self.rays, self.origin = rays, T_map_sensor[:3, 3].copy()
-        self.directions = np.ascontiguousarray(rays.directions @ T_map_sensor[:3, :3].T)  # in the map frame
+        self.directions = np.ascontiguousarray(
+            rays.directions @ T_map_sensor[:3, :3].T
+        )  # in the map frame
         self.level = bool(np.abs(self.directions[:, 2]).max(initial=0.0) < 0.02)
 
     def returns_only(self) -> "View":
@@ -35,14 +37,23 @@ class View:
         result = np.zeros(len(points_map), dtype=bool)
         if len(result) and len(self.directions):
             spacing = 2 * math.pi / len(self.directions) if self.level else 0.0
-            _sees_through(self._free, points_map - self.origin, slack, max(spacing, _MIN_WINDOW), result)
+            _sees_through(
+                self._free, points_map - self.origin, slack, max(spacing, _MIN_WINDOW), result
+            )
         return result
 
     @cached_property
     def _free(self) -> FloatArray:
         """(elevations, azimuths): the least length that is surely free in each direction, or inf for no ray."""
-        rays, free = self.rays, np.full((1 if self.level else _TURN // 2 + 1, _TURN), np.inf, dtype=np.float32)
-        _bin(self.directions, 1 / (1 / np.minimum(rays.ranges, max(rays.reach, 1e-6)) + 3 * rays.noise), free)
+        rays, free = (
+            self.rays,
+            np.full((1 if self.level else _TURN // 2 + 1, _TURN), np.inf, dtype=np.float32),
+        )
+        _bin(
+            self.directions,
+            1 / (1 / np.minimum(rays.ranges, max(rays.reach, 1e-6)) + 3 * rays.noise),
+            free,
+        )
         return free
 
 
@@ -60,7 +71,9 @@ def _bin(directions: FloatArray, lengths: FloatArray, free: FloatArray) -> None:
 
 
 @leaf
-def _sees_through(free: FloatArray, offsets: FloatArray, slack: float, least_window: float, result: FloatArray) -> None:
+def _sees_through(
+    free: FloatArray, offsets: FloatArray, slack: float, least_window: float, result: FloatArray
+) -> None:
     rows = len(free)
     for i in range(len(offsets)):
         x, y, z = offsets[i, 0], offsets[i, 1], offsets[i, 2]

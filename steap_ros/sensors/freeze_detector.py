@@ -21,9 +21,16 @@ class FreezeDetector:
     def update(self, reading: FloatArray, velocity: FloatArray, seconds: float) -> str | None:
         """Take (d,) odometry and joints, and the (d,) command that held for `seconds`. Says what is frozen."""
         change, speed = np.abs(reading - self._reading)[2:], np.abs(velocity)[2:]
-        change[0], speed[0] = np.abs(reading[:3] - self._reading[:3]).max(), np.abs(velocity[:3]).max()
+        change[0], speed[0] = (
+            np.abs(reading[:3] - self._reading[:3]).max(),
+            np.abs(velocity[:3]).max(),
+        )
         same, self._reading = change < _UNCHANGED, reading.copy()
         self._motion = (self._motion + speed * seconds) * same
         self._seconds = (self._seconds + seconds * (speed > 0)) * same
         frozen = (self._motion > self._limits) & (self._seconds > _SECONDS)
-        return f"{self._names[frozen.argmax()]} does not change although it is told to move" if frozen.any() else None
+        return (
+            f"{self._names[frozen.argmax()]} does not change although it is told to move"
+            if frozen.any()
+            else None
+        )

@@ -16,7 +16,9 @@ _MAX_AHEAD = 1.0  # seconds
 def require_present(stamp: float, now: float) -> None:
     """Raise `InputError` for a stamp from the far future, which would shut out all that follow it."""
     if stamp > now + _MAX_AHEAD:
-        raise InputError("its stamps are ahead of this node's clock; check use_sim_time and the machines' clocks")
+        raise InputError(
+            "its stamps are ahead of this node's clock; check use_sim_time and the machines' clocks"
+        )
 
 
 class JointMerger:
@@ -52,6 +54,8 @@ class JointMerger:
                 self._astray.pop(name, None)
         for name, position in self._astray.items():
             locked = self._locked[name]
-            raise InputError(f"joint '{name}' is at {position:.2f}, but the robot file locks it at {locked:g}")
+            raise InputError(
+                f"joint '{name}' is at {position:.2f}, but the robot file locks it at {locked:g}"
+            )
         oldest = min(self._stamps, default=-math.inf)
         return (oldest, np.array(self._positions)) if oldest > -math.inf else None

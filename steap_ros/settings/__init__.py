@@ -29,7 +29,9 @@ class Settings(Model):
         for name, value in parameters.items():
             section, dot, key = str(name).partition(".")
             if section in cls.model_fields and not dot and value is not None:
-                raise InputError(f"{source}: {section} is a section, with lines of 'key: value' under it")
+                raise InputError(
+                    f"{source}: {section} is a section, with lines of 'key: value' under it"
+                )
             if section != "use_sim_time":
                 sections.setdefault(section, {}).update({key: value} if dot else {})
         return validate(cls, sections, source)
@@ -37,7 +39,11 @@ class Settings(Model):
     def to_parameters(self, *sections: str) -> dict[str, Any]:
         """Some sections, with dotted names."""
         values = self.model_dump(mode="json")
-        return {f"{section}.{key}": value for section in sections for key, value in values[section].items()}
+        return {
+            f"{section}.{key}": value
+            for section in sections
+            for key, value in values[section].items()
+        }
 
     def with_solver(self, solver: str | None) -> "Settings":
         """The same with another solver, if one is named."""
@@ -55,10 +61,14 @@ def read_parameters(*paths: Path | None) -> dict[str, Any]:
     for file in filter(None, (share_dir() / "config" / "steap.yaml", *paths)):
         for node, entry in read_yaml(file).items():
             if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
-                raise InputError(f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it")
+                raise InputError(
+                    f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it"
+                )
             if len(entry) > 1:
                 stray = next(key for key in entry if key != "ros__parameters")
-                raise InputError(f"{file}: '{stray}' stands beside ros__parameters; indent it to put it under that")
+                raise InputError(
+                    f"{file}: '{stray}' stands beside ros__parameters; indent it to put it under that"
+                )
             parameters |= _dotted(entry["ros__parameters"], file)
     return parameters
 
@@ -67,9 +77,15 @@ def _dotted(entries: dict[str, Any], file: Path) -> dict[str, Any]:
     """ROS takes `planner: {rate: 5}` and `planner.rate: 5` alike."""
     parameters: dict[str, Any] = {}
     for name, entry in entries.items():
-        values = {f"{name}.{key}": value for key, value in entry.items()} if isinstance(entry, dict) else {name: entry}
+        values = (
+            {f"{name}.{key}": value for key, value in entry.items()}
+            if isinstance(entry, dict)
+            else {name: entry}
+        )
         for repeated in values.keys() & parameters.keys():
-            raise InputError(f"{file}: the key '{repeated}' is repeated: once with a dot, and once in its section")
+            raise InputError(
+                f"{file}: the key '{repeated}' is repeated: once with a dot, and once in its section"
+            )
         parameters |= values
     return parameters
 

@@ -8,7 +8,9 @@ from pydantic import Field, ValidationInfo, field_validator
 from steap_ros.files import Model, choices
 
 TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
-_ADDRESS = re.compile(r"(?:ws://)?([A-Za-z0-9][\w.-]*|\[[0-9A-Fa-f:]+\])(?::(\d{1,5}))?/?", re.ASCII)
+_ADDRESS = re.compile(
+    r"(?:ws://)?([A-Za-z0-9][\w.-]*|\[[0-9A-Fa-f:]+\])(?::(\d{1,5}))?/?", re.ASCII
+)
 
 
 def driver_names(part: str) -> list[str]:
@@ -19,15 +21,27 @@ def driver_names(part: str) -> list[str]:
 
 class DriverSettings(Model):
     base: str = Field(default="twist", description="The base's driver: twist, mecanum or vector")
-    arm: str = Field(default="velocity", description="The arm's driver: velocity, trajectory or kinova")
-    base_topic: str = Field(default="", description="For the base's commands. If empty: the driver's usual one")
+    arm: str = Field(
+        default="velocity", description="The arm's driver: velocity, trajectory or kinova"
+    )
+    base_topic: str = Field(
+        default="", description="For the base's commands. If empty: the driver's usual one"
+    )
     arm_topic: str = Field(default="", description="The same for the arm's")
-    odom_topic: str = Field(default="odom", description="What the robot and mapping launches read as odom")
+    odom_topic: str = Field(
+        default="odom", description="What the robot and mapping launches read as odom"
+    )
     scan_topic: str = Field(default="scan", description="The same for scan")
-    depth_topic: str = Field(default="depth/image_raw", description="The same for depth; camera_info is beside it")
+    depth_topic: str = Field(
+        default="depth/image_raw", description="The same for depth; camera_info is beside it"
+    )
     address: str = Field(default="", description="The Vector's rosbridge server: HOST or HOST:PORT")
-    watchdog: bool = Field(default=True, description="Drive the Vector only while vector_watchdog.py runs on it")
-    move_torso: bool = Field(default=False, description="At the start, send the Vector's torso to its locked height")
+    watchdog: bool = Field(
+        default=True, description="Drive the Vector only while vector_watchdog.py runs on it"
+    )
+    move_torso: bool = Field(
+        default=False, description="At the start, send the Vector's torso to its locked height"
+    )
     dry_run: bool = Field(default=False, description="Plan and show, but send the robot nothing")
 
     @property
@@ -39,7 +53,11 @@ class DriverSettings(Model):
     @property
     def remappings(self) -> dict[str, str]:
         """From the names that the nodes use to the robot's, where they differ."""
-        names = {"odom": self.odom_topic, "scan": self.scan_topic, "depth/image_raw": self.depth_topic}
+        names = {
+            "odom": self.odom_topic,
+            "scan": self.scan_topic,
+            "depth/image_raw": self.depth_topic,
+        }
         names["depth/camera_info"] = re.sub(r"\w+$", "camera_info", self.depth_topic)
         return {ours: theirs for ours, theirs in names.items() if ours != theirs}
 
@@ -53,7 +71,9 @@ class DriverSettings(Model):
     @field_validator("base_topic", "arm_topic", "odom_topic", "scan_topic", "depth_topic")
     @classmethod
     def _is_topic(cls, name: str, info: ValidationInfo) -> str:
-        if name != cls.model_fields[str(info.field_name)].default and not (TOPIC.fullmatch(name) and len(name) < 200):
+        if name != cls.model_fields[str(info.field_name)].default and not (
+            TOPIC.fullmatch(name) and len(name) < 200
+        ):
             raise ValueError("a topic should be words of letters, digits and _, joined by /")
         return name
 

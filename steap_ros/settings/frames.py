@@ -8,7 +8,10 @@ from steap_ros.files import Model
 class FrameSettings(Model):
     map: str = Field(default="map", min_length=1, description="The map's frame")
     odom: str = Field(default="odom", min_length=1, description="The odometry's frame")
-    prefix: str = Field(default="auto", description="Goes before every frame but the map's. auto: the namespace and /")
+    prefix: str = Field(
+        default="auto",
+        description="Goes before every frame but the map's. auto: the namespace and /",
+    )
 
     def within(self, namespace: str) -> "FrameSettings":
         """As a node in that ROS namespace uses them: `prefix` is settled, and `odom` has it."""

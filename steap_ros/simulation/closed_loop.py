@@ -74,14 +74,18 @@ def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:
 class FullRun:
     """The product as shipped: sensors at their own rates, odometry, tracking, and a horizon that stretches."""
 
-    def __init__(self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str = "steap") -> None:
+    def __init__(
+        self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str = "steap"
+    ) -> None:
         if method == "open-loop":  # It looks at nothing.
             mapper = settings.mapper.model_copy(update={"live": False})
             hardware = settings.hardware.model_copy(update={"stop_zone": False})
             settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
         self._scenario, self._settings = scenario, settings
         self.simulator = Simulator(scenario, seed)
-        self.graph = graph = LocalGraph(scenario.robot, world, settings, navigator_type=NAVIGATORS[method], seed=seed)
+        self.graph = graph = LocalGraph(
+            scenario.robot, world, settings, navigator_type=NAVIGATORS[method], seed=seed
+        )
         self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
         self.navigator.belief.on_forget = self.trail.add_estimates
         graph.listen(wiring.COMMAND, self._obey)
@@ -111,7 +115,9 @@ class FullRun:
             trail.add_estimates(estimator.graph.times, estimator.graph.states)
         steps = [milliseconds for task in tasks for milliseconds in task.step_ms]
         return trail.record(
-            claim, [task.first_plan for task in tasks if task.first_plan], timings(tasks[0].plan_ms, steps)
+            claim,
+            [task.first_plan for task in tasks if task.first_plan],
+            timings(tasks[0].plan_ms, steps),
         )
 
     def stop_recording(self) -> None:
@@ -126,7 +132,8 @@ class FullRun:
         graph.planner.change_scene(simulator.news())
         graph.publish(wiring.ODOMETRY, Odometry(stamp, simulator.odometry.T_odom_base))
         graph.publish(
-            wiring.JOINT_STATES, JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist())
+            wiring.JOINT_STATES,
+            JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist()),
         )
         for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
             if simulator.has_reading(sensor, self._settings.localizer.max_rate):
@@ -142,8 +149,13 @@ class FullRun:
 
     def _begin(self, stop: Stop, size: GraphSize) -> Task:
         while stop.grasp and not (self.navigator.estimator and self.navigator.inputs.is_still()):
-            if self.simulator.time > self._settings.planner.patience and not self.navigator.estimator:
-                return Task(stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived"))
+            if (
+                self.simulator.time > self._settings.planner.patience
+                and not self.navigator.estimator
+            ):
+                return Task(
+                    stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived")
+                )
             self.tick()
         task = self.graph.planner.go_to(stop.goal, stop.grasp, size)
         self.simulator.begin(stop)
@@ -157,7 +169,10 @@ class FullRun:
             self.tick()
         while simulator.command.any():
             self.tick()
-        if (blind := self.graph.localizer.failure) and task.outcome.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
+        if (blind := self.graph.localizer.failure) and task.outcome.reason in (
+            Reason.NOT_READY,
+            Reason.INPUT_LOST,
+        ):
             return Outcome(blind.reason, f"{task.outcome.message}: {blind}")
         return task.outcome
 

@@ -38,7 +38,9 @@ class Event(Model):
     to: tuple[Coordinate, Coordinate] | None = None
     speed: Annotated[float, Field(ge=0.001, le=10)] | None = None
     remove: str | None = None
-    push: tuple[_Speed, _Speed, _Speed] | None = None  # a twist of the base that its wheels do not notice
+    push: tuple[_Speed, _Speed, _Speed] | None = (
+        None  # a twist of the base that its wheels do not notice
+    )
     gap: Literal["laser", "depth"] | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
 
@@ -49,7 +51,9 @@ class Event(Model):
         if len(kinds) != 1:
             raise ValueError(f"an event has exactly one of {', '.join(_NEEDS)}")
         if given != {kinds[0], *_NEEDS[kinds[0]]}:
-            raise ValueError(f"'{kinds[0]}' goes with {' and '.join(('at', *_NEEDS[kinds[0]]))}, and with no other key")
+            raise ValueError(
+                f"'{kinds[0]}' goes with {' and '.join(('at', *_NEEDS[kinds[0]]))}, and with no other key"
+            )
         return self
 
     def lasts_at(self, time: float) -> bool:
@@ -85,25 +89,38 @@ class Timeline:
 
     def __init__(self, world: World, events: Sequence[Event]) -> None:
         self._lasting = [event for event in events if event.seconds]
-        there = {name: Thing(shape, 0.0, known_as=name * (name in world.known)) for name, shape in world.named.items()}
+        there = {
+            name: Thing(shape, 0.0, known_as=name * (name in world.known))
+            for name, shape in world.named.items()
+        }
         self.things = list(there.values())
-        self._always_known = {name: shape for name, shape in world.known.items() if name not in there}
+        self._always_known = {
+            name: shape for name, shape in world.known.items() if name not in there
+        }
         for index, event in sorted(enumerate(events), key=lambda pair: pair[1].at):
             name = event.move if event.remove is None else event.remove
             if solid := event.box or event.cylinder or event.sphere:
                 if solid.name in there:
                     raise InputError(f"events.{index}: '{solid.name}' is there already")
                 self.things.append(
-                    Thing(solid.shape, event.at, known_as=(solid.name or f"event {index}") * solid.known)
+                    Thing(
+                        solid.shape,
+                        event.at,
+                        known_as=(solid.name or f"event {index}") * solid.known,
+                    )
                 )
                 there |= {solid.name: self.things[-1]} if solid.name else {}
             elif name is None:
                 continue
             elif name not in there:
-                raise InputError(f"events.{index}: nothing named '{name}' is there by then; {choices(name, there)}")
+                raise InputError(
+                    f"events.{index}: nothing named '{name}' is there by then; {choices(name, there)}"
+                )
             elif event.to and event.speed:
                 if there[name].known_as:
-                    raise InputError(f"events.{index}: '{name}' is known exactly, so it cannot move")
+                    raise InputError(
+                        f"events.{index}: '{name}' is known exactly, so it cannot move"
+                    )
                 there[name].set_off(event.at, event.to, event.speed)
             else:
                 there.pop(name).until = event.at
@@ -111,13 +128,19 @@ class Timeline:
     def news(self, since: float, until: float) -> SceneChange:
         """The known objects that come and go after one time, and up to another. They begin to after -inf."""
         known = [thing for thing in self.things if thing.known_as]
-        add = {thing.known_as: thing.shape for thing in known if since < thing.since <= until < thing.until}
+        add = {
+            thing.known_as: thing.shape
+            for thing in known
+            if since < thing.since <= until < thing.until
+        }
         gone = [thing.known_as for thing in known if thing.since <= since < thing.until <= until]
         return SceneChange(gone, add | (self._always_known if math.isinf(since) else {}))
 
     def push(self, time: float) -> FloatArray:
         """(3,) the twist that is forced on the base."""
-        return sum((np.array(e.push) for e in self._lasting if e.push and e.lasts_at(time)), np.zeros(3))
+        return sum(
+            (np.array(e.push) for e in self._lasting if e.push and e.lasts_at(time)), np.zeros(3)
+        )
 
     def is_silent(self, kind: str, time: float) -> bool:
         """Whether sensors of this kind give no readings."""

@@ -118,9 +118,13 @@ def robot_model(scenario: Scenario) -> str:
     urdf = scenario.robot_path.parent / scenario.robot.description.urdf
     path = urdf.with_name(f"{urdf.name.split('.')[0]}.gazebo.xacro").resolve()
     if not path.is_file():
-        raise InputError(f"this robot has no model for Gazebo: {path} is missing; see docs/gazebo.md")
+        raise InputError(
+            f"this robot has no model for Gazebo: {path} is missing; see docs/gazebo.md"
+        )
     try:
-        xml = xacro.process_file(str(path), mappings={"robot": str(scenario.robot_path.resolve())}).toxml()
+        xml = xacro.process_file(
+            str(path), mappings={"robot": str(scenario.robot_path.resolve())}
+        ).toxml()
         zeros = dict(zip(scenario.robot.joint_names, scenario.start[3:].tolist(), strict=True))
         return posed_urdf(scenario.robot, xml, zeros)
     except (xacro.XacroException, ExpatError) as error:
@@ -131,7 +135,9 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
     """The scenario's world, in the map frame, with the URDF file `model` at the start."""
     shapes = [*scenario.world.shapes, *_walls_of_cells(scenario.world)]
     if len(shapes) > _MAX_SOLIDS:
-        raise InputError(f"the world takes {len(shapes)} solids, and {_MAX_SOLIDS} is the most for Gazebo")
+        raise InputError(
+            f"the world takes {len(shapes)} solids, and {_MAX_SOLIDS} is the most for Gazebo"
+        )
     low, high = scenario.world.bounds
     return _WORLD.format(
         window=_window(low, high),
@@ -139,18 +145,24 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
         size=high - low,
         solids="".join(_solid(index, shape) for index, shape in enumerate(shapes)),
         model=escape(str(model)),
-        start=" ".join(xyz_rpy(scenario.robot.T_map_link(scenario.robot.description.base.link, scenario.start))),
+        start=" ".join(
+            xyz_rpy(scenario.robot.T_map_link(scenario.robot.description.base.link, scenario.start))
+        ),
     )
 
 
-def as_reading(sensor: Sensor, values: FloatArray, n_cam: float, rng: np.random.Generator) -> Reading:
+def as_reading(
+    sensor: Sensor, values: FloatArray, n_cam: float, rng: np.random.Generator
+) -> Reading:
     """Gazebo's exact ranges or depths, with the built-in simulator's noise and its limits along each ray."""
     cosines = np.ones(sensor.width)
     if sensor.kind == "depth":
         size = sensor.height, sensor.width
         cosines = pixel_directions(size, intrinsics(sensor))[:, 2].reshape(size)
     if values.shape != cosines.shape:
-        raise InputError(f"Gazebo's sensor has the shape {values.shape}, but the robot file's has {cosines.shape}")
+        raise InputError(
+            f"Gazebo's sensor has the shape {values.shape}, but the robot file's has {cosines.shape}"
+        )
     hit, (near, far) = np.isfinite(values) & (values > 0), sensor.range
     inverse = cosines / np.where(hit, values, 1.0) + rng.normal(0, n_cam, values.shape)
     ranges = np.where(inverse >= 1 / far, 1 / np.maximum(inverse, 1 / far), np.inf)
@@ -162,7 +174,9 @@ def _window(low: FloatArray, high: FloatArray) -> str:
     """The window's plugins. It looks down on the whole world from inside its (2,) bounds, so no wall is in the way."""
     centre, size = (low + high) / 2, high - low
     back, up = size[1] / 4, WALL_HEIGHT + 0.8 * size.max()
-    text = _VIEW.format(pose=f"{centre[0]} {centre[1] - back} {up} 0 {np.arctan2(up, back)} {np.pi / 2}")
+    text = _VIEW.format(
+        pose=f"{centre[0]} {centre[1] - back} {up} 0 {np.arctan2(up, back)} {np.pi / 2}"
+    )
     for name, (width, height, place, switches) in _PANELS.items():
         options = "".join(f"<{switch}>true</{switch}>" for switch in switches.split())
         text += _PANEL.format(name=name, width=width, height=height, place=place, options=options)
@@ -177,7 +191,9 @@ def _solid(index: int, shape: Shape) -> str:
         "sphere": f"<sphere><radius>{x / 2}</radius></sphere>",
     }[shape.kind]
     colour = "0.85 0.83 0.78" if z >= WALL_HEIGHT else "0.6 0.45 0.3"
-    return _SOLID.format(index=index, pose=" ".join(xyz_rpy(shape.T_parent_shape)), geometry=geometry, colour=colour)
+    return _SOLID.format(
+        index=index, pose=" ".join(xyz_rpy(shape.T_parent_shape)), geometry=geometry, colour=colour
+    )
 
 
 def _walls_of_cells(world: World) -> Iterator[Shape]:

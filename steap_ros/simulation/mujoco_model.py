@@ -86,7 +86,9 @@ def _add_link(spec: Any, parent: Any, robot: Robot, link: str, T_parent_link: Fl
         child = _add_link(spec, body, robot, joint.child, joint.T_parent_child(offset))
         if not gain:
             continue
-        made = child.add_joint(name=joint.name, type=_SLIDE if joint.kind == "prismatic" else _HINGE, axis=joint.axis)
+        made = child.add_joint(
+            name=joint.name, type=_SLIDE if joint.kind == "prismatic" else _HINGE, axis=joint.axis
+        )
         if leader != joint.name:
             tie = spec.add_equality(type=mujoco.mjtEq.mjEQ_JOINT, name1=joint.name, name2=leader)
             tie.data[:5], tie.solimp[:2], made.armature = [0, gain, 0, 0, 0], 0.9999, 1.0
@@ -98,11 +100,15 @@ def _add_link(spec: Any, parent: Any, robot: Robot, link: str, T_parent_link: Fl
 def _add_cells(spec: Any, world: World) -> None:
     assert world.cells is not None
     grid, occupied, _ = world.cells
-    tiles: dict[tuple[int, int], Any] = defaultdict(lambda: spec.worldbody.add_body(**placement(grid.T_map_grid)))
+    tiles: dict[tuple[int, int], Any] = defaultdict(
+        lambda: spec.worldbody.add_body(**placement(grid.T_map_grid))
+    )
     for i, j, width, depth in rectangles(occupied[:, :, 0]):
         half = [width * grid.resolution / 2, depth * grid.resolution / 2, WALL_HEIGHT / 2]
         centre = [i * grid.resolution + half[0], j * grid.resolution + half[1], half[2]]
-        tiles[i // _TILE, j // _TILE].add_geom(type=_BOX, size=half, pos=centre, group=WORLD, contype=0)
+        tiles[i // _TILE, j // _TILE].add_geom(
+            type=_BOX, size=half, pos=centre, group=WORLD, contype=0
+        )
 
 
 def rectangles(cells: FloatArray) -> Iterator[tuple[int, int, int, int]]:

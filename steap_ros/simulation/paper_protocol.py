@@ -34,7 +34,11 @@ LOOPS = {"steap": Steap, "slap": Slap, "open-loop": OpenLoop}
 def first_plan(scenario: Scenario, world: Map, settings: Settings) -> batch.Plan:
     """The plan that all methods start from. Its margin allows for a blind interval on an unknown floor."""
     size, robot = scenario.file.graph, scenario.robot
-    interval = size.duration / (size.states - 1) if size.duration and size.states else state_spacing(robot.speed)
+    interval = (
+        size.duration / (size.states - 1)
+        if size.duration and size.states
+        else state_spacing(robot.speed)
+    )
     sigma = math.sqrt(DeadReckoning(np.zeros(3)).drift[0] * interval)
     return batch.plan(robot, world, scenario.start, scenario.goal, settings.planner, size, sigma)
 
@@ -52,12 +56,16 @@ class Observation(NamedTuple):
 class Controller:
     """One of the three methods, from a start that is known exactly."""
 
-    def __init__(self, scenario: Scenario, world: Map, settings: Settings, method: str, plan: batch.Plan) -> None:
+    def __init__(
+        self, scenario: Scenario, world: Map, settings: Settings, method: str, plan: batch.Plan
+    ) -> None:
         robot, start = scenario.robot, PoseMeasurement(0.0, scenario.start[:3], 1e-8 * np.eye(3))
         self._odometry, self._joints = History(robot.angular[:3]), History(robot.angular[3:])
         self._odometry.add(0.0, np.zeros(3))
         self._joints.add(0.0, scenario.start[3:])
-        self.estimator = Estimator(robot, world, settings.planner, self._odometry, self._joints, start)
+        self.estimator = Estimator(
+            robot, world, settings.planner, self._odometry, self._joints, start
+        )
         self._loop = LOOPS[method](self.estimator, plan)
         self.step_ms: list[float] = []  # CPU time
 
@@ -69,7 +77,9 @@ class Controller:
         estimator.odometry_model.drift = seen.drift
         if seen.pose:
             self._loop.adapt_margin(
-                math.sqrt(estimator.position_sigma**2 + seen.drift[0] * (seen.stamp - estimator.stamp))
+                math.sqrt(
+                    estimator.position_sigma**2 + seen.drift[0] * (seen.stamp - estimator.stamp)
+                )
             )
             estimator.add_pose(seen.pose)
         self._loop.update(seen.stamp)
@@ -81,8 +91,15 @@ class Controller:
 class PaperRun:
     """One run. Success is reaching the end of the last interval without contact, wherever that is."""
 
-    def __init__(self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str) -> None:
-        self._scenario, self._world, self._settings, self._method = scenario, world, settings, method
+    def __init__(
+        self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str
+    ) -> None:
+        self._scenario, self._world, self._settings, self._method = (
+            scenario,
+            world,
+            settings,
+            method,
+        )
         self._simulator = Simulator(scenario, seed)
         self._trail = Trail(scenario, seed, self._simulator.referee)
         self._reckoning = DeadReckoning(scenario.start[:3])
@@ -103,7 +120,9 @@ class PaperRun:
             claim = Outcome(error.reason, str(error))
         except np.linalg.LinAlgError as error:
             claim = Outcome(Reason.SOLVER_FAILED, f"the solver failed: {error}")
-        return self._trail.record(claim, [plan.trajectory] if plan else [], timings(plan_ms, self.step_ms))
+        return self._trail.record(
+            claim, [plan.trajectory] if plan else [], timings(plan_ms, self.step_ms)
+        )
 
     def _drive(self, plan: batch.Plan) -> None:
         controller = Controller(self._scenario, self._world, self._settings, self._method, plan)
@@ -113,9 +132,14 @@ class PaperRun:
             self._execute(trajectory, before, stamp)
             if self._simulator.referee.contact:
                 break
-            pose, reckoning = self._measure(stamp) if self._method != "open-loop" else None, self._reckoning
+            pose, reckoning = (
+                self._measure(stamp) if self._method != "open-loop" else None,
+                self._reckoning,
+            )
             self.observations.append(
-                Observation(stamp, reckoning.T_odom_base, self._simulator.joints, reckoning.drift, pose)
+                Observation(
+                    stamp, reckoning.T_odom_base, self._simulator.joints, reckoning.drift, pose
+                )
             )
             trajectory = controller.step(self.observations[-1])
         graph = controller.estimator.graph
@@ -132,7 +156,10 @@ class PaperRun:
             self._reckoning.drive(command[:3], seconds)
 
     def _measure(self, stamp: float) -> PoseMeasurement | None:
-        localizer, sensor = self._localizer, min(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser")
+        localizer, sensor = (
+            self._localizer,
+            min(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"),
+        )
         localizer.odometry.add(stamp, self._reckoning.T_odom_base)
         localizer.joints.add(stamp, self._simulator.joints)
         if not self.observations:  # The first reading comes after the first interval.

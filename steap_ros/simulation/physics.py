@@ -19,7 +19,9 @@ _MAX_MOTION = 0.015  # of any point of the robot in one step, in metres
 class Physics:
     """Velocity-controlled base and joints among solid obstacles."""
 
-    def __init__(self, world: World, robot: Robot, configuration: FloatArray, movable: Sequence[Shape] = ()) -> None:
+    def __init__(
+        self, world: World, robot: Robot, configuration: FloatArray, movable: Sequence[Shape] = ()
+    ) -> None:
         self._world, self._movable = world, movable
         self._build(robot, configuration)
 
@@ -31,8 +33,12 @@ class Physics:
         self.model = build_scene(self._world, robot, self._movable)
         self.data = mujoco.MjData(self.model)
         self._lipschitz_bounds = robot.lipschitz_bounds
-        self._index = np.array([self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)])
-        self._tied = [(self.model.joint(name).qposadr[0], i, gain) for name, i, gain in followers(robot)]
+        self._index = np.array(
+            [self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)]
+        )
+        self._tied = [
+            (self.model.joint(name).qposadr[0], i, gain) for name, i, gain in followers(robot)
+        ]
         self.place(configuration)
 
     @property
@@ -74,14 +80,18 @@ class Physics:
                 *velocity[2:],
             )
             mujoco.mj_step2(self.model, self.data)
-            mujoco.mj_step1(self.model, self.data)  # Last, so that poses and contacts are those of the new state.
+            mujoco.mj_step1(
+                self.model, self.data
+            )  # Last, so that poses and contacts are those of the new state.
             yield
 
     def contact(self) -> str | None:
         """What touches what, in words."""
         for contact in self.data.contact if self.data.ncon else ():
             if contact.dist <= 0:
-                names = [self.model.body(self.model.geom_bodyid[geom]).name for geom in contact.geom]
+                names = [
+                    self.model.body(self.model.geom_bodyid[geom]).name for geom in contact.geom
+                ]
                 links = [name.removeprefix("link/") for name in names if name]
                 x, y, z = contact.pos
                 return f"{' touched '.join([*links, 'an obstacle'][:2])} at ({x:.2f}, {y:.2f}, {z:.2f})"
@@ -91,8 +101,12 @@ class Physics:
         """How fast the robot moves towards what it touches, in m/s: the most at any contact."""
         speeds, jacobian = [0.0], np.empty((3, self.model.nv))
         for contact in self.data.contact:
-            for geom, sign in zip(contact.geom, (1, -1), strict=True):  # The normal points from the first.
-                mujoco.mj_jac(self.model, self.data, jacobian, None, contact.pos, self.model.geom_bodyid[geom])
+            for geom, sign in zip(
+                contact.geom, (1, -1), strict=True
+            ):  # The normal points from the first.
+                mujoco.mj_jac(
+                    self.model, self.data, jacobian, None, contact.pos, self.model.geom_bodyid[geom]
+                )
                 speeds.append(sign * float(contact.frame[:3] @ jacobian @ self.data.qvel))
         return max(speeds)
 
@@ -102,7 +116,13 @@ class Physics:
         T[:3, :3], T[:3, 3] = body.xmat.reshape(3, 3), body.xpos
         return T
 
-    def cast(self, T_map_sensor: FloatArray, directions_sensor: FloatArray, reach: float, groups: tuple[int, ...]) -> FloatArray:
+    def cast(
+        self,
+        T_map_sensor: FloatArray,
+        directions_sensor: FloatArray,
+        reach: float,
+        groups: tuple[int, ...],
+    ) -> FloatArray:
         """(N,) metres along (N, 3) unit rays to the shapes of some geom groups; inf for none."""
         count = len(directions_sensor)
         ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)
@@ -110,6 +130,17 @@ class Physics:
         visible = np.isin(np.arange(6), groups).astype(np.uint8)
         origin = T_map_sensor[:3, 3].copy()
         mujoco.mj_multiRay(
-            self.model, self.data, origin, directions_map, visible, True, -1, geoms, ranges, None, count, reach
+            self.model,
+            self.data,
+            origin,
+            directions_map,
+            visible,
+            True,
+            -1,
+            geoms,
+            ranges,
+            None,
+            count,
+            reach,
         )
         return np.where(ranges < 0, math.inf, ranges)

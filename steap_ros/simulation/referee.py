@@ -55,17 +55,32 @@ class Referee:
     def expect(self, goal: Goal, robot: Robot) -> None:
         """The `robot`, with what it really holds, now sets off for this goal."""
         self._goal, self._start = goal, self._physics.configuration
-        self._up_tool = goal.up_tool(robot, self._physics.T_map_link(robot.tool)) if goal.upright else None
+        self._up_tool = (
+            goal.up_tool(robot, self._physics.T_map_link(robot.tool)) if goal.upright else None
+        )
 
     def watch(self) -> None:
         """Call after every step of the physics."""
         if self._up_tool is not None and self._goal.upright:
-            tilt = math.acos(np.clip(self._physics.T_map_link(self._scenario.robot.tool)[2, :3] @ self._up_tool, -1, 1))
-            self.most_tilt, self._spilt = max(self.most_tilt or 0.0, tilt), self._spilt or tilt > self._goal.upright
+            tilt = math.acos(
+                np.clip(
+                    self._physics.T_map_link(self._scenario.robot.tool)[2, :3] @ self._up_tool,
+                    -1,
+                    1,
+                )
+            )
+            self.most_tilt, self._spilt = (
+                max(self.most_tilt or 0.0, tilt),
+                self._spilt or tilt > self._goal.upright,
+            )
         if self.contact is None and (contact := self._physics.contact()):
             speed = self._physics.closing_speed()
             self.drove_into_it = speed > _AT_REST
-            how = f"moving towards it at {speed:.2f} m/s" if self.drove_into_it else "not moving towards it"
+            how = (
+                f"moving towards it at {speed:.2f} m/s"
+                if self.drove_into_it
+                else "not moving towards it"
+            )
             self.contact = f"{contact}, {how}"
 
     def start_recording(self, time: float) -> None:
@@ -88,20 +103,35 @@ class Referee:
         if self.contact:
             return RefereeVerdict(Outcome(Reason.CONTACT, self.contact), *errors)
         if self._spilt and self.most_tilt:
-            return RefereeVerdict(Outcome(Reason.TILTED, f"the tool tilted by {math.degrees(self.most_tilt):.1f} deg"), *errors)
+            return RefereeVerdict(
+                Outcome(
+                    Reason.TILTED, f"the tool tilted by {math.degrees(self.most_tilt):.1f} deg"
+                ),
+                *errors,
+            )
         if claim.reason is Reason.FINISHED:
-            return RefereeVerdict(Outcome(claim.reason, f"the last interval ended {where}, without contact"), *errors)
+            return RefereeVerdict(
+                Outcome(claim.reason, f"the last interval ended {where}, without contact"), *errors
+            )
         if claim.reason is not Reason.ARRIVED:
             return RefereeVerdict(claim, *errors)
         if np.abs(self._physics.velocity).max() > _AT_REST:
             return RefereeVerdict(
-                Outcome(Reason.MISSED_GOAL, "the planner claimed arrival while the robot was moving"), *errors
+                Outcome(
+                    Reason.MISSED_GOAL, "the planner claimed arrival while the robot was moving"
+                ),
+                *errors,
             )
         if max(errors[:3]) > self._scenario.file.tolerance:
-            message = f"the planner claimed arrival {where}, with joints off by up to {errors[2]:.3f}"
+            message = (
+                f"the planner claimed arrival {where}, with joints off by up to {errors[2]:.3f}"
+            )
             return RefereeVerdict(Outcome(Reason.MISSED_GOAL, message), *errors)
         what = "robot" if goal is not None or self._goal.tool is None else "tool"
-        return RefereeVerdict(Outcome(Reason.ARRIVED, f"the referee saw the {what} stop {where}, without contact"), *errors)
+        return RefereeVerdict(
+            Outcome(Reason.ARRIVED, f"the referee saw the {what} stop {where}, without contact"),
+            *errors,
+        )
 
     def _errors(self, goal: FloatArray | None) -> tuple[float, float, float]:
         """Of the position and the orientation, of the base or the tool; and the largest of a joint."""

@@ -64,7 +64,9 @@ class Scenario:
 
     @property
     def sensors(self) -> list[Sensor]:
-        return [sensor for sensor in self.robot.description.sensors if sensor.kind in self.file.sensors]
+        return [
+            sensor for sensor in self.robot.description.sensors if sensor.kind in self.file.sensors
+        ]
 
     @property
     def goal(self) -> FloatArray:
@@ -81,12 +83,18 @@ class Scenario:
 
     def known_map(self) -> Map:
         """The world's map. A fixed base does not localize, so it needs no known object on that."""
-        return (self.world.without_known() if self.robot.is_fixed else self.world).to_map(self.robot.height + HEADROOM)
+        return (self.world.without_known() if self.robot.is_fixed else self.world).to_map(
+            self.robot.height + HEADROOM
+        )
 
     def exactly_known(self) -> tuple[Map, Scene]:
         """For planning alone. Unless there are too many, all solids are known objects instead of cells."""
         world, all_known = self.world, len(self.file.world.solids) <= MAX_OBJECTS
-        world = World.load(self.file.world, self.path.parent, list(self.places), True) if all_known else world
+        world = (
+            World.load(self.file.world, self.path.parent, list(self.places), True)
+            if all_known
+            else world
+        )
         return world.without_known().to_map(self.robot.height + HEADROOM), Scene(world.known)
 
 
@@ -107,7 +115,10 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
         if file.mapping == "survey" and file.world.room is None:
             raise InputError("mapping: survey needs a world.room to survey")
         world = World.load(
-            file.world, path.parent, _places(start, stops), robot.is_fixed and len(file.world.solids) <= MAX_OBJECTS
+            file.world,
+            path.parent,
+            _places(start, stops),
+            robot.is_fixed and len(file.world.solids) <= MAX_OBJECTS,
         )
         timeline = Timeline(world, file.events)
         _check_grasps(robot, world, stops)
@@ -120,7 +131,9 @@ def _start(robot: Robot, section: Start) -> FloatArray:
     if section.base is None and not robot.is_fixed:
         raise InputError("start.base: missing")
     try:
-        return np.append(section.base or np.zeros(3), robot.with_joints(robot.home, section.joints)[3:])
+        return np.append(
+            section.base or np.zeros(3), robot.with_joints(robot.home, section.joints)[3:]
+        )
     except InputError as error:
         raise InputError(f"start.joints: {error}") from None
 
@@ -137,7 +150,9 @@ def _stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[Stop]:
             goal.check(robot)
         except InputError as error:
             raise InputError(f"{place}: {error}") from None
-    if (first := stops[0].goal).tool is None:  # The referee then holds the joints that are left out to their start.
+    if (
+        first := stops[0].goal
+    ).tool is None:  # The referee then holds the joints that are left out to their start.
         joints = dict(zip(robot.joint_names, start[3:].tolist(), strict=True)) | dict(first.joints)
         stops[0] = stops[0]._replace(goal=replace(first, joints=joints))
     return stops
@@ -155,7 +170,10 @@ def _check_grasps(robot: Robot, world: World, stops: list[Stop]) -> None:
             robot.T_map_link(robot.tool, robot.home)
             try:
                 scene = scene.changed(
-                    grasp, scene.objects[grasp.attach].T_parent_shape if grasp.attach in scene.objects else np.eye(4)
+                    grasp,
+                    scene.objects[grasp.attach].T_parent_shape
+                    if grasp.attach in scene.objects
+                    else np.eye(4),
                 )
             except InputError as error:
                 raise InputError(

@@ -86,7 +86,9 @@ class WheelOdometry:
         """Follow the true pose over `seconds`, but for the (3,) motion that the base `slid`."""
         motion = se2.between(self._T_map_base, T_map_base) - slid
         distance = math.hypot(motion[0], motion[1])
-        motion = motion * self._scale + self._rng.normal(0, _WALK * math.sqrt(distance + abs(motion[2])), 3)
+        motion = motion * self._scale + self._rng.normal(
+            0, _WALK * math.sqrt(distance + abs(motion[2])), 3
+        )
         motion[2] += self._drift * distance
         self._T_map_base, self.T_odom_base, self.twist = (
             T_map_base,

@@ -19,7 +19,9 @@ from steap_ros.simulation.referee import Referee
 from steap_ros.simulation.scenario import Scenario
 
 TICK = 0.02  # seconds
-_RESTING = 0.003  # A held object is smaller by this, in metres, so that standing on a table is no contact.
+_RESTING = (
+    0.003  # A held object is smaller by this, in metres, so that standing on a table is no contact.
+)
 
 
 class Simulator:
@@ -30,7 +32,9 @@ class Simulator:
         self._timeline = timeline = scenario.timeline
         # Separate streams, so that how often one is drawn from does not change another.
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
-        self._physics = Physics(scenario.world, scenario.robot, scenario.start, [t.shape for t in timeline.things])
+        self._physics = Physics(
+            scenario.world, scenario.robot, scenario.start, [t.shape for t in timeline.things]
+        )
         self.time, self._ticks = 0.0, 0
         self.events_from = 0.0  # the time at which the scenario's events begin
         self._held: dict[str, Shape] = {}  # in the tool's frame
@@ -86,11 +90,16 @@ class Simulator:
                 shape = self._put_down.pop(grasp.attach, self._scenario.world.named[grasp.attach])
                 self._held[grasp.attach] = shape.moved(np.linalg.inv(T_map_tool))
             solids = {
-                name: replace(s, half=np.maximum(s.half - _RESTING, s.half / 2)) for name, s in self._held.items()
+                name: replace(s, half=np.maximum(s.half - _RESTING, s.half / 2))
+                for name, s in self._held.items()
             }
-            self._physics.set_robot(with_attached_objects(robot, solids, self._physics.configuration))
+            self._physics.set_robot(
+                with_attached_objects(robot, solids, self._physics.configuration)
+            )
             for index, thing in enumerate(self._timeline.things):
-                self._physics.turn_shape(index, self._put_down.get(thing.known_as, thing.shape).T_parent_shape)
+                self._physics.turn_shape(
+                    index, self._put_down.get(thing.known_as, thing.shape).T_parent_shape
+                )
             self._move_things(max(self.time - self.events_from, 0.0))
             self._physics.place(self._physics.configuration)
         self.referee.expect(stop.goal, replace(robot, held=self._held))
@@ -108,14 +117,18 @@ class Simulator:
         """A reading of one of the robot's sensors. It sees the arm, but not the base that houses it."""
         T_map_sensor = self._physics.T_map_link(sensor.frame)
         groups = (WORLD,) if self._scenario.robot.links[sensor.frame][0] else (WORLD, ARM)
-        reading = sensors.read(self._physics, sensor, T_map_sensor, groups, self._noise.n_cam, self._range_rng)
+        reading = sensors.read(
+            self._physics, sensor, T_map_sensor, groups, self._noise.n_cam, self._range_rng
+        )
         if self.observer:
             self.observer.add_reading(self.time, reading)
         return reading
 
     def read_survey(self, T_map_camera: FloatArray) -> sensors.Reading:
         """A reading of the survey's camera, in the room without the robot."""
-        return sensors.read(self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng)
+        return sensors.read(
+            self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng
+        )
 
     def _move_things(self, time: float) -> None:
         for index, thing in enumerate(self._timeline.things):
@@ -124,5 +137,6 @@ class Simulator:
                 self._put_down.get(thing.known_as),
             )
             self._physics.move_shape(
-                index, (put.T_parent_shape[:3, 3] if put else thing.position(time)) if there else None
+                index,
+                (put.T_parent_shape[:3, 3] if put else thing.position(time)) if there else None,
             )

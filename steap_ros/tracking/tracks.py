@@ -43,7 +43,9 @@ class Track:
         if (span := stamp - self.places[0][0]) > _MIN_SPAN:
             self.velocity = (middle - self.places[0][1]) / span
             fast = math.hypot(*self.velocity) > (_STOPS if self.moves else _STARTS)
-            self.moves = fast and bool(earlier.sees_through(points, 0.05).mean() > (0.15 if self.moves else 0.3))
+            self.moves = fast and bool(
+                earlier.sees_through(points, 0.05).mean() > (0.15 if self.moves else 0.3)
+            )
 
 
 class Tracks:
@@ -62,7 +64,11 @@ class Tracks:
             points = points_map[members]
             middle = points[:, :2].mean(axis=0)
             gaps = [math.dist(track.expected(stamp), middle) for track in unclaimed]
-            track = unclaimed.pop(int(np.argmin(gaps))) if min(gaps, default=math.inf) < _GATE else Track()
+            track = (
+                unclaimed.pop(int(np.argmin(gaps)))
+                if min(gaps, default=math.inf) < _GATE
+                else Track()
+            )
             track.add(stamp, points, self._views[0][1])
             self.tracks.append(track)
             if len(points) > 1 or len(track.places) > 1:

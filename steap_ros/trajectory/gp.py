@@ -38,8 +38,14 @@ def _w(phi: float) -> tuple[complex, complex, float]:
 
 
 @inline
-def _set_column(jacobian: FloatArray, row: int, column: int, planar: complex, angular: float) -> None:
-    jacobian[row, column], jacobian[row + 1, column], jacobian[row + 2, column] = (planar.real, planar.imag, angular)
+def _set_column(
+    jacobian: FloatArray, row: int, column: int, planar: complex, angular: float
+) -> None:
+    jacobian[row, column], jacobian[row + 1, column], jacobian[row + 2, column] = (
+        planar.real,
+        planar.imag,
+        angular,
+    )
 
 
 @leaf
@@ -67,7 +73,12 @@ def to_local(a: FloatArray, b: FloatArray, local: FloatArray, jacobian: FloatArr
         elif column in (9, 10):
             d_v = 1 + 0j if column == 9 else 1j
         _set_column(jacobian, 0, column, w * d_offset + dw * offset * d_phi, d_phi)
-        d_rate = omega * dw * d_offset + rate_by_phi * d_phi + w.conjugate() * d_v + dw * offset * d_omega
+        d_rate = (
+            omega * dw * d_offset
+            + rate_by_phi * d_phi
+            + w.conjugate() * d_v
+            + dw * offset * d_omega
+        )
         _set_column(jacobian, 3, column, d_rate, d_omega)
 
 
@@ -97,16 +108,25 @@ def blend(a: FloatArray, local: FloatArray, weights: Weights, k: int) -> float:
 
 
 @leaf
-def _base_at(a: FloatArray, local: FloatArray, weights: Weights) -> tuple[complex, float, complex, complex]:
+def _base_at(
+    a: FloatArray, local: FloatArray, weights: Weights
+) -> tuple[complex, float, complex, complex]:
     """The base's offset from a in a's frame, its turn, 1 / W and dW."""
     phi = blend(a, local, weights, 2)
     w, dw, _ = _w(phi)
     inverse = w.conjugate() * (1 / (w.real**2 + w.imag**2))
-    return complex(blend(a, local, weights, 0), blend(a, local, weights, 1)) * inverse, phi, inverse, dw
+    return (
+        complex(blend(a, local, weights, 0), blend(a, local, weights, 1)) * inverse,
+        phi,
+        inverse,
+        dw,
+    )
 
 
 @leaf
-def configuration_at(a: FloatArray, local: FloatArray, weights: Weights, result: FloatArray) -> None:
+def configuration_at(
+    a: FloatArray, local: FloatArray, weights: Weights, result: FloatArray
+) -> None:
     """Fill `result`, (d,), with the interpolated configuration."""
     offset, phi, _, _ = _base_at(a, local, weights)
     offset *= cmath.rect(1.0, a[2])
@@ -129,33 +149,53 @@ def velocity_at(a: FloatArray, local: FloatArray, s: float, dt: float, result: F
 @inline
 def blend_gradient(jacobian: FloatArray, weights: Weights, k: int, column: int) -> float:
     """The derivative of `blend` for the base's coordinate k by one of the 12 columns."""
-    return weights[0] * jacobian[k, column] + weights[1] * (column == 3 + k) + weights[2] * jacobian[3 + k, column]
+    return (
+        weights[0] * jacobian[k, column]
+        + weights[1] * (column == 3 + k)
+        + weights[2] * jacobian[3 + k, column]
+    )
 
 
 @leaf
-def sideways_speed(a: FloatArray, local: FloatArray, jacobian: FloatArray, s: float, dt: float, row: FloatArray) -> float:
+def sideways_speed(
+    a: FloatArray, local: FloatArray, jacobian: FloatArray, s: float, dt: float, row: FloatArray
+) -> float:
     """The base's speed along its own y at the fraction `s`. Fills `row`, (12,) or empty, with its derivative."""
     place, rate = hermite(s, dt, 0), hermite(s, dt, 1)
     offset, phi, inverse, dw = _base_at(a, local, place)
     omega, ddw = blend(a, local, rate, 2), _w(phi)[2]
     lead = complex(blend(a, local, rate, 0), blend(a, local, rate, 1)) - omega * dw * offset
     for column in range(len(row)):
-        d_rho = complex(blend_gradient(jacobian, place, 0, column), blend_gradient(jacobian, place, 1, column))
-        d_rate = complex(blend_gradient(jacobian, rate, 0, column), blend_gradient(jacobian, rate, 1, column))
-        d_phi, d_omega = blend_gradient(jacobian, place, 2, column), blend_gradient(jacobian, rate, 2, column)
+        d_rho = complex(
+            blend_gradient(jacobian, place, 0, column), blend_gradient(jacobian, place, 1, column)
+        )
+        d_rate = complex(
+            blend_gradient(jacobian, rate, 0, column), blend_gradient(jacobian, rate, 1, column)
+        )
+        d_phi, d_omega = (
+            blend_gradient(jacobian, place, 2, column),
+            blend_gradient(jacobian, rate, 2, column),
+        )
         d_offset = (d_rho - offset * dw * d_phi) * inverse
         d_lead = d_rate - (d_omega * dw + omega * ddw * d_phi) * offset - omega * dw * d_offset
-        row[column] = ((d_lead - lead * (inverse * dw).conjugate() * d_phi) * inverse.conjugate()).imag
+        row[column] = (
+            (d_lead - lead * (inverse * dw).conjugate() * d_phi) * inverse.conjugate()
+        ).imag
     return (lead * inverse.conjugate()).imag
 
 
 @leaf
-def pose_jacobian(a: FloatArray, local: FloatArray, jacobian: FloatArray, weights: Weights, result: FloatArray) -> None:
+def pose_jacobian(
+    a: FloatArray, local: FloatArray, jacobian: FloatArray, weights: Weights, result: FloatArray
+) -> None:
     """Fill `result`, (3, 12), with the derivative of the interpolated (x, y, yaw)."""
     offset, _, inverse, dw = _base_at(a, local, weights)
     to_map = cmath.rect(1.0, a[2])
     for column in range(12):
-        d_rho = complex(blend_gradient(jacobian, weights, 0, column), blend_gradient(jacobian, weights, 1, column))
+        d_rho = complex(
+            blend_gradient(jacobian, weights, 0, column),
+            blend_gradient(jacobian, weights, 1, column),
+        )
         d_phi = blend_gradient(jacobian, weights, 2, column)
         d_offset = (d_rho - offset * dw * d_phi) * inverse + (1j * offset if column == 2 else 0j)
         _set_column(result, 0, column, to_map * d_offset, d_phi)

@@ -31,7 +31,9 @@ def state_spacing(speed: FloatArray) -> float:
     return float(np.clip(0.5 / speed[:2].max(), 0.3, 0.6))
 
 
-def time_path(path: FloatArray, speeds: FloatArray, acceleration: FloatArray, size: GraphSize) -> Trajectory:
+def time_path(
+    path: FloatArray, speeds: FloatArray, acceleration: FloatArray, size: GraphSize
+) -> Trajectory:
     """A trajectory from rest to rest along `path`, (M, d), allowed (M, d) `speeds`. It starts at time 0."""
     steps = np.diff(path, axis=0)
     steps[:, :3] = se2.between(path[:-1, :3], path[1:, :3])
@@ -39,7 +41,9 @@ def time_path(path: FloatArray, speeds: FloatArray, acceleration: FloatArray, si
     ramp = float((np.abs(steps / np.diff(cruise)[:, None]).max(axis=0) / acceleration).max()) * 1.5
     ramp = max(min(ramp, 2 * math.sqrt(cruise[-1] * ramp)), SHORTEST / 2, SHORTEST - cruise[-1])
     duration = cruise[-1] + ramp
-    count = size.states or int(np.clip(math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1, 4, MAX_STATES))
+    count = size.states or int(
+        np.clip(math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1, 4, MAX_STATES)
+    )
 
     # A moving average of the progress over `ramp` seconds starts and ends at rest.
     fine = np.linspace(0, duration, 20 * count)
@@ -54,4 +58,6 @@ def time_path(path: FloatArray, speeds: FloatArray, acceleration: FloatArray, si
     headings = configurations[:, :3] * [0, 0, 1]
     velocities[:, :2] = se2.between(headings, velocities[:, :3])[:, :2]
     velocities[[0, -1]] = 0
-    return Trajectory(times, np.hstack([configurations, velocities])).retimed(0, (size.duration or duration) / duration)
+    return Trajectory(times, np.hstack([configurations, velocities])).retimed(
+        0, (size.duration or duration) / duration
+    )

@@ -24,7 +24,10 @@ class Trajectory:
         """One after another from time 0. Each begins in the state that the one before ends in."""
         starts = np.cumsum([0, *(part.duration for part in parts)])
         times = [part.retimed(start).times[1:] for part, start in zip(parts, starts, strict=False)]
-        return cls(np.concatenate([[0.0], *times]), np.vstack([parts[0].states[0], *(p.states[1:] for p in parts)]))
+        return cls(
+            np.concatenate([[0.0], *times]),
+            np.vstack([parts[0].states[0], *(p.states[1:] for p in parts)]),
+        )
 
     @property
     def dof(self) -> int:

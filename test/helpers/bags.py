@@ -26,7 +26,9 @@ def cast(T_room_sensor, directions):
 def depth_image(T_room_camera):
     """Whole millimetres."""
     row, column = np.indices((HEIGHT, WIDTH)).reshape(2, -1)
-    directions = np.column_stack([(column - WIDTH / 2) / FOCAL, (row - HEIGHT / 2) / FOCAL, np.ones(len(row))])
+    directions = np.column_stack(
+        [(column - WIDTH / 2) / FOCAL, (row - HEIGHT / 2) / FOCAL, np.ones(len(row))]
+    )
     return np.rint(1000 * cast(T_room_camera, directions)).reshape(HEIGHT, WIDTH)
 
 
@@ -38,14 +40,18 @@ class BagWriter:
         self._store = get_typestore(Stores.ROS1_NOETIC if self.ros1 else Stores.ROS2_HUMBLE)
         if "tf2_msgs/msg/TFMessage" not in self._store.types:
             self._store.register(
-                get_types_from_msg("geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage")
+                get_types_from_msg(
+                    "geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"
+                )
             )
 
     def _make(self, kind, *fields):
         return self._store.types[kind.replace("/", "/msg/")](*fields)
 
     def _header(self, t, frame):
-        stamp = self._make("builtin_interfaces/Time", *divmod(int(START) * 10**9 + round(t * 1e9), 10**9))
+        stamp = self._make(
+            "builtin_interfaces/Time", *divmod(int(START) * 10**9 + round(t * 1e9), 10**9)
+        )
         return self._make("std_msgs/Header", *[0] * self.ros1, stamp, frame)
 
     def _add(self, topic, t, kind, *fields):
@@ -57,7 +63,9 @@ class BagWriter:
 
     def tf(self, t, parent, child, T, topic="/tf", late=0.0):
         transform = self._pose("geometry_msgs/Transform", "geometry_msgs/Vector3", T)
-        stamped = self._make("geometry_msgs/TransformStamped", self._header(t, parent), child, transform)
+        stamped = self._make(
+            "geometry_msgs/TransformStamped", self._header(t, parent), child, transform
+        )
         self._add(topic, t + late, "tf2_msgs/TFMessage", [stamped])
 
     def odometry(self, t, child, T):
@@ -70,7 +78,9 @@ class BagWriter:
 
     def scan(self, topic, t, frame, T_room_laser, first=-1.5, step=0.01):
         angles = first + step * np.arange(300)
-        ranges = cast(T_room_laser, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])).astype("f4")
+        ranges = cast(
+            T_room_laser, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
+        ).astype("f4")
         fields = first, angles[-1], step, 0, 0, 0.05, 10, ranges, np.empty(0, "f4")
         self._add(topic, t, "sensor_msgs/LaserScan", self._header(t, frame), *fields)
 
@@ -79,18 +89,38 @@ class BagWriter:
         fields = HEIGHT, WIDTH, encoding, pixels.dtype.byteorder == ">", pixels.strides[0], data
         self._add("/camera/depth/image_rect_raw", t, "sensor_msgs/Image", header, *fields)
         roi = self._make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
-        for topic, focal in (("/camera/color/camera_info", 999), ("/camera/depth/camera_info", FOCAL)):
+        for topic, focal in (
+            ("/camera/color/camera_info", 999),
+            ("/camera/depth/camera_info", FOCAL),
+        ):
             K = np.array([focal, 0, WIDTH / 2, 0, focal, HEIGHT / 2, 0, 0, 1])
             fields = HEIGHT, WIDTH, "", np.empty(0), K, np.zeros(9), np.zeros(12), 0, 0, roi
             self._add(topic, t + 0.001, "sensor_msgs/CameraInfo", header, *fields)
 
     def write(self):
-        plugin = rosbag2.StoragePlugin.MCAP if "mcap" in self.path.name else rosbag2.StoragePlugin.SQLITE3
-        writer = rosbag1.Writer(self.path) if self.ros1 else rosbag2.Writer(self.path, version=8, storage_plugin=plugin)
-        encode, connections = self._store.serialize_ros1 if self.ros1 else self._store.serialize_cdr, {}
+        plugin = (
+            rosbag2.StoragePlugin.MCAP
+            if "mcap" in self.path.name
+            else rosbag2.StoragePlugin.SQLITE3
+        )
+        writer = (
+            rosbag1.Writer(self.path)
+            if self.ros1
+            else rosbag2.Writer(self.path, version=8, storage_plugin=plugin)
+        )
+        encode, connections = (
+            self._store.serialize_ros1 if self.ros1 else self._store.serialize_cdr,
+            {},
+        )
         with writer:
             for t, topic, message in sorted(self._messages, key=lambda item: item[0]):
                 if topic not in connections:
-                    connections[topic] = writer.add_connection(topic, message.__msgtype__, typestore=self._store)
-                writer.write(connections[topic], round((START + t) * 1e9), encode(message, message.__msgtype__))
+                    connections[topic] = writer.add_connection(
+                        topic, message.__msgtype__, typestore=self._store
+                    )
+                writer.write(
+                    connections[topic],
+                    round((START + t) * 1e9),
+                    encode(message, message.__msgtype__),
+                )
         return self.path

@@ -13,7 +13,10 @@ from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun
 from steap_ros.simulation.simulator import TICK
 
-HALL = {"room": [0, 0, 14, 7], "boxes": [box(x, y, 0.6, 0.6) for x, y in ((4, 0.8), (7, 6), (10, 0.8), (13, 6.2))]}
+HALL = {
+    "room": [0, 0, 14, 7],
+    "boxes": [box(x, y, 0.6, 0.6) for x, y in ((4, 0.8), (7, 6), (10, 0.8), (13, 6.2))],
+}
 GOAL_X = 12.0
 UNDER_WAY = 3.5  # seconds. By then the base is at full speed, and has most of its way before it.
 _SHARP = 2.7  # m/s^2. No plan slows down like that.
@@ -50,7 +53,9 @@ class FaultRig(FullRun):
         super().tick()
         self.commands.append(self.simulator.command.copy())
         for name in wiring.CORES:
-            if name != wiring.PLANNER or len(self.commands) % 5 == 0:  # The planner steps no more often.
+            if (
+                name != wiring.PLANNER or len(self.commands) % 5 == 0
+            ):  # The planner steps no more often.
                 self.words[name].add(getattr(self.graph, name).status().message)
 
     def run_for(self, seconds):
@@ -71,7 +76,9 @@ class FaultRig(FullRun):
 
     def said(self, name):
         """A core's statuses and log lines since the robot got under way."""
-        return "\n".join([*sorted(self.words[name]), *(entry.text for entry in self.graph.logs[name].entries)])
+        return "\n".join(
+            [*sorted(self.words[name]), *(entry.text for entry in self.graph.logs[name].entries)]
+        )
 
     def impair(self, topic, subscriber=None, **how):
         self.graph.queue.impairments.append(Impairment(topic, subscriber, **how))
@@ -98,11 +105,15 @@ class FaultRig(FullRun):
         self.task = self.graph.planner.go_to(Goal(wanted[:3]))
         while not self.task.outcome:
             self.tick()
-        return self.simulator.referee.rule(self.task.outcome, wanted).outcome.reason is Reason.ARRIVED
+        return (
+            self.simulator.referee.rule(self.task.outcome, wanted).outcome.reason is Reason.ARRIVED
+        )
 
 
 def braking_begins(commands):
     """Seconds into (N, d) commands at which the base first slows sharply for 0.1 s; infinity if it never does."""
     speeds, span = np.abs(commands[:, :2]).max(axis=1), round(0.1 / TICK)
-    slows = (speeds[:-span] - speeds[span:] > _SHARP * span * TICK) & (np.diff(speeds)[: 1 - span] < 0)
+    slows = (speeds[:-span] - speeds[span:] > _SHARP * span * TICK) & (
+        np.diff(speeds)[: 1 - span] < 0
+    )
     return TICK * np.argmax(slows) if slows.any() else math.inf

@@ -15,7 +15,9 @@ if __name__ == "__main__":
     change, name, *words = sys.argv[1:]
     graph = describe(name, read_arguments(words))
     if change == "lockstep":
-        nodes = [replace(node, parameters=node.parameters | {"lockstep": True}) for node in graph.nodes]
+        nodes = [
+            replace(node, parameters=node.parameters | {"lockstep": True}) for node in graph.nodes
+        ]
     else:
         nodes = [node for node in graph.nodes if node.name == change]
     prepare()

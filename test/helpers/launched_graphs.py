@@ -20,7 +20,12 @@ class LaunchRig(Rig):
         super().__init__()
         self.statuses = {}
         self.node.create_subscription(DiagnosticArray, "/diagnostics", self._note, 20)
-        command = [Path(sys.executable).with_name("steap"), "launch", *words, f"namespace:={NAMESPACE}"]
+        command = [
+            Path(sys.executable).with_name("steap"),
+            "launch",
+            *words,
+            f"namespace:={NAMESPACE}",
+        ]
         self.process = subprocess.Popen(command, start_new_session=True)
         self._due = 0.0
 

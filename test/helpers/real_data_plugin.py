@@ -9,7 +9,9 @@ _REASON = "needs public data"
 
 
 def pytest_addoption(parser):
-    parser.addoption("--real-data", metavar="FOLDER", help="The public data. The tests on it then have to run")
+    parser.addoption(
+        "--real-data", metavar="FOLDER", help="The public data. The tests on it then have to run"
+    )
 
 
 @pytest.fixture
@@ -30,7 +32,9 @@ def pytest_configure(config):
 
 def pytest_terminal_summary(terminalreporter):
     reports = terminalreporter.stats.get("skipped", [])
-    if left_out := sorted(report.nodeid for report in reports if report.longrepr[2].endswith(_REASON)):
+    if left_out := sorted(
+        report.nodeid for report in reports if report.longrepr[2].endswith(_REASON)
+    ):
         terminalreporter.section(f"{len(left_out)} tests on real data were left out")
         for name in left_out:
             terminalreporter.line(name)

@@ -73,7 +73,9 @@ class Peer(Node):
         super().__init__("peer", namespace=namespace)
         self._spinner, self.statuses = SingleThreadedExecutor(), {}
         self._spinner.add_node(self)
-        self._diagnostics = self.create_subscription(DiagnosticArray, "/diagnostics", self._note_status, 20)
+        self._diagnostics = self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._note_status, 20
+        )
 
     def _note_status(self, message):
         for status in message.status:
@@ -102,7 +104,9 @@ class Peer(Node):
         """
         self.destroy_subscription(self._diagnostics)
         self.statuses.clear()
-        self._diagnostics = self.create_subscription(DiagnosticArray, "/diagnostics", self._note_status, 20)
+        self._diagnostics = self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._note_status, 20
+        )
         return self.wait_for(lambda: self.statuses.get(node))
 
     def publish_to(self, subscribers, publisher, message):

@@ -48,13 +48,22 @@ def _are_connected(nodes):
     published = Counter(writer.topic_name for writer in writers)
     written = Counter(map(_channel, writers))
     read = Counter(_channel(reader) for _, reader in readers)
-    served = {node.resolve_service_name(service.srv_name) for node in nodes for service in node.services}
-    clients = [(node.resolve_service_name(client.srv_name), client) for node in nodes for client in node.clients]
+    served = {
+        node.resolve_service_name(service.srv_name) for node in nodes for service in node.services
+    }
+    clients = [
+        (node.resolve_service_name(client.srv_name), client)
+        for node in nodes
+        for client in node.clients
+    ]
     return (
         all(names.issubset(node.get_node_names_and_namespaces()) for node in nodes)
         and all(writer.get_subscription_count() >= read[_channel(writer)] for writer in writers)
         and all(reader.get_publisher_count() >= written[_channel(reader)] for _, reader in readers)
-        and all(node.count_publishers(reader.topic_name) >= published[reader.topic_name] for node, reader in readers)
+        and all(
+            node.count_publishers(reader.topic_name) >= published[reader.topic_name]
+            for node, reader in readers
+        )
         and all(client.service_is_ready() for name, client in clients if name in served)
     )
 
@@ -165,7 +174,9 @@ class Bench(Rig):
 
     def _connect(self):
         nodes = [node for executor in self.executors for node in executor.get_nodes()]
-        ends = [end for node in nodes for end in (*node.publishers, *node.subscriptions, *node.clients)]
+        ends = [
+            end for node in nodes for end in (*node.publishers, *node.subscriptions, *node.clients)
+        ]
         deadline = time.monotonic() + HUNG
         while ends != self._connected and not _are_connected(nodes):
             assert time.monotonic() < deadline, "DDS does not connect the nodes"

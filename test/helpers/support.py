@@ -60,7 +60,9 @@ def random_configuration(model, rng):
 
 def numeric_jacobian(function, x, step=1e-6):
     """By central differences, with the inputs along the last axis."""
-    columns = [(function(x + step * e) - function(x - step * e)) / (2 * step) for e in np.eye(len(x))]
+    columns = [
+        (function(x + step * e) - function(x - step * e)) / (2 * step) for e in np.eye(len(x))
+    ]
     return np.stack(columns, axis=-1)
 
 

@@ -8,7 +8,9 @@ _SLOWEST_FIRST = ["ros", "system", "unit"]
 
 
 def pytest_configure(config):
-    config.addinivalue_line("markers", "wall_clock: it runs in real time, and so while no other test does")
+    config.addinivalue_line(
+        "markers", "wall_clock: it runs in real time, and so while no other test does"
+    )
 
 
 def pytest_collection_modifyitems(items):

@@ -10,12 +10,20 @@ EXAMPLES = Path(sysconfig.get_path("purelib")) / "cmeel.prefix/share/example-rob
 
 
 def link(name, geometry="", xyz="0 0 0", rpy="0 0 0"):
-    collision = f'<collision><origin xyz="{xyz}" rpy="{rpy}"/><geometry>{geometry}</geometry></collision>'
+    collision = (
+        f'<collision><origin xyz="{xyz}" rpy="{rpy}"/><geometry>{geometry}</geometry></collision>'
+    )
     return f'<link name="{name}">{collision if geometry else ""}</link>\n'
 
 
-def joint(name, kind, parent, child, xyz="0 0 0", axis="0 0 1", limits=(-1, 1), more="", rpy="0 0 0"):
-    limit = f'<limit lower="{limits[0]}" upper="{limits[1]}" velocity="0.5" effort="1"/>' if kind != "fixed" else ""
+def joint(
+    name, kind, parent, child, xyz="0 0 0", axis="0 0 1", limits=(-1, 1), more="", rpy="0 0 0"
+):
+    limit = (
+        f'<limit lower="{limits[0]}" upper="{limits[1]}" velocity="0.5" effort="1"/>'
+        if kind != "fixed"
+        else ""
+    )
     return (
         f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'
         f'<origin xyz="{xyz}" rpy="{rpy}"/><axis xyz="{axis}"/>{limit}{more}</joint>\n'
@@ -32,7 +40,9 @@ def urdf(*parts):
 
 def wheel(side, y):
     disc = link(f"{side}_tyre", '<cylinder radius="0.08" length="0.03"/>', rpy="1.5708 0 0")
-    return disc + joint(f"{side}_drive", "continuous", "body", f"{side}_tyre", f"0 {y} -0.02", "0 1 0")
+    return disc + joint(
+        f"{side}_drive", "continuous", "body", f"{side}_tyre", f"0 {y} -0.02", "0 1 0"
+    )
 
 
 # Its wheels reach 0.1 m below its base, and its telescope and fingers mimic. It has a mesh in millimetres.
@@ -44,18 +54,26 @@ TELESCOPE = urdf(
     wheel("right", -0.15),
     link("lidar"),
     joint("lidar_mount", "fixed", "body", "lidar", "0.1 0 0.1"),
-    link("träger", '<mesh filename="package://cart/meshes/mast.stl" scale="0.001 0.001 0.001"/>', "0 0 0.2"),
+    link(
+        "träger",
+        '<mesh filename="package://cart/meshes/mast.stl" scale="0.001 0.001 0.001"/>',
+        "0 0 0.2",
+    ),
     joint("turn", "revolute", "body", "träger", "-0.05 0 0.07", limits=(-2, 2)),
     link("outer", '<cylinder radius="0.02" length="0.2"/>', "0.1 0 0", "0 1.5708 0"),
     joint("extend", "prismatic", "träger", "outer", "0 0 0.4", "1 0 0", (0, 0.15), rpy="0.1 0 0"),
     link("inner", '<sphere radius="0.03"/>', "0.2 0 0"),
     joint("follow", "prismatic", "outer", "inner", axis="1 0 0", more=mimic("extend", 1.5, 0.01)),
     link("tcp"),
-    joint("level", "revolute", "inner", "tcp", "0.25 0 0", "0 0.6 0.8", more=mimic("turn", -0.5, 0.2)),
+    joint(
+        "level", "revolute", "inner", "tcp", "0.25 0 0", "0 0.6 0.8", more=mimic("turn", -0.5, 0.2)
+    ),
     link("pad_a", '<sphere radius="0.01"/>'),
     joint("finger_a", "prismatic", "tcp", "pad_a", "0.02 0 0", "0 1 0", (0, 0.04)),
     link("pad_b", '<sphere radius="0.01"/>'),
-    joint("finger_b", "prismatic", "tcp", "pad_b", "0.02 0 0", "0 1 0", more=mimic("finger_a", -1, 0)),
+    joint(
+        "finger_b", "prismatic", "tcp", "pad_b", "0.02 0 0", "0 1 0", more=mimic("finger_a", -1, 0)
+    ),
 )
 
 # Two links fold in a plane, and the ball on the second can hit the post.
@@ -80,5 +98,11 @@ def write_package(folder, text=TELESCOPE):
 
 def bracket():
     """A U of three bars, 0.4 m across, and the (3, 2, 3) lowest and highest corners of the bars."""
-    bars = np.array([[[0, 0, 0], [0.4, 0.1, 0.1]], [[0, 0, 0.1], [0.1, 0.1, 0.4]], [[0.3, 0, 0.1], [0.4, 0.1, 0.4]]])
+    bars = np.array(
+        [
+            [[0, 0, 0], [0.4, 0.1, 0.1]],
+            [[0, 0, 0.1], [0.1, 0.1, 0.4]],
+            [[0.3, 0, 0.1], [0.4, 0.1, 0.4]],
+        ]
+    )
     return trimesh.util.concatenate([trimesh.creation.box(bounds=bar) for bar in bars]), bars

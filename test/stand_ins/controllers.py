@@ -22,17 +22,24 @@ JACO_HOME = [4.8047, 2.9248, 1.0020, 4.2032, 1.4458, 1.3233]
 
 def build_kinova_msgs():
     """Only JointVelocity's layout, built once into the cache. Returns what a child process needs to import it."""
-    prefix = ensure_package("kinova_msgs", {"JointVelocity": "".join(f"float32 joint{n}\n" for n in range(1, 8))})
+    prefix = ensure_package(
+        "kinova_msgs", {"JointVelocity": "".join(f"float32 joint{n}\n" for n in range(1, 8))}
+    )
     if prefix is None:
         return {}
     paths = {"PYTHONPATH": prefix / "python", "LD_LIBRARY_PATH": prefix / "lib"}
-    return {name: os.pathsep.join(filter(None, [str(path), os.environ.get(name)])) for name, path in paths.items()}
+    return {
+        name: os.pathsep.join(filter(None, [str(path), os.environ.get(name)]))
+        for name, path in paths.items()
+    }
 
 
 def drive(pose, twist, dt):
     cos = np.cos(pose[2] + twist[2] * dt / 2)
     sin = np.sin(pose[2] + twist[2] * dt / 2)
-    pose += dt * np.array([cos * twist[0] - sin * twist[1], sin * twist[0] + cos * twist[1], twist[2]])
+    pose += dt * np.array(
+        [cos * twist[0] - sin * twist[1], sin * twist[0] + cos * twist[1], twist[2]]
+    )
 
 
 class Loop(Node):
@@ -49,7 +56,9 @@ class Loop(Node):
         self.work()
 
     def stamped(self, message, age=0.0):
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(round((self.time - age) * 1e9), 10**9)
+        message.header.stamp.sec, message.header.stamp.nanosec = divmod(
+            round((self.time - age) * 1e9), 10**9
+        )
         return message
 
 
@@ -73,9 +82,15 @@ class MecanumController(Loop):
         reference = self._reference
         self.twist = np.zeros(3)
         if reference and (
-            not timeout or self.time - reference.header.stamp.sec - 1e-9 * reference.header.stamp.nanosec <= timeout
+            not timeout
+            or self.time - reference.header.stamp.sec - 1e-9 * reference.header.stamp.nanosec
+            <= timeout
         ):
-            self.twist[:] = reference.twist.linear.x, reference.twist.linear.y, reference.twist.angular.z
+            self.twist[:] = (
+                reference.twist.linear.x,
+                reference.twist.linear.y,
+                reference.twist.angular.z,
+            )
         self._reference = reference if timeout else None
         drive(self.pose, self.twist, CYCLE)
         if self.cycles % 2:
@@ -105,7 +120,10 @@ class TrajectoryController(Loop):
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self._take, 10)
 
     def _take(self, message):
-        times = [point.time_from_start.sec + 1e-9 * point.time_from_start.nanosec for point in message.points]
+        times = [
+            point.time_from_start.sec + 1e-9 * point.time_from_start.nanosec
+            for point in message.points
+        ]
         if (
             not times
             or sorted(message.joint_names) != sorted(self.names)
@@ -131,7 +149,9 @@ class TrajectoryController(Loop):
             self.velocities = step / CYCLE
         if self.cycles % 2:
             wrapped = (self.positions + np.pi) % (2 * np.pi) - np.pi
-            self._states.publish(self.stamped(JointState(name=self.names, position=wrapped.tolist()), self.delay))
+            self._states.publish(
+                self.stamped(JointState(name=self.names, position=wrapped.tolist()), self.delay)
+            )
 
 
 class KinovaDriver(Loop):
@@ -146,7 +166,9 @@ class KinovaDriver(Loop):
         self.received = []
         self._states = self.create_publisher(JointState, "j2n6s300_driver/out/joint_state", 1)
         # The original's depth is 1. That would hide from a test the messages that come too soon.
-        self.create_subscription(JointVelocity, "j2n6s300_driver/in/joint_velocity", self._take, 100)
+        self.create_subscription(
+            JointVelocity, "j2n6s300_driver/in/joint_velocity", self._take, 100
+        )
 
     def _take(self, message):
         self.received.append([getattr(message, f"joint{n}") for n in range(1, 7)])

@@ -51,7 +51,9 @@ def install(folder, monkeypatch):
     }.items():
         script = folder / path
         script.parent.mkdir(parents=True, exist_ok=True)
-        script.write_text(f'#!/bin/sh\nprintf "%s\\n" "$@" >> "{folder / script.name}.words"\nexec {command}\n')
+        script.write_text(
+            f'#!/bin/sh\nprintf "%s\\n" "$@" >> "{folder / script.name}.words"\nexec {command}\n'
+        )
         script.chmod(0o755)
     monkeypatch.setenv("QT_QPA_PLATFORM", "offscreen")
     monkeypatch.setenv("PATH", str(folder / "bin"), prepend=os.pathsep)
@@ -64,7 +66,9 @@ def message_type(name):
 
 
 def parameters_in(words):
-    return yaml.safe_load(Path(words[words.index("--params-file") + 1]).read_text())["/**"]["ros__parameters"]
+    return yaml.safe_load(Path(words[words.index("--params-file") + 1]).read_text())["/**"][
+        "ros__parameters"
+    ]
 
 
 def bridge_config(words):
@@ -91,10 +95,16 @@ def numbers(element, path):
 def scene(world, robot):
     """A MuJoCo model, read from the URDF by MuJoCo itself. What is drawn is in group 1."""
     options = '<mujoco><compiler discardvisual="false" fusestatic="false"/></mujoco></robot>'
-    spec = mujoco.MjSpec.from_string(ElementTree.tostring(robot, encoding="unicode").replace("</robot>", options))
+    spec = mujoco.MjSpec.from_string(
+        ElementTree.tostring(robot, encoding="unicode").replace("</robot>", options)
+    )
     spec.worldbody.first_body().add_freejoint()
     for model in world.findall("model"):
-        solid, pose, quat = model.find("link/visual/geometry/*"), numbers(model, "pose"), np.empty(4)
+        solid, pose, quat = (
+            model.find("link/visual/geometry/*"),
+            numbers(model, "pose"),
+            np.empty(4),
+        )
         mujoco.mju_euler2Quat(quat, pose[3:], "XYZ")
         size = [0, 0, 1]
         if solid.tag == "box":
@@ -111,11 +121,30 @@ def cast(model, data, link, vectors, skipped=0.0):
     mujoco.mj_kinematics(model, data)
     link, lengths, count = data.body(link), np.linalg.norm(vectors, axis=1), len(vectors)
     rays = vectors / lengths[:, None] @ link.xmat.reshape(3, 3).T
-    ranges, geoms, drawn = np.empty(count), np.empty(count, np.int32), np.array([0, 1, 0, 0, 0, 0], np.uint8)
-    mujoco.mj_multiRay(model, data, link.xpos, rays.ravel(), drawn, True, link.id, geoms, ranges, None, count, 100.0)
+    ranges, geoms, drawn = (
+        np.empty(count),
+        np.empty(count, np.int32),
+        np.array([0, 1, 0, 0, 0, 0], np.uint8),
+    )
+    mujoco.mj_multiRay(
+        model,
+        data,
+        link.xpos,
+        rays.ravel(),
+        drawn,
+        True,
+        link.id,
+        geoms,
+        ranges,
+        None,
+        count,
+        100.0,
+    )
     for i in np.flatnonzero((ranges >= 0) & (ranges < skipped * lengths)):
         start = skipped * lengths[i]
-        rest = mujoco.mj_ray(model, data, link.xpos + start * rays[i], rays[i], drawn, True, link.id, geoms[:1])
+        rest = mujoco.mj_ray(
+            model, data, link.xpos + start * rays[i], rays[i], drawn, True, link.id, geoms[:1]
+        )
         ranges[i] = start + rest if rest >= 0 else -1
     return np.where(ranges < 0, np.inf, ranges / lengths)
 
@@ -136,18 +165,37 @@ def depth_image(model, data, link, sensor):
 class StandIn(Node):
     def __init__(self, world, robot, config):
         super().__init__("ros_gz_bridge")
-        self._model, self._step, self._steps = scene(world, robot), float(world.findtext("physics/max_step_size")), 0
-        self._data, self._pose = mujoco.MjData(self._model), numbers(world, "include/pose")[[0, 1, 5]]
+        self._model, self._step, self._steps = (
+            scene(world, robot),
+            float(world.findtext("physics/max_step_size")),
+            0,
+        )
+        self._data, self._pose = (
+            mujoco.MjData(self._model),
+            numbers(world, "include/pose")[[0, 1, 5]],
+        )
         self._twist, self._speeds, self._outputs = np.zeros(3), {}, []
-        self._links = {sensor: tag.get("reference") for tag in robot.iter("gazebo") for sensor in tag.iter("sensor")}
-        elements = {topic: port[0] for topic, port in ports(robot)} | {f"/world/{world.get('name')}/clock": None}
+        self._links = {
+            sensor: tag.get("reference")
+            for tag in robot.iter("gazebo")
+            for sensor in tag.iter("sensor")
+        }
+        elements = {topic: port[0] for topic, port in ports(robot)} | {
+            f"/world/{world.get('name')}/clock": None
+        }
         for row in config:
             kind, element = message_type(row["ros_type_name"]), elements[row["gz_topic_name"]]
             if row["direction"] == "ROS_TO_GZ":
-                self.create_subscription(kind, row["ros_topic_name"], self._obey(element.findtext("joint_name")), 10)
+                self.create_subscription(
+                    kind, row["ros_topic_name"], self._obey(element.findtext("joint_name")), 10
+                )
             else:
-                self._outputs.append((self.create_publisher(kind, row["ros_topic_name"], 10), element))
-        self.create_timer(self._step * _STEPS_AT_ONCE, lambda: [self._advance() for _ in range(_STEPS_AT_ONCE)])
+                self._outputs.append(
+                    (self.create_publisher(kind, row["ros_topic_name"], 10), element)
+                )
+        self.create_timer(
+            self._step * _STEPS_AT_ONCE, lambda: [self._advance() for _ in range(_STEPS_AT_ONCE)]
+        )
 
     def _obey(self, joint):
         def receive(message):
@@ -162,17 +210,30 @@ class StandIn(Node):
         self._steps += 1
         slide = complex(*self._twist[:2]) * np.exp(1j * self._pose[2])
         self._pose += np.array([slide.real, slide.imag, self._twist[2]]) * self._step
-        self._data.qpos[:7] = *self._pose[:2], 0, np.cos(self._pose[2] / 2), 0, 0, np.sin(self._pose[2] / 2)
+        self._data.qpos[:7] = (
+            *self._pose[:2],
+            0,
+            np.cos(self._pose[2] / 2),
+            0,
+            0,
+            np.sin(self._pose[2] / 2),
+        )
         for name, speed in self._speeds.items():
             joint, position = self._model.joint(name), self._data.joint(name).qpos
-            position[:] = np.clip(position + speed * self._step, *(joint.range if joint.limited else (None, np.inf)))
+            position[:] = np.clip(
+                position + speed * self._step, *(joint.range if joint.limited else (None, np.inf))
+            )
         sec, nanosec = divmod(round(self._steps * self._step * 1e9), 10**9)
         for publisher, element in self._outputs:
             message = publisher.msg_type()
             if element is None:
                 message.clock = Time(sec=sec, nanosec=nanosec)
             else:
-                rate = float(element.findtext("update_rate") or element.findtext("odom_publish_frequency") or "inf")
+                rate = float(
+                    element.findtext("update_rate")
+                    or element.findtext("odom_publish_frequency")
+                    or "inf"
+                )
                 if self._steps % max(round(1 / rate / self._step), 1):
                     continue
                 message.header.stamp = Time(sec=sec, nanosec=nanosec)
@@ -181,7 +242,9 @@ class StandIn(Node):
 
     def _fill_odometry(self, message, _):
         pose = message.pose.pose
-        pose.position.x, pose.position.y, pose.orientation.w, pose.orientation.z = self._data.qpos[[0, 1, 3, 6]]
+        pose.position.x, pose.position.y, pose.orientation.w, pose.orientation.z = self._data.qpos[
+            [0, 1, 3, 6]
+        ]
 
     def _fill_jointstate(self, message, _):
         message.name = [self._model.joint(i).name for i in range(1, self._model.njnt)][::-1]
@@ -189,19 +252,31 @@ class StandIn(Node):
 
     def _fill_image(self, message, sensor):
         depth = depth_image(self._model, self._data, self._links[sensor], sensor)
-        (message.height, message.width), message.step, message.encoding = depth.shape, 4 * depth.shape[1], "32FC1"
+        (message.height, message.width), message.step, message.encoding = (
+            depth.shape,
+            4 * depth.shape[1],
+            "32FC1",
+        )
         message.data.frombytes(depth.astype("<f4").tobytes())
 
     def _fill_laserscan(self, message, sensor):
-        low, high, count = (numbers(sensor, f".//{tag}")[0] for tag in ("min_angle", "max_angle", "samples"))
+        low, high, count = (
+            numbers(sensor, f".//{tag}")[0] for tag in ("min_angle", "max_angle", "samples")
+        )
         angles = np.linspace(low, high, int(count))
         vectors = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
         ranges = cast(self._model, self._data, self._links[sensor], vectors)
-        message.ranges = np.where(ranges > float(sensor.findtext("lidar/range/max")), np.inf, ranges).tolist()
+        message.ranges = np.where(
+            ranges > float(sensor.findtext("lidar/range/max")), np.inf, ranges
+        ).tolist()
 
 
 if __name__ == "__main__":
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    world_file = next(word for word in Path(sys.argv[1], "gz.words").read_text().split("\n") if word.endswith(".sdf"))
+    world_file = next(
+        word
+        for word in Path(sys.argv[1], "gz.words").read_text().split("\n")
+        if word.endswith(".sdf")
+    )
     rclpy.spin(StandIn(*read_world(world_file), bridge_config(sys.argv)))

@@ -19,7 +19,16 @@ from steap_ros.nodes.common.lockstep.coordinator import Coordinator
 from steap_ros.nodes.common.lockstep.mailbox import Mailbox
 
 # x0, y0, x1, y1: four walls, a block, and a wall that shuts off the strip behind it.
-WALLS = np.array([[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5], [9, 0, 9.2, 7]])
+WALLS = np.array(
+    [
+        [0, 0, 12, 0.2],
+        [0, 6.8, 12, 7],
+        [0, 0, 0.2, 7],
+        [11.8, 0, 12, 7],
+        [4, 0, 5, 3.5],
+        [9, 0, 9.2, 7],
+    ]
+)
 
 
 def write_map(folder):
@@ -27,7 +36,9 @@ def write_map(folder):
     solid = np.any([(x > x0) & (x < x1) & (y > y0) & (y < y1) for x0, y0, x1, y1 in WALLS], axis=0)
     Image.fromarray(np.where(solid, 0, 254).astype(np.uint8)).save(folder / "map.pgm")
     header = {"image": "map.pgm", "resolution": 0.05, "origin": [0, 0, 0], "negate": 0}
-    (folder / "map.yaml").write_text(yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196}))
+    (folder / "map.yaml").write_text(
+        yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196})
+    )
     return folder / "map.yaml"
 
 
@@ -55,10 +66,16 @@ class Planar2:
             pose += [cos * vx - sin * vy, sin * vx + cos * vy, turn]
         self.joints += self.command[3:] * dt
         a, b, c = np.exp(1j * np.cumsum([self.pose[2], *self.joints]))
-        corners = a * np.array([0.5 + 0.35j, 0.5 - 0.35j, -0.5 + 0.35j, -0.5 - 0.35j, 0.35j, -0.35j])
-        points = complex(*self.pose[:2]) + np.append(corners, [0.6 * b, 0.6 * b + 0.3 * c, 0.6 * (b + c)])
+        corners = a * np.array(
+            [0.5 + 0.35j, 0.5 - 0.35j, -0.5 + 0.35j, -0.5 - 0.35j, 0.35j, -0.35j]
+        )
+        points = complex(*self.pose[:2]) + np.append(
+            corners, [0.6 * b, 0.6 * b + 0.3 * c, 0.6 * (b + c)]
+        )
         xy = np.column_stack([points.real, points.imag])[:, None]
-        self.least_gap = min(self.least_gap, np.maximum(WALLS[:, :2] - xy, xy - WALLS[:, 2:]).max(axis=2).min())
+        self.least_gap = min(
+            self.least_gap, np.maximum(WALLS[:, :2] - xy, xy - WALLS[:, 2:]).max(axis=2).min()
+        )
 
     def odometry(self, stamp):
         message = Odometry()
@@ -67,7 +84,12 @@ class Planar2:
         return message
 
     def joint_state(self, stamp):
-        joints = {"wheel": 7.0, "joint1": self.joints[0], "finger": np.nan, "joint2": self.joints[1]}
+        joints = {
+            "wheel": 7.0,
+            "joint1": self.joints[0],
+            "finger": np.nan,
+            "joint2": self.joints[1],
+        }
         message = JointState(name=self._rng.permutation(list(joints)).tolist())
         message.header.stamp = stamp
         message.position = [float(joints[name]) for name in message.name]
@@ -76,11 +98,22 @@ class Planar2:
     def scan(self, stamp):
         angles = self.pose[2] + 1e-9 - np.pi + np.arange(360) * np.pi / 180
         directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
-        low, high = (WALLS[:, :2] - self.pose[:2]) / directions, (WALLS[:, 2:] - self.pose[:2]) / directions
+        low, high = (
+            (WALLS[:, :2] - self.pose[:2]) / directions,
+            (WALLS[:, 2:] - self.pose[:2]) / directions,
+        )
         enter, leave = np.minimum(low, high).max(axis=2), np.maximum(low, high).min(axis=2)
-        ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(axis=1) + self._rng.normal(0, 0.01, 360)
-        message = LaserScan(angle_min=-np.pi, angle_increment=np.pi / 180, range_min=0.05, range_max=10.0)
-        message.header.stamp, message.header.frame_id, message.ranges = stamp, "laser", ranges.tolist()
+        ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(
+            axis=1
+        ) + self._rng.normal(0, 0.01, 360)
+        message = LaserScan(
+            angle_min=-np.pi, angle_increment=np.pi / 180, range_min=0.05, range_max=10.0
+        )
+        message.header.stamp, message.header.frame_id, message.ranges = (
+            stamp,
+            "laser",
+            ranges.tolist(),
+        )
         return message
 
     def rough_pose(self):
@@ -99,14 +132,20 @@ class RealTimeRobot(Peer):
         self._joint_states = self.create_publisher(JointState, "joint_states", 10)
         self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
         self.create_subscription(Twist, "cmd_vel", self.body.drive, 10)
-        self.create_subscription(Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10)
+        self.create_subscription(
+            Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10
+        )
         self.create_timer(1 / 30, self._step)
         self.create_timer(0.1, self._send_scan)
 
     def localize(self):
         """Give an initial pose, and wait until the planner is ready."""
         self.wait_for_status("localizer", "initial pose")
-        self.publish_to(2, self.create_publisher(PoseWithCovarianceStamped, "initialpose", 5), self.body.rough_pose())
+        self.publish_to(
+            2,
+            self.create_publisher(PoseWithCovarianceStamped, "initialpose", 5),
+            self.body.rough_pose(),
+        )
         self.wait_for_status("planner", "ready for a goal")
 
     def _step(self):
@@ -137,10 +176,14 @@ class SteppedRobot(Peer):
         self.goals = self._mail.create_publisher(PoseStamped, "goal_pose")
         self.button = self._mail.create_publisher(Bool, "steap/emergency_stop")
         self._mail.subscribe(Twist, "cmd_vel", self.body.drive, 10)
-        self._mail.subscribe(Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10)
+        self._mail.subscribe(
+            Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10
+        )
         self.mover = ActionClient(self, Move, "steap/move")
         self._stop_when, self._is_paused = lambda: True, False
-        self._conductor = Coordinator(self, self._mail, self._tick, self._between_steps, real_time_factor=0)
+        self._conductor = Coordinator(
+            self, self._mail, self._tick, self._between_steps, real_time_factor=0
+        )
 
     def localize(self):
         self.wait_for(lambda: self._is_paused)

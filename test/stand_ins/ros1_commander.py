@@ -32,7 +32,9 @@ def receive(twist):
 rospy.init_node("rosbridge")
 commands = rospy.Publisher(TOPIC, Twist, queue_size=100, tcp_nodelay=True)
 twists = rospy.Subscriber(TOPIC, Twist, receive, tcp_nodelay=True)
-beats = rospy.Subscriber("/steap/watchdog", Bool, lambda held: say("holds", held.data), tcp_nodelay=True)
+beats = rospy.Subscriber(
+    "/steap/watchdog", Bool, lambda held: say("holds", held.data), tcp_nodelay=True
+)
 while [end.get_num_connections() for end in (commands, twists, beats)] != [2, 2, 1]:
     time.sleep(0.005)  # rospy has no event for a subscriber's connections.
 say("ready", True)

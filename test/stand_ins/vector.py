@@ -9,7 +9,9 @@ from stand_ins.controllers import CYCLE, drive
 from stand_ins.websocket_server import WebsocketServer
 
 # x0, y0, x1, y1: four walls and a block
-WALLS = np.array([[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5]])
+WALLS = np.array(
+    [[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5]]
+)
 COMMANDS = "/vector/navigation/cmd_vel"
 STATUS = "/vector/feedback/status"
 STANDBY = 4
@@ -88,7 +90,11 @@ class VectorStandIn:
         self.server.serve()
         self._read()
         self._cycles += 1
-        if self.has_watchdog and self.command.any() and (self._cycles - self._commanded) * CYCLE > 0.25:
+        if (
+            self.has_watchdog
+            and self.command.any()
+            and (self._cycles - self._commanded) * CYCLE > 0.25
+        ):
             self.holding = True
             self.command = np.zeros(3)
         self.twist += np.clip(self.command * (self.state == TRACTOR) - self.twist, -CYCLE, CYCLE)
@@ -121,8 +127,15 @@ class VectorStandIn:
         operation = message["op"]
         topic = message["topic"]
         advertised = self.advertised[connection]
-        if operation == "subscribe" and message["type"] == OUTPUTS.get(topic) and type(message["throttle_rate"]) is int:
-            self._subscribed[connection][topic] = [message["throttle_rate"] / (1000 * CYCLE), -np.inf]
+        if (
+            operation == "subscribe"
+            and message["type"] == OUTPUTS.get(topic)
+            and type(message["throttle_rate"]) is int
+        ):
+            self._subscribed[connection][topic] = [
+                message["throttle_rate"] / (1000 * CYCLE),
+                -np.inf,
+            ]
         elif (
             operation == "advertise"
             and topic in INPUTS
@@ -131,7 +144,11 @@ class VectorStandIn:
             and message.get("queue_size") == 1  # A longer queue would deliver commands late.
         ):
             advertised.add(topic)
-        elif operation == "publish" and topic in advertised and fits(message["msg"], INPUTS[topic][1]):
+        elif (
+            operation == "publish"
+            and topic in advertised
+            and fits(message["msg"], INPUTS[topic][1])
+        ):
             self._obey(topic, message["msg"])
         else:
             self.errors.append(message)
@@ -139,7 +156,9 @@ class VectorStandIn:
     def _obey(self, topic, message):
         self.received.append((topic, message))
         if topic == COMMANDS:
-            command = np.array([message["linear"]["x"], message["linear"]["y"], message["angular"]["z"]])
+            command = np.array(
+                [message["linear"]["x"], message["linear"]["y"], message["angular"]["z"]]
+            )
             self.holding = bool(self.holding and command.any())
             self.command = command * (not self.holding)
             self._commanded = self._cycles
@@ -155,7 +174,9 @@ class VectorStandIn:
 
         def header(frame, age=0.0):
             secs, nsecs = divmod(round((now + self.skew - age) * 1e9), 10**9)
-            return {"header": {"seq": cycle, "stamp": {"secs": secs, "nsecs": nsecs}, "frame_id": frame}}
+            return {
+                "header": {"seq": cycle, "stamp": {"secs": secs, "nsecs": nsecs}, "frame_id": frame}
+            }
 
         def xyz(*values):
             return dict(zip("xyzw", map(float, values), strict=False))
@@ -163,11 +184,27 @@ class VectorStandIn:
         x, y, yaw = self.odometry
         vx, vy, turn = self.twist
         unsure = {"covariance": [0.0] * 36}
-        pose = {"position": xyz(x, y, 0), "orientation": xyz(0, 0, np.sin(yaw / 2), np.cos(yaw / 2))}
+        pose = {
+            "position": xyz(x, y, 0),
+            "orientation": xyz(0, 0, np.sin(yaw / 2), np.cos(yaw / 2)),
+        }
         twist = {"linear": xyz(vx, vy, 0), "angular": xyz(0, 0, turn)}
-        odometry = {"child_frame_id": "base_link", "pose": {"pose": pose} | unsure, "twist": {"twist": twist} | unsure}
-        status = {"fault_status_words": self.faults, "operational_time": 1.0, "operational_state": self.state}
-        torso = {"name": ["linear_joint"], "position": [self.torso], "velocity": [0.0], "effort": []}
+        odometry = {
+            "child_frame_id": "base_link",
+            "pose": {"pose": pose} | unsure,
+            "twist": {"twist": twist} | unsure,
+        }
+        status = {
+            "fault_status_words": self.faults,
+            "operational_time": 1.0,
+            "operational_state": self.state,
+        }
+        torso = {
+            "name": ["linear_joint"],
+            "position": [self.torso],
+            "velocity": [0.0],
+            "effort": [],
+        }
         status |= header("", self.status_delay) | {"dynamic_response": 0, "machine_id": 1}
         self.publish(STATUS, status)
         self.publish("/vector/odometry/local_filtered", header("odom") | odometry)
@@ -187,6 +224,17 @@ class VectorStandIn:
         enter = np.minimum(low, high).max(axis=2)
         leave = np.maximum(low, high).min(axis=2)
         ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(axis=1)
-        limits = {"angle_min": -2.0, "angle_max": 2.0, "angle_increment": 0.01, "range_min": 0.05, "range_max": 7.0}
+        limits = {
+            "angle_min": -2.0,
+            "angle_max": 2.0,
+            "angle_increment": 0.01,
+            "range_min": 0.05,
+            "range_max": 7.0,
+        }
         listed = [value if value < 7 else None for value in ranges.tolist()]
-        return limits | {"time_increment": 0.0, "scan_time": 0.08, "ranges": listed, "intensities": []}
+        return limits | {
+            "time_increment": 0.0,
+            "scan_time": 0.08,
+            "ranges": listed,
+            "intensities": [],
+        }

@@ -28,7 +28,9 @@ def client_held_up():
         released.wait(HUNG)
 
     reactor.callFromThread(hold)
-    select_factory("twisted")("ws://127.0.0.1").manager.run()  # This starts the thread, and connects to nothing.
+    select_factory("twisted")(
+        "ws://127.0.0.1"
+    ).manager.run()  # This starts the thread, and connects to nothing.
     assert held.wait(HUNG)
     try:
         yield
@@ -81,7 +83,9 @@ class Connection:
         if not data:
             self.socket.close()
             return
-        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)  # The client's next message waits for this.
+        self.socket.setsockopt(
+            socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1
+        )  # The client's next message waits for this.
         self._protocol.receive_data(data)
         for event in self._protocol.events_received():
             if isinstance(event, Request):
@@ -175,7 +179,9 @@ class WebsocketServer:
 
         def look():
             def ours(ends):
-                return [end for end in ends if isinstance(end, tcp.Client) and end.addr[1] == self.port]
+                return [
+                    end for end in ends if isinstance(end, tcp.Client) and end.addr[1] == self.port
+                ]
 
             due = any(call.getTime() <= reactor.seconds() for call in reactor.getDelayedCalls())
             busy = due or ours(reactor.getWriters())

@@ -44,7 +44,9 @@ def compiled_once(tmp_path_factory):
 def call_kernel(folder):
     """Its value in a new process, and whether it came from the cache."""
     environment = {"XDG_CACHE_HOME": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-    value, hits = subprocess.check_output([sys.executable, "-c", CALL], cwd=folder, env=environment).split()
+    value, hits = subprocess.check_output(
+        [sys.executable, "-c", CALL], cwd=folder, env=environment
+    ).split()
     return int(value), bool(int(hits))
 
 
@@ -57,7 +59,9 @@ def call_kernel(folder):
         ("unrelated", "1", "2", (110, True)),
     ],
 )
-def test_a_kernel_is_compiled_again_if_and_only_if_what_it_imports_changes(compiled_once, module, old, new, expected):
+def test_a_kernel_is_compiled_again_if_and_only_if_what_it_imports_changes(
+    compiled_once, module, old, new, expected
+):
     path = compiled_once / f"steap_ros/sample/{module}.py"
     path.write_text(MODULES[module].replace(old, new))
     try:

@@ -23,12 +23,20 @@ def read_worlds(path: Path) -> dict[str, dict[str, Any]]:
     for block in read_text(path, 10_000_000).split("world ")[1:]:
         number, *lines = block.split()
         if len(lines) != _LINES or any(len(line) != _COLUMNS for line in lines):
-            raise InputError(f"{path}: world {number} should be {_LINES} lines of {_COLUMNS} characters")
+            raise InputError(
+                f"{path}: world {number} should be {_LINES} lines of {_COLUMNS} characters"
+            )
         cells = np.argwhere(np.array([list(line) for line in lines]) == "#")
-        centres = [[-4.425 + _PITCH * c, 0.075 + _PITCH * (_LINES - 1 - r), 0.5] for r, c in cells.tolist()]
+        centres = [
+            [-4.425 + _PITCH * c, 0.075 + _PITCH * (_LINES - 1 - r), 0.5] for r, c in cells.tolist()
+        ]
         worlds[f"world-{number}"] = {
             "robot": "rover",
-            "world": {"cylinders": [{"center": centre, "radius": _PITCH / 2, "height": 1} for centre in centres]},
+            "world": {
+                "cylinders": [
+                    {"center": centre, "radius": _PITCH / 2, "height": 1} for centre in centres
+                ]
+            },
             "start": {"base": _START},
             "goal": {"base": _GOAL},
         }
@@ -38,16 +46,35 @@ def read_worlds(path: Path) -> dict[str, dict[str, Any]]:
 
 
 def run(options: Options) -> Results:
-    worlds = list(read_worlds(options.data_file("planning/barn/worlds.txt")).items())[:: 75 if options.quick else 1]
+    worlds = list(read_worlds(options.data_file("planning/barn/worlds.txt")).items())[
+        :: 75 if options.quick else 1
+    ]
     cells = [Cell("full", "steap", 0.05, 0.005)]
-    rows = run_all([Job(*world, seed, 1.0, cells, options.settings) for seed, world in enumerate(worlds)], options.jobs)
+    rows = run_all(
+        [Job(*world, seed, 1.0, cells, options.settings) for seed, world in enumerate(worlds)],
+        options.jobs,
+    )
     for row in rows:
         row["success"] &= row["duration_s"] <= TIME_LIMIT
     cell, seconds = statistics(rows), [row["duration_s"] for row in rows if row["success"]]
-    errors = cell["goal_error_m"], max((row["goal_error_m"] for row in rows if row["success"]), default=None)
-    line = [f"{cell['successes']}/{cell['runs']}", cell["contacts"], " / ".join(figure_of(e, ".3f") for e in errors)]
+    errors = (
+        cell["goal_error_m"],
+        max((row["goal_error_m"] for row in rows if row["success"]), default=None),
+    )
+    line = [
+        f"{cell['successes']}/{cell['runs']}",
+        cell["contacts"],
+        " / ".join(figure_of(e, ".3f") for e in errors),
+    ]
     line.append(f"{np.median(seconds):.1f} / {max(seconds):.1f}" if seconds else "-")
     figure = Figure(figsize=(5, 3), dpi=90, layout="constrained")
-    figure.subplots(subplot_kw={"xlabel": "seconds to the goal", "ylabel": "worlds"}).hist(seconds, 20)
-    header = ["Arrivals within 100 s", "Contacts", "Goal error in m, mean / worst", "Seconds, median / worst"]
+    figure.subplots(subplot_kw={"xlabel": "seconds to the goal", "ylabel": "worlds"}).hist(
+        seconds, 20
+    )
+    header = [
+        "Arrivals within 100 s",
+        "Contacts",
+        "Goal error in m, mean / worst",
+        "Seconds, median / worst",
+    ]
     return Results({"cell": cell, "runs": rows}, markdown(header, [line]), figure)

@@ -32,7 +32,9 @@ def measure(folder: Path, settings: LocalizerSettings, quick: bool) -> dict[str,
     """Each method's errors and times. A time runs from the image in metres to the pose."""
     recording = open_recording(folder)
     occupancy, cloud, frames = OccupancyGrid(choose_grid(recording, _RESOLUTION)), [], []
-    for n, (reading, T) in enumerate(tqdm(placed(recording, recording.readings()), "mapping", len(recording))):
+    for n, (reading, T) in enumerate(
+        tqdm(placed(recording, recording.readings()), "mapping", len(recording))
+    ):
         assert isinstance(reading.rays, DepthRays)
         if n % 2 == 0:
             occupancy.fuse(reading.rays, T)
@@ -43,7 +45,9 @@ def measure(folder: Path, settings: LocalizerSettings, quick: bool) -> dict[str,
     guesses = [_disturbed(T, rng) for _, T in frames]
 
     def ours(rays: DepthRays, guess: FloatArray) -> FloatArray:
-        return align_camera(world, Rays.from_depth(rays.depth, rays.intrinsics), guess, settings).T_map_sensor
+        return align_camera(
+            world, Rays.from_depth(rays.depth, rays.intrinsics), guess, settings
+        ).T_map_sensor
 
     methods: dict[str, _Aligner] = {"steap": ours}
     if importlib.util.find_spec("open3d"):
@@ -78,12 +82,21 @@ def _open3d(points_map: FloatArray) -> _Aligner:
 
     def align(rays: DepthRays, guess: FloatArray) -> FloatArray:
         source = cloud(vectors(_every_eighth(rays)))
-        return np.array(registration.registration_icp(source, target, _CORRESPONDENCE, guess, to_plane).transformation)
+        return np.array(
+            registration.registration_icp(
+                source, target, _CORRESPONDENCE, guess, to_plane
+            ).transformation
+        )
 
     return align
 
 
-def _score(name: str, align: _Aligner, frames: list[tuple[DepthRays, FloatArray]], guesses: list[FloatArray]) -> Row:
+def _score(
+    name: str,
+    align: _Aligner,
+    frames: list[tuple[DepthRays, FloatArray]],
+    guesses: list[FloatArray],
+) -> Row:
     row: Row = {"errors_m": [], "errors_deg": [], "seconds": [], "refused": 0}
     for (rays, truth), guess in zip(tqdm(frames, name), guesses, strict=True):
         began = time.process_time()
@@ -93,16 +106,37 @@ def _score(name: str, align: _Aligner, frames: list[tuple[DepthRays, FloatArray]
             found, row["refused"] = guess, row["refused"] + 1
         row["seconds"].append(time.process_time() - began)
         row["errors_m"].append(math.dist(found[:3, 3], truth[:3, 3]))
-        row["errors_deg"].append(math.degrees(Rotation.from_matrix(found[:3, :3].T @ truth[:3, :3]).magnitude()))
+        row["errors_deg"].append(
+            math.degrees(Rotation.from_matrix(found[:3, :3].T @ truth[:3, :3]).magnitude())
+        )
     return row
 
 
 def table(results: dict[str, Row], yardstick: float) -> str:
     lines = []
     for name, row in results.items():
-        errors = [*100 * np.percentile(row["errors_m"], [50, 95]), *np.percentile(row["errors_deg"], [50, 95])]
+        errors = [
+            *100 * np.percentile(row["errors_m"], [50, 95]),
+            *np.percentile(row["errors_deg"], [50, 95]),
+        ]
         seconds = float(np.median(row["seconds"]))
-        figures = [*(f"{error:.2f}" for error in errors), f"{1000 * seconds:.1f}", f"{seconds / yardstick:.4f}"]
+        figures = [
+            *(f"{error:.2f}" for error in errors),
+            f"{1000 * seconds:.1f}",
+            f"{seconds / yardstick:.4f}",
+        ]
         lines.append([name, len(row["seconds"]), row["refused"], *figures])
-    header = ["TUM fr1/rpy", "Frames", "Refused", "Median cm", "p95", "Median deg", "p95", "ms a frame", "Y a frame"]
-    return markdown(header, lines) + "\n\nOpen3D is not installed: pip install open3d-cpu" * ("Open3D" not in results)
+    header = [
+        "TUM fr1/rpy",
+        "Frames",
+        "Refused",
+        "Median cm",
+        "p95",
+        "Median deg",
+        "p95",
+        "ms a frame",
+        "Y a frame",
+    ]
+    return markdown(header, lines) + "\n\nOpen3D is not installed: pip install open3d-cpu" * (
+        "Open3D" not in results
+    )

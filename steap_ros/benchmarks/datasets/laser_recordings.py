@@ -24,7 +24,10 @@ from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.tum import read_trajectory
 from steap_ros.settings import LocalizerSettings
 
-BASELINES = {"intel": (0.018, 0.053), "fr079": (0.026, 0.073)}  # median and p95 of plain robust Gauss-Newton, m
+BASELINES = {
+    "intel": (0.018, 0.053),
+    "fr079": (0.026, 0.073),
+}  # median and p95 of plain robust Gauss-Newton, m
 _TRAVEL, _RIGHT = 10.0, 0.5  # metres to find itself in; metres and radians from the reference
 
 
@@ -46,13 +49,20 @@ class Building:
 
     @classmethod
     def read(cls, folder: Path) -> "Building":
-        survey, drive, scans = open_recording(folder / "mapping"), open_recording(folder / "drive"), []
+        survey, drive, scans = (
+            open_recording(folder / "mapping"),
+            open_recording(folder / "drive"),
+            [],
+        )
         occupancy = OccupancyGrid(choose_grid(survey, 0.05))
         for reading, T_map_sensor in placed(survey, survey.readings()):
             occupancy.fuse(reading.rays, T_map_sensor)
         for stamp, frame, rays, _ in drive.readings():
             T_odom_base = drive.lookup(str(drive.odom_frame), drive.base_frame, stamp)
-            if T_odom_base is not None and (mount := drive.lookup(drive.base_frame, frame, stamp)) is not None:
+            if (
+                T_odom_base is not None
+                and (mount := drive.lookup(drive.base_frame, frame, stamp)) is not None
+            ):
                 scans.append(Scan(stamp, rays, mount, se2.from_matrix(T_odom_base)))
         stamps = np.array([scan.stamp for scan in scans])
         reference = {
@@ -60,7 +70,14 @@ class Building:
             for stamp, x, y, _, _, _, qz, qw in read_trajectory(folder / "reference.tum")
         }
         cells = Map.from_cells(occupancy.grid, occupancy.occupied, occupancy.unknown)
-        return cls(folder.name, occupancy.to_map(), cells, scans, np.loadtxt(folder / "start.txt"), reference)
+        return cls(
+            folder.name,
+            occupancy.to_map(),
+            cells,
+            scans,
+            np.loadtxt(folder / "start.txt"),
+            reference,
+        )
 
 
 def measure(building: Building, elsewhere: Map, settings: LocalizerSettings, quick: bool) -> Row:
@@ -70,9 +87,16 @@ def measure(building: Building, elsewhere: Map, settings: LocalizerSettings, qui
     places = np.random.default_rng(0).uniform(0, travel[-1] - _TRAVEL, 5 if quick else 50)
     spans = np.searchsorted(travel, np.column_stack([places, places + _TRAVEL])).tolist()
     _find(building, building.world, spans[0], travel, settings)  # Loads the kernels.
-    searches = [_find(building, building.world, span, travel, settings) for span in tqdm(spans, "finding itself")]
-    strays = [_find(building, elsewhere, span, travel, settings) for span in spans[: len(spans) // 5]]
-    on_ros_map = _track(replace(building, world=building.as_ros_map), settings, 200 if quick else None)
+    searches = [
+        _find(building, building.world, span, travel, settings)
+        for span in tqdm(spans, "finding itself")
+    ]
+    strays = [
+        _find(building, elsewhere, span, travel, settings) for span in spans[: len(spans) // 5]
+    ]
+    on_ros_map = _track(
+        replace(building, world=building.as_ros_map), settings, 200 if quick else None
+    )
     others = {"on_ros_map": on_ros_map, "searches": searches, "on_another_map": strays}
     return _track(building, settings, 1000 if quick else None) | others
 
@@ -90,11 +114,17 @@ def _track(building: Building, settings: LocalizerSettings, count: int | None) -
             refused += 1
         seconds += time.process_time() - began
         if index in building.reference:
-            errors.append(math.dist(se2.compose(T_map_odom, scan.T_odom_base)[:2], building.reference[index][:2]))
+            errors.append(
+                math.dist(
+                    se2.compose(T_map_odom, scan.T_odom_base)[:2], building.reference[index][:2]
+                )
+            )
     return {"scans": len(scans), "refused": refused, "seconds": seconds, "errors_m": errors}
 
 
-def _find(building: Building, world: Map, span: list[int], travel: FloatArray, settings: LocalizerSettings) -> Row:
+def _find(
+    building: Building, world: Map, span: list[int], travel: FloatArray, settings: LocalizerSettings
+) -> Row:
     """Search within a span of scans. An answer is judged where tracking it reaches the next reference pose."""
     tracker, found_after, longest = PlanarTracker(settings), None, 0.0
     for index in range(span[0], len(building.scans)):
@@ -107,8 +137,15 @@ def _find(building: Building, world: Map, span: list[int], travel: FloatArray, s
         if found_after is None and pose is not None:
             found_after = float(travel[index] - travel[span[0]])
         if found_after is not None and index in building.reference:
-            right = pose is not None and np.abs(se2.between(pose, building.reference[index])).max() < _RIGHT
-            return {"result": "right" if right else "wrong", "travel_m": found_after, "longest_s": longest}
+            right = (
+                pose is not None
+                and np.abs(se2.between(pose, building.reference[index])).max() < _RIGHT
+            )
+            return {
+                "result": "right" if right else "wrong",
+                "travel_m": found_after,
+                "longest_s": longest,
+            }
     return {"result": "unsure" if found_after is None else "wrong", "longest_s": longest}
 
 
@@ -116,21 +153,40 @@ def tables(results: dict[str, Row], yardstick: float) -> list[str]:
     tracking, finding = [], []
     for name, row in results.items():
         baseline = " / ".join(f"{100 * error:.1f}" for error in BASELINES[name])
-        for label, run, peer in ((name, row, baseline), (f"{name}, as a ROS map", row["on_ros_map"], "-")):
-            errors = [f"{100 * error:.2f}" for error in np.percentile(run["errors_m"], [50, 95, 100])]
+        for label, run, peer in (
+            (name, row, baseline),
+            (f"{name}, as a ROS map", row["on_ros_map"], "-"),
+        ):
+            errors = [
+                f"{100 * error:.2f}" for error in np.percentile(run["errors_m"], [50, 95, 100])
+            ]
             rate = f"{run['scans'] * yardstick / run['seconds']:.0f}"
             tracking.append([label, run["scans"], run["refused"], *errors, peer, rate])
         searches, strays = row["searches"], row["on_another_map"]
-        counts = [sum(one["result"] == result for one in searches) for result in ("right", "unsure", "wrong")]
+        counts = [
+            sum(one["result"] == result for one in searches)
+            for result in ("right", "unsure", "wrong")
+        ]
         travel = [one["travel_m"] for one in searches if one["result"] == "right"]
         median = figure_of(float(np.median(travel)) if travel else None, ".1f")
         longest = f"{max(one['longest_s'] for one in searches) / yardstick:.2f}"
         fooled = f"{sum(one['result'] != 'unsure' for one in strays)}/{len(strays)}"
         finding.append([name, *counts, median, longest, fooled])
     return [
-        markdown(["Tracking", "Scans", "Refused", "Median cm", "p95", "Worst", "Baseline", "Scans a Y"], tracking),
         markdown(
-            ["Finding itself", "Right", "Unsure", "Wrong", "Median travel m", "Longest call Y", "On the wrong map"],
+            ["Tracking", "Scans", "Refused", "Median cm", "p95", "Worst", "Baseline", "Scans a Y"],
+            tracking,
+        ),
+        markdown(
+            [
+                "Finding itself",
+                "Right",
+                "Unsure",
+                "Wrong",
+                "Median travel m",
+                "Longest call Y",
+                "On the wrong map",
+            ],
             finding,
         ),
     ]

@@ -10,7 +10,9 @@ from steap_ros.errors import InputError
 from steap_ros.planning.seeding.steering import densify
 
 _TIME_LIMIT = 5.0  # seconds
-_FINER = 4  # Edges are checked at every centimetre of the robot's motion, and judged at a third of that.
+_FINER = (
+    4  # Edges are checked at every centimetre of the robot's motion, and judged at a third of that.
+)
 
 
 def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> tuple[FloatArray, FloatArray] | None:
@@ -18,7 +20,9 @@ def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> tuple[FloatArray, 
     try:
         from ompl import base, geometric, util
     except ImportError:
-        raise InputError("this benchmark compares with OMPL: pip install '.[peers]' in the checkout") from None
+        raise InputError(
+            "this benchmark compares with OMPL: pip install '.[peers]' in the checkout"
+        ) from None
     util.setLogLevel(util.LOG_NONE)
     robot, n = clearance.robot, clearance.robot.dof - 3
 

@@ -13,10 +13,18 @@ from steap_ros.nodes.standalone.launcher import end_with_parent
 class LaunchProcess:
     """A context in which the graph runs. `through` is a command that starts it, such as nsenter."""
 
-    program: Sequence[str] = ("-c", "import sys; from steap_ros.cli.main import main; sys.exit(main())", "launch")
+    program: Sequence[str] = (
+        "-c",
+        "import sys; from steap_ros.cli.main import main; sys.exit(main())",
+        "launch",
+    )
 
     def __init__(
-        self, log: Path, words: Sequence[str], through: Sequence[str] = (), environment: Mapping[str, str] | None = None
+        self,
+        log: Path,
+        words: Sequence[str],
+        through: Sequence[str] = (),
+        environment: Mapping[str, str] | None = None,
     ) -> None:
         self._log, command = log, [*through, sys.executable, *self.program, *words]
         with log.open("w") as file:
@@ -36,7 +44,10 @@ class LaunchProcess:
     @property
     def pids(self) -> dict[str, int]:
         """The latest process of each node."""
-        return {name: int(pid) for name, pid in re.findall(r"Started the (\w+) as process (\d+)", self.log)}
+        return {
+            name: int(pid)
+            for name, pid in re.findall(r"Started the (\w+) as process (\d+)", self.log)
+        }
 
     def __enter__(self) -> "LaunchProcess":
         return self

@@ -32,22 +32,34 @@ def check_tools() -> None:
         if not shutil.which(tool, path=_path()):
             raise InputError(f"the lossy link needs {tool}: apt install {package}")
     if subprocess.run([*_UNSHARE, "true"], capture_output=True).returncode:
-        raise InputError("the lossy link needs network namespaces: run as root, or allow user namespaces")
+        raise InputError(
+            "the lossy link needs network namespaces: run as root, or allow user namespaces"
+        )
 
 
 def rounds(count: int) -> Iterator[Row]:
     """In each, a drive to a goal over the lossy link, and a drive in which the link is cut."""
     check_tools()
     # Shared memory would go round the link.
-    environment = {"ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET", "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4", "PATH": _path()}
+    environment = {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
+        "PATH": _path(),
+    }
     command = [*_UNSHARE, sys.executable, "-m", __name__, str(count)]
     inherited = {
-        name: value for name, value in os.environ.items() if name not in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
+        name: value
+        for name, value in os.environ.items()
+        if name not in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
     }
-    with subprocess.Popen(command, env=inherited | environment, stdout=subprocess.PIPE, text=True) as robot:
+    with subprocess.Popen(
+        command, env=inherited | environment, stdout=subprocess.PIPE, text=True
+    ) as robot:
         yield from map(json.loads, robot.stdout or ())
     if robot.returncode:
-        raise TaskError(Reason.NOT_READY, f"the robot's side of the link ended with status {robot.returncode}")
+        raise TaskError(
+            Reason.NOT_READY, f"the robot's side of the link ended with status {robot.returncode}"
+        )
 
 
 def _path() -> str:
@@ -61,16 +73,21 @@ def _as_robot(count: int, folder: Path) -> Iterator[Row]:
     with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as desktop:
         assert desktop.stdout and desktop.stdout.readline()
         there = ["nsenter", "--net", "--target", str(desktop.pid)]
-        subprocess.run(f"ip link add wifi type veth peer name wifi netns {desktop.pid}".split(), check=True)
+        subprocess.run(
+            f"ip link add wifi type veth peer name wifi netns {desktop.pid}".split(), check=True
+        )
         for host, side in enumerate(([], there), 1):
-            lines = (
-                f"addr add 10.54.0.{host}/24 dev wifi\nlink set lo up\nlink set wifi up\nroute add 224.0.0.0/4 dev wifi"
-            )
+            lines = f"addr add 10.54.0.{host}/24 dev wifi\nlink set lo up\nlink set wifi up\nroute add 224.0.0.0/4 dev wifi"
             subprocess.run([*side, "ip", "-batch", "-"], input=lines, text=True, check=True)
 
         def lose(percent: int) -> None:
             for side in (there, []):
-                subprocess.run([*side, "nft", "-f", "-"], input=_FILTER.format(percent - 1), text=True, check=True)
+                subprocess.run(
+                    [*side, "nft", "-f", "-"],
+                    input=_FILTER.format(percent - 1),
+                    text=True,
+                    check=True,
+                )
 
         lose(_LOSS)
         rig = Rig(folder)
@@ -81,10 +98,19 @@ def _as_robot(count: int, folder: Path) -> Iterator[Row]:
         ):
             for _ in range(count):
                 rig.await_nodes(lambda: far.log + near.log)
-                yield {"fault": f"{_LOSS}% packet loss", "recovered": rig.arrive(3.0), **rig.verdict()}
+                yield {
+                    "fault": f"{_LOSS}% packet loss",
+                    "recovered": rig.arrive(3.0),
+                    **rig.verdict(),
+                }
                 row = rig.watch_stop(lambda: lose(100)) if rig.set_off() else {"stopped": False}
                 lose(_LOSS)
-                yield {"fault": "link cut", **row, "recovered": rig.probe.wait(rig.probe.is_whole, 60), **rig.verdict()}
+                yield {
+                    "fault": "link cut",
+                    **row,
+                    "recovered": rig.probe.wait(rig.probe.is_whole, 60),
+                    **rig.verdict(),
+                }
 
 
 if __name__ == "__main__":

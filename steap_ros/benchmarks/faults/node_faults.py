@@ -16,7 +16,9 @@ from steap_ros.errors import Reason
 
 _RAISES = "import signal\nsignal.signal(signal.SIGUSR1, lambda *_: 1 / 0)\n"  # wherever the process happens to be
 _WATCH = 0.8  # seconds for which a robot whose goal is void is watched, once all nodes are back
-_LATE = 5.0  # seconds more if the goal has outlived that, so that its end does not spoil the next row
+_LATE = (
+    5.0  # seconds more if the goal has outlived that, so that its end does not spoil the next row
+)
 
 
 class Fault(NamedTuple):
@@ -43,7 +45,9 @@ def faults_of(rig: Rig, graph: LaunchProcess) -> list[Fault]:
         probe.simulator.odometry.T_odom_base = probe.simulator.odometry.T_odom_base + (0, 1, 0)  # noqa: RUF005
 
     def drop_unmapped_box() -> None:
-        send("mapper", signal.SIGSTOP)()  # Or the planner might swerve in time, and leave the zone untried.
+        send(
+            "mapper", signal.SIGSTOP
+        )()  # Or the planner might swerve in time, and leave the zone untried.
         rig.drop_box(0.5, ahead=0.65)
 
     def remove_box() -> None:
@@ -53,7 +57,9 @@ def faults_of(rig: Rig, graph: LaunchProcess) -> list[Fault]:
     return [
         Fault("hardware node killed", "void", send("hardware", signal.SIGKILL)),
         Fault("planner killed", "void", send("planner", signal.SIGKILL)),
-        Fault("planner hung", "kept", send("planner", signal.SIGSTOP), send("planner", signal.SIGCONT)),
+        Fault(
+            "planner hung", "kept", send("planner", signal.SIGSTOP), send("planner", signal.SIGCONT)
+        ),
         silence("odometry silent", "odom"),
         Fault("hardware node hung", "void", send("hardware", signal.SIGSTOP)),
         Fault("localizer killed", "kept", send("localizer", signal.SIGKILL)),
@@ -78,7 +84,10 @@ def launched_rig() -> Iterator[tuple[Rig, LaunchProcess]]:
         folder, rig = Path(name), Rig(Path(name))
         (folder / "sitecustomize.py").write_text(_RAISES)
         path = os.pathsep.join(filter(None, (name, os.environ.get("PYTHONPATH"))))
-        with closing(rig.probe), LaunchProcess(folder / "log", rig.words, environment={"PYTHONPATH": path}) as graph:
+        with (
+            closing(rig.probe),
+            LaunchProcess(folder / "log", rig.words, environment={"PYTHONPATH": path}) as graph,
+        ):
             yield rig, graph
 
 
@@ -122,7 +131,11 @@ def _replan(rig: Rig) -> Row:
         if probe.trajectory is tried[-1]:
             return False
         tried.append(probe.trajectory)
-        is_later = probe.scans and probe.trajectory and probe.trajectory.times[0] >= probe.scans[0][1] - 1e-6
+        is_later = (
+            probe.scans
+            and probe.trajectory
+            and probe.trajectory.times[0] >= probe.scans[0][1] - 1e-6
+        )
         return bool(is_later) and rig.misses_box(place)
 
     answered = probe.wait(is_answered, 20)

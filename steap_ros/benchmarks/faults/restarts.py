@@ -86,7 +86,10 @@ def restarts(count: int) -> Iterator[Row]:
         ):
             rig.await_nodes(lambda: others.log + log.read_text())
             if not _drives(rig, ENDINGS[0]):
-                raise TaskError(Reason.NOT_READY, f"the robot did not set off: {probe.outcome or probe.statuses}")
+                raise TaskError(
+                    Reason.NOT_READY,
+                    f"the robot did not set off: {probe.outcome or probe.statuses}",
+                )
             start_takes = 0.0
             for turn in range(count):
                 ending = ENDINGS[turn % len(ENDINGS)]

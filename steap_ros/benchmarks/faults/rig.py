@@ -19,14 +19,20 @@ from steap_ros.simulation.scenario import load_scenario
 
 _LENGTH, _BOX = 16.0, 0.5  # of the room, and of the thing that appears, in metres
 _FAST = 1.0  # Faults strike above this speed, in m/s.
-_SHARP, _SPAN = 2.7, 0.08  # Slowing by so many m/s^2 for so many seconds is braking: no plan does that.
+_SHARP, _SPAN = (
+    2.7,
+    0.08,
+)  # Slowing by so many m/s^2 for so many seconds is braking: no plan does that.
 _SHORT = 0.5  # metres
 _rigs = itertools.count()
 ROOM = {
     "robot": "planar2",
     "world": {
         "room": [0, 0, _LENGTH, 7],
-        "boxes": [{"center": [x, y, 0.5], "size": [0.6, 0.6, 1]} for x, y in ((5, 1), (8, 6), (11, 1.3), (14, 6.2))],
+        "boxes": [
+            {"center": [x, y, 0.5], "size": [0.6, 0.6, 1]}
+            for x, y in ((5, 1), (8, 6), (11, 1.3), (14, 6.2))
+        ],
     },
     "start": {"base": [2, 3.5, 0]},
     "goal": {"base": [_LENGTH - 2, 3.5, 0]},
@@ -48,13 +54,24 @@ class Rig:
 
         room, namespace = folder / "room.yaml", f"bench{os.getpid()}_{next(_rigs)}"
         room.write_text(yaml.safe_dump(ROOM))
-        self.words = ["robot", "robot:=planar2", f"map:={room}", f"namespace:={namespace}", "use_sim_time:=true"]
-        self.probe, self._rng = FaultInjector(namespace, load_scenario(room)), np.random.default_rng(5)
+        self.words = [
+            "robot",
+            "robot:=planar2",
+            f"map:={room}",
+            f"namespace:={namespace}",
+            "use_sim_time:=true",
+        ]
+        self.probe, self._rng = (
+            FaultInjector(namespace, load_scenario(room)),
+            np.random.default_rng(5),
+        )
         self._thing, self._end = self.probe.scenario.timeline.things[0], _LENGTH - 2
 
     def await_nodes(self, log: Callable[[], str]) -> None:
         if not self.probe.wait(self.probe.is_whole, 120):
-            raise TaskError(Reason.NOT_READY, f"the graph is not up: {self.probe.statuses}\n{log()[-3000:]}")
+            raise TaskError(
+                Reason.NOT_READY, f"the graph is not up: {self.probe.statuses}\n{log()[-3000:]}"
+            )
 
     def set_off(self, room_needed: float = 5.0) -> bool:
         """Head for an end of the room. Returns once base and arm are well under way, or False if they never are."""
@@ -64,7 +81,9 @@ class Rig:
         if not probe.go_to(self._goal(self._end)):
             return False
         under_way = probe.wait(lambda: probe.outcome or np.abs(probe.command[:2]).max() > _FAST, 30)
-        probe.wait(lambda: False, self._rng.uniform(0, 0.1))  # so that faults meet every phase of the nodes' cycles
+        probe.wait(
+            lambda: False, self._rng.uniform(0, 0.1)
+        )  # so that faults meet every phase of the nodes' cycles
         return under_way and not probe.outcome
 
     def arrive(self, distance: float) -> bool:
@@ -86,10 +105,13 @@ class Rig:
         stopped = probe.wait(lambda: not (probe.command.any() or probe.speeds[-1][1]), 10)
         times, speeds = np.array(probe.speeds).T
         sharp = speeds - np.interp(times + _SPAN, times, speeds) > _SHARP * _SPAN
-        braking = np.flatnonzero(sharp[:-1] & (-np.diff(speeds) > _SHARP * np.minimum(np.diff(times), 0.02) / 2))
+        braking = np.flatnonzero(
+            sharp[:-1] & (-np.diff(speeds) > _SHARP * np.minimum(np.diff(times), 0.02) / 2)
+        )
         first = times[braking[0] + 1 if len(braking) else -1]
         return {
-            "stopped": stopped and bool(abs(probe.simulator.referee.T_map_base[0] - self._end) > _SHORT),
+            "stopped": stopped
+            and bool(abs(probe.simulator.referee.T_map_base[0] - self._end) > _SHORT),
             "speed": float(speeds[0]),
             "braking_s": float(first - began),
             "zeros_s": time.monotonic() - began,
@@ -103,7 +125,10 @@ class Rig:
         states = self.planned()
         place = states[min(round(seconds / 0.05), len(states) - 1), :2]
         if ahead:
-            balls, way = robot.balls(states[0]), (place - states[0, :2]) / math.dist(place, states[0, :2])
+            balls, way = (
+                robot.balls(states[0]),
+                (place - states[0, :2]) / math.dist(place, states[0, :2]),
+            )
             front = balls[np.argmax(balls[:, :2] @ way + balls[:, 3])]
             place = front[:2] + way * (front[3] + ahead + _BOX / math.sqrt(2))
         self._thing.path, self._thing.since = np.array([[0, *place]]), 0.0
@@ -117,13 +142,20 @@ class Rig:
         simulator, trajectory = self.probe.simulator, self.probe.trajectory
         if trajectory is None:
             return np.empty((0, self.probe.scenario.robot.dof))
-        moved = trajectory.moved(se2.compose(simulator.referee.T_map_base, se2.inverse(simulator.odometry.T_odom_base)))
+        moved = trajectory.moved(
+            se2.compose(simulator.referee.T_map_base, se2.inverse(simulator.odometry.T_odom_base))
+        )
         return moved.at(np.arange(moved.times[0], moved.times[-1], 0.05))[:, : moved.dof]
 
     def misses_box(self, place: FloatArray) -> bool:
         """Whether there is a trajectory, and its spheres keep out of the box."""
-        balls = np.array([self.probe.scenario.robot.balls(state) for state in self.planned()[::2]]).reshape(-1, 4)
-        gaps = np.linalg.norm(np.maximum(np.abs(balls[:, :2] - place) - _BOX / 2, 0), axis=1) - balls[:, 3]
+        balls = np.array(
+            [self.probe.scenario.robot.balls(state) for state in self.planned()[::2]]
+        ).reshape(-1, 4)
+        gaps = (
+            np.linalg.norm(np.maximum(np.abs(balls[:, :2] - place) - _BOX / 2, 0), axis=1)
+            - balls[:, 3]
+        )
         return bool(len(gaps) and gaps.min() > 0)
 
     def verdict(self) -> Row:

@@ -40,30 +40,41 @@ def two_robots() -> Row:
             graphs.append(stack.enter_context(LaunchProcess(folder / f"{name}.log", words)))
         for _ in range(600):
             topics |= observer.topics_of(names) - _SHARED_TOPICS
-            if observer.wait(lambda: all(graph.process.poll() is not None for graph in graphs), 0.5):
+            if observer.wait(
+                lambda: all(graph.process.poll() is not None for graph in graphs), 0.5
+            ):
                 break
         summaries = [json.loads(path.read_text()) for path in folder.glob("*/summary.json")]
     children = {child for _, child in observer.frames}
     return {
         "arrivals": sum(summary["success"] for summary in summaries),
         "frames": sorted(observer.frames),
-        "shared": sorted(name for name in topics | children if name.lstrip("/").split("/")[0] not in names),
+        "shared": sorted(
+            name for name in topics | children if name.lstrip("/").split("/")[0] not in names
+        ),
     }
 
 
 def table(rows: Sequence[Row]) -> str:
     def count(own: list[Row], key: str) -> str:
-        return str(sum(bool(row.get(key)) for row in own)) if any(key in row for row in own) else "-"
+        return (
+            str(sum(bool(row.get(key)) for row in own)) if any(key in row for row in own) else "-"
+        )
 
     def spread(own: list[Row], key: str) -> str:
         values = [row[key] for row in own if key in row]
         return f"{np.median(values):.2f} / {max(values):.2f}" if values else "-"
 
     counts = {"Stops": "stopped", "Contacts": "contact", "False successes": "false_successes"}
-    counts |= {"Old goal resumed": "moved_off", "Old goal not ended": "goal_outlived", "Recovered": "recovered"}
+    counts |= {
+        "Old goal resumed": "moved_off",
+        "Old goal not ended": "goal_outlived",
+        "Recovered": "recovered",
+    }
     spreads = {"Braking after, s": "braking_s", "Stands after, m": "distance_m"}
     groups = {
-        fault: [row for row in rows if row["fault"] == fault] for fault in dict.fromkeys(r["fault"] for r in rows)
+        fault: [row for row in rows if row["fault"] == fault]
+        for fault in dict.fromkeys(r["fault"] for r in rows)
     }
     lines = [
         [
@@ -82,10 +93,17 @@ def run(options: Options) -> Results:
     network.check_tools()
     count = 1 if options.quick else 20
     trials = chain(node_faults.rounds(count), network.rounds(count))
-    rows, pair = list(tqdm(trials, total=count * _ROWS_A_ROUND, unit="fault", mininterval=1)), two_robots()
+    rows, pair = (
+        list(tqdm(trials, total=count * _ROWS_A_ROUND, unit="fault", mininterval=1)),
+        two_robots(),
+    )
     shared = ", ".join(pair["shared"]) or "none"
     together = f"Two robots in two namespaces: {pair['arrivals']} of 2 arrived. Topics and frames that clash: {shared}."
     restart_rows = restarts.run(options.quick)
     world = changing_world.run(options)
     tables = "\n\n".join([table(rows), together, restarts.table(restart_rows), world.tables])
-    return Results({"faults": rows, "two_robots": pair, "restarts": restart_rows, **world.data}, tables, world.figure)
+    return Results(
+        {"faults": rows, "two_robots": pair, "restarts": restart_rows, **world.data},
+        tables,
+        world.figure,
+    )

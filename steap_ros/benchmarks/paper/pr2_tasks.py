@@ -22,7 +22,15 @@ _ROOM = (0.0, 0.0, 7.0, 6.0)
 _PANEL = 0.05
 _GAP = 1.1  # between a random box and another, or the centre of the base at the start or the goal
 
-_ARM = ("shoulder_pan", "shoulder_lift", "upper_arm_roll", "elbow_flex", "forearm_roll", "wrist_flex", "wrist_roll")
+_ARM = (
+    "shoulder_pan",
+    "shoulder_lift",
+    "upper_arm_roll",
+    "elbow_flex",
+    "forearm_roll",
+    "wrist_flex",
+    "wrist_roll",
+)
 _MIRROR = (-1, 1, -1, 1, -1, 1, -1)
 
 # Postures of the left arm. The comments give the tool's position from the base, with the torso at 0.2.
@@ -65,7 +73,9 @@ TASKS = tuple(_TASKS)
 def pr2_scenario(task: int, seed: int) -> dict[str, Any]:
     """The content of a scenario file, without `noise`. `task` indexes `TASKS`; `seed` draws the loose boxes."""
     if not 0 <= task < len(TASKS) or seed < 0:
-        raise InputError(f"the task should be 0 to {len(TASKS) - 1} and the seed 0 or more, not {task} and {seed}")
+        raise InputError(
+            f"the task should be 0 to {len(TASKS) - 1} and the seed 0 or more, not {task} and {seed}"
+        )
     start, goal = _TASKS[TASKS[task]]
     boxes = [
         *_cabinet((2.05, 5.4, _NORTH), shelves=(0.35, 0.75, 1.3)),
@@ -85,7 +95,10 @@ def pr2_scenario(task: int, seed: int) -> dict[str, Any]:
 def _section(place: _Place) -> dict[str, Any]:
     joints = {"torso_lift_joint": place.torso}
     joints |= {f"l_{name}_joint": angle for name, angle in zip(_ARM, place.left, strict=True)}
-    joints |= {f"r_{name}_joint": sign * angle for name, sign, angle in zip(_ARM, _MIRROR, place.right, strict=True)}
+    joints |= {
+        f"r_{name}_joint": sign * angle
+        for name, sign, angle in zip(_ARM, _MIRROR, place.right, strict=True)
+    }
     return {"base": list(place.base), "joints": joints}
 
 
@@ -94,7 +107,11 @@ def _box(frame: _Three, center: _Three, size: _Three) -> _Box:
     x, y, yaw = frame
     cos, sin = math.cos(yaw), math.sin(yaw)
     return {
-        "center": [x + cos * center[0] - sin * center[1], y + sin * center[0] + cos * center[1], center[2]],
+        "center": [
+            x + cos * center[0] - sin * center[1],
+            y + sin * center[0] + cos * center[1],
+            center[2],
+        ],
         "size": list(size),
         "quat": [0.0, 0.0, math.sin(yaw / 2), math.cos(yaw / 2)],
     }
@@ -102,10 +119,14 @@ def _box(frame: _Three, center: _Three, size: _Three) -> _Box:
 
 def _sides(front: _Three, depth: float, width: float, height: float) -> list[_Box]:
     y = (width - _PANEL) / 2
-    return [_box(front, (depth / 2, side * y, height / 2), (depth, _PANEL, height)) for side in (-1, 1)]
+    return [
+        _box(front, (depth / 2, side * y, height / 2), (depth, _PANEL, height)) for side in (-1, 1)
+    ]
 
 
-def _board(front: _Three, depth: float, width: float, top: float, thickness: float = _PANEL) -> _Box:
+def _board(
+    front: _Three, depth: float, width: float, top: float, thickness: float = _PANEL
+) -> _Box:
     return _box(front, (depth / 2, 0.0, top - thickness / 2), (depth, width, thickness))
 
 
@@ -129,7 +150,9 @@ def _distance(box: _Box, x: float, y: float) -> float:
     yaw = 2 * math.atan2(box["quat"][2], box["quat"][3])
     dx, dy = x - box["center"][0], y - box["center"][1]
     along, across = math.cos(yaw) * dx + math.sin(yaw) * dy, math.cos(yaw) * dy - math.sin(yaw) * dx
-    return math.hypot(max(abs(along) - box["size"][0] / 2, 0), max(abs(across) - box["size"][1] / 2, 0))
+    return math.hypot(
+        max(abs(along) - box["size"][0] / 2, 0), max(abs(across) - box["size"][1] / 2, 0)
+    )
 
 
 def _clutter(furniture: list[_Box], places: list[_Place], rng: np.random.Generator) -> list[_Box]:
@@ -143,7 +166,10 @@ def _clutter(furniture: list[_Box], places: list[_Place], rng: np.random.Generat
         x, y, yaw, depth, width, height = rng.uniform(
             [_ROOM[0], _ROOM[1], 0, 0.3, 0.3, 0.3], [_ROOM[2], _ROOM[3], math.pi, 0.6, 0.6, 1.0]
         ).tolist()
-        box, radius = _box((x, y, yaw), (0.0, 0.0, height / 2), (depth, width, height)), math.hypot(depth, width) / 2
+        box, radius = (
+            _box((x, y, yaw), (0.0, 0.0, height / 2), (depth, width, height)),
+            math.hypot(depth, width) / 2,
+        )
         if (
             min(x - _ROOM[0], y - _ROOM[1], _ROOM[2] - x, _ROOM[3] - y) > radius
             and all(_distance(other, x, y) > radius for other in furniture)

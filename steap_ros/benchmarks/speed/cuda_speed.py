@@ -22,7 +22,11 @@ from steap_ros.messages.rays import Rays
 
 def _run(choice: Choice, grid: Grid, views: list[Frame]) -> tuple[dict[str, float], FloatArray]:
     """Median seconds by job, and the field of surfaces at the end."""
-    (backend, _), (sums, _), occupancy = choose_backend(choice), choose_sums(choice), OccupancyGrid(grid)
+    (backend, _), (sums, _), occupancy = (
+        choose_backend(choice),
+        choose_sums(choice),
+        OccupancyGrid(grid),
+    )
     occupancy.move_to(backend)
     fields, seconds = IncrementalMap(occupancy), dict[str, list[float]]()
 
@@ -37,14 +41,29 @@ def _run(choice: Choice, grid: Grid, views: list[Frame]) -> tuple[dict[str, floa
         rays = Rays.from_depth(depth, INTRINSICS)
         fields.touch(timed("Fusing a 640 x 480 frame", occupancy.fuse, rays, T))
         sums.changed(fields.world.surfaces, timed("Both fields, after a frame", fields.update))
-        fields.touch(timed("Fusing a cloud of 20,000 points", occupancy.fuse, rays.thinned(20_000), T))
+        fields.touch(
+            timed("Fusing a cloud of 20,000 points", occupancy.fuse, rays.thinned(20_000), T)
+        )
         blocked = backend.blocked_cells(occupancy.log_odds, grid.whole)
         timed("The whole signed field", backend.signed_distance, blocked, grid.resolution, math.inf)
         for count in (500, 20_000):
             some = rays.select(np.isfinite(rays.ranges)).thinned(count)
-            points, variances = some.directions * some.ranges[:, None], np.full(len(some.ranges), 1e-4)
-            timed(f"The ICP sums of {count:,} points", sums.spatial, fields.world.surfaces, points, variances, T, 0.05)
-    return {job: float(np.median(taken)) for job, taken in seconds.items()}, fields.world.surface_values
+            points, variances = (
+                some.directions * some.ranges[:, None],
+                np.full(len(some.ranges), 1e-4),
+            )
+            timed(
+                f"The ICP sums of {count:,} points",
+                sums.spatial,
+                fields.world.surfaces,
+                points,
+                variances,
+                T,
+                0.05,
+            )
+    return {
+        job: float(np.median(taken)) for job, taken in seconds.items()
+    }, fields.world.surface_values
 
 
 def measure(quick: bool, grid: Grid = GRID) -> dict[str, Any]:
@@ -62,7 +81,12 @@ def table(result: dict[str, Any]) -> str:
     if "not_run" in result:
         return f"No GPU was timed, as {result['not_run']}."
     rows = [
-        [job, f"{1000 * cpu:.2f} ms", f"{1000 * result['cuda'][job]:.2f} ms", f"{cpu / result['cuda'][job]:.1f} x"]
+        [
+            job,
+            f"{1000 * cpu:.2f} ms",
+            f"{1000 * result['cuda'][job]:.2f} ms",
+            f"{cpu / result['cuda'][job]:.1f} x",
+        ]
         for job, cpu in result["cpu"].items()
     ]
     note = f"The two backends' fields are within {result['difference_m']:.1e} m of each other."

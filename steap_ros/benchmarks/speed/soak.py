@@ -34,12 +34,26 @@ def _content() -> dict[str, Any]:
     """A room with four pillars. Not on its map are a crate, and someone who walks along a wall every minute."""
     events: list[dict[str, Any]] = [
         {"at": 0, "box": {"center": [*_CRATE, 0.5], "size": [1, 1, 1]}},
-        {"at": 0, "cylinder": {"name": "walker", "center": [0.5, 0.4, 0.9], "radius": 0.25, "height": 1.8}},
-        *({"at": 60 * n, "move": "walker", "to": [0.5 if n % 2 else 15.5, 0.4], "speed": 1.2} for n in range(480)),
+        {
+            "at": 0,
+            "cylinder": {
+                "name": "walker",
+                "center": [0.5, 0.4, 0.9],
+                "radius": 0.25,
+                "height": 1.8,
+            },
+        },
+        *(
+            {"at": 60 * n, "move": "walker", "to": [0.5 if n % 2 else 15.5, 0.4], "speed": 1.2}
+            for n in range(480)
+        ),
     ]
     return {
         "robot": "planar2",
-        "world": {"room": [0, 0, 16, 12], "boxes": [{"center": [*xy, 0.5], "size": [1, 1, 1]} for xy in _PILLARS]},
+        "world": {
+            "room": [0, 0, 16, 12],
+            "boxes": [{"center": [*xy, 0.5], "size": [1, 1, 1]} for xy in _PILLARS],
+        },
         "start": {"base": [2, 3, 0]},
         "goal": {"base": [14, 10, 0]},
         "noise": {"n_dyn": 0.1, "n_cam": 0.005},
@@ -62,7 +76,12 @@ class Errands(FullRun):
 
     def work(self, seconds: float) -> Row:
         """Run for some simulated time, and sum it up."""
-        simulator, reasons, self._step_ms, self._reference_ms = self.simulator, Counter[str](), [], []
+        simulator, reasons, self._step_ms, self._reference_ms = (
+            self.simulator,
+            Counter[str](),
+            [],
+            [],
+        )
         end, navigator = simulator.time + seconds, self.navigator
         while simulator.time < end and not simulator.referee.contact:
             self.tick()
@@ -95,8 +114,14 @@ class Errands(FullRun):
             self._reference_ms.append(1000 * (time.process_time() - began))
 
     def _next_goal(self) -> None:
-        draws = (self._rng.uniform([1.6, 2.6, -np.pi], [14.4, 10.4, np.pi]) for _ in itertools.count())
-        pose = next(p for p in draws if np.linalg.norm(np.array([*_PILLARS, _CRATE]) - p[:2], axis=1).min() > _CLEAR)
+        draws = (
+            self._rng.uniform([1.6, 2.6, -np.pi], [14.4, 10.4, np.pi]) for _ in itertools.count()
+        )
+        pose = next(
+            p
+            for p in draws
+            if np.linalg.norm(np.array([*_PILLARS, _CRATE]) - p[:2], axis=1).min() > _CLEAR
+        )
         joints = dict(zip(("joint1", "joint2"), self._rng.uniform(-2, 2, 2).tolist(), strict=True))
         self.task = self.graph.planner.go_to(Goal(pose, joints=joints))
         self._change_of_mind = self.simulator.time + 2.5 if self._rng.random() < 0.1 else np.inf
@@ -122,6 +147,8 @@ def run(options: Options) -> Results:
     figure = Figure(figsize=(9, 3), dpi=90, layout="constrained")
     for axes, name in zip(figure.subplots(1, 3), names, strict=True):
         axes.plot(np.arange(1, _PERIODS + 1) * seconds / 3600, [row[name] for row in rows], "o-")
-        axes.set(title=name, xlabel="simulated hours", ylim=(0, 1.3 * max(row[name] for row in rows)))
+        axes.set(
+            title=name, xlabel="simulated hours", ylim=(0, 1.3 * max(row[name] for row in rows))
+        )
     header = ["Hour", "Goals", "Step ms, median", "p99", "p99 in small yardsticks", "Memory MB"]
     return Results({"periods": rows}, markdown(header, lines), figure)

@@ -61,8 +61,13 @@ def _measure(job: Job) -> dict[str, Any]:
     world, size, robot = scenario.known_map(), scenario.file.graph, scenario.robot
     began = time.process_time()
     plan = first_plan(scenario, world, job.settings)
-    result: dict[str, Any] = {"whole": time.process_time() - began, "spheres": len(robot.spheres.balls)}
-    path = next(seeds(plan.objective.clearance, scenario.start, scenario.goal, job.settings.planner.margin))
+    result: dict[str, Any] = {
+        "whole": time.process_time() - began,
+        "spheres": len(robot.spheres.balls),
+    }
+    path = next(
+        seeds(plan.objective.clearance, scenario.start, scenario.goal, job.settings.planner.margin)
+    )
     objective = replace(plan.objective, goal=path[-1], stiffness=1.0)
     seed = time_path(path, objective.speeds(path), robot.acceleration, size)
     for solver in _SOLVERS:
@@ -77,12 +82,16 @@ def _measure(job: Job) -> dict[str, Any]:
         result[solver] = {"step": replay.step_ms, "cold_step": run.step_ms, "batch": batches}
     longer = seed.resampled(np.linspace(0, seed.duration, 10 * len(seed.times)))
     small, large = (partial(batch.optimize, trajectory, objective) for trajectory in (seed, longer))
-    result["time_growth"] = min(_seconds(large) for _ in range(2)) / min(_seconds(small) for _ in range(2))
+    result["time_growth"] = min(_seconds(large) for _ in range(2)) / min(
+        _seconds(small) for _ in range(2)
+    )
     result["iteration_growth"] = result["time_growth"] * small().iterations / large().iterations
     line = densify(path[[0, -1]], robot.lipschitz_bounds)
     straight = time_path(line, np.tile(robot.speed, (len(line), 1)), robot.acceleration, size)
     straight = straight.retimed(0, seed.duration / straight.duration)
-    result["straight"] = min(_seconds(partial(batch.optimize, straight, objective)) for _ in range(2))
+    result["straight"] = min(
+        _seconds(partial(batch.optimize, straight, objective)) for _ in range(2)
+    )
     result["memory_growth"] = _peak_bytes(large) / _peak_bytes(small)
     return result
 
@@ -98,15 +107,22 @@ def run(options: Options) -> Results:
             row[name] = float(np.median([sample[name] for sample in samples]))
         for solver in _SOLVERS:
             row[solver] = {
-                what: float(np.median([ms for sample in samples for ms in sample[solver][what]])) / 1000
+                what: float(np.median([ms for sample in samples for ms in sample[solver][what]]))
+                / 1000
                 for what in _TIMES
             }
-            row[solver] |= {f"{what}_y": seconds / row["yardstick_s"] for what, seconds in row[solver].items()}
+            row[solver] |= {
+                f"{what}_y": seconds / row["yardstick_s"] for what, seconds in row[solver].items()
+            }
         rows.append(row)
     mapping, cuda = mapping_speed.measure(options.quick), cuda_speed.measure(options.quick)
     yardstick = float(np.median([row["yardstick_s"] for row in rows]))
     tables = f"{_tables(rows)}\n\n{mapping_speed.table(mapping)}\n\n{cuda_speed.table(cuda)}"
-    return Results({"yardstick_s": yardstick, "graphs": rows, "mapping": mapping, "cuda": cuda}, tables, _plot(rows))
+    return Results(
+        {"yardstick_s": yardstick, "graphs": rows, "mapping": mapping, "cuda": cuda},
+        tables,
+        _plot(rows),
+    )
 
 
 def _tables(rows: list[Row]) -> str:
@@ -129,12 +145,22 @@ def _tables(rows: list[Row]) -> str:
         ]
         for row in rows
     ]
-    header = ["Graph", "Batch from a line", "Search, batch, check", "10 x states: time", "an iteration", "memory"]
+    header = [
+        "Graph",
+        "Batch from a line",
+        "Search, batch, check",
+        "10 x states: time",
+        "an iteration",
+        "memory",
+    ]
     yardsticks = ", ".join(f"{row['yardstick_s']:.3f} s for {row['graph']}" for row in rows)
     return "\n\n".join(
         [
             f"Y = {yardsticks}. Factors say how many times as fast as gpmp2 each is.",
-            markdown(["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Step, cold caches", "Batch"], times),
+            markdown(
+                ["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Step, cold caches", "Batch"],
+                times,
+            ),
             markdown(header, growth),
         ]
     )
@@ -145,7 +171,10 @@ def _plot(rows: list[Row]) -> Figure:
     for axes, what in zip(figure.subplots(1, 2), ("step", "batch"), strict=True):
         for offset, solver in enumerate((*_SOLVERS, "gpmp2"), start=-1):
             axes.bar(
-                np.arange(len(rows)) + 0.27 * offset, [row[solver][f"{what}_y"] for row in rows], 0.27, label=solver
+                np.arange(len(rows)) + 0.27 * offset,
+                [row[solver][f"{what}_y"] for row in rows],
+                0.27,
+                label=solver,
             )
         axes.set_xticks(range(len(rows)), [row["graph"] for row in rows])
         axes.set(title=what, ylabel="yardsticks", yscale="log")

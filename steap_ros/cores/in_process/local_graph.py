@@ -51,7 +51,9 @@ class LocalGraph:
         self._cores: dict[str, Core] = {}  # the last of each name, even if it has died since
         self._running: set[str] = set()
         self._hung: dict[str, list[Envelope]] = {}  # with what waits for each
-        self._ending: dict[str, tuple[float, Iterator[float]]] = {}  # when each goes on, and with what
+        self._ending: dict[
+            str, tuple[float, Iterator[float]]
+        ] = {}  # when each goes on, and with what
         self._latched: dict[str, Any] = {}
         self._listeners: dict[str, list[Callable[[Any], object]]] = defaultdict(list)
         for name in wiring.CORES:
@@ -121,7 +123,11 @@ class LocalGraph:
         self._hung.pop(name, None)
         self._ending.pop(name, None)
         self.queue.discard(name)
-        self._latched = {topic: m for topic, m in self._latched.items() if name not in wiring.TOPICS[topic].publishers}
+        self._latched = {
+            topic: m
+            for topic, m in self._latched.items()
+            if name not in wiring.TOPICS[topic].publishers
+        }
 
     def shut_down(self, name: str) -> None:
         """End a core as SIGTERM does. It winds down over the next steps."""
@@ -136,11 +142,17 @@ class LocalGraph:
         """The core gets the newest of the messages that came meanwhile: as many as each topic's depth."""
         core, envelopes = self._cores[name], self._hung.pop(name)
         for topic in core.topics:
-            for envelope in [envelope for envelope in envelopes if envelope.topic == topic][-core.queue_depth(topic) :]:
+            for envelope in [envelope for envelope in envelopes if envelope.topic == topic][
+                -core.queue_depth(topic) :
+            ]:
                 self._hand_over(envelope)
 
     def _make(self, name: str) -> Core:
-        given = self._robot, self._settings, Host(self.clock, self.executor, self, self._stores[name], self.logs[name])
+        given = (
+            self._robot,
+            self._settings,
+            Host(self.clock, self.executor, self, self._stores[name], self.logs[name]),
+        )
         if name == wiring.LOCALIZER:
             return LocalizerCore(*given)
         if name == wiring.PLANNER:
@@ -153,7 +165,9 @@ class LocalGraph:
 
     def _subscribers(self, topic: str) -> list[str]:
         names = wiring.TOPICS[topic].subscribers
-        cores = [name for name in names if name in self._running and topic in self._cores[name].topics]
+        cores = [
+            name for name in names if name in self._running and topic in self._cores[name].topics
+        ]
         return [*cores, OUTSIDE] if topic in self._listeners else cores
 
     def _hand_over(self, envelope: Envelope) -> None:

@@ -19,7 +19,10 @@ class Impairment:
     topic: str
     subscriber: str | None = None  # the only one that it hits, or None for all
     loss: float = 0.0  # the chance that a message is dropped
-    delay: tuple[float, float] = (0.0, 0.0)  # seconds, drawn uniformly for each message, so they can overtake
+    delay: tuple[float, float] = (
+        0.0,
+        0.0,
+    )  # seconds, drawn uniformly for each message, so they can overtake
     alter: Callable[[Any], Any] | None = None
 
 
@@ -53,7 +56,9 @@ class MessageQueue:
                 delay += self._rng.uniform(*impairment.delay)
                 message = impairment.alter(message) if impairment.alter else message
         due = self._clock.steady() + delay if delay else -math.inf
-        heapq.heappush(self._envelopes, Envelope(due, next(self._numbers), topic, subscriber, message))
+        heapq.heappush(
+            self._envelopes, Envelope(due, next(self._numbers), topic, subscriber, message)
+        )
 
     def take(self) -> Envelope | None:
         """The next that is due."""
@@ -66,4 +71,6 @@ class MessageQueue:
 
     def discard(self, subscriber: str) -> None:
         """Drop all that is on its way to one hearer."""
-        self._envelopes = sorted(envelope for envelope in self._envelopes if envelope.subscriber != subscriber)
+        self._envelopes = sorted(
+            envelope for envelope in self._envelopes if envelope.subscriber != subscriber
+        )

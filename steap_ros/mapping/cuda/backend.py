@@ -18,7 +18,9 @@ _FILES = ("cells", "evidence", "fuse_depth", "fuse_rays", "surfaces", "distance_
 
 def source() -> str:
     texts = [(files(__package__) / f"{name}.cu").read_text() for name in _FILES]
-    return program(texts, **{name: value for name, value in vars(constants).items() if name.isupper()})
+    return program(
+        texts, **{name: value for name, value in vars(constants).items() if name.isupper()}
+    )
 
 
 def _box(grid: Held, region: Region) -> FloatArray:
@@ -53,15 +55,32 @@ class CudaBackend(Backend):
     def scratch(self, shape: tuple[int, ...]) -> Held:
         return self.hold(np.zeros(shape, np.int32))  # the marks: atomics need whole words
 
-    def fuse_depth(self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray) -> None:
+    def fuse_depth(
+        self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray
+    ) -> None:
         device, marks, camera = self.device, evidence[2], struct(np.float64, *view)
         seen, images = device.empty(depth.shape, np.float32), (self.hold(depth), self.hold(secants))
-        device.run("mark_returns", depth.size, _box(marks, region), camera, depth.shape[1], *images, seen, marks)
+        device.run(
+            "mark_returns",
+            depth.size,
+            _box(marks, region),
+            camera,
+            depth.shape[1],
+            *images,
+            seen,
+            marks,
+        )
         self._each("sweep_view", marks, region, camera, *depth.shape, seen, *evidence)
         self._each("settle", marks, region, *evidence)
 
     def fuse_rays(
-        self, evidence: Evidence, region: Region, points: FloatArray, hit: FloatArray, weights: FloatArray, sure: FloatArray
+        self,
+        evidence: Evidence,
+        region: Region,
+        points: FloatArray,
+        hit: FloatArray,
+        weights: FloatArray,
+        sure: FloatArray,
     ) -> None:
         rays = map(self.hold, (points, hit, weights, sure))
         self.device.run("walk", len(hit), _box(evidence[0], region), *rays, *evidence)
@@ -86,7 +105,9 @@ class CudaBackend(Backend):
         self._transform(values, whole, values, whole, resolution, limit)
         return values
 
-    def update_field(self, values: Held, region: Region, solid: Held, resolution: float, limit: float) -> Region | None:
+    def update_field(
+        self, values: Held, region: Region, solid: Held, resolution: float, limit: float
+    ) -> Region | None:
         bounds = self.hold(np.array([values.shape, (-1, -1, -1)], np.int32))
         self._each("flip", values, region, solid, values, bounds)
         low, high = bounds.get()
@@ -114,15 +135,37 @@ class CudaBackend(Backend):
         self.device.run(kernel, region.size * width, _box(held, region), width, held, packed)
 
     def _transform(
-        self, squared: Held, within: Region, values: Held, target: Region, resolution: float, limit: float
+        self,
+        squared: Held,
+        within: Region,
+        values: Held,
+        target: Region,
+        resolution: float,
+        limit: float,
     ) -> None:
         """Transform a seeded window, and write the part `within` it to `target` in the field."""
         other, shape = self.device.empty(squared.shape, np.float32), squared.shape
         for axis in (2, 1, 0):
-            self.device.run("along_axis", math.prod(shape), shape[axis], math.prod(shape[axis + 1 :]), squared, other)
+            self.device.run(
+                "along_axis",
+                math.prod(shape),
+                shape[axis],
+                math.prod(shape[axis + 1 :]),
+                squared,
+                other,
+            )
             squared, other = other, squared
         most = np.float32(min(limit, (math.hypot(*values.shape) - 0.5) * resolution))
-        self._each("to_metres", squared, within, squared, _box(values, target), values, np.float32(resolution), most)
+        self._each(
+            "to_metres",
+            squared,
+            within,
+            squared,
+            _box(values, target),
+            values,
+            np.float32(resolution),
+            most,
+        )
 
 
 def _far(resolution: float, limit: float) -> np.float32:

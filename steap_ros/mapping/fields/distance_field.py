@@ -56,11 +56,19 @@ def sample(field: Field, x: float, y: float, z: float) -> tuple[float, float, fl
     else:
         w = (z - field.z) * scale
         k0, k1, c = _axis(w, nz)
-        d00, d01, d10, d11 = values[i0, j0, k0], values[i0, j1, k0], values[i1, j0, k0], values[i1, j1, k0]
+        d00, d01, d10, d11 = (
+            values[i0, j0, k0],
+            values[i0, j1, k0],
+            values[i1, j0, k0],
+            values[i1, j1, k0],
+        )
         e00, e01 = values[i0, j0, k1] - d00, values[i0, j1, k1] - d01
         e10, e11 = values[i1, j0, k1] - d10, values[i1, j1, k1] - d11
         f00, f01, f10, f11 = d00 + c * e00, d01 + c * e01, d10 + c * e10, d11 + c * e11
-        dw, to_top = ((1 - a) * (e00 + b * (e01 - e00)) + a * (e10 + b * (e11 - e10))) * scale, nz - w
+        dw, to_top = (
+            ((1 - a) * (e00 + b * (e01 - e00)) + a * (e10 + b * (e11 - e10))) * scale,
+            nz - w,
+        )
     near, far = f00 + b * (f01 - f00), f10 + b * (f11 - f10)
     distance = near + a * (far - near)
     du, dv = (far - near) * scale, ((1 - a) * (f01 - f00) + a * (f11 - f10)) * scale
@@ -99,19 +107,25 @@ class Map:
     surface_values: FloatArray  # the same array where nothing is unknown
     accuracy: float  # how far real surfaces may be from the map's, one sigma in metres
     solids: Solids = _NO_SOLIDS  # known objects: obstacles too, at their exact distances
-    centroids: FloatArray | None = None  # (nx, ny, 3) where a 2D map was made from scans; see centroids.py
+    centroids: FloatArray | None = (
+        None  # (nx, ny, 3) where a 2D map was made from scans; see centroids.py
+    )
 
     @classmethod
     def from_cells(cls, grid: Grid, occupied: FloatArray, unknown: FloatArray) -> "Map":
         """From two bool arrays of the grid's shape."""
         surface = signed_distance(occupied, grid.resolution)
-        obstacle = signed_distance(occupied | unknown, grid.resolution) if unknown.any() else surface
+        obstacle = (
+            signed_distance(occupied | unknown, grid.resolution) if unknown.any() else surface
+        )
         return cls(grid, obstacle, surface, accuracy=0.3 * grid.resolution)
 
     def _field(self, values: FloatArray, closed: bool) -> Field:
         x, y, z = map(float, self.grid.origin)
         yaw = self.grid.yaw
-        return Field(values, x, y, z, math.cos(yaw), math.sin(yaw), float(self.grid.resolution), closed)
+        return Field(
+            values, x, y, z, math.cos(yaw), math.sin(yaw), float(self.grid.resolution), closed
+        )
 
     @cached_property
     def obstacles(self) -> Field:
@@ -144,7 +158,11 @@ class Map:
 
     def seen_within(self, balls_map: FloatArray) -> "Map":
         """This map with the never-seen cells in (N, 4) balls made free."""
-        freed = self.grid.cells_within(balls_map) & (self.obstacle_values < 0) & (self.surface_values > 0)
+        freed = (
+            self.grid.cells_within(balls_map)
+            & (self.obstacle_values < 0)
+            & (self.surface_values > 0)
+        )
         if not freed.any():
             return self
         values = signed_distance((self.obstacle_values < 0) & ~freed, self.grid.resolution)

@@ -9,11 +9,15 @@ from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
 
 _FAR = 1e30
-_SHORT = 64  # A line of up to this many cells is quicker to search whole, since that has no branches.
+_SHORT = (
+    64  # A line of up to this many cells is quicker to search whole, since that has no branches.
+)
 
 
 @kernel
-def _count_on(here: FloatArray, before: FloatArray, last: FloatArray, steps: FloatArray, most: Any) -> None:
+def _count_on(
+    here: FloatArray, before: FloatArray, last: FloatArray, steps: FloatArray, most: Any
+) -> None:
     """One more step than in the `last` row, or one where the kind of cell changed. Types stay narrow, for speed."""
     number = steps.dtype.type
     for n in range(len(here)):
@@ -46,7 +50,9 @@ def along_x(solid: FloatArray, squared: FloatArray, reach: float) -> None:
 
 
 @inline
-def _lower_envelope(line: FloatArray, first: int, end: int, vertices: FloatArray, heights: FloatArray) -> None:
+def _lower_envelope(
+    line: FloatArray, first: int, end: int, vertices: FloatArray, heights: FloatArray
+) -> None:
     """Transform line[first:end], which has one sign, and the other just outside it.
 
     The parabolas (i - j)^2 + |line[j]| have the lower envelope whose points (j, j^2 + |line[j]|) are the convex hull.
@@ -58,14 +64,18 @@ def _lower_envelope(line: FloatArray, first: int, end: int, vertices: FloatArray
             height = value + j * j
             while top > 0:
                 a, b = np.uint64(top - 1), np.uint64(top)
-                if (heights[b] - heights[a]) * (j - vertices[b]) < (height - heights[b]) * (vertices[b] - vertices[a]):
+                if (heights[b] - heights[a]) * (j - vertices[b]) < (height - heights[b]) * (
+                    vertices[b] - vertices[a]
+                ):
                     break
                 top -= 1
             top += 1
             vertices[np.uint64(top)], heights[np.uint64(top)] = j, height
     k, one = np.uint64(0), np.uint64(1)
     for i in range(first, end if top >= 0 else first):
-        while k < np.uint64(top) and heights[k + one] - heights[k] < 2 * i * (vertices[k + one] - vertices[k]):
+        while k < np.uint64(top) and heights[k + one] - heights[k] < 2 * i * (
+            vertices[k + one] - vertices[k]
+        ):
             k += one
         line[np.uint64(i)] = sign * (heights[k] + i * (i - 2 * vertices[k]))
 
@@ -130,7 +140,9 @@ def _to_metres(squared: FloatArray, resolution: np.float32, most: np.float32) ->
         squared[n] = math.copysign(metres if metres < most else most, squared[n])
 
 
-def to_metres(squared: FloatArray, shape: tuple[int, ...], resolution: float, limit: float) -> FloatArray:
+def to_metres(
+    squared: FloatArray, shape: tuple[int, ...], resolution: float, limit: float
+) -> FloatArray:
     """Turn float32 signed squared cells between centres into signed metres to the boundary, in place."""
     most = min(limit, (math.hypot(*shape) - 0.5) * resolution)
     _to_metres(squared.reshape(-1), np.float32(resolution), np.float32(most))
@@ -144,6 +156,10 @@ def signed_distance(solid: FloatArray, resolution: float, limit: float = math.in
     `solid`, a bool array (nx, ny, nz). Where there is no other kind it is the grid's diagonal.
     """
     squared = np.empty(solid.shape, dtype=np.float32)
-    along_x(np.ascontiguousarray(solid).reshape(len(solid), -1), squared.reshape(len(solid), -1), math.sqrt(_FAR))
+    along_x(
+        np.ascontiguousarray(solid).reshape(len(solid), -1),
+        squared.reshape(len(solid), -1),
+        math.sqrt(_FAR),
+    )
     _along_y_and_z(squared)
     return to_metres(squared, solid.shape, resolution, limit)

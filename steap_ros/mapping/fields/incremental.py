@@ -33,16 +33,25 @@ class IncrementalMap:
 
     def update(self) -> list[Region]:
         """Bring the fields up to date, and return regions that hold every value that changed."""
-        backend, log_odds, offsets = self.occupancy.backend, self.occupancy.log_odds, self.occupancy.offsets
+        backend, log_odds, offsets = (
+            self.occupancy.backend,
+            self.occupancy.log_odds,
+            self.occupancy.offsets,
+        )
         (obstacle, surface), resolution, changed = self._held, float(self.world.grid.resolution), []
         for region in self._touched:
             around = region.grown(INFLUENCE, self.world.grid.shape)
-            blocked, solid = backend.blocked_cells(log_odds, region), backend.solid_cells(log_odds, offsets, around)
+            blocked, solid = (
+                backend.blocked_cells(log_odds, region),
+                backend.solid_cells(log_odds, offsets, around),
+            )
             rewritten = (
                 backend.update_field(obstacle, region, blocked, resolution, self.limit),
                 backend.update_field(surface, around, solid, resolution, self.limit),
             )
-            backend.sharpen(surface, offsets, resolution, Region.bounding([around, rewritten[1] or around]))
+            backend.sharpen(
+                surface, offsets, resolution, Region.bounding([around, rewritten[1] or around])
+            )
             changed.append(Region.bounding([around, *filter(None, rewritten)]))
             backend.refresh(self.world.obstacle_values, obstacle, changed[-1])
             backend.refresh(self.world.surface_values, surface, changed[-1])

@@ -45,7 +45,9 @@ def _is_thin(log_odds: FloatArray, offsets: FloatArray, i: int, j: int, k: int) 
 
 
 @kernel
-def solid_cells(log_odds: FloatArray, offsets: FloatArray, low: _Corner, high: _Corner) -> FloatArray:
+def solid_cells(
+    log_odds: FloatArray, offsets: FloatArray, low: _Corner, high: _Corner
+) -> FloatArray:
     """Which cells of a region are behind a surface, or hold something so thin that averaging wore it away."""
     solid = np.zeros((high[0] - low[0], high[1] - low[1], high[2] - low[2]), np.bool_)
     for i in range(low[0], high[0]):
@@ -56,12 +58,16 @@ def solid_cells(log_odds: FloatArray, offsets: FloatArray, low: _Corner, high: _
                     is_solid = sums[n, 0] < 0 or _is_thin(log_odds, offsets, i, j, low[2] + n)
                     solid[i - low[0], j - low[1], n] = is_solid
                 elif sums[n, 0] < 0:
-                    solid[i - low[0], j - low[1], n] = _is_behind(log_odds, offsets, i, j, low[2] + n)
+                    solid[i - low[0], j - low[1], n] = _is_behind(
+                        log_odds, offsets, i, j, low[2] + n
+                    )
     return solid
 
 
 @kernel
-def sharpen(values: FloatArray, offsets: FloatArray, resolution: float, low: _Corner, high: _Corner) -> None:
+def sharpen(
+    values: FloatArray, offsets: FloatArray, resolution: float, low: _Corner, high: _Corner
+) -> None:
     """Next to the boundary, replace half a cell by the mean offset over its own slope. Doing it again is harmless."""
     nx, ny, nz = values.shape
     for i in range(low[0], high[0]):
@@ -71,7 +77,11 @@ def sharpen(values: FloatArray, offsets: FloatArray, resolution: float, low: _Co
                 value, k = column[n], low[2] + n
                 if abs(value) > 1.01 * resolution:
                     continue
-                offset, squared, borders = offsets[i, j, k, 0] / max(offsets[i, j, k, 1], 1), 0.0, False
+                offset, squared, borders = (
+                    offsets[i, j, k, 0] / max(offsets[i, j, k, 1], 1),
+                    0.0,
+                    False,
+                )
                 for di, dj, dk in ((1, 0, 0), (0, 1, 0), (0, 0, 1)):
                     steepest = 0.0
                     for side in (-1, 1):
@@ -80,9 +90,12 @@ def sharpen(values: FloatArray, offsets: FloatArray, resolution: float, low: _Co
                             borders |= (values[u, v, w] < 0) != (value < 0)
                             if offsets[u, v, w, 0] * offset < 0:
                                 steepest = max(
-                                    steepest, abs(offsets[u, v, w, 0] / max(offsets[u, v, w, 1], 1) - offset)
+                                    steepest,
+                                    abs(offsets[u, v, w, 0] / max(offsets[u, v, w, 1], 1) - offset),
                                 )
                     squared += steepest * steepest
                 if borders:
                     measured = squared > 0 and offset * value > 0
-                    column[n] = resolution * (offset / math.sqrt(squared) if measured else math.copysign(0.5, value))
+                    column[n] = resolution * (
+                        offset / math.sqrt(squared) if measured else math.copysign(0.5, value)
+                    )

@@ -51,6 +51,8 @@ def resampled(occupancy: OccupancyGrid, resolution: float) -> OccupancyGrid:
     worst = np.maximum(np.uint8(2) * occupancy.occupied, occupancy.unknown)
     for axis, count in enumerate(grid.shape):
         edges, last = np.arange(count + 1) * ratio, worst.shape[axis] - 1
-        starts, ends = (np.minimum(edge, last).astype(int) for edge in (edges[:-1] + 1e-6, edges[1:] - 1e-6))
+        starts, ends = (
+            np.minimum(edge, last).astype(int) for edge in (edges[:-1] + 1e-6, edges[1:] - 1e-6)
+        )
         worst = np.maximum(np.maximum.reduceat(worst, starts, axis), worst.take(ends, axis))
     return OccupancyGrid.from_cells(grid, worst == 2, worst == 1)

@@ -50,10 +50,15 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
     if "image" in data or "resolution" in data:
         return Map.from_cells(*read_ros_map(path))
     if "world" not in data:
-        raise InputError(f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)")
+        raise InputError(
+            f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)"
+        )
     file = validate(_WorldFile, data, path)
     stops = [place for place in (file.start, file.goal, *file.then) if place]
-    places = [*(stop.xy for stop in stops), *(pose[:2] for stop in stops for pose in stop.waypoints)]
+    places = [
+        *(stop.xy for stop in stops),
+        *(pose[:2] for stop in stops for pose in stop.waypoints),
+    ]
     try:
         return World.load(file.world, path.parent, places).to_map(height)
     except InputError as error:

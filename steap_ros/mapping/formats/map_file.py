@@ -18,7 +18,15 @@ from steap_ros.mapping.grid import Grid
 
 VERSION = 1
 _CHUNK = 1 << 22  # bytes
-_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, ValueError, RuntimeError, SyntaxError, tokenize.TokenError)
+_DAMAGE = (
+    zipfile.BadZipFile,
+    zlib.error,
+    EOFError,
+    ValueError,
+    RuntimeError,
+    SyntaxError,
+    tokenize.TokenError,
+)
 
 
 def save_occupancy(path: Path, occupancy: OccupancyGrid) -> None:
@@ -62,8 +70,15 @@ def _read(archive: zipfile.ZipFile) -> OccupancyGrid:
         raise InputError(f"a map file of version {version}; this steap_ros reads version {VERSION}")
     nx, ny, nz = _fill(archive, "shape", np.empty(3, "<i8")).tolist()
     x, y, z, yaw = _fill(archive, "origin", np.empty(4, "<f8")).tolist()
-    resolution, accuracy = (float(_fill(archive, name, np.empty((), "<f8"))) for name in ("resolution", "accuracy"))
-    if not (math.isfinite(x + y + z + yaw) and 0 < resolution < 1e3 and 0 < accuracy < 1e3 and min(nx, ny, nz) > 0):
+    resolution, accuracy = (
+        float(_fill(archive, name, np.empty((), "<f8"))) for name in ("resolution", "accuracy")
+    )
+    if not (
+        math.isfinite(x + y + z + yaw)
+        and 0 < resolution < 1e3
+        and 0 < accuracy < 1e3
+        and min(nx, ny, nz) > 0
+    ):
         raise InputError("its shape, origin, resolution or accuracy is not a usable number")
     occupancy = OccupancyGrid(Grid((x, y, z), yaw, resolution, (nx, ny, nz)))
     occupancy.accuracy = accuracy
@@ -81,12 +96,16 @@ def _fill(archive: zipfile.ZipFile, name: str, values: FloatArray) -> FloatArray
     with archive.open(f"{name}.npy") as member:
         npy.read_magic(member)
         if npy.read_array_header_1_0(member) != (values.shape, False, values.dtype):
-            raise InputError(f"its '{name}' should be an array of {values.dtype} with the shape {values.shape}")
+            raise InputError(
+                f"its '{name}' should be an array of {values.dtype} with the shape {values.shape}"
+            )
         space = values.reshape(-1).view(np.uint8)
         for start in range(0, len(space), _CHUNK):
             size = min(_CHUNK, len(space) - start)
             if len(data := member.read(size)) < size:
                 raise EOFError
             if (chunk := np.frombuffer(data, np.uint8)).any() or space[start : start + size].any():
-                space[start : start + size] = chunk  # Pages of zeros that are never written take no memory.
+                space[start : start + size] = (
+                    chunk  # Pages of zeros that are never written take no memory.
+                )
     return values

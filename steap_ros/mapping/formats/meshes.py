@@ -19,13 +19,18 @@ from steap_ros.mapping.grid import FLOOR, Grid
 from steap_ros.mapping.sizing import grid_over, usual_resolution
 from steap_ros.mapping.world import WALL_HEIGHT
 
-_MESHES, _CLOUDS = (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx"), (".ply", ".pcd", ".xyz", ".pts")
+_MESHES, _CLOUDS = (
+    (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx"),
+    (".ply", ".pcd", ".xyz", ".pts"),
+)
 MODEL_SUFFIXES = tuple(dict.fromkeys(_MESHES + _CLOUDS))
 _MARGIN = 2.0  # metres of free space around a model that has no floor
 _MIN_ROOM = 2.0  # cubic metres; a smaller cavity is filled
 
 
-def read_model(path: Path, resolution: float | None = None, floor: float | None = None) -> tuple[Grid, FloatArray, FloatArray]:
+def read_model(
+    path: Path, resolution: float | None = None, floor: float | None = None
+) -> tuple[Grid, FloatArray, FloatArray]:
     """The grid, and which of its cells are occupied and which unknown: none. A floor is left out."""
     points, triangles = _read_geometry(path)
     try:
@@ -35,7 +40,9 @@ def read_model(path: Path, resolution: float | None = None, floor: float | None 
     return grid, occupied, np.zeros(grid.shape, dtype=bool)
 
 
-def _to_cells(points: FloatArray, triangles: FloatArray, resolution: float | None, floor: float | None) -> tuple[Grid, FloatArray]:
+def _to_cells(
+    points: FloatArray, triangles: FloatArray, resolution: float | None, floor: float | None
+) -> tuple[Grid, FloatArray]:
     low, high = points.min(axis=0), points.max(axis=0)
     flat = not len(triangles) and high[2] - low[2] < 0.01
     cell = resolution or usual_resolution((high - low + _MARGIN) * [1, 1, not flat])
@@ -56,7 +63,11 @@ def _to_cells(points: FloatArray, triangles: FloatArray, resolution: float | Non
         grid = grid_over(start - margin, high + margin, cell)
     else:  # The model is a place, and ends where its floor does.
         bottom = math.floor((floor + FLOOR) / cell + 0.5) * cell
-        grid = grid_over(np.append(start[:2], bottom), np.append(high[:2], max(high[2], floor + WALL_HEIGHT)), cell)
+        grid = grid_over(
+            np.append(start[:2], bottom),
+            np.append(high[:2], max(high[2], floor + WALL_HEIGHT)),
+            cell,
+        )
     before = np.rint((start - grid.origin) / cell).astype(int)
     solid = solid[:, :, max(-before[2], 0) :]
     widths = [
@@ -85,7 +96,11 @@ def _read_geometry(path: Path) -> tuple[FloatArray, FloatArray]:
             if suffix in _MESHES:
                 # The plain reader drops an OBJ's polygons without a word.
                 plain = suffix in (".ply", ".off")
-                mesh = open3d.io.read_triangle_mesh(path) if plain else open3d.t.io.read_triangle_mesh(path).to_legacy()
+                mesh = (
+                    open3d.io.read_triangle_mesh(path)
+                    if plain
+                    else open3d.t.io.read_triangle_mesh(path).to_legacy()
+                )
                 points, triangles = np.array(mesh.vertices), np.array(mesh.triangles)
             else:
                 points = np.array(open3d.io.read_point_cloud(path).points)
@@ -93,7 +108,9 @@ def _read_geometry(path: Path) -> tuple[FloatArray, FloatArray]:
             points = np.empty((0, 3))
         sys.stdout.flush()
         output.seek(0)
-        failed = b"failed" in output.read()  # Open3D only logs that, and returns what it has read so far.
+        failed = (
+            b"failed" in output.read()
+        )  # Open3D only logs that, and returns what it has read so far.
     finite = np.isfinite(points.sum(axis=1))
     if failed or not finite.any() or not ((triangles >= 0) & (triangles < len(points))).all():
         raise InputError(f"{path}: not a mesh or a cloud, or empty, damaged or cut short")

@@ -20,19 +20,31 @@ def draw_map(occupancy: OccupancyGrid, track: FloatArray | None, map_path: Path)
     """Write a PNG beside the map, with a sensor's (N, 3) track, and return its path."""
     grid, (tops, unknown) = occupancy.grid, floor_plan(occupancy)
     width, depth = np.multiply(grid.shape[:2], grid.resolution)
-    corners = se3.apply(grid.T_map_grid, np.array([[0, 0, 0], [width, 0, 0], [0, depth, 0], [width, depth, 0]]))
+    corners = se3.apply(
+        grid.T_map_grid, np.array([[0, 0, 0], [width, 0, 0], [0, depth, 0], [width, depth, 0]])
+    )
     low, high = corners.min(axis=0), corners.max(axis=0)
     tall = float(np.clip((high[1] - low[1]) / (high[0] - low[0]), 0.35, 1.2))
     figure = Figure(figsize=(10, 9 * tall + 0.6), dpi=130, layout="compressed")
     axes = figure.subplots()
     to_map = Affine2D().rotate(grid.yaw).translate(*grid.origin[:2]) + axes.transData
     place: dict = {"origin": "lower", "extent": (0, width, 0, depth), "transform": to_map}
-    axes.imshow(np.where(np.isnan(tops), np.where(unknown, 205, 255), 0).T, cmap="gray", vmin=0, vmax=255, **place)
+    axes.imshow(
+        np.where(np.isnan(tops), np.where(unknown, 205, 255), 0).T,
+        cmap="gray",
+        vmin=0,
+        vmax=255,
+        **place,
+    )
     if not grid.planar and np.isfinite(tops).any():
-        figure.colorbar(axes.imshow(tops.T, interpolation="nearest", **place), label="height (m)", shrink=0.6)
+        figure.colorbar(
+            axes.imshow(tops.T, interpolation="nearest", **place), label="height (m)", shrink=0.6
+        )
     if track is not None:
         axes.plot(*track[:, :2].T, color="#e02424", linewidth=0.7)
-    title = f"{map_path.name}: grey was never seen" + ("" if track is None else ", red is the sensor's path")
+    title = f"{map_path.name}: grey was never seen" + (
+        "" if track is None else ", red is the sensor's path"
+    )
     axes.set_title(title, parse_math=False)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
     path = map_path.with_suffix(".png")

@@ -27,7 +27,9 @@ class _Header(OpenModel):
     negate: bool
     occupied_thresh: _Share
     free_thresh: _Share
-    mode: Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda text: str(text).lower())] = "trinary"
+    mode: Annotated[
+        Literal["trinary", "scale", "raw"], BeforeValidator(lambda text: str(text).lower())
+    ] = "trinary"
 
 
 def read_ros_map(path: Path) -> tuple[Grid, FloatArray, FloatArray]:
@@ -42,7 +44,9 @@ def read_percentages(path: Path) -> tuple[Grid, FloatArray]:
     image_path = path.parent / header.image.replace("\\", "/")
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # Grid has a lower limit.
+            warnings.simplefilter(
+                "ignore", Image.DecompressionBombWarning
+            )  # Grid has a lower limit.
             image = Image.open(image_path)
         with image:
             x, y, yaw = header.origin
@@ -53,11 +57,15 @@ def read_percentages(path: Path) -> tuple[Grid, FloatArray]:
     except (InputError, PermissionError, IsADirectoryError, Image.DecompressionBombError) as error:
         raise InputError(f"{path}: its image {image_path} cannot be used: {error}") from None
     except (OSError, ValueError, SyntaxError) as error:
-        raise InputError(f"{path}: its image {image_path} is damaged, cut short or no image: {error}") from None
+        raise InputError(
+            f"{path}: its image {image_path} is damaged, cut short or no image: {error}"
+        ) from None
     percent = _meanings(header)[grey]
     if header.mode != "raw":
         percent[transparent] = -1
-    return grid, np.ascontiguousarray(percent[::-1].T[:, :, None])  # An image's first row is the map's top.
+    return grid, np.ascontiguousarray(
+        percent[::-1].T[:, :, None]
+    )  # An image's first row is the map's top.
 
 
 def write_ros_map(path: Path, grid: Grid, occupied: FloatArray, unknown: FloatArray) -> None:
@@ -88,7 +96,9 @@ def _meanings(header: _Header) -> FloatArray:
     if header.mode == "scale" and occupied > free:
         share = (darkness - free) / np.float32(header.occupied_thresh - header.free_thresh)
         between = np.floor(share * np.float32(100) + 0.5)
-    return np.where(darkness <= free, 0, np.where(darkness >= occupied, 100, between)).astype(np.int8)
+    return np.where(darkness <= free, 0, np.where(darkness >= occupied, 100, between)).astype(
+        np.int8
+    )
 
 
 def _pixels(image: Image.Image) -> tuple[FloatArray, FloatArray]:

@@ -41,7 +41,9 @@ def wear(offsets: FloatArray, cell: int) -> None:
 
 
 @leaf
-def settle(log_odds: FloatArray, offsets: FloatArray, marks: FloatArray, marked: FloatArray) -> None:
+def settle(
+    log_odds: FloatArray, offsets: FloatArray, marks: FloatArray, marked: FloatArray
+) -> None:
     """Turn the marks of the `marked` cells into belief, and wipe them. Arrays are flat."""
     for cell in marked:
         mark, before = marks[cell], log_odds[cell]

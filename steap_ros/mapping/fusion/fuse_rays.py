@@ -18,11 +18,20 @@ def shortest_nearby(directions: FloatArray, lengths: FloatArray) -> FloatArray:
     least, bins = np.full((rows, around), np.inf, np.float32), np.empty((len(lengths), 2), np.int64)
     for n in range(len(lengths)):
         row = 1 + int(math.acos(min(max(directions[n, 2], -1.0), 1.0)) / _BIN)
-        column = int((math.atan2(directions[n, 1], directions[n, 0]) / (2 * math.pi) + 0.5) * around) % around
-        bins[n, 0], bins[n, 1], least[row, column] = row, column, min(least[row, column], lengths[n])
+        column = (
+            int((math.atan2(directions[n, 1], directions[n, 0]) / (2 * math.pi) + 0.5) * around)
+            % around
+        )
+        bins[n, 0], bins[n, 1], least[row, column] = (
+            row,
+            column,
+            min(least[row, column], lengths[n]),
+        )
     result = lengths.copy()
     for n in range(len(lengths)):
-        span = round(1 / math.sqrt(max(1 - directions[n, 2] ** 2, 1e-4)))  # Bins narrow towards the poles.
+        span = round(
+            1 / math.sqrt(max(1 - directions[n, 2] ** 2, 1e-4))
+        )  # Bins narrow towards the poles.
         for row in range(bins[n, 0] - 1, bins[n, 0] + 2):
             for column in range(bins[n, 1] - span, bins[n, 1] + span + 1):
                 result[n] = min(result[n], least[row, column % around])
@@ -30,7 +39,9 @@ def shortest_nearby(directions: FloatArray, lengths: FloatArray) -> FloatArray:
 
 
 @kernel
-def _crossings(start: float, along: float, begin: float, count: int) -> tuple[int, int, float, float]:
+def _crossings(
+    start: float, along: float, begin: float, count: int
+) -> tuple[int, int, float, float]:
     """On one axis of a ray, from `begin` on: the first cell, the step, and where steps fall (first, period)."""
     cell = min(max(math.floor(start + begin * along), 0), count - 1)
     if along == 0:
@@ -88,7 +99,9 @@ def walk(
             if flat[cell] == 0:
                 marked[count] = cell
                 count += 1
-            ahead = (ends[n, 0] - i - 0.5) * x + (ends[n, 1] - j - 0.5) * y + (ends[n, 2] - k - 0.5) * z
+            ahead = (
+                (ends[n, 0] - i - 0.5) * x + (ends[n, 1] - j - 0.5) * y + (ends[n, 2] - k - 0.5) * z
+            )
             if hit[n] and ahead < BAND:
                 offsets[cell, 0] += weights[n] * math.floor(max(ahead, -BAND) * STEPS + 0.5)
                 offsets[cell, 1] += weights[n]

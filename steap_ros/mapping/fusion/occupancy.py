@@ -40,11 +40,17 @@ class OccupancyGrid:
         self.returns = no_returns(grid)  # see centroids.py; no backend holds these
         self.accuracy = 0.15 * grid.resolution  # see Map.accuracy
         self._scratch = CPU.scratch(grid.shape)
-        self._farthest: dict[tuple[float, ...], FloatArray] = {}  # each camera's range and depth, by its intrinsics
+        self._farthest: dict[
+            tuple[float, ...], FloatArray
+        ] = {}  # each camera's range and depth, by its intrinsics
 
     @classmethod
     def for_robot(
-        cls, bounds: tuple[float, float, float, float], resolution: float, robot: Robot, planar: bool = False
+        cls,
+        bounds: tuple[float, float, float, float],
+        resolution: float,
+        robot: Robot,
+        planar: bool = False,
     ) -> "OccupancyGrid":
         """On the rectangle (x0, y0, x1, y1), planar, or from just above the floor to above the robot's reach."""
         top = FLOOR if planar else robot.height + HEADROOM
@@ -60,7 +66,9 @@ class OccupancyGrid:
 
     def move_to(self, backend: Backend) -> None:
         """From now on that backend holds `log_odds` and `offsets`, and does the work."""
-        self.log_odds, self.offsets = (backend.hold(self.backend.read(held)) for held in (self.log_odds, self.offsets))
+        self.log_odds, self.offsets = (
+            backend.hold(self.backend.read(held)) for held in (self.log_odds, self.offsets)
+        )
         self.backend, self._scratch = backend, backend.scratch(self.grid.shape)
 
     @property
@@ -79,14 +87,19 @@ class OccupancyGrid:
             return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, rays.reach)
         farthest = self._farthest.setdefault(rays.intrinsics, np.zeros(2))
         np.maximum(farthest, [rays.reach, rays.deepest], out=farthest)
-        reach, deepest = np.maximum(farthest, np.minimum(_BEYOND * farthest, _COMMON_REACH)).tolist()
+        reach, deepest = np.maximum(
+            farthest, np.minimum(_BEYOND * farthest, _COMMON_REACH)
+        ).tolist()
         if self.grid.planar:
             return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, deepest)
         return self._fuse_depth(rays, T_map_sensor, reach, deepest)
 
     def fuse_around(self, rays: Rays, T_map_sensor: FloatArray, balls_map: FloatArray) -> Region:
         """Add a reading that may show a robot of (S, 4) spheres. Its body is no obstacle, and its place is free."""
-        seen, body = self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor), self.grid.region_of(balls_map)
+        seen, body = (
+            self.fuse(rays.outside(balls_map, T_map_sensor), T_map_sensor),
+            self.grid.region_of(balls_map),
+        )
         log_odds = self.backend.read(self.log_odds, body)
         if (unknown := log_odds == NEVER_SEEN).any():
             log_odds[unknown & self.grid.cells_within(balls_map, body)] = MISS
@@ -96,14 +109,20 @@ class OccupancyGrid:
     def to_map(self, limit: float = math.inf) -> Map:
         """The signed distance fields of the evidence so far, cut off at `limit` metres."""
         obstacle, surface = map(self.backend.read, self.fields(limit))
-        detail = centroids(self.returns, self.backend.read(self.log_odds)) if self.grid.planar else None
+        detail = (
+            centroids(self.returns, self.backend.read(self.log_odds)) if self.grid.planar else None
+        )
         return Map(self.grid, obstacle, surface, self.accuracy, centroids=detail)
 
     def fields(self, limit: float) -> tuple[Held, Held]:
         """That map's obstacle and surface values, as the backend holds them."""
         backend, whole, resolution = self.backend, self.grid.whole, float(self.grid.resolution)
-        obstacle = backend.signed_distance(backend.blocked_cells(self.log_odds, whole), resolution, limit)
-        surface = backend.signed_distance(backend.solid_cells(self.log_odds, self.offsets, whole), resolution, limit)
+        obstacle = backend.signed_distance(
+            backend.blocked_cells(self.log_odds, whole), resolution, limit
+        )
+        surface = backend.signed_distance(
+            backend.solid_cells(self.log_odds, self.offsets, whole), resolution, limit
+        )
         backend.sharpen(surface, self.offsets, resolution, whole)
         return obstacle, surface
 
@@ -111,31 +130,55 @@ class OccupancyGrid:
         grid, noise = self.grid, min(rays.noise, rays.far_noise or math.inf)
         sharp = rays.ranges < math.sqrt(_SHARP * grid.resolution / noise)
         # A blurred return, or none, still shows free space, up to three sigmas short of it.
-        surely_free = 1 / (1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * noise)
+        surely_free = 1 / (
+            1 / np.where(rays.ranges < math.inf, rays.ranges, max(reach, 1e-6)) + 3 * noise
+        )
         lengths = np.where(sharp, rays.ranges, surely_free)
         directions_map = rays.directions @ T_map_sensor[:3, :3].T
         nearby = shortest_nearby(directions_map, lengths)
-        lengths = np.where(rays.ranges < math.inf, lengths, nearby)  # A lone ray without a return is a dropout.
+        lengths = np.where(
+            rays.ranges < math.inf, lengths, nearby
+        )  # A lone ray without a return is a dropout.
         ends_map = T_map_sensor[:3, 3] + directions_map * lengths[:, None]
         hit = sharp & (ends_map[:, 2] >= grid.origin[2])
         # The nearer a return, the more its offsets weigh.
         weights = (4 / (0.1 + (noise * lengths**2 / grid.resolution) ** 2)).astype(np.int32)
         points = np.ascontiguousarray(grid.to_cells(np.vstack([T_map_sensor[:3, 3], ends_map])))
-        region = Region.between(points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape)
+        region = Region.between(
+            points.min(axis=0) - BAND, points.max(axis=0) + BAND + 1, grid.shape
+        )
         self.backend.fuse_rays(self._evidence, region, points, hit, weights, nearby / lengths)
         if grid.planar and np.abs(directions_map[:, 2]).max(initial=0.0) < _LEVEL:
             add_returns(self.returns, points[1:][hit])
         return region
 
-    def _fuse_depth(self, rays: DepthRays, T_map_sensor: FloatArray, reach: float, deepest: float) -> Region:
+    def _fuse_depth(
+        self, rays: DepthRays, T_map_sensor: FloatArray, reach: float, deepest: float
+    ) -> Region:
         grid, scale, (height, width) = self.grid, 1 / self.grid.resolution, rays.depth.shape
         T_grid_sensor = np.linalg.inv(grid.T_map_grid) @ T_map_sensor
-        axes, origin, noise = T_grid_sensor[:3, :3].copy(), scale * T_grid_sensor[:3, 3], rays.noise / scale
+        axes, origin, noise = (
+            T_grid_sensor[:3, :3].copy(),
+            scale * T_grid_sensor[:3, 3],
+            rays.noise / scale,
+        )
         fx, fy, cx, cy = map(float, rays.intrinsics)
         view = View(
-            axes, origin, fx, fy, cx, cy, scale, noise, math.sqrt(_SHARP / noise), scale * reach, scale * deepest
+            axes,
+            origin,
+            fx,
+            fy,
+            cx,
+            cy,
+            scale,
+            noise,
+            math.sqrt(_SHARP / noise),
+            scale * reach,
+            scale * deepest,
         )
-        corners = np.array([[(u - cx) / fx, (v - cy) / fy, 1] for u in (-1, width) for v in (-1, height)])
+        corners = np.array(
+            [[(u - cx) / fx, (v - cy) / fy, 1] for u in (-1, width) for v in (-1, height)]
+        )
         tips = np.vstack([origin, origin + (view.deepest + BAND) * corners @ axes.T])
         region = Region.between(tips.min(axis=0) - 1, tips.max(axis=0) + 1, grid.shape)
         secants = pixel_secants(rays.depth.shape, rays.intrinsics)

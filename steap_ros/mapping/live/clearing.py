@@ -35,16 +35,28 @@ class Clearing:
         directions = view.directions[explained] @ grid.T_map_grid[:3, :3]
         lengths, depth = view.rays.ranges[explained] / grid.resolution, _DEPTH / grid.resolution
         _note_met(
-            self._occupied, self._solid, origin, directions, lengths, 0.08 / grid.resolution, depth, self._suspect
+            self._occupied,
+            self._solid,
+            origin,
+            directions,
+            lengths,
+            0.08 / grid.resolution,
+            depth,
+            self._suspect,
         )
 
         low = np.maximum(origin[:2] - _REACH / grid.resolution, 0).astype(int)
         high = np.maximum(origin[:2] + _REACH / grid.resolution, 0).astype(int)
         window = tuple(map(slice, low, high))
         cells = np.argwhere(self._suspect[window] | self._occupied[window]) + low
-        centres = se3.apply(grid.T_map_grid, np.column_stack([cells + 0.5, np.zeros(len(cells))]) * grid.resolution)
+        centres = se3.apply(
+            grid.T_map_grid, np.column_stack([cells + 0.5, np.zeros(len(cells))]) * grid.resolution
+        )
         centres[:, 2] = view.origin[2]
-        at, passed = tuple(cells.T), view.returns_only().sees_through(centres, slack + grid.resolution)
+        at, passed = (
+            tuple(cells.T),
+            view.returns_only().sees_through(centres, slack + grid.resolution),
+        )
         self._passes[at] = (self._passes[at] + 1) * passed
         gone = self._passes[at] >= _PASSES
         settled = tuple(cells[gone | (passed & ~self._suspect[at])].T)
@@ -68,11 +80,16 @@ def _note_met(
     for n in range(len(lengths)):
         t, inside = lengths[n] - blur, False
         while t < lengths[n] + (depth if inside else blur):
-            i, j = math.floor(origin[0] + t * directions[n, 0]), math.floor(origin[1] + t * directions[n, 1])
+            i, j = (
+                math.floor(origin[0] + t * directions[n, 0]),
+                math.floor(origin[1] + t * directions[n, 1]),
+            )
             if not (0 <= i < nx and 0 <= j < ny) or (inside and not solid[i, j]):
                 break
             inside = inside or occupied[i, j]
-            if inside and not (suspect[i, j] and suspect[min(i + pad, nx - 1), min(j + pad, ny - 1)]):
+            if inside and not (
+                suspect[i, j] and suspect[min(i + pad, nx - 1), min(j + pad, ny - 1)]
+            ):
                 for u in range(max(i - pad, 0), min(i + pad + 1, nx)):
                     for v in range(max(j - pad, 0), min(j + pad + 1, ny)):
                         suspect[u, v] = solid[u, v]

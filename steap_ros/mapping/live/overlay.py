@@ -20,9 +20,13 @@ class Overlay:
         self._pad = math.ceil(reach / loaded.grid.resolution) + 1
         self.lasting = loaded  # without what was erased or ceded
         self.world = replace(
-            loaded, obstacle_values=loaded.obstacle_values.copy(), surface_values=loaded.surface_values.copy()
+            loaded,
+            obstacle_values=loaded.obstacle_values.copy(),
+            surface_values=loaded.surface_values.copy(),
         )
-        self._heights = np.zeros(loaded.grid.shape[:2], dtype=np.int16)  # of what stands on each column, in cells
+        self._heights = np.zeros(
+            loaded.grid.shape[:2], dtype=np.int16
+        )  # of what stands on each column, in cells
         self._columns = np.empty(0, dtype=int)  # the flat indices of those that are not zero
         self._erased = np.zeros(loaded.grid.shape[:2], dtype=bool)
         self._covered = self._vacated = np.zeros((1, 1, 1), dtype=bool)
@@ -105,4 +109,6 @@ class Overlay:
 
 
 def _within(region: Region, outer: Region) -> tuple[slice, ...]:
-    return tuple(slice(a - origin, b - origin) for a, b, origin in zip(*region, outer.low, strict=True))
+    return tuple(
+        slice(a - origin, b - origin) for a, b, origin in zip(*region, outer.low, strict=True)
+    )

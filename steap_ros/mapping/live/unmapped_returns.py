@@ -16,14 +16,26 @@ _ROUGHNESS = 0.05  # how far a real surface may be from its cells, in metres
 _TILT = 0.02  # how far a base may pitch or roll, in radians
 
 
-def split_returns(view: View, field: Field, covariance: FloatArray, top: float) -> tuple[FloatArray, FloatArray]:
+def split_returns(
+    view: View, field: Field, covariance: FloatArray, top: float
+) -> tuple[FloatArray, FloatArray]:
     """The indices of the sharp returns from mapped things, and of those from others below the height `top`.
 
     The map explains whatever noise and a pose with the (3, 3) `covariance` could have made of its obstacles,
     so that an error of localization never adds to them.
     """
     kinds, rays = np.zeros(len(view.directions), dtype=np.int8), view.rays
-    _classify(field, view.origin, view.directions, rays.ranges, rays.noise, covariance, top, view.level, kinds)
+    _classify(
+        field,
+        view.origin,
+        view.directions,
+        rays.ranges,
+        rays.noise,
+        covariance,
+        top,
+        view.level,
+        kinds,
+    )
     return np.flatnonzero(kinds == 1), np.flatnonzero(kinds == 2)
 
 
@@ -48,9 +60,18 @@ def _classify(
             continue
         kinds[i] = 2
         while True:
-            distance, gx, gy, _ = sample(field, origin[0] + t * ux, origin[1] + t * uy, origin[2] + t * uz)
-            variance = covariance[0, 0] * gx**2 + 2 * covariance[0, 1] * gx * gy + covariance[1, 1] * gy**2
-            spare = distance - _ROUGHNESS - field.resolution - 3 * math.sqrt(abs(variance) + covariance[2, 2] * t**2)
+            distance, gx, gy, _ = sample(
+                field, origin[0] + t * ux, origin[1] + t * uy, origin[2] + t * uz
+            )
+            variance = (
+                covariance[0, 0] * gx**2 + 2 * covariance[0, 1] * gx * gy + covariance[1, 1] * gy**2
+            )
+            spare = (
+                distance
+                - _ROUGHNESS
+                - field.resolution
+                - 3 * math.sqrt(abs(variance) + covariance[2, 2] * t**2)
+            )
             if spare < 0:
                 kinds[i] = 1
                 break

@@ -20,7 +20,9 @@ class Traffic:
     kind: str
     needed: bool
     last: float = -math.inf  # on the steady clock
-    least_age: float = math.inf  # of its stamps since the last examination; one late message proves nothing
+    least_age: float = (
+        math.inf
+    )  # of its stamps since the last examination; one late message proves nothing
     was_skewed: bool = False
 
     def note(self, arrival: float, age: float) -> None:
@@ -74,19 +76,35 @@ class ConnectionDiagnostics:
         )
 
     def _silence(self, traffic: Traffic) -> str | None:
-        if not traffic.needed or self._steady() - traffic.last < _PERIOD or self._examinations <= _GRACE:
+        if (
+            not traffic.needed
+            or self._steady() - traffic.last < _PERIOD
+            or self._examinations <= _GRACE
+        ):
             return None
-        cause = "its publisher is silent" if self._node.count_publishers(traffic.name) else "nothing publishes it"
+        cause = (
+            "its publisher is silent"
+            if self._node.count_publishers(traffic.name)
+            else "nothing publishes it"
+        )
         return f"nothing {'has arrived' if math.isinf(traffic.last) else 'arrives any more'} on {traffic.name}: {cause}"
 
     def _mismatches(self) -> list[str | None]:
         """Between this node's quiet subscriptions and their publishers, and between its publishers and others."""
         node, found = self._node, list[str | None]()
-        quiet = {traffic.name: traffic for traffic in self._traffic if self._steady() - traffic.last > _PERIOD}
+        quiet = {
+            traffic.name: traffic
+            for traffic in self._traffic
+            if self._steady() - traffic.last > _PERIOD
+        }
         for own in node.subscriptions:
-            for other in node.get_publishers_info_by_topic(own.topic_name) if own.topic_name in quiet else ():
+            for other in (
+                node.get_publishers_info_by_topic(own.topic_name) if own.topic_name in quiet else ()
+            ):
                 if other.topic_type != (kind := quiet[own.topic_name].kind):
-                    found.append(f"the types differ on {own.topic_name}: {other.topic_type} is sent, {kind} expected")
+                    found.append(
+                        f"the types differ on {own.topic_name}: {other.topic_type} is sent, {kind} expected"
+                    )
                 found.append(_qos_mismatch(own.topic_name, other.qos_profile, own.qos_profile))
         for own in node.publishers:
             if node.count_subscribers(own.topic_name) > own.get_subscription_count():
@@ -96,8 +114,16 @@ class ConnectionDiagnostics:
 
 
 def _qos_mismatch(topic: str, offered: QoSProfile, asked: QoSProfile) -> str | None:
-    if (offered.reliability, asked.reliability) == (ReliabilityPolicy.BEST_EFFORT, ReliabilityPolicy.RELIABLE):
-        return f"a QoS mismatch on {topic}: it is published best effort, but subscribed to as reliable"
-    if (offered.durability, asked.durability) == (DurabilityPolicy.VOLATILE, DurabilityPolicy.TRANSIENT_LOCAL):
+    if (offered.reliability, asked.reliability) == (
+        ReliabilityPolicy.BEST_EFFORT,
+        ReliabilityPolicy.RELIABLE,
+    ):
+        return (
+            f"a QoS mismatch on {topic}: it is published best effort, but subscribed to as reliable"
+        )
+    if (offered.durability, asked.durability) == (
+        DurabilityPolicy.VOLATILE,
+        DurabilityPolicy.TRANSIENT_LOCAL,
+    ):
         return f"a QoS mismatch on {topic}: it is published volatile, but subscribed to as transient local"
     return None

@@ -25,7 +25,9 @@ def to_seconds(stamp: Time) -> float:
 
 def header(seconds: float, frame: str) -> Header:
     sec = math.floor(seconds)
-    return Header(stamp=Time(sec=sec, nanosec=min(round(1e9 * (seconds - sec)), 999_999_999)), frame_id=frame)
+    return Header(
+        stamp=Time(sec=sec, nanosec=min(round(1e9 * (seconds - sec)), 999_999_999)), frame_id=frame
+    )
 
 
 def packed(code: str, values: FloatArray) -> array.array:
@@ -42,7 +44,9 @@ def read_pose(pose: Pose) -> FloatArray:
         raise InputError("the pose holds a NaN or an infinity")
     if not 1e-6 < math.hypot(q.x, q.y, q.z, q.w) < 1e6:
         raise InputError("the pose's quaternion is zero or far from unit length")
-    return np.array([p.x, p.y, math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)])
+    return np.array(
+        [p.x, p.y, math.atan2(2 * (q.w * q.z + q.x * q.y), q.w**2 + q.x**2 - q.y**2 - q.z**2)]
+    )
 
 
 def write_pose(planar: FloatArray) -> Pose:
@@ -56,7 +60,9 @@ def write_pose(planar: FloatArray) -> Pose:
 def read_transform(transform: Transform) -> FloatArray:
     """(4, 4)."""
     t, q = transform.translation, transform.rotation
-    if not (all(map(math.isfinite, (t.x, t.y, t.z))) and 1e-6 < math.hypot(q.x, q.y, q.z, q.w) < 1e6):
+    if not (
+        all(map(math.isfinite, (t.x, t.y, t.z))) and 1e-6 < math.hypot(q.x, q.y, q.z, q.w) < 1e6
+    ):
         raise InputError("a transform holds a NaN, an infinity or a zero quaternion")
     return se3.from_quaternion([t.x, t.y, t.z], [q.x, q.y, q.z, q.w])
 
@@ -85,7 +91,9 @@ def write_covariance(covariance: FloatArray) -> FloatArray:
 
 def write_path(head: Header, poses: FloatArray) -> Path:
     """From (N, 3) poses."""
-    return Path(header=head, poses=[PoseStamped(header=head, pose=write_pose(pose)) for pose in poses])
+    return Path(
+        header=head, poses=[PoseStamped(header=head, pose=write_pose(pose)) for pose in poses]
+    )
 
 
 def write_occupancy(head: Header, world: Map, standing: FloatArray) -> OccupancyGrid:
@@ -115,16 +123,22 @@ def write_trajectory(
     )
 
 
-def read_trajectory(message: TrajectoryMessage, frame: str, joint_names: list[str]) -> Trajectory | None:
+def read_trajectory(
+    message: TrajectoryMessage, frame: str, joint_names: list[str]
+) -> Trajectory | None:
     """None means stop."""
     times, d = np.array(message.times), 3 + len(joint_names)
     if not len(times):
         return None
     if message.header.frame_id != frame or list(message.joint_names) != joint_names:
-        raise InputError(f"the trajectory should be in the frame '{frame}', for the joints {joint_names}")
+        raise InputError(
+            f"the trajectory should be in the frame '{frame}', for the joints {joint_names}"
+        )
     if len(times) < 2 or not len(message.positions) == len(message.velocities) == d * len(times):
         raise InputError("the trajectory's arrays do not match")
-    states = np.hstack([np.reshape(message.positions, (-1, d)), np.reshape(message.velocities, (-1, d))])
+    states = np.hstack(
+        [np.reshape(message.positions, (-1, d)), np.reshape(message.velocities, (-1, d))]
+    )
     if not (np.isfinite(states).all() and np.isfinite(times).all() and np.diff(times).min() > 0):
         raise InputError("the trajectory holds a NaN or an infinity, or its times do not increase")
     return Trajectory(to_seconds(message.header.stamp) + times, states)

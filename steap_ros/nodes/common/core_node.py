@@ -35,7 +35,11 @@ class CoreNode(SteapNode):
     def connect(self, core: Core) -> None:
         """Subscribe. Call it before any slow warming up, so that what users send meanwhile waits for the core."""
         self._core = core
-        needed = {wiring.ODOMETRY, wiring.TRAJECTORY, *([wiring.JOINT_STATES] if self.robot.joint_names else [])}
+        needed = {
+            wiring.ODOMETRY,
+            wiring.TRAJECTORY,
+            *([wiring.JOINT_STATES] if self.robot.joint_names else []),
+        }
         for topic in core.topics:
             codec, qos = self._codecs[topic], _subscriber_qos(topic, core)
             codec.prepare()
@@ -44,10 +48,14 @@ class CoreNode(SteapNode):
     def start(self) -> None:
         """Run the core's timers from now on."""
         if self.mail:
-            self._member = Participant(self, self._core.name, self.mail, self._poll_timers, self.has_goal)
+            self._member = Participant(
+                self, self._core.name, self.mail, self._poll_timers, self.has_goal
+            )
             return
         for timer in self._core.timers:
-            self.create_timer(timer.period, timer.work, clock=self.wall_clock if timer.is_steady else None)
+            self.create_timer(
+                timer.period, timer.work, clock=self.wall_clock if timer.is_steady else None
+            )
 
     def has_goal(self) -> bool:
         return False
@@ -122,7 +130,9 @@ class _RosLog:
 def _sender_qos(topic: str) -> QoSProfile | int:
     """Always reliable, so that any subscriber matches."""
     entry = wiring.TOPICS[topic]
-    return LATCHED if entry.delivery is wiring.Delivery.LATCHED else max(entry.depth, _MIN_SENT_DEPTH)
+    return (
+        LATCHED if entry.delivery is wiring.Delivery.LATCHED else max(entry.depth, _MIN_SENT_DEPTH)
+    )
 
 
 def _subscriber_qos(topic: str, core: Core) -> QoSProfile | int:

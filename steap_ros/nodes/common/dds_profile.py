@@ -27,7 +27,10 @@ from xml.sax.saxutils import quoteattr
 from steap_ros.resources import cache_dir
 
 _JAZZY, _KILTED = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
-_BULK = ("steap/sdf", *(prefix + name for prefix in ("", "survey/") for name in ("depth/image_raw", "points")))
+_BULK = (
+    "steap/sdf",
+    *(prefix + name for prefix in ("", "survey/") for name in ("depth/image_raw", "points")),
+)
 _PARTICIPANT = """<participant profile_name="steap" is_default_profile="true"><rtps>
 <participantID>${STEAP_DDS_ID}</participantID><port><offsetd3>${STEAP_DDS_OFFSET}</offsetd3></port>
 <propertiesPolicy><properties><property>
@@ -55,7 +58,9 @@ def profiles(arguments: Sequence[str]) -> str:
     namespace = rules.get("__ns", "").rstrip("/")
     names = [rules.get(name, name) for name in _BULK]
     topics = sorted({name if name.startswith("/") else f"{namespace}/{name}" for name in names})
-    topics.append("ros_discovery_info")  # The middleware gives it a port of its own, and takes no other.
+    topics.append(
+        "ros_discovery_info"
+    )  # The middleware gives it a port of its own, and takes no other.
     entries = [_PARTICIPANT, _BY_UDP.format("data_reader"), _BY_UDP.format("data_writer")]
     entries += [f"<data_reader profile_name={quoteattr(topic)}/>" for topic in topics]
     return "<dds><profiles>\n" + "\n".join(entries) + "\n</profiles></dds>\n"
@@ -68,7 +73,9 @@ def prefer_udp(arguments: Sequence[str]) -> None:
     """
     folder = cache_dir() / "profiles"
     for name in (_JAZZY, _KILTED):
-        if Path(os.environ.get(name, "")).parent == folder:  # It is the parent process's, and so are its ports.
+        if (
+            Path(os.environ.get(name, "")).parent == folder
+        ):  # It is the parent process's, and so are its ports.
             del os.environ[name]
     if any(os.environ.get(name) for name in (_JAZZY, _KILTED)):
         return
@@ -116,7 +123,11 @@ def _claim(ports: Iterable[int]) -> int:
     The claim is an abstract socket's name, which one process can have at a time, and which ends with that process.
     """
     for port in ports:
-        with suppress(OSError), socket.socket(socket.AF_UNIX) as claim, socket.socket(type=socket.SOCK_DGRAM) as trial:
+        with (
+            suppress(OSError),
+            socket.socket(socket.AF_UNIX) as claim,
+            socket.socket(type=socket.SOCK_DGRAM) as trial,
+        ):
             claim.bind(f"\0steap_ros/port/{port}")
             trial.bind(("", port))
             _claims.append(claim.dup())

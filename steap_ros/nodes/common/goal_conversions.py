@@ -28,7 +28,9 @@ def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
     if len(names) != len(positions) or len(set(names)) != len(names):
         raise InputError("joint_names should name each of joint_positions, and no joint twice")
     if kind > Move.Goal.JOINTS:
-        raise InputError(f"target is {kind}; choose from BASE (0), TOOL_POSITION (1), TOOL_POSE (2), JOINTS (3)")
+        raise InputError(
+            f"target is {kind}; choose from BASE (0), TOOL_POSITION (1), TOOL_POSE (2), JOINTS (3)"
+        )
     for place in (message.base, message.tool, *message.waypoints):
         node.require_map_frame(place.header)
     tool = _numbers_of(message.tool.pose)
@@ -39,10 +41,14 @@ def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
     if has_base and kind != Move.Goal.BASE:
         raise InputError("base is set, but target is not BASE (0)")
     if kind == Move.Goal.BASE and names and not (has_base or robot.is_fixed):
-        raise InputError("only joints are set: make target JOINTS (3), or for the map's origin give base a frame_id")
+        raise InputError(
+            "only joints are set: make target JOINTS (3), or for the map's origin give base a frame_id"
+        )
     up = message.up.x, message.up.y, message.up.z
     return Goal(
-        conversions.read_pose(message.base.pose) if kind == Move.Goal.BASE and (has_base or not names) else None,
+        conversions.read_pose(message.base.pose)
+        if kind == Move.Goal.BASE and (has_base or not names)
+        else None,
         {Move.Goal.TOOL_POSITION: tool[:3], Move.Goal.TOOL_POSE: tool}.get(kind),
         dict(zip(names, positions, strict=True)),
         [conversions.read_pose(place.pose) for place in message.waypoints],
@@ -52,28 +58,41 @@ def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
 
 
 def write_goal(goal: Goal, frame: str) -> Move.Goal:
-    message = Move.Goal(joint_names=list(goal.joints), joint_positions=list(map(float, goal.joints.values())))
+    message = Move.Goal(
+        joint_names=list(goal.joints), joint_positions=list(map(float, goal.joints.values()))
+    )
     message.target, message.upright = Move.Goal.JOINTS, float(goal.upright or 0)
-    message.waypoints = [PoseStamped(pose=conversions.write_pose(np.asarray(pose))) for pose in goal.waypoints]
+    message.waypoints = [
+        PoseStamped(pose=conversions.write_pose(np.asarray(pose))) for pose in goal.waypoints
+    ]
     if goal.base is not None:
-        message.target, message.base.pose = Move.Goal.BASE, conversions.write_pose(np.asarray(goal.base))
+        message.target, message.base.pose = (
+            Move.Goal.BASE,
+            conversions.write_pose(np.asarray(goal.base)),
+        )
         message.base.header.frame_id = frame
     if goal.tool is not None:
         message.target = Move.Goal.TOOL_POSE if np.size(goal.tool) > 3 else Move.Goal.TOOL_POSITION
         message.tool.pose = _pose_of(np.append(goal.tool, (0, 0, 0, 1)))
     if goal.up is not None:
-        message.up = Vector3(**dict(zip("xyz", np.asarray(goal.up, dtype=float).tolist(), strict=True)))
+        message.up = Vector3(
+            **dict(zip("xyz", np.asarray(goal.up, dtype=float).tolist(), strict=True))
+        )
     return message
 
 
 def read_change(node: SteapNode, robot: Robot, message: ChangeMessage) -> SceneChange:
-    return SceneChange(message.remove, *_read_solids(node, robot, message.add), message.detach, message.attach)
+    return SceneChange(
+        message.remove, *_read_solids(node, robot, message.add), message.detach, message.attach
+    )
 
 
 def write_change(change: SceneChange) -> ChangeMessage:
     """Without `add_to_hand`."""
     add = _write_solids(change.add, "")
-    return ChangeMessage(remove=list(change.remove), add=add, detach=change.detach, attach=change.attach)
+    return ChangeMessage(
+        remove=list(change.remove), add=add, detach=change.detach, attach=change.attach
+    )
 
 
 def read_scene(node: SteapNode, robot: Robot, message: SceneMessage) -> Scene:
@@ -82,12 +101,16 @@ def read_scene(node: SteapNode, robot: Robot, message: SceneMessage) -> Scene:
 
 
 def write_scene(node: SteapNode, robot: Robot, scene: Scene) -> SceneMessage:
-    held = _write_solids(scene.held, node.settings.frames.prefixed(robot.tool)) if scene.held else []
+    held = (
+        _write_solids(scene.held, node.settings.frames.prefixed(robot.tool)) if scene.held else []
+    )
     vacated = _write_solids({str(index): shape for index, shape in enumerate(scene.vacated)}, "")
     return SceneMessage(objects=_write_solids(scene.objects, "") + held, vacated=vacated)
 
 
-def _read_solids(node: SteapNode, robot: Robot, solids: list[Solid]) -> tuple[dict[str, Shape], dict[str, Shape]]:
+def _read_solids(
+    node: SteapNode, robot: Robot, solids: list[Solid]
+) -> tuple[dict[str, Shape], dict[str, Shape]]:
     """Those in the map frame, and those in the tool's."""
     if len(solids) > MAX_OBJECTS + MAX_HELD:
         raise InputError(f"there are {len(solids)} objects; the limit is {MAX_OBJECTS}")
@@ -96,18 +119,29 @@ def _read_solids(node: SteapNode, robot: Robot, solids: list[Solid]) -> tuple[di
         if not solid.name or solid.name in in_map or solid.name in in_hand:
             raise InputError("each object should have a name of its own")
         if solid.type not in _SIZES:
-            raise InputError(f"object '{solid.name}': unknown type '{solid.type}'; {choices(solid.type, _SIZES)}")
+            raise InputError(
+                f"object '{solid.name}': unknown type '{solid.type}'; {choices(solid.type, _SIZES)}"
+            )
         if len(solid.size) != len(keys := _SIZES[solid.type]):
-            raise InputError(f"object '{solid.name}': the size of a {solid.type} is [{', '.join(keys)}]")
-        is_held = node.settings.frames.bare(solid.pose.header.frame_id.lstrip("/")) == robot.description.tool
+            raise InputError(
+                f"object '{solid.name}': the size of a {solid.type} is [{', '.join(keys)}]"
+            )
+        is_held = (
+            node.settings.frames.bare(solid.pose.header.frame_id.lstrip("/"))
+            == robot.description.tool
+        )
         if not is_held:
             node.require_map_frame(solid.pose.header)
         pose, sizes = _numbers_of(solid.pose.pose), dict(zip(keys, solid.size, strict=True))
         content = {"center": pose[:3], "quat": pose[3:]} | (
             {"size": list(solid.size)} if solid.type == "box" else sizes
         )
-        kind: type[Box | Cylinder | Sphere] = Box if solid.type == "box" else Cylinder if "height" in keys else Sphere
-        (in_hand if is_held else in_map)[solid.name] = validate(kind, content, f"object '{solid.name}'").shape
+        kind: type[Box | Cylinder | Sphere] = (
+            Box if solid.type == "box" else Cylinder if "height" in keys else Sphere
+        )
+        (in_hand if is_held else in_map)[solid.name] = validate(
+            kind, content, f"object '{solid.name}'"
+        ).shape
     return in_map, in_hand
 
 
@@ -116,7 +150,9 @@ def _write_solids(shapes: Mapping[str, Shape], frame: str) -> list[Solid]:
     for name, shape in shapes.items():
         (x, y, z), T = shape.half.tolist(), shape.T_parent_shape
         size = {"box": [2 * x, 2 * y, 2 * z], "cylinder": [x, 2 * z], "sphere": [x]}[shape.kind]
-        pose = PoseStamped(header=conversions.header(0, frame), pose=_pose_of([*T[:3, 3], *se3.quaternion(T)]))
+        pose = PoseStamped(
+            header=conversions.header(0, frame), pose=_pose_of([*T[:3, 3], *se3.quaternion(T)])
+        )
         solids.append(Solid(name=name, type=shape.kind, size=size, pose=pose))
     return solids
 

@@ -35,13 +35,19 @@ class SteapNode(Node):
 
     mail: Mailbox | None = None  # In lockstep, its messages and its time go through this.
 
-    def __init__(self, name: str, *sections: str, namespace: str | None = None, can_keep_step: bool = False) -> None:
+    def __init__(
+        self, name: str, *sections: str, namespace: str | None = None, can_keep_step: bool = False
+    ) -> None:
         super().__init__(name, namespace=namespace)
-        if can_keep_step and self.parameter("lockstep", False, "Keep step with the built-in simulator"):
+        if can_keep_step and self.parameter(
+            "lockstep", False, "Keep step with the built-in simulator"
+        ):
             self.mail = Mailbox(self)
         self.exit_status: int | None = None  # Setting it ends the node.
         settings = self._declare_settings("frames", *sections)
-        self.settings = settings.model_copy(update={"frames": settings.frames.within(self.get_namespace())})
+        self.settings = settings.model_copy(
+            update={"frames": settings.frames.within(self.get_namespace())}
+        )
         self._health = ConnectionDiagnostics(self, self.steady)
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._complaints: dict[str, tuple[float, str]] = {}
@@ -63,10 +69,14 @@ class SteapNode(Node):
 
     def parameter(self, name: str, default: Any, description: str) -> Any:
         """Declare a parameter that is not among the settings."""
-        descriptor = ParameterDescriptor(description=description, read_only=True, dynamic_typing=True)
+        descriptor = ParameterDescriptor(
+            description=description, read_only=True, dynamic_typing=True
+        )
         value = self.declare_parameter(name, default, descriptor).value
         if type(value) is not type(default):
-            raise InputError(f"the parameter '{name}' should be of type {type(default).__name__}, not {value!r}")
+            raise InputError(
+                f"the parameter '{name}' should be of type {type(default).__name__}, not {value!r}"
+            )
         return value
 
     def now(self) -> float:
@@ -80,13 +90,19 @@ class SteapNode(Node):
     def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
         if self.mail and is_in_step(topic):
             return self.mail.create_publisher(kind, topic)
-        options.setdefault("event_callbacks", PublisherEventCallbacks(use_default_callbacks=False))  # as in `listen`
+        options.setdefault(
+            "event_callbacks", PublisherEventCallbacks(use_default_callbacks=False)
+        )  # as in `listen`
         return super().create_publisher(kind, topic, *arguments, **options)
 
-    def create_timer(self, period: float, callback: Callable[[], Any], clock: Clock | None = None) -> Any:
+    def create_timer(
+        self, period: float, callback: Callable[[], Any], clock: Clock | None = None
+    ) -> Any:
         """Without simulated time it runs on the steady clock, which cannot be set back."""
         simulated = self.get_parameter("use_sim_time").value
-        return super().create_timer(period, callback, clock=clock or (None if simulated else self.wall_clock))
+        return super().create_timer(
+            period, callback, clock=clock or (None if simulated else self.wall_clock)
+        )
 
     def stamp_of(self, head: Header) -> float:
         """A message without a stamp is taken to be new."""
@@ -94,20 +110,31 @@ class SteapNode(Node):
 
     def require_map_frame(self, head: Header) -> None:
         if head.frame_id.lstrip("/") not in ("", self.settings.frames.map):
-            raise InputError(f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'")
+            raise InputError(
+                f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'"
+            )
 
     def listen(
-        self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile | int, needed: bool = False
+        self,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], object],
+        qos: QoSProfile | int,
+        needed: bool = False,
     ) -> None:
         """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported.
 
         So is silence on a `needed` topic, and a best-effort one whose stamps are not of the present.
         """
         traffic = self._health.watch(topic, kind, needed)
-        live = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT and hasattr(kind, "header")
+        live = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT and hasattr(
+            kind, "header"
+        )
 
         def guarded(message: Any) -> None:
-            traffic.note(self.steady(), self.now() - self.stamp_of(message.header) if live else math.inf)
+            traffic.note(
+                self.steady(), self.now() - self.stamp_of(message.header) if live else math.inf
+            )
             try:
                 callback(message)
             except InputError as error:
@@ -134,12 +161,16 @@ class SteapNode(Node):
             level, message = ERROR, "; ".join([*complaints.values(), message])
         pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
         name = self.get_fully_qualified_name()
-        status = DiagnosticStatus(level=level, name=name, message=message, hardware_id="steap", values=pairs)
+        status = DiagnosticStatus(
+            level=level, name=name, message=message, hardware_id="steap", values=pairs
+        )
         self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
 
     def _current_complaints(self) -> dict[str, str]:
         recent = self.steady() - _COMPLAINT_LASTS
-        return {subject: text for subject, (when, text) in self._complaints.items() if when > recent}
+        return {
+            subject: text for subject, (when, text) in self._complaints.items() if when > recent
+        }
 
     def _declare_settings(self, *sections: str) -> Settings:
         # All overrides with a dot are checked, so that a misspelt one is not passed over in silence.
@@ -152,7 +183,9 @@ class SteapNode(Node):
         for name, value in settings.to_parameters(*sections).items():
             section, key = name.split(".")
             field = type(getattr(settings, section)).model_fields[key]
-            limits = " to ".join(f"{getattr(bound, 'ge', getattr(bound, 'le', None))}" for bound in field.metadata)
+            limits = " to ".join(
+                f"{getattr(bound, 'ge', getattr(bound, 'le', None))}" for bound in field.metadata
+            )
             descriptor = ParameterDescriptor(description=field.description, read_only=True)
             descriptor.additional_constraints = "" if isinstance(value, str) else limits
             self.declare_parameter(name, value, descriptor, ignore_override=True)

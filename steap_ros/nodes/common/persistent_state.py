@@ -24,7 +24,9 @@ class PersistentState:
             with replacing(path) as draft:
                 draft.write_bytes(content)
         except (OSError, InputError) as error:
-            self._node.log_dropped(name, f"its {name.replace('_', ' ')} would not outlast a restart: {error}")
+            self._node.log_dropped(
+                name, f"its {name.replace('_', ' ')} would not outlast a restart: {error}"
+            )
 
     def recall(self, name: str) -> bytes | None:
         path = self._path(name)
@@ -41,5 +43,7 @@ class PersistentState:
             started = Path(f"/proc/{parent}/stat").read_text().rpartition(")")[2].split()[19]
         except OSError:
             started = ""
-        identity = repr((self._node.get_namespace(), os.environ.get("ROS_DOMAIN_ID"), parent, started))
+        identity = repr(
+            (self._node.get_namespace(), os.environ.get("ROS_DOMAIN_ID"), parent, started)
+        )
         return cache_dir() / name / hashlib.sha256(identity.encode()).hexdigest()[:16]

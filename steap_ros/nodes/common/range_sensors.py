@@ -29,7 +29,9 @@ class RangeSensors:
 
     def follow_camera(self) -> None:
         """An image is of use only after its camera's first `camera_info`."""
-        self._node.listen(CameraInfo, f"{self._prefix}depth/camera_info", self._keep_camera, sensor_qos(1))
+        self._node.listen(
+            CameraInfo, f"{self._prefix}depth/camera_info", self._keep_camera, sensor_qos(1)
+        )
 
     def read_scan(self, scan: LaserScan) -> RangeReading:
         return self._reading(scan.header, "scan", lambda columns: read_scan(scan))
@@ -49,11 +51,15 @@ class RangeSensors:
             raise InputError(
                 f"the cloud is in '{frame}', which hides where its rays began; send it in its sensor's frame"
             )
-        return self._reading(cloud.header, "cloud", lambda columns: Rays.from_points(read_points(cloud)))
+        return self._reading(
+            cloud.header, "cloud", lambda columns: Rays.from_points(read_points(cloud))
+        )
 
     def _keep_camera(self, message: CameraInfo) -> None:
         self._camera = message
 
-    def _reading(self, head: Header, kind: ReadingKind, decode: Callable[[int | None], Rays]) -> RangeReading:
+    def _reading(
+        self, head: Header, kind: ReadingKind, decode: Callable[[int | None], Rays]
+    ) -> RangeReading:
         frame = self._node.settings.frames.bare(frame_name(head.frame_id))
         return RangeReading(self._node.stamp_of(head), frame, kind, decode)

@@ -19,7 +19,9 @@ Sink = Callable[[float, FloatArray], object]
 
 
 def declare_robot(node: SteapNode) -> Robot:
-    return load_robot(node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file"))
+    return load_robot(
+        node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file")
+    )
 
 
 def follow_odometry(node: SteapNode, robot: Robot, sink: Sink) -> None:
@@ -29,7 +31,9 @@ def follow_odometry(node: SteapNode, robot: Robot, sink: Sink) -> None:
         if (stamp := _present_stamp(node, message)) is not None:
             sink(stamp, np.zeros(3) if robot.is_fixed else read_pose(message.pose.pose))
 
-    kind, topic = (JointState, wiring.JOINT_STATES) if robot.is_fixed else (Odometry, wiring.ODOMETRY)
+    kind, topic = (
+        (JointState, wiring.JOINT_STATES) if robot.is_fixed else (Odometry, wiring.ODOMETRY)
+    )
     node.listen(kind, topic, receive, sensor_qos(5), needed=not robot.is_fixed)
 
 
@@ -39,10 +43,14 @@ def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
 
     def receive(message: JointState) -> None:
         stamp = _present_stamp(node, message)
-        if stamp is not None and (merged := merger.add(JointStates(stamp, message.name, message.position))):
+        if stamp is not None and (
+            merged := merger.add(JointStates(stamp, message.name, message.position))
+        ):
             sink(*merged)
 
-    node.listen(JointState, wiring.JOINT_STATES, receive, sensor_qos(10), needed=bool(robot.joint_names))
+    node.listen(
+        JointState, wiring.JOINT_STATES, receive, sensor_qos(10), needed=bool(robot.joint_names)
+    )
 
 
 def _present_stamp(node: SteapNode, message: Odometry | JointState) -> float | None:

@@ -38,7 +38,9 @@ def _one_way(message: Any) -> Any:
 @dataclass(frozen=True)
 class Codec:
     kind: type
-    read: Callable[[Any], Any] = _one_way  # It raises `InputError` for a message that cannot be used.
+    read: Callable[[Any], Any] = (
+        _one_way  # It raises `InputError` for a message that cannot be used.
+    )
     write: Callable[[Any], Any] = _one_way
     prepare: Callable[[], None] = lambda: None  # what a node does before it subscribes
 
@@ -50,18 +52,28 @@ def codecs_of(node: SteapNode, robot: Robot) -> dict[str, Codec]:
     table = {
         wiring.ODOMETRY: Codec(OdometryMessage, own.read_odometry),
         wiring.JOINT_STATES: Codec(JointState, own.read_joint_states),
-        wiring.INITIAL_POSE: Codec(PoseWithCovarianceStamped, lambda given: own.read_request(given, given.pose.pose)),
+        wiring.INITIAL_POSE: Codec(
+            PoseWithCovarianceStamped, lambda given: own.read_request(given, given.pose.pose)
+        ),
         wiring.GOAL_POSE: Codec(PoseStamped, lambda given: own.read_request(given, given.pose)),
         wiring.EMERGENCY_STOP: Codec(Bool, lambda pressed: pressed.data),
-        wiring.FIELD: Codec(msg.DistanceField, fields.read_field, partial(fields.write_field, frame)),
-        wiring.FIELD_UPDATES: Codec(msg.DistanceFieldUpdate, fields.read_update, partial(fields.write_update, frame)),
+        wiring.FIELD: Codec(
+            msg.DistanceField, fields.read_field, partial(fields.write_field, frame)
+        ),
+        wiring.FIELD_UPDATES: Codec(
+            msg.DistanceFieldUpdate, fields.read_update, partial(fields.write_update, frame)
+        ),
         wiring.FIELD_REQUEST: Codec(Empty, lambda _: None, lambda _: Empty()),
         wiring.SIGHTINGS: Codec(msg.Sightings, own.read_sightings, own.write_sightings),
         wiring.POSE: Codec(PoseWithCovarianceStamped, own.read_pose, own.write_pose),
-        wiring.SCENE: Codec(msg.Scene, read_scene, partial(goal_conversions.write_scene, node, robot)),
+        wiring.SCENE: Codec(
+            msg.Scene, read_scene, partial(goal_conversions.write_scene, node, robot)
+        ),
         wiring.ESTIMATE: Codec(OdometryMessage, own.read_estimate, own.write_estimate),
         wiring.TRAJECTORY: Codec(msg.Trajectory, own.read_order, own.write_order),
-        wiring.HARDWARE_STATE: Codec(msg.HardwareState, _read_state, lambda state: msg.HardwareState(**vars(state))),
+        wiring.HARDWARE_STATE: Codec(
+            msg.HardwareState, _read_state, lambda state: msg.HardwareState(**vars(state))
+        ),
         wiring.MAP_TO_ODOM: Codec(TFMessage, write=own.write_correction),
     }
     for prefix in ("", "survey/"):
@@ -72,13 +84,17 @@ def codecs_of(node: SteapNode, robot: Robot) -> dict[str, Codec]:
 def _reading_codecs(sensors: RangeSensors, prefix: str) -> dict[str, Codec]:
     return {
         prefix + wiring.SCAN: Codec(LaserScan, sensors.read_scan),
-        prefix + wiring.DEPTH: Codec(Image, lambda m: sensors.read_image(m) or DROPPED, prepare=sensors.follow_camera),
+        prefix + wiring.DEPTH: Codec(
+            Image, lambda m: sensors.read_image(m) or DROPPED, prepare=sensors.follow_camera
+        ),
         prefix + wiring.CLOUD: Codec(PointCloud2, sensors.read_cloud),
     }
 
 
 def _read_state(state: msg.HardwareState) -> HardwareState:
-    return HardwareState(state.run, state.emergency_stops, state.has_base, state.has_arm, state.hold, state.message)
+    return HardwareState(
+        state.run, state.emergency_stops, state.has_base, state.has_arm, state.hold, state.message
+    )
 
 
 class _Converter:
@@ -93,23 +109,31 @@ class _Converter:
         """Without a clock, a stamp cannot be judged."""
         if not self._node.now():
             return DROPPED
-        return Odometry(self._node.stamp_of(message.header), conversions.read_pose(message.pose.pose))
+        return Odometry(
+            self._node.stamp_of(message.header), conversions.read_pose(message.pose.pose)
+        )
 
     def read_joint_states(self, message: JointState) -> object:
         if not self._node.now():
             return DROPPED
         return JointStates(self._node.stamp_of(message.header), message.name, message.position)
 
-    def read_request(self, message: PoseStamped | PoseWithCovarianceStamped, pose: Any) -> PoseRequest:
+    def read_request(
+        self, message: PoseStamped | PoseWithCovarianceStamped, pose: Any
+    ) -> PoseRequest:
         """One without a stamp gets the wall clock's, by which its sender repeats it however fast a simulation runs."""
         self._node.require_map_frame(message.header)
-        return PoseRequest(conversions.to_seconds(message.header.stamp) or time.time(), conversions.read_pose(pose))
+        return PoseRequest(
+            conversions.to_seconds(message.header.stamp) or time.time(), conversions.read_pose(pose)
+        )
 
     def read_sightings(self, message: msg.Sightings) -> Sightings:
         standing, moving = np.array(message.standing), np.array(message.moving)
         if len(standing) % 2 or len(moving) % 5 or not np.isfinite(standing.sum() + moving.sum()):
             raise InputError("the arrays should hold whole rows of finite numbers")
-        return Sightings(self._node.stamp_of(message.header), standing.reshape(-1, 2), moving.reshape(-1, 5))
+        return Sightings(
+            self._node.stamp_of(message.header), standing.reshape(-1, 2), moving.reshape(-1, 5)
+        )
 
     def write_sightings(self, sightings: Sightings) -> msg.Sightings:
         message = msg.Sightings(header=conversions.header(sightings.stamp, self._frames.map))
@@ -147,18 +171,27 @@ class _Converter:
         """One that cannot be read is passed on as such, since it has to stop the robot."""
         stamp = self._node.stamp_of(message.header)
         try:
-            return TrajectoryCommand(stamp, conversions.read_trajectory(message, self._frames.odom, self._robot.joint_names))
+            return TrajectoryCommand(
+                stamp,
+                conversions.read_trajectory(message, self._frames.odom, self._robot.joint_names),
+            )
         except InputError as error:
             return TrajectoryCommand(stamp, None, str(error))
 
     def write_order(self, order: TrajectoryCommand) -> msg.Trajectory:
-        return conversions.write_trajectory(order.stamp, self._frames.odom, self._robot.joint_names, order.trajectory)
+        return conversions.write_trajectory(
+            order.stamp, self._frames.odom, self._robot.joint_names, order.trajectory
+        )
 
     def write_correction(self, correction: MapToOdom) -> TFMessage:
         frames, base = self._frames, self._robot.description.base
         T_map_odom = se2.to_matrix(correction.T_map_odom)
         T_map_odom[2, 3] = base.height
-        transforms = [stamped_transform(frames, correction.stamp, frames.map, frames.odom, T_map_odom)]
+        transforms = [
+            stamped_transform(frames, correction.stamp, frames.map, frames.odom, T_map_odom)
+        ]
         if self._robot.is_fixed:  # It has no driver that would.
-            transforms.append(stamped_transform(frames, correction.stamp, frames.odom, base.link, np.eye(4)))
+            transforms.append(
+                stamped_transform(frames, correction.stamp, frames.odom, base.link, np.eye(4))
+            )
         return TFMessage(transforms=transforms)

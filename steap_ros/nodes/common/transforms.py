@@ -21,7 +21,9 @@ def stamped_transform(
     frames: FrameSettings, stamp: float, parent: str, child: str, T_parent_child: FloatArray
 ) -> TransformStamped:
     """From a (4, 4) transform. The frames get the robot's prefix."""
-    transform = TransformStamped(header=header(stamp, frames.prefixed(parent)), child_frame_id=frames.prefixed(child))
+    transform = TransformStamped(
+        header=header(stamp, frames.prefixed(parent)), child_frame_id=frames.prefixed(child)
+    )
     transform.transform = write_transform(T_parent_child)
     return transform
 
@@ -48,14 +50,20 @@ class Listener:
         else:
             latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             node.listen(TFMessage, "/tf", lambda message: self._add(message, static=False), 100)
-            node.listen(TFMessage, "/tf_static", lambda message: self._add(message, static=True), latched)
+            node.listen(
+                TFMessage, "/tf_static", lambda message: self._add(message, static=True), latched
+            )
 
     def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         """T_target_source, (4, 4), or None if it is not known yet. Frames are tried with the robot's prefix first."""
         self._forget_the_future()
         frames = self._node.settings.frames
         T_target_source = self._lookup(frames.prefixed(target), frames.prefixed(source), stamp)
-        return self._lookup(target, source, stamp) if T_target_source is None and frames.prefix else T_target_source
+        return (
+            self._lookup(target, source, stamp)
+            if T_target_source is None and frames.prefix
+            else T_target_source
+        )
 
     def _lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         if self._buffer is None:

@@ -37,7 +37,11 @@ class Drivers:
 
     def problem(self) -> str | None:
         """A driver's fault, which means brake."""
-        return None if self._dry_run else next(filter(None, (driver.problem() for driver in self._drivers)), None)
+        return (
+            None
+            if self._dry_run
+            else next(filter(None, (driver.problem() for driver in self._drivers)), None)
+        )
 
     def send(self, velocity: FloatArray) -> None:
         """(d,) the base's twist and the joints' speeds."""
@@ -54,6 +58,10 @@ class Drivers:
 def open_drivers(node: SteapNode, robot: Robot) -> Drivers:
     """Those that the node's settings choose."""
     drivers, settings = Drivers(node, robot), node.settings
-    pace = "a dry run: nothing is sent" if settings.drivers.dry_run else f"speed scale {settings.planner.speed_scale:g}"
+    pace = (
+        "a dry run: nothing is sent"
+        if settings.drivers.dry_run
+        else f"speed scale {settings.planner.speed_scale:g}"
+    )
     node.get_logger().info(f"base: {settings.drivers.base}; arm: {settings.drivers.arm}; {pace}")
     return drivers

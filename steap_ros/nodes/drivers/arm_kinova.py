@@ -20,7 +20,9 @@ except ImportError:
         "the arm's driver 'kinova' needs kinova_msgs: build kinova-ros2, and source its workspace"
     ) from None
 
-_PERIOD = 0.01  # seconds. The arm applies each message for this long, and queues any that come sooner.
+_PERIOD = (
+    0.01  # seconds. The arm applies each message for this long, and queues any that come sooner.
+)
 _STALE = 0.2  # seconds
 _LAST_ZEROS = 5
 _KINOVA_NAME = re.compile(r"([a-z]\d[ns]\d[as]\d00)_joint_([1-7])")
@@ -49,17 +51,28 @@ class KinovaArm(Driver):
         model = match[1] if (match := _KINOVA_NAME.fullmatch(robot.joint_names[0])) else "j2n6s300"
         topic = self.settings.arm_topic or f"{model}_driver/in/joint_velocity"
         if not topic.endswith("in/joint_velocity"):
-            raise InputError(f"drivers.arm_topic should end in in/joint_velocity for a Kinova arm, found '{topic}'")
+            raise InputError(
+                f"drivers.arm_topic should end in in/joint_velocity for a Kinova arm, found '{topic}'"
+            )
         self.commands = node.create_publisher(JointVelocity, topic, 1)
         self._states = node.create_publisher(JointState, "joint_states", 10)
-        node.listen(JointState, topic.replace("in/joint_velocity", "out/joint_state"), self._republish, sensor_qos(1))
-        self._newest = (-math.inf, JointVelocity())  # its expiry and the command, which the stream reads as one
+        node.listen(
+            JointState,
+            topic.replace("in/joint_velocity", "out/joint_state"),
+            self._republish,
+            sensor_qos(1),
+        )
+        self._newest = (
+            -math.inf,
+            JointVelocity(),
+        )  # its expiry and the command, which the stream reads as one
         self._zeros_left = 0
         self._end_stream = pacer_of(node).repeat(_PERIOD, self._stream)
 
     def send(self, velocity: FloatArray) -> None:
         degrees = {
-            f"joint{number}": speed for number, speed in zip(self._joints, np.degrees(velocity).tolist(), strict=True)
+            f"joint{number}": speed
+            for number, speed in zip(self._joints, np.degrees(velocity).tolist(), strict=True)
         }
         expiry = self.node.steady() + _STALE if velocity.any() else -math.inf
         self._newest = (expiry, JointVelocity(**degrees))

@@ -41,12 +41,18 @@ class TrajectoryArm(Driver):
         braking = max(float((np.abs(velocity) / robot.acceleration[3:]).max()), _AHEAD)
         points = [
             self._point(_AHEAD, self._setpoint + velocity * _AHEAD, velocity),
-            self._point(_AHEAD + braking, self._setpoint + velocity * (_AHEAD + braking / 2), np.zeros(len(velocity))),
+            self._point(
+                _AHEAD + braking,
+                self._setpoint + velocity * (_AHEAD + braking / 2),
+                np.zeros(len(velocity)),
+            ),
         ]
         # No stamp means "on receipt", whatever the two machines' clocks say.
         self.commands.publish(JointTrajectory(joint_names=robot.joint_names, points=points))
 
-    def _point(self, seconds: float, positions: FloatArray, velocity: FloatArray) -> JointTrajectoryPoint:
+    def _point(
+        self, seconds: float, positions: FloatArray, velocity: FloatArray
+    ) -> JointTrajectoryPoint:
         return JointTrajectoryPoint(
             positions=packed("d", np.clip(positions, self.robot.lower[3:], self.robot.upper[3:])),
             velocities=packed("d", velocity),
@@ -57,6 +63,8 @@ class TrajectoryArm(Driver):
         if self._setpoint is None or not self._velocity.any():
             self._setpoint = positions
         elif self.node.now() - stamp < _LEASH:
-            lead = self.robot.difference(np.r_[0, 0, 0, self._setpoint], np.r_[0, 0, 0, positions])[3:]
+            lead = self.robot.difference(np.r_[0, 0, 0, self._setpoint], np.r_[0, 0, 0, positions])[
+                3:
+            ]
             leash = _LEASH * self.robot.speed[3:]
             self._setpoint = positions + np.clip(lead, -leash, leash)

@@ -34,9 +34,13 @@ class MecanumBase(TwistBase):
     def _ask(self) -> None:
         self._client.remove_pending_request(self._answer)
         if self._client.service_is_ready():
-            self._answer = self._client.call_async(GetParameters.Request(names=["reference_timeout"]))
+            self._answer = self._client.call_async(
+                GetParameters.Request(names=["reference_timeout"])
+            )
             self._answer.add_done_callback(self._note)
 
     def _note(self, answer: Future) -> None:
         for value in answer.result().values:
-            self._timeout = value.double_value if value.type == ParameterType.PARAMETER_DOUBLE else None
+            self._timeout = (
+                value.double_value if value.type == ParameterType.PARAMETER_DOUBLE else None
+            )

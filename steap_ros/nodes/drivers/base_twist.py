@@ -22,7 +22,10 @@ class TwistBase(Driver):
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity.tolist()
         if self._stamped:
-            head = header(self.node.now(), self.node.settings.frames.prefixed(self.robot.description.base.link))
+            head = header(
+                self.node.now(),
+                self.node.settings.frames.prefixed(self.robot.description.base.link),
+            )
             self.commands.publish(TwistStamped(header=head, twist=twist))
         else:
             self.commands.publish(twist)

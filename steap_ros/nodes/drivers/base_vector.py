@@ -37,9 +37,13 @@ class VectorBase(Driver):
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)
         if not self.settings.url:
-            raise InputError("the base's driver 'vector' needs the robot's rosbridge server: add address:=HOST")
+            raise InputError(
+                "the base's driver 'vector' needs the robot's rosbridge server: add address:=HOST"
+            )
         if self.settings.move_torso and "linear_joint" not in robot.description.locked:
-            raise InputError("drivers.move_torso needs a height: lock linear_joint in the robot file")
+            raise InputError(
+                "drivers.move_torso needs a height: lock linear_joint in the robot file"
+            )
         # The multiplexer's lowest input, so the joystick always wins.
         self._topic = self.settings.base_topic or "/vector/navigation/cmd_vel"
         self._state, self._fault, self._status_expiry = 0, "", -math.inf
@@ -71,7 +75,8 @@ class VectorBase(Driver):
         self._may_move = self.problem() is None and (self._may_move or not velocity.any())
         x, y, yaw = velocity.tolist() if self._may_move else (0.0, 0.0, 0.0)
         self._link.publish(
-            self._topic, {"linear": {"x": x, "y": y, "z": 0.0}, "angular": {"x": 0.0, "y": 0.0, "z": yaw}}
+            self._topic,
+            {"linear": {"x": x, "y": y, "z": 0.0}, "angular": {"x": 0.0, "y": 0.0, "z": yaw}},
         )
         if self._granted or self._obstacle():
             return
@@ -95,7 +100,9 @@ class VectorBase(Driver):
         self._state = 0
         for _ in range(_STANDBY_REQUESTS):
             self._request(_STANDBY)
-            pacer_of(self.node).pause(_REQUEST_PERIOD)  # A request for tractor mode may still be on its way.
+            pacer_of(self.node).pause(
+                _REQUEST_PERIOD
+            )  # A request for tractor mode may still be on its way.
             if self._state == _STANDBY:
                 return
         self.node.get_logger().error("the Vector did not confirm standby")
@@ -110,17 +117,33 @@ class VectorBase(Driver):
         if self._fault:
             return self._fault
         if now > self._watchdog_expiry:
-            return "vector_watchdog.py is not running on the Vector" if self.settings.watchdog else None
-        return "the watchdog has stopped the Vector, because commands were late" if self._watchdog_holds else None
+            return (
+                "vector_watchdog.py is not running on the Vector"
+                if self.settings.watchdog
+                else None
+            )
+        return (
+            "the watchdog has stopped the Vector, because commands were late"
+            if self._watchdog_holds
+            else None
+        )
 
     def _request(self, mode: int) -> None:
         self._requested = self.node.steady()
-        self._link.publish(_MODE, {"gp_cmd": "GENERAL_PURPOSE_CMD_SET_OPERATIONAL_MODE", "gp_param": mode})
+        self._link.publish(
+            _MODE, {"gp_cmd": "GENERAL_PURPOSE_CMD_SET_OPERATIONAL_MODE", "gp_param": mode}
+        )
 
     def _read_status(self, status: Json) -> None:
-        words, age = status["fault_status_words"], max(self.node.now() - self._link.stamp_of(status), 0)
+        words, age = (
+            status["fault_status_words"],
+            max(self.node.now() - self._link.stamp_of(status), 0),
+        )
         faults = ", ".join(meaning for word, bits, meaning in _FAULTS if words[word] & bits)
-        self._fault = faults and f"the Vector reports a fault: {faults} ({' '.join(f'{word:08x}' for word in words)})"
+        self._fault = (
+            faults
+            and f"the Vector reports a fault: {faults} ({' '.join(f'{word:08x}' for word in words)})"
+        )
         self._state = status["operational_state"]
         self._status_expiry = self.node.steady() + _STALE - age
 

@@ -34,7 +34,9 @@ class WallPacer:
 
     def repeat(self, period: float, work: Work) -> Work:
         stopping = threading.Event()
-        thread = threading.Thread(target=keep_beat, args=(period, work, time.monotonic, stopping.wait), daemon=True)
+        thread = threading.Thread(
+            target=keep_beat, args=(period, work, time.monotonic, stopping.wait), daemon=True
+        )
         thread.start()
 
         def stop() -> None:
@@ -44,7 +46,9 @@ class WallPacer:
         return stop
 
 
-def keep_beat(period: float, work: Work, steady: Callable[[], float], wait: Callable[[float], bool]) -> None:
+def keep_beat(
+    period: float, work: Work, steady: Callable[[], float], wait: Callable[[float], bool]
+) -> None:
     """Do `work` on each beat, until `wait` returns true. Missed beats are not made up: their messages would queue."""
     due = steady()
     while not wait(due - steady()):

@@ -15,11 +15,16 @@ from steap_ros.resources import install_command
 try:
     from roslibpy.comm import select_factory
 except ImportError:
-    raise InputError(f"reaching a robot over rosbridge needs roslibpy: {install_command('vector')}") from None
+    raise InputError(
+        f"reaching a robot over rosbridge needs roslibpy: {install_command('vector')}"
+    ) from None
 
 Json = dict[str, Any]
 
-_SILENCE, _FIRST_SILENCE = 0.5, 3.0  # seconds after which a connection is given up; the same for a new one
+_SILENCE, _FIRST_SILENCE = (
+    0.5,
+    3.0,
+)  # seconds after which a connection is given up; the same for a new one
 _RETRY = 0.5  # seconds before the next attempt to connect
 _HANDSHAKE = 5.0  # seconds for the server to answer one
 _WATCH_PERIOD = 0.05  # seconds
@@ -47,9 +52,13 @@ class Rosbridge:
     def is_connected(self) -> bool:
         return self._connection is not None
 
-    def subscribe(self, topic: str, kind: str, period: float, callback: Callable[[Json], None]) -> None:
+    def subscribe(
+        self, topic: str, kind: str, period: float, callback: Callable[[Json], None]
+    ) -> None:
         """The server drops messages that come less than `period` seconds apart."""
-        self._greeting.append({"op": "subscribe", "topic": topic, "type": kind, "throttle_rate": round(1000 * period)})
+        self._greeting.append(
+            {"op": "subscribe", "topic": topic, "type": kind, "throttle_rate": round(1000 * period)}
+        )
         self._callbacks[topic] = callback
 
     def advertise(self, topic: str, kind: str) -> None:
@@ -57,7 +66,9 @@ class Rosbridge:
 
     def open(self) -> None:
         """Connect in the background, and again whenever the connection is lost."""
-        logging.getLogger("twisted").setLevel(logging.ERROR)  # The driver says when the link is down.
+        logging.getLogger("twisted").setLevel(
+            logging.ERROR
+        )  # The driver says when the link is down.
         # Not `roslibpy.Ros`, which connects as it is made: the server may answer before anything listens.
         self._factory = factory = select_factory("twisted")(self._url)
         # `_watch` times the retries and the handshake, on the node's clock.
@@ -105,7 +116,9 @@ class Rosbridge:
         try:
             self._callbacks[topic](message)
         except (AssertionError, LookupError, OverflowError, TypeError, ValueError) as error:
-            self._node.get_logger().error(f"{topic}: cannot read a message: {error!r}", throttle_duration_sec=5.0)
+            self._node.get_logger().error(
+                f"{topic}: cannot read a message: {error!r}", throttle_duration_sec=5.0
+            )
 
     def _watch(self) -> None:
         if self._closed:

@@ -31,7 +31,9 @@ class HardwareNode(CoreNode):
         self.create_service(Trigger, "steap/emergency_stop", self._engage)
         self.create_service(Trigger, "steap/release", self._release)
         self.connect(core)
-        self._send(core.supervisor.tracker.velocity)  # Zeros again, since DDS may have connected only now.
+        self._send(
+            core.supervisor.tracker.velocity
+        )  # Zeros again, since DDS may have connected only now.
         warm_up(self.robot)
         self.start()
         core.command_timer.work()
@@ -39,14 +41,22 @@ class HardwareNode(CoreNode):
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         level, message, values = super().status()
         if level == OK and not self._standby.is_alive():
-            return WARN, "the standby process is gone: if this node is killed, the robot goes on until its restart", {}
+            return (
+                WARN,
+                "the standby process is gone: if this node is killed, the robot goes on until its restart",
+                {},
+            )
         return level, message, values
 
     def has_base(self) -> bool:
         """At first, only once the standby could reach the robot too. Until then the planner does not set off."""
         if not self._drivers.has_base():
             return False
-        self._is_guarded = self._is_guarded or self._standby.has_found_all_that(self) or not self._standby.is_alive()
+        self._is_guarded = (
+            self._is_guarded
+            or self._standby.has_found_all_that(self)
+            or not self._standby.is_alive()
+        )
         return self._is_guarded
 
     def has_arm(self) -> bool:
@@ -69,5 +79,7 @@ class HardwareNode(CoreNode):
 
     def _release(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         if self._hardware.release_emergency_stop():
-            return Trigger.Response(success=True, message="released; the robot waits for a new goal")
+            return Trigger.Response(
+                success=True, message="released; the robot waits for a new goal"
+            )
         return Trigger.Response(success=True, message="the emergency stop was not engaged")

@@ -34,9 +34,15 @@ class Standby:
     """Make it before the process has a node: the threads of DDS do not survive a fork."""
 
     def __init__(self) -> None:
-        inspect.getmodule(inspect.currentframe())  # rclpy's first log line would spend tenths of a second on this.
-        self._shared = np.frombuffer(mmap.mmap(-1, mmap.PAGESIZE))  # when it was sent, zeros still due, the command
-        self._found = np.frombuffer(mmap.mmap(-1, mmap.PAGESIZE), bool)  # each topic: whether it knows a subscriber
+        inspect.getmodule(
+            inspect.currentframe()
+        )  # rclpy's first log line would spend tenths of a second on this.
+        self._shared = np.frombuffer(
+            mmap.mmap(-1, mmap.PAGESIZE)
+        )  # when it was sent, zeros still due, the command
+        self._found = np.frombuffer(
+            mmap.mmap(-1, mmap.PAGESIZE), bool
+        )  # each topic: whether it knows a subscriber
         self._topics: Sequence[str] = ()
         (there, self._pipe), node_pid = multiprocessing.Pipe(duplex=False), os.getpid()
         self._pid = os.fork()
@@ -62,7 +68,10 @@ class Standby:
 
     def has_found_all_that(self, node: Node) -> bool:
         """Whether DDS has shown it the subscribers that `node` knows. It can be a second later than the node."""
-        return all(self._found[n] or not node.count_subscribers(topic) for n, topic in enumerate(self._topics))
+        return all(
+            self._found[n] or not node.count_subscribers(topic)
+            for n, topic in enumerate(self._topics)
+        )
 
     def note(self, velocity: FloatArray) -> None:
         """Call with each (d,) command, before it is sent."""
@@ -78,7 +87,10 @@ def _watch(pipe: Connection, shared: FloatArray, found: FloatArray, node_pid: in
     prefer_udp(sys.argv)  # It needs ports of its own.
     # A process's nodes share one DDS participant. The underscore hides this one from listings.
     waiting = Node(
-        f"_standby_{node_pid}", use_global_arguments=False, enable_rosout=False, start_parameter_services=False
+        f"_standby_{node_pid}",
+        use_global_arguments=False,
+        enable_rosout=False,
+        start_parameter_services=False,
     )
     while not pipe.poll(0.05):  # It closes when the node ends.
         for n, topic in enumerate(topics):
@@ -95,7 +107,9 @@ def _watch(pipe: Connection, shared: FloatArray, found: FloatArray, node_pid: in
 def _stop_robot(robot: Robot, velocity: FloatArray) -> None:
     node = SteapNode("hardware")
     drivers, period = open_drivers(node, robot), 1 / node.settings.hardware.rate
-    node.get_logger().error("the hardware node died or hung in motion, so its standby stops the robot")
+    node.get_logger().error(
+        "the hardware node died or hung in motion, so its standby stops the robot"
+    )
     give_up, zeros = time.monotonic() + _GIVE_UP, 0
     while zeros < _LINGER / period and time.monotonic() < give_up:
         if drivers.has_base() or time.monotonic() > give_up - _GIVE_UP + _LINGER:

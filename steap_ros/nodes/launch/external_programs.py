@@ -32,22 +32,37 @@ def can_show(otherwise: str) -> bool:
 def find_executable(package: str, name: str) -> Path | None:
     """Where `ros2 run` would find it."""
     prefixes = filter(None, os.environ.get("AMENT_PREFIX_PATH", "").split(os.pathsep))
-    return next((path for prefix in prefixes if (path := Path(prefix, "lib", package, name)).is_file()), None)
+    return next(
+        (path for prefix in prefixes if (path := Path(prefix, "lib", package, name)).is_file()),
+        None,
+    )
 
 
-def ros_program(name: str, start: list[str], parameters: dict[str, Any], essential: bool) -> Program:
+def ros_program(
+    name: str, start: list[str], parameters: dict[str, Any], essential: bool
+) -> Program:
     """A node whose command begins with the words `start`."""
-    return Program(name, [*start, "--ros-args", "--params-file", str(parameter_file(name, parameters))], essential)
+    return Program(
+        name,
+        [*start, "--ros-args", "--params-file", str(parameter_file(name, parameters))],
+        essential,
+    )
 
 
 def remapped(program: Program, rules: dict[str, str]) -> Program:
     """With these remappings, if it is a node."""
     words = [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
-    return replace(program, command=program.command + words) if "--ros-args" in program.command else program
+    return (
+        replace(program, command=program.command + words)
+        if "--ros-args" in program.command
+        else program
+    )
 
 
 def parameter_file(name: str, parameters: dict[str, Any]) -> Path:
-    return written(f"{name}.yaml", yaml.safe_dump({"/**": {"ros__parameters": parameters}}, width=math.inf))
+    return written(
+        f"{name}.yaml", yaml.safe_dump({"/**": {"ros__parameters": parameters}}, width=math.inf)
+    )
 
 
 def written(name: str, text: str) -> Path:

@@ -46,18 +46,35 @@ _SENSOR_TYPES = {"depth": "Image", "laser": "LaserScan"}
 def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
     scenario = load_scenario(arguments["scenario"], arguments["robot"])
     if scenario.file.events:
-        raise InputError(f"{scenario.path}: only the built-in simulator plays events; use the graph sim")
+        raise InputError(
+            f"{scenario.path}: only the built-in simulator plays events; use the graph sim"
+        )
     if arguments["drivers"] != "generic":
-        raise InputError(f"unknown drivers '{arguments['drivers']}' for Gazebo; choose from generic")
+        raise InputError(
+            f"unknown drivers '{arguments['drivers']}' for Gazebo; choose from generic"
+        )
     if not flag("use_sim_time", arguments["use_sim_time"]):
-        raise InputError("Gazebo stamps its readings with its own clock, so use_sim_time must be true")
-    noise, gui, path = _noise(scenario, arguments), flag("gui", arguments["gui"]), str(scenario.path.resolve())
-    parameters = {"scenario": path, "seed": seed(arguments["seed"]), "n_dyn": noise.n_dyn, "n_cam": noise.n_cam}
+        raise InputError(
+            "Gazebo stamps its readings with its own clock, so use_sim_time must be true"
+        )
+    noise, gui, path = (
+        _noise(scenario, arguments),
+        flag("gui", arguments["gui"]),
+        str(scenario.path.resolve()),
+    )
+    parameters = {
+        "scenario": path,
+        "seed": seed(arguments["seed"]),
+        "n_dyn": noise.n_dyn,
+        "n_cam": noise.n_cam,
+    }
     world = written("world.sdf", world_sdf(scenario, written("robot.urdf", robot_model(scenario))))
     bridge = find_executable("ros_gz_bridge", "parameter_bridge")
     if not (bridge and shutil.which("gz")):
         missing = "ros_gz_bridge" if shutil.which("gz") else "Gazebo"
-        raise InputError(f"{missing} is missing: {to_install('ros_gz')}. The graph sim needs neither")
+        raise InputError(
+            f"{missing} is missing: {to_install('ros_gz')}. The graph sim needs neither"
+        )
     gui = gui and can_show("Gazebo runs without its window")
     config = {"config_file": str(written("topics.yaml", yaml.safe_dump(_bridged(scenario))))}
     # Started together, the server and the window would be children of a script, and could outlive it.
@@ -92,14 +109,24 @@ def _bridged(scenario: Scenario) -> list[dict[str, str]]:
     """The bridge's config: between the plugins of urdf/gazebo.xacro and the gazebo node, each one way."""
     topics = [
         ("cmd_vel", "geometry_msgs/msg/Twist", "Twist", "ROS_TO_GZ"),
-        *((f"joint_{i}", "std_msgs/msg/Float64", "Double", "ROS_TO_GZ") for i in range(scenario.robot.dof - 3)),
+        *(
+            (f"joint_{i}", "std_msgs/msg/Float64", "Double", "ROS_TO_GZ")
+            for i in range(scenario.robot.dof - 3)
+        ),
         ("truth", "nav_msgs/msg/Odometry", "Odometry", "GZ_TO_ROS"),
         ("joint_states", "sensor_msgs/msg/JointState", "Model", "GZ_TO_ROS"),
     ]
     for kind in sorted({sensor.kind for sensor in scenario.robot.description.sensors}):
-        topics.append((kind, f"sensor_msgs/msg/{_SENSOR_TYPES[kind]}", _SENSOR_TYPES[kind], "GZ_TO_ROS"))
-    rows = [(f"gazebo/{name}", f"/steap/{name}", ros, f"gz.msgs.{gz}", way) for name, ros, gz, way in topics]
-    rows.append(("/clock", "/world/steap/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS"))
+        topics.append(
+            (kind, f"sensor_msgs/msg/{_SENSOR_TYPES[kind]}", _SENSOR_TYPES[kind], "GZ_TO_ROS")
+        )
+    rows = [
+        (f"gazebo/{name}", f"/steap/{name}", ros, f"gz.msgs.{gz}", way)
+        for name, ros, gz, way in topics
+    ]
+    rows.append(
+        ("/clock", "/world/steap/clock", "rosgraph_msgs/msg/Clock", "gz.msgs.Clock", "GZ_TO_ROS")
+    )
     keys = "ros_topic_name", "gz_topic_name", "ros_type_name", "gz_type_name", "direction"
     return [dict(zip(keys, row, strict=True)) for row in rows]
 

@@ -21,10 +21,16 @@ _SHARED = {
     "namespace": ("", "A namespace for all nodes and their topics"),
     "params_file": ("", "Settings on top of config/steap.yaml"),
     "rviz": ("false", "Open rviz2"),
-    "state_publisher": ("", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"),
+    "state_publisher": (
+        "",
+        "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz",
+    ),
     "viewer": ("false", "Serve a live 3D page on localhost"),
     "viewer_port": ("8080", "That page's port; 0 for any that is free"),
-    "use_sim_time": ("", "Follow /clock. If empty: as params_file says, or else only in simulation"),
+    "use_sim_time": (
+        "",
+        "Follow /clock. If empty: as params_file says, or else only in simulation",
+    ),
 }
 ARGUMENTS = {name: kind.arguments | _SHARED | kind.arguments for name, kind in _KINDS.items()}
 
@@ -36,20 +42,30 @@ def describe(name: str, given: dict[str, str]) -> Graph:
         raise InputError(f"unknown argument '{key}'; {choices(key, ARGUMENTS[name])}")
     arguments = {key: given.get(key, default) for key, (default, _) in ARGUMENTS[name].items()}
     if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", arguments["namespace"], re.ASCII):
-        raise InputError(f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /")
+        raise InputError(
+            f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /"
+        )
     params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
     parameters = read_parameters(params_file)
     settings = Settings.from_parameters(parameters, params_file)
-    arguments["use_sim_time"] = arguments["use_sim_time"] or str(parameters.get("use_sim_time", kind.simulated))
+    arguments["use_sim_time"] = arguments["use_sim_time"] or str(
+        parameters.get("use_sim_time", kind.simulated)
+    )
     use_sim_time = flag("use_sim_time", arguments["use_sim_time"])
 
     parts = kind.parts(arguments, settings)
     shared = settings.to_parameters(*Settings.model_fields) | parts.parameters
     shared |= {"use_sim_time": use_sim_time, "robot": str(parts.robot.resolve())}
     namespace = "/" + arguments["namespace"].strip("/")
-    frames = Settings.from_parameters({k: v for k, v in shared.items() if "." in k}, params_file).frames
+    frames = Settings.from_parameters(
+        {k: v for k, v in shared.items() if "." in k}, params_file
+    ).frames
     # What all nodes remap is the robot's own topics, which the viewers read too.
-    topics = {k: v for k, v in parts.nodes[0].remappings.items() if all(k in n.remappings for n in parts.nodes)}
+    topics = {
+        k: v
+        for k, v in parts.nodes[0].remappings.items()
+        if all(k in n.remappings for n in parts.nodes)
+    }
     nodes, programs = [*parts.nodes], [*parts.programs]
     if flag("viewer", arguments["viewer"]):
         nodes.append(visualization.viewer(arguments["viewer_port"], topics))
@@ -57,13 +73,22 @@ def describe(name: str, given: dict[str, str]) -> Graph:
         rviz = visualization.rviz(namespace, topics, frames.within(namespace), use_sim_time)
         programs += [rviz] if can_show("rviz2 is not started") else []
     if flag("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
-        programs.append(visualization.state_publisher(parts.robot, frames.within(namespace), use_sim_time))
+        programs.append(
+            visualization.state_publisher(parts.robot, frames.within(namespace), use_sim_time)
+        )
     # Each simulation has its own clock, and its commands must not reach a real robot on the network.
     clock = {"/clock": "clock"} if kind.simulated and namespace != "/" else {}
-    discovery = {"ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")}
+    discovery = {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get(
+            "ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"
+        )
+    }
     return Graph(
         namespace,
-        [replace(n, parameters=shared | n.parameters, remappings=clock | n.remappings) for n in nodes],
+        [
+            replace(n, parameters=shared | n.parameters, remappings=clock | n.remappings)
+            for n in nodes
+        ],
         parts.environment | (discovery if kind.simulated else {}),
         [remapped(program, {"__ns": namespace} | clock | topics) for program in programs],
     )

@@ -18,7 +18,11 @@ _ARGUMENTS = HARDWARE_ARGUMENTS | {
 
 
 def _parts(arguments: dict[str, str], _: Settings) -> Parts:
-    robot, settings, pose = find_robot(arguments["robot"]), hardware_settings(arguments), arguments["pose"]
+    robot, settings, pose = (
+        find_robot(arguments["robot"]),
+        hardware_settings(arguments),
+        arguments["pose"],
+    )
     nodes = [serving(arguments["map"], robot) if arguments["map"] else NodeSpec("mapper")]
     if pose:
         if not TOPIC.fullmatch(pose):
@@ -30,7 +34,9 @@ def _parts(arguments: dict[str, str], _: Settings) -> Parts:
         raise InputError("body:= names what a topic's poses are of: add pose:=TOPIC")
     if settings.drivers != Settings().drivers:
         nodes.append(NodeSpec("hardware"))  # Drivers may have feedback to pass on.
-    return on_hardware(Parts(robot, nodes, {"drivers.dry_run": True, "mapper.extend": True}), settings)
+    return on_hardware(
+        Parts(robot, nodes, {"drivers.dry_run": True, "mapper.extend": True}), settings
+    )
 
 
 MAPPING = Kind(_ARGUMENTS, _parts, simulated=False)

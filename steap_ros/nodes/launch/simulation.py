@@ -18,15 +18,23 @@ _ARGUMENTS = {
     "out": ("", "If set: drive to the scenario's goal, write the results to this folder, and end"),
     "drivers": ("generic", "How commands reach the simulator: generic"),
     "lockstep": ("", "Simulated time waits for the nodes. If empty: as use_sim_time"),
-    "real_time_factor": ("1", "In lockstep, how many times faster than real time it may run; 0 for no limit"),
+    "real_time_factor": (
+        "1",
+        "In lockstep, how many times faster than real time it may run; 0 for no limit",
+    ),
 }
 
 
 def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
     scenario = load_scenario(arguments["scenario"], arguments["robot"])
     if arguments["drivers"] != "generic":
-        raise InputError(f"unknown drivers '{arguments['drivers']}' for the simulator; choose from generic")
-    path, survey = str(scenario.path.resolve()), scenario.file.mapping == "survey" and not arguments["map"]
+        raise InputError(
+            f"unknown drivers '{arguments['drivers']}' for the simulator; choose from generic"
+        )
+    path, survey = (
+        str(scenario.path.resolve()),
+        scenario.file.mapping == "survey" and not arguments["map"],
+    )
     if survey:
         mapper = _surveying(scenario)
     elif arguments["map"]:
@@ -35,7 +43,13 @@ def _parts(arguments: dict[str, str], settings: Settings) -> Parts:
         mapper = serving(path, scenario.robot_path)
     out = str(user_path(arguments["out"]).resolve()) if arguments["out"] else ""
     lockstep, factor = _pace(arguments)
-    own = {"scenario": path, "seed": seed(arguments["seed"]), "survey": survey, "out": out, "real_time_factor": factor}
+    own = {
+        "scenario": path,
+        "seed": seed(arguments["seed"]),
+        "survey": survey,
+        "out": out,
+        "real_time_factor": factor,
+    }
     nodes = [*navigation(mapper), NodeSpec("simulator", own, respawn=False)]
     return Parts(scenario.robot_path, nodes, {"lockstep": lockstep})
 
@@ -51,7 +65,9 @@ def _pace(arguments: dict[str, str]) -> tuple[bool, float]:
     except ValueError:
         factor = math.nan
     if not (factor == 0 or _MIN_FACTOR <= factor < math.inf):
-        raise InputError(f"real_time_factor:={text} should be a number from {_MIN_FACTOR} up, or 0 for no limit")
+        raise InputError(
+            f"real_time_factor:={text} should be a number from {_MIN_FACTOR} up, or 0 for no limit"
+        )
     if factor != 1 and not lockstep:
         raise InputError(f"real_time_factor:={text} works only in lockstep")
     return lockstep, factor

@@ -38,7 +38,9 @@ def viewer(port: str, topics: dict[str, str]) -> NodeSpec:
     return NodeSpec("viewer", {"port": int(port)}, topics)
 
 
-def rviz(namespace: str, topics: dict[str, str], frames: FrameSettings, use_sim_time: bool) -> Program:
+def rviz(
+    namespace: str, topics: dict[str, str], frames: FrameSettings, use_sim_time: bool
+) -> Program:
     """With the shipped config fitted to the frames, the namespace and the remapped `topics`."""
     if not shutil.which("rviz2"):
         raise InputError(f"rviz2 is not on the PATH: {to_install('rviz2')}, or pass rviz:=false")
@@ -48,10 +50,14 @@ def rviz(namespace: str, topics: dict[str, str], frames: FrameSettings, use_sim_
     for display in manager["Displays"]:
         if "TF Prefix" in display:
             display["TF Prefix"] = frames.prefix.rstrip("/")
-        if depth := display.get("Depth Map Topic"):  # rviz2 looks for camera_info beside this very name.
+        if depth := display.get(
+            "Depth Map Topic"
+        ):  # rviz2 looks for camera_info beside this very name.
             display["Depth Map Topic"] = posixpath.join(namespace, topics.get(depth, depth))
     file = written("steap.rviz", yaml.safe_dump(config, sort_keys=False))
-    return ros_program("rviz2", ["rviz2", "-d", str(file)], {"use_sim_time": use_sim_time}, essential=False)
+    return ros_program(
+        "rviz2", ["rviz2", "-d", str(file)], {"use_sim_time": use_sim_time}, essential=False
+    )
 
 
 def state_publisher(robot_path: Path, frames: FrameSettings, use_sim_time: bool) -> Program:

@@ -15,7 +15,10 @@ class MocapNode(SteapNode):
     def __init__(self) -> None:
         super().__init__("mocap")
         base = declare_robot(self).description.base.link
-        self._body = self.parameter("body", "", "The frame that is tracked. If empty: the robot's base link") or base
+        self._body = (
+            self.parameter("body", "", "The frame that is tracked. If empty: the robot's base link")
+            or base
+        )
         self._tf, self._heard = Broadcaster(self), 0.0
         self.listen(PoseStamped, "pose", self._pass_on, sensor_qos(20))
 
@@ -26,6 +29,13 @@ class MocapNode(SteapNode):
 
     def _pass_on(self, message: PoseStamped) -> None:
         at = message.pose.position
-        transform = Transform(translation=Vector3(x=at.x, y=at.y, z=at.z), rotation=message.pose.orientation)
-        self._tf.send(self.stamp_of(message.header), self.settings.frames.map, self._body, read_transform(transform))
+        transform = Transform(
+            translation=Vector3(x=at.x, y=at.y, z=at.z), rotation=message.pose.orientation
+        )
+        self._tf.send(
+            self.stamp_of(message.header),
+            self.settings.frames.map,
+            self._body,
+            read_transform(transform),
+        )
         self._heard = time.monotonic()

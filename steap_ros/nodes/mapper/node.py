@@ -27,13 +27,21 @@ _PICTURE_PERIOD = 1.0  # seconds. The topic `map` has no updates, so it is sent 
 class MapperNode(CoreNode):
     def __init__(self) -> None:
         super().__init__(wiring.MAPPER, "mapper")
-        path = self.parameter("map", "", "A map or a scenario to serve. If empty, a map is built from sensors")
-        is_survey = self.parameter("survey", False, "Build the map from the topics under survey/, then serve it")
+        path = self.parameter(
+            "map", "", "A map or a scenario to serve. If empty, a map is built from sensors"
+        )
+        is_survey = self.parameter(
+            "survey", False, "Build the map from the topics under survey/, then serve it"
+        )
         self._picture = self.create_publisher(OccupancyGrid, "map", LATCHED)
         self._unpictured: tuple[Map, float] | None = None
-        building = self._plan_building(is_survey) if not path or self.settings.mapper.extend else None
+        building = (
+            self._plan_building(is_survey) if not path or self.settings.mapper.extend else None
+        )
         if not building and self.settings.mapper.backend == "cuda":
-            choose_backend("cuda")  # Serving needs no GPU, but asking for a missing one is still an error.
+            choose_backend(
+                "cuda"
+            )  # Serving needs no GPU, but asking for a missing one is still an error.
         self._mapper = core = MapperCore(self.robot, self.settings, self.host, building)
         core.after_publishing.append(self._note_map)
         self.connect(core)

@@ -36,7 +36,12 @@ class MoveActionServer:
         node.create_service(Trigger, "steap/cancel", self._cancel_any)
         group = ReentrantCallbackGroup()
         self._server = ActionServer(
-            node, Move, "steap/move", self._execute, cancel_callback=self._cancel, callback_group=group
+            node,
+            Move,
+            "steap/move",
+            self._execute,
+            cancel_callback=self._cancel,
+            callback_group=group,
         )
 
     def report(self) -> None:
@@ -84,14 +89,20 @@ class MoveActionServer:
         return Move.Result(reason=outcome.reason.value, message=outcome.message)
 
     def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
-        if any(goal.task is self._core.navigator.task and goal.handle is handle for goal in self._open):
+        if any(
+            goal.task is self._core.navigator.task and goal.handle is handle for goal in self._open
+        ):
             self._core.cancel()
         return CancelResponse.ACCEPT
 
     def _cancel_any(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-        return Trigger.Response(success=True, message="canceled" if self._core.cancel() else "the planner has no goal")
+        return Trigger.Response(
+            success=True, message="canceled" if self._core.cancel() else "the planner has no goal"
+        )
 
-    def _change_scene(self, request: ChangeScene.Request, _: ChangeScene.Response) -> ChangeScene.Response:
+    def _change_scene(
+        self, request: ChangeScene.Request, _: ChangeScene.Response
+    ) -> ChangeScene.Response:
         try:
             self._core.change_scene(read_change(self._node, self._core.robot, request.change))
         except InputError as error:

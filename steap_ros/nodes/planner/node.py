@@ -12,7 +12,10 @@ class PlannerNode(CoreNode):
     def __init__(self) -> None:
         super().__init__(wiring.PLANNER, "planner")
         self._planner = core = PlannerCore(self.robot, self.settings, self.host)
-        core.after_step += [MoveActionServer(self, core).report, Visualization(self, core.navigator).update]
+        core.after_step += [
+            MoveActionServer(self, core).report,
+            Visualization(self, core.navigator).update,
+        ]
         self.connect(core)
         warm_up(self.robot, self.settings.planner.solver)
         self.start()

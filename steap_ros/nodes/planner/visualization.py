@@ -20,8 +20,15 @@ from steap_ros.nodes.common.node import SteapNode
 _PERIOD, _SLICE_PERIOD = 0.5, 2.0  # seconds
 _TRAIL_STEP, _TRAIL_LENGTH = 0.05, 400  # metres between poses, and poses
 _GHOSTS = 6  # The last is at the goal.
-_SLICE_HEIGHT, _SLICE_REACH, _SLICE_CELLS = 0.3, 1.0, 500  # metres, metres, and the most along a side
-_ESTIMATED, _PLANNED = ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3), ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15)
+_SLICE_HEIGHT, _SLICE_REACH, _SLICE_CELLS = (
+    0.3,
+    1.0,
+    500,
+)  # metres, metres, and the most along a side
+_ESTIMATED, _PLANNED = (
+    ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3),
+    ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15),
+)
 _KNOWN = ColorRGBA(r=0.2, g=0.65, b=0.6, a=0.7)
 _SIGHTED = ColorRGBA(r=0.95, g=0.55, b=0.1, a=0.8)
 
@@ -30,7 +37,10 @@ class PathDisplay:
     """Where the base has been lately."""
 
     def __init__(self, node: SteapNode, topic: str) -> None:
-        self._publisher, self._frame = node.create_publisher(Path, topic, 1), node.settings.frames.map
+        self._publisher, self._frame = (
+            node.create_publisher(Path, topic, 1),
+            node.settings.frames.map,
+        )
         self.poses: deque[FloatArray] = deque(maxlen=_TRAIL_LENGTH)
         self._last = -math.inf
 
@@ -40,7 +50,9 @@ class PathDisplay:
             self.poses.append(T_map_base.copy())
         if abs(stamp - self._last) >= _PERIOD and self._publisher.get_subscription_count():
             self._last, head = stamp, conversions.header(stamp, self._frame)
-            self._publisher.publish(conversions.write_path(head, np.array([*self.poses, T_map_base])))
+            self._publisher.publish(
+                conversions.write_path(head, np.array([*self.poses, T_map_base]))
+            )
 
 
 class Visualization:
@@ -56,7 +68,11 @@ class Visualization:
     def update(self) -> None:
         navigator, now, frame = self._navigator, self._node.now(), self._node.settings.frames.map
         world, estimator, plan = navigator.inputs.world, navigator.estimator, navigator.plan
-        if world and abs(now - self._last_slice) >= _SLICE_PERIOD and self._slice.get_subscription_count():
+        if (
+            world
+            and abs(now - self._last_slice) >= _SLICE_PERIOD
+            and self._slice.get_subscription_count()
+        ):
             self._last_slice = now
             self._slice.publish(field_slice(conversions.header(now, frame), world))
         if estimator is None:
@@ -71,12 +87,18 @@ class Visualization:
             self._planned.publish(conversions.write_path(head, ahead))
         if self._markers.get_subscription_count():
             markers = [Marker(header=head, action=Marker.DELETEALL)]
-            markers += _spheres(head, "estimate", navigator.robot.balls(estimator.configuration), _ESTIMATED)
+            markers += _spheres(
+                head, "estimate", navigator.robot.balls(estimator.configuration), _ESTIMATED
+            )
             if plan:
                 ghosts = ahead[:: -math.ceil(len(ahead) / _GHOSTS)]
-                markers += _spheres(head, "plan", np.vstack([*map(navigator.robot.balls, ghosts)]), _PLANNED)
+                markers += _spheres(
+                    head, "plan", np.vstack([*map(navigator.robot.balls, ghosts)]), _PLANNED
+                )
             markers += _spheres(head, "sightings", _as_balls(navigator.inputs.sightings), _SIGHTED)
-            markers += [_object(head, *entry) for entry in enumerate(navigator.scene.objects.values())]
+            markers += [
+                _object(head, *entry) for entry in enumerate(navigator.scene.objects.values())
+            ]
             self._markers.publish(MarkerArray(markers=markers))
 
 
@@ -90,7 +112,9 @@ def field_slice(head: Header, world: Map) -> OccupancyGrid:
     message.info.width, message.info.height = metres.shape
     message.info.origin = conversions.write_pose(np.array([*grid.origin[:2], grid.yaw]))
     message.info.origin.position.z = _SLICE_HEIGHT
-    message.data = conversions.packed("b", np.where(metres < 0, 100, 98 * np.clip(1 - metres / _SLICE_REACH, 0, 1)).T)
+    message.data = conversions.packed(
+        "b", np.where(metres < 0, 100, 98 * np.clip(1 - metres / _SLICE_REACH, 0, 1)).T
+    )
     return message
 
 

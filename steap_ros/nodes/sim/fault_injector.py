@@ -61,7 +61,9 @@ class Observer(SteapNode):
 
     def watch_frames(self) -> None:
         def note(message: TFMessage) -> None:
-            self.frames |= {(item.header.frame_id, item.child_frame_id) for item in message.transforms}
+            self.frames |= {
+                (item.header.frame_id, item.child_frame_id) for item in message.transforms
+            }
 
         self.listen(TFMessage, "/tf", note, 100)
 
@@ -94,19 +96,29 @@ class FaultInjector(Observer):
         super().__init__(namespace)
         self.scenario, self.simulator = scenario, Simulator(scenario, 0)
         self.silent: set[str] = set()  # the topics that it does not publish
-        self.epoch, self.range_scale = 1e5, 1.0  # what is added to its clock, and what multiplies its ranges
-        self.speeds = [(0.0, 0.0)]  # when each command to the base came, and its speed along its faster axis
+        self.epoch, self.range_scale = (
+            1e5,
+            1.0,
+        )  # what is added to its clock, and what multiplies its ranges
+        self.speeds = [
+            (0.0, 0.0)
+        ]  # when each command to the base came, and its speed along its faster axis
         self.scans: list[tuple[float, float]] = []  # when each was sent, and its stamp
         self.trajectory: Trajectory | None = None  # the planner's last, in the odometry frame
         self.trajectory_came = -math.inf
         self.statuses: dict[str, str] = {}
         self.outcome: Outcome | None = None  # of the last goal, as the referee rules
-        self.false_successes, self.stopped_for = 0, ""  # what the planner last said that it waits for
+        self.false_successes, self.stopped_for = (
+            0,
+            "",
+        )  # what the planner last said that it waits for
         self._robot, self._goal = SimulatedRobot(self, scenario.robot), scenario.goal
         self._heard = dict.fromkeys(_SIGNS_OF_LIFE, -math.inf)
         for topic, kind in _SIGNS_OF_LIFE.items():
             self.create_subscription(kind, topic, self._hearing(topic), sensor_qos(1), raw=True)
-        self.create_subscription(TrajectoryMessage, "steap/trajectory", self._note_trajectory, sensor_qos(1))
+        self.create_subscription(
+            TrajectoryMessage, "steap/trajectory", self._note_trajectory, sensor_qos(1)
+        )
         self.listen(DiagnosticArray, "/diagnostics", self._note_statuses, 20)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
         self._initial_pose = self.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
@@ -136,9 +148,12 @@ class FaultInjector(Observer):
             self.false_successes += claim.reason is Reason.ARRIVED and not verdict.success
             self.outcome = verdict.outcome if own is self._goal else self.outcome
 
-        for _ in range(5):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
+        for _ in range(
+            5
+        ):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
             sent = self._client.send_goal_async(
-                write_goal(Goal(goal[:3], joints=joints), self.settings.frames.map), self._note_feedback
+                write_goal(Goal(goal[:3], joints=joints), self.settings.frames.map),
+                self._note_feedback,
             )
             if self.wait(sent.done, 3):
                 sent.result().get_result_async().add_done_callback(rule)
@@ -184,10 +199,14 @@ class FaultInjector(Observer):
         simulator.tick()
         stamp = self.epoch + simulator.time
         self._clock_publisher.publish(Clock(clock=conversions.header(stamp, "").stamp))
-        robot.publish_state(stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base)
+        robot.publish_state(
+            stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base
+        )
         if simulator.has_reading(laser := self.scenario.sensors[0]):
             reading = simulator.read(laser)
-            robot.publish_reading(stamp, replace(reading, values=reading.values * np.float32(self.range_scale)))
+            robot.publish_reading(
+                stamp, replace(reading, values=reading.values * np.float32(self.range_scale))
+            )
             self.scans.append((time.monotonic(), stamp))
         if math.isinf(self._heard["steap/estimate"]) and simulator.is_due(1.0):
             start = PoseWithCovarianceStamped()
@@ -198,5 +217,7 @@ class FaultInjector(Observer):
         """One that says nothing while its topic is `silent`."""
         publisher = super().create_publisher(kind, topic, *arguments, **options)
         publish = publisher.publish
-        publisher.publish = lambda message: None if topic in vars(self).get("silent", ()) else publish(message)
+        publisher.publish = lambda message: (
+            None if topic in vars(self).get("silent", ()) else publish(message)
+        )
         return publisher

@@ -36,26 +36,40 @@ class GazeboNode(SteapNode):
     def __init__(self) -> None:
         super().__init__("gazebo")
         self._scenario = scenario = load_scenario(
-            self.parameter("scenario", "room", "A shipped scenario's name, or the path of a scenario file"),
+            self.parameter(
+                "scenario", "room", "A shipped scenario's name, or the path of a scenario file"
+            ),
             self.parameter("robot", "", "A robot in place of the scenario's"),
         )
         noise = scenario.file.noise.model_dump()
-        noise["n_dyn"] = self.parameter("n_dyn", noise["n_dyn"], "Noise on the base's velocity, m/s")
-        noise["n_cam"] = self.parameter("n_cam", noise["n_cam"], "Noise on inverse depth and range, 1/m")
+        noise["n_dyn"] = self.parameter(
+            "n_dyn", noise["n_dyn"], "Noise on the base's velocity, m/s"
+        )
+        noise["n_cam"] = self.parameter(
+            "n_cam", noise["n_cam"], "Noise on inverse depth and range, 1/m"
+        )
         self._noise = validate(Noise, noise, "parameters")
         seed = self.parameter("seed", 0, "For the noise")
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
         self._wheels = WheelOdometry(scenario.start[:3], wheel_rng)
         self._disturbance, self._drawn = np.zeros(3), -math.inf
         self._joints: FloatArray | None = None
-        self._stamp, self._heard = 0.0, -math.inf  # of Gazebo's last pose: its stamp, and when it came
+        self._stamp, self._heard = (
+            0.0,
+            -math.inf,
+        )  # of Gazebo's last pose: its stamp, and when it came
         self._robot = SimulatedRobot(self, scenario.robot)
         self._base = self.create_publisher(Twist, "gazebo/cmd_vel", 1)
-        self._arm = [self.create_publisher(Float64, f"gazebo/joint_{i}", 1) for i in range(scenario.robot.dof - 3)]
+        self._arm = [
+            self.create_publisher(Float64, f"gazebo/joint_{i}", 1)
+            for i in range(scenario.robot.dof - 3)
+        ]
         self._initial_pose = self.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
         self.listen(Odometry, "gazebo/truth", self._follow_base, sensor_qos(1))
         self.listen(JointState, "gazebo/joint_states", self._follow_joints, sensor_qos(1))
-        for kind, sensor in {sensor.kind: sensor for sensor in scenario.robot.description.sensors}.items():
+        for kind, sensor in {
+            sensor.kind: sensor for sensor in scenario.robot.description.sensors
+        }.items():
             message_type = LaserScan if kind == "laser" else Image
             # Reliable, as the bridge is: otherwise most large images lose a fragment on the way.
             self.listen(message_type, f"gazebo/{kind}", partial(self._pass_on, sensor), 1)
@@ -65,7 +79,11 @@ class GazeboNode(SteapNode):
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         if time.monotonic() - self._heard > 1.0:
-            return WARN, "nothing comes from Gazebo: it is starting or paused, or the bridge is down", {}
+            return (
+                WARN,
+                "nothing comes from Gazebo: it is starting or paused, or the bridge is down",
+                {},
+            )
         return OK, "simulating", {}
 
     def stop(self) -> None:
@@ -74,7 +92,9 @@ class GazeboNode(SteapNode):
             time.sleep(_PERIOD)
 
     def _drive(self) -> None:
-        velocity = np.where(time.monotonic() - self._robot.commanded < _TIMEOUT, self._robot.command, 0.0)
+        velocity = np.where(
+            time.monotonic() - self._robot.commanded < _TIMEOUT, self._robot.command, 0.0
+        )
         if abs(self._stamp - self._drawn) >= self._noise.hold:
             self._disturbance = self._noise.n_dyn * self._drive_rng.uniform(-1, 1, 3) * [1, 1, 0.25]
             self._drawn = self._stamp
@@ -90,13 +110,19 @@ class GazeboNode(SteapNode):
 
     def _follow_joints(self, message: JointState) -> None:
         """In Gazebo's model, each joint's zero is its start."""
-        positions, names = dict(zip(message.name, message.position, strict=False)), self._scenario.robot.joint_names
+        positions, names = (
+            dict(zip(message.name, message.position, strict=False)),
+            self._scenario.robot.joint_names,
+        )
         if missing := [name for name in names if name not in positions]:
             raise InputError(f"Gazebo's model has no joint '{missing[0]}'")
         self._joints = self._scenario.start[3:] + [positions[name] for name in names]
 
     def _follow_base(self, message: Odometry) -> None:
-        stamp, T_map_base = conversions.to_seconds(message.header.stamp), conversions.read_pose(message.pose.pose)
+        stamp, T_map_base = (
+            conversions.to_seconds(message.header.stamp),
+            conversions.read_pose(message.pose.pose),
+        )
         if self._joints is not None and stamp != self._stamp:
             self._wheels.update(T_map_base, abs(stamp - self._stamp), np.zeros(3))
             self._robot.publish_state(stamp, self._wheels, self._joints, T_map_base)
@@ -110,6 +136,8 @@ class GazeboNode(SteapNode):
 
     def _send_initial_pose(self) -> None:
         if self._stamp:
-            message = PoseWithCovarianceStamped(header=conversions.header(self._stamp, self.settings.frames.map))
+            message = PoseWithCovarianceStamped(
+                header=conversions.header(self._stamp, self.settings.frames.map)
+            )
             message.pose.pose = conversions.write_pose(self._scenario.start)
             self._initial_pose.publish(message)

@@ -70,7 +70,9 @@ class ScenarioRunner:
         node.listen(Odometry, "steap/estimate", self._note_estimate, 10)
         if out:
             make_folder(out)
-            (out / "summary.json").unlink(missing_ok=True)  # An earlier success must not pass for this run's.
+            (out / "summary.json").unlink(
+                missing_ok=True
+            )  # An earlier success must not pass for this run's.
             self._client = ActionClient(node, Move, "steap/move")
             node.listen(PoseWithCovarianceStamped, "steap/pose", self._note_measurement, 10)
             node.listen(PathMessage, "steap/planned_path", self._note_plan, 1)
@@ -85,7 +87,9 @@ class ScenarioRunner:
             self._heard = simulator.time
         if not self._localized and simulator.is_due(1.0):
             message = PoseWithCovarianceStamped(
-                header=conversions.header(self._epoch + simulator.time, self._node.settings.frames.map)
+                header=conversions.header(
+                    self._epoch + simulator.time, self._node.settings.frames.map
+                )
             )
             message.pose.pose = conversions.write_pose(scenario.start)
             self._initial_pose.publish(message)
@@ -103,7 +107,9 @@ class ScenarioRunner:
         if is_over and self._claim and self._stops and simulator.referee.rule(self._claim).success:
             self._send_goal()
         elif simulator.referee.contact or is_over:
-            self._finish(self._out, self._claim or Outcome(Reason.TIMEOUT, "the planner did not answer"))
+            self._finish(
+                self._out, self._claim or Outcome(Reason.TIMEOUT, "the planner did not answer")
+            )
         elif has_told and self._goal_sent is None and self._client.server_is_ready():
             self._goal_sent, simulator.events_from = time.monotonic(), simulator.time
             self._trail = self._new_trail()
@@ -116,7 +122,10 @@ class ScenarioRunner:
     def _is_initial_pose_heard(self) -> bool:
         """By both cores that need it."""
         publisher = self._initial_pose
-        subscribers = [entry.node_name for entry in self._node.get_subscriptions_info_by_topic(publisher.topic_name)]
+        subscribers = [
+            entry.node_name
+            for entry in self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+        ]
         is_known = set(subscribers) >= wiring.TOPICS[wiring.INITIAL_POSE].subscribers.keys()
         return is_known and publisher.get_subscription_count() >= len(subscribers)
 
@@ -125,12 +134,16 @@ class ScenarioRunner:
         if not self._scene_client.service_is_ready():
             return False
         if news := self._simulator.news():
-            self._unanswered.append(self._scene_client.call_async(ChangeScene.Request(change=write_change(news))))
+            self._unanswered.append(
+                self._scene_client.call_async(ChangeScene.Request(change=write_change(news)))
+            )
             self._hold_until(self._unanswered[-1].done)
             return False
         for answer in self._unanswered:
             if answer.done() and not answer.result().success:
-                raise InputError(f"the planner refused the scenario's known objects: {answer.result().message}")
+                raise InputError(
+                    f"the planner refused the scenario's known objects: {answer.result().message}"
+                )
         self._unanswered = [answer for answer in self._unanswered if not answer.done()]
         return not self._unanswered
 
@@ -140,7 +153,9 @@ class ScenarioRunner:
         goal = write_goal(stop.goal, self._node.settings.frames.map)
         goal.scene = write_change(stop.grasp)
         accepted = self._client.send_goal_async(goal, self._note_feedback)
-        accepted.add_done_callback(lambda done: done.result().get_result_async().add_done_callback(self._note_result))
+        accepted.add_done_callback(
+            lambda done: done.result().get_result_async().add_done_callback(self._note_result)
+        )
         self._expects_result = True
         self._hold_until(accepted.done)
 
@@ -148,11 +163,16 @@ class ScenarioRunner:
         if self._claim is None:
             self._heard = self._simulator.time
         if message.feedback.phase == "moving":
-            self._node.get_logger().info(f"{message.feedback.distance_left:.1f} m to go", throttle_duration_sec=3.0)
+            self._node.get_logger().info(
+                f"{message.feedback.distance_left:.1f} m to go", throttle_duration_sec=3.0
+            )
 
     def _note_result(self, done: Future) -> None:
         result = done.result().result
-        self._claim, self._heard = Outcome(Reason(result.reason), result.message), self._simulator.time
+        self._claim, self._heard = (
+            Outcome(Reason(result.reason), result.message),
+            self._simulator.time,
+        )
 
     def _new_trail(self) -> Trail:
         return Trail(self._scenario, self._seed, self._simulator.referee, self._simulator.time)
@@ -162,7 +182,9 @@ class ScenarioRunner:
             self._simulator.events_from = self._simulator.time
         self._localized = True
         if self._trail:
-            configuration = np.append(conversions.read_pose(message.pose.pose), self._simulator.joints)
+            configuration = np.append(
+                conversions.read_pose(message.pose.pose), self._simulator.joints
+            )
             stamp = conversions.to_seconds(message.header.stamp) - self._epoch
             self._trail.add_estimates(np.array([stamp]), configuration[None])
 
@@ -179,7 +201,9 @@ class ScenarioRunner:
     def _note_timings(self, message: DiagnosticArray) -> None:
         for status in message.status:
             if status.name == f"{self._node.get_namespace().rstrip('/')}/planner":
-                self._timings |= {pair.key: float(pair.value) for pair in status.values if "_ms" in pair.key}
+                self._timings |= {
+                    pair.key: float(pair.value) for pair in status.values if "_ms" in pair.key
+                }
 
     def _finish(self, out: Path, claim: Outcome) -> None:
         record = (self._trail or self._new_trail()).record(claim, self._planned, self._timings)
@@ -187,6 +211,8 @@ class ScenarioRunner:
             pace = np.ptp(record.truth[:, 0]) / (time.monotonic() - self._goal_sent)
             print(f"Simulated time ran at {pace:.2f} times real time.")
         # In a thread, since nodes that keep no step would warn of a clock that stands while the picture is drawn.
-        self._report = futures.ThreadPoolExecutor(1).submit(report.write_run, out, record, self._node.settings)
+        self._report = futures.ThreadPoolExecutor(1).submit(
+            report.write_run, out, record, self._node.settings
+        )
         self._hold_until(self._report.done)
         self._succeeded = record.verdict.success

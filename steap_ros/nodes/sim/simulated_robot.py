@@ -35,30 +35,48 @@ class SimulatedRobot:
         self._scan = node.create_publisher(LaserScan, "scan", 5)
         self._true_path = PathDisplay(node, "steap/true_path")
         if node.settings.hardware.stamped_cmd_vel:
-            node.listen(TwistStamped, "cmd_vel", lambda message: self._drive_base(message.twist), sensor_qos(1))
+            node.listen(
+                TwistStamped,
+                "cmd_vel",
+                lambda message: self._drive_base(message.twist),
+                sensor_qos(1),
+            )
         else:
             node.listen(Twist, "cmd_vel", self._drive_base, sensor_qos(1))
-        node.listen(Float64MultiArray, "arm_velocity_controller/commands", self._drive_arm, sensor_qos(1))
+        node.listen(
+            Float64MultiArray, "arm_velocity_controller/commands", self._drive_arm, sensor_qos(1)
+        )
 
-    def publish_state(self, stamp: float, wheels: WheelOdometry, joints: FloatArray, T_map_base: FloatArray) -> None:
+    def publish_state(
+        self, stamp: float, wheels: WheelOdometry, joints: FloatArray, T_map_base: FloatArray
+    ) -> None:
         """The true (3,) pose goes to `steap/true_path` alone, which no node reads."""
         robot, base = self._robot, self._robot.description.base.link
         odometry = Odometry(
-            header=conversions.header(stamp, self._frames.odom), child_frame_id=self._frames.prefixed(base)
+            header=conversions.header(stamp, self._frames.odom),
+            child_frame_id=self._frames.prefixed(base),
         )
         odometry.pose.pose, twist = conversions.write_pose(wheels.T_odom_base), odometry.twist.twist
         twist.linear.x, twist.linear.y, twist.angular.z = wheels.twist.tolist()
         self._odometry.publish(odometry)
         self.tf.send(stamp, self._frames.odom, base, se2.to_matrix(wheels.T_odom_base))
-        named = dict(zip(robot.joint_names, joints.tolist(), strict=True)) | robot.description.locked
+        named = (
+            dict(zip(robot.joint_names, joints.tolist(), strict=True)) | robot.description.locked
+        )
         self._joints.publish(
-            JointState(header=conversions.header(stamp, ""), name=list(named), position=list(named.values()))
+            JointState(
+                header=conversions.header(stamp, ""),
+                name=list(named),
+                position=list(named.values()),
+            )
         )
         self._true_path.add(stamp, T_map_base)
 
     def wants(self, sensor: Sensor) -> bool:
         """Whether anything subscribes to its readings."""
-        return bool((self._scan if sensor.kind == "laser" else self.camera.images).get_subscription_count())
+        return bool(
+            (self._scan if sensor.kind == "laser" else self.camera.images).get_subscription_count()
+        )
 
     def publish_reading(self, stamp: float, reading: Reading) -> None:
         sensor = reading.sensor
@@ -67,7 +85,9 @@ class SimulatedRobot:
             return
         head = conversions.header(stamp, self._frames.prefixed(sensor.frame))
         self._scan.publish(
-            LaserScan(header=head, ranges=conversions.packed("f", reading.values), **scan_fields(sensor))
+            LaserScan(
+                header=head, ranges=conversions.packed("f", reading.values), **scan_fields(sensor)
+            )
         )
 
     def _drive_base(self, twist: Twist) -> None:

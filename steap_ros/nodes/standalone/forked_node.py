@@ -34,10 +34,16 @@ class ForkedNode:
     Ask `can_fork` first. `preexec_fn` runs in the new process, which has a session of its own.
     """
 
-    def __init__(self, command: Sequence[str], env: Mapping[str, str], preexec_fn: Callable[[], None]) -> None:
+    def __init__(
+        self, command: Sequence[str], env: Mapping[str, str], preexec_fn: Callable[[], None]
+    ) -> None:
         self._command = command
-        self._process = multiprocessing.get_context("fork").Process(target=self._run, args=(env, preexec_fn))
-        signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)  # The launcher's handlers would swallow the node's.
+        self._process = multiprocessing.get_context("fork").Process(
+            target=self._run, args=(env, preexec_fn)
+        )
+        signal.pthread_sigmask(
+            signal.SIG_BLOCK, ENDING_SIGNALS
+        )  # The launcher's handlers would swallow the node's.
         try:
             self._process.start()
         finally:
@@ -65,7 +71,9 @@ class ForkedNode:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
         preexec_fn()
-        setproctitle(" ".join(self._command))  # For ps and pgrep. It fails once the environment has been rewritten.
+        setproctitle(
+            " ".join(self._command)
+        )  # For ps and pgrep. It fails once the environment has been rewritten.
         os.environ.update(env)
         sys.argv = list(self._command[2:])
         status = run_node(sys.argv[1])

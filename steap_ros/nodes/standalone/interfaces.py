@@ -22,20 +22,28 @@ from pathlib import Path
 from steap_ros.errors import InputError
 from steap_ros.resources import cache_dir, install_command, share_dir
 
-_TF2_MESSAGES = {"TFMessage": "geometry_msgs/TransformStamped[] transforms\n"}  # enough for /tf on the wire
+_TF2_MESSAGES = {
+    "TFMessage": "geometry_msgs/TransformStamped[] transforms\n"
+}  # enough for /tf on the wire
 _BUILT = "steap-built"
 
 
 def require_ros() -> None:
     if importlib.util.find_spec("rclpy") is None:
-        raise InputError(f"ROS 2 is missing: source a ROS installation, or {install_command('ros')}")
+        raise InputError(
+            f"ROS 2 is missing: source a ROS installation, or {install_command('ros')}"
+        )
 
 
 def build_interfaces() -> dict[str, Path]:
     """Build what is missing. Returns the install prefix of each package that ROS does not provide."""
     require_ros()
     packages = {"steap_msgs": _own_sources(), "tf2_msgs": _declare("tf2_msgs", _TF2_MESSAGES)}
-    return {name: _build_once(name, sources) for name, sources in packages.items() if not _provided_by_ros(name)}
+    return {
+        name: _build_once(name, sources)
+        for name, sources in packages.items()
+        if not _provided_by_ros(name)
+    }
 
 
 def ensure_interfaces() -> list[Path]:
@@ -76,7 +84,9 @@ def _modules(prefix: Path) -> list[Path]:
 
 def _provided_by_ros(name: str) -> bool:
     spec = importlib.util.find_spec(name)
-    if spec is None or spec.origin is None:  # The checkout's own folder imports as an empty namespace.
+    if (
+        spec is None or spec.origin is None
+    ):  # The checkout's own folder imports as an empty namespace.
         return False
     return not (Path(spec.origin).resolve().parents[2] / _BUILT).exists()
 
@@ -109,7 +119,9 @@ def _build_once(name: str, sources: dict[str, str]) -> Path:
             "in the checkout, and source install/setup.bash"
         ) from None
     identity = repr((sources, sys.version, rclpy_version, importlib.metadata.version("numpy")))
-    prefix = cache_dir() / "interfaces" / f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
+    prefix = (
+        cache_dir() / "interfaces" / f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
+    )
     if not (prefix / _BUILT).exists():
         prefix.mkdir(parents=True, exist_ok=True)
         with (prefix / "lock").open("w") as lock:
@@ -122,13 +134,17 @@ def _build_once(name: str, sources: dict[str, str]) -> Path:
 
 def _build(name: str, sources: dict[str, str], prefix: Path) -> None:
     if not (shutil.which("c++") and Path(sysconfig.get_path("include"), "Python.h").exists()):
-        raise InputError(f"building {name} takes a C++ compiler and Python's headers: apt install g++ python3-dev")
+        raise InputError(
+            f"building {name} takes a C++ compiler and Python's headers: apt install g++ python3-dev"
+        )
     print(f"Building {name}, once. It takes up to a minute.", file=sys.stderr, flush=True)
     log_path = prefix / "build.log"
     environment = os.environ | {
         "AMENT_PREFIX_PATH": sys.prefix,
         "CMAKE_PREFIX_PATH": sys.prefix,
-        "PATH": os.pathsep.join([sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)]),
+        "PATH": os.pathsep.join(
+            [sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)]
+        ),
     }
     with tempfile.TemporaryDirectory() as scratch, log_path.open("w") as log:
         for relative, text in sources.items():
@@ -144,7 +160,9 @@ def _build(name: str, sources: dict[str, str], prefix: Path) -> None:
             "-DPYTHON_INSTALL_DIR=python",
         ]
         for command in (configure, ["cmake", "--build", "build", "--target", "install"]):
-            if subprocess.run(command, cwd=scratch, env=environment, stdout=log, stderr=log).returncode:
+            if subprocess.run(
+                command, cwd=scratch, env=environment, stdout=log, stderr=log
+            ).returncode:
                 raise InputError(f"building {name} failed; see {log_path}")
 
 

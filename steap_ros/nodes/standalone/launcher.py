@@ -46,26 +46,42 @@ def launch(graph: Graph) -> int:
                     if (status := process.poll()) is None or name in optional:
                         continue
                     if name in restarts and not signals and may_restart(status, restarts[name]):
-                        print(f"The {name} ended with status {status}, and is restarted.", file=sys.stderr, flush=True)
+                        print(
+                            f"The {name} ended with status {status}, and is restarted.",
+                            file=sys.stderr,
+                            flush=True,
+                        )
                         processes[name] = _start(name, commands[name], graph, is_restart=True)
                     else:
                         ended[name] = status
         finally:
             # The hardware node goes first, while a simulator is still there to be stopped.
-            _end(process for name, process in processes.items() if name == "hardware" and "simulator" not in ended)
+            _end(
+                process
+                for name, process in processes.items()
+                if name == "hardware" and "simulator" not in ended
+            )
             _end(processes.values())
-    judges = [node.name for node in graph.nodes if node.parameters.get("out") and node.name not in restarts]
+    judges = [
+        node.name
+        for node in graph.nodes
+        if node.parameters.get("out") and node.name not in restarts
+    ]
     for name, status in ended.items():
         if name in judges and status >= 0:
             return status
-        print(f"The {name} ended with status {status}, so the graph was shut down.", file=sys.stderr)
+        print(
+            f"The {name} ended with status {status}, so the graph was shut down.", file=sys.stderr
+        )
         return 2 if status == 2 and name in (node.name for node in graph.nodes) else 1
     return 130 if judges else 0
 
 
 def may_restart(status: int, restarts: list[float]) -> bool:
     """Not after bad input, which would come again, and not for ever. Notes the time among the node's `restarts`."""
-    restarts[:] = [when for when in restarts if when > time.monotonic() - _WITHIN] + [time.monotonic()]
+    restarts[:] = [when for when in restarts if when > time.monotonic() - _WITHIN] + [
+        time.monotonic()
+    ]
     return status != 2 and len(restarts) <= _MAX_RESTARTS
 
 
@@ -74,7 +90,16 @@ def _command(graph: Graph, node: NodeSpec, folder: Path) -> list[str]:
     file.write_text(yaml.safe_dump({"/**": {"ros__parameters": node.parameters}}))
     rules = {"__ns": graph.namespace} | node.remappings
     remaps = [word for old, new in rules.items() for word in ("-r", f"{old}:={new}")]
-    return [sys.executable, "-m", "steap_ros.nodes.main", node.name, "--ros-args", "--params-file", str(file), *remaps]
+    return [
+        sys.executable,
+        "-m",
+        "steap_ros.nodes.main",
+        node.name,
+        "--ros-args",
+        "--params-file",
+        str(file),
+        *remaps,
+    ]
 
 
 def end_with_parent(number: int = signal.SIGTERM) -> None:
@@ -89,14 +114,22 @@ def _start(name: str, command: list[str], graph: Graph, is_restart: bool = False
     A restart is not forked. It would be so quick that it met the old hardware node's standby at the drivers.
     """
     is_node = any(node.name == name for node in graph.nodes)
-    environment = {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"} | os.environ | graph.environment
+    environment = (
+        {"RCUTILS_CONSOLE_OUTPUT_FORMAT": "[{severity}] [{name}] {message}"}
+        | os.environ
+        | graph.environment
+    )
     bind = partial(end_with_parent, signal.SIGTERM if is_node else signal.SIGKILL)
     process: Process
     if is_node and not is_restart and can_fork():
         process = ForkedNode(command, environment, bind)
     else:
         process = subprocess.Popen(
-            command, env=environment, stdin=subprocess.DEVNULL, start_new_session=True, preexec_fn=bind
+            command,
+            env=environment,
+            stdin=subprocess.DEVNULL,
+            start_new_session=True,
+            preexec_fn=bind,
         )
     print(f"Started the {name} as process {process.pid}.", flush=True)
     return process

@@ -10,7 +10,9 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.fields.distance_field import Map
 
-Mesh = tuple[FloatArray, FloatArray]  # (N, 3) vertices, and (M, 3) indices of the triangles' corners
+Mesh = tuple[
+    FloatArray, FloatArray
+]  # (N, 3) vertices, and (M, 3) indices of the triangles' corners
 
 _CUT, _PLANAR_HEIGHT = 1.3, 0.5  # Metres. Walls are cut off, so that they do not hide the robot.
 _MAX_CELLS = 1_000_000

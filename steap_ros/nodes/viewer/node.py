@@ -28,12 +28,16 @@ class ViewerNode(SteapNode):
     def __init__(self) -> None:
         super().__init__("viewer")
         robot = declare_robot(self)
-        self._server = LocalServer(self.parameter("port", 8080, "The page's port on localhost; 0 for any"))
+        self._server = LocalServer(
+            self.parameter("port", 8080, "The page's port on localhost; 0 for any")
+        )
         self._scene, self._goals = Scene(self._server, robot), ViewerGoals(self)
         self._panel = Panel(self._server, self._scene, self._goals.send, self._goals.cancel)
         self._configuration, self._new_map = robot.home.copy(), list[Map]()
         self._located = self._mapped = -math.inf  # when, on the monotonic clock
-        self._reports: dict[str, tuple[float, str]] = {}  # when each node last spoke, and what is worth showing
+        self._reports: dict[
+            str, tuple[float, str]
+        ] = {}  # when each node last spoke, and what is worth showing
         follow_field(self, self._set_map)
         follow_joints(self, robot, self._set_joints)
         self.listen(Odometry, "steap/estimate", self._set_pose, 1)
@@ -70,7 +74,9 @@ class ViewerNode(SteapNode):
     def _update(self) -> None:
         now = time.monotonic()
         located = now - self._located < _STALE
-        lines = {"Robot": pose_text(self._configuration) if located else "it is not known where it is"}
+        lines = {
+            "Robot": pose_text(self._configuration) if located else "it is not known where it is"
+        }
         for name, (when, text) in sorted(self._reports.items()):
             lines[name.title()] = text if now - when < _STALE else f"silent for {now - when:.0f} s"
         self._panel.update(lines | self._goals.lines)

@@ -19,7 +19,11 @@ class Panel:
     """viser's thread only queues what the user does, and `update` acts on it in the node's."""
 
     def __init__(
-        self, server: LocalServer, scene: Scene, send: Callable[[FloatArray], None], cancel: Callable[[], None]
+        self,
+        server: LocalServer,
+        scene: Scene,
+        send: Callable[[FloatArray], None],
+        cancel: Callable[[], None],
     ) -> None:
         self._server, self._scene, self._send, gui = server, scene, send, server.gui
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
@@ -31,7 +35,11 @@ class Panel:
         self._send_button.on_click(self._queued(self._confirm))
         gui.add_button("Cancel goal", color="red").on_click(self._queued(lambda event: cancel()))
         server.scene.on_click()(self._queued(self._pick))
-        gui.add_html(_paragraph(" ".join(f'<b style="color:rgb{rgb}">{name}</b>' for name, rgb in PATHS.items())))
+        gui.add_html(
+            _paragraph(
+                " ".join(f'<b style="color:rgb{rgb}">{name}</b>' for name, rgb in PATHS.items())
+            )
+        )
         self._status = gui.add_html("")
         self._show_pick(None)
 
@@ -40,11 +48,15 @@ class Panel:
         while not self._events.empty():
             self._events.get()()
         self._status.content = "".join(
-            _paragraph(f"<b>{html.escape(title)}</b>: {html.escape(text)}") for title, text in lines.items() if text
+            _paragraph(f"<b>{html.escape(title)}</b>: {html.escape(text)}")
+            for title, text in lines.items()
+            if text
         )
 
     def _queued(self, act: Callable[[Any], None]) -> Callable[[Any], Any]:
-        async def receive(event: Any) -> None:  # A coroutine keeps the events in order; a function runs in a pool.
+        async def receive(
+            event: Any,
+        ) -> None:  # A coroutine keeps the events in order; a function runs in a pool.
             if self._server.trusts(event.client_id):
                 self._events.put(lambda: act(event))
 
@@ -68,7 +80,11 @@ class Panel:
     def _show_pick(self, T_map_base: FloatArray | None) -> None:
         self._picked, self._send_button.disabled = T_map_base, T_map_base is None
         self._scene.show_goal(T_map_base)
-        text = "Click the floor to pick a goal." if T_map_base is None else f"Picked {pose_text(T_map_base)}."
+        text = (
+            "Click the floor to pick a goal."
+            if T_map_base is None
+            else f"Picked {pose_text(T_map_base)}."
+        )
         self._hint.content = _paragraph(text)
 
 

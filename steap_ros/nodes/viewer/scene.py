@@ -11,8 +11,16 @@ from steap_ros.robot.model import Robot
 
 Colour = tuple[int, int, int]
 
-PATHS: dict[str, Colour] = {"true": (20, 160, 60), "estimated": (230, 38, 38), "planned": (26, 102, 230)}
-_WIDTHS = {"true": 8.0, "estimated": 3.0, "planned": 4.0}  # Pixels. The truth shows on both sides of the estimate.
+PATHS: dict[str, Colour] = {
+    "true": (20, 160, 60),
+    "estimated": (230, 38, 38),
+    "planned": (26, 102, 230),
+}
+_WIDTHS = {
+    "true": 8.0,
+    "estimated": 3.0,
+    "planned": 4.0,
+}  # Pixels. The truth shows on both sides of the estimate.
 _ROBOT, _OBSTACLES, _GOAL = (250, 180, 40), (140, 148, 165), (150, 80, 220)
 _ARROW = np.array([[0.7, 0, 0.05], [0.3, 0.2, 0.05], [0.3, -0.2, 0.05]]), np.array([[0, 1, 2]])
 
@@ -22,14 +30,20 @@ class Scene:
         self._server, self._scene, self._robot, self._has_map = server, server.scene, robot, False
         self._scene.configure_default_lights(cast_shadow=False)
         self._scene.configure_environment_map(None)
-        self._scene.add_light_hemisphere("/sky", ground_color=(120, 120, 130), intensity=1.2, position=(0, -0.5, 1))
+        self._scene.add_light_hemisphere(
+            "/sky", ground_color=(120, 120, 130), intensity=1.2, position=(0, -0.5, 1)
+        )
         self._goal = self._scene.add_frame("/goal", show_axes=False, visible=False)
         self._add("/goal/heading", _ARROW, _GOAL)
         self._body = self._scene.add_frame("/robot", show_axes=False, visible=False)
         self._joints = robot.home[3:]
         meshes = [shape_mesh(shape) for shape in robot.shapes(robot.home)]
-        self._parts = [self._add(f"/robot/{index}", mesh, _ROBOT) for index, mesh in enumerate(meshes)]
-        self._goal_parts = [self._add(f"/goal/{index}", mesh, _GOAL) for index, mesh in enumerate(meshes)]
+        self._parts = [
+            self._add(f"/robot/{index}", mesh, _ROBOT) for index, mesh in enumerate(meshes)
+        ]
+        self._goal_parts = [
+            self._add(f"/goal/{index}", mesh, _GOAL) for index, mesh in enumerate(meshes)
+        ]
 
     def show_robot(self, configuration: FloatArray | None) -> None:
         """Nothing, while it is not known where the robot is."""
@@ -47,10 +61,16 @@ class Scene:
 
     def show_path(self, name: str, places: FloatArray) -> None:
         """One of `PATHS`, through (N, 2) places in the map frame."""
-        points = np.column_stack([places, np.full(len(places), 0.02 * (1 + list(PATHS).index(name)))])
+        points = np.column_stack(
+            [places, np.full(len(places), 0.02 * (1 + list(PATHS).index(name)))]
+        )
         segments = np.stack([points[:-1], points[1:]], axis=1)
         self._scene.add_line_segments(
-            f"/paths/{name}", segments, PATHS[name], thickness=_WIDTHS[name], thickness_units="screen"
+            f"/paths/{name}",
+            segments,
+            PATHS[name],
+            thickness=_WIDTHS[name],
+            thickness_units="screen",
         )
 
     def show_map(self, world: Map) -> None:
@@ -71,7 +91,13 @@ class Scene:
 
     def _add(self, name: str, mesh: Mesh, colour: Colour) -> viser.MeshHandle:
         return self._scene.add_mesh_simple(
-            name, *mesh, color=colour, flat_shading=True, side="double", cast_shadow=False, receive_shadow=False
+            name,
+            *mesh,
+            color=colour,
+            flat_shading=True,
+            side="double",
+            cast_shadow=False,
+            receive_shadow=False,
         )
 
 

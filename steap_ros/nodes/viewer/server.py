@@ -14,7 +14,10 @@ class LocalServer(viser.ViserServer):
 
     def __init__(self, port: int) -> None:
         super().__init__(host=_HOST, port=port, label="steap_ros", verbose=False)
-        if port not in (0, self.get_port()):  # viser took the next one, and the page asked for may be another robot's.
+        if port not in (
+            0,
+            self.get_port(),
+        ):  # viser took the next one, and the page asked for may be another robot's.
             self.stop()
             raise InputError(f"port {port} is in use; choose another with viewer_port:=")
         self.gui.configure_theme(show_logo=False, show_share_button=False)
@@ -29,7 +32,9 @@ class LocalServer(viser.ViserServer):
 
     def trusts(self, client_id: int | None) -> bool:
         """Whether a client is our own page. Browsers let the page of any site connect to localhost."""
-        connection = self._websock_server._live_connections.get(-1 if client_id is None else client_id)
+        connection = self._websock_server._live_connections.get(
+            -1 if client_id is None else client_id
+        )
         if connection is None or connection.request is None:
             return False
         headers = connection.request.headers

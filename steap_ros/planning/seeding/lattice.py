@@ -22,11 +22,18 @@ _MAX_NODES = 30_000_000
 _ROOMY = 0.35  # With this much clearance in metres, a metre costs a metre.
 _ARM_IN_THE_WAY = 25.0  # what a metre costs where only the arm collides, as it might be moved aside
 _GREED = 1.5  # The heuristic is inflated: a seed need not be the shortest.
-_MOVES = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j] + [(0, 0, -1), (0, 0, 1)])
+_MOVES = np.array(
+    [(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j] + [(0, 0, -1), (0, 0, 1)]
+)
 
 
 def search_base(
-    clearance: Clearance, start: FloatArray, goal: FloatArray, joints: FloatArray, fine: bool, avoid: FloatArray
+    clearance: Clearance,
+    start: FloatArray,
+    goal: FloatArray,
+    joints: FloatArray,
+    fine: bool,
+    avoid: FloatArray,
 ) -> FloatArray | None:
     """(M, 3) poses from near `start` to near `goal`, with continuous yaw; None if the base cannot get there.
 
@@ -43,23 +50,44 @@ def search_base(
     T_map_lattice = se2.compose(T_map_grid, np.array([*corner, 0.0]))
     shape = np.array([*(extent // spacing + 1), headings], dtype=np.int64)
     pitch = np.array([spacing, spacing, 2 * math.pi / headings])
-    ends = np.rint(se2.between(T_map_lattice, np.array([start[:3], goal[:3]])) / pitch).astype(np.int64) % shape
+    ends = (
+        np.rint(se2.between(T_map_lattice, np.array([start[:3], goal[:3]])) / pitch).astype(
+            np.int64
+        )
+        % shape
+    )
 
     field, solids = clearance.world.obstacles, clearance.solids
     base = robot.spheres.balls[robot.spheres.body[robot.spheres.owner] == 0]
-    height, radius = base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))][2], _inner_radius(base)
-    probe = (height, _filled_radius(base, height, radius, grid.planar and not len(solids.rows)), radius)
+    height, radius = (
+        base[np.argmax(base[:, 3] - np.hypot(base[:, 0], base[:, 1]))][2],
+        _inner_radius(base),
+    )
+    probe = (
+        height,
+        _filled_radius(base, height, radius, grid.planar and not len(solids.rows)),
+        radius,
+    )
     tolls = np.ones(shape[:2], dtype=np.float32)
     for u, v, _ in se2.between(T_map_lattice, np.column_stack([avoid, np.zeros(len(avoid))])):
         tolls[
-            np.hypot(*np.ix_(np.arange(shape[0]) * spacing - u, np.arange(shape[1]) * spacing - v)) < AVOID_RADIUS
+            np.hypot(*np.ix_(np.arange(shape[0]) * spacing - u, np.arange(shape[1]) * spacing - v))
+            < AVOID_RADIUS
         ] = 6
     to_goal = _flood(field, solids, T_map_lattice, spacing, tolls, ends, probe)
     if math.isinf(to_goal[ends[0, 0], ends[0, 1]]):
         return None
     configuration = np.concatenate([np.zeros(3), joints])
     body, lattice = (robot.tree, robot.spheres, configuration), (T_map_lattice, pitch, shape, ends)
-    nodes = _search(*body, field, solids, *lattice, _move_prices(headings, robot.is_differential), to_goal, tolls)
+    nodes = _search(
+        *body,
+        field,
+        solids,
+        *lattice,
+        _move_prices(headings, robot.is_differential),
+        to_goal,
+        tolls,
+    )
     if not len(nodes):
         return None
     poses = se2.compose(T_map_lattice, nodes[::-1] * pitch)
@@ -71,24 +99,41 @@ def _move_prices(headings: int, differential: bool) -> FloatArray:
     """(headings, moves) factors on each move's cost. A differential drive goes only the way it faces, or back."""
     prices = np.ones((headings, len(_MOVES)))
     if differential:
-        cosines = np.cos(np.arange(headings)[:, None] * 2 * math.pi / headings - np.arctan2(*_MOVES[:8, 1::-1].T))
+        cosines = np.cos(
+            np.arange(headings)[:, None] * 2 * math.pi / headings - np.arctan2(*_MOVES[:8, 1::-1].T)
+        )
         prices[:, :8] = np.select([cosines > 0.999, cosines < -0.999], [1.0, BACKWARDS], math.inf)
     return prices
 
 
 def _inner_radius(balls: FloatArray) -> float:
     """Half of the base's narrower side."""
-    return float(np.minimum((balls[:, :2] + balls[:, 3:]).max(axis=0), (balls[:, 3:] - balls[:, :2]).max(axis=0)).min())
+    return float(
+        np.minimum(
+            (balls[:, :2] + balls[:, 3:]).max(axis=0), (balls[:, 3:] - balls[:, :2]).max(axis=0)
+        ).min()
+    )
 
 
 def _filled_radius(balls: FloatArray, height: float, most: float, planar: bool) -> float:
     """Of the largest ball on the base's axis, or disc, that its spheres fill. It is within the base at any heading."""
-    around, up = np.meshgrid(np.linspace(0, 2 * np.pi, 25)[1:], [0.0] if planar else np.linspace(-1.5, 1.5, 7))
-    directions = np.stack([np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)], -1).reshape(-1, 3)
+    around, up = np.meshgrid(
+        np.linspace(0, 2 * np.pi, 25)[1:], [0.0] if planar else np.linspace(-1.5, 1.5, 7)
+    )
+    directions = np.stack(
+        [np.cos(around) * np.cos(up), np.sin(around) * np.cos(up), np.sin(up)], -1
+    ).reshape(-1, 3)
     radii, axes = np.linspace(0, max(most, 0.0), 12), 2 if planar else 3
     points = (radii[:, None, None] * directions + [0, 0, height]).reshape(-1, 3)
-    filled = (cdist(points[:, :axes], balls[:, :axes]) < balls[:, 3]).any(axis=1).reshape(len(radii), -1).all(axis=1)
-    return float(radii[max(np.cumprod(filled).sum() - 1, 0)]) - 0.02  # Less what lies between the samples.
+    filled = (
+        (cdist(points[:, :axes], balls[:, :axes]) < balls[:, 3])
+        .any(axis=1)
+        .reshape(len(radii), -1)
+        .all(axis=1)
+    )
+    return (
+        float(radii[max(np.cumprod(filled).sum() - 1, 0)]) - 0.02
+    )  # Less what lies between the samples.
 
 
 @leaf
@@ -106,7 +151,10 @@ def _price(clearance: float) -> float:
 @leaf
 def _at_an_end(ends: FloatArray, i: int, j: int) -> bool:
     """Rounded to the lattice, a free start or goal may collide. So their neighbourhoods are never shut."""
-    return max(abs(i - ends[0, 0]), abs(j - ends[0, 1])) <= 1 or max(abs(i - ends[1, 0]), abs(j - ends[1, 1])) <= 1
+    return (
+        max(abs(i - ends[0, 0]), abs(j - ends[0, 1])) <= 1
+        or max(abs(i - ends[1, 0]), abs(j - ends[1, 1])) <= 1
+    )
 
 
 @kernel
@@ -138,7 +186,11 @@ def _flood(
             distance = min(distance, solid_distance(solids.rows[k], (x, y, probe[0]))[0])
         if distance < probe[1] and not _at_an_end(ends, i, j):
             continue
-        price = tolls[i, j] * _price(distance - probe[2]) * (1 if distance > probe[2] - spacing else _ARM_IN_THE_WAY)
+        price = (
+            tolls[i, j]
+            * _price(distance - probe[2])
+            * (1 if distance > probe[2] - spacing else _ARM_IN_THE_WAY)
+        )
         for move in _MOVES[:8]:
             u, v = i + move[0], j + move[1]
             through = cost + price * spacing * math.sqrt(move[0] ** 2 + move[1] ** 2)
@@ -166,7 +218,10 @@ def _search(
     """(M, 3) nodes from the goal back to the start; none if there is no way."""
     ny, headings = shape[1], shape[2]
     # Zeros, so that the memory of nodes that are never reached is never touched.
-    costs, came_by = (np.zeros(shape[0] * ny * headings, np.float32), np.zeros(shape[0] * ny * headings, np.int8))
+    costs, came_by = (
+        np.zeros(shape[0] * ny * headings, np.float32),
+        np.zeros(shape[0] * ny * headings, np.int8),
+    )
     closed = np.zeros(len(costs), np.bool_)
     T_map_body, turn_length = np.empty((len(tree.parent) + 1, 3, 4)), 0.4 * pitch[2]
     first, last = (
@@ -198,13 +253,21 @@ def _search(
             if not closed[neighbour] and (came_by[neighbour] == 0 or cost < costs[neighbour]):
                 costs[neighbour], came_by[neighbour] = cost, m + 1
                 turns = min((w - ends[1, 2]) % headings, (ends[1, 2] - w) % headings)
-                heapq.heappush(queue, (cost + _GREED * to_goal[u, v] + turns * turn_length, neighbour))
+                heapq.heappush(
+                    queue, (cost + _GREED * to_goal[u, v] + turns * turn_length, neighbour)
+                )
 
     nodes = [last] if closed[last] else [0][:0]
     while nodes and nodes[-1] != first:
         node, move = nodes[-1], _MOVES[came_by[nodes[-1]] - 1]
-        nodes.append((node // headings - move[0] * ny - move[1]) * headings + (node - move[2]) % headings)
+        nodes.append(
+            (node // headings - move[0] * ny - move[1]) * headings + (node - move[2]) % headings
+        )
     path = np.empty((len(nodes), 3))
     for n, node in enumerate(nodes):
-        path[n, 0], path[n, 1], path[n, 2] = node // headings // ny, node // headings % ny, node % headings
+        path[n, 0], path[n, 1], path[n, 2] = (
+            node // headings // ny,
+            node // headings % ny,
+            node % headings,
+        )
     return path

@@ -28,7 +28,9 @@ def repair(path: FloatArray, clearance: Clearance, rng: np.random.Generator) -> 
     return np.vstack([*pieces, path[done:]])
 
 
-def shorten(path: FloatArray, clearance: Clearance, margin: float, rng: np.random.Generator) -> FloatArray:
+def shorten(
+    path: FloatArray, clearance: Clearance, margin: float, rng: np.random.Generator
+) -> FloatArray:
     """Take short cuts in a dense path that keep `margin` metres of clearance, or as much as it had there."""
     robot, gaps = clearance.robot, clearance(path, margin)[0]
     for _ in range(min(20 + len(path) // 4, 60 if robot.is_fixed else 400)):
@@ -46,5 +48,8 @@ def shorten(path: FloatArray, clearance: Clearance, margin: float, rng: np.rando
             and to_map.min() >= max(before.min(), 0)
             and to_map.mean() >= before.mean() - 0.1 * margin
         ):
-            path, gaps = (np.vstack([path[:a], cut, path[b + 1 :]]), np.concatenate([gaps[:a], to_map, gaps[b + 1 :]]))
+            path, gaps = (
+                np.vstack([path[:a], cut, path[b + 1 :]]),
+                np.concatenate([gaps[:a], to_map, gaps[b + 1 :]]),
+            )
     return path

@@ -16,7 +16,9 @@ _ROOM = 0.01  # metres
 def connect(guide: FloatArray, clearance: Clearance, rng: np.random.Generator) -> FloatArray | None:
     """A dense, free path between the ends of an (M, d) `guide` that collides. Samples stray ever farther from that."""
     robot = clearance.robot
-    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (robot.lipschitz_bounds > 0)
+    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (
+        robot.lipschitz_bounds > 0
+    )
     spread[:3] *= not robot.is_fixed
     attempts = _ATTEMPTS_IF_FIXED if robot.is_fixed else _ATTEMPTS
     wanted = min(_ROOM, 0.5 * float(clearance.least(guide[[0, -1]]).min()))
@@ -27,8 +29,14 @@ def connect(guide: FloatArray, clearance: Clearance, rng: np.random.Generator) -
         offset[:3] *= rng.random() * (1 + 2 * attempt / attempts)
         # A tree in a narrow place grows only by samples that are near it.
         around = near.any_node(rng) if attempt % 3 == 1 else None
-        target = guide[rng.integers(len(guide))] + offset if around is None else around + offset * rng.random() / 2
-        grown = near.grow(np.clip(target, robot.lower, robot.upper), _REACH) and far.grow(near.last, math.inf)
+        target = (
+            guide[rng.integers(len(guide))] + offset
+            if around is None
+            else around + offset * rng.random() / 2
+        )
+        grown = near.grow(np.clip(target, robot.lower, robot.upper), _REACH) and far.grow(
+            near.last, math.inf
+        )
         if grown and np.array_equal(far.last, near.last):
             return np.vstack([trees[0].branch(), trees[1].branch()[-2::-1]])
     return None
@@ -36,7 +44,10 @@ def connect(guide: FloatArray, clearance: Clearance, rng: np.random.Generator) -
 
 class _Tree:
     def __init__(self, root: FloatArray, clearance: Clearance, wanted: float, most: int) -> None:
-        self._nodes, self._edges = np.tile(root, (most + 1, 1)), [(0, root[None])]  # each node's parent, and the way
+        self._nodes, self._edges = (
+            np.tile(root, (most + 1, 1)),
+            [(0, root[None])],
+        )  # each node's parent, and the way
         self._clearance, self._wanted = clearance, wanted
         lipschitz_bounds = clearance.robot.lipschitz_bounds
         self._weights = (lipschitz_bounds + 0.3 * lipschitz_bounds[2] * (lipschitz_bounds > 0)) ** 2
@@ -59,7 +70,9 @@ class _Tree:
         origin = self._nodes[parent]
         if math.isfinite(reach):
             length = np.abs(target - origin) @ robot.lipschitz_bounds
-            if (end := made_upright(robot, origin + (target - origin) * reach / max(length, reach))) is None:
+            if (
+                end := made_upright(robot, origin + (target - origin) * reach / max(length, reach))
+            ) is None:
                 return False
             target = end
         line = steer(robot, origin, target)

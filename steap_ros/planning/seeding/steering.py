@@ -21,10 +21,14 @@ def densify(path: FloatArray, lipschitz_bounds: FloatArray) -> FloatArray:
         line = path[0] + np.arange(count + 1)[:, None] * ((path[1] - path[0]) / count)
         line[-1] = path[1]
         return line
-    counts = np.maximum(np.ceil(np.abs(np.diff(path, axis=0)) @ lipschitz_bounds / SPACING), 1).astype(int)
+    counts = np.maximum(
+        np.ceil(np.abs(np.diff(path, axis=0)) @ lipschitz_bounds / SPACING), 1
+    ).astype(int)
     segment = np.repeat(np.arange(len(counts)), counts)
     fraction = (np.arange(len(segment)) - (np.cumsum(counts) - counts)[segment]) / counts[segment]
-    return np.vstack([path[segment] + fraction[:, None] * (path[segment + 1] - path[segment]), path[-1]])
+    return np.vstack(
+        [path[segment] + fraction[:, None] * (path[segment + 1] - path[segment]), path[-1]]
+    )
 
 
 def steer(robot: Robot, a: FloatArray, b: FloatArray) -> FloatArray:
@@ -54,7 +58,10 @@ def breaks(robot: Robot, path: FloatArray) -> FloatArray:
     """(M,) bool: where keeping the tool upright has failed, or has torn a dense path."""
     if not robot.upright:
         return np.zeros(len(path), dtype=bool)
-    tilts, steps = robot.upright.tilts(robot.tree, path), np.abs(np.diff(path, axis=0)) @ robot.lipschitz_bounds
+    tilts, steps = (
+        robot.upright.tilts(robot.tree, path),
+        np.abs(np.diff(path, axis=0)) @ robot.lipschitz_bounds,
+    )
     torn = np.append(False, steps > _JUMP) | np.append(steps > _JUMP, False)
     wrong = torn | (tilts > max(2 * SEED_TILT * robot.upright.tolerance, *tilts[[0, -1]]) + 0.01)
     wrong[[0, -1]] = False
@@ -67,7 +74,8 @@ def effort(robot: Robot, path: FloatArray) -> float:
     steps = np.diff(path[:, :3], axis=0)
     ahead = steps[:, 0] * np.cos(path[1:, 2]) + steps[:, 1] * np.sin(path[1:, 2])
     return float(
-        np.maximum(ahead, -BACKWARDS * ahead).sum() / robot.speed[0] + np.abs(steps[:, 2]).sum() / robot.speed[2]
+        np.maximum(ahead, -BACKWARDS * ahead).sum() / robot.speed[0]
+        + np.abs(steps[:, 2]).sum() / robot.speed[2]
     )
 
 
@@ -80,11 +88,18 @@ def _turn_drive_turn(robot: Robot, a: FloatArray, b: FloatArray) -> FloatArray:
     nearest = round(((a[2] + b[2]) / 2 - bearing) / math.pi)
 
     def seconds(half_turns: int) -> float:
-        turning = abs(bearing + half_turns * math.pi - a[2]) + abs(bearing + half_turns * math.pi - b[2])
-        return turning / robot.speed[2] + distance * (BACKWARDS if half_turns % 2 else 1) / robot.speed[0]
+        turning = abs(bearing + half_turns * math.pi - a[2]) + abs(
+            bearing + half_turns * math.pi - b[2]
+        )
+        return (
+            turning / robot.speed[2]
+            + distance * (BACKWARDS if half_turns % 2 else 1) / robot.speed[0]
+        )
 
     heading = bearing + math.pi * min(range(nearest - 1, nearest + 2), key=seconds)
-    legs = np.cumsum([0, abs(heading - a[2]), distance * robot.speed[2] / robot.speed[0], abs(b[2] - heading)])
+    legs = np.cumsum(
+        [0, abs(heading - a[2]), distance * robot.speed[2] / robot.speed[0], abs(b[2] - heading)]
+    )
     corners = a + np.outer(legs / legs[-1], b - a)
     corners[1, :3], corners[2, :3], corners[3] = (*a[:2], heading), (*b[:2], heading), b
     return corners

@@ -25,7 +25,10 @@ SAMPLES = 2000
 _RARE = 0.02  # A pair whose spheres overlap in fewer of the samples is checked without more ado.
 _MAX_TOUCHING_SHARE, _NEARLY_ALL = 0.8, 0.98
 _FEW_JOINTS = 3  # between two links, so that the samples leave no pose far off
-_TOO_MANY = 0.05, 0.3  # the share of a pair's free samples that its spheres may rule out, with few joints and with more
+_TOO_MANY = (
+    0.05,
+    0.3,
+)  # the share of a pair's free samples that its spheres may rule out, with few joints and with more
 
 
 @dataclass
@@ -38,7 +41,11 @@ class Pairs:
 
 def moving_pairs(robot: Robot) -> list[Pair]:
     """The links that have spheres, and that move relative to each other."""
-    return [(a, b) for a, b in itertools.combinations(robot.link_spheres, 2) if robot.links[a][0] != robot.links[b][0]]
+    return [
+        (a, b)
+        for a, b in itertools.combinations(robot.link_spheres, 2)
+        if robot.links[a][0] != robot.links[b][0]
+    ]
 
 
 def sort_pairs(robot: Robot, srdf: Srdf | None) -> Pairs:
@@ -49,7 +56,9 @@ def sort_pairs(robot: Robot, srdf: Srdf | None) -> Pairs:
         verdict: str | Thinned | None = None
         if srdf and frozenset(pair) in srdf.disabled:
             verdict = LISTED
-        elif (overlapping := gaps.least(*pair) < (0 if srdf else ROOM)).mean() >= (_NEARLY_ALL if srdf else _RARE):
+        elif (overlapping := gaps.least(*pair) < (0 if srdf else ROOM)).mean() >= (
+            _NEARLY_ALL if srdf else _RARE
+        ):
             neighbours = not srdf and _are_neighbours(robot, *pair)
             verdict = NEIGHBOURS if neighbours else _examine(solids, pair, samples, overlapping)
         if isinstance(verdict, str):
@@ -61,8 +70,12 @@ def sort_pairs(robot: Robot, srdf: Srdf | None) -> Pairs:
 
 def _are_neighbours(robot: Robot, upper: str, lower: str) -> bool:
     """Whether one carries the other through a single moving joint, with no geometry between them."""
-    carrier = next((joint.parent for joint in robot.urdf.chain(lower) if robot.urdf.links[joint.parent]), None)
-    return carrier == upper and robot.tree.parent[robot.links[lower][0] - 1] == robot.links[upper][0]
+    carrier = next(
+        (joint.parent for joint in robot.urdf.chain(lower) if robot.urdf.links[joint.parent]), None
+    )
+    return (
+        carrier == upper and robot.tree.parent[robot.links[lower][0] - 1] == robot.links[upper][0]
+    )
 
 
 def _joints_between(robot: Robot, a: str, b: str) -> int:
@@ -70,19 +83,29 @@ def _joints_between(robot: Robot, a: str, b: str) -> int:
     return len({leader for leader, gain, _ in map(robot.coupling, first ^ second) if gain})
 
 
-def _examine(solids: Solids, pair: Pair, samples: FloatArray, overlapping: FloatArray) -> str | Thinned | None:
+def _examine(
+    solids: Solids, pair: Pair, samples: FloatArray, overlapping: FloatArray
+) -> str | Thinned | None:
     """Why the pair is ignored, or which of its spheres are. None if all can be checked."""
     gaps = np.full(len(samples), np.inf)
     gaps[overlapping] = [solids.gap(configuration, *pair) for configuration in samples[overlapping]]
     touching, nearest = gaps < HAIR, samples[np.argsort(gaps)]
-    if touching.mean() > _NEARLY_ALL and np.mean([solids.touch(q, *pair) for q in samples[:50]]) > 0.9:
+    if (
+        touching.mean() > _NEARLY_ALL
+        and np.mean([solids.touch(q, *pair) for q in samples[:50]]) > 0.9
+    ):
         return ALWAYS
     suspects = itertools.chain(nearest[: touching.sum()][:30], samples[touching][:300])
-    if not any(solids.touch(q, *pair) for q in suspects) and not _can_meet(solids, pair, nearest[:3]):
+    if not any(solids.touch(q, *pair) for q in suspects) and not _can_meet(
+        solids, pair, nearest[:3]
+    ):
         return NEVER
     if touching.mean() > _MAX_TOUCHING_SHARE:
         return HIDDEN
-    if overlapping[~touching].mean() > _TOO_MANY[_joints_between(solids.robot, *pair) > _FEW_JOINTS]:
+    if (
+        overlapping[~touching].mean()
+        > _TOO_MANY[_joints_between(solids.robot, *pair) > _FEW_JOINTS]
+    ):
         return thin_out(solids, pair, samples, gaps) or HIDDEN
     return None
 

@@ -21,11 +21,17 @@ def checked_gaps(robot: Robot, configurations: FloatArray) -> FloatArray:
     gaps = np.empty((len(configurations), len(first)), dtype=np.float32)
     for row, configuration in zip(gaps, configurations, strict=True):
         x, y, z, radius = np.ascontiguousarray(robot.balls(configuration).T, dtype=np.float32)
-        row[:] = np.sqrt(sum((v[first] - v[second]) ** 2 for v in (x, y, z))) - radius[first] - radius[second]
+        row[:] = (
+            np.sqrt(sum((v[first] - v[second]) ** 2 for v in (x, y, z)))
+            - radius[first]
+            - radius[second]
+        )
     return gaps
 
 
-def named_home(robot: Robot, states: Mapping[str, Mapping[str, float]]) -> tuple[FloatArray, list[str]] | None:
+def named_home(
+    robot: Robot, states: Mapping[str, Mapping[str, float]]
+) -> tuple[FloatArray, list[str]] | None:
     """The SRDF's resting poses, one for each arm, if they are within the limits and free. Also gives their names."""
     values: dict[str, float] = {}
     names = []
@@ -34,9 +40,13 @@ def named_home(robot: Robot, states: Mapping[str, Mapping[str, float]]) -> tuple
         if _RESTING.search(name) and joints and not joints & values.keys():
             values |= state
             names.append(name)
-    home = np.append(np.zeros(3), [values.get(name, robot.urdf.joints[name].rest) for name in robot.joint_names])
+    home = np.append(
+        np.zeros(3), [values.get(name, robot.urdf.joints[name].rest) for name in robot.joint_names]
+    )
     within = ((robot.lower <= home) & (home <= robot.upper)).all()
-    return (home, names) if names and within and (checked_gaps(robot, home[None]) > 0).all() else None
+    return (
+        (home, names) if names and within and (checked_gaps(robot, home[None]) > 0).all() else None
+    )
 
 
 def search_home(robot: Robot) -> FloatArray:
@@ -44,7 +54,10 @@ def search_home(robot: Robot) -> FloatArray:
     rng, (low, high) = np.random.default_rng(0), joint_ranges(robot)
     low, high = low + _INSIDE * (high - low), high - _INSIDE * (high - low)
     plain, span = np.clip(0, low, high), np.clip(high - low, 1e-9, 2 * np.pi)
-    moving, mobile = robot.spheres.body[robot.spheres.owner] > 0, robot.description.base.type != "fixed"
+    moving, mobile = (
+        robot.spheres.body[robot.spheres.owner] > 0,
+        robot.description.base.type != "fixed",
+    )
     if not moving.any():
         return plain
 
@@ -62,7 +75,9 @@ def search_home(robot: Robot) -> FloatArray:
     for best in starts:
         least = cost(best)
         for step in np.geomspace(0.4, 0.02, 60 * (robot.dof - 3)):
-            move = step * span * rng.normal(size=robot.dof) * (rng.random(robot.dof) < 3 / robot.dof)
+            move = (
+                step * span * rng.normal(size=robot.dof) * (rng.random(robot.dof) < 3 / robot.dof)
+            )
             if (value := cost(moved := np.clip(best + move, low, high))) < least:
                 best, least = moved, value
         found.append(best)

@@ -61,26 +61,41 @@ def describe(
     semantics = read_srdf(Path(srdf), model, arguments) if srdf else None
     guesses: list[str] = []
     content: dict[str, Any] = {"urdf": str(Path(urdf).absolute()), "xacro_args": arguments}
-    content |= {"package_path": list(map(str, folders)), "missing_meshes": list(missing_meshes(model))}
+    content |= {
+        "package_path": list(map(str, folders)),
+        "missing_meshes": list(missing_meshes(model)),
+    }
 
     def build() -> Robot:
         return assemble(validate(RobotFile, content, "its description"), model)
 
     try:
         warnings = _gaps_in_geometry(model, skip_missing_meshes)
-        content |= lay_out(model, base, lock or {}, plan, semantics.passive if semantics else (), guesses)
+        content |= lay_out(
+            model, base, lock or {}, plan, semantics.passive if semantics else (), guesses
+        )
         content["tool"] = tool or link_roles.tool_link(
             model, list(content["joints"]), semantics.hands if semantics else ()
         )
         if content["tool"] and not tool:
             guesses.append(f"The tool is {content['tool']} (--tool).")
         turning = [joint for joint in model.joints.values() if joint.name in content["joints"]]
-        arms = {j.child for joint in turning if joint.kind != "prismatic" for j in (joint, *model.below(joint.child))}
+        arms = {
+            j.child
+            for joint in turning
+            if joint.kind != "prismatic"
+            for j in (joint, *model.below(joint.child))
+        }
         arms |= model.links.keys() if base == "fixed" else set()
         content["spheres"], content["sphere_tolerance"] = cover_links(model, arms, tolerance)
         pairs = sort_pairs(build(), semantics)
-        content |= {"ignore_collisions": list(pairs.ignored), "close_pairs": [pair.spheres for pair in pairs.close]}
-        content["pairs_sampled_for"] = motion_fingerprint(model, content["joints"], content["locked"])
+        content |= {
+            "ignore_collisions": list(pairs.ignored),
+            "close_pairs": [pair.spheres for pair in pairs.close],
+        }
+        content["pairs_sampled_for"] = motion_fingerprint(
+            model, content["joints"], content["locked"]
+        )
         report_pairs(pairs, semantics, guesses, warnings)
         set_home(build(), semantics, content["joints"], guesses)
         _add_sensors(build(), content, guesses)
@@ -97,10 +112,17 @@ def _gaps_in_geometry(urdf: Urdf, skip_missing_meshes: bool) -> list[str]:
         advice = "Give their packages' folder with --package-path, or go without them with --skip-missing-meshes."
         raise InputError(f"{len(missing)} collision meshes are not found:{lines}\n{advice}")
     if missing:
-        warnings.append(f"{len(missing)} missing meshes have no spheres, so those parts may hit things:{lines}")
-    drawn = [link.get("name", "").strip() for link in parse_xml(urdf.xml, "the URDF").findall("link[visual]")]
+        warnings.append(
+            f"{len(missing)} missing meshes have no spheres, so those parts may hit things:{lines}"
+        )
+    drawn = [
+        link.get("name", "").strip()
+        for link in parse_xml(urdf.xml, "the URDF").findall("link[visual]")
+    ]
     if bare := [link for link in drawn if not urdf.links[link]]:
-        warnings.append(f"These links have a <visual> but no <collision>, so they have no spheres: {', '.join(bare)}.")
+        warnings.append(
+            f"These links have a <visual> but no <collision>, so they have no spheres: {', '.join(bare)}."
+        )
     return warnings
 
 
@@ -108,9 +130,15 @@ def _add_sensors(robot: Robot, content: dict[str, Any], guesses: list[str]) -> N
     found = list(find_sensors(robot))
     content["sensors"] = [sensor for sensor, _ in found]
     for sensor, described in found:
-        figures = "the URDF's figures for Gazebo" if described else "a guessed range and field of view"
-        guesses.append(f"The simulator has a {sensor.kind} sensor in {sensor.frame}, with {figures}.")
+        figures = (
+            "the URDF's figures for Gazebo" if described else "a guessed range and field of view"
+        )
+        guesses.append(
+            f"The simulator has a {sensor.kind} sensor in {sensor.frame}, with {figures}."
+        )
     if not (robot.is_fixed or any(sensor.kind == "laser" for sensor, _ in found)):
         content["frames"] = {"steap_laser": laser_position(robot)}
         content["sensors"].insert(0, LASER | {"frame": "steap_laser"})
-        guesses.append(f"No laser was found. The simulator has one, steap_laser, {LASER_HEIGHT:g} m above the floor.")
+        guesses.append(
+            f"No laser was found. The simulator has one, steap_laser, {LASER_HEIGHT:g} m above the floor."
+        )

@@ -22,13 +22,17 @@ Pair = tuple[str, str]
 def joint_ranges(robot: Robot) -> tuple[FloatArray, FloatArray]:
     """(dof,) lowest and highest configurations with the base at the origin. A continuous joint has one turn."""
     turn = np.append(np.zeros(3), np.full(robot.dof - 3, np.pi))
-    return np.where(np.isfinite(robot.lower), robot.lower, -turn), np.where(np.isfinite(robot.upper), robot.upper, turn)
+    return np.where(np.isfinite(robot.lower), robot.lower, -turn), np.where(
+        np.isfinite(robot.upper), robot.upper, turn
+    )
 
 
 def sample(robot: Robot, count: int) -> FloatArray:
     """(count, dof) configurations. Each joint is at a limit in some, for that is where links meet."""
     low, high = joint_ranges(robot)
-    return low + (high - low) * np.random.default_rng(0).uniform(-0.04, 1.04, (count, robot.dof)).clip(0, 1)
+    return low + (high - low) * np.random.default_rng(0).uniform(
+        -0.04, 1.04, (count, robot.dof)
+    ).clip(0, 1)
 
 
 class SphereGaps:
@@ -36,13 +40,18 @@ class SphereGaps:
 
     def __init__(self, robot: Robot, configurations: FloatArray) -> None:
         spheres, self._robot = robot.spheres, robot
-        T = np.array([body_poses(robot.tree, configuration) for configuration in configurations], dtype=np.float32)
+        T = np.array(
+            [body_poses(robot.tree, configuration) for configuration in configurations],
+            dtype=np.float32,
+        )
         self._centres, self._radii, self._bounds = {}, {}, {}
         for link, members in robot.link_spheres.items():
             balls, T_link = spheres.balls[members].astype(np.float32), T[:, robot.links[link][0]]
             self._centres[link] = T_link[:, :3, :3] @ balls[:, :3].T + T_link[:, :3, 3:]
             self._radii[link] = balls[:, 3]
-            reach = (np.linalg.norm(balls[:, :3] - balls[:, :3].mean(axis=0), axis=1) + balls[:, 3]).max()
+            reach = (
+                np.linalg.norm(balls[:, :3] - balls[:, :3].mean(axis=0), axis=1) + balls[:, 3]
+            ).max()
             self._bounds[link] = self._centres[link].mean(axis=2), reach
 
     def each(self, a: str, b: str, rows: FloatArray | slice = slice(None)) -> FloatArray:
@@ -67,7 +76,10 @@ class Solids:
         self.robot, spec = robot, mujoco.MjSpec()
         bodies = [spec.worldbody.add_body(mocap=True) for _ in range(len(robot.tree.parent) + 1)]
         geoms = {
-            link: [add_geom(spec, bodies[body], shape.moved(T)) for shape in solids(robot.urdf.links[link])]
+            link: [
+                add_geom(spec, bodies[body], shape.moved(T))
+                for shape in solids(robot.urdf.links[link])
+            ]
             for link, (body, T) in robot.links.items()
         }
         self._model = spec.compile()
@@ -83,11 +95,17 @@ class Solids:
             self._data.mocap_pos[body] = T_base_body[body, :3, 3]
         mujoco.mj_kinematics(self._model, self._data)
         couples = itertools.product(self._geoms[a], self._geoms[b])
-        return min(mujoco.mj_geomDistance(self._model, self._data, g, h, FAR, None) for g, h in couples)
+        return min(
+            mujoco.mj_geomDistance(self._model, self._data, g, h, FAR, None) for g, h in couples
+        )
 
     def touch(self, configuration: FloatArray, a: str, b: str) -> bool:
         """Whether two links whose convex solids touch really do."""
-        if not any(isinstance(part, Mesh) for link in (a, b) for part in self.robot.urdf.links[link]):
+        if not any(
+            isinstance(part, Mesh) for link in (a, b) for part in self.robot.urdf.links[link]
+        ):
             return True
-        T_a_b = np.linalg.solve(self.robot.T_map_link(a, configuration), self.robot.T_map_link(b, configuration))
+        T_a_b = np.linalg.solve(
+            self.robot.T_map_link(a, configuration), self.robot.T_map_link(b, configuration)
+        )
         return surfaces_cross(self._surfaces[a], se3.apply(T_a_b, self._surfaces[b]))

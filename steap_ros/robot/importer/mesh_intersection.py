@@ -18,11 +18,16 @@ def surfaces_cross(first: FloatArray, second: FloatArray, depth: int = 12) -> bo
 def _boxed(triangles: FloatArray) -> FloatArray:
     """(N, 5, 3): the corners, then the lowest and the highest coordinates."""
     a, b, c = triangles.swapaxes(0, 1)
-    return np.stack([a, b, c, np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1)
+    return np.stack(
+        [a, b, c, np.minimum(np.minimum(a, b), c), np.maximum(np.maximum(a, b), c)], axis=1
+    )
 
 
 def _cross_in(first: FloatArray, second: FloatArray, box: FloatArray, depth: int) -> bool:
-    first, second = (part[((part[:, 3] <= box[1]) & (part[:, 4] >= box[0])).all(axis=1)] for part in (first, second))
+    first, second = (
+        part[((part[:, 3] <= box[1]) & (part[:, 4] >= box[0])).all(axis=1)]
+        for part in (first, second)
+    )
     if depth == 0 or len(first) * len(second) <= _AT_ONCE:
         return _any_cross(first, second)
     axis, halves = np.argmax(box[1] - box[0]), np.array([box, box])
@@ -33,9 +38,18 @@ def _cross_in(first: FloatArray, second: FloatArray, box: FloatArray, depth: int
 @inline
 def _volume(a: FloatArray, b: FloatArray, c: FloatArray, d: FloatArray) -> float:
     """Its sign tells on which side of the plane through a, b and c the point d is."""
-    ux, uy, uz, vx, vy, vz = b[0] - a[0], b[1] - a[1], b[2] - a[2], c[0] - a[0], c[1] - a[1], c[2] - a[2]
+    ux, uy, uz, vx, vy, vz = (
+        b[0] - a[0],
+        b[1] - a[1],
+        b[2] - a[2],
+        c[0] - a[0],
+        c[1] - a[1],
+        c[2] - a[2],
+    )
     return (
-        (d[0] - a[0]) * (uy * vz - uz * vy) + (d[1] - a[1]) * (uz * vx - ux * vz) + (d[2] - a[2]) * (ux * vy - uy * vx)
+        (d[0] - a[0]) * (uy * vz - uz * vy)
+        + (d[1] - a[1]) * (uz * vx - ux * vz)
+        + (d[2] - a[2]) * (ux * vy - uy * vx)
     )
 
 

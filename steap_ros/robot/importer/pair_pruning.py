@@ -33,18 +33,24 @@ def thin_out(solids: Solids, pair: Pair, samples: FloatArray, gaps: FloatArray) 
             notices = SphereGaps(solids.robot, contacts).each(*pair) < 0
         unchecked = _needless(notices, rates)
         if alarms[:, ~unchecked].any(axis=1).mean() <= _BEARABLE:
-            listed = {i: np.flatnonzero(row).tolist() for i, row in enumerate(unchecked) if row.any()}
+            listed = {
+                i: np.flatnonzero(row).tolist() for i, row in enumerate(unchecked) if row.any()
+            }
             return Thinned(ClosePair(links=pair, unchecked=listed), depth)
     return None
 
 
-def _grazing(solids: Solids, pair: Pair, deep: FloatArray, free: FloatArray, depth: float) -> FloatArray:
+def _grazing(
+    solids: Solids, pair: Pair, deep: FloatArray, free: FloatArray, depth: float
+) -> FloatArray:
     """Configurations in which the contact is only just that deep, for those are the easiest to miss."""
     rng, found = np.random.default_rng(0), []
     for inside, outside in zip(rng.choice(deep, 400), rng.choice(free, 400), strict=True):
         for _ in range(8):
             middle = (inside + outside) / 2
-            inside, outside = (middle, outside) if solids.gap(middle, *pair) < -depth else (inside, middle)
+            inside, outside = (
+                (middle, outside) if solids.gap(middle, *pair) < -depth else (inside, middle)
+            )
         found.append(inside)
     return np.array(found)
 
@@ -52,7 +58,9 @@ def _grazing(solids: Solids, pair: Pair, deep: FloatArray, free: FloatArray, dep
 def _needless(notices: FloatArray, rates: FloatArray) -> FloatArray:
     """(A, B) bool. Drop the pairs with the most false alarms, while another still notices each of N contacts."""
     witnesses, unchecked = notices.sum(axis=(1, 2)), np.zeros(rates.shape, dtype=bool)
-    for i, j in zip(*np.unravel_index(np.argsort(-rates, axis=None, kind="stable"), rates.shape), strict=True):
+    for i, j in zip(
+        *np.unravel_index(np.argsort(-rates, axis=None, kind="stable"), rates.shape), strict=True
+    ):
         if rates[i, j] > _NOISY and (witnesses[notices[:, i, j]] > 1).all():
             witnesses, unchecked[i, j] = witnesses - notices[:, i, j], True
     return unchecked

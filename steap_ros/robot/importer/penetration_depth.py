@@ -24,7 +24,9 @@ class Depth:
         depths = self._in_one(points)
         if self._surface is not None and (inside := depths > 0).any():
             # The nearest point of the surface may lie between the samples.
-            sampled = np.sqrt(np.maximum(self._surface.query(points[inside])[0] ** 2 - self._pitch**2, 0))
+            sampled = np.sqrt(
+                np.maximum(self._surface.query(points[inside])[0] ** 2 - self._pitch**2, 0)
+            )
             depths[inside] = np.maximum(depths[inside], sampled)
         return depths
 

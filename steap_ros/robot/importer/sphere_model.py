@@ -22,20 +22,30 @@ _BULKY = 0.4  # metres; an arm's link this wide gets the whole tolerance
 _DIRECTIONS = 300
 
 
-def cover_links(urdf: Urdf, arms: Collection[str], tolerance: float | None) -> tuple[dict[str, Fit], float]:
+def cover_links(
+    urdf: Urdf, arms: Collection[str], tolerance: float | None
+) -> tuple[dict[str, Fit], float]:
     """Each link's spheres, and the tolerance. If none is given, it is the least that keeps within the budget."""
     prints = {link: fingerprint(geometry) for link, geometry in urdf.links.items() if geometry}
     first = {(digest, link in arms): link for link, digest in reversed(prints.items())}
-    twins = {link: first[digest, link in arms] for link, digest in prints.items()}  # A second arm is fitted once.
+    twins = {
+        link: first[digest, link in arms] for link, digest in prints.items()
+    }  # A second arm is fitted once.
     shapes = {link: solids(urdf.links[link]) for link in first.values()}
     given = sum(shape.kind == "sphere" for twin in twins.values() for shape in shapes[twin])
     pending, balls = [tolerance] if tolerance else list(_TOLERANCES), {}
     while pending:
         chosen = pending[0]
-        balls = {link: _fit_link(link, parts, chosen, link in arms) for link, parts in shapes.items()}
+        balls = {
+            link: _fit_link(link, parts, chosen, link in arms) for link, parts in shapes.items()
+        }
         excess = (sum(len(balls[twin]) for twin in twins.values()) - given) / BUDGET
         # The count falls no faster than with the square of the tolerance.
-        pending = [t for t in pending[1:] if t >= chosen * excess**0.5 or t == pending[-1]] if excess > 1 else []
+        pending = (
+            [t for t in pending[1:] if t >= chosen * excess**0.5 or t == pending[-1]]
+            if excess > 1
+            else []
+        )
     fits = {link: _record(prints[link], urdf.links[link], table) for link, table in balls.items()}
     return {link: fits[twin] for link, twin in twins.items()}, chosen
 
@@ -51,21 +61,34 @@ def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) ->
 
 
 def _record(digest: str, geometry: Sequence[Shape | Mesh], balls: FloatArray) -> Fit:
-    beyond_solids, beyond_meshes = (round(overshoot(parts, balls), 4) for parts in (solids(geometry), geometry))
-    return Fit(geometry=digest, overshoot=(min(beyond_solids, beyond_meshes), beyond_meshes), balls=balls.tolist())
+    beyond_solids, beyond_meshes = (
+        round(overshoot(parts, balls), 4) for parts in (solids(geometry), geometry)
+    )
+    return Fit(
+        geometry=digest,
+        overshoot=(min(beyond_solids, beyond_meshes), beyond_meshes),
+        balls=balls.tolist(),
+    )
 
 
 def overshoot(geometry: Sequence[Shape | Mesh], balls: FloatArray) -> float:
     """The farthest that the outside of (N, 4) balls is from the geometry that they hold, in metres, by sampling."""
-    heights, angles = np.linspace(-1, 1, _DIRECTIONS), np.arange(_DIRECTIONS) * np.pi * (3 - np.sqrt(5))
-    unit = np.column_stack([np.sqrt(1 - heights**2) * [np.cos(angles), np.sin(angles)][i] for i in (0, 1)] + [heights])
+    heights, angles = (
+        np.linspace(-1, 1, _DIRECTIONS),
+        np.arange(_DIRECTIONS) * np.pi * (3 - np.sqrt(5)),
+    )
+    unit = np.column_stack(
+        [np.sqrt(1 - heights**2) * [np.cos(angles), np.sin(angles)][i] for i in (0, 1)] + [heights]
+    )
     points = (balls[:, None, :3] + balls[:, None, 3:] * unit).reshape(-1, 3)
     points = points[(cdist(points, balls[:, :3]) > balls[:, 3] - 1e-9).all(axis=1)]
     distances = np.full(len(points), np.inf)
     for part in geometry:
         if isinstance(part, Shape) and part.kind != "hull":
             local = se3.apply(np.linalg.inv(part.T_parent_shape), points).tolist()
-            distances = np.minimum(distances, [shape_distance(part.code, part.half, *point) for point in local])
+            distances = np.minimum(
+                distances, [shape_distance(part.code, part.half, *point) for point in local]
+            )
         elif len(triangles := surface([part])):
             distances = np.minimum(distances, KDTree(_points_on(triangles)).query(points)[0])
     return float(distances.max(initial=0.0))
@@ -74,7 +97,11 @@ def overshoot(geometry: Sequence[Shape | Mesh], balls: FloatArray) -> float:
 def _points_on(triangles: FloatArray) -> FloatArray:
     """(N, 3) the corners, and random points on the faces."""
     rng = np.random.default_rng(0)
-    areas = np.linalg.norm(np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]), axis=1)
+    areas = np.linalg.norm(
+        np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]), axis=1
+    )
     count = min(int(areas.sum() / 2 / 0.004**2) + 1, 100_000)
     chosen = triangles[rng.choice(len(areas), count, p=(areas + 1e-18) / (areas + 1e-18).sum())]
-    return np.vstack([triangles[:, 0], np.einsum("ni,nij->nj", rng.dirichlet([1, 1, 1], count), chosen)])
+    return np.vstack(
+        [triangles[:, 0], np.einsum("ni,nij->nj", rng.dirichlet([1, 1, 1], count), chosen)]
+    )

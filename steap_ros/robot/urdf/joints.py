@@ -50,15 +50,23 @@ class Joint:
         """The child link's (4, 4) pose at a joint position."""
         if self.kind == "prismatic":
             return self.T_parent_joint @ se3.pose(position * self.axis, Rotation.identity())
-        return self.T_parent_joint @ se3.pose(np.zeros(3), Rotation.from_rotvec(position * self.axis))
+        return self.T_parent_joint @ se3.pose(
+            np.zeros(3), Rotation.from_rotvec(position * self.axis)
+        )
 
     def refusal(self, position: float) -> str | None:
         """Why the joint cannot be there, if it cannot."""
-        low, high = (-4 * math.pi, 4 * math.pi) if self.kind == "continuous" else (self.lower, self.upper)
+        low, high = (
+            (-4 * math.pi, 4 * math.pi) if self.kind == "continuous" else (self.lower, self.upper)
+        )
         if low <= position <= high:
             return None
         degrees = self.kind != "prismatic" and abs(position) > math.pi
-        hint = f"; angles are in radians, and {position:g} degrees is {math.radians(position):.4g}" if degrees else ""
+        hint = (
+            f"; angles are in radians, and {position:g} degrees is {math.radians(position):.4g}"
+            if degrees
+            else ""
+        )
         return f"{position:g}, outside its limits {low:.4g} to {high:.4g}{hint}"
 
     def check_limits(self) -> None:
@@ -66,7 +74,9 @@ class Joint:
         if self.kind == "revolute" and MAX_RADIANS < max(-self.lower, self.upper) <= 720:
             limits = f"{self.lower:g} to {self.upper:g}"
             advice = "use radians, or make a joint of many turns continuous"
-            raise InputError(f"joint '{self.name}' has the limits {limits}, which look like degrees; {advice}")
+            raise InputError(
+                f"joint '{self.name}' has the limits {limits}, which look like degrees; {advice}"
+            )
 
 
 def read_origin(element: Element) -> FloatArray:
@@ -76,7 +86,9 @@ def read_origin(element: Element) -> FloatArray:
     if "quat_xyzw" in origin.attrib:
         raise ElementError(origin, "quat_xyzw is not supported; give the turn as rpy")
     if np.abs(rpy := numbers(origin, "rpy", 3, 0.0)).max() > MAX_RADIANS:
-        raise ElementError(origin, f'rpy="{origin.get("rpy")}" looks like degrees; a URDF has radians')
+        raise ElementError(
+            origin, f'rpy="{origin.get("rpy")}" looks like degrees; a URDF has radians'
+        )
     return se3.from_rpy(numbers(origin, "xyz", 3, 0.0), rpy)
 
 
@@ -95,10 +107,16 @@ def read_joint(element: Element) -> Joint:
         if kind == "continuous":
             lower, upper = -math.inf, math.inf
         if mimic is not None:
-            gain, offset = numbers(mimic, "multiplier", 1, 1.0)[0], numbers(mimic, "offset", 1, 0.0)[0]
+            gain, offset = (
+                numbers(mimic, "multiplier", 1, 1.0)[0],
+                numbers(mimic, "offset", 1, 0.0)[0],
+            )
             coupling = Coupling(attribute(mimic, "joint"), float(gain), float(offset))
         elif lower > upper:
-            raise ElementError(child(element, "limit"), f"its lower limit {lower:g} is above its upper limit {upper:g}")
+            raise ElementError(
+                child(element, "limit"),
+                f"its lower limit {lower:g} is above its upper limit {upper:g}",
+            )
     return Joint(
         attribute(element, "name"),
         kind,

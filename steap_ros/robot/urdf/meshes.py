@@ -38,7 +38,9 @@ class Mesh:
             raise InputError(f"the mesh {self.name} is not found")
         try:
             if self.path.stat().st_size > MAX_MESH_BYTES:
-                raise InputError(f"{self.path}: larger than the limit of {MAX_MESH_BYTES / 1e6:g} MB for a mesh")
+                raise InputError(
+                    f"{self.path}: larger than the limit of {MAX_MESH_BYTES / 1e6:g} MB for a mesh"
+                )
             return self.path.read_bytes()
         except OSError as error:
             raise InputError(f"{self.path}: {error.strerror}") from None
@@ -63,21 +65,34 @@ def _decode(content: bytes, path: Path) -> FloatArray:
     import trimesh  # Late: it takes longer to import than a robot takes to load.
 
     if (kind := path.suffix[1:].lower()) not in _FORMATS:
-        raise InputError(f"{path}: not a kind of mesh that can be read; use one of {', '.join(_FORMATS)}")
+        raise InputError(
+            f"{path}: not a kind of mesh that can be read; use one of {', '.join(_FORMATS)}"
+        )
     if kind == "dae" and b"<!ENTITY" in content:
         raise InputError(f"{path}: XML entities are not allowed")
     options: dict[str, Any] = {"ignore_broken": True} if kind == "dae" else {"skip_materials": True}
     try:
         scene = trimesh.load_scene(io.BytesIO(content), file_type=kind, process=False, **options)
-        placed = [(T, scene.geometry[name]) for T, name in map(scene.graph.get, scene.graph.nodes_geometry)]
+        placed = [
+            (T, scene.geometry[name])
+            for T, name in map(scene.graph.get, scene.graph.nodes_geometry)
+        ]
         parts = [(T, part) for T, part in placed if isinstance(part, trimesh.Trimesh)]
         if (count := sum(len(part.faces) for _, part in parts)) > MAX_TRIANGLES:
             raise ValueError(f"{count} triangles, and the limit is {MAX_TRIANGLES}")
         # COLLADA names its unit. Its up axis is ignored, as in rviz2 and MoveIt.
-        units = [trimesh.units.unit_conversion(p.units, "meters") if kind == "dae" and p.units else 1 for _, p in parts]
-        corners = [unit * se3.apply(T, part.vertices)[part.faces] for unit, (T, part) in zip(units, parts, strict=True)]
+        units = [
+            trimesh.units.unit_conversion(p.units, "meters") if kind == "dae" and p.units else 1
+            for _, p in parts
+        ]
+        corners = [
+            unit * se3.apply(T, part.vertices)[part.faces]
+            for unit, (T, part) in zip(units, parts, strict=True)
+        ]
     except Exception as error:  # Each of the readers fails in its own ways.
-        raise InputError(f"{path}: not a readable {kind.upper()} mesh ({str(error)[:100]})") from None
+        raise InputError(
+            f"{path}: not a readable {kind.upper()} mesh ({str(error)[:100]})"
+        ) from None
     if not count:
         raise InputError(f"{path}: no triangles; is the file cut short, or a Git LFS pointer?")
     if not all(np.isfinite(part).all() for part in corners):
@@ -88,7 +103,9 @@ def _decode(content: bytes, path: Path) -> FloatArray:
 def solids(geometry: Sequence[Shape | Mesh]) -> list[Shape]:
     """A link's geometry as convex solids, without the meshes that are missing."""
     present = [part for part in geometry if isinstance(part, Shape) or part.path]
-    return [shape for part in present for shape in (part.pieces if isinstance(part, Mesh) else [part])]
+    return [
+        shape for part in present for shape in (part.pieces if isinstance(part, Mesh) else [part])
+    ]
 
 
 def surface(geometry: Sequence[Shape | Mesh]) -> FloatArray:

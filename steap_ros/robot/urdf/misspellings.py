@@ -32,14 +32,22 @@ def check_spelling(element: Element, vocabulary: Vocabulary, owner: str = "") ->
     tags, attributes = vocabulary.get(element.tag, ((), ()))
     for name in element.attrib:
         if (meant := _meant(name, attributes)) and meant not in element.attrib:
-            raise ElementError(element, f"{owner}<{element.tag}> has no attribute '{name}' (did you mean {meant}?)")
+            raise ElementError(
+                element, f"{owner}<{element.tag}> has no attribute '{name}' (did you mean {meant}?)"
+            )
     first: dict[str, Element] = {}
     for child in element:
-        if (meant := _meant(child.tag, tags)) and (element.tag in _LISTS or element.find(meant) is None):
-            raise ElementError(child, f"{owner}unknown element <{child.tag}> (did you mean {meant}?)")
+        if (meant := _meant(child.tag, tags)) and (
+            element.tag in _LISTS or element.find(meant) is None
+        ):
+            raise ElementError(
+                child, f"{owner}unknown element <{child.tag}> (did you mean {meant}?)"
+            )
         if child.tag not in tags:
             continue
-        if element.tag not in _LISTS and _content(first.setdefault(child.tag, child)) != _content(child):
+        if element.tag not in _LISTS and _content(first.setdefault(child.tag, child)) != _content(
+            child
+        ):
             raise ElementError(child, f"{owner}<{child.tag}> is repeated in one <{element.tag}>")
         check_spelling(child, vocabulary, owner or f"{child.tag} {child.get('name')}: ")
 

@@ -31,7 +31,9 @@ class Packages:
             if match := _IN_PACKAGE.fullmatch(text.removeprefix("file://")):
                 paths = (folder / match[2] for folder in self.folders(match[1]))
             else:
-                paths = (folder / text.removeprefix("file://") for folder in (self._folder, *self._given))
+                paths = (
+                    folder / text.removeprefix("file://") for folder in (self._folder, *self._given)
+                )
             if found := next(filter(os.path.isfile, paths), None):
                 return found
         return None
@@ -41,17 +43,27 @@ class Packages:
         workspaces, prefixes = (_listed(name) for name in ("ROS_PACKAGE_PATH", "AMENT_PREFIX_PATH"))
         sources = [folder for folder in self._folder.parents if folder.name == "src"]
         return [
-            *(folder for root in self._given for folder in (root, *_packages_under(root, _SEARCH_DEPTH))),
+            *(
+                folder
+                for root in self._given
+                for folder in (root, *_packages_under(root, _SEARCH_DEPTH))
+            ),
             self._folder,
             *self._folder.parents,
             *(folder for root in sources[:1] for folder in _packages_under(root, _SEARCH_DEPTH)),
-            *(folder for root in workspaces for folder in (root, *_packages_under(root, _SEARCH_DEPTH))),
+            *(
+                folder
+                for root in workspaces
+                for folder in (root, *_packages_under(root, _SEARCH_DEPTH))
+            ),
             *(prefix / "share" for prefix in prefixes),
         ]
 
 
 def _listed(variable: str) -> list[Path]:
-    return [Path(text).absolute() for text in os.environ.get(variable, "").split(os.pathsep) if text]
+    return [
+        Path(text).absolute() for text in os.environ.get(variable, "").split(os.pathsep) if text
+    ]
 
 
 def _declared_name(folder: Path) -> str | None:

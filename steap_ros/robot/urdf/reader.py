@@ -54,11 +54,15 @@ class Urdf:
     def chain(self, link: str) -> list[Joint]:
         """The joints from a link up to the root."""
         joints: list[Joint] = []
-        while (joint := self.above.get(joints[-1].parent if joints else link)) and joint not in joints:
+        while (
+            joint := self.above.get(joints[-1].parent if joints else link)
+        ) and joint not in joints:
             joints.append(joint)
         return joints
 
-    def coupling(self, name: str, planned: Collection[str], locked: Mapping[str, float]) -> Coupling:
+    def coupling(
+        self, name: str, planned: Collection[str], locked: Mapping[str, float]
+    ) -> Coupling:
         """How a joint follows a planned one. If it follows none, the gain is 0 and the offset is where it is held."""
         joint, gain, offset = self.joints[name], 1.0, 0.0
         while joint.mimics and joint.name not in planned and joint.name not in locked:
@@ -69,7 +73,9 @@ class Urdf:
         return Coupling(joint.name, 0.0, offset + gain * locked.get(joint.name, joint.rest))
 
 
-def read_urdf(path: Path, package_path: Sequence[Path] = (), arguments: Mapping[str, str] | None = None) -> Urdf:
+def read_urdf(
+    path: Path, package_path: Sequence[Path] = (), arguments: Mapping[str, str] | None = None
+) -> Urdf:
     """Read a URDF, expanding xacro with its `arguments` where the file uses it. Meshes are found, but not read."""
     packages = Packages(path, package_path)
     text, root = read_expanded(path, packages, arguments or {})
@@ -77,7 +83,9 @@ def read_urdf(path: Path, package_path: Sequence[Path] = (), arguments: Mapping[
         check_spelling(root, URDF)
         if root.tag != "robot" or not 0 < len(root.findall("link")) <= MAX_LINKS:
             found = f"<{root.tag}> with {len(root.findall('link'))}"
-            raise ElementError(root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}")
+            raise ElementError(
+                root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}"
+            )
         links = _by_name(root, "link", lambda link: _geometry(link, packages))
         urdf = Urdf(links, _by_name(root, "joint", read_joint), text, packages)
         for element, joint in zip(root.findall("joint"), urdf.joints.values(), strict=True):
@@ -124,7 +132,9 @@ def _geometry(link: Element, packages: Packages) -> list[Shape | Mesh]:
 def _parts(collision: Element, packages: Packages) -> list[Shape | Mesh]:
     solid, T_link_solid = child(collision, "geometry/*"), read_origin(collision)
     if others := collision.findall("geometry[1]/*")[1:]:
-        raise ElementError(others[0], "a <geometry> has one shape; give each a <collision> of its own")
+        raise ElementError(
+            others[0], "a <geometry> has one shape; give each a <collision> of its own"
+        )
     if solid.tag == "mesh":
         name, scale = attribute(solid, "filename"), numbers(solid, "scale", 3, 1.0)
         if not scale.all():
@@ -133,13 +143,21 @@ def _parts(collision: Element, packages: Packages) -> list[Shape | Mesh]:
     if solid.tag == "box":
         return [Shape("box", _sizes(solid, "size", 3) / 2, T_link_solid)]
     if solid.tag not in ("sphere", "cylinder", "capsule"):
-        raise ElementError(solid, f"<{solid.tag}> is not supported; use boxes, cylinders, capsules, spheres and meshes")
+        raise ElementError(
+            solid,
+            f"<{solid.tag}> is not supported; use boxes, cylinders, capsules, spheres and meshes",
+        )
     radii = np.repeat(_sizes(solid, "radius", 1), 3)
     if solid.tag == "sphere":
         return [Shape("sphere", radii, T_link_solid)]
     half = np.append(radii[:2], _sizes(solid, "length", 1) / 2)
-    ends = [se3.from_rpy([0, 0, z], np.zeros(3)) for z in (-half[2], half[2]) if solid.tag == "capsule"]
-    return [Shape("cylinder", half, T_link_solid), *(Shape("sphere", radii, T_link_solid @ T) for T in ends)]
+    ends = [
+        se3.from_rpy([0, 0, z], np.zeros(3)) for z in (-half[2], half[2]) if solid.tag == "capsule"
+    ]
+    return [
+        Shape("cylinder", half, T_link_solid),
+        *(Shape("sphere", radii, T_link_solid @ T) for T in ends),
+    ]
 
 
 def _sizes(solid: Element, name: str, count: int) -> FloatArray:

@@ -30,17 +30,27 @@ def read_srdf(path: Path, urdf: Urdf, arguments: Mapping[str, str]) -> Srdf:
     root = read_expanded(path, urdf.packages, arguments)[1]
     try:
         if root.tag != "robot" or root.find("link") is not None:
-            raise ElementError(root, "not an SRDF, which is a <robot> with groups and pairs of links")
+            raise ElementError(
+                root, "not an SRDF, which is a <robot> with groups and pairs of links"
+            )
         check_spelling(root, SRDF)
-        alone = [attribute(element, "link") for element in root.findall("disable_default_collisions")]
-        disabled = {*map(frozenset, itertools.product(alone, urdf.links))} - _pairs(root, "enable_collisions")
+        alone = [
+            attribute(element, "link") for element in root.findall("disable_default_collisions")
+        ]
+        disabled = {*map(frozenset, itertools.product(alone, urdf.links))} - _pairs(
+            root, "enable_collisions"
+        )
         disabled |= _pairs(root, "disable_collisions")
-        states = {attribute(state, "name"): _state(state, urdf) for state in root.findall("group_state")}
+        states = {
+            attribute(state, "name"): _state(state, urdf) for state in root.findall("group_state")
+        }
         passive = {attribute(element, "name") for element in root.iter("passive_joint")}
         hands = [attribute(element, "parent_link") for element in root.findall("end_effector")]
         known = {pair for pair in disabled if pair <= urdf.links.keys()}
         if disabled and not known:
-            raise ElementError(root, "none of its pairs of links is in the URDF; is it another robot's?")
+            raise ElementError(
+                root, "none of its pairs of links is in the URDF; is it another robot's?"
+            )
     except ElementError as error:
         raise InputError(f"{path}{error.place}: {error}") from None
     strangers = sorted({link for pair in disabled for link in pair} - urdf.links.keys())
@@ -48,7 +58,10 @@ def read_srdf(path: Path, urdf: Urdf, arguments: Mapping[str, str]) -> Srdf:
 
 
 def _pairs(root: Element, tag: str) -> set[Pair]:
-    return {frozenset((attribute(element, "link1"), attribute(element, "link2"))) for element in root.findall(tag)}
+    return {
+        frozenset((attribute(element, "link1"), attribute(element, "link2")))
+        for element in root.findall(tag)
+    }
 
 
 def _state(state: Element, urdf: Urdf) -> dict[str, float]:

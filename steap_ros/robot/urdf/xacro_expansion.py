@@ -21,7 +21,9 @@ MAX_EXPANSIONS = 10_000  # of macros and included files
 _ONE_AT_A_TIME = threading.Lock()  # xacro keeps its state in globals
 
 
-def read_expanded(path: Path, packages: Packages, arguments: Mapping[str, str]) -> tuple[str, Element]:
+def read_expanded(
+    path: Path, packages: Packages, arguments: Mapping[str, str]
+) -> tuple[str, Element]:
     """An XML file's text and root, after xacro where the file uses it."""
     text = read_xml_text(path)
     root = parse_xml(text, path)
@@ -47,7 +49,9 @@ def _expand(path: Path, packages: Packages, arguments: Mapping[str, str]) -> str
         count()
         if "package://" in filename:
             package = filename.partition("package://")[2].split("/")[0]
-            raise InputError(f"the package '{package}' is not found; give its folder with --package-path")
+            raise InputError(
+                f"the package '{package}' is not found; give its folder with --package-path"
+            )
         text = read_xml_text(Path(filename))
         parse_xml(text, filename)
         return minidom.parseString(text)
@@ -69,10 +73,14 @@ def _expand(path: Path, packages: Packages, arguments: Mapping[str, str]) -> str
             xacro.process_doc(document, mappings=dict(arguments))
             return document.documentElement.toxml() if document.documentElement else ""
         except RecursionError:
-            raise InputError(f"{path}: its macros or includes call each other without end") from None
+            raise InputError(
+                f"{path}: its macros or includes call each other without end"
+            ) from None
         except (xacro.XacroException, ExpatError, ValueError, OSError) as error:
             inner = f", in {xacro.filestack[-1]}" if len(xacro.filestack) > 1 else ""
-            hint = "; give it with --arg NAME=VALUE" if "Undefined substitution" in str(error) else ""
+            hint = (
+                "; give it with --arg NAME=VALUE" if "Undefined substitution" in str(error) else ""
+            )
             raise InputError(f"{path}{inner}: {' '.join(str(error).split())}{hint}") from None
 
 

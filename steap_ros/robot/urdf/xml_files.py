@@ -39,7 +39,11 @@ class ElementError(ValueError):
 def read_xml_text(path: Path) -> str:
     """The text without its declaration, whose encoding holds for a file that is neither UTF-8 nor UTF-16."""
     text = read_text(path, MAX_XML_BYTES)
-    if not text.isascii() and (head := _DECLARATION.match(text)) and (declared := _ENCODING.search(head[0])):
+    if (
+        not text.isascii()
+        and (head := _DECLARATION.match(text))
+        and (declared := _ENCODING.search(head[0]))
+    ):
         text = _as_declared(path, declared[1]) or text
     head = _DECLARATION.match(text)
     return "\n" * head[0].count("\n") + text[head.end() :] if head else text
@@ -48,12 +52,18 @@ def read_xml_text(path: Path) -> str:
 def _as_declared(path: Path, encoding: str) -> str | None:
     data = path.read_bytes()
     marked = data.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE))
-    if marked or encoding.lower().startswith("utf") or data.decode(errors="replace").encode() == data:
+    if (
+        marked
+        or encoding.lower().startswith("utf")
+        or data.decode(errors="replace").encode() == data
+    ):
         return None
     try:
         return data.decode(encoding)
     except (LookupError, UnicodeError):
-        raise InputError(f"{path}, line 1: the file cannot be read as {encoding}, which it declares") from None
+        raise InputError(
+            f"{path}, line 1: the file cannot be read as {encoding}, which it declares"
+        ) from None
 
 
 def parse_xml(text: str, source: object, numbered: bool = True) -> Element:
@@ -79,13 +89,21 @@ def parse_xml(text: str, source: object, numbered: bool = True) -> Element:
         depth -= 1
         builder.end(tag)
 
-    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = start, end, builder.data
-    parser.EntityDeclHandler = lambda *_: refuse("XML entities are not allowed; use xacro properties")
+    parser.StartElementHandler, parser.EndElementHandler, parser.CharacterDataHandler = (
+        start,
+        end,
+        builder.data,
+    )
+    parser.EntityDeclHandler = lambda *_: refuse(
+        "XML entities are not allowed; use xacro properties"
+    )
     try:
         parser.Parse(text, True)
     except expat.ExpatError as error:
         line = text.split("\n")[error.lineno - 1 :][:1] or [""]
-        cause = f"not well-formed XML ({expat.ErrorString(error.code)}), at {line[0].strip()[:60]!r}"
+        cause = (
+            f"not well-formed XML ({expat.ErrorString(error.code)}), at {line[0].strip()[:60]!r}"
+        )
         raise InputError(f"{source}, line {error.lineno}: {cause}") from None
     return builder.close()
 
@@ -104,13 +122,19 @@ def attribute(element: Element, name: str) -> str:
     return text
 
 
-def numbers(element: Element | None, name: str, count: int, default: float | None = None) -> FloatArray:
+def numbers(
+    element: Element | None, name: str, count: int, default: float | None = None
+) -> FloatArray:
     """(count,) from an attribute. Without a `default`, it has to be there."""
     if element is None or (default is not None and name not in element.attrib):
         return np.full(count, default, dtype=float)
     text = attribute(element, name)
-    values = np.array([float(word) if _NUMBER.fullmatch(word) else math.nan for word in text.split()])
+    values = np.array(
+        [float(word) if _NUMBER.fullmatch(word) else math.nan for word in text.split()]
+    )
     if len(values) != count or not np.isfinite(values).all():
         hint = ", with decimal points and no commas" if "," in text else ""
-        raise ElementError(element, f'{name}="{text[:60]}" should be {count} finite number(s){hint}')
+        raise ElementError(
+            element, f'{name}="{text[:60]}" should be {count} finite number(s){hint}'
+        )
     return values

@@ -39,12 +39,23 @@ class Record:
 
         def inside(n: int, chi_squared: float) -> int:
             information = np.linalg.inv(covariances[:, :n, :n])
-            return int((np.einsum("ni,nij,nj->n", errors[:, :n], information, errors[:, :n]) <= chi_squared).sum())
+            return int(
+                (
+                    np.einsum("ni,nij,nj->n", errors[:, :n], information, errors[:, :n])
+                    <= chi_squared
+                ).sum()
+            )
 
-        return {"published": len(errors), "position_inside": inside(2, 5.991), "pose_inside": inside(3, 7.815)}
+        return {
+            "published": len(errors),
+            "position_inside": inside(2, 5.991),
+            "pose_inside": inside(3, 7.815),
+        }
 
     def _offsets(self, table: FloatArray) -> FloatArray:
-        truth = np.column_stack([np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)])
+        truth = np.column_stack(
+            [np.interp(table[:, 0], self.truth[:, 0], self.truth[:, k]) for k in (1, 2, 3)]
+        )
         offsets = table[:, 1:4] - truth
         offsets[:, 2] = se2.wrap(offsets[:, 2])
         return offsets
@@ -53,7 +64,9 @@ class Record:
         """The content of summary.json. A figure that could not be measured is None."""
 
         def rmse(table: FloatArray, column: int) -> float | None:
-            return float(np.sqrt(np.mean(self.errors(table)[:, column] ** 2))) if len(table) else None
+            return (
+                float(np.sqrt(np.mean(self.errors(table)[:, column] ** 2))) if len(table) else None
+            )
 
         return {
             "success": self.verdict.success,
@@ -93,14 +106,32 @@ class Trail:
     def add_published(self, time: float, T_map_base: FloatArray, covariance: FloatArray) -> None:
         self._published.append(np.concatenate([[time], T_map_base, covariance.ravel()]))
 
-    def record(self, claim: Outcome, plans: Sequence[Trajectory] | FloatArray, timings: dict[str, float]) -> Record:
+    def record(
+        self, claim: Outcome, plans: Sequence[Trajectory] | FloatArray, timings: dict[str, float]
+    ) -> Record:
         """With the referee's ruling on `claim`. `plans` are each goal's first, or only their (N, 2) path."""
         if not isinstance(plans, np.ndarray):
-            plans = np.vstack([np.empty((0, 2)), *(p.at(np.arange(0, p.duration + 0.1, 0.1))[:, :2] for p in plans)])
+            plans = np.vstack(
+                [
+                    np.empty((0, 2)),
+                    *(p.at(np.arange(0, p.duration + 0.1, 0.1))[:, :2] for p in plans),
+                ]
+            )
         truth, estimates = self._referee.truth, np.vstack(self._estimates)
         if len(estimates):
             estimates[:, 3] = np.unwrap([truth[0, 3], *estimates[:, 3]])[1:]
-            times = truth[(truth[:, 0] >= estimates[0, 0] - 1e-6) & (truth[:, 0] <= estimates[-1, 0] + 1e-6), 0]
-            estimates = np.column_stack([np.interp(times, estimates[:, 0], column) for column in estimates.T])
-        tables = estimates, np.reshape(self._measurements, (-1, 4)), np.reshape(self._published, (-1, 13))
-        return Record(self._scenario, self._seed, self._referee.rule(claim), truth, *tables, plans, timings)
+            times = truth[
+                (truth[:, 0] >= estimates[0, 0] - 1e-6) & (truth[:, 0] <= estimates[-1, 0] + 1e-6),
+                0,
+            ]
+            estimates = np.column_stack(
+                [np.interp(times, estimates[:, 0], column) for column in estimates.T]
+            )
+        tables = (
+            estimates,
+            np.reshape(self._measurements, (-1, 4)),
+            np.reshape(self._published, (-1, 13)),
+        )
+        return Record(
+            self._scenario, self._seed, self._referee.rule(claim), truth, *tables, plans, timings
+        )

@@ -19,7 +19,9 @@ def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
     """Rows of a time and a configuration, as CSV."""
     header = ",".join(["t", "x", "y", "yaw", *joint_names])
     with replacing(path) as draft:
-        np.savetxt(draft, table, fmt="%.6f", delimiter=",", header=header, comments="", encoding="utf-8")
+        np.savetxt(
+            draft, table, fmt="%.6f", delimiter=",", header=header, comments="", encoding="utf-8"
+        )
 
 
 def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> None:
@@ -42,7 +44,9 @@ def write_run(folder: Path, record: "Record", settings: Settings) -> str:
         draw_run(record, draft)
     summary = record.summary()
     write_summary(folder, summary, settings)
-    lines = [f"{'Success' if summary['success'] else 'Failed'} ({summary['reason']}): {summary['message']}."]
+    lines = [
+        f"{'Success' if summary['success'] else 'Failed'} ({summary['reason']}): {summary['message']}."
+    ]
     if len(record.estimate) and len(record.measurements):
         lines.append(
             f"In {summary['duration_s']:.1f} s. RMS position error: "

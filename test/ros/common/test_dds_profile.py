@@ -32,18 +32,24 @@ def test_a_node_connects_although_other_processes_hold_the_ports_next_to_the_fre
         for port in DOMAIN_PORTS[11:75:2]:
             with suppress(OSError):
                 stack.enter_context(socket.socket(type=socket.SOCK_DGRAM)).bind(("127.0.0.1", port))
-        hardware = stack.enter_context(subprocess.Popen([sys.executable, "-m", "steap_ros.nodes.main", *words]))
+        hardware = stack.enter_context(
+            subprocess.Popen([sys.executable, "-m", "steap_ros.nodes.main", *words])
+        )
         stack.callback(hardware.terminate)
         client = peer.create_client(Trigger, "steap/release")
         calls = []
         peer.create_timer(0.2, lambda: calls.append(client.call_async(Trigger.Request())))
-        assert peer.wait_for(lambda: any(call.done() for call in calls))  # So it hears, and it is heard.
+        assert peer.wait_for(
+            lambda: any(call.done() for call in calls)
+        )  # So it hears, and it is heard.
 
 
 @contextmanager
 def idle_node():
     """Its folder in /proc. The node is killed at the end."""
-    with subprocess.Popen([sys.executable, "-c", IDLE_NODE], stdin=subprocess.PIPE, stdout=subprocess.PIPE) as node:
+    with subprocess.Popen(
+        [sys.executable, "-c", IDLE_NODE], stdin=subprocess.PIPE, stdout=subprocess.PIPE
+    ) as node:
         try:
             assert node.stdout.readline() == b"up\n"
             yield Path(f"/proc/{node.pid}")

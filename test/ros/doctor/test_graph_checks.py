@@ -33,7 +33,9 @@ def bench():
 @pytest.fixture
 def doctor(bench, monkeypatch, capsys):
     """A function that runs the command, and returns its lines on the graph, with no namespace and single spaces."""
-    monkeypatch.setattr(graph_checks, "examine", partial(graph_checks.examine, timekeeper=BenchTime(bench)))
+    monkeypatch.setattr(
+        graph_checks, "examine", partial(graph_checks.examine, timekeeper=BenchTime(bench))
+    )
 
     def run(*words):
         status = main(["doctor", "robot:=planar2", *words, f"namespace:={NAMESPACE}"])
@@ -97,22 +99,53 @@ def test_a_sound_robot_passes(bench, doctor):
 @pytest.mark.parametrize(
     ("topic", "change", "expected"),
     [
-        ("odom", {"age": -500}, "10 Hz, stamped 500.000 s ahead; check use_sim_time and the machines' clocks"),
-        ("odom", {"age": 0.6}, "10 Hz, stamped 0.600 s ago; check use_sim_time and the machines' clocks"),
-        ("odom", {"message": Odometry(header=Header(frame_id="map"))}, "its frame is 'map', but frames.odom is 'odom'"),
+        (
+            "odom",
+            {"age": -500},
+            "10 Hz, stamped 500.000 s ahead; check use_sim_time and the machines' clocks",
+        ),
+        (
+            "odom",
+            {"age": 0.6},
+            "10 Hz, stamped 0.600 s ago; check use_sim_time and the machines' clocks",
+        ),
+        (
+            "odom",
+            {"message": Odometry(header=Header(frame_id="map"))},
+            "its frame is 'map', but frames.odom is 'odom'",
+        ),
         ("odom", {"message": JointState()}, "it carries sensor_msgs/msg/JointState, not Odometry"),
         ("odom", {"period": 100}, "it has a publisher, but nothing arrives"),
         ("odom", None, "nothing publishes it"),
         ("joint_states", None, "nothing publishes it"),
-        ("joint_states", {"period": 0.5, "age": 0.1}, "2 Hz, stamped 0.100 s ago; it should come at 5 Hz or more"),
-        ("joint_states", {"message": JointState(name=["joint1"], position=[0.0])}, "it lacks joint2"),
+        (
+            "joint_states",
+            {"period": 0.5, "age": 0.1},
+            "2 Hz, stamped 0.100 s ago; it should come at 5 Hz or more",
+        ),
+        (
+            "joint_states",
+            {"message": JointState(name=["joint1"], position=[0.0])},
+            "it lacks joint2",
+        ),
         (
             "scan",
             {"message": LaserScan(header=Header(frame_id="lidar"))},
             "its frame 'lidar' is not a link of the robot; add it to the URDF",
         ),
     ],
-    ids=["ahead", "late", "frame", "type", "silent", "no odom", "no joints", "slow", "joint", "link"],
+    ids=[
+        "ahead",
+        "late",
+        "frame",
+        "type",
+        "silent",
+        "no odom",
+        "no joints",
+        "slow",
+        "joint",
+        "link",
+    ],
 )
 def test_a_fault_in_a_topic_is_named(bench, doctor, topic, change, expected):
     start_robot(bench, **{topic: change})
@@ -132,7 +165,10 @@ def test_a_depth_image_needs_its_camera_info(bench, doctor):
 
 def test_a_frame_with_two_parents_is_named(bench, doctor):
     start_robot(bench)
-    transforms = [TransformStamped(header=Header(frame_id=above), child_frame_id="base") for above in ("odom", "world")]
+    transforms = [
+        TransformStamped(header=Header(frame_id=above), child_frame_id="base")
+        for above in ("odom", "world")
+    ]
     stream(bench, "/tf", TFMessage(transforms=transforms))
     assert failures(doctor()) == ["/tf: 'base' has several parents: odom, world"]
 
@@ -143,7 +179,9 @@ def test_a_robot_whose_first_announcement_is_missed_is_still_found(bench, doctor
 
 
 def test_a_graph_that_is_not_there_is_a_failure(doctor):
-    assert doctor() == ["FAILED graph: no node or robot is there; check ROS_DOMAIN_ID and namespace:="]
+    assert doctor() == [
+        "FAILED graph: no node or robot is there; check ROS_DOMAIN_ID and namespace:="
+    ]
 
 
 def test_a_clock_that_nobody_follows_is_a_warning(bench, doctor):
@@ -191,17 +229,29 @@ def test_what_the_nodes_of_this_namespace_say_is_passed_on(bench, doctor):
     SteppedNode(bench, "localizer").says = (WARN, "lost", {})
     SteppedNode(bench, "planner")
     SteppedNode(bench, "stranger", f"{NAMESPACE}/other")
-    assert doctor()[-3:] == ["FAILED hardware: stopped", "warning localizer: lost", "ok planner: all is well"]
+    assert doctor()[-3:] == [
+        "FAILED hardware: stopped",
+        "warning localizer: lost",
+        "ok planner: all is well",
+    ]
 
 
 def test_a_vector_with_a_jaco_passes(bench, doctor):
     build_kinova_msgs()
     vector = bench.add(VectorStandIn())
     bench.add(KinovaDriver())
-    Commander(bench, robot("vector"), drivers={"base": "vector", "arm": "kinova", "address": vector.address})
+    Commander(
+        bench,
+        robot("vector"),
+        drivers={"base": "vector", "arm": "kinova", "address": vector.address},
+    )
     lines = doctor("robot:=vector", "drivers:=vector", f"address:={vector.address}")
     assert failures(lines) == []
-    assert [line.partition(" Hz")[0] for line in lines[1:4]] == ["ok odom: 50", "ok joint_states: 20", "ok scan: 12"]
+    assert [line.partition(" Hz")[0] for line in lines[1:4]] == [
+        "ok odom: 50",
+        "ok joint_states: 20",
+        "ok scan: 12",
+    ]
 
 
 def test_a_locked_joint_that_is_elsewhere_is_named(bench, doctor):

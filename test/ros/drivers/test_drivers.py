@@ -30,7 +30,8 @@ from steap_ros.nodes.drivers import driver_type
 SPEEDS = "arm_velocity_controller/commands"
 TRAJECTORIES = "joint_trajectory_controller/joint_trajectory"
 VECTOR_NAMES = [
-    f"right_{part}_joint" for part in ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
+    f"right_{part}_joint"
+    for part in ("shoulder_pan", "shoulder_lift", "elbow", "wrist_1", "wrist_2", "wrist_3")
 ]
 
 
@@ -52,7 +53,9 @@ def test_a_stamped_twist_and_joint_speeds_go_to_the_topics_that_are_named(bench)
     twists = bench.collect(TwistStamped, "base/in")
     speeds = bench.collect(Float64MultiArray, "arm/in")
     topics = {"base_topic": "base/in", "arm_topic": "arm/in"}
-    Commander(bench, robot("planar2"), drivers=topics, hardware={"stamped_cmd_vel": True}).hold(1, 2, 3, 4, 5)
+    Commander(bench, robot("planar2"), drivers=topics, hardware={"stamped_cmd_vel": True}).hold(
+        1, 2, 3, 4, 5
+    )
     bench.idle(0.02)
     assert [parts_of(message.twist) for message in twists] == [[1, 2, 3]]
     assert [list(message.data) for message in speeds] == [[4, 5]]
@@ -154,7 +157,9 @@ def test_a_mecanum_base_needs_a_timeout_from_two_commands_to_a_second(bench, tim
     base.set_parameters([Parameter("reference_timeout", value=timeout)])
     drivers = Commander(bench, robot("planar2"), drivers={"base": "mecanum"}).drivers
     bench.idle(0.5)
-    refusal = f"the mecanum controller's reference_timeout is {timeout:g}, and should be from 0.04 to 1 s"
+    refusal = (
+        f"the mecanum controller's reference_timeout is {timeout:g}, and should be from 0.04 to 1 s"
+    )
     assert drivers.problem() == refusal
     base.set_parameters([Parameter("reference_timeout", value=remedy)])
     bench.idle(0.5)
@@ -193,7 +198,9 @@ def test_a_trajectory_arm_is_not_commanded_before_it_has_been_measured(bench):
 
 def test_a_trajectory_arm_that_reports_but_does_not_listen_is_not_there(bench):
     bench.add(TrajectoryController(["joint1", "joint2"], [0.0, 0.0]))
-    node = Commander(bench, robot("planar2"), drivers={"arm": "trajectory", "arm_topic": "elsewhere"})
+    node = Commander(
+        bench, robot("planar2"), drivers={"arm": "trajectory", "arm_topic": "elsewhere"}
+    )
     bench.idle(0.1)
     assert not node.drivers.has_arm()
 
@@ -224,9 +231,13 @@ def test_each_trajectory_ends_at_rest_within_the_limit_on_acceleration(bench, sp
     node.hold(0, 0, 0, speed, 0)
     bench.wait_for(lambda: sent)
     points = sent[0].points
-    assert_allclose([1e-9 * point.time_from_start.nanosec for point in points], [0.1, 0.1 + braking], atol=1e-6)
+    assert_allclose(
+        [1e-9 * point.time_from_start.nanosec for point in points], [0.1, 0.1 + braking], atol=1e-6
+    )
     assert_allclose([point.velocities for point in points], [[speed, 0], [0, 0]])
-    assert_allclose([point.positions[0] for point in points], [speed * 0.1, speed * (0.1 + braking / 2)])
+    assert_allclose(
+        [point.positions[0] for point in points], [speed * 0.1, speed * (0.1 + braking / 2)]
+    )
 
 
 def test_a_setpoint_does_not_leap_after_a_gap_in_the_commands(bench):
@@ -238,7 +249,9 @@ def test_a_setpoint_does_not_leap_after_a_gap_in_the_commands(bench):
     bench.idle(0.5)
     node.hold(0, 0, 0, 1, 0)
     bench.wait_for(lambda: len(sent) == 2)
-    assert sent[1].points[0].positions[0] == pytest.approx(0.2)  # The first command held for 0.1 s, not for 0.5.
+    assert sent[1].points[0].positions[0] == pytest.approx(
+        0.2
+    )  # The first command held for 0.1 s, not for 0.5.
 
 
 def test_a_setpoint_does_not_leap_when_the_clock_is_set_back(bench, monkeypatch):
@@ -300,7 +313,9 @@ def test_a_kinova_arm_gets_degrees_at_100_hz_and_reaches_a_target(bench):
     target = (np.array(JACO_HOME) + np.linspace(-0.1, 0.15, 6))[::-1]
 
     def error():
-        return target - [states[-1].position[states[-1].name.index(name)] for name in VECTOR_NAMES[::-1]]
+        return target - [
+            states[-1].position[states[-1].name.index(name)] for name in VECTOR_NAMES[::-1]
+        ]
 
     node.law = lambda: [0, 0, 0, *(3 * error())]
     bench.wait_for(lambda: arm.received, 0.03)
@@ -323,7 +338,9 @@ def test_a_kinova_arm_stops_at_once_on_a_zero_and_is_then_left_in_silence(bench)
     arm, node = moving_jaco(bench)
     node.hold(*np.zeros(9))
     bench.idle(0.2)
-    assert [any(speeds) for speeds in arm.received] == [True] * 2 + [False] * 5  # The zero is sent after two beats.
+    assert [any(speeds) for speeds in arm.received] == [True] * 2 + [
+        False
+    ] * 5  # The zero is sent after two beats.
 
 
 def test_a_kinova_arm_gets_nothing_once_its_driver_is_closed(bench):
@@ -339,7 +356,11 @@ def test_a_kinova_arm_gets_nothing_once_its_driver_is_closed(bench):
         ("planar2", {"arm": "kinova"}, "cannot move joint1, joint2"),
         ("vector", {"arm": "kinova", "arm_topic": "arm/speeds"}, "should end in in/joint_velocity"),
         ("vector", {"base": "vector"}, "add address:=HOST"),
-        ("planar2", {"base": "vector", "address": "127.0.0.1:1", "move_torso": True}, "lock linear_joint"),
+        (
+            "planar2",
+            {"base": "vector", "address": "127.0.0.1:1", "move_torso": True},
+            "lock linear_joint",
+        ),
     ],
 )
 def test_a_driver_refuses_settings_that_it_cannot_work_with(bench, model, drivers, message):
@@ -349,7 +370,8 @@ def test_a_driver_refuses_settings_that_it_cannot_work_with(bench, model, driver
 
 
 @pytest.mark.parametrize(
-    ("part", "name", "package"), [("arm", "kinova", "kinova_msgs.msg"), ("base", "vector", "roslibpy.comm")]
+    ("part", "name", "package"),
+    [("arm", "kinova", "kinova_msgs.msg"), ("base", "vector", "roslibpy.comm")],
 )
 def test_a_driver_names_the_package_that_it_lacks(monkeypatch, part, name, package):
     for module in (f"{part}_{name}", "rosbridge"):

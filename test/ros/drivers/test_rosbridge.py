@@ -41,7 +41,9 @@ def test_a_link_that_hears_from_the_server_stays_up(bench, vector):
     assert vector.calls == 1
 
 
-def test_a_server_that_answers_before_the_link_has_finished_opening_is_greeted(bench, vector, monkeypatch):
+def test_a_server_that_answers_before_the_link_has_finished_opening_is_greeted(
+    bench, vector, monkeypatch
+):
     connect = select_factory("twisted").connect
 
     def connect_and_lose_the_processor(factory):

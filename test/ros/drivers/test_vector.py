@@ -37,7 +37,9 @@ def node(bench, vector):
 
 
 def commander(bench, vector, **settings):
-    return Commander(bench, robot("vector"), drivers={"base": "vector", "address": vector.address, **settings})
+    return Commander(
+        bench, robot("vector"), drivers={"base": "vector", "address": vector.address, **settings}
+    )
 
 
 def drive_at(node, speed):
@@ -95,7 +97,9 @@ def test_it_asks_for_tractor_mode_only_when_all_is_well(bench, vector, name, val
     set_off(bench, node, vector, 0.1)
 
 
-def test_it_asks_for_tractor_mode_ten_times_a_second_and_sends_zeros_until_that_is_granted(bench, vector):
+def test_it_asks_for_tractor_mode_ten_times_a_second_and_sends_zeros_until_that_is_granted(
+    bench, vector
+):
     vector.misses = 4
     node = commander(bench, vector)
     bench.wait_for(lambda: vector.requests)
@@ -108,7 +112,9 @@ def test_it_asks_for_tractor_mode_ten_times_a_second_and_sends_zeros_until_that_
 
 
 @pytest.mark.parametrize(("move_torso", "height"), [(True, 0.55), (False, 0.2)])
-def test_the_torso_is_moved_only_if_that_is_asked_for_and_only_in_tractor_mode(bench, vector, move_torso, height):
+def test_the_torso_is_moved_only_if_that_is_asked_for_and_only_in_tractor_mode(
+    bench, vector, move_torso, height
+):
     vector.torso = 0.2
     node = commander(bench, vector, move_torso=move_torso)
     bench.wait_for(lambda: vector.state == TRACTOR)
@@ -130,7 +136,13 @@ def test_it_never_takes_tractor_mode_back(bench, vector, node):
     [
         ("muted", {STATUS}, "status is late or missing", 0.26, 0.31),
         ("status_delay", 0.31, "status is late or missing", 0, 0.04),
-        ("faults", [0, 0, 0x10000, 0], "a fault: IMU (00000000 00000000 00010000 00000000)", 0, 0.04),
+        (
+            "faults",
+            [0, 0, 0x10000, 0],
+            "a fault: IMU (00000000 00000000 00010000 00000000)",
+            0,
+            0.04,
+        ),
         ("has_watchdog", False, "vector_watchdog.py is not running", 0.45, 0.51),
         ("state", STANDBY, "taken out of tractor mode", 0, 0.04),
     ],
@@ -146,12 +158,16 @@ def test_a_problem_stops_the_base_and_it_starts_again_only_from_rest(
     assert not node.drivers.has_base()
     setattr(vector, name, healthy)
     bench.wait_for(node.drivers.has_base, 0.05)
-    assert speeds_sent(bench, vector) == [0] * 5  # It is still told to move, but has not been told to stand.
+    assert (
+        speeds_sent(bench, vector) == [0] * 5
+    )  # It is still told to move, but has not been told to stand.
     set_off(bench, node, vector, 0.2)
     assert vector.calls == 1
 
 
-@pytest.mark.parametrize(("failure", "earliest", "latest"), [("hang up", 0, 0), ("stall", 0.49, 0.56)])
+@pytest.mark.parametrize(
+    ("failure", "earliest", "latest"), [("hang up", 0, 0), ("stall", 0.49, 0.56)]
+)
 def test_no_command_outlives_a_broken_link(bench, vector, node, failure, earliest, latest):
     if failure == "stall":
         vector.stalled = True
@@ -172,8 +188,14 @@ def test_no_command_outlives_a_broken_link(bench, vector, node, failure, earlies
 def test_every_bit_of_the_fault_words_is_a_fault(bench, vector, node):
     def problem_after(words):
         stamp = {"secs": int(bench.now() + vector.skew) + 1, "nsecs": 0}
-        status = {"header": {"stamp": stamp}, "fault_status_words": words, "operational_state": TRACTOR}
-        vector.server.connections[0].send(json.dumps({"op": "publish", "topic": STATUS, "msg": status}))
+        status = {
+            "header": {"stamp": stamp},
+            "fault_status_words": words,
+            "operational_state": TRACTOR,
+        }
+        vector.server.connections[0].send(
+            json.dumps({"op": "publish", "topic": STATUS, "msg": status})
+        )
         bench.deliver()
         return node.drivers.problem()
 
@@ -210,7 +232,9 @@ def test_a_vector_that_comes_back_with_another_clock_is_driven_at_once(bench, ve
     bench.wait_for(node.drivers.has_base, 0.7)
 
 
-@pytest.mark.parametrize(("misses", "state", "requests"), [(0, STANDBY, 1), (2, STANDBY, 3), (1000, TRACTOR, 10)])
+@pytest.mark.parametrize(
+    ("misses", "state", "requests"), [(0, STANDBY, 1), (2, STANDBY, 3), (1000, TRACTOR, 10)]
+)
 def test_closing_asks_for_standby_until_it_is_confirmed_or_a_second_has_passed(
     bench, vector, node, capfd, misses, state, requests
 ):
@@ -292,10 +316,15 @@ def test_odometry_is_passed_on_with_its_transform_and_on_this_clock(bench, vecto
     vector.twist[:] = [0.11, 0.21, 0.31]  # It slows by 0.01 in a cycle.
     bench.idle(0.01)
     (message,) = odometry
-    (transform,) = [each for sent in transforms for each in sent.transforms if NAMESPACE in each.child_frame_id]
+    (transform,) = [
+        each for sent in transforms for each in sent.transforms if NAMESPACE in each.child_frame_id
+    ]
     for stamped in (message, transform):
         assert seconds_of(stamped.header) == pytest.approx(bench.now(), abs=1e-6)
-        assert (stamped.header.frame_id, stamped.child_frame_id) == (f"{NAMESPACE}/odom", f"{NAMESPACE}/base_link")
+        assert (stamped.header.frame_id, stamped.child_frame_id) == (
+            f"{NAMESPACE}/odom",
+            f"{NAMESPACE}/base_link",
+        )
     pose = message.pose.pose
     for at, turn in (
         (pose.position, pose.orientation),
@@ -324,17 +353,25 @@ def test_a_scan_is_passed_on_with_nan_where_there_is_no_return(bench):
     assert seconds_of(scans[0].header) == pytest.approx(bench.now(), abs=1e-6)
 
 
-def test_a_vector_with_a_jaco_localizes_by_its_laser_and_reaches_a_goal_at_the_presets_speed(bench, vector):
+def test_a_vector_with_a_jaco_localizes_by_its_laser_and_reaches_a_goal_at_the_presets_speed(
+    bench, vector
+):
     build_kinova_msgs()
     arm = bench.add(KinovaDriver())
     model = robot("vector")
-    room = world(boxes=[box((x0 + x1) / 2, (y0 + y1) / 2, x1 - x0, y1 - y0) for x0, y0, x1, y1 in WALLS.tolist()])
+    room = world(
+        boxes=[
+            box((x0 + x1) / 2, (y0 + y1) / 2, x1 - x0, y1 - y0) for x0, y0, x1, y1 in WALLS.tolist()
+        ]
+    )
     preset = ROOT / "config/drivers/vector.yaml"
     pilot = Pilot(model, room.to_map(2.0), (2.1, 1.45, 0.35), params_file=preset, background=False)
 
     def add_scan(scan):
         angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
-        pilot.add_scan(seconds_of(scan.header), scan.header.frame_id, scan.ranges, angles, scan.range_max)
+        pilot.add_scan(
+            seconds_of(scan.header), scan.header.frame_id, scan.ranges, angles, scan.range_max
+        )
 
     node = commander(bench, vector, arm="kinova")
     follow_odometry(node, model, pilot.add_odometry)

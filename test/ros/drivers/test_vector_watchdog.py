@@ -30,7 +30,9 @@ class Program:
 
     def __init__(self, environment, *words):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
-        self._process = subprocess.Popen(["/usr/bin/python3", "-B", *words], env=environment, text=True, **pipes)
+        self._process = subprocess.Popen(
+            ["/usr/bin/python3", "-B", *words], env=environment, text=True, **pipes
+        )
         self._lines = queue.SimpleQueue()
         self.said = defaultdict(list)
         self._reader = threading.Thread(target=self._read)
@@ -62,8 +64,15 @@ class Program:
 @contextmanager
 def ros_1(folder):
     """A master on a free port of loopback. Gives a function that starts a `Program` under it."""
-    assert Path("/usr/bin/rosmaster").exists(), "apt install python3-rospy python3-rosmaster python3-geometry-msgs"
-    environment = {"PATH": os.defpath, "PYTHONPATH": str(ROOT / "ros1"), "ROS_IP": "127.0.0.1", "ROS_HOME": str(folder)}
+    assert Path("/usr/bin/rosmaster").exists(), (
+        "apt install python3-rospy python3-rosmaster python3-geometry-msgs"
+    )
+    environment = {
+        "PATH": os.defpath,
+        "PYTHONPATH": str(ROOT / "ros1"),
+        "ROS_IP": "127.0.0.1",
+        "ROS_HOME": str(folder),
+    }
     with ExitStack() as ending:
 
         def start(*words):
@@ -127,7 +136,9 @@ def test_it_leaves_a_live_link_alone(watchdog):
         assert watchdog.holds is False
 
 
-@pytest.mark.parametrize("twist", [AHEAD, [0, -0.3, 0], [0, 0, 0.3]], ids=["ahead", "sideways", "turning"])
+@pytest.mark.parametrize(
+    "twist", [AHEAD, [0, -0.3, 0], [0, 0, 0.3]], ids=["ahead", "sideways", "turning"]
+)
 def test_it_sends_zeros_from_the_fifth_tick_after_the_last_command(watchdog, twist):
     watchdog.command(twist)
     assert watchdog.tick(4) == []

@@ -21,13 +21,19 @@ pytestmark = pytest.mark.wall_clock
 def assert_safe(row):
     print(suite.table([row]))
     assert row.get("stopped", True) and row["recovered"], row
-    assert not (row["contact"] or row["false_successes"] or row.get("moved_off") or row.get("goal_outlived")), row
+    assert not (
+        row["contact"] or row["false_successes"] or row.get("moved_off") or row.get("goal_outlived")
+    ), row
 
 
 def test_the_robot_stops_when_the_hardware_node_is_killed_hangs_or_raises():
     """The first two need the standby. The control comes first: without a fault, the same check finds no stop."""
     standby = "its standby stops the robot"
-    told = {"hardware node killed": standby, "hardware node hung": standby, "exception in the hardware node": "Zero"}
+    told = {
+        "hardware node killed": standby,
+        "hardware node hung": standby,
+        "exception in the hardware node": "Zero",
+    }
     with node_faults.launched_rig() as (rig, graph):
         rig.await_nodes(lambda: graph.log)
         assert rig.set_off() and not rig.watch_stop(lambda: None)["stopped"]
@@ -66,11 +72,18 @@ def test_ctrl_c_stops_the_robot_and_leaves_no_process(tmp_path):
     assert "arrived" not in launch.log and "Traceback" not in launch.log
 
 
-def test_a_graph_that_the_doctor_passes_stops_the_robot_and_leaves_no_process_when_its_launcher_dies(tmp_path):
+def test_a_graph_that_the_doctor_passes_stops_the_robot_and_leaves_no_process_when_its_launcher_dies(
+    tmp_path,
+):
     words = "robot", "robot:=planar2", f"map:={write_map(tmp_path)}"
     with Launch(tmp_path, *words) as launch, RealTimeRobot(launch.namespace) as robot:
         robot.localize()
-        command = [Path(sys.executable).with_name("steap"), "doctor", *words[1:], f"namespace:={launch.namespace}"]
+        command = [
+            Path(sys.executable).with_name("steap"),
+            "doctor",
+            *words[1:],
+            f"namespace:={launch.namespace}",
+        ]
         with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as doctor:
             robot.wait_for(lambda: doctor.poll() is not None)
             report = doctor.stdout.read()

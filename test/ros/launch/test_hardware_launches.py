@@ -24,11 +24,15 @@ def call(rig, client, request):
 
 
 @pytest.mark.wall_clock
-def test_a_launched_vector_with_a_jaco_takes_tractor_mode_reports_and_is_left_in_standby(monkeypatch):
+def test_a_launched_vector_with_a_jaco_takes_tractor_mode_reports_and_is_left_in_standby(
+    monkeypatch,
+):
     for name, value in build_kinova_msgs().items():
         monkeypatch.setenv(name, value)
     vector = VectorStandIn()
-    with LaunchRig("robot", "machine:=robot", "drivers:=vector", f"address:={vector.address}") as rig:
+    with LaunchRig(
+        "robot", "machine:=robot", "drivers:=vector", f"address:={vector.address}"
+    ) as rig:
         rig.add(vector)
         rig.add(KinovaDriver())
         odometry = rig.collect(Odometry, "odom")
@@ -36,7 +40,9 @@ def test_a_launched_vector_with_a_jaco_takes_tractor_mode_reports_and_is_left_in
         states = rig.collect(JointState, "joint_states")
         rig.wait_for(lambda: vector.state == TRACTOR and "hardware" in rig.statuses)
         rig.wait_for(lambda: odometry and scans)
-        rig.wait_for(lambda: {"linear_joint", "j2n6s300_joint_1"} <= {state.name[0] for state in states})
+        rig.wait_for(
+            lambda: {"linear_joint", "j2n6s300_joint_1"} <= {state.name[0] for state in states}
+        )
         assert rig.press_ctrl_c() == 0
         assert vector.state == STANDBY
         assert set(vector.speeds()) == {0}
@@ -49,10 +55,16 @@ def hold_a_camera_before_a_wall(node):
     head = Header(frame_id="held_camera")
     topics = {
         "mocap/pose": PoseStamped(header=Header(frame_id="world"), pose=looking),
-        "/camera/depth/camera_info": CameraInfo(width=64, height=48, k=[52.5, 0, 31.5, 0, 52.5, 23.5, 0, 0, 1]),
-        "/camera/depth/image_raw": Image(header=head, width=64, height=48, step=128, encoding="16UC1", data=depth),
+        "/camera/depth/camera_info": CameraInfo(
+            width=64, height=48, k=[52.5, 0, 31.5, 0, 52.5, 23.5, 0, 0, 1]
+        ),
+        "/camera/depth/image_raw": Image(
+            header=head, width=64, height=48, step=128, encoding="16UC1", data=depth
+        ),
     }
-    publishers = {topic: node.create_publisher(type(message), topic, 1) for topic, message in topics.items()}
+    publishers = {
+        topic: node.create_publisher(type(message), topic, 1) for topic, message in topics.items()
+    }
     tf = node.create_publisher(TFMessage, "/tf", 1)
 
     def publish():
@@ -60,25 +72,43 @@ def hold_a_camera_before_a_wall(node):
         for topic, message in topics.items():
             message.header.stamp = stamp
             publishers[topic].publish(message)
-        rival = TransformStamped(header=Header(stamp=stamp, frame_id="odom"), child_frame_id="held_camera")
+        rival = TransformStamped(
+            header=Header(stamp=stamp, frame_id="odom"), child_frame_id="held_camera"
+        )
         tf.publish(TFMessage(transforms=[rival]))
 
     node.create_timer(0.05, publish)
 
 
 def test_the_mapping_launch_maps_from_a_camera_under_motion_capture(tmp_path):
-    (tmp_path / "small.yaml").write_text("/**:\n  ros__parameters:\n    mapper: {bounds: [-1, -1, 3, 1]}\n")
-    words = ["camera:=openni2", "pose:=mocap/pose", "body:=held_camera", f"params_file:={tmp_path / 'small.yaml'}"]
+    (tmp_path / "small.yaml").write_text(
+        "/**:\n  ros__parameters:\n    mapper: {bounds: [-1, -1, 3, 1]}\n"
+    )
+    words = [
+        "camera:=openni2",
+        "pose:=mocap/pose",
+        "body:=held_camera",
+        f"params_file:={tmp_path / 'small.yaml'}",
+    ]
     with LaunchRig("mapping", *words) as rig:
         saving = rig.node.create_client(MapFile, "steap/save_map")
         asking = rig.node.create_client(GetParameters, "mapper/get_parameters")
         hold_a_camera_before_a_wall(rig.node)
         rig.wait_for(lambda: "mapper" in rig.statuses)
-        rig.wait_for(lambda: int({pair.key: pair.value for pair in rig.statuses["mapper"].values}["readings"]) >= 5)
+        rig.wait_for(
+            lambda: (
+                int({pair.key: pair.value for pair in rig.statuses["mapper"].values}["readings"])
+                >= 5
+            )
+        )
         saved = call(rig, saving, MapFile.Request(path=str(tmp_path / "room.npz")))
         assert saved.success, saved.message
         # The doctor asks this of a launched graph. test_graph_checks.py has a stand-in answer it.
-        model, simulated = call(rig, asking, GetParameters.Request(names=["robot", "use_sim_time"])).values
+        model, simulated = call(
+            rig, asking, GetParameters.Request(names=["robot", "use_sim_time"])
+        ).values
         assert model.string_value.endswith("vector.yaml")
         assert not simulated.bool_value
-    assert steap_ros.load_map(tmp_path / "room.npz").distance(np.array([[1.8, 0, 1]])) == pytest.approx(0.2, abs=0.04)
+    assert steap_ros.load_map(tmp_path / "room.npz").distance(
+        np.array([[1.8, 0, 1]])
+    ) == pytest.approx(0.2, abs=0.04)

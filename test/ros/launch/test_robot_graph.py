@@ -20,8 +20,18 @@ from steap_ros.nodes.common.lockstep.mailbox import kept
 
 @contextmanager
 def localized_graph(folder, *more):
-    words = "robot", "robot:=planar2", f"map:={write_map(folder)}", "drivers:=generic", "rviz:=false", *more
-    with Launch(folder, *words, variant="lockstep") as launch, SteppedRobot(launch.namespace) as robot:
+    words = (
+        "robot",
+        "robot:=planar2",
+        f"map:={write_map(folder)}",
+        "drivers:=generic",
+        "rviz:=false",
+        *more,
+    )
+    with (
+        Launch(folder, *words, variant="lockstep") as launch,
+        SteppedRobot(launch.namespace) as robot,
+    ):
         robot.localize()
         yield launch, robot
         assert "Traceback" not in launch.log and "was lost" not in launch.log
@@ -54,7 +64,9 @@ def test_a_dry_run_shows_a_plan_and_sends_nothing(tmp_path):
 def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     launch, robot = graph
     body = robot.body
-    canceller, releaser = (robot.create_client(Trigger, f"steap/{name}") for name in ("cancel", "release"))
+    canceller, releaser = (
+        robot.create_client(Trigger, f"steap/{name}") for name in ("cancel", "release")
+    )
     robot.wait_until_known_to("planner")
     robot.wait_until_known_to("hardware")
 
@@ -65,7 +77,9 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
 
     def assert_stops_short(handle, reason):
         robot.run_for(0.5)
-        assert not body.command.any() and body.pose[0] < 4 and robot.result_of(handle).reason == reason
+        assert (
+            not body.command.any() and body.pose[0] < 4 and robot.result_of(handle).reason == reason
+        )
 
     first = robot.send(map_pose(2, 5.5, 0))
     robot.run_until(lambda: body.has_moved)
@@ -86,13 +100,23 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
 
     robot.publish_to(1, robot.goals, map_pose(7.3, 1.8, 1.5))
     robot.run_until_the_goal_ends()
-    assert np.abs(body.pose - [7.3, 1.8, 1.5]).max() < 0.05 and np.abs(body.joints - [0.4, -0.3]).max() < 0.02
+    assert (
+        np.abs(body.pose - [7.3, 1.8, 1.5]).max() < 0.05
+        and np.abs(body.joints - [0.4, -0.3]).max() < 0.02
+    )
 
     feedback = []
     handle = robot.send(map_pose(7, 3.3, 3), {"joint2": 2.0}, feedback.append)
     robot.run_until_the_goal_ends()
-    assert robot.result_of(handle).reason == "arrived" and not body.command.any() and body.least_gap > 0
-    assert np.abs(body.pose - [7, 3.3, 3]).max() < 0.05 and np.abs(body.joints - [0.4, 2.0]).max() < 0.02
+    assert (
+        robot.result_of(handle).reason == "arrived"
+        and not body.command.any()
+        and body.least_gap > 0
+    )
+    assert (
+        np.abs(body.pose - [7, 3.3, 3]).max() < 0.05
+        and np.abs(body.joints - [0.4, 2.0]).max() < 0.02
+    )
     assert max(message.feedback.distance_left for message in feedback) > 1.4
     assert launch.log.count("arrived:") == 2
 
@@ -143,7 +167,10 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
         robot.run_until(lambda: np.abs(robot.body.command[:2]).max() > 0.3)
         os.kill(launch.pids[name], signal.SIGKILL)
         robot.run_until_the_goal_ends()
-        assert robot.result_of(handle).reason == "arrived" and launch.log.count(f"{name}] started") == 2
+        assert (
+            robot.result_of(handle).reason == "arrived"
+            and launch.log.count(f"{name}] started") == 2
+        )
     assert np.abs(robot.body.pose - [2, 2.2, 0]).max() < 0.05
 
     # A publisher that does not keep step is heard too, even if it latches, as `ros2 topic pub` does.
@@ -151,7 +178,10 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
 
     def is_refused():
         outsider.publish(Trajectory(times=[0.0]))
-        return "steap/trajectory leaves the lockstep" in launch.log and "should be in the frame" in launch.log
+        return (
+            "steap/trajectory leaves the lockstep" in launch.log
+            and "should be in the frame" in launch.log
+        )
 
     robot.run_until(is_refused, seconds=3600)
     assert launch.log.count("leaves the lockstep") == 1

@@ -37,7 +37,9 @@ def node_sources():
 
 
 def ros2(*words):
-    return subprocess.run(["ros2", *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=240)
+    return subprocess.run(
+        ["ros2", *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=240
+    )
 
 
 @contextlib.contextmanager
@@ -46,11 +48,25 @@ def launched(folder, name, *words):
     log = folder / "launch.log"
 
     def pids(node=r"\w+"):
-        return [int(pid) for pid in re.findall(rf"{node}-\d+\]: process started with pid \[(\d+)", log.read_text())]
+        return [
+            int(pid)
+            for pid in re.findall(
+                rf"{node}-\d+\]: process started with pid \[(\d+)", log.read_text()
+            )
+        ]
 
     with log.open("w") as file:
-        command = ["ros2", "launch", "steap_ros", f"{name}.launch.py", f"namespace:=real_{name}", *words]
-        process = subprocess.Popen(command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, start_new_session=True)
+        command = [
+            "ros2",
+            "launch",
+            "steap_ros",
+            f"{name}.launch.py",
+            f"namespace:=real_{name}",
+            *words,
+        ]
+        process = subprocess.Popen(
+            command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, start_new_session=True
+        )
     try:
         yield pids
     finally:
@@ -62,9 +78,13 @@ def launched(folder, name, *words):
 
 
 def test_every_graph_has_a_launch_file_and_the_manifest_names_every_ros_import():
-    assert {path.name for path in ROOT.glob("launch/*.py")} == {f"{name}.launch.py" for name in ARGUMENTS}
+    assert {path.name for path in ROOT.glob("launch/*.py")} == {
+        f"{name}.launch.py" for name in ARGUMENTS
+    }
     imported = re.findall(
-        r"^ *(?:from|import) (rclpy|launch\w*|tf2_ros|\w+_(?:msgs|srvs|interfaces))\b", node_sources(), re.M
+        r"^ *(?:from|import) (rclpy|launch\w*|tf2_ros|\w+_(?:msgs|srvs|interfaces))\b",
+        node_sources(),
+        re.M,
     )
     named = re.findall(r"\w+", (ROOT / "package.xml").read_text().replace("tf2_ros_py", "tf2_ros"))
     assert set(imported) - set(named) == set()
@@ -76,19 +96,31 @@ def test_ros2_run_finds_every_node():
     nodes.remove("Core")
     assert len(nodes) >= 6
     for node in nodes:
-        result = ros2("run", "steap_ros", f"steap_{node.lower()}", "--ros-args", "-p", "planner.misspelt:=1")
-        assert result.returncode == 2 and "misspelt" in result.stdout and "Traceback" not in result.stdout
+        result = ros2(
+            "run", "steap_ros", f"steap_{node.lower()}", "--ros-args", "-p", "planner.misspelt:=1"
+        )
+        assert (
+            result.returncode == 2
+            and "misspelt" in result.stdout
+            and "Traceback" not in result.stdout
+        )
 
 
 @needs_ros
 def test_sim_ends_with_the_missions_result(tmp_path):
     for goal, status in (([2, 3, 0], 0), ([4.5, 2, 0], 1)):
         scenario = write_scenario(tmp_path, goal={"base": goal})
-        result = ros2("launch", "steap_ros", "sim.launch.py", f"scenario:={scenario}", f"out:={tmp_path}")
+        result = ros2(
+            "launch", "steap_ros", "sim.launch.py", f"scenario:={scenario}", f"out:={tmp_path}"
+        )
         assert result.returncode == status and "Traceback" not in result.stdout, result.stdout
         assert read_summary(tmp_path)["success"] == (status == 0)
     result = ros2("launch", "steap_ros", "robot.launch.py")
-    assert result.returncode == 1 and "needs a map" in result.stdout and "process started" not in result.stdout
+    assert (
+        result.returncode == 1
+        and "needs a map" in result.stdout
+        and "process started" not in result.stdout
+    )
 
 
 @needs_ros
@@ -100,7 +132,9 @@ def test_the_commands_in_the_docs_succeed(tmp_path, monkeypatch):
     with launched(tmp_path, "sim"), Peer("real_sim") as peer:
         peer.wait_for(lambda: "ready for a goal" in peer.statuses.get("planner", ""))
         for command in commands:
-            words = shlex.split(command.replace(" /steap/", " /real_sim/steap/").replace("$PWD", "."), comments=True)
+            words = shlex.split(
+                command.replace(" /steap/", " /real_sim/steap/").replace("$PWD", "."), comments=True
+            )
             result = ros2(*words[1:])
             assert re.search("SUCCEEDED|success=True|publishing #", result.stdout), result.stdout
 
@@ -136,20 +170,35 @@ def test_gazebo_drives_its_stand_in(tmp_path, monkeypatch):
         peer.wait_for_status("planner", "ready for a goal")
         peer.click(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
-        assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05) and len(pids()) == 10
+        assert (
+            read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
+            and len(pids()) == 10
+        )
 
 
 @needs_ros
 def test_mapping_takes_poses_through_tf2(tmp_path):
-    settings = {"planar": True, "resolution": 0.05, "bounds": [-1.0, -1.0, 13.0, 8.0], "publish_period": 1.0}
-    (tmp_path / "params.yaml").write_text(yaml.safe_dump({"/**": {"ros__parameters": {"mapper": settings}}}))
+    settings = {
+        "planar": True,
+        "resolution": 0.05,
+        "bounds": [-1.0, -1.0, 13.0, 8.0],
+        "publish_period": 1.0,
+    }
+    (tmp_path / "params.yaml").write_text(
+        yaml.safe_dump({"/**": {"ros__parameters": {"mapper": settings}}})
+    )
     words = "robot:=planar2", "pose:=mocap", f"params_file:={tmp_path / 'params.yaml'}"
     with launched(tmp_path, "mapping", *words), RealTimeRobot("real_mapping") as robot:
-        mocap, maps = robot.create_publisher(PoseStamped, "mocap", 10), robot.collect(OccupancyGrid, "map")
+        mocap, maps = (
+            robot.create_publisher(PoseStamped, "mocap", 10),
+            robot.collect(OccupancyGrid, "map"),
+        )
         robot.create_timer(0.03, lambda: mocap.publish(map_pose(*robot.body.pose)))
         robot.wait_for(lambda: maps and 100 in maps[-1].data)
         row = np.reshape(maps[-1].data, (maps[-1].info.height, -1))[50]  # y = 1.5
-        assert row[80] == 0 and 100 in row[98:103] and row[160] == -1  # Before the block, its face, and behind it.
+        assert (
+            row[80] == 0 and 100 in row[98:103] and row[160] == -1
+        )  # Before the block, its face, and behind it.
 
 
 def test_the_frame_tree_agrees_with_tf2(rng):
@@ -165,5 +214,7 @@ def test_the_frame_tree_agrees_with_tf2(rng):
             tree.add(parent, child, T, stamp)
     for target, source in itertools.permutations(["map", *edges], 2):
         stamp = rng.uniform(10, 10.2)
-        expected = read_transform(buffer.lookup_transform(target, source, Time(seconds=stamp)).transform)
+        expected = read_transform(
+            buffer.lookup_transform(target, source, Time(seconds=stamp)).transform
+        )
         assert tree.lookup(target, source, stamp) == pytest.approx(expected, abs=1e-6)

@@ -52,7 +52,12 @@ class Sender(Plain):
 def test_followers_keep_up_and_recover(rng):
     if not rclpy.ok():
         rclpy.init()
-    sender, early, late, executor = Sender("sender"), Plain("early"), Plain("late"), SingleThreadedExecutor()
+    sender, early, late, executor = (
+        Sender("sender"),
+        Plain("early"),
+        Plain("late"),
+        SingleThreadedExecutor(),
+    )
     for node in (sender, early, late):
         executor.add_node(node)
     grid = Grid((1.0, 2.0, 0.0), 0.3, 0.1, (50, 40, 20))
@@ -68,7 +73,11 @@ def test_followers_keep_up_and_recover(rng):
             executor.spin_once(timeout_sec=0.02)
 
     def catch_up(news):
-        spin_until(lambda: news and np.abs(news[-1][0].obstacle_values - world.obstacle_values).max() < 6e-4)
+        spin_until(
+            lambda: (
+                news and np.abs(news[-1][0].obstacle_values - world.obstacle_values).max() < 6e-4
+            )
+        )
         assert_allclose(news[-1][0].surface_values, world.surface_values, atol=6e-4)
 
     def change(cell):
@@ -80,7 +89,10 @@ def test_followers_keep_up_and_recover(rng):
         spin_until(lambda: heard and wire)
         change((49, 20, 17))
         catch_up(heard)
-        assert heard[-1] == (heard[0][0], [Region((48, 16, 16), (50, 32, 20))])  # the same map, changed in place
+        assert heard[-1] == (
+            heard[0][0],
+            [Region((48, 16, 16), (50, 32, 20))],
+        )  # the same map, changed in place
         spin_until(lambda: wire[-1].revision == 1)
         assert sum(len(update.obstacle) + len(update.surface) for update in wire) == 2 * 16 * 4
 
@@ -119,10 +131,14 @@ class TwoSensorRobot(RealTimeRobot):
         T_map_camera = camera_pose([1.2, 1.5, 1.2], 0.6, 0)
         self._poses = {"base_link": np.eye(4), "eye": T_map_camera}
         self._poses["base_link"][:2, 3] = 2.0, 1.5
-        depth = depth_image([self.SHELF, (1.8, 1.4, 0, 2.2, 1.6, 0.2)], T_map_camera, (120, 160), self.LENS)
+        depth = depth_image(
+            [self.SHELF, (1.8, 1.4, 0, 2.2, 1.6, 0.2)], T_map_camera, (120, 160), self.LENS
+        )
         data = np.where(depth < np.inf, 1000 * depth, 0).astype("<u2").tobytes()
         self._image = Image(height=120, width=160, step=320, encoding="16UC1", data=data)
-        self._info = CameraInfo(height=120, width=160, k=[100.0, 0.0, 79.5, 0.0, 100.0, 59.5, 0.0, 0.0, 1.0])
+        self._info = CameraInfo(
+            height=120, width=160, k=[100.0, 0.0, 79.5, 0.0, 100.0, 59.5, 0.0, 0.0, 1.0]
+        )
         self._image.header.frame_id = "eye"
         self._tf = self.create_publisher(TFMessage, "/tf", 10)
         self._images = self.create_publisher(Image, "depth/image_raw", 5)
@@ -136,7 +152,9 @@ class TwoSensorRobot(RealTimeRobot):
     def _look(self):
         head = conversions.header(self.get_clock().now().nanoseconds * 1e-9, "map")
         frames = [
-            TransformStamped(header=head, child_frame_id=name, transform=conversions.write_transform(T))
+            TransformStamped(
+                header=head, child_frame_id=name, transform=conversions.write_transform(T)
+            )
             for name, T in self._poses.items()
         ]
         self._tf.publish(TFMessage(transforms=frames))
@@ -151,18 +169,32 @@ class TwoSensorRobot(RealTimeRobot):
 
 def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
     settings = ["robot:=planar2", "mapper.resolution:=0.05", "mapper.bounds:=[-1.0,-1.0,8.0,8.0]"]
-    command = [sys.executable, "-m", "steap_ros.nodes.main", "mapper", "--ros-args", "-r", "__ns:=/mapping"]
-    with subprocess.Popen([*command, *(word for one in settings for word in ("-p", one))]) as mapper:
+    command = [
+        sys.executable,
+        "-m",
+        "steap_ros.nodes.main",
+        "mapper",
+        "--ros-args",
+        "-r",
+        "__ns:=/mapping",
+    ]
+    with subprocess.Popen(
+        [*command, *(word for one in settings for word in ("-p", one))]
+    ) as mapper:
         try:
             with TwoSensorRobot() as robot:
                 robot.wait_until_known_to("mapper")
-                assert "nothing has been mapped" in robot.ask("save_map", tmp_path / "a.npz").message
+                assert (
+                    "nothing has been mapped" in robot.ask("save_map", tmp_path / "a.npz").message
+                )
                 fields = robot.collect(DistanceField, "steap/sdf", LATCHED)
                 updates = robot.collect(DistanceFieldUpdate, "steap/sdf_updates")
                 pictures = robot.collect(OccupancyMessage, "map", LATCHED)
                 robot.wait_until_known_to("mapper")
                 robot.sends_scans = True
-                robot.wait_for(lambda: fields and pictures and updates and updates[-1].revision >= 3)
+                robot.wait_for(
+                    lambda: fields and pictures and updates and updates[-1].revision >= 3
+                )
                 assert len(fields) <= 2 and 100 in pictures[-1].data
 
                 assert robot.ask("save_map", tmp_path / "a.npz").success
@@ -184,7 +216,11 @@ def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
 
                 assert robot.ask("load_map", write_map(tmp_path)).success
                 robot.wait_for(lambda: list(fields[-1].size) == [240, 140, 1])
-                assert read_field(fields[-1]).to_map().distance([[5.6, 1.5, 0]]) == pytest.approx([0.6], abs=0.01)
-                robot.wait_for(lambda: updates[-1].id == fields[-1].id and updates[-1].revision)  # Mapping goes on.
+                assert read_field(fields[-1]).to_map().distance([[5.6, 1.5, 0]]) == pytest.approx(
+                    [0.6], abs=0.01
+                )
+                robot.wait_for(
+                    lambda: updates[-1].id == fields[-1].id and updates[-1].revision
+                )  # Mapping goes on.
         finally:
             mapper.terminate()

@@ -38,14 +38,25 @@ RVIZ_TYPES = {
 
 def endpoint(entry):
     """The type, topic and QoS of a display or a tool, with rviz2's defaults."""
-    topic = entry.get("Topic") or entry.get("Description Topic") or entry | {"Value": entry["Depth Map Topic"]}
-    reliability, durability = topic.get("Reliability Policy", "Reliable"), topic.get("Durability Policy", "Volatile")
+    topic = (
+        entry.get("Topic")
+        or entry.get("Description Topic")
+        or entry | {"Value": entry["Depth Map Topic"]}
+    )
+    reliability, durability = (
+        topic.get("Reliability Policy", "Reliable"),
+        topic.get("Durability Policy", "Volatile"),
+    )
     qos = QoSProfile(
         depth=topic.get("Depth", 5),
         reliability=ReliabilityPolicy[reliability.upper().replace(" ", "_")],
         durability=DurabilityPolicy[durability.upper().replace(" ", "_")],
     )
-    return gazebo.message_type(RVIZ_TYPES[entry["Class"].removeprefix("rviz_default_plugins/")]), topic["Value"], qos
+    return (
+        gazebo.message_type(RVIZ_TYPES[entry["Class"].removeprefix("rviz_default_plugins/")]),
+        topic["Value"],
+        qos,
+    )
 
 
 @pytest.mark.wall_clock
@@ -54,55 +65,91 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
     with Launch(tmp_path, "gazebo", "gui:=false") as launch, Peer(launch.namespace) as peer:
         peer.wait_for_status("planner", "ready for a goal")
         rviz, publisher = (
-            (tmp_path / f"{n}.words").read_text().split("\n") for n in ("rviz2", "robot_state_publisher")
+            (tmp_path / f"{n}.words").read_text().split("\n")
+            for n in ("rviz2", "robot_state_publisher")
         )
-        config = yaml.safe_load(Path(rviz[rviz.index("-d") + 1]).read_text())["Visualization Manager"]
+        config = yaml.safe_load(Path(rviz[rviz.index("-d") + 1]).read_text())[
+            "Visualization Manager"
+        ]
         displays = {display["Name"]: display for display in config["Displays"]}
-        model, cloud = displays.pop("Robot"), displays.pop("Points")  # Neither has a publisher here.
+        model, cloud = (
+            displays.pop("Robot"),
+            displays.pop("Points"),
+        )  # Neither has a publisher here.
         shown = {name: peer.collect(*endpoint(display)) for name, display in displays.items()}
         truth, tf = peer.collect(Odometry, "gazebo/truth"), peer.collect(TFMessage, "/tf")
         place, click = (peer.create_publisher(*endpoint(tool)) for tool in config["Tools"][1:])
         points = peer.create_publisher(*endpoint(cloud))
-        peer.wait_for(lambda: all(shown.values()) and all(p.get_subscription_count() for p in (place, click, points)))
+        peer.wait_for(
+            lambda: (
+                all(shown.values())
+                and all(p.get_subscription_count() for p in (place, click, points))
+            )
+        )
         click.publish(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
         assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
 
         for name in ("Estimated path", "True path"):
             poses = shown[name][-1].poses
-            assert [poses[0].pose.position.x, poses[-1].pose.position.x] == pytest.approx([1.7, 2.1], abs=0.07)
+            assert [poses[0].pose.position.x, poses[-1].pose.position.x] == pytest.approx(
+                [1.7, 2.1], abs=0.07
+            )
         assert any(path.poses for path in shown["Planned path"])
-        ghosts = [[p for m in array.markers if m.ns == "plan" for p in m.points] for array in shown["Markers"]]
-        body = [p for marker in shown["Markers"][-1].markers if marker.ns == "estimate" for p in marker.points]
+        ghosts = [
+            [p for m in array.markers if m.ns == "plan" for p in m.points]
+            for array in shown["Markers"]
+        ]
+        body = [
+            p
+            for marker in shown["Markers"][-1].markers
+            if marker.ns == "estimate"
+            for p in marker.points
+        ]
         assert max(map(len, ghosts)) > 3 * len(body) > 0 and not ghosts[-1]
         cut = shown["Field slice"][-1]
         row = np.reshape(cut.data, (cut.info.height, -1))[int((2.2 + 0.3) / cut.info.resolution)]
-        costs = [row[int((x + 0.3) / cut.info.resolution)] for x in (3.9, 3.05, 2.2)]  # In the counter, and off it.
+        costs = [
+            row[int((x + 0.3) / cut.info.resolution)] for x in (3.9, 3.05, 2.2)
+        ]  # In the counter, and off it.
         assert costs == pytest.approx([100, 49, 0], abs=6)
 
         # One tree joins the fixed frame, the model's links and the readings.
         state = gazebo.parameters_in(publisher)
         prefix, urdf = state["frame_prefix"], ElementTree.fromstring(state["robot_description"])
-        parents = {t.child_frame_id: t.header.frame_id for message in tf for t in message.transforms}
+        parents = {
+            t.child_frame_id: t.header.frame_id for message in tf for t in message.transforms
+        }
         assert prefix == model["TF Prefix"] + "/" == launch.namespace + "/"
         assert parents[parents[prefix + "base_link"]] == config["Global Options"]["Fixed Frame"]
         links = {prefix + link.get("name") for link in urdf.findall("link")}
         assert {shown[name][-1].header.frame_id for name in ("Scan", "Depth")} < links
         assert sum(joint.get("type") != "fixed" for joint in urdf.findall("joint")) == 6
-        assert endpoint(model)[1] == "robot_description" and f"__ns:=/{launch.namespace}" in set(rviz) & set(publisher)
+        assert endpoint(model)[1] == "robot_description" and f"__ns:=/{launch.namespace}" in set(
+            rviz
+        ) & set(publisher)
 
         # Best effort would lose most of a large camera's images.
         (reader,) = peer.get_subscriptions_info_by_topic(f"/{launch.namespace}/gazebo/depth")
         assert reader.qos_profile.reliability == ReliabilityPolicy.RELIABLE
 
-        joints, sent = peer.collect(JointState, "gazebo/joint_states"), peer.collect(Twist, "gazebo/cmd_vel")
+        joints, sent = (
+            peer.collect(JointState, "gazebo/joint_states"),
+            peer.collect(Twist, "gazebo/cmd_vel"),
+        )
         client = ActionClient(peer, Move, "steap/move")
         peer.wait_for(client.server_is_ready)
         client.send_goal_async(
-            Move.Goal(base=map_pose(2.5, 3.5, 2), joint_names=["j2n6s300_joint_2"], joint_positions=[2.5])
+            Move.Goal(
+                base=map_pose(2.5, 3.5, 2), joint_names=["j2n6s300_joint_2"], joint_positions=[2.5]
+            )
         )
-        peer.wait_for(lambda: joints and joints[-1].position[joints[-1].name.index("j2n6s300_joint_2")] > 0.1)
-        os.kill(hardware := launch.pids["hardware"], signal.SIGSTOP)  # Gazebo would keep the last command for ever.
+        peer.wait_for(
+            lambda: joints and joints[-1].position[joints[-1].name.index("j2n6s300_joint_2")] > 0.1
+        )
+        os.kill(
+            hardware := launch.pids["hardware"], signal.SIGSTOP
+        )  # Gazebo would keep the last command for ever.
         assert sent[-1] != Twist()
         peer.wait_for(lambda: sent[-1] == Twist())
         with suppress(ProcessLookupError):  # Its standby may have ended it.

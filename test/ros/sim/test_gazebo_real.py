@@ -38,7 +38,15 @@ def processes():
 
 def family(pid):
     """A process, and all below it."""
-    return [pid, *(below for child, parent in processes().items() if parent == pid for below in family(child))]
+    return [
+        pid,
+        *(
+            below
+            for child, parent in processes().items()
+            if parent == pid
+            for below in family(child)
+        ),
+    ]
 
 
 class Watcher(Peer):
@@ -67,7 +75,9 @@ class Watcher(Peer):
         true = self.state_after(seconds)
         x, y, yaw = se2.between(state[:3], true[:3])
         offset = np.array([np.hypot(x, y), abs(yaw), abs(true - state)[3:].max()])
-        print(f"{label}: {100 * offset[0]:.2f} cm, {np.degrees(offset[1]):.2f} deg, joints {offset[2]:.4f} rad")
+        print(
+            f"{label}: {100 * offset[0]:.2f} cm, {np.degrees(offset[1]):.2f} deg, joints {offset[2]:.4f} rad"
+        )
         return offset
 
 
@@ -80,19 +90,26 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
     monkeypatch.delenv("GZ_PARTITION", raising=False)
     monkeypatch.delenv("GZ_IP", raising=False)
     room = load_scenario("room")
-    with Launch(tmp_path, "gazebo", "gui:=false", "rviz:=false") as launch, Watcher(launch.namespace, room) as peer:
+    with (
+        Launch(tmp_path, "gazebo", "gui:=false", "rviz:=false") as launch,
+        Watcher(launch.namespace, room) as peer,
+    ):
         peer.wait_for(lambda: "ready" in peer.statuses.get("planner", "") or launch.process.poll())
         assert launch.process.poll() is None
         scans, images = peer.collect(LaserScan, "gazebo/laser"), peer.collect(Image, "gazebo/depth")
         assert (peer.offset("At rest", room.start, 2.0) < 0.002).all()
 
         peer.wait_for(lambda: scans and images)
-        exact = Simulator(replace(room, file=room.file.model_copy(update={"noise": Noise()})), seed=0)
+        exact = Simulator(
+            replace(room, file=room.file.model_copy(update={"noise": Noise()})), seed=0
+        )
         seen = {"depth": read_pixels(images[-1]), "laser": np.array(scans[-1].ranges)}
         for sensor in room.robot.description.sensors:
             errors = abs(seen[sensor.kind] - exact.read(sensor).values)
             median, most = np.percentile(errors, [50, 95])
-            print(f"The {sensor.kind}: median {1000 * median:.2f} mm, 95% within {1000 * most:.2f} mm")
+            print(
+                f"The {sensor.kind}: median {1000 * median:.2f} mm, 95% within {1000 * most:.2f} mm"
+            )
             assert median < 0.005 and most < 0.05
 
         peer.click(map_pose(2.3, 2.6, 2.0))
@@ -101,7 +118,9 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
 
         client, names = ActionClient(peer, Move, "steap/move"), room.robot.joint_names
         peer.wait_for(client.server_is_ready)
-        goal = Move.Goal(base=map_pose(*room.goal[:3]), joint_names=names, joint_positions=room.goal[3:].tolist())
+        goal = Move.Goal(
+            base=map_pose(*room.goal[:3]), joint_names=names, joint_positions=room.goal[3:].tolist()
+        )
         peer.wait_for((sent := client.send_goal_async(goal)).done)
         peer.wait_for((result := sent.result().get_result_async()).done)
         assert result.result().result.reason == "arrived"

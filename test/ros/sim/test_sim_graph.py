@@ -32,23 +32,40 @@ def test_the_demo_maps_the_room_and_arrives(tmp_path):
     summary, (_, truth) = read_summary(tmp_path), read_table(tmp_path / "truth.csv")
     assert summary["success"] and summary["goal_error_m"] < 0.05 and (tmp_path / "run.png").exists()
     rates = np.abs(np.diff(truth[:, 1:], axis=0)) / 0.02
-    assert np.mean((rates[:, :2].max(axis=1) > 0.1) & (rates[:, 3:].max(axis=1) > 0.05)) > 0.5  # Base and arm together.
+    assert (
+        np.mean((rates[:, :2].max(axis=1) > 0.1) & (rates[:, 3:].max(axis=1) > 0.05)) > 0.5
+    )  # Base and arm together.
 
 
 def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_time(tmp_path):
     words = "sim", f"scenario:={write_scenario(tmp_path, goal={'base': [2.3, 2.5, 0.3]})}"
     began = time.monotonic()
-    with Launch(tmp_path, *words, f"out:={tmp_path / 'calm'}") as launch, Peer(launch.namespace) as peer:
+    with (
+        Launch(tmp_path, *words, f"out:={tmp_path / 'calm'}") as launch,
+        Peer(launch.namespace) as peer,
+    ):
         times = []
-        peer.create_subscription(Clock, "clock", lambda tick: times.append((time.monotonic(), seconds_of(tick))), 10)
+        peer.create_subscription(
+            Clock, "clock", lambda tick: times.append((time.monotonic(), seconds_of(tick))), 10
+        )
         peer.wait_for(lambda: launch.process.poll() is not None)
-    assert launch.process.returncode == 0 and all(wall - began > simulated for wall, simulated in times)
+    assert launch.process.returncode == 0 and all(
+        wall - began > simulated for wall, simulated in times
+    )
     assert float(re.search(r"ran at (\S+) times real time", launch.log)[1]) < 1.05
 
-    with Launch(tmp_path, *words, f"out:={tmp_path / 'stalled'}") as launch, Peer(launch.namespace) as peer:
+    with (
+        Launch(tmp_path, *words, f"out:={tmp_path / 'stalled'}") as launch,
+        Peer(launch.namespace) as peer,
+    ):
         commands = peer.collect(Twist, "cmd_vel")
         peer.wait_for(lambda: commands and commands[-1] != Twist())
-        for name, pid in launch.pids.items():  # Each stall is longer than any watchdog would allow in real time.
+        for (
+            name,
+            pid,
+        ) in (
+            launch.pids.items()
+        ):  # Each stall is longer than any watchdog would allow in real time.
             os.kill(pid, signal.SIGSTOP)
             if name == "planner":
                 peer.wait_for_status("simulator", "simulated time waits for: planner")
@@ -69,21 +86,36 @@ def seconds_of(tick):
 def test_a_failed_mission_exits_1(tmp_path):
     """The robot never moves, so this can do without the lockstep, and without /clock."""
     scenario = write_scenario(tmp_path, goal={"base": [4.5, 2, 0]})
-    with Launch(tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", "use_sim_time:=false") as launch:
+    with Launch(
+        tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", "use_sim_time:=false"
+    ) as launch:
         assert launch.process.wait(HANG) == 1
     assert read_summary(tmp_path)["reason"] == "goal_in_collision"
 
 
 def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
-    with Launch(tmp_path, "sim", f"scenario:={write_scenario(tmp_path)}") as launch, Peer(launch.namespace) as peer:
-        planned, markers = (peer.collect(Path, "steap/planned_path"), peer.collect(MarkerArray, "steap/markers"))
+    with (
+        Launch(tmp_path, "sim", f"scenario:={write_scenario(tmp_path)}") as launch,
+        Peer(launch.namespace) as peer,
+    ):
+        planned, markers = (
+            peer.collect(Path, "steap/planned_path"),
+            peer.collect(MarkerArray, "steap/markers"),
+        )
         trail, tf = peer.collect(Path, "steap/estimated_path"), peer.collect(TFMessage, "/tf")
-        estimates, commands = peer.collect(Odometry, "steap/estimate"), peer.collect(Twist, "cmd_vel")
+        estimates, commands = (
+            peer.collect(Odometry, "steap/estimate"),
+            peer.collect(Twist, "cmd_vel"),
+        )
         peer.wait_for_status("planner", "ready for a goal")
-        maps = peer.collect(OccupancyGrid, "map", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL))
+        maps = peer.collect(
+            OccupancyGrid, "map", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        )
         assert not any(command.linear.x for command in commands)
         for name, pid in launch.pids.items():  # A forked node has its own name for ps and pgrep.
-            assert f"steap_ros.nodes.main {name}" in pathlib.Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " ")
+            assert f"steap_ros.nodes.main {name}" in pathlib.Path(
+                f"/proc/{pid}/cmdline"
+            ).read_text().replace("\0", " ")
         client = peer.create_client(DescribeParameters, "planner/describe_parameters")
         for name in ("mapper", "simulator", "planner"):
             peer.wait_until_known_to(name)
@@ -93,17 +125,32 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         assert estimates[-1].header.stamp.sec < 1000  # Simulated time.
         assert estimates[-1].pose.pose.position.y == pytest.approx(4, abs=0.05)
         assert trail[-1].poses[0].pose.position.y == pytest.approx(2, abs=0.05)
-        assert next(path for path in planned if path.poses).poses[-1].pose.position.y == pytest.approx(4, abs=1e-3)
+        assert next(path for path in planned if path.poses).poses[
+            -1
+        ].pose.position.y == pytest.approx(4, abs=1e-3)
         assert any(marker.points for marker in markers[-1].markers)
         assert {(t.header.frame_id, t.child_frame_id) for m in tf for t in m.transforms} >= {
             ("map", f"{launch.namespace}/odom")
         }
         info, cells = maps[0].info, np.reshape(maps[0].data, (maps[0].info.height, -1))
-        assert [cells[int((y + 0.3) / info.resolution), int(4.8 / info.resolution)] for y in (2.5, 5)] == [100, 0]
+        assert [
+            cells[int((y + 0.3) / info.resolution), int(4.8 / info.resolution)] for y in (2.5, 5)
+        ] == [100, 0]
 
-        names = [name for name, _ in peer.get_topic_names_and_types() + peer.get_service_names_and_types()]
-        own = {name.removeprefix(f"/{launch.namespace}/") for name in names if f"/{launch.namespace}/" in name}
-        own = {name for name in own if not re.search("parameter|_action|type_description|^clock$", name)}
+        names = [
+            name
+            for name, _ in peer.get_topic_names_and_types() + peer.get_service_names_and_types()
+        ]
+        own = {
+            name.removeprefix(f"/{launch.namespace}/")
+            for name in names
+            if f"/{launch.namespace}/" in name
+        }
+        own = {
+            name
+            for name in own
+            if not re.search("parameter|_action|type_description|^clock$", name)
+        }
         page = (ROOT / "docs/ros.md").read_text()
         assert [name for name in own if f"`{name}`" not in page] == []
         assert set(re.findall(r"`(steap/\w+)`", page)) - own == {"steap/move"}
@@ -114,10 +161,15 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
 
 def test_a_fixed_arm_takes_an_object_round_a_known_one(tmp_path):
     ball = {"name": "ball", "center": [0, -1.1, 0.38], "radius": 0.05}
-    world = {"spheres": [ball], "cylinders": [{"center": [0.55, 0.85, 0.5], "radius": 0.05, "height": 1}]}
+    world = {
+        "spheres": [ball],
+        "cylinders": [{"center": [0.55, 0.85, 0.5], "radius": 0.05, "height": 1}],
+    }
     goals = {"goal": {"tool": {"position": [0, -0.9, 0.38]}}, "start": {"joints": {"joint2": -1.5}}}
     goals["then"] = [{"attach": "ball", "joints": {"joint1": 2.2, "joint2": 0}}]
-    path = write_scenario(tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=world, **goals)
+    path = write_scenario(
+        tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=world, **goals
+    )
     with Launch(tmp_path, "sim", f"scenario:={path}", f"out:={tmp_path}", FAST) as launch:
         assert launch.process.wait(HANG) == 0 and launch.log.count("arrived:") == 2
     assert np.abs(read_table(tmp_path / "truth.csv")[1][:, 1:4]).max() < 1e-3
@@ -130,7 +182,11 @@ def test_two_robots_share_nothing_but_the_map_frame():
 
 @pytest.mark.parametrize(
     ("given", "lockstep", "factor"),
-    [({}, True, 1), ({"use_sim_time": "false"}, False, 1), ({"real_time_factor": "2.5"}, True, 2.5)],
+    [
+        ({}, True, 1),
+        ({"use_sim_time": "false"}, False, 1),
+        ({"real_time_factor": "2.5"}, True, 2.5),
+    ],
 )
 def test_lockstep_at_real_time_is_the_default(given, lockstep, factor):
     nodes = describe("sim", given).nodes
@@ -143,7 +199,10 @@ def test_lockstep_at_real_time_is_the_default(given, lockstep, factor):
     [
         ({"lockstep": "true", "use_sim_time": "false"}, "needs simulated time"),
         ({"lockstep": "false", "real_time_factor": "2"}, "only in lockstep"),
-        *(({"real_time_factor": text}, "should be a number") for text in ("-1", "nan", "inf", "1,5", "")),
+        *(
+            ({"real_time_factor": text}, "should be a number")
+            for text in ("-1", "nan", "inf", "1,5", "")
+        ),
     ],
 )
 def test_a_pace_that_cannot_be_kept_is_refused(given, cause):

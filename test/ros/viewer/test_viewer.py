@@ -47,10 +47,15 @@ class Planner(SteapNode):
         field = write_field("map", WholeField.of(room, self.now(), 1))
         self.create_publisher(DistanceField, "steap/sdf", LATCHED).publish(field)
         self._estimate = self.create_publisher(Odometry, "steap/estimate", 1)
-        self._paths = [self.create_publisher(Path, f"steap/{n}_path", 1) for n in ("true", "estimated", "planned")]
+        self._paths = [
+            self.create_publisher(Path, f"steap/{n}_path", 1)
+            for n in ("true", "estimated", "planned")
+        ]
         self.create_timer(0.5, self._publish)
         self.create_service(Trigger, "steap/cancel", self._cancel)
-        self._server = ActionServer(self, Move, "steap/move", self._move, callback_group=ReentrantCallbackGroup())
+        self._server = ActionServer(
+            self, Move, "steap/move", self._move, callback_group=ReentrantCallbackGroup()
+        )
 
     def _cancel(self, *_):
         if self.goals:
@@ -90,31 +95,49 @@ class Planner(SteapNode):
 @pytest.fixture
 def planner(tmp_path):
     """With the viewer of the graph `sim` beside it."""
-    words = "viewer:=true", "viewer_port:=0", "use_sim_time:=false", f"scenario:={write_scenario(tmp_path)}"
+    words = (
+        "viewer:=true",
+        "viewer_port:=0",
+        "use_sim_time:=false",
+        f"scenario:={write_scenario(tmp_path)}",
+    )
     if not rclpy.ok():
         rclpy.init()
-    with Launch(tmp_path, "sim", *words, variant="viewer") as launch, closing(Planner(launch.namespace)) as planner:
+    with (
+        Launch(tmp_path, "sim", *words, variant="viewer") as launch,
+        closing(Planner(launch.namespace)) as planner,
+    ):
         yield planner
     assert launch.process.returncode == 0 and "Traceback" not in launch.log
 
 
 def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
     with chromium(tmp_path / "profile") as page:
-        page.open(planner.wait_for(r"open (http://127.0.0.1:\d+)", (tmp_path / "launch.log").read_text)[1], 800, 400)
+        page.open(
+            planner.wait_for(r"open (http://127.0.0.1:\d+)", (tmp_path / "launch.log").read_text)[
+                1
+            ],
+            800,
+            400,
+        )
         planner.wait_for(r"(?s)Robot: x 1.50, y 2.00.*Planner: <ready>", lambda: page.text)
         page.hide(".mantine-Notification-root")  # It says that there is no GPU.
         canvas = page.evaluate("document.querySelector('canvas').getBoundingClientRect().toJSON()")
         x, y = canvas["width"] / 2, canvas["height"] / 2
 
         def shown():
-            r, g, b = np.asarray(Image.open(page.screenshot(tmp_path / "page.png")), dtype=int).T[:3, : int(2 * x)]
+            r, g, b = np.asarray(Image.open(page.screenshot(tmp_path / "page.png")), dtype=int).T[
+                :3, : int(2 * x)
+            ]
             masks = {"true": g > r + 60, "estimated": r > g + 120, "planned": b > g + 60}
             masks |= {"robot": (r > g) & (g > b + 60), "map": (r < 200) & (b > r) & (b < r + 40)}
             return " ".join(name for name, mask in masks.items() if mask.sum() > 100)
 
         planner.wait_for("true estimated planned robot map", shown)
         assert page.evaluate(f"document.elementFromPoint({x}, {y}).tagName") == "CANVAS"
-        page.stroke((x, y), (x + 30, y), (x + 10, y + 10))  # The camera turns about the room's centre.
+        page.stroke(
+            (x, y), (x + 30, y), (x + 10, y + 10)
+        )  # The camera turns about the room's centre.
         page.stroke((x, y), (x + 30, y), (x, y))
         page.press("Send goal")
         page.press("Cancel goal")
@@ -133,7 +156,9 @@ def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
 def test_only_our_own_page_is_obeyed():
     server = LocalServer(0)
     try:
-        for client, origin in enumerate([server.url, "http://example.invalid", "http://127.0.0.1:1", None]):
+        for client, origin in enumerate(
+            [server.url, "http://example.invalid", "http://127.0.0.1:1", None]
+        ):
             address, protocols = server.url.replace("http", "ws"), [f"viser-v{viser.__version__}"]
             with connect(address, origin=origin, subprotocols=protocols) as connection:
                 connection.recv(30)
@@ -152,9 +177,14 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 @pytest.mark.parametrize("layers", [1, 4])
 def test_an_obstacle_is_drawn_where_it_is(layers):
-    grid, occupied = Grid((1, 2, 0), np.pi / 2, 0.25, (8, 6, layers)), np.zeros((8, 6, layers), dtype=bool)
+    grid, occupied = (
+        Grid((1, 2, 0), np.pi / 2, 0.25, (8, 6, layers)),
+        np.zeros((8, 6, layers), dtype=bool),
+    )
     occupied[2:6, 1:3, :2] = True
     points, triangles = obstacle_mesh(Map.from_cells(grid, occupied, np.zeros_like(occupied)))
-    assert_allclose([points.min(axis=0), points.max(axis=0)], [[0.25, 2.5, 0], [0.75, 3.5, 0.5]], atol=1e-9)
+    assert_allclose(
+        [points.min(axis=0), points.max(axis=0)], [[0.25, 2.5, 0], [0.75, 3.5, 0.5]], atol=1e-9
+    )
     a, b, c = points[triangles].transpose(1, 0, 2)
     assert_allclose(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2, 2.5)

@@ -30,13 +30,20 @@ def test_an_example(name, printed, monkeypatch, capsys):
 
 def test_the_page_lists_all_that_is_public():
     page = (ROOT / "docs" / "python.md").read_text()
-    names = [*steap_ros.__all__, *(name for name in vars(steap_ros.Pilot) if not name.startswith("_"))]
+    names = [
+        *steap_ros.__all__,
+        *(name for name in vars(steap_ros.Pilot) if not name.startswith("_")),
+    ]
     assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
     assert all(callable(getattr(steap_ros, name)) for name in steap_ros.__all__)
 
 
 def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
-    pilot, pose, commands = steap_ros.Pilot(robot("rover"), ROOM, background=False), np.array([1.0, 2, 0]), []
+    pilot, pose, commands = (
+        steap_ros.Pilot(robot("rover"), ROOM, background=False),
+        np.array([1.0, 2, 0]),
+        [],
+    )
     for goal, poses_until in (([3, 2, 0], 10), ([1, 2, 0], 11.5)):
         pilot.go_to(steap_ros.Goal(goal))
         for time in 0.02 * (len(commands) + np.arange(500)):
@@ -44,20 +51,28 @@ def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
             if len(commands) % 5 == 0 and time < poses_until:
                 pilot.add_pose(time, pose, 1e-5 * np.eye(3))
             commands.append(command := pilot.command(time))
-            pose = pose + 0.02 * np.array([command[0] * np.cos(pose[2]), command[0] * np.sin(pose[2]), command[2]])
-        assert poses_until > 10 or (pilot.outcome.reason == "arrived" and np.abs(pose - goal).max() < 0.03)
+            pose = pose + 0.02 * np.array(
+                [command[0] * np.cos(pose[2]), command[0] * np.sin(pose[2]), command[2]]
+            )
+        assert poses_until > 10 or (
+            pilot.outcome.reason == "arrived" and np.abs(pose - goal).max() < 0.03
+        )
     assert np.any(commands[560]) and not np.any(commands[660:]) and pilot.outcome is None
 
 
 def test_a_pilot_localizes_by_depth_and_keeps_track_of_objects(tmp_path):
-    task = scenario(tmp_path, robot="vector", sensors=["depth"], start={"base": [1.5, 2, 0.9]}, goal={})
+    task = scenario(
+        tmp_path, robot="vector", sensors=["depth"], start={"base": [1.5, 2, 0.9]}, goal={}
+    )
     simulator, (camera,) = Simulator(task, 0), task.sensors
     pilot = steap_ros.Pilot(task.robot, task.known_map(), [1.55, 1.95, 0.93])
     while simulator.time < 1:
         pilot.add_odometry(simulator.time, simulator.odometry.T_odom_base)
         pilot.add_joints(simulator.time, simulator.joints)
         if simulator.has_reading(camera):
-            pilot.add_depth(simulator.time, camera.frame, simulator.read(camera).values, intrinsics(camera))
+            pilot.add_depth(
+                simulator.time, camera.frame, simulator.read(camera).values, intrinsics(camera)
+            )
         assert not pilot.command(simulator.time).any()
         simulator.tick()
     assert np.abs(pilot.estimate[1] - task.start).max() < 0.02
@@ -78,8 +93,14 @@ def test_a_pilot_localizes_by_depth_and_keeps_track_of_objects(tmp_path):
         (lambda pilot: pilot.add_depth(0, "laser", [1.0], [1, 1, 0, 0]), "two dimensions"),
         (lambda pilot: pilot.add_pose(0, [0, 0, 0], np.zeros((3, 3))), "positive definite"),
         (lambda pilot: pilot.go_to(steap_ros.Goal(base=[1, 1, 0], tool=[1, 1, 1])), "not both"),
-        (lambda pilot: pilot.go_to(steap_ros.Goal(tool=[1, 1, 1, 0, 0, 0, 0])), "quaternion is zero"),
-        (lambda pilot: pilot.go_to(steap_ros.Goal(base=[1, 1, 0], upright=10)), "angles are in radians"),
+        (
+            lambda pilot: pilot.go_to(steap_ros.Goal(tool=[1, 1, 1, 0, 0, 0, 0])),
+            "quaternion is zero",
+        ),
+        (
+            lambda pilot: pilot.go_to(steap_ros.Goal(base=[1, 1, 0], upright=10)),
+            "angles are in radians",
+        ),
         (lambda pilot: pilot.remove_object("cup"), "no object 'cup'"),
         (lambda pilot: pilot.add_object("cup", steap_ros.sphere([0, 0, 0], -1)), "radius"),
     ],

@@ -16,7 +16,11 @@ from steap_ros.settings import Settings
 
 def test_planar_in_the_papers_protocol(tmp_path, capsys):
     cells = bench(tmp_path, "planar", "--protocol", "paper", "--method", "steap")["cells"]
-    assert len(cells) == 6 and all(cell["runs"] == 1 for cell in cells) and "(0.575)" in capsys.readouterr().out
+    assert (
+        len(cells) == 6
+        and all(cell["runs"] == 1 for cell in cells)
+        and "(0.575)" in capsys.readouterr().out
+    )
     assert all(cell["success"] == 1 for cell in cells if cell["n_dyn"] < 0.5)
 
 
@@ -27,7 +31,11 @@ def test_planar_in_the_full_protocol(noise):
     results = grid.run([("planar", planar_scenario(0), 0)], options)
     (cell,) = results.data["cells"]
     assert cell["success"] == 1 and "In 95%" in results.tables
-    assert cell["goal_error_m"] < 0.05 and cell["position_coverage"] > 0.9 and cell["pose_coverage"] > 0.9
+    assert (
+        cell["goal_error_m"] < 0.05
+        and cell["position_coverage"] > 0.9
+        and cell["pose_coverage"] > 0.9
+    )
     assert cell["estimation_rmse_m"] < GRID.paper_errors[noise][2] / 3
 
 
@@ -45,7 +53,11 @@ def test_pr2_in_the_full_protocol(solver, task):
 
 def test_vector(tmp_path):
     (cell,) = bench(tmp_path, "vector", "--method", "steap")["cells"]
-    assert cell["successes"] == cell["runs"] == 1 and cell["goal_error_m"] < 0.03 and cell["estimation_rmse_m"] < 0.01
+    assert (
+        cell["successes"] == cell["runs"] == 1
+        and cell["goal_error_m"] < 0.03
+        and cell["estimation_rmse_m"] < 0.01
+    )
     assert cell["estimation_rmse_m"] < cell["measurement_rmse_m"]
 
 
@@ -59,15 +71,36 @@ def test_speed_measures_every_graph_with_both_solvers(tmp_path):
 
 
 def test_rates_count_every_run_and_errors_only_the_good_ones():
-    errors = ("goal_error_m", "goal_error_rad", "estimation_rmse_m", "estimation_rmse_rad", "measurement_rmse_m")
+    errors = (
+        "goal_error_m",
+        "goal_error_rad",
+        "estimation_rmse_m",
+        "estimation_rmse_rad",
+        "measurement_rmse_m",
+    )
     rows = [
         dict.fromkeys((*errors, "live_rmse_m", "duration_s"), error)
-        | {"success": reason == "arrived", "reason": reason, "step_ms": {"median": 1}, "published": 10}
+        | {
+            "success": reason == "arrived",
+            "reason": reason,
+            "step_ms": {"median": 1},
+            "published": 10,
+        }
         | {"position_inside": 9, "pose_inside": 8}
-        for reason, error in (("arrived", 0.1), ("arrived", 0.3), ("contact", 5.0), ("no_plan", 30.0))
+        for reason, error in (
+            ("arrived", 0.1),
+            ("arrived", 0.3),
+            ("contact", 5.0),
+            ("no_plan", 30.0),
+        )
     ]
     result = runs.statistics(rows)
-    assert (result["success"], result["contacts"], result["goal_error_m"], result["position_coverage"]) == (
+    assert (
+        result["success"],
+        result["contacts"],
+        result["goal_error_m"],
+        result["position_coverage"],
+    ) == (
         0.5,
         1,
         0.2,
@@ -77,14 +110,23 @@ def test_rates_count_every_run_and_errors_only_the_good_ones():
 
 def test_planar_worlds_follow_the_recipe():
     centres = np.array([box["center"][:2] for box in planar_scenario(7)["world"]["boxes"]])
-    assert len(centres) == 20 and np.linalg.norm(centres[:, None] - [[2, 2], [28, 18]], axis=2).min() > 2.5
+    assert (
+        len(centres) == 20
+        and np.linalg.norm(centres[:, None] - [[2, 2], [28, 18]], axis=2).min() > 2.5
+    )
 
 
 @pytest.mark.parametrize("sigma", [0.02, 0.3])
 def test_dead_reckoning_learns_the_drift(sigma, rng):
-    reckoning, position, noise = DeadReckoning(np.zeros(3)), np.zeros(3), np.array([0.01, 0.01, 1e-5])
+    reckoning, position, noise = (
+        DeadReckoning(np.zeros(3)),
+        np.zeros(3),
+        np.array([0.01, 0.01, 1e-5]),
+    )
     for step in range(60):
         reckoning.drive(np.array([1.0, 0, 0]), 1.0)
         position = position + np.append(rng.normal([1, 0], sigma), 0)
-        reckoning.add_pose(PoseMeasurement(step, position + rng.normal(0, noise), np.diag(noise**2)))
+        reckoning.add_pose(
+            PoseMeasurement(step, position + rng.normal(0, noise), np.diag(noise**2))
+        )
     assert np.sqrt(reckoning.drift[0]) == pytest.approx(sigma, rel=0.3)

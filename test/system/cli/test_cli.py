@@ -16,23 +16,43 @@ def steap(*words):
 
 
 def test_run_writes_its_files(tmp_path):
-    (tmp_path / "slow.yaml").write_text("/**:\n  ros__parameters:\n    planner: {speed_scale: 5e-1, rate: 10}\n")
+    (tmp_path / "slow.yaml").write_text(
+        "/**:\n  ros__parameters:\n    planner: {speed_scale: 5e-1, rate: 10}\n"
+    )
     out = tmp_path / "out"
     assert (
-        steap("run", write_scenario(tmp_path), "--out", out, "--seed", 3, "--params-file", tmp_path / "slow.yaml") == 0
+        steap(
+            "run",
+            write_scenario(tmp_path),
+            "--out",
+            out,
+            "--seed",
+            3,
+            "--params-file",
+            tmp_path / "slow.yaml",
+        )
+        == 0
     )
     summary = read_summary(out)
     assert summary["success"] and summary["reason"] == "arrived" and summary["goal_error_m"] < 0.05
     figures = ("goal_error_rad", "estimation_rmse_m", "measurement_rmse_m", "duration_s", "plan_ms")
-    assert all(summary[name] > 0 for name in figures) and 0 < summary["step_ms"]["median"] <= summary["step_ms"]["p99"]
+    assert (
+        all(summary[name] > 0 for name in figures)
+        and 0 < summary["step_ms"]["median"] <= summary["step_ms"]["p99"]
+    )
     for name in ("truth", "estimate"):
         header, rows = read_table(out / f"{name}.csv")
-        assert header == ["t", "x", "y", "yaw", "joint1", "joint2"] and np.diff(rows[:, 0]).max() <= 0.05
+        assert (
+            header == ["t", "x", "y", "yaw", "joint1", "joint2"]
+            and np.diff(rows[:, 0]).max() <= 0.05
+        )
         assert np.abs(rows[-1, 1:] - [7.5, 2, 1.5, 0, 1]).max() < 0.05
     assert read_settings(out / "settings.yaml").planner.speed_scale == 0.5
     pixels = np.asarray(Image.open(out / "run.png").convert("RGB"), dtype=int)
     for channel in range(3):  # The estimated, the true and the planned path.
-        assert (pixels[..., channel] - np.delete(pixels, channel, axis=2).max(axis=2) > 70).sum() > 200
+        assert (
+            pixels[..., channel] - np.delete(pixels, channel, axis=2).max(axis=2) > 70
+        ).sum() > 200
 
 
 def test_plan_writes_its_files(tmp_path):
@@ -68,7 +88,10 @@ def test_an_impossible_task_exits_1_without_motion(tmp_path, capsys, command, ch
             {"goal": {"base": [7, 2, 0], "joints": {"joint3": 1}}},
             "goal.joints: unknown joint 'joint3'; choose from joint1",
         ),
-        ({"goal": {"base": [7, float("nan"), 0]}}, "goal.base.1: Input should be a finite number, found nan"),
+        (
+            {"goal": {"base": [7, float("nan"), 0]}},
+            "goal.base.1: Input should be a finite number, found nan",
+        ),
         (
             {"start": {"base": [1, 2, 0], "joints": {"joint1": float("inf")}}},
             "start.joints.joint1: Input should be a finite",
@@ -110,7 +133,12 @@ def test_broken_files_are_named(tmp_path, capsys, text, cause):
 def test_a_file_from_windows_gives_the_same_plan(tmp_path):
     path = write_scenario(tmp_path)
     text, plans = "# café\r\n" + path.read_text().replace("\n", "\r\n"), set()
-    for data in (text.encode(), codecs.BOM_UTF8 + text.encode(), text.encode("utf-16"), text.encode("cp1252")):
+    for data in (
+        text.encode(),
+        codecs.BOM_UTF8 + text.encode(),
+        text.encode("utf-16"),
+        text.encode("cp1252"),
+    ):
         path.write_bytes(data)
         assert steap("plan", path, "--out", tmp_path) == 0
         plans.add((tmp_path / "plan.csv").read_text())

@@ -12,7 +12,11 @@ from steap_ros.cores.wiring import HARDWARE, LOCALIZER, MAPPER, PLANNER
 from steap_ros.errors import Reason
 
 WATCH = 2.6  # seconds for which a fault lasts
-LINK = (wiring.TRAJECTORY, wiring.POSE, wiring.HARDWARE_STATE)  # what crosses between two machines, beside the sensors
+LINK = (
+    wiring.TRAJECTORY,
+    wiring.POSE,
+    wiring.HARDWARE_STATE,
+)  # what crosses between two machines, beside the sensors
 
 
 @dataclass
@@ -67,20 +71,33 @@ def shrunk(reading):
 
 
 def aged(order):
-    return replace(order, trajectory=order.trajectory and order.trajectory.retimed(order.trajectory.times[0] - 0.5))
+    return replace(
+        order,
+        trajectory=order.trajectory and order.trajectory.retimed(order.trajectory.times[0] - 0.5),
+    )
 
 
 def shifted(order):
-    return replace(order, trajectory=order.trajectory and order.trajectory.moved(np.array([0, 1.0, 0])))
+    return replace(
+        order, trajectory=order.trajectory and order.trajectory.moved(np.array([0, 1.0, 0]))
+    )
 
 
 def cut_short(order):
     trajectory = order.trajectory
-    return replace(order, trajectory=trajectory and trajectory.resampled(trajectory.times[0] - np.array([0.05, 0.04])))
+    return replace(
+        order,
+        trajectory=trajectory
+        and trajectory.resampled(trajectory.times[0] - np.array([0.05, 0.04])),
+    )
 
 
 def put_a_box_that_only_the_stop_zone_sees(run):
-    run.impair(wiring.SCAN, MAPPER, alter=lambda reading: replace(reading, rays=lambda columns: nothing_seen(reading)))
+    run.impair(
+        wiring.SCAN,
+        MAPPER,
+        alter=lambda reading: replace(reading, rays=lambda columns: nothing_seen(reading)),
+    )
     run.put_box(run.pose[0] + 2.3, run.pose[1])
 
 
@@ -107,10 +124,18 @@ PASSING = {
         "the planner is silent",
     ),
     "link cut": Fault(cut_the_link, mend, 0.25, HARDWARE, "the planner is silent"),
-    "trajectories late": Fault(alter(wiring.TRAJECTORY, None, aged), mend, 0.1, HARDWARE, "the trajectory is stale"),
-    "trajectories too short": Fault(alter(wiring.TRAJECTORY, None, cut_short), mend, 0.12, HARDWARE, "has run out"),
+    "trajectories late": Fault(
+        alter(wiring.TRAJECTORY, None, aged), mend, 0.1, HARDWARE, "the trajectory is stale"
+    ),
+    "trajectories too short": Fault(
+        alter(wiring.TRAJECTORY, None, cut_short), mend, 0.12, HARDWARE, "has run out"
+    ),
     "trajectories unreadable": Fault(
-        alter(wiring.TRAJECTORY, None, lambda order: replace(order, trajectory=None, defect="it holds a NaN")),
+        alter(
+            wiring.TRAJECTORY,
+            None,
+            lambda order: replace(order, trajectory=None, defect="it holds a NaN"),
+        ),
         mend,
         0.1,
         HARDWARE,
@@ -119,21 +144,33 @@ PASSING = {
     "tracking error of 1 m": Fault(
         alter(wiring.TRAJECTORY, None, shifted), mend, 0.1, HARDWARE, "too far from the trajectory"
     ),
-    "odometry silent": Fault(silence(wiring.ODOMETRY), mend, 0.36, HARDWARE, "the odometry is stale"),
+    "odometry silent": Fault(
+        silence(wiring.ODOMETRY), mend, 0.36, HARDWARE, "the odometry is stale"
+    ),
     "odometry silent at the hardware": Fault(
         silence(wiring.ODOMETRY, HARDWARE), mend, 0.36, HARDWARE, "the odometry is stale"
     ),
-    "odometry silent at the planner": Fault(silence(wiring.ODOMETRY, PLANNER), mend, 0.4, PLANNER, "the last odometry"),
+    "odometry silent at the planner": Fault(
+        silence(wiring.ODOMETRY, PLANNER), mend, 0.4, PLANNER, "the last odometry"
+    ),
     "odometry from the future": Fault(
-        alter(wiring.ODOMETRY, None, lambda odometry: replace(odometry, stamp=odometry.stamp + 100)),
+        alter(
+            wiring.ODOMETRY, None, lambda odometry: replace(odometry, stamp=odometry.stamp + 100)
+        ),
         mend,
         0.36,
         HARDWARE,
         "its stamps are ahead of this node's clock",
     ),
-    "joint states silent": Fault(silence(wiring.JOINT_STATES), mend, 0.36, HARDWARE, "the joint states are stale"),
+    "joint states silent": Fault(
+        silence(wiring.JOINT_STATES), mend, 0.36, HARDWARE, "the joint states are stale"
+    ),
     "joint states silent at the planner": Fault(
-        silence(wiring.JOINT_STATES, PLANNER), mend, 0.46, PLANNER, "the last joint state with all of joint1, joint2"
+        silence(wiring.JOINT_STATES, PLANNER),
+        mend,
+        0.46,
+        PLANNER,
+        "the last joint state with all of joint1, joint2",
     ),
     "joint states from the future": Fault(
         alter(wiring.JOINT_STATES, None, lambda joints: replace(joints, stamp=joints.stamp + 100)),
@@ -149,8 +186,12 @@ PASSING = {
         PLANNER,
         "joint 'joint2' is nan",
     ),
-    "localizer killed": Fault(kill(LOCALIZER), start(LOCALIZER), 0.9, PLANNER, "the last pose from the localizer"),
-    "localizer blind": Fault(silence(wiring.SCAN), mend, 0.9, PLANNER, "the last pose from the localizer"),
+    "localizer killed": Fault(
+        kill(LOCALIZER), start(LOCALIZER), 0.9, PLANNER, "the last pose from the localizer"
+    ),
+    "localizer blind": Fault(
+        silence(wiring.SCAN), mend, 0.9, PLANNER, "the last pose from the localizer"
+    ),
     "localizer lost": Fault(alter(wiring.SCAN, LOCALIZER, shrunk), mend, 0.9, LOCALIZER, "lost"),
     "poses silent at the hardware": Fault(
         silence(wiring.POSE, HARDWARE), mend, 0.9, HARDWARE, "the localizer is lost or silent"
@@ -158,15 +199,25 @@ PASSING = {
     "poses silent at the planner": Fault(
         silence(wiring.POSE, PLANNER), mend, 0.9, PLANNER, "the last pose from the localizer"
     ),
-    "mapper killed": Fault(kill(MAPPER), start(MAPPER), 1.1, PLANNER, "the last word from live mapping"),
+    "mapper killed": Fault(
+        kill(MAPPER), start(MAPPER), 1.1, PLANNER, "the last word from live mapping"
+    ),
     "hardware's answers silent": Fault(
         silence(wiring.HARDWARE_STATE), mend, 1.1, PLANNER, "the hardware node is silent"
     ),
     "box in the stop zone": Fault(
-        put_a_box_that_only_the_stop_zone_sees, FaultRig.remove_box, 0.7, HARDWARE, "sees something in the stop zone"
+        put_a_box_that_only_the_stop_zone_sees,
+        FaultRig.remove_box,
+        0.7,
+        HARDWARE,
+        "sees something in the stop zone",
     ),
     "driver's fault": Fault(
-        assign(drivers, "fault", "too hot"), assign(drivers, "fault", None), 0.02, PLANNER, "waiting: too hot"
+        assign(drivers, "fault", "too hot"),
+        assign(drivers, "fault", None),
+        0.02,
+        PLANNER,
+        "waiting: too hot",
     ),
     "base does not listen": Fault(
         assign(drivers, "base_obeys", False),
@@ -186,7 +237,9 @@ PASSING = {
 
 # The goal ends, and is not taken up again.
 ENDING = {
-    "hardware node restarted": Fault(start(HARDWARE), nothing, 0.02, PLANNER, "restarted", Reason.HARDWARE_RESTARTED),
+    "hardware node restarted": Fault(
+        start(HARDWARE), nothing, 0.02, PLANNER, "restarted", Reason.HARDWARE_RESTARTED
+    ),
     "hardware node shut down": Fault(
         lambda run: run.graph.shut_down(HARDWARE),
         start(HARDWARE),
@@ -196,7 +249,12 @@ ENDING = {
         Reason.HARDWARE_RESTARTED,
     ),
     "planner shut down": Fault(
-        lambda run: run.graph.shut_down(PLANNER), start(PLANNER), 0.02, PLANNER, "was shut down", Reason.CANCELED
+        lambda run: run.graph.shut_down(PLANNER),
+        start(PLANNER),
+        0.02,
+        PLANNER,
+        "was shut down",
+        Reason.CANCELED,
     ),
     "emergency stop": Fault(
         lambda run: run.graph.publish(wiring.EMERGENCY_STOP, True),
@@ -207,7 +265,12 @@ ENDING = {
         Reason.EMERGENCY_STOP,
     ),
     "clock set back": Fault(
-        assign(itself, "clock_offset", -100.0), nothing, 0.02, PLANNER, "the clock jumped back", Reason.INCONSISTENT
+        assign(itself, "clock_offset", -100.0),
+        nothing,
+        0.02,
+        PLANNER,
+        "the clock jumped back",
+        Reason.INCONSISTENT,
     ),
 }
 
@@ -219,7 +282,9 @@ def suffer(folder, fault, **options):
     fault.strike(run)
     commands = np.vstack([before, run.run_for(WATCH)])
     assert braking_begins(commands) <= fault.braking_within + 1e-9
-    assert not commands[-15:].any() and run.pose[0] < GOAL_X - 4 and not run.simulator.referee.contact
+    assert (
+        not commands[-15:].any() and run.pose[0] < GOAL_X - 4 and not run.simulator.referee.contact
+    )
     assert fault.reason in run.said(fault.teller)
     return run
 
@@ -268,7 +333,9 @@ def test_a_planner_that_is_killed_takes_its_goal_with_it(tmp_path):
     ],
 )
 def test_a_cause_that_stays_ends_the_goal_by_name(tmp_path, name, ends_as, cause):
-    run = suffer(tmp_path, PASSING[name], settings={"planner": {"patience": 3, "blocked_timeout": 3}})
+    run = suffer(
+        tmp_path, PASSING[name], settings={"planner": {"patience": 3, "blocked_timeout": 3}}
+    )
     run.run_for(3.5)
     assert run.task.outcome.reason is ends_as and cause in run.task.outcome.message
     PASSING[name].heal(run)

@@ -45,8 +45,13 @@ def test_what_is_in_the_hand_cannot_change_in_motion(tmp_path):
 def test_poses_that_contradict_the_estimate_stop_the_robot(tmp_path):
     run = FaultRig(tmp_path).get_under_way()
     rng = np.random.default_rng(0)
-    run.impair(wiring.POSE, alter=lambda pose: replace(pose, T_map_base=pose.T_map_base + rng.uniform(-1, 1, 3)))
-    assert not run.run_for(1.3)[-1].any() and "the localizer's poses contradicted the estimate" in run.said(PLANNER)
+    run.impair(
+        wiring.POSE,
+        alter=lambda pose: replace(pose, T_map_base=pose.T_map_base + rng.uniform(-1, 1, 3)),
+    )
+    assert not run.run_for(1.3)[
+        -1
+    ].any() and "the localizer's poses contradicted the estimate" in run.said(PLANNER)
 
 
 def test_a_robot_that_keeps_moving_by_itself_is_not_set_off(tmp_path):
@@ -54,12 +59,16 @@ def test_a_robot_that_keeps_moving_by_itself_is_not_set_off(tmp_path):
     run = FaultRig(tmp_path, settings={"planner": {"patience": 2}}, events=drift)
     run.impair(wiring.ODOMETRY, alter=lambda odometry: replace(odometry, T_odom_base=run.pose))
     assert not run.run_for(3.0).any()
-    assert run.task.outcome.reason is Reason.NOT_READY and "keeps moving" in run.task.outcome.message
+    assert (
+        run.task.outcome.reason is Reason.NOT_READY and "keeps moving" in run.task.outcome.message
+    )
 
 
 def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
     run = FaultRig(
-        tmp_path, settings={"planner": {"patience": 2}}, goal={"base": [1.5, 3.5, 0], "joints": {"joint2": 0.2}}
+        tmp_path,
+        settings={"planner": {"patience": 2}},
+        goal={"base": [1.5, 3.5, 0], "joints": {"joint2": 0.2}},
     )
     rng, obey = np.random.default_rng(0), run.simulator.tick
 
@@ -68,7 +77,10 @@ def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
         obey()
 
     run.simulator.tick = jam_the_joint
-    run.impair(wiring.JOINT_STATES, alter=lambda joints: replace(joints, positions=rng.normal(joints.positions, 1e-4)))
+    run.impair(
+        wiring.JOINT_STATES,
+        alter=lambda joints: replace(joints, positions=rng.normal(joints.positions, 1e-4)),
+    )
     run.run_for(5.0)
     assert run.task.outcome.reason is Reason.STALLED
 
@@ -87,14 +99,20 @@ def test_a_plan_is_not_driven_if_it_is_outdated_while_the_planner_searches(tmp_p
     box = {"center": [7, 3.5, 0.5], "size": [0.6, 0.6, 1]}
     run = FaultRig(tmp_path, events=push or [{"at": 1.0, "box": box}])
     run.graph.executor.seconds = 2.0
-    assert not run.run_for(3.0).any() and "the plan is out of date before it starts" in run.said(PLANNER)
+    assert not run.run_for(3.0).any() and "the plan is out of date before it starts" in run.said(
+        PLANNER
+    )
     run.graph.executor.seconds = 0.2
     assert run.arrives()
 
 
-def test_without_the_stop_zone_the_planner_alone_stops_short_of_a_wall_while_it_still_searches(tmp_path):
+def test_without_the_stop_zone_the_planner_alone_stops_short_of_a_wall_while_it_still_searches(
+    tmp_path,
+):
     wall = {"center": [8, 3.5, 1], "size": [0.2, 7, 2]}
-    run = FaultRig(tmp_path, settings={"hardware": {"stop_zone": False}}, events=[{"at": 3.6, "box": wall}])
+    run = FaultRig(
+        tmp_path, settings={"hardware": {"stop_zone": False}}, events=[{"at": 3.6, "box": wall}]
+    )
     run.get_under_way().graph.executor.seconds = 60.0
     assert not run.run_for(4.0)[-50:].any() and not run.simulator.referee.contact
     assert run.pose[0] < 7.4 and "into an obstacle" in run.said(PLANNER)
@@ -116,6 +134,11 @@ def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_pat
         decoded.append(kind)
         return Rays.from_points(np.array([[3.0, 0, 0]]))
 
-    for topic, kind in [(wiring.DEPTH, "depth"), (wiring.CLOUD, "cloud")] * 2:  # The repeats are throttled.
-        run.graph.hardware.receive(topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind)))
+    for topic, kind in [
+        (wiring.DEPTH, "depth"),
+        (wiring.CLOUD, "cloud"),
+    ] * 2:  # The repeats are throttled.
+        run.graph.hardware.receive(
+            topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind))
+        )
     assert decoded == ["depth", "cloud"]

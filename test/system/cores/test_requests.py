@@ -29,7 +29,10 @@ def test_repeated_messages_neither_abort_nor_restart_a_goal(tmp_path):
     run = idle(tmp_path)
     run.graph.logs[PLANNER].entries.clear()
     repeat(run, 8, initialpose=[1.6, 3.4, 0.05], goal_pose=[3.5, 4.5, 0])
-    assert run.graph.planner.latest.outcome.reason is Reason.ARRIVED and run.said(PLANNER).count("new goal") == 1
+    assert (
+        run.graph.planner.latest.outcome.reason is Reason.ARRIVED
+        and run.said(PLANNER).count("new goal") == 1
+    )
     assert np.abs(run.pose - [3.5, 4.5, 0]).max() < 0.05
 
 
@@ -74,7 +77,10 @@ def test_a_goal_for_an_arm_that_does_not_listen_is_refused(tmp_path):
     run = FaultRig(tmp_path, settings={"planner": {"patience": 2}})
     run.graph.drivers.arm_obeys = False
     assert not run.run_for(3.0).any()
-    assert run.task.outcome.reason is Reason.NOT_READY and "the arm's commands" in run.task.outcome.message
+    assert (
+        run.task.outcome.reason is Reason.NOT_READY
+        and "the arm's commands" in run.task.outcome.message
+    )
 
 
 def test_a_dry_run_plans_and_commands_nothing(tmp_path):
@@ -85,7 +91,9 @@ def test_a_dry_run_plans_and_commands_nothing(tmp_path):
 
 def test_the_localizer_finds_itself_and_publishes_no_wrong_pose_when_carried_away(tmp_path):
     world = {"room": [0, 0, 12, 7], "boxes": [box(4.5, 1.75, 1, 3.5), box(10.5, 3.5, 3, 7)]}
-    here, there = (idle(tmp_path, world=world, start={"base": pose}) for pose in ([2, 1.5, 0.3], [7, 5, -2]))
+    here, there = (
+        idle(tmp_path, world=world, start={"base": pose}) for pose in ([2, 1.5, 0.3], [7, 5, -2])
+    )
     poses = []
     here.graph.kill(PLANNER)
     here.graph.start(LOCALIZER)
@@ -94,5 +102,7 @@ def test_the_localizer_finds_itself_and_publishes_no_wrong_pose_when_carried_awa
     assert "localized without an initial pose" in here.said(LOCALIZER)
     here.simulator.read = there.simulator.read
     here.run_for(6.0)
-    is_here, is_there = (np.abs(np.array(poses) - run.pose).max(axis=1) < 0.05 for run in (here, there))
+    is_here, is_there = (
+        np.abs(np.array(poses) - run.pose).max(axis=1) < 0.05 for run in (here, there)
+    )
     assert is_here[0] and is_there[-1] and (is_here | is_there).all()

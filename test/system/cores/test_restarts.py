@@ -15,7 +15,9 @@ from steap_ros.messages.scene import SceneChange
 
 
 @pytest.mark.parametrize("how", ["kill", "hang"])
-def test_the_last_command_of_a_dead_hardware_node_lasts_only_until_the_next_one_starts(tmp_path, how):
+def test_the_last_command_of_a_dead_hardware_node_lasts_only_until_the_next_one_starts(
+    tmp_path, how
+):
     """The standby, which shortens that time, is a process. test/ros has it."""
     run = FaultRig(tmp_path).get_under_way()
     getattr(run.graph, how)(HARDWARE)
@@ -47,7 +49,10 @@ def test_no_goal_begins_before_the_hardware_node_is_heard(tmp_path):
     run = FaultRig(tmp_path, settings={"planner": {"patience": 3}})
     run.silence(wiring.HARDWARE_STATE)
     assert not run.run_for(3.5).any()
-    assert run.task.outcome.reason is Reason.NOT_READY and "hardware node is silent" in run.task.outcome.message
+    assert (
+        run.task.outcome.reason is Reason.NOT_READY
+        and "hardware node is silent" in run.task.outcome.message
+    )
 
 
 def test_the_emergency_stop_outlasts_a_restart_and_ends_goals_until_it_is_released(tmp_path):
@@ -59,7 +64,10 @@ def test_the_emergency_stop_outlasts_a_restart_and_ends_goals_until_it_is_releas
     run.run_for(0.5)
     meanwhile = run.graph.planner.go_to(Goal([6.0, 3.5, 0]))
     assert not run.run_for(2.0).any() and meanwhile.outcome.reason is Reason.EMERGENCY_STOP
-    assert run.graph.hardware.release_emergency_stop() and not run.graph.hardware.release_emergency_stop()
+    assert (
+        run.graph.hardware.release_emergency_stop()
+        and not run.graph.hardware.release_emergency_stop()
+    )
     run.graph.start(HARDWARE)
     assert not run.run_for(1.0).any() and run.arrives_at_a_new_goal()
 
@@ -84,13 +92,20 @@ def test_an_emergency_stop_ends_the_goal_even_if_it_is_released_before_the_plann
 def test_known_objects_outlast_the_planner_and_reach_every_restarted_core(tmp_path):
     run = FaultRig(tmp_path, goal={"base": [1.5, 3.5, 0]})
     run.run_for(1.0)
-    crate, stick = steap_ros.box([4, 3.5, 0.5], [0.5, 0.5, 1]), steap_ros.cylinder([0.1, 0, 0], 0.02, 0.2)
+    crate, stick = (
+        steap_ros.box([4, 3.5, 0.5], [0.5, 0.5, 1]),
+        steap_ros.cylinder([0.1, 0, 0], 0.02, 0.2),
+    )
     run.graph.planner.change_scene(SceneChange(add={"crate": crate}, add_to_hand={"stick": stick}))
     for name in (PLANNER, LOCALIZER, MAPPER, HARDWARE):
         run.graph.start(name)
     run.graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, run.pose))
     run.run_for(1.0)
-    assert list(run.navigator.robot.held) == list(run.graph.localizer.localizer.robot.held) == ["stick"]
+    assert (
+        list(run.navigator.robot.held)
+        == list(run.graph.localizer.localizer.robot.held)
+        == ["stick"]
+    )
     task = run.graph.planner.go_to(Goal([4.0, 3.5, 0]))
     assert not run.run_for(2.0).any() and task.outcome.reason is Reason.GOAL_IN_COLLISION
 
@@ -103,7 +118,12 @@ def test_a_restarted_localizer_starts_from_the_planners_estimate(tmp_path):
 
 
 def test_a_fixed_base_is_where_it_was_said_to_be_after_a_restart_of_all(tmp_path):
-    fixed = {"robot": write_planar2(tmp_path, {"type": "fixed"}), "world": {}, "sensors": [], "events": []}
+    fixed = {
+        "robot": write_planar2(tmp_path, {"type": "fixed"}),
+        "world": {},
+        "sensors": [],
+        "events": [],
+    }
     run = FaultRig(tmp_path, start={}, goal={}, **fixed | {"world": {"room": [-4, -4, 4, 4]}})
     run.graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, np.array([1.0, 2.0, 0.5])))
     run.run_for(0.2)

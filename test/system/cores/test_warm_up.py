@@ -13,14 +13,28 @@ RUNS = [
     {},
     {"noise": {"n_dyn": 0.02, "n_cam": 0.1}},
     {"robot": "rover", "goal": {"base": [9, 3.5, 0]}},
-    {"robot": "vector", "sensors": ["depth"], "start": {"base": [11, 5, 0.6]}, "goal": {"base": [12, 5.2, 0.6]}},
+    {
+        "robot": "vector",
+        "sensors": ["depth"],
+        "start": {"base": [11, 5, 0.6]},
+        "goal": {"base": [12, 5.2, 0.6]},
+    },
 ]
 
 
 def loaded_kernels():
-    modules = [module for name, module in sys.modules.copy().items() if name.startswith("steap_ros.")]
-    kernels = [value for module in modules for value in vars(module).values() if isinstance(value, Dispatcher)]
-    return {f"{kernel.__name__}{signature}" for kernel in kernels for signature in kernel.signatures}
+    modules = [
+        module for name, module in sys.modules.copy().items() if name.startswith("steap_ros.")
+    ]
+    kernels = [
+        value
+        for module in modules
+        for value in vars(module).values()
+        if isinstance(value, Dispatcher)
+    ]
+    return {
+        f"{kernel.__name__}{signature}" for kernel in kernels for signature in kernel.signatures
+    }
 
 
 def kernels_first_used_in_motion(folder):

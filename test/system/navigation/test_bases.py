@@ -16,7 +16,9 @@ from steap_ros.trajectory.trajectory import Trajectory
 ROVER = robot("rover")
 
 
-@pytest.mark.parametrize("goal", [[5, 1, 0], [1, 1.05, 0], [1, 1, 3], [0.6, 3, -1.5], [4.5, 3.2, 3]])
+@pytest.mark.parametrize(
+    "goal", [[5, 1, 0], [1, 1.05, 0], [1, 1, 3], [0.6, 3, -1.5], [4.5, 3.2, 3]]
+)
 def test_a_plan_for_a_differential_drive_rolls(goal):
     room = world(room=[0, 0, 6, 4], boxes=[box(3, 1.2, 0.4, 2.4)]).to_map(1.0)
     trajectory = steap_ros.plan(ROVER, room, [1, 1, 0], steap_ros.Goal(goal))
@@ -30,13 +32,17 @@ def test_no_sideways_command_is_sent_whatever_the_trajectory_asks(rng):
     tracker = Tracker(ROVER, Settings())
     for now in np.arange(0, 4, 0.02):
         tracker.add_odometry(now, rng.normal(0, 0.1, 3))
-        tracker.follow(Trajectory(now + np.arange(3.0), rng.normal(0, 0.5, (3, 6))) if now < 3 else None)
+        tracker.follow(
+            Trajectory(now + np.arange(3.0), rng.normal(0, 0.5, (3, 6))) if now < 3 else None
+        )
         assert tracker.command(now)[1] == 0 and (tracker.velocity.any() or not 0.1 < now < 3)
 
 
 def test_a_differential_drive_with_an_arm_places_its_tool(tmp_path):
     name = write_planar2(tmp_path, {"type": "diff", "speed": [1, 1.5], "acceleration": [2, 3]})
-    record = closed_loop.run(scenario(tmp_path, robot=name, goal={"tool": {"position": [7.5, 4, 0.38]}}), Settings(), 0)
+    record = closed_loop.run(
+        scenario(tmp_path, robot=name, goal={"tool": {"position": [7.5, 4, 0.38]}}), Settings(), 0
+    )
     assert record.verdict.success and record.verdict.goal_error_m < 0.02
 
 
@@ -52,7 +58,12 @@ def test_a_differential_drive_with_an_arm_places_its_tool(tmp_path):
 def test_a_fixed_arm_folds_past_a_post_without_sensors(tmp_path, goal, reason):
     post = {"cylinders": [{"center": [0.55, 0.85, 0.5], "radius": 0.05, "height": 1}]}
     task = scenario(
-        tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=post, start={}, goal=goal, sensors=[]
+        tmp_path,
+        robot=write_planar2(tmp_path, {"type": "fixed"}),
+        world=post,
+        start={},
+        goal=goal,
+        sensors=[],
     )
     record = closed_loop.run(task, Settings(), 0)
     assert record.verdict.outcome.reason is reason and np.abs(record.truth[:, 1:4]).max() < 1e-3

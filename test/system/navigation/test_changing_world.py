@@ -18,7 +18,11 @@ SOUTH, NORTH = (box(7, y, 0.2, 2) | {"name": name} for y, name in ((2, "south"),
 
 
 def errand(folder, events=(), world=HALL, live=True, **planner):
-    ends = {"start": {"base": [1.5, 2, 0]}, "goal": {"base": [12, 2, 0]}, "noise": {"n_dyn": 0.05, "n_cam": 0.005}}
+    ends = {
+        "start": {"base": [1.5, 2, 0]},
+        "goal": {"base": [12, 2, 0]},
+        "noise": {"n_dyn": 0.05, "n_cam": 0.005},
+    }
     task = scenario(folder, world=world, events=list(events), **ends)
     return FullRun(task, task.known_map(), Settings(planner=planner, mapper={"live": live}), 0)
 
@@ -39,7 +43,9 @@ def y_at_the_wall(record):
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
 def test_it_goes_round_a_new_obstacle_without_stopping(tmp_path, solver):
     run = errand(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}], solver=solver)
-    run.graph.executor.seconds = 0.1  # It is so near that there is only time for a search that the planner waits for.
+    run.graph.executor.seconds = (
+        0.1  # It is so near that there is only time for a search that the planner waits for.
+    )
     record = run.record()
     assert record.verdict.success and run.task.stops == 0 and abs(y_at_the_wall(record) - 2) > 0.7
 
@@ -66,13 +72,19 @@ def test_it_waits_until_a_door_opens(tmp_path):
     events = [{"at": 2, "box": SOUTH}, {"at": 12, "remove": "south"}]
     run = errand(tmp_path, events, TWO_DOORS | {"boxes": [*TWO_DOORS["boxes"], NORTH]})
     assert (
-        not tick_until(run, 12)[-200:].any() and run.task.phase is Phase.WAITING and "unreachable" in run.task.setback
+        not tick_until(run, 12)[-200:].any()
+        and run.task.phase is Phase.WAITING
+        and "unreachable" in run.task.setback
     )
     assert run.record().verdict.success
 
 
 def test_it_uses_a_mapped_door_that_opens(tmp_path):
-    run = errand(tmp_path, [{"at": 0.4, "remove": "south"}], TWO_DOORS | {"boxes": [*TWO_DOORS["boxes"], SOUTH]})
+    run = errand(
+        tmp_path,
+        [{"at": 0.4, "remove": "south"}],
+        TWO_DOORS | {"boxes": [*TWO_DOORS["boxes"], SOUTH]},
+    )
     run.navigator.end(Reason.CANCELED, "")
     run.task = run.navigator.go_to(Goal([4.5, 2, 0]))
     tick_until(run, 6)
@@ -81,23 +93,33 @@ def test_it_uses_a_mapped_door_that_opens(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("where", "cause"), [((7, 4, 0.2, 8), "unreachable"), ((12.2, 2, 0.6, 0.6), "the goal is in collision")]
+    ("where", "cause"),
+    [((7, 4, 0.2, 8), "unreachable"), ((12.2, 2, 0.6, 0.6), "the goal is in collision")],
 )
 def test_a_way_that_stays_shut_ends_by_name(tmp_path, where, cause):
-    outcome = errand(tmp_path, [{"at": 1, "box": box(*where)}], blocked_timeout=3).record().verdict.outcome
+    outcome = (
+        errand(tmp_path, [{"at": 1, "box": box(*where)}], blocked_timeout=3)
+        .record()
+        .verdict.outcome
+    )
     assert outcome.reason is Reason.BLOCKED and cause in outcome.message
 
 
 def test_it_gives_way_to_a_walker_who_would_hit_it(tmp_path):
     walker = {"name": "walker", "center": [7, 7, 0.9], "radius": 0.25, "height": 1.8}
-    events = [{"at": 0, "cylinder": walker}, {"at": 1.2, "move": "walker", "to": [7, 0.3], "speed": 1.2}]
+    events = [
+        {"at": 0, "cylinder": walker},
+        {"at": 1.2, "move": "walker", "to": [7, 0.3], "speed": 1.2},
+    ]
     run = errand(tmp_path, events)
     assert run.record().verdict.success and run.task.stops == 1
     assert errand(tmp_path, events, live=False).record().verdict.outcome.reason is Reason.CONTACT
 
 
 @pytest.mark.parametrize(
-    "event", [{"push": [0, 1.0, 0.3], "seconds": 0.5}, {"gap": "laser", "seconds": 3}], ids=["push", "gap"]
+    "event",
+    [{"push": [0, 1.0, 0.3], "seconds": 0.5}, {"gap": "laser", "seconds": 3}],
+    ids=["push", "gap"],
 )
 def test_it_recovers(tmp_path, event):
     run = errand(tmp_path, [{"at": 3, **event}])
@@ -111,7 +133,10 @@ def test_a_new_goal_takes_over_in_mid_motion(tmp_path, goal):
     first, run.task = run.task, run.navigator.go_to(Goal(goal, joints={"joint1": 1.0}))
     assert tick_until(run, 5)[:, :2].any(axis=1).all() and first.outcome.reason is Reason.PREEMPTED
     run.record()
-    assert run.task.stops == 0 and run.simulator.referee.rule(run.task.outcome, np.array([*goal, 1, 0])).success
+    assert (
+        run.task.stops == 0
+        and run.simulator.referee.rule(run.task.outcome, np.array([*goal, 1, 0])).success
+    )
 
 
 def test_a_new_goal_that_cannot_be_reached_stops_the_robot(tmp_path):
@@ -126,17 +151,26 @@ def test_cancel_brakes_within_the_limits_and_the_estimate_goes_on(tmp_path):
     before = tick_until(run, 4)[-1:]
     run.navigator.end(Reason.CANCELED, "")
     commands = np.vstack([before, tick_until(run, 12)])
-    assert before[0, 0] > 1 and np.abs(np.diff(commands, axis=0)).max() <= 4 * 0.02 + 1e-9 and not commands[50:].any()
+    assert (
+        before[0, 0] > 1
+        and np.abs(np.diff(commands, axis=0)).max() <= 4 * 0.02 + 1e-9
+        and not commands[50:].any()
+    )
     assert run.navigator.estimator.stamp > 11.8 and len(run.navigator.estimator.graph.times) <= 41
 
 
 def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
-    run, via = errand(tmp_path), [np.array([4.0, 5.5, 0.5]), np.array([8.0, 2.0, -1]), np.array([10.0, 5.0, 0])]
+    run, via = (
+        errand(tmp_path),
+        [np.array([4.0, 5.5, 0.5]), np.array([8.0, 2.0, -1]), np.array([10.0, 5.0, 0])],
+    )
     run.task = run.navigator.go_to(Goal([12.0, 2, 0], waypoints=via))
     tick_until(run, 1)
     progress = run.navigator.progress
     assert (
-        progress.distance_left == pytest.approx(16.7, abs=0.6) and progress.time_left > 10 and progress.clearance == 0.5
+        progress.distance_left == pytest.approx(16.7, abs=0.6)
+        and progress.time_left > 10
+        and progress.clearance == 0.5
     )
     record = run.record()
     gaps = np.array([np.linalg.norm(record.truth[:, 1:3] - pose[:2], axis=1) for pose in via])
@@ -146,16 +180,26 @@ def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
 
 def test_a_waypoint_in_a_wall_is_named_before_the_robot_moves(tmp_path):
     run = errand(tmp_path)
-    run.task = run.navigator.go_to(Goal([12.0, 2, 0], waypoints=[np.array([4.0, 4, 0]), np.array([11.0, 7.4, 0])]))
-    assert not tick_until(run, 2).any() and run.task.outcome.message.startswith("waypoint 2 is in collision")
+    run.task = run.navigator.go_to(
+        Goal([12.0, 2, 0], waypoints=[np.array([4.0, 4, 0]), np.array([11.0, 7.4, 0])])
+    )
+    assert not tick_until(run, 2).any() and run.task.outcome.message.startswith(
+        "waypoint 2 is in collision"
+    )
 
 
-@pytest.mark.parametrize(("failures", "reason"), [(1, Reason.ARRIVED), (10**6, Reason.SOLVER_FAILED)])
+@pytest.mark.parametrize(
+    ("failures", "reason"), [(1, Reason.ARRIVED), (10**6, Reason.SOLVER_FAILED)]
+)
 def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, reason):
     run, solve, left = errand(tmp_path), BlockCholeskySolver.solve, iter(range(failures))
     tick_until(run, 3)
     broken = run.navigator.estimator
-    monkeypatch.setattr(BlockCholeskySolver, "solve", lambda *terms: solve(*terms) * (1 if next(left, None) is None else np.nan))
+    monkeypatch.setattr(
+        BlockCholeskySolver,
+        "solve",
+        lambda *terms: solve(*terms) * (1 if next(left, None) is None else np.nan),
+    )
     assert run.record().verdict.outcome.reason is reason and run.navigator.estimator is not broken
 
 
@@ -165,7 +209,9 @@ def test_the_robot_stops_when_live_mapping_does_also_after_a_new_goal(tmp_path):
     run.graph.kill("mapper")
     run.task = run.navigator.go_to(Goal([12.0, 4, 0]))
     assert not tick_until(run, 6)[-100:].any()
-    assert run.task.outcome.reason is Reason.INPUT_LOST and "live mapping" in run.task.outcome.message
+    assert (
+        run.task.outcome.reason is Reason.INPUT_LOST and "live mapping" in run.task.outcome.message
+    )
 
 
 def test_a_clock_that_jumps_back_ends_the_goal(tmp_path):
@@ -176,7 +222,13 @@ def test_a_clock_that_jumps_back_ends_the_goal(tmp_path):
 
 @pytest.mark.parametrize(
     ("experiment", "seed"),
-    [("obstacles", 0), ("obstacles", 11), ("obstacles", 4), ("measurements", 0), ("measurements", 6)],
+    [
+        ("obstacles", 0),
+        ("obstacles", 11),
+        ("obstacles", 4),
+        ("measurements", 0),
+        ("measurements", 6),
+    ],
 )
 def test_a_sample_of_the_benchmark(experiment, seed):
     assert Trial(experiment, seed, Settings())()[0]["reason"] == "arrived"

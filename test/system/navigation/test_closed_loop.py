@@ -29,13 +29,18 @@ def blind_between(begin, end):
 
 
 def motion_between(record, begin, end):
-    return np.ptp(record.truth[(record.truth[:, 0] > begin) & (record.truth[:, 0] < end), 1:], axis=0).max()
+    return np.ptp(
+        record.truth[(record.truth[:, 0] > begin) & (record.truth[:, 0] < end), 1:], axis=0
+    ).max()
 
 
 def assert_arrives_with_a_better_estimate_than_the_poses(task, solver):
     summary = closed_loop.run(task, Settings().with_solver(solver), len(solver)).summary()
     assert summary["success"], summary["message"]
-    assert summary["goal_error_m"] < 0.05 and summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
+    assert (
+        summary["goal_error_m"] < 0.05
+        and summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
+    )
 
 
 def test_the_demos_room_with_isam2():
@@ -45,8 +50,14 @@ def test_the_demos_room_with_isam2():
 
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
 def test_it_backs_out_of_a_dead_end(tmp_path, solver):
-    dead_end = {"room": [0, 0, 16, 12], "boxes": [box(9, 6, 0.4, 6), box(7.2, 3.2, 4, 0.4), box(7.2, 8.8, 4, 0.4)]}
-    ends = {"start": {"base": [6.5, 6, 0]}, "goal": {"base": [13, 6, 3.1], "joints": {"joint1": -3, "joint2": 1}}}
+    dead_end = {
+        "room": [0, 0, 16, 12],
+        "boxes": [box(9, 6, 0.4, 6), box(7.2, 3.2, 4, 0.4), box(7.2, 8.8, 4, 0.4)],
+    }
+    ends = {
+        "start": {"base": [6.5, 6, 0]},
+        "goal": {"base": [13, 6, 3.1], "joints": {"joint1": -3, "joint2": 1}},
+    }
     task = scenario(tmp_path, world=dead_end, noise={"n_dyn": 0.2, "n_cam": 0.02}, **ends)
     assert_arrives_with_a_better_estimate_than_the_poses(task, solver)
 
@@ -61,7 +72,9 @@ def test_a_real_office(tmp_path, real_data):
 
 
 def test_a_seed_repeats_exactly(tmp_path):
-    first, again, other = (closed_loop.run(scenario(tmp_path), Settings(), seed).truth for seed in (4, 4, 5))
+    first, again, other = (
+        closed_loop.run(scenario(tmp_path), Settings(), seed).truth for seed in (4, 4, 5)
+    )
     assert np.array_equal(first, again) and not np.array_equal(first[:100], other[:100])
 
 
@@ -72,7 +85,10 @@ def test_a_goal_where_the_robot_is_succeeds(tmp_path):
 
 def driving(delivered):
     def tick(self):
-        command, self.command = self.command, np.append(delivered(self.command[:3]), self.command[3:])
+        command, self.command = (
+            self.command,
+            np.append(delivered(self.command[:3]), self.command[3:]),
+        )
         Simulator.tick(self)
         self.command = command
 
@@ -87,11 +103,17 @@ def test_the_horizon_stretches_for_a_weak_drive(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "delivered", [lambda twist: np.clip(twist, -0.3, 0.3), lambda twist: 0.3 * twist], ids=["capped", "weak"]
+    "delivered",
+    [lambda twist: np.clip(twist, -0.3, 0.3), lambda twist: 0.3 * twist],
+    ids=["capped", "weak"],
 )
-def test_a_base_far_slower_than_its_file_says_is_planned_for_as_it_is(tmp_path, monkeypatch, delivered):
+def test_a_base_far_slower_than_its_file_says_is_planned_for_as_it_is(
+    tmp_path, monkeypatch, delivered
+):
     task = scenario(tmp_path, noise={"n_dyn": 0.03, "n_cam": 0.01})
-    monkeypatch.setattr(closed_loop, "Simulator", type("Slow", (Simulator,), {"tick": driving(delivered)}))
+    monkeypatch.setattr(
+        closed_loop, "Simulator", type("Slow", (Simulator,), {"tick": driving(delivered)})
+    )
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
     assert run.record().verdict.success and run.task.pace.share < 0.4
 
@@ -105,7 +127,9 @@ def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monk
         return twist * command.any()
 
     task = scenario(tmp_path, noise={"n_dyn": 0.05 if lag else 0.5, "n_cam": 0.01})
-    monkeypatch.setattr(closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)}))
+    monkeypatch.setattr(
+        closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)})
+    )
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
     assert run.record().verdict.success and run.task.pace.share == 1
 
@@ -113,25 +137,39 @@ def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monk
 def test_a_base_that_falls_short_for_under_a_second_at_a_time_keeps_its_speed():
     pace, planned = SpeedMonitor(), np.array([0.8, 0, 0])
     way = np.cumsum(np.resize([0.02] * 7 + [0.08] * 2, 50))
-    assert not any(pace.add_step(0.1 * n, np.array([x, 0, 0]), planned, np.ones(3)) for n, x in enumerate(way))
-    assert any(pace.add_step(5 + 0.1 * n, np.array([way[-1] + 0.03 * n, 0, 0]), planned, np.ones(3)) for n in range(13))
+    assert not any(
+        pace.add_step(0.1 * n, np.array([x, 0, 0]), planned, np.ones(3)) for n, x in enumerate(way)
+    )
+    assert any(
+        pace.add_step(5 + 0.1 * n, np.array([way[-1] + 0.03 * n, 0, 0]), planned, np.ones(3))
+        for n in range(13)
+    )
     assert pace.share == pytest.approx(0.3)
 
 
 def test_a_base_that_is_late_in_turning_round_is_stopped_but_keeps_its_speed():
     pace, planned = SpeedMonitor(), np.array([-0.8, 0, 0])
-    said = [pace.add_step(0.1 * n, np.array([0.01 * n, 0, 0]), planned, np.ones(3)) for n in range(13)]
+    said = [
+        pace.add_step(0.1 * n, np.array([0.01 * n, 0, 0]), planned, np.ones(3)) for n in range(13)
+    ]
     assert "the base kept moving against its plan" in said and pace.share == 1
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):
     record = run_with(monkeypatch, scenario(tmp_path), read=blind_between(2, 6))
-    assert record.verdict.success and motion_between(record, 1.5, 2) > 0.2 and motion_between(record, 3.7, 6) < 1e-6
+    assert (
+        record.verdict.success
+        and motion_between(record, 1.5, 2) > 0.2
+        and motion_between(record, 3.7, 6) < 1e-6
+    )
 
 
 def test_a_robot_that_stays_blind_fails_by_name(tmp_path, monkeypatch):
     record = run_with(monkeypatch, scenario(tmp_path), read=blind_between(2, 999))
-    assert record.verdict.outcome.reason is Reason.TOO_LITTLE_TO_SEE and motion_between(record, 3.7, 99) < 1e-6
+    assert (
+        record.verdict.outcome.reason is Reason.TOO_LITTLE_TO_SEE
+        and motion_between(record, 3.7, 99) < 1e-6
+    )
 
 
 def spinning_wheels():
@@ -169,7 +207,10 @@ def frozen_scans():
         (spinning_wheels(), "the wheels spin"),
         (frozen_scans(), "a sensor is stuck"),
         (odometry_fault(lambda time, before, after: before if time > 2 else after), "odometry"),
-        (odometry_fault(lambda time, before, after: np.zeros(3) if time == 2.5 else after), "odometry jumped"),
+        (
+            odometry_fault(lambda time, before, after: np.zeros(3) if time == 2.5 else after),
+            "odometry jumped",
+        ),
         ({"joints": property(lambda self: np.zeros(2))}, "joint 'joint2' does not change"),
     ],
     ids=["spinning wheels", "frozen scans", "frozen odometry", "odometry reset", "frozen joints"],
@@ -178,7 +219,10 @@ def test_an_input_that_is_fresh_but_wrong_ends_the_goal(tmp_path, monkeypatch, f
     hall = {"room": [0, 0, 14, 7], "boxes": [box(x, 6, 0.5, 0.5) for x in (3, 7, 11)]}
     task = scenario(tmp_path, world=hall, goal={"base": [12, 2, 0], "joints": {"joint2": 1.0}})
     record = run_with(monkeypatch, task, **fault)
-    assert record.verdict.outcome.reason is Reason.INCONSISTENT and cause in record.verdict.outcome.message
+    assert (
+        record.verdict.outcome.reason is Reason.INCONSISTENT
+        and cause in record.verdict.outcome.message
+    )
     assert record.truth[-1, 0] < 3.5
 
 
@@ -206,12 +250,19 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
 @pytest.mark.parametrize("protocol", ["full", "paper"])
 @pytest.mark.parametrize("method", ["steap", "slap", "open-loop"])
 def test_every_method_and_protocol_runs(tmp_path, method, protocol):
-    task = scenario(tmp_path, noise={"n_dyn": 0.03, "n_cam": 0.01}, tolerance=0.4, graph={"states": 12, "duration": 11})
+    task = scenario(
+        tmp_path,
+        noise={"n_dyn": 0.03, "n_cam": 0.01},
+        tolerance=0.4,
+        graph={"states": 12, "duration": 11},
+    )
     record = closed_loop.run(task, Settings(), 0, method, protocol)
     assert record.verdict.success, record.verdict.outcome.message
     assert record.verdict.goal_error_m < (0.3 if method == "open-loop" else 0.05)
     if protocol == "paper":
-        assert record.truth[-1, 0] == pytest.approx(11) and len(record.measurements) == 11 * (method != "open-loop")
+        assert record.truth[-1, 0] == pytest.approx(11) and len(record.measurements) == 11 * (
+            method != "open-loop"
+        )
 
 
 def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):

@@ -47,24 +47,36 @@ def tool_poses(model, trajectory):
 
 @pytest.mark.parametrize("kind", ["box", "cylinder", "sphere"])
 def test_distances_to_solids_are_mujocos(kind, rng):
-    half = np.array({"box": [0.2, 0.3, 0.1], "cylinder": [0.2, 0.2, 0.3], "sphere": [0.3] * 3}[kind])
+    half = np.array(
+        {"box": [0.2, 0.3, 0.1], "cylinder": [0.2, 0.2, 0.3], "sphere": [0.3] * 3}[kind]
+    )
     shape, spec = Shape(kind, half, se3.from_rpy([1, 2, 3], [0.3, 0.5, 1])), mujoco.MjSpec()
     points, (row,) = rng.normal([1, 2, 3], 0.25, (60, 3)), Solids.of([shape]).rows
     for one in (shape, *(steap_ros.sphere(point, 0.01) for point in points)):
         add_geom(spec, spec.worldbody, one)
     data = mujoco.MjData(model := spec.compile())
     mujoco.mj_forward(model, data)
-    expected = [mujoco.mj_geomDistance(model, data, 0, 1 + i, 9, None) + 0.01 for i in range(len(points))]
+    expected = [
+        mujoco.mj_geomDistance(model, data, 0, 1 + i, 9, None) + 0.01 for i in range(len(points))
+    ]
     assert min(expected) < 0
     assert_allclose(Solids.of([shape]).nearest(points), expected, atol=1e-6)
-    slopes = [numeric_jacobian(lambda p: np.array(solid_distance(row, tuple(p))[0]), point) for point in points]
+    slopes = [
+        numeric_jacobian(lambda p: np.array(solid_distance(row, tuple(p))[0]), point)
+        for point in points
+    ]
     assert_allclose([solid_distance(row, tuple(point))[1:] for point in points], slopes, atol=1e-5)
 
 
 def test_the_tools_jacobian_is_the_derivative_of_its_points(rng):
-    reach, here = Goal(tool=[1, 2, 1, 0.1, 0.2, 0.3, 0.9]).reach(VECTOR), random_configuration(VECTOR, rng)
+    reach, here = (
+        Goal(tool=[1, 2, 1, 0.1, 0.2, 0.3, 0.9]).reach(VECTOR),
+        random_configuration(VECTOR, rng),
+    )
     assert_allclose(
-        reach.errors(here[None])[1][0], -numeric_jacobian(lambda x: reach.errors(x[None])[0][0], here), atol=1e-7
+        reach.errors(here[None])[1][0],
+        -numeric_jacobian(lambda x: reach.errors(x[None])[0][0], here),
+        atol=1e-7,
     )
 
 
@@ -74,7 +86,9 @@ def test_a_plan_ends_with_the_tool_where_it_was_asked_for(name, rng):
     start, clearance = np.append(START[:3], model.home[3:]), Clearance(model, ROOM)
     ends = (np.append([4, 2.5], random_configuration(model, rng)[2:]) for _ in range(1000))
     for size in (3, 7):
-        wanted = model.T_map_link(model.tool, next(end for end in ends if clearance.least(end)[0] > 0.02))
+        wanted = model.T_map_link(
+            model.tool, next(end for end in ends if clearance.least(end)[0] > 0.02)
+        )
         goal = Goal(tool=np.append(wanted[:3, 3], se3.quaternion(wanted))[:size])
         reached = tool_poses(model, steap_ros.plan(model, ROOM, start, goal))[-1]
         assert_allclose(reached[:3, 3 * (size == 3) :], wanted[:3, 3 * (size == 3) :], atol=1e-3)
@@ -85,7 +99,11 @@ def test_a_plan_ends_with_the_tool_where_it_was_asked_for(name, rng):
     [
         (Goal(tool=[3, 2, 2.45]), Reason.OUT_OF_REACH, r"out of reach.* \d+ cm off"),
         (Goal(tool=[6.1, 2, 1]), Reason.GOAL_IN_COLLISION, "however the robot stands"),
-        (Goal(base=[3, 2, 0], joints={"j2n6s300_joint_1": 3.0}, upright=0.2), Reason.INVALID_GOAL, "deg at the goal"),
+        (
+            Goal(base=[3, 2, 0], joints={"j2n6s300_joint_1": 3.0}, upright=0.2),
+            Reason.INVALID_GOAL,
+            "deg at the goal",
+        ),
         (Goal(base=[3, 2, 0], upright=0.2, up=[0, 0, 1]), Reason.INVALID_GOAL, "deg now"),
     ],
 )
@@ -99,13 +117,17 @@ def test_a_task_that_cannot_be_done_says_why(goal, reason, cause):
 def test_the_tool_stays_upright_only_if_it_has_to(place):
     up, tilts = VECTOR.T_map_link(VECTOR.tool, START)[2, :3], []
     for upright in (0.1, None):
-        poses = tool_poses(VECTOR, steap_ros.plan(VECTOR, ROOM, START, Goal(tool=place, upright=upright)))
+        poses = tool_poses(
+            VECTOR, steap_ros.plan(VECTOR, ROOM, START, Goal(tool=place, upright=upright))
+        )
         tilts.append(np.arccos(np.clip(poses[:, 2, :3] @ up, -1, 1)).max())
     assert tilts[0] < 0.1 < tilts[1]
 
 
 def test_a_camera_is_blinder_facing_a_wall_than_a_corner():
-    wall, corner = unobservability(VECTOR, ROOM, np.array([[4.5, 2.5, 0, *START[3:]], [4.5, 3.5, 0.8, *START[3:]]]))
+    wall, corner = unobservability(
+        VECTOR, ROOM, np.array([[4.5, 2.5, 0, *START[3:]], [4.5, 3.5, 0.8, *START[3:]]])
+    )
     assert wall >= 0.45 and corner == 0
 
 
@@ -115,13 +137,22 @@ def test_a_held_pole_goes_round_what_the_bare_robot_passes_under():
         "pole": steap_ros.cylinder(at + np.array([0.15, 0, 0.65]), 0.02, 1.4),
         "lamp": steap_ros.sphere([3.3, at[1], 2.1], 0.2),
     }
-    T_tool_pole = np.linalg.inv(VECTOR.T_map_link(VECTOR.tool, START)) @ objects["pole"].T_parent_shape
+    T_tool_pole = (
+        np.linalg.inv(VECTOR.T_map_link(VECTOR.tool, START)) @ objects["pole"].T_parent_shape
+    )
     along, gaps = np.outer(np.linspace(-0.7, 0.7, 30), [0, 0, 1]), []
     for known in (objects, {"lamp": objects["lamp"]}):
         trajectory = steap_ros.plan(
-            VECTOR, ROOM, START, Goal([4.2, 2.5, 0]), objects=known, attach="pole" * ("pole" in known)
+            VECTOR,
+            ROOM,
+            START,
+            Goal([4.2, 2.5, 0]),
+            objects=known,
+            attach="pole" * ("pole" in known),
         )
-        points = np.vstack([se3.apply(T @ T_tool_pole, along) for T in tool_poses(VECTOR, trajectory)])
+        points = np.vstack(
+            [se3.apply(T @ T_tool_pole, along) for T in tool_poses(VECTOR, trajectory)]
+        )
         gaps.append(np.linalg.norm(points - [3.3, at[1], 2.1], axis=1).min() - 0.22)
     assert gaps[0] > 0 > gaps[1]
 
@@ -130,15 +161,22 @@ def test_a_known_shelf_takes_over_from_its_cells_so_that_a_goal_1_cm_from_it_is_
     end = np.append([3.5, 2.5, 0], VECTOR.home[3:])
     balls = VECTOR.balls(end)
     front = balls[np.argmax(balls[:, 0] + balls[:, 3])]
-    place = {"center": [front[0] + front[3] + 0.01 + 0.2, front[1], front[2]], "size": [0.4, 1, 0.04]}
+    place = {
+        "center": [front[0] + front[3] + 0.01 + 0.2, front[1], front[2]],
+        "size": [0.4, 1, 0.04],
+    }
     exact = world(room=[0, 0, 6, 5], boxes=[place]).to_map(2.0)
-    solid = exact.obstacle_values < 0.6 * exact.grid.resolution  # as sensors leave it: every cell that it touches
+    solid = (
+        exact.obstacle_values < 0.6 * exact.grid.resolution
+    )  # as sensors leave it: every cell that it touches
     mapped = Map.from_cells(exact.grid, solid, np.zeros_like(solid))
     with pytest.raises(TaskError, match="the goal is in collision"):
         steap_ros.plan(VECTOR, mapped, START, Goal(end[:3]))
     shelf = steap_ros.box(**place)
     trajectory = steap_ros.plan(VECTOR, mapped, START, Goal(end[:3]), objects={"shelf": shelf})
-    way = np.vstack([VECTOR.balls(state[: VECTOR.dof]) for state in trajectory.at(np.arange(0, 20, 0.05))])
+    way = np.vstack(
+        [VECTOR.balls(state[: VECTOR.dof]) for state in trajectory.at(np.arange(0, 20, 0.05))]
+    )
     assert 0 < (Solids.of([shelf]).nearest(way[:, :3]) - way[:, 3]).min() < 0.0101
 
     live, inside = LiveMap(VECTOR, Settings()), [place["center"]]
@@ -152,7 +190,11 @@ def test_a_known_shelf_takes_over_from_its_cells_so_that_a_goal_1_cm_from_it_is_
 def test_an_object_may_rest_on_a_table_at_an_end_but_not_sink_into_it():
     T_map_tool = VECTOR.T_map_link(VECTOR.tool, START)
     centre = T_map_tool[:3, 3] + 0.15 * T_map_tool[:3, 2]
-    held = with_attached_objects(VECTOR, {"cup": steap_ros.cylinder(centre, 0.035, 0.2).moved(np.linalg.inv(T_map_tool))}, START)
+    held = with_attached_objects(
+        VECTOR,
+        {"cup": steap_ros.cylinder(centre, 0.035, 0.2).moved(np.linalg.inv(T_map_tool))},
+        START,
+    )
     for sunk, is_free in ((0.0, True), (0.02, False)):
         table = ROOM.knowing([steap_ros.box(centre - [0, 0, 0.12 - sunk], [0.1, 0.1, 0.04])])
         assert (Clearance(held, table, [START]).describe(START) is None) == is_free
@@ -165,7 +207,12 @@ def test_a_long_load_does_not_sink_into_a_wall_by_its_spheres_overshoot():
         "beam": steap_ros.box([3.25, 2.5, 0.38], [1, 0.1, 0.1]),
         "wall": steap_ros.box([5.1, 2.5, 0.5], [0.2, 2, 1]),
     }
-    assert steap_ros.plan(planar2, ROOM, start, Goal([2.73, 2.5, 0]), objects=objects, attach="beam").duration > 0
+    assert (
+        steap_ros.plan(
+            planar2, ROOM, start, Goal([2.73, 2.5, 0]), objects=objects, attach="beam"
+        ).duration
+        > 0
+    )
     with pytest.raises(TaskError, match="goal is in collision: the object in the hand"):
         steap_ros.plan(planar2, ROOM, start, Goal([2.76, 2.5, 0]), objects=objects, attach="beam")
 
@@ -174,15 +221,25 @@ def test_only_the_hand_may_touch_what_it_holds():
     through_the_column = steap_ros.box([1.65, 2.5, 0.7], [0.3, 0.3, 0.3]).moved(
         np.linalg.inv(VECTOR.T_map_link(VECTOR.tool, START))
     )
-    assert "self-collision" in Clearance(with_attached_objects(VECTOR, {"crate": through_the_column}, START), ROOM).describe(START)
-    assert Clearance(with_attached_objects(VECTOR, {"ball": steap_ros.sphere([0, 0, 0], 0.05)}, START), ROOM).describe(START) is None
+    assert "self-collision" in Clearance(
+        with_attached_objects(VECTOR, {"crate": through_the_column}, START), ROOM
+    ).describe(START)
+    assert (
+        Clearance(
+            with_attached_objects(VECTOR, {"ball": steap_ros.sphere([0, 0, 0], 0.05)}, START), ROOM
+        ).describe(START)
+        is None
+    )
 
 
 def test_the_wall_behind_an_object_stays_when_that_is_removed():
     grid = Grid.around([0, 0, 0], [6, 5, 0], 0.05)
     solid = np.zeros(grid.shape, dtype=bool)
     solid[60], solid[50:60, 20:40], solid[19:31, 59:71] = True, True, True
-    gone = [steap_ros.box([2.75, 1.5, 1], [0.5, 1, 2]), steap_ros.box([1.25, 3.25, 1], [0.5, 0.5, 2])]
+    gone = [
+        steap_ros.box([2.75, 1.5, 1], [0.5, 1, 2]),
+        steap_ros.box([1.25, 3.25, 1], [0.5, 0.5, 2]),
+    ]
     live = LiveMap(robot("rover"), Settings())
     live.set_scene(Scene(vacated=gone), robot("rover"))
     wall, cabinet, crate = live.load(Map.from_cells(grid, solid, solid & False)).distance(
@@ -194,16 +251,25 @@ def test_the_wall_behind_an_object_stays_when_that_is_removed():
 def test_a_stream_of_changes_does_not_keep_the_robot_from_where_an_object_stood(tmp_path):
     crate = box(6, 2, 1.6, 1.6) | {"name": "crate", "known": True}
     specks = [
-        {"at": 0.1 * n, "sphere": {"center": [1, 5.5, 0.1 + n], "radius": 0.05, "known": True}} for n in range(60)
+        {"at": 0.1 * n, "sphere": {"center": [1, 5.5, 0.1 + n], "radius": 0.05, "known": True}}
+        for n in range(60)
     ]
     changes = {"events": [{"at": 0.1, "remove": "crate"}, *specks], "goal": {"base": [6, 2, 0]}}
-    task = scenario(tmp_path, robot="rover", world={"room": [0, 0, 9, 6], "boxes": [crate]}, **changes)
+    task = scenario(
+        tmp_path, robot="rover", world={"room": [0, 0, 9, 6], "boxes": [crate]}, **changes
+    )
     record = FullRun(task, task.known_map(), Settings(), 0).record()
-    assert record.verdict.success and record.truth[200, 1] > 2 and record.summary()["live_rmse_m"] < 0.03
+    assert (
+        record.verdict.success
+        and record.truth[200, 1] > 2
+        and record.summary()["live_rmse_m"] < 0.03
+    )
 
 
 def test_an_arm_with_few_joints_reaches_a_goal_a_millimetre_off_its_plane():
-    trajectory = steap_ros.plan(robot("planar2"), ROOM, [1.5, 2.5, 0, 0, 0], Goal(tool=[4, 3, 0.381]))
+    trajectory = steap_ros.plan(
+        robot("planar2"), ROOM, [1.5, 2.5, 0, 0, 0], Goal(tool=[4, 3, 0.381])
+    )
     assert_allclose(tool_poses(robot("planar2"), trajectory)[-1, :3, 3], [4, 3, 0.38], atol=5e-4)
 
 
@@ -226,15 +292,24 @@ def test_known_objects_come_and_go_while_the_robot_drives(tmp_path):
     ]
     tall = [box(x, 5.8, 0.4, 0.4) for x in (2, 8)]
     task = scenario(
-        tmp_path, world={"room": [0, 0, 11, 6], "boxes": [sill, *tall]}, events=events, goal={"base": [9, 2, 0]}
+        tmp_path,
+        world={"room": [0, 0, 11, 6], "boxes": [sill, *tall]},
+        events=events,
+        goal={"base": [9, 2, 0]},
     )
     run = FullRun(task, task.world.without_known().to_map(1.0), Settings(), 0)
     record = run.record()
-    assert record.verdict.success and run.task.stops == 0 and np.abs(record.truth[:, 2] - 2).max() > 0.4
+    assert (
+        record.verdict.success
+        and run.task.stops == 0
+        and np.abs(record.truth[:, 2] - 2).max() > 0.4
+    )
 
 
 def test_a_tool_that_is_knocked_over_is_no_arrival(tmp_path):
-    task = scenario(tmp_path, robot="vector", sensors=["laser"], goal={"base": [1.5, 4, 0], "upright": 0.1})
+    task = scenario(
+        tmp_path, robot="vector", sensors=["laser"], goal={"base": [1.5, 4, 0], "upright": 0.1}
+    )
     run = FullRun(task, task.known_map(), Settings(), 0)
     while run.simulator.time < 1.5:
         run.tick()
@@ -264,7 +339,10 @@ def test_the_errand_is_planned_whole(tmp_path):
     ("changes", "cause"),
     [
         ({"then": [{"attach": "cup"}]}, "no object 'cup' to attach.*known: true"),
-        ({"robot": "rover", "goal": {"tool": {"position": [1, 1, 1]}}}, "goal: this robot has no tool"),
+        (
+            {"robot": "rover", "goal": {"tool": {"position": [1, 1, 1]}}},
+            "goal: this robot has no tool",
+        ),
         ({"then": [{"base": [1, 1, 0], "upright": 10}]}, "then.0: upright is 10.*radians"),
         ({"start": {}}, "start.base: missing"),
     ],

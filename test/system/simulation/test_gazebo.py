@@ -32,18 +32,28 @@ def written_world(folder, made):
 
 
 def pose_of(element):
-    xyz, rpy = np.split(gazebo.numbers(element, "pose") if element.find("pose") is not None else np.zeros(6), 2)
+    xyz, rpy = np.split(
+        gazebo.numbers(element, "pose") if element.find("pose") is not None else np.zeros(6), 2
+    )
     return se3.from_rpy(xyz, rpy)
 
 
 def test_gazebos_parser_keeps_every_solid_link_and_sensor_in_its_place(tmp_path):
     query = ["pkg-config", "--cflags", "--libs", "sdformat12"]
-    if not shutil.which("pkg-config") or (flags := subprocess.run(query, capture_output=True, text=True)).returncode:
+    if (
+        not shutil.which("pkg-config")
+        or (flags := subprocess.run(query, capture_output=True, text=True)).returncode
+    ):
         pytest.skip("libsdformat-dev is not installed; Debian 12 has it, and Debian 13 does not")
     room, program = load_scenario("room"), tmp_path / "print_sdf"
-    subprocess.run(["c++", ROOT / "test/helpers/print_sdf.cpp", "-o", program, *flags.stdout.split()], check=True)
+    subprocess.run(
+        ["c++", ROOT / "test/helpers/print_sdf.cpp", "-o", program, *flags.stdout.split()],
+        check=True,
+    )
     path = written_world(tmp_path, room)
-    result = subprocess.run([program, path], capture_output=True, text=True, env={"HOME": str(tmp_path)})
+    result = subprocess.run(
+        [program, path], capture_output=True, text=True, env={"HOME": str(tmp_path)}
+    )
     assert (result.returncode, result.stderr) == (0, "")
     world, urdf = ElementTree.fromstring(result.stdout).find("world"), gazebo.read_world(path)[1]
     assert len(world.findall("model")) == len(room.world.shapes) + 2
@@ -51,27 +61,46 @@ def test_gazebos_parser_keeps_every_solid_link_and_sensor_in_its_place(tmp_path)
     for part in ("collision", "visual", "sensor", "plugin"):
         assert len([*model.iter(part)]) == len([*urdf.iter(part)]) > 0
     masses = [float(mass.get("value")) for mass in urdf.iter("mass")]
-    assert sum(float(mass.text) for mass in model.iter("mass")) == pytest.approx(sum(masses), rel=1e-4)
+    assert sum(float(mass.text) for mass in model.iter("mass")) == pytest.approx(
+        sum(masses), rel=1e-4
+    )
     assert [joint.get("name") for joint in model.findall("joint")] == room.robot.joint_names
 
-    frames = {element.get("name"): element for element in [*model.findall("link"), *model.findall("joint")]}
+    frames = {
+        element.get("name"): element
+        for element in [*model.findall("link"), *model.findall("joint")]
+    }
 
     def placed(element):
-        parent = element.find("pose").get("relative_to") if element.find("pose") is not None else None
+        parent = (
+            element.find("pose").get("relative_to") if element.find("pose") is not None else None
+        )
         return (placed(frames[parent]) if parent else pose_of(model)) @ pose_of(element)
 
     for link in model.findall("link"):
-        assert placed(link) == pytest.approx(room.robot.T_map_link(link.get("name"), room.start), abs=1e-4)
+        assert placed(link) == pytest.approx(
+            room.robot.T_map_link(link.get("name"), room.start), abs=1e-4
+        )
     for name, link in {"depth": "kinect_link", "laser": "base_laser_link"}.items():
         T_base_sensor = pose_of(model.find(f"link[@name='base_link']/sensor[@name='{name}']"))
-        assert pose_of(model) @ T_base_sensor == pytest.approx(room.robot.T_map_link(link, room.start), abs=1e-4)
+        assert pose_of(model) @ T_base_sensor == pytest.approx(
+            room.robot.T_map_link(link, room.start), abs=1e-4
+        )
     for i in (4, 5):  # The joints with limits, which zero would violate.
-        limits = [float(frames[room.robot.joint_names[i - 3]].findtext(f".//{end}")) for end in ("lower", "upper")]
-        assert limits + room.start[i] == pytest.approx([room.robot.lower[i], room.robot.upper[i]], abs=1e-4)
+        limits = [
+            float(frames[room.robot.joint_names[i - 3]].findtext(f".//{end}"))
+            for end in ("lower", "upper")
+        ]
+        assert limits + room.start[i] == pytest.approx(
+            [room.robot.lower[i], room.robot.upper[i]], abs=1e-4
+        )
 
 
 def test_the_world_has_the_scenarios_surfaces(tmp_path, rng):
-    solids = {"boxes": [box(6.5, 5, 1, 0.4, yaw=0.5)], "cylinders": [{"center": [2, 5, 1], "radius": 0.3, "height": 2}]}
+    solids = {
+        "boxes": [box(6.5, 5, 1, 0.4, yaw=0.5)],
+        "cylinders": [{"center": [2, 5, 1], "radius": 0.3, "height": 2}],
+    }
     made = scenario(tmp_path, **SMALL, world={"map": str(write_map(tmp_path)), **solids})
     model = gazebo.scene(*gazebo.read_world(written_world(tmp_path, made)))
     data, known, origin = mujoco.MjData(model), made.known_map(), np.array([3.2, 4.2, 1.0])
@@ -95,7 +124,9 @@ def test_the_camera_marks_what_is_too_near_or_too_far_as_the_built_in_simulator_
     drawn = gazebo.depth_image(model, data, "kinect_link", urdf.find(".//sensor[@name='depth']"))
     expected = Simulator(made, seed=0).read(camera).values
     assert np.isneginf(expected).sum() > 1000 < np.isposinf(expected).sum()
-    assert np.isclose(as_reading(camera, drawn, 0.0, rng).values, expected, atol=1e-3).mean() > 0.999
+    assert (
+        np.isclose(as_reading(camera, drawn, 0.0, rng).values, expected, atol=1e-3).mean() > 0.999
+    )
     noisy, hit = as_reading(camera, drawn, 0.01, rng).values, (expected > 1) & (expected < 3)
     assert np.std(1 / noisy[hit] - 1 / expected[hit]) == pytest.approx(0.011, rel=0.1)
     with pytest.raises(InputError, match="has the shape"):
@@ -105,7 +136,9 @@ def test_the_camera_marks_what_is_too_near_or_too_far_as_the_built_in_simulator_
 def test_poses_are_written_exactly_at_any_pitch(rng):
     for rpy in [*rng.uniform(-3, 3, (20, 3)), [0.3, np.pi / 2, 1], [0.3, -np.pi / 2, -2]]:
         T = se3.pose(rng.normal(size=3), Rotation.from_euler("xyz", rpy))
-        assert se3.from_rpy(*(np.array(words.split(), float) for words in xyz_rpy(T))) == pytest.approx(T, abs=1e-9)
+        assert se3.from_rpy(
+            *(np.array(words.split(), float) for words in xyz_rpy(T))
+        ) == pytest.approx(T, abs=1e-9)
 
 
 def test_the_bridge_matches_the_plugins(tmp_path, monkeypatch):
@@ -117,7 +150,9 @@ def test_the_bridge_matches_the_plugins(tmp_path, monkeypatch):
     offered = {topic: tuple(traffic) for topic, (_, *traffic) in gazebo.ports(urdf)}
     offered[f"/world/{world.get('name')}/clock"] = ("gz.msgs.Clock", "GZ_TO_ROS")
     config = gazebo.bridge_config(commands["gz_bridge"])
-    assert {row["gz_topic_name"]: (row["gz_type_name"], row["direction"]) for row in config} == offered
+    assert {
+        row["gz_topic_name"]: (row["gz_type_name"], row["direction"]) for row in config
+    } == offered
     assert all(row["ros_type_name"] == gazebo.ROS_TYPES[row["gz_type_name"]] for row in config)
     for plugin in [*world.findall("plugin"), *urdf.iter("plugin")]:
         words = plugin.get("filename").removeprefix("gz-sim-").removesuffix("-system").split("-")
@@ -132,7 +167,10 @@ def test_without_a_display_there_is_no_window(tmp_path, monkeypatch, capsys):
     graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))})
     commands = {program.name: program.command for program in graph.programs}
     assert set(commands) == {"gz_server", "gz_bridge", "robot_state_publisher"}
-    assert "--headless-rendering" in commands["gz_server"] and capsys.readouterr().err.count("no display") == 2
+    assert (
+        "--headless-rendering" in commands["gz_server"]
+        and capsys.readouterr().err.count("no display") == 2
+    )
 
 
 def test_a_program_that_ignores_sigterm_does_not_outlive_a_killed_launcher():
@@ -142,17 +180,23 @@ from steap_ros.nodes.launcher import launch
 deaf = Program("deaf", ["sh", "-c", "trap '' TERM; echo listening >&2; exec sleep 60"], True)
 launch(Graph(namespace="/", nodes=[], programs=[deaf], environment={}))
 """
-    with subprocess.Popen([sys.executable, "-c", code], stderr=subprocess.PIPE, text=True) as launcher:
+    with subprocess.Popen(
+        [sys.executable, "-c", code], stderr=subprocess.PIPE, text=True
+    ) as launcher:
         assert "listening\n" in launcher.stderr
         launcher.kill()
-        assert select.select([launcher.stderr], [], [], 30)[0] and not launcher.stderr.read()  # All have closed it.
+        assert (
+            select.select([launcher.stderr], [], [], 30)[0] and not launcher.stderr.read()
+        )  # All have closed it.
 
 
 def test_the_window_opens_on_the_robot_and_the_whole_room(tmp_path):
     made = scenario(tmp_path, **SMALL)
     world, urdf = gazebo.read_world(written_world(tmp_path, made))
     xyz, rpy = np.split(gazebo.numbers(world, "gui/plugin/camera_pose"), 2)
-    ahead, left, up = se3.from_rpy(xyz, rpy)[:3, :3].T @ ([[0, 0, 0], [9, 0, 0], [0, 6, 0], [9, 6, 0]] - xyz).T
+    ahead, left, up = (
+        se3.from_rpy(xyz, rpy)[:3, :3].T @ ([[0, 0, 0], [9, 0, 0], [0, 6, 0], [9, 6, 0]] - xyz).T
+    )
     assert (abs(left) < ahead).all() and (abs(up) < 0.75 * ahead).all()  # It is 90 degrees wide.
     model, ray = gazebo.scene(world, urdf), np.append(made.start[:2], 0.2) - xyz
     data, seen = mujoco.MjData(model), np.empty(1, np.int32)

@@ -17,7 +17,11 @@ from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
 
 @pytest.mark.parametrize("core", [MapperCore, LocalizerCore, PlannerCore, HardwareCore])
 def test_a_core_hears_what_the_table_gives_it_and_nothing_else(core):
-    named = {topic.subscribers[core.name] for topic in wiring.TOPICS.values() if core.name in topic.subscribers}
+    named = {
+        topic.subscribers[core.name]
+        for topic in wiring.TOPICS.values()
+        if core.name in topic.subscribers
+    }
     offered = {name for name in dir(core) if name.startswith("hear_")}
     assert named == offered
 
@@ -48,7 +52,10 @@ def test_an_urgent_timer_works_early_and_keeps_its_beat():
 
 def test_a_throttle_counts_each_source_by_itself_and_passes_one_at_its_own_rate(rng):
     throttle = Throttle(10)
-    assert all(throttle.admits("slow", stamp) for stamp in 0.1 * np.arange(50) + rng.uniform(-0.005, 0.005, 50))
+    assert all(
+        throttle.admits("slow", stamp)
+        for stamp in 0.1 * np.arange(50) + rng.uniform(-0.005, 0.005, 50)
+    )
     assert sum(throttle.admits("fast", stamp) for stamp in 0.02 * np.arange(250)) == 50
 
 
@@ -62,8 +69,13 @@ def received(seed, **how):
     at_once = list(iter(queue.take, None))
     clock.steady_time = 1.0
     later = list(iter(queue.take, None))
-    assert [envelope.message for envelope in at_once if envelope.subscriber == "spared"] == list(range(400))
-    return [[envelope.message for envelope in envelopes if envelope.subscriber == "hit"] for envelopes in (at_once, later)]
+    assert [envelope.message for envelope in at_once if envelope.subscriber == "spared"] == list(
+        range(400)
+    )
+    return [
+        [envelope.message for envelope in envelopes if envelope.subscriber == "hit"]
+        for envelopes in (at_once, later)
+    ]
 
 
 def test_the_queue_drops_its_share_repeatably():

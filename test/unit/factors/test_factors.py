@@ -47,7 +47,9 @@ def random_interval(rng, turn):
 def measured(x, rng, error):
     """Factors whose residuals are about `error` at x."""
     (a, b), middle = x.reshape(2, -1), np.empty(D)
-    gp.configuration_at(a, terms(lambda batch: None, x).local[0], gp.slipping(0.3 / 0.7, 0.7), middle)
+    gp.configuration_at(
+        a, terms(lambda batch: None, x).local[0], gp.slipping(0.3 / 0.7, 0.7), middle
+    )
     pose, joints, odometry, priors = (
         PoseFactors(),
         JointFactors(VECTOR.angular[3:], 0.1),
@@ -56,13 +58,26 @@ def measured(x, rng, error):
     )
     root = rng.normal(0, 0.1, (3, 3))
     pose.add(
-        2.3, middle[:3] + np.array([0, 0, 2 * np.pi]) + rng.normal(0, error, 3), root @ root.T + 1e-3 * np.eye(3), 3.0
+        2.3,
+        middle[:3] + np.array([0, 0, 2 * np.pi]) + rng.normal(0, error, 3),
+        root @ root.T + 1e-3 * np.eye(3),
+        3.0,
     )
     joints.insert(2.3, middle[3:D] + 2 * np.pi * VECTOR.angular[3:] + rng.normal(0, error, D - 3))
-    odometry.add(2.7, se2.between(a[:3], b[:3]) + rng.normal(0, error, 3), np.array([0.1, 0.2, 0.3]))
-    priors.add(2.7, b + rng.normal(0, error, 2 * D), np.append(np.inf, rng.uniform(0.1, 1, 2 * D - 1)))
+    odometry.add(
+        2.7, se2.between(a[:3], b[:3]) + rng.normal(0, error, 3), np.array([0.1, 0.2, 0.3])
+    )
+    priors.add(
+        2.7, b + rng.normal(0, error, 2 * D), np.append(np.inf, rng.uniform(0.1, 1, 2 * D - 1))
+    )
     marginal = Marginal(2.0, a + rng.normal(0, error, 2 * D), np.cov(rng.normal(size=(2 * D, 40))))
-    return {"pose": pose, "joints": joints, "odometry": odometry, "state": priors, "marginal": marginal}
+    return {
+        "pose": pose,
+        "joints": joints,
+        "odometry": odometry,
+        "state": priors,
+        "marginal": marginal,
+    }
 
 
 FIELD = world(room=[-3, -3, 3, 3], boxes=[box(0.8, 0.3, 0.6, 0.6, 1.0, 0.4)]).to_map(2.5).obstacles
@@ -75,9 +90,15 @@ SOLIDS = Solids.of(
 WISHES = {
     "gp": GpPrior(np.linspace(0.5, 2, D), np.linspace(0, 0.2, D)),
     "length": Length(np.linspace(0.5, 2, D)),
-    "obstacles": Obstacles(VECTOR, FIELD, Solids.of([]), 0.1, ((1.0, 0.2, 3.0, 0.6), (2.0, 0.5, 3.0, 0.3))),
+    "obstacles": Obstacles(
+        VECTOR, FIELD, Solids.of([]), 0.1, ((1.0, 0.2, 3.0, 0.6), (2.0, 0.5, 3.0, 0.3))
+    ),
     "solids": Obstacles(
-        VECTOR, world(room=[-9, -9, 9, 9]).to_map(2.5).obstacles, SOLIDS, 0.1, ((0.0, 0.8, 1.0, 0.8),) * 2
+        VECTOR,
+        world(room=[-9, -9, 9, 9]).to_map(2.5).obstacles,
+        SOLIDS,
+        0.1,
+        ((0.0, 0.8, 1.0, 0.8),) * 2,
     ),
     "sliding": NoSliding(0.1),
     "fixed": NoBaseMotion(0.1),
@@ -98,7 +119,9 @@ def test_the_gradient_is_the_derivative_of_the_cost(name, turn, rng):
         factor = (WISHES | measured(x, rng, error))[name]
         at = terms(factor, x)
         assert at.cost[0] > 0 and terms(factor, x, False).cost[0] == pytest.approx(at.cost[0])
-        expected = numeric_jacobian(lambda y, factor=factor: terms(factor, y, False).cost[0], x, 1e-7)
+        expected = numeric_jacobian(
+            lambda y, factor=factor: terms(factor, y, False).cost[0], x, 1e-7
+        )
         assert_allclose(at.gradient[0], expected, atol=2e-5 * np.abs(expected).max())
         # J^T J is symmetric, and no step can gain more than the whole cost.
         H, g = at.hessian[0], at.gradient[0]
@@ -111,18 +134,26 @@ def test_at_zero_residual_the_hessian_is_the_derivative_of_the_gradient(name, rn
     x = random_interval(rng, 0.8)
     factor = measured(x, rng, 0.0)[name]
     assert terms(factor, x).cost[0] < 1e-20
-    assert_allclose(terms(factor, x).hessian[0], numeric_jacobian(lambda y: terms(factor, y).gradient[0], x), atol=1e-4)
+    assert_allclose(
+        terms(factor, x).hessian[0],
+        numeric_jacobian(lambda y: terms(factor, y).gradient[0], x),
+        atol=1e-4,
+    )
 
 
 def test_the_gp_prior_agrees_with_gtsam(rng):
     density = np.array([0.5, 1.0, 2.0])
-    reference = gtsam.WnoaMotionFactorPose2(gtsam.StateData(0, 1, TIMES[0]), gtsam.StateData(2, 3, TIMES[1]), density)
+    reference = gtsam.WnoaMotionFactorPose2(
+        gtsam.StateData(0, 1, TIMES[0]), gtsam.StateData(2, 3, TIMES[1]), density
+    )
     for _ in range(20):
         states, values = rng.normal(size=(2, 6)), gtsam.Values()
         for i, state in enumerate(states):
             values.insert(2 * i, gtsam.Pose2(*state[:3]))
             values.insert(2 * i + 1, state[3:])
-        assert terms(GpPrior(density, np.zeros(3)), states).cost[0] == pytest.approx(reference.error(values))
+        assert terms(GpPrior(density, np.zeros(3)), states).cost[0] == pytest.approx(
+            reference.error(values)
+        )
 
 
 def test_interpolation_is_the_gp_posterior_mean(rng):
@@ -153,4 +184,6 @@ def test_past_interpolation_is_the_posterior_mean_under_much_slip():
 
     dt, tau = 0.7, 0.25
     psi = q(tau) @ np.array([[1, 0], [dt - tau, 1]]) @ np.linalg.inv(q(dt))
-    assert_allclose(gp.slipping(tau / dt, dt), [psi[0, 0], tau - psi[0] @ [dt, 1], psi[0, 1]], atol=1e-6)
+    assert_allclose(
+        gp.slipping(tau / dt, dt), [psi[0, 0], tau - psi[0] @ [dt, 1], psi[0, 1]], atol=1e-6
+    )

@@ -33,7 +33,17 @@ READERS = {
     POSES: lambda path: read_trajectory(path).tolist(),
     IMAGES: lambda path: open_recording(path).images,
 }
-ENCODINGS = ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252", "cp850", "mac-roman"]
+ENCODINGS = [
+    "utf-8",
+    "utf-8-sig",
+    "utf-16",
+    "utf-16-le",
+    "utf-16-be",
+    "utf-32",
+    "cp1252",
+    "cp850",
+    "mac-roman",
+]
 
 
 @pytest.fixture
@@ -41,7 +51,9 @@ def folder(tmp_path):
     folder = shutil.copytree(ROOT / "test/compatibility", tmp_path / "mes données")
     shutil.copy(ROOT / "config/cameras/realsense.yaml", folder)
     shutil.copy(ROOT / "config/drivers/ros2_control.yaml", folder)
-    (folder / POSES).write_text("# t x y z qx qy qz qw\n1.5 1.25 0 2.0 0 0 0 1\n2.5 1.5 0 2.0 0 0.6 0 0.8\n")
+    (folder / POSES).write_text(
+        "# t x y z qx qy qz qw\n1.5 1.25 0 2.0 0 0 0 1\n2.5 1.5 0 2.0 0 0.6 0 0.8\n"
+    )
     (folder / IMAGES).write_text("1.5 depth/a b.png\n2.0 depth/c.png\n")
     return folder
 
@@ -57,16 +69,23 @@ def test_how_a_file_is_saved_changes_nothing(folder, name, rng):
     path, read = folder / name, READERS[name]
     text, expected = path.read_text(), read(path)
     for encoding in 3 * ENCODINGS:
-        lines = re.sub(r"(?<![\w.])\d+\.\d+(?![\w.])", lambda match: respelt(match, rng), text).splitlines()
+        lines = re.sub(
+            r"(?<![\w.])\d+\.\d+(?![\w.])", lambda match: respelt(match, rng), text
+        ).splitlines()
         lines = [line + rng.choice(["", "  ", "\n", "\n  \n", " # déjà vu"]) for line in lines]
-        path.write_text("\n".join(["# café", *lines]), encoding, newline=str(rng.choice(["\n", "\r\n", "\r"])))
+        path.write_text(
+            "\n".join(["# café", *lines]), encoding, newline=str(rng.choice(["\n", "\r\n", "\r"]))
+        )
         assert read(path) == expected, path.read_bytes()
 
 
 @pytest.mark.parametrize("name", READERS)
 def test_a_damaged_file_is_read_or_refused_by_name(folder, name, rng):
     path, refusals = folder / name, 0
-    data, junk = path.read_bytes(), [b"", b"\0", b"\xff", b"\n", b"\t", b"!!int ", b".nan", *b", : [ } - * & ?".split()]
+    data, junk = (
+        path.read_bytes(),
+        [b"", b"\0", b"\xff", b"\n", b"\t", b"!!int ", b".nan", *b", : [ } - * & ?".split()],
+    )
     for _ in range(80):
         start = rng.integers(len(data))
         end = rng.choice([start, start + 1, start + 9, len(data)])
@@ -83,9 +102,13 @@ def test_a_damaged_file_is_read_or_refused_by_name(folder, name, rng):
 def test_any_decimal_comma_is_named_with_its_line(folder, name):
     text = (folder / name).read_text()
     for number in re.finditer(r"(?<![\w.])\d+\.\d+(?![\w.])", text):
-        (folder / name).write_text(text[: number.start()] + number[0].replace(".", ",") + text[number.end() :])
+        (folder / name).write_text(
+            text[: number.start()] + number[0].replace(".", ",") + text[number.end() :]
+        )
         line = text.count("\n", 0, number.start()) + 1
-        with pytest.raises(InputError, match=f"{name}, line {line}: .*decimal comma: write -?{number[0]}"):
+        with pytest.raises(
+            InputError, match=f"{name}, line {line}: .*decimal comma: write -?{number[0]}"
+        ):
             READERS[name](folder / name)
 
 
@@ -96,7 +119,9 @@ def test_any_misspelt_key_is_named_with_its_line_and_its_spelling(folder, name):
         if key[0] != "use_sim_time":
             (folder / name).write_text(text[: key.end()] + key[0][-1] + text[key.end() :])
             line = text.count("\n", 0, key.start()) + 1
-            with pytest.raises(InputError, match=rf"{name}, line {line}: .*\(did you mean {key[0]}\?\)"):
+            with pytest.raises(
+                InputError, match=rf"{name}, line {line}: .*\(did you mean {key[0]}\?\)"
+            ):
                 READERS[name](folder / name)
 
 
@@ -110,8 +135,18 @@ def test_any_misspelt_key_is_named_with_its_line_and_its_spelling(folder, name):
         (SCENARIO, "    shoulder: 0.5\n", "", "line 16: start.joints: it has no value"),
         (SCENARIO, "{at: 9,", "{at: 9, at: 8,", "line 30: the key 'at' is repeated"),
         (SCENARIO, "format: 1", "format: 2", "line 2: format: Input should be 1"),
-        (SETTINGS, "    drivers:", "    planner: {speed_scale: 1}\n    drivers:", "'planner.speed_scale' is repeated"),
-        (SETTINGS, "    drivers:\n      base", "  drivers:\n    base", "'drivers' stands beside ros__parameters"),
+        (
+            SETTINGS,
+            "    drivers:",
+            "    planner: {speed_scale: 1}\n    drivers:",
+            "'planner.speed_scale' is repeated",
+        ),
+        (
+            SETTINGS,
+            "    drivers:\n      base",
+            "  drivers:\n    base",
+            "'drivers' stands beside ros__parameters",
+        ),
         (SETTINGS, "{map: world}", "world", "frames is a section"),
         (SCENARIO, "  map: ros", "\tmap: ros", "line 9: indent with spaces"),
         (SCENARIO, "format: 1", "format:\xa01", "line 2: replace the no-break space"),
@@ -129,7 +164,9 @@ def test_a_mistake_is_named(folder, name, old, new, cause):
 
 
 def test_what_is_unusual_but_clear_is_read(folder):
-    (path := folder / "a.yaml").write_bytes(2 * codecs.BOM_UTF8 + b"a: &a {x: 010, y: [1,5,2]}\nb: {<<: *a, x: 1e2}\n")
+    (path := folder / "a.yaml").write_bytes(
+        2 * codecs.BOM_UTF8 + b"a: &a {x: 010, y: [1,5,2]}\nb: {<<: *a, x: 1e2}\n"
+    )
     assert read_yaml(path) == {"a": {"x": 10, "y": [1, 5, 2]}, "b": {"x": 100, "y": [1, 5, 2]}}
     for separator in (",", ", ", ";", "\t"):
         path.write_text(separator.join(["1", "2", "3.5", "4", "0", "0", "0", "1"]))
@@ -142,7 +179,9 @@ def test_what_is_unusual_but_clear_is_read(folder):
 def test_a_robot_file_gives_xacro_numbers_and_truth_and_refuses_limits_in_degrees(folder):
     upper = "${$(arg most) if '$(arg wide)' == 'true' else 1}"
     text = (folder / "robot.urdf").read_text().replace('upper="2"', f'upper="{upper}"')
-    (folder / "robot.urdf").write_text(text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"'))
+    (folder / "robot.urdf").write_text(
+        text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"')
+    )
     text = (folder / ROBOT).read_text()
     (folder / ROBOT).write_text(text + "xacro_args: {most: 2.5, wide: true}")
     assert load_robot(folder / ROBOT).upper[3] == 2.5
@@ -152,7 +191,9 @@ def test_a_robot_file_gives_xacro_numbers_and_truth_and_refuses_limits_in_degree
 
 
 def test_an_open_world_as_a_map_reaches_every_goal(tmp_path):
-    ends = "start: {base: [0, 0, 0]}\ngoal: {tool: {position: [6, 0, 1]}}\nthen: [{base: [0, -6, 0]}]"
+    ends = (
+        "start: {base: [0, 0, 0]}\ngoal: {tool: {position: [6, 0, 1]}}\nthen: [{base: [0, -6, 0]}]"
+    )
     (path := tmp_path / "open.yaml").write_text(f"world: {{}}\n{ends}")
     assert load_map(path).distance([[6, 0, 1], [0, -6, 1]]).min() > 3.9
 
@@ -166,8 +207,14 @@ def test_an_open_world_reaches_to_its_waypoints(tmp_path):
 
 @pytest.mark.parametrize("merge", ["[{}]", "{{<<: [{}]}}"])
 def test_aliases_count_as_what_they_stand_for(tmp_path, merge):
-    lines = ["a0: &a0 {x: 1}", *(f"a{n + 1}: &a{n + 1} " + merge.format(f"*a{n}, " * 9) for n in range(30))]
-    for text, cause in (("\n".join(lines), r"line \d: more than the limit"), ("a: &a [*a]", "part of itself")):
+    lines = [
+        "a0: &a0 {x: 1}",
+        *(f"a{n + 1}: &a{n + 1} " + merge.format(f"*a{n}, " * 9) for n in range(30)),
+    ]
+    for text, cause in (
+        ("\n".join(lines), r"line \d: more than the limit"),
+        ("a: &a [*a]", "part of itself"),
+    ):
         (tmp_path / "bomb.yaml").write_text(text)
         with pytest.raises(InputError, match=cause):
             read_yaml(tmp_path / "bomb.yaml")
@@ -189,13 +236,20 @@ def test_a_bag_that_is_cut_short_is_refused_or_has_lost_nothing(tmp_path, name, 
     for t in np.arange(0, 2, 0.1):
         bag.scan("/scan", t, "base_link", base_pose(t, 0.2))
     path = bag.write()
-    file = path if path.is_file() else next(file for file in path.iterdir() if file.suffix != ".yaml")
-    data, expected = file.read_bytes(), [r.rays.ranges.tolist() for r in open_recording(path).readings()]
+    file = (
+        path if path.is_file() else next(file for file in path.iterdir() if file.suffix != ".yaml")
+    )
+    data, expected = (
+        file.read_bytes(),
+        [r.rays.ranges.tolist() for r in open_recording(path).readings()],
+    )
     for length in [0, len(data) - 1, len(data) - 4096, *rng.integers(len(data), size=8)]:
         file.write_bytes(data[:length])
         for source in {path, file}:
             try:
-                assert [r.rays.ranges.tolist() for r in open_recording(source).readings()] == expected
+                assert [
+                    r.rays.ranges.tolist() for r in open_recording(source).readings()
+                ] == expected
             except InputError as error:
                 assert name in str(error) and "cut short" in str(error)
 

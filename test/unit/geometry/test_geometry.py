@@ -34,7 +34,9 @@ def test_frame_tree_interpolates_but_never_extrapolates():
     tree.add("base", "camera", se3.from_rpy([1, 0, 1], [0, 0, 0]), None)
     position = tree.lookup("map", "camera", 0.5)[:3, 3]
     assert_allclose(np.abs(position), [0.5 + np.sqrt(0.5), np.sqrt(0.5), 1])
-    assert_allclose(tree.lookup("camera", "map", 0.5) @ tree.lookup("map", "camera", 0.5), np.eye(4), atol=1e-12)
+    assert_allclose(
+        tree.lookup("camera", "map", 0.5) @ tree.lookup("map", "camera", 0.5), np.eye(4), atol=1e-12
+    )
     assert tree.lookup("map", "camera", 2.1) is None
     assert tree.lookup("map", "camera", -0.1) is None
     assert tree.lookup("map", "elsewhere", 1.0) is None

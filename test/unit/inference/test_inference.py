@@ -33,7 +33,10 @@ def test_incremental_solutions_equal_a_dense_solve(solver_type, rng):
         pairs = list(itertools.pairwise(keys))
         blocks = {pair: blocks[pair] for pair in pairs if pair in blocks and rng.random() < 0.8}
         changed = np.array([i for i, pair in enumerate(pairs) if pair not in blocks], dtype=int)
-        roots, gradients = (rng.normal(size=(len(changed), 2 * width, 12)), rng.normal(size=(len(changed), 2 * width)))
+        roots, gradients = (
+            rng.normal(size=(len(changed), 2 * width, 12)),
+            rng.normal(size=(len(changed), 2 * width)),
+        )
         hessians = roots @ roots.transpose(0, 2, 1)
         blocks |= {pairs[i]: (H, g) for i, H, g in zip(changed, hessians, gradients, strict=True)}
         H, g = np.zeros((width * len(keys),) * 2), np.zeros(width * len(keys))
@@ -54,9 +57,16 @@ def standing(poses, goal=None, solver="chain"):
     odometry.add(0.0, np.zeros(3))
     joints.add(0.0, np.zeros(2))
     result = estimator.Estimator(
-        PLANAR2, MAP, PlannerSettings(solver=solver), odometry, joints, PoseMeasurement(0.0, np.zeros(3), COVARIANCE)
+        PLANAR2,
+        MAP,
+        PlannerSettings(solver=solver),
+        odometry,
+        joints,
+        PoseMeasurement(0.0, np.zeros(3), COVARIANCE),
     )
-    loop = goal is not None and Steap(result, batch.plan(PLANAR2, MAP, np.zeros(5), goal, SETTINGS, GraphSize()))
+    loop = goal is not None and Steap(
+        result, batch.plan(PLANAR2, MAP, np.zeros(5), goal, SETTINGS, GraphSize())
+    )
     for step, arrivals in enumerate(poses, start=1):
         joints.add(0.1 * step, np.zeros(2))
         for stamp, pose in arrivals:
@@ -111,10 +121,15 @@ def test_both_solvers_give_one_trajectory_and_one_covariance(rng):
 
 def test_one_wild_pose_moves_neither_the_estimate_nor_the_plan(rng):
     poses, goal = noisy_poses(rng, 10), np.array([9.0, 0, 0, 0, 0])
-    calm, outlier = standing([*poses, []], goal), standing([*poses, [(1.08, [1.5, -1.0, 0.8])]], goal)
+    calm, outlier = (
+        standing([*poses, []], goal),
+        standing([*poses, [(1.08, [1.5, -1.0, 0.8])]], goal),
+    )
     assert_allclose(outlier.graph.plan.configurations, calm.graph.plan.configurations, atol=2e-3)
     assert not outlier.contradicted
-    assert standing([*poses, *([(0.1 * step, [1.5, -1.0, 0.8])] for step in range(11, 18))]).contradicted
+    assert standing(
+        [*poses, *([(0.1 * step, [1.5, -1.0, 0.8])] for step in range(11, 18))]
+    ).contradicted
 
 
 def test_the_margin_grows_with_the_covariance():
@@ -122,7 +137,10 @@ def test_the_margin_grows_with_the_covariance():
     for sigma in (0.0, 0.2):
         result = standing([[]])
         loop = Steap(
-            result, batch.plan(PLANAR2, scene, np.zeros(5), np.array([9.0, 0, 0, 0, 0]), SETTINGS, GraphSize())
+            result,
+            batch.plan(
+                PLANAR2, scene, np.zeros(5), np.array([9.0, 0, 0, 0, 0]), SETTINGS, GraphSize()
+            ),
         )
         loop.adapt_margin(sigma)
         result.graph.optimize(50)

@@ -63,7 +63,12 @@ def test_they_pull_a_pose_to_the_truth(yaw, rng):
         rays = scan(pose, rng)
         points = rays.directions * rays.ranges[:, None]
         off = pose + rng.normal(0, [0.012, 0.012, 0.004])
-        assert np.abs(se2.between(pose, refine_with_centroids(world, points, off, 1e-4 * np.eye(3)))).max() < 0.004
+        assert (
+            np.abs(
+                se2.between(pose, refine_with_centroids(world, points, off, 1e-4 * np.eye(3)))
+            ).max()
+            < 0.004
+        )
         errors.append(np.linalg.norm(located(world, rays, off).T_map_base[:2] - pose[:2]))
     assert np.mean(errors) < 0.001
 
@@ -91,7 +96,11 @@ def test_a_map_file_keeps_them(tmp_path, rng):
     occupancy = mapped(rng)
     save_occupancy(tmp_path / "map.npz", occupancy)
     assert_array_equal(read_occupancy(tmp_path / "map.npz").returns, occupancy.returns)
-    stored = load_map(ROOT / "test/compatibility/scan_map_version_1.npz")  # one return, at (1.02, 0.035)
+    stored = load_map(
+        ROOT / "test/compatibility/scan_map_version_1.npz"
+    )  # one return, at (1.02, 0.035)
     [(i, j)] = np.argwhere(stored.centroids[:, :, 2])
-    place = stored.grid.origin[:2] + stored.grid.resolution * ([i, j] + stored.centroids[i, j, :2] / STEPS)
+    place = stored.grid.origin[:2] + stored.grid.resolution * (
+        [i, j] + stored.centroids[i, j, :2] / STEPS
+    )
     assert_allclose(place, [1.02, 0.035], atol=5e-4)

@@ -19,7 +19,10 @@ from steap_ros.simulation import sensors
 from steap_ros.simulation.mujoco_model import WORLD
 from steap_ros.simulation.physics import Physics
 
-ROOM = world(room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5), box(2, 5, 1, 0.5, 0.9)])
+ROOM = world(
+    room=[0, 0, 9, 6],
+    boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5), box(2, 5, 1, 0.5, 0.9)],
+)
 ROUGH = np.diag([0.3, 0.3, 0.2]) ** 2
 
 
@@ -28,7 +31,9 @@ class Rig:
 
     def __init__(self, scene, pose, name="planar2", kind="laser"):
         self.model, self.pose = robot(name), np.array(pose, dtype=float)
-        self.sensor = next(sensor for sensor in self.model.description.sensors if sensor.kind == kind)
+        self.sensor = next(
+            sensor for sensor in self.model.description.sensors if sensor.kind == kind
+        )
         self.physics = Physics(scene, self.model, np.append(pose, self.model.home[3:]))
         self.map = scene.to_map(self.model.height + 0.3)
 
@@ -38,45 +43,71 @@ class Rig:
 
     def align(self, rays, offset=(0, 0, 0), covariance=ROUGH):
         T_base_sensor = self.model.T_map_link(self.sensor.frame, self.model.home)
-        found = align(self.map, rays, T_base_sensor, self.pose + offset, covariance, LocalizerSettings())
+        found = align(
+            self.map, rays, T_base_sensor, self.pose + offset, covariance, LocalizerSettings()
+        )
         error = found.T_map_base - self.pose
         return np.append(error[:2], se2.wrap(error[2])), found.covariance
 
 
-@pytest.mark.parametrize(("name", "kind"), [("planar2", "laser"), ("vector", "laser"), ("vector", "depth")])
+@pytest.mark.parametrize(
+    ("name", "kind"), [("planar2", "laser"), ("vector", "laser"), ("vector", "depth")]
+)
 def test_it_converges_from_a_rough_guess(name, kind, rng):
     rig = Rig(ROOM, [5, 3, 0.6], name, kind)
     for angle in np.arange(8) * np.pi / 4:
-        error, _ = rig.align(rig.rays(0.005, rng), [0.25 * np.cos(angle), 0.25 * np.sin(angle), rng.uniform(-0.2, 0.2)])
+        error, _ = rig.align(
+            rig.rays(0.005, rng),
+            [0.25 * np.cos(angle), 0.25 * np.sin(angle), rng.uniform(-0.2, 0.2)],
+        )
         assert np.abs(error).max() < 0.02
 
 
 @pytest.mark.parametrize("noise", [0.005, 0.02, 0.1])
 def test_noise_gives_no_bias_and_the_covariance_is_honest(noise, rng):
     rig, sigma = Rig(ROOM, [1.5, 1.7, 2.0]), np.array([0.04, 0.04, 0.02])
-    results = [rig.align(rig.rays(noise, rng), rng.normal(0, sigma), np.diag(sigma**2)) for _ in range(150)]
+    results = [
+        rig.align(rig.rays(noise, rng), rng.normal(0, sigma), np.diag(sigma**2)) for _ in range(150)
+    ]
     errors = np.array([error for error, _ in results])
     assert (np.abs(errors.mean(axis=0)) < 0.4 * errors.std(axis=0) + 5e-4).all()
-    inside = np.mean([error @ np.linalg.solve(covariance, error) < 7.81 for error, covariance in results])
+    inside = np.mean(
+        [error @ np.linalg.solve(covariance, error) < 7.81 for error, covariance in results]
+    )
     assert inside > 0.88
     assert (np.median([c.diagonal() for _, c in results], axis=0) < 9 * errors.var(axis=0)).all()
 
 
 @pytest.mark.parametrize("angle", [0.0, 0.05, 0.5, np.pi / 4])
 def test_a_corridor_leaves_its_length_open_even_as_a_staircase_of_cells(angle, rng):
-    along, across = np.array([np.cos(angle), np.sin(angle), 0]), np.array([-np.sin(angle), np.cos(angle), 0])
+    along, across = (
+        np.array([np.cos(angle), np.sin(angle), 0]),
+        np.array([-np.sin(angle), np.cos(angle), 0]),
+    )
     walls = [box(*(side * across[:2]).tolist(), 26, 0.3, yaw=angle) for side in (-1.3, 1.3)]
     rig = Rig(world(boxes=walls), [0, 0, 0.3])
-    rig.map = Map.from_cells(rig.map.grid, rig.map.surface_values < 0, np.zeros(rig.map.grid.shape, bool))
-    error, covariance = rig.align(rig.rays(0.005, rng), 0.2 * along + 0.1 * across, np.diag([0.1, 0.1, 0.03]) ** 2)
-    assert along @ covariance @ along > 1 and across @ np.linalg.solve(covariance, across) > 1 / 0.03**2
+    rig.map = Map.from_cells(
+        rig.map.grid, rig.map.surface_values < 0, np.zeros(rig.map.grid.shape, bool)
+    )
+    error, covariance = rig.align(
+        rig.rays(0.005, rng), 0.2 * along + 0.1 * across, np.diag([0.1, 0.1, 0.03]) ** 2
+    )
+    assert (
+        along @ covariance @ along > 1
+        and across @ np.linalg.solve(covariance, across) > 1 / 0.03**2
+    )
     assert error @ along == pytest.approx(0.2, abs=0.03) and abs(error @ across) < 0.03
 
 
 def test_people_do_not_drag_the_pose(rng):
-    people = [{"center": [5 + np.cos(a), 3 + np.sin(a), 0.9], "radius": 0.25, "height": 1.8} for a in (0, 1, 2.5)]
+    people = [
+        {"center": [5 + np.cos(a), 3 + np.sin(a), 0.9], "radius": 0.25, "height": 1.8}
+        for a in (0, 1, 2.5)
+    ]
     rig = Rig(ROOM, [5, 3, 0])
-    crowd = world(room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5)], cylinders=people)
+    crowd = world(
+        room=[0, 0, 9, 6], boxes=[box(4.5, 1, 1, 1), box(7, 4.5, 0.6, 1, yaw=0.5)], cylinders=people
+    )
     rig.physics = Physics(crowd, rig.model, np.array([5, 3, 0, np.pi, 0]))
     assert np.abs(rig.align(rig.rays(0.005, rng), [0.05, -0.05, 0.02])[0]).max() < 0.02
 
@@ -110,18 +141,25 @@ def test_the_localizer_says_what_it_waits_for(rng):
 @pytest.mark.parametrize("change", ["box appears", "box goes"])
 def test_a_change_close_by_neither_drags_nor_loses_the_pose(change, noise, rng):
     """It takes over a quarter of the rays, and another box like it stands not far away."""
-    rooms = [world(room=[0, 0, 9, 6], boxes=[box(4.5, 4, 1, 1.6), *more]) for more in ([], [box(5.15, 2, 1, 1.6)])]
+    rooms = [
+        world(room=[0, 0, 9, 6], boxes=[box(4.5, 4, 1, 1.6), *more])
+        for more in ([], [box(5.15, 2, 1, 1.6)])
+    ]
     mapped, real = rooms if change == "box appears" else rooms[::-1]
     rig = Rig(real, [4, 2, 0])
     rig.map = Rig(mapped, [4, 2, 0]).map
-    error, _ = rig.align(rig.rays(noise, rng), [0.03, -0.03, 0.01], np.diag([0.05, 0.05, 0.03]) ** 2)
+    error, _ = rig.align(
+        rig.rays(noise, rng), [0.03, -0.03, 0.01], np.diag([0.05, 0.05, 0.03]) ** 2
+    )
     assert np.abs(error).max() < 0.03
 
 
 def with_ranges(rays, share, change):
     """A `share` of the rays, spread all round, gets other ranges."""
     chosen = np.arange(len(rays.ranges)) % 20 < 20 * share
-    return replace(rays, ranges=np.where(chosen, change(rays.ranges), rays.ranges).astype(rays.ranges.dtype))
+    return replace(
+        rays, ranges=np.where(chosen, change(rays.ranges), rays.ranges).astype(rays.ranges.dtype)
+    )
 
 
 @pytest.mark.parametrize(
@@ -129,7 +167,10 @@ def with_ranges(rays, share, change):
     [
         (lambda rays: rays.select(np.arange(len(rays.ranges)) % 60 == 0), "usable points"),
         (lambda rays: with_ranges(rays, 0.85, lambda ranges: 0.2 * ranges), "and 0% behind them"),
-        (lambda rays: with_ranges(rays, 0.45, lambda ranges: ranges + 1.0), "55% of its points lie on surfaces"),
+        (
+            lambda rays: with_ranges(rays, 0.45, lambda ranges: ranges + 1.0),
+            "55% of its points lie on surfaces",
+        ),
     ],
     ids=["few returns", "nearly all hidden", "through walls"],
 )
@@ -157,7 +198,12 @@ class Execution:
     """A tracker, and a laser that is put at poses. Its odometry does not notice a jump."""
 
     def __init__(self, scene, rng):
-        self.tracker, self.stamp, self._scene, self._rng = PlanarTracker(LocalizerSettings()), 0.0, scene, rng
+        self.tracker, self.stamp, self._scene, self._rng = (
+            PlanarTracker(LocalizerSettings()),
+            0.0,
+            scene,
+            rng,
+        )
         self.map, self._T_odom_base = Rig(scene, [5, 3, 0]).map, np.array([20.0, -4, 1])
 
     def stand(self, pose, readings=1):
@@ -167,7 +213,9 @@ class Execution:
         for _ in range(readings):
             self.stamp += 0.2
             try:
-                found = self.tracker.update(self.map, self.stamp, rig.rays(0.002, self._rng), mount, self._T_odom_base)
+                found = self.tracker.update(
+                    self.map, self.stamp, rig.rays(0.002, self._rng), mount, self._T_odom_base
+                )
                 results.append(found.T_map_base)
             except TaskError as error:
                 results.append(str(error))
@@ -175,7 +223,10 @@ class Execution:
 
 
 def is_at(result, pose):
-    return not isinstance(result, str) and np.abs(se2.between(result, np.array(pose, float))).max() < 0.03
+    return (
+        not isinstance(result, str)
+        and np.abs(se2.between(result, np.array(pose, float))).max() < 0.03
+    )
 
 
 def test_it_finds_itself_and_again_when_it_is_carried_away(rng):
@@ -212,8 +263,14 @@ def test_no_search_overrules_an_initial_pose_or_finds_a_place_on_the_wrong_map(r
 
 
 def view(scene_map, T_map_camera, boxes):
-    rays = Rays.from_depth(depth_image(boxes, T_map_camera, (120, 160), (130, 130, 80, 60)), (130, 130, 80, 60))
-    guess = se3.from_rpy([0.04, -0.04, 0.03], [0, 0, 0]) @ T_map_camera @ se3.from_rpy([0, 0, 0], [0.03, -0.04, 0.03])
+    rays = Rays.from_depth(
+        depth_image(boxes, T_map_camera, (120, 160), (130, 130, 80, 60)), (130, 130, 80, 60)
+    )
+    guess = (
+        se3.from_rpy([0.04, -0.04, 0.03], [0, 0, 0])
+        @ T_map_camera
+        @ se3.from_rpy([0, 0, 0], [0.03, -0.04, 0.03])
+    )
     return align_camera(scene_map, rays, guess, LocalizerSettings()), guess
 
 
@@ -231,7 +288,10 @@ def test_a_free_camera_knows_what_one_wall_leaves_open():
         T_map_camera,
         [wall, crate, [2.2, -1, -1, 3, -0.4, 0.8], [1, 1.4, -1, 3, 1.6, 4]],
     )
-    assert np.abs(found.T_map_sensor - T_map_camera).max() < 0.01 and found.covariance.diagonal().max() < 0.03**2
+    assert (
+        np.abs(found.T_map_sensor - T_map_camera).max() < 0.01
+        and found.covariance.diagonal().max() < 0.03**2
+    )
     bare = world(boxes=[parts[0], box(0, 3.5, 0.3, 0.3, 0.8)]).to_map(2.5)
     found, guess = view(bare, T_map_camera, [wall])
     assert list(found.covariance.diagonal() > 1) == [False, True, True, True, False, False]
@@ -249,9 +309,15 @@ def track_between_walls(solid, size, poses, rng, tracker=None):
     angles, errors = np.linspace(-np.pi / 2, np.pi / 2, 180), []
     for n, pose in enumerate(poses):
         directions = np.column_stack([np.cos(angles + pose[2]), np.sin(angles + pose[2])])
-        ranges = ((np.where(directions > 0, size, 0) - pose[:2]) / directions).min(axis=1) + rng.normal(0, 0.005, 180)
+        ranges = ((np.where(directions > 0, size, 0) - pose[:2]) / directions).min(
+            axis=1
+        ) + rng.normal(0, 0.005, 180)
         tracker.update(
-            known, 0.1 * n, Rays.from_scan(ranges, angles, 0.05, 8.0), se3.from_rpy([0, 0, 0.3], [0] * 3), pose
+            known,
+            0.1 * n,
+            Rays.from_scan(ranges, angles, 0.05, 8.0),
+            se3.from_rpy([0, 0, 0.3], [0] * 3),
+            pose,
         )
         errors.append(np.linalg.norm(tracker.T_map_base[:2] - pose[:2]))
     return errors

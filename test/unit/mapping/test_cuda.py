@@ -29,7 +29,12 @@ from steap_ros.mapping.grid import Grid, Region
 from steap_ros.messages.rays import Rays
 
 LENS = (65.0, 66.0, 39.5, 29.0)
-ROOM = [[-1, -2, -1, 5, 2, 0], [3.6, -2, 0, 5, 0.7, 3], [-1, -2, 0, 5, -1.2, 3], [2, 0.4, 0.72, 3, 1, 0.74]]
+ROOM = [
+    [-1, -2, -1, 5, 2, 0],
+    [3.6, -2, 0, 5, 0.7, 3],
+    [-1, -2, 0, 5, -1.2, 3],
+    [2, 0.4, 0.72, 3, 1, 0.74],
+]
 BOX = [1.52, -0.45, 0.3, 2.0, 0.05, 0.8]
 
 
@@ -50,7 +55,10 @@ def backend(cupy):
 
 def reading(kind, boxes, T, rng):
     """With noise, invalid pixels and lost returns."""
-    depth = 1 / np.abs(1 / depth_image(boxes, T, (60, 80), LENS) + rng.normal(0, rng.choice([0.002, 0.02]), (60, 80)))
+    depth = 1 / np.abs(
+        1 / depth_image(boxes, T, (60, 80), LENS)
+        + rng.normal(0, rng.choice([0.002, 0.02]), (60, 80))
+    )
     depth[depth > 6] = np.inf
     depth.flat[rng.integers(0, depth.size, 90)] = [0, np.nan, np.inf] * 30
     depth[20:30, 10:25] = np.inf
@@ -83,10 +91,19 @@ def test_evidence_and_fields_are_the_cpus(backend, kind, layers, rng, tmp_path):
     on_cpu, on_device = OccupancyGrid(grid), OccupancyGrid(grid)
     on_device.move_to(backend)
     expected, fields = IncrementalMap(on_cpu), IncrementalMap(on_device)
-    for step in range(24):  # The box goes half way. Some views start outside the grid, and one misses it.
+    for step in range(
+        24
+    ):  # The box goes half way. Some views start outside the grid, and one misses it.
         position, yaw = rng.uniform([-0.3, -0.3, 0.5], [0.9, 0.3, 0.9]), rng.uniform(-0.3, 0.3)
-        T = camera_pose([-9, 0, 1], 0, 3) if step == 5 else camera_pose(position, rng.uniform(0, 0.3), yaw)
-        rays, body = reading(kind, ROOM + [BOX] * (step < 10), T, rng), np.array([[*position[:2], 0.2, 0.3]])
+        T = (
+            camera_pose([-9, 0, 1], 0, 3)
+            if step == 5
+            else camera_pose(position, rng.uniform(0, 0.3), yaw)
+        )
+        rays, body = (
+            reading(kind, ROOM + [BOX] * (step < 10), T, rng),
+            np.array([[*position[:2], 0.2, 0.3]]),
+        )
         for one in (expected, fields):
             one.touch(one.occupancy.fuse_around(rays, T, body))
         assert_same_evidence(on_device, on_cpu)
@@ -101,7 +118,9 @@ def test_evidence_and_fields_are_the_cpus(backend, kind, layers, rng, tmp_path):
 
 
 def test_rays_along_the_axes_and_readings_without_rays(backend):
-    on_cpu, on_device = (OccupancyGrid(Grid.around([-1, -1, -1], [1, 1, 1], 0.25)) for _ in range(2))
+    on_cpu, on_device = (
+        OccupancyGrid(Grid.around([-1, -1, -1], [1, 1, 1], 0.25)) for _ in range(2)
+    )
     on_device.move_to(backend)
     for points in (np.vstack([np.eye(3), -0.5 * np.eye(3), np.full(3, 0.75)]), np.empty((0, 3))):
         for x in (0, 1, -1.5):
@@ -117,7 +136,10 @@ def test_the_transform_and_its_update_are_the_cpus(backend, rng):
         solid = rng.random(shape) < rng.choice([0, 0.002, 0.3, 1])
         whole = backend.signed_distance(backend.hold(solid), 0.1, np.inf)
         assert_array_equal(backend.read(whole), signed_distance(solid, 0.1))
-        values, low = backend.signed_distance(backend.hold(solid), 0.1, limit), rng.integers(0, shape)
+        values, low = (
+            backend.signed_distance(backend.hold(solid), 0.1, limit),
+            rng.integers(0, shape),
+        )
         region = Region.between(low, low + rng.integers(1, 8, 3), shape)
         solid[region.slices] = rng.random(region.shape) < rng.choice([0, 0.5, 1])
         backend.update_field(values, region, backend.hold(solid[region.slices]), 0.1, limit)
@@ -128,7 +150,9 @@ def test_the_transform_and_its_update_are_the_cpus(backend, rng):
 def test_the_icp_sums_are_the_cpus(cupy, layers, rng):
     grid, sums = Grid((-1.0, -1.5, -0.4), 0.3, 0.1, (25, 22, layers)), cuda_sums.CudaSums(cupy)
     for count in (0, 1, 777, 3000):  # Each has a new map, and many of the points lie outside it.
-        field = Map.from_cells(grid, rng.random(grid.shape) < 0.03, np.zeros(grid.shape, bool)).surfaces
+        field = Map.from_cells(
+            grid, rng.random(grid.shape) < 0.03, np.zeros(grid.shape, bool)
+        ).surfaces
         points, variances = rng.uniform(-1.5, 1.5, (count, 3)), rng.uniform(1e-4, 1e-2, count)
         origin, planar, position, angles = rng.normal(0, 0.3, (4, 3))
         sums.changed(field, [Region((0, 0, 0), (2, 2, 1))])  # It holds no field yet, or another.
@@ -136,7 +160,9 @@ def test_the_icp_sums_are_the_cpus(cupy, layers, rng):
             ("planar", (origin, points, variances, planar)),
             ("spatial", (points, variances, se3.from_rpy(position, angles))),
         ):
-            found, expected = (getattr(one, name)(field, *arguments, 0.05) for one in (sums, Sums()))
+            found, expected = (
+                getattr(one, name)(field, *arguments, 0.05) for one in (sums, Sums())
+            )
             assert_allclose(found, expected, rtol=1e-9, atol=1e-10 * np.abs(expected).max())
             region = Region((3, 5, 0), (20, 12, layers // 2 + 1))
             field.values[region.slices] += 0.05
@@ -144,9 +170,16 @@ def test_the_icp_sums_are_the_cpus(cupy, layers, rng):
 
 
 def test_the_map_stays_on_the_device(rng):
-    occupancy, T = OccupancyGrid(Grid.around([-15, -15, 0], [15, 15, 1.5], 0.2)), camera_pose([0, 0, 0.7], 0.1, 0)
+    occupancy, T = (
+        OccupancyGrid(Grid.around([-15, -15, 0], [15, 15, 1.5], 0.2)),
+        camera_pose([0, 0, 0.7], 0.1, 0),
+    )
     occupancy.move_to(cuda_mapping.CudaBackend(cuda_host))
-    fields, sums, rays = IncrementalMap(occupancy), cuda_sums.CudaSums(cuda_host), reading("depth", ROOM, T, rng)
+    fields, sums, rays = (
+        IncrementalMap(occupancy),
+        cuda_sums.CudaSums(cuda_host),
+        reading("depth", ROOM, T, rng),
+    )
     arguments = fields.world.surfaces, np.ones((10, 3)), np.ones(10), T, 0.1
     before = sums.spatial(*arguments)
     cuda_host.traffic.update(set=0, get=0)
@@ -161,7 +194,11 @@ def test_the_map_stays_on_the_device(rng):
 def test_a_gpu_is_used_unless_the_cpu_is_asked_for(cupy, choose):
     chosen = [choose(choice) for choice in ("auto", "cuda", "cpu")]
     assert [line for _, line in chosen] == ["backend: cuda", "backend: cuda", "backend: cpu"]
-    assert [type(backend).__name__.startswith("Cuda") for backend, _ in chosen] == [True, True, False]
+    assert [type(backend).__name__.startswith("Cuda") for backend, _ in chosen] == [
+        True,
+        True,
+        False,
+    ]
 
 
 def test_the_benchmark_times_both_backends(cupy):
@@ -183,11 +220,22 @@ def test_the_commands_give_the_cpus_map_and_poses(cupy, sensor, tmp_path, monkey
             bag.scan("/scan", t, sensor, T @ mount)
     start = [*mount[:3, 3], *se3.quaternion(mount)] if sensor == "camera" else [0.03, 0.02, 0.01]
     source, results = str(bag.write()), []
-    monkeypatch.setattr(gpu.Device, "run", lambda self, name, *rest: launched.append(name) or run(self, name, *rest))
+    monkeypatch.setattr(
+        gpu.Device, "run", lambda self, name, *rest: launched.append(name) or run(self, name, *rest)
+    )
     for name in ("cpu", "cuda"):
         world, poses = str(tmp_path / f"{name}.npz"), str(tmp_path / f"{name}.tum")
         assert main(["map", source, "--out", world, "--resolution", "0.06", "--backend", name]) == 0
-        flags = ["--map", world, "--start", " ".join(map(str, start)), "--out", poses, "--backend", name]
+        flags = [
+            "--map",
+            world,
+            "--start",
+            " ".join(map(str, start)),
+            "--out",
+            poses,
+            "--backend",
+            name,
+        ]
         assert main(["localize", source, *flags]) == 0
         assert capsys.readouterr().out.count(f"backend: {name}\n") == 2
         results.append((read_occupancy(tmp_path / f"{name}.npz"), np.loadtxt(poses)))
@@ -216,16 +264,23 @@ def test_what_is_missing_is_named(monkeypatch):
 
 @pytest.mark.parametrize(
     ("choose", "kernel"),
-    [(choose_sums, "spatial_sums"), *((choose_backend, name) for name in ("mark_returns", "walk", "sharpen", "flip"))],
+    [
+        (choose_sums, "spatial_sums"),
+        *((choose_backend, name) for name in ("mark_returns", "walk", "sharpen", "flip")),
+    ],
 )
 def test_a_gpu_that_computes_wrongly_is_not_used(monkeypatch, choose, kernel):
     run = gpu.Device.run
     monkeypatch.setattr(gpu, "load_cupy", lambda: cuda_host)
-    monkeypatch.setattr(gpu.Device, "run", lambda self, name, *rest: name == kernel or run(self, name, *rest))
+    monkeypatch.setattr(
+        gpu.Device, "run", lambda self, name, *rest: name == kernel or run(self, name, *rest)
+    )
     assert_refused(choose, "differs from the CPU's")
 
 
-@pytest.mark.parametrize(("error", "cause"), [(MemoryError, "no room"), (RuntimeError("device\nlost"), "device lost")])
+@pytest.mark.parametrize(
+    ("error", "cause"), [(MemoryError, "no room"), (RuntimeError("device\nlost"), "device lost")]
+)
 def test_a_gpu_that_fails_is_not_used(monkeypatch, error, cause):
     def empty(shape, dtype):
         raise error

@@ -33,7 +33,9 @@ def test_a_closed_mesh_is_solid(tmp_path, rng, suffix):
     world = load_map(saved(tmp_path / f"ball{suffix}", Mesh.create_sphere(0.9, 40)))
     points = rng.uniform(-1, 1, (500, 3))
     errors = world.distance(points) - (np.linalg.norm(points, axis=1) - 0.9)
-    assert -1.5 * world.grid.resolution < errors.min() and errors.max() < 0.6 * world.grid.resolution
+    assert (
+        -1.5 * world.grid.resolution < errors.min() and errors.max() < 0.6 * world.grid.resolution
+    )
 
 
 def test_a_room_is_hollow_and_keeps_thin_things_but_not_its_floor(tmp_path):
@@ -42,11 +44,27 @@ def test_a_room_is_hollow_and_keeps_thin_things_but_not_its_floor(tmp_path):
     sheet = block([3.01, 1, 0.71], [4, 2, 0.712])
     scene = block([-0.2, -0.2, -0.2], [5.2, 4.2, 2.7]) + inside + sheet
     scene += block([1, 1, 0], [2, 2, 1]) + block([1.5, 1.5, 0], [2.5, 2.5, 1])
-    out = convert(saved(tmp_path / "room.ply", scene), tmp_path / "room.npz", "--resolution", "0.05")
-    points = [[3.5, 3.2, 0.02], [-0.1, 2, 1], [3.5, 1.5, 0.725], [3.5, 1.5, 1.05], [1.75, 1.75, 0.9], [0.7, 1.5, 0.5]]
+    out = convert(
+        saved(tmp_path / "room.ply", scene), tmp_path / "room.npz", "--resolution", "0.05"
+    )
+    points = [
+        [3.5, 3.2, 0.02],
+        [-0.1, 2, 1],
+        [3.5, 1.5, 0.725],
+        [3.5, 1.5, 1.05],
+        [1.75, 1.75, 0.9],
+        [0.7, 1.5, 0.5],
+    ]
     assert_allclose(load_map(out).distance(points), [0.8, -0.1, -0.025, 0.3, -0.1, 0.3], atol=0.03)
     plan = load_map(convert(out, tmp_path / "plan.yaml"))
-    assert plan.grid.planar and list(plan.distance(points) > 0) == [True, False, False, False, False, True]
+    assert plan.grid.planar and list(plan.distance(points) > 0) == [
+        True,
+        False,
+        False,
+        False,
+        False,
+        True,
+    ]
     cloud = convert(out, tmp_path / "cloud.ply")
     assert len(open3d.io.read_point_cloud(str(cloud)).points) == read_occupancy(out).occupied.sum()
     again = load_map(convert(cloud, tmp_path / "again.npz", "--resolution", "0.05"))
@@ -54,16 +72,22 @@ def test_a_room_is_hollow_and_keeps_thin_things_but_not_its_floor(tmp_path):
 
 
 def test_faces_with_four_corners_are_kept(tmp_path):
-    (tmp_path / "wall.obj").write_text("v 0 0 0\nv 1 0 0\nv 1 0 1\nv 0 0 1\nv 0 1 0\nf 1 2 3 4\nf 1 2 5\n")
+    (tmp_path / "wall.obj").write_text(
+        "v 0 0 0\nv 1 0 0\nv 1 0 1\nv 0 0 1\nv 0 1 0\nf 1 2 3 4\nf 1 2 5\n"
+    )
     world = load_map(convert(tmp_path / "wall.obj", tmp_path / "wall.npz", "--resolution", "0.1"))
     assert (world.distance([[0.2, 0, 0.8], [0.8, 0, 0.6]]) < 0.01).all()
 
 
 def test_a_scanned_room_loses_its_floor(tmp_path, rng):
     points = np.asarray(block([0, 0, -1.3], [4, 3, 1]).sample_points_uniformly(200_000).points)
-    cloud = open3d.geometry.PointCloud(open3d.utility.Vector3dVector(points + rng.normal(0, 0.005, points.shape)))
+    cloud = open3d.geometry.PointCloud(
+        open3d.utility.Vector3dVector(points + rng.normal(0, 0.005, points.shape))
+    )
     open3d.io.write_point_cloud(str(tmp_path / "scan.pcd"), cloud)
-    assert_allclose(load_map(tmp_path / "scan.pcd").distance([[2, 1, -1.2], [0.5, 1.5, 0]]), [1, 0.5], atol=0.06)
+    assert_allclose(
+        load_map(tmp_path / "scan.pcd").distance([[2, 1, -1.2], [0.5, 1.5, 0]]), [1, 0.5], atol=0.06
+    )
 
 
 def test_bad_models_are_refused_quietly(tmp_path, capfd):
@@ -80,7 +104,11 @@ def test_bad_models_are_refused_quietly(tmp_path, capfd):
 @pytest.mark.parametrize(
     ("pixels", "mode", "expected"),
     [
-        (np.uint8([[255, 0, 0], [0, 150, 0], [0, 0, 255], [204, 204, 204]]), "raw", [76, 88, 29, -1]),
+        (
+            np.uint8([[255, 0, 0], [0, 150, 0], [0, 0, 255], [204, 204, 204]]),
+            "raw",
+            [76, 88, 29, -1],
+        ),
         (np.uint16([0, 25700, 25957]), "raw", [0, 100, -1]),
         (np.uint8([[0, 255], [153, 255], [255, 255], [255, 254]]), "scale", [100, 50, 0, -1]),
         (np.uint8([101, 103, 203, 204]), "trinary", [100, -1, -1, 0]),

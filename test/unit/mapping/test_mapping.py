@@ -20,7 +20,9 @@ from steap_ros.simulation.closed_loop import surveyed_map
 def ros_map(folder, pixels, **changes):
     Image.fromarray(np.array(pixels, dtype=np.uint8)).save(folder / "map.png")
     header = {"image": "map.png", "resolution": 0.5, "origin": [0, 0, 0], "negate": 0}
-    (folder / "map.yaml").write_text(yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196} | changes))
+    (folder / "map.yaml").write_text(
+        yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196} | changes)
+    )
     return folder / "map.yaml"
 
 
@@ -28,7 +30,9 @@ def test_distance_transform_equals_scipy(rng):
     for _ in range(40):
         solid = rng.random(rng.integers(1, 20, 3)) < rng.choice([0.01, 0.3, 0.9])
         if solid.any() and not solid.all():
-            cells = np.where(solid, 0.5 - distance_transform_edt(solid), distance_transform_edt(~solid) - 0.5)
+            cells = np.where(
+                solid, 0.5 - distance_transform_edt(solid), distance_transform_edt(~solid) - 0.5
+            )
             assert_allclose(signed_distance(solid, 0.03), 0.03 * cells, atol=1e-6)
 
 
@@ -81,9 +85,13 @@ def test_a_real_map_has_its_documented_shares(real_data):
 
 def test_shapes_have_exact_distances():
     drum = {"center": [5, 2, 1], "radius": 0.3, "height": 1, "quat": [1, 0, 0, 1]}
-    known = world(room=[0, 0, 7, 4], boxes=[box(2, 2, 1, 1, 0.8, np.pi / 4)], cylinders=[drum]).to_map(2.5)
+    known = world(
+        room=[0, 0, 7, 4], boxes=[box(2, 2, 1, 1, 0.8, np.pi / 4)], cylinders=[drum]
+    ).to_map(2.5)
     points = [[2.1, 2.1, 1.0], [2.7, 2.7, 0.3], [5, 2.7, 1], [5.5, 2, 1], [6.9, 2, 1], [7.1, 2, 1]]
-    assert_allclose(known.distance(points), [0.2, 0.7 * np.sqrt(2) - 0.5, 0.2, 0.2, 0.1, -0.1], atol=3e-3)
+    assert_allclose(
+        known.distance(points), [0.2, 0.7 * np.sqrt(2) - 0.5, 0.2, 0.2, 0.1, -0.1], atol=3e-3
+    )
 
 
 def test_a_world_of_pillars_stays_planar():
@@ -103,11 +111,16 @@ def test_bad_points_are_refused(points):
 
 
 def test_scans_mark_clear_and_leave_unknown():
-    occupancy, angles = OccupancyGrid(Grid.around([-4, -4, 0], [4, 4, 0], 0.05)), np.linspace(-0.5, 0.5, 200)
+    occupancy, angles = (
+        OccupancyGrid(Grid.around([-4, -4, 0], [4, 4, 0], 0.05)),
+        np.linspace(-0.5, 0.5, 200),
+    )
     T_map_laser = se3.from_rpy([0, 0, 0.3], [0, 0, 0])
     occupancy.fuse(Rays.from_scan(2.02 / np.cos(angles), angles, 0.1, 3.5), T_map_laser)
     first = occupancy.to_map()
-    assert_allclose(distances(first.surfaces, np.array([[1.5, 0, 0], [3, 0, 0]])), [0.5, 0.9], atol=0.01)
+    assert_allclose(
+        distances(first.surfaces, np.array([[1.5, 0, 0], [3, 0, 0]])), [0.5, 0.9], atol=0.01
+    )
     assert list(first.distance([[1.5, 0, 0], [3, 0, 0], [-1, 0, 0]]) > 0) == [True, False, False]
     for _ in range(5):  # The wall is taken away, and nothing is behind it.
         occupancy.fuse(Rays.from_scan(np.full(200, np.inf), angles, 0.1, 3.5), T_map_laser)
@@ -118,8 +131,12 @@ def test_the_robot_is_not_mapped_and_its_place_is_free():
     vector = robot("vector")
     occupancy = OccupancyGrid.for_robot((-1, -1, 2, 1), 0.05, vector)
     frame = "camera_depth_optical_frame"
-    hand = se3.apply(np.linalg.inv(vector.T_map_link(frame, vector.home)), vector.balls(vector.home)[-8:, :3])
-    occupancy.fuse_around(Rays.from_points(hand), vector.T_map_link(frame, vector.home), vector.balls(vector.home))
+    hand = se3.apply(
+        np.linalg.inv(vector.T_map_link(frame, vector.home)), vector.balls(vector.home)[-8:, :3]
+    )
+    occupancy.fuse_around(
+        Rays.from_points(hand), vector.T_map_link(frame, vector.home), vector.balls(vector.home)
+    )
     assert not (occupancy.log_odds >= 0).any()
     assert occupancy.to_map().distance([[0, 0, 0.2]])[0] > 0.1
 

@@ -19,7 +19,12 @@ from steap_ros.messages.rays import Rays
 from steap_ros.recordings.decoding import depth_rays
 
 LENS = (130.0, 130.0, 79.5, 59.5)
-WALLS = [[-1, -2, -1, 5, 2, 0], [3.9, -2, 0, 5, 2, 3], [-1, -2, 0, 5, -1.4, 3], [-1, 1.4, 0, 5, 2, 3]]
+WALLS = [
+    [-1, -2, -1, 5, 2, 0],
+    [3.9, -2, 0, 5, 2, 3],
+    [-1, -2, 0, 5, -1.4, 3],
+    [-1, 1.4, 0, 5, 2, 3],
+]
 BOX = [2.02, -0.25, 0.3, 2.5, 0.25, 0.8]
 AHEAD = camera_pose([0.2, 0, 0.6], 0, 0)
 
@@ -30,21 +35,30 @@ def room():
 
 def look(boxes, T, kind="depth", rng=None):
     depth = depth_image(boxes, T, (120, 160), LENS)
-    rays = Rays.from_depth(1 / (1 / depth + rng.normal(0, 0.002, depth.shape)) if rng else depth, LENS)
+    rays = Rays.from_depth(
+        1 / (1 / depth + rng.normal(0, 0.002, depth.shape)) if rng else depth, LENS
+    )
     return rays if kind == "depth" else Rays.from_points(rays.directions * rays.ranges[:, None])
 
 
 def is_occupied(occupancy, points):
-    return occupancy.occupied[tuple(occupancy.grid.to_cells(np.array(points, dtype=float)).astype(int).T)]
+    return occupancy.occupied[
+        tuple(occupancy.grid.to_cells(np.array(points, dtype=float)).astype(int).T)
+    ]
 
 
 @pytest.mark.parametrize("kind", ["depth", "cloud"])
 def test_a_table_top_and_a_chair_leg_outlast_views_from_the_side(kind, rng):
-    scene, occupancy = [*WALLS, [2, -0.5, 0.72, 3, 0.5, 0.74], [1.51, 0.81, 0, 1.53, 0.83, 0.9]], room()
+    scene, occupancy = (
+        [*WALLS, [2, -0.5, 0.72, 3, 0.5, 0.74], [1.51, 0.81, 0, 1.53, 0.83, 0.9]],
+        room(),
+    )
     for T in [camera_pose([1.0, 0.2, 1.4], 0.5, 0)] * 2:
         occupancy.fuse(look(scene, T, kind, rng), T)
     for _ in range(15):  # From just above and below the top, most rays through its cells miss it.
-        T = camera_pose([0.2, rng.uniform(-0.3, 0.3), rng.uniform(0.65, 0.85)], 0, rng.uniform(-0.1, 0.1))
+        T = camera_pose(
+            [0.2, rng.uniform(-0.3, 0.3), rng.uniform(0.65, 0.85)], 0, rng.uniform(-0.1, 0.1)
+        )
         occupancy.fuse(look(scene, T, kind, rng), T)
     top = [[x, y, 0.73] for x in np.arange(2.02, 3, 0.05) for y in np.arange(-0.48, 0.5, 0.05)]
     assert is_occupied(occupancy, top).all()
@@ -59,7 +73,10 @@ def test_a_wall_outlasts_grazing_views(kind, rng):
     grid = Grid.around([0, -1, 0.06], [6, 1, 0.06 if kind == "scan" else 1], 0.05)
     wall = np.zeros(grid.shape, bool)
     wall[:, 20] = True  # Its face is at the far side of these cells, so rays run along inside them.
-    occupancy, angles = OccupancyGrid.from_cells(grid, wall, np.zeros_like(wall)), np.radians(np.arange(0.5, 90))
+    occupancy, angles = (
+        OccupancyGrid.from_cells(grid, wall, np.zeros_like(wall)),
+        np.radians(np.arange(0.5, 90)),
+    )
     for _ in range(15):
         position = [rng.uniform(0, 0.3), -rng.uniform(0.1, 0.3), 0.5]
         if kind == "scan":
@@ -101,7 +118,10 @@ def test_no_return_spares_a_wall_that_is_now_out_of_range():
 
 
 def test_lost_returns_open_nothing_behind_a_wall():
-    occupancy, angles = OccupancyGrid(Grid.around([-1, -3, 0], [5, 3, 0], 0.05)), np.linspace(-0.5, 0.5, 60)
+    occupancy, angles = (
+        OccupancyGrid(Grid.around([-1, -3, 0], [5, 3, 0], 0.05)),
+        np.linspace(-0.5, 0.5, 60),
+    )
     for lost in (slice(30, 31), slice(10, 50)):
         ranges = 2.02 / np.cos(angles)
         ranges[lost] = np.inf
@@ -110,9 +130,15 @@ def test_lost_returns_open_nothing_behind_a_wall():
 
 
 def test_a_laser_marks_far_walls_although_its_near_returns_are_coarse(rng):
-    occupancy, angles = OccupancyGrid(Grid.around([-1, -7, 0], [11, 7, 0], 0.05)), np.linspace(-1.5, 1.5, 360)
+    occupancy, angles = (
+        OccupancyGrid(Grid.around([-1, -7, 0], [11, 7, 0], 0.05)),
+        np.linspace(-1.5, 1.5, 360),
+    )
     ranges = np.where(np.abs(angles) < 0.6, 9.02 / np.cos(angles), 0.5) + rng.normal(0, 0.01, 360)
-    for rays in (scan := Rays.from_scan(ranges, angles, 0.1, 30), Rays.from_points(scan.directions * 6)):
+    for rays in (
+        scan := Rays.from_scan(ranges, angles, 0.1, 30),
+        Rays.from_points(scan.directions * 6),
+    ):
         occupancy.fuse(rays, np.eye(4))
     assert occupancy.occupied[199:202].sum() > 100 and occupancy.occupied[139:141].any()
 
@@ -146,13 +172,17 @@ def test_an_update_equals_the_whole_transform(rng):
 
 @pytest.mark.parametrize("height", [0.06, 1.5])
 def test_fields_follow_the_evidence(height, rng):
-    fields = IncrementalMap(OccupancyGrid(Grid((-4, -7, 0.06), 0.2, 0.1, (150, 120, int(height / 0.1) + 1))))
+    fields = IncrementalMap(
+        OccupancyGrid(Grid((-4, -7, 0.06), 0.2, 0.1, (150, 120, int(height / 0.1) + 1)))
+    )
     for step in range(8):
         before = fields.world.obstacle_values.copy(), fields.world.surface_values.copy()
         for kind in ("depth", "cloud"):
             T, away = camera_pose([0.3, 0, 0.7], 0.1, rng.uniform(-0.5, 0.5)), np.eye(4)
             away[:2, 3] = rng.choice([-4.0, 0.0, 4.0], 2)
-            fields.touch(fields.occupancy.fuse(look(WALLS + [BOX] * (step < 4), T, kind, rng), away @ T))
+            fields.touch(
+                fields.occupancy.fuse(look(WALLS + [BOX] * (step < 4), T, kind, rng), away @ T)
+            )
         outside = np.ones(fields.world.grid.shape, bool)
         for region in fields.update():
             outside[region.slices] = False
@@ -178,7 +208,10 @@ def test_converted_cells_keep_their_distances(tmp_path, rng):
     grid = Grid((1.0, 2.0, 0.0), 0.3, 0.05, (30, 20, 1))
     cells = rng.integers(0, 8, grid.shape)
     save_occupancy(tmp_path / "map.npz", OccupancyGrid.from_cells(grid, cells == 0, cells == 1))
-    loaded, original = read_occupancy(tmp_path / "map.npz").to_map(), Map.from_cells(grid, cells == 0, cells == 1)
+    loaded, original = (
+        read_occupancy(tmp_path / "map.npz").to_map(),
+        Map.from_cells(grid, cells == 0, cells == 1),
+    )
     assert (loaded.grid, loaded.accuracy) == (original.grid, original.accuracy)
     assert_array_equal(loaded.obstacle_values, original.obstacle_values)
     assert_array_equal(loaded.surface_values, original.surface_values)
@@ -188,7 +221,9 @@ def test_a_file_of_version_1_is_still_read():
     world = read_occupancy(
         ROOT / "test/compatibility/map_version_1.npz"
     ).to_map()  # a wall at x = 1.02, seen from the origin
-    assert_allclose(distances(world.surfaces, np.array([[0.99, 0, 0.2], [1.02, 0, 0.2]])), [0.03, 0], atol=2e-3)
+    assert_allclose(
+        distances(world.surfaces, np.array([[0.99, 0, 0.2], [1.02, 0, 0.2]])), [0.03, 0], atol=2e-3
+    )
     assert list(world.distance([[0.7, 0, 0.2], [1.3, 0, 0.2]]) > 0) == [True, False]
 
 
@@ -206,7 +241,9 @@ def test_a_file_of_version_1_is_still_read():
 )
 def test_a_wrong_file_is_refused(tmp_path, changes, cause):
     arrays = dict(np.load(ROOT / "test/compatibility/map_version_1.npz")) | changes
-    np.savez(tmp_path / "map.npz", **{name: value for name, value in arrays.items() if value is not None})
+    np.savez(
+        tmp_path / "map.npz", **{name: value for name, value in arrays.items() if value is not None}
+    )
     with pytest.raises(InputError, match=cause):
         read_occupancy(tmp_path / "map.npz")
 
@@ -219,7 +256,9 @@ def test_a_damaged_file_is_refused_or_unharmed(tmp_path, rng):
         with pytest.raises(InputError, match="cut short"):
             read_occupancy(path)
     for place in rng.integers(0, len(data), 300):
-        path.write_bytes(data[:place] + bytes([data[place] ^ 1 << rng.integers(8)]) + data[place + 1 :])
+        path.write_bytes(
+            data[:place] + bytes([data[place] ^ 1 << rng.integers(8)]) + data[place + 1 :]
+        )
         try:
             loaded = read_occupancy(path)
         except InputError:

@@ -30,12 +30,16 @@ ROOM = world(room=[-4, -4, 4, 4]).to_map(2.5)
 
 
 def rest_to_rest(start, end, seconds=20.0):
-    return Trajectory(np.array([0, seconds]), np.pad([start, end], ((0, 0), (0, len(start)))).astype(float))
+    return Trajectory(
+        np.array([0, seconds]), np.pad([start, end], ((0, 0), (0, len(start)))).astype(float)
+    )
 
 
 def steady(start, velocity):
     start, velocity = np.array(start, dtype=float), np.array(velocity, dtype=float)
-    return Trajectory(np.array([0.0, 10.0]), np.array([[*start, *velocity], [*start + 10 * velocity, *velocity]]))
+    return Trajectory(
+        np.array([0.0, 10.0]), np.array([[*start, *velocity], [*start + 10 * velocity, *velocity]])
+    )
 
 
 def test_the_dense_check_finds_a_base_that_would_slide():
@@ -48,7 +52,8 @@ def test_the_dense_check_finds_a_joint_beyond_its_limit():
     limited = Clearance(replace(PLANAR2, upper=np.array([*PLANAR2.upper[:4], 1.0])), ROOM)
     assert find_fault(rest_to_rest(np.zeros(5), [0, 0, 0, 0, 1.0]), limited) is None
     assert (
-        "joint2 passes its position limit" in find_fault(rest_to_rest(np.zeros(5), [0, 0, 0, 0, 1.02]), limited).message
+        "joint2 passes its position limit"
+        in find_fault(rest_to_rest(np.zeros(5), [0, 0, 0, 0, 1.02]), limited).message
     )
 
 
@@ -56,7 +61,10 @@ def test_the_dense_check_finds_a_tool_that_tilts():
     tilted = VECTOR.home + 0.3 * np.eye(VECTOR.dof)[6]
     upright = Goal(base=[0, 0, 0], upright=0.05).constrained(VECTOR, VECTOR.home)
     assert find_fault(rest_to_rest(VECTOR.home, tilted), Clearance(VECTOR, ROOM)) is None
-    assert "the tool tilts" in find_fault(rest_to_rest(VECTOR.home, tilted), Clearance(upright, ROOM)).message
+    assert (
+        "the tool tilts"
+        in find_fault(rest_to_rest(VECTOR.home, tilted), Clearance(upright, ROOM)).message
+    )
 
 
 def test_the_dense_check_finds_a_load_that_sinks_into_what_it_rests_on():
@@ -78,13 +86,17 @@ def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10):
     for stamp in (0.0, *stamps):
         inputs.odometry.add(stamp, np.zeros(3))
         inputs.joints.add(stamp, np.zeros(2))
-    first, *others = (PoseMeasurement(stamp, np.array([estimated_x, 0, 0]), covariance) for stamp in stamps)
+    first, *others = (
+        PoseMeasurement(stamp, np.array([estimated_x, 0, 0]), covariance) for stamp in stamps
+    )
     estimator = Estimator(PLANAR2, ROOM, Settings().planner, inputs.odometry, inputs.joints, first)
     for pose in others:
         estimator.add_pose(pose)
         estimator.advance(pose.stamp)
         estimator.graph.optimize(3)
-    poses = [PoseMeasurement(stamp, np.array([measured_x, 0, 0]), covariance) for stamp in stamps[:count]]
+    poses = [
+        PoseMeasurement(stamp, np.array([measured_x, 0, 0]), covariance) for stamp in stamps[:count]
+    ]
     return judge_arrival(estimator, poses, np.zeros(5), Settings().planner)
 
 
@@ -98,7 +110,9 @@ def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10):
         ({"measured_x": 0.05}, ArrivalVerdict.UNSURE, "poses disagree"),
     ],
 )
-def test_arrival_needs_enough_poses_and_a_sure_estimate_that_they_agree_with(given, expected, words):
+def test_arrival_needs_enough_poses_and_a_sure_estimate_that_they_agree_with(
+    given, expected, words
+):
     found, message = verdict(**given)
     assert found is expected and words in message
 
@@ -124,7 +138,11 @@ def test_a_pose_is_missing_after_a_second_or_a_metre(has_map, pose_age, speed, e
 
 def track(model, trajectory, settings=None, seconds=4.0):
     """The (N, d) commands and configurations of a robot that obeys at once, and never turns."""
-    tracker, here, rows = Tracker(model, settings or Settings()), trajectory.configurations[0].copy(), []
+    tracker, here, rows = (
+        Tracker(model, settings or Settings()),
+        trajectory.configurations[0].copy(),
+        [],
+    )
     tracker.follow(trajectory)
     for now in np.arange(0, seconds, 0.02):
         tracker.add_odometry(now, here[:3].copy())
@@ -137,11 +155,15 @@ def track(model, trajectory, settings=None, seconds=4.0):
 
 def test_the_tracker_stops_at_a_joint_limit_that_its_trajectory_passes():
     limited = replace(PLANAR2, upper=np.array([*PLANAR2.upper[:4], 1.0]))
-    assert track(limited, steady(np.zeros(5), [0, 0, 0, 0, 0.5]))[1][:, 4].max() == pytest.approx(1.0, abs=0.005)
+    assert track(limited, steady(np.zeros(5), [0, 0, 0, 0, 0.5]))[1][:, 4].max() == pytest.approx(
+        1.0, abs=0.005
+    )
 
 
 def test_feedback_is_slow_in_a_slow_run():
-    commands = track(PLANAR2, steady(np.zeros(5), [1, 0, 0, 0, 0]), Settings(planner={"speed_scale": 0.1}))[0]
+    commands = track(
+        PLANAR2, steady(np.zeros(5), [1, 0, 0, 0, 0]), Settings(planner={"speed_scale": 0.1})
+    )[0]
     assert commands[:, 0].max() == pytest.approx(0.2 * PLANAR2.speed[0])
 
 
@@ -181,15 +203,22 @@ def test_names_without_positions_are_refused_only_if_they_are_planned():
 
 
 def test_no_joint_counts_while_a_locked_one_is_elsewhere():
-    merger, arm = JointMerger(VECTOR), JointStates(1.0, VECTOR.joint_names, VECTOR.home[3:].tolist())
+    merger, arm = (
+        JointMerger(VECTOR),
+        JointStates(1.0, VECTOR.joint_names, VECTOR.home[3:].tolist()),
+    )
     for message in (JointStates(1.0, ["linear_joint"], [0.2]), arm):
-        with pytest.raises(InputError, match=r"'linear_joint' is at 0\.20, but the robot file locks it"):
+        with pytest.raises(
+            InputError, match=r"'linear_joint' is at 0\.20, but the robot file locks it"
+        ):
             merger.add(message)
     merger.add(JointStates(1.0, ["linear_joint"], [VECTOR.description.locked["linear_joint"]]))
     assert merger.add(arm) is not None
 
 
-@pytest.mark.parametrize(("silent", "words"), [("odometry", "no odometry"), ("joints", "no joint state")])
+@pytest.mark.parametrize(
+    ("silent", "words"), [("odometry", "no odometry"), ("joints", "no joint state")]
+)
 def test_the_localizer_places_no_reading_without_the_robots_state_at_its_stamp(silent, words):
     localizer = Localizer(PLANAR2, Settings().localizer)
     localizer.world = ROOM

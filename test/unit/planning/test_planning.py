@@ -29,7 +29,9 @@ def assert_drivable(trajectory, scene, model, start, goal):
     """By MuJoCo and by differences, not by the planner's own check."""
     states = trajectory.at(np.arange(0, trajectory.duration + 0.01, 0.01))
     configurations, velocities = states[:, : model.dof], states[:, model.dof :]
-    assert_allclose(model.difference(configurations[[0, -1]], np.array([start, goal])), 0, atol=1e-4)
+    assert_allclose(
+        model.difference(configurations[[0, -1]], np.array([start, goal])), 0, atol=1e-4
+    )
     assert_allclose(velocities[[0, -1]], 0, atol=1e-4)
     assert ((configurations > model.lower - 0.005) & (configurations < model.upper + 0.005)).all()
     assert (np.abs(velocities) <= model.speed).all()
@@ -44,7 +46,10 @@ def assert_drivable(trajectory, scene, model, start, goal):
 def test_plans_in_random_rooms_are_drivable(name, rng):
     model = robot(name)
     for _ in range(4):
-        boxes = [box(*rng.uniform([2, 0, 0.2, 0.2, 0.5, 0], [8, 7, 1, 1, 2, 3]).tolist()) for _ in range(6)]
+        boxes = [
+            box(*rng.uniform([2, 0, 0.2, 0.2, 0.5, 0], [8, 7, 1, 1, 2, 3]).tolist())
+            for _ in range(6)
+        ]
         scene = world(room=[0, 0, 10, 7], boxes=boxes)
         clearance, ends = Clearance(model, scene.to_map(model.height + 0.3)), []
         while len(ends) < 2:
@@ -86,14 +91,20 @@ def test_size_follows_the_path_unless_it_is_given():
 )
 def test_impossible_tasks_are_named(start, goal, reason):
     with pytest.raises(TaskError) as caught:
-        plan(world(room=[0, 0, 9, 6], boxes=[box(4.5, 2.7, 0.1, 5.4)]), [*start, 0, 0], [*goal, 0, 0])
+        plan(
+            world(room=[0, 0, 9, 6], boxes=[box(4.5, 2.7, 0.1, 5.4)]), [*start, 0, 0], [*goal, 0, 0]
+        )
     assert caught.value.reason is reason
 
 
 def test_unseen_space_blocks_the_way_but_not_under_the_robot():
     known = world(room=[0, 0, 9, 6]).to_map(1.0)
     unseen = known.grid.cells_within(np.array([[2, 3, 0, 0.3], [5, 3, 0, 0.5]]))
-    trajectory = plan(Map.from_cells(known.grid, known.surface_values < 0, unseen), [2, 3, 0, 0, 0], [7.3, 3, 0, 0, 0])
+    trajectory = plan(
+        Map.from_cells(known.grid, known.surface_values < 0, unseen),
+        [2, 3, 0, 0, 0],
+        [7.3, 3, 0, 0, 0],
+    )
     assert np.linalg.norm(trajectory.configurations[:, :2] - [5, 3], axis=1).min() > 0.85
 
 
@@ -120,9 +131,19 @@ def test_a_tight_spot_is_passed_slowly():
 
 
 def test_later_seeds_take_another_way():
-    scene = world(room=[0, 0, 12, 8], boxes=[box(6, 0.75, 0.3, 1.5), box(6, 3.75, 0.3, 2.5), box(6, 7.1, 0.3, 1.8)])
-    paths = seeds(Clearance(PLANAR2, scene.to_map(1.0)), np.array([2.0, 2, 0, 0, 0]), np.array([10.0, 3, 0, 0, 0]), 0.2)
-    assert {bool(path[np.abs(path[:, 0] - 6).argmin(), 1] > 4) for path in itertools.islice(paths, 3)} == {True, False}
+    scene = world(
+        room=[0, 0, 12, 8],
+        boxes=[box(6, 0.75, 0.3, 1.5), box(6, 3.75, 0.3, 2.5), box(6, 7.1, 0.3, 1.8)],
+    )
+    paths = seeds(
+        Clearance(PLANAR2, scene.to_map(1.0)),
+        np.array([2.0, 2, 0, 0, 0]),
+        np.array([10.0, 3, 0, 0, 0]),
+        0.2,
+    )
+    assert {
+        bool(path[np.abs(path[:, 0] - 6).argmin(), 1] > 4) for path in itertools.islice(paths, 3)
+    } == {True, False}
 
 
 def test_a_rigid_robot_keeps_its_joints_through_a_door():

@@ -11,13 +11,25 @@ from helpers.support import random_configuration, robot, world
 from steap_ros.collision.clearance import Clearance
 from steap_ros.geometry import se2
 
-ARM = ["shoulder_pan", "shoulder_lift", "upper_arm_roll", "elbow_flex", "forearm_roll", "wrist_flex", "wrist_roll"]
+ARM = [
+    "shoulder_pan",
+    "shoulder_lift",
+    "upper_arm_roll",
+    "elbow_flex",
+    "forearm_roll",
+    "wrist_flex",
+    "wrist_roll",
+]
 JOINTS = ["torso_lift_joint", *(f"{side}_{part}_joint" for side in "lr" for part in ARM)]
 LINKS = [
     "base_link",
     "torso_lift_link",
     "head_pan_link",
-    *(f"{side}_{part}_link" for side in "lr" for part in [*ARM, "upper_arm", "forearm", "gripper_palm"]),
+    *(
+        f"{side}_{part}_link"
+        for side in "lr"
+        for part in [*ARM, "upper_arm", "forearm", "gripper_palm"]
+    ),
     "l_gripper_tool_frame",
     "r_gripper_tool_frame",
 ]
@@ -47,7 +59,9 @@ def test_limits_agree_with_the_public_description(reference):
         endless = joint.type == "continuous"
         span = [-np.inf, np.inf] if endless else [joint.limit.lower, joint.limit.upper]
         assert pr2.angular[i] == endless, name
-        assert_allclose([pr2.lower[i], pr2.upper[i], pr2.speed[i]], [*span, joint.limit.velocity], err_msg=name)
+        assert_allclose(
+            [pr2.lower[i], pr2.upper[i], pr2.speed[i]], [*span, joint.limit.velocity], err_msg=name
+        )
 
 
 def test_home_is_compact_and_clear_of_itself():

@@ -41,14 +41,16 @@ def odd_robot(folder, text=ODD_URDF, **changes):
 
 def in_arm_base(link, joints):
     vector, configuration = robot("vector"), np.append(np.zeros(3), joints)
-    return np.linalg.inv(vector.T_map_link("j2n6s300_link_base", configuration)) @ vector.T_map_link(
-        link, configuration
-    )
+    return np.linalg.inv(
+        vector.T_map_link("j2n6s300_link_base", configuration)
+    ) @ vector.T_map_link(link, configuration)
 
 
 def test_jaco2_tool_positions():
     tool = "j2n6s300_end_effector"
-    assert_allclose(in_arm_base(tool, robot("vector").home[3:])[:3, 3], [0.2127, -0.2566, 0.5070], atol=2e-4)
+    assert_allclose(
+        in_arm_base(tool, robot("vector").home[3:])[:3, 3], [0.2127, -0.2566, 0.5070], atol=2e-4
+    )
     assert_allclose(in_arm_base(tool, np.full(6, np.pi))[:3, 3], [0, 0.2595, 0.8769], atol=2e-4)
 
 
@@ -60,7 +62,11 @@ def test_jaco2_agrees_with_its_dh_table(rng):
     for joints in rng.uniform(-np.pi, np.pi, (200, 6)):
         tip, theta = np.eye(4), joints * [-1, 1, 1, 1, 1, 1] + offset
         for i in range(6):
-            tip = tip @ se3.from_rpy([0, 0, d[i]], [0, 0, theta[i]]) @ se3.from_rpy([a[i], 0, 0], [alpha[i], 0, 0])
+            tip = (
+                tip
+                @ se3.from_rpy([0, 0, d[i]], [0, 0, theta[i]])
+                @ se3.from_rpy([a[i], 0, 0], [alpha[i], 0, 0])
+            )
         tool = in_arm_base("j2n6s300_end_effector", joints)
         assert_allclose(tool[:3, 3] + 0.0201 * tool[:3, 2], tip[:3, 3], atol=5e-4)
         assert_allclose(tool[:3, 2], tip[:3, 2], atol=1e-6)
@@ -68,7 +74,9 @@ def test_jaco2_agrees_with_its_dh_table(rng):
 
 def test_vector_mounts():
     vector = robot("vector")
-    arm, laser = (vector.T_map_link(link, vector.home) for link in ("j2n6s300_link_base", "base_laser_link"))
+    arm, laser = (
+        vector.T_map_link(link, vector.home) for link in ("j2n6s300_link_base", "base_laser_link")
+    )
     assert_allclose(arm[:3, 3], [0.2889, 0, 1.0864], atol=1e-4)
     assert_allclose(arm[:3, 2], [1, 0, 0], atol=1e-9)
     assert_allclose(laser[:3, 2:], [[0, 0.35], [0, 0], [-1, 0.2762]], atol=1e-9)
@@ -82,9 +90,13 @@ def test_kinematics_agree_with_yourdfpy(name, rng, tmp_path):
     )
     for _ in range(5):
         q = random_configuration(model, rng)
-        reference.update_cfg(dict(zip(model.joint_names, q[3:], strict=True)) | model.description.locked)
+        reference.update_cfg(
+            dict(zip(model.joint_names, q[3:], strict=True)) | model.description.locked
+        )
         for link in model.links:
-            expected = se2.to_matrix(q[:3]) @ reference.get_transform(link, model.description.base.link)
+            expected = se2.to_matrix(q[:3]) @ reference.get_transform(
+                link, model.description.base.link
+            )
             assert_allclose(model.T_map_link(link, q), expected, atol=1e-9)
 
 
@@ -96,9 +108,15 @@ def test_spheres_cover_a_shape_within_the_tolerance(kind, rng):
         shape = Shape(kind, half, np.eye(4))
         balls, hull = cover(shape, tolerance), shape.hull()
         weights = rng.dirichlet(np.full(len(hull), 0.05), 300)
-        gaps = np.linalg.norm(np.vstack([hull, weights @ hull])[:, None] - balls[:, :3], axis=2) - balls[:, 3]
+        gaps = (
+            np.linalg.norm(np.vstack([hull, weights @ hull])[:, None] - balls[:, :3], axis=2)
+            - balls[:, 3]
+        )
         assert gaps.min(axis=1).max() < 1e-9
-        assert max(shape_distance(shape.code, half, *ball[:3]) + ball[3] for ball in balls) <= tolerance + 1e-9
+        assert (
+            max(shape_distance(shape.code, half, *ball[:3]) + ball[3] for ball in balls)
+            <= tolerance + 1e-9
+        )
 
 
 @pytest.mark.parametrize("name", SHIPPED)
@@ -106,7 +124,10 @@ def test_what_the_spheres_call_free_is_free_in_mujoco(name, rng):
     model = robot(name)
     pole = {"center": [0.7, 0.3, 0.75], "radius": 0.15, "height": 1.7, "quat": [0.2, 0, 0, 1]}
     scene = world(room=[-3, -3, 3, 3], cylinders=[pole])
-    clearance, physics = Clearance(model, scene.to_map(model.height + 0.3)), Physics(scene, model, model.home)
+    clearance, physics = (
+        Clearance(model, scene.to_map(model.height + 0.3)),
+        Physics(scene, model, model.home),
+    )
     verdicts = []
     for _ in range(1500):
         q = random_configuration(model, rng) * np.append([0.3, 0.3], np.ones(model.dof - 2))
@@ -121,7 +142,9 @@ def test_what_the_spheres_call_free_is_free_in_mujoco(name, rng):
 def test_inertias_are_physical(name):
     links = ElementTree.fromstring(robot(name).urdf.xml).findall("link")
     for link in (link for link in links if link.find("collision") is not None):
-        a, b, c = sorted(float(link.find("inertial/inertia").get(key)) for key in ("ixx", "iyy", "izz"))
+        a, b, c = sorted(
+            float(link.find("inertial/inertia").get(key)) for key in ("ixx", "iyy", "izz")
+        )
         assert float(link.find("inertial/mass").get("value")) > 0 and a > 0 and a + b >= c
 
 

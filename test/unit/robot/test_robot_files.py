@@ -26,7 +26,10 @@ def declared(encoding):
 
 def essence(path):
     model = read_urdf(path)
-    joints = [(j.name, j.child, j.upper, j.mimics, j.T_parent_joint.tolist()) for j in model.joints.values()]
+    joints = [
+        (j.name, j.child, j.upper, j.mimics, j.T_parent_joint.tolist())
+        for j in model.joints.values()
+    ]
     return {name: fingerprint(parts) for name, parts in model.links.items()}, joints
 
 
@@ -62,13 +65,23 @@ def test_a_urdf_reads_the_same_however_it_is_saved(tmp_path, saved):
         ('<parent link="post"/>', '<parent link="fore"/>', {}, "loop of links"),
         ('"elbow" type="revolute"', '"elbow" type="floating"', {}, "only the joint above the base"),
         ('radius="0.12"', 'radius="120"', {}, "check the units"),
-        ("<robot", '<!DOCTYPE robot [<!ENTITY a "a"><!ENTITY b "&a;&a;">]><robot', {}, "line 1: XML entities"),
+        (
+            "<robot",
+            '<!DOCTYPE robot [<!ENTITY a "a"><!ENTITY b "&a;&a;">]><robot',
+            {},
+            "line 1: XML entities",
+        ),
         ("</robot>", "<a>" * 5000, {}, "nested deeper than the limit of 100"),
         ("</robot>", "", {}, "line 8: not well-formed"),
         ('rpy="0 0 0"', 'rpy="0 0 90"', {}, "line 2: link post: .* looks like degrees"),
         ('rpy="0 0 0"', 'quat_xyzw="0 0 1 0"', {}, "line 2: link post: quat_xyzw is not supported"),
         ("<axis", '<origin xyz="0 0 1"/><axis', {}, "line 4: joint shoulder: <origin> is repeated"),
-        ("</geometry>", '<box size="1 1 1"/></geometry>', {}, "line 2: link post: a <geometry> has one shape"),
+        (
+            "</geometry>",
+            '<box size="1 1 1"/></geometry>',
+            {},
+            "line 2: link post: a <geometry> has one shape",
+        ),
     ],
     ids=lambda value: str(value)[:20],
 )
@@ -78,11 +91,27 @@ def test_mistakes_are_named(tmp_path, old, new, options, cause):
 
 
 @pytest.mark.parametrize(
-    "name", ["link", "joint", "collision", "origin", "axis", "limit", "mimic", "xyz", "rpy", "upper", "scale", "offset"]
+    "name",
+    [
+        "link",
+        "joint",
+        "collision",
+        "origin",
+        "axis",
+        "limit",
+        "mimic",
+        "xyz",
+        "rpy",
+        "upper",
+        "scale",
+        "offset",
+    ],
 )
 def test_a_misspelt_name_does_not_drop_a_part_of_the_robot(tmp_path, name):
     for slip in (name + name[-1], name.title(), name[1] + name[0] + name[2:]):
-        (path := tmp_path / "a.urdf").write_text(re.sub(rf"(?<=[</]){name}\b|\b{name}(?==)", slip, TELESCOPE), "utf-8")
+        (path := tmp_path / "a.urdf").write_text(
+            re.sub(rf"(?<=[</]){name}\b|\b{name}(?==)", slip, TELESCOPE), "utf-8"
+        )
         with pytest.raises(InputError, match=rf"a.urdf, line \d+: .*{slip}.*did you mean {name}\?"):
             read_urdf(path)
 
@@ -91,7 +120,10 @@ def test_an_srdf_names_its_mistakes(tmp_path):
     model = read_urdf(write_package(tmp_path, FOLDING))
     for content, cause in [
         ('<enable_colisions link1="post" link2="fore"/>', "did you mean enable_collisions"),
-        ('<group_state name="home"><joint name="elbow" value="90"/></group_state>', "90 degrees is 1.571"),
+        (
+            '<group_state name="home"><joint name="elbow" value="90"/></group_state>',
+            "90 degrees is 1.571",
+        ),
     ]:
         (path := tmp_path / "a.srdf").write_text(f"<robot>\n{content}</robot>")
         with pytest.raises(InputError, match=f"a.srdf, line 2: .*{cause}"):
@@ -118,8 +150,12 @@ def test_xacro_finds_packages_includes_and_arguments(tmp_path, monkeypatch, way)
 
 
 def test_macros_that_multiply_are_stopped(tmp_path):
-    levels = "".join(f'<xacro:macro name="m{i}">{f"<xacro:m{i + 1}/>" * 9}</xacro:macro>' for i in range(9))
-    (path := tmp_path / "a.xacro").write_text(XACRO.format(levels + '<xacro:macro name="m9"/><xacro:m0/>'))
+    levels = "".join(
+        f'<xacro:macro name="m{i}">{f"<xacro:m{i + 1}/>" * 9}</xacro:macro>' for i in range(9)
+    )
+    (path := tmp_path / "a.xacro").write_text(
+        XACRO.format(levels + '<xacro:macro name="m9"/><xacro:m0/>')
+    )
     with pytest.raises(InputError, match="limit of 10000 macro calls"):
         read_urdf(path)
 
@@ -132,7 +168,9 @@ def test_a_capsule_has_its_ends_and_a_sheet_has_some_thickness(tmp_path):
 
 
 def mesh_link(folder, name):
-    return read_urdf(write_package(folder, urdf(link("a", f'<mesh filename="../{name}"/>')))).links["a"][0]
+    return read_urdf(write_package(folder, urdf(link("a", f'<mesh filename="../{name}"/>')))).links[
+        "a"
+    ][0]
 
 
 @pytest.mark.parametrize("kind", ["STL", "obj", "ply", "glb", "dae"])
@@ -147,7 +185,11 @@ def test_meshes_are_read_in_metres(tmp_path, kind):
 
 def test_bad_meshes_are_named(tmp_path):
     whole = trimesh.creation.box([500, 1, 1]).export(file_type="stl")
-    for content, cause in [(whole, "millimetres"), (whole[:-60], "a.stl: no"), (b"version https://git-lfs", "LFS")]:
+    for content, cause in [
+        (whole, "millimetres"),
+        (whole[:-60], "a.stl: no"),
+        (b"version https://git-lfs", "LFS"),
+    ]:
         (tmp_path / "a.stl").write_bytes(content)
         with pytest.raises(InputError, match=cause):
             assert mesh_link(tmp_path, "a.stl").pieces
@@ -158,8 +200,12 @@ def test_bad_meshes_are_named(tmp_path):
 
 
 def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, capsys, caplog):
-    text = FOLDING.replace('<sphere radius="0.1"/>', '<mesh filename="package://arm/upper.stl"/>', 1)
-    source = write_package(tmp_path, text.replace('<sphere radius="0.1"/>', '<mesh filename="fore.dae"/>'))
+    text = FOLDING.replace(
+        '<sphere radius="0.1"/>', '<mesh filename="package://arm/upper.stl"/>', 1
+    )
+    source = write_package(
+        tmp_path, text.replace('<sphere radius="0.1"/>', '<mesh filename="fore.dae"/>')
+    )
     arguments = ["robot", str(source), "--out", str(out := tmp_path / "a.yaml")]
     assert main(arguments) == 2 and not out.exists()
     assert "package://arm/upper.stl (upper)\n  fore.dae (fore)" in capsys.readouterr().err
@@ -168,7 +214,9 @@ def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, caps
     assert "lacks 2 meshes" in caplog.text
 
 
-@pytest.mark.parametrize(("name", "count"), [("movo", 21), ("ridgeback_ur5", 9), ("stretch_se3", 34)])
+@pytest.mark.parametrize(
+    ("name", "count"), [("movo", 21), ("ridgeback_ur5", 9), ("stretch_se3", 34)]
+)
 def test_real_urdfs_without_their_meshes_say_so(name, count, real_data):
     with pytest.raises(InputError, match=f"{count} collision meshes are not found") as caught:
         describe(next((real_data / "urdf" / name).glob("*.urdf")))
@@ -183,4 +231,7 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, capsys):
     (out := tmp_path / "a.yaml").write_text("old")
     assert main(["robot", str(write_package(tmp_path / "cart", FOLDING)), "--out", str(out)]) == 2
     assert "No space left" in capsys.readouterr().err
-    assert out.read_text() == "old" and sorted(path.name for path in tmp_path.iterdir()) == ["a.yaml", "cart"]
+    assert out.read_text() == "old" and sorted(path.name for path in tmp_path.iterdir()) == [
+        "a.yaml",
+        "cart",
+    ]

@@ -50,12 +50,16 @@ def cart(cart_file):
 
 def with_followers(xml, positions):
     joints = ElementTree.fromstring(xml).findall("joint[mimic]")
-    rules = {joint.get("name"): joint.find("mimic") for joint in joints if joint.get("type") != "fixed"}
+    rules = {
+        joint.get("name"): joint.find("mimic") for joint in joints if joint.get("type") != "fixed"
+    }
 
     def position(name):
         if (rule := rules.get(name)) is None:
             return positions.get(name, 0.0)
-        return float(rule.get("multiplier", 1)) * position(rule.get("joint")) + float(rule.get("offset", 0))
+        return float(rule.get("multiplier", 1)) * position(rule.get("joint")) + float(
+            rule.get("offset", 0)
+        )
 
     return positions | {name: position(name) for name in rules}
 
@@ -69,9 +73,15 @@ def pinocchio_poses(xml, positions):
     q, data = pinocchio.neutral(model), model.createData()
     for name, value in positions.items():
         place = model.joints[model.getJointId(name)]
-        q[place.idx_q : place.idx_q + place.nq] = value if place.nq == 1 else (np.cos(value), np.sin(value))
+        q[place.idx_q : place.idx_q + place.nq] = (
+            value if place.nq == 1 else (np.cos(value), np.sin(value))
+        )
     pinocchio.framesForwardKinematics(model, data, q)
-    return {f.name: T.homogeneous for f, T in zip(model.frames, data.oMf, strict=True) if f.type == pinocchio.BODY}
+    return {
+        f.name: T.homogeneous
+        for f, T in zip(model.frames, data.oMf, strict=True)
+        if f.type == pinocchio.BODY
+    }
 
 
 def uncovered(points, balls):
@@ -83,7 +93,10 @@ def test_it_guesses_the_base_the_joints_the_tool_and_the_laser(cart, cart_file):
     assert (description.base.type, description.base.link) == ("diff", "body")
     assert description.base.height == pytest.approx(0.1, abs=1e-3)
     assert (cart.joint_names, description.locked) == (["turn", "extend"], {"finger_a": 0.03})
-    assert (description.tool, [sensor.frame for sensor in description.sensors]) == ("tcp", ["lidar"])
+    assert (description.tool, [sensor.frame for sensor in description.sensors]) == (
+        "tcp",
+        ["lidar"],
+    )
     assert description.spheres["inner"].balls == [(0.2, 0, 0, 0.03)]
     assert description.urdf == "../cart-main/urdf/cart.urdf"
     assert "Guess: The base is of type diff" in cart_file.read_text(encoding="utf-8")
@@ -91,12 +104,19 @@ def test_it_guesses_the_base_the_joints_the_tool_and_the_laser(cart, cart_file):
 
 
 def test_mimic_joints_agree_with_pinocchio_in_the_planner_the_simulator_and_rviz(cart, rng):
-    physics, zeros = Physics(world(room=[-9, -9, 9, 9]), cart, cart.home), {"turn": 0.3, "extend": 0.1}
+    physics, zeros = (
+        Physics(world(room=[-9, -9, 9, 9]), cart, cart.home),
+        {"turn": 0.3, "extend": 0.1},
+    )
     for q in (random_configuration(cart, rng) for _ in range(5)):
         joints = dict(zip(cart.joint_names, q[3:], strict=True))
         original = pinocchio_poses(cart.urdf.xml, joints | cart.description.locked)
-        posed = pinocchio_poses(posed_urdf(cart, cart.urdf.xml, zeros), {n: v - zeros[n] for n, v in joints.items()})
-        T_map_body = se2.to_matrix(q[:3]) @ se3.from_rpy([0, 0, cart.description.base.height], [0, 0, 0])
+        posed = pinocchio_poses(
+            posed_urdf(cart, cart.urdf.xml, zeros), {n: v - zeros[n] for n, v in joints.items()}
+        )
+        T_map_body = se2.to_matrix(q[:3]) @ se3.from_rpy(
+            [0, 0, cart.description.base.height], [0, 0, 0]
+        )
         physics.place(q)
         assert posed.keys() == cart.links.keys()
         for name in cart.links:
@@ -105,15 +125,27 @@ def test_mimic_joints_agree_with_pinocchio_in_the_planner_the_simulator_and_rviz
 
 
 def test_followers_keep_up_in_the_simulator_and_count_in_gradients_and_levers(cart, rng):
-    physics, q = Physics(world(room=[-9, -9, 9, 9]), cart, cart.home), random_configuration(cart, rng)
+    physics, q = (
+        Physics(world(room=[-9, -9, 9, 9]), cart, cart.home),
+        random_configuration(cart, rng),
+    )
     for _ in range(25):
         list(physics.advance(np.array([0.2, 0, 0.3, 0.5, 0.2]), 0.02))
     assert physics.configuration[4] > cart.home[4] + 0.09
-    assert_allclose(physics.T_map_link("pad_b"), cart.T_map_link("pad_b", physics.configuration), atol=1e-3)
+    assert_allclose(
+        physics.T_map_link("pad_b"), cart.T_map_link("pad_b", physics.configuration), atol=1e-3
+    )
     expected = numeric_jacobian(lambda q: cart.T_map_link("pad_b", q)[:3, 3], q)
     point, rows = tuple(cart.T_map_link("pad_b", q)[:3, 3]), np.zeros((3, cart.dof))
     for direction, row in zip(np.eye(3), rows, strict=True):
-        add_point_gradient(cart.tree, body_poses(cart.tree, q), cart.links["pad_b"][0], point, tuple(direction), row)
+        add_point_gradient(
+            cart.tree,
+            body_poses(cart.tree, q),
+            cart.links["pad_b"][0],
+            point,
+            tuple(direction),
+            row,
+        )
     assert_allclose(rows, expected, atol=1e-7)
     assert (np.linalg.norm(expected, axis=0) <= cart.lipschitz_bounds + 1e-7).all()
 
@@ -152,14 +184,25 @@ def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
     panda = describe(path, base="fixed", tolerance=0.05).robot
     meshes = ElementTree.parse(path).findall("link/collision/geometry/mesh/../../..")
     for element in meshes:
-        mesh = trimesh.load_mesh(EXAMPLES / element.find("collision//mesh").get("filename").split("/robots/")[1])
+        mesh = trimesh.load_mesh(
+            EXAMPLES / element.find("collision//mesh").get("filename").split("/robots/")[1]
+        )
         skin = np.vstack([mesh.vertices, trimesh.sample.sample_surface(mesh, 5000, seed=0)[0]])
         inner = mesh.center_mass + rng.random((len(skin), 1)) * (skin - mesh.center_mass)
-        assert uncovered(np.vstack([skin, inner]), np.array(panda.description.spheres[element.get("name")].balls)) == 0
+        assert (
+            uncovered(
+                np.vstack([skin, inner]),
+                np.array(panda.description.spheres[element.get("name")].balls),
+            )
+            == 0
+        )
     for name, numbers in panda.link_spheres.items():
         listed = panda.description.spheres[name].moved(panda.T_map_link(name, panda.home))
         assert_allclose(panda.balls(panda.home)[numbers], listed, atol=1e-12)
-    assert len(meshes) == 9 and max(fit.overshoot[0] for fit in panda.description.spheres.values()) < 0.035
+    assert (
+        len(meshes) == 9
+        and max(fit.overshoot[0] for fit in panda.description.spheres.values()) < 0.035
+    )
     physics = Physics(world(room=[-3, -3, 3, 3]), panda, panda.home)
     samples = np.vstack([panda.home, rng.uniform(*joint_ranges(panda), (1500, panda.dof))])
     spheres_free = checked_gaps(panda, samples).min(axis=1) > 0
@@ -173,14 +216,21 @@ def test_fitted_spheres_hold_a_shape_and_keep_to_the_tolerance(kind, rng):
     for _ in range(6):
         half, tolerance = 0.2 * 0.02 ** rng.random(3), rng.uniform(0.03, 0.06)
         half[1] = half[0] if kind == "cylinder" else half[1]
-        shape = Shape(kind, half, se3.from_rpy(rng.normal(size=3), rng.normal(size=3) * rng.integers(2)))
+        shape = Shape(
+            kind, half, se3.from_rpy(rng.normal(size=3), rng.normal(size=3) * rng.integers(2))
+        )
         balls, points = fit([shape], tolerance), rng.uniform(-1.5, 1.5, (20_000, 3)).clip(-1, 1)
         if kind == "cylinder":
             points[:, :2] /= np.maximum(np.hypot(*points[:, :2].T), 1)[:, None]
         assert uncovered(se3.apply(shape.T_parent_shape, points * half), balls) == 0
         centres = se3.apply(np.linalg.inv(shape.T_parent_shape), balls[:, :3])
-        exact = max(shape_distance(shape.code, half, *c) + r for c, r in zip(centres, balls[:, 3], strict=True))
-        assert exact <= tolerance + 0.005 * half[0] and overshoot([shape], balls) == pytest.approx(exact, abs=0.003)
+        exact = max(
+            shape_distance(shape.code, half, *c) + r
+            for c, r in zip(centres, balls[:, 3], strict=True)
+        )
+        assert exact <= tolerance + 0.005 * half[0] and overshoot([shape], balls) == pytest.approx(
+            exact, abs=0.003
+        )
 
 
 def test_a_hollow_mesh_is_cut_up_so_that_its_inside_is_covered_and_its_hollow_is_not(rng):
@@ -189,7 +239,10 @@ def test_a_hollow_mesh_is_cut_up_so_that_its_inside_is_covered_and_its_hollow_is
     assert [uncovered(rng.uniform(*bar, (10_000, 3)), balls) for bar in bars] == [0, 0, 0]
     assert uncovered(np.array([[0.2, 0.05, 0.2], [0.2, 0.05, 0.38]]), balls) == 2
     peg = trimesh.creation.box([0.05, 0.5, 0.05]).triangles
-    assert [surfaces_cross(mesh.triangles, peg + np.array([x, 0, 0.25])) for x in (0.2, 0.29)] == [False, True]
+    assert [surfaces_cross(mesh.triangles, peg + np.array([x, 0, 0.25])) for x in (0.2, 0.29)] == [
+        False,
+        True,
+    ]
 
 
 def test_a_fine_hull_is_made_coarser_and_still_holds_the_mesh():
@@ -208,13 +261,23 @@ def srdf_file(folder, *pairs, more=""):
 
 def test_pairs_come_from_sampling_or_from_the_srdf(tmp_path):
     source = write_package(tmp_path, FOLDING)
-    assert describe(source, base="fixed").ignored == {("post", "upper"): "neighbours", ("upper", "fore"): "neighbours"}
+    assert describe(source, base="fixed").ignored == {
+        ("post", "upper"): "neighbours",
+        ("upper", "fore"): "neighbours",
+    }
     folded = '<group_state name="home"><joint name="elbow" value="3"/></group_state>'
     imported = describe(source, srdf_file(tmp_path, ("post", "upper"), more=folded), "fixed")
     robot = imported.robot
-    assert robot.spheres.checked.tolist() == [[False, False, True], [False, False, True], [True, True, False]]
+    assert robot.spheres.checked.tolist() == [
+        [False, False, True],
+        [False, False, True],
+        [True, True, False],
+    ]
     assert abs(robot.home[4]) < 1 and not imported.warnings
-    assert "post with upper (always touch)" in describe(source, srdf_file(tmp_path), "fixed").warnings[0]
+    assert (
+        "post with upper (always touch)"
+        in describe(source, srdf_file(tmp_path), "fixed").warnings[0]
+    )
     with pytest.raises(InputError, match="another robot's"):
         describe(source, srdf_file(tmp_path, ("hip", "knee")), "fixed")
 
@@ -237,17 +300,26 @@ def test_a_close_pair_keeps_its_room_and_still_notices_contact(tmp_path):
     spheres_free = checked_gaps(robot, samples).min(axis=1) > 0
     really_free = np.array([physics.place(q) or physics.contact() is None for q in samples])
     assert [pair.links for pair in robot.description.close_pairs] == [("plate", "bar")]
-    assert (~really_free).sum() > 20 and really_free[spheres_free].all() and spheres_free.mean() > 0.6
+    assert (
+        (~really_free).sum() > 20 and really_free[spheres_free].all() and spheres_free.mean() > 0.6
+    )
 
 
 def test_virtual_joints_are_left_out_and_a_robot_without_a_laser_gets_one(tmp_path):
-    slides = [joint("x", "prismatic", "odom", "a", axis="1 0 0"), joint("y", "prismatic", "a", "b", axis="0 1 0")]
-    above = "".join([*map(link, ("odom", "a", "b")), *slides, joint("yaw", "continuous", "b", "post")])
+    slides = [
+        joint("x", "prismatic", "odom", "a", axis="1 0 0"),
+        joint("y", "prismatic", "a", "b", axis="0 1 0"),
+    ]
+    above = "".join(
+        [*map(link, ("odom", "a", "b")), *slides, joint("yaw", "continuous", "b", "post")]
+    )
     robot = describe(write_package(tmp_path, FOLDING.replace("</robot>", above + "</robot>"))).robot
     assert (robot.description.base.link, robot.joint_names) == ("post", ["shoulder", "elbow"])
     assert robot.T_map_link("post", robot.home)[2, 3] == pytest.approx(0.12)
     laser = robot.T_map_link(robot.description.sensors[0].frame, robot.home)[:3, 3]
-    assert laser[2] == pytest.approx(0.2) and uncovered(laser[None], robot.balls(robot.home)[1:]) == 1
+    assert (
+        laser[2] == pytest.approx(0.2) and uncovered(laser[None], robot.balls(robot.home)[1:]) == 1
+    )
 
 
 def test_changed_geometry_is_noticed(cart_file, tmp_path, caplog):

@@ -24,7 +24,9 @@ def test_drive_noise_is_uniform_held_and_only_on_a_moving_base(tmp_path):
     truth = run_for(simulator, 60.0)
     rates = (np.diff(truth[:, 3]) / TICK).reshape(-1, 10)
     assert np.ptp(rates[:, 4:], axis=1).max() < 1e-3
-    assert np.abs(rates).max() <= 0.05 and rates[:, -1].std() == pytest.approx(0.05 / np.sqrt(3), rel=0.1)
+    assert np.abs(rates).max() <= 0.05 and rates[:, -1].std() == pytest.approx(
+        0.05 / np.sqrt(3), rel=0.1
+    )
     speeds = np.linalg.norm(np.diff(truth[:, 1:3], axis=0), axis=1)[9::10] / TICK
     assert np.sqrt(np.mean(speeds**2)) == pytest.approx(0.2 * np.sqrt(2 / 3), rel=0.1)
 
@@ -34,7 +36,9 @@ def test_range_noise_is_gaussian_in_inverse_range(tmp_path):
     laser, simulator = exact.sensors[0], Simulator(noisy, 0)
     truth = Simulator(exact, 0).read(laser).values
     assert_allclose(truth[[0, 90, 180, 270]], [1.5, 2.0, 2.5, 4.0], atol=1e-5)
-    errors = np.array([1 / simulator.read(laser).values - 1 / truth for _ in range(30)])[:, truth < 6]
+    errors = np.array([1 / simulator.read(laser).values - 1 / truth for _ in range(30)])[
+        :, truth < 6
+    ]
     assert abs(errors.mean()) < 3e-4 and errors.std() == pytest.approx(0.01, rel=0.03)
 
 
@@ -42,7 +46,9 @@ def test_odometry_is_two_percent_off(tmp_path):
     simulator = Simulator(scenario(tmp_path, world={}, noise={}), 0)
     simulator.command[0] = 2.0
     travelled = np.ptp(run_for(simulator, 10.0)[:, 1])
-    assert abs(np.linalg.norm(simulator.odometry.T_odom_base[:2]) / travelled - 1) == pytest.approx(0.02, abs=0.005)
+    assert abs(np.linalg.norm(simulator.odometry.T_odom_base[:2]) / travelled - 1) == pytest.approx(
+        0.02, abs=0.005
+    )
 
 
 def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
@@ -51,20 +57,28 @@ def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
     simulator.command[2:4] = 2.0
     run_for(simulator, 1.0)
     verdict = simulator.referee.rule(ARRIVED)
-    assert verdict.outcome.reason is Reason.CONTACT and "link2 touched an obstacle" in verdict.outcome.message
+    assert (
+        verdict.outcome.reason is Reason.CONTACT
+        and "link2 touched an obstacle" in verdict.outcome.message
+    )
 
 
 def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path, real_data):
     world = {"map": str(real_data / "maps/ipa_apartment/map.yaml")}
     apartment = scenario(tmp_path, world=world, start={"base": [0, 0, 0.3]}, noise={})
     rays = Simulator(apartment, 0).read(apartment.sensors[0]).rays()
-    rays, T = rays.select(np.isfinite(rays.ranges)), apartment.robot.T_map_link("laser", apartment.start)
+    rays, T = (
+        rays.select(np.isfinite(rays.ranges)),
+        apartment.robot.T_map_link("laser", apartment.start),
+    )
     points = (rays.directions * rays.ranges[:, None]) @ T[:3, :3].T + T[:3, 3]
     assert len(points) > 200 and np.abs(apartment.known_map().distance(points)).mean() < 0.01
 
 
 def test_the_referee_does_not_take_the_planners_word(tmp_path):
-    assert Simulator(scenario(tmp_path), 0).referee.rule(ARRIVED).outcome.reason is Reason.MISSED_GOAL
+    assert (
+        Simulator(scenario(tmp_path), 0).referee.rule(ARRIVED).outcome.reason is Reason.MISSED_GOAL
+    )
     simulator = Simulator(scenario(tmp_path, goal={"base": [1.55, 2, 0]}), 0)
     assert simulator.referee.rule(ARRIVED).success
     simulator.command[0] = 0.3

@@ -43,7 +43,9 @@ class Coordinator:
         self._is_paused = False
         self._called = self._due = time.monotonic()
         self._steps = node.create_publisher(Step, "steap/step", kept(1))
-        node.create_subscription(StepDone, "steap/step_done", self._hear, kept(4 * len(wiring.CORES)))
+        node.create_subscription(
+            StepDone, "steap/step_done", self._hear, kept(4 * len(wiring.CORES))
+        )
         self._call({})
 
     @property
@@ -96,13 +98,20 @@ class Coordinator:
         self._call(_latest(self._sent_by_cores(), self._mail.take_sent()))
 
     def _sent_by_cores(self) -> Sent:
-        return _latest(*(dict(zip(answer.topics, answer.sent, strict=True)) for answer in self._answers.values()))
+        return _latest(
+            *(
+                dict(zip(answer.topics, answer.sent, strict=True))
+                for answer in self._answers.values()
+            )
+        )
 
     def _call(self, sent: Sent) -> None:
         self._answers = {}
         self._called = time.monotonic()
         head = header(self._mail.time, "")
-        self._steps.publish(Step(header=head, number=self._number, topics=list(sent), sent=list(sent.values())))
+        self._steps.publish(
+            Step(header=head, number=self._number, topics=list(sent), sent=list(sent.values()))
+        )
 
 
 def _latest(*reports: Sent) -> Sent:

@@ -22,13 +22,23 @@ from rclpy.time import Time
 from steap_ros.cores import wiring
 from steap_ros.nodes.common.lockstep.waiting import wait_until
 
-Sent = Mapping[str, int]  # for each topic's full name, the system clock in nanoseconds before its last message
+Sent = Mapping[
+    str, int
+]  # for each topic's full name, the system clock in nanoseconds before its last message
 
-_ROBOT_TOPICS = ("depth/camera_info", "survey/depth/camera_info", "arm_velocity_controller/commands")
+_ROBOT_TOPICS = (
+    "depth/camera_info",
+    "survey/depth/camera_info",
+    "arm_velocity_controller/commands",
+)
 _WRITER_DEPTH = 10
 _READER_DEPTH = 100
-_LOOK_PERIOD = 0.5  # seconds on the wall clock, between looks for publishers that are not in the lockstep
-_MARK = Duration(seconds=10**8)  # This lifespan never ends a message. It marks a publisher that keeps step.
+_LOOK_PERIOD = (
+    0.5  # seconds on the wall clock, between looks for publishers that are not in the lockstep
+)
+_MARK = Duration(
+    seconds=10**8
+)  # This lifespan never ends a message. It marks a publisher that keeps step.
 
 
 def kept(depth: int) -> QoSProfile:
@@ -60,7 +70,9 @@ class Mailbox:
         self._inboxes: list[_Inbox] = []
         self._looked = -math.inf
         for subscription in list(node.subscriptions):
-            if subscription.topic == "/clock":  # Each step brings its time. That spares the executor a turn.
+            if (
+                subscription.topic == "/clock"
+            ):  # Each step brings its time. That spares the executor a turn.
                 node.destroy_subscription(subscription)
 
     def set_time(self, seconds: float) -> None:
@@ -71,7 +83,9 @@ class Mailbox:
     def create_publisher(self, kind: type, topic: str) -> Publisher:
         qos = kept(1 if _is_latched(topic) else _WRITER_DEPTH)
         qos.lifespan = _MARK
-        no_events = PublisherEventCallbacks(use_default_callbacks=False)  # Each would slow every turn of the executor.
+        no_events = PublisherEventCallbacks(
+            use_default_callbacks=False
+        )  # Each would slow every turn of the executor.
         publisher = Node.create_publisher(self._node, kind, topic, qos, event_callbacks=no_events)
         name, publish = publisher.topic_name, publisher.publish
         if _is_latched(topic):
@@ -84,7 +98,9 @@ class Mailbox:
         publisher.publish = publish_and_note
         return publisher
 
-    def subscribe(self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile | int) -> None:
+    def subscribe(
+        self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile | int
+    ) -> None:
         """`qos` is what the subscription would have outside the lockstep."""
         self._inboxes.append(_Inbox(self._node, kind, topic, callback, qos))
 
@@ -100,7 +116,9 @@ class Mailbox:
         due = [(inbox, sent[inbox.name]) for inbox in self._inboxes if inbox.name in sent]
         for inbox, when in due:
             if not (yield from wait_until(partial(inbox.has, when))):
-                self._node.get_logger().warning(f"a message on {inbox.name} was lost; this run is not repeatable")
+                self._node.get_logger().warning(
+                    f"a message on {inbox.name} was lost; this run is not repeatable"
+                )
         for inbox in self._inboxes:
             inbox.pass_on()
 
@@ -126,14 +144,21 @@ class _Inbox:
     """
 
     def __init__(
-        self, node: Node, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile | int
+        self,
+        node: Node,
+        kind: type,
+        topic: str,
+        callback: Callable[[Any], object],
+        qos: QoSProfile | int,
     ) -> None:
         self._node = node
         self._kind = kind
         self._topic = topic
         self._callback = callback
         self._usual_qos = qos
-        self._opened = 0 if _is_latched(topic) else time.time_ns()  # Older messages were for an earlier node.
+        self._opened = (
+            0 if _is_latched(topic) else time.time_ns()
+        )  # Older messages were for an earlier node.
         self._newest = self._opened
         self._waiting: deque[Any] = deque(maxlen=_READER_DEPTH)
         self._is_held = not _comes_from_users(topic)
@@ -165,7 +190,9 @@ class _Inbox:
             return
         publishers = self._node.get_publishers_info_by_topic(self.name)
         if outsiders := [p.node_name for p in publishers if p.qos_profile.lifespan != _MARK]:
-            self._node.get_logger().info(f"{self.name} leaves the lockstep, since {outsiders[0]} publishes it too")
+            self._node.get_logger().info(
+                f"{self.name} leaves the lockstep, since {outsiders[0]} publishes it too"
+            )
             self._node.destroy_subscription(self._subscription)
             self._is_held = False
             self._is_open_to_all = True

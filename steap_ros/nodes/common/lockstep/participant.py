@@ -15,7 +15,12 @@ class Participant:
     """For each step: pass on its messages, do the `work`, and answer. Make it when the node is ready for that."""
 
     def __init__(
-        self, node: Node, name: str, mail: Mailbox, work: Callable[[], None], has_goal: Callable[[], bool]
+        self,
+        node: Node,
+        name: str,
+        mail: Mailbox,
+        work: Callable[[], None],
+        has_goal: Callable[[], bool],
     ) -> None:
         self._name = name
         self._mail = mail
@@ -42,6 +47,8 @@ class Participant:
             yield from self._mail.receive(dict(zip(step.topics, step.sent, strict=True)))
             self._work()
         sent = self._mail.take_sent()
-        answer = StepDone(node=self._name, number=step.number, topics=list(sent), sent=list(sent.values()))
+        answer = StepDone(
+            node=self._name, number=step.number, topics=list(sent), sent=list(sent.values())
+        )
         answer.has_goal = self._has_goal()
         self._answers.publish(answer)

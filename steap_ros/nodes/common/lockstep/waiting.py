@@ -27,7 +27,9 @@ class Runner:
 
     def __init__(self, node: Node) -> None:
         self._work: Iterator[float] = iter(())
-        self._timer = Node.create_timer(node, 1.0, self._go_on, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._timer = Node.create_timer(
+            node, 1.0, self._go_on, clock=Clock(clock_type=ClockType.STEADY_TIME)
+        )
         self._timer.cancel()
 
     def start(self, work: Iterator[float]) -> None:
