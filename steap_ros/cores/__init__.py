@@ -2,5 +2,5 @@
 
 A core takes messages in and gives messages out, and is handed its clock and its executor (`core.py`).
 Start at `wiring.py`, the one table that says who hears whom.
-The ROS nodes carry that table between processes, and `local_graph.py` carries it within one.
+The ROS nodes carry that table between processes, and `in_process/` carries it within one.
 """

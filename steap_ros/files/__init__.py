@@ -1,4 +1,7 @@
-"""Reading what people type, with errors that name the file, the place and the cause."""
+"""Reading what people type, with errors that name the file, the place and the cause.
+
+Start at `validation.py`.
+"""
 
 from steap_ros.files.disk import check_output, make_folder, read_text, reading, replacing
 from steap_ros.files.validation import MAX_RADIANS, Angle, Model, OpenModel, choices, validate

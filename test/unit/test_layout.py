@@ -1,19 +1,34 @@
-"""The structure that docs/architecture.md promises, and the pages that have to keep up with the code."""
+"""The structure that docs/architecture.md promises."""
 
 import ast
-import json
 import re
 
+import pytest
+
 from helpers.support import ROOT
-from steap_ros.errors import Reason
-from steap_ros.settings import Settings
 
-LAYERS = "geometry robot mapping localization trajectory factors inference planning control cores simulation"
-ORDER = [*LAYERS.split(), "recordings", "api", "nodes", "benchmarks", "cli"]
-ROS = re.compile(r"rclpy|launch|launch_ros|tf2_ros|\w+_(msgs|interfaces)")
+SOURCE = ROOT / "steap_ros"
+# A module or a package may import only from itself and from those before it.
+ORDER = [
+    *("errors", "arrays", "resources", "process", "compiled", "gpu"),
+    *("files", "settings", "geometry", "robot", "trajectory", "messages", "sensors"),
+    *("tracking", "mapping", "localization", "collision", "factors", "inference"),
+    *("estimation", "planning", "navigation", "control", "cores"),
+    *("simulation", "recordings", "api", "nodes", "benchmarks", "cli"),
+]
+ROS_PACKAGE = re.compile(r"rclpy|launch|launch_ros|tf2_ros|\w+_(msgs|interfaces)")
+MAX_MODULES_IN_A_FOLDER = 15
+
+MODULES = [path for path in SOURCE.rglob("*.py") if path != SOURCE / "__init__.py"]
+FOLDERS = sorted({path.parent for path in MODULES} - {SOURCE})
 
 
-def imports(path):
+def top_level_name(path):
+    return path.relative_to(SOURCE).with_suffix("").parts[0]
+
+
+def imported_names(path):
+    """Each imported name as the list of its dotted parts."""
     for node in ast.walk(ast.parse(path.read_text())):
         if isinstance(node, ast.Import):
             yield from (alias.name.split(".") for alias in node.names)
@@ -21,52 +36,39 @@ def imports(path):
             yield from ([*node.module.split("."), alias.name] for alias in node.names)
 
 
-def test_packages_import_only_from_earlier_ones_and_only_nodes_imports_ros():
-    for path in (ROOT / "steap_ros").glob("*/**/*.py"):
-        package = path.relative_to(ROOT / "steap_ros").parts[0]
-        for top, *rest in imports(path):
-            assert package == "nodes" or not ROS.fullmatch(top), path
-            if top == "steap_ros" and rest[0] in ORDER:
-                assert ORDER.index(rest[0]) <= ORDER.index(package), path
+def test_the_order_names_every_module_and_package():
+    assert {top_level_name(path) for path in MODULES} == set(ORDER)
 
 
-def test_every_reason_is_documented():
-    text = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
-    assert [reason for reason in Reason if f"`{reason.value}`" not in text] == []
+def test_packages_import_only_from_earlier_ones():
+    for path in MODULES:
+        allowed = ORDER[: ORDER.index(top_level_name(path)) + 1]
+        for top, *rest in imported_names(path):
+            assert top != "steap_ros" or rest[0] in allowed, path
 
 
-def test_every_parameter_is_documented_with_its_default_and_meaning():
-    rows = re.findall(
-        r"^\| `(\S+)` \| `(.*)` \|.*\| (.*) \|$", (ROOT / "docs/parameters.md").read_text(), re.M
-    )
-    expected = []
-    for name, value in Settings().to_parameters(*Settings.model_fields).items():
-        section, key = name.split(".")
-        expected.append(
-            (
-                name,
-                json.dumps(value),
-                Settings.model_fields[section].annotation.model_fields[key].description,
-            )
-        )
-    assert rows == expected
+def test_only_nodes_imports_ros():
+    importers = {
+        top_level_name(path)
+        for path in MODULES
+        if any(ROS_PACKAGE.fullmatch(top) for top, *_ in imported_names(path))
+    }
+    assert importers == {"nodes"}
 
 
-def test_every_field_of_the_action_is_documented():
-    fields = re.findall(
-        r"^[\w/\[\]]+ ([a-z_]+)$", (ROOT / "steap_msgs/action/Move.action").read_text(), re.M
-    )
-    assert (
-        len(fields) > 10
-        and [name for name in fields if f"`{name}`" not in (ROOT / "docs/ros.md").read_text()] == []
-    )
+def test_every_folder_is_small_and_says_where_to_start_reading():
+    for folder in FOLDERS:
+        modules = [path for path in folder.glob("*.py") if path.name != "__init__.py"]
+        assert len(modules) <= MAX_MODULES_IN_A_FOLDER, folder
+        docstring = ast.get_docstring(ast.parse((folder / "__init__.py").read_text()))
+        files = re.findall(r"`([\w/]+\.py)`", docstring)
+        assert files, folder
+        for name in files:
+            assert (folder / name).is_file() or (SOURCE / name).is_file(), (folder, name)
 
 
-def test_links_lead_somewhere():
-    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
-        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
-            target = page.parent / path if path else page
-            assert target.exists(), (page, path)
-            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
-            anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
-            assert anchor in anchors, (page, anchor)
+@pytest.mark.parametrize(("tier", "mirrored"), [("unit", "."), ("system", "."), ("ros", "nodes")])
+def test_test_folders_mirror_the_packages(tier, mirrored):
+    tests = ROOT / "test" / tier
+    for path in tests.rglob("test_*.py"):
+        assert (SOURCE / mirrored / path.parent.relative_to(tests) / "__init__.py").is_file(), path

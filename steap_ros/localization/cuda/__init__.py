@@ -1,1 +1,4 @@
-"""The sums of ICP on a GPU."""
+"""The sums of ICP on a GPU.
+
+Start at `sums.py`.
+"""

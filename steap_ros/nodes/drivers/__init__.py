@@ -1,6 +1,7 @@
 """How velocity commands reach a robot.
 
 The setting `drivers.base: NAME` chooses the class `NameBase` in base_NAME.py, and `drivers.arm` likewise.
+Start at `driver.py`. The shortest driver is `base_twist.py`.
 """
 
 import importlib

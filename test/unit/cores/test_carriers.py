@@ -22,7 +22,7 @@ def test_a_core_hears_what_the_table_gives_it_and_nothing_else(core):
         for topic in wiring.TOPICS.values()
         if core.name in topic.subscribers
     }
-    offered = {name for name in dir(core) if name.startswith("hear_")}
+    offered = {name for name in dir(core) if name.startswith("on_")}
     assert named == offered
 
 

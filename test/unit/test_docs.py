@@ -1,0 +1,50 @@
+"""The pages that have to keep up with the code."""
+
+import json
+import re
+
+from helpers.support import ROOT
+from steap_ros.errors import Reason
+from steap_ros.settings import Settings
+
+
+def test_every_reason_is_documented():
+    text = "".join(path.read_text() for path in (ROOT / "docs").glob("*.md"))
+    assert [reason for reason in Reason if f"`{reason.value}`" not in text] == []
+
+
+def test_every_parameter_is_documented_with_its_default_and_meaning():
+    rows = re.findall(
+        r"^\| `(\S+)` \| `(.*)` \|.*\| (.*) \|$", (ROOT / "docs/parameters.md").read_text(), re.M
+    )
+    expected = []
+    for name, value in Settings().to_parameters(*Settings.model_fields).items():
+        section, key = name.split(".")
+        expected.append(
+            (
+                name,
+                json.dumps(value),
+                Settings.model_fields[section].annotation.model_fields[key].description,
+            )
+        )
+    assert rows == expected
+
+
+def test_every_field_of_the_action_is_documented():
+    fields = re.findall(
+        r"^[\w/\[\]]+ ([a-z_]+)$", (ROOT / "steap_msgs/action/Move.action").read_text(), re.M
+    )
+    assert (
+        len(fields) > 10
+        and [name for name in fields if f"`{name}`" not in (ROOT / "docs/ros.md").read_text()] == []
+    )
+
+
+def test_links_lead_somewhere():
+    for page in (ROOT / "README.md", *(ROOT / "docs").glob("*.md")):
+        for path, anchor in re.findall(r"\]\((?!http)([^)#]*)#?([^)]*)\)", page.read_text()):
+            target = page.parent / path if path else page
+            assert target.exists(), (page, path)
+            headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
+            anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
+            assert anchor in anchors, (page, anchor)
