@@ -7,9 +7,9 @@ from steap_ros.errors import Reason
 
 
 class Phase(str, Enum):
-    WAITING = (
-        "waiting"  # for inputs, for the robot to stand still, for a plan, or for a way to open
-    )
+    """The values are public: they appear in the action's feedback."""
+
+    WAITING = "waiting"  # for inputs, for the robot to stand, for a plan, or for a way to open
     MOVING = "moving"
     CONFIRMING = "confirming"  # stopped at the goal, until measurements say where that is
 

@@ -1,19 +1,22 @@
-"""The first plan: seeds, optimized in batch (GPMP2) until one passes the dense check."""
+"""A plan from rest to rest: seeds are optimized in batch (GPMP2) until one passes the check."""
 
 import itertools
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
-from steap_ros.collision.validation import Fault, find_fault
+from steap_ros.collision.validation import Fault
 from steap_ros.errors import Reason, TaskError
 from steap_ros.factors.marginal import Marginal
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.mapping.fields.distance_field import Map, distances
 from steap_ros.messages.goal import Goal
-from steap_ros.planning.objective import Objective, margin_for
+from steap_ros.planning.constraints.constraint import Constraint
+from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.objective import Objective, obstacle_margin
 from steap_ros.planning.seeding.placement import placements
 from steap_ros.planning.seeding.seeds import seeds
 from steap_ros.robot.model import Robot
@@ -21,16 +24,16 @@ from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize, time_path
 from steap_ros.trajectory.trajectory import Trajectory
 
-_INTERPOLATED = 4
-_ITERATIONS = 60
+_DEFAULT_INTERPOLATED = 4
+_MAX_ITERATIONS = 60
+_MAX_REFINEMENTS = 4  # of one seed
 _SEEDS_IF_TIGHT = 3
-_COST_OF_A_SECOND = 1.0
-_MAX_PLACEMENTS, _MAX_HARD_PLACEMENTS = 20, 4  # The first fail quickly, where the base cannot get.
-_NO_WAY = (
-    "the base can get there, but no collision-free path was found for the arm",
-    "no collision-free path was found",
-)
-BODY_PADDING = 0.05  # metres
+_ROOMY_SHARE = 0.4  # A plan that keeps less of its endpoints' clearance is tight.
+_COST_PER_SECOND = 1.0
+_START_INFORMATION = 1e12
+_MAX_PLACEMENTS = 20  # Those that the base cannot get to fail quickly.
+_MAX_SLOW_PLACEMENTS = 4  # that fail only after a whole search
+_BODY_PADDING = 0.05  # metres
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,20 +46,6 @@ class Plan:
     iterations: int
 
 
-def check_ends(
-    robot: Robot, world: Map, start: FloatArray, goal: FloatArray | None = None
-) -> Clearance:
-    """Raise `TaskError` if the start or the goal collides. Returns the clearances to plan with."""
-    clearance = Clearance(
-        robot, free_under(robot, world, start), [start] if goal is None else [start, goal]
-    )
-    if collision := clearance.describe(start):
-        raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
-    if goal is not None and (collision := clearance.describe(goal)):
-        raise TaskError(Reason.GOAL_IN_COLLISION, f"the goal is in collision: {collision}")
-    return clearance
-
-
 def plan(
     robot: Robot,
     world: Map,
@@ -64,83 +53,134 @@ def plan(
     goal: FloatArray | Goal,
     settings: PlannerSettings,
     size: GraphSize,
-    sigma: float = 0.0,
+    position_sigma: float = 0.0,
+    extra_constraints: Sequence[Constraint] = (),
 ) -> Plan:
-    """Plan from a (d,) configuration to another, or to a goal with a tool, for a position good to `sigma` metres.
+    """Plan from a (d,) configuration to another one, or to a goal for the tool.
 
     Raises `TaskError` with the reason if there is no plan.
     """
     if not isinstance(goal, Goal):
-        return _plan(check_ends(robot, world, start, goal), start, goal, settings, size, sigma)
-    clearance, errors = check_ends(robot, world, start), []
-    for end in itertools.islice(placements(clearance, start, goal), _MAX_PLACEMENTS):
+        constraints = ConstraintSet(check_endpoints(robot, world, start, goal), extra_constraints)
+        return _plan_between(constraints, start, goal, settings, size, position_sigma)
+
+    constraints = ConstraintSet(check_endpoints(robot, world, start), extra_constraints)
+    errors = []
+    for end in itertools.islice(placements(constraints, start, goal), _MAX_PLACEMENTS):
+        to_end = constraints.with_endpoints(end[None])
         try:
-            found = _plan(clearance.ending_at(end[None]), start, end, settings, size, sigma)
+            found = _plan_between(to_end, start, end, settings, size, position_sigma)
         except TaskError as error:
             errors.append(error)
-            if sum(error.reason is Reason.NO_PLAN for error in errors) >= _MAX_HARD_PLACEMENTS:
+            if sum(error.reason is Reason.NO_PLAN for error in errors) >= _MAX_SLOW_PLACEMENTS:
                 break
         else:
-            return replace(found, objective=replace(found.objective, tool=goal))
+            return replace(found, objective=replace(found.objective, tool_goal=goal))
     raise errors[-1]
 
 
-def _plan(
-    clearance: Clearance,
+def optimize(seed: Trajectory, objective: Objective) -> Plan:
+    """The objective's local minimum from the seed's first state. It is not yet checked."""
+    information = _START_INFORMATION * np.eye(seed.states.shape[1])
+    start = Marginal(seed.times[0], seed.states[0], information)
+    graph = FactorGraph(objective.settings.solver, objective.robot.tree, start)
+    factors = objective.factors(seed, objective.speeds(seed.configurations))
+    graph.set_plan(seed, factors, objective.interpolated)
+    cost = graph.optimize(_MAX_ITERATIONS)
+    result = graph.plan
+    if objective.robot.is_fixed:  # Its factor is stiff, but not rigid.
+        result.configurations[:, :3] = seed.states[0, :3]
+        result.velocities[:, :3] = 0
+    return Plan(result, objective, cost, graph.solves)
+
+
+def check_endpoints(
+    robot: Robot, world: Map, start: FloatArray, goal: FloatArray | None = None
+) -> Clearance:
+    """Raise `TaskError` if the start or the goal collides. Returns the clearance to plan with."""
+    endpoints = [start] if goal is None else [start, goal]
+    clearance = Clearance(robot, clear_footprint(robot, world, start), endpoints)
+    require_free_start(clearance, start)
+    if goal is not None and (collision := clearance.describe(goal)):
+        raise TaskError(Reason.GOAL_IN_COLLISION, f"the goal is in collision: {collision}")
+    return clearance
+
+
+def require_free_start(clearance: Clearance, start: FloatArray) -> None:
+    """Raise `TaskError` if a (d,) start collides."""
+    if collision := clearance.describe(start):
+        raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
+
+
+def clear_footprint(robot: Robot, world: Map, start: FloatArray) -> Map:
+    """The map, or a copy of it in which the unknown space that the robot stands in is free.
+
+    No sensor sees the space that the robot itself fills, but that space is no obstacle.
+    """
+    centres_map = robot.balls(start)[:, :3]
+    radii = robot.exposed.balls[:, 3]
+    collides = distances(world.obstacles, centres_map) < radii
+    if not collides.any():
+        return world
+    is_only_unknown = (distances(world.surfaces, centres_map[collides]) >= radii[collides]).all()
+    return world.seen_within(padded_body(robot, world, start)) if is_only_unknown else world
+
+
+def padded_body(robot: Robot, world: Map, configuration: FloatArray) -> FloatArray:
+    """(S, 4) the spheres in the map frame within which `clear_footprint` frees unknown space."""
+    spheres_map = robot.balls(configuration)
+    spheres_map[:, 3] += _BODY_PADDING + world.grid.resolution
+    return spheres_map
+
+
+def _plan_between(
+    constraints: ConstraintSet,
     start: FloatArray,
     goal: FloatArray,
     settings: PlannerSettings,
     size: GraphSize,
-    sigma: float,
+    position_sigma: float,
 ) -> Plan:
-    """The first plan with room to spare is taken. If it is tight, the best of a few is."""
-    robot, margin = clearance.robot, margin_for(clearance.robot, settings, sigma)
-    roomy = 0.4 * clearance(np.array([start, goal]), margin_for(robot, settings, 0.0))[0].min()
-    fault, found = (
-        Fault(_NO_WAY[robot.is_fixed] + " with the tool upright" * bool(robot.upright)),
-        list[Plan](),
-    )
-    interpolated = _INTERPOLATED if size.interpolated is None else size.interpolated
-    for tried, path in enumerate(seeds(clearance, start, goal, margin, found), start=1):
-        objective = Objective(clearance, settings, path[-1], interpolated, sigma)
-        result = _refine(
-            time_path(path, objective.speeds(path), robot.acceleration, size), objective, size
-        )
+    """Take the first plan if it has room to spare. If it is tight, take the best of a few."""
+    robot = constraints.robot
+    to_obstacles = constraints.clearance.to_obstacles
+    margin = obstacle_margin(robot, settings, position_sigma)
+    at_endpoints = to_obstacles(np.array([start, goal]), obstacle_margin(robot, settings, 0.0))
+    roomy = _ROOMY_SHARE * at_endpoints.min()
+    interpolated = _DEFAULT_INTERPOLATED if size.interpolated is None else size.interpolated
+
+    failure = _why_no_seed(robot)
+    found: list[Plan] = []
+    for tried, path in enumerate(seeds(constraints, start, goal, margin, found), start=1):
+        objective = Objective(constraints, settings, path[-1], interpolated, position_sigma)
+        seed = time_path(path, objective.speeds(path), robot.acceleration, size)
+        result = _optimize_until_valid(seed, objective, size)
         if isinstance(result, Fault):
-            fault = result
-        elif not found and clearance(result.trajectory.configurations, roomy)[0].min() >= roomy:
+            failure = result.message
+        elif not found and to_obstacles(result.trajectory.configurations, roomy).min() >= roomy:
             return result
         else:
             found.append(result)
         if found and tried >= _SEEDS_IF_TIGHT:
             break
     if not found:
-        raise TaskError(Reason.NO_PLAN, f"no plan was found: {fault.message}")
-    return min(
-        found,
-        key=lambda candidate: candidate.cost + _COST_OF_A_SECOND * candidate.trajectory.duration,
-    )
+        raise TaskError(Reason.NO_PLAN, f"no plan was found: {failure}")
+    return min(found, key=lambda one: one.cost + _COST_PER_SECOND * one.trajectory.duration)
 
 
-def optimize(seed: Trajectory, objective: Objective) -> Plan:
-    """The nearest minimum of the objective that starts at the seed's first state. It is not yet checked."""
-    start = Marginal(seed.times[0], seed.states[0], 1e12 * np.eye(seed.states.shape[1]))
-    graph = FactorGraph(objective.settings.solver, objective.clearance.robot.tree, start)
-    graph.set_plan(
-        seed, objective.factors(seed, objective.speeds(seed.configurations)), objective.interpolated
-    )
-    cost = graph.optimize(_ITERATIONS)
-    result = graph.plan
-    if objective.clearance.robot.is_fixed:  # Its factor is stiff, but not rigid.
-        result.configurations[:, :3], result.velocities[:, :3] = seed.states[0, :3], 0
-    return Plan(result, objective, cost, graph.solves)
+def _why_no_seed(robot: Robot) -> str:
+    if robot.is_fixed:
+        message = "no collision-free path was found"
+    else:
+        message = "the base can get there, but no collision-free path was found for the arm"
+    return f"{message} with the tool upright" if robot.upright else message
 
 
-def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:
-    """Optimize; give more time to a plan that is too fast, and stiffer costs to one that collides."""
-    for _ in range(4):
+def _optimize_until_valid(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:
+    """A plan that is too fast gets more time. One that fails otherwise gets stiffer costs too."""
+    for _ in range(_MAX_REFINEMENTS):
         result = optimize(seed, objective)
-        fault = find_fault(result.trajectory, objective.clearance)
+        fault = objective.constraints.check(result.trajectory)
         if fault is None:
             return result
         if fault.too_fast and size.duration:
@@ -154,15 +194,3 @@ def _refine(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | F
                 objective = replace(objective, interpolated=objective.interpolated + 3)
     assert fault is not None
     return fault
-
-
-def free_under(robot: Robot, world: Map, start: FloatArray) -> Map:
-    """No sensor sees the space that the robot itself fills, but that space is not an obstacle."""
-    balls = robot.balls(start)
-    balls[:, 3] = robot.exposed.balls[:, 3]
-    balls = balls[distances(world.obstacles, balls[:, :3]) < balls[:, 3]]
-    if len(balls) and (distances(world.surfaces, balls[:, :3]) >= balls[:, 3]).all():
-        return world.seen_within(
-            robot.balls(start) + np.array([0, 0, 0, BODY_PADDING + world.grid.resolution])
-        )
-    return world

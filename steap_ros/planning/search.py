@@ -1,51 +1,35 @@
 """A batch plan that is made beside the loop."""
 
 import time
+from collections.abc import Callable
 
-from steap_ros.arrays import FloatArray
-from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.messages.goal import Goal
-from steap_ros.planning import batch
+from steap_ros.planning.batch import Plan
 from steap_ros.planning.executors import Executor
-from steap_ros.robot.model import Robot
-from steap_ros.settings import PlannerSettings
-from steap_ros.trajectory.timing import GraphSize
 
 
 class Search:
-    """Takes what `batch.plan` takes."""
+    """A future for `make_plan`, which also measures how long that takes."""
 
-    def __init__(
-        self,
-        executor: Executor,
-        robot: Robot,
-        world: Map,
-        start: FloatArray,
-        goal: FloatArray | Goal,
-        settings: PlannerSettings,
-        size: GraphSize,
-        sigma: float,
-    ) -> None:
+    def __init__(self, executor: Executor, make_plan: Callable[[], Plan]) -> None:
         self.milliseconds = 0.0
 
-        def plan() -> batch.Plan:
+        def timed() -> Plan:
             began = time.perf_counter()
             try:
-                return batch.plan(robot, world, start, goal, settings, size, sigma)
+                return make_plan()
             finally:
                 self.milliseconds = 1000 * (time.perf_counter() - began)
 
-        start = start.copy()
-        self._job = executor.submit(plan)
+        self._job = executor.submit(timed)
 
-    def is_done(self, within: float = 0.0) -> bool:
-        """Wait for at most `within` seconds."""
-        return self._job.is_done(within)
+    def is_done(self, timeout: float = 0.0) -> bool:
+        """Whether it has ended, after a wait of at most `timeout` seconds."""
+        return self._job.is_done(timeout)
 
-    def result(self) -> batch.Plan:
-        """Raises what `batch.plan` raised."""
+    def result(self) -> Plan:
+        """The plan of a search that has ended. Raises what `make_plan` raised."""
         return self._job.result()
 
     def cancel(self) -> None:
-        """A search that has begun runs to its end, unheeded."""
+        """Drop the search. One that has begun runs to its end, and its result is ignored."""
         self._job.cancel()

@@ -1,59 +1,64 @@
 """The STEAP loop: simultaneous trajectory estimation and planning."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.collision.validation import Fault, find_fault
+from steap_ros.collision.validation import Fault
 from steap_ros.estimation.estimator import Estimator
-from steap_ros.mapping.grid import Region
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.seeding.placement import refine_tool_placement
 from steap_ros.trajectory.timing import SHORTEST, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
-_ITERATIONS = 8
-_SMALL_STEP = (
-    0.3  # After a whole step of this size, a further one can wait for the next measurement.
-)
-_LOOKAHEAD = 1.5  # seconds of checked motion beyond the time it takes to brake
-_COASTING = 0.7  # the least of that, while a way round an obstacle is searched for
-_BEHIND = 1.04  # A plan that needs this much of the allowed speed has no time to spare.
-_STRETCH = 0.06
-_CLOSE = 0.2  # the most that any point of the robot still has to move, in metres
-_CLOSING_CHECKS = 41
+_MAX_ITERATIONS = 8
+_SMALL_STEP = 0.3  # After a full step of this size, the next one can wait for new measurements.
+_LOOKAHEAD = 1.5  # seconds of checked motion, beyond the time that it takes to brake
+_COASTING_LOOKAHEAD = 0.7  # the same, while a way round an obstacle is searched for
+_MIN_SLOWDOWN = 1.1  # factors on the duration of a plan that fails its check
+_MAX_SLOWDOWN = 1.5
+_BEHIND_SCHEDULE = 1.04  # A plan that needs this share of the allowed speed has no time to spare.
+_HORIZON_GROWTH = 0.06  # the share by which such a plan's duration grows in one step,
+_MAX_GROWING_HORIZON = 5  # counted on at most this many seconds
+_APPROACH_DISTANCE = 0.2  # metres that any point of the robot moves in the final approach
+_APPROACH_SAMPLES = 41
 
 
 class Steap:
-    """Hangs a plan on the estimator's graph, and keeps both up to date until the robot is there."""
+    """Adds a plan to the estimator's graph, and keeps both up to date until the robot is there."""
 
     def __init__(self, estimator: Estimator, plan: Plan) -> None:
-        self._estimator, self._graph, self.objective = estimator, estimator.graph, plan.objective
+        self.objective = plan.objective
+        self._estimator = estimator
+        self._graph = estimator.graph
         robot = estimator.robot
-        self._braking = float((robot.speed / robot.acceleration).max())
-        self._lookahead = self._braking + _LOOKAHEAD
-        self._spacing = state_spacing(robot.speed)
-        self.schedule(plan.trajectory.retimed(estimator.stamp))
+        self._braking_time = float((robot.speed / robot.acceleration).max())
+        self._lookahead = self._braking_time + _LOOKAHEAD
+        self._state_spacing = state_spacing(robot.speed)
+        self.set_plan(plan.trajectory.retimed(estimator.stamp))
 
     def step(self, stamp: float) -> Trajectory | Fault:
-        """Advance to `stamp`. Returns the next stretch to drive, or why there is no safe one."""
-        self._extend_horizon(
-            stamp
-        )  # The goal stays ahead until measurements say that it is reached.
-        self.adapt_margin(self._estimator.position_sigma)  # The margin grows with the covariance.
-        self.update(stamp)  # Measurements go in. One update gives both the estimate and the plan.
-        if fault := self.fault():
-            self.schedule(self._graph.plan.retimed(stamp, min(max(fault.too_fast, 1.1), 1.5)))
-            self._graph.optimize(2 * _ITERATIONS)
+        """Advance to `stamp`. Returns the next segment to drive, or why there is no safe one."""
+        self.renew_changed_costs()
+        self._extend_horizon(stamp)
+        self.adapt_margin(self._estimator.position_sigma)
+        self.update(stamp)
+        fault = self.fault()
+        if fault:
+            slowdown = min(max(fault.too_fast, _MIN_SLOWDOWN), _MAX_SLOWDOWN)
+            self.set_plan(self._graph.plan.retimed(stamp, slowdown))
+            self._graph.optimize(2 * _MAX_ITERATIONS)
             fault = self.check()
         return fault or self.checked_segment
 
     def update(self, stamp: float) -> None:
-        """What was planned until `stamp` becomes past, gets its measurements, and the graph is updated."""
+        """Turn the plan until `stamp` into the past, add its measurements, and optimize.
+
+        This one update of the graph gives both the estimate and the plan.
+        """
         self._estimator.advance(stamp)
-        self._graph.optimize(_ITERATIONS, _SMALL_STEP)
+        self._graph.optimize(_MAX_ITERATIONS, _SMALL_STEP)
 
     @property
     def plan(self) -> Trajectory:
@@ -62,96 +67,109 @@ class Steap:
 
     @property
     def checked_segment(self) -> Trajectory:
-        """What to drive now. The last centimetres are left to the tracker, which reacts sooner than a plan."""
+        """What to drive now, if there is no `fault`.
+
+        In the final approach it is just the target, since the tracker reacts sooner than a plan.
+        """
         plan = self._graph.plan
-        if not self.is_closing:
+        if not self.is_in_final_approach:
             return plan.first(self._lookahead)
-        return Trajectory(
-            plan.times[[0, -1]], np.tile(np.append(self.target, np.zeros(plan.dof)), (2, 1))
-        )
+        at_rest = np.append(self.target, np.zeros(plan.dof))
+        return Trajectory(plan.times[[0, -1]], np.tile(at_rest, (2, 1)))
 
     @property
     def target(self) -> FloatArray:
-        """(d,) where the robot should come to rest. For a tool's goal, the arm makes up for where the base is."""
-        goal, tool, robot = self.objective.goal, self.objective.tool, self.objective.clearance.robot
+        """(d,) where the robot should come to rest.
+
+        Near a goal for the tool, the arm makes up for the error of the base.
+        """
+        goal = self.objective.goal
+        tool_goal = self.objective.tool_goal
+        robot = self.objective.robot
+        if not tool_goal:
+            return goal
         here = self._graph.plan.configurations[0]
-        if not tool or np.abs(goal - here)[:3] @ robot.lipschitz_bounds[:3] > _CLOSE / 2:
+        base_error = np.abs(goal - here)[:3] @ robot.lipschitz_bounds[:3]
+        if base_error > _APPROACH_DISTANCE / 2:
             return goal
-        better = refine_tool_placement(robot, np.append(here[:3], goal[3:]), tool)
-        if better is None or np.abs(better - goal)[3:] @ robot.lipschitz_bounds[3:] > 0.75 * _CLOSE:
+        refined = refine_tool_placement(robot, np.append(here[:3], goal[3:]), tool_goal)
+        if refined is None:
             return goal
-        return np.append(goal[:3], better[3:])
+        arm_correction = np.abs(refined - goal)[3:] @ robot.lipschitz_bounds[3:]
+        if arm_correction > 0.75 * _APPROACH_DISTANCE:
+            return goal
+        return np.append(goal[:3], refined[3:])
 
     @property
-    def is_closing(self) -> bool:
-        """Whether the robot is all but there, and the straight way is free."""
-        plan, clearance = self._graph.plan, self.objective.clearance
+    def is_in_final_approach(self) -> bool:
+        """Whether the robot is almost at the target, and the straight way there is free."""
+        plan = self._graph.plan
         if plan.duration > SHORTEST + 1e-3:
             return False
-        here, target = plan.configurations[0], self.target
-        if np.abs(target - here) @ clearance.robot.lipschitz_bounds > _CLOSE:
+        here = plan.configurations[0]
+        target = self.target
+        if np.abs(target - here) @ self.objective.robot.lipschitz_bounds > _APPROACH_DISTANCE:
             return False
-        line = np.linspace(here, target, _CLOSING_CHECKS)
-        return clearance.count_free(line, 0.0) == len(line) and not clearance.sinks(line[::10])
+        line = np.linspace(here, target, _APPROACH_SAMPLES)
+        times = np.linspace(plan.times[0], plan.times[-1], _APPROACH_SAMPLES)
+        if not self.objective.constraints.allows(line, times=times):
+            return False
+        return not self.objective.clearance.load_penetrates(line[::10])
 
     def fault(self) -> Fault | None:
-        """Why `checked_segment` may not be driven. `is_closing` has checked the last centimetres itself."""
-        return None if self.is_closing else self.check()
+        """Why `checked_segment` may not be driven. The final approach has its own check."""
+        return None if self.is_in_final_approach else self.check()
 
     def check(self) -> Fault | None:
         """Check the start of the plan: enough to drive until the next step, and then to brake."""
-        return find_fault(self._graph.plan.first(self._lookahead), self.objective.clearance)
+        return self.objective.constraints.check(self._graph.plan.first(self._lookahead))
 
-    def coast(self, earlier: Trajectory) -> Trajectory | Fault:
-        """Go back to an `earlier` plan. Returns a short stretch of it, if the robot can still brake within that."""
+    def coast(self, earlier_plan: Trajectory) -> Trajectory | Fault:
+        """Go back to an earlier plan. Returns a short segment of it, if that passes the check."""
         stamp = self._estimator.stamp
-        self.schedule(
-            earlier.resampled(
-                np.append(stamp, earlier.times[earlier.times > stamp + self._spacing / 2])
-            )
-        )
-        checked_segment = self._graph.plan.resampled(
-            stamp + np.linspace(0, self._braking + _COASTING, 6)
-        )
-        return find_fault(checked_segment, self.objective.clearance) or checked_segment
+        later_times = earlier_plan.times[earlier_plan.times > stamp + self._state_spacing / 2]
+        self.set_plan(earlier_plan.resampled(np.append(stamp, later_times)))
+        times = stamp + np.linspace(0, self._braking_time + _COASTING_LOOKAHEAD, 6)
+        segment = self._graph.plan.resampled(times)
+        return self.objective.constraints.check(segment) or segment
 
-    def schedule(self, plan: Trajectory) -> None:
-        """Make `plan` the graph's future."""
+    def set_plan(self, plan: Trajectory) -> None:
+        """Make `plan` the future of the graph, with new factors from the objective."""
+        self._versions = self.objective.constraints.versions
         self._speeds = self.objective.speeds(plan.configurations)
-        self._graph.set_plan(
-            plan, self.objective.factors(plan, self._speeds), self.objective.interpolated
-        )
+        factors = self.objective.factors(plan, self._speeds)
+        self._graph.set_plan(plan, factors, self.objective.interpolated)
 
-    def relinearize(self, changed: Sequence[Region]) -> bool:
-        """Renew the factors that touch a `changed` part of the field. Returns whether there were any."""
-        plan, clearance = self._graph.plan, self.objective.clearance
-        grid, stride = (
-            clearance.world.grid,
-            np.linalg.norm(np.diff(plan.states[:, :2], axis=0), axis=1).max(),
-        )
-        cells, reach = (
-            grid.to_cells(plan.states[:, :3])[:, :2],
-            (clearance.robot.lipschitz_bounds[2] + stride) / grid.resolution,
-        )
-        low, high = np.array(changed)[:, :, None, :2].swapaxes(0, 1)
-        touched = ((cells > low - reach) & (cells < high + reach)).all(axis=2).any(axis=0)
-        if touched.any():
-            self._speeds = self._speeds[-len(touched) :].copy()
-            self._speeds[touched] = self.objective.speeds(plan.configurations[touched])
-            self._graph.renew_plan(self.objective.factors(plan, self._speeds), touched)
-        return bool(touched.any())
+    def renew_changed_costs(self) -> bool:
+        """Relinearize the states at which a constraint has changed. Returns whether any has."""
+        constraints = self.objective.constraints
+        if constraints.versions == self._versions:
+            return False
+        plan = self._graph.plan
+        changed = constraints.changed_since(self._versions, plan)
+        self._versions = constraints.versions
+        if not changed.any():
+            return False
+        self._speeds = self._speeds[-len(changed) :].copy()
+        self._speeds[changed] = self.objective.speeds(plan.configurations[changed])
+        self._graph.renew_plan(self.objective.factors(plan, self._speeds), changed)
+        return True
 
-    def adapt_margin(self, sigma: float) -> None:
-        """Plan for a position that is only good to `sigma` metres. Small changes are not worth a new plan."""
-        if abs(sigma - self.objective.sigma) > 0.01 + 0.25 * self.objective.sigma:
-            self.objective = replace(self.objective, sigma=sigma)
-            self.schedule(self._graph.plan)
+    def adapt_margin(self, position_sigma: float) -> None:
+        """Make the obstacle margin follow large changes in the position's sigma, in metres."""
+        planned_for = self.objective.position_sigma
+        if abs(position_sigma - planned_for) > 0.01 + 0.25 * planned_for:
+            self.objective = replace(self.objective, position_sigma=position_sigma)
+            self.set_plan(self._graph.plan)
 
     def _extend_horizon(self, stamp: float) -> None:
+        """Keep the goal ahead until it is measured to be reached, and give a late plan time."""
         plan = self._graph.plan
-        ahead = plan.velocities[2:]
         if plan.times[-1] - stamp < SHORTEST:
-            times = stamp + np.linspace(0, SHORTEST, 1 + round(SHORTEST / self._spacing))
-            self.schedule(plan.resampled(np.append(plan.times[0], times[1:])))
-        elif len(ahead) and (np.abs(ahead) > _BEHIND * self._speeds[-len(ahead) :]).any():
-            self.schedule(plan.retimed(plan.times[0], 1 + _STRETCH * min(1, 5 / plan.duration)))
+            times = stamp + np.linspace(0, SHORTEST, 1 + round(SHORTEST / self._state_spacing))
+            self.set_plan(plan.resampled(np.append(plan.times[0], times[1:])))
+            return
+        needed = np.abs(plan.velocities[2:])
+        if len(needed) and (needed > _BEHIND_SCHEDULE * self._speeds[-len(needed) :]).any():
+            growth = _HORIZON_GROWTH * min(1, _MAX_GROWING_HORIZON / plan.duration)
+            self.set_plan(plan.retimed(plan.times[0], 1 + growth))

@@ -21,33 +21,47 @@ from steap_ros.robot.inverse_kinematics import Upright
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
+from steap_ros.trajectory.trajectory import Trajectory
 
 
 def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
-    """Plan a short move on an empty map, and take one step along it."""
-    half, settings = robot.lipschitz_bounds[2] + 1.5, PlannerSettings(solver=solver)
-    grid = Grid.around([-half, -half, 0], [half, half, 0], half / 8)
-    world = Map.from_cells(grid, np.zeros(grid.shape, dtype=bool), np.zeros(grid.shape, dtype=bool))
-    goal = robot.home + 0.3 * np.eye(robot.dof)[0] * (not robot.is_fixed)
+    """Plan a short move on an empty map, and take two steps along it."""
+    settings = PlannerSettings(solver=solver)
+    half_width = robot.lipschitz_bounds[2] + 1.5
+    grid = Grid.around([-half_width, -half_width, 0], [half_width, half_width, 0], half_width / 8)
+    no_cells = np.zeros(grid.shape, dtype=bool)
+    world = Map.from_cells(grid, no_cells, no_cells)
+    goal = robot.home.copy()
+    if not robot.is_fixed:
+        goal[0] += 0.3
+
     plan = batch.plan(robot, world, robot.home, goal, settings, GraphSize())
-    search_base(plan.objective.clearance, robot.home, goal, robot.home[3:], False, np.empty((0, 2)))
-    plan.objective.clearance.describe(robot.home)
+    clearance = plan.objective.clearance
+    search_base(clearance, robot.home, goal, robot.home[3:], fine=False, avoid=np.empty((0, 2)))
+    clearance.describe(robot.home)
+    _evaluate_optional_factors(robot, plan.trajectory)
+    _take_steps(robot, world, settings, plan)
+
+
+def _evaluate_optional_factors(robot: Robot, trajectory: Trajectory) -> None:
+    """These are the factors that only some robots or goals have."""
     upright = Upright(0, (0.0, 0.0, 1.0), 0.1)
     upright.tilts(robot.tree, robot.home)
-    unused = Batch(plan.trajectory.times, plan.trajectory.states, np.arange(1), True, robot.tree, 0)
-    for factor in (
-        NoSliding(1.0),
-        NoBaseMotion(1.0),
-        Tilt(robot.tree, upright, 0.1, 1.0),
-        SelfCollision(robot, 1.0, 0.1),
-    ):
-        factor(unused)
-    odometry, joints = History(robot.angular[:3]), History(robot.angular[3:])
+    scratch = Batch(trajectory.times, trajectory.states, np.arange(1), True, robot.tree, 0)
+    NoSliding(1.0)(scratch)
+    NoBaseMotion(1.0)(scratch)
+    Tilt(robot.tree, upright, 0.1, 1.0)(scratch)
+    SelfCollision(robot, 1.0, 0.1)(scratch)
+
+
+def _take_steps(robot: Robot, world: Map, settings: PlannerSettings, plan: batch.Plan) -> None:
+    odometry = History(robot.angular[:3])
     odometry.add(0.0, np.zeros(3))
+    joints = History(robot.angular[3:])
     joints.add(0.0, robot.home[3:])
-    first = PoseMeasurement(0.0, np.zeros(3), 1e-4 * np.eye(3))
-    estimator = Estimator(robot, world, settings, odometry, joints, first)
+    pose = PoseMeasurement(0.0, np.zeros(3), 1e-4 * np.eye(3))
+    estimator = Estimator(robot, world, settings, odometry, joints, pose)
     loop = Steap(estimator, plan)
     for stamp in (0.1, 0.2):
-        estimator.add_pose(replace(first, stamp=stamp))
+        estimator.add_pose(replace(pose, stamp=stamp))
         loop.step(stamp)

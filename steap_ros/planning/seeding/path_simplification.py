@@ -1,55 +1,79 @@
-"""Polylines of configurations, (M, d): making them free of collision, and short."""
+"""Repair and shortcut a path, which is an (M, d) polyline of configurations."""
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.collision.clearance import Clearance
+from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.seeding.rrt_connect import connect
-from steap_ros.planning.seeding.steering import breaks, densify, effort, keep_upright, steer
+from steap_ros.planning.seeding.steering import densify, driving_time, steer
+
+_ANCHOR_CLEARANCE = 0.03  # metres, at the samples where a detour may begin or end
+_MAX_SHORTCUTS = 400
+_MAX_SHORTCUTS_IF_FIXED = 60
+_MAX_CLEARANCE_LOSS = 0.1  # on average along a shortcut, as a share of the margin
 
 
-def repair(path: FloatArray, clearance: Clearance, rng: np.random.Generator) -> FloatArray | None:
-    """Replace each colliding stretch by a whole-body detour. Both ends must be free. None if one resists."""
-    robot = clearance.robot
-    path = keep_upright(robot, densify(path, robot.lipschitz_bounds))
-    gaps = np.where(breaks(robot, path), -1.0, clearance.least(path))
-    roomy = np.flatnonzero(gaps >= min(0.03, np.median(gaps)))
-    anchors = np.unique([0, *roomy[gaps[roomy] >= 0], len(path) - 1])
-    pieces, done = [], 0
-    for hit in np.flatnonzero(gaps < 0):
-        if hit > done:
-            after = anchors.searchsorted(hit)
-            a, b = anchors[after - 1], anchors[after]
-            detour = connect(path[a : b + 1], clearance, rng)
-            if detour is None:
-                return None
-            pieces += [path[done:a], detour[:-1]]
-            done = b
-    return np.vstack([*pieces, path[done:]])
+def repair(
+    path: FloatArray, constraints: ConstraintSet, rng: np.random.Generator
+) -> FloatArray | None:
+    """Replace each forbidden part by a whole-body detour; None if there is none for some part.
+
+    Both ends of the path must be allowed.
+    """
+    path = constraints.project(densify(path, constraints.robot.lipschitz_bounds))
+    is_allowed = constraints.mask(path)
+    gaps = constraints.clearance.least(path)
+    gaps[~is_allowed & (gaps >= 0)] = -1.0
+    is_roomy = is_allowed & (gaps >= min(_ANCHOR_CLEARANCE, np.median(gaps)))
+    anchors = np.unique([0, *np.flatnonzero(is_roomy), len(path) - 1])
+
+    pieces = []
+    repaired_until = 0
+    for forbidden in np.flatnonzero(~is_allowed):
+        if forbidden <= repaired_until:
+            continue
+        next_anchor = anchors.searchsorted(forbidden)
+        first, last = anchors[next_anchor - 1], anchors[next_anchor]
+        detour = connect(path[first : last + 1], constraints, rng)
+        if detour is None:
+            return None
+        pieces += [path[repaired_until:first], detour[:-1]]
+        repaired_until = last
+    return np.vstack([*pieces, path[repaired_until:]])
 
 
-def shorten(
-    path: FloatArray, clearance: Clearance, margin: float, rng: np.random.Generator
+def shortcut(
+    path: FloatArray, constraints: ConstraintSet, margin: float, rng: np.random.Generator
 ) -> FloatArray:
-    """Take short cuts in a dense path that keep `margin` metres of clearance, or as much as it had there."""
-    robot, gaps = clearance.robot, clearance(path, margin)[0]
-    for _ in range(min(20 + len(path) // 4, 60 if robot.is_fixed else 400)):
-        a = int(rng.integers(len(path)))
-        b = a + int((2 * rng.integers(2) - 1) * 10 * 25 ** rng.random())
-        a, b = sorted((a, min(max(b, 0), len(path) - 1)))
-        cut, before = steer(robot, path[a], path[b]), gaps[a : b + 1]
-        if robot.is_differential and effort(robot, cut) >= effort(robot, path[a : b + 1]):
+    """Take random shortcuts in a dense path.
+
+    Each keeps `margin` metres from obstacles, or as much as the path had there.
+    """
+    robot = constraints.robot
+    to_obstacles = constraints.clearance.to_obstacles
+    gaps = to_obstacles(path, margin)
+    max_attempts = _MAX_SHORTCUTS_IF_FIXED if robot.is_fixed else _MAX_SHORTCUTS
+    for _ in range(min(20 + len(path) // 4, max_attempts)):
+        first, last = _random_span(len(path), rng)
+        span = slice(first, last + 1)
+        cut = steer(constraints, path[first], path[last])
+        if robot.is_differential and driving_time(robot, cut) >= driving_time(robot, path[span]):
             continue
-        if robot.upright and (len(cut) > len(before) or breaks(robot, cut).any()):
+        if constraints.has_projection and len(cut) > len(path[span]):
             continue
-        to_map, to_self = clearance(cut, margin)
-        if (
-            to_self.min() >= 0
-            and to_map.min() >= max(before.min(), 0)
-            and to_map.mean() >= before.mean() - 0.1 * margin
-        ):
-            path, gaps = (
-                np.vstack([path[:a], cut, path[b + 1 :]]),
-                np.concatenate([gaps[:a], to_map, gaps[b + 1 :]]),
-            )
+        cut_gaps = to_obstacles(cut, margin)
+        keeps_min = cut_gaps.min() >= gaps[span].min()
+        keeps_mean = cut_gaps.mean() >= gaps[span].mean() - _MAX_CLEARANCE_LOSS * margin
+        if keeps_min and keeps_mean and constraints.allows(cut):
+            path = np.vstack([path[:first], cut, path[last + 1 :]])
+            gaps = np.concatenate([gaps[:first], cut_gaps, gaps[last + 1 :]])
     return path
+
+
+def _random_span(count: int, rng: np.random.Generator) -> tuple[int, int]:
+    """Two of `count` indices in order, 10 to 250 apart unless the path ends sooner."""
+    one = int(rng.integers(count))
+    direction = 2 * rng.integers(2) - 1
+    other = one + int(direction * 10 * 25 ** rng.random())
+    other = min(max(other, 0), count - 1)
+    return min(one, other), max(one, other)

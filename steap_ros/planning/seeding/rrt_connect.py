@@ -1,93 +1,122 @@
-"""RRT-Connect (Kuffner and LaValle) in all coordinates, along the ways that `steer` gives."""
+"""RRT-Connect (Kuffner and LaValle) for base and arm together, with the edges of `steer`."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.collision.clearance import Clearance
-from steap_ros.planning.seeding.steering import breaks, made_upright, steer
+from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.seeding.steering import steer
+from steap_ros.robot.model import Robot
 
-_ATTEMPTS, _ATTEMPTS_IF_FIXED = 1500, 8000  # A mobile base has other seeds to try.
-_REACH = 1.0  # of one step of a tree: the most that any point of the robot moves, in metres
-_ROOM = 0.01  # metres
+_MAX_SAMPLES = 1500
+_MAX_SAMPLES_IF_FIXED = 8000  # A fixed base has no other seeds to try.
+_STEP_LENGTH = 1.0  # metres that any point of the robot moves when a tree is extended
+_PADDING = 0.01  # metres
+_BASE_SPREAD = (1.0, 1.0, 1.5)  # of the samples around the guide: x, y and yaw
 
 
-def connect(guide: FloatArray, clearance: Clearance, rng: np.random.Generator) -> FloatArray | None:
-    """A dense, free path between the ends of an (M, d) `guide` that collides. Samples stray ever farther from that."""
-    robot = clearance.robot
-    spread = np.array([1.0, 1.0, 1.5, *np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)]) * (
-        robot.lipschitz_bounds > 0
-    )
-    spread[:3] *= not robot.is_fixed
-    attempts = _ATTEMPTS_IF_FIXED if robot.is_fixed else _ATTEMPTS
-    wanted = min(_ROOM, 0.5 * float(clearance.least(guide[[0, -1]]).min()))
-    trees = [_Tree(end, clearance, wanted, attempts) for end in guide[[0, -1]]]
-    for attempt in range(attempts):
-        near, far = sorted(trees, key=len) if attempt % 4 else trees[:: 1 if attempt % 8 else -1]
-        offset = spread * rng.uniform(-1, 1, robot.dof) * min(0.25 + attempt / 100, 1.0)
-        offset[:3] *= rng.random() * (1 + 2 * attempt / attempts)
-        # A tree in a narrow place grows only by samples that are near it.
-        around = near.any_node(rng) if attempt % 3 == 1 else None
-        target = (
-            guide[rng.integers(len(guide))] + offset
-            if around is None
-            else around + offset * rng.random() / 2
-        )
-        grown = near.grow(np.clip(target, robot.lower, robot.upper), _REACH) and far.grow(
-            near.last, math.inf
-        )
-        if grown and np.array_equal(far.last, near.last):
-            return np.vstack([trees[0].branch(), trees[1].branch()[-2::-1]])
+def connect(
+    guide: FloatArray, constraints: ConstraintSet, rng: np.random.Generator
+) -> FloatArray | None:
+    """A dense, allowed path between the ends of an (M, d) `guide`; None if none is found.
+
+    The samples start near the guide, and stray ever farther from it.
+    """
+    robot = constraints.robot
+    spread = _sample_spread(robot)
+    max_samples = _MAX_SAMPLES_IF_FIXED if robot.is_fixed else _MAX_SAMPLES
+    ends = guide[[0, -1]]
+    padding = min(_PADDING, 0.5 * float(constraints.clearance.least(ends).min()))
+    from_start, from_goal = (_Tree(end, constraints, padding, max_samples) for end in ends)
+    for number in range(max_samples):
+        # The smaller tree gets most samples, and the two take turns at the rest.
+        if number % 4:
+            extended, other = sorted((from_start, from_goal), key=len)
+        else:
+            extended, other = (from_start, from_goal) if number % 8 else (from_goal, from_start)
+
+        offset = spread * rng.uniform(-1, 1, robot.dof) * min(0.25 + number / 100, 1.0)
+        offset[:3] *= rng.random() * (1 + 2 * number / max_samples)
+        if number % 3 == 1:  # A tree in a narrow place grows only by samples that are near it.
+            sample = extended.random_node(rng) + offset * rng.random() / 2
+        else:
+            sample = guide[rng.integers(len(guide))] + offset
+
+        has_grown = extended.extend(np.clip(sample, robot.lower, robot.upper))
+        if has_grown and other.connect(extended.last) and np.array_equal(other.last, extended.last):
+            return np.vstack([from_start.branch(), from_goal.branch()[-2::-1]])
     return None
 
 
+def _sample_spread(robot: Robot) -> FloatArray:
+    """(d,) how far a sample may be from the guide. What moves no sphere is not sampled."""
+    joint_spread = np.minimum((robot.upper - robot.lower)[3:] / 2, np.pi)
+    spread = np.array([*_BASE_SPREAD, *joint_spread]) * (robot.lipschitz_bounds > 0)
+    if robot.is_fixed:
+        spread[:3] = 0
+    return spread
+
+
+class _Edge(NamedTuple):
+    parent: int
+    path: FloatArray  # (M, d) dense samples from after the parent to the node
+
+
 class _Tree:
-    def __init__(self, root: FloatArray, clearance: Clearance, wanted: float, most: int) -> None:
-        self._nodes, self._edges = (
-            np.tile(root, (most + 1, 1)),
-            [(0, root[None])],
-        )  # each node's parent, and the way
-        self._clearance, self._wanted = clearance, wanted
-        lipschitz_bounds = clearance.robot.lipschitz_bounds
-        self._weights = (lipschitz_bounds + 0.3 * lipschitz_bounds[2] * (lipschitz_bounds > 0)) ** 2
+    def __init__(
+        self, root: FloatArray, constraints: ConstraintSet, padding: float, max_nodes: int
+    ) -> None:
+        self._nodes = np.tile(root, (max_nodes + 1, 1))
+        self._edges = [_Edge(0, root[None])]
+        self._constraints = constraints
+        self._padding = padding
+        bounds = constraints.robot.lipschitz_bounds
+        self._metric = (bounds + 0.3 * bounds[2] * (bounds > 0)) ** 2
 
     def __len__(self) -> int:
         return len(self._edges)
 
     @property
     def last(self) -> FloatArray:
+        """(d,) the newest node."""
         return self._nodes[len(self) - 1]
 
-    def any_node(self, rng: np.random.Generator) -> FloatArray:
-        """The newer, the likelier."""
+    def random_node(self, rng: np.random.Generator) -> FloatArray:
+        """(d,) any node. The newer it is, the likelier."""
         return self._nodes[int(len(self) * math.sqrt(rng.random()))]
 
-    def grow(self, target: FloatArray, reach: float) -> bool:
-        """Add a node as far towards `target` as is free. Returns whether there was room for one."""
-        robot = self._clearance.robot
-        parent = int(((self._nodes[: len(self)] - target) ** 2 @ self._weights).argmin())
+    def extend(self, target: FloatArray) -> bool:
+        """Grow by at most one step towards a (d,) target. Returns whether a node was added."""
+        parent = self._nearest(target)
         origin = self._nodes[parent]
-        if math.isfinite(reach):
-            length = np.abs(target - origin) @ robot.lipschitz_bounds
-            if (
-                end := made_upright(robot, origin + (target - origin) * reach / max(length, reach))
-            ) is None:
-                return False
-            target = end
-        line = steer(robot, origin, target)
-        free = self._clearance.count_free(line, self._wanted)
-        if robot.upright:
-            free = min(free, int(np.append(breaks(robot, line), True).argmax()))
-        last = free - 1 if free == len(line) else free - 2
-        if last > 0:
-            self._nodes[len(self)] = line[last]
-            self._edges.append((parent, line[1 : last + 1].copy()))
-        return last > 0
+        length = np.abs(target - origin) @ self._constraints.robot.lipschitz_bounds
+        step = (target - origin) * _STEP_LENGTH / max(length, _STEP_LENGTH)
+        end = self._constraints.project_sample(origin + step)
+        return end is not None and self._grow(parent, end)
+
+    def connect(self, target: FloatArray) -> bool:
+        """Grow as far as is allowed towards a (d,) target. Returns whether a node was added."""
+        return self._grow(self._nearest(target), target)
 
     def branch(self) -> FloatArray:
-        """The dense way from the root to the last node."""
+        """The dense (M, d) path from the root to the newest node."""
         chain = [len(self) - 1]
         while chain[-1]:
-            chain.append(self._edges[chain[-1]][0])
-        return np.vstack([self._edges[node][1] for node in reversed(chain)])
+            chain.append(self._edges[chain[-1]].parent)
+        return np.vstack([self._edges[node].path for node in reversed(chain)])
+
+    def _nearest(self, target: FloatArray) -> int:
+        return int(((self._nodes[: len(self)] - target) ** 2 @ self._metric).argmin())
+
+    def _grow(self, parent: int, target: FloatArray) -> bool:
+        line = steer(self._constraints, self._nodes[parent], target)
+        allowed = self._constraints.count_allowed(line, self._padding)
+        # Before an obstacle, the node stays one sample back, so that it has room to branch.
+        last = allowed - 1 if allowed == len(line) else allowed - 2
+        if last <= 0:
+            return False
+        self._nodes[len(self)] = line[last]
+        self._edges.append(_Edge(parent, line[1 : last + 1].copy()))
+        return True

@@ -5,136 +5,192 @@ from collections.abc import Iterator, Sized
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
+from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.seeding.lattice import AVOID_RADIUS, search_base
-from steap_ros.planning.seeding.path_simplification import repair, shorten
+from steap_ros.planning.seeding.path_simplification import repair, shortcut
 from steap_ros.planning.seeding.rrt_connect import connect
-from steap_ros.planning.seeding.steering import breaks, made_upright, steer
+from steap_ros.planning.seeding.steering import steer
 
-_TREES_IF_FIXED = 6
+_RRT_SEEDS_IF_FIXED = 6
 _RUN_UP = 0.45  # metres
+_DIRECT_PADDING = 0.02  # metres
+_SAME_POSTURE = 0.05  # radians or metres
+_JOIN_RADIUS = 0.2  # metres around each end, within which a differential drive is steered
 
 
 def seeds(
-    clearance: Clearance, start: FloatArray, goal: FloatArray, margin: float, found: Sized = ()
+    constraints: ConstraintSet,
+    start: FloatArray,
+    goal: FloatArray,
+    margin: float,
+    found: Sized = (),
 ) -> Iterator[FloatArray]:
-    """Yield dense (M, d) paths, the likeliest first. Each ends at `goal`, give or take whole turns.
+    """Yield dense (M, d) paths, the most promising first. Each ends at `goal`, up to whole turns.
 
-    The slow, fine search is left out once the caller has put a plan in `found`.
+    The slow search on the fine lattice is left out once the caller has put a plan in `found`.
     Raises `TaskError` if the base has no way to the goal at all.
     """
-    robot, rng = clearance.robot, np.random.default_rng(0)
+    robot = constraints.robot
+    rng = np.random.default_rng(0)
     goal = start + robot.difference(goal, start)
-    if (direct := _direct(clearance, start, goal, margin)) is not None:
+    direct = _direct_path(constraints, start, goal, margin)
+    if direct is not None:
         yield direct
-    if robot.is_fixed:
-        for _ in range(_TREES_IF_FIXED):
-            if (path := connect(np.linspace(start, goal, 20), clearance, rng)) is None:
-                return
-            yield shorten(path, clearance, margin, rng)
+    if not robot.is_fixed:
+        yield from _lattice_seeds(constraints, start, goal, margin, found, rng)
         return
+    for _ in range(_RRT_SEEDS_IF_FIXED):
+        path = connect(np.linspace(start, goal, 20), constraints, rng)
+        if path is None:
+            return
+        yield shortcut(path, constraints, margin, rng)
 
-    postures: list[FloatArray] = []
-    for posture in (start, goal, made_upright(robot, start + robot.difference(robot.home, start))):
-        if posture is not None and not any(
-            np.allclose(posture[3:], other, atol=0.05) for other in postures
-        ):
-            postures.append(posture[3:])
-    reachable = False
+
+def _direct_path(
+    constraints: ConstraintSet, start: FloatArray, goal: FloatArray, margin: float
+) -> FloatArray | None:
+    """The way that ignores obstacles, if it is allowed and has about as much room as its ends."""
+    clearance = constraints.clearance
+    run_ups = _run_up_paths(constraints, start, goal)
+    ends = np.array([start, goal])
+    padding = min(_DIRECT_PADDING, 0.9 * clearance.least(ends).min())
+    min_room = 0.9 * clearance.to_obstacles(ends, margin).min()
+    if run_ups:
+        min_room *= 0.3
+    for path in [*run_ups, steer(constraints, start, goal)]:
+        is_allowed = constraints.allows(path, padding)
+        if is_allowed and clearance.to_obstacles(path, margin).min() >= min_room:
+            return path
+    return None
+
+
+def _run_up_paths(
+    constraints: ConstraintSet, start: FloatArray, goal: FloatArray
+) -> list[FloatArray]:
+    """For a differential drive just beside its goal: paths through a point on the goal's axis.
+
+    It would drift in a turn on the spot.
+    """
+    ahead, aside, _ = np.abs(se2.between(goal[:3], start[:3]))
+    is_just_beside = ahead < _RUN_UP and ahead / 4 + 0.002 < aside < _RUN_UP
+    if not (constraints.robot.is_differential and is_just_beside):
+        return []
+    paths = []
+    for length in (-_RUN_UP, _RUN_UP, -_RUN_UP / 2, _RUN_UP / 2):
+        via = np.append(se2.compose(goal[:3], np.array([length, 0, 0])), goal[3:])
+        paths.append(np.vstack([steer(constraints, start, via), steer(constraints, via, goal)[1:]]))
+    return paths
+
+
+def _lattice_seeds(
+    constraints: ConstraintSet,
+    start: FloatArray,
+    goal: FloatArray,
+    margin: float,
+    found: Sized,
+    rng: np.random.Generator,
+) -> Iterator[FloatArray]:
+    """Search for the base with the arm in each of a few postures, first coarsely and then finely.
+
+    On the coarse lattice, each search avoids the tightest places of those before it.
+    """
+    postures = _travel_postures(constraints, start, goal)
+    is_reachable = False
     for fine in (False, True):
         avoid = np.empty((0, 2))
         for attempt, joints in enumerate(postures if fine else [*postures, postures[0]]):
             if fine and len(found):
                 return
             if attempt == len(postures) and not len(avoid):
-                break
-            poses = search_base(clearance, start, goal, joints, fine, avoid)
+                break  # It would repeat the first search.
+            poses = search_base(constraints.clearance, start, goal, joints, fine, avoid)
             if poses is None:
-                break  # The posture only changes the costs.
-            reachable, path = True, _with_arm(clearance, poses, start, goal, joints)
-            if (repaired := repair(path, clearance, rng)) is not None:
-                yield shorten(repaired, clearance, margin, rng)
-            if not fine:  # The next search would rather not pass this one's tightest spot.
-                away = (
-                    np.linalg.norm(path[:, None, :2] - path[[0, -1], :2], axis=2).min(axis=1)
-                    > 2 * AVOID_RADIUS
-                )
-                if away.any():
-                    avoid = np.vstack(
-                        [avoid, path[away][clearance(path[away], margin)[0].argmin(), :2]]
-                    )
-    if not reachable:
+                break  # The posture changes only the costs, so no other would find a way.
+            is_reachable = True
+            path = _add_arm(constraints, poses, start, goal, joints)
+            repaired = repair(path, constraints, rng)
+            if repaired is not None:
+                yield shortcut(repaired, constraints, margin, rng)
+            inner = path[_distances_to_ends(path) > 2 * AVOID_RADIUS]
+            if not fine and len(inner):
+                tightest = constraints.clearance.to_obstacles(inner, margin).argmin()
+                avoid = np.vstack([avoid, inner[tightest, :2]])
+    if not is_reachable:
         raise TaskError(
             Reason.UNREACHABLE,
-            f"the goal ({goal[0]:.2f}, {goal[1]:.2f}) is unreachable: no path through mapped free space "
-            "is wide enough for the base",
+            f"the goal ({goal[0]:.2f}, {goal[1]:.2f}) is unreachable: "
+            "no path through mapped free space is wide enough for the base",
         )
 
 
-def _direct(
-    clearance: Clearance, start: FloatArray, goal: FloatArray, margin: float
-) -> FloatArray | None:
-    """The way that ignores obstacles, if it has about as much room as its ends.
-
-    A differential drive that is just beside its goal takes a run-up, since it drifts in a turn on the spot.
-    """
-    robot, (ahead, aside, _) = clearance.robot, se2.between(goal[:3], start[:3])
-    lines = [steer(robot, start, goal)]
-    if (
-        robot.is_differential
-        and abs(ahead) < _RUN_UP
-        and abs(ahead) / 4 + 0.002 < abs(aside) < _RUN_UP
-    ):
-        for length in (_RUN_UP / 2, -_RUN_UP / 2, _RUN_UP, -_RUN_UP):
-            via = np.append(se2.compose(goal[:3], np.array([length, 0, 0])), goal[3:])
-            lines.insert(0, np.vstack([steer(robot, start, via), steer(robot, via, goal)[1:]]))
-    ends = np.array([start, goal])
-    wanted, roomy = (
-        min(0.02, 0.9 * clearance.least(ends).min()),
-        0.9 * clearance(ends, margin)[0].min(),
-    )
-    for line in lines:
-        is_free = clearance.count_free(line, wanted) == len(line) and not breaks(robot, line).any()
-        if is_free and clearance(line, margin)[0].min() >= roomy * (1 if len(lines) == 1 else 0.3):
-            return line
-    return None
+def _travel_postures(
+    constraints: ConstraintSet, start: FloatArray, goal: FloatArray
+) -> list[FloatArray]:
+    """The joint positions at the start, at the goal and at home, without repeats."""
+    robot = constraints.robot
+    home = constraints.project_sample(start + robot.difference(robot.home, start))
+    postures: list[FloatArray] = []
+    for configuration in (start, goal) if home is None else (start, goal, home):
+        joints = configuration[3:]
+        if not any(np.allclose(joints, other, atol=_SAME_POSTURE) for other in postures):
+            postures.append(joints)
+    return postures
 
 
-def _with_arm(
-    clearance: Clearance, poses: FloatArray, start: FloatArray, goal: FloatArray, joints: FloatArray
+def _distances_to_ends(path: FloatArray) -> FloatArray:
+    """(M,) metres from the base at each sample of a path to the nearer of the path's ends."""
+    return np.linalg.norm(path[:, None, :2] - path[[0, -1], :2], axis=2).min(axis=1)
+
+
+def _add_arm(
+    constraints: ConstraintSet,
+    poses: FloatArray,
+    start: FloatArray,
+    goal: FloatArray,
+    joints: FloatArray,
 ) -> FloatArray:
-    """Join the lattice's poses to the real ends. The arm goes to `joints` and on to the goal's on the way."""
-    robot = clearance.robot
-    end = np.append(poses[-1], joints)
-    goal = end + robot.difference(goal, end)
-    if (
-        robot.is_differential
-    ):  # The lattice's own moves roll, but those onto it and off it need steering.
-        inner = np.flatnonzero(
-            np.linalg.norm(poses[:, None, :2] - poses[[0, -1], :2], axis=2).min(axis=1) > 0.2
-        )
-        inner_poses = poses[inner[0] : inner[-1] + 1] if len(inner) else poses[:0]
-        stops = np.vstack([start[:3], inner_poses, goal[:3]])
-        first, last = (
-            steer(robot, *np.hstack([pair, [start[3:]] * 2]))[:, :3]
-            for pair in (stops[:2], stops[-2:])
-        )
-        poses = np.vstack([first, inner_poses[1:], last[1:]]) if len(inner) else first
-    else:
-        poses = np.vstack([start[:3], poses[1:-1], goal[:3]])
-    travelled = (
-        np.cumsum([0, *(np.abs(np.diff(poses, axis=0)) / robot.speed[:3]).max(axis=1)]) + 1e-9
-    )
+    """Make a whole-body path from the lattice's (M, 3) poses.
+
+    On the way, the arm goes from the start's posture to `joints`, and on to the goal's.
+    It does so at its own speed or four times as fast, whichever collides less.
+    """
+    robot = constraints.robot
+    lattice_end = np.append(poses[-1], joints)
+    goal = lattice_end + robot.difference(goal, lattice_end)
+    poses = _join_ends(constraints, poses, start, goal)
+    step_times = (np.abs(np.diff(poses, axis=0)) / robot.speed[:3]).max(axis=1)
+    elapsed = np.cumsum([0, *step_times]) + 1e-9
+    total = elapsed[-1]
+
     paths = []
-    for haste in (1.0, 0.25):
+    for time_scale in (1.0, 0.25):
         path = np.hstack([poses, np.tile(joints, (len(poses), 1))])
-        for target, progress in ((start, travelled), (goal, travelled[-1] - travelled)):
-            needed = (np.abs(target[3:] - joints) / robot.speed[3:]).max(initial=1e-3) * haste
-            path[:, 3:] += np.outer(
-                np.clip(1 - progress / min(needed, travelled[-1]), 0, 1), target[3:] - joints
-            )
+        for end, time_from_end in ((start, elapsed), (goal, total - elapsed)):
+            change = end[3:] - joints
+            arm_time = (np.abs(change) / robot.speed[3:]).max(initial=1e-3) * time_scale
+            shares = np.clip(1 - time_from_end / min(arm_time, total), 0, 1)
+            path[:, 3:] += np.outer(shares, change)
         path[[0, -1]] = start, goal
         paths.append(path)
-    return min(paths, key=lambda path: int((clearance.least(path, 0.0) < 0).sum()))
+    return min(paths, key=lambda path: int((constraints.clearance.least(path, 0.0) < 0).sum()))
+
+
+def _join_ends(
+    constraints: ConstraintSet, poses: FloatArray, start: FloatArray, goal: FloatArray
+) -> FloatArray:
+    """Replace the ends of the lattice's (M, 3) poses by the true ones."""
+    if not constraints.robot.is_differential:
+        return np.vstack([start[:3], poses[1:-1], goal[:3]])
+
+    # The lattice's own moves do not slide, but those onto it and off it need steering.
+    def steer_base(origin: FloatArray, target: FloatArray) -> FloatArray:
+        ends = np.append(origin, start[3:]), np.append(target, start[3:])
+        return steer(constraints, *ends)[:, :3]
+
+    inner = np.flatnonzero(_distances_to_ends(poses) > _JOIN_RADIUS)
+    if not len(inner):
+        return steer_base(start[:3], goal[:3])
+    kept = poses[inner[0] : inner[-1] + 1]
+    return np.vstack([steer_base(start[:3], kept[0]), kept[1:], steer_base(kept[-1], goal[:3])[1:]])

@@ -1,3 +1,5 @@
+"""Batch plans and their seeds."""
+
 import itertools
 
 import numpy as np
@@ -6,10 +8,10 @@ from numpy.testing import assert_allclose
 
 from helpers.support import box, random_configuration, robot, world
 from steap_ros.collision.clearance import Clearance
-from steap_ros.collision.validation import find_fault
 from steap_ros.errors import Reason, TaskError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.planning import batch
+from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.seeding.seeds import seeds
 from steap_ros.settings import PlannerSettings
 from steap_ros.simulation.physics import Physics
@@ -28,7 +30,8 @@ def plan(scene, start, goal, model=PLANAR2, **size):
 def assert_drivable(trajectory, scene, model, start, goal):
     """By MuJoCo and by differences, not by the planner's own check."""
     states = trajectory.at(np.arange(0, trajectory.duration + 0.01, 0.01))
-    configurations, velocities = states[:, : model.dof], states[:, model.dof :]
+    configurations = states[:, : model.dof]
+    velocities = states[:, model.dof :]
     assert_allclose(
         model.difference(configurations[[0, -1]], np.array([start, goal])), 0, atol=1e-4
     )
@@ -51,7 +54,8 @@ def test_plans_in_random_rooms_are_drivable(name, rng):
             for _ in range(6)
         ]
         scene = world(room=[0, 0, 10, 7], boxes=boxes)
-        clearance, ends = Clearance(model, scene.to_map(model.height + 0.3)), []
+        clearance = Clearance(model, scene.to_map(model.height + 0.3))
+        ends = []
         while len(ends) < 2:
             q = random_configuration(model, rng)
             q[:2] = 1 + 8 * len(ends), rng.uniform(1, 6)
@@ -61,7 +65,8 @@ def test_plans_in_random_rooms_are_drivable(name, rng):
 
 def test_it_turns_and_folds_the_arm_for_a_narrow_door():
     scene = world(room=[0, 0, 9, 6], boxes=[box(4.5, 2, 0.1, 4), box(4.5, 5.45, 0.1, 1.1)])
-    start, goal = [2, 1.5, 1.57, 1.5, 0], [7, 1.5, 1.57, -1.5, 0]
+    start = [2, 1.5, 1.57, 1.5, 0]
+    goal = [7, 1.5, 1.57, -1.5, 0]
     assert_drivable(plan(scene, start, goal), scene, PLANAR2, start, goal)
 
 
@@ -71,11 +76,14 @@ def test_angles_take_the_short_way_round():
 
 
 def test_size_follows_the_path_unless_it_is_given():
-    scene, start = world(room=[0, 0, 30, 5]), [2, 2.5, 0, 0, 0]
+    scene = world(room=[0, 0, 30, 5])
+    start = [2, 2.5, 0, 0, 0]
     near, far = (plan(scene, start, [x, 2.5, 0, 0, 0]) for x in (4, 27))
-    assert 25 / 2 < far.duration < 25 and len(far.times) > 5 * len(near.times)
+    assert 25 / 2 < far.duration < 25
+    assert len(far.times) > 5 * len(near.times)
     given = plan(scene, start, [27, 2.5, 0, 0, 0], states=30, interpolated=5, duration=30)
-    assert len(given.times) == 30 and given.duration == pytest.approx(30)
+    assert len(given.times) == 30
+    assert given.duration == pytest.approx(30)
     with pytest.raises(TaskError, match=r"given duration of 5 s, .* limit"):
         plan(scene, start, [27, 2.5, 0, 0, 0], duration=5)
 
@@ -114,11 +122,12 @@ def test_the_dense_check_sees_between_states():
 
     def fault(x, seconds, end_joint=3.0):
         states = np.array([[x, 3, 0, 0, 0, *np.zeros(5)], [x, 3, 0, end_joint, 0, *np.zeros(5)]])
-        return find_fault(Trajectory(np.array([0.0, seconds]), states), clearance)
+        return ConstraintSet(clearance).check(Trajectory(np.array([0.0, seconds]), states))
 
     assert "link2" in fault(4.0, 5.0).message
     assert fault(2.0, 5.0) is None
-    assert "joint1" in fault(2.0, 2.0).message and fault(2.0, 2.0).too_fast == pytest.approx(1.125)
+    assert "joint1" in fault(2.0, 2.0).message
+    assert fault(2.0, 2.0).too_fast == pytest.approx(1.125)
     assert "acceleration" in fault(2.0, 0.5, 0.4).message
     assert "not finite" in fault(2.0, 5.0, np.nan).message
 
@@ -126,7 +135,8 @@ def test_the_dense_check_sees_between_states():
 def test_a_tight_spot_is_passed_slowly():
     scene = world(room=[0, 0, 20, 6], boxes=[box(10, 1.25, 2, 2.5), box(10, 4.75, 2, 2.5)])
     trajectory = plan(scene, [2, 3, 0, 0, 0], [18, 3, 0, 0, 0])
-    speed, x = np.linalg.norm(trajectory.velocities[:, :2], axis=1), trajectory.configurations[:, 0]
+    speed = np.linalg.norm(trajectory.velocities[:, :2], axis=1)
+    x = trajectory.configurations[:, 0]
     assert speed[np.abs(x - 10) < 1].max() < 0.6 * speed.max()
 
 
@@ -135,20 +145,18 @@ def test_later_seeds_take_another_way():
         room=[0, 0, 12, 8],
         boxes=[box(6, 0.75, 0.3, 1.5), box(6, 3.75, 0.3, 2.5), box(6, 7.1, 0.3, 1.8)],
     )
-    paths = seeds(
-        Clearance(PLANAR2, scene.to_map(1.0)),
-        np.array([2.0, 2, 0, 0, 0]),
-        np.array([10.0, 3, 0, 0, 0]),
-        0.2,
-    )
-    assert {
-        bool(path[np.abs(path[:, 0] - 6).argmin(), 1] > 4) for path in itertools.islice(paths, 3)
-    } == {True, False}
+    constraints = ConstraintSet(Clearance(PLANAR2, scene.to_map(1.0)))
+    paths = seeds(constraints, np.array([2.0, 2, 0, 0, 0]), np.array([10.0, 3, 0, 0, 0]), 0.2)
+    y_at_the_wall = [
+        path[np.abs(path[:, 0] - 6).argmin(), 1] for path in itertools.islice(paths, 3)
+    ]
+    assert min(y_at_the_wall) <= 4 < max(y_at_the_wall)
 
 
 def test_a_rigid_robot_keeps_its_joints_through_a_door():
     scene = world(room=[0, 0, 9, 6], boxes=[box(4.5, 2, 0.1, 4), box(4.5, 5.6, 0.1, 0.8)])
-    start, goal = np.array([2, 1.5, 1.57, 0.3, -0.4]), np.array([7, 1.5, 1.57, 0.3, -0.4])
+    start = np.array([2, 1.5, 1.57, 0.3, -0.4])
+    goal = np.array([7, 1.5, 1.57, 0.3, -0.4])
     trajectory = plan(scene, start, goal, PLANAR2.rigid(start))
     assert np.ptp(trajectory.configurations[:, 3:], axis=0).max() < 1e-6
     assert_drivable(trajectory, scene, PLANAR2, start, goal)

@@ -1,0 +1,184 @@
+"""Weighted A* on a lattice of base poses, with a Dijkstra search in the plane as its heuristic."""
+
+import heapq
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from steap_ros.arrays import Float32Array, FloatArray, Int8Array, IntArray
+from steap_ros.collision.sphere_distances import obstacle_distance
+from steap_ros.compiled import kernel, leaf
+from steap_ros.geometry.solids import Solids, solid_distance
+from steap_ros.mapping.fields.distance_field import Field, sample
+from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
+from steap_ros.robot.spheres import Spheres
+
+# Steps in the indices of x, y and heading.
+TRANSLATIONS = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
+MOVES = np.vstack([TRANSLATIONS, (0, 0, -1), (0, 0, 1)])
+
+_GOOD_CLEARANCE = 0.35  # metres. With this much, a metre costs a metre.
+_ARM_COLLISION_PENALTY = 25.0  # for a metre where only the arm collides, which might be moved aside
+_METRES_PER_RADIAN = 0.4  # what turning costs
+_HEURISTIC_WEIGHT = 1.5  # A seed need not be the shortest path.
+
+
+class Lattice(NamedTuple):
+    """Nodes are indexed by x, y and heading."""
+
+    T_map_lattice: FloatArray  # (3,)
+    pitch: FloatArray  # (3,) metres, metres and radians from one node to the next
+    shape: IntArray  # (3,)
+    start: IntArray  # (3,) a node
+    goal: IntArray  # (3,) a node
+
+
+class InscribedBall(NamedTuple):
+    """A ball on the base's axis that is within the base at any heading, in metres."""
+
+    height: float
+    radius: float
+    base_half_width: float  # half of the base's narrower side
+
+
+@kernel
+def cost_to_go(
+    lattice: Lattice, field: Field, solids: Solids, penalties: Float32Array, ball: InscribedBall
+) -> FloatArray:
+    """(nx, ny) the ball's cost from each position to the goal; inf where it has no way."""
+    nx, ny = penalties.shape
+    spacing = lattice.pitch[0]
+    costs = np.full((nx, ny), math.inf)
+    costs[lattice.goal[0], lattice.goal[1]] = 0.0
+    queue = [(0.0, lattice.goal[0] * ny + lattice.goal[1])]
+    while queue:
+        cost, node = heapq.heappop(queue)
+        i, j = divmod(node, ny)
+        if cost > costs[i, j]:
+            continue
+        x, y = _position(lattice.T_map_lattice, i * spacing, j * spacing)
+        distance = sample(field, x, y, ball.height)[0]
+        for k in range(len(solids.rows)):
+            distance = min(distance, solid_distance(solids.rows[k], (x, y, ball.height))[0])
+        if distance < ball.radius and not _is_at_an_end(lattice.start, lattice.goal, i, j):
+            continue
+        base_fits = distance > ball.base_half_width - spacing
+        per_metre = (
+            penalties[i, j]
+            * _cost_per_metre(distance - ball.base_half_width)
+            * (1 if base_fits else _ARM_COLLISION_PENALTY)
+        )
+        for move in TRANSLATIONS:
+            u, v = i + move[0], j + move[1]
+            new_cost = cost + per_metre * spacing * math.sqrt(move[0] ** 2 + move[1] ** 2)
+            if 0 <= u < nx and 0 <= v < ny and new_cost < costs[u, v]:
+                costs[u, v] = new_cost
+                heapq.heappush(queue, (new_cost, u * ny + v))
+    return costs
+
+
+@kernel
+def a_star(
+    lattice: Lattice,
+    tree: KinematicTree,
+    spheres: Spheres,
+    configuration: FloatArray,
+    field: Field,
+    solids: Solids,
+    move_penalties: FloatArray,
+    position_penalties: Float32Array,
+    heuristic: FloatArray,
+) -> FloatArray:
+    """(M, 3) nodes from the goal back to the start; none if there is no way.
+
+    The (d,) `configuration` gives the joints. Its base is overwritten.
+    """
+    T_map_lattice, pitch, shape, start, goal = lattice
+    nx, ny, headings = shape[0], shape[1], shape[2]
+    # These start as zeros, so that the memory of nodes that are never reached is never touched.
+    costs = np.zeros(nx * ny * headings, np.float32)
+    came_by = np.zeros(len(costs), np.int8)  # 1 + the index of the move, or 0 if not reached
+    closed = np.zeros(len(costs), np.bool_)
+    T_map_body = np.empty((len(tree.parent) + 1, 3, 4))
+    turn_length = _METRES_PER_RADIAN * pitch[2]
+    start_node = (start[0] * ny + start[1]) * headings + start[2]
+    goal_node = (goal[0] * ny + goal[1]) * headings + goal[2]
+
+    queue = [(0.0, start_node)]
+    while queue and not closed[goal_node]:
+        node = heapq.heappop(queue)[1]
+        if closed[node]:
+            continue
+        closed[node] = True
+        i, j, k = _indices(node, ny, headings)
+        configuration[0], configuration[1] = _position(T_map_lattice, i * pitch[0], j * pitch[1])
+        configuration[2] = T_map_lattice[2] + k * pitch[2]
+        forward_kinematics(tree, configuration, T_map_body)
+        clearance = obstacle_distance(T_map_body, spheres, field, solids, _GOOD_CLEARANCE, False)
+        if clearance >= 0:
+            per_metre = position_penalties[i, j] * _cost_per_metre(clearance)
+        else:
+            base_collides = obstacle_distance(T_map_body, spheres, field, solids, 0.0, True) < 0
+            if base_collides and not _is_at_an_end(start, goal, i, j):
+                continue
+            per_metre = position_penalties[i, j] * _ARM_COLLISION_PENALTY
+
+        for m, move in enumerate(MOVES):
+            u, v, w = i + move[0], j + move[1], (k + move[2]) % headings
+            if not (0 <= u < nx and 0 <= v < ny and move_penalties[k, m] < math.inf):
+                continue
+            neighbour = (u * ny + v) * headings + w
+            length = turn_length if move[2] else pitch[0] * math.sqrt(move[0] ** 2 + move[1] ** 2)
+            cost = costs[node] + per_metre * move_penalties[k, m] * length
+            if not closed[neighbour] and (came_by[neighbour] == 0 or cost < costs[neighbour]):
+                costs[neighbour] = cost
+                came_by[neighbour] = m + 1
+                turns_left = min((w - goal[2]) % headings, (goal[2] - w) % headings)
+                priority = cost + _HEURISTIC_WEIGHT * heuristic[u, v] + turns_left * turn_length
+                heapq.heappush(queue, (priority, neighbour))
+
+    if not closed[goal_node]:
+        return np.empty((0, 3))
+    return _trace_back(came_by, start_node, goal_node, ny, headings)
+
+
+@kernel
+def _trace_back(
+    came_by: Int8Array, start_node: int, goal_node: int, ny: int, headings: int
+) -> FloatArray:
+    nodes = [goal_node]
+    while nodes[-1] != start_node:
+        node = nodes[-1]
+        move = MOVES[came_by[node] - 1]
+        position = node // headings - move[0] * ny - move[1]
+        nodes.append(position * headings + (node - move[2]) % headings)
+    path = np.empty((len(nodes), 3))
+    for n, node in enumerate(nodes):
+        path[n, 0], path[n, 1], path[n, 2] = _indices(node, ny, headings)
+    return path
+
+
+@leaf
+def _indices(node: int, ny: int, headings: int) -> tuple[int, int, int]:
+    return node // headings // ny, node // headings % ny, node % headings
+
+
+@leaf
+def _position(T_map_lattice: FloatArray, u: float, v: float) -> tuple[float, float]:
+    """The point (u, v) of the lattice's frame, in the map frame."""
+    cos, sin = math.cos(T_map_lattice[2]), math.sin(T_map_lattice[2])
+    return T_map_lattice[0] + cos * u - sin * v, T_map_lattice[1] + sin * u + cos * v
+
+
+@leaf
+def _cost_per_metre(clearance: float) -> float:
+    """From 5 at no clearance down to 1."""
+    return 1 + 4 * (1 - min(max(clearance / _GOOD_CLEARANCE, 0.0), 1.0)) ** 2
+
+
+@leaf
+def _is_at_an_end(start: IntArray, goal: IntArray, i: int, j: int) -> bool:
+    """A free start or goal may collide once it is rounded, so the nodes around them stay open."""
+    is_at_start = max(abs(i - start[0]), abs(j - start[1])) <= 1
+    return is_at_start or max(abs(i - goal[0]), abs(j - goal[1])) <= 1
