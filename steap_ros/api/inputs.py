@@ -1,4 +1,4 @@
-"""Maps, robots and objects."""
+"""Load maps and robots, and make known objects."""
 
 from collections.abc import Sequence
 from os import PathLike
@@ -12,13 +12,13 @@ from steap_ros.mapping.world import Box, Cylinder, Sphere
 from steap_ros.robot import loading as robots
 from steap_ros.robot.model import Robot
 
-_UNTURNED = (0.0, 0.0, 0.0, 1.0)
+_IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
 
 def load_map(path: str | PathLike[str]) -> Map:
-    """Read a map of `steap map` (.npz), a ROS map_server YAML, a mesh, a cloud, or a scenario's world.
+    """Read a map file (.npz), a ROS map_server YAML, a mesh, a cloud, or a scenario's world.
 
-    The result's `distance(points)` gives the signed distance in metres at N x 3 map-frame points.
+    The result's `distance(points)` is the signed distance in metres at N x 3 map-frame points.
     """
     return loading.load_map(path)
 
@@ -28,20 +28,19 @@ def load_robot(name: str | PathLike[str]) -> Robot:
     return robots.load_robot(Path(name))
 
 
-def box(center: Sequence[float], size: Sequence[float], quat: Sequence[float] = _UNTURNED) -> Shape:
-    """A known object with full sizes along x, y and z, in metres, turned by the quaternion x, y, z, w."""
+def box(center: Sequence[float], size: Sequence[float], quat: Sequence[float] = _IDENTITY) -> Shape:
+    """A box with full sizes along x, y and z in metres, turned by the quaternion x, y, z, w."""
     return validate(Box, {"center": center, "size": size, "quat": quat}, "box").shape
 
 
 def cylinder(
-    center: Sequence[float], radius: float, height: float, quat: Sequence[float] = _UNTURNED
+    center: Sequence[float], radius: float, height: float, quat: Sequence[float] = _IDENTITY
 ) -> Shape:
-    """A known object whose axis is its own z."""
-    return validate(
-        Cylinder, {"center": center, "radius": radius, "height": height, "quat": quat}, "cylinder"
-    ).shape
+    """A cylinder whose axis is its own z, in metres, turned by the quaternion x, y, z, w."""
+    fields = {"center": center, "radius": radius, "height": height, "quat": quat}
+    return validate(Cylinder, fields, "cylinder").shape
 
 
 def sphere(center: Sequence[float], radius: float) -> Shape:
-    """A known object."""
+    """A sphere, in metres."""
     return validate(Sphere, {"center": center, "radius": radius}, "sphere").shape

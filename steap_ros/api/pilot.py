@@ -27,11 +27,15 @@ from steap_ros.planning.executors import ThreadExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.settings import read_settings
 
+_MIN_RANGE = 1e-3  # metres
+
 
 class Pilot:
     """Localizes, maps, plans and tracks. Feed it measurements, and send the robot each `command`.
 
-    Times are seconds on any one clock. It is for one thread. If that hangs, nothing here stops the robot.
+    Times are seconds on any one clock.
+    Use it from one thread. If that thread hangs, nothing here stops the robot.
+    Call `close` at the end, or use it in a `with` statement.
     """
 
     def __init__(
@@ -45,116 +49,138 @@ class Pilot:
     ) -> None:
         """`start` is roughly the base's x, y and yaw.
 
-        Without `background`, a search blocks, and its result counts a fixed time later. That is repeatable.
+        Without `background`, a search blocks, and its result counts a fixed time later.
+        A simulation then repeats exactly.
         """
         settings = read_settings(Path(params_file) if params_file else None)
         self._robot = robot
-        self._cores = LocalGraph(
-            robot, world, settings, executor=ThreadExecutor() if background else None
-        )
+        self._search_thread = ThreadExecutor() if background else None
+        self._cores = LocalGraph(robot, world, settings, executor=self._search_thread)
         self._task: Task | None = None
         self._velocity = np.zeros(robot.dof)
-        self._cores.listen(wiring.COMMAND, self._keep_command)
+        self._is_closed = False
+        self._cores.listen(wiring.COMMAND, self._store_command)
         if start is not None:
-            self._cores.publish(
-                wiring.INITIAL_POSE, PoseRequest(0.0, numbers("start", start, (3,)))
-            )
+            initial_pose = PoseRequest(0.0, numbers("start", start, (3,)))
+            self._cores.publish(wiring.INITIAL_POSE, initial_pose)
         compile_kernels()
         self._cores.deliver()
 
+    def __enter__(self) -> "Pilot":
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """End any goal as canceled, and wait for the search thread to end. It may be called twice.
+
+        It does not brake. From now on `command` gives zeros, and `go_to` raises `InputError`.
+        """
+        self._is_closed = True
+        self._cores.planner.cancel()
+        if self._search_thread:
+            self._search_thread.close()
+
     def add_odometry(self, time: float, T_odom_base: ArrayLike) -> None:
-        """x, y and yaw from the wheels, ten times a second or more. A fixed base needs none."""
-        self._send(
-            wiring.ODOMETRY, Odometry(_seconds(time), numbers("the odometry", T_odom_base, (3,)))
-        )
+        """Take x, y and yaw from the wheels, at 10 Hz or more. A fixed base needs none."""
+        stamp = _checked_time(time)
+        self._send(wiring.ODOMETRY, Odometry(stamp, numbers("the odometry", T_odom_base, (3,))))
 
     def add_joints(self, time: float, positions: ArrayLike) -> None:
-        """In the order of the robot's `joint_names`."""
-        values = numbers("the joints", positions, (self._robot.dof - 3,)).tolist()
-        self._send(
-            wiring.JOINT_STATES, JointStates(_seconds(time), self._robot.joint_names, values)
-        )
+        """Take the joints' positions, in the order of the robot's `joint_names`."""
+        names = self._robot.joint_names
+        values = numbers("the joints", positions, (len(names),)).tolist()
+        self._send(wiring.JOINT_STATES, JointStates(_checked_time(time), names, values))
 
     def add_scan(
         self, time: float, frame: str, ranges: ArrayLike, angles: ArrayLike, reach: float
     ) -> None:
-        """(N,) metres at (N,) radians in the link `frame`. A range beyond `reach` metres is no return."""
-        ranges, angles = np.asarray(ranges, dtype=np.float32), np.asarray(angles, dtype=float)
-        if (
-            ranges.ndim != 1
-            or ranges.shape != angles.shape
-            or not np.isfinite(angles).all()
-            or not reach > 0
-        ):
+        """Take (N,) ranges in metres at (N,) angles in radians, from the link `frame`.
+
+        A range beyond `reach` metres means that nothing was hit.
+        """
+        beam_ranges = np.asarray(ranges, dtype=np.float32)
+        beam_angles = np.asarray(angles, dtype=float)
+        shapes_match = beam_ranges.ndim == 1 and beam_ranges.shape == beam_angles.shape
+        if not (shapes_match and np.isfinite(beam_angles).all() and reach > 0):
             raise InputError("a scan has as many finite angles as ranges, and a positive reach")
-        rays = Rays.from_scan(ranges, angles, 1e-3, reach)
-        self._add_reading(wiring.SCAN, RangeReading.of_scan(_seconds(time), frame, rays))
+        rays = Rays.from_scan(beam_ranges, beam_angles, _MIN_RANGE, reach)
+        self._add_reading(wiring.SCAN, RangeReading.of_scan(_checked_time(time), frame, rays))
 
     def add_depth(self, time: float, frame: str, depth: ArrayLike, intrinsics: ArrayLike) -> None:
-        """(height, width) metres in the optical frame `frame`, and fx, fy, cx, cy in pixels. 0 or NaN is none."""
-        image, (fx, fy, cx, cy) = (
-            np.asarray(depth, dtype=np.float32),
-            numbers("intrinsics", intrinsics, (4,)).tolist(),
-        )
+        """Take (height, width) depths in metres from the optical frame `frame`. 0 or NaN is none.
+
+        `intrinsics` are fx, fy, cx and cy, in pixels.
+        """
+        image = np.asarray(depth, dtype=np.float32)
+        fx, fy, cx, cy = numbers("intrinsics", intrinsics, (4,)).tolist()
         if image.ndim != 2 or not image.size or min(fx, fy) <= 0:
             raise InputError("a depth image has two dimensions, and positive focal lengths")
-        self._add_reading(
-            wiring.DEPTH, RangeReading.of_depth(_seconds(time), frame, image, (fx, fy, cx, cy))
-        )
+        reading = RangeReading.of_depth(_checked_time(time), frame, image, (fx, fy, cx, cy))
+        self._add_reading(wiring.DEPTH, reading)
 
     def add_pose(self, time: float, T_map_base: ArrayLike, covariance: ArrayLike) -> None:
-        """x, y and yaw from a localizer of your own, with their (3, 3) covariance."""
+        """Take x, y and yaw from a localizer of your own, with their (3, 3) covariance."""
         matrix = numbers("the covariance", np.ravel(covariance), (9,)).reshape(3, 3)
         if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 1e-12:
             raise InputError("the covariance is not symmetric and positive definite")
-        self._send(
-            wiring.POSE,
-            PoseMeasurement(_seconds(time), numbers("the pose", T_map_base, (3,)), matrix),
-        )
+        pose = PoseMeasurement(_checked_time(time), numbers("the pose", T_map_base, (3,)), matrix)
+        self._send(wiring.POSE, pose)
 
     def command(self, time: float) -> FloatArray:
-        """The base's twist in its own frame, and then the joints' speeds. Call it `hardware.rate` times a second."""
-        self._cores.clock.time = self._cores.clock.steady_time = _seconds(time)
+        """The base's twist in its own frame, and then the joints' speeds.
+
+        Call it `hardware.rate` times a second.
+        """
+        self._set_clock(_checked_time(time))
+        if self._is_closed:
+            return np.zeros(self._robot.dof)
         self._cores.hardware.command_timer.due = -math.inf  # The caller sets the rate of commands.
         self._cores.step()
         return self._velocity.copy()
 
     def go_to(self, goal: Goal) -> None:
         """Take a goal in place of any other."""
+        if self._is_closed:
+            raise InputError("this Pilot is closed, so it takes no goal")
         self._task = self._cores.planner.go_to(goal)
 
     def cancel(self) -> None:
-        """Brake along the path. Go on sending commands until they are zero."""
+        """End the goal, and brake along the path. Go on sending commands until they are zero."""
         self._cores.planner.cancel()
 
     @property
     def outcome(self) -> Outcome | None:
-        """The last goal's `reason` and `message`, once it has ended. Only "arrived" is a success."""
+        """How the last goal ended: a `reason` and a `message`. Only "arrived" is a success."""
         return self._task.outcome if self._task else None
 
     @property
     def estimate(self) -> tuple[float, FloatArray, FloatArray] | None:
-        """A time, the configuration then, and the (3, 3) covariance of its pose; None until the robot is localized."""
+        """A time, the configuration then, and the (3, 3) covariance of the base's pose.
+
+        It is None until the robot is localized.
+        """
         estimator = self._cores.planner.navigator.estimator
         if estimator is None or not estimator.has_advanced:
             return None
         return estimator.stamp, estimator.configuration.copy(), estimator.pose_covariance
 
     def add_object(self, name: str, shape: Shape, *, in_hand: bool = False) -> None:
-        """Tell of an object in the map frame, or of one `in_hand` in the tool's frame."""
-        self._change_scene(
-            SceneChange(add_to_hand={name: shape}) if in_hand else SceneChange(add={name: shape})
-        )
+        """Add a known object in the map frame, or one `in_hand` in the tool's frame."""
+        added = {name: shape}
+        self._change_scene(SceneChange(add_to_hand=added) if in_hand else SceneChange(add=added))
 
     def remove_object(self, name: str) -> None:
+        """Forget a known object, in the world or in the hand."""
         self._change_scene(SceneChange(remove=[name]))
 
     def attach(self, name: str) -> None:
-        """A known object is now in the hand."""
+        """Say that a known object is now in the hand."""
         self._change_scene(SceneChange(attach=name))
 
     def detach(self, name: str) -> None:
-        """It is let go of, and stays a known object."""
+        """Say that the hand has let go of an object. It stays a known object."""
         self._change_scene(SceneChange(detach=name))
 
     def pose_key(self) -> int:
@@ -162,7 +188,10 @@ class Pilot:
         return self._graph.pose_key()
 
     def add_factor(self, factor: Any, first_guesses: Any | None = None) -> None:
-        """Add a `gtsam.NonlinearFactor`, with `gtsam.Values` for its new variables. This selects iSAM2."""
+        """Add a `gtsam.NonlinearFactor`, with `gtsam.Values` for its new variables.
+
+        The graph is then solved by iSAM2.
+        """
         self._graph.add_factor(factor, first_guesses)
 
     @property
@@ -178,29 +207,30 @@ class Pilot:
         return estimator.graph
 
     def _add_reading(self, topic: str, reading: RangeReading) -> None:
-        self._robot.T_map_link(
-            reading.frame, self._robot.home
-        )  # It names a frame that is not a link.
+        self._robot.T_map_link(reading.frame, self._robot.home)  # raises if the frame is no link
         self._send(topic, reading)
 
     def _send(
         self, topic: str, message: Odometry | JointStates | RangeReading | PoseMeasurement
     ) -> None:
-        """There is no clock but the caller's, so a later stamp shows that time has passed."""
-        clock = self._cores.clock
-        clock.time = clock.steady_time = max(clock.time, message.stamp)
+        # There is no clock but the caller's, so a later stamp shows that time has passed.
+        self._set_clock(max(self._cores.clock.time, message.stamp))
         self._cores.publish(topic, message)
         self._cores.deliver()
+
+    def _set_clock(self, time: float) -> None:
+        self._cores.clock.time = time
+        self._cores.clock.steady_time = time
 
     def _change_scene(self, change: SceneChange) -> None:
         self._cores.planner.change_scene(change)
         self._cores.deliver()
 
-    def _keep_command(self, velocity: FloatArray) -> None:
+    def _store_command(self, velocity: FloatArray) -> None:
         self._velocity = velocity
 
 
-def _seconds(time: float) -> float:
+def _checked_time(time: float) -> float:
     if not math.isfinite(time):
         raise InputError(f"the time is {time}")
     return float(time)

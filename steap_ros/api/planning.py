@@ -29,31 +29,24 @@ def plan(
     attach: str = "",
     params_file: str | PathLike[str] | None = None,
 ) -> Trajectory:
-    """A checked trajectory from rest at `start`, which is x, y, yaw and then the joints, to rest at `goal`.
+    """A checked trajectory from rest at `start` to rest at `goal`.
 
-    `objects` are known objects in the map frame. `attach` names the one of them that is in the hand at the start.
+    `start` is x, y and yaw of the base, and then the joints.
+    `objects` are known objects in the map frame.
+    `attach` names the one of them that is in the hand at the start.
     Raises `TaskError` if there is no plan.
     """
-    here, settings = (
-        numbers("start", start, (robot.dof,)),
-        read_settings(Path(params_file) if params_file else None),
-    )
-    robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))
+    here = numbers("start", start, (robot.dof,))
+    settings = read_settings(Path(params_file) if params_file else None)
+    robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))  # checks limits
     goal.check(robot)
     T_map_tool = robot.T_map_link(robot.tool, here) if attach else None
     scene = Scene().changed(SceneChange(add=objects or {}, attach=attach), T_map_tool)
-    if (
-        objects
-    ):  # They take over from the map's cells that repeat them, as they do while the robot drives.
-        live = LiveMap(robot, settings)
-        live.set_scene(scene, robot)
-        world = live.load(world).knowing(scene.objects.values())
-    plans = plan_route(
-        with_attached_objects(robot, scene.held, here),
-        world,
-        here,
-        goal,
-        settings.planner,
-        GraphSize(),
-    )
-    return Trajectory.joined([one.trajectory for one in plans])
+    if objects:
+        # They replace the map's cells that show them, as they do while the robot drives.
+        live_map = LiveMap(robot, settings)
+        live_map.set_scene(scene, robot)
+        world = live_map.load(world).knowing(scene.objects.values())
+    loaded_robot = with_attached_objects(robot, scene.held, here)
+    plans = plan_route(loaded_robot, world, here, goal, settings.planner, GraphSize())
+    return Trajectory.joined([leg.trajectory for leg in plans])

@@ -1,7 +1,9 @@
 """The public Python interface, and the examples of it."""
 
+import itertools
 import re
 import runpy
+import threading
 
 import numpy as np
 import pytest
@@ -39,11 +41,9 @@ def test_the_page_lists_all_that_is_public():
 
 
 def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
-    pilot, pose, commands = (
-        steap_ros.Pilot(robot("rover"), ROOM, background=False),
-        np.array([1.0, 2, 0]),
-        [],
-    )
+    pilot = steap_ros.Pilot(robot("rover"), ROOM, background=False)
+    pose = np.array([1.0, 2, 0])
+    commands = []
     for goal, poses_until in (([3, 2, 0], 10), ([1, 2, 0], 11.5)):
         pilot.go_to(steap_ros.Goal(goal))
         for time in 0.02 * (len(commands) + np.arange(500)):
@@ -57,14 +57,45 @@ def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
         assert poses_until > 10 or (
             pilot.outcome.reason == "arrived" and np.abs(pose - goal).max() < 0.03
         )
-    assert np.any(commands[560]) and not np.any(commands[660:]) and pilot.outcome is None
+    assert np.any(commands[560])
+    assert not np.any(commands[660:])
+    assert pilot.outcome is None
+
+
+def search_threads():
+    return {thread for thread in threading.enumerate() if thread.name.startswith("steap_search")}
+
+
+def test_a_closed_pilot_has_no_thread_and_no_goal_and_commands_nothing():
+    others = search_threads()
+    pose = np.array([1.0, 2, 0])
+    times = (0.02 * step for step in itertools.count())
+
+    def command(pilot):
+        time = next(times)
+        pilot.add_odometry(time, pose)
+        pilot.add_pose(time, pose, 1e-5 * np.eye(3))
+        return pilot.command(time)
+
+    with steap_ros.Pilot(robot("rover"), ROOM) as pilot:
+        pilot.go_to(steap_ros.Goal([3, 2, 0]))
+        while not command(pilot).any():
+            assert pilot.outcome is None
+        assert search_threads() - others
+    assert not search_threads() - others
+    assert pilot.outcome.reason == "canceled"
+    assert not command(pilot).any()
+    with pytest.raises(steap_ros.InputError, match="closed"):
+        pilot.go_to(steap_ros.Goal([3, 2, 0]))
+    pilot.close()
 
 
 def test_a_pilot_localizes_by_depth_and_keeps_track_of_objects(tmp_path):
     task = scenario(
         tmp_path, robot="vector", sensors=["depth"], start={"base": [1.5, 2, 0.9]}, goal={}
     )
-    simulator, (camera,) = Simulator(task, 0), task.sensors
+    simulator = Simulator(task, 0)
+    (camera,) = task.sensors
     pilot = steap_ros.Pilot(task.robot, task.known_map(), [1.55, 1.95, 0.93])
     while simulator.time < 1:
         pilot.add_odometry(simulator.time, simulator.odometry.T_odom_base)
