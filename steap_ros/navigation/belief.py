@@ -1,4 +1,4 @@
-"""When there is an estimate: it starts from poses that agree, and ends when they contradict it."""
+"""The estimator's lifetime: it starts from poses that agree, and ends when they contradict it."""
 
 import math
 from collections.abc import Callable
@@ -12,13 +12,18 @@ from steap_ros.settings import PlannerSettings
 
 
 class Belief:
-    """Holds the estimator, if there is one. `on_forget` gets the (N,) times and (N, 2d) states that leave its graph."""
+    """Holds the estimator, if there is one.
+
+    `on_forget` is called with the (N,) times and the (N, 2d) states that leave its graph.
+    """
 
     def __init__(self, robot: Robot, inputs: Inputs, settings: PlannerSettings) -> None:
         self.estimator: Estimator | None = None
         self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
-        self._robot, self._inputs, self._settings = robot, inputs, settings
-        self._poses_after = -math.inf
+        self._robot = robot
+        self._inputs = inputs
+        self._settings = settings
+        self._reset_at = -math.inf
 
     @property
     def configuration(self) -> FloatArray | None:
@@ -26,8 +31,8 @@ class Belief:
         return self.estimator.configuration if self.estimator else None
 
     def add_pose(self, pose: PoseMeasurement) -> bool:
-        """Returns whether it counts. One from before a `reset` does not."""
-        if pose.stamp <= self._poses_after:
+        """Returns whether the pose was taken. One from before the last `reset` is not."""
+        if pose.stamp <= self._reset_at:
             return False
         self._inputs.poses.append(pose)
         if self.estimator:
@@ -36,27 +41,30 @@ class Belief:
 
     def reset(self, now: float) -> None:
         """Drop the estimate, and all poses until `now`."""
-        self.estimator, self._poses_after = None, now
+        self.estimator = None
+        self._reset_at = now
         self._inputs.poses.clear()
 
     def drop(self) -> None:
-        """Drop the estimate. The next starts from the latest poses."""
+        """Drop the estimate. The next one starts from the latest poses."""
         self.estimator = None
 
     def current(self, now: float) -> Estimator | None:
-        """The estimator, started anew if there is none that the poses agree with."""
+        """The estimator. It is started anew if there is none that the poses agree with."""
         inputs = self._inputs
         if self.estimator and self.estimator.contradicted:
             self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
             self.drop()
-        if (
-            self.estimator is None
-            and inputs.world
-            and not inputs.unmeasured(now)
-            and (first := inputs.agreed_pose())
-        ):
+        if self.estimator or not inputs.world or inputs.missing_measurement(now):
+            return self.estimator
+        if first_pose := inputs.median_pose():
             self.estimator = Estimator(
-                self._robot, inputs.world, self._settings, inputs.odometry, inputs.joints, first
+                self._robot,
+                inputs.world,
+                self._settings,
+                inputs.odometry,
+                inputs.joints,
+                first_pose,
             )
             self.estimator.on_forget = self.on_forget
         return self.estimator

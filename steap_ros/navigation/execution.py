@@ -1,132 +1,213 @@
-"""One spell of motion, from rest to rest."""
+"""The states EXECUTING and REPLANNING: one motion from rest to rest."""
 
 import math
 import time
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
 from steap_ros.collision.validation import Fault
 from steap_ros.errors import Reason, TaskError
+from steap_ros.estimation.arrival import has_settled
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.inputs import Inputs
-from steap_ros.navigation.replanning import Replanner
+from steap_ros.navigation.replanning import MIN_REPLANNING_HORIZON, Replanner
+from steap_ros.navigation.route import Leg
+from steap_ros.navigation.state_machine import Event, State
 from steap_ros.navigation.task import Task
-from steap_ros.navigation.yielding import must_yield
+from steap_ros.navigation.yielding import GIVING_WAY, must_yield
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
-from steap_ros.trajectory.timing import SHORTEST
+from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
-GIVING_WAY = "giving way to something that moves"
 _STUCK_AFTER = 4.0  # seconds without progress
-_NEAR = 3.5  # seconds. With no way round, the robot drives up to this near to what blocks it.
-_MAX_ASTRAY = (
-    0.7  # how many seconds the robot follows its old plan, while that to a new goal is made
-)
+_MIN_PROGRESS = 0.1  # seconds
+_NEAR_HORIZON = 3.5  # seconds. With no way round, the robot drives up to this near an obstacle.
+_MAX_TIME_ON_OLD_PLAN = 0.7  # seconds, while the plan to a new target is searched for
+# Seconds. For the tool's tighter tolerance, the base may have to move though it is near enough.
+_MIN_TOOL_MOTION = 2.0
+_HOLD_FORGOTTEN_AFTER = 0.5  # metres
 
 
 class Execution:
-    """The STEAP loop, and what keeps it on course when the goal or the world changes."""
+    """Runs the STEAP loop, and replans when the goal or the world changes.
+
+    It lasts until the robot has to stop, even if one goal preempts another meanwhile.
+    """
 
     def __init__(
         self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor
     ) -> None:
         self.loop = loop
-        self._estimator, self._inputs = estimator, inputs
-        self._search = Replanner(loop, estimator, executor)
-        self._map_changed = True  # It may have, while the plan was made.
-        self._blocked = False
-        self._astray_since: float | None = None
+        self._estimator = estimator
+        self._inputs = inputs
+        self._settings = loop.objective.settings
+        self._replanner = Replanner(loop, estimator, executor)
+        self._map_changed = True  # since the last step. It may have, while the plan was made.
+        self._map_blocks_plan = False  # since the last step
+        self._redirected_at: float | None = None  # until there is a plan to the new target
 
     @property
-    def is_on_course(self) -> bool:
-        """Whether the plan is for the latest goal."""
-        return self._astray_since is None
+    def heads_for_target(self) -> bool:
+        """Whether the plan leads to the present leg's target, and not to an earlier one."""
+        return self._redirected_at is None
 
-    @property
-    def is_urgent(self) -> bool:
-        """Whether a step is worth taking before its time: a search has ended, or the map now blocks the plan."""
-        if self._search.is_running:
-            return self._search.is_done
-        return self._blocked
+    def is_urgent(self, task: Task) -> bool:
+        """Whether to step early: a search has ended, or the map has just blocked the plan."""
+        if task.state is State.REPLANNING:
+            return self._replanner.has_result
+        return self._map_blocks_plan
 
-    def redirect(self, goal: FloatArray | Goal, now: float) -> None:
-        """Head for another goal, without stopping if that can be done."""
-        self._search.start(goal)
-        self._astray_since = self._astray_since or now
+    def set_map(self, world: Map) -> None:
+        """Go on with another map."""
+        self.loop.objective = self.loop.objective.with_map(world)
+        self.loop.set_plan(self.loop.plan)
+        self._note_map_change()
 
-    def set_map(self, world: Map, changed: Sequence[Region] | None) -> None:
-        """See `Navigator.set_map`."""
-        loop, own = self.loop, self.loop.objective.clearance.world
-        if changed is None:
-            loop.objective = replace(loop.objective, clearance=loop.objective.clearance.on(world))
-            loop.schedule(loop.plan)
-        else:
-            for region in changed if own is not world else ():  # See batch.free_under.
-                own.obstacle_values[region.slices] = world.obstacle_values[region.slices]
-            if not loop.relinearize(changed):
-                return
-        self._map_changed, self._blocked = True, loop.objective.collides(loop.plan.first(_NEAR))
+    def update_map(self, world: Map, changed: Sequence[Region]) -> None:
+        """The map has changed in place, in these regions."""
+        planned_on = self.loop.objective.clearance.world
+        if planned_on is not world:  # It is a copy; see `batch.clear_footprint`.
+            for region in changed:
+                planned_on.obstacle_values[region.slices] = world.obstacle_values[region.slices]
+        self.loop.objective.constraints.obstacles.note_change(changed)
+        if self.loop.renew_changed_costs():
+            self._note_map_change()
 
-    def step(self, task: Task, now: float) -> Trajectory | Fault:
-        """The next stretch to drive, or why the robot has to stop."""
-        loop, estimator = self.loop, self._estimator
-        stuck, changed = now - task.since > _STUCK_AFTER, self._map_changed
-        self._map_changed = self._blocked = False
-        if self._search.update(now, stuck, changed):
-            task.count_plan(estimator.configuration)
-            task.least_left, self._astray_since = math.inf, None
-            task.since = now if changed else task.since
-        elif self._astray_since and (
-            not self._search.is_running or now - self._astray_since > _MAX_ASTRAY
-        ):
-            return Fault("")
-        elif self._search.failure and (stuck or loop.objective.collides(loop.plan.first(_NEAR))):
-            return Fault(self._search.failure)
-        began, before, stamp = time.perf_counter(), loop.plan, self._inputs.odometry.newest
-        if estimator.can_advance(stamp):
+    def step(self, task: Task, robot: Robot, now: float) -> Trajectory | None:
+        """The next segment to drive, in the map frame. None after an event that stops the robot."""
+        assert self._inputs.world is not None
+        here = self._estimator.configuration
+        task.has_moved = True
+        hold = task.hardware_hold
+        if hold and math.dist(hold.position_map, here[:2]) > _HOLD_FORGOTTEN_AFTER:
+            task.hardware_hold = None
+
+        previous_leg = task.route.leg
+        leg = task.route.update(robot, self._inputs.world, here, self._settings)
+        if leg is not previous_leg:
+            if not self._can_redirect_to(leg):
+                task.fire(Event.PLAN_INVALID, now, "")
+                return None
+            self._replanner.start(leg.target)
+            task.fire(Event.SEARCH_STARTED, now)
+            if self._redirected_at is None:
+                self._redirected_at = now
+
+        result = self._replan(task, now) or self._step_loop(task)
+        if isinstance(result, Fault):
+            task.fire(Event.PLAN_INVALID, now, result.message)
+            return None
+        if must_yield(self.loop.plan, self.loop.objective.robot, self._inputs.sightings, now):
+            task.fire(Event.WAY_BLOCKED, now, GIVING_WAY)
+            return None
+        if too_slow := self._check_speed(task, result):
+            task.fire(Event.PLAN_INVALID, now, too_slow)
+            return None
+        self._check_progress(task, now)
+        if self._has_settled_at_goal(task, leg, now):
+            task.fire(Event.SETTLED_AT_GOAL, now)
+            return None
+        return result
+
+    def end(self) -> None:
+        """Take the plan off the graph, and drop any search."""
+        self._estimator.graph.drop_plan()
+        self._replanner.cancel()
+
+    def _note_map_change(self) -> None:
+        self._map_changed = True
+        self._map_blocks_plan = self._is_blocked_nearby()
+
+    def _is_blocked_nearby(self) -> bool:
+        return self.loop.objective.constraints.is_blocked(self.loop.plan.first(_NEAR_HORIZON))
+
+    def _can_redirect_to(self, leg: Leg) -> bool:
+        """Whether the robot that the loop plans for can drive a new leg without a stop."""
+        planned_for = self.loop.objective.robot
+        is_rigid = planned_for.spheres is not leg.robot.spheres  # It was planned without the arm.
+        if is_rigid:
+            return not leg.moves_joints(self._estimator.configuration, self._settings)
+        return planned_for.upright == leg.robot.upright
+
+    def _replan(self, task: Task, now: float) -> Fault | None:
+        """Start a search if one is needed, and take up one that has ended. A fault means stop."""
+        replanner = self._replanner
+        is_stuck = task.progress.stalled_for(now) > _STUCK_AFTER
+        map_changed = self._map_changed
+        self._map_changed = False
+        self._map_blocks_plan = False
+
+        if task.state is State.EXECUTING and replanner.is_needed(now, is_stuck, map_changed):
+            replanner.start(self.loop.objective.tool_goal or self.loop.objective.goal)
+            task.fire(Event.SEARCH_STARTED, now)
+        if task.state is State.REPLANNING and replanner.has_result:
+            task.fire(Event.SEARCH_ENDED, now)
+            if replanner.finish(now, is_stuck):
+                self._redirected_at = None
+                task.count_plan(self._estimator.configuration)
+                task.progress.min_remaining = math.inf
+                if map_changed:
+                    task.progress.last_progress = now
+                return None
+
+        if self._redirected_at is not None:
+            is_late = now - self._redirected_at > _MAX_TIME_ON_OLD_PLAN
+            if is_late or task.state is not State.REPLANNING:
+                return Fault("")
+        if replanner.failure and (is_stuck or self._is_blocked_nearby()):
+            return Fault(replanner.failure)
+        return None
+
+    def _step_loop(self, task: Task) -> Trajectory | Fault:
+        """While a search runs, the robot coasts on its last plan for as long as that is safe."""
+        loop = self.loop
+        began = time.perf_counter()
+        last_plan = loop.plan
+        stamp = self._inputs.odometry.newest
+        if self._estimator.can_advance(stamp):
             result = loop.step(stamp)
             task.step_ms.append(1000 * (time.perf_counter() - began))
         else:  # No measurement is new, but the map may be.
             result = loop.fault() or loop.checked_segment
-        if isinstance(result, Fault) and self._search.is_running and before.duration > 2 * SHORTEST:
-            result = loop.coast(before)
-        if isinstance(result, Fault):
-            return result
-        if must_yield(loop.plan, loop.objective.clearance.robot, self._inputs.sightings, now):
-            return Fault(GIVING_WAY)
-        twist = result.velocities[0, :3] * (not self._inputs.is_held)
-        if too_slow := task.pace.add_step(
-            stamp, self._inputs.odometry.at(stamp), twist, estimator.robot.speed[:3]
-        ):
-            return Fault(too_slow)
-        self._watch_progress(task, now)
-        return result
+        may_coast = task.state is State.REPLANNING and last_plan.duration > MIN_REPLANNING_HORIZON
+        return loop.coast(last_plan) if isinstance(result, Fault) and may_coast else result
 
-    def end(self) -> None:
-        self._estimator.graph.drop_plan()
-        self._search.cancel()
+    def _check_speed(self, task: Task, segment: Trajectory) -> str | None:
+        """Why to stop and plan more slowly, if the base does not keep up."""
+        odometry = self._inputs.odometry
+        twist = np.zeros(3) if self._inputs.is_held else segment.velocities[0, :3]
+        limits = self._estimator.robot.speed[:3]
+        stamp = odometry.newest
+        return task.speed_monitor.add_step(stamp, odometry.at(stamp), twist, limits)
 
-    def _watch_progress(self, task: Task, now: float) -> None:
-        """The time left tells of progress until the horizon is at its shortest, and the distance after that."""
-        objective, estimator = self.loop.objective, self._estimator
-        distance = float(
-            np.abs(objective.goal - estimator.configuration) @ estimator.robot.lipschitz_bounds
-        )
-        left, patience = (
-            self.loop.plan.duration + 2 * min(distance, 1.0),
-            objective.settings.patience,
-        )
-        if left < task.least_left - 0.1:
-            # A new plan is a new yardstick, but it is not progress.
-            task.since, task.least_left = task.since if math.isinf(task.least_left) else now, left
-        if now - task.since > patience:
+    def _check_progress(self, task: Task, now: float) -> None:
+        """Progress shows in the time left, and at the shortest horizon in the distance left."""
+        error = np.abs(self.loop.objective.goal - self._estimator.configuration)
+        distance = float(error @ self._estimator.robot.lipschitz_bounds)
+        remaining = self.loop.plan.duration + 2 * min(distance, 1.0)
+        progress = task.progress
+        if remaining < progress.min_remaining - _MIN_PROGRESS:
+            if math.isfinite(progress.min_remaining):  # A new plan is not progress in itself.
+                progress.last_progress = now
+            progress.min_remaining = remaining
+        patience = self._settings.patience
+        if progress.stalled_for(now) > patience:
             raise TaskError(
                 Reason.STALLED, f"the robot got no nearer to the goal in {patience:g} s"
             )
+
+    def _has_settled_at_goal(self, task: Task, leg: Leg, now: float) -> bool:
+        if task.route.waypoints or not self.heads_for_target:
+            return False
+        if isinstance(leg.target, Goal) and now < task.phase_began + _MIN_TOOL_MOTION:
+            return False
+        if not self.loop.is_in_final_approach:
+            return False
+        here = self._estimator.configuration
+        velocity = self._inputs.velocity()
+        return has_settled(leg.robot, here, self.loop.target, velocity, self._settings)

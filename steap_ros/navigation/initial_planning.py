@@ -1,7 +1,8 @@
-"""The plan for a robot at rest, and the wait until it can be driven."""
+"""The states PLANNING and BLOCKED: a plan for a robot at rest, and the wait for a free way."""
 
 import math
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -11,10 +12,11 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
-from steap_ros.navigation.execution import GIVING_WAY
 from steap_ros.navigation.inputs import Inputs
-from steap_ros.navigation.task import Task
-from steap_ros.navigation.yielding import must_yield
+from steap_ros.navigation.route import Leg, Target
+from steap_ros.navigation.state_machine import Event, State
+from steap_ros.navigation.task import Task, blocked_message
+from steap_ros.navigation.yielding import GIVING_WAY, must_yield
 from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.search import Search
@@ -23,36 +25,45 @@ from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
 
 _RETRY_PERIOD = 1.0  # seconds
+_MAX_START_ERROR = 0.1  # metres or radians that the robot may be from the start of its plan
 
 
 class InitialPlanner:
-    """What stands in the way but is not on the loaded map may go again, so the robot waits for that."""
+    """Makes the plan with which the robot sets off, at first and after each stop.
+
+    What is in the way but is not on the loaded map may go again, so the robot waits for that.
+    """
 
     def __init__(self, inputs: Inputs, settings: PlannerSettings, executor: Executor) -> None:
-        self._inputs, self._settings, self._executor = inputs, settings, executor
+        self._inputs = inputs
+        self._settings = settings
+        self._executor = executor
         self._search: Search | None = None
-        self._began = -math.inf
+        self._last_attempt = -math.inf
 
-    def postpone(self, now: float) -> None:
-        """Make the next plan only after a pause."""
-        self._began = now
+    def step(self, task: Task, leg: Leg, estimator: Estimator, now: float) -> batch.Plan | None:
+        """The plan for the leg, once there is one that can be driven now.
 
-    def cancel(self) -> None:
-        if self._search:
-            self._search.cancel()
-        self._search, self._began = None, -math.inf
-
-    def poll(self, task: Task, robot: Robot, estimator: Estimator, now: float) -> batch.Plan | None:
-        """The plan to `task.goal`, once there is one to drive now. Raises `TaskError` if there will be none.
-
-        Planning takes time, so a plan starts no sooner than a step later, from fresh measurements.
+        A search takes time, so its plan starts no sooner than a step later, from new measurements.
+        Raises `TaskError` if there will be no plan.
         """
-        world, here, task.since = self._inputs.world, estimator.configuration, now
-        assert world is not None and task.goal is not None
+        task.progress.last_progress = now
+        if task.state is State.WAITING_FOR_INPUTS:
+            task.fire(Event.INPUTS_READY, now)
+        if task.state is State.BLOCKED and self._is_retry_due(now):
+            task.fire(Event.RETRY_DUE, now)
+        if task.state is not State.PLANNING:
+            return None
+
+        world = self._inputs.world
+        assert world is not None
+        here = estimator.configuration
+        robot = task.speed_monitor.limited(leg.robot)
+        if not self._inputs.arm_ready:
+            robot = robot.rigid(here)
         try:
             if self._search is None:
-                if now >= self._began + _RETRY_PERIOD:
-                    self._start(task, robot, world, here, estimator.position_sigma, now)
+                self._start_search(task, robot, world, leg.target, estimator, now)
                 return None
             if not self._search.is_done():
                 return None
@@ -60,56 +71,71 @@ class InitialPlanner:
             plan = self._search.result()
         except TaskError as error:
             self._search = None
-            if not self._may_pass(
-                error,
-                robot,
-                world,
-                here if error.reason is Reason.START_IN_COLLISION else task.goal,
-            ):
+            endpoint = here if error.reason is Reason.START_IN_COLLISION else leg.target
+            if not self._may_be_temporary(error.reason, robot, world, endpoint):
                 raise
-            task.hold(now, str(error), self._settings.blocked_timeout)
+            self._wait(task, Event.WAY_BLOCKED, now, str(error))
             return None
-        if plan.objective.clearance.world is not world:  # A copy has missed the map's changes.
-            objective = replace(
-                plan.objective,
-                clearance=plan.objective.clearance.on(batch.free_under(robot, world, here)),
-            )
-            plan = replace(plan, objective=objective)
-        if np.abs(plan.trajectory.configurations[0] - here).max() > 0.1 or plan.objective.collides(
-            plan.trajectory
-        ):
-            task.hold(
-                now, "the plan is out of date before it starts", self._settings.blocked_timeout
-            )
-            self.cancel()
-        elif must_yield(plan.trajectory, robot, self._inputs.sightings, now):
-            task.hold(now, GIVING_WAY, self._settings.blocked_timeout)
-        else:
-            return plan
-        return None
+        return self._if_drivable(task, plan, robot, world, here, now)
 
-    def _start(
-        self, task: Task, robot: Robot, world: Map, here: FloatArray, sigma: float, now: float
+    def postpone(self, now: float) -> None:
+        """Retry only after a pause."""
+        self._last_attempt = now
+
+    def reset(self) -> None:
+        """Drop any search or plan, and any pause."""
+        if self._search:
+            self._search.cancel()
+        self._search = None
+        self._last_attempt = -math.inf
+
+    def _is_retry_due(self, now: float) -> bool:
+        """A plan that only had to give way is kept, and is tried at every step."""
+        return self._search is not None or now >= self._last_attempt + _RETRY_PERIOD
+
+    def _start_search(
+        self, task: Task, robot: Robot, world: Map, target: Target, estimator: Estimator, now: float
     ) -> None:
-        assert task.goal is not None
-        self._began, balls = now, robot.balls(here)
-        balls[:, 3] += batch.BODY_PADDING + world.grid.resolution
-        # To the field, what stands next to the robot looks like space never seen, which its body would free.
-        if self._inputs.sightings.stand_within(balls) and (
-            collision := Clearance(robot, world, [here]).describe(here)
-        ):
-            raise TaskError(Reason.START_IN_COLLISION, f"the start is in collision: {collision}")
-        size = GraphSize() if task.first_plan or task.waypoints else task.size
-        self._search = Search(
-            self._executor, robot, world, here, task.goal, self._settings, size, sigma
-        )
+        self._last_attempt = now
+        here = estimator.configuration.copy()
+        # A thing next to the robot looks like unknown space, which `clear_footprint` would free.
+        if self._inputs.sightings.stand_within(batch.padded_body(robot, world, here)):
+            batch.require_free_start(Clearance(robot, world, [here]), here)
+        size = GraphSize() if task.first_plan or task.route.waypoints else task.size
+        sigma = estimator.position_sigma
+        make_plan = partial(batch.plan, robot, world, here, target, self._settings, size, sigma)
+        self._search = Search(self._executor, make_plan)
 
-    def _may_pass(self, error: TaskError, robot: Robot, world: Map, end: FloatArray | Goal) -> bool:
-        if self._inputs.last_sighting < self._began - _RETRY_PERIOD:
+    def _if_drivable(
+        self, task: Task, plan: batch.Plan, robot: Robot, world: Map, here: FloatArray, now: float
+    ) -> batch.Plan | None:
+        """Check a new plan against what has changed while it was made."""
+        if plan.objective.clearance.world is not world:  # A copy has missed the map's changes.
+            objective = plan.objective.with_map(batch.clear_footprint(robot, world, here))
+            plan = replace(plan, objective=objective)
+        has_moved = np.abs(plan.trajectory.configurations[0] - here).max() > _MAX_START_ERROR
+        if has_moved or plan.objective.constraints.is_blocked(plan.trajectory):
+            self._wait(task, Event.PLAN_INVALID, now, "the plan is out of date before it starts")
+            self.reset()
+            return None
+        if must_yield(plan.trajectory, robot, self._inputs.sightings, now):
+            self._wait(task, Event.WAY_BLOCKED, now, GIVING_WAY)
+            return None
+        return plan
+
+    def _wait(self, task: Task, event: Event, now: float, why: str) -> None:
+        """Stay at rest, for at most `blocked_timeout` since the robot stopped."""
+        task.fire(event, now)
+        task.setback = why
+        timeout = self._settings.blocked_timeout
+        if now - task.phase_began > timeout:
+            raise TaskError(Reason.BLOCKED, blocked_message(timeout, why))
+
+    def _may_be_temporary(self, reason: Reason, robot: Robot, world: Map, endpoint: Target) -> bool:
+        """Whether a search may have failed because of something that is not on the loaded map."""
+        if self._inputs.last_sighting < self._last_attempt - _RETRY_PERIOD:
             return False
-        if isinstance(end, Goal) or error.reason not in (
-            Reason.START_IN_COLLISION,
-            Reason.GOAL_IN_COLLISION,
-        ):
-            return error.reason is not Reason.OUT_OF_REACH
-        return not Clearance(robot, world, [end]).describe_lasting(end)
+        is_collision = reason in (Reason.START_IN_COLLISION, Reason.GOAL_IN_COLLISION)
+        if is_collision and not isinstance(endpoint, Goal):
+            return not Clearance(robot, world, [endpoint]).describe_static(endpoint)
+        return reason is not Reason.OUT_OF_REACH

@@ -1,13 +1,12 @@
-"""A new global search while the robot drives: for a new goal, or when optimizing alone cannot mend the plan."""
+"""The state REPLANNING: a new global search while the robot drives on."""
 
-from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
 from steap_ros.errors import TaskError
 from steap_ros.estimation.estimator import Estimator
-from steap_ros.messages.goal import Goal
+from steap_ros.navigation.route import Target
 from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.search import Search
@@ -15,54 +14,75 @@ from steap_ros.planning.steap import Steap
 from steap_ros.trajectory.timing import SHORTEST, GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
-_LOOK_PERIOD, _SEARCH_PERIOD = 0.5, 2.0  # seconds
-_WORTH_WAITING = 0.1  # Seconds, within the heartbeat. Most searches take no longer, and then serve the same step.
+MIN_REPLANNING_HORIZON = 2 * SHORTEST  # seconds. A shorter plan is not replaced in motion.
+_CHECK_PERIOD = 0.5  # seconds between checks of the whole plan, unless the map changes
+_COOL_DOWN = 2.0  # seconds after a search that did not help
+# Seconds, within the heartbeat. Most searches take no longer, and then serve the same step.
+_WAIT_FOR_SEARCH = 0.1
+_MAX_ITERATIONS = 30
 
 
 class Replanner:
-    """The robot drives on meanwhile, for as long as each next stretch passes its check."""
+    """Searches for a new goal, or when optimizing alone cannot repair the plan."""
 
     def __init__(self, loop: Steap, estimator: Estimator, executor: Executor) -> None:
-        self._loop, self._estimator, self._executor = loop, estimator, executor
-        self._search: Search | None = None
-        self._next_look = self._rest_until = 0.0
         self.failure = ""  # why the last search found no way
+        self._loop = loop
+        self._estimator = estimator
+        self._executor = executor
+        self._search: Search | None = None
+        self._next_check = 0.0
+        self._cool_down_ends = 0.0
 
     @property
-    def is_running(self) -> bool:
-        return self._search is not None
-
-    @property
-    def is_done(self) -> bool:
-        """Whether a search has ended, and `update` has yet to take it up."""
+    def has_result(self) -> bool:
+        """Whether a search has ended, and `finish` has yet to take it up."""
         return self._search is not None and self._search.is_done()
 
-    def start(self, goal: FloatArray | Goal) -> None:
-        """Search for a way to a (d,) goal or one with a tool, in place of any other search."""
-        self.cancel()
-        wish, here = self._loop.objective, self._estimator.configuration
-        robot, world = wish.clearance.robot, wish.clearance.world
-        self._search = Search(
-            self._executor, robot, world, here, goal, wish.settings, GraphSize(), wish.sigma
-        )
-        self._search.is_done(_WORTH_WAITING)
-
-    def update(self, now: float, no_progress: bool, map_changed: bool) -> bool:
-        """Start a search if the plan is stuck, and take up a finished one. Returns whether the plan was replaced."""
-        plan, due = self._loop.plan, map_changed or now >= self._next_look
-        if not self._search and due and now >= self._rest_until and plan.duration > 2 * SHORTEST:
-            self._next_look = now + _LOOK_PERIOD
-            if no_progress or self._loop.objective.collides(plan):
-                self.start(self._loop.objective.tool or self._loop.objective.goal)
-        if not (self._search and self._search.is_done()):
+    def is_needed(self, now: float, is_stuck: bool, map_changed: bool) -> bool:
+        """Whether to start a search, because the robot is stuck or its plan is blocked."""
+        plan = self._loop.plan
+        is_check_due = map_changed or now >= self._next_check
+        if (
+            not is_check_due
+            or now < self._cool_down_ends
+            or plan.duration <= MIN_REPLANNING_HORIZON
+        ):
             return False
-        search, self._search = self._search, None
+        self._next_check = now + _CHECK_PERIOD
+        return is_stuck or self._loop.objective.constraints.is_blocked(plan)
+
+    def start(self, target: Target) -> None:
+        """Search for a way to the target, in place of any other search."""
+        self.cancel()
+        objective = self._loop.objective
+        make_plan = partial(
+            batch.plan,
+            objective.robot,
+            objective.clearance.world,
+            self._estimator.configuration.copy(),
+            target,
+            objective.settings,
+            GraphSize(),
+            objective.position_sigma,
+            objective.constraints.extra,
+        )
+        self._search = Search(self._executor, make_plan)
+        self._search.is_done(_WAIT_FOR_SEARCH)
+
+    def finish(self, now: float, is_stuck: bool) -> bool:
+        """Take up the search that `has_result`. Returns whether its plan replaced the loop's."""
+        search = self._search
+        assert search is not None
+        self._search = None
         try:
-            adopted, self.failure = self._adopt(search.result()), ""
-        except TaskError as error:  # The plan that is running may still do.
-            adopted, self.failure = False, str(error)
-        self._rest_until = now + _SEARCH_PERIOD * (no_progress or not adopted)
-        return adopted
+            is_adopted = self._adopt(search.result())
+            self.failure = ""
+        except TaskError as error:  # The running plan may still do.
+            is_adopted = False
+            self.failure = str(error)
+        self._cool_down_ends = now if is_adopted and not is_stuck else now + _COOL_DOWN
+        return is_adopted
 
     def cancel(self) -> None:
         if self._search:
@@ -70,35 +90,35 @@ class Replanner:
         self._search = None
 
     def _adopt(self, found: batch.Plan) -> bool:
-        """Join the new plan where it is nearest, with time to turn. Keep the old one if that fails its check."""
-        loop, graph, robot = self._loop, self._estimator.graph, self._estimator.robot
-        old, old_objective, new = graph.plan, loop.objective, found.trajectory
-        nearest = int(
-            (
-                np.abs(new.configurations[:-2] - old.configurations[0]) @ robot.lipschitz_bounds
-            ).argmin()
-        )
-        turning = 2 * float(
-            (np.abs(old.velocities[0] - new.velocities[nearest]) / robot.acceleration).max()
-        )
-        loop.objective = replace(
-            found.objective, clearance=found.objective.clearance.on(old_objective.clearance.world)
-        )
-        for patience in (1, 2):
-            lead_in = np.linspace(0, patience * (turning + SHORTEST / 2), 4)
-            rest = Trajectory(new.times[nearest + 1 :], new.states[nearest + 1 :]).retimed(
-                old.times[0] + lead_in[-1]
-            )
-            bridge = Trajectory(
-                old.times[0] + lead_in[[0, -1]], np.array([old.states[0], rest.states[0]])
-            )
-            times = old.times[0] + lead_in[:-1]
-            loop.schedule(
-                Trajectory(np.append(times, rest.times), np.vstack([bridge.at(times), rest.states]))
-            )
-            graph.optimize(30)
-            if loop.check() is None and not loop.objective.collides(graph.plan):
+        """Join the new plan at its nearest state. If that fails the check, keep the old plan."""
+        loop = self._loop
+        graph = self._estimator.graph
+        robot = self._estimator.robot
+        old_plan = graph.plan
+        old_objective = loop.objective
+        new_plan = found.trajectory
+
+        offsets = np.abs(new_plan.configurations[:-2] - old_plan.configurations[0])
+        nearest = int((offsets @ robot.lipschitz_bounds).argmin())
+        rest = Trajectory(new_plan.times[nearest + 1 :], new_plan.states[nearest + 1 :])
+        velocity_change = np.abs(old_plan.velocities[0] - new_plan.velocities[nearest])
+        blend_time = 2 * float((velocity_change / robot.acceleration).max()) + SHORTEST / 2
+
+        loop.objective = found.objective.with_map(old_objective.clearance.world)
+        for seconds in (blend_time, 2 * blend_time):
+            loop.set_plan(_blend(old_plan, rest, seconds))
+            graph.optimize(_MAX_ITERATIONS)
+            if loop.check() is None and not loop.objective.constraints.is_blocked(graph.plan):
                 return True
         loop.objective = old_objective
-        loop.schedule(old)
+        loop.set_plan(old_plan)
         return False
+
+
+def _blend(present: Trajectory, rest: Trajectory, seconds: float) -> Trajectory:
+    """Go from the first state of `present` to that of `rest` in `seconds`, and then follow it."""
+    times = present.times[0] + np.linspace(0, seconds, 4)
+    rest = rest.retimed(times[-1])
+    bridge = Trajectory(times[[0, -1]], np.array([present.states[0], rest.states[0]]))
+    states = np.vstack([bridge.at(times[:-1]), rest.states])
+    return Trajectory(np.append(times[:-1], rest.times), states)

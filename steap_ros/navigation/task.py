@@ -1,9 +1,9 @@
-"""A goal's life, from being given to its outcome."""
+"""One goal: its state, its timeouts, and the figures that are kept about it."""
 
 import math
 from collections import deque
-from collections.abc import Sequence
-from dataclasses import dataclass, field
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -11,78 +11,120 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Outcome, Phase
+from steap_ros.navigation.route import Route
 from steap_ros.navigation.speed_monitor import SpeedMonitor
-from steap_ros.robot.model import Robot
+from steap_ros.navigation.state_machine import PHASES, Event, State, next_state
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
-_MAX_PLANS_HERE, _HERE = 12, 1.0  # within this many metres
 _MAX_PLANS = 200  # from one waypoint to the next
+_MAX_PLANS_NEARBY = 12
+_NEARBY = 1.0  # metres
+_MAX_STEP_TIMES = 10_000
 
 
-@dataclass(eq=False)
+@dataclass
+class ProgressChecker:
+    """When the goal last made progress. The start of a phase counts as progress."""
+
+    last_progress: float = math.nan
+    # The least that has been left in this phase: of the way, or of the estimate's uncertainty.
+    min_remaining: float = math.inf
+
+    def stalled_for(self, now: float) -> float:
+        """The seconds since the last progress."""
+        return now - self.last_progress
+
+
+@dataclass(frozen=True, eq=False)
+class HardwareHold:
+    """Since when, and where, the hardware node keeps stopping the robot."""
+
+    since: float
+    position_map: FloatArray  # (2,)
+
+
 class Task:
-    """One goal, and how it is going."""
+    """A goal on its way through the state machine. Only `fire` and `end` change its `state`.
 
-    request: Goal
-    size: GraphSize
-    waypoints: list[FloatArray]  # the (3,) poses that are still to be passed
-    phase: Phase = Phase.WAITING
-    entered: float = math.nan  # when this phase began
-    since: float = math.nan  # when it began or last made progress
-    outcome: Outcome | None = None
-    # These are settled when the robot first knows where it is:
-    robot: Robot | None = None  # with the goal's constraint
-    end: FloatArray | Goal | None = (
-        None  # the whole configuration at the goal, or else the request with its tool
-    )
-    goal: FloatArray | Goal | None = None  # that, or the configuration at the next waypoint
-    first_plan: Trajectory | None = None
-    plan_ms: list[float] = field(default_factory=list)
-    step_ms: deque[float] = field(default_factory=lambda: deque(maxlen=10_000))
-    planned_at: list[FloatArray] = field(default_factory=list)  # where each plan to `goal` began
-    refused: tuple[float, FloatArray] | None = (
-        None  # since when, and where, the hardware node keeps stopping the robot
-    )
-    pace: SpeedMonitor = field(default_factory=SpeedMonitor)
-    has_moved: bool = False
-    stops: int = 0  # before it was there
-    solver_failures: int = 0
-    least_left: float = math.inf  # the least that was left in this phase: of the way, or of doubt
-    setback: str = ""  # why it last had to stop
+    `on_phase_change` is called whenever an event changes the phase.
+    """
 
-    def enter(self, phase: Phase, now: float, setback: str) -> None:
-        self.stops += self.phase is Phase.MOVING and phase is Phase.WAITING
-        self.phase, self.entered, self.since, self.least_left, self.setback = (
-            phase,
-            now,
-            now,
-            math.inf,
-            setback,
-        )
+    def __init__(
+        self, request: Goal, size: GraphSize, state: State, on_phase_change: Callable[[], None]
+    ) -> None:
+        self.request = request
+        self.size = size  # of its first plan
+        self.route = Route(request)
+        self.state = state
+        self.outcome: Outcome | None = None
+        self.setback = ""  # why the robot last had to stop
+        self._on_phase_change = on_phase_change
 
-    def hold(self, now: float, why: str, most: float) -> None:
-        """Wait for the way to open, for at `most` seconds since the robot stopped."""
-        self.setback = why
-        if now - self.entered > most:
-            raise TaskError(Reason.BLOCKED, f"the way did not open in {most:g} s: {why}")
+        # What decides when to slow down or give up.
+        self.phase_began = math.nan
+        self.progress = ProgressChecker()
+        self.speed_monitor = SpeedMonitor()
+        self.hardware_hold: HardwareHold | None = None
+        self.solver_failures = 0
+        self.has_moved = False
+
+        # What is reported.
+        self.stops = 0  # before the goal was reached
+        self.first_plan: Trajectory | None = None
+        self.plan_ms: list[float] = []
+        self.step_ms: deque[float] = deque(maxlen=_MAX_STEP_TIMES)
+
+    @property
+    def phase(self) -> Phase:
+        return PHASES[self.state]
+
+    def start_timers(self, now: float) -> None:
+        """Start the timeouts, unless they run already. A goal does not know the time until then."""
+        if math.isnan(self.phase_began):
+            self.phase_began = now
+            self.progress = ProgressChecker(now)
+
+    def fire(self, event: Event, now: float, why: str | None = None) -> None:
+        """Take the table's transition. If that stops the robot, `why` becomes the `setback`."""
+        before = self.phase
+        self.state = next_state(self.state, event)
+        if self.phase is before:
+            return
+        if before is Phase.MOVING and self.phase is Phase.WAITING:
+            self.stops += 1
+        if why is not None:
+            self.setback = why
+        self.phase_began = now
+        self.progress = ProgressChecker(now)
+        self._on_phase_change()
+
+    def end(self, outcome: Outcome) -> None:
+        """End the goal. The caller decides whether the robot stops or another goal takes over."""
+        self.state = next_state(self.state, Event.GOAL_ENDED)
+        self.outcome = outcome
 
     def count_plan(self, configuration: FloatArray) -> None:
-        """Raises `TaskError` when plans get the robot nowhere."""
-        self.planned_at.append(configuration[:2].copy())
-        here = sum(math.dist(place, configuration[:2]) < _HERE for place in self.planned_at)
-        if here > _MAX_PLANS_HERE or len(self.planned_at) > _MAX_PLANS:
+        """Note a new plan from a (d,) configuration. Raises `TaskError` when plans lead nowhere."""
+        starts = self.route.plan_starts
+        position = configuration[:2].copy()
+        starts.append(position)
+        nearby = sum(math.dist(start, position) < _NEARBY for start in starts)
+        if nearby > _MAX_PLANS_NEARBY or len(starts) > _MAX_PLANS:
             why = self.setback or "none got there"
-            raise TaskError(
-                Reason.STALLED, f"gave up after {len(self.planned_at) - 1} plans: {why}"
-            )
+            raise TaskError(Reason.STALLED, f"gave up after {len(starts) - 1} plans: {why}")
 
     def timings(self) -> dict[str, float]:
         return timings(self.plan_ms, self.step_ms)
 
 
+def blocked_message(timeout: float, why: str) -> str:
+    """The message of a goal that ends as `blocked` after `timeout` seconds."""
+    return f"the way did not open in {timeout:g} s: {why}"
+
+
 def timings(plan_ms: Sequence[float], step_ms: Sequence[float]) -> dict[str, float]:
-    """The time of the first plan and of the steps, in milliseconds, as far as there were any."""
+    """The milliseconds of the first plan and of the steps, as far as there were any."""
     result = {"plan_ms": plan_ms[0]} if plan_ms else {}
     if step_ms:
         result["step_ms_median"], result["step_ms_p99"] = np.percentile(step_ms, (50, 99)).tolist()

@@ -35,7 +35,8 @@ def test_no_sideways_command_is_sent_whatever_the_trajectory_asks(rng):
         tracker.follow(
             Trajectory(now + np.arange(3.0), rng.normal(0, 0.5, (3, 6))) if now < 3 else None
         )
-        assert tracker.command(now)[1] == 0 and (tracker.velocity.any() or not 0.1 < now < 3)
+        assert tracker.command(now)[1] == 0
+        assert tracker.velocity.any() or not 0.1 < now < 3
 
 
 def test_a_differential_drive_with_an_arm_places_its_tool(tmp_path):
@@ -43,7 +44,8 @@ def test_a_differential_drive_with_an_arm_places_its_tool(tmp_path):
     record = closed_loop.run(
         scenario(tmp_path, robot=name, goal={"tool": {"position": [7.5, 4, 0.38]}}), Settings(), 0
     )
-    assert record.verdict.success and record.verdict.goal_error_m < 0.02
+    assert record.verdict.success
+    assert record.verdict.goal_error_m < 0.02
 
 
 @pytest.mark.parametrize(
@@ -66,7 +68,8 @@ def test_a_fixed_arm_folds_past_a_post_without_sensors(tmp_path, goal, reason):
         sensors=[],
     )
     record = closed_loop.run(task, Settings(), 0)
-    assert record.verdict.outcome.reason is reason and np.abs(record.truth[:, 1:4]).max() < 1e-3
+    assert record.verdict.outcome.reason is reason
+    assert np.abs(record.truth[:, 1:4]).max() < 1e-3
 
 
 def test_barn(tmp_path, real_data):
@@ -76,17 +79,17 @@ def test_barn(tmp_path, real_data):
 
 def test_mbm(tmp_path, real_data):
     planners = bench(tmp_path, "mbm", "--data", str(real_data))["planners"]
-    assert planners["steap"]["solved"] == 7 and planners["ompl"]["solved"] > 0
+    assert planners["steap"]["solved"] == 7
+    assert planners["ompl"]["solved"] > 0
 
 
 def test_the_judge_of_mbm_finds_each_fault(real_data):
     folder = real_data / "planning/mbm_panda"
     panda = describe(folder / "panda_spherized.urdf", folder / "panda.srdf", "fixed").robot
-    judge, home = Judge(panda, folder / "panda.srdf"), panda.home[None, 3:]
-    folded, top = (
-        np.array([[0, 0.5, 0, -3.1, 0, 0, 0]]),
-        max(panda.balls(panda.home), key=lambda ball: ball[2] + ball[3]),
-    )
+    judge = Judge(panda, folder / "panda.srdf")
+    home = panda.home[None, 3:]
+    folded = np.array([[0, 0.5, 0, -3.1, 0, 0, 0]])
+    top = max(panda.balls(panda.home), key=lambda ball: ball[2] + ball[3])
 
     def fault(joints, speed=0, gap=1):
         lid = steap_ros.box(top[:3] + np.array([0, 0, top[3] + gap + 0.05]), [0.1, 0.1, 0.1])
@@ -97,4 +100,5 @@ def test_the_judge_of_mbm_finds_each_fault(real_data):
         "it touches a box",
         "it touches itself",
     ]
-    assert "limit" in fault(home, speed=3) and "limit" in fault(home + 3)
+    assert "limit" in fault(home, speed=3)
+    assert "limit" in fault(home + 3)

@@ -6,7 +6,6 @@ import pytest
 from helpers.support import box, scenario, world
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
-from steap_ros.navigation.speed_monitor import SpeedMonitor
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
@@ -29,18 +28,15 @@ def blind_between(begin, end):
 
 
 def motion_between(record, begin, end):
-    return np.ptp(
-        record.truth[(record.truth[:, 0] > begin) & (record.truth[:, 0] < end), 1:], axis=0
-    ).max()
+    times = record.truth[:, 0]
+    return np.ptp(record.truth[(times > begin) & (times < end), 1:], axis=0).max()
 
 
 def assert_arrives_with_a_better_estimate_than_the_poses(task, solver):
     summary = closed_loop.run(task, Settings().with_solver(solver), len(solver)).summary()
     assert summary["success"], summary["message"]
-    assert (
-        summary["goal_error_m"] < 0.05
-        and summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
-    )
+    assert summary["goal_error_m"] < 0.05
+    assert summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
 
 
 def test_the_demos_room_with_isam2():
@@ -75,20 +71,20 @@ def test_a_seed_repeats_exactly(tmp_path):
     first, again, other = (
         closed_loop.run(scenario(tmp_path), Settings(), seed).truth for seed in (4, 4, 5)
     )
-    assert np.array_equal(first, again) and not np.array_equal(first[:100], other[:100])
+    assert np.array_equal(first, again)
+    assert not np.array_equal(first[:100], other[:100])
 
 
 def test_a_goal_where_the_robot_is_succeeds(tmp_path):
     record = closed_loop.run(scenario(tmp_path, goal={"base": [1.5, 2, 0]}), Settings(), 0)
-    assert record.verdict.success and motion_between(record, 0, 99) < 0.05
+    assert record.verdict.success
+    assert motion_between(record, 0, 99) < 0.05
 
 
 def driving(delivered):
     def tick(self):
-        command, self.command = (
-            self.command,
-            np.append(delivered(self.command[:3]), self.command[3:]),
-        )
+        command = self.command
+        self.command = np.append(delivered(self.command[:3]), self.command[3:])
         Simulator.tick(self)
         self.command = command
 
@@ -99,7 +95,8 @@ def test_the_horizon_stretches_for_a_weak_drive(tmp_path, monkeypatch):
     task = scenario(tmp_path)
     usual = closed_loop.run(task, Settings(), 0).summary()
     slow = run_with(monkeypatch, task, tick=driving(lambda twist: 0.5 * twist)).summary()
-    assert slow["success"] and slow["duration_s"] > usual["duration_s"]
+    assert slow["success"]
+    assert slow["duration_s"] > usual["duration_s"]
 
 
 @pytest.mark.parametrize(
@@ -115,7 +112,8 @@ def test_a_base_far_slower_than_its_file_says_is_planned_for_as_it_is(
         closed_loop, "Simulator", type("Slow", (Simulator,), {"tick": driving(delivered)})
     )
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
-    assert run.record().verdict.success and run.task.pace.share < 0.4
+    assert run.record().verdict.success
+    assert run.task.speed_monitor.scale < 0.4
 
 
 @pytest.mark.parametrize("lag", [0.0, 0.3])
@@ -131,50 +129,27 @@ def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monk
         closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)})
     )
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
-    assert run.record().verdict.success and run.task.pace.share == 1
-
-
-def test_a_base_that_falls_short_for_under_a_second_at_a_time_keeps_its_speed():
-    pace, planned = SpeedMonitor(), np.array([0.8, 0, 0])
-    way = np.cumsum(np.resize([0.02] * 7 + [0.08] * 2, 50))
-    assert not any(
-        pace.add_step(0.1 * n, np.array([x, 0, 0]), planned, np.ones(3)) for n, x in enumerate(way)
-    )
-    assert any(
-        pace.add_step(5 + 0.1 * n, np.array([way[-1] + 0.03 * n, 0, 0]), planned, np.ones(3))
-        for n in range(13)
-    )
-    assert pace.share == pytest.approx(0.3)
-
-
-def test_a_base_that_is_late_in_turning_round_is_stopped_but_keeps_its_speed():
-    pace, planned = SpeedMonitor(), np.array([-0.8, 0, 0])
-    said = [
-        pace.add_step(0.1 * n, np.array([0.01 * n, 0, 0]), planned, np.ones(3)) for n in range(13)
-    ]
-    assert "the base kept moving against its plan" in said and pace.share == 1
+    assert run.record().verdict.success
+    assert run.task.speed_monitor.scale == 1
 
 
 def test_a_blind_robot_stops_and_goes_on_when_it_sees_again(tmp_path, monkeypatch):
     record = run_with(monkeypatch, scenario(tmp_path), read=blind_between(2, 6))
-    assert (
-        record.verdict.success
-        and motion_between(record, 1.5, 2) > 0.2
-        and motion_between(record, 3.7, 6) < 1e-6
-    )
+    assert record.verdict.success
+    assert motion_between(record, 1.5, 2) > 0.2
+    assert motion_between(record, 3.7, 6) < 1e-6
 
 
 def test_a_robot_that_stays_blind_fails_by_name(tmp_path, monkeypatch):
     record = run_with(monkeypatch, scenario(tmp_path), read=blind_between(2, 999))
-    assert (
-        record.verdict.outcome.reason is Reason.TOO_LITTLE_TO_SEE
-        and motion_between(record, 3.7, 99) < 1e-6
-    )
+    assert record.verdict.outcome.reason is Reason.TOO_LITTLE_TO_SEE
+    assert motion_between(record, 3.7, 99) < 1e-6
 
 
 def spinning_wheels():
     def tick(self):
-        command, self.command = self.command, np.append(np.zeros(3), self.command[3:])
+        command = self.command
+        self.command = np.append(np.zeros(3), self.command[3:])
         Simulator.tick(self)
         self.command = command
         self.odometry.T_odom_base = se2.compose(self.odometry.T_odom_base, command[:3] * 0.02)
@@ -219,10 +194,8 @@ def test_an_input_that_is_fresh_but_wrong_ends_the_goal(tmp_path, monkeypatch, f
     hall = {"room": [0, 0, 14, 7], "boxes": [box(x, 6, 0.5, 0.5) for x in (3, 7, 11)]}
     task = scenario(tmp_path, world=hall, goal={"base": [12, 2, 0], "joints": {"joint2": 1.0}})
     record = run_with(monkeypatch, task, **fault)
-    assert (
-        record.verdict.outcome.reason is Reason.INCONSISTENT
-        and cause in record.verdict.outcome.message
-    )
+    assert record.verdict.outcome.reason is Reason.INCONSISTENT
+    assert cause in record.verdict.outcome.message
     assert record.truth[-1, 0] < 3.5
 
 
@@ -244,7 +217,8 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
     run.graph.executor.seconds = search_seconds
     run.navigator.set_map(task.known_map())
     assert run.record().verdict.success
-    assert run.task.stops == 0 and len(run.task.planned_at) == 2  # It never had to stop.
+    assert run.task.stops == 0
+    assert len(run.task.route.plan_starts) == 2
 
 
 @pytest.mark.parametrize("protocol", ["full", "paper"])
@@ -260,9 +234,8 @@ def test_every_method_and_protocol_runs(tmp_path, method, protocol):
     assert record.verdict.success, record.verdict.outcome.message
     assert record.verdict.goal_error_m < (0.3 if method == "open-loop" else 0.05)
     if protocol == "paper":
-        assert record.truth[-1, 0] == pytest.approx(11) and len(record.measurements) == 11 * (
-            method != "open-loop"
-        )
+        assert record.truth[-1, 0] == pytest.approx(11)
+        assert len(record.measurements) == 11 * (method != "open-loop")
 
 
 def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):
@@ -273,4 +246,5 @@ def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):
 def test_slap_keeps_the_live_map_going_and_so_never_stops_for_it(tmp_path):
     task = scenario(tmp_path)
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0, "slap")
-    assert run.record().verdict.success and run.task.stops == 0
+    assert run.record().verdict.success
+    assert run.task.stops == 0

@@ -1,0 +1,37 @@
+"""The state CONFIRMING: the robot stands, and measurements decide whether it is at its goal."""
+
+from steap_ros.errors import Reason, TaskError
+from steap_ros.estimation.arrival import ArrivalVerdict, judge_arrival
+from steap_ros.estimation.estimator import Estimator
+from steap_ros.messages.outcome import Outcome
+from steap_ros.navigation.inputs import Inputs
+from steap_ros.navigation.state_machine import Event
+from steap_ros.navigation.task import Task
+from steap_ros.settings import PlannerSettings
+
+_SIGMA_PROGRESS = 0.985  # It is progress when the position's sigma shrinks to this share.
+
+
+def confirm_arrival(
+    task: Task, estimator: Estimator, inputs: Inputs, settings: PlannerSettings, now: float
+) -> Outcome | None:
+    """The outcome `arrived`, once that is certain.
+
+    A robot that stands beside its goal plans again.
+    Raises `TaskError` when more poses no longer make the estimate any surer.
+    """
+    assert task.route.leg is not None
+    poses = [pose for pose in inputs.poses if pose.stamp > task.phase_began]
+    verdict, message = judge_arrival(estimator, poses, task.route.leg.target, settings)
+    if verdict is ArrivalVerdict.THERE:
+        return Outcome(Reason.ARRIVED, message)
+    progress = task.progress
+    is_surer = estimator.position_sigma < _SIGMA_PROGRESS * progress.min_remaining
+    if verdict is ArrivalVerdict.ELSEWHERE:
+        task.fire(Event.PLAN_INVALID, now, message)
+    elif verdict is ArrivalVerdict.UNSURE and is_surer:
+        progress.min_remaining = estimator.position_sigma
+        progress.last_progress = now
+    elif progress.stalled_for(now) > settings.patience:
+        raise TaskError(Reason.UNCONFIRMED, message)
+    return None
