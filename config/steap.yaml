@@ -1,58 +1,113 @@
-# The default settings. Copy what you want to change into a file of your own, and pass that as
-# params_file:=FILE to steap launch, or as --params-file FILE to steap run.
+# The default settings. Copy only what you want to change into a file of your own. Pass that file
+# as params_file:=FILE to steap launch, or as --params-file FILE to steap run and steap plan.
 /**:
   ros__parameters:
     frames:
-      map: map                        # The map's frame
-      odom: odom                      # The odometry's frame
-      prefix: auto                    # Goes before every frame but the map's. auto: the namespace and /
+      # Name of the map frame.
+      map: map
+      # Name of the odometry frame.
+      odom: odom
+      # Prefix of every frame except the map frame; auto uses the namespace and a slash.
+      prefix: auto
+
     mapper:
-      resolution: 0.03                # A cell's edge in a map built from sensors, m
-      bounds: [-5.0, -5.0, 5.0, 5.0]  # The rectangle to map from sensors: x0, y0, x1, y1, m
-      backend: auto                   # Where a map is built: auto, cpu, cuda
-      planar: false                   # Build a 2D map from scans, instead of a 3D one
-      publish_period: 0.5             # The time between updates of the field while readings keep coming, s
-      extend: false                   # Go on mapping from the given map, instead of serving it as it is
-      live: true                      # While driving, add what is not on a loaded map to its obstacles
-      erase: seen                     # What goes from a loaded 2D map when scans pass through it: never, seen (only what they met before), any
+      # Cell size of a map that is built from sensors, in m.
+      resolution: 0.03
+      # Area of a map that is built from sensors, as x0, y0, x1, y1 in m.
+      bounds: [-5.0, -5.0, 5.0, 5.0]
+      # Device that builds the map: auto, cpu or cuda.
+      backend: auto
+      # Build a 2D map from laser scans instead of a 3D map.
+      planar: false
+      # Time between updates of the distance field while a map is built, in s.
+      publish_period: 0.5
+      # Continue building the loaded map instead of serving it unchanged.
+      extend: false
+      # Add obstacles that the sensors see, but the loaded map lacks, while driving.
+      live: true
+      # Which cells of a loaded 2D map are cleared when scans pass through them: never, seen (only
+      # those that a scan hit first) or any.
+      erase: seen
+
     localizer:
-      max_points: 1200                # The most points of one reading that are used
-      min_points: 20                  # With fewer usable points there is too little to see
-      min_fit: 0.5                    # The share of points that must lie on the map's surfaces
-      max_rate: 15.0                  # The most readings a second that are aligned, from each sensor
-      search: true                    # On a 2D map, find the robot when it has no initial pose, or is lost
-      backend: auto                   # Where the ICP sums are computed: auto, cpu, cuda
+      # Maximum number of points used from one reading.
+      max_points: 1200
+      # Minimum number of usable points for a reading to give a pose.
+      min_points: 20
+      # Minimum fraction of points that must lie on the map's surfaces.
+      min_fit: 0.5
+      # Maximum rate at which each sensor's readings are aligned, in Hz.
+      max_rate: 15.0
+      # Run global localization on a 2D map if the robot is lost or has no initial pose.
+      search: true
+      # Device that computes the ICP sums: auto, cpu or cuda.
+      backend: auto
+
     planner:
-      solver: chain                   # The incremental solver: chain or isam2
-      rate: 10.0                      # STEAP steps a second
-      margin: 0.2                     # Nearer than this, an obstacle has a cost, m
-      speed_scale: 0.8                # The share of the speed limits that plans use
-      goal_tolerance: 0.05            # How near to the goal the base must surely be, m
-      tool_tolerance: 0.02            # The same for the tool, if the goal is the tool's, m
-      yaw_tolerance: 0.05             # The same for the base's heading or the tool's orientation, rad
-      joint_tolerance: 0.02           # The same for each joint, rad or m
-      waypoint_tolerance: 0.3         # How near to a waypoint the base passes, m
-      odometry_error: 0.013           # The share of a motion by which odometry is off, one sigma
-      pose_timeout: 1.0               # Without a pose for this long, the robot stops, s
-      patience: 10.0                  # How long a goal waits for missing input or for progress, s
-      blocked_timeout: 30.0           # How long the robot stands waiting for a way to open, s
+      # Incremental solver of the factor graph: chain or isam2.
+      solver: chain
+      # Rate at which the estimate and the plan are updated, in Hz.
+      rate: 10.0
+      # Distance from an obstacle at which the obstacle cost begins, in m.
+      margin: 0.2
+      # Fraction of the robot's speed limits that plans use.
+      speed_scale: 0.8
+      # Position tolerance of a base goal, to be met with two sigmas to spare, in m.
+      goal_tolerance: 0.05
+      # Position tolerance of a tool goal, to be met with two sigmas to spare, in m.
+      tool_tolerance: 0.02
+      # Goal tolerance of the base's heading or the tool's orientation, in rad.
+      yaw_tolerance: 0.05
+      # Goal tolerance of each joint, in rad or m.
+      joint_tolerance: 0.02
+      # Distance within which the base must pass a waypoint, in m.
+      waypoint_tolerance: 0.3
+      # Smallest odometry error that is assumed, as a fraction of the motion (one sigma).
+      odometry_error: 0.013
+      # Time without a pose from the localizer after which the robot stops, in s.
+      pose_timeout: 1.0
+      # Time that a goal waits for missing input or for progress before it fails, in s.
+      patience: 10.0
+      # Time that the robot waits for a blocked path to clear before the goal fails, in s.
+      blocked_timeout: 30.0
+
     hardware:
-      rate: 50.0                      # Commands a second
-      timeout: 0.35                   # An older trajectory, odometry or joint state means stop, s
-      heartbeat_timeout: 0.25         # No word from the planner for this long means stop, s
-      stop_zone: true                 # Stop for returns in the space that braking would sweep
-      gain: 2.0                       # Commanded speed for each unit of tracking error, 1/s
-      disturbance_gain: 15.0          # How fast, at most, velocity errors are cancelled, 1/s
-      stamped_cmd_vel: false          # Publish cmd_vel as TwistStamped instead of Twist
+      # Rate of velocity commands, in Hz.
+      rate: 50.0
+      # Age of the trajectory, odometry or joint states at which the robot stops, in s.
+      timeout: 0.35
+      # Time without a message from the planner after which the robot stops, in s.
+      heartbeat_timeout: 0.25
+      # Stop if a sensor sees an obstacle in the space that the robot needs for braking.
+      stop_zone: true
+      # Proportional gain from tracking error to commanded velocity, in 1/s.
+      gain: 2.0
+      # Maximum gain of the observer that cancels the base's velocity errors, in 1/s.
+      disturbance_gain: 15.0
+      # Publish cmd_vel as TwistStamped instead of Twist.
+      stamped_cmd_vel: false
+
     drivers:
-      base: twist                     # The base's driver: twist, mecanum or vector
-      arm: velocity                   # The arm's driver: velocity, trajectory or kinova
-      base_topic: ""                  # For the base's commands. If empty: the driver's usual one
-      arm_topic: ""                   # The same for the arm's
-      odom_topic: odom                # What the robot and mapping launches read as odom
-      scan_topic: scan                # The same for scan
-      depth_topic: "depth/image_raw"  # The same for depth; camera_info is beside it
-      address: ""                     # The Vector's rosbridge server: HOST or HOST:PORT
-      watchdog: true                  # Drive the Vector only while vector_watchdog.py runs on it
-      move_torso: false               # At the start, send the Vector's torso to its locked height
-      dry_run: false                  # Plan and show, but send the robot nothing
+      # Driver of the base: twist, mecanum or vector.
+      base: twist
+      # Driver of the arm: velocity, trajectory or kinova.
+      arm: velocity
+      # Topic for base commands; if empty, the driver's default.
+      base_topic: ""
+      # Topic for arm commands; if empty, the driver's default.
+      arm_topic: ""
+      # Odometry topic, for the robot and mapping launches.
+      odom_topic: odom
+      # Laser scan topic, for the robot and mapping launches.
+      scan_topic: scan
+      # Depth image topic, for the robot and mapping launches; camera_info is read from the same
+      # namespace.
+      depth_topic: "depth/image_raw"
+      # Address of the Vector's rosbridge server, as HOST or HOST:PORT.
+      address: ""
+      # Drive the Vector only while vector_watchdog.py is running on it.
+      watchdog: true
+      # Move the Vector's torso to its locked height at startup.
+      move_torso: false
+      # Plan and display, but send nothing to the robot.
+      dry_run: false

@@ -1,4 +1,7 @@
-"""Every setting, its range and its meaning. config/steap.yaml repeats the defaults as ROS parameters."""
+"""All settings, with their defaults, ranges and descriptions.
+
+config/steap.yaml repeats the defaults as ROS parameters, and docs/parameters.md lists them.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -15,6 +18,8 @@ from steap_ros.settings.planner import PlannerSettings
 
 
 class Settings(Model):
+    """The settings of all nodes, in one section for each part."""
+
     frames: FrameSettings = FrameSettings()
     mapper: MapperSettings = MapperSettings()
     localizer: LocalizerSettings = LocalizerSettings()
@@ -24,7 +29,10 @@ class Settings(Model):
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any], source: object) -> "Settings":
-        """From ROS parameters with dotted names, such as `planner.rate`."""
+        """Validate ROS parameters with dotted names, such as `planner.rate`.
+
+        `source` says where they came from, for error messages.
+        """
         sections: dict[str, Any] = {}
         for name, value in parameters.items():
             section, dot, key = str(name).partition(".")
@@ -37,7 +45,7 @@ class Settings(Model):
         return validate(cls, sections, source)
 
     def to_parameters(self, *sections: str) -> dict[str, Any]:
-        """Some sections, with dotted names."""
+        """Return the given sections as ROS parameters with dotted names."""
         values = self.model_dump(mode="json")
         return {
             f"{section}.{key}": value
@@ -46,35 +54,40 @@ class Settings(Model):
         }
 
     def with_solver(self, solver: str | None) -> "Settings":
-        """The same with another solver, if one is named."""
+        """Return a copy that uses `solver`, or the current solver if that is None."""
         planner = self.planner.model_copy(update={"solver": solver or self.planner.solver})
         return self.model_copy(update={"planner": planner})
 
     def to_parameter_file(self) -> dict[str, Any]:
-        """What `read_settings` and ROS both read."""
+        """Return the content of a parameter file that both ROS and `read_settings` accept."""
         return {"/**": {"ros__parameters": self.model_dump(mode="json")}}
 
 
 def read_parameters(*paths: Path | None) -> dict[str, Any]:
-    """config/steap.yaml, then ROS parameter files on top, with dotted names. All nodes' entries are merged."""
+    """Read config/steap.yaml and then the given parameter files, with later values winning.
+
+    The entries of all nodes are merged into one dictionary with dotted names.
+    """
     parameters: dict[str, Any] = {}
     for file in filter(None, (share_dir() / "config" / "steap.yaml", *paths)):
         for node, entry in read_yaml(file).items():
             if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
                 raise InputError(
-                    f"{file}: '{node}' should be a node's name or /**, with ros__parameters under it"
+                    f"{file}: '{node}' should be a node's name or /**, "
+                    "with ros__parameters under it"
                 )
             if len(entry) > 1:
                 stray = next(key for key in entry if key != "ros__parameters")
                 raise InputError(
-                    f"{file}: '{stray}' stands beside ros__parameters; indent it to put it under that"
+                    f"{file}: '{stray}' stands beside ros__parameters; "
+                    "indent it to put it under that"
                 )
             parameters |= _dotted(entry["ros__parameters"], file)
     return parameters
 
 
 def _dotted(entries: dict[str, Any], file: Path) -> dict[str, Any]:
-    """ROS takes `planner: {rate: 5}` and `planner.rate: 5` alike."""
+    """Flatten `planner: {rate: 5}` to `planner.rate: 5`, since ROS accepts both forms."""
     parameters: dict[str, Any] = {}
     for name, entry in entries.items():
         values = (
@@ -84,12 +97,13 @@ def _dotted(entries: dict[str, Any], file: Path) -> dict[str, Any]:
         )
         for repeated in values.keys() & parameters.keys():
             raise InputError(
-                f"{file}: the key '{repeated}' is repeated: once with a dot, and once in its section"
+                f"{file}: the key '{repeated}' is repeated: "
+                "once with a dot, and once in its section"
             )
         parameters |= values
     return parameters
 
 
 def read_settings(path: Path | None) -> Settings:
-    """The defaults, with a ROS parameter file on top if there is one."""
+    """Return the default settings, overridden by the parameter file at `path` if there is one."""
     return Settings.from_parameters(read_parameters(path), path or "config/steap.yaml")

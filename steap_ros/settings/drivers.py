@@ -1,4 +1,4 @@
-"""Which drivers reach the robot, and where its topics are."""
+"""Settings that select the robot's drivers and name its topics."""
 
 import re
 from pathlib import Path
@@ -14,45 +14,55 @@ _ADDRESS = re.compile(
 
 
 def driver_names(part: str) -> list[str]:
-    """Each file nodes/drivers/PART_NAME.py is a driver for the `base` or the `arm`."""
+    """List the drivers for `part`, base or arm. Each is a file nodes/drivers/PART_NAME.py."""
     files = (Path(__file__).parents[1] / "nodes" / "drivers").glob(f"{part}_*.py")
     return sorted(file.stem.partition("_")[2] for file in files)
 
 
 class DriverSettings(Model):
-    base: str = Field(default="twist", description="The base's driver: twist, mecanum or vector")
+    base: str = Field(default="twist", description="Driver of the base: twist, mecanum or vector")
     arm: str = Field(
-        default="velocity", description="The arm's driver: velocity, trajectory or kinova"
+        default="velocity", description="Driver of the arm: velocity, trajectory or kinova"
     )
     base_topic: str = Field(
-        default="", description="For the base's commands. If empty: the driver's usual one"
+        default="", description="Topic for base commands; if empty, the driver's default"
     )
-    arm_topic: str = Field(default="", description="The same for the arm's")
+    arm_topic: str = Field(
+        default="", description="Topic for arm commands; if empty, the driver's default"
+    )
     odom_topic: str = Field(
-        default="odom", description="What the robot and mapping launches read as odom"
+        default="odom", description="Odometry topic, for the robot and mapping launches"
     )
-    scan_topic: str = Field(default="scan", description="The same for scan")
+    scan_topic: str = Field(
+        default="scan", description="Laser scan topic, for the robot and mapping launches"
+    )
     depth_topic: str = Field(
-        default="depth/image_raw", description="The same for depth; camera_info is beside it"
+        default="depth/image_raw",
+        description="Depth image topic, for the robot and mapping launches; "
+        "camera_info is read from the same namespace",
     )
-    address: str = Field(default="", description="The Vector's rosbridge server: HOST or HOST:PORT")
+    address: str = Field(
+        default="", description="Address of the Vector's rosbridge server, as HOST or HOST:PORT"
+    )
     watchdog: bool = Field(
-        default=True, description="Drive the Vector only while vector_watchdog.py runs on it"
+        default=True, description="Drive the Vector only while vector_watchdog.py is running on it"
     )
     move_torso: bool = Field(
-        default=False, description="At the start, send the Vector's torso to its locked height"
+        default=False, description="Move the Vector's torso to its locked height at startup"
     )
-    dry_run: bool = Field(default=False, description="Plan and show, but send the robot nothing")
+    dry_run: bool = Field(
+        default=False, description="Plan and display, but send nothing to the robot"
+    )
 
     @property
     def url(self) -> str:
-        """The address in full, if there is one."""
+        """The WebSocket URL of the rosbridge server, or an empty string if no address is set."""
         match = _ADDRESS.fullmatch(self.address)
         return f"ws://{match[1]}:{match[2] or 9090}" if match else ""
 
     @property
     def remappings(self) -> dict[str, str]:
-        """From the names that the nodes use to the robot's, where they differ."""
+        """Topic remappings from the nodes' names to the robot's, for those that differ."""
         names = {
             "odom": self.odom_topic,
             "scan": self.scan_topic,

@@ -7,19 +7,26 @@ from steap_ros.settings.ranged import ranged
 
 
 class HardwareSettings(Model):
-    rate: float = ranged(50.0, 10, 500, "Commands a second")
+    rate: float = ranged(50.0, 10, 500, "Rate of velocity commands, in Hz")
     timeout: float = ranged(
-        0.35, 0.05, 2, "An older trajectory, odometry or joint state means stop, s"
+        0.35,
+        0.05,
+        2,
+        "Age of the trajectory, odometry or joint states at which the robot stops, in s",
     )
     heartbeat_timeout: float = ranged(
-        0.25, 0.05, 2, "No word from the planner for this long means stop, s"
+        0.25, 0.05, 2, "Time without a message from the planner after which the robot stops, in s"
     )
     stop_zone: bool = Field(
-        default=True, description="Stop for returns in the space that braking would sweep"
+        default=True,
+        description="Stop if a sensor sees an obstacle in the space that the robot needs for "
+        "braking",
     )
-    gain: float = ranged(2.0, 0, 10, "Commanded speed for each unit of tracking error, 1/s")
+    gain: float = ranged(
+        2.0, 0, 10, "Proportional gain from tracking error to commanded velocity, in 1/s"
+    )
     disturbance_gain: float = ranged(
-        15.0, 0, 30, "How fast, at most, velocity errors are cancelled, 1/s"
+        15.0, 0, 30, "Maximum gain of the observer that cancels the base's velocity errors, in 1/s"
     )
     stamped_cmd_vel: bool = Field(
         default=False, description="Publish cmd_vel as TwistStamped instead of Twist"

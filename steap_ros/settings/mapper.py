@@ -9,31 +9,34 @@ from steap_ros.settings.ranged import ranged
 
 
 class MapperSettings(Model):
-    resolution: float = ranged(0.03, 0.005, 1, "A cell's edge in a map built from sensors, m")
+    resolution: float = ranged(
+        0.03, 0.005, 1, "Cell size of a map that is built from sensors, in m"
+    )
     bounds: tuple[float, float, float, float] = Field(
         default=(-5.0, -5.0, 5.0, 5.0),
-        description="The rectangle to map from sensors: x0, y0, x1, y1, m",
+        description="Area of a map that is built from sensors, as x0, y0, x1, y1 in m",
     )
     backend: Literal["auto", "cpu", "cuda"] = Field(
-        default="auto", description="Where a map is built: auto, cpu, cuda"
+        default="auto", description="Device that builds the map: auto, cpu or cuda"
     )
     planar: bool = Field(
-        default=False, description="Build a 2D map from scans, instead of a 3D one"
+        default=False, description="Build a 2D map from laser scans instead of a 3D map"
     )
     publish_period: float = ranged(
-        0.5, 0.1, 600, "The time between updates of the field while readings keep coming, s"
+        0.5, 0.1, 600, "Time between updates of the distance field while a map is built, in s"
     )
     extend: bool = Field(
         default=False,
-        description="Go on mapping from the given map, instead of serving it as it is",
+        description="Continue building the loaded map instead of serving it unchanged",
     )
     live: bool = Field(
-        default=True, description="While driving, add what is not on a loaded map to its obstacles"
+        default=True,
+        description="Add obstacles that the sensors see, but the loaded map lacks, while driving",
     )
     erase: Literal["never", "seen", "any"] = Field(
         default="seen",
-        description="What goes from a loaded 2D map when scans pass through it: "
-        "never, seen (only what they met before), any",
+        description="Which cells of a loaded 2D map are cleared when scans pass through them: "
+        "never, seen (only those that a scan hit first) or any",
     )
 
     @model_validator(mode="after")

@@ -10,29 +10,52 @@ from steap_ros.settings.ranged import ranged
 
 class PlannerSettings(Model):
     solver: Literal["chain", "isam2"] = Field(
-        default="chain", description="The incremental solver: chain or isam2"
+        default="chain", description="Incremental solver of the factor graph: chain or isam2"
     )
-    rate: float = ranged(10.0, 5, 50, "STEAP steps a second")
-    margin: float = ranged(0.2, 0.02, 2, "Nearer than this, an obstacle has a cost, m")
-    speed_scale: float = ranged(0.8, 0.05, 0.9, "The share of the speed limits that plans use")
+    rate: float = ranged(10.0, 5, 50, "Rate at which the estimate and the plan are updated, in Hz")
+    margin: float = ranged(
+        0.2, 0.02, 2, "Distance from an obstacle at which the obstacle cost begins, in m"
+    )
+    speed_scale: float = ranged(
+        0.8, 0.05, 0.9, "Fraction of the robot's speed limits that plans use"
+    )
     goal_tolerance: float = ranged(
-        0.05, 0.005, 1, "How near to the goal the base must surely be, m"
+        0.05,
+        0.005,
+        1,
+        "Position tolerance of a base goal, to be met with two sigmas to spare, in m",
     )
     tool_tolerance: float = ranged(
-        0.02, 0.001, 1, "The same for the tool, if the goal is the tool's, m"
+        0.02,
+        0.001,
+        1,
+        "Position tolerance of a tool goal, to be met with two sigmas to spare, in m",
     )
     yaw_tolerance: float = ranged(
-        0.05, 0.005, 1, "The same for the base's heading or the tool's orientation, rad"
+        0.05, 0.005, 1, "Goal tolerance of the base's heading or the tool's orientation, in rad"
     )
-    joint_tolerance: float = ranged(0.02, 0.001, 1, "The same for each joint, rad or m")
-    waypoint_tolerance: float = ranged(0.3, 0.1, 5, "How near to a waypoint the base passes, m")
+    joint_tolerance: float = ranged(0.02, 0.001, 1, "Goal tolerance of each joint, in rad or m")
+    waypoint_tolerance: float = ranged(
+        0.3, 0.1, 5, "Distance within which the base must pass a waypoint, in m"
+    )
     odometry_error: float = ranged(
-        0.013, 0.001, 1, "The share of a motion by which odometry is off, one sigma"
+        0.013,
+        0.001,
+        1,
+        "Smallest odometry error that is assumed, as a fraction of the motion (one sigma)",
     )
-    pose_timeout: float = ranged(1.0, 0.1, 60, "Without a pose for this long, the robot stops, s")
+    pose_timeout: float = ranged(
+        1.0, 0.1, 60, "Time without a pose from the localizer after which the robot stops, in s"
+    )
     patience: float = ranged(
-        10.0, 1, 600, "How long a goal waits for missing input or for progress, s"
+        10.0,
+        1,
+        600,
+        "Time that a goal waits for missing input or for progress before it fails, in s",
     )
     blocked_timeout: float = ranged(
-        30.0, 1, 86_400, "How long the robot stands waiting for a way to open, s"
+        30.0,
+        1,
+        86_400,
+        "Time that the robot waits for a blocked path to clear before the goal fails, in s",
     )
