@@ -1,4 +1,7 @@
-"""The whole graph on Gazebo. steap_ros/nodes/launch/ describes it."""
+"""Launches the navigation nodes on Gazebo.
+
+The graph and its arguments are described in steap_ros/nodes/launch/gazebo.py.
+"""
 
 from launch import LaunchDescription
 

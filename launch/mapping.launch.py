@@ -1,4 +1,7 @@
-"""The graph that builds a map. steap_ros/nodes/launch/ describes it."""
+"""Launches the nodes that build a map.
+
+The graph and its arguments are described in steap_ros/nodes/launch/mapping.py.
+"""
 
 from launch import LaunchDescription
 

@@ -1,4 +1,7 @@
-"""The graph for a real robot. steap_ros/nodes/launch/ describes it."""
+"""Launches the navigation nodes for a real robot.
+
+The graph and its arguments are described in steap_ros/nodes/launch/robot.py.
+"""
 
 from launch import LaunchDescription
 

@@ -1,4 +1,7 @@
-"""The whole graph on the built-in simulator. steap_ros/nodes/launch/ describes it."""
+"""Launches the navigation nodes on the built-in simulator.
+
+The graph and its arguments are described in steap_ros/nodes/launch/simulation.py.
+"""
 
 from launch import LaunchDescription
 

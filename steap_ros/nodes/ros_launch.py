@@ -1,4 +1,4 @@
-"""The graph as a `ros2 launch` description."""
+"""Turns the graphs of nodes/launch/ into descriptions for `ros2 launch`."""
 
 import posixpath
 from collections.abc import Callable
@@ -10,30 +10,34 @@ from launch_ros.actions import Node
 
 try:
     from steap_ros.cores.warm_up import compile_kernels
-    from steap_ros.nodes.launch.external_programs import parameter_file
+    from steap_ros.nodes.launch.external_programs import write_parameter_file
     from steap_ros.nodes.launch.graphs import ARGUMENTS, describe
     from steap_ros.nodes.standalone.launcher import may_restart
 except ModuleNotFoundError as error:
     raise RuntimeError(
-        f"{error}. The ros2 command runs on the system's Python: put the site-packages folder of the virtual "
-        "environment that has steap_ros's libraries on PYTHONPATH, as docs/install.md shows"
+        f"{error}. The ros2 command runs on the system's Python: put the site-packages folder of "
+        "the virtual environment that has steap_ros's libraries on PYTHONPATH, as docs/install.md "
+        "shows"
     ) from None
+
+_RESPAWN_DELAY = 0.2  # s, in which the `on_exit` handler can shut the graph down first
 
 
 def launch_description(name: str) -> LaunchDescription:
-    """For one of the graphs in nodes/launch/."""
-    arguments = [
-        DeclareLaunchArgument(key, default_value=default, description=text)
-        for key, (default, text) in ARGUMENTS[name].items()
+    """The launch description of the graph `name`, such as "sim" or "robot"."""
+    declarations = [
+        DeclareLaunchArgument(key, default_value=argument.default, description=argument.description)
+        for key, argument in ARGUMENTS[name].items()
     ]
-    return LaunchDescription([*arguments, OpaqueFunction(function=_actions, args=[name])])
+    return LaunchDescription([*declarations, OpaqueFunction(function=_launch_setup, args=[name])])
 
 
-def _actions(context: Any, name: str) -> list[Any]:
+def _launch_setup(context: Any, name: str) -> list[Any]:
+    """The actions that start the graph. They can be made only once the arguments have values."""
     given = {key: context.launch_configurations[key] for key in ARGUMENTS[name]}
-    given["namespace"] = posixpath.join(
-        context.launch_configurations.get("ros_namespace", ""), given["namespace"]
-    )
+    # A launch file that includes this one may have pushed a namespace.
+    pushed_namespace = context.launch_configurations.get("ros_namespace", "")
+    given["namespace"] = posixpath.join(pushed_namespace, given["namespace"])
     graph = describe(name, given)
     compile_kernels()
     common = {"additional_env": graph.environment, "output": "screen"}
@@ -43,11 +47,11 @@ def _actions(context: Any, name: str) -> list[Any]:
             executable=f"steap_{node.name}",
             name=node.name,
             namespace=graph.namespace,
-            parameters=[parameter_file(node.name, node.parameters)],
+            parameters=[write_parameter_file(node.name, node.parameters)],
             remappings=list(node.remappings.items()),
             respawn=node.respawn,
-            respawn_delay=0.2,  # lets `on_exit` end the graph first
-            on_exit=_at_exit(node.name, node.respawn),
+            respawn_delay=_RESPAWN_DELAY,
+            on_exit=_exit_handler(node.name, node.respawn),
             **common,
         )
         for node in graph.nodes
@@ -56,7 +60,7 @@ def _actions(context: Any, name: str) -> list[Any]:
         ExecuteProcess(
             cmd=program.command,
             name=program.name,
-            on_exit=_at_exit(program.name, False) if program.essential else None,
+            on_exit=_exit_handler(program.name, respawn=False) if program.required else None,
             **common,
         )
         for program in graph.programs
@@ -64,12 +68,12 @@ def _actions(context: Any, name: str) -> list[Any]:
     return nodes + programs
 
 
-def _at_exit(name: str, respawn: bool) -> Callable[[Any, Any], Any]:
-    """End the graph, unless the process may be restarted."""
-    restarts: list[float] = []
+def _exit_handler(name: str, respawn: bool) -> Callable[[Any, Any], Any]:
+    """An `on_exit` handler that shuts the graph down, unless the process may be restarted."""
+    exit_times: list[float] = []
 
-    def handle(event: Any, context: Any) -> Any:
-        if context.is_shutdown or (respawn and may_restart(event.returncode, restarts)):
+    def on_exit(event: Any, context: Any) -> Any:
+        if context.is_shutdown or (respawn and may_restart(event.returncode, exit_times)):
             return None
         if event.returncode:  # Only an exception makes ros2 launch itself end with status 1.
             raise RuntimeError(
@@ -77,4 +81,4 @@ def _at_exit(name: str, respawn: bool) -> Callable[[Any, Any], Any]:
             )
         return Shutdown(reason=f"the {name} ended")
 
-    return handle
+    return on_exit

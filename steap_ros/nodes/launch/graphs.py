@@ -1,4 +1,4 @@
-"""The one description of each ROS graph, which both `steap launch` and `ros2 launch` start."""
+"""Turns a graph's name and launch arguments into the processes to start."""
 
 import os
 import re
@@ -7,88 +7,125 @@ from dataclasses import replace
 from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.nodes.launch import visualization
-from steap_ros.nodes.launch.external_programs import can_show, remapped
+from steap_ros.nodes.launch.arguments import Argument, parse_bool
+from steap_ros.nodes.launch.external_programs import check_display, with_remappings
 from steap_ros.nodes.launch.gazebo import GAZEBO
 from steap_ros.nodes.launch.mapping import MAPPING
-from steap_ros.nodes.launch.parts import Graph, flag
+from steap_ros.nodes.launch.parts import Graph, GraphParts, NodeSpec
 from steap_ros.nodes.launch.robot import ROBOT
 from steap_ros.nodes.launch.simulation import SIMULATION
 from steap_ros.resources import user_path
 from steap_ros.settings import Settings, read_parameters
+from steap_ros.settings.frames import FrameSettings
 
-_KINDS = {"sim": SIMULATION, "gazebo": GAZEBO, "robot": ROBOT, "mapping": MAPPING}
-_SHARED = {
-    "namespace": ("", "A namespace for all nodes and their topics"),
-    "params_file": ("", "Settings on top of config/steap.yaml"),
-    "rviz": ("false", "Open rviz2"),
-    "state_publisher": (
-        "",
-        "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz",
+_DEFINITIONS = {"sim": SIMULATION, "gazebo": GAZEBO, "robot": ROBOT, "mapping": MAPPING}
+_SHARED_ARGUMENTS = {
+    "namespace": Argument("", "A namespace for all nodes and their topics"),
+    "params_file": Argument("", "Settings on top of config/steap.yaml"),
+    "rviz": Argument("false", "Open rviz2"),
+    "state_publisher": Argument(
+        "", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"
     ),
-    "viewer": ("false", "Serve a live 3D page on localhost"),
-    "viewer_port": ("8080", "That page's port; 0 for any that is free"),
-    "use_sim_time": (
-        "",
-        "Follow /clock. If empty: as params_file says, or else only in simulation",
+    "viewer": Argument("false", "Serve a live 3D page on localhost"),
+    "viewer_port": Argument("8080", "That page's port; 0 for any that is free"),
+    "use_sim_time": Argument(
+        "", "Follow /clock. If empty: as params_file says, or else only in simulation"
     ),
 }
-ARGUMENTS = {name: kind.arguments | _SHARED | kind.arguments for name, kind in _KINDS.items()}
+_NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
+
+# The arguments of each graph. Its own are listed first, and also override shared ones.
+ARGUMENTS = {
+    name: definition.arguments | _SHARED_ARGUMENTS | definition.arguments
+    for name, definition in _DEFINITIONS.items()
+}
 
 
 def describe(name: str, given: dict[str, str]) -> Graph:
-    """The graph of that name. Every file is read here first, so bad input starts no process."""
-    kind = _KINDS[name]
-    for key in given.keys() - ARGUMENTS[name].keys():
-        raise InputError(f"unknown argument '{key}'; {choices(key, ARGUMENTS[name])}")
-    arguments = {key: given.get(key, default) for key, (default, _) in ARGUMENTS[name].items()}
-    if not re.fullmatch(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", arguments["namespace"], re.ASCII):
-        raise InputError(
-            f"namespace:={arguments['namespace']} should be words of letters, digits and _, joined by /"
-        )
-    params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
-    parameters = read_parameters(params_file)
-    settings = Settings.from_parameters(parameters, params_file)
-    arguments["use_sim_time"] = arguments["use_sim_time"] or str(
-        parameters.get("use_sim_time", kind.simulated)
-    )
-    use_sim_time = flag("use_sim_time", arguments["use_sim_time"])
+    """Describe the graph `name`, with the launch arguments that the user has `given`.
 
-    parts = kind.parts(arguments, settings)
-    shared = settings.to_parameters(*Settings.model_fields) | parts.parameters
-    shared |= {"use_sim_time": use_sim_time, "robot": str(parts.robot.resolve())}
-    namespace = "/" + arguments["namespace"].strip("/")
-    frames = Settings.from_parameters(
-        {k: v for k, v in shared.items() if "." in k}, params_file
-    ).frames
-    # What all nodes remap is the robot's own topics, which the viewers read too.
-    topics = {
-        k: v
-        for k, v in parts.nodes[0].remappings.items()
-        if all(k in n.remappings for n in parts.nodes)
-    }
-    nodes, programs = [*parts.nodes], [*parts.programs]
-    if flag("viewer", arguments["viewer"]):
-        nodes.append(visualization.viewer(arguments["viewer_port"], topics))
-    if flag("rviz", arguments["rviz"]):
-        rviz = visualization.rviz(namespace, topics, frames.within(namespace), use_sim_time)
-        programs += [rviz] if can_show("rviz2 is not started") else []
-    if flag("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
-        programs.append(
-            visualization.state_publisher(parts.robot, frames.within(namespace), use_sim_time)
+    Every file is read here, so that bad input raises `InputError` before any process starts.
+    """
+    definition = _DEFINITIONS[name]
+    arguments = _with_defaults(given, ARGUMENTS[name])
+    namespace = _parse_namespace(arguments["namespace"])
+    params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
+    file_parameters = read_parameters(params_file)
+    settings = Settings.from_parameters(file_parameters, params_file)
+    if not arguments["use_sim_time"]:
+        arguments["use_sim_time"] = str(file_parameters.get("use_sim_time", definition.simulated))
+    use_sim_time = parse_bool("use_sim_time", arguments["use_sim_time"])
+
+    parts = definition.build(arguments, settings)
+    parameters = settings.to_parameters(*Settings.model_fields) | parts.parameters
+    parameters |= {"use_sim_time": use_sim_time, "robot": str(parts.robot_path.resolve())}
+    # The graph may have changed the settings, which are the parameters with a dot in their names.
+    final_settings = {key: value for key, value in parameters.items() if "." in key}
+    frames = Settings.from_parameters(final_settings, params_file).frames.within(namespace)
+    robot_topics = _common_remappings(parts.nodes)
+    parts = _with_visualization(parts, arguments, namespace, robot_topics, frames, use_sim_time)
+
+    # Each simulation in a namespace has a clock of its own.
+    clock_topic = {"/clock": "clock"} if definition.simulated and namespace != "/" else {}
+    nodes = [
+        replace(
+            node, parameters=parameters | node.parameters, remappings=clock_topic | node.remappings
         )
-    # Each simulation has its own clock, and its commands must not reach a real robot on the network.
-    clock = {"/clock": "clock"} if kind.simulated and namespace != "/" else {}
-    discovery = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": os.environ.get(
-            "ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST"
-        )
+        for node in parts.nodes
+    ]
+    program_remappings = {"__ns": namespace} | clock_topic | robot_topics
+    programs = [with_remappings(program, program_remappings) for program in parts.programs]
+    environment = parts.environment | (_local_discovery() if definition.simulated else {})
+    return Graph(namespace, nodes, environment, programs)
+
+
+def _with_defaults(given: dict[str, str], declared: dict[str, Argument]) -> dict[str, str]:
+    """A value for each declared argument. Raises `InputError` if another one is given."""
+    if unknown := given.keys() - declared.keys():
+        name = unknown.pop()
+        raise InputError(f"unknown argument '{name}'; {choices(name, declared)}")
+    return {name: given.get(name, argument.default) for name, argument in declared.items()}
+
+
+def _parse_namespace(text: str) -> str:
+    """The value of the argument `namespace`, as an absolute name."""
+    if not _NAMESPACE.fullmatch(text):
+        raise InputError(f"namespace:={text} should be words of letters, digits and _, joined by /")
+    return "/" + text.strip("/")
+
+
+def _common_remappings(nodes: list[NodeSpec]) -> dict[str, str]:
+    """The remappings that all nodes have. These are the robot's own topics."""
+    return {
+        old: new
+        for old, new in nodes[0].remappings.items()
+        if all(old in node.remappings for node in nodes)
     }
-    return Graph(
-        namespace,
-        [
-            replace(n, parameters=shared | n.parameters, remappings=clock | n.remappings)
-            for n in nodes
-        ],
-        parts.environment | (discovery if kind.simulated else {}),
-        [remapped(program, {"__ns": namespace} | clock | topics) for program in programs],
-    )
+
+
+def _with_visualization(
+    parts: GraphParts,
+    arguments: dict[str, str],
+    namespace: str,
+    robot_topics: dict[str, str],
+    frames: FrameSettings,
+    use_sim_time: bool,
+) -> GraphParts:
+    """Add the viewer, rviz2 and robot_state_publisher, where the arguments ask for them."""
+    nodes = list(parts.nodes)
+    programs = list(parts.programs)
+    if parse_bool("viewer", arguments["viewer"]):
+        nodes.append(visualization.viewer(arguments["viewer_port"], robot_topics))
+    if parse_bool("rviz", arguments["rviz"]):
+        rviz = visualization.rviz(namespace, robot_topics, frames, use_sim_time)
+        if check_display(otherwise="rviz2 is not started"):
+            programs.append(rviz)
+    if parse_bool("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
+        programs.append(visualization.state_publisher(parts.robot_path, frames, use_sim_time))
+    return replace(parts, nodes=nodes, programs=programs)
+
+
+def _local_discovery() -> dict[str, str]:
+    """The environment that by default keeps a simulation's commands from robots on the network."""
+    variable = "ROS_AUTOMATIC_DISCOVERY_RANGE"
+    return {variable: os.environ.get(variable, "LOCALHOST")}

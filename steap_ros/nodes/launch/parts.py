@@ -1,13 +1,13 @@
-"""What a graph is made of."""
+"""The types that describe a graph, and the nodes that several graphs share."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from steap_ros.errors import InputError
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.mapping.grid import HEADROOM
+from steap_ros.nodes.launch.arguments import Argument
 from steap_ros.resources import user_path
 from steap_ros.robot.loading import load_robot
 from steap_ros.settings import Settings
@@ -15,28 +15,32 @@ from steap_ros.settings import Settings
 
 @dataclass(frozen=True)
 class NodeSpec:
-    """One of the package's own nodes."""
+    """How to start one of this package's own nodes.
+
+    A node with `respawn` is restarted if it is killed or crashes. Without it, the node's exit shuts
+    the graph down.
+    """
 
     name: str
     parameters: dict[str, Any] = field(default_factory=dict)
     remappings: dict[str, str] = field(default_factory=dict)
-    respawn: bool = True  # whether another is started if it is killed or crashes; if not, its end ends the graph
+    respawn: bool = True
 
 
 @dataclass(frozen=True)
 class Program:
-    """A process from another package. It is never restarted."""
+    """How to start a process from another package. It is never restarted."""
 
     name: str
     command: list[str]
-    essential: bool  # whether its end ends the graph
+    required: bool  # whether its exit shuts the graph down
 
 
 @dataclass(frozen=True)
-class Parts:
-    """What one kind of graph adds to that which all share."""
+class GraphParts:
+    """What is particular to one graph. `graphs.py` adds what all graphs share."""
 
-    robot: Path
+    robot_path: Path
     nodes: list[NodeSpec]
     parameters: dict[str, Any] = field(default_factory=dict)  # for every node
     programs: list[Program] = field(default_factory=list)
@@ -44,44 +48,30 @@ class Parts:
 
 
 @dataclass(frozen=True)
-class Kind:
-    """A graph that can be launched by name."""
+class GraphDefinition:
+    """A graph that can be launched by name: the counterpart of a launch file."""
 
-    arguments: dict[str, tuple[str, str]]  # each one's default and meaning
-    parts: Callable[[dict[str, str], Settings], Parts]
+    arguments: dict[str, Argument]
+    build: Callable[[dict[str, str], Settings], GraphParts]  # takes the arguments' values
     simulated: bool
 
 
 @dataclass(frozen=True)
 class Graph:
-    """All that is started together."""
+    """All the processes that are started together, with every argument resolved."""
 
     namespace: str
     nodes: list[NodeSpec]
-    environment: dict[str, str]
+    environment: dict[str, str]  # variables that are set for every process
     programs: list[Program]
 
 
-def navigation(mapper: NodeSpec) -> list[NodeSpec]:
-    """The four nodes that drive a robot."""
+def navigation_nodes(mapper: NodeSpec) -> list[NodeSpec]:
+    """The four nodes that drive a robot, with this one as their mapper."""
     return [NodeSpec("hardware"), NodeSpec("planner"), NodeSpec("localizer"), mapper]
 
 
-def serving(map_name: str, robot: Path) -> NodeSpec:
-    """A mapper for a map file, which is read now to see that it can be."""
-    load_map(map_name, load_robot(robot).height + HEADROOM)
+def map_server(map_name: str, robot_path: Path) -> NodeSpec:
+    """A mapper that serves a stored map. The map is loaded now, so that a bad one fails early."""
+    load_map(map_name, load_robot(robot_path).height + HEADROOM)
     return NodeSpec("mapper", {"map": str(user_path(map_name).resolve())})
-
-
-def flag(name: str, text: str) -> bool:
-    """The value of an argument that is true or false."""
-    if text.lower() not in ("true", "false", "1", "0"):
-        raise InputError(f"{name}:={text} should be true or false")
-    return text.lower() in ("true", "1")
-
-
-def seed(text: str) -> int:
-    """The value of the argument `seed`."""
-    if not (text.isdecimal() and len(text) < 20 and int(text) < 2**63):
-        raise InputError(f"seed:={text} is not a whole number from 0 up")
-    return int(text)

@@ -1,4 +1,4 @@
-"""A node that is forked from the launcher, and so finds its libraries imported and its kernels loaded."""
+"""Starts a node by forking the launcher, whose libraries and kernels are loaded already."""
 
 import gc
 import multiprocessing
@@ -15,35 +15,40 @@ from steap_ros.nodes.main import run_node
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.process import ENDING_SIGNALS, import_for_good
 
+_SHARED_MODULES = ("steap_ros.cores.in_process.local_graph", "steap_ros.nodes.common.conversions")
+
+
+def preload_node_modules() -> None:
+    """Import what the nodes share, so that each forked node need not. Call before `can_fork`."""
+    ensure_interfaces()
+    for module in _SHARED_MODULES:
+        import_for_good(module)
+
 
 def can_fork() -> bool:
-    """Import what the nodes share, and say whether this process still has only one thread.
+    """Whether this process still has only one thread, and so is safe to fork.
 
-    A lock that another thread holds would stay locked in the node. Libraries start threads of their own: rclpy at its
-    import, CUDA at its first call, and Open3D to read a mesh.
+    A lock that another thread holds would stay locked in the node. Libraries start threads of their
+    own: rclpy at its import, CUDA at its first call, and Open3D to read a mesh.
     """
-    ensure_interfaces()
-    for module in ("steap_ros.cores.in_process.local_graph", "steap_ros.nodes.common.conversions"):
-        import_for_good(module)
     return len(list(Path("/proc/self/task").glob("*"))) == 1
 
 
 class ForkedNode:
-    """It stands for `subprocess.Popen(command)`, where that is `python -m steap_ros.nodes.main NAME ...`.
+    """A node's process, with the methods of `subprocess.Popen`. Ask `can_fork` first.
 
-    Ask `can_fork` first. `preexec_fn` runs in the new process, which has a session of its own.
+    `command` must be `python -m steap_ros.nodes.main NAME ...`. `preexec_fn` runs in the new
+    process, which has a session of its own.
     """
 
     def __init__(
         self, command: Sequence[str], env: Mapping[str, str], preexec_fn: Callable[[], None]
     ) -> None:
         self._command = command
-        self._process = multiprocessing.get_context("fork").Process(
-            target=self._run, args=(env, preexec_fn)
-        )
-        signal.pthread_sigmask(
-            signal.SIG_BLOCK, ENDING_SIGNALS
-        )  # The launcher's handlers would swallow the node's.
+        context = multiprocessing.get_context("fork")
+        self._process = context.Process(target=self._run_in_child, args=(env, preexec_fn))
+        # Until the child has reset the launcher's handlers, they would swallow its signals.
+        signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)
         try:
             self._process.start()
         finally:
@@ -55,7 +60,8 @@ class ForkedNode:
 
     def wait(self, timeout: float | None = None) -> int:
         self._process.join(timeout)
-        if (status := self.poll()) is None:
+        status = self.poll()
+        if status is None:
             raise subprocess.TimeoutExpired(self._command, timeout or 0.0)
         return status
 
@@ -65,17 +71,17 @@ class ForkedNode:
     def kill(self) -> None:
         self._process.kill()
 
-    def _run(self, env: Mapping[str, str], preexec_fn: Callable[[], None]) -> None:
+    def _run_in_child(self, env: Mapping[str, str], preexec_fn: Callable[[], None]) -> None:
         os.setsid()
         for number in ENDING_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
         signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
         preexec_fn()
-        setproctitle(
-            " ".join(self._command)
-        )  # For ps and pgrep. It fails once the environment has been rewritten.
+        # The title is for ps and pgrep. It cannot be set once the environment has been rewritten.
+        setproctitle(" ".join(self._command))
         os.environ.update(env)
-        sys.argv = list(self._command[2:])
+        sys.argv = list(self._command[2:])  # without `python -m`
         status = run_node(sys.argv[1])
-        gc.collect()  # This takes the node off DDS. A forked process ends without the interpreter's own clean-up.
+        # This takes the node off DDS. A forked process ends without the interpreter's own clean-up.
+        gc.collect()
         sys.exit(status)

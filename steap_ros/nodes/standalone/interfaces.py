@@ -22,13 +22,17 @@ from pathlib import Path
 from steap_ros.errors import InputError
 from steap_ros.resources import cache_dir, install_command, share_dir
 
-_TF2_MESSAGES = {
-    "TFMessage": "geometry_msgs/TransformStamped[] transforms\n"
-}  # enough for /tf on the wire
-_BUILT = "steap-built"
+# This much of tf2_msgs is enough for /tf on the wire.
+_TF2_MESSAGES = {"TFMessage": "geometry_msgs/TransformStamped[] transforms\n"}
+_BUILT_MARKER = "steap-built"  # the file that marks an install prefix as ours and complete
+# A package's libraries, each after those that it needs.
+_LIBRARY_PATTERNS = ("generator_c", "typesupport_*_c*", "typesupport_c*", "generator_py")
+
+_Sources = dict[str, str]  # the text of each of a package's files, under its relative path
 
 
 def require_ros() -> None:
+    """Raise `InputError` if rclpy is not installed."""
     if importlib.util.find_spec("rclpy") is None:
         raise InputError(
             f"ROS 2 is missing: source a ROS installation, or {install_command('ros')}"
@@ -36,9 +40,12 @@ def require_ros() -> None:
 
 
 def build_interfaces() -> dict[str, Path]:
-    """Build what is missing. Returns the install prefix of each package that ROS does not provide."""
+    """Build the packages that ROS does not provide, and return the install prefix of each."""
     require_ros()
-    packages = {"steap_msgs": _own_sources(), "tf2_msgs": _declare("tf2_msgs", _TF2_MESSAGES)}
+    packages = {
+        "steap_msgs": _steap_msgs_sources(),
+        "tf2_msgs": _generate_sources("tf2_msgs", _TF2_MESSAGES),
+    }
     return {
         name: _build_once(name, sources)
         for name, sources in packages.items()
@@ -50,67 +57,81 @@ def ensure_interfaces() -> list[Path]:
     """Build what is missing and load it into this process. Returns the install prefixes in use."""
     prefixes = build_interfaces()
     for name, prefix in prefixes.items():
-        _activate(name, prefix)
+        _load(name, prefix)
     return list(prefixes.values())
 
 
 def ensure_package(name: str, messages: Mapping[str, str]) -> Path | None:
     """Declare a small interface package, build it once, and load it into this process.
 
-    `messages` holds the text of each .msg file under its type's name. They may use geometry_msgs and std_msgs.
-    Returns the install prefix, or None if ROS provides a package of that name.
+    `messages` holds the text of each .msg file under its type's name. They may use geometry_msgs
+    and std_msgs. Returns the install prefix, or None if ROS provides a package of that name.
     """
     require_ros()
     if _provided_by_ros(name):
         return None
-    prefix = _build_once(name, _declare(name, messages))
-    _activate(name, prefix)
+    prefix = _build_once(name, _generate_sources(name, messages))
+    _load(name, prefix)
     return prefix
 
 
 def link_into_environment() -> None:
-    """Let any program in this virtual environment import the interfaces."""
+    """Symlink the interfaces into this virtual environment, so that any program can import them."""
+    site_packages = Path(sysconfig.get_path("purelib"))
     for prefix in ensure_interfaces():
+        python_packages = [path.parent for path in prefix.glob("python/*/__init__.py")]
         links = {Path(sys.prefix, "lib", path.name): path for path in prefix.glob("lib/*.so")}
-        links |= {Path(sysconfig.get_path("purelib"), path.name): path for path in _modules(prefix)}
+        links |= {site_packages / path.name: path for path in python_packages}
         for link, target in links.items():
             link.unlink(missing_ok=True)
             link.symlink_to(target)
 
 
-def _modules(prefix: Path) -> list[Path]:
-    return [path.parent for path in prefix.glob("python/*/__init__.py")]
-
-
 def _provided_by_ros(name: str) -> bool:
+    """Whether a package can be imported, other than from one of our own builds."""
     spec = importlib.util.find_spec(name)
-    if (
-        spec is None or spec.origin is None
-    ):  # The checkout's own folder imports as an empty namespace.
+    # The checkout's own folder imports as an empty namespace, which has no origin.
+    if spec is None or spec.origin is None:
         return False
-    return not (Path(spec.origin).resolve().parents[2] / _BUILT).exists()
+    prefix = Path(spec.origin).resolve().parents[2]  # ours are PREFIX/python/NAME/__init__.py
+    return not (prefix / _BUILT_MARKER).exists()
 
 
-def _own_sources() -> dict[str, str]:
-    """The files of `steap_msgs`."""
+def _steap_msgs_sources() -> _Sources:
     root = share_dir() / "steap_msgs"
-    return {str(p.relative_to(root)): p.read_text() for p in sorted(root.rglob("*")) if p.is_file()}
+    files = [path for path in sorted(root.rglob("*")) if path.is_file()]
+    return {str(path.relative_to(root)): path.read_text() for path in files}
 
 
-def _declare(name: str, messages: Mapping[str, str]) -> dict[str, str]:
+def _generate_sources(name: str, messages: Mapping[str, str]) -> _Sources:
     """The files of a package that is built as `steap_msgs` is, and holds only these messages."""
-    own = _own_sources()
-    files = {f"msg/{kind}.msg": text for kind, text in messages.items()}
-    listing = "".join(f"  {path}\n" for path in files)
-    cmake = re.sub(r"(  (msg|srv|action)/.*\n)+", listing, own["CMakeLists.txt"])
+    template = _steap_msgs_sources()
+    message_files = {f"msg/{type_name}.msg": text for type_name, text in messages.items()}
+    listing = "".join(f"  {path}\n" for path in message_files)
+    cmake = re.sub(r"(  (msg|srv|action)/.*\n)+", listing, template["CMakeLists.txt"])
     return {
         "CMakeLists.txt": cmake.replace("steap_msgs", name),
-        "package.xml": own["package.xml"].replace("steap_msgs", name),
-        **files,
+        "package.xml": template["package.xml"].replace("steap_msgs", name),
+        **message_files,
     }
 
 
-def _build_once(name: str, sources: dict[str, str]) -> Path:
+def _build_once(name: str, sources: _Sources) -> Path:
+    """Build a package unless the cache has it, and return its install prefix."""
+    prefix = _install_prefix(name, sources)
+    marker = prefix / _BUILT_MARKER
+    if not marker.exists():
+        prefix.mkdir(parents=True, exist_ok=True)
+        with (prefix / "lock").open("w") as lock:
+            fcntl.flock(lock, fcntl.LOCK_EX)
+            if not marker.exists():  # Another process may have built it meanwhile.
+                _build(name, sources, prefix)
+                marker.touch()
+    return prefix
+
+
+def _install_prefix(name: str, sources: _Sources) -> Path:
+    """The folder in the cache for these sources, and these versions of Python, rclpy and NumPy."""
     try:
         rclpy_version = importlib.metadata.version("ros-rclpy")
     except importlib.metadata.PackageNotFoundError:
@@ -119,61 +140,63 @@ def _build_once(name: str, sources: dict[str, str]) -> Path:
             "in the checkout, and source install/setup.bash"
         ) from None
     identity = repr((sources, sys.version, rclpy_version, importlib.metadata.version("numpy")))
-    prefix = (
-        cache_dir() / "interfaces" / f"{name}-{hashlib.sha256(identity.encode()).hexdigest()[:12]}"
-    )
-    if not (prefix / _BUILT).exists():
-        prefix.mkdir(parents=True, exist_ok=True)
-        with (prefix / "lock").open("w") as lock:
-            fcntl.flock(lock, fcntl.LOCK_EX)
-            if not (prefix / _BUILT).exists():
-                _build(name, sources, prefix)
-                (prefix / _BUILT).touch()
-    return prefix
+    digest = hashlib.sha256(identity.encode()).hexdigest()[:12]
+    return cache_dir() / "interfaces" / f"{name}-{digest}"
 
 
-def _build(name: str, sources: dict[str, str], prefix: Path) -> None:
+def _build(name: str, sources: _Sources, prefix: Path) -> None:
+    """Build a package with CMake in a temporary folder, and install it into `prefix`."""
     if not (shutil.which("c++") and Path(sysconfig.get_path("include"), "Python.h").exists()):
         raise InputError(
-            f"building {name} takes a C++ compiler and Python's headers: apt install g++ python3-dev"
+            f"building {name} takes a C++ compiler and Python's headers: "
+            "apt install g++ python3-dev"
         )
     print(f"Building {name}, once. It takes up to a minute.", file=sys.stderr, flush=True)
     log_path = prefix / "build.log"
+    search_path = [sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)]
     environment = os.environ | {
         "AMENT_PREFIX_PATH": sys.prefix,
         "CMAKE_PREFIX_PATH": sys.prefix,
-        "PATH": os.pathsep.join(
-            [sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)]
-        ),
+        "PATH": os.pathsep.join(search_path),
     }
     with tempfile.TemporaryDirectory() as scratch, log_path.open("w") as log:
-        for relative, text in sources.items():
-            path = Path(scratch, name, relative)
+        for relative_path, text in sources.items():
+            path = Path(scratch, name, relative_path)
             path.parent.mkdir(parents=True, exist_ok=True)
             path.write_text(text)
-        configure = [
-            *("cmake", "-G", "Ninja", "-S", name, "-B", "build", "-DBUILD_TESTING=OFF"),
-            f"-DCMAKE_INSTALL_PREFIX={prefix}",
-            f"-DCMAKE_INSTALL_RPATH={prefix / 'lib'}",
-            f"-DCMAKE_PROJECT_INCLUDE={Path(__file__).with_name('wheel_paths.cmake')}",
-            f"-DPython3_EXECUTABLE={sys.executable}",
-            "-DPYTHON_INSTALL_DIR=python",
-        ]
-        for command in (configure, ["cmake", "--build", "build", "--target", "install"]):
-            if subprocess.run(
-                command, cwd=scratch, env=environment, stdout=log, stderr=log
-            ).returncode:
+        for command in _cmake_commands(name, prefix):
+            result = subprocess.run(command, cwd=scratch, env=environment, stdout=log, stderr=log)
+            if result.returncode:
                 raise InputError(f"building {name} failed; see {log_path}")
 
 
-def _activate(name: str, prefix: Path) -> None:
-    if str(prefix / "python") in sys.path:
+def _cmake_commands(source_folder: str, prefix: Path) -> list[list[str]]:
+    """The command that configures a package, and the one that builds and installs it."""
+    definitions = [
+        "-DBUILD_TESTING=OFF",
+        f"-DCMAKE_INSTALL_PREFIX={prefix}",
+        f"-DCMAKE_INSTALL_RPATH={prefix / 'lib'}",
+        f"-DCMAKE_PROJECT_INCLUDE={Path(__file__).with_name('wheel_paths.cmake')}",
+        f"-DPython3_EXECUTABLE={sys.executable}",
+        "-DPYTHON_INSTALL_DIR=python",
+    ]
+    return [
+        ["cmake", "-G", "Ninja", "-S", source_folder, "-B", "build", *definitions],
+        ["cmake", "--build", "build", "--target", "install"],
+    ]
+
+
+def _load(name: str, prefix: Path) -> None:
+    """Load a built package's libraries into this process, and make its modules importable."""
+    python_path = str(prefix / "python")
+    if python_path in sys.path:
         return
     # ROS opens type supports by their bare names, which finds those that are loaded already.
-    # So do they find each other, in this order, even if an older build is linked into the environment.
-    for pattern in ("generator_c", "typesupport_*_c*", "typesupport_c*", "generator_py"):
+    # The libraries find each other in the same way, even if an older build is linked into the
+    # environment.
+    for pattern in _LIBRARY_PATTERNS:
         for library in prefix.glob(f"lib/*__rosidl_{pattern}.so"):
             ctypes.CDLL(str(library))
-    sys.path.insert(0, str(prefix / "python"))
+    sys.path.insert(0, python_path)
     sys.modules.pop(name, None)
     importlib.invalidate_caches()
