@@ -1,6 +1,7 @@
-"""The product's drivers, the doctor and the stand-ins on a virtual clock, over real topics and a real websocket.
+"""Runs drivers, the doctor and stand-ins on a virtual clock, over real topics and a real websocket.
 
-The clock moves on only when all that was sent has been acted on, so a slow machine changes nothing but the duration.
+The clock moves on only when all that was sent has been acted on, so a slow machine changes nothing
+but how long a test takes.
 """
 
 import time
@@ -16,15 +17,18 @@ from rclpy.signals import SignalHandlerOptions
 
 from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
 from steap_ros.nodes.common.node import OK, SteapNode
-from steap_ros.nodes.doctor.graph_checks import Timekeeper
+from steap_ros.nodes.doctor.recorder import TimeSource
 from steap_ros.nodes.drivers import open_drivers
 from steap_ros.settings import Settings
 
-_EPOCH = 1_000_000.0  # Far from the wall clock, so that a stamp that is taken from that shows.
+_EPOCH = 1_000_000.0  # Far from the wall clock, so that a stamp taken from that stands out.
 
 
 def _drain(executor):
-    """Run all that is ready, and say whether anything was. Within a process, DDS delivers before `publish` returns."""
+    """Run every callback that is ready, and return whether there was any.
+
+    Within a process, DDS delivers a message before `publish` returns.
+    """
     worked = False
     while True:
         try:
@@ -36,87 +40,104 @@ def _drain(executor):
         worked = True
 
 
-def _channel(end):
-    return end.topic_name, end.msg_type
+def _topic_and_type(endpoint):
+    return endpoint.topic_name, endpoint.msg_type
 
 
 def _are_connected(nodes):
-    """Whether these nodes know of each other, and DDS has matched all that they have for each other."""
+    """Whether these nodes have discovered each other, and DDS has matched all their endpoints."""
+    return _are_discovered(nodes) and _are_topics_matched(nodes) and _are_services_ready(nodes)
+
+
+def _are_discovered(nodes):
     names = {(node.get_name(), node.get_namespace()) for node in nodes}
+    return all(names.issubset(node.get_node_names_and_namespaces()) for node in nodes)
+
+
+def _are_topics_matched(nodes):
     writers = [writer for node in nodes for writer in node.publishers]
-    readers = [(node, reader) for node in nodes for reader in node.subscriptions]
-    published = Counter(writer.topic_name for writer in writers)
-    written = Counter(map(_channel, writers))
-    read = Counter(_channel(reader) for _, reader in readers)
+    readers = [reader for node in nodes for reader in node.subscriptions]
+    writers_of_any_type = Counter(writer.topic_name for writer in writers)
+    writer_counts = Counter(map(_topic_and_type, writers))
+    reader_counts = Counter(map(_topic_and_type, readers))
+    for writer in writers:
+        if writer.get_subscription_count() < reader_counts[_topic_and_type(writer)]:
+            return False
+    for node in nodes:
+        for reader in node.subscriptions:
+            if reader.get_publisher_count() < writer_counts[_topic_and_type(reader)]:
+                return False
+            if node.count_publishers(reader.topic_name) < writers_of_any_type[reader.topic_name]:
+                return False
+    return True
+
+
+def _are_services_ready(nodes):
     served = {
         node.resolve_service_name(service.srv_name) for node in nodes for service in node.services
     }
-    clients = [
-        (node.resolve_service_name(client.srv_name), client)
+    return all(
+        client.service_is_ready()
         for node in nodes
         for client in node.clients
-    ]
-    return (
-        all(names.issubset(node.get_node_names_and_namespaces()) for node in nodes)
-        and all(writer.get_subscription_count() >= read[_channel(writer)] for writer in writers)
-        and all(reader.get_publisher_count() >= written[_channel(reader)] for _, reader in readers)
-        and all(
-            node.count_publishers(reader.topic_name) >= published[reader.topic_name]
-            for node, reader in readers
-        )
-        and all(client.service_is_ready() for name, client in clients if name in served)
+        if node.resolve_service_name(client.srv_name) in served
     )
 
 
 class Rig:
-    """A node for the test, and the parts that are added. They are ended with it, the last one first."""
+    """A node for the test, and the parts that are added. It closes them in reverse order."""
 
     def __init__(self):
-        self._ending = ExitStack()
+        self._cleanup = ExitStack()
         if not rclpy.ok():
             rclpy.init(args=[], signal_handler_options=SignalHandlerOptions.NO)
-            self._ending.callback(rclpy.shutdown)
+            self._cleanup.callback(rclpy.shutdown)
         self.executor = SingleThreadedExecutor()
-        self._ending.callback(self.executor.shutdown)
+        self._cleanup.callback(self.executor.shutdown)
         self._parts = []
         self.node = self.add(Node("rig", namespace=NAMESPACE, start_parameter_services=False))
 
     def add(self, part):
-        """A node, a stand-in with `cycle`, or both."""
+        """Add a node, a stand-in that has `cycle`, or a part that is both. Returns it."""
         self._parts.append(part)
         if isinstance(part, Node):
             self.executor.add_node(part)
-            self._ending.callback(part.destroy_node)
-            self._ending.callback(self.executor.remove_node, part)
-        self._ending.callback(self._parts.remove, part)
+            self._cleanup.callback(part.destroy_node)
+            self._cleanup.callback(self.executor.remove_node, part)
+        self._cleanup.callback(self._parts.remove, part)
         if hasattr(part, "close"):
-            self._ending.callback(part.close)
+            self._cleanup.callback(part.close)
         return part
 
-    def collect(self, kind, topic):
+    def collect(self, message_type, topic):
+        """Subscribe to a topic, and return the list that its messages are appended to."""
         messages = []
-        self.node.create_subscription(kind, topic, messages.append, 10)
+        self.node.create_subscription(message_type, topic, messages.append, 10)
         return messages
 
     def parts_with(self, method):
+        """The parts that have a method of this name."""
         return [part for part in self._parts if hasattr(part, method)]
 
     def __enter__(self):
         return self
 
     def __exit__(self, *_):
-        self._ending.close()
+        self._cleanup.close()
 
 
 class Bench(Rig):
-    """In each cycle the stand-ins move and report, and then the work that is due is done, one piece at a time."""
+    """A rig on a virtual clock.
+
+    In each cycle the stand-ins move and report, and then the jobs that are due run, one at a time.
+    """
 
     def __init__(self):
         super().__init__()
         self.cycles = 0
         self.executors = [self.executor]
         self._jobs = {}
-        self._connected = None
+        self._connected_endpoints = None
 
     def steady(self):
         return self.cycles * CYCLE
@@ -125,19 +146,20 @@ class Bench(Rig):
         return _EPOCH + self.steady()
 
     def repeat(self, period, work):
-        """Returns the function that ends it."""
+        """Call `work` every `period` seconds. Returns the function that stops this."""
         key = object()
         self._jobs[key] = (round(period / CYCLE), work)
         return partial(self._jobs.pop, key, None)
 
     def after(self, seconds, work):
+        """Call `work` once, this many seconds from now."""
         due = self.cycles + round(seconds / CYCLE)
 
         def once():
-            end()
+            stop()
             work()
 
-        end = self.repeat(due * CYCLE, once)
+        stop = self.repeat(due * CYCLE, once)
 
     def _step(self):
         self.cycles += 1
@@ -145,18 +167,19 @@ class Bench(Rig):
             for stand_in in stand_ins:
                 stand_in.cycle(self.now())
             self.deliver()
-        for cycles, work in list(self._jobs.values()):
-            if self.cycles % cycles == 0:
+        for cycles_per_period, work in list(self._jobs.values()):
+            if self.cycles % cycles_per_period == 0:
                 work()
                 self.deliver()
 
-    def idle(self, seconds):
+    def advance(self, seconds):
+        """Let this much virtual time pass."""
         self.deliver()
         for _ in range(round(seconds / CYCLE)):
             self._step()
 
     def wait_for(self, condition, seconds=5):
-        """Returns the virtual seconds that it took."""
+        """Advance until `condition()` holds, and return the virtual seconds that this took."""
         self.deliver()
         began = self.cycles
         while not condition():
@@ -174,27 +197,27 @@ class Bench(Rig):
 
     def _connect(self):
         nodes = [node for executor in self.executors for node in executor.get_nodes()]
-        ends = [
-            end for node in nodes for end in (*node.publishers, *node.subscriptions, *node.clients)
-        ]
+        endpoints = []
+        for node in nodes:
+            endpoints += [*node.publishers, *node.subscriptions, *node.clients]
         deadline = time.monotonic() + HUNG
-        while ends != self._connected and not _are_connected(nodes):
+        while endpoints != self._connected_endpoints and not _are_connected(nodes):
             assert time.monotonic() < deadline, "DDS does not connect the nodes"
             time.sleep(0.005)  # Matching has no event to wait on.
-        self._connected = ends
+        self._connected_endpoints = endpoints
 
 
 class SteppedNode(SteapNode):
-    """A node of the product's kind that takes all its time from the bench, and so is its drivers' `Pacer`."""
+    """A `SteapNode` that takes all its time from the bench, and so is its drivers' `Pacer`."""
 
     def __init__(self, bench, name="stepped", namespace=NAMESPACE):
         self._bench = bench
-        self.says = (OK, "all is well", {})
+        self.reported_status = (OK, "all is well", {})
         super().__init__(name, namespace=namespace)
         bench.add(self)
 
     def status(self):
-        return self.says
+        return self.reported_status
 
     def now(self):
         return self._bench.now()
@@ -203,7 +226,7 @@ class SteppedNode(SteapNode):
         return self._bench.steady()
 
     def pause(self, seconds):
-        self._bench.idle(seconds)
+        self._bench.advance(seconds)
 
     def repeat(self, period, work):
         return self._bench.repeat(period, work)
@@ -212,33 +235,35 @@ class SteppedNode(SteapNode):
         self._bench.repeat(period, callback)
 
 
-class Commander(SteppedNode):
-    """Holds the product's drivers, and sends them `law()` at 50 Hz unless that is None."""
+class DriverNode(SteppedNode):
+    """Holds the product's drivers, and sends them `control_law()` at 50 Hz unless that is None."""
 
     def __init__(self, bench, robot, **settings):
-        super().__init__(bench, "commander")
+        super().__init__(bench, "drivers")
         self.settings = Settings.model_validate(settings | {"frames": self.settings.frames})
         self.drivers = None  # The bench closes this node even if its drivers refuse to open.
         self.drivers = open_drivers(self, robot)
-        self.law = lambda: np.zeros(robot.dof)
+        self.control_law = lambda: np.zeros(robot.dof)
         self.create_timer(0.02, self._command)
 
-    def hold(self, *velocity):
-        self.law = lambda: velocity
+    def set_velocity(self, *velocity):
+        """Send this velocity from now on."""
+        self.control_law = lambda: velocity
 
     def close(self):
         drivers = self.drivers
-        self.drivers = self.law = None
+        self.drivers = None
+        self.control_law = None
         if drivers:
             drivers.close()
 
     def _command(self):
-        if self.law:
-            self.drivers.send(np.array(self.law(), float))
+        if self.control_law:
+            self.drivers.send(np.array(self.control_law(), float))
 
 
-class BenchTime(Timekeeper):
-    """Each moment in which the doctor listens is a tenth of a second on the bench."""
+class BenchTimeSource(TimeSource):
+    """Each spin of the doctor's executor takes a tenth of a second on the bench."""
 
     def __init__(self, bench):
         self._bench = bench
@@ -249,9 +274,9 @@ class BenchTime(Timekeeper):
     def steady(self):
         return self._bench.steady()
 
-    def listen(self, executor):
+    def spin_once(self, executor):
         self._bench.executors.append(executor)
         try:
-            self._bench.idle(0.1)
+            self._bench.advance(0.1)
         finally:
             self._bench.executors.remove(executor)

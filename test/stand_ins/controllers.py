@@ -1,4 +1,7 @@
-"""Controllers and an arm's driver that keep their originals' quirks. They share no code with the product."""
+"""Stand-ins for two ros2_control controllers and for Kinova's driver.
+
+They keep the quirks of their originals, and share no code with the product.
+"""
 
 import os
 from collections import deque
@@ -21,10 +24,12 @@ JACO_HOME = [4.8047, 2.9248, 1.0020, 4.2032, 1.4458, 1.3233]
 
 
 def build_kinova_msgs():
-    """Only JointVelocity's layout, built once into the cache. Returns what a child process needs to import it."""
-    prefix = ensure_package(
-        "kinova_msgs", {"JointVelocity": "".join(f"float32 joint{n}\n" for n in range(1, 8))}
-    )
+    """Build a kinova_msgs that holds only JointVelocity, once, and load it into this process.
+
+    Returns the environment variables that a child process needs to import it.
+    """
+    definition = "".join(f"float32 joint{n}\n" for n in range(1, 8))
+    prefix = ensure_package("kinova_msgs", {"JointVelocity": definition})
     if prefix is None:
         return {}
     paths = {"PYTHONPATH": prefix / "python", "LD_LIBRARY_PATH": prefix / "lib"}
@@ -34,16 +39,21 @@ def build_kinova_msgs():
     }
 
 
-def drive(pose, twist, dt):
-    cos = np.cos(pose[2] + twist[2] * dt / 2)
-    sin = np.sin(pose[2] + twist[2] * dt / 2)
-    pose += dt * np.array(
-        [cos * twist[0] - sin * twist[1], sin * twist[0] + cos * twist[1], twist[2]]
-    )
+def integrate_pose(pose, twist, dt):
+    """Move a planar pose, in place, by a twist in its own frame for `dt` seconds."""
+    vx, vy, yaw_rate = twist
+    mean_yaw = pose[2] + yaw_rate * dt / 2
+    cos = np.cos(mean_yaw)
+    sin = np.sin(mean_yaw)
+    pose += dt * np.array([cos * vx - sin * vy, sin * vx + cos * vy, yaw_rate])
 
 
-class Loop(Node):
-    """A stand-in has no clock of its own. Its bench calls `cycle` for every 10 ms, with the time."""
+def _seconds(time_or_duration):
+    return time_or_duration.sec + 1e-9 * time_or_duration.nanosec
+
+
+class CyclicNode(Node):
+    """A stand-in with no clock of its own. Its rig calls `cycle` with the time, every 10 ms."""
 
     def __init__(self, name):
         super().__init__(name, namespace=NAMESPACE)
@@ -52,17 +62,17 @@ class Loop(Node):
 
     def cycle(self, now):
         self.time = now
-        self.cycles = self.cycles + 1
-        self.work()
+        self.cycles += 1
+        self.update()
 
     def stamped(self, message, age=0.0):
-        message.header.stamp.sec, message.header.stamp.nanosec = divmod(
-            round((self.time - age) * 1e9), 10**9
-        )
+        """The message, with a stamp of `age` seconds ago."""
+        stamp = message.header.stamp
+        stamp.sec, stamp.nanosec = divmod(round((self.time - age) * 1e9), 10**9)
         return message
 
 
-class MecanumController(Loop):
+class MecanumController(CyclicNode):
     """A reference holds until its stamp is `reference_timeout` old; at 0, for one cycle."""
 
     def __init__(self):
@@ -72,27 +82,22 @@ class MecanumController(Loop):
         self.twist = np.zeros(3)
         self._reference = None
         self._odometry = self.create_publisher(Odometry, "~/odometry", 10)
-        self.create_subscription(TwistStamped, "~/reference", self._take, qos_profile_sensor_data)
+        self.create_subscription(
+            TwistStamped, "~/reference", self._on_reference, qos_profile_sensor_data
+        )
 
-    def _take(self, message):
+    def _on_reference(self, message):
         self._reference = message
 
-    def work(self):
+    def update(self):
         timeout = self.get_parameter("reference_timeout").value
         reference = self._reference
         self.twist = np.zeros(3)
-        if reference and (
-            not timeout
-            or self.time - reference.header.stamp.sec - 1e-9 * reference.header.stamp.nanosec
-            <= timeout
-        ):
-            self.twist[:] = (
-                reference.twist.linear.x,
-                reference.twist.linear.y,
-                reference.twist.angular.z,
-            )
+        if reference and (not timeout or self._age(reference.header.stamp) <= timeout):
+            twist = reference.twist
+            self.twist[:] = twist.linear.x, twist.linear.y, twist.angular.z
         self._reference = reference if timeout else None
-        drive(self.pose, self.twist, CYCLE)
+        integrate_pose(self.pose, self.twist, CYCLE)
         if self.cycles % 2:
             odometry = self.stamped(Odometry(child_frame_id="base_link"))
             pose = odometry.pose.pose
@@ -102,9 +107,15 @@ class MecanumController(Loop):
             pose.orientation.w = np.cos(self.pose[2] / 2)
             self._odometry.publish(odometry)
 
+    def _age(self, stamp):
+        return self.time - stamp.sec - 1e-9 * stamp.nanosec
 
-class TrajectoryController(Loop):
-    """A trajectory starts from the measured state of servos that lag. A bad one leaves the old one running."""
+
+class TrajectoryController(CyclicNode):
+    """Starts each trajectory from the measured state of servos that lag.
+
+    A trajectory that is rejected leaves the old one running.
+    """
 
     def __init__(self, names, positions):
         super().__init__("joint_trajectory_controller")
@@ -117,13 +128,10 @@ class TrajectoryController(Loop):
         self.rejected = 0
         self._spline = None
         self._states = self.create_publisher(JointState, "joint_states", 10)
-        self.create_subscription(JointTrajectory, "~/joint_trajectory", self._take, 10)
+        self.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 10)
 
-    def _take(self, message):
-        times = [
-            point.time_from_start.sec + 1e-9 * point.time_from_start.nanosec
-            for point in message.points
-        ]
+    def _on_trajectory(self, message):
+        times = [_seconds(point.time_from_start) for point in message.points]
         if (
             not times
             or sorted(message.joint_names) != sorted(self.names)
@@ -135,27 +143,28 @@ class TrajectoryController(Loop):
         order = [message.joint_names.index(name) for name in self.names]
         positions = np.array([point.positions for point in message.points])[:, order]
         velocities = np.array([point.velocities for point in message.points])[:, order]
-        start = self.positions + 2 * np.pi * np.round((positions[0] - self.positions) / (2 * np.pi))
+        whole_turns = np.round((positions[0] - self.positions) / (2 * np.pi))
+        start = self.positions + 2 * np.pi * whole_turns
         self.positions = start
-        self.accepted = self.accepted + 1
+        self.accepted += 1
         self._spline = CubicHermiteSpline(
             self.time + np.array([0, *times]), [start, *positions], [self.velocities, *velocities]
         )
 
-    def work(self):
+    def update(self):
         if self._spline and not self.jammed:
-            step = 0.5 * (self._spline(min(self.time + CYCLE, self._spline.x[-1])) - self.positions)
+            setpoint = self._spline(min(self.time + CYCLE, self._spline.x[-1]))
+            step = 0.5 * (setpoint - self.positions)
             self.positions = self.positions + step
             self.velocities = step / CYCLE
         if self.cycles % 2:
             wrapped = (self.positions + np.pi) % (2 * np.pi) - np.pi
-            self._states.publish(
-                self.stamped(JointState(name=self.names, position=wrapped.tolist()), self.delay)
-            )
+            state = JointState(name=self.names, position=wrapped.tolist())
+            self._states.publish(self.stamped(state, self.delay))
 
 
-class KinovaDriver(Loop):
-    """Each message moves the arm for one cycle, in degrees a second; any more wait in a queue of 2000."""
+class KinovaDriver(CyclicNode):
+    """Each message, in degrees a second, moves the arm for one cycle. Others wait in a queue."""
 
     def __init__(self):
         from kinova_msgs.msg import JointVelocity
@@ -165,20 +174,20 @@ class KinovaDriver(Loop):
         self.queue = deque(maxlen=2000)
         self.received = []
         self._states = self.create_publisher(JointState, "j2n6s300_driver/out/joint_state", 1)
-        # The original's depth is 1. That would hide from a test the messages that come too soon.
+        # The original's depth is 1, which would hide messages that come too soon from a test.
         self.create_subscription(
-            JointVelocity, "j2n6s300_driver/in/joint_velocity", self._take, 100
+            JointVelocity, "j2n6s300_driver/in/joint_velocity", self._on_velocity, 100
         )
 
-    def _take(self, message):
+    def _on_velocity(self, message):
         self.received.append([getattr(message, f"joint{n}") for n in range(1, 7)])
         self.queue.append(self.received[-1])
 
-    def work(self):
+    def update(self):
         if self.queue:
             self.positions += np.radians(self.queue.popleft()) * CYCLE
         if self.cycles % 10 == 0:
-            parts = [*range(1, 7), *(f"finger_{tip}{n}" for tip in ("", "tip_") for n in (1, 2, 3))]
-            names = [f"j2n6s300_joint_{part}" for part in parts]
+            fingers = [f"finger_{tip}{n}" for tip in ("", "tip_") for n in (1, 2, 3)]
+            names = [f"j2n6s300_joint_{joint}" for joint in [*range(1, 7), *fingers]]
             positions = [*self.positions.tolist(), *[0.0] * 6]
             self._states.publish(self.stamped(JointState(name=names, position=positions)))

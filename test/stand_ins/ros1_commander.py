@@ -1,6 +1,7 @@
 """A ROS 1 node beside the watchdog: it plays rosbridge, and watches as the multiplexer does.
 
-It sends each twist that it reads on its input. It writes a line of JSON for all that it hears from the watchdog.
+It sends each twist that it reads on its standard input, and writes a line of JSON for each message
+that it receives from the watchdog.
 """
 
 import json
@@ -12,32 +13,35 @@ import rospy
 from geometry_msgs.msg import Twist, Vector3
 from std_msgs.msg import Bool
 
-TOPIC = "/vector/navigation/cmd_vel"
-writing = threading.Lock()
+COMMAND_TOPIC = "/vector/navigation/cmd_vel"
+output_lock = threading.Lock()
 
 
-def say(kind, value):
-    with writing:
+def write_line(kind, value):
+    with output_lock:
         print(json.dumps([kind, value]), flush=True)
 
 
-def receive(twist):
-    """The two turns that a base cannot make mark this node's own commands, and the end of a step."""
+def on_twist(twist):
+    """A base cannot roll or pitch, so roll marks this node's commands, and pitch a step's end."""
     if twist.angular.y:
-        say("end", True)
+        write_line("end", True)
     elif not twist.angular.x:
-        say("twist", [twist.linear.x, twist.linear.y, twist.angular.z])
+        write_line("twist", [twist.linear.x, twist.linear.y, twist.angular.z])
+
+
+def on_heartbeat(heartbeat):
+    write_line("holds", heartbeat.data)
 
 
 rospy.init_node("rosbridge")
-commands = rospy.Publisher(TOPIC, Twist, queue_size=100, tcp_nodelay=True)
-twists = rospy.Subscriber(TOPIC, Twist, receive, tcp_nodelay=True)
-beats = rospy.Subscriber(
-    "/steap/watchdog", Bool, lambda held: say("holds", held.data), tcp_nodelay=True
-)
-while [end.get_num_connections() for end in (commands, twists, beats)] != [2, 2, 1]:
+commands = rospy.Publisher(COMMAND_TOPIC, Twist, queue_size=100, tcp_nodelay=True)
+twists = rospy.Subscriber(COMMAND_TOPIC, Twist, on_twist, tcp_nodelay=True)
+heartbeats = rospy.Subscriber("/steap/watchdog", Bool, on_heartbeat, tcp_nodelay=True)
+endpoints = (commands, twists, heartbeats)
+while [endpoint.get_num_connections() for endpoint in endpoints] != [2, 2, 1]:
     time.sleep(0.005)  # rospy has no event for a subscriber's connections.
-say("ready", True)
+write_line("ready", True)
 for line in sys.stdin:
     x, y, yaw = json.loads(line)
     commands.publish(Twist(linear=Vector3(x=x, y=y), angular=Vector3(x=1, z=yaw)))

@@ -1,6 +1,7 @@
 """The watchdog on ROS 1, with one tick for each line of input.
 
-After each tick, and each command of ros1_commander.py, it sends a mark by the way that the watchdog's zeros take.
+After each tick, and after each command of ros1_commander.py, it sends a marker through the same
+queue as the watchdog's zeros. The marker's arrival shows that all of those have arrived.
 """
 
 import sys
@@ -9,23 +10,30 @@ import time
 import rospy
 from geometry_msgs.msg import Twist, Vector3
 from std_msgs.msg import Bool
-from vector_watchdog import COMMANDS, Watchdog
+from vector_watchdog import COMMAND_TOPIC, Watchdog
 
 
-def mark():
-    marks.publish(Twist(angular=Vector3(y=1)))
+def send_marker():
+    markers.publish(Twist(angular=Vector3(y=1)))
+
+
+def on_twist(twist):
+    if twist.angular.x:  # This marks a command of ros1_commander.py.
+        send_marker()
 
 
 rospy.init_node("steap_watchdog")
 watchdog = Watchdog()
-# Within a node, rospy shares one queue for each topic, and calls a topic's subscribers in the order of their making.
-marks = rospy.Publisher(COMMANDS, Twist, queue_size=100)
-beats = rospy.Publisher("/steap/watchdog", Bool, queue_size=100)
-commands = rospy.Subscriber(COMMANDS, Twist, lambda twist: twist.angular.x and mark())
+# Within a node, rospy shares one queue for each topic, and calls a topic's subscribers in the order
+# in which they were made.
+markers = rospy.Publisher(COMMAND_TOPIC, Twist, queue_size=100)
+heartbeats = rospy.Publisher("/steap/watchdog", Bool, queue_size=100)
+commands = rospy.Subscriber(COMMAND_TOPIC, Twist, on_twist)
 print('["started", true]', flush=True)
-while [end.get_num_connections() for end in (marks, commands, beats)] != [2, 2, 1]:
+endpoints = (markers, commands, heartbeats)
+while [endpoint.get_num_connections() for endpoint in endpoints] != [2, 2, 1]:
     time.sleep(0.005)  # rospy has no event for a subscriber's connections.
 print('["ready", true]', flush=True)
 for _ in sys.stdin:
     watchdog.tick()
-    mark()
+    send_marker()

@@ -2,49 +2,77 @@
 
 import json
 from collections import defaultdict
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
-from stand_ins.controllers import CYCLE, drive
+from stand_ins.controllers import CYCLE, integrate_pose
 from stand_ins.websocket_server import WebsocketServer
 
 # x0, y0, x1, y1: four walls and a block
 WALLS = np.array(
     [[0, 0, 12, 0.2], [0, 6.8, 12, 7], [0, 0, 0.2, 7], [11.8, 0, 12, 7], [4, 0, 5, 3.5]]
 )
-COMMANDS = "/vector/navigation/cmd_vel"
-STATUS = "/vector/feedback/status"
+COMMAND_TOPIC = "/vector/navigation/cmd_vel"
+STATUS_TOPIC = "/vector/feedback/status"
+ODOMETRY_TOPIC = "/vector/odometry/local_filtered"
+TORSO_TOPIC = "/vector/joint_states"
+SCAN_TOPIC = "/vector/base_scan_filtered"
+WATCHDOG_TOPIC = "/steap/watchdog"
 STANDBY = 4
 TRACTOR = 5
-VECTOR3 = {"x": float, "y": float, "z": float}
-INPUTS = {
-    COMMANDS: ("geometry_msgs/Twist", {"linear": VECTOR3, "angular": VECTOR3}),
-    "/vector/gp_command": ("vector_msgs/ConfigCmd", {"gp_cmd": str, "gp_param": int}),
-    "/vector/linear_actuator_cmd": (
-        "vector_msgs/LinearActuatorCmd",
-        {"desired_position_m": float, "fdfwd_vel_mps": float},
+
+_WATCHDOG_TIMEOUT = 0.25  # s
+_MAX_SPEED_STEP = 1.0 * CYCLE  # at an acceleration of 1 m/s² or rad/s²
+_WHEEL_SLIP = [0.95, 0.9, 0.95]  # the share of the odometry's twist that the base really makes
+
+
+class _Input(NamedTuple):
+    message_type: str
+    layout: dict  # the type or the layout of each field
+
+
+@dataclass
+class _Subscription:
+    throttle_cycles: float
+    last_sent_cycle: float = -np.inf
+
+
+_VECTOR3 = {"x": float, "y": float, "z": float}
+_INPUTS = {
+    COMMAND_TOPIC: _Input("geometry_msgs/Twist", {"linear": _VECTOR3, "angular": _VECTOR3}),
+    "/vector/gp_command": _Input("vector_msgs/ConfigCmd", {"gp_cmd": str, "gp_param": int}),
+    "/vector/linear_actuator_cmd": _Input(
+        "vector_msgs/LinearActuatorCmd", {"desired_position_m": float, "fdfwd_vel_mps": float}
     ),
 }
-OUTPUTS = {
-    STATUS: "vector_msgs/Status",
-    "/vector/odometry/local_filtered": "nav_msgs/Odometry",
-    "/vector/joint_states": "sensor_msgs/JointState",
-    "/vector/base_scan_filtered": "sensor_msgs/LaserScan",
-    "/steap/watchdog": "std_msgs/Bool",
+_OUTPUT_TYPES = {
+    STATUS_TOPIC: "vector_msgs/Status",
+    ODOMETRY_TOPIC: "nav_msgs/Odometry",
+    TORSO_TOPIC: "sensor_msgs/JointState",
+    SCAN_TOPIC: "sensor_msgs/LaserScan",
+    WATCHDOG_TOPIC: "std_msgs/Bool",
 }
 
 
-def fits(value, layout):
+def _has_layout(value, layout):
     if isinstance(layout, dict):
-        return all(name in layout and fits(item, layout[name]) for name, item in value.items())
+        return all(name in layout and _has_layout(value[name], layout[name]) for name in value)
     return type(value) is layout
 
 
-class VectorStandIn:
-    """It starts in standby, misses the first two mode requests, and keeps its last command for ever.
+def _coordinates(*values):
+    """A point, a vector or a quaternion, as JSON."""
+    return dict(zip("xyzw", map(float, values), strict=False))
 
-    Its clock is `skew` seconds fast. While `stalled`, nothing is sent, and what is received waits. The topics in
-    `muted` are not sent either, and its status is stamped `status_delay` seconds ago.
+
+class VectorStandIn:
+    """It starts in standby, ignores the first two mode requests, and keeps its last command.
+
+    Its clock is `clock_offset` seconds fast. While it is `stalled`, nothing is sent, and what is
+    received waits. The topics in `muted` are not sent either, and its status is stamped
+    `status_delay` seconds ago.
     """
 
     def __init__(self, pose=(2.0, 1.5, 0.3), torso=0.55, listening=True):
@@ -58,24 +86,26 @@ class VectorStandIn:
         self.has_watchdog = True
         self.holding = False
         self.stalled = False
-        self.skew = 100.0
+        self.clock_offset = 100.0
         self.muted = set()
         self.status_delay = 0.0
-        self.misses = 2
+        self.requests_to_ignore = 2
         self.received = []
         self.requests = []
         self.errors = []
-        self.fastest = 0.0
-        self._subscribed = defaultdict(dict)  # by connection
+        self.max_speed = 0.0
+        self._subscriptions = defaultdict(dict)  # by connection, and then by topic
         self.advertised = defaultdict(set)
-        self._cycles = self._commanded = 0
+        self._cycles = 0
+        self._last_command_cycle = 0
         self.server = WebsocketServer()
         self.address = f"127.0.0.1:{self.server.port}"
         if listening:
             self.server.listen()
 
     @property
-    def calls(self):
+    def connection_count(self):
+        """How many connections it has accepted so far."""
         return len(self.server.connections)
 
     @property
@@ -84,25 +114,25 @@ class VectorStandIn:
 
     def speeds(self):
         """Each forward speed that it has been sent."""
-        return [message["linear"]["x"] for topic, message in self.received if topic == COMMANDS]
+        return [
+            message["linear"]["x"] for topic, message in self.received if topic == COMMAND_TOPIC
+        ]
 
     def cycle(self, now):
         self.server.serve()
         self._read()
         self._cycles += 1
-        if (
-            self.has_watchdog
-            and self.command.any()
-            and (self._cycles - self._commanded) * CYCLE > 0.25
-        ):
+        silence = (self._cycles - self._last_command_cycle) * CYCLE
+        if self.has_watchdog and self.command.any() and silence > _WATCHDOG_TIMEOUT:
             self.holding = True
             self.command = np.zeros(3)
-        self.twist += np.clip(self.command * (self.state == TRACTOR) - self.twist, -CYCLE, CYCLE)
-        self.fastest = max(self.fastest, *np.abs(self.twist[:2]))
-        drive(self.pose, self.twist * [0.95, 0.9, 0.95], CYCLE)
-        drive(self.odometry, self.twist, CYCLE)
+        target = self.command if self.state == TRACTOR else np.zeros(3)
+        self.twist += np.clip(target - self.twist, -_MAX_SPEED_STEP, _MAX_SPEED_STEP)
+        self.max_speed = max(self.max_speed, *np.abs(self.twist[:2]))
+        integrate_pose(self.pose, self.twist * _WHEEL_SLIP, CYCLE)
+        integrate_pose(self.odometry, self.twist, CYCLE)
         if not self.stalled:
-            self._report(now)
+            self._publish_feedback(now)
 
     def settle(self):
         self.server.settle()
@@ -113,33 +143,36 @@ class VectorStandIn:
         assert not self.errors
 
     def publish(self, topic, message):
-        for connection, topics in self._subscribed.items():
-            if topic in topics and topic not in self.muted and self._cycles >= sum(topics[topic]):
-                topics[topic][1] = self._cycles
+        """Send a message to each subscriber, unless the topic is muted or throttled."""
+        for connection, subscriptions in self._subscriptions.items():
+            subscription = subscriptions.get(topic)
+            if subscription is None or topic in self.muted:
+                continue
+            if self._cycles >= subscription.last_sent_cycle + subscription.throttle_cycles:
+                subscription.last_sent_cycle = self._cycles
                 connection.send(json.dumps({"op": "publish", "topic": topic, "msg": message}))
 
     def _read(self):
         for connection in self.server.connections:
             while connection.inbox and not self.stalled:
-                self._take(connection, json.loads(connection.inbox.pop(0)))
+                self._on_operation(connection, json.loads(connection.inbox.pop(0)))
 
-    def _take(self, connection, message):
+    def _on_operation(self, connection, message):
+        """Handle a rosbridge operation. One that is not just as it should be is an error."""
         operation = message["op"]
         topic = message["topic"]
         advertised = self.advertised[connection]
         if (
             operation == "subscribe"
-            and message["type"] == OUTPUTS.get(topic)
+            and message["type"] == _OUTPUT_TYPES.get(topic)
             and type(message["throttle_rate"]) is int
         ):
-            self._subscribed[connection][topic] = [
-                message["throttle_rate"] / (1000 * CYCLE),
-                -np.inf,
-            ]
+            throttle_cycles = message["throttle_rate"] / (1000 * CYCLE)
+            self._subscriptions[connection][topic] = _Subscription(throttle_cycles)
         elif (
             operation == "advertise"
-            and topic in INPUTS
-            and message["type"] == INPUTS[topic][0]
+            and topic in _INPUTS
+            and message["type"] == _INPUTS[topic].message_type
             and not message.get("latch")
             and message.get("queue_size") == 1  # A longer queue would deliver commands late.
         ):
@@ -147,72 +180,67 @@ class VectorStandIn:
         elif (
             operation == "publish"
             and topic in advertised
-            and fits(message["msg"], INPUTS[topic][1])
+            and _has_layout(message["msg"], _INPUTS[topic].layout)
         ):
-            self._obey(topic, message["msg"])
+            self._on_message(topic, message["msg"])
         else:
             self.errors.append(message)
 
-    def _obey(self, topic, message):
+    def _on_message(self, topic, message):
         self.received.append((topic, message))
-        if topic == COMMANDS:
-            command = np.array(
-                [message["linear"]["x"], message["linear"]["y"], message["angular"]["z"]]
-            )
+        if topic == COMMAND_TOPIC:
+            linear = message["linear"]
+            command = np.array([linear["x"], linear["y"], message["angular"]["z"]])
             self.holding = bool(self.holding and command.any())
-            self.command = command * (not self.holding)
-            self._commanded = self._cycles
+            self.command = np.zeros(3) if self.holding else command
+            self._last_command_cycle = self._cycles
         elif "desired_position_m" in message:
             self.torso = message["desired_position_m"]
         elif message["gp_cmd"] == "GENERAL_PURPOSE_CMD_SET_OPERATIONAL_MODE":
             self.requests.append(message["gp_param"])
-            if len(self.requests) > self.misses and not any(self.faults):
+            if len(self.requests) > self.requests_to_ignore and not any(self.faults):
                 self.state = message["gp_param"]
 
-    def _report(self, now):
-        cycle = self._cycles
-
+    def _publish_feedback(self, now):
         def header(frame, age=0.0):
-            secs, nsecs = divmod(round((now + self.skew - age) * 1e9), 10**9)
-            return {
-                "header": {"seq": cycle, "stamp": {"secs": secs, "nsecs": nsecs}, "frame_id": frame}
-            }
+            secs, nsecs = divmod(round((now + self.clock_offset - age) * 1e9), 10**9)
+            stamp = {"secs": secs, "nsecs": nsecs}
+            return {"header": {"seq": self._cycles, "stamp": stamp, "frame_id": frame}}
 
-        def xyz(*values):
-            return dict(zip("xyzw", map(float, values), strict=False))
+        self.publish(STATUS_TOPIC, header("", self.status_delay) | self._status())
+        self.publish(ODOMETRY_TOPIC, header("odom") | self._odometry())
+        self.publish(TORSO_TOPIC, header("") | self._torso_state())
+        if self._cycles % 5 == 0 and self.has_watchdog:
+            self.publish(WATCHDOG_TOPIC, {"data": self.holding})
+        if self._cycles % 8 == 0:
+            self.publish(SCAN_TOPIC, header("base_laser_link") | self._scan())
 
-        x, y, yaw = self.odometry
-        vx, vy, turn = self.twist
-        unsure = {"covariance": [0.0] * 36}
-        pose = {
-            "position": xyz(x, y, 0),
-            "orientation": xyz(0, 0, np.sin(yaw / 2), np.cos(yaw / 2)),
-        }
-        twist = {"linear": xyz(vx, vy, 0), "angular": xyz(0, 0, turn)}
-        odometry = {
-            "child_frame_id": "base_link",
-            "pose": {"pose": pose} | unsure,
-            "twist": {"twist": twist} | unsure,
-        }
-        status = {
+    def _status(self):
+        return {
             "fault_status_words": self.faults,
             "operational_time": 1.0,
             "operational_state": self.state,
+            "dynamic_response": 0,
+            "machine_id": 1,
         }
-        torso = {
-            "name": ["linear_joint"],
-            "position": [self.torso],
-            "velocity": [0.0],
-            "effort": [],
+
+    def _odometry(self):
+        x, y, yaw = self.odometry
+        vx, vy, yaw_rate = self.twist
+        pose = {
+            "position": _coordinates(x, y, 0),
+            "orientation": _coordinates(0, 0, np.sin(yaw / 2), np.cos(yaw / 2)),
         }
-        status |= header("", self.status_delay) | {"dynamic_response": 0, "machine_id": 1}
-        self.publish(STATUS, status)
-        self.publish("/vector/odometry/local_filtered", header("odom") | odometry)
-        self.publish("/vector/joint_states", header("") | torso)
-        if cycle % 5 == 0 and self.has_watchdog:
-            self.publish("/steap/watchdog", {"data": self.holding})
-        if cycle % 8 == 0:
-            self.publish("/vector/base_scan_filtered", header("base_laser_link") | self._scan())
+        twist = {"linear": _coordinates(vx, vy, 0), "angular": _coordinates(0, 0, yaw_rate)}
+        covariance = [0.0] * 36
+        return {
+            "child_frame_id": "base_link",
+            "pose": {"pose": pose, "covariance": covariance},
+            "twist": {"twist": twist, "covariance": covariance},
+        }
+
+    def _torso_state(self):
+        return {"name": ["linear_joint"], "position": [self.torso], "velocity": [0.0], "effort": []}
 
     def _scan(self):
         """The laser hangs upside down, 35 cm ahead. JSON has null for infinity."""
@@ -224,17 +252,14 @@ class VectorStandIn:
         enter = np.minimum(low, high).max(axis=2)
         leave = np.maximum(low, high).min(axis=2)
         ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(axis=1)
-        limits = {
+        return {
             "angle_min": -2.0,
             "angle_max": 2.0,
             "angle_increment": 0.01,
             "range_min": 0.05,
             "range_max": 7.0,
-        }
-        listed = [value if value < 7 else None for value in ranges.tolist()]
-        return limits | {
             "time_increment": 0.0,
             "scan_time": 0.08,
-            "ranges": listed,
+            "ranges": [value if value < 7 else None for value in ranges.tolist()],
             "intensities": [],
         }

@@ -1,4 +1,4 @@
-"""A websocket server on loopback that has no thread, and can wait until roslibpy has nothing left to do."""
+"""A websocket server on loopback that has no thread, and can wait until roslibpy is idle."""
 
 import contextlib
 import queue
@@ -18,8 +18,8 @@ from stand_ins.controllers import HUNG
 
 
 @contextlib.contextmanager
-def client_held_up():
-    """Twisted's thread does nothing meanwhile, as if it had lost the processor."""
+def client_paused():
+    """Block Twisted's thread meanwhile, as if it had been preempted."""
     held = threading.Event()
     released = threading.Event()
 
@@ -28,9 +28,8 @@ def client_held_up():
         released.wait(HUNG)
 
     reactor.callFromThread(hold)
-    select_factory("twisted")(
-        "ws://127.0.0.1"
-    ).manager.run()  # This starts the thread, and connects to nothing.
+    # This starts the thread, and connects to nothing.
+    select_factory("twisted")("ws://127.0.0.1").manager.run()
     assert held.wait(HUNG)
     try:
         yield
@@ -39,7 +38,7 @@ def client_held_up():
 
 
 class Connection:
-    """What the client says gathers in `inbox`, which outlasts the socket."""
+    """One client. Its messages gather in `inbox`, which outlasts the socket."""
 
     def __init__(self, accepted, port):
         self.socket = accepted
@@ -47,7 +46,7 @@ class Connection:
         self.inbox = []
         self._protocol = ServerProtocol()
         self._request = None
-        self.owes_pong = False
+        self.awaits_pong = False
         self.was_reset = False
         accepted.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
 
@@ -59,8 +58,8 @@ class Connection:
     def is_open(self):
         return self.is_alive and self._protocol.state is State.OPEN
 
-    def answer(self):
-        """The handshake, if the client has begun it."""
+    def accept_handshake(self):
+        """Complete the handshake, if the client has begun it."""
         if self._request:
             self._protocol.send_response(self._protocol.accept(self._request))
             self._request = None
@@ -73,37 +72,36 @@ class Connection:
 
     def ping(self):
         self._protocol.send_ping(b"")
-        self.owes_pong = True
+        self.awaits_pong = True
         self._flush()
 
     def read(self):
         data = b""
-        with self._noting_a_reset():
+        with self._recording_reset():
             data = self.socket.recv(1 << 20)
         if not data:
             self.socket.close()
             return
-        self.socket.setsockopt(
-            socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1
-        )  # The client's next message waits for this.
+        # The client's next message waits for the acknowledgement.
+        self.socket.setsockopt(socket.IPPROTO_TCP, socket.TCP_QUICKACK, 1)
         self._protocol.receive_data(data)
         for event in self._protocol.events_received():
             if isinstance(event, Request):
                 self._request = event
             elif event.opcode is Opcode.PONG:
-                self.owes_pong = False
+                self.awaits_pong = False
             elif event.opcode is Opcode.TEXT:
                 self.inbox.append(event.data.decode())
 
     @contextlib.contextmanager
-    def _noting_a_reset(self):
+    def _recording_reset(self):
         try:
             yield
         except ConnectionError as error:
             self.was_reset |= isinstance(error, ConnectionResetError)
 
     def _flush(self):
-        with self._noting_a_reset():
+        with self._recording_reset():
             self.socket.sendall(b"".join(self._protocol.data_to_send()))
 
 
@@ -128,31 +126,39 @@ class WebsocketServer:
             readers = {each.socket: each.read for each in self._alive()}
             if self._listening:
                 readers[self._listener] = self._accept
-            ready = select.select(readers, [], [], seconds)[0]
+            ready, _, _ = select.select(readers, [], [], seconds)
             seconds = 0
             for reader in ready:
                 readers[reader]()
-            for connection in self._alive() if self.answering else ():
-                connection.answer()
+            if self.answering:
+                for connection in self._alive():
+                    connection.accept_handshake()
             if not ready:
                 return
 
     def settle(self):
-        """Return when both ends have acted on all that the other has sent. The client must be in this process."""
+        """Return when each end has acted on all that the other has sent.
+
+        The client must be in this process.
+        """
         deadline = time.monotonic() + HUNG
         while True:
             assert time.monotonic() < deadline, "the websocket does not come to rest"
-            before = self._states()
-            clients = self._clients()
+            before = self._is_open_by_port()
+            client_ports = self._client_ports()
             self.serve()
             for connection in self._alive():
                 if connection.is_open:
                     connection.ping()  # Its answer follows all that was sent before, both ways.
-            while any(connection.owes_pong for connection in self._alive()):
+            while any(connection.awaits_pong for connection in self._alive()):
                 assert time.monotonic() < deadline, "the client does not answer a ping"
                 self.serve(1)
-            greeted = all(is_open or not self.answering for is_open in before.values())
-            if greeted and self._states() == before and clients == before.keys():
+            handshakes_done = not self.answering or all(before.values())
+            if (
+                handshakes_done
+                and self._is_open_by_port() == before
+                and client_ports == before.keys()
+            ):
                 return
 
     def hang_up(self):
@@ -170,22 +176,24 @@ class WebsocketServer:
     def _alive(self):
         return [connection for connection in self.connections if connection.is_alive]
 
-    def _states(self):
+    def _is_open_by_port(self):
         return {connection.port: connection.is_open for connection in self._alive()}
 
-    def _clients(self):
-        """The ports from which Twisted believes that it is connected here, or None while it has work to do."""
-        answer = queue.SimpleQueue()
+    def _client_ports(self):
+        """The ports from which Twisted is connected to this server, or None while it is busy."""
+        result = queue.SimpleQueue()
 
-        def look():
-            def ours(ends):
-                return [
-                    end for end in ends if isinstance(end, tcp.Client) and end.addr[1] == self.port
-                ]
+        def connected_here(transports):
+            clients = [each for each in transports if isinstance(each, tcp.Client)]
+            return [client for client in clients if client.addr[1] == self.port]
 
-            due = any(call.getTime() <= reactor.seconds() for call in reactor.getDelayedCalls())
-            busy = due or ours(reactor.getWriters())
-            answer.put(None if busy else {end.getHost().port for end in ours(reactor.getReaders())})
+        def inspect_reactor():
+            is_due = any(call.getTime() <= reactor.seconds() for call in reactor.getDelayedCalls())
+            if is_due or connected_here(reactor.getWriters()):
+                result.put(None)
+            else:
+                readers = connected_here(reactor.getReaders())
+                result.put({client.getHost().port for client in readers})
 
-        reactor.callFromThread(look)
-        return answer.get(timeout=HUNG)
+        reactor.callFromThread(inspect_reactor)
+        return result.get(timeout=HUNG)

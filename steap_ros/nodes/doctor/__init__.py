@@ -1,4 +1,4 @@
-"""The checks of `steap doctor` on a running graph.
+"""The checks that `steap doctor` makes on a running ROS graph.
 
-Start at `graph_checks.py`.
+Start at `graph_checks.py`, which checks the messages that the node in `recorder.py` has received.
 """

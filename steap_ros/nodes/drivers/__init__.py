@@ -1,7 +1,7 @@
-"""How velocity commands reach a robot.
+"""Drivers, which carry velocity commands to a robot's base and arm.
 
-The setting `drivers.base: NAME` chooses the class `NameBase` in base_NAME.py, and `drivers.arm` likewise.
-Start at `driver.py`. The shortest driver is `base_twist.py`.
+The setting `drivers.base: NAME` chooses the class `NameBase` in base_NAME.py, and `drivers.arm`
+chooses `NameArm` in arm_NAME.py. Start at `driver.py`. The shortest driver is `base_twist.py`.
 """
 
 import importlib
@@ -13,13 +13,17 @@ from steap_ros.robot.model import Robot
 
 
 def driver_type(part: str, name: str) -> type[Driver]:
-    """Raises `InputError` if something that the driver needs is not installed."""
+    """Import the class of the driver `name`, where `part` is "base" or "arm".
+
+    Raises `InputError` if something that the driver needs is not installed.
+    """
     module = importlib.import_module(f"{__name__}.{part}_{name}")
-    return getattr(module, f"{name}_{part}".title().replace("_", ""))
+    class_name = f"{name}_{part}".title().replace("_", "")
+    return getattr(module, class_name)
 
 
 class Drivers:
-    """The base's driver and the arm's. In a dry run they only listen."""
+    """The base's driver and the arm's, used as one. In a dry run they only pass on feedback."""
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         settings = node.settings.drivers
@@ -29,40 +33,45 @@ class Drivers:
         self._drivers = [driver for driver in (self._base, self._arm) if driver]
 
     def has_base(self) -> bool:
-        """Whether the base would obey, or the arm if the base is fixed."""
-        return self._dry_run or all(driver.is_heard() for driver in self._drivers[:1])
+        """Whether a command would reach the base. On a fixed base, the arm takes its place."""
+        driver = self._base or self._arm
+        return self._dry_run or driver is None or driver.is_heard()
 
     def has_arm(self) -> bool:
-        """Whether the arm would."""
+        """Whether the robot has an arm, and a command would reach it."""
         return self._arm is not None and (self._dry_run or self._arm.is_heard())
 
     def problem(self) -> str | None:
-        """A driver's fault, which means brake."""
-        return (
-            None
-            if self._dry_run
-            else next(filter(None, (driver.problem() for driver in self._drivers)), None)
-        )
+        """The first fault that a driver reports. While there is one, the robot must brake."""
+        if self._dry_run:
+            return None
+        for driver in self._drivers:
+            if problem := driver.problem():
+                return problem
+        return None
 
     def send(self, velocity: FloatArray) -> None:
-        """(d,) the base's twist and the joints' speeds."""
-        for driver, part in ((self._base, velocity[:3]), (self._arm, velocity[3:])):
-            if driver and not self._dry_run:
-                driver.send(part)
+        """Send the (dof,) velocity: the base's twist, followed by the joints' velocities."""
+        if self._dry_run:
+            return
+        if self._base:
+            self._base.send(velocity[:3])
+        if self._arm:
+            self._arm.send(velocity[3:])
 
     def close(self) -> None:
-        """Call once, after the last zeros."""
+        """Release the hardware. Call this once, after the last zero command."""
         for driver in reversed(self._drivers):
             driver.close()
 
 
 def open_drivers(node: SteapNode, robot: Robot) -> Drivers:
-    """Those that the node's settings choose."""
-    drivers, settings = Drivers(node, robot), node.settings
-    pace = (
-        "a dry run: nothing is sent"
-        if settings.drivers.dry_run
-        else f"speed scale {settings.planner.speed_scale:g}"
-    )
-    node.get_logger().info(f"base: {settings.drivers.base}; arm: {settings.drivers.arm}; {pace}")
+    """Open the drivers that the node's settings choose, and log that choice."""
+    drivers = Drivers(node, robot)
+    settings = node.settings
+    if settings.drivers.dry_run:
+        mode = "a dry run: nothing is sent"
+    else:
+        mode = f"speed scale {settings.planner.speed_scale:g}"
+    node.get_logger().info(f"base: {settings.drivers.base}; arm: {settings.drivers.arm}; {mode}")
     return drivers

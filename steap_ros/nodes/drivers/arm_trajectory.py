@@ -1,4 +1,4 @@
-"""ros2_control's joint_trajectory_controller."""
+"""The driver for an arm under ros2_control's joint_trajectory_controller."""
 
 import numpy as np
 from rclpy.duration import Duration
@@ -11,60 +11,74 @@ from steap_ros.nodes.common.robot_state import follow_joints
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 
-_AHEAD = 0.1  # seconds for which a command holds
-_LEASH = 0.25  # The setpoint leads the arm by at most this many seconds at full speed.
+_COMMAND_DURATION = 0.1  # s for which a command holds, before the arm brakes
+_MAX_LEAD_TIME = 0.25  # s at full speed by which the setpoint may lead the measured positions
 
 
 class TrajectoryArm(Driver):
-    """Each command is a short trajectory that ends at rest, so the arm stops by itself when commands do.
+    """Sends each command as a short trajectory that ends at rest, so the arm stops if commands do.
 
-    The controller starts each one from the measured state, which lags. So speeds are summed into a setpoint here.
+    The controller starts each trajectory from the measured state, which lags. So this driver
+    integrates the commanded velocities into a position setpoint of its own.
     """
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)
         topic = self.settings.arm_topic or "joint_trajectory_controller/joint_trajectory"
         self.commands = node.create_publisher(JointTrajectory, topic, 1)
-        self._setpoint: FloatArray | None = None
-        self._velocity, self._sent = np.zeros(len(robot.joint_names)), 0.0
-        follow_joints(node, robot, self._measure)
+        self._setpoint: FloatArray | None = None  # None until the joints have been measured
+        self._last_velocity = np.zeros(len(robot.joint_names))
+        self._last_send_time = 0.0
+        follow_joints(node, robot, self._on_joint_positions)
 
     def is_heard(self) -> bool:
         return self._setpoint is not None and super().is_heard()
 
     def send(self, velocity: FloatArray) -> None:
-        if self._setpoint is None or not (velocity.any() or self._velocity.any()):
+        if self._setpoint is None:
+            return
+        if not (velocity.any() or self._last_velocity.any()):
             return  # At rest, the controller is free for others.
-        now, robot = self.node.now(), self.robot
-        self._setpoint = self._setpoint + self._velocity * np.clip(now - self._sent, 0, _AHEAD)
-        self._velocity, self._sent = velocity.copy(), now
-        braking = max(float((np.abs(velocity) / robot.acceleration[3:]).max()), _AHEAD)
-        points = [
-            self._point(_AHEAD, self._setpoint + velocity * _AHEAD, velocity),
-            self._point(
-                _AHEAD + braking,
-                self._setpoint + velocity * (_AHEAD + braking / 2),
-                np.zeros(len(velocity)),
-            ),
+        now = self.node.now()
+        elapsed = np.clip(now - self._last_send_time, 0, _COMMAND_DURATION)
+        self._setpoint = self._setpoint + self._last_velocity * elapsed
+        self._last_velocity = velocity.copy()
+        self._last_send_time = now
+        points = self._move_and_brake(self._setpoint, velocity)
+        # A trajectory without a stamp starts on receipt, whatever the two machines' clocks say.
+        self.commands.publish(JointTrajectory(joint_names=self.robot.joint_names, points=points))
+
+    def _move_and_brake(
+        self, start: FloatArray, velocity: FloatArray
+    ) -> list[JointTrajectoryPoint]:
+        """Two points: where the command ends, and where uniform braking from there ends."""
+        min_braking_time = float((np.abs(velocity) / self.robot.acceleration[3:]).max())
+        braking_time = max(min_braking_time, _COMMAND_DURATION)
+        before_braking = start + velocity * _COMMAND_DURATION
+        at_rest = start + velocity * (_COMMAND_DURATION + braking_time / 2)
+        return [
+            self._point(_COMMAND_DURATION, before_braking, velocity),
+            self._point(_COMMAND_DURATION + braking_time, at_rest, np.zeros(len(velocity))),
         ]
-        # No stamp means "on receipt", whatever the two machines' clocks say.
-        self.commands.publish(JointTrajectory(joint_names=robot.joint_names, points=points))
 
     def _point(
-        self, seconds: float, positions: FloatArray, velocity: FloatArray
+        self, time_from_start: float, positions: FloatArray, velocities: FloatArray
     ) -> JointTrajectoryPoint:
+        within_limits = np.clip(positions, self.robot.lower[3:], self.robot.upper[3:])
         return JointTrajectoryPoint(
-            positions=packed("d", np.clip(positions, self.robot.lower[3:], self.robot.upper[3:])),
-            velocities=packed("d", velocity),
-            time_from_start=Duration(seconds=seconds).to_msg(),
+            positions=packed("d", within_limits),
+            velocities=packed("d", velocities),
+            time_from_start=Duration(seconds=time_from_start).to_msg(),
         )
 
-    def _measure(self, stamp: float, positions: FloatArray) -> None:
-        if self._setpoint is None or not self._velocity.any():
+    def _on_joint_positions(self, stamp: float, positions: FloatArray) -> None:
+        """At rest the setpoint follows the arm. In motion, a recent measurement limits its lead."""
+        if self._setpoint is None or not self._last_velocity.any():
             self._setpoint = positions
-        elif self.node.now() - stamp < _LEASH:
-            lead = self.robot.difference(np.r_[0, 0, 0, self._setpoint], np.r_[0, 0, 0, positions])[
-                3:
-            ]
-            leash = _LEASH * self.robot.speed[3:]
-            self._setpoint = positions + np.clip(lead, -leash, leash)
+        elif self.node.now() - stamp < _MAX_LEAD_TIME:
+            # `difference` takes whole configurations, which begin with the base's pose.
+            commanded = np.r_[0, 0, 0, self._setpoint]
+            measured = np.r_[0, 0, 0, positions]
+            lead = self.robot.difference(commanded, measured)[3:]
+            max_lead = _MAX_LEAD_TIME * self.robot.speed[3:]
+            self._setpoint = positions + np.clip(lead, -max_lead, max_lead)

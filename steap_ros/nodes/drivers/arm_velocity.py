@@ -1,4 +1,4 @@
-"""ros2_control's velocity controller. It keeps its last command for ever."""
+"""The driver for an arm under ros2_control's velocity controller."""
 
 from std_msgs.msg import Float64MultiArray
 
@@ -10,7 +10,10 @@ from steap_ros.robot.model import Robot
 
 
 class VelocityArm(Driver):
-    """The message has no names, so the controller's `joints` must be in the robot file's order."""
+    """Publishes the joint velocities as they are. The controller keeps its last command for ever.
+
+    The message has no names, so the controller's `joints` must be in the robot file's order.
+    """
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)

@@ -1,4 +1,4 @@
-"""ros2_control's mecanum_drive_controller."""
+"""The driver for a base under ros2_control's mecanum_drive_controller."""
 
 from rcl_interfaces.msg import ParameterType
 from rcl_interfaces.srv import GetParameters
@@ -8,39 +8,45 @@ from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.base_twist import TwistBase
 from steap_ros.robot.model import Robot
 
-_LONGEST_TIMEOUT = 1.0  # seconds
+_MAX_REFERENCE_TIMEOUT = 1.0  # s
+_POLL_PERIOD = 0.5  # s
 
 
 class MecanumBase(TwistBase):
-    """Asks the controller for its `reference_timeout`: at the default of 0, a command lasts for one control cycle."""
+    """Sends stamped twists, and reports a problem if the controller's timeout does not suit them.
 
-    usual_topic, always_stamped = "mecanum_drive_controller/reference", True
+    At the default `reference_timeout` of 0, a command lasts for only one control cycle.
+    """
+
+    default_topic = "mecanum_drive_controller/reference"
+    always_stamped = True
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)
-        self._timeout: float | None = None
-        self._answer = Future()
+        self._reference_timeout: float | None = None  # s, or None if it is not known
+        self._pending_request = Future()
         controller = self.commands.topic_name.rpartition("/")[0]
         self._client = node.create_client(GetParameters, f"{controller}/get_parameters")
-        node.create_timer(0.5, self._ask, clock=node.wall_clock)
+        node.create_timer(_POLL_PERIOD, self._request_timeout, clock=node.wall_clock)
 
     def problem(self) -> str | None:
-        shortest = 2 / self.node.settings.hardware.rate
-        if self._timeout is None or shortest <= self._timeout <= _LONGEST_TIMEOUT:
+        timeout = self._reference_timeout
+        min_timeout = 2 / self.node.settings.hardware.rate  # two command periods
+        if timeout is None or min_timeout <= timeout <= _MAX_REFERENCE_TIMEOUT:
             return None
-        wanted = f"from {shortest:g} to {_LONGEST_TIMEOUT:g} s"
-        return f"the mecanum controller's reference_timeout is {self._timeout:g}, and should be {wanted}"
+        return (
+            f"the mecanum controller's reference_timeout is {timeout:g}, "
+            f"and should be from {min_timeout:g} to {_MAX_REFERENCE_TIMEOUT:g} s"
+        )
 
-    def _ask(self) -> None:
-        self._client.remove_pending_request(self._answer)
+    def _request_timeout(self) -> None:
+        self._client.remove_pending_request(self._pending_request)
         if self._client.service_is_ready():
-            self._answer = self._client.call_async(
-                GetParameters.Request(names=["reference_timeout"])
-            )
-            self._answer.add_done_callback(self._note)
+            request = GetParameters.Request(names=["reference_timeout"])
+            self._pending_request = self._client.call_async(request)
+            self._pending_request.add_done_callback(self._on_response)
 
-    def _note(self, answer: Future) -> None:
-        for value in answer.result().values:
-            self._timeout = (
-                value.double_value if value.type == ParameterType.PARAMETER_DOUBLE else None
-            )
+    def _on_response(self, future: Future) -> None:
+        for value in future.result().values:
+            is_double = value.type == ParameterType.PARAMETER_DOUBLE
+            self._reference_timeout = value.double_value if is_double else None

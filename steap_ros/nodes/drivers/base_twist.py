@@ -1,4 +1,4 @@
-"""Any base that takes a Twist or a TwistStamped."""
+"""The driver for any base that takes a Twist or a TwistStamped."""
 
 from geometry_msgs.msg import Twist, TwistStamped
 
@@ -10,22 +10,23 @@ from steap_ros.robot.model import Robot
 
 
 class TwistBase(Driver):
-    usual_topic, always_stamped = "cmd_vel", False
+    """Publishes each command as a twist, with a stamp if `hardware.stamped_cmd_vel` is set."""
+
+    default_topic = "cmd_vel"
+    always_stamped = False
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)
         self._stamped = self.always_stamped or node.settings.hardware.stamped_cmd_vel
-        kind = TwistStamped if self._stamped else Twist
-        self.commands = node.create_publisher(kind, self.settings.base_topic or self.usual_topic, 1)
+        message_type = TwistStamped if self._stamped else Twist
+        topic = self.settings.base_topic or self.default_topic
+        self.commands = node.create_publisher(message_type, topic, 1)
 
     def send(self, velocity: FloatArray) -> None:
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity.tolist()
         if self._stamped:
-            head = header(
-                self.node.now(),
-                self.node.settings.frames.prefixed(self.robot.description.base.link),
-            )
-            self.commands.publish(TwistStamped(header=head, twist=twist))
+            frame = self.node.settings.frames.prefixed(self.robot.description.base.link)
+            self.commands.publish(TwistStamped(header=header(self.node.now(), frame), twist=twist))
         else:
             self.commands.publish(twist)

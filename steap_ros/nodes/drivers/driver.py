@@ -1,4 +1,4 @@
-"""What a driver of a base or an arm does."""
+"""The interface that every driver of a base or an arm implements."""
 
 from abc import ABC, abstractmethod
 
@@ -10,21 +10,30 @@ from steap_ros.robot.model import Robot
 
 
 class Driver(ABC):
-    """It commands the robot only on `send`, which a dry run never calls.
+    """Turns velocities into the messages that one kind of hardware takes.
 
-    Feedback that the robot does not put on `odom` and `joint_states` itself, the driver republishes there.
+    A driver commands the robot only from `send`, which a dry run never calls. If the robot does not
+    publish its feedback on `odom` and `joint_states` itself, the driver republishes it there.
+
+    Attributes:
+        commands: The publisher of the commands, which a subclass creates. One that has none
+            overrides `is_heard`.
+        settings: The section `drivers` of the node's settings.
     """
 
     commands: Publisher
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
-        self.node, self.robot, self.settings = node, robot, node.settings.drivers
+        self.node = node
+        self.robot = robot
+        self.settings = node.settings.drivers
 
     @abstractmethod
     def send(self, velocity: FloatArray) -> None:
-        """A base's (3,) twist, or an arm's (n,) speeds in the robot file's order, in metres, radians and seconds.
+        """Command a base's (3,) twist, or an arm's (n,) joint velocities in the robot file's order.
 
-        Called at `hardware.rate`, with zeros too, and also when the executor no longer spins.
+        The units are m/s and rad/s. This is called at `hardware.rate`, with zeros too, and also
+        when the executor no longer spins.
         """
 
     def is_heard(self) -> bool:
@@ -32,8 +41,8 @@ class Driver(ABC):
         return bool(self.commands.get_subscription_count())
 
     def problem(self) -> str | None:
-        """Why the whole robot must not move, in words."""
+        """A message that says why the whole robot must not move, or None if it may."""
         return None
 
     def close(self) -> None:  # noqa: B027 - Most drivers hold nothing.
-        """Called once, after the last zeros."""
+        """Release the hardware. This is called once, after the last zero command."""

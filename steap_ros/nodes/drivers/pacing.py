@@ -1,4 +1,7 @@
-"""How a driver lets time pass. It cannot use the executor, which no longer spins while the robot is being stopped."""
+"""How a driver waits, and how it does periodic work.
+
+It cannot use the executor's timers: the executor no longer spins while the robot is being stopped.
+"""
 
 import threading
 import time
@@ -7,35 +10,35 @@ from typing import Protocol, runtime_checkable
 
 from steap_ros.nodes.common.node import SteapNode
 
-Work = Callable[[], None]
+Callback = Callable[[], None]
 
 
 @runtime_checkable
 class Pacer(Protocol):
-    """A node that keeps a time of its own implements this, so that its drivers wait in that time."""
+    """Lets time pass for a driver. A node that has a clock of its own implements this."""
 
     def pause(self, seconds: float) -> None:
-        """Return after this long. Work that is repeated goes on meanwhile."""
+        """Return after this long. Periodic work goes on meanwhile."""
 
-    def repeat(self, period: float, work: Work) -> Work:
-        """Do `work` once a period, until the function that is returned is called."""
+    def repeat(self, period: float, work: Callback) -> Callback:
+        """Call `work` every `period` seconds. Returns the function that stops this."""
 
 
 def pacer_of(node: SteapNode) -> Pacer:
-    """The node itself if it is one, or else the wall clock."""
+    """The node itself if it is a `Pacer`, or else one on the wall clock."""
     return node if isinstance(node, Pacer) else WallPacer()
 
 
 class WallPacer:
-    """It sleeps, and repeats each piece of work on a thread of its own."""
+    """A pacer on the wall clock. It sleeps, and gives each periodic job a thread of its own."""
 
     def pause(self, seconds: float) -> None:
         time.sleep(seconds)
 
-    def repeat(self, period: float, work: Work) -> Work:
+    def repeat(self, period: float, work: Callback) -> Callback:
         stopping = threading.Event()
         thread = threading.Thread(
-            target=keep_beat, args=(period, work, time.monotonic, stopping.wait), daemon=True
+            target=run_periodically, args=(period, work, time.monotonic, stopping.wait), daemon=True
         )
         thread.start()
 
@@ -46,12 +49,17 @@ class WallPacer:
         return stop
 
 
-def keep_beat(
-    period: float, work: Work, steady: Callable[[], float], wait: Callable[[float], bool]
+def run_periodically(
+    period: float, work: Callback, clock: Callable[[], float], wait: Callable[[float], bool]
 ) -> None:
-    """Do `work` on each beat, until `wait` returns true. Missed beats are not made up: their messages would queue."""
-    due = steady()
-    while not wait(due - steady()):
-        late = max(steady() - due, 0)
+    """Call `work` every `period` seconds of `clock`, without drift, until `wait` returns true.
+
+    `wait` blocks for up to the seconds that it is given. Missed periods are skipped, because
+    messages that were sent to make up for them would queue.
+    """
+    due = clock()
+    while not wait(due - clock()):
+        lateness = max(clock() - due, 0)
         work()
-        due += period * (1 + late // period)
+        missed_periods = lateness // period
+        due += period * (1 + missed_periods)

@@ -1,4 +1,4 @@
-"""The Vector's odometry, torso height and laser, from ROS 1 onto `odom`, `joint_states` and `scan`."""
+"""Relays the Vector's odometry, torso height and laser scans from ROS 1 to ROS 2."""
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion
@@ -9,8 +9,17 @@ from steap_ros.geometry import se2
 from steap_ros.nodes.common.conversions import header, packed, read_pose
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.transforms import Broadcaster
-from steap_ros.nodes.drivers.rosbridge import Json, Rosbridge
+from steap_ros.nodes.drivers.rosbridge import Json, RosbridgeClient
 from steap_ros.robot.model import Robot
+
+_ODOMETRY_TOPIC = "/vector/odometry/local_filtered"
+_TORSO_TOPIC = "/vector/joint_states"
+_SCAN_TOPIC = "/vector/base_scan_filtered"
+
+# The server drops messages that come closer together than these throttle periods.
+_ODOMETRY_PERIOD = 0.015  # s
+_TORSO_PERIOD = 0.1  # s
+_SCAN_PERIOD = 0.06  # s
 
 _SCAN_FIELDS = (
     "angle_min",
@@ -24,52 +33,50 @@ _SCAN_FIELDS = (
 
 
 class VectorFeedback:
-    def __init__(self, node: SteapNode, robot: Robot, link: Rosbridge) -> None:
-        frames = node.settings.frames
-        self._link, self._frames = link, (frames.odom, frames.prefixed(robot.description.base.link))
-        self._odometry, self._tf = node.create_publisher(Odometry, "odom", 10), Broadcaster(node)
-        self._joints = node.create_publisher(JointState, "joint_states", 10)
-        self._scans = node.create_publisher(LaserScan, "scan", 5)
-        link.subscribe(
-            "/vector/odometry/local_filtered", "nav_msgs/Odometry", 0.015, self._pass_odometry
-        )
-        link.subscribe("/vector/joint_states", "sensor_msgs/JointState", 0.1, self._pass_torso)
-        link.subscribe("/vector/base_scan_filtered", "sensor_msgs/LaserScan", 0.06, self._pass_scan)
+    """Publishes `odom` with its transform, `joint_states` and `scan`, on the node's clock."""
 
-    def _pass_odometry(self, message: Json) -> None:
-        stamp, pose, twist = (
-            self._link.stamp_of(message),
-            message["pose"]["pose"],
-            message["twist"]["twist"],
+    def __init__(self, node: SteapNode, robot: Robot, bridge: RosbridgeClient) -> None:
+        self._bridge = bridge
+        self._odom_frame = node.settings.frames.odom
+        self._base_frame = node.settings.frames.prefixed(robot.description.base.link)
+        self._odometry = node.create_publisher(Odometry, "odom", 10)
+        self._tf = Broadcaster(node)
+        self._joint_states = node.create_publisher(JointState, "joint_states", 10)
+        self._scans = node.create_publisher(LaserScan, "scan", 5)
+        bridge.subscribe(_ODOMETRY_TOPIC, "nav_msgs/Odometry", _ODOMETRY_PERIOD, self._on_odometry)
+        bridge.subscribe(_TORSO_TOPIC, "sensor_msgs/JointState", _TORSO_PERIOD, self._on_torso)
+        bridge.subscribe(_SCAN_TOPIC, "sensor_msgs/LaserScan", _SCAN_PERIOD, self._on_scan)
+
+    def _on_odometry(self, message: Json) -> None:
+        stamp = self._bridge.local_stamp(message)
+        pose = message["pose"]["pose"]
+        twist = message["twist"]["twist"]
+        odometry = Odometry(header=header(stamp, self._odom_frame), child_frame_id=self._base_frame)
+        odometry.pose.pose = Pose(
+            position=Point(**_as_floats(pose["position"])),
+            orientation=Quaternion(**_as_floats(pose["orientation"])),
         )
-        odometry = Odometry(header=header(stamp, self._frames[0]), child_frame_id=self._frames[1])
-        position, orientation = (
-            Point(**_floats(pose["position"])),
-            Quaternion(**_floats(pose["orientation"])),
-        )
-        odometry.pose.pose = Pose(position=position, orientation=orientation)
-        linear, angular = odometry.twist.twist.linear, odometry.twist.twist.angular
-        linear.x, linear.y, angular.z = map(
-            float, (twist["linear"]["x"], twist["linear"]["y"], twist["angular"]["z"])
-        )
-        self._tf.send(stamp, *self._frames, se2.to_matrix(read_pose(odometry.pose.pose)))
+        odometry.twist.twist.linear.x = float(twist["linear"]["x"])
+        odometry.twist.twist.linear.y = float(twist["linear"]["y"])
+        odometry.twist.twist.angular.z = float(twist["angular"]["z"])
+        T_odom_base = se2.to_matrix(read_pose(odometry.pose.pose))
+        self._tf.send(stamp, self._odom_frame, self._base_frame, T_odom_base)
         self._odometry.publish(odometry)
 
-    def _pass_torso(self, message: Json) -> None:
-        head, positions = (
-            header(self._link.stamp_of(message), ""),
-            [float(value) for value in message["position"]],
-        )
-        self._joints.publish(JointState(header=head, name=message["name"], position=positions))
+    def _on_torso(self, message: Json) -> None:
+        local_header = header(self._bridge.local_stamp(message), "")
+        positions = [float(value) for value in message["position"]]
+        state = JointState(header=local_header, name=message["name"], position=positions)
+        self._joint_states.publish(state)
 
-    def _pass_scan(self, message: Json) -> None:
-        head = header(self._link.stamp_of(message), message["header"]["frame_id"])
-        ranges = np.array(
-            message["ranges"], float
-        )  # JSON has null for infinity and NaN alike; NaN claims no space.
+    def _on_scan(self, message: Json) -> None:
+        local_header = header(self._bridge.local_stamp(message), message["header"]["frame_id"])
+        # JSON has null for infinity and NaN alike. It becomes NaN, which claims no free space.
+        ranges = np.array(message["ranges"], float)
         fields = {name: float(message[name]) for name in _SCAN_FIELDS}
-        self._scans.publish(LaserScan(header=head, ranges=packed("f", ranges), **fields))
+        self._scans.publish(LaserScan(header=local_header, ranges=packed("f", ranges), **fields))
 
 
-def _floats(fields: Json) -> dict[str, float]:
+def _as_floats(fields: Json) -> dict[str, float]:
+    """JSON may hold a whole number as an integer, which a message's float field does not take."""
     return {name: float(value) for name, value in fields.items()}

@@ -12,7 +12,7 @@ from sensor_msgs.msg import Image, JointState, LaserScan
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
-from helpers.stepped_nodes import Bench, BenchTime, Commander, SteppedNode
+from helpers.stepped_nodes import Bench, BenchTimeSource, DriverNode, SteppedNode
 from helpers.support import robot
 from stand_ins.controllers import NAMESPACE, KinovaDriver, build_kinova_msgs
 from stand_ins.vector import VectorStandIn
@@ -21,7 +21,7 @@ from steap_ros.nodes.common.conversions import header
 from steap_ros.nodes.common.node import ERROR, WARN
 from steap_ros.nodes.doctor import graph_checks
 
-HOME = f"/{NAMESPACE}"
+ABSOLUTE_NAMESPACE = f"/{NAMESPACE}"
 
 
 @pytest.fixture
@@ -32,17 +32,19 @@ def bench():
 
 @pytest.fixture
 def doctor(bench, monkeypatch, capsys):
-    """A function that runs the command, and returns its lines on the graph, with no namespace and single spaces."""
-    monkeypatch.setattr(
-        graph_checks, "examine", partial(graph_checks.examine, timekeeper=BenchTime(bench))
-    )
+    """A function that runs the command, and returns the lines that it prints about the graph.
+
+    The lines have single spaces, and their topics and nodes have no namespace.
+    """
+    on_bench = partial(graph_checks.examine, time_source=BenchTimeSource(bench))
+    monkeypatch.setattr(graph_checks, "examine", on_bench)
 
     def run(*words):
         status = main(["doctor", "robot:=planar2", *words, f"namespace:={NAMESPACE}"])
         report = capsys.readouterr().out
         assert status == int("FAILED" in report), report
-        lines = report.partition(f"Graph in {HOME}")[2].splitlines()[1:]
-        return [" ".join(line.replace(f"{HOME}/", "").split()) for line in lines]
+        lines = report.partition(f"Graph in {ABSOLUTE_NAMESPACE}")[2].splitlines()[1:]
+        return [" ".join(line.replace(f"{ABSOLUTE_NAMESPACE}/", "").split()) for line in lines]
 
     return run
 
@@ -51,7 +53,8 @@ def failures(lines):
     return [line.removeprefix("FAILED ") for line in lines if line.startswith("FAILED")]
 
 
-def stream(bench, topic, message, period=0.1, age=0.0, clock=None):
+def publish_periodically(bench, topic, message, period=0.1, age=0.0, clock=None):
+    """Publish a message every `period` seconds, stamped `age` seconds ago on `clock`."""
     publisher = bench.node.create_publisher(type(message), topic, 1)
 
     def publish():
@@ -63,15 +66,19 @@ def stream(bench, topic, message, period=0.1, age=0.0, clock=None):
 
 
 def start_robot(bench, clock=None, **changes):
-    """A sound planar2, but for changes to what `stream` takes for a topic. None leaves the topic out."""
-    sound = {
+    """Publish the topics of a healthy planar2.
+
+    `changes` holds other arguments of `publish_periodically` for a topic, or None to leave it out.
+    """
+    healthy = {
         "odom": Odometry(header=Header(frame_id="odom")),
         "joint_states": JointState(name=["joint1", "joint2"], position=[0.0, 0.0]),
         "scan": LaserScan(header=Header(frame_id="laser")),
     }
-    for topic, message in sound.items():
-        if (change := changes.get(topic, {})) is not None:
-            stream(bench, topic, **{"message": message, "clock": clock} | change)
+    for topic, message in healthy.items():
+        change = changes.get(topic, {})
+        if change is not None:
+            publish_periodically(bench, topic, **{"message": message, "clock": clock} | change)
 
 
 def start_clock(bench, clock):
@@ -80,13 +87,13 @@ def start_clock(bench, clock):
 
 
 def start_mapper(bench, model):
-    """As much of a launched graph as the doctor asks for its robot. It does not report."""
+    """A mapper that only tells the doctor its robot. It publishes no diagnostics."""
     mapper = bench.add(Node("mapper", namespace=NAMESPACE))
     mapper.declare_parameter("robot", model)
     return mapper
 
 
-def test_a_sound_robot_passes(bench, doctor):
+def test_a_healthy_robot_passes(bench, doctor):
     start_robot(bench)
     assert [line for line in doctor() if not line.startswith("absent")] == [
         "ok clock: this machine's",
@@ -96,57 +103,43 @@ def test_a_sound_robot_passes(bench, doctor):
     ]
 
 
-@pytest.mark.parametrize(
-    ("topic", "change", "expected"),
-    [
-        (
-            "odom",
-            {"age": -500},
-            "10 Hz, stamped 500.000 s ahead; check use_sim_time and the machines' clocks",
-        ),
-        (
-            "odom",
-            {"age": 0.6},
-            "10 Hz, stamped 0.600 s ago; check use_sim_time and the machines' clocks",
-        ),
-        (
-            "odom",
-            {"message": Odometry(header=Header(frame_id="map"))},
-            "its frame is 'map', but frames.odom is 'odom'",
-        ),
-        ("odom", {"message": JointState()}, "it carries sensor_msgs/msg/JointState, not Odometry"),
-        ("odom", {"period": 100}, "it has a publisher, but nothing arrives"),
-        ("odom", None, "nothing publishes it"),
-        ("joint_states", None, "nothing publishes it"),
-        (
-            "joint_states",
-            {"period": 0.5, "age": 0.1},
-            "2 Hz, stamped 0.100 s ago; it should come at 5 Hz or more",
-        ),
-        (
-            "joint_states",
-            {"message": JointState(name=["joint1"], position=[0.0])},
-            "it lacks joint2",
-        ),
-        (
-            "scan",
-            {"message": LaserScan(header=Header(frame_id="lidar"))},
-            "its frame 'lidar' is not a link of the robot; add it to the URDF",
-        ),
-    ],
-    ids=[
-        "ahead",
-        "late",
-        "frame",
-        "type",
-        "silent",
-        "no odom",
-        "no joints",
-        "slow",
-        "joint",
-        "link",
-    ],
-)
+CLOCK_ADVICE = "check use_sim_time and the machines' clocks"
+# The topic, the change to it, and the failure that is expected.
+TOPIC_FAULTS = {
+    "ahead": ("odom", {"age": -500}, f"10 Hz, stamped 500.000 s ahead; {CLOCK_ADVICE}"),
+    "late": ("odom", {"age": 0.6}, f"10 Hz, stamped 0.600 s ago; {CLOCK_ADVICE}"),
+    "frame": (
+        "odom",
+        {"message": Odometry(header=Header(frame_id="map"))},
+        "its frame is 'map', but frames.odom is 'odom'",
+    ),
+    "type": (
+        "odom",
+        {"message": JointState()},
+        "it carries sensor_msgs/msg/JointState, not Odometry",
+    ),
+    "silent": ("odom", {"period": 100}, "it has a publisher, but nothing arrives"),
+    "no odom": ("odom", None, "nothing publishes it"),
+    "no joints": ("joint_states", None, "nothing publishes it"),
+    "slow": (
+        "joint_states",
+        {"period": 0.5, "age": 0.1},
+        "2 Hz, stamped 0.100 s ago; it should come at 5 Hz or more",
+    ),
+    "joint": (
+        "joint_states",
+        {"message": JointState(name=["joint1"], position=[0.0])},
+        "it lacks joint2",
+    ),
+    "link": (
+        "scan",
+        {"message": LaserScan(header=Header(frame_id="lidar"))},
+        "its frame 'lidar' is not a link of the robot; add it to the URDF",
+    ),
+}
+
+
+@pytest.mark.parametrize(("topic", "change", "expected"), TOPIC_FAULTS.values(), ids=TOPIC_FAULTS)
 def test_a_fault_in_a_topic_is_named(bench, doctor, topic, change, expected):
     start_robot(bench, **{topic: change})
     assert failures(doctor()) == [f"{topic}: {expected}"]
@@ -159,17 +152,17 @@ def test_a_robot_needs_a_range_sensor(bench, doctor):
 
 def test_a_depth_image_needs_its_camera_info(bench, doctor):
     start_robot(bench, scan=None)
-    stream(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
+    publish_periodically(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
     assert failures(doctor()) == ["depth/camera_info: nothing publishes it"]
 
 
 def test_a_frame_with_two_parents_is_named(bench, doctor):
     start_robot(bench)
     transforms = [
-        TransformStamped(header=Header(frame_id=above), child_frame_id="base")
-        for above in ("odom", "world")
+        TransformStamped(header=Header(frame_id=parent), child_frame_id="base")
+        for parent in ("odom", "world")
     ]
-    stream(bench, "/tf", TFMessage(transforms=transforms))
+    publish_periodically(bench, "/tf", TFMessage(transforms=transforms))
     assert failures(doctor()) == ["/tf: 'base' has several parents: odom, world"]
 
 
@@ -198,7 +191,7 @@ def test_simulated_time_that_stands_still_is_a_failure(bench, doctor):
     ]
 
 
-def test_a_launched_graph_says_which_clock_rates_and_stamps_are_judged_on(bench, doctor):
+def test_a_launched_graph_says_which_clock_rates_and_stamps_are_checked_on(bench, doctor):
     def half_speed():
         return bench.steady() / 2
 
@@ -223,10 +216,10 @@ def test_a_mapper_alone_needs_no_odometry_and_no_joints_but_has_to_report(bench,
     assert failures(doctor()) == ["nodes: none of steap_ros's reports"]
 
 
-def test_what_the_nodes_of_this_namespace_say_is_passed_on(bench, doctor):
+def test_the_diagnostics_of_this_namespace_are_passed_on(bench, doctor):
     start_robot(bench)
-    SteppedNode(bench, "hardware").says = (ERROR, "stopped", {})
-    SteppedNode(bench, "localizer").says = (WARN, "lost", {})
+    SteppedNode(bench, "hardware").reported_status = (ERROR, "stopped", {})
+    SteppedNode(bench, "localizer").reported_status = (WARN, "lost", {})
     SteppedNode(bench, "planner")
     SteppedNode(bench, "stranger", f"{NAMESPACE}/other")
     assert doctor()[-3:] == [
@@ -240,11 +233,8 @@ def test_a_vector_with_a_jaco_passes(bench, doctor):
     build_kinova_msgs()
     vector = bench.add(VectorStandIn())
     bench.add(KinovaDriver())
-    Commander(
-        bench,
-        robot("vector"),
-        drivers={"base": "vector", "arm": "kinova", "address": vector.address},
-    )
+    drivers = {"base": "vector", "arm": "kinova", "address": vector.address}
+    DriverNode(bench, robot("vector"), drivers=drivers)
     lines = doctor("robot:=vector", "drivers:=vector", f"address:={vector.address}")
     assert failures(lines) == []
     assert [line.partition(" Hz")[0] for line in lines[1:4]] == [

@@ -25,8 +25,8 @@ sys.stdin.read()
 """
 
 
-class Program:
-    """The system's Python in another process. Each line that it writes is a kind and a value, in JSON."""
+class Ros1Process:
+    """A program on the system's Python. Each line that it writes is a kind and a value, in JSON."""
 
     def __init__(self, environment, *words):
         pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
@@ -34,21 +34,21 @@ class Program:
             ["/usr/bin/python3", "-B", *words], env=environment, text=True, **pipes
         )
         self._lines = queue.SimpleQueue()
-        self.said = defaultdict(list)
+        self.received = defaultdict(list)
         self._reader = threading.Thread(target=self._read)
         self._reader.start()
 
-    def tell(self, value):
+    def send(self, value):
         print(json.dumps(value), file=self._process.stdin, flush=True)
 
-    def take(self, kind):
-        """The next value of this kind."""
-        while not self.said[kind]:
+    def receive(self, kind):
+        """Wait for the next value of this kind, and return it."""
+        while not self.received[kind]:
             line = self._lines.get(timeout=HUNG)
             assert line, "the program has ended"
-            said, value = json.loads(line)
-            self.said[said].append(value)
-        return self.said[kind].pop(0)
+            line_kind, value = json.loads(line)
+            self.received[line_kind].append(value)
+        return self.received[kind].pop(0)
 
     def _read(self):
         for line in self._process.stdout:
@@ -63,7 +63,7 @@ class Program:
 
 @contextmanager
 def ros_1(folder):
-    """A master on a free port of loopback. Gives a function that starts a `Program` under it."""
+    """Run a master on a free port of loopback. Yields a function that starts a process under it."""
     assert Path("/usr/bin/rosmaster").exists(), (
         "apt install python3-rospy python3-rosmaster python3-geometry-msgs"
     )
@@ -73,14 +73,14 @@ def ros_1(folder):
         "ROS_IP": "127.0.0.1",
         "ROS_HOME": str(folder),
     }
-    with ExitStack() as ending:
+    with ExitStack() as cleanup:
 
         def start(*words):
-            program = Program(environment, *words)
-            ending.callback(program.close)
+            program = Ros1Process(environment, *words)
+            cleanup.callback(program.close)
             return program
 
-        environment["ROS_MASTER_URI"] = start("-c", MASTER).take("uri")
+        environment["ROS_MASTER_URI"] = start("-c", MASTER).receive("uri")
         yield start
 
 
@@ -89,27 +89,27 @@ class SteppedWatchdog:
 
     def __init__(self, start):
         self._watchdog = start(ROOT / "test/stand_ins/ros1_stepped_watchdog.py")
-        self._watchdog.take("started")
+        self._watchdog.receive("started")
         self._commander = start(ROOT / "test/stand_ins/ros1_commander.py")
-        self._commander.take("ready")
-        self._watchdog.take("ready")
-        self.holds = None  # what its last heartbeat said
+        self._commander.receive("ready")
+        self._watchdog.receive("ready")
+        self.is_holding = None  # what its last heartbeat said
 
     def command(self, twist):
-        self._commander.tell(twist)
-        return self._sent()
+        self._commander.send(twist)
+        return self._twists_sent()
 
     def tick(self, times=1):
         sent = []
         for _ in range(times):
-            self._watchdog.tell("tick")
-            self.holds = self._commander.take("holds")
-            sent += self._sent()
+            self._watchdog.send("tick")
+            self.is_holding = self._commander.receive("holds")
+            sent += self._twists_sent()
         return sent
 
-    def _sent(self):
-        self._commander.take("end")
-        return self._commander.said.pop("twist", [])
+    def _twists_sent(self):
+        self._commander.receive("end")
+        return self._commander.received.pop("twist", [])
 
 
 @pytest.fixture(scope="module")
@@ -126,14 +126,14 @@ def watchdog(shared_watchdog):
 
 def test_it_is_silent_while_the_base_stands(watchdog):
     assert watchdog.tick(10) == []
-    assert watchdog.holds is False
+    assert watchdog.is_holding is False
 
 
 def test_it_leaves_a_live_link_alone(watchdog):
     for _ in range(5):
         assert watchdog.command(AHEAD) == []
         assert watchdog.tick(4) == []
-        assert watchdog.holds is False
+        assert watchdog.is_holding is False
 
 
 @pytest.mark.parametrize(
@@ -143,7 +143,7 @@ def test_it_sends_zeros_from_the_fifth_tick_after_the_last_command(watchdog, twi
     watchdog.command(twist)
     assert watchdog.tick(4) == []
     assert watchdog.tick(3) == [STILL] * 3
-    assert watchdog.holds is True
+    assert watchdog.is_holding is True
 
 
 def test_a_late_command_is_answered_with_a_zero_at_once_and_does_not_end_the_hold(watchdog):
@@ -151,7 +151,7 @@ def test_a_late_command_is_answered_with_a_zero_at_once_and_does_not_end_the_hol
     watchdog.tick(5)
     assert watchdog.command(AHEAD) == [STILL]
     assert watchdog.tick() == [STILL]
-    assert watchdog.holds is True
+    assert watchdog.is_holding is True
 
 
 def test_a_zero_from_the_sender_ends_the_hold(watchdog):
@@ -160,7 +160,7 @@ def test_a_zero_from_the_sender_ends_the_hold(watchdog):
     assert watchdog.command(STILL) == []
     assert watchdog.command(AHEAD) == []
     assert watchdog.tick() == []
-    assert watchdog.holds is False
+    assert watchdog.is_holding is False
 
 
 @pytest.mark.wall_clock
@@ -168,9 +168,9 @@ def test_the_script_ticks_by_itself_and_stops_the_base_only_once_it_has_moved(tm
     with ros_1(tmp_path) as start:
         start(ROOT / "ros1/vector_watchdog.py")
         commander = start(ROOT / "test/stand_ins/ros1_commander.py")
-        commander.take("ready")
-        assert [commander.take("holds") for _ in range(7)] == [False] * 7
-        assert not commander.said["twist"]
-        commander.tell(AHEAD)
-        assert commander.take("twist") == STILL
-        assert any(commander.take("holds") for _ in range(round(HUNG / 0.05)))
+        commander.receive("ready")
+        assert [commander.receive("holds") for _ in range(7)] == [False] * 7
+        assert not commander.received["twist"]
+        commander.send(AHEAD)
+        assert commander.receive("twist") == STILL
+        assert any(commander.receive("holds") for _ in range(round(HUNG / 0.05)))

@@ -13,14 +13,21 @@ from steap_ros.nodes.launch.graphs import describe
 def nodes(tmp_path):
     """A function from the arguments of the graph `robot` to its nodes by name."""
     Image.fromarray(np.pad(np.full((8, 8), 254, np.uint8), 1)).save(tmp_path / "map.pgm")
-    header = {"image": "map.pgm", "resolution": 0.1, "origin": [0, 0, 0], "negate": 0}
-    (tmp_path / "map.yaml").write_text(
-        yaml.safe_dump(header | {"occupied_thresh": 0.65, "free_thresh": 0.196})
-    )
-    usual = {"map": str(tmp_path / "map.yaml"), "robot": "planar2"}
-    return lambda **arguments: {
-        node.name: node for node in describe("robot", usual | arguments).nodes
+    metadata = {
+        "image": "map.pgm",
+        "resolution": 0.1,
+        "origin": [0, 0, 0],
+        "negate": 0,
+        "occupied_thresh": 0.65,
+        "free_thresh": 0.196,
     }
+    (tmp_path / "map.yaml").write_text(yaml.safe_dump(metadata))
+    defaults = {"map": str(tmp_path / "map.yaml"), "robot": "planar2"}
+
+    def describe_nodes(**arguments):
+        return {node.name: node for node in describe("robot", defaults | arguments).nodes}
+
+    return describe_nodes
 
 
 def write_parameters(folder, **sections):
@@ -29,7 +36,7 @@ def write_parameters(folder, **sections):
     return str(path)
 
 
-def test_the_generic_drivers_keep_the_usual_topics_and_speed(nodes):
+def test_the_generic_drivers_keep_the_default_topics_and_speed(nodes):
     planner = nodes()["planner"]
     assert planner.remappings == {}
     assert planner.parameters["planner.speed_scale"] == 0.8
@@ -37,10 +44,8 @@ def test_the_generic_drivers_keep_the_usual_topics_and_speed(nodes):
 
 @pytest.mark.parametrize("preset", ["vector", "kinova", "ros2_control"])
 def test_a_preset_starts_slow(nodes, preset):
-    assert (
-        nodes(drivers=preset, address="127.0.0.1")["planner"].parameters["planner.speed_scale"]
-        == 0.25
-    )
+    planner = nodes(drivers=preset, address="127.0.0.1")["planner"]
+    assert planner.parameters["planner.speed_scale"] == 0.25
 
 
 def test_presets_name_the_robots_topics(nodes):
@@ -61,30 +66,26 @@ def test_the_desktop_runs_the_other_nodes(nodes):
 
 @pytest.mark.parametrize(("text", "dry_run"), [("", False), ("true", True)])
 def test_every_node_is_told_of_a_dry_run(nodes, text, dry_run):
-    assert {node.parameters["drivers.dry_run"] for node in nodes(dry_run=text).values()} == {
-        dry_run
-    }
+    values = {node.parameters["drivers.dry_run"] for node in nodes(dry_run=text).values()}
+    assert values == {dry_run}
 
 
-def test_a_preset_yields_to_the_params_file(nodes, tmp_path):
-    mine = write_parameters(tmp_path, planner={"speed_scale": 0.1})
-    assert (
-        nodes(drivers="kinova", params_file=mine)["planner"].parameters["planner.speed_scale"]
-        == 0.1
-    )
+def test_the_params_file_overrides_a_preset(nodes, tmp_path):
+    params_file = write_parameters(tmp_path, planner={"speed_scale": 0.1})
+    planner = nodes(drivers="kinova", params_file=params_file)["planner"]
+    assert planner.parameters["planner.speed_scale"] == 0.1
 
 
-def test_a_preset_yields_to_an_argument(nodes, tmp_path):
-    mine = write_parameters(tmp_path, planner={"speed_scale": 0.1})
-    assert (
-        nodes(drivers=mine, speed_scale="0.5")["planner"].parameters["planner.speed_scale"] == 0.5
-    )
+def test_an_argument_overrides_a_preset(nodes, tmp_path):
+    params_file = write_parameters(tmp_path, planner={"speed_scale": 0.1})
+    planner = nodes(drivers=params_file, speed_scale="0.5")["planner"]
+    assert planner.parameters["planner.speed_scale"] == 0.5
 
 
 def test_each_mistake_in_a_preset_is_named_with_its_file(nodes, tmp_path):
-    mine = write_parameters(tmp_path, drivers={"arm": "kinnova", "odom_topic": "my odom"})
+    params_file = write_parameters(tmp_path, drivers={"arm": "kinnova", "odom_topic": "my odom"})
     with pytest.raises(InputError, match=r"mine\.yaml.*did you mean kinova.*a topic should be"):
-        nodes(drivers=mine)
+        nodes(drivers=params_file)
 
 
 @pytest.mark.parametrize(
