@@ -13,49 +13,54 @@ from websockets.sync.client import connect
 
 from steap_ros.nodes.standalone.launcher import end_with_parent
 
-FLAGS = [
-    *(
-        "--headless",
-        "--enable-unsafe-swiftshader",
-        "--use-angle=swiftshader",
-        "--remote-debugging-port=0",
-    ),
-    *(
-        "--disable-quic",
-        "--no-first-run",
-        "--disable-background-networking",
-        "--disable-component-update",
-    ),
-    *(
-        "--disable-sync",
-        "--no-proxy-server",
-        "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
-    ),
-    *["--no-sandbox"] * (os.geteuid() == 0),
+_TIMEOUT = 90  # s
+_FLAGS = [
+    "--headless",
+    "--enable-unsafe-swiftshader",
+    "--use-angle=swiftshader",
+    "--remote-debugging-port=0",
+    "--disable-quic",
+    "--no-first-run",
+    "--disable-background-networking",
+    "--disable-component-update",
+    "--disable-sync",
+    "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1",
 ]
-FEW_FRAMES = """
-window.requestAnimationFrame = draw => setTimeout(() => draw(performance.now()), 400 - performance.now() % 400);
+if os.geteuid() == 0:
+    _FLAGS.append("--no-sandbox")
+
+# Drawing in software is slow, so a page gets one frame every 400 ms.
+_LIMIT_FRAME_RATE = """
+window.requestAnimationFrame = draw =>
+    setTimeout(() => draw(performance.now()), 400 - performance.now() % 400);
 window.cancelAnimationFrame = clearTimeout;
 """
 
 
 class Page:
+    """A new tab in the browser."""
+
     def __init__(self, socket):
-        self._socket, self._ids, self._session = socket, itertools.count(), {}
+        self._socket = socket
+        self._request_ids = itertools.count()
+        self._session = {}
         target = self.call("Target.createTarget", url="about:blank")
         self._session = self.call("Target.attachToTarget", **target, flatten=True)
 
     def call(self, method, **params):
-        number = next(self._ids)
-        self._socket.send(
-            json.dumps({"id": number, "method": method, "params": params} | self._session)
-        )
-        while (answer := json.loads(self._socket.recv(90))).get("id") != number:
-            pass
-        assert "error" not in answer, answer
-        return answer["result"]
+        """Call a DevTools method and return its result. Events that come meanwhile are dropped."""
+        request_id = next(self._request_ids)
+        request = {"id": request_id, "method": method, "params": params} | self._session
+        self._socket.send(json.dumps(request))
+        response = {}
+        while response.get("id") != request_id:
+            response = json.loads(self._socket.recv(_TIMEOUT))
+        assert "error" not in response, response
+        return response["result"]
 
     def open(self, url, width, height):
+        """Load a page into a window of this many pixels."""
         self.call(
             "Emulation.setDeviceMetricsOverride",
             width=width,
@@ -64,56 +69,74 @@ class Page:
             mobile=False,
         )
         self.call("Page.enable")
-        self.call("Page.addScriptToEvaluateOnNewDocument", source=FEW_FRAMES)
+        self.call("Page.addScriptToEvaluateOnNewDocument", source=_LIMIT_FRAME_RATE)
         self.call("Page.navigate", url=url)
 
     def evaluate(self, script):
-        return self.call("Runtime.evaluate", expression=script, returnByValue=True)["result"].get(
-            "value"
-        )
+        """The value of a JavaScript expression."""
+        response = self.call("Runtime.evaluate", expression=script, returnByValue=True)
+        return response["result"].get("value")
 
     @property
     def text(self):
         return self.evaluate("document.body?.innerText") or ""
 
     def hide(self, selector):
-        self.evaluate(
-            f"document.head.insertAdjacentHTML('beforeend', '<style>{selector} {{display: none}}</style>')"
-        )
+        """Hide the elements that match a CSS selector."""
+        style = f"<style>{selector} {{display: none}}</style>"
+        self.evaluate(f"document.head.insertAdjacentHTML('beforeend', '{style}')")
 
-    def stroke(self, *places):
-        """Press the mouse at the first place, move through the others, and let go."""
-        moves = [("mouseMoved", place) for place in places[1:]]
-        for kind, (x, y) in [("mousePressed", places[0]), *moves, ("mouseReleased", places[-1])]:
+    def drag(self, *points):
+        """Press the mouse at the first point, move through the others, and let go."""
+        moves = [("mouseMoved", point) for point in points[1:]]
+        for kind, (x, y) in [("mousePressed", points[0]), *moves, ("mouseReleased", points[-1])]:
             self.call("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
 
+    def click(self, x, y):
+        self.drag((x, y))
+
     def press(self, label):
-        button = f"[...document.querySelectorAll('button')].find(button => button.innerText == {label!r})"
+        """Click the button that has this label."""
+        buttons = "[...document.querySelectorAll('button')]"
+        button = f"{buttons}.find(button => button.innerText == {label!r})"
         box = self.evaluate(f"{button}.getBoundingClientRect().toJSON()")
-        self.stroke((box["x"] + box["width"] / 2, box["y"] + box["height"] / 2))
+        self.click(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2)
 
     def screenshot(self, path):
+        """Write a PNG file of the page, and return its path."""
         path.write_bytes(base64.b64decode(self.call("Page.captureScreenshot")["data"]))
         return path
 
 
 @contextmanager
 def chromium(profile):
-    """It yields to a running graph, since it draws in software. No name resolves, so a page must bring all it needs."""
+    """Start the browser with this profile folder, and yield a `Page`.
+
+    It runs at the lowest priority, since it draws in software beside a running graph. No host name
+    resolves, so a page must bring all that it needs.
+    """
     assert shutil.which("chromium"), (
         "chromium is not on the PATH; on Debian, scripts/setup ros,test installs it"
     )
-    command = ["nice", "-n19", "chromium", *FLAGS, f"--user-data-dir={profile}"]
+    command = ["nice", "-n19", "chromium", *_FLAGS, f"--user-data-dir={profile}"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
     with subprocess.Popen(command, preexec_fn=end_with_parent, **quiet) as process:
         try:
-            file, deadline = profile / "DevToolsActivePort", time.monotonic() + 90
-            while not (file.exists() and len(address := file.read_text().split()) == 2):
-                assert process.poll() is None and time.monotonic() < deadline, (
-                    "chromium did not start"
-                )
-                time.sleep(0.1)
-            with connect(f"ws://127.0.0.1:{address[0]}{address[1]}", max_size=None) as socket:
+            with connect(_wait_for_devtools_url(process, profile), max_size=None) as socket:
                 yield Page(socket)
         finally:
             process.terminate()
+
+
+def _wait_for_devtools_url(process, profile):
+    """Chromium writes the port and the path into a file in its profile, once it listens."""
+    file = profile / "DevToolsActivePort"
+    deadline = time.monotonic() + _TIMEOUT
+    while True:
+        words = file.read_text().split() if file.exists() else []
+        if len(words) == 2:
+            port, path = words
+            return f"ws://127.0.0.1:{port}{path}"
+        assert process.poll() is None, "chromium ended before it listened"
+        assert time.monotonic() < deadline, "chromium did not start"
+        time.sleep(0.1)

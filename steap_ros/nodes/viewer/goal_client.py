@@ -1,74 +1,82 @@
-"""The viewer as a client of `steap/move`."""
+"""The viewer's client of the action `steap/move` and of the service `steap/cancel`."""
 
 from functools import partial
 from typing import Any
 
 from geometry_msgs.msg import PoseStamped
 from rclpy.action import ActionClient
+from rclpy.task import Future
 from std_srvs.srv import Trigger
 from steap_msgs.action import Move
 
 from steap_ros.arrays import FloatArray
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
-from steap_ros.nodes.viewer.panel import pose_text
+from steap_ros.nodes.viewer.panel import StatusLines, format_pose
+
+_NO_PLANNER = "not sent, since no planner is there"
 
 
-class ViewerGoals:
-    """`lines` tells how the last goal and the last cancel went. Nothing is kept to be sent later."""
+class GoalClient:
+    """Sends and cancels goals. A request that cannot be sent now is never sent later.
+
+    `status_lines` tells how the last goal and the last cancel went. Each goal gets a new
+    dictionary, and callbacks keep the one that they began with, so late answers do not show.
+    """
 
     def __init__(self, node: SteapNode) -> None:
-        self._node, self._client = node, ActionClient(node, Move, "steap/move")
-        self._canceller = node.create_client(Trigger, "steap/cancel")
-        self._sent = self._canceled = (
-            0  # how many goals, and how many of them the user wants canceled
-        )
-        self.lines: dict[str, str] = {}
+        self._node = node
+        self._move_client = ActionClient(node, Move, "steap/move")
+        self._cancel_client = node.create_client(Trigger, "steap/cancel")
+        self._goals_sent = 0
+        self._goals_canceled = 0  # The user wants all goals up to this number canceled.
+        self.status_lines: StatusLines = {}
 
     def send(self, T_map_base: FloatArray) -> None:
-        title = f"Goal {pose_text(T_map_base)}"
-        self.lines = {
-            title: "sent"
-            if self._client.server_is_ready()
-            else "not sent, since no planner is there"
-        }
-        if self.lines[title] == "sent":
-            head = conversions.header(self._node.now(), self._node.settings.frames.map)
-            goal = Move.Goal(base=PoseStamped(header=head, pose=conversions.write_pose(T_map_base)))
-            self._sent += 1
-            answer = self._client.send_goal_async(
-                goal, partial(self._note_progress, self.lines, title)
-            )
-            answer.add_done_callback(partial(self._note_answer, self.lines, title, self._sent))
+        """Send the base to a (3,) pose: x, y and yaw."""
+        title = f"Goal {format_pose(T_map_base)}"
+        if not self._move_client.server_is_ready():
+            self.status_lines = {title: _NO_PLANNER}
+            return
+        self.status_lines = lines = {title: "sent"}
+        header = conversions.header(self._node.now(), self._node.settings.frames.map)
+        goal = Move.Goal(base=PoseStamped(header=header, pose=conversions.write_pose(T_map_base)))
+        self._goals_sent += 1
+        future = self._move_client.send_goal_async(goal, partial(self._on_feedback, lines, title))
+        future.add_done_callback(partial(self._on_goal_response, lines, title, self._goals_sent))
 
     def cancel(self) -> None:
-        """The planner's goal, whoever sent it."""
-        self._canceled = self._sent
-        self.lines["Cancel"] = (
-            "sent" if self._canceller.service_is_ready() else "not sent, since no planner is there"
-        )
-        if self.lines["Cancel"] == "sent":
-            self._canceller.call_async(Trigger.Request()).add_done_callback(
-                partial(self._note_cancel, self.lines)
-            )
+        """Cancel the planner's goal, whoever sent it."""
+        self._goals_canceled = self._goals_sent
+        if not self._cancel_client.service_is_ready():
+            self.status_lines["Cancel"] = _NO_PLANNER
+            return
+        self.status_lines["Cancel"] = "sent"
+        future = self._cancel_client.call_async(Trigger.Request())
+        future.add_done_callback(partial(self._on_cancel_response, self.status_lines))
 
-    def _note_answer(self, lines: dict[str, str], title: str, number: int, answer: Any) -> None:
-        if not (handle := answer.result()).accepted:
+    def _on_goal_response(
+        self, lines: StatusLines, title: str, goal_number: int, future: Future
+    ) -> None:
+        goal_handle = future.result()
+        if not goal_handle.accepted:
             lines[title] = "refused"
             return
-        if number <= self._canceled:  # The cancel may have overtaken it.
-            handle.cancel_goal_async()
-        handle.get_result_async().add_done_callback(partial(self._note_result, lines, title))
+        if goal_number <= self._goals_canceled:  # The cancel may have overtaken the goal.
+            goal_handle.cancel_goal_async()
+        goal_handle.get_result_async().add_done_callback(partial(self._on_result, lines, title))
 
-    def _note_progress(self, lines: dict[str, str], title: str, message: Any) -> None:
+    def _on_feedback(self, lines: StatusLines, title: str, message: Any) -> None:
         feedback = message.feedback
-        lines[title] = (
-            f"{feedback.phase}: {feedback.waiting_for or f'{feedback.distance_left:.1f} m to go'}"
-        )
+        detail = feedback.waiting_for or f"{feedback.distance_left:.1f} m to go"
+        lines[title] = f"{feedback.phase}: {detail}"
 
-    def _note_result(self, lines: dict[str, str], title: str, answer: Any) -> None:
-        result = answer.result().result
-        lines[title] = ": ".join(dict.fromkeys([result.reason, result.message]))
+    def _on_result(self, lines: StatusLines, title: str, future: Future) -> None:
+        result = future.result().result
+        if result.message == result.reason:
+            lines[title] = result.reason
+        else:
+            lines[title] = f"{result.reason}: {result.message}"
 
-    def _note_cancel(self, lines: dict[str, str], answer: Any) -> None:
-        lines["Cancel"] = answer.result().message
+    def _on_cancel_response(self, lines: StatusLines, future: Future) -> None:
+        lines["Cancel"] = future.result().message

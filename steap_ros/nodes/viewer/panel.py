@@ -9,87 +9,108 @@ from typing import Any
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.viewer.scene import PATHS, Scene
+from steap_ros.nodes.viewer.scene import PATH_STYLES, Scene
 from steap_ros.nodes.viewer.server import LocalServer
 
-_MIN_DIP = 0.05  # A ray that is more level than this meets the floor too far away to aim.
+StatusLines = dict[str, str]  # each line's text, under its title
+
+# How far a click's unit ray must point down. A more level one meets the floor too far away to aim.
+_MIN_RAY_DESCENT = 0.05
 
 
 class Panel:
-    """viser's thread only queues what the user does, and `update` acts on it in the node's."""
+    """The buttons, the heading's slider, the legend and the status lines.
+
+    viser's thread only queues what the user does, and `update` acts on it in the node's thread.
+    """
 
     def __init__(
         self,
         server: LocalServer,
         scene: Scene,
-        send: Callable[[FloatArray], None],
-        cancel: Callable[[], None],
+        send_goal: Callable[[FloatArray], None],
+        cancel_goal: Callable[[], None],
     ) -> None:
-        self._server, self._scene, self._send, gui = server, scene, send, server.gui
+        self._server = server
+        self._scene = scene
+        self._send_goal = send_goal
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._picked: FloatArray | None = None  # T_map_base
+        self._picked_pose: FloatArray | None = None  # x, y and yaw in the map frame
+
+        gui = server.gui
         self._hint = gui.add_html("")
         self._heading = gui.add_slider("Heading, °", min=-180, max=180, step=5, initial_value=0)
         self._send_button = gui.add_button("Send goal")
-        self._heading.on_update(self._queued(self._turn))
-        self._send_button.on_click(self._queued(self._confirm))
-        gui.add_button("Cancel goal", color="red").on_click(self._queued(lambda event: cancel()))
-        server.scene.on_click()(self._queued(self._pick))
-        gui.add_html(
-            _paragraph(
-                " ".join(f'<b style="color:rgb{rgb}">{name}</b>' for name, rgb in PATHS.items())
-            )
-        )
+        self._heading.on_update(self._queued(self._on_heading))
+        self._send_button.on_click(self._queued(self._on_send))
+        cancel_button = gui.add_button("Cancel goal", color="red")
+        cancel_button.on_click(self._queued(lambda event: cancel_goal()))
+        server.scene.on_click()(self._queued(self._on_scene_click))
+        gui.add_html(_path_legend())
         self._status = gui.add_html("")
-        self._show_pick(None)
+        self._pick(None)
 
-    def update(self, lines: dict[str, str]) -> None:
-        """Act on the user's clicks, and show each line after its title."""
+    def update(self, lines: StatusLines) -> None:
+        """Act on the user's queued input, and show each line that has a text after its title."""
         while not self._events.empty():
-            self._events.get()()
+            handle_event = self._events.get()
+            handle_event()
         self._status.content = "".join(
             _paragraph(f"<b>{html.escape(title)}</b>: {html.escape(text)}")
             for title, text in lines.items()
             if text
         )
 
-    def _queued(self, act: Callable[[Any], None]) -> Callable[[Any], Any]:
-        async def receive(
-            event: Any,
-        ) -> None:  # A coroutine keeps the events in order; a function runs in a pool.
+    def _queued(self, handler: Callable[[Any], None]) -> Callable[[Any], Any]:
+        """A callback for viser that queues `handler` for each event from a trusted client."""
+
+        # A coroutine keeps the events in order. viser would run a plain function in a thread pool.
+        async def enqueue(event: Any) -> None:
             if self._server.trusts(event.client_id):
-                self._events.put(lambda: act(event))
+                self._events.put(lambda: handler(event))
 
-        return receive
+        return enqueue
 
-    def _pick(self, click: Any) -> None:
-        origin, direction = np.array(click.ray_origin), np.array(click.ray_direction)
-        if origin[2] > 0 and direction[2] < -_MIN_DIP:
+    def _on_scene_click(self, click: Any) -> None:
+        """Pick the point where the click's ray meets the floor."""
+        origin = np.array(click.ray_origin)
+        direction = np.array(click.ray_direction)
+        if origin[2] > 0 and direction[2] < -_MIN_RAY_DESCENT:
             x, y, _ = origin - direction * origin[2] / direction[2]
-            self._show_pick(np.array([x, y, math.radians(self._heading.value)]))
+            self._pick(np.array([x, y, math.radians(self._heading.value)]))
 
-    def _turn(self, _: Any) -> None:
-        if self._picked is not None:
-            self._show_pick(np.array([*self._picked[:2], math.radians(self._heading.value)]))
+    def _on_heading(self, _: Any) -> None:
+        if self._picked_pose is not None:
+            self._pick(np.array([*self._picked_pose[:2], math.radians(self._heading.value)]))
 
-    def _confirm(self, _: Any) -> None:
-        if self._picked is not None:
-            self._send(self._picked)
-            self._show_pick(None)
+    def _on_send(self, _: Any) -> None:
+        if self._picked_pose is not None:
+            self._send_goal(self._picked_pose)
+            self._pick(None)
 
-    def _show_pick(self, T_map_base: FloatArray | None) -> None:
-        self._picked, self._send_button.disabled = T_map_base, T_map_base is None
+    def _pick(self, T_map_base: FloatArray | None) -> None:
+        """Show a (3,) pose as the goal that the button would send. None clears it."""
+        self._picked_pose = T_map_base
+        self._send_button.disabled = T_map_base is None
         self._scene.show_goal(T_map_base)
-        text = (
-            "Click the floor to pick a goal."
-            if T_map_base is None
-            else f"Picked {pose_text(T_map_base)}."
-        )
-        self._hint.content = _paragraph(text)
+        if T_map_base is None:
+            hint = "Click the floor to pick a goal."
+        else:
+            hint = f"Picked {format_pose(T_map_base)}."
+        self._hint.content = _paragraph(hint)
 
 
-def pose_text(T_map_base: FloatArray) -> str:
-    return f"x {T_map_base[0]:.2f}, y {T_map_base[1]:.2f}, {math.degrees(T_map_base[2]):.0f}°"
+def format_pose(T_map_base: FloatArray) -> str:
+    """A planar pose as text, in metres and degrees. Values after x, y and yaw are ignored."""
+    x, y, yaw = T_map_base[:3]
+    return f"x {x:.2f}, y {y:.2f}, {math.degrees(yaw):.0f}°"
+
+
+def _path_legend() -> str:
+    labels = [
+        f'<b style="color:rgb{style.colour}">{name}</b>' for name, style in PATH_STYLES.items()
+    ]
+    return _paragraph(" ".join(labels))
 
 
 def _paragraph(content: str) -> str:

@@ -36,20 +36,25 @@ from steap_ros.nodes.viewer.meshes import obstacle_mesh
 from steap_ros.nodes.viewer.server import LocalServer
 
 
-class Planner(SteapNode):
-    """Shows a robot and its paths in a room of 12 by 6 m, and works on a goal until that is canceled."""
+class PlannerStandIn(SteapNode):
+    """A stand-in that shows a robot and its paths in a room of 12 by 6 m.
+
+    It works on a goal until that is canceled.
+    """
 
     def __init__(self, namespace):
         super().__init__("planner", namespace=namespace)
-        self.goals, self._ended, self._spinner = [], Future(), SingleThreadedExecutor()
-        self._spinner.add_node(self)
+        self.goals = []
+        self._canceled = Future()
+        self._own_executor = SingleThreadedExecutor()
+        self._own_executor.add_node(self)
         room = world(room=[0, 0, 12, 6], boxes=[box(6, 5.5, 2, 1)]).to_map(1.0)
         field = write_field("map", WholeField.of(room, self.now(), 1))
         self.create_publisher(DistanceField, "steap/sdf", LATCHED).publish(field)
         self._estimate = self.create_publisher(Odometry, "steap/estimate", 1)
         self._paths = [
-            self.create_publisher(Path, f"steap/{n}_path", 1)
-            for n in ("true", "estimated", "planned")
+            self.create_publisher(Path, f"steap/{name}_path", 1)
+            for name in ("true", "estimated", "planned")
         ]
         self.create_timer(0.5, self._publish)
         self.create_service(Trigger, "steap/cancel", self._cancel)
@@ -59,42 +64,46 @@ class Planner(SteapNode):
 
     def _cancel(self, *_):
         if self.goals:
-            self._ended.set_result(None)
+            self._canceled.set_result(None)
         return Trigger.Response(message="canceled" if self.goals else "the planner has no goal")
 
     def close(self):
-        self._spinner.shutdown()
+        self._own_executor.shutdown()
         self.destroy_node()
 
     def status(self):
         return OK, "<ready>", {}
 
     def wait_for(self, pattern, read):
+        """Spin until the text that `read()` returns has the pattern, and return the match."""
         deadline = time.monotonic() + HANG
-        while not (found := re.search(pattern, text := read())):
+        while True:
+            text = read()
+            if match := re.search(pattern, text):
+                return match
             assert time.monotonic() < deadline, f"no '{pattern}' in: {text}"
-            self._spinner.spin_until_future_complete(Future(), 0.3)
-        return found
+            self._own_executor.spin_until_future_complete(Future(), 0.3)
 
     def _publish(self):
-        head, estimate = conversions.header(self.now(), "map"), Odometry()
+        header = conversions.header(self.now(), "map")
+        estimate = Odometry()
         estimate.pose.pose = conversions.write_pose(np.array([1.5, 2, 0]))
         self._estimate.publish(estimate)
         for y, publisher in enumerate(self._paths, start=1):
-            publisher.publish(conversions.write_path(head, np.array([[4.0, y, 0], [10, y, 0]])))
+            publisher.publish(conversions.write_path(header, np.array([[4.0, y, 0], [10, y, 0]])))
         if self.goals and self.goals[0].is_active:
             self.goals[0].publish_feedback(Move.Feedback(phase="moving", distance_left=4.6))
 
     async def _move(self, handle):
         self.goals.append(handle)
-        await self._ended
+        await self._canceled
         handle.abort()
         return Move.Result(reason="canceled", message="by the page")
 
 
 @pytest.fixture
 def planner(tmp_path):
-    """With the viewer of the graph `sim` beside it."""
+    """The stand-in, with the viewer of the graph `sim` running beside it."""
     words = (
         "viewer:=true",
         "viewer_port:=0",
@@ -105,44 +114,48 @@ def planner(tmp_path):
         rclpy.init()
     with (
         Launch(tmp_path, "sim", *words, variant="viewer") as launch,
-        closing(Planner(launch.namespace)) as planner,
+        closing(PlannerStandIn(launch.namespace)) as planner,
     ):
         yield planner
-    assert launch.process.returncode == 0 and "Traceback" not in launch.log
+    assert launch.process.returncode == 0
+    assert "Traceback" not in launch.log
+
+
+def visible_objects(screenshot, canvas_width):
+    """The names of the things whose colours are on the canvas, joined by spaces."""
+    red, green, blue = np.asarray(Image.open(screenshot), dtype=int).T[:3, :canvas_width]
+    masks = {
+        "true": green > red + 60,
+        "estimated": red > green + 120,
+        "planned": blue > green + 60,
+        "robot": (red > green) & (green > blue + 60),
+        "map": (red < 200) & (blue > red) & (blue < red + 40),
+    }
+    return " ".join(name for name, mask in masks.items() if mask.sum() > 100)
 
 
 def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
     with chromium(tmp_path / "profile") as page:
-        page.open(
-            planner.wait_for(r"open (http://127.0.0.1:\d+)", (tmp_path / "launch.log").read_text)[
-                1
-            ],
-            800,
-            400,
-        )
+        log = tmp_path / "launch.log"
+        url = planner.wait_for(r"open (http://127.0.0.1:\d+)", log.read_text)[1]
+        page.open(url, width=800, height=400)
         planner.wait_for(r"(?s)Robot: x 1.50, y 2.00.*Planner: <ready>", lambda: page.text)
         page.hide(".mantine-Notification-root")  # It says that there is no GPU.
         canvas = page.evaluate("document.querySelector('canvas').getBoundingClientRect().toJSON()")
         x, y = canvas["width"] / 2, canvas["height"] / 2
 
         def shown():
-            r, g, b = np.asarray(Image.open(page.screenshot(tmp_path / "page.png")), dtype=int).T[
-                :3, : int(2 * x)
-            ]
-            masks = {"true": g > r + 60, "estimated": r > g + 120, "planned": b > g + 60}
-            masks |= {"robot": (r > g) & (g > b + 60), "map": (r < 200) & (b > r) & (b < r + 40)}
-            return " ".join(name for name, mask in masks.items() if mask.sum() > 100)
+            return visible_objects(page.screenshot(tmp_path / "page.png"), int(canvas["width"]))
 
         planner.wait_for("true estimated planned robot map", shown)
         assert page.evaluate(f"document.elementFromPoint({x}, {y}).tagName") == "CANVAS"
-        page.stroke(
-            (x, y), (x + 30, y), (x + 10, y + 10)
-        )  # The camera turns about the room's centre.
-        page.stroke((x, y), (x + 30, y), (x, y))
+        # A drag turns the camera about the room's centre, and picks no goal.
+        page.drag((x, y), (x + 30, y), (x + 10, y + 10))
+        page.drag((x, y), (x + 30, y), (x, y))
         page.press("Send goal")
         page.press("Cancel goal")
         assert "Picked" not in planner.wait_for("has no goal", lambda: page.text).string
-        page.stroke((x, y))
+        page.click(x, y)
         planner.wait_for("Picked", lambda: page.text)
         assert not planner.goals
         page.press("Send goal")
@@ -153,13 +166,13 @@ def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
     assert_allclose(conversions.read_pose(goal.request.base.pose), [6, 3, 0], atol=0.2)
 
 
-def test_only_our_own_page_is_obeyed():
+def test_only_our_own_page_is_trusted():
     server = LocalServer(0)
     try:
-        for client, origin in enumerate(
-            [server.url, "http://example.invalid", "http://127.0.0.1:1", None]
-        ):
-            address, protocols = server.url.replace("http", "ws"), [f"viser-v{viser.__version__}"]
+        address = server.url.replace("http", "ws")
+        protocols = [f"viser-v{viser.__version__}"]
+        origins = [server.url, "http://example.invalid", "http://127.0.0.1:1", None]
+        for client, origin in enumerate(origins):
             with connect(address, origin=origin, subprotocols=protocols) as connection:
                 connection.recv(30)
                 assert server.trusts(client) == (origin == server.url)
@@ -177,14 +190,12 @@ def test_a_missing_extra_is_named(monkeypatch):
 
 @pytest.mark.parametrize("layers", [1, 4])
 def test_an_obstacle_is_drawn_where_it_is(layers):
-    grid, occupied = (
-        Grid((1, 2, 0), np.pi / 2, 0.25, (8, 6, layers)),
-        np.zeros((8, 6, layers), dtype=bool),
-    )
+    grid = Grid((1, 2, 0), np.pi / 2, 0.25, (8, 6, layers))
+    occupied = np.zeros((8, 6, layers), dtype=bool)
     occupied[2:6, 1:3, :2] = True
-    points, triangles = obstacle_mesh(Map.from_cells(grid, occupied, np.zeros_like(occupied)))
-    assert_allclose(
-        [points.min(axis=0), points.max(axis=0)], [[0.25, 2.5, 0], [0.75, 3.5, 0.5]], atol=1e-9
-    )
-    a, b, c = points[triangles].transpose(1, 0, 2)
-    assert_allclose(np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2, 2.5)
+    vertices, triangles = obstacle_mesh(Map.from_cells(grid, occupied, np.zeros_like(occupied)))
+    assert_allclose(vertices.min(axis=0), [0.25, 2.5, 0], atol=1e-9)
+    assert_allclose(vertices.max(axis=0), [0.75, 3.5, 0.5], atol=1e-9)
+    a, b, c = vertices[triangles].transpose(1, 0, 2)
+    area = np.linalg.norm(np.cross(b - a, c - a), axis=1).sum() / 2
+    assert_allclose(area, 2.5)
