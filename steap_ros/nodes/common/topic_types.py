@@ -21,8 +21,7 @@ from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.messages.sightings import Sightings
-from steap_ros.nodes import fields
-from steap_ros.nodes.common import conversions, goal_conversions
+from steap_ros.nodes.common import conversions, field_conversions, goal_conversions
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.range_sensors import RangeSensors
 from steap_ros.nodes.common.transforms import stamped_transform
@@ -58,10 +57,14 @@ def codecs_of(node: SteapNode, robot: Robot) -> dict[str, Codec]:
         wiring.GOAL_POSE: Codec(PoseStamped, lambda given: own.read_request(given, given.pose)),
         wiring.EMERGENCY_STOP: Codec(Bool, lambda pressed: pressed.data),
         wiring.FIELD: Codec(
-            msg.DistanceField, fields.read_field, partial(fields.write_field, frame)
+            msg.DistanceField,
+            field_conversions.read_field,
+            partial(field_conversions.write_field, frame),
         ),
         wiring.FIELD_UPDATES: Codec(
-            msg.DistanceFieldUpdate, fields.read_update, partial(fields.write_update, frame)
+            msg.DistanceFieldUpdate,
+            field_conversions.read_update,
+            partial(field_conversions.write_update, frame),
         ),
         wiring.FIELD_REQUEST: Codec(Empty, lambda _: None, lambda _: Empty()),
         wiring.SIGHTINGS: Codec(msg.Sightings, own.read_sightings, own.write_sightings),

@@ -13,7 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes.common import conversions
-from steap_ros.nodes.fields import read_field, write_field
+from steap_ros.nodes.common.field_conversions import read_field, write_field
 from steap_ros.recordings.decoding import (
     depth_rays,
     read_intrinsics,

@@ -28,9 +28,10 @@ from steap_ros.mapping.formats.map_file import read_occupancy
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import RosTransport
+from steap_ros.nodes.common.field_conversions import read_field
 from steap_ros.nodes.common.node import LATCHED, OK, SteapNode
 from steap_ros.nodes.common.topic_types import codecs_of
-from steap_ros.nodes.fields import follow_field, read_field
+from steap_ros.nodes.fields import follow_field
 
 
 class Plain(SteapNode):
