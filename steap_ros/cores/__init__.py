@@ -1,6 +1,6 @@
-"""What the mapper, the localizer, the planner and the hardware node do, without ROS.
+"""The logic of the mapper, localizer, planner and hardware nodes, without ROS.
 
-A core takes messages in and gives messages out, and is handed its clock and its executor (`core.py`).
-Start at `wiring.py`, the one table that says who hears whom.
-The ROS nodes carry that table between processes, and `in_process/` carries it within one.
+A core receives and publishes messages, and is given its clock and its executor (`core.py`).
+Start at `wiring.py`, the table of all topics with their publishers, subscribers and QoS.
+The ROS nodes connect the cores by that table between processes, and `in_process/` within one.
 """

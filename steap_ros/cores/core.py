@@ -1,4 +1,4 @@
-"""What all cores share, and what a carrier hands to each."""
+"""The base class of the cores, and the interfaces through which a core reaches its host."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass, field
@@ -19,7 +19,7 @@ from steap_ros.settings import Settings
 
 
 class Level(IntEnum):
-    """As in diagnostic_msgs."""
+    """The severity of a status or a log entry, numbered as in diagnostic_msgs."""
 
     OK = 0
     WARN = 1
@@ -28,7 +28,7 @@ class Level(IntEnum):
 
 @dataclass(frozen=True)
 class Status:
-    """What a core is doing, or waiting for."""
+    """A core's diagnostics: what it is doing, or what it is waiting for."""
 
     level: Level
     message: str
@@ -36,36 +36,42 @@ class Status:
 
 
 class Transport(Protocol):
-    """Where a core's messages go."""
+    """The publishers of a core."""
 
     def publish(self, topic: str, message: Any) -> None: ...
 
     def count_subscriptions(self, topic: str) -> int: ...
 
     def is_delivered(self, topic: str) -> bool:
-        """Whether all that was published on it has arrived."""
+        """Whether every message published on the topic has reached its subscribers."""
 
 
 class StateStore(Protocol):
-    """What a core leaves for the one that is restarted in its place."""
+    """Persistent state, which a core finds again after it has been restarted."""
 
-    def keep(self, name: str, content: bytes) -> None: ...
+    def save(self, name: str, content: bytes) -> None: ...
 
-    def recall(self, name: str) -> bytes | None: ...
+    def load(self, name: str) -> bytes | None:
+        """The content that was saved under this name, or None if there is none."""
 
-    def forget(self, name: str) -> None: ...
+    def delete(self, name: str) -> None: ...
 
 
 class Log(Protocol):
+    """The logger of a core."""
+
     def write(self, level: Level, text: str) -> None: ...
 
     def log_dropped(self, subject: str, text: str) -> None:
-        """Report an error that may come with every message on a subject. Repeats are not logged."""
+        """Report an error that may recur with every message, without logging its repeats.
+
+        The `subject`, such as a topic's name, says which errors count as repeats of each other.
+        """
 
 
 @dataclass(frozen=True)
 class Host:
-    """All that a core knows of the program that it runs in."""
+    """Everything that a core knows of the program that runs it: a ROS node or a `LocalGraph`."""
 
     clock: Clock
     executor: Executor
@@ -75,7 +81,11 @@ class Host:
 
 
 class Core:
-    """A carrier calls `receive` with each message, and runs the `timers`. All of that happens in one thread."""
+    """The logic of one node.
+
+    The host calls `receive` with each message on the `subscribed_topics`, and runs the `timers`.
+    All of that happens in one thread.
+    """
 
     name: ClassVar[str]
 
@@ -84,30 +94,31 @@ class Core:
         self.settings = settings
         self.host = host
         self.timers: list[Timer] = []
-        # With its robot and its settings, a core may have no use for some of what the table gives it.
-        self.topics = [
+        self.subscribed_topics = [
             name for name, topic in wiring.TOPICS.items() if self.name in topic.subscribers
         ]
         if robot.is_fixed:
-            self._ignore(wiring.ODOMETRY)
+            self._skip_topics(wiring.ODOMETRY)
         self._joint_merger = JointMerger(robot)
 
     def receive(self, topic: str, message: Any) -> None:
-        """Take a message on one of its `topics`. One that cannot be used is dropped, and reported."""
+        """Pass a message to the topic's callback. An invalid message is dropped and reported."""
+        callback = getattr(self, wiring.TOPICS[topic].subscribers[self.name])
         try:
-            getattr(self, wiring.TOPICS[topic].subscribers[self.name])(message)
+            callback(message)
         except InputError as error:
             self.host.log.log_dropped(topic, f"{topic}: {error}")
 
     def queue_depth(self, topic: str) -> int:
-        """How many of a topic's messages should wait for it while it is busy."""
+        """How many messages of a topic are queued while this core is busy."""
         return wiring.TOPICS[topic].depth
 
     def status(self) -> Status:
+        """The core's current diagnostics."""
         raise NotImplementedError
 
-    def shut_down_steps(self) -> Iterator[float]:
-        """Do what is left to do at a shutdown. It yields the seconds that the carrier should wait in between."""
+    def shutdown_steps(self) -> Iterator[float]:
+        """Shut down in steps. Yields the seconds that the host should wait before the next step."""
         yield from ()
 
     def on_odometry(self, message: Odometry) -> None:
@@ -116,7 +127,8 @@ class Core:
 
     def on_joint_states(self, message: JointStates) -> None:
         require_present(message.stamp, self.host.clock.now())
-        if self.robot.is_fixed:  # It has no odometry, and is at its origin at each joint state.
+        if self.robot.is_fixed:
+            # A fixed base has no odometry, so each joint state also reports it at the origin.
             self._add_odometry(message.stamp, np.zeros(3))
         if merged := self._joint_merger.add(message):
             self._add_joints(*merged)
@@ -127,5 +139,6 @@ class Core:
     def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         raise NotImplementedError
 
-    def _ignore(self, *topics: str) -> None:
-        self.topics = [topic for topic in self.topics if topic not in topics]
+    def _skip_topics(self, *topics: str) -> None:
+        """Do not subscribe to topics that are of no use with this robot and these settings."""
+        self.subscribed_topics = [topic for topic in self.subscribed_topics if topic not in topics]

@@ -1,4 +1,7 @@
-"""Tell a new request from a repeated one. `ros2 topic pub` sends its message again every second."""
+"""Tell a new pose request from a repeated one.
+
+`ros2 topic pub` publishes its message again every second, which must not restart a goal.
+"""
 
 import math
 
@@ -7,20 +10,26 @@ import numpy as np
 from steap_ros.cores.timing import Clock
 from steap_ros.messages.poses import PoseRequest
 
-_PAUSE = 2.5  # After this many seconds of silence, the same pose is a new request.
+_REPEAT_WINDOW = 2.5  # seconds. After a longer silence, the same pose is a new request.
 
 
 class DuplicateFilter:
+    """Detects repeated requests on one topic."""
+
     def __init__(self, clock: Clock) -> None:
         self._clock = clock
-        self._last = PoseRequest(-math.inf, np.empty(0))
-        self._arrival = -math.inf
+        self._last_request = PoseRequest(-math.inf, np.empty(0))
+        self._last_arrival = -math.inf
 
     def is_duplicate(self, request: PoseRequest) -> bool:
-        """A repeat can arrive seconds late, so its stamp counts too, if the sender's stamps advance."""
+        """Record a request, and return whether it has the last one's pose and follows it closely.
+
+        A repeat can be delivered seconds late, so the stamps count too, if the sender's advance.
+        """
         now = self._clock.steady()
-        is_soon = now - self._arrival < _PAUSE or 0 < request.stamp - self._last.stamp < _PAUSE
-        is_same = np.array_equal(request.T_map_base, self._last.T_map_base)
-        self._last = request
-        self._arrival = now
-        return is_soon and is_same
+        arrived_soon = now - self._last_arrival < _REPEAT_WINDOW
+        stamped_soon = 0 < request.stamp - self._last_request.stamp < _REPEAT_WINDOW
+        is_same_pose = np.array_equal(request.T_map_base, self._last_request.T_map_base)
+        self._last_request = request
+        self._last_arrival = now
+        return (arrived_soon or stamped_soon) and is_same_pose

@@ -1,6 +1,7 @@
-"""Keep copies of a map up to date: it is sent whole once, and from then on only its changed blocks.
+"""Keep copies of a map up to date.
 
-A follower that lacks a revision asks for the whole, which is then sent again.
+The whole field is published once, and from then on only the blocks that change. A subscriber that
+has missed a revision requests the whole field, which is then published again.
 """
 
 import math
@@ -10,161 +11,180 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 
 import numpy as np
+from numpy.typing import NDArray
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import Int16Array
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Transport
 from steap_ros.cores.field_messages import (
     Blocks,
     FieldUpdate,
     WholeField,
+    block_region,
     blocks_in,
-    layers_of,
-    millimetres,
-    region_of,
+    map_layers,
+    to_millimetres,
 )
 from steap_ros.cores.timing import Clock, Timer
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
 
-Sink = Callable[[Map, list[Region] | None], None]
+# Takes a map, and either the regions in which it changed in place, or None if it is a new map.
+MapCallback = Callable[[Map, list[Region] | None], None]
 
-_BEAT = 0.25  # seconds between looks at who lacks what
-_BEATS_A_REMINDER = 4
-_SLOWEST_WIRE = 1e6  # cells a second. A whole field that takes longer is taken to wait for a follower that has died.
+_CHECK_PERIOD = 0.25  # seconds between checks for subscribers that need the whole field
+_CHECKS_PER_HEARTBEAT = 4
+# A whole field that is delivered more slowly is assumed to wait for a subscriber that has died.
+_MIN_TRANSFER_RATE = 1e6  # cells per second
 
 
 class FieldPublisher:
-    """Its owner runs the `timer`."""
+    """Publishes a map and its changes. Its owner has to run the `timer`."""
 
     def __init__(self, transport: Transport, clock: Clock) -> None:
-        self.timer = Timer(_BEAT, self._beat, is_steady=True)
-        self._outlet = transport
+        self.timer = Timer(_CHECK_PERIOD, self._on_timer, is_steady=True)
+        self._transport = transport
         self._clock = clock
-        self._field: WholeField | None = None  # as the followers have it
-        self._is_lent = False  # whether a message that has been sent holds that field's arrays
-        self._latched_revision = 0
-        self._subscribers = 0
-        self._beats = 0
-        self._is_wanted = False
-        self._overdue = -math.inf
+        self._field: WholeField | None = None  # as the subscribers have it
+        self._must_copy_layers = False  # True while a published message shares that field's arrays.
+        self._last_whole_revision = 0
+        self._subscription_count = 0
+        self._check_count = 0
+        self._is_whole_requested = False
+        self._delivery_deadline = -math.inf
 
     def publish(self, world: Map, stamp: float, changed: Sequence[Region] | None = None) -> None:
-        """Send a new map, or what differs from the last one within the `changed` regions of the same grid."""
+        """Publish a new map or, given `changed` regions of the same grid, what differs in them."""
         if (
             changed is None
             or self._field is None
-            or len(self._field.layers) != len(layers_of(world))
+            or len(self._field.layers) != len(map_layers(world))
         ):
-            self._field = None  # Its memory is needed.
+            self._field = None  # Free the old field's memory before the new one is allocated.
             self._field = WholeField.of(world, stamp, secrets.randbits(64))
-            self._send_whole(self._field)
+            self._publish_whole(self._field)
             return
-        if self._is_lent:
-            self._field = replace(
-                self._field, layers=tuple(layer.copy() for layer in self._field.layers)
-            )
-            self._is_lent = False
-        field = self._field
+        if self._must_copy_layers:
+            copies = tuple(layer.copy() for layer in self._field.layers)
+            self._field = replace(self._field, layers=copies)
+            self._must_copy_layers = False
+        self._publish_update(self._field, world, stamp, changed)
+
+    def on_request(self) -> None:
+        """Handle a request for the whole field. It is ignored while one is still in transit."""
+        if not self._is_whole_in_transit():
+            self._is_whole_requested = True
+
+    def _publish_whole(self, field: WholeField) -> None:
+        self._subscription_count = self._transport.count_subscriptions(wiring.FIELD)
+        self._transport.publish(wiring.FIELD, field)
+        self._must_copy_layers = True
+        self._is_whole_requested = False
+        self._last_whole_revision = field.revision
+        self._delivery_deadline = self._clock.steady() + field.layers[0].size / _MIN_TRANSFER_RATE
+
+    def _publish_update(
+        self, field: WholeField, world: Map, stamp: float, changed: Sequence[Region]
+    ) -> None:
         blocks = sorted({block for region in changed for block in blocks_in(region)})
-        layers = zip(field.layers, layers_of(world), strict=True)
-        changes = tuple(_bring_up_to_date(sent, values, blocks) for sent, values in layers)
+        layers = zip(field.layers, map_layers(world), strict=True)
+        changes = tuple(_update_layer(published, metres, blocks) for published, metres in layers)
         update = FieldUpdate(stamp, field.id, field.revision + 1, changes)
         if update.has_blocks:
             self._field = replace(field, stamp=stamp, revision=update.revision)
-            self._outlet.publish(wiring.FIELD_UPDATES, update)
+            self._transport.publish(wiring.FIELD_UPDATES, update)
 
-    def note_request(self) -> None:
-        self._is_wanted |= not self._is_under_way()
+    def _is_whole_in_transit(self) -> bool:
+        """Whether the last whole field has yet to reach a subscriber. Another would cut it off."""
+        is_overdue = self._clock.steady() >= self._delivery_deadline
+        return not is_overdue and not self._transport.is_delivered(wiring.FIELD)
 
-    def _send_whole(self, field: WholeField) -> None:
-        self._subscribers = self._outlet.count_subscriptions(wiring.FIELD)
-        self._outlet.publish(wiring.FIELD, field)
-        self._is_lent = True
-        self._is_wanted = False
-        self._latched_revision = field.revision
-        self._overdue = self._clock.steady() + field.layers[0].size / _SLOWEST_WIRE
-
-    def _is_under_way(self) -> bool:
-        """Whether the last whole field has yet to arrive somewhere. Sending another would cut it off."""
-        return self._clock.steady() < self._overdue and not self._outlet.is_delivered(wiring.FIELD)
-
-    def _beat(self) -> None:
-        if (field := self._field) is None:
+    def _on_timer(self) -> None:
+        field = self._field
+        if field is None:
             return
-        before, self._subscribers = (
-            self._subscribers,
-            self._outlet.count_subscriptions(wiring.FIELD),
-        )
-        self._is_wanted |= self._subscribers > before and self._latched_revision != field.revision
-        if self._is_wanted and not self._is_under_way():
-            self._send_whole(field)
-        self._beats += 1
-        if self._beats % _BEATS_A_REMINDER == 0:
-            self._outlet.publish(
-                wiring.FIELD_UPDATES, FieldUpdate(field.stamp, field.id, field.revision)
-            )
+        previous_count = self._subscription_count
+        self._subscription_count = self._transport.count_subscriptions(wiring.FIELD)
+        has_new_subscriber = self._subscription_count > previous_count
+        if has_new_subscriber and self._last_whole_revision != field.revision:
+            self._is_whole_requested = True
+        if self._is_whole_requested and not self._is_whole_in_transit():
+            self._publish_whole(field)
+        self._check_count += 1
+        if self._check_count % _CHECKS_PER_HEARTBEAT == 0:
+            heartbeat = FieldUpdate(field.stamp, field.id, field.revision)
+            self._transport.publish(wiring.FIELD_UPDATES, heartbeat)
 
 
-def _bring_up_to_date(
-    sent: FloatArray, values: FloatArray, blocks: list[tuple[int, ...]]
+def _update_layer(
+    published: Int16Array, metres: NDArray[np.floating], blocks: list[tuple[int, ...]]
 ) -> Blocks:
-    """Write those of the blocks that differ from `values`, in metres, into `sent`, and return them."""
+    """Copy `blocks` of the layer `metres` into `published`, and return those that differed."""
     indices: list[int] = []
-    parts = [np.empty(0, dtype=np.int16)]
+    values = [np.empty(0, dtype=np.int16)]
     for block in blocks:
-        cells = region_of(block, values.shape).slices
-        if ((new := millimetres(values[cells])) != sent[cells]).any():
-            sent[cells] = new
+        cells = block_region(block, metres.shape).slices
+        millimetres = to_millimetres(metres[cells])
+        if (millimetres != published[cells]).any():
+            published[cells] = millimetres
             indices += block
-            parts.append(new.ravel())
-    return Blocks(indices, np.concatenate(parts))
+            values.append(millimetres.ravel())
+    return Blocks(indices, np.concatenate(values))
 
 
-class FieldFollower:
-    """Calls `sink` with each new map and None, and with the same map and the regions that changed in place.
+class FieldSubscriber:
+    """Maintains a copy of the published map, and passes it to `callback` whenever it changes.
 
-    With `surfaces_only`, changes to the obstacle field alone are made but not told.
+    With `surfaces_only`, changes to the obstacle field alone are applied but not reported.
     """
 
     def __init__(
-        self, sink: Sink, request_whole: Callable[[], None], surfaces_only: bool = False
+        self, callback: MapCallback, request_whole: Callable[[], None], surfaces_only: bool = False
     ) -> None:
-        self._sink = sink
+        self._callback = callback
         self._request_whole = request_whole
         self._surfaces_only = surfaces_only
         self._world: Map | None = None
-        self._id = self._revision = -1
-        # Updates can overtake a whole field.
-        self._early: deque[FieldUpdate] = deque(maxlen=wiring.TOPICS[wiring.FIELD_UPDATES].depth)
+        self._id = -1
+        self._revision = -1
+        # Updates can overtake the whole field that they apply to.
+        depth = wiring.TOPICS[wiring.FIELD_UPDATES].depth
+        self._early_updates: deque[FieldUpdate] = deque(maxlen=depth)
 
-    def take_whole(self, field: WholeField) -> None:
-        # Only a publisher that numbers its fields can be known to repeat one.
+    def on_field(self, field: WholeField) -> None:
+        """Replace the map, unless this field is one that it already has."""
+        # Repeats can be recognized only if the publisher gives its fields an id.
         if field.id and field.id == self._id and field.revision <= self._revision:
             return
         self._world = field.to_map()
         self._id = field.id
         self._revision = field.revision
-        self._sink(self._world, None)
-        while self._early:
-            self._apply(self._early.popleft())
+        self._callback(self._world, None)
+        while self._early_updates:
+            self._apply_if_next(self._early_updates.popleft())
 
-    def take_update(self, update: FieldUpdate) -> None:
-        self._apply(update)
+    def on_update(self, update: FieldUpdate) -> None:
+        """Apply an update, or request the whole field if an earlier update is missing."""
+        self._apply_if_next(update)
         if update.id != self._id or update.revision > self._revision:
-            self._early.append(update)
-            if self._world is not None:  # The first is latched, and comes by itself.
+            self._early_updates.append(update)
+            # The first field needs no request, because its topic is transient local.
+            if self._world is not None:
                 self._request_whole()
 
-    def _apply(self, update: FieldUpdate) -> None:
-        if self._world is None or (update.id, update.revision) != (self._id, self._revision + 1):
+    def _apply_if_next(self, update: FieldUpdate) -> None:
+        is_next = update.id == self._id and update.revision == self._revision + 1
+        if self._world is None or not is_next:
             return
-        pairs = zip(layers_of(self._world), update.layers, strict=False)
-        layers = [(values, blocks.unpack(values.shape)) for values, blocks in pairs]
-        for values, blocks in layers:
+        # Unpack all layers first, so that an invalid update changes nothing.
+        pairs = zip(map_layers(self._world), update.layers, strict=False)
+        unpacked = [(layer, blocks.unpack(layer.shape)) for layer, blocks in pairs]
+        for layer, blocks in unpacked:
             for region, metres in blocks:
-                values[region.slices] = metres
-        self._revision += update.has_blocks
-        told = layers[-1:] if self._surfaces_only else layers
-        if changed := sorted({region for _, blocks in told for region, _ in blocks}):
-            self._sink(self._world, changed)
+                layer[region.slices] = metres
+        if update.has_blocks:
+            self._revision += 1
+        reported = unpacked[-1:] if self._surfaces_only else unpacked
+        changed = sorted({region for _, blocks in reported for region, _ in blocks})
+        if changed:
+            self._callback(self._world, changed)

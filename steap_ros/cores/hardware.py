@@ -1,4 +1,4 @@
-"""Tracks the planner's trajectory, and is the only core that commands the robot."""
+"""The hardware core: it tracks the planner's trajectory, and alone commands the robot."""
 
 import secrets
 from collections.abc import Iterator
@@ -18,60 +18,67 @@ from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-LAST_ZEROS = 10  # Best-effort drivers may miss some, and most keep their last command for ever.
-_WATCH_PERIOD = 0.05  # seconds
-_MAX_READINGS = 15.0  # a second, from each sensor
-_COLUMNS = 160  # of a depth image
-_LATCH = "emergency_stop"
+# How many zero commands end a motion. Best-effort drivers may miss some, and most drivers execute
+# their last command for ever.
+FINAL_ZERO_COMMANDS = 10
+
+_WATCHDOG_PERIOD = 0.05  # seconds
+_MAX_READING_RATE = 15.0  # Hz for each sensor
+_DEPTH_COLUMNS = 160  # Depth images are subsampled to this width.
+_EMERGENCY_STOP_KEY = "emergency_stop"  # in the persistent state
 
 
 class DriverState(Protocol):
     """What the drivers know of the base and the arm."""
 
     def has_base(self) -> bool:
-        """Whether the base would obey, or the arm if the base is fixed."""
+        """Whether the base would execute commands, or the arm if the base is fixed."""
 
-    def has_arm(self) -> bool: ...
+    def has_arm(self) -> bool:
+        """Whether the arm would execute commands."""
 
     def problem(self) -> str | None:
-        """A fault, which means brake."""
+        """The description of a fault, for which the robot has to brake, or None."""
 
 
 class HardwareCore(Core):
-    """Its commands are (d,) velocities: the base's twist, and then the joints' speeds."""
+    """Runs the `supervisor` at the control rate, and publishes its commands.
+
+    A command is a (d,) velocity: the base's twist, followed by the joint velocities.
+    """
 
     name = wiring.HARDWARE
 
     def __init__(self, robot: Robot, settings: Settings, host: Host, drivers: DriverState) -> None:
         super().__init__(robot, settings, host)
         self.supervisor = Supervisor(robot, settings)
-        self._send(
-            self.supervisor.tracker.velocity
-        )  # An earlier core may have left the robot moving.
+        # Send zeros at once, because the core before a restart may have left the robot moving.
+        self._publish_command(self.supervisor.tracker.velocity)
         self._drivers = drivers
-        self._loaded_robot = RobotWithAttachments(robot)
-        self._readings = Throttle(_MAX_READINGS)
-        self._run = secrets.randbits(64)
-        self._answer_is_due = False
-        self._last_command = host.clock.steady()
+        self._robot_with_attachments = RobotWithAttachments(robot)
+        self._reading_throttle = Throttle(_MAX_READING_RATE)
+        self._run_id = secrets.randbits(64)  # The planner detects a restart by this.
+        self._is_reply_due = False
+        self._last_command_time = host.clock.steady()
         if not settings.hardware.stop_zone:
-            self._ignore(*wiring.READINGS)
-        if host.store.recall(_LATCH) is not None:
+            self._skip_topics(*wiring.READINGS)
+        if host.store.load(_EMERGENCY_STOP_KEY) is not None:
             self.engage_emergency_stop()
-        self.command_timer = Timer(1 / settings.hardware.rate, self._command)
-        self.timers += [self.command_timer, Timer(_WATCH_PERIOD, self._watch_clock, is_steady=True)]
+        self.command_timer = Timer(1 / settings.hardware.rate, self._control_step)
+        watchdog_timer = Timer(_WATCHDOG_PERIOD, self._clock_watchdog, is_steady=True)
+        self.timers += [self.command_timer, watchdog_timer]
 
     def engage_emergency_stop(self) -> None:
-        """Brake, and stay until `release_emergency_stop`, also through restarts."""
+        """Brake, and stay stopped until `release_emergency_stop`, even across restarts."""
         self.supervisor.emergency_stop()
-        self.host.store.keep(_LATCH, b"")
+        self.host.store.save(_EMERGENCY_STOP_KEY, b"")
 
     def release_emergency_stop(self) -> bool:
-        """Returns whether it was engaged."""
+        """Release the emergency stop, and return whether it was engaged."""
         if not self.supervisor.is_engaged:
             return False
         self.supervisor.release()
-        self.host.store.forget(_LATCH)
+        self.host.store.delete(_EMERGENCY_STOP_KEY)
         self.host.log.write(Level.OK, "the emergency stop is released")
         return True
 
@@ -79,42 +86,43 @@ class HardwareCore(Core):
         is_moving = self.supervisor.tracker.velocity.any()
         if hold := self.supervisor.hold:
             level = Level.ERROR if hold.kind in ("emergency_stop", "driver") else Level.WARN
-            return Status(
-                level,
-                f"{'stopping' if is_moving else 'stopped'}: {hold.message}",
-                {"hold": hold.kind},
-            )
+            motion = "stopping" if is_moving else "stopped"
+            return Status(level, f"{motion}: {hold.message}", {"hold": hold.kind})
         if self.settings.drivers.dry_run:
             return Status(Level.OK, "a dry run: nothing is sent")
         return Status(Level.OK, "driving" if is_moving else "standing")
 
-    def shut_down_steps(self) -> Iterator[float]:
-        """Brake along the path, and then send zeros. It needs no clock, because a simulated one may be gone."""
+    def shutdown_steps(self) -> Iterator[float]:
+        """Brake along the path, and then send zeros.
+
+        This reads no clock, because a simulated one may already have stopped.
+        """
         period = 1 / self.settings.hardware.rate
-        zeros = 0
-        while zeros < LAST_ZEROS:
-            self._send(velocity := self.supervisor.brake(period))
-            zeros += not velocity.any()
+        zeros_sent = 0
+        while zeros_sent < FINAL_ZERO_COMMANDS:
+            velocity = self.supervisor.brake(period)
+            self._publish_command(velocity)
+            if not velocity.any():
+                zeros_sent += 1
             yield period
 
-    def on_trajectory(self, order: TrajectoryCommand) -> None:
-        self._answer_is_due = (
-            True  # DDS can take seconds to connect two nodes. The planner waits for this answer.
-        )
-        if order.defect:
+    def on_trajectory(self, command: TrajectoryCommand) -> None:
+        # DDS can take seconds to connect two nodes, so the planner waits for a reply.
+        self._is_reply_due = True
+        if command.defect:
             self.supervisor.refuse("a trajectory could not be read")
-            raise InputError(order.defect)
-        self.supervisor.follow(order.trajectory, self.host.clock.now())
+            raise InputError(command.defect)
+        self.supervisor.follow(command.trajectory, self.host.clock.now())
 
     def on_pose(self, pose: PoseMeasurement) -> None:
         self.supervisor.add_pose(pose.stamp)
 
     def on_scene(self, scene: Scene) -> None:
-        self.supervisor.set_robot(self._loaded_robot.within(scene))
+        self.supervisor.set_robot(self._robot_with_attachments.for_scene(scene))
 
     def on_reading(self, reading: RangeReading) -> None:
-        if self._readings.admits(reading.sensor, reading.stamp):
-            self.supervisor.add_reading(reading.stamp, reading.frame, reading.rays(_COLUMNS))
+        if self._reading_throttle.admits(reading.sensor, reading.stamp):
+            self.supervisor.add_reading(reading.stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
 
     def on_emergency_stop(self, is_pressed: bool) -> None:
         if is_pressed:
@@ -126,30 +134,40 @@ class HardwareCore(Core):
     def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         self.supervisor.add_joints(stamp, positions)
 
-    def _command(self) -> None:
-        supervisor, drivers = self.supervisor, self._drivers
-        kind_before = supervisor.hold.kind if supervisor.hold else ""
-        self._last_command = self.host.clock.steady()
-        supervisor.driver_problem = drivers.problem()
-        self._send(supervisor.command(self.host.clock.now()))
-        kind, message = supervisor.hold or ("", "")
-        if kind and kind != kind_before:
-            self.host.log.write(Level.WARN, f"stopping: {message}")
-        if kind != kind_before or self._answer_is_due:
-            self._answer_is_due = False
-            stops = supervisor.emergency_stops
-            state = HardwareState(
-                self._run, stops, drivers.has_base(), drivers.has_arm(), kind, message
-            )
-            self.host.transport.publish(wiring.HARDWARE_STATE, state)
+    def _control_step(self) -> None:
+        supervisor = self.supervisor
+        previous_hold_kind = supervisor.hold.kind if supervisor.hold else ""
+        self._last_command_time = self.host.clock.steady()
+        supervisor.driver_problem = self._drivers.problem()
+        self._publish_command(supervisor.command(self.host.clock.now()))
 
-    def _watch_clock(self) -> None:
-        """A clock that stops would otherwise leave the last command in force."""
+        hold_kind, hold_message = supervisor.hold or ("", "")
+        has_hold_changed = hold_kind != previous_hold_kind
+        if hold_kind and has_hold_changed:
+            self.host.log.write(Level.WARN, f"stopping: {hold_message}")
+        if has_hold_changed or self._is_reply_due:
+            self._is_reply_due = False
+            self._publish_state(hold_kind, hold_message)
+
+    def _clock_watchdog(self) -> None:
+        """Brake if the ROS clock stops, which would otherwise leave the last command in force."""
         settings = self.settings.hardware
-        if self.host.clock.steady() - self._last_command > settings.timeout + 1 / settings.rate:
+        command_age = self.host.clock.steady() - self._last_command_time
+        if command_age > settings.timeout + 1 / settings.rate:
             if self.supervisor.tracker.velocity.any():
                 self.host.log.log_dropped("clock", "stopping: the ROS clock does not advance")
-            self._send(self.supervisor.brake(_WATCH_PERIOD))
+            self._publish_command(self.supervisor.brake(_WATCHDOG_PERIOD))
 
-    def _send(self, velocity: FloatArray) -> None:
+    def _publish_command(self, velocity: FloatArray) -> None:
         self.host.transport.publish(wiring.COMMAND, velocity.copy())
+
+    def _publish_state(self, hold_kind: str, hold_message: str) -> None:
+        state = HardwareState(
+            run=self._run_id,
+            emergency_stops=self.supervisor.emergency_stops,
+            has_base=self._drivers.has_base(),
+            has_arm=self._drivers.has_arm(),
+            hold=hold_kind,
+            message=hold_message,
+        )
+        self.host.transport.publish(wiring.HARDWARE_STATE, state)

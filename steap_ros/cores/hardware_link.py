@@ -1,4 +1,4 @@
-"""What the planner makes of the hardware core's answers."""
+"""The planner's watchdog on the hardware core."""
 
 import math
 
@@ -7,46 +7,57 @@ from steap_ros.errors import Reason
 from steap_ros.messages.hardware import HardwareState
 from steap_ros.navigation.navigator import Navigator
 
-_SILENCE = 1.0  # seconds
-_DOUBT = 0.25  # seconds without an answer, after which a robot that stands is no sign of a frozen encoder
+_SILENCE_TIMEOUT = 1.0  # seconds without a reply, after which the hardware core counts as silent
+# After this long without a reply the hardware core may be holding the robot, so a robot that
+# stands still is no sign of a frozen encoder.
+_MIN_HOLD_TIMEOUT = 0.25  # seconds
 
 
 class HardwareLink:
-    """`rate` is that of the planner's steps, each of which is answered."""
+    """Passes the hardware core's state on to the navigator, and notices when it falls silent.
+
+    The hardware core replies to each of the planner's steps, which come at `rate` Hz.
+    """
 
     def __init__(self, navigator: Navigator, rate: float) -> None:
         self._navigator = navigator
         self._state: HardwareState | None = None
-        self._heard = -math.inf
+        self._last_reply_time = -math.inf
         self._period = 1 / rate
-        self._doubt = max(_DOUBT, 2 * self._period)
-        self._is_answered = False  # whether the last step was
+        self._hold_timeout = max(_MIN_HOLD_TIMEOUT, 2 * self._period)
+        self._has_reply_to_last_step = False
 
     def update(self, now: float) -> None:
-        """Call before each step."""
-        if self._is_answered:  # If this step comes late, that is no silence of the hardware core's.
-            self._heard = max(self._heard, now - self._period)
-        self._is_answered = False
-        state, inputs = self._state, self._navigator.inputs
-        inputs.is_held = state is None or bool(state.hold) or abs(now - self._heard) > self._doubt
-        if state is None or abs(now - self._heard) > _SILENCE:
+        """Tell the navigator whether the robot can move. Call this before each planner step."""
+        if self._has_reply_to_last_step:
+            # If the planner itself is late, that must not count as the hardware core's silence.
+            self._last_reply_time = max(self._last_reply_time, now - self._period)
+        self._has_reply_to_last_step = False
+
+        state = self._state
+        inputs = self._navigator.inputs
+        silence = abs(now - self._last_reply_time)
+        inputs.is_held = state is None or bool(state.hold) or silence > self._hold_timeout
+        if state is None or silence > _SILENCE_TIMEOUT:
             inputs.hardware_problem = "the hardware node is silent"
         elif state.hold in ("driver", "emergency_stop"):
             inputs.hardware_problem = state.message
+        elif not state.has_base:
+            inputs.hardware_problem = "nothing subscribes to the hardware node's commands"
         else:
-            inputs.hardware_problem = (
-                "" if state.has_base else "nothing subscribes to the hardware node's commands"
-            )
+            inputs.hardware_problem = ""
 
     def receive(self, state: HardwareState, now: float) -> None:
-        before, navigator = self._state or state, self._navigator
+        """Take a reply. An emergency stop or a restart of the hardware core ends the goal."""
+        previous = self._state or state
+        navigator = self._navigator
         self._state = state
-        self._heard = now
-        self._is_answered = True
+        self._last_reply_time = now
+        self._has_reply_to_last_step = True
         navigator.inputs.arm_ready = state.has_arm
-        if state.hold == "emergency_stop" or state.emergency_stops > before.emergency_stops:
+        if state.hold == "emergency_stop" or state.emergency_stops > previous.emergency_stops:
             navigator.end(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
-        elif state.run != before.run:
+        elif state.run != previous.run:
             navigator.end(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
         elif state.hold in NEEDS_NEW_PLAN:
             navigator.hold(state.message)

@@ -1,4 +1,7 @@
-"""Aligns range readings with the map, and publishes the raw poses. While it is lost it publishes none."""
+"""The localizer core: it aligns range readings with the map, and publishes the unfiltered poses.
+
+While it is lost, it publishes no pose.
+"""
 
 import math
 from functools import partial
@@ -10,7 +13,7 @@ from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
-from steap_ros.cores.field_sync import FieldFollower
+from steap_ros.cores.field_sync import FieldSubscriber
 from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason, TaskError
@@ -24,13 +27,16 @@ from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-_FIXED_PERIOD = 0.1  # seconds between the poses of a fixed base
-_COLUMNS = 320  # of a depth image
-_FAILURES_LOGGED = 0.2  # a second, at most
-_GIVEN_POSE = "poses"
+_FIXED_BASE_PERIOD = 0.1  # seconds between the poses of a fixed base
+_DEPTH_COLUMNS = 320  # Depth images are subsampled to this width.
+_MAX_FAILURE_LOG_RATE = 0.2  # Hz
+_MAX_POSE_AGE = 1.0  # seconds for which the last pose counts as localized in the diagnostics
+_FIXED_POSE_KEY = "poses"  # in the persistent state
 
 
 class LocalizerCore(Core):
+    """Feeds the `localizer` with readings, odometry, joint states and the map."""
+
     name = wiring.LOCALIZER
 
     def __init__(self, robot: Robot, settings: Settings, host: Host, backend: Sums = CPU) -> None:
@@ -39,69 +45,65 @@ class LocalizerCore(Core):
         self.failure: TaskError | None = None  # why the last reading gave no pose
         self._backend = backend
         request_whole = partial(host.transport.publish, wiring.FIELD_REQUEST, None)
-        self._field = FieldFollower(self._set_map, request_whole, surfaces_only=True)
-        self._loaded_robot = RobotWithAttachments(robot)
-        self._initial_poses = DuplicateFilter(host.clock)
-        self._readings = Throttle(settings.localizer.max_rate)
-        self._failure_log = Throttle(_FAILURES_LOGGED)
-        self._last_pose = -math.inf
+        self._field_subscriber = FieldSubscriber(self._on_map, request_whole, surfaces_only=True)
+        self._robot_with_attachments = RobotWithAttachments(robot)
+        self._initial_pose_filter = DuplicateFilter(host.clock)
+        self._reading_throttle = Throttle(settings.localizer.max_rate)
+        self._failure_log_throttle = Throttle(_MAX_FAILURE_LOG_RATE)
+        self._last_pose_stamp = -math.inf
         if robot.is_fixed:
-            self._ignore(wiring.SCENE, wiring.JOINT_STATES, *wiring.READINGS)
-            if (
-                kept := host.store.recall(_GIVEN_POSE)
-            ) is not None:  # No sensor could find it again.
-                self.localizer.set_pose(np.frombuffer(kept).copy())
-            self.timers.append(
-                Timer(_FIXED_PERIOD, lambda: self._publish(self.localizer.stay(host.clock.now())))
-            )
+            self._skip_topics(wiring.SCENE, wiring.JOINT_STATES, *wiring.READINGS)
+            # The pose of a fixed base is persistent, because no sensor could find it again.
+            saved_pose = host.store.load(_FIXED_POSE_KEY)
+            if saved_pose is not None:
+                self.localizer.set_pose(np.frombuffer(saved_pose).copy())
+            self.timers.append(Timer(_FIXED_BASE_PERIOD, self._publish_fixed_pose))
 
     def status(self) -> Status:
-        if abs(self.host.clock.now() - self._last_pose) < 1.0:
-            return Status(
-                Level.OK,
-                "localized" + " without an initial pose" * self.localizer.tracker.found_itself,
-            )
+        if abs(self.host.clock.now() - self._last_pose_stamp) < _MAX_POSE_AGE:
+            if self.localizer.tracker.found_itself:
+                return Status(Level.OK, "localized without an initial pose")
+            return Status(Level.OK, "localized")
         if self.failure is None:
-            return Status(
-                Level.WARN,
-                "no reading is arriving on scan, points, or depth/image_raw with its camera_info",
-            )
+            text = "no reading is arriving on scan, points, or depth/image_raw with its camera_info"
+            return Status(Level.WARN, text)
         level = Level.WARN if self.failure.reason is Reason.NOT_READY else Level.ERROR
         return Status(level, str(self.failure), {"reason": self.failure.reason.value})
 
     def on_reading(self, reading: RangeReading) -> None:
-        is_useful = reading.is_scan or self.localizer.wants_depth(reading.stamp)
-        if not (is_useful and self._readings.admits(reading.sensor, reading.stamp)):
+        stamp = reading.stamp
+        is_useful = reading.is_scan or self.localizer.wants_depth(stamp)
+        if not (is_useful and self._reading_throttle.admits(reading.sensor, stamp)):
             return
         try:
-            pose = self.localizer.localize(reading.stamp, reading.frame, reading.rays(_COLUMNS))
+            pose = self.localizer.localize(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
         except TaskError as error:
             self.failure = error
-            if error.reason is not Reason.NOT_READY and self._failure_log.admits(
-                "failure", reading.stamp
-            ):
+            is_ready = error.reason is not Reason.NOT_READY
+            if is_ready and self._failure_log_throttle.admits("failure", stamp):
                 self.host.log.write(Level.WARN, str(error))
             return
-        self._publish(pose)
+        self._publish_pose(pose)
 
     def on_initial_pose(self, request: PoseRequest) -> None:
-        if not self._initial_poses.is_duplicate(request):
-            self.localizer.set_pose(request.T_map_base)
-            if self.robot.is_fixed:
-                self.host.store.keep(_GIVEN_POSE, request.T_map_base.astype(float).tobytes())
+        if self._initial_pose_filter.is_duplicate(request):
+            return
+        self.localizer.set_pose(request.T_map_base)
+        if self.robot.is_fixed:
+            self.host.store.save(_FIXED_POSE_KEY, request.T_map_base.astype(float).tobytes())
 
     def on_estimate(self, estimate: Estimate) -> None:
-        """After a restart, the planner still knows where the robot is."""
+        # After a restart of the localizer, the planner still knows where the robot is.
         self.localizer.suggest(estimate.stamp, estimate.T_map_base)
 
     def on_scene(self, scene: Scene) -> None:
-        self.localizer.robot = self._loaded_robot.within(scene)
+        self.localizer.robot = self._robot_with_attachments.for_scene(scene)
 
     def on_field(self, field: WholeField) -> None:
-        self._field.take_whole(field)
+        self._field_subscriber.on_field(field)
 
     def on_field_update(self, update: FieldUpdate) -> None:
-        self._field.take_update(update)
+        self._field_subscriber.on_update(update)
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.localizer.odometry.add(stamp, T_odom_base)
@@ -109,11 +111,14 @@ class LocalizerCore(Core):
     def _add_joints(self, stamp: float, positions: FloatArray) -> None:
         self.localizer.joints.add(stamp, positions)
 
-    def _set_map(self, world: Map, changed: list[Region] | None) -> None:
+    def _on_map(self, world: Map, changed: list[Region] | None) -> None:
         self.localizer.world = world
         self._backend.changed(world.surfaces, changed or [])
 
-    def _publish(self, pose: PoseMeasurement) -> None:
+    def _publish_fixed_pose(self) -> None:
+        self._publish_pose(self.localizer.stay(self.host.clock.now()))
+
+    def _publish_pose(self, pose: PoseMeasurement) -> None:
         self.failure = None
-        self._last_pose = pose.stamp
+        self._last_pose_stamp = pose.stamp
         self.host.transport.publish(wiring.POSE, pose)

@@ -1,4 +1,4 @@
-"""The mapper's work while it builds a map from range readings at known poses."""
+"""The part of the mapper that builds a map from range readings at known poses."""
 
 import math
 from collections.abc import Callable
@@ -16,24 +16,26 @@ from steap_ros.mapping.grid import Region
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-_PERIOD = 0.1  # seconds
-_QUIET = 1.0  # After this many seconds without a reading, the field is published at once.
-_PLANNER_LINGERS = (
-    3.0  # seconds after its last estimate, for which a pose may still be the planner's
-)
+_FUSION_PERIOD = 0.1  # seconds
+_IDLE_TIMEOUT = 1.0  # seconds without a reading, after which the map is published at once
+# For this long after the planner's last estimate, a pose on /tf may still be the planner's.
+_PLANNER_TIMEOUT = 3.0  # seconds
 
 
 @dataclass(frozen=True)
-class BuildingPlan:
-    lookup: Lookup
+class BuildOptions:
+    """Where a `MapBuilder` gets its poses, and how it fuses and publishes."""
+
+    lookup_transform: Lookup
     backend: Backend
-    is_survey: bool  # A survey comes on topics of its own, and is published only when it is over.
+    is_survey: bool  # A survey has topics of its own, and is published only when it is over.
 
 
 class MapBuilder:
-    """Calls `publish` with the map, the newest reading's stamp, and where the map changed, or None if it is new.
+    """Fuses readings into an occupancy grid, and publishes the resulting map now and then.
 
-    Its owner tells it to `start`, and runs the `timer`.
+    `publish` is called with the map, the newest reading's stamp, and the regions that changed, or
+    None for a new map. The owner has to call `start`, and to run the `timer`.
     """
 
     def __init__(
@@ -41,88 +43,90 @@ class MapBuilder:
         robot: Robot,
         settings: Settings,
         host: Host,
-        plan: BuildingPlan,
+        options: BuildOptions,
         publish: Callable[[Map, float, list[Region] | None], None],
     ) -> None:
-        self.timer = Timer(_PERIOD, self._work)
-        self.readings = PosedReadings(robot, settings.frames.map, plan.lookup, host)
-        self.fused = 0
+        self.timer = Timer(_FUSION_PERIOD, self._on_timer)
+        self.readings = PosedReadings(robot, settings.frames.map, options.lookup_transform, host)
+        self.fused_count = 0
         self._robot = robot
         self._settings = settings.mapper
         self._host = host
-        self._plan = plan
+        self._options = options
         self._publish = publish
         self._occupancy: OccupancyGrid | None = None
-        self._fields: IncrementalMap | None = None
-        self._newest = self._last_estimate = -math.inf
+        self._incremental_map: IncrementalMap | None = None
+        self._newest_stamp = -math.inf
+        self._last_estimate_time = -math.inf
         self._unpublished_since = math.inf
 
     def start(self, occupancy: OccupancyGrid | None = None) -> None:
-        """Go on from this evidence, or from none. Any that it holds is published at once."""
+        """Continue from an occupancy grid, which is published at once, or start an empty one."""
         settings = self._settings
         if occupancy is None:
             occupancy = OccupancyGrid.for_robot(
                 settings.bounds, settings.resolution, self._robot, settings.planar
             )
-        occupancy.move_to(self._plan.backend)
-        self._fields = None  # The memory of the map before is needed.
+        occupancy.move_to(self._options.backend)
+        self._incremental_map = None  # Free the previous map's memory.
         self._occupancy = occupancy
-        self.fused = 0
+        self.fused_count = 0
         self.readings.scans_only = occupancy.grid.planar
         self._unpublished_since = math.inf
-        self._newest = self._host.clock.now()
+        self._newest_stamp = self._host.clock.now()
         if not occupancy.unknown.all():
-            self._send(occupancy)
+            self._publish_map(occupancy)
 
-    def note_estimate(self) -> None:
-        """The planner is running."""
-        self._last_estimate = self._host.clock.now()
+    def on_estimate(self) -> None:
+        """Record that the planner is running."""
+        self._last_estimate_time = self._host.clock.now()
 
-    def evidence(self) -> OccupancyGrid:
-        """All that has been mapped. Raises `InputError` if that is nothing."""
+    def occupancy(self) -> OccupancyGrid:
+        """Everything that has been mapped so far. Raises `InputError` if that is nothing."""
         if self._occupancy:
-            self._fuse(self._occupancy)
+            self._fuse_readings(self._occupancy)
         if not self._occupancy or self._occupancy.unknown.all():
             raise InputError("nothing has been mapped yet")
         return self._occupancy
 
-    def _fuse(self, occupancy: OccupancyGrid) -> None:
-        """Add the readings that have come and can be placed."""
-        now = self._host.clock.now
-        is_navigating = (
-            not self._plan.is_survey and abs(now() - self._last_estimate) < _PLANNER_LINGERS
-        )
-        for stamp, rays, T_map_sensor, balls_map in self.readings.take():
-            if is_navigating:
+    def _fuse_readings(self, occupancy: OccupancyGrid) -> None:
+        """Fuse those of the waiting readings whose poses are known."""
+        clock = self._host.clock
+        is_planner_running = abs(clock.now() - self._last_estimate_time) < _PLANNER_TIMEOUT
+        for stamp, rays, T_map_sensor, spheres_map in self.readings.take():
+            if is_planner_running and not self._options.is_survey:
                 text = "no reading is mapped while the planner runs: its poses come from the map"
                 self._host.log.log_dropped("poses", text)
                 continue
-            if balls_map is None:
+            if spheres_map is None:
                 region = occupancy.fuse(rays, T_map_sensor)
             else:
-                region = occupancy.fuse_around(rays, T_map_sensor, balls_map)
-            if self._fields:
-                self._fields.touch(region)
-            self.fused += 1
-            self._newest = stamp
-            self._unpublished_since = min(self._unpublished_since, now())
+                region = occupancy.fuse_around(rays, T_map_sensor, spheres_map)
+            if self._incremental_map:
+                self._incremental_map.touch(region)
+            self.fused_count += 1
+            self._newest_stamp = stamp
+            self._unpublished_since = min(self._unpublished_since, clock.now())
 
-    def _work(self) -> None:
-        if not (occupancy := self._occupancy):
+    def _on_timer(self) -> None:
+        occupancy = self._occupancy
+        if not occupancy:
             return
-        began = self._host.clock.now()
-        self._fuse(occupancy)
-        pending = self._host.clock.now() - self._unpublished_since
-        is_due = not self._plan.is_survey and pending >= self._settings.publish_period
-        if is_due or (pending > 0 and began - self.readings.last_arrival > _QUIET):
-            self._send(occupancy)
+        # Measured before the fusion, during which no reading can be received.
+        is_idle = self._host.clock.now() - self.readings.last_arrival > _IDLE_TIMEOUT
+        self._fuse_readings(occupancy)
+        unpublished_for = self._host.clock.now() - self._unpublished_since
+        is_due = not self._options.is_survey and unpublished_for >= self._settings.publish_period
+        if is_due or (unpublished_for > 0 and is_idle):
+            self._publish_map(occupancy)
 
-    def _send(self, occupancy: OccupancyGrid) -> None:
+    def _publish_map(self, occupancy: OccupancyGrid) -> None:
         self._unpublished_since = math.inf
-        if self._plan.is_survey:
-            self._publish(occupancy.to_map(), self._newest, None)
-        elif self._fields:
-            self._publish(self._fields.world, self._newest, self._fields.update())
+        stamp = self._newest_stamp
+        if self._options.is_survey:
+            self._publish(occupancy.to_map(), stamp, None)
+        elif self._incremental_map:
+            self._publish(self._incremental_map.world, stamp, self._incremental_map.update())
         else:
-            self._fields = IncrementalMap(occupancy)
-            self._publish(self._fields.world, self._newest, None)
+            self._incremental_map = IncrementalMap(occupancy)
+            self._publish(self._incremental_map.world, stamp, None)

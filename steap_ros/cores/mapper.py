@@ -1,4 +1,4 @@
-"""Serves a map, or one that it builds, and adds what has changed while the robot drives."""
+"""The mapper core: it serves or builds a map, and adds what changes while the robot drives."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -7,7 +7,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
-from steap_ros.cores.map_builder import BuildingPlan, MapBuilder
+from steap_ros.cores.map_builder import BuildOptions, MapBuilder
 from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle
 from steap_ros.errors import InputError
@@ -23,157 +23,166 @@ from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-_MAX_READINGS = 15.0  # a second from each sensor, for the live map
-_COLUMNS = 320  # of a depth image, for the live map
-_BUILDING_QUEUE = 100  # readings
+_MAX_READING_RATE = 15.0  # Hz for each sensor, for the live map
+_DEPTH_COLUMNS = 320  # Depth images are subsampled to this width for the live map.
+_BUILDING_QUEUE_DEPTH = 100  # readings
 
 
 class MapperCore(Core):
-    """Give it a map with `serve` or `load`. With a `building` plan, `load` or `start_empty` begins one."""
+    """Publishes the map that the localizer and the planner use.
+
+    Without `build_options`, it serves the map that it is given by `serve` or `load`.
+    With them, it builds a map, which `load` or `start_empty` begins.
+    """
 
     name = wiring.MAPPER
 
     def __init__(
-        self, robot: Robot, settings: Settings, host: Host, building: BuildingPlan | None = None
+        self,
+        robot: Robot,
+        settings: Settings,
+        host: Host,
+        build_options: BuildOptions | None = None,
     ) -> None:
         super().__init__(robot, settings, host)
-        self.after_publishing: list[
-            Callable[[Map, float, bool], None]
-        ] = []  # They get the stamp, and if it is new.
-        self._field = FieldPublisher(host.transport, host.clock)
-        self._loaded_robot = RobotWithAttachments(robot)
-        self._readings = Throttle(_MAX_READINGS)
+        # Each is called with the published map, its stamp, and whether it is a new map.
+        self.map_callbacks: list[Callable[[Map, float, bool], None]] = []
+        self._field_publisher = FieldPublisher(host.transport, host.clock)
+        self._robot_with_attachments = RobotWithAttachments(robot)
+        self._reading_throttle = Throttle(_MAX_READING_RATE)
         self._served_file: Path | None = None
-        self._published = ""
-        self.timers.append(self._field.timer)
-        is_survey = building is not None and building.is_survey
-        self.live = (
-            LiveMap(robot, settings)
-            if settings.mapper.live and (is_survey or not building)
-            else None
-        )
-        self._builder = (
-            MapBuilder(robot, settings, host, building, self._publish) if building else None
-        )
-        if self._builder:
+        self._published_summary = ""
+        self.timers.append(self._field_publisher.timer)
+
+        # A survey has its own topics, which leaves the robot's sensors to the live map.
+        is_survey = build_options is not None and build_options.is_survey
+        builds_from_own_sensors = build_options is not None and not is_survey
+        has_live_map = settings.mapper.live and not builds_from_own_sensors
+        self.live_map = LiveMap(robot, settings) if has_live_map else None
+        self._builder: MapBuilder | None = None
+        if build_options:
+            self._builder = MapBuilder(robot, settings, host, build_options, self._publish_map)
             self.timers.append(self._builder.timer)
+
         if not is_survey:
-            self._ignore(*wiring.SURVEY_READINGS)
-        if not self.live:
-            self._ignore(wiring.ODOMETRY, wiring.POSE, wiring.SCENE)
-        if not (self.live or building):
-            self._ignore(wiring.JOINT_STATES, wiring.ESTIMATE)
-        if not self.live and (is_survey or not building):
-            self._ignore(*wiring.READINGS)
+            self._skip_topics(*wiring.SURVEY_READINGS)
+        if not has_live_map:
+            self._skip_topics(wiring.ODOMETRY, wiring.POSE, wiring.SCENE)
+        if not (has_live_map or build_options):
+            self._skip_topics(wiring.JOINT_STATES, wiring.ESTIMATE)
+        if not (has_live_map or builds_from_own_sensors):
+            self._skip_topics(*wiring.READINGS)
 
     def serve(self, world: Map) -> None:
-        """Publish a map in place of any other."""
-        self._publish(world, self.host.clock.now(), None)
+        """Publish a map in place of the current one."""
+        self._publish_map(world, self.host.clock.now(), None)
 
     def start_empty(self) -> None:
-        """Build from nothing, within `mapper.bounds`."""
+        """Start to build a map from nothing, within the setting `mapper.bounds`."""
         assert self._builder is not None
         self._builder.start()
 
     def load(self, path: Path) -> None:
-        """Serve a file, or go on building from it. If it raises `InputError`, the present map stays."""
+        """Serve a map file, or continue to build from it.
+
+        If this raises `InputError`, the current map stays.
+        """
         if self._builder:
-            self._builder.start(self._evidence_in(path))
+            self._builder.start(self._read_occupancy(path))
         else:
             self.serve(load_map(path, self.robot.height + HEADROOM))
             self._served_file = path
 
     def save(self, path: Path) -> None:
-        """Write the map that it builds, or the file that it serves, as a map file."""
+        """Write the map that is being built, or the file that is served, as an .npz map file."""
         if path.suffix.lower() != ".npz":
             raise InputError(f"{path}: a map file's name should end in .npz")
         if self._builder:
-            save_occupancy(path, self._builder.evidence())
+            save_occupancy(path, self._builder.occupancy())
         elif self._served_file:
-            save_occupancy(path, self._evidence_in(self._served_file))
+            save_occupancy(path, self._read_occupancy(self._served_file))
         else:
             raise InputError("the map that is served did not come from a file")
 
     def queue_depth(self, topic: str) -> int:
-        """A map that is being built needs every reading, and not only the newest."""
-        is_for_building = topic in wiring.SURVEY_READINGS or (
-            topic in wiring.READINGS and not self.live
-        )
-        return _BUILDING_QUEUE if is_for_building else super().queue_depth(topic)
+        # A map that is being built needs every reading, and not only the newest.
+        if topic in wiring.SURVEY_READINGS or (topic in wiring.READINGS and not self.live_map):
+            return _BUILDING_QUEUE_DEPTH
+        return super().queue_depth(topic)
 
     def status(self) -> Status:
-        fused = self._builder.fused if self._builder else 0
-        if self._published:
-            return Status(Level.OK, self._published, {"readings": fused})
-        return Status(
-            Level.WARN,
-            "mapping" if fused else "waiting for readings with poses on /tf",
-            {"readings": fused},
-        )
+        fused_count = self._builder.fused_count if self._builder else 0
+        values = {"readings": fused_count}
+        if self._published_summary:
+            return Status(Level.OK, self._published_summary, values)
+        text = "mapping" if fused_count else "waiting for readings with poses on /tf"
+        return Status(Level.WARN, text, values)
 
     def on_reading(self, reading: RangeReading) -> None:
-        if not (live := self.live):
+        live_map = self.live_map
+        stamp = reading.stamp
+        if not live_map:
             self.on_survey_reading(reading)
-        elif live.can_place(reading.stamp) and self._readings.admits(reading.sensor, reading.stamp):
-            changed = live.add(reading.stamp, reading.frame, reading.rays(_COLUMNS))
-            self.host.transport.publish(wiring.SIGHTINGS, live.sightings)
+        elif live_map.can_place(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
+            changed = live_map.add(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
+            self.host.transport.publish(wiring.SIGHTINGS, live_map.sightings)
             if changed:
-                self._publish(live.world, reading.stamp, changed)
+                self._publish_map(live_map.world, stamp, changed)
 
     def on_survey_reading(self, reading: RangeReading) -> None:
         if self._builder:
             self._builder.readings.add(reading)
 
     def on_estimate(self, estimate: Estimate) -> None:
-        if self.live:
-            self.live.set_estimate(estimate.stamp, estimate.T_map_base, estimate.covariance)
+        if self.live_map:
+            self.live_map.set_estimate(estimate.stamp, estimate.T_map_base, estimate.covariance)
         if self._builder:
-            self._builder.note_estimate()
+            self._builder.on_estimate()
 
     def on_pose(self, pose: PoseMeasurement) -> None:
-        if self.live:
-            self.live.add_pose(pose.stamp)
+        if self.live_map:
+            self.live_map.add_pose(pose.stamp)
 
     def on_scene(self, scene: Scene) -> None:
-        if self.live and (changed := self.live.set_scene(scene, self._loaded_robot.within(scene))):
-            self._publish(self.live.world, self.host.clock.now(), changed)
+        if not self.live_map:
+            return
+        changed = self.live_map.set_scene(scene, self._robot_with_attachments.for_scene(scene))
+        if changed:
+            self._publish_map(self.live_map.world, self.host.clock.now(), changed)
 
     def on_field_request(self, _: None) -> None:
-        self._field.note_request()
+        self._field_publisher.on_request()
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
-        if self.live:
-            self.live.odometry.add(stamp, T_odom_base)
+        if self.live_map:
+            self.live_map.odometry.add(stamp, T_odom_base)
 
     def _add_joints(self, stamp: float, positions: FloatArray) -> None:
-        if self.live:
-            self.live.joints.add(stamp, positions)
+        if self.live_map:
+            self.live_map.joints.add(stamp, positions)
         if self._builder:
             self._builder.readings.joints.add(stamp, positions)
 
-    def _evidence_in(self, path: Path) -> OccupancyGrid:
+    def _read_occupancy(self, path: Path) -> OccupancyGrid:
         if path.suffix.lower() == ".npz":
             return read_occupancy(path)
         world = load_map(path, self.robot.height + HEADROOM)
         occupied = world.surface_values < 0
-        return OccupancyGrid.from_cells(
-            world.grid, occupied, (world.obstacle_values < 0) & ~occupied
-        )
+        unknown = (world.obstacle_values < 0) & ~occupied
+        return OccupancyGrid.from_cells(world.grid, occupied, unknown)
 
-    def _publish(self, world: Map, stamp: float, changed: list[Region] | None) -> None:
-        if changed is None and self.live:
-            world = self.live.load(world)
-        self._field.publish(world, stamp, changed)
-        cells = " x ".join(map(str, world.grid.shape))
-        source = (
-            f", from {self._builder.fused} readings"
-            if self._builder and self._builder.fused
-            else ""
-        )
-        self._published = (
-            f"published a map of {cells} cells of {100 * world.grid.resolution:g} cm{source}"
-        )
-        if changed is None:
-            self.host.log.write(Level.OK, self._published)
-        for watcher in self.after_publishing:
-            watcher(world, stamp, changed is None)
+    def _publish_map(self, world: Map, stamp: float, changed: list[Region] | None) -> None:
+        is_new = changed is None
+        if is_new and self.live_map:
+            world = self.live_map.load(world)
+        self._field_publisher.publish(world, stamp, changed)
+
+        shape = " x ".join(map(str, world.grid.shape))
+        summary = f"published a map of {shape} cells of {100 * world.grid.resolution:g} cm"
+        if self._builder and self._builder.fused_count:
+            summary += f", from {self._builder.fused_count} readings"
+        self._published_summary = summary
+        if is_new:
+            self.host.log.write(Level.OK, summary)
+        for callback in self.map_callbacks:
+            callback(world, stamp, is_new)

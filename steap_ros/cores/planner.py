@@ -1,4 +1,4 @@
-"""Runs STEAP: takes goals, and publishes the estimate and the next stretch to drive."""
+"""The planner core: it runs STEAP, and publishes the estimate and the trajectory to drive next."""
 
 import math
 from collections.abc import Callable, Iterator
@@ -11,7 +11,7 @@ from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
-from steap_ros.cores.field_sync import FieldFollower
+from steap_ros.cores.field_sync import FieldSubscriber
 from steap_ros.cores.hardware_link import HardwareLink
 from steap_ros.cores.scene_sync import scene_from_bytes, scene_to_bytes
 from steap_ros.cores.timing import Throttle, Timer
@@ -30,14 +30,17 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 
-_TWIST_SPAN = 0.1  # seconds of odometry
-_SETBACKS_LOGGED = 0.5  # a second, at most
-_KNOWN_OBJECTS = "known_objects"
-_NO_FAILURE = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
+_TWIST_WINDOW = 0.1  # seconds of odometry over which the estimate's twist is averaged
+_MAX_SETBACK_LOG_RATE = 0.5  # Hz
+_SCENE_KEY = "known_objects"  # in the persistent state
+_NON_FAILURES = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
 
 
 class PlannerCore(Core):
-    """The newest valid goal wins. A planner that is restarted has no goal, but keeps the known objects."""
+    """Feeds the `navigator` with goals and measurements, and steps it at the planner's rate.
+
+    The newest valid goal wins. After a restart there is no goal, but the known objects remain.
+    """
 
     name = wiring.PLANNER
 
@@ -50,21 +53,21 @@ class PlannerCore(Core):
     ) -> None:
         super().__init__(robot, settings, host)
         self.navigator = navigator = navigator_type(robot, settings, host.executor)
-        self.latest: Task | None = None  # the last goal, also once it has ended
+        self.latest_task: Task | None = None  # It stays here after it has ended.
         self.goals_ended = 0
-        self.after_step: list[Callable[[], None]] = []  # for those who watch
-        self._open: list[Task] = []
-        self._hardware = HardwareLink(navigator, settings.planner.rate)
-        self._field = FieldFollower(
-            navigator.set_map, partial(host.transport.publish, wiring.FIELD_REQUEST, None)
-        )
-        self._initial_poses = DuplicateFilter(host.clock)
-        self._goal_poses = DuplicateFilter(host.clock)
-        self._estimate_stamp = -math.inf
-        self._setback = ""
-        self._setback_log = Throttle(_SETBACKS_LOGGED)
-        kept = host.store.recall(_KNOWN_OBJECTS)
-        navigator.set_scene(Scene() if kept is None else scene_from_bytes(kept))
+        self.step_callbacks: list[Callable[[], None]] = []  # Each is called after every step.
+        self._unreported_tasks: list[Task] = []  # those whose outcome has yet to be logged
+        self._hardware_link = HardwareLink(navigator, settings.planner.rate)
+        request_whole = partial(host.transport.publish, wiring.FIELD_REQUEST, None)
+        self._field_subscriber = FieldSubscriber(navigator.set_map, request_whole)
+        self._initial_pose_filter = DuplicateFilter(host.clock)
+        self._goal_pose_filter = DuplicateFilter(host.clock)
+        self._last_estimate_stamp = -math.inf
+        self._last_setback = ""
+        self._setback_log_throttle = Throttle(_MAX_SETBACK_LOG_RATE)
+
+        saved_scene = host.store.load(_SCENE_KEY)
+        navigator.set_scene(Scene() if saved_scene is None else scene_from_bytes(saved_scene))
         host.transport.publish(wiring.SCENE, navigator.scene)
         self.step_timer = Timer(
             1 / settings.planner.rate, self._step, is_urgent=lambda: navigator.is_urgent
@@ -74,39 +77,40 @@ class PlannerCore(Core):
     def go_to(
         self, goal: Goal, change: SceneChange | None = None, size: GraphSize | None = None
     ) -> Task:
-        """Change the scene, and take a goal in place of any other. If either raises `InputError`, nothing changes."""
+        """Apply a scene change, and start a goal in place of the current one.
+
+        If either is invalid, this raises `InputError` and changes nothing.
+        """
         goal.check(self.navigator.robot)
         if change:
             self.change_scene(change)
-        self.latest = self.navigator.go_to(goal, size)
-        self._open.append(self.latest)
+        self.latest_task = self.navigator.go_to(goal, size)
+        self._unreported_tasks.append(self.latest_task)
         self.host.log.write(Level.OK, f"new goal: {_describe(goal)}")
-        return self.latest
+        return self.latest_task
 
     def cancel(self) -> bool:
-        """End the goal, and brake. Returns whether there was one."""
+        """End the goal and brake. Returns whether there was a goal."""
         had_goal = self.navigator.task is not None
         self.navigator.end(Reason.CANCELED, "canceled")
         return had_goal
 
     def change_scene(self, change: SceneChange) -> None:
-        """Raises `InputError`, and changes nothing, if it cannot be done."""
+        """Change the known objects. An impossible change raises `InputError`, and has no effect."""
         if change:
             self.navigator.change_scene(change)
             self.host.transport.publish(wiring.SCENE, self.navigator.scene)
-            self.host.store.keep(_KNOWN_OBJECTS, scene_to_bytes(self.navigator.scene))
+            self.host.store.save(_SCENE_KEY, scene_to_bytes(self.navigator.scene))
 
     def status(self) -> Status:
-        task, missing = self.latest, self.navigator.inputs.missing(self.host.clock.now())
+        task = self.latest_task
+        missing = self.navigator.inputs.missing(self.host.clock.now())
         values = task.timings() if task else {}
         if task and task.outcome:
-            level = (
-                Level.ERROR
-                if task.outcome.reason not in _NO_FAILURE
-                else Level.WARN
-                if missing
-                else Level.OK
-            )
+            if task.outcome.reason not in _NON_FAILURES:
+                level = Level.ERROR
+            else:
+                level = Level.WARN if missing else Level.OK
             text = "; ".join(filter(None, (task.outcome.message, missing)))
             return Status(level, text, {**values, "reason": task.outcome.reason.value})
         if missing:
@@ -115,14 +119,14 @@ class PlannerCore(Core):
             return Status(Level.WARN, f"waiting: {task.setback}", values)
         return Status(Level.OK, task.phase.value if task else "ready for a goal", values)
 
-    def shut_down_steps(self) -> Iterator[float]:
+    def shutdown_steps(self) -> Iterator[float]:
         self.navigator.end(Reason.CANCELED, "the planner was shut down")
         self._step()
         yield from ()
 
     def on_goal_pose(self, request: PoseRequest) -> None:
-        """A repeat must not restart a goal that failed, unless it only came too early."""
-        last = self.latest
+        # A repeated request must not restart a goal that failed, unless that only came too early.
+        last = self.latest_task
         is_same = (
             last
             and not last.request.joints
@@ -130,28 +134,29 @@ class PlannerCore(Core):
         )
         is_under_way = last and is_same and not last.outcome
         was_too_early = last and last.outcome and last.outcome.reason is Reason.NOT_READY
-        is_duplicate = self._goal_poses.is_duplicate(request)
+        is_duplicate = self._goal_pose_filter.is_duplicate(request)
         if (was_too_early or not is_duplicate) and not is_under_way:
             self.go_to(Goal(request.T_map_base))
 
     def on_initial_pose(self, request: PoseRequest) -> None:
-        if not self._initial_poses.is_duplicate(request):  # As in the localizer.
+        # The localizer applies the same filter, so both reset for the same requests.
+        if not self._initial_pose_filter.is_duplicate(request):
             self.navigator.forget_pose(self.host.clock.now())
 
     def on_pose(self, pose: PoseMeasurement) -> None:
         self.navigator.add_pose(pose)
 
     def on_field(self, field: WholeField) -> None:
-        self._field.take_whole(field)
+        self._field_subscriber.on_field(field)
 
     def on_field_update(self, update: FieldUpdate) -> None:
-        self._field.take_update(update)
+        self._field_subscriber.on_update(update)
 
     def on_sightings(self, sightings: Sightings) -> None:
         self.navigator.inputs.set_sightings(sightings)
 
     def on_hardware_state(self, state: HardwareState) -> None:
-        self._hardware.receive(state, self.host.clock.now())
+        self._hardware_link.receive(state, self.host.clock.now())
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.navigator.inputs.odometry.add(stamp, T_odom_base)
@@ -161,48 +166,51 @@ class PlannerCore(Core):
 
     def _step(self) -> None:
         now = self.host.clock.now()
-        self._hardware.update(now)
-        self.host.transport.publish(
-            wiring.TRAJECTORY, TrajectoryCommand(now, self.navigator.step(now))
-        )
+        self._hardware_link.update(now)
+        command = TrajectoryCommand(now, self.navigator.step(now))
+        self.host.transport.publish(wiring.TRAJECTORY, command)
         estimator = self.navigator.estimator
-        if estimator and estimator.has_advanced and estimator.stamp != self._estimate_stamp:
+        if estimator and estimator.has_advanced and estimator.stamp != self._last_estimate_stamp:
             self._publish_estimate(estimator)
-        self._log_news(now)
-        for watcher in self.after_step:
-            watcher()
+        self._log_setback(now)
+        self._log_outcomes()
+        for callback in self.step_callbacks:
+            callback()
 
     def _publish_estimate(self, estimator: Estimator) -> None:
-        self._estimate_stamp = stamp = estimator.stamp
-        odometry, publish = self.navigator.inputs.odometry, self.host.transport.publish
-        twist = se2.between(odometry.at(stamp - _TWIST_SPAN), odometry.at(stamp)) / _TWIST_SPAN
-        publish(
-            wiring.ESTIMATE,
-            Estimate(stamp, estimator.configuration[:3].copy(), estimator.pose_covariance, twist),
-        )
-        # Dated two steps ahead, so that a lookup at the time of the newest odometry finds it.
-        publish(
-            wiring.MAP_TO_ODOM,
-            MapToOdom(stamp + 2 / self.settings.planner.rate, estimator.T_map_odom),
-        )
+        stamp = estimator.stamp
+        self._last_estimate_stamp = stamp
+        odometry = self.navigator.inputs.odometry
+        twist = se2.between(odometry.at(stamp - _TWIST_WINDOW), odometry.at(stamp)) / _TWIST_WINDOW
+        T_map_base = estimator.configuration[:3].copy()
+        estimate = Estimate(stamp, T_map_base, estimator.pose_covariance, twist)
+        self.host.transport.publish(wiring.ESTIMATE, estimate)
 
-    def _log_news(self, now: float) -> None:
+        # Post-date the transform by two steps, so that a lookup at the newest odometry succeeds.
+        transform = MapToOdom(stamp + 2 / self.settings.planner.rate, estimator.T_map_odom)
+        self.host.transport.publish(wiring.MAP_TO_ODOM, transform)
+
+    def _log_setback(self, now: float) -> None:
         setback = self.navigator.task.setback if self.navigator.task else ""
-        if setback and setback != self._setback and self._setback_log.admits("setback", now):
+        is_new = setback and setback != self._last_setback
+        if is_new and self._setback_log_throttle.admits("setback", now):
             self.host.log.write(Level.WARN, f"stopped, to try again: {setback}")
-        self._setback = setback
-        for outcome in (task.outcome for task in self._open if task.outcome):
-            level = Level.OK if outcome.reason in _NO_FAILURE else Level.ERROR
+        self._last_setback = setback
+
+    def _log_outcomes(self) -> None:
+        for outcome in (task.outcome for task in self._unreported_tasks if task.outcome):
+            level = Level.OK if outcome.reason in _NON_FAILURES else Level.ERROR
             self.host.log.write(level, f"{outcome.reason.value}: {outcome.message}")
             self.goals_ended += 1
-        self._open = [task for task in self._open if not task.outcome]
+        self._unreported_tasks = [task for task in self._unreported_tasks if not task.outcome]
 
 
 def _describe(goal: Goal) -> str:
-    parts = {"base": goal.base, "tool": goal.tool, "joints": list(goal.joints.values()) or None}
-    given = (
+    """A goal's targets in one line, for the log."""
+    targets = {"base": goal.base, "tool": goal.tool, "joints": list(goal.joints.values()) or None}
+    descriptions = (
         f"{name} {np.array(values).round(2).tolist()}"
-        for name, values in parts.items()
+        for name, values in targets.items()
         if values is not None
     )
-    return "; ".join(given) or "stay"
+    return "; ".join(descriptions) or "stay"

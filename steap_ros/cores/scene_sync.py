@@ -1,4 +1,4 @@
-"""Known objects between the cores: the planner keeps them, and the others follow."""
+"""Share the known objects between the cores. The planner owns them, and the others subscribe."""
 
 import json
 from collections.abc import Mapping
@@ -13,35 +13,43 @@ from steap_ros.robot.model import Robot
 
 
 class RobotWithAttachments:
-    """Fits spheres to what is in the hand only when that changes."""
+    """Caches the robot model with its attached objects, because fitting spheres to them is slow."""
 
     def __init__(self, robot: Robot) -> None:
-        self._bare = self._loaded = robot
-        self._held: dict[str, Any] = {}
+        self._bare_robot = robot
+        self._robot = robot
+        self._attached: dict[str, Any] = {}
 
-    def within(self, scene: Scene) -> Robot:
-        """The robot with what the scene says is in its hand."""
-        if (held := _plain(scene.held)) != self._held:
-            self._loaded = with_attached_objects(self._bare, scene.held, self._bare.home)
-            self._held = held
-        return self._loaded
+    def for_scene(self, scene: Scene) -> Robot:
+        """The robot with the objects that it holds in this scene."""
+        attached = _to_json(scene.held)
+        if attached != self._attached:
+            self._robot = with_attached_objects(self._bare_robot, scene.held, self._bare_robot.home)
+            self._attached = attached
+        return self._robot
 
 
 def scene_to_bytes(scene: Scene) -> bytes:
+    """Serialize a scene as JSON, for the planner's persistent state."""
     vacated = {str(index): shape for index, shape in enumerate(scene.vacated)}
-    return json.dumps([_plain(scene.objects), _plain(scene.held), _plain(vacated)]).encode()
+    return json.dumps([_to_json(scene.objects), _to_json(scene.held), _to_json(vacated)]).encode()
 
 
 def scene_from_bytes(content: bytes) -> Scene:
-    objects, held, vacated = (
-        {name: Shape(kind, np.array(half), np.array(T)) for name, (kind, half, T) in shapes.items()}
-        for shapes in json.loads(content)
-    )
+    """The inverse of `scene_to_bytes`."""
+    objects, held, vacated = map(_from_json, json.loads(content))
     return Scene(objects, held, list(vacated.values()))
 
 
-def _plain(shapes: Mapping[str, Shape]) -> dict[str, Any]:
+def _to_json(shapes: Mapping[str, Shape]) -> dict[str, Any]:
     return {
         name: [shape.kind, shape.half.tolist(), shape.T_parent_shape.tolist()]
         for name, shape in shapes.items()
+    }
+
+
+def _from_json(shapes: Mapping[str, Any]) -> dict[str, Shape]:
+    return {
+        name: Shape(kind, np.array(half_extents), np.array(T_parent_shape))
+        for name, (kind, half_extents, T_parent_shape) in shapes.items()
     }

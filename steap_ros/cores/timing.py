@@ -1,24 +1,27 @@
-"""Clocks, timers and throttles. No core reads any other time."""
+"""Clocks, timers and throttles. The cores read time only through these."""
 
 import math
 from collections.abc import Callable, Hashable
 from dataclasses import dataclass
 from typing import Protocol
 
-_EARLY = 0.05  # A timer may run this share of its period early, since its caller's ticks jitter.
-_THROTTLE_SLACK = (
-    0.89  # of a period, so that the jitter of a source at just the allowed rate costs nothing
-)
+# A timer may fire this fraction of its period early, because the ticks of its caller jitter.
+_JITTER_TOLERANCE = 0.05
+# If a timer is due this many periods in the future, the clock has jumped back.
+_CLOCK_JUMP_PERIODS = 2
+# A throttle's shortest interval as a fraction of its period. It is below 1, so that a source that
+# jitters around the allowed rate loses nothing.
+_THROTTLE_SLACK = 0.89
 
 
 class Clock(Protocol):
-    """In seconds."""
+    """The two times of a core, in seconds."""
 
     def now(self) -> float:
-        """The clock of the stamps. It may stand still, or jump."""
+        """ROS time, which the stamps use. It may stand still, or jump."""
 
     def steady(self) -> float:
-        """The clock of the watchdogs, which only runs forwards. On a real robot it is the wall clock."""
+        """Monotonic time for the watchdogs. On a real robot it follows the wall clock."""
 
 
 @dataclass
@@ -37,35 +40,37 @@ class VirtualClock:
 
 @dataclass
 class Timer:
-    """Work to do every `period` seconds, and also as soon as it `is_urgent`."""
+    """A callback to run every `period` seconds, and in between whenever `is_urgent` says so."""
 
     period: float
     work: Callable[[], object]
-    is_steady: bool = False  # whether it goes by the steady clock
+    is_steady: bool = False  # whether it runs on steady time, and not on ROS time
     is_urgent: Callable[[], bool] = lambda: False
-    due: float = -math.inf
+    due: float = -math.inf  # the time of the next regular call
 
     def poll(self, clock: Clock) -> None:
-        """Do the work if it is due. Beats that were missed are not made up."""
+        """Run the callback if it is due. Calls that were missed are not made up for."""
         now = clock.steady() if self.is_steady else clock.now()
-        early = (self.due - now) / self.period
-        if _EARLY < early < 2:  # Any earlier, and the clock has jumped back.
+        periods_early = (self.due - now) / self.period
+        if _JITTER_TOLERANCE < periods_early < _CLOCK_JUMP_PERIODS:
             if self.is_urgent():
                 self.work()
             return
-        self.due = (self.due if abs(early) < 1 - _EARLY else now) + self.period
+        is_on_schedule = abs(periods_early) < 1 - _JITTER_TOLERANCE
+        self.due = (self.due if is_on_schedule else now) + self.period
         self.work()
 
 
 class Throttle:
-    """Lets at most `rate` events a second through from each source."""
+    """Admits at most `rate` events per second from each source."""
 
     def __init__(self, rate: float) -> None:
-        self._pause = _THROTTLE_SLACK / rate
-        self._last: dict[Hashable, float] = {}
+        self._min_interval = _THROTTLE_SLACK / rate
+        self._last_stamps: dict[Hashable, float] = {}
 
     def admits(self, source: Hashable, stamp: float) -> bool:
-        if abs(stamp - self._last.get(source, math.nan)) < self._pause:
+        """Whether an event may pass. One that does is counted against the source's rate."""
+        if abs(stamp - self._last_stamps.get(source, math.nan)) < self._min_interval:
             return False
-        self._last[source] = stamp
+        self._last_stamps[source] = stamp
         return True

@@ -14,8 +14,9 @@ from steap_ros.robot.loading import load_robot
 
 @saying_if_slow("Compiling the kernels, once. It takes a minute or two.")
 def compile_kernels() -> None:
-    robot = load_robot("vector")  # It has every kind of factor.
+    """Run each Numba kernel once, so that none is compiled while the robot is in motion."""
+    robot = load_robot("vector")  # This robot uses every kind of factor.
     World.load(WorldSection(room=(0, 0, 1, 1)), Path()).to_map(1.0)
     mapping.warm_up()
-    for part in (planning, localization, live_mapping, supervisor):
-        part.warm_up(robot)
+    for package in (planning, localization, live_mapping, supervisor):
+        package.warm_up(robot)

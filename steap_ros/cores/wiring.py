@@ -1,16 +1,30 @@
-"""Who hears whom. Every carrier of the cores reads this table, and no core knows another."""
+"""The table of all topics, with their publishers, their subscribers and their QoS.
+
+Every host of the cores connects them by this table, and no core knows of another.
+"""
 
 from collections.abc import Mapping
 from dataclasses import dataclass
 from enum import Enum
 
-MAPPER, LOCALIZER, PLANNER, HARDWARE = CORES = "mapper", "localizer", "planner", "hardware"
-ROBOT, USER = "robot", "user"  # These two are outside.
+MAPPER = "mapper"
+LOCALIZER = "localizer"
+PLANNER = "planner"
+HARDWARE = "hardware"
+CORES = (MAPPER, LOCALIZER, PLANNER, HARDWARE)
+
+# The publishers that are not cores.
+ROBOT = "robot"
+USER = "user"
 
 ODOMETRY = "odom"
 JOINT_STATES = "joint_states"
-SCAN, DEPTH, CLOUD = READINGS = "scan", "depth/image_raw", "points"
-SURVEY_READINGS = tuple(f"survey/{topic}" for topic in READINGS)
+SCAN = "scan"
+DEPTH = "depth/image_raw"
+CLOUD = "points"
+READINGS = (SCAN, DEPTH, CLOUD)
+SURVEY_PREFIX = "survey/"
+SURVEY_READINGS = tuple(SURVEY_PREFIX + topic for topic in READINGS)
 COMMAND = "cmd_vel"
 INITIAL_POSE = "initialpose"
 GOAL_POSE = "goal_pose"
@@ -27,59 +41,140 @@ TRAJECTORY = "steap/trajectory"
 HARDWARE_STATE = "steap/hardware_state"
 
 
-class Delivery(Enum):
+class QoS(Enum):
+    """The delivery guarantee of a topic."""
+
     BEST_EFFORT = "best effort"  # The next message makes up for a lost one.
     RELIABLE = "reliable"
-    LATCHED = "latched"  # It is reliable, and a core that starts later gets the last message too.
+    TRANSIENT_LOCAL = "transient local"  # Reliable, and a late subscriber gets the last message.
 
 
 @dataclass(frozen=True)
 class Topic:
-    publishers: tuple[str, ...]
-    subscribers: Mapping[str, str]  # each core that hears it, and the method that takes the message
-    delivery: Delivery
-    depth: int  # how many messages wait for a hearer that is busy
-    best_effort_for: tuple[
-        str, ...
-    ] = ()  # hearers for whom a lost message must not hold up the next
+    """One row of the table."""
 
-    def delivery_to(self, subscriber: str) -> Delivery:
-        return Delivery.BEST_EFFORT if subscriber in self.best_effort_for else self.delivery
+    publishers: tuple[str, ...]
+    subscribers: Mapping[str, str]  # from each subscribing core to the name of its callback
+    qos: QoS
+    depth: int  # how many messages are queued for a subscriber that is busy
+    # The subscribers for which a lost message must not hold up the next one.
+    best_effort_for: tuple[str, ...] = ()
+
+    def qos_for(self, subscriber: str) -> QoS:
+        """The QoS of one core's subscription."""
+        return QoS.BEST_EFFORT if subscriber in self.best_effort_for else self.qos
 
 
 def _callbacks(method: str, *cores: str) -> dict[str, str]:
     return dict.fromkeys(cores, method)
 
 
-_BEST_EFFORT, _RELIABLE, _LATCHED = Delivery
-_READING = Topic((ROBOT,), _callbacks("on_reading", LOCALIZER, MAPPER, HARDWARE), _BEST_EFFORT, 1)
-_SURVEY_READING = Topic((ROBOT,), _callbacks("on_survey_reading", MAPPER), _BEST_EFFORT, 1)
-
-# In lockstep, a node takes one step's messages in this order.
+# In lockstep, a node receives the messages of one step in this order.
 TOPICS = {
-    ODOMETRY: Topic((ROBOT,), _callbacks("on_odometry", *CORES), _BEST_EFFORT, 5),
-    JOINT_STATES: Topic((ROBOT,), _callbacks("on_joint_states", *CORES), _BEST_EFFORT, 10),
-    INITIAL_POSE: Topic((USER,), _callbacks("on_initial_pose", LOCALIZER, PLANNER), _RELIABLE, 5),
-    GOAL_POSE: Topic((USER,), _callbacks("on_goal_pose", PLANNER), _RELIABLE, 5),
-    EMERGENCY_STOP: Topic((USER,), _callbacks("on_emergency_stop", HARDWARE), _RELIABLE, 10),
-    FIELD: Topic((MAPPER,), _callbacks("on_field", LOCALIZER, PLANNER), _LATCHED, 1),
+    ODOMETRY: Topic(
+        publishers=(ROBOT,),
+        subscribers=_callbacks("on_odometry", *CORES),
+        qos=QoS.BEST_EFFORT,
+        depth=5,
+    ),
+    JOINT_STATES: Topic(
+        publishers=(ROBOT,),
+        subscribers=_callbacks("on_joint_states", *CORES),
+        qos=QoS.BEST_EFFORT,
+        depth=10,
+    ),
+    INITIAL_POSE: Topic(
+        publishers=(USER,),
+        subscribers=_callbacks("on_initial_pose", LOCALIZER, PLANNER),
+        qos=QoS.RELIABLE,
+        depth=5,
+    ),
+    GOAL_POSE: Topic(
+        publishers=(USER,),
+        subscribers=_callbacks("on_goal_pose", PLANNER),
+        qos=QoS.RELIABLE,
+        depth=5,
+    ),
+    EMERGENCY_STOP: Topic(
+        publishers=(USER,),
+        subscribers=_callbacks("on_emergency_stop", HARDWARE),
+        qos=QoS.RELIABLE,
+        depth=10,
+    ),
+    FIELD: Topic(
+        publishers=(MAPPER,),
+        subscribers=_callbacks("on_field", LOCALIZER, PLANNER),
+        qos=QoS.TRANSIENT_LOCAL,
+        depth=1,
+    ),
     FIELD_UPDATES: Topic(
-        (MAPPER,), _callbacks("on_field_update", LOCALIZER, PLANNER), _RELIABLE, 20
+        publishers=(MAPPER,),
+        subscribers=_callbacks("on_field_update", LOCALIZER, PLANNER),
+        qos=QoS.RELIABLE,
+        depth=20,
     ),
     FIELD_REQUEST: Topic(
-        (LOCALIZER, PLANNER), _callbacks("on_field_request", MAPPER), _RELIABLE, 1
+        publishers=(LOCALIZER, PLANNER),
+        subscribers=_callbacks("on_field_request", MAPPER),
+        qos=QoS.RELIABLE,
+        depth=1,
     ),
-    SIGHTINGS: Topic((MAPPER,), _callbacks("on_sightings", PLANNER), _RELIABLE, 1),
+    SIGHTINGS: Topic(
+        publishers=(MAPPER,),
+        subscribers=_callbacks("on_sightings", PLANNER),
+        qos=QoS.RELIABLE,
+        depth=1,
+    ),
     POSE: Topic(
-        (LOCALIZER,), _callbacks("on_pose", MAPPER, PLANNER, HARDWARE), _RELIABLE, 10, (HARDWARE,)
+        publishers=(LOCALIZER,),
+        subscribers=_callbacks("on_pose", MAPPER, PLANNER, HARDWARE),
+        qos=QoS.RELIABLE,
+        depth=10,
+        best_effort_for=(HARDWARE,),
     ),
-    SCENE: Topic((PLANNER,), _callbacks("on_scene", MAPPER, LOCALIZER, HARDWARE), _LATCHED, 1),
-    ESTIMATE: Topic((PLANNER,), _callbacks("on_estimate", MAPPER, LOCALIZER), _RELIABLE, 1),
-    TRAJECTORY: Topic((PLANNER,), _callbacks("on_trajectory", HARDWARE), _BEST_EFFORT, 1),
-    HARDWARE_STATE: Topic((HARDWARE,), _callbacks("on_hardware_state", PLANNER), _BEST_EFFORT, 1),
-    **dict.fromkeys(READINGS, _READING),
-    **dict.fromkeys(SURVEY_READINGS, _SURVEY_READING),
-    # Only the outside hears these.
-    MAP_TO_ODOM: Topic((PLANNER,), {}, _RELIABLE, 100),
-    COMMAND: Topic((HARDWARE,), {}, _BEST_EFFORT, 1),
+    SCENE: Topic(
+        publishers=(PLANNER,),
+        subscribers=_callbacks("on_scene", MAPPER, LOCALIZER, HARDWARE),
+        qos=QoS.TRANSIENT_LOCAL,
+        depth=1,
+    ),
+    ESTIMATE: Topic(
+        publishers=(PLANNER,),
+        subscribers=_callbacks("on_estimate", MAPPER, LOCALIZER),
+        qos=QoS.RELIABLE,
+        depth=1,
+    ),
+    TRAJECTORY: Topic(
+        publishers=(PLANNER,),
+        subscribers=_callbacks("on_trajectory", HARDWARE),
+        qos=QoS.BEST_EFFORT,
+        depth=1,
+    ),
+    HARDWARE_STATE: Topic(
+        publishers=(HARDWARE,),
+        subscribers=_callbacks("on_hardware_state", PLANNER),
+        qos=QoS.BEST_EFFORT,
+        depth=1,
+    ),
+    **dict.fromkeys(
+        READINGS,
+        Topic(
+            publishers=(ROBOT,),
+            subscribers=_callbacks("on_reading", LOCALIZER, MAPPER, HARDWARE),
+            qos=QoS.BEST_EFFORT,
+            depth=1,
+        ),
+    ),
+    **dict.fromkeys(
+        SURVEY_READINGS,
+        Topic(
+            publishers=(ROBOT,),
+            subscribers=_callbacks("on_survey_reading", MAPPER),
+            qos=QoS.BEST_EFFORT,
+            depth=1,
+        ),
+    ),
+    # No core subscribes to these.
+    MAP_TO_ODOM: Topic(publishers=(PLANNER,), subscribers={}, qos=QoS.RELIABLE, depth=100),
+    COMMAND: Topic(publishers=(HARDWARE,), subscribers={}, qos=QoS.BEST_EFFORT, depth=1),
 }

@@ -1,28 +1,32 @@
-"""A map as ROS messages: whole on `steap/sdf`, and from then on only its changed blocks, on `steap/sdf_updates`."""
+"""Subscribe to the mapper's map from any node.
+
+The map is published whole on `steap/sdf`, and then as changed blocks on `steap/sdf_updates`.
+"""
 
 from std_msgs.msg import Empty
 from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 
 from steap_ros.cores import wiring
-from steap_ros.cores.field_sync import FieldFollower, Sink
+from steap_ros.cores.field_sync import FieldSubscriber, MapCallback
 from steap_ros.nodes.common.field_conversions import read_field, read_update
 from steap_ros.nodes.common.node import LATCHED, SteapNode
 
 
-def follow_field(node: SteapNode, sink: Sink, surfaces_only: bool = False) -> None:
-    """Call `sink` with each new map and None, and with the same map and the regions that changed in place.
+def follow_field(node: SteapNode, sink: MapCallback, surfaces_only: bool = False) -> None:
+    """Keep a copy of the map up to date, and call `sink(map, changed)` whenever it changes.
 
-    With `surfaces_only`, changes to the obstacle field alone are made but not told.
+    `changed` is None for a new map, or else the list of regions that were modified in place.
+    With `surfaces_only`, changes to the obstacle field alone are applied but not reported.
     """
     requests = node.create_publisher(Empty, wiring.FIELD_REQUEST, 1)
-    follower = FieldFollower(sink, lambda: requests.publish(Empty()), surfaces_only)
-    depth = wiring.TOPICS[wiring.FIELD_UPDATES].depth
-    node.listen(
-        DistanceField, wiring.FIELD, lambda field: follower.take_whole(read_field(field)), LATCHED
-    )
-    node.listen(
-        DistanceFieldUpdate,
-        wiring.FIELD_UPDATES,
-        lambda new: follower.take_update(read_update(new)),
-        depth,
-    )
+    subscriber = FieldSubscriber(sink, lambda: requests.publish(Empty()), surfaces_only)
+
+    def on_field(message: DistanceField) -> None:
+        subscriber.on_field(read_field(message))
+
+    def on_update(message: DistanceFieldUpdate) -> None:
+        subscriber.on_update(read_update(message))
+
+    update_depth = wiring.TOPICS[wiring.FIELD_UPDATES].depth
+    node.listen(DistanceField, wiring.FIELD, on_field, LATCHED)
+    node.listen(DistanceFieldUpdate, wiring.FIELD_UPDATES, on_update, update_depth)

@@ -1,10 +1,13 @@
-"""The nodes' entry points: `ros2 run steap_ros steap_NAME`, or `python -m steap_ros.nodes.main NAME`."""
+"""The nodes' entry points.
+
+Start a node with `ros2 run steap_ros steap_NAME`, or with `python -m steap_ros.nodes.main NAME`.
+"""
 
 import signal
 import sys
 from functools import partial
 
-from steap_ros.nodes.common.dds_profile import prefer_udp
+from steap_ros.nodes.common.dds_profile import configure_fast_dds
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.process import (
     ENDING_SIGNALS,
@@ -14,6 +17,7 @@ from steap_ros.process import (
     without_graphics,
 )
 
+# The modules under steap_ros.nodes. Each has a class named after its node, such as `MapperNode`.
 NODE_MODULES = {
     "mapper": "mapper.node",
     "localizer": "localizer.node",
@@ -25,8 +29,13 @@ NODE_MODULES = {
     "viewer": "viewer.node",
 }
 
+_SPIN_TIMEOUT = 0.1  # seconds, at most, between checks for a signal
+_FINAL_SPINS = 20  # These let an action's result go out before the shutdown.
+_FINAL_SPIN_TIMEOUT = 0.005  # seconds
+
 
 def _spin(name: str) -> int:
+    """Create a node, spin it until a signal or the node itself ends it, and return the status."""
     ensure_interfaces()
     module = import_for_good(f"steap_ros.nodes.{NODE_MODULES[name]}")
     import rclpy
@@ -36,30 +45,30 @@ def _spin(name: str) -> int:
     # rclpy's own handlers close the publishers at once, before the robot could be told to stop.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = getattr(module, f"{name.title()}Node")()
-    signals: list[int] = []
+    received_signals: list[int] = []
     for number in ENDING_SIGNALS:
-        signal.signal(number, lambda number, frame: signals.append(number))
+        signal.signal(number, lambda number, frame: received_signals.append(number))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
     node.get_logger().info("started")
     try:
-        while not signals and node.exit_status is None:
-            executor.spin_once(timeout_sec=0.1)
+        while not received_signals and node.exit_status is None:
+            executor.spin_once(timeout_sec=_SPIN_TIMEOUT)
     finally:
         node.stop()
     for timer in node.timers:
         timer.cancel()
-    for _ in range(20):  # Lets an action's result go out.
-        executor.spin_once(timeout_sec=0.005)
+    for _ in range(_FINAL_SPINS):
+        executor.spin_once(timeout_sec=_FINAL_SPIN_TIMEOUT)
     rclpy.shutdown()
     return node.exit_status or 0
 
 
 def run_node(name: str) -> int:
-    """With the ROS arguments in `sys.argv`. Returns the exit status."""
+    """Run a node with the ROS arguments in `sys.argv`, and return its exit status."""
     single_threaded()
     without_graphics()
-    prefer_udp(sys.argv)
+    configure_fast_dds(sys.argv)
     return exit_status(partial(_spin, name))
 
 

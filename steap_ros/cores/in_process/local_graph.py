@@ -1,8 +1,8 @@
-"""The four cores in one process, on a virtual clock: the carrier for `Pilot`, `steap run` and the system tests."""
+"""The four cores in one process on a virtual clock, for `Pilot`, `steap run` and the tests."""
 
 from collections import defaultdict
 from collections.abc import Callable, Iterator
-from typing import Any, cast
+from typing import Any, NamedTuple, cast
 
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host
@@ -19,13 +19,23 @@ from steap_ros.planning.executors import Executor, SimulatedExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-OUTSIDE = "outside"  # the hearer that stands for all who `listen`
+_EXTERNAL = "outside"  # the subscriber that stands for all callbacks given to `listen`
+_TIME_TOLERANCE = 1e-6  # seconds
+
+
+class _Shutdown(NamedTuple):
+    """A core's shutdown that is in progress."""
+
+    next_step_time: float  # on the steady clock
+    steps: Iterator[float]
 
 
 class LocalGraph:
-    """Set the `clock`, `publish` what the robot and the user say, and `step`.
+    """Hosts the cores and connects them as `wiring.TOPICS` says, in place of ROS.
 
-    Without an `executor`, a search takes simulated time. The `seed` is for the impairments of the `queue`.
+    Set the `clock`, `publish` the robot's and the user's messages, and call `step`.
+    Without an `executor`, the planner's searches take simulated time.
+    The `seed` is for the random impairments of the `queue`.
     """
 
     def __init__(
@@ -48,14 +58,12 @@ class LocalGraph:
         self._settings = settings
         self._navigator_type = navigator_type
         self._stores = {name: MemoryStore() for name in wiring.CORES}
-        self._cores: dict[str, Core] = {}  # the last of each name, even if it has died since
+        self._cores: dict[str, Core] = {}  # the latest of each name, even if it has been killed
         self._running: set[str] = set()
-        self._hung: dict[str, list[Envelope]] = {}  # with what waits for each
-        self._ending: dict[
-            str, tuple[float, Iterator[float]]
-        ] = {}  # when each goes on, and with what
-        self._latched: dict[str, Any] = {}
-        self._listeners: dict[str, list[Callable[[Any], object]]] = defaultdict(list)
+        self._hung: dict[str, list[Envelope]] = {}  # each hung core's backlog of messages
+        self._shutdowns: dict[str, _Shutdown] = {}
+        self._transient_local: dict[str, Any] = {}  # the last message of each such topic
+        self._external_callbacks: dict[str, list[Callable[[Any], object]]] = defaultdict(list)
         for name in wiring.CORES:
             self.start(name)
 
@@ -75,14 +83,14 @@ class LocalGraph:
     def hardware(self) -> HardwareCore:
         return cast(HardwareCore, self._cores[wiring.HARDWARE])
 
-    def listen(self, topic: str, listener: Callable[[Any], object]) -> None:
-        """Hear a topic from outside, as the robot hears the commands."""
-        self._listeners[topic].append(listener)
+    def listen(self, topic: str, callback: Callable[[Any], object]) -> None:
+        """Subscribe to a topic from outside the graph, as the robot does to the commands."""
+        self._external_callbacks[topic].append(callback)
 
     def publish(self, topic: str, message: Any) -> None:
-        """It arrives at the next `deliver` or `step`."""
-        if wiring.TOPICS[topic].delivery is wiring.Delivery.LATCHED:
-            self._latched[topic] = message
+        """Queue a message for its subscribers. It arrives at the next `deliver` or `step`."""
+        if wiring.TOPICS[topic].qos is wiring.QoS.TRANSIENT_LOCAL:
+            self._transient_local[topic] = message
         for subscriber in self._subscribers(topic):
             self.queue.put(topic, subscriber, message)
 
@@ -90,100 +98,103 @@ class LocalGraph:
         return len(self._subscribers(topic))
 
     def is_delivered(self, topic: str) -> bool:
-        return not self.queue.holds(topic)
+        return not self.queue.has_pending(topic)
 
     def deliver(self) -> None:
-        """Hand over all messages that are due, and those that they give rise to."""
-        while envelope := self.queue.take():
-            self._hand_over(envelope)
+        """Deliver all messages that are due, including those that their callbacks publish."""
+        while envelope := self.queue.pop_due():
+            self._dispatch(envelope)
 
     def step(self) -> None:
-        """Do all that is due at the clock's time. A core first hears what the timers of those before it said."""
+        """Deliver the messages and run the timers that are due at the clock's time.
+
+        The cores take turns, and each first receives what those before it have published.
+        """
         self.deliver()
         for name in wiring.CORES:
-            if name in self._ending:
-                self._wind_down(name)
+            if name in self._shutdowns:
+                self._continue_shutdown(name)
             elif name in self._running and name not in self._hung:
                 for timer in self._cores[name].timers:
                     timer.poll(self.clock)
             self.deliver()
 
     def start(self, name: str) -> None:
-        """Start a core in place of any other of its name. It finds what that one kept, and the latched messages."""
+        """Start or restart a core. It gets its persistent state and transient local messages."""
         self.kill(name)
-        core = self._cores[name] = self._make(name)
+        core = self._create_core(name)
+        self._cores[name] = core
         self._running.add(name)
-        for topic in core.topics:
-            if topic in self._latched:
-                self.queue.put(topic, name, self._latched[topic])
+        for topic in core.subscribed_topics:
+            if topic in self._transient_local:
+                self.queue.put(topic, name, self._transient_local[topic])
 
     def kill(self, name: str) -> None:
-        """End a core without a word, as SIGKILL does. Its latched messages go with it."""
+        """End a core at once, as SIGKILL does. Its transient local messages vanish with it."""
         self._running.discard(name)
         self._hung.pop(name, None)
-        self._ending.pop(name, None)
+        self._shutdowns.pop(name, None)
         self.queue.discard(name)
-        self._latched = {
-            topic: m
-            for topic, m in self._latched.items()
+        self._transient_local = {
+            topic: message
+            for topic, message in self._transient_local.items()
             if name not in wiring.TOPICS[topic].publishers
         }
 
     def shut_down(self, name: str) -> None:
-        """End a core as SIGTERM does. It winds down over the next steps."""
+        """End a core as SIGTERM does. It shuts down over the next steps."""
         self.kill(name)
-        self._ending[name] = self.clock.steady(), self._cores[name].shut_down_steps()
+        self._shutdowns[name] = _Shutdown(self.clock.steady(), self._cores[name].shutdown_steps())
 
     def hang(self, name: str) -> None:
         """Keep a core from doing anything until `resume`."""
         self._hung[name] = []
 
     def resume(self, name: str) -> None:
-        """The core gets the newest of the messages that came meanwhile: as many as each topic's depth."""
-        core, envelopes = self._cores[name], self._hung.pop(name)
-        for topic in core.topics:
-            for envelope in [envelope for envelope in envelopes if envelope.topic == topic][
-                -core.queue_depth(topic) :
-            ]:
-                self._hand_over(envelope)
+        """Wake a hung core. It gets the newest messages of each topic, up to the queue's depth."""
+        core = self._cores[name]
+        backlog = self._hung.pop(name)
+        for topic in core.subscribed_topics:
+            envelopes = [envelope for envelope in backlog if envelope.topic == topic]
+            depth = core.queue_depth(topic)
+            for envelope in envelopes[-depth:]:
+                self._dispatch(envelope)
 
-    def _make(self, name: str) -> Core:
-        given = (
-            self._robot,
-            self._settings,
-            Host(self.clock, self.executor, self, self._stores[name], self.logs[name]),
-        )
+    def _create_core(self, name: str) -> Core:
+        host = Host(self.clock, self.executor, self, self._stores[name], self.logs[name])
         if name == wiring.LOCALIZER:
-            return LocalizerCore(*given)
+            return LocalizerCore(self._robot, self._settings, host)
         if name == wiring.PLANNER:
-            return PlannerCore(*given, self._navigator_type)
+            return PlannerCore(self._robot, self._settings, host, self._navigator_type)
         if name == wiring.HARDWARE:
-            return HardwareCore(*given, self.drivers)
-        mapper = MapperCore(*given)
+            return HardwareCore(self._robot, self._settings, host, self.drivers)
+        mapper = MapperCore(self._robot, self._settings, host)
         mapper.serve(self._world)
         return mapper
 
     def _subscribers(self, topic: str) -> list[str]:
-        names = wiring.TOPICS[topic].subscribers
         cores = [
-            name for name in names if name in self._running and topic in self._cores[name].topics
+            name
+            for name in wiring.TOPICS[topic].subscribers
+            if name in self._running and topic in self._cores[name].subscribed_topics
         ]
-        return [*cores, OUTSIDE] if topic in self._listeners else cores
+        return [*cores, _EXTERNAL] if topic in self._external_callbacks else cores
 
-    def _hand_over(self, envelope: Envelope) -> None:
-        if envelope.subscriber == OUTSIDE:
-            for listener in self._listeners[envelope.topic]:
-                listener(envelope.message)
+    def _dispatch(self, envelope: Envelope) -> None:
+        if envelope.subscriber == _EXTERNAL:
+            for callback in self._external_callbacks[envelope.topic]:
+                callback(envelope.message)
         elif envelope.subscriber in self._hung:
             self._hung[envelope.subscriber].append(envelope)
         else:
             self._cores[envelope.subscriber].receive(envelope.topic, envelope.message)
 
-    def _wind_down(self, name: str) -> None:
-        due, rest = self._ending[name]
-        if self.clock.steady() < due - 1e-6:
+    def _continue_shutdown(self, name: str) -> None:
+        shutdown = self._shutdowns[name]
+        if self.clock.steady() < shutdown.next_step_time - _TIME_TOLERANCE:
             return
-        if (pause := next(rest, None)) is None:
-            del self._ending[name]
+        pause = next(shutdown.steps, None)
+        if pause is None:
+            del self._shutdowns[name]
         else:
-            self._ending[name] = self.clock.steady() + pause, rest
+            self._shutdowns[name] = _Shutdown(self.clock.steady() + pause, shutdown.steps)

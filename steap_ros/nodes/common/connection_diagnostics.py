@@ -1,129 +1,163 @@
-"""What is wrong with a node's connections, in words that name the remedy."""
+"""Find what is wrong with a node's topics and clock, and describe it so that users can fix it."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 
-_PERIOD = 1.0  # seconds between examinations
-_GRACE = 3  # examinations, for which other nodes may still be starting
-_MAX_SKEW = 0.3  # seconds
+_CHECK_PERIOD = 1.0  # seconds
+_MIN_CHECK_INTERVAL = 0.9 * _CHECK_PERIOD  # seconds, which allows for the jitter of the caller
+_BUSY_CHECK_INTERVAL = 5 * _CHECK_PERIOD  # seconds between checks while the node is busy
+_STARTUP_CHECKS = 3  # During these first checks, other nodes may still be starting.
+_MAX_CLOCK_SKEW = 0.3  # seconds
 
 
 @dataclass
-class Traffic:
-    """What has come on one subscription."""
+class SubscriptionStats:
+    """What has arrived on one subscription."""
 
-    name: str
-    kind: str
-    needed: bool
-    last: float = -math.inf  # on the steady clock
-    least_age: float = (
-        math.inf
-    )  # of its stamps since the last examination; one late message proves nothing
-    was_skewed: bool = False
+    topic: str  # the fully resolved name
+    type_name: str
+    is_required: bool
+    last_arrival: float = -math.inf  # seconds on the steady clock
+    # The stamp age nearest to zero since the last check, because one late message proves nothing.
+    min_age: float = math.inf  # seconds
+    was_skewed: bool = False  # at the last check
 
-    def note(self, arrival: float, age: float) -> None:
-        self.last = arrival
-        self.least_age = min(self.least_age, age, key=abs)
+    def record(self, arrival: float, age: float) -> None:
+        """Record a message's arrival time and the age of its stamp, or infinity if it has none."""
+        self.last_arrival = arrival
+        self.min_age = min(self.min_age, age, key=abs)
 
 
 class ConnectionDiagnostics:
+    """Detects a stopped clock, clock skew, silent topics, and mismatches of type or QoS."""
+
     def __init__(self, node: Node, steady: Callable[[], float]) -> None:
+        self._node = node
         self._steady = steady
-        self._node, self._examinations, self._clock = node, 0, 0
-        self._traffic: list[Traffic] = []
-        self._findings: list[str] = []
-        self._examined = self._asked = -math.inf
+        self._stats: list[SubscriptionStats] = []
+        self._problems: list[str] = []
+        self._check_count = 0
+        self._last_check_time = -math.inf
+        self._last_call_time = -math.inf
+        self._last_ros_time_ns = 0
 
-    def watch(self, topic: str, kind: type, needed: bool) -> Traffic:
-        name = f"{kind.__module__.split('.')[0]}/msg/{kind.__name__}"
-        self._traffic.append(Traffic(self._node.resolve_topic_name(topic), name, needed))
-        return self._traffic[-1]
+    def monitor(self, topic: str, message_type: type, is_required: bool) -> SubscriptionStats:
+        """Start to monitor a subscription. Its callback has to `record` each message."""
+        package = message_type.__module__.split(".")[0]
+        type_name = f"{package}/msg/{message_type.__name__}"
+        stats = SubscriptionStats(self._node.resolve_topic_name(topic), type_name, is_required)
+        self._stats.append(stats)
+        return stats
 
-    def findings(self) -> list[str]:
-        """Each is also logged, once. Call it twice a period: after a longer gap, this node has yet to read its mail."""
-        was_busy, self._asked = self._steady() - self._asked > _PERIOD, self._steady()
-        if self._asked - self._examined > (5 if was_busy else 0.9) * _PERIOD:
-            self._examined, self._examinations = self._steady(), self._examinations + 1
-            found = [self._stopped_clock(), *map(self._skew, self._traffic), *self._mismatches()]
-            found += [self._silence(traffic) for traffic in self._traffic]
-            before, self._findings = self._findings, list(dict.fromkeys(filter(None, found)))
-            for text in self._findings:
-                if text.partition(": ")[0] not in (old.partition(": ")[0] for old in before):
-                    self._node.get_logger().warning(text)
-        return self._findings
+    def problems(self) -> list[str]:
+        """The current problems. Each is also logged when it first appears.
 
-    def _stopped_clock(self) -> str | None:
-        before, self._clock = self._clock, self._node.get_clock().now().nanoseconds
-        if before != self._clock or self._examinations <= _GRACE:
+        Call this twice a second. A longer gap means that the node was busy and has yet to process
+        its queued messages, so the check is postponed.
+        """
+        now = self._steady()
+        was_busy = now - self._last_call_time > _CHECK_PERIOD
+        self._last_call_time = now
+        interval = _BUSY_CHECK_INTERVAL if was_busy else _MIN_CHECK_INTERVAL
+        if now - self._last_check_time > interval:
+            self._last_check_time = now
+            self._check()
+        return self._problems
+
+    def _check(self) -> None:
+        self._check_count += 1
+        results = [
+            self._check_clock(),
+            *map(self._check_skew, self._stats),
+            *self._check_subscriptions_match(),
+            *self._check_publishers_match(),
+            *map(self._check_silence, self._stats),
+        ]
+        known_headlines = {_headline(problem) for problem in self._problems}
+        self._problems = list(dict.fromkeys(filter(None, results)))
+        for problem in self._problems:
+            if _headline(problem) not in known_headlines:
+                self._node.get_logger().warning(problem)
+
+    def _check_clock(self) -> str | None:
+        previous_ns = self._last_ros_time_ns
+        self._last_ros_time_ns = self._node.get_clock().now().nanoseconds
+        if previous_ns != self._last_ros_time_ns or self._check_count <= _STARTUP_CHECKS:
             return None
-        return "the clock stands still: " + (
-            "/clock has paused" if before else "use_sim_time is set, but no /clock comes"
-        )
+        cause = "/clock has paused" if previous_ns else "use_sim_time is set, but no /clock comes"
+        return f"the clock stands still: {cause}"
 
-    def _skew(self, traffic: Traffic) -> str | None:
-        age, before = traffic.least_age, traffic.was_skewed
-        traffic.least_age, traffic.was_skewed = math.inf, _MAX_SKEW < abs(age) < math.inf
-        if not (before and traffic.was_skewed):
+    def _check_skew(self, stats: SubscriptionStats) -> str | None:
+        """Report stamps that were far from the node's clock at two checks in a row."""
+        age = stats.min_age
+        is_skewed = _MAX_CLOCK_SKEW < abs(age) < math.inf
+        is_persistent = is_skewed and stats.was_skewed
+        stats.min_age = math.inf
+        stats.was_skewed = is_skewed
+        if not is_persistent:
             return None
         side = "behind" if age > 0 else "ahead of"
         return (
-            f"the clocks disagree on {traffic.name}: its stamps are {abs(age):.1f} s {side} "
+            f"the clocks disagree on {stats.topic}: its stamps are {abs(age):.1f} s {side} "
             "this node's clock; check use_sim_time and the machines' clocks"
         )
 
-    def _silence(self, traffic: Traffic) -> str | None:
-        if (
-            not traffic.needed
-            or self._steady() - traffic.last < _PERIOD
-            or self._examinations <= _GRACE
-        ):
+    def _check_silence(self, stats: SubscriptionStats) -> str | None:
+        is_active = self._steady() - stats.last_arrival < _CHECK_PERIOD
+        if not stats.is_required or is_active or self._check_count <= _STARTUP_CHECKS:
             return None
-        cause = (
-            "its publisher is silent"
-            if self._node.count_publishers(traffic.name)
-            else "nothing publishes it"
-        )
-        return f"nothing {'has arrived' if math.isinf(traffic.last) else 'arrives any more'} on {traffic.name}: {cause}"
+        has_publisher = self._node.count_publishers(stats.topic)
+        cause = "its publisher is silent" if has_publisher else "nothing publishes it"
+        symptom = "has arrived" if math.isinf(stats.last_arrival) else "arrives any more"
+        return f"nothing {symptom} on {stats.topic}: {cause}"
 
-    def _mismatches(self) -> list[str | None]:
-        """Between this node's quiet subscriptions and their publishers, and between its publishers and others."""
-        node, found = self._node, list[str | None]()
-        quiet = {
-            traffic.name: traffic
-            for traffic in self._traffic
-            if self._steady() - traffic.last > _PERIOD
+    def _check_subscriptions_match(self) -> Iterator[str | None]:
+        """Compare this node's silent subscriptions with their publishers."""
+        silent_types = {
+            stats.topic: stats.type_name
+            for stats in self._stats
+            if self._steady() - stats.last_arrival > _CHECK_PERIOD
         }
-        for own in node.subscriptions:
-            for other in (
-                node.get_publishers_info_by_topic(own.topic_name) if own.topic_name in quiet else ()
-            ):
-                if other.topic_type != (kind := quiet[own.topic_name].kind):
-                    found.append(
-                        f"the types differ on {own.topic_name}: {other.topic_type} is sent, {kind} expected"
-                    )
-                found.append(_qos_mismatch(own.topic_name, other.qos_profile, own.qos_profile))
-        for own in node.publishers:
-            if node.count_subscribers(own.topic_name) > own.get_subscription_count():
-                for other in node.get_subscriptions_info_by_topic(own.topic_name):
-                    found.append(_qos_mismatch(own.topic_name, own.qos_profile, other.qos_profile))
-        return found
+        for subscription in self._node.subscriptions:
+            topic = subscription.topic_name
+            if topic not in silent_types:
+                continue
+            expected = silent_types[topic]
+            for publisher in self._node.get_publishers_info_by_topic(topic):
+                sent = publisher.topic_type
+                if sent != expected:
+                    yield f"the types differ on {topic}: {sent} is sent, {expected} expected"
+                yield _qos_mismatch(topic, publisher.qos_profile, subscription.qos_profile)
+
+    def _check_publishers_match(self) -> Iterator[str | None]:
+        """Compare this node's publishers with their subscriptions, if some have not matched."""
+        for publisher in self._node.publishers:
+            topic = publisher.topic_name
+            if self._node.count_subscribers(topic) > publisher.get_subscription_count():
+                for subscription in self._node.get_subscriptions_info_by_topic(topic):
+                    yield _qos_mismatch(topic, publisher.qos_profile, subscription.qos_profile)
 
 
-def _qos_mismatch(topic: str, offered: QoSProfile, asked: QoSProfile) -> str | None:
-    if (offered.reliability, asked.reliability) == (
-        ReliabilityPolicy.BEST_EFFORT,
-        ReliabilityPolicy.RELIABLE,
+def _headline(problem: str) -> str:
+    """The part before the colon, which stays the same while a problem's details change."""
+    return problem.partition(": ")[0]
+
+
+def _qos_mismatch(topic: str, offered: QoSProfile, requested: QoSProfile) -> str | None:
+    if (
+        offered.reliability == ReliabilityPolicy.BEST_EFFORT
+        and requested.reliability == ReliabilityPolicy.RELIABLE
     ):
-        return (
-            f"a QoS mismatch on {topic}: it is published best effort, but subscribed to as reliable"
-        )
-    if (offered.durability, asked.durability) == (
-        DurabilityPolicy.VOLATILE,
-        DurabilityPolicy.TRANSIENT_LOCAL,
+        cause = "it is published best effort, but subscribed to as reliable"
+    elif (
+        offered.durability == DurabilityPolicy.VOLATILE
+        and requested.durability == DurabilityPolicy.TRANSIENT_LOCAL
     ):
-        return f"a QoS mismatch on {topic}: it is published volatile, but subscribed to as transient local"
-    return None
+        cause = "it is published volatile, but subscribed to as transient local"
+    else:
+        return None
+    return f"a QoS mismatch on {topic}: {cause}"

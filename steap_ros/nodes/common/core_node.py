@@ -1,4 +1,4 @@
-"""A ROS node that carries one core: it converts messages and runs timers, as the cores' table says."""
+"""The ROS node that hosts a core: it converts messages and runs timers, as `wiring.TOPICS` says."""
 
 import time
 from collections.abc import Callable
@@ -14,50 +14,57 @@ from steap_ros.nodes.common.lockstep.participant import Participant
 from steap_ros.nodes.common.node import LATCHED, SteapNode, sensor_qos
 from steap_ros.nodes.common.persistent_state import PersistentState
 from steap_ros.nodes.common.robot_state import declare_robot
-from steap_ros.nodes.common.topic_types import DROPPED, Codec, codecs_of
+from steap_ros.nodes.common.topic_types import DROPPED, Codec, create_codecs
 from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
 
-_MIN_SENT_DEPTH = 10  # for outside subscribers that want every message
+_MIN_PUBLISHER_DEPTH = 10  # messages, for external subscribers that want every one
 
 
 class CoreNode(SteapNode):
-    """Make a core with the `robot`, the `settings` and the `host`, `connect` it, and `start` it."""
+    """The base class of the mapper, localizer, planner and hardware nodes.
+
+    A subclass creates its core from the `robot`, the `settings` and the `host`, and then calls
+    `connect` and `start`.
+    """
 
     def __init__(self, name: str, *sections: str) -> None:
         super().__init__(name, *sections, can_keep_step=True)
         self.robot = declare_robot(self)
-        self._codecs = codecs_of(self, self.robot)
+        self._codecs = create_codecs(self, self.robot)
         self.transport = RosTransport(self, name, self._codecs)
         executor = SimulatedExecutor(self.now) if self.mail else ThreadExecutor()
-        self._member: Participant | None = None
+        self._participant: Participant | None = None
         self.host = Host(self, executor, self.transport, PersistentState(self), _RosLog(self))
 
     def connect(self, core: Core) -> None:
-        """Subscribe. Call it before any slow warming up, so that what users send meanwhile waits for the core."""
+        """Create the core's subscriptions.
+
+        Call this before any slow warm-up, so that what users publish meanwhile is queued.
+        """
         self._core = core
-        needed = {
-            wiring.ODOMETRY,
-            wiring.TRAJECTORY,
-            *([wiring.JOINT_STATES] if self.robot.joint_names else []),
-        }
-        for topic in core.topics:
-            codec, qos = self._codecs[topic], _subscriber_qos(topic, core)
-            codec.prepare()
-            self.listen(codec.kind, topic, partial(self._hear, topic), qos, needed=topic in needed)
+        required = {wiring.ODOMETRY, wiring.TRAJECTORY}
+        if self.robot.joint_names:
+            required.add(wiring.JOINT_STATES)
+        for topic in core.subscribed_topics:
+            codec = self._codecs[topic]
+            qos = _subscription_qos(topic, core)
+            callback = partial(self._on_message, topic)
+            codec.before_subscribing()
+            self.listen(codec.message_type, topic, callback, qos, required=topic in required)
 
     def start(self) -> None:
         """Run the core's timers from now on."""
         if self.mail:
-            self._member = Participant(
+            self._participant = Participant(
                 self, self._core.name, self.mail, self._poll_timers, self.has_goal
             )
             return
         for timer in self._core.timers:
-            self.create_timer(
-                timer.period, timer.work, clock=self.wall_clock if timer.is_steady else None
-            )
+            clock = self.wall_clock if timer.is_steady else None
+            self.create_timer(timer.period, timer.work, clock=clock)
 
     def has_goal(self) -> bool:
+        """Whether the core is working on a goal. In lockstep, the simulator is told this."""
         return False
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
@@ -65,15 +72,16 @@ class CoreNode(SteapNode):
         return bytes([status.level]), status.message, status.values
 
     def stop(self) -> None:
-        if self._member:
-            self._member.leave()
-        for pause in self._core.shut_down_steps():
+        if self._participant:
+            self._participant.leave()
+        for pause in self._core.shutdown_steps():
             time.sleep(pause)
 
-    def _hear(self, topic: str, message: Any) -> None:
-        if (plain := self._codecs[topic].read(message)) is DROPPED:
+    def _on_message(self, topic: str, ros_message: Any) -> None:
+        message = self._codecs[topic].read(ros_message)
+        if message is DROPPED:
             return
-        self._core.receive(topic, plain)
+        self._core.receive(topic, message)
         if not self.mail:
             for timer in self._core.timers:
                 if timer.is_urgent():
@@ -85,20 +93,23 @@ class CoreNode(SteapNode):
 
 
 class RosTransport:
-    """Publishes what the table has a core send. A topic in `diversions` goes to that function instead."""
+    """A `Transport` with a ROS publisher for each topic of one core.
 
-    def __init__(self, node: SteapNode, sender: str, codecs: dict[str, Codec]) -> None:
-        self.diversions: dict[str, Callable[[Any], None]] = {}
+    The messages of a topic in `redirects` are passed to that function, and are not published.
+    """
+
+    def __init__(self, node: SteapNode, core_name: str, codecs: dict[str, Codec]) -> None:
+        self.redirects: dict[str, Callable[[Any], None]] = {}
         self._codecs = codecs
         self._publishers = {
-            topic: node.create_publisher(codec.kind, topic, _sender_qos(topic))
+            topic: node.create_publisher(codec.message_type, topic, _publisher_qos(topic))
             for topic, codec in codecs.items()
-            if sender in wiring.TOPICS[topic].publishers
+            if core_name in wiring.TOPICS[topic].publishers
         }
 
     def publish(self, topic: str, message: Any) -> None:
-        if topic in self.diversions:
-            self.diversions[topic](message)
+        if topic in self.redirects:
+            self.redirects[topic](message)
         else:
             self._publishers[topic].publish(self._codecs[topic].write(message))
 
@@ -110,12 +121,14 @@ class RosTransport:
 
 
 class _RosLog:
+    """A `Log` that writes to the node's logger."""
+
     def __init__(self, node: SteapNode) -> None:
         self._node = node
 
     def write(self, level: Level, text: str) -> None:
         logger = self._node.get_logger()
-        # rclpy ties a severity to the line that logs.
+        # Each severity needs a call of its own, because rclpy ties it to the calling line.
         if level is Level.OK:
             logger.info(text)
         elif level is Level.WARN:
@@ -127,16 +140,17 @@ class _RosLog:
         self._node.log_dropped(subject, text)
 
 
-def _sender_qos(topic: str) -> QoSProfile | int:
-    """Always reliable, so that any subscriber matches."""
+def _publisher_qos(topic: str) -> QoSProfile | int:
+    """A publisher is always reliable, so that it matches subscriptions of either reliability."""
     entry = wiring.TOPICS[topic]
-    return (
-        LATCHED if entry.delivery is wiring.Delivery.LATCHED else max(entry.depth, _MIN_SENT_DEPTH)
-    )
-
-
-def _subscriber_qos(topic: str, core: Core) -> QoSProfile | int:
-    delivery, depth = wiring.TOPICS[topic].delivery_to(core.name), core.queue_depth(topic)
-    if delivery is wiring.Delivery.LATCHED:
+    if entry.qos is wiring.QoS.TRANSIENT_LOCAL:
         return LATCHED
-    return sensor_qos(depth) if delivery is wiring.Delivery.BEST_EFFORT else depth
+    return max(entry.depth, _MIN_PUBLISHER_DEPTH)
+
+
+def _subscription_qos(topic: str, core: Core) -> QoSProfile | int:
+    qos = wiring.TOPICS[topic].qos_for(core.name)
+    if qos is wiring.QoS.TRANSIENT_LOCAL:
+        return LATCHED
+    depth = core.queue_depth(topic)
+    return sensor_qos(depth) if qos is wiring.QoS.BEST_EFFORT else depth

@@ -1,18 +1,20 @@
-"""Give Fast DDS a profile under which a node can be killed, and a new one connects in its place.
+"""A Fast DDS profile under which a node can be killed, and a new one connects in its place.
 
-A process that is killed can leave its shared-memory port locked, and whoever then publishes to it stalls: the robot's
-driver on `odom`, or the hardware node. UDP has no such lock. Images, clouds and whole fields would overflow its
-buffers, so those keep to shared memory.
+A process that is killed can leave its shared-memory port locked. Whoever then publishes to it
+stalls: the robot's driver on `odom`, or the hardware node. UDP has no such lock, so most topics use
+it. Images, clouds and whole fields would overflow its buffers, so those stay on shared memory.
 
-Each process also chooses its ports, because those that Fast DDS would choose can leave it deaf for good:
+Each process also chooses its own ports, because with those that Fast DDS would choose, it may never
+receive anything:
 
-- It takes the first free port for discovery, and gives the UDP topics the next one even if that is not free. A process
-  that is ending lets go of the two one after the other.
-- It gives a new process the shared-memory port of one that was killed. Publishers may never notice, and go on writing
-  to the dead one's queue.
+- Fast DDS takes the first free port for discovery, and gives the UDP topics the next one even if
+  that is not free. A process that is exiting releases the two one after the other.
+- It gives a new process the shared-memory port of one that was killed. Publishers may never notice,
+  and go on writing to the dead one's queue.
 
-Nor does a node look up types. Fast DDS 3 asks a peer once for each type that is new to it, and ignores all publishers
-and subscribers of that type until the answer comes, which may be never. ROS matches types by name.
+Type lookup is turned off as well. Fast DDS 3 asks a peer once for each type that is new to it, and
+ignores all publishers and subscribers of that type until the reply comes, which may be never. ROS
+matches types by name, and does not need the lookup.
 """
 
 import ctypes
@@ -26,117 +28,138 @@ from xml.sax.saxutils import quoteattr
 
 from steap_ros.resources import cache_dir
 
-_JAZZY, _KILTED = "FASTRTPS_DEFAULT_PROFILES_FILE", "FASTDDS_DEFAULT_PROFILES_FILE"
-_BULK = (
+# The environment variable that names the profile file depends on the ROS distribution.
+_JAZZY_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
+_KILTED_VARIABLE = "FASTDDS_DEFAULT_PROFILES_FILE"
+_PROFILE_VARIABLES = (_JAZZY_VARIABLE, _KILTED_VARIABLE)
+
+_SHARED_MEMORY_TOPICS = (
     "steap/sdf",
-    *(prefix + name for prefix in ("", "survey/") for name in ("depth/image_raw", "points")),
+    "depth/image_raw",
+    "points",
+    "survey/depth/image_raw",
+    "survey/points",
 )
-_PARTICIPANT = """<participant profile_name="steap" is_default_profile="true"><rtps>
+_PARTICIPANT_XML = """<participant profile_name="steap" is_default_profile="true"><rtps>
 <participantID>${STEAP_DDS_ID}</participantID><port><offsetd3>${STEAP_DDS_OFFSET}</offsetd3></port>
 <propertiesPolicy><properties><property>
 <name>fastdds.type_propagation</name><value>registration_only</value>
 </property></properties></propertiesPolicy>
 </rtps></participant>"""
-_BY_UDP = """<{0} profile_name="steap" is_default_profile="true"><unicastLocatorList>
+_UDP_ENDPOINT_XML = """<{0} profile_name="steap" is_default_profile="true"><unicastLocatorList>
 <locator><udpv4><port>${{STEAP_DDS_PORT}}</port></udpv4></locator></unicastLocatorList></{0}>"""
 
-# In RTPS, participant n of a domain has the port _BASE + _DOMAIN_GAIN * domain + 2 * n, plus an offset for each use.
-_BASE = 7400
+# In RTPS, participant n of a domain has the port _PORT_BASE + _DOMAIN_GAIN * domain + 2 * n, plus
+# an offset for each use.
+_PORT_BASE = 7400
 _DOMAIN_GAIN = 250
 _DISCOVERY_OFFSET = 10
-_LAST_PORT = 65535
+_MAX_PORT = 65535
 
-_claims: list[socket.socket] = []
+_port_claims: list[socket.socket] = []  # This process's claims last while these are open.
 
 
-def profiles(arguments: Sequence[str]) -> str:
-    """The XML for a node with this command line, which says what its topics are called.
+def profile_xml(arguments: Sequence[str]) -> str:
+    """The profiles for a node with this command line, whose remappings give the topics' names.
 
     Fast DDS fills in the ports from the environment.
     """
-    rules = dict(word.split(":=", 1) for word in arguments if ":=" in word)
-    namespace = rules.get("__ns", "").rstrip("/")
-    names = [rules.get(name, name) for name in _BULK]
+    remappings = dict(argument.split(":=", 1) for argument in arguments if ":=" in argument)
+    namespace = remappings.get("__ns", "").rstrip("/")
+    names = [remappings.get(name, name) for name in _SHARED_MEMORY_TOPICS]
     topics = sorted({name if name.startswith("/") else f"{namespace}/{name}" for name in names})
-    topics.append(
-        "ros_discovery_info"
-    )  # The middleware gives it a port of its own, and takes no other.
-    entries = [_PARTICIPANT, _BY_UDP.format("data_reader"), _BY_UDP.format("data_writer")]
-    entries += [f"<data_reader profile_name={quoteattr(topic)}/>" for topic in topics]
+    # The middleware gives this topic a port of its own, and accepts no other.
+    topics.append("ros_discovery_info")
+    entries = [
+        _PARTICIPANT_XML,
+        _UDP_ENDPOINT_XML.format("data_reader"),
+        _UDP_ENDPOINT_XML.format("data_writer"),
+        *(f"<data_reader profile_name={quoteattr(topic)}/>" for topic in topics),
+    ]
     return "<dds><profiles>\n" + "\n".join(entries) + "\n</profiles></dds>\n"
 
 
-def prefer_udp(arguments: Sequence[str]) -> None:
-    """Call before a node is made, and again in a forked process. The ports serve one ROS context.
+def configure_fast_dds(arguments: Sequence[str]) -> None:
+    """Write the profile for a node with this command line, and name it in the environment.
 
-    A profile of the user's own is left to decide, and so is any other middleware.
+    Call this before a node is created, and again in a forked process: the ports serve one ROS
+    context. A profile of the user's own takes precedence, and other middlewares are not affected.
     """
     folder = cache_dir() / "profiles"
-    for name in (_JAZZY, _KILTED):
-        if (
-            Path(os.environ.get(name, "")).parent == folder
-        ):  # It is the parent process's, and so are its ports.
-            del os.environ[name]
-    if any(os.environ.get(name) for name in (_JAZZY, _KILTED)):
+    for variable in _PROFILE_VARIABLES:
+        # Such a profile is inherited from the parent process, which is using its ports.
+        if Path(os.environ.get(variable, "")).parent == folder:
+            del os.environ[variable]
+    if any(os.environ.get(variable) for variable in _PROFILE_VARIABLES):
         return
-    text = profiles(arguments)
-    path = folder / f"{hashlib.sha256(text.encode()).hexdigest()[:16]}.xml"
+    xml = profile_xml(arguments)
+    path = folder / f"{hashlib.sha256(xml.encode()).hexdigest()[:16]}.xml"
     try:
         os.environ.update(_choose_ports())
         folder.mkdir(parents=True, exist_ok=True)
-        draft = path.with_suffix(f".{os.getpid()}")  # All nodes write it at once.
-        draft.write_text(text)
-        draft.replace(path)
+        temporary = path.with_suffix(f".{os.getpid()}")  # All nodes write the file at once.
+        temporary.write_text(xml)
+        temporary.replace(path)
     except (OSError, ValueError, OverflowError):
-        return  # Fast DDS's defaults serve, and ROS itself reports a domain that cannot be.
+        return  # Fall back on the defaults. ROS itself reports an invalid domain.
+    os.environ[_profile_variable()] = str(path)
+
+
+def _profile_variable() -> str:
+    """The environment variable that the installed version of Fast DDS reads."""
     try:
         ctypes.CDLL("libfastrtps.so")
     except OSError:
-        os.environ[_KILTED] = str(path)
-    else:
-        os.environ[_JAZZY] = str(path)
+        return _KILTED_VARIABLE
+    return _JAZZY_VARIABLE
 
 
 def _choose_ports() -> dict[str, str]:
-    """The profile's variables. All ports are in the domain's own range, which a firewall may have been told.
+    """Claim ports for this process, and return the environment variables that the profile uses.
 
-    Discovery has a port from the lower half, where peers look for it. Data have a pair from the upper half, which other
-    programs reach last: the even port for the UDP topics, and the odd one for the bulk.
+    All ports are in the domain's own range, which may be all that a firewall allows. Discovery gets
+    a port from the lower half, where peers look for it. Data get a pair from the upper half, which
+    other programs reach last: the even port for UDP, and the odd one for shared memory.
     """
-    while _claims:
-        _claims.pop().close()
-    start = _BASE + _DOMAIN_GAIN * int(os.environ.get("ROS_DOMAIN_ID") or 0)
-    ports = range(start + _DISCOVERY_OFFSET, min(start + _DOMAIN_GAIN, _LAST_PORT), 2)
+    while _port_claims:
+        _port_claims.pop().close()
+    start = _PORT_BASE + _DOMAIN_GAIN * int(os.environ.get("ROS_DOMAIN_ID") or 0)
+    ports = range(start + _DISCOVERY_OFFSET, min(start + _DOMAIN_GAIN, _MAX_PORT), 2)
     half = len(ports) // 2
-    discovery = _claim(ports[:half])
-    data = _claim(sorted(ports[half:], key=lambda port: (_last_used(port + 1), -port)))
+    discovery_port = _claim_first_free(ports[:half])
+    least_recently_used = sorted(ports[half:], key=lambda port: (_last_used(port + 1), -port))
+    data_port = _claim_first_free(least_recently_used)
     return {
-        "STEAP_DDS_ID": str(ports.index(discovery)),
-        "STEAP_DDS_OFFSET": str(_DISCOVERY_OFFSET + data + 1 - discovery),
-        "STEAP_DDS_PORT": str(data),
+        "STEAP_DDS_ID": str(ports.index(discovery_port)),
+        "STEAP_DDS_OFFSET": str(_DISCOVERY_OFFSET + data_port + 1 - discovery_port),
+        "STEAP_DDS_PORT": str(data_port),
     }
 
 
-def _claim(ports: Iterable[int]) -> int:
-    """The first of these UDP ports that is free, and that no other node is about to open. Raises `OSError` if none is.
+def _claim_first_free(ports: Iterable[int]) -> int:
+    """Claim the first of these UDP ports that is free, and that no other node is about to open.
 
-    The claim is an abstract socket's name, which one process can have at a time, and which ends with that process.
+    The claim is the name of an abstract socket, which only one process can hold at a time, and
+    which is released when that process ends. Raises `OSError` if no port is free.
     """
     for port in ports:
         with (
             suppress(OSError),
             socket.socket(socket.AF_UNIX) as claim,
-            socket.socket(type=socket.SOCK_DGRAM) as trial,
+            socket.socket(type=socket.SOCK_DGRAM) as probe,
         ):
             claim.bind(f"\0steap_ros/port/{port}")
-            trial.bind(("", port))
-            _claims.append(claim.dup())
+            probe.bind(("", port))
+            _port_claims.append(claim.dup())
             return port
     raise OSError("no port is free")
 
 
 def _last_used(port: int) -> float:
-    """When this shared-memory port's file was written, or 0 if it has none. A process that is killed leaves it."""
+    """When a shared-memory port's file was written, or 0 if there is none.
+
+    A process that is killed leaves its file behind.
+    """
     for library in ("fastdds", "fastrtps"):
         with suppress(OSError):
             return Path(f"/dev/shm/{library}_port{port}").stat().st_mtime

@@ -1,6 +1,10 @@
-"""Goals and known objects, to and from ROS messages. A message that cannot be used raises `InputError`."""
+"""Conversions between goals or known objects and ROS messages.
+
+A function that reads an invalid message raises `InputError`.
+"""
 
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
@@ -20,148 +24,181 @@ from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.robot.model import Robot
 
-_SIZES = {"box": ("x", "y", "z"), "cylinder": ("radius", "height"), "sphere": ("radius",)}
+# What the entries of a solid's `size` mean, for each type of solid.
+_SIZE_NAMES = {"box": ("x", "y", "z"), "cylinder": ("radius", "height"), "sphere": ("radius",)}
+_IDENTITY_QUATERNION = (0, 0, 0, 1)
+
+
+class _Objects(NamedTuple):
+    """Known objects by name."""
+
+    in_map: dict[str, Shape]
+    in_hand: dict[str, Shape]  # in the tool's frame
 
 
 def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
-    names, positions, kind = message.joint_names, message.joint_positions, message.target
-    if len(names) != len(positions) or len(set(names)) != len(names):
-        raise InputError("joint_names should name each of joint_positions, and no joint twice")
-    if kind > Move.Goal.JOINTS:
-        raise InputError(
-            f"target is {kind}; choose from BASE (0), TOOL_POSITION (1), TOOL_POSE (2), JOINTS (3)"
-        )
-    for place in (message.base, message.tool, *message.waypoints):
-        node.require_map_frame(place.header)
-    tool = _numbers_of(message.tool.pose)
-    has_base, has_tool = message.base != PoseStamped(), message.tool != PoseStamped()
-    # A field that is passed over would end in an arrival somewhere else.
-    if has_tool and kind not in (Move.Goal.TOOL_POSITION, Move.Goal.TOOL_POSE):
-        raise InputError("tool is set, but target is neither TOOL_POSITION (1) nor TOOL_POSE (2)")
-    if has_base and kind != Move.Goal.BASE:
-        raise InputError("base is set, but target is not BASE (0)")
-    if kind == Move.Goal.BASE and names and not (has_base or robot.is_fixed):
-        raise InputError(
-            "only joints are set: make target JOINTS (3), or for the map's origin give base a frame_id"
-        )
-    up = message.up.x, message.up.y, message.up.z
-    return Goal(
-        conversions.read_pose(message.base.pose)
-        if kind == Move.Goal.BASE and (has_base or not names)
-        else None,
-        {Move.Goal.TOOL_POSITION: tool[:3], Move.Goal.TOOL_POSE: tool}.get(kind),
-        dict(zip(names, positions, strict=True)),
-        [conversions.read_pose(place.pose) for place in message.waypoints],
-        message.upright or None,
-        up if any(up) else None,
-    )
+    """The goal in a request of the `Move` action. Its scene change is read separately."""
+    _check_goal(node, robot, message)
+    base = None
+    if message.target == Move.Goal.BASE and (_is_set(message.base) or not message.joint_names):
+        base = conversions.read_pose(message.base.pose)
+    tool = None
+    if message.target == Move.Goal.TOOL_POSITION:
+        tool = _read_pose_3d(message.tool.pose)[:3]
+    elif message.target == Move.Goal.TOOL_POSE:
+        tool = _read_pose_3d(message.tool.pose)
+    joints = dict(zip(message.joint_names, message.joint_positions, strict=True))
+    waypoints = [conversions.read_pose(waypoint.pose) for waypoint in message.waypoints]
+    up = (message.up.x, message.up.y, message.up.z)
+    return Goal(base, tool, joints, waypoints, message.upright or None, up if any(up) else None)
 
 
 def write_goal(goal: Goal, frame: str) -> Move.Goal:
+    """A request of the `Move` action. `frame` is the name of the map frame."""
     message = Move.Goal(
-        joint_names=list(goal.joints), joint_positions=list(map(float, goal.joints.values()))
+        target=Move.Goal.JOINTS,
+        joint_names=list(goal.joints),
+        joint_positions=list(map(float, goal.joints.values())),
+        upright=float(goal.upright or 0),
     )
-    message.target, message.upright = Move.Goal.JOINTS, float(goal.upright or 0)
     message.waypoints = [
         PoseStamped(pose=conversions.write_pose(np.asarray(pose))) for pose in goal.waypoints
     ]
     if goal.base is not None:
-        message.target, message.base.pose = (
-            Move.Goal.BASE,
-            conversions.write_pose(np.asarray(goal.base)),
-        )
+        message.target = Move.Goal.BASE
+        message.base.pose = conversions.write_pose(np.asarray(goal.base))
         message.base.header.frame_id = frame
     if goal.tool is not None:
         message.target = Move.Goal.TOOL_POSE if np.size(goal.tool) > 3 else Move.Goal.TOOL_POSITION
-        message.tool.pose = _pose_of(np.append(goal.tool, (0, 0, 0, 1)))
+        # The identity completes a position, and is ignored after a full pose.
+        message.tool.pose = _write_pose_3d(np.append(goal.tool, _IDENTITY_QUATERNION))
     if goal.up is not None:
-        message.up = Vector3(
-            **dict(zip("xyz", np.asarray(goal.up, dtype=float).tolist(), strict=True))
-        )
+        x, y, z = np.asarray(goal.up, dtype=float).tolist()
+        message.up = Vector3(x=x, y=y, z=z)
     return message
 
 
 def read_change(node: SteapNode, robot: Robot, message: ChangeMessage) -> SceneChange:
-    return SceneChange(
-        message.remove, *_read_solids(node, robot, message.add), message.detach, message.attach
-    )
+    """The scene change in a message. Solids in the tool's frame are added to the hand."""
+    added = _read_solids(node, robot, message.add)
+    return SceneChange(message.remove, added.in_map, added.in_hand, message.detach, message.attach)
 
 
 def write_change(change: SceneChange) -> ChangeMessage:
-    """Without `add_to_hand`."""
-    add = _write_solids(change.add, "")
+    """The message for a scene change, which leaves out its `add_to_hand`."""
     return ChangeMessage(
-        remove=list(change.remove), add=add, detach=change.detach, attach=change.attach
+        remove=list(change.remove),
+        add=_write_solids(change.add, ""),
+        detach=change.detach,
+        attach=change.attach,
     )
 
 
 def read_scene(node: SteapNode, robot: Robot, message: SceneMessage) -> Scene:
-    vacated = _read_solids(node, robot, message.vacated)[0]
-    return Scene(*_read_solids(node, robot, message.objects), list(vacated.values()))
+    """The scene in a message. Solids in the tool's frame are those that the robot holds."""
+    vacated = _read_solids(node, robot, message.vacated).in_map
+    objects = _read_solids(node, robot, message.objects)
+    return Scene(objects.in_map, objects.in_hand, list(vacated.values()))
 
 
 def write_scene(node: SteapNode, robot: Robot, scene: Scene) -> SceneMessage:
-    held = (
-        _write_solids(scene.held, node.settings.frames.prefixed(robot.tool)) if scene.held else []
-    )
+    """The inverse of `read_scene`."""
+    solids = _write_solids(scene.objects, "")
+    if scene.held:
+        solids += _write_solids(scene.held, node.settings.frames.prefixed(robot.tool))
     vacated = _write_solids({str(index): shape for index, shape in enumerate(scene.vacated)}, "")
-    return SceneMessage(objects=_write_solids(scene.objects, "") + held, vacated=vacated)
+    return SceneMessage(objects=solids, vacated=vacated)
 
 
-def _read_solids(
-    node: SteapNode, robot: Robot, solids: list[Solid]
-) -> tuple[dict[str, Shape], dict[str, Shape]]:
-    """Those in the map frame, and those in the tool's."""
+def _check_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> None:
+    names = message.joint_names
+    target = message.target
+    if len(names) != len(message.joint_positions) or len(set(names)) != len(names):
+        raise InputError("joint_names should name each of joint_positions, and no joint twice")
+    if target > Move.Goal.JOINTS:
+        raise InputError(
+            f"target is {target}; "
+            "choose from BASE (0), TOOL_POSITION (1), TOOL_POSE (2), JOINTS (3)"
+        )
+    for pose in (message.base, message.tool, *message.waypoints):
+        node.require_map_frame(pose.header)
+
+    # To ignore a field that is set would make the robot arrive somewhere else than was meant.
+    if _is_set(message.tool) and target not in (Move.Goal.TOOL_POSITION, Move.Goal.TOOL_POSE):
+        raise InputError("tool is set, but target is neither TOOL_POSITION (1) nor TOOL_POSE (2)")
+    if _is_set(message.base) and target != Move.Goal.BASE:
+        raise InputError("base is set, but target is not BASE (0)")
+    if target == Move.Goal.BASE and names and not (_is_set(message.base) or robot.is_fixed):
+        raise InputError(
+            "only joints are set: make target JOINTS (3), "
+            "or for the map's origin give base a frame_id"
+        )
+
+
+def _is_set(pose: PoseStamped) -> bool:
+    return pose != PoseStamped()
+
+
+def _read_solids(node: SteapNode, robot: Robot, solids: list[Solid]) -> _Objects:
     if len(solids) > MAX_OBJECTS + MAX_HELD:
         raise InputError(f"there are {len(solids)} objects; the limit is {MAX_OBJECTS}")
-    in_map, in_hand = dict[str, Shape](), dict[str, Shape]()
+    objects = _Objects(in_map={}, in_hand={})
     for solid in solids:
-        if not solid.name or solid.name in in_map or solid.name in in_hand:
+        if not solid.name or solid.name in objects.in_map or solid.name in objects.in_hand:
             raise InputError("each object should have a name of its own")
-        if solid.type not in _SIZES:
-            raise InputError(
-                f"object '{solid.name}': unknown type '{solid.type}'; {choices(solid.type, _SIZES)}"
-            )
-        if len(solid.size) != len(keys := _SIZES[solid.type]):
-            raise InputError(
-                f"object '{solid.name}': the size of a {solid.type} is [{', '.join(keys)}]"
-            )
-        is_held = (
-            node.settings.frames.bare(solid.pose.header.frame_id.lstrip("/"))
-            == robot.description.tool
-        )
-        if not is_held:
+        _check_type_and_size(solid)
+        frame = node.settings.frames.bare(solid.pose.header.frame_id.lstrip("/"))
+        if frame == robot.description.tool:
+            objects.in_hand[solid.name] = _read_shape(solid)
+        else:
             node.require_map_frame(solid.pose.header)
-        pose, sizes = _numbers_of(solid.pose.pose), dict(zip(keys, solid.size, strict=True))
-        content = {"center": pose[:3], "quat": pose[3:]} | (
-            {"size": list(solid.size)} if solid.type == "box" else sizes
+            objects.in_map[solid.name] = _read_shape(solid)
+    return objects
+
+
+def _check_type_and_size(solid: Solid) -> None:
+    if solid.type not in _SIZE_NAMES:
+        hint = choices(solid.type, _SIZE_NAMES)
+        raise InputError(f"object '{solid.name}': unknown type '{solid.type}'; {hint}")
+    size_names = _SIZE_NAMES[solid.type]
+    if len(solid.size) != len(size_names):
+        raise InputError(
+            f"object '{solid.name}': the size of a {solid.type} is [{', '.join(size_names)}]"
         )
-        kind: type[Box | Cylinder | Sphere] = (
-            Box if solid.type == "box" else Cylinder if "height" in keys else Sphere
-        )
-        (in_hand if is_held else in_map)[solid.name] = validate(
-            kind, content, f"object '{solid.name}'"
-        ).shape
-    return in_map, in_hand
+
+
+def _read_shape(solid: Solid) -> Shape:
+    """Validate a solid by the same models as those in a world file."""
+    pose = _read_pose_3d(solid.pose.pose)
+    placement = {"center": pose[:3], "quat": pose[3:]}
+    source = f"object '{solid.name}'"
+    if solid.type == "box":
+        return validate(Box, placement | {"size": list(solid.size)}, source).shape
+    sizes = dict(zip(_SIZE_NAMES[solid.type], solid.size, strict=True))
+    if solid.type == "cylinder":
+        return validate(Cylinder, placement | sizes, source).shape
+    return validate(Sphere, placement | sizes, source).shape
 
 
 def _write_solids(shapes: Mapping[str, Shape], frame: str) -> list[Solid]:
     solids = []
     for name, shape in shapes.items():
-        (x, y, z), T = shape.half.tolist(), shape.T_parent_shape
+        x, y, z = shape.half.tolist()
         size = {"box": [2 * x, 2 * y, 2 * z], "cylinder": [x, 2 * z], "sphere": [x]}[shape.kind]
-        pose = PoseStamped(
-            header=conversions.header(0, frame), pose=_pose_of([*T[:3, 3], *se3.quaternion(T)])
-        )
-        solids.append(Solid(name=name, type=shape.kind, size=size, pose=pose))
+        T_parent_shape = shape.T_parent_shape
+        pose = _write_pose_3d([*T_parent_shape[:3, 3], *se3.quaternion(T_parent_shape)])
+        stamped = PoseStamped(header=conversions.header(0, frame), pose=pose)
+        solids.append(Solid(name=name, type=shape.kind, size=size, pose=stamped))
     return solids
 
 
-def _numbers_of(pose: Pose) -> list[float]:
+def _read_pose_3d(pose: Pose) -> list[float]:
+    """The pose as x, y, z, qx, qy, qz, qw."""
     p, q = pose.position, pose.orientation
     return [p.x, p.y, p.z, q.x, q.y, q.z, q.w]
 
 
-def _pose_of(values: Iterable[float]) -> Pose:
+def _write_pose_3d(values: Iterable[float]) -> Pose:
+    """The pose x, y, z, qx, qy, qz, qw. Further values are ignored."""
     x, y, z, qx, qy, qz, qw, *_ = map(float, values)
     return Pose(position=Point(x=x, y=y, z=z), orientation=Quaternion(x=qx, y=qy, z=qz, w=qw))

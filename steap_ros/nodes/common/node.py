@@ -1,14 +1,13 @@
-"""What all nodes share: parameters, diagnostics, and guarded subscriptions."""
+"""The base class of all nodes: parameters, diagnostics, and subscriptions that reject bad input."""
 
 import math
 import time
 from collections.abc import Callable
-from typing import Any
+from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from std_msgs.msg import Header
@@ -16,59 +15,75 @@ from std_msgs.msg import Header
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.connection_diagnostics import ConnectionDiagnostics
 from steap_ros.nodes.common.conversions import header, to_seconds
-from steap_ros.nodes.common.lockstep.mailbox import Mailbox, is_in_step
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, is_lockstep_topic
+from steap_ros.nodes.common.qos_events import no_publisher_events, no_subscription_events
 from steap_ros.settings import Settings
 
 LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
-_COMPLAINT_LASTS = 3.0  # seconds
+# The levels of a node's status.
+OK = DiagnosticStatus.OK
+WARN = DiagnosticStatus.WARN
+ERROR = DiagnosticStatus.ERROR
+
+_DIAGNOSTICS_PERIOD = 0.5  # seconds
+_ERROR_LIFETIME = 3.0  # seconds for which an error stays in the diagnostics
+
+
+class _ReportedError(NamedTuple):
+    time: float  # seconds on the steady clock
+    text: str
 
 
 def sensor_qos(depth: int) -> QoSProfile:
-    """Best effort, which reliable publishers match too."""
+    """A best-effort QoS, with which a subscription also matches reliable publishers."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
 class SteapNode(Node):
-    """Parameters are read once, at the start."""
+    """A node that publishes its `status` on /diagnostics.
 
-    mail: Mailbox | None = None  # In lockstep, its messages and its time go through this.
+    It declares the `frames` and the given `sections` of the settings as read-only parameters.
+    With `can_keep_step`, it also declares the parameter `lockstep`.
+    """
+
+    mail: Mailbox | None = None  # In lockstep, the node's messages and its time go through this.
 
     def __init__(
         self, name: str, *sections: str, namespace: str | None = None, can_keep_step: bool = False
     ) -> None:
         super().__init__(name, namespace=namespace)
-        if can_keep_step and self.parameter(
-            "lockstep", False, "Keep step with the built-in simulator"
-        ):
+        lockstep_description = "Keep step with the built-in simulator"
+        if can_keep_step and self.parameter("lockstep", False, lockstep_description):
             self.mail = Mailbox(self)
         self.exit_status: int | None = None  # Setting it ends the node.
         settings = self._declare_settings("frames", *sections)
-        self.settings = settings.model_copy(
-            update={"frames": settings.frames.within(self.get_namespace())}
-        )
-        self._health = ConnectionDiagnostics(self, self.steady)
+        frames = settings.frames.within(self.get_namespace())
+        self.settings = settings.model_copy(update={"frames": frames})
+        self._connection_diagnostics = ConnectionDiagnostics(self, self.steady)
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
-        self._complaints: dict[str, tuple[float, str]] = {}
-        self._diagnostics = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
-        self.create_timer(0.5, self.publish_diagnostics, clock=self.wall_clock)
+        self._reported_errors: dict[str, _ReportedError] = {}  # the latest of each subject
+        self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        self.create_timer(_DIAGNOSTICS_PERIOD, self.publish_diagnostics, clock=self.wall_clock)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         """The level, the message and the values for /diagnostics."""
         raise NotImplementedError
 
     def stop(self) -> None:
-        """Called once when the node ends, for any reason."""
+        """Clean up. This is called once when the node ends, for any reason."""
 
     def destroy_node(self) -> None:
-        """With its actions. rclpy leaves those, and so the connection to DDS, for the garbage collector to end."""
+        """Destroy the node's actions too.
+
+        rclpy leaves them, and with them the connection to DDS, to the garbage collector.
+        """
         super().destroy_node()
         for action in list(self.waitables):
             action.destroy()
 
     def parameter(self, name: str, default: Any, description: str) -> Any:
-        """Declare a parameter that is not among the settings."""
+        """Declare a read-only parameter that is not among the settings, and return its value."""
         descriptor = ParameterDescriptor(
             description=description, read_only=True, dynamic_typing=True
         )
@@ -80,113 +95,121 @@ class SteapNode(Node):
         return value
 
     def now(self) -> float:
-        """Seconds on the node's clock, which follows `use_sim_time`."""
+        """ROS time in seconds, which follows `use_sim_time`."""
         return self.mail.time if self.mail else self.get_clock().now().nanoseconds * 1e-9
 
     def steady(self) -> float:
-        """Seconds for watchdogs. This clock goes on when simulated time stops, unless the node is in lockstep."""
+        """Monotonic time in seconds, for watchdogs.
+
+        It goes on when simulated time stops, unless the node is in lockstep.
+        """
         return self.mail.time if self.mail else time.monotonic()
 
     def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
-        if self.mail and is_in_step(topic):
+        """Create a publisher. In lockstep, the mailbox does so for the topics that take part."""
+        if self.mail and is_lockstep_topic(topic):
             return self.mail.create_publisher(kind, topic)
-        options.setdefault(
-            "event_callbacks", PublisherEventCallbacks(use_default_callbacks=False)
-        )  # as in `listen`
+        options.setdefault("event_callbacks", no_publisher_events())
         return super().create_publisher(kind, topic, *arguments, **options)
 
     def create_timer(
         self, period: float, callback: Callable[[], Any], clock: Clock | None = None
     ) -> Any:
-        """Without simulated time it runs on the steady clock, which cannot be set back."""
-        simulated = self.get_parameter("use_sim_time").value
-        return super().create_timer(
-            period, callback, clock=clock or (None if simulated else self.wall_clock)
-        )
+        """Create a timer. Without `use_sim_time` it uses the steady clock, which never jumps."""
+        if not clock and not self.get_parameter("use_sim_time").value:
+            clock = self.wall_clock
+        return super().create_timer(period, callback, clock=clock)
 
-    def stamp_of(self, head: Header) -> float:
-        """A message without a stamp is taken to be new."""
-        return to_seconds(head.stamp) or self.now()
+    def stamp_of(self, message_header: Header) -> float:
+        """A message's stamp in seconds, or the current time if it has none."""
+        return to_seconds(message_header.stamp) or self.now()
 
-    def require_map_frame(self, head: Header) -> None:
-        if head.frame_id.lstrip("/") not in ("", self.settings.frames.map):
-            raise InputError(
-                f"the pose is in the frame '{head.frame_id}', not in '{self.settings.frames.map}'"
-            )
+    def require_map_frame(self, message_header: Header) -> None:
+        """Raise `InputError` unless a message is in the map frame, or names no frame."""
+        frame = message_header.frame_id
+        map_frame = self.settings.frames.map
+        if frame.lstrip("/") not in ("", map_frame):
+            raise InputError(f"the pose is in the frame '{frame}', not in '{map_frame}'")
 
     def listen(
         self,
-        kind: type,
+        message_type: type,
         topic: str,
         callback: Callable[[Any], object],
         qos: QoSProfile | int,
-        needed: bool = False,
+        required: bool = False,
     ) -> None:
-        """Subscribe. A message for which `callback` raises `InputError` is dropped, and reported.
+        """Create a subscription whose problems show in the diagnostics.
 
-        So is silence on a `needed` topic, and a best-effort one whose stamps are not of the present.
+        If `callback` raises `InputError`, the message is dropped and reported. Also reported are
+        silence on a `required` topic, and stamps on a best-effort topic that are not current.
         """
-        traffic = self._health.watch(topic, kind, needed)
-        live = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT and hasattr(
-            kind, "header"
-        )
+        stats = self._connection_diagnostics.monitor(topic, message_type, required)
+        is_best_effort = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT
+        checks_stamps = is_best_effort and hasattr(message_type, "header")
 
-        def guarded(message: Any) -> None:
-            traffic.note(
-                self.steady(), self.now() - self.stamp_of(message.header) if live else math.inf
-            )
+        def guarded_callback(message: Any) -> None:
+            age = self.now() - self.stamp_of(message.header) if checks_stamps else math.inf
+            stats.record(self.steady(), age)
             try:
                 callback(message)
             except InputError as error:
                 self.log_dropped(topic, f"{topic}: {error}")
 
-        if self.mail and is_in_step(topic):
-            self.mail.subscribe(kind, topic, guarded, qos)
+        if self.mail and is_lockstep_topic(topic):
+            self.mail.subscribe(message_type, topic, guarded_callback, qos)
             return
-        # `ConnectionDiagnostics` reports a mismatch of QoS. rclpy's own handler would slow every turn of the executor.
-        events = SubscriptionEventCallbacks(use_default_callbacks=False)
-        self.create_subscription(kind, topic, guarded, qos, event_callbacks=events)
+        self.create_subscription(
+            message_type, topic, guarded_callback, qos, event_callbacks=no_subscription_events()
+        )
 
     def log_dropped(self, subject: str, text: str) -> None:
         """Log an error, and show it in /diagnostics for a few seconds. Repeats are not logged."""
-        if self._current_complaints().get(subject) != text:
+        if self._recent_errors().get(subject) != text:
             self.get_logger().error(text)
-        self._complaints[subject] = (self.steady(), text)
+        self._reported_errors[subject] = _ReportedError(self.steady(), text)
 
     def publish_diagnostics(self) -> None:
+        """Publish the `status`, together with any connection problems and recent errors."""
         level, message, values = self.status()
-        if findings := self._health.findings():
-            level, message = max(level, WARN), "; ".join([message, *findings])
-        if complaints := self._current_complaints():
-            level, message = ERROR, "; ".join([*complaints.values(), message])
-        pairs = [KeyValue(key=key, value=str(value)) for key, value in values.items()]
-        name = self.get_fully_qualified_name()
+        if problems := self._connection_diagnostics.problems():
+            level = max(level, WARN)
+            message = "; ".join([message, *problems])
+        if errors := self._recent_errors():
+            level = ERROR
+            message = "; ".join([*errors.values(), message])
         status = DiagnosticStatus(
-            level=level, name=name, message=message, hardware_id="steap", values=pairs
+            level=level,
+            name=self.get_fully_qualified_name(),
+            message=message,
+            hardware_id="steap",
+            values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
-        self._diagnostics.publish(DiagnosticArray(header=header(self.now(), ""), status=[status]))
+        diagnostics = DiagnosticArray(header=header(self.now(), ""), status=[status])
+        self._diagnostics_publisher.publish(diagnostics)
 
-    def _current_complaints(self) -> dict[str, str]:
-        recent = self.steady() - _COMPLAINT_LASTS
+    def _recent_errors(self) -> dict[str, str]:
+        cutoff = self.steady() - _ERROR_LIFETIME
         return {
-            subject: text for subject, (when, text) in self._complaints.items() if when > recent
+            subject: error.text
+            for subject, error in self._reported_errors.items()
+            if error.time > cutoff
         }
 
     def _declare_settings(self, *sections: str) -> Settings:
-        # All overrides with a dot are checked, so that a misspelt one is not passed over in silence.
-        given = {
+        # All overrides with a dot are validated, so that a misspelt one is not silently ignored.
+        overrides = {
             name: parameter.value
             for name, parameter in self._parameter_overrides.items()
             if "." in name and not name.startswith("qos_overrides")
         }
-        settings = Settings.from_parameters(given, "parameters")
+        settings = Settings.from_parameters(overrides, "parameters")
         for name, value in settings.to_parameters(*sections).items():
             section, key = name.split(".")
             field = type(getattr(settings, section)).model_fields[key]
-            limits = " to ".join(
-                f"{getattr(bound, 'ge', getattr(bound, 'le', None))}" for bound in field.metadata
-            )
             descriptor = ParameterDescriptor(description=field.description, read_only=True)
-            descriptor.additional_constraints = "" if isinstance(value, str) else limits
+            if not isinstance(value, str):
+                bounds = (getattr(item, "ge", getattr(item, "le", None)) for item in field.metadata)
+                descriptor.additional_constraints = " to ".join(map(str, bounds))
             self.declare_parameter(name, value, descriptor, ignore_override=True)
         return settings

@@ -1,4 +1,4 @@
-"""Files in which a node leaves something for the one that its launcher restarts in its place."""
+"""State that a node keeps in files, so that it survives a restart by the same launcher."""
 
 import contextlib
 import hashlib
@@ -10,40 +10,50 @@ from steap_ros.files import replacing
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.resources import cache_dir
 
+_START_TIME_FIELD = 19  # in /proc/PID/stat, counted from the field after the command's name
+
 
 class PersistentState:
-    """A core's `StateStore`."""
+    """A `StateStore` in the user's cache folder."""
 
     def __init__(self, node: SteapNode) -> None:
         self._node = node
 
-    def keep(self, name: str, content: bytes) -> None:
+    def save(self, name: str, content: bytes) -> None:
+        """Write the file atomically. A failure is reported, and not raised."""
         path = self._path(name)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as draft:
-                draft.write_bytes(content)
+            with replacing(path) as temporary:
+                temporary.write_bytes(content)
         except (OSError, InputError) as error:
-            self._node.log_dropped(
-                name, f"its {name.replace('_', ' ')} would not outlast a restart: {error}"
-            )
+            text = f"its {name.replace('_', ' ')} would not outlast a restart: {error}"
+            self._node.log_dropped(name, text)
 
-    def recall(self, name: str) -> bytes | None:
+    def load(self, name: str) -> bytes | None:
         path = self._path(name)
         return path.read_bytes() if path.exists() else None
 
-    def forget(self, name: str) -> None:
+    def delete(self, name: str) -> None:
         with contextlib.suppress(OSError):
             self._path(name).unlink()
 
     def _path(self, name: str) -> Path:
-        """Named after the robot, the parent process and when that started, since process ids come round again."""
-        parent = os.getppid()
-        try:
-            started = Path(f"/proc/{parent}/stat").read_text().rpartition(")")[2].split()[19]
-        except OSError:
-            started = ""
-        identity = repr(
-            (self._node.get_namespace(), os.environ.get("ROS_DOMAIN_ID"), parent, started)
+        """A file that belongs to this robot and this launcher."""
+        parent_pid = os.getppid()
+        identity = (
+            self._node.get_namespace(),
+            os.environ.get("ROS_DOMAIN_ID"),
+            parent_pid,
+            _start_time(parent_pid),  # Process ids are reused.
         )
-        return cache_dir() / name / hashlib.sha256(identity.encode()).hexdigest()[:16]
+        return cache_dir() / name / hashlib.sha256(repr(identity).encode()).hexdigest()[:16]
+
+
+def _start_time(pid: int) -> str:
+    """When a process started, in the kernel's clock ticks, or an empty string if it is unknown."""
+    try:
+        stat = Path(f"/proc/{pid}/stat").read_text()
+    except OSError:
+        return ""
+    return stat.rpartition(")")[2].split()[_START_TIME_FIELD]

@@ -1,4 +1,4 @@
-"""What a robot says about itself on `odom` and `joint_states`, for drivers and other code that is no core."""
+"""Subscriptions to `odom` and `joint_states`, for drivers and other code outside the cores."""
 
 from collections.abc import Callable
 
@@ -15,47 +15,55 @@ from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.robot_state import JointMerger, require_present
 
-Sink = Callable[[float, FloatArray], object]
+StampedCallback = Callable[[float, FloatArray], object]
 
 
 def declare_robot(node: SteapNode) -> Robot:
-    return load_robot(
-        node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file")
-    )
+    """Declare the parameter `robot`, and load the model that it names."""
+    name = node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file")
+    return load_robot(name)
 
 
-def follow_odometry(node: SteapNode, robot: Robot, sink: Sink) -> None:
-    """Pass on each stamp and T_odom_base. A fixed base has no `odom`, and is at its origin at each joint state."""
+def follow_odometry(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
+    """Call `callback(stamp, T_odom_base)` for each odometry message.
 
-    def receive(message: Odometry | JointState) -> None:
-        if (stamp := _present_stamp(node, message)) is not None:
-            sink(stamp, np.zeros(3) if robot.is_fixed else read_pose(message.pose.pose))
+    A fixed base has no odometry, so each joint state reports it at the origin.
+    """
 
-    kind, topic = (
-        (JointState, wiring.JOINT_STATES) if robot.is_fixed else (Odometry, wiring.ODOMETRY)
-    )
-    node.listen(kind, topic, receive, sensor_qos(5), needed=not robot.is_fixed)
+    def on_message(message: Odometry | JointState) -> None:
+        stamp = _checked_stamp(node, message)
+        if stamp is not None:
+            callback(stamp, np.zeros(3) if robot.is_fixed else read_pose(message.pose.pose))
+
+    if robot.is_fixed:
+        node.listen(JointState, wiring.JOINT_STATES, on_message, sensor_qos(5))
+    else:
+        node.listen(Odometry, wiring.ODOMETRY, on_message, sensor_qos(5), required=True)
 
 
-def follow_joints(node: SteapNode, robot: Robot, sink: Sink) -> None:
-    """Pass on the planned joints, in the robot's order, stamped as the oldest of them. `JointMerger` has the rules."""
+def follow_joints(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
+    """Call `callback(stamp, positions)` with the planned joints, in the robot's order.
+
+    `JointMerger` combines them from several messages, and the stamp is that of the oldest.
+    """
     merger = JointMerger(robot)
 
-    def receive(message: JointState) -> None:
-        stamp = _present_stamp(node, message)
-        if stamp is not None and (
-            merged := merger.add(JointStates(stamp, message.name, message.position))
-        ):
-            sink(*merged)
+    def on_message(message: JointState) -> None:
+        stamp = _checked_stamp(node, message)
+        if stamp is None:
+            return
+        if merged := merger.add(JointStates(stamp, message.name, message.position)):
+            callback(*merged)
 
-    node.listen(
-        JointState, wiring.JOINT_STATES, receive, sensor_qos(10), needed=bool(robot.joint_names)
-    )
+    has_joints = bool(robot.joint_names)
+    node.listen(JointState, wiring.JOINT_STATES, on_message, sensor_qos(10), required=has_joints)
 
 
-def _present_stamp(node: SteapNode, message: Odometry | JointState) -> float | None:
-    """None while the node has no clock to judge it by."""
-    if not (now := node.now()):
+def _checked_stamp(node: SteapNode, message: Odometry | JointState) -> float | None:
+    """A message's stamp after `require_present`, or None while the node has no time to compare."""
+    now = node.now()
+    if not now:
         return None
-    require_present(stamp := node.stamp_of(message.header), now)
+    stamp = node.stamp_of(message.header)
+    require_present(stamp, now)
     return stamp

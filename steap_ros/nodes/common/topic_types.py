@@ -1,4 +1,4 @@
-"""The ROS type of each topic in the cores' table, and the way between that and the core's own type."""
+"""The ROS type of each topic of `wiring.TOPICS`, and its conversions to and from the cores."""
 
 import time
 from collections.abc import Callable
@@ -7,10 +7,10 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry as OdometryMessage
 from sensor_msgs.msg import Image, JointState, LaserScan, PointCloud2
-from std_msgs.msg import Bool, Empty
+from std_msgs.msg import Bool, Empty, Header
 from steap_msgs import msg
 from tf2_msgs.msg import TFMessage
 
@@ -27,77 +27,83 @@ from steap_ros.nodes.common.range_sensors import RangeSensors
 from steap_ros.nodes.common.transforms import stamped_transform
 from steap_ros.robot.model import Robot
 
-DROPPED = object()  # what is read from a message that is of no use yet
+DROPPED = object()  # `Codec.read` returns this for a message that cannot be used yet.
 
 
-def _one_way(message: Any) -> Any:
+def _not_needed(message: Any) -> Any:
     raise NotImplementedError("no core needs this direction")
 
 
 @dataclass(frozen=True)
 class Codec:
-    kind: type
-    read: Callable[[Any], Any] = (
-        _one_way  # It raises `InputError` for a message that cannot be used.
-    )
-    write: Callable[[Any], Any] = _one_way
-    prepare: Callable[[], None] = lambda: None  # what a node does before it subscribes
+    """Converts the messages of one topic. `read` raises `InputError` for an invalid message."""
+
+    message_type: type
+    read: Callable[[Any], Any] = _not_needed  # from ROS to the cores
+    write: Callable[[Any], Any] = _not_needed  # from the cores to ROS
+    before_subscribing: Callable[[], None] = lambda: None
 
 
-def codecs_of(node: SteapNode, robot: Robot) -> dict[str, Codec]:
-    """For all topics but `wiring.COMMAND`, which is the drivers' business."""
-    own, frame = _Converter(node, robot), node.settings.frames.map
-    read_scene = partial(goal_conversions.read_scene, node, robot)
-    table = {
-        wiring.ODOMETRY: Codec(OdometryMessage, own.read_odometry),
-        wiring.JOINT_STATES: Codec(JointState, own.read_joint_states),
-        wiring.INITIAL_POSE: Codec(
-            PoseWithCovarianceStamped, lambda given: own.read_request(given, given.pose.pose)
-        ),
-        wiring.GOAL_POSE: Codec(PoseStamped, lambda given: own.read_request(given, given.pose)),
-        wiring.EMERGENCY_STOP: Codec(Bool, lambda pressed: pressed.data),
+def create_codecs(node: SteapNode, robot: Robot) -> dict[str, Codec]:
+    """The codecs of all topics except `wiring.COMMAND`, which the drivers publish."""
+    converter = _Converter(node, robot)
+    map_frame = node.settings.frames.map
+    codecs = {
+        wiring.ODOMETRY: Codec(OdometryMessage, converter.read_odometry),
+        wiring.JOINT_STATES: Codec(JointState, converter.read_joint_states),
+        wiring.INITIAL_POSE: Codec(PoseWithCovarianceStamped, converter.read_initial_pose),
+        wiring.GOAL_POSE: Codec(PoseStamped, converter.read_goal_pose),
+        wiring.EMERGENCY_STOP: Codec(Bool, lambda message: message.data),
         wiring.FIELD: Codec(
             msg.DistanceField,
             field_conversions.read_field,
-            partial(field_conversions.write_field, frame),
+            partial(field_conversions.write_field, map_frame),
         ),
         wiring.FIELD_UPDATES: Codec(
             msg.DistanceFieldUpdate,
             field_conversions.read_update,
-            partial(field_conversions.write_update, frame),
+            partial(field_conversions.write_update, map_frame),
         ),
         wiring.FIELD_REQUEST: Codec(Empty, lambda _: None, lambda _: Empty()),
-        wiring.SIGHTINGS: Codec(msg.Sightings, own.read_sightings, own.write_sightings),
-        wiring.POSE: Codec(PoseWithCovarianceStamped, own.read_pose, own.write_pose),
+        wiring.SIGHTINGS: Codec(msg.Sightings, converter.read_sightings, converter.write_sightings),
+        wiring.POSE: Codec(PoseWithCovarianceStamped, converter.read_pose, converter.write_pose),
         wiring.SCENE: Codec(
-            msg.Scene, read_scene, partial(goal_conversions.write_scene, node, robot)
+            msg.Scene,
+            partial(goal_conversions.read_scene, node, robot),
+            partial(goal_conversions.write_scene, node, robot),
         ),
-        wiring.ESTIMATE: Codec(OdometryMessage, own.read_estimate, own.write_estimate),
-        wiring.TRAJECTORY: Codec(msg.Trajectory, own.read_order, own.write_order),
+        wiring.ESTIMATE: Codec(OdometryMessage, converter.read_estimate, converter.write_estimate),
+        wiring.TRAJECTORY: Codec(msg.Trajectory, converter.read_command, converter.write_command),
         wiring.HARDWARE_STATE: Codec(
-            msg.HardwareState, _read_state, lambda state: msg.HardwareState(**vars(state))
+            msg.HardwareState, _read_hardware_state, _write_hardware_state
         ),
-        wiring.MAP_TO_ODOM: Codec(TFMessage, write=own.write_correction),
+        wiring.MAP_TO_ODOM: Codec(TFMessage, write=converter.write_map_to_odom),
     }
-    for prefix in ("", "survey/"):
-        table |= _reading_codecs(RangeSensors(node, prefix), prefix)
-    return table
+    for prefix in ("", wiring.SURVEY_PREFIX):
+        codecs |= _reading_codecs(RangeSensors(node, prefix), prefix)
+    return codecs
 
 
 def _reading_codecs(sensors: RangeSensors, prefix: str) -> dict[str, Codec]:
     return {
         prefix + wiring.SCAN: Codec(LaserScan, sensors.read_scan),
         prefix + wiring.DEPTH: Codec(
-            Image, lambda m: sensors.read_image(m) or DROPPED, prepare=sensors.follow_camera
+            Image,
+            lambda image: sensors.read_image(image) or DROPPED,
+            before_subscribing=sensors.follow_camera,
         ),
         prefix + wiring.CLOUD: Codec(PointCloud2, sensors.read_cloud),
     }
 
 
-def _read_state(state: msg.HardwareState) -> HardwareState:
+def _read_hardware_state(state: msg.HardwareState) -> HardwareState:
     return HardwareState(
         state.run, state.emergency_stops, state.has_base, state.has_arm, state.hold, state.message
     )
+
+
+def _write_hardware_state(state: HardwareState) -> msg.HardwareState:
+    return msg.HardwareState(**vars(state))
 
 
 class _Converter:
@@ -109,34 +115,31 @@ class _Converter:
         self._frames = node.settings.frames
 
     def read_odometry(self, message: OdometryMessage) -> object:
-        """Without a clock, a stamp cannot be judged."""
+        """`Odometry`, or `DROPPED` while the node has no time to check the stamp against."""
         if not self._node.now():
             return DROPPED
-        return Odometry(
-            self._node.stamp_of(message.header), conversions.read_pose(message.pose.pose)
-        )
+        stamp = self._node.stamp_of(message.header)
+        return Odometry(stamp, conversions.read_pose(message.pose.pose))
 
     def read_joint_states(self, message: JointState) -> object:
+        """`JointStates`, or `DROPPED` while the node has no time to check the stamp against."""
         if not self._node.now():
             return DROPPED
         return JointStates(self._node.stamp_of(message.header), message.name, message.position)
 
-    def read_request(
-        self, message: PoseStamped | PoseWithCovarianceStamped, pose: Any
-    ) -> PoseRequest:
-        """One without a stamp gets the wall clock's, by which its sender repeats it however fast a simulation runs."""
-        self._node.require_map_frame(message.header)
-        return PoseRequest(
-            conversions.to_seconds(message.header.stamp) or time.time(), conversions.read_pose(pose)
-        )
+    def read_initial_pose(self, message: PoseWithCovarianceStamped) -> PoseRequest:
+        return self._read_request(message.header, message.pose.pose)
+
+    def read_goal_pose(self, message: PoseStamped) -> PoseRequest:
+        return self._read_request(message.header, message.pose)
 
     def read_sightings(self, message: msg.Sightings) -> Sightings:
-        standing, moving = np.array(message.standing), np.array(message.moving)
+        standing = np.array(message.standing)
+        moving = np.array(message.moving)
         if len(standing) % 2 or len(moving) % 5 or not np.isfinite(standing.sum() + moving.sum()):
             raise InputError("the arrays should hold whole rows of finite numbers")
-        return Sightings(
-            self._node.stamp_of(message.header), standing.reshape(-1, 2), moving.reshape(-1, 5)
-        )
+        stamp = self._node.stamp_of(message.header)
+        return Sightings(stamp, standing.reshape(-1, 2), moving.reshape(-1, 5))
 
     def write_sightings(self, sightings: Sightings) -> msg.Sightings:
         message = msg.Sightings(header=conversions.header(sightings.stamp, self._frames.map))
@@ -157,7 +160,8 @@ class _Converter:
         return message
 
     def read_estimate(self, message: OdometryMessage) -> Estimate:
-        pose, twist = self.read_pose(message), message.twist.twist
+        pose = self.read_pose(message)
+        twist = message.twist.twist
         velocity = np.array([twist.linear.x, twist.linear.y, twist.angular.z])
         return Estimate(pose.stamp, pose.T_map_base, pose.covariance, velocity)
 
@@ -170,31 +174,36 @@ class _Converter:
         twist.linear.x, twist.linear.y, twist.angular.z = estimate.twist.tolist()
         return message
 
-    def read_order(self, message: msg.Trajectory) -> TrajectoryCommand:
-        """One that cannot be read is passed on as such, since it has to stop the robot."""
+    def read_command(self, message: msg.Trajectory) -> TrajectoryCommand:
+        """An invalid trajectory is passed on with its defect, because it has to stop the robot."""
         stamp = self._node.stamp_of(message.header)
+        joint_names = self._robot.joint_names
         try:
-            return TrajectoryCommand(
-                stamp,
-                conversions.read_trajectory(message, self._frames.odom, self._robot.joint_names),
-            )
+            trajectory = conversions.read_trajectory(message, self._frames.odom, joint_names)
         except InputError as error:
             return TrajectoryCommand(stamp, None, str(error))
+        return TrajectoryCommand(stamp, trajectory)
 
-    def write_order(self, order: TrajectoryCommand) -> msg.Trajectory:
+    def write_command(self, command: TrajectoryCommand) -> msg.Trajectory:
         return conversions.write_trajectory(
-            order.stamp, self._frames.odom, self._robot.joint_names, order.trajectory
+            command.stamp, self._frames.odom, self._robot.joint_names, command.trajectory
         )
 
-    def write_correction(self, correction: MapToOdom) -> TFMessage:
-        frames, base = self._frames, self._robot.description.base
-        T_map_odom = se2.to_matrix(correction.T_map_odom)
+    def write_map_to_odom(self, map_to_odom: MapToOdom) -> TFMessage:
+        frames = self._frames
+        base = self._robot.description.base
+        stamp = map_to_odom.stamp
+        T_map_odom = se2.to_matrix(map_to_odom.T_map_odom)
         T_map_odom[2, 3] = base.height
-        transforms = [
-            stamped_transform(frames, correction.stamp, frames.map, frames.odom, T_map_odom)
-        ]
-        if self._robot.is_fixed:  # It has no driver that would.
-            transforms.append(
-                stamped_transform(frames, correction.stamp, frames.odom, base.link, np.eye(4))
-            )
+        transforms = [stamped_transform(frames, stamp, frames.map, frames.odom, T_map_odom)]
+        if self._robot.is_fixed:
+            # A fixed base has no driver that would publish this transform.
+            transforms.append(stamped_transform(frames, stamp, frames.odom, base.link, np.eye(4)))
         return TFMessage(transforms=transforms)
+
+    def _read_request(self, header: Header, pose: Pose) -> PoseRequest:
+        self._node.require_map_frame(header)
+        # Without a stamp, a request gets the wall clock's time. Its sender repeats it by that
+        # clock, however fast a simulation runs.
+        stamp = conversions.to_seconds(header.stamp) or time.time()
+        return PoseRequest(stamp, conversions.read_pose(pose))

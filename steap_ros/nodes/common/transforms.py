@@ -1,7 +1,11 @@
-"""/tf, through tf2_ros where ROS is installed and through a `FrameTree` where it is not, or in lockstep."""
+"""Publish and look up transforms on /tf.
+
+Lookups use tf2_ros where it is installed. Without it, and in lockstep, they use a `FrameTree`.
+"""
 
 import importlib.util
 import math
+from functools import partial
 
 from geometry_msgs.msg import TransformStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -14,78 +18,88 @@ from steap_ros.nodes.common.conversions import header, read_transform, to_second
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.settings.frames import FrameSettings
 
-_JUMP = 0.5  # seconds
+_QUEUE_DEPTH = 100  # messages, as in tf2_ros
+_MIN_CLOCK_JUMP = 0.5  # seconds backwards, from which the buffered transforms are discarded
 
 
 def stamped_transform(
     frames: FrameSettings, stamp: float, parent: str, child: str, T_parent_child: FloatArray
 ) -> TransformStamped:
-    """From a (4, 4) transform. The frames get the robot's prefix."""
-    transform = TransformStamped(
-        header=header(stamp, frames.prefixed(parent)), child_frame_id=frames.prefixed(child)
+    """The message for a (4, 4) transform. Both frame names get the robot's prefix."""
+    return TransformStamped(
+        header=header(stamp, frames.prefixed(parent)),
+        child_frame_id=frames.prefixed(child),
+        transform=write_transform(T_parent_child),
     )
-    transform.transform = write_transform(T_parent_child)
-    return transform
 
 
 class Broadcaster:
+    """Publishes transforms on /tf."""
+
     def __init__(self, node: SteapNode) -> None:
-        self._publisher = node.create_publisher(TFMessage, "/tf", 100)
+        self._publisher = node.create_publisher(TFMessage, "/tf", _QUEUE_DEPTH)
         self._frames = node.settings.frames
 
     def send(self, stamp: float, parent: str, child: str, T_parent_child: FloatArray) -> None:
+        """Publish a (4, 4) transform. Both frame names get the robot's prefix."""
         transform = stamped_transform(self._frames, stamp, parent, child, T_parent_child)
         self._publisher.publish(TFMessage(transforms=[transform]))
 
 
-class Listener:
+class TransformListener:
+    """Buffers the transforms on /tf and /tf_static."""
+
     def __init__(self, node: SteapNode) -> None:
-        self._node, self._tree, self._buffer, self._now = node, FrameTree(), None, -math.inf
-        self._static: dict[str, TransformStamped] = {}
+        self._node = node
+        self._tree = FrameTree()
+        self._tf2_buffer = None
+        self._last_lookup_time = -math.inf
+        self._static_transforms: dict[str, TransformStamped] = {}  # by child frame
         if importlib.util.find_spec("tf2_ros") and not node.mail:
             import tf2_ros
 
-            self._buffer = tf2_ros.Buffer()
-            self._listener = tf2_ros.TransformListener(self._buffer, node)
+            self._tf2_buffer = tf2_ros.Buffer()
+            self._tf2_listener = tf2_ros.TransformListener(self._tf2_buffer, node)
         else:
-            latched = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            node.listen(TFMessage, "/tf", lambda message: self._add(message, static=False), 100)
-            node.listen(
-                TFMessage, "/tf_static", lambda message: self._add(message, static=True), latched
-            )
+            static_qos = QoSProfile(depth=_QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+            node.listen(TFMessage, "/tf", partial(self._add, is_static=False), _QUEUE_DEPTH)
+            node.listen(TFMessage, "/tf_static", partial(self._add, is_static=True), static_qos)
 
     def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
-        """T_target_source, (4, 4), or None if it is not known yet. Frames are tried with the robot's prefix first."""
-        self._forget_the_future()
+        """The (4, 4) T_target_source at a time, or None if it is not known yet.
+
+        The frame names are tried with the robot's prefix first, and then without.
+        """
+        self._reset_if_clock_jumped_back()
         frames = self._node.settings.frames
         T_target_source = self._lookup(frames.prefixed(target), frames.prefixed(source), stamp)
-        return (
-            self._lookup(target, source, stamp)
-            if T_target_source is None and frames.prefix
-            else T_target_source
-        )
+        if T_target_source is None and frames.prefix:
+            return self._lookup(target, source, stamp)
+        return T_target_source
 
     def _lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
-        if self._buffer is None:
+        if self._tf2_buffer is None:
             return self._tree.lookup(target, source, stamp)
         time = Time.from_msg(header(stamp, "").stamp)
-        if not self._buffer.can_transform(target, source, time):
+        if not self._tf2_buffer.can_transform(target, source, time):
             return None
-        return read_transform(self._buffer.lookup_transform(target, source, time).transform)
+        return read_transform(self._tf2_buffer.lookup_transform(target, source, time).transform)
 
-    def _forget_the_future(self) -> None:
-        """After the clock has jumped back, new transforms would be dropped as too old."""
-        before, self._now = self._now, self._node.now()
-        if self._now < before - _JUMP:
-            if self._buffer is not None:
-                self._buffer.clear()
+    def _reset_if_clock_jumped_back(self) -> None:
+        """Without this reset, the transforms after such a jump would be dropped as too old."""
+        previous = self._last_lookup_time
+        self._last_lookup_time = self._node.now()
+        if self._last_lookup_time < previous - _MIN_CLOCK_JUMP:
+            if self._tf2_buffer is not None:
+                self._tf2_buffer.clear()
             self._tree = FrameTree()
-            self._add(TFMessage(transforms=list(self._static.values())), static=True)
+            self._add(TFMessage(transforms=list(self._static_transforms.values())), is_static=True)
 
-    def _add(self, message: TFMessage, static: bool) -> None:
-        for item in message.transforms:
-            parent, child = item.header.frame_id.lstrip("/"), item.child_frame_id.lstrip("/")
-            stamp = None if static else to_seconds(item.header.stamp)
-            self._tree.add(parent, child, read_transform(item.transform), stamp)
-            if static:
-                self._static[child] = item
+    def _add(self, message: TFMessage, is_static: bool) -> None:
+        for stamped in message.transforms:
+            parent = stamped.header.frame_id.lstrip("/")
+            child = stamped.child_frame_id.lstrip("/")
+            stamp = None if is_static else to_seconds(stamped.header.stamp)
+            self._tree.add(parent, child, read_transform(stamped.transform), stamp)
+            if is_static:
+                self._static_transforms[child] = stamped

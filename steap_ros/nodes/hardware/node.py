@@ -1,4 +1,4 @@
-"""The hardware core behind ROS, with the robot's drivers, the emergency stop's services, and the standby process."""
+"""The hardware node."""
 
 from typing import Any
 
@@ -15,25 +15,30 @@ from steap_ros.nodes.hardware.standby import Standby
 
 
 class HardwareNode(CoreNode):
-    """In lockstep it needs no standby, because time stands while it is down."""
+    """Hosts the `HardwareCore`, and adds the drivers, the emergency stop's services and a standby.
+
+    The node is also its core's `DriverState`. In lockstep the standby is not armed, because time
+    stands still while the node is down.
+    """
 
     def __init__(self) -> None:
         self._standby = Standby()
         super().__init__(wiring.HARDWARE, "hardware", "planner", "drivers")
-        others = list(self.publishers)
+        own_publishers = list(self.publishers)
         self._drivers = open_drivers(self, self.robot)
-        topics = [publisher.topic_name for publisher in self.publishers if publisher not in others]
-        self._is_guarded = False
-        self.transport.diversions[wiring.COMMAND] = self._send
+        driver_topics = [
+            publisher.topic_name for publisher in self.publishers if publisher not in own_publishers
+        ]
+        self._is_standby_settled = False  # whether it has reached the robot, or has died
+        self.transport.redirects[wiring.COMMAND] = self._send_command
         self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self)
         if not self.mail:
-            self._standby.guard(self.robot, topics)
-        self.create_service(Trigger, "steap/emergency_stop", self._engage)
-        self.create_service(Trigger, "steap/release", self._release)
+            self._standby.arm(self.robot, driver_topics)
+        self.create_service(Trigger, "steap/emergency_stop", self._on_emergency_stop)
+        self.create_service(Trigger, "steap/release", self._on_release)
         self.connect(core)
-        self._send(
-            core.supervisor.tracker.velocity
-        )  # Zeros again, since DDS may have connected only now.
+        # Send zeros again, because DDS may have connected only now.
+        self._send_command(core.supervisor.tracker.velocity)
         warm_up(self.robot)
         self.start()
         core.command_timer.work()
@@ -41,23 +46,25 @@ class HardwareNode(CoreNode):
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         level, message, values = super().status()
         if level == OK and not self._standby.is_alive():
-            return (
-                WARN,
-                "the standby process is gone: if this node is killed, the robot goes on until its restart",
-                {},
+            warning = (
+                "the standby process is gone: "
+                "if this node is killed, the robot goes on until its restart"
             )
+            return WARN, warning, {}
         return level, message, values
 
     def has_base(self) -> bool:
-        """At first, only once the standby could reach the robot too. Until then the planner does not set off."""
+        """Whether the base would execute commands.
+
+        This becomes true only once the standby could reach the robot too, so that the planner
+        does not start a motion that the standby could not stop.
+        """
         if not self._drivers.has_base():
             return False
-        self._is_guarded = (
-            self._is_guarded
-            or self._standby.has_found_all_that(self)
-            or not self._standby.is_alive()
-        )
-        return self._is_guarded
+        if not self._is_standby_settled:
+            standby = self._standby
+            self._is_standby_settled = standby.has_discovered_all(self) or not standby.is_alive()
+        return self._is_standby_settled
 
     def has_arm(self) -> bool:
         return self._drivers.has_arm()
@@ -69,17 +76,17 @@ class HardwareNode(CoreNode):
         super().stop()
         self._drivers.close()
 
-    def _send(self, velocity: FloatArray) -> None:
-        self._standby.note(velocity)
+    def _send_command(self, velocity: FloatArray) -> None:
+        self._standby.record_command(velocity)
         self._drivers.send(velocity)
 
-    def _engage(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+    def _on_emergency_stop(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         self._hardware.engage_emergency_stop()
         return Trigger.Response(success=True, message="engaged until steap/release is called")
 
-    def _release(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+    def _on_release(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
         if self._hardware.release_emergency_stop():
-            return Trigger.Response(
-                success=True, message="released; the robot waits for a new goal"
-            )
-        return Trigger.Response(success=True, message="the emergency stop was not engaged")
+            message = "released; the robot waits for a new goal"
+        else:
+            message = "the emergency stop was not engaged"
+        return Trigger.Response(success=True, message=message)

@@ -1,4 +1,4 @@
-"""The localizer core behind ROS."""
+"""The localizer node."""
 
 from steap_ros.cores import wiring
 from steap_ros.cores.localizer import LocalizerCore
@@ -8,10 +8,12 @@ from steap_ros.nodes.common.core_node import CoreNode
 
 
 class LocalizerNode(CoreNode):
+    """Hosts the `LocalizerCore`, on the backend that the settings choose."""
+
     def __init__(self) -> None:
         super().__init__(wiring.LOCALIZER, "localizer")
-        backend, which = choose_sums(self.settings.localizer.backend)
-        self.get_logger().info(which)
+        backend, description = choose_sums(self.settings.localizer.backend)
+        self.get_logger().info(description)
         self.connect(LocalizerCore(self.robot, self.settings, self.host, backend))
         if not self.robot.is_fixed:
             warm_up(self.robot)

@@ -1,4 +1,7 @@
-"""Turns poses from motion capture into transforms, for the mapper. The capture volume's frame becomes the map's."""
+"""Publish poses from motion capture as transforms, for the mapper.
+
+The frame of the capture volume becomes the map frame.
+"""
 
 import time
 from typing import Any
@@ -10,32 +13,31 @@ from steap_ros.nodes.common.node import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.common.robot_state import declare_robot
 from steap_ros.nodes.common.transforms import Broadcaster
 
+_POSE_TIMEOUT = 1.0  # seconds without a pose, after which the diagnostics warn
+
 
 class MocapNode(SteapNode):
+    """Republishes each message on `pose` as the transform from the map to the tracked body."""
+
     def __init__(self) -> None:
         super().__init__("mocap")
-        base = declare_robot(self).description.base.link
-        self._body = (
-            self.parameter("body", "", "The frame that is tracked. If empty: the robot's base link")
-            or base
-        )
-        self._tf, self._heard = Broadcaster(self), 0.0
-        self.listen(PoseStamped, "pose", self._pass_on, sensor_qos(20))
+        base_link = declare_robot(self).description.base.link
+        description = "The frame that is tracked. If empty: the robot's base link"
+        self._body_frame = self.parameter("body", "", description) or base_link
+        self._broadcaster = Broadcaster(self)
+        self._last_pose_time = 0.0
+        self.listen(PoseStamped, "pose", self._on_pose, sensor_qos(20))
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
-        if time.monotonic() - self._heard > 1:
+        if time.monotonic() - self._last_pose_time > _POSE_TIMEOUT:
             return WARN, f"waiting for poses on {self.resolve_topic_name('pose')}", {}
-        return OK, f"tracking {self._body}", {}
+        return OK, f"tracking {self._body_frame}", {}
 
-    def _pass_on(self, message: PoseStamped) -> None:
-        at = message.pose.position
-        transform = Transform(
-            translation=Vector3(x=at.x, y=at.y, z=at.z), rotation=message.pose.orientation
-        )
-        self._tf.send(
-            self.stamp_of(message.header),
-            self.settings.frames.map,
-            self._body,
-            read_transform(transform),
-        )
-        self._heard = time.monotonic()
+    def _on_pose(self, message: PoseStamped) -> None:
+        position = message.pose.position
+        translation = Vector3(x=position.x, y=position.y, z=position.z)
+        transform = Transform(translation=translation, rotation=message.pose.orientation)
+        stamp = self.stamp_of(message.header)
+        T_map_body = read_transform(transform)
+        self._broadcaster.send(stamp, self.settings.frames.map, self._body_frame, T_map_body)
+        self._last_pose_time = time.monotonic()

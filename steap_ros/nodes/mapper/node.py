@@ -1,4 +1,4 @@
-"""The mapper core behind ROS, with the services that save and load maps, and the topic `map`."""
+"""The mapper node."""
 
 from collections.abc import Callable
 from pathlib import Path
@@ -8,7 +8,7 @@ from nav_msgs.msg import OccupancyGrid
 from steap_msgs.srv import MapFile
 
 from steap_ros.cores import wiring
-from steap_ros.cores.map_builder import BuildingPlan
+from steap_ros.cores.map_builder import BuildOptions
 from steap_ros.cores.mapper import MapperCore
 from steap_ros.errors import InputError
 from steap_ros.mapping.backend_selection import choose_backend
@@ -18,13 +18,16 @@ from steap_ros.mapping.warm_up import warm_up as warm_up_fusion
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import CoreNode
 from steap_ros.nodes.common.node import LATCHED
-from steap_ros.nodes.common.transforms import Listener
+from steap_ros.nodes.common.transforms import TransformListener
 from steap_ros.resources import user_path
 
-_PICTURE_PERIOD = 1.0  # seconds. The topic `map` has no updates, so it is sent less often.
+# The topic `map` has no incremental updates, so it is published less often than the field.
+_OCCUPANCY_PERIOD = 1.0  # seconds
 
 
 class MapperNode(CoreNode):
+    """Hosts the `MapperCore`, and adds the topic `map` and the services that save and load maps."""
+
     def __init__(self) -> None:
         super().__init__(wiring.MAPPER, "mapper")
         path = self.parameter(
@@ -33,58 +36,65 @@ class MapperNode(CoreNode):
         is_survey = self.parameter(
             "survey", False, "Build the map from the topics under survey/, then serve it"
         )
-        self._picture = self.create_publisher(OccupancyGrid, "map", LATCHED)
-        self._unpictured: tuple[Map, float] | None = None
-        building = (
-            self._plan_building(is_survey) if not path or self.settings.mapper.extend else None
-        )
-        if not building and self.settings.mapper.backend == "cuda":
-            choose_backend(
-                "cuda"
-            )  # Serving needs no GPU, but asking for a missing one is still an error.
-        self._mapper = core = MapperCore(self.robot, self.settings, self.host, building)
-        core.after_publishing.append(self._note_map)
+        self._occupancy_publisher = self.create_publisher(OccupancyGrid, "map", LATCHED)
+        self._pending_map: tuple[Map, float] | None = None  # with its stamp; not yet on `map`
+        build_options = None
+        if not path or self.settings.mapper.extend:
+            build_options = self._prepare_building(is_survey)
+        elif self.settings.mapper.backend == "cuda":
+            # Serving a map needs no GPU, but asking for a missing one is still an error.
+            choose_backend("cuda")
+
+        self._mapper = core = MapperCore(self.robot, self.settings, self.host, build_options)
+        core.map_callbacks.append(self._on_map)
         self.connect(core)
-        if core.live:
+        if core.live_map:
             warm_up_live_map(self.robot)
         if path:
             core.load(user_path(path))
         else:
             core.start_empty()
-        self._offer("steap/save_map", core.save, "saved")
-        self._offer("steap/load_map", core.load, "loaded")
-        self.create_timer(_PICTURE_PERIOD, self._refresh_picture)
+        self._create_file_service("steap/save_map", core.save, "saved")
+        self._create_file_service("steap/load_map", core.load, "loaded")
+        self.create_timer(_OCCUPANCY_PERIOD, self._publish_occupancy)
         self.start()
 
-    def _plan_building(self, is_survey: bool) -> BuildingPlan:
-        backend, which = choose_backend(self.settings.mapper.backend)
-        self.get_logger().info(which)
+    def _prepare_building(self, is_survey: bool) -> BuildOptions:
+        backend, description = choose_backend(self.settings.mapper.backend)
+        self.get_logger().info(description)
         warm_up_fusion(backend)
-        return BuildingPlan(Listener(self).lookup, backend, is_survey)
+        return BuildOptions(TransformListener(self).lookup, backend, is_survey)
 
-    def _offer(self, name: str, act: Callable[[Path], None], done: str) -> None:
-        def answer(request: MapFile.Request, response: MapFile.Response) -> MapFile.Response:
+    def _create_file_service(self, name: str, action: Callable[[Path], None], verb: str) -> None:
+        """Offer a service that calls `action` with a path, and replies with `verb` on success."""
+
+        def on_request(request: MapFile.Request, response: MapFile.Response) -> MapFile.Response:
             try:
                 if not request.path:
                     raise InputError("the path is empty")
-                act(path := user_path(request.path).absolute())
-                response = MapFile.Response(success=True, message=f"{done} {path}")
+                path = user_path(request.path).absolute()
+                action(path)
+                response = MapFile.Response(success=True, message=f"{verb} {path}")
             except InputError as error:
                 response.message = str(error)
             self.get_logger().info(f"{name}: {response.message}")
             return response
 
-        self.create_service(MapFile, name, answer)
+        self.create_service(MapFile, name, on_request)
 
-    def _note_map(self, world: Map, stamp: float, is_new: bool) -> None:
-        self._unpictured = world, stamp
+    def _on_map(self, world: Map, stamp: float, is_new: bool) -> None:
+        self._pending_map = (world, stamp)
         if is_new:
-            self._refresh_picture(for_nobody_too=True)
+            self._publish_occupancy(even_without_subscribers=True)
 
-    def _refresh_picture(self, for_nobody_too: bool = False) -> None:
-        if self._unpictured and (for_nobody_too or self._picture.get_subscription_count()):
-            (world, stamp), self._unpictured = self._unpictured, None
-            live = self._mapper.live
-            standing = live.sightings.standing if live else np.empty((0, 2))
-            head = conversions.header(stamp, self.settings.frames.map)
-            self._picture.publish(conversions.write_occupancy(head, world, standing))
+    def _publish_occupancy(self, even_without_subscribers: bool = False) -> None:
+        if not self._pending_map:
+            return
+        if not (even_without_subscribers or self._occupancy_publisher.get_subscription_count()):
+            return
+        world, stamp = self._pending_map
+        self._pending_map = None
+        live_map = self._mapper.live_map
+        standing = live_map.sightings.standing if live_map else np.empty((0, 2))
+        header = conversions.header(stamp, self.settings.frames.map)
+        self._occupancy_publisher.publish(conversions.write_occupancy(header, world, standing))

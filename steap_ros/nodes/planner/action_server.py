@@ -18,43 +18,47 @@ from steap_ros.nodes.common.goal_conversions import read_change, read_goal
 from steap_ros.nodes.common.node import SteapNode
 
 
-class _OpenGoal(NamedTuple):
+class _ActiveGoal(NamedTuple):
+    """A goal of the action whose result has yet to be sent."""
+
     task: Task
     handle: ServerGoalHandle
     outcome: Future
 
 
 class MoveActionServer:
-    """The newest valid goal wins. An invalid one is reported, and changes nothing."""
+    """Passes requests on to the planner core.
+
+    The newest valid goal preempts any other. An invalid goal is aborted, and changes nothing.
+    """
 
     def __init__(self, node: SteapNode, core: PlannerCore) -> None:
         self._node = node
         self._core = core
-        self._open: list[_OpenGoal] = []
+        self._active_goals: list[_ActiveGoal] = []
         self._goals_ended = 0
-        node.create_service(ChangeScene, "steap/change_scene", self._change_scene)
-        node.create_service(Trigger, "steap/cancel", self._cancel_any)
-        group = ReentrantCallbackGroup()
+        node.create_service(ChangeScene, "steap/change_scene", self._on_change_scene)
+        node.create_service(Trigger, "steap/cancel", self._on_cancel_service)
         self._server = ActionServer(
             node,
             Move,
             "steap/move",
             self._execute,
-            cancel_callback=self._cancel,
-            callback_group=group,
+            cancel_callback=self._on_cancel_goal,
+            callback_group=ReentrantCallbackGroup(),
         )
 
-    def report(self) -> None:
-        """Send feedback, and announce the goals that have ended."""
+    def update(self) -> None:
+        """Publish feedback, and finish the goals that have ended. Call this after each step."""
         if self._goals_ended != self._core.goals_ended:
             self._goals_ended = self._core.goals_ended
             self._node.publish_diagnostics()
-        for task, handle, outcome in self._open:
+        for task, handle, outcome in self._active_goals:
             if task.outcome:
                 outcome.set_result(task.outcome)
             else:
                 handle.publish_feedback(self._feedback(task))
-        self._open = [goal for goal in self._open if not goal.outcome.done()]
+        self._active_goals = [goal for goal in self._active_goals if not goal.outcome.done()]
 
     def _feedback(self, task: Task) -> Move.Feedback:
         navigator = self._core.navigator
@@ -65,18 +69,20 @@ class MoveActionServer:
             feedback.waiting_for = navigator.inputs.missing(self._node.now()) or task.setback
         return feedback
 
-    def _start(self, handle: ServerGoalHandle) -> Future:
+    def _start_goal(self, handle: ServerGoalHandle) -> Future:
+        """Start a goal, and return the future of its `Outcome`."""
         goal = read_goal(self._node, self._core.navigator.robot, handle.request)
         change = read_change(self._node, self._core.robot, handle.request.scene)
-        self._open.append(_OpenGoal(self._core.go_to(goal, change), handle, Future()))
-        return self._open[-1].outcome
+        active_goal = _ActiveGoal(self._core.go_to(goal, change), handle, Future())
+        self._active_goals.append(active_goal)
+        return active_goal.outcome
 
     async def _execute(self, handle: ServerGoalHandle) -> Move.Result:
         try:
             if handle.is_cancel_requested:
                 outcome = Outcome(Reason.CANCELED, "canceled")
             else:
-                outcome = await self._start(handle)
+                outcome = await self._start_goal(handle)
         except InputError as error:
             outcome = Outcome(Reason.INVALID_GOAL, str(error))
             self._node.log_dropped("steap/move", f"steap/move: {error}")
@@ -88,19 +94,18 @@ class MoveActionServer:
             handle.abort()
         return Move.Result(reason=outcome.reason.value, message=outcome.message)
 
-    def _cancel(self, handle: ServerGoalHandle) -> CancelResponse:
-        if any(
-            goal.task is self._core.navigator.task and goal.handle is handle for goal in self._open
-        ):
+    def _on_cancel_goal(self, handle: ServerGoalHandle) -> CancelResponse:
+        current_task = self._core.navigator.task
+        if any(goal.task is current_task and goal.handle is handle for goal in self._active_goals):
             self._core.cancel()
         return CancelResponse.ACCEPT
 
-    def _cancel_any(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
-        return Trigger.Response(
-            success=True, message="canceled" if self._core.cancel() else "the planner has no goal"
-        )
+    def _on_cancel_service(self, _: Trigger.Request, __: Trigger.Response) -> Trigger.Response:
+        had_goal = self._core.cancel()
+        message = "canceled" if had_goal else "the planner has no goal"
+        return Trigger.Response(success=True, message=message)
 
-    def _change_scene(
+    def _on_change_scene(
         self, request: ChangeScene.Request, _: ChangeScene.Response
     ) -> ChangeScene.Response:
         try:
@@ -108,5 +113,6 @@ class MoveActionServer:
         except InputError as error:
             return ChangeScene.Response(success=False, message=str(error))
         scene = self._core.navigator.scene
-        known, held = (", ".join(names) or "none" for names in (scene.objects, scene.held))
+        known = ", ".join(scene.objects) or "none"
+        held = ", ".join(scene.held) or "none"
         return ChangeScene.Response(success=True, message=f"known: {known}; in the hand: {held}")

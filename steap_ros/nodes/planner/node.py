@@ -1,4 +1,4 @@
-"""The planner core behind ROS, with its action, its services and its displays."""
+"""The planner node."""
 
 from steap_ros.cores import wiring
 from steap_ros.cores.planner import PlannerCore
@@ -9,11 +9,13 @@ from steap_ros.planning.warm_up import warm_up
 
 
 class PlannerNode(CoreNode):
+    """Hosts the `PlannerCore`, and adds its action, its services and its displays for rviz2."""
+
     def __init__(self) -> None:
         super().__init__(wiring.PLANNER, "planner")
         self._planner = core = PlannerCore(self.robot, self.settings, self.host)
-        core.after_step += [
-            MoveActionServer(self, core).report,
+        core.step_callbacks += [
+            MoveActionServer(self, core).update,
             Visualization(self, core.navigator).update,
         ]
         self.connect(core)

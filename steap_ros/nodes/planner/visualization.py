@@ -1,4 +1,4 @@
-"""What the planner shows in rviz2. A topic without subscribers costs nothing."""
+"""The planner's displays for rviz2. Nothing is computed for a topic without subscribers."""
 
 import math
 from collections import deque
@@ -17,132 +17,164 @@ from steap_ros.navigation.navigator import Navigator
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
 
-_PERIOD, _SLICE_PERIOD = 0.5, 2.0  # seconds
-_TRAIL_STEP, _TRAIL_LENGTH = 0.05, 400  # metres between poses, and poses
-_GHOSTS = 6  # The last is at the goal.
-_SLICE_HEIGHT, _SLICE_REACH, _SLICE_CELLS = (
-    0.3,
-    1.0,
-    500,
-)  # metres, metres, and the most along a side
-_ESTIMATED, _PLANNED = (
-    ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3),
-    ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15),
-)
-_KNOWN = ColorRGBA(r=0.2, g=0.65, b=0.6, a=0.7)
-_SIGHTED = ColorRGBA(r=0.95, g=0.55, b=0.1, a=0.8)
+_PUBLISH_PERIOD = 0.5  # seconds, for paths and markers
+
+_PATH_SPACING = 0.05  # metres between the poses of a driven path
+_MAX_PATH_POSES = 400
+_PLAN_PREVIEWS = 6  # how often the robot is drawn along the plan, the last time at the goal
+
+_SLICE_PERIOD = 2.0  # seconds
+_SLICE_HEIGHT = 0.3  # metres
+_SLICE_MAX_DISTANCE = 1.0  # metres from an obstacle, at which the cost has fallen to 0
+_SLICE_MAX_CELLS = 500  # along each side
+_SLICE_SURFACE_COST = 98  # the highest value on the gradient of rviz2's costmap colours
+
+_POINT_RADIUS = 0.03  # metres, for a point of an unmapped obstacle that stands still
+_MIN_SPHERE_RADIUS = 0.01  # metres
+
+_ESTIMATE_COLOR = ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3)
+_PLAN_COLOR = ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15)
+_OBJECT_COLOR = ColorRGBA(r=0.2, g=0.65, b=0.6, a=0.7)
+_SIGHTING_COLOR = ColorRGBA(r=0.95, g=0.55, b=0.1, a=0.8)
+
+_MARKER_TYPES = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}
 
 
 class PathDisplay:
-    """Where the base has been lately."""
+    """Publishes the path that the base has driven recently."""
 
     def __init__(self, node: SteapNode, topic: str) -> None:
-        self._publisher, self._frame = (
-            node.create_publisher(Path, topic, 1),
-            node.settings.frames.map,
-        )
-        self.poses: deque[FloatArray] = deque(maxlen=_TRAIL_LENGTH)
-        self._last = -math.inf
+        self._publisher = node.create_publisher(Path, topic, 1)
+        self._map_frame = node.settings.frames.map
+        self._poses: deque[FloatArray] = deque(maxlen=_MAX_PATH_POSES)
+        self._last_publish_time = -math.inf
 
     def add(self, stamp: float, T_map_base: FloatArray) -> None:
-        """Note a (3,) pose, and publish the path if it is time."""
-        if not self.poses or math.dist(T_map_base[:2], self.poses[-1][:2]) > _TRAIL_STEP:
-            self.poses.append(T_map_base.copy())
-        if abs(stamp - self._last) >= _PERIOD and self._publisher.get_subscription_count():
-            self._last, head = stamp, conversions.header(stamp, self._frame)
-            self._publisher.publish(
-                conversions.write_path(head, np.array([*self.poses, T_map_base]))
-            )
+        """Extend the path to a pose (x, y, yaw), and publish it if that is due."""
+        if not self._poses or math.dist(T_map_base[:2], self._poses[-1][:2]) > _PATH_SPACING:
+            self._poses.append(T_map_base.copy())
+        is_due = abs(stamp - self._last_publish_time) >= _PUBLISH_PERIOD
+        if is_due and self._publisher.get_subscription_count():
+            self._last_publish_time = stamp
+            header = conversions.header(stamp, self._map_frame)
+            poses = np.array([*self._poses, T_map_base])
+            self._publisher.publish(conversions.write_path(header, poses))
+
+    def clear(self) -> None:
+        """Forget the path so far."""
+        self._poses.clear()
 
 
 class Visualization:
+    """Publishes the estimated and the planned path, markers, and a slice of the distance field."""
+
     def __init__(self, node: SteapNode, navigator: Navigator) -> None:
-        self._node, self._navigator = node, navigator
-        self._estimated = PathDisplay(node, "steap/estimated_path")
-        self._planned = node.create_publisher(Path, "steap/planned_path", 1)
-        self._markers = node.create_publisher(MarkerArray, "steap/markers", 1)
-        self._slice = node.create_publisher(OccupancyGrid, "steap/field_slice", 1)
-        self._last = self._last_slice = -math.inf
+        self._node = node
+        self._navigator = navigator
+        self._map_frame = node.settings.frames.map
+        self._estimated_path = PathDisplay(node, "steap/estimated_path")
+        self._plan_publisher = node.create_publisher(Path, "steap/planned_path", 1)
+        self._marker_publisher = node.create_publisher(MarkerArray, "steap/markers", 1)
+        self._slice_publisher = node.create_publisher(OccupancyGrid, "steap/field_slice", 1)
+        self._last_publish_time = -math.inf
+        self._last_slice_time = -math.inf
         self._had_plan = False
 
     def update(self) -> None:
-        navigator, now, frame = self._navigator, self._node.now(), self._node.settings.frames.map
-        world, estimator, plan = navigator.inputs.world, navigator.estimator, navigator.plan
-        if (
-            world
-            and abs(now - self._last_slice) >= _SLICE_PERIOD
-            and self._slice.get_subscription_count()
-        ):
-            self._last_slice = now
-            self._slice.publish(field_slice(conversions.header(now, frame), world))
+        """Publish whatever is due. Call this after each step of the planner."""
+        navigator = self._navigator
+        now = self._node.now()
+        estimator = navigator.estimator
+        plan = navigator.plan
+        self._publish_slice(now)
         if estimator is None:
-            self._estimated.poses.clear()
+            self._estimated_path.clear()
             return
-        self._estimated.add(now, estimator.configuration[:3])
-        if abs(now - self._last) < _PERIOD and self._had_plan == bool(plan):
+        self._estimated_path.add(now, estimator.configuration[:3])
+
+        if abs(now - self._last_publish_time) < _PUBLISH_PERIOD and self._had_plan == bool(plan):
             return
-        self._last, self._had_plan, head = now, bool(plan), conversions.header(now, frame)
-        ahead = plan.configurations if plan else np.empty((0, 3))
-        if self._planned.get_subscription_count():
-            self._planned.publish(conversions.write_path(head, ahead))
-        if self._markers.get_subscription_count():
-            markers = [Marker(header=head, action=Marker.DELETEALL)]
-            markers += _spheres(
-                head, "estimate", navigator.robot.balls(estimator.configuration), _ESTIMATED
-            )
-            if plan:
-                ghosts = ahead[:: -math.ceil(len(ahead) / _GHOSTS)]
-                markers += _spheres(
-                    head, "plan", np.vstack([*map(navigator.robot.balls, ghosts)]), _PLANNED
-                )
-            markers += _spheres(head, "sightings", _as_balls(navigator.inputs.sightings), _SIGHTED)
-            markers += [
-                _object(head, *entry) for entry in enumerate(navigator.scene.objects.values())
-            ]
-            self._markers.publish(MarkerArray(markers=markers))
+        self._last_publish_time = now
+        self._had_plan = bool(plan)
+        header = conversions.header(now, self._map_frame)
+        planned = plan.configurations if plan else np.empty((0, 3))
+        if self._plan_publisher.get_subscription_count():
+            self._plan_publisher.publish(conversions.write_path(header, planned))
+        if self._marker_publisher.get_subscription_count():
+            self._marker_publisher.publish(self._markers(header, estimator.configuration, planned))
+
+    def _publish_slice(self, now: float) -> None:
+        world = self._navigator.inputs.world
+        is_due = abs(now - self._last_slice_time) >= _SLICE_PERIOD
+        if world and is_due and self._slice_publisher.get_subscription_count():
+            self._last_slice_time = now
+            header = conversions.header(now, self._map_frame)
+            self._slice_publisher.publish(_field_slice(header, world))
+
+    def _markers(self, header: Header, estimated: FloatArray, planned: FloatArray) -> MarkerArray:
+        """The robot at its (d,) estimate and along its (N, d) plan, and the obstacles it knows."""
+        navigator = self._navigator
+        markers = [Marker(header=header, action=Marker.DELETEALL)]
+        spheres = navigator.robot.balls(estimated)
+        markers += _sphere_markers(header, "estimate", spheres, _ESTIMATE_COLOR)
+        if len(planned):
+            stride = math.ceil(len(planned) / _PLAN_PREVIEWS)
+            spheres = np.vstack([*map(navigator.robot.balls, planned[::-stride])])
+            markers += _sphere_markers(header, "plan", spheres, _PLAN_COLOR)
+        spheres = _sighting_spheres(navigator.inputs.sightings)
+        markers += _sphere_markers(header, "sightings", spheres, _SIGHTING_COLOR)
+        for index, shape in enumerate(navigator.scene.objects.values()):
+            markers.append(_object_marker(header, index, shape))
+        return MarkerArray(markers=markers)
 
 
-def field_slice(head: Header, world: Map) -> OccupancyGrid:
-    """A level cut through the obstacles' field: 100 inside them, and from 98 at their surface to 0 far away."""
-    grid, message = world.grid, OccupancyGrid(header=head)
+def _field_slice(header: Header, world: Map) -> OccupancyGrid:
+    """A horizontal slice of the obstacle field, as a costmap that falls off with the distance."""
+    grid = world.grid
     layer = int(np.clip((_SLICE_HEIGHT - grid.origin[2]) / grid.resolution, 0, grid.shape[2] - 1))
-    step = math.ceil(max(grid.shape[:2]) / _SLICE_CELLS)
-    metres = world.obstacle_values[step // 2 :: step, step // 2 :: step, layer]
-    message.info.resolution = float(step * grid.resolution)
-    message.info.width, message.info.height = metres.shape
-    message.info.origin = conversions.write_pose(np.array([*grid.origin[:2], grid.yaw]))
+    stride = math.ceil(max(grid.shape[:2]) / _SLICE_MAX_CELLS)
+    distances = world.obstacle_values[stride // 2 :: stride, stride // 2 :: stride, layer]
+    closeness = np.clip(1 - distances / _SLICE_MAX_DISTANCE, 0, 1)
+    costs = np.where(distances < 0, conversions.OCCUPIED_CELL, _SLICE_SURFACE_COST * closeness)
+
+    message = OccupancyGrid(header=header)
+    message.info.resolution = float(stride * grid.resolution)
+    message.info.width, message.info.height = distances.shape
+    message.info.origin = conversions.write_grid_origin(grid)
     message.info.origin.position.z = _SLICE_HEIGHT
-    message.data = conversions.packed(
-        "b", np.where(metres < 0, 100, 98 * np.clip(1 - metres / _SLICE_REACH, 0, 1)).T
-    )
+    message.data = conversions.packed("b", costs.T)
     return message
 
 
-def _as_balls(sightings: Sightings) -> FloatArray:
-    """(S, 4) on the floor: small ones where something stands, and a mover's own size for each mover."""
+def _sighting_spheres(sightings: Sightings) -> FloatArray:
+    """(S, 4) spheres on the floor: small for standing points, and full size for what moves."""
     standing, moving = sightings.standing, sightings.moving
-    radii = np.append(np.full(len(standing), 0.03), moving[:, 4])
-    return np.column_stack([np.vstack([standing, moving[:, :2]]), radii, radii])
+    moving_radii = moving[:, 4]
+    radii = np.append(np.full(len(standing), _POINT_RADIUS), moving_radii)
+    positions = np.vstack([standing, moving[:, :2]])
+    return np.column_stack([positions, radii, radii])
 
 
-def _object(head: Header, index: int, shape: Shape) -> Marker:
-    kind = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}[shape.kind]
-    marker, transform = (
-        Marker(header=head, ns="objects", id=index, type=kind, color=_KNOWN),
-        conversions.write_transform(shape.T_parent_shape),
-    )
-    marker.pose.orientation, at = transform.rotation, transform.translation
-    marker.pose.position = Point(x=at.x, y=at.y, z=at.z)
+def _object_marker(header: Header, index: int, shape: Shape) -> Marker:
+    marker_type = _MARKER_TYPES[shape.kind]
+    marker = Marker(header=header, ns="objects", id=index, type=marker_type, color=_OBJECT_COLOR)
+    transform = conversions.write_transform(shape.T_parent_shape)
+    translation = transform.translation
+    marker.pose.position = Point(x=translation.x, y=translation.y, z=translation.z)
+    marker.pose.orientation = transform.rotation
     marker.scale.x, marker.scale.y, marker.scale.z = (2 * shape.half).tolist()
     return marker
 
 
-def _spheres(head: Header, name: str, balls: FloatArray, colour: ColorRGBA) -> list[Marker]:
-    """(S, 4) centres and radii, as one list for each radius to the centimetre."""
-    markers, radii = [], np.maximum(balls[:, 3].round(2), 0.01)
+def _sphere_markers(
+    header: Header, namespace: str, spheres: FloatArray, color: ColorRGBA
+) -> list[Marker]:
+    """Markers for (S, 4) spheres: one list for each radius, rounded to the centimetre."""
+    markers = []
+    radii = np.maximum(spheres[:, 3].round(2), _MIN_SPHERE_RADIUS)
     for index, radius in enumerate(np.unique(radii).tolist()):
-        marker = Marker(header=head, ns=name, id=index, type=Marker.SPHERE_LIST, color=colour)
+        marker = Marker(header=header, ns=namespace, id=index, type=Marker.SPHERE_LIST, color=color)
         marker.scale = Vector3(x=2 * radius, y=2 * radius, z=2 * radius)
-        marker.points = [Point(x=x, y=y, z=z) for x, y, z, _ in balls[radii == radius].tolist()]
+        marker.points = [Point(x=x, y=y, z=z) for x, y, z, _ in spheres[radii == radius].tolist()]
         markers.append(marker)
     return markers

@@ -1,5 +1,6 @@
-"""Simulated time that waits for the nodes, so that a slow machine gives a slower run and the same outcome.
+"""Simulated time that waits for the nodes, so that a slow machine gives the same outcome, later.
 
-The simulator's `Coordinator` publishes a step, and each core's `Participant` answers when it has done that step's work.
-A message that a node publishes in one step is taken in the next, in a fixed order. `mailbox.py` sees to that.
+The simulator's `Coordinator` publishes a step, and each core's `Participant` replies when it has
+done that step's work. A message that is published in one step is received in the next, in a fixed
+order. Start at `mailbox.py`, which ensures that order.
 """

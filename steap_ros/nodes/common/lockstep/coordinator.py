@@ -9,111 +9,121 @@ from steap_msgs.msg import Step, StepDone
 
 from steap_ros.cores import wiring
 from steap_ros.nodes.common.conversions import header
-from steap_ros.nodes.common.lockstep.mailbox import Mailbox, Sent, kept
-from steap_ros.nodes.common.lockstep.waiting import Runner, wait_until
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, PublishTimes, kept
+from steap_ros.nodes.common.lockstep.waiting import GeneratorRunner, wait_until
 
-_MAX_CATCH_UP = 0.1  # Seconds on the wall clock. Further behind, simulated time slows down.
+_MAX_CATCH_UP = 0.1  # wall-clock seconds. If it lags further behind, simulated time slows down.
+_REPLY_QUEUE_DEPTH = 4 * len(wiring.CORES)  # messages
 
 
 class Coordinator:
-    """Lets time pass when all four cores have answered the last step.
+    """Advances simulated time whenever all four cores have replied to the last step.
 
-    `tick` moves the robot on, publishes what it measures, and returns the new time in seconds.
-    `between_steps` runs while all nodes are idle, also after the roll call. It may `hold_until` or `pause`.
-    Simulated time runs no faster than `real_time_factor` times the wall clock. 0 is no limit.
+    `tick` advances the simulation, publishes its readings, and returns the new time in seconds.
+    `between_steps` runs while all nodes are idle, for the first time when all have started. It may
+    call `hold_until` or `pause`.
+    Simulated time runs no faster than `real_time_factor` times the wall clock, where 0 is no limit.
     """
 
     def __init__(
         self,
         node: Node,
-        mail: Mailbox,
+        mailbox: Mailbox,
         tick: Callable[[], float],
         between_steps: Callable[[], None],
         real_time_factor: float,
     ) -> None:
         self.planner_has_goal = False
-        self._mail = mail
+        self._mailbox = mailbox
         self._tick = tick
         self._between_steps = between_steps
-        self._factor = real_time_factor
-        self._runner = Runner(node)
-        self._holds: deque[Callable[[], object]] = deque()
-        self._answers: dict[str, StepDone] = {}
-        self._number = 0
+        self._real_time_factor = real_time_factor
+        self._runner = GeneratorRunner(node)
+        self._hold_conditions: deque[Callable[[], object]] = deque()
+        self._replies: dict[str, StepDone] = {}
+        self._step_number = 0
         self._is_paused = False
-        self._called = self._due = time.monotonic()
-        self._steps = node.create_publisher(Step, "steap/step", kept(1))
-        node.create_subscription(
-            StepDone, "steap/step_done", self._hear, kept(4 * len(wiring.CORES))
-        )
-        self._call({})
+        # Both are on the wall clock.
+        self._step_start_time = time.monotonic()
+        self._next_step_time = self._step_start_time
+        self._step_publisher = node.create_publisher(Step, "steap/step", kept(1))
+        reply_qos = kept(_REPLY_QUEUE_DEPTH)
+        node.create_subscription(StepDone, "steap/step_done", self._on_reply, reply_qos)
+        self._publish_step({})
 
     @property
     def missing(self) -> list[str]:
-        """The cores that have yet to answer the present step."""
-        return [name for name in wiring.CORES if name not in self._answers]
+        """The cores that have yet to reply to the current step."""
+        return [name for name in wiring.CORES if name not in self._replies]
 
     @property
     def seconds_waited(self) -> float:
-        """Since the present step began, on the wall clock."""
-        return time.monotonic() - self._called
+        """The wall-clock time since the current step began."""
+        return time.monotonic() - self._step_start_time
 
     def hold_until(self, condition: Callable[[], object]) -> None:
-        """Have time stand before the next step. This is for answers that are not in step, as those of services."""
-        self._holds.append(condition)
+        """Delay the next step until a condition is true.
+
+        This is for communication outside the lockstep, such as the response of a service.
+        """
+        self._hold_conditions.append(condition)
 
     def pause(self) -> None:
-        """Call in `between_steps`. Time then stands until `resume`."""
+        """Stop simulated time until `resume`. Call this from `between_steps`."""
         self._is_paused = True
 
     def resume(self) -> None:
+        """Let simulated time go on after a `pause`."""
         if self._is_paused:
             self._is_paused = False
             self._runner.start(self._begin_next_step())
 
-    def _hear(self, answer: StepDone) -> None:
-        if answer.number == self._number and answer.node in self.missing:
-            self._answers[answer.node] = answer
+    def _on_reply(self, reply: StepDone) -> None:
+        if reply.number == self._step_number and reply.node in self.missing:
+            self._replies[reply.node] = reply
             if not self.missing:
-                self._runner.start(self._go_on())
+                self._runner.start(self._finish_step())
 
-    def _go_on(self) -> Iterator[float]:
-        self.planner_has_goal = self._answers[wiring.PLANNER].has_goal
-        yield from self._mail.receive(self._sent_by_cores())
+    def _finish_step(self) -> Iterator[float]:
+        self.planner_has_goal = self._replies[wiring.PLANNER].has_goal
+        yield from self._mailbox.receive(self._publish_times_of_cores())
         self._between_steps()
         if not self._is_paused:
             yield from self._begin_next_step()
 
     def _begin_next_step(self) -> Iterator[float]:
-        while self._holds:
-            yield from wait_until(self._holds.popleft())
-        if (early := self._due - time.monotonic()) > 0:
-            yield early
-        before = self._mail.time
-        self._mail.set_time(self._tick())
-        if self._factor:
-            began = max(self._due, time.monotonic() - (_MAX_CATCH_UP if self._number else 0))
-            self._due = began + (self._mail.time - before) / self._factor
-        self._number += 1
-        self._call(_latest(self._sent_by_cores(), self._mail.take_sent()))
+        while self._hold_conditions:
+            yield from wait_until(self._hold_conditions.popleft())
+        seconds_early = self._next_step_time - time.monotonic()
+        if seconds_early > 0:
+            yield seconds_early
+        previous_time = self._mailbox.time
+        self._mailbox.set_time(self._tick())
+        if self._real_time_factor:
+            catch_up = _MAX_CATCH_UP if self._step_number else 0
+            start = max(self._next_step_time, time.monotonic() - catch_up)
+            duration = (self._mailbox.time - previous_time) / self._real_time_factor
+            self._next_step_time = start + duration
+        self._step_number += 1
+        publish_times = _merge(self._publish_times_of_cores(), self._mailbox.pop_publish_times())
+        self._publish_step(publish_times)
 
-    def _sent_by_cores(self) -> Sent:
-        return _latest(
-            *(
-                dict(zip(answer.topics, answer.sent, strict=True))
-                for answer in self._answers.values()
-            )
+    def _publish_times_of_cores(self) -> PublishTimes:
+        replies = self._replies.values()
+        return _merge(*(dict(zip(reply.topics, reply.sent, strict=True)) for reply in replies))
+
+    def _publish_step(self, publish_times: PublishTimes) -> None:
+        self._replies = {}
+        self._step_start_time = time.monotonic()
+        step = Step(
+            header=header(self._mailbox.time, ""),
+            number=self._step_number,
+            topics=list(publish_times),
+            sent=list(publish_times.values()),
         )
-
-    def _call(self, sent: Sent) -> None:
-        self._answers = {}
-        self._called = time.monotonic()
-        head = header(self._mail.time, "")
-        self._steps.publish(
-            Step(header=head, number=self._number, topics=list(sent), sent=list(sent.values()))
-        )
+        self._step_publisher.publish(step)
 
 
-def _latest(*reports: Sent) -> Sent:
-    """Of a topic with several senders, the last message counts."""
+def _merge(*reports: PublishTimes) -> PublishTimes:
+    """Combine the reports of several nodes. For a topic that is in several, the latest counts."""
     return dict(sorted(entry for report in reports for entry in report.items()))

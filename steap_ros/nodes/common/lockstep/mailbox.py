@@ -1,7 +1,7 @@
-"""One node's messages in lockstep.
+"""The publishers and subscriptions of one node in lockstep.
 
-DDS keeps no order between topics, so a step can overtake the messages that belong to it.
-Each sender therefore says when it last published on each topic, and a hearer waits until it has that message.
+DDS keeps no order between topics, so a step can overtake the messages that belong to it. Each node
+therefore reports when it last published on each topic, and a subscriber waits for that message.
 """
 
 import math
@@ -13,7 +13,6 @@ from typing import Any
 
 from rclpy.callback_groups import MutuallyExclusiveCallbackGroup
 from rclpy.duration import Duration
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
 from rclpy.node import Node
 from rclpy.publisher import Publisher
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -21,193 +20,211 @@ from rclpy.time import Time
 
 from steap_ros.cores import wiring
 from steap_ros.nodes.common.lockstep.waiting import wait_until
+from steap_ros.nodes.common.qos_events import no_publisher_events, no_subscription_events
 
-Sent = Mapping[
-    str, int
-]  # for each topic's full name, the system clock in nanoseconds before its last message
+# From a topic's full name to the system time in nanoseconds just before its last message.
+PublishTimes = Mapping[str, int]
 
-_ROBOT_TOPICS = (
+# These take part in the lockstep as well as the topics of `wiring.TOPICS`.
+_EXTRA_TOPICS = (
     "depth/camera_info",
     "survey/depth/camera_info",
     "arm_velocity_controller/commands",
 )
-_WRITER_DEPTH = 10
-_READER_DEPTH = 100
-_LOOK_PERIOD = (
-    0.5  # seconds on the wall clock, between looks for publishers that are not in the lockstep
-)
-_MARK = Duration(
-    seconds=10**8
-)  # This lifespan never ends a message. It marks a publisher that keeps step.
+_PUBLISHER_DEPTH = 10  # messages
+_SUBSCRIPTION_DEPTH = 100  # messages
+_EXTERNAL_CHECK_PERIOD = 0.5  # wall-clock seconds between checks for publishers out of lockstep
+# This lifespan never expires. It serves only to mark a publisher as being in lockstep.
+_LOCKSTEP_LIFESPAN = Duration(seconds=10**8)
 
 
 def kept(depth: int) -> QoSProfile:
-    """Reliable, and kept for a subscriber that DDS has not connected yet."""
+    """A transient local QoS, so that no message is lost while DDS is still connecting."""
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 
-def is_in_step(topic: str) -> bool:
-    """Whether a topic, named as in a node's code, is part of the lockstep."""
-    return topic in wiring.TOPICS or topic in _ROBOT_TOPICS
+def is_lockstep_topic(topic: str) -> bool:
+    """Whether a topic, by its name before any remapping, takes part in the lockstep."""
+    return topic in wiring.TOPICS or topic in _EXTRA_TOPICS
 
 
-def _is_latched(topic: str) -> bool:
-    return topic in wiring.TOPICS and wiring.TOPICS[topic].delivery is wiring.Delivery.LATCHED
+def _is_transient_local(topic: str) -> bool:
+    return topic in wiring.TOPICS and wiring.TOPICS[topic].qos is wiring.QoS.TRANSIENT_LOCAL
 
 
-def _comes_from_users(topic: str) -> bool:
+def _is_published_by_users(topic: str) -> bool:
     return topic in wiring.TOPICS and wiring.USER in wiring.TOPICS[topic].publishers
 
 
 class Mailbox:
-    """Its node makes the publishers and subscriptions of all topics that are `is_in_step` through it."""
+    """Creates a node's publishers and subscriptions for the topics of the lockstep."""
 
     def __init__(self, node: Node) -> None:
-        self.time = 0.0  # of the present step, in simulated seconds
+        self.time = 0.0  # of the current step, in simulated seconds
         self._node = node
-        self._sent: dict[str, int] = {}
-        self._latched: set[str] = set()
+        self._publish_times: dict[str, int] = {}
+        self._transient_local_topics: set[str] = set()
         self._inboxes: list[_Inbox] = []
-        self._looked = -math.inf
+        self._last_external_check = -math.inf
+        # Each step carries its time, so /clock would only cost the executor another spin.
         for subscription in list(node.subscriptions):
-            if (
-                subscription.topic == "/clock"
-            ):  # Each step brings its time. That spares the executor a turn.
+            if subscription.topic == "/clock":
                 node.destroy_subscription(subscription)
 
     def set_time(self, seconds: float) -> None:
-        """For `time`, and for the node's ROS clock."""
+        """Set `time` and the node's ROS clock."""
         self.time = seconds
         self._node.get_clock().set_ros_time_override(Time(nanoseconds=round(seconds * 1e9)))
 
-    def create_publisher(self, kind: type, topic: str) -> Publisher:
-        qos = kept(1 if _is_latched(topic) else _WRITER_DEPTH)
-        qos.lifespan = _MARK
-        no_events = PublisherEventCallbacks(
-            use_default_callbacks=False
-        )  # Each would slow every turn of the executor.
-        publisher = Node.create_publisher(self._node, kind, topic, qos, event_callbacks=no_events)
-        name, publish = publisher.topic_name, publisher.publish
-        if _is_latched(topic):
-            self._latched.add(name)
+    def create_publisher(self, message_type: type, topic: str) -> Publisher:
+        """Create a publisher that records the time of each message."""
+        qos = kept(1 if _is_transient_local(topic) else _PUBLISHER_DEPTH)
+        qos.lifespan = _LOCKSTEP_LIFESPAN
+        # The node's own `create_publisher` would call this method again.
+        publisher = Node.create_publisher(
+            self._node, message_type, topic, qos, event_callbacks=no_publisher_events()
+        )
+        full_name = publisher.topic_name
+        publish = publisher.publish
+        if _is_transient_local(topic):
+            self._transient_local_topics.add(full_name)
 
-        def publish_and_note(message: Any) -> None:
-            self._sent[name] = time.time_ns()
+        def record_and_publish(message: Any) -> None:
+            self._publish_times[full_name] = time.time_ns()
             publish(message)
 
-        publisher.publish = publish_and_note
+        publisher.publish = record_and_publish
         return publisher
 
     def subscribe(
-        self, kind: type, topic: str, callback: Callable[[Any], object], qos: QoSProfile | int
+        self,
+        message_type: type,
+        topic: str,
+        callback: Callable[[Any], object],
+        qos: QoSProfile | int,
     ) -> None:
-        """`qos` is what the subscription would have outside the lockstep."""
-        self._inboxes.append(_Inbox(self._node, kind, topic, callback, qos))
+        """Create a subscription. `qos` is what it would have outside the lockstep."""
+        self._inboxes.append(_Inbox(self._node, message_type, topic, callback, qos))
 
-    def take_sent(self) -> Sent:
-        """What has been published since the last call. Latched topics are named every time, for a restarted node."""
-        sent = self._sent
-        self._sent = {name: when for name, when in sent.items() if name in self._latched}
-        return sent
+    def pop_publish_times(self) -> PublishTimes:
+        """The topics that were published on since the last call, with their times.
 
-    def receive(self, sent: Sent) -> Iterator[float]:
-        """Wait for the messages that `sent` names, and pass them on. It yields the seconds to wait."""
-        self._look_for_outsiders()
-        due = [(inbox, sent[inbox.name]) for inbox in self._inboxes if inbox.name in sent]
-        for inbox, when in due:
-            if not (yield from wait_until(partial(inbox.has, when))):
-                self._node.get_logger().warning(
-                    f"a message on {inbox.name} was lost; this run is not repeatable"
-                )
+        Transient local topics are included every time, for the sake of a restarted subscriber.
+        """
+        publish_times = self._publish_times
+        self._publish_times = {
+            topic: time_ns
+            for topic, time_ns in publish_times.items()
+            if topic in self._transient_local_topics
+        }
+        return publish_times
+
+    def receive(self, publish_times: PublishTimes) -> Iterator[float]:
+        """Wait for the announced messages, and run their callbacks. Yields the seconds to wait."""
+        self._check_for_external_publishers()
+        for inbox in [inbox for inbox in self._inboxes if inbox.full_name in publish_times]:
+            topic = inbox.full_name
+            has_arrived = yield from wait_until(partial(inbox.take_up_to, publish_times[topic]))
+            if not has_arrived:
+                text = f"a message on {topic} was lost; this run is not repeatable"
+                self._node.get_logger().warning(text)
         for inbox in self._inboxes:
-            inbox.pass_on()
+            inbox.run_callbacks()
 
-    def _look_for_outsiders(self) -> None:
-        if time.monotonic() - self._looked > _LOOK_PERIOD:
-            self._looked = time.monotonic()
+    def _check_for_external_publishers(self) -> None:
+        if time.monotonic() - self._last_external_check > _EXTERNAL_CHECK_PERIOD:
+            self._last_external_check = time.monotonic()
             for inbox in self._inboxes:
-                inbox.open_for_outsiders()
+                inbox.leave_lockstep_if_published_externally()
 
 
 class _NeverExecuted(MutuallyExclusiveCallbackGroup):
-    """The executor leaves this group's subscriptions alone."""
+    """A callback group whose subscriptions the executor leaves alone."""
 
     def can_execute(self, entity: Any) -> bool:
         return False
 
 
 class _Inbox:
-    """Holds a topic's messages back until their step.
+    """A subscription that holds its messages back until their step.
 
-    Users do not keep step, so what they send counts in the first step after its arrival.
-    A step does wait for what the simulator sends as a user.
+    Users are not in lockstep, so their messages count in the first step after they arrive.
+    A step does wait for what the simulator publishes in the role of a user.
     """
 
     def __init__(
         self,
         node: Node,
-        kind: type,
+        message_type: type,
         topic: str,
         callback: Callable[[Any], object],
         qos: QoSProfile | int,
     ) -> None:
         self._node = node
-        self._kind = kind
+        self._message_type = message_type
         self._topic = topic
         self._callback = callback
-        self._usual_qos = qos
-        self._opened = (
-            0 if _is_latched(topic) else time.time_ns()
-        )  # Older messages were for an earlier node.
-        self._newest = self._opened
-        self._waiting: deque[Any] = deque(maxlen=_READER_DEPTH)
-        self._is_held = not _comes_from_users(topic)
-        self._is_open_to_all = False
-        self._group = _NeverExecuted()
+        self._qos_without_lockstep = qos
+        # Messages from before this time were meant for the node before a restart.
+        self._start_ns = 0 if _is_transient_local(topic) else time.time_ns()
+        self._newest_ns = self._start_ns
+        self._messages: deque[Any] = deque(maxlen=_SUBSCRIPTION_DEPTH)
+        # Whether `take_up_to` takes the messages from DDS, and not the executor.
+        self._is_polled = not _is_published_by_users(topic)
+        self._has_left_lockstep = False
+        self._polled_group = _NeverExecuted()
         self._subscribe()
-        self.name: str = self._subscription.topic_name
+        self.full_name: str = self._subscription.topic_name
 
-    def has(self, when: int) -> bool:
-        """Whether the message that was published at that time has come. Later ones are left for their own step."""
-        while self._is_held and self._newest < when:
+    def take_up_to(self, time_ns: int) -> bool:
+        """Take messages up to the one that was published at this time, and return if it has come.
+
+        Later messages are left for their own step.
+        """
+        while self._is_polled and self._newest_ns < time_ns:
             with self._subscription.handle:
-                taken = self._subscription.handle.take_message(self._kind, False)
+                taken = self._subscription.handle.take_message(self._message_type, False)
             if taken is None:
                 break
-            published = taken[1]["source_timestamp"]
-            self._newest = max(self._newest, published)
-            if published > self._opened:
-                self._waiting.append(taken[0])
-        return self._newest >= when or self._is_open_to_all
+            message, info = taken
+            published_ns = info["source_timestamp"]
+            self._newest_ns = max(self._newest_ns, published_ns)
+            if published_ns > self._start_ns:
+                self._messages.append(message)
+        return self._newest_ns >= time_ns or self._has_left_lockstep
 
-    def pass_on(self) -> None:
-        while self._waiting:
-            self._callback(self._waiting.popleft())
+    def run_callbacks(self) -> None:
+        while self._messages:
+            self._callback(self._messages.popleft())
 
-    def open_for_outsiders(self) -> None:
-        """Take the topic out of the lockstep if it has a publisher that does not keep step."""
-        if not self._is_held:
+    def leave_lockstep_if_published_externally(self) -> None:
+        """Stop waiting for this topic if one of its publishers is not in lockstep."""
+        if not self._is_polled:
             return
-        publishers = self._node.get_publishers_info_by_topic(self.name)
-        if outsiders := [p.node_name for p in publishers if p.qos_profile.lifespan != _MARK]:
+        external_nodes = [
+            publisher.node_name
+            for publisher in self._node.get_publishers_info_by_topic(self.full_name)
+            if publisher.qos_profile.lifespan != _LOCKSTEP_LIFESPAN
+        ]
+        if external_nodes:
             self._node.get_logger().info(
-                f"{self.name} leaves the lockstep, since {outsiders[0]} publishes it too"
+                f"{self.full_name} leaves the lockstep, since {external_nodes[0]} publishes it too"
             )
             self._node.destroy_subscription(self._subscription)
-            self._is_held = False
-            self._is_open_to_all = True
+            self._is_polled = False
+            self._has_left_lockstep = True
             self._subscribe()
 
     def _subscribe(self) -> None:
         self._subscription = self._node.create_subscription(
-            self._kind,
+            self._message_type,
             self._topic,
-            self._hear,
-            kept(_READER_DEPTH) if self._is_held else self._usual_qos,
-            callback_group=self._group if self._is_held else None,
-            event_callbacks=SubscriptionEventCallbacks(use_default_callbacks=False),
+            self._on_message,
+            kept(_SUBSCRIPTION_DEPTH) if self._is_polled else self._qos_without_lockstep,
+            callback_group=self._polled_group if self._is_polled else None,
+            event_callbacks=no_subscription_events(),
         )
 
-    def _hear(self, message: Any, info: Mapping[str, int]) -> None:
-        self._newest = max(self._newest, info["source_timestamp"])
-        self._waiting.append(message)
+    def _on_message(self, message: Any, info: Mapping[str, int]) -> None:
+        self._newest_ns = max(self._newest_ns, info["source_timestamp"])
+        self._messages.append(message)
