@@ -1,6 +1,9 @@
-"""`steap launch` with a change that its arguments do not offer: `launch_variant.py CHANGE GRAPH name:=value...`.
+"""`steap launch` with a change that its arguments do not offer.
 
-The change `lockstep` has the nodes keep step with a simulator of the test's own. Any other names the one node to start.
+Usage: `launch_variant.py VARIANT GRAPH name:=value...`
+
+The variant `lockstep` puts the nodes in lockstep with a simulator of the test's own. Any other
+variant is the name of the only node to start.
 """
 
 import sys
@@ -12,13 +15,13 @@ from steap_ros.nodes.launch.graphs import describe
 from steap_ros.nodes.standalone.launcher import launch
 
 if __name__ == "__main__":
-    change, name, *words = sys.argv[1:]
-    graph = describe(name, read_arguments(words))
-    if change == "lockstep":
+    variant, graph_name, *arguments = sys.argv[1:]
+    graph = describe(graph_name, read_arguments(arguments))
+    if variant == "lockstep":
         nodes = [
             replace(node, parameters=node.parameters | {"lockstep": True}) for node in graph.nodes
         ]
     else:
-        nodes = [node for node in graph.nodes if node.name == change]
+        nodes = [node for node in graph.nodes if node.name == variant]
     prepare()
     sys.exit(launch(replace(graph, nodes=nodes)))

@@ -1,59 +1,54 @@
 """`steap launch` in other processes, beside stand-ins that run on the wall clock."""
 
-import os
-import signal
-import subprocess
-import sys
 import time
+from contextlib import ExitStack
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from diagnostic_msgs.msg import DiagnosticArray
 
+from helpers.ros_support import Launch
 from helpers.stepped_nodes import Rig
 from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
 
 
 class LaunchRig(Rig):
-    """The graph writes to the test's own output, and is ended with the rig."""
+    """A `Rig` with a `Launch` in the namespace of the stand-ins. The launch ends first."""
 
-    def __init__(self, *words):
+    def __init__(self, *arguments):
         super().__init__()
-        self.statuses = {}
-        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._note, 20)
-        command = [
-            Path(sys.executable).with_name("steap"),
-            "launch",
-            *words,
-            f"namespace:={NAMESPACE}",
-        ]
-        self.process = subprocess.Popen(command, start_new_session=True)
-        self._due = 0.0
+        self.statuses = {}  # each node's latest DiagnosticStatus
+        self.node.create_subscription(DiagnosticArray, "/diagnostics", self._record_statuses, 20)
+        self._launch_stack = ExitStack()
+        log_folder = Path(self._launch_stack.enter_context(TemporaryDirectory()))
+        launch = Launch(log_folder, *arguments, namespace=NAMESPACE)
+        self._launch = self._launch_stack.enter_context(launch)
+        self._next_cycle_time = 0.0
 
     def wait_for(self, condition):
+        """Spin the rig's nodes and cycle its stand-ins until a condition is true."""
         deadline = time.monotonic() + HUNG
         while not condition():
-            assert self.process.poll() is None or condition(), "the launch has ended"
+            assert self._launch.process.poll() is None or condition(), "the launch has ended"
             assert time.monotonic() < deadline, f"timed out; the nodes say {self.statuses}"
-            if time.monotonic() >= self._due:
-                self._due = time.monotonic() + CYCLE
+            if time.monotonic() >= self._next_cycle_time:
+                self._next_cycle_time = time.monotonic() + CYCLE
                 for part in self.parts_with("cycle"):
                     part.cycle(time.time())
-            self.executor.spin_once(timeout_sec=max(self._due - time.monotonic(), 0))
+            self.executor.spin_once(timeout_sec=max(self._next_cycle_time - time.monotonic(), 0))
 
     def press_ctrl_c(self):
-        """Returns the launch's exit status."""
-        os.killpg(self.process.pid, signal.SIGINT)
-        self.wait_for(lambda: self.process.poll() is not None)
-        return self.process.returncode
+        """Interrupt the launch, wait until it has ended, and return its exit status."""
+        self._launch.press_ctrl_c()
+        self.wait_for(lambda: self._launch.process.poll() is not None)
+        return self._launch.process.returncode
 
-    def _note(self, message):
+    def _record_statuses(self, message):
         for status in message.status:
             self.statuses[status.name.removeprefix(f"/{NAMESPACE}/")] = status
 
     def __exit__(self, *details):
         try:
-            self.process.terminate()
-            self.process.wait(HUNG)
+            self._launch_stack.close()
         finally:
-            self.process.kill()
             super().__exit__(*details)

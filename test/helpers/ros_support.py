@@ -16,31 +16,37 @@ from rclpy.node import Node
 
 from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 
-HANG = 240  # Seconds on the wall clock. It only ends a test that would never end, and says nothing about speed.
-_names = itertools.count()
+# This only ends a test that would never end, and is no limit on speed.
+HANG = 240  # seconds on the wall clock
+_namespace_numbers = itertools.count()
 
 
 def read_all(paths):
-    """The texts of files in /proc, which may vanish at any time."""
+    """The contents of files in /proc, without those that have vanished meanwhile."""
     for path in paths:
         with suppress(OSError):
             yield path.read_text()
 
 
 def new_namespace():
-    return f"test{os.getpid()}_{next(_names)}"
+    """A namespace that no other test uses."""
+    return f"test{os.getpid()}_{next(_namespace_numbers)}"
 
 
 class Launch(LaunchProcess):
-    """`steap launch` in a namespace of its own. launch_variant.py explains `variant`."""
+    """`steap launch`, by default in a new namespace. Its log is printed when it ends.
 
-    def __init__(self, folder, *words, variant=None):
-        self.namespace = new_namespace()
+    launch_variant.py explains `variant`.
+    """
+
+    def __init__(self, folder, *arguments, variant=None, namespace=None):
+        self.namespace = namespace or new_namespace()
         if variant:
             self.program = (str(Path(__file__).with_name("launch_variant.py")), variant)
-        super().__init__(folder / "launch.log", [*words, f"namespace:={self.namespace}"])
+        super().__init__(folder / "launch.log", [*arguments, f"namespace:={self.namespace}"])
 
     def survivors(self):
+        """The /proc status lines of the nodes that are still running, which zombies are not."""
         stats = [Path(f"/proc/{pid}/stat") for pid in self.pids.values()]
         return [stat for stat in read_all(stats) if ") Z " not in stat]
 
@@ -53,11 +59,13 @@ class Launch(LaunchProcess):
 
 
 def set_pose(pose, x, y, yaw):
+    """Write a planar pose into a Pose message."""
     pose.position.x, pose.position.y = float(x), float(y)
     pose.orientation.z, pose.orientation.w = float(np.sin(yaw / 2)), float(np.cos(yaw / 2))
 
 
 def map_pose(x, y, yaw):
+    """A PoseStamped in the map frame."""
     message = PoseStamped()
     message.header.frame_id = "map"
     set_pose(message.pose, x, y, yaw)
@@ -71,45 +79,51 @@ class Peer(Node):
         if not rclpy.ok():
             rclpy.init()
         super().__init__("peer", namespace=namespace)
-        self._spinner, self.statuses = SingleThreadedExecutor(), {}
-        self._spinner.add_node(self)
-        self._diagnostics = self.create_subscription(
-            DiagnosticArray, "/diagnostics", self._note_status, 20
+        self.statuses = {}  # the latest diagnostic message of each node in the namespace
+        self._peer_executor = SingleThreadedExecutor()
+        self._peer_executor.add_node(self)
+        self._subscribe_to_diagnostics()
+
+    def _subscribe_to_diagnostics(self):
+        self._diagnostics_subscription = self.create_subscription(
+            DiagnosticArray, "/diagnostics", self._record_statuses, 20
         )
 
-    def _note_status(self, message):
+    def _record_statuses(self, message):
         for status in message.status:
             if status.name.startswith(self.get_namespace() + "/"):
                 self.statuses[status.name.split("/")[-1]] = status.message
 
-    def collect(self, kind, topic, qos=10):
+    def collect(self, message_type, topic, qos=10):
+        """Subscribe, and return the list to which the messages will be appended."""
         messages = []
-        self.create_subscription(kind, topic, messages.append, qos)
+        self.create_subscription(message_type, topic, messages.append, qos)
         return messages
 
     def wait_for(self, condition):
+        """Spin until a condition returns something true, and return that."""
         deadline = time.monotonic() + HANG
         while not (result := condition()):
             assert time.monotonic() < deadline, f"it hangs; the nodes say {self.statuses}"
-            self._spinner.spin_once(timeout_sec=0.02)
+            self._peer_executor.spin_once(timeout_sec=0.02)
         return result
 
     def wait_for_status(self, node, text):
         return self.wait_for(lambda: text in self.statuses.get(node, ""))
 
     def wait_until_known_to(self, node):
-        """Until that node would send to all of this one's subscriptions and clients. Returns its status from then.
+        """Wait until a node has discovered all subscriptions and clients of this one.
 
-        DDS tells of a participant's subscriptions in order, so it is enough to hear the node on a new one.
+        DDS announces a participant's subscriptions in order, so it is enough to receive the node's
+        diagnostics on a new one. Returns that status.
         """
-        self.destroy_subscription(self._diagnostics)
+        self.destroy_subscription(self._diagnostics_subscription)
         self.statuses.clear()
-        self._diagnostics = self.create_subscription(
-            DiagnosticArray, "/diagnostics", self._note_status, 20
-        )
+        self._subscribe_to_diagnostics()
         return self.wait_for(lambda: self.statuses.get(node))
 
     def publish_to(self, subscribers, publisher, message):
+        """Publish as soon as the publisher has this many subscribers."""
         self.wait_for(lambda: publisher.get_subscription_count() >= subscribers)
         publisher.publish(message)
 
@@ -118,11 +132,12 @@ class Peer(Node):
         self.publish_to(1, self.create_publisher(PoseStamped, "goal_pose", 5), pose)
 
     def answer_to(self, future):
+        """Wait for a future, and return its result."""
         self.wait_for(future.done)
         return future.result()
 
     def call(self, client, request):
-        """Of a node that this one is known to."""
+        """Call a service and return its response. Use `wait_until_known_to` on its node first."""
         self.wait_for(client.service_is_ready)
         return self.answer_to(client.call_async(request))
 
@@ -130,7 +145,8 @@ class Peer(Node):
         return self
 
     def __exit__(self, *_):
-        self._spinner.shutdown()
+        self._peer_executor.shutdown()
         self.destroy_node()
-        for action in list(self.waitables):  # Or DDS would live on, into some later test.
+        # Without this, the DDS participant would live on into a later test.
+        for action in list(self.waitables):
             action.destroy()

@@ -1,4 +1,4 @@
-"""The planner's and the hardware core's doubts about a world that is not as it was planned for."""
+"""The checks by which the planner and the hardware core stop when the world is not as planned."""
 
 from dataclasses import replace
 from functools import partial
@@ -28,7 +28,7 @@ def test_the_stop_zone_guards_what_is_in_the_hand(tmp_path):
         run.impair(wiring.SIGHTINGS, alter=lambda seen: replace(seen, standing=seen.standing[:0]))
         run.impair(wiring.FIELD_UPDATES, loss=1.0)
         run.put_box(7.5, 3.5)
-        while "stop zone" not in run.said(HARDWARE):
+        while "stop zone" not in run.output_of(HARDWARE):
             run.run_for(0.1)
             assert run.task.outcome is None
         stopped_at.append(run.pose[0])
@@ -39,7 +39,8 @@ def test_what_is_in_the_hand_cannot_change_in_motion(tmp_path):
     run = FaultRig(tmp_path).get_under_way()
     with pytest.raises(InputError, match="only while the robot stands"):
         run.graph.planner.change_scene(POLE)
-    assert not run.navigator.robot.held and run.run_for(0.5)[:, 0].min() > 1
+    assert not run.navigator.robot.held
+    assert run.run_for(0.5)[:, 0].min() > 1
 
 
 def test_poses_that_contradict_the_estimate_stop_the_robot(tmp_path):
@@ -49,9 +50,8 @@ def test_poses_that_contradict_the_estimate_stop_the_robot(tmp_path):
         wiring.POSE,
         alter=lambda pose: replace(pose, T_map_base=pose.T_map_base + rng.uniform(-1, 1, 3)),
     )
-    assert not run.run_for(1.3)[
-        -1
-    ].any() and "the localizer's poses contradicted the estimate" in run.said(PLANNER)
+    assert not run.run_for(1.3)[-1].any()
+    assert "the localizer's poses contradicted the estimate" in run.output_of(PLANNER)
 
 
 def test_a_robot_that_keeps_moving_by_itself_is_not_set_off(tmp_path):
@@ -59,9 +59,8 @@ def test_a_robot_that_keeps_moving_by_itself_is_not_set_off(tmp_path):
     run = FaultRig(tmp_path, settings={"planner": {"patience": 2}}, events=drift)
     run.impair(wiring.ODOMETRY, alter=lambda odometry: replace(odometry, T_odom_base=run.pose))
     assert not run.run_for(3.0).any()
-    assert (
-        run.task.outcome.reason is Reason.NOT_READY and "keeps moving" in run.task.outcome.message
-    )
+    assert run.task.outcome.reason is Reason.NOT_READY
+    assert "keeps moving" in run.task.outcome.message
 
 
 def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
@@ -70,11 +69,12 @@ def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
         settings={"planner": {"patience": 2}},
         goal={"base": [1.5, 3.5, 0], "joints": {"joint2": 0.2}},
     )
-    rng, obey = np.random.default_rng(0), run.simulator.tick
+    rng = np.random.default_rng(0)
+    original_tick = run.simulator.tick
 
     def jam_the_joint():
         run.simulator.command = run.simulator.command * [1, 1, 1, 1, 0]
-        obey()
+        original_tick()
 
     run.simulator.tick = jam_the_joint
     run.impair(
@@ -87,21 +87,24 @@ def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
 
 def test_a_new_goal_that_needs_an_arm_which_does_not_listen_stops_the_robot(tmp_path):
     run = FaultRig(tmp_path, goal={"base": [GOAL_X, 3.5, 0]})
-    run.graph.drivers.arm_obeys = False
+    run.graph.drivers.is_arm_connected = False
     assert run.run_for(3.0)[-1, 0] > 1
     task = run.graph.planner.go_to(Goal([GOAL_X, 3.5, 0], joints={"joint1": 1.0}))
-    assert not run.run_for(1.0)[-10:].any() and task.phase is Phase.WAITING and not task.setback
+    assert not run.run_for(1.0)[-10:].any()
+    assert task.phase is Phase.WAITING
+    assert not task.setback
 
 
 @pytest.mark.parametrize("change", ["a box appears", "the robot is moved"])
 def test_a_plan_is_not_driven_if_it_is_outdated_while_the_planner_searches(tmp_path, change):
-    push = [{"at": 1.0, "push": [0, 0.5, 0], "seconds": 0.4}] * (change == "the robot is moved")
-    box = {"center": [7, 3.5, 0.5], "size": [0.6, 0.6, 1]}
-    run = FaultRig(tmp_path, events=push or [{"at": 1.0, "box": box}])
+    events = {
+        "a box appears": {"at": 1.0, "box": {"center": [7, 3.5, 0.5], "size": [0.6, 0.6, 1]}},
+        "the robot is moved": {"at": 1.0, "push": [0, 0.5, 0], "seconds": 0.4},
+    }
+    run = FaultRig(tmp_path, events=[events[change]])
     run.graph.executor.seconds = 2.0
-    assert not run.run_for(3.0).any() and "the plan is out of date before it starts" in run.said(
-        PLANNER
-    )
+    assert not run.run_for(3.0).any()
+    assert "the plan is out of date before it starts" in run.output_of(PLANNER)
     run.graph.executor.seconds = 0.2
     assert run.arrives()
 
@@ -113,9 +116,12 @@ def test_without_the_stop_zone_the_planner_alone_stops_short_of_a_wall_while_it_
     run = FaultRig(
         tmp_path, settings={"hardware": {"stop_zone": False}}, events=[{"at": 3.6, "box": wall}]
     )
-    run.get_under_way().graph.executor.seconds = 60.0
-    assert not run.run_for(4.0)[-50:].any() and not run.simulator.referee.contact
-    assert run.pose[0] < 7.4 and "into an obstacle" in run.said(PLANNER)
+    run.get_under_way()
+    run.graph.executor.seconds = 60.0
+    assert not run.run_for(4.0)[-50:].any()
+    assert not run.simulator.referee.contact
+    assert run.pose[0] < 7.4
+    assert "into an obstacle" in run.output_of(PLANNER)
 
 
 def test_a_planner_that_is_late_itself_does_not_take_the_hardware_for_silent(tmp_path):
@@ -123,21 +129,21 @@ def test_a_planner_that_is_late_itself_does_not_take_the_hardware_for_silent(tmp
     run.graph.hang(PLANNER)
     run.run_for(1.5)
     run.graph.resume(PLANNER)
-    assert run.arrives() and "the hardware node is silent" not in run.said(PLANNER)
+    assert run.arrives()
+    assert "the hardware node is silent" not in run.output_of(PLANNER)
 
 
 def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_path):
-    run, decoded = FaultRig(tmp_path), []
+    run = FaultRig(tmp_path)
+    decoded = []
     run.run_for(0.2)
 
     def decode(kind, columns):
         decoded.append(kind)
         return Rays.from_points(np.array([[3.0, 0, 0]]))
 
-    for topic, kind in [
-        (wiring.DEPTH, "depth"),
-        (wiring.CLOUD, "cloud"),
-    ] * 2:  # The repeats are throttled.
+    readings = [(wiring.DEPTH, "depth"), (wiring.CLOUD, "cloud")]
+    for topic, kind in readings * 2:  # The repeats are throttled.
         run.graph.hardware.receive(
             topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind))
         )

@@ -1,4 +1,4 @@
-"""What users send on topics, and robots that obey only in part."""
+"""Requests that users publish on topics, and robots that execute only some of the commands."""
 
 import numpy as np
 
@@ -11,6 +11,7 @@ from steap_ros.messages.poses import PoseRequest
 
 
 def idle(folder, **options):
+    """A run without a goal."""
     run = FaultRig(folder, **options)
     run.graph.planner.cancel()
     run.run_for(0.1)
@@ -18,7 +19,7 @@ def idle(folder, **options):
 
 
 def repeat(run, seconds, **poses):
-    """As `ros2 topic pub` does."""
+    """Publish a pose on each topic once a second, as `ros2 topic pub` does."""
     for _ in range(seconds):
         for topic, pose in poses.items():
             run.graph.publish(topic, PoseRequest(0.0, np.array(pose)))
@@ -29,10 +30,8 @@ def test_repeated_messages_neither_abort_nor_restart_a_goal(tmp_path):
     run = idle(tmp_path)
     run.graph.logs[PLANNER].entries.clear()
     repeat(run, 8, initialpose=[1.6, 3.4, 0.05], goal_pose=[3.5, 4.5, 0])
-    assert (
-        run.graph.planner.latest.outcome.reason is Reason.ARRIVED
-        and run.said(PLANNER).count("new goal") == 1
-    )
+    assert run.graph.planner.latest_task.outcome.reason is Reason.ARRIVED
+    assert run.output_of(PLANNER).count("new goal") == 1
     assert np.abs(run.pose - [3.5, 4.5, 0]).max() < 0.05
 
 
@@ -54,8 +53,9 @@ def test_a_repeated_goal_that_only_came_too_early_is_taken(tmp_path):
     run = idle(tmp_path, settings={"planner": {"patience": 2}})
     run.silence(wiring.POSE)
     repeat(run, 4, goal_pose=[GOAL_X, 3.5, 0])
-    assert "not_ready" in run.said(PLANNER) and not np.any(run.commands)
-    run.mend_links()
+    assert "not_ready" in run.output_of(PLANNER)
+    assert not np.any(run.commands)
+    run.clear_impairments()
     repeat(run, 3, goal_pose=[GOAL_X, 3.5, 0])
     assert run.commands[-1][0] > 0.3
 
@@ -63,46 +63,47 @@ def test_a_repeated_goal_that_only_came_too_early_is_taken(tmp_path):
 def test_a_new_initial_pose_ends_a_goal_that_is_under_way(tmp_path):
     run = FaultRig(tmp_path).get_under_way()
     run.graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, run.pose))
-    assert not run.run_for(2.0)[40:].any() and run.task.outcome.reason is Reason.POSE_RESET
+    assert not run.run_for(2.0)[40:].any()
+    assert run.task.outcome.reason is Reason.POSE_RESET
 
 
 def test_a_robot_that_only_obeys_cmd_vel_gets_round_with_its_arm_as_it_is(tmp_path):
     world = {"room": [0, 0, 9, 6], "boxes": [box(4.5, 3.5, 1, 2)]}
     run = FaultRig(tmp_path, world=world, goal={"base": [7.5, 3.5, 1.5]})
-    run.graph.drivers.arm_obeys = False
-    assert run.arrives() and np.abs(np.array(run.commands)[:, 3:]).max() < 1e-3
+    run.graph.drivers.is_arm_connected = False
+    assert run.arrives()
+    assert np.abs(np.array(run.commands)[:, 3:]).max() < 1e-3
 
 
 def test_a_goal_for_an_arm_that_does_not_listen_is_refused(tmp_path):
     run = FaultRig(tmp_path, settings={"planner": {"patience": 2}})
-    run.graph.drivers.arm_obeys = False
+    run.graph.drivers.is_arm_connected = False
     assert not run.run_for(3.0).any()
-    assert (
-        run.task.outcome.reason is Reason.NOT_READY
-        and "the arm's commands" in run.task.outcome.message
-    )
+    assert run.task.outcome.reason is Reason.NOT_READY
+    assert "the arm's commands" in run.task.outcome.message
 
 
 def test_a_dry_run_plans_and_commands_nothing(tmp_path):
     run = FaultRig(tmp_path, settings={"drivers": {"dry_run": True}})
-    assert not run.run_for(2.0).any() and run.task.outcome.reason is Reason.PLANNED
+    assert not run.run_for(2.0).any()
+    assert run.task.outcome.reason is Reason.PLANNED
     assert run.navigator.plan.configurations[-1, 0] > GOAL_X - 0.01
 
 
 def test_the_localizer_finds_itself_and_publishes_no_wrong_pose_when_carried_away(tmp_path):
     world = {"room": [0, 0, 12, 7], "boxes": [box(4.5, 1.75, 1, 3.5), box(10.5, 3.5, 3, 7)]}
-    here, there = (
-        idle(tmp_path, world=world, start={"base": pose}) for pose in ([2, 1.5, 0.3], [7, 5, -2])
-    )
+    here = idle(tmp_path, world=world, start={"base": [2, 1.5, 0.3]})
+    there = idle(tmp_path, world=world, start={"base": [7, 5, -2]})
     poses = []
     here.graph.kill(PLANNER)
     here.graph.start(LOCALIZER)
     here.graph.listen(wiring.POSE, lambda pose: poses.append(pose.T_map_base))
     here.run_for(4.0)
-    assert "localized without an initial pose" in here.said(LOCALIZER)
+    assert "localized without an initial pose" in here.output_of(LOCALIZER)
     here.simulator.read = there.simulator.read
     here.run_for(6.0)
-    is_here, is_there = (
-        np.abs(np.array(poses) - run.pose).max(axis=1) < 0.05 for run in (here, there)
-    )
-    assert is_here[0] and is_there[-1] and (is_here | is_there).all()
+    is_here = np.abs(np.array(poses) - here.pose).max(axis=1) < 0.05
+    is_there = np.abs(np.array(poses) - there.pose).max(axis=1) < 0.05
+    assert is_here[0]
+    assert is_there[-1]
+    assert (is_here | is_there).all()

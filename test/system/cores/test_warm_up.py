@@ -1,4 +1,4 @@
-"""A kernel that is compiled at its first use would hold a core up for seconds, with the robot in motion."""
+"""A kernel that is compiled at its first use would stall a core for seconds while it drives."""
 
 import multiprocessing
 import sys
@@ -9,7 +9,7 @@ from numba.core.dispatcher import Dispatcher
 from helpers.fault_rig import FaultRig
 from steap_ros.cores.warm_up import compile_kernels
 
-RUNS = [
+SCENARIO_CHANGES = [
     {},
     {"noise": {"n_dyn": 0.02, "n_cam": 0.1}},
     {"robot": "rover", "goal": {"base": [9, 3.5, 0]}},
@@ -23,6 +23,7 @@ RUNS = [
 
 
 def loaded_kernels():
+    """The name and signature of each Numba kernel that this process has compiled or loaded."""
     modules = [
         module for name, module in sys.modules.copy().items() if name.startswith("steap_ros.")
     ]
@@ -41,7 +42,7 @@ def kernels_first_used_in_motion(folder):
     compile_kernels()
     warm = loaded_kernels()
     assert warm
-    for changes in RUNS:
+    for changes in SCENARIO_CHANGES:
         run = FaultRig(folder, **changes)
         assert run.run_for(1.5).any(), changes
         run.put_box(5, 3.5)

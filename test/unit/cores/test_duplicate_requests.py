@@ -22,7 +22,9 @@ from steap_ros.messages.poses import PoseRequest
 )
 def test_the_same_pose_soon_after_is_a_repeat_by_arrival_or_by_stamp(arrival, stamps, x, expected):
     clock = VirtualClock(steady_time=0.0)
-    seen = DuplicateFilter(clock)
-    assert not seen.is_duplicate(PoseRequest(stamps[0], np.zeros(3)))
+    duplicates = DuplicateFilter(clock)
+    first = PoseRequest(stamps[0], np.zeros(3))
+    second = PoseRequest(stamps[1], np.array([x, 0, 0]))
+    assert not duplicates.is_duplicate(first)
     clock.steady_time = arrival
-    assert seen.is_duplicate(PoseRequest(stamps[1], np.array([x, 0, 0]))) is expected
+    assert duplicates.is_duplicate(second) is expected

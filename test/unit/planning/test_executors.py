@@ -1,0 +1,40 @@
+"""The executors that run the planner's searches."""
+
+import threading
+
+import pytest
+
+from steap_ros.cores.timing import VirtualClock
+from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
+
+
+def test_simulated_searches_take_their_time_one_after_another():
+    clock = VirtualClock(time=5.0)
+    executor = SimulatedExecutor(clock.now, seconds=0.2)
+    first = executor.submit(lambda: "found")
+    second = executor.submit(lambda: 1 / 0)
+    states = []
+    for time in (5.1, 5.2, 5.3, 5.4):
+        clock.time = time
+        states.append((first.is_done(), second.is_done()))
+    assert states == [(False, False), (True, False), (True, False), (True, True)]
+    assert first.result() == "found"
+    with pytest.raises(ZeroDivisionError):
+        second.result()
+
+
+def test_a_simulated_search_can_be_waited_for_only_if_it_is_short_enough():
+    job = SimulatedExecutor(VirtualClock(time=5.0).now, seconds=0.2).submit(lambda: "found")
+    assert not job.is_done(within=0.1)
+    assert not job.is_done()
+    assert job.is_done(within=0.2)
+    assert job.is_done()
+
+
+def test_a_search_in_a_thread_leaves_its_caller_free():
+    may_end = threading.Event()
+    job = ThreadExecutor().submit(lambda: may_end.wait() and "found")
+    assert not job.is_done()
+    may_end.set()
+    assert job.is_done(within=600)
+    assert job.result() == "found"
