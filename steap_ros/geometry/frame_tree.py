@@ -1,4 +1,4 @@
-"""Frames that move relative to their parents, as /tf describes them."""
+"""A buffer of transforms between frames over time, like tf2's, that needs no ROS."""
 
 import bisect
 import math
@@ -6,31 +6,34 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry import se3
 
-_SAME_STAMP = 1e-6  # seconds; a float holds a date to about a quarter of this
+_STAMP_TOLERANCE = 1e-6  # seconds. A float holds a date to about a quarter of this.
+_STATIC = math.inf  # the only stamp of a transform that holds for all time
 
 
-class _Link(NamedTuple):
+class _Edge(NamedTuple):
+    """A frame's poses in its parent: in lists that grow, or in arrays for a whole recording."""
+
     parent: str
-    stamps: Any  # ascending; inf alone for a link that holds for all time
-    poses: Any  # T_parent_child at each
-    gaps: FloatArray | None = None  # whether the motion from each stamp to the next is unknown
+    stamps: Any  # (N,) ascending
+    poses: Any  # (N, 4, 4) T_parent_child
+    gaps: BoolArray | None = None  # (N - 1,) whether the motion to the next stamp is unknown
 
     def at(self, stamp: float) -> FloatArray | None:
-        after = bisect.bisect_left(self.stamps, stamp - _SAME_STAMP)
+        """T_parent_child at `stamp`, or None if that is not known."""
+        after = bisect.bisect_left(self.stamps, stamp - _STAMP_TOLERANCE)
         if after == len(self.stamps):
             return None
         end = self.stamps[after]
-        if end <= stamp + _SAME_STAMP or end == math.inf:
+        if end <= stamp + _STAMP_TOLERANCE or end == _STATIC:
             return self.poses[after]
         if after == 0 or (self.gaps is not None and self.gaps[after - 1]):
             return None
         start = self.stamps[after - 1]
-        return se3.interpolate(
-            self.poses[after - 1], self.poses[after], (stamp - start) / (end - start)
-        )
+        fraction = (stamp - start) / (end - start)
+        return se3.interpolate(self.poses[after - 1], self.poses[after], fraction)
 
 
 class FrameTree:
@@ -38,21 +41,20 @@ class FrameTree:
 
     def __init__(self, span: float = 10.0) -> None:
         self._span = span
-        self._links: dict[str, _Link] = {}
+        self._edges: dict[str, _Edge] = {}  # by the child's name
 
     def add(self, parent: str, child: str, T_parent_child: FloatArray, stamp: float | None) -> None:
-        """Record a (4, 4) transform. Without a stamp it holds for all time."""
-        if stamp is None or not self.moves(child) or self._links[child].parent != parent:
-            self._links[child] = _Link(
-                parent, [math.inf if stamp is None else stamp], [T_parent_child]
-            )
+        """Record a (4, 4) transform. Without a stamp it is static, and holds for all time."""
+        if stamp is None or not self.moves(child) or self._edges[child].parent != parent:
+            first_stamp = _STATIC if stamp is None else stamp
+            self._edges[child] = _Edge(parent, [first_stamp], [T_parent_child])
             return
-        _, stamps, poses, _ = self._links[child]
-        index = bisect.bisect(stamps, stamp)
-        stamps.insert(index, stamp)
-        poses.insert(index, T_parent_child)
-        old = bisect.bisect_left(stamps, stamps[-1] - self._span)
-        del stamps[:old], poses[:old]
+        edge = self._edges[child]
+        index = bisect.bisect(edge.stamps, stamp)
+        edge.stamps.insert(index, stamp)
+        edge.poses.insert(index, T_parent_child)
+        expired = bisect.bisect_left(edge.stamps, edge.stamps[-1] - self._span)
+        del edge.stamps[:expired], edge.poses[:expired]
 
     def set_track(
         self,
@@ -60,42 +62,50 @@ class FrameTree:
         child: str,
         stamps: FloatArray,
         T_parent_child: FloatArray,
-        gaps: FloatArray,
+        gaps: BoolArray,
     ) -> None:
-        """A frame's whole history: (N,) ascending stamps, (N, 4, 4) poses, and (N - 1,) steps not to interpolate."""
-        self._links[child] = _Link(parent, stamps, T_parent_child, gaps)
+        """Set a frame's whole history, from (N,) ascending stamps and (N, 4, 4) poses.
+
+        `gaps`, (N - 1,), marks the steps that must not be interpolated.
+        """
+        self._edges[child] = _Edge(parent, stamps, T_parent_child, gaps)
 
     def names(self) -> list[str]:
-        """The frames that have a parent."""
-        return sorted(self._links)
+        """The frames that have a parent, in alphabetical order."""
+        return sorted(self._edges)
 
     def moves(self, frame: str) -> bool:
         """Whether the frame's pose in its parent depends on time."""
-        return frame in self._links and self._links[frame].stamps[0] != math.inf
+        return frame in self._edges and self._edges[frame].stamps[0] != _STATIC
 
     def chain(self, frame: str) -> list[str]:
-        """The frame, its parent, and so on to the root."""
+        """The frame, its parent, and so on up to the root, or until they form a loop."""
         frames = [frame]
-        while (link := self._links.get(frames[-1])) and link.parent not in frames:
-            frames.append(link.parent)
+        while (edge := self._edges.get(frames[-1])) and edge.parent not in frames:
+            frames.append(edge.parent)
         return frames
 
     def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
-        """T_target_source at `stamp`, or None if that is not known."""
-        above_target, above_source = self.chain(target), self.chain(source)
-        common = next((frame for frame in above_source if frame in above_target), None)
+        """The (4, 4) T_target_source at `stamp`, or None if that is not known."""
+        target_chain = self.chain(target)
+        source_chain = self.chain(source)
+        common = next((frame for frame in source_chain if frame in target_chain), None)
         if common is None:
             return None
-        T_common_source = self._along(above_source[: above_source.index(common)], stamp)
+        T_common_source = self._compose(source_chain[: source_chain.index(common)], stamp)
         if common == target or T_common_source is None:
             return T_common_source
-        T_common_target = self._along(above_target[: above_target.index(common)], stamp)
-        return None if T_common_target is None else np.linalg.inv(T_common_target) @ T_common_source
+        T_common_target = self._compose(target_chain[: target_chain.index(common)], stamp)
+        if T_common_target is None:
+            return None
+        return np.linalg.inv(T_common_target) @ T_common_source
 
-    def _along(self, frames: list[str], stamp: float) -> FloatArray | None:
+    def _compose(self, chain: list[str], stamp: float) -> FloatArray | None:
+        """The pose of a chain's first frame in the parent of its last."""
         T = np.eye(4)
-        for frame in frames:
-            if (T_parent_frame := self._links[frame].at(stamp)) is None:
+        for frame in chain:
+            T_parent_frame = self._edges[frame].at(stamp)
+            if T_parent_frame is None:
                 return None
             T = T_parent_frame @ T
         return T

@@ -1,4 +1,8 @@
-"""Planar poses as arrays (x, y, yaw), in metres and radians. One pose broadcasts against N x 3."""
+"""Planar poses as arrays (x, y, yaw), in metres and radians.
+
+T_a_b is the pose of frame b in frame a. `compose` and `between` take (3,) or (N, 3) arrays, and one
+pose broadcasts against N.
+"""
 
 import math
 from typing import Any
@@ -15,28 +19,23 @@ def wrap(angle: ArrayLike) -> FloatArray:
 
 
 def compose(T_a_b: FloatArray, T_b_c: FloatArray) -> FloatArray:
-    """T_a_c. Yaw is summed, not wrapped, so that a path stays continuous."""
-    (x, y, yaw), (u, v, turn), maths = _unpack(T_a_b, T_b_c)
+    """The product T_a_c. Yaw is summed and not wrapped, so that a path stays continuous."""
+    (x, y, yaw), (dx, dy, turn), maths = _columns(T_a_b, T_b_c)
     cos, sin = maths.cos(yaw), maths.sin(yaw)
-    return np.array([x + cos * u - sin * v, y + sin * u + cos * v, yaw + turn]).T
+    return np.array([x + cos * dx - sin * dy, y + sin * dx + cos * dy, yaw + turn]).T
 
 
 def between(T_a_b: FloatArray, T_a_c: FloatArray) -> FloatArray:
-    """T_b_c, with its yaw wrapped."""
-    (x, y, yaw), (u, v, turn), maths = _unpack(T_a_b, T_a_c)
-    cos, sin, u, v = maths.cos(yaw), maths.sin(yaw), u - x, v - y
-    return np.array(
-        [cos * u + sin * v, cos * v - sin * u, (turn - yaw + np.pi) % (2 * np.pi) - np.pi]
-    ).T
-
-
-def _unpack(a: FloatArray, b: FloatArray) -> tuple[Any, Any, Any]:
-    """Their columns, and the module to work on them with. For single poses, plain floats are much quicker."""
-    return (a.tolist(), b.tolist(), math) if a.ndim == b.ndim == 1 else (a.T, b.T, np)
+    """The relative pose T_b_c, with its yaw wrapped."""
+    (x_b, y_b, yaw_b), (x_c, y_c, yaw_c), maths = _columns(T_a_b, T_a_c)
+    cos, sin = maths.cos(yaw_b), maths.sin(yaw_b)
+    dx, dy = x_c - x_b, y_c - y_b
+    turn = (yaw_c - yaw_b + np.pi) % (2 * np.pi) - np.pi  # `wrap` would make a float an array.
+    return np.array([cos * dx + sin * dy, cos * dy - sin * dx, turn]).T
 
 
 def inverse(T_a_b: FloatArray) -> FloatArray:
-    """T_b_a."""
+    """The inverse T_b_a, with its yaw wrapped."""
     return between(T_a_b, np.zeros(3))
 
 
@@ -49,3 +48,13 @@ def to_matrix(T_a_b: FloatArray) -> FloatArray:
 def from_matrix(T_a_b: FloatArray) -> FloatArray:
     """The planar part of a (4, 4) transform."""
     return np.array([T_a_b[0, 3], T_a_b[1, 3], np.arctan2(T_a_b[1, 0], T_a_b[0, 0])])
+
+
+def _columns(a: FloatArray, b: FloatArray) -> tuple[Any, Any, Any]:
+    """The x, y and yaw of both, and the module whose cos and sin suit them.
+
+    For single poses, plain floats are much quicker than NumPy.
+    """
+    if a.ndim == b.ndim == 1:
+        return a.tolist(), b.tolist(), math
+    return a.T, b.T, np

@@ -1,4 +1,4 @@
-"""Linear algebra on a few rows. NumPy's checks take several times as long as LAPACK's work."""
+"""Linear algebra on small matrices, where NumPy's checks take several times LAPACK's work."""
 
 from functools import cache
 
@@ -10,10 +10,12 @@ from steap_ros.arrays import FloatArray
 _identity = cache(np.eye)
 
 
-def solve(matrix: FloatArray, right: FloatArray) -> FloatArray:
-    """matrix^-1 right, for a matrix that is positive definite."""
-    return dgesv(matrix, right)[2]
+def solve(matrix: FloatArray, right_hand_side: FloatArray) -> FloatArray:
+    """The x with matrix x = right_hand_side. It assumes a positive definite matrix, unchecked."""
+    _lu, _pivots, x, _status = dgesv(matrix, right_hand_side)
+    return x
 
 
 def inverse_of(matrix: FloatArray) -> FloatArray:
+    """The inverse of a positive definite matrix."""
     return solve(matrix, _identity(len(matrix)))

@@ -1,3 +1,5 @@
+"""Planar poses, and the buffers of signals and transforms."""
+
 import gtsam
 import numpy as np
 from numpy.testing import assert_allclose
@@ -24,7 +26,8 @@ def test_history_interpolates_the_short_way_and_forgets():
     assert_allclose(history.at(0.5), [2.0, np.pi])
     assert_allclose(history.at(7.0), [4.0, 2 * np.pi - 3])
     history.add(5.0, np.zeros(2))
-    assert history.covers(3.0) and not history.covers(0.5)
+    assert history.covers(3.0)
+    assert not history.covers(0.5)
 
 
 def test_frame_tree_interpolates_but_never_extrapolates():
@@ -32,11 +35,9 @@ def test_frame_tree_interpolates_but_never_extrapolates():
     tree.add("map", "base", se3.from_rpy([2, 0, 0], [0, 0, np.pi]), 2.0)
     tree.add("map", "base", np.eye(4), 0.0)
     tree.add("base", "camera", se3.from_rpy([1, 0, 1], [0, 0, 0]), None)
-    position = tree.lookup("map", "camera", 0.5)[:3, 3]
-    assert_allclose(np.abs(position), [0.5 + np.sqrt(0.5), np.sqrt(0.5), 1])
-    assert_allclose(
-        tree.lookup("camera", "map", 0.5) @ tree.lookup("map", "camera", 0.5), np.eye(4), atol=1e-12
-    )
+    T_map_camera = tree.lookup("map", "camera", 0.5)
+    assert_allclose(np.abs(T_map_camera[:3, 3]), [0.5 + np.sqrt(0.5), np.sqrt(0.5), 1])
+    assert_allclose(tree.lookup("camera", "map", 0.5) @ T_map_camera, np.eye(4), atol=1e-12)
     assert tree.lookup("map", "camera", 2.1) is None
     assert tree.lookup("map", "camera", -0.1) is None
     assert tree.lookup("map", "elsewhere", 1.0) is None
