@@ -1,4 +1,4 @@
-"""Whether the robot is at its goal. Only measurements decide that."""
+"""The goal checker: whether the robot is at its goal. Only measurements decide that."""
 
 import math
 from collections.abc import Sequence
@@ -17,89 +17,100 @@ from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 
-_ACCEPT = 0.5  # Beyond this share of the tolerances, the robot tries again.
-_SLOW = 0.015  # metres or radians a second
+# Fractions of the goal's tolerances.
+_RETRY_FRACTION = 0.5  # If the estimate is farther off, the robot tries again.
+_SETTLED_FRACTION = 0.8 * _RETRY_FRACTION  # The tracker has to come this near.
+_RAW_POSE_FRACTION = (1 + _RETRY_FRACTION) / 2  # The mean of the raw poses has to be this near.
+
+_STOPPED_SPEED = 0.015  # metres or radians a second
+_CONFIDENCE_SIGMAS = 2
 _MIN_POSES = 4
-_OUTLIER_SIGMAS, _MAX_OUTLIERS = (
-    8.0,
-    0.2,
-)  # Poses this many sigmas off are left out, if they are at most this share.
+_MAX_DEGENERATE_FRACTION = 0.3  # of the poses, that leave a direction unconstrained
+_OUTLIER_SIGMAS = 8.0
+_MAX_OUTLIER_FRACTION = 0.2  # If more of the poses are outliers, none is left out.
 
 
 class ArrivalVerdict(Enum):
+    """What the measurements say about a robot that has stopped."""
+
     THERE = auto()
     ELSEWHERE = auto()
     UNSURE = auto()  # More poses will help.
-    UNKNOWABLE = auto()  # The poses leave a direction open.
+    UNKNOWABLE = auto()  # The poses leave a direction unconstrained.
 
 
-class _Measure(NamedTuple):
-    """How far a configuration is from a goal, in position, orientation and joints."""
+class _GoalMetric(NamedTuple):
+    """How far a configuration is from a goal. Each (3,) array is position, orientation and joints.
+
+    A `Goal` is one for the tool. An array is a (d,) configuration, and the base's pose then counts.
+    """
 
     robot: Robot
     goal: FloatArray | Goal
     settings: PlannerSettings
 
     def errors(self, configuration: FloatArray) -> FloatArray:
-        """(3,) in metres and radians: of the tool if the goal has one, or else of the base."""
+        """The (3,) errors in metres and radians. Of the joints, the worst counts."""
         robot, goal = self.robot, self.goal
         if isinstance(goal, Goal):
-            joints = np.abs(
-                robot.difference(robot.with_joints(configuration, goal.joints), configuration)
-            ).max()
-            return np.array(
-                [*goal.tool_errors(robot.T_map_link(robot.tool, configuration)), joints]
-            )
-        x, y, yaw, *others = np.abs(robot.difference(goal, configuration))
-        return np.array([math.hypot(x, y), yaw, max(others, default=0.0)])
+            with_goal_joints = robot.with_joints(configuration, goal.joints)
+            joint_error = np.abs(robot.difference(with_goal_joints, configuration)).max()
+            T_map_tool = robot.T_map_link(robot.tool, configuration)
+            return np.array([*goal.tool_errors(T_map_tool), joint_error])
+        x, y, yaw, *joints = np.abs(robot.difference(goal, configuration))
+        return np.array([math.hypot(x, y), yaw, max(joints, default=0.0)])
 
     def sigmas(self, estimator: Estimator) -> FloatArray:
-        """(3,) of those errors."""
-        sigma, yaw_sigma = estimator.position_sigma, math.sqrt(estimator.covariance[2, 2])
+        """The (3,) standard deviations of the estimate's errors."""
+        position_sigma = estimator.position_sigma
+        yaw_sigma = math.sqrt(estimator.covariance[2, 2])
         if isinstance(self.goal, Goal):
-            lever = (
-                self.robot.T_map_link(self.robot.tool, estimator.configuration)[:2, 3]
-                - estimator.configuration[:2]
-            )
-            slopes = np.array([[1, 0, -lever[1]], [0, 1, lever[0]]])
-            sigma = math.sqrt(np.linalg.eigvalsh(slopes @ estimator.covariance @ slopes.T)[-1])
-        return np.array([sigma, yaw_sigma, 0.0])
+            # An error in the base's yaw moves the tool too.
+            T_map_tool = self.robot.T_map_link(self.robot.tool, estimator.configuration)
+            x, y = T_map_tool[:2, 3] - estimator.configuration[:2]
+            jacobian = np.array([[1, 0, -y], [0, 1, x]])
+            tool_covariance = jacobian @ estimator.covariance @ jacobian.T
+            position_sigma = math.sqrt(np.linalg.eigvalsh(tool_covariance)[-1])
+        return np.array([position_sigma, yaw_sigma, 0.0])
 
     @property
     def tolerances(self) -> FloatArray:
+        """The (3,) largest errors that count as having arrived."""
         settings = self.settings
-        position = (
-            settings.tool_tolerance if isinstance(self.goal, Goal) else settings.goal_tolerance
-        )
+        is_for_tool = isinstance(self.goal, Goal)
+        position = settings.tool_tolerance if is_for_tool else settings.goal_tolerance
         return np.array([position, settings.yaw_tolerance, settings.joint_tolerance])
 
+    def worst_fraction(self, configuration: FloatArray) -> float:
+        """The largest of the errors, each as a fraction of its tolerance."""
+        return (self.errors(configuration) / self.tolerances).max()
 
-def require_upright(robot: Robot, here: FloatArray) -> None:
-    """Raises `TaskError` if the tool is tilted by more than the robot is bound to. A spilt cup does not arrive."""
-    if (
-        robot.upright
-        and (tilt := robot.upright.tilts(robot.tree, here)[0]) > robot.upright.tolerance
-    ):
+
+def require_upright(robot: Robot, configuration: FloatArray) -> None:
+    """Raise `TaskError` if the tool tilts by more than it may. A spilt cup has not arrived."""
+    if not robot.upright:
+        return
+    tilt = robot.upright.tilts(robot.tree, configuration)[0]
+    if tilt > robot.upright.tolerance:
         raise TaskError(Reason.TILTED, f"the tool tilted by {math.degrees(tilt):.1f} deg")
 
 
 def has_settled(
     robot: Robot,
-    here: FloatArray,
+    configuration: FloatArray,
     goal: FloatArray,
     velocity: FloatArray,
     settings: PlannerSettings,
 ) -> bool:
-    """Whether the tracker has brought the robot to rest as near to a (d,) goal as it can, by the measured velocity."""
+    """Whether the tracker has brought the robot to rest as near to a (d,) goal as it can.
+
+    `velocity` is the measured one.
+    """
     if robot.is_differential:  # It cannot close a gap sideways.
-        goal = np.append(
-            se2.compose(here[:3], se2.between(here[:3], goal[:3]) * [1, 0, 1]), goal[3:]
-        )
-    measure = _Measure(robot, goal, settings)
-    return bool(
-        (measure.errors(here) / measure.tolerances).max() < 0.8 * _ACCEPT
-        and np.abs(velocity).max() < _SLOW
-    )
+        T_base_reachable = se2.between(configuration[:3], goal[:3]) * [1, 0, 1]
+        goal = np.append(se2.compose(configuration[:3], T_base_reachable), goal[3:])
+    is_near = _GoalMetric(robot, goal, settings).worst_fraction(configuration) < _SETTLED_FRACTION
+    return bool(is_near and np.abs(velocity).max() < _STOPPED_SPEED)
 
 
 def judge_arrival(
@@ -108,47 +119,72 @@ def judge_arrival(
     goal: FloatArray | Goal,
     settings: PlannerSettings,
 ) -> tuple[ArrivalVerdict, str]:
-    """For a robot at rest whose graph holds no plan, and the `poses` measured since it stopped.
+    """Decide whether the robot has arrived, and give the reason in words.
 
-    It is there if the estimate is within the tolerances with two sigmas to spare, and the raw poses agree.
+    The robot must be at rest, with no plan in its graph, and `poses` are those measured since it
+    stopped. It has arrived if the estimate is within the tolerances with two sigmas to spare, and
+    the raw poses agree.
     """
     if len(poses) < _MIN_POSES:
         return ArrivalVerdict.UNSURE, "too few poses were measured at the goal"
-    measure, here = _Measure(estimator.robot, goal, settings), estimator.configuration
-    error, sigma = measure.errors(here), measure.sigmas(estimator)
-    where = f"{100 * error[0]:.1f} cm and {math.degrees(error[1]):.1f} deg from the goal"
-    shares, doubt = error / measure.tolerances, 2 * sigma / measure.tolerances
-    if (shares > np.maximum(_ACCEPT, doubt)).any():
-        joint = f", with a joint off by {error[2]:.3f}" if shares[2] > _ACCEPT else ""
-        return (
-            ArrivalVerdict.ELSEWHERE,
-            f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}{joint}",
-        )
-    if (shares + doubt > 1).any():
-        # The few poses that seem to close an open direction mostly repeat the localizer's own guess.
-        is_open = np.mean([pose.covariance.trace() > UNKNOWN_VARIANCE / 10 for pose in poses]) > 0.3
-        message = (
-            f"the robot seems to be {where}, but that is only known to {200 * sigma[0]:.1f} cm"
-        )
-        return ArrivalVerdict.UNKNOWABLE if is_open else ArrivalVerdict.UNSURE, message
+    metric = _GoalMetric(estimator.robot, goal, settings)
+    estimate = estimator.configuration
+    errors = metric.errors(estimate)
+    sigmas = metric.sigmas(estimator)
+    position_error, orientation_error, joint_error = errors
+    where = (
+        f"{100 * position_error:.1f} cm and {math.degrees(orientation_error):.1f} deg from the goal"
+    )
 
-    # The mean of the raw poses. Along a direction that they leave open, it stays at the estimate.
-    information, pull = np.eye(3) / settings.goal_tolerance**2, np.zeros(3)
-    offsets = np.array([pose.T_map_base for pose in poses]) - estimator.configuration[:3]
+    fractions = errors / metric.tolerances
+    uncertainty = _CONFIDENCE_SIGMAS * sigmas / metric.tolerances
+    if (fractions > np.maximum(_RETRY_FRACTION, uncertainty)).any():
+        message = f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}"
+        if fractions[2] > _RETRY_FRACTION:
+            message += f", with a joint off by {joint_error:.3f}"
+        return ArrivalVerdict.ELSEWHERE, message
+
+    if (fractions + uncertainty > 1).any():
+        known_to_cm = 100 * _CONFIDENCE_SIGMAS * sigmas[0]
+        message = f"the robot seems to be {where}, but that is only known to {known_to_cm:.1f} cm"
+        verdict = ArrivalVerdict.UNKNOWABLE if _are_degenerate(poses) else ArrivalVerdict.UNSURE
+        return verdict, message
+
+    measured = np.append(_mean_pose(poses, estimate[:3], settings.goal_tolerance), estimate[3:])
+    if metric.worst_fraction(measured) > _RAW_POSE_FRACTION:
+        message = f"the estimate is {where}, but the localizer's poses disagree with it"
+        return ArrivalVerdict.UNSURE, message
+    return ArrivalVerdict.THERE, f"measured {where}"
+
+
+def _are_degenerate(poses: Sequence[PoseMeasurement]) -> bool:
+    """Whether many of the poses leave a direction unconstrained.
+
+    The others that seem to constrain it then mostly repeat the localizer's own guess.
+    """
+    degenerate = [pose.covariance.trace() > UNKNOWN_VARIANCE / 10 for pose in poses]
+    return bool(np.mean(degenerate) > _MAX_DEGENERATE_FRACTION)
+
+
+def _mean_pose(
+    poses: Sequence[PoseMeasurement], T_map_base: FloatArray, prior_sigma: float
+) -> FloatArray:
+    """The (3,) information-weighted mean of the poses.
+
+    A weak prior keeps it at the estimate `T_map_base` along any direction that they leave open.
+    """
+    offsets = np.array([pose.T_map_base for pose in poses]) - T_map_base
     offsets[:, 2] = se2.wrap(offsets[:, 2])
     weights = np.linalg.inv([pose.covariance for pose in poses])
-    outlier = np.einsum("ni,nij,nj->n", offsets, weights, offsets) > _OUTLIER_SIGMAS**2
-    kept = (
-        ~outlier
-        if outlier.mean() <= _MAX_OUTLIERS and not outlier[-2:].any()
-        else np.ones_like(outlier)
-    )
-    for offset, weight in zip(offsets[kept], weights[kept], strict=True):
-        information, pull = information + weight, pull + weight @ offset
-    seen = np.append(here[:3] + np.linalg.solve(information, pull), here[3:])
-    if (measure.errors(seen) / measure.tolerances).max() > (1 + _ACCEPT) / 2:
-        return (
-            ArrivalVerdict.UNSURE,
-            f"the estimate is {where}, but the localizer's poses disagree with it",
-        )
-    return ArrivalVerdict.THERE, f"measured {where}"
+
+    # If one of the last two poses is far off, the robot may just have been moved.
+    is_outlier = np.einsum("ni,nij,nj->n", offsets, weights, offsets) > _OUTLIER_SIGMAS**2
+    if is_outlier.mean() <= _MAX_OUTLIER_FRACTION and not is_outlier[-2:].any():
+        offsets, weights = offsets[~is_outlier], weights[~is_outlier]
+
+    information = np.eye(3) / prior_sigma**2
+    information_vector = np.zeros(3)
+    for offset, weight in zip(offsets, weights, strict=True):
+        information += weight
+        information_vector += weight @ offset
+    return T_map_base + np.linalg.solve(information, information_vector)

@@ -1,7 +1,7 @@
-"""Hold commands, odometry and poses against each other.
+"""Check commands, odometry and poses against each other.
 
-An input can be fresh and still wrong: a dead encoder, a camera that repeats its last image, wheels that spin
-against something. The controller would answer each by driving harder.
+An input can be fresh and still wrong: a dead encoder, a camera that repeats its last image, wheels
+that spin against something. The controller would answer each by driving harder.
 """
 
 from collections import deque
@@ -10,82 +10,121 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.factors.pose import squared_sigmas
+from steap_ros.factors.measurements.pose import squared_mahalanobis
 from steap_ros.geometry import se2
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.freeze_detector import FreezeDetector
 
-_SPANS = (4, 12, 36)  # in poses
-_IN_A_ROW = 3  # One wild pose proves nothing.
-_PAUSE = 0.5  # seconds; steps this far apart had a stop between them
-_SIGMAS = 4.0
-_SLACK, _MAX_SLIP = 0.08, 0.6  # metres or radians, and a share of the motion
+# Odometry from step to step.
+_MAX_STEP_INTERVAL = 0.5  # seconds. Steps that are farther apart had a stop between them.
+_JUMP_SPEED_FACTOR = 2  # Odometry has jumped if it moves at this many times the speed limit,
+_JUMP_TOLERANCE = 0.15  # and by these metres or radians more.
+
+# Odometry against poses.
+_WINDOWS = (4, 12, 36)  # Motions are compared over each of these numbers of poses.
+_MIN_CONSECUTIVE = 3  # disagreements, because one outlier proves nothing
+_MAX_ERROR_CHANGE = 0.7  # An error persists if it changes by less than this fraction of itself.
+_POSE_SIGMAS = 4.0
+_TOLERANCE = 0.08  # metres or radians
+_MAX_SLIP = 0.6  # a fraction of the motion
+_METRES_PER_RADIAN = 0.2  # A turn may slip in position as much as this much driving.
+_RADIANS_PER_METRE = 0.3  # Driving may slip in yaw as much as this much turning.
 
 
 class Disagreement(NamedTuple):
+    """Odometry and the localizer have measured different motions."""
+
     message: str
-    pushed: bool  # whether the robot moved farther than its turning wheels, which no stuck sensor would say
+    # Whether the robot moved farther than its turning wheels say, which no stuck sensor would show.
+    pushed: bool
+
+
+class _PoseWithOdometry(NamedTuple):
+    pose: PoseMeasurement
+    T_odom_base: FloatArray
 
 
 class Consistency:
-    """Watches the way to one goal. Each method returns what is wrong, or None."""
+    """Monitors the inputs on the way to one goal. Each method returns what is wrong, or None."""
 
     def __init__(self, robot: Robot) -> None:
-        self._speed, self._freeze = robot.speed[:3], FreezeDetector(robot.joint_names)
-        self._pairs: deque[tuple[PoseMeasurement, FloatArray]] = deque(maxlen=max(_SPANS) + 1)
-        self._disagreements, self._errors = (
-            np.zeros(len(_SPANS), dtype=int),
-            np.zeros((len(_SPANS), 3)),
-        )
-        self._last: tuple[float, FloatArray] | None = None
+        self._max_speed = robot.speed[:3]
+        self._freeze_detector = FreezeDetector(robot.joint_names)
+        self._last_step: tuple[float, FloatArray] | None = None
+        self._poses: deque[_PoseWithOdometry] = deque(maxlen=max(_WINDOWS) + 1)
+        # For each window: the disagreements in a row, and the last error.
+        self._consecutive = np.zeros(len(_WINDOWS), dtype=int)
+        self._last_errors = np.zeros((len(_WINDOWS), 3))
 
     def add_step(self, stamp: float, reading: FloatArray, velocity: FloatArray) -> str | None:
-        """(d,) odometry and joints, and the (d,) velocity that was planned."""
-        last, self._last = self._last, (stamp, reading)
-        if last is None or stamp - last[0] > _PAUSE:
+        """Check a (d,) reading of odometry and joints, given the (d,) velocity that was planned."""
+        last_step = self._last_step
+        self._last_step = (stamp, reading)
+        if last_step is None:
             return None
-        if (
-            np.abs(se2.between(last[1][:3], reading[:3]))
-            > 2 * self._speed * (stamp - last[0]) + 0.15
-        ).any():
+        last_stamp, last_reading = last_step
+        dt = stamp - last_stamp
+        if dt > _MAX_STEP_INTERVAL:
+            return None
+        motion = np.abs(se2.between(last_reading[:3], reading[:3]))
+        if (motion > _JUMP_SPEED_FACTOR * self._max_speed * dt + _JUMP_TOLERANCE).any():
             return "the odometry jumped"
-        return self._freeze.update(reading, velocity, stamp - last[0])
+        return self._freeze_detector.update(reading, velocity, dt)
 
     def add_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
-        """A raw pose, and the odometry at its stamp."""
-        self._pairs.append((pose, T_odom_base))
-        for i, span in enumerate(span for span in _SPANS if span < len(self._pairs)):
-            earlier, T_odom_earlier = self._pairs[-1 - span]
+        """Check a raw pose from the localizer against the odometry at its stamp."""
+        self._poses.append(_PoseWithOdometry(pose, T_odom_base))
+        for i, window in enumerate(_WINDOWS):
+            if window >= len(self._poses):
+                break
+            earlier, T_odom_earlier = self._poses[-1 - window]
+            # Both motions are turned to the map's axes, which the covariances are in.
             heading = earlier.T_map_base * [0, 0, 1]
-            seen = se2.compose(heading, se2.between(earlier.T_map_base, pose.T_map_base)) - heading
-            rolled = se2.compose(heading, se2.between(T_odom_earlier, T_odom_base)) - heading
-            distance, turn = (
-                max(np.hypot(*seen[:2]), np.hypot(*rolled[:2])),
-                max(abs(seen[2]), abs(rolled[2])),
-            )
-            allowed = _SLACK + _MAX_SLIP * np.array(
-                [distance + 0.2 * turn, distance + 0.2 * turn, turn + 0.3 * distance]
-            )
-            error = np.append((seen - rolled)[:2], se2.wrap(seen[2] - rolled[2]))
-            covariance = np.diag(allowed**2) + _SIGMAS**2 * (pose.covariance + earlier.covariance)
-            alike = np.linalg.norm(error - self._errors[i]) < 0.7 * np.linalg.norm(
-                error
-            )  # Wild poses are not.
-            self._disagreements[i] = (self._disagreements[i] * alike + 1) * (
-                squared_sigmas(error, covariance) > 1
-            )
-            self._errors[i] = error
-            if self._disagreements[i] >= _IN_A_ROW:
-                counts = not np.array_equal(T_odom_base, self._pairs[-2][1])
-                pushed = counts and bool(np.abs(seen).sum() > np.abs(rolled).sum())
-                cause = (
-                    "the robot was pushed" if pushed else "the wheels spin, or a sensor is stuck"
-                )
-                return Disagreement(
-                    f"in {pose.stamp - earlier.stamp:.1f} s the odometry moved {np.hypot(*rolled[:2]):.2f} m and "
-                    f"{abs(rolled[2]):.2f} rad, but the localizer saw {np.hypot(*seen[:2]):.2f} m and "
-                    f"{abs(seen[2]):.2f} rad: {cause}",
-                    pushed,
-                )
+            by_poses = se2.between(earlier.T_map_base, pose.T_map_base)
+            by_poses = se2.compose(heading, by_poses) - heading
+            by_odometry = se2.compose(heading, se2.between(T_odom_earlier, T_odom_base)) - heading
+
+            error = np.append((by_poses - by_odometry)[:2], se2.wrap(by_poses[2] - by_odometry[2]))
+            covariance = np.diag(_allowed_slip(by_poses, by_odometry) ** 2)
+            covariance += _POSE_SIGMAS**2 * (pose.covariance + earlier.covariance)
+            self._count_disagreement(i, error, covariance)
+            if self._consecutive[i] >= _MIN_CONSECUTIVE:
+                wheels_turn = not np.array_equal(T_odom_base, self._poses[-2].T_odom_base)
+                return _describe(pose.stamp - earlier.stamp, by_poses, by_odometry, wheels_turn)
         return None
+
+    def _count_disagreement(self, i: int, error: FloatArray, covariance: FloatArray) -> None:
+        """Count the errors in a row of window i that are too large and, unlike outliers, alike."""
+        change = np.linalg.norm(error - self._last_errors[i])
+        persists = change < _MAX_ERROR_CHANGE * np.linalg.norm(error)
+        if squared_mahalanobis(error, covariance) > 1:
+            self._consecutive[i] = self._consecutive[i] + 1 if persists else 1
+        else:
+            self._consecutive[i] = 0
+        self._last_errors[i] = error
+
+
+def _allowed_slip(by_poses: FloatArray, by_odometry: FloatArray) -> FloatArray:
+    """How far two measurements of a motion may differ in x, y and yaw because wheels slip."""
+    distance = max(np.hypot(*by_poses[:2]), np.hypot(*by_odometry[:2]))
+    turn = max(abs(by_poses[2]), abs(by_odometry[2]))
+    linear = distance + _METRES_PER_RADIAN * turn
+    angular = turn + _RADIANS_PER_METRE * distance
+    return _TOLERANCE + _MAX_SLIP * np.array([linear, linear, angular])
+
+
+def _describe(
+    seconds: float, by_poses: FloatArray, by_odometry: FloatArray, wheels_turn: bool
+) -> Disagreement:
+    pushed = wheels_turn and bool(np.abs(by_poses).sum() > np.abs(by_odometry).sum())
+    cause = "the robot was pushed" if pushed else "the wheels spin, or a sensor is stuck"
+    message = (
+        f"in {seconds:.1f} s the odometry moved {_format_motion(by_odometry)}, "
+        f"but the localizer saw {_format_motion(by_poses)}: {cause}"
+    )
+    return Disagreement(message, pushed)
+
+
+def _format_motion(motion: FloatArray) -> str:
+    return f"{np.hypot(*motion[:2]):.2f} m and {abs(motion[2]):.2f} rad"

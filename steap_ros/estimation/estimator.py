@@ -1,4 +1,4 @@
-"""The graph's past: measurements go in, and the estimate comes out."""
+"""The graph's past, as a fixed-lag smoother: measurements go in, and the estimate comes out."""
 
 import math
 from collections.abc import Callable
@@ -6,14 +6,14 @@ from collections.abc import Callable
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.estimation.odometry_model import USUAL_SLIP, OdometryModel
+from steap_ros.estimation.odometry_model import NORMAL_SLIP, OdometryModel
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
-from steap_ros.factors.joints import JointFactors
 from steap_ros.factors.marginal import Marginal
+from steap_ros.factors.measurements.joints import JointFactors
+from steap_ros.factors.measurements.odometry import OdometryFactors
+from steap_ros.factors.measurements.pose import PoseFactors, squared_mahalanobis
 from steap_ros.factors.obstacles import Obstacles
-from steap_ros.factors.odometry import OdometryFactors
-from steap_ros.factors.pose import PoseFactors, squared_sigmas
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
@@ -26,17 +26,25 @@ from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
-KEPT_STATES, _FORGET_AT_ONCE = 30, 10
+LAG_STATES = 30  # the past states that stay in the graph
+
+_MARGINALIZED_AT_ONCE = 10  # states
 _MIN_INTERVAL = 0.02  # seconds
-_GATE = 4.5  # sigmas of a pose and its prediction together, beyond which the pose is wild
+_MAX_POSE_LEAD = 1  # seconds. A pose that is stamped farther ahead of the present is dropped.
+
+_OUTLIER_SIGMAS = 4.5  # of a pose and its prediction together
 _MAX_OUTLIERS = 6  # After this many in a row, it is the estimate that is wrong.
-_SLIP = 0.25  # variance a second of where the robot is, against where it was told to go
-_HINT_SIGMA = (
-    0.3  # Where the first pose says nothing, it repeats the initial pose, which is this good.
-)
-_SHARED_IN_3D = 0.4  # of a map's error reaches a pose: the rest cancels over the height of a wall
-_JOINT_SIGMA = 1e-3
-_COMMAND_SIGMA = 1e-3
+_INLIER_GATE_FACTOR = 1.5  # An inlier's loss stays quadratic up to this many times its error.
+
+_SLIP_DENSITY = 0.25  # the variance a second of where the robot is, against where it was sent
+_OBSTACLE_SIGMA = 0.2  # metres
+_JOINT_SIGMA = 1e-3  # radians or metres
+_COMMAND_SIGMA = 1e-3  # metres or radians a second
+# In a direction that the first pose leaves open, it repeats the initial pose, which is this good.
+_INITIAL_POSE_SIGMA = 0.3  # metres or radians
+# This much of a 3D map's error reaches a pose. The rest cancels over the height of a wall.
+_MAP_ERROR_FRACTION_3D = 0.4
+_MAP_ERROR_SHAPE = np.diag([1.0, 1.0, 0.25])  # the covariance of x, y and yaw for a metre of error
 
 
 class Estimator:
@@ -53,95 +61,106 @@ class Estimator:
         settings: PlannerSettings,
         odometry: History,
         joints: History,
-        first: PoseMeasurement,
+        first_pose: PoseMeasurement,
     ) -> None:
-        self.robot, self._odometry, self._joints = robot, odometry, joints
-        self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
+        self.robot = robot
         self.odometry_model = OdometryModel(odometry, settings.odometry_error)
-        d = robot.dof
-        self._pose_factors, self._odometry_factors = PoseFactors(), OdometryFactors()
-        self._joint_factors, self._commands = (
-            JointFactors(robot.angular[3:], _JOINT_SIGMA),
-            StatePriors(d),
-        )
-        self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], d)
         self.has_advanced = False  # Until then the estimate is only the first pose.
-        self._waiting: list[PoseMeasurement] = []
-        self._latest, self._wild, self._innovation = first, 0, np.zeros(3)
-        self._T_odom_base = self._T_odom_latest = odometry.at(first.stamp)
-        self._gap = state_spacing(robot.speed) / 2
-        start = self._prior(first.stamp, first.T_map_base, first.covariance, np.zeros(d))
-        self.graph = FactorGraph(settings.solver, robot.tree, start)
-        self._covariance: FloatArray | None = np.linalg.inv(start.information[:3, :3])
+        # It is called with the times and the states that are about to leave the graph.
+        self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
+        self._odometry = odometry
+        self._joints = joints
+
+        self._pose_factors = PoseFactors()
+        self._odometry_factors = OdometryFactors()
+        self._joint_factors = JointFactors(robot.angular[3:], _JOINT_SIGMA)
+        self._command_factors = StatePriors(robot.dof)
+        self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], robot.dof)
+
+        self._pending_poses: list[PoseMeasurement] = []
+        self._latest_pose = first_pose
+        self._consecutive_outliers = 0
+        self._innovation = np.zeros(3)  # the last pose that entered, less the estimate
+        # The odometry at the present state, and at the latest pose.
+        self._T_odom_base = self._T_odom_latest = odometry.at(first_pose.stamp)
+        self._min_gap = state_spacing(robot.speed) / 2  # seconds from the present to the next state
+
+        at_rest = np.zeros(robot.dof)
+        prior = self._prior(first_pose.stamp, first_pose.T_map_base, first_pose.covariance, at_rest)
+        self.graph = FactorGraph(settings.solver, robot.tree, prior)
+        self._covariance: FloatArray | None = _pose_covariance_of(prior)
         self.set_map(world)
 
     @property
     def stamp(self) -> float:
-        """The time of the present state."""
+        """The time of the present state, in seconds."""
         return float(self.graph.times[self.graph.now])
 
     @property
     def configuration(self) -> FloatArray:
-        """(d,) the present estimate."""
+        """The (d,) estimate of the present configuration."""
         return self.graph.states[self.graph.now, : self.robot.dof]
 
     @property
     def T_map_odom(self) -> FloatArray:
+        """The (3,) correction that takes the present odometry to the estimate."""
         return se2.compose(self.configuration[:3], se2.inverse(self._T_odom_base))
 
     @property
     def covariance(self) -> FloatArray:
-        """(3, 3) of the present pose on the map, once the graph has been optimized."""
+        """The (3, 3) covariance of the present pose on the map, once the graph is optimized."""
         if self._covariance is None:
             self._covariance = self.graph.covariance()[:3, :3]
         return self._covariance
 
     @property
     def pose_covariance(self) -> FloatArray:
-        """(3, 3) of the present pose in the world. No number of readings takes away the map's own error.
+        """The (3, 3) covariance of the present pose in the world.
 
-        While poses keep disagreeing with the estimate, either may be right.
+        It includes the map's own error, which no number of readings takes away. While poses keep
+        disagreeing with the estimate, either may be right, so it includes their difference too.
         """
-        return (
-            self.covariance
-            + self._map_error
-            + (self._wild > 1) * np.outer(self._innovation, self._innovation)
-        )
+        covariance = self.covariance + self._map_covariance
+        if self._consecutive_outliers > 1:
+            covariance += np.outer(self._innovation, self._innovation)
+        return covariance
 
     @property
     def position_sigma(self) -> float:
-        """Metres, along the direction that is known least."""
-        (a, b, _), (_, c, _), _ = self.covariance.tolist()
-        return math.sqrt((a + c) / 2 + math.hypot((a - c) / 2, b))
+        """The position's standard deviation in metres, along the direction that is known least."""
+        (xx, xy, _), (_, yy, _), _ = self.covariance.tolist()
+        return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
 
     @property
     def contradicted(self) -> bool:
         """Whether the recent poses all disagree with the estimate."""
-        return self._wild >= _MAX_OUTLIERS
+        return self._consecutive_outliers >= _MAX_OUTLIERS
 
     def set_map(self, world: Map) -> None:
-        """A robot that got here did not pass through a wall, though its spheres may have dipped into one."""
+        """Take the map's accuracy and its surfaces, and set all the factors on the past."""
         robot = self.robot
-        shared = world.accuracy * (1 if world.grid.planar else _SHARED_IN_3D)
+        map_sigma = world.accuracy * (1 if world.grid.planar else _MAP_ERROR_FRACTION_3D)
+        self._map_covariance = _MAP_ERROR_SHAPE * map_sigma**2
+        # The robot did not pass through a wall, though its spheres may have dipped into one.
         margin = -robot.description.sphere_tolerance - 2 * world.grid.resolution
-        self._map_error = np.diag([1.0, 1.0, 0.25]) * shared**2
+        constant = (0.0, margin, 1.0, margin)
         factors: list[Factor] = [
-            GpPrior(robot.acceleration**2, np.full(robot.dof, _SLIP)),
-            Obstacles(robot, world.surfaces, Solids.of([]), 0.2, ((0.0, margin, 1.0, margin),) * 2),
-            self._commands,
+            GpPrior(robot.acceleration**2, np.full(robot.dof, _SLIP_DENSITY)),
+            Obstacles(robot, world.surfaces, Solids.of([]), _OBSTACLE_SIGMA, (constant, constant)),
+            self._command_factors,
             self._odometry_factors,
             self._joint_factors,
             self._pose_factors,
         ]
-        self.graph.set_past(factors)
+        self.graph.set_past_factors(factors)
 
     def add_pose(self, pose: PoseMeasurement) -> None:
-        """It enters the graph at its own stamp, once the present has reached that."""
-        self._waiting.append(pose)
+        """Queue a pose. It enters the graph at its own stamp, once the present has reached that."""
+        self._pending_poses.append(pose)
 
     def discard_poses(self) -> None:
         """Drop the poses that have not yet entered the graph."""
-        self._waiting.clear()
+        self._pending_poses.clear()
 
     def can_advance(self, stamp: float) -> bool:
         """Whether `stamp` is late enough for a state of its own."""
@@ -149,80 +168,117 @@ class Estimator:
 
     def advance(self, stamp: float) -> None:
         """Move the present to `stamp`, and add all that was measured until then."""
-        graph, d, before = self.graph, self.robot.dof, self.stamp
-        T_odom_base, plan = self._odometry.at(stamp), graph.plan
-        motion = se2.between(self._T_odom_base, T_odom_base)
-        sigma = np.array(
-            [self.position_sigma, self.position_sigma, math.sqrt(self.covariance[2, 2])]
-        )
-        variance = self.odometry_model.variance(motion, stamp, stamp - before, sigma)
-        predicted = self.covariance + np.diag(variance + (USUAL_SLIP * math.hypot(*motion)) ** 2)
-        if len(plan.times) > 1:
-            state, gap = plan.at(stamp)[0], min(self._gap, (plan.times[-1] - plan.times[-2]) / 2)
-        else:
-            state, gap = np.append(self.configuration, np.zeros(d)), 0.0
-        state[:3] = se2.compose(self.configuration[:3], motion)
-        graph.advance(stamp, state, gap)
-        self._T_odom_base, self._covariance, self.has_advanced = T_odom_base, None, True
+        graph = self.graph
+        previous_stamp = self.stamp
 
-        self._commands.add(stamp, state, self._command_sigma)
+        # Predict by odometry.
+        T_odom_base = self._odometry.at(stamp)
+        motion = se2.between(self._T_odom_base, T_odom_base)
+        position_sigma = self.position_sigma
+        sigma = np.array([position_sigma, position_sigma, math.sqrt(self.covariance[2, 2])])
+        variance = self.odometry_model.variance(motion, stamp, stamp - previous_stamp, sigma)
+        slip_variance = (NORMAL_SLIP * math.hypot(*motion)) ** 2
+        predicted_covariance = self.covariance + np.diag(variance + slip_variance)
+        state = self._add_present_state(stamp, motion)
+        self._T_odom_base = T_odom_base
+        self._covariance = None
+        self.has_advanced = True
+
+        # Add the measurements.
+        self._command_factors.add(stamp, state, self._command_sigma)
         self._odometry_factors.add(stamp, motion, np.sqrt(variance))
-        if (measured := min(self._joints.newest, stamp)) > before:
-            self._joint_factors.insert(measured, self._joints.at(measured))
-        for pose in self._waiting:
+        joint_stamp = min(self._joints.newest, stamp)
+        if joint_stamp > previous_stamp:
+            self._joint_factors.add(joint_stamp, self._joints.at(joint_stamp))
+        for pose in self._pending_poses:
             if graph.times[0] < pose.stamp <= stamp:
-                self._enter(pose, predicted)
-        self._waiting = [pose for pose in self._waiting if stamp < pose.stamp < stamp + 1]
-        if graph.now >= KEPT_STATES + _FORGET_AT_ONCE and graph.can_forget(_FORGET_AT_ONCE):
-            self._forget(_FORGET_AT_ONCE)
+                self._add_pose_factor(pose, predicted_covariance)
+        self._pending_poses = [
+            pose for pose in self._pending_poses if stamp < pose.stamp < stamp + _MAX_POSE_LEAD
+        ]
+
+        count = _MARGINALIZED_AT_ONCE
+        if graph.now >= LAG_STATES + count and graph.can_marginalize(count):
+            self._marginalize(count)
 
     def restart_from_latest_pose(self) -> None:
-        """Forget the past. The present is the latest pose, and the odometry since."""
-        pose, velocity = self._latest, self.graph.states[self.graph.now, self.robot.dof :]
-        T_map_base = se2.compose(
-            pose.T_map_base, se2.between(self._T_odom_latest, self._T_odom_base)
-        )
-        T_map_base[2] = self.configuration[2] + se2.wrap(T_map_base[2] - self.configuration[2])
-        start = self._prior(self.stamp, T_map_base, pose.covariance, velocity)
-        self._forget(self.graph.now, start)
-        self._covariance, self._wild = np.linalg.inv(start.information[:3, :3]), 0
+        """Discard the past. The present becomes the latest pose, moved by the odometry since."""
+        pose = self._latest_pose
+        motion = se2.between(self._T_odom_latest, self._T_odom_base)
+        T_map_base = se2.compose(pose.T_map_base, motion)
+        yaw = self.configuration[2]
+        T_map_base[2] = yaw + se2.wrap(T_map_base[2] - yaw)  # The graph's angles are continuous.
+        velocity = self.graph.states[self.graph.now, self.robot.dof :]
+        prior = self._prior(self.stamp, T_map_base, pose.covariance, velocity)
+        self._marginalize(self.graph.now, prior)
+        self._covariance = _pose_covariance_of(prior)
+        self._consecutive_outliers = 0
 
     def _prior(
         self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, velocity: FloatArray
     ) -> Marginal:
+        """The prior on a first state, whose joints and velocity are taken as known."""
         joints = self._joints.at(stamp) if self.robot.dof > 3 else np.empty(0)
         information = np.eye(2 * self.robot.dof) / _JOINT_SIGMA**2
-        information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _HINT_SIGMA**2
+        information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _INITIAL_POSE_SIGMA**2
         return Marginal(stamp, np.concatenate([T_map_base, joints, velocity]), information)
 
-    def _enter(self, pose: PoseMeasurement, predicted: FloatArray) -> None:
-        """A pose may disagree with the estimate by as much as the two covariances together explain."""
+    def _add_present_state(self, stamp: float, motion: FloatArray) -> FloatArray:
+        """Add and return a state. Its pose follows the odometry, and the rest follows the plan."""
+        plan = self.graph.plan
+        if len(plan.times) > 1:
+            state = plan.at(stamp)[0]
+            gap = min(self._min_gap, (plan.times[-1] - plan.times[-2]) / 2)
+        else:
+            state = np.append(self.configuration, np.zeros(self.robot.dof))
+            gap = 0.0
+        state[:3] = se2.compose(self.configuration[:3], motion)
+        self.graph.advance(stamp, state, gap)
+        return state
+
+    def _add_pose_factor(self, pose: PoseMeasurement, predicted_covariance: FloatArray) -> None:
+        """Add a pose to the graph, with a tight gate if it is an outlier.
+
+        It may disagree with the estimate by as much as the two covariances together explain.
+        """
         graph = self.graph
         if pose.stamp == self.stamp:
-            error = pose.T_map_base - self.configuration[:3]
+            estimate = self.configuration[:3]
         else:
-            error = pose.T_map_base - Trajectory(graph.times, graph.states).at(pose.stamp)[0, :3]
-        error[2] = math.remainder(error[2], 2 * math.pi)
-        own, together = (
-            squared_sigmas(error, pose.covariance),
-            squared_sigmas(error, pose.covariance + predicted),
-        )
-        self._wild, self._innovation = 0 if together < _GATE**2 else self._wild + 1, error
-        if not self._wild:
-            self.odometry_model.learn(own)
-        gate = _GATE / 2 if self._wild else max(_GATE, 1.5 * math.sqrt(own))
-        self._pose_factors.add(pose.stamp, pose.T_map_base, pose.covariance, gate)
-        graph.touch(pose.stamp)
-        if pose.stamp >= self._latest.stamp:
-            self._latest, self._T_odom_latest = pose, self._odometry.at(pose.stamp)
+            estimate = Trajectory(graph.times, graph.states).at(pose.stamp)[0, :3]
+        innovation = pose.T_map_base - estimate
+        innovation[2] = math.remainder(innovation[2], 2 * math.pi)
+        self._innovation = innovation
 
-    def _forget(self, count: int, start: Marginal | None = None) -> None:
+        innovation_covariance = pose.covariance + predicted_covariance
+        if squared_mahalanobis(innovation, innovation_covariance) < _OUTLIER_SIGMAS**2:
+            self._consecutive_outliers = 0
+            squared_sigmas = squared_mahalanobis(innovation, pose.covariance)
+            self.odometry_model.adapt(squared_sigmas)
+            gate = max(_OUTLIER_SIGMAS, _INLIER_GATE_FACTOR * math.sqrt(squared_sigmas))
+        else:
+            self._consecutive_outliers += 1
+            gate = _OUTLIER_SIGMAS / 2
+        self._pose_factors.add(pose.stamp, pose.T_map_base, pose.covariance, gate)
+        graph.mark_changed(pose.stamp)
+
+        if pose.stamp >= self._latest_pose.stamp:
+            self._latest_pose = pose
+            self._T_odom_latest = self._odometry.at(pose.stamp)
+
+    def _marginalize(self, count: int, prior: Marginal | None = None) -> None:
+        """Take the first `count` states out of the graph, with their measurements."""
         self.on_forget(self.graph.times[:count], self.graph.states[:count])
-        self.graph.forget(count, start)
-        for records in (
-            self._commands,
+        self.graph.marginalize(count, prior)
+        for factors in (
+            self._command_factors,
             self._odometry_factors,
             self._joint_factors,
             self._pose_factors,
         ):
-            records.forget(self.graph.times[0])
+            factors.drop_until(self.graph.times[0])
+
+
+def _pose_covariance_of(prior: Marginal) -> FloatArray:
+    """The (3, 3) covariance of the pose, for a prior in which it is independent of the rest."""
+    return np.asarray(np.linalg.inv(prior.information[:3, :3]), dtype=float)

@@ -1,8 +1,11 @@
-"""What a factor reads, and where it adds its Gauss-Newton terms.
+"""What a factor reads: a batch of intervals of the trajectory.
 
-A factor is a function of a `Batch`. For each whitened residual r with the row J it adds r^2 / 2 to an
-interval's cost, J r to its gradient and J^T J to its Hessian. An interval's 4 d variables are its
-first state followed by its second. The helpers here take rows in the coordinates that suit a factor.
+An interval runs from one state, a, to the next, b. With GP interpolation, a factor at any time
+depends on only these two. An interval's 4 d variables are a's configuration, a's velocity, b's
+configuration and b's velocity.
+
+A factor is a callable that takes a `Batch`, and adds its terms to each interval's cost, gradient
+and Hessian with the functions of `residuals.py`.
 """
 
 from collections.abc import Callable
@@ -10,220 +13,117 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
-from steap_ros.compiled import inline, kernel, leaf
+from steap_ros.arrays import FloatArray, IntArray
+from steap_ros.compiled import inline, kernel
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
 from steap_ros.trajectory import gp
 
+SCRATCH_ROW = 6  # of `Intervals.local_jacobian`, after the rows that `gp.to_local` fills
+
 
 class Intervals(NamedTuple):
-    """K intervals of a trajectory, in any order."""
+    """K intervals of a trajectory, in any order, and the sums of their Gauss-Newton terms."""
 
-    times: FloatArray  # (K, 2) seconds
-    states: FloatArray  # (K, 2, 2 d)
-    local: FloatArray  # (K, 2, d) see gp.to_local
-    local_jacobian: FloatArray  # (K, 7, 12) with a last row of scratch
-    linearize: bool  # If not, only the cost is wanted.
+    times: FloatArray  # (K, 2) seconds, at a and at b
+    states: FloatArray  # (K, 2, 2 d) a and b
+    local: FloatArray  # (K, 2, d) the local coordinate xi at b, and its rate: see `gp.to_local`
+    local_jacobian: FloatArray  # (K, 7, 12) of the base's part of `local`, and a scratch row
+    linearize: bool  # If not, only the cost is wanted, and the arrays of derivatives are empty.
     cost: FloatArray  # (K,)
     gradient: FloatArray  # (K, 4 d)
     hessian: FloatArray  # (K, 4 d, 4 d)
 
 
 class Batch:
-    """Intervals, with the robot placed at each one's first state and at `interpolated` points after it."""
+    """Intervals for factors to evaluate, and the forward kinematics along them that all share."""
 
     def __init__(
         self,
         times: FloatArray,
         states: FloatArray,
-        which: FloatArray,
+        indices: IntArray,
         linearize: bool,
         tree: KinematicTree,
         interpolated: int,
         out: tuple[FloatArray, FloatArray] | None = None,
     ) -> None:
-        """`which` lists the intervals. `out` may give zeroed arrays for their gradients and Hessians."""
-        size = 2 * states.shape[1] * linearize
-        gradient, hessian = out or (
-            np.zeros((len(which), size)),
-            np.zeros((len(which), size, size)),
+        """Take the K intervals that start at the `indices` of (N,) `times` and (N, 2 d) `states`.
+
+        The robot is placed at each interval's first state, and at `interpolated` points after it.
+        `out` may give zeroed arrays for the gradients and the Hessians.
+        """
+        if out is None:
+            size = 2 * states.shape[1] if linearize else 0
+            out = np.zeros((len(indices), size)), np.zeros((len(indices), size, size))
+        gradient, hessian = out
+        end_times, end_states, local, jacobian, cost = _gather(times, states, indices, linearize)
+        self.intervals = Intervals(
+            end_times, end_states, local, jacobian, linearize, cost, gradient, hessian
         )
-        spans, ends, local, jacobian, cost = _prepare(times, states, which, linearize)
-        self.intervals = Intervals(spans, ends, local, jacobian, linearize, cost, gradient, hessian)
-        self._tree, self._points = tree, interpolated + 1
+        self._tree = tree
+        self._point_count = interpolated + 1
         self._T_map_body: FloatArray | None = None
 
     @property
     def T_map_body(self) -> FloatArray:
-        """(K, m, n + 1, 3, 4). Point j lies at the fraction j / m of its interval."""
+        """The (K, m, n + 1, 3, 4) poses of the robot's n + 1 bodies at m points of each interval.
+
+        Point j lies at the fraction j / m of its interval.
+        """
         if self._T_map_body is None:
-            self._T_map_body = _place(self.intervals, self._tree, self._points)
+            self._T_map_body = _body_poses(self.intervals, self._tree, self._point_count)
         return self._T_map_body
 
 
 Factor = Callable[[Batch], None]
 
 
+@inline
+def duration(intervals: Intervals, i: int) -> float:
+    """The duration of interval i in seconds."""
+    return intervals.times[i, 1] - intervals.times[i, 0]
+
+
+@inline
+def plan_weights(intervals: Intervals, i: int, s: float) -> gp.Weights:
+    """The interpolation weights of a planned configuration at the fraction `s` of interval i."""
+    return gp.hermite_weights(s, duration(intervals, i), 0)
+
+
+@inline
+def past_weights(intervals: Intervals, i: int, stamp: float) -> gp.Weights:
+    """The interpolation weights of a past configuration at a time within interval i."""
+    s = (stamp - intervals.times[i, 0]) / duration(intervals, i)
+    return gp.slip_weights(s, duration(intervals, i))
+
+
 @kernel
-def _prepare(
-    times: FloatArray, states: FloatArray, which: FloatArray, linearize: bool
+def _gather(
+    times: FloatArray, states: FloatArray, indices: IntArray, linearize: bool
 ) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray, FloatArray]:
-    count, width = len(which), states.shape[1]
-    spans, ends = np.empty((count, 2)), np.empty((count, 2, width))
-    local, jacobian = np.empty((count, 2, width // 2)), np.empty((count, 7, 12 * linearize))
+    """The `times`, `states`, `local`, `local_jacobian` and zeroed `cost` of `Intervals`."""
+    count = len(indices)
+    state_size = states.shape[1]
+    end_times = np.empty((count, 2))
+    end_states = np.empty((count, 2, state_size))
+    local = np.empty((count, 2, state_size // 2))
+    jacobian = np.empty((count, SCRATCH_ROW + 1, gp.BASE_COLUMNS if linearize else 0))
     for i in range(count):
         for side in range(2):
-            spans[i, side] = times[which[i] + side]
-            for k in range(width):
-                ends[i, side, k] = states[which[i] + side, k]
-        gp.to_local(ends[i, 0], ends[i, 1], local[i], jacobian[i])
-    return spans, ends, local, jacobian, np.zeros(count)
+            end_times[i, side] = times[indices[i] + side]
+            for k in range(state_size):
+                end_states[i, side, k] = states[indices[i] + side, k]
+        gp.to_local(end_states[i, 0], end_states[i, 1], local[i], jacobian[i])
+    return end_times, end_states, local, jacobian, np.zeros(count)
 
 
 @kernel
-def _place(at: Intervals, tree: KinematicTree, points: int) -> FloatArray:
-    configuration = np.empty(at.local.shape[2])
-    T_map_body = np.empty((len(at.cost), points, len(tree.parent) + 1, 3, 4))
-    for i in range(len(at.cost)):
-        for j in range(points):
-            gp.configuration_at(
-                at.states[i, 0], at.local[i], curve(at, i, j / points), configuration
-            )
+def _body_poses(intervals: Intervals, tree: KinematicTree, point_count: int) -> FloatArray:
+    configuration = np.empty(intervals.local.shape[2])
+    T_map_body = np.empty((len(intervals.cost), point_count, len(tree.parent) + 1, 3, 4))
+    for i in range(len(intervals.cost)):
+        for j in range(point_count):
+            weights = plan_weights(intervals, i, j / point_count)
+            gp.configuration_at(intervals.states[i, 0], intervals.local[i], weights, configuration)
             forward_kinematics(tree, configuration, T_map_body[i, j])
     return T_map_body
-
-
-@inline
-def seconds(at: Intervals, i: int) -> float:
-    """Interval i's duration."""
-    return at.times[i, 1] - at.times[i, 0]
-
-
-@inline
-def curve(at: Intervals, i: int, s: float) -> gp.Weights:
-    """The weights of a planned configuration at the fraction `s` of interval i."""
-    return gp.hermite(s, seconds(at, i), 0)
-
-
-@inline
-def measured_at(at: Intervals, i: int, stamp: float) -> gp.Weights:
-    """The weights of a past configuration at a time within interval i."""
-    return gp.slipping((stamp - at.times[i, 0]) / seconds(at, i), seconds(at, i))
-
-
-@inline
-def add_state_residual(at: Intervals, i: int, variable: int, slope: float, residual: float) -> None:
-    """A residual that depends on one of the interval's variables."""
-    at.cost[i] += residual**2 / 2
-    if at.linearize:
-        at.gradient[i, variable] += slope * residual
-        at.hessian[i, variable, variable] += slope**2
-
-
-@inline
-def add_local_residual(at: Intervals, i: int, k: int, weights: gp.Weights, residual: float) -> None:
-    """A residual whose slopes by coordinate k's (xi at b, rate at a, rate at b) are `weights`."""
-    if k < 3:
-        for p in range(at.local_jacobian.shape[2]):
-            at.local_jacobian[i, 6, p] = gp.blend_gradient(at.local_jacobian[i], weights, k, p)
-        add_base_residual(at, i, residual)
-        return
-    at.cost[i] += residual**2 / 2
-    d, slopes = at.local.shape[2], (-weights[0], weights[1], weights[0], weights[2])
-    for p in range(4 * at.linearize):
-        at.gradient[i, p * d + k] += slopes[p] * residual
-        for q in range(4):
-            at.hessian[i, p * d + k, q * d + k] += slopes[p] * slopes[q]
-
-
-@inline
-def add_base_residual(at: Intervals, i: int, residual: float) -> None:
-    """A residual whose slopes by the base's 12 variables have been written to the scratch row of `local_jacobian`."""
-    at.cost[i] += residual**2 / 2
-    d, gradient, hessian, row = (
-        at.local.shape[2],
-        at.gradient[i],
-        at.hessian[i],
-        at.local_jacobian[i, 6],
-    )
-    for p in range(len(row)):
-        if row[p] != 0:
-            variable = p // 3 * d + p % 3
-            gradient[variable] += row[p] * residual
-            for block in range(4):
-                for c in range(3):
-                    hessian[variable, block * d + c] += row[p] * row[3 * block + c]
-
-
-class Point(NamedTuple):
-    """The terms of residuals on one interpolated configuration, gathered before they go to its interval."""
-
-    row: FloatArray  # (d,) The factor writes a residual's derivative here.
-    gradient: FloatArray  # (d,)
-    hessian: FloatArray  # (d, d)
-    pose_jacobian: FloatArray  # (3, 12) scratch
-    product: FloatArray  # (d, 4 d) scratch
-
-
-@kernel
-def new_point(at: Intervals) -> Point:
-    """An empty `Point`. `flush_point` empties it again."""
-    d = at.local.shape[2]
-    return Point(
-        np.zeros(d), np.zeros(d), np.zeros((d, d)), np.empty((3, 12)), np.empty((d, 4 * d))
-    )
-
-
-@inline
-def add_point_residual(at: Intervals, i: int, point: Point, scale: float, residual: float) -> None:
-    """A residual whose derivative by the configuration is `scale * point.row`. Clears the row."""
-    at.cost[i] += residual**2 / 2
-    row = point.row
-    if at.linearize:
-        for p in range(len(row)):
-            if row[p] != 0:
-                point.gradient[p] += scale * row[p] * residual
-                for q in range(len(row)):
-                    point.hessian[p, q] += scale**2 * row[p] * row[q]
-    for p in range(len(row)):
-        row[p] = 0.0
-
-
-@inline
-def flush_point(at: Intervals, i: int, weights: gp.Weights, point: Point) -> None:
-    """Chain the point's terms through the interpolation, into interval i."""
-    trace = 0.0
-    for k in range(len(point.row) * at.linearize):
-        trace += point.hessian[k, k]
-    if trace != 0:
-        _flush(at, i, weights, point)
-
-
-@leaf
-def _flush(at: Intervals, i: int, weights: gp.Weights, point: Point) -> None:
-    d = len(point.row)
-    base, product, hessian = point.pose_jacobian, point.product, at.hessian[i]
-    gp.pose_jacobian(at.states[i, 0], at.local[i], at.local_jacobian[i], weights, base)
-    slopes = (1 - weights[0], weights[1], weights[0], weights[2])
-    for block in range(4):
-        for p in range(d):
-            H = point.hessian[p]
-            for k in range(3):
-                c = 3 * block + k
-                product[p, block * d + k] = (
-                    H[0] * base[0, c] + H[1] * base[1, c] + H[2] * base[2, c]
-                )
-            for k in range(3, d):
-                product[p, block * d + k] = H[k] * slopes[block]
-    for block in range(4):
-        for k in range(d):
-            for p in range(3) if k < 3 else range(k, k + 1):
-                slope = base[p, 3 * block + k] if k < 3 else slopes[block]
-                if slope != 0 and point.hessian[p, p] != 0:
-                    at.gradient[i, block * d + k] += slope * point.gradient[p]
-                    for column in range(4 * d):
-                        hessian[block * d + k, column] += slope * product[p, column]
-    for p in range(d):
-        point.gradient[p] = 0.0
-        for q in range(d):
-            point.hessian[p, q] = 0.0

@@ -1,87 +1,98 @@
-"""Hinges on joint positions, speeds and accelerations."""
+"""Hinge losses on joint positions, speeds and accelerations: the excess over a limit, whitened."""
 
 import math
 from dataclasses import dataclass
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import kernel, leaf
-from steap_ros.factors.intervals import (
-    Batch,
-    Intervals,
+from steap_ros.factors.intervals import Batch, Intervals, duration, plan_weights
+from steap_ros.factors.residuals import (
     add_local_residual,
     add_point_residual,
     add_state_residual,
     flush_point,
-    new_point,
-    seconds,
+    new_point_terms,
 )
 from steap_ros.trajectory import gp
 
 _POSITION_SIGMA = 0.005  # radians or metres
-_RATE_SIGMA = 0.03  # as a share of the limit
+_RATE_SIGMA = 0.03  # as a fraction of the limit on speed. For acceleration it is twice this.
 
 
 @dataclass(frozen=True, eq=False)
 class JointLimits:
-    """Checked at the middle and the end of each interval."""
+    """Keeps the joints within their limits, at the middle and the end of each interval."""
 
-    lower: FloatArray  # (d,)
-    upper: FloatArray
+    lower: FloatArray  # (d,) The base's entries are ignored.
+    upper: FloatArray  # (d,)
 
     def __call__(self, batch: Batch) -> None:
-        _add_positions(batch.intervals, self.lower, self.upper)
+        _add_position_terms(batch.intervals, self.lower, self.upper)
 
 
 @dataclass(frozen=True, eq=False)
 class RateLimits:
-    """Speed at the middle and the end of each interval; acceleration at both ends, where it peaks."""
+    """Keeps speeds and accelerations within their limits.
 
-    stamps: FloatArray  # (N,) the times of the states
-    speeds: FloatArray  # (N, d) what is allowed at each
-    acceleration: FloatArray  # (d,)
+    Speed is checked at the middle and the end of each interval. Acceleration is linear in time, so
+    it is checked at both ends, where it peaks.
+    """
+
+    stamps: FloatArray  # (N,) the times of the states, in seconds
+    max_speeds: FloatArray  # (N, d) at each state
+    max_acceleration: FloatArray  # (d,)
 
     def __call__(self, batch: Batch) -> None:
-        at = batch.intervals
-        _add_rates(at, self.speeds, self.stamps.searchsorted(at.times[:, 1]), self.acceleration)
+        end_indices = self.stamps.searchsorted(batch.intervals.times[:, 1])
+        _add_rate_terms(batch.intervals, self.max_speeds, end_indices, self.max_acceleration)
 
 
 @kernel
-def _add_positions(at: Intervals, lower: FloatArray, upper: FloatArray) -> None:
-    point = new_point(at)
-    for i in range(len(at.cost)):
+def _add_position_terms(intervals: Intervals, lower: FloatArray, upper: FloatArray) -> None:
+    point = new_point_terms(intervals)
+    for i in range(len(intervals.cost)):
         for s in (0.5, 1.0):
-            weights = gp.hermite(s, seconds(at, i), 0)
-            for k in range(3, len(lower)):
-                position = at.states[i, 0, k] + gp.blend(at.states[i, 0], at.local[i], weights, k)
+            weights = plan_weights(intervals, i, s)
+            for k in range(gp.BASE_DOF, len(lower)):
+                xi = gp.xi_at(intervals.states[i, 0], intervals.local[i], weights, k)
+                position = intervals.states[i, 0, k] + xi
                 excess = position - min(max(position, lower[k]), upper[k])
                 if excess != 0:
                     point.row[k] = 1.0
-                    add_point_residual(at, i, point, 1 / _POSITION_SIGMA, excess / _POSITION_SIGMA)
-            flush_point(at, i, weights, point)
+                    residual = excess / _POSITION_SIGMA
+                    add_point_residual(intervals, i, point, 1 / _POSITION_SIGMA, residual)
+            flush_point(intervals, i, weights, point)
 
 
 @leaf
-def _add_rates(
-    at: Intervals, speeds: FloatArray, ends: FloatArray, acceleration: FloatArray
+def _add_rate_terms(
+    intervals: Intervals,
+    max_speeds: FloatArray,
+    end_indices: IntArray,
+    max_acceleration: FloatArray,
 ) -> None:
-    d = len(acceleration)
-    for i in range(len(at.cost)):
-        speed = speeds[ends[i]]
+    d = len(max_acceleration)
+    for i in range(len(intervals.cost)):
+        # The velocity at the end is one of the interval's variables.
+        max_speed = max_speeds[end_indices[i]]
         for k in range(d):
-            value = at.states[i, 1, d + k]
-            if abs(value) > speed[k]:
-                slope = 1 / (_RATE_SIGMA * speed[k])
-                add_state_residual(
-                    at, i, 3 * d + k, slope, slope * (value - math.copysign(speed[k], value))
-                )
+            value = intervals.states[i, 1, d + k]
+            if abs(value) > max_speed[k]:
+                scale = 1 / (_RATE_SIGMA * max_speed[k])
+                excess = value - math.copysign(max_speed[k], value)
+                add_state_residual(intervals, i, 3 * d + k, scale, scale * excess)
+
+        # The speed in the middle and the accelerations at the ends are time derivatives of xi.
         for s, order in ((0.5, 1), (0.0, 2), (1.0, 2)):
-            w = gp.hermite(s, seconds(at, i), order)
+            w = gp.hermite_weights(s, duration(intervals, i), order)
             for k in range(d):
-                limit = max(speed[k], speeds[ends[i] - 1, k]) if order == 1 else acceleration[k]
-                value = gp.blend(at.states[i, 0], at.local[i], w, k)
+                if order == 1:
+                    limit = max(max_speed[k], max_speeds[end_indices[i] - 1, k])
+                else:
+                    limit = max_acceleration[k]
+                value = gp.xi_at(intervals.states[i, 0], intervals.local[i], w, k)
                 if abs(value) > limit:
-                    slope = 1 / (_RATE_SIGMA * order * limit)
+                    scale = 1 / (_RATE_SIGMA * order * limit)
                     excess = value - math.copysign(limit, value)
-                    add_local_residual(
-                        at, i, k, (slope * w[0], slope * w[1], slope * w[2]), slope * excess
-                    )
+                    derivatives = gp.Weights(scale * w.xi_b, scale * w.rate_a, scale * w.rate_b)
+                    add_local_residual(intervals, i, k, derivatives, scale * excess)

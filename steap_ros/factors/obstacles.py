@@ -5,135 +5,142 @@ from dataclasses import dataclass
 
 from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
-from steap_ros.factors.intervals import (
-    Batch,
-    Intervals,
-    Point,
-    add_point_residual,
-    curve,
-    flush_point,
-    new_point,
-    seconds,
-)
+from steap_ros.factors.intervals import Batch, Intervals, duration, plan_weights
+from steap_ros.factors.residuals import PointTerms, add_point_residual, flush_point, new_point_terms
 from steap_ros.geometry.solids import Solids, give, solid_distance
 from steap_ros.mapping.fields.distance_field import Field, sample
 from steap_ros.robot.kinematics import KinematicTree, Vector, add_point_gradient, transform_point
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
-Ramp = tuple[
-    float, float, float, float
-]  # a time, the margin until then; a later time, the margin after
+# A margin that changes linearly between two times, and is constant before and after them:
+# the start time, the margin then, the end time and the margin then, in seconds and metres.
+MarginRamp = tuple[float, float, float, float]
 
-_CORE = 0.3  # In this inner share of the margin the hinge is steeper,
-_STEEPER = 6.0  # so that many spheres on one side cannot push a single one into the other.
+# In the inner part of the margin the hinge is steeper, so that many spheres on one side cannot push
+# a single one into an obstacle on the other.
+_INNER_MARGIN_FRACTION = 0.3
+_INNER_EXTRA_SLOPE = 6.0
+
+_BROAD_PHASE_PADDING = 0.1  # metres
 
 
 @dataclass(frozen=True, eq=False)
 class Obstacles:
-    """Each sphere costs max(0, margin + radius - distance) / sigma, for each second that it stays.
+    """GPMP2's obstacle factor, with its interpolated checks: a hinge loss on signed distance.
 
-    It does so for the field, and for each solid. The margin is the lesser of the two ramps.
+    Each sphere has the residual max(0, margin + radius - distance) / sigma, for the field and for
+    each solid. Its cost counts for each second that it lasts, whatever the number of checks. The
+    margin is the lesser of the two ramps.
     """
 
     robot: Robot
     field: Field
     solids: Solids
     sigma: float  # metres
-    margins: tuple[Ramp, Ramp]
+    margins: tuple[MarginRamp, MarginRamp]
 
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
-        reach = (
-            math.inf
-            if len(self.solids.rows) or self.field.values.shape[2] > 1
-            else robot.lipschitz_bounds[2]
+        # With only a 2D field, one look at the base's position can rule out the whole robot.
+        if len(self.solids.rows) or self.field.values.shape[2] > 1:
+            robot_radius = math.inf
+        else:
+            robot_radius = robot.lipschitz_bounds[2]
+        _add_terms(
+            batch.intervals,
+            batch.T_map_body,
+            robot.tree,
+            robot.exposed,
+            robot_radius,
+            self.field,
+            self.solids,
+            self.margins,
+            self.sigma,
         )
-        body = batch.T_map_body, robot.tree, robot.exposed, reach
-        _add(batch.intervals, *body, self.field, self.solids, self.margins, self.sigma)
 
 
 @kernel
-def _add(
-    at: Intervals,
+def _add_terms(
+    intervals: Intervals,
     T_map_body: FloatArray,
     tree: KinematicTree,
     spheres: Spheres,
-    reach: float,
+    robot_radius: float,
     field: Field,
     solids: Solids,
-    margins: tuple[Ramp, Ramp],
+    margins: tuple[MarginRamp, MarginRamp],
     sigma: float,
 ) -> None:
-    point = new_point(at)
-    for i in range(len(at.cost)):
-        weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
-        margin = min(_ramp(margins[0], at.times[i, 0]), _ramp(margins[1], at.times[i, 1]))
-        for j in range(T_map_body.shape[1]):
+    point = new_point_terms(intervals)
+    point_count = T_map_body.shape[1]
+    for i in range(len(intervals.cost)):
+        weight = math.sqrt(duration(intervals, i) / point_count) / sigma
+        start_margin = _margin_at(margins[0], intervals.times[i, 0])
+        end_margin = _margin_at(margins[1], intervals.times[i, 1])
+        margin = min(start_margin, end_margin)
+        for j in range(point_count):
             T = T_map_body[i, j]
-            if (
-                reach < math.inf
-                and sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0] > reach + margin + 0.1
-            ):
-                continue
+            if robot_radius < math.inf:
+                base_distance = sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0]
+                if base_distance > robot_radius + margin + _BROAD_PHASE_PADDING:
+                    continue
             for group, body in enumerate(spheres.body):
-                x, y, z = middle = transform_point(T[body], spheres.bounds[group])
-                near, first, end = (
-                    spheres.bounds[group, 3] + margin,
-                    spheres.first[group],
-                    spheres.first[group + 1],
-                )
-                for ball in spheres.balls[
-                    first : end if sample(field, x, y, z)[0] < near + field.resolution else 0
-                ]:
-                    centre = transform_point(T[body], ball)
-                    found = sample(field, centre[0], centre[1], centre[2])
-                    if found[0] - ball[3] < margin:
-                        _add_ball(
-                            at, i, point, tree, T, body, centre, ball[3], found, margin, weight
-                        )
+                # A group's spheres are looked at only if the sphere that bounds them is near.
+                x, y, z = group_centre = transform_point(T[body], spheres.bounds[group])
+                near = spheres.bounds[group, 3] + margin
+                first, end = spheres.first[group], spheres.first[group + 1]
+
+                if sample(field, x, y, z)[0] < near + field.resolution:
+                    for ball in spheres.balls[first:end]:
+                        centre = transform_point(T[body], ball)
+                        radius = ball[3]
+                        sdf = sample(field, centre[0], centre[1], centre[2])
+                        if sdf[0] - radius < margin:
+                            sphere = (body, centre, radius)
+                            _add_hinge(intervals, i, point, tree, T, sphere, sdf, margin, weight)
+
                 for k in range(len(solids.rows)):
-                    for ball in spheres.balls[
-                        first : end if solid_distance(solids.rows[k], middle)[0] < near else 0
-                    ]:
-                        centre, radius = (
-                            transform_point(T[body], ball),
-                            ball[3] - give(solids, k, group),
-                        )
-                        found = solid_distance(solids.rows[k], centre)
-                        if found[0] - radius < margin:
-                            _add_ball(
-                                at, i, point, tree, T, body, centre, radius, found, margin, weight
-                            )
-            flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
+                    if solid_distance(solids.rows[k], group_centre)[0] < near:
+                        for ball in spheres.balls[first:end]:
+                            centre = transform_point(T[body], ball)
+                            radius = ball[3] - give(solids, k, group)
+                            sdf = solid_distance(solids.rows[k], centre)
+                            if sdf[0] - radius < margin:
+                                sphere = (body, centre, radius)
+                                _add_hinge(
+                                    intervals, i, point, tree, T, sphere, sdf, margin, weight
+                                )
+            flush_point(intervals, i, plan_weights(intervals, i, j / point_count), point)
 
 
 @inline
-def _ramp(ramp: Ramp, time: float) -> float:
-    early, first, late, last = ramp
-    return first + (last - first) * min(max((time - early) / (late - early), 0.0), 1.0)
+def _margin_at(ramp: MarginRamp, time: float) -> float:
+    start, start_margin, end, end_margin = ramp
+    change = end_margin - start_margin
+    return start_margin + change * min(max((time - start) / (end - start), 0.0), 1.0)
 
 
 @inline
-def _add_ball(
-    at: Intervals,
+def _add_hinge(
+    intervals: Intervals,
     i: int,
-    point: Point,
+    point: PointTerms,
     tree: KinematicTree,
     T_map_body: FloatArray,
-    body: int,
-    centre: Vector,
-    radius: float,
-    found: tuple[float, float, float, float],
+    sphere: tuple[int, Vector, float],
+    sdf: tuple[float, float, float, float],
     margin: float,
     weight: float,
 ) -> None:
-    """`found` is the distance at the centre, and its gradient."""
-    clearance, core = found[0] - radius, min(margin, _CORE * margin)
-    steeper = _STEEPER * (clearance < core)
-    if at.linearize:
-        add_point_gradient(
-            tree, T_map_body, body, centre, (found[1], found[2], found[3]), point.row
-        )
-    residual = weight * (margin - clearance + steeper * (core - clearance))
-    add_point_residual(at, i, point, -weight * (1 + steeper), residual)
+    """Add a sphere that is within the margin. `sdf` is its centre's distance, and the gradient."""
+    body, centre, radius = sphere
+    distance, dx, dy, dz = sdf
+    clearance = distance - radius
+    inner_margin = min(margin, _INNER_MARGIN_FRACTION * margin)  # The past's margin is negative.
+    is_inner = clearance < inner_margin
+    extra_slope = _INNER_EXTRA_SLOPE * is_inner
+    if intervals.linearize:
+        add_point_gradient(tree, T_map_body, body, centre, (dx, dy, dz), point.row)
+    residual = weight * (margin - clearance + extra_slope * (inner_margin - clearance))
+    add_point_residual(intervals, i, point, -weight * (1 + extra_slope), residual)

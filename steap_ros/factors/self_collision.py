@@ -1,4 +1,4 @@
-"""Keep the robot's spheres away from each other, and those that move from the floor."""
+"""Keep the robot's spheres away from each other, and those that joints move away from the floor."""
 
 import math
 from dataclasses import dataclass
@@ -7,16 +7,8 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
-from steap_ros.factors.intervals import (
-    Batch,
-    Intervals,
-    Point,
-    add_point_residual,
-    curve,
-    flush_point,
-    new_point,
-    seconds,
-)
+from steap_ros.factors.intervals import Batch, Intervals, duration, plan_weights
+from steap_ros.factors.residuals import PointTerms, add_point_residual, flush_point, new_point_terms
 from steap_ros.robot.kinematics import (
     KinematicTree,
     add_point_gradient,
@@ -27,18 +19,23 @@ from steap_ros.robot.kinematics import (
 from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import Spheres
 
+_MIN_DISTANCE = 1e-9  # metres, so that coinciding centres do not divide by zero
+
 
 @dataclass(frozen=True, eq=False)
 class SelfCollision:
-    """Each checked pair costs max(0, margin - gap) / sigma, for each second that it stays."""
+    """A hinge loss on the gap between each checked pair of spheres, and on that to the floor.
+
+    The residual is max(0, margin - gap) / sigma, and its cost counts for each second that it lasts.
+    """
 
     robot: Robot
     sigma: float  # metres
-    margin: float
+    margin: float  # metres
 
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
-        _add(
+        _add_terms(
             batch.intervals,
             batch.T_map_body,
             robot.tree,
@@ -50,8 +47,8 @@ class SelfCollision:
 
 
 @kernel
-def _add(
-    at: Intervals,
+def _add_terms(
+    intervals: Intervals,
     T_map_body: FloatArray,
     tree: KinematicTree,
     spheres: Spheres,
@@ -59,21 +56,22 @@ def _add(
     margin: float,
     sigma: float,
 ) -> None:
-    point, centres = new_point(at), np.empty((len(spheres.body), 3))
-    for i in range(len(at.cost)):
-        weight = math.sqrt(seconds(at, i) / T_map_body.shape[1]) / sigma
-        for j in range(T_map_body.shape[1]):
-            _add_point(
-                at, i, point, T_map_body[i, j], centres, tree, spheres, floor, margin, weight
-            )
-            flush_point(at, i, curve(at, i, j / T_map_body.shape[1]), point)
+    point = new_point_terms(intervals)
+    point_count = T_map_body.shape[1]
+    centres = np.empty((len(spheres.body), 3))
+    for i in range(len(intervals.cost)):
+        weight = math.sqrt(duration(intervals, i) / point_count) / sigma
+        for j in range(point_count):
+            T = T_map_body[i, j]
+            _add_hinges(intervals, i, point, T, centres, tree, spheres, floor, margin, weight)
+            flush_point(intervals, i, plan_weights(intervals, i, j / point_count), point)
 
 
 @inline
-def _add_point(
-    at: Intervals,
+def _add_hinges(
+    intervals: Intervals,
     i: int,
-    point: Point,
+    point: PointTerms,
     T: FloatArray,
     centres: FloatArray,
     tree: KinematicTree,
@@ -82,6 +80,12 @@ def _add_point(
     margin: float,
     weight: float,
 ) -> None:
+    """Add the residuals of one configuration, whose body poses in the map frame are `T`.
+
+    g and h are groups of spheres, which are skipped if their bounding spheres are clear. `centres`,
+    (G, 3), is scratch for the centres of those. m and n are spheres, with the centres p and q.
+    """
+    # The floor. Body 0 is the base, which stands on it.
     for g, body in enumerate(spheres.body):
         centres[g, 0], centres[g, 1], centres[g, 2] = transform_point(T[body], spheres.bounds[g])
         if body > 0 and centres[g, 2] - spheres.bounds[g, 3] < floor + margin:
@@ -89,32 +93,30 @@ def _add_point(
                 p = transform_point(T[body], ball)
                 if p[2] - ball[3] < floor + margin:
                     add_point_gradient(tree, T, body, p, (0.0, 0.0, 1.0), point.row)
-                    add_point_residual(
-                        at, i, point, -weight, weight * (floor + margin + ball[3] - p[2])
-                    )
+                    residual = weight * (floor + margin + ball[3] - p[2])
+                    add_point_residual(intervals, i, point, -weight, residual)
+
+    # The pairs.
     for pair in range(len(spheres.pairs)):
         g, h = spheres.pairs[pair, 0], spheres.pairs[pair, 1]
-        bound_h, reach = (
-            (centres[h, 0], centres[h, 1], centres[h, 2]),
-            spheres.bounds[h, 3] + margin,
-        )
-        if not within(
-            (centres[g, 0], centres[g, 1], centres[g, 2]), bound_h, spheres.bounds[g, 3] + reach
-        ):
+        centre_h = (centres[h, 0], centres[h, 1], centres[h, 2])
+        padded_radius_h = spheres.bounds[h, 3] + margin
+        centre_g = (centres[g, 0], centres[g, 1], centres[g, 2])
+        if not within(centre_g, centre_h, spheres.bounds[g, 3] + padded_radius_h):
             continue
         T_g, T_h = T[spheres.body[g]], T[spheres.body[h]]
         for m in range(spheres.first[g], spheres.first[g + 1]):
             p = transform_point(T_g, spheres.balls[m])
-            if not within(p, bound_h, spheres.balls[m, 3] + reach):
+            if not within(p, centre_h, spheres.balls[m, 3] + padded_radius_h):
                 continue
             for n in range(spheres.first[h], spheres.first[h + 1]):
                 q = transform_point(T_h, spheres.balls[n])
-                apart = margin + spheres.balls[m, 3] + spheres.balls[n, 3]
-                if within(p, q, apart) and spheres.checked[m, n]:
-                    distance = max(point_distance(p, q), 1e-9)
+                safe_distance = margin + spheres.balls[m, 3] + spheres.balls[n, 3]
+                if within(p, q, safe_distance) and spheres.checked[m, n]:
+                    distance = max(point_distance(p, q), _MIN_DISTANCE)
                     x, y, z = p[0] - q[0], p[1] - q[1], p[2] - q[2]
                     add_point_gradient(tree, T, spheres.body[g], p, (x, y, z), point.row)
                     add_point_gradient(tree, T, spheres.body[h], q, (-x, -y, -z), point.row)
-                    add_point_residual(
-                        at, i, point, -weight / distance, weight * (apart - distance)
-                    )
+                    scale = -weight / distance  # The row is for (x, y, z), not for a unit vector.
+                    residual = weight * (safe_distance - distance)
+                    add_point_residual(intervals, i, point, scale, residual)

@@ -1,4 +1,4 @@
-"""The factor graph and its two linear solvers.
+"""The factor graph, its nonlinear optimizer, and its two linear solvers.
 
 Start at `graph.py`. `chain.py` is the default solver, and `isam2.py` uses GTSAM's iSAM2.
 """

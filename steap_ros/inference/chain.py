@@ -1,214 +1,172 @@
-"""A chain's Bayes tree is its block Cholesky factor, so it can be kept without a general library.
+"""The default linear solver: incremental block Cholesky on a chain.
 
-States are eliminated from both ends towards a root, which is put at the first interval that changed.
-What was eliminated before the first change, and after the last, still holds and is not done again.
+A chain's Hessian is block tridiagonal, and its Bayes tree is its block Cholesky factor, so the tree
+can be kept without a general library. States are eliminated from both ends towards a root, which is
+put at the first interval that changed. As in iSAM2, the cliques that no change reaches are reused:
+those before the first change, and those after the last.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import kernel, leaf
+from steap_ros.inference.cholesky import back_substitute, eliminate, partial_cholesky
+
+_SPARE_SLOTS = 16
+_NO_SLOT = -1
+_FAILED = -1  # in place of the root
 
 
 class _Cliques(NamedTuple):
-    """One slot for each state, of width w. A last column holds the gradient."""
+    """C slots, each for one state of w elements. A state keeps its slot while others come and go.
+
+    The matrices are augmented: the last column holds the gradient. A conditional [R S c] says that
+    R x + S y + c = 0, for the state x and its neighbour y towards the root.
+    """
 
     terms: FloatArray  # (C, 2 w, 2 w + 1) of the interval after the state
-    ahead: FloatArray  # (C, w, w + 1) what all earlier intervals say about the state
-    behind: FloatArray  # (C, w, w + 1) what all later ones say
-    conditional: FloatArray  # (C, w, 2 w + 1) [R S c]: R x + S y + c = 0, with y the neighbour towards the root
+    forward: FloatArray  # (C, w, w + 1) the marginal factor on the state from all earlier intervals
+    backward: FloatArray  # (C, w, w + 1) and that from all later ones
+    conditional: FloatArray  # (C, w, 2 w + 1)
 
 
 class BlockCholeskySolver:
-    """A `Solver`."""
+    """A `Solver` for a chain without any other factors."""
 
     def __init__(self) -> None:
-        self._keys = self._slots = np.empty(0, dtype=np.int64)
+        self._keys = np.empty(0, dtype=np.int64)
+        self._slots = np.empty(0, dtype=np.int64)
         self._cliques = _Cliques(*[np.empty((0, 0, 0))] * 4)
         self._root = 0
 
     def solve(
-        self, keys: FloatArray, changed: FloatArray, hessians: FloatArray, gradients: FloatArray
+        self, keys: IntArray, changed: IntArray, hessians: FloatArray, gradients: FloatArray
     ) -> FloatArray:
-        w = gradients.shape[1] // 2
         if len(keys) > len(self._cliques.terms):
-            self._grow(len(keys) + 16, w)
+            self._grow(len(keys) + _SPARE_SLOTS, gradients.shape[1] // 2)
         self._slots, self._root, step = _solve(
             self._cliques, self._keys, self._slots, self._root, keys, changed, hessians, gradients
         )
         self._keys = keys
-        if self._root < 0:
+        if self._root == _FAILED:
             raise np.linalg.LinAlgError("the system is not positive definite")
         return step
 
     def covariance(self, key: int) -> FloatArray:
-        return _covariance(
-            self._cliques, self._slots, self._root, int((self._keys == key).argmax())
+        index = int((self._keys == key).argmax())
+        return _marginal_covariance(self._cliques, self._slots, self._root, index)
+
+    def _grow(self, capacity: int, w: int) -> None:
+        grown = _Cliques(
+            terms=np.empty((capacity, 2 * w, 2 * w + 1)),
+            forward=np.empty((capacity, w, w + 1)),
+            backward=np.empty((capacity, w, w + 1)),
+            conditional=np.empty((capacity, w, 2 * w + 1)),
         )
-
-    def _grow(self, count: int, w: int) -> None:
-        shapes = (2 * w, 2 * w + 1), (w, w + 1), (w, w + 1), (w, 2 * w + 1)
-        old, self._cliques = (
-            self._cliques,
-            _Cliques(*(np.empty((count, *shape)) for shape in shapes)),
-        )
-        for before, after in zip(old, self._cliques, strict=True):
-            after[: len(before)] = before.reshape(-1, *after.shape[1:])
-
-
-@leaf
-def _factor(M: FloatArray, pivots: int, rows: int) -> bool:
-    """Cholesky on the upper triangle's first `pivots` rows. The rest become their Schur complement."""
-    for i in range(rows):
-        row, done = M[i, i:], min(i, pivots)
-        for k in range(0, done - 3, 4):  # Four rows at a time, for a quarter of the stores.
-            p, q, r, s = M[k, i:], M[k + 1, i:], M[k + 2, i:], M[k + 3, i:]
-            a, b, c, d = p[0], q[0], r[0], s[0]
-            for j in range(len(row)):
-                row[j] -= a * p[j] + b * q[j] + c * r[j] + d * s[j]
-        for k in range(done - done % 4, done):
-            p = M[k, i:]
-            a = p[0]
-            for j in range(len(row)):
-                row[j] -= a * p[j]
-        if i < pivots:
-            if not row[0] > 0:
-                return False
-            scale = 1 / math.sqrt(row[0])
-            for j in range(len(row)):
-                row[j] *= scale
-    return True
-
-
-@leaf
-def _eliminate(
-    terms: FloatArray,
-    first: int,
-    known: FloatArray,
-    work: FloatArray,
-    conditional: FloatArray,
-    result: FloatArray,
-) -> bool:
-    """Eliminate an interval's state that starts at column `first`, of which `known` is known besides."""
-    w = len(known)
-    second = w - first
-    for i in range(w):
-        for j in range(w):
-            work[i, j] = terms[first + i, first + j] + known[i, j]
-            work[i, w + j] = terms[first + i, second + j]
-            work[w + i, w + j] = terms[second + i, second + j]
-        work[i, 2 * w], work[w + i, 2 * w] = (
-            terms[first + i, 2 * w] + known[i, w],
-            terms[second + i, 2 * w],
-        )
-    if not _factor(work, w, 2 * w):
-        return False
-    for i in range(w):
-        for j in range(2 * w + 1):
-            conditional[i, j] = work[i, j]
-        for j in range(w + 1):
-            result[i, j] = work[w + i, w + j]
-    return True
-
-
-@leaf
-def _substitute(
-    conditional: FloatArray, neighbour: FloatArray, constant: float, x: FloatArray
-) -> None:
-    """Solve R x + S neighbour + constant c = 0."""
-    w = len(x)
-    for i in range(w - 1, -1, -1):
-        row, total = conditional[i], constant * conditional[i, 2 * w]
-        for j in range(w):
-            total += row[w + j] * neighbour[j]
-        later, solved = row[i + 1 : w], x[i + 1 :]
-        for j in range(len(later)):
-            total += later[j] * solved[j]
-        x[i] = -total / row[i]
-
-
-@kernel
-def _match(
-    old_keys: FloatArray, old_slots: FloatArray, old_root: int, keys: FloatArray, capacity: int
-) -> tuple[FloatArray, int, int]:
-    """Each state's slot; the last state whose `ahead` may still hold, and the first whose `behind` may."""
-    slots, taken = np.empty(len(keys), np.int64), np.zeros(capacity, np.bool_)
-    newest, old, last_ahead, first_behind = -1, 0, 0, len(keys) - 1
-    for key in old_keys:
-        newest = max(newest, key)
-    for i in range(len(keys)):
-        slots[i] = -1
-        if keys[i] <= newest:
-            while old_keys[old] != keys[i]:
-                old += 1
-            slots[i], taken[old_slots[old]] = old_slots[old], True
-            if old <= old_root and old == i:
-                last_ahead = i
-            if old >= old_root and len(old_keys) - old == len(keys) - i:
-                first_behind = min(first_behind, i)
-    free = 0
-    for i in range(len(keys)):
-        while slots[i] < 0:
-            slots[i], free = -1 if taken[free] else free, free + 1
-    return slots, last_ahead, first_behind
+        for old, new in zip(self._cliques, grown, strict=True):
+            new[: len(old)] = old.reshape(-1, *new.shape[1:])
+        self._cliques = grown
 
 
 @kernel
 def _solve(
     cliques: _Cliques,
-    old_keys: FloatArray,
-    old_slots: FloatArray,
+    old_keys: IntArray,
+    old_slots: IntArray,
     old_root: int,
-    keys: FloatArray,
-    changed: FloatArray,
+    keys: IntArray,
+    changed: IntArray,
     hessians: FloatArray,
     gradients: FloatArray,
-) -> tuple[FloatArray, int, FloatArray]:
-    """The slots, the root (-1 on failure), and the solution."""
-    terms, ahead, behind, conditional = cliques
-    n, w = len(keys), ahead.shape[1]
-    slots, low, high = _match(old_keys, old_slots, old_root, keys, len(terms))
-    for k, i in enumerate(changed):
-        _store(hessians[k], gradients[k], terms[slots[i]])
-        low, high = min(low, i), max(high, i + 1)
-    root = changed[0] if len(changed) else low
-    ahead[slots[0]].fill(0.0)
-    behind[slots[n - 1]].fill(0.0)
-    work, x, fine = np.zeros((2 * w, 2 * w + 1)), np.zeros((n, w)), True
-    for i in range(low, root):
-        fine &= _eliminate(
-            terms[slots[i]], 0, ahead[slots[i]], work, conditional[slots[i]], ahead[slots[i + 1]]
-        )
-    for i in range(high, root, -1):
-        fine &= _eliminate(
-            terms[slots[i - 1]],
-            w,
-            behind[slots[i]],
-            work,
-            conditional[slots[i]],
-            behind[slots[i - 1]],
-        )
+) -> tuple[IntArray, int, FloatArray]:
+    """Returns each state's slot, the index of the root or `_FAILED`, and the (N, w) solution."""
+    terms, forward, backward, conditional = cliques
+    count = len(keys)
+    w = forward.shape[1]
 
-    top = conditional[slots[root]]
-    top.fill(0.0)
+    # Find the range of states from `first` to `last` that has to be eliminated again.
+    slots, first, last = _assign_slots(old_keys, old_slots, old_root, keys, len(terms))
+    for k, i in enumerate(changed):
+        _store_terms(hessians[k], gradients[k], terms[slots[i]])
+        first, last = min(first, i), max(last, i + 1)
+    root = changed[0] if len(changed) else first
+
+    # Eliminate from both ends of that range towards the root.
+    forward[slots[0]].fill(0.0)
+    backward[slots[count - 1]].fill(0.0)
+    work = np.zeros((2 * w, 2 * w + 1))
+    x = np.zeros((count, w))
+    ok = True
+    for i in range(first, root):
+        own, parent = slots[i], slots[i + 1]
+        ok &= eliminate(terms[own], 0, forward[own], work, conditional[own], forward[parent])
+    for i in range(last, root, -1):
+        own, parent = slots[i], slots[i - 1]
+        ok &= eliminate(terms[parent], w, backward[own], work, conditional[own], backward[parent])
+
+    # The root has both marginal factors, and no parent.
+    root_conditional = conditional[slots[root]]
+    root_conditional.fill(0.0)
     for i in range(w):
         for j in range(w + 1):
-            top[i, j if j < w else 2 * w] = ahead[slots[root], i, j] + behind[slots[root], i, j]
-    if not (fine and _factor(top, w, w)):
-        return slots, -1, x
-    _substitute(top, np.zeros(w), 1.0, x[root])
-    for i in range(root + 1, n):
-        _substitute(conditional[slots[i]], x[i - 1], 1.0, x[i])
+            column = j if j < w else 2 * w
+            root_conditional[i, column] = forward[slots[root], i, j] + backward[slots[root], i, j]
+    if not (ok and partial_cholesky(root_conditional, w, w)):
+        return slots, _FAILED, x
+
+    # Back-substitute from the root out to both ends.
+    back_substitute(root_conditional, np.zeros(w), 1.0, x[root])
+    for i in range(root + 1, count):
+        back_substitute(conditional[slots[i]], x[i - 1], 1.0, x[i])
     for i in range(root - 1, -1, -1):
-        _substitute(conditional[slots[i]], x[i + 1], 1.0, x[i])
+        back_substitute(conditional[slots[i]], x[i + 1], 1.0, x[i])
     return slots, root, x
 
 
+@kernel
+def _assign_slots(
+    old_keys: IntArray, old_slots: IntArray, old_root: int, keys: IntArray, capacity: int
+) -> tuple[IntArray, int, int]:
+    """Give each state its old slot, or a free one if it is new.
+
+    Returns the slots, the last state whose `forward` factor may still hold, and the first whose
+    `backward` factor may. A factor may hold if it was computed, on its side of the old root, and
+    there are as many states beyond it as there were.
+    """
+    slots = np.empty(len(keys), np.int64)
+    taken = np.zeros(capacity, np.bool_)
+    newest_old_key = -1
+    for key in old_keys:
+        newest_old_key = max(newest_old_key, key)
+
+    last_forward = 0
+    first_backward = len(keys) - 1
+    old = 0
+    for i in range(len(keys)):
+        slots[i] = _NO_SLOT
+        if keys[i] <= newest_old_key:
+            while old_keys[old] != keys[i]:
+                old += 1
+            slots[i] = old_slots[old]
+            taken[old_slots[old]] = True
+            if old <= old_root and old == i:
+                last_forward = i
+            if old >= old_root and len(old_keys) - old == len(keys) - i:
+                first_backward = min(first_backward, i)
+
+    candidate = 0
+    for i in range(len(keys)):
+        while slots[i] == _NO_SLOT:
+            if not taken[candidate]:
+                slots[i] = candidate
+            candidate += 1
+    return slots, last_forward, first_backward
+
+
 @leaf
-def _store(hessian: FloatArray, gradient: FloatArray, terms: FloatArray) -> None:
+def _store_terms(hessian: FloatArray, gradient: FloatArray, terms: FloatArray) -> None:
     for i in range(len(gradient)):
         for j in range(len(gradient)):
             terms[i, j] = hessian[i, j]
@@ -216,25 +174,30 @@ def _store(hessian: FloatArray, gradient: FloatArray, terms: FloatArray) -> None
 
 
 @kernel
-def _covariance(cliques: _Cliques, slots: FloatArray, root: int, index: int) -> FloatArray:
-    """Carry the root's side of the chain to the state, add the other side, and invert."""
-    terms, ahead, behind, _ = cliques
-    w = ahead.shape[1]
-    work, scratch = np.zeros((2 * w, 2 * w + 1)), np.zeros((w, 2 * w + 1))
-    before, after = ahead[slots[min(root, index)]].copy(), behind[slots[max(root, index)]].copy()
+def _marginal_covariance(cliques: _Cliques, slots: IntArray, root: int, index: int) -> FloatArray:
+    """The inverse of the sum of both marginal factors on the state at `index`."""
+    terms, forward, backward, _ = cliques
+    w = forward.shape[1]
+    work = np.zeros((2 * w, 2 * w + 1))
+    unused_conditional = np.zeros((w, 2 * w + 1))
+
+    # The factor from the root's side is only known up to the root, so carry it on to the state.
+    earlier = forward[slots[min(root, index)]].copy()
+    later = backward[slots[max(root, index)]].copy()
     for i in range(root, index):
-        _eliminate(terms[slots[i]], 0, before, work, scratch, before)
+        eliminate(terms[slots[i]], 0, earlier, work, unused_conditional, earlier)
     for i in range(root, index, -1):
-        _eliminate(terms[slots[i - 1]], w, after, work, scratch, after)
+        eliminate(terms[slots[i - 1]], w, later, work, unused_conditional, later)
+
     # The Schur complement of [[information, I], [I, 0]] is minus the inverse.
     work.fill(0.0)
     for i in range(w):
         work[i, w + i] = 1.0
         for j in range(w):
-            work[i, j] = before[i, j] + after[i, j]
-    _factor(work, w, 2 * w)
-    result = np.empty((w, w))
+            work[i, j] = earlier[i, j] + later[i, j]
+    partial_cholesky(work, w, 2 * w)
+    covariance = np.empty((w, w))
     for i in range(w):
         for j in range(w):
-            result[i, j] = -work[w + min(i, j), w + max(i, j)]
-    return result
+            covariance[i, j] = -work[w + min(i, j), w + max(i, j)]
+    return covariance

@@ -8,222 +8,270 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.factors.intervals import Batch, Factor, Intervals
 from steap_ros.factors.marginal import Marginal
+from steap_ros.inference import bookkeeping
 from steap_ros.inference.solver import new_solver
-from steap_ros.inference.steps import damp_and_scale, largest, relinearize, splice, tally, trial
 from steap_ros.robot.kinematics import KinematicTree
 from steap_ros.trajectory.trajectory import Trajectory
 
 if TYPE_CHECKING:
     from steap_ros.inference.gtsam_factors import GtsamFactors
 
-# Scaling all of the plan's costs alike leaves the plan as it is. A small scale keeps wishes, such as the
-# goal and the safety margin, from moving the estimate or shrinking its covariance.
-PLAN_WEIGHT = 1e-4
+# Scaling all of the plan's costs alike leaves the plan as it is. A small scale keeps objectives,
+# such as the goal and the safety margin, from moving the estimate or shrinking its covariance.
+_PLAN_WEIGHT = 1e-4
 
-_RELINEARIZE = 2e-3  # how far a state may move from where it was linearized
-_CONVERGED = 5e-3  # the relative gain in the plan's cost at which to stop
+_RELINEARIZE_THRESHOLD = 2e-3  # how far a state may move from its linearization point
+_PLAN_RELATIVE_TOLERANCE = 5e-3  # The plan has converged once its cost falls by this fraction.
+_PAST_ABSOLUTE_TOLERANCE = 0.5  # The estimate has converged once its cost falls by less.
+_STEP_FRACTIONS = (1.0, 0.5, 0.2)  # what the line search tries
+
+# Levenberg-Marquardt's lambda, which only the plan's states get.
 _MIN_DAMPING = 1e-3
+_DAMPING_BEFORE_INCREASE = 0.1  # An increase starts from at least this.
+_DAMPING_FACTOR = 4  # up after a shortened step, and down after a full one
+_DAMPING_FACTOR_IF_REJECTED = 30
 
 
 class FactorGraph:
-    """A chain of states, with `past` factors on the intervals before `now` and the plan's after it."""
+    """A chain of N states. The intervals before `now` have the past's factors, the rest the plan's.
+
+    `times` is (N,) and `states` is (N, 2 d). `start` is the prior on the first state.
+    """
 
     def __init__(self, solver: str, tree: KinematicTree, start: Marginal) -> None:
-        self.times, self.states = np.array([start.stamp], dtype=float), start.mean[None].copy()
+        self.times = np.array([start.stamp], dtype=float)
+        self.states = start.mean[None].copy()
         self.now = 0  # the index of the present state
-        self.solves = 0
-        self.extras: GtsamFactors | None = None
-        self._past: Sequence[Factor] = ()
-        self._future: Sequence[Factor] = ()
-        self._solver, self._tree, self._start = new_solver(solver), tree, start
+        self.solves = 0  # the number of linear solves so far
+        self.extras: GtsamFactors | None = None  # the user's GTSAM factors
+        self._solver = new_solver(solver)
+        self._tree = tree
+        self._prior = start
+        self._past_factors: Sequence[Factor] = ()
+        self._plan_factors: Sequence[Factor] = ()
         self._interpolated = 0
-        self._keys, self._next_key = np.array([0]), 1
-        self._linearized = self.states.copy()
-        # For each state: whether the interval after it needs new terms, and its cost at `states` if known.
-        self._changed, self._costs = np.array([True]), np.array([math.nan])
+        self._next_key = 1
+        # These have a row for each state: see `bookkeeping.py`.
+        self._keys = np.array([0])
+        self._linearization_points = self.states.copy()
+        self._changed = np.array([True])
+        self._costs = np.array([math.nan])
 
     @property
     def plan(self) -> Trajectory:
-        """From the present state on."""
+        """The trajectory from the present state on."""
         return Trajectory(self.times[self.now :], self.states[self.now :])
 
     def covariance(self, index: int | None = None) -> FloatArray:
-        """A state's (2 d, 2 d) marginal covariance, by default the present one's, as of the last `optimize`."""
+        """A state's (2 d, 2 d) marginal covariance as of the last `optimize`; by default now's."""
         return self._solver.covariance(int(self._keys[self.now if index is None else index]))
 
-    def set_past(self, factors: Sequence[Factor]) -> None:
-        self._past = factors
+    def set_past_factors(self, factors: Sequence[Factor]) -> None:
+        """Replace the factors on the intervals before the present."""
+        self._past_factors = factors
         self._invalidate(slice(0, self.now))
 
     def set_plan(self, plan: Trajectory, factors: Sequence[Factor], interpolated: int) -> None:
-        """Replace the future. The present state stands in for the plan's first."""
-        self._splice(self.now + 1, len(self.times), plan.times[1:], plan.states[1:])
-        self._future, self._interpolated = factors, interpolated
+        """Replace the future's states and factors. The present stands in for the plan's first.
 
-    def renew_plan(self, factors: Sequence[Factor], touched: FloatArray) -> None:
-        """Replace the future's factors by some that differ only next to the plan's `touched` states, a bool array."""
-        self._future = factors
-        self._invalidate(self.now + np.flatnonzero(touched[:-1] | touched[1:]))
+        `interpolated` is the number of obstacle checks between two states.
+        """
+        self._splice(self.now + 1, len(self.times), plan.times[1:], plan.states[1:])
+        self._plan_factors = factors
+        self._interpolated = interpolated
+
+    def renew_plan(self, factors: Sequence[Factor], affected: BoolArray) -> None:
+        """Replace the plan's factors by some that differ only next to its `affected` states."""
+        self._plan_factors = factors
+        self._invalidate(self.now + np.flatnonzero(affected[:-1] | affected[1:]))
 
     def drop_plan(self) -> None:
-        """Leave the estimate alone with its measurements."""
-        self._splice(self.now + 1, len(self.times), self.times[:0], self.states[:0])
+        """Remove the future's states, so that the estimate rests on its measurements alone."""
+        self._remove(self.now + 1, len(self.times))
 
     def advance(self, stamp: float, state: FloatArray, gap: float) -> None:
-        """Make a new present state, in place of the plan's states until `gap` seconds after it."""
-        self._splice(
-            self.now + 1, int(self.times.searchsorted(stamp + gap)), np.array([stamp]), state[None]
-        )
+        """Add a new present state, in place of the plan's states until `gap` seconds after it."""
+        end = int(self.times.searchsorted(stamp + gap))
+        self._splice(self.now + 1, end, np.array([stamp]), state[None])
         self.now += 1
 
-    def touch(self, stamp: float) -> None:
+    def mark_changed(self, stamp: float) -> None:
         """Note that the factors on the interval that holds `stamp` have changed."""
         self._invalidate(max(int(self.times.searchsorted(stamp)) - 1, 0))
 
     def pose_key(self) -> int:
-        """The GTSAM key of the present pose. That state and all later ones are then never forgotten."""
-        return self._gtsam().pose_key(int(self._keys[self.now]))
+        """The GTSAM key of the present pose. Neither it nor a later one is then marginalized."""
+        return self._enable_gtsam().pose_key(int(self._keys[self.now]))
 
     def add_factor(self, factor: Any, values: Any | None = None) -> None:
-        """Add a `gtsam.NonlinearFactor`, with `gtsam.Values` for its new variables. This selects iSAM2."""
-        self._gtsam().add(factor, values, self._keys, self.states)
+        """Add a `gtsam.NonlinearFactor`, with `gtsam.Values` for its new variables.
 
-    def can_forget(self, count: int) -> bool:
-        return self.extras is None or self.extras.kept.isdisjoint(self._keys[:count].tolist())
-
-    def forget(self, count: int, start: Marginal | None = None) -> None:
-        """Marginalize the first `count` states, which are past, into a prior on the next; or use `start`."""
-        if start is None:
-            at = self._evaluate(self.times, self.states, np.arange(count), True)
-            start = Marginal.after(self.times[count], self.states[count], at)
-        self._splice(0, count, self.times[:0], self.states[:0])
-        self._start, self.now = start, self.now - count
-        if self.now == 0:
-            self.states[0] = start.mean
-
-    def optimize(self, iterations: int, small: float = _RELINEARIZE) -> float:
-        """Levenberg-Marquardt steps that never accept a higher cost, until one is `small`. Returns the plan's cost.
-
-        Each step solves the whole graph. The estimate's part of it and the plan's are then judged on
-        their own costs, because the one's scale would hide any loss in the other.
+        This selects iSAM2 as the solver.
         """
-        now, end, damping, cost = self.now, len(self.times) - 1, _MIN_DAMPING, 0.0
-        for iteration in range(iterations if end else 0):
+        self._enable_gtsam().add(factor, values, self._keys, self.states)
+
+    def can_marginalize(self, count: int) -> bool:
+        """Whether the first `count` states are free of keys that the user has been given."""
+        return self.extras is None or self.extras.pinned.isdisjoint(self._keys[:count].tolist())
+
+    def marginalize(self, count: int, prior: Marginal | None = None) -> None:
+        """Replace the first `count` states, which must be past, by their marginal on the next.
+
+        If a `prior` is given, that takes their place instead.
+        """
+        if prior is None:
+            intervals = self._evaluate(self.times, self.states, np.arange(count), linearize=True)
+            prior = Marginal.by_elimination(self.times[count], self.states[count], intervals)
+        self._remove(0, count)
+        self._prior = prior
+        self.now -= count
+        if self.now == 0:
+            self.states[0] = prior.mean
+
+    def optimize(self, iterations: int, step_tolerance: float = _RELINEARIZE_THRESHOLD) -> float:
+        """Take Levenberg-Marquardt steps that never raise the cost. Returns the plan's cost.
+
+        It stops early once the costs have converged, or a full step is below `step_tolerance`.
+        Each step solves the whole graph. The estimate's part of it and the plan's then get a line
+        search each, on their own costs, because the one's scale would hide any loss in the other.
+        """
+        now, last = self.now, len(self.times) - 1
+        damping = _MIN_DAMPING
+        cost = 0.0
+        if last == 0:
+            return cost
+        for iteration in range(iterations):
             step = self._solve(damping) - self.states
-            (of_past, of_all), settled = largest(step, now), True
-            if now and (iteration == 0 or self.extras or of_past > _RELINEARIZE):
-                before, after, _ = self._descend(
-                    step, 0, now
-                )  # Without a past, the first state is given.
-                settled = before - after < 0.5
-            before, cost, share = self._descend(step, now, end) if now < end else (0.0, 0.0, 1.0)
-            if of_all < (small if share == 1 else _RELINEARIZE):
+            past_step_size, step_size = bookkeeping.step_sizes(step, now)
+
+            # Without a past, the first state is given.
+            past_converged = True
+            if now and (iteration == 0 or self.extras or past_step_size > _RELINEARIZE_THRESHOLD):
+                past_before, past_after, _ = self._line_search(step, 0, now)
+                past_converged = past_before - past_after < _PAST_ABSOLUTE_TOLERANCE
+
+            if now < last:
+                cost_before, cost, fraction = self._line_search(step, now, last)
+            else:
+                cost_before, cost, fraction = 0.0, 0.0, 1.0
+
+            if step_size < (step_tolerance if fraction == 1 else _RELINEARIZE_THRESHOLD):
                 break
-            if share < 1:
-                damping = max(damping, 0.1) * (4 if share else 30)
-                self._changed[now:] |= share == 0
-            elif settled and before - cost <= _CONVERGED * before:
+            if fraction == 0:
+                damping = max(damping, _DAMPING_BEFORE_INCREASE) * _DAMPING_FACTOR_IF_REJECTED
+                self._changed[now:] = True  # Nothing moved, so only this renews the damping.
+            elif fraction < 1:
+                damping = max(damping, _DAMPING_BEFORE_INCREASE) * _DAMPING_FACTOR
+            elif past_converged and cost_before - cost <= _PLAN_RELATIVE_TOLERANCE * cost_before:
                 break
             else:
-                damping = max(damping / 4, _MIN_DAMPING)
+                damping = max(damping / _DAMPING_FACTOR, _MIN_DAMPING)
         return cost
 
-    def _gtsam(self) -> GtsamFactors:
+    def _enable_gtsam(self) -> GtsamFactors:
+        """The user's factors. The first call switches to their solver."""
         if self.extras is None:
             from steap_ros.inference.gtsam_factors import GtsamFactors
 
             self.extras = GtsamFactors()
-            self._solver, self._changed[:] = self.extras.solver, True
+            self._solver = self.extras.solver
+            self._changed[:] = True
             if len(self.times) > 1:
                 self._solve(_MIN_DAMPING)  # So that `covariance` still has an answer.
         return self.extras
 
     def _solve(self, damping: float) -> FloatArray:
-        """Give the solver new terms where states have moved or factors changed. Returns its states."""
+        """Relinearize where states moved or factors changed, and solve for (N, 2 d) states."""
         self.solves += 1
-        changed = relinearize(self.states, self._linearized, self._changed, _RELINEARIZE)
-        size, split = 2 * self.states.shape[1], changed.searchsorted(self.now)
-        hessians, gradients = np.zeros((len(changed), size, size)), np.zeros((len(changed), size))
-        for part in (slice(0, split), slice(split, None)):
+        points = self._linearization_points
+        changed = bookkeeping.relinearize(
+            self.states, points, self._changed, _RELINEARIZE_THRESHOLD
+        )
+        size = 2 * self.states.shape[1]
+        hessians = np.zeros((len(changed), size, size))
+        gradients = np.zeros((len(changed), size))
+        past_count = changed.searchsorted(self.now)
+        past, future = slice(0, past_count), slice(past_count, None)
+        for part in (past, future):
             if len(changed[part]):
-                self._evaluate(
-                    self.times,
-                    self._linearized,
-                    changed[part],
-                    True,
-                    (gradients[part], hessians[part]),
-                )
-        damp_and_scale(hessians[split:], gradients[split:], damping, PLAN_WEIGHT)
+                out = gradients[part], hessians[part]
+                self._evaluate(self.times, points, changed[part], linearize=True, out=out)
+        bookkeeping.damp_and_scale(hessians[future], gradients[future], damping, _PLAN_WEIGHT)
         if self.extras:
-            self.extras.linearize(self._keys, self._linearized)
+            self.extras.linearize(self._keys, points)
         step = self._solver.solve(self._keys, changed, hessians, gradients)
         if not math.isfinite(step.sum()):
             raise np.linalg.LinAlgError("the solution is not finite")
-        return self._linearized + step
+        return points + step
 
-    def _descend(self, step: FloatArray, first: int, end: int) -> tuple[float, float, float]:
-        """Take the largest share of the step that lowers the cost of the past's or the plan's intervals.
+    def _line_search(self, step: FloatArray, first: int, end: int) -> tuple[float, float, float]:
+        """Take the largest fraction of the step that does not raise the cost of some intervals.
 
-        Returns the costs before and after, and the share.
+        Those from `first` to `end` are either the past's or the plan's. Returns their costs before
+        and after, and the fraction, which is 0 if the step was rejected.
         """
-        extras, times = (
-            self.extras if first < self.now else None,
-            np.concatenate([self.times, self.times]),
-        )
-        for share in (1.0, 0.5, 0.2):
-            states, which, moved = trial(
-                self.states, step, share, first + (first == self.now), end, first, self._costs
+        is_past = first < self.now
+        extras = self.extras if is_past else None
+        first_free = first if is_past else first + 1  # The plan may not move the present.
+        times = np.concatenate([self.times, self.times])  # for the trial's states and the old ones
+        for fraction in _STEP_FRACTIONS:
+            states, indices, moved_count = bookkeeping.trial_step(
+                self.states, step, fraction, first_free, first, end, self._costs
             )
-            found = self._evaluate(times, states, which, False).cost if len(which) else times[:0]
-            costs, before, after = tally(self._costs, which, moved, found, first, end)
+            if len(indices):
+                evaluated = self._evaluate(times, states, indices, linearize=False).cost
+            else:
+                evaluated = np.empty(0)
+            costs, before, after = bookkeeping.sum_costs(
+                self._costs, indices, moved_count, evaluated, first, end
+            )
             if extras:
                 before += extras.cost(self._keys, self.states, 0.0)
-                after += extras.cost(self._keys, states, share)
+                after += extras.cost(self._keys, states, fraction)
             if after <= before:
-                self.states, self._costs, costs[end] = states[: len(costs)], costs, math.nan
+                self.states = states[: len(costs)]
+                self._costs = costs
+                self._costs[end] = math.nan  # The next interval's first state may have moved.
                 if extras:
-                    extras.accept(share)
-                return before, after, share
+                    extras.accept(fraction)
+                return before, after, fraction
         return before, before, 0.0
 
     def _evaluate(
         self,
         times: FloatArray,
         states: FloatArray,
-        intervals: FloatArray,
+        indices: IntArray,
         linearize: bool,
         out: tuple[FloatArray, FloatArray] | None = None,
     ) -> Intervals:
-        """The unweighted terms of intervals that are all past or all future."""
-        future = intervals[0] % len(self.times) >= self.now
-        batch = Batch(
-            times,
-            states,
-            intervals,
-            linearize,
-            self._tree,
-            self._interpolated if future else 0,
-            out,
-        )
-        if not future or self.now == 0:
-            self._start(batch)
-        for factor in self._future if future else self._past:
+        """The unweighted terms of the intervals at `indices`, which are all past or all future."""
+        is_future = indices[0] % len(self.times) >= self.now  # A trial has each state twice.
+        interpolated = self._interpolated if is_future else 0
+        batch = Batch(times, states, indices, linearize, self._tree, interpolated, out)
+        if not is_future or self.now == 0:
+            self._prior(batch)
+        for factor in self._plan_factors if is_future else self._past_factors:
             factor(batch)
         return batch.intervals
 
-    def _invalidate(self, intervals: int | slice | FloatArray) -> None:
-        self._changed[intervals], self._costs[intervals] = True, math.nan
+    def _invalidate(self, intervals: int | slice | IntArray) -> None:
+        self._changed[intervals] = True
+        self._costs[intervals] = math.nan
+
+    def _remove(self, first: int, end: int) -> None:
+        self._splice(first, end, self.times[:0], self.states[:0])
 
     def _splice(self, first: int, end: int, times: FloatArray, states: FloatArray) -> None:
-        self.times, self.states, self._linearized, self._keys, self._changed, self._costs = splice(
-            (self.times, self.states, self._linearized, self._keys, self._changed, self._costs),
-            first,
-            end,
-            np.ascontiguousarray(times, dtype=float),
-            np.ascontiguousarray(states),
-            self._next_key,
-        )
+        """Put new states in place of those from `first` to `end`."""
+        times = np.ascontiguousarray(times, dtype=float)
+        states = np.ascontiguousarray(states)
+        points = self._linearization_points
+        old = (self.times, self.states, points, self._keys, self._changed, self._costs)
+        new = bookkeeping.splice(old, first, end, times, states, self._next_key)
+        self.times, self.states, points, self._keys, self._changed, self._costs = new
+        self._linearization_points = points
         self._next_key += len(times)

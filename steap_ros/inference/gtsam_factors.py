@@ -1,4 +1,9 @@
-"""Any GTSAM factor beside the graph's own: landmarks, loop closures, other sensors."""
+"""Any GTSAM factor beside the graph's own: landmarks, loop closures, other sensors.
+
+There are three kinds of key here. The graph has one for each state. The user's factors have GTSAM
+keys, for poses and for the user's own variables. The solver has the graph's, and one for each of
+the user's variables.
+"""
 
 import itertools
 from collections.abc import Iterator
@@ -8,42 +13,48 @@ from typing import Any
 import gtsam
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.errors import InputError
 from steap_ros.inference.isam2 import Isam2, LinearFactor
 
-_STATES = gtsam.symbol(
-    "\x7f", 0
-)  # A state's Pose2 has this plus its key. Nobody types that letter.
-_GRAPHS = itertools.count()
-_DAMPING = 0.05  # on a step of the user's variables: one bearing does not place a landmark
+# The poses' GTSAM keys are symbols with a character that nobody types. Each graph has its own range
+# of them, so that a key from an earlier graph names nothing in this one.
+_FIRST_POSE_KEY = gtsam.symbol("\x7f", 0)
+_KEYS_PER_GRAPH = 2**36
+_GRAPH_NUMBERS = itertools.count()
+
+_DAMPING = 0.05  # on a step of the user's variables, because one bearing does not place a landmark
 
 
 class GtsamFactors:
-    """Factors on the base's past poses, as `gtsam.Pose2`, and on variables of the user's own."""
+    """Factors on the base's past poses, as `gtsam.Pose2`, and on variables of the user's own.
+
+    The methods take the graph's (N,) `keys` and (N, 2 d) `states`.
+    """
 
     def __init__(self) -> None:
         self.solver = Isam2()
         self.values = gtsam.Values()  # the estimates of the user's variables
-        self.kept: set[int] = set()  # the states that factors may refer to
-        self._first = (
-            _STATES + next(_GRAPHS) * 2**36
-        )  # A key from an earlier graph names nothing in this one.
+        self.pinned: set[int] = set()  # the graph's keys of the states that factors may refer to
+        self._key_offset = _FIRST_POSE_KEY + next(_GRAPH_NUMBERS) * _KEYS_PER_GRAPH
         self._factors: list[Any] = []
 
-    def pose_key(self, state: int) -> int:
-        self.kept.add(state)
-        return self._first + state
+    def pose_key(self, state_key: int) -> int:
+        """The GTSAM key of a state's pose. It pins the state, which then stays in the graph."""
+        self.pinned.add(state_key)
+        return self._key_offset + state_key
 
-    def add(self, factor: Any, values: Any | None, keys: FloatArray, states: FloatArray) -> None:
-        """Add a factor, with first guesses for its new variables. Nothing changes if it is refused."""
+    def add(self, factor: Any, values: Any | None, keys: IntArray, states: FloatArray) -> None:
+        """Add a factor, with initial `values` for its new variables.
+
+        Raises `InputError`, and changes nothing, if the factor cannot be used.
+        """
         merged = gtsam.Values(self.values)
         for key in factor.keys():
-            if key - self._first not in self.kept and not merged.exists(key):
+            if not self._is_pose(key) and not merged.exists(key):
                 if values is None or not values.exists(key):
-                    raise InputError(
-                        f"the factor's variable {gtsam.DefaultKeyFormatter(key)} has no first guess"
-                    )
+                    name = gtsam.DefaultKeyFormatter(key)
+                    raise InputError(f"the factor's variable {name} has no first guess")
                 merged.insert(values.extract([key]))
         try:
             linear = factor.linearize(self._with_poses(merged, keys, states))
@@ -58,62 +69,63 @@ class GtsamFactors:
         self.values = merged
         self._factors.append(factor)
 
-    def linearize(self, keys: FloatArray, states: FloatArray) -> None:
-        """Give the solver all factors, linearized at these states."""
-        values, width = self._with_poses(self.values, keys, states), states.shape[1]
-        sizes, self.solver.extra = values.dims(), []
+    def linearize(self, keys: IntArray, states: FloatArray) -> None:
+        """Give the solver all factors linearized at these states, and damp the user's variables."""
+        values = self._with_poses(self.values, keys, states)
+        sizes = values.dims()
+        self.solver.extra_factors = []
         for key in self.values.keys():
-            self.solver.extra.append(
-                LinearFactor(
-                    {self.solver.name(key): _DAMPING * np.eye(sizes[key])}, np.zeros(sizes[key])
-                )
-            )
-        with _as_solver_failure():
-            linears = [factor.linearize(values) for factor in self._factors]
-        for linear in filter(None, linears):
-            A, b = linear.jacobian()
-            blocks = {}
-            for key, block in zip(
-                linear.keys(),
-                np.hsplit(A, np.cumsum([sizes[k] for k in linear.keys()])),
-                strict=False,
-            ):
-                if (
-                    key - self._first in self.kept
-                ):  # GTSAM steps in the base's frame, and the graph in the map's.
-                    to_base = np.eye(3, width)
-                    to_base[:2, :2] = values.atPose2(key).rotation().matrix().T
-                    blocks[key - self._first] = block @ to_base
-                else:
-                    blocks[self.solver.name(key)] = block
-            self.solver.extra.append(LinearFactor(blocks, b))
+            blocks = {self.solver.extra_key(key): _DAMPING * np.eye(sizes[key])}
+            self.solver.extra_factors.append(LinearFactor(blocks, np.zeros(sizes[key])))
 
-    def cost(self, keys: FloatArray, states: FloatArray, share: float) -> float:
-        """At these states, and with the user's variables moved by a share of the solver's step."""
-        values = self._with_poses(self._moved(share), keys, states)
+        with _as_solver_failure():
+            gaussian_factors = [factor.linearize(values) for factor in self._factors]
+        for gaussian in filter(None, gaussian_factors):  # An inactive factor gives None.
+            A, b = gaussian.jacobian()
+            block_ends = np.cumsum([sizes[key] for key in gaussian.keys()])
+            blocks = {}
+            for key, block in zip(gaussian.keys(), np.hsplit(A, block_ends), strict=False):
+                if self._is_pose(key):
+                    # GTSAM steps in the base's frame, and the graph in the map's.
+                    pose_by_state = np.eye(3, states.shape[1])
+                    pose_by_state[:2, :2] = values.atPose2(key).rotation().matrix().T
+                    blocks[key - self._key_offset] = block @ pose_by_state
+                else:
+                    blocks[self.solver.extra_key(key)] = block
+            self.solver.extra_factors.append(LinearFactor(blocks, b))
+
+    def cost(self, keys: IntArray, states: FloatArray, fraction: float) -> float:
+        """The cost at these states, with the user's variables moved by a fraction of their step."""
+        values = self._with_poses(self._retracted(fraction), keys, states)
         with _as_solver_failure():
             return sum(factor.error(values) for factor in self._factors)
 
-    def accept(self, share: float) -> None:
-        self.values = self._moved(share)
+    def accept(self, fraction: float) -> None:
+        """Move the user's variables by a fraction of the solver's step."""
+        self.values = self._retracted(fraction)
 
-    def _moved(self, share: float) -> Any:
+    def _is_pose(self, key: int) -> bool:
+        return key - self._key_offset in self.pinned
+
+    def _retracted(self, fraction: float) -> Any:
         step = gtsam.VectorValues()
         for key in self.values.keys():
-            if (part := self.solver.extra_step(self.solver.name(key))) is not None:
-                step.insert(key, share * part)
+            delta = self.solver.extra_step(self.solver.extra_key(key))
+            if delta is not None:
+                step.insert(key, fraction * delta)
         return self.values.retract(step)
 
-    def _with_poses(self, values: Any, keys: FloatArray, states: FloatArray) -> Any:
+    def _with_poses(self, values: Any, keys: IntArray, states: FloatArray) -> Any:
+        """A copy of `values` that also holds the poses of the pinned states."""
         result = gtsam.Values(values)
-        for i in np.flatnonzero(np.isin(keys, list(self.kept))):
-            result.insert(self._first + int(keys[i]), gtsam.Pose2(*states[i, :3]))
+        for i in np.flatnonzero(np.isin(keys, list(self.pinned))):
+            result.insert(self._key_offset + int(keys[i]), gtsam.Pose2(*states[i, :3]))
         return result
 
 
 @contextmanager
 def _as_solver_failure() -> Iterator[None]:
-    """Whatever a user's factor raises must end the goal by name, and so stop the robot."""
+    """Whatever a user's factor raises must end the goal with a named reason, and stop the robot."""
     try:
         yield
     except Exception as error:

@@ -1,4 +1,4 @@
-"""Give a path its duration and its states, from the robot's limits."""
+"""Time parameterization: give a path its duration and its states, from the robot's limits."""
 
 import math
 from typing import Annotated
@@ -13,13 +13,23 @@ from steap_ros.geometry import se2
 from steap_ros.trajectory.trajectory import Trajectory
 
 MAX_STATES = 2000
-SHORTEST = 1.0  # No plan is shorter, in seconds: the last centimetres are not worth a jerk.
+SHORTEST = 1.0  # seconds. No plan is shorter: the last centimetres are not worth a jerk.
 
-_CRUISE = 0.85  # the share of the allowed speed that the timing takes, leaving the optimizer slack
+_MIN_STATES = 4
+_STATE_DISTANCE = 0.5  # metres between states at full speed
+_MIN_STATE_SPACING = 0.3  # seconds
+_MAX_STATE_SPACING = 0.6  # seconds
+_CRUISE_SPEED_FRACTION = 0.85  # of the allowed speed. The rest is slack for the optimizer.
+_MIN_SEGMENT_TIME = 1e-6  # seconds
+_RAMP_TIME_FACTOR = 1.5  # times the shortest ramp that the acceleration limits allow
+_SAMPLES_PER_STATE = 20  # for smoothing the speed profile
 
 
 class GraphSize(Model):
-    """What is left out follows from the path and the limits."""
+    """A plan's number of states, its obstacle checks between two states, and its seconds.
+
+    What is left out follows from the path and the limits.
+    """
 
     states: Annotated[int, Field(ge=3, le=MAX_STATES)] | None = None
     interpolated: Annotated[int, Field(ge=0, le=50)] | None = None
@@ -27,37 +37,60 @@ class GraphSize(Model):
 
 
 def state_spacing(speed: FloatArray) -> float:
-    """Seconds between states: about half a metre at full speed."""
-    return float(np.clip(0.5 / speed[:2].max(), 0.3, 0.6))
+    """The time in seconds between a plan's states, for the (d,) speed limits."""
+    return float(np.clip(_STATE_DISTANCE / speed[:2].max(), _MIN_STATE_SPACING, _MAX_STATE_SPACING))
 
 
 def time_path(
     path: FloatArray, speeds: FloatArray, acceleration: FloatArray, size: GraphSize
 ) -> Trajectory:
-    """A trajectory from rest to rest along `path`, (M, d), allowed (M, d) `speeds`. It starts at time 0."""
-    steps = np.diff(path, axis=0)
-    steps[:, :3] = se2.between(path[:-1, :3], path[1:, :3])
-    cruise = np.cumsum([0, *np.maximum((np.abs(steps) / speeds[1:]).max(axis=1) / _CRUISE, 1e-6)])
-    ramp = float((np.abs(steps / np.diff(cruise)[:, None]).max(axis=0) / acceleration).max()) * 1.5
-    ramp = max(min(ramp, 2 * math.sqrt(cruise[-1] * ramp)), SHORTEST / 2, SHORTEST - cruise[-1])
-    duration = cruise[-1] + ramp
-    count = size.states or int(
-        np.clip(math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1, 4, MAX_STATES)
-    )
+    """A trajectory along `path`, (M, d), that starts at rest at time 0 and ends at rest.
 
-    # A moving average of the progress over `ramp` seconds starts and ends at rest.
-    fine = np.linspace(0, duration, 20 * count)
-    progress = np.clip(fine - ramp / 2, 0, cruise[-1])
-    progress = uniform_filter1d(progress, max(1, round(ramp / fine[1])), mode="nearest")
+    `speeds`, (M, d), are the speed limits at the path's points, and `acceleration` is (d,).
+    """
+    segments = np.diff(path, axis=0)
+    segments[:, :3] = se2.between(path[:-1, :3], path[1:, :3])
+    segment_times = (np.abs(segments) / speeds[1:]).max(axis=1) / _CRUISE_SPEED_FRACTION
+    # When each point would be passed if the robot could change its speed at once.
+    cruise_times = np.cumsum([0, *np.maximum(segment_times, _MIN_SEGMENT_TIME)])
+    ramp_time = _ramp_time(segments, cruise_times, acceleration)
+    duration = cruise_times[-1] + ramp_time
+
+    needed_states = math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1
+    count = size.states or int(np.clip(needed_states, _MIN_STATES, MAX_STATES))
     times = np.linspace(0, duration, count)
-    progress = np.interp(times, fine, progress)
-    configurations = np.column_stack([np.interp(progress, cruise, column) for column in path.T])
+    progress = _smooth_progress(times, cruise_times[-1], ramp_time)
+    configurations = np.column_stack([np.interp(progress, cruise_times, axis) for axis in path.T])
     configurations[[0, -1]] = path[[0, -1]]
 
+    states = np.hstack([configurations, _velocities(times, configurations)])
+    return Trajectory(times, states).retimed(0, (size.duration or duration) / duration)
+
+
+def _ramp_time(segments: FloatArray, cruise_times: FloatArray, acceleration: FloatArray) -> float:
+    """The time in seconds to speed up from rest, and again to slow down to rest."""
+    peak_speeds = np.abs(segments / np.diff(cruise_times)[:, None]).max(axis=0)
+    to_full_speed = float((peak_speeds / acceleration).max()) * _RAMP_TIME_FACTOR
+    # A short path ends before full speed is reached.
+    ramp_time = min(to_full_speed, 2 * math.sqrt(cruise_times[-1] * to_full_speed))
+    return max(ramp_time, SHORTEST / 2, SHORTEST - cruise_times[-1])
+
+
+def _smooth_progress(times: FloatArray, cruise_duration: float, ramp_time: float) -> FloatArray:
+    """How far along the path the robot is at `times`, in seconds of cruising.
+
+    It is a moving average of steady progress over `ramp_time`, and so starts and ends at rest.
+    """
+    fine_times = np.linspace(0, times[-1], _SAMPLES_PER_STATE * len(times))
+    steady = np.clip(fine_times - ramp_time / 2, 0, cruise_duration)
+    window = max(1, round(ramp_time / fine_times[1]))
+    return np.interp(times, fine_times, uniform_filter1d(steady, window, mode="nearest"))
+
+
+def _velocities(times: FloatArray, configurations: FloatArray) -> FloatArray:
+    """(N, d) finite differences, with the base's in its own frame, and zero at both ends."""
     velocities = np.gradient(configurations, times, axis=0)
     headings = configurations[:, :3] * [0, 0, 1]
     velocities[:, :2] = se2.between(headings, velocities[:, :3])[:, :2]
     velocities[[0, -1]] = 0
-    return Trajectory(times, np.hstack([configurations, velocities])).retimed(
-        0, (size.duration or duration) / duration
-    )
+    return velocities
