@@ -1,4 +1,4 @@
-"""The sums of ICP on the CPU. The class in cuda/ computes the same on a GPU."""
+"""The CPU backend that sums the normal equations of ICP. `cuda/sums.py` has the GPU's."""
 
 from collections.abc import Iterable
 
@@ -9,31 +9,33 @@ from steap_ros.mapping.grid import Region
 
 
 class Sums:
-    """As in sums.py, on a map's field of surfaces."""
+    """Sums the normal equations of point-to-field ICP. `sums.py` explains the arguments."""
 
     def changed(self, field: Field, regions: Iterable[Region]) -> None:
-        """Must be told where a field has changed in place."""
+        """Call this when a field has changed in place, since a backend may keep a copy of it."""
 
     def planar(
         self,
         field: Field,
-        origin: FloatArray,
-        points: FloatArray,
+        origin_base: FloatArray,
+        points_base: FloatArray,
         variances: FloatArray,
-        pose: FloatArray,
-        scale: float,
+        T_map_base: FloatArray,
+        loss_scale: float,
     ) -> FloatArray:
-        return planar_sums(field, origin, points, variances, pose, scale)
+        """The (5, 3) packed normal equations for a step in x, y and yaw."""
+        return planar_sums(field, origin_base, points_base, variances, T_map_base, loss_scale)
 
     def spatial(
         self,
         field: Field,
-        points: FloatArray,
+        points_sensor: FloatArray,
         variances: FloatArray,
-        pose: FloatArray,
-        scale: float,
+        T_map_sensor: FloatArray,
+        loss_scale: float,
     ) -> FloatArray:
-        return spatial_sums(field, points, variances, pose, scale)
+        """The (8, 6) packed normal equations for a step in six degrees of freedom."""
+        return spatial_sums(field, points_sensor, variances, T_map_sensor, loss_scale)
 
 
 CPU = Sums()

@@ -1,4 +1,4 @@
-"""Choosing where the sums of ICP are computed."""
+"""Choose whether the CPU or a GPU sums the normal equations of ICP."""
 
 import numpy as np
 
@@ -12,19 +12,23 @@ from steap_ros.mapping.grid import Grid
 
 
 def choose_sums(choice: Choice) -> tuple[Sums, str]:
-    """The backend, and a line that says which it is. A GPU must first get a trial right."""
-    return choose(
-        choice, CPU, CudaSums, lambda sums: np.allclose(_trial(sums), _trial(CPU), rtol=1e-4)
-    )
+    """Return the backend and a log line that names it. A GPU must first pass a self-test."""
+    return choose(choice, CPU, CudaSums, _agrees_with_cpu)
 
 
-def _trial(sums: Sums) -> FloatArray:
-    rng, grid = np.random.default_rng(0), Grid((-1.0, -1.0, -1.0), 0.1, 0.2, (10, 11, 12))
+def _agrees_with_cpu(backend: Sums) -> bool:
+    return np.allclose(_self_test(backend), _self_test(CPU), rtol=1e-4)
+
+
+def _self_test(backend: Sums) -> FloatArray:
+    """The sums for random points on a random field, after that field has changed in place."""
+    rng = np.random.default_rng(0)
+    grid = Grid((-1.0, -1.0, -1.0), 0.1, 0.2, (10, 11, 12))
     values = rng.normal(0, 0.1, grid.shape).astype(np.float32)
-    field, points = Map(grid, values, values, 0.01).surfaces, rng.uniform(-1, 1, (2000, 3))
-    sums.spatial(field, points, np.ones(len(points)), np.eye(4), 0.1)
+    field = Map(grid, values, values, 0.01).surfaces
+    points = rng.uniform(-1, 1, (2000, 3))
+    backend.spatial(field, points, np.ones(len(points)), np.eye(4), 0.1)
     values += 0.1
-    sums.changed(field, [grid.whole])
-    return sums.spatial(
-        field, points, np.full(len(points), 1e-3), se3.from_rpy([0.1, 0, 0], [0.1, 0.2, 0.3]), 0.1
-    )
+    backend.changed(field, [grid.whole])
+    T_map_sensor = se3.from_rpy([0.1, 0, 0], [0.1, 0.2, 0.3])
+    return backend.spatial(field, points, np.full(len(points), 1e-3), T_map_sensor, 0.1)

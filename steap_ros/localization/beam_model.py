@@ -1,13 +1,14 @@
-"""Each ray against the surface that it should have met, under the sensor's noise model.
+"""The beam model: compare each ray's range with the range that the map predicts for it.
 
-Noise is Gaussian in inverse range, and what lands beyond the sensor's reach is no return. So rays are
-compared in inverse range, cut off at 1 / reach, with the mean and variance that the cut leaves. Weights
-depend on expected ranges, never on measured ones. That keeps noise of any size from biasing the pose.
+Noise is Gaussian in inverse range, and what lands beyond the sensor's reach is no return. So rays
+are compared in inverse range, censored at 1 / reach, with the mean and variance that the censoring
+leaves. Weights depend on expected ranges, never on measured ones. That keeps noise of any size from
+biasing the pose.
 
-Slopes are secants between poses some cells apart, not surface normals. They see the edges of things,
-which is most of what a noisy sensor has to go on, and they do not take a staircase of cells for one.
-Among things smaller than their span they say nothing. There a sharp return is held against the nearest
-surface instead, as in plain ICP.
+Jacobians are central differences between poses some cells apart, not surface normals. They see the
+edges of things, which is most of what a noisy sensor has to go on, and they do not take a staircase
+of cells for an edge. Among things smaller than their span they say nothing. There a precise return
+is matched with the nearest surface instead, as in plain ICP.
 """
 
 import math
@@ -15,226 +16,285 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import inline, kernel, leaf
-from steap_ros.localization.alignment import say
+from steap_ros.localization.alignment import ray_weight
+from steap_ros.localization.sums import Vector3
 from steap_ros.mapping.fields.distance_field import Field, sample
 
-_FARTHEST = 50.0  # metres
-_STEP = 3.4  # the height of a step of the grid, in units of the map's accuracy
-_MIN_ROUGHNESS = 0.005  # metres
-_RAGGED = 2.0  # steps; a secant that bends more than this is among clutter
-_TILT = 0.25  # twice the usual error of the field's gradient, in radians
-_TRUSTED = 3.0  # sigmas, beyond which a ray's weight falls off quickly
-_THROUGH = 5.0  # sigmas too long
-_SHARP = 0.15  # metres of blur, under which a return is at a place
+_MAX_CAST_RANGE = 50.0  # m
+_EM_ITERATIONS = 8
+_GRID_STEP = 3.4  # the height of a step in a staircase of cells, in units of the map's accuracy
+_MIN_ROUGHNESS = 0.005  # m
+_CLUTTER_BEND = 2.0  # grid steps; a ray whose range bends by more than this is among clutter
+_NORMAL_ERROR = 0.25  # rad, twice the usual error of the field's gradient
+_INLIER_SIGMAS = 3.0  # Beyond this, a ray's weight falls off quickly.
+_THROUGH_WALL_SIGMAS = 5.0  # A ray that is too long by more than this went through a wall.
+_PRECISE_RANGE_SIGMA = 0.15  # m; a return with less noise marks a definite place
 
 
 class Beams(NamedTuple):
-    """A reading in the base's frame, and the map that it is held against."""
+    """A reading in the base's frame, and the map that it is compared with."""
 
-    origin: FloatArray  # (3,)
-    directions: FloatArray  # (N, 3)
-    inverse: FloatArray  # (N,) measured inverse ranges; `cut` for no return
-    cut: float  # 1 / reach
+    origin: FloatArray  # (3,) the sensor's position
+    directions: FloatArray  # (N, 3) unit vectors
+    inverse_ranges: FloatArray  # (N,) as measured, in 1/m; `cutoff` for no return
+    cutoff: float  # 1 / the sensor's reach
     field: Field
-    accuracy: float  # see Map.accuracy
+    accuracy: float  # m, see `Map.accuracy`
 
 
-class Fit(NamedTuple):
-    """Sums over the rays, for a step in (x, y, yaw)."""
+class BeamFit(NamedTuple):
+    """Sums over the rays. The step in (x, y, yaw) is hessian^-1 negative_gradient."""
 
     hessian: FloatArray  # (3, 3)
-    pull: FloatArray  # (3,) the step is hessian^-1 pull
-    spurious: FloatArray  # (3,) how much of the diagonal might come from the grid's steps alone
-    returns: float  # these three count each ray by its `say`
-    on_surfaces: float
+    negative_gradient: FloatArray  # (3,)
+    spurious_diagonal: FloatArray  # (3,) what the grid's steps alone might add to the Hessian
+    # These three count each ray by its `ray_weight`.
+    returns: float
+    inliers: float
     through_walls: float
 
 
 @kernel
-def cast(beams: Beams, pose: FloatArray, noise: float) -> FloatArray:
-    """(N,) the inverse ranges expected from a pose. Zero where the map has nothing within reach."""
-    field, count = beams.field, len(beams.inverse)
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
-    x = pose[0] + cos * beams.origin[0] - sin * beams.origin[1]
-    y = pose[1] + sin * beams.origin[0] + cos * beams.origin[1]
-    rays, result = np.empty((count, 5)), np.zeros(count)
-    start = max(sample(field, x, y, beams.origin[2])[0], field.resolution)
+def cast_rays(beams: Beams, T_map_base: FloatArray, noise: float) -> FloatArray:
+    """The (N,) inverse ranges expected from a pose, or zero where nothing is within reach.
+
+    Here and below, `noise` is the standard deviation of an inverse range, in 1/m.
+    """
+    field = beams.field
+    count = len(beams.inverse_ranges)
+    cos, sin = math.cos(T_map_base[2]), math.sin(T_map_base[2])
+    x = T_map_base[0] + cos * beams.origin[0] - sin * beams.origin[1]
+    y = T_map_base[1] + sin * beams.origin[0] + cos * beams.origin[1]
+    z = beams.origin[2]
+    directions = np.empty((count, 3))
     for i in range(count):
         dx, dy, dz = beams.directions[i, 0], beams.directions[i, 1], beams.directions[i, 2]
-        rays[i, 0], rays[i, 1], rays[i, 2] = cos * dx - sin * dy, sin * dx + cos * dy, dz
-        rays[i, 3], rays[i, 4] = start, math.inf
-    farthest = 1 / max(0.8 * beams.cut - 3 * noise, 1 / _FARTHEST)
-    _march(field, (x, y, beams.origin[2]), rays, np.arange(count), farthest, result)
-    return result
+        directions[i, 0] = cos * dx - sin * dy
+        directions[i, 1] = sin * dx + cos * dy
+        directions[i, 2] = dz
+    lengths = np.full(count, max(sample(field, x, y, z)[0], field.resolution))
+    rays = _MarchingRays(directions, lengths, np.full(count, math.inf))
+    max_length = 1 / max(0.8 * beams.cutoff - 3 * noise, 1 / _MAX_CAST_RANGE)
+    inverse_ranges = np.zeros(count)
+    _march(field, (x, y, z), rays, np.arange(count), max_length, inverse_ranges)
+    return inverse_ranges
+
+
+class _MarchingRays(NamedTuple):
+    directions: FloatArray  # (N, 3) in the map's frame
+    lengths: FloatArray  # (N,) how far each has got, in metres
+    distances: FloatArray  # (N,) the field's value at each one's last look-up
 
 
 @leaf
 def _march(
     field: Field,
-    origin: tuple[float, float, float],
-    rays: FloatArray,
-    going: FloatArray,
-    farthest: float,
-    result: FloatArray,
+    origin: Vector3,
+    rays: _MarchingRays,
+    active: IntArray,
+    max_length: float,
+    inverse_ranges: FloatArray,
 ) -> None:
-    """Step each ray by the field's value until it is at a surface. A row of `rays` is its direction,
-    its length so far, and the last value. All rays take turns, so that their look-ups overlap in time."""
-    (x, y, z), left, touch = origin, len(going), 0.1 * field.resolution
-    while left:
+    """Sphere-trace the `active` rays, and write the inverse ranges of those that hit a surface.
+
+    All rays take turns, and a turn has no branch, so that their look-ups overlap in time.
+    """
+    x, y, z = origin
+    directions, lengths, distances = rays
+    active_count = len(active)
+    hit_distance = 0.1 * field.resolution
+    while active_count:
         kept = 0
-        for n in range(left):
-            i = going[n]
-            t = rays[i, 3]
-            distance = sample(field, x + t * rays[i, 0], y + t * rays[i, 1], z + t * rays[i, 2])[0]
-            rays[i, 3], rays[i, 4] = (
-                t + max(distance, 0.4 * field.resolution) * (distance >= touch),
-                distance,
+        for n in range(active_count):
+            i = active[n]
+            t = lengths[i]
+            distance, _, _, _ = sample(
+                field, x + t * directions[i, 0], y + t * directions[i, 1], z + t * directions[i, 2]
             )
-            going[kept] = i
-            kept += (distance >= touch) & (rays[i, 3] < farthest)
-        left = kept
-    for i in range(len(result)):
-        ux, uy, uz, t = rays[i, 0], rays[i, 1], rays[i, 2], rays[i, 3]
-        if rays[i, 4] < touch:
+            lengths[i] = t + max(distance, 0.4 * field.resolution) * (distance >= hit_distance)
+            distances[i] = distance
+            active[kept] = i
+            kept += (distance >= hit_distance) & (lengths[i] < max_length)
+        active_count = kept
+    for i in range(len(inverse_ranges)):
+        ux, uy, uz = directions[i, 0], directions[i, 1], directions[i, 2]
+        t = lengths[i]
+        if distances[i] < hit_distance:
+            # The last bit of the way is to the surface's tangent plane.
             distance, gx, gy, gz = sample(field, x + t * ux, y + t * uy, z + t * uz)
-            incidence = -(gx * ux + gy * uy + gz * uz) / max(
-                math.sqrt(gx * gx + gy * gy + gz * gz), 1e-6
-            )
-            result[i] = 1 / max(t + distance / max(incidence, 0.25), field.resolution)
+            approach = -(gx * ux + gy * uy + gz * uz)
+            incidence = approach / max(math.sqrt(gx * gx + gy * gy + gz * gz), 1e-6)
+            inverse_ranges[i] = 1 / max(t + distance / max(incidence, 0.25), field.resolution)
 
 
 @leaf
-def _cut_off(expected: float, cut: float, noise: float) -> tuple[float, float]:
-    """The mean and variance of max(expected + noise, cut)."""
-    a = (expected - cut) / noise
+def _censored_moments(expected: float, cutoff: float, noise: float) -> tuple[float, float]:
+    """The mean and variance of max(X, cutoff), where X is Gaussian with the mean `expected`."""
+    a = (expected - cutoff) / noise
     if abs(a) > 5:
-        return max(expected, cut), noise**2 if a > 0 else 0.0
-    density, share = math.exp(-a * a / 2) / math.sqrt(2 * math.pi), math.erfc(-a / math.sqrt(2)) / 2
-    mean = density + a * share
-    return cut + noise * mean, noise**2 * ((a * a + 1) * share + a * density - mean * mean)
+        return max(expected, cutoff), noise**2 if a > 0 else 0.0
+    pdf = math.exp(-a * a / 2) / math.sqrt(2 * math.pi)
+    cdf = math.erfc(-a / math.sqrt(2)) / 2
+    mean = pdf + a * cdf
+    return cutoff + noise * mean, noise**2 * ((a * a + 1) * cdf + a * pdf - mean * mean)
 
 
 @leaf
-def likeliest_noise(beams: Beams, expected: FloatArray, rough: float) -> float:
-    """Correct a `rough` estimate of the noise, which misses the rays that were cut off (by EM)."""
-    noise = rough
-    for _ in range(8):
-        total, count = 1e-12, 1e-6
+def estimate_noise(beams: Beams, expected: FloatArray, initial_noise: float) -> float:
+    """Correct an estimate of the noise that misses the censored rays, by expectation maximization.
+
+    `expected` holds the (N,) inverse ranges from `cast_rays`.
+    """
+    noise = initial_noise
+    for _ in range(_EM_ITERATIONS):
+        total = 1e-12  # of the squared errors
+        count = 1e-6
         for i in range(len(expected)):
-            a, error = (expected[i] - beams.cut) / noise, beams.inverse[i] - expected[i]
-            if beams.inverse[i] > beams.cut and abs(error) < 4 * noise:
-                total, count = total + error**2, count + 1
-            elif beams.inverse[i] <= beams.cut and abs(a) < 3:
+            a = (expected[i] - beams.cutoff) / noise
+            error = beams.inverse_ranges[i] - expected[i]
+            if beams.inverse_ranges[i] > beams.cutoff and abs(error) < 4 * noise:
+                total = total + error**2
+                count = count + 1
+            elif beams.inverse_ranges[i] <= beams.cutoff and abs(a) < 3:
                 hazard = math.exp(-a * a / 2) * math.sqrt(2 / math.pi) / math.erfc(a / math.sqrt(2))
-                total, count = total + noise**2 * (1 + a * hazard), count + 1
-        noise = min(max(math.sqrt(total / count), 0.8 * rough), 2.2 * rough)
+                total = total + noise**2 * (1 + a * hazard)
+                count = count + 1
+        noise = min(max(math.sqrt(total / count), 0.8 * initial_noise), 2.2 * initial_noise)
     return noise
 
 
 @kernel
-def secants(
-    beams: Beams, pose: FloatArray, expected: FloatArray, span: FloatArray, noise: float
+def finite_differences(
+    beams: Beams, T_map_base: FloatArray, expected: FloatArray, span: FloatArray, noise: float
 ) -> tuple[FloatArray, FloatArray]:
-    """(N, 3) slopes of each ray's mean over `span` either way in x, y and yaw; and (N, 3) how far it bends."""
-    slopes, bends = np.empty((len(expected), 3)), np.empty((len(expected), 3))
+    """Difference each ray's mean inverse range over the (3,) `span` either way in x, y and yaw.
+
+    Returns the (N, 3) Jacobians, and the (N, 3) bends. A bend is the size of the second difference,
+    which tells how far the ray is from linear over the span.
+    """
+    jacobians = np.empty((len(expected), 3))
+    bends = np.empty((len(expected), 3))
     for k in range(3):
-        moved = pose.copy()
+        moved = T_map_base.copy()
         moved[k] += span[k]
-        ahead = cast(beams, moved, noise)
+        ahead = cast_rays(beams, moved, noise)
         moved[k] -= 2 * span[k]
-        behind = cast(beams, moved, noise)
+        behind = cast_rays(beams, moved, noise)
         for i in range(len(expected)):
-            a, b = _cut_off(ahead[i], beams.cut, noise)[0], _cut_off(behind[i], beams.cut, noise)[0]
-            slopes[i, k] = (a - b) / (2 * span[k])
-            bends[i, k] = abs(a + b - 2 * _cut_off(expected[i], beams.cut, noise)[0])
-            if (
-                min(ahead[i], behind[i], expected[i]) > beams.cut
-            ):  # A plane is linear in range, not in its inverse.
-                in_range = (1 / ahead[i] + 1 / behind[i] - 2 / expected[i]) * expected[i] ** 2
-                if abs(in_range) < bends[i, k]:
-                    bends[i, k] = abs(in_range)
-                    slopes[i, k] *= min(expected[i] ** 2 / (ahead[i] * behind[i]), 1.0)
-    return slopes, bends
+            mean_ahead, _ = _censored_moments(ahead[i], beams.cutoff, noise)
+            mean_behind, _ = _censored_moments(behind[i], beams.cutoff, noise)
+            mean, _ = _censored_moments(expected[i], beams.cutoff, noise)
+            jacobians[i, k] = (mean_ahead - mean_behind) / (2 * span[k])
+            bends[i, k] = abs(mean_ahead + mean_behind - 2 * mean)
+            if min(ahead[i], behind[i], expected[i]) > beams.cutoff:
+                # A plane is linear in range, not in its inverse.
+                bend_in_range = (1 / ahead[i] + 1 / behind[i] - 2 / expected[i]) * expected[i] ** 2
+                if abs(bend_in_range) < bends[i, k]:
+                    bends[i, k] = abs(bend_in_range)
+                    jacobians[i, k] *= min(expected[i] ** 2 / (ahead[i] * behind[i]), 1.0)
+    return jacobians, bends
 
 
 @kernel
-def weigh(
+def fit_beams(
     beams: Beams,
-    pose: FloatArray,
+    T_map_base: FloatArray,
     expected: FloatArray,
-    slopes: FloatArray,
+    jacobians: FloatArray,
     bends: FloatArray,
     span: FloatArray,
-    doubt: FloatArray,
+    pose_sigmas: FloatArray,
     noise: float,
-) -> Fit:
-    """The robust normal equations, at a pose that may still be wrong by about `doubt`, (3,)."""
-    hessian, pull, spurious = np.zeros((3, 3)), np.zeros(3), np.zeros(3)
-    returns = on_surfaces = through_walls = 0.0
-    roughness, step = max(1.5 * beams.accuracy, _MIN_ROUGHNESS), _STEP * beams.accuracy
+) -> BeamFit:
+    """Sum the robust normal equations, at a pose that may still be off by the (3,) `pose_sigmas`.
+
+    `expected` is from `cast_rays`. `jacobians` and `bends` are `finite_differences` over `span`.
+    """
+    hessian = np.zeros((3, 3))
+    negative_gradient = np.zeros(3)
+    spurious_diagonal = np.zeros(3)
+    returns = inliers = through_walls = 0.0
+    roughness = max(1.5 * beams.accuracy, _MIN_ROUGHNESS)
+    grid_step = _GRID_STEP * beams.accuracy
     for i in range(len(expected)):
-        mean, variance = _cut_off(expected[i], beams.cut, noise)
-        row, error, returned = (
-            (slopes[i, 0], slopes[i, 1], slopes[i, 2]),
-            beams.inverse[i] - mean,
-            beams.inverse[i] > beams.cut,
+        measured = beams.inverse_ranges[i]
+        has_return = measured > beams.cutoff
+        range_sigma = noise / measured**2
+        mean, variance = _censored_moments(expected[i], beams.cutoff, noise)
+        residual = measured - mean
+        jacobian = (jacobians[i, 0], jacobians[i, 1], jacobians[i, 2])
+        # How much the inverse range changes for each metre that the surface is displaced.
+        sensitivity = max(math.sqrt(jacobian[0] ** 2 + jacobian[1] ** 2), expected[i] ** 2)
+        bend = max(bends[i, 0], bends[i, 1], bends[i, 2])
+        variance = max(variance, 0.1 * noise**2) + (roughness * sensitivity) ** 2 + bend**2 / 4
+        pose_variance = _propagated_variance(jacobian, pose_sigmas)
+        sigmas = residual / math.sqrt(max(variance, noise**2) + pose_variance)
+        is_too_long = has_return and sigmas < -_THROUGH_WALL_SIGMAS
+        max_grid_bend = grid_step * sensitivity
+        spurious_jacobian = (
+            min(bends[i, 0], max_grid_bend) / span[0],
+            min(bends[i, 1], max_grid_bend) / span[1],
+            min(bends[i, 2], max_grid_bend) / span[2],
         )
-        per_metre = max(
-            math.sqrt(row[0] ** 2 + row[1] ** 2), expected[i] ** 2
-        )  # of a surface's displacement
-        bend, blur = max(bends[i, 0], bends[i, 1], bends[i, 2]), noise / beams.inverse[i] ** 2
-        variance = max(variance, 0.1 * noise**2) + (roughness * per_metre) ** 2 + bend**2 / 4
-        sigmas = error / math.sqrt(max(variance, noise**2) + _leeway(row, doubt))
-        through = returned and sigmas < -_THROUGH
-        most = step * per_metre
-        false = (
-            min(bends[i, 0], most) / span[0],
-            min(bends[i, 1], most) / span[1],
-            min(bends[i, 2], most) / span[2],
-        )
-        if returned and blur < 2 * step and bend > _RAGGED * step * beams.inverse[i] ** 2:
-            distance, row, lever = _against_field(
-                beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i]
+
+        is_among_clutter = bend > _CLUTTER_BEND * grid_step * measured**2
+        if has_return and range_sigma < 2 * grid_step and is_among_clutter:
+            distance, jacobian, lever_arm = _point_to_field(
+                beams.field, T_map_base, beams.origin, beams.directions[i], 1 / measured
             )
-            # The farther that surface, the less surely it is the point's own.
-            error, variance = -distance, roughness**2 + blur**2 + distance**2 / 9
-            sigmas = error / math.sqrt(roughness**2 + blur**2 + _leeway(row, doubt))
-            false = (_TILT, _TILT, _TILT * lever)
-        on = returned and abs(sigmas) < _TRUSTED
-        if through and not on and blur < _SHARP:  # What should have stopped the ray may have gone.
-            distance = _against_field(
-                beams.field, pose, beams.origin, beams.directions[i], 1 / beams.inverse[i]
-            )[0]
-            on = abs(distance) < _TRUSTED * math.hypot(roughness, blur)
-        counts = say(1 / max(beams.inverse[i], mean)) if blur < _SHARP else say(1 / mean)
-        returns += counts * returned
-        on_surfaces += counts * on
-        through_walls += counts * (through and not on)
-        weight = (_TRUSTED / max(abs(sigmas), _TRUSTED)) ** 4 / variance
+            residual = -distance
+            # The farther the nearest surface is, the less surely it is the point's own.
+            variance = roughness**2 + range_sigma**2 + distance**2 / 9
+            pose_variance = _propagated_variance(jacobian, pose_sigmas)
+            sigmas = residual / math.sqrt(roughness**2 + range_sigma**2 + pose_variance)
+            spurious_jacobian = (_NORMAL_ERROR, _NORMAL_ERROR, _NORMAL_ERROR * lever_arm)
+
+        is_inlier = has_return and abs(sigmas) < _INLIER_SIGMAS
+        is_precise = range_sigma < _PRECISE_RANGE_SIGMA
+        if is_too_long and not is_inlier and is_precise:
+            # What should have stopped the ray may have gone. It then ends on another surface.
+            distance, _, _ = _point_to_field(
+                beams.field, T_map_base, beams.origin, beams.directions[i], 1 / measured
+            )
+            is_inlier = abs(distance) < _INLIER_SIGMAS * math.hypot(roughness, range_sigma)
+        count = ray_weight(1 / max(measured, mean)) if is_precise else ray_weight(1 / mean)
+        if has_return:
+            returns += count
+        if is_inlier:
+            inliers += count
+        elif is_too_long:
+            through_walls += count
+
+        weight = (_INLIER_SIGMAS / max(abs(sigmas), _INLIER_SIGMAS)) ** 4 / variance
         for p in range(3):
-            pull[p] += weight * row[p] * error
-            spurious[p] += weight * false[p] ** 2 / 4
+            negative_gradient[p] += weight * jacobian[p] * residual
+            spurious_diagonal[p] += weight * spurious_jacobian[p] ** 2 / 4
             for q in range(3):
-                hessian[p, q] += weight * row[p] * row[q]
-    return Fit(hessian, pull, spurious, returns, on_surfaces, through_walls)
+                hessian[p, q] += weight * jacobian[p] * jacobian[q]
+    return BeamFit(hessian, negative_gradient, spurious_diagonal, returns, inliers, through_walls)
 
 
 @inline
-def _against_field(
-    field: Field, pose: FloatArray, origin: FloatArray, direction: FloatArray, length: float
-) -> tuple[float, tuple[float, float, float], float]:
-    """The field's value at a ray's end, its derivative by the pose, and the end's distance from the base."""
+def _point_to_field(
+    field: Field, T_map_base: FloatArray, origin: FloatArray, direction: FloatArray, length: float
+) -> tuple[float, Vector3, float]:
+    """The field's value at a ray's end, its Jacobian, and the end's distance from the base."""
     x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
-    cos, sin = math.cos(pose[2]), math.sin(pose[2])
+    cos, sin = math.cos(T_map_base[2]), math.sin(T_map_base[2])
     dx, dy = cos * x - sin * y, sin * x + cos * y
     distance, gx, gy, _ = sample(
-        field, pose[0] + dx, pose[1] + dy, origin[2] + length * direction[2]
+        field, T_map_base[0] + dx, T_map_base[1] + dy, origin[2] + length * direction[2]
     )
     return distance, (gx, gy, gy * dx - gx * dy), math.sqrt(x * x + y * y)
 
 
 @inline
-def _leeway(row: tuple[float, float, float], doubt: FloatArray) -> float:
-    return (row[0] * doubt[0]) ** 2 + (row[1] * doubt[1]) ** 2 + (row[2] * doubt[2]) ** 2
+def _propagated_variance(jacobian: Vector3, pose_sigmas: FloatArray) -> float:
+    """The variance that the uncertainty of the pose gives a residual."""
+    return (
+        (jacobian[0] * pose_sigmas[0]) ** 2
+        + (jacobian[1] * pose_sigmas[1]) ** 2
+        + (jacobian[2] * pose_sigmas[2]) ** 2
+    )

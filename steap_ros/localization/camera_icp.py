@@ -1,4 +1,8 @@
-"""A free camera: one reading against the map's surfaces, in six degrees of freedom."""
+"""Localize a free camera: ICP of one reading against the map, in six degrees of freedom.
+
+A step is a (6,) vector: a translation along the map's axes, and then a rotation vector about them
+through the sensor.
+"""
 
 import math
 from dataclasses import dataclass
@@ -9,155 +13,176 @@ from scipy.spatial.transform import Rotation
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.small_matrices import solve
-from steap_ros.localization.alignment import GOOD_FIT
+from steap_ros.localization.alignment import GOOD_SCORE
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.information import freed, information, normals
+from steap_ros.localization.information import final_step, information_matrix, surface_normals
+from steap_ros.localization.sums import NormalEquations
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.rays import DepthRays, Rays, pixel_directions, pixel_secants
 from steap_ros.settings import LocalizerSettings
 
 _ROUGHNESS = 0.4  # cells
-_SCALES = (
-    0.1,
-    0.1,
-    0.07,
-    0.05,
-    0.035,
-    0.025,
-    0.02,
-    0.015,
-    0.01,
-    *[0.005] * 9,
-)  # of the loss at each step, metres
-_COARSE = 4  # So many times fewer points do while the scale is over a cell.
-_SETTLED = 5e-4  # metres or radians
-_DAMPING = 2e-3
-_ON = 3.0  # sigmas
-_GUESS = np.eye(6) / 0.05**2  # the information of a guess, in metres and radians
-_PATCHES = 4  # how many parts of a view have errors of their own on the map
-_MAX_JUMP = 1.0  # metres; a fit that far from its guess is another place that looks alike
-_COASTS = 0.3  # seconds for which a camera is expected to keep its velocity
+_LOSS_SCALES = (0.1, 0.1, 0.07, 0.05, 0.035, 0.025, 0.02, 0.015, 0.01, *[0.005] * 9)  # m, by step
+_COARSE_STRIDE = 4  # Every so many points are enough while the loss's scale is over a cell.
+_CONVERGED_STEP = 5e-4  # m or rad
+_DAMPING = 2e-3  # of `NormalEquations.max_diagonal`
+_INLIER_SIGMAS = 3.0
+_GUESS_INFORMATION = np.eye(6) / 0.05**2  # 1/m^2 and 1/rad^2
+_INDEPENDENT_PATCHES = 4  # how many parts of a view have errors of their own on the map
+_MAX_JUMP = 1.0  # m; a fit that far from its guess is another place that looks alike
+_CONSTANT_VELOCITY_TIME = 0.3  # s for which a camera is expected to keep its velocity
 
 
 @dataclass(frozen=True, eq=False)
 class CameraAlignment:
-    """Along a direction that the reading leaves open, the pose is the guess."""
+    """The pose that one reading measures. Along a degenerate direction, it is the initial guess."""
 
     T_map_sensor: FloatArray  # (4, 4)
-    covariance: FloatArray  # (6, 6), of a move along the map's axes, and a turn about them through the sensor
-    on_surfaces: float  # the share of the points that lie on a surface
+    covariance: FloatArray  # (6, 6), of a step
+    inlier_ratio: float  # the share of the points that lie on a surface
 
 
 def align_camera(
     world: Map, rays: Rays, guess: FloatArray, settings: LocalizerSettings, backend: Sums = CPU
 ) -> CameraAlignment:
-    """Align a reading with a 3D map, from a (4, 4) guess that is good to about 15 cm and 10 degrees.
+    """Align a reading with a 3D map, from a (4, 4) guess that is good to 15 cm and 10 degrees.
 
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
-    field, grid, points = world.surfaces, world.grid, _spread_points(rays, settings.max_points)
-    height = (
-        points @ guess[2, :3] + guess[2, 3] - grid.origin[2]
-    )  # A robot's map leaves out the floor.
-    points = points[(height > 0) & (height < grid.shape[2] * grid.resolution)]
-    if len(points) < settings.min_points:
-        message = (
-            f"too little to see: {len(points)} usable points, and {settings.min_points} are needed"
-        )
-        raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
-    variances = (_ROUGHNESS * grid.resolution) ** 2 + (
-        rays.noise * np.einsum("ij,ij->i", points, points)
-    ) ** 2
-    few, T = (points[::_COARSE].copy(), variances[::_COARSE].copy()), guess
-    for scale in _SCALES:
-        sums = backend.spatial(
-            field, *(few if scale > grid.resolution else (points, variances)), T, scale
-        )
-        step = solve(sums[:6] + np.diag(_DAMPING * sums[7] + 1e-9), sums[6])
-        before, T = T, _moved(T, step)
-        if scale == _SCALES[-1] and step @ step < _SETTLED**2:
-            break
+    points = _usable_points(world, rays, guess, settings)
+    range_sigmas = rays.noise * np.einsum("ij,ij->i", points, points)
+    variances = (_ROUGHNESS * world.grid.resolution) ** 2 + range_sigmas**2
+    T_map_sensor, equations = _gauss_newton(backend, world, points, variances, guess)
 
-    T, arms = before, points @ before[:3, :3].T
-    distances, facing = normals(field, arms + T[:3, 3])
-    on = distances**2 < _ON**2 * variances
-    if on.mean() < settings.min_fit:
-        message = f"the reading does not fit the map: {on.mean():.0%} of its points lie on surfaces"
-        raise TaskError(Reason.POOR_FIT, message)
-    if math.dist(T[:3, 3], guess[:3, 3]) > _MAX_JUMP:
+    offsets = points @ T_map_sensor[:3, :3].T
+    residuals, normals = surface_normals(world.surfaces, offsets + T_map_sensor[:3, 3])
+    inliers = residuals**2 < _INLIER_SIGMAS**2 * variances
+    inlier_ratio = inliers.mean()
+    if inlier_ratio < settings.min_fit:
+        raise TaskError(
+            Reason.POOR_FIT,
+            f"the reading does not fit the map: {inlier_ratio:.0%} of its points lie on surfaces",
+        )
+    if math.dist(T_map_sensor[:3, 3], guess[:3, 3]) > _MAX_JUMP:
         raise TaskError(
             Reason.POOR_FIT, "the reading does not fit the map near where the camera should be"
         )
-    lever = math.sqrt(sums[7, 3:].sum() / sums[7, 0] / 2)
-    known = information(
-        np.hstack([facing, np.cross(arms, facing)])[on], variances[on], np.repeat([1, lever / 3], 3)
-    )
-    to_guess, misfit = (
-        _step_between(T, guess),
-        float(np.mean(distances[on] ** 2)) if on.any() else 0.0,
-    )
-    step, covariance = freed(sums, known, to_guess)
-    # The map's own error is shared by neighbouring points, so it does not average out. Where the map is blurred,
-    # a reading is worth only a few measurements, and in its weak directions no more than the guess.
-    worth = sums[:6] / sums[7, 0] * _PATCHES / (misfit + 1e-8)
-    step = solve(worth + _GUESS, worth @ step + _GUESS @ to_guess)
-    shared = np.diag(np.repeat([1, lever**-2], 3)) * max(world.accuracy**2, misfit)
-    return CameraAlignment(_moved(T, step), covariance + shared, on.mean())
+
+    total_weight = equations.max_diagonal[0]
+    lever_arm = math.sqrt(equations.max_diagonal[3:].sum() / total_weight / 2)
+    jacobians = np.hstack([normals, np.cross(offsets, normals)])
+    units = np.repeat([1, lever_arm / 3], 3)
+    information = information_matrix(jacobians[inliers], variances[inliers], units)
+    to_guess = _step_between(T_map_sensor, guess)
+    step, covariance = final_step(equations, information, to_guess)
+
+    # The map's own error is shared by neighbouring points, so it does not average out. Where the
+    # map is blurred, a reading is worth only a few measurements, and in its weak directions no more
+    # than the guess.
+    mean_square = float(np.mean(residuals[inliers] ** 2)) if inliers.any() else 0.0
+    effective = equations.hessian / total_weight * _INDEPENDENT_PATCHES / (mean_square + 1e-8)
+    step = solve(effective + _GUESS_INFORMATION, effective @ step + _GUESS_INFORMATION @ to_guess)
+    map_covariance = np.diag(np.repeat([1, lever_arm**-2], 3)) * max(world.accuracy**2, mean_square)
+    return CameraAlignment(_retract(T_map_sensor, step), covariance + map_covariance, inlier_ratio)
 
 
 class CameraTracker:
     """Follows a camera that has no odometry, from the (4, 4) pose `start`."""
 
     def __init__(self, start: FloatArray, settings: LocalizerSettings, backend: Sums = CPU) -> None:
-        self._T_map_sensor, self._settings, self._backend = start, settings, backend
-        self._stamp, self._velocity = -math.inf, np.zeros(6)
+        self._settings = settings
+        self._backend = backend
+        self._T_map_sensor = start
+        self._stamp = -math.inf
+        self._velocity = np.zeros(6)
 
     def update(self, world: Map, stamp: float, rays: Rays) -> CameraAlignment:
-        """Align a reading from where the camera was going or, if that fits badly, from where it was."""
-        last, elapsed = self._T_map_sensor, stamp - self._stamp
-        recent, fits = 0 < elapsed < _COASTS, []
-        for guess in [_moved(last, self._velocity * elapsed), last] if recent else [last]:
+        """Align a reading from where the camera was going or, if that fits badly, where it was."""
+        last_pose = self._T_map_sensor
+        elapsed = stamp - self._stamp
+        is_recent = 0 < elapsed < _CONSTANT_VELOCITY_TIME
+        guesses = [last_pose]
+        if is_recent:
+            guesses.insert(0, _retract(last_pose, self._velocity * elapsed))
+        fits: list[CameraAlignment] = []
+        for guess in guesses:
             try:
                 fits.append(align_camera(world, rays, guess, self._settings, self._backend))
             except TaskError:
-                if guess is last and not fits:
+                if guess is last_pose and not fits:
                     raise
-            if fits and fits[-1].on_surfaces > GOOD_FIT:
+            if fits and fits[-1].inlier_ratio > GOOD_SCORE:
                 break
-        found = max(fits, key=lambda fit: fit.on_surfaces)
-        self._velocity = (
-            _step_between(last, found.T_map_sensor) / elapsed if recent else np.zeros(6)
+        best = max(fits, key=lambda fit: fit.inlier_ratio)
+        if is_recent:
+            self._velocity = _step_between(last_pose, best.T_map_sensor) / elapsed
+        else:
+            self._velocity = np.zeros(6)
+        self._T_map_sensor = best.T_map_sensor
+        self._stamp = stamp
+        return best
+
+
+def _usable_points(
+    world: Map, rays: Rays, guess: FloatArray, settings: LocalizerSettings
+) -> FloatArray:
+    """(N, 3) returns within the map's height. A robot's map leaves out the floor."""
+    grid = world.grid
+    points = _subsample(rays, settings.max_points)
+    heights = points @ guess[2, :3] + guess[2, 3] - grid.origin[2]
+    points = points[(heights > 0) & (heights < grid.shape[2] * grid.resolution)]
+    if len(points) < settings.min_points:
+        raise TaskError(
+            Reason.TOO_LITTLE_TO_SEE,
+            f"too little to see: {len(points)} usable points, and {settings.min_points} are needed",
         )
-        self._T_map_sensor, self._stamp = found.T_map_sensor, stamp
-        return found
+    return points
 
 
-def _spread_points(rays: Rays, most: int) -> FloatArray:
-    """(N, 3), at most `most` returns from all over the view. Of an image, only those pixels are touched."""
+def _subsample(rays: Rays, max_points: int) -> FloatArray:
+    """(N, 3) returns from all over the view. Of an image, only a lattice of pixels is read."""
     if isinstance(rays, DepthRays):
-        shape, stride = rays.depth.shape, math.ceil(math.sqrt(rays.depth.size / (2 * most)))
+        shape = rays.depth.shape
+        stride = math.ceil(math.sqrt(rays.depth.size / (2 * max_points)))
         lattice = np.s_[stride // 2 :: stride, stride // 2 :: stride]
         ranges = (rays.depth[lattice] * pixel_secants(shape, rays.intrinsics)[lattice]).ravel()
-        directions = (
-            pixel_directions(shape, rays.intrinsics).reshape(*shape, 3)[lattice].reshape(-1, 3)
-        )
+        all_directions = pixel_directions(shape, rays.intrinsics).reshape(*shape, 3)
+        directions = all_directions[lattice].reshape(-1, 3)
     else:
         directions, ranges = rays.directions, rays.ranges
     hits = np.flatnonzero((ranges > 0) & (ranges < math.inf))
-    hits = hits[np.linspace(0, len(hits) - 1, min(len(hits), most)).astype(int)]
+    hits = hits[np.linspace(0, len(hits) - 1, min(len(hits), max_points)).astype(int)]
     return directions[hits] * ranges[hits, None]
 
 
-def _moved(T: FloatArray, step: FloatArray) -> FloatArray:
+def _gauss_newton(
+    backend: Sums, world: Map, points: FloatArray, variances: FloatArray, guess: FloatArray
+) -> tuple[FloatArray, NormalEquations]:
+    """Iterate under a shrinking loss. Returns the last linearization point and its equations."""
+    field = world.surfaces
+    coarse = points[::_COARSE_STRIDE].copy(), variances[::_COARSE_STRIDE].copy()
+    next_pose = guess
+    for loss_scale in _LOSS_SCALES:
+        pose = next_pose
+        cloud = coarse if loss_scale > world.grid.resolution else (points, variances)
+        equations = NormalEquations.unpack(backend.spatial(field, *cloud, pose, loss_scale))
+        damping = np.diag(_DAMPING * equations.max_diagonal + 1e-9)
+        step = solve(equations.hessian + damping, equations.negative_gradient)
+        next_pose = _retract(pose, step)
+        if loss_scale == _LOSS_SCALES[-1] and step @ step < _CONVERGED_STEP**2:
+            break
+    return pose, equations
+
+
+def _retract(T: FloatArray, step: FloatArray) -> FloatArray:
+    """The (4, 4) pose `T` after a step."""
     result = np.eye(4)
-    result[:3, :3], result[:3, 3] = (
-        Rotation.from_rotvec(step[3:]).as_matrix() @ T[:3, :3],
-        T[:3, 3] + step[:3],
-    )
+    result[:3, :3] = Rotation.from_rotvec(step[3:]).as_matrix() @ T[:3, :3]
+    result[:3, 3] = T[:3, 3] + step[:3]
     return result
 
 
-def _step_between(T: FloatArray, goal: FloatArray) -> FloatArray:
-    return np.append(
-        goal[:3, 3] - T[:3, 3], Rotation.from_matrix(goal[:3, :3] @ T[:3, :3].T).as_rotvec()
-    )
+def _step_between(T_from: FloatArray, T_to: FloatArray) -> FloatArray:
+    """The step that takes one (4, 4) pose to another."""
+    rotation = Rotation.from_matrix(T_to[:3, :3] @ T_from[:3, :3].T)
+    return np.append(T_to[:3, 3] - T_from[:3, 3], rotation.as_rotvec())

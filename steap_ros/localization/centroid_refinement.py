@@ -1,106 +1,114 @@
-"""The last centimetre of a sharp scan's pose: each return is drawn to where the map's own returns lie densest."""
+"""Refine the last centimetre of a precise scan's pose, on the centroids of the map's own returns.
+
+The centroids define a density, with a bell-shaped kernel around each. The pose climbs to where the
+scan's returns have the greatest log density. Here u and v are the grid's axes, in cells.
+"""
 
 import math
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, UInt8Array
 from steap_ros.compiled import inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.mapping.fields.distance_field import Field, Map
 from steap_ros.mapping.fusion.centroids import STEPS
 
-_SIGMA, _WIDTH = (
-    0.6,
-    1.5,
-)  # cells: of the bell round a centroid, and where a return has a quarter of its weight
-_MAX_FLAT = (
-    0.9  # Along a wall the density is flat, and a return is taken to hold a tenth as firmly.
-)
-_HOLD = 100.0  # to the pose from the surfaces, in squared cells for a squared metre or radian
-_BOLD = 1.5  # The Hessian errs on the firm side, so steps are lengthened.
-_MAX_STEPS, _SETTLED = 8, 1e-3
+_KERNEL_SIGMA = 0.6  # cells, of the bell around a centroid
+_LOSS_WIDTH = 1.5  # cells, at which a return has a quarter of its weight
+_MAX_FLATNESS = 0.9  # Along a wall the density is flat, but a return keeps a tenth of its weight.
+_PRIOR_WEIGHT = 100.0  # of the initial pose, in squared cells for a squared metre or radian
+_OVER_RELAXATION = 1.5  # The Hessian errs on the stiff side, so steps are lengthened.
+_MAX_ITERATIONS = 8
+_CONVERGED_STEP = 1e-3  # m or rad
 
 
 def refine_with_centroids(
     world: Map, points_base: FloatArray, T_map_base: FloatArray, covariance: FloatArray
 ) -> FloatArray:
-    """A better (3,) pose for (N, 3) returns. It moves in no direction that the (3, 3) covariance leaves open."""
+    """Return a better (3,) pose for the (N, 3) returns.
+
+    The pose does not move along a direction that its (3, 3) `covariance` marks as degenerate.
+    """
     if world.centroids is None:
         return T_map_base
-    moved = _climb(world.surfaces, world.centroids, points_base, T_map_base)
-    x, y, yaw = T_map_base + moved - covariance @ moved / UNKNOWN_VARIANCE
+    offset = _offset_to_peak(world.surfaces, world.centroids, points_base, T_map_base)
+    x, y, yaw = T_map_base + offset - covariance @ offset / UNKNOWN_VARIANCE
     return np.array([x, y, se2.wrap(yaw)])
 
 
 @kernel
-def _climb(
-    field: Field, centroids: FloatArray, points_base: FloatArray, T_map_base: FloatArray
+def _offset_to_peak(
+    field: Field, centroids: UInt8Array, points_base: FloatArray, T_map_base: FloatArray
 ) -> FloatArray:
-    """(3,) the way to the nearest peak, by Newton's method."""
-    moved = np.zeros(3)
-    for _ in range(_MAX_STEPS):
-        sums = _density_sums(field, centroids, points_base, T_map_base + moved)
-        step = _BOLD * np.linalg.solve(sums[:3] + _HOLD * np.eye(3), sums[3] - _HOLD * moved)
-        moved += step
-        if np.abs(step).max() < _SETTLED:
+    """The (3,) offset from the pose to the density's nearest peak, by Newton's method."""
+    offset = np.zeros(3)
+    for _ in range(_MAX_ITERATIONS):
+        hessian, gradient = _density_derivatives(field, centroids, points_base, T_map_base + offset)
+        step = _OVER_RELAXATION * np.linalg.solve(
+            hessian + _PRIOR_WEIGHT * np.eye(3), gradient - _PRIOR_WEIGHT * offset
+        )
+        offset += step
+        if np.abs(step).max() < _CONVERGED_STEP:
             break
-    return moved
+    return offset
 
 
 @kernel
-def _density_sums(
-    field: Field, centroids: FloatArray, points_base: FloatArray, T_map_base: FloatArray
-) -> FloatArray:
-    """(4, 3) the Hessian and the pull of the density's logarithm, as in sums.py. `field` says where the grid is."""
-    sums, scale = np.zeros((4, 3)), 1 / field.resolution
-    cos, sin, a, b = (
-        math.cos(T_map_base[2]),
-        math.sin(T_map_base[2]),
-        scale * field.cos,
-        scale * field.sin,
-    )
+def _density_derivatives(
+    field: Field, centroids: UInt8Array, points_base: FloatArray, T_map_base: FloatArray
+) -> tuple[FloatArray, FloatArray]:
+    """The (3, 3) negated Hessian and the (3,) gradient of the log density, by x, y and yaw.
+
+    `field` only says where the grid is.
+    """
+    hessian = np.zeros((3, 3))
+    gradient = np.zeros(3)
+    cos, sin = math.cos(T_map_base[2]), math.sin(T_map_base[2])
+    # [[a, b], [-b, a]] takes metres along the map's axes to cells along the grid's.
+    scale = 1 / field.resolution
+    a, b = scale * field.cos, scale * field.sin
     dx, dy = T_map_base[0] - field.x, T_map_base[1] - field.y
     for n in range(len(points_base)):
-        x, y = (
-            cos * points_base[n, 0] - sin * points_base[n, 1],
-            sin * points_base[n, 0] + cos * points_base[n, 1],
-        )
+        x = cos * points_base[n, 0] - sin * points_base[n, 1]
+        y = sin * points_base[n, 0] + cos * points_base[n, 1]
         u, v = a * x + b * y, a * y - b * x
         found, du, dv, uu, uv, vv = _moments(centroids, u + a * dx + b * dy, v + a * dy - b * dx)
         if found:
-            weight, flat = (
-                1 / (1 + (du * du + dv * dv) / _WIDTH**2) ** 2,
-                _MAX_FLAT / max(_SIGMA**2, uu + vv),
-            )
-            row_u, row_v = (a, b, -v), (-b, a, u)
+            weight = 1 / (1 + (du * du + dv * dv) / _LOSS_WIDTH**2) ** 2
+            flatness = _MAX_FLATNESS / max(_KERNEL_SIGMA**2, uu + vv)
+            jacobian_u = (a, b, -v)
+            jacobian_v = (-b, a, u)
             for p in range(3):
-                sums[3, p] += weight * (row_u[p] * du + row_v[p] * dv)
-                firm_u = (1 - flat * uu) * row_u[p] - flat * uv * row_v[p]
-                firm_v = (1 - flat * vv) * row_v[p] - flat * uv * row_u[p]
+                gradient[p] += weight * (jacobian_u[p] * du + jacobian_v[p] * dv)
+                stiffness_u = (1 - flatness * uu) * jacobian_u[p] - flatness * uv * jacobian_v[p]
+                stiffness_v = (1 - flatness * vv) * jacobian_v[p] - flatness * uv * jacobian_u[p]
                 for q in range(3):
-                    sums[p, q] += weight * (firm_u * row_u[q] + firm_v * row_v[q])
-    return sums
+                    curvature = stiffness_u * jacobian_u[q] + stiffness_v * jacobian_v[q]
+                    hessian[p, q] += weight * curvature
+    return hessian, gradient
 
 
 @inline
 def _moments(
-    centroids: FloatArray, u: float, v: float
+    centroids: UInt8Array, u: float, v: float
 ) -> tuple[bool, float, float, float, float, float]:
-    """Whether any centroid is near a point, in cells; the way to their weighted mean; and their covariance."""
+    """The weighted moments of the centroids near the point (u, v).
+
+    Returns whether there are any, the offset to their mean along u and v, and the entries uu, uv
+    and vv of their covariance. A cell of `centroids` holds a position and a count of returns.
+    """
     total = su = sv = uu = uv = vv = 0.0
     for i in range(max(int(u - 1.5), 0), min(int(u + 2.5), centroids.shape[0])):
         for j in range(max(int(v - 1.5), 0), min(int(v + 2.5), centroids.shape[1])):
-            if centroids[i, j, 2] > 0:
-                du, dv = (
-                    i + (centroids[i, j, 0] + 0.5) / STEPS - u,
-                    j + (centroids[i, j, 1] + 0.5) / STEPS - v,
-                )
-                root = max(
-                    1 - (du * du + dv * dv) * (1 / (10 * _SIGMA**2)), 0.0
-                )  # Its 4th power is all but Gaussian.
-                weight = math.sqrt(centroids[i, j, 2] + 0.0) * (root * root) * (root * root)
+            count = centroids[i, j, 2]
+            if count > 0:
+                du = i + (centroids[i, j, 0] + 0.5) / STEPS - u
+                dv = j + (centroids[i, j, 1] + 0.5) / STEPS - v
+                # The fourth power of this is all but Gaussian, and cheaper.
+                root = max(1 - (du * du + dv * dv) * (1 / (10 * _KERNEL_SIGMA**2)), 0.0)
+                weight = math.sqrt(count + 0.0) * (root * root) * (root * root)
                 total, su, sv = total + weight, su + weight * du, sv + weight * dv
                 uu, uv, vv = uu + weight * du * du, uv + weight * du * dv, vv + weight * dv * dv
     if total == 0:

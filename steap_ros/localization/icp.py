@@ -1,5 +1,10 @@
-"""Robust alignment of one reading with the map's signed distance field, in (x, y, yaw)."""
+"""Robust alignment of one reading with the map's signed distance field, in (x, y, yaw).
 
+A precise scan on a planar map is aligned by point-to-field ICP. Every other reading is aligned by
+the beam model, which range noise does not bias.
+"""
+
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -8,25 +13,32 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
-from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
+from steap_ros.localization import beam_model, point_to_field
+from steap_ros.localization.alignment import GOOD_SCORE, LOW_THROUGH_WALL_RATIO, Alignment
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.beam_model import Beams, Fit, cast, likeliest_noise, secants, weigh
+from steap_ros.localization.beam_model import BeamFit, Beams
 from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.information import UNKNOWN_VARIANCE
-from steap_ros.localization.point_to_field import Returns, descend, lifted, refine
+from steap_ros.localization.point_to_field import Returns
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
 
-_SHARP = 0.03  # metres of noise in the median return, under which points are held against the nearest surface
-_MAX_THROUGH_WALLS = 0.2  # Things not on the map shorten rays. Only a wrong pose lengthens many.
-_MIN_SIGNAL = (
-    2.0  # A direction is known if it has this many times the information of the grid's steps.
-)
-_MAX_LAST_STEP = 5.0  # sigmas
-_LOST = np.diag([0.3, 0.3, 0.15]) ** 2  # the covariance of a guess that turns out not to fit
+_PRECISE_RANGE_SIGMA = 0.03  # m; a scan is precise if its median return has less noise
+_MAX_THROUGH_WALL_RATIO = 0.2  # Unmapped things shorten rays. Only a wrong pose lengthens many.
+_RESTART_COVARIANCE = np.diag([0.3, 0.3, 0.15]) ** 2  # added to a guess that turns out not to fit
+_RESTART_YAWS = (0.0, -0.4, 0.4, -0.2, 0.2)  # rad from the guess, if its heading is uncertain
+_MIN_RESTART_GAIN = 0.1  # of the score, for a restart to replace the first fit
+_DEGENERATE_VARIANCE = 1.0  # m^2 or rad^2; a direction with more is not constrained
+_MAX_BEAM_ITERATIONS = 12
+_MAX_POSE_SIGMAS = (0.5, 0.5, 0.15)  # m, m and rad, that the beam model allows for
+_MAX_FINAL_STEP = 5.0  # sigmas; after a longer one, the beam model has not converged
+_MIN_SIGNAL = 2.0  # A constrained direction has this many times the grid's spurious information.
+
+# Aligns a reading, given the pose to start from, the guess, and the guess's covariance.
+_Aligner = Callable[[FloatArray, FloatArray, FloatArray], Alignment]
 
 
 def align(
@@ -37,149 +49,179 @@ def align(
     guess_covariance: FloatArray,
     settings: LocalizerSettings,
     backend: Sums = CPU,
-    depth: float = 0.0,
+    wall_depth: float = 0.0,
 ) -> Alignment:
-    """Align a reading. The guess only says where to look: the result does not count it as evidence.
+    """Align a reading with the map, from a (3,) guess of T_map_base and its (3, 3) covariance.
 
-    A sharp sensor's returns are expected `depth` metres within a 2D map's surfaces.
+    The guess only says where to look: the result does not count it as evidence. A precise scan's
+    returns are expected `wall_depth` metres inside a 2D map's surfaces.
+
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
-    rays = _above_the_floor(world, rays, T_base_sensor).thinned(settings.max_points)
-    if (count := int(np.isfinite(rays.ranges).sum())) < settings.min_points:
+    rays = _within_map_height(world, rays, T_base_sensor).thinned(settings.max_points)
+    count = int(np.isfinite(rays.ranges).sum())
+    if count < settings.min_points:
         message = f"too little to see: {count} usable points, and {settings.min_points} are needed"
         raise TaskError(Reason.TOO_LITTLE_TO_SEE, message)
-    returns = measured = Returns.of(rays, T_base_sensor, world.accuracy)
-    sharp = world.grid.planar and 2 * (returns.blur < _SHARP).sum() > count
-    if sharp:
-        returns = lifted(world.surfaces, returns, guess, depth)
-    fit = (
-        partial(refine, backend, world, returns)
-        if sharp
-        else _Problem(world, rays, T_base_sensor).refine
-    )
-    best, rough = fit(guess, guess, guess_covariance), guess_covariance[2, 2] > _LOST[2, 2]
+
+    returns = measured = Returns.from_rays(rays, T_base_sensor, world.accuracy)
+    precise_count = (returns.range_sigmas < _PRECISE_RANGE_SIGMA).sum()
+    is_precise = world.grid.planar and 2 * precise_count > count
+    align_from: _Aligner
+    if is_precise:
+        returns = point_to_field.shift_out_of_walls(world.surfaces, returns, guess, wall_depth)
+        align_from = partial(point_to_field.align_returns, backend, world, returns)
+    else:
+        align_from = _BeamAligner(world, rays, T_base_sensor).align
+    best = align_from(guess, guess, guess_covariance)
+
+    is_heading_uncertain = guess_covariance[2, 2] > _RESTART_COVARIANCE[2, 2]
     # A fit that is good but for short rays has only met things that are not on the map.
-    doubtful = (
-        rough or best.through_walls > FEW_THROUGH_WALLS or best.on_surfaces < settings.min_fit
+    is_doubtful = (
+        is_heading_uncertain
+        or best.through_wall_ratio > LOW_THROUGH_WALL_RATIO
+        or best.inlier_ratio < settings.min_fit
     )
-    if doubtful and best.score < GOOD_FIT:
-        wide = guess_covariance + _LOST
-        starts = [
-            guess + np.array([0, 0, 0.2 * turn]) for turn in ((0, -2, 2, -1, 1) if rough else (0,))
-        ]
-        others = [
-            fit(descend(backend, world.surfaces, returns, start, start, wide)[0], guess, wide)
-            for start in starts
-        ]
-        other = max(others, key=lambda found: found.score)
-        if (
-            other.score > best.score + 0.1
-            and other.through_walls < best.through_walls + FEW_THROUGH_WALLS
-        ):
-            best = other
-    if best.on_surfaces < settings.min_fit or best.through_walls > _MAX_THROUGH_WALLS:
-        raise TaskError(
-            Reason.POOR_FIT,
-            f"the reading does not fit the map: {best.on_surfaces:.0%} of its points lie on surfaces "
-            f"and {best.through_walls:.0%} behind them",
-        )
-    if best.covariance.diagonal().min() > 1.0 and np.linalg.eigvalsh(best.covariance)[0] > 1.0:
-        raise TaskError(
-            Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view"
-        )
-    if not sharp:
+    if is_doubtful and best.score < GOOD_SCORE:
+        wide = guess_covariance + _RESTART_COVARIANCE
+        restarts = []
+        for yaw in _RESTART_YAWS if is_heading_uncertain else (0.0,):
+            start = guess + np.array([0, 0, yaw])
+            pose, _ = point_to_field.optimize(backend, world.surfaces, returns, start, start, wide)
+            restarts.append(align_from(pose, guess, wide))
+        restart = max(restarts, key=lambda alignment: alignment.score)
+        if _is_clearly_better(restart, best):
+            best = restart
+
+    _check_fit(best, settings)
+    if not is_precise:
         return best
-    uneven = np.diag([1.0, 1.0, 0.0]) * (depth / 2) ** 2  # Walls do not all lie equally deep.
+    # Walls do not all lie equally deep.
+    depth_covariance = np.diag([1.0, 1.0, 0.0]) * (wall_depth / 2) ** 2
     pose = refine_with_centroids(world, measured.points, best.T_map_base, best.covariance)
-    return replace(best, T_map_base=pose, covariance=best.covariance + uneven)
+    return replace(best, T_map_base=pose, covariance=best.covariance + depth_covariance)
 
 
-def _above_the_floor(world: Map, rays: Rays, T_base_sensor: FloatArray) -> Rays:
-    """Keep level rays, and the other returns that are surely between the floor and the top of the map."""
-    grid, rise = world.grid, rays.directions @ T_base_sensor[2, :3]
-    if not rise.any():
+def _within_map_height(world: Map, rays: Rays, T_base_sensor: FloatArray) -> Rays:
+    """Keep level rays, and the other returns that are surely between the floor and the top."""
+    grid = world.grid
+    rises = rays.directions @ T_base_sensor[2, :3]
+    if not rises.any():
         return rays
     top = WALL_HEIGHT if grid.planar else grid.origin[2] + grid.shape[2] * grid.resolution
     ranges = np.minimum(rays.ranges, 1e3)
-    height, blur = T_base_sensor[2, 3] + rise * ranges, 3 * rays.noise * ranges**2 * np.abs(rise)
-    return rays.select((np.abs(rise) < 1e-3) | ((height > FLOOR + blur) & (height < top - blur)))
+    heights = T_base_sensor[2, 3] + rises * ranges
+    margins = 3 * rays.noise * ranges**2 * np.abs(rises)
+    is_level = np.abs(rises) < 1e-3
+    return rays.select(is_level | ((heights > FLOOR + margins) & (heights < top - margins)))
 
 
-class _Problem:
+def _is_clearly_better(restart: Alignment, first: Alignment) -> bool:
+    return (
+        restart.score > first.score + _MIN_RESTART_GAIN
+        and restart.through_wall_ratio < first.through_wall_ratio + LOW_THROUGH_WALL_RATIO
+    )
+
+
+def _check_fit(fit: Alignment, settings: LocalizerSettings) -> None:
+    """Raise `TaskError` if the reading does not fit, or if it constrains no direction at all."""
+    if fit.inlier_ratio < settings.min_fit or fit.through_wall_ratio > _MAX_THROUGH_WALL_RATIO:
+        raise TaskError(
+            Reason.POOR_FIT,
+            f"the reading does not fit the map: {fit.inlier_ratio:.0%} of its points lie on "
+            f"surfaces and {fit.through_wall_ratio:.0%} behind them",
+        )
+    # The diagonal is a cheap first test, which spares most readings the eigenvalues.
+    if (
+        fit.covariance.diagonal().min() > _DEGENERATE_VARIANCE
+        and np.linalg.eigvalsh(fit.covariance)[0] > _DEGENERATE_VARIANCE
+    ):
+        raise TaskError(
+            Reason.TOO_LITTLE_TO_SEE, "too little to see: no upright surface is in view"
+        )
+
+
+class _BeamAligner:
+    """Aligns one reading by the beam model."""
+
     def __init__(self, world: Map, rays: Rays, T_base_sensor: FloatArray) -> None:
-        self._rays = rays
-        cut = 1 / rays.reach
+        self._measured_noise = rays.noise
+        cutoff = 1 / rays.reach
         self._beams = Beams(
-            T_base_sensor[:3, 3].copy(),
-            np.ascontiguousarray(rays.directions @ T_base_sensor[:3, :3].T),
-            np.maximum(1 / rays.ranges, cut),
-            cut,
-            world.surfaces,
-            float(world.accuracy),
+            origin=T_base_sensor[:3, 3].copy(),
+            directions=np.ascontiguousarray(rays.directions @ T_base_sensor[:3, :3].T),
+            inverse_ranges=np.maximum(1 / rays.ranges, cutoff),
+            cutoff=cutoff,
+            field=world.surfaces,
+            accuracy=float(world.accuracy),
         )
-        # Secants reach over a few cells, and turn by about as much at the usual range.
-        reach = max(2.5 * world.grid.resolution, 0.06)
-        self._least_span = reach * np.array([1, 1, np.clip(self._beams.inverse.mean(), 0.15, 0.6)])
+        # Finite differences span a few cells, and turn by about as much at the usual range.
+        min_translation = max(2.5 * world.grid.resolution, 0.06)
+        usual_inverse_range = np.clip(self._beams.inverse_ranges.mean(), 0.15, 0.6)
+        self._min_span = min_translation * np.array([1, 1, usual_inverse_range])
 
-    def refine(
-        self, pose: FloatArray, guess: FloatArray, guess_covariance: FloatArray
-    ) -> Alignment:
-        """Gauss-Newton, held near the guess, with secants that shorten as the doubt about the pose shrinks."""
-        beams, prior = self._beams, np.linalg.inv(guess_covariance)
-        doubt, noise = (
-            np.minimum(np.sqrt(guess_covariance.diagonal()), [0.5, 0.5, 0.15]),
-            self._rays.noise,
-        )
-        anchor, span = pose, np.zeros(3)
-        for _ in range(12):
-            expected = cast(beams, pose, noise)
-            if self._rays.noise > 0.1 * beams.cut:
-                noise = likeliest_noise(beams, expected, self._rays.noise)
-            wanted = np.maximum(1.5 * doubt, self._least_span)
-            if (np.abs(wanted - span) > 0.4 * wanted).any() or (
-                np.abs(pose - anchor) > 0.5 * span
-            ).any():
-                anchor, span = pose, wanted
-                slopes, bends = secants(beams, pose, expected, span, noise)
-            fit = weigh(beams, pose, expected, slopes, bends, span, doubt, noise)
-            information, pull = _genuine(fit)
+    def align(self, pose: FloatArray, guess: FloatArray, guess_covariance: FloatArray) -> Alignment:
+        """Run Gauss-Newton from `pose`, with the guess as a prior.
+
+        The span of the finite differences shrinks with the uncertainty of the pose.
+        """
+        beams = self._beams
+        prior = np.linalg.inv(guess_covariance)
+        pose_sigmas = np.minimum(np.sqrt(guess_covariance.diagonal()), _MAX_POSE_SIGMAS)
+        noise = self._measured_noise
+        linearized_at = pose
+        span = np.zeros(3)
+        for _ in range(_MAX_BEAM_ITERATIONS):
+            expected = beam_model.cast_rays(beams, pose, noise)
+            if self._measured_noise > 0.1 * beams.cutoff:
+                noise = beam_model.estimate_noise(beams, expected, self._measured_noise)
+            # The Jacobians take six more ray casts, so they are kept for as long as they hold.
+            wanted_span = np.maximum(1.5 * pose_sigmas, self._min_span)
+            has_wrong_span = (np.abs(wanted_span - span) > 0.4 * wanted_span).any()
+            if has_wrong_span or (np.abs(pose - linearized_at) > 0.5 * span).any():
+                linearized_at = pose
+                span = wanted_span
+                jacobians, bends = beam_model.finite_differences(beams, pose, expected, span, noise)
+            fit = beam_model.fit_beams(
+                beams, pose, expected, jacobians, bends, span, pose_sigmas, noise
+            )
+            information, negative_gradient = _without_grid_artefacts(fit)
             covariance = np.linalg.inv(information + prior)
-            step, sigma = (
-                covariance @ (pull + prior @ (guess - pose)),
-                np.sqrt(covariance.diagonal()),
-            )
-            if (np.abs(step) < np.maximum(0.5 * sigma, 1e-3)).all() and (
-                doubt < 2 * sigma + 0.1 * span
-            ).all():
+            step = covariance @ (negative_gradient + prior @ (guess - pose))
+            sigmas = np.sqrt(covariance.diagonal())
+            is_step_small = (np.abs(step) < np.maximum(0.5 * sigmas, 1e-3)).all()
+            if is_step_small and (pose_sigmas < 2 * sigmas + 0.1 * span).all():
                 break
-            pose, doubt = (
-                pose + step,
-                np.minimum(doubt, np.maximum(0.35 * doubt, sigma + np.abs(step) / 2)),
-            )
+            pose = pose + step
+            shrunk = np.maximum(0.35 * pose_sigmas, sigmas + np.abs(step) / 2)
+            pose_sigmas = np.minimum(pose_sigmas, shrunk)
 
-        covariance = np.linalg.inv(information + np.eye(3) / UNKNOWN_VARIANCE)
-        step = covariance @ (pull + (guess - pose) / UNKNOWN_VARIANCE)
-        # This last step, without the guess's hold, is only as good as the slopes are.
-        converged = step @ np.linalg.solve(covariance + np.diag(span**2), step) < _MAX_LAST_STEP**2
+        # The final step drops the prior, so it is only as good as the Jacobians are.
+        covariance = np.linalg.inv(information + np.eye(3) / UNKNOWN_VARIANCE).astype(float)
+        step = covariance @ (negative_gradient + (guess - pose) / UNKNOWN_VARIANCE)
+        converged = step @ np.linalg.solve(covariance + np.diag(span**2), step) < _MAX_FINAL_STEP**2
         pose = pose + step
         pose[2] = se2.wrap(pose[2])
         # The map's own error is shared by neighbouring rays, so it does not average out.
         covariance += np.diag([1.0, 1.0, 0.25]) * (beams.accuracy / 2) ** 2
         returns = max(fit.returns, 1e-9)
-        return Alignment(
-            pose, covariance, converged * fit.on_surfaces / returns, fit.through_walls / returns
-        )
+        inlier_ratio = fit.inliers / returns if converged else 0.0
+        return Alignment(pose, covariance, inlier_ratio, fit.through_walls / returns)
 
 
-def _genuine(fit: Fit) -> tuple[FloatArray, FloatArray]:
-    """The information and the pull, without what the grid's steps alone could have produced."""
-    level = fit.spurious[0] + fit.spurious[1]
-    scale = np.sqrt(
-        np.array([level, level, fit.spurious[2]]) + 1e-5 * fit.hessian.diagonal().max() + 1e-6
-    )
+def _without_grid_artefacts(fit: BeamFit) -> tuple[FloatArray, FloatArray]:
+    """The information and the negative gradient, less what the grid's steps could have produced.
+
+    The Hessian is scaled so that the spurious information is one in every direction. Each of its
+    eigenvalues is then a signal-to-noise ratio, and is shrunk by `_MIN_SIGNAL`, down to zero.
+    """
+    spurious_x, spurious_y, spurious_yaw = fit.spurious_diagonal
+    spurious_xy = spurious_x + spurious_y
+    spurious = np.array([spurious_xy, spurious_xy, spurious_yaw])
+    scale = np.sqrt(spurious + 1e-5 * fit.hessian.diagonal().max() + 1e-6)
     signal, directions = np.linalg.eigh(fit.hessian / np.outer(scale, scale))
     kept = 1 - _MIN_SIGNAL / np.maximum(signal, _MIN_SIGNAL)
-    outward = scale[:, None] * directions
-    return (outward * (kept * signal)) @ outward.T, outward @ (
-        kept * (directions.T @ (fit.pull / scale))
-    )
+    unscaled = scale[:, None] * directions
+    information = (unscaled * (kept * signal)) @ unscaled.T
+    negative_gradient = unscaled @ (kept * (directions.T @ (fit.negative_gradient / scale)))
+    return information, negative_gradient

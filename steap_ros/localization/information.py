@@ -1,133 +1,169 @@
-"""What a set of points on surfaces says about a pose, and what it leaves open.
+"""Find how well points on surfaces constrain a pose, and which directions are degenerate.
 
-A slanted wall is a staircase of cells, whose steps seem to fix a pose along it. So normals are taken a little way
-out from the surface and over several cells, and a weak direction counts only the points that clearly face it.
+A slanted wall is a staircase of cells, whose steps seem to fix a pose along it. So normals are
+taken a little way out from the surface and over several cells, and a weak direction counts only the
+points that clearly face it.
 """
 
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy.linalg.lapack import dsyev
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.geometry.small_matrices import inverse_of, solve
+from steap_ros.localization.sums import NormalEquations
 from steap_ros.mapping.fields.distance_field import Field, sample
 
-UNKNOWN_VARIANCE = 100.0  # along a direction that the reading does not constrain, m^2 or rad^2
+UNKNOWN_VARIANCE = 100.0  # m^2 or rad^2, along a direction that the reading does not constrain
 
-_OUT, _SPAN = 2.0, 1.5  # cells
-_WEAK = 0.06  # of the information that a direction would have if every point faced it
-_FACING = 0.4  # the least cosine between a normal and a direction
-_FEWEST, _MIN_SHARE = 3, 0.008  # of the points, that must face a weak direction
-_STRAIGHT_FOR, _STRAIGHT_TO = (
-    0.12,
-    0.025,
-)  # metres to each side of a return; and from it to their chord
-_AGREES = 0.85  # the least cosine between the map's normal and the reading's
-_GAP, _MAX_NEIGHBOURS = 0.1, 100  # radians; returns
+_NORMAL_OFFSET = 2.0  # cells out from the surface, where its normal is taken
+_NORMAL_SPAN = 1.5  # cells to each side, of the normal's central differences
+_WEAK_SHARE = 0.06  # of the information that a direction would have if every point faced it
+_MIN_FACING_COSINE = 0.4  # between a normal and a direction that it faces
+_MIN_FACING_POINTS = 3  # that must face a weak direction for it to count
+_MIN_FACING_SHARE = 0.008  # the same, as a share of all points
+_CHORD_HALF_LENGTH = 0.12  # m to each side of a return
+_MAX_CHORD_DISTANCE = 0.025  # m from a return to its chord, where the scan runs straight
+_MIN_AGREEMENT_COSINE = 0.85  # between the map's normal and the scan's
+_MAX_BEARING_GAP = 0.1  # rad between neighbouring returns of a chord
+_MAX_CHORD_NEIGHBOURS = 100  # returns to each side
+_FINAL_DAMPING = 1e-3  # of `NormalEquations.max_diagonal`
 
 
 @kernel
-def normals(field: Field, points_map: FloatArray) -> tuple[FloatArray, FloatArray]:
-    """The (N,) field values at (N, 3) points, and the (N, 3) normals of the surfaces there, or zero among clutter."""
-    distances, result = np.empty(len(points_map)), np.zeros((len(points_map), 3))
-    span = _SPAN * field.resolution
+def surface_normals(field: Field, points_map: FloatArray) -> tuple[FloatArray, FloatArray]:
+    """The field's (N,) values at (N, 3) points, and the (N, 3) normals of the nearest surfaces.
+
+    Among clutter, where the field has no clear direction, a normal is zero.
+    """
+    distances = np.empty(len(points_map))
+    normals = np.zeros((len(points_map), 3))
+    span = _NORMAL_SPAN * field.resolution
     for i in range(len(points_map)):
         x, y, z = points_map[i, 0], points_map[i, 1], points_map[i, 2]
         distances[i], ux, uy, uz = sample(field, x, y, z)
-        out = (_OUT * field.resolution - distances[i]) / max(
-            math.sqrt(ux * ux + uy * uy + uz * uz), 1e-6
-        )
-        x, y, z = x + out * ux, y + out * uy, z + out * uz
+        slope = max(math.sqrt(ux * ux + uy * uy + uz * uz), 1e-6)
+        offset = (_NORMAL_OFFSET * field.resolution - distances[i]) / slope
+        x, y, z = x + offset * ux, y + offset * uy, z + offset * uz
         gx = sample(field, x + span, y, z)[0] - sample(field, x - span, y, z)[0]
         gy = sample(field, x, y + span, z)[0] - sample(field, x, y - span, z)[0]
         gz = sample(field, x, y, z + span)[0] - sample(field, x, y, z - span)[0]
         length = math.sqrt(gx * gx + gy * gy + gz * gz)
         if length > span:
-            result[i, 0], result[i, 1], result[i, 2] = gx / length, gy / length, gz / length
-    return distances, result
+            normals[i, 0], normals[i, 1], normals[i, 2] = gx / length, gy / length, gz / length
+    return distances, normals
 
 
 @kernel
-def straighten(normals: FloatArray, ends: FloatArray, blur: FloatArray) -> None:
-    """Hold the map's (N, 3) normals against the reading's own shape, as seen from above.
+def straighten_normals(normals: FloatArray, rays: FloatArray, range_sigmas: FloatArray) -> None:
+    """Correct the map's (N, 3) normals in place by the scan's own shape, as seen from above.
 
-    `ends` are the (N, 3) returns from the sensor, and `blur` their (N,) sigmas. Where they run straight, a normal
-    becomes that of their line; or zero, if the map's is far from that. So a ragged wall says nothing along itself.
+    `rays` are the (N, 3) vectors from the sensor to the returns, along the map's axes. Where the
+    returns run straight, a normal becomes that of their line, or zero if the map's is far from
+    that. So a ragged wall gives no information along itself.
     """
-    order = np.argsort(np.arctan2(ends[:, 1], ends[:, 0]))
-    places = ends[order, 0] + 1j * ends[order, 1]
+    order = np.argsort(np.arctan2(rays[:, 1], rays[:, 0]))
+    points = rays[order, 0] + 1j * rays[order, 1]
     for n, i in enumerate(order):
-        span = _STRAIGHT_FOR + 4 * blur[i]
-        before, after = _chord_end(places, n, -1, span), _chord_end(places, n, 1, span)
-        if abs(after - before) <= span:
+        half_length = _CHORD_HALF_LENGTH + 4 * range_sigmas[i]
+        before = _chord_end(points, n, -1, half_length)
+        after = _chord_end(points, n, 1, half_length)
+        if abs(after - before) <= half_length:
             continue
-        along = (after - before) / abs(after - before)
-        if abs(((places[n] - before) / along).imag) < _STRAIGHT_TO + 2 * blur[i]:
-            cosine = normals[i, 1] * along.real - normals[i, 0] * along.imag
-            sign = np.sign(cosine) * (abs(cosine) > _AGREES)
-            normals[i, 0], normals[i, 1] = -sign * along.imag, sign * along.real
+        tangent = (after - before) / abs(after - before)
+        distance_to_chord = abs(((points[n] - before) / tangent).imag)
+        if distance_to_chord < _MAX_CHORD_DISTANCE + 2 * range_sigmas[i]:
+            cosine = normals[i, 1] * tangent.real - normals[i, 0] * tangent.imag
+            length = 1.0 if abs(cosine) > _MIN_AGREEMENT_COSINE else 0.0
+            scale = np.sign(cosine) * length
+            normals[i, 0], normals[i, 1] = -scale * tangent.imag, scale * tangent.real
 
 
 @inline
-def _chord_end(places: FloatArray, n: int, step: int, span: float) -> complex:
-    """The first place on one side of the `n`-th that is `span` from it, or the last before a gap in the bearings."""
+def _chord_end(points: NDArray[np.complex128], n: int, step: int, half_length: float) -> complex:
+    """Walk from the `n`-th point until `half_length` away from it, or to a gap in the bearings.
+
+    The points are x + iy, in the order of their bearings. `step` is 1 or -1.
+    """
     k = n
-    for _ in range(_MAX_NEIGHBOURS):
-        following = (k + step) % len(places)
-        turn, offset = places[following] * places[k].conjugate(), places[k] - places[n]
-        if offset.real**2 + offset.imag**2 > span * span or abs(turn.imag) > _GAP * turn.real:
+    for _ in range(_MAX_CHORD_NEIGHBOURS):
+        following = (k + step) % len(points)
+        turn = points[following] * points[k].conjugate()
+        offset = points[k] - points[n]
+        is_far_enough = offset.real**2 + offset.imag**2 > half_length * half_length
+        if is_far_enough or abs(turn.imag) > _MAX_BEARING_GAP * turn.real:
             break
         k = following
-    return places[k]
+    return points[k]
 
 
-def _weak_directions(
-    rows: FloatArray, weights: FloatArray
-) -> Iterator[tuple[FloatArray, FloatArray, FloatArray]]:
-    """Each (D,) direction, the (N,) slopes along it, and which count: those that face it, if there are enough."""
-    strengths, directions, _ = dsyev((rows.T * weights) @ rows)
-    for direction in directions.T[strengths < _WEAK * weights.sum()]:
-        along = rows @ direction
-        facing = np.abs(along) > _FACING
-        yield direction, along, facing & (facing.sum() >= max(_FEWEST, _MIN_SHARE * len(rows)))
+class _WeakDirection(NamedTuple):
+    direction: FloatArray  # (D,) a unit vector
+    slopes: FloatArray  # (N,) of the residuals along it
+    support: BoolArray  # (N,) the points that face it; none, if they are too few
 
 
-def information(rows: FloatArray, variances: FloatArray, units: FloatArray) -> FloatArray:
-    """(D, D), from the (N, D) slopes of distances with (N,) variances. `units` (D,) makes a slope about one."""
-    rows, weights = rows / units, 1 / variances
-    for direction, along, counts in _weak_directions(rows, weights):
-        rows = rows - np.outer(along * ~counts, direction)
-    rows = rows * units
-    return (rows.T * weights) @ rows
+def _weak_directions(jacobians: FloatArray, weights: FloatArray) -> Iterator[_WeakDirection]:
+    """The eigenvectors of the information matrix that have small eigenvalues."""
+    eigenvalues, eigenvectors, _ = dsyev((jacobians.T * weights) @ jacobians)
+    min_support = max(_MIN_FACING_POINTS, _MIN_FACING_SHARE * len(jacobians))
+    for direction in eigenvectors.T[eigenvalues < _WEAK_SHARE * weights.sum()]:
+        slopes = jacobians @ direction
+        facing = np.abs(slopes) > _MIN_FACING_COSINE
+        yield _WeakDirection(direction, slopes, facing & (facing.sum() >= min_support))
 
 
-def refit(
-    rows: FloatArray, distances: FloatArray, variances: FloatArray, units: FloatArray
+def information_matrix(
+    jacobians: FloatArray, variances: FloatArray, units: FloatArray
 ) -> FloatArray:
-    """(D,) a step along the weak directions, by the few points that face them. Arguments are as for `information`.
+    """The (D, D) information of residuals with (N, D) Jacobians and (N,) variances.
 
-    In the descent those few are outvoted by the bumps of the walls that run along such a direction.
+    `units` (D,) is the usual size of each column of the Jacobians, which makes translations and
+    rotations comparable. Along a weak direction, only the points that face it count.
     """
-    rows, weights, step = rows / units, 1 / variances, np.zeros(len(units))
-    for direction, along, counts in _weak_directions(rows, weights):
-        pulls = along * weights * counts
-        step -= direction * (pulls @ distances) / (pulls @ along + 1e-9)
+    jacobians = jacobians / units
+    weights = 1 / variances
+    for direction, slopes, support in _weak_directions(jacobians, weights):
+        jacobians = jacobians - np.outer(slopes * ~support, direction)
+    jacobians = jacobians * units
+    return (jacobians.T * weights) @ jacobians
+
+
+def weak_direction_step(
+    jacobians: FloatArray, residuals: FloatArray, variances: FloatArray, units: FloatArray
+) -> FloatArray:
+    """The (D,) step along the weak directions that fits the few points that face them.
+
+    In Gauss-Newton those few are outweighed by the bumps of the walls that run along such a
+    direction. `residuals` is (N,), and the other arguments are those of `information_matrix`.
+    """
+    jacobians = jacobians / units
+    weights = 1 / variances
+    step = np.zeros(len(units))
+    for direction, slopes, support in _weak_directions(jacobians, weights):
+        weighted_slopes = slopes * weights * support
+        step -= direction * (weighted_slopes @ residuals) / (weighted_slopes @ slopes + 1e-9)
     return step / units
 
 
-def freed(
-    sums: FloatArray, known: FloatArray, to_guess: FloatArray, more: FloatArray | float = 0.0
+def final_step(
+    equations: NormalEquations,
+    information: FloatArray,
+    to_guess: FloatArray,
+    extra_step: FloatArray | float = 0.0,
 ) -> tuple[FloatArray, FloatArray]:
-    """The last step of an alignment, and its covariance. `known` is the reading's information.
+    """The (D,) last step of an alignment, and the (D, D) covariance of its result.
 
-    The step lets go of the guess where the reading knows better, and returns to it where the reading is silent.
-    `more` is added to the step of the `sums`.
+    Where the reading has `information`, this is the step of the `equations` without any prior, plus
+    `extra_step`. Along degenerate directions it is `to_guess`, the step back to the initial guess.
     """
-    size = len(known)
-    vague = np.eye(size) / UNKNOWN_VARIANCE
-    covariance = inverse_of(known + vague)
-    best = solve(sums[:size] + 1e-3 * np.diag(sums[-1]) + vague, sums[size]) + more
-    return covariance @ (known @ best + to_guess / UNKNOWN_VARIANCE), covariance
+    vague_prior = np.eye(len(information)) / UNKNOWN_VARIANCE
+    covariance = inverse_of(information + vague_prior)
+    damped = equations.hessian + _FINAL_DAMPING * np.diag(equations.max_diagonal) + vague_prior
+    free_step = solve(damped, equations.negative_gradient) + extra_step
+    return covariance @ (information @ free_step + to_guess / UNKNOWN_VARIANCE), covariance

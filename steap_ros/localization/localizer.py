@@ -1,4 +1,4 @@
-"""Localize a robot: its odometry, joints and body, around the tracker."""
+"""Localize a robot: place each reading by the odometry and joints, and pass it to the tracker."""
 
 import math
 
@@ -15,12 +15,17 @@ from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.settings import LocalizerSettings
 
-_BOLTED = 1e-4  # metres or radians
-_SLACK = 0.25  # how far in seconds a reading may be from the nearest odometry and joint state
+_FIXED_BASE_SIGMA = 1e-4  # m or rad
+_MAX_STAMP_GAP = 0.25  # s from a reading to the nearest odometry and joint state
+_SCAN_TIMEOUT = 0.5  # s without a scan that fits, after which a camera is used on a planar map
 
 
 class Localizer:
-    """Feed `odometry` with T_odom_base and `joints` with joint positions, then `localize`. Its poses are raw."""
+    """Turns a robot's range readings into measurements of its base's pose.
+
+    Feed `odometry` with T_odom_base and `joints` with joint positions, and then call `localize`.
+    The poses are not filtered: each is what one reading measures.
+    """
 
     def __init__(
         self,
@@ -29,47 +34,56 @@ class Localizer:
         world: Map | None = None,
         backend: Sums = CPU,
     ) -> None:
+        self.robot = robot
         self.world = world
-        self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
+        self.drift = np.zeros(3)  # see `PlanarTracker.drift`
         self.odometry = History(robot.angular[:3])
         self.joints = History(robot.angular[3:])
         self.tracker = PlanarTracker(settings, backend)
-        self.robot, self._last_scan, self._given = robot, -math.inf, np.zeros(3)
+        self._last_scan_stamp = -math.inf
+        self._initial_pose = np.zeros(3)
 
     def set_pose(self, T_map_base: FloatArray) -> None:
-        """Say roughly where the base is now."""
+        """Give the initial pose: roughly where the base is now, as x, y and yaw."""
         self.tracker.set_pose(T_map_base)
-        self._given = T_map_base
+        self._initial_pose = T_map_base
 
     def stay(self, stamp: float) -> PoseMeasurement:
-        """The pose of a fixed base, which takes no sensor: the one that was set, or else the map's origin."""
-        return PoseMeasurement(stamp, self._given, _BOLTED**2 * np.eye(3))
+        """The pose of a fixed base, which needs no sensor: the initial pose, or else the origin."""
+        return PoseMeasurement(stamp, self._initial_pose, _FIXED_BASE_SIGMA**2 * np.eye(3))
 
     def suggest(self, stamp: float, T_map_base: FloatArray) -> None:
-        """Offer another's recent estimate, for a localizer that has no pose yet."""
-        if self.odometry.covers(stamp, _SLACK):
+        """Offer a recent estimate from elsewhere, for a localizer that has no pose yet."""
+        if self.odometry.covers(stamp, _MAX_STAMP_GAP):
             self.tracker.suggest(stamp, T_map_base, self.odometry.at(stamp))
 
     def wants_depth(self, stamp: float) -> bool:
-        """A planar map shows what a laser sees. A camera is used on it only while no scan fits."""
-        return (
-            self.world is None or not self.world.grid.planar or abs(stamp - self._last_scan) > 0.5
-        )
+        """Whether a camera's reading is of use at this time.
+
+        A planar map shows what a laser sees, so a camera is used on it only while no scan fits.
+        """
+        if self.world is None or not self.world.grid.planar:
+            return True
+        return abs(stamp - self._last_scan_stamp) > _SCAN_TIMEOUT
 
     def localize(self, stamp: float, frame: str, rays: Rays) -> PoseMeasurement:
-        """Align a reading taken in the link `frame`. Raises `TaskError` with the reason if it cannot."""
+        """Align a reading taken in the link `frame`, or raise `TaskError` with the reason."""
         if self.world is None:
             raise TaskError(Reason.NOT_READY, "waiting for the map")
-        if not self.odometry.covers(stamp, _SLACK):
+        if not self.odometry.covers(stamp, _MAX_STAMP_GAP):
             raise TaskError(Reason.NOT_READY, "no odometry at the time of the reading")
         has_joints = self.robot.dof > 3
-        if has_joints and not self.joints.covers(stamp, _SLACK):
+        if has_joints and not self.joints.covers(stamp, _MAX_STAMP_GAP):
             raise TaskError(Reason.NOT_READY, "no joint state at the time of the reading")
+
+        # With the base at the origin, the map's frame is the base's.
         at_origin = np.concatenate([np.zeros(3), self.joints.at(stamp) if has_joints else []])
         T_base_sensor = self.robot.T_map_link(frame, at_origin)
         rays = rays.outside(self.robot.balls(at_origin), T_base_sensor)
+        T_odom_base = self.odometry.at(stamp)
         self.tracker.drift = self.drift
-        found = self.tracker.update(self.world, stamp, rays, T_base_sensor, self.odometry.at(stamp))
-        if not rays.directions[:, 2].any():
-            self._last_scan = stamp
-        return PoseMeasurement(stamp, found.T_map_base, found.covariance)
+        alignment = self.tracker.update(self.world, stamp, rays, T_base_sensor, T_odom_base)
+        is_scan = not rays.directions[:, 2].any()
+        if is_scan:
+            self._last_scan_stamp = stamp
+        return PoseMeasurement(stamp, alignment.T_map_base, alignment.covariance)

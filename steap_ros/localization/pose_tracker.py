@@ -1,6 +1,10 @@
-"""Follow a base from reading to reading, notice when it is lost, and find it again."""
+"""Follow a base from reading to reading, notice when it is lost, and find it again.
+
+A Kalman filter on the odometry and the past alignments gives each alignment its initial guess.
+"""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -8,69 +12,99 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.geometry.small_matrices import inverse_of
-from steap_ros.localization.alignment import FEW_THROUGH_WALLS, GOOD_FIT, Alignment
+from steap_ros.localization.alignment import GOOD_SCORE, LOW_THROUGH_WALL_RATIO, Alignment
 from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.global_localization import Search
+from steap_ros.localization.global_localization import GlobalLocalizer
 from steap_ros.localization.icp import align
 from steap_ros.localization.point_to_field import Returns
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
 
-_HINT = np.diag([0.3, 0.3, 0.2]) ** 2  # the covariance of an initial pose
-_FOUND = np.diag([0.1, 0.1, 0.05]) ** 2  # and of what a search or the planner says
-_DRIFT = np.array([0.1, 0.1, 0.08]) ** 2  # what a metre or a radian adds to a guess's variances
-_EXPECTED, _SURPRISE = (
-    12.0,
-    30.0,
-)  # squared sigmas from the guess. Beyond the second, the guess was wrong.
-_MAX_JUMP = (
-    1.5  # metres or radians; a fit that far from its guess is another place that looks alike
-)
-_LOST_READINGS, _LOST_SECONDS = 5, 1.0  # of poor fits in a row
-_FAIR_FIT = 0.75
-_DEPTH_GAIN, _MAX_DEPTH = 0.05, 4.0  # a reading; in units of the map's accuracy
+_INITIAL_POSE_COVARIANCE = np.diag([0.3, 0.3, 0.2]) ** 2
+_RECOVERED_POSE_COVARIANCE = np.diag([0.1, 0.1, 0.05]) ** 2  # from a search, or from the planner
+_ODOMETRY_VARIANCES = np.array([0.1, 0.1, 0.08]) ** 2  # added by each metre or radian of travel
+_MIN_TRAVEL = 0.005  # m or rad, added to the odometry's travel between two readings
+# Two gates on the squared Mahalanobis distance from the guess to an alignment.
+_EXPECTED_GATE = 12.0  # Within this, the alignment is where the odometry expects it.
+_WRONG_GUESS_GATE = 30.0  # Beyond this, the guess was wrong.
+_MAX_JUMP = 1.5  # m or rad; a fit that far from its guess is another place that looks alike
+# The base is lost after this many poor fits in a row, which last this long.
+_LOST_READINGS = 5
+_LOST_SECONDS = 1.0
+_FAIR_SCORE = 0.75
+_WALL_DEPTH_GAIN = 0.05  # for each reading
+_MAX_WALL_DEPTH = 4.0  # in units of the map's accuracy
+_MAX_SEARCH_RANGE_SIGMA = 1.0  # m; a search needs enough returns with less noise than this
+_MAX_SCAN_TILT = 0.03  # rad
 
 
 @dataclass(frozen=True, eq=False)
 class _Belief:
-    T_map_odom: FloatArray
-    covariance: FloatArray  # of the base's pose at `stamp`, when the odometry was at `T_odom_base`
+    """The filter's state, as of a reading at `stamp` when the odometry was at `T_odom_base`."""
+
+    T_map_odom: FloatArray  # (3,)
+    covariance: FloatArray  # (3, 3), of the base's pose
     stamp: float
-    T_odom_base: FloatArray
+    T_odom_base: FloatArray  # (3,)
+
+    @classmethod
+    def from_pose(
+        cls, T_map_base: FloatArray, covariance: FloatArray, stamp: float, T_odom_base: FloatArray
+    ) -> "_Belief":
+        T_map_odom = se2.compose(T_map_base, se2.inverse(T_odom_base))
+        return cls(T_map_odom, covariance, stamp, T_odom_base)
+
+
+class _Reading(NamedTuple):
+    stamp: float
+    rays: Rays
+    T_base_sensor: FloatArray  # (4, 4)
+    T_odom_base: FloatArray  # (3,)
 
 
 class PlanarTracker:
-    """It needs no robot: each reading comes with its sensor's mount and the odometry."""
+    """Tracks a base's x, y and yaw on a map.
+
+    It needs no model of the robot: each reading comes with its sensor's mount and the odometry.
+    """
 
     def __init__(self, settings: LocalizerSettings, backend: Sums = CPU) -> None:
-        self.drift = np.zeros(3)  # for odometry that is worse than wheels: its variance a second
-        self.found_itself = False  # whether the pose goes back to a search
-        self._settings, self._backend = settings, backend
+        # For odometry that is worse than wheels: the variances that it gains in a second.
+        self.drift = np.zeros(3)
+        self.found_itself = False  # whether the pose goes back to global localization
+        self._settings = settings
+        self._backend = backend
         self._belief: _Belief | None = None
-        self._hint: FloatArray | None = None
-        self._given = False  # whether an initial pose has yet to fit
-        self._lost = True
-        self._poor_fits = 0
-        # A ROS map marks the cells in which returns fell, so real walls begin about a cell behind its own.
-        self._depth = 0.0
+        self._pending_initial_pose: FloatArray | None = None
+        self._is_initial_pose_unconfirmed = False
+        self._is_lost = True
+        self._poor_fits = 0  # in a row
+        # How far real walls lie inside the map's, in metres. A ROS map marks the cells in which
+        # returns fell, so real walls begin about a cell behind its own.
+        self._wall_depth = 0.0
         self._world: Map | None = None
-        self._search = Search()
+        self._global_localizer = GlobalLocalizer()
 
     @property
     def T_map_base(self) -> FloatArray:
-        """The filtered pose at the last reading that fitted."""
+        """The (3,) filtered pose at the last reading that fitted."""
         assert self._belief is not None
         return se2.compose(self._belief.T_map_odom, self._belief.T_odom_base)
 
     def set_pose(self, T_map_base: FloatArray) -> None:
-        """Say roughly where the base is now. No search overrules that before a reading has fitted."""
-        self._hint, self._given, self._lost, self.found_itself = T_map_base, True, False, False
+        """Give the initial pose. No search overrules it before a reading has fitted."""
+        self._pending_initial_pose = T_map_base
+        self._is_initial_pose_unconfirmed = True
+        self._is_lost = False
+        self.found_itself = False
 
     def suggest(self, stamp: float, T_map_base: FloatArray, T_odom_base: FloatArray) -> None:
-        """Offer a pose to a tracker that has none. It is taken up only if a reading fits it well."""
+        """Offer a pose to a tracker that has none. It counts only if a reading fits it well."""
         if self._belief is None:
-            self._belief = _believe(stamp, T_map_base, _FOUND, T_odom_base)
+            self._belief = _Belief.from_pose(
+                T_map_base, _RECOVERED_POSE_COVARIANCE, stamp, T_odom_base
+            )
 
     def update(
         self,
@@ -80,113 +114,130 @@ class PlanarTracker:
         T_base_sensor: FloatArray,
         T_odom_base: FloatArray,
     ) -> Alignment:
-        """What the reading alone says. Raises `TaskError` with the reason if there is no pose to be trusted."""
+        """Take in a reading, and return the pose that it alone measures.
+
+        `T_base_sensor` is (4, 4) and `T_odom_base` is (3,). Raises `TaskError` with the reason if
+        there is no pose to be trusted.
+        """
         if world is not self._world:
-            self._world, self._depth = world, 0.0
-        if self._hint is not None:
-            self._belief, self._hint = _believe(stamp, self._hint, _HINT, T_odom_base), None
-        reading = world, stamp, rays, T_base_sensor, T_odom_base
-        reason, trouble = Reason.NOT_READY, "waiting for an initial pose"
+            self._world = world
+            self._wall_depth = 0.0
+        if self._pending_initial_pose is not None:
+            self._belief = _Belief.from_pose(
+                self._pending_initial_pose, _INITIAL_POSE_COVARIANCE, stamp, T_odom_base
+            )
+            self._pending_initial_pose = None
+
+        reading = _Reading(stamp, rays, T_base_sensor, T_odom_base)
+        reason = Reason.NOT_READY
+        message = "waiting for an initial pose"
         if self._belief:
             try:
-                return self._follow(self._belief, *reading)
+                return self._track(self._belief, world, reading)
             except TaskError as error:
-                if error.reason is not Reason.POOR_FIT or self._given:
+                if error.reason is not Reason.POOR_FIT or self._is_initial_pose_unconfirmed:
                     raise
                 self._poor_fits += 1
-                self._lost |= (
-                    self._poor_fits >= _LOST_READINGS
-                    and abs(stamp - self._belief.stamp) > _LOST_SECONDS
-                )
-                if not self._lost:
+                since_last_fit = abs(stamp - self._belief.stamp)
+                if self._poor_fits >= _LOST_READINGS and since_last_fit > _LOST_SECONDS:
+                    self._is_lost = True
+                if not self._is_lost:
                     raise
-                reason, trouble = error.reason, f"lost, and in need of an initial pose: {error}"
-        if self._settings.search and world.grid.planar and _is_level(rays, T_base_sensor):
-            returns = Returns.of(rays, T_base_sensor, world.accuracy)
-            if (returns.blur < 1).sum() >= self._settings.min_points:
-                T_map_odom = self._search.add(world, stamp, T_odom_base, returns)
-                if T_map_odom is not None:
-                    found = self._follow(_Belief(T_map_odom, _FOUND, stamp, T_odom_base), *reading)
-                    self.found_itself = True
-                    return found
-                trouble += f"; {self._search.state}"
-        raise TaskError(reason, trouble)
+                reason = error.reason
+                message = f"lost, and in need of an initial pose: {error}"
 
-    def _follow(
-        self,
-        belief: _Belief,
-        world: Map,
-        stamp: float,
-        rays: Rays,
-        T_base_sensor: FloatArray,
-        T_odom_base: FloatArray,
-    ) -> Alignment:
-        """A Kalman filter makes the next guess."""
-        guess = se2.compose(belief.T_map_odom, T_odom_base)
-        travel = np.linalg.norm(se2.between(belief.T_odom_base, T_odom_base)) + 0.005
-        covariance = belief.covariance + np.diag(
-            _DRIFT * travel + self.drift * abs(stamp - belief.stamp)
-        )
-        found = align(
+        returns = self._returns_for_search(world, reading)
+        if returns is None:
+            raise TaskError(reason, message)
+        T_map_odom = self._global_localizer.add_scan(world, stamp, T_odom_base, returns)
+        if T_map_odom is None:
+            raise TaskError(reason, f"{message}; {self._global_localizer.status}")
+        belief = _Belief(T_map_odom, _RECOVERED_POSE_COVARIANCE, stamp, T_odom_base)
+        alignment = self._track(belief, world, reading)
+        self.found_itself = True
+        return alignment
+
+    def _returns_for_search(self, world: Map, reading: _Reading) -> Returns | None:
+        """The reading's returns, if global localization is on and can use them."""
+        if not (self._settings.search and world.grid.planar and _is_level_scan(reading)):
+            return None
+        returns = Returns.from_rays(reading.rays, reading.T_base_sensor, world.accuracy)
+        usable = (returns.range_sigmas < _MAX_SEARCH_RANGE_SIGMA).sum()
+        return returns if usable >= self._settings.min_points else None
+
+    def _track(self, belief: _Belief, world: Map, reading: _Reading) -> Alignment:
+        """Predict the pose, align the reading from there, and update the filter with the result."""
+        guess, covariance = self._predict(belief, reading)
+        alignment = align(
             world,
-            rays,
-            T_base_sensor,
+            reading.rays,
+            reading.T_base_sensor,
             guess,
             covariance,
             self._settings,
             self._backend,
-            self._depth,
+            self._wall_depth,
         )
-        correction = found.T_map_base - guess
-        correction[2] = se2.wrap(correction[2])
-        inverse = inverse_of(covariance + found.covariance)
-        surprise = correction @ inverse @ correction
-        if not self._is_credible(found, surprise):
+        pose, covariance = self._correct(guess, covariance, alignment)
+        self._belief = _Belief.from_pose(pose, covariance, reading.stamp, reading.T_odom_base)
+        wall_depth = self._wall_depth + _WALL_DEPTH_GAIN * alignment.mean_penetration
+        self._wall_depth = min(max(wall_depth, 0.0), _MAX_WALL_DEPTH * world.accuracy)
+        if self._is_lost or self._is_initial_pose_unconfirmed:
+            self._global_localizer = GlobalLocalizer()
+        self._is_lost = False
+        self._is_initial_pose_unconfirmed = False
+        self._poor_fits = 0
+        return alignment
+
+    def _predict(self, belief: _Belief, reading: _Reading) -> tuple[FloatArray, FloatArray]:
+        """The base's pose at the reading by the odometry, and its covariance."""
+        travel = np.linalg.norm(se2.between(belief.T_odom_base, reading.T_odom_base)) + _MIN_TRAVEL
+        variances = _ODOMETRY_VARIANCES * travel + self.drift * abs(reading.stamp - belief.stamp)
+        pose = se2.compose(belief.T_map_odom, reading.T_odom_base)
+        return pose, belief.covariance + np.diag(variances)
+
+    def _correct(
+        self, guess: FloatArray, covariance: FloatArray, alignment: Alignment
+    ) -> tuple[FloatArray, FloatArray]:
+        """The Kalman update of a pose and its covariance. Raises `TaskError` for an outlier."""
+        innovation = alignment.T_map_base - guess
+        innovation[2] = se2.wrap(innovation[2])
+        innovation_information = inverse_of(covariance + alignment.covariance)
+        squared_mahalanobis = float(innovation @ innovation_information @ innovation)
+        if not self._is_credible(alignment, squared_mahalanobis):
             raise TaskError(
                 Reason.POOR_FIT,
                 "the reading does not fit the map well enough to be sure of the place",
             )
-        if surprise > _SURPRISE:
-            covariance = covariance + np.outer(correction, correction)
-            inverse = inverse_of(covariance + found.covariance)
-        gain = covariance @ inverse
-        if np.abs(gain @ correction).max() > _MAX_JUMP:
+        if squared_mahalanobis > _WRONG_GUESS_GATE:
+            covariance = covariance + np.outer(innovation, innovation)
+            innovation_information = inverse_of(covariance + alignment.covariance)
+        gain = covariance @ innovation_information
+        correction = gain @ innovation
+        if np.abs(correction).max() > _MAX_JUMP:
             raise TaskError(
                 Reason.POOR_FIT, "the reading fits the map only far from where the robot should be"
             )
-        self._belief = _believe(
-            stamp, guess + gain @ correction, covariance - gain @ covariance, T_odom_base
-        )
-        self._depth = min(
-            max(self._depth + _DEPTH_GAIN * found.sunk, 0.0), _MAX_DEPTH * world.accuracy
-        )
-        if self._lost or self._given:
-            self._search = Search()
-        self._lost, self._given, self._poor_fits = False, False, 0
-        return found
+        return guess + correction, covariance - gain @ covariance
 
-    def _is_credible(self, found: Alignment, surprise: float) -> bool:
-        """Many places fit a scan fairly well. Such a fit counts only right where the odometry expects it."""
-        if found.score > (_FAIR_FIT if surprise < _EXPECTED else GOOD_FIT):
-            return not self._lost or surprise < _SURPRISE
-        hidden = (
-            found.through_walls < FEW_THROUGH_WALLS
-        )  # Things that are not on the map explain the rest.
-        if self._lost:
-            return surprise < _EXPECTED and hidden and found.on_surfaces > _FAIR_FIT
-        if found.on_surfaces > _FAIR_FIT and not self._poor_fits:
-            return surprise < _EXPECTED or found.on_surfaces > GOOD_FIT
-        return surprise < _EXPECTED and found.through_walls < 2 * FEW_THROUGH_WALLS
+    def _is_credible(self, alignment: Alignment, squared_mahalanobis: float) -> bool:
+        """Whether to trust an alignment at this distance from its guess.
+
+        Many places fit a scan fairly well, so such a fit counts only where the odometry expects it.
+        """
+        is_expected = squared_mahalanobis < _EXPECTED_GATE
+        if alignment.score > (_FAIR_SCORE if is_expected else GOOD_SCORE):
+            return not self._is_lost or squared_mahalanobis < _WRONG_GUESS_GATE
+        if self._is_lost:
+            # If few rays are too long, things that are not on the map explain the outliers.
+            is_only_occluded = alignment.through_wall_ratio < LOW_THROUGH_WALL_RATIO
+            return is_expected and is_only_occluded and alignment.inlier_ratio > _FAIR_SCORE
+        if alignment.inlier_ratio > _FAIR_SCORE and not self._poor_fits:
+            return is_expected or alignment.inlier_ratio > GOOD_SCORE
+        return is_expected and alignment.through_wall_ratio < 2 * LOW_THROUGH_WALL_RATIO
 
 
-def _is_level(rays: Rays, T_base_sensor: FloatArray) -> bool:
+def _is_level_scan(reading: _Reading) -> bool:
     """Whether a reading is a scan that runs along the floor, give or take a degree or two."""
-    return bool((np.abs(rays.directions @ T_base_sensor[2, :3]) < 0.03).all())
-
-
-def _believe(
-    stamp: float, T_map_base: FloatArray, covariance: FloatArray, T_odom_base: FloatArray
-) -> _Belief:
-    return _Belief(
-        se2.compose(T_map_base, se2.inverse(T_odom_base)), covariance, stamp, T_odom_base
-    )
+    rises = reading.rays.directions @ reading.T_base_sensor[2, :3]
+    return bool((np.abs(rises) < _MAX_SCAN_TILT).all())

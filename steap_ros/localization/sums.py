@@ -1,12 +1,13 @@
-"""The sums of point-to-field ICP, in the plane and in space. All the work of a step is in these two kernels.
+"""The normal equations of point-to-field ICP, in the plane and in space.
 
-Both take the (N, 3) points of a reading, (N,) variances of their distances from a surface, and a `scale` in
-metres by which the pose may still be wrong. A point's residual is the field's value, under Geman-McClure's loss.
-Both return one array: the Hessian, then a row with the pull, then a row with the diagonal that the Hessian would
-have if every gradient were a unit vector across the motion. The step is hessian^-1 pull.
+Nearly all the work of a Gauss-Newton step is in these two kernels. Both take the (N, 3) points of a
+reading, the (N,) variances of their distances from a surface, and a `loss_scale`: the metres by
+which the pose may still be wrong. A point's residual is the field's value at it, under the
+Geman-McClure loss. Both return one packed array, whose parts `NormalEquations.unpack` names.
 """
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,37 +15,60 @@ from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.mapping.fields.distance_field import Field, sample
 
-WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
-BACK = 3.0  # cells plus scales, within which a point finds the front of its wall
-AWAY = 0.55  # A surface faces away if the cosine from the ray to its normal is greater.
+# cuda/sums.cu gets these three by name.
+LOSS_WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
+FRONT_FACE_SEARCH = 3.0  # times (cell + loss scale), within which a point finds its wall's front
+BACK_FACE_COSINE = 0.55  # A surface faces away if the cosine from ray to normal is greater.
 
-_Vector = tuple[float, float, float]
+Vector3 = tuple[float, float, float]
+
+
+class NormalEquations(NamedTuple):
+    """The Gauss-Newton step in D degrees of freedom is hessian^-1 negative_gradient.
+
+    `max_diagonal` is the diagonal that the Hessian would have if every surface squarely faced each
+    motion. It is the yardstick for damping, and for telling how weak a direction is.
+    """
+
+    hessian: FloatArray  # (D, D)
+    negative_gradient: FloatArray  # (D,)
+    max_diagonal: FloatArray  # (D,)
+
+    @classmethod
+    def unpack(cls, sums: FloatArray) -> "NormalEquations":
+        """Name the rows of the (D + 2, D) array that a kernel or a backend returns."""
+        return cls(sums[:-2], sums[-2], sums[-1])
 
 
 @inline
-def sample_front(
-    field: Field, end: _Vector, ray: _Vector, reach: float
+def sample_front_face(
+    field: Field, end: Vector3, ray: Vector3, max_backtrack: float
 ) -> tuple[float, float, float, float]:
-    """As `sample`, at the end of a ray, but from a surface that faces it: a sensor cannot see a wall's far side.
+    """The distance and its gradient at the `end` of a `ray`, from a surface that faces the ray.
 
-    Where the nearest surface faces away, one is looked for up to `reach` metres back. If none is, the gradient is zero.
-    A ragged wall's bumps face a little this way and that. To heed only those in front would always push the pose back.
+    A sensor cannot see a wall's far side. So where the nearest surface faces away, another is
+    looked for up to `max_backtrack` metres back along the ray. If there is none, the gradient is
+    zero. The end itself gets some tolerance, because a ragged wall's bumps face a little this way
+    and that, and to count only those that face the sensor would always push the pose back.
     """
-    (x, y, z), length = end, math.sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2])
-    ux, uy, uz, back = ray[0] / length, ray[1] / length, ray[2] / length, 0.0
-    while back < reach:
+    x, y, z = end
+    length = math.sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2])
+    ux, uy, uz = ray[0] / length, ray[1] / length, ray[2] / length
+    back = 0.0
+    while back < max_backtrack:
         distance, gx, gy, gz = sample(field, x - back * ux, y - back * uy, z - back * uz)
         slope = gx * ux + gy * uy + gz * uz
-        if slope <= (AWAY if back == 0 else 0.0):
+        if slope <= (BACK_FACE_COSINE if back == 0 else 0.0):
             return distance + back * slope, gx, gy, gz
         back += max(abs(distance), 0.5 * field.resolution)
-    return reach, 0.0, 0.0, 0.0
+    return max_backtrack, 0.0, 0.0, 0.0
 
 
 @inline
-def _weight(distance: float, variance: float, scale: float) -> float:
-    spread = variance + scale * scale
-    return 1 / (spread * (1 + distance * distance / (WIDTH * WIDTH * spread)) ** 2)
+def _robust_weight(residual: float, variance: float, loss_scale: float) -> float:
+    """The weight of a residual under the Geman-McClure loss, in 1/m^2."""
+    spread = variance + loss_scale * loss_scale
+    return 1 / (spread * (1 + residual * residual / (LOSS_WIDTH * LOSS_WIDTH * spread)) ** 2)
 
 
 @kernel
@@ -54,32 +78,34 @@ def planar_sums(
     points_base: FloatArray,
     variances: FloatArray,
     T_map_base: FloatArray,
-    scale: float,
+    loss_scale: float,
 ) -> FloatArray:
-    """(5, 3), for a step in the map's x and y, and in yaw. The sensor is at `origin_base`."""
-    sums, cos, sin = np.zeros((5, 3)), math.cos(T_map_base[2]), math.sin(T_map_base[2])
-    from_x, from_y = (
-        cos * origin_base[0] - sin * origin_base[1],
-        sin * origin_base[0] + cos * origin_base[1],
-    )
+    """The (5, 3) packed normal equations for a step in the map's x and y, and in yaw.
+
+    The sensor is at the (3,) `origin_base`, and `T_map_base` is x, y and yaw.
+    """
+    sums = np.zeros((5, 3))
+    hessian, negative_gradient, max_diagonal = sums[:3], sums[3], sums[4]
+    cos, sin = math.cos(T_map_base[2]), math.sin(T_map_base[2])
+    sensor_x = cos * origin_base[0] - sin * origin_base[1]
+    sensor_y = sin * origin_base[0] + cos * origin_base[1]
+    max_backtrack = FRONT_FACE_SEARCH * (field.resolution + loss_scale)
     for i in range(len(points_base)):
-        x, y = (
-            cos * points_base[i, 0] - sin * points_base[i, 1],
-            sin * points_base[i, 0] + cos * points_base[i, 1],
-        )
+        # The point's offset from the base, along the map's axes.
+        x = cos * points_base[i, 0] - sin * points_base[i, 1]
+        y = sin * points_base[i, 0] + cos * points_base[i, 1]
         z = points_base[i, 2]
-        end, ray = (
-            (T_map_base[0] + x, T_map_base[1] + y, z),
-            (x - from_x, y - from_y, z - origin_base[2]),
-        )
-        distance, gx, gy, _ = sample_front(field, end, ray, BACK * (field.resolution + scale))
-        row, lipschitz_bounds = (gx, gy, x * gy - y * gx), (1.0, 1.0, x * x + y * y)
-        weight = _weight(distance, variances[i], scale)
+        end = (T_map_base[0] + x, T_map_base[1] + y, z)
+        ray = (x - sensor_x, y - sensor_y, z - origin_base[2])
+        residual, gx, gy, _ = sample_front_face(field, end, ray, max_backtrack)
+        jacobian = (gx, gy, x * gy - y * gx)
+        squared_lever_arms = (1.0, 1.0, x * x + y * y)
+        weight = _robust_weight(residual, variances[i], loss_scale)
         for p in range(3):
-            sums[3, p] -= weight * row[p] * distance
-            sums[4, p] += weight * lipschitz_bounds[p]
+            negative_gradient[p] -= weight * jacobian[p] * residual
+            max_diagonal[p] += weight * squared_lever_arms[p]
             for q in range(3):
-                sums[p, q] += weight * row[p] * row[q]
+                hessian[p, q] += weight * jacobian[p] * jacobian[q]
     return sums
 
 
@@ -89,25 +115,30 @@ def spatial_sums(
     points_sensor: FloatArray,
     variances: FloatArray,
     T_map_sensor: FloatArray,
-    scale: float,
+    loss_scale: float,
 ) -> FloatArray:
-    """(8, 6), for a step along the map's axes, and a turn about them through the sensor."""
-    sums, T = np.zeros((8, 6)), T_map_sensor
+    """The (8, 6) packed normal equations for a step of the (4, 4) `T_map_sensor`.
+
+    The step is a translation along the map's axes, and a rotation about them through the sensor.
+    """
+    sums = np.zeros((8, 6))
+    hessian, negative_gradient, max_diagonal = sums[:6], sums[6], sums[7]
+    T = T_map_sensor
+    max_backtrack = FRONT_FACE_SEARCH * (field.resolution + loss_scale)
     for i in range(len(points_sensor)):
         u, v, w = points_sensor[i, 0], points_sensor[i, 1], points_sensor[i, 2]
+        # The point's offset from the sensor, along the map's axes.
         x = T[0, 0] * u + T[0, 1] * v + T[0, 2] * w
         y = T[1, 0] * u + T[1, 1] * v + T[1, 2] * w
         z = T[2, 0] * u + T[2, 1] * v + T[2, 2] * w
         end = (T[0, 3] + x, T[1, 3] + y, T[2, 3] + z)
-        distance, gx, gy, gz = sample_front(
-            field, end, (x, y, z), BACK * (field.resolution + scale)
-        )
-        row = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
-        lipschitz_bounds = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
-        weight = _weight(distance, variances[i], scale)
+        residual, gx, gy, gz = sample_front_face(field, end, (x, y, z), max_backtrack)
+        jacobian = (gx, gy, gz, y * gz - z * gy, z * gx - x * gz, x * gy - y * gx)
+        squared_lever_arms = (1.0, 1.0, 1.0, y * y + z * z, z * z + x * x, x * x + y * y)
+        weight = _robust_weight(residual, variances[i], loss_scale)
         for p in range(6):
-            sums[6, p] -= weight * row[p] * distance
-            sums[7, p] += weight * lipschitz_bounds[p]
+            negative_gradient[p] -= weight * jacobian[p] * residual
+            max_diagonal[p] += weight * squared_lever_arms[p]
             for q in range(6):
-                sums[p, q] += weight * row[p] * row[q]
+                hessian[p, q] += weight * jacobian[p] * jacobian[q]
     return sums

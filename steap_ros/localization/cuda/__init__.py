@@ -1,4 +1,4 @@
-"""The sums of ICP on a GPU.
+"""Sum the normal equations of ICP on a GPU.
 
-Start at `sums.py`.
+Start at `sums.py`, which launches the kernel in sums.cu.
 """

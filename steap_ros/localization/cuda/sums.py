@@ -1,4 +1,4 @@
-"""`Sums` as a CUDA kernel, on a field that stays on the device."""
+"""The GPU backend that sums the normal equations of ICP, on a field that stays on the device."""
 
 import math
 from collections.abc import Iterable
@@ -7,90 +7,93 @@ from types import ModuleType
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import Float32Array, FloatArray
 from steap_ros.geometry import se2
 from steap_ros.gpu import Device, Held, program, struct
 from steap_ros.localization.backend import Sums
-from steap_ros.localization.sums import AWAY, BACK, WIDTH
+from steap_ros.localization.sums import BACK_FACE_COSINE, FRONT_FACE_SEARCH, LOSS_WIDTH
 from steap_ros.mapping.cuda.backend import CudaBackend
 from steap_ros.mapping.fields.distance_field import Field
 from steap_ros.mapping.grid import Region
 
-_POINTS_A_THREAD = 8  # Fewer would queue up at the atomics.
-_PLANAR = np.ix_([0, 1, 5, 6, 7], [0, 1, 5])  # the sums for x, y and yaw among those in space
+_POINTS_PER_THREAD = 8  # With fewer, the threads would queue up at the atomic additions.
+_PLANAR_ENTRIES = np.ix_([0, 1, 5, 6, 7], [0, 1, 5])  # of x, y and yaw, among the spatial sums
 
 
 def source() -> str:
+    """The CUDA program, with the constants that it shares with the CPU's kernels."""
     return program(
-        [(files(__package__) / "sums.cu").read_text()], AWAY=AWAY, BACK=BACK, WIDTH=WIDTH
+        [(files(__package__) / "sums.cu").read_text()],
+        BACK_FACE_COSINE=BACK_FACE_COSINE,
+        FRONT_FACE_SEARCH=FRONT_FACE_SEARCH,
+        LOSS_WIDTH=LOSS_WIDTH,
     )
 
 
 class CudaSums(Sums):
-    """Keeps the last field that it was given."""
+    """Computes what `Sums` does on a GPU, where it keeps a copy of the last field it was given."""
 
     def __init__(self, cupy: ModuleType) -> None:
-        self._device, self._grids = Device(cupy, source()), CudaBackend(cupy)
-        self._values: FloatArray | None = None
-        self._held: Held = None
+        self._device = Device(cupy, source())
+        self._grids = CudaBackend(cupy)
+        self._host_values: Float32Array | None = None
+        self._device_values: Held = None
 
     def changed(self, field: Field, regions: Iterable[Region]) -> None:
-        if field.values is self._values:
+        if field.values is self._host_values:
             for region in regions:
-                self._grids.write(self._held, region, field.values[region.slices])
+                self._grids.write(self._device_values, region, field.values[region.slices])
 
     def planar(
         self,
         field: Field,
-        origin: FloatArray,
-        points: FloatArray,
+        origin_base: FloatArray,
+        points_base: FloatArray,
         variances: FloatArray,
-        pose: FloatArray,
-        scale: float,
+        T_map_base: FloatArray,
+        loss_scale: float,
     ) -> FloatArray:
-        return self._sums(field, origin, points, variances, se2.to_matrix(pose), scale)[_PLANAR]
+        T = se2.to_matrix(T_map_base)
+        sums = self._run_kernel(field, origin_base, points_base, variances, T, loss_scale)
+        return sums[_PLANAR_ENTRIES]
 
     def spatial(
         self,
         field: Field,
-        points: FloatArray,
+        points_sensor: FloatArray,
         variances: FloatArray,
-        pose: FloatArray,
-        scale: float,
+        T_map_sensor: FloatArray,
+        loss_scale: float,
     ) -> FloatArray:
-        return self._sums(field, np.zeros(3), points, variances, pose, scale)
+        origin = np.zeros(3)
+        return self._run_kernel(field, origin, points_sensor, variances, T_map_sensor, loss_scale)
 
-    def _sums(
+    def _run_kernel(
         self,
         field: Field,
         origin: FloatArray,
         points: FloatArray,
         variances: FloatArray,
-        T: FloatArray,
-        scale: float,
+        T_map_frame: FloatArray,
+        loss_scale: float,
     ) -> FloatArray:
-        if field.values is not self._values:
-            self._values = self._held = None  # Its memory is needed.
-            self._held, self._values = self._grids.hold(field.values), field.values
-        placing = struct(
-            float,
-            field.values.shape,
-            field.x,
-            field.y,
-            field.z,
-            field.cos,
-            field.sin,
-            field.resolution,
-        )
-        step, threads = (
-            struct(float, T[:3], T[:3, :3] @ origin, scale),
-            math.ceil(len(points) / _POINTS_A_THREAD),
-        )
-        rows, sums = (
-            self._device.put(np.column_stack([points, variances])),
-            self._device.put(np.zeros((8, 6))),
-        )
+        """The (8, 6) sums. The sensor's `origin` and the `points` are in the frame that moves."""
+        self._upload(field)
+        corner = field.x, field.y, field.z
+        grid = struct(float, field.values.shape, corner, field.cos, field.sin, field.resolution)
+        iteration = struct(float, T_map_frame[:3], T_map_frame[:3, :3] @ origin, loss_scale)
+        threads = math.ceil(len(points) / _POINTS_PER_THREAD)
+        rows = self._device.put(np.column_stack([points, variances]))
+        sums = self._device.put(np.zeros((8, 6)))
         self._device.run(
-            "spatial_sums", threads, self._held, placing, len(points), rows, step, sums
+            "spatial_sums", threads, self._device_values, grid, len(points), rows, iteration, sums
         )
         return sums.get()
+
+    def _upload(self, field: Field) -> None:
+        """Copy the field to the device, unless it is there already."""
+        if field.values is not self._host_values:
+            # The old copy goes first, because its memory is needed.
+            self._host_values = self._device_values = None
+            self._device_values = self._grids.hold(field.values)
+            self._host_values = field.values
