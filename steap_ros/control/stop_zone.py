@@ -1,4 +1,8 @@
-"""Hold raw range readings against the space that the body sweeps until it could stand. No map is involved."""
+"""The collision monitor: check raw range readings against the space that the body would sweep.
+
+That space, the stop zone, reaches along the trajectory to where the robot could stand. No map is
+involved.
+"""
 
 import math
 from typing import NamedTuple
@@ -6,167 +10,218 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.control.braking import slow_down
-from steap_ros.control.swept_volume import misses_body, swept
+from steap_ros.control.braking import braking_profile
+from steap_ros.control.swept_volume import misses_body, points_in_swept_volume
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.grid import FLOOR
 from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
-_REACTION = 0.2  # seconds from a thing's being there to the first braking command
-_MARGIN = 0.12  # metres along the path, beyond where the robot would stand
-_SPACING = 0.04  # metres between the places at which the body is tried
-_SIGMAS = 4.0  # A return counts at the farthest that its noise allows.
-_SHARP, _WIDEST = 0.01, 0.2  # A noisier scan, in 1/m, is smoothed over at most this many radians.
-_MIN_IN_SCAN, _MIN_IN_CLOUD = 2, 4  # returns
-_ABOVE_SCAN = 0.15  # What a level scan meets is taken to reach from the floor to this far above it, in metres.
-_TILT = 0.02  # how far a base may pitch or roll, in radians
-_BASE_PADDING, _ARM_PADDING = (
-    0.01,
-    0.05,
-)  # Returns this near to the spheres are from the robot itself.
+# The zone's extent.
+_REACTION_TIME = 0.2  # s from an obstacle's appearance to the first braking command
+_MAX_LAG = 0.6  # s, the slowest response of a base that the disturbance observer models
+_MARGIN = 0.12  # m along the path, beyond where the robot would stand
+_SAMPLE_PERIOD = 0.05  # s between samples of the trajectory
+_ERROR_DECAY_RATE = 2  # 1/s, at which the tracker is taken to close its error
+_SWEEP_SPACING = 0.04  # m between the configurations at which the body is checked
+_MAX_SWEEP_STEPS = 1000
+
+# Which returns count.
 _MAX_RAYS = 20_000
-_LASTS, _REMEMBERED = (
-    0.5,
-    10.0,
-)  # seconds for which a reading counts, and a thing that has gone out of sight
+_NOISE_SIGMAS = 4.0  # A return counts at the farthest range that its noise allows.
+_MAX_SCAN_NOISE = 0.01  # 1/m; a noisier scan is smoothed
+_MAX_SMOOTHING_ANGLE = 0.2  # rad
+_MIN_SCAN_POINTS = 2  # in the zone, to stop the robot
+_MIN_CLOUD_POINTS = 4
+_HEIGHT_ABOVE_SCAN = 0.15  # m; what a level scan meets reaches from the floor to this far above it
+_MAX_TILT = 0.02  # rad that a base may pitch or roll
+_BASE_PADDING = 0.01  # m; returns this near to the base's spheres are from the robot itself
+_ARM_PADDING = 0.05  # m, the same for the other spheres
+_READING_TIMEOUT = 0.5  # s for which a reading counts
+
+# Intruders, the returns that were found in the zone.
+_INTRUDER_TIMEOUT = 10.0  # s for which one counts after it has gone out of sight
+_INTRUDER_POINTS = 20  # at most so many are kept
+_SEEN_THROUGH = 0.1  # m; a ray that ends this far beyond a point shows that it has gone
+_SEEN_AGAIN = 0.05  # m; a ray that ends this near to a point shows that it is still there
+_MAX_SIGHT_ANGLE = 0.03  # rad between a point and a ray that says something about it
 
 
-class _Returns(NamedTuple):
+class _Observation(NamedTuple):
+    """Returns of one sensor that may be obstacles."""
+
     stamp: float
     points_odom: FloatArray  # (N, 3)
-    level: bool
-    least: int
+    is_level_scan: bool
+    min_points: int  # so many must be in the zone to stop the robot
 
 
 class StopZone:
-    """The zone lies along the trajectory and is no wider than the body, so a close pass is not in it."""
+    """The zone lies along the trajectory and is no wider than the body, to allow close passes."""
 
     def __init__(self, robot: Robot) -> None:
-        self._readings: dict[str, _Returns] = {}
-        self._intruders: dict[
-            str, _Returns
-        ] = {}  # While the robot brakes, its own arm may come to hide them.
+        # Both are keyed by the sensor's frame.
+        self._observations: dict[str, _Observation] = {}
+        # Intruders are remembered, because the arm may come to hide them while the robot brakes.
+        self._intruders: dict[str, _Observation] = {}
         self.set_robot(robot)
 
     def set_robot(self, robot: Robot) -> None:
-        """What has been seen is kept."""
+        """Change the robot's body, and keep what has been seen."""
         self._robot = robot
-        self._padding = np.where(
-            robot.spheres.body[robot.spheres.owner], _ARM_PADDING, _BASE_PADDING
-        )
-        seconds = _REACTION + 0.6 + (robot.speed / robot.acceleration).max()
-        self._reach = robot.lipschitz_bounds[2] + _MARGIN + seconds * math.hypot(*robot.speed[:2])
+        sphere_bodies = robot.spheres.body[robot.spheres.owner]  # The base is body 0.
+        self._padding = np.where(sphere_bodies, _ARM_PADDING, _BASE_PADDING)
+        stopping_time = _REACTION_TIME + _MAX_LAG + (robot.speed / robot.acceleration).max()
+        body_radius = robot.lipschitz_bounds[2]
+        self._max_range = body_radius + _MARGIN + stopping_time * math.hypot(*robot.speed[:2])
 
-    def add(self, stamp: float, frame: str, rays: Rays, configuration_odom: FloatArray) -> None:
+    def add_reading(
+        self, stamp: float, frame: str, rays: Rays, configuration_odom: FloatArray
+    ) -> None:
         """Take a reading from the link `frame`, with the (d,) odometry and joints at its stamp."""
-        T_odom_sensor, balls = (
-            self._robot.T_map_link(frame, configuration_odom),
-            self._robot.balls(configuration_odom),
-        )
+        T_odom_sensor = self._robot.T_map_link(frame, configuration_odom)
+        T_sensor_odom = np.linalg.inv(T_odom_sensor).astype(float)
         stride = 1 + len(rays.ranges) // _MAX_RAYS
-        directions, inverse, noise = (
-            rays.directions[::stride],
-            1 / rays.ranges[::stride],
-            rays.noise,
-        )
+        directions = rays.directions[::stride]
+        inverse_ranges = 1 / rays.ranges[::stride]
+        noise = rays.noise
         is_scan = not directions[:, 2].any()
-        if is_scan and noise > _SHARP and len(inverse) > 2:
-            inverse, noise = _smoothed(inverse, noise, directions)
-        if intruder := self._intruders.pop(frame, None):
-            beyond = _sight(
-                se3.apply(np.linalg.inv(T_odom_sensor), intruder.points_odom), directions, inverse
-            )
-            if (beyond > 0.1).mean() < 0.5:
-                self._intruders[frame] = (
-                    intruder._replace(stamp=stamp) if (abs(beyond) < 0.05).any() else intruder
-                )
-        level = bool(is_scan and abs(T_odom_sensor[2, 2]) > 0.99)
-        near = inverse - _SIGMAS * noise > 1 / (self._reach + T_odom_sensor[2, 3])
-        directions, spans = (
-            directions[near],
-            1 / (inverse[near, None] + _SIGMAS * noise * np.array([1, -1])),
-        )
-        balls[:, :3], balls[:, 3] = (
-            se3.apply(np.linalg.inv(T_odom_sensor), balls[:, :3]),
-            balls[:, 3] + self._padding,
-        )
-        points = se3.apply(T_odom_sensor, directions * spans[:, 1:])
-        raised = level | (points[:, 2] > FLOOR + _TILT * spans[:, 1])
-        points = points[raised][misses_body(directions[raised], spans[raised], balls, not is_scan)]
-        self._readings[frame] = _Returns(
-            stamp, points, level, _MIN_IN_SCAN if is_scan else _MIN_IN_CLOUD
+        if is_scan and noise > _MAX_SCAN_NOISE and len(inverse_ranges) > 2:
+            inverse_ranges, noise = _median_filter(inverse_ranges, noise, directions)
+        self._update_intruder(stamp, frame, T_sensor_odom, directions, inverse_ranges)
+
+        sensor_height = T_odom_sensor[2, 3]
+        near = inverse_ranges - _NOISE_SIGMAS * noise > 1 / (self._max_range + sensor_height)
+        directions = directions[near]
+        # (N, 2): the nearest and the farthest range that the noise allows.
+        range_bounds = 1 / (inverse_ranges[near, None] + _NOISE_SIGMAS * noise * np.array([1, -1]))
+        farthest = range_bounds[:, 1]
+        points_odom = se3.apply(T_odom_sensor, directions * farthest[:, None])
+
+        is_level_scan = bool(is_scan and abs(T_odom_sensor[2, 2]) > 0.99)
+        off_floor = is_level_scan | (points_odom[:, 2] > FLOOR + _MAX_TILT * farthest)
+        body = self._padded_body(configuration_odom, T_sensor_odom)
+        off_body = misses_body(directions[off_floor], range_bounds[off_floor], body, not is_scan)
+        min_points = _MIN_SCAN_POINTS if is_scan else _MIN_CLOUD_POINTS
+        self._observations[frame] = _Observation(
+            stamp, points_odom[off_floor][off_body], is_level_scan, min_points
         )
 
-    def intrusion(
+    def find_intrusion(
         self, trajectory: Trajectory, now: float, error: FloatArray, lag: float
     ) -> str | None:
-        """What is in the way, in words. The robot is a (d,) `error` short of the trajectory, and obeys `lag` s late."""
-        readings = [
-            (frame, seen)
-            for frame, seen in self._readings.items()
-            if abs(now - seen.stamp) < _LASTS
-        ]
-        self._intruders = {
-            frame: seen
-            for frame, seen in self._intruders.items()
-            if abs(now - seen.stamp) < _REMEMBERED
-        }
-        readings += self._intruders.items()
-        if not readings:
+        """A message that says what is in the zone, or None if it is clear.
+
+        The robot is the (d,) tracking `error` short of the trajectory, and responds `lag` s late.
+        """
+        current = _newer_than(self._observations, now, _READING_TIMEOUT)
+        self._intruders = _newer_than(self._intruders, now, _INTRUDER_TIMEOUT)
+        observations = [*current.items(), *self._intruders.items()]
+        if not observations:
             return None
-        robot, sweep = self._robot, self._sweep(trajectory, now, error, lag)
-        for frame, seen in readings:
-            above = _ABOVE_SCAN if seen.level else -1.0
-            inside = seen.points_odom[
-                swept(robot.tree, robot.spheres, sweep, seen.points_odom, above)
-            ]
-            if len(inside) >= seen.least:
-                self._intruders[frame] = seen._replace(points_odom=inside[:: 1 + len(inside) // 20])
-                x, y, _ = se2.between(
-                    sweep[0, :3],
-                    inside[np.linalg.norm(inside[:, :2] - sweep[0, :2], axis=1).argmin()],
-                )
-                return f"'{frame}' sees something in the stop zone, at x {x:.1f} m and y {y:.1f} m from the base"
+        robot = self._robot
+        sweep = self._sweep(trajectory, now, error, lag)
+        for frame, observation in observations:
+            points = observation.points_odom
+            post_height = _HEIGHT_ABOVE_SCAN if observation.is_level_scan else -1.0
+            indices = points_in_swept_volume(robot.tree, robot.spheres, sweep, points, post_height)
+            inside = points[indices]
+            if len(inside) >= observation.min_points:
+                stride = 1 + len(inside) // _INTRUDER_POINTS
+                self._intruders[frame] = observation._replace(points_odom=inside[::stride])
+                return _describe_intrusion(frame, inside, sweep[0, :3])
         return None
+
+    def _padded_body(self, configuration_odom: FloatArray, T_sensor_odom: FloatArray) -> FloatArray:
+        """(S, 4) centres and padded radii of the robot's spheres, in the sensor's frame."""
+        balls = self._robot.balls(configuration_odom)
+        balls[:, :3] = se3.apply(T_sensor_odom, balls[:, :3])
+        balls[:, 3] += self._padding
+        return balls
+
+    def _update_intruder(
+        self,
+        stamp: float,
+        frame: str,
+        T_sensor_odom: FloatArray,
+        directions: FloatArray,
+        inverse_ranges: FloatArray,
+    ) -> None:
+        """Forget a sensor's intruder if the rays pass through it, or renew it if they hit it."""
+        intruder = self._intruders.pop(frame, None)
+        if intruder is None:
+            return
+        points_sensor = se3.apply(T_sensor_odom, intruder.points_odom)
+        overshoots = _ray_overshoots(points_sensor, directions, inverse_ranges)
+        if (overshoots > _SEEN_THROUGH).mean() < 0.5:
+            if (abs(overshoots) < _SEEN_AGAIN).any():
+                intruder = intruder._replace(stamp=stamp)
+            self._intruders[frame] = intruder
 
     def _sweep(
         self, trajectory: Trajectory, now: float, error: FloatArray, lag: float
     ) -> FloatArray:
-        """(K, d) configurations: where the robot is, and then its way until it could stand."""
-        robot, d = self._robot, trajectory.dof
-        stands = slow_down(trajectory, now + _REACTION + lag, 1.0, robot.acceleration)[0][-1]
-        times = np.arange(now, max(trajectory.times[-1], stands) + 0.05, 0.05)
-        way = trajectory.at(times)[:, :d]
-        short = np.exp(2 * (now - times))[:, None] * error  # The tracker closes the gap on the way.
-        way[:, :3], way[:, 3:] = se2.compose(way[:, :3], -short[:, :3]), way[:, 3:] - short[:, 3:]
-        steps = np.abs(np.diff(way, axis=0, prepend=way[:1])) * robot.lipschitz_bounds
-        least, most = (
-            steps.max(axis=1).cumsum(),
-            steps.sum(axis=1).cumsum(),
-        )  # metres that the body has moved
-        length = np.interp(np.interp(stands, times, least) + _MARGIN, least, most)
-        places = np.linspace(0, length, 2 + min(int(length / _SPACING), 1000))
-        return np.column_stack([np.interp(places, most, column) for column in way.T])
+        """(K, d) configurations: where the robot is, and then its path until it could stand."""
+        robot = self._robot
+        braking_start = now + _REACTION_TIME + lag
+        braking_times, _ = braking_profile(trajectory, braking_start, 1.0, robot.acceleration)
+        stop_time = braking_times[-1]
+        end_time = max(trajectory.times[-1], stop_time)
+        times = np.arange(now, end_time + _SAMPLE_PERIOD, _SAMPLE_PERIOD)
+        path = trajectory.at(times)[:, : trajectory.dof]
+        errors = np.exp(_ERROR_DECAY_RATE * (now - times))[:, None] * error
+        path[:, :3] = se2.compose(path[:, :3], -errors[:, :3])
+        path[:, 3:] -= errors[:, 3:]
+
+        # How far the body has moved, in metres: by the fastest axis alone, and by all together.
+        steps = np.abs(np.diff(path, axis=0, prepend=path[:1])) * robot.lipschitz_bounds
+        min_travel = steps.max(axis=1).cumsum()
+        max_travel = steps.sum(axis=1).cumsum()
+        travel_to_stop = np.interp(stop_time, times, min_travel)
+        length = np.interp(travel_to_stop + _MARGIN, min_travel, max_travel)
+        samples = np.linspace(0, length, 2 + min(int(length / _SWEEP_SPACING), _MAX_SWEEP_STEPS))
+        return np.column_stack([np.interp(samples, max_travel, column) for column in path.T])
 
 
-def _smoothed(
-    inverse: FloatArray, noise: float, directions: FloatArray
+def _newer_than(
+    observations: dict[str, _Observation], now: float, timeout: float
+) -> dict[str, _Observation]:
+    return {
+        frame: observation
+        for frame, observation in observations.items()
+        if abs(now - observation.stamp) < timeout
+    }
+
+
+def _describe_intrusion(frame: str, points_odom: FloatArray, T_odom_base: FloatArray) -> str:
+    distances = np.linalg.norm(points_odom[:, :2] - T_odom_base[:2], axis=1)
+    x, y, _ = se2.between(T_odom_base, points_odom[distances.argmin()])
+    return (
+        f"'{frame}' sees something in the stop zone, at x {x:.1f} m and y {y:.1f} m from the base"
+    )
+
+
+def _median_filter(
+    inverse_ranges: FloatArray, noise: float, directions: FloatArray
 ) -> tuple[FloatArray, float]:
-    """The running median of a scan's inverse ranges, and its noise."""
-    step = max(float(np.median(np.linalg.norm(np.diff(directions, axis=0), axis=1))), 1e-4)
-    half = int(min((noise / _SHARP) ** 2, _WIDEST / step) / 2)
-    windows = np.lib.stride_tricks.sliding_window_view(np.pad(inverse, half), 2 * half + 1)
-    # Noise throws rays out of range, and those that are left understate it.
-    return np.median(windows, axis=1), noise * min(1.5 / math.sqrt(2 * half + 1), 1)
+    """The running median of a scan's (N,) inverse ranges, and the noise that is left in it."""
+    angles_between = np.linalg.norm(np.diff(directions, axis=0), axis=1)
+    angle_step = max(float(np.median(angles_between)), 1e-4)
+    half_width = int(min((noise / _MAX_SCAN_NOISE) ** 2, _MAX_SMOOTHING_ANGLE / angle_step) / 2)
+    width = 2 * half_width + 1
+    windows = np.lib.stride_tricks.sliding_window_view(np.pad(inverse_ranges, half_width), width)
+    # The factor is generous: noise throws rays out of range, and those that are left understate it.
+    return np.median(windows, axis=1), noise * min(1.5 / math.sqrt(width), 1)
 
 
-def _sight(points_sensor: FloatArray, directions: FloatArray, inverse: FloatArray) -> FloatArray:
-    """(N,) how many metres beyond each point the ray towards it ends; NaN if there is no such ray."""
+def _ray_overshoots(
+    points_sensor: FloatArray, directions: FloatArray, inverse_ranges: FloatArray
+) -> FloatArray:
+    """(N,) how many metres beyond each point the ray towards it ends; NaN if there is no ray."""
     ranges = np.linalg.norm(points_sensor, axis=1)
     if not len(directions):
         return math.nan * ranges
     cosines = (points_sensor / ranges[:, None]) @ directions.T
-    beyond = 1 / np.maximum(inverse[cosines.argmax(axis=1)], 1e-6) - ranges
-    return np.where(cosines.max(axis=1) > math.cos(0.03), beyond, math.nan)
+    overshoots = 1 / np.maximum(inverse_ranges[cosines.argmax(axis=1)], 1e-6) - ranges
+    return np.where(cosines.max(axis=1) > math.cos(_MAX_SIGHT_ANGLE), overshoots, math.nan)

@@ -1,4 +1,7 @@
-"""Decide whether the robot may move, from its own measurements and whatever the planner says."""
+"""Decide whether the robot may move, from its own measurements and whatever the planner sends.
+
+A watchdog is written as `not age <= timeout`, so that NaN stops the robot too.
+"""
 
 import math
 from typing import Literal, NamedTuple
@@ -15,11 +18,10 @@ from steap_ros.sensors.freeze_detector import FreezeDetector
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
-_MAX_ERROR = (
-    0.5  # metres or radians; farther off, the trajectory's check says nothing about the robot
-)
-_POSE_SHARE = 0.9  # of `planner.pose_timeout`, so that braking has begun by then
-_JUMP = 0.1  # seconds
+# m or rad. Farther off than this, the trajectory's collision check says nothing about the robot.
+_MAX_TRACKING_ERROR = 0.5
+_POSE_TIMEOUT_SHARE = 0.9  # of `planner.pose_timeout`, so that braking has begun by then
+_MAX_CLOCK_STEP_BACK = 0.1  # s
 
 
 class Hold(NamedTuple):
@@ -29,133 +31,147 @@ class Hold(NamedTuple):
     message: str
 
 
-NEEDS_NEW_PLAN = (
-    "stop_zone",
-    "off_path",
-    "restarted",
-)  # the kinds of hold after which the planner begins from rest
-_ENGAGED = Hold("emergency_stop", "the emergency stop is engaged")
-_UNTIL_STOP = ", so the planner has to begin again from rest"
+# The kinds of hold after which the planner begins again from rest.
+NEEDS_NEW_PLAN = ("stop_zone", "off_path", "restarted")
+_EMERGENCY_STOP = Hold("emergency_stop", "the emergency stop is engaged")
+
+
+def _restart_hold(cause: str) -> Hold:
+    return Hold("restarted", f"{cause}, so the planner has to begin again from rest")
 
 
 class Supervisor:
-    """Feed it measurements and trajectories, and call `command` at `hardware.rate`.
+    """Runs the watchdogs and the stop zone, and lets the tracker follow only while all is well.
 
-    After its start, an emergency stop, a jump of the clock, or a robot that did not follow, it takes no trajectory
-    until it has been told to stop. So it never joins a motion that was planned before.
+    Feed it measurements and trajectories, and call `command` at `hardware.rate`.
+
+    Its start, an emergency stop, a jump of the clock, and a robot that does not follow each latch a
+    hold: it then takes no trajectory until the planner has told it to stop. So it never joins a
+    motion that was planned before.
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.tracker = Tracker(robot, settings)
         self.hold: Hold | None = None  # as of the last command
         self.driver_problem: str | None = None  # The robot brakes while this is set.
-        self.emergency_stops, self.is_engaged = 0, False
-        self._robot, self._settings = robot, settings
-        self._zone, self._freeze = StopZone(robot), FreezeDetector(robot.joint_names)
-        self._poses = History(np.zeros(0, dtype=bool))
+        self.emergency_stops = 0  # how often the emergency stop has been engaged
+        self.is_engaged = False  # whether it is engaged now
+        self._robot = robot
+        self._settings = settings
+        self._stop_zone = StopZone(robot)
+        self._freeze_detector = FreezeDetector(robot.joint_names)
+        self._pose_stamps = History(np.zeros(0, dtype=bool))
         self._trajectory: Trajectory | None = None
-        self._heard = self._now = -math.inf
-        self._refusal: Hold | None = Hold(
-            "restarted", "the hardware node has only just started" + _UNTIL_STOP
-        )
-        self._intrusion: str | None = None
-        self._zone_is_due = False
+        self._last_heartbeat = -math.inf
+        self._last_command_time = -math.inf
+        self._latched_hold: Hold | None = _restart_hold("the hardware node has only just started")
+        self._intrusion: str | None = None  # It stays until the planner's next message.
+        self._is_zone_check_due = False
 
     def follow(self, trajectory: Trajectory | None, now: float) -> None:
-        """Take the planner's word, which is also its heartbeat. None means stop."""
-        self._trajectory, self._heard, self._intrusion, self._zone_is_due = (
-            trajectory,
-            now,
-            None,
-            True,
-        )
-        if trajectory is None and self._refusal and not self.is_engaged:
-            self._refusal, self._freeze = None, FreezeDetector(self._robot.joint_names)
+        """Take the planner's trajectory, which is also its heartbeat. None means stop."""
+        self._trajectory = trajectory
+        self._last_heartbeat = now
+        self._intrusion = None
+        self._is_zone_check_due = True
+        if trajectory is None and self._latched_hold and not self.is_engaged:
+            self._latched_hold = None
+            self._freeze_detector = FreezeDetector(self._robot.joint_names)
 
     def set_robot(self, robot: Robot) -> None:
-        """The same robot, with other things in its hand."""
-        self._zone.set_robot(robot)
+        """Take the same robot with other objects attached, for the stop zone."""
+        self._stop_zone.set_robot(robot)
 
-    def refuse(self, why: str) -> None:
+    def refuse(self, message: str) -> None:
         """Brake, and take no trajectory until told to stop."""
-        self._refusal = self._refusal or Hold("off_path", why)
+        self._latched_hold = self._latched_hold or Hold("off_path", message)
 
     def add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
+        """Take the base's (3,) pose from the odometry."""
         self.tracker.add_odometry(stamp, T_odom_base)
 
     def add_joints(self, stamp: float, positions: FloatArray) -> None:
+        """Take the (d - 3,) joint positions."""
         self.tracker.add_joints(stamp, positions)
 
     def add_pose(self, stamp: float) -> None:
-        """Note that the localizer has placed a reading."""
-        self._poses.add(stamp, np.zeros(0))
+        """Note that the localizer has found the pose of a reading taken at `stamp`."""
+        self._pose_stamps.add(stamp, np.zeros(0))
 
     def add_reading(self, stamp: float, frame: str, rays: Rays) -> None:
-        """A range reading from the link `frame`, for the stop zone."""
+        """Take a range reading from the link `frame`, for the stop zone."""
+        if not self._settings.hardware.stop_zone or self._check_measurement_age(stamp):
+            return
         tracker = self.tracker
-        if self._settings.hardware.stop_zone and not self._stale_measurement(stamp):
-            configuration = tracker.measured(stamp)
-            if self._robot.dof > 3:  # Some arms report only ten times a second.
-                configuration[3:] += tracker.velocity[3:] * max(stamp - tracker.joints.newest, 0)
-            self._zone.add(stamp, frame, rays, configuration)
-            self._zone_is_due = True
+        configuration = tracker.measured_configuration(stamp)
+        if self._robot.dof > 3:
+            # Some arms report only ten times a second, so the joints are extrapolated.
+            configuration[3:] += tracker.velocity[3:] * max(stamp - tracker.joints.newest, 0)
+        self._stop_zone.add_reading(stamp, frame, rays, configuration)
+        self._is_zone_check_due = True
 
     def emergency_stop(self) -> None:
-        """Brake, and stay until `release`."""
-        self.emergency_stops += not self.is_engaged
-        self.is_engaged, self._refusal = (
-            True,
-            Hold("restarted", "there was an emergency stop" + _UNTIL_STOP),
-        )
+        """Engage the emergency stop: brake, and stand until `release`."""
+        if not self.is_engaged:
+            self.emergency_stops += 1
+        self.is_engaged = True
+        self._latched_hold = _restart_hold("there was an emergency stop")
 
     def release(self) -> None:
+        """Release the emergency stop. The robot moves again only on a new plan."""
         self.is_engaged = False
 
     def command(self, now: float) -> FloatArray:
-        """(d,) the base's twist and the joints' speeds. It is finite, and within all limits."""
-        tracker, elapsed, self._now = self.tracker, now - self._now, now
-        if elapsed < -_JUMP:
-            self._refusal = Hold("restarted", "the clock jumped back" + _UNTIL_STOP)
-        unmeasured = self._stale_measurement(now)
-        if not (unmeasured or self._refusal):
-            self._refusal = self._disobedience(
-                now, min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
-            )
-        self.hold = self._hold(now, unmeasured)
-        if unmeasured or elapsed < -_JUMP or (self._refusal and self._refusal.kind == "off_path"):
-            tracker.brake_blindly()
+        """The (d,) twist of the base and speeds of the joints: finite, and within all limits."""
+        elapsed = now - self._last_command_time
+        self._last_command_time = now
+        clock_jumped_back = elapsed < -_MAX_CLOCK_STEP_BACK
+        if clock_jumped_back:
+            self._latched_hold = _restart_hold("the clock jumped back")
+        stale_measurement = self._check_measurement_age(now)
+        if not (stale_measurement or self._latched_hold):
+            seconds = min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
+            self._latched_hold = self._check_tracking(now, seconds)
+        self.hold = self._find_hold(now, stale_measurement)
+
+        is_off_path = self._latched_hold is not None and self._latched_hold.kind == "off_path"
+        if stale_measurement or clock_jumped_back or is_off_path:
+            self.tracker.brake_open_loop()
         else:
-            tracker.follow(None if self.hold else self._trajectory)
-        return tracker.command(now)
+            self.tracker.follow(None if self.hold else self._trajectory)
+        return self.tracker.command(now)
 
     def brake(self, seconds: float) -> FloatArray:
-        """The command after braking for `seconds` more, where the clock has stopped.
+        """The (d,) command after braking for `seconds` more, for when the clock has stopped.
 
-        By that clock the planner's last word never ages, but it may be long dead when the clock goes on.
+        By that clock the planner's last heartbeat never ages, but the planner may be long dead when
+        the clock goes on. So the heartbeat is forgotten.
         """
-        self._heard = -math.inf
+        self._last_heartbeat = -math.inf
         return self.tracker.brake(seconds)
 
-    def _hold(self, now: float, unmeasured: str | None) -> Hold | None:
+    def _find_hold(self, now: float, stale_measurement: str | None) -> Hold | None:
+        """The most important reason why the robot may not move, if there is one."""
         if self.is_engaged:
-            return _ENGAGED
+            return _EMERGENCY_STOP
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
-        if (trajectory := self._trajectory) is None:
+        trajectory = self._trajectory
+        if trajectory is None:
             return None
-        if self._refusal:
-            return self._refusal
-        if stale := unmeasured or self._stale_plan(trajectory, now):
+        if self._latched_hold:
+            return self._latched_hold
+        if stale := stale_measurement or self._check_plan_age(trajectory, now):
             return Hold("stale", stale)
-        if self._zone_is_due and not self._intrusion:
-            error, lag = self.tracker.error(trajectory), self.tracker.disturbance.lag
-            self._intrusion, self._zone_is_due = (
-                self._zone.intrusion(trajectory, now, error, lag),
-                False,
-            )
+        if self._is_zone_check_due and not self._intrusion:
+            error = self.tracker.tracking_error(trajectory)
+            lag = self.tracker.disturbance.lag
+            self._intrusion = self._stop_zone.find_intrusion(trajectory, now, error, lag)
+            self._is_zone_check_due = False
         return Hold("stop_zone", self._intrusion) if self._intrusion else None
 
-    def _stale_measurement(self, now: float) -> str | None:
+    def _check_measurement_age(self, now: float) -> str | None:
+        """The watchdogs of the odometry and the joint states. Returns what is stale, or None."""
         timeout = self._settings.hardware.timeout
         if not abs(now - self.tracker.odometry.newest) <= timeout:
             return "the odometry is stale"
@@ -163,32 +179,39 @@ class Supervisor:
             return "the joint states are stale"
         return None
 
-    def _stale_plan(self, trajectory: Trajectory, now: float) -> str | None:
-        if not abs(now - self._heard) <= self._settings.hardware.heartbeat_timeout:
+    def _check_plan_age(self, trajectory: Trajectory, now: float) -> str | None:
+        """The watchdogs of the planner and the localizer. Returns what is stale, or None."""
+        if not abs(now - self._last_heartbeat) <= self._settings.hardware.heartbeat_timeout:
             return "the planner is silent"
         if not abs(now - trajectory.times[0]) <= self._settings.hardware.timeout:
             return "the trajectory is stale"
         if now > trajectory.times[-1]:
             return "the trajectory has run out"
-        if not abs(now - self._poses.newest) <= _POSE_SHARE * self._settings.planner.pose_timeout:
+        pose_timeout = _POSE_TIMEOUT_SHARE * self._settings.planner.pose_timeout
+        if not abs(now - self._pose_stamps.newest) <= pose_timeout:
             return "the localizer is lost or silent"
         return None
 
-    def _disobedience(self, now: float, seconds: float) -> Hold | None:
-        tracker, trajectory = self.tracker, self._trajectory
-        if frozen := self._freeze.update(tracker.measured(), tracker.net_velocity, seconds):
+    def _check_tracking(self, now: float, seconds: float) -> Hold | None:
+        """A hold if the robot does not do what it is told. The last command has held `seconds`."""
+        tracker = self.tracker
+        measured = tracker.measured_configuration()
+        if frozen := self._freeze_detector.update(measured, tracker.net_velocity, seconds):
             return Hold("off_path", frozen)
-        in_force = trajectory and not self._stale_plan(trajectory, now)
-        if trajectory and in_force and not np.abs(tracker.error(trajectory)).max() <= _MAX_ERROR:
+        trajectory = self._trajectory
+        if not trajectory or self._check_plan_age(trajectory, now):
+            return None
+        if not np.abs(tracker.tracking_error(trajectory)).max() <= _MAX_TRACKING_ERROR:
             return Hold("off_path", "the robot is too far from the trajectory")
         return None
 
 
 def warm_up(robot: Robot) -> None:
     """Compile or load the kernels now, and not when the robot moves."""
-    zone, state = StopZone(robot), np.append(robot.home, np.zeros(robot.dof))
-    zone.add(0.0, robot.description.base.link, Rays.from_points(np.ones((2, 3))), robot.home)
-    zone.intrusion(
-        Trajectory(np.arange(2.0), np.array([state, state])), 0.0, np.zeros(robot.dof), 0.0
-    )
+    stop_zone = StopZone(robot)
+    cloud = Rays.from_points(np.ones((2, 3)))
+    stop_zone.add_reading(0.0, robot.description.base.link, cloud, robot.home)
+    at_rest = np.append(robot.home, np.zeros(robot.dof))
+    standing = Trajectory(np.arange(2.0), np.array([at_rest, at_rest]))
+    stop_zone.find_intrusion(standing, 0.0, np.zeros(robot.dof), 0.0)
     Rays.from_depth(np.ones((4, 4)), (4.0, 4.0, 1.5, 1.5))

@@ -4,88 +4,93 @@ import math
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.compiled import kernel
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics, transform_point
 from steap_ros.robot.spheres import Spheres
 
-_GRAZE = (
-    0.015  # how far in metres a return may be inside a sphere, which stands out of the body by more
-)
-_MAX_POINTS = 3000
+_MAX_PENETRATION = 0.015  # m of a return into a sphere, which stands out of the body by more
+_MIN_SHADOW_DISTANCE = 0.2  # m; a sphere that is nearer to the sensor casts no shadow
+_MAX_POINTS = 3000  # that are checked against the spheres
 
 
 @kernel
 def misses_body(
-    directions: FloatArray, spans: FloatArray, balls: FloatArray, shadows: bool
-) -> FloatArray:
-    """(N,) whether each ray is outside all (S, 4) balls from its nearest to its farthest range, `spans`.
+    directions: FloatArray, range_bounds: FloatArray, balls: FloatArray, casts_shadows: bool
+) -> BoolArray:
+    """The self filter: (N,) whether each ray ends outside all of the (S, 4) balls.
 
-    With `shadows` it may not pass through a ball on its way either: a camera smears the arm's edge backwards.
+    A ray may end anywhere between the nearest and the farthest range in its (N, 2) `range_bounds`.
+    If the body `casts_shadows`, a ray may not pass through a ball on its way either, because a
+    camera smears the arm's edge backwards. All is in the sensor's frame.
     """
-    misses = np.ones(len(spans), dtype=np.bool_)
-    dx, dy, dz = (
-        directions[:, 0].copy(),
-        directions[:, 1].copy(),
-        directions[:, 2].copy(),
-    )  # So the loop vectorizes.
-    nearest, farthest, origin = (
-        spans[:, 0].copy(),
-        spans[:, 1].copy(),
-        np.zeros(len(spans), spans.dtype),
-    )
+    count = len(range_bounds)
+    misses = np.ones(count, dtype=np.bool_)
+    # Contiguous copies let the inner loop vectorize.
+    dx, dy, dz = directions[:, 0].copy(), directions[:, 1].copy(), directions[:, 2].copy()
+    nearest, farthest = range_bounds[:, 0].copy(), range_bounds[:, 1].copy()
+    at_sensor = np.zeros(count, range_bounds.dtype)
     for s in range(len(balls)):
         x, y, z, radius = balls[s, 0], balls[s, 1], balls[s, 2], balls[s, 3]
-        apart = x**2 + y**2 + z**2
-        begins = origin if shadows and apart > (radius + 0.2) ** 2 else nearest
-        for i in range(len(spans)):
+        squared_range = x**2 + y**2 + z**2
+        has_shadow = casts_shadows and squared_range > (radius + _MIN_SHADOW_DISTANCE) ** 2
+        starts = at_sensor if has_shadow else nearest
+        for i in range(count):
+            # `t` is the range at which the ray's segment comes closest to the ball's centre.
             along = x * dx[i] + y * dy[i] + z * dz[i]
-            t = min(max(along, begins[i]), farthest[i])
-            misses[i] &= apart - 2 * t * along + t**2 > radius**2
+            t = min(max(along, starts[i]), farthest[i])
+            misses[i] &= squared_range - 2 * t * along + t**2 > radius**2
     return misses
 
 
 @kernel
-def swept(
-    tree: KinematicTree, spheres: Spheres, sweep: FloatArray, points: FloatArray, above: float
-) -> FloatArray:
-    """The indices of the points that the body at `sweep` gets into, and deeper than it is at the first.
+def points_in_swept_volume(
+    tree: KinematicTree, spheres: Spheres, sweep: FloatArray, points: FloatArray, post_height: float
+) -> IntArray:
+    """The indices of the (N, 3) points that the body runs into along the (K, d) `sweep`.
 
-    Unless `above` is negative, each point stands for a post from the floor to that far above it.
+    A point counts only if it gets deeper into the body than it is at the first configuration, so
+    the robot can back away from what it touches. Unless `post_height` is negative, each point
+    stands for an upright post from the floor to that many metres above the point.
     """
-    T = np.empty((len(sweep), len(tree.parent) + 1, 3, 4))
-    bounds = np.empty((len(sweep), len(spheres.body), 3))
-    low, high = np.full(3, math.inf), np.full(3, -math.inf)
+    T_odom_body = np.empty((len(sweep), len(tree.parent) + 1, 3, 4))
+    group_centres = np.empty((len(sweep), len(spheres.body), 3))
+    group_radii = spheres.bounds[:, 3]
+    low, high = np.full(3, math.inf), np.full(3, -math.inf)  # a box around the whole sweep
     for k in range(len(sweep)):
-        forward_kinematics(tree, sweep[k], T[k])
+        forward_kinematics(tree, sweep[k], T_odom_body[k])
         for g in range(len(spheres.body)):
-            for axis, value in enumerate(transform_point(T[k, spheres.body[g]], spheres.bounds[g])):
-                bounds[k, g, axis] = value
-                low[axis] = min(low[axis], value - spheres.bounds[g, 3])
-                high[axis] = max(high[axis], value + spheres.bounds[g, 3])
-    near = [
+            centre = transform_point(T_odom_body[k, spheres.body[g]], spheres.bounds[g])
+            for axis, value in enumerate(centre):
+                group_centres[k, g, axis] = value
+                low[axis] = min(low[axis], value - group_radii[g])
+                high[axis] = max(high[axis], value + group_radii[g])
+    candidates = [
         i
         for i in range(len(points))
         if low[0] < points[i, 0] < high[0] and low[1] < points[i, 1] < high[1]
     ]
-    inside, count = np.empty(len(near), dtype=np.int64), 0
-    for n in range(0, len(near), 1 + len(near) // _MAX_POINTS):
-        x, y, z = points[near[n], 0], points[near[n], 1], points[near[n], 2]
-        bottom, top = (z, z) if above < 0 else (0.0, z + above)
-        gap_now = gap = 0.0
+
+    inside = np.empty(len(candidates), dtype=np.int64)
+    count = 0
+    for n in range(0, len(candidates), 1 + len(candidates) // _MAX_POINTS):
+        i = candidates[n]
+        x, y, z = points[i, 0], points[i, 1], points[i, 2]
+        bottom, top = (z, z) if post_height < 0 else (0.0, z + post_height)
+        initial_clearance = clearance = 0.0  # at most zero: only penetration matters
         for k in range(len(sweep)):
             for g in range(len(spheres.body)):
-                if (x - bounds[k, g, 0]) ** 2 + (y - bounds[k, g, 1]) ** 2 < spheres.bounds[
-                    g, 3
-                ] ** 2:
+                dx, dy = x - group_centres[k, g, 0], y - group_centres[k, g, 1]
+                if dx**2 + dy**2 < group_radii[g] ** 2:
                     for s in range(spheres.first[g], spheres.first[g + 1]):
-                        u, v, w = transform_point(T[k, spheres.body[g]], spheres.balls[s])
-                        apart = math.sqrt(
-                            (x - u) ** 2 + (y - v) ** 2 + max(bottom - w, w - top, 0.0) ** 2
-                        )
-                        gap = min(gap, apart - spheres.balls[s, 3])
-            gap_now = gap_now if k else gap
-            if gap < gap_now - _GRAZE:
-                inside[count], count = near[n], count + 1
+                        u, v, w = transform_point(T_odom_body[k, spheres.body[g]], spheres.balls[s])
+                        vertical_gap = max(bottom - w, w - top, 0.0)
+                        distance = math.sqrt((x - u) ** 2 + (y - v) ** 2 + vertical_gap**2)
+                        clearance = min(clearance, distance - spheres.balls[s, 3])
+            if k == 0:
+                initial_clearance = clearance
+            if clearance < initial_clearance - _MAX_PENETRATION:
+                inside[count] = i
+                count += 1
                 break
     return inside[:count]

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.control.braking import braking_path, ramp_down
+from steap_ros.control.braking import braking_trajectory, ramp_down
 from steap_ros.control.disturbance_observer import DisturbanceObserver
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
@@ -13,164 +13,217 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
-_REST, _STAY = 0.15, 0.38  # shares of the goal's tolerances
-_CRAWL = 0.3  # Well below this speed, in m/s, steering does nothing for a gap sideways.
-_MAX_EARLY = (
-    0.15  # Odometry from longer before a trajectory's start, in seconds, says nothing about it.
-)
+# The deadband at the goal has hysteresis. Both are shares of the goal's tolerances.
+_ENTER_DEADBAND = 0.15
+_LEAVE_DEADBAND = 0.38
+_MIN_STEERING_SPEED = 0.3  # m/s; well below this, steering does nothing for a lateral error
+_MAX_EXTRAPOLATION = 0.15  # s; odometry from longer before a trajectory says nothing about it
 
 
 class Tracker:
-    """Feed-forward, feedback on position, and an observer that cancels errors in the base's velocity.
+    """Feedforward, feedback on position, and an observer that cancels disturbances of the base.
 
-    Trajectories are in the odometry frame, and times in seconds on one clock. Whether to move is for `Supervisor`.
+    Trajectories are in the odometry frame, and times are seconds on one clock. Whether the robot
+    may move at all is decided by `Supervisor`.
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.velocity = np.zeros(robot.dof)  # the last command
-        self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
+        self.odometry = History(robot.angular[:3])
+        self.joints = History(robot.angular[3:])
         self.disturbance = DisturbanceObserver(robot.speed[:3], settings.hardware.disturbance_gain)
-        self._robot, self._settings, self._period = (
-            robot,
-            settings.hardware,
-            1 / settings.hardware.rate,
-        )
-        self._tolerances = settings.planner.goal_tolerance, settings.planner.yaw_tolerance
-        self._speed = (
-            min(1, 2 * settings.planner.speed_scale) * robot.speed
-        )  # Feedback, too, is slow in a slow run.
-        self._driven = np.array([*robot.description.base.driven, *[True] * (robot.dof - 3)])
-        self._speed *= self._driven
-        self._resting, self._holding_since = False, math.inf
-        self._path: Trajectory | None = None
-        self._braking = self._blind = False
-        self._last_command = -math.inf
-        self._path_time = (
-            -math.inf
-        )  # The same, except that braking goes on whatever the clock does.
+        self._robot = robot
+        self._gain = settings.hardware.gain
+        self._period = 1 / settings.hardware.rate
+        self._position_tolerance = settings.planner.goal_tolerance
+        self._yaw_tolerance = settings.planner.yaw_tolerance
+        self._is_driven = np.array([*robot.description.base.driven, *[True] * (robot.dof - 3)])
+        # In a slow run, feedback is slow too.
+        self._max_speed = min(1, 2 * settings.planner.speed_scale) * robot.speed * self._is_driven
+        self._reference: Trajectory | None = None
+        self._is_braking = False
+        self._is_open_loop = False
+        self._is_in_deadband = False
+        self._stationary_since = math.inf  # when the reference came to stand still
+        self._last_command_time = -math.inf
+        # The time on the reference. While the robot brakes it goes on even if the clock does not.
+        self._reference_time = -math.inf
 
     def follow(self, trajectory: Trajectory | None) -> None:
-        """Replace the trajectory. None means brake along the last one."""
+        """Replace the reference trajectory. None means brake along the last one."""
         if trajectory:
-            self._path, self._braking, self._blind = trajectory, False, False
-        elif self._path and not self._braking:
-            if (
-                self.disturbance.is_overwhelmed
-            ):  # Cancelling it would steer the slowing robot off its path.
-                self.disturbance.velocity[:], self._blind = 0, True
-            start = self._path_time + self._period
-            self._path = braking_path(
-                self._path, start, self.net_velocity, self._robot.acceleration
+            self._reference = trajectory
+            self._is_braking = False
+            self._is_open_loop = False
+        elif self._reference and not self._is_braking:
+            if self.disturbance.is_saturated:
+                # Cancelling it would steer the slowing robot off its path.
+                self._open_the_loop()
+            start = self._reference_time + self._period
+            self._reference = braking_trajectory(
+                self._reference, start, self.net_velocity, self._robot.acceleration
             )
-            self._braking, self._holding_since, self._resting = True, math.inf, False
+            self._is_braking = True
+            self._stationary_since = math.inf
+            self._is_in_deadband = False
 
-    def brake_blindly(self) -> None:
-        """Brake along the last trajectory without feedback, because the measurements are not to be trusted."""
-        self.disturbance.velocity[:], self._blind = 0, True
+    def brake_open_loop(self) -> None:
+        """Brake along the last trajectory without feedback, for when measurements are suspect."""
+        self._open_the_loop()
         self.follow(None)
 
     def add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
+        """Take the base's (3,) pose from the odometry, unless it is late or not finite."""
         if np.isfinite(T_odom_base).all() and self.odometry.add(stamp, T_odom_base):
             self.disturbance.add_odometry(stamp, T_odom_base)
 
     def add_joints(self, stamp: float, positions: FloatArray) -> None:
+        """Take the (d - 3,) joint positions, unless they are late or not finite."""
         if np.isfinite(positions).all():
             self.joints.add(stamp, positions)
 
     @property
     def net_velocity(self) -> FloatArray:
-        """(d,) the command, without what only cancels a disturbance."""
+        """The (d,) last command, without the part that only cancels a disturbance."""
         return np.append(self.velocity[:3] + self.disturbance.velocity, self.velocity[3:])
 
-    def measured(self, stamp: float = math.inf) -> FloatArray:
-        """(d,) the odometry and the joints at `stamp`, or the nearest that there are."""
-        return np.append(
-            self.odometry.at(stamp), self.joints.at(stamp) if self._robot.dof > 3 else []
-        )
+    def measured_configuration(self, stamp: float = math.inf) -> FloatArray:
+        """The (d,) odometry and joints at `stamp`, or the nearest there are."""
+        T_odom_base = self.odometry.at(stamp)
+        return np.append(T_odom_base, self.joints.at(stamp) if self._robot.dof > 3 else [])
 
-    def error(self, trajectory: Trajectory) -> FloatArray:
-        """(d,) from the robot to the trajectory, the base's in its own frame. Each measurement counts at its time."""
-        d, measured = self._robot.dof, self.measured()
-        times = np.array(
-            [self.odometry.newest, self.joints.newest if d > 3 else self.odometry.newest]
-        )
-        (at_odometry, at_joints), early = (
-            trajectory.at(times),
-            np.minimum(times - trajectory.times[0], 0),
-        )
-        error = self._robot.difference(at_joints[:d] + early[1] * at_joints[d:], measured)
-        error[:3] = se2.between(measured[:3], at_odometry[:3]) + early[0] * at_odometry[d : d + 3]
-        error[:3] *= early[0] > -_MAX_EARLY
+    def tracking_error(self, trajectory: Trajectory) -> FloatArray:
+        """The (d,) offset from the robot to the trajectory, with the base's in the base's frame.
+
+        The newest odometry and the newest joint state are each compared with the trajectory at
+        their own stamp. Before its start, the trajectory is extrapolated at constant velocity.
+        """
+        d = self._robot.dof
+        measured = self.measured_configuration()
+        joints_stamp = self.joints.newest if d > 3 else self.odometry.newest
+        stamps = np.array([self.odometry.newest, joints_stamp])
+        at_odometry, at_joints = trajectory.at(stamps)
+        odometry_offset, joints_offset = np.minimum(stamps - trajectory.times[0], 0)
+        error = self._robot.difference(at_joints[:d] + joints_offset * at_joints[d:], measured)
+        base_twist = at_odometry[d : d + 3]
+        error[:3] = se2.between(measured[:3], at_odometry[:3]) + odometry_offset * base_twist
+        if not odometry_offset > -_MAX_EXTRAPOLATION:
+            error[:3] *= 0.0  # Unlike an assignment, this keeps a NaN, which stops the robot.
         return error
 
     def command(self, now: float) -> FloatArray:
-        """(d,) the base's twist and the joints' speeds. It is finite, and within all limits."""
-        elapsed, self._last_command = max(now - self._last_command, 0.0), now
-        self._path_time = self._path_time + elapsed if self._braking else now
+        """The (d,) twist of the base and speeds of the joints: finite, and within all limits."""
+        elapsed = max(now - self._last_command_time, 0.0)
+        self._last_command_time = now
+        self._reference_time = self._reference_time + elapsed if self._is_braking else now
         return self._step(min(elapsed, 2 * self._period))
 
     def brake(self, seconds: float) -> FloatArray:
-        """The command after braking for `seconds` more, where there is no clock to go by."""
-        self.brake_blindly()
-        self._path_time += seconds
+        """The (d,) command after braking for `seconds` more, for when there is no clock."""
+        self.brake_open_loop()
+        self._reference_time += seconds
         return self._step(seconds)
 
+    def _open_the_loop(self) -> None:
+        self.disturbance.velocity[:] = 0
+        self._is_open_loop = True
+
     def _step(self, seconds: float) -> FloatArray:
-        robot, wanted = self._robot, self._wanted()
-        if wanted is None or not np.isfinite(wanted).all():
+        """Move the command towards the desired velocity for `seconds`, or else towards zero."""
+        desired = self._desired_velocity()
+        if desired is None or not np.isfinite(desired).all():
             self.disturbance.velocity[:] = 0
-            self.velocity = ramp_down(self.velocity, robot.acceleration, seconds)
+            self.velocity = ramp_down(self.velocity, self._robot.acceleration, seconds)
         else:
-            measured, most_change = self.measured(), robot.acceleration * seconds
-            fastest_up = np.sqrt(robot.acceleration * np.maximum(robot.upper - measured, 0))
-            fastest_down = np.sqrt(robot.acceleration * np.maximum(measured - robot.lower, 0))
-            wanted = np.clip(
-                wanted, -np.minimum(self._speed, fastest_down), np.minimum(self._speed, fastest_up)
-            )
-            velocity = self.velocity + np.clip(wanted - self.velocity, -most_change, most_change)
-            self.velocity = np.where(
-                self._driven, np.clip(velocity, -robot.speed, robot.speed), 0.0
-            )
-        self.disturbance.add_command(self._last_command, self.velocity[:3])
+            self.velocity = self._within_limits(desired, seconds)
+        self.disturbance.add_command(self._last_command_time, self.velocity[:3])
         return self.velocity
 
-    def _wanted(self) -> FloatArray | None:
-        path, now, d = self._path, self._path_time, self._robot.dof
-        if path is None or not now + self._braking * self._period <= path.times[-1]:
+    def _within_limits(self, desired: FloatArray, seconds: float) -> FloatArray:
+        """The command nearest to `desired` that the limits allow, `seconds` after the last one."""
+        robot = self._robot
+        measured = self.measured_configuration()
+        # From these speeds a joint can stop before its position limit, at half its acceleration.
+        max_upwards = np.sqrt(robot.acceleration * np.maximum(robot.upper - measured, 0))
+        max_downwards = np.sqrt(robot.acceleration * np.maximum(measured - robot.lower, 0))
+        lowest = -np.minimum(self._max_speed, max_downwards)
+        highest = np.minimum(self._max_speed, max_upwards)
+        desired = np.clip(desired, lowest, highest)
+        max_change = robot.acceleration * seconds
+        velocity = self.velocity + np.clip(desired - self.velocity, -max_change, max_change)
+        return np.where(self._is_driven, np.clip(velocity, -robot.speed, robot.speed), 0.0)
+
+    def _desired_velocity(self) -> FloatArray | None:
+        """The (d,) velocity before any limit, or None if there is no reference left to follow."""
+        reference = self._reference
+        now = self._reference_time
+        needed_until = now + self._period if self._is_braking else now
+        if reference is None or not needed_until <= reference.times[-1]:
             return None
-        ahead = path.at(now + self._period)[0, d:]
-        if self._blind:
-            return ahead
-        # The sooner a base obeys, the more gain it can take.
-        error, gain = self.error(path), np.full(d, self._settings.gain)
-        gain[:3] *= np.clip(0.18 / (self.disturbance.lag + 0.06), 0.4, 3)
-        if self._robot.is_differential:  # It closes a gap sideways by heading into it.
-            error[1:3] = (
-                0,
-                error[2] + math.atan(gain[1] * error[1] * ahead[0] / (ahead[0] ** 2 + _CRAWL**2)),
-            )
-        correction = np.copysign(
-            np.minimum(gain * abs(error), np.sqrt(self._robot.acceleration * abs(error))), error
-        )
-        if self._braking:  # A robot that is behind should not catch up.
-            correction -= ahead * max(correction @ ahead, 0) / max(ahead @ ahead, 1e-12)
-        wanted = ahead + correction
-        wanted[:3] -= self.disturbance.velocity
-        self._holding_since = math.inf if path.velocities.any() else min(self._holding_since, now)
-        self._resting = now >= self._holding_since and self._would_rest_there(
-            error[:3], now - self._holding_since
-        )
-        wanted[:3] *= not self._resting
-        return wanted
+        feedforward = reference.at(now + self._period)[0, self._robot.dof :]
+        if self._is_open_loop:
+            return feedforward
 
-    def _would_rest_there(self, error: FloatArray, trying_for: float) -> bool:
-        """Whether the base, if it braked now, would come to rest near enough. It then stays until it is not.
+        error = self.tracking_error(reference)
+        gains = self._feedback_gains()
+        if self._robot.is_differential:
+            error = _lateral_error_as_heading(error, gains[1], feedforward[0])
+        # The square root caps the feedback at a speed from which the robot can stop on the path.
+        speeds = np.minimum(gains * abs(error), np.sqrt(self._robot.acceleration * abs(error)))
+        feedback = np.copysign(speeds, error)
+        if self._is_braking:
+            # A robot that is behind should not catch up.
+            forwards = max(float(feedback @ feedforward), 0.0)
+            feedback -= feedforward * forwards / max(feedforward @ feedforward, 1e-12)
+        desired = feedforward + feedback
+        desired[:3] -= self.disturbance.velocity
 
-        One that has been `trying_for` some seconds is being pushed about, and settles for less.
-        """
-        twist, push, lag = self.velocity[:3], self.disturbance.velocity, self.disturbance.lag
-        seconds = np.abs(twist) / self._robot.acceleration[:3]
-        x, y, yaw = error - twist * (seconds / 2 + lag) - push * (seconds.max() + lag * twist.any())
-        y *= self._driven[1]
-        share = max(math.hypot(x, y) / self._tolerances[0], abs(yaw) / self._tolerances[1])
-        return bool(share < (_STAY if self._resting else min(_REST * (1 + trying_for), _STAY)))
+        self._update_deadband(reference, error[:3])
+        if self._is_in_deadband:
+            desired[:3] *= 0.0  # This keeps a NaN, as above.
+        return desired
+
+    def _feedback_gains(self) -> FloatArray:
+        """The (d,) gains in 1/s. The sooner a base responds, the more gain it can take."""
+        gains = np.full(self._robot.dof, self._gain)
+        gains[:3] *= np.clip(0.18 / (self.disturbance.lag + 0.06), 0.4, 3)
+        return gains
+
+    def _update_deadband(self, reference: Trajectory, base_error: FloatArray) -> None:
+        """Let the base rest if the reference stands still and the base would stop near enough."""
+        now = self._reference_time
+        if reference.velocities.any():
+            self._stationary_since = math.inf
+        else:
+            self._stationary_since = min(self._stationary_since, now)
+        if not now >= self._stationary_since:
+            self._is_in_deadband = False
+            return
+        if self._is_in_deadband:
+            threshold = _LEAVE_DEADBAND
+        else:
+            # A base that has been trying for some seconds is being pushed, and settles for less.
+            trying_for = now - self._stationary_since
+            threshold = min(_ENTER_DEADBAND * (1 + trying_for), _LEAVE_DEADBAND)
+        self._is_in_deadband = bool(self._error_after_braking(base_error) < threshold)
+
+    def _error_after_braking(self, base_error: FloatArray) -> float:
+        """The error that the base would have if it braked now, as a share of the tolerances."""
+        twist = self.velocity[:3]
+        lag = self.disturbance.lag
+        braking_times = np.abs(twist) / self._robot.acceleration[:3]
+        braking_motion = twist * (braking_times / 2 + lag)
+        time_to_stop = braking_times.max() + (lag if twist.any() else 0.0)
+        x, y, yaw = base_error - braking_motion - self.disturbance.velocity * time_to_stop
+        if not self._is_driven[1]:
+            y *= 0.0
+        return max(math.hypot(x, y) / self._position_tolerance, abs(yaw) / self._yaw_tolerance)
+
+
+def _lateral_error_as_heading(error: FloatArray, gain: float, forward_speed: float) -> FloatArray:
+    """The (d,) error for a differential drive, which closes a lateral gap by heading into it."""
+    slope = gain * error[1] * forward_speed / (forward_speed**2 + _MIN_STEERING_SPEED**2)
+    steered = error.copy()
+    steered[1] = 0
+    steered[2] += math.atan(slope)
+    return steered
