@@ -1,4 +1,4 @@
-"""What a benchmark hands back."""
+"""What a benchmark returns, and helpers that format its tables."""
 
 import json
 import os
@@ -16,38 +16,43 @@ from steap_ros.files import replacing
 
 @dataclass(frozen=True)
 class Results:
-    data: dict[str, Any]
+    """A benchmark's numbers, with their tables and their plot."""
+
+    data: dict[str, Any]  # for the JSON file
     tables: str  # Markdown
     figure: Figure
 
     def write(self, stem: Path, context: dict[str, Any]) -> None:
-        """Write stem.json, with the machine and `context`, and stem.png."""
+        """Write stem.json, which also names the machine and holds the `context`, and stem.png."""
         with replacing(stem.with_suffix(".json")) as draft:
-            draft.write_text(
-                json.dumps({"machine": _machine(), **context, **self.data}, indent=1) + "\n"
-            )
+            content = {"machine": _describe_machine(), **context, **self.data}
+            draft.write_text(json.dumps(content, indent=1) + "\n")
         with replacing(stem.with_suffix(".png")) as draft:
             self.figure.savefig(draft, format="png")
 
 
-def _machine() -> str:
-    info = Path("/proc/cpuinfo")
-    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
-    return f"{named[1] if named else platform.machine()}, {os.cpu_count()} cores, Python {platform.python_version()}"
+def _describe_machine() -> str:
+    cpuinfo = Path("/proc/cpuinfo")
+    match = re.search(r"model name\s*: (.*)", cpuinfo.read_text()) if cpuinfo.exists() else None
+    cpu = match[1] if match else platform.machine()
+    return f"{cpu}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
-def figure_of(value: float | None, style: str) -> str:
-    return "-" if value is None else format(value, style)
+def figure_of(value: float | None, format_spec: str) -> str:
+    """Format a number for a table, with a dash for None."""
+    return "-" if value is None else format(value, format_spec)
 
 
-def coverage_of(cell: dict[str, Any]) -> str:
-    """Of the position, and of the whole pose."""
-    return " / ".join(figure_of(cell[f"{part}_coverage"], ".1%") for part in ("position", "pose"))
+def format_coverage(statistics: dict[str, Any]) -> str:
+    """Format how often the truth was in the 95% region of the position, and of the whole pose."""
+    position = figure_of(statistics["position_coverage"], ".1%")
+    pose = figure_of(statistics["pose_coverage"], ".1%")
+    return f"{position} / {pose}"
 
 
 def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
-    """A table that also lines up in a terminal."""
-    cells = [list(map(str, row)) for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*cells, strict=True)]
-    cells.insert(1, ["-" * width for width in widths])
-    return "\n".join("| " + " | ".join(map(str.ljust, row, widths)) + " |" for row in cells)
+    """A Markdown table whose columns also line up in a terminal."""
+    lines = [list(map(str, row)) for row in (header, *rows)]
+    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+    lines.insert(1, ["-" * width for width in widths])
+    return "\n".join("| " + " | ".join(map(str.ljust, line, widths)) + " |" for line in lines)

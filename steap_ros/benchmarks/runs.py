@@ -1,9 +1,9 @@
-"""Many closed-loop runs, on all cores, and their statistics."""
+"""Run many closed-loop simulations on all cores, and compute their statistics."""
 
 import multiprocessing
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,76 +19,93 @@ from steap_ros.simulation.closed_loop import FullRun, surveyed_map
 from steap_ros.simulation.paper_protocol import PaperRun, first_plan
 from steap_ros.simulation.scenario import Noise, Scenario, build_scenario
 
-Row = dict[str, Any]
+Row = dict[str, Any]  # one record of a benchmark's JSON file
+
+_AVERAGED_KEYS = (
+    "goal_error_m",
+    "goal_error_rad",
+    "estimation_rmse_m",
+    "estimation_rmse_rad",
+    "measurement_rmse_m",
+    "live_rmse_m",
+    "duration_s",
+)
 
 
 @dataclass(frozen=True)
 class Options:
-    """What the user asked of a benchmark."""
+    """What the user asked of a benchmark, by the flags of `steap bench`."""
 
     settings: Settings
     quick: bool = False
     protocols: tuple[str, ...] = ("paper", "full")
     methods: tuple[str, ...] = ("steap", "slap", "open-loop")
-    jobs: int = 1
-    data: Path | None = None
+    jobs: int = 1  # processes
+    data: Path | None = None  # the folder of the public data sets
 
     def data_file(self, name: str) -> Path:
         """A file or folder of the public data. Raises `InputError` if it is not there."""
-        if not (path := (self.data or Path("../shared/data")) / name).exists():
+        path = (self.data or Path("../shared/data")) / name
+        if not path.exists():
             raise InputError(
-                f"give --data a folder that holds {name}; docs/benchmarks.md says where it comes from"
+                f"give --data a folder that holds {name}; "
+                "docs/benchmarks.md says where it comes from"
             )
         return path
 
 
 @dataclass(frozen=True)
 class Cell:
+    """One experimental condition: a cell of the paper's tables. The fields are JSON keys."""
+
     protocol: str
     method: str
-    n_dyn: float
-    n_cam: float
+    n_dyn: float  # the noise on the base's velocity, m/s
+    n_cam: float  # the noise on inverse range, 1/m
 
 
 @dataclass(frozen=True)
 class Job:
-    """One world and one seed. All its cells share the map, the noise draws and, where they can, the first plan."""
+    """One world and one seed, to be run under each of the `cells`.
+
+    The runs share the map, the noise draws and, where they can, the first plan.
+    """
 
     name: str
-    content: dict[str, Any]  # of a scenario file
+    scenario_content: dict[str, Any]  # what a scenario file would hold
     seed: int
-    hold: float
+    noise_period: float  # s between draws of the noise on the base's velocity
     cells: Sequence[Cell]
     settings: Settings
 
-    def scenario(self, cell: Cell, like: Scenario | None = None) -> Scenario:
-        like = like or build_scenario(self.content, Path(self.name))
-        noise = Noise(n_dyn=cell.n_dyn, n_cam=cell.n_cam, hold=self.hold)
-        return replace(like, file=like.file.model_copy(update={"noise": noise}))
+    def scenario(self, cell: Cell, template: Scenario | None = None) -> Scenario:
+        """The scenario with the cell's noise. Another cell's, as `template`, saves building it."""
+        template = template or build_scenario(self.scenario_content, Path(self.name))
+        noise = Noise(n_dyn=cell.n_dyn, n_cam=cell.n_cam, hold=self.noise_period)
+        return replace(template, file=template.file.model_copy(update={"noise": noise}))
 
 
 def run_all(jobs: Sequence[Job], processes: int) -> list[Row]:
-    """One row for each run: its cell, its world, and its summary."""
-    return in_parallel(
-        [partial(_run_job, job) for job in jobs], sum(len(job.cells) for job in jobs), processes
-    )
+    """Run the jobs. Returns a row for each run, with its cell, its world and its summary."""
+    run_count = sum(len(job.cells) for job in jobs)
+    return in_parallel([partial(_run_job, job) for job in jobs], run_count, processes)
 
 
 def in_parallel(work: Sequence[Callable[[], list[Row]]], total: int, processes: int) -> list[Row]:
-    """The rows of all pieces of work in order, with a progress bar for their `total`."""
+    """Call each piece of work and join their rows in order, with a progress bar up to `total`."""
     rows = []
+    processes = min(processes, len(work))
     with ExitStack() as stack:
         progress = stack.enter_context(tqdm(total=total, unit="run", mininterval=1))
-        context = multiprocessing.get_context("spawn")
-        processes = min(processes, len(work))
-        each = (
-            map
-            if processes <= 1
-            else stack.enter_context(ProcessPoolExecutor(processes, context)).map
-        )
-        for more in each(_call, work):
-            rows += more
-            progress.update(len(more))
+        results: Iterable[list[Row]]
+        if processes <= 1:
+            results = map(_call, work)
+        else:
+            pool = ProcessPoolExecutor(processes, multiprocessing.get_context("spawn"))
+            results = stack.enter_context(pool).map(_call, work)
+        for new_rows in results:
+            rows += new_rows
+            progress.update(len(new_rows))
     return rows
 
 
@@ -97,71 +114,57 @@ def _call(work: Callable[[], list[Row]]) -> list[Row]:
 
 
 def _run_job(job: Job) -> list[Row]:
-    like, settings, rows = job.scenario(job.cells[0]), job.settings, []
-    surveyed = like.file.mapping == "survey"
-    world = (
-        surveyed_map(like, job.seed, settings.mapper.resolution) if surveyed else like.known_map()
-    )
+    settings = job.settings
+    template = job.scenario(job.cells[0])
+    if template.file.mapping == "survey":
+        world = surveyed_map(template, job.seed, settings.mapper.resolution)
+    else:
+        world = template.known_map()
     plan: Plan | None = None
     if any(cell.protocol == "paper" for cell in job.cells):
-        try:
-            plan = first_plan(like, world, settings)
-        except TaskError:
-            plan = None  # Each run then meets the same failure, and is counted with it.
+        # If there is no plan, each run meets the same failure, and is counted with it.
+        with suppress(TaskError):
+            plan = first_plan(template, world, settings)
+    rows = []
     for cell in job.cells:
-        arguments = job.scenario(cell, like), world, settings, job.seed, cell.method
-        record = (
-            PaperRun(*arguments).record(plan)
-            if cell.protocol == "paper"
-            else FullRun(*arguments).record()
-        )
+        scenario = job.scenario(cell, template)
+        if cell.protocol == "paper":
+            record = PaperRun(scenario, world, settings, job.seed, cell.method).record(plan)
+        else:
+            record = FullRun(scenario, world, settings, job.seed, cell.method).record()
         rows.append({**vars(cell), "world": job.name, **record.summary(), **record.coverage()})
     return rows
 
 
 def statistics(rows: Sequence[Row]) -> Row:
-    """Rates count every run. Errors are means over the successful ones, as in the paper."""
-    good = [row for row in rows if row["success"]]
-
-    def mean(values: list[float | None]) -> float | None:
-        return (
-            float(np.mean(known))
-            if (known := [value for value in values if value is not None])
-            else None
-        )
-
-    names = (
-        "goal_error_m",
-        "goal_error_rad",
-        "estimation_rmse_m",
-        "estimation_rmse_rad",
-        "measurement_rmse_m",
-    )
-    published = sum(row["published"] for row in rows)
+    """Sum up runs. Rates count them all. Errors are means over the successes, as in the paper."""
+    successes = [row for row in rows if row["success"]]
     return {
         "runs": len(rows),
-        "successes": len(good),
-        "success": len(good) / len(rows),
+        "successes": len(successes),
+        "success": len(successes) / len(rows),
         "contacts": sum(row["reason"] == "contact" for row in rows),
-        **{
-            name: mean([row[name] for row in good])
-            for name in (*names, "live_rmse_m", "duration_s")
-        },
-        "step_ms": mean([row["step_ms"]["median"] for row in good]),
-        **{
-            f"{part}_coverage": sum(row[f"{part}_inside"] for row in rows) / published
-            if published
-            else None
-            for part in ("position", "pose")
-        },
+        **{key: _mean(row[key] for row in successes) for key in _AVERAGED_KEYS},
+        "step_ms": _mean(row["step_ms"]["median"] for row in successes),
+        "position_coverage": _share_of_estimates(rows, "position_inside"),
+        "pose_coverage": _share_of_estimates(rows, "pose_inside"),
     }
 
 
-def by_cell(rows: Sequence[Row]) -> list[Row]:
-    """The statistics of each cell, in the order of first appearance."""
+def _mean(values: Iterable[float | None]) -> float | None:
+    known = [value for value in values if value is not None]
+    return float(np.mean(known)) if known else None
+
+
+def _share_of_estimates(rows: Sequence[Row], count_key: str) -> float | None:
+    published = sum(row["published"] for row in rows)
+    return sum(row[count_key] for row in rows) / published if published else None
+
+
+def statistics_by_cell(rows: Sequence[Row]) -> list[Row]:
+    """The statistics of each cell's runs, in the order of the cells' first appearance."""
     groups: dict[Cell, list[Row]] = {}
     for row in rows:
-        groups.setdefault(
-            Cell(row["protocol"], row["method"], row["n_dyn"], row["n_cam"]), []
-        ).append(row)
+        cell = Cell(row["protocol"], row["method"], row["n_dyn"], row["n_cam"])
+        groups.setdefault(cell, []).append(row)
     return [vars(cell) | statistics(group) for cell, group in groups.items()]

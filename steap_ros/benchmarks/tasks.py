@@ -1,7 +1,8 @@
-"""Vector brings its hand to random poses in the furnished room, and carries a cup from table to table."""
+"""Vector brings its tool to random poses in a furnished room, and carries a cup between tables."""
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.figure import Figure
@@ -19,96 +20,117 @@ from steap_ros.simulation import closed_loop
 from steap_ros.simulation.goal_sequence import Stop
 from steap_ros.simulation.scenario import Scenario, load_scenario
 
-NEAR, ALIGNED, LEVEL = 0.02, math.radians(3), math.radians(10)
-_ROOM = 0.05  # The configuration that a goal is drawn from is this far from everything, in metres.
-_GOALS_A_MAP = 10
+_MAX_POSITION_ERROR = 0.02  # m, of the tool at its goal
+_MAX_ROTATION_ERROR = math.radians(3)
+_MAX_CUP_TILT = math.radians(10)
+_GOAL_CLEARANCE = 0.05  # m from everything, of the configuration that a goal is drawn from
+_GOALS_PER_MAP = 10
+
+
+class _Metric(NamedTuple):
+    """What the table and the histogram show of a task's runs."""
+
+    key: str
+    scale: float  # to the label's unit
+    label: str
+    includes_failures: bool
+
+
+_METRICS = {
+    "tool goals": _Metric("goal_error_m", 100, "the tool's error, cm", includes_failures=False),
+    "cup": _Metric("tilt_rad", 180 / math.pi, "tilt, deg", includes_failures=True),
+}
 
 
 def random_tool_pose(room: Scenario, clearance: Clearance, seed: int) -> FloatArray:
-    """(7,) of the tool in a random configuration that is free in the true room, where the base can get."""
-    robot, rng = room.robot, np.random.default_rng([7, seed])
-    low, high = np.where(
-        np.isfinite(robot.lower), (robot.lower, robot.upper), [[-math.pi], [math.pi]]
-    )
+    """The tool's (7,) position and quaternion in a random configuration.
+
+    That configuration is free of collision in the true room, and the base can get to it.
+    """
+    robot = room.robot
+    rng = np.random.default_rng([7, seed])
+    has_limits = np.isfinite(robot.lower)
+    low = np.where(has_limits, robot.lower, -math.pi)
+    high = np.where(has_limits, robot.upper, math.pi)
     low[:2], high[:2] = room.world.bounds
+    nothing_to_avoid = np.empty((0, 2))
     while True:
         drawn = rng.uniform(low, high)
-        (to_map,), (to_self,) = clearance(drawn, _ROOM)
-        is_free = to_map >= _ROOM and to_self > 0
-        if (
-            is_free
-            and search_base(clearance, room.start, drawn, robot.home[3:], False, np.empty((0, 2)))
-            is not None
-        ):
+        (to_map,), (to_self,) = clearance(drawn, _GOAL_CLEARANCE)
+        if not (to_map >= _GOAL_CLEARANCE and to_self > 0):
+            continue
+        path = search_base(clearance, room.start, drawn, robot.home[3:], False, nothing_to_avoid)
+        if path is not None:
             T_map_tool = robot.T_map_link(robot.tool, drawn)
             return np.append(T_map_tool[:3, 3], se3.quaternion(T_map_tool))
 
 
 @dataclass(frozen=True)
 class ToolGoals:
-    """From the room's start to each goal, on one surveyed map."""
+    """Runs from the room's start to a random tool pose for each seed, all on one surveyed map."""
 
     seeds: range
     settings: Settings
 
     def __call__(self) -> list[Row]:
-        room, rows = load_scenario("room"), []
+        room = load_scenario("room")
         clearance = Clearance(room.robot, room.known_map())
         world = closed_loop.surveyed_map(room, self.seeds[0], self.settings.mapper.resolution)
+        rows = []
         for seed in self.seeds:
             stop = Stop(Goal(tool=random_tool_pose(room, clearance, seed)), SceneChange())
-            row = (
-                closed_loop.FullRun(replace(room, stops=[stop]), world, self.settings, seed)
-                .record()
-                .summary()
+            scenario = replace(room, stops=[stop])
+            row = closed_loop.FullRun(scenario, world, self.settings, seed).record().summary()
+            is_met = (
+                row["success"]
+                and row["goal_error_m"] <= _MAX_POSITION_ERROR
+                and row["goal_error_rad"] <= _MAX_ROTATION_ERROR
             )
-            reached = (
-                row["success"] and row["goal_error_m"] <= NEAR and row["goal_error_rad"] <= ALIGNED
-            )
-            rows.append({"task": "tool goals", "met": reached, **row})
+            rows.append({"task": "tool goals", "met": is_met, **row})
         return rows
 
 
 @dataclass(frozen=True)
 class Cup:
+    """One run that carries a cup, which must stay level."""
+
     seed: int
     settings: Settings
 
     def __call__(self) -> list[Row]:
         row = closed_loop.run(load_scenario("errand"), self.settings, self.seed).summary()
-        return [{"task": "cup", "met": row["success"] and row["tilt_rad"] <= LEVEL, **row}]
+        is_met = row["success"] and row["tilt_rad"] <= _MAX_CUP_TILT
+        return [{"task": "cup", "met": is_met, **row}]
 
 
 def run(options: Options) -> Results:
-    goals, cups, settings = *((2, 1) if options.quick else (100, 20)), options.settings
-    work = [
-        ToolGoals(range(goals)[n : n + _GOALS_A_MAP], settings)
-        for n in range(0, goals, _GOALS_A_MAP)
+    """Run `steap bench tasks`."""
+    goal_count = 2 if options.quick else 100
+    cup_count = 1 if options.quick else 20
+    tool_goals = [
+        ToolGoals(range(goal_count)[first : first + _GOALS_PER_MAP], options.settings)
+        for first in range(0, goal_count, _GOALS_PER_MAP)
     ]
-    rows = in_parallel(
-        [*work, *(Cup(seed, settings) for seed in range(cups))], goals + cups, options.jobs
-    )
-    figure, lines = Figure(figsize=(9, 3), dpi=90, layout="constrained"), []
-    shown = {
-        "tool goals": ("goal_error_m", 100, "the tool's error, cm"),
-        "cup": ("tilt_rad", 180 / math.pi, "tilt, deg"),
-    }
-    for axes, (task, (key, scale, label)) in zip(figure.subplots(1, 2), shown.items(), strict=True):
-        own = [row for row in rows if row["task"] == task]
+    cups = [Cup(seed, options.settings) for seed in range(cup_count)]
+    return _results(in_parallel([*tool_goals, *cups], goal_count + cup_count, options.jobs))
+
+
+def _results(rows: list[Row]) -> Results:
+    figure = Figure(figsize=(9, 3), dpi=90, layout="constrained")
+    lines = []
+    for axes, (task, metric) in zip(figure.subplots(1, 2), _METRICS.items(), strict=True):
+        runs = [row for row in rows if row["task"] == task]
         values = [
-            scale * row[key]
-            for row in own
-            if row[key] is not None and (row["success"] or task == "cup")
+            metric.scale * row[metric.key]
+            for row in runs
+            if row[metric.key] is not None and (row["success"] or metric.includes_failures)
         ]
-        counts = [
-            sum(row["reason"] == reason for row in own) for reason in ("contact", "missed_goal")
-        ]
-        spread = f"{label}: {np.median(values):.1f} / {max(values):.1f}" if values else "-"
-        lines.append([task, f"{sum(row['met'] for row in own)}/{len(own)}", *counts, spread])
+        met = sum(row["met"] for row in runs)
+        contacts = sum(row["reason"] == "contact" for row in runs)
+        false_successes = sum(row["reason"] == "missed_goal" for row in runs)
+        spread = f"{metric.label}: {np.median(values):.1f} / {max(values):.1f}" if values else "-"
+        lines.append([task, f"{met}/{len(runs)}", contacts, false_successes, spread])
         axes.hist(values, 20)
-        axes.set(title=task, xlabel=label, ylabel="runs")
-    return Results(
-        {"runs": rows},
-        markdown(["Task", "Met", "Contacts", "False successes", "Median / worst"], lines),
-        figure,
-    )
+        axes.set(title=task, xlabel=metric.label, ylabel="runs")
+    header = ["Task", "Met", "Contacts", "False successes", "Median / worst"]
+    return Results({"runs": rows}, markdown(header, lines), figure)

@@ -1,73 +1,76 @@
-"""Vector goes between tables in the furnished room, which it maps and localizes in by depth."""
+"""Vector goes between tables in a furnished room, which it maps and localizes in by depth."""
 
+from collections.abc import Sequence
 from typing import Any
 
 from matplotlib.figure import Figure
 
-from steap_ros.benchmarks.results import Results, coverage_of, figure_of, markdown
-from steap_ros.benchmarks.runs import Cell, Job, Options, by_cell, run_all
+from steap_ros.benchmarks.results import Results, figure_of, format_coverage, markdown
+from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_all, statistics_by_cell
 from steap_ros.files import read_yaml
 from steap_ros.resources import share_dir
 
-# The second problem meets both tables at an angle, and with the other one's arm pose.
-_SECOND_BASES = [1.55, 2.55, -2.2], [5.7, 4.4, 0.9]
+NOISE_PERIOD = 1.0  # s
+N_DYN = 0.05  # m/s
+N_CAM = 0.005  # 1/m
+
+# The second problem meets each table at an angle, and with the other table's arm pose.
+_SECOND_PROBLEM_BASES = [1.55, 2.55, -2.2], [5.7, 4.4, 0.9]
+_ERROR_COLUMNS = {
+    "goal_error_m": "Goal m",
+    "measurement_rmse_m": "Raw poses m",
+    "estimation_rmse_m": "Estimate m",
+    "live_rmse_m": "Live m",
+}
 
 
-def vector_scenario(problem: int, reverse: bool) -> dict[str, Any]:
-    """The content of a scenario file."""
+def vector_scenario(seed: int) -> dict[str, Any]:
+    """The content of a scenario file. The seeds cycle through two problems, in both directions."""
     room = read_yaml(share_dir() / "worlds" / "room.yaml")
-    ends = [room["start"], room["goal"]]
-    if problem:
-        ends = [end | {"base": base} for end, base in zip(ends[::-1], _SECOND_BASES, strict=True)]
-    return room | {
-        "start": ends[reverse],
-        "goal": ends[not reverse],
-        "graph": {"states": 50, "interpolated": 2},
-    }
+    start, goal = room["start"], room["goal"]
+    if _problem_number(seed) == 2:
+        start_base, goal_base = _SECOND_PROBLEM_BASES
+        start, goal = goal | {"base": start_base}, start | {"base": goal_base}
+    if seed % 4 > 1:
+        start, goal = goal, start
+    return room | {"start": start, "goal": goal, "graph": {"states": 50, "interpolated": 2}}
+
+
+def _problem_number(seed: int) -> int:
+    return seed % 2 + 1
 
 
 def run(options: Options) -> Results:
-    cells = [Cell("full", method, 0.05, 0.005) for method in options.methods]
-    jobs = [
-        Job(
-            f"problem-{seed % 2 + 1}",
-            vector_scenario(seed % 2, seed % 4 > 1),
-            seed,
-            1.0,
-            cells,
-            options.settings,
-        )
-        for seed in ([3] if options.quick else range(20))
-    ]
+    """Run `steap bench vector`."""
+    cells = [Cell("full", method, N_DYN, N_CAM) for method in options.methods]
+    jobs = []
+    for seed in [3] if options.quick else range(20):
+        name = f"problem-{_problem_number(seed)}"
+        jobs.append(Job(name, vector_scenario(seed), seed, NOISE_PERIOD, cells, options.settings))
     rows = run_all(jobs, options.jobs)
-    summary, names = (
-        by_cell(rows),
-        ("goal_error_m", "measurement_rmse_m", "estimation_rmse_m", "live_rmse_m"),
-    )
+    summary = statistics_by_cell(rows)
+    return Results({"cells": summary, "runs": rows}, _table(summary), _plot(rows, options.methods))
+
+
+def _table(summary: list[Row]) -> str:
     lines = [
         [
             cell["method"],
             f"{cell['successes']}/{cell['runs']}",
             cell["contacts"],
-            *(figure_of(cell[name], ".4f") for name in names),
-            coverage_of(cell),
+            *(figure_of(cell[key], ".4f") for key in _ERROR_COLUMNS),
+            format_coverage(cell),
         ]
         for cell in summary
     ]
-    header = [
-        "Method",
-        "Success",
-        "Contacts",
-        "Goal m",
-        "Raw poses m",
-        "Estimate m",
-        "Live m",
-        "In 95%",
-    ]
+    return markdown(["Method", "Success", "Contacts", *_ERROR_COLUMNS.values(), "In 95%"], lines)
+
+
+def _plot(rows: list[Row], methods: Sequence[str]) -> Figure:
     figure = Figure(figsize=(12, 3), dpi=90, layout="constrained")
-    for axes, name in zip(figure.subplots(1, len(names)), names, strict=True):
-        for method in options.methods:
-            axes.plot([row[name] for row in rows if row["method"] == method], "o", label=method)
-        axes.set(title=name, xlabel="run", yscale="log")
+    for axes, key in zip(figure.subplots(1, len(_ERROR_COLUMNS)), _ERROR_COLUMNS, strict=True):
+        for method in methods:
+            axes.plot([row[key] for row in rows if row["method"] == method], "o", label=method)
+        axes.set(title=key, xlabel="run", yscale="log")
     figure.axes[0].legend()
-    return Results({"cells": summary, "runs": rows}, markdown(header, lines), figure)
+    return figure

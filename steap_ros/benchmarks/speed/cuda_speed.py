@@ -1,4 +1,4 @@
-"""The wall time of mapping and of the ICP sums on each backend, copies to and from the device included."""
+"""The wall time of mapping and of ICP's sums on each backend, with copies to and from the GPU."""
 
 import math
 import time
@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import Float32Array
 from steap_ros.benchmarks.results import markdown
-from steap_ros.benchmarks.speed.mapping_speed import GRID, INTRINSICS, Frame, frames
+from steap_ros.benchmarks.speed.mapping_speed import GRID, INTRINSICS, Frame, render_frames
 from steap_ros.errors import InputError
 from steap_ros.gpu import Choice
 from steap_ros.localization.backend_selection import choose_sums
@@ -19,16 +19,21 @@ from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
 from steap_ros.messages.rays import Rays
 
+_ICP_POINT_COUNTS = (500, 20_000)
+_ICP_VARIANCE = 1e-4  # m^2
+_ICP_LOSS_SCALE = 0.05  # m
 
-def _run(choice: Choice, grid: Grid, views: list[Frame]) -> tuple[dict[str, float], FloatArray]:
-    """Median seconds by job, and the field of surfaces at the end."""
-    (backend, _), (sums, _), occupancy = (
-        choose_backend(choice),
-        choose_sums(choice),
-        OccupancyGrid(grid),
-    )
+
+def _time_backend(
+    choice: Choice, grid: Grid, frames: list[Frame]
+) -> tuple[dict[str, float], Float32Array]:
+    """Return the median seconds of each job, and the field of surfaces after the last frame."""
+    backend, _ = choose_backend(choice)
+    icp_backend, _ = choose_sums(choice)
+    occupancy = OccupancyGrid(grid)
     occupancy.move_to(backend)
-    fields, seconds = IncrementalMap(occupancy), dict[str, list[float]]()
+    fields = IncrementalMap(occupancy)
+    seconds: dict[str, list[float]] = {}
 
     def timed(job: str, work: Callable[..., Any], *arguments: Any) -> Any:
         began = time.perf_counter()
@@ -37,57 +42,49 @@ def _run(choice: Choice, grid: Grid, views: list[Frame]) -> tuple[dict[str, floa
         seconds.setdefault(job, []).append(time.perf_counter() - began)
         return result
 
-    for depth, T in views:
+    for depth, T_map_camera in frames:
         rays = Rays.from_depth(depth, INTRINSICS)
-        fields.touch(timed("Fusing a 640 x 480 frame", occupancy.fuse, rays, T))
-        sums.changed(fields.world.surfaces, timed("Both fields, after a frame", fields.update))
-        fields.touch(
-            timed("Fusing a cloud of 20,000 points", occupancy.fuse, rays.thinned(20_000), T)
+        fields.touch(timed("Fusing a 640 x 480 frame", occupancy.fuse, rays, T_map_camera))
+        icp_backend.changed(
+            fields.world.surfaces, timed("Both fields, after a frame", fields.update)
         )
+        cloud = rays.thinned(20_000)
+        fields.touch(timed("Fusing a cloud of 20,000 points", occupancy.fuse, cloud, T_map_camera))
         blocked = backend.blocked_cells(occupancy.log_odds, grid.whole)
         timed("The whole signed field", backend.signed_distance, blocked, grid.resolution, math.inf)
-        for count in (500, 20_000):
-            some = rays.select(np.isfinite(rays.ranges)).thinned(count)
-            points, variances = (
-                some.directions * some.ranges[:, None],
-                np.full(len(some.ranges), 1e-4),
-            )
-            timed(
-                f"The ICP sums of {count:,} points",
-                sums.spatial,
-                fields.world.surfaces,
-                points,
-                variances,
-                T,
-                0.05,
-            )
-    return {
-        job: float(np.median(taken)) for job, taken in seconds.items()
-    }, fields.world.surface_values
+        for count in _ICP_POINT_COUNTS:
+            returns = rays.select(np.isfinite(rays.ranges)).thinned(count)
+            points = returns.directions * returns.ranges[:, None]
+            variances = np.full(len(points), _ICP_VARIANCE)
+            arguments = fields.world.surfaces, points, variances, T_map_camera, _ICP_LOSS_SCALE
+            timed(f"The ICP sums of {count:,} points", icp_backend.spatial, *arguments)
+    medians = {job: float(np.median(samples)) for job, samples in seconds.items()}
+    return medians, fields.world.surface_values
 
 
 def measure(quick: bool, grid: Grid = GRID) -> dict[str, Any]:
-    """Seconds by backend and job, and how far their fields differ; or why there is nothing to time."""
+    """Return the seconds by backend and job, and how far the backends' fields differ.
+
+    Without a GPU, the result only says why there is nothing to time.
+    """
     try:
         choose_backend("cuda")
     except InputError as error:
         return {"not_run": str(error)}
-    views = frames(3 if quick else 12)
-    (cpu, expected), (cuda, found) = _run("cpu", grid, views), _run("cuda", grid, views)
-    return {"cpu": cpu, "cuda": cuda, "difference_m": float(np.abs(found - expected).max())}
+    frames = render_frames(3 if quick else 12)
+    cpu_seconds, cpu_field = _time_backend("cpu", grid, frames)
+    cuda_seconds, cuda_field = _time_backend("cuda", grid, frames)
+    difference = float(np.abs(cuda_field - cpu_field).max())
+    return {"cpu": cpu_seconds, "cuda": cuda_seconds, "difference_m": difference}
 
 
 def table(result: dict[str, Any]) -> str:
+    """Format the result of `measure` as Markdown."""
     if "not_run" in result:
         return f"No GPU was timed, as {result['not_run']}."
-    rows = [
-        [
-            job,
-            f"{1000 * cpu:.2f} ms",
-            f"{1000 * result['cuda'][job]:.2f} ms",
-            f"{cpu / result['cuda'][job]:.1f} x",
-        ]
-        for job, cpu in result["cpu"].items()
-    ]
+    lines = []
+    for job, cpu in result["cpu"].items():
+        cuda = result["cuda"][job]
+        lines.append([job, f"{1000 * cpu:.2f} ms", f"{1000 * cuda:.2f} ms", f"{cpu / cuda:.1f} x"])
     note = f"The two backends' fields are within {result['difference_m']:.1e} m of each other."
-    return f"{markdown(['Wall time', 'cpu', 'cuda', 'Gain'], rows)}\n\n{note}"
+    return f"{markdown(['Wall time', 'cpu', 'cuda', 'Gain'], lines)}\n\n{note}"

@@ -1,4 +1,7 @@
-"""The unit of time in which machines can be compared. A shared machine drifts, so time it beside the work."""
+"""The yardstick Y, a unit of time in which different machines can be compared.
+
+A shared machine's speed drifts, so measure Y right beside the work that it is to scale.
+"""
 
 import time
 
@@ -7,7 +10,7 @@ from scipy.ndimage import distance_transform_edt
 
 
 def measure_yardstick() -> float:
-    """Y, in seconds of CPU time."""
+    """Return Y: the CPU seconds that SciPy takes for one fixed distance transform."""
     cells = np.random.default_rng(0).random((267, 200, 50)) > 0.02
     began = time.process_time()
     distance_transform_edt(cells)

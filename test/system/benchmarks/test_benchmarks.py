@@ -1,4 +1,4 @@
-"""Small seeded samples. They fail on a lost run, never on time."""
+"""Small seeded samples of the benchmarks. They fail on a lost run, never on timing."""
 
 from dataclasses import replace
 
@@ -7,6 +7,7 @@ import pytest
 
 from helpers.support import bench
 from steap_ros.benchmarks import runs
+from steap_ros.benchmarks.paper.noise_grid import SeededWorld
 from steap_ros.benchmarks.paper.planar import GRID, planar_scenario
 from steap_ros.benchmarks.paper.pr2_tasks import pr2_scenario
 from steap_ros.estimation.dead_reckoning import DeadReckoning
@@ -16,27 +17,25 @@ from steap_ros.settings import Settings
 
 def test_planar_in_the_papers_protocol(tmp_path, capsys):
     cells = bench(tmp_path, "planar", "--protocol", "paper", "--method", "steap")["cells"]
-    assert (
-        len(cells) == 6
-        and all(cell["runs"] == 1 for cell in cells)
-        and "(0.575)" in capsys.readouterr().out
-    )
+    assert len(cells) == 6
+    assert all(cell["runs"] == 1 for cell in cells)
+    assert "(0.575)" in capsys.readouterr().out
     assert all(cell["success"] == 1 for cell in cells if cell["n_dyn"] < 0.5)
 
 
 @pytest.mark.parametrize("noise", [(0.1, 0.02), (0.5, 0.1)], ids=["least noise", "most noise"])
 def test_planar_in_the_full_protocol(noise):
-    grid = replace(GRID, paper_errors={noise: GRID.paper_errors[noise]})
+    paper = GRID.paper_results[noise]
+    grid = replace(GRID, paper_results={noise: paper})
     options = runs.Options(Settings(), protocols=("full",), methods=("steap",))
-    results = grid.run([("planar", planar_scenario(0), 0)], options)
+    results = grid.run([SeededWorld("planar", planar_scenario(0), 0)], options)
     (cell,) = results.data["cells"]
-    assert cell["success"] == 1 and "In 95%" in results.tables
-    assert (
-        cell["goal_error_m"] < 0.05
-        and cell["position_coverage"] > 0.9
-        and cell["pose_coverage"] > 0.9
-    )
-    assert cell["estimation_rmse_m"] < GRID.paper_errors[noise][2] / 3
+    assert cell["success"] == 1
+    assert "In 95%" in results.tables
+    assert cell["goal_error_m"] < 0.05
+    assert cell["position_coverage"] > 0.9
+    assert cell["pose_coverage"] > 0.9
+    assert cell["estimation_rmse_m"] < paper.estimation_rmse_m / 3
 
 
 def test_pr2(tmp_path):
@@ -46,87 +45,78 @@ def test_pr2(tmp_path):
 
 @pytest.mark.parametrize(("solver", "task"), [("chain", 0), ("isam2", 2), ("chain", 4)])
 def test_pr2_in_the_full_protocol(solver, task):
-    cell, settings = runs.Cell("full", "steap", 0.1, 0.1), Settings().with_solver(solver)
+    cell = runs.Cell("full", "steap", n_dyn=0.1, n_cam=0.1)
+    settings = Settings().with_solver(solver)
     job = runs.Job("pr2", pr2_scenario(task, 0), task, 0.25, [cell], settings)
     assert [row["reason"] for row in runs.run_all([job], 1)] == ["arrived"]
 
 
 def test_vector(tmp_path):
     (cell,) = bench(tmp_path, "vector", "--method", "steap")["cells"]
-    assert (
-        cell["successes"] == cell["runs"] == 1
-        and cell["goal_error_m"] < 0.03
-        and cell["estimation_rmse_m"] < 0.01
-    )
+    assert cell["successes"] == cell["runs"] == 1
+    assert cell["goal_error_m"] < 0.03
+    assert cell["estimation_rmse_m"] < 0.01
     assert cell["estimation_rmse_m"] < cell["measurement_rmse_m"]
 
 
 def test_speed_measures_every_graph_with_both_solvers(tmp_path):
     result = bench(tmp_path, "speed")
     assert [row["graph"] for row in result["graphs"]] == ["planar", "vector", "pr2"]
-    assert result["mapping"]["error_m"] < 1e-6 and result["mapping"]["missing"] == []
+    assert result["mapping"]["error_m"] < 1e-6
+    assert result["mapping"]["missing"] == []
     for row in result["graphs"]:
         assert row["isam2"]["step_y"] == pytest.approx(row["isam2"]["step"] / row["yardstick_s"])
-        assert row["chain"]["batch"] > 0 and row["memory_growth"] < 12
+        assert row["chain"]["batch"] > 0
+        assert row["memory_growth"] < 12
 
 
-def test_rates_count_every_run_and_errors_only_the_good_ones():
-    errors = (
+def run_row(reason, error):
+    """The row of a run that ended for `reason`, with all its errors and its duration at `error`."""
+    averaged = (
         "goal_error_m",
         "goal_error_rad",
         "estimation_rmse_m",
         "estimation_rmse_rad",
         "measurement_rmse_m",
+        "live_rmse_m",
+        "duration_s",
     )
-    rows = [
-        dict.fromkeys((*errors, "live_rmse_m", "duration_s"), error)
-        | {
-            "success": reason == "arrived",
-            "reason": reason,
-            "step_ms": {"median": 1},
-            "published": 10,
-        }
-        | {"position_inside": 9, "pose_inside": 8}
-        for reason, error in (
-            ("arrived", 0.1),
-            ("arrived", 0.3),
-            ("contact", 5.0),
-            ("no_plan", 30.0),
-        )
-    ]
-    result = runs.statistics(rows)
-    assert (
-        result["success"],
-        result["contacts"],
-        result["goal_error_m"],
-        result["position_coverage"],
-    ) == (
-        0.5,
-        1,
-        0.2,
-        0.9,
-    )
+    return {
+        **dict.fromkeys(averaged, error),
+        "success": reason == "arrived",
+        "reason": reason,
+        "step_ms": {"median": 1},
+        "published": 10,
+        "position_inside": 9,
+        "pose_inside": 8,
+    }
+
+
+def test_rates_count_every_run_and_errors_only_the_good_ones():
+    successes = [run_row("arrived", 0.1), run_row("arrived", 0.3)]
+    failures = [run_row("contact", 5.0), run_row("no_plan", 30.0)]
+    result = runs.statistics(successes + failures)
+    assert result["success"] == 0.5
+    assert result["contacts"] == 1
+    assert result["goal_error_m"] == 0.2
+    assert result["position_coverage"] == 0.9
 
 
 def test_planar_worlds_follow_the_recipe():
     centres = np.array([box["center"][:2] for box in planar_scenario(7)["world"]["boxes"]])
-    assert (
-        len(centres) == 20
-        and np.linalg.norm(centres[:, None] - [[2, 2], [28, 18]], axis=2).min() > 2.5
-    )
+    start_and_goal = [[2, 2], [28, 18]]
+    assert len(centres) == 20
+    assert np.linalg.norm(centres[:, None] - start_and_goal, axis=2).min() > 2.5
 
 
 @pytest.mark.parametrize("sigma", [0.02, 0.3])
 def test_dead_reckoning_learns_the_drift(sigma, rng):
-    reckoning, position, noise = (
-        DeadReckoning(np.zeros(3)),
-        np.zeros(3),
-        np.array([0.01, 0.01, 1e-5]),
-    )
+    reckoning = DeadReckoning(np.zeros(3))
+    pose = np.zeros(3)
+    pose_sigmas = np.array([0.01, 0.01, 1e-5])
     for step in range(60):
         reckoning.drive(np.array([1.0, 0, 0]), 1.0)
-        position = position + np.append(rng.normal([1, 0], sigma), 0)
-        reckoning.add_pose(
-            PoseMeasurement(step, position + rng.normal(0, noise), np.diag(noise**2))
-        )
+        pose = pose + np.append(rng.normal([1, 0], sigma), 0)
+        measured = pose + rng.normal(0, pose_sigmas)
+        reckoning.add_pose(PoseMeasurement(step, measured, np.diag(pose_sigmas**2)))
     assert np.sqrt(reckoning.drift[0]) == pytest.approx(sigma, rel=0.3)
