@@ -174,7 +174,7 @@ class Tracker:
         if self._is_braking:
             # A robot that is behind should not catch up.
             forwards = max(float(feedback @ feedforward), 0.0)
-            feedback -= feedforward * forwards / max(feedforward @ feedforward, 1e-12)
+            feedback -= feedforward * forwards / max(float(feedforward @ feedforward), 1e-12)
         desired = feedforward + feedback
         desired[:3] -= self.disturbance.velocity
 
