@@ -8,11 +8,11 @@ from typing import Any
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.messages.rays import Rays
-from steap_ros.recordings import decoding
 from steap_ros.recordings.poses import is_world_frame, name_frames, read_frames, seconds
 from steap_ros.recordings.recording import Reading, Recording, Sensor
 from steap_ros.recordings.storage import Bag
 from steap_ros.recordings.topics import camera_topic, distinct_sensors, find_sensors, named_sensors
+from steap_ros.sensors import decoding
 
 _SENSOR_NAMES = ("laser", "lidar", "velodyne", "scan", "camera")
 

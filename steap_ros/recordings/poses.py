@@ -10,8 +10,8 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.recordings.decoding import frame_name
 from steap_ros.recordings.storage import ODOMETRY, TF, Bag
+from steap_ros.sensors.decoding import frame_name
 
 _BASES = ("base_footprint", "base_link", "base")
 _GAP_SECONDS, _GAP_PERIODS = 0.5, 10  # A silence is a gap if it is longer than both,

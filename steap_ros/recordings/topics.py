@@ -10,9 +10,9 @@ import numpy as np
 
 from steap_ros.errors import InputError
 from steap_ros.files import choices
-from steap_ros.recordings.decoding import DEPTH_ENCODINGS, frame_name, read_points
 from steap_ros.recordings.recording import Sensor
 from steap_ros.recordings.storage import Bag
+from steap_ros.sensors.decoding import DEPTH_ENCODINGS, frame_name, read_points
 
 _KINDS: dict[str, Any] = {
     "LaserScan": "scan",

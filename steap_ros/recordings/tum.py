@@ -11,9 +11,9 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import read_text, reading
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.recordings.decoding import Intrinsics, depth_rays, read_png
 from steap_ros.recordings.poses import add_track
 from steap_ros.recordings.recording import Reading, Recording, Sensor
+from steap_ros.sensors.decoding import Intrinsics, depth_rays, read_png
 
 _INTRINSICS, _SHAPE, _DEPTH_SCALE = (
     (525.0, 525.0, 319.5, 239.5),

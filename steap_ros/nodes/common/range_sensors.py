@@ -9,7 +9,7 @@ from steap_ros.errors import InputError
 from steap_ros.messages.rays import Rays
 from steap_ros.messages.readings import RangeReading, ReadingKind
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
-from steap_ros.recordings.decoding import (
+from steap_ros.sensors.decoding import (
     depth_rays,
     frame_name,
     read_intrinsics,

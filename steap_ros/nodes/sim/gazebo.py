@@ -21,8 +21,8 @@ from steap_ros.files import validate
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.sim.simulated_robot import SimulatedRobot
-from steap_ros.recordings.decoding import read_pixels
 from steap_ros.robot.robot_file import Sensor
+from steap_ros.sensors.decoding import read_pixels
 from steap_ros.simulation.gazebo import as_reading
 from steap_ros.simulation.scenario import Noise, load_scenario
 from steap_ros.simulation.sensors import WheelOdometry

@@ -25,8 +25,8 @@ from steap_ros.cli.main import main
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_field import distances
 from steap_ros.mapping.formats.map_file import read_occupancy
-from steap_ros.recordings.decoding import depth_rays, read_intrinsics, read_pixels, read_points
 from steap_ros.recordings.opening import open_recording
+from steap_ros.sensors.decoding import depth_rays, read_intrinsics, read_pixels, read_points
 
 POSE_TIMES, READING_TIMES = np.arange(0, 3.2, 0.1), np.arange(0.05, 3, 0.1)
 FRONT, REAR = (
