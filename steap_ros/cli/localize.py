@@ -18,7 +18,7 @@ from steap_ros.localization.backend_selection import choose_sums
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.recordings.opening import open_recording
-from steap_ros.recordings.recording import Reading, Recording
+from steap_ros.recordings.recording import Recording
 from steap_ros.recordings.replay import Step, follow_base, follow_camera, tum_line
 from steap_ros.resources import user_path
 from steap_ros.settings import LocalizerSettings
@@ -122,7 +122,7 @@ def _check(recording: Recording, world: Map, start: FloatArray | None) -> None:
 def _steps(
     recording: Recording, world: Map, start: FloatArray | None, backend: Sums
 ) -> Iterator[Step]:
-    readings: Iterator[Reading] = recording.readings(columns=160)
+    readings = recording.readings()
     if start is not None and len(start) == 7:
         T_map_start = se3.from_quaternion(start[:3], start[3:])
         if all(sensor.kind != "scan" for sensor in recording.sensors):

@@ -97,12 +97,13 @@ def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[Occupancy
     with tqdm(
         recording.readings(), total=len(recording), unit=" readings", mininterval=pause
     ) as readings:
-        for (_, _, rays, sensor), T_map_sensor in placed(recording, readings):
+        for reading, T_map_sensor in placed(recording, readings):
+            rays = reading.rays()
             occupancy.fuse(
-                rays.select(np.isfinite(rays.ranges)) if sensor.topic in unreliable else rays,
+                rays.select(np.isfinite(rays.ranges)) if reading.topic in unreliable else rays,
                 T_map_sensor,
             )
-            tracks.setdefault(sensor.topic, []).append(T_map_sensor[:3, 3])
+            tracks.setdefault(reading.topic, []).append(T_map_sensor[:3, 3])
     for sensor in recording.sensors:
         if dropped := sensor.count - len(tracks.get(sensor.topic, [])):
             recording.notes.append(

@@ -1,6 +1,7 @@
 """What every range sensor comes down to."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -9,6 +10,7 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.compiled import leaf
 from steap_ros.geometry import se3
+from steap_ros.messages.intrinsics import Intrinsics
 
 _MIN_NOISE, _MIN_FAR_NOISE = 0.001, 0.0003  # 1/m
 _CLOUD_NOISE = 0.005  # A cloud's order is unknown, so its noise cannot be measured.
@@ -45,16 +47,12 @@ class Rays:
         )
 
     @classmethod
-    def from_depth(
-        cls, depth: FloatArray, intrinsics: tuple[float, float, float, float], stride: int = 1
-    ) -> "Rays":
+    def from_depth(cls, depth: FloatArray, intrinsics: Sequence[float]) -> "Rays":
         """From (height, width) metres along the optical z, and (fx, fy, cx, cy). Zero is invalid too.
 
-        Only every `stride`th row and column is kept.
         An image does not say how far its camera sees, so that is taken to be its farthest return.
         """
-        fx, fy, cx, cy = (value / stride for value in intrinsics)
-        return DepthRays(depth[::stride, ::stride], (fx, fy, cx, cy))
+        return DepthRays(depth, Intrinsics(*intrinsics))
 
     @classmethod
     def from_points(cls, points_sensor: FloatArray) -> "Rays":
@@ -95,10 +93,10 @@ class DepthRays(Rays):
     """Rays that keep their image. Mapping needs no more, so the rest is worked out only when it is asked for."""
 
     depth: FloatArray  # (height, width) float32 metres; valid where above zero
-    intrinsics: tuple[float, float, float, float]
+    intrinsics: Intrinsics
     deepest: float  # the greatest depth of a return, as `reach` is the greatest range
 
-    def __init__(self, depth: FloatArray, intrinsics: tuple[float, float, float, float]) -> None:
+    def __init__(self, depth: FloatArray, intrinsics: Intrinsics) -> None:
         depth = np.ascontiguousarray(depth, dtype=np.float32)
         secants, rows = (
             pixel_secants(depth.shape, intrinsics),
@@ -140,11 +138,6 @@ class DepthRays(Rays):
         return rays
 
 
-def depth_stride(width: int, columns: int | None) -> int:
-    """The least stride that leaves at most `columns` of an image's `width`. None keeps all."""
-    return 1 + (width - 1) // columns if columns else 1
-
-
 def _padded(balls_map: FloatArray, T_map_sensor: FloatArray) -> FloatArray:
     """(S, 4) spheres in the sensor's frame, a little larger."""
     centres = se3.apply(np.linalg.inv(T_map_sensor), balls_map[:, :3])
@@ -152,17 +145,13 @@ def _padded(balls_map: FloatArray, T_map_sensor: FloatArray) -> FloatArray:
 
 
 @lru_cache(maxsize=4)
-def pixel_secants(
-    shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]
-) -> FloatArray:
+def pixel_secants(shape: tuple[int, ...], intrinsics: Intrinsics) -> FloatArray:
     """(height, width) float32: each pixel's range over its depth."""
     return (1 / pixel_directions(shape, intrinsics)[:, 2]).astype(np.float32).reshape(shape)
 
 
 @lru_cache(maxsize=4)
-def pixel_directions(
-    shape: tuple[int, ...], intrinsics: tuple[float, float, float, float]
-) -> FloatArray:
+def pixel_directions(shape: tuple[int, ...], intrinsics: Intrinsics) -> FloatArray:
     """(height * width, 3) unit vectors in the optical frame, row by row."""
     fx, fy, cx, cy = intrinsics
     row, column = np.indices(shape).reshape(2, -1)

@@ -1,41 +1,140 @@
-"""What the robot reports: odometry, joint states and range readings."""
+"""What the robot reports: odometry, joint states and range readings.
+
+A `RangeReading` is the same type whether it comes from a ROS topic, a recording or a simulator.
+It holds a `Scan`, a `DepthImage` or a `Cloud`, and `RangeReading.rays` turns any of them into the
+`Rays` that mapping, localization and the stop zone work on.
+"""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
-from functools import cache
-from typing import Literal
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import ClassVar, Literal
+
+import numpy as np
+from numpy.typing import NDArray
 
 from steap_ros.arrays import FloatArray
-from steap_ros.messages.rays import Rays, depth_stride
+from steap_ros.messages.intrinsics import Intrinsics
+from steap_ros.messages.rays import Rays
 
 ReadingKind = Literal["scan", "depth", "cloud"]
+
+MILLIMETRES_PER_METRE = 1000.0  # Integer depth is in millimetres, by REP 118.
+_SATURATED_DEPTH = 65535  # Some cameras give this integer where they have no depth.
 
 
 @dataclass(frozen=True, eq=False)
 class Odometry:
+    """The base's pose by its wheels."""
+
     stamp: float
-    T_odom_base: FloatArray  # (3,)
+    T_odom_base: FloatArray  # (3,) x, y and yaw
 
 
 @dataclass(frozen=True, eq=False)
 class JointStates:
-    """Any of the robot's joints, in any order."""
+    """The positions of any of the robot's joints, in any order."""
 
     stamp: float
     names: Sequence[str]
-    positions: Sequence[float]
+    positions: Sequence[float]  # metres or radians
+
+
+@dataclass(frozen=True, eq=False)
+class Scan:
+    """One sweep of a planar laser about the z axis of its frame."""
+
+    kind: ClassVar[ReadingKind] = "scan"
+
+    ranges: NDArray[np.floating]  # (N,) metres; inf is too far and -inf too near, as in REP 117
+    angles: FloatArray  # (N,) radians
+    range_min: float  # metres
+    range_max: float  # metres
+
+    def rays(self, columns: int | None = None) -> Rays:
+        """The valid beams. A scan is never subsampled, so `columns` has no effect."""
+        return self._rays
+
+    @cached_property
+    def _rays(self) -> Rays:
+        return Rays.from_scan(self.ranges, self.angles, self.range_min, self.range_max)
+
+
+@dataclass(frozen=True, eq=False)
+class DepthImage:
+    """Depths along the z axis of a camera's optical frame."""
+
+    kind: ClassVar[ReadingKind] = "depth"
+
+    pixels: NDArray[np.number]  # (height, width); floats are metres
+    intrinsics: Intrinsics
+    depth_scale: float = MILLIMETRES_PER_METRE  # the units in a metre, if the pixels are integers
+    # Cores that run in one process get the same image, and so share the work.
+    _rays_by_stride: dict[int, Rays] = field(default_factory=dict, init=False, repr=False)
+
+    def rays(self, columns: int | None = None) -> Rays:
+        """The valid pixels, subsampled evenly in both directions to at most `columns` columns."""
+        width = self.pixels.shape[1]
+        stride = 1 + (width - 1) // columns if columns else 1
+        if stride not in self._rays_by_stride:
+            intrinsics = self.intrinsics.subsampled(stride)
+            self._rays_by_stride[stride] = Rays.from_depth(self._metres(stride), intrinsics)
+        return self._rays_by_stride[stride]
+
+    def _metres(self, stride: int) -> NDArray[np.floating]:
+        depth = self.pixels[::stride, ::stride]
+        if depth.dtype.kind != "f":
+            depth = np.where(depth == _SATURATED_DEPTH, 0, depth) / self.depth_scale
+        # A message's buffer may be read-only or unaligned, and Numba would compile anew for that.
+        return np.require(depth, np.float32, ["C_CONTIGUOUS", "ALIGNED", "WRITEABLE"])
+
+
+@dataclass(frozen=True, eq=False)
+class Cloud:
+    """Points in the frame of the sensor that saw them."""
+
+    kind: ClassVar[ReadingKind] = "cloud"
+
+    points: FloatArray  # (N, 3) metres
+
+    def rays(self, columns: int | None = None) -> Rays:
+        """A ray to each valid point. A cloud is never subsampled, so `columns` has no effect."""
+        return Rays.from_points(self.points)
+
+
+RangeData = Scan | DepthImage | Cloud
 
 
 @dataclass(frozen=True, eq=False)
 class RangeReading:
-    """A scan, a depth image or a cloud. It is decoded only for a core that wants it."""
+    """What one range sensor measured at one time.
+
+    The data is behind `decode`, so that a node pays nothing for a message that its core skips.
+    `decode` raises `InputError` for a malformed message, and so do `rays` and `values`.
+    """
 
     stamp: float
     frame: str
     kind: ReadingKind
-    rays: Callable[
-        [int | None], Rays
-    ]  # It takes the most columns to keep of an image, or None for all.
+    decode: Callable[[], RangeData | Rays]
+    topic: str = ""  # the topic of a recording that it was read from, if any
+
+    @classmethod
+    def of(cls, stamp: float, frame: str, data: RangeData, topic: str = "") -> "RangeReading":
+        """A reading of data that is decoded already."""
+        return cls(stamp, frame, data.kind, lambda: data, topic)
+
+    @classmethod
+    def of_scan(cls, stamp: float, frame: str, rays: Rays) -> "RangeReading":
+        """A reading of a scan that has been turned into rays already."""
+        return cls(stamp, frame, "scan", lambda: rays)
+
+    @classmethod
+    def of_depth(
+        cls, stamp: float, frame: str, depth: NDArray[np.floating], intrinsics: Sequence[float]
+    ) -> "RangeReading":
+        """A reading of (height, width) depths in metres, by a camera with (fx, fy, cx, cy)."""
+        return cls.of(stamp, frame, DepthImage(depth, Intrinsics(*intrinsics)))
 
     @property
     def is_scan(self) -> bool:
@@ -43,27 +142,18 @@ class RangeReading:
 
     @property
     def sensor(self) -> tuple[str, str]:
-        """What tells its sensor from the robot's others."""
+        """A key that tells this reading's sensor from the robot's others."""
         return self.frame, self.kind
 
-    @classmethod
-    def of_scan(cls, stamp: float, frame: str, rays: Rays) -> "RangeReading":
-        return cls(stamp, frame, "scan", lambda columns: rays)
+    @property
+    def values(self) -> NDArray[np.number]:
+        """The measured numbers: a scan's ranges, an image's pixels or a cloud's points."""
+        data = self.decode()
+        if isinstance(data, DepthImage):
+            return data.pixels
+        return data.points if isinstance(data, Cloud) else data.ranges
 
-    @classmethod
-    def of_depth(
-        cls,
-        stamp: float,
-        frame: str,
-        depth: FloatArray,
-        intrinsics: tuple[float, float, float, float],
-    ) -> "RangeReading":
-        """From (height, width) metres along the optical z, and (fx, fy, cx, cy)."""
-
-        @cache
-        def thinned(stride: int) -> Rays:
-            return Rays.from_depth(depth, intrinsics, stride)
-
-        return cls(
-            stamp, frame, "depth", lambda columns: thinned(depth_stride(depth.shape[1], columns))
-        )
+    def rays(self, columns: int | None = None) -> Rays:
+        """The rays in the sensor's frame. A depth image wider than `columns` is subsampled."""
+        data = self.decode()
+        return data if isinstance(data, Rays) else data.rays(columns)

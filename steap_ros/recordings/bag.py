@@ -7,9 +7,16 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
-from steap_ros.messages.rays import Rays
+from steap_ros.messages.intrinsics import Intrinsics
+from steap_ros.messages.readings import (
+    MILLIMETRES_PER_METRE,
+    Cloud,
+    DepthImage,
+    RangeData,
+    RangeReading,
+)
 from steap_ros.recordings.poses import is_world_frame, name_frames, read_frames, seconds
-from steap_ros.recordings.recording import Reading, Recording, Sensor
+from steap_ros.recordings.recording import Recording, Sensor
 from steap_ros.recordings.storage import Bag
 from steap_ros.recordings.topics import camera_topic, distinct_sensors, find_sensors, named_sensors
 from steap_ros.sensors import decoding
@@ -22,13 +29,13 @@ class BagRecording(Recording):
         self,
         path: Path,
         topics: Sequence[str],
-        intrinsics: decoding.Intrinsics | None,
+        intrinsics: Intrinsics | None,
         depth_scale: float | None,
     ) -> None:
         self.path, self._intrinsics, self._scale = (
             path,
             intrinsics,
-            depth_scale or decoding.MILLIMETRES,
+            depth_scale or MILLIMETRES_PER_METRE,
         )
         self._bag = bag = Bag(path)
         found = find_sensors(bag)
@@ -71,7 +78,7 @@ class BagRecording(Recording):
                     f"{path}: no CameraInfo for {topic}; give --intrinsics FX FY CX CY"
                 )
 
-    def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
+    def readings(self, every: int = 1) -> Iterator[RangeReading]:
         sensors = {sensor.topic: sensor for sensor in self.sensors}
         cameras = {topic: self._bag.first(topic) for topic in self._camera_topics.values() if topic}
         good: set[str] = set()
@@ -83,26 +90,25 @@ class BagRecording(Recording):
             sensor, stamp = sensors[topic], seconds(message.header, recorded)
             frame = decoding.frame_name(message.header.frame_id)
             try:
+                data: RangeData
                 if sensor.kind == "scan":
-                    rays = decoding.read_scan(message)
+                    data = decoding.read_scan(message)
                 elif sensor.kind == "depth":
-                    rays = self._read_depth(
-                        message, cameras.get(self._camera_topics.get(topic) or ""), columns
+                    data = self._read_depth(
+                        message, cameras.get(self._camera_topics.get(topic) or "")
                     )
                 elif topic not in self._moved:
-                    rays = Rays.from_points(decoding.read_points(message))
+                    data = Cloud(decoding.read_points(message))
                 elif (T_sensor_world := self.lookup(sensor.frame, frame, stamp)) is not None:
                     frame = sensor.frame
-                    rays = Rays.from_points(
-                        se3.apply(T_sensor_world, decoding.read_points(message))
-                    )
+                    data = Cloud(se3.apply(T_sensor_world, decoding.read_points(message)))
                 else:
                     continue
             except InputError as error:
                 faults.setdefault(topic, f"{topic} at {stamp:.3f} s: {error}")
                 continue
             good.add(topic)
-            yield Reading(stamp, frame, rays, sensor)
+            yield RangeReading.of(stamp, frame, data, topic)
         for (
             topic,
             fault,
@@ -121,10 +127,10 @@ class BagRecording(Recording):
         )
         return f"neither /tf nor Odometry leads from '{top}' to {others or 'a frame such as map or odom'}"
 
-    def _read_depth(self, image: Any, camera: Any, columns: int | None) -> Rays:
+    def _read_depth(self, image: Any, camera: Any) -> DepthImage:
         pixels = decoding.read_pixels(image)
         intrinsics = self._intrinsics or decoding.read_intrinsics(camera, pixels.shape)
-        return decoding.depth_rays(pixels, intrinsics, self._scale, columns)
+        return DepthImage(pixels, intrinsics, self._scale)
 
     def _seen_from(self, cloud: Sensor, carried: list[Sensor]) -> Sensor:
         """A cloud in a world frame no longer says where its rays began, so take the likeliest frame."""

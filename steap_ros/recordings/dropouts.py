@@ -8,27 +8,27 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.messages.rays import Rays
-from steap_ros.recordings.recording import Reading
+from steap_ros.messages.readings import RangeReading
 
 _SHARE = 0.01  # of a scan's returns that the next one misses
 _OFTEN = 0.25  # of the scans. Something that is taken away is missed only once.
 
 
-def unreliable_lasers(placed: Iterable[tuple[Reading, FloatArray]]) -> list[str]:
+def unreliable_lasers(placed: Iterable[tuple[RangeReading, FloatArray]]) -> list[str]:
     """The topics whose scans keep meeting nothing where the scan before met something.
 
     Cheap lasers do that on dark or slanted walls, and taking them at their word would erase those walls.
     """
     last: dict[str, FloatArray] = {}
     missed = defaultdict(list)
-    for (_, _, rays, sensor), T_map_sensor in placed:
-        if sensor.kind == "scan" and len(rays.ranges) > 2:
-            if len(before := last.get(sensor.topic, np.empty((0, 3)))):
-                missed[sensor.topic].append(
+    for reading, T_map_sensor in placed:
+        if reading.is_scan and len((rays := reading.rays()).ranges) > 2:
+            if len(before := last.get(reading.topic, np.empty((0, 3)))):
+                missed[reading.topic].append(
                     _share_missed(rays, se3.apply(np.linalg.inv(T_map_sensor), before))
                 )
             returns = rays.select(np.isfinite(rays.ranges))
-            last[sensor.topic] = se3.apply(
+            last[reading.topic] = se3.apply(
                 T_map_sensor, returns.directions * returns.ranges[:, None]
             )
     return [

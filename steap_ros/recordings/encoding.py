@@ -7,9 +7,11 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2, se3
+from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings.message_fields import camera_fields, image_fields, scan_fields
 from steap_ros.recordings.storage import message_types
-from steap_ros.simulation.sensors import Reading, WheelOdometry
+from steap_ros.robot.robot_file import Sensor
+from steap_ros.simulation.sensors import WheelOdometry
 
 
 def _make(kind: str, *fields: Any, **named: Any) -> Any:
@@ -73,8 +75,8 @@ def joint_state(seconds: float, joints: Mapping[str, float]) -> Any:
     )
 
 
-def scan(seconds: float, reading: Reading) -> Any:
-    head, fields = _header(seconds, reading.sensor.frame), scan_fields(reading.sensor)
+def scan(sensor: Sensor, reading: RangeReading) -> Any:
+    head, fields = _header(reading.stamp, reading.frame), scan_fields(sensor)
     return _make(
         "sensor_msgs/LaserScan",
         head,
@@ -84,19 +86,17 @@ def scan(seconds: float, reading: Reading) -> Any:
     )
 
 
-def depth_image(seconds: float, reading: Reading) -> Any:
+def depth_image(sensor: Sensor, reading: RangeReading) -> Any:
     head, data = (
-        _header(seconds, reading.sensor.frame),
+        _header(reading.stamp, reading.frame),
         reading.values.astype("<f4").view(np.uint8).ravel(),
     )
-    return _make("sensor_msgs/Image", head, data=data, **image_fields(reading.sensor))
+    return _make("sensor_msgs/Image", head, data=data, **image_fields(sensor))
 
 
-def camera_info(seconds: float, reading: Reading) -> Any:
+def camera_info(sensor: Sensor, reading: RangeReading) -> Any:
     head, whole = (
-        _header(seconds, reading.sensor.frame),
+        _header(reading.stamp, reading.frame),
         _make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False),
     )
-    return _make(
-        "sensor_msgs/CameraInfo", head, d=np.zeros(5), roi=whole, **camera_fields(reading.sensor)
-    )
+    return _make("sensor_msgs/CameraInfo", head, d=np.zeros(5), roi=whole, **camera_fields(sensor))

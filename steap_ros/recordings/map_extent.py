@@ -11,8 +11,9 @@ from steap_ros.geometry import se3
 from steap_ros.mapping.floor import widest_level
 from steap_ros.mapping.grid import FLOOR, Grid
 from steap_ros.mapping.sizing import grid_over, usual_resolution
+from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings.dropouts import unreliable_lasers
-from steap_ros.recordings.recording import Reading, Recording
+from steap_ros.recordings.recording import Recording
 
 _SCANS, _IMAGES, _RAYS = 1500, 80, 2000  # about how many are looked at
 _LEVEL = math.cos(math.radians(10))  # A laser that tilts less is level.
@@ -26,8 +27,8 @@ _AXLE = 0.6  # base_link is at most this far above the floor
 
 
 def placed(
-    recording: Recording, readings: Iterable[Reading]
-) -> Iterator[tuple[Reading, FloatArray]]:
+    recording: Recording, readings: Iterable[RangeReading]
+) -> Iterator[tuple[RangeReading, FloatArray]]:
     """The readings that have a pose, each with its T_fixed_sensor."""
     if recording.fixed_frame is None:
         raise InputError(
@@ -46,10 +47,10 @@ def choose_grid(
     every = max(1, min(sensor.count for sensor in recording.sensors) // enough)
     stamps, places, returns, open_ends, level = [], [], [], [], []
     for reading, T in _sample(recording, every):
-        rays = reading.rays.thinned(_RAYS)
+        rays = reading.rays(80).thinned(_RAYS)
         hit = np.isfinite(rays.ranges)
         ends = rays.directions * np.where(hit, rays.ranges, min(rays.reach, _OPEN_REACH))[:, None]
-        flat = reading.sensor.kind != "depth" and (not len(ends) or np.ptp(ends[:, 2]) < 0.02)
+        flat = reading.kind != "depth" and (not len(ends) or np.ptp(ends[:, 2]) < 0.02)
         stamps.append(reading.stamp)
         places.append(T[:3, 3])
         returns.append(se3.apply(T, ends[hit]))
@@ -83,11 +84,11 @@ def lasers_that_drop_returns(recording: Recording) -> list[str]:
     return unreliable_lasers(_sample(recording, max(1, min(scans) // _SCANS))) if scans else []
 
 
-def _sample(recording: Recording, every: int) -> Iterator[tuple[Reading, FloatArray]]:
+def _sample(recording: Recording, every: int) -> Iterator[tuple[RangeReading, FloatArray]]:
     """Every so many readings, or all if none of those has a pose."""
     for step in dict.fromkeys([every, 1]):
         found = False
-        for item in placed(recording, recording.readings(columns=80, every=step)):
+        for item in placed(recording, recording.readings(every=step)):
             found = True
             yield item
         if found:

@@ -5,6 +5,7 @@ import os
 from collections.abc import Sequence
 
 from steap_ros.errors import InputError
+from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.recordings.bag import BagRecording
 from steap_ros.recordings.recording import Recording
 from steap_ros.recordings.tum import TumRecording
@@ -20,7 +21,7 @@ def open_recording(
     """Open a bag or a TUM folder. `intrinsics` is (fx, fy, cx, cy), and `depth_scale` integer units a metre."""
     path, camera = user_path(path), None
     if intrinsics is not None:
-        fx, fy, cx, cy = camera = (intrinsics[0], intrinsics[1], intrinsics[2], intrinsics[3])
+        fx, fy, cx, cy = camera = Intrinsics(*intrinsics[:4])
         if not (1 <= fx < 1e6 and 1 <= fy < 1e6 and math.isfinite(cx + cy)):
             raise InputError(
                 "--intrinsics should be FX FY CX CY in pixels, with focal lengths from 1 up"

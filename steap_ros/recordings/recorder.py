@@ -21,10 +21,12 @@ from rosbags.interfaces import (
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
+from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings import encoding
 from steap_ros.recordings.storage import message_types
 from steap_ros.robot.model import Robot
-from steap_ros.simulation.sensors import Reading, WheelOdometry
+from steap_ros.robot.robot_file import Sensor
+from steap_ros.simulation.sensors import WheelOdometry
 
 _UNSET = QosTime(0, 0)
 _LATCHED = Qos(
@@ -65,14 +67,14 @@ class Recorder:
         self._write("/odom", now, encoding.odometry(now, "odom", self._base, wheels))
         self._write("/joint_states", now, encoding.joint_state(now, joints))
 
-    def add_reading(self, now: float, reading: Reading) -> None:
-        kind, frame = reading.sensor.kind, reading.sensor.frame
+    def add_reading(self, sensor: Sensor, reading: RangeReading) -> None:
+        now, kind, frame = reading.stamp, sensor.kind, sensor.frame
         prefix = "" if self._first_frames.setdefault(kind, frame) == frame else f"/{frame}"
         if kind == "laser":
-            self._write(f"{prefix}/scan", now, encoding.scan(now, reading))
+            self._write(f"{prefix}/scan", now, encoding.scan(sensor, reading))
         else:
-            self._write(f"{prefix}/depth/camera_info", now, encoding.camera_info(now, reading))
-            self._write(f"{prefix}/depth/image_raw", now, encoding.depth_image(now, reading))
+            self._write(f"{prefix}/depth/camera_info", now, encoding.camera_info(sensor, reading))
+            self._write(f"{prefix}/depth/image_raw", now, encoding.depth_image(sensor, reading))
 
     def _mounts(self, frames: list[str], joints: FloatArray) -> dict[tuple[str, str], FloatArray]:
         at_origin = np.append(np.zeros(3), joints)

@@ -4,26 +4,18 @@ from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Literal, NamedTuple
 
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import RangeReading, ReadingKind
 
 
 @dataclass(frozen=True)
 class Sensor:
     topic: str
-    kind: Literal["scan", "depth", "cloud"]
+    kind: ReadingKind
     frame: str
     count: int  # of readings
-
-
-class Reading(NamedTuple):
-    stamp: float  # seconds
-    frame: str
-    rays: Rays
-    sensor: Sensor
 
 
 class Recording(ABC):
@@ -45,8 +37,8 @@ class Recording(ABC):
         return self.frames.lookup(target, source, stamp)
 
     @abstractmethod
-    def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
-        """Each sensor's `every`-th reading, in recorded order. A depth image wider than `columns` is thinned."""
+    def readings(self, every: int = 1) -> Iterator[RangeReading]:
+        """Each sensor's `every`-th reading, in recorded order."""
 
     @abstractmethod
     def why_no_poses(self) -> str:

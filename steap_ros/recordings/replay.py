@@ -12,17 +12,19 @@ from steap_ros.localization.backend import CPU, Sums
 from steap_ros.localization.camera_icp import CameraTracker
 from steap_ros.localization.pose_tracker import PlanarTracker
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.recordings.recording import Reading, Recording
+from steap_ros.messages.readings import RangeReading
+from steap_ros.recordings.recording import Recording
 from steap_ros.settings import LocalizerSettings
 
 Step = tuple[float, FloatArray | TaskError]  # a stamp, and the (4, 4) pose or why there is none
 
+_COLUMNS = 160  # A wider depth image is subsampled.
 _BLIND_DRIFT = np.array([0.3, 0.3, 0.3]) ** 2  # the variance that a second without odometry adds
 
 
 def follow_base(
     recording: Recording,
-    readings: Iterable[Reading],
+    readings: Iterable[RangeReading],
     world: Map,
     start: FloatArray | None,
     settings: LocalizerSettings,
@@ -39,9 +41,10 @@ def follow_base(
     if odom is None:
         tracker.drift = _BLIND_DRIFT
     last_scan = -math.inf
-    for stamp, frame, rays, sensor in readings:
+    for reading in readings:
+        stamp, frame = reading.stamp, reading.frame
         if (
-            world.grid.planar and sensor.kind != "scan" and stamp - last_scan < 0.5
+            world.grid.planar and not reading.is_scan and stamp - last_scan < 0.5
         ):  # As `Localizer.wants_depth`.
             continue
         T_base_sensor = recording.lookup(base, frame, stamp)
@@ -58,16 +61,18 @@ def follow_base(
         planar = se2.from_matrix(T_odom_base)
         T_level_base = se2.to_matrix(se2.inverse(planar)) @ T_odom_base  # its height and tilt
         try:
-            tracker.update(world, stamp, rays, T_level_base @ T_base_sensor, planar)
+            tracker.update(
+                world, stamp, reading.rays(_COLUMNS), T_level_base @ T_base_sensor, planar
+            )
         except TaskError as error:
             yield stamp, error
         else:
-            last_scan = stamp if sensor.kind == "scan" else last_scan
+            last_scan = stamp if reading.is_scan else last_scan
             yield stamp, se2.to_matrix(tracker.T_map_base) @ T_level_base
 
 
 def follow_camera(
-    readings: Iterable[Reading],
+    readings: Iterable[RangeReading],
     world: Map,
     start: FloatArray,
     settings: LocalizerSettings,
@@ -77,7 +82,10 @@ def follow_camera(
     tracker = CameraTracker(start, settings, backend)
     for reading in readings:
         try:
-            yield reading.stamp, tracker.update(world, reading.stamp, reading.rays).T_map_sensor
+            yield (
+                reading.stamp,
+                tracker.update(world, reading.stamp, reading.rays(_COLUMNS)).T_map_sensor,
+            )
         except TaskError as error:
             yield reading.stamp, error
 

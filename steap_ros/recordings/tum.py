@@ -11,12 +11,14 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import read_text, reading
 from steap_ros.geometry.frame_tree import FrameTree
+from steap_ros.messages.intrinsics import Intrinsics
+from steap_ros.messages.readings import DepthImage, RangeReading
 from steap_ros.recordings.poses import add_track
-from steap_ros.recordings.recording import Reading, Recording, Sensor
-from steap_ros.sensors.decoding import Intrinsics, depth_rays, read_png
+from steap_ros.recordings.recording import Recording, Sensor
+from steap_ros.sensors.decoding import read_png
 
 _INTRINSICS, _SHAPE, _DEPTH_SCALE = (
-    (525.0, 525.0, 319.5, 239.5),
+    Intrinsics(525.0, 525.0, 319.5, 239.5),
     (480, 640),
     5000.0,
 )  # the benchmark's defaults
@@ -50,7 +52,7 @@ class TumRecording(Recording):
             add_track(self.frames, "world", "camera", read_trajectory(path / "groundtruth.txt"))
             self.fixed_frame = "world"
 
-    def readings(self, columns: int | None = None, every: int = 1) -> Iterator[Reading]:
+    def readings(self, every: int = 1) -> Iterator[RangeReading]:
         for stamp, file in self.images[::every]:
             with reading(file):
                 pixels = read_png(file.read_bytes())
@@ -58,8 +60,8 @@ class TumRecording(Recording):
                 raise InputError(
                     f"{file}: not 640 x 480, so give the camera's --intrinsics FX FY CX CY"
                 )
-            rays = depth_rays(pixels, self._intrinsics or _INTRINSICS, self._scale, columns)
-            yield Reading(stamp, "camera", rays, self.sensors[0])
+            image = DepthImage(pixels, self._intrinsics or _INTRINSICS, self._scale)
+            yield RangeReading.of(stamp, "camera", image, self.sensors[0].topic)
 
     def why_no_poses(self) -> str:
         return "it has no groundtruth.txt"

@@ -1,4 +1,4 @@
-"""Range messages as rays. rclpy and rosbags give their messages the same fields, so either will do."""
+"""Range messages as plain data. rclpy and rosbags give their messages the same fields, so either will do."""
 
 import io
 import struct
@@ -9,12 +9,10 @@ from PIL import Image
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.messages.rays import Rays, depth_stride
-
-Intrinsics = tuple[float, float, float, float]  # fx, fy, cx, cy, in pixels
+from steap_ros.messages.intrinsics import Intrinsics
+from steap_ros.messages.readings import DepthImage, Scan
 
 DEPTH_ENCODINGS = {"32FC1": "f4", "16UC1": "u2", "mono16": "u2"}
-MILLIMETRES = 1000.0  # the units a metre of integer depth, by REP 118
 _FIELD_TYPES = dict(
     enumerate(["i1", "u1", "i2", "u2", "i4", "u4", "f4", "f8", "i8", "u8"], start=1)
 )  # PointField
@@ -26,14 +24,12 @@ def frame_name(text: str) -> str:
     return text.lstrip("/")
 
 
-def read_scan(scan: Any) -> Rays:
+def read_scan(scan: Any) -> Scan:
     """From a LaserScan. How the laser is mounted is a matter for its frame."""
     angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
     if not (np.isfinite(angles).all() and scan.range_max > scan.range_min):
         raise InputError("its angles are not finite, or range_max is not above range_min")
-    return Rays.from_scan(
-        np.asarray(scan.ranges), angles, scan.range_min, min(scan.range_max, _FARTHEST)
-    )
+    return Scan(np.asarray(scan.ranges), angles, scan.range_min, min(scan.range_max, _FARTHEST))
 
 
 def read_points(cloud: Any) -> FloatArray:
@@ -95,29 +91,22 @@ def read_intrinsics(camera: Any, shape: tuple[int, ...]) -> Intrinsics:
     if not (np.isfinite([fx, fy, cx, cy]).all() and fx > 0 and fy > 0):
         raise InputError("camera_info has no focal length: the camera is not calibrated")
     if shape == (camera.height, camera.width):
-        return fx, fy, cx, cy
+        return Intrinsics(fx, fy, cx, cy)
     roi, across, down = camera.roi, max(camera.binning_x, 1), max(camera.binning_y, 1)
     width, height = (roi.width or camera.width) / across, (roi.height or camera.height) / down
     if abs(height - shape[0]) >= 1 or abs(width - shape[1]) >= 1:
         raise InputError(
             f"the image is {shape[1]} x {shape[0]}, but camera_info is for {width:g} x {height:g}"
         )
-    return fx / across, fy / down, (cx - roi.x_offset) / across, (cy - roi.y_offset) / down
+    return Intrinsics(
+        fx / across, fy / down, (cx - roi.x_offset) / across, (cy - roi.y_offset) / down
+    )
 
 
-def depth_rays(
-    pixels: FloatArray,
-    intrinsics: Intrinsics,
-    scale: float = MILLIMETRES,
-    columns: int | None = None,
-) -> Rays:
-    """From metres, or from integers of `scale` a metre. An image wider than `columns` is thinned."""
-    stride = depth_stride(pixels.shape[1], columns)
-    depth = pixels[::stride, ::stride]
-    if depth.dtype.kind != "f":
-        depth = np.where(depth == 65535, 0, depth) / scale
-    fx, fy, cx, cy = (value / stride for value in intrinsics)
-    return Rays.from_depth(depth.astype(np.float32), (fx, fy, cx, cy))
+def read_depth(image: Any, camera: Any) -> DepthImage:
+    """From a depth image and its camera's CameraInfo."""
+    pixels = read_pixels(image)
+    return DepthImage(pixels, read_intrinsics(camera, pixels.shape))
 
 
 def _decompress(image: Any) -> FloatArray:

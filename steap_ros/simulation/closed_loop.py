@@ -1,5 +1,7 @@
 """The four cores and the simulator in one process, on simulated time: repeatable, and as fast as it can."""
 
+from dataclasses import replace
+
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
@@ -138,7 +140,7 @@ class FullRun:
         for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
             if simulator.has_reading(sensor, self._settings.localizer.max_rate):
                 topic = wiring.SCAN if sensor.kind == "laser" else wiring.DEPTH
-                graph.publish(topic, simulator.read(sensor).message(stamp))
+                graph.publish(topic, replace(simulator.read(sensor), stamp=stamp))
         graph.step()
         simulator.tick()
 

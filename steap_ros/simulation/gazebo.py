@@ -14,11 +14,12 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import WALL_HEIGHT, World
 from steap_ros.messages.rays import pixel_directions
+from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.posed_urdf import posed_urdf, xyz_rpy
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.mujoco_model import rectangles
 from steap_ros.simulation.scenario import Scenario
-from steap_ros.simulation.sensors import Reading, intrinsics
+from steap_ros.simulation.sensors import intrinsics, make_reading
 
 _MAX_SOLIDS = 20_000
 
@@ -152,8 +153,8 @@ def world_sdf(scenario: Scenario, model: Path) -> str:
 
 
 def as_reading(
-    sensor: Sensor, values: FloatArray, n_cam: float, rng: np.random.Generator
-) -> Reading:
+    sensor: Sensor, stamp: float, values: FloatArray, n_cam: float, rng: np.random.Generator
+) -> RangeReading:
     """Gazebo's exact ranges or depths, with the built-in simulator's noise and its limits along each ray."""
     cosines = np.ones(sensor.width)
     if sensor.kind == "depth":
@@ -167,7 +168,7 @@ def as_reading(
     inverse = cosines / np.where(hit, values, 1.0) + rng.normal(0, n_cam, values.shape)
     ranges = np.where(inverse >= 1 / far, 1 / np.maximum(inverse, 1 / far), np.inf)
     ranges[ranges < near] = -np.inf
-    return Reading(sensor, np.where(hit, ranges * cosines, values).astype(np.float32))
+    return make_reading(sensor, stamp, np.where(hit, ranges * cosines, values).astype(np.float32))
 
 
 def _window(low: FloatArray, high: FloatArray) -> str:

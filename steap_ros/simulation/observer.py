@@ -3,7 +3,9 @@
 from typing import Protocol
 
 from steap_ros.arrays import FloatArray
-from steap_ros.simulation.sensors import Reading, WheelOdometry
+from steap_ros.messages.readings import RangeReading
+from steap_ros.robot.robot_file import Sensor
+from steap_ros.simulation.sensors import WheelOdometry
 
 
 class Observer(Protocol):
@@ -12,5 +14,5 @@ class Observer(Protocol):
     def add_state(self, now: float, truth: FloatArray, wheels: WheelOdometry) -> None:
         """Called at each tick, with the true (dof,) configuration."""
 
-    def add_reading(self, now: float, reading: Reading) -> None:
+    def add_reading(self, sensor: Sensor, reading: RangeReading) -> None:
         """Called with each reading of the robot's sensors."""

@@ -1,14 +1,14 @@
 """Simulated range sensors and wheel odometry."""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
-from steap_ros.messages.rays import Rays, pixel_directions
-from steap_ros.messages.readings import RangeReading
+from steap_ros.messages.intrinsics import Intrinsics
+from steap_ros.messages.rays import pixel_directions
+from steap_ros.messages.readings import DepthImage, RangeReading, Scan
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.physics import Physics
 
@@ -22,30 +22,19 @@ def beam_angles(sensor: Sensor) -> FloatArray:
     return np.linspace(-sensor.fov / 2, sensor.fov / 2, sensor.width, endpoint=sensor.fov < 6.28)
 
 
-def intrinsics(sensor: Sensor) -> tuple[float, float, float, float]:
+def intrinsics(sensor: Sensor) -> Intrinsics:
     """fx, fy, cx, cy in pixels."""
     focal = sensor.width / 2 / math.tan(sensor.fov / 2)
-    return focal, focal, (sensor.width - 1) / 2, (sensor.height - 1) / 2
+    return Intrinsics(focal, focal, (sensor.width - 1) / 2, (sensor.height - 1) / 2)
 
 
-@dataclass(frozen=True, eq=False)
-class Reading:
-    """(width,) ranges or (height, width) depths in metres, float32: inf for too far, -inf for too near."""
-
-    sensor: Sensor
-    values: FloatArray
-
-    def rays(self) -> Rays:
-        """As the nodes read the same values from a message."""
-        if self.sensor.kind == "laser":
-            return Rays.from_scan(self.values, beam_angles(self.sensor), *self.sensor.range)
-        return Rays.from_depth(self.values, intrinsics(self.sensor))
-
-    def message(self, stamp: float) -> RangeReading:
-        """For the cores."""
-        if self.sensor.kind == "laser":
-            return RangeReading.of_scan(stamp, self.sensor.frame, self.rays())
-        return RangeReading.of_depth(stamp, self.sensor.frame, self.values, intrinsics(self.sensor))
+def make_reading(sensor: Sensor, stamp: float, values: FloatArray) -> RangeReading:
+    """From (width,) ranges or (height, width) depths in metres: inf for too far, -inf for too near."""
+    if sensor.kind == "laser":
+        return RangeReading.of(
+            stamp, sensor.frame, Scan(values, beam_angles(sensor), *sensor.range)
+        )
+    return RangeReading.of(stamp, sensor.frame, DepthImage(values, intrinsics(sensor)))
 
 
 def read(
@@ -55,7 +44,8 @@ def read(
     groups: tuple[int, ...],
     n_cam: float,
     rng: np.random.Generator,
-) -> Reading:
+    stamp: float = 0.0,
+) -> RangeReading:
     """Cast the sensor's rays, and add Gaussian noise of `n_cam` per metre to their inverse ranges."""
     if sensor.kind == "laser":
         angles = beam_angles(sensor)
@@ -69,7 +59,7 @@ def read(
     values[values < near] = -math.inf
     if sensor.kind == "depth":
         values = (values * directions[:, 2]).reshape(sensor.height, sensor.width)
-    return Reading(sensor, values.astype(np.float32))
+    return make_reading(sensor, stamp, values.astype(np.float32))
 
 
 class WheelOdometry:

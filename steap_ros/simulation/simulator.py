@@ -7,6 +7,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
+from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import SceneChange
 from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.robot_file import Sensor
@@ -113,21 +114,33 @@ class Simulator:
         silent = self._timeline.is_silent(sensor.kind, self.time - self.events_from)
         return self.is_due(min(sensor.rate, most_rate)) and not silent
 
-    def read(self, sensor: Sensor) -> sensors.Reading:
+    def read(self, sensor: Sensor) -> RangeReading:
         """A reading of one of the robot's sensors. It sees the arm, but not the base that houses it."""
         T_map_sensor = self._physics.T_map_link(sensor.frame)
         groups = (WORLD,) if self._scenario.robot.links[sensor.frame][0] else (WORLD, ARM)
         reading = sensors.read(
-            self._physics, sensor, T_map_sensor, groups, self._noise.n_cam, self._range_rng
+            self._physics,
+            sensor,
+            T_map_sensor,
+            groups,
+            self._noise.n_cam,
+            self._range_rng,
+            self.time,
         )
         if self.observer:
-            self.observer.add_reading(self.time, reading)
+            self.observer.add_reading(sensor, reading)
         return reading
 
-    def read_survey(self, T_map_camera: FloatArray) -> sensors.Reading:
+    def read_survey(self, T_map_camera: FloatArray) -> RangeReading:
         """A reading of the survey's camera, in the room without the robot."""
         return sensors.read(
-            self._physics, survey.CAMERA, T_map_camera, (WORLD,), self._noise.n_cam, self._range_rng
+            self._physics,
+            survey.CAMERA,
+            T_map_camera,
+            (WORLD,),
+            self._noise.n_cam,
+            self._range_rng,
+            self.time,
         )
 
     def _move_things(self, time: float) -> None:

@@ -35,12 +35,13 @@ def measure(folder: Path, settings: LocalizerSettings, quick: bool) -> dict[str,
     for n, (reading, T) in enumerate(
         tqdm(placed(recording, recording.readings()), "mapping", len(recording))
     ):
-        assert isinstance(reading.rays, DepthRays)
+        rays = reading.rays()
+        assert isinstance(rays, DepthRays)
         if n % 2 == 0:
-            occupancy.fuse(reading.rays, T)
-            cloud.append(se3.apply(T, _every_eighth(reading.rays)))
+            occupancy.fuse(rays, T)
+            cloud.append(se3.apply(T, _every_eighth(rays)))
         elif not quick or n % 20 == 1:
-            frames.append((reading.rays, T))
+            frames.append((rays, T))
     world, rng = occupancy.to_map(), np.random.default_rng(0)
     guesses = [_disturbed(T, rng) for _, T in frames]
 

@@ -56,14 +56,15 @@ class Building:
         )
         occupancy = OccupancyGrid(choose_grid(survey, 0.05))
         for reading, T_map_sensor in placed(survey, survey.readings()):
-            occupancy.fuse(reading.rays, T_map_sensor)
-        for stamp, frame, rays, _ in drive.readings():
+            occupancy.fuse(reading.rays(), T_map_sensor)
+        for reading in drive.readings():
+            stamp, frame = reading.stamp, reading.frame
             T_odom_base = drive.lookup(str(drive.odom_frame), drive.base_frame, stamp)
             if (
                 T_odom_base is not None
                 and (mount := drive.lookup(drive.base_frame, frame, stamp)) is not None
             ):
-                scans.append(Scan(stamp, rays, mount, se2.from_matrix(T_odom_base)))
+                scans.append(Scan(stamp, reading.rays(), mount, se2.from_matrix(T_odom_base)))
         stamps = np.array([scan.stamp for scan in scans])
         reference = {
             int(np.abs(stamps - stamp).argmin()): np.array([x, y, 2 * math.atan2(qz, qw)])

@@ -6,17 +6,9 @@ from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
 from std_msgs.msg import Header
 
 from steap_ros.errors import InputError
-from steap_ros.messages.rays import Rays
-from steap_ros.messages.readings import RangeReading, ReadingKind
+from steap_ros.messages.readings import Cloud, RangeData, RangeReading, ReadingKind
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
-from steap_ros.sensors.decoding import (
-    depth_rays,
-    frame_name,
-    read_intrinsics,
-    read_pixels,
-    read_points,
-    read_scan,
-)
+from steap_ros.sensors.decoding import frame_name, read_depth, read_points, read_scan
 
 
 class RangeSensors:
@@ -34,16 +26,13 @@ class RangeSensors:
         )
 
     def read_scan(self, scan: LaserScan) -> RangeReading:
-        return self._reading(scan.header, "scan", lambda columns: read_scan(scan))
+        return self._reading(scan.header, "scan", lambda: read_scan(scan))
 
     def read_image(self, image: Image) -> RangeReading | None:
         camera = self._camera
-
-        def decode(columns: int | None) -> Rays:
-            pixels = read_pixels(image)
-            return depth_rays(pixels, read_intrinsics(camera, pixels.shape), columns=columns)
-
-        return None if camera is None else self._reading(image.header, "depth", decode)
+        if camera is None:
+            return None
+        return self._reading(image.header, "depth", lambda: read_depth(image, camera))
 
     def read_cloud(self, cloud: PointCloud2) -> RangeReading:
         frames = self._node.settings.frames
@@ -51,15 +40,13 @@ class RangeSensors:
             raise InputError(
                 f"the cloud is in '{frame}', which hides where its rays began; send it in its sensor's frame"
             )
-        return self._reading(
-            cloud.header, "cloud", lambda columns: Rays.from_points(read_points(cloud))
-        )
+        return self._reading(cloud.header, "cloud", lambda: Cloud(read_points(cloud)))
 
     def _keep_camera(self, message: CameraInfo) -> None:
         self._camera = message
 
     def _reading(
-        self, head: Header, kind: ReadingKind, decode: Callable[[int | None], Rays]
+        self, head: Header, kind: ReadingKind, decode: Callable[[], RangeData]
     ) -> RangeReading:
         frame = self._node.settings.frames.bare(frame_name(head.frame_id))
         return RangeReading(self._node.stamp_of(head), frame, kind, decode)

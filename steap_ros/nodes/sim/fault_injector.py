@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -34,6 +33,7 @@ from steap_ros.nodes.common.goal_conversions import write_goal
 from steap_ros.nodes.common.node import OK, SteapNode, sensor_qos
 from steap_ros.nodes.sim.simulated_robot import SimulatedRobot
 from steap_ros.simulation.scenario import Scenario
+from steap_ros.simulation.sensors import make_reading
 from steap_ros.simulation.simulator import TICK, Simulator
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -203,10 +203,8 @@ class FaultInjector(Observer):
             stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base
         )
         if simulator.has_reading(laser := self.scenario.sensors[0]):
-            reading = simulator.read(laser)
-            robot.publish_reading(
-                stamp, replace(reading, values=reading.values * np.float32(self.range_scale))
-            )
+            ranges = simulator.read(laser).values * np.float32(self.range_scale)
+            robot.publish_reading(laser, make_reading(laser, stamp, ranges))
             self.scans.append((time.monotonic(), stamp))
         if math.isinf(self._heard["steap/estimate"]) and simulator.is_due(1.0):
             start = PoseWithCovarianceStamped()

@@ -131,8 +131,9 @@ class GazeboNode(SteapNode):
     def _pass_on(self, sensor: Sensor, message: LaserScan | Image) -> None:
         """With the frame and the intrinsics of the robot file, from which Gazebo's sensor was made."""
         values = np.array(message.ranges) if sensor.kind == "laser" else read_pixels(message)
-        reading = as_reading(sensor, values, self._noise.n_cam, self._range_rng)
-        self._robot.publish_reading(conversions.to_seconds(message.header.stamp), reading)
+        stamp = conversions.to_seconds(message.header.stamp)
+        reading = as_reading(sensor, stamp, values, self._noise.n_cam, self._range_rng)
+        self._robot.publish_reading(sensor, reading)
 
     def _send_initial_pose(self) -> None:
         if self._stamp:

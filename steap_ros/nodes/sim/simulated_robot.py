@@ -11,6 +11,7 @@ from std_msgs.msg import Float64MultiArray
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
+from steap_ros.messages.readings import RangeReading
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.nodes.common.transforms import Broadcaster
@@ -18,7 +19,7 @@ from steap_ros.nodes.planner.visualization import PathDisplay
 from steap_ros.recordings.message_fields import camera_fields, image_fields, scan_fields
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
-from steap_ros.simulation.sensors import Reading, WheelOdometry
+from steap_ros.simulation.sensors import WheelOdometry
 
 
 class SimulatedRobot:
@@ -78,12 +79,11 @@ class SimulatedRobot:
             (self._scan if sensor.kind == "laser" else self.camera.images).get_subscription_count()
         )
 
-    def publish_reading(self, stamp: float, reading: Reading) -> None:
-        sensor = reading.sensor
+    def publish_reading(self, sensor: Sensor, reading: RangeReading) -> None:
         if sensor.kind == "depth":
-            self.camera.publish(stamp, reading)
+            self.camera.publish(sensor, reading)
             return
-        head = conversions.header(stamp, self._frames.prefixed(sensor.frame))
+        head = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
         self._scan.publish(
             LaserScan(
                 header=head, ranges=conversions.packed("f", reading.values), **scan_fields(sensor)
@@ -111,8 +111,8 @@ class Camera:
         self.images = node.create_publisher(Image, f"{prefix}depth/image_raw", 5)
         self.infos = node.create_publisher(CameraInfo, f"{prefix}depth/camera_info", 5)
 
-    def publish(self, stamp: float, reading: Reading) -> None:
-        head = conversions.header(stamp, self._frames.prefixed(reading.sensor.frame))
+    def publish(self, sensor: Sensor, reading: RangeReading) -> None:
+        head = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
         data = conversions.packed("B", reading.values.astype("<f4").view(np.uint8))
-        self.infos.publish(CameraInfo(header=head, d=[0.0] * 5, **camera_fields(reading.sensor)))
-        self.images.publish(Image(header=head, data=data, **image_fields(reading.sensor)))
+        self.infos.publish(CameraInfo(header=head, d=[0.0] * 5, **camera_fields(sensor)))
+        self.images.publish(Image(header=head, data=data, **image_fields(sensor)))

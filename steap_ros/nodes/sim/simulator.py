@@ -2,6 +2,7 @@
 
 import math
 import time
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -109,7 +110,7 @@ class SimulatorNode(SteapNode):
         for sensor in self._scenario.sensors:
             # In lockstep, the noise must not depend on when DDS connects a subscriber.
             if simulator.has_reading(sensor) and (self.mail or self._robot.wants(sensor)):
-                self._robot.publish_reading(stamp, simulator.read(sensor))
+                self._robot.publish_reading(sensor, replace(simulator.read(sensor), stamp=stamp))
         return stamp
 
     def _attend(self) -> None:
@@ -129,5 +130,7 @@ class SimulatorNode(SteapNode):
             )
         T_map_camera = self._survey[self._surveyed]
         self._robot.tf.send(stamp, self.settings.frames.map, survey.CAMERA.frame, T_map_camera)
-        camera.publish(stamp, self._simulator.read_survey(T_map_camera))
+        camera.publish(
+            survey.CAMERA, replace(self._simulator.read_survey(T_map_camera), stamp=stamp)
+        )
         self._surveyed += 1

@@ -99,10 +99,12 @@ def test_ros_reads_every_message_and_depth_lands_on_the_walls(tmp_path):
         ("depth", 3),
         ("scan", 3),
     ]
-    for stamp, frame, rays, _ in recording.readings():
+    for reading in recording.readings():
+        rays = reading.rays()
         rays = rays.select(np.isfinite(rays.ranges))
         points = se3.apply(
-            recording.lookup("map", frame, stamp), rays.directions * rays.ranges[:, None]
+            recording.lookup("map", reading.frame, reading.stamp),
+            rays.directions * rays.ranges[:, None],
         )
         assert (
             np.quantile(np.abs(np.hstack([points, points[:, :2] - [6, 4]])).min(axis=1), 0.8)

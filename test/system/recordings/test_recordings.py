@@ -25,8 +25,10 @@ from steap_ros.cli.main import main
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_field import distances
 from steap_ros.mapping.formats.map_file import read_occupancy
+from steap_ros.messages.intrinsics import Intrinsics
+from steap_ros.messages.readings import DepthImage
 from steap_ros.recordings.opening import open_recording
-from steap_ros.sensors.decoding import depth_rays, read_intrinsics, read_pixels, read_points
+from steap_ros.sensors.decoding import read_intrinsics, read_pixels, read_points
 
 POSE_TIMES, READING_TIMES = np.arange(0, 3.2, 0.1), np.arange(0.05, 3, 0.1)
 FRONT, REAR = (
@@ -79,9 +81,11 @@ def test_two_lasers_in_each_kind_of_bag(tmp_path, capsys, name):
         "base_link",
     )
     assert len(recording) == 2 * len(READING_TIMES)
-    for stamp, frame, rays, _ in recording.readings():
+    for reading in recording.readings():
+        rays = reading.rays()
         points = se3.apply(
-            recording.lookup("odom", frame, stamp), rays.directions * rays.ranges[:, None]
+            recording.lookup("odom", reading.frame, reading.stamp),
+            rays.directions * rays.ranges[:, None],
         )
         assert np.abs(points[:, None] - ROOM).min(axis=(1, 2)).max() < 1e-3
     world = make_map(path, tmp_path / "room.npz")
@@ -188,9 +192,13 @@ def test_a_real_cloud_in_odom_is_seen_from_the_laser(tmp_path, real_data):
 
 
 def test_depth_follows_rep_117_and_118():
-    rays = depth_rays(np.array([[2, 0, np.nan, -np.inf, np.inf]], "f4"), (1.0, 1.0, 0.0, 0.0))
+    rays = DepthImage(
+        np.array([[2, 0, np.nan, -np.inf, np.inf]], "f4"), Intrinsics(1.0, 1.0, 0.0, 0.0)
+    ).rays()
     assert list(rays.ranges) == [2, np.inf]
-    assert list(depth_rays(np.array([[2000, 0, 65535]], "u2"), (1.0, 1.0, 0.0, 0.0)).ranges) == [2]
+    assert list(
+        DepthImage(np.array([[2000, 0, 65535]], "u2"), Intrinsics(1.0, 1.0, 0.0, 0.0)).rays().ranges
+    ) == [2]
 
 
 def test_compressed_depth():

@@ -125,12 +125,13 @@ def test_the_camera_marks_what_is_too_near_or_too_far_as_the_built_in_simulator_
     expected = Simulator(made, seed=0).read(camera).values
     assert np.isneginf(expected).sum() > 1000 < np.isposinf(expected).sum()
     assert (
-        np.isclose(as_reading(camera, drawn, 0.0, rng).values, expected, atol=1e-3).mean() > 0.999
+        np.isclose(as_reading(camera, 0.0, drawn, 0.0, rng).values, expected, atol=1e-3).mean()
+        > 0.999
     )
-    noisy, hit = as_reading(camera, drawn, 0.01, rng).values, (expected > 1) & (expected < 3)
+    noisy, hit = as_reading(camera, 0.0, drawn, 0.01, rng).values, (expected > 1) & (expected < 3)
     assert np.std(1 / noisy[hit] - 1 / expected[hit]) == pytest.approx(0.011, rel=0.1)
     with pytest.raises(InputError, match="has the shape"):
-        as_reading(camera, drawn.T, 0.0, rng)
+        as_reading(camera, 0.0, drawn.T, 0.0, rng)
 
 
 def test_poses_are_written_exactly_at_any_pitch(rng):
