@@ -1,4 +1,4 @@
-"""Range readings, each held until the transforms and the joints say where it was taken."""
+"""A queue that holds range readings until the transforms and joints say where they were taken."""
 
 import math
 from collections import deque
@@ -15,75 +15,109 @@ from steap_ros.messages.rays import DepthRays, Rays
 from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 
-# From a target frame, a source frame and a stamp to the (4, 4) T_target_source, or to None if that is not known yet.
+# Takes a target frame, a source frame and a stamp. Gives the (4, 4) T_target_source, or None if
+# that is not known yet.
 Lookup = Callable[[str, str, float], FloatArray | None]
 
-_POSE_WAIT = 1.0  # seconds
+_POSE_TIMEOUT = 1.0  # seconds that a reading waits for its pose
+_JOINT_TOLERANCE = 0.1  # seconds that a reading may lie outside the known joint states
 _MAX_WAITING = 200  # readings
-_MAX_POINTS = 80_000  # A larger cloud is thinned.
+_MAX_POINTS = 80_000  # A larger cloud is subsampled.
 
 
 class PosedReading(NamedTuple):
+    """The rays of a reading, with the poses of its sensor and of the robot."""
+
     stamp: float
     rays: Rays
-    T_map_sensor: FloatArray
-    balls_map: FloatArray | None  # the robot's (S, 4) spheres, if it is known where they were
+    T_map_sensor: FloatArray  # (4, 4)
+    spheres_map: FloatArray | None  # the robot's (S, 4) spheres, if it is known where they were
+
+
+class _WaitingReading(NamedTuple):
+    arrival: float  # seconds on the host's clock
+    stamp: float
+    frame: str
+    rays: Rays
 
 
 class PosedReadings:
-    """Feed it `joints`, `add` readings, and `take` them when they can be placed."""
+    """Pairs each range reading with its pose, which may arrive later than the reading.
+
+    Keep `joints` up to date, `add` the readings, and `take` those whose poses are known.
+    """
 
     def __init__(self, robot: Robot, map_frame: str, lookup: Lookup, host: Host) -> None:
-        self.scans_only = False
+        self.scans_only = False  # whether depth images and clouds are ignored
         self.last_arrival = -math.inf
         self.joints = History(robot.angular[3:])
         self._robot = robot
         self._map_frame = map_frame
         self._lookup = lookup
         self._host = host
-        self._waiting: deque[tuple[float, float, str, Rays]] = deque(maxlen=_MAX_WAITING)
-        self._has_body = False  # Once the robot has been placed, a reading without it could map it as an obstacle.
+        self._waiting: deque[_WaitingReading] = deque(maxlen=_MAX_WAITING)
+        # Once the robot has been located, a reading without its pose could map it as an obstacle.
+        self._has_located_robot = False
 
     def add(self, reading: RangeReading) -> None:
-        if reading.is_scan or not self.scans_only:
-            rays = reading.rays(None)
-            kept = rays if isinstance(rays, DepthRays) else rays.thinned(_MAX_POINTS)
-            self.last_arrival = self._host.clock.now()
-            self._waiting.append((self.last_arrival, reading.stamp, reading.frame, kept))
+        """Decode a reading and queue it. Raises `InputError` if it is malformed."""
+        if self.scans_only and not reading.is_scan:
+            return
+        rays = reading.rays()
+        if not isinstance(rays, DepthRays):
+            rays = rays.thinned(_MAX_POINTS)
+        self.last_arrival = self._host.clock.now()
+        self._waiting.append(_WaitingReading(self.last_arrival, reading.stamp, reading.frame, rays))
 
     def take(self) -> Iterator[PosedReading]:
-        """Those that can be placed now. One that has waited too long is dropped, and reported."""
+        """Yield the readings whose poses are known. Drop and log those that waited too long."""
         now = self._host.clock.now()
         for _ in range(len(self._waiting)):
-            arrival, stamp, frame, rays = reading = self._waiting.popleft()
-            if placed := self._place(stamp, frame):
-                yield PosedReading(stamp, rays, *placed)
-            elif 0 <= now - arrival < _POSE_WAIT:
+            reading = self._waiting.popleft()
+            if posed := self._with_pose(reading):
+                yield posed
+            elif 0 <= now - reading.arrival < _POSE_TIMEOUT:
                 self._waiting.append(reading)
             else:
-                text = (
-                    f"a reading was dropped: /tf or joint_states does not place its frame '{frame}'"
+                self._host.log.log_dropped(
+                    f"tf {reading.frame}",
+                    "a reading was dropped: "
+                    f"/tf or joint_states does not place its frame '{reading.frame}'",
                 )
-                self._host.log.log_dropped(f"tf {frame}", text)
 
-    def _place(self, stamp: float, frame: str) -> tuple[FloatArray, FloatArray | None] | None:
-        """A link of the robot is placed by the base and the joints. Any other frame needs its own pose."""
+    def _with_pose(self, reading: _WaitingReading) -> PosedReading | None:
+        """The reading with its pose, or None if that is not known yet.
+
+        A link of the robot is located by the base and the joints. Any other frame needs a
+        transform of its own.
+        """
         robot = self._robot
+        _, stamp, frame, rays = reading
+        is_on_robot = frame in robot.links
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)
-        configuration = None
-        if T_map_base is not None and (robot.dof == 3 or self.joints.covers(stamp, 0.1)):
-            configuration = np.append(
-                se2.from_matrix(T_map_base), self.joints.at(stamp) if robot.dof > 3 else []
-            )
-            self._has_body = True
-        elif (
-            self._has_body
-            or frame in robot.links
-            or (T_map_base is not None and self.joints.covers(stamp, _POSE_WAIT))
-        ):
+        configuration = self._configuration(stamp, T_map_base)
+        if configuration is None:
+            if self._has_located_robot or is_on_robot:
+                return None
+            if T_map_base is not None and self.joints.covers(stamp, _POSE_TIMEOUT):
+                return None  # The joint states for this stamp are about to come.
+        else:
+            self._has_located_robot = True
+
+        T_map_sensor: FloatArray | None
+        if configuration is not None and is_on_robot:
+            T_map_sensor = robot.T_map_link(frame, configuration)
+        else:
+            T_map_sensor = self._lookup(self._map_frame, frame, stamp)
+        if T_map_sensor is None:
             return None
-        if configuration is not None and frame in robot.links:
-            return robot.T_map_link(frame, configuration), robot.balls(configuration)
-        if (T_map_sensor := self._lookup(self._map_frame, frame, stamp)) is None:
+        spheres_map = None if configuration is None else robot.balls(configuration)
+        return PosedReading(stamp, rays, T_map_sensor, spheres_map)
+
+    def _configuration(self, stamp: float, T_map_base: FloatArray | None) -> FloatArray | None:
+        """The robot's (dof,) configuration, or None if its base or its joints are not known."""
+        has_joints = self._robot.dof > 3
+        if T_map_base is None or (has_joints and not self.joints.covers(stamp, _JOINT_TOLERANCE)):
             return None
-        return T_map_sensor, None if configuration is None else robot.balls(configuration)
+        joints = self.joints.at(stamp) if has_joints else np.empty(0)
+        return np.append(se2.from_matrix(T_map_base), joints)

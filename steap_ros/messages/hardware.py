@@ -1,4 +1,4 @@
-"""What the planner and the hardware core tell each other."""
+"""The messages between the planner and the hardware core."""
 
 from dataclasses import dataclass
 
@@ -7,20 +7,20 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 @dataclass(frozen=True, eq=False)
 class TrajectoryCommand:
-    """What the planner wants driven next, which is also its heartbeat."""
+    """The trajectory that the planner wants followed next. It is also the planner's heartbeat."""
 
     stamp: float
-    trajectory: Trajectory | None  # In the odometry frame. None means stop.
-    defect: str = ""  # why it could not be read, if it could not
+    trajectory: Trajectory | None  # in the odometry frame; None means stop
+    defect: str = ""  # why the ROS message could not be read, if it could not
 
 
 @dataclass(frozen=True)
 class HardwareState:
-    """The hardware core's answer. steap_msgs/HardwareState explains the fields."""
+    """The hardware core's answer to each command. It mirrors steap_msgs/HardwareState."""
 
-    run: int
-    emergency_stops: int
-    has_base: bool
-    has_arm: bool
-    hold: str
-    message: str
+    run: int  # drawn anew each time the core starts
+    emergency_stops: int  # how many there have been in this run
+    has_base: bool  # whether the base takes commands
+    has_arm: bool  # whether the arm takes commands
+    hold: str  # a keyword for why the robot may not move, or empty if it may
+    message: str  # the same reason in a sentence

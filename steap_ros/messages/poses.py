@@ -1,4 +1,7 @@
-"""Poses of the base: measured, requested and estimated. Each is x, y and yaw."""
+"""Poses of the base: measured, requested and estimated.
+
+Each pose is (3,): x and y in metres, and yaw in radians.
+"""
 
 from dataclasses import dataclass
 
@@ -7,7 +10,7 @@ from steap_ros.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class PoseMeasurement:
-    """Where the base was at `stamp`, in seconds."""
+    """The localizer's measurement of where the base was at `stamp`."""
 
     stamp: float
     T_map_base: FloatArray  # (3,)
@@ -16,25 +19,25 @@ class PoseMeasurement:
 
 @dataclass(frozen=True, eq=False)
 class PoseRequest:
-    """A pose that a user gives: where the base is, or where it should go. A stamp of 0 is none."""
+    """A pose that a user gives: where the base is, or where it should go."""
 
-    stamp: float
+    stamp: float  # 0 if the user gave none
     T_map_base: FloatArray  # (3,)
 
 
 @dataclass(frozen=True, eq=False)
 class Estimate:
-    """Where the planner thinks that the base is."""
+    """The planner's estimate of the base's pose and velocity."""
 
     stamp: float
     T_map_base: FloatArray  # (3,)
     covariance: FloatArray  # (3, 3), in the map frame's axes
-    twist: FloatArray  # (3,) in the base's frame
+    twist: FloatArray  # (3,) m/s, m/s and rad/s, in the base's frame
 
 
 @dataclass(frozen=True, eq=False)
 class MapToOdom:
-    """The planner's correction of the odometry."""
+    """The planner's correction of the odometry: T_map_base = T_map_odom T_odom_base."""
 
     stamp: float
     T_map_odom: FloatArray  # (3,)

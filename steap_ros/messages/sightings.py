@@ -1,4 +1,4 @@
-"""What the sensors see that is not on the loaded map."""
+"""Obstacles that the sensors see and that are not on the loaded map."""
 
 import math
 from dataclasses import dataclass, field
@@ -10,17 +10,15 @@ from steap_ros.arrays import FloatArray
 
 @dataclass(frozen=True, eq=False)
 class Sightings:
-    """Seen from above at `stamp`, in the map frame, in metres and seconds."""
+    """The unmapped obstacles at `stamp`, seen from above in the map frame."""
 
     stamp: float = -math.inf
-    standing: FloatArray = field(
-        default_factory=lambda: np.empty((0, 2))
-    )  # (N, 2) These are in the field too.
-    moving: FloatArray = field(
-        default_factory=lambda: np.empty((0, 5))
-    )  # (M, 5) x, y, their rates, and a radius
+    # (N, 2) x and y of the static obstacles, in metres. These are in the distance field too.
+    standing: FloatArray = field(default_factory=lambda: np.empty((0, 2)))
+    # (M, 5) x, y, vx, vy and radius of the moving obstacles, in metres and m/s.
+    moving: FloatArray = field(default_factory=lambda: np.empty((0, 5)))
 
-    def stand_within(self, balls_map: FloatArray) -> bool:
-        """Whether anything stands under or in (S, 4) balls."""
-        apart = np.linalg.norm(self.standing[:, None] - balls_map[:, :2], axis=2)
-        return bool((apart < balls_map[:, 3]).any())
+    def stand_within(self, spheres_map: FloatArray) -> bool:
+        """Whether a static obstacle is within the footprint of any of the (S, 4) spheres."""
+        distances = np.linalg.norm(self.standing[:, None] - spheres_map[:, :2], axis=2)
+        return bool((distances < spheres_map[:, 3]).any())

@@ -1,4 +1,7 @@
-"""Scans, depth images and clouds as `RangeReading`s, which are decoded only when a core wants them."""
+"""Turns LaserScan, Image and PointCloud2 messages into `RangeReading`s.
+
+Only the header is read here. The rest is decoded when a core asks for the reading's rays.
+"""
 
 from collections.abc import Callable
 
@@ -12,41 +15,44 @@ from steap_ros.sensors.decoding import frame_name, read_depth, read_points, read
 
 
 class RangeSensors:
-    """Reads `scan`, `depth/image_raw` and `points` under one `prefix`."""
+    """Reads the messages of `scan`, `depth/image_raw` and `points` under one topic prefix."""
 
     def __init__(self, node: SteapNode, prefix: str) -> None:
         self._node = node
         self._prefix = prefix
-        self._camera: CameraInfo | None = None
+        self._camera_info: CameraInfo | None = None
 
     def follow_camera(self) -> None:
-        """An image is of use only after its camera's first `camera_info`."""
-        self._node.listen(
-            CameraInfo, f"{self._prefix}depth/camera_info", self._keep_camera, sensor_qos(1)
-        )
+        """Subscribe to `depth/camera_info`, without which a depth image is of no use."""
+        topic = f"{self._prefix}depth/camera_info"
+        self._node.listen(CameraInfo, topic, self._on_camera_info, sensor_qos(1))
 
     def read_scan(self, scan: LaserScan) -> RangeReading:
         return self._reading(scan.header, "scan", lambda: read_scan(scan))
 
     def read_image(self, image: Image) -> RangeReading | None:
-        camera = self._camera
-        if camera is None:
+        """The reading of a depth image, or None until its camera's first CameraInfo has come."""
+        camera_info = self._camera_info
+        if camera_info is None:
             return None
-        return self._reading(image.header, "depth", lambda: read_depth(image, camera))
+        return self._reading(image.header, "depth", lambda: read_depth(image, camera_info))
 
     def read_cloud(self, cloud: PointCloud2) -> RangeReading:
+        """The reading of a cloud. Raises `InputError` if it is in the map or the odometry frame."""
         frames = self._node.settings.frames
-        if (frame := frame_name(cloud.header.frame_id)) in (frames.map, frames.odom):
+        frame = frame_name(cloud.header.frame_id)
+        if frame in (frames.map, frames.odom):
             raise InputError(
-                f"the cloud is in '{frame}', which hides where its rays began; send it in its sensor's frame"
+                f"the cloud is in '{frame}', which hides where its rays began; "
+                "send it in its sensor's frame"
             )
         return self._reading(cloud.header, "cloud", lambda: Cloud(read_points(cloud)))
 
-    def _keep_camera(self, message: CameraInfo) -> None:
-        self._camera = message
+    def _on_camera_info(self, message: CameraInfo) -> None:
+        self._camera_info = message
 
     def _reading(
-        self, head: Header, kind: ReadingKind, decode: Callable[[], RangeData]
+        self, header: Header, kind: ReadingKind, decode: Callable[[], RangeData]
     ) -> RangeReading:
-        frame = self._node.settings.frames.bare(frame_name(head.frame_id))
-        return RangeReading(self._node.stamp_of(head), frame, kind, decode)
+        frame = self._node.settings.frames.bare(frame_name(header.frame_id))
+        return RangeReading(self._node.stamp_of(header), frame, kind, decode)
