@@ -1,4 +1,4 @@
-"""steap map"""
+"""`steap map`: build a map from a recording, a mesh or a cloud, or convert a finished map."""
 
 import os
 import sys
@@ -19,56 +19,59 @@ from steap_ros.mapping.formats.meshes import MODEL_SUFFIXES, read_model
 from steap_ros.mapping.formats.picture import draw_map
 from steap_ros.mapping.formats.ros_map import read_ros_map, write_ros_map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
-from steap_ros.recordings.map_extent import choose_grid, lasers_that_drop_returns, placed
+from steap_ros.recordings.map_extent import (
+    choose_grid,
+    lasers_that_drop_returns,
+    with_poses,
+)
 from steap_ros.recordings.opening import open_recording
+from steap_ros.recordings.recording import Recording
 from steap_ros.resources import user_path
 
 
-def _write_plan(path: Path, occupancy: OccupancyGrid) -> None:
-    tops, unknown = floor_plan(occupancy)
-    write_ros_map(path, occupancy.grid, np.isfinite(tops), unknown)
+def _write_floor_plan(path: Path, occupancy: OccupancyGrid) -> None:
+    top_heights, unknown = floor_plan(occupancy)
+    write_ros_map(path, occupancy.grid, np.isfinite(top_heights), unknown)
 
 
-_WRITERS = {".npz": save_occupancy, ".yaml": _write_plan, ".ply": write_ply}
+_WRITERS = {".npz": save_occupancy, ".yaml": _write_floor_plan, ".ply": write_ply}
 
 
 def execute(options: Namespace) -> int:
-    source, out = user_path(options.recording), user_path(options.out)
-    _check(options, source, out)
-    backend, which = choose_backend(options.backend)
-    suffix, track = "" if os.path.isdir(source) else source.suffix.lower(), None  # noqa: PTH112 - for overlong names
+    """Run the command, and return its exit status."""
+    source = user_path(options.recording)
+    out = user_path(options.out)
+    _check_options(options, source, out)
+    backend, backend_message = choose_backend(options.backend)
+
+    is_folder = os.path.isdir(source)  # noqa: PTH112 - Path.is_dir raises for an overlong name.
+    suffix = "" if is_folder else source.suffix.lower()
+    sensor_path = None
     if suffix in MODEL_SUFFIXES:
         occupancy = OccupancyGrid.from_cells(*read_model(source, options.resolution, options.floor))
     elif suffix in (".npz", ".yaml", ".yml") and source.name != "metadata.yaml":
-        if options.floor is not None:
-            raise InputError(
-                "--floor is for a recording, a mesh or a cloud, not for a finished map"
-            )
-        occupancy = (
-            read_occupancy(source)
-            if suffix == ".npz"
-            else OccupancyGrid.from_cells(*read_ros_map(source))
-        )
-        if options.resolution not in (None, occupancy.grid.resolution):
-            occupancy = resampled(occupancy, options.resolution)
+        occupancy = _read_finished_map(source, options)
     else:
-        print(which)
-        occupancy, track = _fuse(source, options, backend)
+        print(backend_message)
+        occupancy, sensor_path = _map_recording(source, options, backend)
     if options.floor is not None and not occupancy.occupied.any():
         raise InputError(f"{source}: there is nothing above --floor {options.floor:g}")
+
     make_folder(out.parent)
     _WRITERS[out.suffix.lower()](out, occupancy)
-    grid, picture = occupancy.grid, draw_map(occupancy, track, out)
-    size = " x ".join(f"{n * grid.resolution:.1f}" for n in grid.shape[: 2 if grid.planar else 3])
-    count = occupancy.occupied.sum()
+    picture = draw_map(occupancy, sensor_path, out)
+    grid = occupancy.grid
+    shape = grid.shape[:2] if grid.planar else grid.shape
+    size = " x ".join(f"{cells * grid.resolution:.1f}" for cells in shape)
     print(
-        f"Mapped {size} m at {100 * grid.resolution:g} cm, with {count:,} cells occupied: {out}, {picture}"
+        f"Mapped {size} m at {100 * grid.resolution:g} cm, "
+        f"with {occupancy.occupied.sum():,} cells occupied: {out}, {picture}"
     )
     return 0
 
 
-def _check(options: Namespace, source: Path, out: Path) -> None:
-    """What can be refused before any work is done."""
+def _check_options(options: Namespace, source: Path, out: Path) -> None:
+    """Raise `InputError` for what can be refused before any work is done."""
     if out.suffix.lower() not in _WRITERS:
         raise InputError(
             f"--out {out}: end it in .npz (our own map), .yaml (a ROS map) or .ply (a cloud)"
@@ -80,32 +83,32 @@ def _check(options: Namespace, source: Path, out: Path) -> None:
     check_output(out, source)
 
 
-def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[OccupancyGrid, FloatArray]:
-    """The map, and the (N, 3) places of one of the sensors."""
+def _read_finished_map(source: Path, options: Namespace) -> OccupancyGrid:
+    """One of our own maps or a ROS map, at the resolution that was asked for."""
+    if options.floor is not None:
+        raise InputError("--floor is for a recording, a mesh or a cloud, not for a finished map")
+    if source.suffix.lower() == ".npz":
+        occupancy = read_occupancy(source)
+    else:
+        occupancy = OccupancyGrid.from_cells(*read_ros_map(source))
+    if options.resolution in (None, occupancy.grid.resolution):
+        return occupancy
+    return resampled(occupancy, options.resolution)
+
+
+def _map_recording(
+    source: Path, options: Namespace, backend: Backend
+) -> tuple[OccupancyGrid, FloatArray]:
+    """The map of a recording, and the (N, 3) path of the sensor with the most readings."""
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
     occupancy = OccupancyGrid(choose_grid(recording, options.resolution, options.floor))
     occupancy.move_to(backend)
     topics = ", ".join(sensor.topic for sensor in recording.sensors)
     print(f"Mapping {topics} in '{recording.fixed_frame}'", flush=True)
-    unreliable = lasers_that_drop_returns(recording)
-    recording.notes += [
-        f"{topic} often misses what is there, so only its returns show free space"
-        for topic in unreliable
-    ]
-    tracks: dict[str, list[FloatArray]] = {}
-    pause = 0.1 if sys.stderr.isatty() else 10
-    with tqdm(
-        recording.readings(), total=len(recording), unit=" readings", mininterval=pause
-    ) as readings:
-        for reading, T_map_sensor in placed(recording, readings):
-            rays = reading.rays()
-            occupancy.fuse(
-                rays.select(np.isfinite(rays.ranges)) if reading.topic in unreliable else rays,
-                T_map_sensor,
-            )
-            tracks.setdefault(reading.topic, []).append(T_map_sensor[:3, 3])
+    positions = _fuse_readings(recording, occupancy)
+
     for sensor in recording.sensors:
-        if dropped := sensor.count - len(tracks.get(sensor.topic, [])):
+        if dropped := sensor.count - len(positions.get(sensor.topic, [])):
             recording.notes.append(
                 f"{dropped} of {sensor.count} readings of {sensor.topic} had no pose or no content"
             )
@@ -115,4 +118,25 @@ def _fuse(source: Path, options: Namespace, backend: Backend) -> tuple[Occupancy
         )
     for note in recording.notes:
         print(f"Note: {note}")
-    return occupancy, np.array(max(tracks.values(), key=len))
+    return occupancy, np.array(max(positions.values(), key=len))
+
+
+def _fuse_readings(recording: Recording, occupancy: OccupancyGrid) -> dict[str, list[FloatArray]]:
+    """Fuse each reading that has a pose. Returns the (3,) positions of those, by topic."""
+    unreliable_topics = lasers_that_drop_returns(recording)
+    recording.notes += [
+        f"{topic} often misses what is there, so only its returns show free space"
+        for topic in unreliable_topics
+    ]
+    positions: dict[str, list[FloatArray]] = {}
+    refresh_seconds = 0.1 if sys.stderr.isatty() else 10
+    with tqdm(
+        recording.readings(), total=len(recording), unit=" readings", mininterval=refresh_seconds
+    ) as readings:
+        for reading, T_map_sensor in with_poses(recording, readings):
+            rays = reading.rays()
+            if reading.topic in unreliable_topics:
+                rays = rays.select(np.isfinite(rays.ranges))
+            occupancy.fuse(rays, T_map_sensor)
+            positions.setdefault(reading.topic, []).append(T_map_sensor[:3, 3])
+    return positions

@@ -1,4 +1,4 @@
-"""A ROS bag as a recording."""
+"""A ROS bag as a `Recording`."""
 
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
@@ -15,16 +15,34 @@ from steap_ros.messages.readings import (
     RangeData,
     RangeReading,
 )
-from steap_ros.recordings.poses import is_world_frame, name_frames, read_frames, seconds
-from steap_ros.recordings.recording import Recording, Sensor
+from steap_ros.recordings.poses import (
+    header_stamp,
+    identify_frames,
+    is_world_frame,
+    read_frames,
+    root_frame,
+)
+from steap_ros.recordings.recording import RecordedSensor, Recording
 from steap_ros.recordings.storage import Bag
-from steap_ros.recordings.topics import camera_topic, distinct_sensors, find_sensors, named_sensors
+from steap_ros.recordings.topics import (
+    camera_info_topic,
+    distinct_sensors,
+    find_sensors,
+    named_sensors,
+)
 from steap_ros.sensors import decoding
 
-_SENSOR_NAMES = ("laser", "lidar", "velodyne", "scan", "camera")
+# Words that suggest a range sensor in the name of a frame, the likeliest first.
+_SENSOR_WORDS = ("laser", "lidar", "velodyne", "scan", "camera")
 
 
 class BagRecording(Recording):
+    """The range readings on the given `topics`, or else on one topic for each sensor.
+
+    `intrinsics` takes the place of the bag's CameraInfo. `depth_scale` is the number of integer
+    depth units in a metre, and defaults to millimetres.
+    """
+
     def __init__(
         self,
         path: Path,
@@ -32,128 +50,153 @@ class BagRecording(Recording):
         intrinsics: Intrinsics | None,
         depth_scale: float | None,
     ) -> None:
-        self.path, self._intrinsics, self._scale = (
-            path,
-            intrinsics,
-            depth_scale or MILLIMETRES_PER_METRE,
-        )
+        self.path = path
+        self.notes = []
+        self._intrinsics = intrinsics
+        self._depth_scale = depth_scale or MILLIMETRES_PER_METRE
         self._bag = bag = Bag(path)
+
         found = find_sensors(bag)
-        carried = [sensor for sensor in found if not _in_world(sensor)]
-        chosen = (
-            named_sensors(bag, found, topics) if topics else distinct_sensors(bag, carried or found)
-        )
-        self.frames, self.notes = read_frames(bag), []
+        local = [sensor for sensor in found if not _is_world_cloud(sensor)]
+        if topics:
+            chosen = named_sensors(bag, found, topics)
+        else:
+            chosen = distinct_sensors(bag, local or found)
+        self.frames = read_frames(bag)
+        self._world_cloud_topics = {sensor.topic for sensor in chosen if _is_world_cloud(sensor)}
         self.sensors = [
-            self._seen_from(sensor, carried) if _in_world(sensor) else sensor for sensor in chosen
+            self._with_guessed_frame(sensor, local) if _is_world_cloud(sensor) else sensor
+            for sensor in chosen
         ]
-        self._moved = {sensor.topic for sensor in chosen if _in_world(sensor)}
 
-        names = [name_frames(self.frames, sensor.frame) for sensor in self.sensors]
-        self.fixed_frame, self.odom_frame, self.base_frame = next(
-            (n for n in names if n[0]), names[0]
-        )
-        top = self.frames.chain(self.base_frame)[-1]
-        for sensor in [
-            sensor for sensor in self.sensors if self.frames.chain(sensor.frame)[-1] != top
-        ]:
-            apart = f"tf does not connect '{sensor.frame}' of {sensor.topic} to '{self.base_frame}'"
-            if topics:
-                raise InputError(f"{path}: {apart}")
-            self.sensors.remove(sensor)
-            self.notes.append(apart)
-        if not topics and (
-            rest := sorted({s.topic for s in found} - {s.topic for s in self.sensors})
-        ):
-            self.notes.append(f"passing over {', '.join(rest)}; --topic chooses")
+        candidates = [identify_frames(self.frames, sensor.frame) for sensor in self.sensors]
+        roles = next((roles for roles in candidates if roles.fixed), candidates[0])
+        self.fixed_frame, self.odom_frame, self.base_frame = roles
 
-        self._camera_topics = {
-            s.topic: camera_topic(bag, s)
-            for s in self.sensors
-            if s.kind == "depth" and not intrinsics
-        }
-        for topic, camera in self._camera_topics.items():
-            if camera is None:
-                raise InputError(
-                    f"{path}: no CameraInfo for {topic}; give --intrinsics FX FY CX CY"
-                )
+        self._drop_unconnected_sensors(is_error=bool(topics))
+        unused = {sensor.topic for sensor in found} - {sensor.topic for sensor in self.sensors}
+        if unused and not topics:
+            self.notes.append(f"passing over {', '.join(sorted(unused))}; --topic chooses")
+        self._camera_info_topics = {} if intrinsics else self._find_camera_info_topics()
 
     def readings(self, every: int = 1) -> Iterator[RangeReading]:
         sensors = {sensor.topic: sensor for sensor in self.sensors}
-        cameras = {topic: self._bag.first(topic) for topic in self._camera_topics.values() if topic}
-        good: set[str] = set()
-        faults: dict[str, str] = {}
-        for topic, recorded, message in self._bag.messages([*sensors, *cameras], every):
-            if topic in cameras:
-                cameras[topic] = message
+        # The latest message of each topic. The first also serves the images that come before it.
+        camera_infos = {
+            topic: self._bag.first(topic) for topic in self._camera_info_topics.values()
+        }
+        readable_topics: set[str] = set()
+        first_errors: dict[str, str] = {}  # by topic
+        for topic, recorded_at, message in self._bag.messages([*sensors, *camera_infos], every):
+            if topic in camera_infos:
+                camera_infos[topic] = message
                 continue
-            sensor, stamp = sensors[topic], seconds(message.header, recorded)
-            frame = decoding.frame_name(message.header.frame_id)
+            stamp = header_stamp(message.header, recorded_at)
+            camera_info = camera_infos.get(self._camera_info_topics.get(topic, ""))
             try:
-                data: RangeData
-                if sensor.kind == "scan":
-                    data = decoding.read_scan(message)
-                elif sensor.kind == "depth":
-                    data = self._read_depth(
-                        message, cameras.get(self._camera_topics.get(topic) or "")
-                    )
-                elif topic not in self._moved:
-                    data = Cloud(decoding.read_points(message))
-                elif (T_sensor_world := self.lookup(sensor.frame, frame, stamp)) is not None:
-                    frame = sensor.frame
-                    data = Cloud(se3.apply(T_sensor_world, decoding.read_points(message)))
-                else:
-                    continue
+                reading = self._decode(sensors[topic], stamp, message, camera_info)
             except InputError as error:
-                faults.setdefault(topic, f"{topic} at {stamp:.3f} s: {error}")
+                first_errors.setdefault(topic, f"{topic} at {stamp:.3f} s: {error}")
                 continue
-            good.add(topic)
-            yield RangeReading.of(stamp, frame, data, topic)
-        for (
-            topic,
-            fault,
-        ) in faults.items():  # One bad message does not spoil a recording; a topic of them does.
-            if topic not in good:
-                raise InputError(f"{self.path}: {fault}")
-            if (note := f"passing over {fault}") not in self.notes:
+            if reading is not None:
+                readable_topics.add(topic)
+                yield reading
+
+        # One bad message does not spoil a recording, but a whole topic of them does.
+        for topic, problem in first_errors.items():
+            if topic not in readable_topics:
+                raise InputError(f"{self.path}: {problem}")
+            note = f"passing over {problem}"
+            if note not in self.notes:
                 self.notes.append(note)
 
     def why_no_poses(self) -> str:
-        top = self.frames.chain(self.base_frame)[-1]
+        root = root_frame(self.frames, self.base_frame)
         if not self.frames.names():
-            return f"it has no /tf and no Odometry to say where '{top}' was"
-        others = ", ".join(
-            sorted({self.frames.chain(frame)[-1] for frame in self.frames.names()} - {top})
-        )
-        return f"neither /tf nor Odometry leads from '{top}' to {others or 'a frame such as map or odom'}"
+            return f"it has no /tf and no Odometry to say where '{root}' was"
+        other_roots = {root_frame(self.frames, frame) for frame in self.frames.names()} - {root}
+        targets = ", ".join(sorted(other_roots)) or "a frame such as map or odom"
+        return f"neither /tf nor Odometry leads from '{root}' to {targets}"
 
-    def _read_depth(self, image: Any, camera: Any) -> DepthImage:
-        pixels = decoding.read_pixels(image)
-        intrinsics = self._intrinsics or decoding.read_intrinsics(camera, pixels.shape)
-        return DepthImage(pixels, intrinsics, self._scale)
+    def _decode(
+        self, sensor: RecordedSensor, stamp: float, message: Any, camera_info: Any
+    ) -> RangeReading | None:
+        """A message's reading, or None for a cloud in a world frame whose sensor has no pose."""
+        frame = decoding.frame_name(message.header.frame_id)
+        data: RangeData
+        if sensor.kind == "scan":
+            data = decoding.read_scan(message)
+        elif sensor.kind == "depth":
+            pixels = decoding.read_pixels(message)
+            intrinsics = self._intrinsics or decoding.read_intrinsics(camera_info, pixels.shape)
+            data = DepthImage(pixels, intrinsics, self._depth_scale)
+        elif sensor.topic in self._world_cloud_topics:
+            T_sensor_world = self.lookup(sensor.frame, frame, stamp)
+            if T_sensor_world is None:
+                return None
+            frame = sensor.frame
+            data = Cloud(se3.apply(T_sensor_world, decoding.read_points(message)))
+        else:
+            data = Cloud(decoding.read_points(message))
+        return RangeReading.of(stamp, frame, data, sensor.topic)
 
-    def _seen_from(self, cloud: Sensor, carried: list[Sensor]) -> Sensor:
-        """A cloud in a world frame no longer says where its rays began, so take the likeliest frame."""
-        top = self.frames.chain(cloud.frame)[-1]
+    def _drop_unconnected_sensors(self, is_error: bool) -> None:
+        """Leave out the sensors that no transforms join to the base, or raise `InputError`."""
+        root = root_frame(self.frames, self.base_frame)
+        for sensor in list(self.sensors):
+            if root_frame(self.frames, sensor.frame) == root:
+                continue
+            problem = (
+                f"tf does not connect '{sensor.frame}' of {sensor.topic} to '{self.base_frame}'"
+            )
+            if is_error:
+                raise InputError(f"{self.path}: {problem}")
+            self.sensors.remove(sensor)
+            self.notes.append(problem)
+
+    def _find_camera_info_topics(self) -> dict[str, str]:
+        """The CameraInfo topic of each depth topic."""
+        info_topics = {}
+        for sensor in self.sensors:
+            if sensor.kind != "depth":
+                continue
+            info_topic = camera_info_topic(self._bag, sensor)
+            if info_topic is None:
+                raise InputError(
+                    f"{self.path}: no CameraInfo for {sensor.topic}; give --intrinsics FX FY CX CY"
+                )
+            info_topics[sensor.topic] = info_topic
+        return info_topics
+
+    def _with_guessed_frame(
+        self, cloud: RecordedSensor, local_sensors: list[RecordedSensor]
+    ) -> RecordedSensor:
+        """Give a cloud in a world frame the likeliest frame for the origin of its rays.
+
+        That is the frame of another sensor, else one named like a sensor, else the base.
+        """
+        root = root_frame(self.frames, cloud.frame)
         moving = [
             frame
             for frame in self.frames.names()
-            if (chain := self.frames.chain(frame))[-1] == top
+            if root_frame(self.frames, frame) == root
             and not is_world_frame(frame)
-            and any(map(self.frames.moves, chain))
+            and any(map(self.frames.moves, self.frames.chain(frame)))
         ]
         if not moving:
             raise InputError(
-                f"{self.path}: {cloud.topic} is in '{cloud.frame}', and no poses say where its sensor was"
+                f"{self.path}: {cloud.topic} is in '{cloud.frame}', "
+                "and no poses say where its sensor was"
             )
-        likely = [sensor.frame for sensor in carried if sensor.frame in moving]
-        likely += [frame for name in _SENSOR_NAMES for frame in moving if name in frame.lower()]
-        frame = likely[0] if likely else name_frames(self.frames, moving[0])[2]
+        likely = [sensor.frame for sensor in local_sensors if sensor.frame in moving]
+        likely += [frame for word in _SENSOR_WORDS for frame in moving if word in frame.lower()]
+        frame = likely[0] if likely else identify_frames(self.frames, moving[0]).base
         self.notes.append(
             f"{cloud.topic} is in '{cloud.frame}'; assuming that it was seen from '{frame}'"
         )
         return replace(cloud, frame=frame)
 
 
-def _in_world(sensor: Sensor) -> bool:
+def _is_world_cloud(sensor: RecordedSensor) -> bool:
+    """Whether it is a cloud in a frame that stands still, which hides where its rays began."""
     return sensor.kind == "cloud" and is_world_frame(sensor.frame)

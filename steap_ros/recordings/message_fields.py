@@ -1,4 +1,4 @@
-"""What a simulated sensor's messages say about it. rclpy and rosbags name these fields alike."""
+"""The message fields that describe a simulated sensor. rclpy and rosbags name them alike."""
 
 from typing import Any
 
@@ -9,27 +9,33 @@ from steap_ros.simulation.sensors import beam_angles, intrinsics
 
 
 def scan_fields(sensor: Sensor) -> dict[str, Any]:
-    """Of a LaserScan."""
+    """The fields of a LaserScan that are the same for every reading."""
     angles = beam_angles(sensor).tolist()
+    range_min, range_max = sensor.range
     return {
         "angle_min": angles[0],
         "angle_max": angles[-1],
         "angle_increment": angles[1] - angles[0],
         "time_increment": 0.0,
         "scan_time": 1 / sensor.rate,
-        "range_min": sensor.range[0],
-        "range_max": sensor.range[1],
+        "range_min": range_min,
+        "range_max": range_max,
     }
 
 
 def image_fields(sensor: Sensor) -> dict[str, Any]:
-    """Of an Image, whose data is little-endian float32."""
-    size = {"height": sensor.height, "width": sensor.width}
-    return size | {"encoding": "32FC1", "is_bigendian": 0, "step": 4 * sensor.width}
+    """The fields that give the layout of an Image of little-endian float32 metres."""
+    return {
+        "height": sensor.height,
+        "width": sensor.width,
+        "encoding": "32FC1",
+        "is_bigendian": 0,
+        "step": 4 * sensor.width,
+    }
 
 
 def camera_fields(sensor: Sensor) -> dict[str, Any]:
-    """Of a CameraInfo, whose five coefficients of distortion are zero."""
+    """The fields of an ideal pinhole's CameraInfo. The caller adds `d`, which is five zeros."""
     fx, fy, cx, cy = intrinsics(sensor)
     return {
         "height": sensor.height,

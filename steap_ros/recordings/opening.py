@@ -1,4 +1,4 @@
-"""One way in for every kind of recording."""
+"""Opens a recording of any kind."""
 
 import math
 import os
@@ -18,21 +18,21 @@ def open_recording(
     intrinsics: Sequence[float] | None = None,
     depth_scale: float | None = None,
 ) -> Recording:
-    """Open a bag or a TUM folder. `intrinsics` is (fx, fy, cx, cy), and `depth_scale` integer units a metre."""
-    path, camera = user_path(path), None
-    if intrinsics is not None:
-        fx, fy, cx, cy = camera = Intrinsics(*intrinsics[:4])
-        if not (1 <= fx < 1e6 and 1 <= fy < 1e6 and math.isfinite(cx + cy)):
-            raise InputError(
-                "--intrinsics should be FX FY CX CY in pixels, with focal lengths from 1 up"
-            )
+    """Open a ROS bag or a TUM folder. Raises `InputError` if it cannot be read.
+
+    `topics` chooses among a bag's range sensors. `intrinsics` is (fx, fy, cx, cy) in pixels, for
+    every depth image. `depth_scale` is the number of integer depth units in a metre.
+    """
+    path = user_path(path)
+    camera = None if intrinsics is None else _checked_intrinsics(intrinsics)
     if depth_scale is not None and not 1 <= depth_scale <= 1e6:
         raise InputError(
             "--depth-scale is the units in a metre, from 1 to 1,000,000: 1000 for millimetres"
         )
     if not os.path.exists(path):  # noqa: PTH110 - Path.exists raises for an overlong name.
         raise InputError(f"{path}: no such file or folder")
-    if not os.access(path, os.R_OK | (os.X_OK if path.is_dir() else 0)):
+    access_mode = (os.R_OK | os.X_OK) if path.is_dir() else os.R_OK
+    if not os.access(path, access_mode):
         raise InputError(f"{path}: permission denied")
     if path.name in ("metadata.yaml", "depth.txt"):
         path = path.parent
@@ -41,3 +41,12 @@ def open_recording(
     if topics:
         raise InputError(f"{path}: a TUM folder has no topics to choose from")
     return TumRecording(path, camera, depth_scale)
+
+
+def _checked_intrinsics(numbers: Sequence[float]) -> Intrinsics:
+    fx, fy, cx, cy = numbers
+    if not (1 <= fx < 1e6 and 1 <= fy < 1e6 and math.isfinite(cx + cy)):
+        raise InputError(
+            "--intrinsics should be FX FY CX CY in pixels, with focal lengths from 1 up"
+        )
+    return Intrinsics(fx, fy, cx, cy)

@@ -1,9 +1,12 @@
-"""A recording's poses as a tree of frames, and the parts that those frames play."""
+"""Reads a recording's poses into a tree of frames, and finds the map, odometry and base frames.
+
+A pose row is t, x, y, z, qx, qy, qz, qw, as in a TUM trajectory.
+"""
 
 import math
 from array import array
 from collections import defaultdict
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -13,119 +16,154 @@ from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.recordings.storage import ODOMETRY, TF, Bag
 from steap_ros.sensors.decoding import frame_name
 
-_BASES = ("base_footprint", "base_link", "base")
-_GAP_SECONDS, _GAP_PERIODS = 0.5, 10  # A silence is a gap if it is longer than both,
-_GAP_MOTION = (
-    0.05  # and the frame moved or turned this much in it: metres, or about half as many radians.
-)
+_BASE_NAMES = ("base_footprint", "base_link", "base")
+_MAP_NAMES = ("map", "world")
+
+# No pose is interpolated across a gap: a pause that exceeds all three of these.
+_GAP_SECONDS = 0.5
+_GAP_PERIODS = 10  # times the median interval between poses
+_GAP_MOTION = 0.05  # in any entry of the (4, 4) pose: metres, or about as many radians
 
 
-def seconds(header: Any, recorded: float) -> float:
-    """A header's stamp, or the time of recording where a driver left it at zero."""
-    return header.stamp.sec + header.stamp.nanosec * 1e-9 or recorded
+class FrameRoles(NamedTuple):
+    """The frames above a sensor's that play the roles of REP 105."""
+
+    fixed: str | None  # the best frame that stands still; None without poses
+    odom: str | None  # None without odometry
+    base: str
+
+
+def header_stamp(header: Any, recorded_at: float) -> float:
+    """A header's stamp in seconds, or the time of recording where a driver left it at zero."""
+    return header.stamp.sec + header.stamp.nanosec * 1e-9 or recorded_at
 
 
 def read_frames(bag: Bag) -> FrameTree:
-    """All of /tf and /tf_static, whenever it arrived. Odometry messages fill in what tf does not connect."""
+    """All transforms in a bag, whenever they arrived.
+
+    Odometry messages fill in what /tf and /tf_static do not connect.
+    """
     tree = FrameTree(math.inf)
-    tracks: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))
-    topics = bag.topics(TF)
-    for topic, recorded, message in bag.messages(
-        [t for t in topics if _last(t) in ("tf", "tf_static")] or topics
-    ):
-        for item in message.transforms:
-            link = frame_name(item.header.frame_id), frame_name(item.child_frame_id)
-            row = _row(
-                seconds(item.header, recorded), item.transform.translation, item.transform.rotation
-            )
-            if row and topic.endswith("_static"):
-                tree.add(*link, se3.from_quaternion(row[1:4], row[4:]), None)  # The last one holds.
-            elif row:
-                tracks[link].extend(row)
-    # Of two parents that claim one frame, the one heard more often comes last, and stays.
-    for (parent, child), values in sorted(tracks.items(), key=lambda track: len(track[1])):
-        rows = np.reshape(values, (-1, 8))
-        if (
-            _last(child) not in _BASES and (rows[:, 1:] == rows[0, 1:]).all()
-        ):  # ROS 1 repeats static frames on /tf.
-            tree.add(parent, child, se3.from_quaternion(rows[0, 1:4], rows[0, 4:]), None)
-        else:
-            add_track(tree, parent, child, rows)
-    for topic in sorted(
-        bag.topics(ODOMETRY), key=lambda topic: (_last(topic) != "odom", len(topic))
-    ):
+    _add_transforms(tree, bag)
+
+    def preference(topic: str) -> tuple[bool, int]:
+        return _unprefixed(topic) != "odom", len(topic)
+
+    for topic in sorted(bag.topics(ODOMETRY), key=preference):
         _add_odometry(tree, bag, topic)
     return tree
 
 
 def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray) -> None:
-    """From (N, 8) rows of t x y z qx qy qz qw, in any order."""
-    rows = rows[np.unique(rows[:, 0], return_index=True)[1]]
-    poses, periods = se3.from_quaternion(rows[:, 1:4], rows[:, 4:]), np.diff(rows[:, 0])
-    longest = max(_GAP_SECONDS, _GAP_PERIODS * np.median(periods)) if len(periods) else 0
-    gaps = (periods > longest) & (np.abs(np.diff(poses, axis=0)).max(axis=(1, 2)) > _GAP_MOTION)
-    tree.set_track(parent, child, rows[:, 0], poses, gaps)
+    """Add the motion of `child` in `parent`, from (N, 8) pose rows in any order."""
+    stamps, first_of_each = np.unique(rows[:, 0], return_index=True)
+    rows = rows[first_of_each]
+    poses = se3.from_quaternion(rows[:, 1:4], rows[:, 4:])
+    periods = np.diff(stamps)
+    max_period = max(_GAP_SECONDS, _GAP_PERIODS * np.median(periods)) if len(periods) else 0
+    motions = np.abs(np.diff(poses, axis=0)).max(axis=(1, 2))
+    is_gap = (periods > max_period) & (motions > _GAP_MOTION)
+    tree.set_track(parent, child, rows[:, 0], poses, is_gap)
 
 
-def name_frames(tree: FrameTree, sensor: str) -> tuple[str | None, str | None, str]:
-    """The fixed, odometry and base frames above a sensor's, by the names of REP 105 where they are used."""
-    above = tree.chain(sensor)
-    odom = next((frame for frame in above if _last(frame).startswith("odom")), None)
-    fixed = _named(above, "map", "world") or odom
-    if fixed is None and _last(above[-1]) not in _BASES and any(map(tree.moves, above)):
-        fixed = above[-1]
-    carried = above[
-        : min((above.index(frame) for frame in (odom, fixed) if frame), default=len(above))
-    ]
-    moving = [frame for frame in carried if tree.moves(frame)]
-    base = _named(carried, *_BASES) or (moving or carried or above)[-1]
-    if odom is None and fixed and not _named([fixed], "map", "world"):
+def identify_frames(tree: FrameTree, sensor_frame: str) -> FrameRoles:
+    """The roles of the frames above a sensor's: by the names of REP 105, or else by what moves."""
+    chain = tree.chain(sensor_frame)
+    root = chain[-1]
+    odom = next((frame for frame in chain if _unprefixed(frame).startswith("odom")), None)
+    fixed = _first_named(chain, _MAP_NAMES) or odom
+    if fixed is None and _unprefixed(root) not in _BASE_NAMES and any(map(tree.moves, chain)):
+        fixed = root
+
+    first_world = min((chain.index(frame) for frame in (odom, fixed) if frame), default=len(chain))
+    on_robot = chain[:first_world]
+    moving = [frame for frame in on_robot if tree.moves(frame)]
+    base = _first_named(on_robot, _BASE_NAMES) or (moving or on_robot or chain)[-1]
+
+    if odom is None and fixed and _unprefixed(fixed) not in _MAP_NAMES:
         odom = fixed
-    return fixed, odom, base
+    return FrameRoles(fixed, odom, base)
+
+
+def root_frame(tree: FrameTree, frame: str) -> str:
+    """The topmost frame above `frame`. Two frames are connected if they have the same root."""
+    return tree.chain(frame)[-1]
 
 
 def is_world_frame(frame: str) -> bool:
     """Whether the name is that of a frame that stands still."""
-    return _last(frame) in ("map", "world") or _last(frame).startswith("odom")
+    name = _unprefixed(frame)
+    return name in _MAP_NAMES or name.startswith("odom")
+
+
+def _add_transforms(tree: FrameTree, bag: Bag) -> None:
+    all_topics = bag.topics(TF)
+    standard_topics = [topic for topic in all_topics if _unprefixed(topic) in ("tf", "tf_static")]
+    tracks: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))  # flat pose rows
+    for topic, recorded_at, message in bag.messages(standard_topics or all_topics):
+        for stamped in message.transforms:
+            parent = frame_name(stamped.header.frame_id)
+            child = frame_name(stamped.child_frame_id)
+            stamp = header_stamp(stamped.header, recorded_at)
+            row = _pose_row(stamp, stamped.transform.translation, stamped.transform.rotation)
+            if row is None:
+                continue
+            if topic.endswith("_static"):
+                tree.add(parent, child, _row_to_matrix(row), None)  # The last one holds.
+            else:
+                tracks[parent, child].extend(row)
+
+    # Of two parents that claim one frame, the one with more messages is added last, and stays.
+    for parent, child in sorted(tracks, key=lambda link: len(tracks[link])):
+        rows = np.reshape(tracks[parent, child], (-1, 8))
+        is_constant = (rows[:, 1:] == rows[0, 1:]).all()
+        if is_constant and _unprefixed(child) not in _BASE_NAMES:
+            # ROS 1 repeats static transforms on /tf.
+            tree.add(parent, child, _row_to_matrix(rows[0]), None)
+        else:
+            add_track(tree, parent, child, rows)
 
 
 def _add_odometry(tree: FrameTree, bag: Bag, topic: str) -> None:
+    """Connect the frames of an Odometry topic, unless the robot has poses already."""
     first = bag.first(topic)
-    parent, child = (
-        frame_name(first.header.frame_id) or "odom",
-        frame_name(first.child_frame_id) or "base_link",
-    )
-    top = tree.chain(child)[-1]
-    if top == tree.chain(parent)[-1] or is_world_frame(top):
+    parent = frame_name(first.header.frame_id) or "odom"
+    child = frame_name(first.child_frame_id) or "base_link"
+    root = root_frame(tree, child)
+    if root == root_frame(tree, parent) or is_world_frame(root):
         return
     rows = []
-    for _, recorded, message in bag.messages([topic]):
-        row = _row(
-            seconds(message.header, recorded),
-            message.pose.pose.position,
-            message.pose.pose.orientation,
-        )
-        if row and top == child:
+    for _, recorded_at, message in bag.messages([topic]):
+        stamp = header_stamp(message.header, recorded_at)
+        row = _pose_row(stamp, message.pose.pose.position, message.pose.pose.orientation)
+        if row is None:
+            continue
+        if root == child:
             rows.append(row)
-        elif (
-            row and (T_child_top := tree.lookup(child, top, row[0])) is not None
-        ):  # A frame has only one parent.
-            T_parent_top = se3.from_quaternion(row[1:4], row[4:]) @ T_child_top
-            rows.append((row[0], *T_parent_top[:3, 3], *se3.quaternion(T_parent_top)))
+        elif (T_child_root := tree.lookup(child, root, stamp)) is not None:
+            # A frame has only one parent, so the odometry has to move the child's root.
+            T_parent_root = _row_to_matrix(row) @ T_child_root
+            rows.append((stamp, *T_parent_root[:3, 3], *se3.quaternion(T_parent_root)))
     if rows:
-        add_track(tree, parent, top, np.array(rows))
+        add_track(tree, parent, root, np.array(rows))
 
 
-def _row(stamp: float, position: Any, turn: Any) -> tuple[float, ...] | None:
-    """None for what tf2 also ignores: a NaN, or a quaternion that is no rotation."""
-    row = stamp, position.x, position.y, position.z, turn.x, turn.y, turn.z, turn.w
-    return row if math.isfinite(sum(row)) and math.hypot(*row[4:]) > 0.5 else None
+def _pose_row(stamp: float, position: Any, rotation: Any) -> tuple[float, ...] | None:
+    """A pose row, or None for what tf2 also ignores: a NaN, or a quaternion that is no rotation."""
+    quaternion = (rotation.x, rotation.y, rotation.z, rotation.w)
+    row = (stamp, position.x, position.y, position.z, *quaternion)
+    return row if math.isfinite(sum(row)) and math.hypot(*quaternion) > 0.5 else None
 
 
-def _named(frames: list[str], *names: str) -> str | None:
-    return next((frame for name in names for frame in frames if _last(frame) == name), None)
+def _row_to_matrix(row: tuple[float, ...] | FloatArray) -> FloatArray:
+    return se3.from_quaternion(row[1:4], row[4:])
 
 
-def _last(name: str) -> str:
-    """Without a robot's prefix or namespace."""
+def _first_named(frames: list[str], names: tuple[str, ...]) -> str | None:
+    """The frame that has the earliest of the `names`, under any prefix."""
+    return next((frame for name in names for frame in frames if _unprefixed(frame) == name), None)
+
+
+def _unprefixed(name: str) -> str:
+    """A frame's or a topic's name without a robot's prefix or namespace."""
     return name.rpartition("/")[2]

@@ -1,4 +1,4 @@
-"""A simulated run as a ROS 2 bag in MCAP."""
+"""Writes a simulated run as a ROS 2 bag in MCAP."""
 
 import tempfile
 from collections.abc import Iterator
@@ -26,6 +26,7 @@ from steap_ros.recordings import encoding
 from steap_ros.recordings.storage import message_types
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
+from steap_ros.simulation.mujoco_model import is_on_arm
 from steap_ros.simulation.sensors import WheelOdometry
 
 _UNSET = QosTime(0, 0)
@@ -43,58 +44,69 @@ _LATCHED = Qos(
 
 
 class Recorder:
-    """The simulator's `Observer`. `map → odom` puts the base where it truly is, as motion capture would."""
+    """An `Observer` of the simulator that writes the topics of a real robot.
+
+    The transform from `map` to `odom` puts the base where it truly is, as motion capture would.
+    """
 
     def __init__(self, writer: rosbag2.Writer, robot: Robot) -> None:
-        self._writer, self._robot, self._base = writer, robot, robot.description.base.link
-        self._connections: dict[str, Connection] = {}
+        self._writer = writer
+        self._robot = robot
+        self._base_frame = robot.description.base.link
+        self._connections: dict[str, Connection] = {}  # by topic
         self._first_frames: dict[str, str] = {}  # by kind of sensor
-        frames = sorted({sensor.frame for sensor in robot.description.sensors} - {self._base})
-        self._on_arm = [frame for frame in frames if robot.links[frame][0]]
-        fixed = [frame for frame in frames if frame not in self._on_arm]
-        self._write(
-            "/tf_static", 0.0, encoding.transforms(0.0, self._mounts(fixed, robot.home[3:]))
-        )
+        frames = sorted({sensor.frame for sensor in robot.description.sensors} - {self._base_frame})
+        self._frames_on_arm = [frame for frame in frames if is_on_arm(robot, frame)]
+        frames_on_base = [frame for frame in frames if frame not in self._frames_on_arm]
+        mounts = self._sensor_mounts(frames_on_base, robot.home[3:])
+        self._write("/tf_static", 0.0, encoding.transforms(0.0, mounts))
 
     def add_state(self, now: float, truth: FloatArray, wheels: WheelOdometry) -> None:
-        robot, T_odom_base = self._robot, se2.to_matrix(wheels.T_odom_base)
+        T_odom_base = se2.to_matrix(wheels.T_odom_base)
         T_map_odom = se2.to_matrix(truth[:3]) @ np.linalg.inv(T_odom_base)
-        links = {("map", "odom"): T_map_odom, ("odom", self._base): T_odom_base} | self._mounts(
-            self._on_arm, truth[3:]
-        )
-        joints = dict(zip(robot.joint_names, truth[3:], strict=True)) | robot.description.locked
+        links = {("map", "odom"): T_map_odom, ("odom", self._base_frame): T_odom_base}
+        links |= self._sensor_mounts(self._frames_on_arm, truth[3:])
+        joints = dict(zip(self._robot.joint_names, truth[3:], strict=True))
+        joints |= self._robot.description.locked
         self._write("/tf", now, encoding.transforms(now, links))
-        self._write("/odom", now, encoding.odometry(now, "odom", self._base, wheels))
+        self._write("/odom", now, encoding.odometry(now, "odom", self._base_frame, wheels))
         self._write("/joint_states", now, encoding.joint_state(now, joints))
 
     def add_reading(self, sensor: Sensor, reading: RangeReading) -> None:
-        now, kind, frame = reading.stamp, sensor.kind, sensor.frame
-        prefix = "" if self._first_frames.setdefault(kind, frame) == frame else f"/{frame}"
-        if kind == "laser":
-            self._write(f"{prefix}/scan", now, encoding.scan(sensor, reading))
+        # The first sensor of each kind gets the usual topics, and any other a namespace.
+        is_first = self._first_frames.setdefault(sensor.kind, sensor.frame) == sensor.frame
+        prefix = "" if is_first else f"/{sensor.frame}"
+        stamp = reading.stamp
+        if reading.is_scan:
+            self._write(f"{prefix}/scan", stamp, encoding.scan(sensor, reading))
         else:
-            self._write(f"{prefix}/depth/camera_info", now, encoding.camera_info(sensor, reading))
-            self._write(f"{prefix}/depth/image_raw", now, encoding.depth_image(sensor, reading))
+            self._write(f"{prefix}/depth/camera_info", stamp, encoding.camera_info(sensor, reading))
+            self._write(f"{prefix}/depth/image_raw", stamp, encoding.depth_image(sensor, reading))
 
-    def _mounts(self, frames: list[str], joints: FloatArray) -> dict[tuple[str, str], FloatArray]:
+    def _sensor_mounts(
+        self, frames: list[str], joints: FloatArray
+    ) -> dict[tuple[str, str], FloatArray]:
+        """The (4, 4) T_base_sensor of each frame, by (parent, child)."""
         at_origin = np.append(np.zeros(3), joints)
-        return {(self._base, frame): self._robot.T_map_link(frame, at_origin) for frame in frames}
+        return {
+            (self._base_frame, frame): self._robot.T_map_link(frame, at_origin) for frame in frames
+        }
 
-    def _write(self, topic: str, seconds: float, message: Any) -> None:
-        types, kind = message_types(ros1=False), message.__msgtype__
+    def _write(self, topic: str, stamp: float, message: Any) -> None:
+        store = message_types(ros1=False)
+        type_name = message.__msgtype__
         if topic not in self._connections:
             qos = [_LATCHED] if topic == "/tf_static" else []
             self._connections[topic] = self._writer.add_connection(
-                topic, kind, typestore=types, offered_qos_profiles=qos
+                topic, type_name, typestore=store, offered_qos_profiles=qos
             )
-        self._writer.write(
-            self._connections[topic], round(seconds * 1e9), types.serialize_cdr(message, kind)
-        )
+        data = store.serialize_cdr(message, type_name)
+        self._writer.write(self._connections[topic], round(stamp * 1e9), data)
 
 
 @contextmanager
 def recording_to(folder: Path, robot: Robot) -> Iterator[Recorder]:
-    """An earlier bag in `folder` is replaced only once the new one is whole."""
+    """Record a bag into `folder`. An earlier bag there is replaced only once this one is whole."""
     try:
         folder.mkdir(exist_ok=True)
         with tempfile.TemporaryDirectory(prefix=".draft.", dir=folder) as scratch:

@@ -1,4 +1,4 @@
-"""What every kind of recording offers."""
+"""The interface that bags and TUM folders share."""
 
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
@@ -11,7 +11,9 @@ from steap_ros.messages.readings import RangeReading, ReadingKind
 
 
 @dataclass(frozen=True)
-class Sensor:
+class RecordedSensor:
+    """One topic of range readings in a recording."""
+
     topic: str
     kind: ReadingKind
     frame: str
@@ -19,27 +21,34 @@ class Sensor:
 
 
 class Recording(ABC):
-    """Readings stream from the disk, as often as they are asked for. Poses are known for the whole of it."""
+    """Range readings and poses on disk.
+
+    The poses are loaded for the whole recording at once. The readings are streamed, as often as
+    they are asked for. Its length is the number of readings.
+    """
 
     path: Path
-    sensors: list[Sensor]
-    notes: list[str]  # what was passed over or assumed, for the user to read
+    sensors: list[RecordedSensor]
+    notes: list[str]  # what was skipped or assumed, for the user to read
     frames: FrameTree
     fixed_frame: str | None  # the best frame that stands still; None without poses
     odom_frame: str | None  # None without odometry
-    base_frame: str  # the robot's; for a free sensor, the topmost frame that moves with it
+    base_frame: str  # the robot's; for a hand-held sensor, the topmost frame that moves with it
 
     def __len__(self) -> int:
         return sum(sensor.count for sensor in self.sensors)
 
     def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
-        """T_target_source, (4, 4), interpolated at `stamp`. None outside the recorded poses, and in their gaps."""
+        """The (4, 4) T_target_source, interpolated at `stamp`.
+
+        It is None before and after the recorded poses, and in their gaps.
+        """
         return self.frames.lookup(target, source, stamp)
 
     @abstractmethod
     def readings(self, every: int = 1) -> Iterator[RangeReading]:
-        """Each sensor's `every`-th reading, in recorded order."""
+        """Yield every `every`-th reading of each sensor, in recorded order and with its topic."""
 
     @abstractmethod
     def why_no_poses(self) -> str:
-        """What is missing, if there is no fixed frame."""
+        """Tell the user what is missing, if there is no fixed frame."""

@@ -1,7 +1,8 @@
-"""Localize a recording on a map, reading by reading."""
+"""Localizes a recording on a map, reading by reading."""
 
 import math
 from collections.abc import Iterable, Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,80 +17,81 @@ from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings.recording import Recording
 from steap_ros.settings import LocalizerSettings
 
-Step = tuple[float, FloatArray | TaskError]  # a stamp, and the (4, 4) pose or why there is none
+_MAX_COLUMNS = 160  # A wider depth image is subsampled.
+_SCAN_TIMEOUT = 0.5  # seconds after a localized scan in which other readings are skipped
+_DRIFT_WITHOUT_ODOMETRY = np.array([0.3, 0.3, 0.3]) ** 2  # variance of x, y and yaw, a second
 
-_COLUMNS = 160  # A wider depth image is subsampled.
-_BLIND_DRIFT = np.array([0.3, 0.3, 0.3]) ** 2  # the variance that a second without odometry adds
+
+class ReplayStep(NamedTuple):
+    """The result of localizing one reading."""
+
+    stamp: float
+    result: FloatArray | TaskError  # the (4, 4) pose, or why there is none
 
 
-def follow_base(
+def track_base(
     recording: Recording,
     readings: Iterable[RangeReading],
     world: Map,
     start: FloatArray | None,
     settings: LocalizerSettings,
     backend: Sums = CPU,
-) -> Iterator[Step]:
-    """T_map_base, from the planar pose `start`, or else from wherever a search finds the robot."""
-    tracker, base, odom = (
-        PlanarTracker(settings, backend),
-        recording.base_frame,
-        recording.odom_frame,
-    )
+) -> Iterator[ReplayStep]:
+    """Yield a robot's T_map_base at each reading.
+
+    Tracking begins at the (3,) planar pose `start`, or else wherever a search finds the robot.
+    """
+    base = recording.base_frame
+    odom = recording.odom_frame
+    tracker = PlanarTracker(settings, backend)
     if start is not None:
         tracker.set_pose(start)
     if odom is None:
-        tracker.drift = _BLIND_DRIFT
-    last_scan = -math.inf
+        tracker.drift = _DRIFT_WITHOUT_ODOMETRY
+    last_scan_stamp = -math.inf
     for reading in readings:
-        stamp, frame = reading.stamp, reading.frame
-        if (
-            world.grid.planar and not reading.is_scan and stamp - last_scan < 0.5
-        ):  # As `Localizer.wants_depth`.
+        stamp = reading.stamp
+        # On a planar map scans come first, as in `Localizer.wants_depth`.
+        if world.grid.planar and not reading.is_scan and stamp - last_scan_stamp < _SCAN_TIMEOUT:
             continue
-        T_base_sensor = recording.lookup(base, frame, stamp)
+        T_base_sensor = recording.lookup(base, reading.frame, stamp)
         T_odom_base = recording.lookup(odom, base, stamp) if odom else np.eye(4)
         if T_base_sensor is None or T_odom_base is None:
-            yield (
-                stamp,
-                TaskError(
-                    Reason.NOT_READY,
-                    f"no transform from '{odom or base}' to '{frame}' at its stamp",
-                ),
-            )
+            message = f"no transform from '{odom or base}' to '{reading.frame}' at its stamp"
+            yield ReplayStep(stamp, TaskError(Reason.NOT_READY, message))
             continue
-        planar = se2.from_matrix(T_odom_base)
-        T_level_base = se2.to_matrix(se2.inverse(planar)) @ T_odom_base  # its height and tilt
+        # The level frame is the base's without its height and its tilt.
+        T_odom_level = se2.from_matrix(T_odom_base)
+        T_level_base = se2.to_matrix(se2.inverse(T_odom_level)) @ T_odom_base
+        rays = reading.rays(_MAX_COLUMNS)
         try:
-            tracker.update(
-                world, stamp, reading.rays(_COLUMNS), T_level_base @ T_base_sensor, planar
-            )
+            tracker.update(world, stamp, rays, T_level_base @ T_base_sensor, T_odom_level)
         except TaskError as error:
-            yield stamp, error
-        else:
-            last_scan = stamp if reading.is_scan else last_scan
-            yield stamp, se2.to_matrix(tracker.T_map_base) @ T_level_base
+            yield ReplayStep(stamp, error)
+            continue
+        if reading.is_scan:
+            last_scan_stamp = stamp
+        yield ReplayStep(stamp, se2.to_matrix(tracker.T_map_base) @ T_level_base)
 
 
-def follow_camera(
+def track_camera(
     readings: Iterable[RangeReading],
     world: Map,
     start: FloatArray,
     settings: LocalizerSettings,
     backend: Sums = CPU,
-) -> Iterator[Step]:
-    """T_map_sensor, from the (4, 4) pose `start`. The readings are one sensor's."""
+) -> Iterator[ReplayStep]:
+    """Yield one hand-held sensor's T_map_sensor at each reading, from the (4, 4) pose `start`."""
     tracker = CameraTracker(start, settings, backend)
     for reading in readings:
         try:
-            yield (
-                reading.stamp,
-                tracker.update(world, reading.stamp, reading.rays(_COLUMNS)).T_map_sensor,
-            )
+            alignment = tracker.update(world, reading.stamp, reading.rays(_MAX_COLUMNS))
         except TaskError as error:
-            yield reading.stamp, error
+            yield ReplayStep(reading.stamp, error)
+        else:
+            yield ReplayStep(reading.stamp, alignment.T_map_sensor)
 
 
 def tum_line(stamp: float, T: FloatArray) -> str:
-    """t x y z qx qy qz qw"""
+    """A (4, 4) pose as a line of a TUM trajectory file: t x y z qx qy qz qw."""
     return " ".join(f"{number:.6f}" for number in (stamp, *T[:3, 3], *se3.quaternion(T))) + "\n"

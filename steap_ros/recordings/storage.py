@@ -1,4 +1,4 @@
-"""The messages in a ROS 1 or ROS 2 bag, through `rosbags`."""
+"""Reads the messages of a ROS 1 or ROS 2 bag, through `rosbags`."""
 
 import re
 import weakref
@@ -7,7 +7,7 @@ from collections.abc import Collection, Iterator
 from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 from rosbags import rosbag1, rosbag2
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
@@ -15,121 +15,138 @@ from rosbags.typesys.store import Typestore
 
 from steap_ros.errors import InputError
 
-TF, ODOMETRY = "tf2_msgs/msg/TFMessage", "nav_msgs/msg/Odometry"
-_OLD_TF = "tf/msg/tfMessage"
+TF = "tf2_msgs/msg/TFMessage"
+ODOMETRY = "nav_msgs/msg/Odometry"
+_OLD_TF = "tf/msg/tfMessage"  # the same on the wire as `TF`
 _SUFFIXES = (".bag", ".db3", ".mcap")
+_URI_SYNTAX = re.compile(r"[#?]|%[0-9a-fA-F]{2}")
+# Recorders name the parts name_0, name_1 and so on, in ROS 1 with the time before the number.
+_PART_NAME = re.compile(r"(?P<name>.*?)(?:_?\d{4}(?:-\d\d){5})?_(?P<number>\d+)")
+
+
+class _PartKey(NamedTuple):
+    """Sorts the files into which a recording was split."""
+
+    recording: str
+    number: int
 
 
 class Bag:
-    """A file, a ROS 2 bag's folder, or a folder of the files into which one recording was split."""
+    """A bag file, a ROS 2 bag's folder, or a folder of the files of one split recording.
+
+    Whatever is wrong with the files is raised as `InputError`.
+    """
 
     def __init__(self, path: Path) -> None:
-        self.path, self._parts = path, [path]
-        if path.is_dir() and not (path / "metadata.yaml").is_file():
-            self._parts = sorted(
-                (file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_split_order
-            )
-        if not self._parts or not (path.is_dir() or (path.is_file() and path.suffix in _SUFFIXES)):
-            inside = sorted(str(file.parent) for file in path.glob("*/metadata.yaml"))
-            raise InputError(
-                f"{path}: not a recording: expected a {', '.join(_SUFFIXES)} file, or a folder with such files or "
-                f"with a depth.txt" + (f". It holds the bags {', '.join(inside)}" if inside else "")
-            )
-        if len({_split_order(part)[0] for part in self._parts}) > 1:
-            raise InputError(
-                f"{path}: it holds several bags; choose from {', '.join(map(str, self._parts))}"
-            )
-        for file in (
-            file
-            for part in self._parts
-            for file in (part, *part.glob("*.db3"))
-            if file.suffix == ".db3"
-        ):
-            if found := re.search(
-                r"[#?]|%[0-9a-fA-F]{2}", str(file)
-            ):  # rosbags puts the path into a URI as it is.
-                raise InputError(
-                    f"{file}: an SQLite bag cannot be read with '{found[0]}' in its path; rename it"
-                )
-        self.types: dict[str, str] = {}
-        self.counts: Counter[str] = Counter()
-        with ExitStack() as stack, self._reading():
+        self.path = path
+        self.types: dict[str, str] = {}  # the message type of each topic that has messages
+        self.counts: Counter[str] = Counter()  # the number of messages on each topic
+        self._parts = _find_parts(path)
+        _check_sqlite_paths(self._parts)
+        with ExitStack() as stack, self._reporting_damage():
             self._readers: list[Any] = [stack.enter_context(_reader(part)) for part in self._parts]
-            for connection in (
-                c for reader in self._readers for c in reader.connections if c.msgcount
-            ):
-                self.types[connection.topic] = (
-                    TF if connection.msgtype == _OLD_TF else connection.msgtype
-                )
-                self.counts[connection.topic] += connection.msgcount
+            for reader in self._readers:
+                for connection in reader.connections:
+                    if connection.msgcount:
+                        is_old_tf = connection.msgtype == _OLD_TF
+                        self.types[connection.topic] = TF if is_old_tf else connection.msgtype
+                        self.counts[connection.topic] += connection.msgcount
+            # The files stay open for as long as this object lives.
             weakref.finalize(self, stack.pop_all().close)
 
     def topics(self, *types: str) -> list[str]:
-        """Those that have messages of these types."""
-        return sorted(topic for topic, kind in self.types.items() if kind in types)
+        """The topics that have messages of these types, sorted."""
+        return sorted(topic for topic, type_name in self.types.items() if type_name in types)
 
     def messages(self, topics: Collection[str], every: int = 1) -> Iterator[tuple[str, float, Any]]:
-        """Each topic's `every`-th message, with the time at which it was recorded."""
+        """Yield every `every`-th message of each topic, as (topic, time of recording, message)."""
         seen: Counter[str] = Counter()
-        with self._reading():
+        with self._reporting_damage():
             for reader in self._readers:
-                ros1 = isinstance(reader, rosbag1.Reader)
-                decode = (
-                    message_types(ros1).deserialize_ros1
-                    if ros1
-                    else message_types(ros1).deserialize_cdr
-                )
-                connections = [c for c in reader.connections if c.topic in topics]
-                for connection, nanoseconds, data in (
-                    reader.messages(connections) if connections else ()
-                ):
+                is_ros1 = isinstance(reader, rosbag1.Reader)
+                store = message_types(is_ros1)
+                deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
+                connections = [each for each in reader.connections if each.topic in topics]
+                if not connections:  # rosbags would take an empty list to mean all.
+                    continue
+                for connection, nanoseconds, data in reader.messages(connections):
                     topic = connection.topic
                     if seen[topic] % every == 0:
-                        yield topic, nanoseconds / 1e9, decode(data, self.types[topic])
+                        yield topic, nanoseconds / 1e9, deserialize(data, self.types[topic])
                     seen[topic] += 1
-        if short := [topic for topic in topics if seen[topic] < self.counts[topic] / 2]:
-            raise InputError(
-                f"{self.path}: the bag is cut short: it lists {self.counts[short[0]]} messages on {short[0]}, "
-                f"but holds {seen[short[0]]}"
-            )
+        for topic in topics:
+            if seen[topic] < self.counts[topic] / 2:
+                raise InputError(
+                    f"{self.path}: the bag is cut short: it lists {self.counts[topic]} messages "
+                    f"on {topic}, but holds {seen[topic]}"
+                )
 
     def first(self, topic: str) -> Any:
-        return next(self.messages([topic]))[2]
+        """The first message on a topic."""
+        _, _, message = next(self.messages([topic]))
+        return message
 
     @contextmanager
-    def _reading(self) -> Iterator[None]:
+    def _reporting_damage(self) -> Iterator[None]:
         try:
             yield
-        except (
-            Exception
-        ) as error:  # A damaged file fails in the reader, a decompressor or the database.
-            repair = (
-                "rosbag reindex"
-                if self._parts[0].suffix == ".bag"
-                else "ros2 bag reindex, or mcap recover,"
-            )
+        # A damaged file may fail in the reader, in a decompressor or in the database.
+        except Exception as error:
+            cause = str(error).rstrip(".")[:200] or type(error).__name__
+            is_ros1 = self._parts[0].suffix == ".bag"
+            repair = "rosbag reindex" if is_ros1 else "ros2 bag reindex, or mcap recover,"
             raise InputError(
-                f"{self.path}: the bag is damaged or cut short ({str(error).rstrip('.')[:200] or type(error).__name__})"
-                f". {repair} may repair it"
+                f"{self.path}: the bag is damaged or cut short ({cause}). {repair} may repair it"
             ) from None
-
-
-def _reader(path: Path) -> rosbag1.Reader | rosbag2.Reader:
-    return (
-        rosbag1.Reader(path) if path.suffix == ".bag" and path.is_file() else rosbag2.Reader(path)
-    )
-
-
-def _split_order(path: Path) -> tuple[str, int]:
-    """Recorders name the parts name_0, name_1 and so on, in ROS 1 with the time before the number."""
-    parts = re.fullmatch(r"(.*?)(?:_?\d{4}(?:-\d\d){5})?_(\d+)", path.stem)
-    return (parts[1] + path.suffix, int(parts[2])) if parts else (path.name, 0)
 
 
 @cache
 def message_types(ros1: bool) -> Typestore:
-    """The standard types never changed on the wire, so a bag's own definitions, sound or not, are not needed."""
+    """The definitions of the standard messages, of ROS 1 or of ROS 2.
+
+    They never changed on the wire, so a bag's own definitions, sound or not, are not needed.
+    """
     store = get_typestore(Stores.ROS1_NOETIC if ros1 else Stores.ROS2_HUMBLE)
     if TF not in store.types:
         store.register(get_types_from_msg("geometry_msgs/TransformStamped[] transforms", TF))
     return store
+
+
+def _find_parts(path: Path) -> list[Path]:
+    """The files or the ROS 2 folder that make up the one recording at `path`, in order."""
+    parts = [path]
+    if path.is_dir() and not (path / "metadata.yaml").is_file():
+        parts = sorted((file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_part_key)
+    if not parts or not (path.is_dir() or (path.is_file() and path.suffix in _SUFFIXES)):
+        inner_bags = sorted(str(file.parent) for file in path.glob("*/metadata.yaml"))
+        hint = f". It holds the bags {', '.join(inner_bags)}" if inner_bags else ""
+        raise InputError(
+            f"{path}: not a recording: expected a {', '.join(_SUFFIXES)} file, "
+            f"or a folder with such files or with a depth.txt{hint}"
+        )
+    if len({_part_key(part).recording for part in parts}) > 1:
+        raise InputError(f"{path}: it holds several bags; choose from {', '.join(map(str, parts))}")
+    return parts
+
+
+def _part_key(path: Path) -> _PartKey:
+    match = _PART_NAME.fullmatch(path.stem)
+    if match is None:
+        return _PartKey(path.name, 0)
+    return _PartKey(match["name"] + path.suffix, int(match["number"]))
+
+
+def _check_sqlite_paths(parts: list[Path]) -> None:
+    """Refuse the paths that rosbags cannot open, because it puts them into a URI unquoted."""
+    for part in parts:
+        for file in (part, *part.glob("*.db3")):
+            if file.suffix == ".db3" and (match := _URI_SYNTAX.search(str(file))):
+                raise InputError(
+                    f"{file}: an SQLite bag cannot be read with '{match[0]}' in its path; rename it"
+                )
+
+
+def _reader(path: Path) -> rosbag1.Reader | rosbag2.Reader:
+    if path.suffix == ".bag" and path.is_file():
+        return rosbag1.Reader(path)
+    return rosbag2.Reader(path)

@@ -1,4 +1,7 @@
-"""The four cores and the simulator in one process, on simulated time: repeatable, and as fast as it can."""
+"""Runs the four cores and the simulator in one process.
+
+Time is simulated, so a run is repeatable and goes as fast as the machine allows.
+"""
 
 from dataclasses import replace
 
@@ -20,14 +23,14 @@ from steap_ros.settings import Settings
 from steap_ros.simulation.goal_sequence import Stop
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.paper_protocol import PaperRun
-from steap_ros.simulation.results.record import Record, Trail
+from steap_ros.simulation.results.record import Record, RunLog, first_plans_path
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import Simulator
 from steap_ros.simulation.survey import survey_bounds, survey_poses
 from steap_ros.trajectory.timing import GraphSize
 
-TIME_LIMIT = 3600.0  # simulated seconds
-NAVIGATORS = {"steap": Navigator, "slap": SlapNavigator, "open-loop": OpenLoopNavigator}
+_TIME_LIMIT = 3600.0  # simulated seconds
+_NAVIGATORS = {"steap": Navigator, "slap": SlapNavigator, "open-loop": OpenLoopNavigator}
 
 
 def run(
@@ -38,34 +41,40 @@ def run(
     protocol: str = "full",
     observer: Observer | None = None,
 ) -> Record:
-    """Map if the scenario says so, drive to its goal, and let the referee rule."""
+    """Map the room if the scenario says so, drive to its goals, and have the referee score it.
+
+    `method` is "steap", "slap" or "open-loop". `protocol` is "full" for a `FullRun`, or "paper"
+    for a `PaperRun`. Only a full run can have an `observer`.
+    """
     world = scenario.known_map()
     try:
-        _check_ends(scenario, world)
+        _check_start_and_goal(scenario, world)
     except TaskError as error:
-        trail = Trail(scenario, seed, Simulator(scenario, seed).referee)
-        return trail.record(Outcome(error.reason, str(error)), [], {})
+        log = RunLog(scenario, seed, Simulator(scenario, seed).referee)
+        return log.finish(Outcome(error.reason, str(error)), first_plans_path([]), {})
     if scenario.file.mapping == "survey":
         world = surveyed_map(scenario, seed, settings.mapper.resolution)
     if protocol == "paper":
         return PaperRun(scenario, world, settings, seed, method).record()
-    full = FullRun(scenario, world, settings, seed, method)
-    full.simulator.observer = observer
-    return full.record()
+    full_run = FullRun(scenario, world, settings, seed, method)
+    full_run.simulator.observer = observer
+    return full_run.record()
 
 
-def _check_ends(scenario: Scenario, world: Map) -> None:
-    """Raises `TaskError` if the start, or a first goal that gives every joint, is in collision."""
-    robot, first, known = scenario.robot, scenario.stops[0], scenario.world.known
-    if known:  # Their cells would make them thicker than they are.
+def _check_start_and_goal(scenario: Scenario, world: Map) -> None:
+    """Raise `TaskError` if the start, or a first goal that gives every joint, is in collision."""
+    robot = scenario.robot
+    first = scenario.stops[0]
+    known_objects = scenario.world.known
+    if known_objects:  # As cells of the map they would be thicker than they are.
         world = scenario.world.without_known().to_map(robot.height + HEADROOM)
-    is_placed_later = first.grasp or first.goal.tool is not None
-    end = None if is_placed_later else first.goal.configuration(robot, scenario.start)
-    check_ends(robot, world.knowing(known.values()), scenario.start, end)
+    is_end_chosen_later = first.grasp or first.goal.tool is not None
+    end = None if is_end_chosen_later else first.goal.configuration(robot, scenario.start)
+    check_ends(robot, world.knowing(known_objects.values()), scenario.start, end)
 
 
 def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:
-    """Fuse the survey's depth images at their known poses."""
+    """The map that results from fusing the survey's depth images at their known poses."""
     simulator = Simulator(scenario, seed)
     occupancy = OccupancyGrid.for_robot(survey_bounds(scenario), resolution, scenario.robot)
     for T_map_camera in survey_poses(scenario):
@@ -74,29 +83,34 @@ def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:
 
 
 class FullRun:
-    """The product as shipped: sensors at their own rates, odometry, tracking, and a horizon that stretches."""
+    """A run of the product as it is shipped. Making one gives the first goal.
+
+    Unlike a `PaperRun`, it has sensors at their own rates, wheel odometry, trajectory tracking,
+    and a horizon that is extended as needed.
+    """
 
     def __init__(
         self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str = "steap"
     ) -> None:
-        if method == "open-loop":  # It looks at nothing.
+        if method == "open-loop":  # This baseline reacts to no sensor.
             mapper = settings.mapper.model_copy(update={"live": False})
             hardware = settings.hardware.model_copy(update={"stop_zone": False})
             settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
-        self._scenario, self._settings = scenario, settings
+        self._scenario = scenario
+        self._settings = settings
         self.simulator = Simulator(scenario, seed)
         self.graph = graph = LocalGraph(
-            scenario.robot, world, settings, navigator_type=NAVIGATORS[method], seed=seed
+            scenario.robot, world, settings, navigator_type=_NAVIGATORS[method], seed=seed
         )
-        self.trail: Trail | None = Trail(scenario, seed, self.simulator.referee)
-        self.navigator.belief.on_forget = self.trail.add_estimates
-        graph.listen(wiring.COMMAND, self._obey)
-        graph.listen(wiring.POSE, self._note_pose)
-        graph.listen(wiring.ESTIMATE, self._note_estimate)
+        self._log: RunLog | None = RunLog(scenario, seed, self.simulator.referee)
+        self.navigator.belief.on_forget = self._log.add_estimates
+        graph.listen(wiring.COMMAND, self._on_command)
+        graph.listen(wiring.POSE, self._on_pose)
+        graph.listen(wiring.ESTIMATE, self._on_estimate)
         graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, scenario.start[:3]))
         graph.deliver()
-        graph.planner.change_scene(self.simulator.news())
-        self.task = self._begin(scenario.stops[0], scenario.file.graph)
+        graph.planner.change_scene(self.simulator.take_scene_change())
+        self.task = self._start_task(scenario.stops[0], scenario.file.graph)
 
     @property
     def navigator(self) -> Navigator:
@@ -104,87 +118,85 @@ class FullRun:
 
     def record(self) -> Record:
         """Tick until the last goal has been reached, or one has failed, and the robot stands."""
-        trail, tasks = self.trail, [self.task]
-        claim = self._finish()
+        log = self._log
+        tasks = [self.task]
+        claim = self._finish_task()
         for stop in self._scenario.stops[1:]:
             if not self.simulator.referee.rule(claim).success:
                 break
-            self.task = self._begin(stop, GraphSize())
+            self.task = self._start_task(stop, GraphSize())
             tasks.append(self.task)
-            claim = self._finish()
-        assert trail is not None
+            claim = self._finish_task()
+        assert log is not None
         if estimator := self.navigator.estimator:
-            trail.add_estimates(estimator.graph.times, estimator.graph.states)
+            log.add_estimates(estimator.graph.times, estimator.graph.states)
         steps = [milliseconds for task in tasks for milliseconds in task.step_ms]
-        return trail.record(
-            claim,
-            [task.first_plan for task in tasks if task.first_plan],
-            timings(tasks[0].plan_ms, steps),
-        )
+        planned = first_plans_path([task.first_plan for task in tasks if task.first_plan])
+        return log.finish(claim, planned, timings(tasks[0].plan_ms, steps))
 
     def stop_recording(self) -> None:
-        """For a run without end, which then has no `record`."""
-        self.trail, self.navigator.belief.on_forget = None, lambda times, states: None
+        """Keep no history from now on, for a run without end. `record` is then not available."""
+        self._log = None
+        self.navigator.belief.on_forget = lambda times, states: None
         self.simulator.referee.stop_recording()
 
     def tick(self) -> None:
-        """Do all that is due, and let one `TICK` pass."""
-        simulator, graph = self.simulator, self.graph
+        """Publish the measurements, let the cores do all that is due, and let one `TICK` pass."""
+        simulator = self.simulator
+        graph = self.graph
         stamp = self.set_clock()
-        graph.planner.change_scene(simulator.news())
+        graph.planner.change_scene(simulator.take_scene_change())
         graph.publish(wiring.ODOMETRY, Odometry(stamp, simulator.odometry.T_odom_base))
-        graph.publish(
-            wiring.JOINT_STATES,
-            JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist()),
-        )
-        for sensor in sorted(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"):
+        joints = JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist())
+        graph.publish(wiring.JOINT_STATES, joints)
+        for sensor in self._scenario.sensors_lasers_first:
             if simulator.has_reading(sensor, self._settings.localizer.max_rate):
-                topic = wiring.SCAN if sensor.kind == "laser" else wiring.DEPTH
-                graph.publish(topic, replace(simulator.read(sensor), stamp=stamp))
+                reading = replace(simulator.read(sensor), stamp=stamp)
+                graph.publish(wiring.SCAN if reading.is_scan else wiring.DEPTH, reading)
         graph.step()
         simulator.tick()
 
     def set_clock(self) -> float:
-        """Bring the cores' clock up to the simulator's. Returns the stamp for this tick's measurements."""
+        """Set the cores' clock to the simulator's, and return the stamp for this tick."""
         self.graph.clock.time = self.graph.clock.steady_time = self.simulator.time
         return self.simulator.time
 
-    def _begin(self, stop: Stop, size: GraphSize) -> Task:
+    def _start_task(self, stop: Stop, size: GraphSize) -> Task:
+        """Give a goal. An object is attached or detached only when localized and at rest."""
         while stop.grasp and not (self.navigator.estimator and self.navigator.inputs.is_still()):
-            if (
-                self.simulator.time > self._settings.planner.patience
-                and not self.navigator.estimator
-            ):
+            has_timed_out = self.simulator.time > self._settings.planner.patience
+            if has_timed_out and not self.navigator.estimator:
                 return Task(
                     stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived")
                 )
             self.tick()
         task = self.graph.planner.go_to(stop.goal, stop.grasp, size)
-        self.simulator.begin(stop)
+        self.simulator.start_goal(stop)
         return task
 
-    def _finish(self) -> Outcome:
-        simulator, task = self.simulator, self.task
+    def _finish_task(self) -> Outcome:
+        """Tick until the task has ended and the robot stands. Returns the planner's outcome."""
+        simulator = self.simulator
+        task = self.task
         while task.outcome is None:
-            if simulator.referee.contact or simulator.time > TIME_LIMIT:
-                self.navigator.end(Reason.TIMEOUT, f"not there after {TIME_LIMIT:g} s")
+            if simulator.referee.contact or simulator.time > _TIME_LIMIT:
+                self.navigator.end(Reason.TIMEOUT, f"not there after {_TIME_LIMIT:g} s")
             self.tick()
         while simulator.command.any():
             self.tick()
-        if (blind := self.graph.localizer.failure) and task.outcome.reason in (
-            Reason.NOT_READY,
-            Reason.INPUT_LOST,
-        ):
-            return Outcome(blind.reason, f"{task.outcome.message}: {blind}")
+        # If the planner had no poses, the localizer knows why.
+        failure = self.graph.localizer.failure
+        if failure and task.outcome.reason in (Reason.NOT_READY, Reason.INPUT_LOST):
+            return Outcome(failure.reason, f"{task.outcome.message}: {failure}")
         return task.outcome
 
-    def _obey(self, velocity: FloatArray) -> None:
+    def _on_command(self, velocity: FloatArray) -> None:
         self.simulator.command = velocity
 
-    def _note_pose(self, pose: PoseMeasurement) -> None:
-        if self.trail and not self._scenario.robot.is_fixed:
-            self.trail.add_measurement(pose.stamp, pose.T_map_base)
+    def _on_pose(self, pose: PoseMeasurement) -> None:
+        if self._log and not self._scenario.robot.is_fixed:
+            self._log.add_measurement(pose.stamp, pose.T_map_base)
 
-    def _note_estimate(self, estimate: Estimate) -> None:
-        if self.trail and (task := self.navigator.task) and task.phase is Phase.MOVING:
-            self.trail.add_published(estimate.stamp, estimate.T_map_base, estimate.covariance)
+    def _on_estimate(self, estimate: Estimate) -> None:
+        if self._log and (task := self.navigator.task) and task.phase is Phase.MOVING:
+            self._log.add_published(estimate.stamp, estimate.T_map_base, estimate.covariance)

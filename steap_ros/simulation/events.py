@@ -1,4 +1,4 @@
-"""A scenario's timed events: things that appear, move and vanish; pushes; gaps in a sensor's readings."""
+"""A scenario's timed events: solids that appear, move and vanish, pushes, and sensor dropouts."""
 
 import math
 from collections.abc import Sequence
@@ -15,7 +15,8 @@ from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import Box, Coordinate, Cylinder, Sphere, World
 from steap_ros.messages.scene import SceneChange
 
-_NEEDS = {
+# Each kind of event, and the other keys that it needs besides `at`.
+_REQUIRED_KEYS = {
     "box": (),
     "cylinder": (),
     "sphere": (),
@@ -24,124 +25,148 @@ _NEEDS = {
     "push": ("seconds",),
     "gap": ("seconds",),
 }
-_Speed = Annotated[float, Field(ge=-10, le=10)]
+_Speed = Annotated[float, Field(ge=-10, le=10)]  # m/s or rad/s
 
 
 class Event(Model):
-    """One line of a scenario's `events`. `at` counts from when the goal is given."""
+    """One line of a scenario's `events`."""
 
-    at: Annotated[float, Field(ge=0)]
+    at: Annotated[float, Field(ge=0)]  # seconds from when the goal is given
+    # A solid appears.
     box: Box | None = None
     cylinder: Cylinder | None = None
     sphere: Sphere | None = None
+    # The solid of this name moves straight `to` an x and a y, at `speed` in m/s.
     move: str | None = None
     to: tuple[Coordinate, Coordinate] | None = None
     speed: Annotated[float, Field(ge=0.001, le=10)] | None = None
+    # The solid of this name vanishes.
     remove: str | None = None
-    push: tuple[_Speed, _Speed, _Speed] | None = (
-        None  # a twist of the base that its wheels do not notice
-    )
+    # For `seconds`, the base gets a twist that its wheels do not notice, or sensors fall silent.
+    push: tuple[_Speed, _Speed, _Speed] | None = None
     gap: Literal["laser", "depth"] | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
 
     @model_validator(mode="after")
-    def _is_one_thing(self) -> "Event":
+    def _is_of_one_kind(self) -> "Event":
         given = {name for name, value in self if value is not None} - {"at"}
-        kinds = [kind for kind in _NEEDS if kind in given]
+        kinds = [kind for kind in _REQUIRED_KEYS if kind in given]
         if len(kinds) != 1:
-            raise ValueError(f"an event has exactly one of {', '.join(_NEEDS)}")
-        if given != {kinds[0], *_NEEDS[kinds[0]]}:
-            raise ValueError(
-                f"'{kinds[0]}' goes with {' and '.join(('at', *_NEEDS[kinds[0]]))}, and with no other key"
-            )
+            raise ValueError(f"an event has exactly one of {', '.join(_REQUIRED_KEYS)}")
+        kind = kinds[0]
+        if given != {kind, *_REQUIRED_KEYS[kind]}:
+            keys = " and ".join(("at", *_REQUIRED_KEYS[kind]))
+            raise ValueError(f"'{kind}' goes with {keys}, and with no other key")
         return self
 
-    def lasts_at(self, time: float) -> bool:
+    def is_active(self, time: float) -> bool:
+        """Whether a push or a gap is going on at `time`."""
         return self.at <= time < self.at + (self.seconds or 0)
 
 
 @dataclass(eq=False)
-class Thing:
-    """A solid that is there from `since` to `until`. Its centre runs straight between the rows (t, x, y) of `path`."""
+class DynamicSolid:
+    """A solid that exists from the time `since` to the time `until`, and may move meanwhile."""
 
     shape: Shape
     since: float
     until: float = math.inf
-    known_as: str = ""  # if the planner is told of it
-    path: FloatArray = field(init=False)
+    known_as: str = ""  # its name in the planner's scene, if the planner is told of it
+    path: FloatArray = field(init=False)  # (N, 3) t, x, y; its centre runs straight between these
 
     def __post_init__(self) -> None:
         self.path = np.array([[self.since, *self.shape.T_parent_shape[:2, 3]]])
 
-    def position(self, time: float) -> FloatArray:
-        """(3,) of its centre."""
-        x, y = (np.interp(time, self.path[:, 0], self.path[:, k]) for k in (1, 2))
-        return np.array([x, y, self.shape.T_parent_shape[2, 3]])
+    def exists_at(self, time: float) -> bool:
+        return self.since <= time < self.until
 
-    def set_off(self, time: float, to: tuple[float, float], speed: float) -> None:
-        here = self.position(time)[:2]
-        legs = [[time, *here], [time + math.dist(here, to) / speed, *to]]
-        self.path = np.vstack([self.path[self.path[:, 0] < time], legs])
+    def position(self, time: float) -> FloatArray:
+        """The (3,) position of its centre."""
+        times, xs, ys = self.path.T
+        z = self.shape.T_parent_shape[2, 3]
+        return np.array([np.interp(time, times, xs), np.interp(time, times, ys), z])
+
+    def start_moving(self, time: float, target: tuple[float, float], speed: float) -> None:
+        """From `time` on, go straight to the `target` at `speed`, in place of any earlier move."""
+        origin = self.position(time)[:2]
+        arrival = time + math.dist(origin, target) / speed
+        past = self.path[self.path[:, 0] < time]
+        self.path = np.vstack([past, [time, *origin], [arrival, *target]])
 
 
 class Timeline:
-    """What the events add up to at any time. The world's named solids are among its `things`."""
+    """The effect of a scenario's events at any time. Raises `InputError` for an impossible event.
+
+    `things` holds the world's named solids, and then those that events add.
+    """
 
     def __init__(self, world: World, events: Sequence[Event]) -> None:
-        self._lasting = [event for event in events if event.seconds]
-        there = {
-            name: Thing(shape, 0.0, known_as=name * (name in world.known))
+        self._lasting_events = [event for event in events if event.seconds]
+        present = {
+            name: DynamicSolid(shape, 0.0, known_as=name if name in world.known else "")
             for name, shape in world.named.items()
         }
-        self.things = list(there.values())
+        self.things = list(present.values())
+        # No event can refer to a known object without a name.
         self._always_known = {
-            name: shape for name, shape in world.known.items() if name not in there
+            name: shape for name, shape in world.known.items() if name not in present
         }
-        for index, event in sorted(enumerate(events), key=lambda pair: pair[1].at):
-            name = event.move if event.remove is None else event.remove
-            if solid := event.box or event.cylinder or event.sphere:
-                if solid.name in there:
-                    raise InputError(f"events.{index}: '{solid.name}' is there already")
-                self.things.append(
-                    Thing(
-                        solid.shape,
-                        event.at,
-                        known_as=(solid.name or f"event {index}") * solid.known,
-                    )
-                )
-                there |= {solid.name: self.things[-1]} if solid.name else {}
-            elif name is None:
-                continue
-            elif name not in there:
-                raise InputError(
-                    f"events.{index}: nothing named '{name}' is there by then; {choices(name, there)}"
-                )
-            elif event.to and event.speed:
-                if there[name].known_as:
-                    raise InputError(
-                        f"events.{index}: '{name}' is known exactly, so it cannot move"
-                    )
-                there[name].set_off(event.at, event.to, event.speed)
-            else:
-                there.pop(name).until = event.at
+        numbered_events = sorted(enumerate(events), key=lambda numbered: numbered[1].at)
+        for index, event in numbered_events:
+            self._apply(index, event, present)
 
-    def news(self, since: float, until: float) -> SceneChange:
-        """The known objects that come and go after one time, and up to another. They begin to after -inf."""
-        known = [thing for thing in self.things if thing.known_as]
-        add = {
-            thing.known_as: thing.shape
-            for thing in known
-            if since < thing.since <= until < thing.until
+    def scene_change(self, start: float, end: float) -> SceneChange:
+        """The known objects that appear and vanish after the time `start`, and up to `end`.
+
+        From a `start` of -inf, that includes those that are there from the beginning.
+        """
+        known = [solid for solid in self.things if solid.known_as]
+        added = {
+            solid.known_as: solid.shape
+            for solid in known
+            if solid.since > start and solid.exists_at(end)
         }
-        gone = [thing.known_as for thing in known if thing.since <= since < thing.until <= until]
-        return SceneChange(gone, add | (self._always_known if math.isinf(since) else {}))
+        removed = [
+            solid.known_as for solid in known if solid.exists_at(start) and solid.until <= end
+        ]
+        if math.isinf(start):
+            added |= self._always_known
+        return SceneChange(removed, added)
 
     def push(self, time: float) -> FloatArray:
-        """(3,) the twist that is forced on the base."""
-        return sum(
-            (np.array(e.push) for e in self._lasting if e.push and e.lasts_at(time)), np.zeros(3)
-        )
+        """The (3,) twist that is forced on the base."""
+        twist = np.zeros(3)
+        for event in self._lasting_events:
+            if event.push and event.is_active(time):
+                twist += event.push
+        return twist
 
     def is_silent(self, kind: str, time: float) -> bool:
         """Whether sensors of this kind give no readings."""
-        return any(event.gap == kind and event.lasts_at(time) for event in self._lasting)
+        return any(event.gap == kind and event.is_active(time) for event in self._lasting_events)
+
+    def _apply(self, index: int, event: Event, present: dict[str, DynamicSolid]) -> None:
+        """Add, move or remove a solid. `present` has the named ones that exist by then."""
+        if new := event.box or event.cylinder or event.sphere:
+            if new.name in present:
+                raise InputError(f"events.{index}: '{new.name}' is there already")
+            scene_name = new.name or f"event {index}"
+            solid = DynamicSolid(new.shape, event.at, known_as=scene_name if new.known else "")
+            self.things.append(solid)
+            if new.name:
+                present[new.name] = solid
+            return
+
+        name = event.move if event.remove is None else event.remove
+        if name is None:
+            return
+        if name not in present:
+            raise InputError(
+                f"events.{index}: nothing named '{name}' is there by then; {choices(name, present)}"
+            )
+        if event.to and event.speed:
+            if present[name].known_as:
+                raise InputError(f"events.{index}: '{name}' is known exactly, so it cannot move")
+            present[name].start_moving(event.at, event.to, event.speed)
+        else:
+            present.pop(name).until = event.at

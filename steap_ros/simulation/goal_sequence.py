@@ -1,4 +1,4 @@
-"""A scenario's goals, one after another, and what the planner is to be told on the way."""
+"""A scenario's goals, and the objects that the robot attaches and detaches between them."""
 
 from typing import NamedTuple
 
@@ -7,18 +7,20 @@ from steap_ros.mapping.world import Coordinate, Quaternion
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.scene import SceneChange
 
-Pose = tuple[Coordinate, Coordinate, Angle]
+Pose = tuple[Coordinate, Coordinate, Angle]  # x, y and yaw
 _Vector = tuple[Coordinate, Coordinate, Coordinate]
 
 
 class Stop(NamedTuple):
-    """A goal, and what changes hands before the robot sets off for it."""
+    """A goal, and what is attached or detached before the robot sets off for it."""
 
     goal: Goal
     grasp: SceneChange
 
 
 class ToolSection(Model):
+    """The `tool` of a goal: a position in the map frame, and perhaps an orientation."""
+
     position: _Vector
     quat: Quaternion | None = None
 
@@ -35,8 +37,8 @@ class GoalSection(Model):
     attach: str = ""
     detach: str = ""
 
-    @property
-    def stop(self) -> Stop:
+    def to_stop(self) -> Stop:
+        """The section in the types that the planner takes."""
         tool = (*self.tool.position, *(self.tool.quat or ())) if self.tool else None
         goal = Goal(self.base, tool, self.joints, self.waypoints, self.upright, self.up)
         return Stop(goal, SceneChange(detach=self.detach, attach=self.attach))

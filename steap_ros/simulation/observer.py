@@ -9,10 +9,10 @@ from steap_ros.simulation.sensors import WheelOdometry
 
 
 class Observer(Protocol):
-    """Times are simulated seconds."""
+    """Is told all that happens in a `Simulator`. Times and stamps are in simulated seconds."""
 
     def add_state(self, now: float, truth: FloatArray, wheels: WheelOdometry) -> None:
         """Called at each tick, with the true (dof,) configuration."""
 
     def add_reading(self, sensor: Sensor, reading: RangeReading) -> None:
-        """Called with each reading of the robot's sensors."""
+        """Called with each reading of one of the robot's sensors."""

@@ -1,4 +1,8 @@
-"""The paper's experiment: a fixed graph, one pose a state, no odometry, and blind motion between states."""
+"""The experiment of the STEAP paper.
+
+The graph has a fixed number of states, and there is one pose measurement at each. There is no
+wheel odometry, and the robot moves open loop from one state to the next.
+"""
 
 import itertools
 import math
@@ -22,23 +26,27 @@ from steap_ros.navigation.task import timings
 from steap_ros.planning import batch
 from steap_ros.planning.steap import Steap
 from steap_ros.settings import Settings
-from steap_ros.simulation.results.record import Record, Trail
+from steap_ros.simulation.results.record import Record, RunLog, first_plans_path
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import TICK, Simulator
 from steap_ros.trajectory.timing import state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
-LOOPS = {"steap": Steap, "slap": Slap, "open-loop": OpenLoop}
+_METHODS = {"steap": Steap, "slap": Slap, "open-loop": OpenLoop}
+_START_VARIANCE = 1e-8  # The start is known exactly.
 
 
 def first_plan(scenario: Scenario, world: Map, settings: Settings) -> batch.Plan:
-    """The plan that all methods start from. Its margin allows for a blind interval on an unknown floor."""
-    size, robot = scenario.file.graph, scenario.robot
-    interval = (
-        size.duration / (size.states - 1)
-        if size.duration and size.states
-        else state_spacing(robot.speed)
-    )
+    """The plan that all methods start from.
+
+    Its margin allows for the drift over one open-loop interval, before any drift has been measured.
+    """
+    robot = scenario.robot
+    size = scenario.file.graph
+    if size.duration and size.states:
+        interval = size.duration / (size.states - 1)
+    else:
+        interval = state_spacing(robot.speed)
     sigma = math.sqrt(DeadReckoning(np.zeros(3)).drift[0] * interval)
     return batch.plan(robot, world, scenario.start, scenario.goal, settings.planner, size, sigma)
 
@@ -47,69 +55,69 @@ class Observation(NamedTuple):
     """All that the controller learns at one state."""
 
     stamp: float
-    T_odom_base: FloatArray  # by dead reckoning
-    joints: FloatArray
-    drift: FloatArray  # see DeadReckoning.drift
-    pose: PoseMeasurement | None
+    T_odom_base: FloatArray  # (3,) by dead reckoning
+    joints: FloatArray  # (dof - 3,)
+    drift: FloatArray  # (3,) as `DeadReckoning.drift`
+    pose: PoseMeasurement | None  # None if localization failed or was not tried
 
 
 class Controller:
-    """One of the three methods, from a start that is known exactly."""
+    """Runs "steap", "slap" or "open-loop" on observations, from a start that is known exactly."""
 
     def __init__(
         self, scenario: Scenario, world: Map, settings: Settings, method: str, plan: batch.Plan
     ) -> None:
-        robot, start = scenario.robot, PoseMeasurement(0.0, scenario.start[:3], 1e-8 * np.eye(3))
-        self._odometry, self._joints = History(robot.angular[:3]), History(robot.angular[3:])
+        robot = scenario.robot
+        start = PoseMeasurement(0.0, scenario.start[:3], _START_VARIANCE * np.eye(3))
+        self._odometry = History(robot.angular[:3])
         self._odometry.add(0.0, np.zeros(3))
+        self._joints = History(robot.angular[3:])
         self._joints.add(0.0, scenario.start[3:])
         self.estimator = Estimator(
             robot, world, settings.planner, self._odometry, self._joints, start
         )
-        self._loop = LOOPS[method](self.estimator, plan)
-        self.step_ms: list[float] = []  # CPU time
+        self._loop = _METHODS[method](self.estimator, plan)
+        self.step_ms: list[float] = []  # the CPU time of each step
 
-    def step(self, seen: Observation) -> Trajectory:
-        """Add the measurements, update the graph, and read the plan."""
-        self._odometry.add(seen.stamp, seen.T_odom_base)
-        self._joints.add(seen.stamp, seen.joints)
-        began, estimator = time.process_time(), self.estimator
-        estimator.odometry_model.drift = seen.drift
-        if seen.pose:
-            self._loop.adapt_margin(
-                math.sqrt(
-                    estimator.position_sigma**2 + seen.drift[0] * (seen.stamp - estimator.stamp)
-                )
-            )
-            estimator.add_pose(seen.pose)
-        self._loop.update(seen.stamp)
+    def step(self, observation: Observation) -> Trajectory:
+        """Add the measurements, update the graph, and return the new plan."""
+        stamp = observation.stamp
+        estimator = self.estimator
+        self._odometry.add(stamp, observation.T_odom_base)
+        self._joints.add(stamp, observation.joints)
+        began = time.process_time()
+        estimator.odometry_model.drift = observation.drift
+        if observation.pose:
+            drift_variance = observation.drift[0] * (stamp - estimator.stamp)
+            self._loop.adapt_margin(math.sqrt(estimator.position_sigma**2 + drift_variance))
+            estimator.add_pose(observation.pose)
+        self._loop.update(stamp)
         plan = self._loop.plan
         self.step_ms.append(1000 * (time.process_time() - began))
         return plan
 
 
 class PaperRun:
-    """One run. Success is reaching the end of the last interval without contact, wherever that is."""
+    """One run. It succeeds if the last interval ends without contact, wherever the robot is."""
 
     def __init__(
         self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str
     ) -> None:
-        self._scenario, self._world, self._settings, self._method = (
-            scenario,
-            world,
-            settings,
-            method,
-        )
+        self._scenario = scenario
+        self._world = world
+        self._settings = settings
+        self._method = method
         self._simulator = Simulator(scenario, seed)
-        self._trail = Trail(scenario, seed, self._simulator.referee)
-        self._reckoning = DeadReckoning(scenario.start[:3])
+        self._log = RunLog(scenario, seed, self._simulator.referee)
+        self._dead_reckoning = DeadReckoning(scenario.start[:3])
         self._localizer = Localizer(scenario.robot, settings.localizer, world)
         self.observations: list[Observation] = []
         self.step_ms: list[float] = []
 
     def record(self, plan: batch.Plan | None = None) -> Record:
-        """Run from the given first plan, or make one."""
-        began, plan_ms = time.perf_counter(), []
+        """Run from the given first plan, or make one, and return what happened."""
+        began = time.perf_counter()
+        plan_ms = []
         try:
             if plan is None:
                 plan = first_plan(self._scenario, self._world, self._settings)
@@ -120,55 +128,58 @@ class PaperRun:
             claim = Outcome(error.reason, str(error))
         except np.linalg.LinAlgError as error:
             claim = Outcome(Reason.SOLVER_FAILED, f"the solver failed: {error}")
-        return self._trail.record(
-            claim, [plan.trajectory] if plan else [], timings(plan_ms, self.step_ms)
-        )
+        planned = first_plans_path([plan.trajectory] if plan else [])
+        return self._log.finish(claim, planned, timings(plan_ms, self.step_ms))
 
     def _drive(self, plan: batch.Plan) -> None:
+        """Move, measure and replan, once for each interval of the plan."""
         controller = Controller(self._scenario, self._world, self._settings, self._method, plan)
-        controller.estimator.on_forget, self.step_ms = self._trail.add_estimates, controller.step_ms
+        controller.estimator.on_forget = self._log.add_estimates
+        self.step_ms = controller.step_ms
         trajectory = plan.trajectory
-        for before, stamp in itertools.pairwise(plan.trajectory.times.tolist()):
-            self._execute(trajectory, before, stamp)
+        for start, end in itertools.pairwise(plan.trajectory.times.tolist()):
+            self._execute(trajectory, start, end)
             if self._simulator.referee.contact:
                 break
-            pose, reckoning = (
-                self._measure(stamp) if self._method != "open-loop" else None,
-                self._reckoning,
+            pose = None if self._method == "open-loop" else self._measure_pose(end)
+            observation = Observation(
+                stamp=end,
+                T_odom_base=self._dead_reckoning.T_odom_base,
+                joints=self._simulator.joints,
+                drift=self._dead_reckoning.drift,
+                pose=pose,
             )
-            self.observations.append(
-                Observation(
-                    stamp, reckoning.T_odom_base, self._simulator.joints, reckoning.drift, pose
-                )
-            )
-            trajectory = controller.step(self.observations[-1])
+            self.observations.append(observation)
+            trajectory = controller.step(observation)
         graph = controller.estimator.graph
-        self._trail.add_estimates(graph.times[: graph.now + 1], graph.states[: graph.now + 1])
+        self._log.add_estimates(graph.times[: graph.now + 1], graph.states[: graph.now + 1])
 
-    def _execute(self, trajectory: Trajectory, begin: float, end: float) -> None:
-        """Send the plan's velocities, within the speed limits, and look at nothing."""
-        robot, ticks = self._scenario.robot, math.ceil((end - begin) / TICK - 1e-9)
-        seconds = (end - begin) / ticks
-        velocities = trajectory.at(begin + seconds * (np.arange(ticks) + 0.5))[:, robot.dof :]
+    def _execute(self, trajectory: Trajectory, start: float, end: float) -> None:
+        """Send the plan's velocities between two times, within the speed limits and open loop."""
+        robot = self._scenario.robot
+        ticks = math.ceil((end - start) / TICK - 1e-9)
+        seconds = (end - start) / ticks
+        midpoints = start + seconds * (np.arange(ticks) + 0.5)
+        velocities = trajectory.at(midpoints)[:, robot.dof :]
         for command in np.clip(velocities, -robot.speed, robot.speed):
             self._simulator.command = command
             self._simulator.tick(seconds)
-            self._reckoning.drive(command[:3], seconds)
+            self._dead_reckoning.drive(command[:3], seconds)
 
-    def _measure(self, stamp: float) -> PoseMeasurement | None:
-        localizer, sensor = (
-            self._localizer,
-            min(self._scenario.sensors, key=lambda sensor: sensor.kind != "laser"),
-        )
-        localizer.odometry.add(stamp, self._reckoning.T_odom_base)
+    def _measure_pose(self, stamp: float) -> PoseMeasurement | None:
+        """Localize one reading, of a laser if there is one. Returns None if that fails."""
+        localizer = self._localizer
+        sensor = self._scenario.sensors_lasers_first[0]
+        T_odom_base = self._dead_reckoning.T_odom_base
+        localizer.odometry.add(stamp, T_odom_base)
         localizer.joints.add(stamp, self._simulator.joints)
         if not self.observations:  # The first reading comes after the first interval.
-            localizer.set_pose(se2.compose(self._scenario.start[:3], self._reckoning.T_odom_base))
-        localizer.drift = self._reckoning.drift
+            localizer.set_pose(se2.compose(self._scenario.start[:3], T_odom_base))
+        localizer.drift = self._dead_reckoning.drift
         try:
             pose = localizer.localize(stamp, sensor.frame, self._simulator.read(sensor).rays())
         except TaskError:
             return None
-        self._reckoning.add_pose(pose)
-        self._trail.add_measurement(stamp, pose.T_map_base)
+        self._dead_reckoning.add_pose(pose)
+        self._log.add_measurement(stamp, pose.T_map_base)
         return pose

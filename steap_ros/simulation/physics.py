@@ -1,4 +1,4 @@
-"""The simulated robot's true state."""
+"""The true state of the simulated robot and its world, in MuJoCo."""
 
 import math
 from collections.abc import Iterator, Sequence
@@ -11,136 +11,149 @@ from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
 from steap_ros.robot.model import Robot
 from steap_ros.robot.mujoco_geoms import placement
-from steap_ros.simulation.mujoco_model import BASE_JOINTS, build_scene, followers
+from steap_ros.simulation.mujoco_model import (
+    BASE_JOINTS,
+    LINK_PREFIX,
+    build_model,
+    mimic_joints,
+)
 
-_MAX_MOTION = 0.015  # of any point of the robot in one step, in metres
+_MAX_STEP_MOTION = 0.015  # metres that any point of the robot moves in one step
+_OUT_OF_THE_WORLD = (0, 0, -1e6)  # where a movable shape waits while it does not exist
+_GEOM_GROUPS = 6  # MuJoCo's mjNGROUP
 
 
 class Physics:
-    """Velocity-controlled base and joints among solid obstacles."""
+    """A velocity-controlled base and its joints, among solid obstacles.
+
+    The `movable` shapes are obstacles that can be moved later, by their index.
+    """
 
     def __init__(
         self, world: World, robot: Robot, configuration: FloatArray, movable: Sequence[Shape] = ()
     ) -> None:
-        self._world, self._movable = world, movable
+        self._world = world
+        self._movable = movable
         self._build(robot, configuration)
 
     def set_robot(self, robot: Robot) -> None:
-        """The same robot, with other things in its hand. The movable shapes have to be moved again."""
+        """Swap in the same robot with other objects in its hand. This resets the movable shapes."""
         self._build(robot, self.configuration)
 
     def _build(self, robot: Robot, configuration: FloatArray) -> None:
-        self.model = build_scene(self._world, robot, self._movable)
+        self.model = build_model(self._world, robot, self._movable)
         self.data = mujoco.MjData(self.model)
         self._lipschitz_bounds = robot.lipschitz_bounds
-        self._index = np.array(
-            [self.model.joint(name).qposadr[0] for name in (*BASE_JOINTS, *robot.joint_names)]
-        )
-        self._tied = [
-            (self.model.joint(name).qposadr[0], i, gain) for name, i, gain in followers(robot)
-        ]
+        names = (*BASE_JOINTS, *robot.joint_names)
+        # Where MuJoCo keeps each coordinate of a configuration.
+        self._addresses = np.array([self.model.joint(name).qposadr[0] for name in names])
+        self._mimic_joints = list(mimic_joints(robot))
         self.place(configuration)
 
     @property
     def configuration(self) -> FloatArray:
-        """(d,) with angles not wrapped."""
-        return self.data.qpos[self._index]
+        """The (dof,) configuration, with angles not wrapped."""
+        return self.data.qpos[self._addresses]
 
     @property
     def velocity(self) -> FloatArray:
-        """(d,) with the base's in the map frame."""
-        return self.data.qvel[self._index]
+        """The (dof,) velocity, with the base's in the map frame."""
+        return self.data.qvel[self._addresses]
 
     def place(self, configuration: FloatArray) -> None:
-        """Put the robot somewhere, at rest."""
-        self.data.qpos[self._index], self.data.qvel[:] = configuration, 0
-        for index, coordinate, gain in self._tied:
-            self.data.qpos[index] = gain * configuration[coordinate]
+        """Put the robot in a (dof,) configuration, at rest."""
+        self.data.qpos[self._addresses] = configuration
+        self.data.qvel[:] = 0
+        for joint in self._mimic_joints:
+            address = self.model.joint(joint.name).qposadr[0]
+            self.data.qpos[address] = joint.multiplier * configuration[joint.leader_index]
         mujoco.mj_step1(self.model, self.data)
 
-    def move_shape(self, index: int, position: FloatArray | None) -> None:
-        """Put one of the movable shapes at a (3,) position from the next step on, or out of the world."""
-        self.data.mocap_pos[index] = (0, 0, -1e6) if position is None else position
+    def set_shape_position(self, index: int, position: FloatArray | None) -> None:
+        """Put a movable shape at a (3,) position from the next step on. None takes it away."""
+        self.data.mocap_pos[index] = _OUT_OF_THE_WORLD if position is None else position
 
-    def turn_shape(self, index: int, T_map_shape: FloatArray) -> None:
-        """Give one of the movable shapes the orientation of a (4, 4) pose."""
+    def set_shape_orientation(self, index: int, T_map_shape: FloatArray) -> None:
+        """Give a movable shape the orientation of a (4, 4) pose."""
         self.data.mocap_quat[index] = placement(T_map_shape)["quat"]
 
     def advance(self, velocity: FloatArray, seconds: float) -> Iterator[None]:
-        """Drive with a (d,) body twist and joint speeds. Yields after each short step."""
-        fastest = np.maximum(np.abs(velocity), np.abs(self.velocity)) @ self._lipschitz_bounds
-        steps = max(1, math.ceil(fastest * seconds / _MAX_MOTION))
+        """Drive at a (dof,) `velocity`: the base's twist in its own frame, then joint speeds.
+
+        It yields after each step. The steps are so short that no thin obstacle is jumped over.
+        """
+        vx, vy, yaw_rate = velocity[:3]
+        max_speed = np.maximum(np.abs(velocity), np.abs(self.velocity)) @ self._lipschitz_bounds
+        steps = max(1, math.ceil(max_speed * seconds / _MAX_STEP_MOTION))
         self.model.opt.timestep = seconds / steps
         for _ in range(steps):
-            yaw = self.data.qpos[self._index[2]] + velocity[2] * seconds / steps / 2
-            cos, sin = math.cos(yaw), math.sin(yaw)
-            self.data.ctrl[:] = (
-                cos * velocity[0] - sin * velocity[1],
-                sin * velocity[0] + cos * velocity[1],
-                *velocity[2:],
-            )
+            midpoint_yaw = self.data.qpos[self._addresses[2]] + yaw_rate * seconds / steps / 2
+            cos, sin = math.cos(midpoint_yaw), math.sin(midpoint_yaw)
+            self.data.ctrl[:] = (cos * vx - sin * vy, sin * vx + cos * vy, *velocity[2:])
+            # In this order, so that the poses and the contacts are those of the new state.
             mujoco.mj_step2(self.model, self.data)
-            mujoco.mj_step1(
-                self.model, self.data
-            )  # Last, so that poses and contacts are those of the new state.
+            mujoco.mj_step1(self.model, self.data)
             yield
 
     def contact(self) -> str | None:
-        """What touches what, in words."""
-        for contact in self.data.contact if self.data.ncon else ():
+        """A description of what the robot touches and where, or None if it touches nothing."""
+        if not self.data.ncon:
+            return None
+        for contact in self.data.contact:
             if contact.dist <= 0:
-                names = [
-                    self.model.body(self.model.geom_bodyid[geom]).name for geom in contact.geom
-                ]
-                links = [name.removeprefix("link/") for name in names if name]
+                bodies = [self.model.body(self.model.geom_bodyid[geom]) for geom in contact.geom]
+                links = [body.name.removeprefix(LINK_PREFIX) for body in bodies if body.name]
+                parties = [*links, "an obstacle"][:2]
                 x, y, z = contact.pos
-                return f"{' touched '.join([*links, 'an obstacle'][:2])} at ({x:.2f}, {y:.2f}, {z:.2f})"
+                return f"{' touched '.join(parties)} at ({x:.2f}, {y:.2f}, {z:.2f})"
         return None
 
     def closing_speed(self) -> float:
-        """How fast the robot moves towards what it touches, in m/s: the most at any contact."""
-        speeds, jacobian = [0.0], np.empty((3, self.model.nv))
+        """The greatest speed at which the robot moves towards anything that it touches, in m/s."""
+        speeds = [0.0]
+        jacobian = np.empty((3, self.model.nv))
         for contact in self.data.contact:
-            for geom, sign in zip(
-                contact.geom, (1, -1), strict=True
-            ):  # The normal points from the first.
-                mujoco.mj_jac(
-                    self.model, self.data, jacobian, None, contact.pos, self.model.geom_bodyid[geom]
-                )
-                speeds.append(sign * float(contact.frame[:3] @ jacobian @ self.data.qvel))
+            normal = contact.frame[:3]  # It points from the first geom to the second.
+            for geom, sign in zip(contact.geom, (1, -1), strict=True):
+                body = self.model.geom_bodyid[geom]
+                mujoco.mj_jac(self.model, self.data, jacobian, None, contact.pos, body)
+                speeds.append(sign * float(normal @ jacobian @ self.data.qvel))
         return max(speeds)
 
     def T_map_link(self, link: str) -> FloatArray:
         """A link's (4, 4) pose."""
-        body, T = self.data.body(f"link/{link}"), np.eye(4)
-        T[:3, :3], T[:3, 3] = body.xmat.reshape(3, 3), body.xpos
-        return T
+        body = self.data.body(LINK_PREFIX + link)
+        T_map_link = np.eye(4)
+        T_map_link[:3, :3] = body.xmat.reshape(3, 3)
+        T_map_link[:3, 3] = body.xpos
+        return T_map_link
 
-    def cast(
+    def cast_rays(
         self,
         T_map_sensor: FloatArray,
         directions_sensor: FloatArray,
-        reach: float,
+        max_range: float,
         groups: tuple[int, ...],
     ) -> FloatArray:
-        """(N,) metres along (N, 3) unit rays to the shapes of some geom groups; inf for none."""
+        """The (N,) metres along (N, 3) unit rays to the shapes in the geom `groups`, or inf."""
         count = len(directions_sensor)
-        ranges, geoms = np.empty(count), np.empty(count, dtype=np.int32)
-        directions_map = (directions_sensor @ T_map_sensor[:3, :3].T).ravel()
-        visible = np.isin(np.arange(6), groups).astype(np.uint8)
         origin = T_map_sensor[:3, 3].copy()
+        directions_map = (directions_sensor @ T_map_sensor[:3, :3].T).ravel()
+        is_visible = np.isin(np.arange(_GEOM_GROUPS), groups).astype(np.uint8)
+        ranges = np.empty(count)
+        hit_geoms = np.empty(count, dtype=np.int32)
         mujoco.mj_multiRay(
             self.model,
             self.data,
             origin,
             directions_map,
-            visible,
-            True,
-            -1,
-            geoms,
+            is_visible,
+            True,  # Static geoms are hit too.
+            -1,  # No body is left out.
+            hit_geoms,
             ranges,
-            None,
+            None,  # No normals are wanted.
             count,
-            reach,
+            max_range,
         )
         return np.where(ranges < 0, math.inf, ranges)

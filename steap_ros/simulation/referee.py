@@ -1,7 +1,8 @@
-"""Judges a run from the true state alone. Nothing that it knows reaches the controller."""
+"""Scores a run from the true state alone. Nothing that the referee knows reaches the controller."""
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,134 +14,140 @@ from steap_ros.robot.model import Robot
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.scenario import Scenario
 
-_AT_REST = 0.01  # metres or radians a second
+_REST_SPEED = 0.01  # m/s or rad/s; anything slower is at rest
 
 
 @dataclass(frozen=True)
 class RefereeVerdict:
+    """How a run really ended, and how far the base or the tool then was from its goal."""
+
     outcome: Outcome
     goal_error_m: float
     goal_error_rad: float
-    joint_error_rad: float
-    tilt_rad: float | None
+    joint_error_rad: float  # the largest of any joint
+    tilt_rad: float | None  # the tool's largest, if a goal asked to keep it upright
 
     @property
     def success(self) -> bool:
         return self.outcome.reason in (Reason.ARRIVED, Reason.FINISHED)
 
 
+class _GoalErrors(NamedTuple):
+    position: float  # metres, of the base or the tool
+    orientation: float  # radians, of the same
+    joints: float  # the largest of any joint
+
+
 class Referee:
-    """Watches for contact between the robot's and the world's own shapes, and records the true path."""
+    """Watches for contact between the exact shapes, and records the robot's true path."""
 
     def __init__(self, scenario: Scenario, physics: Physics) -> None:
-        self._scenario, self._physics = scenario, physics
-        self.contact: str | None = None
-        self.drove_into_it = False  # If not, the thing came to the robot.
-        self.most_tilt: float | None = None  # in radians, on the way to goals with `upright`
+        self._scenario = scenario
+        self._physics = physics
+        self.contact: str | None = None  # a description of the first contact
+        self.drove_into_it = False  # If not, the obstacle came to the robot.
+        self._goal = scenario.stops[0].goal
+        self._start = scenario.start
         self._rows: list[FloatArray] | None = None
-        self._goal, self._start = scenario.stops[0].goal, scenario.start
+        # On the way to a goal with `upright`: the axis of the tool that has to point up.
         self._up_tool: FloatArray | None = None
-        self._spilt = False
+        self._max_tilt: float | None = None  # radians
+        self._has_exceeded_tilt = False
 
     @property
     def truth(self) -> FloatArray:
-        """(N, 1 + d): the time, then the configuration."""
+        """The recorded (N, 1 + dof) rows of a time and the true configuration."""
         return np.array(self._rows)
 
     @property
     def T_map_base(self) -> FloatArray:
-        """(3,) where the robot really is."""
+        """The base's true (3,) pose."""
         return self._physics.configuration[:3]
 
-    def expect(self, goal: Goal, robot: Robot) -> None:
-        """The `robot`, with what it really holds, now sets off for this goal."""
-        self._goal, self._start = goal, self._physics.configuration
-        self._up_tool = (
-            goal.up_tool(robot, self._physics.T_map_link(robot.tool)) if goal.upright else None
-        )
+    def set_goal(self, goal: Goal, robot: Robot) -> None:
+        """Note that the `robot`, with what it really holds, now sets off for this goal."""
+        self._goal = goal
+        self._start = self._physics.configuration
+        self._up_tool = None
+        if goal.upright:
+            self._up_tool = goal.up_tool(robot, self._physics.T_map_link(robot.tool))
 
-    def watch(self) -> None:
-        """Call after every step of the physics."""
+    def check(self) -> None:
+        """Look for contact and for a tilted tool. Call it after every step of the physics."""
         if self._up_tool is not None and self._goal.upright:
-            tilt = math.acos(
-                np.clip(
-                    self._physics.T_map_link(self._scenario.robot.tool)[2, :3] @ self._up_tool,
-                    -1,
-                    1,
-                )
-            )
-            self.most_tilt, self._spilt = (
-                max(self.most_tilt or 0.0, tilt),
-                self._spilt or tilt > self._goal.upright,
-            )
+            T_map_tool = self._physics.T_map_link(self._scenario.robot.tool)
+            tilt = math.acos(np.clip(T_map_tool[2, :3] @ self._up_tool, -1, 1))
+            self._max_tilt = max(self._max_tilt or 0.0, tilt)
+            if tilt > self._goal.upright:
+                self._has_exceeded_tilt = True
         if self.contact is None and (contact := self._physics.contact()):
             speed = self._physics.closing_speed()
-            self.drove_into_it = speed > _AT_REST
-            how = (
-                f"moving towards it at {speed:.2f} m/s"
-                if self.drove_into_it
-                else "not moving towards it"
-            )
-            self.contact = f"{contact}, {how}"
+            self.drove_into_it = speed > _REST_SPEED
+            if self.drove_into_it:
+                self.contact = f"{contact}, moving towards it at {speed:.2f} m/s"
+            else:
+                self.contact = f"{contact}, not moving towards it"
 
     def start_recording(self, time: float) -> None:
+        """Begin `truth` anew, with the present configuration."""
         self._rows = []
         self.record(time)
 
     def stop_recording(self) -> None:
+        """Discard `truth`, and add no more to it."""
         self._rows = None
 
     def record(self, time: float) -> None:
+        """Add the present configuration to `truth`, if that is being recorded."""
         if self._rows is not None:
             self._rows.append(np.append(time, self._physics.configuration))
 
     def rule(self, claim: Outcome, goal: FloatArray | None = None) -> RefereeVerdict:
-        """Hold what the controller says against the truth, for a (d,) goal or else the one that is expected."""
-        errors = *self._errors(goal), self.most_tilt
-        where = f"{100 * errors[0]:.1f} cm and {math.degrees(errors[1]):.1f} deg from the goal"
-        if claim.reason is Reason.START_IN_COLLISION:
-            return RefereeVerdict(claim, *errors)
-        if self.contact:
-            return RefereeVerdict(Outcome(Reason.CONTACT, self.contact), *errors)
-        if self._spilt and self.most_tilt:
-            return RefereeVerdict(
-                Outcome(
-                    Reason.TILTED, f"the tool tilted by {math.degrees(self.most_tilt):.1f} deg"
-                ),
-                *errors,
-            )
-        if claim.reason is Reason.FINISHED:
-            return RefereeVerdict(
-                Outcome(claim.reason, f"the last interval ended {where}, without contact"), *errors
-            )
-        if claim.reason is not Reason.ARRIVED:
-            return RefereeVerdict(claim, *errors)
-        if np.abs(self._physics.velocity).max() > _AT_REST:
-            return RefereeVerdict(
-                Outcome(
-                    Reason.MISSED_GOAL, "the planner claimed arrival while the robot was moving"
-                ),
-                *errors,
-            )
-        if max(errors[:3]) > self._scenario.file.tolerance:
-            message = (
-                f"the planner claimed arrival {where}, with joints off by up to {errors[2]:.3f}"
-            )
-            return RefereeVerdict(Outcome(Reason.MISSED_GOAL, message), *errors)
-        what = "robot" if goal is not None or self._goal.tool is None else "tool"
-        return RefereeVerdict(
-            Outcome(Reason.ARRIVED, f"the referee saw the {what} stop {where}, without contact"),
-            *errors,
-        )
+        """Check the outcome that the planner claims against the truth.
 
-    def _errors(self, goal: FloatArray | None) -> tuple[float, float, float]:
-        """Of the position and the orientation, of the base or the tool; and the largest of a joint."""
-        robot, here, expected = self._scenario.robot, self._physics.configuration, self._goal
-        wanted = robot.with_joints(here, expected.joints) if goal is None else goal
+        The goal is the (dof,) configuration `goal`, or else the one from `set_goal`.
+        """
+        errors = self._goal_errors(goal)
+        is_tool_goal = goal is None and self._goal.tool is not None
+        outcome = self._true_outcome(claim, errors, "tool" if is_tool_goal else "robot")
+        return RefereeVerdict(outcome, *errors, self._max_tilt)
+
+    def _true_outcome(self, claim: Outcome, errors: _GoalErrors, subject: str) -> Outcome:
+        degrees = math.degrees(errors.orientation)
+        where = f"{100 * errors.position:.1f} cm and {degrees:.1f} deg from the goal"
+        if claim.reason is Reason.START_IN_COLLISION:
+            return claim
+        if self.contact:
+            return Outcome(Reason.CONTACT, self.contact)
+        if self._has_exceeded_tilt and self._max_tilt:
+            message = f"the tool tilted by {math.degrees(self._max_tilt):.1f} deg"
+            return Outcome(Reason.TILTED, message)
+        if claim.reason is Reason.FINISHED:
+            return Outcome(Reason.FINISHED, f"the last interval ended {where}, without contact")
+        if claim.reason is not Reason.ARRIVED:
+            return claim
+        if np.abs(self._physics.velocity).max() > _REST_SPEED:
+            message = "the planner claimed arrival while the robot was moving"
+            return Outcome(Reason.MISSED_GOAL, message)
+        if max(errors) > self._scenario.file.tolerance:
+            message = (
+                f"the planner claimed arrival {where}, with joints off by up to {errors.joints:.3f}"
+            )
+            return Outcome(Reason.MISSED_GOAL, message)
+        message = f"the referee saw the {subject} stop {where}, without contact"
+        return Outcome(Reason.ARRIVED, message)
+
+    def _goal_errors(self, goal: FloatArray | None) -> _GoalErrors:
+        robot = self._scenario.robot
+        actual = self._physics.configuration
         if goal is None:
-            wanted[:3] = self._start[:3] if expected.base is None else expected.base
-        error = np.abs(robot.difference(wanted, here))
-        joints = float(error[3:].max(initial=0.0))
-        if goal is None and expected.tool is not None:
-            return *expected.tool_errors(self._physics.T_map_link(robot.tool)), joints
-        return math.hypot(error[0], error[1]), float(error[2]), joints
+            target = robot.with_joints(actual, self._goal.joints)
+            target[:3] = self._start[:3] if self._goal.base is None else self._goal.base
+        else:
+            target = goal
+        error = np.abs(robot.difference(target, actual))
+        joint_error = float(error[3:].max(initial=0.0))
+        if goal is None and self._goal.tool is not None:
+            position, orientation = self._goal.tool_errors(self._physics.T_map_link(robot.tool))
+            return _GoalErrors(position, orientation, joint_error)
+        return _GoalErrors(math.hypot(error[0], error[1]), float(error[2]), joint_error)

@@ -1,4 +1,4 @@
-"""Scenario files: a robot, a world, a start and a goal. docs/files.md describes them."""
+"""Scenario files: a robot, a world, a start and goals. docs/files.md describes them."""
 
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -24,17 +24,27 @@ from steap_ros.trajectory.timing import GraphSize
 
 
 class Start(Model):
+    """The `start` of a scenario file. Joints that are left out are at the robot's home."""
+
     base: Pose | None = None
     joints: dict[str, float] = {}
 
 
 class Noise(Model):
-    n_dyn: Annotated[float, Field(ge=0, le=5)] = 0.0  # on the base's velocity, m/s
-    n_cam: Annotated[float, Field(ge=0, le=5)] = 0.0  # on inverse range, 1/m
-    hold: Annotated[float, Field(ge=0.01)] = 1.0  # between draws of n_dyn, s
+    """The `noise` of a scenario file, under the names of the STEAP paper."""
+
+    n_dyn: Annotated[float, Field(ge=0, le=5)] = 0.0  # the bound on the base's velocity error, m/s
+    n_cam: Annotated[float, Field(ge=0, le=5)] = 0.0  # standard deviation of inverse range, 1/m
+    hold: Annotated[float, Field(ge=0.01)] = 1.0  # seconds between draws of the velocity error
+
+    def draw_disturbance(self, rng: np.random.Generator) -> FloatArray:
+        """A uniformly random (3,) error of the base's twist. That in yaw is a quarter as large."""
+        return self.n_dyn * rng.uniform(-1, 1, 3) * [1, 1, 0.25]
 
 
 class ScenarioFile(Model):
+    """The content of a scenario file."""
+
     format: Literal[1] = 1
     robot: str
     world: WorldSection
@@ -51,7 +61,7 @@ class ScenarioFile(Model):
 
 @dataclass(frozen=True, eq=False)
 class Scenario:
-    """A scenario file with all that it names loaded."""
+    """A scenario file, with all that it names loaded."""
 
     path: Path
     file: ScenarioFile
@@ -59,67 +69,72 @@ class Scenario:
     robot: Robot
     world: World
     timeline: Timeline
-    start: FloatArray  # (d,)
-    stops: list[Stop]
+    start: FloatArray  # (dof,)
+    stops: list[Stop]  # `goal`, and then those under `then`
 
     @property
     def sensors(self) -> list[Sensor]:
+        """Those of the robot's sensors that the scenario turns on."""
         return [
             sensor for sensor in self.robot.description.sensors if sensor.kind in self.file.sensors
         ]
 
     @property
+    def sensors_lasers_first(self) -> list[Sensor]:
+        """The same, in the order in which they are preferred for localization."""
+        return sorted(self.sensors, key=lambda sensor: sensor.kind != "laser")
+
+    @property
     def goal(self) -> FloatArray:
-        """(d,) for what takes only one goal, and a plain one."""
-        (goal, grasp), *more = self.stops
-        if more or grasp or goal.tool is not None or goal.upright or goal.waypoints:
+        """The only goal as a (dof,) configuration. Raises `InputError` if there is more to it."""
+        (goal, grasp), *later = self.stops
+        if later or grasp or goal.tool is not None or goal.upright or goal.waypoints:
             raise InputError(f"{self.path}: this takes a single goal with only a base and joints")
         return goal.configuration(self.robot, self.start)
 
     @property
-    def places(self) -> FloatArray:
-        """(N, 2) the start, and roughly where each goal is."""
-        return np.array(_places(self.start, self.stops))
+    def key_positions(self) -> FloatArray:
+        """The (N, 2) positions of the start, the waypoints and, roughly, the goals."""
+        return np.array(_key_positions(self.start, self.stops))
 
     def known_map(self) -> Map:
-        """The world's map. A fixed base does not localize, so it needs no known object on that."""
-        return (self.world.without_known() if self.robot.is_fixed else self.world).to_map(
-            self.robot.height + HEADROOM
-        )
+        """The exact map of the world.
+
+        A fixed base does not localize, so its map leaves out the known objects.
+        """
+        world = self.world.without_known() if self.robot.is_fixed else self.world
+        return world.to_map(self.robot.height + HEADROOM)
 
     def exactly_known(self) -> tuple[Map, Scene]:
-        """For planning alone. Unless there are too many, all solids are known objects instead of cells."""
-        world, all_known = self.world, len(self.file.world.solids) <= MAX_OBJECTS
-        world = (
-            World.load(self.file.world, self.path.parent, list(self.places), True)
-            if all_known
-            else world
-        )
+        """A map and a scene for planning alone.
+
+        Unless there are too many, all solids are known objects in the scene instead of cells.
+        """
+        world = self.world
+        if len(self.file.world.solids) <= MAX_OBJECTS:
+            world = World.load(self.file.world, self.path.parent, list(self.key_positions), True)
         return world.without_known().to_map(self.robot.height + HEADROOM), Scene(world.known)
 
 
 def load_scenario(name: str | Path, robot_name: str | None = None) -> Scenario:
-    """Load a shipped scenario by name, or a file by path; with another robot, if one is named."""
+    """Load a shipped scenario by name, or a file by path. `robot_name` replaces its robot."""
     path = resources.find("scenario", name, "worlds")
     return build_scenario(read_yaml(path), path, robot_name)
 
 
 def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None = None) -> Scenario:
-    """From what a file at `path` would hold."""
+    """Make a scenario from what a file at `path` would hold. Raises `InputError` if it is wrong."""
     file = validate(ScenarioFile, content, path)
     try:
         robot_path = find_robot(robot_name) if robot_name else find_robot(file.robot, path.parent)
         robot = load_robot(robot_path)
-        start = _start(robot, file.start)
-        stops = _stops(robot, start, file)
+        start = _start_configuration(robot, file.start)
+        stops = _checked_stops(robot, start, file)
         if file.mapping == "survey" and file.world.room is None:
             raise InputError("mapping: survey needs a world.room to survey")
-        world = World.load(
-            file.world,
-            path.parent,
-            _places(start, stops),
-            robot.is_fixed and len(file.world.solids) <= MAX_OBJECTS,
-        )
+        are_all_solids_known = robot.is_fixed and len(file.world.solids) <= MAX_OBJECTS
+        positions = _key_positions(start, stops)
+        world = World.load(file.world, path.parent, positions, are_all_solids_known)
         timeline = Timeline(world, file.events)
         _check_grasps(robot, world, stops)
     except InputError as error:
@@ -127,55 +142,55 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
     return Scenario(path, file, robot_path, robot, world, timeline, start, stops)
 
 
-def _start(robot: Robot, section: Start) -> FloatArray:
+def _start_configuration(robot: Robot, section: Start) -> FloatArray:
     if section.base is None and not robot.is_fixed:
         raise InputError("start.base: missing")
     try:
-        return np.append(
-            section.base or np.zeros(3), robot.with_joints(robot.home, section.joints)[3:]
-        )
+        joints = robot.with_joints(robot.home, section.joints)[3:]
     except InputError as error:
         raise InputError(f"start.joints: {error}") from None
+    return np.append(section.base or np.zeros(3), joints)
 
 
-def _stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[Stop]:
-    stops = [section.stop for section in (file.goal, *file.then)]
+def _checked_stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[Stop]:
+    stops = [section.to_stop() for section in (file.goal, *file.then)]
     for index, (goal, _) in enumerate(stops):
-        place = f"then.{index - 1}" if index else "goal"
+        key = f"then.{index - 1}" if index else "goal"
         try:
             robot.with_joints(robot.home, goal.joints)
         except InputError as error:
-            raise InputError(f"{place}.joints: {error}") from None
+            raise InputError(f"{key}.joints: {error}") from None
         try:
             goal.check(robot)
         except InputError as error:
-            raise InputError(f"{place}: {error}") from None
-    if (
-        first := stops[0].goal
-    ).tool is None:  # The referee then holds the joints that are left out to their start.
+            raise InputError(f"{key}: {error}") from None
+    first = stops[0].goal
+    if first.tool is None:
+        # Name every joint, so that the referee holds those that were left out to their start.
         joints = dict(zip(robot.joint_names, start[3:].tolist(), strict=True)) | dict(first.joints)
         stops[0] = stops[0]._replace(goal=replace(first, joints=joints))
     return stops
 
 
-def _places(start: FloatArray, stops: list[Stop]) -> list[FloatArray]:
+def _key_positions(start: FloatArray, stops: list[Stop]) -> list[FloatArray]:
     waypoints = [np.asarray(pose)[:2] for goal, _ in stops for pose in goal.waypoints]
-    return [start[:2], *waypoints, *(goal.place for goal, _ in stops if goal.place is not None)]
+    goals = [goal.place for goal, _ in stops if goal.place is not None]
+    return [start[:2], *waypoints, *goals]
 
 
 def _check_grasps(robot: Robot, world: World, stops: list[Stop]) -> None:
+    """Rehearse each attach and detach, and raise `InputError` if one cannot be done."""
     scene = Scene({name: shape for name, shape in world.known.items() if name in world.named})
     for _, grasp in stops:
-        if grasp:
-            robot.T_map_link(robot.tool, robot.home)
-            try:
-                scene = scene.changed(
-                    grasp,
-                    scene.objects[grasp.attach].T_parent_shape
-                    if grasp.attach in scene.objects
-                    else np.eye(4),
-                )
-            except InputError as error:
-                raise InputError(
-                    f"{error}. Only a solid of the world with a name and 'known: true' can be held"
-                ) from None
+        if not grasp:
+            continue
+        robot.T_map_link(robot.tool, robot.home)  # This raises if the robot has no tool.
+        # The tool's true pose is not known yet, so take it to be at the object.
+        target = scene.objects.get(grasp.attach)
+        T_map_tool = np.eye(4) if target is None else target.T_parent_shape
+        try:
+            scene = scene.changed(grasp, T_map_tool)
+        except InputError as error:
+            raise InputError(
+                f"{error}. Only a solid of the world with a name and 'known: true' can be held"
+            ) from None

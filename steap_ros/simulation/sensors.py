@@ -3,38 +3,49 @@
 import math
 
 import numpy as np
+from numpy.typing import NDArray
 
 from steap_ros.arrays import FloatArray
+from steap_ros.errors import InputError
 from steap_ros.geometry import se2
 from steap_ros.messages.intrinsics import Intrinsics
-from steap_ros.messages.rays import pixel_directions
+from steap_ros.messages.rays import beam_directions, pixel_directions
 from steap_ros.messages.readings import DepthImage, RangeReading, Scan
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.physics import Physics
 
-_SCALE_ERROR = 0.02
-_YAW_DRIFT = 0.01  # radians a metre
-_WALK = 0.005  # metres or radians, after one of either
+_FULL_CIRCLE = 6.28  # radians, as a robot file may round it
+# Noise can bring a surface from beyond the maximum range into it, so rays are cast this many
+# standard deviations further, but never beyond the inverse of the second number.
+_NOISE_SIGMAS = 4
+_MIN_INVERSE_RANGE = 0.02  # 1/m
+
+_ODOMETRY_SCALE_ERROR = 0.02
+_ODOMETRY_YAW_DRIFT = 0.01  # radians a metre
+_ODOMETRY_RANDOM_WALK = 0.005  # metres or radians, after one of either
 
 
 def beam_angles(sensor: Sensor) -> FloatArray:
-    """(width,) radians. A full circle does not repeat its first beam."""
-    return np.linspace(-sensor.fov / 2, sensor.fov / 2, sensor.width, endpoint=sensor.fov < 6.28)
+    """A laser's (width,) angles in radians. A full circle does not repeat its first beam."""
+    half_fov = sensor.fov / 2
+    return np.linspace(-half_fov, half_fov, sensor.width, endpoint=sensor.fov < _FULL_CIRCLE)
 
 
 def intrinsics(sensor: Sensor) -> Intrinsics:
-    """fx, fy, cx, cy in pixels."""
-    focal = sensor.width / 2 / math.tan(sensor.fov / 2)
-    return Intrinsics(focal, focal, (sensor.width - 1) / 2, (sensor.height - 1) / 2)
+    """A depth camera's intrinsics, with square pixels and the principal point in the middle."""
+    focal_length = sensor.width / 2 / math.tan(sensor.fov / 2)
+    return Intrinsics(focal_length, focal_length, (sensor.width - 1) / 2, (sensor.height - 1) / 2)
 
 
-def make_reading(sensor: Sensor, stamp: float, values: FloatArray) -> RangeReading:
-    """From (width,) ranges or (height, width) depths in metres: inf for too far, -inf for too near."""
-    if sensor.kind == "laser":
-        return RangeReading.of(
-            stamp, sensor.frame, Scan(values, beam_angles(sensor), *sensor.range)
-        )
-    return RangeReading.of(stamp, sensor.frame, DepthImage(values, intrinsics(sensor)))
+def make_reading(sensor: Sensor, stamp: float, values: NDArray[np.number]) -> RangeReading:
+    """The reading of a laser's (width,) ranges or a camera's (height, width) depths, in metres.
+
+    A value is inf where the surface is too far, and -inf where it is too near.
+    """
+    measured = values.astype(np.float32, copy=False)
+    if sensor.kind == "depth":
+        return RangeReading.of(stamp, sensor.frame, DepthImage(measured, intrinsics(sensor)))
+    return RangeReading.of(stamp, sensor.frame, Scan(measured, beam_angles(sensor), *sensor.range))
 
 
 def read(
@@ -46,42 +57,74 @@ def read(
     rng: np.random.Generator,
     stamp: float = 0.0,
 ) -> RangeReading:
-    """Cast the sensor's rays, and add Gaussian noise of `n_cam` per metre to their inverse ranges."""
+    """Cast the sensor's rays at the geom `groups`, with noise of `n_cam` 1/m on inverse range."""
     if sensor.kind == "laser":
-        angles = beam_angles(sensor)
-        directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+        directions = beam_directions(beam_angles(sensor))
     else:
         directions = pixel_directions((sensor.height, sensor.width), intrinsics(sensor))
-    near, far = sensor.range
-    ranges = physics.cast(T_map_sensor, directions, 1 / max(1 / far - 4 * n_cam, 0.02), groups)
-    inverse = 1 / np.maximum(ranges, 1e-6) + rng.normal(0, n_cam, len(ranges))
-    values = np.where(inverse >= 1 / far, 1 / np.maximum(inverse, 1 / far), math.inf)
-    values[values < near] = -math.inf
+    _, range_max = sensor.range
+    cast_range = 1 / max(1 / range_max - _NOISE_SIGMAS * n_cam, _MIN_INVERSE_RANGE)
+    true_ranges = physics.cast_rays(T_map_sensor, directions, cast_range, groups)
+    values = _measure_ranges(sensor, 1 / np.maximum(true_ranges, 1e-6), n_cam, rng)
     if sensor.kind == "depth":
         values = (values * directions[:, 2]).reshape(sensor.height, sensor.width)
-    return make_reading(sensor, stamp, values.astype(np.float32))
+    return make_reading(sensor, stamp, values)
+
+
+def noisy_reading(
+    sensor: Sensor,
+    stamp: float,
+    exact_values: NDArray[np.number],
+    n_cam: float,
+    rng: np.random.Generator,
+) -> RangeReading:
+    """Give Gazebo's exact ranges or depths the same noise and range limits as `read` applies."""
+    cosines = np.ones(sensor.width)  # each ray's value over its range
+    if sensor.kind == "depth":
+        shape = (sensor.height, sensor.width)
+        cosines = pixel_directions(shape, intrinsics(sensor))[:, 2].reshape(shape)
+    if exact_values.shape != cosines.shape:
+        raise InputError(
+            f"Gazebo's sensor has the shape {exact_values.shape}, "
+            f"but the robot file's has {cosines.shape}"
+        )
+    hit = np.isfinite(exact_values) & (exact_values > 0)
+    ranges = _measure_ranges(sensor, cosines / np.where(hit, exact_values, 1.0), n_cam, rng)
+    return make_reading(sensor, stamp, np.where(hit, ranges * cosines, exact_values))
+
+
+def _measure_ranges(
+    sensor: Sensor, inverse_ranges: FloatArray, n_cam: float, rng: np.random.Generator
+) -> FloatArray:
+    """The ranges after Gaussian noise on their inverses: inf if too far, and -inf if too near."""
+    range_min, range_max = sensor.range
+    noisy = inverse_ranges + rng.normal(0, n_cam, inverse_ranges.shape)
+    ranges = np.where(noisy >= 1 / range_max, 1 / np.maximum(noisy, 1 / range_max), math.inf)
+    ranges[ranges < range_min] = -math.inf
+    return ranges
 
 
 class WheelOdometry:
-    """Starts at zero. Each axis is 2% too long or too short, the heading drifts, and all of it wanders."""
+    """Odometry that starts at zero, with the errors of real wheels.
+
+    Each axis is 2% too long or too short, the heading drifts, and a random walk is added.
+    """
 
     def __init__(self, T_map_base: FloatArray, rng: np.random.Generator) -> None:
         self.T_odom_base = np.zeros(3)
-        self.twist = np.zeros(3)
-        self._T_map_base, self._rng = T_map_base, rng
-        self._scale = 1 + _SCALE_ERROR * rng.choice((-1, 1), 3)
-        self._drift = _YAW_DRIFT * rng.choice((-1, 1))
+        self.twist = np.zeros(3)  # in the base's frame
+        self._T_map_base = T_map_base
+        self._rng = rng
+        self._scale = 1 + _ODOMETRY_SCALE_ERROR * rng.choice((-1, 1), 3)
+        self._yaw_drift = _ODOMETRY_YAW_DRIFT * rng.choice((-1, 1))
 
-    def update(self, T_map_base: FloatArray, seconds: float, slid: FloatArray) -> None:
-        """Follow the true pose over `seconds`, but for the (3,) motion that the base `slid`."""
-        motion = se2.between(self._T_map_base, T_map_base) - slid
-        distance = math.hypot(motion[0], motion[1])
-        motion = motion * self._scale + self._rng.normal(
-            0, _WALK * math.sqrt(distance + abs(motion[2])), 3
-        )
-        motion[2] += self._drift * distance
-        self._T_map_base, self.T_odom_base, self.twist = (
-            T_map_base,
-            se2.compose(self.T_odom_base, motion),
-            motion / seconds,
-        )
+    def update(self, T_map_base: FloatArray, seconds: float, slip: FloatArray) -> None:
+        """Follow the base to its true (3,) pose. The wheels do not notice the (3,) `slip`."""
+        rolled = se2.between(self._T_map_base, T_map_base) - slip
+        distance = math.hypot(rolled[0], rolled[1])
+        sigma = _ODOMETRY_RANDOM_WALK * math.sqrt(distance + abs(rolled[2]))
+        measured = rolled * self._scale + self._rng.normal(0, sigma, 3)
+        measured[2] += self._yaw_drift * distance
+        self._T_map_base = T_map_base
+        self.T_odom_base = se2.compose(self.T_odom_base, measured)
+        self.twist = measured / seconds

@@ -1,4 +1,4 @@
-"""The simulated robot: commands go in, and noisy measurements come out."""
+"""The simulated robot: velocity commands go in, and noisy measurements come out."""
 
 import math
 from dataclasses import replace
@@ -13,143 +13,155 @@ from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation import sensors, survey
 from steap_ros.simulation.goal_sequence import Stop
-from steap_ros.simulation.mujoco_model import ARM, WORLD
+from steap_ros.simulation.mujoco_model import ARM, WORLD, is_on_arm
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.referee import Referee
 from steap_ros.simulation.scenario import Scenario
 
 TICK = 0.02  # seconds
-_RESTING = (
-    0.003  # A held object is smaller by this, in metres, so that standing on a table is no contact.
-)
+# A held object is this much smaller on each side, so that standing on a table is no contact.
+_HELD_SHRINKAGE = 0.003  # metres
 
 
 class Simulator:
-    """Like a real driver, it keeps the last command for ever."""
+    """Plays a scenario. Set `command`, call `tick`, and read `odometry`, `joints` and `read`.
+
+    Like a real robot's driver, it keeps the last command for ever.
+    """
 
     def __init__(self, scenario: Scenario, seed: int) -> None:
-        self._scenario, self._noise = scenario, scenario.file.noise
-        self._timeline = timeline = scenario.timeline
+        self._scenario = scenario
+        self._noise = scenario.file.noise
+        self._timeline = scenario.timeline
         # Separate streams, so that how often one is drawn from does not change another.
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
-        self._physics = Physics(
-            scenario.world, scenario.robot, scenario.start, [t.shape for t in timeline.things]
-        )
-        self.time, self._ticks = 0.0, 0
-        self.events_from = 0.0  # the time at which the scenario's events begin
+        self.time = 0.0  # seconds
+        self._ticks = 0
+        self.events_start = 0.0  # the time from which the scenario's events count
+        self._scene_reported_until = -math.inf  # in the events' time
         self._held: dict[str, Shape] = {}  # in the tool's frame
-        self._put_down: dict[str, Shape] = {}
-        self._told_until = -math.inf
-        self._move_things(0.0)
-        self._physics.place(scenario.start)
-        self._disturbance, self._next_draw = np.zeros(3), 0.0
+        self._put_down: dict[str, Shape] = {}  # in the map frame
+        self._disturbance = np.zeros(3)  # the error of the base's twist
+        self._next_disturbance_time = 0.0
+
+        movable = [solid.shape for solid in self._timeline.things]
+        self._physics = Physics(scenario.world, scenario.robot, scenario.start, movable)
+        self._move_solids(0.0)
+        self._physics.place(scenario.start)  # This brings the contacts up to date.
+
         self.command = np.zeros(scenario.robot.dof)  # the base's twist and the joints' speeds
         self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
         self.observer: Observer | None = None
         self.referee = Referee(scenario, self._physics)
-        self.referee.watch()
+        self.referee.check()
 
     @property
     def joints(self) -> FloatArray:
-        """What the encoders read."""
+        """The (dof - 3,) positions that the encoders read, which are exact."""
         return self._physics.configuration[3:]
+
+    @property
+    def _event_time(self) -> float:
+        """Seconds since the events began, and negative before that."""
+        return self.time - self.events_start
 
     def tick(self, seconds: float = TICK) -> None:
         """Let some time pass, no more than a `TICK`."""
         if self.observer:
             self.observer.add_state(self.time, self._physics.configuration, self.odometry)
-        if self.time >= self._next_draw - seconds / 2:
-            self._disturbance = self._noise.n_dyn * self._drive_rng.uniform(-1, 1, 3) * [1, 1, 0.25]
-            self._next_draw += self._noise.hold
+        if self.time >= self._next_disturbance_time - seconds / 2:
+            self._disturbance = self._noise.draw_disturbance(self._drive_rng)
+            self._next_disturbance_time += self._noise.hold
         velocity = self.command.copy()
         if velocity[:3].any():
             velocity[:3] += self._disturbance
-        since = self.time - self.events_from
-        push = self._timeline.push(since)
+        push = self._timeline.push(self._event_time)
         velocity[:3] += push
-        self._move_things(max(since + seconds, 0.0))
+        self._move_solids(max(self._event_time + seconds, 0.0))
         for _ in self._physics.advance(velocity, seconds):
-            self.referee.watch()
-        self.time, self._ticks = round(self.time + seconds, 9), self._ticks + 1
-        self.odometry.update(self._physics.configuration[:3], seconds, push * seconds)
+            self.referee.check()
+        self.time = round(self.time + seconds, 9)
+        self._ticks += 1
+        self.odometry.update(self._physics.configuration[:3], seconds, slip=push * seconds)
         self.referee.record(self.time)
 
-    def news(self) -> SceneChange:
-        """The known objects that have come or gone since the last call."""
-        since, self._told_until = self._told_until, max(self.time - self.events_from, 0.0)
-        return self._timeline.news(since, self._told_until)
+    def take_scene_change(self) -> SceneChange:
+        """The known objects that have appeared or vanished since the last call."""
+        start = self._scene_reported_until
+        self._scene_reported_until = max(self._event_time, 0.0)
+        return self._timeline.scene_change(start, self._scene_reported_until)
 
-    def begin(self, stop: Stop) -> None:
-        """Let things change hands, and have the referee watch the way to the next goal."""
-        robot, grasp = self._scenario.robot, stop.grasp
-        if grasp:
-            T_map_tool = self._physics.T_map_link(robot.tool)
-            if grasp.detach:
-                self._put_down[grasp.detach] = self._held.pop(grasp.detach).moved(T_map_tool)
-            if grasp.attach:
-                shape = self._put_down.pop(grasp.attach, self._scenario.world.named[grasp.attach])
-                self._held[grasp.attach] = shape.moved(np.linalg.inv(T_map_tool))
-            solids = {
-                name: replace(s, half=np.maximum(s.half - _RESTING, s.half / 2))
-                for name, s in self._held.items()
-            }
-            self._physics.set_robot(
-                with_attached_objects(robot, solids, self._physics.configuration)
-            )
-            for index, thing in enumerate(self._timeline.things):
-                self._physics.turn_shape(
-                    index, self._put_down.get(thing.known_as, thing.shape).T_parent_shape
-                )
-            self._move_things(max(self.time - self.events_from, 0.0))
-            self._physics.place(self._physics.configuration)
-        self.referee.expect(stop.goal, replace(robot, held=self._held))
+    def start_goal(self, stop: Stop) -> None:
+        """Attach and detach what the goal says, and have the referee watch the way to it."""
+        if stop.grasp:
+            self._apply_grasp(stop.grasp)
+        self.referee.set_goal(stop.goal, replace(self._scenario.robot, held=self._held))
 
     def is_due(self, rate: float) -> bool:
         """Whether something that happens `rate` times a second falls in this tick."""
-        return int(self._ticks * TICK * rate + 1e-9) > int((self._ticks - 1) * TICK * rate + 1e-9)
+        periods_now = int(self._ticks * TICK * rate + 1e-9)
+        periods_before = int((self._ticks - 1) * TICK * rate + 1e-9)
+        return periods_now > periods_before
 
-    def has_reading(self, sensor: Sensor, most_rate: float = math.inf) -> bool:
-        """Whether the sensor delivers in this tick."""
-        silent = self._timeline.is_silent(sensor.kind, self.time - self.events_from)
-        return self.is_due(min(sensor.rate, most_rate)) and not silent
+    def has_reading(self, sensor: Sensor, max_rate: float = math.inf) -> bool:
+        """Whether the sensor delivers in this tick, if it is limited to `max_rate` in Hz."""
+        is_silent = self._timeline.is_silent(sensor.kind, self._event_time)
+        return self.is_due(min(sensor.rate, max_rate)) and not is_silent
 
     def read(self, sensor: Sensor) -> RangeReading:
-        """A reading of one of the robot's sensors. It sees the arm, but not the base that houses it."""
-        T_map_sensor = self._physics.T_map_link(sensor.frame)
-        groups = (WORLD,) if self._scenario.robot.links[sensor.frame][0] else (WORLD, ARM)
-        reading = sensors.read(
-            self._physics,
-            sensor,
-            T_map_sensor,
-            groups,
-            self._noise.n_cam,
-            self._range_rng,
-            self.time,
-        )
+        """A reading of one of the robot's sensors, stamped with `time`.
+
+        A sensor on the base sees the arm, but not the base that houses it. One on the arm sees
+        only the world.
+        """
+        groups = (WORLD,) if is_on_arm(self._scenario.robot, sensor.frame) else (WORLD, ARM)
+        reading = self._read(sensor, self._physics.T_map_link(sensor.frame), groups)
         if self.observer:
             self.observer.add_reading(sensor, reading)
         return reading
 
     def read_survey(self, T_map_camera: FloatArray) -> RangeReading:
-        """A reading of the survey's camera, in the room without the robot."""
+        """A reading of the survey's camera at a (4, 4) pose, in the room without the robot."""
+        return self._read(survey.CAMERA, T_map_camera, (WORLD,))
+
+    def _read(
+        self, sensor: Sensor, T_map_sensor: FloatArray, groups: tuple[int, ...]
+    ) -> RangeReading:
+        n_cam = self._noise.n_cam
         return sensors.read(
-            self._physics,
-            survey.CAMERA,
-            T_map_camera,
-            (WORLD,),
-            self._noise.n_cam,
-            self._range_rng,
-            self.time,
+            self._physics, sensor, T_map_sensor, groups, n_cam, self._range_rng, self.time
         )
 
-    def _move_things(self, time: float) -> None:
-        for index, thing in enumerate(self._timeline.things):
-            there, put = (
-                thing.since <= time < thing.until and thing.known_as not in self._held,
-                self._put_down.get(thing.known_as),
-            )
-            self._physics.move_shape(
-                index,
-                (put.T_parent_shape[:3, 3] if put else thing.position(time)) if there else None,
-            )
+    def _apply_grasp(self, grasp: SceneChange) -> None:
+        """Move objects between the world and the hand, and rebuild the physics to match."""
+        robot = self._scenario.robot
+        physics = self._physics
+        T_map_tool = physics.T_map_link(robot.tool)
+        if grasp.detach:
+            self._put_down[grasp.detach] = self._held.pop(grasp.detach).moved(T_map_tool)
+        if grasp.attach:
+            shape = self._put_down.pop(grasp.attach, self._scenario.world.named[grasp.attach])
+            T_tool_map = np.linalg.inv(T_map_tool).astype(float)
+            self._held[grasp.attach] = shape.moved(T_tool_map)
+        shrunk = {
+            name: replace(shape, half=np.maximum(shape.half - _HELD_SHRINKAGE, shape.half / 2))
+            for name, shape in self._held.items()
+        }
+        physics.set_robot(with_attached_objects(robot, shrunk, physics.configuration))
+        for index, solid in enumerate(self._timeline.things):
+            shape = self._put_down.get(solid.known_as, solid.shape)
+            physics.set_shape_orientation(index, shape.T_parent_shape)
+        self._move_solids(max(self._event_time, 0.0))
+        physics.place(physics.configuration)
+
+    def _move_solids(self, event_time: float) -> None:
+        """Put each dynamic solid where it is at that time. One in the hand is part of the robot."""
+        for index, solid in enumerate(self._timeline.things):
+            if not solid.exists_at(event_time) or solid.known_as in self._held:
+                position = None
+            elif solid.known_as in self._put_down:
+                position = self._put_down[solid.known_as].T_parent_shape[:3, 3]
+            else:
+                position = solid.position(event_time)
+            self._physics.set_shape_position(index, position)

@@ -1,5 +1,6 @@
-"""The poses of a tracked depth camera that is carried round the room before the robot is put in it."""
+"""The survey: a tracked depth camera is carried round the room before the robot is put in it."""
 
+import itertools
 import math
 
 import numpy as np
@@ -14,36 +15,43 @@ CAMERA = Sensor(
     kind="depth", frame="survey_camera", rate=20, range=(0.2, 5.0), fov=1.5, width=160, height=120
 )
 
-_SPACING = 1.6  # between stations, in metres
-_BORDER = 0.15  # of the map beyond the walls
-_SWEEPS = ((1.75, 0.55), (1.45, -0.1), (0.45, 0.0))  # height, and pitch downwards
-_VIEWS = 5  # in a sweep
+_STATION_SPACING = 1.6  # metres
+_MAP_BORDER = 0.15  # metres of map beyond the walls
+# The height in metres and the downward pitch in radians of each turn at a station.
+_SWEEPS = ((1.75, 0.55), (1.45, -0.1), (0.45, 0.0))
+_VIEWS_PER_SWEEP = 5
+_YAW_STAGGER = 0.07  # radians for each earlier view, so that sweeps look in different directions
 
 
 def survey_bounds(scenario: Scenario) -> tuple[float, float, float, float]:
-    """The rectangle to map: x0, y0, x1, y1."""
+    """The rectangle to map: x0, y0, x1, y1 in metres."""
     assert scenario.world.room is not None
     x0, y0, x1, y1 = scenario.world.room
-    return x0 - _BORDER, y0 - _BORDER, x1 + _BORDER, y1 + _BORDER
+    return x0 - _MAP_BORDER, y0 - _MAP_BORDER, x1 + _MAP_BORDER, y1 + _MAP_BORDER
 
 
 def survey_poses(scenario: Scenario) -> list[FloatArray]:
-    """T_map_camera for each frame: at each station of a grid, turns at three heights."""
-    known = scenario.world.to_map(WALL_HEIGHT)
+    """The (4, 4) T_map_camera of each image.
+
+    At each station of a grid the camera turns full circle at three heights, except where it would
+    be too near a surface.
+    """
+    true_map = scenario.world.to_map(WALL_HEIGHT)
     x0, y0, x1, y1 = survey_bounds(scenario)
-    xs, ys = (
-        np.linspace(a, b, 2 * math.ceil((b - a - 1) / _SPACING) + 1)[1::2]
-        for a, b in ((x0, x1), (y0, y1))
-    )
+    range_min, _ = CAMERA.range
     T_body_optical = se3.from_rpy(np.zeros(3), [-math.pi / 2, 0, -math.pi / 2])
+    full_circle = np.arange(_VIEWS_PER_SWEEP) * 2 * math.pi / _VIEWS_PER_SWEEP
     poses: list[FloatArray] = []
-    for x in xs:
-        for y in ys:
-            for height, pitch in _SWEEPS:
-                if known.distance([[x, y, height]])[0] > CAMERA.range[0]:
-                    yaws = 0.07 * len(poses) + np.arange(_VIEWS) * 2 * math.pi / _VIEWS
-                    poses += [
-                        se3.from_rpy([x, y, height], [0, pitch, yaw]) @ T_body_optical
-                        for yaw in yaws
-                    ]
+    for x, y in itertools.product(_stations(x0, x1), _stations(y0, y1)):
+        for height, pitch in _SWEEPS:
+            position = [x, y, height]
+            if true_map.distance([position])[0] > range_min:
+                yaws = _YAW_STAGGER * len(poses) + full_circle
+                poses += [se3.from_rpy(position, [0, pitch, yaw]) @ T_body_optical for yaw in yaws]
     return poses
+
+
+def _stations(low: float, high: float) -> FloatArray:
+    """The middles of equal parts of an interval, about `_STATION_SPACING` apart."""
+    count = math.ceil((high - low - 1) / _STATION_SPACING)
+    return np.linspace(low, high, 2 * count + 1)[1::2]

@@ -1,4 +1,4 @@
-"""Small recordings of a known room, written as real bags."""
+"""Small recordings of a known room, written as real bags. A time `t` is in seconds from `START`."""
 
 import numpy as np
 from rosbags import rosbag1, rosbag2
@@ -6,121 +6,147 @@ from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 
 from steap_ros.geometry import se3
 
-ROOM = np.array([[-2.02, -1.52, 0.0], [3.02, 2.52, 2.4]])
-OPTICAL = se3.from_rpy([0.1, 0, 0.8], [-np.pi / 2 - 0.3, 0, -np.pi / 2])
-WIDTH, HEIGHT, FOCAL = 80, 60, 60.0
-START = 1.7e9
+ROOM = np.array([[-2.02, -1.52, 0.0], [3.02, 2.52, 2.4]])  # its lowest and its highest corner
+OPTICAL = se3.from_rpy([0.1, 0, 0.8], [-np.pi / 2 - 0.3, 0, -np.pi / 2])  # T_base_camera
+# The camera, in pixels.
+WIDTH = 80
+HEIGHT = 60
+FOCAL = 60.0
+START = 1.7e9  # seconds
+
+_TF = "tf2_msgs/msg/TFMessage"
 
 
 def base_pose(t, height=0.0):
+    """The (4, 4) pose of a base that drives and spins."""
     return se3.from_rpy([0.3 * t, 0.1 * t, height], [0, 0, 2.2 * t])
 
 
 def cast(T_room_sensor, directions):
-    """How many times each direction fits between the sensor and the room's walls, floor or ceiling."""
+    """How many times each direction fits between the sensor and the walls, floor or ceiling."""
     with np.errstate(divide="ignore"):
-        reach = (ROOM[:, None] - T_room_sensor[:3, 3]) / (directions @ T_room_sensor[:3, :3].T)
-    return reach.max(axis=0).min(axis=1)
+        to_planes = (ROOM[:, None] - T_room_sensor[:3, 3]) / (directions @ T_room_sensor[:3, :3].T)
+    return to_planes.max(axis=0).min(axis=1)
 
 
 def depth_image(T_room_camera):
-    """Whole millimetres."""
+    """The depths that the camera sees, in whole millimetres."""
     row, column = np.indices((HEIGHT, WIDTH)).reshape(2, -1)
-    directions = np.column_stack(
-        [(column - WIDTH / 2) / FOCAL, (row - HEIGHT / 2) / FOCAL, np.ones(len(row))]
-    )
+    x = (column - WIDTH / 2) / FOCAL
+    y = (row - HEIGHT / 2) / FOCAL
+    directions = np.column_stack([x, y, np.ones(len(row))])
     return np.rint(1000 * cast(T_room_camera, directions)).reshape(HEIGHT, WIDTH)
 
 
 class BagWriter:
-    """`path` ends in .bag for ROS 1. Otherwise it is the folder of a ROS 2 bag, in MCAP if its name says so."""
+    """Collects messages, and then writes them as a bag.
+
+    A `path` that ends in .bag is for ROS 1. Any other is the folder of a ROS 2 bag, which is in
+    MCAP if its name says so, and in SQLite if not.
+    """
 
     def __init__(self, path):
-        self.path, self.ros1, self._messages = path, path.suffix == ".bag", []
+        self.path = path
+        self.ros1 = path.suffix == ".bag"
+        self._messages = []  # the time of recording, the topic and the message
         self._store = get_typestore(Stores.ROS1_NOETIC if self.ros1 else Stores.ROS2_HUMBLE)
-        if "tf2_msgs/msg/TFMessage" not in self._store.types:
-            self._store.register(
-                get_types_from_msg(
-                    "geometry_msgs/TransformStamped[] transforms", "tf2_msgs/msg/TFMessage"
-                )
-            )
-
-    def _make(self, kind, *fields):
-        return self._store.types[kind.replace("/", "/msg/")](*fields)
-
-    def _header(self, t, frame):
-        stamp = self._make(
-            "builtin_interfaces/Time", *divmod(int(START) * 10**9 + round(t * 1e9), 10**9)
-        )
-        return self._make("std_msgs/Header", *[0] * self.ros1, stamp, frame)
-
-    def _add(self, topic, t, kind, *fields):
-        self._messages.append((t, topic, self._make(kind, *fields)))
-
-    def _pose(self, kind, position_kind, T):
-        turn = self._make("geometry_msgs/Quaternion", *se3.quaternion(T))
-        return self._make(kind, self._make(position_kind, *T[:3, 3]), turn)
+        if _TF not in self._store.types:
+            definition = "geometry_msgs/TransformStamped[] transforms"
+            self._store.register(get_types_from_msg(definition, _TF))
 
     def tf(self, t, parent, child, T, topic="/tf", late=0.0):
+        """Add a transform, which is recorded `late` seconds after its stamp."""
+        header = self._header(t, parent)
         transform = self._pose("geometry_msgs/Transform", "geometry_msgs/Vector3", T)
-        stamped = self._make(
-            "geometry_msgs/TransformStamped", self._header(t, parent), child, transform
-        )
+        stamped = self._make("geometry_msgs/TransformStamped", header, child, transform)
         self._add(topic, t + late, "tf2_msgs/TFMessage", [stamped])
 
     def odometry(self, t, child, T):
-        zero, covariance = self._make("geometry_msgs/Vector3", 0, 0, 0), np.zeros(36)
+        zero = self._make("geometry_msgs/Vector3", 0, 0, 0)
+        covariance = np.zeros(36)
         pose = self._pose("geometry_msgs/Pose", "geometry_msgs/Point", T)
-        twist = self._make("geometry_msgs/Twist", zero, zero)
         pose = self._make("geometry_msgs/PoseWithCovariance", pose, covariance)
+        twist = self._make("geometry_msgs/Twist", zero, zero)
         twist = self._make("geometry_msgs/TwistWithCovariance", twist, covariance)
         self._add("/odom", t, "nav_msgs/Odometry", self._header(t, "odom"), child, pose, twist)
 
     def scan(self, topic, t, frame, T_room_laser, first=-1.5, step=0.01):
+        """Add a scan of 300 beams, `step` radians apart from the angle `first`."""
         angles = first + step * np.arange(300)
-        ranges = cast(
-            T_room_laser, np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        ).astype("f4")
-        fields = first, angles[-1], step, 0, 0, 0.05, 10, ranges, np.empty(0, "f4")
-        self._add(topic, t, "sensor_msgs/LaserScan", self._header(t, frame), *fields)
+        directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+        self._add(
+            topic,
+            t,
+            "sensor_msgs/LaserScan",
+            header=self._header(t, frame),
+            angle_min=first,
+            angle_max=angles[-1],
+            angle_increment=step,
+            time_increment=0,
+            scan_time=0,
+            range_min=0.05,
+            range_max=10,
+            ranges=cast(T_room_laser, directions).astype("f4"),
+            intensities=np.empty(0, "f4"),
+        )
 
     def depth(self, t, frame, pixels, encoding):
-        header, data = self._header(t, frame), np.frombuffer(pixels.tobytes(), np.uint8)
-        fields = HEIGHT, WIDTH, encoding, pixels.dtype.byteorder == ">", pixels.strides[0], data
-        self._add("/camera/depth/image_rect_raw", t, "sensor_msgs/Image", header, *fields)
+        """Add a depth image, its CameraInfo, and a colour camera's that must not be used."""
+        header = self._header(t, frame)
+        self._add(
+            "/camera/depth/image_rect_raw",
+            t,
+            "sensor_msgs/Image",
+            header=header,
+            height=HEIGHT,
+            width=WIDTH,
+            encoding=encoding,
+            is_bigendian=pixels.dtype.byteorder == ">",
+            step=pixels.strides[0],
+            data=np.frombuffer(pixels.tobytes(), np.uint8),
+        )
         roi = self._make("sensor_msgs/RegionOfInterest", 0, 0, 0, 0, False)
-        for topic, focal in (
-            ("/camera/color/camera_info", 999),
-            ("/camera/depth/camera_info", FOCAL),
-        ):
+        for camera, focal in {"color": 999, "depth": FOCAL}.items():
+            # These go by position, because ROS 1 and ROS 2 name the matrices differently.
             K = np.array([focal, 0, WIDTH / 2, 0, focal, HEIGHT / 2, 0, 0, 1])
             fields = HEIGHT, WIDTH, "", np.empty(0), K, np.zeros(9), np.zeros(12), 0, 0, roi
+            topic = f"/camera/{camera}/camera_info"
             self._add(topic, t + 0.001, "sensor_msgs/CameraInfo", header, *fields)
 
     def write(self):
-        plugin = (
-            rosbag2.StoragePlugin.MCAP
-            if "mcap" in self.path.name
-            else rosbag2.StoragePlugin.SQLITE3
-        )
-        writer = (
-            rosbag1.Writer(self.path)
-            if self.ros1
-            else rosbag2.Writer(self.path, version=8, storage_plugin=plugin)
-        )
-        encode, connections = (
-            self._store.serialize_ros1 if self.ros1 else self._store.serialize_cdr,
-            {},
-        )
-        with writer:
+        """Write the bag, and return its path."""
+        serialize = self._store.serialize_ros1 if self.ros1 else self._store.serialize_cdr
+        connections = {}
+        with self._writer() as writer:
             for t, topic, message in sorted(self._messages, key=lambda item: item[0]):
+                type_name = message.__msgtype__
                 if topic not in connections:
-                    connections[topic] = writer.add_connection(
-                        topic, message.__msgtype__, typestore=self._store
-                    )
-                writer.write(
-                    connections[topic],
-                    round((START + t) * 1e9),
-                    encode(message, message.__msgtype__),
-                )
+                    connection = writer.add_connection(topic, type_name, typestore=self._store)
+                    connections[topic] = connection
+                nanoseconds = round((START + t) * 1e9)
+                writer.write(connections[topic], nanoseconds, serialize(message, type_name))
         return self.path
+
+    def _writer(self):
+        if self.ros1:
+            return rosbag1.Writer(self.path)
+        plugins = rosbag2.StoragePlugin
+        plugin = plugins.MCAP if "mcap" in self.path.name else plugins.SQLITE3
+        return rosbag2.Writer(self.path, version=8, storage_plugin=plugin)
+
+    def _make(self, type_name, *fields, **named_fields):
+        return self._store.types[type_name.replace("/", "/msg/")](*fields, **named_fields)
+
+    def _add(self, topic, t, type_name, *fields, **named_fields):
+        self._messages.append((t, topic, self._make(type_name, *fields, **named_fields)))
+
+    def _header(self, t, frame):
+        seconds, nanoseconds = divmod(int(START) * 10**9 + round(t * 1e9), 10**9)
+        stamp = self._make("builtin_interfaces/Time", seconds, nanoseconds)
+        sequence_number = [0] if self.ros1 else []
+        return self._make("std_msgs/Header", *sequence_number, stamp, frame)
+
+    def _pose(self, type_name, position_type_name, T):
+        position = self._make(position_type_name, *T[:3, 3])
+        orientation = self._make("geometry_msgs/Quaternion", *se3.quaternion(T))
+        return self._make(type_name, position, orientation)

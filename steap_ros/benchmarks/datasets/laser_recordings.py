@@ -1,4 +1,8 @@
-"""Map a building from corrected scans, then track its raw drive, and find the robot from random places on it."""
+"""The benchmark of laser localization in real buildings.
+
+A building is mapped from scans at corrected poses. Its raw drive is then tracked from the known
+start, and the robot is localized globally from random places along that drive.
+"""
 
 import contextlib
 import math
@@ -19,93 +23,112 @@ from steap_ros.localization.pose_tracker import PlanarTracker
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.messages.rays import Rays
-from steap_ros.recordings.map_extent import choose_grid, placed
+from steap_ros.recordings.map_extent import choose_grid, with_poses
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.tum import read_trajectory
 from steap_ros.settings import LocalizerSettings
 
-BASELINES = {
-    "intel": (0.018, 0.053),
-    "fr079": (0.026, 0.073),
-}  # median and p95 of plain robust Gauss-Newton, m
-_TRAVEL, _RIGHT = 10.0, 0.5  # metres to find itself in; metres and radians from the reference
+# The median and the 95th percentile of the error of plain robust Gauss-Newton, in metres.
+BASELINES = {"intel": (0.018, 0.053), "fr079": (0.026, 0.073)}
+
+_RESOLUTION = 0.05  # metres
+_SEARCH_DISTANCE = 10.0  # metres of travel in which the robot has to find itself
+_SEARCH_TOLERANCE = 0.5  # metres and radians from the reference, for an answer to be right
 
 
-class Scan(NamedTuple):
+class DriveScan(NamedTuple):
+    """One scan of the raw drive. The fields are the arguments of `PlanarTracker.update`."""
+
     stamp: float
     rays: Rays
-    T_base_sensor: FloatArray
-    T_odom_base: FloatArray
+    T_base_sensor: FloatArray  # (4, 4)
+    T_odom_base: FloatArray  # (3,)
 
 
 @dataclass(frozen=True, eq=False)
 class Building:
+    """A building's map, a drive through it, and the reference poses of that drive."""
+
     name: str
     world: Map
-    as_ros_map: Map  # the same cells, without where in them the surfaces lie
-    scans: list[Scan]
-    start: FloatArray
-    reference: dict[int, FloatArray]  # T_map_base, by the scan's index
+    as_ros_map: Map  # the same cells, without the positions of the surfaces within them
+    scans: list[DriveScan]
+    start: FloatArray  # (3,) T_map_base
+    reference: dict[int, FloatArray]  # (3,) T_map_base, by the index of the scan
 
     @classmethod
     def read(cls, folder: Path) -> "Building":
-        survey, drive, scans = (
-            open_recording(folder / "mapping"),
-            open_recording(folder / "drive"),
-            [],
-        )
-        occupancy = OccupancyGrid(choose_grid(survey, 0.05))
-        for reading, T_map_sensor in placed(survey, survey.readings()):
+        """Load a folder with the bags `mapping` and `drive`, reference.tum and start.txt."""
+        survey = open_recording(folder / "mapping")
+        drive = open_recording(folder / "drive")
+        occupancy = OccupancyGrid(choose_grid(survey, _RESOLUTION))
+        for reading, T_map_sensor in with_poses(survey, survey.readings()):
             occupancy.fuse(reading.rays(), T_map_sensor)
+
+        scans = []
         for reading in drive.readings():
-            stamp, frame = reading.stamp, reading.frame
+            stamp = reading.stamp
             T_odom_base = drive.lookup(str(drive.odom_frame), drive.base_frame, stamp)
-            if (
-                T_odom_base is not None
-                and (mount := drive.lookup(drive.base_frame, frame, stamp)) is not None
-            ):
-                scans.append(Scan(stamp, reading.rays(), mount, se2.from_matrix(T_odom_base)))
+            T_base_sensor = drive.lookup(drive.base_frame, reading.frame, stamp)
+            if T_odom_base is not None and T_base_sensor is not None:
+                planar_odometry = se2.from_matrix(T_odom_base)
+                scans.append(DriveScan(stamp, reading.rays(), T_base_sensor, planar_odometry))
+
         stamps = np.array([scan.stamp for scan in scans])
         reference = {
             int(np.abs(stamps - stamp).argmin()): np.array([x, y, 2 * math.atan2(qz, qw)])
             for stamp, x, y, _, _, _, qz, qw in read_trajectory(folder / "reference.tum")
         }
-        cells = Map.from_cells(occupancy.grid, occupancy.occupied, occupancy.unknown)
-        return cls(
-            folder.name,
-            occupancy.to_map(),
-            cells,
-            scans,
-            np.loadtxt(folder / "start.txt"),
-            reference,
-        )
+        as_ros_map = Map.from_cells(occupancy.grid, occupancy.occupied, occupancy.unknown)
+        start = np.loadtxt(folder / "start.txt")
+        return cls(folder.name, occupancy.to_map(), as_ros_map, scans, start, reference)
 
 
-def measure(building: Building, elsewhere: Map, settings: LocalizerSettings, quick: bool) -> Row:
-    """`elsewhere` is another building's map, on which the robot must not find itself."""
-    odometry = np.array([scan.T_odom_base[:2] for scan in building.scans])
-    travel = np.append(0, np.cumsum(np.linalg.norm(np.diff(odometry, axis=0), axis=1)))
-    places = np.random.default_rng(0).uniform(0, travel[-1] - _TRAVEL, 5 if quick else 50)
-    spans = np.searchsorted(travel, np.column_stack([places, places + _TRAVEL])).tolist()
-    _find(building, building.world, spans[0], travel, settings)  # Loads the kernels.
-    searches = [
-        _find(building, building.world, span, travel, settings)
-        for span in tqdm(spans, "finding itself")
-    ]
-    strays = [
-        _find(building, elsewhere, span, travel, settings) for span in spans[: len(spans) // 5]
-    ]
-    on_ros_map = _track(
-        replace(building, world=building.as_ros_map), settings, 200 if quick else None
-    )
-    others = {"on_ros_map": on_ros_map, "searches": searches, "on_another_map": strays}
-    return _track(building, settings, 1000 if quick else None) | others
+def measure(building: Building, other_map: Map, settings: LocalizerSettings, quick: bool) -> Row:
+    """Track and search in one building. On `other_map`, another's, no search may succeed."""
+    positions = np.array([scan.T_odom_base[:2] for scan in building.scans])
+    travel = np.append(0, np.cumsum(np.linalg.norm(np.diff(positions, axis=0), axis=1)))
+    starts = np.random.default_rng(0).uniform(0, travel[-1] - _SEARCH_DISTANCE, 5 if quick else 50)
+    spans = np.searchsorted(travel, np.column_stack([starts, starts + _SEARCH_DISTANCE])).tolist()
+
+    def search(world: Map, span: list[int]) -> Row:
+        return _search(building, world, span, travel, settings)
+
+    search(building.world, spans[0])  # This loads the kernels, which must not be timed.
+    searches = [search(building.world, span) for span in tqdm(spans, "finding itself")]
+    on_another_map = [search(other_map, span) for span in spans[: len(spans) // 5]]
+    with_ros_map = replace(building, world=building.as_ros_map)
+    on_ros_map = _track(with_ros_map, settings, 200 if quick else None)
+    row = _track(building, settings, 1000 if quick else None)
+    return row | {"on_ros_map": on_ros_map, "searches": searches, "on_another_map": on_another_map}
 
 
-def _track(building: Building, settings: LocalizerSettings, count: int | None) -> Row:
-    tracker, scans, errors, refused = PlanarTracker(settings), building.scans[:count], [], 0
+def tables(results: dict[str, Row], yardstick: float) -> list[str]:
+    """The Markdown tables of tracking and of searching, with times in yardsticks."""
+    tracking = []
+    searching = []
+    for name, row in results.items():
+        baseline = " / ".join(f"{100 * error:.1f}" for error in BASELINES[name])
+        tracking.append(_tracking_line(name, row, baseline, yardstick))
+        tracking.append(_tracking_line(f"{name}, as a ROS map", row["on_ros_map"], "-", yardstick))
+        searching.append(_search_line(name, row, yardstick))
+    errors = ["Median cm", "p95", "Worst"]
+    tracking_header = ["Tracking", "Scans", "Refused", *errors, "Baseline", "Scans a Y"]
+    counts = ["Right", "Unsure", "Wrong"]
+    costs = ["Median travel m", "Longest call Y"]
+    search_header = ["Finding itself", *counts, *costs, "On the wrong map"]
+    return [markdown(tracking_header, tracking), markdown(search_header, searching)]
+
+
+def _track(building: Building, settings: LocalizerSettings, max_scans: int | None) -> Row:
+    """Track the drive from its known start, and measure the error at each reference pose."""
+    scans = building.scans[:max_scans]
+    tracker = PlanarTracker(settings)
     tracker.set_pose(building.start)
-    T_map_odom, seconds = se2.compose(building.start, se2.inverse(scans[0].T_odom_base)), 0.0
+    T_map_odom = se2.compose(building.start, se2.inverse(scans[0].T_odom_base))
+    errors = []
+    refused = 0
+    seconds = 0.0
     for index, scan in enumerate(tqdm(scans, building.name, unit=" scans")):
         began = time.process_time()
         try:
@@ -115,79 +138,56 @@ def _track(building: Building, settings: LocalizerSettings, count: int | None) -
             refused += 1
         seconds += time.process_time() - began
         if index in building.reference:
-            errors.append(
-                math.dist(
-                    se2.compose(T_map_odom, scan.T_odom_base)[:2], building.reference[index][:2]
-                )
-            )
+            T_map_base = se2.compose(T_map_odom, scan.T_odom_base)
+            errors.append(math.dist(T_map_base[:2], building.reference[index][:2]))
     return {"scans": len(scans), "refused": refused, "seconds": seconds, "errors_m": errors}
 
 
-def _find(
+def _search(
     building: Building, world: Map, span: list[int], travel: FloatArray, settings: LocalizerSettings
 ) -> Row:
-    """Search within a span of scans. An answer is judged where tracking it reaches the next reference pose."""
-    tracker, found_after, longest = PlanarTracker(settings), None, 0.0
-    for index in range(span[0], len(building.scans)):
-        if found_after is None and index > span[1]:
+    """Localize globally between the first and the last scan of `span`.
+
+    An answer is scored where tracking it reaches the next reference pose. `travel` holds the
+    metres driven up to each scan.
+    """
+    first, last = span
+    tracker = PlanarTracker(settings)
+    found_after = None  # metres
+    longest_call = 0.0  # seconds
+    for index in range(first, len(building.scans)):
+        if found_after is None and index > last:
             break
-        began, pose = time.process_time(), None
+        began = time.process_time()
+        pose = None
         with contextlib.suppress(TaskError):
             pose = tracker.update(world, *building.scans[index]).T_map_base
-        longest = max(longest, time.process_time() - began)
+        longest_call = max(longest_call, time.process_time() - began)
         if found_after is None and pose is not None:
-            found_after = float(travel[index] - travel[span[0]])
+            found_after = float(travel[index] - travel[first])
         if found_after is not None and index in building.reference:
-            right = (
+            is_right = (
                 pose is not None
-                and np.abs(se2.between(pose, building.reference[index])).max() < _RIGHT
+                and np.abs(se2.between(pose, building.reference[index])).max() < _SEARCH_TOLERANCE
             )
-            return {
-                "result": "right" if right else "wrong",
-                "travel_m": found_after,
-                "longest_s": longest,
-            }
-    return {"result": "unsure" if found_after is None else "wrong", "longest_s": longest}
+            result = "right" if is_right else "wrong"
+            return {"result": result, "travel_m": found_after, "longest_s": longest_call}
+    return {"result": "unsure" if found_after is None else "wrong", "longest_s": longest_call}
 
 
-def tables(results: dict[str, Row], yardstick: float) -> list[str]:
-    tracking, finding = [], []
-    for name, row in results.items():
-        baseline = " / ".join(f"{100 * error:.1f}" for error in BASELINES[name])
-        for label, run, peer in (
-            (name, row, baseline),
-            (f"{name}, as a ROS map", row["on_ros_map"], "-"),
-        ):
-            errors = [
-                f"{100 * error:.2f}" for error in np.percentile(run["errors_m"], [50, 95, 100])
-            ]
-            rate = f"{run['scans'] * yardstick / run['seconds']:.0f}"
-            tracking.append([label, run["scans"], run["refused"], *errors, peer, rate])
-        searches, strays = row["searches"], row["on_another_map"]
-        counts = [
-            sum(one["result"] == result for one in searches)
-            for result in ("right", "unsure", "wrong")
-        ]
-        travel = [one["travel_m"] for one in searches if one["result"] == "right"]
-        median = figure_of(float(np.median(travel)) if travel else None, ".1f")
-        longest = f"{max(one['longest_s'] for one in searches) / yardstick:.2f}"
-        fooled = f"{sum(one['result'] != 'unsure' for one in strays)}/{len(strays)}"
-        finding.append([name, *counts, median, longest, fooled])
-    return [
-        markdown(
-            ["Tracking", "Scans", "Refused", "Median cm", "p95", "Worst", "Baseline", "Scans a Y"],
-            tracking,
-        ),
-        markdown(
-            [
-                "Finding itself",
-                "Right",
-                "Unsure",
-                "Wrong",
-                "Median travel m",
-                "Longest call Y",
-                "On the wrong map",
-            ],
-            finding,
-        ),
-    ]
+def _tracking_line(label: str, run: Row, baseline: str, yardstick: float) -> list[object]:
+    errors = [f"{100 * error:.2f}" for error in np.percentile(run["errors_m"], [50, 95, 100])]
+    rate = f"{run['scans'] * yardstick / run['seconds']:.0f}"
+    return [label, run["scans"], run["refused"], *errors, baseline, rate]
+
+
+def _search_line(name: str, row: Row, yardstick: float) -> list[object]:
+    searches = row["searches"]
+    results = [search["result"] for search in searches]
+    counts = [results.count(result) for result in ("right", "unsure", "wrong")]
+    travel = [search["travel_m"] for search in searches if search["result"] == "right"]
+    median_travel = figure_of(float(np.median(travel)) if travel else None, ".1f")
+    longest_call = f"{max(search['longest_s'] for search in searches) / yardstick:.2f}"
+    on_another_map = row["on_another_map"]
+    false_positives = sum(search["result"] != "unsure" for search in on_another_map)
+    return [name, *counts, median_travel, longest_call, f"{false_positives}/{len(on_another_map)}"]

@@ -1,10 +1,11 @@
-"""For `steap bench faults`: a simulated robot whose parts can be made to fail, and the person who gives it goals."""
+"""The nodes of `steap bench faults`: a simulated robot that can be made to fail, and its user."""
 
 import math
 import time
 from collections.abc import Callable, Collection
 from contextlib import suppress
-from typing import Any
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import rclpy
@@ -31,191 +32,239 @@ from steap_ros.messages.outcome import Outcome
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_goal
 from steap_ros.nodes.common.node import OK, SteapNode, sensor_qos
-from steap_ros.nodes.sim.simulated_robot import SimulatedRobot
+from steap_ros.nodes.sim.simulated_robot import SimulatedRobot, initial_pose_message
+from steap_ros.nodes.sim.simulator import MAX_CATCH_UP_TICKS
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.sensors import make_reading
 from steap_ros.simulation.simulator import TICK, Simulator
 from steap_ros.trajectory.trajectory import Trajectory
 
-_SIGNS_OF_LIFE = {
+# One topic from each of the four nodes, which shows that the node is at work.
+_HEARTBEAT_TOPICS = {
     "steap/pose": PoseWithCovarianceStamped,
     "steap/estimate": Odometry,
     "steap/hardware_state": HardwareState,
     "steap/sightings": Sightings,
 }
+_HEARTBEAT_TIMEOUT = 0.25  # seconds
+# DDS goes on listing a server that was killed, so there is no telling when the new one is up.
+# A request is therefore repeated.
+_REQUEST_ATTEMPTS = 5
+_REQUEST_TIMEOUT = 3  # seconds
+_SPIN_TIMEOUT = 0.02  # seconds
+
+
+class BaseCommand(NamedTuple):
+    """A command that the base received."""
+
+    arrival: float  # on the monotonic clock
+    speed: float  # m/s along the faster of its two axes
+
+
+class SentScan(NamedTuple):
+    """A scan that was published."""
+
+    sent: float  # on the monotonic clock
+    stamp: float
 
 
 class Observer(SteapNode):
-    """A node that is spun while its owner waits. `frames` collects the (parent, child) pairs on /tf."""
+    """A node that watches the ROS graph. It is spun only while its owner calls `wait`."""
 
     def __init__(self, namespace: str) -> None:
         if not rclpy.ok():
             rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
         super().__init__("probe", namespace=namespace)
         self.frames: set[tuple[str, str]] = set()
-        self._spinner = SingleThreadedExecutor()
-        self._spinner.add_node(self)
+        self._own_executor = SingleThreadedExecutor()
+        self._own_executor.add_node(self)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         return OK, "benchmarking", {}
 
     def watch_frames(self) -> None:
-        def note(message: TFMessage) -> None:
-            self.frames |= {
-                (item.header.frame_id, item.child_frame_id) for item in message.transforms
-            }
+        """From now on, collect the (parent, child) pairs on /tf in `frames`."""
 
-        self.listen(TFMessage, "/tf", note, 100)
+        def on_transforms(message: TFMessage) -> None:
+            for transform in message.transforms:
+                self.frames.add((transform.header.frame_id, transform.child_frame_id))
+
+        self.listen(TFMessage, "/tf", on_transforms, 100)
 
     def topics_of(self, namespaces: Collection[str]) -> set[str]:
-        """All that the nodes in those namespaces publish or subscribe to."""
-        topics = set[str]()
-        for node in self.get_node_names_and_namespaces():
-            if node[1].lstrip("/") in namespaces:
-                with suppress(NodeNameNonExistentError):  # It has ended meanwhile.
-                    topics |= dict(self.get_publisher_names_and_types_by_node(*node)).keys()
-                    topics |= dict(self.get_subscriber_names_and_types_by_node(*node)).keys()
+        """All topics that the nodes in those namespaces publish or subscribe to."""
+        topics: set[str] = set()
+        for name, namespace in self.get_node_names_and_namespaces():
+            if namespace.lstrip("/") in namespaces:
+                with suppress(NodeNameNonExistentError):  # The node has ended meanwhile.
+                    published = self.get_publisher_names_and_types_by_node(name, namespace)
+                    topics.update(topic for topic, _ in published)
+                    subscribed = self.get_subscriber_names_and_types_by_node(name, namespace)
+                    topics.update(topic for topic, _ in subscribed)
         return topics
 
     def wait(self, condition: Callable[[], object], seconds: float) -> bool:
-        """Whether `condition` came true in time."""
+        """Spin until the condition is true, for at most `seconds`. Returns whether it came true."""
         deadline = time.monotonic() + seconds
-        while not (met := bool(condition())) and time.monotonic() < deadline:
-            self._spinner.spin_once(timeout_sec=0.02)
-        return met
+        while not condition():
+            if time.monotonic() >= deadline:
+                return False
+            self._own_executor.spin_once(timeout_sec=_SPIN_TIMEOUT)
+        return True
 
     def close(self) -> None:
-        self._spinner.shutdown()
+        """Leave the ROS graph."""
+        self._own_executor.shutdown()
         self.destroy_node()
 
 
 class FaultInjector(Observer):
-    """It keeps its last command for ever, and its time on /clock. Times in its records are on the wall clock."""
+    """A simulated robot whose topics, clock and laser can be made to fail. It also gives goals.
+
+    It keeps its last command for ever, and publishes its time on /clock. The times at which it
+    notes that something happened are on the monotonic clock.
+    """
 
     def __init__(self, namespace: str, scenario: Scenario) -> None:
         super().__init__(namespace)
-        self.scenario, self.simulator = scenario, Simulator(scenario, 0)
-        self.silent: set[str] = set()  # the topics that it does not publish
-        self.epoch, self.range_scale = (
-            1e5,
-            1.0,
-        )  # what is added to its clock, and what multiplies its ranges
-        self.speeds = [
-            (0.0, 0.0)
-        ]  # when each command to the base came, and its speed along its faster axis
-        self.scans: list[tuple[float, float]] = []  # when each was sent, and its stamp
+        self.scenario = scenario
+        self.simulator = Simulator(scenario, 0)
+
+        # The faults that a benchmark can set.
+        self.silent: set[str] = set()  # the topics that are not published
+        self.epoch = 1e5  # seconds that are added to the simulator's time
+        self.range_scale = 1.0  # multiplies the laser's ranges
+
+        # What a benchmark can read.
+        self.speeds = [BaseCommand(0.0, 0.0)]
+        self.scans: list[SentScan] = []
         self.trajectory: Trajectory | None = None  # the planner's last, in the odometry frame
         self.trajectory_came = -math.inf
-        self.statuses: dict[str, str] = {}
-        self.outcome: Outcome | None = None  # of the last goal, as the referee rules
-        self.false_successes, self.stopped_for = (
-            0,
-            "",
-        )  # what the planner last said that it waits for
-        self._robot, self._goal = SimulatedRobot(self, scenario.robot), scenario.goal
-        self._heard = dict.fromkeys(_SIGNS_OF_LIFE, -math.inf)
-        for topic, kind in _SIGNS_OF_LIFE.items():
-            self.create_subscription(kind, topic, self._hearing(topic), sensor_qos(1), raw=True)
+        self.statuses: dict[str, str] = {}  # each node's last diagnostic message
+        self.outcome: Outcome | None = None  # of the last goal, by the referee
+        self.false_successes = 0  # arrivals that the planner claimed and the referee denied
+        self.stopped_for = ""  # what the planner last said that it waits for
+
+        self._robot = SimulatedRobot(self, scenario.robot)
+        self._goal = scenario.goal
+        self._last_heartbeats = dict.fromkeys(_HEARTBEAT_TOPICS, -math.inf)
+        for topic, message_type in _HEARTBEAT_TOPICS.items():
+            on_message = self._heartbeat_callback(topic)
+            self.create_subscription(message_type, topic, on_message, sensor_qos(1), raw=True)
         self.create_subscription(
-            TrajectoryMessage, "steap/trajectory", self._note_trajectory, sensor_qos(1)
+            TrajectoryMessage, "steap/trajectory", self._on_trajectory, sensor_qos(1)
         )
-        self.listen(DiagnosticArray, "/diagnostics", self._note_statuses, 20)
+        self.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
         self._clock_publisher = self.create_publisher(Clock, "/clock", 1)
         self._initial_pose = self.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
-        self._button = self.create_publisher(Bool, "steap/emergency_stop", 1)
-        self._release = self.create_client(Trigger, "steap/release")
-        self._client = ActionClient(self, Move, "steap/move")
-        self._due = time.monotonic()
-        self.create_timer(TICK, self._run)
+        self._emergency_stop = self.create_publisher(Bool, "steap/emergency_stop", 1)
+        self._release_client = self.create_client(Trigger, "steap/release")
+        self._move_client = ActionClient(self, Move, "steap/move")
+        self._next_tick_time = time.monotonic()
+        self.create_timer(TICK, self._follow_wall_clock)
 
     @property
     def command(self) -> FloatArray:
-        """(d,) as last received."""
+        """The (dof,) velocity command, as last received."""
         return self._robot.command
 
     def is_whole(self) -> bool:
         """Whether all four nodes are at work."""
-        return time.monotonic() - min(self._heard.values()) < 0.25
+        return time.monotonic() - min(self._last_heartbeats.values()) < _HEARTBEAT_TIMEOUT
 
     def go_to(self, goal: FloatArray) -> bool:
-        """Give a (d,) goal. Returns whether it was accepted."""
-        own, joints = goal.copy(), dict(zip(self.scenario.robot.joint_names, goal[3:], strict=True))
-        self._goal, self.outcome = own, None
-
-        def rule(done: Future) -> None:
-            claim = Outcome(Reason(done.result().result.reason), done.result().result.message)
-            verdict = self.simulator.referee.rule(claim, own)
-            self.false_successes += claim.reason is Reason.ARRIVED and not verdict.success
-            self.outcome = verdict.outcome if own is self._goal else self.outcome
-
-        for _ in range(
-            5
-        ):  # DDS goes on listing a server that was killed, so it cannot tell when the new one is up.
-            sent = self._client.send_goal_async(
-                write_goal(Goal(goal[:3], joints=joints), self.settings.frames.map),
-                self._note_feedback,
-            )
-            if self.wait(sent.done, 3):
-                sent.result().get_result_async().add_done_callback(rule)
+        """Give a (dof,) goal, and return whether the planner answered. `outcome` is set later."""
+        self._goal = own_goal = goal.copy()
+        self.outcome = None
+        joints = dict(zip(self.scenario.robot.joint_names, goal[3:], strict=True))
+        for _ in range(_REQUEST_ATTEMPTS):
+            message = write_goal(Goal(goal[:3], joints=joints), self.settings.frames.map)
+            response = self._move_client.send_goal_async(message, self._on_feedback)
+            if self.wait(response.done, _REQUEST_TIMEOUT):
+                result = response.result().get_result_async()
+                result.add_done_callback(partial(self._on_result, own_goal))
                 return True
         return False
 
     def press_emergency_stop(self) -> None:
-        self._button.publish(Bool(data=True))
+        self._emergency_stop.publish(Bool(data=True))
 
     def release_emergency_stop(self) -> None:
-        any(self.wait(self._release.call_async(Trigger.Request()).done, 3) for _ in range(5))
+        for _ in range(_REQUEST_ATTEMPTS):
+            response = self._release_client.call_async(Trigger.Request())
+            if self.wait(response.done, _REQUEST_TIMEOUT):
+                return
 
-    def _hearing(self, topic: str) -> Callable[[bytes], None]:
-        return lambda _: self._heard.update({topic: time.monotonic()})
+    def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
+        """Make a publisher that drops its messages while its topic is in `silent`."""
+        publisher = super().create_publisher(kind, topic, *arguments, **options)
+        publish = publisher.publish
 
-    def _note_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
-        self.stopped_for = message.feedback.waiting_for or self.stopped_for
+        def publish_unless_silent(message: Any) -> None:
+            # The base classes publish before `silent` exists.
+            if topic not in vars(self).get("silent", ()):
+                publish(message)
 
-    def _note_trajectory(self, message: TrajectoryMessage) -> None:
+        publisher.publish = publish_unless_silent
+        return publisher
+
+    def _heartbeat_callback(self, topic: str) -> Callable[[bytes], None]:
+        def on_message(_: bytes) -> None:
+            self._last_heartbeats[topic] = time.monotonic()
+
+        return on_message
+
+    def _on_result(self, goal: FloatArray, response: Future) -> None:
+        result = response.result().result
+        claim = Outcome(Reason(result.reason), result.message)
+        verdict = self.simulator.referee.rule(claim, goal)
+        if claim.reason is Reason.ARRIVED and not verdict.success:
+            self.false_successes += 1
+        if goal is self._goal:  # Otherwise a later goal has replaced it.
+            self.outcome = verdict.outcome
+
+    def _on_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
+        if message.feedback.waiting_for:
+            self.stopped_for = message.feedback.waiting_for
+
+    def _on_trajectory(self, message: TrajectoryMessage) -> None:
         self.trajectory_came = time.monotonic()
         self.trajectory = conversions.read_trajectory(
             message, self.settings.frames.odom, self.scenario.robot.joint_names
         )
 
-    def _note_statuses(self, message: DiagnosticArray) -> None:
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
         for status in message.status:
             namespace, _, node = status.name.rpartition("/")
-            self.statuses |= {node: status.message} if namespace == self.get_namespace() else {}
+            if namespace == self.get_namespace():
+                self.statuses[node] = status.message
 
-    def _run(self) -> None:
-        """More than three ticks behind the wall clock, simulated time slows down."""
+    def _follow_wall_clock(self) -> None:
         now = time.monotonic()
-        self._due = max(self._due, now - 3 * TICK)
-        while self._due < now:
-            self._due += TICK
+        self._next_tick_time = max(self._next_tick_time, now - MAX_CATCH_UP_TICKS * TICK)
+        while self._next_tick_time < now:
+            self._next_tick_time += TICK
             self._tick()
 
     def _tick(self) -> None:
-        simulator, robot = self.simulator, self._robot
+        simulator = self.simulator
+        robot = self._robot
         simulator.command[:] = robot.command
-        if robot.commanded[0] > self.speeds[-1][0]:
-            self.speeds.append((robot.commanded[0], np.abs(robot.command[:2]).max()))
+        base_command_time = robot.command_times[0]
+        if base_command_time > self.speeds[-1].arrival:
+            self.speeds.append(BaseCommand(base_command_time, np.abs(robot.command[:2]).max()))
         simulator.tick()
+
         stamp = self.epoch + simulator.time
         self._clock_publisher.publish(Clock(clock=conversions.header(stamp, "").stamp))
         robot.publish_state(
             stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base
         )
-        if simulator.has_reading(laser := self.scenario.sensors[0]):
+        laser = self.scenario.sensors[0]
+        if simulator.has_reading(laser):
             ranges = simulator.read(laser).values * np.float32(self.range_scale)
             robot.publish_reading(laser, make_reading(laser, stamp, ranges))
-            self.scans.append((time.monotonic(), stamp))
-        if math.isinf(self._heard["steap/estimate"]) and simulator.is_due(1.0):
-            start = PoseWithCovarianceStamped()
-            start.pose.pose = conversions.write_pose(self.scenario.start)
-            self._initial_pose.publish(start)
-
-    def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
-        """One that says nothing while its topic is `silent`."""
-        publisher = super().create_publisher(kind, topic, *arguments, **options)
-        publish = publisher.publish
-        publisher.publish = lambda message: (
-            None if topic in vars(self).get("silent", ()) else publish(message)
-        )
-        return publisher
+            self.scans.append(SentScan(time.monotonic(), stamp))
+        is_localized = math.isfinite(self._last_heartbeats["steap/estimate"])
+        if not is_localized and simulator.is_due(1.0):
+            self._initial_pose.publish(initial_pose_message(0.0, "", self.scenario.start))

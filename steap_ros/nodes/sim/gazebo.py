@@ -1,7 +1,7 @@
-"""Gazebo behind the topics of a real robot.
+"""The node that puts Gazebo behind the topics of a real robot.
 
-Gazebo's own sensors and drive are exact, and its commands never time out. This node adds the built-in simulator's
-noise and wheel odometry, a timeout, and the initial pose.
+Gazebo's own sensors and drive are exact, and its commands never time out. This node adds the
+built-in simulator's noise and wheel odometry, a timeout, and the initial pose.
 """
 
 import math
@@ -20,125 +20,121 @@ from steap_ros.errors import InputError
 from steap_ros.files import validate
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import OK, WARN, SteapNode, sensor_qos
-from steap_ros.nodes.sim.simulated_robot import SimulatedRobot
+from steap_ros.nodes.sim.simulated_robot import SimulatedRobot, initial_pose_message
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.sensors.decoding import read_pixels
-from steap_ros.simulation.gazebo import as_reading
 from steap_ros.simulation.scenario import Noise, load_scenario
-from steap_ros.simulation.sensors import WheelOdometry
+from steap_ros.simulation.sensors import WheelOdometry, noisy_reading
 
-_PERIOD = 0.01  # between commands, in seconds
-_TIMEOUT = 0.5  # An older command counts as zero.
-_LAST_ZEROS = 10
+_COMMAND_PERIOD = 0.01  # seconds
+_COMMAND_TIMEOUT = 0.5  # seconds; an older command counts as zero
+_STOP_REPEATS = 10  # zero commands that are sent on shutdown
+_GAZEBO_TIMEOUT = 1.0  # seconds without a pose, after which the status warns
+_INITIAL_POSE_PERIOD = 1.0  # seconds
 
 
 class GazeboNode(SteapNode):
+    """Relays commands to Gazebo's bridge, and its state and its readings back, adding noise."""
+
     def __init__(self) -> None:
         super().__init__("gazebo")
-        self._scenario = scenario = load_scenario(
-            self.parameter(
-                "scenario", "room", "A shipped scenario's name, or the path of a scenario file"
-            ),
-            self.parameter("robot", "", "A robot in place of the scenario's"),
+        scenario_name = self.parameter(
+            "scenario", "room", "A shipped scenario's name, or the path of a scenario file"
         )
-        noise = scenario.file.noise.model_dump()
-        noise["n_dyn"] = self.parameter(
-            "n_dyn", noise["n_dyn"], "Noise on the base's velocity, m/s"
-        )
-        noise["n_cam"] = self.parameter(
-            "n_cam", noise["n_cam"], "Noise on inverse depth and range, 1/m"
-        )
-        self._noise = validate(Noise, noise, "parameters")
+        robot_name = self.parameter("robot", "", "A robot in place of the scenario's")
+        self._scenario = scenario = load_scenario(scenario_name, robot_name)
+        self._noise = self._declare_noise(scenario.file.noise)
         seed = self.parameter("seed", 0, "For the noise")
         self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
         self._wheels = WheelOdometry(scenario.start[:3], wheel_rng)
-        self._disturbance, self._drawn = np.zeros(3), -math.inf
+        self._disturbance = np.zeros(3)  # the error of the base's twist
+        self._disturbance_stamp = -math.inf
         self._joints: FloatArray | None = None
-        self._stamp, self._heard = (
-            0.0,
-            -math.inf,
-        )  # of Gazebo's last pose: its stamp, and when it came
+        self._pose_stamp = 0.0  # of Gazebo's last pose
+        self._pose_arrival = -math.inf  # when that came, on the monotonic clock
+
         self._robot = SimulatedRobot(self, scenario.robot)
-        self._base = self.create_publisher(Twist, "gazebo/cmd_vel", 1)
-        self._arm = [
+        self._base_publisher = self.create_publisher(Twist, "gazebo/cmd_vel", 1)
+        self._joint_publishers = [
             self.create_publisher(Float64, f"gazebo/joint_{i}", 1)
             for i in range(scenario.robot.dof - 3)
         ]
         self._initial_pose = self.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
-        self.listen(Odometry, "gazebo/truth", self._follow_base, sensor_qos(1))
-        self.listen(JointState, "gazebo/joint_states", self._follow_joints, sensor_qos(1))
-        for kind, sensor in {
-            sensor.kind: sensor for sensor in scenario.robot.description.sensors
-        }.items():
+        self.listen(Odometry, "gazebo/truth", self._on_true_pose, sensor_qos(1))
+        self.listen(JointState, "gazebo/joint_states", self._on_joint_states, sensor_qos(1))
+        sensor_by_kind = {sensor.kind: sensor for sensor in scenario.robot.description.sensors}
+        for kind, sensor in sensor_by_kind.items():
             message_type = LaserScan if kind == "laser" else Image
             # Reliable, as the bridge is: otherwise most large images lose a fragment on the way.
-            self.listen(message_type, f"gazebo/{kind}", partial(self._pass_on, sensor), 1)
-        self.create_timer(_PERIOD, self._drive, clock=self.wall_clock)
-        placing = self.create_timer(1.0, self._send_initial_pose, clock=self.wall_clock)
-        self.listen(Odometry, "steap/estimate", lambda _: placing.cancel(), 1)
+            self.listen(message_type, f"gazebo/{kind}", partial(self._on_reading, sensor), 1)
+
+        self.create_timer(_COMMAND_PERIOD, self._relay_command, clock=self.wall_clock)
+        initial_pose_timer = self.create_timer(
+            _INITIAL_POSE_PERIOD, self._send_initial_pose, clock=self.wall_clock
+        )
+        self.listen(Odometry, "steap/estimate", lambda _: initial_pose_timer.cancel(), 1)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
-        if time.monotonic() - self._heard > 1.0:
-            return (
-                WARN,
-                "nothing comes from Gazebo: it is starting or paused, or the bridge is down",
-                {},
-            )
+        if time.monotonic() - self._pose_arrival > _GAZEBO_TIMEOUT:
+            message = "nothing comes from Gazebo: it is starting or paused, or the bridge is down"
+            return WARN, message, {}
         return OK, "simulating", {}
 
     def stop(self) -> None:
-        for _ in range(_LAST_ZEROS):
-            self._send(np.zeros(self._scenario.robot.dof))
-            time.sleep(_PERIOD)
+        for _ in range(_STOP_REPEATS):
+            self._send_velocity(np.zeros(self._scenario.robot.dof))
+            time.sleep(_COMMAND_PERIOD)
 
-    def _drive(self) -> None:
-        velocity = np.where(
-            time.monotonic() - self._robot.commanded < _TIMEOUT, self._robot.command, 0.0
-        )
-        if abs(self._stamp - self._drawn) >= self._noise.hold:
-            self._disturbance = self._noise.n_dyn * self._drive_rng.uniform(-1, 1, 3) * [1, 1, 0.25]
-            self._drawn = self._stamp
-        velocity[:3] += self._disturbance * velocity[:3].any()
-        self._send(velocity)
+    def _declare_noise(self, default: Noise) -> Noise:
+        """The scenario's noise, as far as the node's parameters do not override it."""
+        n_dyn = self.parameter("n_dyn", default.n_dyn, "Noise on the base's velocity, m/s")
+        n_cam = self.parameter("n_cam", default.n_cam, "Noise on inverse depth and range, 1/m")
+        content = default.model_dump() | {"n_dyn": n_dyn, "n_cam": n_cam}
+        return validate(Noise, content, "parameters")
 
-    def _send(self, velocity: FloatArray) -> None:
+    def _relay_command(self) -> None:
+        is_fresh = time.monotonic() - self._robot.command_times < _COMMAND_TIMEOUT
+        velocity = np.where(is_fresh, self._robot.command, 0.0)
+        if abs(self._pose_stamp - self._disturbance_stamp) >= self._noise.hold:
+            self._disturbance = self._noise.draw_disturbance(self._drive_rng)
+            self._disturbance_stamp = self._pose_stamp
+        if velocity[:3].any():
+            velocity[:3] += self._disturbance
+        self._send_velocity(velocity)
+
+    def _send_velocity(self, velocity: FloatArray) -> None:
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity[:3].tolist()
-        self._base.publish(twist)
-        for publisher, speed in zip(self._arm, velocity[3:].tolist(), strict=True):
+        self._base_publisher.publish(twist)
+        for publisher, speed in zip(self._joint_publishers, velocity[3:].tolist(), strict=True):
             publisher.publish(Float64(data=speed))
 
-    def _follow_joints(self, message: JointState) -> None:
-        """In Gazebo's model, each joint's zero is its start."""
-        positions, names = (
-            dict(zip(message.name, message.position, strict=False)),
-            self._scenario.robot.joint_names,
-        )
+    def _on_joint_states(self, message: JointState) -> None:
+        positions = dict(zip(message.name, message.position, strict=False))
+        names = self._scenario.robot.joint_names
         if missing := [name for name in names if name not in positions]:
             raise InputError(f"Gazebo's model has no joint '{missing[0]}'")
+        # In Gazebo's model, each joint's zero is its start.
         self._joints = self._scenario.start[3:] + [positions[name] for name in names]
 
-    def _follow_base(self, message: Odometry) -> None:
-        stamp, T_map_base = (
-            conversions.to_seconds(message.header.stamp),
-            conversions.read_pose(message.pose.pose),
-        )
-        if self._joints is not None and stamp != self._stamp:
-            self._wheels.update(T_map_base, abs(stamp - self._stamp), np.zeros(3))
+    def _on_true_pose(self, message: Odometry) -> None:
+        stamp = conversions.to_seconds(message.header.stamp)
+        T_map_base = conversions.read_pose(message.pose.pose)
+        if self._joints is not None and stamp != self._pose_stamp:
+            self._wheels.update(T_map_base, abs(stamp - self._pose_stamp), slip=np.zeros(3))
             self._robot.publish_state(stamp, self._wheels, self._joints, T_map_base)
-            self._stamp, self._heard = stamp, time.monotonic()
+            self._pose_stamp = stamp
+            self._pose_arrival = time.monotonic()
 
-    def _pass_on(self, sensor: Sensor, message: LaserScan | Image) -> None:
-        """With the frame and the intrinsics of the robot file, from which Gazebo's sensor was made."""
+    def _on_reading(self, sensor: Sensor, message: LaserScan | Image) -> None:
+        """Republish it with the frame and the intrinsics of the robot file, Gazebo's source."""
         values = np.array(message.ranges) if sensor.kind == "laser" else read_pixels(message)
         stamp = conversions.to_seconds(message.header.stamp)
-        reading = as_reading(sensor, stamp, values, self._noise.n_cam, self._range_rng)
+        reading = noisy_reading(sensor, stamp, values, self._noise.n_cam, self._range_rng)
         self._robot.publish_reading(sensor, reading)
 
     def _send_initial_pose(self) -> None:
-        if self._stamp:
-            message = PoseWithCovarianceStamped(
-                header=conversions.header(self._stamp, self.settings.frames.map)
-            )
-            message.pose.pose = conversions.write_pose(self._scenario.start)
+        if self._pose_stamp:
+            frame = self.settings.frames.map
+            message = initial_pose_message(self._pose_stamp, frame, self._scenario.start)
             self._initial_pose.publish(message)

@@ -1,4 +1,7 @@
-"""The person at the simulator: sets the initial pose, tells of known objects and, if asked, gives the goals."""
+"""Plays the user of a simulated robot.
+
+It sets the initial pose, tells the planner of known objects and, if asked, gives the goals.
+"""
 
 import math
 import time
@@ -25,19 +28,24 @@ from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_change, write_goal
 from steap_ros.nodes.common.lockstep.coordinator import Coordinator
 from steap_ros.nodes.common.node import SteapNode
+from steap_ros.nodes.sim.simulated_robot import initial_pose_message
 from steap_ros.simulation.results import report
-from steap_ros.simulation.results.record import Trail
+from steap_ros.simulation.results.record import RunLog
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import Simulator
 
-_PATIENCE = 120.0  # simulated seconds without word from the planner
-_SETTLE = 0.5  # between the planner's result and the referee's ruling
+_PLANNER_TIMEOUT = 120.0  # simulated seconds without word from the planner
+_SETTLING_TIME = 0.5  # simulated seconds between the planner's result and the referee's verdict
+_INITIAL_POSE_RATE = 1.0  # Hz
 
 
 class ScenarioRunner:
-    """With an `out` folder, it ends the node with status 0 if the referee saw success, and 1 if not.
+    """Drives the planner through a scenario, by its topics, its service and its action.
 
-    In lockstep, time stands while it waits for the planner's answers, since those come in their own time.
+    With an `out` folder it gives the goals, writes the results there, and ends the node: with
+    status 0 if the referee saw success, and 1 if not. `epoch` is the stamp of the simulator's
+    time zero. With a `coordinator`, simulated time stands still while an answer is awaited,
+    because answers are not in lockstep.
     """
 
     def __init__(
@@ -48,171 +56,195 @@ class ScenarioRunner:
         seed: int,
         epoch: float,
         out: Path | None,
-        conductor: Coordinator | None,
-    ):
-        self._conductor = conductor
-        self._node, self._scenario, self._simulator = node, scenario, simulator
-        self._seed, self._epoch, self._out = seed, epoch, out
-        self._localized = False
-        simulator.events_from = math.inf
-        self._goal_sent: float | None = None  # on the wall clock
-        self._claim: Outcome | None = None
-        self._expects_result = False
-        self._heard = math.nan  # when the planner last spoke
-        self._trail: Trail | None = None
-        self._report: futures.Future[str] | None = None
-        self._succeeded = False
-        self._planned, self._has_plan = np.empty((0, 2)), False
+        coordinator: Coordinator | None,
+    ) -> None:
+        self._node = node
+        self._scenario = scenario
+        self._simulator = simulator
+        self._seed = seed
+        self._epoch = epoch
+        self._out = out
+        self._coordinator = coordinator
+        # The events wait for the first goal or, if the user gives the goals, the first estimate.
+        simulator.events_start = math.inf
+
+        self._is_localized = False
+        self._scene_requests: list[Future] = []  # those that have not been answered
+        self._remaining_stops = deque(scenario.stops)
+        self._first_goal_time: float | None = None  # on the monotonic clock
+        self._awaits_result = False
+        self._claim: Outcome | None = None  # the planner's result for the current goal
+        self._last_response_time = math.nan  # the simulator's, when the planner last answered
+
+        self._log: RunLog | None = None
+        self._planned_path = np.empty((0, 2))
+        self._has_plan = False  # for the current goal
         self._timings: dict[str, float] = {}
+        self._report: futures.Future[str] | None = None
+        self._has_succeeded = False
+
         self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
-        self._stops, self._unanswered = deque(scenario.stops), list[Future]()
         self._scene_client = node.create_client(ChangeScene, "steap/change_scene")
-        node.listen(Odometry, "steap/estimate", self._note_estimate, 10)
+        node.listen(Odometry, "steap/estimate", self._on_estimate, 10)
         if out:
             make_folder(out)
-            (out / "summary.json").unlink(
-                missing_ok=True
-            )  # An earlier success must not pass for this run's.
-            self._client = ActionClient(node, Move, "steap/move")
-            node.listen(PoseWithCovarianceStamped, "steap/pose", self._note_measurement, 10)
-            node.listen(PathMessage, "steap/planned_path", self._note_plan, 1)
-            node.listen(DiagnosticArray, "/diagnostics", self._note_timings, 10)
-            self._hold_until(self._client.server_is_ready)
+            # An earlier success must not pass for this run's.
+            (out / "summary.json").unlink(missing_ok=True)
+            self._move_client = ActionClient(node, Move, "steap/move")
+            node.listen(PoseWithCovarianceStamped, "steap/pose", self._on_measurement, 10)
+            node.listen(PathMessage, "steap/planned_path", self._on_plan, 1)
+            node.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
+            self._hold_until(self._move_client.server_is_ready)
         self._hold_until(self._scene_client.service_is_ready)
-        self._hold_until(self._is_initial_pose_heard)
+        self._hold_until(self._is_initial_pose_connected)
 
     def tick(self) -> None:
-        simulator, scenario = self._simulator, self._scenario
-        if math.isnan(self._heard):
-            self._heard = simulator.time
-        if not self._localized and simulator.is_due(1.0):
-            message = PoseWithCovarianceStamped(
-                header=conversions.header(
-                    self._epoch + simulator.time, self._node.settings.frames.map
-                )
-            )
-            message.pose.pose = conversions.write_pose(scenario.start)
-            self._initial_pose.publish(message)
-        has_told = self._localized and self._tell()
-        if self._report and self._report.done() and self._node.exit_status is None:
-            print(self._report.result(), flush=True)
-            self._node.exit_status = 0 if self._succeeded else 1
-        if self._out is None or self._report:
-            return
-        if self._expects_result and self._conductor and not self._conductor.planner_has_goal:
-            self._expects_result = False
+        """Do what is due. Call it after each tick of the simulator."""
+        simulator = self._simulator
+        if math.isnan(self._last_response_time):
+            self._last_response_time = simulator.time
+        if not self._is_localized and simulator.is_due(_INITIAL_POSE_RATE):
+            stamp = self._epoch + simulator.time
+            frame = self._node.settings.frames.map
+            self._initial_pose.publish(initial_pose_message(stamp, frame, self._scenario.start))
+        is_planner_ready = self._is_localized and self._synchronize_scene()
+        if self._report:
+            if self._report.done() and self._node.exit_status is None:
+                print(self._report.result(), flush=True)
+                self._node.exit_status = 0 if self._has_succeeded else 1
+        elif self._out is not None:
+            self._advance_mission(self._out, is_planner_ready)
+
+    def _advance_mission(self, out: Path, is_planner_ready: bool) -> None:
+        """Give the first goal or the next, or end the run, if it is time to."""
+        simulator = self._simulator
+        if self._awaits_result and self._coordinator and not self._coordinator.planner_has_goal:
+            self._awaits_result = False
             self._hold_until(lambda: self._claim)
             return
-        is_over = simulator.time - self._heard > (_SETTLE if self._claim else _PATIENCE)
-        if is_over and self._claim and self._stops and simulator.referee.rule(self._claim).success:
-            self._send_goal()
+        claim = self._claim
+        timeout = _SETTLING_TIME if claim else _PLANNER_TIMEOUT
+        is_over = simulator.time - self._last_response_time > timeout
+        if is_over and claim and self._remaining_stops and simulator.referee.rule(claim).success:
+            self._send_next_goal()
         elif simulator.referee.contact or is_over:
-            self._finish(
-                self._out, self._claim or Outcome(Reason.TIMEOUT, "the planner did not answer")
-            )
-        elif has_told and self._goal_sent is None and self._client.server_is_ready():
-            self._goal_sent, simulator.events_from = time.monotonic(), simulator.time
-            self._trail = self._new_trail()
-            self._send_goal()
+            self._finish(out, claim or Outcome(Reason.TIMEOUT, "the planner did not answer"))
+        elif (
+            is_planner_ready
+            and self._first_goal_time is None
+            and self._move_client.server_is_ready()
+        ):
+            self._first_goal_time = time.monotonic()
+            simulator.events_start = simulator.time
+            self._log = self._start_log()
+            self._send_next_goal()
 
     def _hold_until(self, condition: Callable[[], object]) -> None:
-        if self._conductor:
-            self._conductor.hold_until(condition)
+        """In lockstep, stop simulated time until the condition is true."""
+        if self._coordinator:
+            self._coordinator.hold_until(condition)
 
-    def _is_initial_pose_heard(self) -> bool:
-        """By both cores that need it."""
+    def _is_initial_pose_connected(self) -> bool:
+        """Whether both cores that need the initial pose would receive it."""
         publisher = self._initial_pose
-        subscribers = [
-            entry.node_name
-            for entry in self._node.get_subscriptions_info_by_topic(publisher.topic_name)
-        ]
-        is_known = set(subscribers) >= wiring.TOPICS[wiring.INITIAL_POSE].subscribers.keys()
-        return is_known and publisher.get_subscription_count() >= len(subscribers)
+        subscriptions = self._node.get_subscriptions_info_by_topic(publisher.topic_name)
+        subscribers = {subscription.node_name for subscription in subscriptions}
+        are_discovered = subscribers >= wiring.TOPICS[wiring.INITIAL_POSE].subscribers.keys()
+        return are_discovered and publisher.get_subscription_count() >= len(subscriptions)
 
-    def _tell(self) -> bool:
+    def _synchronize_scene(self) -> bool:
         """Pass on the known objects that come and go. Returns whether the planner has them all."""
         if not self._scene_client.service_is_ready():
             return False
-        if news := self._simulator.news():
-            self._unanswered.append(
-                self._scene_client.call_async(ChangeScene.Request(change=write_change(news)))
+        if change := self._simulator.take_scene_change():
+            request = self._scene_client.call_async(
+                ChangeScene.Request(change=write_change(change))
             )
-            self._hold_until(self._unanswered[-1].done)
+            self._scene_requests.append(request)
+            self._hold_until(request.done)
             return False
-        for answer in self._unanswered:
-            if answer.done() and not answer.result().success:
+        for request in self._scene_requests:
+            if request.done() and not request.result().success:
                 raise InputError(
-                    f"the planner refused the scenario's known objects: {answer.result().message}"
+                    f"the planner refused the scenario's known objects: {request.result().message}"
                 )
-        self._unanswered = [answer for answer in self._unanswered if not answer.done()]
-        return not self._unanswered
+        self._scene_requests = [request for request in self._scene_requests if not request.done()]
+        return not self._scene_requests
 
-    def _send_goal(self) -> None:
-        self._simulator.begin(stop := self._stops.popleft())
-        self._claim, self._heard, self._has_plan = None, self._simulator.time, False
+    def _send_next_goal(self) -> None:
+        stop = self._remaining_stops.popleft()
+        self._simulator.start_goal(stop)
+        self._claim = None
+        self._last_response_time = self._simulator.time
+        self._has_plan = False
         goal = write_goal(stop.goal, self._node.settings.frames.map)
         goal.scene = write_change(stop.grasp)
-        accepted = self._client.send_goal_async(goal, self._note_feedback)
-        accepted.add_done_callback(
-            lambda done: done.result().get_result_async().add_done_callback(self._note_result)
-        )
-        self._expects_result = True
+        accepted = self._move_client.send_goal_async(goal, self._on_feedback)
+        accepted.add_done_callback(self._on_goal_response)
+        self._awaits_result = True
         self._hold_until(accepted.done)
 
-    def _note_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
+    def _on_goal_response(self, response: Future) -> None:
+        response.result().get_result_async().add_done_callback(self._on_result)
+
+    def _on_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
         if self._claim is None:
-            self._heard = self._simulator.time
+            self._last_response_time = self._simulator.time
         if message.feedback.phase == "moving":
             self._node.get_logger().info(
                 f"{message.feedback.distance_left:.1f} m to go", throttle_duration_sec=3.0
             )
 
-    def _note_result(self, done: Future) -> None:
-        result = done.result().result
-        self._claim, self._heard = (
-            Outcome(Reason(result.reason), result.message),
-            self._simulator.time,
-        )
+    def _on_result(self, response: Future) -> None:
+        result = response.result().result
+        self._claim = Outcome(Reason(result.reason), result.message)
+        self._last_response_time = self._simulator.time
 
-    def _new_trail(self) -> Trail:
-        return Trail(self._scenario, self._seed, self._simulator.referee, self._simulator.time)
-
-    def _note_estimate(self, message: Odometry) -> None:
-        if not (self._localized or self._out):
-            self._simulator.events_from = self._simulator.time
-        self._localized = True
-        if self._trail:
-            configuration = np.append(
-                conversions.read_pose(message.pose.pose), self._simulator.joints
-            )
+    def _on_estimate(self, message: Odometry) -> None:
+        if not (self._is_localized or self._out):
+            self._simulator.events_start = self._simulator.time
+        self._is_localized = True
+        if self._log:
+            T_map_base = conversions.read_pose(message.pose.pose)
+            configuration = np.append(T_map_base, self._simulator.joints)
             stamp = conversions.to_seconds(message.header.stamp) - self._epoch
-            self._trail.add_estimates(np.array([stamp]), configuration[None])
+            self._log.add_estimates(np.array([stamp]), configuration[None])
 
-    def _note_measurement(self, message: PoseWithCovarianceStamped) -> None:
-        if self._trail:
+    def _on_measurement(self, message: PoseWithCovarianceStamped) -> None:
+        if self._log:
             stamp = conversions.to_seconds(message.header.stamp) - self._epoch
-            self._trail.add_measurement(stamp, conversions.read_pose(message.pose.pose))
+            self._log.add_measurement(stamp, conversions.read_pose(message.pose.pose))
 
-    def _note_plan(self, message: PathMessage) -> None:
+    def _on_plan(self, message: PathMessage) -> None:
+        """Keep the first plan for each goal."""
         if message.poses and not self._has_plan:
             path = [conversions.read_pose(pose.pose)[:2] for pose in message.poses]
-            self._planned, self._has_plan = np.vstack([self._planned, path]), True
+            self._planned_path = np.vstack([self._planned_path, path])
+            self._has_plan = True
 
-    def _note_timings(self, message: DiagnosticArray) -> None:
+    def _on_diagnostics(self, message: DiagnosticArray) -> None:
+        """Keep the planner's timings."""
         for status in message.status:
             if status.name == f"{self._node.get_namespace().rstrip('/')}/planner":
                 self._timings |= {
                     pair.key: float(pair.value) for pair in status.values if "_ms" in pair.key
                 }
 
+    def _start_log(self) -> RunLog:
+        return RunLog(self._scenario, self._seed, self._simulator.referee, self._simulator.time)
+
     def _finish(self, out: Path, claim: Outcome) -> None:
-        record = (self._trail or self._new_trail()).record(claim, self._planned, self._timings)
-        if self._goal_sent:
-            pace = np.ptp(record.truth[:, 0]) / (time.monotonic() - self._goal_sent)
-            print(f"Simulated time ran at {pace:.2f} times real time.")
-        # In a thread, since nodes that keep no step would warn of a clock that stands while the picture is drawn.
+        """Have the referee score the run, and begin to write its files."""
+        log = self._log or self._start_log()
+        record = log.finish(claim, self._planned_path, self._timings)
+        if self._first_goal_time:
+            simulated_seconds = np.ptp(record.truth[:, 0])
+            real_time_factor = simulated_seconds / (time.monotonic() - self._first_goal_time)
+            print(f"Simulated time ran at {real_time_factor:.2f} times real time.")
+        # In a thread, because nodes that are not in lockstep would warn of a clock that stands
+        # still while the picture is drawn.
         self._report = futures.ThreadPoolExecutor(1).submit(
             report.write_run, out, record, self._node.settings
         )
         self._hold_until(self._report.done)
-        self._succeeded = record.verdict.success
+        self._has_succeeded = record.verdict.success

@@ -3,7 +3,7 @@
 import time
 
 import numpy as np
-from geometry_msgs.msg import Twist, TwistStamped
+from geometry_msgs.msg import PoseWithCovarianceStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan
 from std_msgs.msg import Float64MultiArray
@@ -23,88 +23,85 @@ from steap_ros.simulation.sensors import WheelOdometry
 
 
 class SimulatedRobot:
-    """Keeps the last command, and publishes the state and the readings."""
+    """Receives velocity commands, and publishes odometry, joint states and range readings."""
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
-        self._robot, self._frames = robot, node.settings.frames
+        self._robot = robot
+        self._frames = node.settings.frames
         self.command = np.zeros(robot.dof)  # the base's twist and the joints' speeds
-        self.commanded = np.zeros(robot.dof)  # when each of those came, on the monotonic clock
+        self.command_times = np.zeros(robot.dof)  # when each of those came, on the monotonic clock
         self.tf = Broadcaster(node)
-        self.camera = Camera(node, "")
+        self._camera = Camera(node, "")
         self._odometry = node.create_publisher(Odometry, "odom", 10)
-        self._joints = node.create_publisher(JointState, "joint_states", 10)
-        self._scan = node.create_publisher(LaserScan, "scan", 5)
+        self._joint_states = node.create_publisher(JointState, "joint_states", 10)
+        self._scans = node.create_publisher(LaserScan, "scan", 5)
         self._true_path = PathDisplay(node, "steap/true_path")
         if node.settings.hardware.stamped_cmd_vel:
-            node.listen(
-                TwistStamped,
-                "cmd_vel",
-                lambda message: self._drive_base(message.twist),
-                sensor_qos(1),
-            )
+            node.listen(TwistStamped, "cmd_vel", self._on_stamped_base_command, sensor_qos(1))
         else:
-            node.listen(Twist, "cmd_vel", self._drive_base, sensor_qos(1))
-        node.listen(
-            Float64MultiArray, "arm_velocity_controller/commands", self._drive_arm, sensor_qos(1)
-        )
+            node.listen(Twist, "cmd_vel", self._on_base_command, sensor_qos(1))
+        arm_topic = "arm_velocity_controller/commands"
+        node.listen(Float64MultiArray, arm_topic, self._on_arm_command, sensor_qos(1))
 
     def publish_state(
         self, stamp: float, wheels: WheelOdometry, joints: FloatArray, T_map_base: FloatArray
     ) -> None:
-        """The true (3,) pose goes to `steap/true_path` alone, which no node reads."""
-        robot, base = self._robot, self._robot.description.base.link
+        """Publish the odometry and the joint states.
+
+        The true (3,) pose goes only to `steap/true_path`, which is for display and no node reads.
+        """
+        base_link = self._robot.description.base.link
         odometry = Odometry(
             header=conversions.header(stamp, self._frames.odom),
-            child_frame_id=self._frames.prefixed(base),
+            child_frame_id=self._frames.prefixed(base_link),
         )
-        odometry.pose.pose, twist = conversions.write_pose(wheels.T_odom_base), odometry.twist.twist
+        odometry.pose.pose = conversions.write_pose(wheels.T_odom_base)
+        twist = odometry.twist.twist
         twist.linear.x, twist.linear.y, twist.angular.z = wheels.twist.tolist()
         self._odometry.publish(odometry)
-        self.tf.send(stamp, self._frames.odom, base, se2.to_matrix(wheels.T_odom_base))
-        named = (
-            dict(zip(robot.joint_names, joints.tolist(), strict=True)) | robot.description.locked
-        )
-        self._joints.publish(
-            JointState(
-                header=conversions.header(stamp, ""),
-                name=list(named),
-                position=list(named.values()),
-            )
+        self.tf.send(stamp, self._frames.odom, base_link, se2.to_matrix(wheels.T_odom_base))
+
+        positions = dict(zip(self._robot.joint_names, joints.tolist(), strict=True))
+        positions |= self._robot.description.locked
+        header = conversions.header(stamp, "")
+        self._joint_states.publish(
+            JointState(header=header, name=list(positions), position=list(positions.values()))
         )
         self._true_path.add(stamp, T_map_base)
 
-    def wants(self, sensor: Sensor) -> bool:
-        """Whether anything subscribes to its readings."""
-        return bool(
-            (self._scan if sensor.kind == "laser" else self.camera.images).get_subscription_count()
-        )
+    def has_subscribers(self, sensor: Sensor) -> bool:
+        """Whether anything subscribes to the sensor's readings."""
+        publisher = self._scans if sensor.kind == "laser" else self._camera.images
+        return bool(publisher.get_subscription_count())
 
     def publish_reading(self, sensor: Sensor, reading: RangeReading) -> None:
-        if sensor.kind == "depth":
-            self.camera.publish(sensor, reading)
+        """Publish a sensor's reading as a LaserScan, or as an Image and its CameraInfo."""
+        if not reading.is_scan:
+            self._camera.publish(sensor, reading)
             return
-        head = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
-        self._scan.publish(
-            LaserScan(
-                header=head, ranges=conversions.packed("f", reading.values), **scan_fields(sensor)
-            )
-        )
+        header = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
+        ranges = conversions.packed("f", np.asarray(reading.values))
+        self._scans.publish(LaserScan(header=header, ranges=ranges, **scan_fields(sensor)))
 
-    def _drive_base(self, twist: Twist) -> None:
+    def _on_stamped_base_command(self, message: TwistStamped) -> None:
+        self._on_base_command(message.twist)
+
+    def _on_base_command(self, twist: Twist) -> None:
         self._set_command(slice(0, 3), [twist.linear.x, twist.linear.y, twist.angular.z])
 
-    def _drive_arm(self, message: Float64MultiArray) -> None:
+    def _on_arm_command(self, message: Float64MultiArray) -> None:
         self._set_command(slice(3, None), list(message.data))
 
     def _set_command(self, part: slice, values: list[float]) -> None:
         limit = self._robot.speed[part]
         if len(values) != len(limit) or not np.isfinite(values).all():
             raise InputError(f"a command should be {len(limit)} finite numbers")
-        self.command[part], self.commanded[part] = np.clip(values, -limit, limit), time.monotonic()
+        self.command[part] = np.clip(values, -limit, limit)
+        self.command_times[part] = time.monotonic()
 
 
 class Camera:
-    """A depth camera's two topics."""
+    """Publishes a depth camera's `depth/image_raw` and `depth/camera_info` under a prefix."""
 
     def __init__(self, node: SteapNode, prefix: str) -> None:
         self._frames = node.settings.frames
@@ -112,7 +109,15 @@ class Camera:
         self.infos = node.create_publisher(CameraInfo, f"{prefix}depth/camera_info", 5)
 
     def publish(self, sensor: Sensor, reading: RangeReading) -> None:
-        head = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
+        """Publish the CameraInfo first, since an image is of no use without it."""
+        header = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
         data = conversions.packed("B", reading.values.astype("<f4").view(np.uint8))
-        self.infos.publish(CameraInfo(header=head, d=[0.0] * 5, **camera_fields(sensor)))
-        self.images.publish(Image(header=head, data=data, **image_fields(sensor)))
+        self.infos.publish(CameraInfo(header=header, d=[0.0] * 5, **camera_fields(sensor)))
+        self.images.publish(Image(header=header, data=data, **image_fields(sensor)))
+
+
+def initial_pose_message(stamp: float, frame: str, start: FloatArray) -> PoseWithCovarianceStamped:
+    """The message for `initialpose` that puts the base at the start of a scenario."""
+    message = PoseWithCovarianceStamped(header=conversions.header(stamp, frame))
+    message.pose.pose = conversions.write_pose(start)
+    return message

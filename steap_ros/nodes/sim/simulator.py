@@ -1,4 +1,4 @@
-"""The built-in simulator, behind the topics of a real robot."""
+"""The simulator node: the built-in simulator behind the topics of a real robot."""
 
 import math
 import time
@@ -18,66 +18,70 @@ from steap_ros.simulation import survey
 from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.simulator import TICK, Simulator
 
-_MAX_CATCH_UP = 3  # ticks; further behind the wall clock, simulated time slows down
-_LONG_STEP = 2.0  # seconds on the wall clock
+# Further behind the wall clock than this, simulated time slows down.
+MAX_CATCH_UP_TICKS = 3
+_SLOW_STEP = 2.0  # seconds on the wall clock; a longer wait for the other nodes is reported
+_SURVEY_LOG_INTERVAL = 50  # images
 
 
 class SimulatorNode(SteapNode):
-    """In lockstep its time waits for the other nodes. Otherwise it follows the wall clock."""
+    """Runs a scenario. Its time is in lockstep with the other nodes, or follows the wall clock."""
 
     def __init__(self) -> None:
         super().__init__("simulator", can_keep_step=True)
-        self._scenario = scenario = load_scenario(
-            self.parameter(
-                "scenario", "room", "A shipped scenario's name, or the path of a scenario file"
-            ),
-            self.parameter("robot", "", "A robot in place of the scenario's"),
+        scenario_name = self.parameter(
+            "scenario", "room", "A shipped scenario's name, or the path of a scenario file"
         )
-        self._simulator = Simulator(
-            scenario, seed := self.parameter("seed", 0, "For the simulated noise")
-        )
+        robot_name = self.parameter("robot", "", "A robot in place of the scenario's")
+        self._scenario = scenario = load_scenario(scenario_name, robot_name)
+        seed = self.parameter("seed", 0, "For the simulated noise")
+        self._simulator = Simulator(scenario, seed)
         out = self.parameter(
             "out", "", "If set: drive to the scenario's goal, write the results there, and end"
         )
-        build_map = self.parameter(
+        has_survey = self.parameter(
             "survey", False, "First carry a tracked depth camera round the room"
         )
-        factor = self.parameter(
+        real_time_factor = self.parameter(
             "real_time_factor", 1.0, "In lockstep: its highest pace. 0 is no limit"
         )
-        if not 0 <= factor < math.inf:
-            raise InputError(f"the parameter 'real_time_factor' should be 0 or more, not {factor}")
-        self._survey = survey.survey_poses(scenario) if build_map else []
-        self._surveyed = 0
+        if not 0 <= real_time_factor < math.inf:
+            raise InputError(
+                f"the parameter 'real_time_factor' should be 0 or more, not {real_time_factor}"
+            )
+        self._survey_poses = survey.survey_poses(scenario) if has_survey else []
+        self._survey_index = 0  # of the next pose
         self._has_mission = bool(out)
-        self._own_time = bool(self.mail) or self.get_parameter("use_sim_time").value
+
+        self._uses_sim_time = bool(self.mail) or self.get_parameter("use_sim_time").value
         self._clock_publisher = (
-            self.create_publisher(Clock, "/clock", 1) if self._own_time else None
+            self.create_publisher(Clock, "/clock", 1) if self._uses_sim_time else None
         )
         self._robot = SimulatedRobot(self, scenario.robot)
-        if build_map:
+        if has_survey:
             self._survey_camera = Camera(self, "survey/")
-        self._epoch = 0.0 if self._own_time else time.time()
-        self._began = time.monotonic()
-        self._conductor = (
-            Coordinator(self, self.mail, self._tick, self._attend, factor) if self.mail else None
-        )
+        # The simulator's time zero, as a stamp and on the monotonic clock.
+        self._epoch = 0.0 if self._uses_sim_time else time.time()
+        self._monotonic_epoch = time.monotonic()
+
+        self._coordinator: Coordinator | None = None
+        if self.mail:
+            self._coordinator = Coordinator(
+                self, self.mail, self._tick, self._run_scenario, real_time_factor
+            )
         folder = Path(out) if out else None
         self._scenario_runner = ScenarioRunner(
-            self, scenario, self._simulator, seed, self._epoch, folder, self._conductor
+            self, scenario, self._simulator, seed, self._epoch, folder, self._coordinator
         )
-        if not self._conductor:
+        if not self._coordinator:
             self.create_timer(TICK, self._follow_wall_clock, clock=self.wall_clock)
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         if contact := self._simulator.referee.contact:
             return ERROR, f"contact: {contact}", {}
-        if (
-            self._conductor
-            and self._conductor.missing
-            and self._conductor.seconds_waited > _LONG_STEP
-        ):
-            return WARN, f"simulated time waits for: {', '.join(self._conductor.missing)}", {}
+        coordinator = self._coordinator
+        if coordinator and coordinator.missing and coordinator.seconds_waited > _SLOW_STEP:
+            return WARN, f"simulated time waits for: {', '.join(coordinator.missing)}", {}
         return OK, "simulating", {}
 
     def stop(self) -> None:
@@ -85,16 +89,22 @@ class SimulatorNode(SteapNode):
             self.get_logger().error("ended before the referee had ruled")
             self.exit_status = 1
 
+    @property
+    def _is_surveying(self) -> bool:
+        return self._survey_index < len(self._survey_poses)
+
     def _follow_wall_clock(self) -> None:
-        due = int((time.monotonic() - self._began - self._simulator.time) / TICK + 0.5)
-        if self._own_time and due > _MAX_CATCH_UP:
-            self._began, due = self._began + (due - _MAX_CATCH_UP) * TICK, _MAX_CATCH_UP
-        for _ in range(due):
+        lag = time.monotonic() - self._monotonic_epoch - self._simulator.time
+        ticks = int(lag / TICK + 0.5)
+        if self._uses_sim_time and ticks > MAX_CATCH_UP_TICKS:
+            self._monotonic_epoch += (ticks - MAX_CATCH_UP_TICKS) * TICK
+            ticks = MAX_CATCH_UP_TICKS
+        for _ in range(ticks):
             self._tick()
-            self._attend()
+            self._run_scenario()
 
     def _tick(self) -> float:
-        """Returns the new time."""
+        """Move the robot on by one tick, publish its measurements, and return their stamp."""
         simulator = self._simulator
         simulator.command[:] = self._robot.command
         simulator.tick()
@@ -104,33 +114,34 @@ class SimulatorNode(SteapNode):
         self._robot.publish_state(
             stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base
         )
-        if self._surveyed < len(self._survey):
+        if self._is_surveying:
             self._continue_survey(stamp)
             return stamp
         for sensor in self._scenario.sensors:
             # In lockstep, the noise must not depend on when DDS connects a subscriber.
-            if simulator.has_reading(sensor) and (self.mail or self._robot.wants(sensor)):
+            if simulator.has_reading(sensor) and (self.mail or self._robot.has_subscribers(sensor)):
                 self._robot.publish_reading(sensor, replace(simulator.read(sensor), stamp=stamp))
         return stamp
 
-    def _attend(self) -> None:
-        if self._simulator.time and self._surveyed == len(self._survey):
+    def _run_scenario(self) -> None:
+        if self._simulator.time > 0 and not self._is_surveying:
             self._scenario_runner.tick()
 
     def _continue_survey(self, stamp: float) -> None:
+        """Publish the survey's next image and its pose, if one is due and will be received."""
         camera = self._survey_camera
-        is_heard = self.mail or (
+        is_connected = self.mail or (
             camera.images.get_subscription_count() and camera.infos.get_subscription_count()
         )
-        if not (is_heard and self._simulator.is_due(survey.CAMERA.rate)):
+        if not (is_connected and self._simulator.is_due(survey.CAMERA.rate)):
             return
-        if self._surveyed % 50 == 0:
+        index = self._survey_index
+        if index % _SURVEY_LOG_INTERVAL == 0:
             self.get_logger().info(
-                f"surveying the room: depth image {self._surveyed + 1} of {len(self._survey)}"
+                f"surveying the room: depth image {index + 1} of {len(self._survey_poses)}"
             )
-        T_map_camera = self._survey[self._surveyed]
+        T_map_camera = self._survey_poses[index]
         self._robot.tf.send(stamp, self.settings.frames.map, survey.CAMERA.frame, T_map_camera)
-        camera.publish(
-            survey.CAMERA, replace(self._simulator.read_survey(T_map_camera), stamp=stamp)
-        )
-        self._surveyed += 1
+        reading = self._simulator.read_survey(T_map_camera)
+        camera.publish(survey.CAMERA, replace(reading, stamp=stamp))
+        self._survey_index += 1

@@ -1,6 +1,7 @@
-"""run.png: the world, the robot and the three paths, with the errors over time."""
+"""Draws run.png: the planned, true and estimated paths in the world, and the errors over time."""
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -13,14 +14,38 @@ from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.simulation.results.record import Record
 
-_TRUE, _ESTIMATED, _PLANNED, _RAW = "#1a9e3f", "#e02424", "#1f5fe0", "#a0a4ab"
-_PASSING = "#b0307a"  # things that come, move or go
-_KNOWN = "#bfe3df", "#2a8f86"
-_GHOSTS = 7
+
+class _Style(NamedTuple):
+    """The look of a shape seen from above."""
+
+    face: str
+    edge: str
+    alpha: float
+
+
+_TRUE_COLOUR = "#1a9e3f"
+_ESTIMATE_COLOUR = "#e02424"
+_PLAN_COLOUR = "#1f5fe0"
+_MEASUREMENT_COLOUR = "#a0a4ab"
+_DYNAMIC_COLOUR = "#b0307a"  # of solids that appear, move or vanish
+
+_STATIC_SOLID = _Style("#d9d4ca", "#7d766a", 0.9)
+_DYNAMIC_SOLID = _Style("#f3c6e0", _DYNAMIC_COLOUR, 0.7)
+_KNOWN_SOLID = _Style("#bfe3df", "#2a8f86", 0.7)
+_ROBOT_ON_THE_WAY = _Style("#e9edf2", "#59636e", 0.55)
+_ROBOT_AT_THE_END = _Style("#ffd9a0", "#3b3f45", 0.95)
+
+# Grey levels of a map's cells.
+_OCCUPIED_GREY = 60
+_UNKNOWN_GREY = 215
+_FREE_GREY = 255
+
+_ROBOT_SNAPSHOTS = 7  # along the path, with the one at its end
+_MAP_MARGIN = 4  # metres of a map that are shown around the path
 
 
 def draw_run(record: Record, path: Path) -> None:
-    """Write a PNG."""
+    """Write the picture of a run as a PNG."""
     figure = Figure(figsize=(12, 6), dpi=110, layout="constrained")
     axes = figure.subplot_mosaic(
         [["world", "position"], ["world", "heading"]], width_ratios=[1.9, 1]
@@ -29,33 +54,8 @@ def draw_run(record: Record, path: Path) -> None:
     figure.suptitle(f"{record.scenario.path.stem}: {outcome.message[:130]}", fontsize=11)
     _draw_world(axes["world"], record)
     _draw_paths(axes["world"], record)
-    for name, column, scale, unit in (
-        ("position", 1, 100, "cm"),
-        ("heading", 2, 180 / np.pi, "deg"),
-    ):
-        raw, estimate = record.errors(record.measurements), record.errors(record.estimate)
-        start = record.truth[0, 0]
-        axes[name].plot(
-            raw[:, 0] - start,
-            scale * raw[:, column],
-            ".",
-            color=_RAW,
-            markersize=3,
-            label="localizer",
-        )
-        axes[name].plot(
-            estimate[:, 0] - start, scale * estimate[:, column], color=_ESTIMATED, label="estimate"
-        )
-        axes[name].set(xlabel="time (s)", ylabel=f"{name} error ({unit})", ylim=(0, None))
-        axes[name].spines[["top", "right"]].set_visible(False)
-    axes["position"].legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+    _draw_errors(axes["position"], axes["heading"], record)
     figure.savefig(path, format="png")
-
-
-def _draw_shapes(axes: Axes, shapes: list[Shape], face: str, edge: str, alpha: float) -> None:
-    for points in sorted((shape.hull() for shape in shapes), key=lambda points: points[:, 2].max()):
-        outline = points[ConvexHull(points[:, :2], qhull_options="QJ").vertices, :2]
-        axes.add_patch(Polygon(outline, facecolor=face, edgecolor=edge, alpha=alpha, linewidth=0.6))
 
 
 def _draw_world(axes: Axes, record: Record) -> None:
@@ -63,49 +63,70 @@ def _draw_world(axes: Axes, record: Record) -> None:
     low, high = scenario.world.bounds
     if scenario.world.cells:
         grid, occupied, unknown = scenario.world.cells
-        shade = np.where(occupied, 60, np.where(unknown, 215, 255)).astype(np.uint8)[:, :, 0].T
+        grey = np.where(occupied, _OCCUPIED_GREY, np.where(unknown, _UNKNOWN_GREY, _FREE_GREY))
+        image = grey.astype(np.uint8)[:, :, 0].T
         extent = (0, grid.shape[0] * grid.resolution, 0, grid.shape[1] * grid.resolution)
         to_map = Affine2D().rotate(grid.yaw).translate(*grid.origin[:2]) + axes.transData
         axes.imshow(
-            shade, cmap="gray", vmin=0, vmax=255, origin="lower", extent=extent, transform=to_map
+            image, cmap="gray", vmin=0, vmax=255, origin="lower", extent=extent, transform=to_map
         )
-        visited = np.vstack([record.truth[:, 1:3], scenario.places])
-        low, high = visited.min(axis=0) - 4, visited.max(axis=0) + 4
-    _draw_shapes(axes, scenario.world.shapes, "#d9d4ca", "#7d766a", 0.9)
-    for thing in scenario.timeline.things:
-        _draw_shapes(
-            axes, [thing.shape], *(_KNOWN if thing.known_as else ("#f3c6e0", _PASSING)), 0.7
-        )
-        axes.plot(*thing.path[:, 1:].T, color=_PASSING, linestyle=":")
-    axes.set(
-        aspect="equal",
-        xlim=(low[0], high[0]),
-        ylim=(low[1], high[1]),
-        xlabel="x (m)",
-        ylabel="y (m)",
-    )
-
-
-def _evenly_along(configurations: FloatArray, count: int) -> FloatArray:
-    travelled = np.cumsum([0, *np.linalg.norm(np.diff(configurations[:, :2], axis=0), axis=1)])
-    return configurations[
-        np.unique(travelled.searchsorted(np.linspace(0, travelled[-1], count)[:-1]))
-    ]
+        visited = np.vstack([record.truth[:, 1:3], scenario.key_positions])
+        low = visited.min(axis=0) - _MAP_MARGIN
+        high = visited.max(axis=0) + _MAP_MARGIN
+    _draw_shapes(axes, scenario.world.shapes, _STATIC_SOLID)
+    for solid in scenario.timeline.things:
+        _draw_shapes(axes, [solid.shape], _KNOWN_SOLID if solid.known_as else _DYNAMIC_SOLID)
+        _, xs, ys = solid.path.T
+        axes.plot(xs, ys, color=_DYNAMIC_COLOUR, linestyle=":")
+    axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
+    axes.set(xlabel="x (m)", ylabel="y (m)")
 
 
 def _draw_paths(axes: Axes, record: Record) -> None:
-    robot, truth = record.scenario.robot, record.truth[:, 1:]
-    for configuration in _evenly_along(truth, _GHOSTS):
-        _draw_shapes(axes, robot.shapes(configuration), "#e9edf2", "#59636e", 0.55)
-    _draw_shapes(axes, robot.shapes(truth[-1]), "#ffd9a0", "#3b3f45", 0.95)
-    axes.plot(
-        *record.planned.T,
-        color=_PLANNED,
-        linewidth=1.6,
-        linestyle="--",
-        label="planned (first plan)",
-    )
-    axes.plot(*truth[:, :2].T, color=_TRUE, linewidth=3.2, label="true")
-    axes.plot(*record.estimate[:, 1:3].T, color=_ESTIMATED, linewidth=1.2, label="estimated")
-    axes.plot(*record.scenario.places[1:].T, "k*", markersize=9, label="goal")
+    robot = record.scenario.robot
+    truth = record.truth[:, 1:]
+    for configuration in _evenly_spaced(truth, _ROBOT_SNAPSHOTS):
+        _draw_shapes(axes, robot.shapes(configuration), _ROBOT_ON_THE_WAY)
+    _draw_shapes(axes, robot.shapes(truth[-1]), _ROBOT_AT_THE_END)
+    label = "planned (first plan)"
+    axes.plot(*record.planned.T, color=_PLAN_COLOUR, linewidth=1.6, linestyle="--", label=label)
+    axes.plot(*truth[:, :2].T, color=_TRUE_COLOUR, linewidth=3.2, label="true")
+    axes.plot(*record.estimate[:, 1:3].T, color=_ESTIMATE_COLOUR, linewidth=1.2, label="estimated")
+    axes.plot(*record.scenario.key_positions[1:].T, "k*", markersize=9, label="goal")
     axes.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
+
+
+def _draw_errors(position_axes: Axes, heading_axes: Axes, record: Record) -> None:
+    start = record.truth[0, 0]
+    measured = record.errors(record.measurements)
+    estimated = record.errors(record.estimate)
+
+    def plot(axes: Axes, label: str, of_localizer: FloatArray, of_estimate: FloatArray) -> None:
+        times = measured.times - start
+        axes.plot(
+            times, of_localizer, ".", color=_MEASUREMENT_COLOUR, markersize=3, label="localizer"
+        )
+        axes.plot(estimated.times - start, of_estimate, color=_ESTIMATE_COLOUR, label="estimate")
+        axes.set(xlabel="time (s)", ylabel=label, ylim=(0, None))
+        axes.spines[["top", "right"]].set_visible(False)
+
+    plot(position_axes, "position error (cm)", 100 * measured.position, 100 * estimated.position)
+    plot(heading_axes, "heading error (deg)", np.degrees(measured.yaw), np.degrees(estimated.yaw))
+    position_axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+
+
+def _draw_shapes(axes: Axes, shapes: list[Shape], style: _Style) -> None:
+    """Draw the shapes from above, the highest on top."""
+    face, edge, alpha = style
+    hulls = sorted((shape.hull() for shape in shapes), key=lambda points: points[:, 2].max())
+    for points in hulls:
+        outline = points[ConvexHull(points[:, :2], qhull_options="QJ").vertices, :2]
+        axes.add_patch(Polygon(outline, facecolor=face, edgecolor=edge, alpha=alpha, linewidth=0.6))
+
+
+def _evenly_spaced(configurations: FloatArray, count: int) -> FloatArray:
+    """Of `count` configurations at equal distances along the base's path, all but the last."""
+    steps = np.linalg.norm(np.diff(configurations[:, :2], axis=0), axis=1)
+    travelled = np.cumsum([0, *steps])
+    distances = np.linspace(0, travelled[-1], count)[:-1]
+    return configurations[np.unique(travelled.searchsorted(distances))]

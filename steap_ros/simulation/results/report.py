@@ -1,4 +1,4 @@
-"""The files that a run or a plan leaves behind."""
+"""Writes the files that a run or a plan leaves behind."""
 
 import json
 from pathlib import Path
@@ -16,7 +16,7 @@ if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to i
 
 
 def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
-    """Rows of a time and a configuration, as CSV."""
+    """Write (N, 1 + dof) rows of a time and a configuration as CSV."""
     header = ",".join(["t", "x", "y", "yaw", *joint_names])
     with replacing(path) as draft:
         np.savetxt(
@@ -25,7 +25,7 @@ def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
 
 
 def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> None:
-    """summary.json, and the settings as a ROS parameter file."""
+    """Write summary.json, and the settings as the ROS parameter file settings.yaml."""
     with replacing(folder / "settings.yaml") as draft:
         draft.write_text(yaml.safe_dump(settings.to_parameter_file(), sort_keys=False))
     with replacing(folder / "summary.json") as draft:
@@ -33,10 +33,9 @@ def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> 
 
 
 def write_run(folder: Path, record: "Record", settings: Settings) -> str:
-    """Write all of a run's files. Returns its outcome, for people."""
-    from steap_ros.simulation.results.picture import (
-        draw_run,  # Matplotlib takes half a second to import.
-    )
+    """Write all of a run's files, and return a few lines on its outcome for the user."""
+    # Matplotlib takes half a second to import.
+    from steap_ros.simulation.results.picture import draw_run
 
     for name, table in (("truth", record.truth), ("estimate", record.estimate)):
         write_table(folder / f"{name}.csv", table, record.scenario.robot.joint_names)
@@ -44,9 +43,8 @@ def write_run(folder: Path, record: "Record", settings: Settings) -> str:
         draw_run(record, draft)
     summary = record.summary()
     write_summary(folder, summary, settings)
-    lines = [
-        f"{'Success' if summary['success'] else 'Failed'} ({summary['reason']}): {summary['message']}."
-    ]
+    status = "Success" if summary["success"] else "Failed"
+    lines = [f"{status} ({summary['reason']}): {summary['message']}."]
     if len(record.estimate) and len(record.measurements):
         lines.append(
             f"In {summary['duration_s']:.1f} s. RMS position error: "

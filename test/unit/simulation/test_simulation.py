@@ -1,3 +1,5 @@
+"""The simulator's noise, and the referee."""
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
@@ -11,6 +13,7 @@ ARRIVED = Outcome(Reason.ARRIVED, "")
 
 
 def run_for(simulator, seconds):
+    """The true rows of t, x, y, yaw and the joints over that time."""
     simulator.referee.start_recording(simulator.time)
     for _ in range(round(seconds / TICK)):
         simulator.tick()
@@ -22,33 +25,33 @@ def test_drive_noise_is_uniform_held_and_only_on_a_moving_base(tmp_path):
     assert np.ptp(run_for(simulator, 1.0)[:, 1:], axis=0).max() == 0
     simulator.command[0] = 1e-9
     truth = run_for(simulator, 60.0)
-    rates = (np.diff(truth[:, 3]) / TICK).reshape(-1, 10)
-    assert np.ptp(rates[:, 4:], axis=1).max() < 1e-3
-    assert np.abs(rates).max() <= 0.05 and rates[:, -1].std() == pytest.approx(
-        0.05 / np.sqrt(3), rel=0.1
-    )
+    yaw_rates = (np.diff(truth[:, 3]) / TICK).reshape(-1, 10)  # one row for each draw
+    assert np.ptp(yaw_rates[:, 4:], axis=1).max() < 1e-3
+    assert np.abs(yaw_rates).max() <= 0.05
+    assert yaw_rates[:, -1].std() == pytest.approx(0.05 / np.sqrt(3), rel=0.1)
     speeds = np.linalg.norm(np.diff(truth[:, 1:3], axis=0), axis=1)[9::10] / TICK
     assert np.sqrt(np.mean(speeds**2)) == pytest.approx(0.2 * np.sqrt(2 / 3), rel=0.1)
 
 
 def test_range_noise_is_gaussian_in_inverse_range(tmp_path):
-    exact, noisy = (scenario(tmp_path, noise={"n_cam": n_cam}) for n_cam in (0.0, 0.01))
-    laser, simulator = exact.sensors[0], Simulator(noisy, 0)
+    exact = scenario(tmp_path, noise={"n_cam": 0.0})
+    noisy = scenario(tmp_path, noise={"n_cam": 0.01})
+    laser = exact.sensors[0]
     truth = Simulator(exact, 0).read(laser).values
     assert_allclose(truth[[0, 90, 180, 270]], [1.5, 2.0, 2.5, 4.0], atol=1e-5)
-    errors = np.array([1 / simulator.read(laser).values - 1 / truth for _ in range(30)])[
-        :, truth < 6
-    ]
-    assert abs(errors.mean()) < 3e-4 and errors.std() == pytest.approx(0.01, rel=0.03)
+    simulator = Simulator(noisy, 0)
+    ranges = np.array([simulator.read(laser).values for _ in range(30)])
+    errors = (1 / ranges - 1 / truth)[:, truth < 6]
+    assert abs(errors.mean()) < 3e-4
+    assert errors.std() == pytest.approx(0.01, rel=0.03)
 
 
 def test_odometry_is_two_percent_off(tmp_path):
     simulator = Simulator(scenario(tmp_path, world={}, noise={}), 0)
     simulator.command[0] = 2.0
     travelled = np.ptp(run_for(simulator, 10.0)[:, 1])
-    assert abs(np.linalg.norm(simulator.odometry.T_odom_base[:2]) / travelled - 1) == pytest.approx(
-        0.02, abs=0.005
-    )
+    measured = np.linalg.norm(simulator.odometry.T_odom_base[:2])
+    assert abs(measured / travelled - 1) == pytest.approx(0.02, abs=0.005)
 
 
 def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
@@ -56,31 +59,27 @@ def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
     simulator = Simulator(scenario(tmp_path, world={"cylinders": [pin]}, noise={}), 0)
     simulator.command[2:4] = 2.0
     run_for(simulator, 1.0)
-    verdict = simulator.referee.rule(ARRIVED)
-    assert (
-        verdict.outcome.reason is Reason.CONTACT
-        and "link2 touched an obstacle" in verdict.outcome.message
-    )
+    outcome = simulator.referee.rule(ARRIVED).outcome
+    assert outcome.reason is Reason.CONTACT
+    assert "link2 touched an obstacle" in outcome.message
 
 
 def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path, real_data):
     world = {"map": str(real_data / "maps/ipa_apartment/map.yaml")}
     apartment = scenario(tmp_path, world=world, start={"base": [0, 0, 0.3]}, noise={})
     rays = Simulator(apartment, 0).read(apartment.sensors[0]).rays()
-    rays, T = (
-        rays.select(np.isfinite(rays.ranges)),
-        apartment.robot.T_map_link("laser", apartment.start),
-    )
-    points = (rays.directions * rays.ranges[:, None]) @ T[:3, :3].T + T[:3, 3]
-    assert len(points) > 200 and np.abs(apartment.known_map().distance(points)).mean() < 0.01
+    hits = rays.select(np.isfinite(rays.ranges))
+    T_map_laser = apartment.robot.T_map_link("laser", apartment.start)
+    points = (hits.directions * hits.ranges[:, None]) @ T_map_laser[:3, :3].T + T_map_laser[:3, 3]
+    assert len(points) > 200
+    assert np.abs(apartment.known_map().distance(points)).mean() < 0.01
 
 
-def test_the_referee_does_not_take_the_planners_word(tmp_path):
-    assert (
-        Simulator(scenario(tmp_path), 0).referee.rule(ARRIVED).outcome.reason is Reason.MISSED_GOAL
-    )
-    simulator = Simulator(scenario(tmp_path, goal={"base": [1.55, 2, 0]}), 0)
-    assert simulator.referee.rule(ARRIVED).success
-    simulator.command[0] = 0.3
-    run_for(simulator, 0.1)
-    assert "moving" in simulator.referee.rule(ARRIVED).outcome.message
+def test_the_referee_checks_a_claimed_arrival(tmp_path):
+    far_from_goal = Simulator(scenario(tmp_path), 0)
+    assert far_from_goal.referee.rule(ARRIVED).outcome.reason is Reason.MISSED_GOAL
+    at_goal = Simulator(scenario(tmp_path, goal={"base": [1.55, 2, 0]}), 0)
+    assert at_goal.referee.rule(ARRIVED).success
+    at_goal.command[0] = 0.3
+    run_for(at_goal, 0.1)
+    assert "moving" in at_goal.referee.rule(ARRIVED).outcome.message
