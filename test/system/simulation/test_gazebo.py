@@ -181,7 +181,7 @@ def test_without_a_display_there_is_no_window(tmp_path, monkeypatch, capsys):
 def test_a_program_that_ignores_sigterm_does_not_outlive_a_killed_launcher():
     code = """
 from steap_ros.nodes.launch.parts import Graph, Program
-from steap_ros.nodes.launcher import launch
+from steap_ros.nodes.standalone.launcher import launch
 deaf = Program("deaf", ["sh", "-c", "trap '' TERM; echo listening >&2; exec sleep 60"], True)
 launch(Graph(namespace="/", nodes=[], programs=[deaf], environment={}))
 """
