@@ -10,7 +10,6 @@ from typing import Any, NamedTuple
 
 import mujoco
 import numpy as np
-from numpy.typing import ArrayLike
 
 from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry.shapes import Shape
@@ -100,7 +99,7 @@ def rectangles(cells: BoolArray) -> Iterator[Rectangle]:
             yield Rectangle(i, j, width, depth)
 
 
-def _count_leading_true(flags: ArrayLike) -> int:
+def _count_leading_true(flags: BoolArray | np.bool_) -> int:
     return int(np.cumprod(flags).sum())
 
 
