@@ -1,6 +1,7 @@
-"""Reading what people type, with errors that name the file, the place and the cause.
+"""Reading and writing files that people edit, with errors that name the file, line and cause.
 
-Start at `validation.py`.
+Start at `validation.py`, which checks a file's content against a schema. `yaml_text.py` parses YAML
+strictly, and `disk.py` decodes text and writes atomically.
 """
 
 from steap_ros.files.disk import check_output, make_folder, read_text, reading, replacing

@@ -1,4 +1,4 @@
-"""Text in whatever encoding it was saved, and writes that never leave half a file."""
+"""Read text in whatever encoding it was saved, and write files atomically."""
 
 import codecs
 import os
@@ -8,12 +8,11 @@ from pathlib import Path
 
 from steap_ros.errors import InputError
 
-_LONGEST_NAME = (
-    240  # bytes. The names of a draft, and of a picture beside the file, are a little longer.
-)
+# Below the usual 255, because the names of a draft and of a picture beside the file are longer.
+_MAX_NAME_BYTES = 240
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
-_MARKS = {
+_BYTE_ORDER_MARKS = {
     "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
     "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
 }
@@ -21,7 +20,7 @@ _MARKS = {
 
 @contextmanager
 def reading(path: Path) -> Iterator[None]:
-    """Name `path` in every `InputError`, and make one of whatever the system refuses."""
+    """Turn an `OSError` in the block into an `InputError`, and put `path` in front of either."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r}: not a possible file name")
     try:
@@ -35,25 +34,30 @@ def reading(path: Path) -> Iterator[None]:
 
 
 def read_text(path: Path, max_bytes: int) -> str:
-    """Decode UTF-8, UTF-16 or UTF-32, or else Windows-1252. Every line ends in a bare line feed."""
+    """Decode a file as UTF-8, UTF-16 or UTF-32, or else as Windows-1252.
+
+    Every line of the result ends in a bare line feed.
+    """
     with reading(path), path.open("rb") as file:
         data = file.read(max_bytes + 1)
         if len(data) > max_bytes:
             raise InputError(f"larger than the limit of {max_bytes / 1e6:g} MB")
     try:
-        text = data.decode(_encoding(data))
+        text = data.decode(_detect_encoding(data))
     except UnicodeDecodeError:
         text = data.removeprefix(codecs.BOM_UTF8).decode("cp1252", errors="replace")
-    # Some editors add a mark to a file that has one, and DOS tools end a file with Ctrl-Z.
-    return text.lstrip("\ufeff").rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n")
+    # Some editors add a second byte order mark, and DOS tools end a file with Ctrl-Z.
+    text = text.lstrip("\ufeff").rstrip("\x1a")
+    return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def _encoding(data: bytes) -> str:
-    for encoding, marks in _MARKS.items():
+def _detect_encoding(data: bytes) -> str:
+    for encoding, marks in _BYTE_ORDER_MARKS.items():
         if data.startswith(marks):
             return encoding
-    # Without a mark, UTF-16 shows in the zero byte of its first character, which is ASCII in all our formats.
-    return {0: "utf-16-be", 1: "utf-16-le"}.get(data[:2].find(0), "utf-8")
+    # All our formats begin with an ASCII character, so UTF-16 has a zero in its first two bytes.
+    zero_index = data[:2].find(0)
+    return {0: "utf-16-be", 1: "utf-16-le"}.get(zero_index, "utf-8")
 
 
 def make_folder(folder: Path) -> None:
@@ -67,32 +71,34 @@ def make_folder(folder: Path) -> None:
 
 
 def check_output(path: Path, *inputs: Path) -> None:
-    """Refuse, before the work and without making anything, a file that cannot be written or is one of the inputs."""
-    if len(os.fsencode(path.name)) > _LONGEST_NAME:
+    """Refuse an output file that cannot be written, or that is one of the inputs.
+
+    Call this before the work. It creates nothing.
+    """
+    if len(os.fsencode(path.name)) > _MAX_NAME_BYTES:
         raise InputError(
-            f"cannot write {path}: a file's name may have {_LONGEST_NAME} bytes at most"
+            f"cannot write {path}: a file's name may have {_MAX_NAME_BYTES} bytes at most"
         )
     if os.path.realpath(path) in map(os.path.realpath, inputs):
         raise InputError(f"--out {path} would replace the input")
-    _refuse_other_than_a_file(path)
+    _check_is_regular_file(path)
     folder = next(folder for folder in path.absolute().parents if os.access(folder, os.F_OK))
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"cannot write {path}: {folder} is not a folder that can be written to")
 
 
-def _refuse_other_than_a_file(path: Path) -> None:
-    """Moving a draft over /dev/null would put a file in its place."""
+def _check_is_regular_file(path: Path) -> None:
+    """Refuse an existing non-file: moving a draft over /dev/null would put a file in its place."""
     if os.access(path, os.F_OK) and not path.is_file():
-        raise InputError(
-            f"cannot write {path}: it is {'a folder' if path.is_dir() else 'a device or a pipe'}"
-        )
+        kind = "a folder" if path.is_dir() else "a device or a pipe"
+        raise InputError(f"cannot write {path}: it is {kind}")
 
 
 @contextmanager
 def replacing(path: Path) -> Iterator[Path]:
-    """Yield a path to write to, and move it over `path` only when that succeeded."""
-    _refuse_other_than_a_file(path)
-    target = Path(os.path.realpath(path))  # A link stays one.
+    """Write atomically: yield a draft's path, and move it over `path` if the block succeeds."""
+    _check_is_regular_file(path)
+    target = Path(os.path.realpath(path))  # So that a symbolic link stays one.
     draft = target.with_name(f".draft.{target.name}")
     try:
         yield draft
@@ -100,5 +106,5 @@ def replacing(path: Path) -> Iterator[Path]:
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
     finally:
-        with suppress(OSError):  # It is gone, or could not be made.
+        with suppress(OSError):  # The draft has been moved, or could not be created.
             draft.unlink()

@@ -1,4 +1,4 @@
-"""Files of each stored format keep their meaning. test_occupancy.py and test_centroids.py read the maps."""
+"""Files of each released format keep their meaning. The tests of mapping read the stored maps."""
 
 import numpy as np
 from numpy.testing import assert_allclose
@@ -14,48 +14,39 @@ FOLDER = ROOT / "test/compatibility"
 
 def test_robot():
     robot = load_robot(FOLDER / "robot_version_1.yaml")
-    assert robot.joint_names == ["shoulder"] and robot.home.tolist() == [0, 0, 0, 0.25]
-    assert robot.speed.tolist() == [1, 0.5, 1.5, 0.8] and robot.acceleration.tolist() == [
-        0.5,
-        0.25,
-        2,
-        3,
-    ]
-    assert_allclose(
-        robot.T_map_link("arm", robot.home)[:3, 3], [0, 0, 0.6]
-    )  # with the mast as it is locked
+    assert robot.joint_names == ["shoulder"]
+    assert robot.home.tolist() == [0, 0, 0, 0.25]
+    assert robot.speed.tolist() == [1, 0.5, 1.5, 0.8]
+    assert robot.acceleration.tolist() == [0.5, 0.25, 2, 3]
+    # The arm's height includes the position at which the mast is locked.
+    assert_allclose(robot.T_map_link("arm", robot.home)[:3, 3], [0, 0, 0.6])
     [laser] = robot.description.sensors
-    assert (laser.kind, laser.rate, laser.range, laser.fov, laser.width) == (
-        "laser",
-        20,
-        (0.1, 12),
-        3,
-        90,
-    )
+    assert laser.kind == "laser"
+    assert laser.rate == 20
+    assert laser.range == (0.1, 12)
+    assert laser.fov == 3
+    assert laser.width == 90
 
 
 def test_scenario():
     scenario = load_scenario(FOLDER / "scenario_version_1.yaml")
-    file, timeline = scenario.file, scenario.timeline
-    assert scenario.start.tolist() == [1.5, 1, -0.25, 0.5] and scenario.goal.tolist() == [
-        7,
-        4,
-        1.57,
-        0.5,
-    ]
-    assert (file.noise.n_dyn, file.noise.n_cam, file.noise.hold, file.tolerance) == (
-        0.1,
-        0.001,
-        2,
-        0.05,
-    )
+    assert scenario.start.tolist() == [1.5, 1, -0.25, 0.5]
+    assert scenario.goal.tolist() == [7, 4, 1.57, 0.5]
+
+    file = scenario.file
+    assert (file.noise.n_dyn, file.noise.n_cam, file.noise.hold) == (0.1, 0.001, 2)
+    assert file.tolerance == 0.05
     assert (file.graph.states, file.graph.interpolated, file.graph.duration) == (30, 5, 40)
+
+    timeline = scenario.timeline
     crate, _, visitor = timeline.things
-    assert_allclose(
-        np.ptp(crate.shape.hull(), axis=0), [0.6, 1, 0.8]
-    )  # full sizes, and a quarter turn as xyzw
-    assert (crate.until, visitor.since, visitor.position(4).tolist()) == (9, 2, [3, 3, 0.9])
-    assert timeline.push(4.2).tolist() == [0, 0.8, 0.2] and timeline.is_silent("laser", 7.9)
+    # The file gives full sizes, and a quarter turn as x, y, z, w.
+    assert_allclose(np.ptp(crate.shape.hull(), axis=0), [0.6, 1, 0.8])
+    assert crate.until == 9
+    assert visitor.since == 2
+    assert visitor.position(4).tolist() == [3, 3, 0.9]
+    assert timeline.push(4.2).tolist() == [0, 0.8, 0.2]
+    assert timeline.is_silent("laser", 7.9)
 
 
 def test_settings():
@@ -72,7 +63,8 @@ def test_settings():
 
 
 def test_ros_map():
-    occupied, unknown, free = load_map(FOLDER / "ros_map.yaml").distance(
-        [[-0.3, 6.3, 1], [8.8, -0.3, 1], [4, 3, 1]]
-    )
-    assert occupied < 0 and unknown < 0 and free > 3
+    points = [[-0.3, 6.3, 1], [8.8, -0.3, 1], [4, 3, 1]]
+    occupied, unknown, free = load_map(FOLDER / "ros_map.yaml").distance(points)
+    assert occupied < 0
+    assert unknown < 0
+    assert free > 3

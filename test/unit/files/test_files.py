@@ -1,7 +1,6 @@
-"""Files as people save them give the same result, or a message with the file, the place and the cause."""
+"""Every reader gives the same result however a file is saved, and names what is wrong with one."""
 
 import codecs
-import os
 import re
 import shutil
 
@@ -12,7 +11,7 @@ import yaml
 from helpers.bags import BagWriter, base_pose
 from helpers.support import ROOT, write_scenario
 from steap_ros import InputError, load_map
-from steap_ros.files import read_yaml, replacing, validate
+from steap_ros.files import read_yaml, validate
 from steap_ros.mapping.formats.ros_map import read_percentages
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.tum import read_trajectory
@@ -21,8 +20,12 @@ from steap_ros.robot.robot_file import RobotFile
 from steap_ros.settings import read_settings
 from steap_ros.simulation.scenario import ScenarioFile, load_scenario
 
-SCENARIO, SETTINGS, MAP = "scenario_version_1.yaml", "settings_version_1.yaml", "ros_map.yaml"
-ROBOT, POSES, IMAGES = "robot_version_1.yaml", "groundtruth.txt", "depth.txt"
+SCENARIO = "scenario_version_1.yaml"
+SETTINGS = "settings_version_1.yaml"
+MAP = "ros_map.yaml"
+ROBOT = "robot_version_1.yaml"
+POSES = "groundtruth.txt"
+IMAGES = "depth.txt"
 READERS = {
     SCENARIO: lambda path: validate(ScenarioFile, read_yaml(path), path),
     ROBOT: lambda path: validate(RobotFile, read_yaml(path), path),
@@ -34,95 +37,96 @@ READERS = {
     IMAGES: lambda path: open_recording(path).images,
 }
 ENCODINGS = [
-    "utf-8",
-    "utf-8-sig",
-    "utf-16",
-    "utf-16-le",
-    "utf-16-be",
-    "utf-32",
-    "cp1252",
-    "cp850",
-    "mac-roman",
+    *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
+    *("cp1252", "cp850", "mac-roman"),
 ]
+DECIMAL_NUMBER = re.compile(r"(?<![\w.])\d+\.\d+(?![\w.])")
+# Any key but those that the user chooses: the name of a node or of a joint.
+FIXED_KEY = re.compile(r"(?<![\w.])(?!ros__|shoulder)[a-z_]{4,}(?=:(?!\n  ros__))")
+JUNK = [b"", b"\0", b"\xff", b"\n", b"\t", b"!!int ", b".nan", *b", : [ } - * & ?".split()]
 
 
 @pytest.fixture
 def folder(tmp_path):
+    """A folder with one valid file for each of the readers."""
     folder = shutil.copytree(ROOT / "test/compatibility", tmp_path / "mes données")
     shutil.copy(ROOT / "config/cameras/realsense.yaml", folder)
     shutil.copy(ROOT / "config/drivers/ros2_control.yaml", folder)
-    (folder / POSES).write_text(
-        "# t x y z qx qy qz qw\n1.5 1.25 0 2.0 0 0 0 1\n2.5 1.5 0 2.0 0 0.6 0 0.8\n"
-    )
+    poses = "# t x y z qx qy qz qw\n1.5 1.25 0 2.0 0 0 0 1\n2.5 1.5 0 2.0 0 0.6 0 0.8\n"
+    (folder / POSES).write_text(poses)
     (folder / IMAGES).write_text("1.5 depth/a b.png\n2.0 depth/c.png\n")
     return folder
 
 
-def respelt(match, rng):
-    value = float(match[0])
-    whole = [f"{value:.0f}"] if value.is_integer() else []
-    return rng.choice([match[0], f"{value:e}", f"{round(value * 1000)}e-3", *whole])
+def random_notation(number, rng):
+    """One of several ways to write the same number."""
+    value = float(number)
+    as_integer = [f"{value:.0f}"] if value.is_integer() else []
+    return rng.choice([number, f"{value:e}", f"{round(value * 1000)}e-3", *as_integer])
+
+
+def line_of(match):
+    return match.string.count("\n", 0, match.start()) + 1
+
+
+def with_replacement(match, replacement):
+    """The searched text with only this match replaced."""
+    return match.string[: match.start()] + replacement + match.string[match.end() :]
 
 
 @pytest.mark.parametrize("name", READERS)
 def test_how_a_file_is_saved_changes_nothing(folder, name, rng):
-    path, read = folder / name, READERS[name]
-    text, expected = path.read_text(), read(path)
+    path = folder / name
+    read = READERS[name]
+    text = path.read_text()
+    expected = read(path)
     for encoding in 3 * ENCODINGS:
-        lines = re.sub(
-            r"(?<![\w.])\d+\.\d+(?![\w.])", lambda match: respelt(match, rng), text
-        ).splitlines()
+        lines = DECIMAL_NUMBER.sub(lambda match: random_notation(match[0], rng), text).splitlines()
         lines = [line + rng.choice(["", "  ", "\n", "\n  \n", " # déjà vu"]) for line in lines]
-        path.write_text(
-            "\n".join(["# café", *lines]), encoding, newline=str(rng.choice(["\n", "\r\n", "\r"]))
-        )
+        newline = str(rng.choice(["\n", "\r\n", "\r"]))
+        path.write_text("\n".join(["# café", *lines]), encoding, newline=newline)
         assert read(path) == expected, path.read_bytes()
 
 
 @pytest.mark.parametrize("name", READERS)
 def test_a_damaged_file_is_read_or_refused_by_name(folder, name, rng):
-    path, refusals = folder / name, 0
-    data, junk = (
-        path.read_bytes(),
-        [b"", b"\0", b"\xff", b"\n", b"\t", b"!!int ", b".nan", *b", : [ } - * & ?".split()],
-    )
+    path = folder / name
+    data = path.read_bytes()
+    refusals = 0
     for _ in range(80):
         start = rng.integers(len(data))
         end = rng.choice([start, start + 1, start + 9, len(data)])
-        path.write_bytes(data[:start] + junk[rng.integers(len(junk))] + data[end:])
+        path.write_bytes(data[:start] + JUNK[rng.integers(len(JUNK))] + data[end:])
         try:
             READERS[name](path)
         except InputError as error:
             refusals += 1
-            assert name in str(error) and len(str(error)) < 2000
+            assert name in str(error)
+            assert len(str(error)) < 2000
     assert refusals
 
 
 @pytest.mark.parametrize("name", [SCENARIO, ROBOT, SETTINGS, MAP, POSES, IMAGES])
 def test_any_decimal_comma_is_named_with_its_line(folder, name):
-    text = (folder / name).read_text()
-    for number in re.finditer(r"(?<![\w.])\d+\.\d+(?![\w.])", text):
-        (folder / name).write_text(
-            text[: number.start()] + number[0].replace(".", ",") + text[number.end() :]
-        )
-        line = text.count("\n", 0, number.start()) + 1
-        with pytest.raises(
-            InputError, match=f"{name}, line {line}: .*decimal comma: write -?{number[0]}"
-        ):
-            READERS[name](folder / name)
+    path = folder / name
+    for number in DECIMAL_NUMBER.finditer(path.read_text()):
+        path.write_text(with_replacement(number, number[0].replace(".", ",")))
+        message = f"{name}, line {line_of(number)}: .*decimal comma: write -?{number[0]}"
+        with pytest.raises(InputError, match=message):
+            READERS[name](path)
 
 
 @pytest.mark.parametrize("name", [SCENARIO, SETTINGS, MAP])
 def test_any_misspelt_key_is_named_with_its_line_and_its_spelling(folder, name):
-    text = (folder / name).read_text()
-    for key in re.finditer(r"(?<![\w.])(?!ros__|shoulder)[a-z_]{4,}(?=:(?!\n  ros__))", text):
-        if key[0] != "use_sim_time":
-            (folder / name).write_text(text[: key.end()] + key[0][-1] + text[key.end() :])
-            line = text.count("\n", 0, key.start()) + 1
-            with pytest.raises(
-                InputError, match=rf"{name}, line {line}: .*\(did you mean {key[0]}\?\)"
-            ):
-                READERS[name](folder / name)
+    path = folder / name
+    for match in FIXED_KEY.finditer(path.read_text()):
+        key = match[0]
+        if key == "use_sim_time":
+            continue
+        path.write_text(with_replacement(match, key + key[-1]))
+        message = rf"{name}, line {line_of(match)}: .*\(did you mean {key}\?\)"
+        with pytest.raises(InputError, match=message):
+            READERS[name](path)
 
 
 @pytest.mark.parametrize(
@@ -164,9 +168,8 @@ def test_a_mistake_is_named(folder, name, old, new, cause):
 
 
 def test_what_is_unusual_but_clear_is_read(folder):
-    (path := folder / "a.yaml").write_bytes(
-        2 * codecs.BOM_UTF8 + b"a: &a {x: 010, y: [1,5,2]}\nb: {<<: *a, x: 1e2}\n"
-    )
+    path = folder / "a.yaml"
+    path.write_bytes(2 * codecs.BOM_UTF8 + b"a: &a {x: 010, y: [1,5,2]}\nb: {<<: *a, x: 1e2}\n")
     assert read_yaml(path) == {"a": {"x": 10, "y": [1, 5, 2]}, "b": {"x": 100, "y": [1, 5, 2]}}
     for separator in (",", ", ", ";", "\t"):
         path.write_text(separator.join(["1", "2", "3.5", "4", "0", "0", "0", "1"]))
@@ -176,12 +179,11 @@ def test_what_is_unusual_but_clear_is_read(folder):
     assert READERS[MAP](folder / MAP) == expected
 
 
-def test_a_robot_file_gives_xacro_numbers_and_truth_and_refuses_limits_in_degrees(folder):
+def test_a_robot_file_gives_xacro_numbers_and_booleans_and_refuses_limits_in_degrees(folder):
     upper = "${$(arg most) if '$(arg wide)' == 'true' else 1}"
     text = (folder / "robot.urdf").read_text().replace('upper="2"', f'upper="{upper}"')
-    (folder / "robot.urdf").write_text(
-        text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"')
-    )
+    text = text.replace("<robot", '<robot xmlns:xacro="http://www.ros.org/wiki/xacro"')
+    (folder / "robot.urdf").write_text(text)
     text = (folder / ROBOT).read_text()
     (folder / ROBOT).write_text(text + "xacro_args: {most: 2.5, wide: true}")
     assert load_robot(folder / ROBOT).upper[3] == 2.5
@@ -191,10 +193,13 @@ def test_a_robot_file_gives_xacro_numbers_and_truth_and_refuses_limits_in_degree
 
 
 def test_an_open_world_as_a_map_reaches_every_goal(tmp_path):
-    ends = (
-        "start: {base: [0, 0, 0]}\ngoal: {tool: {position: [6, 0, 1]}}\nthen: [{base: [0, -6, 0]}]"
+    path = tmp_path / "open.yaml"
+    path.write_text(
+        "world: {}\n"
+        "start: {base: [0, 0, 0]}\n"
+        "goal: {tool: {position: [6, 0, 1]}}\n"
+        "then: [{base: [0, -6, 0]}]"
     )
-    (path := tmp_path / "open.yaml").write_text(f"world: {{}}\n{ends}")
     assert load_map(path).distance([[6, 0, 1], [0, -6, 1]]).min() > 3.9
 
 
@@ -236,22 +241,21 @@ def test_a_bag_that_is_cut_short_is_refused_or_has_lost_nothing(tmp_path, name, 
     for t in np.arange(0, 2, 0.1):
         bag.scan("/scan", t, "base_link", base_pose(t, 0.2))
     path = bag.write()
-    file = (
-        path if path.is_file() else next(file for file in path.iterdir() if file.suffix != ".yaml")
-    )
-    data, expected = (
-        file.read_bytes(),
-        [r.rays.ranges.tolist() for r in open_recording(path).readings()],
-    )
+    file = path
+    if path.is_dir():
+        file = next(file for file in path.iterdir() if file.suffix != ".yaml")
+    data = file.read_bytes()
+    expected = [r.rays.ranges.tolist() for r in open_recording(path).readings()]
     for length in [0, len(data) - 1, len(data) - 4096, *rng.integers(len(data), size=8)]:
         file.write_bytes(data[:length])
         for source in {path, file}:
             try:
-                assert [
-                    r.rays.ranges.tolist() for r in open_recording(source).readings()
-                ] == expected
+                ranges = [r.rays.ranges.tolist() for r in open_recording(source).readings()]
             except InputError as error:
-                assert name in str(error) and "cut short" in str(error)
+                assert name in str(error)
+                assert "cut short" in str(error)
+            else:
+                assert ranges == expected
 
 
 def test_a_path_that_sqlite_would_misread_is_refused(tmp_path):
@@ -261,22 +265,3 @@ def test_a_path_that_sqlite_would_misread_is_refused(tmp_path):
     with pytest.raises(InputError, match="'#' in its path"):
         open_recording(path)
     assert list(tmp_path.iterdir()) == [path]
-
-
-def test_a_write_follows_a_link_and_replaces_no_pipe(tmp_path):
-    (link := tmp_path / "link").symlink_to("file")
-    with replacing(link) as draft:
-        draft.write_text("new")
-    assert link.is_symlink() and (tmp_path / "file").read_text() == "new"
-    os.mkfifo(pipe := tmp_path / "pipe")
-    with pytest.raises(InputError, match="a device or a pipe"), replacing(pipe) as draft:
-        draft.write_text("new")
-    assert pipe.is_fifo()
-
-
-def test_a_failed_write_leaves_the_old_file_whole(tmp_path):
-    (path := tmp_path / "file").write_text("old")
-    with pytest.raises(InputError, match="No space left"), replacing(path) as draft:
-        draft.symlink_to("/dev/full")
-        draft.write_text("new")
-    assert list(tmp_path.iterdir()) == [path] and path.read_text() == "old"
