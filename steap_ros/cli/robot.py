@@ -1,4 +1,4 @@
-"""steap robot"""
+"""`steap robot`: write a robot file and a picture of its collision spheres, from a URDF."""
 
 import io
 import math
@@ -8,43 +8,48 @@ from pathlib import Path
 
 from steap_ros.errors import InputError
 from steap_ros.files import check_output, make_folder, replacing
-from steap_ros.robot.importer.import_robot import Imported, describe
+from steap_ros.robot.importer.import_robot import ImportedRobot, describe
 from steap_ros.robot.importer.picture import draw_robot
-from steap_ros.robot.importer.writer import robot_file
+from steap_ros.robot.importer.writer import format_robot_file
+from steap_ros.robot.model import Robot
+
+_NOTABLE_HOLLOW = 0.5  # centimetres of overshoot at the meshes, beyond that at their hulls
 
 
 def execute(options: Namespace) -> int:
+    """Run the command, and return its exit status."""
     out: Path = options.out
     if out.suffix not in (".yaml", ".yml"):
         raise InputError(f"--out {out}: a robot file's name ends in .yaml")
     check_output(out)
+    locks = _parse_assignments("--lock", options.lock)
     imported = describe(
         options.urdf,
         options.srdf,
         options.base,
-        lock={
-            name: _position(name, text)
-            for name, text in _assignments("--lock", options.lock).items()
-        },
+        lock={name: _parse_position(name, text) for name, text in locks.items()},
         plan=options.plan,
         tool=options.tool,
         package_path=options.package_path,
-        arguments=_assignments("--arg", options.arg),
+        xacro_args=_parse_assignments("--arg", options.arg),
         tolerance=options.tolerance,
         skip_missing_meshes=options.skip_missing_meshes,
     )
     make_folder(out.parent)
-    headline, picture = _headline(imported), out.with_suffix(".png")
+    summary = _summary(imported.robot)
+    picture = out.with_suffix(".png")
+    # The blocks are nested so that a failure to draw leaves the old robot file as well.
     with replacing(out) as draft:
-        draft.write_text(robot_file(imported, out.parent), encoding="utf-8")
-        with replacing(picture) as sketch:
-            draw_robot(imported.robot, f"{out.stem}: {headline}", sketch)
-    _report(imported)
-    print(f"Wrote {out} and {picture}: {headline}")
+        draft.write_text(format_robot_file(imported, out.parent), encoding="utf-8")
+        with replacing(picture) as picture_draft:
+            draw_robot(imported.robot, f"{out.stem}: {summary}", picture_draft)
+    _print_report(imported)
+    print(f"Wrote {out} and {picture}: {summary}")
     return 0
 
 
-def _assignments(flag: str, texts: list[str]) -> dict[str, str]:
+def _parse_assignments(flag: str, texts: list[str]) -> dict[str, str]:
+    """The values of a repeated flag, each of which is NAME=VALUE or NAME:=VALUE."""
     values: dict[str, str] = {}
     for text in texts:
         name, equals, value = (part.strip() for part in text.replace(":=", "=", 1).partition("="))
@@ -56,42 +61,41 @@ def _assignments(flag: str, texts: list[str]) -> dict[str, str]:
     return values
 
 
-def _position(name: str, text: str) -> float:
+def _parse_position(joint: str, text: str) -> float:
     try:
-        value = float(text)
+        position = float(text)
     except ValueError:
-        value = math.nan
-    if not math.isfinite(value):
-        raise InputError(f"--lock {name}={text}: expected radians or metres, with a decimal point")
-    return value
+        position = math.nan
+    if not math.isfinite(position):
+        raise InputError(f"--lock {joint}={text}: expected radians or metres, with a decimal point")
+    return position
 
 
-def _headline(imported: Imported) -> str:
-    robot = imported.robot
-    hulls, meshes = (
-        100 * max(fit.overshoot[i] for fit in robot.description.spheres.values()) for i in (0, 1)
+def _summary(robot: Robot) -> str:
+    """One line about the base, the joints, the spheres and their worst overshoot."""
+    overshoots = [fit.overshoot for fit in robot.description.spheres.values()]
+    beyond_hulls_cm = 100 * max(hulls for hulls, _ in overshoots)
+    beyond_meshes_cm = 100 * max(meshes for _, meshes in overshoots)
+    summary = (
+        f"{robot.description.base.type} base, {len(robot.joint_names)} joints, "
+        f"{len(robot.spheres.balls)} spheres, overshoot {beyond_hulls_cm:.1f} cm"
     )
-    fit = f"overshoot {hulls:.1f} cm" + (
-        f" ({meshes:.1f} cm at a mesh's hollows)" if meshes > hulls + 0.5 else ""
-    )
-    return f"{robot.description.base.type} base, {robot.dof - 3} joints, {len(robot.spheres.balls)} spheres, {fit}"
+    if beyond_meshes_cm > beyond_hulls_cm + _NOTABLE_HOLLOW:
+        summary += f" ({beyond_meshes_cm:.1f} cm at a mesh's hollows)"
+    return summary
 
 
-def _report(imported: Imported) -> None:
+def _print_report(imported: ImportedRobot) -> None:
+    """Print a table of each link's spheres, and then the guesses and the warnings."""
     if isinstance(sys.stdout, io.TextIOWrapper):
-        sys.stdout.reconfigure(
-            errors="backslashreplace"
-        )  # The terminal may lack a letter of a link's name.
+        # The terminal's encoding may lack a letter of a link's name.
+        sys.stdout.reconfigure(errors="backslashreplace")
     fits = imported.robot.description.spheres
     width = max(map(len, fits))
     print(f"{'Link':{width}}  Spheres  Overshoot in cm, beyond its hulls and its meshes")
     for link, fit in fits.items():
-        overshoot = (
-            "".join(f"{100 * metres:7.1f}" for metres in fit.overshoot)
-            if fit.balls
-            else "  MISSING"
-        )
-        print(f"{link:{width}}  {len(fit.balls):7}{overshoot}")
+        overshoot = "".join(f"{100 * metres:7.1f}" for metres in fit.overshoot)
+        print(f"{link:{width}}  {len(fit.balls):7}{overshoot if fit.balls else '  MISSING'}")
     print(f"Planned joints: {', '.join(imported.robot.joint_names) or 'none'}")
     print("Guessed:", *imported.guesses, sep="\n- ")
     for warning in imported.warnings:

@@ -1,5 +1,5 @@
-"""The robot model: kinematics, limits, collision spheres and inverse kinematics.
+"""The robot model: kinematics, joint limits, collision spheres and inverse kinematics.
 
 Start at `model.py`, which holds the `Robot` that every other package uses. `loading.py` builds one
-from a robot file and its URDF.
+from a robot file, whose schema is in `robot_file.py`, and from its URDF.
 """

@@ -1,95 +1,117 @@
-"""A robot with objects in its hand."""
+"""Attached objects: shapes that the tool holds, and that become part of the collision model."""
 
 from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.kinematics import body_poses
+from steap_ros.robot.kinematics import KinematicTree, body_poses
 from steap_ros.robot.model import Robot
-from steap_ros.robot.spheres import cover, gather
+from steap_ros.robot.primitive_spheres import cover_primitive
+from steap_ros.robot.spheres import LinkSpheres, Spheres, group_spheres
 
-_MIN_TOLERANCE, _TOLERANCE_SHARE = 0.01, 0.06  # metres, and of an object's longest side
-_IN_THE_GRIP = 0.02  # Spheres of the hand that are this near to an object, in metres, hold it.
-_ACROSS = 9  # points of a surface
+_MIN_TOLERANCE = 0.01  # metres
+_TOLERANCE_FRACTION = 0.06  # of an object's longest side
+_TOUCH_DISTANCE = 0.02  # metres; spheres of the hand that are this near to an object grip it
+_WRIST_JOINTS = 2  # how many joints before the tool's body still count as the hand
+_POINTS_PER_EDGE = 9
+_ROUND_AXES = {"cylinder": 2, "sphere": 3}  # how many of x, y and z a shape is round in
 
 
 def overshoot(shape: Shape) -> float:
-    """How far the spheres of a held object may stand out of it, in metres."""
-    return max(_MIN_TOLERANCE, _TOLERANCE_SHARE * 2 * float(shape.half.max()))
+    """How far the spheres of an attached object may protrude from it, in metres."""
+    return max(_MIN_TOLERANCE, _TOLERANCE_FRACTION * 2 * float(shape.half.max()))
 
 
 def surface_points(robot: Robot) -> FloatArray:
-    """(N, 3) all over the objects in the hand, in the frame of the tool's body."""
-    cube = np.indices((_ACROSS,) * 3).reshape(3, -1).T / (_ACROSS // 2) - 1
-    cube, points = cube[np.abs(cube).max(axis=1) == 1], []
+    """(N, 3) points all over the attached objects' surfaces, in the frame of the tool's body."""
+    grid = np.indices((_POINTS_PER_EDGE,) * 3).reshape(3, -1).T / (_POINTS_PER_EDGE // 2) - 1
+    on_cube = grid[np.abs(grid).max(axis=1) == 1]
+    points = []
     for shape in robot.held.values():
-        unit, round_axes = cube.copy(), {"cylinder": 2, "sphere": 3}.get(shape.kind, 1)
-        part = unit[:, :round_axes]
-        part *= np.abs(part).max(axis=1, keepdims=True) / np.maximum(
-            np.linalg.norm(part, axis=1, keepdims=True), 1e-9
-        )
-        points.append(
-            se3.apply(robot.links[robot.tool][1] @ shape.T_parent_shape, unit * shape.half)
-        )
+        # Pull the cube's points in, onto the unit cylinder or the unit sphere. A box's stay.
+        on_unit_shape = on_cube.copy()
+        round_part = on_unit_shape[:, : _ROUND_AXES.get(shape.kind, 1)]
+        lengths = np.maximum(np.linalg.norm(round_part, axis=1, keepdims=True), 1e-9)
+        round_part *= np.abs(round_part).max(axis=1, keepdims=True) / lengths
+        T_body_shape = robot.links[robot.tool].T_body_link @ shape.T_parent_shape
+        points.append(se3.apply(T_body_shape, on_unit_shape * shape.half))
     return np.vstack(points)
-
-
-def _hand(robot: Robot, body: int) -> list[int]:
-    """The wrist's bodies, up to two joints before the tool's, and all that they carry."""
-    parent, wrist = robot.tree.parent, body
-    for _ in range(2):
-        wrist = int(parent[wrist - 1]) or wrist if wrist else 0
-    bodies = [wrist]
-    for joint in robot.tree.order:
-        bodies += [joint + 1] if parent[joint] in bodies else []
-    return bodies
 
 
 def with_attached_objects(
     robot: Robot, objects_tool: Mapping[str, Shape], configuration: FloatArray
 ) -> Robot:
-    """A bare `robot`, with shapes in its tool's frame as part of that link. They were grasped at `configuration`."""
+    """A copy of `robot`, which must hold nothing yet, with objects attached to its tool's link.
+
+    The shapes are in the tool's frame, and were grasped at `configuration`. Spheres of the hand
+    that touch them there are not checked against them, like MoveIt's touch links.
+    """
     if not objects_tool:
         return robot
-    tool, own = robot.tool, robot.spheres
-    body, T_body_tool = robot.links[tool]
+    tool = robot.tool
+    tool_body, T_body_tool = robot.links[tool]
     covers = {
-        name: (body, cover(shape.moved(T_body_tool), overshoot(shape)))
+        name: LinkSpheres(tool_body, cover_primitive(shape.moved(T_body_tool), overshoot(shape)))
         for name, shape in objects_tool.items()
     }
     T_map_body = body_poses(robot.tree, configuration)
-    held, names = gather(covers, lambda a, b: False, T_map_body)
-
-    mine, theirs = own.placed(T_map_body), held.placed(T_map_body)
-    gaps = (
-        np.linalg.norm(mine[:, None, :3] - theirs[:, :3], axis=2) - mine[:, None, 3] - theirs[:, 3]
-    )
-    others = own.body != body
-    in_hand = np.isin(own.body, _hand(robot, body))[own.owner, None]
-    checked = others[own.owner, None] & ~(in_hand & (gaps < _IN_THE_GRIP))
-    pairs = [(g, len(own.body) + h) for g in np.flatnonzero(others) for h in range(len(held.body))]
-    spheres = own._replace(
-        balls=np.vstack([own.balls, held.balls]),
-        first=np.append(own.first[:-1], own.first[-1] + held.first),
-        bounds=np.vstack([own.bounds, held.bounds]),
-        body=np.append(own.body, held.body),
-        pairs=np.vstack([own.pairs, np.array(pairs, dtype=own.pairs.dtype).reshape(-1, 2)]),
-        checked=np.ascontiguousarray(np.block([[own.checked, checked], [checked.T, held.checked]])),
-    )
-    urdf = replace(
-        robot.urdf,
-        links=robot.urdf.links | {tool: [*robot.urdf.links[tool], *objects_tool.values()]},
-    )
-    links = [*robot.group_links, *(f"the held '{name}'" for name in names)]
+    attached, group_objects = group_spheres(covers, lambda a, b: False, T_map_body)
+    checked = _checked_against_robot(robot, attached, tool_body, T_map_body)
+    tool_geometry = [*robot.urdf.links[tool], *objects_tool.values()]
     return replace(
         robot,
-        urdf=urdf,
-        spheres=spheres,
-        group_links=links,
+        urdf=replace(robot.urdf, links=robot.urdf.links | {tool: tool_geometry}),
+        spheres=_append_spheres(robot.spheres, attached, tool_body, checked),
+        group_links=[*robot.group_links, *(f"the held '{name}'" for name in group_objects)],
         held=objects_tool,
-        held_groups=len(names),
+        held_groups=len(group_objects),
+    )
+
+
+def _checked_against_robot(
+    robot: Robot, attached: Spheres, tool_body: int, T_map_body: FloatArray
+) -> BoolArray:
+    """(S, A) whether each of the robot's S spheres is checked against each of A attached ones."""
+    own_map = robot.spheres.in_map_frame(T_map_body)
+    attached_map = attached.in_map_frame(T_map_body)
+    distances = np.linalg.norm(own_map[:, None, :3] - attached_map[:, :3], axis=2)
+    gaps = distances - own_map[:, None, 3] - attached_map[:, 3]
+    bodies = robot.spheres.sphere_body[:, None]
+    grips = np.isin(bodies, _hand_bodies(robot.tree, tool_body)) & (gaps < _TOUCH_DISTANCE)
+    return (bodies != tool_body) & ~grips
+
+
+def _hand_bodies(tree: KinematicTree, tool_body: int) -> list[int]:
+    """The wrist, which is a few joints before the tool's body, and all that it carries."""
+    wrist = tool_body
+    for _ in range(_WRIST_JOINTS):
+        # The base is no wrist, unless the tool is on it.
+        if wrist > 0 and tree.parent[wrist - 1] > 0:
+            wrist = int(tree.parent[wrist - 1])
+    bodies = [wrist]
+    for joint in tree.order:
+        if tree.parent[joint] in bodies:
+            bodies.append(joint + 1)
+    return bodies
+
+
+def _append_spheres(own: Spheres, attached: Spheres, tool_body: int, checked: BoolArray) -> Spheres:
+    """The robot's spheres and then the attached ones, with (S, A) `checked` between the two."""
+    new_pairs = [
+        (own_group, len(own.body) + attached_group)
+        for own_group in np.flatnonzero(own.body != tool_body)
+        for attached_group in range(len(attached.body))
+    ]
+    all_checked = np.block([[own.checked, checked], [checked.T, attached.checked]])
+    return Spheres(
+        balls=np.vstack([own.balls, attached.balls]),
+        first=np.append(own.first[:-1], own.first[-1] + attached.first),
+        bounds=np.vstack([own.bounds, attached.bounds]),
+        body=np.append(own.body, attached.body),
+        pairs=np.vstack([own.pairs, np.array(new_pairs, dtype=own.pairs.dtype).reshape(-1, 2)]),
+        checked=np.ascontiguousarray(all_checked),
     )

@@ -1,4 +1,4 @@
-"""Build a robot from its YAML file and its URDF."""
+"""Build a `Robot` from its robot file and its URDF."""
 
 import logging
 import math
@@ -13,187 +13,194 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import choices, read_yaml, validate
 from steap_ros.geometry import se3
-from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.kinematics import body_poses
+from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.model import Robot
+from steap_ros.robot.primitive_spheres import cover_primitive
 from steap_ros.robot.robot_file import ClosePair, RobotFile
-from steap_ros.robot.spheres import cover, gather
+from steap_ros.robot.spheres import LinkSpheres, Spheres, group_spheres
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
-from steap_ros.robot.urdf.joints import MOVABLE, Joint
-from steap_ros.robot.urdf.meshes import Mesh, fingerprint, solids
+from steap_ros.robot.urdf.joints import Joint
+from steap_ros.robot.urdf.meshes import Geometry, Mesh, geometry_fingerprint, solids
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
 
 
 def find_robot(name: str | Path, relative_to: Path = Path()) -> Path:
-    """The YAML file of a shipped robot, or the given path."""
+    """The robot file of a shipped robot, or else the given path."""
     return resources.find("robot", name, "config/robots", relative_to)
 
 
 def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
     """Load a shipped robot by name, or a robot file by path."""
     path = find_robot(name, relative_to)
-    description, folder = validate(RobotFile, read_yaml(path), path), path.parent
-    urdf = read_urdf(
-        folder / description.urdf,
-        [folder / p for p in description.package_path],
-        description.xacro_args,
-    )
+    description = validate(RobotFile, read_yaml(path), path)
+    package_path = [path.parent / folder for folder in description.package_path]
+    urdf = read_urdf(path.parent / description.urdf, package_path, description.xacro_args)
     try:
-        robot = assemble(description, urdf)
+        robot = build_robot(description, urdf)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if count := len(description.missing_meshes):
-        _warn(f"{path} lacks {count} meshes. Those parts may hit things.")
-    if description.pairs_sampled_for not in (
-        None,
-        motion_fingerprint(urdf, description.joints, description.locked),
-    ):
-        _warn(
-            f"{path}: the joints have changed, so links that it does not check may meet; run `steap robot` again."
+        _warn_once(f"{path} lacks {count} meshes. Those parts may hit things.")
+    fingerprint = motion_fingerprint(urdf, description.joints, description.locked)
+    if description.pairs_sampled_for not in (None, fingerprint):
+        _warn_once(
+            f"{path}: the joints have changed, so links that it does not check may meet; "
+            "run `steap robot` again."
         )
     return robot
 
 
 @cache
-def _warn(message: str) -> None:
-    """Once in a process."""
+def _warn_once(message: str) -> None:
     logging.getLogger(__name__).warning(f"Warning: {message}")
 
 
-def missing_meshes(urdf: Urdf) -> dict[str, str]:
-    """Each collision mesh that is not found, and a link that has it."""
-    meshes = [
-        (part, link)
-        for link, parts in urdf.links.items()
-        for part in parts
-        if isinstance(part, Mesh)
-    ]
-    return {mesh.name: link for mesh, link in meshes if mesh.path is None}
-
-
-def assemble(description: RobotFile, urdf: Urdf) -> Robot:
-    """The robot that a description makes of a URDF."""
-    urdf = _with_frames(description, urdf)
-    _check_names(description, urdf)
-    tree, links = build_tree(urdf, description.base, list(description.joints), description.locked)
-    planned = [(urdf.joints[name], extra) for name, extra in description.joints.items()]
-    home = np.array([0.0, 0.0, 0.0, *(extra.home for _, extra in planned)])
-    covers = {
-        link: (body, _balls(description, link, urdf.links[link], T))
-        for link, (body, T) in links.items()
-    }
-    covers = {link: (body, balls) for link, (body, balls) in covers.items() if len(balls)}
-    if not any(body == 0 or description.base.type == "fixed" for body, _ in covers.values()):
-        raise InputError("the URDF gives the base no <collision> geometry")
-    ignored = {frozenset(pair) for pair in description.ignore_collisions}
-
-    def may_collide(a: str, b: str) -> bool:
-        bodies = {links[a][0], links[b][0]}
-        adjacent = not description.spheres and any(
-            body and tree.parent[body - 1] in bodies for body in bodies
-        )
-        return len(bodies) == 2 and not adjacent and frozenset((a, b)) not in ignored
-
+def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
+    """Combine a robot file with its URDF. Raises `InputError` where the two do not fit."""
+    urdf = _with_extra_frames(description, urdf)
+    _check_joints(description, urdf)
+    _check_links(description, urdf)
+    _check_meshes(description, urdf)
     base = description.base
+    tree, links = build_tree(urdf, base, list(description.joints), description.locked)
+    joints = [urdf.joints[name] for name in description.joints]
+    entries = list(description.joints.values())
+    home = np.array([0.0] * BASE_DOF + [entry.home for entry in entries])
+    speeds = [entry.speed or joint.speed for entry, joint in zip(entries, joints, strict=True)]
+    accelerations = [entry.acceleration for entry in entries]
+    spheres, group_links = _collision_spheres(description, urdf, tree, links, home)
     robot = Robot(
-        description,
-        urdf,
-        tree,
-        links,
-        *gather(covers, may_collide, None if description.spheres else body_poses(tree, home)),
-        lower=np.array([-math.inf] * 3 + [joint.lower for joint, _ in planned]),
-        upper=np.array([math.inf] * 3 + [joint.upper for joint, _ in planned]),
-        speed=np.array(
-            [
-                *base.on_all_axes(base.speed),
-                *(extra.speed or joint.speed for joint, extra in planned),
-            ]
-        ),
-        acceleration=np.array(
-            [*base.on_all_axes(base.acceleration), *(extra.acceleration for _, extra in planned)]
-        ),
-        angular=np.array(
-            [False, False, True, *(joint.kind == "continuous" for joint, _ in planned)]
-        ),
+        description=description,
+        urdf=urdf,
+        tree=tree,
+        links=links,
+        spheres=spheres,
+        group_links=group_links,
+        lower=np.array([-math.inf] * BASE_DOF + [joint.lower for joint in joints]),
+        upper=np.array([math.inf] * BASE_DOF + [joint.upper for joint in joints]),
+        speed=np.array([*base.on_all_axes(base.speed), *speeds]),
+        acceleration=np.array([*base.on_all_axes(base.acceleration), *accelerations]),
+        angular=np.array([False, False, True, *(joint.kind == "continuous" for joint in joints)]),
         home=home,
     )
     for pair in description.close_pairs:
-        _spare(robot, pair)
+        _disable_sphere_pairs(robot, pair)
     return robot
 
 
-def _spare(robot: Robot, pair: ClosePair) -> None:
-    first, second = (robot.link_spheres.get(link, np.arange(0)) for link in pair.links)
-    for i, others in pair.unchecked.items():
-        if i >= len(first) or max(others, default=0) >= len(second):
-            raise InputError(
-                f"close_pairs: {' or '.join(pair.links)} has fewer spheres than are numbered"
-            )
-        robot.spheres.checked[first[i], second[others]] = robot.spheres.checked[
-            second[others], first[i]
-        ] = False
-
-
-def _with_frames(description: RobotFile, urdf: Urdf) -> Urdf:
-    links, joints = dict(urdf.links), dict(urdf.joints)
+def _with_extra_frames(description: RobotFile, urdf: Urdf) -> Urdf:
+    """The URDF with an empty link, fixed to the base, for each of the robot file's `frames`."""
+    links = dict(urdf.links)
+    joints = dict(urdf.joints)
     for link, xyz in description.frames.items():
         if link in links:
             raise InputError(f"frames: '{link}' is a link of the URDF already")
-        name, T = f"{link}_frame_joint", se3.from_rpy(xyz, np.zeros(3))
-        links[link], joints[name] = (
-            [],
-            Joint(name, "fixed", description.base.link, link, T, T[0, :3], 0, 0, 0, None),
+        name = f"{link}_frame_joint"
+        T_base_frame = se3.from_rpy(xyz, np.zeros(3))
+        links[link] = []
+        joints[name] = Joint(
+            name=name,
+            kind="fixed",
+            parent=description.base.link,
+            child=link,
+            T_parent_joint=T_base_frame,
+            axis=T_base_frame[0, :3],
+            lower=0,
+            upper=0,
+            speed=0,
+            mimic=None,
         )
     return replace(urdf, links=links, joints=joints)
 
 
-def _check_names(description: RobotFile, urdf: Urdf) -> None:
-    movable = [name for name, joint in urdf.joints.items() if joint.kind in MOVABLE]
+def _check_joints(description: RobotFile, urdf: Urdf) -> None:
+    """Check that the planned and the locked joints exist, and that their values are in range."""
+    movable = [name for name, joint in urdf.joints.items() if joint.is_movable]
     for name in (*description.joints, *description.locked):
         if name not in movable:
             raise InputError(f"unknown joint '{name}'; {choices(name, movable)}")
-    for name, value in description.locked.items():
+    for name, position in description.locked.items():
         if name in description.joints:
             raise InputError(f"joint '{name}' is both planned and locked")
-        if refusal := urdf.joints[name].refusal(value):
-            raise InputError(f"joint '{name}' is locked at {refusal}")
-    for name, planned in description.joints.items():
-        urdf.joints[name].check_limits()
-        if (planned.speed or urdf.joints[name].speed) <= 0:
+        if violation := urdf.joints[name].limit_violation(position):
+            raise InputError(f"joint '{name}' is locked at {violation}")
+    for name, entry in description.joints.items():
+        joint = urdf.joints[name]
+        joint.check_limits_are_radians()
+        if (entry.speed or joint.speed) <= 0:
             raise InputError(f"joint '{name}' has no velocity limit in the URDF; give it a speed")
-        if refusal := urdf.joints[name].refusal(planned.home):
-            raise InputError(f"the home of joint '{name}' is {refusal}")
+        if violation := joint.limit_violation(entry.home):
+            raise InputError(f"the home of joint '{name}' is {violation}")
+
+
+def _check_links(description: RobotFile, urdf: Urdf) -> None:
+    """Check that every link that the robot file names is the base or is carried by it."""
     base = description.base.link
-    carried = (
-        [base, *(joint.child for joint in urdf.below(base))]
-        if base in urdf.links
-        else list(urdf.links)
-    )
+    if base in urdf.links:
+        valid = [base, *(joint.child for joint in urdf.below(base))]
+    else:
+        valid = list(urdf.links)
+    frames = [base, description.tool or base, *(sensor.frame for sensor in description.sensors)]
     pairs = [*description.ignore_collisions, *(pair.links for pair in description.close_pairs)]
     paired = [link for pair in pairs for link in pair]
-    frames = [base, description.tool or base, *(sensor.frame for sensor in description.sensors)]
     for link in (*frames, *paired, *description.spheres):
-        if link not in carried:
-            raise InputError(f"unknown link '{link}'; {choices(link, carried)}")
-    if lost := {
-        name: link
-        for name, link in missing_meshes(urdf).items()
+        if link not in valid:
+            raise InputError(f"unknown link '{link}'; {choices(link, valid)}")
+
+
+def _check_meshes(description: RobotFile, urdf: Urdf) -> None:
+    """Check that every collision mesh is found, except those that the user chose to go without."""
+    lines = "".join(
+        f"\n  link {link}: the mesh {name}"
+        for name, link in urdf.missing_meshes().items()
         if name not in description.missing_meshes
-    }:
-        lines = "".join(f"\n  link {link}: the mesh {name}" for name, link in lost.items())
+    )
+    if lines:
         raise InputError(f"these are not found; add their folder to package_path:{lines}")
 
 
-def _balls(
-    description: RobotFile, link: str, geometry: list[Shape | Mesh], T_body_link: FloatArray
+def _collision_spheres(
+    description: RobotFile,
+    urdf: Urdf,
+    tree: KinematicTree,
+    links: dict[str, LinkFrame],
+    home: FloatArray,
+) -> tuple[Spheres, list[str]]:
+    """The robot's grouped spheres, and each group's link.
+
+    A file from `steap robot` lists the spheres, and every pair of links that may touch. A file
+    without spheres relies on two rules: adjacent bodies may touch, and so may spheres that overlap
+    at home.
+    """
+    covers = {}
+    for link, (body, T_body_link) in links.items():
+        spheres_body = _link_spheres(description, link, urdf.links[link], T_body_link)
+        if len(spheres_body):
+            covers[link] = LinkSpheres(body, spheres_body)
+    if not any(cover.body == 0 or description.base.type == "fixed" for cover in covers.values()):
+        raise InputError("the URDF gives the base no <collision> geometry")
+    is_imported = bool(description.spheres)
+    allowed_collisions = {frozenset(pair) for pair in description.ignore_collisions}
+
+    def is_checked(a: str, b: str) -> bool:
+        bodies = {links[a].body, links[b].body}
+        if len(bodies) == 1 or frozenset((a, b)) in allowed_collisions:
+            return False
+        return is_imported or not any(body and tree.parent[body - 1] in bodies for body in bodies)
+
+    return group_spheres(covers, is_checked, None if is_imported else body_poses(tree, home))
+
+
+def _link_spheres(
+    description: RobotFile, link: str, geometry: Geometry, T_body_link: FloatArray
 ) -> FloatArray:
-    """(N, 4) in the body's frame."""
+    """A link's (N, 4) spheres in its body's frame, from the robot file or from its primitives."""
     if fit := description.spheres.get(link):
-        if fit.geometry != fingerprint(geometry):
+        if fit.geometry != geometry_fingerprint(geometry):
             raise InputError(
                 f"link {link}: its collision geometry has changed since; run `steap robot` again"
             )
-        return fit.moved(T_body_link)
+        return fit.transformed(T_body_link)
     if geometry and description.spheres:
         raise InputError(
             f"link {link}: it has gained collision geometry since; run `steap robot` again"
@@ -202,7 +209,18 @@ def _balls(
         raise InputError(
             f"link {link}: it has a mesh, but no spheres in this file; `steap robot` fits them"
         )
-    covers = [
-        cover(shape.moved(T_body_link), description.sphere_tolerance) for shape in solids(geometry)
-    ]
+    tolerance = description.sphere_tolerance
+    covers = [cover_primitive(shape.moved(T_body_link), tolerance) for shape in solids(geometry)]
     return np.vstack([np.empty((0, 4)), *covers])
+
+
+def _disable_sphere_pairs(robot: Robot, pair: ClosePair) -> None:
+    """Clear the entries of `robot.spheres.checked` that a close pair lists as unchecked."""
+    first, second = (robot.link_sphere_indices.get(link, np.arange(0)) for link in pair.links)
+    for i, others in pair.unchecked.items():
+        if i >= len(first) or max(others, default=0) >= len(second):
+            raise InputError(
+                f"close_pairs: {' or '.join(pair.links)} has fewer spheres than are numbered"
+            )
+        robot.spheres.checked[first[i], second[others]] = False
+        robot.spheres.checked[second[others], first[i]] = False

@@ -1,4 +1,4 @@
-"""A robot as the rest of the package sees it."""
+"""The robot model that every other package uses."""
 
 import math
 from collections.abc import Mapping
@@ -7,56 +7,66 @@ from functools import cached_property
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.errors import InputError
 from steap_ros.files import choices
 from steap_ros.geometry import se2
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.inverse_kinematics import Upright
-from steap_ros.robot.kinematics import KinematicTree, body_poses
+from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.robot_file import RobotFile
 from steap_ros.robot.spheres import Spheres
-from steap_ros.robot.urdf.joints import Coupling
+from steap_ros.robot.urdf.joints import Mimic
 from steap_ros.robot.urdf.meshes import solids
 from steap_ros.robot.urdf.reader import Urdf
+
+_NEVER_COLLIDES = -1e6  # metres, as the radius of a sphere or as the height of the floor
+_FLOOR_MARGIN = 0.03  # metres that moving links may go below their lowest point at home
+_HEIGHT_SAMPLES = 200  # configurations
 
 
 @dataclass(frozen=True, eq=False)
 class Robot:
-    """Arrays of shape (dof,) follow a configuration: x, y, yaw, then the joints in `joint_names`."""
+    """A robot's kinematics, limits and collision model.
+
+    Arrays of shape (dof,) are ordered like a configuration: x, y and yaw of the base, and then the
+    joints in `joint_names`. Units are metres, radians and seconds.
+    """
 
     description: RobotFile
     urdf: Urdf
     tree: KinematicTree
-    links: dict[str, tuple[int, FloatArray]]  # each link's body, and T_body_link
+    links: dict[str, LinkFrame]
     spheres: Spheres
     group_links: list[str]  # the link of each group of spheres
-    lower: FloatArray
-    upper: FloatArray
-    speed: FloatArray  # the base's are along its own axes
-    acceleration: FloatArray
-    angular: FloatArray  # bool: yaw and the continuous joints, whose differences wrap
-    home: FloatArray  # with the base at the origin
-    held: Mapping[str, Shape] = field(
-        default_factory=dict
-    )  # objects in the hand, in the tool's frame
-    held_groups: int = 0  # So many of the last groups of spheres cover those.
-    upright: Upright | None = None
+    lower: FloatArray  # (dof,) position limits, infinite for the base and continuous joints
+    upper: FloatArray  # (dof,)
+    speed: FloatArray  # (dof,) velocity limits; the base's are along its own axes
+    acceleration: FloatArray  # (dof,) acceleration limits, likewise
+    angular: BoolArray  # (dof,) true for yaw and continuous joints, whose differences wrap around
+    home: FloatArray  # (dof,) with the base at the origin
+    held: Mapping[str, Shape] = field(default_factory=dict)  # attached objects, in the tool's frame
+    held_groups: int = 0  # how many of the last groups of spheres cover the attached objects
+    upright: Upright | None = None  # a constraint on the tool's tilt
 
     @property
     def joint_names(self) -> list[str]:
+        """The planned joints, in the order of a configuration."""
         return list(self.description.joints)
 
     @property
     def dof(self) -> int:
+        """The length of a configuration: three for the base, and one for each planned joint."""
         return len(self.home)
 
     @property
     def is_fixed(self) -> bool:
+        """Whether the base cannot move."""
         return self.description.base.type == "fixed"
 
     @property
     def is_differential(self) -> bool:
+        """Whether the base has a differential drive, and so cannot move sideways."""
         return self.description.base.type == "diff"
 
     @property
@@ -67,32 +77,31 @@ class Robot:
         return self.description.tool
 
     def difference(self, target: FloatArray, origin: FloatArray) -> FloatArray:
-        """`target - origin`, the short way round."""
+        """`target - origin` for configurations, with yaw and continuous joints wrapped."""
         return np.where(self.angular, se2.wrap(target - origin), target - origin)
 
     def with_joints(self, configuration: FloatArray, joints: Mapping[str, float]) -> FloatArray:
-        """A copy with the named joints set, once their names and values have been checked."""
+        """A copy of `configuration` with the named joints set, after checking names and limits."""
         result = np.array(configuration, dtype=float)
         for name, value in joints.items():
             if name in self.description.locked:
-                raise InputError(
-                    f"joint '{name}' is locked at {self.description.locked[name]:g} and cannot be set"
-                )
+                locked_at = self.description.locked[name]
+                raise InputError(f"joint '{name}' is locked at {locked_at:g} and cannot be set")
             if name not in self.description.joints:
                 raise InputError(f"unknown joint '{name}'; {choices(name, self.joint_names)}")
             if not math.isfinite(value):
                 raise InputError(f"joint '{name}' is {value}, not a finite number")
-            if refusal := self.urdf.joints[name].refusal(value):
-                raise InputError(f"joint '{name}' is {refusal}")
-            result[3 + self.joint_names.index(name)] = value
+            if violation := self.urdf.joints[name].limit_violation(value):
+                raise InputError(f"joint '{name}' is {violation}")
+            result[BASE_DOF + self.joint_names.index(name)] = value
         return result
 
-    def coupling(self, joint: str) -> Coupling:
-        """How any joint of the URDF follows a planned one. With a gain of 0, it is held at the offset."""
-        return self.urdf.coupling(joint, self.description.joints, self.description.locked)
+    def coupling(self, joint: str) -> Mimic:
+        """How any joint of the URDF follows a planned joint. See `Urdf.resolve_mimic`."""
+        return self.urdf.resolve_mimic(joint, self.description.joints, self.description.locked)
 
     def T_map_link(self, link: str, configuration: FloatArray) -> FloatArray:
-        """A link's (4, 4) pose."""
+        """A link's (4, 4) pose in the map frame."""
         if link not in self.links:
             raise InputError(
                 f"frame '{link}' is not a link of the robot; {choices(link, self.links)}"
@@ -101,8 +110,8 @@ class Robot:
         return body_poses(self.tree, configuration)[body] @ T_body_link
 
     def balls(self, configuration: FloatArray) -> FloatArray:
-        """(S, 4) map-frame centres and radii of the collision spheres."""
-        return self.spheres.placed(body_poses(self.tree, configuration))
+        """The (S, 4) centres and radii of the collision spheres, in the map frame."""
+        return self.spheres.in_map_frame(body_poses(self.tree, configuration))
 
     def shapes(self, configuration: FloatArray) -> list[Shape]:
         """The URDF's collision shapes in the map frame, with convex hulls for its meshes."""
@@ -114,87 +123,106 @@ class Robot:
         ]
 
     def rigid(self, configuration: FloatArray) -> "Robot":
-        """This robot with its joints held as in `configuration`: all its spheres move with the base alone."""
-        held, spheres = np.append(np.zeros(3), configuration[3:]), self.spheres
-        T = body_poses(self.tree, held)[spheres.body]
-        bounds = spheres.bounds.copy()
+        """A copy whose spheres all move with the base, with the joints as in `configuration`."""
+        at_origin = np.append(np.zeros(BASE_DOF), configuration[BASE_DOF:])
+        T = body_poses(self.tree, at_origin)[self.spheres.body]
+        bounds = self.spheres.bounds.copy()
         bounds[:, :3] = np.einsum("gij,gj->gi", T[:, :3, :3], bounds[:, :3]) + T[:, :3, 3]
-        spheres = spheres._replace(
-            balls=self.balls(held), bounds=bounds, body=0 * spheres.body, pairs=spheres.pairs[:0]
+        spheres = self.spheres._replace(
+            balls=self.balls(at_origin),
+            bounds=bounds,
+            body=np.zeros_like(self.spheres.body),
+            pairs=self.spheres.pairs[:0],
         )
-        return replace(self, spheres=spheres, home=held, upright=None)
+        return replace(self, spheres=spheres, home=at_origin, upright=None)
 
     @cached_property
     def exposed(self) -> Spheres:
-        """The spheres to hold against the world. Those of a fixed base count for nothing: it stands on something."""
-        spheres, balls, bounds = self.spheres, self.spheres.balls.copy(), self.spheres.bounds.copy()
+        """The spheres to check against the world.
+
+        Those of a fixed base never collide, because such a base stands on something.
+        """
+        spheres = self.spheres._replace(
+            balls=self.spheres.balls.copy(), bounds=self.spheres.bounds.copy()
+        )
         if self.is_fixed:
-            balls[spheres.body[spheres.owner] == 0, 3] = bounds[spheres.body == 0, 3] = -1e6
-        return spheres._replace(balls=balls, bounds=bounds)
+            spheres.balls[spheres.sphere_body == 0, 3] = _NEVER_COLLIDES
+            spheres.bounds[spheres.body == 0, 3] = _NEVER_COLLIDES
+        return spheres
 
     @cached_property
     def floor(self) -> float:
-        """The height in metres that the spheres of moving links stay above. A fixed base may be on a table."""
-        balls = self.balls(self.home)[self.spheres.body[self.spheres.owner] > 0]
-        own = balls[
-            : len(balls)
-            - int(np.diff(self.spheres.first)[len(self.spheres.body) - self.held_groups :].sum())
-        ]
-        return -1e6 if self.is_fixed else float((own[:, 2] - own[:, 3] - 0.03).min(initial=0.0))
+        """The height in metres that the spheres of moving links have to stay above.
+
+        It is zero, unless they come lower at home. A fixed base has no floor: it may be on a table.
+        """
+        if self.is_fixed:
+            return _NEVER_COLLIDES
+        moving = self.balls(self.home)[self.spheres.on_moving_link]
+        first_attached_group = len(self.spheres.body) - self.held_groups
+        attached_count = int(np.diff(self.spheres.first)[first_attached_group:].sum())
+        own = moving[: len(moving) - attached_count]
+        return float((own[:, 2] - own[:, 3] - _FLOOR_MARGIN).min(initial=0.0))
 
     @cached_property
-    def link_spheres(self) -> dict[str, FloatArray]:
-        """The numbers of each link's spheres, for the links that have any, in the order of the robot file."""
-        links = np.array(self.group_links)[self.spheres.owner]
-        numbers = {link: np.flatnonzero(links == link) for link in dict.fromkeys(self.group_links)}
-        for link in numbers.keys() & self.description.spheres.keys():
-            listed, grouped = (
-                self.description.spheres[link].moved(self.links[link][1]),
-                numbers[link],
-            )
-            numbers[link] = grouped[np.lexsort(self.spheres.balls[grouped].T)][
-                np.argsort(np.lexsort(listed.T))
-            ]
-        return numbers
+    def link_sphere_indices(self) -> dict[str, IntArray]:
+        """The indices of each link's spheres, in the robot file's order, if it has any."""
+        sphere_links = np.array(self.group_links)[self.spheres.owner]
+        indices = {
+            link: np.flatnonzero(sphere_links == link) for link in dict.fromkeys(self.group_links)
+        }
+        for link in indices.keys() & self.description.spheres.keys():
+            # Grouping has reordered the spheres. Sorting both lists pairs them up again.
+            in_file = self.description.spheres[link].transformed(self.links[link].T_body_link)
+            sorted_indices = indices[link][np.lexsort(self.spheres.balls[indices[link]].T)]
+            ranks_in_file = np.argsort(np.lexsort(in_file.T))
+            indices[link] = sorted_indices[ranks_in_file]
+        return indices
 
     @cached_property
     def lipschitz_bounds(self) -> FloatArray:
-        """(dof,) at most how many metres any point of the robot moves for a unit of each coordinate."""
-        tree, spheres = self.tree, self.spheres
+        """(dof,) the most metres that any point of the robot moves per unit of each coordinate."""
+        tree = self.tree
+        reach = self._body_reach()
+        bounds = np.append([1.0, 1.0, reach[0]], np.zeros(self.dof - BASE_DOF))
+        joint_bounds = np.abs(tree.multiplier) * np.where(tree.prismatic, 1.0, reach[1:])
+        np.add.at(bounds, tree.coordinate, joint_bounds)
+        return bounds
+
+    def _body_reach(self) -> FloatArray:
+        """(n + 1,) a bound in metres on how far from each body's origin all that it carries is."""
+        tree = self.tree
         reach = np.zeros(len(tree.parent) + 1)
-        extents = np.linalg.norm(spheres.balls[:, :3], axis=1) + spheres.balls[:, 3]
-        np.maximum.at(reach, spheres.body[spheres.owner], extents)
+        extents = np.linalg.norm(self.spheres.balls[:, :3], axis=1) + self.spheres.balls[:, 3]
+        np.maximum.at(reach, self.spheres.sphere_body, extents)
         for j in tree.order[::-1]:
-            i = tree.coordinate[j]
-            travel = (
-                abs(tree.gain[j]) * max(abs(self.lower[i]), abs(self.upper[i]))
-                if tree.prismatic[j]
-                else 0.0
-            )
+            travel = 0.0
+            if tree.prismatic[j]:
+                i = tree.coordinate[j]
+                travel = abs(tree.multiplier[j]) * max(abs(self.lower[i]), abs(self.upper[i]))
             offset = np.linalg.norm(tree.T_parent_joint[j, :3, 3]) + travel
             reach[tree.parent[j]] = max(reach[tree.parent[j]], offset + reach[j + 1])
-        lipschitz_bounds = np.append([1.0, 1.0, reach[0]], np.zeros(self.dof - 3))
-        np.add.at(
-            lipschitz_bounds,
-            tree.coordinate,
-            np.abs(tree.gain) * np.where(tree.prismatic, 1.0, reach[1:]),
-        )
-        return lipschitz_bounds
+        return reach
 
     @property
     def height(self) -> float:
-        """About the highest that the robot reaches, in metres."""
-        return self._span[1]
+        """About the greatest height that the robot reaches, in metres."""
+        _, highest = self._height_range
+        return highest
 
     @property
     def lowest(self) -> float:
-        """About the lowest that a moving link reaches."""
-        return self._span[0]
+        """About the least height that a moving link reaches, in metres."""
+        lowest, _ = self._height_range
+        return lowest
 
     @cached_property
-    def _span(self) -> tuple[float, float]:
-        limited, moving = np.isfinite(self.lower), self.spheres.body[self.spheres.owner] > 0
-        low, high = np.where(limited, self.lower, -math.pi), np.where(limited, self.upper, math.pi)
-        samples = [self.home, *np.random.default_rng(0).uniform(low, high, (200, self.dof))]
-        z, radius = np.array([self.balls(sample)[:, 2:] for sample in samples]).T
-        return float((z - radius)[moving].min(initial=math.inf)), float((z + radius).max())
+    def _height_range(self) -> tuple[float, float]:
+        """The two heights above, from the home pose and a fixed set of random configurations."""
+        has_limits = np.isfinite(self.lower)
+        low = np.where(has_limits, self.lower, -math.pi)
+        high = np.where(has_limits, self.upper, math.pi)
+        samples = np.random.default_rng(0).uniform(low, high, (_HEIGHT_SAMPLES, self.dof))
+        z, radius = np.array([self.balls(sample)[:, 2:] for sample in (self.home, *samples)]).T
+        lowest = (z - radius)[self.spheres.on_moving_link].min(initial=math.inf)
+        return float(lowest), float((z + radius).max())

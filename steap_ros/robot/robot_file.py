@@ -1,4 +1,7 @@
-"""The YAML file that says what a URDF does not. docs/own-robot.md describes it."""
+"""The schema of the robot file: the YAML that says what a URDF does not.
+
+docs/own-robot.md describes it. The names of these classes can appear in error messages.
+"""
 
 from typing import Annotated, Any, Literal
 
@@ -10,11 +13,13 @@ from steap_ros.files import MAX_RADIANS, Angle, Model
 from steap_ros.geometry import se3
 
 MAX_JOINTS = 32
+MIN_SPHERE_TOLERANCE = 0.005  # metres
+MAX_SPHERE_TOLERANCE = 0.5  # metres
 
-_AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "fixed": ()}
+_DRIVEN_AXES = {"omni": ("forward", "sideways", "turn"), "diff": ("forward", "turn"), "fixed": ()}
 
 
-def _is_slow_enough(speed: float) -> float:
+def _check_speed_units(speed: float) -> float:
     if speed > MAX_RADIANS:
         raise ValueError(
             "too fast; speeds are in metres or radians a second, not in millimetres or degrees"
@@ -22,23 +27,22 @@ def _is_slow_enough(speed: float) -> float:
     return speed
 
 
-_Speed = Annotated[PositiveFloat, AfterValidator(_is_slow_enough)]
+_Speed = Annotated[PositiveFloat, AfterValidator(_check_speed_units)]
+_SphereTolerance = Annotated[float, Field(ge=MIN_SPHERE_TOLERANCE, le=MAX_SPHERE_TOLERANCE)]
 
 
 class Base(Model):
-    """Limits are along the axes that the base can move on, in its own frame."""
+    """The robot's base. It has a limit for each axis that it is driven along, in its own frame."""
 
     type: Literal["omni", "diff", "fixed"] = "omni"
     link: str = "base_link"
-    height: Annotated[float, Field(ge=-10, le=10)] = (
-        0.0  # of that link's origin above the floor, in metres
-    )
+    height: Annotated[float, Field(ge=-10, le=10)] = 0.0  # metres from the floor up to that link
     speed: tuple[_Speed, ...] = ()
     acceleration: tuple[PositiveFloat, ...] = ()
 
     @model_validator(mode="after")
-    def _has_its_limits(self) -> "Base":
-        axes = _AXES[self.type]
+    def _check_limit_counts(self) -> "Base":
+        axes = _DRIVEN_AXES[self.type]
         if not len(self.speed) == len(self.acceleration) == len(axes):
             raise ValueError(
                 f"with type {self.type}, speed and acceleration are each [{', '.join(axes)}]"
@@ -47,12 +51,17 @@ class Base(Model):
 
     @property
     def driven(self) -> list[bool]:
-        """Whether the base can be told to move along its x, its y, and its yaw."""
-        return [axis in _AXES[self.type] for axis in _AXES["omni"]]
+        """Whether the base can be commanded along its x, its y and its yaw."""
+        return [axis in _DRIVEN_AXES[self.type] for axis in _DRIVEN_AXES["omni"]]
 
     def on_all_axes(self, limits: tuple[float, ...]) -> tuple[float, ...]:
-        """Limits along x, y and yaw. An axis that is not driven gets a positive one too, which serves as its scale."""
-        return (limits[0], *limits) if self.type == "diff" else limits or (1.0, 1.0, 1.0)
+        """Expand the limits of the driven axes to x, y and yaw.
+
+        An axis that is not driven gets a positive limit too, which serves as its scale.
+        """
+        if self.type == "diff":
+            return (limits[0], *limits)
+        return limits or (1.0, 1.0, 1.0)
 
 
 class PlannedJoint(Model):
@@ -64,19 +73,20 @@ class PlannedJoint(Model):
 
 
 class Sensor(Model):
-    """A sensor as the simulator models it. A depth camera's frame is optical: z forward, x right."""
+    """A sensor as the simulator models it. A camera's frame is optical: z forward, x right."""
 
     kind: Literal["laser", "depth"]
     frame: str
-    rate: Annotated[float, Field(gt=0, le=100)] = 10.0
-    range: tuple[PositiveFloat, PositiveFloat]
-    fov: Annotated[Angle, Field(gt=0, le=6.2832)]  # horizontal, in radians
+    rate: Annotated[float, Field(gt=0, le=100)] = 10.0  # hertz
+    range: tuple[PositiveFloat, PositiveFloat]  # nearest and farthest, in metres
+    fov: Annotated[Angle, Field(gt=0, le=6.2832)]  # horizontal field of view, in radians
     width: Annotated[int, Field(ge=3, le=4096)]  # beams or columns
-    height: Annotated[int, Field(ge=1, le=4096)] = 1
+    height: Annotated[int, Field(ge=1, le=4096)] = 1  # rows
 
     @model_validator(mode="after")
-    def _is_possible(self) -> "Sensor":
-        if self.range[0] >= self.range[1]:
+    def _check_range_and_fov(self) -> "Sensor":
+        nearest, farthest = self.range
+        if nearest >= farthest:
             raise ValueError("range should be [nearest, farthest]")
         if self.kind == "depth" and self.fov >= 3.0:
             raise ValueError("a camera's fov should be under 3 radians")
@@ -84,59 +94,62 @@ class Sensor(Model):
 
 
 class Fit(Model):
-    """The spheres that `steap robot` fitted to a link."""
+    """The collision spheres that `steap robot` fitted to a link."""
 
-    geometry: str  # a fingerprint of what they were fitted to
-    overshoot: tuple[float, float] = (
-        0,
-        0,
-    )  # how far they stand out of its convex solids, and of its meshes
-    balls: list[tuple[float, float, float, PositiveFloat]]  # centre in the link's frame, and radius
+    # A fingerprint of the collision geometry that they were fitted to.
+    geometry: str
+    # How many metres they protrude from the link's convex hulls, and from its meshes.
+    overshoot: tuple[float, float] = (0, 0)
+    # Each sphere's centre in the link's frame, and its radius.
+    balls: list[tuple[float, float, float, PositiveFloat]]
 
-    def moved(self, T_other_link: FloatArray) -> FloatArray:
-        """(N, 4) the balls in another frame."""
-        balls = np.array(self.balls).reshape(-1, 4)
-        return np.column_stack([se3.apply(T_other_link, balls[:, :3]), balls[:, 3]])
+    def transformed(self, T_other_link: FloatArray) -> FloatArray:
+        """The (N, 4) spheres in another frame."""
+        spheres = np.array(self.balls).reshape(-1, 4)
+        return np.column_stack([se3.apply(T_other_link, spheres[:, :3]), spheres[:, 3]])
 
 
 class ClosePair(Model):
     """Two links so near that only some of their spheres are checked against each other."""
 
     links: tuple[str, str]
-    unchecked: dict[
-        NonNegativeInt, list[NonNegativeInt]
-    ]  # for a sphere of the first link, those of the second
+    # For the index of a sphere of the first link, those of the second that it may overlap.
+    unchecked: dict[NonNegativeInt, list[NonNegativeInt]]
 
 
 class RobotFile(Model):
-    """A robot file."""
+    """A whole robot file. Its paths are relative to its own folder."""
 
     format: Literal[1] = 1
     urdf: str
     xacro_args: dict[str, str] = {}
     package_path: list[str] = []
-    missing_meshes: list[str] = []  # that the user chose to go without
+    # The collision meshes that the user chose to go without.
+    missing_meshes: list[str] = []
     base: Base
     joints: Annotated[dict[str, PlannedJoint], Field(max_length=MAX_JOINTS)] = {}
+    # Joints that are not planned, and the positions at which they are held.
     locked: dict[str, float] = {}
-    tool: str | None = None  # the link that tool goals place, and that objects attach to
-    frames: dict[
-        str, tuple[float, float, float]
-    ] = {}  # that the URDF lacks: positions in base.link
+    # The link that tool goals place, and that objects attach to.
+    tool: str | None = None
+    # Extra frames that the URDF lacks, as positions in the base's link.
+    frames: dict[str, tuple[float, float, float]] = {}
     sensors: list[Sensor] = []
-    sphere_tolerance: Annotated[float, Field(ge=0.005, le=0.5)] = 0.05
-    pairs_sampled_for: str | None = (
-        None  # a fingerprint of the joints, as they were when the pairs were sorted
-    )
+    # How many metres a collision sphere may protrude from its link.
+    sphere_tolerance: _SphereTolerance = 0.05
+    # A fingerprint of the joints, as they were when the next two keys were computed.
+    pairs_sampled_for: str | None = None
+    # The allowed collision matrix: pairs of links that are never checked against each other.
     ignore_collisions: list[tuple[str, str]] = []
     close_pairs: list[ClosePair] = []
     spheres: dict[str, Fit] = {}
 
     @model_validator(mode="before")
     @classmethod
-    def _arguments_are_text(cls, data: Any) -> Any:
-        """xacro takes text, where YAML sees a number or a truth."""
-        if not (isinstance(data, dict) and isinstance(arguments := data.get("xacro_args"), dict)):
+    def _convert_xacro_args_to_text(cls, data: Any) -> Any:
+        """xacro takes only text, also where YAML reads a number or a boolean."""
+        arguments = data.get("xacro_args") if isinstance(data, dict) else None
+        if not isinstance(arguments, dict):
             return data
         texts = {
             name: str(value).lower()

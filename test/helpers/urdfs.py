@@ -1,37 +1,36 @@
-"""Small robots, written as people's URDFs are."""
+"""Small test robots, with the quirks that people's URDFs have."""
 
 import sysconfig
 from pathlib import Path
 
 import numpy as np
 import trimesh
+from scipy.spatial.distance import cdist
 
 EXAMPLES = Path(sysconfig.get_path("purelib")) / "cmeel.prefix/share/example-robot-data/robots"
 
 
 def link(name, geometry="", xyz="0 0 0", rpy="0 0 0"):
-    collision = (
-        f'<collision><origin xyz="{xyz}" rpy="{rpy}"/><geometry>{geometry}</geometry></collision>'
-    )
+    origin = f'<origin xyz="{xyz}" rpy="{rpy}"/>'
+    collision = f"<collision>{origin}<geometry>{geometry}</geometry></collision>"
     return f'<link name="{name}">{collision if geometry else ""}</link>\n'
 
 
 def joint(
-    name, kind, parent, child, xyz="0 0 0", axis="0 0 1", limits=(-1, 1), more="", rpy="0 0 0"
+    name, kind, parent, child, xyz="0 0 0", axis="0 0 1", limits=(-1, 1), extra="", rpy="0 0 0"
 ):
-    limit = (
-        f'<limit lower="{limits[0]}" upper="{limits[1]}" velocity="0.5" effort="1"/>'
-        if kind != "fixed"
-        else ""
-    )
+    lower, upper = limits
+    limit = f'<limit lower="{lower}" upper="{upper}" velocity="0.5" effort="1"/>'
+    if kind == "fixed":
+        limit = ""
     return (
         f'<joint name="{name}" type="{kind}"><parent link="{parent}"/><child link="{child}"/>'
-        f'<origin xyz="{xyz}" rpy="{rpy}"/><axis xyz="{axis}"/>{limit}{more}</joint>\n'
+        f'<origin xyz="{xyz}" rpy="{rpy}"/><axis xyz="{axis}"/>{limit}{extra}</joint>\n'
     )
 
 
-def mimic(leader, gain, offset):
-    return f'<mimic joint="{leader}" multiplier="{gain}" offset="{offset}"/>'
+def mimic(leader, multiplier, offset):
+    return f'<mimic joint="{leader}" multiplier="{multiplier}" offset="{offset}"/>'
 
 
 def urdf(*parts):
@@ -39,14 +38,16 @@ def urdf(*parts):
 
 
 def wheel(side, y):
-    disc = link(f"{side}_tyre", '<cylinder radius="0.08" length="0.03"/>', rpy="1.5708 0 0")
-    return disc + joint(
-        f"{side}_drive", "continuous", "body", f"{side}_tyre", f"0 {y} -0.02", "0 1 0"
-    )
+    tyre = link(f"{side}_tyre", '<cylinder radius="0.08" length="0.03"/>', rpy="1.5708 0 0")
+    axle = joint(f"{side}_drive", "continuous", "body", f"{side}_tyre", f"0 {y} -0.02", "0 1 0")
+    return tyre + axle
 
 
-# Its wheels reach 0.1 m below its base, and its telescope and fingers mimic. It has a mesh in millimetres.
-TELESCOPE = urdf(
+_MAST_MESH = '<mesh filename="package://cart/meshes/mast.stl" scale="0.001 0.001 0.001"/>'
+
+# A cart with a telescopic arm. Its wheels reach 0.1 m below its base, its arm and its fingers have
+# mimic joints, and its mesh is in millimetres.
+CART = urdf(
     link("world"),
     joint("anywhere", "planar", "world", "body"),
     link("body", '<box size="0.3 0.26 0.12"/>'),
@@ -54,30 +55,26 @@ TELESCOPE = urdf(
     wheel("right", -0.15),
     link("lidar"),
     joint("lidar_mount", "fixed", "body", "lidar", "0.1 0 0.1"),
-    link(
-        "träger",
-        '<mesh filename="package://cart/meshes/mast.stl" scale="0.001 0.001 0.001"/>',
-        "0 0 0.2",
-    ),
+    link("träger", _MAST_MESH, "0 0 0.2"),
     joint("turn", "revolute", "body", "träger", "-0.05 0 0.07", limits=(-2, 2)),
     link("outer", '<cylinder radius="0.02" length="0.2"/>', "0.1 0 0", "0 1.5708 0"),
     joint("extend", "prismatic", "träger", "outer", "0 0 0.4", "1 0 0", (0, 0.15), rpy="0.1 0 0"),
     link("inner", '<sphere radius="0.03"/>', "0.2 0 0"),
-    joint("follow", "prismatic", "outer", "inner", axis="1 0 0", more=mimic("extend", 1.5, 0.01)),
+    joint("follow", "prismatic", "outer", "inner", axis="1 0 0", extra=mimic("extend", 1.5, 0.01)),
     link("tcp"),
     joint(
-        "level", "revolute", "inner", "tcp", "0.25 0 0", "0 0.6 0.8", more=mimic("turn", -0.5, 0.2)
+        "level", "revolute", "inner", "tcp", "0.25 0 0", "0 0.6 0.8", extra=mimic("turn", -0.5, 0.2)
     ),
     link("pad_a", '<sphere radius="0.01"/>'),
     joint("finger_a", "prismatic", "tcp", "pad_a", "0.02 0 0", "0 1 0", (0, 0.04)),
     link("pad_b", '<sphere radius="0.01"/>'),
     joint(
-        "finger_b", "prismatic", "tcp", "pad_b", "0.02 0 0", "0 1 0", more=mimic("finger_a", -1, 0)
+        "finger_b", "prismatic", "tcp", "pad_b", "0.02 0 0", "0 1 0", extra=mimic("finger_a", -1, 0)
     ),
 )
 
-# Two links fold in a plane, and the ball on the second can hit the post.
-FOLDING = urdf(
+# Two links fold in a plane, and the sphere on the second can hit the post.
+FOLDING_ARM = urdf(
     link("post", '<sphere radius="0.12"/>'),
     link("upper", '<sphere radius="0.1"/>', "0.15 0 0"),
     joint("shoulder", "revolute", "post", "upper"),
@@ -86,8 +83,8 @@ FOLDING = urdf(
 )
 
 
-def write_package(folder, text=TELESCOPE):
-    """The package `cart`, in a folder of another name. Returns its URDF."""
+def write_package(folder, text=CART):
+    """Write the ROS package `cart` into a folder of any name, and return the path of its URDF."""
     for name in ("urdf", "meshes"):
         (folder / name).mkdir(parents=True, exist_ok=True)
     (folder / "package.xml").write_text("<package><name>cart</name></package>")
@@ -96,8 +93,8 @@ def write_package(folder, text=TELESCOPE):
     return folder / "urdf/cart.urdf"
 
 
-def bracket():
-    """A U of three bars, 0.4 m across, and the (3, 2, 3) lowest and highest corners of the bars."""
+def u_bracket():
+    """A mesh of three bars in a U, 0.4 m across, and the bars' (3, 2, 3) opposite corners."""
     bars = np.array(
         [
             [[0, 0, 0], [0.4, 0.1, 0.1]],
@@ -106,3 +103,8 @@ def bracket():
         ]
     )
     return trimesh.util.concatenate([trimesh.creation.box(bounds=bar) for bar in bars]), bars
+
+
+def count_uncovered(points, spheres):
+    """How many of (N, 3) points are outside all of (S, 4) spheres."""
+    return int((cdist(points, spheres[:, :3]) > spheres[:, 3]).all(axis=1).sum())

@@ -1,4 +1,4 @@
-"""The `base`, `joints` and `locked` sections of a robot file, from a URDF and the user's wishes."""
+"""Guess the `base`, `joints` and `locked` sections of a robot file."""
 
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
@@ -10,154 +10,196 @@ from steap_ros.geometry import se3
 from steap_ros.robot.importer import link_roles
 from steap_ros.robot.robot_file import MAX_JOINTS, Base
 from steap_ros.robot.tree_builder import build_tree
-from steap_ros.robot.urdf.joints import MOVABLE, Joint
-from steap_ros.robot.urdf.meshes import MAX_SIZE, surface
+from steap_ros.robot.urdf.joints import Joint
+from steap_ros.robot.urdf.meshes import MAX_SIZE, surface_triangles
 from steap_ros.robot.urdf.reader import Urdf
 
-_SPEED = {"omni": [0.5, 0.5, 1.0], "diff": [0.5, 1.0], "fixed": []}  # m/s and rad/s
-_SLIDING, _TURNING = 0.1, 1.0  # the speed of a joint whose URDF has none
-_RAMP = 0.5  # seconds to full speed
-_MAX_ACCELERATION = 4.0
-_BOLTED = (
-    0.15  # metres that a fixed arm may reach below its origin and still be taken to stand on that
-)
+_BASE_SPEEDS = {"omni": [0.5, 0.5, 1.0], "diff": [0.5, 1.0], "fixed": []}  # m/s and rad/s
+_DEFAULT_PRISMATIC_SPEED = 0.1  # m/s
+_DEFAULT_REVOLUTE_SPEED = 1.0  # rad/s
+_RAMP_TIME = 0.5  # seconds from rest to full speed
+_MAX_ACCELERATION = 4.0  # rad/s^2 or m/s^2
+_MIN_BASE_HEIGHT = 0.005  # metres; a base's link that is lower is taken to be on the floor
+# The same for a fixed arm, which may reach a little below the flange that it is bolted on by.
+_MIN_FIXED_BASE_HEIGHT = 0.15  # metres
 
 
-def lay_out(
+def guess_base_and_joints(
     urdf: Urdf,
-    kind: str | None,
+    base_type: str | None,
     lock: Mapping[str, float],
     plan: Sequence[str],
     passive: Collection[str],
     guesses: list[str],
 ) -> dict[str, Any]:
-    """The three sections. What was guessed is added to `guesses`."""
-    if kind is not None and kind not in _SPEED:
-        raise InputError(f"unknown base '{kind}'; {choices(kind, _SPEED)}")
-    link = link_roles.base_link(urdf, kind != "fixed")
-    movable = {joint.name: joint for joint in urdf.below(link) if joint.kind in MOVABLE}
-    _check_wishes(movable, lock, plan)
-    T_base_link = {
-        name: T
-        for name, (_, T) in build_tree(urdf, Base(type="fixed", link=link), [], lock)[1].items()
+    """The three sections, by key. A sentence about each guess is appended to `guesses`.
+
+    `base_type`, `lock` and `plan` are what the user asked for, and `passive` comes from the SRDF.
+    """
+    if base_type is not None and base_type not in _BASE_SPEEDS:
+        raise InputError(f"unknown base '{base_type}'; {choices(base_type, _BASE_SPEEDS)}")
+    base_link = link_roles.guess_base_link(urdf, is_mobile=base_type != "fixed")
+    movable = {joint.name: joint for joint in urdf.below(base_link) if joint.is_movable}
+    _check_requested_joints(movable, lock, plan)
+    # With no joint planned, all links are part of the base's body.
+    _, links = build_tree(urdf, Base(type="fixed", link=base_link), [], lock)
+    T_base_link = {name: frame.T_body_link for name, frame in links.items()}
+    roles = link_roles.unplanned_joint_roles(urdf, base_link, T_base_link, passive)
+    base = _base_section(urdf, base_link, base_type, T_base_link, roles, guesses)
+
+    unplanned = {
+        name: role for name, role in roles.items() if name not in plan and name not in lock
     }
-    left_out = link_roles.left_out(urdf, link, T_base_link, passive)
-    base = _base(urdf, link, kind, T_base_link, left_out, guesses)
-    left_out = {
-        name: role for name, role in left_out.items() if name not in plan and name not in lock
-    }
-    for role in dict.fromkeys(left_out.values()):
-        names = ", ".join(name for name in left_out if left_out[name] == role)
-        how = "Not planned" if role == link_roles.WHEEL else "Locked as near zero as they go"
-        guesses.append(
-            f"{how}, as {role}: {names} ({'--plan' if role == link_roles.WHEEL else '--lock, --plan'})."
-        )
+    guesses += _unplanned_notes(unplanned)
     locked = {
-        name: movable[name].rest for name, role in left_out.items() if role != link_roles.WHEEL
-    } | dict(lock)
-    planned = [
-        j
-        for name, j in movable.items()
-        if not j.mimics and name not in left_out and name not in lock
-    ]
-    if len(planned) > MAX_JOINTS:
-        raise InputError(
-            f"{len(planned)} joints to plan, and the limit is {MAX_JOINTS}; hold some with --lock"
-        )
-    if slow := [joint.name for joint in planned if joint.speed <= 0]:
-        guesses.append(
-            f"Speeds of {_TURNING:g} rad/s or {_SLIDING:g} m/s, as the URDF has none: {', '.join(slow)}."
-        )
-    if planned:
-        guesses.append(
-            f"Joints reach full speed in {_RAMP:g} s, at up to {_MAX_ACCELERATION:g} rad/s^2 or m/s^2."
-        )
-    return {
-        "base": base,
-        "joints": {joint.name: _limits(joint) for joint in planned},
-        "locked": locked,
+        name: movable[name].default_position
+        for name, role in unplanned.items()
+        if role != link_roles.WHEEL
     }
+    planned = [
+        joint
+        for name, joint in movable.items()
+        if not joint.mimic and name not in unplanned and name not in lock
+    ]
+    joints = _joints_section(planned, guesses)
+    return {"base": base, "joints": joints, "locked": locked | dict(lock)}
 
 
-def _check_wishes(
+def _check_requested_joints(
     movable: dict[str, Joint], lock: Mapping[str, float], plan: Sequence[str]
 ) -> None:
     for name in (*lock, *plan):
         if name not in movable:
             raise InputError(f"unknown joint '{name}'; {choices(name, movable)}")
-        if coupling := movable[name].mimics:
-            raise InputError(
-                f"joint '{name}' mimics '{coupling.leader}'; lock or plan that instead"
-            )
-        if name in lock and name in plan:
+        if mimic := movable[name].mimic:
+            raise InputError(f"joint '{name}' mimics '{mimic.joint}'; lock or plan that instead")
+        if name not in lock:
+            continue
+        if name in plan:
             raise InputError(f"joint '{name}' is both planned and locked")
-        if name in lock and (refusal := movable[name].refusal(lock[name])):
-            raise InputError(f"joint '{name}' is locked at {refusal}")
+        if violation := movable[name].limit_violation(lock[name]):
+            raise InputError(f"joint '{name}' is locked at {violation}")
 
 
-def _limits(joint: Joint) -> dict[str, float]:
-    joint.check_limits()
-    speed = joint.speed if joint.speed > 0 else _SLIDING if joint.kind == "prismatic" else _TURNING
-    limits_given = {
-        "home": joint.rest,
-        "acceleration": round(min(speed / _RAMP, _MAX_ACCELERATION), 6),
-    }
-    return limits_given | ({} if joint.speed > 0 else {"speed": speed})
+def _unplanned_notes(roles: Mapping[str, str]) -> list[str]:
+    """A sentence for each role, which names its joints and the flags that overrule the guess."""
+    notes = []
+    for role in dict.fromkeys(roles.values()):
+        names = ", ".join(name for name in roles if roles[name] == role)
+        if role == link_roles.WHEEL:
+            notes.append(f"Not planned, as {role}: {names} (--plan).")
+        else:
+            notes.append(f"Locked as near zero as they go, as {role}: {names} (--lock, --plan).")
+    return notes
 
 
-def _base(
+def _joints_section(planned: list[Joint], guesses: list[str]) -> dict[str, dict[str, float]]:
+    if len(planned) > MAX_JOINTS:
+        raise InputError(
+            f"{len(planned)} joints to plan, and the limit is {MAX_JOINTS}; hold some with --lock"
+        )
+    if without_speed := [joint.name for joint in planned if joint.speed <= 0]:
+        guesses.append(
+            f"Speeds of {_DEFAULT_REVOLUTE_SPEED:g} rad/s or {_DEFAULT_PRISMATIC_SPEED:g} m/s, "
+            f"as the URDF has none: {', '.join(without_speed)}."
+        )
+    if planned:
+        guesses.append(
+            f"Joints reach full speed in {_RAMP_TIME:g} s, "
+            f"at up to {_MAX_ACCELERATION:g} rad/s^2 or m/s^2."
+        )
+    return {joint.name: _joint_entry(joint) for joint in planned}
+
+
+def _joint_entry(joint: Joint) -> dict[str, float]:
+    """A planned joint's entry in the robot file. It has a speed only if the URDF has none."""
+    joint.check_limits_are_radians()
+    entry = {"home": joint.default_position}
+    speed = joint.speed
+    if speed <= 0:
+        speed = _DEFAULT_PRISMATIC_SPEED if joint.kind == "prismatic" else _DEFAULT_REVOLUTE_SPEED
+        entry["speed"] = speed
+    entry["acceleration"] = round(min(speed / _RAMP_TIME, _MAX_ACCELERATION), 6)
+    return entry
+
+
+def _base_section(
     urdf: Urdf,
-    link: str,
-    kind: str | None,
+    base_link: str,
+    base_type: str | None,
     T_base_link: dict[str, FloatArray],
-    left_out: dict[str, str],
+    roles: dict[str, str],
     guesses: list[str],
 ) -> dict[str, Any]:
-    points = {
-        name: se3.apply(T, surface(urdf.links[name])).reshape(-1, 3)
-        for name, T in T_base_link.items()
-    }
-    if not any(map(len, points.values())):
-        raise InputError("no link has <collision> geometry to fit spheres to")
-    for name, corners in points.items():
-        if (far := abs(corners).max(initial=0)) > MAX_SIZE:
-            raise InputError(
-                f"link {name} reaches {far:.0f} m from the base; check the units, which are metres"
-            )
-    if link in urdf.above:
+    vertices_base = _link_vertices(urdf, T_base_link)
+    if base_link in urdf.parent_joints:
         guesses.append(
-            f"The base is {link}. The joints above it only place the robot in its world."
+            f"The base is {base_link}. The joints above it only place the robot in its world."
         )
-    wheels = link_roles.drive_wheels(urdf, T_base_link, left_out)
-    if kind is None:
-        kind = "diff" if wheels == 2 else "omni"
-        why = {None: "no wheels were found, so it may be fixed", 2: "it has two driven wheels"}
+    wheel_count = link_roles.count_drive_wheels(urdf, T_base_link, roles)
+    if base_type is None:
+        base_type, reason = _guess_base_type(wheel_count)
+        guesses.append(f"The base is of type {base_type}: {reason} (--base).")
+    height = _chassis_depth(urdf, vertices_base, roles)
+    is_bolted = base_type == "fixed" and wheel_count is None
+    min_height = _MIN_FIXED_BASE_HEIGHT if is_bolted else _MIN_BASE_HEIGHT
+    if height > min_height:
         guesses.append(
-            f"The base is of type {kind}: {why.get(wheels, 'check that it can move sideways')} (--base)."
+            f"{base_link} is {height:g} m above the floor, where the base's lowest point is."
         )
-    arm = {
-        name
-        for name, joint in urdf.joints.items()
-        if joint.kind in MOVABLE and left_out.get(name) != link_roles.WHEEL
-    }
-    chassis = [
-        name
-        for name in points
-        if not any(j.name in arm and j.parent in points for j in urdf.chain(name))
-    ]
-    height = round(-min(float(points[name][:, 2].min(initial=0)) for name in chassis), 4)
-    height = height if height > (_BOLTED if kind == "fixed" and wheels is None else 0.005) else 0.0
-    if height:
-        guesses.append(f"{link} is {height:g} m above the floor, where the base's lowest point is.")
-    if kind != "fixed":
+    else:
+        height = 0.0
+    if base_type != "fixed":
         guesses.append(
             "The base moves at 0.5 m/s and 1 rad/s, and accelerates at 1 m/s^2 and 1 rad/s^2."
         )
-    speed = _SPEED[kind]
+    speed = _BASE_SPEEDS[base_type]
     return {
-        "type": kind,
-        "link": link,
+        "type": base_type,
+        "link": base_link,
         "height": height,
         "speed": speed,
         "acceleration": [1.0] * len(speed),
     }
+
+
+def _link_vertices(urdf: Urdf, T_base_link: dict[str, FloatArray]) -> dict[str, FloatArray]:
+    """Each link's (N, 3) collision vertices in the base's frame, checked for plausible sizes."""
+    vertices_base = {
+        name: se3.apply(T, surface_triangles(urdf.links[name])).reshape(-1, 3)
+        for name, T in T_base_link.items()
+    }
+    if not any(map(len, vertices_base.values())):
+        raise InputError("no link has <collision> geometry to fit spheres to")
+    for name, vertices in vertices_base.items():
+        reach = abs(vertices).max(initial=0)
+        if reach > MAX_SIZE:
+            advice = "check the units, which are metres"
+            raise InputError(f"link {name} reaches {reach:.0f} m from the base; {advice}")
+    return vertices_base
+
+
+def _guess_base_type(wheel_count: int | None) -> tuple[str, str]:
+    """The type, and the reason to give the user."""
+    if wheel_count == 2:
+        return "diff", "it has two driven wheels"
+    if wheel_count is None:
+        return "omni", "no wheels were found, so it may be fixed"
+    return "omni", "check that it can move sideways"
+
+
+def _chassis_depth(
+    urdf: Urdf, vertices_base: dict[str, FloatArray], roles: dict[str, str]
+) -> float:
+    """How many metres the chassis and its wheels reach below the origin of the base's link."""
+
+    def is_arm_joint(joint: Joint) -> bool:
+        is_below_base = joint.parent in vertices_base
+        return is_below_base and joint.is_movable and roles.get(joint.name) != link_roles.WHEEL
+
+    lowest = min(
+        float(vertices[:, 2].min(initial=0))
+        for link, vertices in vertices_base.items()
+        if not any(map(is_arm_joint, urdf.chain_to_root(link)))
+    )
+    return round(-lowest, 4)

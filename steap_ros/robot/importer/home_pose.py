@@ -1,84 +1,136 @@
-"""Choose a pose to start from."""
+"""Choose the home pose: one from the SRDF, or else a compact and collision-free one by search."""
 
 import re
 from collections.abc import Mapping
+from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
-from steap_ros.robot.importer.link_distances import joint_ranges, sample
+from steap_ros.arrays import Float32Array, FloatArray
+from steap_ros.errors import InputError
+from steap_ros.robot.importer.link_distances import (
+    format_pairs,
+    joint_ranges,
+    sample_configurations,
+)
+from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
+from steap_ros.robot.urdf.srdf import Srdf
 
-_RESTING = re.compile(r"home|ready|default|tuck|stow|rest|retract", re.I)
-_ROOM = 0.03  # metres that the spheres should keep from each other
-_INSIDE = 0.04  # of a joint's range, at each end
-_OFF_THE_FLOOR = 0.1  # metres
+_HOME_STATE_NAME = re.compile(r"home|ready|default|tuck|stow|rest|retract", re.I)
+_SELF_CLEARANCE = 0.03  # metres that the spheres should keep from each other
+_FLOOR_CLEARANCE = 0.1  # metres
+_LIMIT_MARGIN = 0.04  # of a joint's range, at each end
+_RANDOM_SAMPLES = 300
+_SEARCH_STARTS = 3  # the best of those samples
+_STEPS_PER_JOINT = 60
+_COORDINATES_PER_STEP = 3  # on average
 
 
-def checked_gaps(robot: Robot, configurations: FloatArray) -> FloatArray:
-    """(N, K) metres between the K pairs of spheres in the upper triangle of `checked`."""
+class HomePose(NamedTuple):
+    """A (dof,) configuration, and the SRDF's group states that it is made of, if any."""
+
+    configuration: FloatArray
+    state_names: list[str]
+
+
+def choose_home(robot: Robot, srdf: Srdf | None) -> HomePose:
+    """A pose that is free of self-collision. Raises `InputError` if none is found."""
+    home = _home_from_srdf(robot, srdf.group_states) if srdf else None
+    if home is None:
+        home = HomePose(_search_home(robot), [])
+    gaps = checked_sphere_gaps(robot, home.configuration[None])[0]
+    overlapping_spheres = np.argwhere(np.triu(robot.spheres.checked))[gaps <= 0]
+    overlapping_links = {
+        (robot.group_links[g], robot.group_links[h])
+        for g, h in robot.spheres.owner[overlapping_spheres]
+    }
+    if overlapping_links:
+        raise InputError(
+            "no pose was found that keeps the spheres of these links apart: "
+            f"{format_pairs(sorted(overlapping_links))}. "
+            "Lower --tolerance, --lock joints elsewhere, or disable the pairs in an SRDF"
+        )
+    return home
+
+
+def checked_sphere_gaps(robot: Robot, configurations: FloatArray) -> Float32Array:
+    """(N, K) gaps in metres between the K pairs of spheres in the upper triangle of `checked`."""
     first, second = np.nonzero(np.triu(robot.spheres.checked))
     gaps = np.empty((len(configurations), len(first)), dtype=np.float32)
     for row, configuration in zip(gaps, configurations, strict=True):
         x, y, z, radius = np.ascontiguousarray(robot.balls(configuration).T, dtype=np.float32)
-        row[:] = (
-            np.sqrt(sum((v[first] - v[second]) ** 2 for v in (x, y, z)))
-            - radius[first]
-            - radius[second]
-        )
+        distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in (x, y, z)))
+        row[:] = distances - radius[first] - radius[second]
     return gaps
 
 
-def named_home(
-    robot: Robot, states: Mapping[str, Mapping[str, float]]
-) -> tuple[FloatArray, list[str]] | None:
-    """The SRDF's resting poses, one for each arm, if they are within the limits and free. Also gives their names."""
-    values: dict[str, float] = {}
-    names = []
-    for name, state in states.items():
+def _home_from_srdf(
+    robot: Robot, group_states: Mapping[str, Mapping[str, float]]
+) -> HomePose | None:
+    """Combine the states named like a home pose, one for each arm, if the result is valid."""
+    positions: dict[str, float] = {}
+    state_names = []
+    for name, state in group_states.items():
         joints = state.keys() & set(robot.joint_names)
-        if _RESTING.search(name) and joints and not joints & values.keys():
-            values |= state
-            names.append(name)
-    home = np.append(
-        np.zeros(3), [values.get(name, robot.urdf.joints[name].rest) for name in robot.joint_names]
-    )
-    within = ((robot.lower <= home) & (home <= robot.upper)).all()
-    return (
-        (home, names) if names and within and (checked_gaps(robot, home[None]) > 0).all() else None
-    )
+        if _HOME_STATE_NAME.search(name) and joints and not joints & positions.keys():
+            positions |= state
+            state_names.append(name)
+    if not state_names:
+        return None
+    joint_positions = [
+        positions.get(name, robot.urdf.joints[name].default_position) for name in robot.joint_names
+    ]
+    home = np.append(np.zeros(BASE_DOF), joint_positions)
+    is_within_limits = ((robot.lower <= home) & (home <= robot.upper)).all()
+    if is_within_limits and (checked_sphere_gaps(robot, home[None]) > 0).all():
+        return HomePose(home, state_names)
+    return None
 
 
-def search_home(robot: Robot) -> FloatArray:
-    """(dof,) with room between the links, off the limits and the floor, near zero, and compact if the base moves."""
-    rng, (low, high) = np.random.default_rng(0), joint_ranges(robot)
-    low, high = low + _INSIDE * (high - low), high - _INSIDE * (high - low)
-    plain, span = np.clip(0, low, high), np.clip(high - low, 1e-9, 2 * np.pi)
-    moving, mobile = (
-        robot.spheres.body[robot.spheres.owner] > 0,
-        robot.description.base.type != "fixed",
-    )
-    if not moving.any():
-        return plain
+def _search_home(robot: Robot) -> FloatArray:
+    """Minimize `_home_cost` by random descent with shrinking steps, away from the joint limits."""
+    rng = np.random.default_rng(0)
+    lower, upper = joint_ranges(robot)
+    margin = _LIMIT_MARGIN * (upper - lower)
+    low, high = lower + margin, upper - margin
+    neutral = np.clip(0, low, high)
+    span = np.clip(high - low, 1e-9, 2 * np.pi)
+    if not robot.spheres.on_moving_link.any():
+        return neutral
 
-    def cost(pose: FloatArray) -> float:
-        (x, y, z, radius), gaps = robot.balls(pose)[moving].T, checked_gaps(robot, pose[None])[0]
-        crowding = np.sort(_ROOM - gaps[gaps < _ROOM])[::-1]
-        crowded = 3 * crowding[:5].sum() + 10 * (crowding[crowding > _ROOM - 0.001] + 1).sum()
-        sunk = np.maximum(_OFF_THE_FLOOR - z + radius, 0).mean() + 2 * max(-z.min(), 0)
-        reach = np.hypot(x, y) + radius
-        bulk = reach.max() + reach.mean() + 0.1 * z.mean() if mobile else 0.0
-        return float(crowded + 5 * sunk + bulk + 0.1 * (((pose - plain) / span) ** 2).sum())
-
-    starts = sorted(np.vstack([plain, np.clip(sample(robot, 300), low, high)]), key=cost)[:3]
-    found = []
+    cost = partial(_home_cost, robot, neutral, span)
+    samples = np.clip(sample_configurations(robot, _RANDOM_SAMPLES), low, high)
+    starts = sorted(np.vstack([neutral, samples]), key=cost)[:_SEARCH_STARTS]
+    step_sizes = np.geomspace(0.4, 0.02, _STEPS_PER_JOINT * (robot.dof - BASE_DOF))
+    minima = []
     for best in starts:
-        least = cost(best)
-        for step in np.geomspace(0.4, 0.02, 60 * (robot.dof - 3)):
-            move = (
-                step * span * rng.normal(size=robot.dof) * (rng.random(robot.dof) < 3 / robot.dof)
-            )
-            if (value := cost(moved := np.clip(best + move, low, high))) < least:
-                best, least = moved, value
-        found.append(best)
-    return np.clip(min(found, key=cost).round(3), *joint_ranges(robot)) + 0.0
+        min_cost = cost(best)
+        for step_size in step_sizes:
+            step = step_size * span * rng.normal(size=robot.dof)
+            is_moved = rng.random(robot.dof) < _COORDINATES_PER_STEP / robot.dof
+            trial = np.clip(best + step * is_moved, low, high)
+            trial_cost = cost(trial)
+            if trial_cost < min_cost:
+                best = trial
+                min_cost = trial_cost
+        minima.append(best)
+    # Adding zero turns -0.0 into 0.0, which reads better in the file.
+    return np.clip(min(minima, key=cost).round(3), lower, upper) + 0.0
+
+
+def _home_cost(robot: Robot, neutral: FloatArray, span: FloatArray, pose: FloatArray) -> float:
+    """Low for a pose that is clear of itself and the floor, near `neutral`, and compact."""
+    x, y, z, radius = robot.balls(pose)[robot.spheres.on_moving_link].T
+    gaps = checked_sphere_gaps(robot, pose[None])[0]
+    # The few worst shortfalls of clearance count, and much more so every pair that touches.
+    shortfalls = np.sort(_SELF_CLEARANCE - gaps[gaps < _SELF_CLEARANCE])[::-1]
+    touching = shortfalls[shortfalls > _SELF_CLEARANCE - 0.001]
+    self_collision = 3 * shortfalls[:5].sum() + 10 * (touching + 1).sum()
+    floor_collision = np.maximum(_FLOOR_CLEARANCE - z + radius, 0).mean() + 2 * max(-z.min(), 0)
+    # Only a robot that drives needs to be compact.
+    reach = np.hypot(x, y) + radius
+    bulk = 0.0 if robot.is_fixed else reach.max() + reach.mean() + 0.1 * z.mean()
+    deviation = (((pose - neutral) / span) ** 2).sum()
+    return float(self_collision + 5 * floor_collision + bulk + 0.1 * deviation)

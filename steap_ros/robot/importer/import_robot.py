@@ -1,6 +1,5 @@
-"""Make a robot's description from its URDF alone."""
+"""Import a robot from its URDF: the steps of `steap robot`, in order."""
 
-import os
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -8,34 +7,42 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.files import validate
-from steap_ros.robot.importer import link_roles
-from steap_ros.robot.importer.base_and_joints import lay_out
-from steap_ros.robot.importer.collision_matrix import sort_pairs
-from steap_ros.robot.importer.self_collision import report_pairs, set_home
-from steap_ros.robot.importer.sensor_guesses import (
-    LASER,
-    LASER_HEIGHT,
-    find_sensors,
-    laser_position,
+from steap_ros.robot.importer.base_and_joints import guess_base_and_joints
+from steap_ros.robot.importer.collision_matrix import (
+    compute_collision_matrix,
+    report_collision_matrix,
 )
-from steap_ros.robot.importer.sphere_model import cover_links
-from steap_ros.robot.loading import assemble, missing_meshes
+from steap_ros.robot.importer.home_pose import choose_home
+from steap_ros.robot.importer.link_distances import LinkPair
+from steap_ros.robot.importer.link_roles import guess_tool_link
+from steap_ros.robot.importer.sensor_guesses import (
+    DEFAULT_LASER,
+    DEFAULT_LASER_HEIGHT,
+    default_laser_position,
+    find_sensors,
+)
+from steap_ros.robot.importer.sphere_model import fit_link_spheres
+from steap_ros.robot.kinematics import BASE_DOF
+from steap_ros.robot.loading import build_robot
 from steap_ros.robot.model import Robot
-from steap_ros.robot.robot_file import RobotFile
+from steap_ros.robot.robot_file import MAX_SPHERE_TOLERANCE, MIN_SPHERE_TOLERANCE, RobotFile
 from steap_ros.robot.tree_builder import motion_fingerprint
+from steap_ros.robot.urdf.packages import is_folder
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
-from steap_ros.robot.urdf.srdf import read_srdf
+from steap_ros.robot.urdf.srdf import Srdf, read_srdf
 from steap_ros.robot.urdf.xml_files import parse_xml
+
+_DEFAULT_LASER_FRAME = "steap_laser"
 
 
 @dataclass(frozen=True)
-class Imported:
+class ImportedRobot:
     """A robot, whose `description` has absolute paths, and what its user should be told."""
 
     robot: Robot
     guesses: list[str]
     warnings: list[str]
-    ignored: dict[tuple[str, str], str]  # why each pair of links is not checked
+    ignored_pairs: dict[LinkPair, str]  # the reason why each is not checked for self-collision
 
 
 def describe(
@@ -47,98 +54,158 @@ def describe(
     plan: Sequence[str] = (),
     tool: str | None = None,
     package_path: Sequence[str | Path] = (),
-    arguments: Mapping[str, str] | None = None,
+    xacro_args: Mapping[str, str] | None = None,
     tolerance: float | None = None,
     skip_missing_meshes: bool = False,
-) -> Imported:
-    """What `steap robot` does, short of writing. The arguments are its flags; docs/own-robot.md describes them."""
-    folders, arguments = [Path(folder).resolve() for folder in package_path], dict(arguments or {})
-    if absent := [folder for folder in folders if not os.path.isdir(folder)]:  # noqa: PTH112 - Path.is_dir may raise.
-        raise InputError(f"--package-path {absent[0]}: no such folder")
-    if tolerance is not None and not 0.005 <= tolerance <= 0.5:
-        raise InputError(f"--tolerance is {tolerance:g}, but should be from 0.005 to 0.5 metres")
-    model = read_urdf(Path(urdf), folders, arguments)
-    semantics = read_srdf(Path(srdf), model, arguments) if srdf else None
-    guesses: list[str] = []
-    content: dict[str, Any] = {"urdf": str(Path(urdf).absolute()), "xacro_args": arguments}
-    content |= {
+) -> ImportedRobot:
+    """Import a robot as `steap robot` does, without writing a file.
+
+    The arguments are that command's flags, which docs/own-robot.md describes.
+    """
+    folders = [Path(folder).resolve() for folder in package_path]
+    xacro_args = dict(xacro_args or {})
+    _check_options(folders, tolerance)
+    parsed_urdf = read_urdf(Path(urdf), folders, xacro_args)
+    parsed_srdf = read_srdf(Path(srdf), parsed_urdf, xacro_args) if srdf else None
+    paths = {
+        "urdf": str(Path(urdf).absolute()),
+        "xacro_args": xacro_args,
         "package_path": list(map(str, folders)),
-        "missing_meshes": list(missing_meshes(model)),
     }
-
-    def build() -> Robot:
-        return assemble(validate(RobotFile, content, "its description"), model)
-
+    importer = _Importer(parsed_urdf, parsed_srdf, paths)
     try:
-        warnings = _gaps_in_geometry(model, skip_missing_meshes)
-        content |= lay_out(
-            model, base, lock or {}, plan, semantics.passive if semantics else (), guesses
-        )
-        content["tool"] = tool or link_roles.tool_link(
-            model, list(content["joints"]), semantics.hands if semantics else ()
-        )
-        if content["tool"] and not tool:
-            guesses.append(f"The tool is {content['tool']} (--tool).")
-        turning = [joint for joint in model.joints.values() if joint.name in content["joints"]]
-        arms = {
-            j.child
-            for joint in turning
-            if joint.kind != "prismatic"
-            for j in (joint, *model.below(joint.child))
-        }
-        arms |= model.links.keys() if base == "fixed" else set()
-        content["spheres"], content["sphere_tolerance"] = cover_links(model, arms, tolerance)
-        pairs = sort_pairs(build(), semantics)
-        content |= {
-            "ignore_collisions": list(pairs.ignored),
-            "close_pairs": [pair.spheres for pair in pairs.close],
-        }
-        content["pairs_sampled_for"] = motion_fingerprint(
-            model, content["joints"], content["locked"]
-        )
-        report_pairs(pairs, semantics, guesses, warnings)
-        set_home(build(), semantics, content["joints"], guesses)
-        _add_sensors(build(), content, guesses)
-        return Imported(build(), guesses, warnings, pairs.ignored)
+        importer.check_geometry(skip_missing_meshes)
+        importer.add_base_and_joints(base, lock or {}, plan)
+        importer.add_tool(tool)
+        importer.add_spheres(tolerance)
+        ignored_pairs = importer.add_collision_matrix()
+        importer.add_home()
+        importer.add_sensors()
+        return ImportedRobot(importer.build(), importer.guesses, importer.warnings, ignored_pairs)
     except InputError as error:
         raise InputError(f"{urdf}: {error}") from None
 
 
-def _gaps_in_geometry(urdf: Urdf, skip_missing_meshes: bool) -> list[str]:
-    """Warnings about the parts that the planner will not know of."""
-    missing, warnings = missing_meshes(urdf), []
-    lines = "".join(f"\n  {name} ({link})" for name, link in missing.items())
-    if missing and not skip_missing_meshes:
-        advice = "Give their packages' folder with --package-path, or go without them with --skip-missing-meshes."
-        raise InputError(f"{len(missing)} collision meshes are not found:{lines}\n{advice}")
-    if missing:
-        warnings.append(
-            f"{len(missing)} missing meshes have no spheres, so those parts may hit things:{lines}"
+def _check_options(package_path: Sequence[Path], tolerance: float | None) -> None:
+    for folder in package_path:
+        if not is_folder(folder):
+            raise InputError(f"--package-path {folder}: no such folder")
+    if tolerance is not None and not MIN_SPHERE_TOLERANCE <= tolerance <= MAX_SPHERE_TOLERANCE:
+        raise InputError(
+            f"--tolerance is {tolerance:g}, but should be "
+            f"from {MIN_SPHERE_TOLERANCE:g} to {MAX_SPHERE_TOLERANCE:g} metres"
         )
-    drawn = [
-        link.get("name", "").strip()
-        for link in parse_xml(urdf.xml, "the URDF").findall("link[visual]")
-    ]
-    if bare := [link for link in drawn if not urdf.links[link]]:
-        warnings.append(
-            f"These links have a <visual> but no <collision>, so they have no spheres: {', '.join(bare)}."
-        )
-    return warnings
 
 
-def _add_sensors(robot: Robot, content: dict[str, Any], guesses: list[str]) -> None:
-    found = list(find_sensors(robot))
-    content["sensors"] = [sensor for sensor, _ in found]
-    for sensor, described in found:
-        figures = (
-            "the URDF's figures for Gazebo" if described else "a guessed range and field of view"
+class _Importer:
+    """The content of a robot file as it grows. Each step needs those before it."""
+
+    def __init__(self, urdf: Urdf, srdf: Srdf | None, content: dict[str, Any]) -> None:
+        self._urdf = urdf
+        self._srdf = srdf
+        self._content = content
+        self.guesses: list[str] = []
+        self.warnings: list[str] = []
+
+    def build(self) -> Robot:
+        """The robot that the content describes so far."""
+        return build_robot(validate(RobotFile, self._content, "its description"), self._urdf)
+
+    def check_geometry(self, skip_missing_meshes: bool) -> None:
+        """Refuse or warn about the parts of the robot that the planner will not know of."""
+        missing = self._urdf.missing_meshes()
+        self._content["missing_meshes"] = list(missing)
+        lines = "".join(f"\n  {name} ({link})" for name, link in missing.items())
+        if missing and not skip_missing_meshes:
+            raise InputError(
+                f"{len(missing)} collision meshes are not found:{lines}\n"
+                "Give their packages' folder with --package-path, "
+                "or go without them with --skip-missing-meshes."
+            )
+        if missing:
+            self.warnings.append(
+                f"{len(missing)} missing meshes have no spheres, "
+                f"so those parts may hit things:{lines}"
+            )
+        elements = parse_xml(self._urdf.xml, "the URDF").findall("link[visual]")
+        visible = [element.get("name", "").strip() for element in elements]
+        if only_visible := [link for link in visible if not self._urdf.links[link]]:
+            self.warnings.append(
+                "These links have a <visual> but no <collision>, so they have no spheres: "
+                f"{', '.join(only_visible)}."
+            )
+
+    def add_base_and_joints(
+        self, base_type: str | None, lock: Mapping[str, float], plan: Sequence[str]
+    ) -> None:
+        passive = self._srdf.passive_joints if self._srdf else ()
+        self._content |= guess_base_and_joints(
+            self._urdf, base_type, lock, plan, passive, self.guesses
         )
-        guesses.append(
-            f"The simulator has a {sensor.kind} sensor in {sensor.frame}, with {figures}."
+
+    def add_tool(self, tool: str | None) -> None:
+        if not tool:
+            end_effectors = self._srdf.end_effector_links if self._srdf else ()
+            tool = guess_tool_link(self._urdf, list(self._content["joints"]), end_effectors)
+            if tool:
+                self.guesses.append(f"The tool is {tool} (--tool).")
+        self._content["tool"] = tool
+
+    def add_spheres(self, tolerance: float | None) -> None:
+        fits, tolerance = fit_link_spheres(self._urdf, self._arm_links(), tolerance)
+        self._content["spheres"] = fits
+        self._content["sphere_tolerance"] = tolerance
+
+    def _arm_links(self) -> set[str]:
+        """The links that a planned joint rotates, or all links if the base is fixed."""
+        if self._content["base"]["type"] == "fixed":
+            return set(self._urdf.links)
+        planned = [self._urdf.joints[name] for name in self._content["joints"]]
+        return {
+            carried.child
+            for joint in planned
+            if joint.kind != "prismatic"
+            for carried in (joint, *self._urdf.below(joint.child))
+        }
+
+    def add_collision_matrix(self) -> dict[LinkPair, str]:
+        """Returns the reason for each pair that is ignored."""
+        matrix = compute_collision_matrix(self.build(), self._srdf)
+        self._content["ignore_collisions"] = list(matrix.ignored)
+        self._content["close_pairs"] = [pair.entry for pair in matrix.close]
+        self._content["pairs_sampled_for"] = motion_fingerprint(
+            self._urdf, self._content["joints"], self._content["locked"]
         )
-    if not (robot.is_fixed or any(sensor.kind == "laser" for sensor, _ in found)):
-        content["frames"] = {"steap_laser": laser_position(robot)}
-        content["sensors"].insert(0, LASER | {"frame": "steap_laser"})
-        guesses.append(
-            f"No laser was found. The simulator has one, steap_laser, {LASER_HEIGHT:g} m above the floor."
+        report_collision_matrix(matrix, self._srdf, self.guesses, self.warnings)
+        return matrix.ignored
+
+    def add_home(self) -> None:
+        home = choose_home(self.build(), self._srdf)
+        entries = self._content["joints"].values()
+        for entry, position in zip(entries, home.configuration[BASE_DOF:].tolist(), strict=True):
+            entry["home"] = position
+        if home.state_names:
+            self.guesses.append(f"Home is {' and '.join(home.state_names)}, from the SRDF.")
+        elif entries:
+            self.guesses.append("Home is a free pose, by search.")
+
+    def add_sensors(self) -> None:
+        """Add the sensors that the URDF suggests, and a laser if a mobile robot has none."""
+        robot = self.build()
+        found = find_sensors(robot)
+        self._content["sensors"] = [sensor for sensor, _ in found]
+        for sensor, is_from_gazebo in found:
+            figures = "a guessed range and field of view"
+            if is_from_gazebo:
+                figures = "the URDF's figures for Gazebo"
+            self.guesses.append(
+                f"The simulator has a {sensor.kind} sensor in {sensor.frame}, with {figures}."
+            )
+        if robot.is_fixed or any(sensor.kind == "laser" for sensor, _ in found):
+            return
+        self._content["frames"] = {_DEFAULT_LASER_FRAME: default_laser_position(robot)}
+        self._content["sensors"].insert(0, DEFAULT_LASER | {"frame": _DEFAULT_LASER_FRAME})
+        self.guesses.append(
+            f"No laser was found. The simulator has one, {_DEFAULT_LASER_FRAME}, "
+            f"{DEFAULT_LASER_HEIGHT:g} m above the floor."
         )

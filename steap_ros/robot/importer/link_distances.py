@@ -1,111 +1,137 @@
-"""How near a robot's links come to each other: by their spheres, by their convex solids, and by their meshes."""
+"""How near a robot's links come to each other: by their spheres, convex hulls and meshes."""
 
 import itertools
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import mujoco
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, Float32Array, FloatArray
 from steap_ros.geometry import se3
-from steap_ros.robot.importer.mesh_intersection import surfaces_cross
-from steap_ros.robot.kinematics import body_poses
+from steap_ros.robot.importer.mesh_intersection import surfaces_intersect
+from steap_ros.robot.kinematics import BASE_DOF, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.mujoco_geoms import add_geom
-from steap_ros.robot.urdf.meshes import Mesh, solids, surface
+from steap_ros.robot.urdf.meshes import Mesh, solids, surface_triangles
 
-FAR = 0.05  # metres; no greater gap is measured
-ROOM = 0.01  # metres; spheres that stay nearer than this hinder the planner as if they overlapped
-HAIR = 0.002  # metres; nearer than this is touching
-Pair = tuple[str, str]
+SPHERE_MARGIN = 0.01  # metres; spheres nearer than this hinder the planner as if they overlapped
+CONTACT_DISTANCE = 0.002  # metres; links nearer than this touch
+_MAX_GAP = 0.05  # metres; any greater gap is reported as this
+_AT_LIMIT = 0.04  # about the fraction of samples in which a joint is at each of its limits
+
+LinkPair = tuple[str, str]
+
+
+def format_pairs(pairs: Iterable[LinkPair]) -> str:
+    """Pairs of links as a list in a sentence."""
+    return ", ".join(f"{a} with {b}" for a, b in pairs)
 
 
 def joint_ranges(robot: Robot) -> tuple[FloatArray, FloatArray]:
-    """(dof,) lowest and highest configurations with the base at the origin. A continuous joint has one turn."""
-    turn = np.append(np.zeros(3), np.full(robot.dof - 3, np.pi))
-    return np.where(np.isfinite(robot.lower), robot.lower, -turn), np.where(
-        np.isfinite(robot.upper), robot.upper, turn
-    )
+    """Finite (dof,) lower and upper limits: the origin for the base, one turn if continuous."""
+    half_range = np.append(np.zeros(BASE_DOF), np.full(robot.dof - BASE_DOF, np.pi))
+    lower = np.where(np.isfinite(robot.lower), robot.lower, -half_range)
+    upper = np.where(np.isfinite(robot.upper), robot.upper, half_range)
+    return lower, upper
 
 
-def sample(robot: Robot, count: int) -> FloatArray:
-    """(count, dof) configurations. Each joint is at a limit in some, for that is where links meet."""
+def sample_configurations(robot: Robot, count: int) -> FloatArray:
+    """(count, dof) random configurations, the same ones at each call.
+
+    Each joint is exactly at a limit in some of them, because that is where links meet.
+    """
     low, high = joint_ranges(robot)
-    return low + (high - low) * np.random.default_rng(0).uniform(
-        -0.04, 1.04, (count, robot.dof)
-    ).clip(0, 1)
+    fractions = np.random.default_rng(0).uniform(-_AT_LIMIT, 1 + _AT_LIMIT, (count, robot.dof))
+    return low + (high - low) * fractions.clip(0, 1)
+
+
+class _SampledLink(NamedTuple):
+    """A link's S spheres in N configurations, and a bounding sphere around them."""
+
+    centres: Float32Array  # (N, 3, S)
+    radii: Float32Array  # (S,)
+    bound_centres: Float32Array  # (N, 3)
+    bound_radius: np.float32
 
 
 class SphereGaps:
-    """Gaps in metres between two links' spheres, in N configurations. Negative means that they overlap."""
+    """Gaps in metres between the spheres of two links, in N configurations.
+
+    A gap is negative where the spheres overlap.
+    """
 
     def __init__(self, robot: Robot, configurations: FloatArray) -> None:
-        spheres, self._robot = robot.spheres, robot
-        T = np.array(
-            [body_poses(robot.tree, configuration) for configuration in configurations],
-            dtype=np.float32,
-        )
-        self._centres, self._radii, self._bounds = {}, {}, {}
-        for link, members in robot.link_spheres.items():
-            balls, T_link = spheres.balls[members].astype(np.float32), T[:, robot.links[link][0]]
-            self._centres[link] = T_link[:, :3, :3] @ balls[:, :3].T + T_link[:, :3, 3:]
-            self._radii[link] = balls[:, 3]
-            reach = (
-                np.linalg.norm(balls[:, :3] - balls[:, :3].mean(axis=0), axis=1) + balls[:, 3]
-            ).max()
-            self._bounds[link] = self._centres[link].mean(axis=2), reach
+        self._robot = robot
+        self._links: dict[str, _SampledLink] = {}
+        T_base_body = np.array([body_poses(robot.tree, q) for q in configurations], np.float32)
+        for link, indices in robot.link_sphere_indices.items():
+            spheres = robot.spheres.balls[indices].astype(np.float32)
+            centres_body, radii = spheres[:, :3], spheres[:, 3]
+            T = T_base_body[:, robot.links[link].body]
+            centres = T[:, :3, :3] @ centres_body.T + T[:, :3, 3:]
+            spread = np.linalg.norm(centres_body - centres_body.mean(axis=0), axis=1)
+            bound_radius = (spread + radii).max()
+            self._links[link] = _SampledLink(centres, radii, centres.mean(axis=2), bound_radius)
 
-    def each(self, a: str, b: str, rows: FloatArray | slice = slice(None)) -> FloatArray:
-        """(N, A, B) for each sphere of one link and each of the other."""
-        p, q = self._centres[a][rows, :, :, None], self._centres[b][rows, :, None]
-        return np.sqrt(((p - q) ** 2).sum(axis=1)) - self._radii[a][:, None] - self._radii[b]
+    def pairwise(self, a: str, b: str, rows: BoolArray | slice = slice(None)) -> Float32Array:
+        """(N, A, B) gaps between each sphere of `a` and each of `b`, in the chosen `rows` of N."""
+        first, second = self._links[a], self._links[b]
+        offsets = first.centres[rows, :, :, None] - second.centres[rows, :, None]
+        return np.sqrt((offsets**2).sum(axis=1)) - first.radii[:, None] - second.radii
 
-    def least(self, a: str, b: str) -> FloatArray:
-        """(N,) over the spheres that the robot checks."""
-        (p, r), (q, s), members = self._bounds[a], self._bounds[b], self._robot.link_spheres
-        gaps, near = np.full(len(p), FAR), ((p - q) ** 2).sum(axis=1) < (r + s + FAR) ** 2
-        if near.any():
-            checked = self._robot.spheres.checked[members[a]][:, members[b]]
-            gaps[near] = self.each(a, b, near)[:, checked].min(axis=1, initial=FAR)
+    def minimum(self, a: str, b: str) -> FloatArray:
+        """(N,) the smallest gap among the pairs of spheres that the robot checks."""
+        first, second = self._links[a], self._links[b]
+        squared_distances = ((first.bound_centres - second.bound_centres) ** 2).sum(axis=1)
+        is_near = squared_distances < (first.bound_radius + second.bound_radius + _MAX_GAP) ** 2
+        gaps = np.full(len(is_near), _MAX_GAP)
+        if is_near.any():
+            indices = self._robot.link_sphere_indices
+            checked = self._robot.spheres.checked[indices[a]][:, indices[b]]
+            gaps[is_near] = self.pairwise(a, b, is_near)[:, checked].min(axis=1, initial=_MAX_GAP)
         return gaps
 
 
-class Solids:
-    """A robot's own geometry."""
+class LinkGeometry:
+    """Distance and contact between links, by their collision geometry and not by their spheres."""
 
     def __init__(self, robot: Robot) -> None:
-        self.robot, spec = robot, mujoco.MjSpec()
+        self.robot = robot
+        spec = mujoco.MjSpec()
         bodies = [spec.worldbody.add_body(mocap=True) for _ in range(len(robot.tree.parent) + 1)]
         geoms = {
             link: [
-                add_geom(spec, bodies[body], shape.moved(T))
+                add_geom(spec, bodies[body], shape.moved(T_body_link))
                 for shape in solids(robot.urdf.links[link])
             ]
-            for link, (body, T) in robot.links.items()
+            for link, (body, T_body_link) in robot.links.items()
         }
         self._model = spec.compile()
         self._data = mujoco.MjData(self._model)
-        self._geoms = {link: [geom.id for geom in parts] for link, parts in geoms.items()}
-        self._surfaces = {link: surface(robot.urdf.links[link]) for link in robot.link_spheres}
+        self._geom_ids = {link: [geom.id for geom in parts] for link, parts in geoms.items()}
+        self._triangles = {
+            link: surface_triangles(robot.urdf.links[link]) for link in robot.link_sphere_indices
+        }
 
-    def gap(self, configuration: FloatArray, a: str, b: str) -> float:
-        """Between two links' convex solids, which are what the simulator sees, in metres."""
+    def hull_gap(self, configuration: FloatArray, a: str, b: str) -> float:
+        """The signed distance in metres between two links' hulls, which the simulator uses too."""
         T_base_body = body_poses(self.robot.tree, configuration)
-        for body in (self.robot.links[a][0], self.robot.links[b][0]):
+        for body in (self.robot.links[a].body, self.robot.links[b].body):
             mujoco.mju_mat2Quat(self._data.mocap_quat[body], T_base_body[body, :3, :3].ravel())
             self._data.mocap_pos[body] = T_base_body[body, :3, 3]
         mujoco.mj_kinematics(self._model, self._data)
-        couples = itertools.product(self._geoms[a], self._geoms[b])
         return min(
-            mujoco.mj_geomDistance(self._model, self._data, g, h, FAR, None) for g, h in couples
+            mujoco.mj_geomDistance(self._model, self._data, geom_a, geom_b, _MAX_GAP, None)
+            for geom_a, geom_b in itertools.product(self._geom_ids[a], self._geom_ids[b])
         )
 
-    def touch(self, configuration: FloatArray, a: str, b: str) -> bool:
-        """Whether two links whose convex solids touch really do."""
-        if not any(
-            isinstance(part, Mesh) for link in (a, b) for part in self.robot.urdf.links[link]
-        ):
+    def meshes_touch(self, configuration: FloatArray, a: str, b: str) -> bool:
+        """Whether two links whose convex hulls touch really do. Without meshes, they always do."""
+        parts = [*self.robot.urdf.links[a], *self.robot.urdf.links[b]]
+        if not any(isinstance(part, Mesh) for part in parts):
             return True
-        T_a_b = np.linalg.solve(
-            self.robot.T_map_link(a, configuration), self.robot.T_map_link(b, configuration)
-        )
-        return surfaces_cross(self._surfaces[a], se3.apply(T_a_b, self._surfaces[b]))
+        T_base_a = self.robot.T_map_link(a, configuration)
+        T_base_b = self.robot.T_map_link(b, configuration)
+        T_a_b = np.linalg.solve(T_base_a, T_base_b)
+        return surfaces_intersect(self._triangles[a], se3.apply(T_a_b, self._triangles[b]))

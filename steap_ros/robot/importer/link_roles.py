@@ -1,4 +1,4 @@
-"""Guess from names and places which link is the base, and which joints a planner should move."""
+"""Guess from names and geometry which link is the base, which the tool, and what not to plan."""
 
 import re
 from collections.abc import Collection, Sequence
@@ -7,176 +7,232 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.robot.urdf.joints import MOVABLE, Joint
+from steap_ros.robot.urdf.joints import MULTI_DOF_KINDS, Joint
 from steap_ros.robot.urdf.meshes import solids
 from steap_ros.robot.urdf.reader import Urdf
 
-WHEEL, GRIPPER, HEAD = "wheels and casters", "grippers", "heads and sensor mounts"
-STILL, PASSIVE = "without a range", "passive in the SRDF"
+# The roles of joints that are not planned, as the user reads them.
+WHEEL = "wheels and casters"
+_GRIPPER = "grippers"
+_HEAD = "heads and sensor mounts"
+_NO_RANGE = "without a range"
+_PASSIVE = "passive in the SRDF"
+_INHERITED_ROLES = (WHEEL, _GRIPPER, _HEAD)  # by the joints that such a joint carries
 
-_WORLD = re.compile(r"world|map|odom|earth|ground", re.I)
-_CASTER = re.compile(r"cast[eo]r|swivel|roller|steer", re.I)
-_WHEEL = re.compile(rf"wheel|rocker|bogie|suspension|sprocket|{_CASTER.pattern}", re.I)
-_FINGER = re.compile(r"finger|thumb|knuckle|jaw|claw|grip(?!.*(roll|pitch|yaw|rot))", re.I)
-_PALM = re.compile(r"palm|(^|_)hand(_link)?$", re.I)
-_HEAD = re.compile(
+# Numbers of independent joints in a row.
+_MAX_WHEEL_CHAIN = 3
+_MAX_HEAD_CHAIN = 4
+_MIN_ARM_CHAIN = 3
+
+_MAX_AXLE_SLOPE = 0.1  # the sine of the angle between a wheel's axis and the floor
+_MIN_ROUNDNESS = 0.9  # of a wheel's radius, that it has to reach both up and down
+
+_WORLD_NAME = re.compile(r"world|map|odom|earth|ground", re.I)
+_CASTER_NAME = re.compile(r"cast[eo]r|swivel|roller|steer", re.I)
+_WHEEL_NAME = re.compile(rf"wheel|rocker|bogie|suspension|sprocket|{_CASTER_NAME.pattern}", re.I)
+_SUSPENSION_NAME = re.compile(r"susp|rock|bog")
+_FINGER_NAME = re.compile(r"finger|thumb|knuckle|jaw|claw|grip(?!.*(roll|pitch|yaw|rot))", re.I)
+_PALM_NAME = re.compile(r"palm|(^|_)hand(_link)?$", re.I)
+_HEAD_NAME = re.compile(
     r"head|neck|laser|lidar|camera|ptu|(^|_)eye|^(joint_)?(pan|tilt)(_joint)?$", re.I
 )
-_TOOLS = [
+_RIGHT_ARM_NAME = re.compile(r"right|(^|_)r_", re.I)
+_NOT_A_TOOL_NAME = re.compile(r"camera|optical|finger|aruco|inertia", re.I)
+# The most telling pattern comes first.
+_TOOL_NAMES = [
     r"tcp|grasp|tool_?(frame|point|center)",
     r"end_?eff|(^|_)ee?f?(_link)?$",
     r"tool0",
     r"tool",
     r"flange|hand",
 ]
-_NOT_A_TOOL = re.compile(r"camera|optical|finger|aruco|inertia", re.I)
 
 
-def base_link(urdf: Urdf, mobile: bool) -> str:
-    """The root, or the link below the joints that only place the robot in its world."""
-    roots = [link for link in urdf.links if link not in urdf.above]
-    link = root = max(
-        roots, key=lambda root: sum(bool(urdf.links[j.child]) for j in urdf.below(root))
-    )
-    passed: list[Joint] = []
-    while (
-        not urdf.links[link]
-        and len(joints := [j for j in urdf.under(link) if _carries_geometry(urdf, j)]) == 1
-    ):
-        passed.append(joints[0])
-        link = joints[0].child
-    moving = [joint for joint in passed if joint.kind != "fixed"]
-    if free := [joint for joint in moving if joint.kind in ("planar", "floating")]:
-        return free[-1].child
-    if mobile and len(moving) >= 3 and _span_the_floor(moving[:3]):
+def guess_base_link(urdf: Urdf, is_mobile: bool) -> str:
+    """The root link, or the link below the virtual joints that only place the robot in a world."""
+    roots = [link for link in urdf.links if link not in urdf.parent_joints]
+    root = max(roots, key=lambda link: _count_links_with_geometry(urdf, link))
+    stem = _joints_before_geometry(urdf, root)
+    moving = [joint for joint in stem if joint.kind != "fixed"]
+    if multi_dof := [joint for joint in moving if joint.kind in MULTI_DOF_KINDS]:
+        return multi_dof[-1].child
+    if not is_mobile:
+        return root
+    if len(moving) >= 3 and _are_x_y_yaw(moving[:3]):
         return moving[2].child
-    if mobile and passed and passed[0].kind == "fixed" and _WORLD.match(root):
-        return passed[0].child if np.isclose(passed[0].T_parent_joint[2, 2], 1) else root
+    if stem and stem[0].kind == "fixed" and _WORLD_NAME.match(root):
+        is_upright = np.isclose(stem[0].T_parent_joint[2, 2], 1)
+        return stem[0].child if is_upright else root
     return root
 
 
+def _count_links_with_geometry(urdf: Urdf, root: str) -> int:
+    """How many of the links that `root` carries have collision geometry."""
+    return sum(bool(urdf.links[joint.child]) for joint in urdf.below(root))
+
+
+def _joints_before_geometry(urdf: Urdf, root: str) -> list[Joint]:
+    """The joints from the root down to the first link with geometry, or to the first fork."""
+    joints = []
+    link = root
+    while not urdf.links[link]:
+        branches = [joint for joint in urdf.under(link) if _carries_geometry(urdf, joint)]
+        if len(branches) != 1:
+            break
+        joints.append(branches[0])
+        link = branches[0].child
+    return joints
+
+
 def _carries_geometry(urdf: Urdf, joint: Joint) -> bool:
-    return any(urdf.links[j.child] for j in (joint, *urdf.below(joint.child)))
+    return any(urdf.links[carried.child] for carried in (joint, *urdf.below(joint.child)))
 
 
-def _span_the_floor(joints: list[Joint]) -> bool:
-    slides, upright = (
-        [j.kind == "prismatic" for j in joints],
-        [abs(j.T_parent_joint[2, :3] @ j.axis) for j in joints],
-    )
-    return slides == [True, True, False] and np.allclose(upright, [0, 0, 1], atol=1e-3)
+def _are_x_y_yaw(joints: list[Joint]) -> bool:
+    """Whether three joints are two level slides and then a rotation about the vertical."""
+    is_prismatic = [joint.kind == "prismatic" for joint in joints]
+    verticality = [abs(joint.T_parent_joint[2, :3] @ joint.axis) for joint in joints]
+    return is_prismatic == [True, True, False] and np.allclose(verticality, [0, 0, 1], atol=1e-3)
 
 
-def left_out(
-    urdf: Urdf, base: str, T_base_link: dict[str, FloatArray], passive: Collection[str]
+def unplanned_joint_roles(
+    urdf: Urdf, base_link: str, T_base_link: dict[str, FloatArray], passive: Collection[str]
 ) -> dict[str, str]:
-    """Each movable joint that should not be planned, and why. Mimic joints are not listed."""
+    """The role of each movable joint that should not be planned. Mimic joints are not listed."""
     roles: dict[str, str] = {}
-    for joint in urdf.below(base):
-        if joint.kind in ("planar", "floating") and _carries_geometry(urdf, joint):
+    for joint in urdf.below(base_link):
+        if joint.kind in MULTI_DOF_KINDS and _carries_geometry(urdf, joint):
             raise InputError(
                 f"joint '{joint.name}' is {joint.kind}, which only the joint above the base may be"
             )
-        if not _is_driven(joint):
+        if not _is_independent(joint):
             continue
-        above = [j for j in urdf.chain(joint.parent) if j.parent in T_base_link and _is_driven(j)]
-        on_base, depth = all(j.name in roles for j in above), _depth(urdf, joint)
-        inherited = next(
-            (roles[j.name] for j in above if roles.get(j.name) in (WHEEL, GRIPPER, HEAD)), None
-        )
-        in_hand = len(above) >= 3 and any(_PALM.search(j.parent) for j in urdf.chain(joint.child))
-        if inherited:
-            roles[joint.name] = inherited
-        elif depth <= 3 and on_base and (_named(_WHEEL, joint) or _rolls(urdf, joint, T_base_link)):
-            roles[joint.name] = WHEEL
-        elif in_hand or _is_finger(joint):
-            roles[joint.name] = GRIPPER
-        elif depth <= 4 and _HEAD.search(joint.name):
-            roles[joint.name] = HEAD
+        if role := _guess_role(urdf, joint, T_base_link, roles):
+            roles[joint.name] = role
         elif joint.lower == joint.upper:
-            roles[joint.name] = STILL
+            roles[joint.name] = _NO_RANGE
         elif joint.name in passive:
-            roles[joint.name] = PASSIVE
+            roles[joint.name] = _PASSIVE
     return roles
 
 
-def _is_driven(joint: Joint) -> bool:
-    return joint.kind in MOVABLE and not joint.mimics
+def _guess_role(
+    urdf: Urdf, joint: Joint, T_base_link: dict[str, FloatArray], roles: dict[str, str]
+) -> str | None:
+    """Whether a joint is of a wheel, a gripper or a head, given the `roles` of those above it."""
+    ancestors = [
+        ancestor
+        for ancestor in urdf.chain_to_root(joint.parent)
+        if ancestor.parent in T_base_link and _is_independent(ancestor)
+    ]
+    for ancestor in ancestors:
+        if roles.get(ancestor.name) in _INHERITED_ROLES:
+            return roles[ancestor.name]
+    chain_length = _longest_chain_from(urdf, joint)
+    is_on_chassis = all(ancestor.name in roles for ancestor in ancestors)
+    may_be_wheel = is_on_chassis and chain_length <= _MAX_WHEEL_CHAIN
+    if may_be_wheel and (_is_named(_WHEEL_NAME, joint) or _rolls(urdf, joint, T_base_link)):
+        return WHEEL
+    is_below_palm = any(_PALM_NAME.search(j.parent) for j in urdf.chain_to_root(joint.child))
+    if (is_below_palm and len(ancestors) >= _MIN_ARM_CHAIN) or _is_finger(joint):
+        return _GRIPPER
+    if chain_length <= _MAX_HEAD_CHAIN and _HEAD_NAME.search(joint.name):
+        return _HEAD
+    return None
+
+
+def _is_independent(joint: Joint) -> bool:
+    return joint.is_movable and not joint.mimic
 
 
 def _is_finger(joint: Joint) -> bool:
-    return (
-        joint.kind != "fixed"
-        and bool(_FINGER.search(joint.name))
-        and "wrist" not in joint.name.lower()
-    )
+    if joint.kind == "fixed" or "wrist" in joint.name.lower():
+        return False
+    return bool(_FINGER_NAME.search(joint.name))
 
 
-def _named(pattern: re.Pattern[str], joint: Joint) -> bool:
+def _is_named(pattern: re.Pattern[str], joint: Joint) -> bool:
+    """Whether the name of a joint or of its child link matches."""
     return bool(pattern.search(f"{joint.name} {joint.child}"))
 
 
-def _depth(urdf: Urdf, joint: Joint) -> int:
-    """The most driven joints in a row, from this one down."""
-    deepest = max(
-        sum(map(_is_driven, urdf.chain(j.child))) for j in (joint, *urdf.below(joint.child))
-    )
-    return deepest - sum(map(_is_driven, urdf.chain(joint.parent)))
+def _longest_chain_from(urdf: Urdf, joint: Joint) -> int:
+    """The greatest number of independent joints in a row, from this one down."""
+
+    def count_above(link: str) -> int:
+        return sum(map(_is_independent, urdf.chain_to_root(link)))
+
+    deepest = max(count_above(carried.child) for carried in (joint, *urdf.below(joint.child)))
+    return deepest - count_above(joint.parent)
 
 
 def _rolls(urdf: Urdf, joint: Joint, T_base_link: dict[str, FloatArray]) -> bool:
-    """Whether it turns for ever about a level axis, carries no other joint, and is round."""
-    T, shapes = T_base_link[joint.child], solids(urdf.links[joint.child])
-    if (
-        joint.kind != "continuous"
-        or abs(T[2, :3] @ joint.axis) > 0.1
-        or _depth(urdf, joint) > 1
-        or not shapes
-    ):
+    """Whether a joint is continuous about a level axis, and turns a round link and no joint."""
+    T = T_base_link[joint.child]
+    shapes = solids(urdf.links[joint.child])
+    if joint.kind != "continuous" or not shapes:
         return False
-    points = np.vstack([shape.moved(T).hull() for shape in shapes]) - T[:3, 3]
-    radius = np.linalg.norm(np.cross(points, T[:3, :3] @ joint.axis), axis=1).max()
-    return bool(min(points[:, 2].max(), -points[:, 2].min()) > 0.9 * radius)
+    if abs(T[2, :3] @ joint.axis) > _MAX_AXLE_SLOPE or _longest_chain_from(urdf, joint) > 1:
+        return False
+    from_hub = np.vstack([shape.moved(T).hull() for shape in shapes]) - T[:3, 3]
+    radius = np.linalg.norm(np.cross(from_hub, T[:3, :3] @ joint.axis), axis=1).max()
+    vertical_reach = min(from_hub[:, 2].max(), -from_hub[:, 2].min())
+    return bool(vertical_reach > _MIN_ROUNDNESS * radius)
 
 
-def drive_wheels(
+def count_drive_wheels(
     urdf: Urdf, T_base_link: dict[str, FloatArray], roles: dict[str, str]
 ) -> int | None:
-    """On how many sides of the base there is a wheel that is no caster. None if there are no wheels at all."""
+    """At how many places the base has a wheel that is no caster. None if it has no wheel at all."""
     wheels = [
-        j for j in urdf.joints.values() if roles.get(j.name) == WHEEL or "wheel" in j.child.lower()
+        joint
+        for joint in urdf.joints.values()
+        if roles.get(joint.name) == WHEEL or "wheel" in joint.child.lower()
     ]
-    driven = [
-        j
-        for j in wheels
-        if j.child in T_base_link and not any(_named(_CASTER, k) for k in urdf.chain(j.child))
-    ]
-    hubs = {
-        tuple(T_base_link[j.child][:2, 3].round(1))
-        for j in driven
-        if not re.search("susp|rock|bog", j.name)
-    }
-    return len(hubs) if wheels else None
+    if not wheels:
+        return None
+    hubs = set()
+    for wheel in wheels:
+        is_caster = any(_is_named(_CASTER_NAME, joint) for joint in urdf.chain_to_root(wheel.child))
+        if wheel.child in T_base_link and not is_caster and not _SUSPENSION_NAME.search(wheel.name):
+            # Rounding to 0.1 m makes one hub of a wheel's several links.
+            hubs.add(tuple(T_base_link[wheel.child][:2, 3].round(1)))
+    return len(hubs)
 
 
-def tool_link(urdf: Urdf, planned: Sequence[str], hands: Sequence[str]) -> str | None:
-    """A link that the last joint of the longest arm carries: by its name, from the SRDF, or else the farthest."""
+def guess_tool_link(
+    urdf: Urdf, planned: Sequence[str], end_effector_links: Sequence[str]
+) -> str | None:
+    """A link that the last joint of the longest arm carries, or None if no joint is planned.
+
+    It is one that is named like a tool, or else an end effector of the SRDF, or else the farthest.
+    """
     if not planned:
         return None
-    chains = {
-        name: [j.child for j in urdf.chain(urdf.joints[name].child) if j.name in planned]
-        for name in planned
-    }
-    longest = [
-        chain[0] for chain in chains.values() if len(chain) == max(map(len, chains.values()))
+    candidates = _tool_candidates(urdf, _wrist_link(urdf, planned))
+    named = [
+        link for pattern in _TOOL_NAMES for link in candidates if re.search(pattern, link, re.I)
     ]
-    wrist = max(longest, key=lambda link: bool(re.search(r"right|(^|_)r_", link, re.I)))
-    carried = [wrist]
+    in_srdf = [link for link in end_effector_links if link in candidates]
+    farthest = max(candidates, key=lambda link: len(urdf.chain_to_root(link)))
+    return [*named, *in_srdf, farthest][0]
+
+
+def _wrist_link(urdf: Urdf, planned: Sequence[str]) -> str:
+    """The child of the last joint of the longest arm. Of two such arms, the right one wins."""
+    links = [urdf.joints[name].child for name in planned]
+    depths = {
+        link: sum(joint.name in planned for joint in urdf.chain_to_root(link)) for link in links
+    }
+    deepest = [link for link in links if depths[link] == max(depths.values())]
+    return max(deepest, key=lambda link: bool(_RIGHT_ARM_NAME.search(link)))
+
+
+def _tool_candidates(urdf: Urdf, wrist: str) -> list[str]:
+    """The wrist and the links that it carries, without fingers, cameras and the like."""
+    links = [wrist]
     for joint in urdf.below(wrist):
-        in_hand = _is_finger(joint) or (joint.kind != "fixed" and _PALM.search(joint.parent))
-        if joint.parent in carried and not in_hand:
-            carried.append(joint.child)
-    carried = [link for link in carried if link == wrist or not _NOT_A_TOOL.search(link)]
-    named = [link for pattern in _TOOLS for link in carried if re.search(pattern, link, re.I)]
-    farthest = max(carried, key=lambda link: len(urdf.chain(link)))
-    return next(iter(named or [link for link in hands if link in carried]), farthest)
+        moves_on_palm = joint.kind != "fixed" and _PALM_NAME.search(joint.parent)
+        if joint.parent in links and not (_is_finger(joint) or moves_on_palm):
+            links.append(joint.child)
+    return [link for link in links if link == wrist or not _NOT_A_TOOL_NAME.search(link)]

@@ -1,66 +1,97 @@
-"""For two links whose spheres overlap in most poses: check only the spheres that tell contact from none."""
+"""Prune the sphere checks between two links whose spheres overlap in most configurations.
+
+Only those pairs of spheres stay checked that are needed to detect the links' real contacts.
+"""
 
 from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
-from steap_ros.robot.importer.link_distances import HAIR, ROOM, Pair, Solids, SphereGaps
+from steap_ros.arrays import BoolArray, FloatArray
+from steap_ros.robot.importer.link_distances import (
+    CONTACT_DISTANCE,
+    SPHERE_MARGIN,
+    LinkGeometry,
+    LinkPair,
+    SphereGaps,
+)
 from steap_ros.robot.robot_file import ClosePair
 
-_DEPTHS = (-HAIR, 0.005, 0.01, 0.02, 0.04)  # metres of contact that may go unnoticed, tried in turn
-_BEARABLE = 0.4  # the share of the free samples that may still be ruled out
-_NOISY = 0.01  # A pair of spheres that overlaps in fewer of them stays checked.
+# How many metres deep a contact may be and go undetected. These are tried in turn.
+_MISSED_DEPTHS = (-CONTACT_DISTANCE, 0.005, 0.01, 0.02, 0.04)
+_MAX_FALSE_ALARMS = 0.4  # the fraction of free samples that the remaining spheres may rule out
+_MIN_PRUNED_RATE = 0.01  # of the free samples; two spheres that overlap in fewer stay checked
+_GRAZING_SAMPLES = 400
+_BISECTIONS = 8
 
 
-class Thinned(NamedTuple):
-    """The spheres, and how deep a contact has to be for them to notice, in metres. Negative if they notice all."""
+class PrunedPair(NamedTuple):
+    """Two links of which only some spheres are checked."""
 
-    spheres: ClosePair
-    depth: float
+    entry: ClosePair  # for the robot file
+    missed_depth: float  # metres of penetration that may go undetected; negative if none does
 
 
-def thin_out(solids: Solids, pair: Pair, samples: FloatArray, gaps: FloatArray) -> Thinned | None:
-    """From (N, dof) samples and the (N,) gaps between the links' solids. None if no choice leaves room to move."""
-    free = samples[gaps >= HAIR]
-    apart = SphereGaps(solids.robot, free).each(*pair)
-    alarms, rates = apart < 0, (apart < ROOM).mean(axis=0)
-    for depth in _DEPTHS:
-        deep = samples[gaps < -depth]
-        notices = alarms[:0]
-        if len(deep):
-            contacts = np.vstack([deep, _grazing(solids, pair, deep, free, depth)])
-            notices = SphereGaps(solids.robot, contacts).each(*pair) < 0
-        unchecked = _needless(notices, rates)
-        if alarms[:, ~unchecked].any(axis=1).mean() <= _BEARABLE:
-            listed = {
+def prune_sphere_pairs(
+    geometry: LinkGeometry, pair: LinkPair, samples: FloatArray, gaps: FloatArray
+) -> PrunedPair | None:
+    """Choose the spheres to check, from (N, dof) samples and the (N,) gaps between the hulls.
+
+    Returns None if no choice leaves the links room to move.
+    """
+    free = samples[gaps >= CONTACT_DISTANCE]
+    free_gaps = SphereGaps(geometry.robot, free).pairwise(*pair)
+    false_alarms = free_gaps < 0
+    false_alarm_rates = (free_gaps < SPHERE_MARGIN).mean(axis=0)
+    for depth in _MISSED_DEPTHS:
+        colliding = samples[gaps < -depth]
+        detections = np.zeros((0, *false_alarm_rates.shape), dtype=bool)
+        if len(colliding):
+            grazing = _grazing_contacts(geometry, pair, colliding, free, depth)
+            contacts = np.vstack([colliding, grazing])
+            detections = SphereGaps(geometry.robot, contacts).pairwise(*pair) < 0
+        unchecked = _redundant_pairs(detections, false_alarm_rates)
+        if false_alarms[:, ~unchecked].any(axis=1).mean() <= _MAX_FALSE_ALARMS:
+            indices = {
                 i: np.flatnonzero(row).tolist() for i, row in enumerate(unchecked) if row.any()
             }
-            return Thinned(ClosePair(links=pair, unchecked=listed), depth)
+            return PrunedPair(ClosePair(links=pair, unchecked=indices), depth)
     return None
 
 
-def _grazing(
-    solids: Solids, pair: Pair, deep: FloatArray, free: FloatArray, depth: float
+def _grazing_contacts(
+    geometry: LinkGeometry, pair: LinkPair, colliding: FloatArray, free: FloatArray, depth: float
 ) -> FloatArray:
-    """Configurations in which the contact is only just that deep, for those are the easiest to miss."""
-    rng, found = np.random.default_rng(0), []
-    for inside, outside in zip(rng.choice(deep, 400), rng.choice(free, 400), strict=True):
-        for _ in range(8):
+    """Configurations whose contact is only just `depth` deep, which are the easiest to miss.
+
+    Each is found by bisection between a colliding and a free configuration.
+    """
+    rng = np.random.default_rng(0)
+    insides = rng.choice(colliding, _GRAZING_SAMPLES)
+    outsides = rng.choice(free, _GRAZING_SAMPLES)
+    contacts = []
+    for inside, outside in zip(insides, outsides, strict=True):
+        for _ in range(_BISECTIONS):
             middle = (inside + outside) / 2
-            inside, outside = (
-                (middle, outside) if solids.gap(middle, *pair) < -depth else (inside, middle)
-            )
-        found.append(inside)
-    return np.array(found)
+            if geometry.hull_gap(middle, *pair) < -depth:
+                inside = middle
+            else:
+                outside = middle
+        contacts.append(inside)
+    return np.array(contacts)
 
 
-def _needless(notices: FloatArray, rates: FloatArray) -> FloatArray:
-    """(A, B) bool. Drop the pairs with the most false alarms, while another still notices each of N contacts."""
-    witnesses, unchecked = notices.sum(axis=(1, 2)), np.zeros(rates.shape, dtype=bool)
-    for i, j in zip(
-        *np.unravel_index(np.argsort(-rates, axis=None, kind="stable"), rates.shape), strict=True
-    ):
-        if rates[i, j] > _NOISY and (witnesses[notices[:, i, j]] > 1).all():
-            witnesses, unchecked[i, j] = witnesses - notices[:, i, j], True
+def _redundant_pairs(detections: BoolArray, false_alarm_rates: FloatArray) -> BoolArray:
+    """(A, B) the pairs of spheres to drop, given (N, A, B) which of them detect each contact.
+
+    Those with the most false alarms go first, as long as another pair detects each contact.
+    """
+    detector_counts = detections.sum(axis=(1, 2))
+    unchecked = np.zeros(false_alarm_rates.shape, dtype=bool)
+    worst_first = np.argsort(-false_alarm_rates, axis=None, kind="stable")
+    for i, j in zip(*np.unravel_index(worst_first, unchecked.shape), strict=True):
+        detected = detections[:, i, j]
+        if false_alarm_rates[i, j] > _MIN_PRUNED_RATE and (detector_counts[detected] > 1).all():
+            detector_counts = detector_counts - detected
+            unchecked[i, j] = True
     return unchecked

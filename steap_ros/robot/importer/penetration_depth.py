@@ -1,4 +1,4 @@
-"""How deep points are in a union of convex solids."""
+"""How deep points are inside a union of convex solids."""
 
 from collections.abc import Sequence
 
@@ -6,35 +6,46 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from steap_ros.arrays import FloatArray
-from steap_ros.robot.importer.convex_cells import Polytope, crossings
+from steap_ros.robot.importer.convex_cells import GRID_OFFSET, Polytope, cell_vertices
 
-_SEAM = 0.001  # metres; solids this near each other are one
+_SEAM_WIDTH = 0.001  # metres; solids that are this near to each other count as one
+_SURFACE_THICKNESS = 1e-6  # metres
 
 
-class Depth:
-    """Where solids meet, their faces are no surface. So the surface is sampled, on a grid of `pitch` metres."""
+class PenetrationDepth:
+    """A lower bound on the distance from a point inside a union of solids to the union's surface.
 
-    def __init__(self, solids: Sequence[Polytope], pitch: float) -> None:
-        self._solids, self._pitch, self._surface = solids, pitch, None
+    Where two solids meet, their faces are not part of that surface. So the surface is sampled, on a
+    grid of `spacing` metres.
+    """
+
+    def __init__(self, solids: Sequence[Polytope], spacing: float) -> None:
+        self._solids = solids
+        self._spacing = spacing
+        self._surface = None
         if len(solids) > 1:
-            self._surface = KDTree(np.vstack([self._exposed(solid) for solid in solids]))
+            self._surface = KDTree(np.vstack([self._outer_surface(solid) for solid in solids]))
 
     def __call__(self, points: FloatArray) -> FloatArray:
-        """(N,) at least how far (N, 3) points are inside, in metres. Negative outside."""
-        depths = self._in_one(points)
-        if self._surface is not None and (inside := depths > 0).any():
+        """(N,) at least how far (N, 3) points are inside, in metres. It is negative outside."""
+        depths = self._depth_in_any_solid(points)
+        inside = depths > 0
+        if self._surface is not None and inside.any():
             # The nearest point of the surface may lie between the samples.
-            sampled = np.sqrt(
-                np.maximum(self._surface.query(points[inside])[0] ** 2 - self._pitch**2, 0)
-            )
-            depths[inside] = np.maximum(depths[inside], sampled)
+            to_samples, _ = self._surface.query(points[inside])
+            to_surface = np.sqrt(np.maximum(to_samples**2 - self._spacing**2, 0))
+            depths[inside] = np.maximum(depths[inside], to_surface)
         return depths
 
-    def _in_one(self, points: FloatArray) -> FloatArray:
+    def _depth_in_any_solid(self, points: FloatArray) -> FloatArray:
         return np.max([solid.depth(points) for solid in self._solids], axis=0)
 
-    def _exposed(self, solid: Polytope) -> FloatArray:
-        points = crossings(solid, solid.corners.min(axis=0) - 0.37 * self._pitch, self._pitch)
-        points = points[solid.depth(points) < 1e-6]
-        beside = [points + _SEAM * step for step in np.vstack([np.eye(3), -np.eye(3)])]
-        return points[np.any([self._in_one(moved) < 0 for moved in beside], axis=0)]
+    def _outer_surface(self, solid: Polytope) -> FloatArray:
+        """(N, 3) points on a solid's surface that have free space beside them."""
+        origin = solid.vertices.min(axis=0) - GRID_OFFSET * self._spacing
+        points = cell_vertices(solid, origin, self._spacing)
+        points = points[solid.depth(points) < _SURFACE_THICKNESS]
+        directions = np.vstack([np.eye(3), -np.eye(3)])
+        neighbours = [points + _SEAM_WIDTH * direction for direction in directions]
+        is_free = [self._depth_in_any_solid(neighbour) < 0 for neighbour in neighbours]
+        return points[np.any(is_free, axis=0)]

@@ -1,89 +1,113 @@
-"""The sensors that a URDF describes for Gazebo, or that its links are named after."""
+"""Guess a robot's sensors, from its URDF's Gazebo tags or from the names of its links."""
 
 import math
 import re
 from collections.abc import Iterator
-from typing import Any
+from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.robot.urdf.xml_files import parse_xml
 
-LASER: dict[str, Any] = {"kind": "laser", "range": (0.05, 10.0), "fov": 2 * math.pi, "width": 360}
-LASER_HEIGHT = 0.2  # metres above the floor, for one that is made up
-_DEPTH: dict[str, Any] = {
+_DEFAULT_MIN_RANGE = 0.05  # metres, of a laser
+DEFAULT_LASER: dict[str, Any] = {
+    "kind": "laser",
+    "range": (_DEFAULT_MIN_RANGE, 10.0),
+    "fov": 2 * math.pi,
+    "width": 360,
+}
+DEFAULT_LASER_HEIGHT = 0.2  # metres above the floor, for a robot that has no laser
+_DEFAULT_DEPTH_CAMERA: dict[str, Any] = {
     "kind": "depth",
     "range": (0.4, 5.0),
     "fov": 1.0,
     "width": 160,
     "height": 120,
 }
-_LASER_LINK = re.compile(r"laser|lidar|scan|hokuyo|(^|_)(lms|sick)", re.I)
-_DEPTH_LINK = re.compile(r"(depth|(^|_)ir)_optical", re.I)
-_LEVEL = 0.999  # the cosine of a laser's tilt
-_LOWEST = 0.02  # metres above the floor
+_LASER_NAME = re.compile(r"laser|lidar|scan|hokuyo|(^|_)(lms|sick)", re.I)
+_DEPTH_CAMERA_NAME = re.compile(r"(depth|(^|_)ir)_optical", re.I)
+_MIN_TILT_COSINE = 0.999  # for a laser to be level
+_MIN_LASER_HEIGHT = 0.02  # metres above the floor
+_LASER_CLEARANCE = 0.05  # metres between an added laser and the arm
 
 
-def find_sensors(robot: Robot) -> Iterator[tuple[Sensor, bool]]:
-    """At most one level laser on the base and one depth camera off the arm, and whether the URDF gave its figures."""
-    poses = {link: robot.T_map_link(link, robot.home) for link in robot.links}
-    level = [
-        link for link, T in poses.items() if not robot.links[link][0] and abs(T[2, 2]) > _LEVEL
+class FoundSensor(NamedTuple):
+    """A sensor, and whether its figures are those of a <gazebo> tag and not the defaults."""
+
+    sensor: Sensor
+    is_from_gazebo: bool
+
+
+def find_sensors(robot: Robot) -> list[FoundSensor]:
+    """At most one level laser on the base, and one depth camera that is not on an arm."""
+    return [found for found in (_find_laser(robot), _find_depth_camera(robot)) if found]
+
+
+def default_laser_position(robot: Robot) -> tuple[float, float, float]:
+    """Where to add a laser, in the base's link: at the centre, or in front of an arm there."""
+    x, y, z, radius = robot.balls(robot.home)[robot.spheres.on_moving_link].T
+    in_the_way = (abs(z - DEFAULT_LASER_HEIGHT) < radius) & (abs(y) < radius + _LASER_CLEARANCE)
+    forward = float((x + radius + _LASER_CLEARANCE)[in_the_way].max(initial=0.0))
+    return round(forward, 3), 0.0, round(DEFAULT_LASER_HEIGHT - robot.description.base.height, 4)
+
+
+def _find_laser(robot: Robot) -> FoundSensor | None:
+    """The foremost laser that is described for Gazebo, or else a link that is named like one."""
+    on_base = [link for link, frame in robot.links.items() if frame.body == 0]
+    poses = {link: robot.T_map_link(link, robot.home) for link in on_base}
+    mounts = [
+        link
+        for link, T in poses.items()
+        if abs(T[2, 2]) > _MIN_TILT_COSINE and T[2, 3] > _MIN_LASER_HEIGHT
     ]
-    level = [link for link in level if poses[link][2, 3] > _LOWEST]
-    described = [
-        laser
-        for laser in _gazebo_lasers(parse_xml(robot.urdf.xml, "the URDF"))
-        if laser.frame in level
-    ]
-    named = [link for link in level if _LASER_LINK.search(link)]
-    if described:
-        yield max(described, key=lambda laser: poses[laser.frame][0, 3]), True
-    elif named:
-        best = max(
-            named,
-            key=lambda link: (not robot.urdf.under(link), "rear" not in link, -poses[link][2, 3]),
+    root = parse_xml(robot.urdf.xml, "the URDF")
+    if lasers := [laser for laser in _gazebo_lasers(root) if laser.frame in mounts]:
+        foremost = max(lasers, key=lambda laser: poses[laser.frame][0, 3])
+        return FoundSensor(foremost, is_from_gazebo=True)
+
+    def preference(link: str) -> tuple[bool, bool, float]:
+        """A leaf of the tree is better than its bracket, the front than the rear, low than high."""
+        return not robot.urdf.under(link), "rear" not in link, -poses[link][2, 3]
+
+    if named := [link for link in mounts if _LASER_NAME.search(link)]:
+        laser = Sensor(frame=max(named, key=preference), **DEFAULT_LASER)
+        return FoundSensor(laser, is_from_gazebo=False)
+    return None
+
+
+def _find_depth_camera(robot: Robot) -> FoundSensor | None:
+    """The first link that is named like a depth camera, and that no planned joint rotates."""
+    for link in filter(_DEPTH_CAMERA_NAME.search, robot.links):
+        is_on_arm = any(
+            joint.name in robot.joint_names and joint.kind != "prismatic"
+            for joint in robot.urdf.chain_to_root(link)
         )
-        yield Sensor(frame=best, **LASER), False
-    for link in filter(_DEPTH_LINK.search, robot.links):
-        turned = [
-            j
-            for j in robot.urdf.chain(link)
-            if j.name in robot.joint_names and j.kind != "prismatic"
-        ]
-        if not turned:
-            yield Sensor(frame=link, **_DEPTH), False
-            break
-
-
-def laser_position(robot: Robot) -> tuple[float, float, float]:
-    """In the base's link, for a robot that has no laser: at the centre, or in front of an arm that stands there."""
-    x, y, z, radius = robot.balls(robot.home)[robot.spheres.body[robot.spheres.owner] > 0].T
-    in_the_way = (abs(z - LASER_HEIGHT) < radius) & (abs(y) < radius + 0.05)
-    ahead = float((x + radius + 0.05)[in_the_way].max(initial=0.0))
-    return round(ahead, 3), 0.0, round(LASER_HEIGHT - robot.description.base.height, 4)
+        if not is_on_arm:
+            return FoundSensor(Sensor(frame=link, **_DEFAULT_DEPTH_CAMERA), is_from_gazebo=False)
+    return None
 
 
 def _gazebo_lasers(root: Element) -> Iterator[Sensor]:
     for gazebo in root.findall("gazebo[@reference]"):
         for sensor in gazebo.findall("sensor"):
-            keys = (
-                "range/min",
-                "range/max",
-                "horizontal/min_angle",
-                "horizontal/max_angle",
-                "horizontal/samples",
-            )
             try:
-                near, far, right, left, beams = (
-                    float(sensor.findtext(f".//{key}", "")) for key in keys
-                )
-                figures = {
-                    "range": (near or 0.05, far),
-                    "fov": min(left - right, 2 * math.pi),
-                    "width": int(beams),
-                }
-                yield Sensor.model_validate(LASER | figures | {"frame": gazebo.attrib["reference"]})
+                yield _read_gazebo_laser(sensor, gazebo.attrib["reference"])
             except ValueError:
                 continue  # Another kind of sensor, or a sonar with one beam.
+
+
+def _read_gazebo_laser(sensor: Element, frame: str) -> Sensor:
+    """Raises `ValueError` if the <sensor> is no laser."""
+
+    def number(path: str) -> float:
+        return float(sensor.findtext(f".//{path}", ""))
+
+    fov = number("horizontal/max_angle") - number("horizontal/min_angle")
+    figures = {
+        "frame": frame,
+        "range": (number("range/min") or _DEFAULT_MIN_RANGE, number("range/max")),
+        "fov": min(fov, 2 * math.pi),
+        "width": int(number("horizontal/samples")),
+    }
+    return Sensor.model_validate(DEFAULT_LASER | figures)

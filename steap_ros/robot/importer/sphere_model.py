@@ -1,6 +1,6 @@
-"""Spheres for a whole robot, and how far they stand out of it."""
+"""Fit collision spheres to every link of a robot, and measure how far they protrude."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -10,98 +10,111 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
-from steap_ros.robot.importer.sphere_fitting import fit
+from steap_ros.robot.importer.sphere_fitting import fit_spheres
 from steap_ros.robot.robot_file import Fit
-from steap_ros.robot.urdf.meshes import Mesh, fingerprint, solids, surface
+from steap_ros.robot.urdf.meshes import Geometry, geometry_fingerprint, solids, surface_triangles
 from steap_ros.robot.urdf.reader import Urdf
 
-BUDGET = 250  # spheres
-_TOLERANCES = (0.04, 0.05, 0.06, 0.07, 0.08, 0.1, 0.12, 0.15)  # metres
-_ARM_SHARE = 0.5  # of the tolerance, because arms work close to things
-_BULKY = 0.4  # metres; an arm's link this wide gets the whole tolerance
-_DIRECTIONS = 300
+_SPHERE_BUDGET = 250  # beyond those that the URDF itself has
+_TOLERANCES = (0.04, 0.05, 0.06, 0.07, 0.08, 0.1, 0.12, 0.15)  # metres, tried in turn
+_MIN_ARM_TOLERANCE = 0.5  # of the tolerance, because arms work close to things
+_BULKY_WIDTH = 0.4  # metres; an arm's link that is this wide gets the whole tolerance
+
+_POINTS_PER_SPHERE = 300
+_MESH_SAMPLE_SPACING = 0.004  # metres
+_MAX_MESH_SAMPLES = 100_000
 
 
-def cover_links(
-    urdf: Urdf, arms: Collection[str], tolerance: float | None
+def fit_link_spheres(
+    urdf: Urdf, arm_links: Collection[str], tolerance: float | None
 ) -> tuple[dict[str, Fit], float]:
-    """Each link's spheres, and the tolerance. If none is given, it is the least that keeps within the budget."""
-    prints = {link: fingerprint(geometry) for link, geometry in urdf.links.items() if geometry}
-    first = {(digest, link in arms): link for link, digest in reversed(prints.items())}
-    twins = {
-        link: first[digest, link in arms] for link, digest in prints.items()
-    }  # A second arm is fitted once.
-    shapes = {link: solids(urdf.links[link]) for link in first.values()}
-    given = sum(shape.kind == "sphere" for twin in twins.values() for shape in shapes[twin])
-    pending, balls = [tolerance] if tolerance else list(_TOLERANCES), {}
-    while pending:
-        chosen = pending[0]
-        balls = {
-            link: _fit_link(link, parts, chosen, link in arms) for link, parts in shapes.items()
+    """Each link's spheres, and the tolerance in metres that they were fitted with.
+
+    If none is given, it is the smallest that keeps the number of spheres within the budget.
+    """
+    fingerprints = {
+        link: geometry_fingerprint(geometry) for link, geometry in urdf.links.items() if geometry
+    }
+    # Of links with the same geometry, such as those of two arms, only the first is fitted.
+    keys = {link: (fingerprint, link in arm_links) for link, fingerprint in fingerprints.items()}
+    first_with_key = {key: link for link, key in reversed(keys.items())}
+    prototypes = {link: first_with_key[key] for link, key in keys.items()}
+    shapes = {link: solids(urdf.links[link]) for link in first_with_key.values()}
+    given_count = sum(
+        shape.kind == "sphere" for prototype in prototypes.values() for shape in shapes[prototype]
+    )
+
+    tolerance, *coarser = [tolerance] if tolerance else _TOLERANCES
+    while True:
+        spheres = {
+            link: _fit_link(link, link_shapes, tolerance, is_arm=link in arm_links)
+            for link, link_shapes in shapes.items()
         }
-        excess = (sum(len(balls[twin]) for twin in twins.values()) - given) / BUDGET
+        count = sum(len(spheres[prototype]) for prototype in prototypes.values()) - given_count
+        if count <= _SPHERE_BUDGET or not coarser:
+            break
         # The count falls no faster than with the square of the tolerance.
-        pending = (
-            [t for t in pending[1:] if t >= chosen * excess**0.5 or t == pending[-1]]
-            if excess > 1
-            else []
-        )
-    fits = {link: _record(prints[link], urdf.links[link], table) for link, table in balls.items()}
-    return {link: fits[twin] for link, twin in twins.items()}, chosen
+        min_tolerance = tolerance * (count / _SPHERE_BUDGET) ** 0.5
+        tolerance, *coarser = [t for t in coarser if t >= min_tolerance] or coarser[-1:]
+
+    fits = {
+        link: _file_entry(urdf.links[link], fingerprints[link], spheres[link]) for link in shapes
+    }
+    return {link: fits[prototype] for link, prototype in prototypes.items()}, tolerance
 
 
 def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) -> FloatArray:
+    """A link's (N, 4) spheres. A slim link of an arm gets a tighter tolerance."""
     if is_arm and shapes:
         width = np.median(np.ptp(np.vstack([shape.hull() for shape in shapes]), axis=0))
-        tolerance *= float(np.clip(width / _BULKY, _ARM_SHARE, 1))
+        tolerance *= float(np.clip(width / _BULKY_WIDTH, _MIN_ARM_TOLERANCE, 1))
     try:
-        return fit(shapes, tolerance)
+        return fit_spheres(shapes, tolerance)
     except InputError as error:
         raise InputError(f"link {link}: {error}") from None
 
 
-def _record(digest: str, geometry: Sequence[Shape | Mesh], balls: FloatArray) -> Fit:
-    beyond_solids, beyond_meshes = (
-        round(overshoot(parts, balls), 4) for parts in (solids(geometry), geometry)
-    )
-    return Fit(
-        geometry=digest,
-        overshoot=(min(beyond_solids, beyond_meshes), beyond_meshes),
-        balls=balls.tolist(),
-    )
+def _file_entry(geometry: Geometry, fingerprint: str, spheres: FloatArray) -> Fit:
+    beyond_hulls = round(measure_overshoot(solids(geometry), spheres), 4)
+    beyond_meshes = round(measure_overshoot(geometry, spheres), 4)
+    overshoot = (min(beyond_hulls, beyond_meshes), beyond_meshes)
+    return Fit(geometry=fingerprint, overshoot=overshoot, balls=spheres.tolist())
 
 
-def overshoot(geometry: Sequence[Shape | Mesh], balls: FloatArray) -> float:
-    """The farthest that the outside of (N, 4) balls is from the geometry that they hold, in metres, by sampling."""
-    heights, angles = (
-        np.linspace(-1, 1, _DIRECTIONS),
-        np.arange(_DIRECTIONS) * np.pi * (3 - np.sqrt(5)),
-    )
-    unit = np.column_stack(
-        [np.sqrt(1 - heights**2) * [np.cos(angles), np.sin(angles)][i] for i in (0, 1)] + [heights]
-    )
-    points = (balls[:, None, :3] + balls[:, None, 3:] * unit).reshape(-1, 3)
-    points = points[(cdist(points, balls[:, :3]) > balls[:, 3] - 1e-9).all(axis=1)]
+def measure_overshoot(geometry: Geometry, spheres: FloatArray) -> float:
+    """How many metres (N, 4) spheres protrude from the geometry that they contain, by sampling."""
+    centres, radii = spheres[:, :3], spheres[:, 3]
+    directions = _fibonacci_sphere(_POINTS_PER_SPHERE)
+    points = (centres[:, None] + radii[:, None, None] * directions).reshape(-1, 3)
+    is_outside_all = (cdist(points, centres) > radii - 1e-9).all(axis=1)
+    points = points[is_outside_all]
     distances = np.full(len(points), np.inf)
     for part in geometry:
         if isinstance(part, Shape) and part.kind != "hull":
-            local = se3.apply(np.linalg.inv(part.T_parent_shape), points).tolist()
-            distances = np.minimum(
-                distances, [shape_distance(part.code, part.half, *point) for point in local]
-            )
-        elif len(triangles := surface([part])):
-            distances = np.minimum(distances, KDTree(_points_on(triangles)).query(points)[0])
+            points_shape = se3.apply(np.linalg.inv(part.T_parent_shape), points).tolist()
+            to_part = [shape_distance(part.code, part.half, *point) for point in points_shape]
+            distances = np.minimum(distances, to_part)
+        elif len(triangles := surface_triangles([part])):
+            to_part, _ = KDTree(_sample_surface(triangles)).query(points)
+            distances = np.minimum(distances, to_part)
     return float(distances.max(initial=0.0))
 
 
-def _points_on(triangles: FloatArray) -> FloatArray:
-    """(N, 3) the corners, and random points on the faces."""
+def _fibonacci_sphere(count: int) -> FloatArray:
+    """(count, 3) unit vectors that are spread evenly."""
+    z = np.linspace(-1, 1, count)
+    angles = np.arange(count) * np.pi * (3 - np.sqrt(5))
+    radii = np.sqrt(1 - z**2)
+    return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), z])
+
+
+def _sample_surface(triangles: FloatArray) -> FloatArray:
+    """(N, 3) points: a vertex of each triangle, and random points that are uniform by area."""
     rng = np.random.default_rng(0)
-    areas = np.linalg.norm(
-        np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0]), axis=1
-    )
-    count = min(int(areas.sum() / 2 / 0.004**2) + 1, 100_000)
-    chosen = triangles[rng.choice(len(areas), count, p=(areas + 1e-18) / (areas + 1e-18).sum())]
-    return np.vstack(
-        [triangles[:, 0], np.einsum("ni,nij->nj", rng.dirichlet([1, 1, 1], count), chosen)]
-    )
+    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
+    double_areas = np.linalg.norm(normals, axis=1)
+    count = min(int(double_areas.sum() / 2 / _MESH_SAMPLE_SPACING**2) + 1, _MAX_MESH_SAMPLES)
+    weights = double_areas + 1e-18
+    chosen = triangles[rng.choice(len(triangles), count, p=weights / weights.sum())]
+    barycentric = rng.dirichlet([1, 1, 1], count)
+    return np.vstack([triangles[:, 0], np.einsum("ni,nij->nj", barycentric, chosen)])

@@ -1,4 +1,4 @@
-"""Write a robot file that is pleasant to edit."""
+"""Format an imported robot as a robot file that is pleasant to edit."""
 
 import os
 import textwrap
@@ -7,64 +7,74 @@ from typing import Any
 
 import yaml
 
-from steap_ros.robot.importer.import_robot import Imported
+from steap_ros.robot.importer.import_robot import ImportedRobot
+
+_COMMENT_WIDTH = 120  # characters
 
 
-def robot_file(imported: Imported, folder: Path) -> str:
+def format_robot_file(imported: ImportedRobot, folder: Path) -> str:
     """The text of a robot file that is to be kept in `folder`."""
     content = imported.robot.description.model_dump(exclude_none=True)
-    content["urdf"] = _relative(content["urdf"], folder)
-    content["package_path"] = [_relative(path, folder) for path in content["package_path"]]
+    content["urdf"] = _portable_path(content["urdf"], folder)
+    content["package_path"] = [_portable_path(path, folder) for path in content["package_path"]]
     spheres = content.pop("spheres")
-    notes = [
-        *(f"Guess: {note}" for note in imported.guesses),
-        *(f"Warning: {note}" for note in imported.warnings),
-    ]
-    lines = ["# Written by `steap robot`. Check what it guessed before the real robot moves."]
-    for note in notes:
-        lines += textwrap.wrap(
-            " ".join(note.split()), 120, initial_indent="# ", subsequent_indent="#   "
-        )
+    lines = _header_lines(imported)
     for key, value in content.items():
         if not isinstance(value, dict | list):
-            lines.append(f"{key}: {_flow(value)}")
-        elif isinstance(value, dict) and value:
-            lines += [
-                f"{key}:",
-                *(f"  {_flow(name)}: {_flow(item)}" for name, item in value.items()),
-            ]
-        elif key == "ignore_collisions" and value:
-            lines += [
-                f"{key}:",
-                *(f"  - {_flow(pair)}  # {imported.ignored[pair]}" for pair in value),
-            ]
+            lines.append(f"{key}: {_inline_yaml(value)}")
         elif value:
-            lines += [f"{key}:", *(f"  - {_flow(item)}" for item in value)]
-    lines.append("spheres:  # x, y, z and radius, in each link's frame")
-    for link, fit in spheres.items():
-        lines += [
-            f"  {_flow(link)}:",
-            *(f"    {key}: {_flow(fit[key])}" for key in ("geometry", "overshoot")),
-        ]
-        lines += [
-            "    balls:" if fit["balls"] else "    balls: []",
-            *(f"      - {_flow(b)}" for b in fit["balls"]),
-        ]
+            lines.append(f"{key}:")
+            lines += _section_lines(key, value, imported)
+    lines += _sphere_lines(spheres)
     return "\n".join(lines) + "\n"
 
 
-def _flow(value: Any) -> str:
-    """On one line."""
-    return yaml.safe_dump(
+def _header_lines(imported: ImportedRobot) -> list[str]:
+    """The comment at the top, with the guesses and the warnings."""
+    lines = ["# Written by `steap robot`. Check what it guessed before the real robot moves."]
+    notes = [f"Guess: {note}" for note in imported.guesses]
+    notes += [f"Warning: {note}" for note in imported.warnings]
+    for note in notes:
+        text = " ".join(note.split())
+        lines += textwrap.wrap(text, _COMMENT_WIDTH, initial_indent="# ", subsequent_indent="#   ")
+    return lines
+
+
+def _section_lines(
+    key: str, section: dict[str, Any] | list[Any], imported: ImportedRobot
+) -> list[str]:
+    """One line for each entry of a mapping or a list. An ignored pair gets its reason."""
+    if isinstance(section, dict):
+        return [f"  {_inline_yaml(name)}: {_inline_yaml(item)}" for name, item in section.items()]
+    if key == "ignore_collisions":
+        return [f"  - {_inline_yaml(pair)}  # {imported.ignored_pairs[pair]}" for pair in section]
+    return [f"  - {_inline_yaml(item)}" for item in section]
+
+
+def _sphere_lines(fits: dict[str, dict[str, Any]]) -> list[str]:
+    lines = ["spheres:  # x, y, z and radius, in each link's frame"]
+    for link, fit in fits.items():
+        lines.append(f"  {_inline_yaml(link)}:")
+        lines.append(f"    geometry: {_inline_yaml(fit['geometry'])}")
+        lines.append(f"    overshoot: {_inline_yaml(fit['overshoot'])}")
+        lines.append("    balls:" if fit["balls"] else "    balls: []")
+        lines += [f"      - {_inline_yaml(sphere)}" for sphere in fit["balls"]]
+    return lines
+
+
+def _inline_yaml(value: Any) -> str:
+    """A value as YAML on one line."""
+    # Inside a list, a lone scalar gets no marker for the end of the document.
+    text = yaml.safe_dump(
         [value], default_flow_style=True, sort_keys=False, width=10**6, allow_unicode=True
-    )[1:-2]
-
-
-def _relative(path: str, folder: Path) -> str:
-    """Relative if the two share a folder, so that they can be moved together."""
-    target, folder = Path(path).parent.resolve() / Path(path).name, folder.resolve()
-    return (
-        str(target)
-        if os.path.commonpath([target, folder]) == folder.anchor
-        else os.path.relpath(target, folder)
     )
+    return text[len("[") : -len("]\n")]
+
+
+def _portable_path(path: str, folder: Path) -> str:
+    """`path` relative to `folder` if they share an ancestor, so that they can be moved together."""
+    target = Path(path).parent.resolve() / Path(path).name
+    folder = folder.resolve()
+    if os.path.commonpath([target, folder]) == folder.anchor:
+        return str(target)
+    return os.path.relpath(target, folder)

@@ -12,66 +12,79 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import MAX_RADIANS
 from steap_ros.geometry import se3
-from steap_ros.robot.urdf.xml_files import ElementError, attribute, child, numbers
+from steap_ros.robot.urdf.xml_files import (
+    ElementError,
+    read_number,
+    read_numbers,
+    required_attribute,
+    required_child,
+)
 
-MOVABLE = ("revolute", "continuous", "prismatic")
-_KINDS = (*MOVABLE, "fixed", "planar", "floating")
+MULTI_DOF_KINDS = ("planar", "floating")
+_MOVABLE_KINDS = ("revolute", "continuous", "prismatic")
+_KINDS = (*_MOVABLE_KINDS, "fixed", *MULTI_DOF_KINDS)
+_MAX_CONTINUOUS_POSITION = 4 * math.pi  # radians
+_MAX_LIMIT_IN_DEGREES = 720  # A larger limit stands for none, and is not taken for degrees.
 
 
-class Coupling(NamedTuple):
-    """A position that is `gain` times that of the joint `leader`, plus `offset`."""
+class Mimic(NamedTuple):
+    """A joint position that is `multiplier` times that of another `joint`, plus `offset`."""
 
-    leader: str
-    gain: float
+    joint: str
+    multiplier: float
     offset: float
 
 
 @dataclass(frozen=True, eq=False)
 class Joint:
-    """Positions are radians, or metres for a prismatic joint."""
+    """A <joint>. Its positions are in radians, or in metres if it is prismatic."""
 
     name: str
-    kind: str
-    parent: str
-    child: str
-    T_parent_joint: FloatArray
-    axis: FloatArray
+    kind: str  # the URDF's type, such as "revolute"
+    parent: str  # a link
+    child: str  # a link
+    T_parent_joint: FloatArray  # (4, 4) its <origin>
+    axis: FloatArray  # (3,) of unit length, in the joint's frame
     lower: float
     upper: float
-    speed: float
-    mimics: Coupling | None
+    speed: float  # the velocity limit, or zero if the URDF has none
+    mimic: Mimic | None
 
     @property
-    def rest(self) -> float:
-        """The position nearest to zero."""
+    def is_movable(self) -> bool:
+        """Whether it has exactly one degree of freedom."""
+        return self.kind in _MOVABLE_KINDS
+
+    @property
+    def default_position(self) -> float:
+        """The position within its limits that is nearest to zero."""
         return min(max(0.0, self.lower), self.upper)
 
     def T_parent_child(self, position: float) -> FloatArray:
-        """The child link's (4, 4) pose at a joint position."""
+        """The child link's (4, 4) pose in the parent link's frame, at a joint position."""
         if self.kind == "prismatic":
-            return self.T_parent_joint @ se3.pose(position * self.axis, Rotation.identity())
-        return self.T_parent_joint @ se3.pose(
-            np.zeros(3), Rotation.from_rotvec(position * self.axis)
-        )
+            T_joint_child = se3.pose(position * self.axis, Rotation.identity())
+        else:
+            T_joint_child = se3.pose(np.zeros(3), Rotation.from_rotvec(position * self.axis))
+        return self.T_parent_joint @ T_joint_child
 
-    def refusal(self, position: float) -> str | None:
-        """Why the joint cannot be there, if it cannot."""
-        low, high = (
-            (-4 * math.pi, 4 * math.pi) if self.kind == "continuous" else (self.lower, self.upper)
-        )
+    def limit_violation(self, position: float) -> str | None:
+        """The end of a message that `position` is outside the limits, or None if it is within."""
+        low, high = self.lower, self.upper
+        if self.kind == "continuous":
+            low, high = -_MAX_CONTINUOUS_POSITION, _MAX_CONTINUOUS_POSITION
         if low <= position <= high:
             return None
-        degrees = self.kind != "prismatic" and abs(position) > math.pi
-        hint = (
-            f"; angles are in radians, and {position:g} degrees is {math.radians(position):.4g}"
-            if degrees
-            else ""
-        )
-        return f"{position:g}, outside its limits {low:.4g} to {high:.4g}{hint}"
+        message = f"{position:g}, outside its limits {low:.4g} to {high:.4g}"
+        if self.kind != "prismatic" and abs(position) > math.pi:
+            radians = math.radians(position)
+            message += f"; angles are in radians, and {position:g} degrees is {radians:.4g}"
+        return message
 
-    def check_limits(self) -> None:
-        """For a joint that is to be planned. Limits beyond 720 stand for none."""
-        if self.kind == "revolute" and MAX_RADIANS < max(-self.lower, self.upper) <= 720:
+    def check_limits_are_radians(self) -> None:
+        """Refuse limits that look like degrees. Only joints that are planned need to pass."""
+        largest = max(-self.lower, self.upper)
+        if self.kind == "revolute" and MAX_RADIANS < largest <= _MAX_LIMIT_IN_DEGREES:
             limits = f"{self.lower:g} to {self.upper:g}"
             advice = "use radians, or make a joint of many turns continuous"
             raise InputError(
@@ -80,52 +93,60 @@ class Joint:
 
 
 def read_origin(element: Element) -> FloatArray:
-    """The (4, 4) pose in an element's <origin>."""
-    if (origin := element.find("origin")) is None:
+    """The (4, 4) pose in an element's <origin>, or the identity if it has none."""
+    origin = element.find("origin")
+    if origin is None:
         return np.eye(4)
     if "quat_xyzw" in origin.attrib:
         raise ElementError(origin, "quat_xyzw is not supported; give the turn as rpy")
-    if np.abs(rpy := numbers(origin, "rpy", 3, 0.0)).max() > MAX_RADIANS:
+    rpy = read_numbers(origin, "rpy", 3, default=0.0)
+    if np.abs(rpy).max() > MAX_RADIANS:
         raise ElementError(
             origin, f'rpy="{origin.get("rpy")}" looks like degrees; a URDF has radians'
         )
-    return se3.from_rpy(numbers(origin, "xyz", 3, 0.0), rpy)
+    return se3.from_rpy(read_numbers(origin, "xyz", 3, default=0.0), rpy)
 
 
 def read_joint(element: Element) -> Joint:
-    """From a <joint>."""
-    kind, limit, mimic = attribute(element, "type"), element.find("limit"), element.find("mimic")
+    """Read a <joint>. Raises `ElementError` if it is malformed."""
+    kind = required_attribute(element, "type")
     if kind not in _KINDS:
         raise ElementError(element, f"unknown type '{kind}'; choose from {', '.join(_KINDS)}")
-    axis, lower, upper, coupling = np.array([1.0, 0, 0]), 0.0, 0.0, None
-    if kind in MOVABLE:
+    limit = element.find("limit")
+    axis = np.array([1.0, 0, 0])
+    lower, upper = 0.0, 0.0
+    mimic = None
+    if kind in _MOVABLE_KINDS:
         if element.find("axis[@xyz]") is not None:
-            axis = numbers(element.find("axis"), "xyz", 3)
+            axis = read_numbers(element.find("axis"), "xyz", 3)
         if not axis.any():
             raise ElementError(element, "its axis is zero")
-        lower, upper = (float(numbers(limit, end, 1, 0.0)[0]) for end in ("lower", "upper"))
+        lower = read_number(limit, "lower", default=0.0)
+        upper = read_number(limit, "upper", default=0.0)
         if kind == "continuous":
             lower, upper = -math.inf, math.inf
-        if mimic is not None:
-            gain, offset = (
-                numbers(mimic, "multiplier", 1, 1.0)[0],
-                numbers(mimic, "offset", 1, 0.0)[0],
-            )
-            coupling = Coupling(attribute(mimic, "joint"), float(gain), float(offset))
-        elif lower > upper:
-            raise ElementError(
-                child(element, "limit"),
-                f"its lower limit {lower:g} is above its upper limit {upper:g}",
-            )
+        mimic = _read_mimic(element)
+        if mimic is None and lower > upper:
+            cause = f"its lower limit {lower:g} is above its upper limit {upper:g}"
+            raise ElementError(required_child(element, "limit"), cause)
     return Joint(
-        attribute(element, "name"),
-        kind,
-        attribute(child(element, "parent"), "link"),
-        attribute(child(element, "child"), "link"),
-        read_origin(element),
-        axis / np.linalg.norm(axis),
-        lower,
-        upper,
-        float(numbers(limit, "velocity", 1, 0.0)[0]),
-        coupling,
+        name=required_attribute(element, "name"),
+        kind=kind,
+        parent=required_attribute(required_child(element, "parent"), "link"),
+        child=required_attribute(required_child(element, "child"), "link"),
+        T_parent_joint=read_origin(element),
+        axis=axis / np.linalg.norm(axis),
+        lower=lower,
+        upper=upper,
+        speed=read_number(limit, "velocity", default=0.0),
+        mimic=mimic,
     )
+
+
+def _read_mimic(joint: Element) -> Mimic | None:
+    mimic = joint.find("mimic")
+    if mimic is None:
+        return None
+    multiplier = read_number(mimic, "multiplier", default=1.0)
+    offset = read_number(mimic, "offset", default=0.0)
+    return Mimic(required_attribute(mimic, "joint"), multiplier, offset)

@@ -1,4 +1,4 @@
-"""Collision meshes."""
+"""Collision meshes, and a link's collision geometry as solids, as triangles and as a hash."""
 
 import hashlib
 import io
@@ -27,13 +27,13 @@ _FORMATS = ("stl", "dae", "obj", "ply", "glb", "off")
 class Mesh:
     """A <mesh>. Its file is read when it is first needed."""
 
-    name: str  # as the URDF has it
+    name: str  # the filename, as the URDF has it
     path: Path | None  # None if it was not found
     scale: FloatArray  # (3,)
-    T_link_mesh: FloatArray
+    T_link_mesh: FloatArray  # (4, 4)
 
-    def content(self) -> bytes:
-        """The file's bytes."""
+    def read_bytes(self) -> bytes:
+        """The file's content. Raises `InputError` if it is missing, unreadable or too large."""
         if self.path is None:
             raise InputError(f"the mesh {self.name} is not found")
         try:
@@ -47,90 +47,104 @@ class Mesh:
 
     @cached_property
     def triangles(self) -> FloatArray:
-        """(N, 3, 3) corners in the link's frame, in metres."""
-        corners = _decode(self.content(), self.path or Path(self.name)) * self.scale
-        if (size := np.ptp(corners, axis=(0, 1)).max()) > MAX_SIZE:
-            raise InputError(
-                f'{self.path}: {size:.0f} m across; if it is in millimetres, use scale="0.001 0.001 0.001"'
-            )
-        return se3.apply(self.T_link_mesh, corners)
+        """The (N, 3, 3) vertices of its triangles in the link's frame, in metres."""
+        triangles = _decode_mesh(self.read_bytes(), self.path or Path(self.name)) * self.scale
+        size = np.ptp(triangles, axis=(0, 1)).max()
+        if size > MAX_SIZE:
+            advice = 'if it is in millimetres, use scale="0.001 0.001 0.001"'
+            raise InputError(f"{self.path}: {size:.0f} m across; {advice}")
+        return se3.apply(self.T_link_mesh, triangles)
 
     @cached_property
-    def pieces(self) -> list[Shape]:
-        """Convex solids in the link's frame that together hold all of it."""
-        return [Shape.around(points) for points in convex_pieces(self.triangles)]
+    def convex_hulls(self) -> list[Shape]:
+        """Convex hulls in the link's frame that together contain all of it."""
+        return [Shape.around(vertices) for vertices in convex_pieces(self.triangles)]
 
 
-def _decode(content: bytes, path: Path) -> FloatArray:
+# All the <collision> elements of a link, in its frame.
+Geometry = Sequence[Shape | Mesh]
+
+
+def _decode_mesh(content: bytes, path: Path) -> FloatArray:
+    """The (N, 3, 3) triangles of a mesh file, whose format is told by the suffix of `path`."""
     import trimesh  # Late: it takes longer to import than a robot takes to load.
 
-    if (kind := path.suffix[1:].lower()) not in _FORMATS:
+    kind = path.suffix[1:].lower()
+    if kind not in _FORMATS:
         raise InputError(
             f"{path}: not a kind of mesh that can be read; use one of {', '.join(_FORMATS)}"
         )
-    if kind == "dae" and b"<!ENTITY" in content:
+    is_collada = kind == "dae"
+    if is_collada and b"<!ENTITY" in content:
         raise InputError(f"{path}: XML entities are not allowed")
-    options: dict[str, Any] = {"ignore_broken": True} if kind == "dae" else {"skip_materials": True}
+    options: dict[str, Any] = {"ignore_broken": True} if is_collada else {"skip_materials": True}
     try:
         scene = trimesh.load_scene(io.BytesIO(content), file_type=kind, process=False, **options)
-        placed = [
-            (T, scene.geometry[name])
-            for T, name in map(scene.graph.get, scene.graph.nodes_geometry)
-        ]
+        nodes = map(scene.graph.get, scene.graph.nodes_geometry)
+        placed = [(T_mesh_part, scene.geometry[name]) for T_mesh_part, name in nodes]
         parts = [(T, part) for T, part in placed if isinstance(part, trimesh.Trimesh)]
-        if (count := sum(len(part.faces) for _, part in parts)) > MAX_TRIANGLES:
+        count = sum(len(part.faces) for _, part in parts)
+        if count > MAX_TRIANGLES:
             raise ValueError(f"{count} triangles, and the limit is {MAX_TRIANGLES}")
-        # COLLADA names its unit. Its up axis is ignored, as in rviz2 and MoveIt.
-        units = [
-            trimesh.units.unit_conversion(p.units, "meters") if kind == "dae" and p.units else 1
-            for _, p in parts
-        ]
-        corners = [
-            unit * se3.apply(T, part.vertices)[part.faces]
-            for unit, (T, part) in zip(units, parts, strict=True)
-        ]
+        triangles = []
+        for T_mesh_part, part in parts:
+            # COLLADA names its unit. Its up axis is ignored, as in rviz2 and MoveIt.
+            metres_per_unit = 1.0
+            if is_collada and part.units:
+                metres_per_unit = trimesh.units.unit_conversion(part.units, "meters")
+            triangles.append(metres_per_unit * se3.apply(T_mesh_part, part.vertices)[part.faces])
     except Exception as error:  # Each of the readers fails in its own ways.
-        raise InputError(
-            f"{path}: not a readable {kind.upper()} mesh ({str(error)[:100]})"
-        ) from None
+        cause = str(error)[:100]
+        raise InputError(f"{path}: not a readable {kind.upper()} mesh ({cause})") from None
     if not count:
         raise InputError(f"{path}: no triangles; is the file cut short, or a Git LFS pointer?")
-    if not all(np.isfinite(part).all() for part in corners):
+    if not all(np.isfinite(part).all() for part in triangles):
         raise InputError(f"{path}: a vertex is not a finite number")
-    return np.concatenate(corners)
+    return np.concatenate(triangles)
 
 
-def solids(geometry: Sequence[Shape | Mesh]) -> list[Shape]:
-    """A link's geometry as convex solids, without the meshes that are missing."""
-    present = [part for part in geometry if isinstance(part, Shape) or part.path]
-    return [
-        shape for part in present for shape in (part.pieces if isinstance(part, Mesh) else [part])
-    ]
+def solids(geometry: Geometry) -> list[Shape]:
+    """A link's geometry as convex shapes. Meshes that are missing are left out."""
+    shapes = []
+    for part in geometry:
+        if isinstance(part, Shape):
+            shapes.append(part)
+        elif part.path:
+            shapes += part.convex_hulls
+    return shapes
 
 
-def surface(geometry: Sequence[Shape | Mesh]) -> FloatArray:
-    """A link's geometry as (N, 3, 3) triangles, without the meshes that are missing."""
+def surface_triangles(geometry: Geometry) -> FloatArray:
+    """A link's geometry as (N, 3, 3) triangles. Meshes that are missing are left out."""
     parts = [part.triangles for part in geometry if isinstance(part, Mesh) and part.path]
-    for shape in (part for part in geometry if isinstance(part, Shape)):
-        corners = shape.hull()
-        parts.append(corners[ConvexHull(corners, qhull_options="QJ").simplices])
+    for part in geometry:
+        if isinstance(part, Shape):
+            vertices = part.hull()
+            parts.append(vertices[ConvexHull(vertices, qhull_options="QJ").simplices])
     return np.concatenate([np.empty((0, 3, 3)), *parts])
 
 
-def fingerprint(geometry: Sequence[Shape | Mesh]) -> str:
-    """Changes with a link's geometry, but not with where its meshes are kept or how their lines end."""
+def geometry_fingerprint(geometry: Geometry) -> str:
+    """A hash of a link's geometry, regardless of where its meshes are and how their lines end."""
     digest = hashlib.sha256()
     for part in geometry:
         if isinstance(part, Mesh):
-            digest.update(part.content().replace(b"\r\n", b"\n") if part.path else b"missing")
-            size, T = part.scale, part.T_link_mesh
+            digest.update(part.read_bytes().replace(b"\r\n", b"\n") if part.path else b"missing")
+            digest.update(rounded_bytes(np.append(part.scale, part.T_link_mesh)))
         else:
             digest.update(part.kind.encode())
-            size, T = part.half, part.T_parent_shape
-        digest.update(rounded(np.append(size, T)))
-    return f"sha256:{digest.hexdigest()[:12]}"
+            digest.update(rounded_bytes(np.append(part.half, part.T_parent_shape)))
+    return format_fingerprint(digest.hexdigest())
 
 
-def rounded(values: FloatArray) -> bytes:
-    """To hash. The odd shift keeps round numbers away from where the last bit of a sine could tip the rounding."""
+def format_fingerprint(sha256_hex: str) -> str:
+    """A SHA-256 digest in the short form that robot files store."""
+    return f"sha256:{sha256_hex[:12]}"
+
+
+def rounded_bytes(values: FloatArray) -> bytes:
+    """Values rounded to seven decimals, as bytes that hash the same on every machine.
+
+    The odd shift keeps round numbers away from where the last bit of a sine could tip the rounding.
+    """
     return np.floor(values * 1e7 + 0.4321).astype("<i8").tobytes()

@@ -1,4 +1,4 @@
-"""The parts of a URDF or xacro file that navigation needs."""
+"""Read the parts of a URDF or xacro file that navigation needs: joints and collision geometry."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass
@@ -13,30 +13,36 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.urdf.joints import Coupling, Joint, read_joint, read_origin
+from steap_ros.robot.urdf.joints import Joint, Mimic, read_joint, read_origin
 from steap_ros.robot.urdf.meshes import Mesh
-from steap_ros.robot.urdf.misspellings import URDF, check_spelling
-from steap_ros.robot.urdf.packages import Packages
+from steap_ros.robot.urdf.misspellings import URDF_VOCABULARY, check_spelling
+from steap_ros.robot.urdf.packages import PackageResolver
 from steap_ros.robot.urdf.xacro_expansion import read_expanded
-from steap_ros.robot.urdf.xml_files import ElementError, attribute, child, numbers
+from steap_ros.robot.urdf.xml_files import (
+    ElementError,
+    read_numbers,
+    required_attribute,
+    required_child,
+)
 
 MAX_LINKS = 500
-_SMALLEST = 1e-4  # metres
+_MIN_SIZE = 1e-4  # metres
+
 _T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
 class Urdf:
-    """Each link's collision geometry in its own frame, the joints by name, and the expanded XML."""
+    """A parsed URDF."""
 
-    links: dict[str, list[Shape | Mesh]]
+    links: dict[str, list[Shape | Mesh]]  # each link's collision geometry, in its own frame
     joints: dict[str, Joint]
-    xml: str
-    packages: Packages
+    xml: str  # the text, with xacro expanded
+    packages: PackageResolver
 
     @cached_property
-    def above(self) -> dict[str, Joint]:
-        """The joint that carries each link but the root."""
+    def parent_joints(self) -> dict[str, Joint]:
+        """The joint that carries each link. A root has none."""
         return {joint.child: joint for joint in self.joints.values()}
 
     def under(self, link: str) -> list[Joint]:
@@ -44,124 +50,157 @@ class Urdf:
         return [joint for joint in self.joints.values() if joint.parent == link]
 
     def below(self, link: str) -> list[Joint]:
-        """All the joints that a link carries, depth first."""
-        found, pending = [], self.under(link)[::-1]
-        while pending:
-            found.append(pending.pop())
-            pending += self.under(found[-1].child)[::-1]
-        return found
-
-    def chain(self, link: str) -> list[Joint]:
-        """The joints from a link up to the root."""
-        joints: list[Joint] = []
-        while (
-            joint := self.above.get(joints[-1].parent if joints else link)
-        ) and joint not in joints:
+        """All the joints that a link carries, directly or not, depth first."""
+        joints = []
+        stack = self.under(link)[::-1]
+        while stack:
+            joint = stack.pop()
             joints.append(joint)
+            stack += self.under(joint.child)[::-1]
         return joints
 
-    def coupling(
+    def chain_to_root(self, link: str) -> list[Joint]:
+        """The joints from a link up to the root. In a loop, it stops before a joint repeats."""
+        joints: list[Joint] = []
+        joint = self.parent_joints.get(link)
+        while joint and joint not in joints:
+            joints.append(joint)
+            joint = self.parent_joints.get(joint.parent)
+        return joints
+
+    def resolve_mimic(
         self, name: str, planned: Collection[str], locked: Mapping[str, float]
-    ) -> Coupling:
-        """How a joint follows a planned one. If it follows none, the gain is 0 and the offset is where it is held."""
-        joint, gain, offset = self.joints[name], 1.0, 0.0
-        while joint.mimics and joint.name not in planned and joint.name not in locked:
-            gain, offset = gain * joint.mimics.gain, offset + gain * joint.mimics.offset
-            joint = self.joints[joint.mimics.leader]
+    ) -> Mimic:
+        """How a joint's position follows from that of a planned joint, through any mimic joints.
+
+        A planned joint follows itself. For a joint that follows none, the multiplier is zero and
+        the offset is the position at which it is held.
+        """
+        joint = self.joints[name]
+        multiplier = 1.0
+        offset = 0.0
+        while joint.mimic and joint.name not in planned and joint.name not in locked:
+            offset += multiplier * joint.mimic.offset
+            multiplier *= joint.mimic.multiplier
+            joint = self.joints[joint.mimic.joint]
         if joint.name in planned:
-            return Coupling(joint.name, gain, offset)
-        return Coupling(joint.name, 0.0, offset + gain * locked.get(joint.name, joint.rest))
+            return Mimic(joint.name, multiplier, offset)
+        held_at = locked.get(joint.name, joint.default_position)
+        return Mimic(joint.name, 0.0, offset + multiplier * held_at)
+
+    def missing_meshes(self) -> dict[str, str]:
+        """The name of each collision mesh that is not found, and a link that has it."""
+        return {
+            part.name: link
+            for link, geometry in self.links.items()
+            for part in geometry
+            if isinstance(part, Mesh) and part.path is None
+        }
 
 
 def read_urdf(
-    path: Path, package_path: Sequence[Path] = (), arguments: Mapping[str, str] | None = None
+    path: Path, package_path: Sequence[Path] = (), xacro_args: Mapping[str, str] | None = None
 ) -> Urdf:
-    """Read a URDF, expanding xacro with its `arguments` where the file uses it. Meshes are found, but not read."""
-    packages = Packages(path, package_path)
-    text, root = read_expanded(path, packages, arguments or {})
+    """Read a URDF, expanding xacro where the file uses it. Meshes are found, but not yet read."""
+    packages = PackageResolver(path, package_path)
+    text, root = read_expanded(path, packages, xacro_args or {})
     try:
-        check_spelling(root, URDF)
-        if root.tag != "robot" or not 0 < len(root.findall("link")) <= MAX_LINKS:
-            found = f"<{root.tag}> with {len(root.findall('link'))}"
+        check_spelling(root, URDF_VOCABULARY)
+        link_count = len(root.findall("link"))
+        if root.tag != "robot" or not 0 < link_count <= MAX_LINKS:
+            found = f"<{root.tag}> with {link_count}"
             raise ElementError(
                 root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}"
             )
-        links = _by_name(root, "link", lambda link: _geometry(link, packages))
-        urdf = Urdf(links, _by_name(root, "joint", read_joint), text, packages)
-        for element, joint in zip(root.findall("joint"), urdf.joints.values(), strict=True):
-            if fault := _fault(urdf, joint):
-                raise ElementError(element, f"joint {joint.name} {fault}")
+        links = _read_by_name(root, "link", lambda link: _read_link(link, packages))
+        joints = _read_by_name(root, "joint", read_joint)
+        urdf = Urdf(links, joints, text, packages)
+        for element, joint in zip(root.findall("joint"), joints.values(), strict=True):
+            if problem := _tree_problem(urdf, joint) or _mimic_problem(urdf, joint):
+                raise ElementError(element, f"joint {joint.name} {problem}")
     except ElementError as error:
-        raise InputError(f"{path}{error.place}: {error}") from None
+        raise InputError(f"{path}{error.location}: {error}") from None
     return urdf
 
 
-def _by_name(root: Element, tag: str, read: Callable[[Element], _T]) -> dict[str, _T]:
-    found: dict[str, _T] = {}
+def _read_by_name(root: Element, tag: str, read: Callable[[Element], _T]) -> dict[str, _T]:
+    """Read each child with a tag. An error in one gets its name in front."""
+    by_name: dict[str, _T] = {}
     for element in root.findall(tag):
-        if (name := attribute(element, "name")) in found:
+        name = required_attribute(element, "name")
+        if name in by_name:
             raise ElementError(element, f"the {tag} name '{name}' is repeated")
         try:
-            found[name] = read(element)
+            by_name[name] = read(element)
         except ElementError as error:
             raise ElementError(error.element, f"{tag} {name}: {error}") from None
-    return found
+    return by_name
 
 
-def _fault(urdf: Urdf, joint: Joint) -> str | None:
+def _tree_problem(urdf: Urdf, joint: Joint) -> str | None:
+    """Why a joint is not part of a tree of links, in words that follow its name."""
     for link in (joint.parent, joint.child):
         if link not in urdf.links:
             return f"names the link {link}, which is not defined"
-    if urdf.above[joint.child] is not joint:
-        return f"and joint {urdf.above[joint.child].name} both have the child {joint.child}"
-    if urdf.chain(joint.child)[-1].parent in urdf.above:
+    parent_joint = urdf.parent_joints[joint.child]
+    if parent_joint is not joint:
+        return f"and joint {parent_joint.name} both have the child {joint.child}"
+    topmost_link = urdf.chain_to_root(joint.child)[-1].parent
+    if topmost_link in urdf.parent_joints:
         return "is in or below a loop of links"
+    return None
+
+
+def _mimic_problem(urdf: Urdf, joint: Joint) -> str | None:
+    """Why a joint's chain of <mimic> elements has no end, in words that follow its name."""
     for _ in urdf.joints:
-        if joint.mimics is None:
+        if joint.mimic is None:
             return None
-        if joint.mimics.leader not in urdf.joints:
-            return f"mimics the joint {joint.mimics.leader}, which is not defined"
-        joint = urdf.joints[joint.mimics.leader]
+        if joint.mimic.joint not in urdf.joints:
+            return f"mimics the joint {joint.mimic.joint}, which is not defined"
+        joint = urdf.joints[joint.mimic.joint]
     return "mimics a joint that mimics itself in the end"
 
 
-def _geometry(link: Element, packages: Packages) -> list[Shape | Mesh]:
-    return [part for collision in link.findall("collision") for part in _parts(collision, packages)]
+def _read_link(link: Element, packages: PackageResolver) -> list[Shape | Mesh]:
+    collisions = link.findall("collision")
+    return [part for collision in collisions for part in _read_collision(collision, packages)]
 
 
-def _parts(collision: Element, packages: Packages) -> list[Shape | Mesh]:
-    solid, T_link_solid = child(collision, "geometry/*"), read_origin(collision)
+def _read_collision(collision: Element, packages: PackageResolver) -> list[Shape | Mesh]:
+    """The shape or mesh of a <collision>. A capsule becomes a cylinder and two spheres."""
+    element = required_child(collision, "geometry/*")
+    T_link_shape = read_origin(collision)
     if others := collision.findall("geometry[1]/*")[1:]:
         raise ElementError(
             others[0], "a <geometry> has one shape; give each a <collision> of its own"
         )
-    if solid.tag == "mesh":
-        name, scale = attribute(solid, "filename"), numbers(solid, "scale", 3, 1.0)
+    if element.tag == "mesh":
+        name = required_attribute(element, "filename")
+        scale = read_numbers(element, "scale", 3, default=1.0)
         if not scale.all():
-            raise ElementError(solid, "a <mesh> has a scale of zero")
-        return [Mesh(name, packages.find(name), scale, T_link_solid)]
-    if solid.tag == "box":
-        return [Shape("box", _sizes(solid, "size", 3) / 2, T_link_solid)]
-    if solid.tag not in ("sphere", "cylinder", "capsule"):
-        raise ElementError(
-            solid,
-            f"<{solid.tag}> is not supported; use boxes, cylinders, capsules, spheres and meshes",
-        )
-    radii = np.repeat(_sizes(solid, "radius", 1), 3)
-    if solid.tag == "sphere":
-        return [Shape("sphere", radii, T_link_solid)]
-    half = np.append(radii[:2], _sizes(solid, "length", 1) / 2)
-    ends = [
-        se3.from_rpy([0, 0, z], np.zeros(3)) for z in (-half[2], half[2]) if solid.tag == "capsule"
-    ]
-    return [
-        Shape("cylinder", half, T_link_solid),
-        *(Shape("sphere", radii, T_link_solid @ T) for T in ends),
-    ]
+            raise ElementError(element, "a <mesh> has a scale of zero")
+        return [Mesh(name, packages.find_file(name), scale, T_link_shape)]
+    if element.tag == "box":
+        return [Shape("box", _read_sizes(element, "size", 3) / 2, T_link_shape)]
+    if element.tag not in ("sphere", "cylinder", "capsule"):
+        advice = "use boxes, cylinders, capsules, spheres and meshes"
+        raise ElementError(element, f"<{element.tag}> is not supported; {advice}")
+    radii = np.repeat(_read_sizes(element, "radius", 1), 3)
+    if element.tag == "sphere":
+        return [Shape("sphere", radii, T_link_shape)]
+    half = np.append(radii[:2], _read_sizes(element, "length", 1) / 2)
+    parts: list[Shape | Mesh] = [Shape("cylinder", half, T_link_shape)]
+    if element.tag == "capsule":
+        for z in (-half[2], half[2]):
+            T_shape_end = se3.from_rpy([0, 0, z], np.zeros(3))
+            parts.append(Shape("sphere", radii, T_link_shape @ T_shape_end))
+    return parts
 
 
-def _sizes(solid: Element, name: str, count: int) -> FloatArray:
-    """Zero, which stands for a sheet or a dummy, becomes very small."""
-    if (sizes := numbers(solid, name, count)).min() < 0:
-        raise ElementError(solid, f"a <{solid.tag}> has a negative {name}")
-    return np.maximum(sizes, _SMALLEST)
+def _read_sizes(element: Element, name: str, count: int) -> FloatArray:
+    """(count,) lengths in metres. Zero, which stands for a sheet or a dummy, becomes very small."""
+    sizes = read_numbers(element, name, count)
+    if sizes.min() < 0:
+        raise ElementError(element, f"a <{element.tag}> has a negative {name}")
+    return np.maximum(sizes, _MIN_SIZE)

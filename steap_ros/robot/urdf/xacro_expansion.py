@@ -1,4 +1,4 @@
-"""Run xacro without a ROS installation, and within limits."""
+"""Run xacro without a ROS installation, and with a limit on how much it expands."""
 
 import itertools
 import threading
@@ -14,82 +14,89 @@ import xacro
 from xacro import substitution_args
 
 from steap_ros.errors import InputError
-from steap_ros.robot.urdf.packages import Packages
+from steap_ros.robot.urdf.packages import PackageResolver
 from steap_ros.robot.urdf.xml_files import parse_xml, read_xml_text
 
 MAX_EXPANSIONS = 10_000  # of macros and included files
-_ONE_AT_A_TIME = threading.Lock()  # xacro keeps its state in globals
+_XACRO_LOCK = threading.Lock()  # xacro keeps its state in globals
 
 
 def read_expanded(
-    path: Path, packages: Packages, arguments: Mapping[str, str]
+    path: Path, packages: PackageResolver, xacro_args: Mapping[str, str]
 ) -> tuple[str, Element]:
-    """An XML file's text and root, after xacro where the file uses it."""
+    """An XML file's text and root element, with xacro expanded if the file uses it."""
     text = read_xml_text(path)
     root = parse_xml(text, path)
     has_macros = any(element.tag.startswith("xacro:") for element in root.iter())
-    if has_macros or ("xmlns:xacro" in root.attrib and "$" in text):
-        text = _expand(path, packages, arguments)
-        root = parse_xml(text, f"{path}, expanded", numbered=False)
+    has_substitutions = "xmlns:xacro" in root.attrib and "$" in text
+    if has_macros or has_substitutions:
+        text = _run_xacro(path, packages, xacro_args)
+        root = parse_xml(text, f"{path}, expanded", with_line_numbers=False)
     return text.lstrip(), root
 
 
-def _expand(path: Path, packages: Packages, arguments: Mapping[str, str]) -> str:
-    calls, call_macro = itertools.count(), xacro.handle_macro_call
+def _run_xacro(path: Path, packages: PackageResolver, xacro_args: Mapping[str, str]) -> str:
+    """The expanded text of a file.
 
-    def count() -> None:
-        if next(calls) > MAX_EXPANSIONS:
+    xacro has no hooks for finding packages, decoding files or counting macro calls, so its own
+    functions are replaced while it runs.
+    """
+    expansions = itertools.count()
+    original_handle_macro_call = xacro.handle_macro_call
+
+    def count_expansion() -> None:
+        if next(expansions) > MAX_EXPANSIONS:
             raise InputError(f"more than the limit of {MAX_EXPANSIONS} macro calls and includes")
 
-    def find(package: str) -> str:
-        """What is not found may not be needed: a plugin's settings, say. A mesh is named as missing later."""
-        return str(next(packages.folders(package), f"package://{package}"))
+    def find_package(package: str) -> str:
+        # A missing package is no error yet, as it may hold only a plugin's settings. An included
+        # file or a mesh in it is reported later.
+        return str(next(packages.package_folders(package), f"package://{package}"))
 
     def parse(_: None, filename: str) -> minidom.Document:
-        count()
+        count_expansion()
         if "package://" in filename:
             package = filename.partition("package://")[2].split("/")[0]
             raise InputError(
                 f"the package '{package}' is not found; give its folder with --package-path"
             )
         text = read_xml_text(Path(filename))
-        parse_xml(text, filename)
+        parse_xml(text, filename)  # For its limits and its messages.
         return minidom.parseString(text)
 
-    def counted(node: Any, *scope: Any) -> Any:
+    def handle_macro_call(node: Any, *scope: Any) -> Any:
         if node.tagName.startswith("xacro:"):
-            count()
-        return call_macro(node, *scope)
+            count_expansion()
+        return original_handle_macro_call(node, *scope)
 
     with (
-        _ONE_AT_A_TIME,
-        _replaced(vars(xacro), parse=parse, handle_macro_call=counted),
-        _replaced(vars(substitution_args), _eval_find=find),
-        _replaced(substitution_args._eval_dict, find=find),
+        _XACRO_LOCK,
+        _patched(vars(xacro), parse=parse, handle_macro_call=handle_macro_call),
+        _patched(vars(substitution_args), _eval_find=find_package),
+        _patched(substitution_args._eval_dict, find=find_package),
     ):
         try:
             xacro.init_stacks(str(path.absolute()))
             document = parse(None, str(path))
-            xacro.process_doc(document, mappings=dict(arguments))
+            xacro.process_doc(document, mappings=dict(xacro_args))
             return document.documentElement.toxml() if document.documentElement else ""
         except RecursionError:
-            raise InputError(
-                f"{path}: its macros or includes call each other without end"
-            ) from None
+            cause = "its macros or includes call each other without end"
+            raise InputError(f"{path}: {cause}") from None
         except (xacro.XacroException, ExpatError, ValueError, OSError) as error:
-            inner = f", in {xacro.filestack[-1]}" if len(xacro.filestack) > 1 else ""
-            hint = (
-                "; give it with --arg NAME=VALUE" if "Undefined substitution" in str(error) else ""
-            )
-            raise InputError(f"{path}{inner}: {' '.join(str(error).split())}{hint}") from None
+            included = f", in {xacro.filestack[-1]}" if len(xacro.filestack) > 1 else ""
+            cause = " ".join(str(error).split())
+            if "Undefined substitution" in str(error):
+                cause += "; give it with --arg NAME=VALUE"
+            raise InputError(f"{path}{included}: {cause}") from None
 
 
 @contextmanager
-def _replaced(names: dict[str, Any], **replacements: Any) -> Iterator[None]:
-    """xacro has no hooks for finding packages or decoding files."""
-    before = {name: names[name] for name in replacements}
-    names.update(replacements)
+def _patched(namespace: dict[str, Any], **replacements: Any) -> Iterator[None]:
+    """Replace entries of a namespace until the block ends."""
+    originals = {name: namespace[name] for name in replacements}
+    namespace.update(replacements)
     try:
         yield
     finally:
-        names.update(before)
+        namespace.update(originals)

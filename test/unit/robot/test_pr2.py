@@ -12,24 +12,16 @@ from steap_ros.collision.clearance import Clearance
 from steap_ros.geometry import se2
 
 ARM = [
-    "shoulder_pan",
-    "shoulder_lift",
-    "upper_arm_roll",
-    "elbow_flex",
-    "forearm_roll",
-    "wrist_flex",
-    "wrist_roll",
+    *("shoulder_pan", "shoulder_lift", "upper_arm_roll"),
+    *("elbow_flex", "forearm_roll", "wrist_flex", "wrist_roll"),
 ]
+ARM_LINKS = [*ARM, "upper_arm", "forearm", "gripper_palm"]
 JOINTS = ["torso_lift_joint", *(f"{side}_{part}_joint" for side in "lr" for part in ARM)]
 LINKS = [
     "base_link",
     "torso_lift_link",
     "head_pan_link",
-    *(
-        f"{side}_{part}_link"
-        for side in "lr"
-        for part in [*ARM, "upper_arm", "forearm", "gripper_palm"]
-    ),
+    *(f"{side}_{part}_link" for side in "lr" for part in ARM_LINKS),
     "l_gripper_tool_frame",
     "r_gripper_tool_frame",
 ]
@@ -56,17 +48,16 @@ def test_limits_agree_with_the_public_description(reference):
     assert pr2.joint_names == JOINTS
     for i, name in enumerate(JOINTS, start=3):
         joint = reference.joint_map[name]
-        endless = joint.type == "continuous"
-        span = [-np.inf, np.inf] if endless else [joint.limit.lower, joint.limit.upper]
-        assert pr2.angular[i] == endless, name
-        assert_allclose(
-            [pr2.lower[i], pr2.upper[i], pr2.speed[i]], [*span, joint.limit.velocity], err_msg=name
-        )
+        is_continuous = joint.type == "continuous"
+        limits = [-np.inf, np.inf] if is_continuous else [joint.limit.lower, joint.limit.upper]
+        assert pr2.angular[i] == is_continuous, name
+        assert_allclose([pr2.lower[i], pr2.upper[i]], limits, err_msg=name)
+        assert_allclose(pr2.speed[i], joint.limit.velocity, err_msg=name)
 
 
 def test_home_is_compact_and_clear_of_itself():
     pr2 = robot("pr2")
-    balls = pr2.balls(pr2.home)
-    assert len(balls) <= 150
-    assert (np.abs(balls[:, :2]) + balls[:, 3:]).max() < 0.5
+    spheres = pr2.balls(pr2.home)
+    assert len(spheres) <= 150
+    assert (np.abs(spheres[:, :2]) + spheres[:, 3:]).max() < 0.5
     assert Clearance(pr2, world(room=[-2, -2, 2, 2]).to_map(2.0)).least(pr2.home)[0] > 0.02
