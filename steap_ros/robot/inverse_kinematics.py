@@ -45,7 +45,7 @@ def _points_and_jacobians(
             for k in range(3):
                 points[i, j, k] = point[k]
                 if dof:
-                    unit_k = float(k == 0), float(k == 1), float(k == 2)
+                    unit_k = 1.0 * (k == 0), 1.0 * (k == 1), 1.0 * (k == 2)
                     add_point_gradient(tree, T_map_body, body, point, unit_k, jacobians[i, j, k])
     return points, jacobians
 

@@ -133,5 +133,5 @@ class LinkGeometry:
             return True
         T_base_a = self.robot.T_map_link(a, configuration)
         T_base_b = self.robot.T_map_link(b, configuration)
-        T_a_b = np.linalg.solve(T_base_a, T_base_b)
+        T_a_b = np.linalg.solve(T_base_a, T_base_b).astype(np.float64)
         return surfaces_intersect(self._triangles[a], se3.apply(T_a_b, self._triangles[b]))

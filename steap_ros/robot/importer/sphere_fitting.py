@@ -176,7 +176,7 @@ def _shrink(spheres: FloatArray, cells: Cells, depth: PenetrationDepth) -> Float
         cell_owners = (_radii_to_contain(centres, cells).T - depth(centres)).argmin(axis=1)
         vertex_owners = np.repeat(cell_owners, vertex_counts)
         used = np.unique(vertex_owners)
-        for i in used:
+        for i in used.tolist():
             points = cells.points[np.unique(cells.point_indices[vertex_owners == i])]
             centres[i] = _better_centre(centres[i], radii[i], points, depth, rng)
             radii[i] = np.linalg.norm(points - centres[i], axis=1).max()

@@ -91,7 +91,8 @@ def measure_overshoot(geometry: Geometry, spheres: FloatArray) -> float:
     distances = np.full(len(points), np.inf)
     for part in geometry:
         if isinstance(part, Shape) and part.kind != "hull":
-            points_shape = se3.apply(np.linalg.inv(part.T_parent_shape), points).tolist()
+            T_shape_link = np.linalg.inv(part.T_parent_shape).astype(np.float64)
+            points_shape = se3.apply(T_shape_link, points).tolist()
             to_part = [shape_distance(part.code, part.half, *point) for point in points_shape]
             distances = np.minimum(distances, to_part)
         elif len(triangles := surface_triangles([part])):
