@@ -1,4 +1,7 @@
-"""A GPU through CuPy, which only holds memory and runs our own kernels. Nothing else imports CuPy."""
+"""Access to an NVIDIA GPU through CuPy, which only holds memory and launches our own kernels.
+
+No other module imports CuPy.
+"""
 
 import ctypes
 import importlib
@@ -9,51 +12,53 @@ from types import ModuleType
 from typing import Any, Literal, TypeVar
 
 import numpy as np
-from numpy.typing import ArrayLike, DTypeLike
+from numpy.typing import ArrayLike, DTypeLike, NDArray
 
-from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.resources import install_command
 
 Choice = Literal["auto", "cpu", "cuda"]
-Held = Any  # an array where a backend keeps it: NumPy's or CuPy's
+Held = Any  # an array in a backend's own memory: NumPy's on the CPU, CuPy's on a GPU
+_Backend = TypeVar("_Backend")
 
-OPTIONS = ("--std=c++17", "--fmad=false")  # Without fused multiply-adds, rounding is the CPU's.
-_BLOCK = 128  # threads
+# Without fused multiply-adds, the GPU rounds as the CPU does.
+NVRTC_OPTIONS = ("--std=c++17", "--fmad=false")
+_THREADS_PER_BLOCK = 128
+_MAX_ERROR_LENGTH = 400  # characters of a message from CuPy that are shown
 _PRELUDE = """
 // Every kernel takes the number of its threads first, and gives each thread one item.
 #define KERNEL extern "C" __global__ void
 #define ITEM(n) const int n = blockIdx.x * blockDim.x + threadIdx.x; if (n >= threads) return
 """
-_T = TypeVar("_T")
 
 
 def program(texts: Sequence[str], **constants: float) -> str:
-    """CUDA C from its parts, with constants that it shares with Python."""
-    lines = [
+    """Join pieces of CUDA C, after a definition of each constant that they share with Python."""
+    definitions = [
         f"[[maybe_unused]] constexpr auto {name} = {value!r};" for name, value in constants.items()
     ]
-    return "\n".join([_PRELUDE, *lines, *texts])
+    return "\n".join([_PRELUDE, *definitions, *texts])
 
 
-def struct(dtype: DTypeLike, *members: ArrayLike) -> FloatArray:
-    """Numbers of one type as a C struct, which a kernel takes by value."""
+def struct(dtype: DTypeLike, *members: ArrayLike) -> NDArray[np.void]:
+    """Pack numbers of one type into a C struct, which a kernel takes by value."""
     numbers = np.concatenate(members, axis=None).astype(dtype)
     return numbers.view([("numbers", dtype, numbers.shape)])
 
 
 class Device:
-    """The current GPU, with a program compiled for it."""
+    """The current GPU, with one CUDA program compiled for it."""
 
     def __init__(self, cupy: ModuleType, source: str) -> None:
-        self._cupy, self._kernels = cupy, dict[str, Any]()
-        self.name: str = cupy.cuda.runtime.getDeviceProperties(cupy.cuda.runtime.getDevice())[
-            "name"
-        ].decode()
-        self._module = cupy.RawModule(code=source, options=OPTIONS)
+        self._cupy = cupy
+        self._kernels: dict[str, Any] = {}
+        runtime = cupy.cuda.runtime
+        self.name: str = runtime.getDeviceProperties(runtime.getDevice())["name"].decode()
+        self._module = cupy.RawModule(code=source, options=NVRTC_OPTIONS)
         self._module.compile()
 
     def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> Held:
+        """Allocate an uninitialized array on the device, or raise `InputError` if it is full."""
         try:
             return self._cupy.empty(shape, dtype)
         except MemoryError:
@@ -62,41 +67,51 @@ class Device:
                 f"{self.name} has no room for another {size / 1e6:,.0f} MB; use the cpu backend"
             ) from None
 
-    def put(self, values: FloatArray) -> Held:
-        """A copy on the device, in C order. Its `get` copies it back."""
-        held = self.empty(values.shape, values.dtype)
-        held.set(values)
-        return held
+    def put(self, values: NDArray[np.generic]) -> Held:
+        """Copy an array to the device, in C order. The result's `get` method copies it back."""
+        on_device = self.empty(values.shape, values.dtype)
+        on_device.set(values)
+        return on_device
 
     def run(self, name: str, threads: int, *arguments: Any) -> None:
-        """Queue a kernel. Python's int and float go as C's int and double; all else must have the kernel's type."""
+        """Queue a kernel on the given number of threads.
+
+        Python's int and float are passed as C's int and double. Every other argument must already
+        have the type of the kernel's parameter.
+        """
         if name not in self._kernels:
             self._kernels[name] = self._module.get_function(name)
-        typed = [
-            np.int32(a) if type(a) is int else np.float64(a) if type(a) is float else a
-            for a in arguments
-        ]
         if threads:
-            self._kernels[name]((-(-threads // _BLOCK),), (_BLOCK,), (np.int32(threads), *typed))
+            blocks = math.ceil(threads / _THREADS_PER_BLOCK)
+            c_arguments = (np.int32(threads), *map(_with_c_type, arguments))
+            self._kernels[name]((blocks,), (_THREADS_PER_BLOCK,), c_arguments)
 
     def wait(self) -> None:
-        """Until all that is queued has run."""
+        """Block until all queued kernels have run."""
         self._cupy.cuda.runtime.deviceSynchronize()
 
 
+def _with_c_type(argument: object) -> object:
+    if type(argument) is int:
+        return np.int32(argument)
+    if type(argument) is float:
+        return np.float64(argument)
+    return argument
+
+
 def load_nvrtc() -> None:
-    """CuPy 13, the last for NumPy 1, does not find the compiler's wheel by itself."""
+    """Load NVIDIA's compiler, whose wheel CuPy 13, the last for NumPy 1, does not find itself."""
     if importlib.util.find_spec("cuda") and importlib.util.find_spec("cuda.pathfinder"):
         importlib.import_module("cuda.pathfinder").load_nvidia_dynamic_lib("nvrtc")
 
 
 def load_cupy() -> ModuleType:
-    """CuPy, if it has a GPU. Otherwise an `InputError` names what is missing."""
+    """Import CuPy if it has a GPU to use. Otherwise an `InputError` names what is missing."""
     missing = []
     if importlib.util.find_spec("cupy") is None:
         missing.append(f"CuPy is not installed ({install_command('cuda')})")
     try:
-        ctypes.CDLL("libcuda.so.1")  # Asking this first spares most machines the import.
+        ctypes.CDLL("libcuda.so.1")  # Checking this first spares most machines the import.
     except OSError:
         missing.append("there is no NVIDIA GPU with a driver (libcuda.so.1 was not found)")
     if missing:
@@ -111,22 +126,28 @@ def load_cupy() -> ModuleType:
 
 
 def choose(
-    choice: Choice, cpu: _T, cuda: Callable[[ModuleType], _T], agrees: Callable[[_T], bool]
-) -> tuple[_T, str]:
-    """The backend to use, and a line that says which. `cuda` makes one from CuPy, and `agrees` tries it out."""
+    choice: Choice,
+    cpu_backend: _Backend,
+    make_cuda_backend: Callable[[ModuleType], _Backend],
+    matches_cpu: Callable[[_Backend], bool],
+) -> tuple[_Backend, str]:
+    """Return the backend to use, and a line for the log that says which it is.
+
+    `make_cuda_backend` is given the CuPy module, and `matches_cpu` tests its result on a trial
+    scene. If either fails, "auto" falls back on the CPU, and "cuda" raises `InputError`.
+    """
     if choice == "cpu":
-        return cpu, "backend: cpu"
+        return cpu_backend, "backend: cpu"
     try:
-        backend = cuda(load_cupy())
-        if agrees(backend):
-            return backend, "backend: cuda"
+        cuda_backend = make_cuda_backend(load_cupy())
+        if matches_cpu(cuda_backend):
+            return cuda_backend, "backend: cuda"
         cause = "its result on a trial scene differs from the CPU's"
     except InputError as error:
         cause = str(error)
-    except (
-        Exception
-    ) as error:  # The driver, the compiler and the loader have no narrower base in common.
-        cause = f"CuPy failed with {type(error).__name__}: {' '.join(str(error).split())[:400]}"
+    except Exception as error:  # The driver, compiler and loader share no narrower base class.
+        one_line = " ".join(str(error).split())
+        cause = f"CuPy failed with {type(error).__name__}: {one_line[:_MAX_ERROR_LENGTH]}"
     if choice == "cuda":
         raise InputError(f"the cuda backend cannot be used: {cause}")
-    return cpu, f"backend: cpu, since {cause}"
+    return cpu_backend, f"backend: cpu, since {cause}"

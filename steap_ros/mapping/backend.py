@@ -1,90 +1,117 @@
-"""The heavy steps of building a map, on the CPU. The class in cuda/ does the same steps on a GPU."""
+"""The heavy steps of building a map, on the CPU. `cuda/backend.py` does the same on a GPU."""
 
 import math
+from typing import NamedTuple, TypeVar
 
 import numpy as np
+from numpy.typing import NDArray
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import Float32Array, Int8Array, Int32Array
 from steap_ros.gpu import Held
 from steap_ros.mapping.fields import distance_transform, local_update, surfaces
-from steap_ros.mapping.fusion.evidence import NEVER_SEEN, settle
-from steap_ros.mapping.fusion.fuse_depth import View, mark_returns, sweep_view
-from steap_ros.mapping.fusion.fuse_rays import walk
+from steap_ros.mapping.fusion.evidence import LOG_ODDS_UNKNOWN, apply_marks
+from steap_ros.mapping.fusion.fuse_depth import Camera, mark_hits
+from steap_ros.mapping.fusion.fuse_rays import GridRays, cast_rays
+from steap_ros.mapping.fusion.sweep_frustum import sweep_frustum
 from steap_ros.mapping.grid import Region
 
-Evidence = tuple[Held, Held, Held]  # log-odds, offsets, and the backend's `scratch`
+# Log-odds are int8, offsets int32, distances float32 and masks bool. A backend keeps the type.
+CellType = TypeVar("CellType", bound=np.generic)
+
+
+class Evidence(NamedTuple):
+    """The arrays that fusing a reading changes, in a backend's memory. See `fusion/evidence.py`."""
+
+    log_odds: Held  # (nx, ny, nz) int8
+    offsets: Held  # (nx, ny, nz, 2) int32
+    scratch: Held  # from `Backend.allocate_scratch`
 
 
 class Backend:
-    """Works on grids that it holds. Here holding an array copies nothing."""
+    """Fuses readings and computes distance fields, on arrays in its own memory.
 
-    def hold(self, values: FloatArray) -> Held:
-        """Take over a grid."""
+    This class is the CPU backend, whose memory is NumPy's, so it never copies an array.
+    """
+
+    def hold(self, values: NDArray[np.generic]) -> Held:
+        """Move an array into the backend's memory. The caller must use only the result."""
         return values
 
-    def read(self, held: Held, region: Region | None = None) -> FloatArray:
-        """A grid or a part of it. Whether that is a copy depends on the backend, so only `write` changes it."""
-        return held[region.slices] if region else held
+    def read(self, array: Held, region: Region | None = None) -> NDArray[CellType]:
+        """Return a backend's array, or a region of it, as a NumPy array.
 
-    def write(self, held: Held, region: Region, values: FloatArray) -> None:
-        held[region.slices] = values
+        That is a copy on some backends and a view on others, so make changes through `write`.
+        """
+        return array[region.slices] if region else array
 
-    def refresh(self, copy: FloatArray, held: Held, region: Region) -> None:
-        """Bring what `read` gave for a whole grid up to date in a region."""
+    def write(self, array: Held, region: Region, values: NDArray[np.generic]) -> None:
+        """Set a region of a backend's array."""
+        array[region.slices] = values
 
-    def scratch(self, shape: tuple[int, ...]) -> Held:
-        """What fusing into a grid needs besides the evidence."""
-        return np.zeros(shape, dtype=np.uint8), np.empty(math.prod(shape), dtype=np.uint32)
+    def sync_host_copy(self, host_copy: Float32Array, array: Held, region: Region) -> None:
+        """Update a region of what `read` returned for a whole field. On the CPU they are one."""
+
+    def allocate_scratch(self, shape: tuple[int, ...]) -> Held:
+        """Allocate the working memory for fusing readings into a grid of this shape."""
+        marks = np.zeros(shape, dtype=np.uint8)
+        marked_cells = np.empty(math.prod(shape), dtype=np.uint32)
+        return marks, marked_cells
 
     def fuse_depth(
-        self, evidence: Evidence, region: Region, view: View, depth: FloatArray, secants: FloatArray
-    ) -> None:
-        """Add an image that reaches no cell outside the region."""
-        log_odds, offsets, marks, marked = _flat(evidence)
-        seen = np.empty_like(depth)
-        count = mark_returns(view, depth, secants, seen, marks, marked)
-        sweep_view(view, seen, log_odds, offsets, marks, *region)
-        settle(log_odds, offsets, marks.reshape(-1), marked[:count])
-
-    def fuse_rays(
         self,
         evidence: Evidence,
         region: Region,
-        points: FloatArray,
-        hit: FloatArray,
-        weights: FloatArray,
-        sure: FloatArray,
+        camera: Camera,
+        depth: Float32Array,
+        secants: Float32Array,
     ) -> None:
-        """Add rays from the first of `points` to each of the others, as `walk` takes them."""
-        log_odds, offsets, marks, marked = _flat(evidence)
-        count = walk(log_odds, offsets, marks, marked, points[0], points[1:], hit, weights, sure)
-        settle(log_odds, offsets, marks.reshape(-1), marked[:count])
+        """Fuse a depth image that reaches no cell outside the region. See `mark_hits`."""
+        log_odds, offsets = _flattened(evidence)
+        marks, marked_cells = evidence.scratch
+        seen_depth = np.empty_like(depth)
+        count = mark_hits(camera, depth, secants, seen_depth, marks, marked_cells)
+        sweep_frustum(camera, seen_depth, log_odds, offsets, marks, region.low, region.high)
+        apply_marks(log_odds, offsets, marks.reshape(-1), marked_cells[:count])
+
+    def fuse_rays(self, evidence: Evidence, region: Region, rays: GridRays) -> None:
+        """Fuse a scan or a cloud that reaches no cell outside the region."""
+        log_odds, offsets = _flattened(evidence)
+        marks, marked_cells = evidence.scratch
+        count = cast_rays(log_odds, offsets, marks, marked_cells, rays)
+        apply_marks(log_odds, offsets, marks.reshape(-1), marked_cells[:count])
 
     def blocked_cells(self, log_odds: Held, region: Region) -> Held:
-        """A bool array of the region's shape: the cells that are occupied or were never seen."""
-        return log_odds[region.slices].view(np.uint8) <= NEVER_SEEN % 256
+        """A bool array of the region's shape: the cells that are occupied or unknown."""
+        # Read as unsigned, the occupied values are 0 to 127 and the unknown one is 128.
+        return log_odds[region.slices].view(np.uint8) <= LOG_ODDS_UNKNOWN % 256
 
     def solid_cells(self, log_odds: Held, offsets: Held, region: Region) -> Held:
-        return surfaces.solid_cells(log_odds, offsets, *region)
+        """A bool array of the region's shape: the cells that are inside measured surfaces."""
+        return surfaces.solid_cells(log_odds, offsets, region.low, region.high)
 
-    def sharpen(self, values: Held, offsets: Held, resolution: float, region: Region) -> None:
-        surfaces.sharpen(values, offsets, resolution, *region)
+    def refine_surface(
+        self, values: Held, offsets: Held, resolution: float, region: Region
+    ) -> None:
+        """Move the zero crossing of a field to the measured surface, within a region."""
+        surfaces.refine_surface(values, offsets, resolution, region.low, region.high)
 
     def signed_distance(self, solid: Held, resolution: float, limit: float) -> Held:
+        """The float32 signed distance field of a bool array, truncated at `limit` metres."""
         return distance_transform.signed_distance(solid, resolution, limit)
 
     def update_field(
         self, values: Held, region: Region, solid: Held, resolution: float, limit: float
     ) -> Region | None:
+        """Update a truncated field for new solid cells in a region. Returns what it rewrote."""
         return local_update.update_field(values, region, solid, resolution, limit)
 
     def wait(self) -> None:
-        """Until the steps so far are done. Only a timer needs this."""
+        """Block until the steps so far are done. Only a benchmark's timer needs this."""
 
 
-def _flat(evidence: Evidence) -> tuple[FloatArray, FloatArray, FloatArray, FloatArray]:
-    log_odds, offsets, (marks, marked) = evidence
-    return log_odds.reshape(-1), offsets.reshape(-1, 2), marks, marked
+def _flattened(evidence: Evidence) -> tuple[Int8Array, Int32Array]:
+    """Views of the log-odds and the offsets with one index for each cell."""
+    return evidence.log_odds.reshape(-1), evidence.offsets.reshape(-1, 2)
 
 
 CPU = Backend()

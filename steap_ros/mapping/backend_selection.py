@@ -1,4 +1,4 @@
-"""Choosing where a map is built."""
+"""Choosing between the CPU and a GPU for building a map."""
 
 import numpy as np
 
@@ -7,12 +7,16 @@ from steap_ros.mapping.backend import CPU, Backend
 from steap_ros.mapping.cuda.backend import CudaBackend
 from steap_ros.mapping.warm_up import warm_up
 
+_TOLERANCE = 1e-4  # metres between the two backends' fields
+
 
 def choose_backend(choice: Choice) -> tuple[Backend, str]:
-    """The backend, and a line that says which it is. A GPU must first map a trial scene as the CPU does."""
-    return choose(
-        choice,
-        CPU,
-        CudaBackend,
-        lambda backend: np.allclose(warm_up(backend), warm_up(CPU), atol=1e-4),
-    )
+    """Return the backend to use, and a line for the log that says which it is.
+
+    A GPU is used only if it maps a trial scene as the CPU does.
+    """
+    return choose(choice, CPU, CudaBackend, _matches_cpu)
+
+
+def _matches_cpu(backend: Backend) -> bool:
+    return np.allclose(warm_up(backend), warm_up(CPU), atol=_TOLERANCE)

@@ -1,4 +1,4 @@
-"""The grid for something that is to be mapped."""
+"""Choosing the resolution and the grid for a space that is to be mapped."""
 
 import math
 
@@ -6,32 +6,42 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.mapping.grid import MAX_CELLS, Grid
+from steap_ros.mapping.grid import MAX_CELLS, ROUNDING_TOLERANCE, Grid
 
-_FINE, _COARSE = 0.03, 0.05  # metres
+_FINE_RESOLUTION = 0.03  # metres
+_COARSE_RESOLUTION = 0.05  # metres
 _MAX_FINE_CELLS = 12_000_000
+_MAX_COORDINATE = 1e9  # metres
 
 
 def usual_resolution(size: FloatArray) -> float:
-    """For a box of (3,) metres: fine if it is a room, coarse if it is larger or has no height."""
-    return (
-        _FINE
-        if size[2] > 0 and np.prod(np.minimum(size, 1e9)) / _FINE**3 <= _MAX_FINE_CELLS
-        else _COARSE
-    )
+    """The resolution for a box of (3,) metres: fine for a room, coarse if it is larger or flat."""
+    if size[2] > 0:
+        volume = np.prod(np.minimum(size, _MAX_COORDINATE))
+        if volume / _FINE_RESOLUTION**3 <= _MAX_FINE_CELLS:
+            return _FINE_RESOLUTION
+    return _COARSE_RESOLUTION
 
 
 def grid_over(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
-    """Planar if the corners are at one height. In x and y the cells' faces are at multiples of `resolution`."""
-    if not np.abs([low, high]).max() < 1e9:
+    """A grid over a box, whose cells' faces in x and y are at multiples of `resolution`.
+
+    It is planar if the (3,) corners are at one height. If it would have too many cells, the
+    `InputError` suggests a resolution that fits.
+    """
+    if not np.abs([low, high]).max() < _MAX_COORDINATE:
         raise InputError("it reaches more than a million kilometres from the origin")
-    start = [*(np.floor(low[:2] / resolution + 1e-6) * resolution), low[2]]
+    x, y = np.floor(low[:2] / resolution + ROUNDING_TOLERANCE) * resolution
     try:
-        return Grid.around(start, high.tolist(), resolution)
+        return Grid.around([x, y, low[2]], high.tolist(), resolution)
     except InputError as error:
-        size = (high - low)[high > low]
-        enough = math.ceil(105 * (np.prod(size) / MAX_CELLS) ** (1 / len(size))) / 100
-        advice = (
-            f"--resolution {enough:g} would fit" if enough <= 1 else "Are its lengths in metres?"
-        )
-        raise InputError(f"{error}. {advice}") from None
+        raise InputError(f"{error}. {_resolution_advice(low, high)}") from None
+
+
+def _resolution_advice(low: FloatArray, high: FloatArray) -> str:
+    size = (high - low)[high > low]
+    finest = (np.prod(size) / MAX_CELLS) ** (1 / len(size))
+    suggested = math.ceil(105 * finest) / 100  # 5 % coarser, in whole centimetres
+    if suggested <= 1:
+        return f"--resolution {suggested:g} would fit"
+    return "Are its lengths in metres?"

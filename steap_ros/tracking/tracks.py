@@ -1,77 +1,134 @@
-"""Follow the unmapped things in one sensor's readings, to tell which of them move."""
+"""Tracking the unmapped obstacles in one sensor's readings, to tell which of them move."""
 
 import itertools
 import math
 from collections import deque
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
-from steap_ros.sensors.free_space import View
-from steap_ros.tracking.clustering import clusters
+from steap_ros.arrays import FloatArray, IntArray
+from steap_ros.sensors.free_space import FreeSpace
+from steap_ros.tracking.clustering import cluster_points
 
-_TILE = 0.25  # Points in neighbouring tiles of this size are one thing, such as two legs.
-_GATE = 0.5  # metres from where a thing was expected
-_SPAN, _MIN_SPAN = 0.65, 0.15  # seconds over which a velocity is measured
-_STARTS, _STOPS = 0.3, 0.15  # m/s
-_PADDING = 0.1  # for the side that is not seen, in metres
+NO_TRACK = -1  # in place of a track's id
+
+_CLUSTER_TILE_SIZE = 0.25  # metres; points in adjacent tiles are one obstacle, such as two legs
+_ASSOCIATION_GATE = 0.5  # metres from a track's predicted position
 _MAX_TRACKS = 100
-_serials = itertools.count()
+_HISTORY_DURATION = 0.65  # seconds over which a velocity is measured, and an unseen track is kept
+_MIN_VELOCITY_INTERVAL = 0.15  # seconds
+_RADIUS_PADDING = 0.1  # metres, for the side of an obstacle that is not seen
+
+# An obstacle moves if it is this fast, and this fraction of its points is in space that was empty.
+# Lower thresholds for one that already moves keep it from flickering.
+_MIN_SPEED_TO_START = 0.3  # m/s
+_MIN_SPEED_TO_CONTINUE = 0.15  # m/s
+_MIN_FRACTION_TO_START = 0.3
+_MIN_FRACTION_TO_CONTINUE = 0.15
+_FREE_SPACE_MARGIN = 0.05  # metres
+
+_track_ids = itertools.count()
+
+
+class Detection(NamedTuple):
+    """Where one reading showed an obstacle."""
+
+    stamp: float
+    centroid: FloatArray  # (2,) of its points, in the map frame
+
+
+class _Reading(NamedTuple):
+    stamp: float
+    free_space: FreeSpace
 
 
 @dataclass(eq=False)
 class Track:
-    """One thing. `places` holds the recent stamps, and the (2,) middle of its points at each."""
+    """One obstacle, as a disc in the map frame. Its `id` is unique among all sensors."""
 
-    serial: int = field(default_factory=lambda: next(_serials))
-    places: deque[tuple[float, FloatArray]] = field(default_factory=deque)
-    velocity: FloatArray = field(default_factory=lambda: np.zeros(2))
-    radius: float = 0.0
-    moves: bool = False
+    id: int = field(default_factory=lambda: next(_track_ids))
+    detections: deque[Detection] = field(default_factory=deque)  # the recent ones, oldest first
+    velocity: FloatArray = field(default_factory=lambda: np.zeros(2))  # (2,) m/s
+    radius: float = 0.0  # metres
+    is_moving: bool = False
 
-    def expected(self, stamp: float) -> FloatArray:
-        return self.places[-1][1] + self.moves * self.velocity * (stamp - self.places[-1][0])
+    @property
+    def last_seen(self) -> float:
+        """The stamp of the latest detection."""
+        return self.detections[-1].stamp
 
-    def add(self, stamp: float, points: FloatArray, earlier: View) -> None:
-        """A thing's visible part shifts as the robot passes it. One that moves also enters space seen to be empty."""
-        middle = points[:, :2].mean(axis=0)
-        self.places.append((stamp, middle))
-        while len(self.places) > 2 and self.places[0][0] < stamp - _SPAN:
-            self.places.popleft()
-        self.radius = float(np.linalg.norm(points[:, :2] - middle, axis=1).max()) + _PADDING
-        if (span := stamp - self.places[0][0]) > _MIN_SPAN:
-            self.velocity = (middle - self.places[0][1]) / span
-            fast = math.hypot(*self.velocity) > (_STOPS if self.moves else _STARTS)
-            self.moves = fast and bool(
-                earlier.sees_through(points, 0.05).mean() > (0.15 if self.moves else 0.3)
-            )
+    def predicted_position(self, stamp: float) -> FloatArray:
+        """Its (2,) position at `stamp`, at constant velocity if it is moving."""
+        latest = self.detections[-1]
+        if not self.is_moving:
+            return latest.centroid
+        return latest.centroid + self.velocity * (stamp - latest.stamp)
+
+    def update(self, stamp: float, points_map: FloatArray, earlier: FreeSpace) -> None:
+        """Add a detection of (N, 3) points, and decide whether the obstacle moves.
+
+        Speed alone does not show that, since the visible part of a standing obstacle shifts as the
+        robot passes it. One that moves also enters space that an `earlier` reading saw empty.
+        """
+        centroid = points_map[:, :2].mean(axis=0)
+        self.detections.append(Detection(stamp, centroid))
+        while len(self.detections) > 2 and self.detections[0].stamp < stamp - _HISTORY_DURATION:
+            self.detections.popleft()
+        visible_radius = np.linalg.norm(points_map[:, :2] - centroid, axis=1).max()
+        self.radius = float(visible_radius) + _RADIUS_PADDING
+
+        oldest = self.detections[0]
+        interval = stamp - oldest.stamp
+        if interval > _MIN_VELOCITY_INTERVAL:
+            self.velocity = (centroid - oldest.centroid) / interval
+            self.is_moving = self._is_fast() and self._enters_free_space(points_map, earlier)
+
+    def _is_fast(self) -> bool:
+        min_speed = _MIN_SPEED_TO_CONTINUE if self.is_moving else _MIN_SPEED_TO_START
+        return math.hypot(*self.velocity) > min_speed
+
+    def _enters_free_space(self, points_map: FloatArray, earlier: FreeSpace) -> bool:
+        min_fraction = _MIN_FRACTION_TO_CONTINUE if self.is_moving else _MIN_FRACTION_TO_START
+        return bool(earlier.sees_through(points_map, _FREE_SPACE_MARGIN).mean() > min_fraction)
 
 
-class Tracks:
+class ObstacleTracker:
+    """Clusters one sensor's points, and gives each cluster, largest first, the nearest track."""
+
     def __init__(self) -> None:
         self.tracks: list[Track] = []
-        self._views: deque[tuple[float, View]] = deque()
+        self._readings: deque[_Reading] = deque()
 
-    def update(self, stamp: float, view: View, points_map: FloatArray) -> FloatArray:
-        """Take a reading's (N, 3) unexplained points. Returns each one's track's serial, or -1 for a lone speck."""
-        self._views.append((stamp, view))
-        while len(self._views) > 2 and abs(stamp - self._views[0][0]) > _SPAN:
-            self._views.popleft()
-        unclaimed, self.tracks = [t for t in self.tracks if 0 < stamp - t.places[-1][0] < _SPAN], []
-        serials = np.full(len(points_map), -1)
-        for members in sorted(clusters(points_map[:, :2], _TILE), key=len, reverse=True):
-            points = points_map[members]
-            middle = points[:, :2].mean(axis=0)
-            gaps = [math.dist(track.expected(stamp), middle) for track in unclaimed]
-            track = (
-                unclaimed.pop(int(np.argmin(gaps)))
-                if min(gaps, default=math.inf) < _GATE
-                else Track()
-            )
-            track.add(stamp, points, self._views[0][1])
-            self.tracks.append(track)
-            if len(points) > 1 or len(track.places) > 1:
-                serials[members] = track.serial
-        self.tracks = (self.tracks + unclaimed)[:_MAX_TRACKS]
-        return serials
+    def update(self, stamp: float, free_space: FreeSpace, points_map: FloatArray) -> IntArray:
+        """Take a reading and its (N, 3) unmapped points, and return the id of each one's track.
+
+        A lone point that is seen for the first time may be noise, and gets `NO_TRACK`.
+        """
+        self._readings.append(_Reading(stamp, free_space))
+        while len(self._readings) > 2 and abs(stamp - self._readings[0].stamp) > _HISTORY_DURATION:
+            self._readings.popleft()
+        earlier = self._readings[0].free_space
+
+        matched = []
+        unmatched = [t for t in self.tracks if 0 < stamp - t.last_seen < _HISTORY_DURATION]
+        track_ids = np.full(len(points_map), NO_TRACK)
+        clusters = cluster_points(points_map[:, :2], _CLUSTER_TILE_SIZE)
+        for indices in sorted(clusters, key=len, reverse=True):
+            points = points_map[indices]
+            track = _pop_nearest(unmatched, stamp, points[:, :2].mean(axis=0)) or Track()
+            track.update(stamp, points, earlier)
+            matched.append(track)
+            if len(points) > 1 or len(track.detections) > 1:
+                track_ids[indices] = track.id
+        self.tracks = (matched + unmatched)[:_MAX_TRACKS]
+        return track_ids
+
+
+def _pop_nearest(tracks: list[Track], stamp: float, position: FloatArray) -> Track | None:
+    """Remove and return the track that is predicted nearest to a position, if it is in the gate."""
+    distances = [math.dist(track.predicted_position(stamp), position) for track in tracks]
+    if min(distances, default=math.inf) < _ASSOCIATION_GATE:
+        return tracks.pop(int(np.argmin(distances)))
+    return None

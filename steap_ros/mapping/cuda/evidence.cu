@@ -1,38 +1,46 @@
-// evidence.py. A cell's two sums are offsets[2 * cell] and offsets[2 * cell + 1].
+// The twin of evidence.py, which also defines the constants. `sums` points at the two sums of one
+// cell, which is offsets + 2 * cell.
 
-__device__ signed char believe(int before, int change) {
-  return min(max((before == NEVER_SEEN ? 0 : before) + change, MIN_LOG_ODDS), MAX_LOG_ODDS);
+__device__ signed char updated_log_odds(int log_odds, int change) {
+  const int prior = log_odds == LOG_ODDS_UNKNOWN ? 0 : log_odds;
+  return min(max(prior + change, MIN_LOG_ODDS), MAX_LOG_ODDS);
 }
 
-__device__ void fade(int* sums) {
-  while (sums[1] > MAX_WEIGHT) {
-    sums[0] >>= 1;
-    sums[1] >>= 1;
+__device__ void cap_weight(int* sums) {
+  while (sums[WEIGHT_SUM] > MAX_WEIGHT) {
+    sums[OFFSET_SUM] >>= 1;
+    sums[WEIGHT_SUM] >>= 1;
   }
 }
 
-__device__ void wear(int* sums) {
-  if (sums[0] < 0) sums[0] += (sums[1] / 8 + 1) * BAND * STEPS / 2;
+__device__ void carve(int* sums) {
+  if (sums[OFFSET_SUM] < 0) {
+    const int weight = sums[WEIGHT_SUM] / 8 + 1;
+    sums[OFFSET_SUM] += weight * TRUNCATION * OFFSET_SCALE / 2;
+  }
 }
 
-// A thread a cell: turn its marks into belief, and wipe them.
-KERNEL settle(int threads, Box box, signed char* log_odds, int* offsets, int* marks) {
+// With a thread for each cell, give it its hit or its miss, and reset its mark.
+KERNEL apply_marks(int threads, Region region, signed char* log_odds, int* offsets, int* marks) {
   ITEM(n);
-  const int cell = box.index(n), mark = marks[cell];
+  const int cell = region.index(n);
+  const int mark = marks[cell];
   if (!mark) return;
   const int before = log_odds[cell];
-  if (mark & ENDED) {
-    log_odds[cell] = believe(before, HIT);
-  } else if ((mark & PASSED) && !((mark & GRAZING) && before >= 0)) {
-    log_odds[cell] = believe(before, MISS);
-    if (!(mark & (NEAR | GRAZING))) wear(offsets + 2 * cell);
+  int* sums = offsets + 2 * cell;
+  if (mark & MARK_HIT) {
+    log_odds[cell] = updated_log_odds(before, LOG_ODDS_HIT);
+  } else if ((mark & MARK_MISS) && !((mark & MARK_GRAZING) && before >= 0)) {
+    log_odds[cell] = updated_log_odds(before, LOG_ODDS_MISS);
+    if (!(mark & (MARK_NEAR_SURFACE | MARK_GRAZING))) carve(sums);
   }
-  fade(offsets + 2 * cell);
+  cap_weight(sums);
   marks[cell] = 0;
 }
 
-KERNEL blocked_cells(int threads, Box box, const signed char* log_odds, bool* blocked) {
+// With a thread for each cell, mask it if it is occupied or unknown.
+KERNEL blocked_cells(int threads, Region region, const signed char* log_odds, bool* blocked) {
   ITEM(n);
-  const int belief = log_odds[box.index(n)];
-  blocked[n] = belief >= 0 || belief == NEVER_SEEN;
+  const int value = log_odds[region.index(n)];
+  blocked[n] = value >= 0 || value == LOG_ODDS_UNKNOWN;
 }

@@ -1,59 +1,64 @@
-"""A map whose fields follow the evidence, at a cost that depends on what was seen and not on the map's size."""
+"""A map whose fields follow an occupancy grid, at a cost that depends only on what changed."""
 
+from steap_ros.arrays import Float32Array
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.fields.local_update import MAX_REACH
-from steap_ros.mapping.fields.surfaces import INFLUENCE
+from steap_ros.mapping.fields.local_update import MAX_LIMIT_CELLS
+from steap_ros.mapping.fields.surfaces import INFLUENCE_RADIUS
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Region
 
-LIMIT = 1.0  # metres
+_DEFAULT_LIMIT = 1.0  # metres at which the fields are truncated, unless the cells are very small
 
 
 class IncrementalMap:
-    """After `update`, `world` has the fields of `occupancy.to_map(limit)`. They change in place."""
+    """Keeps the truncated distance fields of an occupancy grid up to date.
+
+    Pass each region that was fused to `touch`. After `update`, the fields of `world`, which change
+    in place, equal those of `occupancy.to_map(limit)`.
+    """
 
     def __init__(self, occupancy: OccupancyGrid) -> None:
         self.occupancy = occupancy
-        self.limit = min(LIMIT, MAX_REACH * occupancy.grid.resolution)
-        self._held = occupancy.fields(self.limit)
-        obstacle, surface = map(occupancy.backend.read, self._held)
-        self.world = Map(occupancy.grid, obstacle, surface, occupancy.accuracy)
-        self._touched: list[Region] = []
+        self.limit = min(_DEFAULT_LIMIT, MAX_LIMIT_CELLS * occupancy.grid.resolution)
+        self._obstacle_field, self._surface_field = occupancy.compute_fields(self.limit)
+        obstacle_values: Float32Array = occupancy.backend.read(self._obstacle_field)
+        surface_values: Float32Array = occupancy.backend.read(self._surface_field)
+        self.world = Map(occupancy.grid, obstacle_values, surface_values, occupancy.accuracy)
+        self._dirty_regions: list[Region] = []
 
     def touch(self, region: Region) -> None:
-        """Note where the evidence changed, as `OccupancyGrid.fuse` tells."""
+        """Note a region in which the evidence has changed, as `OccupancyGrid.fuse` returns it."""
         if not region.size:
             return
-        for other in self._touched:
-            if (both := Region.bounding([region, other])).size <= region.size + other.size:
-                self._touched.remove(other)
-                self.touch(both)
+        for other in self._dirty_regions:
+            merged = Region.bounding([region, other])
+            if merged.size <= region.size + other.size:
+                self._dirty_regions.remove(other)
+                self.touch(merged)
                 return
-        self._touched.append(region)
+        self._dirty_regions.append(region)
 
     def update(self) -> list[Region]:
         """Bring the fields up to date, and return regions that hold every value that changed."""
-        backend, log_odds, offsets = (
-            self.occupancy.backend,
-            self.occupancy.log_odds,
-            self.occupancy.offsets,
-        )
-        (obstacle, surface), resolution, changed = self._held, float(self.world.grid.resolution), []
-        for region in self._touched:
-            around = region.grown(INFLUENCE, self.world.grid.shape)
-            blocked, solid = (
-                backend.blocked_cells(log_odds, region),
-                backend.solid_cells(log_odds, offsets, around),
-            )
-            rewritten = (
-                backend.update_field(obstacle, region, blocked, resolution, self.limit),
-                backend.update_field(surface, around, solid, resolution, self.limit),
-            )
-            backend.sharpen(
-                surface, offsets, resolution, Region.bounding([around, rewritten[1] or around])
-            )
-            changed.append(Region.bounding([around, *filter(None, rewritten)]))
-            backend.refresh(self.world.obstacle_values, obstacle, changed[-1])
-            backend.refresh(self.world.surface_values, surface, changed[-1])
-        self._touched = []
+        changed = [self._update_region(region) for region in self._dirty_regions]
+        self._dirty_regions = []
+        return changed
+
+    def _update_region(self, dirty: Region) -> Region:
+        occupancy = self.occupancy
+        backend = occupancy.backend
+        obstacles, surfaces = self._obstacle_field, self._surface_field
+        resolution = float(self.world.grid.resolution)
+        influenced = dirty.padded(INFLUENCE_RADIUS, self.world.grid.shape)
+
+        blocked = backend.blocked_cells(occupancy.log_odds, dirty)
+        solid = backend.solid_cells(occupancy.log_odds, occupancy.offsets, influenced)
+        obstacle_change = backend.update_field(obstacles, dirty, blocked, resolution, self.limit)
+        surface_change = backend.update_field(surfaces, influenced, solid, resolution, self.limit)
+        refined = Region.bounding([influenced, surface_change or influenced])
+        backend.refine_surface(surfaces, occupancy.offsets, resolution, refined)
+
+        changed = Region.bounding([refined, obstacle_change or refined])
+        backend.sync_host_copy(self.world.obstacle_values, obstacles, changed)
+        backend.sync_host_copy(self.world.surface_values, surfaces, changed)
         return changed

@@ -1,107 +1,125 @@
-"""Bringing a signed distance field up to date around the cells that changed.
+"""Updating a truncated signed distance field around the cells that changed.
 
-With distances cut off at a limit, only cells within that limit can change, and the transform is a fixed number of
-shifted minima of 16-bit integers, which the vector unit takes 16 or 32 at a time.
+Only cells within the truncation limit of a change can get a new value. Their transform is then a
+fixed number of shifted minima of 16-bit integers, which the processor takes 16 or 32 at a time.
+`distance_transform.py` says what the `squared` arrays hold.
 """
 
 import math
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, Float32Array, Int16Array, IntArray
 from steap_ros.compiled import kernel
-from steap_ros.mapping.fields.distance_transform import along_x, to_metres, transpose
-from steap_ros.mapping.grid import Region
+from steap_ros.mapping.fields.distance_transform import to_metres, transform_x, transpose
+from steap_ros.mapping.grid import CellIndex, Region
 
-MAX_REACH = 126  # cells, so that twice its square fits 16 bits
+MAX_LIMIT_CELLS = 126  # Twice its square still fits 16 bits.
+_EARLY_EXIT_PERIOD = 8  # shifts between tests of whether any cell can still get nearer
 
 
 def update_field(
-    values: FloatArray, region: Region, solid: FloatArray, resolution: float, limit: float
+    values: Float32Array, region: Region, solid: BoolArray, resolution: float, limit: float
 ) -> Region | None:
-    """Make `solid`, a bool array of the region's shape, the solid cells there. Returns the region rewritten, if any.
+    """Update a field in place, so that `solid` is the mask of its solid cells within a region.
 
-    `values` must be a `signed_distance` cut off at `limit` metres, at most MAX_REACH cells, and is that again after.
+    `values` must be a `signed_distance` truncated at `limit` metres, which may be at most
+    `MAX_LIMIT_CELLS` cells, and is one again afterwards. Returns the region that was rewritten, or
+    None if no cell changed its kind.
     """
-    if limit > MAX_REACH * resolution:
-        raise ValueError(
-            f"a field of {resolution:g} m cells is kept up to {MAX_REACH * resolution:g} m at most"
-        )
+    max_limit = MAX_LIMIT_CELLS * resolution
+    if limit > max_limit:
+        raise ValueError(f"a field of {resolution:g} m cells is kept up to {max_limit:g} m at most")
     flipped = solid != (values[region.slices] < 0)
     if not flipped.any():
         return None
-    reach, above = math.ceil(limit / resolution + 0.5), flipped.any(axis=0)
-    spans = [
-        np.flatnonzero(any_)
-        for any_ in (flipped.any(axis=(1, 2)), above.any(axis=1), above.any(axis=0))
-    ]
-    low, high = (np.add(region.low, [span[end] for span in spans]) for end in (0, -1))
-    target = Region.between(low - reach, high + 1 + reach, values.shape)
     values[region.slices][flipped] *= -1
-    window = target.grown(reach, values.shape)
+
+    # The cells of `target` may change, and their distances depend on the cells of `window`.
+    radius = limit_in_cells(resolution, limit)
+    first, last = _index_bounds(flipped) + region.low
+    target = Region.between(first - radius, last + 1 + radius, values.shape)
+    window = target.padded(radius, values.shape)
+
+    nx = window.shape[0]
+    squared = np.empty(window.shape, dtype=np.int16)
+    window_solid = values[window.slices] < 0
+    transform_x(window_solid.reshape(nx, -1), squared.reshape(nx, -1), float(radius))
     (i0, j0, k0), (i1, j1, k1) = np.subtract(target, window.low)
-    squared, rows = np.empty(window.shape, dtype=np.int16), window.shape[0]
-    along_x((values[window.slices] < 0).reshape(rows, -1), squared.reshape(rows, -1), float(reach))
-    metres = to_metres(
-        np.append(np.arange(reach**2), np.inf).astype(np.float32), values.shape, resolution, limit
-    )
-    _along_y_and_z(
-        squared[i0:i1], j0, j1, k0, k1, reach, np.append(-metres[:0:-1], metres), values, target.low
-    )
+    table = _distance_table(radius, values.shape, resolution, limit)
+    _transform_y_and_z(squared[i0:i1], j0, j1, k0, k1, radius, table, values, target.low)
     return target
 
 
-@kernel
-def _across_rows(squared: FloatArray, first: int, last: int, reach: int) -> FloatArray:
-    """Carry the transform along the first axis of a 2D array, for the rows from `first` up to `last`."""
-    rows, width = squared.shape
-    flat = squared.reshape(-1)
-    own = flat[first * width : last * width]
-    best = np.abs(own)
-    for shift in range(1, min(reach, rows)):
-        cost = np.int16(shift * shift)
-        for step in (-shift, shift):
-            a, b = max(first, -step), min(last, rows - step)
-            if a < b:
-                others = flat[(a + step) * width : (b + step) * width]
-                mine, least = (
-                    flat[a * width : b * width],
-                    best[(a - first) * width : (b - first) * width],
-                )
-                for n in range(len(least)):
-                    beyond = np.int16(-others[n]) if mine[n] < 0 else others[n]
-                    least[n] = min(least[n], np.int16(max(beyond, np.int16(0)) + cost))
-        if shift % 8 == 0 and best.max() <= cost:
-            break
-    for n in range(len(best)):
-        best[n] = -best[n] if own[n] < 0 else best[n]
-    return best.reshape(last - first, width)
+def limit_in_cells(resolution: float, limit: float) -> int:
+    """The number of cells between two centres at which a field has reached its `limit`."""
+    return math.ceil(limit / resolution + 0.5)
+
+
+def _index_bounds(mask: BoolArray) -> IntArray:
+    """The (2, 3) lowest and highest index along each axis at which a 3D mask is true."""
+    projected = np.asarray(mask.any(axis=0))
+    i = np.flatnonzero(mask.any(axis=(1, 2)))
+    j = np.flatnonzero(projected.any(axis=1))
+    k = np.flatnonzero(projected.any(axis=0))
+    return np.array([[i[0], j[0], k[0]], [i[-1], j[-1], k[-1]]])
+
+
+def _distance_table(
+    radius: int, grid_shape: tuple[int, ...], resolution: float, limit: float
+) -> Float32Array:
+    """The field's value in metres for each signed square from -radius^2 to radius^2."""
+    squares = np.append(np.arange(radius**2), np.inf).astype(np.float32)
+    outside = to_metres(squares, grid_shape, resolution, limit)
+    return np.append(-outside[:0:-1], outside)
 
 
 @kernel
-def _along_y_and_z(
-    squared: FloatArray,
+def _transform_y_and_z(
+    squared: Int16Array,
     j0: int,
     j1: int,
     k0: int,
     k1: int,
-    reach: int,
-    metres: FloatArray,
-    values: FloatArray,
-    low: tuple[int, ...],
+    radius: int,
+    distance_table: Float32Array,
+    values: Float32Array,
+    low: CellIndex,
 ) -> None:
-    """Finish the transform for j0:j1, k0:k1 of each slab, and write it into `values` from `low` on.
-
-    `metres` is the table of distances for signed squares from -reach^2 up.
-    """
-    turned, done = (
-        np.empty((squared.shape[2], j1 - j0), np.int16),
-        np.empty((j1 - j0, k1 - k0), np.int16),
-    )
+    """Finish the transform of squared[:, j0:j1, k0:k1], and write it to `values` from `low` on."""
+    transposed = np.empty((squared.shape[2], j1 - j0), np.int16)
+    finished = np.empty((j1 - j0, k1 - k0), np.int16)
     for i in range(len(squared)):
-        transpose(_across_rows(squared[i], j0, j1, reach), turned)
-        transpose(_across_rows(turned, k0, k1, reach), done)
+        transpose(_transform_columns(squared[i], j0, j1, radius), transposed)
+        transpose(_transform_columns(transposed, k0, k1, radius), finished)
         for j in range(j1 - j0):
             column = values[low[0] + i, low[1] + j, low[2] : low[2] + k1 - k0]
             for k in range(len(column)):
-                column[k] = metres[np.uint16(done[j, k] + reach * reach)]
+                column[k] = distance_table[np.uint16(finished[j, k] + radius * radius)]
+
+
+@kernel
+def _transform_columns(squared: Int16Array, first: int, end: int, radius: int) -> Int16Array:
+    """Continue the transform along the first axis of a 2D array. Returns its rows first:end."""
+    rows, width = squared.shape
+    flat = squared.reshape(-1)
+    original = flat[first * width : end * width]
+    best = np.abs(original)
+    for shift in range(1, min(radius, rows)):
+        cost = np.int16(shift * shift)
+        for step in (-shift, shift):
+            # These are the rows that have another row `step` away.
+            start, stop = max(first, -step), min(end, rows - step)
+            if start < stop:
+                other = flat[(start + step) * width : (stop + step) * width]
+                own = flat[start * width : stop * width]
+                nearest = best[(start - first) * width : (stop - first) * width]
+                for n in range(len(nearest)):
+                    # This is negative if the other cell is itself of the opposite kind.
+                    remaining = np.int16(-other[n]) if own[n] < 0 else other[n]
+                    nearest[n] = min(nearest[n], np.int16(max(remaining, np.int16(0)) + cost))
+        if shift % _EARLY_EXIT_PERIOD == 0 and best.max() <= cost:
+            break
+    for n in range(len(best)):
+        best[n] = -best[n] if original[n] < 0 else best[n]
+    return best.reshape(end - first, width)

@@ -1,58 +1,88 @@
-"""A map's cells in forms for other programs, and for the eye."""
+"""Other forms of an occupancy grid: a floor plan, a point cloud, and another resolution."""
 
 import math
 from dataclasses import replace
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.files import replacing
-from steap_ros.geometry import se3
-from steap_ros.mapping.floor import model_floor
+from steap_ros.mapping.floor import find_floor
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
-from steap_ros.mapping.grid import FLOOR
+from steap_ros.mapping.grid import FLOOR, ROUNDING_TOLERANCE
 
 _HEAD_HEIGHT = 2.0  # metres; a robot passes under what is higher
+_MIN_FLOOR_AREA = 1.0  # square metres
+
+# When cells are merged, the greatest of these states wins. A free cell is 0.
+_UNKNOWN = 1
+_OCCUPIED = 2
 
 
-def floor_plan(occupancy: OccupancyGrid) -> tuple[FloatArray, FloatArray]:
-    """(nx, ny): the height of the highest obstacle from the floor to head height or else NaN, and what is unknown."""
-    grid, occupied = occupancy.grid, occupancy.occupied
+class FloorPlan(NamedTuple):
+    """A map as seen from above, between the floor and head height. Both arrays are (nx, ny)."""
+
+    heights: FloatArray  # metres, of the highest obstacle in each column, or NaN if it has none
+    unknown: BoolArray  # whether the whole column is unknown
+
+
+def floor_plan(occupancy: OccupancyGrid) -> FloorPlan:
+    """Project the cells between the floor and head height down to 2D."""
+    grid = occupancy.grid
+    occupied = occupancy.occupied
     layers = np.flatnonzero(occupied.any(axis=(0, 1)))
-    first = layers[0] if len(layers) else 0
-    # A map whose floor was left out starts with the feet of its walls.
-    if first > 0 and (floor := model_floor(grid, occupied, least_area=1.0)) is not None:
-        first = round((floor + FLOOR - grid.origin[2]) / grid.resolution)
-    band = np.s_[:, :, first : first + math.ceil(_HEAD_HEIGHT / grid.resolution)]
-    solid = occupied[band].any(axis=2)
-    tops = first + occupied[band].shape[2] - occupied[band][:, :, ::-1].argmax(axis=2)
-    unknown = np.asarray(occupancy.unknown[band].all(axis=2))
-    return np.where(solid, grid.origin[2] + tops * grid.resolution, np.nan), unknown
+    first_layer = layers[0] if len(layers) else 0
+    # If the lowest layer is occupied, the floor was left out and those are the feet of the walls.
+    floor = find_floor(grid, occupied, _MIN_FLOOR_AREA) if first_layer > 0 else None
+    if floor is not None:
+        first_layer = round((floor + FLOOR - grid.origin[2]) / grid.resolution)
+
+    band = np.s_[:, :, first_layer : first_layer + math.ceil(_HEAD_HEIGHT / grid.resolution)]
+    obstacles = occupied[band]
+    top_layers = first_layer + obstacles.shape[2] - obstacles[:, :, ::-1].argmax(axis=2)
+    heights = np.where(obstacles.any(axis=2), grid.origin[2] + top_layers * grid.resolution, np.nan)
+    return FloorPlan(heights, unknown=np.asarray(occupancy.unknown[band].all(axis=2)))
 
 
 def write_ply(path: Path, occupancy: OccupancyGrid) -> None:
-    """The centres of the occupied cells, in the map frame."""
-    grid = occupancy.grid
-    points = se3.apply(grid.T_map_grid, (np.argwhere(occupancy.occupied) + 0.5) * grid.resolution)
-    if grid.planar:
+    """Write the map-frame centres of the occupied cells as a PLY point cloud."""
+    points = occupancy.grid.cell_centres(np.argwhere(occupancy.occupied))
+    if occupancy.grid.planar:
         points[:, 2] = 0
-    header = ["ply", "format binary_little_endian 1.0", f"element vertex {len(points)}"]
-    header += [*(f"property double {axis}" for axis in "xyz"), "end_header", ""]
-    with replacing(path) as draft:
-        draft.write_bytes("\n".join(header).encode() + points.astype("<f8").tobytes())
+    header = (
+        "ply\n"
+        "format binary_little_endian 1.0\n"
+        f"element vertex {len(points)}\n"
+        "property double x\n"
+        "property double y\n"
+        "property double z\n"
+        "end_header\n"
+    )
+    with replacing(path) as temporary:
+        temporary.write_bytes(header.encode() + points.astype("<f8").tobytes())
 
 
 def resampled(occupancy: OccupancyGrid, resolution: float) -> OccupancyGrid:
-    """A new cell is occupied if it overlaps an occupied one, and else unknown if it overlaps an unknown one."""
-    old, ratio = occupancy.grid, resolution / occupancy.grid.resolution
-    nx, ny, nz = (math.ceil(n / ratio - 1e-6) for n in old.shape)
-    grid = replace(old, resolution=resolution, shape=(nx, ny, 1 if old.planar else max(nz, 2)))
-    worst = np.maximum(np.uint8(2) * occupancy.occupied, occupancy.unknown)
+    """The same map with cells of another size, which loses no obstacle.
+
+    A new cell is occupied if it overlaps an occupied one, and otherwise unknown if it overlaps an
+    unknown one.
+    """
+    old_grid = occupancy.grid
+    ratio = resolution / old_grid.resolution
+    nx, ny, nz = (math.ceil(count / ratio - ROUNDING_TOLERANCE) for count in old_grid.shape)
+    nz = 1 if old_grid.planar else max(nz, 2)
+    grid = replace(old_grid, resolution=resolution, shape=(nx, ny, nz))
+
+    states = occupancy.unknown.astype(np.uint8)
+    states[occupancy.occupied] = _OCCUPIED
     for axis, count in enumerate(grid.shape):
-        edges, last = np.arange(count + 1) * ratio, worst.shape[axis] - 1
-        starts, ends = (
-            np.minimum(edge, last).astype(int) for edge in (edges[:-1] + 1e-6, edges[1:] - 1e-6)
-        )
-        worst = np.maximum(np.maximum.reduceat(worst, starts, axis), worst.take(ends, axis))
-    return OccupancyGrid.from_cells(grid, worst == 2, worst == 1)
+        # Each new cell overlaps the old ones from `first` to `last`, inclusive.
+        edges = np.arange(count + 1) * ratio
+        max_index = states.shape[axis] - 1
+        first = np.minimum(edges[:-1] + ROUNDING_TOLERANCE, max_index).astype(int)
+        last = np.minimum(edges[1:] - ROUNDING_TOLERANCE, max_index).astype(int)
+        states = np.maximum(np.maximum.reduceat(states, first, axis), states.take(last, axis))
+    return OccupancyGrid.from_cells(grid, states == _OCCUPIED, states == _UNKNOWN)

@@ -1,4 +1,4 @@
-"""One way in for every kind of map file."""
+"""Loading a map from any kind of file that holds one."""
 
 from os import PathLike
 
@@ -11,40 +11,58 @@ from steap_ros.mapping.formats.ros_map import read_ros_map
 from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
 from steap_ros.resources import user_path
 
-_Three = tuple[Coordinate, Coordinate, Coordinate]
+_IMAGE_SUFFIXES = (".pgm", ".png", ".bmp")
+_ThreeNumbers = tuple[Coordinate, Coordinate, Coordinate]
 
 
 class _Tool(OpenModel):
-    position: _Three
+    position: _ThreeNumbers
 
 
 class _Place(OpenModel):
-    base: _Three | None = None
+    """A scenario's start or one of its goals."""
+
+    base: _ThreeNumbers | None = None
     tool: _Tool | None = None
-    waypoints: list[_Three] = []
+    waypoints: list[_ThreeNumbers] = []
 
     @property
     def xy(self) -> tuple[float, float]:
-        return (self.base or (self.tool.position if self.tool else (0.0, 0.0, 0.0)))[:2]
+        if self.base:
+            return self.base[:2]
+        if self.tool:
+            return self.tool.position[:2]
+        return 0.0, 0.0
 
 
 class _WorldFile(OpenModel):
-    """What matters to a map in a scenario file."""
+    """The parts of a scenario file that its map depends on."""
 
     world: WorldSection
     start: _Place | None = None
     goal: _Place | None = None
     then: list[_Place] = []
 
+    @property
+    def visited_xy(self) -> list[tuple[float, float]]:
+        """The start, the goals and their waypoints, which the map must contain."""
+        places = [place for place in (self.start, self.goal, *self.then) if place]
+        waypoints = [pose[:2] for place in places for pose in place.waypoints]
+        return [place.xy for place in places] + waypoints
+
 
 def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
-    """Read our own map, a mesh, a cloud or a ROS map, or map a scenario's world up to `height` metres."""
+    """Load a steap_ros map (.npz), a mesh, a point cloud, a ROS map, or a scenario's world.
+
+    A scenario's world is mapped up to `height` metres.
+    """
     path = user_path(path)
-    if path.suffix.lower() == ".npz":
+    suffix = path.suffix.lower()
+    if suffix == ".npz":
         return read_occupancy(path).to_map()
-    if path.suffix.lower() in MODEL_SUFFIXES:
+    if suffix in MODEL_SUFFIXES:
         return Map.from_cells(*read_model(path))
-    if path.suffix.lower() in (".pgm", ".png", ".bmp"):
+    if suffix in _IMAGE_SUFFIXES:
         raise InputError(f"{path}: an image does not say its scale; give the ROS map's YAML file")
     data = read_yaml(path)
     if "image" in data or "resolution" in data:
@@ -53,13 +71,8 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
         raise InputError(
             f"{path}: not a map: it has neither 'image' (a ROS map) nor 'world' (a scenario)"
         )
-    file = validate(_WorldFile, data, path)
-    stops = [place for place in (file.start, file.goal, *file.then) if place]
-    places = [
-        *(stop.xy for stop in stops),
-        *(pose[:2] for stop in stops for pose in stop.waypoints),
-    ]
+    scenario = validate(_WorldFile, data, path)
     try:
-        return World.load(file.world, path.parent, places).to_map(height)
+        return World.load(scenario.world, path.parent, scenario.visited_xy).to_map(height)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None

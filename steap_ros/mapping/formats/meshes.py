@@ -1,4 +1,4 @@
-"""Meshes and point clouds, in metres with z up, read through Open3D."""
+"""Reading a 3D model, which is a mesh or a point cloud in metres with z up, through Open3D."""
 
 import math
 import os
@@ -7,82 +7,126 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, redirect_stdout
 from pathlib import Path
-from typing import IO
+from types import ModuleType
+from typing import IO, NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.errors import InputError
-from steap_ros.mapping.floor import model_floor
-from steap_ros.mapping.formats.voxelization import solid_from_triangles
-from steap_ros.mapping.grid import FLOOR, Grid
+from steap_ros.mapping.floor import find_floor
+from steap_ros.mapping.formats.voxelization import voxelize_mesh
+from steap_ros.mapping.grid import FLOOR, CellIndex, CellMasks, Grid
 from steap_ros.mapping.sizing import grid_over, usual_resolution
 from steap_ros.mapping.world import WALL_HEIGHT
 
-_MESHES, _CLOUDS = (
-    (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx"),
-    (".ply", ".pcd", ".xyz", ".pts"),
-)
-MODEL_SUFFIXES = tuple(dict.fromkeys(_MESHES + _CLOUDS))
+_MESH_SUFFIXES = (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx")
+_CLOUD_SUFFIXES = (".ply", ".pcd", ".xyz", ".pts")
+MODEL_SUFFIXES = tuple(dict.fromkeys(_MESH_SUFFIXES + _CLOUD_SUFFIXES))
+
 _MARGIN = 2.0  # metres of free space around a model that has no floor
-_MIN_ROOM = 2.0  # cubic metres; a smaller cavity is filled
+_MIN_ROOM_VOLUME = 2.0  # cubic metres; a smaller cavity is filled
+_MAX_FLAT_THICKNESS = 0.01  # metres; a thinner cloud becomes a 2D map
+_BORDER_CELLS = 2  # empty cells around a model while it is voxelized
+
+
+class _Model(NamedTuple):
+    points: FloatArray  # (N, 3)
+    triangles: NDArray[np.integer]  # (M, 3) indices of points; a cloud has none
 
 
 def read_model(
     path: Path, resolution: float | None = None, floor: float | None = None
-) -> tuple[Grid, FloatArray, FloatArray]:
-    """The grid, and which of its cells are occupied and which unknown: none. A floor is left out."""
-    points, triangles = _read_geometry(path)
+) -> CellMasks:
+    """Read a mesh or a cloud as occupied cells, without its floor. No cell is unknown.
+
+    The `resolution` and the height of the `floor`, in metres, are worked out unless they are given.
+    """
+    model = _read_geometry(path)
     try:
-        grid, occupied = _to_cells(points, triangles, resolution, floor)
+        grid, occupied = _to_cells(model, resolution, floor)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return grid, occupied, np.zeros(grid.shape, dtype=bool)
+    return CellMasks(grid, occupied, unknown=np.zeros(grid.shape, dtype=bool))
 
 
 def _to_cells(
-    points: FloatArray, triangles: FloatArray, resolution: float | None, floor: float | None
-) -> tuple[Grid, FloatArray]:
-    low, high = points.min(axis=0), points.max(axis=0)
-    flat = not len(triangles) and high[2] - low[2] < 0.01
-    cell = resolution or usual_resolution((high - low + _MARGIN) * [1, 1, not flat])
-    start = (np.floor(low / cell) - 2) * cell
-    tight = grid_over(start, high + 2 * cell, cell)
-    cells = (points - tight.origin) / cell
-    if len(triangles):
-        solid = solid_from_triangles(cells[triangles], tight.shape, _MIN_ROOM / cell**3)
+    model: _Model, resolution: float | None, floor: float | None
+) -> tuple[Grid, BoolArray]:
+    """Voxelize a model on a tight grid, and then move it to the map's grid."""
+    low, high = model.points.min(axis=0), model.points.max(axis=0)
+    is_flat = not len(model.triangles) and high[2] - low[2] < _MAX_FLAT_THICKNESS
+    mapped_axes = np.array([1, 1, 0] if is_flat else [1, 1, 1])
+    resolution = resolution or usual_resolution((high - low + _MARGIN) * mapped_axes)
+    corner = (np.floor(low / resolution) - _BORDER_CELLS) * resolution
+    tight_grid = grid_over(corner, high + _BORDER_CELLS * resolution, resolution)
+    solid = _voxelize(model, tight_grid)
+
+    if floor is None:
+        floor = find_floor(tight_grid, solid)
+    if is_flat:
+        solid = solid.max(axis=2, keepdims=True)
+        corner[2] = 0
+        high[2] = 0
+    if is_flat or floor is None:
+        margin = math.ceil(_MARGIN / resolution) * resolution * mapped_axes
+        grid = grid_over(corner - margin, high + margin, resolution)
     else:
-        solid = np.zeros(tight.shape, dtype=bool)
-        solid[tuple(cells.astype(int).T)] = True
-
-    floor = model_floor(tight, solid) if floor is None else floor
-    margin = math.ceil(_MARGIN / cell) * cell * np.array([1, 1, not flat])
-    if flat:
-        solid, start[2], high[2] = solid.max(axis=2, keepdims=True), 0, 0
-    if flat or floor is None:
-        grid = grid_over(start - margin, high + margin, cell)
-    else:  # The model is a place, and ends where its floor does.
-        bottom = math.floor((floor + FLOOR) / cell + 0.5) * cell
-        grid = grid_over(
-            np.append(start[:2], bottom),
-            np.append(high[:2], max(high[2], floor + WALL_HEIGHT)),
-            cell,
-        )
-    before = np.rint((start - grid.origin) / cell).astype(int)
-    solid = solid[:, :, max(-before[2], 0) :]
-    widths = [
-        (max(n, 0), max(size - max(n, 0) - have, 0))
-        for n, size, have in zip(before, grid.shape, solid.shape, strict=True)
-    ]
-    return grid, np.ascontiguousarray(np.pad(solid, widths)[tuple(map(slice, grid.shape))])
+        # A model with a floor is a place and not an object, so the map ends where the model does.
+        bottom = math.floor((floor + FLOOR) / resolution + 0.5) * resolution
+        top = max(high[2], floor + WALL_HEIGHT)
+        grid = grid_over(np.append(corner[:2], bottom), np.append(high[:2], top), resolution)
+    shift = np.rint((corner - grid.origin) / resolution).astype(int)
+    return grid, _pad_and_crop(solid, shift, grid.shape)
 
 
-def _read_geometry(path: Path) -> tuple[FloatArray, FloatArray]:
-    """(N, 3) finite points, and (M, 3) indices of triangles' corners; none for a cloud."""
+def _voxelize(model: _Model, grid: Grid) -> BoolArray:
+    points = (model.points - grid.origin) / grid.resolution
+    if len(model.triangles):
+        min_room_cells = _MIN_ROOM_VOLUME / grid.resolution**3
+        return voxelize_mesh(points[model.triangles], grid.shape, min_room_cells)
+    solid = np.zeros(grid.shape, dtype=bool)
+    solid[tuple(points.astype(int).T)] = True
+    return solid
+
+
+def _pad_and_crop(solid: BoolArray, shift: IntArray, shape: CellIndex) -> BoolArray:
+    """Place a mask at the index `shift` in an array of `shape`. A negative z cuts its bottom."""
+    solid = solid[:, :, max(-shift[2], 0) :]
+    before = np.maximum(shift, 0)
+    after = np.maximum(shape - before - solid.shape, 0)
+    padded = np.pad(solid, np.column_stack([before, after]))
+    return np.ascontiguousarray(padded[: shape[0], : shape[1], : shape[2]])
+
+
+def _read_geometry(path: Path) -> _Model:
+    """Read and check a model. All its points are finite, and a mesh has no unused ones."""
+    open3d = _open3d_for(path)
+    with _captured_output() as output:
+        points, triangles = _parse(open3d, path)
+        sys.stdout.flush()
+        output.seek(0)
+        # Open3D only logs a failure, and returns what it has read so far.
+        failed = b"failed" in output.read()
+    finite = np.isfinite(points.sum(axis=1))
+    indices_are_valid = ((triangles >= 0) & (triangles < len(points))).all()
+    if failed or not finite.any() or not indices_are_valid:
+        raise InputError(f"{path}: not a mesh or a cloud, or empty, damaged or cut short")
+    if not len(triangles):
+        return _Model(points[finite], triangles)
+    if not finite[triangles].all():
+        raise InputError(f"{path}: a corner of a triangle is NaN or infinite")
+    used, corners = np.unique(triangles, return_inverse=True)
+    return _Model(points[used], corners.reshape(-1, 3))
+
+
+def _open3d_for(path: Path) -> ModuleType:
+    """Check that a file can be read, and then import Open3D, which is optional and slow to load."""
     try:
         with path.open("rb") as file:
             file.read(1)
-        import open3d  # Late: it is optional, and slow to import.
+        import open3d
     except OSError as error:
         raise InputError(f"{path}: {str(error.strerror).lower()}") from None
     except ImportError as error:
@@ -90,50 +134,40 @@ def _read_geometry(path: Path) -> tuple[FloatArray, FloatArray]:
             f"{path}: meshes and clouds need Open3D ({error}): pip install open3d-cpu, and "
             "apt install libusb-1.0-0 libgl1 libegl1 libgomp1"
         ) from None
-    suffix, points, triangles = path.suffix.lower(), np.empty((0, 3)), np.empty((0, 3), dtype=int)
-    with _captured_output() as output:
-        try:
-            if suffix in _MESHES:
-                # The plain reader drops an OBJ's polygons without a word.
-                plain = suffix in (".ply", ".off")
-                mesh = (
-                    open3d.io.read_triangle_mesh(path)
-                    if plain
-                    else open3d.t.io.read_triangle_mesh(path).to_legacy()
-                )
-                points, triangles = np.array(mesh.vertices), np.array(mesh.triangles)
-            else:
-                points = np.array(open3d.io.read_point_cloud(path).points)
-        except (RuntimeError, IndexError, ValueError, MemoryError):
-            points = np.empty((0, 3))
-        sys.stdout.flush()
-        output.seek(0)
-        failed = (
-            b"failed" in output.read()
-        )  # Open3D only logs that, and returns what it has read so far.
-    finite = np.isfinite(points.sum(axis=1))
-    if failed or not finite.any() or not ((triangles >= 0) & (triangles < len(points))).all():
-        raise InputError(f"{path}: not a mesh or a cloud, or empty, damaged or cut short")
-    if not len(triangles):
-        return points[finite], triangles
-    if not finite[triangles].all():
-        raise InputError(f"{path}: a corner of a triangle is NaN or infinite")
-    used, corners = np.unique(triangles, return_inverse=True)
-    return points[used], corners.reshape(-1, 3)
+    return open3d
+
+
+def _parse(open3d: ModuleType, path: Path) -> _Model:
+    """What Open3D reads from a file, or an empty model if it raises an error."""
+    suffix = path.suffix.lower()
+    no_triangles = np.empty((0, 3), dtype=int)
+    try:
+        if suffix not in _MESH_SUFFIXES:
+            return _Model(np.array(open3d.io.read_point_cloud(path).points), no_triangles)
+        if suffix in (".ply", ".off"):
+            mesh = open3d.io.read_triangle_mesh(path)
+        else:  # The legacy reader silently drops an OBJ's polygons.
+            mesh = open3d.t.io.read_triangle_mesh(path).to_legacy()
+        return _Model(np.array(mesh.vertices), np.array(mesh.triangles))
+    except (RuntimeError, IndexError, ValueError, MemoryError):
+        return _Model(np.empty((0, 3)), no_triangles)
 
 
 @contextmanager
 def _captured_output() -> Iterator[IO[bytes]]:
-    """Open3D logs through sys.stdout, and its parsers write to the process's own streams."""
+    """Send all output to a temporary file.
+
+    Open3D logs through `sys.stdout`, and its parsers write to the process's own streams.
+    """
     sys.stdout.flush()
     with tempfile.TemporaryFile("w+b") as file, open(file.fileno(), "w", closefd=False) as text:
-        before = os.dup(1), os.dup(2)
+        originals = {descriptor: os.dup(descriptor) for descriptor in (1, 2)}
         try:
-            os.dup2(file.fileno(), 1)
-            os.dup2(file.fileno(), 2)
+            for descriptor in originals:
+                os.dup2(file.fileno(), descriptor)
             with redirect_stdout(text):
                 yield file
         finally:
-            for number, copy in enumerate(before, start=1):
-                os.dup2(copy, number)
-                os.close(copy)
+            for descriptor, original in originals.items():
+                os.dup2(original, descriptor)
+                os.close(original)

@@ -1,4 +1,4 @@
-"""ROS map_server maps: a YAML file and an image."""
+"""Reading and writing the maps of ROS's map_server: a YAML file and an image."""
 
 import warnings
 from pathlib import Path
@@ -9,49 +9,58 @@ import yaml
 from PIL import Image
 from pydantic import BeforeValidator, Field
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, Int8Array, UInt8Array
 from steap_ros.errors import InputError
 from steap_ros.files import Angle, OpenModel, read_yaml, replacing, validate
-from steap_ros.mapping.grid import Grid
+from steap_ros.mapping.grid import CellMasks, Grid
 
-_LUMA = (299, 587, 114)  # thousandths of red, green and blue
-_Share = Annotated[float, Field(ge=0, le=1)]
+# The values of a nav_msgs/OccupancyGrid, in percent.
+_UNKNOWN = -1
+_FREE = 0
+_OCCUPIED = 100
+_MIN_OBSTACLE = 50
+
+# The greys that map_saver writes.
+UNKNOWN_GREY = 205
+_OCCUPIED_GREY = 0
+_FREE_GREY = 254
+
+_LUMA_WEIGHTS = (299, 587, 114)  # thousandths of red, green and blue
+
+_Fraction = Annotated[float, Field(ge=0, le=1)]
+_Mode = Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda x: str(x).lower())]
 
 
 class _Header(OpenModel):
-    """Other tools add keys of their own to these files, so unknown ones pass."""
+    """The YAML file. Other tools add keys of their own to it, so unknown keys are ignored."""
 
     image: str
     resolution: Annotated[float, Field(ge=0.001, le=10)]
     origin: tuple[float, float, Angle]
     negate: bool
-    occupied_thresh: _Share
-    free_thresh: _Share
-    mode: Annotated[
-        Literal["trinary", "scale", "raw"], BeforeValidator(lambda text: str(text).lower())
-    ] = "trinary"
+    occupied_thresh: _Fraction
+    free_thresh: _Fraction
+    mode: _Mode = "trinary"
 
 
-def read_ros_map(path: Path) -> tuple[Grid, FloatArray, FloatArray]:
-    """The planar grid, and which of its cells are occupied and which unknown."""
+def read_ros_map(path: Path) -> CellMasks:
+    """Read a ROS map's YAML file and its image, as a planar grid of cells."""
     grid, percent = read_percentages(path)
-    return grid, percent >= 50, percent < 0
+    return CellMasks(grid, occupied=percent >= _MIN_OBSTACLE, unknown=percent == _UNKNOWN)
 
 
-def read_percentages(path: Path) -> tuple[Grid, FloatArray]:
-    """The planar grid, and what Nav2's map_server publishes for each cell: 0 to 100, or -1 for unknown."""
+def read_percentages(path: Path) -> tuple[Grid, Int8Array]:
+    """Read a ROS map's planar grid, and the value that Nav2's map_server gives each cell.
+
+    The values are (nx, ny, 1): an occupancy from 0 to 100, or -1 for unknown.
+    """
     header = validate(_Header, read_yaml(path), path)
     image_path = path.parent / header.image.replace("\\", "/")
     try:
-        with warnings.catch_warnings():
-            warnings.simplefilter(
-                "ignore", Image.DecompressionBombWarning
-            )  # Grid has a lower limit.
-            image = Image.open(image_path)
-        with image:
+        with _open_image(image_path) as image:
             x, y, yaw = header.origin
             grid = Grid((x, y, 0.0), yaw, header.resolution, (image.width, image.height, 1))
-            grey, transparent = _pixels(image)
+            grey, transparent = _grey_and_transparency(image)
     except FileNotFoundError:
         raise InputError(f"{path}: its image {image_path}: no such file") from None
     except (InputError, PermissionError, IsADirectoryError, Image.DecompressionBombError) as error:
@@ -60,19 +69,20 @@ def read_percentages(path: Path) -> tuple[Grid, FloatArray]:
         raise InputError(
             f"{path}: its image {image_path} is damaged, cut short or no image: {error}"
         ) from None
-    percent = _meanings(header)[grey]
+    percent = _percent_by_grey(header)[grey]
     if header.mode != "raw":
-        percent[transparent] = -1
-    return grid, np.ascontiguousarray(
-        percent[::-1].T[:, :, None]
-    )  # An image's first row is the map's top.
+        percent[transparent] = _UNKNOWN
+    # An image's first row is the top of the map.
+    return grid, np.ascontiguousarray(percent[::-1].T[:, :, None])
 
 
-def write_ros_map(path: Path, grid: Grid, occupied: FloatArray, unknown: FloatArray) -> None:
-    """Write the YAML file and a PGM beside it, from two (nx, ny) bool arrays."""
-    grey = np.where(occupied, 0, np.where(unknown, 205, 254)).astype(np.uint8)
+def write_ros_map(path: Path, grid: Grid, occupied: BoolArray, unknown: BoolArray) -> None:
+    """Write a YAML file and a PGM image beside it, from two (nx, ny) masks."""
+    grey = np.where(unknown, UNKNOWN_GREY, _FREE_GREY).astype(np.uint8)
+    grey[occupied] = _OCCUPIED_GREY
+    image_path = path.with_suffix(".pgm")
     header = {
-        "image": path.with_suffix(".pgm").name,
+        "image": image_path.name,
         "mode": "trinary",
         "resolution": float(grid.resolution),
         "origin": [round(float(value), 9) for value in (*grid.origin[:2], grid.yaw)],
@@ -80,32 +90,48 @@ def write_ros_map(path: Path, grid: Grid, occupied: FloatArray, unknown: FloatAr
         "occupied_thresh": 0.65,
         "free_thresh": 0.196,
     }
-    with replacing(path) as text, replacing(path.with_suffix(".pgm")) as image:
-        text.write_text(yaml.safe_dump(header, sort_keys=False, default_flow_style=None))
-        Image.fromarray(grey.T[::-1]).save(image, format="PPM")
+    with replacing(path) as header_file, replacing(image_path) as image_file:
+        header_file.write_text(yaml.safe_dump(header, sort_keys=False, default_flow_style=None))
+        Image.fromarray(grey.T[::-1]).save(image_file, format="PPM")
 
 
-def _meanings(header: _Header) -> FloatArray:
-    """The percentage for each of the 256 greys. Single precision decides a grey that lies on a threshold."""
+def _open_image(path: Path) -> Image.Image:
+    with warnings.catch_warnings():
+        # `Grid` refuses an image before it is large enough for this warning to matter.
+        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
+        return Image.open(path)
+
+
+def _percent_by_grey(header: _Header) -> Int8Array:
+    """The occupancy value of each of the 256 greys.
+
+    It is computed in single precision, which decides a grey that lies on a threshold.
+    """
     grey = np.arange(256, dtype=np.float32)
     if header.mode == "raw":
-        return np.where(grey > 100, -1, grey).astype(np.int8)
-    darkness = grey / np.float32(255) if header.negate else 1 - grey / np.float32(255)
-    free, occupied = np.float32(header.free_thresh), np.float32(header.occupied_thresh)
-    between = np.full(256, -1.0)
-    if header.mode == "scale" and occupied > free:
-        share = (darkness - free) / np.float32(header.occupied_thresh - header.free_thresh)
-        between = np.floor(share * np.float32(100) + 0.5)
-    return np.where(darkness <= free, 0, np.where(darkness >= occupied, 100, between)).astype(
-        np.int8
-    )
+        return np.where(grey > _OCCUPIED, _UNKNOWN, grey).astype(np.int8)
+    brightness = grey / np.float32(255)
+    occupancy = brightness if header.negate else 1 - brightness
+    free_thresh = np.float32(header.free_thresh)
+    occupied_thresh = np.float32(header.occupied_thresh)
+    percent = np.full(256, float(_UNKNOWN))
+    if header.mode == "scale" and occupied_thresh > free_thresh:
+        span = np.float32(header.occupied_thresh - header.free_thresh)
+        percent = np.floor((occupancy - free_thresh) / span * np.float32(100) + 0.5)
+    percent[occupancy >= occupied_thresh] = _OCCUPIED
+    percent[occupancy <= free_thresh] = _FREE
+    return percent.astype(np.int8)
 
 
-def _pixels(image: Image.Image) -> tuple[FloatArray, FloatArray]:
-    """Grey from 0 to 255, rounded as GraphicsMagick rounds it for Nav2, and where the image is not wholly opaque."""
-    if image.mode.startswith("I"):
+def _grey_and_transparency(image: Image.Image) -> tuple[UInt8Array, BoolArray]:
+    """Each pixel's grey from 0 to 255, and whether it is less than wholly opaque.
+
+    Greys are rounded as GraphicsMagick rounds them for Nav2.
+    """
+    if image.mode.startswith("I"):  # 16 bits of grey, and 65535 / 257 = 255
         values = np.asarray(image)
         return (values // 257).astype(np.uint8), values == image.info.get("transparency", -1)
     pixels = np.asarray(image.convert("RGBA"))
-    luma = np.einsum("yxc,c->yx", pixels[..., :3], np.array(_LUMA, dtype=np.uint32))
-    return ((luma + 1) // 1000).astype(np.uint8), pixels[..., 3] < 255
+    rgb, alpha = pixels[..., :3], pixels[..., 3]
+    luma = np.einsum("yxc,c->yx", rgb, np.array(_LUMA_WEIGHTS, dtype=np.uint32))
+    return ((luma + 1) // 1000).astype(np.uint8), alpha < 255

@@ -1,117 +1,158 @@
-"""Fusing scans and clouds: each ray is walked cell by cell (Amanatides and Woo)."""
+"""Fusing scans and clouds by ray casting, with the voxel traversal of Amanatides and Woo (1987)."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray, Int8Array, Int32Array, UInt8Array
 from steap_ros.compiled import kernel
-from steap_ros.mapping.fusion.evidence import BAND, ENDED, GRAZING, NEAR, NEVER_SEEN, PASSED, STEPS
+from steap_ros.mapping.fusion.evidence import (
+    LOG_ODDS_UNKNOWN,
+    MARK_GRAZING,
+    MARK_HIT,
+    MARK_MISS,
+    MARK_NEAR_SURFACE,
+    OFFSET_SCALE,
+    OFFSET_SUM,
+    TRUNCATION,
+    WEIGHT_SUM,
+)
 
-_BIN = math.radians(1.05)  # Rays in the same or in adjoining bins of direction are neighbours.
+_BIN_ANGLE = math.radians(1.05)  # Rays in the same or in adjoining bins are neighbours.
+
+
+class GridRays(NamedTuple):
+    """N rays from one origin, in grid coordinates. `cuda/fuse_rays.cu` takes them in this order."""
+
+    points: FloatArray  # (1 + N, 3): the origin, and then each ray's end
+    is_hit: BoolArray  # (N,) whether the ray ends on a surface, or only clears
+    weights: Int32Array  # (N,) of its offsets
+    grazing_from: FloatArray  # (N,) the fraction of its length at which a neighbour has ended
 
 
 @kernel
-def shortest_nearby(directions: FloatArray, lengths: FloatArray) -> FloatArray:
-    """For each of (N, 3) rays in the map frame, the least of its own and its neighbours' lengths."""
-    around, rows = math.ceil(2 * math.pi / _BIN), math.ceil(math.pi / _BIN) + 3
-    least, bins = np.full((rows, around), np.inf, np.float32), np.empty((len(lengths), 2), np.int64)
+def shortest_neighbour(directions: FloatArray, lengths: FloatArray) -> FloatArray:
+    """For each ray, the minimum of its own length and those of the rays in nearby directions.
+
+    `directions` holds (N, 3) unit vectors in the map frame.
+    """
+    columns = math.ceil(2 * math.pi / _BIN_ANGLE)
+    rows = math.ceil(math.pi / _BIN_ANGLE) + 3  # with empty rows beyond the poles
+    shortest_in_bin = np.full((rows, columns), np.inf, np.float32)
+    bins = np.empty((len(lengths), 2), np.int64)
     for n in range(len(lengths)):
-        row = 1 + int(math.acos(min(max(directions[n, 2], -1.0), 1.0)) / _BIN)
-        column = (
-            int((math.atan2(directions[n, 1], directions[n, 0]) / (2 * math.pi) + 0.5) * around)
-            % around
-        )
-        bins[n, 0], bins[n, 1], least[row, column] = (
-            row,
-            column,
-            min(least[row, column], lengths[n]),
-        )
+        polar_angle = math.acos(min(max(directions[n, 2], -1.0), 1.0))
+        azimuth = math.atan2(directions[n, 1], directions[n, 0])
+        row = 1 + int(polar_angle / _BIN_ANGLE)
+        column = int((azimuth / (2 * math.pi) + 0.5) * columns) % columns
+        bins[n, 0], bins[n, 1] = row, column
+        shortest_in_bin[row, column] = min(shortest_in_bin[row, column], lengths[n])
+
     result = lengths.copy()
     for n in range(len(lengths)):
-        span = round(
-            1 / math.sqrt(max(1 - directions[n, 2] ** 2, 1e-4))
-        )  # Bins narrow towards the poles.
+        # Bins narrow towards the poles, so more of them span the same angle.
+        span = round(1 / math.sqrt(max(1 - directions[n, 2] ** 2, 1e-4)))
         for row in range(bins[n, 0] - 1, bins[n, 0] + 2):
             for column in range(bins[n, 1] - span, bins[n, 1] + span + 1):
-                result[n] = min(result[n], least[row, column % around])
+                result[n] = min(result[n], shortest_in_bin[row, column % columns])
     return result
 
 
 @kernel
-def _crossings(
-    start: float, along: float, begin: float, count: int
+def _start_traversal(
+    origin: float, direction: float, t: float, size: int
 ) -> tuple[int, int, float, float]:
-    """On one axis of a ray, from `begin` on: the first cell, the step, and where steps fall (first, period)."""
-    cell = min(max(math.floor(start + begin * along), 0), count - 1)
-    if along == 0:
-        return cell, 0, math.inf, math.inf
-    return cell, 1 if along > 0 else -1, (cell + (along > 0) - start) / along, 1 / abs(along)
+    """Start a ray's traversal on one axis, at the distance `t` from its origin.
+
+    Returns the first cell's index, the step to the next (-1, 0 or 1), the distance at which the ray
+    takes that step, and the distance between two steps.
+    """
+    index = min(max(math.floor(origin + t * direction), 0), size - 1)
+    if direction == 0:
+        return index, 0, math.inf, math.inf
+    step = 1 if direction > 0 else -1
+    next_face = index + 1 if direction > 0 else index
+    return index, step, (next_face - origin) / direction, 1 / abs(direction)
 
 
 @kernel
-def walk(
-    log_odds: FloatArray,
-    offsets: FloatArray,
-    marks: FloatArray,
-    marked: FloatArray,
-    origin: FloatArray,
-    ends: FloatArray,
-    hit: FloatArray,
-    weights: FloatArray,
-    sure: FloatArray,
+def cast_rays(
+    log_odds: Int8Array,
+    offsets: Int32Array,
+    marks: UInt8Array,
+    marked_cells: NDArray[np.uint32],
+    rays: GridRays,
 ) -> int:
-    """Mark the cells that rays reach, list them in `marked`, add their offsets, and return their number.
+    """Mark the cells that rays reach and add their offsets. Returns the number of `marked_cells`.
 
-    Points are in cells. A ray is grazing beyond the share `sure` of its length. `log_odds` and `offsets`
-    are flat. Dark and shiny walls lose returns, so a ray without a hit opens no unknown space behind an occupied cell.
+    `marks` is (nx, ny, nz), and `log_odds` and `offsets` have flat indices. Dark and shiny walls
+    lose returns, so a ray without a hit clears no unknown space behind an occupied cell.
     """
+    points, is_hit, weights, grazing_from = rays
+    origin, ends = points[0], points[1:]
     nx, ny, nz = marks.shape
-    flat, count = marks.reshape(-1), 0
+    flat_marks = marks.reshape(-1)
+    count = 0
     for n in range(len(ends)):
-        x, y, z = ends[n, 0] - origin[0], ends[n, 1] - origin[1], ends[n, 2] - origin[2]
-        length = math.sqrt(x * x + y * y + z * z)
+        dx, dy, dz = ends[n, 0] - origin[0], ends[n, 1] - origin[1], ends[n, 2] - origin[2]
+        length = math.sqrt(dx * dx + dy * dy + dz * dz)
         if not 1e-9 < length < math.inf:
             continue
-        x, y, z = x / length, y / length, z / length
-        at, stop = 0.0, length + BAND * hit[n]
-        for start, along, size in ((origin[0], x, nx), (origin[1], y, ny), (origin[2], z, nz)):
-            if along != 0:
-                near, far = -start / along, (size - start) / along
-                at, stop = max(at, min(near, far)), min(stop, max(near, far))
+        dx, dy, dz = dx / length, dy / length, dz / length
+
+        # Clip the distances from `t` to `t_end` along the ray to the grid.
+        t = 0.0
+        t_end = length + TRUNCATION if is_hit[n] else length
+        for start, slope, size in ((origin[0], dx, nx), (origin[1], dy, ny), (origin[2], dz, nz)):
+            if slope != 0:
+                t_low, t_high = -start / slope, (size - start) / slope
+                t = max(t, min(t_low, t_high))
+                t_end = min(t_end, max(t_low, t_high))
             elif not 0 <= start < size:
-                at = math.inf
-        if at >= stop:
+                t = math.inf
+        if t >= t_end:
             continue
-        i, step_i, next_i, period_i = _crossings(origin[0], x, at, nx)
-        j, step_j, next_j, period_j = _crossings(origin[1], y, at, ny)
-        k, step_k, next_k, period_k = _crossings(origin[2], z, at, nz)
-        hidden = False
-        while at < stop and 0 <= i < nx and 0 <= j < ny and 0 <= k < nz:
-            cell, leave = (i * ny + j) * nz + k, min(next_i, next_j, next_k)
-            if leave <= length:
-                mark = PASSED | GRAZING if leave > sure[n] * length else PASSED
+
+        i, step_i, t_next_i, t_delta_i = _start_traversal(origin[0], dx, t, nx)
+        j, step_j, t_next_j, t_delta_j = _start_traversal(origin[1], dy, t, ny)
+        k, step_k, t_next_k, t_delta_k = _start_traversal(origin[2], dz, t, nz)
+        occluded = False
+        while t < t_end and 0 <= i < nx and 0 <= j < ny and 0 <= k < nz:
+            cell = (i * ny + j) * nz + k
+            t_exit = min(t_next_i, t_next_j, t_next_k)
+            if t_exit <= length:
+                mark = MARK_MISS | MARK_GRAZING if t_exit > grazing_from[n] * length else MARK_MISS
             else:
-                mark = ENDED if hit[n] and at <= length else NEAR
-            hidden |= not hit[n] and log_odds[cell] >= 0
-            if hidden and log_odds[cell] == NEVER_SEEN:
-                mark = GRAZING
-            if flat[cell] == 0:
-                marked[count] = cell
+                mark = MARK_HIT if is_hit[n] and t <= length else MARK_NEAR_SURFACE
+            occluded |= not is_hit[n] and log_odds[cell] >= 0
+            if occluded and log_odds[cell] == LOG_ODDS_UNKNOWN:
+                mark = MARK_GRAZING  # Without `MARK_MISS`, the cell stays unknown.
+            if flat_marks[cell] == 0:
+                marked_cells[count] = cell
                 count += 1
-            ahead = (
-                (ends[n, 0] - i - 0.5) * x + (ends[n, 1] - j - 0.5) * y + (ends[n, 2] - k - 0.5) * z
+
+            offset = (
+                (ends[n, 0] - i - 0.5) * dx
+                + (ends[n, 1] - j - 0.5) * dy
+                + (ends[n, 2] - k - 0.5) * dz
             )
-            if hit[n] and ahead < BAND:
-                offsets[cell, 0] += weights[n] * math.floor(max(ahead, -BAND) * STEPS + 0.5)
-                offsets[cell, 1] += weights[n]
-                mark |= NEAR
-            flat[cell] |= mark
-            at = leave
-            if next_i == leave:
-                i, next_i = i + step_i, next_i + period_i
-            elif next_j == leave:
-                j, next_j = j + step_j, next_j + period_j
+            if is_hit[n] and offset < TRUNCATION:
+                scaled_offset = math.floor(max(offset, -TRUNCATION) * OFFSET_SCALE + 0.5)
+                offsets[cell, OFFSET_SUM] += weights[n] * scaled_offset
+                offsets[cell, WEIGHT_SUM] += weights[n]
+                mark |= MARK_NEAR_SURFACE
+            flat_marks[cell] |= mark
+
+            t = t_exit
+            if t_next_i == t_exit:
+                i += step_i
+                t_next_i += t_delta_i
+            elif t_next_j == t_exit:
+                j += step_j
+                t_next_j += t_delta_j
             else:
-                k, next_k = k + step_k, next_k + period_k
+                k += step_k
+                t_next_k += t_delta_k
     return count

@@ -1,53 +1,91 @@
-"""Which of a map's cells only repeat, coarsely, an object that is known exactly."""
+"""Finding the cells of a map that only repeat, coarsely, an object whose exact shape is known."""
+
+from collections.abc import Iterable
+from typing import NamedTuple
 
 import numpy as np
 from scipy.ndimage import label
 
-from steap_ros.arrays import FloatArray
-from steap_ros.geometry import se3
+from steap_ros.arrays import BoolArray, FloatArray
+from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import FLOOR, Region
+from steap_ros.mapping.grid import FLOOR, Grid, Region
 from steap_ros.mapping.world import is_pillar
 from steap_ros.messages.scene import Scene
 
-_SIGMAS, _MAX_CELLS = (
-    10.0,
-    1.5,
-)  # how far an object's cells may stand out of it: by the map's accuracy, and at most
+# An object's cells may stick out of it by the lesser of these.
+_MARGIN_SIGMAS = 10.0  # of the map's accuracy
+_MAX_MARGIN = 1.5  # cells
+_SEARCH_PADDING = _MAX_MARGIN + 2  # cells around an object's bounding box
 
 
-def known_object_mask(loaded: Map, scene: Scene, height: float) -> tuple[FloatArray, FloatArray]:
-    """Two bool arrays of the grid's shape: the cells at the scene's objects, and those where one has been.
+class KnownObjectMask(NamedTuple):
+    """Two masks of the grid's shape."""
 
-    A planar map's cells hold at every height, so only an object that is as tall as the robot, `height`, has any.
+    covered: BoolArray  # the cells at a known object
+    vacated: BoolArray  # the cells where one has been
+
+
+class _Surroundings(NamedTuple):
+    """The cells around one shape. The arrays have the region's shape, and are in metres."""
+
+    region: Region
+    distances: FloatArray  # from each centre to the shape, negative inside it
+    heights: FloatArray  # of each centre
+
+
+def known_object_mask(loaded: Map, scene: Scene, robot_height: float) -> KnownObjectMask:
+    """Mask the cells of a map at the scene's objects, and at the places that they have left.
+
+    A planar map's cells hold at every height, so there only an object as tall as the robot has any.
     """
-    grid, slack = loaded.grid, min(_SIGMAS * loaded.accuracy, _MAX_CELLS * loaded.grid.resolution)
-    masked = np.zeros(grid.shape, dtype=bool), np.zeros(grid.shape, dtype=bool)
-    for shapes, has_gone in ((scene.objects.values(), False), (scene.vacated, True)):
-        for shape in (shape for shape in shapes if not grid.planar or is_pillar(shape, height)):
-            corners, pad = grid.to_cells(shape.hull()), _MAX_CELLS + 2
-            region = Region.between(
-                corners.min(axis=0) - pad, corners.max(axis=0) + pad, grid.shape
-            )
-            centres = se3.apply(
-                grid.T_map_grid,
-                (np.indices(region.shape).reshape(3, -1).T + region.low + 0.5) * grid.resolution,
-            )
-            centres[:, 2] = shape.T_parent_shape[2, 3] if grid.planar else centres[:, 2]
-            apart = Solids.of([shape]).nearest(centres).reshape(region.shape)
-            near = apart < slack
-            if (
-                has_gone and region.size
-            ):  # Nothing exact takes its place, so what it stood on or against has to stay.
-                bottom = shape.hull()[:, 2].min()
-                above = centres[:, 2].reshape(region.shape) > (
-                    bottom + grid.resolution if bottom > FLOOR else -np.inf
-                )
-                parts = label(
-                    (loaded.obstacle_values[region.slices] < 0) & above & (apart > 0),
-                    np.ones((3, 3, 3)),
-                )[0]
-                near &= (apart <= 0) | (above & ~np.isin(parts, parts[~near]))
-            masked[has_gone][region.slices] |= near
-    return masked
+    grid = loaded.grid
+    margin = min(_MARGIN_SIGMAS * loaded.accuracy, _MAX_MARGIN * grid.resolution)
+
+    covered = np.zeros(grid.shape, dtype=bool)
+    for shape in _with_cells(scene.objects.values(), grid, robot_height):
+        around = _surroundings(shape, grid)
+        covered[around.region.slices] |= around.distances < margin
+
+    vacated = np.zeros(grid.shape, dtype=bool)
+    for shape in _with_cells(scene.vacated, grid, robot_height):
+        around = _surroundings(shape, grid)
+        if around.region.size:
+            vacated[around.region.slices] |= _vacated_cells(loaded, shape, around, margin)
+    return KnownObjectMask(covered, vacated)
+
+
+def _with_cells(shapes: Iterable[Shape], grid: Grid, robot_height: float) -> list[Shape]:
+    return [shape for shape in shapes if not grid.planar or is_pillar(shape, robot_height)]
+
+
+def _surroundings(shape: Shape, grid: Grid) -> _Surroundings:
+    corners = grid.to_cells(shape.hull())
+    low = corners.min(axis=0) - _SEARCH_PADDING
+    high = corners.max(axis=0) + _SEARCH_PADDING
+    region = Region.between(low, high, grid.shape)
+    centres = grid.cell_centres(np.indices(region.shape).reshape(3, -1).T + region.low)
+    if grid.planar:
+        centres[:, 2] = shape.T_parent_shape[2, 3]
+    distances = Solids.of([shape]).nearest(centres)
+    heights = centres[:, 2]
+    return _Surroundings(region, distances.reshape(region.shape), heights.reshape(region.shape))
+
+
+def _vacated_cells(loaded: Map, shape: Shape, around: _Surroundings, margin: float) -> BoolArray:
+    """Mask the cells of an object that has gone.
+
+    No exact shape takes their place, so whatever it stood on or against has to stay. Outside the
+    shape, only those connected obstacles go that are above its support and wholly within `margin`.
+    """
+    bottom = shape.hull()[:, 2].min()
+    support_top = bottom + loaded.grid.resolution if bottom > FLOOR else -np.inf
+    above_support = around.heights > support_top
+    inside = around.distances <= 0
+    within_margin = around.distances < margin
+
+    blocked = loaded.obstacle_values[around.region.slices] < 0
+    components, _ = label(blocked & above_support & ~inside, np.ones((3, 3, 3)))
+    reaches_beyond_margin = np.isin(components, components[~within_margin])
+    return within_margin & (inside | (above_support & ~reaches_beyond_margin))

@@ -1,201 +1,268 @@
-"""Keep a loaded map up to date while the robot drives on it."""
+"""A loaded map that is kept up to date while the robot drives on it."""
 
 import math
 from collections import defaultdict
+from typing import NamedTuple
 
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map, distances
-from steap_ros.mapping.grid import Region
+from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.live.clearing import Clearing
 from steap_ros.mapping.live.known_object_mask import known_object_mask
+from steap_ros.mapping.live.obstacle_points import POINT_SPACING, ObstaclePoints
 from steap_ros.mapping.live.overlay import Overlay
-from steap_ros.mapping.live.unmapped_returns import split_returns
+from steap_ros.mapping.live.unmapped_returns import ReturnIndices, split_returns
 from steap_ros.messages.rays import Rays
 from steap_ros.messages.scene import Scene
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.free_space import View
+from steap_ros.sensors.free_space import FreeSpace
 from steap_ros.settings import Settings
-from steap_ros.tracking.tracks import Tracks
+from steap_ros.tracking.tracks import NO_TRACK, ObstacleTracker, Track
 
-MAX_POINTS = 50_000
-_MAX_RAYS = 8000
-_STALE = 1.0  # seconds between a reading and the estimate
-_SLACK = 0.25  # seconds between a reading and the odometry or the joints
-_CLOCK_ERROR = 0.01  # seconds, one sigma
-_MAX_SIGMA = 0.15  # metres or radians
-_MEMORY, _KEPT_WITHIN = (
-    60.0,
-    2.5,
-)  # What is unseen for these seconds is forgotten, unless within these metres.
-_MIN_FIT = 0.7  # Nothing is erased by a scan of which less lies on the map: its pose may be wrong.
-_TIDY_PERIOD = 0.25  # seconds. What is new enters the field at once; what has gone, or only flickers, can wait.
-_ROUGH = 0.04  # A return this near to a known object is from it, in metres.
-_SPACING = 0.04  # between the points that are kept, in metres
+_MAX_RAYS = 8000  # of one reading
+_MAX_AGE = 1.0  # seconds for which an estimate, a track or a grasp counts as recent
+_MAX_ODOMETRY_GAP = 0.25  # seconds between a reading and the odometry or the joint states
+# New obstacles enter the field at once. Those that have gone, or only flicker, can wait this long.
+_CLEARING_PERIOD = 0.25  # seconds
+
+_CLOCK_SIGMA = 0.01  # seconds of error in a stamp
+_VELOCITY_INTERVAL = 0.1  # seconds of odometry from which the base's velocity is taken
+_MAX_POSE_SIGMA = 0.15  # metres or radians
+_CLEARING_LEVER_ARM = 2  # metres at which the error of yaw is allowed for when clearing
+# A scan clears nothing unless this share of it lies on the map, since its pose may be wrong.
+_MIN_MAPPED_FRACTION = 0.7
+
+_PERSISTENCE = 60.0  # seconds after which a point that is not seen again is forgotten,
+_PERSISTENT_RADIUS = 2.5  # unless it is within this many metres of the sensor
+_POINT_CLEARING_MARGIN = 0.03  # metres by which rays must pass a point to remove it
+_OBJECT_TOLERANCE = 0.04  # metres; a return this near to a known object is from it
+_SCAN_OBSTACLE_HEADROOM = 1.0  # metres that an obstacle from a scan rises above the robot
+_EXTRA_INFLUENCE = 0.25  # metres beyond what the planner needs of the field
+
+
+class _Estimate(NamedTuple):
+    stamp: float
+    T_map_odom: FloatArray  # (3,) x, y and yaw
+    covariance: FloatArray  # (3, 3) of the base's pose
 
 
 class LiveMap:
-    """`load` a map, feed it `odometry`, `joints` and estimates, and `add` readings. `world` changes in place.
+    """Adds what the sensors see to a loaded map, and clears what has gone from it.
 
-    What stands is kept as points, until a sensor sees through them. A scan cannot tell how high a thing is,
-    so its points count at every height. Only obstacles are added, never surfaces, so the localizer goes on
-    using the loaded map, and its errors cannot feed on themselves.
+    Call `load`, keep `odometry`, `joints` and the estimate up to date, and `add` readings. The map
+    `world` changes in place, and `sightings` says what is not on the loaded map.
+
+    A standing obstacle is kept as points, until a sensor sees through them. A scan cannot tell how
+    high a thing is, so its points count at every height. Only obstacles are added, never surfaces,
+    so the localizer goes on using the loaded map, and its errors cannot feed on themselves.
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self._robot, self._settings, self._loaded = robot, settings, False
-        self.odometry, self.joints = History(robot.angular[:3]), History(robot.angular[3:])
+        self.odometry = History(robot.angular[:3])
+        self.joints = History(robot.angular[3:])
+        self.sightings = Sightings()
+        self._robot = robot
+        self._settings = settings
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
-        self.sightings, self._scene, self._solids = Sightings(), Scene(), Solids.of([])
-        self._last_put = self._last_erasure = self._last_pose = self._grasped = -math.inf
-        self._estimate = -math.inf, np.zeros(3), np.eye(3)
+        self._has_map = False
+        self._scene = Scene()
+        self._known_solids = Solids.of([])
+        self._estimate = _Estimate(-math.inf, np.zeros(3), np.eye(3))
+        self._last_field_update = -math.inf
+        self._last_clearing = -math.inf
+        self._last_localization = -math.inf
+        self._last_grasp = -math.inf
 
     def load(self, loaded: Map) -> Map:
-        """Start again on a map, which is never changed. Returns `world`."""
-        robot, erase = self._robot, self._settings.mapper.erase
-        # The obstacle factor skips a body, or on a planar map the whole robot, by the distance at its centre.
-        radius = (
-            robot.lipschitz_bounds[2] if loaded.grid.planar else robot.spheres.bounds[:, 3].max()
-        )
-        self._overlay = Overlay(loaded, float(radius) + self._settings.planner.margin + 0.25)
-        self._erasure = (
-            Clearing(loaded, erase == "seen") if loaded.grid.planar and erase != "never" else None
-        )
-        self._tracks: dict[str, Tracks] = defaultdict(Tracks)
-        self._points = np.empty((0, 6))  # x, y, z, the top, when it was seen, its track's serial
-        self.world, self.sightings, self._loaded = self._overlay.world, Sightings(), True
+        """Start again from a map, which is itself never changed. Returns `world`."""
+        self._overlay = Overlay(loaded, self._influence_radius(loaded))
+        erase = self._settings.mapper.erase
+        can_clear = loaded.grid.planar and erase != "never"
+        self._clearing = Clearing(loaded, only_seen=erase == "seen") if can_clear else None
+        self._trackers: dict[str, ObstacleTracker] = defaultdict(ObstacleTracker)  # by sensor frame
+        self._points = ObstaclePoints()
+        self.world = self._overlay.world
+        self.sightings = Sightings()
+        self._has_map = True
         if self._scene.objects or self._scene.vacated:
-            self.set_scene(self._scene, robot)
+            self.set_scene(self._scene, self._robot)
         return self.world
 
     def set_scene(self, scene: Scene, robot: Robot) -> list[Region]:
-        """Leave the known objects to the planner, and the `robot` with its held ones to itself. Says what changed."""
+        """Take the known objects off the map, since the planner has their exact shapes.
+
+        `robot` includes the objects that it holds. Returns the regions of `world` that changed.
+        """
         if robot.held is not self._robot.held:
-            self._grasped = self.sightings.stamp
-        self._scene, self._robot, self._solids = (
-            scene,
-            robot,
-            Solids.of(list(scene.objects.values())),
-        )
-        if not self._loaded:
+            self._last_grasp = self.sightings.stamp
+        self._scene = scene
+        self._robot = robot
+        self._known_solids = Solids.of(list(scene.objects.values()))
+        if not self._has_map:
             return []
-        explained = (
-            Solids.of([*scene.objects.values(), *scene.vacated[-1:]]).nearest(self._points[:, :3])
-            < _ROUGH
-        )
-        self._points = self._points[~explained]
-        masked = known_object_mask(self._overlay.loaded, scene, robot.height)
-        return self._overlay.mask_known_objects(*masked) + self._overlay.put(
-            self._points[:, [0, 1, 3]]
-        )
+        objects = Solids.of([*scene.objects.values(), *scene.vacated[-1:]])
+        on_an_object = objects.nearest(self._points.positions) < _OBJECT_TOLERANCE
+        self._points = self._points.select(~on_an_object)
+        mask = known_object_mask(self._overlay.loaded, scene, robot.height)
+        changed = self._overlay.mask_known_objects(mask.covered, mask.vacated)
+        return changed + self._overlay.set_obstacles(self._points.top_points())
 
     def set_estimate(self, stamp: float, T_map_base: FloatArray, covariance: FloatArray) -> None:
-        """The planner's (3,) pose, and its (3, 3) covariance."""
-        if self.odometry.covers(stamp, _SLACK):
-            self._estimate = (
-                stamp,
-                se2.compose(T_map_base, se2.inverse(self.odometry.at(stamp))),
-                covariance,
-            )
+        """Take the planner's estimate of the base's (3,) pose, and its (3, 3) covariance."""
+        if self.odometry.covers(stamp, _MAX_ODOMETRY_GAP):
+            T_map_odom = se2.compose(T_map_base, se2.inverse(self.odometry.at(stamp)))
+            self._estimate = _Estimate(stamp, T_map_odom, covariance)
 
     def add_pose(self, stamp: float) -> None:
-        """Note that the localizer has placed a reading. Without that the estimate is a guess, and erases nothing."""
-        self._last_pose = stamp
+        """Note that the localizer has matched a reading to the map.
+
+        Without a recent match the estimate is only dead reckoning, and nothing is cleared.
+        """
+        self._last_localization = stamp
 
     def can_place(self, stamp: float) -> bool:
         """Whether there is a map, and it is known where on it the robot was at `stamp`."""
-        measured = all(history.covers(stamp, _SLACK) for history in self._histories)
-        return self._loaded and measured and abs(stamp - self._estimate[0]) < _STALE
+        measured = all(history.covers(stamp, _MAX_ODOMETRY_GAP) for history in self._histories)
+        return self._has_map and measured and abs(stamp - self._estimate.stamp) < _MAX_AGE
 
     def add(self, stamp: float, frame: str, rays: Rays) -> list[Region]:
-        """Take a reading from the link `frame`, at a stamp that it `can_place`. Returns where `world` changed."""
-        robot, (_, T_map_odom, covariance) = self._robot, self._estimate
-        configuration = np.concatenate([history.at(stamp) for history in self._histories])
-        configuration[:3] = se2.compose(T_map_odom, configuration[:3])
-        rates = (self.odometry.at(stamp) - self.odometry.at(stamp - 0.1)) / 0.1
-        covariance = covariance + np.diag((_CLOCK_ERROR * rates) ** 2)
-        sigmas = np.sqrt(covariance.diagonal())
-        covariance *= np.outer(*[np.minimum(_MAX_SIGMA / np.maximum(sigmas, 1e-9), 1)] * 2)
+        """Take a reading from the link `frame`, at a stamp for which `can_place` is true.
 
+        Returns the regions of `world` that changed.
+        """
+        robot = self._robot
+        configuration = self._configuration_at(stamp)
+        covariance, sigmas = self._pose_uncertainty_at(stamp)
         T_map_sensor = robot.T_map_link(frame, configuration)
-        view = View(
-            rays.thinned(_MAX_RAYS).outside(robot.balls(configuration), T_map_sensor), T_map_sensor
-        )
-        explained, new = split_returns(
-            view, self._overlay.lasting.obstacles, covariance, robot.height + 0.3
-        )
-        changed, fits = [], len(explained) > _MIN_FIT * (len(explained) + len(new))
-        placed = fits and abs(stamp - self._last_pose) < _TIDY_PERIOD
-        if (
-            self._erasure
-            and view.level
-            and placed
-            and abs(stamp - self._last_erasure) > _TIDY_PERIOD
-        ):
-            self._last_erasure = stamp
-            slack = 3 * float(sigmas[:2].max() + 2 * sigmas[2])
-            changed = self._overlay.erase(self._erasure.update(view, explained, slack))
-        points = view.origin + view.directions[new] * view.rays.ranges[new, None]
-        if self._scene.objects:
-            blur = _ROUGH + 3 * (sigmas[:2].max() + sigmas[2] * view.rays.ranges[new])
-            points = points[
-                self._solids.nearest(points) > blur + 3 * rays.noise * view.rays.ranges[new] ** 2
-            ]
-        if (
-            robot.held and abs(stamp - self._grasped) < _STALE
-        ):  # It may have been seen before it was said to be held.
-            balls = robot.balls(configuration)[robot.spheres.first[-1 - robot.held_groups] :]
-            self._points = self._points[
-                (cdist(self._points[:, :3], balls[:, :3]) > balls[:, 3] + _ROUGH).all(axis=1)
-            ]
-        serials = self._tracks[frame].update(stamp, view, points)
-        if len(self._points) or len(points):
-            tops = np.full(len(points), robot.height + 1.0) if view.level else points[:, 2]
-            seen = np.column_stack([points, tops, np.full(len(points), stamp), serials])
-            self._keep(stamp, view, seen[serials >= 0])
-        urgent = (
-            distances(self.world.obstacles, self._points[self._points[:, 4] == stamp, :3])
-            > _SPACING
-        ).any()
-        if urgent or abs(stamp - self._last_put) > _TIDY_PERIOD:
-            self._last_put = stamp
-            changed += self._overlay.put(self._points[:, [0, 1, 3]])
-        self.sightings = self._sightings(stamp)
+        rays = rays.thinned(_MAX_RAYS).outside(robot.balls(configuration), T_map_sensor)
+        reading = FreeSpace(rays, T_map_sensor)
+
+        static_field = self._overlay.static.obstacles
+        returns = split_returns(reading, static_field, covariance, robot.height + HEADROOM)
+        changed = self._clear_static_map(stamp, reading, returns, sigmas)
+        points_map = self._points_off_known_objects(reading, returns.unmapped, sigmas)
+        # An object in the hand may have been seen before it was said to be held.
+        if robot.held and abs(stamp - self._last_grasp) < _MAX_AGE:
+            self._forget_held_objects(configuration)
+        track_ids = self._trackers[frame].update(stamp, reading, points_map)
+        if len(self._points) or len(points_map):
+            self._update_points(stamp, reading, points_map, track_ids)
+        changed += self._update_field(stamp)
+        self.sightings = self._sightings_at(stamp)
         return changed
 
-    def _keep(self, stamp: float, view: View, seen: FloatArray) -> None:
-        old = self._points
-        near = np.linalg.norm(old[:, :2] - view.origin[:2], axis=1) < _KEPT_WITHIN
-        remembered = near | (np.abs(stamp - old[:, 4]) < _MEMORY)
-        points = np.vstack([seen, old[remembered & ~view.sees_through(old[:, :3], 0.03)]])
-        moving = [
-            track.serial
-            for tracks in self._tracks.values()
-            for track in tracks.tracks
-            if track.moves
-        ]
-        points = points[~(np.isin(points[:, 5], moving) & (points[:, 4] > stamp - _STALE))]
-        voxels = np.floor(points[:, :3] / _SPACING).astype(np.int64) @ [2**42, 2**21, 1]
-        self._points = points[
-            np.sort(np.unique(voxels, return_index=True)[1])[:MAX_POINTS]
-        ]  # The newest first.
+    def _influence_radius(self, loaded: Map) -> float:
+        """The distance in metres from a change up to which the planner needs a true field.
 
-    def _sightings(self, stamp: float) -> Sightings:
-        moving = [
-            [*track.expected(stamp), *track.velocity, track.radius]
-            for tracks in self._tracks.values()
-            for track in tracks.tracks
-            if track.moves and abs(stamp - track.places[-1][0]) < _STALE
+        The obstacle factor skips a body, or on a planar map the whole robot, by the distance at
+        its centre.
+        """
+        if loaded.grid.planar:
+            radius = self._robot.lipschitz_bounds[2]
+        else:
+            radius = self._robot.spheres.bounds[:, 3].max()
+        return float(radius) + self._settings.planner.margin + _EXTRA_INFLUENCE
+
+    def _configuration_at(self, stamp: float) -> FloatArray:
+        configuration = np.concatenate([history.at(stamp) for history in self._histories])
+        configuration[:3] = se2.compose(self._estimate.T_map_odom, configuration[:3])
+        return configuration
+
+    def _pose_uncertainty_at(self, stamp: float) -> tuple[FloatArray, FloatArray]:
+        """The base's (3, 3) covariance, and its (3,) standard deviations.
+
+        Both include the error of the stamp. Only the covariance is capped at `_MAX_POSE_SIGMA`.
+        """
+        motion = self.odometry.at(stamp) - self.odometry.at(stamp - _VELOCITY_INTERVAL)
+        velocity = motion / _VELOCITY_INTERVAL
+        covariance = self._estimate.covariance + np.diag((_CLOCK_SIGMA * velocity) ** 2)
+        sigmas = np.sqrt(covariance.diagonal())
+        scales = np.minimum(_MAX_POSE_SIGMA / np.maximum(sigmas, 1e-9), 1)
+        return covariance * np.outer(scales, scales), sigmas
+
+    def _clear_static_map(
+        self, stamp: float, reading: FreeSpace, returns: ReturnIndices, sigmas: FloatArray
+    ) -> list[Region]:
+        """Erase what a level scan shows to have gone, if its pose can be trusted."""
+        if self._clearing is None or not reading.is_level:
+            return []
+        mapped, unmapped = len(returns.mapped), len(returns.unmapped)
+        fits_map = mapped > _MIN_MAPPED_FRACTION * (mapped + unmapped)
+        is_localized = abs(stamp - self._last_localization) < _CLEARING_PERIOD
+        is_due = abs(stamp - self._last_clearing) > _CLEARING_PERIOD
+        if not (fits_map and is_localized and is_due):
+            return []
+        self._last_clearing = stamp
+        margin = 3 * float(sigmas[:2].max() + _CLEARING_LEVER_ARM * sigmas[2])
+        return self._overlay.erase(self._clearing.update(reading, returns.mapped, margin))
+
+    def _points_off_known_objects(
+        self, reading: FreeSpace, indices: IntArray, sigmas: FloatArray
+    ) -> FloatArray:
+        """The (N, 3) ends of some rays, without those within three sigmas of a known object."""
+        ranges = reading.rays.ranges[indices]
+        points_map = reading.origin + reading.directions[indices] * ranges[:, None]
+        if not self._scene.objects:
+            return points_map
+        pose_error = 3 * (sigmas[:2].max() + sigmas[2] * ranges)
+        range_error = 3 * reading.rays.noise * ranges**2
+        tolerance = _OBJECT_TOLERANCE + pose_error + range_error
+        return points_map[self._known_solids.nearest(points_map) > tolerance]
+
+    def _forget_held_objects(self, configuration: FloatArray) -> None:
+        robot = self._robot
+        first_held = robot.spheres.first[-1 - robot.held_groups]
+        spheres = robot.balls(configuration)[first_held:]
+        centres, radii = spheres[:, :3], spheres[:, 3]
+        is_outside = cdist(self._points.positions, centres) > radii + _OBJECT_TOLERANCE
+        self._points = self._points.select(is_outside.all(axis=1))
+
+    def _update_points(
+        self, stamp: float, reading: FreeSpace, points_map: FloatArray, track_ids: IntArray
+    ) -> None:
+        """Add a reading's points, and drop those that are seen through, too old, or moving."""
+        if reading.is_level:
+            tops = np.full(len(points_map), self._robot.height + _SCAN_OBSTACLE_HEADROOM)
+        else:
+            tops = points_map[:, 2]
+        seen = ObstaclePoints(points_map, tops, np.full(len(points_map), stamp), track_ids)
+        new = seen.select(track_ids != NO_TRACK)
+
+        old = self._points
+        ranges = np.linalg.norm(old.positions[:, :2] - reading.origin[:2], axis=1)
+        persists = (ranges < _PERSISTENT_RADIUS) | (np.abs(stamp - old.stamps) < _PERSISTENCE)
+        is_cleared = reading.sees_through(old.positions, _POINT_CLEARING_MARGIN)
+        points = ObstaclePoints.concatenate([new, old.select(persists & ~is_cleared)])
+
+        moving_ids = [track.id for track in self._moving_tracks()]
+        is_moving = np.isin(points.track_ids, moving_ids) & (points.stamps > stamp - _MAX_AGE)
+        self._points = points.select(~is_moving).downsampled()
+
+    def _update_field(self, stamp: float) -> list[Region]:
+        """Write the points to `world`, if any of them is not there yet or an update is due."""
+        newest = self._points.positions[self._points.stamps == stamp]
+        has_new_obstacle = (distances(self.world.obstacles, newest) > POINT_SPACING).any()
+        is_due = abs(stamp - self._last_field_update) > _CLEARING_PERIOD
+        if not (has_new_obstacle or is_due):
+            return []
+        self._last_field_update = stamp
+        return self._overlay.set_obstacles(self._points.top_points())
+
+    def _moving_tracks(self) -> list[Track]:
+        trackers = self._trackers.values()
+        return [track for tracker in trackers for track in tracker.tracks if track.is_moving]
+
+    def _sightings_at(self, stamp: float) -> Sightings:
+        discs = [
+            [*track.predicted_position(stamp), *track.velocity, track.radius]
+            for track in self._moving_tracks()
+            if abs(stamp - track.last_seen) < _MAX_AGE
         ]
-        columns = np.floor(self._points[:, :2] / _SPACING).astype(np.int64) @ [2**31, 1]
-        return Sightings(
-            stamp,
-            self._points[np.unique(columns, return_index=True)[1], :2],
-            np.reshape(moving, (-1, 5)),
-        )
+        return Sightings(stamp, self._points.footprint(), np.reshape(discs, (-1, 5)))

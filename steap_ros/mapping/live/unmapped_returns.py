@@ -1,80 +1,98 @@
-"""Tell the returns that the map explains from those that it does not."""
+"""Telling the returns that the map explains from those that it does not."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, Int8Array, IntArray
 from steap_ros.compiled import leaf
 from steap_ros.mapping.fields.distance_field import Field, sample
 from steap_ros.mapping.grid import FLOOR
-from steap_ros.sensors.free_space import View
+from steap_ros.sensors.free_space import FreeSpace
 
-_SIGMAS = 4.0
-_MAX_BLUR = 0.2  # A return places a thing only if its range is good to this, in metres.
-_ROUGHNESS = 0.05  # how far a real surface may be from its cells, in metres
-_TILT = 0.02  # how far a base may pitch or roll, in radians
+_RANGE_SIGMAS = 4.0  # along a ray, within which an obstacle explains its return
+_POSE_SIGMAS = 3  # likewise for the error of the pose
+_MAX_RANGE_SIGMA = 0.2  # metres; a noisier return is ignored
+_MAX_RELATIVE_ERROR = 0.5  # of inverse range, at `_RANGE_SIGMAS`; a noisier return is ignored
+_SURFACE_ROUGHNESS = 0.05  # metres that a real surface may be from its cells
+_MAX_TILT = 0.02  # radians that a base may pitch or roll
+
+# The labels of returns.
+_IGNORED = 0
+_MAPPED = 1
+_UNMAPPED = 2
+
+
+class ReturnIndices(NamedTuple):
+    """The indices of a reading's rays, by what they hit."""
+
+    mapped: IntArray
+    unmapped: IntArray
 
 
 def split_returns(
-    view: View, field: Field, covariance: FloatArray, top: float
-) -> tuple[FloatArray, FloatArray]:
-    """The indices of the sharp returns from mapped things, and of those from others below the height `top`.
+    reading: FreeSpace, field: Field, covariance: FloatArray, max_height: float
+) -> ReturnIndices:
+    """Sort a reading's returns into those from obstacles of the field, and those from others.
 
-    The map explains whatever noise and a pose with the (3, 3) `covariance` could have made of its obstacles,
-    so that an error of localization never adds to them.
+    The map explains whatever the sensor's noise and a pose with the (3, 3) `covariance` could have
+    made of its obstacles, so that an error of localization never adds to them. Noisy returns are
+    left out. Unless the reading is level, so are those from the floor or above `max_height` metres.
     """
-    kinds, rays = np.zeros(len(view.directions), dtype=np.int8), view.rays
-    _classify(
+    labels = np.full(len(reading.directions), _IGNORED, dtype=np.int8)
+    _label_returns(
         field,
-        view.origin,
-        view.directions,
-        rays.ranges,
-        rays.noise,
+        reading.origin,
+        reading.directions,
+        reading.rays.ranges,
+        reading.rays.noise,
         covariance,
-        top,
-        view.level,
-        kinds,
+        max_height,
+        reading.is_level,
+        labels,
     )
-    return np.flatnonzero(kinds == 1), np.flatnonzero(kinds == 2)
+    return ReturnIndices(np.flatnonzero(labels == _MAPPED), np.flatnonzero(labels == _UNMAPPED))
 
 
 @leaf
-def _classify(
+def _label_returns(
     field: Field,
     origin: FloatArray,
     directions: FloatArray,
     ranges: FloatArray,
     noise: float,
     covariance: FloatArray,
-    top: float,
-    level: bool,
-    kinds: FloatArray,
+    max_height: float,
+    is_level: bool,
+    labels: Int8Array,
 ) -> None:
-    for i in range(len(ranges)):
-        length, (ux, uy, uz) = ranges[i], (directions[i, 0], directions[i, 1], directions[i, 2])
-        if not (noise * length**2 < _MAX_BLUR and _SIGMAS * noise * length < 0.5):
+    """Sphere-trace each ray over the distances, `t` to `t_max`, that its return may stand for."""
+    for n in range(len(ranges)):
+        length = ranges[n]
+        dx, dy, dz = directions[n, 0], directions[n, 1], directions[n, 2]
+        if not (
+            noise * length**2 < _MAX_RANGE_SIGMA
+            and _RANGE_SIGMAS * noise * length < _MAX_RELATIVE_ERROR
+        ):
             continue
-        t, farthest = 1 / (1 / length + _SIGMAS * noise), 1 / (1 / length - _SIGMAS * noise)
-        if not level and not FLOOR + _TILT * length < origin[2] + farthest * uz < top:
+        t = 1 / (1 / length + _RANGE_SIGMAS * noise)
+        t_max = 1 / (1 / length - _RANGE_SIGMAS * noise)
+        if not is_level and not FLOOR + _MAX_TILT * length < origin[2] + t_max * dz < max_height:
             continue
-        kinds[i] = 2
+        labels[n] = _UNMAPPED
         while True:
-            distance, gx, gy, _ = sample(
-                field, origin[0] + t * ux, origin[1] + t * uy, origin[2] + t * uz
-            )
+            x, y, z = origin[0] + t * dx, origin[1] + t * dy, origin[2] + t * dz
+            distance, gx, gy, _ = sample(field, x, y, z)
+            # This is the variance of the base's position along the field's gradient.
             variance = (
                 covariance[0, 0] * gx**2 + 2 * covariance[0, 1] * gx * gy + covariance[1, 1] * gy**2
             )
-            spare = (
-                distance
-                - _ROUGHNESS
-                - field.resolution
-                - 3 * math.sqrt(abs(variance) + covariance[2, 2] * t**2)
-            )
-            if spare < 0:
-                kinds[i] = 1
+            clearance = distance - _SURFACE_ROUGHNESS - field.resolution
+            clearance -= _POSE_SIGMAS * math.sqrt(abs(variance) + covariance[2, 2] * t**2)
+            if clearance < 0:
+                labels[n] = _MAPPED
                 break
-            if t >= farthest:
+            if t >= t_max:
                 break
-            t = min(t + max(spare, field.resolution), farthest)
+            t = min(t + max(clearance, field.resolution), t_max)
