@@ -19,27 +19,46 @@ static struct {
 
 inline int min(int a, int b) { return a < b ? a : b; }
 inline int max(int a, int b) { return a > b ? a : b; }
-inline int atomicOr(int* place, int value) { return std::exchange(*place, *place | value); }
-inline int atomicMin(int* place, int value) { return std::exchange(*place, min(*place, value)); }
-inline int atomicMax(int* place, int value) { return std::exchange(*place, max(*place, value)); }
-inline int atomicAdd(int* place, int value) { return std::exchange(*place, *place + value); }
-inline double atomicAdd(double* place, double value) { return std::exchange(*place, *place + value); }
+inline int atomicOr(int* address, int value) {
+  return std::exchange(*address, *address | value);
+}
+inline int atomicMin(int* address, int value) {
+  return std::exchange(*address, min(*address, value));
+}
+inline int atomicMax(int* address, int value) {
+  return std::exchange(*address, max(*address, value));
+}
+inline int atomicAdd(int* address, int value) {
+  return std::exchange(*address, *address + value);
+}
+inline double atomicAdd(double* address, double value) {
+  return std::exchange(*address, *address + value);
+}
 
-// A parameter's type as NumPy spells it, after a star if it is a pointer.
+// The letter that NumPy has for a kind of type.
 template <typename T>
-std::string spelled() {
-  if constexpr (std::is_pointer_v<T>) return "*" + spelled<std::remove_cv_t<std::remove_pointer_t<T>>>();
-  else if constexpr (std::is_void_v<T>) return "";
-  else {
-    const char* kind = std::is_class_v<T> ? "V" : std::is_same_v<T, bool> ? "b" : std::is_floating_point_v<T> ? "f"
-                       : std::is_signed_v<T> ? "i" : "u";
-    return kind + std::to_string(sizeof(T));
+const char* dtype_kind() {
+  if (std::is_class_v<T>) return "V";
+  if (std::is_same_v<T, bool>) return "b";
+  if (std::is_floating_point_v<T>) return "f";
+  return std::is_signed_v<T> ? "i" : "u";
+}
+
+// A parameter's type as NumPy writes it, such as "f4", after a star if it is a pointer.
+template <typename T>
+std::string dtype_name() {
+  if constexpr (std::is_pointer_v<T>) {
+    return "*" + dtype_name<std::remove_cv_t<std::remove_pointer_t<T>>>();
+  } else if constexpr (std::is_void_v<T>) {
+    return "";
+  } else {
+    return dtype_kind<T>() + std::to_string(sizeof(T));
   }
 }
 
 template <typename... Parameters>
 std::string signature(void (*)(Parameters...)) {
-  return ((spelled<Parameters>() + " ") + ...);
+  return ((dtype_name<Parameters>() + " ") + ...);
 }
 
 // As cuLaunchKernel does, this takes the address of each argument's bytes.
@@ -62,8 +81,9 @@ void launch(void (*kernel)(Parameters...), unsigned blocks, unsigned threads, vo
   }
 }
 
+// The two functions through which cuda_host.py calls a kernel.
 #define EXPORT(kernel)                                                                    \
-  extern "C" void launch_##kernel(unsigned blocks, unsigned threads, void** arguments) { \
+  extern "C" void launch_##kernel(unsigned blocks, unsigned threads, void** arguments) {  \
     launch(kernel, blocks, threads, arguments);                                           \
   }                                                                                       \
   extern "C" const char* signature_##kernel() {                                           \

@@ -1,7 +1,7 @@
-"""A stand-in for the few calls of CuPy that the product makes, which runs the kernels' source on the host.
+"""A stand-in for the few calls of CuPy that steap_ros makes. It runs the kernels on the host.
 
-It is stricter than CuPy: an argument must have exactly its parameter's type, new memory holds rubbish, and a write
-just outside an array is noticed.
+It is stricter than CuPy: an argument must have exactly its parameter's type, new memory holds
+garbage, and a write just outside an array is noticed.
 """
 
 import ctypes
@@ -15,30 +15,24 @@ from types import SimpleNamespace
 
 import numpy as np
 
-_GUARD, _RUBBISH = 1024, 0xA5
-_FLAGS = [
-    "-std=c++17",
-    "-O1",
-    "-ffp-contract=off",
-    "-Wall",
-    "-Wextra",
-    "-Werror",
-    "-shared",
-    "-fPIC",
-]
+_GUARD_SIZE = 1024  # bytes before and after each array
+_GARBAGE = 0xA5
+_HEADER = Path(__file__).with_suffix(".h")
+_COMPILER = ["c++", "-std=c++17", "-O1", "-ffp-contract=off", "-shared", "-fPIC"]
+_WARNINGS = ["-Wall", "-Wextra", "-Werror"]
 
-traffic = {"set": 0, "get": 0}  # bytes to and from the device
+bytes_copied = {"to_device": 0, "to_host": 0}
 
 
 class ndarray:
-    """Device memory. It has no arithmetic and no indexing, and NumPy cannot take it for an array."""
+    """Device memory. It has no arithmetic or indexing, and NumPy cannot take it for an array."""
 
     def __init__(self, shape, dtype):
-        self.shape, self.dtype = tuple(map(int, shape)), np.dtype(dtype)
-        self.memory = np.full(
-            math.prod(shape) * self.dtype.itemsize + 2 * _GUARD, _RUBBISH, np.uint8
-        )
-        self._values = self.memory[_GUARD:-_GUARD].view(dtype).reshape(shape)
+        self.shape = tuple(map(int, shape))
+        self.dtype = np.dtype(dtype)
+        size = math.prod(shape) * self.dtype.itemsize
+        self._memory = np.full(size + 2 * _GUARD_SIZE, _GARBAGE, np.uint8)
+        self._values = self._memory[_GUARD_SIZE:-_GUARD_SIZE].view(dtype).reshape(shape)
 
     def __array__(self, dtype=None, copy=None):
         raise TypeError("device memory is not a NumPy array: call get")
@@ -47,13 +41,22 @@ class ndarray:
         raise TypeError("device memory cannot be compared")
 
     def set(self, arr):
-        assert isinstance(arr, np.ndarray) and (arr.shape, arr.dtype) == (self.shape, self.dtype)
+        assert isinstance(arr, np.ndarray)
+        assert arr.shape == self.shape
+        assert arr.dtype == self.dtype
         self._values[...] = arr
-        traffic["set"] += arr.nbytes
+        bytes_copied["to_device"] += arr.nbytes
 
     def get(self):
-        traffic["get"] += self._values.nbytes
+        bytes_copied["to_host"] += self._values.nbytes
         return self._values.copy()
+
+    def address(self):
+        return self._memory.ctypes.data + _GUARD_SIZE
+
+    def guards_are_intact(self):
+        before, after = self._memory[:_GUARD_SIZE], self._memory[-_GUARD_SIZE:]
+        return (before == _GARBAGE).all() and (after == _GARBAGE).all()
 
 
 def empty(shape, dtype):
@@ -65,33 +68,26 @@ def kernel_names(code):
 
 
 @cache
-def _library(code):
+def _compile(code):
+    """Build CUDA source as a shared library for the host, and load it."""
     exports = "".join(f"\nEXPORT({name})" for name in kernel_names(code))
     with tempfile.TemporaryDirectory() as folder:
-        command = [
-            "c++",
-            *_FLAGS,
-            "-include",
-            Path(__file__).with_suffix(".h"),
-            "-xc++",
-            "-",
-            "-o",
-            f"{folder}/k.so",
-        ]
+        library = f"{folder}/kernels.so"
+        command = [*_COMPILER, *_WARNINGS, "-include", _HEADER, "-xc++", "-", "-o", library]
         subprocess.run(command, input=code + exports, text=True, check=True)
-        return ctypes.CDLL(f"{folder}/k.so")
+        return ctypes.CDLL(library)
 
 
-def _bytes(argument, parameter):
-    """What the kernel is given for this argument."""
-    if parameter.startswith("*"):
-        assert isinstance(argument, ndarray), f"{type(argument)} for {parameter}"
-        assert parameter[1:] in ("", argument.dtype.str[1:]), f"{argument.dtype} for {parameter}"
-        return np.array(argument.memory.ctypes.data + _GUARD, np.uintp)
-    assert isinstance(argument, np.ndarray | np.generic) and argument.size == 1, (
-        f"{type(argument)} for {parameter}"
-    )
-    assert argument.dtype.str[1:] == parameter, f"{argument.dtype} for {parameter}"
+def _as_parameter(argument, parameter_type):
+    """Check an argument's type, and return an array of the bytes that the kernel is given."""
+    if parameter_type.startswith("*"):
+        assert isinstance(argument, ndarray), f"{type(argument)} for {parameter_type}"
+        accepted = ("*", f"*{argument.dtype.str[1:]}")  # A lone star is a void pointer.
+        assert parameter_type in accepted, f"{argument.dtype} for {parameter_type}"
+        return np.array(argument.address(), np.uintp)
+    assert isinstance(argument, np.ndarray | np.generic), f"{type(argument)} for {parameter_type}"
+    assert argument.size == 1, f"{argument.size} values for {parameter_type}"
+    assert argument.dtype.str[1:] == parameter_type, f"{argument.dtype} for {parameter_type}"
     return np.array(argument)
 
 
@@ -100,28 +96,25 @@ class RawModule:
         self._code = code
 
     def compile(self):
-        _library(self._code)
+        _compile(self._code)
 
     def get_function(self, name):
-        signature, launch = (
-            getattr(_library(self._code), f"{what}_{name}") for what in ("signature", "launch")
-        )
+        library = _compile(self._code)
+        launch = getattr(library, f"launch_{name}")
+        signature = getattr(library, f"signature_{name}")
         signature.restype = ctypes.c_char_p
-        parameters = signature().decode().split()
+        parameter_types = signature().decode().split()
 
         def kernel(grid, block, args):
             (blocks,), (threads,) = grid, block
-            assert 0 < blocks < 2**31 and 0 < threads <= 1024
-            values = [_bytes(*pair) for pair in zip(args, parameters, strict=True)]
-            launch(
-                blocks,
-                threads,
-                (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values)),
-            )
-            for memory in (argument.memory for argument in args if isinstance(argument, ndarray)):
-                assert (memory[:_GUARD] == _RUBBISH).all() and (
-                    memory[-_GUARD:] == _RUBBISH
-                ).all(), name
+            assert 0 < blocks < 2**31
+            assert 0 < threads <= 1024
+            values = [_as_parameter(*pair) for pair in zip(args, parameter_types, strict=True)]
+            addresses = (ctypes.c_void_p * len(values))(*(value.ctypes.data for value in values))
+            launch(blocks, threads, addresses)
+            for argument in args:
+                if isinstance(argument, ndarray):
+                    assert argument.guards_are_intact(), name
 
         return kernel
 
