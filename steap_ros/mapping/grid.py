@@ -110,7 +110,8 @@ class Grid:
 
     def to_cells(self, points_map: FloatArray) -> FloatArray:
         """Convert (N, 3) points to grid coordinates, whose floor is the index of their cell."""
-        cells = se3.apply(np.linalg.inv(self.T_map_grid), points_map) / self.resolution
+        T_grid_map = np.asarray(np.linalg.inv(self.T_map_grid), dtype=np.float64)
+        cells = se3.apply(T_grid_map, points_map) / self.resolution
         if self.planar:
             cells[:, 2] = 0.5
         return cells
@@ -122,8 +123,7 @@ class Grid:
 
     def cell_centres(self, indices: IntArray) -> FloatArray:
         """The map-frame centres of the cells with these (N, 3) indices."""
-        centres = indices.astype(np.float64) + 0.5
-        return se3.apply(self.T_map_grid, centres * self.resolution)
+        return se3.apply(self.T_map_grid, (indices + 0.5) * self.resolution)
 
     def region_around(self, spheres_map: FloatArray) -> Region:
         """The bounding box of (N, 4) spheres: x, y, z and radius."""

@@ -172,9 +172,9 @@ def _project(
         v = fy * (y0 + y_per_dy * dy[n] + y_per_dz * dz[n]) * inverse_z + cy
         in_view = (z > zero) & (u >= zero) & (u < width) & (v >= zero) & (v < height)
         cell_depth[n] = z if in_view else f32(math.inf)
-        row = np.int32(v if in_view else zero)
+        row_start = np.int32(v if in_view else zero) * image_shape[1]
         column = np.int32(u if in_view else zero)
-        pixel_indices[n] = row * image_shape[1] + column
+        pixel_indices[n] = row_start + column
 
 
 @kernel
