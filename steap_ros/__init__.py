@@ -1,6 +1,7 @@
 """Whole-body navigation for mobile manipulators.
 
-The names in `__all__` are the public Python interface, which docs/python.md describes. All else is private.
+The names in `__all__` are the public Python interface, which docs/python.md describes. All else
+is private.
 """
 
 import importlib
@@ -27,11 +28,13 @@ __all__ = [
     "sphere",
 ]
 
+# The module that defines each name. Those that are not listed are in api.inputs.
 _MODULES = {"Goal": "messages.goal", "Pilot": "api.pilot", "plan": "api.planning"}
 
 
 def __getattr__(name: str) -> Any:
-    """Import on first use, so that `steap --help` is instant."""
+    """Import a public name on its first use, so that `steap --help` is instant."""
     if name not in __all__:
         raise AttributeError(f"module 'steap_ros' has no attribute '{name}'")
-    return getattr(importlib.import_module(f"steap_ros.{_MODULES.get(name, 'api.inputs')}"), name)
+    module = _MODULES.get(name, "api.inputs")
+    return getattr(importlib.import_module(f"steap_ros.{module}"), name)

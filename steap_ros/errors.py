@@ -1,4 +1,4 @@
-"""The two ways in which a request ends badly."""
+"""The two errors that a user can meet, bad input and a failed task, and why a task ends."""
 
 from enum import Enum
 

@@ -1,4 +1,4 @@
-"""What the command and the nodes do alike at their start and their end."""
+"""The start-up and shutdown steps that the `steap` command and the nodes share."""
 
 import gc
 import importlib
@@ -13,23 +13,31 @@ from types import ModuleType
 from steap_ros.errors import InputError, TaskError
 
 ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_SLOW_AFTER = 5.0  # seconds
 
 
 def single_threaded() -> None:
-    """Call before NumPy is imported. On matrices this small, BLAS threads only take cores from other nodes."""
+    """Limit BLAS and OpenMP to one thread. This works only before NumPy is imported.
+
+    On matrices this small, more threads would only take cores from the other nodes.
+    """
     for name in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")
 
 
 def without_graphics() -> None:
-    """Call before MuJoCo is imported. We only cast rays, and its search for OpenGL takes longer than all the rest."""
+    """Turn off MuJoCo's rendering. This works only before MuJoCo is imported.
+
+    The simulator only casts rays, and the search for OpenGL takes longer than all the rest.
+    """
     os.environ.setdefault("MUJOCO_GL", "disable")
 
 
 def import_for_good(name: str) -> ModuleType:
     """Import a module, and exempt all that exists by then from garbage collection.
 
-    The collector would walk through the libraries' objects many times: at the start, in motion, and at the end.
+    The collector would otherwise walk through the libraries' objects many times: at start-up,
+    while the robot moves, and at exit.
     """
     gc.disable()
     try:
@@ -41,8 +49,8 @@ def import_for_good(name: str) -> ModuleType:
 
 @contextmanager
 def saying_if_slow(text: str) -> Iterator[None]:
-    """Print `text` if the work takes more than five seconds."""
-    notice = threading.Timer(5.0, print, [text], {"file": sys.stderr})
+    """Print `text` to stderr if the body of the `with` takes more than five seconds."""
+    notice = threading.Timer(_SLOW_AFTER, print, [text], {"file": sys.stderr})
     notice.daemon = True
     notice.start()
     try:
@@ -52,7 +60,10 @@ def saying_if_slow(text: str) -> Iterator[None]:
 
 
 def exit_status(work: Callable[[], int]) -> int:
-    """Do the work, and turn the failures that are expected into a message and an exit status."""
+    """Call `work` for its exit status, and turn expected errors into a message and a status.
+
+    That is 1 for a failed task, 2 for bad input, and 130 for Ctrl-C, as in a shell.
+    """
     try:
         return work()
     except InputError as error:

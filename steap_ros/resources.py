@@ -13,7 +13,9 @@ from steap_ros.errors import InputError
 def share_dir() -> Path:
     """The folder that holds config/, urdf/ and worlds/: the checkout, or share/steap_ros."""
     parents = Path(__file__).resolve().parents
-    for folder in (parents[1], *(parent / "share" / "steap_ros" for parent in parents)):
+    checkout = parents[1]
+    installed = [parent / "share" / "steap_ros" for parent in parents]
+    for folder in (checkout, *installed):
         if (folder / "package.xml").is_file() and (folder / "urdf").is_dir():
             return folder
     raise InputError("steap_ros is installed without its share/steap_ros folder; install it again")
@@ -25,17 +27,24 @@ def cache_dir() -> Path:
 
 
 def install_command(extra: str) -> str:
-    """For an extra of setup.py. It names this Python, where pip finds steap_ros installed and only adds to it."""
+    """The shell command that installs one of the extras in setup.py.
+
+    It names this interpreter, where pip finds steap_ros installed and only adds what is missing.
+    """
     return f"{shlex.quote(sys.executable)} -m pip install 'steap_ros[{extra}]'"
 
 
 def user_path(text: str | os.PathLike[str]) -> Path:
-    """With ~ expanded where that is possible."""
-    return Path(os.path.expanduser(text))  # noqa: PTH111 - Path.expanduser raises for an unknown user.
+    """A path that the user gave, with ~ expanded where that is possible."""
+    # Path.expanduser would raise for an unknown user.
+    return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
 def find(kind: str, name: str | Path, folder: str, relative_to: Path = Path()) -> Path:
-    """Resolve `name`: one of the YAML files shipped in `folder`, or else a path."""
+    """Find the YAML file that is shipped in `folder` under `name`, or else the file at that path.
+
+    If there is neither, raise an `InputError` that calls the file a `kind`, such as "robot".
+    """
     shipped = {path.stem: path for path in sorted((share_dir() / folder).glob("*.yaml"))}
     if str(name) in shipped:
         return shipped[str(name)]

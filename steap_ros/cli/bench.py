@@ -1,4 +1,4 @@
-"""steap bench"""
+"""`steap bench`: run one benchmark, print its tables, and write its JSON file and its plot."""
 
 import importlib
 import os
@@ -9,6 +9,7 @@ from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.files import make_folder
 from steap_ros.settings import read_settings
 
+# Each benchmark's module under steap_ros.benchmarks. It has a function `run(options)`.
 _MODULES = {
     "planar": "paper.planar",
     "pr2": "paper.pr2",
@@ -24,22 +25,22 @@ _MODULES = {
 
 
 def execute(arguments: Namespace) -> int:
+    """Run the benchmark. The exit status is 0, however good or bad its results are."""
     options = Options(
-        read_settings(None).with_solver(arguments.solver),
-        arguments.quick,
-        tuple(dict.fromkeys(arguments.protocol or Options.protocols)),
-        tuple(dict.fromkeys(arguments.method or Options.methods)),
-        arguments.jobs or os.cpu_count() or 1,
-        arguments.data,
+        settings=read_settings(None).with_solver(arguments.solver),
+        quick=arguments.quick,
+        protocols=tuple(dict.fromkeys(arguments.protocol or Options.protocols)),
+        methods=tuple(dict.fromkeys(arguments.method or Options.methods)),
+        jobs=arguments.jobs or os.cpu_count() or 1,
+        data=arguments.data,
     )
     make_folder(arguments.out)
     compile_kernels()
-    results = importlib.import_module(f"steap_ros.benchmarks.{_MODULES[arguments.name]}").run(
-        options
-    )
+    benchmark = importlib.import_module(f"steap_ros.benchmarks.{_MODULES[arguments.name]}")
+    results = benchmark.run(options)
+
     stem = arguments.out / arguments.name
-    results.write(
-        stem, {"quick": options.quick, "settings": options.settings.model_dump(mode="json")}
-    )
+    context = {"quick": options.quick, "settings": options.settings.model_dump(mode="json")}
+    results.write(stem, context)
     print(f"{results.tables}\n\nWrote {stem}.json and {stem}.png")
     return 0

@@ -1,4 +1,4 @@
-"""steap doctor"""
+"""`steap doctor`: check the installation, the drivers, and a running ROS graph."""
 
 import importlib.util
 import os
@@ -14,7 +14,7 @@ from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.resources import cache_dir, install_command, share_dir
 from steap_ros.settings.drivers import DriverSettings
 
-_REQUIRED = (
+_REQUIRED_MODULES = (
     "numpy",
     "scipy",
     "numba",
@@ -27,7 +27,8 @@ _REQUIRED = (
     "xacro",
     "trimesh",
 )
-_OPTIONAL = {
+# Each name comes with the hint that is printed if it is absent.
+_OPTIONAL_MODULES = {
     "tf2_ros": "a built-in buffer is used instead",
     "launch_ros": "for ros2 launch; steap launch does without",
     "roslibpy": f"for the Vector: {install_command('vector')}",
@@ -35,31 +36,35 @@ _OPTIONAL = {
     "kinova_msgs": "for a Kinova arm: build kinova-ros2",
     "cupy": f"for the CUDA backend: {install_command('cuda')}",
 }
-_PROGRAMS = {
+_OPTIONAL_PROGRAMS = {
     "rviz2": "for rviz:=true: install ros-<distro>-rviz2",
     "gz": "for Gazebo: install ros-<distro>-ros-gz",
 }
 
 
 def execute(options: Namespace) -> int:
-    if _report("Installation", _installation()):
+    """Print all findings. The exit status is 1 if any of them is a failure."""
+    if _report("Installation", _check_installation()):
         return 1
     if importlib.util.find_spec("rclpy") is None:
         return 0
+    # The rest is imported only now that its libraries are known to work.
     from steap_ros.nodes.doctor.graph_checks import examine
     from steap_ros.nodes.launch.robot import hardware_settings
 
-    arguments = _arguments(options.arguments)
+    arguments = _launch_arguments(options.arguments)
     settings = hardware_settings(arguments)
-    failed = _report("Drivers", _drivers(settings.drivers))
-    heading = f"Graph in /{arguments['namespace'].strip('/')}, domain {os.environ.get('ROS_DOMAIN_ID', '0')}"
-    return int(
-        _report(heading, examine(arguments, settings, expected=bool(options.arguments))) or failed
-    )
+    drivers_failed = _report("Drivers", _check_drivers(settings.drivers))
+
+    namespace = arguments["namespace"].strip("/")
+    domain = os.environ.get("ROS_DOMAIN_ID", "0")
+    findings = examine(arguments, settings, expected=bool(options.arguments))
+    graph_failed = _report(f"Graph in /{namespace}, domain {domain}", findings)
+    return 1 if graph_failed or drivers_failed else 0
 
 
 def _report(heading: str, findings: Iterable[Finding]) -> bool:
-    """Whether any is a failure."""
+    """Print the findings under a heading, and return whether any of them is a failure."""
     print(heading, flush=True)
     failed = False
     for level, subject, text in findings:
@@ -68,11 +73,12 @@ def _report(heading: str, findings: Iterable[Finding]) -> bool:
     return failed
 
 
-def _arguments(words: list[str]) -> dict[str, str]:
+def _launch_arguments(words: list[str]) -> dict[str, str]:
+    """The arguments of all graphs: as given, else the default of the graph `robot`, else empty."""
     from steap_ros.cli.launch import read_arguments
     from steap_ros.nodes.launch.graphs import ARGUMENTS
 
-    arguments = {name: "" for known in ARGUMENTS.values() for name in known}
+    arguments = {name: "" for declared in ARGUMENTS.values() for name in declared}
     arguments |= {name: default for name, (default, _) in ARGUMENTS["robot"].items()}
     for name, value in read_arguments(words).items():
         if name not in arguments:
@@ -81,41 +87,54 @@ def _arguments(words: list[str]) -> dict[str, str]:
     return arguments
 
 
-def _installation() -> Iterator[Finding]:
+def _check_installation() -> Iterator[Finding]:
     yield Finding(Level.OK, "Python", platform.python_version())
     yield Finding(Level.OK, "shipped files", str(share_dir()))
-    for name in _REQUIRED:
-        try:
-            version = getattr(importlib.import_module(name), "__version__", "installed")
-        except Exception as error:  # A broken build raises anything.
-            yield Finding(Level.FAIL, name, f"{error}; pip install . in the checkout")
-        else:
-            yield Finding(Level.OK, name, version)
+    for name in _REQUIRED_MODULES:
+        yield _check_required_module(name)
+    yield _check_cache()
+    yield _check_ros()
+    for name, hint in _OPTIONAL_MODULES.items():
+        yield _optional_finding(name, hint, is_installed=bool(importlib.util.find_spec(name)))
+    for name, hint in _OPTIONAL_PROGRAMS.items():
+        yield _optional_finding(name, hint, is_installed=bool(shutil.which(name)))
+
+
+def _check_required_module(name: str) -> Finding:
+    try:
+        version = getattr(importlib.import_module(name), "__version__", "installed")
+    except Exception as error:  # A broken build can raise anything.
+        return Finding(Level.FAIL, name, f"{error}; pip install . in the checkout")
+    return Finding(Level.OK, name, version)
+
+
+def _check_cache() -> Finding:
+    """The cache need not exist yet, as long as it can be created."""
     existing = next(folder for folder in (cache_dir(), *cache_dir().parents) if folder.exists())
     if os.access(existing, os.W_OK) and existing.is_dir():
-        yield Finding(Level.OK, "cache", str(cache_dir()))
-    else:
-        yield Finding(
-            Level.FAIL,
-            "cache",
-            f"{existing} is not a folder that can be written; set XDG_CACHE_HOME",
-        )
+        return Finding(Level.OK, "cache", str(cache_dir()))
+    problem = f"{existing} is not a folder that can be written; set XDG_CACHE_HOME"
+    return Finding(Level.FAIL, "cache", problem)
+
+
+def _check_ros() -> Finding:
+    """To have no ROS is fine. To have rclpy without steap_msgs is a failure."""
     try:
         ensure_interfaces()
     except InputError as error:
-        yield Finding(
-            Level.FAIL if importlib.util.find_spec("rclpy") else Level.ABSENT, "ROS 2", str(error)
-        )
-    else:
-        yield Finding(
-            Level.OK, "ROS 2", f"{os.environ.get('ROS_DISTRO', 'rclpy')}, with steap_msgs"
-        )
-    for name, use in (_OPTIONAL | _PROGRAMS).items():
-        found = shutil.which(name) if name in _PROGRAMS else importlib.util.find_spec(name)
-        yield Finding(Level.OK, name, "installed") if found else Finding(Level.ABSENT, name, use)
+        level = Level.FAIL if importlib.util.find_spec("rclpy") else Level.ABSENT
+        return Finding(level, "ROS 2", str(error))
+    distribution = os.environ.get("ROS_DISTRO", "rclpy")
+    return Finding(Level.OK, "ROS 2", f"{distribution}, with steap_msgs")
 
 
-def _drivers(settings: DriverSettings) -> Iterator[Finding]:
+def _optional_finding(name: str, hint: str, is_installed: bool) -> Finding:
+    if is_installed:
+        return Finding(Level.OK, name, "installed")
+    return Finding(Level.ABSENT, name, hint)
+
+
+def _check_drivers(settings: DriverSettings) -> Iterator[Finding]:
     from steap_ros.nodes.drivers import driver_type
 
     for part, name in (("base", settings.base), ("arm", settings.arm)):

@@ -1,4 +1,4 @@
-"""steap launch"""
+"""`steap launch`: start a ROS 2 graph as `ros2 launch` would, without a ROS installation."""
 
 from argparse import Namespace
 
@@ -9,9 +9,11 @@ from steap_ros.nodes.standalone.launcher import launch
 
 
 def execute(options: Namespace) -> int:
+    """Run the graph until it ends, or only list its arguments. Returns the exit status."""
     if options.show_args:
-        for name, (default, text) in ARGUMENTS[options.graph].items():
-            print(f"{f'{name}:={default}':20} {text}")
+        for name, (default, description) in ARGUMENTS[options.graph].items():
+            assignment = f"{name}:={default}"
+            print(f"{assignment:20} {description}")
         return 0
     graph = describe(options.graph, read_arguments(options.arguments))
     prepare()
@@ -19,11 +21,11 @@ def execute(options: Namespace) -> int:
 
 
 def read_arguments(words: list[str]) -> dict[str, str]:
-    """As with ros2 launch, the last value for a name holds."""
-    given = {}
+    """Parse words of the form `name:=value`. As in `ros2 launch`, a name's last value holds."""
+    arguments = {}
     for word in words:
         name, separator, value = word.partition(":=")
         if not separator:
             raise InputError(f"'{word}' should have the form name:=value")
-        given[name] = value
-    return given
+        arguments[name] = value
+    return arguments

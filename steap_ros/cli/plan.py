@@ -1,70 +1,58 @@
-"""steap plan"""
+"""`steap plan`: plan a scenario on its exactly known world, and write the plan as a table."""
 
 import time
 from argparse import Namespace
+from pathlib import Path
 
 import numpy as np
 
 from steap_ros.errors import Reason, TaskError
 from steap_ros.files import make_folder
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.scene import Scene
 from steap_ros.navigation.route import plan_route
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.warm_up import warm_up
 from steap_ros.process import saying_if_slow
 from steap_ros.robot.attached_objects import with_attached_objects
-from steap_ros.settings import read_settings
+from steap_ros.robot.model import Robot
+from steap_ros.settings import Settings, read_settings
 from steap_ros.simulation.results import report
-from steap_ros.simulation.scenario import load_scenario
+from steap_ros.simulation.scenario import Scenario, load_scenario
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
-_ROWS_A_SECOND = 50
+_SAMPLE_RATE = 50  # Hz, for the rows of plan.csv and for the clearance
 
 
 def execute(options: Namespace) -> int:
-    scenario, settings = load_scenario(options.scenario), read_settings(options.params_file)
-    (world, scene), robot, table = (
-        scenario.exactly_known(),
-        scenario.robot,
-        options.out / "plan.csv",
-    )
+    """Write plan.csv and summary.json. Without a plan, write the summary and raise `TaskError`."""
+    scenario = load_scenario(options.scenario)
+    settings = read_settings(options.params_file)
+    world, scene = scenario.exactly_known()
+    csv_path = options.out / "plan.csv"
     make_folder(options.out)
+    # Compile first, so that plan_ms measures only the planning.
     with saying_if_slow("Compiling the planner's kernels, once. It takes a minute."):
-        warm_up(robot)  # so that plan_ms is only the planning
-    began, here, plans = time.perf_counter(), scenario.start, list[Plan]()
+        warm_up(scenario.robot)
+
+    start_time = time.perf_counter()
     try:
-        for goal, grasp in scenario.stops:
-            scene = scene.changed(grasp, robot.T_map_link(robot.tool, here)) if grasp else scene
-            size = GraphSize() if plans else scenario.file.graph
-            plans += plan_route(
-                with_attached_objects(robot, scene.held, here),
-                world.knowing(scene.objects.values()),
-                here,
-                goal,
-                settings.planner,
-                size,
-            )
-            here = plans[-1].trajectory.configurations[-1]
+        plans = _plan_all_goals(scenario, world, scene, settings)
     except TaskError as error:
-        table.unlink(missing_ok=True)  # An earlier plan must not pass for this one.
-        report.write_summary(
-            options.out,
-            {"success": False, "reason": error.reason.value, "message": str(error)},
-            settings,
-        )
+        csv_path.unlink(missing_ok=True)  # An earlier plan must not pass for this one.
+        failure = {"success": False, "reason": error.reason.value, "message": str(error)}
+        report.write_summary(options.out, failure, settings)
         raise
-    plan_ms, trajectory = (
-        1000 * (time.perf_counter() - began),
-        Trajectory.joined([plan.trajectory for plan in plans]),
+    plan_ms = 1000 * (time.perf_counter() - start_time)
+
+    trajectory = Trajectory.joined([plan.trajectory for plan in plans])
+    _write_trajectory(csv_path, trajectory, scenario.robot)
+    clearance = min(map(_min_clearance, plans))
+    message = (
+        f"{trajectory.length:.1f} m in {trajectory.duration:.1f} s, "
+        f"with {100 * clearance:.1f} cm to spare"
     )
-    times = np.linspace(
-        0, trajectory.duration, int(np.ceil(trajectory.duration * _ROWS_A_SECOND)) + 1
-    )
-    report.write_table(
-        table, np.column_stack([times, trajectory.at(times)[:, : robot.dof]]), robot.joint_names
-    )
-    clearance = min(map(_least_clearance, plans))
-    message = f"{trajectory.length:.1f} m in {trajectory.duration:.1f} s, with {100 * clearance:.1f} cm to spare"
     summary = {
         "success": True,
         "reason": Reason.PLANNED.value,
@@ -76,13 +64,43 @@ def execute(options: Namespace) -> int:
         "plan_ms": plan_ms,
     }
     report.write_summary(options.out, summary, settings)
-    print(f"Planned {message}: {table}")
+    print(f"Planned {message}: {csv_path}")
     return 0
 
 
-def _least_clearance(plan: Plan) -> float:
+def _plan_all_goals(scenario: Scenario, world: Map, scene: Scene, settings: Settings) -> list[Plan]:
+    """Plan to each of the scenario's goals in turn, from where the previous plan ends."""
+    robot = scenario.robot
+    start = scenario.start
+    plans: list[Plan] = []
+    for goal, grasp in scenario.stops:
+        if grasp:
+            scene = scene.changed(grasp, robot.T_map_link(robot.tool, start))
+        # The size of the graph that the scenario file gives is meant for its first goal alone.
+        graph_size = GraphSize() if plans else scenario.file.graph
+        plans += plan_route(
+            with_attached_objects(robot, scene.held, start),
+            world.knowing(scene.objects.values()),
+            start,
+            goal,
+            settings.planner,
+            graph_size,
+        )
+        start = plans[-1].trajectory.configurations[-1]
+    return plans
+
+
+def _write_trajectory(path: Path, trajectory: Trajectory, robot: Robot) -> None:
+    """Write rows of a time and a configuration, evenly spaced from the start to the end."""
+    row_count = int(np.ceil(trajectory.duration * _SAMPLE_RATE)) + 1
+    times = np.linspace(0, trajectory.duration, row_count)
+    configurations = trajectory.at(times)[:, : robot.dof]
+    report.write_table(path, np.column_stack([times, configurations]), robot.joint_names)
+
+
+def _min_clearance(plan: Plan) -> float:
+    """The smallest distance in metres between the robot and an obstacle along the plan."""
     trajectory = plan.trajectory
-    configurations = trajectory.at(np.arange(0, trajectory.duration, 1 / _ROWS_A_SECOND))[
-        :, : trajectory.dof
-    ]
+    times = np.arange(0, trajectory.duration, 1 / _SAMPLE_RATE)
+    configurations = trajectory.at(times)[:, : trajectory.dof]
     return float(plan.objective.clearance(configurations, enough=10.0)[0].min())

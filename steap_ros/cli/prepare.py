@@ -1,4 +1,7 @@
-"""The slow things that happen once: `python -m steap_ros.cli.prepare`, which scripts/setup runs."""
+"""Do the slow things that are needed only once: build steap_msgs, and compile the kernels.
+
+scripts/setup runs this as `python -m steap_ros.cli.prepare`.
+"""
 
 import importlib
 import sys
@@ -12,7 +15,8 @@ from steap_ros.nodes.standalone.interfaces import (
 )
 from steap_ros.process import exit_status
 
-_ENTRANCES = [
+# The modules, under steap_ros, from which the commands and the nodes import all the others.
+_ENTRY_MODULES = [
     *(f"cli.{command}" for command in ("main", "run", "plan", "map", "localize", "launch")),
     *(f"nodes.{node}.node" for node in ("mapper", "localizer", "planner", "hardware")),
     "nodes.main",
@@ -22,20 +26,19 @@ _ENTRANCES = [
 
 
 def prepare() -> None:
-    """Build the interfaces on one core while the kernels are compiled on another."""
+    """Build the ROS interfaces on one core while the kernels are compiled on another."""
     require_ros()
     with ThreadPoolExecutor(1) as pool:
-        built = pool.submit(build_interfaces)
+        build = pool.submit(build_interfaces)
         compile_kernels()
-        built.result()
+        build.result()
 
 
 def _main() -> int:
     prepare()
     link_into_environment()
-    for (
-        module
-    ) in _ENTRANCES:  # This writes their bytecode, also for shells with PYTHONDONTWRITEBYTECODE.
+    # An import writes the bytecode, which a later shell with PYTHONDONTWRITEBYTECODE would not.
+    for module in _ENTRY_MODULES:
         importlib.import_module(f"steap_ros.{module}")
     return 0
 

@@ -1,4 +1,4 @@
-"""steap run"""
+"""`steap run`: simulate a scenario in closed loop, in one process and without ROS."""
 
 import sys
 from argparse import Namespace
@@ -10,39 +10,45 @@ from steap_ros.files import make_folder
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.results import report
-from steap_ros.simulation.scenario import load_scenario
+from steap_ros.simulation.scenario import Scenario, load_scenario
 
 
 def execute(options: Namespace) -> int:
-    scenario, settings = (
-        load_scenario(options.scenario),
-        read_settings(options.params_file).with_solver(options.solver),
-    )
-    if not scenario.sensors and (options.protocol == "paper" or not scenario.robot.is_fixed):
+    """Simulate the scenario and write the results. The exit status is 1 if the task failed."""
+    scenario = load_scenario(options.scenario)
+    settings = read_settings(options.params_file).with_solver(options.solver)
+    _check_options(options, scenario)
+    make_folder(options.out)
+    compile_kernels()
+
+    bag_path = options.out / "bag"
+    with ExitStack() as stack:
+        recorder = None
+        if options.record:
+            # Imported only when needed, because rosbags is slow to import.
+            from steap_ros.recordings.recorder import recording_to
+
+            recorder = stack.enter_context(recording_to(bag_path, scenario.robot))
+        record = closed_loop.run(
+            scenario, settings, options.seed, options.method, options.protocol, recorder
+        )
+
+    message = report.write_run(options.out, record, settings)
+    print(message, file=sys.stdout if record.verdict.success else sys.stderr)
+    if options.record:
+        print(f"Bag: {bag_path}")
+    return 0 if record.verdict.success else 1
+
+
+def _check_options(options: Namespace, scenario: Scenario) -> None:
+    """Raise `InputError` if the scenario cannot be run with these options."""
+    needs_localization = options.protocol == "paper" or not scenario.robot.is_fixed
+    if needs_localization and not scenario.sensors:
         raise InputError(
-            f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} to localize with"
+            f"{scenario.path}: the robot has none of the sensors {scenario.file.sensors} "
+            "to localize with"
         )
     if options.record and options.protocol == "paper":
         raise InputError(
             "--record needs --protocol full, since the paper's has neither odometry nor a clock"
         )
-    make_folder(options.out)
-    compile_kernels()
-    with ExitStack() as stack:
-        recorder = None
-        if options.record:
-            from steap_ros.recordings.recorder import (
-                recording_to,  # Late, since rosbags is slow to import.
-            )
-
-            recorder = stack.enter_context(recording_to(options.out / "bag", scenario.robot))
-        record = closed_loop.run(
-            scenario, settings, options.seed, options.method, options.protocol, recorder
-        )
-    print(
-        report.write_run(options.out, record, settings),
-        file=sys.stdout if record.verdict.success else sys.stderr,
-    )
-    if options.record:
-        print(f"Bag: {options.out / 'bag'}")
-    return 0 if record.verdict.success else 1
