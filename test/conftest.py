@@ -1,10 +1,12 @@
+"""Set the environment before anything imports ROS, NumPy or MuJoCo, and load the plugins."""
+
 import os
 
-# Before anything starts ROS: stay on this machine, in a domain that no robot is likely to use.
+# Stay on this machine, in a domain that no robot is likely to use.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
-# Each of xdist's workers has its own.
+# Each worker of xdist (gw0, gw1, ...) has a domain of its own.
 os.environ["ROS_DOMAIN_ID"] = str(
-    10 + (os.getppid() + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0")[2:])) % 40
+    10 + (os.getppid() + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))) % 40
 )
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MUJOCO_GL", "disable")

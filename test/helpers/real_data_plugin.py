@@ -1,11 +1,11 @@
-"""Tests on public data, which is not part of this project. Such a test asks for the fixture `real_data`."""
+"""The fixture `real_data`, for tests on public data that is not part of this project."""
 
 from pathlib import Path
 
 import pytest
 
-_DEFAULT = Path(__file__).resolve().parents[3] / "shared/data"
-_REASON = "needs public data"
+_DEFAULT_FOLDER = Path(__file__).resolve().parents[3] / "shared/data"
+_SKIP_REASON = "needs public data"
 
 
 def pytest_addoption(parser):
@@ -19,9 +19,9 @@ def real_data(request):
     """The folder of the public data."""
     if given := request.config.getoption("--real-data"):
         return Path(given).resolve()
-    if not _DEFAULT.is_dir():
-        pytest.skip(_REASON)
-    return _DEFAULT
+    if not _DEFAULT_FOLDER.is_dir():
+        pytest.skip(_SKIP_REASON)
+    return _DEFAULT_FOLDER
 
 
 def pytest_configure(config):
@@ -30,11 +30,15 @@ def pytest_configure(config):
         raise pytest.UsageError(f"--real-data: {Path(given).resolve()} is not a folder")
 
 
+def _lacked_data(skipped_report):
+    _path, _line, reason = skipped_report.longrepr
+    return reason.endswith(_SKIP_REASON)
+
+
 def pytest_terminal_summary(terminalreporter):
     reports = terminalreporter.stats.get("skipped", [])
-    if left_out := sorted(
-        report.nodeid for report in reports if report.longrepr[2].endswith(_REASON)
-    ):
+    left_out = sorted(report.nodeid for report in reports if _lacked_data(report))
+    if left_out:
         terminalreporter.section(f"{len(left_out)} tests on real data were left out")
         for name in left_out:
             terminalreporter.line(name)

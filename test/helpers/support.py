@@ -1,4 +1,4 @@
-"""What several test modules use."""
+"""Builders of worlds and scenarios, and readers of results, for tests of every tier."""
 
 import csv
 import json
@@ -19,16 +19,18 @@ robot = cache(load_robot)
 
 
 def box(x, y, width, depth, height=2.0, yaw=0.0):
+    """A box that stands on the floor, as an entry of a world's `boxes`."""
     quat = [0, 0, float(np.sin(yaw / 2)), float(np.cos(yaw / 2))]
     return {"center": [x, y, height / 2], "size": [width, depth, height], "quat": quat}
 
 
 def world(**section):
+    """The `World` for the keys of a scenario's `world` section."""
     return World.load(WorldSection.model_validate(section), Path())
 
 
 def write_scenario(folder, **changes):
-    """planar2 goes round a block in a small room."""
+    """Write a scenario in which planar2 goes round a block in a small room. Returns its path."""
     content = {
         "robot": "planar2",
         "world": {"room": [0, 0, 9, 6], "boxes": [box(4.5, 2.5, 1, 2)]},
@@ -42,7 +44,7 @@ def write_scenario(folder, **changes):
 
 
 def write_planar2(folder, base):
-    """planar2 on another base."""
+    """Write the robot file of planar2 on another base. Returns its name within `folder`."""
     content = yaml.safe_load((ROOT / "config/robots/planar2.yaml").read_text())
     content |= {"urdf": str(ROOT / "urdf/planar2.urdf.xacro"), "base": base}
     (folder / "robot.yaml").write_text(yaml.safe_dump(content))
@@ -50,30 +52,35 @@ def write_planar2(folder, base):
 
 
 def scenario(folder, **changes):
+    """The scenario of `write_scenario`, loaded."""
     return load_scenario(write_scenario(folder, **changes))
 
 
 def random_configuration(model, rng):
+    """A uniform draw within the robot's limits, or from -3 to 3 where it has none."""
     limited = np.isfinite(model.lower)
     return rng.uniform(np.where(limited, model.lower, -3), np.where(limited, model.upper, 3))
 
 
 def numeric_jacobian(function, x, step=1e-6):
-    """By central differences, with the inputs along the last axis."""
+    """The Jacobian at `x` by central differences, with the inputs along the last axis."""
     columns = [
-        (function(x + step * e) - function(x - step * e)) / (2 * step) for e in np.eye(len(x))
+        (function(x + step * axis) - function(x - step * axis)) / (2 * step)
+        for axis in np.eye(len(x))
     ]
     return np.stack(columns, axis=-1)
 
 
 def read_table(path):
+    """The header of a CSV file, and its rows as an array."""
     with path.open() as file:
         header, *rows = csv.reader(file)
     return header, np.array(rows, dtype=float).reshape(-1, len(header))
 
 
-def bench(folder, name, *words):
-    assert main(["bench", name, "--quick", "--out", str(folder), *words]) == 0
+def bench(folder, name, *arguments):
+    """Run `steap bench NAME --quick`, and return the content of its JSON file."""
+    assert main(["bench", name, "--quick", "--out", str(folder), *arguments]) == 0
     assert (folder / f"{name}.png").stat().st_size > 1000
     return json.loads((folder / f"{name}.json").read_text())
 

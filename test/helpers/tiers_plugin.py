@@ -1,4 +1,4 @@
-"""The order of the tiers, and a machine to themselves for the tests that need the wall clock."""
+"""Run the slowest tier of tests first, and run each test that needs the wall clock alone."""
 
 import fcntl
 
@@ -14,11 +14,12 @@ def pytest_configure(config):
 
 
 def pytest_collection_modifyitems(items):
-    """The short tests fill the workers up evenly. Those that run alone come last."""
+    """Sort the short tests late, so that the workers end together. Wall-clock tests come last."""
 
     def rank(item):
         tier = item.path.relative_to(item.config.rootpath / "test").parts[0]
-        return _needs_wall_clock(item), _SLOWEST_FIRST.index(tier) if tier in _SLOWEST_FIRST else 0
+        tier_rank = _SLOWEST_FIRST.index(tier) if tier in _SLOWEST_FIRST else 0
+        return _needs_wall_clock(item), tier_rank
 
     items.sort(key=rank)
 
@@ -26,13 +27,15 @@ def pytest_collection_modifyitems(items):
 @pytest.fixture(scope="session")
 def machine_lock(tmp_path_factory, worker_id):
     """A file that all workers of this run have open."""
-    own = tmp_path_factory.getbasetemp()
-    with ((own if worker_id == "master" else own.parent) / "machine.lock").open("w") as file:
+    own_folder = tmp_path_factory.getbasetemp()
+    common_folder = own_folder if worker_id == "master" else own_folder.parent
+    with (common_folder / "machine.lock").open("w") as file:
         yield file
 
 
 @pytest.fixture(autouse=True)
-def share_of_the_machine(request, machine_lock):
+def hold_machine_lock(request, machine_lock):
+    """A wall-clock test holds the lock alone. All other tests share it."""
     fcntl.flock(machine_lock, fcntl.LOCK_EX if _needs_wall_clock(request.node) else fcntl.LOCK_SH)
     yield
     fcntl.flock(machine_lock, fcntl.LOCK_UN)

@@ -42,11 +42,10 @@ def compiled_once(tmp_path_factory):
 
 
 def call_kernel(folder):
-    """Its value in a new process, and whether it came from the cache."""
+    """Call the kernel in a new process. Returns its value, and whether it came from the cache."""
     environment = {"XDG_CACHE_HOME": str(folder / "cache"), "PYTHONDONTWRITEBYTECODE": "1"}
-    value, hits = subprocess.check_output(
-        [sys.executable, "-c", CALL], cwd=folder, env=environment
-    ).split()
+    output = subprocess.check_output([sys.executable, "-c", CALL], cwd=folder, env=environment)
+    value, hits = output.split()
     return int(value), bool(int(hits))
 
 

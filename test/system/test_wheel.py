@@ -1,7 +1,6 @@
-"""The wheel, installed away from the checkout. It borrows this environment's libraries, to be quick."""
+"""The wheel, installed away from the checkout. For speed, it uses this environment's libraries."""
 
 import hashlib
-import json
 import os
 import shutil
 import subprocess
@@ -9,12 +8,12 @@ import sys
 import venv
 from pathlib import Path
 
-from helpers.support import ROOT, write_scenario
+from helpers.support import ROOT, read_summary, write_scenario
 from steap_ros.resources import cache_dir
 
-DATA = ["config", "launch", "ros1", "steap_msgs", "urdf", "worlds"]
-LEFTOVERS = ["build", "dist", "install", "log", "out"]
-LOAD = """
+SHARED_FOLDERS = ["config", "launch", "ros1", "steap_msgs", "urdf", "worlds"]
+BUILD_OUTPUTS = ["build", "dist", "install", "log", "out"]
+PRINT_ROBOT_FILES = """
 import sys
 from steap_ros.files import read_yaml
 from steap_ros.resources import find
@@ -23,14 +22,14 @@ for name in sys.argv[1:]:
 """
 
 
-def run(*command, cwd, **more):
-    """Without the checkout on the path."""
-    environment = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"} | more
-    done = subprocess.run(
-        command, cwd=cwd, env=environment, capture_output=True, text=True, timeout=600
+def run(*command, cwd, **variables):
+    """Run a command without the checkout on the Python path, and return what it prints."""
+    inherited = {name: value for name, value in os.environ.items() if name != "PYTHONPATH"}
+    result = subprocess.run(
+        command, cwd=cwd, env=inherited | variables, capture_output=True, text=True, timeout=600
     )
-    assert done.returncode == 0, done.stderr
-    return done.stdout
+    assert result.returncode == 0, result.stderr
+    return result.stdout
 
 
 def files_in(folder):
@@ -41,77 +40,66 @@ def files_in(folder):
     }
 
 
-def lend_kernels(site, cache):
+def build_wheel(folder):
+    """Build from a copy of the checkout, which is then removed. Returns the wheel's path."""
+    source = folder / "source"
+    ignored = shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", *BUILD_OUTPUTS)
+    shutil.copytree(ROOT, source, ignore=ignored)
+    script = "from setuptools import build_meta; build_meta.build_wheel('..')"
+    run(sys.executable, "-c", script, cwd=source)
+    shutil.rmtree(source)
+    [wheel] = folder.glob("*.whl")
+    return wheel
+
+
+def install(wheel, prefix):
+    """Install into a new virtual environment, and return its site-packages folder."""
+    venv.create(prefix, symlinks=True)
+    pip = sys.executable, "-m", "pip", "--python", prefix / "bin/python"
+    run(*pip, "install", "--no-deps", "--no-compile", wheel, cwd=wheel.parent)
+    [site] = prefix.glob("lib/*/site-packages")
+    libraries = [path for path in sys.path if path.endswith("-packages")]
+    (site / "borrowed.pth").write_text("\n".join(libraries))
+    return site
+
+
+def copy_compiled_kernels(site, cache):
     """Numba names a cache's folder after the source's, so the wheel would compile all again."""
 
-    def name(folder):
+    def cache_name(folder):
         return f"{folder.name}_{hashlib.sha1(str(folder).encode()).hexdigest()}"
 
-    for package in (
-        path.parent.relative_to(ROOT) for path in (ROOT / "steap_ros").rglob("__init__.py")
-    ):
-        for compiled in cache_dir().glob(f"kernels/*/{name(ROOT / package)}"):
-            shutil.copytree(
-                compiled, cache / "steap_ros/kernels" / compiled.parent.name / name(site / package)
-            )
+    for init_file in (ROOT / "steap_ros").rglob("__init__.py"):
+        package = init_file.parent.relative_to(ROOT)
+        for compiled in cache_dir().glob(f"kernels/*/{cache_name(ROOT / package)}"):
+            target = cache / "steap_ros/kernels" / compiled.parent.name / cache_name(site / package)
+            shutil.copytree(compiled, target)
 
 
 def test_the_wheel_holds_all_that_the_commands_need(tmp_path):
-    source, prefix = tmp_path / "source", tmp_path / "venv é"
-    shutil.copytree(
-        ROOT, source, ignore=shutil.ignore_patterns(".*", "__pycache__", "*.egg-info", *LEFTOVERS)
-    )
-    run(
-        sys.executable,
-        "-c",
-        "from setuptools import build_meta; build_meta.build_wheel('..')",
-        cwd=source,
-    )
-    shutil.rmtree(source)
-    venv.create(prefix, symlinks=True)
-    python, [wheel] = prefix / "bin/python", tmp_path.glob("*.whl")
-    run(
-        sys.executable,
-        "-m",
-        "pip",
-        "--python",
-        python,
-        "install",
-        "--no-deps",
-        "--no-compile",
-        wheel,
-        cwd=tmp_path,
-    )
-    [site] = prefix.glob("lib/*/site-packages")
-    (site / "borrowed.pth").write_text(
-        "\n".join(path for path in sys.path if path.endswith("-packages"))
-    )
-
+    prefix = tmp_path / "venv é"
+    site = install(build_wheel(tmp_path), prefix)
     share = prefix / "share/steap_ros"
-    for installed, name in [(site, "steap_ros"), *((share, folder) for folder in DATA)]:
-        assert files_in(installed / name) == files_in(ROOT / name)
-    assert "usage: steap" in run(prefix / "bin/steap", "--help", cwd=tmp_path)
-    scenarios = [path.stem for path in (ROOT / "worlds").glob("*.yaml")]
-    folders = run(python, "-c", LOAD, *scenarios, cwd=tmp_path).splitlines()
-    assert len(folders) == len(scenarios) > 0 and all(
-        Path(folder).is_relative_to(share) for folder in folders
-    )
+    steap = prefix / "bin/steap"
 
-    lend_kernels(site, tmp_path / "cache")
-    run(
-        prefix / "bin/steap",
-        "plan",
-        write_scenario(tmp_path),
-        "--out",
-        "out",
-        cwd=tmp_path,
-        XDG_CACHE_HOME=tmp_path / "cache",
-    )
-    assert json.loads((tmp_path / "out/summary.json").read_text())["success"]
+    assert files_in(site / "steap_ros") == files_in(ROOT / "steap_ros")
+    for name in SHARED_FOLDERS:
+        assert files_in(share / name) == files_in(ROOT / name)
+    assert "usage: steap" in run(steap, "--help", cwd=tmp_path)
+
+    scenarios = [path.stem for path in (ROOT / "worlds").glob("*.yaml")]
+    output = run(prefix / "bin/python", "-c", PRINT_ROBOT_FILES, *scenarios, cwd=tmp_path)
+    robot_files = output.splitlines()
+    assert len(robot_files) == len(scenarios) > 0
+    assert all(Path(path).is_relative_to(share) for path in robot_files)
+
+    cache = tmp_path / "cache"
+    copy_compiled_kernels(site, cache)
+    run(steap, "plan", write_scenario(tmp_path), "--out", "out", cwd=tmp_path, XDG_CACHE_HOME=cache)
+    assert read_summary(tmp_path / "out")["success"]
 
 
 def test_help_and_the_package_import_no_library():
     script = "import sys, steap_ros.cli.main; print(*sys.modules)"
-    assert not {"numpy", "pydantic", "yaml", "rclpy"} & set(
-        run(sys.executable, "-c", script, cwd=ROOT).split()
-    )
+    imported = set(run(sys.executable, "-c", script, cwd=ROOT).split())
+    assert not {"numpy", "pydantic", "yaml", "rclpy"} & imported

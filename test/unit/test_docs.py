@@ -1,4 +1,4 @@
-"""The pages that have to keep up with the code."""
+"""The documentation keeps up with the code."""
 
 import json
 import re
@@ -14,30 +14,22 @@ def test_every_reason_is_documented():
 
 
 def test_every_parameter_is_documented_with_its_default_and_meaning():
-    rows = re.findall(
-        r"^\| `(\S+)` \| `(.*)` \|.*\| (.*) \|$", (ROOT / "docs/parameters.md").read_text(), re.M
-    )
+    page = (ROOT / "docs/parameters.md").read_text()
+    rows = re.findall(r"^\| `(\S+)` \| `(.*)` \|.*\| (.*) \|$", page, re.M)
     expected = []
-    for name, value in Settings().to_parameters(*Settings.model_fields).items():
+    for name, default in Settings().to_parameters(*Settings.model_fields).items():
         section, key = name.split(".")
-        expected.append(
-            (
-                name,
-                json.dumps(value),
-                Settings.model_fields[section].annotation.model_fields[key].description,
-            )
-        )
+        field = Settings.model_fields[section].annotation.model_fields[key]
+        expected.append((name, json.dumps(default), field.description))
     assert rows == expected
 
 
 def test_every_field_of_the_action_is_documented():
-    fields = re.findall(
-        r"^[\w/\[\]]+ ([a-z_]+)$", (ROOT / "steap_msgs/action/Move.action").read_text(), re.M
-    )
-    assert (
-        len(fields) > 10
-        and [name for name in fields if f"`{name}`" not in (ROOT / "docs/ros.md").read_text()] == []
-    )
+    definition = (ROOT / "steap_msgs/action/Move.action").read_text()
+    fields = re.findall(r"^[\w/\[\]]+ ([a-z_]+)$", definition, re.M)
+    page = (ROOT / "docs/ros.md").read_text()
+    assert len(fields) > 10
+    assert [name for name in fields if f"`{name}`" not in page] == []
 
 
 def test_links_lead_somewhere():

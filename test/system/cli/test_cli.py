@@ -1,3 +1,5 @@
+"""The commands `steap run`, `plan` and `launch`: their files, messages and exit statuses."""
+
 import codecs
 import subprocess
 import sys
@@ -11,54 +13,46 @@ from steap_ros.cli.main import main
 from steap_ros.settings import Settings, read_settings
 
 
-def steap(*words):
-    return main([str(word) for word in words])
+def steap(*arguments):
+    """Run the command in this process, and return its exit status."""
+    return main([str(argument) for argument in arguments])
 
 
 def test_run_writes_its_files(tmp_path):
-    (tmp_path / "slow.yaml").write_text(
-        "/**:\n  ros__parameters:\n    planner: {speed_scale: 5e-1, rate: 10}\n"
-    )
+    params = tmp_path / "slow.yaml"
+    params.write_text("/**:\n  ros__parameters:\n    planner: {speed_scale: 5e-1, rate: 10}\n")
+    scenario = write_scenario(tmp_path)
     out = tmp_path / "out"
-    assert (
-        steap(
-            "run",
-            write_scenario(tmp_path),
-            "--out",
-            out,
-            "--seed",
-            3,
-            "--params-file",
-            tmp_path / "slow.yaml",
-        )
-        == 0
-    )
+    assert steap("run", scenario, "--out", out, "--seed", 3, "--params-file", params) == 0
+
     summary = read_summary(out)
-    assert summary["success"] and summary["reason"] == "arrived" and summary["goal_error_m"] < 0.05
+    assert summary["success"]
+    assert summary["reason"] == "arrived"
+    assert summary["goal_error_m"] < 0.05
     figures = ("goal_error_rad", "estimation_rmse_m", "measurement_rmse_m", "duration_s", "plan_ms")
-    assert (
-        all(summary[name] > 0 for name in figures)
-        and 0 < summary["step_ms"]["median"] <= summary["step_ms"]["p99"]
-    )
+    assert all(summary[name] > 0 for name in figures)
+    assert 0 < summary["step_ms"]["median"] <= summary["step_ms"]["p99"]
+
     for name in ("truth", "estimate"):
         header, rows = read_table(out / f"{name}.csv")
-        assert (
-            header == ["t", "x", "y", "yaw", "joint1", "joint2"]
-            and np.diff(rows[:, 0]).max() <= 0.05
-        )
+        assert header == ["t", "x", "y", "yaw", "joint1", "joint2"]
+        assert np.diff(rows[:, 0]).max() <= 0.05
         assert np.abs(rows[-1, 1:] - [7.5, 2, 1.5, 0, 1]).max() < 0.05
     assert read_settings(out / "settings.yaml").planner.speed_scale == 0.5
+
+    # The estimated, the true and the planned path are drawn in red, green and blue.
     pixels = np.asarray(Image.open(out / "run.png").convert("RGB"), dtype=int)
-    for channel in range(3):  # The estimated, the true and the planned path.
-        assert (
-            pixels[..., channel] - np.delete(pixels, channel, axis=2).max(axis=2) > 70
-        ).sum() > 200
+    for channel in range(3):
+        other_channels = np.delete(pixels, channel, axis=2).max(axis=2)
+        has_this_colour = pixels[..., channel] - other_channels > 70
+        assert has_this_colour.sum() > 200
 
 
 def test_plan_writes_its_files(tmp_path):
     assert steap("plan", write_scenario(tmp_path), "--out", tmp_path) == 0
     _, rows = read_table(tmp_path / "plan.csv")
-    assert read_summary(tmp_path)["success"] and np.diff(rows[:, 0]).max() <= 0.05
+    assert read_summary(tmp_path)["success"]
+    assert np.diff(rows[:, 0]).max() <= 0.05
     assert np.allclose(rows[[0, -1], 1:], [[1.5, 2, 0, 0, 0], [7.5, 2, 1.5, 0, 1]], atol=1e-4)
 
 
@@ -74,9 +68,11 @@ def test_plan_writes_its_files(tmp_path):
 def test_an_impossible_task_exits_1_without_motion(tmp_path, capsys, command, changes, reason):
     assert steap(command, write_scenario(tmp_path, **changes), "--out", tmp_path) == 1
     assert reason in capsys.readouterr().err
-    assert read_summary(tmp_path)["reason"] == reason and not read_summary(tmp_path)["success"]
+    assert read_summary(tmp_path)["reason"] == reason
+    assert not read_summary(tmp_path)["success"]
     if command == "run":
-        assert np.ptp(read_table(tmp_path / "truth.csv")[1][:, 1:], axis=0).max() == 0
+        _, truth = read_table(tmp_path / "truth.csv")
+        assert np.ptp(truth[:, 1:], axis=0).max() == 0
     else:
         assert not (tmp_path / "plan.csv").exists()
 
@@ -108,7 +104,8 @@ def test_an_impossible_task_exits_1_without_motion(tmp_path, capsys, command, ch
 )
 def test_bad_input_exits_2_and_writes_nothing(tmp_path, capsys, changes, cause):
     assert steap("run", write_scenario(tmp_path, **changes), "--out", tmp_path / "out") == 2
-    assert cause in capsys.readouterr().err and not list(tmp_path.glob("out/*"))
+    assert cause in capsys.readouterr().err
+    assert not list(tmp_path.glob("out/*"))
 
 
 @pytest.mark.parametrize(
@@ -127,12 +124,14 @@ def test_broken_files_are_named(tmp_path, capsys, text, cause):
     (tmp_path / "broken.yaml").write_bytes(text)
     assert steap("plan", tmp_path / "broken.yaml", "--out", tmp_path) == 2
     error = capsys.readouterr().err
-    assert "broken.yaml" in error and cause in error
+    assert "broken.yaml" in error
+    assert cause in error
 
 
 def test_a_file_from_windows_gives_the_same_plan(tmp_path):
     path = write_scenario(tmp_path)
-    text, plans = "# café\r\n" + path.read_text().replace("\n", "\r\n"), set()
+    text = "# café\r\n" + path.read_text().replace("\n", "\r\n")
+    plans = set()
     for data in (
         text.encode(),
         codecs.BOM_UTF8 + text.encode(),
@@ -162,7 +161,8 @@ def test_a_file_from_windows_gives_the_same_plan(tmp_path):
 def test_a_bad_launch_starts_nothing(capsys, words, cause):
     assert steap("launch", *words) == 2
     output = capsys.readouterr()
-    assert cause in output.err and "Started" not in output.out
+    assert cause in output.err
+    assert "Started" not in output.out
 
 
 def test_the_config_file_holds_the_defaults():
