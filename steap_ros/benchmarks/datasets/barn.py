@@ -1,4 +1,7 @@
-"""The rover drives through the BARN worlds (Perille, Truong, Xiao and Stone), on their known maps."""
+"""`steap bench barn`: the rover drives through the BARN worlds, on their known maps.
+
+BARN is the Benchmark for Autonomous Robot Navigation of Perille, Truong, Xiao and Stone.
+"""
 
 from pathlib import Path
 from typing import Any
@@ -7,36 +10,37 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from steap_ros.benchmarks.results import Results, figure_of, markdown
-from steap_ros.benchmarks.runs import Cell, Job, Options, run_all, statistics
+from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_all, statistics
 from steap_ros.errors import InputError
 from steap_ros.files import read_text
 
-TIME_LIMIT = 100.0  # seconds
+_TIME_LIMIT = 100.0  # s. A later arrival is a failure.
+_MAX_FILE_BYTES = 10_000_000
+_QUICK_STRIDE = 75  # A quick run takes one world in so many.
 
-_LINES, _COLUMNS, _PITCH = 64, 30, 0.15
-_START, _GOAL = [-2.25, 3.0, 1.57], [-2.25, 13.0, 1.57]
+# A world is a grid of characters, with a cylinder for each #. Its first line has the largest y.
+_LINES = 64
+_COLUMNS = 30
+_CELL_SIZE = 0.15  # m
+_MIN_X, _MIN_Y = -4.425, 0.075  # m, the centre of the first cell in the last line
+_START = [-2.25, 3.0, 1.57]  # x, y, yaw
+_GOAL = [-2.25, 13.0, 1.57]
 
 
 def read_worlds(path: Path) -> dict[str, dict[str, Any]]:
-    """The content of a scenario file for each world in worlds.txt."""
+    """The content of a scenario file for each world in worlds.txt, by the world's name."""
     worlds = {}
-    for block in read_text(path, 10_000_000).split("world ")[1:]:
+    for block in read_text(path, _MAX_FILE_BYTES).split("world ")[1:]:
         number, *lines = block.split()
         if len(lines) != _LINES or any(len(line) != _COLUMNS for line in lines):
             raise InputError(
                 f"{path}: world {number} should be {_LINES} lines of {_COLUMNS} characters"
             )
-        cells = np.argwhere(np.array([list(line) for line in lines]) == "#")
-        centres = [
-            [-4.425 + _PITCH * c, 0.075 + _PITCH * (_LINES - 1 - r), 0.5] for r, c in cells.tolist()
-        ]
+        occupied = np.argwhere(np.array([list(line) for line in lines]) == "#")
+        cylinders = [_cylinder(line, column) for line, column in occupied.tolist()]
         worlds[f"world-{number}"] = {
             "robot": "rover",
-            "world": {
-                "cylinders": [
-                    {"center": centre, "radius": _PITCH / 2, "height": 1} for centre in centres
-                ]
-            },
+            "world": {"cylinders": cylinders},
             "start": {"base": _START},
             "goal": {"base": _GOAL},
         }
@@ -45,36 +49,43 @@ def read_worlds(path: Path) -> dict[str, dict[str, Any]]:
     return worlds
 
 
+def _cylinder(line: int, column: int) -> dict[str, Any]:
+    x = _MIN_X + _CELL_SIZE * column
+    y = _MIN_Y + _CELL_SIZE * (_LINES - 1 - line)
+    return {"center": [x, y, 0.5], "radius": _CELL_SIZE / 2, "height": 1}
+
+
 def run(options: Options) -> Results:
-    worlds = list(read_worlds(options.data_file("planning/barn/worlds.txt")).items())[
-        :: 75 if options.quick else 1
+    """Drive once through each world, in closed loop."""
+    worlds = read_worlds(options.data_file("planning/barn/worlds.txt"))
+    stride = _QUICK_STRIDE if options.quick else 1
+    cells = [Cell("full", "steap", n_dyn=0.05, n_cam=0.005)]
+    jobs = [
+        Job(name, content, seed, 1.0, cells, options.settings)
+        for seed, (name, content) in enumerate(list(worlds.items())[::stride])
     ]
-    cells = [Cell("full", "steap", 0.05, 0.005)]
-    rows = run_all(
-        [Job(*world, seed, 1.0, cells, options.settings) for seed, world in enumerate(worlds)],
-        options.jobs,
-    )
+    rows = run_all(jobs, options.jobs)
     for row in rows:
-        row["success"] &= row["duration_s"] <= TIME_LIMIT
-    cell, seconds = statistics(rows), [row["duration_s"] for row in rows if row["success"]]
-    errors = (
-        cell["goal_error_m"],
-        max((row["goal_error_m"] for row in rows if row["success"]), default=None),
-    )
-    line = [
-        f"{cell['successes']}/{cell['runs']}",
-        cell["contacts"],
-        " / ".join(figure_of(e, ".3f") for e in errors),
-    ]
-    line.append(f"{np.median(seconds):.1f} / {max(seconds):.1f}" if seconds else "-")
+        row["success"] &= row["duration_s"] <= _TIME_LIMIT
+    return _summarize(rows)
+
+
+def _summarize(rows: list[Row]) -> Results:
+    cell = statistics(rows)
+    arrivals = [row for row in rows if row["success"]]
+    durations = [row["duration_s"] for row in arrivals]
+    mean_error = figure_of(cell["goal_error_m"], ".3f")
+    worst_error = figure_of(max((row["goal_error_m"] for row in arrivals), default=None), ".3f")
+    columns = {
+        "Arrivals within 100 s": f"{cell['successes']}/{cell['runs']}",
+        "Contacts": cell["contacts"],
+        "Goal error in m, mean / worst": f"{mean_error} / {worst_error}",
+        "Seconds, median / worst": (
+            f"{np.median(durations):.1f} / {max(durations):.1f}" if durations else "-"
+        ),
+    }
+    table = markdown(list(columns), [list(columns.values())])
     figure = Figure(figsize=(5, 3), dpi=90, layout="constrained")
-    figure.subplots(subplot_kw={"xlabel": "seconds to the goal", "ylabel": "worlds"}).hist(
-        seconds, 20
-    )
-    header = [
-        "Arrivals within 100 s",
-        "Contacts",
-        "Goal error in m, mean / worst",
-        "Seconds, median / worst",
-    ]
-    return Results({"cell": cell, "runs": rows}, markdown(header, [line]), figure)
+    axes = figure.subplots(subplot_kw={"xlabel": "seconds to the goal", "ylabel": "worlds"})
+    axes.hist(durations, 20)
+    return Results({"cell": cell, "runs": rows}, table, figure)

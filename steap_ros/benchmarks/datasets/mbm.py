@@ -1,4 +1,8 @@
-"""Plan for the Panda in the MotionBenchMaker problems (Chamzas et al.), beside OMPL's RRT-Connect."""
+"""`steap bench mbm`: plan for the Panda arm, beside OMPL's RRT-Connect.
+
+The problems are those of MotionBenchMaker (Chamzas et al.). `mbm_checker.py` checks each path
+independently. Times are CPU time in units of the yardstick Y, so that machines can be compared.
+"""
 
 import json
 import time
@@ -9,7 +13,7 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
-from steap_ros.benchmarks.datasets.mbm_checker import Judge
+from steap_ros.benchmarks.datasets.mbm_checker import JointPath, Judge
 from steap_ros.benchmarks.datasets.mbm_ompl import plan_with_ompl
 from steap_ros.benchmarks.results import Results, markdown
 from steap_ros.benchmarks.runs import Options, Row
@@ -27,109 +31,122 @@ from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
 
 _FOLDER = "planning/mbm_panda"
-_CHECKS_A_SECOND = 500
-
-
-def shapes_of(problem: dict[str, Any]) -> list[Shape]:
-    shapes = []
-    for obstacle in problem["obstacles"]:
-        size = np.array(obstacle["dimensions"], dtype=float)
-        half = size / 2 if obstacle["type"] == "box" else np.array([size[1], size[1], size[0] / 2])
-        shapes.append(
-            Shape(
-                obstacle["type"],
-                half,
-                se3.from_quaternion(obstacle["position"], obstacle["quat_xyzw"]),
-            )
-        )
-    return shapes
-
-
-def _plan(
-    robot: Robot, world: Map, ends: FloatArray, options: Options
-) -> tuple[FloatArray, FloatArray] | None:
-    """(N, n) joints and their speeds, densely."""
-    try:
-        trajectory = batch.plan(
-            robot, world, ends[0], ends[1], options.settings.planner, GraphSize()
-        ).trajectory
-    except TaskError:
-        return None
-    states = trajectory.at(
-        np.linspace(0, trajectory.duration, 2 + int(_CHECKS_A_SECOND * trajectory.duration))
-    )
-    return states[:, 3 : robot.dof], states[:, robot.dof + 3 :]
+_MAX_FILE_BYTES = 100_000_000
+_PLANNERS = ("steap", "ompl")
+_CHECK_RATE = 500  # Hz, at which a trajectory is sampled for the checker
+_QUICK_STRIDE = 50  # A quick run takes one problem in so many.
+_PROBLEMS_PER_YARDSTICK = 50
 
 
 def run(options: Options) -> Results:
-    urdf, srdf = (
-        options.data_file(f"{_FOLDER}/{name}") for name in ("panda_spherized.urdf", "panda.srdf")
-    )
-    problems = json.loads(read_text(options.data_file(f"{_FOLDER}/problems.json"), 100_000_000))
-    solvable = [one for one in problems if min(one["start_clearance"], one["goal_clearance"]) >= 0]
+    """Give each solvable problem to both planners, and check the paths that they return."""
+    urdf = options.data_file(f"{_FOLDER}/panda_spherized.urdf")
+    srdf = options.data_file(f"{_FOLDER}/panda.srdf")
+    problems = _read_solvable_problems(options)
     robot = describe(urdf, srdf, "fixed").robot
-    judge, empty = Judge(robot, srdf), World.load(WorldSection(), urdf.parent).to_map(robot.height)
-    rows, yardsticks = list[Row](), [measure_yardstick()]
-    for index, problem in enumerate(
-        tqdm(solvable[:: 50 if options.quick else 1], unit="problem", mininterval=1)
-    ):
-        shapes = shapes_of(problem)
-        ends = np.array(
-            [
-                [0, 0, 0, *(problem[end][name] for name in robot.joint_names)]
-                for end in ("start", "goal")
-            ]
-        )
-        for planner in ("steap", "ompl"):
-            began, world = time.process_time(), empty.knowing(shapes)
-            found = (
-                _plan(robot, world, ends, options)
-                if planner == "steap"
-                else plan_with_ompl(Clearance(robot, world), ends)
-            )
-            row = {"planner": planner, "scenario": problem["scenario"], "index": problem["index"]}
-            rows.append(
-                row | {"seconds": time.process_time() - began, "claimed": found is not None}
-            )
-            if found is not None:
-                rows[-1]["fault"] = judge.fault(*found, ends[:, 3:], shapes)
-                rows[-1]["length"] = float(np.linalg.norm(np.diff(found[0], axis=0), axis=1).sum())
-        yardsticks += [measure_yardstick()] if index % 50 == 49 else []
-    return _results(rows, float(np.median(yardsticks)))
+    checker = Judge(robot, srdf)
+    empty_world = World.load(WorldSection(), urdf.parent).to_map(robot.height)
+
+    rows = []
+    yardsticks = [measure_yardstick()]
+    for number, problem in enumerate(tqdm(problems, unit="problem", mininterval=1), start=1):
+        obstacles = _obstacles(problem)
+        ends = np.array([_configuration(robot, problem[end]) for end in ("start", "goal")])
+        for planner in _PLANNERS:
+            start_time = time.process_time()
+            world = empty_world.knowing(obstacles)
+            if planner == "steap":
+                path = _plan_with_steap(robot, world, ends, options)
+            else:
+                path = plan_with_ompl(Clearance(robot, world), ends)
+            row = {
+                "planner": planner,
+                "scenario": problem["scenario"],
+                "index": problem["index"],
+                "seconds": time.process_time() - start_time,
+                "claimed": path is not None,
+            }
+            if path is not None:
+                row["fault"] = checker.fault(path.positions, path.speeds, ends[:, 3:], obstacles)
+                row["length"] = path.length
+            rows.append(row)
+        if number % _PROBLEMS_PER_YARDSTICK == 0:
+            yardsticks.append(measure_yardstick())
+    return _summarize(rows, float(np.median(yardsticks)))
 
 
-def _results(rows: list[Row], yardstick: float) -> Results:
-    figure, lines, cells = Figure(figsize=(6, 3), dpi=90, layout="constrained"), [], {}
+def _read_solvable_problems(options: Options) -> list[dict[str, Any]]:
+    """The problems whose start and goal are free of collision, or a quick sample of them."""
+    path = options.data_file(f"{_FOLDER}/problems.json")
+    solvable = [
+        problem
+        for problem in json.loads(read_text(path, _MAX_FILE_BYTES))
+        if min(problem["start_clearance"], problem["goal_clearance"]) >= 0
+    ]
+    return solvable[::_QUICK_STRIDE] if options.quick else solvable
+
+
+def _obstacles(problem: dict[str, Any]) -> list[Shape]:
+    """The problem's boxes and cylinders."""
+    shapes = []
+    for obstacle in problem["obstacles"]:
+        dimensions = np.array(obstacle["dimensions"], dtype=float)
+        if obstacle["type"] == "box":
+            half_extents = dimensions / 2
+        else:
+            height, radius = dimensions[:2]
+            half_extents = np.array([radius, radius, height / 2])
+        T_map_shape = se3.from_quaternion(obstacle["position"], obstacle["quat_xyzw"])
+        shapes.append(Shape(obstacle["type"], half_extents, T_map_shape))
+    return shapes
+
+
+def _configuration(robot: Robot, joints: dict[str, float]) -> list[float]:
+    """The base at the origin, and then the joints in the robot's order."""
+    return [0, 0, 0, *(joints[name] for name in robot.joint_names)]
+
+
+def _plan_with_steap(
+    robot: Robot, world: Map, ends: FloatArray, options: Options
+) -> JointPath | None:
+    """Plan between the (2, dof) start and goal. Returns None if there is no plan."""
+    start, goal = ends
+    try:
+        plan = batch.plan(robot, world, start, goal, options.settings.planner, GraphSize())
+    except TaskError:
+        return None
+    duration = plan.trajectory.duration
+    states = plan.trajectory.at(np.linspace(0, duration, 2 + int(_CHECK_RATE * duration)))
+    return JointPath(positions=states[:, 3 : robot.dof], speeds=states[:, robot.dof + 3 :])
+
+
+def _summarize(rows: list[Row], yardstick: float) -> Results:
+    figure = Figure(figsize=(6, 3), dpi=90, layout="constrained")
     axes = figure.subplots(
         subplot_kw={"xscale": "log", "xlabel": "CPU time, Y", "ylabel": "share solved"}
     )
-    for planner in ("steap", "ompl"):
-        own = [row for row in rows if row["planner"] == planner]
-        good = [row for row in own if row["claimed"] and not row["fault"]]
-        median, p95 = np.percentile([row["seconds"] / yardstick for row in own], (50, 95)).tolist()
-        wrong, length = (
-            sum(row["claimed"] for row in own) - len(good),
-            np.median([row["length"] for row in good] or np.nan),
-        )
+    cells = {}
+    lines = []
+    for planner in _PLANNERS:
+        attempts = [row for row in rows if row["planner"] == planner]
+        claimed = [row for row in attempts if row["claimed"]]
+        solved = [row for row in claimed if not row["fault"]]
+        wrong = len(claimed) - len(solved)
+        times = [row["seconds"] / yardstick for row in attempts]
+        median, p95 = np.percentile(times, (50, 95)).tolist()
+        length = np.median([row["length"] for row in solved] or np.nan)
         cells[planner] = {
-            "problems": len(own),
-            "solved": len(good),
+            "problems": len(attempts),
+            "solved": len(solved),
             "wrong": wrong,
             "median_y": median,
             "p95_y": p95,
         }
-        lines.append(
-            [
-                planner,
-                f"{len(good)}/{len(own)}",
-                wrong,
-                f"{median:.3f}",
-                f"{p95:.2f}",
-                f"{length:.2f}",
-            ]
-        )
-        times = np.sort([row["seconds"] / yardstick for row in good])
-        axes.step(times, np.arange(1, len(times) + 1) / len(own), where="post", label=planner)
+        score = f"{len(solved)}/{len(attempts)}"
+        lines.append([planner, score, wrong, f"{median:.3f}", f"{p95:.2f}", f"{length:.2f}"])
+        solve_times = np.sort([row["seconds"] / yardstick for row in solved])
+        share_solved = np.arange(1, len(solved) + 1) / len(attempts)
+        axes.step(solve_times, share_solved, where="post", label=planner)
     axes.legend()
     header = ["Planner", "Solved", "Wrong successes", "Median, Y", "p95, Y", "Median length, rad"]
     tables = f"{markdown(header, lines)}\n\nY was {yardstick:.2f} s."

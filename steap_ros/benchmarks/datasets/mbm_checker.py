@@ -1,6 +1,10 @@
-"""Check a fixed arm's path with none of the planner's kernels: from the URDF's joints and spheres, and the SRDF."""
+"""Check a fixed arm's path independently, with none of the planner's kernels.
+
+The check uses only the joints and the spheres of the URDF, and the disabled pairs of the SRDF.
+"""
 
 from pathlib import Path
+from typing import NamedTuple
 from xml.etree import ElementTree
 
 import numpy as np
@@ -11,79 +15,100 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.model import Robot
 
-_AT_THE_END = 1e-3  # radians
+_END_TOLERANCE = 1e-3  # rad
+_LIMIT_TOLERANCE = 1e-9  # rad
+
+
+class JointPath(NamedTuple):
+    """A planner's answer, as N dense samples of n joints."""
+
+    positions: FloatArray  # (N, n) rad
+    speeds: FloatArray  # (N, n) rad/s
+
+    @property
+    def length(self) -> float:
+        """The Euclidean length in joint space, in radians."""
+        return float(np.linalg.norm(np.diff(self.positions, axis=0), axis=1).sum())
 
 
 class Judge:
-    """For a URDF whose moving joints are revolute, and whose collision geometry is spheres."""
+    """Checks the paths of an arm whose moving joints are revolute and whose links are spheres."""
 
     def __init__(self, robot: Robot, srdf: Path) -> None:
         self._robot = robot
-        self._balls = [
-            (link, s)
+        self._spheres = [
+            (link, shape)
             for link, shapes in robot.urdf.links.items()
-            for s in shapes
-            if isinstance(s, Shape)
+            for shape in shapes
+            if isinstance(shape, Shape)
         ]
-        self._radii = np.array([shape.half[0] for _, shape in self._balls])
-        off = {
-            frozenset((e.get("link1"), e.get("link2")))
-            for e in ElementTree.parse(srdf).iter("disable_collisions")
+        self._radii = np.array([shape.half[0] for _, shape in self._spheres])
+        disabled = {
+            frozenset((element.get("link1"), element.get("link2")))
+            for element in ElementTree.parse(srdf).iter("disable_collisions")
         }
-        links = [link for link, _ in self._balls]
-        checked = [[a != b and frozenset((a, b)) not in off for b in links] for a in links]
-        self._pairs = np.nonzero(np.triu(checked))
+        links = [link for link, _ in self._spheres]
+        is_checked = [[a != b and frozenset((a, b)) not in disabled for b in links] for a in links]
+        self._sphere_pairs = np.nonzero(np.triu(is_checked))
 
     def fault(
-        self, joints: FloatArray, speeds: FloatArray, ends: FloatArray, obstacles: list[Shape]
+        self, positions: FloatArray, speeds: FloatArray, ends: FloatArray, obstacles: list[Shape]
     ) -> str:
-        """What is wrong with (N, n) dense joints and speeds that should join (2, n) ends; empty if nothing is."""
-        limits, (a, b) = (
-            [self._robot.urdf.joints[name] for name in self._robot.joint_names],
-            self._pairs,
-        )
-        if np.abs(joints[[0, -1]] - ends).max() > _AT_THE_END:
+        """Describe the first thing that is wrong with a path, or return "" if it is valid.
+
+        `positions` and `speeds` are (N, n) dense samples. `ends` is the (2, n) start and goal.
+        """
+        if np.abs(positions[[0, -1]] - ends).max() > _END_TOLERANCE:
             return "it misses the start or the goal"
-        for position, speed, joint in zip(joints.T, speeds.T, limits, strict=True):
+        joints = [self._robot.urdf.joints[name] for name in self._robot.joint_names]
+        for position, speed, joint in zip(positions.T, speeds.T, joints, strict=True):
             if (
-                position.min() < joint.lower - 1e-9
-                or position.max() > joint.upper + 1e-9
+                position.min() < joint.lower - _LIMIT_TOLERANCE
+                or position.max() > joint.upper + _LIMIT_TOLERANCE
                 or abs(speed).max() > joint.speed
             ):
                 return f"{joint.name} passes a limit"
-        centres = self._centres(joints)
-        products, squares = centres @ centres.swapaxes(1, 2), (centres**2).sum(axis=2)
-        if (
-            squares[:, a] + squares[:, b] - 2 * products[:, a, b]
-            < (self._radii[a] + self._radii[b]) ** 2
-        ).any():
+        centres = self._sphere_centres(positions)
+        if self._touches_itself(centres):
             return "it touches itself"
-        for shape in obstacles:
-            x, y, z = np.abs(
-                se3.apply(np.linalg.inv(shape.T_parent_shape), centres.reshape(-1, 3))
-            ).T
-            across = (
-                [x - shape.half[0], y - shape.half[1]]
-                if shape.kind == "box"
-                else [np.hypot(x, y) - shape.half[0]]
-            )
-            outside = sum(np.maximum(beyond, 0) ** 2 for beyond in (*across, z - shape.half[2]))
-            if (np.reshape(outside, centres.shape[:2]) < self._radii**2).any():
-                return f"it touches a {shape.kind}"
+        for obstacle in obstacles:
+            if self._touches(obstacle, centres):
+                return f"it touches a {obstacle.kind}"
         return ""
 
-    def _centres(self, joints: FloatArray) -> FloatArray:
-        """(N, S, 3)."""
-        robot, root = self._robot, self._robot.description.base.link
-        T_map_link = {root: np.tile(np.eye(4), (len(joints), 1, 1))}
+    def _touches_itself(self, centres: FloatArray) -> bool:
+        # |a - b|^2 = |a|^2 + |b|^2 - 2 a.b
+        a, b = self._sphere_pairs
+        products = centres @ centres.swapaxes(1, 2)
+        squared_norms = (centres**2).sum(axis=2)
+        squared_distances = squared_norms[:, a] + squared_norms[:, b] - 2 * products[:, a, b]
+        return bool((squared_distances < (self._radii[a] + self._radii[b]) ** 2).any())
+
+    def _touches(self, obstacle: Shape, centres: FloatArray) -> bool:
+        """Whether any sphere overlaps the obstacle, which is a box or a cylinder."""
+        T_obstacle_map = np.linalg.inv(obstacle.T_parent_shape)
+        x, y, z = np.abs(se3.apply(T_obstacle_map, centres.reshape(-1, 3))).T
+        half_x, half_y, half_z = obstacle.half
+        if obstacle.kind == "box":
+            beyond_faces = [x - half_x, y - half_y, z - half_z]
+        else:
+            beyond_faces = [np.hypot(x, y) - half_x, z - half_z]
+        squared_distances = sum(np.maximum(beyond, 0) ** 2 for beyond in beyond_faces)
+        return bool((np.reshape(squared_distances, centres.shape[:2]) < self._radii**2).any())
+
+    def _sphere_centres(self, positions: FloatArray) -> FloatArray:
+        """Forward kinematics: the (N, S, 3) centres of the S spheres, for (N, n) positions."""
+        robot = self._robot
+        root = robot.description.base.link
+        T_map_link = {root: np.tile(np.eye(4), (len(positions), 1, 1))}
         for joint in robot.urdf.below(root):
-            T_map_link[joint.child] = T_map_link[joint.parent] @ joint.T_parent_joint
+            T_map_child = T_map_link[joint.parent] @ joint.T_parent_joint
             if joint.name in robot.joint_names:
-                turns = Rotation.from_rotvec(
-                    np.outer(joints[:, robot.joint_names.index(joint.name)], joint.axis)
-                )
-                T_map_link[joint.child] = T_map_link[joint.child] @ se3.pose(np.zeros(3), turns)
-        return np.stack(
-            [T_map_link[link][:, :3] @ shape.T_parent_shape[:, 3] for link, shape in self._balls],
-            axis=1,
-        )
+                angles = positions[:, robot.joint_names.index(joint.name)]
+                rotations = Rotation.from_rotvec(np.outer(angles, joint.axis))
+                T_map_child = T_map_child @ se3.pose(np.zeros(3), rotations)
+            T_map_link[joint.child] = T_map_child
+        centres = [
+            T_map_link[link][:, :3] @ shape.T_parent_shape[:, 3] for link, shape in self._spheres
+        ]
+        return np.stack(centres, axis=1)

@@ -1,22 +1,28 @@
-"""OMPL's RRT-Connect and its path simplifier, on our collision kernel."""
+"""The baseline for `mbm.py`: OMPL's RRT-Connect and path simplifier, on our collision kernel."""
 
 from typing import Any
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.benchmarks.datasets.mbm_checker import JointPath
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError
 from steap_ros.planning.seeding.steering import densify
 
-_TIME_LIMIT = 5.0  # seconds
-_FINER = (
-    4  # Edges are checked at every centimetre of the robot's motion, and judged at a third of that.
-)
+_TIME_LIMIT = 5.0  # s
+_MAX_EDGE_LENGTH = 1.0  # rad
+# How many times finer than the default of `densify` a path is sampled. The search checks an edge
+# at every centimetre of the robot's motion, and the result is checked at a third of that.
+_SEARCH_OVERSAMPLING = 4
+_RESULT_OVERSAMPLING = 3 * _SEARCH_OVERSAMPLING
 
 
-def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> tuple[FloatArray, FloatArray] | None:
-    """(N, n) dense joints between (2, d) ends. A path has no timing, so its (N, n) speeds are zero."""
+def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> JointPath | None:
+    """Plan between the (2, dof) start and goal. Returns None if the time runs out.
+
+    The path has no timing, so its speeds are zero.
+    """
     try:
         from ompl import base, geometric, util
     except ImportError:
@@ -24,35 +30,45 @@ def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> tuple[FloatArray, 
             "this benchmark compares with OMPL: pip install '.[peers]' in the checkout"
         ) from None
     util.setLogLevel(util.LOG_NONE)
-    robot, n = clearance.robot, clearance.robot.dof - 3
+    robot = clearance.robot
+    joint_count = robot.dof - 3
 
-    def read(state: Any) -> FloatArray:
-        return np.array([0.0, 0.0, 0.0, *state[0:n]])
+    def to_configuration(state: Any) -> FloatArray:
+        return np.array([0.0, 0.0, 0.0, *state[0:joint_count]])
 
-    class Edges(base.MotionValidator):
-        """One call of the kernel for a whole edge, as in our own search."""
+    def is_valid(state: Any) -> bool:
+        return bool(clearance.count_free(to_configuration(state), 0.0))
 
-        def checkMotion(self, a: Any, b: Any) -> bool:
-            line = densify(np.array([read(a), read(b)]), _FINER * robot.lipschitz_bounds)
-            return clearance.count_free(line, 0.0) == len(line)
+    class EdgeValidator(base.MotionValidator):
+        """Checks a whole edge in one call of the kernel, as our own search does."""
 
-    space, bounds = base.RealVectorStateSpace(n), base.RealVectorBounds(n)
-    bounds.low, bounds.high = robot.lower[3:].tolist(), robot.upper[3:].tolist()
+        def checkMotion(self, start: Any, end: Any) -> bool:
+            edge = np.array([to_configuration(start), to_configuration(end)])
+            samples = densify(edge, _SEARCH_OVERSAMPLING * robot.lipschitz_bounds)
+            return clearance.count_free(samples, 0.0) == len(samples)
+
+    space = base.RealVectorStateSpace(joint_count)
+    bounds = base.RealVectorBounds(joint_count)
+    bounds.low = robot.lower[3:].tolist()
+    bounds.high = robot.upper[3:].tolist()
     space.setBounds(bounds)
+
     setup = geometric.SimpleSetup(space)
-    information, states = setup.getSpaceInformation(), [space.allocState(), space.allocState()]
-    setup.setStateValidityChecker(lambda state: bool(clearance.count_free(read(state), 0.0)))
-    information.setMotionValidator(Edges(information))
-    for state, end in zip(states, ends, strict=True):
-        state[0:n] = end[3:].tolist()
-    setup.setStartAndGoalStates(*states)
-    planner = geometric.RRTConnect(information)
-    planner.setRange(1.0)
+    space_information = setup.getSpaceInformation()
+    end_states = [space.allocState(), space.allocState()]
+    setup.setStateValidityChecker(is_valid)
+    space_information.setMotionValidator(EdgeValidator(space_information))
+    for state, configuration in zip(end_states, ends, strict=True):
+        state[0:joint_count] = configuration[3:].tolist()
+    setup.setStartAndGoalStates(*end_states)
+    planner = geometric.RRTConnect(space_information)
+    planner.setRange(_MAX_EDGE_LENGTH)
     setup.setPlanner(planner)
+
     setup.solve(_TIME_LIMIT)
     if not setup.haveExactSolutionPath():
         return None
     setup.simplifySolution()
-    corners = np.array([read(state) for state in setup.getSolutionPath().getStates()])
-    joints = densify(corners, 3 * _FINER * robot.lipschitz_bounds)[:, 3:]
-    return joints, np.zeros_like(joints)
+    waypoints = np.array([to_configuration(state) for state in setup.getSolutionPath().getStates()])
+    positions = densify(waypoints, _RESULT_OVERSAMPLING * robot.lipschitz_bounds)[:, 3:]
+    return JointPath(positions, speeds=np.zeros_like(positions))

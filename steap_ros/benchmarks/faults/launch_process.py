@@ -1,4 +1,4 @@
-"""`steap launch` as a child process."""
+"""Run `steap launch` as a child process."""
 
 import os
 import re
@@ -9,10 +9,17 @@ from pathlib import Path
 
 from steap_ros.nodes.standalone.launcher import end_with_parent
 
+_SHUTDOWN_TIMEOUT = 30  # s
+
 
 class LaunchProcess:
-    """A context in which the graph runs. `through` is a command that starts it, such as nsenter."""
+    """A graph that starts at once, writes to the file `log`, and ends with the `with` block.
 
+    `arguments` are those of `steap launch`. `prefix` is a command that starts it, such as nsenter.
+    `environment` adds to this process's variables.
+    """
+
+    # The arguments that make the Python interpreter run `steap launch`.
     program: Sequence[str] = (
         "-c",
         "import sys; from steap_ros.cli.main import main; sys.exit(main())",
@@ -22,14 +29,14 @@ class LaunchProcess:
     def __init__(
         self,
         log: Path,
-        words: Sequence[str],
-        through: Sequence[str] = (),
+        arguments: Sequence[str],
+        prefix: Sequence[str] = (),
         environment: Mapping[str, str] | None = None,
     ) -> None:
-        self._log, command = log, [*through, sys.executable, *self.program, *words]
+        self._log_path = log
         with log.open("w") as file:
             self.process = subprocess.Popen(
-                command,
+                [*prefix, sys.executable, *self.program, *arguments],
                 stdout=file,
                 stderr=file,
                 env={**os.environ, **(environment or {})},
@@ -39,15 +46,14 @@ class LaunchProcess:
 
     @property
     def log(self) -> str:
-        return self._log.read_text()
+        """All that the launcher and the nodes have printed so far."""
+        return self._log_path.read_text()
 
     @property
     def pids(self) -> dict[str, int]:
-        """The latest process of each node."""
-        return {
-            name: int(pid)
-            for name, pid in re.findall(r"Started the (\w+) as process (\d+)", self.log)
-        }
+        """The id of each node's latest process."""
+        starts = re.findall(r"Started the (\w+) as process (\d+)", self.log)
+        return {name: int(pid) for name, pid in starts}
 
     def __enter__(self) -> "LaunchProcess":
         return self
@@ -55,6 +61,6 @@ class LaunchProcess:
     def __exit__(self, *_: object) -> None:
         self.process.terminate()
         try:
-            self.process.wait(30)
+            self.process.wait(_SHUTDOWN_TIMEOUT)
         finally:
             self.process.kill()

@@ -1,6 +1,8 @@
-"""The robot and the hardware node on one side of a bad link, and the other nodes on the other.
+"""Drive over a lossy link: the robot and the hardware node on one side, the rest on the other.
 
-Each side is a network namespace without a name, so nothing on the machine's own network is touched or left behind.
+Each side is an unnamed network namespace, so the machine's own network is not touched, and nothing
+is left behind. `rounds` runs this module as a program in the first namespace. That program makes
+the second one, and prints each result as a line of JSON.
 """
 
 import json
@@ -14,22 +16,29 @@ from contextlib import closing
 from pathlib import Path
 
 from steap_ros.benchmarks.faults.launch_process import LaunchProcess
-from steap_ros.benchmarks.faults.rig import Rig
+from steap_ros.benchmarks.faults.rig import RECOVERY_TIMEOUT, Rig
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import InputError, Reason, TaskError
 
-_LOSS = 5  # percent, each way
+_LOSS_PERCENT = 5  # in each direction
 _UNSHARE = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
-_FILTER = """flush ruleset
+# Commands for `ip -batch`, which bring one side's interfaces up, with a route for multicast.
+_INTERFACE_SETUP = """addr add 10.54.0.{host}/24 dev wifi
+link set lo up
+link set wifi up
+route add 224.0.0.0/4 dev wifi"""
+# Rules for nftables, which drop an incoming packet if a draw from 0 to 99 is at most `threshold`.
+_LOSS_RULES = """flush ruleset
 add table ip link
 add chain ip link loss {{ type filter hook prerouting priority -500; }}
-add rule ip link loss iifname wifi numgen random mod 100 <= {} drop
+add rule ip link loss iifname wifi numgen random mod 100 <= {threshold} drop
 """
 
 
 def check_tools() -> None:
+    """Raise `InputError` if this machine cannot make the lossy link."""
     for tool, package in (("ip", "iproute2"), ("nft", "nftables"), ("unshare", "util-linux")):
-        if not shutil.which(tool, path=_path()):
+        if not shutil.which(tool, path=_search_path()):
             raise InputError(f"the lossy link needs {tool}: apt install {package}")
     if subprocess.run([*_UNSHARE, "true"], capture_output=True).returncode:
         raise InputError(
@@ -38,23 +47,20 @@ def check_tools() -> None:
 
 
 def rounds(count: int) -> Iterator[Row]:
-    """In each, a drive to a goal over the lossy link, and a drive in which the link is cut."""
+    """Yield two rows a round: a drive over the lossy link, and a drive in which it is cut."""
     check_tools()
-    # Shared memory would go round the link.
-    environment = {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
-        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",
-        "PATH": _path(),
-    }
-    command = [*_UNSHARE, sys.executable, "-m", __name__, str(count)]
     inherited = {
         name: value
         for name, value in os.environ.items()
         if name not in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
     }
-    with subprocess.Popen(
-        command, env=inherited | environment, stdout=subprocess.PIPE, text=True
-    ) as robot:
+    environment = inherited | {
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # Shared memory would bypass the link.
+        "PATH": _search_path(),
+    }
+    command = [*_UNSHARE, sys.executable, "-m", __name__, str(count)]
+    with subprocess.Popen(command, env=environment, stdout=subprocess.PIPE, text=True) as robot:
         yield from map(json.loads, robot.stdout or ())
     if robot.returncode:
         raise TaskError(
@@ -62,58 +68,69 @@ def rounds(count: int) -> Iterator[Row]:
         )
 
 
-def _path() -> str:
+def _search_path() -> str:
+    """The PATH with /usr/sbin, where the tools are that an ordinary user's PATH may lack."""
     return os.pathsep.join([os.environ.get("PATH", os.defpath), "/usr/sbin"])
 
 
-def _as_robot(count: int, folder: Path) -> Iterator[Row]:
+class _Link:
+    """A virtual cable from this process's network namespace to that of the process `desktop_pid`.
+
+    A command runs on the desktop's side if it begins with `on_desktop`.
+    """
+
+    def __init__(self, desktop_pid: int) -> None:
+        self.on_desktop = ["nsenter", "--net", "--target", str(desktop_pid)]
+        add_cable = f"ip link add wifi type veth peer name wifi netns {desktop_pid}"
+        subprocess.run(add_cable.split(), check=True)
+        for host, prefix in enumerate(([], self.on_desktop), start=1):
+            setup = _INTERFACE_SETUP.format(host=host)
+            subprocess.run([*prefix, "ip", "-batch", "-"], input=setup, text=True, check=True)
+
+    def set_loss(self, percent: int) -> None:
+        """Drop that share of the packets in each direction."""
+        rules = _LOSS_RULES.format(threshold=percent - 1)
+        for prefix in (self.on_desktop, []):
+            subprocess.run([*prefix, "nft", "-f", "-"], input=rules, text=True, check=True)
+
+
+def _run_robot_side(count: int, folder: Path) -> Iterator[Row]:
+    """Make the desktop's namespace and the link to it, and yield the rows of `rounds`."""
     if subprocess.check_output(["ip", "link", "show", "up"]):
         raise InputError("this runs only in a new network namespace, where no link is up")
-    holder = ["unshare", "--net", "sh", "-c", "echo; read _"]  # It ends when its input closes.
-    with subprocess.Popen(holder, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as desktop:
+    # This shell keeps the desktop's namespace alive. It prints a line once that exists, and it
+    # ends when its input closes.
+    shell = ["unshare", "--net", "sh", "-c", "echo; read _"]
+    with subprocess.Popen(shell, stdin=subprocess.PIPE, stdout=subprocess.PIPE) as desktop:
         assert desktop.stdout and desktop.stdout.readline()
-        there = ["nsenter", "--net", "--target", str(desktop.pid)]
-        subprocess.run(
-            f"ip link add wifi type veth peer name wifi netns {desktop.pid}".split(), check=True
-        )
-        for host, side in enumerate(([], there), 1):
-            lines = f"addr add 10.54.0.{host}/24 dev wifi\nlink set lo up\nlink set wifi up\nroute add 224.0.0.0/4 dev wifi"
-            subprocess.run([*side, "ip", "-batch", "-"], input=lines, text=True, check=True)
+        link = _Link(desktop.pid)
+        link.set_loss(_LOSS_PERCENT)
+        yield from _drive_over(link, count, folder)
 
-        def lose(percent: int) -> None:
-            for side in (there, []):
-                subprocess.run(
-                    [*side, "nft", "-f", "-"],
-                    input=_FILTER.format(percent - 1),
-                    text=True,
-                    check=True,
-                )
 
-        lose(_LOSS)
-        rig = Rig(folder)
-        with (
-            closing(rig.probe),
-            LaunchProcess(folder / "desktop", [*rig.words, "machine:=desktop"], there) as far,
-            LaunchProcess(folder / "robot", [*rig.words, "machine:=robot"]) as near,
-        ):
-            for _ in range(count):
-                rig.await_nodes(lambda: far.log + near.log)
-                yield {
-                    "fault": f"{_LOSS}% packet loss",
-                    "recovered": rig.arrive(3.0),
-                    **rig.verdict(),
-                }
-                row = rig.watch_stop(lambda: lose(100)) if rig.set_off() else {"stopped": False}
-                lose(_LOSS)
-                yield {
-                    "fault": "link cut",
-                    **row,
-                    "recovered": rig.probe.wait(rig.probe.is_whole, 60),
-                    **rig.verdict(),
-                }
+def _drive_over(link: _Link, count: int, folder: Path) -> Iterator[Row]:
+    rig = Rig(folder)
+    desktop_arguments = [*rig.launch_arguments, "machine:=desktop"]
+    robot_arguments = [*rig.launch_arguments, "machine:=robot"]
+    with (
+        closing(rig.probe),
+        LaunchProcess(folder / "desktop", desktop_arguments, link.on_desktop) as desktop,
+        LaunchProcess(folder / "robot", robot_arguments) as robot,
+    ):
+        for _ in range(count):
+            rig.await_nodes(lambda: desktop.log + robot.log)
+            arrived = rig.arrive(3.0)
+            yield {"fault": f"{_LOSS_PERCENT}% packet loss", "recovered": arrived, **rig.verdict()}
+
+            row: Row = {"stopped": False}
+            if rig.set_off():
+                row = rig.watch_stop(lambda: link.set_loss(100))
+            link.set_loss(_LOSS_PERCENT)
+            row["recovered"] = rig.probe.wait(rig.probe.is_whole, RECOVERY_TIMEOUT)
+            yield {"fault": "link cut", **row, **rig.verdict()}
 
 
 if __name__ == "__main__":
     with tempfile.TemporaryDirectory(prefix="steap-") as scratch:
-        for result in _as_robot(int(sys.argv[1]), Path(scratch)):
+        for result in _run_robot_side(int(sys.argv[1]), Path(scratch)):
             print(json.dumps(result), flush=True)

@@ -23,29 +23,31 @@ from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import Reason, TaskError
 from steap_ros.nodes.standalone.launcher import end_with_parent
 
-_COUNT = 200
-_DEADLINE = 30.0  # seconds for a node to end, and for a new one to answer
-_SHORT_DRIVE = 0.2  # metres
+_RESTART_COUNT = 200
+_TIMEOUT = 30.0  # s for a node to end, and for a new one to answer
+_SHORT_DRIVE = 0.2  # m
 
 
-class Ending(NamedTuple):
+class Termination(NamedTuple):
+    """One way to end the hardware node."""
+
     name: str
     signal: int
     in_motion: bool
-    twice: bool = False  # The next node is killed too, at a random moment of its start.
+    twice: bool = False  # The next node is killed too, at a random moment of its start-up.
 
 
-ENDINGS = (
-    Ending("killed in motion", signal.SIGKILL, in_motion=True),
-    Ending("hung in motion", signal.SIGSTOP, in_motion=True),
-    Ending("shut down in motion", signal.SIGTERM, in_motion=True),
-    Ending("killed again while starting", signal.SIGKILL, in_motion=True, twice=True),
-    Ending("killed at rest", signal.SIGKILL, in_motion=False),
-    Ending("shut down at rest", signal.SIGTERM, in_motion=False),
+TERMINATIONS = (
+    Termination("killed in motion", signal.SIGKILL, in_motion=True),
+    Termination("hung in motion", signal.SIGSTOP, in_motion=True),
+    Termination("shut down in motion", signal.SIGTERM, in_motion=True),
+    Termination("killed again while starting", signal.SIGKILL, in_motion=True, twice=True),
+    Termination("killed at rest", signal.SIGKILL, in_motion=False),
+    Termination("shut down at rest", signal.SIGTERM, in_motion=False),
 )
 
 
-class _Hardware:
+class _HardwareProcess:
     """The hardware node's latest process."""
 
     def __init__(self, rig: Rig, log: Path) -> None:
@@ -53,12 +55,11 @@ class _Hardware:
         self._log = log
         self._process = self._start()
 
-    def restart(self, number: int) -> None:
-        """Send a signal, and start the next node as soon as this one has ended, as the launcher does."""
-        self._process.send_signal(number)
-        if not self._probe.wait(lambda: self._process.poll() is not None, _DEADLINE):
-            self._process.kill()
-            self._process.wait()
+    def restart(self, signal_number: int) -> None:
+        """Send a signal, and start the next node once this one has ended, as the launcher does."""
+        self._process.send_signal(signal_number)
+        if not self._probe.wait(lambda: self._process.poll() is not None, _TIMEOUT):
+            self.close()
         self._process = self._start()
 
     def close(self) -> None:
@@ -66,55 +67,66 @@ class _Hardware:
         self._process.wait()
 
     def _start(self) -> subprocess.Popen[bytes]:
-        words = f"hardware --ros-args -p robot:=planar2 -p use_sim_time:=true -r __ns:={self._probe.get_namespace()}"
-        command = [sys.executable, "-m", "steap_ros.nodes.main", *words.split()]
+        namespace = self._probe.get_namespace()
+        ros_arguments = f"--ros-args -p robot:=planar2 -p use_sim_time:=true -r __ns:={namespace}"
+        command = [sys.executable, "-m", "steap_ros.nodes.main", "hardware", *ros_arguments.split()]
         with self._log.open("a") as file:
             return subprocess.Popen(command, stdout=file, stderr=file, preexec_fn=end_with_parent)
 
 
 def restarts(count: int) -> Iterator[Row]:
-    """A row for each restart, in one long-lived graph. The endings take turns."""
-    rng = np.random.default_rng(0)
+    """Yield a row for each of `count` restarts, all in one long-lived graph."""
     with tempfile.TemporaryDirectory(prefix="steap-") as name:
-        rig = Rig(Path(name))
-        probe = rig.probe
-        log = Path(name, "hardware")
+        folder = Path(name)
+        rig = Rig(folder)
+        hardware_log = folder / "hardware"
         with (
-            closing(probe),
-            LaunchProcess(Path(name, "others"), [*rig.words, "machine:=desktop"]) as others,
-            closing(_Hardware(rig, log)) as hardware,
+            closing(rig.probe),
+            LaunchProcess(folder / "others", [*rig.launch_arguments, "machine:=desktop"]) as others,
+            closing(_HardwareProcess(rig, hardware_log)) as hardware,
         ):
-            rig.await_nodes(lambda: others.log + log.read_text())
-            if not _drives(rig, ENDINGS[0]):
-                raise TaskError(
-                    Reason.NOT_READY,
-                    f"the robot did not set off: {probe.outcome or probe.statuses}",
-                )
-            start_takes = 0.0
-            for turn in range(count):
-                ending = ENDINGS[turn % len(ENDINGS)]
-                hardware.restart(ending.signal)
-                if ending.twice:
-                    probe.wait(lambda: False, rng.uniform(0.5, 1.0) * start_takes)
-                    hardware.restart(signal.SIGKILL)
-                began = time.monotonic()
-                probe.wait(lambda: not probe.is_whole(), _DEADLINE)
-                row: Row = {"ending": ending.name}
-                if probe.wait(probe.is_whole, _DEADLINE):
-                    start_takes = row["answer_s"] = time.monotonic() - began
-                row["connected"] = _drives(rig, ENDINGS[(turn + 1) % len(ENDINGS)])
-                if not row["connected"]:
-                    row["why"] = f"{probe.outcome} {probe.statuses}"
-                yield row | rig.verdict()
+            rig.await_nodes(lambda: others.log + hardware_log.read_text())
+            if not _follows_a_goal(rig, TERMINATIONS[0]):
+                cause = rig.probe.outcome or rig.probe.statuses
+                raise TaskError(Reason.NOT_READY, f"the robot did not set off: {cause}")
+            yield from _restart_repeatedly(rig, hardware, count)
 
 
-def _drives(rig: Rig, before: Ending) -> bool:
-    """Whether the robot follows a goal, which it leaves moving or at rest as the next ending needs it.
+def _restart_repeatedly(rig: Rig, hardware: _HardwareProcess, count: int) -> Iterator[Row]:
+    """The terminations take turns. The robot must be ready for the first of them."""
+    probe = rig.probe
+    rng = np.random.default_rng(0)
+    startup_time = 0.0  # s, as last measured
+    for turn in range(count):
+        termination = TERMINATIONS[turn % len(TERMINATIONS)]
+        next_termination = TERMINATIONS[(turn + 1) % len(TERMINATIONS)]
+        hardware.restart(termination.signal)
+        if termination.twice:
+            rig.sleep(rng.uniform(0.5, 1.0) * startup_time)
+            hardware.restart(signal.SIGKILL)
 
-    For that the node must hear the robot, the localizer and the planner, and the robot and the planner must hear it.
+        started_at = time.monotonic()
+        probe.wait(lambda: not probe.is_whole(), _TIMEOUT)
+        row: Row = {"ending": termination.name}
+        if probe.wait(probe.is_whole, _TIMEOUT):
+            startup_time = time.monotonic() - started_at
+            row["answer_s"] = startup_time
+        row["connected"] = _follows_a_goal(rig, next_termination)
+        if not row["connected"]:
+            row["why"] = f"{probe.outcome} {probe.statuses}"
+        yield row | rig.verdict()
+
+
+def _follows_a_goal(rig: Rig, next_termination: Termination) -> bool:
+    """Whether the robot follows a goal. It is left in motion or at rest, as the next turn needs.
+
+    For that the hardware node must receive from the robot, the localizer and the planner, and both
+    the robot and the planner must receive from it.
     """
-    for _ in range(2):  # The planner ends the goal that it has when it first hears a new node.
-        if rig.set_off() if before.in_motion else rig.arrive(_SHORT_DRIVE):
+    # The planner aborts its goal when it first learns of a new node, so that gets a second try.
+    for _ in range(2):
+        followed = rig.set_off() if next_termination.in_motion else rig.arrive(_SHORT_DRIVE)
+        if followed:
             return True
         if rig.probe.outcome is None or rig.probe.outcome.reason is not Reason.HARDWARE_RESTARTED:
             break
@@ -122,17 +134,20 @@ def _drives(rig: Rig, before: Ending) -> bool:
 
 
 def table(rows: Sequence[Row]) -> str:
+    """A Markdown table with a line for each termination. The times are the median and the worst."""
     lines = []
-    for ending in ENDINGS:
-        own = [row for row in rows if row["ending"] == ending.name]
-        times = [row["answer_s"] for row in own if "answer_s" in row]
-        spread = f"{np.median(times):.1f} / {max(times):.1f}" if times else "-"
-        lines.append([ending.name, f"{sum(row['connected'] for row in own)}/{len(own)}", spread])
+    for termination in TERMINATIONS:
+        group = [row for row in rows if row["ending"] == termination.name]
+        connected = sum(row["connected"] for row in group)
+        times = [row["answer_s"] for row in group if "answer_s" in row]
+        median_and_worst = f"{np.median(times):.1f} / {max(times):.1f}" if times else "-"
+        lines.append([termination.name, f"{connected}/{len(group)}", median_and_worst])
     return markdown(["Hardware node", "Drove again", "Answered after, s"], lines)
 
 
 def run(quick: bool) -> list[Row]:
-    count = len(ENDINGS) if quick else _COUNT
+    """Do all the restarts with a progress bar. A quick run has each termination once."""
+    count = len(TERMINATIONS) if quick else _RESTART_COUNT
     return list(tqdm(restarts(count), total=count, unit="restart", mininterval=1))
 
 

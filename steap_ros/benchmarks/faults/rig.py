@@ -1,4 +1,4 @@
-"""A simulated planar2 that drives up and down a room under the real nodes, and what is measured on it."""
+"""The test rig: a simulated planar2 that drives up and down a room under the real nodes."""
 
 import itertools
 import math
@@ -17,153 +17,215 @@ from steap_ros.geometry import se2
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.simulation.scenario import load_scenario
 
-_LENGTH, _BOX = 16.0, 0.5  # of the room, and of the thing that appears, in metres
-_FAST = 1.0  # Faults strike above this speed, in m/s.
-_SHARP, _SPAN = (
-    2.7,
-    0.08,
-)  # Slowing by so many m/s^2 for so many seconds is braking: no plan does that.
-_SHORT = 0.5  # metres
-_rigs = itertools.count()
+RECOVERY_TIMEOUT = 60  # s for all nodes to be at work again after a fault
+_STARTUP_TIMEOUT = 120  # s
+
+_ROOM_LENGTH = 16.0  # m
+_NEAR_END = 2  # m. The robot drives along x, between this and the far end.
+_FAR_END = _ROOM_LENGTH - 2  # m
+_BOX_SIZE = 0.5  # m, the side of the box that can be dropped
+_MIN_FAULT_SPEED = 1.0  # m/s. Faults are injected above it.
+# No plan slows down this hard for this long, so it is taken for braking.
+_BRAKING_DECELERATION = 2.7  # m/s^2
+_BRAKING_WINDOW = 0.08  # s
+_MIN_GOAL_DISTANCE = 0.5  # m. A stop that is nearer to the goal does not count.
+_SAMPLE_PERIOD = 0.05  # s between samples of the planned trajectory
+
+# The content of a scenario file. Its one event is never due: `Rig.drop_box` places that box.
 ROOM = {
     "robot": "planar2",
     "world": {
-        "room": [0, 0, _LENGTH, 7],
+        "room": [0, 0, _ROOM_LENGTH, 7],
         "boxes": [
             {"center": [x, y, 0.5], "size": [0.6, 0.6, 1]}
             for x, y in ((5, 1), (8, 6), (11, 1.3), (14, 6.2))
         ],
     },
-    "start": {"base": [2, 3.5, 0]},
-    "goal": {"base": [_LENGTH - 2, 3.5, 0]},
+    "start": {"base": [_NEAR_END, 3.5, 0]},
+    "goal": {"base": [_FAR_END, 3.5, 0]},
     "noise": {"n_dyn": 0.02, "n_cam": 0.005},
-    "events": [{"at": 1e9, "box": {"center": [0, 0, 0.5], "size": [_BOX, _BOX, 1]}}],
+    "events": [{"at": 1e9, "box": {"center": [0, 0, 0.5], "size": [_BOX_SIZE, _BOX_SIZE, 1]}}],
 }
+_rig_numbers = itertools.count()
 
 
-def start_ros() -> None:
-    """Simulated commands must not reach a real robot on the network."""
+def prepare_ros() -> None:
+    """Make steap_msgs importable, and keep ROS on this machine unless the user says otherwise.
+
+    Simulated commands must not reach a real robot on the network.
+    """
     os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
     ensure_interfaces()
 
 
-class Rig:
-    def __init__(self, folder: Path) -> None:
-        start_ros()
-        from steap_ros.nodes.sim.fault_injector import FaultInjector
+def distances_to_box(
+    spheres: FloatArray, centre: FloatArray, size: FloatArray | float
+) -> FloatArray:
+    """The (N,) distances in the floor plane from (N, 4) spheres to an axis-aligned box.
 
-        room, namespace = folder / "room.yaml", f"bench{os.getpid()}_{next(_rigs)}"
-        room.write_text(yaml.safe_dump(ROOM))
-        self.words = [
+    A sphere is x, y, z and radius. A distance is negative where the two overlap.
+    """
+    outside = np.maximum(np.abs(spheres[:, :2] - centre) - size / 2, 0)
+    return np.linalg.norm(outside, axis=1) - spheres[:, 3]
+
+
+class Rig:
+    """Gives the simulated robot its goals, and measures how it stops.
+
+    `probe` is the node that simulates the robot, and the caller must close it. The caller also
+    starts the nodes under test, with `launch_arguments`.
+    """
+
+    def __init__(self, folder: Path) -> None:
+        prepare_ros()
+        from steap_ros.nodes.sim.fault_injector import FaultInjector  # It imports steap_msgs.
+
+        room_file = folder / "room.yaml"
+        room_file.write_text(yaml.safe_dump(ROOM))
+        namespace = f"bench{os.getpid()}_{next(_rig_numbers)}"
+        self.launch_arguments = [
             "robot",
             "robot:=planar2",
-            f"map:={room}",
+            f"map:={room_file}",
             f"namespace:={namespace}",
             "use_sim_time:=true",
         ]
-        self.probe, self._rng = (
-            FaultInjector(namespace, load_scenario(room)),
-            np.random.default_rng(5),
-        )
-        self._thing, self._end = self.probe.scenario.timeline.things[0], _LENGTH - 2
+        self.probe = FaultInjector(namespace, load_scenario(room_file))
+        self._rng = np.random.default_rng(5)
+        self._box = self.probe.scenario.timeline.things[0]
+        self._goal_x = _FAR_END
 
-    def await_nodes(self, log: Callable[[], str]) -> None:
-        if not self.probe.wait(self.probe.is_whole, 120):
-            raise TaskError(
-                Reason.NOT_READY, f"the graph is not up: {self.probe.statuses}\n{log()[-3000:]}"
-            )
+    def sleep(self, seconds: float) -> None:
+        """Let time pass on the wall clock, while the simulation goes on."""
+        self.probe.wait(lambda: False, seconds)
 
-    def set_off(self, room_needed: float = 5.0) -> bool:
-        """Head for an end of the room. Returns once base and arm are well under way, or False if they never are."""
+    def await_nodes(self, read_log: Callable[[], str]) -> None:
+        """Wait until all nodes are at work, or raise a `TaskError` with the end of their log."""
+        if not self.probe.wait(self.probe.is_whole, _STARTUP_TIMEOUT):
+            message = f"the graph is not up: {self.probe.statuses}\n{read_log()[-3000:]}"
+            raise TaskError(Reason.NOT_READY, message)
+
+    def set_off(self, min_distance: float = 5.0) -> bool:
+        """Head for an end of the room, and turn round if that is nearer than `min_distance` metres.
+
+        Returns True once the base and the arm are well under way, or False if they never are.
+        """
         probe = self.probe
-        if abs(self._end - probe.simulator.referee.T_map_base[0]) < room_needed:
-            self._end = 2 if probe.simulator.referee.T_map_base[0] > _LENGTH / 2 else _LENGTH - 2
-        if not probe.go_to(self._goal(self._end)):
+        x = self._T_map_base[0]
+        if abs(self._goal_x - x) < min_distance:
+            self._goal_x = _NEAR_END if x > _ROOM_LENGTH / 2 else _FAR_END
+        if not probe.go_to(self._random_goal(self._goal_x)):
             return False
-        under_way = probe.wait(lambda: probe.outcome or np.abs(probe.command[:2]).max() > _FAST, 30)
-        probe.wait(
-            lambda: False, self._rng.uniform(0, 0.1)
-        )  # so that faults meet every phase of the nodes' cycles
-        return under_way and not probe.outcome
+
+        def is_fast_or_has_ended() -> bool:
+            return bool(probe.outcome or np.abs(probe.command[:2]).max() > _MIN_FAULT_SPEED)
+
+        in_time = probe.wait(is_fast_or_has_ended, 30)
+        # The random delay lets faults meet every phase of the nodes' cycles.
+        self.sleep(self._rng.uniform(0, 0.1))
+        return in_time and not probe.outcome
 
     def arrive(self, distance: float) -> bool:
-        """Drive some metres towards the middle. Returns whether the referee saw the robot arrive."""
-        probe, x = self.probe, self.probe.simulator.referee.T_map_base[0]
-        if probe.go_to(self._goal(x + math.copysign(distance, _LENGTH / 2 - x))):
+        """Drive `distance` metres towards the middle. Returns whether the robot truly arrived."""
+        probe = self.probe
+        x = self._T_map_base[0]
+        if probe.go_to(self._random_goal(x + math.copysign(distance, _ROOM_LENGTH / 2 - x))):
             probe.wait(lambda: probe.outcome, 60)
         return probe.outcome is not None and probe.outcome.reason is Reason.ARRIVED
 
-    def watch_stop(self, strike: Callable[[], object]) -> Row:
-        """Let a fault strike, and wait for zeros. The times are from the strike, in seconds on the wall clock.
+    def watch_stop(self, inject: Callable[[], object]) -> Row:
+        """Inject a fault, and wait for a command of zeros.
 
-        Only a stop short of the goal counts, since the robot would stop there anyway.
+        The row's times are from the fault, in seconds on the wall clock. Only a stop short of the
+        goal counts, since the robot would stop there anyway.
         """
-        probe, place = self.probe, self.probe.simulator.referee.T_map_base[:2].copy()
-        del probe.speeds[:-1], probe.scans[:-1]
-        began = time.monotonic()
-        strike()
-        stopped = probe.wait(lambda: not (probe.command.any() or probe.speeds[-1][1]), 10)
+        probe = self.probe
+        start_position = self._T_map_base[:2].copy()
+        del probe.speeds[:-1]
+        del probe.scans[:-1]
+
+        def is_stopped() -> bool:
+            _, base_speed = probe.speeds[-1]
+            return not (probe.command.any() or base_speed)
+
+        injected_at = time.monotonic()
+        inject()
+        stopped = probe.wait(is_stopped, 10)
         times, speeds = np.array(probe.speeds).T
-        sharp = speeds - np.interp(times + _SPAN, times, speeds) > _SHARP * _SPAN
-        braking = np.flatnonzero(
-            sharp[:-1] & (-np.diff(speeds) > _SHARP * np.minimum(np.diff(times), 0.02) / 2)
-        )
-        first = times[braking[0] + 1 if len(braking) else -1]
+        is_short_of_goal = bool(abs(self._T_map_base[0] - self._goal_x) > _MIN_GOAL_DISTANCE)
         return {
-            "stopped": stopped
-            and bool(abs(probe.simulator.referee.T_map_base[0] - self._end) > _SHORT),
+            "stopped": stopped and is_short_of_goal,
             "speed": float(speeds[0]),
-            "braking_s": float(first - began),
-            "zeros_s": time.monotonic() - began,
-            "distance_m": math.dist(place, probe.simulator.referee.T_map_base[:2]),
+            "braking_s": _braking_onset(times, speeds) - injected_at,
+            "zeros_s": time.monotonic() - injected_at,
+            "distance_m": math.dist(start_position, self._T_map_base[:2]),
         }
 
-    def drop_box(self, seconds: float, ahead: float) -> FloatArray:
-        """Put the box where the base will be in `seconds`, or that way `ahead` metres from the body. Says where."""
-        probe, robot = self.probe, self.probe.scenario.robot
+    def drop_box(self, seconds: float, gap: float) -> FloatArray:
+        """Put the box where the base plans to be in `seconds`, and return its (2,) position.
+
+        If `gap` is not zero, put it in that direction instead, `gap` metres from the robot's body.
+        """
+        probe = self.probe
         probe.wait(lambda: probe.trajectory, 10)
-        states = self.planned()
-        place = states[min(round(seconds / 0.05), len(states) - 1), :2]
-        if ahead:
-            balls, way = (
-                robot.balls(states[0]),
-                (place - states[0, :2]) / math.dist(place, states[0, :2]),
-            )
-            front = balls[np.argmax(balls[:, :2] @ way + balls[:, 3])]
-            place = front[:2] + way * (front[3] + ahead + _BOX / math.sqrt(2))
-        self._thing.path, self._thing.since = np.array([[0, *place]]), 0.0
-        return place
+        planned = self._planned_configurations()
+        position = planned[min(round(seconds / _SAMPLE_PERIOD), len(planned) - 1), :2]
+        if gap:
+            base_position = planned[0, :2]
+            direction = (position - base_position) / math.dist(position, base_position)
+            spheres = probe.scenario.robot.balls(planned[0])
+            foremost = spheres[np.argmax(spheres[:, :2] @ direction + spheres[:, 3])]
+            half_diagonal = _BOX_SIZE / math.sqrt(2)
+            position = foremost[:2] + direction * (foremost[3] + gap + half_diagonal)
+        self._box.path = np.array([[0, *position]])
+        self._box.since = 0.0
+        return position
 
     def remove_box(self) -> None:
-        self._thing.since = math.inf
+        self._box.since = math.inf
 
-    def planned(self) -> FloatArray:
-        """(N, d) the planner's last trajectory in the true map frame, 20 configurations a second."""
-        simulator, trajectory = self.probe.simulator, self.probe.trajectory
-        if trajectory is None:
-            return np.empty((0, self.probe.scenario.robot.dof))
-        moved = trajectory.moved(
-            se2.compose(simulator.referee.T_map_base, se2.inverse(simulator.odometry.T_odom_base))
-        )
-        return moved.at(np.arange(moved.times[0], moved.times[-1], 0.05))[:, : moved.dof]
-
-    def misses_box(self, place: FloatArray) -> bool:
-        """Whether there is a trajectory, and its spheres keep out of the box."""
-        balls = np.array(
-            [self.probe.scenario.robot.balls(state) for state in self.planned()[::2]]
-        ).reshape(-1, 4)
-        gaps = (
-            np.linalg.norm(np.maximum(np.abs(balls[:, :2] - place) - _BOX / 2, 0), axis=1)
-            - balls[:, 3]
-        )
-        return bool(len(gaps) and gaps.min() > 0)
+    def avoids_box(self, position: FloatArray) -> bool:
+        """Whether there is a trajectory, and the robot's spheres on it keep out of the box."""
+        robot = self.probe.scenario.robot
+        configurations = self._planned_configurations()[::2]
+        spheres = np.array([robot.balls(configuration) for configuration in configurations])
+        distances = distances_to_box(spheres.reshape(-1, 4), position, _BOX_SIZE)
+        return bool(len(distances) and distances.min() > 0)
 
     def verdict(self) -> Row:
-        """What went wrong since the last one."""
-        probe, referee = self.probe, self.probe.simulator.referee
-        row = {"contact": referee.contact, "false_successes": probe.false_successes}
-        referee.contact, probe.false_successes = None, 0
+        """The contact and the false claims of success since the last call, which are then reset."""
+        referee = self.probe.simulator.referee
+        row = {"contact": referee.contact, "false_successes": self.probe.false_successes}
+        referee.contact = None
+        self.probe.false_successes = 0
         return row
 
-    def _goal(self, x: float) -> FloatArray:
+    @property
+    def _T_map_base(self) -> FloatArray:
+        """The base's true x, y and yaw."""
+        return self.probe.simulator.referee.T_map_base
+
+    def _planned_configurations(self) -> FloatArray:
+        """(N, dof) samples of the planner's last trajectory, in the true map frame."""
+        trajectory = self.probe.trajectory
+        if trajectory is None:
+            return np.empty((0, self.probe.scenario.robot.dof))
+        T_odom_base = self.probe.simulator.odometry.T_odom_base
+        T_map_odom = se2.compose(self._T_map_base, se2.inverse(T_odom_base))
+        in_map = trajectory.moved(T_map_odom)
+        times = np.arange(in_map.times[0], in_map.times[-1], _SAMPLE_PERIOD)
+        return in_map.at(times)[:, : in_map.dof]
+
+    def _random_goal(self, x: float) -> FloatArray:
+        """A configuration at `x`, with a random y, yaw and two joint positions."""
         return np.array([x, *self._rng.uniform([3.2, -0.3, -0.6, -0.6], [3.8, 0.3, 0.6, 0.6])])
+
+
+def _braking_onset(times: FloatArray, speeds: FloatArray) -> float:
+    """The time of the first command that brakes, or that of the last command if none does."""
+    speed_lost = speeds - np.interp(times + _BRAKING_WINDOW, times, speeds)
+    window_brakes = speed_lost > _BRAKING_DECELERATION * _BRAKING_WINDOW
+    # A window may begin before the braking does, so the very next command must be slower too.
+    step_brakes = -np.diff(speeds) > _BRAKING_DECELERATION * np.minimum(np.diff(times), 0.02) / 2
+    onsets = np.flatnonzero(window_brakes[:-1] & step_brakes)
+    return float(times[onsets[0] + 1] if len(onsets) else times[-1])
