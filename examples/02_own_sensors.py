@@ -1,21 +1,24 @@
-"""Run the whole loop on your own sensors, without ROS."""
+"""Localize, plan and drive on your own sensors, without ROS."""
 
 from pathlib import Path
 
-from toy_robot import ANGLES, REACH, ToyRobot
+from toy_robot import LASER_ANGLES, LASER_RANGE, ToyRobot
 
 import steap_ros
 
-hardware, hall = ToyRobot([-28, 1, 0]), steap_ros.load_map(Path(__file__).with_name("hall.yaml"))
-pilot = steap_ros.Pilot(
-    steap_ros.load_robot("rover"), hall, start=[-27.9, 1.1, 0], background=False
-)
-pilot.go_to(steap_ros.Goal(base=[-24, 3, 1.57]))
-while pilot.outcome is None:
-    pilot.add_odometry(hardware.time, hardware.odometry)
-    if hardware.ticks % 5 == 0:
-        pilot.add_scan(hardware.time, "laser", hardware.scan(), ANGLES, REACH)
-    hardware.drive(pilot.command(hardware.time))
-print(
-    f"{pilot.outcome.reason.value}: {pilot.outcome.message}. It really is at {hardware.pose.round(2)}."
-)
+robot = steap_ros.load_robot("rover")
+hall = steap_ros.load_map(Path(__file__).with_name("hall.yaml"))
+hardware = ToyRobot(pose=[-28, 1, 0])
+
+# The start is only a rough guess, which the laser corrects. With background=False a simulation
+# repeats exactly. Leave that out on a real robot, where a search must not hold up the commands.
+with steap_ros.Pilot(robot, hall, start=[-27.9, 1.1, 0], background=False) as pilot:
+    pilot.go_to(steap_ros.Goal(base=[-24, 3, 1.57]))
+    while pilot.outcome is None:  # 50 times a second
+        pilot.add_odometry(hardware.time, hardware.odometry)
+        if hardware.has_new_scan:
+            pilot.add_scan(hardware.time, "laser", hardware.scan(), LASER_ANGLES, LASER_RANGE)
+        hardware.drive(pilot.command(hardware.time))
+    outcome = pilot.outcome
+
+print(f"{outcome.reason.value}: {outcome.message}. It really is at {hardware.pose.round(2)}.")

@@ -1,57 +1,81 @@
 """Add GTSAM factors of your own to the running graph.
 
-In the middle of the hall a laser cannot tell how far along it the robot is, so arrival cannot be confirmed. A tag on
-the wall, seen by bearing and range, settles that.
+In the middle of the hall, a laser cannot tell how far along it the robot is, so the robot cannot
+confirm that it has arrived. A tag on the wall, seen by bearing and range, settles that.
 """
 
 from pathlib import Path
 
 import gtsam
 import numpy as np
-from toy_robot import ANGLES, REACH, ToyRobot
+from toy_robot import LASER_ANGLES, LASER_RANGE, ToyRobot
 
 import steap_ros
 
-TAG, TAG_KEY = np.array([6.0, 4.0]), gtsam.symbol("l", 0)
-SIGMAS = np.array([0.005, 0.01])  # of the detector: radians, metres
+TAG_KEY = gtsam.symbol("l", 0)
+TAG_POSITION = np.array([6.0, 4.0])  # m, in the map frame
+TAG_POSITION_SIGMA = 0.002  # m
+DETECTOR_RANGE = 4.0  # m
+DETECTOR_SIGMAS = np.array([0.005, 0.01])  # bearing in rad, range in m
+TICKS_PER_DETECTION = 15
 
 
-def drive(sees_the_tag: bool) -> str:
-    hardware, hall = ToyRobot([0, 2, 0]), steap_ros.load_map(Path(__file__).with_name("hall.yaml"))
-    pilot = steap_ros.Pilot(steap_ros.load_robot("rover"), hall, start=[0, 2, 0], background=False)
-    pilot.go_to(steap_ros.Goal(base=[5, 2, 0]))
-    while pilot.outcome is None:
-        pilot.add_odometry(hardware.time, hardware.odometry)
-        if hardware.ticks % 5 == 0:
-            pilot.add_scan(hardware.time, "laser", hardware.scan(), ANGLES, REACH)
-        command = pilot.command(hardware.time)
-
-        pose = gtsam.Pose2(*hardware.pose)  # The toy's detector reaches 4 m.
-        is_fresh = pilot.estimate and pilot.estimate[0] == hardware.time
-        if sees_the_tag and is_fresh and hardware.ticks % 15 == 0 and pose.range(TAG) < 4:
-            if (
-                pilot.factor_values is None
-            ):  # Without this prior, the tag's place would be estimated too.
-                guess = gtsam.Values()
-                guess.insert(TAG_KEY, TAG)
-                pilot.add_factor(
-                    gtsam.PriorFactorPoint2(
-                        TAG_KEY, TAG, gtsam.noiseModel.Isotropic.Sigma(2, 0.002)
-                    ),
-                    guess,
-                )
-            bearing, reach = hardware.rng.normal(
-                [pose.bearing(TAG).theta(), pose.range(TAG)], SIGMAS
-            )
-            noise = gtsam.noiseModel.Diagonal.Sigmas(SIGMAS)
-            pilot.add_factor(
-                gtsam.BearingRangeFactor2D(
-                    pilot.pose_key(), TAG_KEY, gtsam.Rot2(bearing), reach, noise
-                )
-            )
-        hardware.drive(command)
-    return f"{pilot.outcome.reason.value}: {pilot.outcome.message}"
+def detect_tag(hardware: ToyRobot) -> tuple[float, float] | None:
+    """Stand in for your detector: the tag's bearing and range, or None without a new detection."""
+    true_pose = gtsam.Pose2(*hardware.pose)
+    true_range = true_pose.range(TAG_POSITION)
+    if hardware.ticks % TICKS_PER_DETECTION != 0 or true_range >= DETECTOR_RANGE:
+        return None
+    true_bearing = true_pose.bearing(TAG_POSITION).theta()
+    bearing, distance = hardware.rng.normal([true_bearing, true_range], DETECTOR_SIGMAS)
+    return bearing, distance
 
 
-print("Without the tag,", drive(sees_the_tag=False))
-print("With the tag,", drive(sees_the_tag=True))
+def add_tag(pilot: steap_ros.Pilot) -> None:
+    """Add the tag as a variable. Without the prior, its position would be estimated too."""
+    noise = gtsam.noiseModel.Isotropic.Sigma(2, TAG_POSITION_SIGMA)
+    first_guess = gtsam.Values()
+    first_guess.insert(TAG_KEY, TAG_POSITION)
+    pilot.add_factor(gtsam.PriorFactorPoint2(TAG_KEY, TAG_POSITION, noise), first_guess)
+
+
+def add_detection(pilot: steap_ros.Pilot, bearing: float, distance: float) -> None:
+    """Tie the robot's newest pose in the graph to the tag."""
+    if pilot.factor_values is None:  # The graph does not hold the tag yet.
+        add_tag(pilot)
+    noise = gtsam.noiseModel.Diagonal.Sigmas(DETECTOR_SIGMAS)
+    pilot.add_factor(
+        gtsam.BearingRangeFactor2D(pilot.pose_key(), TAG_KEY, gtsam.Rot2(bearing), distance, noise)
+    )
+
+
+def has_pose_at(pilot: steap_ros.Pilot, time: float) -> bool:
+    """Whether `pilot.pose_key()` stands for the pose at `time`, as a detection from then needs."""
+    if pilot.estimate is None:
+        return False
+    estimate_time, _configuration, _covariance = pilot.estimate
+    return estimate_time == time
+
+
+def drive(use_tag: bool) -> str:
+    """Drive 5 m along the hall, and say how the goal ended."""
+    robot = steap_ros.load_robot("rover")
+    hall = steap_ros.load_map(Path(__file__).with_name("hall.yaml"))
+    hardware = ToyRobot(pose=[0, 2, 0])
+    with steap_ros.Pilot(robot, hall, start=[0, 2, 0], background=False) as pilot:
+        pilot.go_to(steap_ros.Goal(base=[5, 2, 0]))
+        while pilot.outcome is None:
+            pilot.add_odometry(hardware.time, hardware.odometry)
+            if hardware.has_new_scan:
+                pilot.add_scan(hardware.time, "laser", hardware.scan(), LASER_ANGLES, LASER_RANGE)
+            command = pilot.command(hardware.time)
+            if use_tag and has_pose_at(pilot, hardware.time):
+                detection = detect_tag(hardware)
+                if detection is not None:
+                    add_detection(pilot, *detection)
+            hardware.drive(command)
+        return f"{pilot.outcome.reason.value}: {pilot.outcome.message}"
+
+
+print("Without the tag,", drive(use_tag=False))
+print("With the tag,", drive(use_tag=True))
