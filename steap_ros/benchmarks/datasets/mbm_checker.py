@@ -86,7 +86,7 @@ class Judge:
 
     def _touches(self, obstacle: Shape, centres: FloatArray) -> bool:
         """Whether any sphere overlaps the obstacle, which is a box or a cylinder."""
-        T_obstacle_map = np.linalg.inv(obstacle.T_parent_shape)
+        T_obstacle_map = np.linalg.inv(obstacle.T_parent_shape).astype(np.float64)
         x, y, z = np.abs(se3.apply(T_obstacle_map, centres.reshape(-1, 3))).T
         half_x, half_y, half_z = obstacle.half
         if obstacle.kind == "box":
