@@ -1,7 +1,8 @@
-"""Stands in for Gazebo and its bridge together. It knows only the files that they are given, and none of the product.
+"""A stand-in for Gazebo and its bridge. It knows only their input files, and none of the product.
 
-As in Gazebo, joints spawn at zero and stop at their limits, commands never time out, sensors look along x and see
-what is drawn, the pose is the world's, and the clock and the joint states come at every step.
+As in Gazebo, joints spawn at zero and stop at their limits, commands never time out, sensors look
+along x and see what is drawn, the pose is in the world's frame, and the clock and the joint states
+come at every step.
 """
 
 import os
@@ -18,7 +19,8 @@ from builtin_interfaces.msg import Time
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-# The element that names each plugin's or sensor's topic, and what passes there, from gz-sim's and gz-sensors' sources.
+# For each plugin or sensor: the element that names its topic, its message type, and its direction.
+# They are taken from the sources of gz-sim and gz-sensors.
 PORTS = {
     "gz::sim::systems::VelocityControl": ("topic", "gz.msgs.Twist", "ROS_TO_GZ"),
     "gz::sim::systems::JointController": ("topic", "gz.msgs.Double", "ROS_TO_GZ"),
@@ -41,8 +43,9 @@ _STEPS_AT_ONCE = 4
 
 
 def install(folder, monkeypatch):
-    """Make the outside programs findable. Each notes its arguments in `folder`; all but the bridge then idle."""
-    idle, bridge = "sleep 600", f'"{sys.executable}" "{__file__}" "{folder}" "$@"'
+    """Put fake programs on the paths. Each notes its arguments; all but the bridge then idle."""
+    idle = "sleep 600"
+    bridge = f'"{sys.executable}" "{__file__}" "{folder}" "$@"'
     for path, command in {
         "bin/gz": idle,
         "bin/rviz2": idle,
@@ -65,14 +68,13 @@ def message_type(name):
     return getattr(__import__(f"{package}.msg").msg, kind)
 
 
-def parameters_in(words):
-    return yaml.safe_load(Path(words[words.index("--params-file") + 1]).read_text())["/**"][
-        "ros__parameters"
-    ]
+def parameters_in(arguments):
+    path = Path(arguments[arguments.index("--params-file") + 1])
+    return yaml.safe_load(path.read_text())["/**"]["ros__parameters"]
 
 
-def bridge_config(words):
-    return yaml.safe_load(Path(parameters_in(words)["config_file"]).read_text())
+def bridge_config(arguments):
+    return yaml.safe_load(Path(parameters_in(arguments)["config_file"]).read_text())
 
 
 def read_world(path):
@@ -100,11 +102,9 @@ def scene(world, robot):
     )
     spec.worldbody.first_body().add_freejoint()
     for model in world.findall("model"):
-        solid, pose, quat = (
-            model.find("link/visual/geometry/*"),
-            numbers(model, "pose"),
-            np.empty(4),
-        )
+        solid = model.find("link/visual/geometry/*")
+        pose = numbers(model, "pose")
+        quat = np.empty(4)
         mujoco.mju_euler2Quat(quat, pose[3:], "XYZ")
         size = [0, 0, 1]
         if solid.tag == "box":
@@ -116,22 +116,25 @@ def scene(world, robot):
     return spec.compile()
 
 
-def cast(model, data, link, vectors, skipped=0.0):
-    """How many times each vector, in the link, reaches to what is drawn on another, beyond `skipped` times."""
+def cast_rays(model, data, link, vectors, skipped=0.0):
+    """Cast (N, 3) vectors, given in the link's frame, at what is drawn on other links.
+
+    The distances, and the `skipped` start of each ray, are in multiples of its vector's length.
+    """
     mujoco.mj_kinematics(model, data)
-    link, lengths, count = data.body(link), np.linalg.norm(vectors, axis=1), len(vectors)
+    link = data.body(link)
+    lengths = np.linalg.norm(vectors, axis=1)
+    count = len(vectors)
     rays = vectors / lengths[:, None] @ link.xmat.reshape(3, 3).T
-    ranges, geoms, drawn = (
-        np.empty(count),
-        np.empty(count, np.int32),
-        np.array([0, 1, 0, 0, 0, 0], np.uint8),
-    )
+    ranges = np.empty(count)
+    geoms = np.empty(count, np.int32)
+    visual_groups = np.array([0, 1, 0, 0, 0, 0], np.uint8)
     mujoco.mj_multiRay(
         model,
         data,
         link.xpos,
         rays.ravel(),
-        drawn,
+        visual_groups,
         True,
         link.id,
         geoms,
@@ -143,7 +146,14 @@ def cast(model, data, link, vectors, skipped=0.0):
     for i in np.flatnonzero((ranges >= 0) & (ranges < skipped * lengths)):
         start = skipped * lengths[i]
         rest = mujoco.mj_ray(
-            model, data, link.xpos + start * rays[i], rays[i], drawn, True, link.id, geoms[:1]
+            model,
+            data,
+            link.xpos + start * rays[i],
+            rays[i],
+            visual_groups,
+            True,
+            link.id,
+            geoms[:1],
         )
         ranges[i] = start + rest if rest >= 0 else -1
     return np.where(ranges < 0, np.inf, ranges / lengths)
@@ -156,25 +166,23 @@ def depth_image(model, data, link, sensor):
     focal = width / 2 / np.tan(float(sensor.findtext("camera/horizontal_fov")) / 2)
     left, up = np.meshgrid(*((n / 2 - 0.5 - np.arange(n)) / focal for n in (width, height)))
     vectors = np.column_stack([np.ones(left.size), left.ravel(), up.ravel()])
-    depth = cast(model, data, link, vectors, 0.9 * near)
+    depth = cast_rays(model, data, link, vectors, 0.9 * near)
     depth[depth < near] = -np.inf
     depth[depth * np.linalg.norm(vectors, axis=1) > far] = np.inf
     return depth.reshape(height, width)
 
 
-class StandIn(Node):
+class GazeboStandIn(Node):
     def __init__(self, world, robot, config):
         super().__init__("ros_gz_bridge")
-        self._model, self._step, self._steps = (
-            scene(world, robot),
-            float(world.findtext("physics/max_step_size")),
-            0,
-        )
-        self._data, self._pose = (
-            mujoco.MjData(self._model),
-            numbers(world, "include/pose")[[0, 1, 5]],
-        )
-        self._twist, self._speeds, self._outputs = np.zeros(3), {}, []
+        self._model = scene(world, robot)
+        self._step = float(world.findtext("physics/max_step_size"))
+        self._steps = 0
+        self._data = mujoco.MjData(self._model)
+        self._pose = numbers(world, "include/pose")[[0, 1, 5]]
+        self._twist = np.zeros(3)
+        self._speeds = {}
+        self._outputs = []
         self._links = {
             sensor: tag.get("reference")
             for tag in robot.iter("gazebo")
@@ -184,10 +192,14 @@ class StandIn(Node):
             f"/world/{world.get('name')}/clock": None
         }
         for row in config:
-            kind, element = message_type(row["ros_type_name"]), elements[row["gz_topic_name"]]
+            kind = message_type(row["ros_type_name"])
+            element = elements[row["gz_topic_name"]]
             if row["direction"] == "ROS_TO_GZ":
                 self.create_subscription(
-                    kind, row["ros_topic_name"], self._obey(element.findtext("joint_name")), 10
+                    kind,
+                    row["ros_topic_name"],
+                    self._command_callback(element.findtext("joint_name")),
+                    10,
                 )
             else:
                 self._outputs.append(
@@ -197,7 +209,7 @@ class StandIn(Node):
             self._step * _STEPS_AT_ONCE, lambda: [self._advance() for _ in range(_STEPS_AT_ONCE)]
         )
 
-    def _obey(self, joint):
+    def _command_callback(self, joint):
         def receive(message):
             if joint:
                 self._speeds[joint] = message.data
@@ -208,8 +220,8 @@ class StandIn(Node):
 
     def _advance(self):
         self._steps += 1
-        slide = complex(*self._twist[:2]) * np.exp(1j * self._pose[2])
-        self._pose += np.array([slide.real, slide.imag, self._twist[2]]) * self._step
+        velocity = complex(*self._twist[:2]) * np.exp(1j * self._pose[2])
+        self._pose += np.array([velocity.real, velocity.imag, self._twist[2]]) * self._step
         self._data.qpos[:7] = (
             *self._pose[:2],
             0,
@@ -219,10 +231,13 @@ class StandIn(Node):
             np.sin(self._pose[2] / 2),
         )
         for name, speed in self._speeds.items():
-            joint, position = self._model.joint(name), self._data.joint(name).qpos
-            position[:] = np.clip(
-                position + speed * self._step, *(joint.range if joint.limited else (None, np.inf))
-            )
+            joint = self._model.joint(name)
+            position = self._data.joint(name).qpos
+            limits = joint.range if joint.limited else (None, np.inf)
+            position[:] = np.clip(position + speed * self._step, *limits)
+        self._publish()
+
+    def _publish(self):
         sec, nanosec = divmod(round(self._steps * self._step * 1e9), 10**9)
         for publisher, element in self._outputs:
             message = publisher.msg_type()
@@ -242,9 +257,9 @@ class StandIn(Node):
 
     def _fill_odometry(self, message, _):
         pose = message.pose.pose
-        pose.position.x, pose.position.y, pose.orientation.w, pose.orientation.z = self._data.qpos[
-            [0, 1, 3, 6]
-        ]
+        x, y, _, qw, _, _, qz = self._data.qpos[:7]
+        pose.position.x, pose.position.y = x, y
+        pose.orientation.w, pose.orientation.z = qw, qz
 
     def _fill_jointstate(self, message, _):
         message.name = [self._model.joint(i).name for i in range(1, self._model.njnt)][::-1]
@@ -252,11 +267,9 @@ class StandIn(Node):
 
     def _fill_image(self, message, sensor):
         depth = depth_image(self._model, self._data, self._links[sensor], sensor)
-        (message.height, message.width), message.step, message.encoding = (
-            depth.shape,
-            4 * depth.shape[1],
-            "32FC1",
-        )
+        message.height, message.width = depth.shape
+        message.step = 4 * depth.shape[1]
+        message.encoding = "32FC1"
         message.data.frombytes(depth.astype("<f4").tobytes())
 
     def _fill_laserscan(self, message, sensor):
@@ -265,10 +278,9 @@ class StandIn(Node):
         )
         angles = np.linspace(low, high, int(count))
         vectors = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])
-        ranges = cast(self._model, self._data, self._links[sensor], vectors)
-        message.ranges = np.where(
-            ranges > float(sensor.findtext("lidar/range/max")), np.inf, ranges
-        ).tolist()
+        ranges = cast_rays(self._model, self._data, self._links[sensor], vectors)
+        max_range = float(sensor.findtext("lidar/range/max"))
+        message.ranges = np.where(ranges > max_range, np.inf, ranges).tolist()
 
 
 if __name__ == "__main__":
@@ -279,4 +291,4 @@ if __name__ == "__main__":
         for word in Path(sys.argv[1], "gz.words").read_text().split("\n")
         if word.endswith(".sdf")
     )
-    rclpy.spin(StandIn(*read_world(world_file), bridge_config(sys.argv)))
+    rclpy.spin(GazeboStandIn(*read_world(world_file), bridge_config(sys.argv)))

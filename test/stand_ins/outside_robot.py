@@ -1,4 +1,4 @@
-"""A robot whose motion and sensors share no code with the product, on the wall clock or in lockstep."""
+"""A robot that shares no simulation code with the product, on the wall clock or in lockstep."""
 
 import time
 
@@ -43,12 +43,16 @@ def write_map(folder):
 
 
 class Planar2:
-    """It has sluggish, slipping wheels and frugal drivers, and keeps its last command for ever."""
+    """A planar2 with slow, slipping wheels and sparse messages. Its last command never expires."""
 
     def __init__(self, pose):
-        self.pose, self.joints, self.command = np.array(pose), np.array([0.4, -0.3]), np.zeros(5)
-        self.least_gap, self.has_moved = np.inf, False
-        self._odometry, self._twist = np.array([5.0, -3.0, 2.0]), np.zeros(3)
+        self.pose = np.array(pose)
+        self.joints = np.array([0.4, -0.3])
+        self.command = np.zeros(5)
+        self.min_clearance = np.inf
+        self.has_moved = False
+        self._odometry = np.array([5.0, -3.0, 2.0])
+        self._twist = np.zeros(3)
         self._rng = np.random.default_rng(0)
 
     def drive(self, twist):
@@ -60,22 +64,22 @@ class Planar2:
 
     def advance(self, dt):
         self._twist += (self.command[:3] - self._twist) * -np.expm1(-dt / 0.15)
-        for pose, grip in ((self.pose, [0.85, 0.75, 0.9]), (self._odometry, 1)):
-            vx, vy, turn = self._twist * grip * dt
+        for pose, traction in ((self.pose, [0.85, 0.75, 0.9]), (self._odometry, 1)):
+            vx, vy, turn = self._twist * traction * dt
             cos, sin = np.cos(pose[2] + turn / 2), np.sin(pose[2] + turn / 2)
             pose += [cos * vx - sin * vy, sin * vx + cos * vy, turn]
         self.joints += self.command[3:] * dt
-        a, b, c = np.exp(1j * np.cumsum([self.pose[2], *self.joints]))
-        corners = a * np.array(
-            [0.5 + 0.35j, 0.5 - 0.35j, -0.5 + 0.35j, -0.5 - 0.35j, 0.35j, -0.35j]
-        )
-        points = complex(*self.pose[:2]) + np.append(
-            corners, [0.6 * b, 0.6 * b + 0.3 * c, 0.6 * (b + c)]
-        )
+        self.min_clearance = min(self.min_clearance, self._clearance())
+
+    def _clearance(self):
+        """Metres from the walls to the nearest of some points on the base and the arm."""
+        # Points and directions in the plane are complex numbers.
+        base, link1, link2 = np.exp(1j * np.cumsum([self.pose[2], *self.joints]))
+        outline = np.array([0.5 + 0.35j, 0.5 - 0.35j, -0.5 + 0.35j, -0.5 - 0.35j, 0.35j, -0.35j])
+        arm = [0.6 * link1, 0.6 * link1 + 0.3 * link2, 0.6 * (link1 + link2)]
+        points = complex(*self.pose[:2]) + np.append(base * outline, arm)
         xy = np.column_stack([points.real, points.imag])[:, None]
-        self.least_gap = min(
-            self.least_gap, np.maximum(WALLS[:, :2] - xy, xy - WALLS[:, 2:]).max(axis=2).min()
-        )
+        return np.maximum(WALLS[:, :2] - xy, xy - WALLS[:, 2:]).max(axis=2).min()
 
     def odometry(self, stamp):
         message = Odometry()
@@ -98,26 +102,22 @@ class Planar2:
     def scan(self, stamp):
         angles = self.pose[2] + 1e-9 - np.pi + np.arange(360) * np.pi / 180
         directions = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
-        low, high = (
-            (WALLS[:, :2] - self.pose[:2]) / directions,
-            (WALLS[:, 2:] - self.pose[:2]) / directions,
-        )
-        enter, leave = np.minimum(low, high).max(axis=2), np.maximum(low, high).min(axis=2)
-        ranges = np.where((enter < leave) & (enter > 0), enter, np.inf).min(
-            axis=1
-        ) + self._rng.normal(0, 0.01, 360)
+        low = (WALLS[:, :2] - self.pose[:2]) / directions
+        high = (WALLS[:, 2:] - self.pose[:2]) / directions
+        enter = np.minimum(low, high).max(axis=2)
+        leave = np.maximum(low, high).min(axis=2)
+        hits = np.where((enter < leave) & (enter > 0), enter, np.inf)
+        ranges = hits.min(axis=1) + self._rng.normal(0, 0.01, 360)
         message = LaserScan(
             angle_min=-np.pi, angle_increment=np.pi / 180, range_min=0.05, range_max=10.0
         )
-        message.header.stamp, message.header.frame_id, message.ranges = (
-            stamp,
-            "laser",
-            ranges.tolist(),
-        )
+        message.header.stamp = stamp
+        message.header.frame_id = "laser"
+        message.ranges = ranges.tolist()
         return message
 
     def rough_pose(self):
-        """20 cm off."""
+        """An initial pose that is 20 cm from the true one."""
         message = PoseWithCovarianceStamped()
         message.header.frame_id = "map"
         set_pose(message.pose.pose, *self.pose + np.array([0.16, -0.12, 0.08]))
@@ -127,7 +127,9 @@ class Planar2:
 class RealTimeRobot(Peer):
     def __init__(self, namespace, pose=(2.0, 1.5, 0.3)):
         super().__init__(namespace)
-        self.body, self.sends_scans, self._time = Planar2(pose), True, time.monotonic()
+        self.body = Planar2(pose)
+        self.sends_scans = True
+        self._time = time.monotonic()
         self._odom = self.create_publisher(Odometry, "odom", 10)
         self._joint_states = self.create_publisher(JointState, "joint_states", 10)
         self._scan = self.create_publisher(LaserScan, "scan", qos_profile_sensor_data)
@@ -149,7 +151,8 @@ class RealTimeRobot(Peer):
         self.wait_for_status("planner", "ready for a goal")
 
     def _step(self):
-        before, self._time = self._time, time.monotonic()
+        before = self._time
+        self._time = time.monotonic()
         self.body.advance(self._time - before)
         stamp = self.get_clock().now().to_msg()
         self._odom.publish(self.body.odometry(stamp))
@@ -162,27 +165,32 @@ class RealTimeRobot(Peer):
 
 
 class SteppedRobot(Peer):
-    """It conducts the lockstep. Time passes in `run_until` alone, and stands in `wait_for`."""
+    """It coordinates the lockstep. Time passes in `run_until`, and stands still in `wait_for`."""
 
     TICK = 0.02
 
     def __init__(self, namespace, pose=(2.0, 1.5, 0.3)):
         super().__init__(namespace)
-        self.body, self._ticks, self._mail = Planar2(pose), 0, Mailbox(self)
-        self._odom = self._mail.create_publisher(Odometry, "odom")
-        self._joint_states = self._mail.create_publisher(JointState, "joint_states")
-        self._scan = self._mail.create_publisher(LaserScan, "scan")
-        self._initial_pose = self._mail.create_publisher(PoseWithCovarianceStamped, "initialpose")
-        self.goals = self._mail.create_publisher(PoseStamped, "goal_pose")
-        self.button = self._mail.create_publisher(Bool, "steap/emergency_stop")
-        self._mail.subscribe(Twist, "cmd_vel", self.body.drive, 10)
-        self._mail.subscribe(
+        self.body = Planar2(pose)
+        self._ticks = 0
+        self._mailbox = Mailbox(self)
+        self._odom = self._mailbox.create_publisher(Odometry, "odom")
+        self._joint_states = self._mailbox.create_publisher(JointState, "joint_states")
+        self._scan = self._mailbox.create_publisher(LaserScan, "scan")
+        self._initial_pose = self._mailbox.create_publisher(
+            PoseWithCovarianceStamped, "initialpose"
+        )
+        self.goals = self._mailbox.create_publisher(PoseStamped, "goal_pose")
+        self.button = self._mailbox.create_publisher(Bool, "steap/emergency_stop")
+        self._mailbox.subscribe(Twist, "cmd_vel", self.body.drive, 10)
+        self._mailbox.subscribe(
             Float64MultiArray, "arm_velocity_controller/commands", self.body.move_arm, 10
         )
-        self.mover = ActionClient(self, Move, "steap/move")
-        self._stop_when, self._is_paused = lambda: True, False
-        self._conductor = Coordinator(
-            self, self._mail, self._tick, self._between_steps, real_time_factor=0
+        self.move_client = ActionClient(self, Move, "steap/move")
+        self._stop_when = lambda: True
+        self._is_paused = False
+        self._coordinator = Coordinator(
+            self, self._mailbox, self._tick, self._between_steps, real_time_factor=0
         )
 
     def localize(self):
@@ -192,10 +200,11 @@ class SteppedRobot(Peer):
         assert self.wait_until_known_to("planner") == "ready for a goal"
 
     def run_until(self, condition, seconds=60):
-        """Those are simulated seconds."""
+        """Step until `condition` holds, which it must within so many simulated seconds."""
         last = self._ticks + round(seconds / self.TICK)
-        self._stop_when, self._is_paused = lambda: condition() or self._ticks >= last, False
-        self._conductor.resume()
+        self._stop_when = lambda: condition() or self._ticks >= last
+        self._is_paused = False
+        self._coordinator.resume()
         self.wait_for(lambda: self._is_paused)
         assert condition(), f"not within {seconds} simulated seconds; the nodes say {self.statuses}"
 
@@ -204,22 +213,22 @@ class SteppedRobot(Peer):
         self.run_until(lambda: self._ticks >= last, seconds)
 
     def run_until_the_goal_ends(self):
-        self.run_until(lambda: not self._conductor.planner_has_goal)
+        self.run_until(lambda: not self._coordinator.planner_has_goal)
 
     def send(self, pose, joints=None, feedback=None):
         """Give a goal by the action, and return its handle."""
         joints = joints or {}
         goal = Move.Goal(base=pose, joint_names=list(joints), joint_positions=list(joints.values()))
-        self.wait_for(self.mover.server_is_ready)
-        return self.answer_to(self.mover.send_goal_async(goal, feedback))
+        self.wait_for(self.move_client.server_is_ready)
+        return self.answer_to(self.move_client.send_goal_async(goal, feedback))
 
     def result_of(self, handle):
-        """Of a goal that has ended."""
+        """The action's result for a goal that has ended."""
         return self.answer_to(handle.get_result_async()).result
 
     def _between_steps(self):
         if self._stop_when():
-            self._conductor.pause()
+            self._coordinator.pause()
             self._is_paused = True
 
     def _tick(self):

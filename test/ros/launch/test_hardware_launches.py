@@ -1,4 +1,4 @@
-"""The two small graphs for hardware, through `steap launch`. Only order and outcome are asserted."""
+"""The two small graphs for hardware, through `steap launch`. Only order and outcome count."""
 
 import numpy as np
 import pytest
@@ -48,13 +48,17 @@ def test_a_launched_vector_with_a_jaco_takes_tractor_mode_reports_and_is_left_in
         assert set(vector.speeds()) == {0}
 
 
+def reading_count(status):
+    return int({pair.key: pair.value for pair in status.values}["readings"])
+
+
 def hold_a_camera_before_a_wall(node):
     """It is 1 m up and looks along +x, at a wall 2 m away. On /tf its frame has another parent."""
-    looking = Pose(position=Point(z=1.0), orientation=Quaternion(x=-0.5, y=0.5, z=-0.5, w=0.5))
+    camera_pose = Pose(position=Point(z=1.0), orientation=Quaternion(x=-0.5, y=0.5, z=-0.5, w=0.5))
     depth = np.full(64 * 48, 2000, "<u2").tobytes()
     head = Header(frame_id="held_camera")
     topics = {
-        "mocap/pose": PoseStamped(header=Header(frame_id="world"), pose=looking),
+        "mocap/pose": PoseStamped(header=Header(frame_id="world"), pose=camera_pose),
         "/camera/depth/camera_info": CameraInfo(
             width=64, height=48, k=[52.5, 0, 31.5, 0, 52.5, 23.5, 0, 0, 1]
         ),
@@ -72,10 +76,10 @@ def hold_a_camera_before_a_wall(node):
         for topic, message in topics.items():
             message.header.stamp = stamp
             publishers[topic].publish(message)
-        rival = TransformStamped(
+        conflicting = TransformStamped(
             header=Header(stamp=stamp, frame_id="odom"), child_frame_id="held_camera"
         )
-        tf.publish(TFMessage(transforms=[rival]))
+        tf.publish(TFMessage(transforms=[conflicting]))
 
     node.create_timer(0.05, publish)
 
@@ -84,31 +88,24 @@ def test_the_mapping_launch_maps_from_a_camera_under_motion_capture(tmp_path):
     (tmp_path / "small.yaml").write_text(
         "/**:\n  ros__parameters:\n    mapper: {bounds: [-1, -1, 3, 1]}\n"
     )
-    words = [
+    arguments = [
         "camera:=openni2",
         "pose:=mocap/pose",
         "body:=held_camera",
         f"params_file:={tmp_path / 'small.yaml'}",
     ]
-    with LaunchRig("mapping", *words) as rig:
-        saving = rig.node.create_client(MapFile, "steap/save_map")
-        asking = rig.node.create_client(GetParameters, "mapper/get_parameters")
+    with LaunchRig("mapping", *arguments) as rig:
+        save_client = rig.node.create_client(MapFile, "steap/save_map")
+        parameter_client = rig.node.create_client(GetParameters, "mapper/get_parameters")
         hold_a_camera_before_a_wall(rig.node)
         rig.wait_for(lambda: "mapper" in rig.statuses)
-        rig.wait_for(
-            lambda: (
-                int({pair.key: pair.value for pair in rig.statuses["mapper"].values}["readings"])
-                >= 5
-            )
-        )
-        saved = call(rig, saving, MapFile.Request(path=str(tmp_path / "room.npz")))
+        rig.wait_for(lambda: reading_count(rig.statuses["mapper"]) >= 5)
+        saved = call(rig, save_client, MapFile.Request(path=str(tmp_path / "room.npz")))
         assert saved.success, saved.message
         # The doctor asks this of a launched graph. test_graph_checks.py has a stand-in answer it.
-        model, simulated = call(
-            rig, asking, GetParameters.Request(names=["robot", "use_sim_time"])
-        ).values
+        request = GetParameters.Request(names=["robot", "use_sim_time"])
+        model, simulated = call(rig, parameter_client, request).values
         assert model.string_value.endswith("vector.yaml")
         assert not simulated.bool_value
-    assert steap_ros.load_map(tmp_path / "room.npz").distance(
-        np.array([[1.8, 0, 1]])
-    ) == pytest.approx(0.2, abs=0.04)
+    room = steap_ros.load_map(tmp_path / "room.npz")
+    assert room.distance(np.array([[1.8, 0, 1]])) == pytest.approx(0.2, abs=0.04)

@@ -20,7 +20,7 @@ from steap_ros.nodes.common.lockstep.mailbox import kept
 
 @contextmanager
 def localized_graph(folder, *more):
-    words = (
+    arguments = (
         "robot",
         "robot:=planar2",
         f"map:={write_map(folder)}",
@@ -29,12 +29,13 @@ def localized_graph(folder, *more):
         *more,
     )
     with (
-        Launch(folder, *words, variant="lockstep") as launch,
+        Launch(folder, *arguments, variant="lockstep") as launch,
         SteppedRobot(launch.namespace) as robot,
     ):
         robot.localize()
         yield launch, robot
-        assert "Traceback" not in launch.log and "was lost" not in launch.log
+        assert "Traceback" not in launch.log
+        assert "was lost" not in launch.log
 
 
 @pytest.fixture
@@ -64,9 +65,8 @@ def test_a_dry_run_shows_a_plan_and_sends_nothing(tmp_path):
 def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     launch, robot = graph
     body = robot.body
-    canceller, releaser = (
-        robot.create_client(Trigger, f"steap/{name}") for name in ("cancel", "release")
-    )
+    cancel_client = robot.create_client(Trigger, "steap/cancel")
+    release_client = robot.create_client(Trigger, "steap/release")
     robot.wait_until_known_to("planner")
     robot.wait_until_known_to("hardware")
 
@@ -77,9 +77,9 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
 
     def assert_stops_short(handle, reason):
         robot.run_for(0.5)
-        assert (
-            not body.command.any() and body.pose[0] < 4 and robot.result_of(handle).reason == reason
-        )
+        assert not body.command.any()
+        assert body.pose[0] < 4
+        assert robot.result_of(handle).reason == reason
 
     first = robot.send(map_pose(2, 5.5, 0))
     robot.run_until(lambda: body.has_moved)
@@ -89,41 +89,36 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     assert_stops_short(second, "canceled")
 
     handle = get_under_way()
-    assert robot.call(canceller, Trigger.Request()).message == "canceled"
+    assert robot.call(cancel_client, Trigger.Request()).message == "canceled"
     assert_stops_short(handle, "canceled")
 
     handle = get_under_way()
     robot.publish_to(1, robot.button, Bool(data=True))
     robot.run_for(robot.TICK)
-    assert robot.call(releaser, Trigger.Request()).message.startswith("released")
+    assert robot.call(release_client, Trigger.Request()).message.startswith("released")
     assert_stops_short(handle, "emergency_stop")
 
     robot.publish_to(1, robot.goals, map_pose(7.3, 1.8, 1.5))
     robot.run_until_the_goal_ends()
-    assert (
-        np.abs(body.pose - [7.3, 1.8, 1.5]).max() < 0.05
-        and np.abs(body.joints - [0.4, -0.3]).max() < 0.02
-    )
+    assert np.abs(body.pose - [7.3, 1.8, 1.5]).max() < 0.05
+    assert np.abs(body.joints - [0.4, -0.3]).max() < 0.02
 
     feedback = []
     handle = robot.send(map_pose(7, 3.3, 3), {"joint2": 2.0}, feedback.append)
     robot.run_until_the_goal_ends()
-    assert (
-        robot.result_of(handle).reason == "arrived"
-        and not body.command.any()
-        and body.least_gap > 0
-    )
-    assert (
-        np.abs(body.pose - [7, 3.3, 3]).max() < 0.05
-        and np.abs(body.joints - [0.4, 2.0]).max() < 0.02
-    )
+    assert robot.result_of(handle).reason == "arrived"
+    assert not body.command.any()
+    assert body.min_clearance > 0
+    assert np.abs(body.pose - [7, 3.3, 3]).max() < 0.05
+    assert np.abs(body.joints - [0.4, 2.0]).max() < 0.02
     assert max(message.feedback.distance_left for message in feedback) > 1.4
     assert launch.log.count("arrived:") == 2
 
 
 def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     launch, robot = graph
-    changer, elsewhere = robot.create_client(ChangeScene, "steap/change_scene"), map_pose(2, 4, 0)
+    scene_client = robot.create_client(ChangeScene, "steap/change_scene")
+    elsewhere = map_pose(2, 4, 0)
     elsewhere.header.frame_id = "odom"
 
     def result_of(pose, joints=None):
@@ -141,13 +136,15 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
         (PoseStamped(), {"joint1": 1.0}, "invalid_goal", "only joints are set"),
     ]:
         result = result_of(pose, joints)
-        assert result.reason == reason and cause in result.message and cause in launch.log
+        assert result.reason == reason
+        assert cause in result.message
+        assert cause in launch.log
     robot.publish_to(1, robot.goals, map_pose(2, np.inf, 0))
     robot.run_for(robot.TICK)
     robot.wait_for_status("planner", "goal_pose: the pose holds a NaN or an infinity")
 
     def change(**fields):
-        return robot.call(changer, ChangeScene.Request(change=SceneChange(**fields))).message
+        return robot.call(scene_client, ChangeScene.Request(change=SceneChange(**fields))).message
 
     crate = Solid(name="crate", type="box", size=[0.5, 0.5, 1.0], pose=map_pose(2, 5, 0))
     stick = Solid(name="stick", type="cylinder", size=[0.02, 0.2], pose=map_pose(0.1, 0, 0))
@@ -160,20 +157,19 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     os.kill(launch.pids["planner"], signal.SIGKILL)
     robot.run_for(1.0)  # Time stands until the new planner answers.
     assert robot.wait_until_known_to("planner") == "ready for a goal"
-    assert change() == "known: crate; in the hand: stick" and not robot.body.has_moved
+    assert change() == "known: crate; in the hand: stick"
+    assert not robot.body.has_moved
 
     for name in ("localizer", "mapper"):  # The goal outlasts these two.
         handle = robot.send(map_pose(2, 3.0 if name == "localizer" else 2.2, 0))
         robot.run_until(lambda: np.abs(robot.body.command[:2]).max() > 0.3)
         os.kill(launch.pids[name], signal.SIGKILL)
         robot.run_until_the_goal_ends()
-        assert (
-            robot.result_of(handle).reason == "arrived"
-            and launch.log.count(f"{name}] started") == 2
-        )
+        assert robot.result_of(handle).reason == "arrived"
+        assert launch.log.count(f"{name}] started") == 2
     assert np.abs(robot.body.pose - [2, 2.2, 0]).max() < 0.05
 
-    # A publisher that does not keep step is heard too, even if it latches, as `ros2 topic pub` does.
+    # A publisher outside the lockstep is received too, even if it latches like `ros2 topic pub`.
     outsider = robot.create_publisher(Trajectory, "steap/trajectory", kept(1))
 
     def is_refused():

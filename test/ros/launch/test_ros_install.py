@@ -1,4 +1,4 @@
-"""Under the real `ros2 launch`, `ros2 run` and tf2_ros. These run where a workspace with this package is sourced."""
+"""Tests under the real `ros2 launch`, `ros2 run` and tf2_ros, in a sourced colcon workspace."""
 
 import contextlib
 import itertools
@@ -18,7 +18,7 @@ from rclpy.time import Time
 
 from helpers.ros_support import Peer, map_pose
 from helpers.support import ROOT, read_summary, write_scenario
-from stand_ins import gazebo as gazebo
+from stand_ins import gazebo
 from stand_ins.outside_robot import RealTimeRobot, write_map
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
@@ -36,24 +36,24 @@ def node_sources():
     return "".join(path.read_text() for path in ROOT.glob("steap_ros/nodes/**/*.py"))
 
 
-def ros2(*words):
+def ros2(*arguments):
     return subprocess.run(
-        ["ros2", *words], stdout=subprocess.PIPE, stderr=subprocess.STDOUT, text=True, timeout=240
+        ["ros2", *arguments],
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        text=True,
+        timeout=240,
     )
 
 
 @contextlib.contextmanager
-def launched(folder, name, *words):
+def launched(folder, name, *arguments):
     """Yields a function that gives the ids that a node's processes have had. Ends with Ctrl-C."""
     log = folder / "launch.log"
 
     def pids(node=r"\w+"):
-        return [
-            int(pid)
-            for pid in re.findall(
-                rf"{node}-\d+\]: process started with pid \[(\d+)", log.read_text()
-            )
-        ]
+        pattern = rf"{node}-\d+\]: process started with pid \[(\d+)"
+        return [int(pid) for pid in re.findall(pattern, log.read_text())]
 
     with log.open("w") as file:
         command = [
@@ -62,7 +62,7 @@ def launched(folder, name, *words):
             "steap_ros",
             f"{name}.launch.py",
             f"namespace:=real_{name}",
-            *words,
+            *arguments,
         ]
         process = subprocess.Popen(
             command, stdin=subprocess.DEVNULL, stdout=file, stderr=file, start_new_session=True
@@ -73,7 +73,8 @@ def launched(folder, name, *words):
         process.send_signal(signal.SIGINT)
         process.wait(30)
         print(log.read_text())
-    assert process.returncode == 0 and "Traceback" not in log.read_text()
+    assert process.returncode == 0
+    assert "Traceback" not in log.read_text()
     assert not [pid for pid in pids() if os.path.exists(f"/proc/{pid}")]  # noqa: PTH110
 
 
@@ -99,11 +100,9 @@ def test_ros2_run_finds_every_node():
         result = ros2(
             "run", "steap_ros", f"steap_{node.lower()}", "--ros-args", "-p", "planner.misspelt:=1"
         )
-        assert (
-            result.returncode == 2
-            and "misspelt" in result.stdout
-            and "Traceback" not in result.stdout
-        )
+        assert result.returncode == 2
+        assert "misspelt" in result.stdout
+        assert "Traceback" not in result.stdout
 
 
 @needs_ros
@@ -113,14 +112,13 @@ def test_sim_ends_with_the_missions_result(tmp_path):
         result = ros2(
             "launch", "steap_ros", "sim.launch.py", f"scenario:={scenario}", f"out:={tmp_path}"
         )
-        assert result.returncode == status and "Traceback" not in result.stdout, result.stdout
+        assert result.returncode == status, result.stdout
+        assert "Traceback" not in result.stdout, result.stdout
         assert read_summary(tmp_path)["success"] == (status == 0)
     result = ros2("launch", "steap_ros", "robot.launch.py")
-    assert (
-        result.returncode == 1
-        and "needs a map" in result.stdout
-        and "process started" not in result.stdout
-    )
+    assert result.returncode == 1
+    assert "needs a map" in result.stdout
+    assert "process started" not in result.stdout
 
 
 @needs_ros
@@ -132,10 +130,10 @@ def test_the_commands_in_the_docs_succeed(tmp_path, monkeypatch):
     with launched(tmp_path, "sim"), Peer("real_sim") as peer:
         peer.wait_for(lambda: "ready for a goal" in peer.statuses.get("planner", ""))
         for command in commands:
-            words = shlex.split(
+            arguments = shlex.split(
                 command.replace(" /steap/", " /real_sim/steap/").replace("$PWD", "."), comments=True
             )
-            result = ros2(*words[1:])
+            result = ros2(*arguments[1:])
             assert re.search("SUCCEEDED|success=True|publishing #", result.stdout), result.stdout
 
 
@@ -144,8 +142,8 @@ def test_the_commands_in_the_docs_succeed(tmp_path, monkeypatch):
 def test_robot_arrives_after_a_restart_and_tf2_knows_where(tmp_path):
     import tf2_ros
 
-    words = "robot:=planar2", f"map:={write_map(tmp_path)}"
-    with launched(tmp_path, "robot", *words) as pids, RealTimeRobot("real_robot") as robot:
+    arguments = "robot:=planar2", f"map:={write_map(tmp_path)}"
+    with launched(tmp_path, "robot", *arguments) as pids, RealTimeRobot("real_robot") as robot:
         buffer = tf2_ros.Buffer()
         tf2_ros.TransformListener(buffer, robot)
         robot.wait_for(lambda: len(robot.statuses) == 4)
@@ -170,10 +168,8 @@ def test_gazebo_drives_its_stand_in(tmp_path, monkeypatch):
         peer.wait_for_status("planner", "ready for a goal")
         peer.click(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
-        assert (
-            read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
-            and len(pids()) == 10
-        )
+        assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
+        assert len(pids()) == 10
 
 
 @needs_ros
@@ -187,23 +183,22 @@ def test_mapping_takes_poses_through_tf2(tmp_path):
     (tmp_path / "params.yaml").write_text(
         yaml.safe_dump({"/**": {"ros__parameters": {"mapper": settings}}})
     )
-    words = "robot:=planar2", "pose:=mocap", f"params_file:={tmp_path / 'params.yaml'}"
-    with launched(tmp_path, "mapping", *words), RealTimeRobot("real_mapping") as robot:
-        mocap, maps = (
-            robot.create_publisher(PoseStamped, "mocap", 10),
-            robot.collect(OccupancyGrid, "map"),
-        )
+    arguments = "robot:=planar2", "pose:=mocap", f"params_file:={tmp_path / 'params.yaml'}"
+    with launched(tmp_path, "mapping", *arguments), RealTimeRobot("real_mapping") as robot:
+        mocap = robot.create_publisher(PoseStamped, "mocap", 10)
+        maps = robot.collect(OccupancyGrid, "map")
         robot.create_timer(0.03, lambda: mocap.publish(map_pose(*robot.body.pose)))
         robot.wait_for(lambda: maps and 100 in maps[-1].data)
         row = np.reshape(maps[-1].data, (maps[-1].info.height, -1))[50]  # y = 1.5
-        assert (
-            row[80] == 0 and 100 in row[98:103] and row[160] == -1
-        )  # Before the block, its face, and behind it.
+        assert row[80] == 0  # before the block
+        assert 100 in row[98:103]  # its face
+        assert row[160] == -1  # behind it
 
 
 def test_the_frame_tree_agrees_with_tf2(rng):
     tf2_ros = pytest.importorskip("tf2_ros", reason="needs a ROS 2 installation")
-    buffer, tree = tf2_ros.Buffer(), FrameTree()
+    buffer = tf2_ros.Buffer()
+    tree = FrameTree()
     edges = {"odom": "map", "base": "odom", "laser": "base", "marker": "map"}
     for child, parent in edges.items():
         for stamp in [None] if child == "laser" else (10.0, 10.1, 10.2):

@@ -9,9 +9,8 @@ from steap_ros.benchmarks.faults.rig import Rig
 
 def test_a_closed_probe_leaves_no_connection_to_dds(tmp_path):
     def participants():
-        return sum(
-            name.startswith("dds.ev") for name in read_all(Path("/proc/self/task").glob("*/comm"))
-        )
+        thread_names = read_all(Path("/proc/self/task").glob("*/comm"))
+        return sum(name.startswith("dds.ev") for name in thread_names)
 
     before = participants()
     Rig(tmp_path).probe.close()

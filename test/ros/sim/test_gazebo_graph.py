@@ -18,7 +18,7 @@ from steap_msgs.action import Move
 from tf2_msgs.msg import TFMessage
 
 from helpers.ros_support import Launch, Peer, map_pose
-from stand_ins import gazebo as gazebo
+from stand_ins import gazebo
 from steap_ros.nodes.common.conversions import read_pose
 
 # What each of rviz2's displays subscribes to, and each of its tools publishes.
@@ -43,10 +43,8 @@ def endpoint(entry):
         or entry.get("Description Topic")
         or entry | {"Value": entry["Depth Map Topic"]}
     )
-    reliability, durability = (
-        topic.get("Reliability Policy", "Reliable"),
-        topic.get("Durability Policy", "Volatile"),
-    )
+    reliability = topic.get("Reliability Policy", "Reliable")
+    durability = topic.get("Durability Policy", "Volatile")
     qos = QoSProfile(
         depth=topic.get("Depth", 5),
         reliability=ReliabilityPolicy[reliability.upper().replace(" ", "_")],
@@ -68,22 +66,23 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
             (tmp_path / f"{n}.words").read_text().split("\n")
             for n in ("rviz2", "robot_state_publisher")
         )
-        config = yaml.safe_load(Path(rviz[rviz.index("-d") + 1]).read_text())[
-            "Visualization Manager"
-        ]
+        config_file = Path(rviz[rviz.index("-d") + 1])
+        config = yaml.safe_load(config_file.read_text())["Visualization Manager"]
         displays = {display["Name"]: display for display in config["Displays"]}
-        model, cloud = (
-            displays.pop("Robot"),
-            displays.pop("Points"),
-        )  # Neither has a publisher here.
-        shown = {name: peer.collect(*endpoint(display)) for name, display in displays.items()}
-        truth, tf = peer.collect(Odometry, "gazebo/truth"), peer.collect(TFMessage, "/tf")
-        place, click = (peer.create_publisher(*endpoint(tool)) for tool in config["Tools"][1:])
+        # Neither of these has a publisher here.
+        model = displays.pop("Robot")
+        cloud = displays.pop("Points")
+        received = {name: peer.collect(*endpoint(display)) for name, display in displays.items()}
+        truth = peer.collect(Odometry, "gazebo/truth")
+        tf = peer.collect(TFMessage, "/tf")
+        initial_pose, click = (
+            peer.create_publisher(*endpoint(tool)) for tool in config["Tools"][1:]
+        )
         points = peer.create_publisher(*endpoint(cloud))
         peer.wait_for(
             lambda: (
-                all(shown.values())
-                and all(p.get_subscription_count() for p in (place, click, points))
+                all(received.values())
+                and all(p.get_subscription_count() for p in (initial_pose, click, points))
             )
         )
         click.publish(map_pose(2.1, 1.8, 2.8))
@@ -91,52 +90,52 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
         assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
 
         for name in ("Estimated path", "True path"):
-            poses = shown[name][-1].poses
+            poses = received[name][-1].poses
             assert [poses[0].pose.position.x, poses[-1].pose.position.x] == pytest.approx(
                 [1.7, 2.1], abs=0.07
             )
-        assert any(path.poses for path in shown["Planned path"])
-        ghosts = [
+        assert any(path.poses for path in received["Planned path"])
+        plan_points = [
             [p for m in array.markers if m.ns == "plan" for p in m.points]
-            for array in shown["Markers"]
+            for array in received["Markers"]
         ]
-        body = [
+        estimate_points = [
             p
-            for marker in shown["Markers"][-1].markers
+            for marker in received["Markers"][-1].markers
             if marker.ns == "estimate"
             for p in marker.points
         ]
-        assert max(map(len, ghosts)) > 3 * len(body) > 0 and not ghosts[-1]
-        cut = shown["Field slice"][-1]
-        row = np.reshape(cut.data, (cut.info.height, -1))[int((2.2 + 0.3) / cut.info.resolution)]
-        costs = [
-            row[int((x + 0.3) / cut.info.resolution)] for x in (3.9, 3.05, 2.2)
-        ]  # In the counter, and off it.
+        assert max(map(len, plan_points)) > 3 * len(estimate_points) > 0
+        assert not plan_points[-1]
+        field_slice = received["Field slice"][-1]
+        resolution = field_slice.info.resolution
+        cells = np.reshape(field_slice.data, (field_slice.info.height, -1))
+        row = cells[int((2.2 + 0.3) / resolution)]
+        # The first cell is in the counter, and the others are further and further from it.
+        costs = [row[int((x + 0.3) / resolution)] for x in (3.9, 3.05, 2.2)]
         assert costs == pytest.approx([100, 49, 0], abs=6)
 
         # One tree joins the fixed frame, the model's links and the readings.
         state = gazebo.parameters_in(publisher)
-        prefix, urdf = state["frame_prefix"], ElementTree.fromstring(state["robot_description"])
+        prefix = state["frame_prefix"]
+        urdf = ElementTree.fromstring(state["robot_description"])
         parents = {
             t.child_frame_id: t.header.frame_id for message in tf for t in message.transforms
         }
         assert prefix == model["TF Prefix"] + "/" == launch.namespace + "/"
         assert parents[parents[prefix + "base_link"]] == config["Global Options"]["Fixed Frame"]
         links = {prefix + link.get("name") for link in urdf.findall("link")}
-        assert {shown[name][-1].header.frame_id for name in ("Scan", "Depth")} < links
+        assert {received[name][-1].header.frame_id for name in ("Scan", "Depth")} < links
         assert sum(joint.get("type") != "fixed" for joint in urdf.findall("joint")) == 6
-        assert endpoint(model)[1] == "robot_description" and f"__ns:=/{launch.namespace}" in set(
-            rviz
-        ) & set(publisher)
+        assert endpoint(model)[1] == "robot_description"
+        assert f"__ns:=/{launch.namespace}" in set(rviz) & set(publisher)
 
         # Best effort would lose most of a large camera's images.
         (reader,) = peer.get_subscriptions_info_by_topic(f"/{launch.namespace}/gazebo/depth")
         assert reader.qos_profile.reliability == ReliabilityPolicy.RELIABLE
 
-        joints, sent = (
-            peer.collect(JointState, "gazebo/joint_states"),
-            peer.collect(Twist, "gazebo/cmd_vel"),
-        )
+        joints = peer.collect(JointState, "gazebo/joint_states")
+        sent = peer.collect(Twist, "gazebo/cmd_vel")
         client = ActionClient(peer, Move, "steap/move")
         peer.wait_for(client.server_is_ready)
         client.send_goal_async(
@@ -147,11 +146,12 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
         peer.wait_for(
             lambda: joints and joints[-1].position[joints[-1].name.index("j2n6s300_joint_2")] > 0.1
         )
-        os.kill(
-            hardware := launch.pids["hardware"], signal.SIGSTOP
-        )  # Gazebo would keep the last command for ever.
+        # Gazebo itself would keep the last command for ever.
+        hardware = launch.pids["hardware"]
+        os.kill(hardware, signal.SIGSTOP)
         assert sent[-1] != Twist()
         peer.wait_for(lambda: sent[-1] == Twist())
         with suppress(ProcessLookupError):  # Its standby may have ended it.
             os.kill(hardware, signal.SIGCONT)
-    assert not launch.survivors() and "Traceback" not in launch.log
+    assert not launch.survivors()
+    assert "Traceback" not in launch.log

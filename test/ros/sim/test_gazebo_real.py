@@ -1,4 +1,4 @@
-"""The graph `gazebo` on Gazebo and ros_gz_bridge themselves, where both are installed. `-s` shows the figures."""
+"""The graph `gazebo` on the real Gazebo and ros_gz_bridge, if installed. `-s` shows figures."""
 
 import os
 import shutil
@@ -36,20 +36,13 @@ def processes():
     return parents
 
 
-def family(pid):
+def process_tree(pid):
     """A process, and all below it."""
-    return [
-        pid,
-        *(
-            below
-            for child, parent in processes().items()
-            if parent == pid
-            for below in family(child)
-        ),
-    ]
+    children = [child for child, parent in processes().items() if parent == pid]
+    return [pid, *(descendant for child in children for descendant in process_tree(child))]
 
 
-class Watcher(Peer):
+class TruthObserver(Peer):
     """Knows Gazebo's true state."""
 
     def __init__(self, namespace, room):
@@ -71,19 +64,21 @@ class Watcher(Peer):
         return np.append(read_pose(self._poses[-1].pose.pose), joints)
 
     def offset(self, label, state, seconds=0.5):
-        """From a (d,) state to the true one: metres and radians of the base, and the most radians of a joint."""
+        """The errors of a (d,) state: the base's in metres and radians, and the worst joint's."""
         true = self.state_after(seconds)
         x, y, yaw = se2.between(state[:3], true[:3])
         offset = np.array([np.hypot(x, y), abs(yaw), abs(true - state)[3:].max()])
         print(
-            f"{label}: {100 * offset[0]:.2f} cm, {np.degrees(offset[1]):.2f} deg, joints {offset[2]:.4f} rad"
+            f"{label}: {100 * offset[0]:.2f} cm, {np.degrees(offset[1]):.2f} deg, "
+            f"joints {offset[2]:.4f} rad"
         )
         return offset
 
 
 @pytest.mark.skipif(
     not (shutil.which("gz") and find_executable("ros_gz_bridge", "parameter_bridge")),
-    reason="needs Gazebo's gz on the PATH and ros_gz_bridge in AMENT_PREFIX_PATH: install ros-<distro>-ros-gz",
+    reason="needs Gazebo's gz on the PATH and ros_gz_bridge in AMENT_PREFIX_PATH: "
+    "install ros-<distro>-ros-gz",
 )
 @pytest.mark.wall_clock
 def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch):
@@ -92,11 +87,12 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
     room = load_scenario("room")
     with (
         Launch(tmp_path, "gazebo", "gui:=false", "rviz:=false") as launch,
-        Watcher(launch.namespace, room) as peer,
+        TruthObserver(launch.namespace, room) as peer,
     ):
         peer.wait_for(lambda: "ready" in peer.statuses.get("planner", "") or launch.process.poll())
         assert launch.process.poll() is None
-        scans, images = peer.collect(LaserScan, "gazebo/laser"), peer.collect(Image, "gazebo/depth")
+        scans = peer.collect(LaserScan, "gazebo/laser")
+        images = peer.collect(Image, "gazebo/depth")
         assert (peer.offset("At rest", room.start, 2.0) < 0.002).all()
 
         peer.wait_for(lambda: scans and images)
@@ -106,31 +102,32 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
         seen = {"depth": read_pixels(images[-1]), "laser": np.array(scans[-1].ranges)}
         for sensor in room.robot.description.sensors:
             errors = abs(seen[sensor.kind] - exact.read(sensor).values)
-            median, most = np.percentile(errors, [50, 95])
+            median, p95 = np.percentile(errors, [50, 95])
             print(
-                f"The {sensor.kind}: median {1000 * median:.2f} mm, 95% within {1000 * most:.2f} mm"
+                f"The {sensor.kind}: median {1000 * median:.2f} mm, 95% within {1000 * p95:.2f} mm"
             )
-            assert median < 0.005 and most < 0.05
+            assert median < 0.005
+            assert p95 < 0.05
 
         peer.click(map_pose(2.3, 2.6, 2.0))
         peer.wait_for(lambda: "from the goal" in peer.statuses["planner"])
         assert (peer.offset("A click", np.append([2.3, 2.6, 2.0], room.start[3:])) < 0.05).all()
 
-        client, names = ActionClient(peer, Move, "steap/move"), room.robot.joint_names
+        client = ActionClient(peer, Move, "steap/move")
+        names = room.robot.joint_names
         peer.wait_for(client.server_is_ready)
         goal = Move.Goal(
             base=map_pose(*room.goal[:3]), joint_names=names, joint_positions=room.goal[3:].tolist()
         )
-        peer.wait_for((sent := client.send_goal_async(goal)).done)
-        peer.wait_for((result := sent.result().get_result_async()).done)
-        assert result.result().result.reason == "arrived"
+        handle = peer.answer_to(client.send_goal_async(goal))
+        assert peer.answer_to(handle.get_result_async()).result.reason == "arrived"
         assert (peer.offset("Base and arm", room.goal) < 0.05).all()
 
         # With the hardware node and its standby frozen, only the gazebo node can end a command.
         base = peer.create_publisher(Twist, "cmd_vel", 1)
         arm = peer.create_publisher(Float64MultiArray, "arm_velocity_controller/commands", 1)
         peer.wait_for(lambda: base.get_subscription_count() and arm.get_subscription_count())
-        hardware = family(launch.pids["hardware"])
+        hardware = process_tree(launch.pids["hardware"])
         try:
             for pid in hardware[::-1]:
                 os.kill(pid, signal.SIGSTOP)
@@ -143,8 +140,9 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
             for pid in hardware:
                 os.kill(pid, signal.SIGCONT)
 
-        started = family(launch.process.pid)
+        started = process_tree(launch.process.pid)
         launch.press_ctrl_c()
         assert launch.process.wait(30) == 0
         peer.wait_for(lambda: not processes().keys() & started)
-    assert "Traceback" not in launch.log and "[Err]" not in launch.log
+    assert "Traceback" not in launch.log
+    assert "[Err]" not in launch.log

@@ -28,20 +28,25 @@ FAST = "real_time_factor:=0"
 def test_the_demo_maps_the_room_and_arrives(tmp_path):
     with Launch(tmp_path, "sim", f"out:={tmp_path}", FAST) as launch:
         assert launch.process.wait(2 * HANG) == 0
-    assert len(launch.pids) == 5 and not launch.survivors() and "Traceback" not in launch.log
-    summary, (_, truth) = read_summary(tmp_path), read_table(tmp_path / "truth.csv")
-    assert summary["success"] and summary["goal_error_m"] < 0.05 and (tmp_path / "run.png").exists()
+    assert len(launch.pids) == 5
+    assert not launch.survivors()
+    assert "Traceback" not in launch.log
+    summary = read_summary(tmp_path)
+    _, truth = read_table(tmp_path / "truth.csv")
+    assert summary["success"]
+    assert summary["goal_error_m"] < 0.05
+    assert (tmp_path / "run.png").exists()
     rates = np.abs(np.diff(truth[:, 1:], axis=0)) / 0.02
-    assert (
-        np.mean((rates[:, :2].max(axis=1) > 0.1) & (rates[:, 3:].max(axis=1) > 0.05)) > 0.5
-    )  # Base and arm together.
+    base_moves = rates[:, :2].max(axis=1) > 0.1
+    arm_moves = rates[:, 3:].max(axis=1) > 0.05
+    assert np.mean(base_moves & arm_moves) > 0.5
 
 
 def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_time(tmp_path):
-    words = "sim", f"scenario:={write_scenario(tmp_path, goal={'base': [2.3, 2.5, 0.3]})}"
+    arguments = "sim", f"scenario:={write_scenario(tmp_path, goal={'base': [2.3, 2.5, 0.3]})}"
     began = time.monotonic()
     with (
-        Launch(tmp_path, *words, f"out:={tmp_path / 'calm'}") as launch,
+        Launch(tmp_path, *arguments, f"out:={tmp_path / 'calm'}") as launch,
         Peer(launch.namespace) as peer,
     ):
         times = []
@@ -49,23 +54,18 @@ def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_t
             Clock, "clock", lambda tick: times.append((time.monotonic(), seconds_of(tick))), 10
         )
         peer.wait_for(lambda: launch.process.poll() is not None)
-    assert launch.process.returncode == 0 and all(
-        wall - began > simulated for wall, simulated in times
-    )
+    assert launch.process.returncode == 0
+    assert all(wall - began > simulated for wall, simulated in times)
     assert float(re.search(r"ran at (\S+) times real time", launch.log)[1]) < 1.05
 
     with (
-        Launch(tmp_path, *words, f"out:={tmp_path / 'stalled'}") as launch,
+        Launch(tmp_path, *arguments, f"out:={tmp_path / 'stalled'}") as launch,
         Peer(launch.namespace) as peer,
     ):
         commands = peer.collect(Twist, "cmd_vel")
         peer.wait_for(lambda: commands and commands[-1] != Twist())
-        for (
-            name,
-            pid,
-        ) in (
-            launch.pids.items()
-        ):  # Each stall is longer than any watchdog would allow in real time.
+        # Each stall is longer than any watchdog would allow in real time.
+        for name, pid in launch.pids.items():
             os.kill(pid, signal.SIGSTOP)
             if name == "planner":
                 peer.wait_for_status("simulator", "simulated time waits for: planner")
@@ -98,24 +98,20 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         Launch(tmp_path, "sim", f"scenario:={write_scenario(tmp_path)}") as launch,
         Peer(launch.namespace) as peer,
     ):
-        planned, markers = (
-            peer.collect(Path, "steap/planned_path"),
-            peer.collect(MarkerArray, "steap/markers"),
-        )
-        trail, tf = peer.collect(Path, "steap/estimated_path"), peer.collect(TFMessage, "/tf")
-        estimates, commands = (
-            peer.collect(Odometry, "steap/estimate"),
-            peer.collect(Twist, "cmd_vel"),
-        )
+        planned = peer.collect(Path, "steap/planned_path")
+        markers = peer.collect(MarkerArray, "steap/markers")
+        trail = peer.collect(Path, "steap/estimated_path")
+        tf = peer.collect(TFMessage, "/tf")
+        estimates = peer.collect(Odometry, "steap/estimate")
+        commands = peer.collect(Twist, "cmd_vel")
         peer.wait_for_status("planner", "ready for a goal")
         maps = peer.collect(
             OccupancyGrid, "map", QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         )
         assert not any(command.linear.x for command in commands)
         for name, pid in launch.pids.items():  # A forked node has its own name for ps and pgrep.
-            assert f"steap_ros.nodes.main {name}" in pathlib.Path(
-                f"/proc/{pid}/cmdline"
-            ).read_text().replace("\0", " ")
+            command_line = pathlib.Path(f"/proc/{pid}/cmdline").read_text().replace("\0", " ")
+            assert f"steap_ros.nodes.main {name}" in command_line
         client = peer.create_client(DescribeParameters, "planner/describe_parameters")
         for name in ("mapper", "simulator", "planner"):
             peer.wait_until_known_to(name)
@@ -125,17 +121,16 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         assert estimates[-1].header.stamp.sec < 1000  # Simulated time.
         assert estimates[-1].pose.pose.position.y == pytest.approx(4, abs=0.05)
         assert trail[-1].poses[0].pose.position.y == pytest.approx(2, abs=0.05)
-        assert next(path for path in planned if path.poses).poses[
-            -1
-        ].pose.position.y == pytest.approx(4, abs=1e-3)
+        first_plan = next(path for path in planned if path.poses)
+        assert first_plan.poses[-1].pose.position.y == pytest.approx(4, abs=1e-3)
         assert any(marker.points for marker in markers[-1].markers)
         assert {(t.header.frame_id, t.child_frame_id) for m in tf for t in m.transforms} >= {
             ("map", f"{launch.namespace}/odom")
         }
-        info, cells = maps[0].info, np.reshape(maps[0].data, (maps[0].info.height, -1))
-        assert [
-            cells[int((y + 0.3) / info.resolution), int(4.8 / info.resolution)] for y in (2.5, 5)
-        ] == [100, 0]
+        info = maps[0].info
+        cells = np.reshape(maps[0].data, (maps[0].info.height, -1))
+        column = cells[:, int(4.8 / info.resolution)]
+        assert [column[int((y + 0.3) / info.resolution)] for y in (2.5, 5)] == [100, 0]
 
         names = [
             name
@@ -171,13 +166,16 @@ def test_a_fixed_arm_takes_an_object_round_a_known_one(tmp_path):
         tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=world, **goals
     )
     with Launch(tmp_path, "sim", f"scenario:={path}", f"out:={tmp_path}", FAST) as launch:
-        assert launch.process.wait(HANG) == 0 and launch.log.count("arrived:") == 2
+        assert launch.process.wait(HANG) == 0
+        assert launch.log.count("arrived:") == 2
     assert np.abs(read_table(tmp_path / "truth.csv")[1][:, 1:4]).max() < 1e-3
 
 
 def test_two_robots_share_nothing_but_the_map_frame():
     result = suite.two_robots()
-    assert result["arrivals"] == 2 and result["shared"] == [] and len(result["frames"]) == 4
+    assert result["arrivals"] == 2
+    assert result["shared"] == []
+    assert len(result["frames"]) == 4
 
 
 @pytest.mark.parametrize(
