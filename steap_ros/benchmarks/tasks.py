@@ -56,7 +56,8 @@ def random_tool_pose(room: Scenario, clearance: Clearance, seed: int) -> FloatAr
     nothing_to_avoid = np.empty((0, 2))
     while True:
         drawn = rng.uniform(low, high)
-        (to_map,), (to_self,) = clearance(drawn, _GOAL_CLEARANCE)
+        (to_map,) = clearance.to_obstacles(drawn, _GOAL_CLEARANCE)
+        (to_self,) = clearance.to_self(drawn)
         if not (to_map >= _GOAL_CLEARANCE and to_self > 0):
             continue
         path = search_base(clearance, room.start, drawn, robot.home[3:], False, nothing_to_avoid)

@@ -103,4 +103,4 @@ def _min_clearance(plan: Plan) -> float:
     trajectory = plan.trajectory
     times = np.arange(0, trajectory.duration, 1 / _SAMPLE_RATE)
     configurations = trajectory.at(times)[:, : trajectory.dof]
-    return float(plan.objective.clearance(configurations, enough=10.0)[0].min())
+    return float(plan.objective.clearance.to_obstacles(configurations, max_distance=10.0).min())

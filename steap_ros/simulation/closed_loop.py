@@ -17,8 +17,9 @@ from steap_ros.messages.poses import Estimate, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.navigation.baselines import OpenLoopNavigator, SlapNavigator
 from steap_ros.navigation.navigator import Navigator
+from steap_ros.navigation.state_machine import State
 from steap_ros.navigation.task import Task, timings
-from steap_ros.planning.batch import check_ends
+from steap_ros.planning.batch import check_endpoints
 from steap_ros.settings import Settings
 from steap_ros.simulation.goal_sequence import Stop
 from steap_ros.simulation.observer import Observer
@@ -70,7 +71,7 @@ def _check_start_and_goal(scenario: Scenario, world: Map) -> None:
         world = scenario.world.without_known().to_map(robot.height + HEADROOM)
     is_end_chosen_later = first.grasp or first.goal.tool is not None
     end = None if is_end_chosen_later else first.goal.configuration(robot, scenario.start)
-    check_ends(robot, world.knowing(known_objects.values()), scenario.start, end)
+    check_endpoints(robot, world.knowing(known_objects.values()), scenario.start, end)
 
 
 def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:
@@ -166,9 +167,9 @@ class FullRun:
         while stop.grasp and not (self.navigator.estimator and self.navigator.inputs.is_still()):
             has_timed_out = self.simulator.time > self._settings.planner.patience
             if has_timed_out and not self.navigator.estimator:
-                return Task(
-                    stop.goal, size, [], outcome=Outcome(Reason.NOT_READY, "no pose has arrived")
-                )
+                task = Task(stop.goal, size, State.WAITING_FOR_INPUTS, on_phase_change=lambda: None)
+                task.end(Outcome(Reason.NOT_READY, "no pose has arrived"))
+                return task
             self.tick()
         task = self.graph.planner.go_to(stop.goal, stop.grasp, size)
         self.simulator.start_goal(stop)

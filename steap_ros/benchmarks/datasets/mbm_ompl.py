@@ -8,6 +8,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.datasets.mbm_checker import JointPath
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError
+from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.seeding.steering import densify
 
 _TIME_LIMIT = 5.0  # s
@@ -30,6 +31,7 @@ def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> JointPath | None:
             "this benchmark compares with OMPL: pip install '.[peers]' in the checkout"
         ) from None
     util.setLogLevel(util.LOG_NONE)
+    constraints = ConstraintSet(clearance)
     robot = clearance.robot
     joint_count = robot.dof - 3
 
@@ -37,15 +39,15 @@ def plan_with_ompl(clearance: Clearance, ends: FloatArray) -> JointPath | None:
         return np.array([0.0, 0.0, 0.0, *state[0:joint_count]])
 
     def is_valid(state: Any) -> bool:
-        return bool(clearance.count_free(to_configuration(state), 0.0))
+        return constraints.allows(to_configuration(state)[None])
 
     class EdgeValidator(base.MotionValidator):
-        """Checks a whole edge in one call of the kernel, as our own search does."""
+        """Checks a whole edge at once, as our own search does."""
 
         def checkMotion(self, start: Any, end: Any) -> bool:
             edge = np.array([to_configuration(start), to_configuration(end)])
             samples = densify(edge, _SEARCH_OVERSAMPLING * robot.lipschitz_bounds)
-            return clearance.count_free(samples, 0.0) == len(samples)
+            return constraints.allows(samples)
 
     space = base.RealVectorStateSpace(joint_count)
     bounds = base.RealVectorBounds(joint_count)

@@ -86,7 +86,8 @@ class SoakRun(FullRun):
             if task.outcome or simulator.time > self._preempt_at:
                 self._send_next_goal()  # This ends a task that is still under way.
                 assert task.outcome is not None
-                target = task.end if isinstance(task.end, np.ndarray) else None
+                end = task.route.leg.final_target if task.route.leg else None
+                target = end if isinstance(end, np.ndarray) else None
                 verdict = simulator.referee.rule(task.outcome, target)
                 reasons[verdict.outcome.reason.value] += 1
         memory_mb = _resident_memory_mb()

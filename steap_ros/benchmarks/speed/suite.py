@@ -94,7 +94,7 @@ def _measure_problem(job: Job) -> Row:
     result: Row = {"whole": time.process_time() - began, "spheres": len(robot.spheres.balls)}
 
     margin = job.settings.planner.margin
-    path = next(seeds(plan.objective.clearance, scenario.start, scenario.goal, margin))
+    path = next(seeds(plan.objective.constraints, scenario.start, scenario.goal, margin))
     objective = replace(plan.objective, goal=path[-1], stiffness=1.0)
     initial = time_path(path, objective.speeds(path), robot.acceleration, graph_size)
     for solver in _SOLVERS:

@@ -20,9 +20,9 @@ from steap_ros.nodes.doctor.recorder import (
     TimeSource,
 )
 from steap_ros.nodes.launch.arguments import parse_bool
-from steap_ros.recordings.decoding import frame_name
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.decoding import frame_name
 from steap_ros.settings import Settings
 from steap_ros.settings.drivers import TOPIC
 

@@ -64,7 +64,7 @@ class MoveActionServer:
         navigator = self._core.navigator
         progress = navigator.progress
         feedback = Move.Feedback(phase=task.phase.value, **(vars(progress) if progress else {}))
-        feedback.waypoints_left = len(task.waypoints)
+        feedback.waypoints_left = len(task.route.waypoints)
         if task.phase is Phase.WAITING:
             feedback.waiting_for = navigator.inputs.missing(self._node.now()) or task.setback
         return feedback

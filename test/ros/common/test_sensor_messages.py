@@ -6,13 +6,7 @@ from numpy.testing import assert_allclose
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2, PointField
 
 from steap_ros.errors import InputError
-from steap_ros.recordings.decoding import (
-    depth_rays,
-    read_intrinsics,
-    read_pixels,
-    read_points,
-    read_scan,
-)
+from steap_ros.sensors.decoding import read_depth, read_pixels, read_points, read_scan
 
 
 @pytest.mark.parametrize(
@@ -30,7 +24,7 @@ def test_depth_images_with_padded_rows(encoding, dtype, scale):
     )
     image.data = padded.tobytes()
     camera = CameraInfo(width=2, height=2, k=[2.0, 0, 0, 0, 4, 0, 0, 0, 1])
-    rays = depth_rays(read_pixels(image), read_intrinsics(camera, (2, 2)))
+    rays = read_depth(image, camera).rays()
     points = rays.directions * rays.ranges[:, None]
     assert_allclose(points, [[0, 0, 1], [0, 0.5, 2], [1.5, 0.75, 3]], atol=1e-6)
     image.data = image.data[:5]
@@ -40,7 +34,8 @@ def test_depth_images_with_padded_rows(encoding, dtype, scale):
 
 def test_scans_follow_rep_117():
     ranges = [1.0, np.nan, -np.inf, np.inf, 0.0, 81.0]
-    rays = read_scan(LaserScan(angle_increment=0.1, range_min=0.1, range_max=10.0, ranges=ranges))
+    scan = LaserScan(angle_increment=0.1, range_min=0.1, range_max=10.0, ranges=ranges)
+    rays = read_scan(scan).rays()
     assert list(rays.ranges) == [1.0, np.inf, np.inf]
     assert_allclose(rays.directions[:, 1], np.sin([0, 0.3, 0.5]), atol=1e-6)
 

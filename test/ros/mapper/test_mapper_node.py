@@ -28,10 +28,11 @@ from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.map_file import read_occupancy
 from steap_ros.mapping.grid import Grid, Region
+from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import RosTransport
 from steap_ros.nodes.common.field_conversions import read_field
-from steap_ros.nodes.common.node import LATCHED, OK, SteapNode
+from steap_ros.nodes.common.node import LATCHED, OK
 from steap_ros.nodes.common.topic_types import create_codecs
 from steap_ros.nodes.fields import follow_field
 

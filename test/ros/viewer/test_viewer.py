@@ -29,8 +29,8 @@ from steap_ros.cores.field_messages import WholeField
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes.common import conversions
+from steap_ros.nodes.common.field_conversions import write_field
 from steap_ros.nodes.common.node import LATCHED, OK, SteapNode
-from steap_ros.nodes.fields import write_field
 from steap_ros.nodes.launch.graphs import describe
 from steap_ros.nodes.viewer.meshes import obstacle_mesh
 from steap_ros.nodes.viewer.server import LocalServer

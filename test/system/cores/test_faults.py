@@ -67,7 +67,7 @@ def cut_the_link(run):
 
 def shrunk(reading):
     rays = reading.rays(None)
-    return replace(reading, rays=lambda columns: replace(rays, ranges=0.7 * rays.ranges))
+    return replace(reading, decode=lambda: replace(rays, ranges=0.7 * rays.ranges))
 
 
 def edit_trajectories(edit):
@@ -107,7 +107,7 @@ def put_a_box_that_only_the_stop_zone_sees(run):
     run.impair(
         wiring.SCAN,
         MAPPER,
-        alter=lambda reading: replace(reading, rays=lambda columns: nothing_seen(reading)),
+        alter=lambda reading: replace(reading, decode=lambda: nothing_seen(reading)),
     )
     run.put_box(run.pose[0] + 2.3, run.pose[1])
 

@@ -138,7 +138,7 @@ def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_pat
     decoded = []
     run.run_for(0.2)
 
-    def decode(kind, columns):
+    def decode(kind):
         decoded.append(kind)
         return Rays.from_points(np.array([[3.0, 0, 0]]))
 

@@ -9,7 +9,7 @@ from steap_ros.geometry import se2
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
-from steap_ros.simulation.sensors import Reading
+from steap_ros.simulation.sensors import make_reading
 from steap_ros.simulation.simulator import TICK, Simulator
 
 
@@ -22,7 +22,9 @@ def run_with(monkeypatch, task, **overrides):
 def blind_between(begin, end):
     def read(self, sensor):
         reading = Simulator.read(self, sensor)
-        return Reading(sensor, reading.values * np.nan) if begin < self.time < end else reading
+        if begin < self.time < end:
+            return make_reading(sensor, reading.stamp, reading.values * np.nan)
+        return reading
 
     return read
 

@@ -108,6 +108,6 @@ def test_the_margin_grows_with_the_covariance():
         loop = Steap(estimator, plan_from_origin(world_map, GOAL))
         loop.adapt_margin(sigma)
         estimator.graph.optimize(50)
-        return loop.objective.clearance(estimator.graph.plan.configurations, 1.0)[0].min()
+        return loop.objective.clearance.to_obstacles(estimator.graph.plan.configurations, 1.0).min()
 
     assert min_clearance(sigma=0.2) > min_clearance(sigma=0.0) + 0.25

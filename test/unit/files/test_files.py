@@ -245,12 +245,12 @@ def test_a_bag_that_is_cut_short_is_refused_or_has_lost_nothing(tmp_path, name, 
     if path.is_dir():
         file = next(file for file in path.iterdir() if file.suffix != ".yaml")
     data = file.read_bytes()
-    expected = [r.rays.ranges.tolist() for r in open_recording(path).readings()]
+    expected = [r.rays().ranges.tolist() for r in open_recording(path).readings()]
     for length in [0, len(data) - 1, len(data) - 4096, *rng.integers(len(data), size=8)]:
         file.write_bytes(data[:length])
         for source in {path, file}:
             try:
-                ranges = [r.rays.ranges.tolist() for r in open_recording(source).readings()]
+                ranges = [r.rays().ranges.tolist() for r in open_recording(source).readings()]
             except InputError as error:
                 assert name in str(error)
                 assert "cut short" in str(error)

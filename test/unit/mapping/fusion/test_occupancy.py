@@ -20,8 +20,9 @@ from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_field import distances
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
+from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.rays import Rays
-from steap_ros.recordings.decoding import depth_rays
+from steap_ros.messages.readings import DepthImage
 from steap_ros.simulation.closed_loop import surveyed_map
 
 
@@ -106,7 +107,8 @@ def test_invalid_pixels_clear_nothing():
     occupancy.fuse(render([*WALLS, BOX], LOOKING_AHEAD), LOOKING_AHEAD)
     before = occupancy.log_odds.copy()
     for value in (np.uint16(0), np.uint16(65535), np.float32(np.nan), np.float32(-np.inf)):
-        occupancy.fuse(depth_rays(np.full(IMAGE_SHAPE, value), INTRINSICS), LOOKING_AHEAD)
+        image = DepthImage(np.full(IMAGE_SHAPE, value), Intrinsics(*INTRINSICS))
+        occupancy.fuse(image.rays(), LOOKING_AHEAD)
     assert_array_equal(occupancy.log_odds, before)
 
 

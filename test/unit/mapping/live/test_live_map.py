@@ -6,7 +6,7 @@ import pytest
 from helpers.support import box, scenario
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.settings import Settings
-from steap_ros.simulation.sensors import Reading
+from steap_ros.simulation.sensors import make_reading
 from steap_ros.simulation.simulator import Simulator
 
 ROOM = [0, 0, 9, 6]
@@ -170,8 +170,8 @@ def test_a_wall_that_stops_returning_is_not_erased(tmp_path):
     watcher = Watcher(tmp_path, PARTITION)
     watcher.watch(0.5)
     read = watcher.simulator.read
-    watcher.simulator.read = lambda sensor: Reading(
-        sensor, np.where(abs(np.arange(360) - 180) < 30, np.inf, read(sensor).values)
+    watcher.simulator.read = lambda sensor: make_reading(
+        sensor, 0.0, np.where(abs(np.arange(360) - 180) < 30, np.inf, read(sensor).values)
     )
     watcher.watch(2)
     assert watcher.is_as_loaded()
