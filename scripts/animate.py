@@ -87,7 +87,7 @@ class Canvas:
 
     def draw_shapes(self, shapes: list[Shape], colour: Colour) -> None:
         for shape in shapes:
-            self.draw_hull(shape.hull(), colour)
+            self.draw_hull(shape.hull_points(), colour)
 
     def draw_segment(self, ends: FloatArray, colour: Colour, radius: float, height: float) -> None:
         """Draw a flat band with round ends on the floor, between (2, 2) positions."""
@@ -102,12 +102,12 @@ def draw_world(scenario: Scenario) -> Canvas:
     """Draw the floor, the solids, and the robot at its goal. A ROS map's cells are not drawn."""
     (x0, y0), (x1, y1) = scenario.world.bounds
     floor = np.array([(x, y, z) for x in (x0, x1) for y in (y0, y1) for z in (-0.01, 0)])
-    solids = [cut_if_wall(shape.hull()) for shape in scenario.world.shapes]
+    solids = [cut_if_wall(shape.hull_points()) for shape in scenario.world.shapes]
     canvas = Canvas(np.vstack([floor, *solids]))
     canvas.draw_hull(floor, FLOOR_COLOUR, shaded=False)
     for points in solids:
         canvas.draw_hull(points, FURNITURE_COLOUR)
-    canvas.draw_shapes(scenario.robot.shapes(scenario.goal), GOAL_COLOUR)
+    canvas.draw_shapes(scenario.robot.shapes_in_map(scenario.goal), GOAL_COLOUR)
     return canvas
 
 
@@ -148,7 +148,7 @@ def draw_frames(scenario: Scenario, truth: FloatArray, estimate: FloatArray) -> 
             ends = np.array([configuration_at(table, time)[:2] for time in (now - step, now)])
             background.draw_segment(ends, colour, radius, height)
         canvas = copy.deepcopy(background)
-        canvas.draw_shapes(scenario.robot.shapes(configuration_at(truth, now)), ROBOT_COLOUR)
+        canvas.draw_shapes(scenario.robot.shapes_in_map(configuration_at(truth, now)), ROBOT_COLOUR)
         frame = Image.fromarray(canvas.pixels).reduce(OVERSAMPLING)
         draw_legend(frame, now - start_time)
         frames.append(frame)

@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike, DTypeLike, NDArray
 from steap_ros.errors import InputError
 from steap_ros.resources import install_command
 
-Choice = Literal["auto", "cpu", "cuda"]
-Held = Any  # an array in a backend's own memory: NumPy's on the CPU, CuPy's on a GPU
+BackendChoice = Literal["auto", "cpu", "cuda"]
+BackendArray = Any  # an array in a backend's own memory: NumPy's on the CPU, CuPy's on a GPU
 _Backend = TypeVar("_Backend")
 
 # Without fused multiply-adds, the GPU rounds as the CPU does.
@@ -32,7 +32,7 @@ _PRELUDE = """
 """
 
 
-def program(texts: Sequence[str], **constants: float) -> str:
+def cuda_source(texts: Sequence[str], **constants: float) -> str:
     """Join pieces of CUDA C, after a definition of each constant that they share with Python."""
     definitions = [
         f"[[maybe_unused]] constexpr auto {name} = {value!r};" for name, value in constants.items()
@@ -40,7 +40,7 @@ def program(texts: Sequence[str], **constants: float) -> str:
     return "\n".join([_PRELUDE, *definitions, *texts])
 
 
-def struct(dtype: DTypeLike, *members: ArrayLike) -> NDArray[np.void]:
+def pack_struct(dtype: DTypeLike, *members: ArrayLike) -> NDArray[np.void]:
     """Pack numbers of one type into a C struct, which a kernel takes by value."""
     numbers = np.concatenate(members, axis=None).astype(dtype)
     return numbers.view([("numbers", dtype, numbers.shape)])
@@ -57,7 +57,7 @@ class Device:
         self._module = cupy.RawModule(code=source, options=NVRTC_OPTIONS)
         self._module.compile()
 
-    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> Held:
+    def empty(self, shape: tuple[int, ...], dtype: DTypeLike) -> BackendArray:
         """Allocate an uninitialized array on the device, or raise `InputError` if it is full."""
         try:
             return self._cupy.empty(shape, dtype)
@@ -67,13 +67,13 @@ class Device:
                 f"{self.name} has no room for another {size / 1e6:,.0f} MB; use the cpu backend"
             ) from None
 
-    def put(self, values: NDArray[np.generic]) -> Held:
+    def upload(self, values: NDArray[np.generic]) -> BackendArray:
         """Copy an array to the device, in C order. The result's `get` method copies it back."""
         on_device = self.empty(values.shape, values.dtype)
         on_device.set(values)
         return on_device
 
-    def run(self, name: str, threads: int, *arguments: Any) -> None:
+    def launch(self, name: str, threads: int, *arguments: Any) -> None:
         """Queue a kernel on the given number of threads.
 
         Python's int and float are passed as C's int and double. Every other argument must already
@@ -86,7 +86,7 @@ class Device:
             c_arguments = (np.int32(threads), *map(_with_c_type, arguments))
             self._kernels[name]((blocks,), (_THREADS_PER_BLOCK,), c_arguments)
 
-    def wait(self) -> None:
+    def synchronize(self) -> None:
         """Block until all queued kernels have run."""
         self._cupy.cuda.runtime.deviceSynchronize()
 
@@ -125,8 +125,8 @@ def load_cupy() -> ModuleType:
     return cupy
 
 
-def choose(
-    choice: Choice,
+def select_backend(
+    choice: BackendChoice,
     cpu_backend: _Backend,
     make_cuda_backend: Callable[[ModuleType], _Backend],
     matches_cpu: Callable[[_Backend], bool],

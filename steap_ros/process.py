@@ -12,11 +12,11 @@ from types import ModuleType
 
 from steap_ros.errors import InputError, TaskError
 
-ENDING_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+SHUTDOWN_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _SLOW_AFTER = 5.0  # seconds
 
 
-def single_threaded() -> None:
+def limit_blas_threads() -> None:
     """Limit BLAS and OpenMP to one thread. This works only before NumPy is imported.
 
     On matrices this small, more threads would only take cores from the other nodes.
@@ -25,7 +25,7 @@ def single_threaded() -> None:
         os.environ.setdefault(name, "1")
 
 
-def without_graphics() -> None:
+def disable_mujoco_rendering() -> None:
     """Turn off MuJoCo's rendering. This works only before MuJoCo is imported.
 
     The simulator only casts rays, and the search for OpenGL takes longer than all the rest.
@@ -33,7 +33,7 @@ def without_graphics() -> None:
     os.environ.setdefault("MUJOCO_GL", "disable")
 
 
-def import_for_good(name: str) -> ModuleType:
+def import_and_freeze_gc(name: str) -> ModuleType:
     """Import a module, and exempt all that exists by then from garbage collection.
 
     The collector would otherwise walk through the libraries' objects many times: at start-up,
@@ -48,7 +48,7 @@ def import_for_good(name: str) -> ModuleType:
 
 
 @contextmanager
-def saying_if_slow(text: str) -> Iterator[None]:
+def print_if_slow(text: str) -> Iterator[None]:
     """Print `text` to stderr if the body of the `with` takes more than five seconds."""
     notice = threading.Timer(_SLOW_AFTER, print, [text], {"file": sys.stderr})
     notice.daemon = True
@@ -59,7 +59,7 @@ def saying_if_slow(text: str) -> Iterator[None]:
         notice.cancel()
 
 
-def exit_status(work: Callable[[], int]) -> int:
+def run_for_exit_status(work: Callable[[], int]) -> int:
     """Call `work` for its exit status, and turn expected errors into a message and a status.
 
     That is 1 for a failed task, 2 for bad input, and 130 for Ctrl-C, as in a shell.

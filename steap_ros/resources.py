@@ -40,7 +40,7 @@ def user_path(text: str | os.PathLike[str]) -> Path:
     return Path(os.path.expanduser(text))  # noqa: PTH111
 
 
-def find(kind: str, name: str | Path, folder: str, relative_to: Path = Path()) -> Path:
+def find_file(kind: str, name: str | Path, folder: str, relative_to: Path = Path()) -> Path:
     """Find the YAML file that is shipped in `folder` under `name`, or else the file at that path.
 
     If there is neither, raise an `InputError` that calls the file a `kind`, such as "robot".

@@ -16,7 +16,7 @@ from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.geometry.shapes import Shape
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.messages.goal import Goal, numbers
+from steap_ros.messages.goal import Goal, checked_vector
 from steap_ros.messages.outcome import Outcome
 from steap_ros.messages.poses import PoseMeasurement, PoseRequest
 from steap_ros.messages.rays import Rays
@@ -59,9 +59,9 @@ class Pilot:
         self._task: Task | None = None
         self._velocity = np.zeros(robot.dof)
         self._is_closed = False
-        self._cores.listen(wiring.COMMAND, self._store_command)
+        self._cores.subscribe(wiring.COMMAND, self._store_command)
         if start is not None:
-            initial_pose = PoseRequest(0.0, numbers("start", start, (3,)))
+            initial_pose = PoseRequest(0.0, checked_vector("start", start, (3,)))
             self._cores.publish(wiring.INITIAL_POSE, initial_pose)
         compile_kernels()
         self._cores.deliver()
@@ -85,12 +85,14 @@ class Pilot:
     def add_odometry(self, time: float, T_odom_base: ArrayLike) -> None:
         """Take x, y and yaw from the wheels, at 10 Hz or more. A fixed base needs none."""
         stamp = _checked_time(time)
-        self._send(wiring.ODOMETRY, Odometry(stamp, numbers("the odometry", T_odom_base, (3,))))
+        self._send(
+            wiring.ODOMETRY, Odometry(stamp, checked_vector("the odometry", T_odom_base, (3,)))
+        )
 
     def add_joints(self, time: float, positions: ArrayLike) -> None:
         """Take the joints' positions, in the order of the robot's `joint_names`."""
         names = self._robot.joint_names
-        values = numbers("the joints", positions, (len(names),)).tolist()
+        values = checked_vector("the joints", positions, (len(names),)).tolist()
         self._send(wiring.JOINT_STATES, JointStates(_checked_time(time), names, values))
 
     def add_scan(
@@ -114,7 +116,7 @@ class Pilot:
         `intrinsics` are fx, fy, cx and cy, in pixels.
         """
         image = np.asarray(depth, dtype=np.float32)
-        fx, fy, cx, cy = numbers("intrinsics", intrinsics, (4,)).tolist()
+        fx, fy, cx, cy = checked_vector("intrinsics", intrinsics, (4,)).tolist()
         if image.ndim != 2 or not image.size or min(fx, fy) <= 0:
             raise InputError("a depth image has two dimensions, and positive focal lengths")
         reading = RangeReading.of_depth(_checked_time(time), frame, image, (fx, fy, cx, cy))
@@ -122,10 +124,12 @@ class Pilot:
 
     def add_pose(self, time: float, T_map_base: ArrayLike, covariance: ArrayLike) -> None:
         """Take x, y and yaw from a localizer of your own, with their (3, 3) covariance."""
-        matrix = numbers("the covariance", np.ravel(covariance), (9,)).reshape(3, 3)
+        matrix = checked_vector("the covariance", np.ravel(covariance), (9,)).reshape(3, 3)
         if not np.allclose(matrix, matrix.T) or np.linalg.eigvalsh(matrix)[0] <= 1e-12:
             raise InputError("the covariance is not symmetric and positive definite")
-        pose = PoseMeasurement(_checked_time(time), numbers("the pose", T_map_base, (3,)), matrix)
+        pose = PoseMeasurement(
+            _checked_time(time), checked_vector("the pose", T_map_base, (3,)), matrix
+        )
         self._send(wiring.POSE, pose)
 
     def command(self, time: float) -> FloatArray:
@@ -136,7 +140,9 @@ class Pilot:
         self._set_clock(_checked_time(time))
         if self._is_closed:
             return np.zeros(self._robot.dof)
-        self._cores.hardware.command_timer.due = -math.inf  # The caller sets the rate of commands.
+        self._cores.hardware.command_timer.next_call_time = (
+            -math.inf
+        )  # The caller sets the rate of commands.
         self._cores.step()
         return self._velocity.copy()
 
@@ -198,7 +204,11 @@ class Pilot:
     def factor_values(self) -> Any | None:
         """The `gtsam.Values` of those variables; None if the present graph has no such factor."""
         estimator = self._cores.planner.navigator.estimator
-        return estimator.graph.extras.values if estimator and estimator.graph.extras else None
+        return (
+            estimator.graph.user_factors.values
+            if estimator and estimator.graph.user_factors
+            else None
+        )
 
     @property
     def _graph(self) -> FactorGraph:

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.live.live_map import LiveMap
-from steap_ros.messages.goal import Goal, numbers
+from steap_ros.messages.goal import Goal, checked_vector
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.navigation.route import plan_route
 from steap_ros.robot.attached_objects import with_attached_objects
@@ -36,17 +36,17 @@ def plan(
     `attach` names the one of them that is in the hand at the start.
     Raises `TaskError` if there is no plan.
     """
-    here = numbers("start", start, (robot.dof,))
+    here = checked_vector("start", start, (robot.dof,))
     settings = read_settings(Path(params_file) if params_file else None)
     robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))  # checks limits
     goal.check(robot)
     T_map_tool = robot.T_map_link(robot.tool, here) if attach else None
-    scene = Scene().changed(SceneChange(add=objects or {}, attach=attach), T_map_tool)
+    scene = Scene().with_change(SceneChange(add=objects or {}, attach=attach), T_map_tool)
     if objects:
         # They replace the map's cells that show them, as they do while the robot drives.
         live_map = LiveMap(robot, settings)
         live_map.set_scene(scene, robot)
-        world = live_map.load(world).knowing(scene.objects.values())
-    loaded_robot = with_attached_objects(robot, scene.held, here)
+        world = live_map.load(world).with_known_objects(scene.objects.values())
+    loaded_robot = with_attached_objects(robot, scene.attached, here)
     plans = plan_route(loaded_robot, world, here, goal, settings.planner, GraphSize())
-    return Trajectory.joined([leg.trajectory for leg in plans])
+    return Trajectory.concatenate([leg.trajectory for leg in plans])

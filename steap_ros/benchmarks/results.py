@@ -11,7 +11,7 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from steap_ros.files import replacing
+from steap_ros.files import atomic_write
 
 
 @dataclass(frozen=True)
@@ -24,10 +24,10 @@ class Results:
 
     def write(self, stem: Path, context: dict[str, Any]) -> None:
         """Write stem.json, which also names the machine and holds the `context`, and stem.png."""
-        with replacing(stem.with_suffix(".json")) as draft:
+        with atomic_write(stem.with_suffix(".json")) as draft:
             content = {"machine": _describe_machine(), **context, **self.data}
             draft.write_text(json.dumps(content, indent=1) + "\n")
-        with replacing(stem.with_suffix(".png")) as draft:
+        with atomic_write(stem.with_suffix(".png")) as draft:
             self.figure.savefig(draft, format="png")
 
 
@@ -38,19 +38,19 @@ def _describe_machine() -> str:
     return f"{cpu}, {os.cpu_count()} cores, Python {platform.python_version()}"
 
 
-def figure_of(value: float | None, format_spec: str) -> str:
+def format_optional(value: float | None, format_spec: str) -> str:
     """Format a number for a table, with a dash for None."""
     return "-" if value is None else format(value, format_spec)
 
 
 def format_coverage(statistics: dict[str, Any]) -> str:
     """Format how often the truth was in the 95% region of the position, and of the whole pose."""
-    position = figure_of(statistics["position_coverage"], ".1%")
-    pose = figure_of(statistics["pose_coverage"], ".1%")
+    position = format_optional(statistics["position_coverage"], ".1%")
+    pose = format_optional(statistics["pose_coverage"], ".1%")
     return f"{position} / {pose}"
 
 
-def markdown(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
+def markdown_table(header: Sequence[str], rows: Sequence[Sequence[object]]) -> str:
     """A Markdown table whose columns also line up in a terminal."""
     lines = [list(map(str, row)) for row in (header, *rows)]
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]

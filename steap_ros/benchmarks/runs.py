@@ -85,13 +85,15 @@ class Job:
         return replace(template, file=template.file.model_copy(update={"noise": noise}))
 
 
-def run_all(jobs: Sequence[Job], processes: int) -> list[Row]:
+def run_jobs(jobs: Sequence[Job], processes: int) -> list[Row]:
     """Run the jobs. Returns a row for each run, with its cell, its world and its summary."""
     run_count = sum(len(job.cells) for job in jobs)
-    return in_parallel([partial(_run_job, job) for job in jobs], run_count, processes)
+    return run_in_parallel([partial(_run_job, job) for job in jobs], run_count, processes)
 
 
-def in_parallel(work: Sequence[Callable[[], list[Row]]], total: int, processes: int) -> list[Row]:
+def run_in_parallel(
+    work: Sequence[Callable[[], list[Row]]], total: int, processes: int
+) -> list[Row]:
     """Call each piece of work and join their rows in order, with a progress bar up to `total`."""
     rows = []
     processes = min(processes, len(work))
@@ -129,14 +131,14 @@ def _run_job(job: Job) -> list[Row]:
     for cell in job.cells:
         scenario = job.scenario(cell, template)
         if cell.protocol == "paper":
-            record = PaperRun(scenario, world, settings, job.seed, cell.method).record(plan)
+            record = PaperRun(scenario, world, settings, job.seed, cell.method).run_to_end(plan)
         else:
-            record = FullRun(scenario, world, settings, job.seed, cell.method).record()
+            record = FullRun(scenario, world, settings, job.seed, cell.method).run_to_end()
         rows.append({**vars(cell), "world": job.name, **record.summary(), **record.coverage()})
     return rows
 
 
-def statistics(rows: Sequence[Row]) -> Row:
+def summarize_runs(rows: Sequence[Row]) -> Row:
     """Sum up runs. Rates count them all. Errors are means over the successes, as in the paper."""
     successes = [row for row in rows if row["success"]]
     return {
@@ -167,4 +169,4 @@ def statistics_by_cell(rows: Sequence[Row]) -> list[Row]:
     for row in rows:
         cell = Cell(row["protocol"], row["method"], row["n_dyn"], row["n_cam"])
         groups.setdefault(cell, []).append(row)
-    return [vars(cell) | statistics(group) for cell, group in groups.items()]
+    return [vars(cell) | summarize_runs(group) for cell, group in groups.items()]

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from steap_ros.arrays import FloatArray
-from steap_ros.benchmarks.results import Results, markdown
-from steap_ros.benchmarks.runs import Options, Row, in_parallel
+from steap_ros.benchmarks.results import Results, markdown_table
+from steap_ros.benchmarks.runs import Options, Row, run_in_parallel
 from steap_ros.collision.clearance import Clearance
 from steap_ros.geometry import se3
 from steap_ros.messages.goal import Goal
@@ -17,7 +17,7 @@ from steap_ros.messages.scene import SceneChange
 from steap_ros.planning.seeding.lattice import search_base
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
-from steap_ros.simulation.goal_sequence import Stop
+from steap_ros.simulation.goal_sequence import GoalStep
 from steap_ros.simulation.scenario import Scenario, load_scenario
 
 _MAX_POSITION_ERROR = 0.02  # m, of the tool at its goal
@@ -67,7 +67,7 @@ def random_tool_pose(room: Scenario, clearance: Clearance, seed: int) -> FloatAr
 
 
 @dataclass(frozen=True)
-class ToolGoals:
+class ToolGoalRuns:
     """Runs from the room's start to a random tool pose for each seed, all on one surveyed map."""
 
     seeds: range
@@ -79,9 +79,9 @@ class ToolGoals:
         world = closed_loop.surveyed_map(room, self.seeds[0], self.settings.mapper.resolution)
         rows = []
         for seed in self.seeds:
-            stop = Stop(Goal(tool=random_tool_pose(room, clearance, seed)), SceneChange())
-            scenario = replace(room, stops=[stop])
-            row = closed_loop.FullRun(scenario, world, self.settings, seed).record().summary()
+            stop = GoalStep(Goal(tool=random_tool_pose(room, clearance, seed)), SceneChange())
+            scenario = replace(room, goal_steps=[stop])
+            row = closed_loop.FullRun(scenario, world, self.settings, seed).run_to_end().summary()
             is_met = (
                 row["success"]
                 and row["goal_error_m"] <= _MAX_POSITION_ERROR
@@ -92,7 +92,7 @@ class ToolGoals:
 
 
 @dataclass(frozen=True)
-class Cup:
+class CupRun:
     """One run that carries a cup, which must stay level."""
 
     seed: int
@@ -109,11 +109,11 @@ def run(options: Options) -> Results:
     goal_count = 2 if options.quick else 100
     cup_count = 1 if options.quick else 20
     tool_goals = [
-        ToolGoals(range(goal_count)[first : first + _GOALS_PER_MAP], options.settings)
+        ToolGoalRuns(range(goal_count)[first : first + _GOALS_PER_MAP], options.settings)
         for first in range(0, goal_count, _GOALS_PER_MAP)
     ]
-    cups = [Cup(seed, options.settings) for seed in range(cup_count)]
-    return _results(in_parallel([*tool_goals, *cups], goal_count + cup_count, options.jobs))
+    cups = [CupRun(seed, options.settings) for seed in range(cup_count)]
+    return _results(run_in_parallel([*tool_goals, *cups], goal_count + cup_count, options.jobs))
 
 
 def _results(rows: list[Row]) -> Results:
@@ -134,4 +134,4 @@ def _results(rows: list[Row]) -> Results:
         axes.hist(values, 20)
         axes.set(title=task, xlabel=metric.label, ylabel="runs")
     header = ["Task", "Met", "Contacts", "False successes", "Median / worst"]
-    return Results({"runs": rows}, markdown(header, lines), figure)
+    return Results({"runs": rows}, markdown_table(header, lines), figure)

@@ -5,8 +5,8 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
-from steap_ros.benchmarks.results import Results, figure_of, format_coverage, markdown
-from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_all, statistics_by_cell
+from steap_ros.benchmarks.results import Results, format_coverage, format_optional, markdown_table
+from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_jobs, statistics_by_cell
 from steap_ros.files import read_yaml
 from steap_ros.resources import share_dir
 
@@ -47,7 +47,7 @@ def run(options: Options) -> Results:
     for seed in [3] if options.quick else range(20):
         name = f"problem-{_problem_number(seed)}"
         jobs.append(Job(name, vector_scenario(seed), seed, NOISE_PERIOD, cells, options.settings))
-    rows = run_all(jobs, options.jobs)
+    rows = run_jobs(jobs, options.jobs)
     summary = statistics_by_cell(rows)
     return Results({"cells": summary, "runs": rows}, _table(summary), _plot(rows, options.methods))
 
@@ -58,12 +58,14 @@ def _table(summary: list[Row]) -> str:
             cell["method"],
             f"{cell['successes']}/{cell['runs']}",
             cell["contacts"],
-            *(figure_of(cell[key], ".4f") for key in _ERROR_COLUMNS),
+            *(format_optional(cell[key], ".4f") for key in _ERROR_COLUMNS),
             format_coverage(cell),
         ]
         for cell in summary
     ]
-    return markdown(["Method", "Success", "Contacts", *_ERROR_COLUMNS.values(), "In 95%"], lines)
+    return markdown_table(
+        ["Method", "Success", "Contacts", *_ERROR_COLUMNS.values(), "In 95%"], lines
+    )
 
 
 def _plot(rows: list[Row], methods: Sequence[str]) -> Figure:

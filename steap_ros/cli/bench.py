@@ -6,7 +6,7 @@ from argparse import Namespace
 
 from steap_ros.benchmarks.runs import Options
 from steap_ros.cores.warm_up import compile_kernels
-from steap_ros.files import make_folder
+from steap_ros.files import make_output_folder
 from steap_ros.settings import read_settings
 
 # Each benchmark's module under steap_ros.benchmarks. It has a function `run(options)`.
@@ -34,7 +34,7 @@ def execute(arguments: Namespace) -> int:
         jobs=arguments.jobs or os.cpu_count() or 1,
         data=arguments.data,
     )
-    make_folder(arguments.out)
+    make_output_folder(arguments.out)
     compile_kernels()
     benchmark = importlib.import_module(f"steap_ros.benchmarks.{_MODULES[arguments.name]}")
     results = benchmark.run(options)

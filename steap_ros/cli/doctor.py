@@ -8,7 +8,7 @@ from argparse import Namespace
 from collections.abc import Iterable, Iterator
 
 from steap_ros.errors import InputError
-from steap_ros.files import choices
+from steap_ros.files import format_choices
 from steap_ros.nodes.doctor.findings import Finding, Level
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.resources import cache_dir, install_command, share_dir
@@ -49,7 +49,7 @@ def execute(options: Namespace) -> int:
     if importlib.util.find_spec("rclpy") is None:
         return 0
     # The rest is imported only now that its libraries are known to work.
-    from steap_ros.nodes.doctor.graph_checks import examine
+    from steap_ros.nodes.doctor.graph_checks import check_graph
     from steap_ros.nodes.launch.robot import hardware_settings
 
     arguments = _launch_arguments(options.arguments)
@@ -58,7 +58,7 @@ def execute(options: Namespace) -> int:
 
     namespace = arguments["namespace"].strip("/")
     domain = os.environ.get("ROS_DOMAIN_ID", "0")
-    findings = examine(arguments, settings, expected=bool(options.arguments))
+    findings = check_graph(arguments, settings, expected=bool(options.arguments))
     graph_failed = _report(f"Graph in /{namespace}, domain {domain}", findings)
     return 1 if graph_failed or drivers_failed else 0
 
@@ -76,13 +76,13 @@ def _report(heading: str, findings: Iterable[Finding]) -> bool:
 def _launch_arguments(words: list[str]) -> dict[str, str]:
     """The arguments of all graphs: as given, else the default of the graph `robot`, else empty."""
     from steap_ros.cli.launch import read_arguments
-    from steap_ros.nodes.launch.graphs import ARGUMENTS
+    from steap_ros.nodes.launch.graphs import LAUNCH_ARGUMENTS
 
-    arguments = {name: "" for declared in ARGUMENTS.values() for name in declared}
-    arguments |= {name: default for name, (default, _) in ARGUMENTS["robot"].items()}
+    arguments = {name: "" for declared in LAUNCH_ARGUMENTS.values() for name in declared}
+    arguments |= {name: default for name, (default, _) in LAUNCH_ARGUMENTS["robot"].items()}
     for name, value in read_arguments(words).items():
         if name not in arguments:
-            raise InputError(f"unknown argument '{name}'; {choices(name, arguments)}")
+            raise InputError(f"unknown argument '{name}'; {format_choices(name, arguments)}")
         arguments[name] = value
     return arguments
 
@@ -135,11 +135,11 @@ def _optional_finding(name: str, hint: str, is_installed: bool) -> Finding:
 
 
 def _check_drivers(settings: DriverSettings) -> Iterator[Finding]:
-    from steap_ros.nodes.drivers import driver_type
+    from steap_ros.nodes.drivers import load_driver_class
 
     for part, name in (("base", settings.base), ("arm", settings.arm)):
         try:
-            driver_type(part, name)
+            load_driver_class(part, name)
         except InputError as error:
             yield Finding(Level.FAIL, part, str(error))
         else:

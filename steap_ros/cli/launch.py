@@ -4,18 +4,18 @@ from argparse import Namespace
 
 from steap_ros.cli.prepare import prepare
 from steap_ros.errors import InputError
-from steap_ros.nodes.launch.graphs import ARGUMENTS, describe
+from steap_ros.nodes.launch.graphs import LAUNCH_ARGUMENTS, describe_graph
 from steap_ros.nodes.standalone.launcher import launch
 
 
 def execute(options: Namespace) -> int:
     """Run the graph until it ends, or only list its arguments. Returns the exit status."""
     if options.show_args:
-        for name, (default, description) in ARGUMENTS[options.graph].items():
+        for name, (default, description) in LAUNCH_ARGUMENTS[options.graph].items():
             assignment = f"{name}:={default}"
             print(f"{assignment:20} {description}")
         return 0
-    graph = describe(options.graph, read_arguments(options.arguments))
+    graph = describe_graph(options.graph, read_arguments(options.arguments))
     prepare()
     return launch(graph)
 

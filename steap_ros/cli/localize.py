@@ -11,10 +11,10 @@ from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, Reason, TaskError
-from steap_ros.files import MAX_RADIANS, check_output, make_folder, replacing
+from steap_ros.files import MAX_RADIANS, atomic_write, check_output, make_output_folder
 from steap_ros.geometry import se2, se3
-from steap_ros.localization.backend import Sums
-from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.localization.backend import IcpBackend
+from steap_ros.localization.backend_selection import choose_icp_backend
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.recordings.opening import open_recording
@@ -71,7 +71,7 @@ def execute(options: Namespace) -> int:
     out = user_path(options.out)
     source = user_path(options.recording)
     check_output(out, source, user_path(options.map))
-    backend, backend_message = choose_sums(options.backend)
+    backend, backend_message = choose_icp_backend(options.backend)
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
     world = load_map(options.map)
     _check_start(recording, world, start)
@@ -87,8 +87,8 @@ def execute(options: Namespace) -> int:
     if not results.tracked:
         raise TaskError(error.reason, f"no reading could be placed on the map. The last: {error}")
 
-    make_folder(out.parent)
-    with replacing(out) as draft:
+    make_output_folder(out.parent)
+    with atomic_write(out) as draft:
         draft.write_text("".join(results.lines[stamp] for stamp in sorted(results.lines)))
     for note in (*recording.notes, *results.notes()):
         print(f"Note: {note}")
@@ -136,7 +136,7 @@ def _check_start(recording: Recording, world: Map, start: FloatArray | None) -> 
             raise InputError("give --start: only a laser on a 2D map can find its own place")
     elif len(start) == _PLANAR_POSE:
         x, y, _ = start
-        cell = world.grid.to_cells(np.array([[x, y, 0]]))[0, :2]
+        cell = world.grid.to_grid_coordinates(np.array([[x, y, 0]]))[0, :2]
         if not ((cell > 0) & (cell < world.grid.shape[:2])).all():
             raise InputError(f"--start ({x:g}, {y:g}) is outside the map")
         is_free_camera = all(
@@ -156,7 +156,7 @@ def _check_start(recording: Recording, world: Map, start: FloatArray | None) -> 
 
 
 def _replay(
-    recording: Recording, world: Map, start: FloatArray | None, backend: Sums
+    recording: Recording, world: Map, start: FloatArray | None, backend: IcpBackend
 ) -> Iterator[ReplayStep]:
     """Track a free camera if the start is a full pose and there is no laser, and else a robot."""
     readings = recording.readings()

@@ -9,7 +9,7 @@ from argparse import ArgumentParser, ArgumentTypeError
 from collections.abc import Sequence
 from pathlib import Path
 
-from steap_ros.process import exit_status, single_threaded, without_graphics
+from steap_ros.process import disable_mujoco_rendering, limit_blas_threads, run_for_exit_status
 
 _METHODS = ["steap", "slap", "open-loop"]
 _SOLVERS = ["chain", "isam2"]
@@ -31,13 +31,13 @@ _BENCHMARKS = [
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `steap` command, and return its exit status."""
     options = _build_parser().parse_args(argv)
-    single_threaded()
-    without_graphics()
+    limit_blas_threads()
+    disable_mujoco_rendering()
 
     def run_subcommand() -> int:
         return importlib.import_module(f"steap_ros.cli.{options.command}").execute(options)
 
-    return exit_status(run_subcommand)
+    return run_for_exit_status(run_subcommand)
 
 
 def _build_parser() -> ArgumentParser:

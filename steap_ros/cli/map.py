@@ -10,12 +10,12 @@ from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import check_output, make_folder
-from steap_ros.mapping.backend import Backend
+from steap_ros.files import check_output, make_output_folder
+from steap_ros.mapping.backend import MappingBackend
 from steap_ros.mapping.backend_selection import choose_backend
-from steap_ros.mapping.formats.exports import floor_plan, resampled, write_ply
+from steap_ros.mapping.formats.exports import floor_plan, resample_occupancy, write_ply
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
-from steap_ros.mapping.formats.meshes import MODEL_SUFFIXES, read_model
+from steap_ros.mapping.formats.meshes import MESH_AND_CLOUD_SUFFIXES, read_mesh_or_cloud
 from steap_ros.mapping.formats.picture import draw_map
 from steap_ros.mapping.formats.ros_map import read_ros_map, write_ros_map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
@@ -47,8 +47,10 @@ def execute(options: Namespace) -> int:
     is_folder = os.path.isdir(source)  # noqa: PTH112 - Path.is_dir raises for an overlong name.
     suffix = "" if is_folder else source.suffix.lower()
     sensor_path = None
-    if suffix in MODEL_SUFFIXES:
-        occupancy = OccupancyGrid.from_cells(*read_model(source, options.resolution, options.floor))
+    if suffix in MESH_AND_CLOUD_SUFFIXES:
+        occupancy = OccupancyGrid.from_cells(
+            *read_mesh_or_cloud(source, options.resolution, options.floor)
+        )
     elif suffix in (".npz", ".yaml", ".yml") and source.name != "metadata.yaml":
         occupancy = _read_finished_map(source, options)
     else:
@@ -57,7 +59,7 @@ def execute(options: Namespace) -> int:
     if options.floor is not None and not occupancy.occupied.any():
         raise InputError(f"{source}: there is nothing above --floor {options.floor:g}")
 
-    make_folder(out.parent)
+    make_output_folder(out.parent)
     _WRITERS[out.suffix.lower()](out, occupancy)
     picture = draw_map(occupancy, sensor_path, out)
     grid = occupancy.grid
@@ -93,11 +95,11 @@ def _read_finished_map(source: Path, options: Namespace) -> OccupancyGrid:
         occupancy = OccupancyGrid.from_cells(*read_ros_map(source))
     if options.resolution in (None, occupancy.grid.resolution):
         return occupancy
-    return resampled(occupancy, options.resolution)
+    return resample_occupancy(occupancy, options.resolution)
 
 
 def _map_recording(
-    source: Path, options: Namespace, backend: Backend
+    source: Path, options: Namespace, backend: MappingBackend
 ) -> tuple[OccupancyGrid, FloatArray]:
     """The map of a recording, and the (N, 3) path of the sensor with the most readings."""
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)

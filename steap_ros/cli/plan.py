@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from steap_ros.errors import Reason, TaskError
-from steap_ros.files import make_folder
+from steap_ros.files import make_output_folder
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.scene import Scene
 from steap_ros.navigation.route import plan_route
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.warm_up import warm_up
-from steap_ros.process import saying_if_slow
+from steap_ros.process import print_if_slow
 from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings, read_settings
@@ -29,11 +29,11 @@ def execute(options: Namespace) -> int:
     """Write plan.csv and summary.json. Without a plan, write the summary and raise `TaskError`."""
     scenario = load_scenario(options.scenario)
     settings = read_settings(options.params_file)
-    world, scene = scenario.exactly_known()
+    world, scene = scenario.planning_map_and_scene()
     csv_path = options.out / "plan.csv"
-    make_folder(options.out)
+    make_output_folder(options.out)
     # Compile first, so that plan_ms measures only the planning.
-    with saying_if_slow("Compiling the planner's kernels, once. It takes a minute."):
+    with print_if_slow("Compiling the planner's kernels, once. It takes a minute."):
         warm_up(scenario.robot)
 
     start_time = time.perf_counter()
@@ -46,7 +46,7 @@ def execute(options: Namespace) -> int:
         raise
     plan_ms = 1000 * (time.perf_counter() - start_time)
 
-    trajectory = Trajectory.joined([plan.trajectory for plan in plans])
+    trajectory = Trajectory.concatenate([plan.trajectory for plan in plans])
     _write_trajectory(csv_path, trajectory, scenario.robot)
     clearance = min(map(_min_clearance, plans))
     message = (
@@ -73,14 +73,14 @@ def _plan_all_goals(scenario: Scenario, world: Map, scene: Scene, settings: Sett
     robot = scenario.robot
     start = scenario.start
     plans: list[Plan] = []
-    for goal, grasp in scenario.stops:
+    for goal, grasp in scenario.goal_steps:
         if grasp:
-            scene = scene.changed(grasp, robot.T_map_link(robot.tool, start))
+            scene = scene.with_change(grasp, robot.T_map_link(robot.tool, start))
         # The size of the graph that the scenario file gives is meant for its first goal alone.
         graph_size = GraphSize() if plans else scenario.file.graph
         plans += plan_route(
-            with_attached_objects(robot, scene.held, start),
-            world.knowing(scene.objects.values()),
+            with_attached_objects(robot, scene.attached, start),
+            world.with_known_objects(scene.objects.values()),
             start,
             goal,
             settings.planner,

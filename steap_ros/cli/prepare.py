@@ -13,7 +13,7 @@ from steap_ros.nodes.standalone.interfaces import (
     link_into_environment,
     require_ros,
 )
-from steap_ros.process import exit_status
+from steap_ros.process import run_for_exit_status
 
 # The modules, under steap_ros, from which the commands and the nodes import all the others.
 _ENTRY_MODULES = [
@@ -44,4 +44,4 @@ def _main() -> int:
 
 
 if __name__ == "__main__":
-    sys.exit(exit_status(_main))
+    sys.exit(run_for_exit_status(_main))

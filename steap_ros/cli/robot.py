@@ -7,8 +7,8 @@ from argparse import Namespace
 from pathlib import Path
 
 from steap_ros.errors import InputError
-from steap_ros.files import check_output, make_folder, replacing
-from steap_ros.robot.importer.import_robot import ImportedRobot, describe
+from steap_ros.files import atomic_write, check_output, make_output_folder
+from steap_ros.robot.importer.import_robot import ImportedRobot, import_robot
 from steap_ros.robot.importer.picture import draw_robot
 from steap_ros.robot.importer.writer import format_robot_file
 from steap_ros.robot.model import Robot
@@ -23,7 +23,7 @@ def execute(options: Namespace) -> int:
         raise InputError(f"--out {out}: a robot file's name ends in .yaml")
     check_output(out)
     locks = _parse_assignments("--lock", options.lock)
-    imported = describe(
+    imported = import_robot(
         options.urdf,
         options.srdf,
         options.base,
@@ -35,13 +35,13 @@ def execute(options: Namespace) -> int:
         tolerance=options.tolerance,
         skip_missing_meshes=options.skip_missing_meshes,
     )
-    make_folder(out.parent)
+    make_output_folder(out.parent)
     summary = _summary(imported.robot)
     picture = out.with_suffix(".png")
     # The blocks are nested so that a failure to draw leaves the old robot file as well.
-    with replacing(out) as draft:
+    with atomic_write(out) as draft:
         draft.write_text(format_robot_file(imported, out.parent), encoding="utf-8")
-        with replacing(picture) as picture_draft:
+        with atomic_write(picture) as picture_draft:
             draw_robot(imported.robot, f"{out.stem}: {summary}", picture_draft)
     _print_report(imported)
     print(f"Wrote {out} and {picture}: {summary}")
@@ -78,7 +78,7 @@ def _summary(robot: Robot) -> str:
     beyond_meshes_cm = 100 * max(meshes for _, meshes in overshoots)
     summary = (
         f"{robot.description.base.type} base, {len(robot.joint_names)} joints, "
-        f"{len(robot.spheres.balls)} spheres, overshoot {beyond_hulls_cm:.1f} cm"
+        f"{len(robot.spheres.spheres_body)} spheres, overshoot {beyond_hulls_cm:.1f} cm"
     )
     if beyond_meshes_cm > beyond_hulls_cm + _NOTABLE_HOLLOW:
         summary += f" ({beyond_meshes_cm:.1f} cm at a mesh's hollows)"

@@ -6,7 +6,7 @@ from contextlib import ExitStack
 
 from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.errors import InputError
-from steap_ros.files import make_folder
+from steap_ros.files import make_output_folder
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.results import report
@@ -18,7 +18,7 @@ def execute(options: Namespace) -> int:
     scenario = load_scenario(options.scenario)
     settings = read_settings(options.params_file).with_solver(options.solver)
     _check_options(options, scenario)
-    make_folder(options.out)
+    make_output_folder(options.out)
     compile_kernels()
 
     bag_path = options.out / "bag"

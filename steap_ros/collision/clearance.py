@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from steap_ros.arrays import FloatArray
 from steap_ros.collision.sphere_distances import obstacle_distances, self_distances
 from steap_ros.geometry.solids import Solids
-from steap_ros.mapping.fields.distance_field import Map, distances
-from steap_ros.robot.attached_objects import overshoot, surface_points
+from steap_ros.mapping.fields.distance_field import Map, sample_distances
+from steap_ros.robot.attached_objects import attached_sphere_tolerance, attached_surface_points
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.model import Robot
 
@@ -28,9 +28,9 @@ class Clearance:
         self.robot = robot
         self.world = world
         self.endpoints = np.reshape(endpoints, (-1, robot.dof))
-        self.solids = world.solids
-        if robot.held and len(self.endpoints) and len(world.solids.rows):
-            self.solids = _with_resting_contacts(world.solids, robot, self.endpoints)
+        self.solids = world.known_objects
+        if robot.attached_objects and len(self.endpoints) and len(world.known_objects.records):
+            self.solids = _with_resting_contacts(world.known_objects, robot, self.endpoints)
 
     def with_map(self, world: Map) -> "Clearance":
         """The same robot and endpoints on another map."""
@@ -52,7 +52,7 @@ class Clearance:
         """
         return obstacle_distances(
             self.robot.tree,
-            self.robot.exposed,
+            self.robot.world_spheres,
             self.world.obstacles,
             self.solids,
             _as_rows(configurations),
@@ -70,13 +70,15 @@ class Clearance:
         return self_distances(
             self.robot.tree,
             self.robot.spheres,
-            self.robot.floor,
+            self.robot.floor_height,
             _as_rows(configurations),
             float(max_distance),
             float(stop_below),
         )
 
-    def least(self, configurations: FloatArray, max_distance: float = _USUAL_RANGE) -> FloatArray:
+    def to_nearest(
+        self, configurations: FloatArray, max_distance: float = _USUAL_RANGE
+    ) -> FloatArray:
         """(M,) the smaller of `to_obstacles` and `to_self`."""
         return np.minimum(
             self.to_obstacles(configurations, max_distance),
@@ -89,12 +91,14 @@ class Clearance:
 
     def load_penetrates(self, configurations: FloatArray) -> bool:
         """Whether an attached object's own surface enters its support, in (M, d) samples."""
-        supports = Solids(self.solids.rows[self.solids.rows["allowed_penetration"] > 0])
-        if not len(supports.rows):
+        supports = Solids(self.solids.records[self.solids.records["allowed_penetration"] > 0])
+        if not len(supports.records):
             return False
         robot = self.robot
         tool_body, _ = robot.links[robot.tool]
-        points_map = transform_points(robot.tree, tool_body, surface_points(robot), configurations)
+        points_map = transform_points(
+            robot.tree, tool_body, attached_surface_points(robot), configurations
+        )
         return bool(supports.nearest(points_map.reshape(-1, 3)).min(initial=0) < -_RESTING_DEPTH)
 
     def describe(self, configuration: FloatArray) -> str | None:
@@ -107,26 +111,26 @@ class Clearance:
 
     def _per_sphere(self, configuration: FloatArray, static_only: bool) -> FloatArray:
         robot = self.robot
-        centres_map = robot.balls(configuration)[:, :3]
-        to_grid = distances(self.world.obstacles, centres_map)
+        centres_map = robot.spheres_in_map(configuration)[:, :3]
+        to_grid = sample_distances(self.world.obstacles, centres_map)
         if static_only:
             # Where a known object has replaced the grid's cells, the surfaces are the nearer.
-            to_grid = np.maximum(to_grid, distances(self.world.surfaces, centres_map))
-        is_attached = robot.spheres.owner[:, None] >= self.solids.first_held
-        allowed = is_attached * self.solids.rows["allowed_penetration"]
+            to_grid = np.maximum(to_grid, sample_distances(self.world.surfaces, centres_map))
+        is_attached = robot.spheres.sphere_group[:, None] >= self.solids.first_attached_group
+        allowed = is_attached * self.solids.records["allowed_penetration"]
         to_solids = (self.solids.distances(centres_map) + allowed).min(axis=1, initial=math.inf)
-        return np.minimum(to_grid, to_solids) - robot.exposed.balls[:, 3]
+        return np.minimum(to_grid, to_solids) - robot.world_spheres.spheres_body[:, 3]
 
     def _describe(self, configuration: FloatArray, static_only: bool) -> str | None:
         robot = self.robot
         grid = self.world.grid
-        cell = grid.to_cells(np.array([[*configuration[:2], 0.0]]))[0, :2]
+        cell = grid.to_grid_coordinates(np.array([[*configuration[:2], 0.0]]))[0, :2]
         if (cell < 0).any() or (cell > grid.shape[:2]).any():
             return f"({configuration[0]:.2f}, {configuration[1]:.2f}) is outside the map"
 
-        spheres_map = robot.balls(configuration)
+        spheres_map = robot.spheres_in_map(configuration)
         centres, radii = spheres_map[:, :3], spheres_map[:, 3]
-        links = [robot.group_links[group] for group in robot.spheres.owner]
+        links = [robot.group_links[group] for group in robot.spheres.sphere_group]
         gaps = self._per_sphere(configuration, static_only)
         if gaps.min() < 0:
             deepest = gaps.argmin()
@@ -136,8 +140,8 @@ class Clearance:
                 f"unmapped space near ({x:.2f}, {y:.2f}, {z:.2f})"
             )
 
-        is_on_arm = robot.spheres.body[robot.spheres.owner] > 0
-        too_low = np.flatnonzero((centres[:, 2] - radii < robot.floor) & is_on_arm)
+        is_on_arm = robot.spheres.group_body[robot.spheres.sphere_group] > 0
+        too_low = np.flatnonzero((centres[:, 2] - radii < robot.floor_height) & is_on_arm)
         if len(too_low):
             return f"{links[too_low[0]]} touches the floor"
         if self.load_penetrates(configuration):
@@ -161,11 +165,13 @@ def _with_resting_contacts(solids: Solids, robot: Robot, endpoints: FloatArray) 
 
     That is limited to how far the spheres stand out of the objects.
     """
-    first_held = len(robot.spheres.body) - robot.held_groups
-    first_sphere = robot.spheres.first[first_held]
-    spheres_map = np.vstack([robot.balls(endpoint)[first_sphere:] for endpoint in endpoints])
+    first_held = len(robot.spheres.group_body) - robot.attached_group_count
+    first_sphere = robot.spheres.group_starts[first_held]
+    spheres_map = np.vstack(
+        [robot.spheres_in_map(endpoint)[first_sphere:] for endpoint in endpoints]
+    )
     gaps = (solids.distances(spheres_map[:, :3]) - spheres_map[:, 3:]).min(axis=0)
-    deepest = max(map(overshoot, robot.held.values())) + _RESTING_DEPTH
-    rows = solids.rows.copy()
+    deepest = max(map(attached_sphere_tolerance, robot.attached_objects.values())) + _RESTING_DEPTH
+    rows = solids.records.copy()
     rows["allowed_penetration"] = np.clip(_RESTING_DEPTH - gaps, 0, deepest)
     return Solids(rows, first_held)

@@ -86,7 +86,7 @@ def find_contact(
 def _sample_densely(trajectory: Trajectory, robot: Robot, velocities: FloatArray) -> Samples:
     fastest_point = 1.1 * (np.abs(velocities) @ robot.lipschitz_bounds).max()
     # A trajectory that is far too fast fails anyway, and must not take long to check.
-    fastest_point = min(fastest_point, 10 * robot.speed @ robot.lipschitz_bounds)
+    fastest_point = min(fastest_point, 10 * robot.max_speed @ robot.lipschitz_bounds)
     count = math.ceil(fastest_point * trajectory.duration / CHECK_SPACING) + 2
     times = np.linspace(trajectory.times[0], trajectory.times[-1], count)
     return Samples(trajectory, times, trajectory.at(times)[:, : trajectory.dof])
@@ -111,12 +111,12 @@ def _check_positions(robot: Robot, configurations: FloatArray) -> Fault | None:
 
 
 def _check_rates(robot: Robot, times: FloatArray, velocities: FloatArray) -> Fault | None:
-    shares = np.abs(velocities).max(axis=0) / robot.speed
+    shares = np.abs(velocities).max(axis=0) / robot.max_speed
     if shares.max() > 1:
         message = f"{_name_of_largest(robot, shares)} is at {shares.max():.0%} of its speed limit"
         return Fault(message, shares.max())
     accelerations = np.diff(velocities, axis=0) / np.diff(times)[:, None]
-    shares = np.abs(accelerations).max(axis=0) / robot.acceleration
+    shares = np.abs(accelerations).max(axis=0) / robot.max_acceleration
     if shares.max() > 1:
         name = _name_of_largest(robot, shares)
         message = f"{name} is at {shares.max():.0%} of its acceleration limit"

@@ -92,9 +92,9 @@ class DisturbanceObserver:
     def _predict(self, time: float) -> tuple[FloatArray, FloatArray]:
         """Each model's (M, 3) integrated twist, and its (M, 3) twist, at `time`."""
         history = self._model_displacements
-        if math.isinf(history.newest):
+        if math.isinf(history.latest_stamp):
             return np.zeros_like(self._model_velocities), self._model_velocities
-        dt = max(time - history.newest, 0.0)
+        dt = max(time - history.latest_stamp, 0.0)
         gaps = self._model_velocities - self._command
         closed_shares = -np.expm1(-dt / _LAGS)[:, None]
         closed_gaps = gaps * closed_shares

@@ -13,7 +13,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import braking_profile
 from steap_ros.control.swept_volume import misses_body, points_in_swept_volume
 from steap_ros.geometry import se2, se3
-from steap_ros.mapping.grid import FLOOR
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
@@ -70,11 +70,11 @@ class StopZone:
     def set_robot(self, robot: Robot) -> None:
         """Change the robot's body, and keep what has been seen."""
         self._robot = robot
-        sphere_bodies = robot.spheres.body[robot.spheres.owner]  # The base is body 0.
+        sphere_bodies = robot.spheres.group_body[robot.spheres.sphere_group]  # The base is body 0.
         self._padding = np.where(sphere_bodies, _ARM_PADDING, _BASE_PADDING)
-        stopping_time = _REACTION_TIME + _MAX_LAG + (robot.speed / robot.acceleration).max()
+        stopping_time = _REACTION_TIME + _MAX_LAG + (robot.max_speed / robot.max_acceleration).max()
         body_radius = robot.lipschitz_bounds[2]
-        self._max_range = body_radius + _MARGIN + stopping_time * math.hypot(*robot.speed[:2])
+        self._max_range = body_radius + _MARGIN + stopping_time * math.hypot(*robot.max_speed[:2])
 
     def add_reading(
         self, stamp: float, frame: str, rays: Rays, configuration_odom: FloatArray
@@ -100,7 +100,7 @@ class StopZone:
         points_odom = se3.apply(T_odom_sensor, directions * farthest[:, None])
 
         is_level_scan = bool(is_scan and abs(T_odom_sensor[2, 2]) > 0.99)
-        off_floor = is_level_scan | (points_odom[:, 2] > FLOOR + _MAX_TILT * farthest)
+        off_floor = is_level_scan | (points_odom[:, 2] > MIN_OBSTACLE_HEIGHT + _MAX_TILT * farthest)
         body = self._padded_body(configuration_odom, T_sensor_odom)
         off_body = misses_body(directions[off_floor], range_bounds[off_floor], body, not is_scan)
         min_points = _MIN_SCAN_POINTS if is_scan else _MIN_CLOUD_POINTS
@@ -135,7 +135,7 @@ class StopZone:
 
     def _padded_body(self, configuration_odom: FloatArray, T_sensor_odom: FloatArray) -> FloatArray:
         """(S, 4) centres and padded radii of the robot's spheres, in the sensor's frame."""
-        balls = self._robot.balls(configuration_odom)
+        balls = self._robot.spheres_in_map(configuration_odom)
         balls[:, :3] = se3.apply(T_sensor_odom, balls[:, :3])
         balls[:, 3] += self._padding
         return balls
@@ -165,7 +165,7 @@ class StopZone:
         """(K, d) configurations: where the robot is, and then its path until it could stand."""
         robot = self._robot
         braking_start = now + _REACTION_TIME + lag
-        braking_times, _ = braking_profile(trajectory, braking_start, 1.0, robot.acceleration)
+        braking_times, _ = braking_profile(trajectory, braking_start, 1.0, robot.max_acceleration)
         stop_time = braking_times[-1]
         end_time = max(trajectory.times[-1], stop_time)
         times = np.arange(now, end_time + _SAMPLE_PERIOD, _SAMPLE_PERIOD)

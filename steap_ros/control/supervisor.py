@@ -10,7 +10,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.control.stop_zone import StopZone
-from steap_ros.control.tracker import Tracker
+from steap_ros.control.tracker import TrajectoryTracker
 from steap_ros.geometry.history import History
 from steap_ros.messages.rays import Rays
 from steap_ros.robot.model import Robot
@@ -32,7 +32,7 @@ class Hold(NamedTuple):
 
 
 # The kinds of hold after which the planner begins again from rest.
-NEEDS_NEW_PLAN = ("stop_zone", "off_path", "restarted")
+HOLDS_THAT_NEED_A_NEW_PLAN = ("stop_zone", "off_path", "restarted")
 _EMERGENCY_STOP = Hold("emergency_stop", "the emergency stop is engaged")
 
 
@@ -51,11 +51,11 @@ class Supervisor:
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self.tracker = Tracker(robot, settings)
+        self.tracker = TrajectoryTracker(robot, settings)
         self.hold: Hold | None = None  # as of the last command
         self.driver_problem: str | None = None  # The robot brakes while this is set.
-        self.emergency_stops = 0  # how often the emergency stop has been engaged
-        self.is_engaged = False  # whether it is engaged now
+        self.emergency_stop_count = 0  # how often the emergency stop has been engaged
+        self.is_emergency_stopped = False  # whether it is engaged now
         self._robot = robot
         self._settings = settings
         self._stop_zone = StopZone(robot)
@@ -74,7 +74,7 @@ class Supervisor:
         self._last_heartbeat = now
         self._intrusion = None
         self._is_zone_check_due = True
-        if trajectory is None and self._latched_hold and not self.is_engaged:
+        if trajectory is None and self._latched_hold and not self.is_emergency_stopped:
             self._latched_hold = None
             self._freeze_detector = FreezeDetector(self._robot.joint_names)
 
@@ -82,7 +82,7 @@ class Supervisor:
         """Take the same robot with other objects attached, for the stop zone."""
         self._stop_zone.set_robot(robot)
 
-    def refuse(self, message: str) -> None:
+    def reject_trajectory(self, message: str) -> None:
         """Brake, and take no trajectory until told to stop."""
         self._latched_hold = self._latched_hold or Hold("off_path", message)
 
@@ -94,7 +94,7 @@ class Supervisor:
         """Take the (d - 3,) joint positions."""
         self.tracker.add_joints(stamp, positions)
 
-    def add_pose(self, stamp: float) -> None:
+    def add_pose_stamp(self, stamp: float) -> None:
         """Note that the localizer has found the pose of a reading taken at `stamp`."""
         self._pose_stamps.add(stamp, np.zeros(0))
 
@@ -106,20 +106,20 @@ class Supervisor:
         configuration = tracker.measured_configuration(stamp)
         if self._robot.dof > 3:
             # Some arms report only ten times a second, so the joints are extrapolated.
-            configuration[3:] += tracker.velocity[3:] * max(stamp - tracker.joints.newest, 0)
+            configuration[3:] += tracker.velocity[3:] * max(stamp - tracker.joints.latest_stamp, 0)
         self._stop_zone.add_reading(stamp, frame, rays, configuration)
         self._is_zone_check_due = True
 
     def emergency_stop(self) -> None:
-        """Engage the emergency stop: brake, and stand until `release`."""
-        if not self.is_engaged:
-            self.emergency_stops += 1
-        self.is_engaged = True
+        """Engage the emergency stop: brake, and stand until `release_emergency_stop`."""
+        if not self.is_emergency_stopped:
+            self.emergency_stop_count += 1
+        self.is_emergency_stopped = True
         self._latched_hold = _restart_hold("there was an emergency stop")
 
-    def release(self) -> None:
+    def release_emergency_stop(self) -> None:
         """Release the emergency stop. The robot moves again only on a new plan."""
-        self.is_engaged = False
+        self.is_emergency_stopped = False
 
     def command(self, now: float) -> FloatArray:
         """The (d,) twist of the base and speeds of the joints: finite, and within all limits."""
@@ -152,7 +152,7 @@ class Supervisor:
 
     def _find_hold(self, now: float, stale_measurement: str | None) -> Hold | None:
         """The most important reason why the robot may not move, if there is one."""
-        if self.is_engaged:
+        if self.is_emergency_stopped:
             return _EMERGENCY_STOP
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
@@ -173,9 +173,9 @@ class Supervisor:
     def _check_measurement_age(self, now: float) -> str | None:
         """The watchdogs of the odometry and the joint states. Returns what is stale, or None."""
         timeout = self._settings.hardware.timeout
-        if not abs(now - self.tracker.odometry.newest) <= timeout:
+        if not abs(now - self.tracker.odometry.latest_stamp) <= timeout:
             return "the odometry is stale"
-        if self._robot.dof > 3 and not abs(now - self.tracker.joints.newest) <= timeout:
+        if self._robot.dof > 3 and not abs(now - self.tracker.joints.latest_stamp) <= timeout:
             return "the joint states are stale"
         return None
 
@@ -188,7 +188,7 @@ class Supervisor:
         if now > trajectory.times[-1]:
             return "the trajectory has run out"
         pose_timeout = _POSE_TIMEOUT_SHARE * self._settings.planner.pose_timeout
-        if not abs(now - self._pose_stamps.newest) <= pose_timeout:
+        if not abs(now - self._pose_stamps.latest_stamp) <= pose_timeout:
             return "the localizer is lost or silent"
         return None
 

@@ -7,7 +7,7 @@ import numpy as np
 from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.compiled import kernel
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics, transform_point
-from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.spheres import CollisionSpheres
 
 _MAX_PENETRATION = 0.015  # m of a return into a sphere, which stands out of the body by more
 _MIN_SHADOW_DISTANCE = 0.2  # m; a sphere that is nearer to the sensor casts no shadow
@@ -45,7 +45,11 @@ def misses_body(
 
 @kernel
 def points_in_swept_volume(
-    tree: KinematicTree, spheres: Spheres, sweep: FloatArray, points: FloatArray, post_height: float
+    tree: KinematicTree,
+    spheres: CollisionSpheres,
+    sweep: FloatArray,
+    points: FloatArray,
+    post_height: float,
 ) -> IntArray:
     """The indices of the (N, 3) points that the body runs into along the (K, d) `sweep`.
 
@@ -54,13 +58,13 @@ def points_in_swept_volume(
     stands for an upright post from the floor to that many metres above the point.
     """
     T_odom_body = np.empty((len(sweep), len(tree.parent) + 1, 3, 4))
-    group_centres = np.empty((len(sweep), len(spheres.body), 3))
-    group_radii = spheres.bounds[:, 3]
+    group_centres = np.empty((len(sweep), len(spheres.group_body), 3))
+    group_radii = spheres.group_bounds[:, 3]
     low, high = np.full(3, math.inf), np.full(3, -math.inf)  # a box around the whole sweep
     for k in range(len(sweep)):
         forward_kinematics(tree, sweep[k], T_odom_body[k])
-        for g in range(len(spheres.body)):
-            centre = transform_point(T_odom_body[k, spheres.body[g]], spheres.bounds[g])
+        for g in range(len(spheres.group_body)):
+            centre = transform_point(T_odom_body[k, spheres.group_body[g]], spheres.group_bounds[g])
             for axis, value in enumerate(centre):
                 group_centres[k, g, axis] = value
                 low[axis] = min(low[axis], value - group_radii[g])
@@ -79,14 +83,16 @@ def points_in_swept_volume(
         bottom, top = (z, z) if post_height < 0 else (0.0, z + post_height)
         initial_clearance = clearance = 0.0  # at most zero: only penetration matters
         for k in range(len(sweep)):
-            for g in range(len(spheres.body)):
+            for g in range(len(spheres.group_body)):
                 dx, dy = x - group_centres[k, g, 0], y - group_centres[k, g, 1]
                 if dx**2 + dy**2 < group_radii[g] ** 2:
-                    for s in range(spheres.first[g], spheres.first[g + 1]):
-                        u, v, w = transform_point(T_odom_body[k, spheres.body[g]], spheres.balls[s])
+                    for s in range(spheres.group_starts[g], spheres.group_starts[g + 1]):
+                        u, v, w = transform_point(
+                            T_odom_body[k, spheres.group_body[g]], spheres.spheres_body[s]
+                        )
                         vertical_gap = max(bottom - w, w - top, 0.0)
                         distance = math.sqrt((x - u) ** 2 + (y - v) ** 2 + vertical_gap**2)
-                        clearance = min(clearance, distance - spheres.balls[s, 3])
+                        clearance = min(clearance, distance - spheres.spheres_body[s, 3])
             if k == 0:
                 initial_clearance = clearance
             if clearance < initial_clearance - _MAX_PENETRATION:

@@ -20,7 +20,7 @@ _MIN_STEERING_SPEED = 0.3  # m/s; well below this, steering does nothing for a l
 _MAX_EXTRAPOLATION = 0.15  # s; odometry from longer before a trajectory says nothing about it
 
 
-class Tracker:
+class TrajectoryTracker:
     """Feedforward, feedback on position, and an observer that cancels disturbances of the base.
 
     Trajectories are in the odometry frame, and times are seconds on one clock. Whether the robot
@@ -29,17 +29,21 @@ class Tracker:
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.velocity = np.zeros(robot.dof)  # the last command
-        self.odometry = History(robot.angular[:3])
-        self.joints = History(robot.angular[3:])
-        self.disturbance = DisturbanceObserver(robot.speed[:3], settings.hardware.disturbance_gain)
+        self.odometry = History(robot.is_continuous[:3])
+        self.joints = History(robot.is_continuous[3:])
+        self.disturbance = DisturbanceObserver(
+            robot.max_speed[:3], settings.hardware.disturbance_gain
+        )
         self._robot = robot
         self._gain = settings.hardware.gain
         self._period = 1 / settings.hardware.rate
         self._position_tolerance = settings.planner.goal_tolerance
         self._yaw_tolerance = settings.planner.yaw_tolerance
-        self._is_driven = np.array([*robot.description.base.driven, *[True] * (robot.dof - 3)])
+        self._is_driven = np.array([*robot.description.base.driven_axes, *[True] * (robot.dof - 3)])
         # In a slow run, feedback is slow too.
-        self._max_speed = min(1, 2 * settings.planner.speed_scale) * robot.speed * self._is_driven
+        self._max_speed = (
+            min(1, 2 * settings.planner.speed_scale) * robot.max_speed * self._is_driven
+        )
         self._reference: Trajectory | None = None
         self._is_braking = False
         self._is_open_loop = False
@@ -61,7 +65,7 @@ class Tracker:
                 self._open_the_loop()
             start = self._reference_time + self._period
             self._reference = braking_trajectory(
-                self._reference, start, self.net_velocity, self._robot.acceleration
+                self._reference, start, self.net_velocity, self._robot.max_acceleration
             )
             self._is_braking = True
             self._stationary_since = math.inf
@@ -100,8 +104,8 @@ class Tracker:
         """
         d = self._robot.dof
         measured = self.measured_configuration()
-        joints_stamp = self.joints.newest if d > 3 else self.odometry.newest
-        stamps = np.array([self.odometry.newest, joints_stamp])
+        joints_stamp = self.joints.latest_stamp if d > 3 else self.odometry.latest_stamp
+        stamps = np.array([self.odometry.latest_stamp, joints_stamp])
         at_odometry, at_joints = trajectory.at(stamps)
         odometry_offset, joints_offset = np.minimum(stamps - trajectory.times[0], 0)
         error = self._robot.difference(at_joints[:d] + joints_offset * at_joints[d:], measured)
@@ -133,7 +137,7 @@ class Tracker:
         desired = self._desired_velocity()
         if desired is None or not np.isfinite(desired).all():
             self.disturbance.velocity[:] = 0
-            self.velocity = ramp_down(self.velocity, self._robot.acceleration, seconds)
+            self.velocity = ramp_down(self.velocity, self._robot.max_acceleration, seconds)
         else:
             self.velocity = self._within_limits(desired, seconds)
         self.disturbance.add_command(self._last_command_time, self.velocity[:3])
@@ -144,14 +148,14 @@ class Tracker:
         robot = self._robot
         measured = self.measured_configuration()
         # From these speeds a joint can stop before its position limit, at half its acceleration.
-        max_upwards = np.sqrt(robot.acceleration * np.maximum(robot.upper - measured, 0))
-        max_downwards = np.sqrt(robot.acceleration * np.maximum(measured - robot.lower, 0))
+        max_upwards = np.sqrt(robot.max_acceleration * np.maximum(robot.upper - measured, 0))
+        max_downwards = np.sqrt(robot.max_acceleration * np.maximum(measured - robot.lower, 0))
         lowest = -np.minimum(self._max_speed, max_downwards)
         highest = np.minimum(self._max_speed, max_upwards)
         desired = np.clip(desired, lowest, highest)
-        max_change = robot.acceleration * seconds
+        max_change = robot.max_acceleration * seconds
         velocity = self.velocity + np.clip(desired - self.velocity, -max_change, max_change)
-        return np.where(self._is_driven, np.clip(velocity, -robot.speed, robot.speed), 0.0)
+        return np.where(self._is_driven, np.clip(velocity, -robot.max_speed, robot.max_speed), 0.0)
 
     def _desired_velocity(self) -> FloatArray | None:
         """The (d,) velocity before any limit, or None if there is no reference left to follow."""
@@ -169,7 +173,7 @@ class Tracker:
         if self._robot.is_differential:
             error = _lateral_error_as_heading(error, gains[1], feedforward[0])
         # The square root caps the feedback at a speed from which the robot can stop on the path.
-        speeds = np.minimum(gains * abs(error), np.sqrt(self._robot.acceleration * abs(error)))
+        speeds = np.minimum(gains * abs(error), np.sqrt(self._robot.max_acceleration * abs(error)))
         feedback = np.copysign(speeds, error)
         if self._is_braking:
             # A robot that is behind should not catch up.
@@ -211,7 +215,7 @@ class Tracker:
         """The error that the base would have if it braked now, as a share of the tolerances."""
         twist = self.velocity[:3]
         lag = self.disturbance.lag
-        braking_times = np.abs(twist) / self._robot.acceleration[:3]
+        braking_times = np.abs(twist) / self._robot.max_acceleration[:3]
         braking_motion = twist * (braking_times / 2 + lag)
         time_to_stop = braking_times.max() + (lag if twist.any() else 0.0)
         x, y, yaw = base_error - braking_motion - self.disturbance.velocity * time_to_stop

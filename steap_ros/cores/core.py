@@ -14,7 +14,7 @@ from steap_ros.errors import InputError
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.planning.executors import Executor
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.robot_state import JointMerger, require_present
+from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 from steap_ros.settings import Settings
 
 
@@ -62,7 +62,7 @@ class Log(Protocol):
 
     def write(self, level: Level, text: str) -> None: ...
 
-    def log_dropped(self, subject: str, text: str) -> None:
+    def report_error(self, subject: str, text: str) -> None:
         """Report an error that may recur with every message, without logging its repeats.
 
         The `subject`, such as a topic's name, says which errors count as repeats of each other.
@@ -107,7 +107,7 @@ class Core:
         try:
             callback(message)
         except InputError as error:
-            self.host.log.log_dropped(topic, f"{topic}: {error}")
+            self.host.log.report_error(topic, f"{topic}: {error}")
 
     def queue_depth(self, topic: str) -> int:
         """How many messages of a topic are queued while this core is busy."""
@@ -122,11 +122,11 @@ class Core:
         yield from ()
 
     def on_odometry(self, message: Odometry) -> None:
-        require_present(message.stamp, self.host.clock.now())
+        check_not_in_future(message.stamp, self.host.clock.now())
         self._add_odometry(message.stamp, message.T_odom_base)
 
     def on_joint_states(self, message: JointStates) -> None:
-        require_present(message.stamp, self.host.clock.now())
+        check_not_in_future(message.stamp, self.host.clock.now())
         if self.robot.is_fixed:
             # A fixed base has no odometry, so each joint state also reports it at the origin.
             self._add_odometry(message.stamp, np.zeros(3))

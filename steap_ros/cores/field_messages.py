@@ -34,7 +34,7 @@ class WholeField:
     centroids: UInt8Array | None
 
     @classmethod
-    def of(cls, world: Map, stamp: float, map_id: int) -> "WholeField":
+    def from_map(cls, world: Map, stamp: float, map_id: int) -> "WholeField":
         """Encode a map as its revision 0."""
         layers = tuple(np.empty(world.grid.shape, dtype=np.int16) for _ in map_layers(world))
         for layer, distances in zip(layers, map_layers(world), strict=True):

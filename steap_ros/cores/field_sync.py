@@ -61,7 +61,7 @@ class FieldPublisher:
             or len(self._field.layers) != len(map_layers(world))
         ):
             self._field = None  # Free the old field's memory before the new one is allocated.
-            self._field = WholeField.of(world, stamp, secrets.randbits(64))
+            self._field = WholeField.from_map(world, stamp, secrets.randbits(64))
             self._publish_whole(self._field)
             return
         if self._must_copy_layers:

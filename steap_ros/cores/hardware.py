@@ -75,9 +75,9 @@ class HardwareCore(Core):
 
     def release_emergency_stop(self) -> bool:
         """Release the emergency stop, and return whether it was engaged."""
-        if not self.supervisor.is_engaged:
+        if not self.supervisor.is_emergency_stopped:
             return False
-        self.supervisor.release()
+        self.supervisor.release_emergency_stop()
         self.host.store.delete(_EMERGENCY_STOP_KEY)
         self.host.log.write(Level.OK, "the emergency stop is released")
         return True
@@ -109,13 +109,13 @@ class HardwareCore(Core):
     def on_trajectory(self, command: TrajectoryCommand) -> None:
         # DDS can take seconds to connect two nodes, so the planner waits for a reply.
         self._is_reply_due = True
-        if command.defect:
-            self.supervisor.refuse("a trajectory could not be read")
-            raise InputError(command.defect)
+        if command.decode_error:
+            self.supervisor.reject_trajectory("a trajectory could not be read")
+            raise InputError(command.decode_error)
         self.supervisor.follow(command.trajectory, self.host.clock.now())
 
     def on_pose(self, pose: PoseMeasurement) -> None:
-        self.supervisor.add_pose(pose.stamp)
+        self.supervisor.add_pose_stamp(pose.stamp)
 
     def on_scene(self, scene: Scene) -> None:
         self.supervisor.set_robot(self._robot_with_attachments.for_scene(scene))
@@ -155,7 +155,7 @@ class HardwareCore(Core):
         command_age = self.host.clock.steady() - self._last_command_time
         if command_age > settings.timeout + 1 / settings.rate:
             if self.supervisor.tracker.velocity.any():
-                self.host.log.log_dropped("clock", "stopping: the ROS clock does not advance")
+                self.host.log.report_error("clock", "stopping: the ROS clock does not advance")
             self._publish_command(self.supervisor.brake(_WATCHDOG_PERIOD))
 
     def _publish_command(self, velocity: FloatArray) -> None:
@@ -164,7 +164,7 @@ class HardwareCore(Core):
     def _publish_state(self, hold_kind: str, hold_message: str) -> None:
         state = HardwareState(
             run=self._run_id,
-            emergency_stops=self.supervisor.emergency_stops,
+            emergency_stops=self.supervisor.emergency_stop_count,
             has_base=self._drivers.has_base(),
             has_arm=self._drivers.has_arm(),
             hold=hold_kind,

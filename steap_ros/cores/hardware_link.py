@@ -2,7 +2,7 @@
 
 import math
 
-from steap_ros.control.supervisor import NEEDS_NEW_PLAN
+from steap_ros.control.supervisor import HOLDS_THAT_NEED_A_NEW_PLAN
 from steap_ros.errors import Reason
 from steap_ros.messages.hardware import HardwareState
 from steap_ros.navigation.navigator import Navigator
@@ -56,8 +56,8 @@ class HardwareLink:
         self._has_reply_to_last_step = True
         navigator.inputs.arm_ready = state.has_arm
         if state.hold == "emergency_stop" or state.emergency_stops > previous.emergency_stops:
-            navigator.end(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
+            navigator.end_goal(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
         elif state.run != previous.run:
-            navigator.end(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
-        elif state.hold in NEEDS_NEW_PLAN:
-            navigator.hold(state.message)
+            navigator.end_goal(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
+        elif state.hold in HOLDS_THAT_NEED_A_NEW_PLAN:
+            navigator.on_hardware_hold(state.message)

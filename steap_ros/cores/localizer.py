@@ -17,7 +17,7 @@ from steap_ros.cores.field_sync import FieldSubscriber
 from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason, TaskError
-from steap_ros.localization.backend import CPU, Sums
+from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.localizer import Localizer
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
@@ -39,7 +39,9 @@ class LocalizerCore(Core):
 
     name = wiring.LOCALIZER
 
-    def __init__(self, robot: Robot, settings: Settings, host: Host, backend: Sums = CPU) -> None:
+    def __init__(
+        self, robot: Robot, settings: Settings, host: Host, backend: IcpBackend = CPU
+    ) -> None:
         super().__init__(robot, settings, host)
         self.localizer = Localizer(robot, settings.localizer, backend=backend)
         self.failure: TaskError | None = None  # why the last reading gave no pose
@@ -56,12 +58,12 @@ class LocalizerCore(Core):
             # The pose of a fixed base is persistent, because no sensor could find it again.
             saved_pose = host.store.load(_FIXED_POSE_KEY)
             if saved_pose is not None:
-                self.localizer.set_pose(np.frombuffer(saved_pose).copy())
+                self.localizer.set_initial_pose(np.frombuffer(saved_pose).copy())
             self.timers.append(Timer(_FIXED_BASE_PERIOD, self._publish_fixed_pose))
 
     def status(self) -> Status:
         if abs(self.host.clock.now() - self._last_pose_stamp) < _MAX_POSE_AGE:
-            if self.localizer.tracker.found_itself:
+            if self.localizer.tracker.is_globally_localized:
                 return Status(Level.OK, "localized without an initial pose")
             return Status(Level.OK, "localized")
         if self.failure is None:
@@ -88,13 +90,13 @@ class LocalizerCore(Core):
     def on_initial_pose(self, request: PoseRequest) -> None:
         if self._initial_pose_filter.is_duplicate(request):
             return
-        self.localizer.set_pose(request.T_map_base)
+        self.localizer.set_initial_pose(request.T_map_base)
         if self.robot.is_fixed:
             self.host.store.save(_FIXED_POSE_KEY, request.T_map_base.astype(float).tobytes())
 
     def on_estimate(self, estimate: Estimate) -> None:
         # After a restart of the localizer, the planner still knows where the robot is.
-        self.localizer.suggest(estimate.stamp, estimate.T_map_base)
+        self.localizer.suggest_pose(estimate.stamp, estimate.T_map_base)
 
     def on_scene(self, scene: Scene) -> None:
         self.localizer.robot = self._robot_with_attachments.for_scene(scene)
@@ -113,10 +115,10 @@ class LocalizerCore(Core):
 
     def _on_map(self, world: Map, changed: list[Region] | None) -> None:
         self.localizer.world = world
-        self._backend.changed(world.surfaces, changed or [])
+        self._backend.field_changed(world.surfaces, changed or [])
 
     def _publish_fixed_pose(self) -> None:
-        self._publish_pose(self.localizer.stay(self.host.clock.now()))
+        self._publish_pose(self.localizer.fixed_base_pose(self.host.clock.now()))
 
     def _publish_pose(self, pose: PoseMeasurement) -> None:
         self.failure = None

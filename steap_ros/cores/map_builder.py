@@ -8,7 +8,7 @@ from steap_ros.cores.core import Host
 from steap_ros.cores.posed_readings import Lookup, PosedReadings
 from steap_ros.cores.timing import Timer
 from steap_ros.errors import InputError
-from steap_ros.mapping.backend import Backend
+from steap_ros.mapping.backend import MappingBackend
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fields.incremental import IncrementalMap
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
@@ -27,7 +27,7 @@ class BuildOptions:
     """Where a `MapBuilder` gets its poses, and how it fuses and publishes."""
 
     lookup_transform: Lookup
-    backend: Backend
+    backend: MappingBackend
     is_survey: bool  # A survey has topics of its own, and is published only when it is over.
 
 
@@ -96,14 +96,14 @@ class MapBuilder:
         for stamp, rays, T_map_sensor, spheres_map in self.readings.take():
             if is_planner_running and not self._options.is_survey:
                 text = "no reading is mapped while the planner runs: its poses come from the map"
-                self._host.log.log_dropped("poses", text)
+                self._host.log.report_error("poses", text)
                 continue
             if spheres_map is None:
                 region = occupancy.fuse(rays, T_map_sensor)
             else:
-                region = occupancy.fuse_around(rays, T_map_sensor, spheres_map)
+                region = occupancy.fuse_without_robot(rays, T_map_sensor, spheres_map)
             if self._incremental_map:
-                self._incremental_map.touch(region)
+                self._incremental_map.mark_dirty(region)
             self.fused_count += 1
             self._newest_stamp = stamp
             self._unpublished_since = min(self._unpublished_since, clock.now())

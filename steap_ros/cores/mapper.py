@@ -123,8 +123,8 @@ class MapperCore(Core):
         stamp = reading.stamp
         if not live_map:
             self.on_survey_reading(reading)
-        elif live_map.can_place(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
-            changed = live_map.add(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
+        elif live_map.has_pose_at(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
+            changed = live_map.add_reading(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
             self.host.transport.publish(wiring.SIGHTINGS, live_map.sightings)
             if changed:
                 self._publish_map(live_map.world, stamp, changed)
@@ -141,7 +141,7 @@ class MapperCore(Core):
 
     def on_pose(self, pose: PoseMeasurement) -> None:
         if self.live_map:
-            self.live_map.add_pose(pose.stamp)
+            self.live_map.mark_localized(pose.stamp)
 
     def on_scene(self, scene: Scene) -> None:
         if not self.live_map:

@@ -31,7 +31,7 @@ from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 
 _TWIST_WINDOW = 0.1  # seconds of odometry over which the estimate's twist is averaged
-_MAX_SETBACK_LOG_RATE = 0.5  # Hz
+_MAX_STOP_LOG_RATE = 0.5  # Hz
 _SCENE_KEY = "known_objects"  # in the persistent state
 _NON_FAILURES = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
 
@@ -63,8 +63,8 @@ class PlannerCore(Core):
         self._initial_pose_filter = DuplicateFilter(host.clock)
         self._goal_pose_filter = DuplicateFilter(host.clock)
         self._last_estimate_stamp = -math.inf
-        self._last_setback = ""
-        self._setback_log_throttle = Throttle(_MAX_SETBACK_LOG_RATE)
+        self._last_stop_reason = ""
+        self._stop_log_throttle = Throttle(_MAX_STOP_LOG_RATE)
 
         saved_scene = host.store.load(_SCENE_KEY)
         navigator.set_scene(Scene() if saved_scene is None else scene_from_bytes(saved_scene))
@@ -92,7 +92,7 @@ class PlannerCore(Core):
     def cancel(self) -> bool:
         """End the goal and brake. Returns whether there was a goal."""
         had_goal = self.navigator.task is not None
-        self.navigator.end(Reason.CANCELED, "canceled")
+        self.navigator.end_goal(Reason.CANCELED, "canceled")
         return had_goal
 
     def change_scene(self, change: SceneChange) -> None:
@@ -104,7 +104,7 @@ class PlannerCore(Core):
 
     def status(self) -> Status:
         task = self.latest_task
-        missing = self.navigator.inputs.missing(self.host.clock.now())
+        missing = self.navigator.inputs.missing_input(self.host.clock.now())
         values = task.timings() if task else {}
         if task and task.outcome:
             if task.outcome.reason not in _NON_FAILURES:
@@ -115,12 +115,12 @@ class PlannerCore(Core):
             return Status(level, text, {**values, "reason": task.outcome.reason.value})
         if missing:
             return Status(Level.WARN, f"waiting: {missing}", values)
-        if task and task.phase is Phase.WAITING and task.setback:
-            return Status(Level.WARN, f"waiting: {task.setback}", values)
+        if task and task.phase is Phase.WAITING and task.stop_reason:
+            return Status(Level.WARN, f"waiting: {task.stop_reason}", values)
         return Status(Level.OK, task.phase.value if task else "ready for a goal", values)
 
     def shutdown_steps(self) -> Iterator[float]:
-        self.navigator.end(Reason.CANCELED, "the planner was shut down")
+        self.navigator.end_goal(Reason.CANCELED, "the planner was shut down")
         self._step()
         yield from ()
 
@@ -141,7 +141,7 @@ class PlannerCore(Core):
     def on_initial_pose(self, request: PoseRequest) -> None:
         # The localizer applies the same filter, so both reset for the same requests.
         if not self._initial_pose_filter.is_duplicate(request):
-            self.navigator.forget_pose(self.host.clock.now())
+            self.navigator.reset_estimate(self.host.clock.now())
 
     def on_pose(self, pose: PoseMeasurement) -> None:
         self.navigator.add_pose(pose)
@@ -191,11 +191,11 @@ class PlannerCore(Core):
         self.host.transport.publish(wiring.MAP_TO_ODOM, transform)
 
     def _log_setback(self, now: float) -> None:
-        setback = self.navigator.task.setback if self.navigator.task else ""
-        is_new = setback and setback != self._last_setback
-        if is_new and self._setback_log_throttle.admits("setback", now):
+        setback = self.navigator.task.stop_reason if self.navigator.task else ""
+        is_new = setback and setback != self._last_stop_reason
+        if is_new and self._stop_log_throttle.admits("setback", now):
             self.host.log.write(Level.WARN, f"stopped, to try again: {setback}")
-        self._last_setback = setback
+        self._last_stop_reason = setback
 
     def _log_outcomes(self) -> None:
         for outcome in (task.outcome for task in self._unreported_tasks if task.outcome):

@@ -50,7 +50,7 @@ class PosedReadings:
     def __init__(self, robot: Robot, map_frame: str, lookup: Lookup, host: Host) -> None:
         self.scans_only = False  # whether depth images and clouds are ignored
         self.last_arrival = -math.inf
-        self.joints = History(robot.angular[3:])
+        self.joints = History(robot.is_continuous[3:])
         self._robot = robot
         self._map_frame = map_frame
         self._lookup = lookup
@@ -65,7 +65,7 @@ class PosedReadings:
             return
         rays = reading.rays()
         if not isinstance(rays, DepthRays):
-            rays = rays.thinned(_MAX_POINTS)
+            rays = rays.subsampled(_MAX_POINTS)
         self.last_arrival = self._host.clock.now()
         self._waiting.append(_WaitingReading(self.last_arrival, reading.stamp, reading.frame, rays))
 
@@ -79,7 +79,7 @@ class PosedReadings:
             elif 0 <= now - reading.arrival < _POSE_TIMEOUT:
                 self._waiting.append(reading)
             else:
-                self._host.log.log_dropped(
+                self._host.log.report_error(
                     f"tf {reading.frame}",
                     "a reading was dropped: "
                     f"/tf or joint_states does not place its frame '{reading.frame}'",
@@ -111,7 +111,7 @@ class PosedReadings:
             T_map_sensor = self._lookup(self._map_frame, frame, stamp)
         if T_map_sensor is None:
             return None
-        spheres_map = None if configuration is None else robot.balls(configuration)
+        spheres_map = None if configuration is None else robot.spheres_in_map(configuration)
         return PosedReading(stamp, rays, T_map_sensor, spheres_map)
 
     def _configuration(self, stamp: float, T_map_base: FloatArray | None) -> FloatArray | None:

@@ -22,9 +22,11 @@ class RobotWithAttachments:
 
     def for_scene(self, scene: Scene) -> Robot:
         """The robot with the objects that it holds in this scene."""
-        attached = _to_json(scene.held)
+        attached = _to_json(scene.attached)
         if attached != self._attached:
-            self._robot = with_attached_objects(self._bare_robot, scene.held, self._bare_robot.home)
+            self._robot = with_attached_objects(
+                self._bare_robot, scene.attached, self._bare_robot.home
+            )
             self._attached = attached
         return self._robot
 
@@ -32,7 +34,9 @@ class RobotWithAttachments:
 def scene_to_bytes(scene: Scene) -> bytes:
     """Serialize a scene as JSON, for the planner's persistent state."""
     vacated = {str(index): shape for index, shape in enumerate(scene.vacated)}
-    return json.dumps([_to_json(scene.objects), _to_json(scene.held), _to_json(vacated)]).encode()
+    return json.dumps(
+        [_to_json(scene.objects), _to_json(scene.attached), _to_json(vacated)]
+    ).encode()
 
 
 def scene_from_bytes(content: bytes) -> Scene:
@@ -43,7 +47,7 @@ def scene_from_bytes(content: bytes) -> Scene:
 
 def _to_json(shapes: Mapping[str, Shape]) -> dict[str, Any]:
     return {
-        name: [shape.kind, shape.half.tolist(), shape.T_parent_shape.tolist()]
+        name: [shape.kind, shape.half_extents.tolist(), shape.T_parent_shape.tolist()]
         for name, shape in shapes.items()
     }
 

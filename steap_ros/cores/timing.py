@@ -43,22 +43,22 @@ class Timer:
     """A callback to run every `period` seconds, and in between whenever `is_urgent` says so."""
 
     period: float
-    work: Callable[[], object]
+    callback: Callable[[], object]
     is_steady: bool = False  # whether it runs on steady time, and not on ROS time
     is_urgent: Callable[[], bool] = lambda: False
-    due: float = -math.inf  # the time of the next regular call
+    next_call_time: float = -math.inf  # the time of the next regular call
 
     def poll(self, clock: Clock) -> None:
         """Run the callback if it is due. Calls that were missed are not made up for."""
         now = clock.steady() if self.is_steady else clock.now()
-        periods_early = (self.due - now) / self.period
+        periods_early = (self.next_call_time - now) / self.period
         if _JITTER_TOLERANCE < periods_early < _CLOCK_JUMP_PERIODS:
             if self.is_urgent():
-                self.work()
+                self.callback()
             return
         is_on_schedule = abs(periods_early) < 1 - _JITTER_TOLERANCE
-        self.due = (self.due if is_on_schedule else now) + self.period
-        self.work()
+        self.next_call_time = (self.next_call_time if is_on_schedule else now) + self.period
+        self.callback()
 
 
 class Throttle:

@@ -30,13 +30,13 @@ _OUTLIER_SIGMAS = 8.0
 _MAX_OUTLIER_FRACTION = 0.2  # If more of the poses are outliers, none is left out.
 
 
-class ArrivalVerdict(Enum):
+class ArrivalStatus(Enum):
     """What the measurements say about a robot that has stopped."""
 
-    THERE = auto()
-    ELSEWHERE = auto()
-    UNSURE = auto()  # More poses will help.
-    UNKNOWABLE = auto()  # The poses leave a direction unconstrained.
+    ARRIVED = auto()
+    MISSED = auto()
+    UNCERTAIN = auto()  # More poses will help.
+    UNOBSERVABLE = auto()  # The poses leave a direction unconstrained.
 
 
 class _GoalMetric(NamedTuple):
@@ -113,12 +113,12 @@ def has_settled(
     return bool(is_near and np.abs(velocity).max() < _STOPPED_SPEED)
 
 
-def judge_arrival(
+def check_arrival(
     estimator: Estimator,
     poses: Sequence[PoseMeasurement],
     goal: FloatArray | Goal,
     settings: PlannerSettings,
-) -> tuple[ArrivalVerdict, str]:
+) -> tuple[ArrivalStatus, str]:
     """Decide whether the robot has arrived, and give the reason in words.
 
     The robot must be at rest, with no plan in its graph, and `poses` are those measured since it
@@ -126,7 +126,7 @@ def judge_arrival(
     the raw poses agree.
     """
     if len(poses) < _MIN_POSES:
-        return ArrivalVerdict.UNSURE, "too few poses were measured at the goal"
+        return ArrivalStatus.UNCERTAIN, "too few poses were measured at the goal"
     metric = _GoalMetric(estimator.robot, goal, settings)
     estimate = estimator.configuration
     errors = metric.errors(estimate)
@@ -142,19 +142,19 @@ def judge_arrival(
         message = f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}"
         if fractions[2] > _RETRY_FRACTION:
             message += f", with a joint off by {joint_error:.3f}"
-        return ArrivalVerdict.ELSEWHERE, message
+        return ArrivalStatus.MISSED, message
 
     if (fractions + uncertainty > 1).any():
         known_to_cm = 100 * _CONFIDENCE_SIGMAS * sigmas[0]
         message = f"the robot seems to be {where}, but that is only known to {known_to_cm:.1f} cm"
-        verdict = ArrivalVerdict.UNKNOWABLE if _are_degenerate(poses) else ArrivalVerdict.UNSURE
+        verdict = ArrivalStatus.UNOBSERVABLE if _are_degenerate(poses) else ArrivalStatus.UNCERTAIN
         return verdict, message
 
     measured = np.append(_mean_pose(poses, estimate[:3], settings.goal_tolerance), estimate[3:])
     if metric.worst_fraction(measured) > _RAW_POSE_FRACTION:
         message = f"the estimate is {where}, but the localizer's poses disagree with it"
-        return ArrivalVerdict.UNSURE, message
-    return ArrivalVerdict.THERE, f"measured {where}"
+        return ArrivalStatus.UNCERTAIN, message
+    return ArrivalStatus.ARRIVED, f"measured {where}"
 
 
 def _are_degenerate(poses: Sequence[PoseMeasurement]) -> bool:

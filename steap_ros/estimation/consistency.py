@@ -45,11 +45,11 @@ class _PoseWithOdometry(NamedTuple):
     T_odom_base: FloatArray
 
 
-class Consistency:
+class ConsistencyMonitor:
     """Monitors the inputs on the way to one goal. Each method returns what is wrong, or None."""
 
     def __init__(self, robot: Robot) -> None:
-        self._max_speed = robot.speed[:3]
+        self._max_speed = robot.max_speed[:3]
         self._freeze_detector = FreezeDetector(robot.joint_names)
         self._last_step: tuple[float, FloatArray] | None = None
         self._poses: deque[_PoseWithOdometry] = deque(maxlen=max(_WINDOWS) + 1)
@@ -57,7 +57,7 @@ class Consistency:
         self._consecutive = np.zeros(len(_WINDOWS), dtype=int)
         self._last_errors = np.zeros((len(_WINDOWS), 3))
 
-    def add_step(self, stamp: float, reading: FloatArray, velocity: FloatArray) -> str | None:
+    def check_step(self, stamp: float, reading: FloatArray, velocity: FloatArray) -> str | None:
         """Check a (d,) reading of odometry and joints, given the (d,) velocity that was planned."""
         last_step = self._last_step
         self._last_step = (stamp, reading)
@@ -72,7 +72,7 @@ class Consistency:
             return "the odometry jumped"
         return self._freeze_detector.update(reading, velocity, dt)
 
-    def add_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
+    def check_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
         """Check a raw pose from the localizer against the odometry at its stamp."""
         self._poses.append(_PoseWithOdometry(pose, T_odom_base))
         for i, window in enumerate(_WINDOWS):

@@ -32,7 +32,7 @@ class DeadReckoning:
         likelihoods = np.exp((deviance.min(axis=0) - deviance) / 2)
         return (likelihoods * _DRIFT_HYPOTHESES).sum(axis=0) / likelihoods.sum(axis=0)
 
-    def drive(self, twist: FloatArray, seconds: float) -> None:
+    def integrate(self, twist: FloatArray, seconds: float) -> None:
         """Integrate a (3,) body-frame command that held for a short time, by the midpoint rule."""
         half_turn = np.array([0, 0, twist[2] * seconds / 2])
         motion = se2.compose(half_turn, twist * seconds - half_turn)

@@ -9,7 +9,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.estimation.odometry_model import NORMAL_SLIP, OdometryModel
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
-from steap_ros.factors.marginal import Marginal
+from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.factors.measurements.joints import JointFactors
 from steap_ros.factors.measurements.odometry import OdometryFactors
 from steap_ros.factors.measurements.pose import PoseFactors, squared_mahalanobis
@@ -67,13 +67,13 @@ class Estimator:
         self.odometry_model = OdometryModel(odometry, settings.odometry_error)
         self.has_advanced = False  # Until then the estimate is only the first pose.
         # It is called with the times and the states that are about to leave the graph.
-        self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
+        self.on_marginalize: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
         self._odometry = odometry
         self._joints = joints
 
         self._pose_factors = PoseFactors()
         self._odometry_factors = OdometryFactors()
-        self._joint_factors = JointFactors(robot.angular[3:], _JOINT_SIGMA)
+        self._joint_factors = JointFactors(robot.is_continuous[3:], _JOINT_SIGMA)
         self._command_factors = StatePriors(robot.dof)
         self._command_sigma = np.repeat([math.inf, _COMMAND_SIGMA], robot.dof)
 
@@ -83,7 +83,9 @@ class Estimator:
         self._innovation = np.zeros(3)  # the last pose that entered, less the estimate
         # The odometry at the present state, and at the latest pose.
         self._T_odom_base = self._T_odom_latest = odometry.at(first_pose.stamp)
-        self._min_gap = state_spacing(robot.speed) / 2  # seconds from the present to the next state
+        self._min_gap = (
+            state_spacing(robot.max_speed) / 2
+        )  # seconds from the present to the next state
 
         at_rest = np.zeros(robot.dof)
         prior = self._prior(first_pose.stamp, first_pose.T_map_base, first_pose.covariance, at_rest)
@@ -132,7 +134,7 @@ class Estimator:
         return math.sqrt((xx + yy) / 2 + math.hypot((xx - yy) / 2, xy))
 
     @property
-    def contradicted(self) -> bool:
+    def has_diverged(self) -> bool:
         """Whether the recent poses all disagree with the estimate."""
         return self._consecutive_outliers >= _MAX_OUTLIERS
 
@@ -145,8 +147,10 @@ class Estimator:
         margin = -robot.description.sphere_tolerance - 2 * world.grid.resolution
         constant = (0.0, margin, 1.0, margin)
         factors: list[Factor] = [
-            GpPrior(robot.acceleration**2, np.full(robot.dof, _SLIP_DENSITY)),
-            Obstacles(robot, world.surfaces, Solids.of([]), _OBSTACLE_SIGMA, (constant, constant)),
+            GpPrior(robot.max_acceleration**2, np.full(robot.dof, _SLIP_DENSITY)),
+            Obstacles(
+                robot, world.surfaces, Solids.from_shapes([]), _OBSTACLE_SIGMA, (constant, constant)
+            ),
             self._command_factors,
             self._odometry_factors,
             self._joint_factors,
@@ -187,7 +191,7 @@ class Estimator:
         # Add the measurements.
         self._command_factors.add(stamp, state, self._command_sigma)
         self._odometry_factors.add(stamp, motion, np.sqrt(variance))
-        joint_stamp = min(self._joints.newest, stamp)
+        joint_stamp = min(self._joints.latest_stamp, stamp)
         if joint_stamp > previous_stamp:
             self._joint_factors.add(joint_stamp, self._joints.at(joint_stamp))
         for pose in self._pending_poses:
@@ -216,12 +220,12 @@ class Estimator:
 
     def _prior(
         self, stamp: float, T_map_base: FloatArray, covariance: FloatArray, velocity: FloatArray
-    ) -> Marginal:
+    ) -> MarginalPrior:
         """The prior on a first state, whose joints and velocity are taken as known."""
         joints = self._joints.at(stamp) if self.robot.dof > 3 else np.empty(0)
         information = np.eye(2 * self.robot.dof) / _JOINT_SIGMA**2
         information[:3, :3] = np.linalg.inv(covariance) + np.eye(3) / _INITIAL_POSE_SIGMA**2
-        return Marginal(stamp, np.concatenate([T_map_base, joints, velocity]), information)
+        return MarginalPrior(stamp, np.concatenate([T_map_base, joints, velocity]), information)
 
     def _add_present_state(self, stamp: float, motion: FloatArray) -> FloatArray:
         """Add and return a state. Its pose follows the odometry, and the rest follows the plan."""
@@ -266,9 +270,9 @@ class Estimator:
             self._latest_pose = pose
             self._T_odom_latest = self._odometry.at(pose.stamp)
 
-    def _marginalize(self, count: int, prior: Marginal | None = None) -> None:
+    def _marginalize(self, count: int, prior: MarginalPrior | None = None) -> None:
         """Take the first `count` states out of the graph, with their measurements."""
-        self.on_forget(self.graph.times[:count], self.graph.states[:count])
+        self.on_marginalize(self.graph.times[:count], self.graph.states[:count])
         self.graph.marginalize(count, prior)
         for factors in (
             self._command_factors,
@@ -279,6 +283,6 @@ class Estimator:
             factors.drop_until(self.graph.times[0])
 
 
-def _pose_covariance_of(prior: Marginal) -> FloatArray:
+def _pose_covariance_of(prior: MarginalPrior) -> FloatArray:
     """The (3, 3) covariance of the pose, for a prior in which it is independent of the rest."""
     return np.asarray(np.linalg.inv(prior.information[:3, :3]), dtype=float)

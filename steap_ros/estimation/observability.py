@@ -8,8 +8,8 @@ import math
 import numpy as np
 
 from steap_ros.arrays import FloatArray
-from steap_ros.mapping.fields.distance_field import Field, Map, distances
-from steap_ros.mapping.grid import FLOOR
+from steap_ros.mapping.fields.distance_field import DistanceField, Map, sample_distances
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
 
@@ -54,7 +54,7 @@ def _weakest_information(
         points = origins + directions * ranges[..., None]
         gaps = _distances_at(field, points)
         ranges = np.minimum(ranges + np.maximum(gaps, 0), max_range)
-    hits = (gaps < resolution) & (ranges > min_range) & (points[..., 2] > FLOOR)
+    hits = (gaps < resolution) & (ranges > min_range) & (points[..., 2] > MIN_OBSTACLE_HEIGHT)
 
     # The Jacobian of each point's distance, for a motion in x and y and a turn about the tool.
     normal_x, normal_y = (
@@ -74,9 +74,9 @@ def _weakest_information(
     return 1 / np.linalg.eigvalsh(position_covariance)[:, -1]
 
 
-def _distances_at(field: Field, points: FloatArray) -> FloatArray:
+def _distances_at(field: DistanceField, points: FloatArray) -> FloatArray:
     """The field's values at (..., 3) points."""
-    return distances(field, points.reshape(-1, 3)).reshape(points.shape[:-1])
+    return sample_distances(field, points.reshape(-1, 3)).reshape(points.shape[:-1])
 
 
 def _ray_directions(sensor: Sensor) -> FloatArray:

@@ -11,7 +11,7 @@ from steap_ros.trajectory import gp
 
 
 @dataclass(frozen=True, eq=False)
-class Length:
+class PathLength:
     """The residual xi / (sigma sqrt(dt)), for the motion xi over each interval.
 
     The cost is then the integral over time of (mean speed / sigma)^2 / 2.

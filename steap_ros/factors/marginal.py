@@ -14,7 +14,7 @@ from steap_ros.factors.intervals import Batch, Intervals
 
 
 @dataclass(frozen=True, eq=False)
-class Marginal:
+class MarginalPrior:
     """The cost (x - mean)^T information (x - mean) / 2 on the state x at `stamp`."""
 
     stamp: float
@@ -22,7 +22,9 @@ class Marginal:
     information: FloatArray  # (2 d, 2 d)
 
     @classmethod
-    def by_elimination(cls, stamp: float, state: FloatArray, intervals: Intervals) -> "Marginal":
+    def by_elimination(
+        cls, stamp: float, state: FloatArray, intervals: Intervals
+    ) -> "MarginalPrior":
         """The marginal on the last `state` of consecutive, linearized intervals.
 
         The earlier states are eliminated in order, each by a Schur complement.

@@ -7,11 +7,11 @@ from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.factors.intervals import Batch, Intervals, duration, plan_weights
 from steap_ros.factors.residuals import PointTerms, add_point_residual, flush_point, new_point_terms
-from steap_ros.geometry.solids import Solids, give, solid_distance
-from steap_ros.mapping.fields.distance_field import Field, sample
+from steap_ros.geometry.solids import Solids, allowed_penetration, solid_distance
+from steap_ros.mapping.fields.distance_field import DistanceField, sample
 from steap_ros.robot.kinematics import KinematicTree, Vector, add_point_gradient, transform_point
 from steap_ros.robot.model import Robot
-from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.spheres import CollisionSpheres
 
 # A margin that changes linearly between two times, and is constant before and after them:
 # the start time, the margin then, the end time and the margin then, in seconds and metres.
@@ -35,7 +35,7 @@ class Obstacles:
     """
 
     robot: Robot
-    field: Field
+    field: DistanceField
     solids: Solids
     sigma: float  # metres
     margins: tuple[MarginRamp, MarginRamp]
@@ -43,7 +43,7 @@ class Obstacles:
     def __call__(self, batch: Batch) -> None:
         robot = self.robot
         # With only a 2D field, one look at the base's position can rule out the whole robot.
-        if len(self.solids.rows) or self.field.values.shape[2] > 1:
+        if len(self.solids.records) or self.field.values.shape[2] > 1:
             robot_radius = math.inf
         else:
             robot_radius = robot.lipschitz_bounds[2]
@@ -51,7 +51,7 @@ class Obstacles:
             batch.intervals,
             batch.T_map_body,
             robot.tree,
-            robot.exposed,
+            robot.world_spheres,
             robot_radius,
             self.field,
             self.solids,
@@ -65,9 +65,9 @@ def _add_terms(
     intervals: Intervals,
     T_map_body: FloatArray,
     tree: KinematicTree,
-    spheres: Spheres,
+    spheres: CollisionSpheres,
     robot_radius: float,
-    field: Field,
+    field: DistanceField,
     solids: Solids,
     margins: tuple[MarginRamp, MarginRamp],
     sigma: float,
@@ -85,14 +85,14 @@ def _add_terms(
                 base_distance = sample(field, T[0, 0, 3], T[0, 1, 3], 0.0)[0]
                 if base_distance > robot_radius + margin + _BROAD_PHASE_PADDING:
                     continue
-            for group, body in enumerate(spheres.body):
+            for group, body in enumerate(spheres.group_body):
                 # A group's spheres are looked at only if the sphere that bounds them is near.
-                x, y, z = group_centre = transform_point(T[body], spheres.bounds[group])
-                near = spheres.bounds[group, 3] + margin
-                first, end = spheres.first[group], spheres.first[group + 1]
+                x, y, z = group_centre = transform_point(T[body], spheres.group_bounds[group])
+                near = spheres.group_bounds[group, 3] + margin
+                first, end = spheres.group_starts[group], spheres.group_starts[group + 1]
 
                 if sample(field, x, y, z)[0] < near + field.resolution:
-                    for ball in spheres.balls[first:end]:
+                    for ball in spheres.spheres_body[first:end]:
                         centre = transform_point(T[body], ball)
                         radius = ball[3]
                         sdf = sample(field, centre[0], centre[1], centre[2])
@@ -100,12 +100,12 @@ def _add_terms(
                             sphere = (body, centre, radius)
                             _add_hinge(intervals, i, point, tree, T, sphere, sdf, margin, weight)
 
-                for k in range(len(solids.rows)):
-                    if solid_distance(solids.rows[k], group_centre)[0] < near:
-                        for ball in spheres.balls[first:end]:
+                for k in range(len(solids.records)):
+                    if solid_distance(solids.records[k], group_centre)[0] < near:
+                        for ball in spheres.spheres_body[first:end]:
                             centre = transform_point(T[body], ball)
-                            radius = ball[3] - give(solids, k, group)
-                            sdf = solid_distance(solids.rows[k], centre)
+                            radius = ball[3] - allowed_penetration(solids, k, group)
+                            sdf = solid_distance(solids.records[k], centre)
                             if sdf[0] - radius < margin:
                                 sphere = (body, centre, radius)
                                 _add_hinge(

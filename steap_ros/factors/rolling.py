@@ -9,7 +9,7 @@ from steap_ros.trajectory import gp
 
 
 @dataclass(frozen=True, eq=False)
-class NoSliding:
+class NoLateralSlip:
     """The nonholonomic constraint of a differential drive.
 
     The residual is the base's lateral speed / sigma, at the middle and the end of each interval.

@@ -12,12 +12,12 @@ from steap_ros.factors.residuals import PointTerms, add_point_residual, flush_po
 from steap_ros.robot.kinematics import (
     KinematicTree,
     add_point_gradient,
+    are_within,
     point_distance,
     transform_point,
-    within,
 )
 from steap_ros.robot.model import Robot
-from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.spheres import CollisionSpheres
 
 _MIN_DISTANCE = 1e-9  # metres, so that coinciding centres do not divide by zero
 
@@ -40,7 +40,7 @@ class SelfCollision:
             batch.T_map_body,
             robot.tree,
             robot.spheres,
-            robot.floor,
+            robot.floor_height,
             self.margin,
             self.sigma,
         )
@@ -51,14 +51,14 @@ def _add_terms(
     intervals: Intervals,
     T_map_body: FloatArray,
     tree: KinematicTree,
-    spheres: Spheres,
+    spheres: CollisionSpheres,
     floor: float,
     margin: float,
     sigma: float,
 ) -> None:
     point = new_point_terms(intervals)
     point_count = T_map_body.shape[1]
-    centres = np.empty((len(spheres.body), 3))
+    centres = np.empty((len(spheres.group_body), 3))
     for i in range(len(intervals.cost)):
         weight = math.sqrt(duration(intervals, i) / point_count) / sigma
         for j in range(point_count):
@@ -75,7 +75,7 @@ def _add_hinges(
     T: FloatArray,
     centres: FloatArray,
     tree: KinematicTree,
-    spheres: Spheres,
+    spheres: CollisionSpheres,
     floor: float,
     margin: float,
     weight: float,
@@ -86,10 +86,12 @@ def _add_hinges(
     (G, 3), is scratch for the centres of those. m and n are spheres, with the centres p and q.
     """
     # The floor. Body 0 is the base, which stands on it.
-    for g, body in enumerate(spheres.body):
-        centres[g, 0], centres[g, 1], centres[g, 2] = transform_point(T[body], spheres.bounds[g])
-        if body > 0 and centres[g, 2] - spheres.bounds[g, 3] < floor + margin:
-            for ball in spheres.balls[spheres.first[g] : spheres.first[g + 1]]:
+    for g, body in enumerate(spheres.group_body):
+        centres[g, 0], centres[g, 1], centres[g, 2] = transform_point(
+            T[body], spheres.group_bounds[g]
+        )
+        if body > 0 and centres[g, 2] - spheres.group_bounds[g, 3] < floor + margin:
+            for ball in spheres.spheres_body[spheres.group_starts[g] : spheres.group_starts[g + 1]]:
                 p = transform_point(T[body], ball)
                 if p[2] - ball[3] < floor + margin:
                     add_point_gradient(tree, T, body, p, (0.0, 0.0, 1.0), point.row)
@@ -97,26 +99,26 @@ def _add_hinges(
                     add_point_residual(intervals, i, point, -weight, residual)
 
     # The pairs.
-    for pair in range(len(spheres.pairs)):
-        g, h = spheres.pairs[pair, 0], spheres.pairs[pair, 1]
+    for pair in range(len(spheres.group_pairs)):
+        g, h = spheres.group_pairs[pair, 0], spheres.group_pairs[pair, 1]
         centre_h = (centres[h, 0], centres[h, 1], centres[h, 2])
-        padded_radius_h = spheres.bounds[h, 3] + margin
+        padded_radius_h = spheres.group_bounds[h, 3] + margin
         centre_g = (centres[g, 0], centres[g, 1], centres[g, 2])
-        if not within(centre_g, centre_h, spheres.bounds[g, 3] + padded_radius_h):
+        if not are_within(centre_g, centre_h, spheres.group_bounds[g, 3] + padded_radius_h):
             continue
-        T_g, T_h = T[spheres.body[g]], T[spheres.body[h]]
-        for m in range(spheres.first[g], spheres.first[g + 1]):
-            p = transform_point(T_g, spheres.balls[m])
-            if not within(p, centre_h, spheres.balls[m, 3] + padded_radius_h):
+        T_g, T_h = T[spheres.group_body[g]], T[spheres.group_body[h]]
+        for m in range(spheres.group_starts[g], spheres.group_starts[g + 1]):
+            p = transform_point(T_g, spheres.spheres_body[m])
+            if not are_within(p, centre_h, spheres.spheres_body[m, 3] + padded_radius_h):
                 continue
-            for n in range(spheres.first[h], spheres.first[h + 1]):
-                q = transform_point(T_h, spheres.balls[n])
-                safe_distance = margin + spheres.balls[m, 3] + spheres.balls[n, 3]
-                if within(p, q, safe_distance) and spheres.checked[m, n]:
+            for n in range(spheres.group_starts[h], spheres.group_starts[h + 1]):
+                q = transform_point(T_h, spheres.spheres_body[n])
+                safe_distance = margin + spheres.spheres_body[m, 3] + spheres.spheres_body[n, 3]
+                if are_within(p, q, safe_distance) and spheres.checked[m, n]:
                     distance = max(point_distance(p, q), _MIN_DISTANCE)
                     x, y, z = p[0] - q[0], p[1] - q[1], p[2] - q[2]
-                    add_point_gradient(tree, T, spheres.body[g], p, (x, y, z), point.row)
-                    add_point_gradient(tree, T, spheres.body[h], q, (-x, -y, -z), point.row)
+                    add_point_gradient(tree, T, spheres.group_body[g], p, (x, y, z), point.row)
+                    add_point_gradient(tree, T, spheres.group_body[h], q, (-x, -y, -z), point.row)
                     scale = -weight / distance  # The row is for (x, y, z), not for a unit vector.
                     residual = weight * (safe_distance - distance)
                     add_point_residual(intervals, i, point, scale, residual)

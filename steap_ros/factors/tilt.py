@@ -7,7 +7,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.compiled import kernel
 from steap_ros.factors.intervals import Batch, Intervals, duration, plan_weights
 from steap_ros.factors.residuals import add_point_residual, flush_point, new_point_terms
-from steap_ros.robot.inverse_kinematics import Upright
+from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.robot.kinematics import KinematicTree, add_point_gradient
 
 
@@ -20,7 +20,7 @@ class Tilt:
     """
 
     tree: KinematicTree
-    upright: Upright
+    upright: UprightAxis
     tolerance: float  # radians
     sigma: float  # radians
 
@@ -35,7 +35,7 @@ def _add_terms(
     intervals: Intervals,
     T_map_body: FloatArray,
     tree: KinematicTree,
-    upright: Upright,
+    upright: UprightAxis,
     tolerance: float,
     sigma: float,
 ) -> None:

@@ -4,21 +4,34 @@ Start at `validation.py`, which checks a file's content against a schema. `yaml_
 strictly, and `disk.py` decodes text and writes atomically.
 """
 
-from steap_ros.files.disk import check_output, make_folder, read_text, reading, replacing
-from steap_ros.files.validation import MAX_RADIANS, Angle, Model, OpenModel, choices, validate
+from steap_ros.files.disk import (
+    atomic_write,
+    check_output,
+    errors_naming_file,
+    make_output_folder,
+    read_text,
+)
+from steap_ros.files.validation import (
+    MAX_RADIANS,
+    Angle,
+    PartialSchema,
+    Schema,
+    format_choices,
+    validate,
+)
 from steap_ros.files.yaml_text import read_yaml
 
 __all__ = [
     "MAX_RADIANS",
     "Angle",
-    "Model",
-    "OpenModel",
+    "PartialSchema",
+    "Schema",
+    "atomic_write",
     "check_output",
-    "choices",
-    "make_folder",
+    "errors_naming_file",
+    "format_choices",
+    "make_output_folder",
     "read_text",
     "read_yaml",
-    "reading",
-    "replacing",
     "validate",
 ]

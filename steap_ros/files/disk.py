@@ -19,7 +19,7 @@ _BYTE_ORDER_MARKS = {
 
 
 @contextmanager
-def reading(path: Path) -> Iterator[None]:
+def errors_naming_file(path: Path) -> Iterator[None]:
     """Turn an `OSError` in the block into an `InputError`, and put `path` in front of either."""
     if "\0" in str(path):
         raise InputError(f"{str(path)!r}: not a possible file name")
@@ -38,7 +38,7 @@ def read_text(path: Path, max_bytes: int) -> str:
 
     Every line of the result ends in a bare line feed.
     """
-    with reading(path), path.open("rb") as file:
+    with errors_naming_file(path), path.open("rb") as file:
         data = file.read(max_bytes + 1)
         if len(data) > max_bytes:
             raise InputError(f"larger than the limit of {max_bytes / 1e6:g} MB")
@@ -60,7 +60,7 @@ def _detect_encoding(data: bytes) -> str:
     return {0: "utf-16-be", 1: "utf-16-le"}.get(zero_index, "utf-8")
 
 
-def make_folder(folder: Path) -> None:
+def make_output_folder(folder: Path) -> None:
     """Create the output folder, so that a bad one is refused before the work and not after it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
@@ -95,7 +95,7 @@ def _check_is_regular_file(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
+def atomic_write(path: Path) -> Iterator[Path]:
     """Write atomically: yield a draft's path, and move it over `path` if the block succeeds."""
     _check_is_regular_file(path)
     target = Path(os.path.realpath(path))  # So that a symbolic link stays one.

@@ -38,7 +38,7 @@ def _check_is_radians(angle: float) -> float:
 Angle = Annotated[float, AfterValidator(_check_is_radians)]
 
 
-class Model(BaseModel):
+class Schema(BaseModel):
     """The schema of a file or of a section of one. It refuses unknown keys, NaN and infinity."""
 
     model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
@@ -59,7 +59,7 @@ class Model(BaseModel):
         return value
 
 
-class OpenModel(Model):
+class PartialSchema(Schema):
     """The schema of another program's file, of which we read only a part.
 
     An unknown key is ignored, unless it looks like a misspelling of one of ours.
@@ -99,7 +99,7 @@ def validate(model: type[_ModelT], data: Any, source: object) -> _ModelT:
     raise InputError(f"{source}{separator} {'; '.join(messages)}")
 
 
-def choices(name: str, valid: Iterable[str]) -> str:
+def format_choices(name: str, valid: Iterable[str]) -> str:
     """The end of a message about an unknown `name`: the valid names, and the likeliest of them."""
     names = list(valid)
     closest = _closest_name(name, names)
@@ -132,7 +132,7 @@ def _cause(model: type[BaseModel], problem: Mapping[str, Any]) -> str:
         keys = _section_keys(model, sections)
         if closest := _closest_name(str(key), keys):
             return f"unknown key (did you mean {closest}?)"
-        return f"unknown key; {choices(str(key), keys)}"
+        return f"unknown key; {format_choices(str(key), keys)}"
     if kind == "missing":
         return "missing"
     if found is None:

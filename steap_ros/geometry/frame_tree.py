@@ -45,7 +45,7 @@ class FrameTree:
 
     def add(self, parent: str, child: str, T_parent_child: FloatArray, stamp: float | None) -> None:
         """Record a (4, 4) transform. Without a stamp it is static, and holds for all time."""
-        if stamp is None or not self.moves(child) or self._edges[child].parent != parent:
+        if stamp is None or not self.is_dynamic(child) or self._edges[child].parent != parent:
             first_stamp = _STATIC if stamp is None else stamp
             self._edges[child] = _Edge(parent, [first_stamp], [T_parent_child])
             return
@@ -56,7 +56,7 @@ class FrameTree:
         expired = bisect.bisect_left(edge.stamps, edge.stamps[-1] - self._span)
         del edge.stamps[:expired], edge.poses[:expired]
 
-    def set_track(
+    def set_history(
         self,
         parent: str,
         child: str,
@@ -70,15 +70,15 @@ class FrameTree:
         """
         self._edges[child] = _Edge(parent, stamps, T_parent_child, gaps)
 
-    def names(self) -> list[str]:
+    def child_frames(self) -> list[str]:
         """The frames that have a parent, in alphabetical order."""
         return sorted(self._edges)
 
-    def moves(self, frame: str) -> bool:
+    def is_dynamic(self, frame: str) -> bool:
         """Whether the frame's pose in its parent depends on time."""
         return frame in self._edges and self._edges[frame].stamps[0] != _STATIC
 
-    def chain(self, frame: str) -> list[str]:
+    def chain_to_root(self, frame: str) -> list[str]:
         """The frame, its parent, and so on up to the root, or until they form a loop."""
         frames = [frame]
         while (edge := self._edges.get(frames[-1])) and edge.parent not in frames:
@@ -87,8 +87,8 @@ class FrameTree:
 
     def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         """The (4, 4) T_target_source at `stamp`, or None if that is not known."""
-        target_chain = self.chain(target)
-        source_chain = self.chain(source)
+        target_chain = self.chain_to_root(target)
+        source_chain = self.chain_to_root(source)
         common = next((frame for frame in source_chain if frame in target_chain), None)
         if common is None:
             return None

@@ -26,7 +26,7 @@ class History:
         self._too_old_count = 0
 
     @property
-    def newest(self) -> float:
+    def latest_stamp(self) -> float:
         """The last stamp in seconds, or -inf if there is none."""
         return self._stamps[-1] if self._stamps else -math.inf
 
@@ -35,9 +35,9 @@ class History:
 
         After the clock has jumped back, the history begins again.
         """
-        is_too_old = -math.inf < stamp < self.newest - _CLOCK_JUMP_SECONDS
+        is_too_old = -math.inf < stamp < self.latest_stamp - _CLOCK_JUMP_SECONDS
         self._too_old_count = self._too_old_count + 1 if is_too_old else 0
-        if stamp <= self.newest and self._too_old_count < _CLOCK_JUMP_COUNT:
+        if stamp <= self.latest_stamp and self._too_old_count < _CLOCK_JUMP_COUNT:
             return False
         value = value.astype(float)
         if self._values:
@@ -56,7 +56,7 @@ class History:
         """Whether `stamp` is within `tolerance` seconds of the recorded span."""
         if not self._stamps:
             return False
-        return self._stamps[0] - tolerance <= stamp <= self.newest + tolerance
+        return self._stamps[0] - tolerance <= stamp <= self.latest_stamp + tolerance
 
     def at(self, stamp: float) -> FloatArray:
         """The value interpolated linearly at `stamp`. Outside the span it is the nearest one."""

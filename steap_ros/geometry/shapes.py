@@ -22,31 +22,33 @@ class Shape:
     """A solid centred on its own frame. A cylinder's axis is z."""
 
     kind: Literal["box", "cylinder", "sphere", "hull"]
-    half: FloatArray  # (3,) half extents in metres; for a cylinder: radius, radius, half height
+    half_extents: (
+        FloatArray  # (3,) half extents in metres; for a cylinder: radius, radius, half height
+    )
     T_parent_shape: FloatArray  # (4, 4)
-    corners: FloatArray | None = None  # (N, 3) of a hull, in its own frame
+    vertices: FloatArray | None = None  # (N, 3) of a hull, in its own frame
 
     @staticmethod
-    def around(corners: FloatArray) -> "Shape":
+    def convex_hull(corners: FloatArray) -> "Shape":
         """The convex hull of (N, 3) points in the parent frame."""
         low, high = corners.min(axis=0), corners.max(axis=0)
         centre = (low + high) / 2
         return Shape("hull", (high - low) / 2, se3.from_rpy(centre, np.zeros(3)), corners - centre)
 
     @property
-    def code(self) -> int:
+    def kind_code(self) -> int:
         """The kind as a number for kernels, which treat a hull as its bounding box."""
         return {"box": BOX, "cylinder": CYLINDER, "sphere": SPHERE, "hull": BOX}[self.kind]
 
-    def moved(self, T_other_parent: FloatArray) -> "Shape":
+    def transformed(self, T_other_parent: FloatArray) -> "Shape":
         """The same solid, given in another frame."""
         return replace(self, T_parent_shape=T_other_parent @ self.T_parent_shape)
 
-    def hull(self) -> FloatArray:
+    def hull_points(self) -> FloatArray:
         """(N, 3) points in the parent frame whose convex hull is the shape, or very near it."""
-        if self.corners is not None:
-            return se3.apply(self.T_parent_shape, self.corners)
-        return se3.apply(self.T_parent_shape, _unit_hull(self.kind) * self.half)
+        if self.vertices is not None:
+            return se3.apply(self.T_parent_shape, self.vertices)
+        return se3.apply(self.T_parent_shape, _unit_hull(self.kind) * self.half_extents)
 
 
 def _unit_hull(kind: str) -> FloatArray:

@@ -20,32 +20,32 @@ _SOLID = np.dtype(
     ],
     align=True,
 )
-SolidRecord = Any  # One element of `Solids.rows`. Kernels read its fields as attributes.
+SolidRecord = Any  # One element of `Solids.records`. Kernels read its fields as attributes.
 
 
 class Solids(NamedTuple):
     """K shapes in the map frame.
 
     An attached object may rest on one of them, and its spheres then reach into that one.
-    So the sphere groups from `first_held` on may enter each solid by its `allowed_penetration`.
+    So the sphere groups from `first_attached_group` on may enter each solid by its `allowed_penetration`.
     """
 
-    rows: NDArray[np.void]  # (K,) records
-    first_held: int = 2**31
+    records: NDArray[np.void]  # (K,) records
+    first_attached_group: int = 2**31
 
     @classmethod
-    def of(cls, shapes: Sequence[Shape]) -> "Solids":
+    def from_shapes(cls, shapes: Sequence[Shape]) -> "Solids":
         """The solids of shapes that are given in the map frame."""
         rows = [
-            (np.linalg.inv(shape.T_parent_shape)[:3], shape.half, shape.code, 0.0)
+            (np.linalg.inv(shape.T_parent_shape)[:3], shape.half_extents, shape.kind_code, 0.0)
             for shape in shapes
         ]
         return cls(np.array(rows, dtype=_SOLID))
 
     def distances(self, points_map: FloatArray) -> FloatArray:
         """(N, K) signed distances in metres from (N, 3) points to each solid's true surface."""
-        result = np.empty((len(points_map), len(self.rows)))
-        _fill_distances(self.rows, np.array(points_map, dtype=float, order="C"), result)
+        result = np.empty((len(points_map), len(self.records)))
+        _fill_distances(self.records, np.array(points_map, dtype=float, order="C"), result)
         return result
 
     def nearest(self, points_map: FloatArray) -> FloatArray:
@@ -57,7 +57,7 @@ class Solids(NamedTuple):
 def solid_distance(
     solid: SolidRecord, point_map: tuple[float, float, float]
 ) -> tuple[float, float, float, float]:
-    """The signed distance in metres to one of `Solids.rows`, and its gradient in the map frame."""
+    """The signed distance in metres to one of `Solids.records`, and its gradient in the map frame."""
     T = solid.T_shape_map
     half = solid.half_extents
     kind = solid.kind
@@ -102,9 +102,9 @@ def solid_distance(
 
 
 @inline
-def give(solids: Solids, k: int, group: int) -> float:
+def allowed_penetration(solids: Solids, k: int, group: int) -> float:
     """How many metres a group of spheres may reach into solid k."""
-    return solids.rows[k].allowed_penetration if group >= solids.first_held else 0.0
+    return solids.records[k].allowed_penetration if group >= solids.first_attached_group else 0.0
 
 
 @leaf

@@ -10,7 +10,7 @@ import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.factors.intervals import Batch, Factor, Intervals
-from steap_ros.factors.marginal import Marginal
+from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.inference import bookkeeping
 from steap_ros.inference.solver import new_solver
 from steap_ros.robot.kinematics import KinematicTree
@@ -41,12 +41,12 @@ class FactorGraph:
     `times` is (N,) and `states` is (N, 2 d). `start` is the prior on the first state.
     """
 
-    def __init__(self, solver: str, tree: KinematicTree, start: Marginal) -> None:
+    def __init__(self, solver: str, tree: KinematicTree, start: MarginalPrior) -> None:
         self.times = np.array([start.stamp], dtype=float)
         self.states = start.mean[None].copy()
         self.now = 0  # the index of the present state
-        self.solves = 0  # the number of linear solves so far
-        self.extras: GtsamFactors | None = None  # the user's GTSAM factors
+        self.solve_count = 0  # the number of linear solves so far
+        self.user_factors: GtsamFactors | None = None  # the user's GTSAM factors
         self._solver = new_solver(solver)
         self._tree = tree
         self._prior = start
@@ -83,7 +83,7 @@ class FactorGraph:
         self._plan_factors = factors
         self._interpolated = interpolated
 
-    def renew_plan(self, factors: Sequence[Factor], affected: BoolArray) -> None:
+    def update_plan_factors(self, factors: Sequence[Factor], affected: BoolArray) -> None:
         """Replace the plan's factors by some that differ only next to its `affected` states."""
         self._plan_factors = factors
         self._invalidate(self.now + np.flatnonzero(affected[:-1] | affected[1:]))
@@ -115,16 +115,18 @@ class FactorGraph:
 
     def can_marginalize(self, count: int) -> bool:
         """Whether the first `count` states are free of keys that the user has been given."""
-        return self.extras is None or self.extras.pinned.isdisjoint(self._keys[:count].tolist())
+        return self.user_factors is None or self.user_factors.pinned.isdisjoint(
+            self._keys[:count].tolist()
+        )
 
-    def marginalize(self, count: int, prior: Marginal | None = None) -> None:
+    def marginalize(self, count: int, prior: MarginalPrior | None = None) -> None:
         """Replace the first `count` states, which must be past, by their marginal on the next.
 
         If a `prior` is given, that takes their place instead.
         """
         if prior is None:
             intervals = self._evaluate(self.times, self.states, np.arange(count), linearize=True)
-            prior = Marginal.by_elimination(self.times[count], self.states[count], intervals)
+            prior = MarginalPrior.by_elimination(self.times[count], self.states[count], intervals)
         self._remove(0, count)
         self._prior = prior
         self.now -= count
@@ -149,7 +151,9 @@ class FactorGraph:
 
             # Without a past, the first state is given.
             past_converged = True
-            if now and (iteration == 0 or self.extras or past_step_size > _RELINEARIZE_THRESHOLD):
+            if now and (
+                iteration == 0 or self.user_factors or past_step_size > _RELINEARIZE_THRESHOLD
+            ):
                 past_before, past_after, _ = self._line_search(step, 0, now)
                 past_converged = past_before - past_after < _PAST_ABSOLUTE_TOLERANCE
 
@@ -173,19 +177,19 @@ class FactorGraph:
 
     def _enable_gtsam(self) -> GtsamFactors:
         """The user's factors. The first call switches to their solver."""
-        if self.extras is None:
+        if self.user_factors is None:
             from steap_ros.inference.gtsam_factors import GtsamFactors
 
-            self.extras = GtsamFactors()
-            self._solver = self.extras.solver
+            self.user_factors = GtsamFactors()
+            self._solver = self.user_factors.solver
             self._changed[:] = True
             if len(self.times) > 1:
                 self._solve(_MIN_DAMPING)  # So that `covariance` still has an answer.
-        return self.extras
+        return self.user_factors
 
     def _solve(self, damping: float) -> FloatArray:
         """Relinearize where states moved or factors changed, and solve for (N, 2 d) states."""
-        self.solves += 1
+        self.solve_count += 1
         points = self._linearization_points
         changed = bookkeeping.relinearize(
             self.states, points, self._changed, _RELINEARIZE_THRESHOLD
@@ -200,8 +204,8 @@ class FactorGraph:
                 out = gradients[part], hessians[part]
                 self._evaluate(self.times, points, changed[part], linearize=True, out=out)
         bookkeeping.damp_and_scale(hessians[future], gradients[future], damping, _PLAN_WEIGHT)
-        if self.extras:
-            self.extras.linearize(self._keys, points)
+        if self.user_factors:
+            self.user_factors.linearize(self._keys, points)
         step = self._solver.solve(self._keys, changed, hessians, gradients)
         if not math.isfinite(step.sum()):
             raise np.linalg.LinAlgError("the solution is not finite")
@@ -214,7 +218,7 @@ class FactorGraph:
         and after, and the fraction, which is 0 if the step was rejected.
         """
         is_past = first < self.now
-        extras = self.extras if is_past else None
+        extras = self.user_factors if is_past else None
         first_free = first if is_past else first + 1  # The plan may not move the present.
         times = np.concatenate([self.times, self.times])  # for the trial's states and the old ones
         for fraction in _STEP_FRACTIONS:

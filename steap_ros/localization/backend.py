@@ -4,19 +4,19 @@ from collections.abc import Iterable
 
 from steap_ros.arrays import FloatArray
 from steap_ros.localization.sums import planar_sums, spatial_sums
-from steap_ros.mapping.fields.distance_field import Field
+from steap_ros.mapping.fields.distance_field import DistanceField
 from steap_ros.mapping.grid import Region
 
 
-class Sums:
+class IcpBackend:
     """Sums the normal equations of point-to-field ICP. `sums.py` explains the arguments."""
 
-    def changed(self, field: Field, regions: Iterable[Region]) -> None:
+    def field_changed(self, field: DistanceField, regions: Iterable[Region]) -> None:
         """Call this when a field has changed in place, since a backend may keep a copy of it."""
 
-    def planar(
+    def planar_sums(
         self,
-        field: Field,
+        field: DistanceField,
         origin_base: FloatArray,
         points_base: FloatArray,
         variances: FloatArray,
@@ -26,9 +26,9 @@ class Sums:
         """The (5, 3) packed normal equations for a step in x, y and yaw."""
         return planar_sums(field, origin_base, points_base, variances, T_map_base, loss_scale)
 
-    def spatial(
+    def spatial_sums(
         self,
-        field: Field,
+        field: DistanceField,
         points_sensor: FloatArray,
         variances: FloatArray,
         T_map_sensor: FloatArray,
@@ -38,4 +38,4 @@ class Sums:
         return spatial_sums(field, points_sensor, variances, T_map_sensor, loss_scale)
 
 
-CPU = Sums()
+CPU = IcpBackend()

@@ -20,7 +20,7 @@ from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import inline, kernel, leaf
 from steap_ros.localization.alignment import ray_weight
 from steap_ros.localization.sums import Vector3
-from steap_ros.mapping.fields.distance_field import Field, sample
+from steap_ros.mapping.fields.distance_field import DistanceField, sample
 
 _MAX_CAST_RANGE = 50.0  # m
 _EM_ITERATIONS = 8
@@ -40,7 +40,7 @@ class Beams(NamedTuple):
     directions: FloatArray  # (N, 3) unit vectors
     inverse_ranges: FloatArray  # (N,) as measured, in 1/m; `cutoff` for no return
     cutoff: float  # 1 / the sensor's reach
-    field: Field
+    field: DistanceField
     accuracy: float  # m, see `Map.accuracy`
 
 
@@ -90,7 +90,7 @@ class _MarchingRays(NamedTuple):
 
 @leaf
 def _march(
-    field: Field,
+    field: DistanceField,
     origin: Vector3,
     rays: _MarchingRays,
     active: IntArray,
@@ -278,7 +278,11 @@ def fit_beams(
 
 @inline
 def _point_to_field(
-    field: Field, T_map_base: FloatArray, origin: FloatArray, direction: FloatArray, length: float
+    field: DistanceField,
+    T_map_base: FloatArray,
+    origin: FloatArray,
+    direction: FloatArray,
+    length: float,
 ) -> tuple[float, Vector3, float]:
     """The field's value at a ray's end, its Jacobian, and the end's distance from the base."""
     x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]

@@ -14,7 +14,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.small_matrices import solve
 from steap_ros.localization.alignment import GOOD_SCORE
-from steap_ros.localization.backend import CPU, Sums
+from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.information import final_step, information_matrix, surface_normals
 from steap_ros.localization.sums import NormalEquations
 from steap_ros.mapping.fields.distance_field import Map
@@ -43,7 +43,11 @@ class CameraAlignment:
 
 
 def align_camera(
-    world: Map, rays: Rays, guess: FloatArray, settings: LocalizerSettings, backend: Sums = CPU
+    world: Map,
+    rays: Rays,
+    guess: FloatArray,
+    settings: LocalizerSettings,
+    backend: IcpBackend = CPU,
 ) -> CameraAlignment:
     """Align a reading with a 3D map, from a (4, 4) guess that is good to 15 cm and 10 degrees.
 
@@ -89,7 +93,9 @@ def align_camera(
 class CameraTracker:
     """Follows a camera that has no odometry, from the (4, 4) pose `start`."""
 
-    def __init__(self, start: FloatArray, settings: LocalizerSettings, backend: Sums = CPU) -> None:
+    def __init__(
+        self, start: FloatArray, settings: LocalizerSettings, backend: IcpBackend = CPU
+    ) -> None:
         self._settings = settings
         self._backend = backend
         self._T_map_sensor = start
@@ -156,7 +162,7 @@ def _subsample(rays: Rays, max_points: int) -> FloatArray:
 
 
 def _gauss_newton(
-    backend: Sums, world: Map, points: FloatArray, variances: FloatArray, guess: FloatArray
+    backend: IcpBackend, world: Map, points: FloatArray, variances: FloatArray, guess: FloatArray
 ) -> tuple[FloatArray, NormalEquations]:
     """Iterate under a shrinking loss. Returns the last linearization point and its equations."""
     field = world.surfaces
@@ -165,7 +171,7 @@ def _gauss_newton(
     for loss_scale in _LOSS_SCALES:
         pose = next_pose
         cloud = coarse if loss_scale > world.grid.resolution else (points, variances)
-        equations = NormalEquations.unpack(backend.spatial(field, *cloud, pose, loss_scale))
+        equations = NormalEquations.unpack(backend.spatial_sums(field, *cloud, pose, loss_scale))
         damping = np.diag(_DAMPING * equations.max_diagonal + 1e-9)
         step = solve(equations.hessian + damping, equations.negative_gradient)
         next_pose = _retract(pose, step)

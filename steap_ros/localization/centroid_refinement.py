@@ -12,8 +12,8 @@ from steap_ros.arrays import FloatArray, UInt8Array
 from steap_ros.compiled import inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
-from steap_ros.mapping.fields.distance_field import Field, Map
-from steap_ros.mapping.fusion.centroids import STEPS
+from steap_ros.mapping.fields.distance_field import DistanceField, Map
+from steap_ros.mapping.fusion.centroids import CENTROID_SCALE
 
 _KERNEL_SIGMA = 0.6  # cells, of the bell around a centroid
 _LOSS_WIDTH = 1.5  # cells, at which a return has a quarter of its weight
@@ -40,7 +40,7 @@ def refine_with_centroids(
 
 @kernel
 def _offset_to_peak(
-    field: Field, centroids: UInt8Array, points_base: FloatArray, T_map_base: FloatArray
+    field: DistanceField, centroids: UInt8Array, points_base: FloatArray, T_map_base: FloatArray
 ) -> FloatArray:
     """The (3,) offset from the pose to the density's nearest peak, by Newton's method."""
     offset = np.zeros(3)
@@ -57,7 +57,7 @@ def _offset_to_peak(
 
 @kernel
 def _density_derivatives(
-    field: Field, centroids: UInt8Array, points_base: FloatArray, T_map_base: FloatArray
+    field: DistanceField, centroids: UInt8Array, points_base: FloatArray, T_map_base: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The (3, 3) negated Hessian and the (3,) gradient of the log density, by x, y and yaw.
 
@@ -104,8 +104,8 @@ def _moments(
         for j in range(max(int(v - 1.5), 0), min(int(v + 2.5), centroids.shape[1])):
             count = centroids[i, j, 2]
             if count > 0:
-                du = i + (centroids[i, j, 0] + 0.5) / STEPS - u
-                dv = j + (centroids[i, j, 1] + 0.5) / STEPS - v
+                du = i + (centroids[i, j, 0] + 0.5) / CENTROID_SCALE - u
+                dv = j + (centroids[i, j, 1] + 0.5) / CENTROID_SCALE - v
                 # The fourth power of this is all but Gaussian, and cheaper.
                 root = max(1 - (du * du + dv * dv) * (1 / (10 * _KERNEL_SIGMA**2)), 0.0)
                 weight = math.sqrt(count + 0.0) * (root * root) * (root * root)

@@ -18,7 +18,7 @@ from steap_ros.geometry import se2
 from steap_ros.localization.correlative_matching import best_poses
 from steap_ros.localization.point_to_field import Returns, fit_ratios
 from steap_ros.localization.sums import planar_sums
-from steap_ros.mapping.fields.distance_field import Field, Map
+from steap_ros.mapping.fields.distance_field import DistanceField, Map
 
 _HYPOTHESES = 300
 _MAX_KEYFRAMES = 8
@@ -124,7 +124,7 @@ def _are_apart(pose: FloatArray, others: FloatArray) -> BoolArray:
 
 
 @kernel
-def _refine_hypotheses(field: Field, returns: Returns, poses: FloatArray) -> FloatArray:
+def _refine_hypotheses(field: DistanceField, returns: Returns, poses: FloatArray) -> FloatArray:
     """Move each of the (K, 3) poses to where the returns fit best. Returns (K,) misfits, 0 to 2."""
     misfits = np.empty(len(poses))
     for k in range(len(poses)):

@@ -15,13 +15,13 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.localization import beam_model, point_to_field
 from steap_ros.localization.alignment import GOOD_SCORE, LOW_THROUGH_WALL_RATIO, Alignment
-from steap_ros.localization.backend import CPU, Sums
+from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.beam_model import BeamFit, Beams
 from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.point_to_field import Returns
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import FLOOR
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
@@ -48,7 +48,7 @@ def align(
     guess: FloatArray,
     guess_covariance: FloatArray,
     settings: LocalizerSettings,
-    backend: Sums = CPU,
+    backend: IcpBackend = CPU,
     wall_depth: float = 0.0,
 ) -> Alignment:
     """Align a reading with the map, from a (3,) guess of T_map_base and its (3, 3) covariance.
@@ -58,7 +58,7 @@ def align(
 
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
-    rays = _within_map_height(world, rays, T_base_sensor).thinned(settings.max_points)
+    rays = _within_map_height(world, rays, T_base_sensor).subsampled(settings.max_points)
     count = int(np.isfinite(rays.ranges).sum())
     if count < settings.min_points:
         message = f"too little to see: {count} usable points, and {settings.min_points} are needed"
@@ -113,7 +113,9 @@ def _within_map_height(world: Map, rays: Rays, T_base_sensor: FloatArray) -> Ray
     heights = T_base_sensor[2, 3] + rises * ranges
     margins = 3 * rays.noise * ranges**2 * np.abs(rises)
     is_level = np.abs(rises) < 1e-3
-    return rays.select(is_level | ((heights > FLOOR + margins) & (heights < top - margins)))
+    return rays.select(
+        is_level | ((heights > MIN_OBSTACLE_HEIGHT + margins) & (heights < top - margins))
+    )
 
 
 def _is_clearly_better(restart: Alignment, first: Alignment) -> bool:
@@ -146,7 +148,7 @@ class _BeamAligner:
 
     def __init__(self, world: Map, rays: Rays, T_base_sensor: FloatArray) -> None:
         self._measured_noise = rays.noise
-        cutoff = 1 / rays.reach
+        cutoff = 1 / rays.max_range
         self._beams = Beams(
             origin=T_base_sensor[:3, 3].copy(),
             directions=np.ascontiguousarray(rays.directions @ T_base_sensor[:3, :3].T),

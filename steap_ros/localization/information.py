@@ -17,7 +17,7 @@ from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.geometry.small_matrices import inverse_of, solve
 from steap_ros.localization.sums import NormalEquations
-from steap_ros.mapping.fields.distance_field import Field, sample
+from steap_ros.mapping.fields.distance_field import DistanceField, sample
 
 UNKNOWN_VARIANCE = 100.0  # m^2 or rad^2, along a direction that the reading does not constrain
 
@@ -36,7 +36,7 @@ _FINAL_DAMPING = 1e-3  # of `NormalEquations.max_diagonal`
 
 
 @kernel
-def surface_normals(field: Field, points_map: FloatArray) -> tuple[FloatArray, FloatArray]:
+def surface_normals(field: DistanceField, points_map: FloatArray) -> tuple[FloatArray, FloatArray]:
     """The field's (N,) values at (N, 3) points, and the (N, 3) normals of the nearest surfaces.
 
     Among clutter, where the field has no clear direction, a normal is zero.

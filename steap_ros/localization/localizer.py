@@ -7,8 +7,8 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.history import History
-from steap_ros.localization.backend import CPU, Sums
-from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.localization.backend import CPU, IcpBackend
+from steap_ros.localization.pose_tracker import PoseTracker
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.rays import Rays
@@ -32,30 +32,30 @@ class Localizer:
         robot: Robot,
         settings: LocalizerSettings,
         world: Map | None = None,
-        backend: Sums = CPU,
+        backend: IcpBackend = CPU,
     ) -> None:
         self.robot = robot
         self.world = world
-        self.drift = np.zeros(3)  # see `PlanarTracker.drift`
-        self.odometry = History(robot.angular[:3])
-        self.joints = History(robot.angular[3:])
-        self.tracker = PlanarTracker(settings, backend)
+        self.odometry_drift = np.zeros(3)  # see `PoseTracker.drift`
+        self.odometry = History(robot.is_continuous[:3])
+        self.joints = History(robot.is_continuous[3:])
+        self.tracker = PoseTracker(settings, backend)
         self._last_scan_stamp = -math.inf
         self._initial_pose = np.zeros(3)
 
-    def set_pose(self, T_map_base: FloatArray) -> None:
+    def set_initial_pose(self, T_map_base: FloatArray) -> None:
         """Give the initial pose: roughly where the base is now, as x, y and yaw."""
-        self.tracker.set_pose(T_map_base)
+        self.tracker.set_initial_pose(T_map_base)
         self._initial_pose = T_map_base
 
-    def stay(self, stamp: float) -> PoseMeasurement:
+    def fixed_base_pose(self, stamp: float) -> PoseMeasurement:
         """The pose of a fixed base, which needs no sensor: the initial pose, or else the origin."""
         return PoseMeasurement(stamp, self._initial_pose, _FIXED_BASE_SIGMA**2 * np.eye(3))
 
-    def suggest(self, stamp: float, T_map_base: FloatArray) -> None:
+    def suggest_pose(self, stamp: float, T_map_base: FloatArray) -> None:
         """Offer a recent estimate from elsewhere, for a localizer that has no pose yet."""
         if self.odometry.covers(stamp, _MAX_STAMP_GAP):
-            self.tracker.suggest(stamp, T_map_base, self.odometry.at(stamp))
+            self.tracker.suggest_pose(stamp, T_map_base, self.odometry.at(stamp))
 
     def wants_depth(self, stamp: float) -> bool:
         """Whether a camera's reading is of use at this time.
@@ -79,9 +79,9 @@ class Localizer:
         # With the base at the origin, the map's frame is the base's.
         at_origin = np.concatenate([np.zeros(3), self.joints.at(stamp) if has_joints else []])
         T_base_sensor = self.robot.T_map_link(frame, at_origin)
-        rays = rays.outside(self.robot.balls(at_origin), T_base_sensor)
+        rays = rays.without_self_hits(self.robot.spheres_in_map(at_origin), T_base_sensor)
         T_odom_base = self.odometry.at(stamp)
-        self.tracker.drift = self.drift
+        self.tracker.odometry_drift = self.odometry_drift
         alignment = self.tracker.update(self.world, stamp, rays, T_base_sensor, T_odom_base)
         is_scan = not rays.directions[:, 2].any()
         if is_scan:

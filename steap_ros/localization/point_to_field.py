@@ -14,7 +14,7 @@ from steap_ros.compiled import inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.geometry.small_matrices import inverse_of, solve
 from steap_ros.localization.alignment import Alignment, ray_weight
-from steap_ros.localization.backend import Sums
+from steap_ros.localization.backend import IcpBackend
 from steap_ros.localization.information import (
     final_step,
     information_matrix,
@@ -23,7 +23,7 @@ from steap_ros.localization.information import (
     weak_direction_step,
 )
 from steap_ros.localization.sums import NormalEquations, Vector3, sample_front_face
-from steap_ros.mapping.fields.distance_field import Field, Map, sample
+from steap_ros.mapping.fields.distance_field import DistanceField, Map, sample
 from steap_ros.messages.rays import Rays
 
 _ROUGHNESS = 0.025  # m, that real surfaces add to any sensor's noise
@@ -88,7 +88,7 @@ def _ray_ends(
 
 @kernel
 def shift_out_of_walls(
-    field: Field, returns: Returns, T_map_base: FloatArray, wall_depth: float
+    field: DistanceField, returns: Returns, T_map_base: FloatArray, wall_depth: float
 ) -> Returns:
     """Move each return `wall_depth` metres out of the surface that it meets from this pose."""
     cos, sin = math.cos(T_map_base[2]), math.sin(T_map_base[2])
@@ -107,8 +107,8 @@ def shift_out_of_walls(
 
 
 def optimize(
-    backend: Sums,
-    field: Field,
+    backend: IcpBackend,
+    field: DistanceField,
     returns: Returns,
     pose: FloatArray,
     guess: FloatArray,
@@ -123,7 +123,7 @@ def optimize(
     loss_scale = min(max(point_sigma, _MIN_INITIAL_LOSS_SCALE), _MAX_INITIAL_LOSS_SCALE)
     origin, points, variances, _ = returns
     for iteration in range(_MAX_ITERATIONS + 1):
-        sums = backend.planar(field, origin, points, variances, pose, loss_scale)
+        sums = backend.planar_sums(field, origin, points, variances, pose, loss_scale)
         equations = NormalEquations.unpack(sums)
         step = solve(
             equations.hessian + prior, equations.negative_gradient + prior @ (guess - pose)
@@ -137,7 +137,7 @@ def optimize(
 
 
 def align_returns(
-    backend: Sums,
+    backend: IcpBackend,
     world: Map,
     returns: Returns,
     pose: FloatArray,
@@ -181,7 +181,7 @@ def align_returns(
 
 @inline
 def _range_to_solid(
-    field: Field, x: float, y: float, z: float, direction: Vector3, max_range: float
+    field: DistanceField, x: float, y: float, z: float, direction: Vector3, max_range: float
 ) -> float:
     """How far a ray from (x, y, z) gets before it is inside something, or at least `max_range`."""
     length = 2 * field.resolution
@@ -196,7 +196,9 @@ def _range_to_solid(
 
 
 @kernel
-def fit_ratios(field: Field, returns: Returns, T_map_base: FloatArray) -> tuple[float, float]:
+def fit_ratios(
+    field: DistanceField, returns: Returns, T_map_base: FloatArray
+) -> tuple[float, float]:
     """The `inlier_ratio` and the `through_wall_ratio` of an `Alignment` at this pose.
 
     A ray that passes through one surface but ends on another counts half towards the second.

@@ -13,7 +13,7 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.geometry.small_matrices import inverse_of
 from steap_ros.localization.alignment import GOOD_SCORE, LOW_THROUGH_WALL_RATIO, Alignment
-from steap_ros.localization.backend import CPU, Sums
+from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.global_localization import GlobalLocalizer
 from steap_ros.localization.icp import align
 from steap_ros.localization.point_to_field import Returns
@@ -63,16 +63,16 @@ class _Reading(NamedTuple):
     T_odom_base: FloatArray  # (3,)
 
 
-class PlanarTracker:
+class PoseTracker:
     """Tracks a base's x, y and yaw on a map.
 
     It needs no model of the robot: each reading comes with its sensor's mount and the odometry.
     """
 
-    def __init__(self, settings: LocalizerSettings, backend: Sums = CPU) -> None:
+    def __init__(self, settings: LocalizerSettings, backend: IcpBackend = CPU) -> None:
         # For odometry that is worse than wheels: the variances that it gains in a second.
-        self.drift = np.zeros(3)
-        self.found_itself = False  # whether the pose goes back to global localization
+        self.odometry_drift = np.zeros(3)
+        self.is_globally_localized = False  # whether the pose goes back to global localization
         self._settings = settings
         self._backend = backend
         self._belief: _Belief | None = None
@@ -92,14 +92,14 @@ class PlanarTracker:
         assert self._belief is not None
         return se2.compose(self._belief.T_map_odom, self._belief.T_odom_base)
 
-    def set_pose(self, T_map_base: FloatArray) -> None:
+    def set_initial_pose(self, T_map_base: FloatArray) -> None:
         """Give the initial pose. No search overrules it before a reading has fitted."""
         self._pending_initial_pose = T_map_base
         self._is_initial_pose_unconfirmed = True
         self._is_lost = False
-        self.found_itself = False
+        self.is_globally_localized = False
 
-    def suggest(self, stamp: float, T_map_base: FloatArray, T_odom_base: FloatArray) -> None:
+    def suggest_pose(self, stamp: float, T_map_base: FloatArray, T_odom_base: FloatArray) -> None:
         """Offer a pose to a tracker that has none. It counts only if a reading fits it well."""
         if self._belief is None:
             self._belief = _Belief.from_pose(
@@ -154,7 +154,7 @@ class PlanarTracker:
             raise TaskError(reason, f"{message}; {self._global_localizer.status}")
         belief = _Belief(T_map_odom, _RECOVERED_POSE_COVARIANCE, stamp, T_odom_base)
         alignment = self._track(belief, world, reading)
-        self.found_itself = True
+        self.is_globally_localized = True
         return alignment
 
     def _returns_for_search(self, world: Map, reading: _Reading) -> Returns | None:
@@ -192,7 +192,9 @@ class PlanarTracker:
     def _predict(self, belief: _Belief, reading: _Reading) -> tuple[FloatArray, FloatArray]:
         """The base's pose at the reading by the odometry, and its covariance."""
         travel = np.linalg.norm(se2.between(belief.T_odom_base, reading.T_odom_base)) + _MIN_TRAVEL
-        variances = _ODOMETRY_VARIANCES * travel + self.drift * abs(reading.stamp - belief.stamp)
+        variances = _ODOMETRY_VARIANCES * travel + self.odometry_drift * abs(
+            reading.stamp - belief.stamp
+        )
         pose = se2.compose(belief.T_map_odom, reading.T_odom_base)
         return pose, belief.covariance + np.diag(variances)
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
-from steap_ros.mapping.fields.distance_field import Field, sample
+from steap_ros.mapping.fields.distance_field import DistanceField, sample
 
 # cuda/sums.cu gets these three by name.
 LOSS_WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
@@ -42,7 +42,7 @@ class NormalEquations(NamedTuple):
 
 @inline
 def sample_front_face(
-    field: Field, end: Vector3, ray: Vector3, max_backtrack: float
+    field: DistanceField, end: Vector3, ray: Vector3, max_backtrack: float
 ) -> tuple[float, float, float, float]:
     """The distance and its gradient at the `end` of a `ray`, from a surface that faces the ray.
 
@@ -73,7 +73,7 @@ def _robust_weight(residual: float, variance: float, loss_scale: float) -> float
 
 @kernel
 def planar_sums(
-    field: Field,
+    field: DistanceField,
     origin_base: FloatArray,
     points_base: FloatArray,
     variances: FloatArray,
@@ -111,7 +111,7 @@ def planar_sums(
 
 @kernel
 def spatial_sums(
-    field: Field,
+    field: DistanceField,
     points_sensor: FloatArray,
     variances: FloatArray,
     T_map_sensor: FloatArray,

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steap_ros.arrays import Float32Array, Int8Array, Int32Array
-from steap_ros.gpu import Held
+from steap_ros.gpu import BackendArray
 from steap_ros.mapping.fields import distance_transform, local_update, surfaces
 from steap_ros.mapping.fusion.evidence import LOG_ODDS_UNKNOWN, apply_marks
 from steap_ros.mapping.fusion.fuse_depth import Camera, mark_hits
@@ -22,36 +22,36 @@ CellType = TypeVar("CellType", bound=np.generic)
 class Evidence(NamedTuple):
     """The arrays that fusing a reading changes, in a backend's memory. See `fusion/evidence.py`."""
 
-    log_odds: Held  # (nx, ny, nz) int8
-    offsets: Held  # (nx, ny, nz, 2) int32
-    scratch: Held  # from `Backend.allocate_scratch`
+    log_odds: BackendArray  # (nx, ny, nz) int8
+    offsets: BackendArray  # (nx, ny, nz, 2) int32
+    scratch: BackendArray  # from `MappingBackend.allocate_scratch`
 
 
-class Backend:
+class MappingBackend:
     """Fuses readings and computes distance fields, on arrays in its own memory.
 
     This class is the CPU backend, whose memory is NumPy's, so it never copies an array.
     """
 
-    def hold(self, values: NDArray[np.generic]) -> Held:
+    def upload(self, values: NDArray[np.generic]) -> BackendArray:
         """Move an array into the backend's memory. The caller must use only the result."""
         return values
 
-    def read(self, array: Held, region: Region | None = None) -> NDArray[CellType]:
+    def read(self, array: BackendArray, region: Region | None = None) -> NDArray[CellType]:
         """Return a backend's array, or a region of it, as a NumPy array.
 
         That is a copy on some backends and a view on others, so make changes through `write`.
         """
         return array[region.slices] if region else array
 
-    def write(self, array: Held, region: Region, values: NDArray[np.generic]) -> None:
+    def write(self, array: BackendArray, region: Region, values: NDArray[np.generic]) -> None:
         """Set a region of a backend's array."""
         array[region.slices] = values
 
-    def sync_host_copy(self, host_copy: Float32Array, array: Held, region: Region) -> None:
+    def sync_host_copy(self, host_copy: Float32Array, array: BackendArray, region: Region) -> None:
         """Update a region of what `read` returned for a whole field. On the CPU they are one."""
 
-    def allocate_scratch(self, shape: tuple[int, ...]) -> Held:
+    def allocate_scratch(self, shape: tuple[int, ...]) -> BackendArray:
         """Allocate the working memory for fusing readings into a grid of this shape."""
         marks = np.zeros(shape, dtype=np.uint8)
         marked_cells = np.empty(math.prod(shape), dtype=np.uint32)
@@ -80,32 +80,39 @@ class Backend:
         count = cast_rays(log_odds, offsets, marks, marked_cells, rays)
         apply_marks(log_odds, offsets, marks.reshape(-1), marked_cells[:count])
 
-    def blocked_cells(self, log_odds: Held, region: Region) -> Held:
+    def blocked_cells(self, log_odds: BackendArray, region: Region) -> BackendArray:
         """A bool array of the region's shape: the cells that are occupied or unknown."""
         # Read as unsigned, the occupied values are 0 to 127 and the unknown one is 128.
         return log_odds[region.slices].view(np.uint8) <= LOG_ODDS_UNKNOWN % 256
 
-    def solid_cells(self, log_odds: Held, offsets: Held, region: Region) -> Held:
+    def solid_cells(
+        self, log_odds: BackendArray, offsets: BackendArray, region: Region
+    ) -> BackendArray:
         """A bool array of the region's shape: the cells that are inside measured surfaces."""
         return surfaces.solid_cells(log_odds, offsets, region.low, region.high)
 
     def refine_surface(
-        self, values: Held, offsets: Held, resolution: float, region: Region
+        self, values: BackendArray, offsets: BackendArray, resolution: float, region: Region
     ) -> None:
         """Move the zero crossing of a field to the measured surface, within a region."""
         surfaces.refine_surface(values, offsets, resolution, region.low, region.high)
 
-    def signed_distance(self, solid: Held, resolution: float, limit: float) -> Held:
+    def signed_distance(self, solid: BackendArray, resolution: float, limit: float) -> BackendArray:
         """The float32 signed distance field of a bool array, truncated at `limit` metres."""
         return distance_transform.signed_distance(solid, resolution, limit)
 
     def update_field(
-        self, values: Held, region: Region, solid: Held, resolution: float, limit: float
+        self,
+        values: BackendArray,
+        region: Region,
+        solid: BackendArray,
+        resolution: float,
+        limit: float,
     ) -> Region | None:
         """Update a truncated field for new solid cells in a region. Returns what it rewrote."""
         return local_update.update_field(values, region, solid, resolution, limit)
 
-    def wait(self) -> None:
+    def synchronize(self) -> None:
         """Block until the steps so far are done. Only a benchmark's timer needs this."""
 
 
@@ -114,4 +121,4 @@ def _flattened(evidence: Evidence) -> tuple[Int8Array, Int32Array]:
     return evidence.log_odds.reshape(-1), evidence.offsets.reshape(-1, 2)
 
 
-CPU = Backend()
+CPU = MappingBackend()

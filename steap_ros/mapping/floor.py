@@ -17,7 +17,9 @@ _MIN_COVERAGE_AT_ZERO = 0.05
 _MIN_COVERAGE_ELSEWHERE = 0.5
 
 
-def widest_level(points: FloatArray, patch_size: float = _PATCH_SIZE) -> tuple[float, float]:
+def largest_horizontal_plane(
+    points: FloatArray, patch_size: float = _PATCH_SIZE
+) -> tuple[float, float]:
     """Find the horizontal plane in which (N, 3) points cover the largest area.
 
     Returns its height in metres, and the area in square metres of the patches that they touch.
@@ -54,7 +56,7 @@ def find_floor(grid: Grid, occupied: BoolArray, min_area: float = 4.0) -> float 
     searched = occupied[:, :, : round(search_top / resolution) + 2]
     exposed_cells = np.argwhere(searched[:, :, :-1] & ~searched[:, :, 1:])
     top_faces = (exposed_cells + np.array([0.5, 0.5, 1])) * resolution
-    level, area = widest_level(top_faces, max(_PATCH_SIZE, resolution))
+    level, area = largest_horizontal_plane(top_faces, max(_PATCH_SIZE, resolution))
     model_top = (layers[-1] + 1) * resolution
 
     height = grid.origin[2] + level

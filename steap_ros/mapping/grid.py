@@ -13,7 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 
 MAX_CELLS = 50_000_000
-FLOOR = 0.06  # metres; returns from below this height are the floor
+MIN_OBSTACLE_HEIGHT = 0.06  # metres; returns from below this height are the floor
 HEADROOM = 0.3  # metres that a map reaches above the robot
 ROUNDING_TOLERANCE = 1e-6  # cells; keeps a rounding error from adding or losing a whole cell
 _PEAK_BYTES_PER_CELL = 45  # in a mapper that loads one map in place of another
@@ -28,7 +28,7 @@ class Region(NamedTuple):
     high: CellIndex
 
     @classmethod
-    def between(cls, low: ArrayLike, high: ArrayLike, shape: Sequence[int]) -> "Region":
+    def from_bounds(cls, low: ArrayLike, high: ArrayLike, shape: Sequence[int]) -> "Region":
         """The cells of a grid of `shape` that overlap a box, whose corners are given in cells."""
         i0, j0, k0 = np.clip(np.floor(low), 0, shape).astype(int).tolist()
         i1, j1, k1 = np.clip(np.ceil(high), (i0, j0, k0), shape).astype(int).tolist()
@@ -59,7 +59,7 @@ class Region(NamedTuple):
 
     def padded(self, cells: int, shape: Sequence[int]) -> "Region":
         """This region with more cells on every side, as far as a grid of `shape` has them."""
-        return Region.between(np.subtract(self.low, cells), np.add(self.high, cells), shape)
+        return Region.from_bounds(np.subtract(self.low, cells), np.add(self.high, cells), shape)
 
 
 @dataclass(frozen=True)
@@ -83,7 +83,7 @@ class Grid:
             )
 
     @classmethod
-    def around(cls, low: Sequence[float], high: Sequence[float], resolution: float) -> "Grid":
+    def from_bounds(cls, low: Sequence[float], high: Sequence[float], resolution: float) -> "Grid":
         """The grid from the corner `low` to at least `high`, planar if they are at one height."""
         nx, ny, nz = (
             max(1, math.ceil((end - start) / resolution - ROUNDING_TOLERANCE))
@@ -97,7 +97,7 @@ class Grid:
         return self.shape[2] == 1
 
     @property
-    def whole(self) -> Region:
+    def full_region(self) -> Region:
         """The region of all cells."""
         return Region((0, 0, 0), self.shape)
 
@@ -108,7 +108,7 @@ class Grid:
         T_map_grid[2, 3] = self.origin[2]
         return T_map_grid
 
-    def to_cells(self, points_map: FloatArray) -> FloatArray:
+    def to_grid_coordinates(self, points_map: FloatArray) -> FloatArray:
         """Convert (N, 3) points to grid coordinates, whose floor is the index of their cell."""
         T_grid_map = np.asarray(np.linalg.inv(self.T_map_grid), dtype=np.float64)
         cells = se3.apply(T_grid_map, points_map) / self.resolution
@@ -127,20 +127,20 @@ class Grid:
 
     def region_around(self, spheres_map: FloatArray) -> Region:
         """The bounding box of (N, 4) spheres: x, y, z and radius."""
-        centres = self.to_cells(spheres_map[:, :3])
+        centres = self.to_grid_coordinates(spheres_map[:, :3])
         radii = spheres_map[:, 3:] / self.resolution
         low = (centres - radii).min(axis=0)
         high = (centres + radii).max(axis=0)
-        return Region.between(low, high, self.shape)
+        return Region.from_bounds(low, high, self.shape)
 
     def cells_within(self, spheres_map: FloatArray, region: Region | None = None) -> BoolArray:
         """Mask the cells of the grid, or of a region, whose centres are in (N, 4) spheres."""
-        region = region or self.whole
+        region = region or self.full_region
         inside = np.zeros(region.shape, dtype=bool)
-        centres = self.to_cells(spheres_map[:, :3]) - region.low
+        centres = self.to_grid_coordinates(spheres_map[:, :3]) - region.low
         radii = spheres_map[:, 3] / self.resolution
         for centre, radius in zip(centres, radii, strict=True):
-            box = Region.between(centre - radius, centre + radius, inside.shape)
+            box = Region.from_bounds(centre - radius, centre + radius, inside.shape)
             offsets = [np.arange(box.low[a], box.high[a]) + 0.5 - centre[a] for a in range(3)]
             x, y, z = np.ix_(*offsets)
             inside[box.slices] |= x**2 + y**2 + z**2 <= radius**2

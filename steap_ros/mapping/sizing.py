@@ -14,7 +14,7 @@ _MAX_FINE_CELLS = 12_000_000
 _MAX_COORDINATE = 1e9  # metres
 
 
-def usual_resolution(size: FloatArray) -> float:
+def default_resolution(size: FloatArray) -> float:
     """The resolution for a box of (3,) metres: fine for a room, coarse if it is larger or flat."""
     if size[2] > 0:
         volume = np.prod(np.minimum(size, _MAX_COORDINATE))
@@ -23,7 +23,7 @@ def usual_resolution(size: FloatArray) -> float:
     return _COARSE_RESOLUTION
 
 
-def grid_over(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
+def aligned_grid(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
     """A grid over a box, whose cells' faces in x and y are at multiples of `resolution`.
 
     It is planar if the (3,) corners are at one height. If it would have too many cells, the
@@ -33,7 +33,7 @@ def grid_over(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
         raise InputError("it reaches more than a million kilometres from the origin")
     x, y = np.floor(low[:2] / resolution + ROUNDING_TOLERANCE) * resolution
     try:
-        return Grid.around([x, y, low[2]], high.tolist(), resolution)
+        return Grid.from_bounds([x, y, low[2]], high.tolist(), resolution)
     except InputError as error:
         raise InputError(f"{error}. {_resolution_advice(low, high)}") from None
 

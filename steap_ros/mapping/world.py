@@ -12,7 +12,7 @@ from pydantic import AfterValidator, Field
 from steap_ros.arrays import Float32Array, FloatArray
 from steap_ros.compiled import leaf
 from steap_ros.errors import InputError
-from steap_ros.files import Model
+from steap_ros.files import Schema
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.mapping.fields.distance_field import Map
@@ -56,7 +56,7 @@ _Rectangle = Annotated[_FourNumbers, AfterValidator(_check_rectangle)]
 Quaternion = Annotated[_FourNumbers, AfterValidator(_check_quaternion)]
 
 
-class _Solid(Model):
+class _Solid(Schema):
     name: Annotated[str, Field(min_length=1)] | None = None  # for a scenario's events and goals
     known: bool = False  # whether the planner is given its exact shape
     center: tuple[Coordinate, Coordinate, Coordinate]
@@ -98,7 +98,7 @@ class Sphere(_Solid):
 Solid = Box | Cylinder | Sphere
 
 
-class WorldSection(Model):
+class WorldSection(Schema):
     """The `world` of a scenario file, as it is written there."""
 
     room: _Rectangle | None = None
@@ -118,9 +118,11 @@ class World:
 
     room: tuple[float, float, float, float] | None  # x0, y0, x1, y1
     shapes: list[Shape]  # including the room's walls
-    named: dict[str, Shape]  # the shapes that have a name
-    known: dict[str, Shape]  # the shapes that the planner is given, by name or else by number
-    cells: CellMasks | None
+    named_shapes: dict[str, Shape]  # the shapes that have a name
+    known_shapes: dict[
+        str, Shape
+    ]  # the shapes that the planner is given, by name or else by number
+    ros_map: CellMasks | None
     bounds: tuple[FloatArray, FloatArray]  # the lowest and the highest (x, y)
 
     @classmethod
@@ -159,21 +161,21 @@ class World:
             corners = cells.grid.corners()[:, :2]
             bounds = corners.min(axis=0), corners.max(axis=0)
         else:
-            outlines = [shape.hull()[:, :2] for shape in shapes]
+            outlines = [shape.hull_points()[:, :2] for shape in shapes]
             points = np.vstack([*outlines, *places] or [np.zeros(2)])
             bounds = points.min(axis=0) - _OPEN_BORDER, points.max(axis=0) + _OPEN_BORDER
         return cls(section.room, shapes, named, known, cells, bounds)
 
-    def without_known(self) -> "World":
+    def without_known_shapes(self) -> "World":
         """This world without the shapes that the planner is given."""
-        known = set(self.known.values())
+        known = set(self.known_shapes.values())
         return replace(self, shapes=[shape for shape in self.shapes if shape not in known])
 
     def to_map(self, height: float) -> Map:
         """The map for a robot of up to `height` metres. It is planar if every shape is a pillar."""
         planar = all(is_pillar(shape, height) for shape in self.shapes)
-        if self.cells:
-            result = _extruded_map(self.cells, height, planar)
+        if self.ros_map:
+            result = _extruded_map(self.ros_map, height, planar)
         else:
             result = _empty_map(self.bounds, height, planar)
         _add_shapes(result.obstacle_values, result.grid, self.shapes, height)
@@ -185,7 +187,7 @@ class World:
 def is_pillar(shape: Shape, height: float) -> bool:
     """Whether a shape has the same cross-section from the floor up to `height` metres."""
     centre_z = shape.T_parent_shape[2, 3]
-    half_height = shape.half[2]
+    half_height = shape.half_extents[2]
     is_upright = abs(shape.T_parent_shape[2, 2]) > 1 - 1e-9 and shape.kind != "sphere"
     is_grounded = centre_z - half_height <= _MAX_GROUND_GAP
     is_tall = centre_z + half_height >= min(height, WALL_HEIGHT)
@@ -226,7 +228,7 @@ def _empty_map(bounds: tuple[FloatArray, FloatArray], height: float, planar: boo
     fine_cells = np.prod(np.maximum(np.subtract(high, low) / _FINE_RESOLUTION, 1))
     max_fine_cells = _MAX_FINE_CELLS_2D if planar else _MAX_FINE_CELLS_3D
     resolution = _FINE_RESOLUTION if fine_cells < max_fine_cells else _COARSE_RESOLUTION
-    grid = Grid.around(low, high, resolution)
+    grid = Grid.from_bounds(low, high, resolution)
     values = np.full(grid.shape, max(grid.shape) * resolution, dtype=np.float32)
     return Map(grid, values, values, _EXACT_MAP_ACCURACY * resolution)
 
@@ -234,9 +236,9 @@ def _empty_map(bounds: tuple[FloatArray, FloatArray], height: float, planar: boo
 def _add_shapes(values: Float32Array, grid: Grid, shapes: list[Shape], height: float) -> None:
     for shape in shapes:
         extension = _PILLAR_EXTENSION if is_pillar(shape, height) else 0.0
-        half_extents = shape.half + np.array([0, 0, extension])
+        half_extents = shape.half_extents + np.array([0, 0, extension])
         T_shape_grid = np.linalg.inv(shape.T_parent_shape) @ grid.T_map_grid
-        _add_shape(values, grid.resolution, shape.code, half_extents, T_shape_grid)
+        _add_shape(values, grid.resolution, shape.kind_code, half_extents, T_shape_grid)
 
 
 @leaf

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.geometry import se3
-from steap_ros.robot.inverse_kinematics import InverseKinematics, Upright
+from steap_ros.robot.inverse_kinematics import InverseKinematics, UprightAxis
 from steap_ros.robot.model import Robot
 
 MAX_WAYPOINTS = 1000
@@ -80,7 +80,7 @@ class Goal:
             raise TaskError(Reason.UNREACHABLE, message)
         return result
 
-    def constrained(self, robot: Robot, here: FloatArray) -> Robot:
+    def constrain_robot(self, robot: Robot, here: FloatArray) -> Robot:
         """The robot with this goal's `upright`, if it has one.
 
         Raises `TaskError` if the tool is tilted too far `here` or at the goal.
@@ -105,14 +105,14 @@ class Goal:
                 )
         body, T_body_tool = robot.links[robot.tool]
         x, y, z = (T_body_tool[:3, :3] @ axis_tool).tolist()
-        return replace(robot, upright=Upright(body, (x, y, z), float(self.upright)))
+        return replace(robot, upright=UprightAxis(body, (x, y, z), float(self.upright)))
 
     def up_tool(self, robot: Robot, T_map_tool: FloatArray) -> FloatArray:
         """(3,) the unit vector in the tool's frame that stays up, from this first pose on."""
         if self.up is not None:
             axis = np.array(self.up, dtype=float)
-        elif robot.held:
-            axis = np.array(list(robot.held.values())[-1].T_parent_shape[:3, 2])
+        elif robot.attached_objects:
+            axis = np.array(list(robot.attached_objects.values())[-1].T_parent_shape[:3, 2])
         else:
             axis = np.array(T_map_tool[2, :3])
         return axis / np.linalg.norm(axis)
@@ -140,7 +140,7 @@ class Goal:
         return distance, math.acos(np.clip((T_goal_tool[:3, :3].trace() - 1) / 2, -1, 1))
 
     @property
-    def place(self) -> FloatArray | None:
+    def position_map(self) -> FloatArray | None:
         """(2,) roughly where the way ends; None for a goal of the joints alone."""
         target = self.tool if self.base is None else self.base
         return None if target is None else np.asarray(target, dtype=float)[:2]
@@ -160,14 +160,14 @@ class Goal:
         fields += [("waypoint", waypoint, (3,)) for waypoint in self.waypoints]
         for name, values, sizes in fields:
             if values is not None:
-                numbers(f"the goal's {name}", values, sizes)
+                checked_vector(f"the goal's {name}", values, sizes)
         quaternion = np.asarray(self.tool)[3:] if self._has_orientation else None
         for name, vector in (("up", self.up), ("quaternion", quaternion)):
             if vector is not None and np.linalg.norm(np.asarray(vector, dtype=float)) < 1e-6:
                 raise InputError(f"the goal's {name} is zero")
 
 
-def numbers(name: str, values: ArrayLike, sizes: Sequence[int]) -> FloatArray:
+def checked_vector(name: str, values: ArrayLike, sizes: Sequence[int]) -> FloatArray:
     """A user's `values` as a vector of floats with one of the `sizes`. Raises `InputError`."""
     try:
         array = np.array(values, dtype=float)

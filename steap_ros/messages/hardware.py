@@ -11,7 +11,7 @@ class TrajectoryCommand:
 
     stamp: float
     trajectory: Trajectory | None  # in the odometry frame; None means stop
-    defect: str = ""  # why the ROS message could not be read, if it could not
+    decode_error: str = ""  # why the ROS message could not be read, if it could not
 
 
 @dataclass(frozen=True)

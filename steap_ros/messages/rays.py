@@ -31,8 +31,8 @@ class Rays:
     """The valid rays of one reading, from the origin of the sensor's frame."""
 
     directions: FloatArray  # (N, 3) unit vectors
-    ranges: FloatArray  # (N,) metres; inf where nothing came back from within `reach`
-    reach: float  # the sensor's maximum range, in metres
+    ranges: FloatArray  # (N,) metres; inf where nothing came back from within `max_range`
+    max_range: float  # the sensor's maximum range, in metres
     noise: float  # the standard deviation of inverse range, in 1/m
     # The same for the far returns, where it is less: a laser's error hardly grows with range.
     far_noise: float | None = None
@@ -55,7 +55,7 @@ class Rays:
     def from_depth(cls, depth: NDArray[np.floating], intrinsics: Sequence[float]) -> "Rays":
         """The rays of (height, width) depths in metres, seen by a camera with (fx, fy, cx, cy).
 
-        Zero, NaN and -inf are invalid. An image does not say how far its camera sees, so `reach`
+        Zero, NaN and -inf are invalid. An image does not say how far its camera sees, so `max_range`
         is the range of its farthest return.
         """
         return DepthRays(depth, Intrinsics(*intrinsics))
@@ -66,16 +66,16 @@ class Rays:
         ranges = np.linalg.norm(points_sensor.astype(float), axis=1)
         valid = np.isfinite(ranges) & (ranges > 0)
         directions = np.ascontiguousarray(points_sensor[valid] / ranges[valid, None])
-        reach = float(ranges[valid].max(initial=0.0))
-        return cls(directions, ranges[valid], reach, _DEFAULT_NOISE, _MIN_NOISE)
+        max_range = float(ranges[valid].max(initial=0.0))
+        return cls(directions, ranges[valid], max_range, _DEFAULT_NOISE, _MIN_NOISE)
 
     def select(self, which: BoolArray | IntArray | slice) -> "Rays":
         """The rays that a mask, a list of indices or a slice picks."""
         return Rays(
-            self.directions[which], self.ranges[which], self.reach, self.noise, self.far_noise
+            self.directions[which], self.ranges[which], self.max_range, self.noise, self.far_noise
         )
 
-    def thinned(self, max_count: int) -> "Rays":
+    def subsampled(self, max_count: int) -> "Rays":
         """A random sample of at most `max_count` rays, which is the same for the same input."""
         count = len(self.ranges)
         if count <= max_count:
@@ -83,7 +83,7 @@ class Rays:
         chosen = np.random.default_rng(0).choice(count, max_count, replace=False)
         return self.select(np.sort(chosen))
 
-    def outside(self, spheres_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
+    def without_self_hits(self, spheres_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
         """The rays that do not end on the robot itself, given its (S, 4) spheres."""
         spheres_sensor = _padded_spheres(spheres_map, T_map_sensor)
         keep = np.empty(len(self.ranges), dtype=bool)
@@ -99,7 +99,7 @@ class DepthRays(Rays):
 
     depth: Float32Array  # (height, width) metres; valid where above zero
     intrinsics: Intrinsics
-    deepest: float  # the greatest depth of a return, as `reach` is the greatest range
+    max_depth: float  # the greatest depth of a return, as `max_range` is the greatest range
 
     def __init__(self, depth: NDArray[np.floating], intrinsics: Intrinsics) -> None:
         image = np.ascontiguousarray(depth, dtype=np.float32)
@@ -107,7 +107,7 @@ class DepthRays(Rays):
 
         column_maxima = np.zeros((2, image.shape[1]), np.float32)
         ray_kernels.find_column_maxima(image, secants, column_maxima[0], column_maxima[1])
-        max_depth, reach = column_maxima.max(axis=1, initial=0).tolist()
+        max_depth, max_range = column_maxima.max(axis=1, initial=0).tolist()
 
         rows = slice(None, None, 1 + len(image) // _NOISE_ROWS)
         sampled_ranges = (image[rows] * secants[rows]).ravel()
@@ -115,7 +115,11 @@ class DepthRays(Rays):
 
         # The dataclass is frozen, so its fields cannot be assigned.
         vars(self).update(
-            depth=image, intrinsics=intrinsics, deepest=max_depth, reach=reach, noise=noise
+            depth=image,
+            intrinsics=intrinsics,
+            max_depth=max_depth,
+            max_range=max_range,
+            noise=noise,
         )
 
     @cached_property
@@ -128,14 +132,14 @@ class DepthRays(Rays):
         all_ranges = self.depth * pixel_secants(self.depth.shape, self.intrinsics)
         return all_ranges[self.depth > 0].astype(float)
 
-    def outside(self, spheres_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
-        # The copy keeps the reach and the noise of the whole image, so it skips __init__.
+    def without_self_hits(self, spheres_map: FloatArray, T_map_sensor: FloatArray) -> "Rays":
+        # The copy keeps the max_range and the noise of the whole image, so it skips __init__.
         rays = object.__new__(DepthRays)
         vars(rays).update(
             depth=self.depth.copy(),
             intrinsics=self.intrinsics,
-            deepest=self.deepest,
-            reach=self.reach,
+            max_depth=self.max_depth,
+            max_range=self.max_range,
             noise=self.noise,
         )
         fx, fy, cx, cy = self.intrinsics

@@ -18,7 +18,7 @@ class Sightings:
     # (M, 5) x, y, vx, vy and radius of the moving obstacles, in metres and m/s.
     moving: FloatArray = field(default_factory=lambda: np.empty((0, 5)))
 
-    def stand_within(self, spheres_map: FloatArray) -> bool:
+    def any_standing_within(self, spheres_map: FloatArray) -> bool:
         """Whether a static obstacle is within the footprint of any of the (S, 4) spheres."""
         distances = np.linalg.norm(self.standing[:, None] - spheres_map[:, :2], axis=2)
         return bool((distances < spheres_map[:, 3]).any())

@@ -8,7 +8,7 @@ from steap_ros.navigation.execution import Execution
 from steap_ros.navigation.navigator import Navigator
 from steap_ros.navigation.task import Task
 from steap_ros.planning.steap import Steap
-from steap_ros.trajectory.timing import SHORTEST
+from steap_ros.trajectory.timing import MIN_PLAN_DURATION
 from steap_ros.trajectory.trajectory import Trajectory
 
 _MAX_ITERATIONS = 60
@@ -36,7 +36,7 @@ class SettlingSlap(Slap):
     """In its last second it smooths poses as STEAP does. On raw poses it would never settle."""
 
     def _smooths_poses(self) -> bool:
-        return self._graph.plan.duration <= SHORTEST + 1e-3
+        return self._graph.plan.duration <= MIN_PLAN_DURATION + 1e-3
 
 
 class OpenLoop(Steap):
@@ -73,10 +73,10 @@ class OpenLoopNavigator(Navigator):
         self, task: Task, execution: Execution, estimator: Estimator, now: float
     ) -> Trajectory | None:
         loop = execution.loop
-        stamp = self.inputs.odometry.newest
+        stamp = self.inputs.odometry.latest_stamp
         if estimator.can_advance(stamp):
             loop.update(stamp)
         if now > loop.plan.times[-1] + _SETTLING_TIME:
-            self.end(Reason.ARRIVED, "the first plan is over")
+            self.end_goal(Reason.ARRIVED, "the first plan is over")
             return None
         return loop.plan.resampled(now + 0.1 * np.arange(10))

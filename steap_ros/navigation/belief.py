@@ -14,12 +14,12 @@ from steap_ros.settings import PlannerSettings
 class Belief:
     """Holds the estimator, if there is one.
 
-    `on_forget` is called with the (N,) times and the (N, 2d) states that leave its graph.
+    `on_marginalize` is called with the (N,) times and the (N, 2d) states that leave its graph.
     """
 
     def __init__(self, robot: Robot, inputs: Inputs, settings: PlannerSettings) -> None:
         self.estimator: Estimator | None = None
-        self.on_forget: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
+        self.on_marginalize: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
         self._robot = robot
         self._inputs = inputs
         self._settings = settings
@@ -52,8 +52,8 @@ class Belief:
     def current(self, now: float) -> Estimator | None:
         """The estimator. It is started anew if there is none that the poses agree with."""
         inputs = self._inputs
-        if self.estimator and self.estimator.contradicted:
-            self.on_forget(self.estimator.graph.times, self.estimator.graph.states)
+        if self.estimator and self.estimator.has_diverged:
+            self.on_marginalize(self.estimator.graph.times, self.estimator.graph.states)
             self.drop()
         if self.estimator or not inputs.world or inputs.missing_measurement(now):
             return self.estimator
@@ -66,5 +66,5 @@ class Belief:
                 inputs.joints,
                 first_pose,
             )
-            self.estimator.on_forget = self.on_forget
+            self.estimator.on_marginalize = self.on_marginalize
         return self.estimator

@@ -1,7 +1,7 @@
 """The state CONFIRMING: the robot stands, and measurements decide whether it is at its goal."""
 
 from steap_ros.errors import Reason, TaskError
-from steap_ros.estimation.arrival import ArrivalVerdict, judge_arrival
+from steap_ros.estimation.arrival import ArrivalStatus, check_arrival
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.messages.outcome import Outcome
 from steap_ros.navigation.inputs import Inputs
@@ -22,14 +22,14 @@ def confirm_arrival(
     """
     assert task.route.leg is not None
     poses = [pose for pose in inputs.poses if pose.stamp > task.phase_began]
-    verdict, message = judge_arrival(estimator, poses, task.route.leg.target, settings)
-    if verdict is ArrivalVerdict.THERE:
+    verdict, message = check_arrival(estimator, poses, task.route.leg.target, settings)
+    if verdict is ArrivalStatus.ARRIVED:
         return Outcome(Reason.ARRIVED, message)
     progress = task.progress
     is_surer = estimator.position_sigma < _SIGMA_PROGRESS * progress.min_remaining
-    if verdict is ArrivalVerdict.ELSEWHERE:
+    if verdict is ArrivalStatus.MISSED:
         task.fire(Event.PLAN_INVALID, now, message)
-    elif verdict is ArrivalVerdict.UNSURE and is_surer:
+    elif verdict is ArrivalStatus.UNCERTAIN and is_surer:
         progress.min_remaining = estimator.position_sigma
         progress.last_progress = now
     elif progress.stalled_for(now) > settings.patience:

@@ -124,7 +124,7 @@ class Execution:
         self._map_blocks_plan = self._is_blocked_nearby()
 
     def _is_blocked_nearby(self) -> bool:
-        return self.loop.objective.constraints.is_blocked(self.loop.plan.first(_NEAR_HORIZON))
+        return self.loop.objective.constraints.is_blocked(self.loop.plan.head(_NEAR_HORIZON))
 
     def _can_redirect_to(self, leg: Leg) -> bool:
         """Whether the robot that the loop plans for can drive a new leg without a stop."""
@@ -168,7 +168,7 @@ class Execution:
         loop = self.loop
         began = time.perf_counter()
         last_plan = loop.plan
-        stamp = self._inputs.odometry.newest
+        stamp = self._inputs.odometry.latest_stamp
         if self._estimator.can_advance(stamp):
             result = loop.step(stamp)
             task.step_ms.append(1000 * (time.perf_counter() - began))
@@ -181,8 +181,8 @@ class Execution:
         """Why to stop and plan more slowly, if the base does not keep up."""
         odometry = self._inputs.odometry
         twist = np.zeros(3) if self._inputs.is_held else segment.velocities[0, :3]
-        limits = self._estimator.robot.speed[:3]
-        stamp = odometry.newest
+        limits = self._estimator.robot.max_speed[:3]
+        stamp = odometry.latest_stamp
         return task.speed_monitor.add_step(stamp, odometry.at(stamp), twist, limits)
 
     def _check_progress(self, task: Task, now: float) -> None:

@@ -60,7 +60,7 @@ class InitialPlanner:
         here = estimator.configuration
         robot = task.speed_monitor.limited(leg.robot)
         if not self._inputs.arm_ready:
-            robot = robot.rigid(here)
+            robot = robot.with_frozen_joints(here)
         try:
             if self._search is None:
                 self._start_search(task, robot, world, leg.target, estimator, now)
@@ -99,7 +99,7 @@ class InitialPlanner:
         self._last_attempt = now
         here = estimator.configuration.copy()
         # A thing next to the robot looks like unknown space, which `clear_footprint` would free.
-        if self._inputs.sightings.stand_within(batch.padded_body(robot, world, here)):
+        if self._inputs.sightings.any_standing_within(batch.padded_body(robot, world, here)):
             batch.require_free_start(Clearance(robot, world, [here]), here)
         size = GraphSize() if task.first_plan or task.route.waypoints else task.size
         sigma = estimator.position_sigma
@@ -126,7 +126,7 @@ class InitialPlanner:
     def _wait(self, task: Task, event: Event, now: float, why: str) -> None:
         """Stay at rest, for at most `blocked_timeout` since the robot stopped."""
         task.fire(event, now)
-        task.setback = why
+        task.stop_reason = why
         timeout = self._settings.blocked_timeout
         if now - task.phase_began > timeout:
             raise TaskError(Reason.BLOCKED, blocked_message(timeout, why))

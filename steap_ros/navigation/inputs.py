@@ -27,8 +27,8 @@ class Inputs:
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.world: Map | None = None
-        self.odometry = History(robot.angular[:3])
-        self.joints = History(robot.angular[3:])
+        self.odometry = History(robot.is_continuous[:3])
+        self.joints = History(robot.is_continuous[3:])
         self.poses: deque[PoseMeasurement] = deque(maxlen=_MAX_POSES)
         self.sightings = Sightings()
         self.last_sighting = -math.inf  # when something that is not on the map last stood about
@@ -54,7 +54,7 @@ class Inputs:
         poses = list(self.poses)[-3:]
         if len(poses) < 3:
             return None
-        T_odom_base = self.odometry.at(self.odometry.newest)
+        T_odom_base = self.odometry.at(self.odometry.latest_stamp)
         motions = [se2.between(self.odometry.at(pose.stamp), T_odom_base) for pose in poses]
         present_poses = np.array(
             [se2.compose(pose.T_map_base, motions[i]) for i, pose in enumerate(poses)]
@@ -62,7 +62,7 @@ class Inputs:
         spreads = [np.abs(se2.between(pose, present_poses)).sum() for pose in present_poses]
         return poses[int(np.argmin(spreads))]
 
-    def missing(self, now: float) -> str | None:
+    def missing_input(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
         if problem := self.missing_measurement(now) or self.hardware_problem:
             return problem
@@ -77,8 +77,8 @@ class Inputs:
         if self.world is None:
             return "no map has arrived"
         for name, history in self._histories.items():
-            if abs(now - history.newest) > self._settings.hardware.timeout:
-                return _timeout_message(name, now, history.newest)
+            if abs(now - history.latest_stamp) > self._settings.hardware.timeout:
+                return _timeout_message(name, now, history.latest_stamp)
         newest_pose = max((pose.stamp for pose in self.poses), default=-math.inf)
         travel = math.dist(self.odometry.at(newest_pose)[:2], self.odometry.at(now)[:2])
         is_late = abs(now - newest_pose) > self._settings.planner.pose_timeout
@@ -89,7 +89,9 @@ class Inputs:
     def measured(self, seconds_ago: float = 0.0) -> FloatArray:
         """(d,) the odometry and the joints, some seconds before their newest."""
         histories = self._histories.values()
-        return np.concatenate([history.at(history.newest - seconds_ago) for history in histories])
+        return np.concatenate(
+            [history.at(history.latest_stamp - seconds_ago) for history in histories]
+        )
 
     def velocity(self) -> FloatArray:
         """(d,) as measured. That of the base is along the axes of the odometry frame."""
@@ -99,7 +101,7 @@ class Inputs:
         """Whether base and joints have been measured to stand for a moment."""
         earlier = np.array([self.measured(_STILL_FOR / 2), self.measured(_STILL_FOR)])
         motion = np.abs(self.measured() - earlier).max()
-        has_history = self.odometry.covers(self.odometry.newest - _STILL_FOR)
+        has_history = self.odometry.covers(self.odometry.latest_stamp - _STILL_FOR)
         return has_history and bool(motion < _STILL_WITHIN)
 
 

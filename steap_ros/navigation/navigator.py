@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.estimation.arrival import require_upright
-from steap_ros.estimation.consistency import Consistency
+from steap_ros.estimation.consistency import ConsistencyMonitor
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.mapping.fields.distance_field import Map
@@ -58,7 +58,7 @@ class Navigator:
         self._scene_changed_at = -math.inf
         self._initial_planner = InitialPlanner(self.inputs, settings.planner, executor)
         self._execution: Execution | None = None  # while the goal's phase is MOVING
-        self._consistency: Consistency | None = None  # from setting off until the goal ends
+        self._consistency: ConsistencyMonitor | None = None  # from setting off until the goal ends
         self._dry_run_plan: Trajectory | None = None
 
     @property
@@ -79,7 +79,7 @@ class Navigator:
             return None
         plan = self.plan if self._execution and self._execution.heads_for_target else None
         clearance = Clearance(self.robot, self.inputs.world)
-        speed = self._settings.speed_scale * self.robot.speed[:2].max()
+        speed = self._settings.speed_scale * self.robot.max_speed[:2].max()
         return self.task.route.progress(clearance, self.estimator.configuration, plan, speed)
 
     @property
@@ -100,7 +100,7 @@ class Navigator:
         self.task = Task(goal, size or GraphSize(), state, on_phase_change=self._drop_plans)
         return self.task
 
-    def end(self, reason: Reason, message: str) -> None:
+    def end_goal(self, reason: Reason, message: str) -> None:
         """End the goal, if there is one. From now on `step` says stop."""
         self._drop_plans()
         self._consistency = None
@@ -114,20 +114,20 @@ class Navigator:
         Returns the checked segment to drive, in the odometry frame. None means stop.
         """
         if now < self._now:
-            self.end(Reason.INCONSISTENT, "the clock jumped back")
-            self.forget_pose(-math.inf)
+            self.end_goal(Reason.INCONSISTENT, "the clock jumped back")
+            self.reset_estimate(-math.inf)
         self._now = now
         try:
             segment_map = self._step(now)
         except TaskError as error:
-            self.end(error.reason, str(error))
+            self.end_goal(error.reason, str(error))
             return None
         except np.linalg.LinAlgError as error:
             self._recover_from_solver_failure(f"the solver failed: {error}")
             return None
         if segment_map is None or self.estimator is None:
             return None
-        return segment_map.moved(se2.inverse(self.estimator.T_map_odom))
+        return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))
 
     def set_map(self, world: Map, changed: Sequence[Region] | None = None) -> None:
         """Take a new map, or note where the present one has `changed` in place."""
@@ -141,25 +141,25 @@ class Navigator:
         """Take a pose from the localizer, and check it against the odometry."""
         if not (self.belief.add_pose(pose) and self._consistency):
             return
-        disagreement = self._consistency.add_pose(pose, self.inputs.odometry.at(pose.stamp))
+        disagreement = self._consistency.check_pose(pose, self.inputs.odometry.at(pose.stamp))
         if not disagreement:
             return
         self._consistency = None
         if disagreement.pushed or not self._execution:
             self._fire(Event.INPUT_MISSING, disagreement.message)
         else:
-            self.end(Reason.INCONSISTENT, disagreement.message)
+            self.end_goal(Reason.INCONSISTENT, disagreement.message)
 
-    def forget_pose(self, now: float) -> None:
+    def reset_estimate(self, now: float) -> None:
         """The robot is not where it was thought to be, so restart the estimate from later poses."""
         if self.task and self.task.phase is not Phase.WAITING:
-            self.end(Reason.POSE_RESET, "the robot's pose was set anew while it was under way")
+            self.end_goal(Reason.POSE_RESET, "the robot's pose was set anew while it was under way")
         self._drop_plans()
         self._consistency = None
         self._dry_run_plan = None
         self.belief.reset(now)
 
-    def hold(self, why: str) -> None:
+    def on_hardware_hold(self, why: str) -> None:
         """The hardware node refuses the plan. Retry after a pause, until `blocked_timeout`."""
         task = self.task
         if not (task and self.estimator and self._execution):
@@ -171,7 +171,7 @@ class Navigator:
         self._initial_planner.postpone(self._now)
         timeout = self._settings.blocked_timeout
         if self._now - task.hardware_hold.since > timeout:
-            self.end(Reason.BLOCKED, blocked_message(timeout, why))
+            self.end_goal(Reason.BLOCKED, blocked_message(timeout, why))
 
     def change_scene(self, change: SceneChange) -> None:
         """Change the known objects. Raises `InputError`, and changes nothing, if that fails."""
@@ -179,8 +179,8 @@ class Navigator:
         uses_hand = change.attach or change.detach or change.add_to_hand
         link = self.robot.tool if uses_hand else self.robot.description.base.link
         T_map_link = None if here is None else self.robot.T_map_link(link, here)
-        scene = self.scene.changed(change, T_map_link)
-        if scene.held is not self.scene.held:
+        scene = self.scene.with_change(change, T_map_link)
+        if scene.attached is not self.scene.attached:
             is_moving = self._execution or (here is not None and not self.inputs.is_still())
             if is_moving:
                 raise InputError("what is in the hand can change only while the robot stands")
@@ -188,10 +188,10 @@ class Navigator:
 
     def set_scene(self, scene: Scene) -> None:
         """Replace the known objects. With other objects in the hand, the goal is planned anew."""
-        if scene.held is not self.scene.held:
+        if scene.attached is not self.scene.attached:
             here = self.belief.configuration
             posture = self._unloaded_robot.home if here is None else here
-            self.robot = with_attached_objects(self._unloaded_robot, scene.held, posture)
+            self.robot = with_attached_objects(self._unloaded_robot, scene.attached, posture)
             self._fire(Event.PLAN_INVALID, "")
             self._initial_planner.reset()
             if self.task:
@@ -203,7 +203,7 @@ class Navigator:
 
     def _step(self, now: float) -> Trajectory | None:
         task = self.task
-        missing = self.inputs.missing(now)
+        missing = self.inputs.missing_input(now)
         if task:
             task.start_timers(now)
             self._check_inputs(task, missing, now)
@@ -215,7 +215,7 @@ class Navigator:
         if task and self._execution:
             return self._execute(task, self._execution, estimator, now)
 
-        stamp = self.inputs.odometry.newest
+        stamp = self.inputs.odometry.latest_stamp
         if estimator.can_advance(stamp):
             estimator.advance(stamp)
             estimator.graph.optimize(_ITERATIONS_AT_REST)
@@ -228,13 +228,13 @@ class Navigator:
         inputs = self.inputs
         if self._consistency and (plan := self.plan):
             commanded = np.zeros(plan.dof) if inputs.is_held else plan.velocities[0]
-            stamp = inputs.odometry.newest
-            if disagreement := self._consistency.add_step(stamp, inputs.measured(), commanded):
+            stamp = inputs.odometry.latest_stamp
+            if disagreement := self._consistency.check_step(stamp, inputs.measured(), commanded):
                 raise TaskError(Reason.INCONSISTENT, disagreement)
         if missing:
             reason = Reason.INPUT_LOST if task.has_moved else Reason.NOT_READY
             self._wait_for_input(task, now, reason, missing)
-        if self.estimator and self.estimator.contradicted:
+        if self.estimator and self.estimator.has_diverged:
             task.fire(Event.INPUT_MISSING, now, "the localizer's poses contradicted the estimate")
 
     def _execute(
@@ -248,7 +248,7 @@ class Navigator:
             self._require_patience(task, now, Reason.NOT_READY, message)
         elif task.state is State.CONFIRMING:
             if outcome := confirm_arrival(task, estimator, self.inputs, self._settings, now):
-                self.end(outcome.reason, outcome.message)
+                self.end_goal(outcome.reason, outcome.message)
         elif now >= min(self._scene_changed_at, task.phase_began) + _SCENE_DELAY:
             self._plan_from_rest(task, estimator, now)
 
@@ -270,12 +270,12 @@ class Navigator:
             self._dry_run_plan = plan.trajectory
             seconds = plan.trajectory.duration
             message = f"a dry run: the plan takes {seconds:.1f} s, and nothing was sent"
-            self.end(Reason.PLANNED, message)
+            self.end_goal(Reason.PLANNED, message)
             return
         task.count_plan(estimator.configuration)
         task.first_plan = task.first_plan or plan.trajectory
         task.fire(Event.PLAN_FOUND, now)
-        self._consistency = self._consistency or Consistency(self.robot)
+        self._consistency = self._consistency or ConsistencyMonitor(self.robot)
         loop = self.loop_type(estimator, plan)
         self._execution = Execution(loop, estimator, self.inputs, self._executor)
 
@@ -296,10 +296,10 @@ class Navigator:
         if self.task:
             self.task.solver_failures += 1
             if self.task.solver_failures > _MAX_SOLVER_FAILURES:
-                self.end(Reason.SOLVER_FAILED, message)
+                self.end_goal(Reason.SOLVER_FAILED, message)
 
     def _use_map(self, world: Map) -> None:
-        world = world.knowing(self.scene.objects.values())
+        world = world.with_known_objects(self.scene.objects.values())
         self.inputs.world = world
         if self.estimator:
             self.estimator.set_map(world)

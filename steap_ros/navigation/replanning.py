@@ -11,10 +11,10 @@ from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.search import Search
 from steap_ros.planning.steap import Steap
-from steap_ros.trajectory.timing import SHORTEST, GraphSize
+from steap_ros.trajectory.timing import MIN_PLAN_DURATION, GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
-MIN_REPLANNING_HORIZON = 2 * SHORTEST  # seconds. A shorter plan is not replaced in motion.
+MIN_REPLANNING_HORIZON = 2 * MIN_PLAN_DURATION  # seconds. A shorter plan is not replaced in motion.
 _CHECK_PERIOD = 0.5  # seconds between checks of the whole plan, unless the map changes
 _COOL_DOWN = 2.0  # seconds after a search that did not help
 # Seconds, within the heartbeat. Most searches take no longer, and then serve the same step.
@@ -102,7 +102,9 @@ class Replanner:
         nearest = int((offsets @ robot.lipschitz_bounds).argmin())
         rest = Trajectory(new_plan.times[nearest + 1 :], new_plan.states[nearest + 1 :])
         velocity_change = np.abs(old_plan.velocities[0] - new_plan.velocities[nearest])
-        blend_time = 2 * float((velocity_change / robot.acceleration).max()) + SHORTEST / 2
+        blend_time = (
+            2 * float((velocity_change / robot.max_acceleration).max()) + MIN_PLAN_DURATION / 2
+        )
 
         loop.objective = found.objective.with_map(old_objective.clearance.world)
         for seconds in (blend_time, 2 * blend_time):

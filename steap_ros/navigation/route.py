@@ -84,8 +84,8 @@ class Route:
     ) -> Progress:
         """Beyond the end of the plan, the way is taken to be straight and driven at `speed` m/s."""
         corners = [here if plan is None else plan.configurations[-1], *self.waypoints]
-        if self._request.place is not None and (plan is None or self.waypoints):
-            corners.append(self._request.place)
+        if self._request.position_map is not None and (plan is None or self.waypoints):
+            corners.append(self._request.position_map)
         steps = np.diff([corner[:2] for corner in corners], axis=0)
         unplanned = float(np.linalg.norm(steps, axis=1).sum())
         return Progress(
@@ -97,7 +97,7 @@ class Route:
     def _resolve(self, robot: Robot, world: Map, here: FloatArray) -> tuple[Robot, Target]:
         """The robot under the goal's constraint, and the final target."""
         request = self._request
-        constrained = request.constrained(robot, here)
+        constrained = request.constrain_robot(robot, here)
         final_target = request if request.tool is not None else request.configuration(robot, here)
         targets: dict[str, Target] = {
             f"waypoint {number}": _at_waypoint(pose, constrained, world, here, final_target)
@@ -143,4 +143,4 @@ def _at_waypoint(
     options = np.array(
         [np.append(T_map_base, one[3:]) for one in postures if isinstance(one, np.ndarray)]
     )
-    return options[(clearance.least(options) >= 0).argmax()]
+    return options[(clearance.to_nearest(options) >= 0).argmax()]

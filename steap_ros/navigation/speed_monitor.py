@@ -46,7 +46,9 @@ class SpeedMonitor:
         """The robot to plan for."""
         if self.scale == 1:
             return robot
-        return replace(robot, speed=np.append(self.scale * robot.speed[:3], robot.speed[3:]))
+        return replace(
+            robot, max_speed=np.append(self.scale * robot.max_speed[:3], robot.max_speed[3:])
+        )
 
     def add_step(
         self, stamp: float, T_odom_base: FloatArray, twist: FloatArray, limits: FloatArray

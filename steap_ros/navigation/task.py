@@ -58,7 +58,7 @@ class Task:
         self.route = Route(request)
         self.state = state
         self.outcome: Outcome | None = None
-        self.setback = ""  # why the robot last had to stop
+        self.stop_reason = ""  # why the robot last had to stop
         self._on_phase_change = on_phase_change
 
         # What decides when to slow down or give up.
@@ -86,7 +86,7 @@ class Task:
             self.progress = ProgressChecker(now)
 
     def fire(self, event: Event, now: float, why: str | None = None) -> None:
-        """Take the table's transition. If that stops the robot, `why` becomes the `setback`."""
+        """Take the table's transition. If that stops the robot, `why` becomes the `stop_reason`."""
         before = self.phase
         self.state = next_state(self.state, event)
         if self.phase is before:
@@ -94,7 +94,7 @@ class Task:
         if before is Phase.MOVING and self.phase is Phase.WAITING:
             self.stops += 1
         if why is not None:
-            self.setback = why
+            self.stop_reason = why
         self.phase_began = now
         self.progress = ProgressChecker(now)
         self._on_phase_change()
@@ -111,7 +111,7 @@ class Task:
         starts.append(position)
         nearby = sum(math.dist(start, position) < _NEARBY for start in starts)
         if nearby > _MAX_PLANS_NEARBY or len(starts) > _MAX_PLANS:
-            why = self.setback or "none got there"
+            why = self.stop_reason or "none got there"
             raise TaskError(Reason.STALLED, f"gave up after {len(starts) - 1} plans: {why}")
 
     def timings(self) -> dict[str, float]:

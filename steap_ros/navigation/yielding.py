@@ -29,8 +29,8 @@ def must_yield(plan: Trajectory, robot: Robot, sightings: Sightings, now: float)
     if not (len(sightings.moving) and abs(age) < _MAX_SIGHTING_AGE):
         return False
     states = plan.at(plan.times[0] + _HORIZON)
-    spheres_map = np.array([robot.balls(state[: robot.dof]) for state in states])
-    braking_time = float((np.abs(plan.velocities[0]) / robot.acceleration).max())
+    spheres_map = np.array([robot.spheres_in_map(state[: robot.dof]) for state in states])
+    braking_time = float((np.abs(plan.velocities[0]) / robot.max_acceleration).max())
     if braking_time > 0:
         margin = _MARGIN
         warning_time = braking_time + _WARNING_TIME

@@ -9,7 +9,7 @@ from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 from steap_ros.cores import wiring
 from steap_ros.cores.field_sync import FieldSubscriber, MapCallback
 from steap_ros.nodes.common.field_conversions import read_field, read_update
-from steap_ros.nodes.common.node import LATCHED, SteapNode
+from steap_ros.nodes.common.node import TRANSIENT_LOCAL_QOS, SteapNode
 
 
 def follow_field(node: SteapNode, sink: MapCallback, surfaces_only: bool = False) -> None:
@@ -28,5 +28,5 @@ def follow_field(node: SteapNode, sink: MapCallback, surfaces_only: bool = False
         subscriber.on_update(read_update(message))
 
     update_depth = wiring.TOPICS[wiring.FIELD_UPDATES].depth
-    node.listen(DistanceField, wiring.FIELD, on_field, LATCHED)
+    node.listen(DistanceField, wiring.FIELD, on_field, TRANSIENT_LOCAL_QOS)
     node.listen(DistanceFieldUpdate, wiring.FIELD_UPDATES, on_update, update_depth)

@@ -10,11 +10,11 @@ from functools import partial
 from steap_ros.nodes.common.dds_profile import configure_fast_dds
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.process import (
-    ENDING_SIGNALS,
-    exit_status,
-    import_for_good,
-    single_threaded,
-    without_graphics,
+    SHUTDOWN_SIGNALS,
+    disable_mujoco_rendering,
+    import_and_freeze_gc,
+    limit_blas_threads,
+    run_for_exit_status,
 )
 
 # The modules under steap_ros.nodes. Each has a class named after its node, such as `MapperNode`.
@@ -37,7 +37,7 @@ _FINAL_SPIN_TIMEOUT = 0.005  # seconds
 def _spin(name: str) -> int:
     """Create a node, spin it until a signal or the node itself ends it, and return the status."""
     ensure_interfaces()
-    module = import_for_good(f"steap_ros.nodes.{NODE_MODULES[name]}")
+    module = import_and_freeze_gc(f"steap_ros.nodes.{NODE_MODULES[name]}")
     import rclpy
     from rclpy.executors import SingleThreadedExecutor
     from rclpy.signals import SignalHandlerOptions
@@ -46,7 +46,7 @@ def _spin(name: str) -> int:
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     node = getattr(module, f"{name.title()}Node")()
     received_signals: list[int] = []
-    for number in ENDING_SIGNALS:
+    for number in SHUTDOWN_SIGNALS:
         signal.signal(number, lambda number, frame: received_signals.append(number))
     executor = SingleThreadedExecutor()
     executor.add_node(node)
@@ -66,10 +66,10 @@ def _spin(name: str) -> int:
 
 def run_node(name: str) -> int:
     """Run a node with the ROS arguments in `sys.argv`, and return its exit status."""
-    single_threaded()
-    without_graphics()
+    limit_blas_threads()
+    disable_mujoco_rendering()
     configure_fast_dds(sys.argv)
-    return exit_status(partial(_spin, name))
+    return run_for_exit_status(partial(_spin, name))
 
 
 mapper = partial(run_node, "mapper")

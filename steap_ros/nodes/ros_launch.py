@@ -11,7 +11,7 @@ from launch_ros.actions import Node
 try:
     from steap_ros.cores.warm_up import compile_kernels
     from steap_ros.nodes.launch.external_programs import write_parameter_file
-    from steap_ros.nodes.launch.graphs import ARGUMENTS, describe
+    from steap_ros.nodes.launch.graphs import LAUNCH_ARGUMENTS, describe_graph
     from steap_ros.nodes.standalone.launcher import may_restart
 except ModuleNotFoundError as error:
     raise RuntimeError(
@@ -27,18 +27,18 @@ def launch_description(name: str) -> LaunchDescription:
     """The launch description of the graph `name`, such as "sim" or "robot"."""
     declarations = [
         DeclareLaunchArgument(key, default_value=argument.default, description=argument.description)
-        for key, argument in ARGUMENTS[name].items()
+        for key, argument in LAUNCH_ARGUMENTS[name].items()
     ]
     return LaunchDescription([*declarations, OpaqueFunction(function=_launch_setup, args=[name])])
 
 
 def _launch_setup(context: Any, name: str) -> list[Any]:
     """The actions that start the graph. They can be made only once the arguments have values."""
-    given = {key: context.launch_configurations[key] for key in ARGUMENTS[name]}
+    given = {key: context.launch_configurations[key] for key in LAUNCH_ARGUMENTS[name]}
     # A launch file that includes this one may have pushed a namespace.
     pushed_namespace = context.launch_configurations.get("ros_namespace", "")
     given["namespace"] = posixpath.join(pushed_namespace, given["namespace"])
-    graph = describe(name, given)
+    graph = describe_graph(name, given)
     compile_kernels()
     common = {"additional_env": graph.environment, "output": "screen"}
     nodes = [

@@ -10,9 +10,9 @@ from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault
 from steap_ros.errors import Reason, TaskError
-from steap_ros.factors.marginal import Marginal
+from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.inference.graph import FactorGraph
-from steap_ros.mapping.fields.distance_field import Map, distances
+from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint import Constraint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
@@ -21,7 +21,7 @@ from steap_ros.planning.seeding.placement import placements
 from steap_ros.planning.seeding.seeds import seeds
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
-from steap_ros.trajectory.timing import GraphSize, time_path
+from steap_ros.trajectory.timing import GraphSize, time_parameterize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _DEFAULT_INTERPOLATED = 4
@@ -82,7 +82,7 @@ def plan(
 def optimize(seed: Trajectory, objective: Objective) -> Plan:
     """The objective's local minimum from the seed's first state. It is not yet checked."""
     information = _START_INFORMATION * np.eye(seed.states.shape[1])
-    start = Marginal(seed.times[0], seed.states[0], information)
+    start = MarginalPrior(seed.times[0], seed.states[0], information)
     graph = FactorGraph(objective.settings.solver, objective.robot.tree, start)
     factors = objective.factors(seed, objective.speeds(seed.configurations))
     graph.set_plan(seed, factors, objective.interpolated)
@@ -91,7 +91,7 @@ def optimize(seed: Trajectory, objective: Objective) -> Plan:
     if objective.robot.is_fixed:  # Its factor is stiff, but not rigid.
         result.configurations[:, :3] = seed.states[0, :3]
         result.velocities[:, :3] = 0
-    return Plan(result, objective, cost, graph.solves)
+    return Plan(result, objective, cost, graph.solve_count)
 
 
 def check_endpoints(
@@ -117,18 +117,22 @@ def clear_footprint(robot: Robot, world: Map, start: FloatArray) -> Map:
 
     No sensor sees the space that the robot itself fills, but that space is no obstacle.
     """
-    centres_map = robot.balls(start)[:, :3]
-    radii = robot.exposed.balls[:, 3]
-    collides = distances(world.obstacles, centres_map) < radii
+    centres_map = robot.spheres_in_map(start)[:, :3]
+    radii = robot.world_spheres.spheres_body[:, 3]
+    collides = sample_distances(world.obstacles, centres_map) < radii
     if not collides.any():
         return world
-    is_only_unknown = (distances(world.surfaces, centres_map[collides]) >= radii[collides]).all()
-    return world.seen_within(padded_body(robot, world, start)) if is_only_unknown else world
+    is_only_unknown = (
+        sample_distances(world.surfaces, centres_map[collides]) >= radii[collides]
+    ).all()
+    return (
+        world.with_unknown_cleared(padded_body(robot, world, start)) if is_only_unknown else world
+    )
 
 
 def padded_body(robot: Robot, world: Map, configuration: FloatArray) -> FloatArray:
     """(S, 4) the spheres in the map frame within which `clear_footprint` frees unknown space."""
-    spheres_map = robot.balls(configuration)
+    spheres_map = robot.spheres_in_map(configuration)
     spheres_map[:, 3] += _BODY_PADDING + world.grid.resolution
     return spheres_map
 
@@ -153,7 +157,7 @@ def _plan_between(
     found: list[Plan] = []
     for tried, path in enumerate(seeds(constraints, start, goal, margin, found), start=1):
         objective = Objective(constraints, settings, path[-1], interpolated, position_sigma)
-        seed = time_path(path, objective.speeds(path), robot.acceleration, size)
+        seed = time_parameterize(path, objective.speeds(path), robot.max_acceleration, size)
         result = _optimize_until_valid(seed, objective, size)
         if isinstance(result, Fault):
             failure = result.message

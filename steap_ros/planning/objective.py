@@ -8,9 +8,9 @@ from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
-from steap_ros.factors.length import Length
+from steap_ros.factors.length import PathLength
 from steap_ros.factors.limits import JointLimits, RateLimits
-from steap_ros.factors.rolling import NoBaseMotion, NoSliding
+from steap_ros.factors.rolling import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
@@ -66,7 +66,7 @@ class Objective:
 
     def speeds(self, configurations: FloatArray) -> FloatArray:
         """(M, d) speed limits at (M, d) configurations. Tight places are passed slowly."""
-        full_speeds = self.settings.speed_scale * self.robot.speed
+        full_speeds = self.settings.speed_scale * self.robot.max_speed
         base_speed = full_speeds[:2].max()
         gaps = self.clearance.to_obstacles(configurations, base_speed / _SPEED_PER_METRE)
         shares = (_CREEP_SPEED + _SPEED_PER_METRE * np.maximum(gaps, 0)) / base_speed
@@ -86,11 +86,11 @@ class Objective:
             stiffness=self.stiffness,
         )
         factors = [
-            GpPrior(robot.acceleration**2, np.zeros(robot.dof)),
-            Length(3 * robot.speed),
+            GpPrior(robot.max_acceleration**2, np.zeros(robot.dof)),
+            PathLength(3 * robot.max_speed),
             self._goal_prior(float(plan.times[-1])),
             *(one.cost(context) for one in self.constraints if one.depends_on_world),
-            RateLimits(plan.times, speeds, _ACCELERATION_SHARE * robot.acceleration),
+            RateLimits(plan.times, speeds, _ACCELERATION_SHARE * robot.max_acceleration),
             self._base_kinematics(),
             *(one.cost(context) for one in self.constraints if not one.depends_on_world),
             self._joint_limits(),
@@ -109,7 +109,7 @@ class Objective:
 
     def _base_kinematics(self) -> Factor | None:
         if self.robot.is_differential:
-            return NoSliding(_SLIDING_SIGMA / self.stiffness)
+            return NoLateralSlip(_SLIDING_SIGMA / self.stiffness)
         if self.robot.is_fixed:
             return NoBaseMotion(_FIXED_BASE_SIGMA)
         return None

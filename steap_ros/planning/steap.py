@@ -9,7 +9,7 @@ from steap_ros.collision.validation import Fault
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.seeding.placement import refine_tool_placement
-from steap_ros.trajectory.timing import SHORTEST, state_spacing
+from steap_ros.trajectory.timing import MIN_PLAN_DURATION, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
 
 _MAX_ITERATIONS = 8
@@ -33,9 +33,9 @@ class Steap:
         self._estimator = estimator
         self._graph = estimator.graph
         robot = estimator.robot
-        self._braking_time = float((robot.speed / robot.acceleration).max())
+        self._braking_time = float((robot.max_speed / robot.max_acceleration).max())
         self._lookahead = self._braking_time + _LOOKAHEAD
-        self._state_spacing = state_spacing(robot.speed)
+        self._state_spacing = state_spacing(robot.max_speed)
         self.set_plan(plan.trajectory.retimed(estimator.stamp))
 
     def step(self, stamp: float) -> Trajectory | Fault:
@@ -73,7 +73,7 @@ class Steap:
         """
         plan = self._graph.plan
         if not self.is_in_final_approach:
-            return plan.first(self._lookahead)
+            return plan.head(self._lookahead)
         at_rest = np.append(self.target, np.zeros(plan.dof))
         return Trajectory(plan.times[[0, -1]], np.tile(at_rest, (2, 1)))
 
@@ -104,7 +104,7 @@ class Steap:
     def is_in_final_approach(self) -> bool:
         """Whether the robot is almost at the target, and the straight way there is free."""
         plan = self._graph.plan
-        if plan.duration > SHORTEST + 1e-3:
+        if plan.duration > MIN_PLAN_DURATION + 1e-3:
             return False
         here = plan.configurations[0]
         target = self.target
@@ -122,7 +122,7 @@ class Steap:
 
     def check(self) -> Fault | None:
         """Check the start of the plan: enough to drive until the next step, and then to brake."""
-        return self.objective.constraints.check(self._graph.plan.first(self._lookahead))
+        return self.objective.constraints.check(self._graph.plan.head(self._lookahead))
 
     def coast(self, earlier_plan: Trajectory) -> Trajectory | Fault:
         """Go back to an earlier plan. Returns a short segment of it, if that passes the check."""
@@ -152,7 +152,7 @@ class Steap:
             return False
         self._speeds = self._speeds[-len(changed) :].copy()
         self._speeds[changed] = self.objective.speeds(plan.configurations[changed])
-        self._graph.renew_plan(self.objective.factors(plan, self._speeds), changed)
+        self._graph.update_plan_factors(self.objective.factors(plan, self._speeds), changed)
         return True
 
     def adapt_margin(self, position_sigma: float) -> None:
@@ -165,8 +165,10 @@ class Steap:
     def _extend_horizon(self, stamp: float) -> None:
         """Keep the goal ahead until it is measured to be reached, and give a late plan time."""
         plan = self._graph.plan
-        if plan.times[-1] - stamp < SHORTEST:
-            times = stamp + np.linspace(0, SHORTEST, 1 + round(SHORTEST / self._state_spacing))
+        if plan.times[-1] - stamp < MIN_PLAN_DURATION:
+            times = stamp + np.linspace(
+                0, MIN_PLAN_DURATION, 1 + round(MIN_PLAN_DURATION / self._state_spacing)
+            )
             self.set_plan(plan.resampled(np.append(plan.times[0], times[1:])))
             return
         needed = np.abs(plan.velocities[2:])

@@ -7,7 +7,7 @@ import numpy as np
 
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.factors.intervals import Batch
-from steap_ros.factors.rolling import NoBaseMotion, NoSliding
+from steap_ros.factors.rolling import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.tilt import Tilt
 from steap_ros.geometry.history import History
@@ -17,7 +17,7 @@ from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.planning import batch
 from steap_ros.planning.seeding.lattice import search_base
 from steap_ros.planning.steap import Steap
-from steap_ros.robot.inverse_kinematics import Upright
+from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
@@ -28,7 +28,9 @@ def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
     """Plan a short move on an empty map, and take two steps along it."""
     settings = PlannerSettings(solver=solver)
     half_width = robot.lipschitz_bounds[2] + 1.5
-    grid = Grid.around([-half_width, -half_width, 0], [half_width, half_width, 0], half_width / 8)
+    grid = Grid.from_bounds(
+        [-half_width, -half_width, 0], [half_width, half_width, 0], half_width / 8
+    )
     no_cells = np.zeros(grid.shape, dtype=bool)
     world = Map.from_cells(grid, no_cells, no_cells)
     goal = robot.home.copy()
@@ -45,19 +47,19 @@ def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
 
 def _evaluate_optional_factors(robot: Robot, trajectory: Trajectory) -> None:
     """These are the factors that only some robots or goals have."""
-    upright = Upright(0, (0.0, 0.0, 1.0), 0.1)
+    upright = UprightAxis(0, (0.0, 0.0, 1.0), 0.1)
     upright.tilts(robot.tree, robot.home)
     scratch = Batch(trajectory.times, trajectory.states, np.arange(1), True, robot.tree, 0)
-    NoSliding(1.0)(scratch)
+    NoLateralSlip(1.0)(scratch)
     NoBaseMotion(1.0)(scratch)
     Tilt(robot.tree, upright, 0.1, 1.0)(scratch)
     SelfCollision(robot, 1.0, 0.1)(scratch)
 
 
 def _take_steps(robot: Robot, world: Map, settings: PlannerSettings, plan: batch.Plan) -> None:
-    odometry = History(robot.angular[:3])
+    odometry = History(robot.is_continuous[:3])
     odometry.add(0.0, np.zeros(3))
-    joints = History(robot.angular[3:])
+    joints = History(robot.is_continuous[3:])
     joints.add(0.0, robot.home[3:])
     pose = PoseMeasurement(0.0, np.zeros(3), 1e-4 * np.eye(3))
     estimator = Estimator(robot, world, settings, odometry, joints, pose)

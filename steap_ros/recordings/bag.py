@@ -112,9 +112,11 @@ class BagRecording(Recording):
 
     def why_no_poses(self) -> str:
         root = root_frame(self.frames, self.base_frame)
-        if not self.frames.names():
+        if not self.frames.child_frames():
             return f"it has no /tf and no Odometry to say where '{root}' was"
-        other_roots = {root_frame(self.frames, frame) for frame in self.frames.names()} - {root}
+        other_roots = {root_frame(self.frames, frame) for frame in self.frames.child_frames()} - {
+            root
+        }
         targets = ", ".join(sorted(other_roots)) or "a frame such as map or odom"
         return f"neither /tf nor Odometry leads from '{root}' to {targets}"
 
@@ -178,10 +180,10 @@ class BagRecording(Recording):
         root = root_frame(self.frames, cloud.frame)
         moving = [
             frame
-            for frame in self.frames.names()
+            for frame in self.frames.child_frames()
             if root_frame(self.frames, frame) == root
             and not is_world_frame(frame)
-            and any(map(self.frames.moves, self.frames.chain(frame)))
+            and any(map(self.frames.is_dynamic, self.frames.chain_to_root(frame)))
         ]
         if not moving:
             raise InputError(

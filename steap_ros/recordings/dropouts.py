@@ -56,5 +56,5 @@ def _missed_fraction(rays: Rays, points_sensor: FloatArray) -> float:
     bearings = np.arctan2(points_sensor[:, 1], points_sensor[:, 0])
     # With the padding, the index of the next ray is that of the first neighbour.
     neighbours = angles[order].searchsorted(bearings)[:, None] + np.arange(2 * _NEIGHBOURS)
-    is_near = np.linalg.norm(points_sensor, axis=1) < _TRUSTED_REACH * rays.reach
+    is_near = np.linalg.norm(points_sensor, axis=1) < _TRUSTED_REACH * rays.max_range
     return float(np.mean(is_near & has_no_return[neighbours].all(axis=1)))

@@ -9,9 +9,9 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
-from steap_ros.mapping.floor import widest_level
-from steap_ros.mapping.grid import FLOOR, Grid
-from steap_ros.mapping.sizing import grid_over, usual_resolution
+from steap_ros.mapping.floor import largest_horizontal_plane
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, Grid
+from steap_ros.mapping.sizing import aligned_grid, default_resolution
 from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings.dropouts import unreliable_lasers
 from steap_ros.recordings.recording import Recording
@@ -75,19 +75,19 @@ def choose_grid(
     high = seen.max(axis=0) + _MARGIN
     if overview.is_planar:
         if floor is not None:
-            low[2] = floor + FLOOR
+            low[2] = floor + MIN_OBSTACLE_HEIGHT
         high[2] = low[2]
     else:
         if floor is None:
             floor = _estimate_floor(recording, overview)
         if floor is not None:
-            low[2] = floor + FLOOR
+            low[2] = floor + MIN_OBSTACLE_HEIGHT
             high[2] = max(floor + _MAP_HEIGHT, overview.sensor_positions[:, 2].max() + _MARGIN)
             recording.notes.append(
                 f"leaving out the floor, at z = {floor:.2f} m; --floor corrects that"
             )
     try:
-        return grid_over(low, high, resolution or usual_resolution(high - low))
+        return aligned_grid(low, high, resolution or default_resolution(high - low))
     except InputError as error:
         raise InputError(f"{recording.path}: {error}") from None
 
@@ -112,9 +112,9 @@ def _overview(recording: Recording) -> _Overview:
     open_ends = []
     is_level_and_flat = []
     for reading, T_fixed_sensor in _sample(recording, every):
-        rays = reading.rays(_SAMPLED_COLUMNS).thinned(_SAMPLED_RAYS)
+        rays = reading.rays(_SAMPLED_COLUMNS).subsampled(_SAMPLED_RAYS)
         hit = np.isfinite(rays.ranges)
-        lengths = np.where(hit, rays.ranges, min(rays.reach, _OPEN_RAY_LENGTH))
+        lengths = np.where(hit, rays.ranges, min(rays.max_range, _OPEN_RAY_LENGTH))
         ends = rays.directions * lengths[:, None]
         is_thin = not len(ends) or np.ptp(ends[:, 2]) < _MAX_PLANAR_THICKNESS
         is_level = abs(T_fixed_sensor[2, 2]) > _MIN_LEVEL_COSINE
@@ -180,11 +180,13 @@ def _estimate_floor(recording: Recording, overview: _Overview) -> float | None:
         return base_height
 
     heights = overview.returns[:, 2]
-    is_under_base = (heights > base_height - _MAX_BASE_HEIGHT) & (heights < base_height + FLOOR / 2)
-    level_height, area = widest_level(overview.returns[is_under_base])
+    is_under_base = (heights > base_height - _MAX_BASE_HEIGHT) & (
+        heights < base_height + MIN_OBSTACLE_HEIGHT / 2
+    )
+    level_height, area = largest_horizontal_plane(overview.returns[is_under_base])
     if area >= _MIN_FLOOR_AREA:
         return level_height
     # The floor was not seen. The fixed frame's origin is at the base's height or on the floor.
-    if base_height < FLOOR:
+    if base_height < MIN_OBSTACLE_HEIGHT:
         return base_height
     return None if base_height > _MAX_BASE_HEIGHT else 0.0

@@ -63,21 +63,21 @@ def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray) -> Non
     max_period = max(_GAP_SECONDS, _GAP_PERIODS * np.median(periods)) if len(periods) else 0
     motions = np.abs(np.diff(poses, axis=0)).max(axis=(1, 2))
     is_gap = (periods > max_period) & (motions > _GAP_MOTION)
-    tree.set_track(parent, child, rows[:, 0], poses, is_gap)
+    tree.set_history(parent, child, rows[:, 0], poses, is_gap)
 
 
 def identify_frames(tree: FrameTree, sensor_frame: str) -> FrameRoles:
     """The roles of the frames above a sensor's: by the names of REP 105, or else by what moves."""
-    chain = tree.chain(sensor_frame)
+    chain = tree.chain_to_root(sensor_frame)
     root = chain[-1]
     odom = next((frame for frame in chain if _unprefixed(frame).startswith("odom")), None)
     fixed = _first_named(chain, _MAP_NAMES) or odom
-    if fixed is None and _unprefixed(root) not in _BASE_NAMES and any(map(tree.moves, chain)):
+    if fixed is None and _unprefixed(root) not in _BASE_NAMES and any(map(tree.is_dynamic, chain)):
         fixed = root
 
     first_world = min((chain.index(frame) for frame in (odom, fixed) if frame), default=len(chain))
     on_robot = chain[:first_world]
-    moving = [frame for frame in on_robot if tree.moves(frame)]
+    moving = [frame for frame in on_robot if tree.is_dynamic(frame)]
     base = _first_named(on_robot, _BASE_NAMES) or (moving or on_robot or chain)[-1]
 
     if odom is None and fixed and _unprefixed(fixed) not in _MAP_NAMES:
@@ -87,7 +87,7 @@ def identify_frames(tree: FrameTree, sensor_frame: str) -> FrameRoles:
 
 def root_frame(tree: FrameTree, frame: str) -> str:
     """The topmost frame above `frame`. Two frames are connected if they have the same root."""
-    return tree.chain(frame)[-1]
+    return tree.chain_to_root(frame)[-1]
 
 
 def is_world_frame(frame: str) -> bool:

@@ -44,7 +44,7 @@ _LATCHED = Qos(
 
 
 class Recorder:
-    """An `Observer` of the simulator that writes the topics of a real robot.
+    """An `GraphObserver` of the simulator that writes the topics of a real robot.
 
     The transform from `map` to `odom` puts the base where it truly is, as motion capture would.
     """

@@ -9,9 +9,9 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2, se3
-from steap_ros.localization.backend import CPU, Sums
+from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.camera_icp import CameraTracker
-from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.localization.pose_tracker import PoseTracker
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings.recording import Recording
@@ -35,7 +35,7 @@ def track_base(
     world: Map,
     start: FloatArray | None,
     settings: LocalizerSettings,
-    backend: Sums = CPU,
+    backend: IcpBackend = CPU,
 ) -> Iterator[ReplayStep]:
     """Yield a robot's T_map_base at each reading.
 
@@ -43,11 +43,11 @@ def track_base(
     """
     base = recording.base_frame
     odom = recording.odom_frame
-    tracker = PlanarTracker(settings, backend)
+    tracker = PoseTracker(settings, backend)
     if start is not None:
-        tracker.set_pose(start)
+        tracker.set_initial_pose(start)
     if odom is None:
-        tracker.drift = _DRIFT_WITHOUT_ODOMETRY
+        tracker.odometry_drift = _DRIFT_WITHOUT_ODOMETRY
     last_scan_stamp = -math.inf
     for reading in readings:
         stamp = reading.stamp
@@ -79,7 +79,7 @@ def track_camera(
     world: Map,
     start: FloatArray,
     settings: LocalizerSettings,
-    backend: Sums = CPU,
+    backend: IcpBackend = CPU,
 ) -> Iterator[ReplayStep]:
     """Yield one hand-held sensor's T_map_sensor at each reading, from the (4, 4) pose `start`."""
     tracker = CameraTracker(start, settings, backend)

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from steap_ros.errors import InputError
-from steap_ros.files import choices
+from steap_ros.files import format_choices
 from steap_ros.messages.readings import ReadingKind
 from steap_ros.recordings.recording import RecordedSensor
 from steap_ros.recordings.storage import Bag
@@ -62,7 +62,7 @@ def named_sensors(
     by_name = {sensor.topic.lstrip("/"): sensor for sensor in sensors}
     for topic in topics:
         if topic.lstrip("/") not in by_name:
-            hint = choices(topic, (sensor.topic for sensor in sensors))
+            hint = format_choices(topic, (sensor.topic for sensor in sensors))
             raise InputError(f"{bag.path}: no ranges on '{topic}'; {hint}")
     return list(dict.fromkeys(by_name[topic.lstrip("/")] for topic in topics))
 

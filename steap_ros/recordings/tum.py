@@ -12,7 +12,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import read_text, reading
+from steap_ros.files import errors_naming_file, read_text
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.readings import DepthImage, RangeReading
@@ -60,7 +60,7 @@ class TumRecording(Recording):
 
     def readings(self, every: int = 1) -> Iterator[RangeReading]:
         for stamp, file in self._images[::every]:
-            with reading(file):
+            with errors_naming_file(file):
                 pixels = read_png(file.read_bytes())
             if not self._intrinsics and pixels.shape != _DEFAULT_SHAPE:
                 raise InputError(

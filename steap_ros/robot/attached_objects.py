@@ -11,7 +11,7 @@ from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.kinematics import KinematicTree, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.primitive_spheres import cover_primitive
-from steap_ros.robot.spheres import LinkSpheres, Spheres, group_spheres
+from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
 
 _MIN_TOLERANCE = 0.01  # metres
 _TOLERANCE_FRACTION = 0.06  # of an object's longest side
@@ -21,24 +21,24 @@ _POINTS_PER_EDGE = 9
 _ROUND_AXES = {"cylinder": 2, "sphere": 3}  # how many of x, y and z a shape is round in
 
 
-def overshoot(shape: Shape) -> float:
+def attached_sphere_tolerance(shape: Shape) -> float:
     """How far the spheres of an attached object may protrude from it, in metres."""
-    return max(_MIN_TOLERANCE, _TOLERANCE_FRACTION * 2 * float(shape.half.max()))
+    return max(_MIN_TOLERANCE, _TOLERANCE_FRACTION * 2 * float(shape.half_extents.max()))
 
 
-def surface_points(robot: Robot) -> FloatArray:
+def attached_surface_points(robot: Robot) -> FloatArray:
     """(N, 3) points all over the attached objects' surfaces, in the frame of the tool's body."""
     grid = np.indices((_POINTS_PER_EDGE,) * 3).reshape(3, -1).T / (_POINTS_PER_EDGE // 2) - 1
     on_cube = grid[np.abs(grid).max(axis=1) == 1]
     points = []
-    for shape in robot.held.values():
+    for shape in robot.attached_objects.values():
         # Pull the cube's points in, onto the unit cylinder or the unit sphere. A box's stay.
         on_unit_shape = on_cube.copy()
         round_part = on_unit_shape[:, : _ROUND_AXES.get(shape.kind, 1)]
         lengths = np.maximum(np.linalg.norm(round_part, axis=1, keepdims=True), 1e-9)
         round_part *= np.abs(round_part).max(axis=1, keepdims=True) / lengths
         T_body_shape = robot.links[robot.tool].T_body_link @ shape.T_parent_shape
-        points.append(se3.apply(T_body_shape, on_unit_shape * shape.half))
+        points.append(se3.apply(T_body_shape, on_unit_shape * shape.half_extents))
     return np.vstack(points)
 
 
@@ -55,7 +55,10 @@ def with_attached_objects(
     tool = robot.tool
     tool_body, T_body_tool = robot.links[tool]
     covers = {
-        name: LinkSpheres(tool_body, cover_primitive(shape.moved(T_body_tool), overshoot(shape)))
+        name: LinkSpheres(
+            tool_body,
+            cover_primitive(shape.transformed(T_body_tool), attached_sphere_tolerance(shape)),
+        )
         for name, shape in objects_tool.items()
     }
     T_map_body = body_poses(robot.tree, configuration)
@@ -67,13 +70,13 @@ def with_attached_objects(
         urdf=replace(robot.urdf, links=robot.urdf.links | {tool: tool_geometry}),
         spheres=_append_spheres(robot.spheres, attached, tool_body, checked),
         group_links=[*robot.group_links, *(f"the held '{name}'" for name in group_objects)],
-        held=objects_tool,
-        held_groups=len(group_objects),
+        attached_objects=objects_tool,
+        attached_group_count=len(group_objects),
     )
 
 
 def _checked_against_robot(
-    robot: Robot, attached: Spheres, tool_body: int, T_map_body: FloatArray
+    robot: Robot, attached: CollisionSpheres, tool_body: int, T_map_body: FloatArray
 ) -> BoolArray:
     """(S, A) whether each of the robot's S spheres is checked against each of A attached ones."""
     own_map = robot.spheres.in_map_frame(T_map_body)
@@ -99,19 +102,23 @@ def _hand_bodies(tree: KinematicTree, tool_body: int) -> list[int]:
     return bodies
 
 
-def _append_spheres(own: Spheres, attached: Spheres, tool_body: int, checked: BoolArray) -> Spheres:
+def _append_spheres(
+    own: CollisionSpheres, attached: CollisionSpheres, tool_body: int, checked: BoolArray
+) -> CollisionSpheres:
     """The robot's spheres and then the attached ones, with (S, A) `checked` between the two."""
     new_pairs = [
-        (own_group, len(own.body) + attached_group)
-        for own_group in np.flatnonzero(own.body != tool_body)
-        for attached_group in range(len(attached.body))
+        (own_group, len(own.group_body) + attached_group)
+        for own_group in np.flatnonzero(own.group_body != tool_body)
+        for attached_group in range(len(attached.group_body))
     ]
     all_checked = np.block([[own.checked, checked], [checked.T, attached.checked]])
-    return Spheres(
-        balls=np.vstack([own.balls, attached.balls]),
-        first=np.append(own.first[:-1], own.first[-1] + attached.first),
-        bounds=np.vstack([own.bounds, attached.bounds]),
-        body=np.append(own.body, attached.body),
-        pairs=np.vstack([own.pairs, np.array(new_pairs, dtype=own.pairs.dtype).reshape(-1, 2)]),
+    return CollisionSpheres(
+        spheres_body=np.vstack([own.spheres_body, attached.spheres_body]),
+        group_starts=np.append(own.group_starts[:-1], own.group_starts[-1] + attached.group_starts),
+        group_bounds=np.vstack([own.group_bounds, attached.group_bounds]),
+        group_body=np.append(own.group_body, attached.group_body),
+        group_pairs=np.vstack(
+            [own.group_pairs, np.array(new_pairs, dtype=own.group_pairs.dtype).reshape(-1, 2)]
+        ),
         checked=np.ascontiguousarray(all_checked),
     )

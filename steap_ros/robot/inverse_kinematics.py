@@ -77,15 +77,15 @@ class InverseKinematics(NamedTuple):
     tree: KinematicTree
     body: int
     points_body: FloatArray  # (m, 3)
-    points_map: FloatArray  # (m, 3) the targets
+    targets_map: FloatArray  # (m, 3) the targets
 
-    def errors(self, configurations: FloatArray) -> tuple[FloatArray, FloatArray]:
+    def errors_and_jacobians(self, configurations: FloatArray) -> tuple[FloatArray, FloatArray]:
         """The (N, 3 m) targets minus the points, and the points' (N, 3 m, dof) Jacobians."""
         count, dof = configurations.shape
         points, jacobians = _points_and_jacobians(
             self.tree, self.body, self.points_body, np.array(configurations, order="C"), dof
         )
-        return (self.points_map - points).reshape(count, -1), jacobians.reshape(count, -1, dof)
+        return (self.targets_map - points).reshape(count, -1), jacobians.reshape(count, -1, dof)
 
     def solve(
         self, guesses: FloatArray, weights: FloatArray, lower: FloatArray, upper: FloatArray
@@ -99,7 +99,7 @@ class InverseKinematics(NamedTuple):
         max_errors = np.full(len(solutions), np.inf)
         active = np.arange(len(solutions))
         for _ in range(_MAX_ITERATIONS):
-            errors, jacobians = self.errors(solutions[active])
+            errors, jacobians = self.errors_and_jacobians(solutions[active])
             max_errors[active] = np.abs(errors).max(axis=1)
             unconverged = max_errors[active] > _CONVERGED_ERROR
             active = active[unconverged]
@@ -122,7 +122,7 @@ def _damped_least_squares(jacobians: FloatArray, errors: FloatArray) -> FloatArr
     return (jacobians * np.linalg.solve(normal_matrices, errors)).sum(axis=1)
 
 
-class Upright(NamedTuple):
+class UprightAxis(NamedTuple):
     """A constraint that an axis of one body stays within `tolerance` radians of straight up."""
 
     body: int
@@ -134,7 +134,7 @@ class Upright(NamedTuple):
         axes, _ = self._axes_and_jacobians(tree, configurations, 0)
         return _angles_from_vertical(axes)
 
-    def straighten(
+    def project(
         self,
         tree: KinematicTree,
         configurations: FloatArray,

@@ -89,7 +89,7 @@ def point_distance(p: Vector, q: Vector) -> float:
 
 
 @inline
-def within(p: Vector, q: Vector, distance: float) -> bool:
+def are_within(p: Vector, q: Vector, distance: float) -> bool:
     """Whether two points are nearer than `distance`. This takes no square root."""
     return (p[0] - q[0]) ** 2 + (p[1] - q[1]) ** 2 + (p[2] - q[2]) ** 2 < distance**2
 

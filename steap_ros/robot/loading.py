@@ -11,22 +11,22 @@ import numpy as np
 from steap_ros import resources
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import choices, read_yaml, validate
+from steap_ros.files import format_choices, read_yaml, validate
 from steap_ros.geometry import se3
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.primitive_spheres import cover_primitive
 from steap_ros.robot.robot_file import ClosePair, RobotFile
-from steap_ros.robot.spheres import LinkSpheres, Spheres, group_spheres
+from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
 from steap_ros.robot.urdf.joints import Joint
-from steap_ros.robot.urdf.meshes import Geometry, Mesh, geometry_fingerprint, solids
+from steap_ros.robot.urdf.meshes import Geometry, Mesh, convex_shapes, geometry_fingerprint
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
 
 
 def find_robot(name: str | Path, relative_to: Path = Path()) -> Path:
     """The robot file of a shipped robot, or else the given path."""
-    return resources.find("robot", name, "config/robots", relative_to)
+    return resources.find_file("robot", name, "config/robots", relative_to)
 
 
 def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
@@ -66,7 +66,7 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
     joints = [urdf.joints[name] for name in description.joints]
     entries = list(description.joints.values())
     home = np.array([0.0] * BASE_DOF + [entry.home for entry in entries])
-    speeds = [entry.speed or joint.speed for entry, joint in zip(entries, joints, strict=True)]
+    speeds = [entry.speed or joint.max_speed for entry, joint in zip(entries, joints, strict=True)]
     accelerations = [entry.acceleration for entry in entries]
     spheres, group_links = _collision_spheres(description, urdf, tree, links, home)
     robot = Robot(
@@ -78,9 +78,11 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
         group_links=group_links,
         lower=np.array([-math.inf] * BASE_DOF + [joint.lower for joint in joints]),
         upper=np.array([math.inf] * BASE_DOF + [joint.upper for joint in joints]),
-        speed=np.array([*base.on_all_axes(base.speed), *speeds]),
-        acceleration=np.array([*base.on_all_axes(base.acceleration), *accelerations]),
-        angular=np.array([False, False, True, *(joint.kind == "continuous" for joint in joints)]),
+        max_speed=np.array([*base.on_all_axes(base.speed), *speeds]),
+        max_acceleration=np.array([*base.on_all_axes(base.acceleration), *accelerations]),
+        is_continuous=np.array(
+            [False, False, True, *(joint.kind == "continuous" for joint in joints)]
+        ),
         home=home,
     )
     for pair in description.close_pairs:
@@ -107,7 +109,7 @@ def _with_extra_frames(description: RobotFile, urdf: Urdf) -> Urdf:
             axis=T_base_frame[0, :3],
             lower=0,
             upper=0,
-            speed=0,
+            max_speed=0,
             mimic=None,
         )
     return replace(urdf, links=links, joints=joints)
@@ -118,7 +120,7 @@ def _check_joints(description: RobotFile, urdf: Urdf) -> None:
     movable = [name for name, joint in urdf.joints.items() if joint.is_movable]
     for name in (*description.joints, *description.locked):
         if name not in movable:
-            raise InputError(f"unknown joint '{name}'; {choices(name, movable)}")
+            raise InputError(f"unknown joint '{name}'; {format_choices(name, movable)}")
     for name, position in description.locked.items():
         if name in description.joints:
             raise InputError(f"joint '{name}' is both planned and locked")
@@ -127,7 +129,7 @@ def _check_joints(description: RobotFile, urdf: Urdf) -> None:
     for name, entry in description.joints.items():
         joint = urdf.joints[name]
         joint.check_limits_are_radians()
-        if (entry.speed or joint.speed) <= 0:
+        if (entry.speed or joint.max_speed) <= 0:
             raise InputError(f"joint '{name}' has no velocity limit in the URDF; give it a speed")
         if violation := joint.limit_violation(entry.home):
             raise InputError(f"the home of joint '{name}' is {violation}")
@@ -137,7 +139,7 @@ def _check_links(description: RobotFile, urdf: Urdf) -> None:
     """Check that every link that the robot file names is the base or is carried by it."""
     base = description.base.link
     if base in urdf.links:
-        valid = [base, *(joint.child for joint in urdf.below(base))]
+        valid = [base, *(joint.child for joint in urdf.descendant_joints(base))]
     else:
         valid = list(urdf.links)
     frames = [base, description.tool or base, *(sensor.frame for sensor in description.sensors)]
@@ -145,7 +147,7 @@ def _check_links(description: RobotFile, urdf: Urdf) -> None:
     paired = [link for pair in pairs for link in pair]
     for link in (*frames, *paired, *description.spheres):
         if link not in valid:
-            raise InputError(f"unknown link '{link}'; {choices(link, valid)}")
+            raise InputError(f"unknown link '{link}'; {format_choices(link, valid)}")
 
 
 def _check_meshes(description: RobotFile, urdf: Urdf) -> None:
@@ -165,7 +167,7 @@ def _collision_spheres(
     tree: KinematicTree,
     links: dict[str, LinkFrame],
     home: FloatArray,
-) -> tuple[Spheres, list[str]]:
+) -> tuple[CollisionSpheres, list[str]]:
     """The robot's grouped spheres, and each group's link.
 
     A file from `steap robot` lists the spheres, and every pair of links that may touch. A file
@@ -210,7 +212,10 @@ def _link_spheres(
             f"link {link}: it has a mesh, but no spheres in this file; `steap robot` fits them"
         )
     tolerance = description.sphere_tolerance
-    covers = [cover_primitive(shape.moved(T_body_link), tolerance) for shape in solids(geometry)]
+    covers = [
+        cover_primitive(shape.transformed(T_body_link), tolerance)
+        for shape in convex_shapes(geometry)
+    ]
     return np.vstack([np.empty((0, 4)), *covers])
 
 

@@ -9,15 +9,15 @@ import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.errors import InputError
-from steap_ros.files import choices
+from steap_ros.files import format_choices
 from steap_ros.geometry import se2
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.inverse_kinematics import Upright
+from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.robot_file import RobotFile
-from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.spheres import CollisionSpheres
 from steap_ros.robot.urdf.joints import Mimic
-from steap_ros.robot.urdf.meshes import solids
+from steap_ros.robot.urdf.meshes import convex_shapes
 from steap_ros.robot.urdf.reader import Urdf
 
 _NEVER_COLLIDES = -1e6  # metres, as the radius of a sphere or as the height of the floor
@@ -37,17 +37,23 @@ class Robot:
     urdf: Urdf
     tree: KinematicTree
     links: dict[str, LinkFrame]
-    spheres: Spheres
+    spheres: CollisionSpheres
     group_links: list[str]  # the link of each group of spheres
     lower: FloatArray  # (dof,) position limits, infinite for the base and continuous joints
     upper: FloatArray  # (dof,)
-    speed: FloatArray  # (dof,) velocity limits; the base's are along its own axes
-    acceleration: FloatArray  # (dof,) acceleration limits, likewise
-    angular: BoolArray  # (dof,) true for yaw and continuous joints, whose differences wrap around
+    max_speed: FloatArray  # (dof,) velocity limits; the base's are along its own axes
+    max_acceleration: FloatArray  # (dof,) acceleration limits, likewise
+    is_continuous: (
+        BoolArray  # (dof,) true for yaw and continuous joints, whose differences wrap around
+    )
     home: FloatArray  # (dof,) with the base at the origin
-    held: Mapping[str, Shape] = field(default_factory=dict)  # attached objects, in the tool's frame
-    held_groups: int = 0  # how many of the last groups of spheres cover the attached objects
-    upright: Upright | None = None  # a constraint on the tool's tilt
+    attached_objects: Mapping[str, Shape] = field(
+        default_factory=dict
+    )  # attached objects, in the tool's frame
+    attached_group_count: int = (
+        0  # how many of the last groups of spheres cover the attached objects
+    )
+    upright: UprightAxis | None = None  # a constraint on the tool's tilt
 
     @property
     def joint_names(self) -> list[str]:
@@ -78,7 +84,7 @@ class Robot:
 
     def difference(self, target: FloatArray, origin: FloatArray) -> FloatArray:
         """`target - origin` for configurations, with yaw and continuous joints wrapped."""
-        return np.where(self.angular, se2.wrap(target - origin), target - origin)
+        return np.where(self.is_continuous, se2.wrap(target - origin), target - origin)
 
     def with_joints(self, configuration: FloatArray, joints: Mapping[str, float]) -> FloatArray:
         """A copy of `configuration` with the named joints set, after checking names and limits."""
@@ -88,7 +94,9 @@ class Robot:
                 locked_at = self.description.locked[name]
                 raise InputError(f"joint '{name}' is locked at {locked_at:g} and cannot be set")
             if name not in self.description.joints:
-                raise InputError(f"unknown joint '{name}'; {choices(name, self.joint_names)}")
+                raise InputError(
+                    f"unknown joint '{name}'; {format_choices(name, self.joint_names)}"
+                )
             if not math.isfinite(value):
                 raise InputError(f"joint '{name}' is {value}, not a finite number")
             if violation := self.urdf.joints[name].limit_violation(value):
@@ -96,7 +104,7 @@ class Robot:
             result[BASE_DOF + self.joint_names.index(name)] = value
         return result
 
-    def coupling(self, joint: str) -> Mimic:
+    def resolve_mimic(self, joint: str) -> Mimic:
         """How any joint of the URDF follows a planned joint. See `Urdf.resolve_mimic`."""
         return self.urdf.resolve_mimic(joint, self.description.joints, self.description.locked)
 
@@ -104,77 +112,78 @@ class Robot:
         """A link's (4, 4) pose in the map frame."""
         if link not in self.links:
             raise InputError(
-                f"frame '{link}' is not a link of the robot; {choices(link, self.links)}"
+                f"frame '{link}' is not a link of the robot; {format_choices(link, self.links)}"
             )
         body, T_body_link = self.links[link]
         return body_poses(self.tree, configuration)[body] @ T_body_link
 
-    def balls(self, configuration: FloatArray) -> FloatArray:
+    def spheres_in_map(self, configuration: FloatArray) -> FloatArray:
         """The (S, 4) centres and radii of the collision spheres, in the map frame."""
         return self.spheres.in_map_frame(body_poses(self.tree, configuration))
 
-    def shapes(self, configuration: FloatArray) -> list[Shape]:
+    def shapes_in_map(self, configuration: FloatArray) -> list[Shape]:
         """The URDF's collision shapes in the map frame, with convex hulls for its meshes."""
         T_map_body = body_poses(self.tree, configuration)
         return [
-            shape.moved(T_map_body[body] @ T_body_link)
+            shape.transformed(T_map_body[body] @ T_body_link)
             for link, (body, T_body_link) in self.links.items()
-            for shape in solids(self.urdf.links[link])
+            for shape in convex_shapes(self.urdf.links[link])
         ]
 
-    def rigid(self, configuration: FloatArray) -> "Robot":
+    def with_frozen_joints(self, configuration: FloatArray) -> "Robot":
         """A copy whose spheres all move with the base, with the joints as in `configuration`."""
         at_origin = np.append(np.zeros(BASE_DOF), configuration[BASE_DOF:])
-        T = body_poses(self.tree, at_origin)[self.spheres.body]
-        bounds = self.spheres.bounds.copy()
+        T = body_poses(self.tree, at_origin)[self.spheres.group_body]
+        bounds = self.spheres.group_bounds.copy()
         bounds[:, :3] = np.einsum("gij,gj->gi", T[:, :3, :3], bounds[:, :3]) + T[:, :3, 3]
         spheres = self.spheres._replace(
-            balls=self.balls(at_origin),
-            bounds=bounds,
-            body=np.zeros_like(self.spheres.body),
-            pairs=self.spheres.pairs[:0],
+            spheres_body=self.spheres_in_map(at_origin),
+            group_bounds=bounds,
+            group_body=np.zeros_like(self.spheres.group_body),
+            group_pairs=self.spheres.group_pairs[:0],
         )
         return replace(self, spheres=spheres, home=at_origin, upright=None)
 
     @cached_property
-    def exposed(self) -> Spheres:
+    def world_spheres(self) -> CollisionSpheres:
         """The spheres to check against the world.
 
         Those of a fixed base never collide, because such a base stands on something.
         """
         spheres = self.spheres._replace(
-            balls=self.spheres.balls.copy(), bounds=self.spheres.bounds.copy()
+            spheres_body=self.spheres.spheres_body.copy(),
+            group_bounds=self.spheres.group_bounds.copy(),
         )
         if self.is_fixed:
-            spheres.balls[spheres.sphere_body == 0, 3] = _NEVER_COLLIDES
-            spheres.bounds[spheres.body == 0, 3] = _NEVER_COLLIDES
+            spheres.spheres_body[spheres.sphere_body == 0, 3] = _NEVER_COLLIDES
+            spheres.group_bounds[spheres.group_body == 0, 3] = _NEVER_COLLIDES
         return spheres
 
     @cached_property
-    def floor(self) -> float:
+    def floor_height(self) -> float:
         """The height in metres that the spheres of moving links have to stay above.
 
         It is zero, unless they come lower at home. A fixed base has no floor: it may be on a table.
         """
         if self.is_fixed:
             return _NEVER_COLLIDES
-        moving = self.balls(self.home)[self.spheres.on_moving_link]
-        first_attached_group = len(self.spheres.body) - self.held_groups
-        attached_count = int(np.diff(self.spheres.first)[first_attached_group:].sum())
+        moving = self.spheres_in_map(self.home)[self.spheres.on_moving_link]
+        first_attached_group = len(self.spheres.group_body) - self.attached_group_count
+        attached_count = int(np.diff(self.spheres.group_starts)[first_attached_group:].sum())
         own = moving[: len(moving) - attached_count]
         return float((own[:, 2] - own[:, 3] - _FLOOR_MARGIN).min(initial=0.0))
 
     @cached_property
     def link_sphere_indices(self) -> dict[str, IntArray]:
         """The indices of each link's spheres, in the robot file's order, if it has any."""
-        sphere_links = np.array(self.group_links)[self.spheres.owner]
+        sphere_links = np.array(self.group_links)[self.spheres.sphere_group]
         indices = {
             link: np.flatnonzero(sphere_links == link) for link in dict.fromkeys(self.group_links)
         }
         for link in indices.keys() & self.description.spheres.keys():
             # Grouping has reordered the spheres. Sorting both lists pairs them up again.
             in_file = self.description.spheres[link].transformed(self.links[link].T_body_link)
-            sorted_indices = indices[link][np.lexsort(self.spheres.balls[indices[link]].T)]
+            sorted_indices = indices[link][np.lexsort(self.spheres.spheres_body[indices[link]].T)]
             ranks_in_file = np.argsort(np.lexsort(in_file.T))
             indices[link] = sorted_indices[ranks_in_file]
         return indices
@@ -193,7 +202,10 @@ class Robot:
         """(n + 1,) a bound in metres on how far from each body's origin all that it carries is."""
         tree = self.tree
         reach = np.zeros(len(tree.parent) + 1)
-        extents = np.linalg.norm(self.spheres.balls[:, :3], axis=1) + self.spheres.balls[:, 3]
+        extents = (
+            np.linalg.norm(self.spheres.spheres_body[:, :3], axis=1)
+            + self.spheres.spheres_body[:, 3]
+        )
         np.maximum.at(reach, self.spheres.sphere_body, extents)
         for j in tree.order[::-1]:
             travel = 0.0
@@ -211,7 +223,7 @@ class Robot:
         return highest
 
     @property
-    def lowest(self) -> float:
+    def min_link_height(self) -> float:
         """About the least height that a moving link reaches, in metres."""
         lowest, _ = self._height_range
         return lowest
@@ -223,6 +235,8 @@ class Robot:
         low = np.where(has_limits, self.lower, -math.pi)
         high = np.where(has_limits, self.upper, math.pi)
         samples = np.random.default_rng(0).uniform(low, high, (_HEIGHT_SAMPLES, self.dof))
-        z, radius = np.array([self.balls(sample)[:, 2:] for sample in (self.home, *samples)]).T
+        z, radius = np.array(
+            [self.spheres_in_map(sample)[:, 2:] for sample in (self.home, *samples)]
+        ).T
         lowest = (z - radius)[self.spheres.on_moving_link].min(initial=math.inf)
         return float(lowest), float((z + radius).max())

@@ -30,7 +30,7 @@ def posed_urdf(robot: Robot, xml: str, zeros: Mapping[str, float]) -> str:
         if joint and joint.parent not in robot.links:
             root.remove(element)
         elif joint and joint.kind != "fixed":
-            _rewrite_joint(element, joint, robot.coupling(joint.name), zeros)
+            _rewrite_joint(element, joint, robot.resolve_mimic(joint.name), zeros)
     for link in robot.description.frames:
         _add_fixed_link(root, robot.urdf.parent_joints[link])
     for mesh in root.iterfind("link/*/geometry/mesh"):

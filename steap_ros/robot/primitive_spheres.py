@@ -28,7 +28,7 @@ def cover_primitive(shape: Shape, tolerance: float) -> FloatArray:
     The shape is cut into equal cells, each with the sphere through its corners. The cells are small
     enough that no sphere protrudes from the shape by more than `tolerance` metres.
     """
-    half = shape.half
+    half = shape.half_extents
     if shape.kind == "sphere":
         return np.array([[*shape.T_parent_shape[:3, 3], half[0]]])
     if shape.kind == "cylinder" and half[0] < _THIN_CYLINDER * tolerance:
@@ -47,7 +47,7 @@ def cover_primitive(shape: Shape, tolerance: float) -> FloatArray:
 def _overshoot(shape: Shape, sphere: tuple[float, ...]) -> float:
     """How far a sphere protrudes from the shape, in metres."""
     *centre, radius = sphere
-    return shape_distance(shape.code, shape.half, *map(float, centre)) + radius
+    return shape_distance(shape.kind_code, shape.half_extents, *map(float, centre)) + radius
 
 
 def _cover_thin_cylinder(radius: float, half_length: float, tolerance: float) -> _SphereRows:

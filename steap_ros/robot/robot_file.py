@@ -9,7 +9,7 @@ import numpy as np
 from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
 
 from steap_ros.arrays import FloatArray
-from steap_ros.files import MAX_RADIANS, Angle, Model
+from steap_ros.files import MAX_RADIANS, Angle, Schema
 from steap_ros.geometry import se3
 
 MAX_JOINTS = 32
@@ -31,7 +31,7 @@ _Speed = Annotated[PositiveFloat, AfterValidator(_check_speed_units)]
 _SphereTolerance = Annotated[float, Field(ge=MIN_SPHERE_TOLERANCE, le=MAX_SPHERE_TOLERANCE)]
 
 
-class Base(Model):
+class Base(Schema):
     """The robot's base. It has a limit for each axis that it is driven along, in its own frame."""
 
     type: Literal["omni", "diff", "fixed"] = "omni"
@@ -50,7 +50,7 @@ class Base(Model):
         return self
 
     @property
-    def driven(self) -> list[bool]:
+    def driven_axes(self) -> list[bool]:
         """Whether the base can be commanded along its x, its y and its yaw."""
         return [axis in _DRIVEN_AXES[self.type] for axis in _DRIVEN_AXES["omni"]]
 
@@ -64,7 +64,7 @@ class Base(Model):
         return limits or (1.0, 1.0, 1.0)
 
 
-class PlannedJoint(Model):
+class PlannedJoint(Schema):
     """A joint that the planner moves. Its speed limit is the URDF's unless given."""
 
     home: float = 0.0
@@ -72,7 +72,7 @@ class PlannedJoint(Model):
     acceleration: PositiveFloat = 1.0
 
 
-class Sensor(Model):
+class Sensor(Schema):
     """A sensor as the simulator models it. A camera's frame is optical: z forward, x right."""
 
     kind: Literal["laser", "depth"]
@@ -93,7 +93,7 @@ class Sensor(Model):
         return self
 
 
-class Fit(Model):
+class Fit(Schema):
     """The collision spheres that `steap robot` fitted to a link."""
 
     # A fingerprint of the collision geometry that they were fitted to.
@@ -109,7 +109,7 @@ class Fit(Model):
         return np.column_stack([se3.apply(T_other_link, spheres[:, :3]), spheres[:, 3]])
 
 
-class ClosePair(Model):
+class ClosePair(Schema):
     """Two links so near that only some of their spheres are checked against each other."""
 
     links: tuple[str, str]
@@ -117,7 +117,7 @@ class ClosePair(Model):
     unchecked: dict[NonNegativeInt, list[NonNegativeInt]]
 
 
-class RobotFile(Model):
+class RobotFile(Schema):
     """A whole robot file. Its paths are relative to its own folder."""
 
     format: Literal[1] = 1

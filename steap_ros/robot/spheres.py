@@ -19,28 +19,28 @@ TOO_MANY_SPHERES = (
 _MAX_GROUP_SIZE = 12  # spheres
 
 
-class Spheres(NamedTuple):
+class CollisionSpheres(NamedTuple):
     """S collision spheres in G compact groups, each of which is on one link.
 
     One test of a group's bounding sphere can rule out all of its members.
     """
 
-    balls: FloatArray  # (S, 4) each in its body's frame
-    first: IntArray  # (G + 1,) group g holds the spheres first[g] : first[g + 1]
-    bounds: FloatArray  # (G, 4) each group's bounding sphere, in its body's frame
-    body: IntArray  # (G,) each group's body
-    pairs: IntArray  # (P, 2) the pairs of groups that are checked for self-collision
+    spheres_body: FloatArray  # (S, 4) each in its body's frame
+    group_starts: IntArray  # (G + 1,) group g holds the spheres first[g] : first[g + 1]
+    group_bounds: FloatArray  # (G, 4) each group's bounding sphere, in its body's frame
+    group_body: IntArray  # (G,) each group's body
+    group_pairs: IntArray  # (P, 2) the pairs of groups that are checked for self-collision
     checked: BoolArray  # (S, S) whether an overlap of two spheres is a self-collision
 
     @property
-    def owner(self) -> IntArray:
+    def sphere_group(self) -> IntArray:
         """(S,) each sphere's group."""
-        return np.repeat(np.arange(len(self.body)), np.diff(self.first))
+        return np.repeat(np.arange(len(self.group_body)), np.diff(self.group_starts))
 
     @property
     def sphere_body(self) -> IntArray:
         """(S,) each sphere's body."""
-        return self.body[self.owner]
+        return self.group_body[self.sphere_group]
 
     @property
     def on_moving_link(self) -> BoolArray:
@@ -50,8 +50,8 @@ class Spheres(NamedTuple):
     def in_map_frame(self, T_map_body: FloatArray) -> FloatArray:
         """The (S, 4) spheres in the map frame, given the (n + 1, 4, 4) poses of the bodies."""
         T = T_map_body[self.sphere_body]
-        centres = np.einsum("sij,sj->si", T[:, :3, :3], self.balls[:, :3]) + T[:, :3, 3]
-        return np.column_stack([centres, self.balls[:, 3]])
+        centres = np.einsum("sij,sj->si", T[:, :3, :3], self.spheres_body[:, :3]) + T[:, :3, 3]
+        return np.column_stack([centres, self.spheres_body[:, 3]])
 
 
 class LinkSpheres(NamedTuple):
@@ -65,7 +65,7 @@ def group_spheres(
     links: Mapping[str, LinkSpheres],
     is_checked: Callable[[str, str], bool],
     T_base_body_home: FloatArray | None,
-) -> tuple[Spheres, list[str]]:
+) -> tuple[CollisionSpheres, list[str]]:
     """Split each link's spheres into groups. Returns the spheres, and each group's link.
 
     `is_checked` says whether two links are checked for self-collision. If the bodies' poses at home
@@ -81,15 +81,15 @@ def group_spheres(
     if first[-1] > MAX_SPHERES:
         raise InputError(TOO_MANY_SPHERES)
     groups_checked = np.array([[is_checked(a, b) for b in group_links] for a in group_links])
-    spheres = Spheres(
-        balls=np.concatenate(groups),
-        first=first,
-        bounds=np.array([_bounding_sphere(group) for group in groups]),
-        body=np.array([links[link].body for link in group_links]),
-        pairs=np.ascontiguousarray(np.argwhere(np.triu(groups_checked))),
+    spheres = CollisionSpheres(
+        spheres_body=np.concatenate(groups),
+        group_starts=first,
+        group_bounds=np.array([_bounding_sphere(group) for group in groups]),
+        group_body=np.array([links[link].body for link in group_links]),
+        group_pairs=np.ascontiguousarray(np.argwhere(np.triu(groups_checked))),
         checked=np.empty(0, dtype=bool),
     )
-    checked = groups_checked[np.ix_(spheres.owner, spheres.owner)]
+    checked = groups_checked[np.ix_(spheres.sphere_group, spheres.sphere_group)]
     if T_base_body_home is not None:
         at_home = spheres.in_map_frame(T_base_body_home)
         distances = np.linalg.norm(at_home[:, None, :3] - at_home[:, :3], axis=2)

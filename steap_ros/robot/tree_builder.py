@@ -25,7 +25,7 @@ def build_tree(
     Returns the tree, and where each link is in it. Links above the base, such as `world`, are left
     out.
     """
-    joints = urdf.below(base.link)
+    joints = urdf.descendant_joints(base.link)
     mimics = {joint.name: urdf.resolve_mimic(joint.name, planned, locked) for joint in joints}
     for name in planned:
         if name not in mimics:

@@ -71,7 +71,7 @@ class FreeSpace:
         Its shape is (elevations, azimuths), with a single row for a level scan.
         """
         rays = self.rays
-        ranges = np.minimum(rays.ranges, max(rays.reach, _MIN_RANGE))
+        ranges = np.minimum(rays.ranges, max(rays.max_range, _MIN_RANGE))
         free_ranges = 1 / (1 / ranges + _RANGE_SIGMAS * rays.noise)
         rows = 1 if self.is_level else _ELEVATION_BINS
         range_image = np.full((rows, _AZIMUTH_BINS), np.inf, dtype=np.float32)

@@ -13,7 +13,7 @@ _LOCK_TOLERANCE = 0.02  # metres or radians that a locked joint may be from its 
 _MAX_STAMP_LEAD = 1.0  # seconds that a stamp may be ahead of the clock
 
 
-def require_present(stamp: float, now: float) -> None:
+def check_not_in_future(stamp: float, now: float) -> None:
     """Raise `InputError` for a stamp far in the future, which would make later ones look old."""
     if stamp > now + _MAX_STAMP_LEAD:
         raise InputError(

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from steap_ros.errors import InputError
-from steap_ros.files import Model, read_yaml, validate
+from steap_ros.files import Schema, read_yaml, validate
 from steap_ros.resources import share_dir
 from steap_ros.settings.drivers import DriverSettings
 from steap_ros.settings.frames import FrameSettings
@@ -17,7 +17,7 @@ from steap_ros.settings.mapper import MapperSettings
 from steap_ros.settings.planner import PlannerSettings
 
 
-class Settings(Model):
+class Settings(Schema):
     """The settings of all nodes, in one section for each part."""
 
     frames: FrameSettings = FrameSettings()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from pydantic import Field, ValidationInfo, field_validator
 
-from steap_ros.files import Model, choices
+from steap_ros.files import Schema, format_choices
 
 TOPIC = re.compile(r"/?[A-Za-z_]\w*(/[A-Za-z_]\w*)*", re.ASCII)
 _ADDRESS = re.compile(
@@ -19,7 +19,7 @@ def driver_names(part: str) -> list[str]:
     return sorted(file.stem.partition("_")[2] for file in files)
 
 
-class DriverSettings(Model):
+class DriverSettings(Schema):
     base: str = Field(default="twist", description="Driver of the base: twist, mecanum or vector")
     arm: str = Field(
         default="velocity", description="Driver of the arm: velocity, trajectory or kinova"
@@ -75,7 +75,7 @@ class DriverSettings(Model):
     @classmethod
     def _is_driver(cls, name: str, info: ValidationInfo) -> str:
         if name not in (names := driver_names(str(info.field_name))):
-            raise ValueError(choices(name, names))
+            raise ValueError(format_choices(name, names))
         return name
 
     @field_validator("base_topic", "arm_topic", "odom_topic", "scan_topic", "depth_topic")

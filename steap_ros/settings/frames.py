@@ -2,10 +2,10 @@
 
 from pydantic import Field
 
-from steap_ros.files import Model
+from steap_ros.files import Schema
 
 
-class FrameSettings(Model):
+class FrameSettings(Schema):
     map: str = Field(default="map", min_length=1, description="Name of the map frame")
     odom: str = Field(default="odom", min_length=1, description="Name of the odometry frame")
     prefix: str = Field(

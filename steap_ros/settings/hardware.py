@@ -2,11 +2,11 @@
 
 from pydantic import Field
 
-from steap_ros.files import Model
+from steap_ros.files import Schema
 from steap_ros.settings.ranged import ranged
 
 
-class HardwareSettings(Model):
+class HardwareSettings(Schema):
     rate: float = ranged(50.0, 10, 500, "Rate of velocity commands, in Hz")
     timeout: float = ranged(
         0.35,

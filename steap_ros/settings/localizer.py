@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from steap_ros.files import Model
+from steap_ros.files import Schema
 from steap_ros.settings.ranged import ranged
 
 
-class LocalizerSettings(Model):
+class LocalizerSettings(Schema):
     max_points: int = ranged(1200, 50, 100_000, "Maximum number of points used from one reading")
     min_points: int = ranged(
         20, 3, 10_000, "Minimum number of usable points for a reading to give a pose"

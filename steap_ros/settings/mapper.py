@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field, model_validator
 
-from steap_ros.files import Model
+from steap_ros.files import Schema
 from steap_ros.settings.ranged import ranged
 
 
-class MapperSettings(Model):
+class MapperSettings(Schema):
     resolution: float = ranged(
         0.03, 0.005, 1, "Cell size of a map that is built from sensors, in m"
     )

@@ -4,11 +4,11 @@ from typing import Literal
 
 from pydantic import Field
 
-from steap_ros.files import Model
+from steap_ros.files import Schema
 from steap_ros.settings.ranged import ranged
 
 
-class PlannerSettings(Model):
+class PlannerSettings(Schema):
     solver: Literal["chain", "isam2"] = Field(
         default="chain", description="Incremental solver of the factor graph: chain or isam2"
     )

@@ -21,7 +21,7 @@ from steap_ros.navigation.state_machine import State
 from steap_ros.navigation.task import Task, timings
 from steap_ros.planning.batch import check_endpoints
 from steap_ros.settings import Settings
-from steap_ros.simulation.goal_sequence import Stop
+from steap_ros.simulation.goal_sequence import GoalStep
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.paper_protocol import PaperRun
 from steap_ros.simulation.results.record import Record, RunLog, first_plans_path
@@ -56,22 +56,22 @@ def run(
     if scenario.file.mapping == "survey":
         world = surveyed_map(scenario, seed, settings.mapper.resolution)
     if protocol == "paper":
-        return PaperRun(scenario, world, settings, seed, method).record()
+        return PaperRun(scenario, world, settings, seed, method).run_to_end()
     full_run = FullRun(scenario, world, settings, seed, method)
     full_run.simulator.observer = observer
-    return full_run.record()
+    return full_run.run_to_end()
 
 
 def _check_start_and_goal(scenario: Scenario, world: Map) -> None:
     """Raise `TaskError` if the start, or a first goal that gives every joint, is in collision."""
     robot = scenario.robot
-    first = scenario.stops[0]
-    known_objects = scenario.world.known
+    first = scenario.goal_steps[0]
+    known_objects = scenario.world.known_shapes
     if known_objects:  # As cells of the map they would be thicker than they are.
-        world = scenario.world.without_known().to_map(robot.height + HEADROOM)
+        world = scenario.world.without_known_shapes().to_map(robot.height + HEADROOM)
     is_end_chosen_later = first.grasp or first.goal.tool is not None
     end = None if is_end_chosen_later else first.goal.configuration(robot, scenario.start)
-    check_endpoints(robot, world.knowing(known_objects.values()), scenario.start, end)
+    check_endpoints(robot, world.with_known_objects(known_objects.values()), scenario.start, end)
 
 
 def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:
@@ -104,26 +104,26 @@ class FullRun:
             scenario.robot, world, settings, navigator_type=_NAVIGATORS[method], seed=seed
         )
         self._log: RunLog | None = RunLog(scenario, seed, self.simulator.referee)
-        self.navigator.belief.on_forget = self._log.add_estimates
-        graph.listen(wiring.COMMAND, self._on_command)
-        graph.listen(wiring.POSE, self._on_pose)
-        graph.listen(wiring.ESTIMATE, self._on_estimate)
+        self.navigator.belief.on_marginalize = self._log.add_estimates
+        graph.subscribe(wiring.COMMAND, self._on_command)
+        graph.subscribe(wiring.POSE, self._on_pose)
+        graph.subscribe(wiring.ESTIMATE, self._on_estimate)
         graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, scenario.start[:3]))
         graph.deliver()
         graph.planner.change_scene(self.simulator.take_scene_change())
-        self.task = self._start_task(scenario.stops[0], scenario.file.graph)
+        self.task = self._start_task(scenario.goal_steps[0], scenario.file.graph)
 
     @property
     def navigator(self) -> Navigator:
         return self.graph.planner.navigator
 
-    def record(self) -> Record:
+    def run_to_end(self) -> Record:
         """Tick until the last goal has been reached, or one has failed, and the robot stands."""
         log = self._log
         tasks = [self.task]
         claim = self._finish_task()
-        for stop in self._scenario.stops[1:]:
-            if not self.simulator.referee.rule(claim).success:
+        for stop in self._scenario.goal_steps[1:]:
+            if not self.simulator.referee.evaluate(claim).success:
                 break
             self.task = self._start_task(stop, GraphSize())
             tasks.append(self.task)
@@ -136,9 +136,9 @@ class FullRun:
         return log.finish(claim, planned, timings(tasks[0].plan_ms, steps))
 
     def stop_recording(self) -> None:
-        """Keep no history from now on, for a run without end. `record` is then not available."""
+        """Keep no history from now on, for a run without end. `run` is then not available."""
         self._log = None
-        self.navigator.belief.on_forget = lambda times, states: None
+        self.navigator.belief.on_marginalize = lambda times, states: None
         self.simulator.referee.stop_recording()
 
     def tick(self) -> None:
@@ -162,7 +162,7 @@ class FullRun:
         self.graph.clock.time = self.graph.clock.steady_time = self.simulator.time
         return self.simulator.time
 
-    def _start_task(self, stop: Stop, size: GraphSize) -> Task:
+    def _start_task(self, stop: GoalStep, size: GraphSize) -> Task:
         """Give a goal. An object is attached or detached only when localized and at rest."""
         while stop.grasp and not (self.navigator.estimator and self.navigator.inputs.is_still()):
             has_timed_out = self.simulator.time > self._settings.planner.patience
@@ -181,7 +181,7 @@ class FullRun:
         task = self.task
         while task.outcome is None:
             if simulator.referee.contact or simulator.time > _TIME_LIMIT:
-                self.navigator.end(Reason.TIMEOUT, f"not there after {_TIME_LIMIT:g} s")
+                self.navigator.end_goal(Reason.TIMEOUT, f"not there after {_TIME_LIMIT:g} s")
             self.tick()
         while simulator.command.any():
             self.tick()

@@ -10,7 +10,7 @@ from pydantic import Field, model_validator
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import Model, choices
+from steap_ros.files import Schema, format_choices
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import Box, Coordinate, Cylinder, Sphere, World
 from steap_ros.messages.scene import SceneChange
@@ -28,7 +28,7 @@ _REQUIRED_KEYS = {
 _Speed = Annotated[float, Field(ge=-10, le=10)]  # m/s or rad/s
 
 
-class Event(Model):
+class Event(Schema):
     """One line of a scenario's `events`."""
 
     at: Annotated[float, Field(ge=0)]  # seconds from when the goal is given
@@ -97,19 +97,19 @@ class DynamicSolid:
 class Timeline:
     """The effect of a scenario's events at any time. Raises `InputError` for an impossible event.
 
-    `things` holds the world's named solids, and then those that events add.
+    `solids` holds the world's named solids, and then those that events add.
     """
 
     def __init__(self, world: World, events: Sequence[Event]) -> None:
         self._lasting_events = [event for event in events if event.seconds]
         present = {
-            name: DynamicSolid(shape, 0.0, known_as=name if name in world.known else "")
-            for name, shape in world.named.items()
+            name: DynamicSolid(shape, 0.0, known_as=name if name in world.known_shapes else "")
+            for name, shape in world.named_shapes.items()
         }
-        self.things = list(present.values())
+        self.solids = list(present.values())
         # No event can refer to a known object without a name.
         self._always_known = {
-            name: shape for name, shape in world.known.items() if name not in present
+            name: shape for name, shape in world.known_shapes.items() if name not in present
         }
         numbered_events = sorted(enumerate(events), key=lambda numbered: numbered[1].at)
         for index, event in numbered_events:
@@ -120,7 +120,7 @@ class Timeline:
 
         From a `start` of -inf, that includes those that are there from the beginning.
         """
-        known = [solid for solid in self.things if solid.known_as]
+        known = [solid for solid in self.solids if solid.known_as]
         added = {
             solid.known_as: solid.shape
             for solid in known
@@ -152,7 +152,7 @@ class Timeline:
                 raise InputError(f"events.{index}: '{new.name}' is there already")
             scene_name = new.name or f"event {index}"
             solid = DynamicSolid(new.shape, event.at, known_as=scene_name if new.known else "")
-            self.things.append(solid)
+            self.solids.append(solid)
             if new.name:
                 present[new.name] = solid
             return
@@ -162,7 +162,7 @@ class Timeline:
             return
         if name not in present:
             raise InputError(
-                f"events.{index}: nothing named '{name}' is there by then; {choices(name, present)}"
+                f"events.{index}: nothing named '{name}' is there by then; {format_choices(name, present)}"
             )
         if event.to and event.speed:
             if present[name].known_as:

@@ -202,7 +202,7 @@ def _window_sdf(centre: FloatArray, size: FloatArray) -> str:
 
 
 def _solid_sdf(index: int, shape: Shape) -> str:
-    x, y, z = (2 * shape.half).tolist()
+    x, y, z = (2 * shape.half_extents).tolist()
     geometry = {
         "box": f"<box><size>{x} {y} {z}</size></box>",
         "cylinder": f"<cylinder><radius>{x / 2}</radius><length>{z}</length></cylinder>",
@@ -215,9 +215,9 @@ def _solid_sdf(index: int, shape: Shape) -> str:
 
 def _walls_of_cells(world: World) -> Iterator[Shape]:
     """Yield boxes that cover the occupied cells of the world's 2D map, if it has one."""
-    if not world.cells:
+    if not world.ros_map:
         return
-    grid, occupied, _ = world.cells
+    grid, occupied, _ = world.ros_map
     for i, j, width, depth in rectangles(occupied[:, :, 0]):
         half = np.array([width * grid.resolution, depth * grid.resolution, WALL_HEIGHT]) / 2
         centre = half + np.array([i, j, 0]) * grid.resolution

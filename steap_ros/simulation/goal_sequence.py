@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from steap_ros.files import Angle, Model
+from steap_ros.files import Angle, Schema
 from steap_ros.mapping.world import Coordinate, Quaternion
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.scene import SceneChange
@@ -11,21 +11,21 @@ Pose = tuple[Coordinate, Coordinate, Angle]  # x, y and yaw
 _Vector = tuple[Coordinate, Coordinate, Coordinate]
 
 
-class Stop(NamedTuple):
+class GoalStep(NamedTuple):
     """A goal, and what is attached or detached before the robot sets off for it."""
 
     goal: Goal
     grasp: SceneChange
 
 
-class ToolSection(Model):
+class ToolSection(Schema):
     """The `tool` of a goal: a position in the map frame, and perhaps an orientation."""
 
     position: _Vector
     quat: Quaternion | None = None
 
 
-class GoalSection(Model):
+class GoalSection(Schema):
     """The `goal` of a scenario file, or one under `then`."""
 
     base: Pose | None = None
@@ -37,8 +37,8 @@ class GoalSection(Model):
     attach: str = ""
     detach: str = ""
 
-    def to_stop(self) -> Stop:
+    def to_stop(self) -> GoalStep:
         """The section in the types that the planner takes."""
         tool = (*self.tool.position, *(self.tool.quat or ())) if self.tool else None
         goal = Goal(self.base, tool, self.joints, self.waypoints, self.upright, self.up)
-        return Stop(goal, SceneChange(detach=self.detach, attach=self.attach))
+        return GoalStep(goal, SceneChange(detach=self.detach, attach=self.attach))

@@ -15,8 +15,8 @@ from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import WALL_HEIGHT, World
 from steap_ros.robot.model import Robot
-from steap_ros.robot.mujoco_geoms import add_geom, placement
-from steap_ros.robot.urdf.meshes import solids
+from steap_ros.robot.mujoco_geoms import add_geom, mujoco_pose
+from steap_ros.robot.urdf.meshes import convex_shapes
 
 # Geom groups, by which sensors choose what they see.
 WORLD = 0
@@ -73,8 +73,8 @@ def build_model(world: World, robot: Robot, movable: Sequence[Shape]) -> Any:
 
 def mimic_joints(robot: Robot) -> Iterator[MimicJoint]:
     """Yield each joint that mimics a planned one."""
-    for joint in robot.urdf.below(robot.description.base.link):
-        leader, multiplier, _ = robot.coupling(joint.name)
+    for joint in robot.urdf.descendant_joints(robot.description.base.link):
+        leader, multiplier, _ = robot.resolve_mimic(joint.name)
         if multiplier and leader != joint.name:
             yield MimicJoint(joint.name, 3 + robot.joint_names.index(leader), multiplier)
 
@@ -112,18 +112,18 @@ def _add_world(spec: Any, world: World, movable: Sequence[Shape]) -> None:
         if shape not in movable:
             _add_shape(spec, spec.worldbody.add_body(), shape, WORLD)
     for shape in movable:
-        body = spec.worldbody.add_body(mocap=True, **placement(shape.T_parent_shape))
+        body = spec.worldbody.add_body(mocap=True, **mujoco_pose(shape.T_parent_shape))
         _add_shape(spec, body, replace(shape, T_parent_shape=np.eye(4)), WORLD)
-    if world.cells:
+    if world.ros_map:
         _add_cells(spec, world)
 
 
 def _add_cells(spec: Any, world: World) -> None:
     """Add the occupied cells of the world's 2D map as walls."""
-    assert world.cells is not None
-    grid, occupied, _ = world.cells
+    assert world.ros_map is not None
+    grid, occupied, _ = world.ros_map
     tiles: dict[tuple[int, int], Any] = defaultdict(
-        lambda: spec.worldbody.add_body(**placement(grid.T_map_grid))
+        lambda: spec.worldbody.add_body(**mujoco_pose(grid.T_map_grid))
     )
     for i, j, width, depth in rectangles(occupied[:, :, 0]):
         half = [width * grid.resolution / 2, depth * grid.resolution / 2, WALL_HEIGHT / 2]
@@ -151,16 +151,16 @@ def _add_robot(spec: Any, robot: Robot) -> None:
 
 def _add_link(spec: Any, parent: Any, robot: Robot, link: str, T_parent_link: FloatArray) -> Any:
     """Add a link and all below it to the body `parent`, and return the link's body."""
-    body = parent.add_body(name=LINK_PREFIX + link, **placement(T_parent_link))
+    body = parent.add_body(name=LINK_PREFIX + link, **mujoco_pose(T_parent_link))
     # A nominal inertia will do, because that of the drives dwarfs it.
     body.explicitinertial = True
     body.mass = 0.5
     body.inertia = [0.01] * 3
     body.ipos = [0, 0, 0]
-    for shape in solids(robot.urdf.links[link]):
+    for shape in convex_shapes(robot.urdf.links[link]):
         _add_shape(spec, body, shape, ARM if is_on_arm(robot, link) else BASE)
-    for joint in robot.urdf.under(link):
-        leader, multiplier, offset = robot.coupling(joint.name)
+    for joint in robot.urdf.child_joints(link):
+        leader, multiplier, offset = robot.resolve_mimic(joint.name)
         child = _add_link(spec, body, robot, joint.child, joint.T_parent_child(offset))
         if not multiplier:  # The joint is fixed or locked.
             continue

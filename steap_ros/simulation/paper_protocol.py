@@ -46,7 +46,7 @@ def first_plan(scenario: Scenario, world: Map, settings: Settings) -> batch.Plan
     if size.duration and size.states:
         interval = size.duration / (size.states - 1)
     else:
-        interval = state_spacing(robot.speed)
+        interval = state_spacing(robot.max_speed)
     sigma = math.sqrt(DeadReckoning(np.zeros(3)).drift[0] * interval)
     return batch.plan(robot, world, scenario.start, scenario.goal, settings.planner, size, sigma)
 
@@ -69,9 +69,9 @@ class Controller:
     ) -> None:
         robot = scenario.robot
         start = PoseMeasurement(0.0, scenario.start[:3], _START_VARIANCE * np.eye(3))
-        self._odometry = History(robot.angular[:3])
+        self._odometry = History(robot.is_continuous[:3])
         self._odometry.add(0.0, np.zeros(3))
-        self._joints = History(robot.angular[3:])
+        self._joints = History(robot.is_continuous[3:])
         self._joints.add(0.0, scenario.start[3:])
         self.estimator = Estimator(
             robot, world, settings.planner, self._odometry, self._joints, start
@@ -114,7 +114,7 @@ class PaperRun:
         self.observations: list[Observation] = []
         self.step_ms: list[float] = []
 
-    def record(self, plan: batch.Plan | None = None) -> Record:
+    def run_to_end(self, plan: batch.Plan | None = None) -> Record:
         """Run from the given first plan, or make one, and return what happened."""
         began = time.perf_counter()
         plan_ms = []
@@ -134,7 +134,7 @@ class PaperRun:
     def _drive(self, plan: batch.Plan) -> None:
         """Move, measure and replan, once for each interval of the plan."""
         controller = Controller(self._scenario, self._world, self._settings, self._method, plan)
-        controller.estimator.on_forget = self._log.add_estimates
+        controller.estimator.on_marginalize = self._log.add_estimates
         self.step_ms = controller.step_ms
         trajectory = plan.trajectory
         for start, end in itertools.pairwise(plan.trajectory.times.tolist()):
@@ -161,10 +161,10 @@ class PaperRun:
         seconds = (end - start) / ticks
         midpoints = start + seconds * (np.arange(ticks) + 0.5)
         velocities = trajectory.at(midpoints)[:, robot.dof :]
-        for command in np.clip(velocities, -robot.speed, robot.speed):
+        for command in np.clip(velocities, -robot.max_speed, robot.max_speed):
             self._simulator.command = command
             self._simulator.tick(seconds)
-            self._dead_reckoning.drive(command[:3], seconds)
+            self._dead_reckoning.integrate(command[:3], seconds)
 
     def _measure_pose(self, stamp: float) -> PoseMeasurement | None:
         """Localize one reading, of a laser if there is one. Returns None if that fails."""
@@ -174,8 +174,8 @@ class PaperRun:
         localizer.odometry.add(stamp, T_odom_base)
         localizer.joints.add(stamp, self._simulator.joints)
         if not self.observations:  # The first reading comes after the first interval.
-            localizer.set_pose(se2.compose(self._scenario.start[:3], T_odom_base))
-        localizer.drift = self._dead_reckoning.drift
+            localizer.set_initial_pose(se2.compose(self._scenario.start[:3], T_odom_base))
+        localizer.odometry_drift = self._dead_reckoning.drift
         try:
             pose = localizer.localize(stamp, sensor.frame, self._simulator.read(sensor).rays())
         except TaskError:

@@ -10,7 +10,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import World
 from steap_ros.robot.model import Robot
-from steap_ros.robot.mujoco_geoms import placement
+from steap_ros.robot.mujoco_geoms import mujoco_pose
 from steap_ros.simulation.mujoco_model import (
     BASE_JOINTS,
     LINK_PREFIX,
@@ -75,7 +75,7 @@ class Physics:
 
     def set_shape_orientation(self, index: int, T_map_shape: FloatArray) -> None:
         """Give a movable shape the orientation of a (4, 4) pose."""
-        self.data.mocap_quat[index] = placement(T_map_shape)["quat"]
+        self.data.mocap_quat[index] = mujoco_pose(T_map_shape)["quat"]
 
     def advance(self, velocity: FloatArray, seconds: float) -> Iterator[None]:
         """Drive at a (dof,) `velocity`: the base's twist in its own frame, then joint speeds.

@@ -45,8 +45,8 @@ class Referee:
         self._scenario = scenario
         self._physics = physics
         self.contact: str | None = None  # a description of the first contact
-        self.drove_into_it = False  # If not, the obstacle came to the robot.
-        self._goal = scenario.stops[0].goal
+        self.robot_caused_contact = False  # If not, the obstacle came to the robot.
+        self._goal = scenario.goal_steps[0].goal
         self._start = scenario.start
         self._rows: list[FloatArray] | None = None
         # On the way to a goal with `upright`: the axis of the tool that has to point up.
@@ -82,8 +82,8 @@ class Referee:
                 self._has_exceeded_tilt = True
         if self.contact is None and (contact := self._physics.contact()):
             speed = self._physics.closing_speed()
-            self.drove_into_it = speed > _REST_SPEED
-            if self.drove_into_it:
+            self.robot_caused_contact = speed > _REST_SPEED
+            if self.robot_caused_contact:
                 self.contact = f"{contact}, moving towards it at {speed:.2f} m/s"
             else:
                 self.contact = f"{contact}, not moving towards it"
@@ -102,7 +102,7 @@ class Referee:
         if self._rows is not None:
             self._rows.append(np.append(time, self._physics.configuration))
 
-    def rule(self, claim: Outcome, goal: FloatArray | None = None) -> RefereeVerdict:
+    def evaluate(self, claim: Outcome, goal: FloatArray | None = None) -> RefereeVerdict:
         """Check the outcome that the planner claims against the truth.
 
         The goal is the (dof,) configuration `goal`, or else the one from `set_goal`.

@@ -10,7 +10,7 @@ from pydantic import Field
 from steap_ros import resources
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import Model, read_yaml, validate
+from steap_ros.files import Schema, read_yaml, validate
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import HEADROOM
 from steap_ros.mapping.world import World, WorldSection
@@ -19,18 +19,18 @@ from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.events import Event, Timeline
-from steap_ros.simulation.goal_sequence import GoalSection, Pose, Stop
+from steap_ros.simulation.goal_sequence import GoalSection, GoalStep, Pose
 from steap_ros.trajectory.timing import GraphSize
 
 
-class Start(Model):
+class Start(Schema):
     """The `start` of a scenario file. Joints that are left out are at the robot's home."""
 
     base: Pose | None = None
     joints: dict[str, float] = {}
 
 
-class Noise(Model):
+class Noise(Schema):
     """The `noise` of a scenario file, under the names of the STEAP paper."""
 
     n_dyn: Annotated[float, Field(ge=0, le=5)] = 0.0  # the bound on the base's velocity error, m/s
@@ -42,7 +42,7 @@ class Noise(Model):
         return self.n_dyn * rng.uniform(-1, 1, 3) * [1, 1, 0.25]
 
 
-class ScenarioFile(Model):
+class ScenarioFile(Schema):
     """The content of a scenario file."""
 
     format: Literal[1] = 1
@@ -70,7 +70,7 @@ class Scenario:
     world: World
     timeline: Timeline
     start: FloatArray  # (dof,)
-    stops: list[Stop]  # `goal`, and then those under `then`
+    goal_steps: list[GoalStep]  # `goal`, and then those under `then`
 
     @property
     def sensors(self) -> list[Sensor]:
@@ -87,7 +87,7 @@ class Scenario:
     @property
     def goal(self) -> FloatArray:
         """The only goal as a (dof,) configuration. Raises `InputError` if there is more to it."""
-        (goal, grasp), *later = self.stops
+        (goal, grasp), *later = self.goal_steps
         if later or grasp or goal.tool is not None or goal.upright or goal.waypoints:
             raise InputError(f"{self.path}: this takes a single goal with only a base and joints")
         return goal.configuration(self.robot, self.start)
@@ -95,17 +95,17 @@ class Scenario:
     @property
     def key_positions(self) -> FloatArray:
         """The (N, 2) positions of the start, the waypoints and, roughly, the goals."""
-        return np.array(_key_positions(self.start, self.stops))
+        return np.array(_key_positions(self.start, self.goal_steps))
 
     def known_map(self) -> Map:
         """The exact map of the world.
 
         A fixed base does not localize, so its map leaves out the known objects.
         """
-        world = self.world.without_known() if self.robot.is_fixed else self.world
+        world = self.world.without_known_shapes() if self.robot.is_fixed else self.world
         return world.to_map(self.robot.height + HEADROOM)
 
-    def exactly_known(self) -> tuple[Map, Scene]:
+    def planning_map_and_scene(self) -> tuple[Map, Scene]:
         """A map and a scene for planning alone.
 
         Unless there are too many, all solids are known objects in the scene instead of cells.
@@ -113,12 +113,14 @@ class Scenario:
         world = self.world
         if len(self.file.world.solids) <= MAX_OBJECTS:
             world = World.load(self.file.world, self.path.parent, list(self.key_positions), True)
-        return world.without_known().to_map(self.robot.height + HEADROOM), Scene(world.known)
+        return world.without_known_shapes().to_map(self.robot.height + HEADROOM), Scene(
+            world.known_shapes
+        )
 
 
 def load_scenario(name: str | Path, robot_name: str | None = None) -> Scenario:
     """Load a shipped scenario by name, or a file by path. `robot_name` replaces its robot."""
-    path = resources.find("scenario", name, "worlds")
+    path = resources.find_file("scenario", name, "worlds")
     return build_scenario(read_yaml(path), path, robot_name)
 
 
@@ -152,7 +154,7 @@ def _start_configuration(robot: Robot, section: Start) -> FloatArray:
     return np.append(section.base or np.zeros(3), joints)
 
 
-def _checked_stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[Stop]:
+def _checked_stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[GoalStep]:
     stops = [section.to_stop() for section in (file.goal, *file.then)]
     for index, (goal, _) in enumerate(stops):
         key = f"then.{index - 1}" if index else "goal"
@@ -172,15 +174,17 @@ def _checked_stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[
     return stops
 
 
-def _key_positions(start: FloatArray, stops: list[Stop]) -> list[FloatArray]:
+def _key_positions(start: FloatArray, stops: list[GoalStep]) -> list[FloatArray]:
     waypoints = [np.asarray(pose)[:2] for goal, _ in stops for pose in goal.waypoints]
-    goals = [goal.place for goal, _ in stops if goal.place is not None]
+    goals = [goal.position_map for goal, _ in stops if goal.position_map is not None]
     return [start[:2], *waypoints, *goals]
 
 
-def _check_grasps(robot: Robot, world: World, stops: list[Stop]) -> None:
+def _check_grasps(robot: Robot, world: World, stops: list[GoalStep]) -> None:
     """Rehearse each attach and detach, and raise `InputError` if one cannot be done."""
-    scene = Scene({name: shape for name, shape in world.known.items() if name in world.named})
+    scene = Scene(
+        {name: shape for name, shape in world.known_shapes.items() if name in world.named_shapes}
+    )
     for _, grasp in stops:
         if not grasp:
             continue
@@ -189,7 +193,7 @@ def _check_grasps(robot: Robot, world: World, stops: list[Stop]) -> None:
         target = scene.objects.get(grasp.attach)
         T_map_tool = np.eye(4) if target is None else target.T_parent_shape
         try:
-            scene = scene.changed(grasp, T_map_tool)
+            scene = scene.with_change(grasp, T_map_tool)
         except InputError as error:
             raise InputError(
                 f"{error}. Only a solid of the world with a name and 'known: true' can be held"

@@ -12,7 +12,7 @@ from steap_ros.messages.scene import SceneChange
 from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation import sensors, survey
-from steap_ros.simulation.goal_sequence import Stop
+from steap_ros.simulation.goal_sequence import GoalStep
 from steap_ros.simulation.mujoco_model import ARM, WORLD, is_on_arm
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
@@ -45,7 +45,7 @@ class Simulator:
         self._disturbance = np.zeros(3)  # the error of the base's twist
         self._next_disturbance_time = 0.0
 
-        movable = [solid.shape for solid in self._timeline.things]
+        movable = [solid.shape for solid in self._timeline.solids]
         self._physics = Physics(scenario.world, scenario.robot, scenario.start, movable)
         self._move_solids(0.0)
         self._physics.place(scenario.start)  # This brings the contacts up to date.
@@ -92,11 +92,11 @@ class Simulator:
         self._scene_reported_until = max(self._event_time, 0.0)
         return self._timeline.scene_change(start, self._scene_reported_until)
 
-    def start_goal(self, stop: Stop) -> None:
+    def start_goal(self, stop: GoalStep) -> None:
         """Attach and detach what the goal says, and have the referee watch the way to it."""
         if stop.grasp:
             self._apply_grasp(stop.grasp)
-        self.referee.set_goal(stop.goal, replace(self._scenario.robot, held=self._held))
+        self.referee.set_goal(stop.goal, replace(self._scenario.robot, attached_objects=self._held))
 
     def is_due(self, rate: float) -> bool:
         """Whether something that happens `rate` times a second falls in this tick."""
@@ -139,17 +139,24 @@ class Simulator:
         physics = self._physics
         T_map_tool = physics.T_map_link(robot.tool)
         if grasp.detach:
-            self._put_down[grasp.detach] = self._held.pop(grasp.detach).moved(T_map_tool)
+            self._put_down[grasp.detach] = self._held.pop(grasp.detach).transformed(T_map_tool)
         if grasp.attach:
-            shape = self._put_down.pop(grasp.attach, self._scenario.world.named[grasp.attach])
+            shape = self._put_down.pop(
+                grasp.attach, self._scenario.world.named_shapes[grasp.attach]
+            )
             T_tool_map = np.linalg.inv(T_map_tool).astype(float)
-            self._held[grasp.attach] = shape.moved(T_tool_map)
+            self._held[grasp.attach] = shape.transformed(T_tool_map)
         shrunk = {
-            name: replace(shape, half=np.maximum(shape.half - _HELD_SHRINKAGE, shape.half / 2))
+            name: replace(
+                shape,
+                half_extents=np.maximum(
+                    shape.half_extents - _HELD_SHRINKAGE, shape.half_extents / 2
+                ),
+            )
             for name, shape in self._held.items()
         }
         physics.set_robot(with_attached_objects(robot, shrunk, physics.configuration))
-        for index, solid in enumerate(self._timeline.things):
+        for index, solid in enumerate(self._timeline.solids):
             shape = self._put_down.get(solid.known_as, solid.shape)
             physics.set_shape_orientation(index, shape.T_parent_shape)
         self._move_solids(max(self._event_time, 0.0))
@@ -157,7 +164,7 @@ class Simulator:
 
     def _move_solids(self, event_time: float) -> None:
         """Put each dynamic solid where it is at that time. One in the hand is part of the robot."""
-        for index, solid in enumerate(self._timeline.things):
+        for index, solid in enumerate(self._timeline.solids):
             if not solid.exists_at(event_time) or solid.known_as in self._held:
                 position = None
             elif solid.known_as in self._put_down:

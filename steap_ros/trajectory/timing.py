@@ -8,12 +8,12 @@ from pydantic import Field
 from scipy.ndimage import uniform_filter1d
 
 from steap_ros.arrays import FloatArray
-from steap_ros.files import Model
+from steap_ros.files import Schema
 from steap_ros.geometry import se2
 from steap_ros.trajectory.trajectory import Trajectory
 
 MAX_STATES = 2000
-SHORTEST = 1.0  # seconds. No plan is shorter: the last centimetres are not worth a jerk.
+MIN_PLAN_DURATION = 1.0  # seconds. No plan is shorter: the last centimetres are not worth a jerk.
 
 _MIN_STATES = 4
 _STATE_DISTANCE = 0.5  # metres between states at full speed
@@ -25,7 +25,7 @@ _RAMP_TIME_FACTOR = 1.5  # times the shortest ramp that the acceleration limits 
 _SAMPLES_PER_STATE = 20  # for smoothing the speed profile
 
 
-class GraphSize(Model):
+class GraphSize(Schema):
     """A plan's number of states, its obstacle checks between two states, and its seconds.
 
     What is left out follows from the path and the limits.
@@ -41,7 +41,7 @@ def state_spacing(speed: FloatArray) -> float:
     return float(np.clip(_STATE_DISTANCE / speed[:2].max(), _MIN_STATE_SPACING, _MAX_STATE_SPACING))
 
 
-def time_path(
+def time_parameterize(
     path: FloatArray, speeds: FloatArray, acceleration: FloatArray, size: GraphSize
 ) -> Trajectory:
     """A trajectory along `path`, (M, d), that starts at rest at time 0 and ends at rest.
@@ -73,7 +73,7 @@ def _ramp_time(segments: FloatArray, cruise_times: FloatArray, acceleration: Flo
     to_full_speed = float((peak_speeds / acceleration).max()) * _RAMP_TIME_FACTOR
     # A short path ends before full speed is reached.
     ramp_time = min(to_full_speed, 2 * math.sqrt(cruise_times[-1] * to_full_speed))
-    return max(ramp_time, SHORTEST / 2, SHORTEST - cruise_times[-1])
+    return max(ramp_time, MIN_PLAN_DURATION / 2, MIN_PLAN_DURATION - cruise_times[-1])
 
 
 def _smooth_progress(times: FloatArray, cruise_duration: float, ramp_time: float) -> FloatArray:

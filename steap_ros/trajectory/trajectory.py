@@ -24,7 +24,7 @@ class Trajectory:
     states: FloatArray  # (N, 2 d)
 
     @classmethod
-    def joined(cls, parts: Sequence["Trajectory"]) -> "Trajectory":
+    def concatenate(cls, parts: Sequence["Trajectory"]) -> "Trajectory":
         """The parts one after another, from time 0. Each must begin where the one before ends."""
         starts = np.cumsum([0, *(part.duration for part in parts)])
         times = [part.retimed(start).times[1:] for part, start in zip(parts, starts, strict=False)]
@@ -69,12 +69,12 @@ class Trajectory:
         states = np.hstack([self.configurations, self.velocities / time_scale])
         return Trajectory(start + (self.times - self.times[0]) * time_scale, states)
 
-    def first(self, seconds: float) -> "Trajectory":
+    def head(self, seconds: float) -> "Trajectory":
         """The beginning of the trajectory, up to the first state that is `seconds` or more in."""
         count = max(2, int(np.searchsorted(self.times, self.times[0] + seconds)) + 1)
         return Trajectory(self.times[:count], self.states[:count])
 
-    def moved(self, T_other_map: FloatArray) -> "Trajectory":
+    def transformed(self, T_other_map: FloatArray) -> "Trajectory":
         """The same motion in another planar frame."""
         states = self.states.copy()
         states[:, :3] = se2.compose(T_other_map, states[:, :3])

@@ -11,7 +11,7 @@ from contextlib import contextmanager
 
 from websockets.sync.client import connect
 
-from steap_ros.nodes.standalone.launcher import end_with_parent
+from steap_ros.nodes.standalone.launcher import set_parent_death_signal
 
 _TIMEOUT = 90  # s
 _FLAGS = [
@@ -120,7 +120,7 @@ def chromium(profile):
     )
     command = ["nice", "-n19", "chromium", *_FLAGS, f"--user-data-dir={profile}"]
     quiet = {"stdout": subprocess.DEVNULL, "stderr": subprocess.DEVNULL}
-    with subprocess.Popen(command, preexec_fn=end_with_parent, **quiet) as process:
+    with subprocess.Popen(command, preexec_fn=set_parent_death_signal, **quiet) as process:
         try:
             with connect(_wait_for_devtools_url(process, profile), max_size=None) as socket:
                 yield Page(socket)

@@ -1,6 +1,6 @@
 """A room of boxes, and what a depth camera sees of it, for the tests of mapping."""
 
-from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
+from steap_ros.benchmarks.speed.mapping_speed import camera_pose, render_depth_image
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
 from steap_ros.messages.rays import Rays
@@ -21,12 +21,12 @@ LOOKING_AHEAD = camera_pose([0.2, 0, 0.6], 0, 0)
 
 
 def unmapped_room():
-    return OccupancyGrid(Grid.around([0, -1.5, 0.06], [4, 1.5, 1.5], 0.05))
+    return OccupancyGrid(Grid.from_bounds([0, -1.5, 0.06], [4, 1.5, 1.5], 0.05))
 
 
 def render(boxes, T_map_camera, kind="depth", rng=None):
     """The rays of a "depth" image or of a "cloud", with noise if `rng` is given."""
-    depth = depth_image(boxes, T_map_camera, IMAGE_SHAPE, INTRINSICS)
+    depth = render_depth_image(boxes, T_map_camera, IMAGE_SHAPE, INTRINSICS)
     if rng:
         depth = 1 / (1 / depth + rng.normal(0, 0.002, depth.shape))
     rays = Rays.from_depth(depth, INTRINSICS)

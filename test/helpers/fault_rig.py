@@ -99,16 +99,16 @@ class FaultRig(FullRun):
 
     def put_box(self, x, y):
         """Place a box that is not on the map, or move it if it is there already."""
-        obstacle = self.scenario.timeline.things[0]
+        obstacle = self.scenario.timeline.solids[0]
         obstacle.path = np.array([[0, x, y]])
         obstacle.since = 0.0
 
     def remove_box(self):
-        self.scenario.timeline.things[0].since = math.inf
+        self.scenario.timeline.solids[0].since = math.inf
 
     def arrives(self):
         """Finish the goal, and return whether the robot truly arrived."""
-        return self.record().verdict.outcome.reason is Reason.ARRIVED
+        return self.run_to_end().verdict.outcome.reason is Reason.ARRIVED
 
     def arrives_at_a_new_goal(self):
         """Drive to a goal nearby, and return whether the robot truly arrived."""
@@ -116,7 +116,7 @@ class FaultRig(FullRun):
         self.task = self.graph.planner.go_to(Goal(target[:3]))
         while not self.task.outcome:
             self.tick()
-        verdict = self.simulator.referee.rule(self.task.outcome, target)
+        verdict = self.simulator.referee.evaluate(self.task.outcome, target)
         return verdict.outcome.reason is Reason.ARRIVED
 
 

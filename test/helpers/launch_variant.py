@@ -11,12 +11,12 @@ from dataclasses import replace
 
 from steap_ros.cli.launch import read_arguments
 from steap_ros.cli.prepare import prepare
-from steap_ros.nodes.launch.graphs import describe
+from steap_ros.nodes.launch.graphs import describe_graph
 from steap_ros.nodes.standalone.launcher import launch
 
 if __name__ == "__main__":
     variant, graph_name, *arguments = sys.argv[1:]
-    graph = describe(graph_name, read_arguments(arguments))
+    graph = describe_graph(graph_name, read_arguments(arguments))
     if variant == "lockstep":
         nodes = [
             replace(node, parameters=node.parameters | {"lockstep": True}) for node in graph.nodes

@@ -9,7 +9,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 
 from helpers.ros_support import Launch
 from helpers.stepped_nodes import Rig
-from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
+from stand_ins.controllers import CYCLE_PERIOD, NAMESPACE, WALL_CLOCK_TIMEOUT
 
 
 class LaunchRig(Rig):
@@ -27,12 +27,12 @@ class LaunchRig(Rig):
 
     def wait_for(self, condition):
         """Spin the rig's nodes and cycle its stand-ins until a condition is true."""
-        deadline = time.monotonic() + HUNG
+        deadline = time.monotonic() + WALL_CLOCK_TIMEOUT
         while not condition():
             assert self._launch.process.poll() is None or condition(), "the launch has ended"
             assert time.monotonic() < deadline, f"timed out; the nodes say {self.statuses}"
             if time.monotonic() >= self._next_cycle_time:
-                self._next_cycle_time = time.monotonic() + CYCLE
+                self._next_cycle_time = time.monotonic() + CYCLE_PERIOD
                 for part in self.parts_with("cycle"):
                     part.cycle(time.time())
             self.executor.spin_once(timeout_sec=max(self._next_cycle_time - time.monotonic(), 0))

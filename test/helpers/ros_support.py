@@ -17,11 +17,11 @@ from rclpy.node import Node
 from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 
 # This only ends a test that would never end, and is no limit on speed.
-HANG = 240  # seconds on the wall clock
+HANG_TIMEOUT = 240  # seconds on the wall clock
 _namespace_numbers = itertools.count()
 
 
-def read_all(paths):
+def read_proc_files(paths):
     """The contents of files in /proc, without those that have vanished meanwhile."""
     for path in paths:
         with suppress(OSError):
@@ -48,7 +48,7 @@ class Launch(LaunchProcess):
     def survivors(self):
         """The /proc status lines of the nodes that are still running, which zombies are not."""
         stats = [Path(f"/proc/{pid}/stat") for pid in self.pids.values()]
-        return [stat for stat in read_all(stats) if ") Z " not in stat]
+        return [stat for stat in read_proc_files(stats) if ") Z " not in stat]
 
     def press_ctrl_c(self):
         os.killpg(self.process.pid, signal.SIGINT)
@@ -102,7 +102,7 @@ class Peer(Node):
 
     def wait_for(self, condition):
         """Spin until a condition returns something true, and return that."""
-        deadline = time.monotonic() + HANG
+        deadline = time.monotonic() + HANG_TIMEOUT
         while not (result := condition()):
             assert time.monotonic() < deadline, f"it hangs; the nodes say {self.statuses}"
             self._peer_executor.spin_once(timeout_sec=0.02)
@@ -111,7 +111,7 @@ class Peer(Node):
     def wait_for_status(self, node, text):
         return self.wait_for(lambda: text in self.statuses.get(node, ""))
 
-    def wait_until_known_to(self, node):
+    def wait_until_discovered_by(self, node):
         """Wait until a node has discovered all subscriptions and clients of this one.
 
         DDS announces a participant's subscriptions in order, so it is enough to receive the node's
@@ -122,24 +122,24 @@ class Peer(Node):
         self._subscribe_to_diagnostics()
         return self.wait_for(lambda: self.statuses.get(node))
 
-    def publish_to(self, subscribers, publisher, message):
+    def publish_when_subscribed(self, subscribers, publisher, message):
         """Publish as soon as the publisher has this many subscribers."""
         self.wait_for(lambda: publisher.get_subscription_count() >= subscribers)
         publisher.publish(message)
 
-    def click(self, pose):
+    def send_goal_pose(self, pose):
         """Send a goal as rviz2 does."""
-        self.publish_to(1, self.create_publisher(PoseStamped, "goal_pose", 5), pose)
+        self.publish_when_subscribed(1, self.create_publisher(PoseStamped, "goal_pose", 5), pose)
 
-    def answer_to(self, future):
+    def wait_for_result(self, future):
         """Wait for a future, and return its result."""
         self.wait_for(future.done)
         return future.result()
 
     def call(self, client, request):
-        """Call a service and return its response. Use `wait_until_known_to` on its node first."""
+        """Call a service and return its response. Use `wait_until_discovered_by` on its node first."""
         self.wait_for(client.service_is_ready)
-        return self.answer_to(client.call_async(request))
+        return self.wait_for_result(client.call_async(request))
 
     def __enter__(self):
         return self

@@ -15,7 +15,7 @@ from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 
-from stand_ins.controllers import CYCLE, HUNG, NAMESPACE
+from stand_ins.controllers import CYCLE_PERIOD, NAMESPACE, WALL_CLOCK_TIMEOUT
 from steap_ros.nodes.common.node import OK, SteapNode
 from steap_ros.nodes.doctor.recorder import TimeSource
 from steap_ros.nodes.drivers import open_drivers
@@ -140,7 +140,7 @@ class Bench(Rig):
         self._connected_endpoints = None
 
     def steady(self):
-        return self.cycles * CYCLE
+        return self.cycles * CYCLE_PERIOD
 
     def now(self):
         return _EPOCH + self.steady()
@@ -148,18 +148,18 @@ class Bench(Rig):
     def repeat(self, period, work):
         """Call `work` every `period` seconds. Returns the function that stops this."""
         key = object()
-        self._jobs[key] = (round(period / CYCLE), work)
+        self._jobs[key] = (round(period / CYCLE_PERIOD), work)
         return partial(self._jobs.pop, key, None)
 
     def after(self, seconds, work):
         """Call `work` once, this many seconds from now."""
-        due = self.cycles + round(seconds / CYCLE)
+        due = self.cycles + round(seconds / CYCLE_PERIOD)
 
         def once():
             stop()
             work()
 
-        stop = self.repeat(due * CYCLE, once)
+        stop = self.repeat(due * CYCLE_PERIOD, once)
 
     def _step(self):
         self.cycles += 1
@@ -175,7 +175,7 @@ class Bench(Rig):
     def advance(self, seconds):
         """Let this much virtual time pass."""
         self.deliver()
-        for _ in range(round(seconds / CYCLE)):
+        for _ in range(round(seconds / CYCLE_PERIOD)):
             self._step()
 
     def wait_for(self, condition, seconds=5):
@@ -183,9 +183,9 @@ class Bench(Rig):
         self.deliver()
         began = self.cycles
         while not condition():
-            assert (self.cycles - began) * CYCLE < seconds, "timed out"
+            assert (self.cycles - began) * CYCLE_PERIOD < seconds, "timed out"
             self._step()
-        return round((self.cycles - began) * CYCLE, 6)
+        return round((self.cycles - began) * CYCLE_PERIOD, 6)
 
     def deliver(self):
         """Let all that has been sent be acted on. No time passes."""
@@ -200,7 +200,7 @@ class Bench(Rig):
         endpoints = []
         for node in nodes:
             endpoints += [*node.publishers, *node.subscriptions, *node.clients]
-        deadline = time.monotonic() + HUNG
+        deadline = time.monotonic() + WALL_CLOCK_TIMEOUT
         while endpoints != self._connected_endpoints and not _are_connected(nodes):
             assert time.monotonic() < deadline, "DDS does not connect the nodes"
             time.sleep(0.005)  # Matching has no event to wait on.

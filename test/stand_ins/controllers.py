@@ -17,8 +17,10 @@ from trajectory_msgs.msg import JointTrajectory
 
 from steap_ros.nodes.standalone.interfaces import ensure_package
 
-CYCLE = 0.01  # seconds
-HUNG = 120  # Seconds on the wall clock. Only a test that would never end waits this long.
+CYCLE_PERIOD = 0.01  # seconds
+WALL_CLOCK_TIMEOUT = (
+    120  # Seconds on the wall clock. Only a test that would never end waits this long.
+)
 NAMESPACE = f"bench_{os.getpid()}"
 JACO_HOME = [4.8047, 2.9248, 1.0020, 4.2032, 1.4458, 1.3233]
 
@@ -97,7 +99,7 @@ class MecanumController(CyclicNode):
             twist = reference.twist
             self.twist[:] = twist.linear.x, twist.linear.y, twist.angular.z
         self._reference = reference if timeout else None
-        integrate_pose(self.pose, self.twist, CYCLE)
+        integrate_pose(self.pose, self.twist, CYCLE_PERIOD)
         if self.cycles % 2:
             odometry = self.stamped(Odometry(child_frame_id="base_link"))
             pose = odometry.pose.pose
@@ -153,10 +155,10 @@ class TrajectoryController(CyclicNode):
 
     def update(self):
         if self._spline and not self.jammed:
-            setpoint = self._spline(min(self.time + CYCLE, self._spline.x[-1]))
+            setpoint = self._spline(min(self.time + CYCLE_PERIOD, self._spline.x[-1]))
             step = 0.5 * (setpoint - self.positions)
             self.positions = self.positions + step
-            self.velocities = step / CYCLE
+            self.velocities = step / CYCLE_PERIOD
         if self.cycles % 2:
             wrapped = (self.positions + np.pi) % (2 * np.pi) - np.pi
             state = JointState(name=self.names, position=wrapped.tolist())
@@ -185,7 +187,7 @@ class KinovaDriver(CyclicNode):
 
     def update(self):
         if self.queue:
-            self.positions += np.radians(self.queue.popleft()) * CYCLE
+            self.positions += np.radians(self.queue.popleft()) * CYCLE_PERIOD
         if self.cycles % 10 == 0:
             fingers = [f"finger_{tip}{n}" for tip in ("", "tip_") for n in (1, 2, 3)]
             names = [f"j2n6s300_joint_{joint}" for joint in [*range(1, 7), *fingers]]

@@ -90,11 +90,11 @@ def ports(robot):
         yield element.findtext(tag), (element, *traffic)
 
 
-def numbers(element, path):
+def read_floats(element, path):
     return np.array(element.findtext(path).split(), dtype=float)
 
 
-def scene(world, robot):
+def build_mujoco_model(world, robot):
     """A MuJoCo model, read from the URDF by MuJoCo itself. What is drawn is in group 1."""
     options = '<mujoco><compiler discardvisual="false" fusestatic="false"/></mujoco></robot>'
     spec = mujoco.MjSpec.from_string(
@@ -103,12 +103,12 @@ def scene(world, robot):
     spec.worldbody.first_body().add_freejoint()
     for model in world.findall("model"):
         solid = model.find("link/visual/geometry/*")
-        pose = numbers(model, "pose")
+        pose = read_floats(model, "pose")
         quat = np.empty(4)
         mujoco.mju_euler2Quat(quat, pose[3:], "XYZ")
         size = [0, 0, 1]
         if solid.tag == "box":
-            size = numbers(solid, "size") / 2
+            size = read_floats(solid, "size") / 2
         elif solid.tag == "cylinder":
             size = [float(solid.findtext("radius")), float(solid.findtext("length")) / 2, 0]
         kind = getattr(mujoco.mjtGeom, f"mjGEOM_{solid.tag.upper()}")
@@ -175,11 +175,11 @@ def depth_image(model, data, link, sensor):
 class GazeboStandIn(Node):
     def __init__(self, world, robot, config):
         super().__init__("ros_gz_bridge")
-        self._model = scene(world, robot)
+        self._model = build_mujoco_model(world, robot)
         self._step = float(world.findtext("physics/max_step_size"))
         self._steps = 0
         self._data = mujoco.MjData(self._model)
-        self._pose = numbers(world, "include/pose")[[0, 1, 5]]
+        self._pose = read_floats(world, "include/pose")[[0, 1, 5]]
         self._twist = np.zeros(3)
         self._speeds = {}
         self._outputs = []
@@ -274,7 +274,7 @@ class GazeboStandIn(Node):
 
     def _fill_laserscan(self, message, sensor):
         low, high, count = (
-            numbers(sensor, f".//{tag}")[0] for tag in ("min_angle", "max_angle", "samples")
+            read_floats(sensor, f".//{tag}")[0] for tag in ("min_angle", "max_angle", "samples")
         )
         angles = np.linspace(low, high, int(count))
         vectors = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])

@@ -143,7 +143,7 @@ class RealTimeRobot(Peer):
     def localize(self):
         """Give an initial pose, and wait until the planner is ready."""
         self.wait_for_status("localizer", "initial pose")
-        self.publish_to(
+        self.publish_when_subscribed(
             2,
             self.create_publisher(PoseWithCovarianceStamped, "initialpose", 5),
             self.body.rough_pose(),
@@ -195,9 +195,9 @@ class SteppedRobot(Peer):
 
     def localize(self):
         self.wait_for(lambda: self._is_paused)
-        self.publish_to(2, self._initial_pose, self.body.rough_pose())
+        self.publish_when_subscribed(2, self._initial_pose, self.body.rough_pose())
         self.run_for(1.0)
-        assert self.wait_until_known_to("planner") == "ready for a goal"
+        assert self.wait_until_discovered_by("planner") == "ready for a goal"
 
     def run_until(self, condition, seconds=60):
         """Step until `condition` holds, which it must within so many simulated seconds."""
@@ -220,11 +220,11 @@ class SteppedRobot(Peer):
         joints = joints or {}
         goal = Move.Goal(base=pose, joint_names=list(joints), joint_positions=list(joints.values()))
         self.wait_for(self.move_client.server_is_ready)
-        return self.answer_to(self.move_client.send_goal_async(goal, feedback))
+        return self.wait_for_result(self.move_client.send_goal_async(goal, feedback))
 
     def result_of(self, handle):
         """The action's result for a goal that has ended."""
-        return self.answer_to(handle.get_result_async()).result
+        return self.wait_for_result(handle.get_result_async()).result
 
     def _between_steps(self):
         if self._stop_when():

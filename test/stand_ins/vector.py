@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from stand_ins.controllers import CYCLE, integrate_pose
+from stand_ins.controllers import CYCLE_PERIOD, integrate_pose
 from stand_ins.websocket_server import WebsocketServer
 
 # x0, y0, x1, y1: four walls and a block
@@ -24,7 +24,7 @@ STANDBY = 4
 TRACTOR = 5
 
 _WATCHDOG_TIMEOUT = 0.25  # s
-_MAX_SPEED_STEP = 1.0 * CYCLE  # at an acceleration of 1 m/s² or rad/s²
+_MAX_SPEED_STEP = 1.0 * CYCLE_PERIOD  # at an acceleration of 1 m/s² or rad/s²
 _WHEEL_SLIP = [0.95, 0.9, 0.95]  # the share of the odometry's twist that the base really makes
 
 
@@ -122,15 +122,15 @@ class VectorStandIn:
         self.server.serve()
         self._read()
         self._cycles += 1
-        silence = (self._cycles - self._last_command_cycle) * CYCLE
+        silence = (self._cycles - self._last_command_cycle) * CYCLE_PERIOD
         if self.has_watchdog and self.command.any() and silence > _WATCHDOG_TIMEOUT:
             self.holding = True
             self.command = np.zeros(3)
         target = self.command if self.state == TRACTOR else np.zeros(3)
         self.twist += np.clip(target - self.twist, -_MAX_SPEED_STEP, _MAX_SPEED_STEP)
         self.max_speed = max(self.max_speed, *np.abs(self.twist[:2]))
-        integrate_pose(self.pose, self.twist * _WHEEL_SLIP, CYCLE)
-        integrate_pose(self.odometry, self.twist, CYCLE)
+        integrate_pose(self.pose, self.twist * _WHEEL_SLIP, CYCLE_PERIOD)
+        integrate_pose(self.odometry, self.twist, CYCLE_PERIOD)
         if not self.stalled:
             self._publish_feedback(now)
 
@@ -167,7 +167,7 @@ class VectorStandIn:
             and message["type"] == _OUTPUT_TYPES.get(topic)
             and type(message["throttle_rate"]) is int
         ):
-            throttle_cycles = message["throttle_rate"] / (1000 * CYCLE)
+            throttle_cycles = message["throttle_rate"] / (1000 * CYCLE_PERIOD)
             self._subscriptions[connection][topic] = _Subscription(throttle_cycles)
         elif (
             operation == "advertise"

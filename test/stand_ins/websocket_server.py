@@ -14,7 +14,7 @@ from websockets.http11 import Request
 from websockets.protocol import State
 from websockets.server import ServerProtocol
 
-from stand_ins.controllers import HUNG
+from stand_ins.controllers import WALL_CLOCK_TIMEOUT
 
 
 @contextlib.contextmanager
@@ -25,12 +25,12 @@ def client_paused():
 
     def hold():
         held.set()
-        released.wait(HUNG)
+        released.wait(WALL_CLOCK_TIMEOUT)
 
     reactor.callFromThread(hold)
     # This starts the thread, and connects to nothing.
     select_factory("twisted")("ws://127.0.0.1").manager.run()
-    assert held.wait(HUNG)
+    assert held.wait(WALL_CLOCK_TIMEOUT)
     try:
         yield
     finally:
@@ -141,7 +141,7 @@ class WebsocketServer:
 
         The client must be in this process.
         """
-        deadline = time.monotonic() + HUNG
+        deadline = time.monotonic() + WALL_CLOCK_TIMEOUT
         while True:
             assert time.monotonic() < deadline, "the websocket does not come to rest"
             before = self._is_open_by_port()
@@ -196,4 +196,4 @@ class WebsocketServer:
                 result.put({client.getHost().port for client in readers})
 
         reactor.callFromThread(inspect_reactor)
-        return result.get(timeout=HUNG)
+        return result.get(timeout=WALL_CLOCK_TIMEOUT)

@@ -16,9 +16,9 @@ BUILD_OUTPUTS = ["build", "dist", "install", "log", "out"]
 PRINT_ROBOT_FILES = """
 import sys
 from steap_ros.files import read_yaml
-from steap_ros.resources import find
+from steap_ros.resources import find_file
 for name in sys.argv[1:]:
-    print(find("robot", read_yaml(find("scenario", name, "worlds"))["robot"], "config/robots"))
+    print(find_file("robot", read_yaml(find_file("scenario", name, "worlds"))["robot"], "config/robots"))
 """
 
 

@@ -8,7 +8,7 @@ import pytest
 from stand_ins import cuda_host
 from steap_ros import InputError, gpu
 from steap_ros.benchmarks.speed import cuda_speed
-from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.localization.backend_selection import choose_icp_backend
 from steap_ros.mapping.backend_selection import choose_backend
 
 
@@ -31,13 +31,13 @@ def test_what_is_missing_is_named(monkeypatch):
     assert_refused(choose_backend, "no NVIDIA GPU with a driver")
     assert "no NVIDIA GPU" in cuda_speed.table(cuda_speed.measure(quick=True))
     monkeypatch.setattr(importlib.util, "find_spec", lambda name: None)
-    assert_refused(choose_sums, "CuPy is not installed")
+    assert_refused(choose_icp_backend, "CuPy is not installed")
 
 
 @pytest.mark.parametrize(
     ("choose", "skipped_kernel"),
     [
-        (choose_sums, "spatial_sums"),
+        (choose_icp_backend, "spatial_sums"),
         (choose_backend, "mark_hits"),
         (choose_backend, "cast_rays"),
         (choose_backend, "refine_surface"),
@@ -45,14 +45,14 @@ def test_what_is_missing_is_named(monkeypatch):
     ],
 )
 def test_a_gpu_that_computes_wrongly_is_not_used(monkeypatch, choose, skipped_kernel):
-    run = gpu.Device.run
+    run = gpu.Device.launch
 
     def run_the_others(device, name, *arguments):
         if name != skipped_kernel:
             run(device, name, *arguments)
 
     monkeypatch.setattr(gpu, "load_cupy", lambda: cuda_host)
-    monkeypatch.setattr(gpu.Device, "run", run_the_others)
+    monkeypatch.setattr(gpu.Device, "launch", run_the_others)
     assert_refused(choose, "differs from the CPU's")
 
 

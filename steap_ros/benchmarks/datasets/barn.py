@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
-from steap_ros.benchmarks.results import Results, figure_of, markdown
-from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_all, statistics
+from steap_ros.benchmarks.results import Results, format_optional, markdown_table
+from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_jobs, summarize_runs
 from steap_ros.errors import InputError
 from steap_ros.files import read_text
 
@@ -64,18 +64,20 @@ def run(options: Options) -> Results:
         Job(name, content, seed, 1.0, cells, options.settings)
         for seed, (name, content) in enumerate(list(worlds.items())[::stride])
     ]
-    rows = run_all(jobs, options.jobs)
+    rows = run_jobs(jobs, options.jobs)
     for row in rows:
         row["success"] &= row["duration_s"] <= _TIME_LIMIT
     return _summarize(rows)
 
 
 def _summarize(rows: list[Row]) -> Results:
-    cell = statistics(rows)
+    cell = summarize_runs(rows)
     arrivals = [row for row in rows if row["success"]]
     durations = [row["duration_s"] for row in arrivals]
-    mean_error = figure_of(cell["goal_error_m"], ".3f")
-    worst_error = figure_of(max((row["goal_error_m"] for row in arrivals), default=None), ".3f")
+    mean_error = format_optional(cell["goal_error_m"], ".3f")
+    worst_error = format_optional(
+        max((row["goal_error_m"] for row in arrivals), default=None), ".3f"
+    )
     columns = {
         "Arrivals within 100 s": f"{cell['successes']}/{cell['runs']}",
         "Contacts": cell["contacts"],
@@ -84,7 +86,7 @@ def _summarize(rows: list[Row]) -> Results:
             f"{np.median(durations):.1f} / {max(durations):.1f}" if durations else "-"
         ),
     }
-    table = markdown(list(columns), [list(columns.values())])
+    table = markdown_table(list(columns), [list(columns.values())])
     figure = Figure(figsize=(5, 3), dpi=90, layout="constrained")
     axes = figure.subplots(subplot_kw={"xlabel": "seconds to the goal", "ylabel": "worlds"})
     axes.hist(durations, 20)

@@ -16,7 +16,7 @@ from scipy.spatial.transform import Rotation
 from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
-from steap_ros.benchmarks.results import markdown
+from steap_ros.benchmarks.results import markdown_table
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import TaskError
 from steap_ros.geometry import se3
@@ -87,7 +87,7 @@ def table(results: dict[str, Row], yardstick: float) -> str:
         lines.append([name, len(row["seconds"]), row["refused"], *errors, *times])
     error_header = ["Median cm", "p95", "Median deg", "p95"]
     header = ["TUM fr1/rpy", "Frames", "Refused", *error_header, "ms a frame", "Y a frame"]
-    text = markdown(header, lines)
+    text = markdown_table(header, lines)
     if "Open3D" not in results:
         text += "\n\nOpen3D is not installed: pip install open3d-cpu"
     return text

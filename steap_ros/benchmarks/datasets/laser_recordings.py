@@ -15,11 +15,11 @@ import numpy as np
 from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
-from steap_ros.benchmarks.results import figure_of, markdown
+from steap_ros.benchmarks.results import format_optional, markdown_table
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import TaskError
 from steap_ros.geometry import se2
-from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.localization.pose_tracker import PoseTracker
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.messages.rays import Rays
@@ -37,7 +37,7 @@ _SEARCH_TOLERANCE = 0.5  # metres and radians from the reference, for an answer 
 
 
 class DriveScan(NamedTuple):
-    """One scan of the raw drive. The fields are the arguments of `PlanarTracker.update`."""
+    """One scan of the raw drive. The fields are the arguments of `PoseTracker.update`."""
 
     stamp: float
     rays: Rays
@@ -117,14 +117,14 @@ def tables(results: dict[str, Row], yardstick: float) -> list[str]:
     counts = ["Right", "Unsure", "Wrong"]
     costs = ["Median travel m", "Longest call Y"]
     search_header = ["Finding itself", *counts, *costs, "On the wrong map"]
-    return [markdown(tracking_header, tracking), markdown(search_header, searching)]
+    return [markdown_table(tracking_header, tracking), markdown_table(search_header, searching)]
 
 
 def _track(building: Building, settings: LocalizerSettings, max_scans: int | None) -> Row:
     """Track the drive from its known start, and measure the error at each reference pose."""
     scans = building.scans[:max_scans]
-    tracker = PlanarTracker(settings)
-    tracker.set_pose(building.start)
+    tracker = PoseTracker(settings)
+    tracker.set_initial_pose(building.start)
     T_map_odom = se2.compose(building.start, se2.inverse(scans[0].T_odom_base))
     errors = []
     refused = 0
@@ -152,7 +152,7 @@ def _search(
     metres driven up to each scan.
     """
     first, last = span
-    tracker = PlanarTracker(settings)
+    tracker = PoseTracker(settings)
     found_after = None  # metres
     longest_call = 0.0  # seconds
     for index in range(first, len(building.scans)):
@@ -186,7 +186,7 @@ def _search_line(name: str, row: Row, yardstick: float) -> list[object]:
     results = [search["result"] for search in searches]
     counts = [results.count(result) for result in ("right", "unsure", "wrong")]
     travel = [search["travel_m"] for search in searches if search["result"] == "right"]
-    median_travel = figure_of(float(np.median(travel)) if travel else None, ".1f")
+    median_travel = format_optional(float(np.median(travel)) if travel else None, ".1f")
     longest_call = f"{max(search['longest_s'] for search in searches) / yardstick:.2f}"
     on_another_map = row["on_another_map"]
     false_positives = sum(search["result"] != "unsure" for search in on_another_map)

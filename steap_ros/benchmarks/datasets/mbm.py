@@ -13,9 +13,9 @@ from matplotlib.figure import Figure
 from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
-from steap_ros.benchmarks.datasets.mbm_checker import JointPath, Judge
+from steap_ros.benchmarks.datasets.mbm_checker import JointPath, PathChecker
 from steap_ros.benchmarks.datasets.mbm_ompl import plan_with_ompl
-from steap_ros.benchmarks.results import Results, markdown
+from steap_ros.benchmarks.results import Results, markdown_table
 from steap_ros.benchmarks.runs import Options, Row
 from steap_ros.benchmarks.speed.yardstick import measure_yardstick
 from steap_ros.collision.clearance import Clearance
@@ -26,7 +26,7 @@ from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.world import World, WorldSection
 from steap_ros.planning import batch
-from steap_ros.robot.importer.import_robot import describe
+from steap_ros.robot.importer.import_robot import import_robot
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
 
@@ -43,8 +43,8 @@ def run(options: Options) -> Results:
     urdf = options.data_file(f"{_FOLDER}/panda_spherized.urdf")
     srdf = options.data_file(f"{_FOLDER}/panda.srdf")
     problems = _read_solvable_problems(options)
-    robot = describe(urdf, srdf, "fixed").robot
-    checker = Judge(robot, srdf)
+    robot = import_robot(urdf, srdf, "fixed").robot
+    checker = PathChecker(robot, srdf)
     empty_world = World.load(WorldSection(), urdf.parent).to_map(robot.height)
 
     rows = []
@@ -54,7 +54,7 @@ def run(options: Options) -> Results:
         ends = np.array([_configuration(robot, problem[end]) for end in ("start", "goal")])
         for planner in _PLANNERS:
             start_time = time.process_time()
-            world = empty_world.knowing(obstacles)
+            world = empty_world.with_known_objects(obstacles)
             if planner == "steap":
                 path = _plan_with_steap(robot, world, ends, options)
             else:
@@ -67,7 +67,9 @@ def run(options: Options) -> Results:
                 "claimed": path is not None,
             }
             if path is not None:
-                row["fault"] = checker.fault(path.positions, path.speeds, ends[:, 3:], obstacles)
+                row["fault"] = checker.find_violation(
+                    path.positions, path.speeds, ends[:, 3:], obstacles
+                )
                 row["length"] = path.length
             rows.append(row)
         if number % _PROBLEMS_PER_YARDSTICK == 0:
@@ -149,5 +151,5 @@ def _summarize(rows: list[Row], yardstick: float) -> Results:
         axes.step(solve_times, share_solved, where="post", label=planner)
     axes.legend()
     header = ["Planner", "Solved", "Wrong successes", "Median, Y", "p95, Y", "Median length, rad"]
-    tables = f"{markdown(header, lines)}\n\nY was {yardstick:.2f} s."
+    tables = f"{markdown_table(header, lines)}\n\nY was {yardstick:.2f} s."
     return Results({"yardstick_s": yardstick, "planners": cells, "runs": rows}, tables, figure)

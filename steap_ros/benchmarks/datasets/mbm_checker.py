@@ -31,7 +31,7 @@ class JointPath(NamedTuple):
         return float(np.linalg.norm(np.diff(self.positions, axis=0), axis=1).sum())
 
 
-class Judge:
+class PathChecker:
     """Checks the paths of an arm whose moving joints are revolute and whose links are spheres."""
 
     def __init__(self, robot: Robot, srdf: Path) -> None:
@@ -42,7 +42,7 @@ class Judge:
             for shape in shapes
             if isinstance(shape, Shape)
         ]
-        self._radii = np.array([shape.half[0] for _, shape in self._spheres])
+        self._radii = np.array([shape.half_extents[0] for _, shape in self._spheres])
         disabled = {
             frozenset((element.get("link1"), element.get("link2")))
             for element in ElementTree.parse(srdf).iter("disable_collisions")
@@ -51,7 +51,7 @@ class Judge:
         is_checked = [[a != b and frozenset((a, b)) not in disabled for b in links] for a in links]
         self._sphere_pairs = np.nonzero(np.triu(is_checked))
 
-    def fault(
+    def find_violation(
         self, positions: FloatArray, speeds: FloatArray, ends: FloatArray, obstacles: list[Shape]
     ) -> str:
         """Describe the first thing that is wrong with a path, or return "" if it is valid.
@@ -65,7 +65,7 @@ class Judge:
             if (
                 position.min() < joint.lower - _LIMIT_TOLERANCE
                 or position.max() > joint.upper + _LIMIT_TOLERANCE
-                or abs(speed).max() > joint.speed
+                or abs(speed).max() > joint.max_speed
             ):
                 return f"{joint.name} passes a limit"
         centres = self._sphere_centres(positions)
@@ -88,7 +88,7 @@ class Judge:
         """Whether any sphere overlaps the obstacle, which is a box or a cylinder."""
         T_obstacle_map = np.linalg.inv(obstacle.T_parent_shape).astype(np.float64)
         x, y, z = np.abs(se3.apply(T_obstacle_map, centres.reshape(-1, 3))).T
-        half_x, half_y, half_z = obstacle.half
+        half_x, half_y, half_z = obstacle.half_extents
         if obstacle.kind == "box":
             beyond_faces = [x - half_x, y - half_y, z - half_z]
         else:
@@ -101,7 +101,7 @@ class Judge:
         robot = self._robot
         root = robot.description.base.link
         T_map_link = {root: np.tile(np.eye(4), (len(positions), 1, 1))}
-        for joint in robot.urdf.below(root):
+        for joint in robot.urdf.descendant_joints(root):
             T_map_child = T_map_link[joint.parent] @ joint.T_parent_joint
             if joint.name in robot.joint_names:
                 angles = positions[:, robot.joint_names.index(joint.name)]

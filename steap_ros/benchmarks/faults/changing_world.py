@@ -12,8 +12,8 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from steap_ros.benchmarks.faults.rig import distances_to_box
-from steap_ros.benchmarks.results import Results, figure_of, markdown
-from steap_ros.benchmarks.runs import Options, Row, in_parallel, statistics
+from steap_ros.benchmarks.results import Results, format_optional, markdown_table
+from steap_ros.benchmarks.runs import Options, Row, run_in_parallel, summarize_runs
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.message_queue import Impairment
 from steap_ros.messages.poses import PoseMeasurement
@@ -101,8 +101,8 @@ def _box_event(scenario: Scenario, plan: Trajectory, rng: np.random.Generator) -
     appears_at = times[0]
     for time, state in zip(times[impact_index::-1], states[impact_index::-1], strict=True):
         speed = math.hypot(*state[robot.dof : robot.dof + 2])
-        braking_distance = speed * _REACTION_TIME + speed**2 / (2 * robot.acceleration[0])
-        distances = distances_to_box(robot.balls(state[: robot.dof]), centre, size)
+        braking_distance = speed * _REACTION_TIME + speed**2 / (2 * robot.max_acceleration[0])
+        distances = distances_to_box(robot.spheres_in_map(state[: robot.dof]), centre, size)
         if distances.min() > braking_distance + margin:
             appears_at = time
             break
@@ -183,11 +183,11 @@ class Trial:
         scenario = build_scenario(content, Path(f"{self.experiment}-{self.seed}"))
         loop = FullRun(scenario, scenario.known_map(), self.settings, self.seed)
         loop.graph.queue.impairments += impairments
-        record = loop.record()
+        record = loop.run_to_end()
         row = {
             "experiment": self.experiment,
             "stops": loop.task.stops,
-            "drove_into_it": loop.simulator.referee.drove_into_it,
+            "drove_into_it": loop.simulator.referee.robot_caused_contact,
             **record.summary(),
             **record.coverage(),
         }
@@ -198,7 +198,7 @@ def run(options: Options) -> Results:
     """Run both experiments on 100 seeds each, or on 5 if the options say `quick`."""
     seeds = range(5 if options.quick else 100)
     trials = [Trial(name, seed, options.settings) for name in _EXPERIMENTS for seed in seeds]
-    return _summarize(in_parallel(trials, len(trials), options.jobs))
+    return _summarize(run_in_parallel(trials, len(trials), options.jobs))
 
 
 def _summarize(rows: list[Row]) -> Results:
@@ -213,7 +213,7 @@ def _summarize(rows: list[Row]) -> Results:
     figure = Figure(figsize=(9, 3), dpi=90, layout="constrained")
     for experiment, axes in zip(_EXPERIMENTS, figure.subplots(1, 2), strict=True):
         group = [row for row in rows if row["experiment"] == experiment]
-        cell = statistics(group) | {
+        cell = summarize_runs(group) | {
             "drove_into_it": sum(row["drove_into_it"] for row in group),
             "false_successes": sum(row["reason"] == "missed_goal" for row in group),
             "without_stopping": sum(row["success"] and not row["stops"] for row in group),
@@ -221,8 +221,8 @@ def _summarize(rows: list[Row]) -> Results:
         cells[experiment] = cell
         arrivals = f"{cell['successes']}/{cell['runs']}"
         counts = [cell[key] for key in count_columns.values()]
-        lines.append([experiment, arrivals, *counts, figure_of(cell["goal_error_m"], ".3f")])
+        lines.append([experiment, arrivals, *counts, format_optional(cell["goal_error_m"], ".3f")])
         axes.hist([row["duration_s"] for row in group if row["success"]], 20)
         axes.set(title=experiment, xlabel="seconds to the goal", ylabel="runs")
-    table = markdown(["Experiment", "Arrivals", *count_columns, "Goal m"], lines)
+    table = markdown_table(["Experiment", "Arrivals", *count_columns, "Goal m"], lines)
     return Results({"changing_world": cells, "changing_world_runs": rows}, table, figure)

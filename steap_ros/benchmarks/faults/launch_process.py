@@ -7,7 +7,7 @@ import sys
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
-from steap_ros.nodes.standalone.launcher import end_with_parent
+from steap_ros.nodes.standalone.launcher import set_parent_death_signal
 
 _SHUTDOWN_TIMEOUT = 30  # s
 
@@ -41,7 +41,7 @@ class LaunchProcess:
                 stderr=file,
                 env={**os.environ, **(environment or {})},
                 start_new_session=True,
-                preexec_fn=end_with_parent,
+                preexec_fn=set_parent_death_signal,
             )
 
     @property

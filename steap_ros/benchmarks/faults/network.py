@@ -1,7 +1,7 @@
 """Drive over a lossy link: the robot and the hardware node on one side, the rest on the other.
 
 Each side is an unnamed network namespace, so the machine's own network is not touched, and nothing
-is left behind. `rounds` runs this module as a program in the first namespace. That program makes
+is left behind. `run_rounds` runs this module as a program in the first namespace. That program makes
 the second one, and prints each result as a line of JSON.
 """
 
@@ -46,7 +46,7 @@ def check_tools() -> None:
         )
 
 
-def rounds(count: int) -> Iterator[Row]:
+def run_rounds(count: int) -> Iterator[Row]:
     """Yield two rows a round: a drive over the lossy link, and a drive in which it is cut."""
     check_tools()
     inherited = {
@@ -95,7 +95,7 @@ class _Link:
 
 
 def _run_robot_side(count: int, folder: Path) -> Iterator[Row]:
-    """Make the desktop's namespace and the link to it, and yield the rows of `rounds`."""
+    """Make the desktop's namespace and the link to it, and yield the rows of `run_rounds`."""
     if subprocess.check_output(["ip", "link", "show", "up"]):
         raise InputError("this runs only in a new network namespace, where no link is up")
     # This shell keeps the desktop's namespace alive. It prints a line once that exists, and it
@@ -113,21 +113,25 @@ def _drive_over(link: _Link, count: int, folder: Path) -> Iterator[Row]:
     desktop_arguments = [*rig.launch_arguments, "machine:=desktop"]
     robot_arguments = [*rig.launch_arguments, "machine:=robot"]
     with (
-        closing(rig.probe),
+        closing(rig.injector),
         LaunchProcess(folder / "desktop", desktop_arguments, link.on_desktop) as desktop,
         LaunchProcess(folder / "robot", robot_arguments) as robot,
     ):
         for _ in range(count):
-            rig.await_nodes(lambda: desktop.log + robot.log)
-            arrived = rig.arrive(3.0)
-            yield {"fault": f"{_LOSS_PERCENT}% packet loss", "recovered": arrived, **rig.verdict()}
+            rig.wait_for_nodes(lambda: desktop.log + robot.log)
+            arrived = rig.drive_to_nearby_goal(3.0)
+            yield {
+                "fault": f"{_LOSS_PERCENT}% packet loss",
+                "recovered": arrived,
+                **rig.take_violations(),
+            }
 
             row: Row = {"stopped": False}
-            if rig.set_off():
-                row = rig.watch_stop(lambda: link.set_loss(100))
+            if rig.start_driving():
+                row = rig.measure_stop(lambda: link.set_loss(100))
             link.set_loss(_LOSS_PERCENT)
-            row["recovered"] = rig.probe.wait(rig.probe.is_whole, RECOVERY_TIMEOUT)
-            yield {"fault": "link cut", **row, **rig.verdict()}
+            row["recovered"] = rig.injector.wait(rig.injector.are_all_nodes_alive, RECOVERY_TIMEOUT)
+            yield {"fault": "link cut", **row, **rig.take_violations()}
 
 
 if __name__ == "__main__":

@@ -34,12 +34,12 @@ class Fault(NamedTuple):
     clear: Callable[[], object] = lambda: None
 
 
-def faults_of(rig: Rig, graph: LaunchProcess) -> list[Fault]:
+def make_faults(rig: Rig, graph: LaunchProcess) -> list[Fault]:
     """The faults of one round, in order.
 
     Those that restart the hardware node are spread out, or the launcher would take it for broken.
     """
-    probe = rig.probe
+    probe = rig.injector
 
     def sender(node: str, signal_number: int) -> Callable[[], None]:
         return lambda: os.kill(graph.pids[node], signal_number)
@@ -107,39 +107,45 @@ def launched_rig() -> Iterator[tuple[Rig, LaunchProcess]]:
         python_path = os.pathsep.join(filter(None, (name, os.environ.get("PYTHONPATH"))))
         environment = {"PYTHONPATH": python_path}
         with (
-            closing(rig.probe),
+            closing(rig.injector),
             LaunchProcess(folder / "log", rig.launch_arguments, environment=environment) as graph,
         ):
             yield rig, graph
 
 
-def rounds(count: int) -> Iterator[Row]:
+def run_rounds(count: int) -> Iterator[Row]:
     """In each round, yield a row for each fault, for a new obstacle, and for a last arrival."""
     with launched_rig() as (rig, graph):
         for _ in range(count):
-            for fault in faults_of(rig, graph):
-                rig.await_nodes(lambda: graph.log)
-                yield {"fault": fault.name, **suffer(rig, fault), **rig.verdict()}
-            yield {"fault": "new obstacle", **_measure_replanning(rig), **rig.verdict()}
-            yield {"fault": "a goal after all that", "recovered": rig.arrive(1.0), **rig.verdict()}
+            for fault in make_faults(rig, graph):
+                rig.wait_for_nodes(lambda: graph.log)
+                yield {"fault": fault.name, **run_fault(rig, fault), **rig.take_violations()}
+            yield {"fault": "new obstacle", **_measure_replanning(rig), **rig.take_violations()}
+            yield {
+                "fault": "a goal after all that",
+                "recovered": rig.drive_to_nearby_goal(1.0),
+                **rig.take_violations(),
+            }
 
 
-def suffer(rig: Rig, fault: Fault) -> Row:
+def run_fault(rig: Rig, fault: Fault) -> Row:
     """Start to drive, inject the fault, clear it, and see what becomes of the goal."""
-    probe = rig.probe
-    if not rig.set_off():
+    probe = rig.injector
+    if not rig.start_driving():
         return _failed_start(rig)
-    row = rig.watch_stop(fault.inject)
+    row = rig.measure_stop(fault.inject)
     cleared_at = time.monotonic()
     fault.clear()
-    row["recovered"] = probe.wait(probe.is_whole, RECOVERY_TIMEOUT)
+    row["recovered"] = probe.wait(probe.are_all_nodes_alive, RECOVERY_TIMEOUT)
     row["recovery_s"] = time.monotonic() - cleared_at
     if fault.goal == "aborted":
         rig.sleep(_WATCH_TIME)
         if fault.name != "planner killed":  # Its goal dies with it, unanswered.
             row["goal_outlived"] = probe.outcome is None or probe.outcome.reason is Reason.ARRIVED
             probe.wait(lambda: probe.outcome, _EXTRA_WATCH_TIME)
-        row["moved_off"] = any(speed for stamp, speed in probe.speeds if stamp > cleared_at + 0.1)
+        row["moved_off"] = any(
+            speed for stamp, speed in probe.base_commands if stamp > cleared_at + 0.1
+        )
     return row
 
 
@@ -148,37 +154,37 @@ def _measure_replanning(rig: Rig) -> Row:
 
     The time runs from the first scan that shows the box to the first trajectory that avoids it.
     """
-    probe = rig.probe
-    if not rig.set_off(min_distance=8.0):
+    probe = rig.injector
+    if not rig.start_driving(min_distance=8.0):
         return _failed_start(rig)
     box_position = rig.drop_box(2.0, gap=0)
     trajectories = [probe.trajectory]  # None stands for a stop.
-    probe.scans.clear()
+    probe.sent_scans.clear()
 
     def has_replanned() -> bool:
         if probe.trajectory is trajectories[-1]:
             return False
         trajectories.append(probe.trajectory)
-        if not (probe.scans and probe.trajectory):
+        if not (probe.sent_scans and probe.trajectory):
             return False
-        _, first_scan_stamp = probe.scans[0]
+        _, first_scan_stamp = probe.sent_scans[0]
         is_after_scan = probe.trajectory.times[0] >= first_scan_stamp - 1e-6
         return bool(is_after_scan) and rig.avoids_box(box_position)
 
     replanned = probe.wait(has_replanned, _REPLANNING_TIMEOUT)
-    first_scan_sent, _ = probe.scans[0]
+    first_scan_sent, _ = probe.sent_scans[0]
     stopped_first = None in trajectories
     row: Row = {
         "recovered": replanned,
-        "replanning_s": probe.trajectory_came - first_scan_sent,
+        "replanning_s": probe.trajectory_arrival - first_scan_sent,
         "stopped_first": stopped_first,
     }
     if stopped_first or not replanned:
-        row["why"] = probe.stopped_for
+        row["why"] = probe.last_waiting_for
     rig.remove_box()
     return row
 
 
 def _failed_start(rig: Rig) -> Row:
-    cause = rig.probe.outcome or rig.probe.statuses
+    cause = rig.injector.outcome or rig.injector.statuses
     return {"recovered": False, "why": f"it did not set off: {cause}"}

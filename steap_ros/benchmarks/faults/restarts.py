@@ -18,10 +18,10 @@ from tqdm import tqdm
 
 from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import Rig
-from steap_ros.benchmarks.results import markdown
+from steap_ros.benchmarks.results import markdown_table
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import Reason, TaskError
-from steap_ros.nodes.standalone.launcher import end_with_parent
+from steap_ros.nodes.standalone.launcher import set_parent_death_signal
 
 _RESTART_COUNT = 200
 _TIMEOUT = 30.0  # s for a node to end, and for a new one to answer
@@ -51,7 +51,7 @@ class _HardwareProcess:
     """The hardware node's latest process."""
 
     def __init__(self, rig: Rig, log: Path) -> None:
-        self._probe = rig.probe
+        self._probe = rig.injector
         self._log = log
         self._process = self._start()
 
@@ -71,7 +71,9 @@ class _HardwareProcess:
         ros_arguments = f"--ros-args -p robot:=planar2 -p use_sim_time:=true -r __ns:={namespace}"
         command = [sys.executable, "-m", "steap_ros.nodes.main", "hardware", *ros_arguments.split()]
         with self._log.open("a") as file:
-            return subprocess.Popen(command, stdout=file, stderr=file, preexec_fn=end_with_parent)
+            return subprocess.Popen(
+                command, stdout=file, stderr=file, preexec_fn=set_parent_death_signal
+            )
 
 
 def restarts(count: int) -> Iterator[Row]:
@@ -81,20 +83,20 @@ def restarts(count: int) -> Iterator[Row]:
         rig = Rig(folder)
         hardware_log = folder / "hardware"
         with (
-            closing(rig.probe),
+            closing(rig.injector),
             LaunchProcess(folder / "others", [*rig.launch_arguments, "machine:=desktop"]) as others,
             closing(_HardwareProcess(rig, hardware_log)) as hardware,
         ):
-            rig.await_nodes(lambda: others.log + hardware_log.read_text())
+            rig.wait_for_nodes(lambda: others.log + hardware_log.read_text())
             if not _follows_a_goal(rig, TERMINATIONS[0]):
-                cause = rig.probe.outcome or rig.probe.statuses
+                cause = rig.injector.outcome or rig.injector.statuses
                 raise TaskError(Reason.NOT_READY, f"the robot did not set off: {cause}")
             yield from _restart_repeatedly(rig, hardware, count)
 
 
 def _restart_repeatedly(rig: Rig, hardware: _HardwareProcess, count: int) -> Iterator[Row]:
     """The terminations take turns. The robot must be ready for the first of them."""
-    probe = rig.probe
+    probe = rig.injector
     rng = np.random.default_rng(0)
     startup_time = 0.0  # s, as last measured
     for turn in range(count):
@@ -106,15 +108,15 @@ def _restart_repeatedly(rig: Rig, hardware: _HardwareProcess, count: int) -> Ite
             hardware.restart(signal.SIGKILL)
 
         started_at = time.monotonic()
-        probe.wait(lambda: not probe.is_whole(), _TIMEOUT)
+        probe.wait(lambda: not probe.are_all_nodes_alive(), _TIMEOUT)
         row: Row = {"ending": termination.name}
-        if probe.wait(probe.is_whole, _TIMEOUT):
+        if probe.wait(probe.are_all_nodes_alive, _TIMEOUT):
             startup_time = time.monotonic() - started_at
             row["answer_s"] = startup_time
         row["connected"] = _follows_a_goal(rig, next_termination)
         if not row["connected"]:
             row["why"] = f"{probe.outcome} {probe.statuses}"
-        yield row | rig.verdict()
+        yield row | rig.take_violations()
 
 
 def _follows_a_goal(rig: Rig, next_termination: Termination) -> bool:
@@ -125,10 +127,17 @@ def _follows_a_goal(rig: Rig, next_termination: Termination) -> bool:
     """
     # The planner aborts its goal when it first learns of a new node, so that gets a second try.
     for _ in range(2):
-        followed = rig.set_off() if next_termination.in_motion else rig.arrive(_SHORT_DRIVE)
+        followed = (
+            rig.start_driving()
+            if next_termination.in_motion
+            else rig.drive_to_nearby_goal(_SHORT_DRIVE)
+        )
         if followed:
             return True
-        if rig.probe.outcome is None or rig.probe.outcome.reason is not Reason.HARDWARE_RESTARTED:
+        if (
+            rig.injector.outcome is None
+            or rig.injector.outcome.reason is not Reason.HARDWARE_RESTARTED
+        ):
             break
     return False
 
@@ -142,7 +151,7 @@ def table(rows: Sequence[Row]) -> str:
         times = [row["answer_s"] for row in group if "answer_s" in row]
         median_and_worst = f"{np.median(times):.1f} / {max(times):.1f}" if times else "-"
         lines.append([termination.name, f"{connected}/{len(group)}", median_and_worst])
-    return markdown(["Hardware node", "Drove again", "Answered after, s"], lines)
+    return markdown_table(["Hardware node", "Drove again", "Answered after, s"], lines)
 
 
 def run(quick: bool) -> list[Row]:

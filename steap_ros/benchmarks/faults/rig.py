@@ -72,7 +72,7 @@ def distances_to_box(
 class Rig:
     """Gives the simulated robot its goals, and measures how it stops.
 
-    `probe` is the node that simulates the robot, and the caller must close it. The caller also
+    `injector` is the node that simulates the robot, and the caller must close it. The caller also
     starts the nodes under test, with `launch_arguments`.
     """
 
@@ -90,27 +90,27 @@ class Rig:
             f"namespace:={namespace}",
             "use_sim_time:=true",
         ]
-        self.probe = FaultInjector(namespace, load_scenario(room_file))
+        self.injector = FaultInjector(namespace, load_scenario(room_file))
         self._rng = np.random.default_rng(5)
-        self._box = self.probe.scenario.timeline.things[0]
+        self._box = self.injector.scenario.timeline.solids[0]
         self._goal_x = _FAR_END
 
     def sleep(self, seconds: float) -> None:
         """Let time pass on the wall clock, while the simulation goes on."""
-        self.probe.wait(lambda: False, seconds)
+        self.injector.wait(lambda: False, seconds)
 
-    def await_nodes(self, read_log: Callable[[], str]) -> None:
+    def wait_for_nodes(self, read_log: Callable[[], str]) -> None:
         """Wait until all nodes are at work, or raise a `TaskError` with the end of their log."""
-        if not self.probe.wait(self.probe.is_whole, _STARTUP_TIMEOUT):
-            message = f"the graph is not up: {self.probe.statuses}\n{read_log()[-3000:]}"
+        if not self.injector.wait(self.injector.are_all_nodes_alive, _STARTUP_TIMEOUT):
+            message = f"the graph is not up: {self.injector.statuses}\n{read_log()[-3000:]}"
             raise TaskError(Reason.NOT_READY, message)
 
-    def set_off(self, min_distance: float = 5.0) -> bool:
+    def start_driving(self, min_distance: float = 5.0) -> bool:
         """Head for an end of the room, and turn round if that is nearer than `min_distance` metres.
 
         Returns True once the base and the arm are well under way, or False if they never are.
         """
-        probe = self.probe
+        probe = self.injector
         x = self._T_map_base[0]
         if abs(self._goal_x - x) < min_distance:
             self._goal_x = _NEAR_END if x > _ROOM_LENGTH / 2 else _FAR_END
@@ -125,33 +125,33 @@ class Rig:
         self.sleep(self._rng.uniform(0, 0.1))
         return in_time and not probe.outcome
 
-    def arrive(self, distance: float) -> bool:
+    def drive_to_nearby_goal(self, distance: float) -> bool:
         """Drive `distance` metres towards the middle. Returns whether the robot truly arrived."""
-        probe = self.probe
+        probe = self.injector
         x = self._T_map_base[0]
         if probe.go_to(self._random_goal(x + math.copysign(distance, _ROOM_LENGTH / 2 - x))):
             probe.wait(lambda: probe.outcome, 60)
         return probe.outcome is not None and probe.outcome.reason is Reason.ARRIVED
 
-    def watch_stop(self, inject: Callable[[], object]) -> Row:
+    def measure_stop(self, inject: Callable[[], object]) -> Row:
         """Inject a fault, and wait for a command of zeros.
 
         The row's times are from the fault, in seconds on the wall clock. Only a stop short of the
         goal counts, since the robot would stop there anyway.
         """
-        probe = self.probe
+        probe = self.injector
         start_position = self._T_map_base[:2].copy()
-        del probe.speeds[:-1]
-        del probe.scans[:-1]
+        del probe.base_commands[:-1]
+        del probe.sent_scans[:-1]
 
         def is_stopped() -> bool:
-            _, base_speed = probe.speeds[-1]
+            _, base_speed = probe.base_commands[-1]
             return not (probe.command.any() or base_speed)
 
         injected_at = time.monotonic()
         inject()
         stopped = probe.wait(is_stopped, 10)
-        times, speeds = np.array(probe.speeds).T
+        times, speeds = np.array(probe.base_commands).T
         is_short_of_goal = bool(abs(self._T_map_base[0] - self._goal_x) > _MIN_GOAL_DISTANCE)
         return {
             "stopped": stopped and is_short_of_goal,
@@ -166,14 +166,14 @@ class Rig:
 
         If `gap` is not zero, put it in that direction instead, `gap` metres from the robot's body.
         """
-        probe = self.probe
+        probe = self.injector
         probe.wait(lambda: probe.trajectory, 10)
         planned = self._planned_configurations()
         position = planned[min(round(seconds / _SAMPLE_PERIOD), len(planned) - 1), :2]
         if gap:
             base_position = planned[0, :2]
             direction = (position - base_position) / math.dist(position, base_position)
-            spheres = probe.scenario.robot.balls(planned[0])
+            spheres = probe.scenario.robot.spheres_in_map(planned[0])
             foremost = spheres[np.argmax(spheres[:, :2] @ direction + spheres[:, 3])]
             half_diagonal = _BOX_SIZE / math.sqrt(2)
             position = foremost[:2] + direction * (foremost[3] + gap + half_diagonal)
@@ -186,33 +186,35 @@ class Rig:
 
     def avoids_box(self, position: FloatArray) -> bool:
         """Whether there is a trajectory, and the robot's spheres on it keep out of the box."""
-        robot = self.probe.scenario.robot
+        robot = self.injector.scenario.robot
         configurations = self._planned_configurations()[::2]
-        spheres = np.array([robot.balls(configuration) for configuration in configurations])
+        spheres = np.array(
+            [robot.spheres_in_map(configuration) for configuration in configurations]
+        )
         distances = distances_to_box(spheres.reshape(-1, 4), position, _BOX_SIZE)
         return bool(len(distances) and distances.min() > 0)
 
-    def verdict(self) -> Row:
+    def take_violations(self) -> Row:
         """The contact and the false claims of success since the last call, which are then reset."""
-        referee = self.probe.simulator.referee
-        row = {"contact": referee.contact, "false_successes": self.probe.false_successes}
+        referee = self.injector.simulator.referee
+        row = {"contact": referee.contact, "false_successes": self.injector.false_successes}
         referee.contact = None
-        self.probe.false_successes = 0
+        self.injector.false_successes = 0
         return row
 
     @property
     def _T_map_base(self) -> FloatArray:
         """The base's true x, y and yaw."""
-        return self.probe.simulator.referee.T_map_base
+        return self.injector.simulator.referee.T_map_base
 
     def _planned_configurations(self) -> FloatArray:
         """(N, dof) samples of the planner's last trajectory, in the true map frame."""
-        trajectory = self.probe.trajectory
+        trajectory = self.injector.trajectory
         if trajectory is None:
-            return np.empty((0, self.probe.scenario.robot.dof))
-        T_odom_base = self.probe.simulator.odometry.T_odom_base
+            return np.empty((0, self.injector.scenario.robot.dof))
+        T_odom_base = self.injector.simulator.odometry.T_odom_base
         T_map_odom = se2.compose(self._T_map_base, se2.inverse(T_odom_base))
-        in_map = trajectory.moved(T_map_odom)
+        in_map = trajectory.transformed(T_map_odom)
         times = np.arange(in_map.times[0], in_map.times[-1], _SAMPLE_PERIOD)
         return in_map.at(times)[:, : in_map.dof]
 

@@ -15,7 +15,7 @@ from tqdm import tqdm
 from steap_ros.benchmarks.faults import changing_world, network, node_faults, restarts
 from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import ROOM, prepare_ros
-from steap_ros.benchmarks.results import Results, markdown
+from steap_ros.benchmarks.results import Results, markdown_table
 from steap_ros.benchmarks.runs import Options, Row
 
 _ROWS_PER_ROUND = 21  # of `node_faults` and `network` together, for the progress bar
@@ -37,7 +37,7 @@ def run(options: Options) -> Results:
     """Run the experiments one after another, with 20 rounds of faults or a single quick one."""
     network.check_tools()
     round_count = 1 if options.quick else 20
-    trials = chain(node_faults.rounds(round_count), network.rounds(round_count))
+    trials = chain(node_faults.run_rounds(round_count), network.run_rounds(round_count))
     fault_rows = list(
         tqdm(trials, total=round_count * _ROWS_PER_ROUND, unit="fault", mininterval=1)
     )
@@ -61,13 +61,13 @@ def two_robots() -> Row:
     The row's `shared` lists the topics and the frames that are in neither namespace.
     """
     prepare_ros()
-    from steap_ros.nodes.sim.fault_injector import Observer  # It imports steap_msgs.
+    from steap_ros.nodes.sim.fault_injector import GraphObserver  # It imports steap_msgs.
 
     left, right = namespaces = [f"{side}{os.getpid()}" for side in ("left", "right")]
     topics: set[str] = set()
     with ExitStack() as stack:
         folder = Path(stack.enter_context(tempfile.TemporaryDirectory(prefix="steap-")))
-        observer = stack.enter_context(closing(Observer(left)))
+        observer = stack.enter_context(closing(GraphObserver(left)))
         observer.watch_frames()
         graphs = [
             stack.enter_context(_launch_simulation(folder, left, start_x=2, goal_x=3.5)),
@@ -117,7 +117,7 @@ def table(rows: Sequence[Row]) -> str:
     header = ["Fault", "Runs", *_COUNT_COLUMNS, *_MEASURE_COLUMNS]
     replanning = _median_and_worst(rows, "replanning_s")
     return (
-        f"{markdown(header, lines)}\n\n"
+        f"{markdown_table(header, lines)}\n\n"
         f"From an obstacle first seen to a new checked trajectory: {replanning} s. "
         "Pairs are median / worst."
     )

@@ -8,8 +8,8 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from steap_ros.benchmarks.results import Results, figure_of, format_coverage, markdown
-from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_all, statistics_by_cell
+from steap_ros.benchmarks.results import Results, format_coverage, format_optional, markdown_table
+from steap_ros.benchmarks.runs import Cell, Job, Options, Row, run_jobs, statistics_by_cell
 
 _COLOURS = {"steap": "#1f5fe0", "slap": "#e08a1f", "open-loop": "#8a8f98"}
 _BAR_WIDTH = 0.27
@@ -68,7 +68,7 @@ class NoiseGrid:
             if method != "open-loop" or n_cam == min_n_cam  # Open loop never uses the sensor.
         ]
         jobs = [Job(*world, self.noise_period, cells, options.settings) for world in worlds]
-        rows = run_all(jobs, options.jobs)
+        rows = run_jobs(jobs, options.jobs)
         summary = statistics_by_cell(rows)
         tables = "\n\n".join(self._table(protocol, summary) for protocol in options.protocols)
         figure = self._plot(summary, options.protocols)
@@ -82,12 +82,12 @@ class NoiseGrid:
         if protocol == "full":
             header += ["Live m", "In 95%", "Seconds"]
         lines = [self._table_line(cell) for cell in summary if cell["protocol"] == protocol]
-        return f"{title}\n\n{markdown(header, lines)}"
+        return f"{title}\n\n{markdown_table(header, lines)}"
 
     def _table_line(self, cell: Row) -> list[object]:
         method = cell["method"]
         success = f"{cell['successes']}/{cell['runs']} = {cell['success']:.3f}"
-        errors = {key: figure_of(cell[key], ".3f") for key in _ERROR_COLUMNS}
+        errors = {key: format_optional(cell[key], ".3f") for key in _ERROR_COLUMNS}
         if cell["protocol"] == "paper":
             paper = self.paper_results[cell["n_dyn"], cell["n_cam"]]
             success += f" ({paper.success_of(method):.3f})"
@@ -98,9 +98,9 @@ class NoiseGrid:
         line = [method, cell["n_dyn"], n_cam, success, cell["contacts"], *errors.values()]
         if cell["protocol"] == "full":
             line += [
-                figure_of(cell["live_rmse_m"], ".3f"),
+                format_optional(cell["live_rmse_m"], ".3f"),
                 format_coverage(cell),
-                figure_of(cell["duration_s"], ".1f"),
+                format_optional(cell["duration_s"], ".1f"),
             ]
         return line
 

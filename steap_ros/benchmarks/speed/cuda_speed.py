@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from steap_ros.arrays import Float32Array
-from steap_ros.benchmarks.results import markdown
+from steap_ros.benchmarks.results import markdown_table
 from steap_ros.benchmarks.speed.mapping_speed import GRID, INTRINSICS, Frame, render_frames
 from steap_ros.errors import InputError
-from steap_ros.gpu import Choice
-from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.gpu import BackendChoice
+from steap_ros.localization.backend_selection import choose_icp_backend
 from steap_ros.mapping.backend_selection import choose_backend
 from steap_ros.mapping.fields.incremental import IncrementalMap
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
@@ -25,11 +25,11 @@ _ICP_LOSS_SCALE = 0.05  # m
 
 
 def _time_backend(
-    choice: Choice, grid: Grid, frames: list[Frame]
+    choice: BackendChoice, grid: Grid, frames: list[Frame]
 ) -> tuple[dict[str, float], Float32Array]:
     """Return the median seconds of each job, and the field of surfaces after the last frame."""
     backend, _ = choose_backend(choice)
-    icp_backend, _ = choose_sums(choice)
+    icp_backend, _ = choose_icp_backend(choice)
     occupancy = OccupancyGrid(grid)
     occupancy.move_to(backend)
     fields = IncrementalMap(occupancy)
@@ -38,26 +38,28 @@ def _time_backend(
     def timed(job: str, work: Callable[..., Any], *arguments: Any) -> Any:
         began = time.perf_counter()
         result = work(*arguments)
-        backend.wait()
+        backend.synchronize()
         seconds.setdefault(job, []).append(time.perf_counter() - began)
         return result
 
     for depth, T_map_camera in frames:
         rays = Rays.from_depth(depth, INTRINSICS)
-        fields.touch(timed("Fusing a 640 x 480 frame", occupancy.fuse, rays, T_map_camera))
-        icp_backend.changed(
+        fields.mark_dirty(timed("Fusing a 640 x 480 frame", occupancy.fuse, rays, T_map_camera))
+        icp_backend.field_changed(
             fields.world.surfaces, timed("Both fields, after a frame", fields.update)
         )
-        cloud = rays.thinned(20_000)
-        fields.touch(timed("Fusing a cloud of 20,000 points", occupancy.fuse, cloud, T_map_camera))
-        blocked = backend.blocked_cells(occupancy.log_odds, grid.whole)
+        cloud = rays.subsampled(20_000)
+        fields.mark_dirty(
+            timed("Fusing a cloud of 20,000 points", occupancy.fuse, cloud, T_map_camera)
+        )
+        blocked = backend.blocked_cells(occupancy.log_odds, grid.full_region)
         timed("The whole signed field", backend.signed_distance, blocked, grid.resolution, math.inf)
         for count in _ICP_POINT_COUNTS:
-            returns = rays.select(np.isfinite(rays.ranges)).thinned(count)
+            returns = rays.select(np.isfinite(rays.ranges)).subsampled(count)
             points = returns.directions * returns.ranges[:, None]
             variances = np.full(len(points), _ICP_VARIANCE)
             arguments = fields.world.surfaces, points, variances, T_map_camera, _ICP_LOSS_SCALE
-            timed(f"The ICP sums of {count:,} points", icp_backend.spatial, *arguments)
+            timed(f"The ICP sums of {count:,} points", icp_backend.spatial_sums, *arguments)
     medians = {job: float(np.median(samples)) for job, samples in seconds.items()}
     return medians, fields.world.surface_values
 
@@ -87,4 +89,4 @@ def table(result: dict[str, Any]) -> str:
         cuda = result["cuda"][job]
         lines.append([job, f"{1000 * cpu:.2f} ms", f"{1000 * cuda:.2f} ms", f"{cpu / cuda:.1f} x"])
     note = f"The two backends' fields are within {result['difference_m']:.1e} m of each other."
-    return f"{markdown(['Wall time', 'cpu', 'cuda', 'Gain'], lines)}\n\n{note}"
+    return f"{markdown_table(['Wall time', 'cpu', 'cuda', 'Gain'], lines)}\n\n{note}"

@@ -13,7 +13,7 @@ import numpy as np
 from scipy.ndimage import distance_transform_edt
 
 from steap_ros.arrays import BoolArray, Float32Array, FloatArray
-from steap_ros.benchmarks.results import markdown
+from steap_ros.benchmarks.results import markdown_table
 from steap_ros.benchmarks.speed.yardstick import measure_yardstick
 from steap_ros.geometry import se3
 from steap_ros.mapping.fields.distance_transform import signed_distance
@@ -23,7 +23,7 @@ from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.messages.rays import Rays, pixel_directions
 
-GRID = Grid.around([0, 0, 0], [8, 6, 1.5], 0.03)
+GRID = Grid.from_bounds([0, 0, 0], [8, 6, 1.5], 0.03)
 INTRINSICS = (525.0, 525.0, 319.5, 239.5)  # fx, fy, cx, cy
 _INVERSE_DEPTH_NOISE = 0.0015  # 1/m, about a Kinect's
 # Each box is its lowest x, y and z, and then its highest.
@@ -54,7 +54,7 @@ class Frame(NamedTuple):
     T_map_camera: FloatArray  # (4, 4)
 
 
-def depth_image(
+def render_depth_image(
     boxes: Sequence[Sequence[float]],
     T_map_camera: FloatArray,
     shape: tuple[int, int],
@@ -92,7 +92,7 @@ def render_frames(count: int) -> list[Frame]:
     for angle in np.arange(count) * 2 * math.pi / count:
         position = [4 - 2.2 * math.cos(angle), 3 - 1.5 * math.sin(angle), 1.1]
         T_map_camera = camera_pose(position, 0.2, angle)
-        depth = depth_image(_ROOM_BOXES, T_map_camera, (480, 640), INTRINSICS)
+        depth = render_depth_image(_ROOM_BOXES, T_map_camera, (480, 640), INTRINSICS)
         noisy = 1 / (1 / depth + rng.normal(0, _INVERSE_DEPTH_NOISE, depth.shape))
         frames.append(Frame(noisy.astype(np.float32), T_map_camera))
     return frames
@@ -115,7 +115,7 @@ def _time_octomap(octomap: Any, frames: list[Frame]) -> float:
     for depth, T_map_camera in frames:
         rays = Rays.from_depth(depth, INTRINSICS)
         points = se3.apply(T_map_camera, rays.directions * rays.ranges[:, None])
-        below_top = GRID.to_cells(points)[:, 2] < GRID.shape[2]
+        below_top = GRID.to_grid_coordinates(points)[:, 2] < GRID.shape[2]
         clouds.append((np.ascontiguousarray(points[below_top]), T_map_camera[:3, 3].copy()))
     return _median_seconds(
         lambda points, origin: tree.insertPointCloud(points, origin, discretize=True), clouds
@@ -156,14 +156,14 @@ def _time_updates(occupancy: OccupancyGrid, frames: list[Frame]) -> tuple[float,
     after_frame = []
     for depth, T_map_camera in frames:
         low = rng.uniform([2, 2, 0], [5.5, 3.5, 0]) / GRID.resolution
-        box = Region.between(low, low + 0.5 / GRID.resolution, GRID.shape)
+        box = Region.from_bounds(low, low + 0.5 / GRID.resolution, GRID.shape)
         before = occupancy.log_odds[box.slices].copy()
         occupancy.log_odds[box.slices] = MAX_LOG_ODDS
-        fields.touch(box)
+        fields.mark_dirty(box)
         after_box.append(_median_seconds(fields.update, [()]))
         occupancy.log_odds[box.slices] = before
-        fields.touch(box)
-        fields.touch(occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T_map_camera))
+        fields.mark_dirty(box)
+        fields.mark_dirty(occupancy.fuse(Rays.from_depth(depth, INTRINSICS), T_map_camera))
         after_frame.append(_median_seconds(fields.update, [()]))
     return float(np.median(after_box)), float(np.median(after_frame))
 
@@ -241,4 +241,4 @@ def table(result: dict[str, Any]) -> str:
     for library in result["missing"]:
         notes.append(f"{library} was not compared: pip install {_PIP_PACKAGES[library]}")
     header = ["8 x 6 x 1.5 m at 3 cm", "Library", "CPU time", "Of ours"]
-    return markdown(header, lines) + "\n\n" + "\n".join(notes)
+    return markdown_table(header, lines) + "\n\n" + "\n".join(notes)

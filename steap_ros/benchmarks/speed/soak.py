@@ -14,7 +14,7 @@ from scipy.ndimage import distance_transform_edt
 from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
-from steap_ros.benchmarks.results import Results, markdown
+from steap_ros.benchmarks.results import Results, markdown_table
 from steap_ros.benchmarks.runs import Options, Row
 from steap_ros.errors import Reason, TaskError
 from steap_ros.messages.goal import Goal
@@ -70,7 +70,7 @@ class SoakRun(FullRun):
         self._step_ms: list[float] = []
         self._yardstick_ms: list[float] = []
         timer = self.graph.planner.step_timer
-        timer.work = partial(self._time_step, timer.work)
+        timer.callback = partial(self._time_step, timer.callback)
 
     def run_period(self, seconds: float) -> Row:
         """Run for some simulated time, or until a contact, and return that period's statistics."""
@@ -88,7 +88,7 @@ class SoakRun(FullRun):
                 assert task.outcome is not None
                 end = task.route.leg.final_target if task.route.leg else None
                 target = end if isinstance(end, np.ndarray) else None
-                verdict = simulator.referee.rule(task.outcome, target)
+                verdict = simulator.referee.evaluate(task.outcome, target)
                 reasons[verdict.outcome.reason.value] += 1
         memory_mb = _resident_memory_mb()
         median, p99 = np.percentile(self._step_ms or [np.nan], (50, 99)).tolist()
@@ -158,7 +158,7 @@ def _table(hours: FloatArray, rows: list[Row]) -> str:
         for hour, row in zip(hours, rows, strict=True)
     ]
     header = ["Hour", "Goals", "Step ms, median", "p99", "p99 in small yardsticks", "Memory MB"]
-    return markdown(header, lines)
+    return markdown_table(header, lines)
 
 
 def _plot(hours: FloatArray, rows: list[Row]) -> Figure:

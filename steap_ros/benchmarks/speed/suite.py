@@ -16,7 +16,7 @@ from tqdm import tqdm
 
 from steap_ros.benchmarks import vector
 from steap_ros.benchmarks.paper import planar, pr2, pr2_tasks
-from steap_ros.benchmarks.results import Results, markdown
+from steap_ros.benchmarks.results import Results, markdown_table
 from steap_ros.benchmarks.runs import Cell, Job, Options, Row
 from steap_ros.benchmarks.speed import cuda_speed, mapping_speed
 from steap_ros.benchmarks.speed.yardstick import measure_yardstick
@@ -25,7 +25,7 @@ from steap_ros.planning.seeding.seeds import seeds
 from steap_ros.planning.seeding.steering import densify
 from steap_ros.settings import Settings
 from steap_ros.simulation.paper_protocol import Controller, PaperRun, first_plan
-from steap_ros.trajectory.timing import time_path
+from steap_ros.trajectory.timing import time_parameterize
 
 
 class _Gpmp2Result(NamedTuple):
@@ -91,18 +91,18 @@ def _measure_problem(job: Job) -> Row:
     robot = scenario.robot
     began = time.process_time()
     plan = first_plan(scenario, world, job.settings)
-    result: Row = {"whole": time.process_time() - began, "spheres": len(robot.spheres.balls)}
+    result: Row = {"whole": time.process_time() - began, "spheres": len(robot.spheres.spheres_body)}
 
     margin = job.settings.planner.margin
     path = next(seeds(plan.objective.constraints, scenario.start, scenario.goal, margin))
     objective = replace(plan.objective, goal=path[-1], stiffness=1.0)
-    initial = time_path(path, objective.speeds(path), robot.acceleration, graph_size)
+    initial = time_parameterize(path, objective.speeds(path), robot.max_acceleration, graph_size)
     for solver in _SOLVERS:
         settings = job.settings.with_solver(solver)
         solve = partial(batch.optimize, initial, replace(objective, settings=settings.planner))
         # In a run, the simulator empties the caches between two steps. In its replay nothing does.
         run = PaperRun(scenario, world, settings, job.seed, "steap")
-        run.record(plan)
+        run.run_to_end(plan)
         replay = Controller(scenario, world, settings, "steap", plan)
         for observation in run.observations:
             replay.step(observation)
@@ -117,7 +117,9 @@ def _measure_problem(job: Job) -> Row:
     result["iteration_growth"] = time_growth * solve_small().iterations / solve_large().iterations
 
     line = densify(path[[0, -1]], robot.lipschitz_bounds)
-    straight = time_path(line, np.tile(robot.speed, (len(line), 1)), robot.acceleration, graph_size)
+    straight = time_parameterize(
+        line, np.tile(robot.max_speed, (len(line), 1)), robot.max_acceleration, graph_size
+    )
     straight = straight.retimed(0, initial.duration / straight.duration)
     result["straight"] = _best_of_two(partial(batch.optimize, straight, objective))
     result["memory_growth"] = _peak_bytes(solve_large) / _peak_bytes(solve_small)
@@ -174,7 +176,7 @@ def _timing_table(rows: list[Row]) -> str:
     yardsticks = ", ".join(f"{row['yardstick_s']:.3f} s for {row['graph']}" for row in rows)
     note = f"Y = {yardsticks}. Factors say how many times as fast as gpmp2 each is."
     header = ["Graph", "Spheres (gpmp2's)", "Solver", "Step", "Step, cold caches", "Batch"]
-    return f"{note}\n\n{markdown(header, lines)}"
+    return f"{note}\n\n{markdown_table(header, lines)}"
 
 
 def _format_timing(row: Row, solver: str, key: str) -> str:
@@ -198,7 +200,7 @@ def _growth_table(rows: list[Row]) -> str:
         "an iteration",
         "memory",
     ]
-    return markdown(header, lines)
+    return markdown_table(header, lines)
 
 
 def _plot(rows: list[Row]) -> Figure:

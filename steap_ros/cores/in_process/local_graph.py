@@ -83,7 +83,7 @@ class LocalGraph:
     def hardware(self) -> HardwareCore:
         return cast(HardwareCore, self._cores[wiring.HARDWARE])
 
-    def listen(self, topic: str, callback: Callable[[Any], object]) -> None:
+    def subscribe(self, topic: str, callback: Callable[[Any], object]) -> None:
         """Subscribe to a topic from outside the graph, as the robot does to the commands."""
         self._external_callbacks[topic].append(callback)
 

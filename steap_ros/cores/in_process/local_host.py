@@ -45,7 +45,7 @@ class MemoryLog:
     def write(self, level: Level, text: str) -> None:
         self.entries.append(LogEntry(self._clock.steady(), level, text))
 
-    def log_dropped(self, subject: str, text: str) -> None:
+    def report_error(self, subject: str, text: str) -> None:
         if self._last_errors.get(subject) != text:
             self._last_errors[subject] = text
             self.write(Level.ERROR, text)

@@ -1,5 +1,5 @@
 // The normal equations of point-to-field ICP. This mirrors localization/sums.py, and `sample` of
-// distance_field.py for a field that is not closed. Upper-case constants come from sums.py.
+// distance_field.py for a field that is not solid outside. Upper-case constants come from sums.py.
 
 // The grid's size in cells, its lowest corner, its yaw, and the size of a cell.
 struct GridGeometry {

@@ -18,10 +18,10 @@ from steap_ros.mapping.fields.distance_transform import signed_distance
 from steap_ros.mapping.grid import Grid
 
 BINARY_MAP_ACCURACY = 0.3  # cells, one sigma, where a map knows only which cells are occupied
-_NO_SOLIDS = Solids.of([])
+_NO_SOLIDS = Solids.from_shapes([])
 
 
-class Field(NamedTuple):
+class DistanceField(NamedTuple):
     """A signed distance field in the form that kernels take.
 
     The floor is not an obstacle: below the grid, its lowest layer goes on.
@@ -52,7 +52,7 @@ def _bracket(coordinate: float, size: int) -> tuple[np.uint64, np.uint64, float]
 
 
 @inline
-def sample(field: Field, x: float, y: float, z: float) -> tuple[float, float, float, float]:
+def sample(field: DistanceField, x: float, y: float, z: float) -> tuple[float, float, float, float]:
     """Interpolate a field trilinearly at a map-frame point.
 
     Returns the distance in metres, and the x, y and z of its gradient in the map frame.
@@ -103,12 +103,12 @@ def sample(field: Field, x: float, y: float, z: float) -> tuple[float, float, fl
 
 
 @leaf
-def _sample_distances(field: Field, points_map: FloatArray, result: FloatArray) -> None:
+def _sample_distances(field: DistanceField, points_map: FloatArray, result: FloatArray) -> None:
     for n in range(len(points_map)):
         result[n] = sample(field, points_map[n, 0], points_map[n, 1], points_map[n, 2])[0]
 
 
-def distances(field: Field, points_map: FloatArray) -> FloatArray:
+def sample_distances(field: DistanceField, points_map: FloatArray) -> FloatArray:
     """Interpolate a field at (N, 3) points. Returns (N,) distances in metres."""
     result = np.empty(len(points_map))
     _sample_distances(field, np.array(points_map, dtype=float, order="C"), result)
@@ -127,7 +127,9 @@ class Map:
     obstacle_values: Float32Array  # (nx, ny, nz) metres
     surface_values: Float32Array  # may be the same array, if nothing is unknown
     accuracy: float  # how far real surfaces may be from the map's: one sigma, in metres
-    solids: Solids = _NO_SOLIDS  # known objects, which are obstacles at their exact distances
+    known_objects: Solids = (
+        _NO_SOLIDS  # known objects, which are obstacles at their exact distances
+    )
     centroids: UInt8Array | None = None  # (nx, ny, 3) for a 2D map from scans; see `centroids.py`
 
     @classmethod
@@ -141,12 +143,12 @@ class Map:
         return cls(grid, obstacle_values, surface_values, BINARY_MAP_ACCURACY * grid.resolution)
 
     @cached_property
-    def obstacles(self) -> Field:
+    def obstacles(self) -> DistanceField:
         """The field of what the planner keeps away from, apart from the known objects."""
         return self._as_field(self.obstacle_values, outside_is_solid=True)
 
     @cached_property
-    def surfaces(self) -> Field:
+    def surfaces(self) -> DistanceField:
         """The field of what sensors can see."""
         return self._as_field(self.surface_values, outside_is_solid=False)
 
@@ -163,13 +165,15 @@ class Map:
             raise InputError(f"points should have the shape N x 3, not {points_map.shape}")
         if not np.isfinite(points_map).all():
             raise InputError("points holds a NaN or an infinity")
-        return np.minimum(distances(self.obstacles, points_map), self.solids.nearest(points_map))
+        return np.minimum(
+            sample_distances(self.obstacles, points_map), self.known_objects.nearest(points_map)
+        )
 
-    def knowing(self, objects_map: Iterable[Shape]) -> "Map":
+    def with_known_objects(self, objects_map: Iterable[Shape]) -> "Map":
         """A map that shares these fields, with the given known objects in place of any others."""
-        return replace(self, solids=Solids.of(list(objects_map)))
+        return replace(self, known_objects=Solids.from_shapes(list(objects_map)))
 
-    def seen_within(self, spheres_map: FloatArray) -> "Map":
+    def with_unknown_cleared(self, spheres_map: FloatArray) -> "Map":
         """A map in which the unknown cells within (N, 4) spheres are free. This one is kept."""
         blocked = self.obstacle_values < 0
         freed = self.grid.cells_within(spheres_map) & blocked & (self.surface_values > 0)
@@ -180,7 +184,9 @@ class Map:
         np.maximum(values, self.obstacle_values, out=values)
         return replace(self, obstacle_values=values)
 
-    def _as_field(self, values: Float32Array, outside_is_solid: bool) -> Field:
+    def _as_field(self, values: Float32Array, outside_is_solid: bool) -> DistanceField:
         x, y, z = map(float, self.grid.origin)
         cos, sin = math.cos(self.grid.yaw), math.sin(self.grid.yaw)
-        return Field(values, x, y, z, cos, sin, float(self.grid.resolution), outside_is_solid)
+        return DistanceField(
+            values, x, y, z, cos, sin, float(self.grid.resolution), outside_is_solid
+        )

@@ -13,7 +13,7 @@ _DEFAULT_LIMIT = 1.0  # metres at which the fields are truncated, unless the cel
 class IncrementalMap:
     """Keeps the truncated distance fields of an occupancy grid up to date.
 
-    Pass each region that was fused to `touch`. After `update`, the fields of `world`, which change
+    Pass each region that was fused to `mark_dirty`. After `update`, the fields of `world`, which change
     in place, equal those of `occupancy.to_map(limit)`.
     """
 
@@ -26,7 +26,7 @@ class IncrementalMap:
         self.world = Map(occupancy.grid, obstacle_values, surface_values, occupancy.accuracy)
         self._dirty_regions: list[Region] = []
 
-    def touch(self, region: Region) -> None:
+    def mark_dirty(self, region: Region) -> None:
         """Note a region in which the evidence has changed, as `OccupancyGrid.fuse` returns it."""
         if not region.size:
             return
@@ -34,7 +34,7 @@ class IncrementalMap:
             merged = Region.bounding([region, other])
             if merged.size <= region.size + other.size:
                 self._dirty_regions.remove(other)
-                self.touch(merged)
+                self.mark_dirty(merged)
                 return
         self._dirty_regions.append(region)
 

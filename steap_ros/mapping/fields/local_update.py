@@ -38,7 +38,7 @@ def update_field(
     # The cells of `target` may change, and their distances depend on the cells of `window`.
     radius = limit_in_cells(resolution, limit)
     first, last = _index_bounds(flipped) + region.low
-    target = Region.between(first - radius, last + 1 + radius, values.shape)
+    target = Region.from_bounds(first - radius, last + 1 + radius, values.shape)
     window = target.padded(radius, values.shape)
 
     nx = window.shape[0]

@@ -8,10 +8,10 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
-from steap_ros.files import replacing
+from steap_ros.files import atomic_write
 from steap_ros.mapping.floor import find_floor
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
-from steap_ros.mapping.grid import FLOOR, ROUNDING_TOLERANCE
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, ROUNDING_TOLERANCE
 
 _HEAD_HEIGHT = 2.0  # metres; a robot passes under what is higher
 _MIN_FLOOR_AREA = 1.0  # square metres
@@ -37,7 +37,7 @@ def floor_plan(occupancy: OccupancyGrid) -> FloorPlan:
     # If the lowest layer is occupied, the floor was left out and those are the feet of the walls.
     floor = find_floor(grid, occupied, _MIN_FLOOR_AREA) if first_layer > 0 else None
     if floor is not None:
-        first_layer = round((floor + FLOOR - grid.origin[2]) / grid.resolution)
+        first_layer = round((floor + MIN_OBSTACLE_HEIGHT - grid.origin[2]) / grid.resolution)
 
     band = np.s_[:, :, first_layer : first_layer + math.ceil(_HEAD_HEIGHT / grid.resolution)]
     obstacles = occupied[band]
@@ -60,11 +60,11 @@ def write_ply(path: Path, occupancy: OccupancyGrid) -> None:
         "property double z\n"
         "end_header\n"
     )
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         temporary.write_bytes(header.encode() + points.astype("<f8").tobytes())
 
 
-def resampled(occupancy: OccupancyGrid, resolution: float) -> OccupancyGrid:
+def resample_occupancy(occupancy: OccupancyGrid, resolution: float) -> OccupancyGrid:
     """The same map with cells of another size, which loses no obstacle.
 
     A new cell is occupied if it overlaps an occupied one, and otherwise unknown if it overlaps an

@@ -3,10 +3,10 @@
 from os import PathLike
 
 from steap_ros.errors import InputError
-from steap_ros.files import OpenModel, read_yaml, validate
+from steap_ros.files import PartialSchema, read_yaml, validate
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.map_file import read_occupancy
-from steap_ros.mapping.formats.meshes import MODEL_SUFFIXES, read_model
+from steap_ros.mapping.formats.meshes import MESH_AND_CLOUD_SUFFIXES, read_mesh_or_cloud
 from steap_ros.mapping.formats.ros_map import read_ros_map
 from steap_ros.mapping.world import WALL_HEIGHT, Coordinate, World, WorldSection
 from steap_ros.resources import user_path
@@ -15,11 +15,11 @@ _IMAGE_SUFFIXES = (".pgm", ".png", ".bmp")
 _ThreeNumbers = tuple[Coordinate, Coordinate, Coordinate]
 
 
-class _Tool(OpenModel):
+class _Tool(PartialSchema):
     position: _ThreeNumbers
 
 
-class _Place(OpenModel):
+class _Place(PartialSchema):
     """A scenario's start or one of its goals."""
 
     base: _ThreeNumbers | None = None
@@ -35,7 +35,7 @@ class _Place(OpenModel):
         return 0.0, 0.0
 
 
-class _WorldFile(OpenModel):
+class _WorldFile(PartialSchema):
     """The parts of a scenario file that its map depends on."""
 
     world: WorldSection
@@ -60,8 +60,8 @@ def load_map(path: str | PathLike[str], height: float = WALL_HEIGHT) -> Map:
     suffix = path.suffix.lower()
     if suffix == ".npz":
         return read_occupancy(path).to_map()
-    if suffix in MODEL_SUFFIXES:
-        return Map.from_cells(*read_model(path))
+    if suffix in MESH_AND_CLOUD_SUFFIXES:
+        return Map.from_cells(*read_mesh_or_cloud(path))
     if suffix in _IMAGE_SUFFIXES:
         raise InputError(f"{path}: an image does not say its scale; give the ROS map's YAML file")
     data = read_yaml(path)

@@ -16,7 +16,7 @@ from numpy.lib import format as npy
 from numpy.typing import NDArray
 
 from steap_ros.errors import InputError
-from steap_ros.files import reading, replacing
+from steap_ros.files import atomic_write, errors_naming_file
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
 
@@ -49,9 +49,9 @@ def save_occupancy(path: Path, occupancy: OccupancyGrid) -> None:
         "log_odds": occupancy.backend.read(occupancy.log_odds),
         "offsets": occupancy.backend.read(occupancy.offsets),
     }
-    if occupancy.returns.any():
-        arrays["returns"] = occupancy.returns
-    with replacing(path) as temporary, temporary.open("wb") as file:
+    if occupancy.return_sums.any():
+        arrays["returns"] = occupancy.return_sums
+    with atomic_write(path) as temporary, temporary.open("wb") as file:
         with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, compresslevel=2) as archive:
             for name, values in arrays.items():
                 with archive.open(f"{name}.npy", "w") as member:
@@ -62,7 +62,7 @@ def save_occupancy(path: Path, occupancy: OccupancyGrid) -> None:
 
 def read_occupancy(path: Path) -> OccupancyGrid:
     """Read a map file. Each size is checked before anything of that size is unpacked."""
-    with reading(path):
+    with errors_naming_file(path):
         try:
             with zipfile.ZipFile(path) as archive:
                 return _read_archive(archive)
@@ -96,7 +96,7 @@ def _read_archive(archive: zipfile.ZipFile) -> OccupancyGrid:
     _read_into(archive, "log_odds", occupancy.log_odds)
     _read_into(archive, "offsets", occupancy.offsets)
     if "returns.npy" in archive.namelist():
-        _read_into(archive, "returns", occupancy.returns)
+        _read_into(archive, "returns", occupancy.return_sums)
     return occupancy
 
 

@@ -17,13 +17,13 @@ from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.errors import InputError
 from steap_ros.mapping.floor import find_floor
 from steap_ros.mapping.formats.voxelization import voxelize_mesh
-from steap_ros.mapping.grid import FLOOR, CellIndex, CellMasks, Grid
-from steap_ros.mapping.sizing import grid_over, usual_resolution
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, CellIndex, CellMasks, Grid
+from steap_ros.mapping.sizing import aligned_grid, default_resolution
 from steap_ros.mapping.world import WALL_HEIGHT
 
 _MESH_SUFFIXES = (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx")
 _CLOUD_SUFFIXES = (".ply", ".pcd", ".xyz", ".pts")
-MODEL_SUFFIXES = tuple(dict.fromkeys(_MESH_SUFFIXES + _CLOUD_SUFFIXES))
+MESH_AND_CLOUD_SUFFIXES = tuple(dict.fromkeys(_MESH_SUFFIXES + _CLOUD_SUFFIXES))
 
 _MARGIN = 2.0  # metres of free space around a model that has no floor
 _MIN_ROOM_VOLUME = 2.0  # cubic metres; a smaller cavity is filled
@@ -36,7 +36,7 @@ class _Model(NamedTuple):
     triangles: NDArray[np.integer]  # (M, 3) indices of points; a cloud has none
 
 
-def read_model(
+def read_mesh_or_cloud(
     path: Path, resolution: float | None = None, floor: float | None = None
 ) -> CellMasks:
     """Read a mesh or a cloud as occupied cells, without its floor. No cell is unknown.
@@ -58,9 +58,9 @@ def _to_cells(
     low, high = model.points.min(axis=0), model.points.max(axis=0)
     is_flat = not len(model.triangles) and high[2] - low[2] < _MAX_FLAT_THICKNESS
     mapped_axes = np.array([1, 1, 0] if is_flat else [1, 1, 1])
-    resolution = resolution or usual_resolution((high - low + _MARGIN) * mapped_axes)
+    resolution = resolution or default_resolution((high - low + _MARGIN) * mapped_axes)
     corner = (np.floor(low / resolution) - _BORDER_CELLS) * resolution
-    tight_grid = grid_over(corner, high + _BORDER_CELLS * resolution, resolution)
+    tight_grid = aligned_grid(corner, high + _BORDER_CELLS * resolution, resolution)
     solid = _voxelize(model, tight_grid)
 
     if floor is None:
@@ -71,12 +71,12 @@ def _to_cells(
         high[2] = 0
     if is_flat or floor is None:
         margin = math.ceil(_MARGIN / resolution) * resolution * mapped_axes
-        grid = grid_over(corner - margin, high + margin, resolution)
+        grid = aligned_grid(corner - margin, high + margin, resolution)
     else:
         # A model with a floor is a place and not an object, so the map ends where the model does.
-        bottom = math.floor((floor + FLOOR) / resolution + 0.5) * resolution
+        bottom = math.floor((floor + MIN_OBSTACLE_HEIGHT) / resolution + 0.5) * resolution
         top = max(high[2], floor + WALL_HEIGHT)
-        grid = grid_over(np.append(corner[:2], bottom), np.append(high[:2], top), resolution)
+        grid = aligned_grid(np.append(corner[:2], bottom), np.append(high[:2], top), resolution)
     shift = np.rint((corner - grid.origin) / resolution).astype(int)
     return grid, _pad_and_crop(solid, shift, grid.shape)
 

@@ -9,7 +9,7 @@ from matplotlib.transforms import Affine2D
 from PIL import Image
 
 from steap_ros.arrays import FloatArray
-from steap_ros.files import replacing
+from steap_ros.files import atomic_write
 from steap_ros.mapping.formats.exports import floor_plan
 from steap_ros.mapping.formats.ros_map import UNKNOWN_GREY
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
@@ -25,7 +25,7 @@ def draw_map(occupancy: OccupancyGrid, sensor_path: FloatArray | None, map_path:
     path = map_path.with_suffix(".png")
     if not _may_overwrite(path):
         path = map_path.with_name(f"{map_path.name}.png")
-    with replacing(path) as temporary:
+    with atomic_write(path) as temporary:
         figure.savefig(temporary, format="png", metadata=_METADATA)
     return path
 

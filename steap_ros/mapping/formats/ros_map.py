@@ -11,7 +11,7 @@ from pydantic import BeforeValidator, Field
 
 from steap_ros.arrays import BoolArray, Int8Array, UInt8Array
 from steap_ros.errors import InputError
-from steap_ros.files import Angle, OpenModel, read_yaml, replacing, validate
+from steap_ros.files import Angle, PartialSchema, atomic_write, read_yaml, validate
 from steap_ros.mapping.grid import CellMasks, Grid
 
 # The values of a nav_msgs/OccupancyGrid, in percent.
@@ -31,7 +31,7 @@ _Fraction = Annotated[float, Field(ge=0, le=1)]
 _Mode = Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda x: str(x).lower())]
 
 
-class _Header(OpenModel):
+class _Header(PartialSchema):
     """The YAML file. Other tools add keys of their own to it, so unknown keys are ignored."""
 
     image: str
@@ -45,11 +45,11 @@ class _Header(OpenModel):
 
 def read_ros_map(path: Path) -> CellMasks:
     """Read a ROS map's YAML file and its image, as a planar grid of cells."""
-    grid, percent = read_percentages(path)
+    grid, percent = read_occupancy_values(path)
     return CellMasks(grid, occupied=percent >= _MIN_OBSTACLE, unknown=percent == _UNKNOWN)
 
 
-def read_percentages(path: Path) -> tuple[Grid, Int8Array]:
+def read_occupancy_values(path: Path) -> tuple[Grid, Int8Array]:
     """Read a ROS map's planar grid, and the value that Nav2's map_server gives each cell.
 
     The values are (nx, ny, 1): an occupancy from 0 to 100, or -1 for unknown.
@@ -90,7 +90,7 @@ def write_ros_map(path: Path, grid: Grid, occupied: BoolArray, unknown: BoolArra
         "occupied_thresh": 0.65,
         "free_thresh": 0.196,
     }
-    with replacing(path) as header_file, replacing(image_path) as image_file:
+    with atomic_write(path) as header_file, atomic_write(image_path) as image_file:
         header_file.write_text(yaml.safe_dump(header, sort_keys=False, default_flow_style=None))
         Image.fromarray(grey.T[::-1]).save(image_file, format="PPM")
 

@@ -11,7 +11,7 @@ from steap_ros.compiled import leaf
 from steap_ros.mapping.fusion.evidence import MIN_LOG_ODDS
 from steap_ros.mapping.grid import Grid
 
-STEPS = 256  # a position within a cell is counted in this many steps
+CENTROID_SCALE = 256  # a position within a cell is counted in this many steps
 _COUNT = 2  # the index of the number of returns, after x and y
 # At this count a cell's sums are halved, so that they fit 16 bits and can follow a change.
 _MAX_COUNT = 255
@@ -38,13 +38,13 @@ def add_returns(sums: UInt16Array, points: FloatArray) -> None:
                 for axis in range(2):
                     sums[i, j, axis] = round(sums[i, j, axis] / sums[i, j, _COUNT] * new_count)
                 sums[i, j, _COUNT] = new_count
-            sums[i, j, 0] += int((x - i) * STEPS)
-            sums[i, j, 1] += int((y - j) * STEPS)
+            sums[i, j, 0] += int((x - i) * CENTROID_SCALE)
+            sums[i, j, 1] += int((y - j) * CENTROID_SCALE)
             sums[i, j, _COUNT] += 1
 
 
-def centroids(sums: UInt16Array, log_odds: Int8Array) -> UInt8Array | None:
-    """The (nx, ny, 3) mean x and y of each cell's returns, in `STEPS`, and their count.
+def compute_centroids(sums: UInt16Array, log_odds: Int8Array) -> UInt8Array | None:
+    """The (nx, ny, 3) mean x and y of each cell's returns, in `CENTROID_SCALE`, and their count.
 
     Cells that have since been cleared entirely get zeros. Without any returns it is None.
     """

@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from steap_ros.arrays import BoolArray, Float32Array, FloatArray, Int8Array
-from steap_ros.gpu import Held
-from steap_ros.mapping.backend import CPU, Backend, Evidence
+from steap_ros.gpu import BackendArray
+from steap_ros.mapping.backend import CPU, Evidence, MappingBackend
 from steap_ros.mapping.fields.distance_field import BINARY_MAP_ACCURACY, Map
-from steap_ros.mapping.fusion.centroids import add_returns, centroids, empty_return_sums
+from steap_ros.mapping.fusion.centroids import add_returns, compute_centroids, empty_return_sums
 from steap_ros.mapping.fusion.evidence import (
     CLEARING_SIGMAS,
     LOG_ODDS_MISS,
@@ -22,7 +22,7 @@ from steap_ros.mapping.fusion.evidence import (
 )
 from steap_ros.mapping.fusion.fuse_depth import Camera
 from steap_ros.mapping.fusion.fuse_rays import GridRays, shortest_neighbour
-from steap_ros.mapping.grid import FLOOR, HEADROOM, Grid, Region
+from steap_ros.mapping.grid import HEADROOM, MIN_OBSTACLE_HEIGHT, Grid, Region
 from steap_ros.messages.rays import DepthRays, Rays, pixel_secants
 from steap_ros.robot.model import Robot
 
@@ -43,9 +43,9 @@ class OccupancyGrid:
     def __init__(self, grid: Grid) -> None:
         self.grid = grid
         self.backend = CPU
-        self.log_odds: Held = np.full(grid.shape, LOG_ODDS_UNKNOWN, dtype=np.int8)
-        self.offsets: Held = np.zeros((*grid.shape, 2), dtype=np.int32)
-        self.returns = empty_return_sums(grid)  # for `centroids.py`; always a NumPy array
+        self.log_odds: BackendArray = np.full(grid.shape, LOG_ODDS_UNKNOWN, dtype=np.int8)
+        self.offsets: BackendArray = np.zeros((*grid.shape, 2), dtype=np.int32)
+        self.return_sums = empty_return_sums(grid)  # for `centroids.py`; always a NumPy array
         self.accuracy = _FUSED_MAP_ACCURACY * grid.resolution  # see `Map.accuracy`
         self._scratch = CPU.allocate_scratch(grid.shape)
         # The greatest range and depth that each camera has returned, by its intrinsics.
@@ -63,8 +63,10 @@ class OccupancyGrid:
 
         Unless it is planar, it goes from just above the floor to above the robot's reach.
         """
-        top = FLOOR if planar else robot.height + HEADROOM
-        return cls(Grid.around([*bounds[:2], FLOOR], [*bounds[2:], top], resolution))
+        top = MIN_OBSTACLE_HEIGHT if planar else robot.height + HEADROOM
+        return cls(
+            Grid.from_bounds([*bounds[:2], MIN_OBSTACLE_HEIGHT], [*bounds[2:], top], resolution)
+        )
 
     @classmethod
     def from_cells(cls, grid: Grid, occupied: BoolArray, unknown: BoolArray) -> "OccupancyGrid":
@@ -75,10 +77,10 @@ class OccupancyGrid:
         occupancy.accuracy = BINARY_MAP_ACCURACY * grid.resolution
         return occupancy
 
-    def move_to(self, backend: Backend) -> None:
+    def move_to(self, backend: MappingBackend) -> None:
         """Move `log_odds` and `offsets` to another backend, which does the work from now on."""
-        log_odds = backend.hold(self.backend.read(self.log_odds))
-        offsets = backend.hold(self.backend.read(self.offsets))
+        log_odds = backend.upload(self.backend.read(self.log_odds))
+        offsets = backend.upload(self.backend.read(self.offsets))
         self.log_odds, self.offsets = log_odds, offsets
         self._scratch = backend.allocate_scratch(self.grid.shape)
         self.backend = backend
@@ -96,18 +98,20 @@ class OccupancyGrid:
     def fuse(self, rays: Rays, T_map_sensor: FloatArray) -> Region:
         """Add a reading taken from a (4, 4) pose. Returns a box around the cells it reached."""
         if not isinstance(rays, DepthRays):
-            return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, rays.reach)
+            return self._fuse_rays(rays.subsampled(MAX_RAYS), T_map_sensor, rays.max_range)
         max_range, max_depth = self._update_camera_limits(rays)
         if self.grid.planar:
-            return self._fuse_rays(rays.thinned(MAX_RAYS), T_map_sensor, max_depth)
+            return self._fuse_rays(rays.subsampled(MAX_RAYS), T_map_sensor, max_depth)
         return self._fuse_depth(rays, T_map_sensor, max_range, max_depth)
 
-    def fuse_around(self, rays: Rays, T_map_sensor: FloatArray, spheres_map: FloatArray) -> Region:
+    def fuse_without_robot(
+        self, rays: Rays, T_map_sensor: FloatArray, spheres_map: FloatArray
+    ) -> Region:
         """Like `fuse`, for a reading that may show the robot, whose (S, 4) spheres are given.
 
         Returns from its body are dropped, and the unknown cells within it become free.
         """
-        fused_region = self.fuse(rays.outside(spheres_map, T_map_sensor), T_map_sensor)
+        fused_region = self.fuse(rays.without_self_hits(spheres_map, T_map_sensor), T_map_sensor)
         robot_region = self.grid.region_around(spheres_map)
         log_odds = self._read_log_odds(robot_region)
         unknown = log_odds == LOG_ODDS_UNKNOWN
@@ -121,13 +125,15 @@ class OccupancyGrid:
         obstacle_field, surface_field = self.compute_fields(limit)
         obstacle_values: Float32Array = self.backend.read(obstacle_field)
         surface_values: Float32Array = self.backend.read(surface_field)
-        means = centroids(self.returns, self._read_log_odds()) if self.grid.planar else None
+        means = (
+            compute_centroids(self.return_sums, self._read_log_odds()) if self.grid.planar else None
+        )
         return Map(self.grid, obstacle_values, surface_values, self.accuracy, centroids=means)
 
-    def compute_fields(self, limit: float) -> tuple[Held, Held]:
+    def compute_fields(self, limit: float) -> tuple[BackendArray, BackendArray]:
         """The obstacle and surface values of `to_map`, left in the backend's memory."""
         backend = self.backend
-        whole = self.grid.whole
+        whole = self.grid.full_region
         resolution = float(self.grid.resolution)
         # The masks have no names, so that each is freed as soon as its field is done.
         obstacle_field = backend.signed_distance(
@@ -154,7 +160,7 @@ class OccupancyGrid:
         thing can clear too.
         """
         farthest = self._farthest_returns.setdefault(rays.intrinsics, np.zeros(2))
-        np.maximum(farthest, [rays.reach, rays.deepest], out=farthest)
+        np.maximum(farthest, [rays.max_range, rays.max_depth], out=farthest)
         extended = np.minimum(_RANGE_EXTENSION * farthest, _COMMON_CAMERA_RANGE)
         max_range, max_depth = np.maximum(farthest, extended).tolist()
         return max_range, max_depth
@@ -180,15 +186,15 @@ class OccupancyGrid:
         is_hit = is_precise & (ends_map[:, 2] >= grid.origin[2])
         variances = (noise * lengths**2 / grid.resolution) ** 2
         weights = (WEIGHT_SCALE / (MIN_VARIANCE + variances)).astype(np.int32)
-        points = np.ascontiguousarray(grid.to_cells(np.vstack([origin_map, ends_map])))
+        points = np.ascontiguousarray(grid.to_grid_coordinates(np.vstack([origin_map, ends_map])))
         low = points.min(axis=0) - TRUNCATION
         high = points.max(axis=0) + TRUNCATION + 1
-        region = Region.between(low, high, grid.shape)
+        region = Region.from_bounds(low, high, grid.shape)
         grid_rays = GridRays(points, is_hit, weights, grazing_from=neighbour_lengths / lengths)
         self.backend.fuse_rays(self._evidence, region, grid_rays)
 
         if grid.planar and np.abs(directions_map[:, 2]).max(initial=0.0) < _MAX_LEVEL_SLOPE:
-            add_returns(self.returns, points[1:][is_hit])
+            add_returns(self.return_sums, points[1:][is_hit])
         return region
 
     def _fuse_depth(
@@ -229,4 +235,4 @@ def _frustum_region(camera: Camera, image_shape: tuple[int, ...], grid: Grid) ->
     )
     far_corners = (camera.max_depth + TRUNCATION) * corner_rays @ camera.R_grid_optical.T
     vertices = np.vstack([camera.origin, camera.origin + far_corners])
-    return Region.between(vertices.min(axis=0) - 1, vertices.max(axis=0) + 1, grid.shape)
+    return Region.from_bounds(vertices.min(axis=0) - 1, vertices.max(axis=0) + 1, grid.shape)

@@ -39,7 +39,7 @@ class Clearing:
         `mapped_rays` are the indices of its rays that hit something on the map, and `margin` is how
         far off the scan may be placed, in metres.
         """
-        origin = self._grid.to_cells(scan.origin[None])[0]
+        origin = self._grid.to_grid_coordinates(scan.origin[None])[0]
         self._allow_clearing_where_hit(scan, mapped_rays, origin)
 
         cells = self._candidates_around(origin)

@@ -10,7 +10,7 @@ from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import FLOOR, Grid, Region
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, Grid, Region
 from steap_ros.mapping.world import is_pillar
 from steap_ros.messages.scene import Scene
 
@@ -61,14 +61,14 @@ def _with_cells(shapes: Iterable[Shape], grid: Grid, robot_height: float) -> lis
 
 
 def _surroundings(shape: Shape, grid: Grid) -> _Surroundings:
-    corners = grid.to_cells(shape.hull())
+    corners = grid.to_grid_coordinates(shape.hull_points())
     low = corners.min(axis=0) - _SEARCH_PADDING
     high = corners.max(axis=0) + _SEARCH_PADDING
-    region = Region.between(low, high, grid.shape)
+    region = Region.from_bounds(low, high, grid.shape)
     centres = grid.cell_centres(np.indices(region.shape).reshape(3, -1).T + region.low)
     if grid.planar:
         centres[:, 2] = shape.T_parent_shape[2, 3]
-    distances = Solids.of([shape]).nearest(centres)
+    distances = Solids.from_shapes([shape]).nearest(centres)
     heights = centres[:, 2]
     return _Surroundings(region, distances.reshape(region.shape), heights.reshape(region.shape))
 
@@ -79,8 +79,8 @@ def _vacated_cells(loaded: Map, shape: Shape, around: _Surroundings, margin: flo
     No exact shape takes their place, so whatever it stood on or against has to stay. Outside the
     shape, only those connected obstacles go that are above its support and wholly within `margin`.
     """
-    bottom = shape.hull()[:, 2].min()
-    support_top = bottom + loaded.grid.resolution if bottom > FLOOR else -np.inf
+    bottom = shape.hull_points()[:, 2].min()
+    support_top = bottom + loaded.grid.resolution if bottom > MIN_OBSTACLE_HEIGHT else -np.inf
     above_support = around.heights > support_top
     inside = around.distances <= 0
     within_margin = around.distances < margin

@@ -11,7 +11,7 @@ from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.geometry.solids import Solids
-from steap_ros.mapping.fields.distance_field import Map, distances
+from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.live.clearing import Clearing
 from steap_ros.mapping.live.known_object_mask import known_object_mask
@@ -56,7 +56,7 @@ class _Estimate(NamedTuple):
 class LiveMap:
     """Adds what the sensors see to a loaded map, and clears what has gone from it.
 
-    Call `load`, keep `odometry`, `joints` and the estimate up to date, and `add` readings. The map
+    Call `load`, keep `odometry`, `joints` and the estimate up to date, and `add_reading` readings. The map
     `world` changes in place, and `sightings` says what is not on the loaded map.
 
     A standing obstacle is kept as points, until a sensor sees through them. A scan cannot tell how
@@ -65,15 +65,15 @@ class LiveMap:
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
-        self.odometry = History(robot.angular[:3])
-        self.joints = History(robot.angular[3:])
+        self.odometry = History(robot.is_continuous[:3])
+        self.joints = History(robot.is_continuous[3:])
         self.sightings = Sightings()
         self._robot = robot
         self._settings = settings
         self._histories = [self.odometry, self.joints] if robot.joint_names else [self.odometry]
         self._has_map = False
         self._scene = Scene()
-        self._known_solids = Solids.of([])
+        self._known_solids = Solids.from_shapes([])
         self._estimate = _Estimate(-math.inf, np.zeros(3), np.eye(3))
         self._last_field_update = -math.inf
         self._last_clearing = -math.inf
@@ -100,14 +100,14 @@ class LiveMap:
 
         `robot` includes the objects that it holds. Returns the regions of `world` that changed.
         """
-        if robot.held is not self._robot.held:
+        if robot.attached_objects is not self._robot.attached_objects:
             self._last_grasp = self.sightings.stamp
         self._scene = scene
         self._robot = robot
-        self._known_solids = Solids.of(list(scene.objects.values()))
+        self._known_solids = Solids.from_shapes(list(scene.objects.values()))
         if not self._has_map:
             return []
-        objects = Solids.of([*scene.objects.values(), *scene.vacated[-1:]])
+        objects = Solids.from_shapes([*scene.objects.values(), *scene.vacated[-1:]])
         on_an_object = objects.nearest(self._points.positions) < _OBJECT_TOLERANCE
         self._points = self._points.select(~on_an_object)
         mask = known_object_mask(self._overlay.loaded, scene, robot.height)
@@ -120,20 +120,20 @@ class LiveMap:
             T_map_odom = se2.compose(T_map_base, se2.inverse(self.odometry.at(stamp)))
             self._estimate = _Estimate(stamp, T_map_odom, covariance)
 
-    def add_pose(self, stamp: float) -> None:
+    def mark_localized(self, stamp: float) -> None:
         """Note that the localizer has matched a reading to the map.
 
         Without a recent match the estimate is only dead reckoning, and nothing is cleared.
         """
         self._last_localization = stamp
 
-    def can_place(self, stamp: float) -> bool:
+    def has_pose_at(self, stamp: float) -> bool:
         """Whether there is a map, and it is known where on it the robot was at `stamp`."""
         measured = all(history.covers(stamp, _MAX_ODOMETRY_GAP) for history in self._histories)
         return self._has_map and measured and abs(stamp - self._estimate.stamp) < _MAX_AGE
 
-    def add(self, stamp: float, frame: str, rays: Rays) -> list[Region]:
-        """Take a reading from the link `frame`, at a stamp for which `can_place` is true.
+    def add_reading(self, stamp: float, frame: str, rays: Rays) -> list[Region]:
+        """Take a reading from the link `frame`, at a stamp for which `has_pose_at` is true.
 
         Returns the regions of `world` that changed.
         """
@@ -141,7 +141,9 @@ class LiveMap:
         configuration = self._configuration_at(stamp)
         covariance, sigmas = self._pose_uncertainty_at(stamp)
         T_map_sensor = robot.T_map_link(frame, configuration)
-        rays = rays.thinned(_MAX_RAYS).outside(robot.balls(configuration), T_map_sensor)
+        rays = rays.subsampled(_MAX_RAYS).without_self_hits(
+            robot.spheres_in_map(configuration), T_map_sensor
+        )
         reading = FreeSpace(rays, T_map_sensor)
 
         static_field = self._overlay.static.obstacles
@@ -149,7 +151,7 @@ class LiveMap:
         changed = self._clear_static_map(stamp, reading, returns, sigmas)
         points_map = self._points_off_known_objects(reading, returns.unmapped, sigmas)
         # An object in the hand may have been seen before it was said to be held.
-        if robot.held and abs(stamp - self._last_grasp) < _MAX_AGE:
+        if robot.attached_objects and abs(stamp - self._last_grasp) < _MAX_AGE:
             self._forget_held_objects(configuration)
         track_ids = self._trackers[frame].update(stamp, reading, points_map)
         if len(self._points) or len(points_map):
@@ -167,7 +169,7 @@ class LiveMap:
         if loaded.grid.planar:
             radius = self._robot.lipschitz_bounds[2]
         else:
-            radius = self._robot.spheres.bounds[:, 3].max()
+            radius = self._robot.spheres.group_bounds[:, 3].max()
         return float(radius) + self._settings.planner.margin + _EXTRA_INFLUENCE
 
     def _configuration_at(self, stamp: float) -> FloatArray:
@@ -218,8 +220,8 @@ class LiveMap:
 
     def _forget_held_objects(self, configuration: FloatArray) -> None:
         robot = self._robot
-        first_held = robot.spheres.first[-1 - robot.held_groups]
-        spheres = robot.balls(configuration)[first_held:]
+        first_held = robot.spheres.group_starts[-1 - robot.attached_group_count]
+        spheres = robot.spheres_in_map(configuration)[first_held:]
         centres, radii = spheres[:, :3], spheres[:, 3]
         is_outside = cdist(self._points.positions, centres) > radii + _OBJECT_TOLERANCE
         self._points = self._points.select(is_outside.all(axis=1))
@@ -248,7 +250,7 @@ class LiveMap:
     def _update_field(self, stamp: float) -> list[Region]:
         """Write the points to `world`, if any of them is not there yet or an update is due."""
         newest = self._points.positions[self._points.stamps == stamp]
-        has_new_obstacle = (distances(self.world.obstacles, newest) > POINT_SPACING).any()
+        has_new_obstacle = (sample_distances(self.world.obstacles, newest) > POINT_SPACING).any()
         is_due = abs(stamp - self._last_field_update) > _CLEARING_PERIOD
         if not (has_new_obstacle or is_due):
             return []

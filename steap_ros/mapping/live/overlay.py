@@ -48,7 +48,7 @@ class Overlay:
         if not (len(tops_map) or len(self._obstacle_columns)):
             return []
         nx, ny, nz = self._grid.shape
-        cells = np.floor(self._grid.to_cells(tops_map)).astype(int)
+        cells = np.floor(self._grid.to_grid_coordinates(tops_map)).astype(int)
         cells = cells[((cells[:, :2] >= 0) & (cells[:, :2] < (nx, ny))).all(axis=1)]
         columns = cells[:, 0] * ny + cells[:, 1]
 
@@ -145,7 +145,7 @@ class Overlay:
         shape = self._grid.shape
         low = [*columns.min(axis=0), 0]
         high = [*columns.max(axis=0) + 1, shape[2]]
-        return Region.between(low, high, shape)
+        return Region.from_bounds(low, high, shape)
 
 
 def _slices_within(region: Region, outer: Region) -> tuple[slice, ...]:

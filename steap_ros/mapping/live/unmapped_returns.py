@@ -7,8 +7,8 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray, Int8Array, IntArray
 from steap_ros.compiled import leaf
-from steap_ros.mapping.fields.distance_field import Field, sample
-from steap_ros.mapping.grid import FLOOR
+from steap_ros.mapping.fields.distance_field import DistanceField, sample
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.sensors.free_space import FreeSpace
 
 _RANGE_SIGMAS = 4.0  # along a ray, within which an obstacle explains its return
@@ -32,7 +32,7 @@ class ReturnIndices(NamedTuple):
 
 
 def split_returns(
-    reading: FreeSpace, field: Field, covariance: FloatArray, max_height: float
+    reading: FreeSpace, field: DistanceField, covariance: FloatArray, max_height: float
 ) -> ReturnIndices:
     """Sort a reading's returns into those from obstacles of the field, and those from others.
 
@@ -57,7 +57,7 @@ def split_returns(
 
 @leaf
 def _label_returns(
-    field: Field,
+    field: DistanceField,
     origin: FloatArray,
     directions: FloatArray,
     ranges: FloatArray,
@@ -78,7 +78,10 @@ def _label_returns(
             continue
         t = 1 / (1 / length + _RANGE_SIGMAS * noise)
         t_max = 1 / (1 / length - _RANGE_SIGMAS * noise)
-        if not is_level and not FLOOR + _MAX_TILT * length < origin[2] + t_max * dz < max_height:
+        if (
+            not is_level
+            and not MIN_OBSTACLE_HEIGHT + _MAX_TILT * length < origin[2] + t_max * dz < max_height
+        ):
             continue
         labels[n] = _UNMAPPED
         while True:

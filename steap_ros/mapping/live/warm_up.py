@@ -13,16 +13,16 @@ from steap_ros.settings import Settings
 def warm_up(robot: Robot) -> None:
     """Add two scans to the map of a round room, in which something new stands."""
     room_radius = 4.0
-    grid = Grid.around([-5, -5, 0], [5, 5, 0], 0.25)
+    grid = Grid.from_bounds([-5, -5, 0], [5, 5, 0], 0.25)
     wall = ~grid.cells_within(np.array([[0, 0, 0, room_radius]]))
     live = LiveMap(robot, Settings())
     live.load(Map.from_cells(grid, wall, np.zeros_like(wall)))
     live.odometry.add(0.0, np.zeros(3))
     live.joints.add(0.0, robot.home[3:])
     live.set_estimate(0.0, np.zeros(3), 1e-4 * np.eye(3))
-    live.add_pose(0.0)
+    live.mark_localized(0.0)
 
     ranges = np.append(np.full(85, room_radius), np.full(5, 2.5))
     scan = Rays.from_scan(ranges, np.linspace(-3, 3, len(ranges)), 0.1, 9.0)
     for stamp in (0.0, 0.1):
-        live.add(stamp, robot.description.base.link, scan)
+        live.add_reading(stamp, robot.description.base.link, scan)

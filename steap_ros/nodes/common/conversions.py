@@ -37,14 +37,14 @@ def to_seconds(stamp: Time) -> float:
     return stamp.sec + 1e-9 * stamp.nanosec
 
 
-def header(seconds: float, frame: str) -> Header:
+def write_header(seconds: float, frame: str) -> Header:
     """A message header with this stamp and frame."""
     sec = math.floor(seconds)
     nanosec = min(round(1e9 * (seconds - sec)), 999_999_999)
     return Header(stamp=Time(sec=sec, nanosec=nanosec), frame_id=frame)
 
 
-def packed(typecode: str, values: ArrayLike) -> array.array:
+def to_ros_array(typecode: str, values: ArrayLike) -> array.array:
     """Flatten values into an `array.array`, which rclpy accepts without checking each element."""
     result = array.array(typecode)
     result.frombytes(np.ascontiguousarray(values, dtype=typecode).ravel().view(np.uint8).data)
@@ -123,7 +123,7 @@ def write_occupancy(grid_header: Header, world: Map, points_map: FloatArray) -> 
     occupied = world.surface_values.min(axis=2) < 0
     unknown = world.obstacle_values.max(axis=2) < 0
     points_on_floor = np.pad(points_map, ((0, 0), (0, 1)))
-    cells = np.floor(grid.to_cells(points_on_floor)[:, :2]).astype(int)
+    cells = np.floor(grid.to_grid_coordinates(points_on_floor)[:, :2]).astype(int)
     is_inside = ((cells >= 0) & (cells < occupied.shape)).all(axis=1)
     occupied[tuple(cells[is_inside].T)] = True
     values = np.where(occupied, OCCUPIED_CELL, np.where(unknown, _UNKNOWN_CELL, _FREE_CELL))
@@ -132,7 +132,7 @@ def write_occupancy(grid_header: Header, world: Map, points_map: FloatArray) -> 
     message.info.resolution = float(grid.resolution)
     message.info.width, message.info.height = grid.shape[:2]
     message.info.origin = write_grid_origin(grid)
-    message.data = packed("b", values.T)
+    message.data = to_ros_array("b", values.T)
     return message
 
 
@@ -141,13 +141,13 @@ def write_trajectory(
 ) -> TrajectoryMessage:
     """A trajectory, stamped at its start. None, for a stop, is an empty one stamped `now`."""
     if trajectory is None:
-        return TrajectoryMessage(header=header(now, frame), joint_names=joint_names)
+        return TrajectoryMessage(header=write_header(now, frame), joint_names=joint_names)
     return TrajectoryMessage(
-        header=header(trajectory.times[0], frame),
+        header=write_header(trajectory.times[0], frame),
         joint_names=joint_names,
-        times=packed("d", trajectory.times - trajectory.times[0]),
-        positions=packed("d", trajectory.configurations),
-        velocities=packed("d", trajectory.velocities),
+        times=to_ros_array("d", trajectory.times - trajectory.times[0]),
+        positions=to_ros_array("d", trajectory.configurations),
+        velocities=to_ros_array("d", trajectory.velocities),
     )
 
 

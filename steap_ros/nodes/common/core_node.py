@@ -11,7 +11,7 @@ from rclpy.qos import QoSProfile
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level
 from steap_ros.nodes.common.lockstep.participant import Participant
-from steap_ros.nodes.common.node import LATCHED, SteapNode, sensor_qos
+from steap_ros.nodes.common.node import TRANSIENT_LOCAL_QOS, SteapNode, sensor_qos
 from steap_ros.nodes.common.persistent_state import PersistentState
 from steap_ros.nodes.common.robot_state import declare_robot
 from steap_ros.nodes.common.topic_types import DROPPED, Codec, create_codecs
@@ -32,7 +32,7 @@ class CoreNode(SteapNode):
         self.robot = declare_robot(self)
         self._codecs = create_codecs(self, self.robot)
         self.transport = RosTransport(self, name, self._codecs)
-        executor = SimulatedExecutor(self.now) if self.mail else ThreadExecutor()
+        executor = SimulatedExecutor(self.now) if self.mailbox else ThreadExecutor()
         self._participant: Participant | None = None
         self.host = Host(self, executor, self.transport, PersistentState(self), _RosLog(self))
 
@@ -54,14 +54,14 @@ class CoreNode(SteapNode):
 
     def start(self) -> None:
         """Run the core's timers from now on."""
-        if self.mail:
+        if self.mailbox:
             self._participant = Participant(
-                self, self._core.name, self.mail, self._poll_timers, self.has_goal
+                self, self._core.name, self.mailbox, self._poll_timers, self.has_goal
             )
             return
         for timer in self._core.timers:
             clock = self.wall_clock if timer.is_steady else None
-            self.create_timer(timer.period, timer.work, clock=clock)
+            self.create_timer(timer.period, timer.callback, clock=clock)
 
     def has_goal(self) -> bool:
         """Whether the core is working on a goal. In lockstep, the simulator is told this."""
@@ -82,10 +82,10 @@ class CoreNode(SteapNode):
         if message is DROPPED:
             return
         self._core.receive(topic, message)
-        if not self.mail:
+        if not self.mailbox:
             for timer in self._core.timers:
                 if timer.is_urgent():
-                    timer.work()
+                    timer.callback()
 
     def _poll_timers(self) -> None:
         for timer in self._core.timers:
@@ -136,21 +136,21 @@ class _RosLog:
         else:
             logger.error(text)
 
-    def log_dropped(self, subject: str, text: str) -> None:
-        self._node.log_dropped(subject, text)
+    def report_error(self, subject: str, text: str) -> None:
+        self._node.report_error(subject, text)
 
 
 def _publisher_qos(topic: str) -> QoSProfile | int:
     """A publisher is always reliable, so that it matches subscriptions of either reliability."""
     entry = wiring.TOPICS[topic]
     if entry.qos is wiring.QoS.TRANSIENT_LOCAL:
-        return LATCHED
+        return TRANSIENT_LOCAL_QOS
     return max(entry.depth, _MIN_PUBLISHER_DEPTH)
 
 
 def _subscription_qos(topic: str, core: Core) -> QoSProfile | int:
     qos = wiring.TOPICS[topic].qos_for(core.name)
     if qos is wiring.QoS.TRANSIENT_LOCAL:
-        return LATCHED
+        return TRANSIENT_LOCAL_QOS
     depth = core.queue_depth(topic)
     return sensor_qos(depth) if qos is wiring.QoS.BEST_EFFORT else depth

@@ -13,11 +13,11 @@ from steap_ros.cores.field_messages import Blocks, FieldUpdate, WholeField
 from steap_ros.errors import InputError
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes.common.conversions import (
-    header,
-    packed,
     read_pose,
+    to_ros_array,
     to_seconds,
     write_grid_origin,
+    write_header,
 )
 
 _LAYER_NAMES = ("obstacle", "surface")  # the messages' attributes, in the order of the layers
@@ -26,14 +26,16 @@ _LAYER_NAMES = ("obstacle", "surface")  # the messages' attributes, in the order
 def write_field(frame: str, field: WholeField) -> DistanceField:
     """The message for a whole field. A field with one layer leaves `surface` empty."""
     grid = field.grid
-    message = DistanceField(header=header(field.stamp, frame), id=field.id, revision=field.revision)
+    message = DistanceField(
+        header=write_header(field.stamp, frame), id=field.id, revision=field.revision
+    )
     message.resolution = float(grid.resolution)
     message.size = list(grid.shape)
     message.origin = write_grid_origin(grid)
     message.origin.position.z = float(grid.origin[2])
     message.accuracy = float(field.accuracy)
     for name, layer in zip(_LAYER_NAMES, field.layers, strict=False):
-        setattr(message, name, packed("h", layer))
+        setattr(message, name, to_ros_array("h", layer))
     if field.centroids is not None:
         message.centroids = array.array("B", field.centroids.tobytes())
     return message
@@ -74,11 +76,11 @@ def read_field(message: DistanceField) -> WholeField:
 def write_update(frame: str, update: FieldUpdate) -> DistanceFieldUpdate:
     """The message for the blocks of a field that changed."""
     message = DistanceFieldUpdate(
-        header=header(update.stamp, frame), id=update.id, revision=update.revision
+        header=write_header(update.stamp, frame), id=update.id, revision=update.revision
     )
     for name, blocks in zip(_LAYER_NAMES, update.layers, strict=False):
         setattr(message, f"{name}_blocks", array.array("I", blocks.indices))
-        setattr(message, name, packed("h", blocks.values))
+        setattr(message, name, to_ros_array("h", blocks.values))
     return message
 
 

@@ -14,7 +14,7 @@ from steap_msgs.msg import SceneChange as ChangeMessage
 from steap_msgs.msg import Solid
 
 from steap_ros.errors import InputError
-from steap_ros.files import choices, validate
+from steap_ros.files import format_choices, validate
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import Box, Cylinder, Sphere
@@ -78,13 +78,13 @@ def write_goal(goal: Goal, frame: str) -> Move.Goal:
     return message
 
 
-def read_change(node: SteapNode, robot: Robot, message: ChangeMessage) -> SceneChange:
+def read_scene_change(node: SteapNode, robot: Robot, message: ChangeMessage) -> SceneChange:
     """The scene change in a message. Solids in the tool's frame are added to the hand."""
     added = _read_solids(node, robot, message.add)
     return SceneChange(message.remove, added.in_map, added.in_hand, message.detach, message.attach)
 
 
-def write_change(change: SceneChange) -> ChangeMessage:
+def write_scene_change(change: SceneChange) -> ChangeMessage:
     """The message for a scene change, which leaves out its `add_to_hand`."""
     return ChangeMessage(
         remove=list(change.remove),
@@ -104,8 +104,8 @@ def read_scene(node: SteapNode, robot: Robot, message: SceneMessage) -> Scene:
 def write_scene(node: SteapNode, robot: Robot, scene: Scene) -> SceneMessage:
     """The inverse of `read_scene`."""
     solids = _write_solids(scene.objects, "")
-    if scene.held:
-        solids += _write_solids(scene.held, node.settings.frames.prefixed(robot.tool))
+    if scene.attached:
+        solids += _write_solids(scene.attached, node.settings.frames.prefixed(robot.tool))
     vacated = _write_solids({str(index): shape for index, shape in enumerate(scene.vacated)}, "")
     return SceneMessage(objects=solids, vacated=vacated)
 
@@ -158,7 +158,7 @@ def _read_solids(node: SteapNode, robot: Robot, solids: list[Solid]) -> _Objects
 
 def _check_type_and_size(solid: Solid) -> None:
     if solid.type not in _SIZE_NAMES:
-        hint = choices(solid.type, _SIZE_NAMES)
+        hint = format_choices(solid.type, _SIZE_NAMES)
         raise InputError(f"object '{solid.name}': unknown type '{solid.type}'; {hint}")
     size_names = _SIZE_NAMES[solid.type]
     if len(solid.size) != len(size_names):
@@ -183,11 +183,11 @@ def _read_shape(solid: Solid) -> Shape:
 def _write_solids(shapes: Mapping[str, Shape], frame: str) -> list[Solid]:
     solids = []
     for name, shape in shapes.items():
-        x, y, z = shape.half.tolist()
+        x, y, z = shape.half_extents.tolist()
         size = {"box": [2 * x, 2 * y, 2 * z], "cylinder": [x, 2 * z], "sphere": [x]}[shape.kind]
         T_parent_shape = shape.T_parent_shape
         pose = _write_pose_3d([*T_parent_shape[:3, 3], *se3.quaternion(T_parent_shape)])
-        stamped = PoseStamped(header=conversions.header(0, frame), pose=pose)
+        stamped = PoseStamped(header=conversions.write_header(0, frame), pose=pose)
         solids.append(Solid(name=name, type=shape.kind, size=size, pose=stamped))
     return solids
 

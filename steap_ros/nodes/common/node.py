@@ -14,12 +14,12 @@ from std_msgs.msg import Header
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.connection_diagnostics import ConnectionDiagnostics
-from steap_ros.nodes.common.conversions import header, to_seconds
+from steap_ros.nodes.common.conversions import to_seconds, write_header
 from steap_ros.nodes.common.lockstep.mailbox import Mailbox, is_lockstep_topic
 from steap_ros.nodes.common.qos_events import no_publisher_events, no_subscription_events
 from steap_ros.settings import Settings
 
-LATCHED = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+TRANSIENT_LOCAL_QOS = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
 # The levels of a node's status.
 OK = DiagnosticStatus.OK
@@ -47,15 +47,19 @@ class SteapNode(Node):
     With `can_keep_step`, it also declares the parameter `lockstep`.
     """
 
-    mail: Mailbox | None = None  # In lockstep, the node's messages and its time go through this.
+    mailbox: Mailbox | None = None  # In lockstep, the node's messages and its time go through this.
 
     def __init__(
-        self, name: str, *sections: str, namespace: str | None = None, can_keep_step: bool = False
+        self,
+        name: str,
+        *sections: str,
+        namespace: str | None = None,
+        supports_lockstep: bool = False,
     ) -> None:
         super().__init__(name, namespace=namespace)
         lockstep_description = "Keep step with the built-in simulator"
-        if can_keep_step and self.parameter("lockstep", False, lockstep_description):
-            self.mail = Mailbox(self)
+        if supports_lockstep and self.parameter("lockstep", False, lockstep_description):
+            self.mailbox = Mailbox(self)
         self.exit_status: int | None = None  # Setting it ends the node.
         settings = self._declare_settings("frames", *sections)
         frames = settings.frames.within(self.get_namespace())
@@ -96,19 +100,19 @@ class SteapNode(Node):
 
     def now(self) -> float:
         """ROS time in seconds, which follows `use_sim_time`."""
-        return self.mail.time if self.mail else self.get_clock().now().nanoseconds * 1e-9
+        return self.mailbox.time if self.mailbox else self.get_clock().now().nanoseconds * 1e-9
 
     def steady(self) -> float:
         """Monotonic time in seconds, for watchdogs.
 
         It goes on when simulated time stops, unless the node is in lockstep.
         """
-        return self.mail.time if self.mail else time.monotonic()
+        return self.mailbox.time if self.mailbox else time.monotonic()
 
     def create_publisher(self, kind: type, topic: str, *arguments: Any, **options: Any) -> Any:
         """Create a publisher. In lockstep, the mailbox does so for the topics that take part."""
-        if self.mail and is_lockstep_topic(topic):
-            return self.mail.create_publisher(kind, topic)
+        if self.mailbox and is_lockstep_topic(topic):
+            return self.mailbox.create_publisher(kind, topic)
         options.setdefault("event_callbacks", no_publisher_events())
         return super().create_publisher(kind, topic, *arguments, **options)
 
@@ -154,16 +158,16 @@ class SteapNode(Node):
             try:
                 callback(message)
             except InputError as error:
-                self.log_dropped(topic, f"{topic}: {error}")
+                self.report_error(topic, f"{topic}: {error}")
 
-        if self.mail and is_lockstep_topic(topic):
-            self.mail.subscribe(message_type, topic, guarded_callback, qos)
+        if self.mailbox and is_lockstep_topic(topic):
+            self.mailbox.subscribe(message_type, topic, guarded_callback, qos)
             return
         self.create_subscription(
             message_type, topic, guarded_callback, qos, event_callbacks=no_subscription_events()
         )
 
-    def log_dropped(self, subject: str, text: str) -> None:
+    def report_error(self, subject: str, text: str) -> None:
         """Log an error, and show it in /diagnostics for a few seconds. Repeats are not logged."""
         if self._recent_errors().get(subject) != text:
             self.get_logger().error(text)
@@ -185,7 +189,7 @@ class SteapNode(Node):
             hardware_id="steap",
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
-        diagnostics = DiagnosticArray(header=header(self.now(), ""), status=[status])
+        diagnostics = DiagnosticArray(header=write_header(self.now(), ""), status=[status])
         self._diagnostics_publisher.publish(diagnostics)
 
     def _recent_errors(self) -> dict[str, str]:

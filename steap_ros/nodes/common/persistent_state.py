@@ -6,7 +6,7 @@ import os
 from pathlib import Path
 
 from steap_ros.errors import InputError
-from steap_ros.files import replacing
+from steap_ros.files import atomic_write
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.resources import cache_dir
 
@@ -24,11 +24,11 @@ class PersistentState:
         path = self._path(name)
         try:
             path.parent.mkdir(parents=True, exist_ok=True)
-            with replacing(path) as temporary:
+            with atomic_write(path) as temporary:
                 temporary.write_bytes(content)
         except (OSError, InputError) as error:
             text = f"its {name.replace('_', ' ')} would not outlast a restart: {error}"
-            self._node.log_dropped(name, text)
+            self._node.report_error(name, text)
 
     def load(self, name: str) -> bytes | None:
         path = self._path(name)

@@ -22,7 +22,7 @@ class RangeSensors:
         self._prefix = prefix
         self._camera_info: CameraInfo | None = None
 
-    def follow_camera(self) -> None:
+    def subscribe_camera_info(self) -> None:
         """Subscribe to `depth/camera_info`, without which a depth image is of no use."""
         topic = f"{self._prefix}depth/camera_info"
         self._node.listen(CameraInfo, topic, self._on_camera_info, sensor_qos(1))

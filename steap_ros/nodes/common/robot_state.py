@@ -13,7 +13,7 @@ from steap_ros.nodes.common.conversions import read_pose
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.robot_state import JointMerger, require_present
+from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 
 StampedCallback = Callable[[float, FloatArray], object]
 
@@ -24,7 +24,7 @@ def declare_robot(node: SteapNode) -> Robot:
     return load_robot(name)
 
 
-def follow_odometry(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
+def subscribe_to_odometry(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
     """Call `callback(stamp, T_odom_base)` for each odometry message.
 
     A fixed base has no odometry, so each joint state reports it at the origin.
@@ -41,7 +41,7 @@ def follow_odometry(node: SteapNode, robot: Robot, callback: StampedCallback) ->
         node.listen(Odometry, wiring.ODOMETRY, on_message, sensor_qos(5), required=True)
 
 
-def follow_joints(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
+def subscribe_to_joints(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
     """Call `callback(stamp, positions)` with the planned joints, in the robot's order.
 
     `JointMerger` combines them from several messages, and the stamp is that of the oldest.
@@ -60,10 +60,10 @@ def follow_joints(node: SteapNode, robot: Robot, callback: StampedCallback) -> N
 
 
 def _checked_stamp(node: SteapNode, message: Odometry | JointState) -> float | None:
-    """A message's stamp after `require_present`, or None while the node has no time to compare."""
+    """A message's stamp after `check_not_in_future`, or None while the node has no time to compare."""
     now = node.now()
     if not now:
         return None
     stamp = node.stamp_of(message.header)
-    require_present(stamp, now)
+    check_not_in_future(stamp, now)
     return stamp

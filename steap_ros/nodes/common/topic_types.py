@@ -90,7 +90,7 @@ def _reading_codecs(sensors: RangeSensors, prefix: str) -> dict[str, Codec]:
         prefix + wiring.DEPTH: Codec(
             Image,
             lambda image: sensors.read_image(image) or DROPPED,
-            before_subscribing=sensors.follow_camera,
+            before_subscribing=sensors.subscribe_camera_info,
         ),
         prefix + wiring.CLOUD: Codec(PointCloud2, sensors.read_cloud),
     }
@@ -142,9 +142,9 @@ class _Converter:
         return Sightings(stamp, standing.reshape(-1, 2), moving.reshape(-1, 5))
 
     def write_sightings(self, sightings: Sightings) -> msg.Sightings:
-        message = msg.Sightings(header=conversions.header(sightings.stamp, self._frames.map))
-        message.standing = conversions.packed("d", sightings.standing)
-        message.moving = conversions.packed("d", sightings.moving)
+        message = msg.Sightings(header=conversions.write_header(sightings.stamp, self._frames.map))
+        message.standing = conversions.to_ros_array("d", sightings.standing)
+        message.moving = conversions.to_ros_array("d", sightings.moving)
         return message
 
     def read_pose(self, message: PoseWithCovarianceStamped | OdometryMessage) -> PoseMeasurement:
@@ -154,7 +154,9 @@ class _Converter:
         return PoseMeasurement(self._node.stamp_of(message.header), T_map_base, covariance)
 
     def write_pose(self, pose: PoseMeasurement) -> PoseWithCovarianceStamped:
-        message = PoseWithCovarianceStamped(header=conversions.header(pose.stamp, self._frames.map))
+        message = PoseWithCovarianceStamped(
+            header=conversions.write_header(pose.stamp, self._frames.map)
+        )
         message.pose.pose = conversions.write_pose(pose.T_map_base)
         message.pose.covariance = conversions.write_covariance(pose.covariance)
         return message
@@ -166,7 +168,7 @@ class _Converter:
         return Estimate(pose.stamp, pose.T_map_base, pose.covariance, velocity)
 
     def write_estimate(self, estimate: Estimate) -> OdometryMessage:
-        message = OdometryMessage(header=conversions.header(estimate.stamp, self._frames.map))
+        message = OdometryMessage(header=conversions.write_header(estimate.stamp, self._frames.map))
         message.child_frame_id = self._frames.prefixed(self._robot.description.base.link)
         message.pose.pose = conversions.write_pose(estimate.T_map_base)
         message.pose.covariance = conversions.write_covariance(estimate.covariance)

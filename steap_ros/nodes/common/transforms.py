@@ -14,7 +14,12 @@ from tf2_msgs.msg import TFMessage
 
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.nodes.common.conversions import header, read_transform, to_seconds, write_transform
+from steap_ros.nodes.common.conversions import (
+    read_transform,
+    to_seconds,
+    write_header,
+    write_transform,
+)
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.settings.frames import FrameSettings
 
@@ -27,13 +32,13 @@ def stamped_transform(
 ) -> TransformStamped:
     """The message for a (4, 4) transform. Both frame names get the robot's prefix."""
     return TransformStamped(
-        header=header(stamp, frames.prefixed(parent)),
+        header=write_header(stamp, frames.prefixed(parent)),
         child_frame_id=frames.prefixed(child),
         transform=write_transform(T_parent_child),
     )
 
 
-class Broadcaster:
+class TransformBroadcaster:
     """Publishes transforms on /tf."""
 
     def __init__(self, node: SteapNode) -> None:
@@ -55,7 +60,7 @@ class TransformListener:
         self._tf2_buffer = None
         self._last_lookup_time = -math.inf
         self._static_transforms: dict[str, TransformStamped] = {}  # by child frame
-        if importlib.util.find_spec("tf2_ros") and not node.mail:
+        if importlib.util.find_spec("tf2_ros") and not node.mailbox:
             import tf2_ros
 
             self._tf2_buffer = tf2_ros.Buffer()
@@ -80,7 +85,7 @@ class TransformListener:
     def _lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         if self._tf2_buffer is None:
             return self._tree.lookup(target, source, stamp)
-        time = Time.from_msg(header(stamp, "").stamp)
+        time = Time.from_msg(write_header(stamp, "").stamp)
         if not self._tf2_buffer.can_transform(target, source, time):
             return None
         return read_transform(self._tf2_buffer.lookup_transform(target, source, time).transform)

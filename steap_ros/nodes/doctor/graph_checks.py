@@ -36,7 +36,7 @@ _LOCKED_JOINT_TOLERANCE = 0.02  # m or rad
 _DIAGNOSTIC_LEVELS = {WARN: Level.WARN, ERROR: Level.FAIL}
 
 
-def examine(
+def check_graph(
     arguments: dict[str, str],
     settings: Settings,
     expected: bool,

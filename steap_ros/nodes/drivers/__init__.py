@@ -12,7 +12,7 @@ from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 
 
-def driver_type(part: str, name: str) -> type[Driver]:
+def load_driver_class(part: str, name: str) -> type[Driver]:
     """Import the class of the driver `name`, where `part` is "base" or "arm".
 
     Raises `InputError` if something that the driver needs is not installed.
@@ -28,8 +28,12 @@ class Drivers:
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         settings = node.settings.drivers
         self._dry_run = settings.dry_run
-        self._arm = driver_type("arm", settings.arm)(node, robot) if robot.joint_names else None
-        self._base = None if robot.is_fixed else driver_type("base", settings.base)(node, robot)
+        self._arm = (
+            load_driver_class("arm", settings.arm)(node, robot) if robot.joint_names else None
+        )
+        self._base = (
+            None if robot.is_fixed else load_driver_class("base", settings.base)(node, robot)
+        )
         self._drivers = [driver for driver in (self._base, self._arm) if driver]
 
     def has_base(self) -> bool:

@@ -5,9 +5,9 @@ from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.common.conversions import packed
+from steap_ros.nodes.common.conversions import to_ros_array
 from steap_ros.nodes.common.node import SteapNode
-from steap_ros.nodes.common.robot_state import follow_joints
+from steap_ros.nodes.common.robot_state import subscribe_to_joints
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 
@@ -29,7 +29,7 @@ class TrajectoryArm(Driver):
         self._setpoint: FloatArray | None = None  # None until the joints have been measured
         self._last_velocity = np.zeros(len(robot.joint_names))
         self._last_send_time = 0.0
-        follow_joints(node, robot, self._on_joint_positions)
+        subscribe_to_joints(node, robot, self._on_joint_positions)
 
     def is_heard(self) -> bool:
         return self._setpoint is not None and super().is_heard()
@@ -52,7 +52,7 @@ class TrajectoryArm(Driver):
         self, start: FloatArray, velocity: FloatArray
     ) -> list[JointTrajectoryPoint]:
         """Two points: where the command ends, and where uniform braking from there ends."""
-        min_braking_time = float((np.abs(velocity) / self.robot.acceleration[3:]).max())
+        min_braking_time = float((np.abs(velocity) / self.robot.max_acceleration[3:]).max())
         braking_time = max(min_braking_time, _COMMAND_DURATION)
         before_braking = start + velocity * _COMMAND_DURATION
         at_rest = start + velocity * (_COMMAND_DURATION + braking_time / 2)
@@ -66,8 +66,8 @@ class TrajectoryArm(Driver):
     ) -> JointTrajectoryPoint:
         within_limits = np.clip(positions, self.robot.lower[3:], self.robot.upper[3:])
         return JointTrajectoryPoint(
-            positions=packed("d", within_limits),
-            velocities=packed("d", velocities),
+            positions=to_ros_array("d", within_limits),
+            velocities=to_ros_array("d", velocities),
             time_from_start=Duration(seconds=time_from_start).to_msg(),
         )
 
@@ -80,5 +80,5 @@ class TrajectoryArm(Driver):
             commanded = np.r_[0, 0, 0, self._setpoint]
             measured = np.r_[0, 0, 0, positions]
             lead = self.robot.difference(commanded, measured)[3:]
-            max_lead = _MAX_LEAD_TIME * self.robot.speed[3:]
+            max_lead = _MAX_LEAD_TIME * self.robot.max_speed[3:]
             self._setpoint = positions + np.clip(lead, -max_lead, max_lead)

@@ -3,7 +3,7 @@
 from std_msgs.msg import Float64MultiArray
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.common.conversions import packed
+from steap_ros.nodes.common.conversions import to_ros_array
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
@@ -21,4 +21,4 @@ class VelocityArm(Driver):
         self.commands = node.create_publisher(Float64MultiArray, topic, 1)
 
     def send(self, velocity: FloatArray) -> None:
-        self.commands.publish(Float64MultiArray(data=packed("d", velocity)))
+        self.commands.publish(Float64MultiArray(data=to_ros_array("d", velocity)))

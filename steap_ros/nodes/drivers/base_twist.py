@@ -3,7 +3,7 @@
 from geometry_msgs.msg import Twist, TwistStamped
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.common.conversions import header
+from steap_ros.nodes.common.conversions import write_header
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
@@ -27,6 +27,8 @@ class TwistBase(Driver):
         twist.linear.x, twist.linear.y, twist.angular.z = velocity.tolist()
         if self._stamped:
             frame = self.node.settings.frames.prefixed(self.robot.description.base.link)
-            self.commands.publish(TwistStamped(header=header(self.node.now(), frame), twist=twist))
+            self.commands.publish(
+                TwistStamped(header=write_header(self.node.now(), frame), twist=twist)
+            )
         else:
             self.commands.publish(twist)

@@ -6,9 +6,9 @@ from nav_msgs.msg import Odometry
 from sensor_msgs.msg import JointState, LaserScan
 
 from steap_ros.geometry import se2
-from steap_ros.nodes.common.conversions import header, packed, read_pose
+from steap_ros.nodes.common.conversions import read_pose, to_ros_array, write_header
 from steap_ros.nodes.common.node import SteapNode
-from steap_ros.nodes.common.transforms import Broadcaster
+from steap_ros.nodes.common.transforms import TransformBroadcaster
 from steap_ros.nodes.drivers.rosbridge import Json, RosbridgeClient
 from steap_ros.robot.model import Robot
 
@@ -40,7 +40,7 @@ class VectorFeedback:
         self._odom_frame = node.settings.frames.odom
         self._base_frame = node.settings.frames.prefixed(robot.description.base.link)
         self._odometry = node.create_publisher(Odometry, "odom", 10)
-        self._tf = Broadcaster(node)
+        self._tf = TransformBroadcaster(node)
         self._joint_states = node.create_publisher(JointState, "joint_states", 10)
         self._scans = node.create_publisher(LaserScan, "scan", 5)
         bridge.subscribe(_ODOMETRY_TOPIC, "nav_msgs/Odometry", _ODOMETRY_PERIOD, self._on_odometry)
@@ -51,7 +51,9 @@ class VectorFeedback:
         stamp = self._bridge.local_stamp(message)
         pose = message["pose"]["pose"]
         twist = message["twist"]["twist"]
-        odometry = Odometry(header=header(stamp, self._odom_frame), child_frame_id=self._base_frame)
+        odometry = Odometry(
+            header=write_header(stamp, self._odom_frame), child_frame_id=self._base_frame
+        )
         odometry.pose.pose = Pose(
             position=Point(**_as_floats(pose["position"])),
             orientation=Quaternion(**_as_floats(pose["orientation"])),
@@ -64,17 +66,21 @@ class VectorFeedback:
         self._odometry.publish(odometry)
 
     def _on_torso(self, message: Json) -> None:
-        local_header = header(self._bridge.local_stamp(message), "")
+        local_header = write_header(self._bridge.local_stamp(message), "")
         positions = [float(value) for value in message["position"]]
         state = JointState(header=local_header, name=message["name"], position=positions)
         self._joint_states.publish(state)
 
     def _on_scan(self, message: Json) -> None:
-        local_header = header(self._bridge.local_stamp(message), message["header"]["frame_id"])
+        local_header = write_header(
+            self._bridge.local_stamp(message), message["header"]["frame_id"]
+        )
         # JSON has null for infinity and NaN alike. It becomes NaN, which claims no free space.
         ranges = np.array(message["ranges"], float)
         fields = {name: float(message[name]) for name in _SCAN_FIELDS}
-        self._scans.publish(LaserScan(header=local_header, ranges=packed("f", ranges), **fields))
+        self._scans.publish(
+            LaserScan(header=local_header, ranges=to_ros_array("f", ranges), **fields)
+        )
 
 
 def _as_floats(fields: Json) -> dict[str, float]:

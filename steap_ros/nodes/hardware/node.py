@@ -32,7 +32,7 @@ class HardwareNode(CoreNode):
         self._is_standby_settled = False  # whether it has reached the robot, or has died
         self.transport.redirects[wiring.COMMAND] = self._send_command
         self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self)
-        if not self.mail:
+        if not self.mailbox:
             self._standby.arm(self.robot, driver_topics)
         self.create_service(Trigger, "steap/emergency_stop", self._on_emergency_stop)
         self.create_service(Trigger, "steap/release", self._on_release)
@@ -41,7 +41,7 @@ class HardwareNode(CoreNode):
         self._send_command(core.supervisor.tracker.velocity)
         warm_up(self.robot)
         self.start()
-        core.command_timer.work()
+        core.command_timer.callback()
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         level, message, values = super().status()

@@ -24,7 +24,7 @@ from steap_ros.cores.hardware import FINAL_ZERO_COMMANDS
 from steap_ros.nodes.common.dds_profile import configure_fast_dds
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers import open_drivers
-from steap_ros.process import ENDING_SIGNALS
+from steap_ros.process import SHUTDOWN_SIGNALS
 from steap_ros.robot.model import Robot
 
 _POLL_PERIOD = 0.05  # seconds
@@ -108,7 +108,7 @@ class Standby:
 def _run_watchdog(pipe: Connection, shared: _SharedState, node_pid: int) -> None:
     """In the standby process, kill the node if it hangs, and stop the robot when the node ends."""
     os.setsid()
-    for number in ENDING_SIGNALS:
+    for number in SHUTDOWN_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
     robot, topics = pipe.recv()
     configure_fast_dds(sys.argv)  # This process needs ports of its own.
@@ -146,7 +146,7 @@ def _stop_robot(robot: Robot, velocity: FloatArray) -> None:
     zeros_sent = 0
     while zeros_sent < _ZEROS_DURATION / period and time.monotonic() < start + _STOP_TIMEOUT:
         if drivers.has_base() or time.monotonic() > start + _CONNECT_WAIT:
-            velocity = ramp_down(velocity, robot.acceleration, period)
+            velocity = ramp_down(velocity, robot.max_acceleration, period)
         drivers.send(velocity)
         if drivers.has_base() and not velocity.any():
             zeros_sent += 1

@@ -5,7 +5,7 @@ import re
 from dataclasses import replace
 
 from steap_ros.errors import InputError
-from steap_ros.files import choices
+from steap_ros.files import format_choices
 from steap_ros.nodes.launch import visualization
 from steap_ros.nodes.launch.arguments import Argument, parse_bool
 from steap_ros.nodes.launch.external_programs import check_display, with_remappings
@@ -35,19 +35,19 @@ _SHARED_ARGUMENTS = {
 _NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
 
 # The arguments of each graph. Its own are listed first, and also override shared ones.
-ARGUMENTS = {
+LAUNCH_ARGUMENTS = {
     name: definition.arguments | _SHARED_ARGUMENTS | definition.arguments
     for name, definition in _DEFINITIONS.items()
 }
 
 
-def describe(name: str, given: dict[str, str]) -> Graph:
+def describe_graph(name: str, given: dict[str, str]) -> Graph:
     """Describe the graph `name`, with the launch arguments that the user has `given`.
 
     Every file is read here, so that bad input raises `InputError` before any process starts.
     """
     definition = _DEFINITIONS[name]
-    arguments = _with_defaults(given, ARGUMENTS[name])
+    arguments = _with_defaults(given, LAUNCH_ARGUMENTS[name])
     namespace = _parse_namespace(arguments["namespace"])
     params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
     file_parameters = read_parameters(params_file)
@@ -83,7 +83,7 @@ def _with_defaults(given: dict[str, str], declared: dict[str, Argument]) -> dict
     """A value for each declared argument. Raises `InputError` if another one is given."""
     if unknown := given.keys() - declared.keys():
         name = unknown.pop()
-        raise InputError(f"unknown argument '{name}'; {choices(name, declared)}")
+        raise InputError(f"unknown argument '{name}'; {format_choices(name, declared)}")
     return {name: given.get(name, argument.default) for name, argument in declared.items()}
 
 

@@ -3,7 +3,7 @@
 from dataclasses import replace
 
 from steap_ros.errors import InputError
-from steap_ros.files import choices
+from steap_ros.files import format_choices
 from steap_ros.nodes.launch.arguments import Argument, parse_bool
 from steap_ros.nodes.launch.parts import (
     GraphDefinition,
@@ -12,7 +12,7 @@ from steap_ros.nodes.launch.parts import (
     map_server,
     navigation_nodes,
 )
-from steap_ros.resources import find, user_path
+from steap_ros.resources import find_file, user_path
 from steap_ros.robot.loading import find_robot
 from steap_ros.settings import Settings, read_parameters
 
@@ -52,9 +52,9 @@ def hardware_settings(arguments: dict[str, str]) -> Settings:
     Each of these overrides those before it: the defaults, the drivers' preset, the camera's preset,
     `params_file`, and the arguments that stand for single settings.
     """
-    files = [find("drivers", arguments["drivers"], "config/drivers")]
+    files = [find_file("drivers", arguments["drivers"], "config/drivers")]
     if arguments["camera"]:
-        files.append(find("camera", arguments["camera"], "config/cameras"))
+        files.append(find_file("camera", arguments["camera"], "config/cameras"))
     if arguments["params_file"]:
         files.append(user_path(arguments["params_file"]))
     # Each file is first validated alone, so that an error names its file.
@@ -90,7 +90,7 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
     settings = hardware_settings(arguments)
     machine = arguments["machine"]
     if machine not in ("", *_MACHINES):
-        raise InputError(f"unknown machine '{machine}'; {choices(machine, _MACHINES)}")
+        raise InputError(f"unknown machine '{machine}'; {format_choices(machine, _MACHINES)}")
     if machine == "robot":
         nodes = [NodeSpec("hardware")]
     elif arguments["map"]:

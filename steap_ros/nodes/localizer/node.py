@@ -2,7 +2,7 @@
 
 from steap_ros.cores import wiring
 from steap_ros.cores.localizer import LocalizerCore
-from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.localization.backend_selection import choose_icp_backend
 from steap_ros.localization.warm_up import warm_up
 from steap_ros.nodes.common.core_node import CoreNode
 
@@ -12,7 +12,7 @@ class LocalizerNode(CoreNode):
 
     def __init__(self) -> None:
         super().__init__(wiring.LOCALIZER, "localizer")
-        backend, description = choose_sums(self.settings.localizer.backend)
+        backend, description = choose_icp_backend(self.settings.localizer.backend)
         self.get_logger().info(description)
         self.connect(LocalizerCore(self.robot, self.settings, self.host, backend))
         if not self.robot.is_fixed:

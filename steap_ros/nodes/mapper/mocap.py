@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped, Transform, Vector3
 from steap_ros.nodes.common.conversions import read_transform
 from steap_ros.nodes.common.node import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.common.robot_state import declare_robot
-from steap_ros.nodes.common.transforms import Broadcaster
+from steap_ros.nodes.common.transforms import TransformBroadcaster
 
 _POSE_TIMEOUT = 1.0  # seconds without a pose, after which the diagnostics warn
 
@@ -24,7 +24,7 @@ class MocapNode(SteapNode):
         base_link = declare_robot(self).description.base.link
         description = "The frame that is tracked. If empty: the robot's base link"
         self._body_frame = self.parameter("body", "", description) or base_link
-        self._broadcaster = Broadcaster(self)
+        self._broadcaster = TransformBroadcaster(self)
         self._last_pose_time = 0.0
         self.listen(PoseStamped, "pose", self._on_pose, sensor_qos(20))
 

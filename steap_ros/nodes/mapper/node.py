@@ -17,7 +17,7 @@ from steap_ros.mapping.live.warm_up import warm_up as warm_up_live_map
 from steap_ros.mapping.warm_up import warm_up as warm_up_fusion
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import CoreNode
-from steap_ros.nodes.common.node import LATCHED
+from steap_ros.nodes.common.node import TRANSIENT_LOCAL_QOS
 from steap_ros.nodes.common.transforms import TransformListener
 from steap_ros.resources import user_path
 
@@ -36,7 +36,7 @@ class MapperNode(CoreNode):
         is_survey = self.parameter(
             "survey", False, "Build the map from the topics under survey/, then serve it"
         )
-        self._occupancy_publisher = self.create_publisher(OccupancyGrid, "map", LATCHED)
+        self._occupancy_publisher = self.create_publisher(OccupancyGrid, "map", TRANSIENT_LOCAL_QOS)
         self._pending_map: tuple[Map, float] | None = None  # with its stamp; not yet on `map`
         build_options = None
         if not path or self.settings.mapper.extend:
@@ -96,5 +96,5 @@ class MapperNode(CoreNode):
         self._pending_map = None
         live_map = self._mapper.live_map
         standing = live_map.sightings.standing if live_map else np.empty((0, 2))
-        header = conversions.header(stamp, self.settings.frames.map)
+        header = conversions.write_header(stamp, self.settings.frames.map)
         self._occupancy_publisher.publish(conversions.write_occupancy(header, world, standing))

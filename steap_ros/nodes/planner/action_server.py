@@ -14,7 +14,7 @@ from steap_ros.cores.planner import PlannerCore
 from steap_ros.errors import InputError, Reason
 from steap_ros.messages.outcome import Outcome, Phase
 from steap_ros.navigation.task import Task
-from steap_ros.nodes.common.goal_conversions import read_change, read_goal
+from steap_ros.nodes.common.goal_conversions import read_goal, read_scene_change
 from steap_ros.nodes.common.node import SteapNode
 
 
@@ -66,13 +66,15 @@ class MoveActionServer:
         feedback = Move.Feedback(phase=task.phase.value, **(vars(progress) if progress else {}))
         feedback.waypoints_left = len(task.route.waypoints)
         if task.phase is Phase.WAITING:
-            feedback.waiting_for = navigator.inputs.missing(self._node.now()) or task.setback
+            feedback.waiting_for = (
+                navigator.inputs.missing_input(self._node.now()) or task.stop_reason
+            )
         return feedback
 
     def _start_goal(self, handle: ServerGoalHandle) -> Future:
         """Start a goal, and return the future of its `Outcome`."""
         goal = read_goal(self._node, self._core.navigator.robot, handle.request)
-        change = read_change(self._node, self._core.robot, handle.request.scene)
+        change = read_scene_change(self._node, self._core.robot, handle.request.scene)
         active_goal = _ActiveGoal(self._core.go_to(goal, change), handle, Future())
         self._active_goals.append(active_goal)
         return active_goal.outcome
@@ -85,7 +87,7 @@ class MoveActionServer:
                 outcome = await self._start_goal(handle)
         except InputError as error:
             outcome = Outcome(Reason.INVALID_GOAL, str(error))
-            self._node.log_dropped("steap/move", f"steap/move: {error}")
+            self._node.report_error("steap/move", f"steap/move: {error}")
         if outcome.reason is Reason.ARRIVED:
             handle.succeed()
         elif handle.is_cancel_requested:
@@ -109,10 +111,10 @@ class MoveActionServer:
         self, request: ChangeScene.Request, _: ChangeScene.Response
     ) -> ChangeScene.Response:
         try:
-            self._core.change_scene(read_change(self._node, self._core.robot, request.change))
+            self._core.change_scene(read_scene_change(self._node, self._core.robot, request.change))
         except InputError as error:
             return ChangeScene.Response(success=False, message=str(error))
         scene = self._core.navigator.scene
         known = ", ".join(scene.objects) or "none"
-        held = ", ".join(scene.held) or "none"
+        held = ", ".join(scene.attached) or "none"
         return ChangeScene.Response(success=True, message=f"known: {known}; in the hand: {held}")

@@ -40,7 +40,7 @@ _SIGHTING_COLOR = ColorRGBA(r=0.95, g=0.55, b=0.1, a=0.8)
 _MARKER_TYPES = {"box": Marker.CUBE, "cylinder": Marker.CYLINDER, "sphere": Marker.SPHERE}
 
 
-class PathDisplay:
+class PathPublisher:
     """Publishes the path that the base has driven recently."""
 
     def __init__(self, node: SteapNode, topic: str) -> None:
@@ -56,7 +56,7 @@ class PathDisplay:
         is_due = abs(stamp - self._last_publish_time) >= _PUBLISH_PERIOD
         if is_due and self._publisher.get_subscription_count():
             self._last_publish_time = stamp
-            header = conversions.header(stamp, self._map_frame)
+            header = conversions.write_header(stamp, self._map_frame)
             poses = np.array([*self._poses, T_map_base])
             self._publisher.publish(conversions.write_path(header, poses))
 
@@ -72,7 +72,7 @@ class Visualization:
         self._node = node
         self._navigator = navigator
         self._map_frame = node.settings.frames.map
-        self._estimated_path = PathDisplay(node, "steap/estimated_path")
+        self._estimated_path = PathPublisher(node, "steap/estimated_path")
         self._plan_publisher = node.create_publisher(Path, "steap/planned_path", 1)
         self._marker_publisher = node.create_publisher(MarkerArray, "steap/markers", 1)
         self._slice_publisher = node.create_publisher(OccupancyGrid, "steap/field_slice", 1)
@@ -96,7 +96,7 @@ class Visualization:
             return
         self._last_publish_time = now
         self._had_plan = bool(plan)
-        header = conversions.header(now, self._map_frame)
+        header = conversions.write_header(now, self._map_frame)
         planned = plan.configurations if plan else np.empty((0, 3))
         if self._plan_publisher.get_subscription_count():
             self._plan_publisher.publish(conversions.write_path(header, planned))
@@ -108,18 +108,18 @@ class Visualization:
         is_due = abs(now - self._last_slice_time) >= _SLICE_PERIOD
         if world and is_due and self._slice_publisher.get_subscription_count():
             self._last_slice_time = now
-            header = conversions.header(now, self._map_frame)
+            header = conversions.write_header(now, self._map_frame)
             self._slice_publisher.publish(_field_slice(header, world))
 
     def _markers(self, header: Header, estimated: FloatArray, planned: FloatArray) -> MarkerArray:
         """The robot at its (d,) estimate and along its (N, d) plan, and the obstacles it knows."""
         navigator = self._navigator
         markers = [Marker(header=header, action=Marker.DELETEALL)]
-        spheres = navigator.robot.balls(estimated)
+        spheres = navigator.robot.spheres_in_map(estimated)
         markers += _sphere_markers(header, "estimate", spheres, _ESTIMATE_COLOR)
         if len(planned):
             stride = math.ceil(len(planned) / _PLAN_PREVIEWS)
-            spheres = np.vstack([*map(navigator.robot.balls, planned[::-stride])])
+            spheres = np.vstack([*map(navigator.robot.spheres_in_map, planned[::-stride])])
             markers += _sphere_markers(header, "plan", spheres, _PLAN_COLOR)
         spheres = _sighting_spheres(navigator.inputs.sightings)
         markers += _sphere_markers(header, "sightings", spheres, _SIGHTING_COLOR)
@@ -142,7 +142,7 @@ def _field_slice(header: Header, world: Map) -> OccupancyGrid:
     message.info.width, message.info.height = distances.shape
     message.info.origin = conversions.write_grid_origin(grid)
     message.info.origin.position.z = _SLICE_HEIGHT
-    message.data = conversions.packed("b", costs.T)
+    message.data = conversions.to_ros_array("b", costs.T)
     return message
 
 
@@ -162,7 +162,7 @@ def _object_marker(header: Header, index: int, shape: Shape) -> Marker:
     translation = transform.translation
     marker.pose.position = Point(x=translation.x, y=translation.y, z=translation.z)
     marker.pose.orientation = transform.rotation
-    marker.scale.x, marker.scale.y, marker.scale.z = (2 * shape.half).tolist()
+    marker.scale.x, marker.scale.y, marker.scale.z = (2 * shape.half_extents).tolist()
     return marker
 
 

@@ -68,7 +68,7 @@ class SentScan(NamedTuple):
     stamp: float
 
 
-class Observer(SteapNode):
+class GraphObserver(SteapNode):
     """A node that watches the ROS graph. It is spun only while its owner calls `wait`."""
 
     def __init__(self, namespace: str) -> None:
@@ -118,7 +118,7 @@ class Observer(SteapNode):
         self.destroy_node()
 
 
-class FaultInjector(Observer):
+class FaultInjector(GraphObserver):
     """A simulated robot whose topics, clock and laser can be made to fail. It also gives goals.
 
     It keeps its last command for ever, and publishes its time on /clock. The times at which it
@@ -136,14 +136,14 @@ class FaultInjector(Observer):
         self.range_scale = 1.0  # multiplies the laser's ranges
 
         # What a benchmark can read.
-        self.speeds = [BaseCommand(0.0, 0.0)]
-        self.scans: list[SentScan] = []
+        self.base_commands = [BaseCommand(0.0, 0.0)]
+        self.sent_scans: list[SentScan] = []
         self.trajectory: Trajectory | None = None  # the planner's last, in the odometry frame
-        self.trajectory_came = -math.inf
+        self.trajectory_arrival = -math.inf
         self.statuses: dict[str, str] = {}  # each node's last diagnostic message
         self.outcome: Outcome | None = None  # of the last goal, by the referee
         self.false_successes = 0  # arrivals that the planner claimed and the referee denied
-        self.stopped_for = ""  # what the planner last said that it waits for
+        self.last_waiting_for = ""  # what the planner last said that it waits for
 
         self._robot = SimulatedRobot(self, scenario.robot)
         self._goal = scenario.goal
@@ -168,7 +168,7 @@ class FaultInjector(Observer):
         """The (dof,) velocity command, as last received."""
         return self._robot.command
 
-    def is_whole(self) -> bool:
+    def are_all_nodes_alive(self) -> bool:
         """Whether all four nodes are at work."""
         return time.monotonic() - min(self._last_heartbeats.values()) < _HEARTBEAT_TIMEOUT
 
@@ -217,7 +217,7 @@ class FaultInjector(Observer):
     def _on_result(self, goal: FloatArray, response: Future) -> None:
         result = response.result().result
         claim = Outcome(Reason(result.reason), result.message)
-        verdict = self.simulator.referee.rule(claim, goal)
+        verdict = self.simulator.referee.evaluate(claim, goal)
         if claim.reason is Reason.ARRIVED and not verdict.success:
             self.false_successes += 1
         if goal is self._goal:  # Otherwise a later goal has replaced it.
@@ -225,10 +225,10 @@ class FaultInjector(Observer):
 
     def _on_feedback(self, message: Move.Impl.FeedbackMessage) -> None:
         if message.feedback.waiting_for:
-            self.stopped_for = message.feedback.waiting_for
+            self.last_waiting_for = message.feedback.waiting_for
 
     def _on_trajectory(self, message: TrajectoryMessage) -> None:
-        self.trajectory_came = time.monotonic()
+        self.trajectory_arrival = time.monotonic()
         self.trajectory = conversions.read_trajectory(
             message, self.settings.frames.odom, self.scenario.robot.joint_names
         )
@@ -251,12 +251,14 @@ class FaultInjector(Observer):
         robot = self._robot
         simulator.command[:] = robot.command
         base_command_time = robot.command_times[0]
-        if base_command_time > self.speeds[-1].arrival:
-            self.speeds.append(BaseCommand(base_command_time, np.abs(robot.command[:2]).max()))
+        if base_command_time > self.base_commands[-1].arrival:
+            self.base_commands.append(
+                BaseCommand(base_command_time, np.abs(robot.command[:2]).max())
+            )
         simulator.tick()
 
         stamp = self.epoch + simulator.time
-        self._clock_publisher.publish(Clock(clock=conversions.header(stamp, "").stamp))
+        self._clock_publisher.publish(Clock(clock=conversions.write_header(stamp, "").stamp))
         robot.publish_state(
             stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base
         )
@@ -264,7 +266,7 @@ class FaultInjector(Observer):
         if simulator.has_reading(laser):
             ranges = simulator.read(laser).values * np.float32(self.range_scale)
             robot.publish_reading(laser, make_reading(laser, stamp, ranges))
-            self.scans.append(SentScan(time.monotonic(), stamp))
+            self.sent_scans.append(SentScan(time.monotonic(), stamp))
         is_localized = math.isfinite(self._last_heartbeats["steap/estimate"])
         if not is_localized and simulator.is_due(1.0):
             self._initial_pose.publish(initial_pose_message(0.0, "", self.scenario.start))

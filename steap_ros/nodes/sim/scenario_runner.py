@@ -22,10 +22,10 @@ from steap_msgs.srv import ChangeScene
 
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError, Reason
-from steap_ros.files import make_folder
+from steap_ros.files import make_output_folder
 from steap_ros.messages.outcome import Outcome
 from steap_ros.nodes.common import conversions
-from steap_ros.nodes.common.goal_conversions import write_change, write_goal
+from steap_ros.nodes.common.goal_conversions import write_goal, write_scene_change
 from steap_ros.nodes.common.lockstep.coordinator import Coordinator
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.sim.simulated_robot import initial_pose_message
@@ -70,7 +70,7 @@ class ScenarioRunner:
 
         self._is_localized = False
         self._scene_requests: list[Future] = []  # those that have not been answered
-        self._remaining_stops = deque(scenario.stops)
+        self._remaining_stops = deque(scenario.goal_steps)
         self._first_goal_time: float | None = None  # on the monotonic clock
         self._awaits_result = False
         self._claim: Outcome | None = None  # the planner's result for the current goal
@@ -87,7 +87,7 @@ class ScenarioRunner:
         self._scene_client = node.create_client(ChangeScene, "steap/change_scene")
         node.listen(Odometry, "steap/estimate", self._on_estimate, 10)
         if out:
-            make_folder(out)
+            make_output_folder(out)
             # An earlier success must not pass for this run's.
             (out / "summary.json").unlink(missing_ok=True)
             self._move_client = ActionClient(node, Move, "steap/move")
@@ -125,7 +125,12 @@ class ScenarioRunner:
         claim = self._claim
         timeout = _SETTLING_TIME if claim else _PLANNER_TIMEOUT
         is_over = simulator.time - self._last_response_time > timeout
-        if is_over and claim and self._remaining_stops and simulator.referee.rule(claim).success:
+        if (
+            is_over
+            and claim
+            and self._remaining_stops
+            and simulator.referee.evaluate(claim).success
+        ):
             self._send_next_goal()
         elif simulator.referee.contact or is_over:
             self._finish(out, claim or Outcome(Reason.TIMEOUT, "the planner did not answer"))
@@ -158,7 +163,7 @@ class ScenarioRunner:
             return False
         if change := self._simulator.take_scene_change():
             request = self._scene_client.call_async(
-                ChangeScene.Request(change=write_change(change))
+                ChangeScene.Request(change=write_scene_change(change))
             )
             self._scene_requests.append(request)
             self._hold_until(request.done)
@@ -178,7 +183,7 @@ class ScenarioRunner:
         self._last_response_time = self._simulator.time
         self._has_plan = False
         goal = write_goal(stop.goal, self._node.settings.frames.map)
-        goal.scene = write_change(stop.grasp)
+        goal.scene = write_scene_change(stop.grasp)
         accepted = self._move_client.send_goal_async(goal, self._on_feedback)
         accepted.add_done_callback(self._on_goal_response)
         self._awaits_result = True

@@ -14,8 +14,8 @@ from steap_ros.geometry import se2
 from steap_ros.messages.readings import RangeReading
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
-from steap_ros.nodes.common.transforms import Broadcaster
-from steap_ros.nodes.planner.visualization import PathDisplay
+from steap_ros.nodes.common.transforms import TransformBroadcaster
+from steap_ros.nodes.planner.visualization import PathPublisher
 from steap_ros.recordings.message_fields import camera_fields, image_fields, scan_fields
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
@@ -30,12 +30,12 @@ class SimulatedRobot:
         self._frames = node.settings.frames
         self.command = np.zeros(robot.dof)  # the base's twist and the joints' speeds
         self.command_times = np.zeros(robot.dof)  # when each of those came, on the monotonic clock
-        self.tf = Broadcaster(node)
+        self.tf = TransformBroadcaster(node)
         self._camera = Camera(node, "")
         self._odometry = node.create_publisher(Odometry, "odom", 10)
         self._joint_states = node.create_publisher(JointState, "joint_states", 10)
         self._scans = node.create_publisher(LaserScan, "scan", 5)
-        self._true_path = PathDisplay(node, "steap/true_path")
+        self._true_path = PathPublisher(node, "steap/true_path")
         if node.settings.hardware.stamped_cmd_vel:
             node.listen(TwistStamped, "cmd_vel", self._on_stamped_base_command, sensor_qos(1))
         else:
@@ -52,7 +52,7 @@ class SimulatedRobot:
         """
         base_link = self._robot.description.base.link
         odometry = Odometry(
-            header=conversions.header(stamp, self._frames.odom),
+            header=conversions.write_header(stamp, self._frames.odom),
             child_frame_id=self._frames.prefixed(base_link),
         )
         odometry.pose.pose = conversions.write_pose(wheels.T_odom_base)
@@ -63,7 +63,7 @@ class SimulatedRobot:
 
         positions = dict(zip(self._robot.joint_names, joints.tolist(), strict=True))
         positions |= self._robot.description.locked
-        header = conversions.header(stamp, "")
+        header = conversions.write_header(stamp, "")
         self._joint_states.publish(
             JointState(header=header, name=list(positions), position=list(positions.values()))
         )
@@ -79,8 +79,8 @@ class SimulatedRobot:
         if not reading.is_scan:
             self._camera.publish(sensor, reading)
             return
-        header = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
-        ranges = conversions.packed("f", np.asarray(reading.values))
+        header = conversions.write_header(reading.stamp, self._frames.prefixed(reading.frame))
+        ranges = conversions.to_ros_array("f", np.asarray(reading.values))
         self._scans.publish(LaserScan(header=header, ranges=ranges, **scan_fields(sensor)))
 
     def _on_stamped_base_command(self, message: TwistStamped) -> None:
@@ -93,7 +93,7 @@ class SimulatedRobot:
         self._set_command(slice(3, None), list(message.data))
 
     def _set_command(self, part: slice, values: list[float]) -> None:
-        limit = self._robot.speed[part]
+        limit = self._robot.max_speed[part]
         if len(values) != len(limit) or not np.isfinite(values).all():
             raise InputError(f"a command should be {len(limit)} finite numbers")
         self.command[part] = np.clip(values, -limit, limit)
@@ -110,14 +110,14 @@ class Camera:
 
     def publish(self, sensor: Sensor, reading: RangeReading) -> None:
         """Publish the CameraInfo first, since an image is of no use without it."""
-        header = conversions.header(reading.stamp, self._frames.prefixed(reading.frame))
-        data = conversions.packed("B", reading.values.astype("<f4").view(np.uint8))
+        header = conversions.write_header(reading.stamp, self._frames.prefixed(reading.frame))
+        data = conversions.to_ros_array("B", reading.values.astype("<f4").view(np.uint8))
         self.infos.publish(CameraInfo(header=header, d=[0.0] * 5, **camera_fields(sensor)))
         self.images.publish(Image(header=header, data=data, **image_fields(sensor)))
 
 
 def initial_pose_message(stamp: float, frame: str, start: FloatArray) -> PoseWithCovarianceStamped:
     """The message for `initialpose` that puts the base at the start of a scenario."""
-    message = PoseWithCovarianceStamped(header=conversions.header(stamp, frame))
+    message = PoseWithCovarianceStamped(header=conversions.write_header(stamp, frame))
     message.pose.pose = conversions.write_pose(start)
     return message

@@ -53,7 +53,7 @@ class SimulatorNode(SteapNode):
         self._survey_index = 0  # of the next pose
         self._has_mission = bool(out)
 
-        self._uses_sim_time = bool(self.mail) or self.get_parameter("use_sim_time").value
+        self._uses_sim_time = bool(self.mailbox) or self.get_parameter("use_sim_time").value
         self._clock_publisher = (
             self.create_publisher(Clock, "/clock", 1) if self._uses_sim_time else None
         )
@@ -65,9 +65,9 @@ class SimulatorNode(SteapNode):
         self._monotonic_epoch = time.monotonic()
 
         self._coordinator: Coordinator | None = None
-        if self.mail:
+        if self.mailbox:
             self._coordinator = Coordinator(
-                self, self.mail, self._tick, self._run_scenario, real_time_factor
+                self, self.mailbox, self._tick, self._run_scenario, real_time_factor
             )
         folder = Path(out) if out else None
         self._scenario_runner = ScenarioRunner(
@@ -80,8 +80,8 @@ class SimulatorNode(SteapNode):
         if contact := self._simulator.referee.contact:
             return ERROR, f"contact: {contact}", {}
         coordinator = self._coordinator
-        if coordinator and coordinator.missing and coordinator.seconds_waited > _SLOW_STEP:
-            return WARN, f"simulated time waits for: {', '.join(coordinator.missing)}", {}
+        if coordinator and coordinator.pending_cores and coordinator.seconds_waited > _SLOW_STEP:
+            return WARN, f"simulated time waits for: {', '.join(coordinator.pending_cores)}", {}
         return OK, "simulating", {}
 
     def stop(self) -> None:
@@ -110,7 +110,7 @@ class SimulatorNode(SteapNode):
         simulator.tick()
         stamp = self._epoch + simulator.time
         if self._clock_publisher:
-            self._clock_publisher.publish(Clock(clock=conversions.header(stamp, "").stamp))
+            self._clock_publisher.publish(Clock(clock=conversions.write_header(stamp, "").stamp))
         self._robot.publish_state(
             stamp, simulator.odometry, simulator.joints, simulator.referee.T_map_base
         )
@@ -119,7 +119,9 @@ class SimulatorNode(SteapNode):
             return stamp
         for sensor in self._scenario.sensors:
             # In lockstep, the noise must not depend on when DDS connects a subscriber.
-            if simulator.has_reading(sensor) and (self.mail or self._robot.has_subscribers(sensor)):
+            if simulator.has_reading(sensor) and (
+                self.mailbox or self._robot.has_subscribers(sensor)
+            ):
                 self._robot.publish_reading(sensor, replace(simulator.read(sensor), stamp=stamp))
         return stamp
 
@@ -130,7 +132,7 @@ class SimulatorNode(SteapNode):
     def _continue_survey(self, stamp: float) -> None:
         """Publish the survey's next image and its pose, if one is due and will be received."""
         camera = self._survey_camera
-        is_connected = self.mail or (
+        is_connected = self.mailbox or (
             camera.images.get_subscription_count() and camera.infos.get_subscription_count()
         )
         if not (is_connected and self._simulator.is_due(survey.CAMERA.rate)):

@@ -13,7 +13,7 @@ from setproctitle import setproctitle
 
 from steap_ros.nodes.main import run_node
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
-from steap_ros.process import ENDING_SIGNALS, import_for_good
+from steap_ros.process import SHUTDOWN_SIGNALS, import_and_freeze_gc
 
 _SHARED_MODULES = ("steap_ros.cores.in_process.local_graph", "steap_ros.nodes.common.conversions")
 
@@ -22,7 +22,7 @@ def preload_node_modules() -> None:
     """Import what the nodes share, so that each forked node need not. Call before `can_fork`."""
     ensure_interfaces()
     for module in _SHARED_MODULES:
-        import_for_good(module)
+        import_and_freeze_gc(module)
 
 
 def can_fork() -> bool:
@@ -48,11 +48,11 @@ class ForkedNode:
         context = multiprocessing.get_context("fork")
         self._process = context.Process(target=self._run_in_child, args=(env, preexec_fn))
         # Until the child has reset the launcher's handlers, they would swallow its signals.
-        signal.pthread_sigmask(signal.SIG_BLOCK, ENDING_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_BLOCK, SHUTDOWN_SIGNALS)
         try:
             self._process.start()
         finally:
-            signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, SHUTDOWN_SIGNALS)
         self.pid = self._process.pid
 
     def poll(self) -> int | None:
@@ -73,9 +73,9 @@ class ForkedNode:
 
     def _run_in_child(self, env: Mapping[str, str], preexec_fn: Callable[[], None]) -> None:
         os.setsid()
-        for number in ENDING_SIGNALS:
+        for number in SHUTDOWN_SIGNALS:
             signal.signal(number, signal.SIG_DFL)
-        signal.pthread_sigmask(signal.SIG_UNBLOCK, ENDING_SIGNALS)
+        signal.pthread_sigmask(signal.SIG_UNBLOCK, SHUTDOWN_SIGNALS)
         preexec_fn()
         # The title is for ps and pgrep. It cannot be set once the environment has been rewritten.
         setproctitle(" ".join(self._command))

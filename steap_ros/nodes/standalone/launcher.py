@@ -17,7 +17,7 @@ import yaml
 from steap_ros.nodes.launch.external_programs import remapping_arguments
 from steap_ros.nodes.launch.parts import Graph, NodeSpec
 from steap_ros.nodes.standalone.forked_node import ForkedNode, can_fork, preload_node_modules
-from steap_ros.process import ENDING_SIGNALS
+from steap_ros.process import SHUTDOWN_SIGNALS
 
 Process = subprocess.Popen[bytes] | ForkedNode
 
@@ -40,7 +40,7 @@ def launch(graph: Graph) -> int:
     It runs until a signal comes, or until a process exits that is required and is not restarted.
     """
     signals: list[int] = []
-    for number in ENDING_SIGNALS:
+    for number in SHUTDOWN_SIGNALS:
         signal.signal(number, lambda number, frame: signals.append(number))
     with tempfile.TemporaryDirectory(prefix="steap-") as folder:
         processes = _GraphProcesses(graph, Path(folder))
@@ -64,7 +64,7 @@ def may_restart(status: int, exit_times: list[float]) -> bool:
     return status != _EXIT_BAD_INPUT and len(exit_times) <= _MAX_RESTARTS
 
 
-def end_with_parent(number: int = signal.SIGTERM) -> None:
+def set_parent_death_signal(number: int = signal.SIGTERM) -> None:
     """Have the kernel send this process the signal `number` when its parent dies."""
     ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, number)
 
@@ -127,7 +127,7 @@ class _GraphProcesses:
         command = self._commands[name]
         environment = _DEFAULT_ENVIRONMENT | os.environ | self._graph.environment
         death_signal = signal.SIGTERM if name in self._node_names else signal.SIGKILL
-        preexec_fn = partial(end_with_parent, death_signal)
+        preexec_fn = partial(set_parent_death_signal, death_signal)
         process: Process
         if fork:
             process = ForkedNode(command, environment, preexec_fn)

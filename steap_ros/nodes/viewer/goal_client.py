@@ -39,7 +39,7 @@ class GoalClient:
             self.status_lines = {title: _NO_PLANNER}
             return
         self.status_lines = lines = {title: "sent"}
-        header = conversions.header(self._node.now(), self._node.settings.frames.map)
+        header = conversions.write_header(self._node.now(), self._node.settings.frames.map)
         goal = Move.Goal(base=PoseStamped(header=header, pose=conversions.write_pose(T_map_base)))
         self._goals_sent += 1
         future = self._move_client.send_goal_async(goal, partial(self._on_feedback, lines, title))

@@ -27,7 +27,7 @@ class Mesh(NamedTuple):
 def shape_mesh(shape: Shape) -> Mesh:
     """The convex hull of a shape, in the shape's own frame."""
     T_shape_parent = np.linalg.inv(shape.T_parent_shape).astype(np.float64)
-    vertices = shape.moved(T_shape_parent).hull()
+    vertices = shape.transformed(T_shape_parent).hull_points()
     return Mesh(vertices, ConvexHull(vertices, qhull_options="QJ").simplices)
 
 

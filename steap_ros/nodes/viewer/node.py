@@ -14,7 +14,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.nodes.common.conversions import read_pose
 from steap_ros.nodes.common.node import OK, SteapNode
-from steap_ros.nodes.common.robot_state import declare_robot, follow_joints
+from steap_ros.nodes.common.robot_state import declare_robot, subscribe_to_joints
 from steap_ros.nodes.fields import follow_field
 from steap_ros.nodes.viewer.goal_client import GoalClient
 from steap_ros.nodes.viewer.panel import Panel, StatusLines, format_pose
@@ -50,7 +50,7 @@ class ViewerNode(SteapNode):
         self._map_draw_time = -math.inf
         self._reports: dict[str, _Report] = {}
         follow_field(self, self._on_map)
-        follow_joints(self, robot, self._on_joints)
+        subscribe_to_joints(self, robot, self._on_joints)
         self.listen(Odometry, "steap/estimate", self._on_estimate, 1)
         self.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
         for name in PATH_STYLES:

@@ -56,7 +56,7 @@ class Scene:
         self._goal_frame = self._scene.add_frame("/goal", show_axes=False, visible=False)
         self._add_mesh("/goal/heading", _HEADING_ARROW, _GOAL_COLOUR)
         self._robot_frame = self._scene.add_frame("/robot", show_axes=False, visible=False)
-        meshes = [shape_mesh(shape) for shape in robot.shapes(robot.home)]
+        meshes = [shape_mesh(shape) for shape in robot.shapes_in_map(robot.home)]
         self._robot_meshes = self._add_meshes("/robot", meshes, _ROBOT_COLOUR)
         self._goal_meshes = self._add_meshes("/goal", meshes, _GOAL_COLOUR)
 
@@ -107,7 +107,9 @@ class Scene:
 
     def _place_meshes(self, handles: list[viser.MeshHandle], configuration: FloatArray) -> None:
         with self._server.atomic():
-            for handle, shape in zip(handles, self._robot.shapes(configuration), strict=True):
+            for handle, shape in zip(
+                handles, self._robot.shapes_in_map(configuration), strict=True
+            ):
                 _set_pose(handle, shape.T_parent_shape)
 
     def _add_meshes(

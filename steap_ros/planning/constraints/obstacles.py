@@ -13,7 +13,7 @@ from steap_ros.factors.obstacles import Obstacles
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.constraints.constraint import CostContext
 from steap_ros.planning.constraints.distance import DistanceConstraint
-from steap_ros.trajectory.timing import SHORTEST
+from steap_ros.trajectory.timing import MIN_PLAN_DURATION
 from steap_ros.trajectory.trajectory import Trajectory
 
 _SIGMA = 0.1  # metres
@@ -44,8 +44,8 @@ class ObstacleConstraint(DistanceConstraint):
         at_start, at_goal = np.maximum(self.distances(context.endpoints, margin), 0).tolist()
         start_margin = max(at_start, _MIN_MARGIN) if at_start < _TIGHT_START else margin
         goal_margin = max(at_goal, _MIN_MARGIN)
-        leaving = begin, start_margin, begin + 2 * SHORTEST, margin
-        arriving = end - 3 * SHORTEST, margin, end - SHORTEST, goal_margin
+        leaving = begin, start_margin, begin + 2 * MIN_PLAN_DURATION, margin
+        arriving = end - 3 * MIN_PLAN_DURATION, margin, end - MIN_PLAN_DURATION, goal_margin
         sigma = _SIGMA * min(margin / _FULL_SIGMA_MARGIN, 1) / context.stiffness
         clearance = self.clearance
         return Obstacles(
@@ -72,7 +72,7 @@ class ObstacleConstraint(DistanceConstraint):
         longest_step = np.linalg.norm(np.diff(plan.states[:, :2], axis=0), axis=1).max()
         robot_radius = self.clearance.robot.lipschitz_bounds[2]
         reach = (robot_radius + longest_step) / grid.resolution
-        cells = grid.to_cells(plan.states[:, :3])[:, :2]
+        cells = grid.to_grid_coordinates(plan.states[:, :3])[:, :2]
         low, high = np.array(self._last_change)[:, :, None, :2].swapaxes(0, 1)
         is_near_region = ((cells > low - reach) & (cells < high + reach)).all(axis=2)
         return np.asarray(is_near_region.any(axis=0))

@@ -23,8 +23,8 @@ class SelfCollisionConstraint(DistanceConstraint):
     def cost(self, context: CostContext) -> Factor | None:
         """The margin shrinks to what the goal has."""
         robot = self.clearance.robot
-        can_reach_floor = robot.lowest < robot.floor + _MARGIN
-        if not (len(robot.spheres.pairs) or can_reach_floor):
+        can_reach_floor = robot.min_link_height < robot.floor_height + _MARGIN
+        if not (len(robot.spheres.group_pairs) or can_reach_floor):
             return None
         (at_goal,) = self.distances(context.endpoints[1], context.margin).tolist()
         return SelfCollision(robot, _SIGMA / context.stiffness, min(_MARGIN, max(at_goal, 0.0)))

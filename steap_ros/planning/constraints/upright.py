@@ -13,7 +13,7 @@ from steap_ros.factors.intervals import Factor
 from steap_ros.factors.tilt import Tilt
 from steap_ros.messages.goal import PLANNED_TILT
 from steap_ros.planning.constraints.constraint import Constraint, CostContext
-from steap_ros.robot.inverse_kinematics import Upright
+from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.robot.model import Robot
 
 _SEED_TILT = 0.3  # the share of the allowed tilt that seeds are projected to
@@ -28,7 +28,7 @@ class UprightConstraint(Constraint):
 
     has_projection = True
 
-    def __init__(self, robot: Robot, upright: Upright) -> None:
+    def __init__(self, robot: Robot, upright: UprightAxis) -> None:
         self._robot = robot
         self._upright = upright
         self._seed_tilt = _SEED_TILT * upright.tolerance
@@ -67,4 +67,4 @@ class UprightConstraint(Constraint):
 
     def _straighten(self, path: FloatArray, max_tilt: float) -> FloatArray:
         robot = self._robot
-        return self._upright.straighten(robot.tree, path, max_tilt, robot.lower, robot.upper)
+        return self._upright.project(robot.tree, path, max_tilt, robot.lower, robot.upper)

@@ -111,14 +111,14 @@ def _move_penalties(headings: int, is_differential: bool) -> FloatArray:
 
 def _inscribed_ball(clearance: Clearance) -> InscribedBall:
     spheres = clearance.robot.spheres
-    base_spheres = spheres.balls[spheres.body[spheres.owner] == 0]
+    base_spheres = spheres.spheres_body[spheres.group_body[spheres.sphere_group] == 0]
     centres, radii = base_spheres[:, :3], base_spheres[:, 3]
     most_central = np.argmax(radii - np.hypot(centres[:, 0], centres[:, 1]))
     height = centres[most_central, 2]
     forward_and_left = (centres[:, :2] + radii[:, None]).max(axis=0)
     back_and_right = (radii[:, None] - centres[:, :2]).max(axis=0)
     half_width = float(np.minimum(forward_and_left, back_and_right).min())
-    is_planar = clearance.world.grid.planar and not len(clearance.solids.rows)
+    is_planar = clearance.world.grid.planar and not len(clearance.solids.records)
     radius = _filled_radius(base_spheres, height, half_width, is_planar)
     return InscribedBall(height, radius, half_width)
 

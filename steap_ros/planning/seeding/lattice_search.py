@@ -10,9 +10,9 @@ from steap_ros.arrays import Float32Array, FloatArray, Int8Array, IntArray
 from steap_ros.collision.sphere_distances import obstacle_distance
 from steap_ros.compiled import kernel, leaf
 from steap_ros.geometry.solids import Solids, solid_distance
-from steap_ros.mapping.fields.distance_field import Field, sample
+from steap_ros.mapping.fields.distance_field import DistanceField, sample
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
-from steap_ros.robot.spheres import Spheres
+from steap_ros.robot.spheres import CollisionSpheres
 
 # Steps in the indices of x, y and heading.
 TRANSLATIONS = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i or j])
@@ -44,7 +44,11 @@ class InscribedBall(NamedTuple):
 
 @kernel
 def cost_to_go(
-    lattice: Lattice, field: Field, solids: Solids, penalties: Float32Array, ball: InscribedBall
+    lattice: Lattice,
+    field: DistanceField,
+    solids: Solids,
+    penalties: Float32Array,
+    ball: InscribedBall,
 ) -> FloatArray:
     """(nx, ny) the ball's cost from each position to the goal; inf where it has no way."""
     nx, ny = penalties.shape
@@ -59,8 +63,8 @@ def cost_to_go(
             continue
         x, y = _position(lattice.T_map_lattice, i * spacing, j * spacing)
         distance = sample(field, x, y, ball.height)[0]
-        for k in range(len(solids.rows)):
-            distance = min(distance, solid_distance(solids.rows[k], (x, y, ball.height))[0])
+        for k in range(len(solids.records)):
+            distance = min(distance, solid_distance(solids.records[k], (x, y, ball.height))[0])
         if distance < ball.radius and not _is_at_an_end(lattice.start, lattice.goal, i, j):
             continue
         base_fits = distance > ball.base_half_width - spacing
@@ -82,9 +86,9 @@ def cost_to_go(
 def a_star(
     lattice: Lattice,
     tree: KinematicTree,
-    spheres: Spheres,
+    spheres: CollisionSpheres,
     configuration: FloatArray,
-    field: Field,
+    field: DistanceField,
     solids: Solids,
     move_penalties: FloatArray,
     position_penalties: Float32Array,

@@ -22,7 +22,7 @@ def repair(
     """
     path = constraints.project(densify(path, constraints.robot.lipschitz_bounds))
     is_allowed = constraints.mask(path)
-    gaps = constraints.clearance.least(path)
+    gaps = constraints.clearance.to_nearest(path)
     gaps[~is_allowed & (gaps >= 0)] = -1.0
     is_roomy = is_allowed & (gaps >= min(_ANCHOR_CLEARANCE, np.median(gaps)))
     anchors = np.unique([0, *np.flatnonzero(is_roomy), len(path) - 1])

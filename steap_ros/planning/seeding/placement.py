@@ -103,7 +103,7 @@ def _sample_placements(
         return allowed
     if len(forbidden):
         clearance = constraints.clearance
-        collision = clearance.describe(forbidden[clearance.least(forbidden).argmax()])
+        collision = clearance.describe(forbidden[clearance.to_nearest(forbidden).argmax()])
         raise TaskError(
             Reason.GOAL_IN_COLLISION,
             f"the tool's goal is in collision however the robot stands; at best, {collision}",
@@ -128,7 +128,7 @@ def _guesses(
     low = np.where(has_limit, robot.lower, here - np.pi)
     high = np.where(has_limit, robot.upper, here + np.pi)
     random = rng.uniform(low, high, (_GUESSES_PER_ROUND, robot.dof))
-    _, jacobians = ik.errors(random[:5])
+    _, jacobians = ik.errors_and_jacobians(random[:5])
     moves_tool = np.abs(jacobians).max(axis=(0, 1)) > 1e-9  # A second arm stays as it is.
     randomness = np.minimum(np.linspace(0, 2, _GUESSES_PER_ROUND), 1)[:, None]
     shares = randomness * (moves_tool & (weights > 0))
@@ -136,7 +136,7 @@ def _guesses(
     guesses = present * (1 - shares) + random * shares
     if not robot.is_fixed:
         guesses[1:, 2] = random[1:, 2]
-        tool_errors, _ = ik.errors(guesses)
+        tool_errors, _ = ik.errors_and_jacobians(guesses)
         guesses[:, :2] += tool_errors[:, :2]
     return guesses
 
@@ -155,7 +155,7 @@ def _costs(
     robot = clearance.robot
     change = np.abs(options - here)
     change[:, :3] = np.abs(se2.between(here[:3], options[:, :3]))
-    seconds = change / robot.speed
+    seconds = change / robot.max_speed
     travel = seconds.max(axis=1) + seconds[:, 3:].sum(axis=1) * (1.0 if robot.upright else 0.2)
 
     sphere_gaps = np.array([clearance.per_sphere(option) for option in options])
@@ -175,10 +175,10 @@ def _nearness_to_singularity(
     options: FloatArray, ik: InverseKinematics, weights: FloatArray
 ) -> FloatArray:
     """(N,) from 0 to 1, by the arm's smallest singular value among those that the goal needs."""
-    _, jacobians = ik.errors(options)
+    _, jacobians = ik.errors_and_jacobians(options)
     singular_values = np.linalg.svd((jacobians * weights)[:, :, 3:], compute_uv=False)
     # One point fixes a position, two an axis as well, and more a whole pose.
-    rank = {1: 3, 2: 5}.get(len(ik.points_map), 6)
+    rank = {1: 3, 2: 5}.get(len(ik.targets_map), 6)
     if singular_values.shape[1] < rank:
         return np.zeros(len(options))
     return _shortfall(singular_values[:, rank - 1], _GOOD_MANIPULABILITY)

@@ -28,7 +28,7 @@ def connect(
     spread = _sample_spread(robot)
     max_samples = _MAX_SAMPLES_IF_FIXED if robot.is_fixed else _MAX_SAMPLES
     ends = guide[[0, -1]]
-    padding = min(_PADDING, 0.5 * float(constraints.clearance.least(ends).min()))
+    padding = min(_PADDING, 0.5 * float(constraints.clearance.to_nearest(ends).min()))
     from_start, from_goal = (_Tree(end, constraints, padding, max_samples) for end in ends)
     for number in range(max_samples):
         # The smaller tree gets most samples, and the two take turns at the rest.

@@ -55,7 +55,7 @@ def _direct_path(
     clearance = constraints.clearance
     run_ups = _run_up_paths(constraints, start, goal)
     ends = np.array([start, goal])
-    padding = min(_DIRECT_PADDING, 0.9 * clearance.least(ends).min())
+    padding = min(_DIRECT_PADDING, 0.9 * clearance.to_nearest(ends).min())
     min_room = 0.9 * clearance.to_obstacles(ends, margin).min()
     if run_ups:
         min_room *= 0.3
@@ -160,7 +160,7 @@ def _add_arm(
     lattice_end = np.append(poses[-1], joints)
     goal = lattice_end + robot.difference(goal, lattice_end)
     poses = _join_ends(constraints, poses, start, goal)
-    step_times = (np.abs(np.diff(poses, axis=0)) / robot.speed[:3]).max(axis=1)
+    step_times = (np.abs(np.diff(poses, axis=0)) / robot.max_speed[:3]).max(axis=1)
     elapsed = np.cumsum([0, *step_times]) + 1e-9
     total = elapsed[-1]
 
@@ -169,12 +169,12 @@ def _add_arm(
         path = np.hstack([poses, np.tile(joints, (len(poses), 1))])
         for end, time_from_end in ((start, elapsed), (goal, total - elapsed)):
             change = end[3:] - joints
-            arm_time = (np.abs(change) / robot.speed[3:]).max(initial=1e-3) * time_scale
+            arm_time = (np.abs(change) / robot.max_speed[3:]).max(initial=1e-3) * time_scale
             shares = np.clip(1 - time_from_end / min(arm_time, total), 0, 1)
             path[:, 3:] += np.outer(shares, change)
         path[[0, -1]] = start, goal
         paths.append(path)
-    return min(paths, key=lambda path: int((constraints.clearance.least(path, 0.0) < 0).sum()))
+    return min(paths, key=lambda path: int((constraints.clearance.to_nearest(path, 0.0) < 0).sum()))
 
 
 def _join_ends(

@@ -46,8 +46,8 @@ def driving_time(robot: Robot, path: FloatArray) -> float:
     """About the seconds that a differential drive takes on an (M, d) path, more in reverse."""
     steps = np.diff(path[:, :3], axis=0)
     forward = steps[:, 0] * np.cos(path[1:, 2]) + steps[:, 1] * np.sin(path[1:, 2])
-    driving = np.maximum(forward, -REVERSE_PENALTY * forward).sum() / robot.speed[0]
-    turning = np.abs(steps[:, 2]).sum() / robot.speed[2]
+    driving = np.maximum(forward, -REVERSE_PENALTY * forward).sum() / robot.max_speed[0]
+    turning = np.abs(steps[:, 2]).sum() / robot.max_speed[2]
     return float(driving + turning)
 
 
@@ -63,12 +63,12 @@ def _turn_drive_turn(robot: Robot, start: FloatArray, end: FloatArray) -> FloatA
         heading = bearing + half_turns * math.pi
         turning = abs(heading - start[2]) + abs(heading - end[2])
         penalty = REVERSE_PENALTY if half_turns % 2 else 1
-        return turning / robot.speed[2] + distance * penalty / robot.speed[0]
+        return turning / robot.max_speed[2] + distance * penalty / robot.max_speed[0]
 
     nearest = round(((start[2] + end[2]) / 2 - bearing) / math.pi)
     heading = bearing + math.pi * min(range(nearest - 1, nearest + 2), key=seconds)
     # The three parts, each as the angle that the base could turn meanwhile.
-    drive = distance * robot.speed[2] / robot.speed[0]
+    drive = distance * robot.max_speed[2] / robot.max_speed[0]
     elapsed = np.cumsum([0, abs(heading - start[2]), drive, abs(end[2] - heading)])
     corners = start + np.outer(elapsed / elapsed[-1], end - start)
     corners[1, :3] = *start[:2], heading

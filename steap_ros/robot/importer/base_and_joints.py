@@ -5,7 +5,7 @@ from typing import Any
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import choices
+from steap_ros.files import format_choices
 from steap_ros.geometry import se3
 from steap_ros.robot.importer import link_roles
 from steap_ros.robot.robot_file import MAX_JOINTS, Base
@@ -37,9 +37,9 @@ def guess_base_and_joints(
     `base_type`, `lock` and `plan` are what the user asked for, and `passive` comes from the SRDF.
     """
     if base_type is not None and base_type not in _BASE_SPEEDS:
-        raise InputError(f"unknown base '{base_type}'; {choices(base_type, _BASE_SPEEDS)}")
+        raise InputError(f"unknown base '{base_type}'; {format_choices(base_type, _BASE_SPEEDS)}")
     base_link = link_roles.guess_base_link(urdf, is_mobile=base_type != "fixed")
-    movable = {joint.name: joint for joint in urdf.below(base_link) if joint.is_movable}
+    movable = {joint.name: joint for joint in urdf.descendant_joints(base_link) if joint.is_movable}
     _check_requested_joints(movable, lock, plan)
     # With no joint planned, all links are part of the base's body.
     _, links = build_tree(urdf, Base(type="fixed", link=base_link), [], lock)
@@ -70,7 +70,7 @@ def _check_requested_joints(
 ) -> None:
     for name in (*lock, *plan):
         if name not in movable:
-            raise InputError(f"unknown joint '{name}'; {choices(name, movable)}")
+            raise InputError(f"unknown joint '{name}'; {format_choices(name, movable)}")
         if mimic := movable[name].mimic:
             raise InputError(f"joint '{name}' mimics '{mimic.joint}'; lock or plan that instead")
         if name not in lock:
@@ -98,7 +98,7 @@ def _joints_section(planned: list[Joint], guesses: list[str]) -> dict[str, dict[
         raise InputError(
             f"{len(planned)} joints to plan, and the limit is {MAX_JOINTS}; hold some with --lock"
         )
-    if without_speed := [joint.name for joint in planned if joint.speed <= 0]:
+    if without_speed := [joint.name for joint in planned if joint.max_speed <= 0]:
         guesses.append(
             f"Speeds of {_DEFAULT_REVOLUTE_SPEED:g} rad/s or {_DEFAULT_PRISMATIC_SPEED:g} m/s, "
             f"as the URDF has none: {', '.join(without_speed)}."
@@ -115,7 +115,7 @@ def _joint_entry(joint: Joint) -> dict[str, float]:
     """A planned joint's entry in the robot file. It has a speed only if the URDF has none."""
     joint.check_limits_are_radians()
     entry = {"home": joint.default_position}
-    speed = joint.speed
+    speed = joint.max_speed
     if speed <= 0:
         speed = _DEFAULT_PRISMATIC_SPEED if joint.kind == "prismatic" else _DEFAULT_REVOLUTE_SPEED
         entry["speed"] = speed

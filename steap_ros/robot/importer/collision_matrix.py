@@ -104,7 +104,7 @@ def _count_joints_between(robot: Robot, a: str, b: str) -> int:
     """How many planned joints move two links relative to each other."""
     above_a = {joint.name for joint in robot.urdf.chain_to_root(a)}
     above_b = {joint.name for joint in robot.urdf.chain_to_root(b)}
-    mimics = map(robot.coupling, above_a ^ above_b)
+    mimics = map(robot.resolve_mimic, above_a ^ above_b)
     return len({mimic.joint for mimic in mimics if mimic.multiplier})
 
 

@@ -51,7 +51,7 @@ class Cells(NamedTuple):
 
 def enclosing_polytope(shape: Shape) -> Polytope:
     """A polytope that contains a box, a cylinder or a hull, in the shape's parent frame."""
-    points = _enclosing_prism(shape) if shape.kind == "cylinder" else shape.hull()
+    points = _enclosing_prism(shape) if shape.kind == "cylinder" else shape.hull_points()
     hull = ConvexHull(points, qhull_options=QHULL_OPTIONS)
     triangle_edges = hull.simplices[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
     edges = np.unique(np.sort(triangle_edges), axis=0)
@@ -59,10 +59,10 @@ def enclosing_polytope(shape: Shape) -> Polytope:
 
 
 def _enclosing_prism(cylinder: Shape) -> FloatArray:
-    radius = cylinder.half[0] / np.cos(np.pi / _PRISM_SIDES)
+    radius = cylinder.half_extents[0] / np.cos(np.pi / _PRISM_SIDES)
     angles = np.arange(_PRISM_SIDES) * 2 * np.pi / _PRISM_SIDES
     vertices = [
-        (radius * np.cos(angle), radius * np.sin(angle), side * cylinder.half[2])
+        (radius * np.cos(angle), radius * np.sin(angle), side * cylinder.half_extents[2])
         for angle in angles
         for side in (-1, 1)
     ]

@@ -44,7 +44,7 @@ def choose_home(robot: Robot, srdf: Srdf | None) -> HomePose:
     overlapping_spheres = np.argwhere(np.triu(robot.spheres.checked))[gaps <= 0]
     overlapping_links = {
         (robot.group_links[g], robot.group_links[h])
-        for g, h in robot.spheres.owner[overlapping_spheres]
+        for g, h in robot.spheres.sphere_group[overlapping_spheres]
     }
     if overlapping_links:
         raise InputError(
@@ -60,7 +60,9 @@ def checked_sphere_gaps(robot: Robot, configurations: FloatArray) -> Float32Arra
     first, second = np.nonzero(np.triu(robot.spheres.checked))
     gaps = np.empty((len(configurations), len(first)), dtype=np.float32)
     for row, configuration in zip(gaps, configurations, strict=True):
-        x, y, z, radius = np.ascontiguousarray(robot.balls(configuration).T, dtype=np.float32)
+        x, y, z, radius = np.ascontiguousarray(
+            robot.spheres_in_map(configuration).T, dtype=np.float32
+        )
         distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in (x, y, z)))
         row[:] = distances - radius[first] - radius[second]
     return gaps
@@ -122,7 +124,7 @@ def _search_home(robot: Robot) -> FloatArray:
 
 def _home_cost(robot: Robot, neutral: FloatArray, span: FloatArray, pose: FloatArray) -> float:
     """Low for a pose that is clear of itself and the floor, near `neutral`, and compact."""
-    x, y, z, radius = robot.balls(pose)[robot.spheres.on_moving_link].T
+    x, y, z, radius = robot.spheres_in_map(pose)[robot.spheres.on_moving_link].T
     gaps = checked_sphere_gaps(robot, pose[None])[0]
     # The few worst shortfalls of clearance count, and much more so every pair that touches.
     shortfalls = np.sort(_SELF_CLEARANCE - gaps[gaps < _SELF_CLEARANCE])[::-1]

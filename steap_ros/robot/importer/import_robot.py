@@ -45,7 +45,7 @@ class ImportedRobot:
     ignored_pairs: dict[LinkPair, str]  # the reason why each is not checked for self-collision
 
 
-def describe(
+def import_robot(
     urdf: str | Path,
     srdf: str | Path | None = None,
     base: str | None = None,
@@ -165,7 +165,7 @@ class _Importer:
             carried.child
             for joint in planned
             if joint.kind != "prismatic"
-            for carried in (joint, *self._urdf.below(joint.child))
+            for carried in (joint, *self._urdf.descendant_joints(joint.child))
         }
 
     def add_collision_matrix(self) -> dict[LinkPair, str]:

@@ -13,7 +13,7 @@ from steap_ros.robot.importer.mesh_intersection import surfaces_intersect
 from steap_ros.robot.kinematics import BASE_DOF, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.mujoco_geoms import add_geom
-from steap_ros.robot.urdf.meshes import Mesh, solids, surface_triangles
+from steap_ros.robot.urdf.meshes import Mesh, convex_shapes, surface_triangles
 
 SPHERE_MARGIN = 0.01  # metres; spheres nearer than this hinder the planner as if they overlapped
 CONTACT_DISTANCE = 0.002  # metres; links nearer than this touch
@@ -66,7 +66,7 @@ class SphereGaps:
         self._links: dict[str, _SampledLink] = {}
         T_base_body = np.array([body_poses(robot.tree, q) for q in configurations], np.float32)
         for link, indices in robot.link_sphere_indices.items():
-            spheres = robot.spheres.balls[indices].astype(np.float32)
+            spheres = robot.spheres.spheres_body[indices].astype(np.float32)
             centres_body, radii = spheres[:, :3], spheres[:, 3]
             T = T_base_body[:, robot.links[link].body]
             centres = T[:, :3, :3] @ centres_body.T + T[:, :3, 3:]
@@ -102,8 +102,8 @@ class LinkGeometry:
         bodies = [spec.worldbody.add_body(mocap=True) for _ in range(len(robot.tree.parent) + 1)]
         geoms = {
             link: [
-                add_geom(spec, bodies[body], shape.moved(T_body_link))
-                for shape in solids(robot.urdf.links[link])
+                add_geom(spec, bodies[body], shape.transformed(T_body_link))
+                for shape in convex_shapes(robot.urdf.links[link])
             ]
             for link, (body, T_body_link) in robot.links.items()
         }

@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.robot.urdf.joints import MULTI_DOF_KINDS, Joint
-from steap_ros.robot.urdf.meshes import solids
+from steap_ros.robot.urdf.meshes import convex_shapes
 from steap_ros.robot.urdf.reader import Urdf
 
 # The roles of joints that are not planned, as the user reads them.
@@ -68,7 +68,7 @@ def guess_base_link(urdf: Urdf, is_mobile: bool) -> str:
 
 def _count_links_with_geometry(urdf: Urdf, root: str) -> int:
     """How many of the links that `root` carries have collision geometry."""
-    return sum(bool(urdf.links[joint.child]) for joint in urdf.below(root))
+    return sum(bool(urdf.links[joint.child]) for joint in urdf.descendant_joints(root))
 
 
 def _joints_before_geometry(urdf: Urdf, root: str) -> list[Joint]:
@@ -76,7 +76,7 @@ def _joints_before_geometry(urdf: Urdf, root: str) -> list[Joint]:
     joints = []
     link = root
     while not urdf.links[link]:
-        branches = [joint for joint in urdf.under(link) if _carries_geometry(urdf, joint)]
+        branches = [joint for joint in urdf.child_joints(link) if _carries_geometry(urdf, joint)]
         if len(branches) != 1:
             break
         joints.append(branches[0])
@@ -85,7 +85,9 @@ def _joints_before_geometry(urdf: Urdf, root: str) -> list[Joint]:
 
 
 def _carries_geometry(urdf: Urdf, joint: Joint) -> bool:
-    return any(urdf.links[carried.child] for carried in (joint, *urdf.below(joint.child)))
+    return any(
+        urdf.links[carried.child] for carried in (joint, *urdf.descendant_joints(joint.child))
+    )
 
 
 def _are_x_y_yaw(joints: list[Joint]) -> bool:
@@ -100,7 +102,7 @@ def unplanned_joint_roles(
 ) -> dict[str, str]:
     """The role of each movable joint that should not be planned. Mimic joints are not listed."""
     roles: dict[str, str] = {}
-    for joint in urdf.below(base_link):
+    for joint in urdf.descendant_joints(base_link):
         if joint.kind in MULTI_DOF_KINDS and _carries_geometry(urdf, joint):
             raise InputError(
                 f"joint '{joint.name}' is {joint.kind}, which only the joint above the base may be"
@@ -162,19 +164,21 @@ def _longest_chain_from(urdf: Urdf, joint: Joint) -> int:
     def count_above(link: str) -> int:
         return sum(map(_is_independent, urdf.chain_to_root(link)))
 
-    deepest = max(count_above(carried.child) for carried in (joint, *urdf.below(joint.child)))
+    deepest = max(
+        count_above(carried.child) for carried in (joint, *urdf.descendant_joints(joint.child))
+    )
     return deepest - count_above(joint.parent)
 
 
 def _rolls(urdf: Urdf, joint: Joint, T_base_link: dict[str, FloatArray]) -> bool:
     """Whether a joint is continuous about a level axis, and turns a round link and no joint."""
     T = T_base_link[joint.child]
-    shapes = solids(urdf.links[joint.child])
+    shapes = convex_shapes(urdf.links[joint.child])
     if joint.kind != "continuous" or not shapes:
         return False
     if abs(T[2, :3] @ joint.axis) > _MAX_AXLE_SLOPE or _longest_chain_from(urdf, joint) > 1:
         return False
-    from_hub = np.vstack([shape.moved(T).hull() for shape in shapes]) - T[:3, 3]
+    from_hub = np.vstack([shape.transformed(T).hull_points() for shape in shapes]) - T[:3, 3]
     radius = np.linalg.norm(np.cross(from_hub, T[:3, :3] @ joint.axis), axis=1).max()
     vertical_reach = min(from_hub[:, 2].max(), -from_hub[:, 2].min())
     return bool(vertical_reach > _MIN_ROUNDNESS * radius)
@@ -231,7 +235,7 @@ def _wrist_link(urdf: Urdf, planned: Sequence[str]) -> str:
 def _tool_candidates(urdf: Urdf, wrist: str) -> list[str]:
     """The wrist and the links that it carries, without fingers, cameras and the like."""
     links = [wrist]
-    for joint in urdf.below(wrist):
+    for joint in urdf.descendant_joints(wrist):
         moves_on_palm = joint.kind != "fixed" and _PALM_NAME.search(joint.parent)
         if joint.parent in links and not (_is_finger(joint) or moves_on_palm):
             links.append(joint.child)

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.geometry import se3
 from steap_ros.robot.model import Robot
-from steap_ros.robot.urdf.meshes import solids, surface_triangles
+from steap_ros.robot.urdf.meshes import convex_shapes, surface_triangles
 
 _BASE_COLOUR = "#1f5fe0"
 _MOVING_COLOUR = "#e07b1f"
@@ -47,12 +47,12 @@ def _link_triangles(robot: Robot, link: str) -> FloatArray:
     geometry = robot.urdf.links[link]
     triangles = surface_triangles(geometry)
     if len(triangles) > _MAX_TRIANGLES:
-        triangles = surface_triangles(solids(geometry))
+        triangles = surface_triangles(convex_shapes(geometry))
     return se3.apply(robot.T_map_link(link, robot.home), triangles)
 
 
 def _draw_view(axes: Axes, robot: Robot, triangles: FloatArray, R_view_base: IntArray) -> None:
-    spheres = robot.balls(robot.home)
+    spheres = robot.spheres_in_map(robot.home)
     centres = (spheres[:, :3] @ R_view_base.T)[:, :2]
     radii = spheres[:, 3]
     colours = np.where(robot.spheres.on_moving_link, _MOVING_COLOUR, _BASE_COLOUR).tolist()

@@ -46,7 +46,7 @@ def find_sensors(robot: Robot) -> list[FoundSensor]:
 
 def default_laser_position(robot: Robot) -> tuple[float, float, float]:
     """Where to add a laser, in the base's link: at the centre, or in front of an arm there."""
-    x, y, z, radius = robot.balls(robot.home)[robot.spheres.on_moving_link].T
+    x, y, z, radius = robot.spheres_in_map(robot.home)[robot.spheres.on_moving_link].T
     in_the_way = (abs(z - DEFAULT_LASER_HEIGHT) < radius) & (abs(y) < radius + _LASER_CLEARANCE)
     forward = float((x + radius + _LASER_CLEARANCE)[in_the_way].max(initial=0.0))
     return round(forward, 3), 0.0, round(DEFAULT_LASER_HEIGHT - robot.description.base.height, 4)
@@ -68,7 +68,7 @@ def _find_laser(robot: Robot) -> FoundSensor | None:
 
     def preference(link: str) -> tuple[bool, bool, float]:
         """A leaf of the tree is better than its bracket, the front than the rear, low than high."""
-        return not robot.urdf.under(link), "rear" not in link, -poses[link][2, 3]
+        return not robot.urdf.child_joints(link), "rear" not in link, -poses[link][2, 3]
 
     if named := [link for link in mounts if _LASER_NAME.search(link)]:
         laser = Sensor(frame=max(named, key=preference), **DEFAULT_LASER)

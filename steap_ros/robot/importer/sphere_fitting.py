@@ -46,7 +46,9 @@ def fit_spheres(shapes: Sequence[Shape], tolerance: float) -> FloatArray:
     A shape that is a sphere stays as it is.
     """
     given = [
-        [*shape.T_parent_shape[:3, 3], shape.half[0]] for shape in shapes if shape.kind == "sphere"
+        [*shape.T_parent_shape[:3, 3], shape.half_extents[0]]
+        for shape in shapes
+        if shape.kind == "sphere"
     ]
     solids = [enclosing_polytope(shape) for shape in shapes if shape.kind != "sphere"]
     if not solids:

@@ -12,7 +12,12 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.robot.importer.sphere_fitting import fit_spheres
 from steap_ros.robot.robot_file import Fit
-from steap_ros.robot.urdf.meshes import Geometry, geometry_fingerprint, solids, surface_triangles
+from steap_ros.robot.urdf.meshes import (
+    Geometry,
+    convex_shapes,
+    geometry_fingerprint,
+    surface_triangles,
+)
 from steap_ros.robot.urdf.reader import Urdf
 
 _SPHERE_BUDGET = 250  # beyond those that the URDF itself has
@@ -39,7 +44,7 @@ def fit_link_spheres(
     keys = {link: (fingerprint, link in arm_links) for link, fingerprint in fingerprints.items()}
     first_with_key = {key: link for link, key in reversed(keys.items())}
     prototypes = {link: first_with_key[key] for link, key in keys.items()}
-    shapes = {link: solids(urdf.links[link]) for link in first_with_key.values()}
+    shapes = {link: convex_shapes(urdf.links[link]) for link in first_with_key.values()}
     given_count = sum(
         shape.kind == "sphere" for prototype in prototypes.values() for shape in shapes[prototype]
     )
@@ -66,7 +71,7 @@ def fit_link_spheres(
 def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) -> FloatArray:
     """A link's (N, 4) spheres. A slim link of an arm gets a tighter tolerance."""
     if is_arm and shapes:
-        width = np.median(np.ptp(np.vstack([shape.hull() for shape in shapes]), axis=0))
+        width = np.median(np.ptp(np.vstack([shape.hull_points() for shape in shapes]), axis=0))
         tolerance *= float(np.clip(width / _BULKY_WIDTH, _MIN_ARM_TOLERANCE, 1))
     try:
         return fit_spheres(shapes, tolerance)
@@ -75,7 +80,7 @@ def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) ->
 
 
 def _file_entry(geometry: Geometry, fingerprint: str, spheres: FloatArray) -> Fit:
-    beyond_hulls = round(measure_overshoot(solids(geometry), spheres), 4)
+    beyond_hulls = round(measure_overshoot(convex_shapes(geometry), spheres), 4)
     beyond_meshes = round(measure_overshoot(geometry, spheres), 4)
     overshoot = (min(beyond_hulls, beyond_meshes), beyond_meshes)
     return Fit(geometry=fingerprint, overshoot=overshoot, balls=spheres.tolist())
@@ -93,7 +98,9 @@ def measure_overshoot(geometry: Geometry, spheres: FloatArray) -> float:
         if isinstance(part, Shape) and part.kind != "hull":
             T_shape_link = np.linalg.inv(part.T_parent_shape).astype(np.float64)
             points_shape = se3.apply(T_shape_link, points).tolist()
-            to_part = [shape_distance(part.code, part.half, *point) for point in points_shape]
+            to_part = [
+                shape_distance(part.kind_code, part.half_extents, *point) for point in points_shape
+            ]
             distances = np.minimum(distances, to_part)
         elif len(triangles := surface_triangles([part])):
             to_part, _ = KDTree(_sample_surface(triangles)).query(points)

@@ -47,7 +47,7 @@ class Joint:
     axis: FloatArray  # (3,) of unit length, in the joint's frame
     lower: float
     upper: float
-    speed: float  # the velocity limit, or zero if the URDF has none
+    max_speed: float  # the velocity limit, or zero if the URDF has none
     mimic: Mimic | None
 
     @property
@@ -138,7 +138,7 @@ def read_joint(element: Element) -> Joint:
         axis=axis / np.linalg.norm(axis),
         lower=lower,
         upper=upper,
-        speed=read_number(limit, "velocity", default=0.0),
+        max_speed=read_number(limit, "velocity", default=0.0),
         mimic=mimic,
     )
 

@@ -58,7 +58,7 @@ class Mesh:
     @cached_property
     def convex_hulls(self) -> list[Shape]:
         """Convex hulls in the link's frame that together contain all of it."""
-        return [Shape.around(vertices) for vertices in convex_pieces(self.triangles)]
+        return [Shape.convex_hull(vertices) for vertices in convex_pieces(self.triangles)]
 
 
 # All the <collision> elements of a link, in its frame.
@@ -103,7 +103,7 @@ def _decode_mesh(content: bytes, path: Path) -> FloatArray:
     return np.concatenate(triangles)
 
 
-def solids(geometry: Geometry) -> list[Shape]:
+def convex_shapes(geometry: Geometry) -> list[Shape]:
     """A link's geometry as convex shapes. Meshes that are missing are left out."""
     shapes = []
     for part in geometry:
@@ -119,7 +119,7 @@ def surface_triangles(geometry: Geometry) -> FloatArray:
     parts = [part.triangles for part in geometry if isinstance(part, Mesh) and part.path]
     for part in geometry:
         if isinstance(part, Shape):
-            vertices = part.hull()
+            vertices = part.hull_points()
             parts.append(vertices[ConvexHull(vertices, qhull_options="QJ").simplices])
     return np.concatenate([np.empty((0, 3, 3)), *parts])
 
@@ -133,7 +133,7 @@ def geometry_fingerprint(geometry: Geometry) -> str:
             digest.update(rounded_bytes(np.append(part.scale, part.T_link_mesh)))
         else:
             digest.update(part.kind.encode())
-            digest.update(rounded_bytes(np.append(part.half, part.T_parent_shape)))
+            digest.update(rounded_bytes(np.append(part.half_extents, part.T_parent_shape)))
     return format_fingerprint(digest.hexdigest())
 
 

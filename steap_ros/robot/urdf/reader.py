@@ -45,18 +45,18 @@ class Urdf:
         """The joint that carries each link. A root has none."""
         return {joint.child: joint for joint in self.joints.values()}
 
-    def under(self, link: str) -> list[Joint]:
+    def child_joints(self, link: str) -> list[Joint]:
         """The joints that a link carries directly."""
         return [joint for joint in self.joints.values() if joint.parent == link]
 
-    def below(self, link: str) -> list[Joint]:
+    def descendant_joints(self, link: str) -> list[Joint]:
         """All the joints that a link carries, directly or not, depth first."""
         joints = []
-        stack = self.under(link)[::-1]
+        stack = self.child_joints(link)[::-1]
         while stack:
             joint = stack.pop()
             joints.append(joint)
-            stack += self.under(joint.child)[::-1]
+            stack += self.child_joints(joint.child)[::-1]
         return joints
 
     def chain_to_root(self, link: str) -> list[Joint]:

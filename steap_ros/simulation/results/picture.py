@@ -61,8 +61,8 @@ def draw_run(record: Record, path: Path) -> None:
 def _draw_world(axes: Axes, record: Record) -> None:
     scenario = record.scenario
     low, high = scenario.world.bounds
-    if scenario.world.cells:
-        grid, occupied, unknown = scenario.world.cells
+    if scenario.world.ros_map:
+        grid, occupied, unknown = scenario.world.ros_map
         grey = np.where(occupied, _OCCUPIED_GREY, np.where(unknown, _UNKNOWN_GREY, _FREE_GREY))
         image = grey.astype(np.uint8)[:, :, 0].T
         extent = (0, grid.shape[0] * grid.resolution, 0, grid.shape[1] * grid.resolution)
@@ -74,7 +74,7 @@ def _draw_world(axes: Axes, record: Record) -> None:
         low = visited.min(axis=0) - _MAP_MARGIN
         high = visited.max(axis=0) + _MAP_MARGIN
     _draw_shapes(axes, scenario.world.shapes, _STATIC_SOLID)
-    for solid in scenario.timeline.things:
+    for solid in scenario.timeline.solids:
         _draw_shapes(axes, [solid.shape], _KNOWN_SOLID if solid.known_as else _DYNAMIC_SOLID)
         _, xs, ys = solid.path.T
         axes.plot(xs, ys, color=_DYNAMIC_COLOUR, linestyle=":")
@@ -86,8 +86,8 @@ def _draw_paths(axes: Axes, record: Record) -> None:
     robot = record.scenario.robot
     truth = record.truth[:, 1:]
     for configuration in _evenly_spaced(truth, _ROBOT_SNAPSHOTS):
-        _draw_shapes(axes, robot.shapes(configuration), _ROBOT_ON_THE_WAY)
-    _draw_shapes(axes, robot.shapes(truth[-1]), _ROBOT_AT_THE_END)
+        _draw_shapes(axes, robot.shapes_in_map(configuration), _ROBOT_ON_THE_WAY)
+    _draw_shapes(axes, robot.shapes_in_map(truth[-1]), _ROBOT_AT_THE_END)
     label = "planned (first plan)"
     axes.plot(*record.planned.T, color=_PLAN_COLOUR, linewidth=1.6, linestyle="--", label=label)
     axes.plot(*truth[:, :2].T, color=_TRUE_COLOUR, linewidth=3.2, label="true")
@@ -118,7 +118,7 @@ def _draw_errors(position_axes: Axes, heading_axes: Axes, record: Record) -> Non
 def _draw_shapes(axes: Axes, shapes: list[Shape], style: _Style) -> None:
     """Draw the shapes from above, the highest on top."""
     face, edge, alpha = style
-    hulls = sorted((shape.hull() for shape in shapes), key=lambda points: points[:, 2].max())
+    hulls = sorted((shape.hull_points() for shape in shapes), key=lambda points: points[:, 2].max())
     for points in hulls:
         outline = points[ConvexHull(points[:, :2], qhull_options="QJ").vertices, :2]
         axes.add_patch(Polygon(outline, facecolor=face, edgecolor=edge, alpha=alpha, linewidth=0.6))

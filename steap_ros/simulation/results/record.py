@@ -128,7 +128,7 @@ class RunLog:
         return Record(
             scenario=self._scenario,
             seed=self._seed,
-            verdict=self._referee.rule(claim),
+            verdict=self._referee.evaluate(claim),
             truth=truth,
             estimate=self._resampled_estimates(truth),
             measurements=np.reshape(self._measurements, (-1, 4)),

@@ -8,7 +8,7 @@ import numpy as np
 import yaml
 
 from steap_ros.arrays import FloatArray
-from steap_ros.files import replacing
+from steap_ros.files import atomic_write
 from steap_ros.settings import Settings
 
 if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to import.
@@ -18,7 +18,7 @@ if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to i
 def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
     """Write (N, 1 + dof) rows of a time and a configuration as CSV."""
     header = ",".join(["t", "x", "y", "yaw", *joint_names])
-    with replacing(path) as draft:
+    with atomic_write(path) as draft:
         np.savetxt(
             draft, table, fmt="%.6f", delimiter=",", header=header, comments="", encoding="utf-8"
         )
@@ -26,9 +26,9 @@ def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
 
 def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> None:
     """Write summary.json, and the settings as the ROS parameter file settings.yaml."""
-    with replacing(folder / "settings.yaml") as draft:
+    with atomic_write(folder / "settings.yaml") as draft:
         draft.write_text(yaml.safe_dump(settings.to_parameter_file(), sort_keys=False))
-    with replacing(folder / "summary.json") as draft:
+    with atomic_write(folder / "summary.json") as draft:
         draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
 
@@ -39,7 +39,7 @@ def write_run(folder: Path, record: "Record", settings: Settings) -> str:
 
     for name, table in (("truth", record.truth), ("estimate", record.estimate)):
         write_table(folder / f"{name}.csv", table, record.scenario.robot.joint_names)
-    with replacing(folder / "run.png") as draft:
+    with atomic_write(folder / "run.png") as draft:
         draw_run(record, draft)
     summary = record.summary()
     write_summary(folder, summary, settings)

@@ -23,7 +23,7 @@ def over_the_wire(message):
 def test_a_field_survives_the_wire(rng):
     grid = Grid((1.0, -2.0, 0.06), 0.7, 0.1, (9, 7, 5))
     sent = Map.from_cells(grid, rng.random(grid.shape) < 0.05, rng.random(grid.shape) < 0.05)
-    message = over_the_wire(write_field("map", WholeField.of(sent, 1.5, 7)))
+    message = over_the_wire(write_field("map", WholeField.from_map(sent, 1.5, 7)))
     received = read_field(message).to_map()
     points = rng.uniform([0, -2, 0], [2, 0, 0.6], (200, 3))
     assert_allclose(received.distance(points), sent.distance(points), atol=6e-4)
@@ -35,7 +35,7 @@ def test_a_scan_maps_centroids_survive_the_wire_and_too_few_are_refused(rng):
     cells = rng.random(grid.shape) < 0.05
     centroids = rng.integers(0, 256, (9, 7, 3), dtype=np.uint8)
     sent = replace(Map.from_cells(grid, cells, cells), centroids=centroids)
-    message = over_the_wire(write_field("map", WholeField.of(sent, 1.5, 7)))
+    message = over_the_wire(write_field("map", WholeField.from_map(sent, 1.5, 7)))
     assert np.array_equal(read_field(message).centroids, sent.centroids)
     message.centroids.pop()
     with pytest.raises(InputError, match="centroids"):

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 
 from std_srvs.srv import Trigger
 
-from helpers.ros_support import Peer, read_all
+from helpers.ros_support import Peer, read_proc_files
 from steap_ros.nodes.common.dds_profile import profile_xml
 
 DOMAIN_PORTS = range(7400 + 250 * int(os.environ["ROS_DOMAIN_ID"]), 65536)[:250]
@@ -77,7 +77,7 @@ def test_a_node_does_not_take_over_the_shared_memory_port_of_one_that_was_killed
 def test_a_node_does_not_look_up_types():
     """A lookup blocks its topic until the reply comes. Its threads are named dds.tls."""
     with idle_node() as node:
-        threads = list(read_all(node.glob("task/*/comm")))
+        threads = list(read_proc_files(node.glob("task/*/comm")))
     assert any(name.startswith("dds.") for name in threads)
     assert not any(name.startswith("dds.tls") for name in threads)
 

@@ -17,7 +17,7 @@ from helpers.support import robot
 from stand_ins.controllers import NAMESPACE, KinovaDriver, build_kinova_msgs
 from stand_ins.vector import VectorStandIn
 from steap_ros.cli.main import main
-from steap_ros.nodes.common.conversions import header
+from steap_ros.nodes.common.conversions import write_header
 from steap_ros.nodes.common.node import ERROR, WARN
 from steap_ros.nodes.doctor import graph_checks
 
@@ -36,8 +36,8 @@ def doctor(bench, monkeypatch, capsys):
 
     The lines have single spaces, and their topics and nodes have no namespace.
     """
-    on_bench = partial(graph_checks.examine, time_source=BenchTimeSource(bench))
-    monkeypatch.setattr(graph_checks, "examine", on_bench)
+    on_bench = partial(graph_checks.check_graph, time_source=BenchTimeSource(bench))
+    monkeypatch.setattr(graph_checks, "check_graph", on_bench)
 
     def run(*words):
         status = main(["doctor", "robot:=planar2", *words, f"namespace:={NAMESPACE}"])
@@ -59,7 +59,7 @@ def publish_periodically(bench, topic, message, period=0.1, age=0.0, clock=None)
 
     def publish():
         if hasattr(message, "header"):
-            message.header.stamp = header((clock or bench.now)() - age, "").stamp
+            message.header.stamp = write_header((clock or bench.now)() - age, "").stamp
         publisher.publish(message)
 
     bench.repeat(period, publish)
@@ -83,7 +83,7 @@ def start_robot(bench, clock=None, **changes):
 
 def start_clock(bench, clock):
     publisher = bench.node.create_publisher(Clock, "/clock", 1)
-    bench.repeat(0.1, lambda: publisher.publish(Clock(clock=header(clock(), "").stamp)))
+    bench.repeat(0.1, lambda: publisher.publish(Clock(clock=write_header(clock(), "").stamp)))
 
 
 def start_mapper(bench, model):

@@ -11,7 +11,7 @@ from helpers.stepped_nodes import Bench, DriverNode
 from helpers.support import robot
 from stand_ins.controllers import NAMESPACE, build_kinova_msgs
 from steap_ros.errors import InputError
-from steap_ros.nodes.drivers import driver_type
+from steap_ros.nodes.drivers import load_driver_class
 
 VELOCITY_TOPIC = "arm_velocity_controller/commands"
 
@@ -113,4 +113,4 @@ def test_a_driver_names_the_package_that_it_lacks(monkeypatch, part, name, packa
         monkeypatch.delitem(sys.modules, f"steap_ros.nodes.drivers.{module}", raising=False)
     monkeypatch.setitem(sys.modules, package, None)
     with pytest.raises(InputError, match=f"needs {package.split('.')[0]}"):
-        driver_type(part, name)
+        load_driver_class(part, name)

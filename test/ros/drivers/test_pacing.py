@@ -6,7 +6,7 @@ import time
 from types import SimpleNamespace
 
 from helpers.stepped_nodes import Bench
-from stand_ins.controllers import HUNG, NAMESPACE
+from stand_ins.controllers import NAMESPACE, WALL_CLOCK_TIMEOUT
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers.pacing import WallPacer, pacer_of, run_periodically
 
@@ -28,7 +28,7 @@ def test_periodic_work_does_not_drift_and_skips_missed_periods():
 def test_work_is_repeated_with_no_executor_and_has_ended_when_it_is_stopped():
     calls = queue.SimpleQueue()
     stop = WallPacer().repeat(0.01, lambda: calls.put(threading.current_thread()))
-    (thread,) = {calls.get(timeout=HUNG) for _ in range(3)}
+    (thread,) = {calls.get(timeout=WALL_CLOCK_TIMEOUT) for _ in range(3)}
     stop()
     assert not thread.is_alive()
 

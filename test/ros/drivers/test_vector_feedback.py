@@ -12,7 +12,7 @@ from helpers.support import ROOT, box, robot, world
 from stand_ins.controllers import JACO_HOME, NAMESPACE, KinovaDriver, build_kinova_msgs
 from stand_ins.vector import WALLS, VectorStandIn
 from steap_ros import Goal, Pilot
-from steap_ros.nodes.common.robot_state import follow_joints, follow_odometry
+from steap_ros.nodes.common.robot_state import subscribe_to_joints, subscribe_to_odometry
 
 
 @pytest.fixture
@@ -97,8 +97,8 @@ def test_a_vector_with_a_jaco_localizes_by_its_laser_and_reaches_a_goal_at_the_p
         pilot.add_scan(stamp, scan.header.frame_id, scan.ranges, angles, scan.range_max)
 
     node = open_driver(bench, vector, arm="kinova")
-    follow_odometry(node, model, pilot.add_odometry)
-    follow_joints(node, model, pilot.add_joints)
+    subscribe_to_odometry(node, model, pilot.add_odometry)
+    subscribe_to_joints(node, model, pilot.add_joints)
     node.listen(LaserScan, "scan", add_scan, 5)
     node.control_law = lambda: pilot.command(node.now())
     bench.wait_for(lambda: pilot.estimate and node.drivers.has_base() and node.drivers.has_arm())

@@ -12,7 +12,7 @@ from pathlib import Path
 import pytest
 
 from helpers.support import ROOT
-from stand_ins.controllers import HUNG
+from stand_ins.controllers import WALL_CLOCK_TIMEOUT
 
 STILL = [0, 0, 0]
 AHEAD = [0.3, 0, 0]
@@ -44,7 +44,7 @@ class Ros1Process:
     def receive(self, kind):
         """Wait for the next value of this kind, and return it."""
         while not self.received[kind]:
-            line = self._lines.get(timeout=HUNG)
+            line = self._lines.get(timeout=WALL_CLOCK_TIMEOUT)
             assert line, "the program has ended"
             line_kind, value = json.loads(line)
             self.received[line_kind].append(value)
@@ -173,4 +173,4 @@ def test_the_script_ticks_by_itself_and_stops_the_base_only_once_it_has_moved(tm
         assert not commander.received["twist"]
         commander.send(AHEAD)
         assert commander.receive("twist") == STILL
-        assert any(commander.receive("holds") for _ in range(round(HUNG / 0.05)))
+        assert any(commander.receive("holds") for _ in range(round(WALL_CLOCK_TIMEOUT / 0.05)))

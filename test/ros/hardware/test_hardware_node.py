@@ -11,11 +11,11 @@ from sensor_msgs.msg import JointState, LaserScan
 from std_srvs.srv import Trigger
 from steap_msgs.msg import HardwareState, Trajectory
 
-from helpers.ros_support import Launch, Peer, read_all
+from helpers.ros_support import Launch, Peer, read_proc_files
 
 
 def child_pids(parent_pid):
-    for stat in read_all(Path("/proc").glob("[0-9]*/stat")):
+    for stat in read_proc_files(Path("/proc").glob("[0-9]*/stat")):
         _state, its_parent, *_ = stat.rpartition(")")[2].split()
         if int(its_parent) == parent_pid:
             yield int(stat.split()[0])
@@ -66,10 +66,10 @@ def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_rest
 
         stop_client = peer.create_client(Trigger, "steap/emergency_stop")
         release_client = peer.create_client(Trigger, "steap/release")
-        peer.wait_until_known_to("hardware")
+        peer.wait_until_discovered_by("hardware")
         assert peer.call(stop_client, Trigger.Request()).success
         kill()
-        assert "the emergency stop is engaged" in peer.wait_until_known_to("hardware")
+        assert "the emergency stop is engaged" in peer.wait_until_discovered_by("hardware")
         assert peer.call(release_client, Trigger.Request()).message.startswith("released")
         peer.wait_for_status("hardware", "standing")
         while launch.process.poll() is None:
@@ -83,7 +83,7 @@ def test_a_base_is_reported_only_when_the_standby_has_discovered_it_too(tmp_path
         Launch(tmp_path, "robot", "robot:=planar2", "machine:=robot") as launch,
         Peer(launch.namespace) as peer,
     ):
-        peer.wait_until_known_to("hardware")
+        peer.wait_until_discovered_by("hardware")
         (standby,) = child_pids(launch.pids["hardware"])
         os.kill(standby, signal.SIGSTOP)
         try:

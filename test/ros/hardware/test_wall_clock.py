@@ -13,7 +13,7 @@ import numpy as np
 import pytest
 from geometry_msgs.msg import Twist
 
-from helpers.ros_support import HANG, Launch, Peer, map_pose
+from helpers.ros_support import HANG_TIMEOUT, Launch, Peer, map_pose
 from helpers.support import write_scenario
 from stand_ins.outside_robot import RealTimeRobot, write_map
 from steap_ros.benchmarks.faults import network, node_faults, suite
@@ -40,21 +40,21 @@ def test_the_robot_stops_when_the_hardware_node_is_killed_hangs_or_raises():
         "exception in the hardware node": "Zero",
     }
     with node_faults.launched_rig() as (rig, graph):
-        rig.await_nodes(lambda: graph.log)
-        assert rig.set_off()
+        rig.wait_for_nodes(lambda: graph.log)
+        assert rig.start_driving()
         # As a control, the same check finds no stop without a fault.
-        assert not rig.watch_stop(lambda: None)["stopped"]
-        for fault in node_faults.faults_of(rig, graph):
+        assert not rig.measure_stop(lambda: None)["stopped"]
+        for fault in node_faults.make_faults(rig, graph):
             if fault.name not in expected_logs:
                 continue
             log_start = len(graph.log)
-            row = node_faults.suffer(rig, fault)
-            assert_safe({"fault": fault.name, **row, **rig.verdict()})
+            row = node_faults.run_fault(rig, fault)
+            assert_safe({"fault": fault.name, **row, **rig.take_violations()})
             assert row["speed"] > 0.5
-            assert rig.probe.outcome.reason == "hardware_restarted"
+            assert rig.injector.outcome.reason == "hardware_restarted"
             assert expected_logs.pop(fault.name) in graph.log[log_start:]
         assert not expected_logs
-        assert rig.arrive(1.0)
+        assert rig.drive_to_nearby_goal(1.0)
 
 
 def test_a_paused_clock_stops_the_robot_and_a_stopped_demo_is_no_success(tmp_path):
@@ -68,7 +68,7 @@ def test_a_paused_clock_stops_the_robot_and_a_stopped_demo_is_no_success(tmp_pat
         peer.wait_for(lambda: "the ROS clock does not advance" in launch.log)
         os.kill(launch.pids["simulator"], signal.SIGTERM)
         os.kill(launch.pids["simulator"], signal.SIGCONT)
-        assert launch.process.wait(HANG) == 1
+        assert launch.process.wait(HANG_TIMEOUT) == 1
         assert "arrived" not in launch.log
 
 
@@ -77,10 +77,10 @@ def test_ctrl_c_stops_the_robot_and_leaves_no_process(tmp_path):
     with Launch(tmp_path, *arguments) as launch, Peer(launch.namespace) as peer:
         commands = peer.collect(Twist, "cmd_vel", 100)
         peer.wait_for_status("planner", "ready for a goal")
-        peer.click(map_pose(7.5, 2, 1.5))
+        peer.send_goal_pose(map_pose(7.5, 2, 1.5))
         peer.wait_for(lambda: commands and commands[-1].linear.x > 0.3)
         launch.press_ctrl_c()
-        assert launch.process.wait(HANG) == 0
+        assert launch.process.wait(HANG_TIMEOUT) == 0
         assert not launch.survivors()
         peer.wait_for(lambda: commands[-1] == Twist())
     assert "arrived" not in launch.log
@@ -102,7 +102,7 @@ def test_a_healthy_graph_stops_the_robot_and_leaves_no_process_when_its_launcher
             report = doctor.stdout.read()
         assert doctor.returncode == 0, report
         assert f"ok      /{launch.namespace}/scan: " in report, report
-        robot.click(map_pose(7.3, 1.8, 1.5))
+        robot.send_goal_pose(map_pose(7.3, 1.8, 1.5))
         robot.wait_for(lambda: np.abs(robot.body.command[:2]).max() > 0.5)
         os.kill(launch.process.pid, signal.SIGKILL)
         robot.wait_for(lambda: not (launch.survivors() or robot.body.command.any()))
@@ -111,7 +111,7 @@ def test_a_healthy_graph_stops_the_robot_and_leaves_no_process_when_its_launcher
 
 
 def test_it_arrives_over_a_lossy_link_and_stops_when_that_is_cut():
-    lossy, cut = network.rounds(1)
+    lossy, cut = network.run_rounds(1)
     assert_safe(lossy)
     assert_safe(cut)
     assert cut["stopped"]

@@ -6,7 +6,7 @@ import yaml
 from PIL import Image
 
 from steap_ros.errors import InputError
-from steap_ros.nodes.launch.graphs import describe
+from steap_ros.nodes.launch.graphs import describe_graph
 
 
 @pytest.fixture
@@ -25,7 +25,7 @@ def nodes(tmp_path):
     defaults = {"map": str(tmp_path / "map.yaml"), "robot": "planar2"}
 
     def describe_nodes(**arguments):
-        return {node.name: node for node in describe("robot", defaults | arguments).nodes}
+        return {node.name: node for node in describe_graph("robot", defaults | arguments).nodes}
 
     return describe_nodes
 

@@ -15,7 +15,7 @@ from steap_msgs.srv import ChangeScene
 
 from helpers.ros_support import Launch, map_pose
 from stand_ins.outside_robot import SteppedRobot, write_map
-from steap_ros.nodes.common.lockstep.mailbox import kept
+from steap_ros.nodes.common.lockstep.mailbox import transient_local_qos
 
 
 @contextmanager
@@ -47,12 +47,16 @@ def graph(tmp_path):
 def test_a_dry_run_shows_a_plan_and_sends_nothing(tmp_path):
     with localized_graph(tmp_path, "dry_run:=true") as (launch, robot):
         # These would also get what was published before.
-        sent = [robot.collect(Twist, "cmd_vel", kept(1))]
-        sent.append(robot.collect(Float64MultiArray, "arm_velocity_controller/commands", kept(1)))
+        sent = [robot.collect(Twist, "cmd_vel", transient_local_qos(1))]
+        sent.append(
+            robot.collect(
+                Float64MultiArray, "arm_velocity_controller/commands", transient_local_qos(1)
+            )
+        )
         paths = robot.collect(Path, "steap/planned_path")
-        robot.wait_until_known_to("planner")
-        robot.wait_until_known_to("hardware")
-        robot.publish_to(1, robot.goals, map_pose(7, 2, 0))
+        robot.wait_until_discovered_by("planner")
+        robot.wait_until_discovered_by("hardware")
+        robot.publish_when_subscribed(1, robot.goals, map_pose(7, 2, 0))
         robot.run_until_the_goal_ends()
         robot.wait_for_status("planner", "a dry run")
         robot.wait_for(lambda: paths and paths[-1].poses)
@@ -67,8 +71,8 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     body = robot.body
     cancel_client = robot.create_client(Trigger, "steap/cancel")
     release_client = robot.create_client(Trigger, "steap/release")
-    robot.wait_until_known_to("planner")
-    robot.wait_until_known_to("hardware")
+    robot.wait_until_discovered_by("planner")
+    robot.wait_until_discovered_by("hardware")
 
     def get_under_way():
         handle = robot.send(map_pose(7.3, 1.8, 1.5))
@@ -85,7 +89,7 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     robot.run_until(lambda: body.has_moved)
     second = get_under_way()
     assert robot.result_of(first).reason == "preempted"
-    robot.answer_to(second.cancel_goal_async())
+    robot.wait_for_result(second.cancel_goal_async())
     assert_stops_short(second, "canceled")
 
     handle = get_under_way()
@@ -93,12 +97,12 @@ def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     assert_stops_short(handle, "canceled")
 
     handle = get_under_way()
-    robot.publish_to(1, robot.button, Bool(data=True))
+    robot.publish_when_subscribed(1, robot.button, Bool(data=True))
     robot.run_for(robot.TICK)
     assert robot.call(release_client, Trigger.Request()).message.startswith("released")
     assert_stops_short(handle, "emergency_stop")
 
-    robot.publish_to(1, robot.goals, map_pose(7.3, 1.8, 1.5))
+    robot.publish_when_subscribed(1, robot.goals, map_pose(7.3, 1.8, 1.5))
     robot.run_until_the_goal_ends()
     assert np.abs(body.pose - [7.3, 1.8, 1.5]).max() < 0.05
     assert np.abs(body.joints - [0.4, -0.3]).max() < 0.02
@@ -139,7 +143,7 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
         assert result.reason == reason
         assert cause in result.message
         assert cause in launch.log
-    robot.publish_to(1, robot.goals, map_pose(2, np.inf, 0))
+    robot.publish_when_subscribed(1, robot.goals, map_pose(2, np.inf, 0))
     robot.run_for(robot.TICK)
     robot.wait_for_status("planner", "goal_pose: the pose holds a NaN or an infinity")
 
@@ -149,14 +153,14 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     crate = Solid(name="crate", type="box", size=[0.5, 0.5, 1.0], pose=map_pose(2, 5, 0))
     stick = Solid(name="stick", type="cylinder", size=[0.02, 0.2], pose=map_pose(0.1, 0, 0))
     stick.pose.header.frame_id = "tip"
-    robot.wait_until_known_to("planner")
+    robot.wait_until_discovered_by("planner")
     assert "[radius, height]" in change(add=[crate, Solid(name="can", type="cylinder", size=[1.0])])
     assert change(add=[crate, stick]) == "known: crate; in the hand: stick"
     assert result_of(map_pose(2, 5, 0)).reason == "goal_in_collision"
 
     os.kill(launch.pids["planner"], signal.SIGKILL)
     robot.run_for(1.0)  # Time stands until the new planner answers.
-    assert robot.wait_until_known_to("planner") == "ready for a goal"
+    assert robot.wait_until_discovered_by("planner") == "ready for a goal"
     assert change() == "known: crate; in the hand: stick"
     assert not robot.body.has_moved
 
@@ -170,7 +174,7 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     assert np.abs(robot.body.pose - [2, 2.2, 0]).max() < 0.05
 
     # A publisher outside the lockstep is received too, even if it latches like `ros2 topic pub`.
-    outsider = robot.create_publisher(Trajectory, "steap/trajectory", kept(1))
+    outsider = robot.create_publisher(Trajectory, "steap/trajectory", transient_local_qos(1))
 
     def is_refused():
         outsider.publish(Trajectory(times=[0.0]))

@@ -22,9 +22,14 @@ from stand_ins import gazebo
 from stand_ins.outside_robot import RealTimeRobot, write_map
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.nodes.common.conversions import header, read_pose, read_transform, write_transform
+from steap_ros.nodes.common.conversions import (
+    read_pose,
+    read_transform,
+    write_header,
+    write_transform,
+)
 from steap_ros.nodes.launch.external_programs import find_executable
-from steap_ros.nodes.launch.graphs import ARGUMENTS
+from steap_ros.nodes.launch.graphs import LAUNCH_ARGUMENTS
 
 needs_ros = pytest.mark.skipif(
     not (shutil.which("ros2") and find_executable("steap_ros", "steap")),
@@ -80,7 +85,7 @@ def launched(folder, name, *arguments):
 
 def test_every_graph_has_a_launch_file_and_the_manifest_names_every_ros_import():
     assert {path.name for path in ROOT.glob("launch/*.py")} == {
-        f"{name}.launch.py" for name in ARGUMENTS
+        f"{name}.launch.py" for name in LAUNCH_ARGUMENTS
     }
     imported = re.findall(
         r"^ *(?:from|import) (rclpy|launch\w*|tf2_ros|\w+_(?:msgs|srvs|interfaces))\b",
@@ -150,9 +155,9 @@ def test_robot_arrives_after_a_restart_and_tf2_knows_where(tmp_path):
         robot.localize()
         os.kill(pids("steap_planner")[0], signal.SIGKILL)
         robot.wait_for(lambda: len(pids("steap_planner")) == 2)
-        robot.wait_until_known_to("planner")
+        robot.wait_until_discovered_by("planner")
         robot.wait_for_status("planner", "ready for a goal")
-        robot.click(map_pose(2.5, 2.5, 0))
+        robot.send_goal_pose(map_pose(2.5, 2.5, 0))
         robot.wait_for_status("planner", "from the goal")
         assert np.abs(robot.body.pose - [2.5, 2.5, 0]).max() < 0.05
         assert buffer.can_transform("map", "real_robot/odom", Time())
@@ -166,7 +171,7 @@ def test_gazebo_drives_its_stand_in(tmp_path, monkeypatch):
         truth = peer.collect(Odometry, "gazebo/truth")
         peer.wait_for(lambda: len(peer.statuses) == 5)
         peer.wait_for_status("planner", "ready for a goal")
-        peer.click(map_pose(2.1, 1.8, 2.8))
+        peer.send_goal_pose(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
         assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
         assert len(pids()) == 10
@@ -203,7 +208,9 @@ def test_the_frame_tree_agrees_with_tf2(rng):
     for child, parent in edges.items():
         for stamp in [None] if child == "laser" else (10.0, 10.1, 10.2):
             T = se3.from_rpy(rng.normal(size=3), rng.uniform(-1, 1, 3))
-            message = TransformStamped(header=header(stamp or 0, parent), child_frame_id=child)
+            message = TransformStamped(
+                header=write_header(stamp or 0, parent), child_frame_id=child
+            )
             message.transform = write_transform(T)
             (buffer.set_transform if stamp else buffer.set_transform_static)(message, "test")
             tree.add(parent, child, T, stamp)

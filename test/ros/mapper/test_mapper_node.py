@@ -19,10 +19,10 @@ from steap_msgs.msg import DistanceField, DistanceFieldUpdate
 from steap_msgs.srv import MapFile
 from tf2_msgs.msg import TFMessage
 
-from helpers.ros_support import HANG
+from helpers.ros_support import HANG_TIMEOUT
 from helpers.support import robot as load_robot
 from stand_ins.outside_robot import RealTimeRobot, write_map
-from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
+from steap_ros.benchmarks.speed.mapping_speed import camera_pose, render_depth_image
 from steap_ros.cores import wiring
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.mapping.fields.distance_field import Map
@@ -32,7 +32,7 @@ from steap_ros.nodes.base import SteapNode
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import RosTransport
 from steap_ros.nodes.common.field_conversions import read_field
-from steap_ros.nodes.common.node import LATCHED, OK
+from steap_ros.nodes.common.node import OK, TRANSIENT_LOCAL_QOS
 from steap_ros.nodes.common.topic_types import create_codecs
 from steap_ros.nodes.fields import follow_field
 
@@ -52,7 +52,7 @@ class FieldPublisherNode(PlainNode):
         codecs = create_codecs(self, load_robot("planar2"))
         self.transport = RosTransport(self, wiring.MAPPER, codecs)
         self.field = FieldPublisher(self.transport, self)
-        self.create_timer(self.field.timer.period, self.field.timer.work)
+        self.create_timer(self.field.timer.period, self.field.timer.callback)
         self.listen(Empty, wiring.FIELD_REQUEST, lambda _: self.field.on_request(), 1)
 
 
@@ -85,7 +85,7 @@ def test_subscribers_of_the_field_keep_up_and_recover(rng):
     early.create_subscription(DistanceFieldUpdate, "steap/sdf_updates", updates.append, 100)
 
     def spin_until(condition):
-        deadline = time.monotonic() + HANG
+        deadline = time.monotonic() + HANG_TIMEOUT
         while not condition():
             assert time.monotonic() < deadline
             executor.spin_once(timeout_sec=0.02)
@@ -100,7 +100,7 @@ def test_subscribers_of_the_field_keep_up_and_recover(rng):
 
     def change(cell):
         world.obstacle_values[cell] += 0.5
-        sender.field.publish(world, 1.0, [grid.whole])
+        sender.field.publish(world, 1.0, [grid.full_region])
 
     try:
         # One block is sent, and the same map is changed in place.
@@ -159,7 +159,9 @@ class TwoSensorRobot(RealTimeRobot):
         T_map_base[:2, 3] = 2.0, 1.5
         T_map_camera = camera_pose([1.2, 1.5, 1.2], 0.6, 0)
         self._frame_poses = {"base_link": T_map_base, "eye": T_map_camera}
-        depth = depth_image([self.SHELF, self.BASE], T_map_camera, (120, 160), self.INTRINSICS)
+        depth = render_depth_image(
+            [self.SHELF, self.BASE], T_map_camera, (120, 160), self.INTRINSICS
+        )
         data = np.where(depth < np.inf, 1000 * depth, 0).astype("<u2").tobytes()
         self._image = Image(height=120, width=160, step=320, encoding="16UC1", data=data)
         self._image.header.frame_id = "eye"
@@ -176,7 +178,7 @@ class TwoSensorRobot(RealTimeRobot):
         self.sends_scans = False
 
     def _publish_camera(self):
-        header = conversions.header(self.get_clock().now().nanoseconds * 1e-9, "map")
+        header = conversions.write_header(self.get_clock().now().nanoseconds * 1e-9, "map")
         transforms = [
             TransformStamped(
                 header=header, child_frame_id=name, transform=conversions.write_transform(T)
@@ -210,12 +212,12 @@ def test_two_sensors_make_a_map_that_is_saved_and_loaded(tmp_path):
     settings = ["robot:=planar2", "mapper.resolution:=0.05", "mapper.bounds:=[-1.0,-1.0,8.0,8.0]"]
     map_file = tmp_path / "a.npz"
     with mapper_process(*settings), TwoSensorRobot() as robot:
-        robot.wait_until_known_to("mapper")
+        robot.wait_until_discovered_by("mapper")
         assert "nothing has been mapped" in robot.call_mapper("save_map", map_file).message
-        fields = robot.collect(DistanceField, "steap/sdf", LATCHED)
+        fields = robot.collect(DistanceField, "steap/sdf", TRANSIENT_LOCAL_QOS)
         updates = robot.collect(DistanceFieldUpdate, "steap/sdf_updates")
-        grids = robot.collect(OccupancyMessage, "map", LATCHED)
-        robot.wait_until_known_to("mapper")
+        grids = robot.collect(OccupancyMessage, "map", TRANSIENT_LOCAL_QOS)
+        robot.wait_until_discovered_by("mapper")
         robot.sends_scans = True
         robot.wait_for(lambda: fields and grids and updates and updates[-1].revision >= 3)
         assert len(fields) <= 2

@@ -109,7 +109,7 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
             assert median < 0.005
             assert p95 < 0.05
 
-        peer.click(map_pose(2.3, 2.6, 2.0))
+        peer.send_goal_pose(map_pose(2.3, 2.6, 2.0))
         peer.wait_for(lambda: "from the goal" in peer.statuses["planner"])
         assert (peer.offset("A click", np.append([2.3, 2.6, 2.0], room.start[3:])) < 0.05).all()
 
@@ -119,8 +119,8 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
         goal = Move.Goal(
             base=map_pose(*room.goal[:3]), joint_names=names, joint_positions=room.goal[3:].tolist()
         )
-        handle = peer.answer_to(client.send_goal_async(goal))
-        assert peer.answer_to(handle.get_result_async()).result.reason == "arrived"
+        handle = peer.wait_for_result(client.send_goal_async(goal))
+        assert peer.wait_for_result(handle.get_result_async()).result.reason == "arrived"
         assert (peer.offset("Base and arm", room.goal) < 0.05).all()
 
         # With the hardware node and its standby frozen, only the gazebo node can end a command.

@@ -16,18 +16,18 @@ from rosgraph_msgs.msg import Clock
 from tf2_msgs.msg import TFMessage
 from visualization_msgs.msg import MarkerArray
 
-from helpers.ros_support import HANG, Launch, Peer, map_pose
+from helpers.ros_support import HANG_TIMEOUT, Launch, Peer, map_pose
 from helpers.support import ROOT, read_summary, read_table, write_planar2, write_scenario
 from steap_ros.benchmarks.faults import suite
 from steap_ros.errors import InputError
-from steap_ros.nodes.launch.graphs import describe
+from steap_ros.nodes.launch.graphs import describe_graph
 
 FAST = "real_time_factor:=0"
 
 
 def test_the_demo_maps_the_room_and_arrives(tmp_path):
     with Launch(tmp_path, "sim", f"out:={tmp_path}", FAST) as launch:
-        assert launch.process.wait(2 * HANG) == 0
+        assert launch.process.wait(2 * HANG_TIMEOUT) == 0
     assert len(launch.pids) == 5
     assert not launch.survivors()
     assert "Traceback" not in launch.log
@@ -74,7 +74,7 @@ def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_t
             os.kill(pid, signal.SIGCONT)
             count = len(commands)
             peer.wait_for(lambda: len(commands) > count + 2 or launch.process.poll() is not None)  # noqa: B023
-        assert launch.process.wait(HANG) == 0
+        assert launch.process.wait(HANG_TIMEOUT) == 0
     for name in ("truth.csv", "estimate.csv"):
         assert (tmp_path / "calm" / name).read_text() == (tmp_path / "stalled" / name).read_text()
 
@@ -89,7 +89,7 @@ def test_a_failed_mission_exits_1(tmp_path):
     with Launch(
         tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", "use_sim_time:=false"
     ) as launch:
-        assert launch.process.wait(HANG) == 1
+        assert launch.process.wait(HANG_TIMEOUT) == 1
     assert read_summary(tmp_path)["reason"] == "goal_in_collision"
 
 
@@ -114,8 +114,8 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
             assert f"steap_ros.nodes.main {name}" in command_line
         client = peer.create_client(DescribeParameters, "planner/describe_parameters")
         for name in ("mapper", "simulator", "planner"):
-            peer.wait_until_known_to(name)
-        peer.click(map_pose(2, 4, 0))
+            peer.wait_until_discovered_by(name)
+        peer.send_goal_pose(map_pose(2, 4, 0))
         peer.wait_for_status("planner", "from the goal")
         peer.wait_for(lambda: maps and len(peer.statuses) == 5)
         assert estimates[-1].header.stamp.sec < 1000  # Simulated time.
@@ -166,7 +166,7 @@ def test_a_fixed_arm_takes_an_object_round_a_known_one(tmp_path):
         tmp_path, robot=write_planar2(tmp_path, {"type": "fixed"}), world=world, **goals
     )
     with Launch(tmp_path, "sim", f"scenario:={path}", f"out:={tmp_path}", FAST) as launch:
-        assert launch.process.wait(HANG) == 0
+        assert launch.process.wait(HANG_TIMEOUT) == 0
         assert launch.log.count("arrived:") == 2
     assert np.abs(read_table(tmp_path / "truth.csv")[1][:, 1:4]).max() < 1e-3
 
@@ -187,7 +187,7 @@ def test_two_robots_share_nothing_but_the_map_frame():
     ],
 )
 def test_lockstep_at_real_time_is_the_default(given, lockstep, factor):
-    nodes = describe("sim", given).nodes
+    nodes = describe_graph("sim", given).nodes
     assert {node.parameters["lockstep"] for node in nodes} == {lockstep}
     assert nodes[-1].parameters["real_time_factor"] == factor
 
@@ -205,4 +205,4 @@ def test_lockstep_at_real_time_is_the_default(given, lockstep, factor):
 )
 def test_a_pace_that_cannot_be_kept_is_refused(given, cause):
     with pytest.raises(InputError, match=cause):
-        describe("sim", given)
+        describe_graph("sim", given)

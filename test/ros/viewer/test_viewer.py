@@ -22,7 +22,7 @@ from steap_msgs.msg import DistanceField
 from websockets.sync.client import connect
 
 from helpers.browser import chromium
-from helpers.ros_support import HANG, Launch
+from helpers.ros_support import HANG_TIMEOUT, Launch
 from helpers.support import box, world, write_scenario
 from steap_ros import InputError
 from steap_ros.cores.field_messages import WholeField
@@ -30,8 +30,8 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.field_conversions import write_field
-from steap_ros.nodes.common.node import LATCHED, OK, SteapNode
-from steap_ros.nodes.launch.graphs import describe
+from steap_ros.nodes.common.node import OK, TRANSIENT_LOCAL_QOS, SteapNode
+from steap_ros.nodes.launch.graphs import describe_graph
 from steap_ros.nodes.viewer.meshes import obstacle_mesh
 from steap_ros.nodes.viewer.server import LocalServer
 
@@ -49,8 +49,8 @@ class PlannerStandIn(SteapNode):
         self._own_executor = SingleThreadedExecutor()
         self._own_executor.add_node(self)
         room = world(room=[0, 0, 12, 6], boxes=[box(6, 5.5, 2, 1)]).to_map(1.0)
-        field = write_field("map", WholeField.of(room, self.now(), 1))
-        self.create_publisher(DistanceField, "steap/sdf", LATCHED).publish(field)
+        field = write_field("map", WholeField.from_map(room, self.now(), 1))
+        self.create_publisher(DistanceField, "steap/sdf", TRANSIENT_LOCAL_QOS).publish(field)
         self._estimate = self.create_publisher(Odometry, "steap/estimate", 1)
         self._paths = [
             self.create_publisher(Path, f"steap/{name}_path", 1)
@@ -76,7 +76,7 @@ class PlannerStandIn(SteapNode):
 
     def wait_for(self, pattern, read):
         """Spin until the text that `read()` returns has the pattern, and return the match."""
-        deadline = time.monotonic() + HANG
+        deadline = time.monotonic() + HANG_TIMEOUT
         while True:
             text = read()
             if match := re.search(pattern, text):
@@ -85,7 +85,7 @@ class PlannerStandIn(SteapNode):
             self._own_executor.spin_until_future_complete(Future(), 0.3)
 
     def _publish(self):
-        header = conversions.header(self.now(), "map")
+        header = conversions.write_header(self.now(), "map")
         estimate = Odometry()
         estimate.pose.pose = conversions.write_pose(np.array([1.5, 2, 0]))
         self._estimate.publish(estimate)
@@ -177,7 +177,7 @@ def test_only_our_own_page_is_trusted():
                 connection.recv(30)
                 assert server.trusts(client) == (origin == server.url)
         with pytest.raises(InputError, match="in use"):
-            describe("sim", {"viewer": "true", "viewer_port": str(server.get_port())})
+            describe_graph("sim", {"viewer": "true", "viewer_port": str(server.get_port())})
     finally:
         server.stop()
 
@@ -185,7 +185,7 @@ def test_only_our_own_page_is_trusted():
 def test_a_missing_extra_is_named(monkeypatch):
     monkeypatch.setitem(sys.modules, "viser", None)
     with pytest.raises(InputError, match=r"pip install 'steap_ros\[viewer\]'"):
-        describe("sim", {"viewer": "true"})
+        describe_graph("sim", {"viewer": "true"})
 
 
 @pytest.mark.parametrize("layers", [1, 4])

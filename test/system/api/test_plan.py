@@ -38,7 +38,7 @@ def test_a_plan_ends_with_the_tool_where_it_was_asked_for(name, rng):
     ends = (np.append([4, 2.5], random_configuration(model, rng)[2:]) for _ in range(1000))
     for size in (3, 7):
         wanted = model.T_map_link(
-            model.tool, next(end for end in ends if clearance.least(end)[0] > 0.02)
+            model.tool, next(end for end in ends if clearance.to_nearest(end)[0] > 0.02)
         )
         goal = Goal(tool=np.append(wanted[:3, 3], se3.quaternion(wanted))[:size])
         reached = tool_poses(model, steap_ros.plan(model, ROOM, start, goal))[-1]
@@ -105,7 +105,7 @@ def test_a_held_pole_goes_round_what_the_bare_robot_passes_under():
 
 def test_a_known_shelf_takes_over_from_its_cells_so_that_a_goal_1_cm_from_it_is_reached():
     end = np.append([3.5, 2.5, 0], VECTOR.home[3:])
-    balls = VECTOR.balls(end)
+    balls = VECTOR.spheres_in_map(end)
     front = balls[np.argmax(balls[:, 0] + balls[:, 3])]
     place = {
         "center": [front[0] + front[3] + 0.01 + 0.2, front[1], front[2]],
@@ -120,9 +120,12 @@ def test_a_known_shelf_takes_over_from_its_cells_so_that_a_goal_1_cm_from_it_is_
     shelf = steap_ros.box(**place)
     trajectory = steap_ros.plan(VECTOR, mapped, START, Goal(end[:3]), objects={"shelf": shelf})
     way = np.vstack(
-        [VECTOR.balls(state[: VECTOR.dof]) for state in trajectory.at(np.arange(0, 20, 0.05))]
+        [
+            VECTOR.spheres_in_map(state[: VECTOR.dof])
+            for state in trajectory.at(np.arange(0, 20, 0.05))
+        ]
     )
-    assert 0 < (Solids.of([shelf]).nearest(way[:, :3]) - way[:, 3]).min() < 0.0101
+    assert 0 < (Solids.from_shapes([shelf]).nearest(way[:, :3]) - way[:, 3]).min() < 0.0101
 
     live = LiveMap(VECTOR, Settings())
     inside = [place["center"]]

@@ -48,7 +48,7 @@ def test_pr2_in_the_full_protocol(solver, task):
     cell = runs.Cell("full", "steap", n_dyn=0.1, n_cam=0.1)
     settings = Settings().with_solver(solver)
     job = runs.Job("pr2", pr2_scenario(task, 0), task, 0.25, [cell], settings)
-    assert [row["reason"] for row in runs.run_all([job], 1)] == ["arrived"]
+    assert [row["reason"] for row in runs.run_jobs([job], 1)] == ["arrived"]
 
 
 def test_vector(tmp_path):
@@ -95,7 +95,7 @@ def run_row(reason, error):
 def test_rates_count_every_run_and_errors_only_the_good_ones():
     successes = [run_row("arrived", 0.1), run_row("arrived", 0.3)]
     failures = [run_row("contact", 5.0), run_row("no_plan", 30.0)]
-    result = runs.statistics(successes + failures)
+    result = runs.summarize_runs(successes + failures)
     assert result["success"] == 0.5
     assert result["contacts"] == 1
     assert result["goal_error_m"] == 0.2
@@ -115,7 +115,7 @@ def test_dead_reckoning_learns_the_drift(sigma, rng):
     pose = np.zeros(3)
     pose_sigmas = np.array([0.01, 0.01, 1e-5])
     for step in range(60):
-        reckoning.drive(np.array([1.0, 0, 0]), 1.0)
+        reckoning.integrate(np.array([1.0, 0, 0]), 1.0)
         pose = pose + np.append(rng.normal([1, 0], sigma), 0)
         measured = pose + rng.normal(0, pose_sigmas)
         reckoning.add_pose(PoseMeasurement(step, measured, np.diag(pose_sigmas**2)))

@@ -84,7 +84,7 @@ def half_a_second_old(trajectory):
 
 
 def shifted_sideways(trajectory):
-    return trajectory.moved(np.array([0, 1.0, 0]))
+    return trajectory.transformed(np.array([0, 1.0, 0]))
 
 
 def already_over(trajectory):
@@ -92,7 +92,7 @@ def already_over(trajectory):
 
 
 def unreadable(command):
-    return replace(command, trajectory=None, defect="it holds a NaN")
+    return replace(command, trajectory=None, decode_error="it holds a NaN")
 
 
 def from_the_future(message):

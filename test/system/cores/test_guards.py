@@ -39,7 +39,7 @@ def test_what_is_in_the_hand_cannot_change_in_motion(tmp_path):
     run = FaultRig(tmp_path).get_under_way()
     with pytest.raises(InputError, match="only while the robot stands"):
         run.graph.planner.change_scene(POLE)
-    assert not run.navigator.robot.held
+    assert not run.navigator.robot.attached_objects
     assert run.run_for(0.5)[:, 0].min() > 1
 
 
@@ -92,7 +92,7 @@ def test_a_new_goal_that_needs_an_arm_which_does_not_listen_stops_the_robot(tmp_
     task = run.graph.planner.go_to(Goal([GOAL_X, 3.5, 0], joints={"joint1": 1.0}))
     assert not run.run_for(1.0)[-10:].any()
     assert task.phase is Phase.WAITING
-    assert not task.setback
+    assert not task.stop_reason
 
 
 @pytest.mark.parametrize("change", ["a box appears", "the robot is moved"])

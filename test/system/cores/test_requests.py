@@ -97,7 +97,7 @@ def test_the_localizer_finds_itself_and_publishes_no_wrong_pose_when_carried_awa
     poses = []
     here.graph.kill(PLANNER)
     here.graph.start(LOCALIZER)
-    here.graph.listen(wiring.POSE, lambda pose: poses.append(pose.T_map_base))
+    here.graph.subscribe(wiring.POSE, lambda pose: poses.append(pose.T_map_base))
     here.run_for(4.0)
     assert "localized without an initial pose" in here.output_of(LOCALIZER)
     here.simulator.read = there.simulator.read

@@ -102,8 +102,8 @@ def test_known_objects_outlast_the_planner_and_reach_every_restarted_core(tmp_pa
         run.graph.start(name)
     run.graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, run.pose))
     run.run_for(1.0)
-    assert list(run.navigator.robot.held) == ["stick"]
-    assert list(run.graph.localizer.localizer.robot.held) == ["stick"]
+    assert list(run.navigator.robot.attached_objects) == ["stick"]
+    assert list(run.graph.localizer.localizer.robot.attached_objects) == ["stick"]
     task = run.graph.planner.go_to(Goal([4.0, 3.5, 0]))
     assert not run.run_for(2.0).any()
     assert task.outcome.reason is Reason.GOAL_IN_COLLISION

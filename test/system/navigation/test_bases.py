@@ -5,10 +5,10 @@ import pytest
 
 import steap_ros
 from helpers.support import bench, box, robot, scenario, world, write_planar2
-from steap_ros.benchmarks.datasets.mbm_checker import Judge
-from steap_ros.control.tracker import Tracker
+from steap_ros.benchmarks.datasets.mbm_checker import PathChecker
+from steap_ros.control.tracker import TrajectoryTracker
 from steap_ros.errors import Reason
-from steap_ros.robot.importer.import_robot import describe
+from steap_ros.robot.importer.import_robot import import_robot
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.trajectory.trajectory import Trajectory
@@ -29,7 +29,7 @@ def test_a_plan_for_a_differential_drive_rolls(goal):
 
 
 def test_no_sideways_command_is_sent_whatever_the_trajectory_asks(rng):
-    tracker = Tracker(ROVER, Settings())
+    tracker = TrajectoryTracker(ROVER, Settings())
     for now in np.arange(0, 4, 0.02):
         tracker.add_odometry(now, rng.normal(0, 0.1, 3))
         tracker.follow(
@@ -85,15 +85,15 @@ def test_mbm(tmp_path, real_data):
 
 def test_the_judge_of_mbm_finds_each_fault(real_data):
     folder = real_data / "planning/mbm_panda"
-    panda = describe(folder / "panda_spherized.urdf", folder / "panda.srdf", "fixed").robot
-    judge = Judge(panda, folder / "panda.srdf")
+    panda = import_robot(folder / "panda_spherized.urdf", folder / "panda.srdf", "fixed").robot
+    judge = PathChecker(panda, folder / "panda.srdf")
     home = panda.home[None, 3:]
     folded = np.array([[0, 0.5, 0, -3.1, 0, 0, 0]])
-    top = max(panda.balls(panda.home), key=lambda ball: ball[2] + ball[3])
+    top = max(panda.spheres_in_map(panda.home), key=lambda ball: ball[2] + ball[3])
 
     def fault(joints, speed=0, gap=1):
         lid = steap_ros.box(top[:3] + np.array([0, 0, top[3] + gap + 0.05]), [0.1, 0.1, 0.1])
-        return judge.fault(joints, speed + 0 * joints, joints[[0, 0]], [lid])
+        return judge.find_violation(joints, speed + 0 * joints, joints[[0, 0]], [lid])
 
     assert [fault(home, gap=1e-4), fault(home, gap=-1e-4), fault(folded)] == [
         "",

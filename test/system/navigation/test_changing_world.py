@@ -56,7 +56,7 @@ def test_it_goes_round_a_new_obstacle_without_stopping(tmp_path, solver):
     run = start_run(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}], solver=solver)
     # It is so near that there is only time for a search that the planner waits for.
     run.graph.executor.seconds = 0.1
-    record = run.record()
+    record = run.run_to_end()
     assert record.verdict.success
     assert run.task.stops == 0
     assert abs(y_at_the_wall(record) - 2) > 0.7
@@ -65,7 +65,7 @@ def test_it_goes_round_a_new_obstacle_without_stopping(tmp_path, solver):
 def test_it_stops_for_the_same_obstacle_if_the_search_is_slow(tmp_path):
     run = start_run(tmp_path, [{"at": 2.5, "box": box(7, 2, 0.6, 0.6)}])
     run.graph.executor.seconds = 1.0
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.stops == 1
 
 
@@ -73,13 +73,13 @@ def test_it_drives_on_while_a_slow_search_finds_the_way_round(tmp_path):
     run = start_run(tmp_path, [{"at": 3.2, "box": box(9.2, 2, 0.6, 0.6)}])
     tick_until(run, 3)
     run.graph.executor.seconds = 0.33
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.stops == 0
     assert len(run.task.route.plan_starts) > 1
 
 
 def test_it_takes_the_other_door(tmp_path):
-    record = start_run(tmp_path, [{"at": 2, "box": SOUTH}], TWO_DOORS).record()
+    record = start_run(tmp_path, [{"at": 2, "box": SOUTH}], TWO_DOORS).run_to_end()
     assert record.verdict.success
     assert y_at_the_wall(record) > 5
 
@@ -89,8 +89,8 @@ def test_it_waits_until_a_door_opens(tmp_path):
     run = start_run(tmp_path, events, TWO_DOORS | {"boxes": [*TWO_DOORS["boxes"], NORTH]})
     assert not tick_until(run, 12)[-200:].any()
     assert run.task.phase is Phase.WAITING
-    assert "unreachable" in run.task.setback
-    assert run.record().verdict.success
+    assert "unreachable" in run.task.stop_reason
+    assert run.run_to_end().verdict.success
 
 
 def test_a_goal_passes_through_the_states_as_its_way_shuts_and_opens(tmp_path):
@@ -119,11 +119,11 @@ def test_it_uses_a_mapped_door_that_opens(tmp_path):
         [{"at": 0.4, "remove": "south"}],
         TWO_DOORS | {"boxes": [*TWO_DOORS["boxes"], SOUTH]},
     )
-    run.navigator.end(Reason.CANCELED, "")
+    run.navigator.end_goal(Reason.CANCELED, "")
     run.task = run.navigator.go_to(Goal([4.5, 2, 0]))
     tick_until(run, 6)
     run.task = run.navigator.go_to(Goal([12, 2, 0]))
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
 
 
 @pytest.mark.parametrize(
@@ -132,7 +132,7 @@ def test_it_uses_a_mapped_door_that_opens(tmp_path):
 )
 def test_a_way_that_stays_shut_ends_by_name(tmp_path, where, cause):
     run = start_run(tmp_path, [{"at": 1, "box": box(*where)}], blocked_timeout=3)
-    outcome = run.record().verdict.outcome
+    outcome = run.run_to_end().verdict.outcome
     assert outcome.reason is Reason.BLOCKED
     assert cause in outcome.message
 
@@ -144,9 +144,12 @@ def test_it_gives_way_to_a_walker_who_would_hit_it(tmp_path):
         {"at": 1.2, "move": "walker", "to": [7, 0.3], "speed": 1.2},
     ]
     run = start_run(tmp_path, events)
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.stops == 1
-    assert start_run(tmp_path, events, live=False).record().verdict.outcome.reason is Reason.CONTACT
+    assert (
+        start_run(tmp_path, events, live=False).run_to_end().verdict.outcome.reason
+        is Reason.CONTACT
+    )
 
 
 @pytest.mark.parametrize(
@@ -156,7 +159,7 @@ def test_it_gives_way_to_a_walker_who_would_hit_it(tmp_path):
 )
 def test_it_recovers(tmp_path, event):
     run = start_run(tmp_path, [{"at": 3, **event}])
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.stops == ("gap" in event)
 
 
@@ -168,9 +171,9 @@ def test_a_new_goal_takes_over_in_mid_motion(tmp_path, goal):
     run.task = run.navigator.go_to(Goal(goal, joints={"joint1": 1.0}))
     assert tick_until(run, 5)[:, :2].any(axis=1).all()
     assert first.outcome.reason is Reason.PREEMPTED
-    run.record()
+    run.run_to_end()
     assert run.task.stops == 0
-    assert run.simulator.referee.rule(run.task.outcome, np.array([*goal, 1, 0])).success
+    assert run.simulator.referee.evaluate(run.task.outcome, np.array([*goal, 1, 0])).success
 
 
 def test_a_new_goal_that_cannot_be_reached_stops_the_robot(tmp_path):
@@ -184,7 +187,7 @@ def test_a_new_goal_that_cannot_be_reached_stops_the_robot(tmp_path):
 def test_cancel_brakes_within_the_limits_and_the_estimate_goes_on(tmp_path):
     run = start_run(tmp_path)
     before = tick_until(run, 4)[-1:]
-    run.navigator.end(Reason.CANCELED, "")
+    run.navigator.end_goal(Reason.CANCELED, "")
     commands = np.vstack([before, tick_until(run, 12)])
     assert before[0, 0] > 1
     assert np.abs(np.diff(commands, axis=0)).max() <= 4 * 0.02 + 1e-9
@@ -202,7 +205,7 @@ def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
     assert progress.distance_left == pytest.approx(16.7, abs=0.6)
     assert progress.time_left > 10
     assert progress.clearance == 0.5
-    record = run.record()
+    record = run.run_to_end()
     gaps = np.array([np.linalg.norm(record.truth[:, 1:3] - pose[:2], axis=1) for pose in via])
     assert record.verdict.success
     assert run.task.stops == 0
@@ -233,7 +236,7 @@ def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, re
         "solve",
         lambda *terms: solve(*terms) * (1 if next(left, None) is None else np.nan),
     )
-    assert run.record().verdict.outcome.reason is reason
+    assert run.run_to_end().verdict.outcome.reason is reason
     assert run.navigator.estimator is not broken
 
 

@@ -114,7 +114,7 @@ def test_a_base_far_slower_than_its_file_says_is_planned_for_as_it_is(
         closed_loop, "Simulator", type("Slow", (Simulator,), {"tick": driving(delivered)})
     )
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.speed_monitor.scale < 0.4
 
 
@@ -131,7 +131,7 @@ def test_a_base_that_is_only_late_or_pushed_about_keeps_its_speed(tmp_path, monk
         closed_loop, "Simulator", type("Late", (Simulator,), {"tick": driving(late)})
     )
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0)
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.speed_monitor.scale == 1
 
 
@@ -218,7 +218,7 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
     assert run.simulator.command[0] > 0.3
     run.graph.executor.seconds = search_seconds
     run.navigator.set_map(task.known_map())
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.stops == 0
     assert len(run.task.route.plan_starts) == 2
 
@@ -248,5 +248,5 @@ def test_arrival_that_cannot_be_measured_is_not_claimed(tmp_path):
 def test_slap_keeps_the_live_map_going_and_so_never_stops_for_it(tmp_path):
     task = scenario(tmp_path)
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0, "slap")
-    assert run.record().verdict.success
+    assert run.run_to_end().verdict.success
     assert run.task.stops == 0

@@ -30,7 +30,7 @@ def test_a_stream_of_changes_does_not_keep_the_robot_from_where_an_object_stood(
     task = scenario(
         tmp_path, robot="rover", world={"room": [0, 0, 9, 6], "boxes": [crate]}, **changes
     )
-    record = FullRun(task, task.known_map(), Settings(), 0).record()
+    record = FullRun(task, task.known_map(), Settings(), 0).run_to_end()
     assert record.verdict.success
     assert record.truth[200, 1] > 2
     assert record.summary()["live_rmse_m"] < 0.03
@@ -50,8 +50,8 @@ def test_known_objects_come_and_go_while_the_robot_drives(tmp_path):
         events=events,
         goal={"base": [9, 2, 0]},
     )
-    run = FullRun(task, task.world.without_known().to_map(1.0), Settings(), 0)
-    record = run.record()
+    run = FullRun(task, task.world.without_known_shapes().to_map(1.0), Settings(), 0)
+    record = run.run_to_end()
     assert record.verdict.success
     assert run.task.stops == 0
     assert np.abs(record.truth[:, 2] - 2).max() > 0.4
@@ -66,17 +66,17 @@ def test_a_tool_that_is_knocked_over_is_no_arrival(tmp_path):
         run.tick()
     run.simulator.command[3] = 8
     run.simulator.tick()
-    assert run.record().verdict.outcome.reason is run.task.outcome.reason is Reason.TILTED
+    assert run.run_to_end().verdict.outcome.reason is run.task.outcome.reason is Reason.TILTED
 
 
 def test_the_errand_keeps_the_cup_upright():
-    (row,) = tasks.Cup(8, Settings())()
+    (row,) = tasks.CupRun(8, Settings())()
     assert row["met"]
     assert 0 < row["tilt_rad"] < math.radians(10)
 
 
 def test_a_random_tool_goal_is_reached_in_the_furnished_room():
-    assert [row["met"] for row in tasks.ToolGoals(range(1), Settings())()] == [True]
+    assert [row["met"] for row in tasks.ToolGoalRuns(range(1), Settings())()] == [True]
 
 
 def test_the_errand_is_planned_whole(tmp_path):

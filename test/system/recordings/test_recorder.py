@@ -13,7 +13,7 @@ from helpers.support import box, read_table, scenario, write_scenario
 from steap_ros import load_map
 from steap_ros.cli.main import main
 from steap_ros.geometry import se3
-from steap_ros.mapping.fields.distance_field import distances
+from steap_ros.mapping.fields.distance_field import sample_distances
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.recorder import recording_to
 from steap_ros.simulation.simulator import Simulator
@@ -50,7 +50,7 @@ def test_a_recorded_run_is_mapped_and_tracked(tmp_path):
     map_file = tmp_path / "map.npz"
     assert steap("map", bag, "--out", map_file) == 0
     walls = np.array([[0, 1.5, 0.3], [6, 1.5, 0.3], [3, 0, 0.3], [3, 3, 0.3]])
-    assert_allclose(distances(load_map(map_file).surfaces, walls), 0, atol=0.08)
+    assert_allclose(sample_distances(load_map(map_file).surfaces, walls), 0, atol=0.08)
 
     out = tmp_path / "path.tum"
     flags = ["--map", map_file, "--start", *start, "--out", out]

@@ -19,7 +19,7 @@ from helpers.bags import (
 from steap_ros import load_map
 from steap_ros.cli.main import main
 from steap_ros.geometry import se3
-from steap_ros.mapping.fields.distance_field import distances
+from steap_ros.mapping.fields.distance_field import sample_distances
 from steap_ros.mapping.formats.map_file import read_occupancy
 from steap_ros.recordings.opening import open_recording
 
@@ -44,7 +44,7 @@ def refusal(capsys, source, out, *flags):
 
 
 def assert_is_the_room(world):
-    assert_allclose(distances(world.surfaces, WALLS), 0, atol=0.04)
+    assert_allclose(sample_distances(world.surfaces, WALLS), 0, atol=0.04)
     assert (world.distance([[2.2, 0.5, 0.5], [-1.2, 0.5, 0.5]]) > 0.1).all()
 
 
@@ -119,7 +119,7 @@ def test_millimetres_and_metres_give_one_map_without_the_floor(tmp_path):
     assert np.array_equal(from_millimetres.offsets, from_metres.offsets)
     assert_is_the_room(world)
     assert_allclose(world.grid.origin[2], -0.14, atol=0.01)
-    assert distances(world.surfaces, np.array([[2.0, 0.5, -0.15]]))[0] > 0.8
+    assert sample_distances(world.surfaces, np.array([[2.0, 0.5, -0.15]]))[0] > 0.8
 
 
 def test_a_tum_folder_whose_floor_is_not_at_zero(tmp_path, capsys):
@@ -146,9 +146,9 @@ def test_a_tum_folder_whose_floor_is_not_at_zero(tmp_path, capsys):
     (tmp_path / "groundtruth.txt").write_text("\n".join(poses))
     walls_and_floor = se3.apply(T_world_room, np.vstack([WALLS, [2.0, 0.5, 0]]))
     with_floor = make_map(tmp_path, out, *flags)
-    assert_allclose(distances(with_floor.surfaces, walls_and_floor), 0, atol=0.04)
+    assert_allclose(sample_distances(with_floor.surfaces, walls_and_floor), 0, atol=0.04)
     without_floor = make_map(tmp_path, out, *flags, "--floor", -5)
-    assert distances(without_floor.surfaces, walls_and_floor)[-1] > 0.8
+    assert sample_distances(without_floor.surfaces, walls_and_floor)[-1] > 0.8
 
 
 def test_what_is_ambiguous_missing_or_too_large_is_refused(tmp_path, capsys):
@@ -187,6 +187,6 @@ def test_a_real_cloud_in_odom_is_seen_from_the_laser(tmp_path, real_data):
     from_clouds = read_occupancy(tmp_path / "cloud.npz")
     centres_grid = (np.argwhere(from_clouds.occupied) + 0.5) * from_clouds.grid.resolution
     centres_map = se3.apply(from_clouds.grid.T_map_grid, centres_grid)
-    assert np.median(np.abs(distances(from_scans.surfaces, centres_map))) < 0.1
+    assert np.median(np.abs(sample_distances(from_scans.surfaces, centres_map))) < 0.1
     often_missed_wall = [1.5, -0.9, 0]
     assert from_scans.distance([often_missed_wall])[0] < 0.1

@@ -16,7 +16,7 @@ from stand_ins import gazebo as gazebo
 from stand_ins.outside_robot import write_map
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
-from steap_ros.nodes.launch.graphs import describe
+from steap_ros.nodes.launch.graphs import describe_graph
 from steap_ros.robot.posed_urdf import xyz_rpy
 from steap_ros.simulation.gazebo import robot_model, world_sdf
 from steap_ros.simulation.scenario import load_scenario
@@ -35,7 +35,7 @@ def write_world(folder, task):
 
 def pose_of(element):
     """The (4, 4) pose of an SDF element in its parent."""
-    numbers = np.zeros(6) if element.find("pose") is None else gazebo.numbers(element, "pose")
+    numbers = np.zeros(6) if element.find("pose") is None else gazebo.read_floats(element, "pose")
     return se3.from_rpy(numbers[:3], numbers[3:])
 
 
@@ -102,7 +102,7 @@ def test_the_world_has_the_scenarios_surfaces(tmp_path, rng):
         "cylinders": [{"center": [2, 5, 1], "radius": 0.3, "height": 2}],
     }
     task = scenario(tmp_path, **SMALL, world={"map": str(write_map(tmp_path)), **solids})
-    model = gazebo.scene(*gazebo.read_world(write_world(tmp_path, task)))
+    model = gazebo.build_mujoco_model(*gazebo.read_world(write_world(tmp_path, task)))
     data = mujoco.MjData(model)
     mujoco.mj_kinematics(model, data)
     known_map = task.known_map()
@@ -122,7 +122,7 @@ def test_the_camera_marks_what_is_too_near_or_too_far_as_the_built_in_simulator_
     task = scenario(tmp_path, **SMALL | {"start": {"base": [1, 2, 0]}}, world=world, noise={})
     camera = task.robot.description.sensors[0]
     sdf, urdf = gazebo.read_world(write_world(tmp_path, task))
-    model = gazebo.scene(sdf, urdf)
+    model = gazebo.build_mujoco_model(sdf, urdf)
     data = mujoco.MjData(model)
     data.qpos[:2] = task.start[:2]
     rendered = gazebo.depth_image(model, data, "kinect_link", urdf.find(".//sensor[@name='depth']"))
@@ -150,7 +150,9 @@ def test_poses_are_written_exactly_at_any_pitch(rng):
 
 def test_the_bridge_matches_the_plugins(tmp_path, monkeypatch):
     gazebo.install(tmp_path, monkeypatch)
-    graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL)), "n_dyn": "0.2"})
+    graph = describe_graph(
+        "gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL)), "n_dyn": "0.2"}
+    )
     commands = {program.name: program.command for program in graph.programs}
     assert set(commands) == {"gz_server", "gz_gui", "gz_bridge", "rviz2", "robot_state_publisher"}
     world, urdf = gazebo.read_world(commands["gz_server"][-1])
@@ -171,7 +173,7 @@ def test_without_a_display_there_is_no_window(tmp_path, monkeypatch, capsys):
     gazebo.install(tmp_path, monkeypatch)
     for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
         monkeypatch.delenv(name, raising=False)
-    graph = describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))})
+    graph = describe_graph("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))})
     commands = {program.name: program.command for program in graph.programs}
     assert set(commands) == {"gz_server", "gz_bridge", "robot_state_publisher"}
     assert "--headless-rendering" in commands["gz_server"]
@@ -198,13 +200,13 @@ launch(Graph(namespace="/", nodes=[], programs=[deaf], environment={}))
 def test_the_window_opens_on_the_robot_and_the_whole_room(tmp_path):
     task = scenario(tmp_path, **SMALL)
     world, urdf = gazebo.read_world(write_world(tmp_path, task))
-    eye, rpy = np.split(gazebo.numbers(world, "gui/plugin/camera_pose"), 2)
+    eye, rpy = np.split(gazebo.read_floats(world, "gui/plugin/camera_pose"), 2)
     corners = np.array([[0, 0, 0], [9, 0, 0], [0, 6, 0], [9, 6, 0]])
     ahead, left, up = se3.from_rpy(eye, rpy)[:3, :3].T @ (corners - eye).T
     assert (abs(left) < ahead).all()  # The view is 90 degrees wide.
     assert (abs(up) < 0.75 * ahead).all()
 
-    model = gazebo.scene(world, urdf)
+    model = gazebo.build_mujoco_model(world, urdf)
     data = mujoco.MjData(model)
     data.qpos[:2] = task.start[:2]
     mujoco.mj_kinematics(model, data)
@@ -229,4 +231,4 @@ def test_what_is_wrong_or_missing_is_named(tmp_path, monkeypatch, given, cause):
     monkeypatch.setenv("PATH", str(tmp_path))
     monkeypatch.setenv("ROS_DISTRO", "jazzy")
     with pytest.raises(InputError, match=cause):
-        describe("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))} | given)
+        describe_graph("gazebo", {"scenario": str(write_scenario(tmp_path, **SMALL))} | given)

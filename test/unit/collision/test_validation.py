@@ -41,7 +41,7 @@ def test_the_dense_check_finds_a_joint_beyond_its_limit():
 
 def test_the_dense_check_finds_a_tool_that_tilts():
     tilted = VECTOR.home + 0.3 * np.eye(VECTOR.dof)[6]
-    upright = Goal(base=[0, 0, 0], upright=0.05).constrained(VECTOR, VECTOR.home)
+    upright = Goal(base=[0, 0, 0], upright=0.05).constrain_robot(VECTOR, VECTOR.home)
     assert find_fault(rest_to_rest(VECTOR.home, tilted), Clearance(VECTOR, ROOM)) is None
     fault = find_fault(rest_to_rest(VECTOR.home, tilted), Clearance(upright, ROOM))
     assert "the tool tilts" in fault.message
@@ -51,9 +51,11 @@ def test_the_dense_check_finds_a_load_that_sinks_into_what_it_rests_on():
     start = np.zeros(5)
     T_map_tool = PLANAR2.T_map_link(PLANAR2.tool, start)
     beam = steap_ros.box(T_map_tool[:3, 3] + np.array([0.55, 0, 0]), [1, 0.1, 0.1])
-    loaded = with_attached_objects(PLANAR2, {"beam": beam.moved(np.linalg.inv(T_map_tool))}, start)
+    loaded = with_attached_objects(
+        PLANAR2, {"beam": beam.transformed(np.linalg.inv(T_map_tool))}, start
+    )
     wall = steap_ros.box(T_map_tool[:3, 3] + np.array([1.15, 0, 0]), [0.2, 2, 0.7])
     sunk = np.array([0.012, 0, 0, 0, 0])
-    clearance = Clearance(loaded, ROOM.knowing([wall]), [start, sunk])
+    clearance = Clearance(loaded, ROOM.with_known_objects([wall]), [start, sunk])
     assert find_fault(rest_to_rest(start, [-0.5, 0, 0, 0, 0]), clearance) is None
     assert find_fault(rest_to_rest(start, sunk), clearance).message == LOAD_PENETRATES

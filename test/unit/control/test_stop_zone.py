@@ -23,7 +23,7 @@ def straight_ahead(model, tracker, speed, now):
     """Two seconds of trajectory along x, from the robot's present position and speed to `speed`."""
     times = np.linspace(0, 2, 21)
     x = tracker.measured_configuration()[0]
-    max_change = 0.6 * model.acceleration[0] * times
+    max_change = 0.6 * model.max_acceleration[0] * times
     speeds = tracker.velocity[0] + np.clip(speed - tracker.velocity[0], -max_change, max_change)
     states = np.tile(np.append(model.home, np.zeros(model.dof)), (21, 1))
     states[:, 0] = x + 0.1 * (speeds.cumsum() - (speeds + speeds[0]) / 2)
@@ -46,7 +46,7 @@ def drive(folder, robot_name, boxes, speed, seconds, n_cam=0.005):
         supervisor.add_odometry(now, simulator.referee.T_map_base)
         supervisor.add_joints(now, simulator.joints)
         if simulator.is_due(10):
-            supervisor.add_pose(now)
+            supervisor.add_pose_stamp(now)
             for sensor in setup.sensors:
                 supervisor.add_reading(now, sensor.frame, simulator.read(sensor).rays())
             supervisor.follow(straight_ahead(setup.robot, tracker, speed, now), now)
@@ -62,7 +62,7 @@ def drive(folder, robot_name, boxes, speed, seconds, n_cam=0.005):
 def front_of(robot_name):
     """How far the robot's spheres reach ahead of its base, in metres."""
     model = robot(robot_name)
-    x, _, _, radius = model.balls(model.home).T
+    x, _, _, radius = model.spheres_in_map(model.home).T
     return (x + radius).max()
 
 
@@ -93,8 +93,8 @@ def test_the_camera_guards_what_the_laser_passes_under_and_ignores_the_arm_and_f
 )
 def test_it_lets_a_robot_pass_a_centimetre_from_its_spheres(tmp_path, robot_name, n_cam):
     model = robot(robot_name)
-    speed = 0.8 * model.speed[0]
-    _, y, _, radius = model.balls(model.home).T
+    speed = 0.8 * model.max_speed[0]
+    _, y, _, radius = model.spheres_in_map(model.home).T
     half_width = float((np.abs(y) + radius).max()) + 0.01
     walls = [box(1, side * (half_width + 0.1), 6, 0.2) for side in (-1, 1)]
     result = drive(tmp_path, robot_name, walls, speed, 3, n_cam)

@@ -65,7 +65,7 @@ def drive(
         if silent != "joints" and tick % 5 == 0:
             supervisor.add_joints(now, position[3:].copy())
         if silent != "pose" and tick % 5 == 0:
-            supervisor.add_pose(now)
+            supervisor.add_pose_stamp(now)
         if silent != "trajectory" and tick % 5 == 0:
             segment = reference.resampled(time + np.arange(11) * 0.2).retimed(now)
             supervisor.follow(corrupt(segment) if corrupt else segment, now)
@@ -79,8 +79,8 @@ def drive(
         )
         positions.append(position)
     commands = np.array(commands)
-    assert (np.abs(commands) <= PLANAR2.speed).all()
-    assert (np.abs(np.diff(commands, axis=0)) <= PLANAR2.acceleration * DT * (1 + 1e-9)).all()
+    assert (np.abs(commands) <= PLANAR2.max_speed).all()
+    assert (np.abs(np.diff(commands, axis=0)) <= PLANAR2.max_acceleration * DT * (1 + 1e-9)).all()
     return commands, np.array(positions)
 
 
@@ -142,7 +142,7 @@ def test_no_garbage_gets_past_the_limits(rng):
 
 
 def test_it_does_not_chase_a_distant_trajectory():
-    commands, _ = drive(corrupt=lambda segment: segment.moved(np.array([0, 9.0, 0])))
+    commands, _ = drive(corrupt=lambda segment: segment.transformed(np.array([0, 9.0, 0])))
     assert not commands.any()
 
 
@@ -156,7 +156,7 @@ def test_it_does_not_resume_an_old_motion(fault):
         elif time == 1:
             supervisor.emergency_stop()
         elif time == 1.02:
-            supervisor.release()
+            supervisor.release_emergency_stop()
 
     commands, positions = drive(4.0, reference=SWERVE, on_tick=inject_fault)
     assert commands[45, 0] > 1
@@ -171,7 +171,7 @@ def test_it_holds_at_its_start_and_on_frozen_odometry_until_told_to_stop():
     def command(now):
         supervisor.add_odometry(now, np.zeros(3))
         supervisor.add_joints(now, np.zeros(2))
-        supervisor.add_pose(now)
+        supervisor.add_pose_stamp(now)
         supervisor.follow(Trajectory(now + np.array([0, 2]), ahead), now)
         return supervisor.command(now)
 

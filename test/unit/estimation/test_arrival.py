@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers.support import robot, world
-from steap_ros.estimation.arrival import ArrivalVerdict, judge_arrival
+from steap_ros.estimation.arrival import ArrivalStatus, check_arrival
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.navigation.inputs import Inputs
@@ -33,17 +33,17 @@ def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10):
     poses = [
         PoseMeasurement(stamp, np.array([measured_x, 0, 0]), covariance) for stamp in stamps[:count]
     ]
-    return judge_arrival(estimator, poses, np.zeros(5), Settings().planner)
+    return check_arrival(estimator, poses, np.zeros(5), Settings().planner)
 
 
 @pytest.mark.parametrize(
     ("given", "expected", "words"),
     [
-        ({}, ArrivalVerdict.THERE, "measured 0.0 cm"),
-        ({"count": 3}, ArrivalVerdict.UNSURE, "too few poses"),
-        ({"estimated_x": 0.03, "measured_x": 0.03}, ArrivalVerdict.ELSEWHERE, "stopped 3.0 cm"),
-        ({"sigma": 0.2}, ArrivalVerdict.UNSURE, "only known to"),
-        ({"measured_x": 0.05}, ArrivalVerdict.UNSURE, "poses disagree"),
+        ({}, ArrivalStatus.ARRIVED, "measured 0.0 cm"),
+        ({"count": 3}, ArrivalStatus.UNCERTAIN, "too few poses"),
+        ({"estimated_x": 0.03, "measured_x": 0.03}, ArrivalStatus.MISSED, "stopped 3.0 cm"),
+        ({"sigma": 0.2}, ArrivalStatus.UNCERTAIN, "only known to"),
+        ({"measured_x": 0.05}, ArrivalStatus.UNCERTAIN, "poses disagree"),
     ],
 )
 def test_arrival_needs_enough_poses_and_a_sure_estimate_that_they_agree_with(

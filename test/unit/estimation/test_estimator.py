@@ -25,9 +25,9 @@ def plan_from_origin(world_map, goal):
 
 def stand_still(poses, goal=None, solver="chain"):
     """The estimator of a robot at the origin, after a step for each list of (stamp, pose)."""
-    odometry = History(PLANAR2.angular[:3])
+    odometry = History(PLANAR2.is_continuous[:3])
     odometry.add(0.0, np.zeros(3))
-    joints = History(PLANAR2.angular[3:])
+    joints = History(PLANAR2.is_continuous[3:])
     joints.add(0.0, np.zeros(2))
     first_pose = PoseMeasurement(0.0, np.zeros(3), COVARIANCE)
     settings = PlannerSettings(solver=solver)
@@ -94,10 +94,10 @@ def test_one_outlier_moves_neither_the_estimate_nor_the_plan(rng):
     clean = stand_still([*poses, []], GOAL)
     disturbed = stand_still([*poses, [(1.08, OUTLIER)]], GOAL)
     assert_allclose(disturbed.graph.plan.configurations, clean.graph.plan.configurations, atol=2e-3)
-    assert not disturbed.contradicted
+    assert not disturbed.has_diverged
 
     outliers = [[(0.1 * step, OUTLIER)] for step in range(11, 18)]
-    assert stand_still([*poses, *outliers]).contradicted
+    assert stand_still([*poses, *outliers]).has_diverged
 
 
 def test_the_margin_grows_with_the_covariance():

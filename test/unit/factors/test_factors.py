@@ -8,21 +8,21 @@ from numpy.testing import assert_allclose
 from helpers.support import box, numeric_jacobian, random_configuration, robot, world
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Batch
-from steap_ros.factors.length import Length
+from steap_ros.factors.length import PathLength
 from steap_ros.factors.limits import JointLimits, RateLimits
-from steap_ros.factors.marginal import Marginal
+from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.factors.measurements.joints import JointFactors
 from steap_ros.factors.measurements.odometry import OdometryFactors
 from steap_ros.factors.measurements.pose import PoseFactors
 from steap_ros.factors.obstacles import Obstacles
-from steap_ros.factors.rolling import NoBaseMotion, NoSliding
+from steap_ros.factors.rolling import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.factors.tilt import Tilt
 from steap_ros.geometry import se2, se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
-from steap_ros.robot.inverse_kinematics import Upright
+from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.trajectory import gp
 
 TIMES = np.array([2.0, 2.7])
@@ -61,8 +61,8 @@ def measurement_factors(x, rng, error):
     covariance = root @ root.T + 1e-3 * np.eye(3)
     pose.add(2.3, middle[:3] + np.array([0, 0, 2 * np.pi]) + noise(3), covariance, gate=3.0)
 
-    joints = JointFactors(VECTOR.angular[3:], 0.1)
-    joints.add(2.3, middle[3:D] + 2 * np.pi * VECTOR.angular[3:] + noise(D - 3))
+    joints = JointFactors(VECTOR.is_continuous[3:], 0.1)
+    joints.add(2.3, middle[3:D] + 2 * np.pi * VECTOR.is_continuous[3:] + noise(D - 3))
 
     odometry = OdometryFactors()
     odometry.add(2.7, se2.between(a[:3], b[:3]) + noise(3), np.array([0.1, 0.2, 0.3]))
@@ -70,7 +70,7 @@ def measurement_factors(x, rng, error):
     priors = StatePriors(D)
     priors.add(2.7, b + noise(2 * D), np.append(np.inf, rng.uniform(0.1, 1, 2 * D - 1)))
 
-    marginal = Marginal(2.0, a + noise(2 * D), np.cov(rng.normal(size=(2 * D, 40))))
+    marginal = MarginalPrior(2.0, a + noise(2 * D), np.cov(rng.normal(size=(2 * D, 40))))
     return {
         "pose": pose,
         "joints": joints,
@@ -82,7 +82,7 @@ def measurement_factors(x, rng, error):
 
 FIELD = world(room=[-3, -3, 3, 3], boxes=[box(0.8, 0.3, 0.6, 0.6, 1.0, 0.4)]).to_map(2.5).obstacles
 EMPTY_FIELD = world(room=[-9, -9, 9, 9]).to_map(2.5).obstacles
-SOLIDS = Solids.of(
+SOLIDS = Solids.from_shapes(
     [
         Shape(kind, np.array([0.3, 0.3, 0.4]), se3.from_rpy([x, 0.2, 0.9], [x, 0.4, 1]))
         for kind, x in (("box", 0.7), ("cylinder", -0.4), ("sphere", 0.1))
@@ -92,12 +92,12 @@ CHANGING_MARGINS = ((1.0, 0.2, 3.0, 0.6), (2.0, 0.5, 3.0, 0.3))
 CONSTANT_MARGINS = ((0.0, 0.8, 1.0, 0.8),) * 2
 PLAN_FACTORS = {
     "gp": GpPrior(np.linspace(0.5, 2, D), np.linspace(0, 0.2, D)),
-    "length": Length(np.linspace(0.5, 2, D)),
-    "obstacles": Obstacles(VECTOR, FIELD, Solids.of([]), 0.1, CHANGING_MARGINS),
+    "length": PathLength(np.linspace(0.5, 2, D)),
+    "obstacles": Obstacles(VECTOR, FIELD, Solids.from_shapes([]), 0.1, CHANGING_MARGINS),
     "solids": Obstacles(VECTOR, EMPTY_FIELD, SOLIDS, 0.1, CONSTANT_MARGINS),
-    "sliding": NoSliding(0.1),
+    "sliding": NoLateralSlip(0.1),
     "fixed": NoBaseMotion(0.1),
-    "tilt": Tilt(VECTOR.tree, Upright(6, (0.6, 0.0, 0.8), 0.2), 0.05, 0.1),
+    "tilt": Tilt(VECTOR.tree, UprightAxis(6, (0.6, 0.0, 0.8), 0.2), 0.05, 0.1),
     "floor": SelfCollision(VECTOR, 0.1, 1.2),
     "self": SelfCollision(VECTOR, 0.1, 0.15),
     "positions": JointLimits(np.full(D, 1.0), np.full(D, 2.0)),

@@ -16,8 +16,8 @@ def test_robot():
     robot = load_robot(FOLDER / "robot_version_1.yaml")
     assert robot.joint_names == ["shoulder"]
     assert robot.home.tolist() == [0, 0, 0, 0.25]
-    assert robot.speed.tolist() == [1, 0.5, 1.5, 0.8]
-    assert robot.acceleration.tolist() == [0.5, 0.25, 2, 3]
+    assert robot.max_speed.tolist() == [1, 0.5, 1.5, 0.8]
+    assert robot.max_acceleration.tolist() == [0.5, 0.25, 2, 3]
     # The arm's height includes the position at which the mast is locked.
     assert_allclose(robot.T_map_link("arm", robot.home)[:3, 3], [0, 0, 0.6])
     [laser] = robot.description.sensors
@@ -39,9 +39,9 @@ def test_scenario():
     assert (file.graph.states, file.graph.interpolated, file.graph.duration) == (30, 5, 40)
 
     timeline = scenario.timeline
-    crate, _, visitor = timeline.things
+    crate, _, visitor = timeline.solids
     # The file gives full sizes, and a quarter turn as x, y, z, w.
-    assert_allclose(np.ptp(crate.shape.hull(), axis=0), [0.6, 1, 0.8])
+    assert_allclose(np.ptp(crate.shape.hull_points(), axis=0), [0.6, 1, 0.8])
     assert crate.until == 9
     assert visitor.since == 2
     assert visitor.position(4).tolist() == [3, 3, 0.9]

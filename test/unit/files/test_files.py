@@ -12,7 +12,7 @@ from helpers.bags import BagWriter, base_pose
 from helpers.support import ROOT, write_scenario
 from steap_ros import InputError, load_map
 from steap_ros.files import read_yaml, validate
-from steap_ros.mapping.formats.ros_map import read_percentages
+from steap_ros.mapping.formats.ros_map import read_occupancy_values
 from steap_ros.recordings.opening import open_recording
 from steap_ros.recordings.tum import read_trajectory
 from steap_ros.robot.loading import load_robot
@@ -32,7 +32,7 @@ READERS = {
     SETTINGS: read_settings,
     "realsense.yaml": read_settings,
     "ros2_control.yaml": read_settings,
-    MAP: lambda path: (read_percentages(path)[0], read_percentages(path)[1].tolist()),
+    MAP: lambda path: (read_occupancy_values(path)[0], read_occupancy_values(path)[1].tolist()),
     POSES: lambda path: read_trajectory(path).tolist(),
     IMAGES: lambda path: open_recording(path).images,
 }
@@ -230,7 +230,7 @@ def test_a_map_image_that_is_cut_short_is_refused(folder, rng):
     for length in [0, 5, len(data) - 1, *rng.integers(len(data), size=10)]:
         (folder / "ros_map.pgm").write_bytes(data[:length])
         with pytest.raises(InputError, match=r"ros_map\.pgm is damaged, cut short"):
-            read_percentages(folder / MAP)
+            read_occupancy_values(folder / MAP)
     with pytest.raises(InputError, match="give the ROS map's YAML file"):
         load_map(folder / "ros_map.pgm")
 

@@ -23,7 +23,7 @@ def test_distances_to_solids_are_mujocos(kind, rng):
     shape = Shape(kind, half, se3.from_rpy([1, 2, 3], [0.3, 0.5, 1]))
     spec = mujoco.MjSpec()
     points = rng.normal([1, 2, 3], 0.25, (60, 3))
-    (row,) = Solids.of([shape]).rows
+    (row,) = Solids.from_shapes([shape]).records
     for one in (shape, *(steap_ros.sphere(point, 0.01) for point in points)):
         add_geom(spec, spec.worldbody, one)
     data = mujoco.MjData(model := spec.compile())
@@ -32,7 +32,7 @@ def test_distances_to_solids_are_mujocos(kind, rng):
         mujoco.mj_geomDistance(model, data, 0, 1 + i, 9, None) + 0.01 for i in range(len(points))
     ]
     assert min(expected) < 0
-    assert_allclose(Solids.of([shape]).nearest(points), expected, atol=1e-6)
+    assert_allclose(Solids.from_shapes([shape]).nearest(points), expected, atol=1e-6)
     slopes = [
         numeric_jacobian(lambda p: np.array(solid_distance(row, tuple(p))[0]), point)
         for point in points

@@ -80,7 +80,7 @@ def test_a_landmark_is_estimated_with_the_poses():
         )
         lap.graph.add_factor(sighting, guess)
         lap.drive(10)
-    assert_allclose(lap.graph.extras.values.atPoint2(LANDMARK_KEY), LANDMARK, atol=0.01)
+    assert_allclose(lap.graph.user_factors.values.atPoint2(LANDMARK_KEY), LANDMARK, atol=0.01)
 
 
 @pytest.mark.parametrize(
@@ -110,7 +110,7 @@ def test_a_landmark_that_one_sighting_cannot_place_waits_for_more():
         sighting = gtsam.BearingFactor2D(lap.graph.pose_key(), LANDMARK_KEY, bearing, noise)
         lap.graph.add_factor(sighting, guess)
         lap.drive(6)
-    assert_allclose(lap.graph.extras.values.atPoint2(LANDMARK_KEY), LANDMARK, atol=0.15)
+    assert_allclose(lap.graph.user_factors.values.atPoint2(LANDMARK_KEY), LANDMARK, atol=0.15)
 
 
 def test_a_factor_that_raises_later_is_a_solver_failure():

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from helpers.support import box, world
-from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
+from steap_ros.benchmarks.speed.mapping_speed import camera_pose, render_depth_image
 from steap_ros.errors import TaskError
 from steap_ros.geometry import se3
 from steap_ros.localization.camera_icp import align_camera
@@ -22,7 +22,7 @@ GUESS = (
 
 def align_image(mapped_boxes, seen_boxes):
     """Align an image of the `seen_boxes`, each given by two corners, with a map of the others."""
-    depth = depth_image(seen_boxes, T_MAP_CAMERA, (120, 160), INTRINSICS)
+    depth = render_depth_image(seen_boxes, T_MAP_CAMERA, (120, 160), INTRINSICS)
     scene_map = world(boxes=mapped_boxes).to_map(2.5)
     return align_camera(scene_map, Rays.from_depth(depth, INTRINSICS), GUESS, LocalizerSettings())
 

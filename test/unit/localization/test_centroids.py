@@ -10,7 +10,7 @@ from steap_ros.geometry import se2, se3
 from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.icp import align
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
-from steap_ros.mapping.fusion.centroids import STEPS, add_returns, centroids
+from steap_ros.mapping.fusion.centroids import CENTROID_SCALE, add_returns, compute_centroids
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
 from steap_ros.messages.rays import Rays
@@ -56,9 +56,9 @@ def test_a_centroid_is_the_mean_of_its_cells_returns_however_many(rng):
     in_one_cell = rng.uniform([1.6, 0.1, 0], [2, 0.3, 0], (5000, 3))
     outside_the_grid = [[-0.5, 1, 0], [3, 1, 0], [1, 2, 0], [np.nan, 1, 0]]
     add_returns(sums, np.vstack([in_one_cell, outside_the_grid]))
-    found = centroids(sums, np.zeros((3, 2, 1), np.int8))
+    found = compute_centroids(sums, np.zeros((3, 2, 1), np.int8))
     assert np.argwhere(found[:, :, 2]).tolist() == [[1, 0]]
-    assert_allclose(found[1, 0, :2] / STEPS, [0.8, 0.2], atol=0.03)
+    assert_allclose(found[1, 0, :2] / CENTROID_SCALE, [0.8, 0.2], atol=0.03)
 
 
 @pytest.mark.parametrize("grid_yaw", [0.0, 0.4])
@@ -88,7 +88,11 @@ def test_centroids_do_not_move_a_pose_along_a_corridor(rng):
 
 def test_what_has_been_taken_away_leaves_no_centroid(rng):
     occupancy = map_the_room(rng)
-    i, j, _ = occupancy.grid.to_cells(np.column_stack([LEGS, np.zeros(len(LEGS))])).astype(int).T
+    i, j, _ = (
+        occupancy.grid.to_grid_coordinates(np.column_stack([LEGS, np.zeros(len(LEGS))]))
+        .astype(int)
+        .T
+    )
     assert (occupancy.to_map().centroids[i, j, 2] > 0).mean() > 0.6
     for pose in random_poses(rng, 60):
         occupancy.fuse(scan(pose, rng, legs=NO_LEGS), se2.to_matrix(pose) @ T_BASE_SENSOR)
@@ -98,11 +102,11 @@ def test_what_has_been_taken_away_leaves_no_centroid(rng):
 def test_a_map_file_keeps_the_centroids(tmp_path, rng):
     occupancy = map_the_room(rng)
     save_occupancy(tmp_path / "map.npz", occupancy)
-    assert_array_equal(read_occupancy(tmp_path / "map.npz").returns, occupancy.returns)
+    assert_array_equal(read_occupancy(tmp_path / "map.npz").return_sums, occupancy.return_sums)
 
     # This stored map has one return, at (1.02, 0.035).
     stored = load_map(ROOT / "test/compatibility/scan_map_version_1.npz")
     [(i, j)] = np.argwhere(stored.centroids[:, :, 2])
-    in_cells = [i, j] + stored.centroids[i, j, :2] / STEPS
+    in_cells = [i, j] + stored.centroids[i, j, :2] / CENTROID_SCALE
     position = stored.grid.origin[:2] + stored.grid.resolution * in_cells
     assert_allclose(position, [1.02, 0.035], atol=5e-4)

@@ -19,7 +19,7 @@ ROOM = world(room=[-4, -4, 4, 4]).to_map(2.5)
 def test_the_localizer_places_no_reading_without_the_robots_state_at_its_stamp(silent, words):
     localizer = Localizer(PLANAR2, Settings().localizer)
     localizer.world = ROOM
-    localizer.set_pose(np.zeros(3))
+    localizer.set_initial_pose(np.zeros(3))
     localizer.odometry.add(0.0 if silent == "odometry" else 5.0, np.zeros(3))
     localizer.joints.add(0.0 if silent == "joints" else 5.0, np.zeros(2))
     with pytest.raises(TaskError, match=words):

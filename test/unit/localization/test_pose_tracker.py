@@ -8,9 +8,9 @@ from helpers.support import world
 from steap_ros.errors import TaskError
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.localizer import Localizer
-from steap_ros.localization.pose_tracker import PlanarTracker
+from steap_ros.localization.pose_tracker import PoseTracker
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import FLOOR, Grid
+from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, Grid
 from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
 
@@ -33,7 +33,7 @@ def test_the_localizer_says_what_it_waits_for(rng):
     assert_waits_for("joint state")
     localizer.joints.add(1.0, np.zeros(2))
     assert_waits_for("initial pose")
-    localizer.set_pose(np.array([5.2, 3, 0.1]))
+    localizer.set_initial_pose(np.array([5.2, 3, 0.1]))
     assert np.abs(localizer.localize(1.0, "laser", rays).T_map_base - rig.pose).max() < 0.02
 
 
@@ -41,7 +41,7 @@ class KidnappedRobot:
     """A tracker, and a laser that is carried to poses without its odometry noticing."""
 
     def __init__(self, scene, rng):
-        self.tracker = PlanarTracker(LocalizerSettings())
+        self.tracker = PoseTracker(LocalizerSettings())
         self.stamp = 0.0
         self.map = SensorRig(scene, [5, 3, 0]).map
         self._scene = scene
@@ -73,7 +73,7 @@ def is_at(result, pose):
 def test_it_finds_itself_and_again_when_it_is_carried_away(rng):
     robot = KidnappedRobot(ROOM, rng)
     assert is_at(robot.scan_at([2, 2, 2.5])[0], [2, 2, 2.5])
-    assert robot.tracker.found_itself
+    assert robot.tracker.is_globally_localized
     results = robot.scan_at([6.5, 2.5, -1], 12)
     assert "does not fit" in results[0]
     assert is_at(results[-1], [6.5, 2.5, -1])
@@ -90,15 +90,15 @@ def test_the_pose_does_not_jump_to_a_good_fit_far_from_the_odometry(rng):
 def test_a_symmetric_room_is_ambiguous_until_an_initial_pose_is_given(rng):
     robot = KidnappedRobot(world(room=[0, 0, 9, 6]), rng)
     assert all("ambiguous" in result for result in robot.scan_at([2, 2, 0.5], 15))
-    robot.tracker.suggest(robot.stamp, np.array([4.0, 3, 0]), T_ODOM_BASE)
+    robot.tracker.suggest_pose(robot.stamp, np.array([4.0, 3, 0]), T_ODOM_BASE)
     assert "ambiguous" in robot.scan_at([2, 2, 0.5])[0]
-    robot.tracker.set_pose(np.array([2.1, 2, 0.4]))
+    robot.tracker.set_initial_pose(np.array([2.1, 2, 0.4]))
     assert is_at(robot.scan_at([2, 2, 0.5])[0], [2, 2, 0.5])
 
 
 def test_no_search_overrules_an_initial_pose_or_finds_a_place_on_the_wrong_map(rng):
     robot = KidnappedRobot(ROOM, rng)
-    robot.tracker.set_pose(np.array([7, 2, 1.0]))
+    robot.tracker.set_initial_pose(np.array([7, 2, 1.0]))
     assert all("does not fit" in result for result in robot.scan_at([2, 2, 2.5], 10))
     in_another_room = KidnappedRobot(world(room=[0, 0, 7, 4.5]), rng)
     in_another_room.map = robot.map
@@ -110,10 +110,10 @@ def track_between_walls(occupied, room_size, poses, rng, tracker=None):
 
     The real room is a bare rectangle, and its map is made of the `occupied` cells.
     """
-    grid = Grid((-1.0, -1.0, FLOOR), 0.0, 0.05, (*occupied.shape, 1))
+    grid = Grid((-1.0, -1.0, MIN_OBSTACLE_HEIGHT), 0.0, 0.05, (*occupied.shape, 1))
     room_map = Map.from_cells(grid, occupied[..., None], np.zeros(grid.shape, bool))
-    tracker = tracker or PlanarTracker(LocalizerSettings())
-    tracker.set_pose(poses[0])
+    tracker = tracker or PoseTracker(LocalizerSettings())
+    tracker.set_initial_pose(poses[0])
     T_base_sensor = se3.from_rpy([0, 0, 0.3], [0, 0, 0])
     angles = np.linspace(-np.pi / 2, np.pi / 2, 180)
     errors = []
@@ -131,7 +131,7 @@ def test_it_learns_how_deep_real_walls_lie_inside_those_of_a_ros_map(rng):
     occupied = np.zeros((160, 120), bool)
     occupied[18:142, 18:102] = True
     occupied[21:139, 21:99] = False  # The walls begin 5 cm too soon.
-    tracker = PlanarTracker(LocalizerSettings())
+    tracker = PoseTracker(LocalizerSettings())
     poses = np.tile([3.0, 1.7, 0.1], (150, 1))
     errors = track_between_walls(occupied, [6, 4], poses, rng, tracker)
     assert errors[0] > 0.04

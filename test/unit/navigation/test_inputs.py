@@ -28,4 +28,4 @@ def test_a_pose_is_missing_after_a_second_or_a_metre(has_map, pose_age, speed, e
         inputs.odometry.add(stamp, np.array([speed * stamp, 0, 0]))
         inputs.joints.add(stamp, np.zeros(2))
     inputs.poses.append(PoseMeasurement(2 - pose_age, np.zeros(3), np.eye(3)))
-    assert inputs.missing(2.0) == expected
+    assert inputs.missing_input(2.0) == expected

@@ -37,8 +37,8 @@ def assert_drivable(trajectory, scene, model, start, goal):
     )
     assert_allclose(velocities[[0, -1]], 0, atol=1e-4)
     assert ((configurations > model.lower - 0.005) & (configurations < model.upper + 0.005)).all()
-    assert (np.abs(velocities) <= model.speed).all()
-    assert (np.abs(np.diff(velocities, axis=0)) <= 0.0101 * model.acceleration).all()
+    assert (np.abs(velocities) <= model.max_speed).all()
+    assert (np.abs(np.diff(velocities, axis=0)) <= 0.0101 * model.max_acceleration).all()
     physics = Physics(scene, model, configurations[0])
     for configuration in configurations:
         physics.place(configuration)
@@ -59,7 +59,7 @@ def test_plans_in_random_rooms_are_drivable(name, rng):
         while len(ends) < 2:
             q = random_configuration(model, rng)
             q[:2] = 1 + 8 * len(ends), rng.uniform(1, 6)
-            ends += [q] if clearance.least(q)[0] > 0 else []
+            ends += [q] if clearance.to_nearest(q)[0] > 0 else []
         assert_drivable(plan(clearance.world, *ends, model), scene, model, *ends)
 
 
@@ -157,6 +157,6 @@ def test_a_rigid_robot_keeps_its_joints_through_a_door():
     scene = world(room=[0, 0, 9, 6], boxes=[box(4.5, 2, 0.1, 4), box(4.5, 5.6, 0.1, 0.8)])
     start = np.array([2, 1.5, 1.57, 0.3, -0.4])
     goal = np.array([7, 1.5, 1.57, 0.3, -0.4])
-    trajectory = plan(scene, start, goal, PLANAR2.rigid(start))
+    trajectory = plan(scene, start, goal, PLANAR2.with_frozen_joints(start))
     assert np.ptp(trajectory.configurations[:, 3:], axis=0).max() < 1e-6
     assert_drivable(trajectory, scene, PLANAR2, start, goal)

@@ -50,14 +50,14 @@ def test_limits_agree_with_the_public_description(reference):
         joint = reference.joint_map[name]
         is_continuous = joint.type == "continuous"
         limits = [-np.inf, np.inf] if is_continuous else [joint.limit.lower, joint.limit.upper]
-        assert pr2.angular[i] == is_continuous, name
+        assert pr2.is_continuous[i] == is_continuous, name
         assert_allclose([pr2.lower[i], pr2.upper[i]], limits, err_msg=name)
-        assert_allclose(pr2.speed[i], joint.limit.velocity, err_msg=name)
+        assert_allclose(pr2.max_speed[i], joint.limit.velocity, err_msg=name)
 
 
 def test_home_is_compact_and_clear_of_itself():
     pr2 = robot("pr2")
-    spheres = pr2.balls(pr2.home)
+    spheres = pr2.spheres_in_map(pr2.home)
     assert len(spheres) <= 150
     assert (np.abs(spheres[:, :2]) + spheres[:, 3:]).max() < 0.5
-    assert Clearance(pr2, world(room=[-2, -2, 2, 2]).to_map(2.0)).least(pr2.home)[0] > 0.02
+    assert Clearance(pr2, world(room=[-2, -2, 2, 2]).to_map(2.0)).to_nearest(pr2.home)[0] > 0.02

@@ -112,12 +112,12 @@ def test_spheres_cover_a_shape_within_the_tolerance(kind, rng):
             half[1] = half[0]
         shape = Shape(kind, half, np.eye(4))
         spheres = cover_primitive(shape, tolerance)
-        vertices = shape.hull()
+        vertices = shape.hull_points()
         weights = rng.dirichlet(np.full(len(vertices), 0.05), 300)
         points = np.vstack([vertices, weights @ vertices])
         gaps = np.linalg.norm(points[:, None] - spheres[:, :3], axis=2) - spheres[:, 3]
         assert gaps.min(axis=1).max() < 1e-9
-        overshoots = [shape_distance(shape.code, half, x, y, z) + r for x, y, z, r in spheres]
+        overshoots = [shape_distance(shape.kind_code, half, x, y, z) + r for x, y, z, r in spheres]
         assert max(overshoots) <= tolerance + 1e-9
 
 
@@ -132,7 +132,7 @@ def test_what_the_spheres_call_free_is_free_in_mujoco(name, rng):
     for _ in range(1500):
         q = random_configuration(model, rng) * np.append([0.3, 0.3], np.ones(model.dof - 2))
         physics.place(q)
-        verdicts.append((clearance.least(q)[0] >= 0, physics.contact() is None))
+        verdicts.append((clearance.to_nearest(q)[0] >= 0, physics.contact() is None))
     spheres_free, really_free = np.array(verdicts).T
     assert really_free[spheres_free].all()
     assert (~really_free).sum() > 50

@@ -59,7 +59,7 @@ def test_the_referee_sees_a_fast_arm_graze_a_pin(tmp_path):
     simulator = Simulator(scenario(tmp_path, world={"cylinders": [pin]}, noise={}), 0)
     simulator.command[2:4] = 2.0
     run_for(simulator, 1.0)
-    outcome = simulator.referee.rule(ARRIVED).outcome
+    outcome = simulator.referee.evaluate(ARRIVED).outcome
     assert outcome.reason is Reason.CONTACT
     assert "link2 touched an obstacle" in outcome.message
 
@@ -77,9 +77,9 @@ def test_a_ros_map_is_solid_where_it_is_occupied(tmp_path, real_data):
 
 def test_the_referee_checks_a_claimed_arrival(tmp_path):
     far_from_goal = Simulator(scenario(tmp_path), 0)
-    assert far_from_goal.referee.rule(ARRIVED).outcome.reason is Reason.MISSED_GOAL
+    assert far_from_goal.referee.evaluate(ARRIVED).outcome.reason is Reason.MISSED_GOAL
     at_goal = Simulator(scenario(tmp_path, goal={"base": [1.55, 2, 0]}), 0)
-    assert at_goal.referee.rule(ARRIVED).success
+    assert at_goal.referee.evaluate(ARRIVED).success
     at_goal.command[0] = 0.3
     run_for(at_goal, 0.1)
-    assert "moving" in at_goal.referee.rule(ARRIVED).outcome.message
+    assert "moving" in at_goal.referee.evaluate(ARRIVED).outcome.message

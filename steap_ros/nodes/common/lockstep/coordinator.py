@@ -8,8 +8,8 @@ from rclpy.node import Node
 from steap_msgs.msg import Step, StepDone
 
 from steap_ros.cores import wiring
-from steap_ros.nodes.common.conversions import header
-from steap_ros.nodes.common.lockstep.mailbox import Mailbox, PublishTimes, kept
+from steap_ros.nodes.common.conversions import write_header
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, PublishTimes, transient_local_qos
 from steap_ros.nodes.common.lockstep.waiting import GeneratorRunner, wait_until
 
 _MAX_CATCH_UP = 0.1  # wall-clock seconds. If it lags further behind, simulated time slows down.
@@ -46,13 +46,13 @@ class Coordinator:
         # Both are on the wall clock.
         self._step_start_time = time.monotonic()
         self._next_step_time = self._step_start_time
-        self._step_publisher = node.create_publisher(Step, "steap/step", kept(1))
-        reply_qos = kept(_REPLY_QUEUE_DEPTH)
+        self._step_publisher = node.create_publisher(Step, "steap/step", transient_local_qos(1))
+        reply_qos = transient_local_qos(_REPLY_QUEUE_DEPTH)
         node.create_subscription(StepDone, "steap/step_done", self._on_reply, reply_qos)
         self._publish_step({})
 
     @property
-    def missing(self) -> list[str]:
+    def pending_cores(self) -> list[str]:
         """The cores that have yet to reply to the current step."""
         return [name for name in wiring.CORES if name not in self._replies]
 
@@ -79,9 +79,9 @@ class Coordinator:
             self._runner.start(self._begin_next_step())
 
     def _on_reply(self, reply: StepDone) -> None:
-        if reply.number == self._step_number and reply.node in self.missing:
+        if reply.number == self._step_number and reply.node in self.pending_cores:
             self._replies[reply.node] = reply
-            if not self.missing:
+            if not self.pending_cores:
                 self._runner.start(self._finish_step())
 
     def _finish_step(self) -> Iterator[float]:
@@ -116,7 +116,7 @@ class Coordinator:
         self._replies = {}
         self._step_start_time = time.monotonic()
         step = Step(
-            header=header(self._mailbox.time, ""),
+            header=write_header(self._mailbox.time, ""),
             number=self._step_number,
             topics=list(publish_times),
             sent=list(publish_times.values()),

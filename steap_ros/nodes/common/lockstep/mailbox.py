@@ -38,7 +38,7 @@ _EXTERNAL_CHECK_PERIOD = 0.5  # wall-clock seconds between checks for publishers
 _LOCKSTEP_LIFESPAN = Duration(seconds=10**8)
 
 
-def kept(depth: int) -> QoSProfile:
+def transient_local_qos(depth: int) -> QoSProfile:
     """A transient local QoS, so that no message is lost while DDS is still connecting."""
     return QoSProfile(depth=depth, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 
@@ -78,7 +78,7 @@ class Mailbox:
 
     def create_publisher(self, message_type: type, topic: str) -> Publisher:
         """Create a publisher that records the time of each message."""
-        qos = kept(1 if _is_transient_local(topic) else _PUBLISHER_DEPTH)
+        qos = transient_local_qos(1 if _is_transient_local(topic) else _PUBLISHER_DEPTH)
         qos.lifespan = _LOCKSTEP_LIFESPAN
         # The node's own `create_publisher` would call this method again.
         publisher = Node.create_publisher(
@@ -220,7 +220,9 @@ class _Inbox:
             self._message_type,
             self._topic,
             self._on_message,
-            kept(_SUBSCRIPTION_DEPTH) if self._is_polled else self._qos_without_lockstep,
+            transient_local_qos(_SUBSCRIPTION_DEPTH)
+            if self._is_polled
+            else self._qos_without_lockstep,
             callback_group=self._polled_group if self._is_polled else None,
             event_callbacks=no_subscription_events(),
         )

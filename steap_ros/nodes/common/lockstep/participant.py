@@ -6,7 +6,7 @@ from rclpy.node import Node
 from steap_msgs.msg import Step, StepDone
 
 from steap_ros.nodes.common.conversions import to_seconds
-from steap_ros.nodes.common.lockstep.mailbox import Mailbox, kept
+from steap_ros.nodes.common.lockstep.mailbox import Mailbox, transient_local_qos
 from steap_ros.nodes.common.lockstep.waiting import GeneratorRunner
 from steap_ros.nodes.common.qos_events import no_subscription_events
 
@@ -30,10 +30,16 @@ class Participant:
         self._on_step = on_step
         self._has_goal = has_goal
         self._runner = GeneratorRunner(node)
-        self._reply_publisher = node.create_publisher(StepDone, "steap/step_done", kept(1))
+        self._reply_publisher = node.create_publisher(
+            StepDone, "steap/step_done", transient_local_qos(1)
+        )
         self._has_left = False
         node.create_subscription(
-            Step, "steap/step", self._start_step, kept(1), event_callbacks=no_subscription_events()
+            Step,
+            "steap/step",
+            self._start_step,
+            transient_local_qos(1),
+            event_callbacks=no_subscription_events(),
         )
 
     def leave(self) -> None:

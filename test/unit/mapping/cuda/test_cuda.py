@@ -13,11 +13,11 @@ from helpers import bags
 from stand_ins import cuda_host
 from steap_ros import InputError, gpu
 from steap_ros.benchmarks.speed import cuda_speed
-from steap_ros.benchmarks.speed.mapping_speed import camera_pose, depth_image
+from steap_ros.benchmarks.speed.mapping_speed import camera_pose, render_depth_image
 from steap_ros.cli.main import main
 from steap_ros.geometry import se3
-from steap_ros.localization.backend import Sums
-from steap_ros.localization.backend_selection import choose_sums
+from steap_ros.localization.backend import IcpBackend
+from steap_ros.localization.backend_selection import choose_icp_backend
 from steap_ros.localization.cuda import sums as cuda_sums
 from steap_ros.mapping.backend_selection import choose_backend
 from steap_ros.mapping.cuda import backend as cuda_mapping
@@ -58,7 +58,7 @@ def backend(cupy):
 
 def noisy_reading(kind, boxes, T_map_camera, rng):
     """A "depth" image or its plain "rays", with noise, invalid pixels and lost returns."""
-    exact = depth_image(boxes, T_map_camera, IMAGE_SHAPE, INTRINSICS)
+    exact = render_depth_image(boxes, T_map_camera, IMAGE_SHAPE, INTRINSICS)
     noise = rng.normal(0, rng.choice([0.002, 0.02]), IMAGE_SHAPE)
     depth = 1 / np.abs(1 / exact + noise)
     depth[depth > 6] = np.inf
@@ -108,8 +108,8 @@ def test_evidence_and_fields_match_the_cpu(backend, kind, layers, rng, tmp_path)
             T_map_camera = camera_pose(position, rng.uniform(0, 0.3), yaw)
         rays = noisy_reading(kind, [*ROOM, BOX] if step < 10 else ROOM, T_map_camera, rng)
         robot_spheres = np.array([[*position[:2], 0.2, 0.3]])
-        expected.touch(on_cpu.fuse_around(rays, T_map_camera, robot_spheres))
-        found.touch(on_device.fuse_around(rays, T_map_camera, robot_spheres))
+        expected.mark_dirty(on_cpu.fuse_without_robot(rays, T_map_camera, robot_spheres))
+        found.mark_dirty(on_device.fuse_without_robot(rays, T_map_camera, robot_spheres))
         assert_same_evidence(on_device, on_cpu)
         if step % 4 == 1:
             assert found.update() == expected.update()
@@ -123,7 +123,7 @@ def test_evidence_and_fields_match_the_cpu(backend, kind, layers, rng, tmp_path)
 
 
 def test_rays_along_the_axes_and_readings_without_rays(backend):
-    grid = Grid.around([-1, -1, -1], [1, 1, 1], 0.25)
+    grid = Grid.from_bounds([-1, -1, -1], [1, 1, 1], 0.25)
     on_cpu = OccupancyGrid(grid)
     on_device = OccupancyGrid(grid)
     on_device.move_to(backend)
@@ -141,22 +141,22 @@ def test_the_transform_and_its_update_match_the_cpu(backend, rng):
         shape = rng.integers(1, [40, 40, rng.choice([2, 20])])
         limit = rng.uniform(0.06, 2)
         solid = rng.random(shape) < rng.choice([0, 0.002, 0.3, 1])
-        untruncated = backend.signed_distance(backend.hold(solid), 0.1, np.inf)
+        untruncated = backend.signed_distance(backend.upload(solid), 0.1, np.inf)
         assert_array_equal(backend.read(untruncated), signed_distance(solid, 0.1))
 
-        values = backend.signed_distance(backend.hold(solid), 0.1, limit)
+        values = backend.signed_distance(backend.upload(solid), 0.1, limit)
         low = rng.integers(0, shape)
-        region = Region.between(low, low + rng.integers(1, 8, 3), shape)
+        region = Region.from_bounds(low, low + rng.integers(1, 8, 3), shape)
         solid[region.slices] = rng.random(region.shape) < rng.choice([0, 0.5, 1])
-        backend.update_field(values, region, backend.hold(solid[region.slices]), 0.1, limit)
+        backend.update_field(values, region, backend.upload(solid[region.slices]), 0.1, limit)
         assert_array_equal(backend.read(values), signed_distance(solid, 0.1, limit))
 
 
 @pytest.mark.parametrize("layers", [1, 9])
 def test_the_icp_sums_match_the_cpu(cupy, layers, rng):
     grid = Grid((-1.0, -1.5, -0.4), 0.3, 0.1, (25, 22, layers))
-    on_cpu = Sums()
-    on_device = cuda_sums.CudaSums(cupy)
+    on_cpu = IcpBackend()
+    on_device = cuda_sums.CudaIcpBackend(cupy)
     for count in (0, 1, 777, 3000):  # Each has a new map, and many of the points lie outside it.
         occupied = rng.random(grid.shape) < 0.03
         field = Map.from_cells(grid, occupied, np.zeros(grid.shape, bool)).surfaces
@@ -164,40 +164,40 @@ def test_the_icp_sums_match_the_cpu(cupy, layers, rng):
         variances = rng.uniform(1e-4, 1e-2, count)
         origin, planar_pose, position, angles = rng.normal(0, 0.3, (4, 3))
         # The device holds no field yet, or another one.
-        on_device.changed(field, [Region((0, 0, 0), (2, 2, 1))])
+        on_device.field_changed(field, [Region((0, 0, 0), (2, 2, 1))])
         planar_arguments = (origin, points, variances, planar_pose)
         spatial_arguments = (points, variances, se3.from_rpy(position, angles))
         for device_sums, cpu_sums, arguments in (
-            (on_device.planar, on_cpu.planar, planar_arguments),
-            (on_device.spatial, on_cpu.spatial, spatial_arguments),
+            (on_device.planar_sums, on_cpu.planar_sums, planar_arguments),
+            (on_device.spatial_sums, on_cpu.spatial_sums, spatial_arguments),
         ):
             found = device_sums(field, *arguments, 0.05)
             expected = cpu_sums(field, *arguments, 0.05)
             assert_allclose(found, expected, rtol=1e-9, atol=1e-10 * np.abs(expected).max())
             region = Region((3, 5, 0), (20, 12, layers // 2 + 1))
             field.values[region.slices] += 0.05
-            on_device.changed(field, [region])
+            on_device.field_changed(field, [region])
 
 
 def test_the_map_stays_on_the_device(rng):
-    occupancy = OccupancyGrid(Grid.around([-15, -15, 0], [15, 15, 1.5], 0.2))
+    occupancy = OccupancyGrid(Grid.from_bounds([-15, -15, 0], [15, 15, 1.5], 0.2))
     occupancy.move_to(cuda_mapping.CudaBackend(cuda_host))
     incremental = IncrementalMap(occupancy)
-    sums = cuda_sums.CudaSums(cuda_host)
+    sums = cuda_sums.CudaIcpBackend(cuda_host)
     T_map_camera = camera_pose([0, 0, 0.7], 0.1, 0)
     rays = noisy_reading("depth", ROOM, T_map_camera, rng)
     arguments = incremental.world.surfaces, np.ones((10, 3)), np.ones(10), T_map_camera, 0.1
-    before = sums.spatial(*arguments)
+    before = sums.spatial_sums(*arguments)
 
     cuda_host.bytes_copied.update(to_device=0, to_host=0)
-    incremental.touch(occupancy.fuse(rays, T_map_camera))
+    incremental.mark_dirty(occupancy.fuse(rays, T_map_camera))
     assert cuda_host.bytes_copied == {"to_device": 2 * rays.depth.nbytes, "to_host": 0}
-    sums.changed(incremental.world.surfaces, incremental.update())
-    assert (sums.spatial(*arguments) != before).any()
+    sums.field_changed(incremental.world.surfaces, incremental.update())
+    assert (sums.spatial_sums(*arguments) != before).any()
     assert max(cuda_host.bytes_copied.values()) < incremental.world.surface_values.nbytes / 2
 
 
-@pytest.mark.parametrize("choose", [choose_backend, choose_sums])
+@pytest.mark.parametrize("choose", [choose_backend, choose_icp_backend])
 def test_a_gpu_is_used_unless_the_cpu_is_asked_for(cupy, choose):
     for choice, expected in (("auto", "cuda"), ("cuda", "cuda"), ("cpu", "cpu")):
         backend, line = choose(choice)
@@ -206,7 +206,7 @@ def test_a_gpu_is_used_unless_the_cpu_is_asked_for(cupy, choose):
 
 
 def test_the_benchmark_times_both_backends(cupy):
-    result = cuda_speed.measure(quick=True, grid=Grid.around([0, 0, 0], [8, 6, 1.5], 0.25))
+    result = cuda_speed.measure(quick=True, grid=Grid.from_bounds([0, 0, 0], [8, 6, 1.5], 0.25))
     assert result["difference_m"] == 0
     assert min(result["cuda"].values()) > 0
     assert all(job in cuda_speed.table(result) for job in result["cpu"])
@@ -237,13 +237,13 @@ def test_the_commands_give_the_cpus_map_and_poses(cupy, sensor, tmp_path, monkey
         start = [0.03, 0.02, 0.01]
     bag = write_bag(tmp_path / "bag", sensor, T_base_sensor)
     launched = []
-    run = gpu.Device.run
+    run = gpu.Device.launch
 
     def record_and_run(device, name, *arguments):
         launched.append(name)
         run(device, name, *arguments)
 
-    monkeypatch.setattr(gpu.Device, "run", record_and_run)
+    monkeypatch.setattr(gpu.Device, "launch", record_and_run)
     maps = {}
     poses = {}
     for name in ("cpu", "cuda"):

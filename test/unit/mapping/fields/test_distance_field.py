@@ -8,7 +8,7 @@ from scipy.ndimage import distance_transform_edt
 from helpers.support import numeric_jacobian, world
 from steap_ros import InputError
 from steap_ros.geometry import se3
-from steap_ros.mapping.fields.distance_field import Map, distances, sample
+from steap_ros.mapping.fields.distance_field import Map, sample, sample_distances
 from steap_ros.mapping.fields.distance_transform import signed_distance
 from steap_ros.mapping.grid import Grid
 
@@ -28,7 +28,7 @@ def test_an_empty_map_is_finite_and_its_outside_is_solid():
     empty = Map.from_cells(grid, np.zeros(grid.shape, bool), np.zeros(grid.shape, bool))
     points = [[2, 2, 0.5], [2, 2, -0.1], [0.3, 2, 0.5], [-1, 2, 0.5], [2, 2, 2.5], [1e30, 0, 0]]
     assert_allclose(empty.distance(points), [1.5, 2.0, 0.3, -1, -0.5, -1e30], rtol=1e-6)
-    assert np.isfinite(distances(empty.surfaces, np.array(points))).all()
+    assert np.isfinite(sample_distances(empty.surfaces, np.array(points))).all()
 
 
 @pytest.mark.parametrize("layers", [1, 8])

@@ -21,7 +21,7 @@ def test_an_update_equals_the_whole_transform(rng):
         values = signed_distance(solid, 0.1, limit)
 
         low = rng.integers(0, shape)
-        region = Region.between(low, low + rng.integers(1, 8, 3), shape)
+        region = Region.from_bounds(low, low + rng.integers(1, 8, 3), shape)
         solid[region.slices] = rng.random(region.shape) < rng.choice([0, 0.5, 1])
         update_field(values, region, solid[region.slices], 0.1, limit)
         assert_array_equal(values, signed_distance(solid, 0.1, limit))
@@ -41,7 +41,7 @@ def test_fields_follow_the_evidence(height, rng):
             T_map_room = np.eye(4)
             T_map_room[:2, 3] = rng.choice([-4.0, 0.0, 4.0], 2)
             rays = render(boxes, T_room_camera, kind, rng)
-            incremental.touch(occupancy.fuse(rays, T_map_room @ T_room_camera))
+            incremental.mark_dirty(occupancy.fuse(rays, T_map_room @ T_room_camera))
         unchanged = np.ones(grid.shape, bool)
         for region in incremental.update():
             unchanged[region.slices] = False

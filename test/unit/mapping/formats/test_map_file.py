@@ -7,7 +7,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from helpers.depth_scenes import BOX, LOOKING_AHEAD, WALLS, render, unmapped_room
 from helpers.support import ROOT
 from steap_ros import InputError
-from steap_ros.mapping.fields.distance_field import Map, distances
+from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
@@ -44,7 +44,7 @@ def test_converted_cells_keep_their_distances(tmp_path, rng):
 
 def test_a_file_of_version_1_is_still_read():
     world = read_occupancy(VERSION_1_FILE).to_map()
-    to_wall = distances(world.surfaces, np.array([[0.99, 0, 0.2], [1.02, 0, 0.2]]))
+    to_wall = sample_distances(world.surfaces, np.array([[0.99, 0, 0.2], [1.02, 0, 0.2]]))
     assert_allclose(to_wall, [0.03, 0], atol=2e-3)
     assert list(world.distance([[0.7, 0, 0.2], [1.3, 0, 0.2]]) > 0) == [True, False]
 

@@ -8,8 +8,8 @@ from PIL import Image
 
 from steap_ros import load_map
 from steap_ros.cli.main import main
-from steap_ros.mapping.fields.distance_field import distances
-from steap_ros.mapping.formats.ros_map import read_percentages, read_ros_map
+from steap_ros.mapping.fields.distance_field import sample_distances
+from steap_ros.mapping.formats.ros_map import read_occupancy_values, read_ros_map
 
 HEADER = {
     "image": "map.png",
@@ -41,7 +41,7 @@ def test_a_map_with_a_rotated_origin(tmp_path):
     unknown = [10 - 0.75, 21.25, 7]
     free = [10 - 1.75, 22.75, 1]
     assert_allclose(loaded.distance([occupied, unknown, free]), [-0.25, -0.25, 0.25], atol=1e-6)
-    assert distances(loaded.surfaces, np.array([unknown]))[0] > 1
+    assert sample_distances(loaded.surfaces, np.array([unknown]))[0] > 1
     assert loaded.obstacle_values.shape == (8, 6, 1)
 
 
@@ -75,7 +75,7 @@ def test_the_mode_decides_what_is_occupied_and_unknown(tmp_path, changes, pixels
 )
 def test_pixels_mean_what_they_do_to_nav2(tmp_path, pixels, mode, expected):
     path = write_map(tmp_path, pixels[None], free_thresh=0.2, occupied_thresh=0.6, mode=mode)
-    _, percent = read_percentages(path)
+    _, percent = read_occupancy_values(path)
     assert percent.ravel().tolist() == expected
 
 

@@ -17,7 +17,7 @@ from helpers.depth_scenes import (
 from helpers.support import box, robot, scenario
 from steap_ros.benchmarks.speed.mapping_speed import camera_pose
 from steap_ros.geometry import se3
-from steap_ros.mapping.fields.distance_field import distances
+from steap_ros.mapping.fields.distance_field import sample_distances
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Grid
 from steap_ros.messages.intrinsics import Intrinsics
@@ -27,18 +27,18 @@ from steap_ros.simulation.closed_loop import surveyed_map
 
 
 def is_occupied(occupancy, points):
-    cells = occupancy.grid.to_cells(np.array(points, dtype=float)).astype(int)
+    cells = occupancy.grid.to_grid_coordinates(np.array(points, dtype=float)).astype(int)
     return occupancy.occupied[tuple(cells.T)]
 
 
 def test_scans_mark_clear_and_leave_unknown():
-    occupancy = OccupancyGrid(Grid.around([-4, -4, 0], [4, 4, 0], 0.05))
+    occupancy = OccupancyGrid(Grid.from_bounds([-4, -4, 0], [4, 4, 0], 0.05))
     angles = np.linspace(-0.5, 0.5, 200)
     T_map_laser = se3.from_rpy([0, 0, 0.3], [0, 0, 0])
     occupancy.fuse(Rays.from_scan(2.02 / np.cos(angles), angles, 0.1, 3.5), T_map_laser)
     first = occupancy.to_map()
     before_wall, behind_wall, behind_laser = [1.5, 0, 0], [3, 0, 0], [-1, 0, 0]
-    to_surface = distances(first.surfaces, np.array([before_wall, behind_wall]))
+    to_surface = sample_distances(first.surfaces, np.array([before_wall, behind_wall]))
     assert_allclose(to_surface, [0.5, 0.9], atol=0.01)
     is_free = first.distance([before_wall, behind_wall, behind_laser]) > 0
     assert list(is_free) == [True, False, False]
@@ -67,13 +67,13 @@ def test_a_table_top_and_a_chair_leg_outlast_views_from_the_side(kind, rng):
     assert is_occupied(occupancy, top).all()
     assert is_occupied(occupancy, leg).all()
     world = occupancy.to_map()
-    assert distances(world.surfaces, np.array([*top, [1.52, 0.82, 0.5]])).max() < 0.05
+    assert sample_distances(world.surfaces, np.array([*top, [1.52, 0.82, 0.5]])).max() < 0.05
     assert world.distance([[2.3, 0, 0.45], [2.5, 0, 1.0]]).min() > 0.15
 
 
 @pytest.mark.parametrize("kind", ["depth", "cloud", "scan"])
 def test_a_wall_outlasts_grazing_views(kind, rng):
-    grid = Grid.around([0, -1, 0.06], [6, 1, 0.06 if kind == "scan" else 1], 0.05)
+    grid = Grid.from_bounds([0, -1, 0.06], [6, 1, 0.06 if kind == "scan" else 1], 0.05)
     wall = np.zeros(grid.shape, bool)
     wall[:, 20] = True  # Its face is at the far side of these cells, so rays run along inside them.
     occupancy = OccupancyGrid.from_cells(grid, wall, np.zeros_like(wall))
@@ -99,7 +99,7 @@ def test_a_box_that_is_taken_away_clears(kind, behind):
             occupancy.fuse(render(boxes, LOOKING_AHEAD, kind), LOOKING_AHEAD)
         assert is_occupied(occupancy, box_face)[0] == expected
     assert not occupancy.occupied[30:60, 20:40].any()
-    assert distances(occupancy.to_map().surfaces, box_face)[0] > 0.4
+    assert sample_distances(occupancy.to_map().surfaces, box_face)[0] > 0.4
 
 
 def test_invalid_pixels_clear_nothing():
@@ -123,7 +123,7 @@ def test_no_return_spares_a_wall_that_is_now_out_of_range():
 
 
 def test_lost_returns_clear_nothing_behind_a_wall():
-    occupancy = OccupancyGrid(Grid.around([-1, -3, 0], [5, 3, 0], 0.05))
+    occupancy = OccupancyGrid(Grid.from_bounds([-1, -3, 0], [5, 3, 0], 0.05))
     angles = np.linspace(-0.5, 0.5, 60)
     for lost in (slice(30, 31), slice(10, 50)):
         ranges = 2.02 / np.cos(angles)
@@ -133,7 +133,7 @@ def test_lost_returns_clear_nothing_behind_a_wall():
 
 
 def test_a_laser_marks_far_walls_although_its_near_returns_are_coarse(rng):
-    occupancy = OccupancyGrid(Grid.around([-1, -7, 0], [11, 7, 0], 0.05))
+    occupancy = OccupancyGrid(Grid.from_bounds([-1, -7, 0], [11, 7, 0], 0.05))
     angles = np.linspace(-1.5, 1.5, 360)
     ranges = np.where(np.abs(angles) < 0.6, 9.02 / np.cos(angles), 0.5) + rng.normal(0, 0.01, 360)
     scan = Rays.from_scan(ranges, angles, 0.1, 30)
@@ -157,18 +157,18 @@ def test_the_self_filter_drops_the_same_returns_from_an_image_and_from_its_rays(
     image = render([*WALLS, BOX], LOOKING_AHEAD)
     plain_rays = image.select(slice(None))
     spheres = np.array([[2, 0, 0.5, 0.2], [0.3, 0, 0, 1.2], [-1, 0, 0.6, 0.5], [3, 1.4, 1, 0.3]])
-    kept = image.outside(spheres, LOOKING_AHEAD)
+    kept = image.without_self_hits(spheres, LOOKING_AHEAD)
     assert len(kept.ranges) < len(image.ranges) - 500
-    assert_array_equal(kept.ranges, plain_rays.outside(spheres, LOOKING_AHEAD).ranges)
+    assert_array_equal(kept.ranges, plain_rays.without_self_hits(spheres, LOOKING_AHEAD).ranges)
 
 
 def test_the_robot_is_not_mapped_and_its_place_is_free():
     vector = robot("vector")
     occupancy = OccupancyGrid.for_robot((-1, -1, 2, 1), 0.05, vector)
     T_map_camera = vector.T_map_link("camera_depth_optical_frame", vector.home)
-    spheres = vector.balls(vector.home)
+    spheres = vector.spheres_in_map(vector.home)
     hand_camera = se3.apply(np.linalg.inv(T_map_camera), spheres[-8:, :3])
-    occupancy.fuse_around(Rays.from_points(hand_camera), T_map_camera, spheres)
+    occupancy.fuse_without_robot(Rays.from_points(hand_camera), T_map_camera, spheres)
     assert not (occupancy.log_odds >= 0).any()
     assert occupancy.to_map().distance([[0, 0, 0.2]])[0] > 0.1
 

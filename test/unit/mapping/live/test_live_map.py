@@ -45,9 +45,11 @@ class Watcher:
             live.odometry.add(simulator.time, np.zeros(3))
             live.joints.add(simulator.time, simulator.joints)
             for sensor in filter(simulator.has_reading, self.scenario.sensors):
-                live.add_pose(simulator.time - self.localization_age)
+                live.mark_localized(simulator.time - self.localization_age)
                 live.set_estimate(simulator.time, ROBOT_POSE + pose_error(), np.diag(sigma) ** 2)
-                changed = live.add(simulator.time, sensor.frame, simulator.read(sensor).rays())
+                changed = live.add_reading(
+                    simulator.time, sensor.frame, simulator.read(sensor).rays()
+                )
                 self.changed_regions += len(changed)
 
     def distance(self, x, y, z=0.3):

@@ -23,7 +23,7 @@ def test_an_overlay_equals_a_whole_transform_within_its_influence_radius(rng, he
             followed[changed.slices] = overlay.world.obstacle_values[changed.slices]
 
         free = np.ones(grid.shape, dtype=bool)
-        for i, j, k in np.floor(grid.to_cells(tops)).astype(int):
+        for i, j, k in np.floor(grid.to_grid_coordinates(tops)).astype(int):
             free[i, j, : k + 1] = False
         to_obstacles = (distance_transform_edt(free) - 0.5) * grid.resolution
         expected = np.minimum(to_obstacles, loaded.obstacle_values)

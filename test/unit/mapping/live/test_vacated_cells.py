@@ -14,7 +14,7 @@ from steap_ros.settings import Settings
 
 
 def test_the_wall_behind_an_object_stays_when_that_is_removed():
-    grid = Grid.around([0, 0, 0], [6, 5, 0], 0.05)
+    grid = Grid.from_bounds([0, 0, 0], [6, 5, 0], 0.05)
     solid = np.zeros(grid.shape, dtype=bool)
     solid[60] = True
     solid[50:60, 20:40] = True

@@ -74,9 +74,9 @@ def dense(trajectory):
 
 
 def loop_on(plan):
-    odometry = History(PLANAR2.angular[:3])
+    odometry = History(PLANAR2.is_continuous[:3])
     odometry.add(0.0, np.zeros(3))
-    joints = History(PLANAR2.angular[3:])
+    joints = History(PLANAR2.is_continuous[3:])
     joints.add(0.0, START[3:])
     pose = PoseMeasurement(0.0, START[:3], 1e-6 * np.eye(3))
     return Steap(Estimator(PLANAR2, ROOM, SETTINGS, odometry, joints, pose), plan)
@@ -131,7 +131,7 @@ def test_a_change_of_the_map_renews_only_the_states_near_it():
     before = constraints.versions
     assert not constraints.changed_since(before, plan).any()
 
-    corner = ROOM.grid.to_cells(np.array([[11.0, 4, 0]]))[0].astype(int)
+    corner = ROOM.grid.to_grid_coordinates(np.array([[11.0, 4, 0]]))[0].astype(int)
     region = Region(tuple(corner), tuple(corner + 1))
     constraints.obstacles.note_change([region])
     changed = constraints.changed_since(before, plan)
@@ -144,7 +144,7 @@ def test_a_change_of_the_map_renews_only_the_states_near_it():
 
 def test_counting_allowed_samples_agrees_with_the_masks(rng):
     vector = robot("vector")
-    upright = Goal(base=[0, 0, 0], upright=0.5).constrained(vector, vector.home)
+    upright = Goal(base=[0, 0, 0], upright=0.5).constrain_robot(vector, vector.home)
     constraints = ConstraintSet(Clearance(upright, ROOM), [KeepOut([3, 2])])
     start = np.append([1.5, 1.5, 0], vector.home[3:])
     counts = set()

@@ -11,7 +11,7 @@ from helpers.support import world
 from helpers.urdfs import EXAMPLES, FOLDING_ARM, count_uncovered, joint, link, urdf, write_package
 from steap_ros.errors import InputError
 from steap_ros.robot.importer.home_pose import checked_sphere_gaps
-from steap_ros.robot.importer.import_robot import describe
+from steap_ros.robot.importer.import_robot import import_robot
 from steap_ros.robot.importer.link_distances import joint_ranges
 from steap_ros.simulation.physics import Physics
 
@@ -37,7 +37,7 @@ def free_in_the_simulator(robot, samples):
 
 def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
     path = EXAMPLES / "panda_description/urdf/panda.urdf"
-    panda = describe(path, base="fixed", tolerance=0.05).robot
+    panda = import_robot(path, base="fixed", tolerance=0.05).robot
     fits = panda.description.spheres
     links_with_meshes = ElementTree.parse(path).findall("link/collision/geometry/mesh/../../..")
     assert len(links_with_meshes) == 9
@@ -50,7 +50,7 @@ def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
         assert count_uncovered(np.vstack([surface, inside]), spheres) == 0
     for name, indices in panda.link_sphere_indices.items():
         in_file = fits[name].transformed(panda.T_map_link(name, panda.home))
-        assert_allclose(panda.balls(panda.home)[indices], in_file, atol=1e-12)
+        assert_allclose(panda.spheres_in_map(panda.home)[indices], in_file, atol=1e-12)
     assert max(fit.overshoot[0] for fit in fits.values()) < 0.035
 
     samples = np.vstack([panda.home, rng.uniform(*joint_ranges(panda), (1500, panda.dof))])
@@ -64,13 +64,13 @@ def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
 
 def test_pairs_come_from_sampling_or_from_the_srdf(tmp_path):
     source = write_package(tmp_path, FOLDING_ARM)
-    assert describe(source, base="fixed").ignored_pairs == {
+    assert import_robot(source, base="fixed").ignored_pairs == {
         ("post", "upper"): "neighbours",
         ("upper", "fore"): "neighbours",
     }
 
     folded = '<group_state name="home"><joint name="elbow" value="3"/></group_state>'
-    imported = describe(source, write_srdf(tmp_path, ("post", "upper"), extra=folded), "fixed")
+    imported = import_robot(source, write_srdf(tmp_path, ("post", "upper"), extra=folded), "fixed")
     assert imported.robot.spheres.checked.tolist() == [
         [False, False, True],
         [False, False, True],
@@ -79,10 +79,10 @@ def test_pairs_come_from_sampling_or_from_the_srdf(tmp_path):
     assert abs(imported.robot.home[4]) < 1
     assert not imported.warnings
 
-    with_empty_srdf = describe(source, write_srdf(tmp_path), "fixed")
+    with_empty_srdf = import_robot(source, write_srdf(tmp_path), "fixed")
     assert "post with upper (always touch)" in with_empty_srdf.warnings[0]
     with pytest.raises(InputError, match="another robot's"):
-        describe(source, write_srdf(tmp_path, ("hip", "knee")), "fixed")
+        import_robot(source, write_srdf(tmp_path, ("hip", "knee")), "fixed")
 
 
 def test_a_close_pair_keeps_its_room_and_still_detects_contact(tmp_path):
@@ -98,7 +98,7 @@ def test_a_close_pair_keeps_its_room_and_still_detects_contact(tmp_path):
         link("bar", '<box size="0.25 0.04 0.04"/>', "0.125 0 0"),
         joint("swing", "continuous", "hub", "bar"),
     )
-    robot = describe(write_package(tmp_path, text), base="fixed").robot
+    robot = import_robot(write_package(tmp_path, text), base="fixed").robot
     samples = np.random.default_rng(1).uniform(*joint_ranges(robot), (700, 5))
     spheres_free = free_by_spheres(robot, samples)
     really_free = free_in_the_simulator(robot, samples)

@@ -6,7 +6,7 @@ from helpers.urdfs import FOLDING_ARM, write_package
 from steap_ros.cli import robot as command
 from steap_ros.cli.main import main
 from steap_ros.errors import InputError
-from steap_ros.robot.importer.import_robot import describe
+from steap_ros.robot.importer.import_robot import import_robot
 from steap_ros.robot.loading import load_robot
 
 ENTITIES = '<!DOCTYPE robot [<!ENTITY a "a"><!ENTITY b "&a;&a;">]>'
@@ -38,7 +38,7 @@ BOX = '<box size="1 1 1"/>'
 )
 def test_mistakes_are_named(tmp_path, old, new, options, cause):
     with pytest.raises(InputError, match=cause):
-        describe(write_package(tmp_path, FOLDING_ARM.replace(old, new)), **options)
+        import_robot(write_package(tmp_path, FOLDING_ARM.replace(old, new)), **options)
 
 
 def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, capsys, caplog):
@@ -60,7 +60,7 @@ def test_missing_meshes_are_all_named_and_skipped_only_on_request(tmp_path, caps
 )
 def test_real_urdfs_without_their_meshes_say_so(name, count, real_data):
     with pytest.raises(InputError, match=f"{count} collision meshes are not found") as caught:
-        describe(next((real_data / "urdf" / name).glob("*.urdf")))
+        import_robot(next((real_data / "urdf" / name).glob("*.urdf")))
     assert str(caught.value).count("\n  ") == count
 
 

@@ -15,7 +15,7 @@ from steap_ros.cli.main import main
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 from steap_ros.robot.importer.base_and_joints import guess_base_and_joints
-from steap_ros.robot.importer.import_robot import describe
+from steap_ros.robot.importer.import_robot import import_robot
 from steap_ros.robot.importer.link_roles import guess_tool_link
 from steap_ros.robot.kinematics import add_point_gradient, body_poses
 from steap_ros.robot.loading import load_robot
@@ -173,13 +173,13 @@ def test_virtual_joints_are_left_out_and_a_robot_without_a_laser_gets_one(tmp_pa
         joint("yaw", "continuous", "b", "post"),
     ]
     text = FOLDING_ARM.replace("</robot>", "".join(virtual_chain) + "</robot>")
-    robot = describe(write_package(tmp_path, text)).robot
+    robot = import_robot(write_package(tmp_path, text)).robot
     assert robot.description.base.link == "post"
     assert robot.joint_names == ["shoulder", "elbow"]
     assert robot.T_map_link("post", robot.home)[2, 3] == pytest.approx(0.12)
     laser = robot.T_map_link(robot.description.sensors[0].frame, robot.home)[:3, 3]
     assert laser[2] == pytest.approx(0.2)
-    arm_spheres = robot.balls(robot.home)[1:]
+    arm_spheres = robot.spheres_in_map(robot.home)[1:]
     assert count_uncovered(laser[None], arm_spheres) == 1
 
 

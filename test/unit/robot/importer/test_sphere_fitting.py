@@ -32,7 +32,7 @@ def test_fitted_spheres_contain_a_shape_and_keep_to_the_tolerance(kind, rng):
 
         centres_shape = se3.apply(np.linalg.inv(T_parent_shape), spheres[:, :3])
         exact_overshoot = max(
-            shape_distance(shape.code, half, *centre) + radius
+            shape_distance(shape.kind_code, half, *centre) + radius
             for centre, radius in zip(centres_shape, spheres[:, 3], strict=True)
         )
         assert exact_overshoot <= tolerance + 0.005 * half[0]
@@ -41,7 +41,7 @@ def test_fitted_spheres_contain_a_shape_and_keep_to_the_tolerance(kind, rng):
 
 def test_a_hollow_mesh_is_decomposed_so_that_its_inside_is_covered_and_its_hollow_is_not(rng):
     mesh, bars = u_bracket()
-    hulls = [Shape.around(vertices) for vertices in convex_pieces(mesh.triangles)]
+    hulls = [Shape.convex_hull(vertices) for vertices in convex_pieces(mesh.triangles)]
     spheres = fit_spheres(hulls, 0.04)
     for low, high in bars:
         assert count_uncovered(rng.uniform(low, high, (10_000, 3)), spheres) == 0

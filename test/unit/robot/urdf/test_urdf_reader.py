@@ -107,4 +107,4 @@ def test_a_capsule_has_its_ends_and_a_sheet_has_some_thickness(tmp_path):
     text = urdf(link("a", '<capsule radius="0.1" length="0.4"/>'), link("b", '<box size="1 1 0"/>'))
     links = read_urdf(write_package(tmp_path, text)).links
     assert_allclose(np.ptp(surface_triangles(links["a"]), axis=(0, 1)), [0.2, 0.2, 0.6])
-    assert 0 < links["b"][0].half[2] < 1e-3
+    assert 0 < links["b"][0].half_extents[2] < 1e-3
