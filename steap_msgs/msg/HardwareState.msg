@@ -1,6 +1,6 @@
 # What the hardware node tells the planner: in answer to each trajectory, and at once when `hold` changes.
 
-# Drawn anew each time the node starts. A goal from before a change of this, or of the count below, is void.
+# Drawn anew each time the node starts. A change of this, or of the count below, aborts the goal.
 uint64 run
 uint32 emergency_stops
 

@@ -1,4 +1,4 @@
-# The next stretch of the plan, checked for collision and limits. It replaces the one before.
+# The next segment of the plan, checked for collision and limits. It replaces the one before.
 # One without states means stop. The frame is the odometry's, so that following it takes no tf.
 std_msgs/Header header
 

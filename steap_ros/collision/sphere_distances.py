@@ -37,17 +37,19 @@ def obstacle_distance(
         bounding_radius = spheres.group_bounds[group, 3]
         to_field = sample(field, centre[0], centre[1], centre[2])[0]
         if to_field - bounding_radius - field.resolution < nearest:
-            for ball in spheres.spheres_body[
+            for sphere in spheres.spheres_body[
                 spheres.group_starts[group] : spheres.group_starts[group + 1]
             ]:
-                x, y, z = transform_point(T, ball)
-                nearest = min(nearest, sample(field, x, y, z)[0] - ball[3])
+                x, y, z = transform_point(T, sphere)
+                nearest = min(nearest, sample(field, x, y, z)[0] - sphere[3])
         for k in range(len(solids.records)):
             if solid_distance(solids.records[k], centre)[0] - bounding_radius < nearest:
-                for ball in spheres.spheres_body[
+                for sphere in spheres.spheres_body[
                     spheres.group_starts[group] : spheres.group_starts[group + 1]
                 ]:
-                    gap = solid_distance(solids.records[k], transform_point(T, ball))[0] - ball[3]
+                    gap = (
+                        solid_distance(solids.records[k], transform_point(T, sphere))[0] - sphere[3]
+                    )
                     nearest = min(nearest, gap + allowed_penetration(solids, k, group))
     return nearest
 
@@ -69,8 +71,10 @@ def _self_distance(
         T = T_map_body[body]
         centres[g, 0], centres[g, 1], centres[g, 2] = transform_point(T, spheres.group_bounds[g])
         if body > 0 and centres[g, 2] - spheres.group_bounds[g, 3] - floor < nearest:
-            for ball in spheres.spheres_body[spheres.group_starts[g] : spheres.group_starts[g + 1]]:
-                nearest = min(nearest, transform_point(T, ball)[2] - ball[3] - floor)
+            for sphere in spheres.spheres_body[
+                spheres.group_starts[g] : spheres.group_starts[g + 1]
+            ]:
+                nearest = min(nearest, transform_point(T, sphere)[2] - sphere[3] - floor)
     for pair in range(len(spheres.group_pairs)):
         g, h = spheres.group_pairs[pair, 0], spheres.group_pairs[pair, 1]
         centre_h = centres[h, 0], centres[h, 1], centres[h, 2]

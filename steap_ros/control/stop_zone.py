@@ -15,7 +15,7 @@ from steap_ros.control.swept_volume import misses_body, points_in_swept_volume
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.messages.rays import Rays
-from steap_ros.robot.model import Robot
+from steap_ros.robot.model import MAX_BASE_TILT, Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
 # The zone's extent.
@@ -35,7 +35,6 @@ _MAX_SMOOTHING_ANGLE = 0.2  # rad
 _MIN_SCAN_POINTS = 2  # in the zone, to stop the robot
 _MIN_CLOUD_POINTS = 4
 _HEIGHT_ABOVE_SCAN = 0.15  # m; what a level scan meets reaches from the floor to this far above it
-_MAX_TILT = 0.02  # rad that a base may pitch or roll
 _BASE_PADDING = 0.01  # m; returns this near to the base's spheres are from the robot itself
 _ARM_PADDING = 0.05  # m, the same for the other spheres
 _READING_TIMEOUT = 0.5  # s for which a reading counts
@@ -100,7 +99,9 @@ class StopZone:
         points_odom = se3.apply(T_odom_sensor, directions * farthest[:, None])
 
         is_level_scan = bool(is_scan and abs(T_odom_sensor[2, 2]) > 0.99)
-        off_floor = is_level_scan | (points_odom[:, 2] > MIN_OBSTACLE_HEIGHT + _MAX_TILT * farthest)
+        off_floor = is_level_scan | (
+            points_odom[:, 2] > MIN_OBSTACLE_HEIGHT + MAX_BASE_TILT * farthest
+        )
         body = self._padded_body(configuration_odom, T_sensor_odom)
         off_body = misses_body(directions[off_floor], range_bounds[off_floor], body, not is_scan)
         min_points = _MIN_SCAN_POINTS if is_scan else _MIN_CLOUD_POINTS
@@ -135,10 +136,10 @@ class StopZone:
 
     def _padded_body(self, configuration_odom: FloatArray, T_sensor_odom: FloatArray) -> FloatArray:
         """(S, 4) centres and padded radii of the robot's spheres, in the sensor's frame."""
-        balls = self._robot.spheres_in_map(configuration_odom)
-        balls[:, :3] = se3.apply(T_sensor_odom, balls[:, :3])
-        balls[:, 3] += self._padding
-        return balls
+        spheres_sensor = self._robot.spheres_in_map(configuration_odom)
+        spheres_sensor[:, :3] = se3.apply(T_sensor_odom, spheres_sensor[:, :3])
+        spheres_sensor[:, 3] += self._padding
+        return spheres_sensor
 
     def _update_intruder(
         self,

@@ -16,12 +16,15 @@ _MAX_POINTS = 3000  # that are checked against the spheres
 
 @kernel
 def misses_body(
-    directions: FloatArray, range_bounds: FloatArray, balls: FloatArray, casts_shadows: bool
+    directions: FloatArray,
+    range_bounds: FloatArray,
+    spheres_sensor: FloatArray,
+    casts_shadows: bool,
 ) -> BoolArray:
-    """The self filter: (N,) whether each ray ends outside all of the (S, 4) balls.
+    """The self filter: (N,) whether each ray ends outside all of the (S, 4) spheres.
 
     A ray may end anywhere between the nearest and the farthest range in its (N, 2) `range_bounds`.
-    If the body `casts_shadows`, a ray may not pass through a ball on its way either, because a
+    If the body `casts_shadows`, a ray may not pass through a sphere on its way either, because a
     camera smears the arm's edge backwards. All is in the sensor's frame.
     """
     count = len(range_bounds)
@@ -30,13 +33,18 @@ def misses_body(
     dx, dy, dz = directions[:, 0].copy(), directions[:, 1].copy(), directions[:, 2].copy()
     nearest, farthest = range_bounds[:, 0].copy(), range_bounds[:, 1].copy()
     at_sensor = np.zeros(count, range_bounds.dtype)
-    for s in range(len(balls)):
-        x, y, z, radius = balls[s, 0], balls[s, 1], balls[s, 2], balls[s, 3]
+    for s in range(len(spheres_sensor)):
+        x, y, z, radius = (
+            spheres_sensor[s, 0],
+            spheres_sensor[s, 1],
+            spheres_sensor[s, 2],
+            spheres_sensor[s, 3],
+        )
         squared_range = x**2 + y**2 + z**2
         has_shadow = casts_shadows and squared_range > (radius + _MIN_SHADOW_DISTANCE) ** 2
         starts = at_sensor if has_shadow else nearest
         for i in range(count):
-            # `t` is the range at which the ray's segment comes closest to the ball's centre.
+            # `t` is the range at which the ray's segment comes closest to the sphere's centre.
             along = x * dx[i] + y * dy[i] + z * dz[i]
             t = min(max(along, starts[i]), farthest[i])
             misses[i] &= squared_range - 2 * t * along + t**2 > radius**2

@@ -17,6 +17,8 @@ from steap_ros.robot.model import Robot
 from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 from steap_ros.settings import Settings
 
+MAX_READING_RATE = 15.0  # Hz from each sensor, for the stop zone and for the live map
+
 
 class Level(IntEnum):
     """The severity of a status or a log entry, numbered as in diagnostic_msgs."""

@@ -7,7 +7,7 @@ from typing import Protocol
 from steap_ros.arrays import FloatArray
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.cores import wiring
-from steap_ros.cores.core import Core, Host, Level, Status
+from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
@@ -23,7 +23,6 @@ from steap_ros.settings import Settings
 FINAL_ZERO_COMMANDS = 10
 
 _WATCHDOG_PERIOD = 0.05  # seconds
-_MAX_READING_RATE = 15.0  # Hz for each sensor
 _DEPTH_COLUMNS = 160  # Depth images are subsampled to this width.
 _EMERGENCY_STOP_KEY = "emergency_stop"  # in the persistent state
 
@@ -56,7 +55,7 @@ class HardwareCore(Core):
         self._publish_command(self.supervisor.tracker.velocity)
         self._drivers = drivers
         self._robot_with_attachments = RobotWithAttachments(robot)
-        self._reading_throttle = Throttle(_MAX_READING_RATE)
+        self._reading_throttle = Throttle(MAX_READING_RATE)
         self._run_id = secrets.randbits(64)  # The planner detects a restart by this.
         self._is_reply_due = False
         self._last_command_time = host.clock.steady()

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
-from steap_ros.cores.core import Core, Host, Level, Status
+from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildOptions, MapBuilder
 from steap_ros.cores.scene_sync import RobotWithAttachments
@@ -23,7 +23,6 @@ from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-_MAX_READING_RATE = 15.0  # Hz for each sensor, for the live map
 _DEPTH_COLUMNS = 320  # Depth images are subsampled to this width for the live map.
 _BUILDING_QUEUE_DEPTH = 100  # readings
 
@@ -49,7 +48,7 @@ class MapperCore(Core):
         self.map_callbacks: list[Callable[[Map, float, bool], None]] = []
         self._field_publisher = FieldPublisher(host.transport, host.clock)
         self._robot_with_attachments = RobotWithAttachments(robot)
-        self._reading_throttle = Throttle(_MAX_READING_RATE)
+        self._reading_throttle = Throttle(MAX_READING_RATE)
         self._served_file: Path | None = None
         self._published_summary = ""
         self.timers.append(self._field_publisher.timer)

@@ -172,7 +172,7 @@ class PlannerCore(Core):
         estimator = self.navigator.estimator
         if estimator and estimator.has_advanced and estimator.stamp != self._last_estimate_stamp:
             self._publish_estimate(estimator)
-        self._log_setback(now)
+        self._log_stop_reason(now)
         self._log_outcomes()
         for callback in self.step_callbacks:
             callback()
@@ -190,12 +190,12 @@ class PlannerCore(Core):
         transform = MapToOdom(stamp + 2 / self.settings.planner.rate, estimator.T_map_odom)
         self.host.transport.publish(wiring.MAP_TO_ODOM, transform)
 
-    def _log_setback(self, now: float) -> None:
-        setback = self.navigator.task.stop_reason if self.navigator.task else ""
-        is_new = setback and setback != self._last_stop_reason
-        if is_new and self._stop_log_throttle.admits("setback", now):
-            self.host.log.write(Level.WARN, f"stopped, to try again: {setback}")
-        self._last_stop_reason = setback
+    def _log_stop_reason(self, now: float) -> None:
+        stop_reason = self.navigator.task.stop_reason if self.navigator.task else ""
+        is_new = stop_reason and stop_reason != self._last_stop_reason
+        if is_new and self._stop_log_throttle.admits("stop", now):
+            self.host.log.write(Level.WARN, f"stopped, to try again: {stop_reason}")
+        self._last_stop_reason = stop_reason
 
     def _log_outcomes(self) -> None:
         for outcome in (task.outcome for task in self._unreported_tasks if task.outcome):

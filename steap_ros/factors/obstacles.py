@@ -92,9 +92,9 @@ def _add_terms(
                 first, end = spheres.group_starts[group], spheres.group_starts[group + 1]
 
                 if sample(field, x, y, z)[0] < near + field.resolution:
-                    for ball in spheres.spheres_body[first:end]:
-                        centre = transform_point(T[body], ball)
-                        radius = ball[3]
+                    for sphere in spheres.spheres_body[first:end]:
+                        centre = transform_point(T[body], sphere)
+                        radius = sphere[3]
                         sdf = sample(field, centre[0], centre[1], centre[2])
                         if sdf[0] - radius < margin:
                             sphere = (body, centre, radius)
@@ -102,9 +102,9 @@ def _add_terms(
 
                 for k in range(len(solids.records)):
                     if solid_distance(solids.records[k], group_centre)[0] < near:
-                        for ball in spheres.spheres_body[first:end]:
-                            centre = transform_point(T[body], ball)
-                            radius = ball[3] - allowed_penetration(solids, k, group)
+                        for sphere in spheres.spheres_body[first:end]:
+                            centre = transform_point(T[body], sphere)
+                            radius = sphere[3] - allowed_penetration(solids, k, group)
                             sdf = solid_distance(solids.records[k], centre)
                             if sdf[0] - radius < margin:
                                 sphere = (body, centre, radius)

@@ -91,11 +91,13 @@ def _add_hinges(
             T[body], spheres.group_bounds[g]
         )
         if body > 0 and centres[g, 2] - spheres.group_bounds[g, 3] < floor + margin:
-            for ball in spheres.spheres_body[spheres.group_starts[g] : spheres.group_starts[g + 1]]:
-                p = transform_point(T[body], ball)
-                if p[2] - ball[3] < floor + margin:
+            for sphere in spheres.spheres_body[
+                spheres.group_starts[g] : spheres.group_starts[g + 1]
+            ]:
+                p = transform_point(T[body], sphere)
+                if p[2] - sphere[3] < floor + margin:
                     add_point_gradient(tree, T, body, p, (0.0, 0.0, 1.0), point.row)
-                    residual = weight * (floor + margin + ball[3] - p[2])
+                    residual = weight * (floor + margin + sphere[3] - p[2])
                     add_point_residual(intervals, i, point, -weight, residual)
 
     # The pairs.

@@ -22,7 +22,7 @@ MAX_BYTES = 1_000_000
 MAX_DEPTH = 20  # levels of nesting
 MAX_VALUES = 200_000  # with the aliases expanded
 _MAX_PREFIX_CHARACTERS = 200  # of a dotted name
-_MAX_QUOTED_CHARACTERS = 60  # of a line, in a message
+MAX_QUOTED_CHARACTERS = 60  # of a line, in a message
 
 _INTEGER_TAG = "tag:yaml.org,2002:int"
 _FLOAT_TAG = "tag:yaml.org,2002:float"
@@ -119,7 +119,7 @@ def _explain(error: yaml.MarkedYAMLError, text: str) -> str:
     lines = text.split("\n")
 
     def message(index: int, cause: str | None) -> str:
-        return f"line {index + 1}: {cause}, at {lines[index][:_MAX_QUOTED_CHARACTERS].rstrip()!r}"
+        return f"line {index + 1}: {cause}, at {lines[index][:MAX_QUOTED_CHARACTERS].rstrip()!r}"
 
     reported = min(error.problem_mark.line if error.problem_mark else 0, len(lines) - 1)
     if isinstance(error, ScannerError | ParserError):

@@ -27,7 +27,7 @@ class Solids(NamedTuple):
     """K shapes in the map frame.
 
     An attached object may rest on one of them, and its spheres then reach into that one.
-    So the sphere groups from `first_attached_group` on may enter each solid by its `allowed_penetration`.
+    So the groups from `first_attached_group` on may enter each solid by its `allowed_penetration`.
     """
 
     records: NDArray[np.void]  # (K,) records
@@ -57,7 +57,7 @@ class Solids(NamedTuple):
 def solid_distance(
     solid: SolidRecord, point_map: tuple[float, float, float]
 ) -> tuple[float, float, float, float]:
-    """The signed distance in metres to one of `Solids.records`, and its gradient in the map frame."""
+    """The signed distance in metres to one solid, and its gradient in the map frame."""
     T = solid.T_shape_map
     half = solid.half_extents
     kind = solid.kind

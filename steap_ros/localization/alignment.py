@@ -8,6 +8,8 @@ from steap_ros.compiled import inline
 GOOD_SCORE = 0.85  # An `Alignment.score` above this is a good fit.
 LOW_THROUGH_WALL_RATIO = 0.03  # A right pose has a lower `Alignment.through_wall_ratio`.
 
+INLIER_SIGMAS = 3.0  # Beyond this, a residual's weight falls off quickly.
+
 
 @dataclass(frozen=True, eq=False)
 class Alignment:

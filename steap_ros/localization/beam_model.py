@@ -18,7 +18,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import inline, kernel, leaf
-from steap_ros.localization.alignment import ray_weight
+from steap_ros.localization.alignment import INLIER_SIGMAS, ray_weight
 from steap_ros.localization.sums import Vector3
 from steap_ros.mapping.fields.distance_field import DistanceField, sample
 
@@ -28,7 +28,6 @@ _GRID_STEP = 3.4  # the height of a step in a staircase of cells, in units of th
 _MIN_ROUGHNESS = 0.005  # m
 _CLUTTER_BEND = 2.0  # grid steps; a ray whose range bends by more than this is among clutter
 _NORMAL_ERROR = 0.25  # rad, twice the usual error of the field's gradient
-_INLIER_SIGMAS = 3.0  # Beyond this, a ray's weight falls off quickly.
 _THROUGH_WALL_SIGMAS = 5.0  # A ray that is too long by more than this went through a wall.
 _PRECISE_RANGE_SIGMA = 0.15  # m; a return with less noise marks a definite place
 
@@ -251,14 +250,14 @@ def fit_beams(
             sigmas = residual / math.sqrt(roughness**2 + range_sigma**2 + pose_variance)
             spurious_jacobian = (_NORMAL_ERROR, _NORMAL_ERROR, _NORMAL_ERROR * lever_arm)
 
-        is_inlier = has_return and abs(sigmas) < _INLIER_SIGMAS
+        is_inlier = has_return and abs(sigmas) < INLIER_SIGMAS
         is_precise = range_sigma < _PRECISE_RANGE_SIGMA
         if is_too_long and not is_inlier and is_precise:
             # What should have stopped the ray may have gone. It then ends on another surface.
             distance, _, _ = _point_to_field(
                 beams.field, T_map_base, beams.origin, beams.directions[i], 1 / measured
             )
-            is_inlier = abs(distance) < _INLIER_SIGMAS * math.hypot(roughness, range_sigma)
+            is_inlier = abs(distance) < INLIER_SIGMAS * math.hypot(roughness, range_sigma)
         count = ray_weight(1 / max(measured, mean)) if is_precise else ray_weight(1 / mean)
         if has_return:
             returns += count
@@ -267,7 +266,7 @@ def fit_beams(
         elif is_too_long:
             through_walls += count
 
-        weight = (_INLIER_SIGMAS / max(abs(sigmas), _INLIER_SIGMAS)) ** 4 / variance
+        weight = (INLIER_SIGMAS / max(abs(sigmas), INLIER_SIGMAS)) ** 4 / variance
         for p in range(3):
             negative_gradient[p] += weight * jacobian[p] * residual
             spurious_diagonal[p] += weight * spurious_jacobian[p] ** 2 / 4

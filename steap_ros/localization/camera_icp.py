@@ -13,7 +13,7 @@ from scipy.spatial.transform import Rotation
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.small_matrices import solve
-from steap_ros.localization.alignment import GOOD_SCORE
+from steap_ros.localization.alignment import GOOD_SCORE, INLIER_SIGMAS
 from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.information import final_step, information_matrix, surface_normals
 from steap_ros.localization.sums import NormalEquations
@@ -26,7 +26,6 @@ _LOSS_SCALES = (0.1, 0.1, 0.07, 0.05, 0.035, 0.025, 0.02, 0.015, 0.01, *[0.005] 
 _COARSE_STRIDE = 4  # Every so many points are enough while the loss's scale is over a cell.
 _CONVERGED_STEP = 5e-4  # m or rad
 _DAMPING = 2e-3  # of `NormalEquations.max_diagonal`
-_INLIER_SIGMAS = 3.0
 _GUESS_INFORMATION = np.eye(6) / 0.05**2  # 1/m^2 and 1/rad^2
 _INDEPENDENT_PATCHES = 4  # how many parts of a view have errors of their own on the map
 _MAX_JUMP = 1.0  # m; a fit that far from its guess is another place that looks alike
@@ -60,7 +59,7 @@ def align_camera(
 
     offsets = points @ T_map_sensor[:3, :3].T
     residuals, normals = surface_normals(world.surfaces, offsets + T_map_sensor[:3, 3])
-    inliers = residuals**2 < _INLIER_SIGMAS**2 * variances
+    inliers = residuals**2 < INLIER_SIGMAS**2 * variances
     inlier_ratio = inliers.mean()
     if inlier_ratio < settings.min_fit:
         raise TaskError(

@@ -17,7 +17,7 @@ from steap_ros.settings import LocalizerSettings
 
 _FIXED_BASE_SIGMA = 1e-4  # m or rad
 _MAX_STAMP_GAP = 0.25  # s from a reading to the nearest odometry and joint state
-_SCAN_TIMEOUT = 0.5  # s without a scan that fits, after which a camera is used on a planar map
+SCAN_TIMEOUT = 0.5  # s without a scan that fits, after which a camera is used on a planar map
 
 
 class Localizer:
@@ -64,7 +64,7 @@ class Localizer:
         """
         if self.world is None or not self.world.grid.planar:
             return True
-        return abs(stamp - self._last_scan_stamp) > _SCAN_TIMEOUT
+        return abs(stamp - self._last_scan_stamp) > SCAN_TIMEOUT
 
     def localize(self, stamp: float, frame: str, rays: Rays) -> PoseMeasurement:
         """Align a reading taken in the link `frame`, or raise `TaskError` with the reason."""

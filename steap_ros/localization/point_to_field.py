@@ -13,7 +13,7 @@ from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.geometry import se2
 from steap_ros.geometry.small_matrices import inverse_of, solve
-from steap_ros.localization.alignment import Alignment, ray_weight
+from steap_ros.localization.alignment import INLIER_SIGMAS, Alignment, ray_weight
 from steap_ros.localization.backend import IcpBackend
 from steap_ros.localization.information import (
     final_step,
@@ -33,7 +33,6 @@ _MAX_INITIAL_LOSS_SCALE = 0.4  # m
 _LOSS_SCALE_DECAY = 0.45  # its ratio from one step to the next
 _MAX_ITERATIONS = 12
 _CONVERGED_STEP = 2e-3  # m or rad
-_INLIER_SIGMAS = 3.0
 _INLIER_MARGIN = 0.04  # m, added to those sigmas when a fit is scored
 _MAX_SCORED_RAYS = 170
 _MAX_PENETRATION = 0.25  # m past a surface, beyond which a ray went through it
@@ -155,7 +154,7 @@ def align_returns(
     # With the derivative by yaw in place of its z, a normal is the residual's Jacobian.
     normals[:, 2] = offsets[:, 0] * normals[:, 1] - offsets[:, 1] * normals[:, 0]
 
-    inliers = residuals**2 < _INLIER_SIGMAS**2 * returns.variances
+    inliers = residuals**2 < INLIER_SIGMAS**2 * returns.variances
     jacobians = normals.compress(inliers, axis=0)
     residuals = residuals[inliers]
     variances = returns.variances[inliers]
@@ -217,10 +216,10 @@ def fit_ratios(
         w = returns.points[i, 2] - origin[2]
         length = math.sqrt(u * u + v * v + w * w)
         u, v = cos * u - sin * v, sin * u + cos * v
-        tolerance = _INLIER_MARGIN + _INLIER_SIGMAS * math.sqrt(returns.variances[i])
+        tolerance = _INLIER_MARGIN + INLIER_SIGMAS * math.sqrt(returns.variances[i])
         distance = sample_front_face(field, (x + u, y + v, z + w), (u, v, w), 2 * tolerance)[0]
         is_inlier = abs(distance) < tolerance
-        surely_free = length - _MAX_PENETRATION - _INLIER_SIGMAS * returns.range_sigmas[i]
+        surely_free = length - _MAX_PENETRATION - INLIER_SIGMAS * returns.range_sigmas[i]
         direction = (u / length, v / length, w / length)
         to_solid = _range_to_solid(field, x, y, z, direction, surely_free)
         is_through_wall = to_solid < surely_free

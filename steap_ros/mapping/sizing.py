@@ -9,7 +9,7 @@ from steap_ros.errors import InputError
 from steap_ros.mapping.grid import MAX_CELLS, ROUNDING_TOLERANCE, Grid
 
 _FINE_RESOLUTION = 0.03  # metres
-_COARSE_RESOLUTION = 0.05  # metres
+COARSE_RESOLUTION = 0.05  # metres
 _MAX_FINE_CELLS = 12_000_000
 _MAX_COORDINATE = 1e9  # metres
 
@@ -20,7 +20,7 @@ def default_resolution(size: FloatArray) -> float:
         volume = np.prod(np.minimum(size, _MAX_COORDINATE))
         if volume / _FINE_RESOLUTION**3 <= _MAX_FINE_CELLS:
             return _FINE_RESOLUTION
-    return _COARSE_RESOLUTION
+    return COARSE_RESOLUTION
 
 
 def aligned_grid(low: FloatArray, high: FloatArray, resolution: float) -> Grid:

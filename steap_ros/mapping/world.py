@@ -18,6 +18,7 @@ from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.ros_map import read_ros_map
 from steap_ros.mapping.grid import CellMasks, Grid
+from steap_ros.mapping.sizing import COARSE_RESOLUTION
 from steap_ros.messages.scene import MAX_OBJECTS
 
 WALL_HEIGHT = 2.5  # metres, of a room's walls and of a ROS map's cells
@@ -28,7 +29,6 @@ _PILLAR_EXTENSION = 1e3  # metres added to each end of a pillar, so that only it
 _MAX_SOLIDS_OF_A_KIND = 2000
 
 _FINE_RESOLUTION = 0.025  # metres
-_COARSE_RESOLUTION = 0.05  # metres
 _MAX_FINE_CELLS_2D = 200_000
 _MAX_FINE_CELLS_3D = 4_000_000
 _EXACT_MAP_ACCURACY = 0.02  # cells, one sigma
@@ -227,7 +227,7 @@ def _empty_map(bounds: tuple[FloatArray, FloatArray], height: float, planar: boo
     high = [*high_xy, 0.0 if planar else height]
     fine_cells = np.prod(np.maximum(np.subtract(high, low) / _FINE_RESOLUTION, 1))
     max_fine_cells = _MAX_FINE_CELLS_2D if planar else _MAX_FINE_CELLS_3D
-    resolution = _FINE_RESOLUTION if fine_cells < max_fine_cells else _COARSE_RESOLUTION
+    resolution = _FINE_RESOLUTION if fine_cells < max_fine_cells else COARSE_RESOLUTION
     grid = Grid.from_bounds(low, high, resolution)
     values = np.full(grid.shape, max(grid.shape) * resolution, dtype=np.float32)
     return Map(grid, values, values, _EXACT_MAP_ACCURACY * resolution)

@@ -55,8 +55,8 @@ class Rays:
     def from_depth(cls, depth: NDArray[np.floating], intrinsics: Sequence[float]) -> "Rays":
         """The rays of (height, width) depths in metres, seen by a camera with (fx, fy, cx, cy).
 
-        Zero, NaN and -inf are invalid. An image does not say how far its camera sees, so `max_range`
-        is the range of its farthest return.
+        Zero, NaN and -inf are invalid. An image does not say how far its camera sees, so
+        `max_range` is the range of its farthest return.
         """
         return DepthRays(depth, Intrinsics(*intrinsics))
 

@@ -6,11 +6,11 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
+from steap_ros.factors.base_kinematics import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Factor
 from steap_ros.factors.length import PathLength
 from steap_ros.factors.limits import JointLimits, RateLimits
-from steap_ros.factors.rolling import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal

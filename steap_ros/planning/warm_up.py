@@ -6,8 +6,8 @@ from typing import Literal
 import numpy as np
 
 from steap_ros.estimation.estimator import Estimator
+from steap_ros.factors.base_kinematics import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.intervals import Batch
-from steap_ros.factors.rolling import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.tilt import Tilt
 from steap_ros.geometry.history import History

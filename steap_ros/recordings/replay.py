@@ -11,6 +11,7 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.camera_icp import CameraTracker
+from steap_ros.localization.localizer import SCAN_TIMEOUT
 from steap_ros.localization.pose_tracker import PoseTracker
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.readings import RangeReading
@@ -18,7 +19,6 @@ from steap_ros.recordings.recording import Recording
 from steap_ros.settings import LocalizerSettings
 
 _MAX_COLUMNS = 160  # A wider depth image is subsampled.
-_SCAN_TIMEOUT = 0.5  # seconds after a localized scan in which other readings are skipped
 _DRIFT_WITHOUT_ODOMETRY = np.array([0.3, 0.3, 0.3]) ** 2  # variance of x, y and yaw, a second
 
 
@@ -52,7 +52,7 @@ def track_base(
     for reading in readings:
         stamp = reading.stamp
         # On a planar map scans come first, as in `Localizer.wants_depth`.
-        if world.grid.planar and not reading.is_scan and stamp - last_scan_stamp < _SCAN_TIMEOUT:
+        if world.grid.planar and not reading.is_scan and stamp - last_scan_stamp < SCAN_TIMEOUT:
             continue
         T_base_sensor = recording.lookup(base, reading.frame, stamp)
         T_odom_base = recording.lookup(odom, base, stamp) if odom else np.eye(4)

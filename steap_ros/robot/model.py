@@ -24,6 +24,8 @@ _NEVER_COLLIDES = -1e6  # metres, as the radius of a sphere or as the height of 
 _FLOOR_MARGIN = 0.03  # metres that moving links may go below their lowest point at home
 _HEIGHT_SAMPLES = 200  # configurations
 
+MAX_BASE_TILT = 0.02  # radians that a base may pitch or roll
+
 
 @dataclass(frozen=True, eq=False)
 class Robot:

@@ -162,7 +162,8 @@ class Timeline:
             return
         if name not in present:
             raise InputError(
-                f"events.{index}: nothing named '{name}' is there by then; {format_choices(name, present)}"
+                f"events.{index}: nothing named '{name}' is there by then; "
+                f"{format_choices(name, present)}"
             )
         if event.to and event.speed:
             if present[name].known_as:

@@ -23,8 +23,8 @@ from typing import NamedTuple
 
 from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, leaf
+from steap_ros.robot.kinematics import BASE_DOF
 
-BASE_DOF = 3  # x, y and yaw come first in a configuration.
 BASE_COLUMNS = 12
 
 # The columns of a Jacobian for the base.

@@ -137,7 +137,7 @@ class Peer(Node):
         return future.result()
 
     def call(self, client, request):
-        """Call a service and return its response. Use `wait_until_discovered_by` on its node first."""
+        """Call a service and return its response. Call `wait_until_discovered_by` first."""
         self.wait_for(client.service_is_ready)
         return self.wait_for_result(client.call_async(request))
 

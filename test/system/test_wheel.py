@@ -18,7 +18,8 @@ import sys
 from steap_ros.files import read_yaml
 from steap_ros.resources import find_file
 for name in sys.argv[1:]:
-    print(find_file("robot", read_yaml(find_file("scenario", name, "worlds"))["robot"], "config/robots"))
+    scenario = read_yaml(find_file("scenario", name, "worlds"))
+    print(find_file("robot", scenario["robot"], "config/robots"))
 """
 
 

@@ -40,3 +40,11 @@ def test_links_lead_somewhere():
             headings = re.findall(r"^#+ (.*)", target.read_text(), re.M) if anchor else [""]
             anchors = [re.sub(r"[^\w -]", "", text.lower()).replace(" ", "-") for text in headings]
             assert anchor in anchors, (page, anchor)
+
+
+def test_the_files_that_the_pages_for_developers_name_exist():
+    for page in ("architecture.md", "contributing.md", "cuda.md"):
+        for name in re.findall(
+            r"(?<![\w./])((?:\w+/)+\w+\.py)", (ROOT / "docs" / page).read_text()
+        ):
+            assert (ROOT / name).is_file() or (ROOT / "steap_ros" / name).is_file(), (page, name)

@@ -1,8 +1,8 @@
 """Drive over a lossy link: the robot and the hardware node on one side, the rest on the other.
 
 Each side is an unnamed network namespace, so the machine's own network is not touched, and nothing
-is left behind. `run_rounds` runs this module as a program in the first namespace. That program makes
-the second one, and prints each result as a line of JSON.
+is left behind. `run_rounds` runs this module as a program in the first namespace. That program
+makes the second one, and prints each result as a line of JSON.
 """
 
 import json

@@ -31,7 +31,7 @@ def source() -> str:
 
 
 class CudaIcpBackend(IcpBackend):
-    """Computes what `IcpBackend` does on a GPU, where it keeps a copy of the last field it was given."""
+    """An `IcpBackend` on a GPU, where it keeps a copy of the last field that it was given."""
 
     def __init__(self, cupy: ModuleType) -> None:
         self._device = Device(cupy, source())

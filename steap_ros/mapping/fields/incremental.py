@@ -13,8 +13,8 @@ _DEFAULT_LIMIT = 1.0  # metres at which the fields are truncated, unless the cel
 class IncrementalMap:
     """Keeps the truncated distance fields of an occupancy grid up to date.
 
-    Pass each region that was fused to `mark_dirty`. After `update`, the fields of `world`, which change
-    in place, equal those of `occupancy.to_map(limit)`.
+    Pass each region that was fused to `mark_dirty`. After `update`, the fields of `world`, which
+    change in place, equal those of `occupancy.to_map(limit)`.
     """
 
     def __init__(self, occupancy: OccupancyGrid) -> None:

@@ -56,8 +56,8 @@ class _Estimate(NamedTuple):
 class LiveMap:
     """Adds what the sensors see to a loaded map, and clears what has gone from it.
 
-    Call `load`, keep `odometry`, `joints` and the estimate up to date, and `add_reading` readings. The map
-    `world` changes in place, and `sightings` says what is not on the loaded map.
+    Call `load`, keep `odometry`, `joints` and the estimate up to date, and call `add_reading`. The
+    map `world` changes in place, and `sightings` says what is not on the loaded map.
 
     A standing obstacle is kept as points, until a sensor sees through them. A scan cannot tell how
     high a thing is, so its points count at every height. Only obstacles are added, never surfaces,

@@ -9,6 +9,7 @@ from steap_ros.arrays import FloatArray, Int8Array, IntArray
 from steap_ros.compiled import leaf
 from steap_ros.mapping.fields.distance_field import DistanceField, sample
 from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
+from steap_ros.robot.model import MAX_BASE_TILT
 from steap_ros.sensors.free_space import FreeSpace
 
 _RANGE_SIGMAS = 4.0  # along a ray, within which an obstacle explains its return
@@ -16,7 +17,6 @@ _POSE_SIGMAS = 3  # likewise for the error of the pose
 _MAX_RANGE_SIGMA = 0.2  # metres; a noisier return is ignored
 _MAX_RELATIVE_ERROR = 0.5  # of inverse range, at `_RANGE_SIGMAS`; a noisier return is ignored
 _SURFACE_ROUGHNESS = 0.05  # metres that a real surface may be from its cells
-_MAX_TILT = 0.02  # radians that a base may pitch or roll
 
 # The labels of returns.
 _IGNORED = 0
@@ -80,7 +80,9 @@ def _label_returns(
         t_max = 1 / (1 / length - _RANGE_SIGMAS * noise)
         if (
             not is_level
-            and not MIN_OBSTACLE_HEIGHT + _MAX_TILT * length < origin[2] + t_max * dz < max_height
+            and not MIN_OBSTACLE_HEIGHT + MAX_BASE_TILT * length
+            < origin[2] + t_max * dz
+            < max_height
         ):
             continue
         labels[n] = _UNMAPPED

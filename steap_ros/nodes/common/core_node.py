@@ -28,7 +28,7 @@ class CoreNode(SteapNode):
     """
 
     def __init__(self, name: str, *sections: str) -> None:
-        super().__init__(name, *sections, can_keep_step=True)
+        super().__init__(name, *sections, supports_lockstep=True)
         self.robot = declare_robot(self)
         self._codecs = create_codecs(self, self.robot)
         self.transport = RosTransport(self, name, self._codecs)

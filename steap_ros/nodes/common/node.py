@@ -26,6 +26,7 @@ OK = DiagnosticStatus.OK
 WARN = DiagnosticStatus.WARN
 ERROR = DiagnosticStatus.ERROR
 
+HARDWARE_ID = "steap"  # It marks our statuses among all others on /diagnostics.
 _DIAGNOSTICS_PERIOD = 0.5  # seconds
 _ERROR_LIFETIME = 3.0  # seconds for which an error stays in the diagnostics
 
@@ -44,7 +45,7 @@ class SteapNode(Node):
     """A node that publishes its `status` on /diagnostics.
 
     It declares the `frames` and the given `sections` of the settings as read-only parameters.
-    With `can_keep_step`, it also declares the parameter `lockstep`.
+    With `supports_lockstep`, it also declares the parameter `lockstep`.
     """
 
     mailbox: Mailbox | None = None  # In lockstep, the node's messages and its time go through this.
@@ -186,7 +187,7 @@ class SteapNode(Node):
             level=level,
             name=self.get_fully_qualified_name(),
             message=message,
-            hardware_id="steap",
+            hardware_id=HARDWARE_ID,
             values=[KeyValue(key=key, value=str(value)) for key, value in values.items()],
         )
         diagnostics = DiagnosticArray(header=write_header(self.now(), ""), status=[status])

@@ -60,7 +60,7 @@ def subscribe_to_joints(node: SteapNode, robot: Robot, callback: StampedCallback
 
 
 def _checked_stamp(node: SteapNode, message: Odometry | JointState) -> float | None:
-    """A message's stamp after `check_not_in_future`, or None while the node has no time to compare."""
+    """A message's stamp after `check_not_in_future`, or None while the node has no clock."""
     now = node.now()
     if not now:
         return None

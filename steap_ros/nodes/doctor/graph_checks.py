@@ -10,7 +10,7 @@ from sensor_msgs.msg import JointState
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.conversions import to_seconds
-from steap_ros.nodes.common.node import ERROR, WARN
+from steap_ros.nodes.common.node import ERROR, HARDWARE_ID, WARN
 from steap_ros.nodes.doctor.findings import Finding, Level
 from steap_ros.nodes.doctor.recorder import (
     DISCOVERY_TIME,
@@ -202,7 +202,7 @@ def _check_diagnostics(recorder: GraphRecorder) -> Iterator[Finding]:
     own_statuses = {
         name: status
         for name, status in latest.items()
-        if status.hardware_id == "steap" and name.rpartition("/")[0] == namespace
+        if status.hardware_id == HARDWARE_ID and name.rpartition("/")[0] == namespace
     }
     for name, status in sorted(own_statuses.items()):
         yield Finding(_DIAGNOSTIC_LEVELS.get(status.level, Level.OK), name, status.message)

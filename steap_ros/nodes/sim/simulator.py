@@ -28,7 +28,7 @@ class SimulatorNode(SteapNode):
     """Runs a scenario. Its time is in lockstep with the other nodes, or follows the wall clock."""
 
     def __init__(self) -> None:
-        super().__init__("simulator", can_keep_step=True)
+        super().__init__("simulator", supports_lockstep=True)
         scenario_name = self.parameter(
             "scenario", "room", "A shipped scenario's name, or the path of a scenario file"
         )

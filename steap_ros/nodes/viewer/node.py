@@ -13,7 +13,7 @@ from nav_msgs.msg import Odometry, Path
 from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.nodes.common.conversions import read_pose
-from steap_ros.nodes.common.node import OK, SteapNode
+from steap_ros.nodes.common.node import HARDWARE_ID, OK, SteapNode
 from steap_ros.nodes.common.robot_state import declare_robot, subscribe_to_joints
 from steap_ros.nodes.fields import follow_field
 from steap_ros.nodes.viewer.goal_client import GoalClient
@@ -79,7 +79,7 @@ class ViewerNode(SteapNode):
         """Keep every report of the planner, and the faults of other nodes in this namespace."""
         for status in message.status:
             namespace, name = posixpath.split(status.name)
-            if namespace == self.get_namespace() and status.hardware_id == "steap":
+            if namespace == self.get_namespace() and status.hardware_id == HARDWARE_ID:
                 text = status.message if status.level != OK or name == "planner" else ""
                 self._reports[name] = _Report(time.monotonic(), text)
 

@@ -12,11 +12,11 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import read_text
+from steap_ros.files.yaml_text import MAX_QUOTED_CHARACTERS
 
 MAX_XML_BYTES = 10_000_000
 MAX_XML_DEPTH = 100
 MAX_XML_ELEMENTS = 200_000
-_MAX_QUOTED_CHARACTERS = 60  # in a message
 _DECLARATION = re.compile(r"\s*<\?xml\s[^>]*\?>")
 _ENCODING = re.compile(r"""encoding\s*=\s*["']([\w.:-]+)""")
 _NUMBER = re.compile(r"[-+]?(\d+\.?\d*|\.\d+)([eE][-+]?\d+)?", re.ASCII)
@@ -114,7 +114,7 @@ def parse_xml(text: str, source: object, with_line_numbers: bool = True) -> Elem
     except expat.ExpatError as error:
         lines = text.split("\n")
         line = lines[error.lineno - 1] if error.lineno <= len(lines) else ""
-        excerpt = line.strip()[:_MAX_QUOTED_CHARACTERS]
+        excerpt = line.strip()[:MAX_QUOTED_CHARACTERS]
         cause = f"not well-formed XML ({expat.ErrorString(error.code)}), at {excerpt!r}"
         raise InputError(f"{source}, line {error.lineno}: {cause}") from None
     return builder.close()
@@ -146,7 +146,7 @@ def read_numbers(
     words = text.split()
     values = np.array([float(word) if _NUMBER.fullmatch(word) else math.nan for word in words])
     if len(values) != count or not np.isfinite(values).all():
-        excerpt = text[:_MAX_QUOTED_CHARACTERS]
+        excerpt = text[:MAX_QUOTED_CHARACTERS]
         hint = ", with decimal points and no commas" if "," in text else ""
         raise ElementError(element, f'{name}="{excerpt}" should be {count} finite number(s){hint}')
     return values

@@ -35,7 +35,7 @@ def test_a_new_hardware_core_sends_zeros_at_once_even_without_a_clock(tmp_path):
     assert not run.simulator.command.any()
 
 
-def test_a_planner_that_hears_late_of_a_restart_does_not_drive_meanwhile(tmp_path):
+def test_a_planner_that_learns_late_of_a_restart_does_not_drive_meanwhile(tmp_path):
     """DDS connects each direction separately, so trajectories can arrive long before replies do."""
     run = FaultRig(tmp_path).get_under_way()
     run.silence(wiring.HARDWARE_STATE)
@@ -48,7 +48,7 @@ def test_a_planner_that_hears_late_of_a_restart_does_not_drive_meanwhile(tmp_pat
     assert run.task.outcome.reason is Reason.HARDWARE_RESTARTED
 
 
-def test_no_goal_begins_before_the_hardware_node_is_heard(tmp_path):
+def test_no_goal_begins_before_the_hardware_node_replies(tmp_path):
     run = FaultRig(tmp_path, settings={"planner": {"patience": 3}})
     run.silence(wiring.HARDWARE_STATE)
     assert not run.run_for(3.5).any()
@@ -79,7 +79,9 @@ def test_a_button_that_is_not_pressed_stops_nothing(tmp_path):
     assert run.run_for(1.0)[:, 0].min() > 1
 
 
-def test_an_emergency_stop_ends_the_goal_even_if_it_is_released_before_the_planner_hears(tmp_path):
+def test_an_emergency_stop_ends_the_goal_even_if_it_is_released_before_the_planner_is_told(
+    tmp_path,
+):
     run = FaultRig(tmp_path).get_under_way()
     run.silence(wiring.HARDWARE_STATE)
     run.graph.hardware.engage_emergency_stop()

@@ -93,7 +93,7 @@ def driving(delivered):
     return tick
 
 
-def test_the_horizon_stretches_for_a_weak_drive(tmp_path, monkeypatch):
+def test_the_horizon_extends_for_a_weak_drive(tmp_path, monkeypatch):
     task = scenario(tmp_path)
     usual = closed_loop.run(task, Settings(), 0).summary()
     slow = run_with(monkeypatch, task, tick=driving(lambda twist: 0.5 * twist)).summary()

@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from helpers.support import box, numeric_jacobian, random_configuration, robot, world
+from steap_ros.factors.base_kinematics import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Batch
 from steap_ros.factors.length import PathLength
@@ -15,7 +16,6 @@ from steap_ros.factors.measurements.joints import JointFactors
 from steap_ros.factors.measurements.odometry import OdometryFactors
 from steap_ros.factors.measurements.pose import PoseFactors
 from steap_ros.factors.obstacles import Obstacles
-from steap_ros.factors.rolling import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.factors.tilt import Tilt
