@@ -13,7 +13,7 @@ def test_planar_poses_agree_with_gtsam(rng):
     for a, b in rng.uniform(-7, 7, (50, 2, 3)):
         A, B = gtsam.Pose2(*a), gtsam.Pose2(*b)
         assert gtsam.Pose2(*se2.compose(a, b)).equals(A.compose(B), 1e-9)
-        assert gtsam.Pose2(*se2.between(a, b)).equals(A.from_bounds(B), 1e-9)
+        assert gtsam.Pose2(*se2.between(a, b)).equals(A.between(B), 1e-9)
         assert gtsam.Pose2(*se2.inverse(a)).equals(A.inverse(), 1e-9)
         assert gtsam.Pose2(*se2.from_matrix(se2.to_matrix(a))).equals(A, 1e-9)
 

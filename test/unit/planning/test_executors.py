@@ -25,9 +25,9 @@ def test_simulated_searches_take_their_time_one_after_another():
 
 def test_a_simulated_search_can_be_waited_for_only_if_it_is_short_enough():
     job = SimulatedExecutor(VirtualClock(time=5.0).now, seconds=0.2).submit(lambda: "found")
-    assert not job.is_done(within=0.1)
+    assert not job.is_done(timeout=0.1)
     assert not job.is_done()
-    assert job.is_done(within=0.2)
+    assert job.is_done(timeout=0.2)
     assert job.is_done()
 
 
@@ -36,5 +36,5 @@ def test_a_search_in_a_thread_leaves_its_caller_free():
     job = ThreadExecutor().submit(lambda: may_end.wait() and "found")
     assert not job.is_done()
     may_end.set()
-    assert job.is_done(within=600)
+    assert job.is_done(timeout=600)
     assert job.result() == "found"

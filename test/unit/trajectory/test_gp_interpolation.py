@@ -33,7 +33,7 @@ def test_interpolation_is_the_gp_posterior_mean(rng):
     for _ in range(20):
         a, b = states = rng.normal(size=(2, 8))  # with one joint
         T_map_a, T_map_b = gtsam.Pose2(*a[:3]), gtsam.Pose2(*b[:3])
-        xi_b = gtsam.Pose2.Logmap(T_map_a.from_bounds(T_map_b))
+        xi_b = gtsam.Pose2.Logmap(T_map_a.between(T_map_b))
         rate_b = np.linalg.solve(gtsam.Pose2.ExpmapDerivative(xi_b), b[4:7])
         gamma_a = np.array([[0, 0, 0, a[3]], a[4:]])
         gamma_b = np.array([[*xi_b, b[3]], [*rate_b, b[7]]])
