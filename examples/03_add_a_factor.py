@@ -64,7 +64,7 @@ def drive(use_tag: bool) -> str:
     hardware = ToyRobot(pose=[0, 2, 0])
     with steap_ros.Pilot(robot, hall, start=[0, 2, 0], background=False) as pilot:
         pilot.go_to(steap_ros.Goal(base=[5, 2, 0]))
-        while pilot.outcome is None:
+        while True:
             pilot.add_odometry(hardware.time, hardware.odometry)
             if hardware.has_new_scan:
                 pilot.add_scan(hardware.time, "laser", hardware.scan(), LASER_ANGLES, LASER_RANGE)
@@ -74,7 +74,8 @@ def drive(use_tag: bool) -> str:
                 if detection is not None:
                     add_detection(pilot, *detection)
             hardware.drive(command)
-        return f"{pilot.outcome.reason.value}: {pilot.outcome.message}"
+            if pilot.outcome and not command.any():  # It has ended, and has braked.
+                return f"{pilot.outcome.reason.value}: {pilot.outcome.message}"
 
 
 print("Without the tag,", drive(use_tag=False))

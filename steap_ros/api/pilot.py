@@ -73,9 +73,10 @@ class Pilot:
         self.close()
 
     def close(self) -> None:
-        """End any goal as canceled, and wait for the search thread to end. It may be called twice.
+        """End any goal as canceled, and release the search thread. It may be called twice.
 
-        It does not brake. From now on `command` gives zeros, and `go_to` raises `InputError`.
+        It returns at once, and it does not brake.
+        From now on measurements are ignored, `command` gives zeros, and `go_to` raises.
         """
         self._is_closed = True
         self._cores.planner.cancel()
@@ -140,9 +141,8 @@ class Pilot:
         self._set_clock(_checked_time(time))
         if self._is_closed:
             return np.zeros(self._robot.dof)
-        self._cores.hardware.command_timer.next_call_time = (
-            -math.inf
-        )  # The caller sets the rate of commands.
+        # The caller sets the rate of commands.
+        self._cores.hardware.command_timer.next_call_time = -math.inf
         self._cores.step()
         return self._velocity.copy()
 
@@ -223,6 +223,8 @@ class Pilot:
     def _send(
         self, topic: str, message: Odometry | JointStates | RangeReading | PoseMeasurement
     ) -> None:
+        if self._is_closed:
+            return
         # There is no clock but the caller's, so a later stamp shows that time has passed.
         self._set_clock(max(self._cores.clock.time, message.stamp))
         self._cores.publish(topic, message)

@@ -37,8 +37,11 @@ class ThreadExecutor:
         return _ThreadJob(self._pool.submit(work))
 
     def close(self) -> None:
-        """Drop the jobs that have not begun, and wait for the thread to end."""
-        self._pool.shutdown(cancel_futures=True)
+        """Drop the jobs that have not begun. The thread ends once a running job has.
+
+        This does not wait for that, because the caller may have a robot to stop.
+        """
+        self._pool.shutdown(wait=False, cancel_futures=True)
 
 
 class SimulatedExecutor:

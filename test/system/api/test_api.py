@@ -81,8 +81,9 @@ def test_a_closed_pilot_has_no_thread_and_no_goal_and_commands_nothing():
         pilot.go_to(steap_ros.Goal([3, 2, 0]))
         while not command(pilot).any():
             assert pilot.outcome is None
-        assert search_threads() - others
-    assert not search_threads() - others
+        (thread,) = search_threads() - others
+    thread.join(60)
+    assert not thread.is_alive()
     assert pilot.outcome.reason == "canceled"
     assert not command(pilot).any()
     with pytest.raises(steap_ros.InputError, match="closed"):

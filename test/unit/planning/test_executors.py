@@ -38,3 +38,25 @@ def test_a_search_in_a_thread_leaves_its_caller_free():
     may_end.set()
     assert job.is_done(timeout=600)
     assert job.result() == "found"
+
+
+def test_closing_does_not_wait_for_a_running_search_and_drops_the_next():
+    has_begun = threading.Event()
+    may_end = threading.Event()
+    next_has_run = threading.Event()
+
+    def search():
+        has_begun.set()
+        may_end.wait(60)
+        return threading.current_thread()
+
+    executor = ThreadExecutor()
+    running = executor.submit(search)
+    executor.submit(next_has_run.set)
+    assert has_begun.wait(60)
+    executor.close()
+    assert not running.is_done()
+    may_end.set()
+    running.result().join(60)
+    assert not running.result().is_alive()
+    assert not next_has_run.is_set()
