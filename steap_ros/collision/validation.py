@@ -1,4 +1,4 @@
-"""The dense check that every trajectory passes before it is sent."""
+"""The dense check that a planned trajectory has to pass before it is sent."""
 
 import math
 from collections.abc import Callable, Iterable

@@ -25,7 +25,7 @@ def confirm_arrival(
     verdict, message = check_arrival(estimator, poses, task.route.leg.target, settings)
     if verdict is ArrivalStatus.ARRIVED:
         return Outcome(Reason.ARRIVED, message)
-    progress = task.progress
+    progress = task.progress_checker
     is_surer = estimator.position_sigma < _SIGMA_PROGRESS * progress.min_remaining
     if verdict is ArrivalStatus.MISSED:
         task.fire(Event.PLAN_INVALID, now, message)

@@ -137,12 +137,12 @@ class Execution:
     def _replan(self, task: Task, now: float) -> Fault | None:
         """Start a search if one is needed, and take up one that has ended. A fault means stop."""
         replanner = self._replanner
-        is_stuck = task.progress.stalled_for(now) > _STUCK_AFTER
+        is_stuck = task.progress_checker.stalled_for(now) > _STUCK_AFTER
         map_changed = self._map_changed
         self._map_changed = False
         self._map_blocks_plan = False
 
-        if task.state is State.EXECUTING and replanner.is_needed(now, is_stuck, map_changed):
+        if task.state is State.EXECUTING and replanner.poll_need(now, is_stuck, map_changed):
             replanner.start(self.loop.objective.tool_goal or self.loop.objective.goal)
             task.fire(Event.SEARCH_STARTED, now)
         if task.state is State.REPLANNING and replanner.has_result:
@@ -150,9 +150,9 @@ class Execution:
             if replanner.finish(now, is_stuck):
                 self._redirected_at = None
                 task.count_plan(self._estimator.configuration)
-                task.progress.min_remaining = math.inf
+                task.progress_checker.min_remaining = math.inf
                 if map_changed:
-                    task.progress.last_progress = now
+                    task.progress_checker.last_progress = now
                 return None
 
         if self._redirected_at is not None:
@@ -190,7 +190,7 @@ class Execution:
         error = np.abs(self.loop.objective.goal - self._estimator.configuration)
         distance = float(error @ self._estimator.robot.lipschitz_bounds)
         remaining = self.loop.plan.duration + 2 * min(distance, 1.0)
-        progress = task.progress
+        progress = task.progress_checker
         if remaining < progress.min_remaining - _MIN_PROGRESS:
             if math.isfinite(progress.min_remaining):  # A new plan is not progress in itself.
                 progress.last_progress = now

@@ -47,7 +47,7 @@ class InitialPlanner:
         A search takes time, so its plan starts no sooner than a step later, from new measurements.
         Raises `TaskError` if there will be no plan.
         """
-        task.progress.last_progress = now
+        task.progress_checker.last_progress = now
         if task.state is State.WAITING_FOR_INPUTS:
             task.fire(Event.INPUTS_READY, now)
         if task.state is State.BLOCKED and self._is_retry_due(now):

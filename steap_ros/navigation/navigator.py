@@ -274,9 +274,9 @@ class Navigator:
             return
         task.count_plan(estimator.configuration)
         task.first_plan = task.first_plan or plan.trajectory
+        loop = self.loop_type(estimator, plan)  # If this raises, the goal is still PLANNING.
         task.fire(Event.PLAN_FOUND, now)
         self._consistency = self._consistency or ConsistencyMonitor(self.robot)
-        loop = self.loop_type(estimator, plan)
         self._execution = Execution(loop, estimator, self.inputs, self._executor)
 
     def _wait_for_input(self, task: Task, now: float, reason: Reason, message: str) -> None:
@@ -285,7 +285,7 @@ class Navigator:
 
     def _require_patience(self, task: Task, now: float, reason: Reason, message: str) -> None:
         """Raise `TaskError` once the goal has made no progress for `planner.patience` seconds."""
-        if task.progress.stalled_for(now) > self._settings.patience:
+        if task.progress_checker.stalled_for(now) > self._settings.patience:
             raise TaskError(reason, message)
 
     def _recover_from_solver_failure(self, message: str) -> None:

@@ -39,15 +39,15 @@ class Replanner:
         """Whether a search has ended, and `finish` has yet to take it up."""
         return self._search is not None and self._search.is_done()
 
-    def is_needed(self, now: float, is_stuck: bool, map_changed: bool) -> bool:
-        """Whether to start a search, because the robot is stuck or its plan is blocked."""
+    def poll_need(self, now: float, is_stuck: bool, map_changed: bool) -> bool:
+        """Whether to start a search, because the robot is stuck or its plan is blocked.
+
+        It looks only every `_CHECK_PERIOD` seconds, and whenever the map has changed.
+        """
         plan = self._loop.plan
         is_check_due = map_changed or now >= self._next_check
-        if (
-            not is_check_due
-            or now < self._cool_down_ends
-            or plan.duration <= MIN_REPLANNING_HORIZON
-        ):
+        is_cooling_down = now < self._cool_down_ends
+        if not is_check_due or is_cooling_down or plan.duration <= MIN_REPLANNING_HORIZON:
             return False
         self._next_check = now + _CHECK_PERIOD
         return is_stuck or self._loop.objective.constraints.is_blocked(plan)

@@ -6,7 +6,10 @@ from steap_ros.messages.outcome import Phase
 
 
 class State(Enum):
-    """Where a goal is in its life. The robot moves only in EXECUTING and REPLANNING."""
+    """Where a goal is in its life.
+
+    The robot is sent a trajectory only in EXECUTING and REPLANNING. Otherwise it brakes or stands.
+    """
 
     WAITING_FOR_INPUTS = auto()  # for the map, the sensors, the hardware, or the robot to stand
     PLANNING = auto()  # at rest, while a plan is searched for
@@ -20,15 +23,15 @@ class State(Enum):
 class Event(Enum):
     """What can happen to a goal."""
 
-    INPUTS_READY = auto()
-    INPUT_MISSING = auto()  # or late, or in doubt
-    PLAN_FOUND = auto()
+    INPUTS_READY = auto()  # All inputs are there, and the robot stands.
+    INPUT_MISSING = auto()  # An input is missing, late or in doubt.
+    PLAN_FOUND = auto()  # A plan from rest has passed its check.
     PLAN_INVALID = auto()  # It failed a check, is out of date, or ended beside the goal.
-    WAY_BLOCKED = auto()  # by something that may go away
-    RETRY_DUE = auto()
-    SEARCH_STARTED = auto()
-    SEARCH_ENDED = auto()
-    SETTLED_AT_GOAL = auto()
+    WAY_BLOCKED = auto()  # Something is in the way that may go away.
+    RETRY_DUE = auto()  # It is time to try a blocked way again.
+    SEARCH_STARTED = auto()  # A global search has begun while the robot drives.
+    SEARCH_ENDED = auto()  # That search is over, with or without a new plan.
+    SETTLED_AT_GOAL = auto()  # By the estimate, the robot is at rest at the goal.
     GOAL_ENDED = auto()  # It arrived, failed, was canceled or was preempted.
 
 

@@ -63,7 +63,7 @@ class Task:
 
         # What decides when to slow down or give up.
         self.phase_began = math.nan
-        self.progress = ProgressChecker()
+        self.progress_checker = ProgressChecker()
         self.speed_monitor = SpeedMonitor()
         self.hardware_hold: HardwareHold | None = None
         self.solver_failures = 0
@@ -83,7 +83,7 @@ class Task:
         """Start the timeouts, unless they run already. A goal does not know the time until then."""
         if math.isnan(self.phase_began):
             self.phase_began = now
-            self.progress = ProgressChecker(now)
+            self.progress_checker = ProgressChecker(now)
 
     def fire(self, event: Event, now: float, why: str | None = None) -> None:
         """Take the table's transition. If that stops the robot, `why` becomes the `stop_reason`."""
@@ -96,7 +96,7 @@ class Task:
         if why is not None:
             self.stop_reason = why
         self.phase_began = now
-        self.progress = ProgressChecker(now)
+        self.progress_checker = ProgressChecker(now)
         self._on_phase_change()
 
     def end(self, outcome: Outcome) -> None:

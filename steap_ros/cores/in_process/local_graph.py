@@ -19,7 +19,7 @@ from steap_ros.planning.executors import Executor, SimulatedExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
-_EXTERNAL = "outside"  # the subscriber that stands for all callbacks given to `listen`
+_EXTERNAL = "outside"  # the subscriber that stands for all callbacks given to `subscribe`
 _TIME_TOLERANCE = 1e-6  # seconds
 
 

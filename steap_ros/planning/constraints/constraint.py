@@ -28,14 +28,17 @@ class Constraint(ABC):
     """A condition on the robot's configuration, which may depend on time.
 
     Times are those of the trajectory. In the loop that is the robot's clock, and a batch plan
-    starts at 0.
+    starts at 0. So a constraint that depends on time is right only once the loop has the plan.
+    A search thread and the loop use the same instance at once.
+    To put a new constraint on every plan, list it in `ConstraintSet`.
     """
 
-    # Whether the world can change under it. A running plan is then watched against its mask.
+    # Whether the world can change under it. The whole running plan is then checked against its
+    # mask from time to time, and a violation starts a new search.
     depends_on_world = False
     # Whether it overrides `project`.
     has_projection = False
-    # Raise this whenever the cost changes.
+    # Increment this whenever the cost changes.
     version = 0
 
     @abstractmethod
@@ -44,7 +47,11 @@ class Constraint(ABC):
 
     @abstractmethod
     def check(self, samples: Samples) -> Fault | None:
-        """Why a trajectory may not be driven. No trajectory is sent without passing this."""
+        """Why a trajectory may not be driven.
+
+        Every plan and segment passes this, except the straight final approach to the goal.
+        That has to pass the mask.
+        """
 
     @abstractmethod
     def mask(self, path: FloatArray, times: FloatArray | None, padding: float) -> BoolArray:

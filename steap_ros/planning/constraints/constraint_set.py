@@ -18,7 +18,11 @@ _QUICK_SAMPLES = 4  # for each state
 
 
 class ConstraintSet:
-    """Obstacles, self-collision, the robot's `upright` if it has one, and any `extra` ones."""
+    """Obstacles, self-collision, the robot's `upright` if it has one, and any `extra` ones.
+
+    The `extra` ones come from the caller of `batch.plan`. They stay with that plan in the loop,
+    and in each search that replaces it in motion.
+    """
 
     def __init__(self, clearance: Clearance, extra: Sequence[Constraint] = ()) -> None:
         self.clearance = clearance

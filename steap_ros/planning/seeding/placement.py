@@ -103,7 +103,8 @@ def _sample_placements(
         return allowed
     if len(forbidden):
         clearance = constraints.clearance
-        collision = clearance.describe(forbidden[clearance.to_nearest(forbidden).argmax()])
+        best = forbidden[clearance.to_nearest(forbidden).argmax()]
+        collision = clearance.describe(best) or "it violates a constraint"
         raise TaskError(
             Reason.GOAL_IN_COLLISION,
             f"the tool's goal is in collision however the robot stands; at best, {collision}",

@@ -55,6 +55,6 @@ def test_only_a_change_of_phase_drops_the_plan_and_restarts_the_timeouts():
     assert task.state is State.WAITING_FOR_INPUTS
     assert dropped_in == [State.BLOCKED]
     assert task.phase_began == 2.0
-    assert task.progress.stalled_for(5.0) == 3.0
+    assert task.progress_checker.stalled_for(5.0) == 3.0
     assert task.stop_reason == "a crate"
     assert task.stops == 1

@@ -95,6 +95,12 @@ def test_the_mask_keeps_placements_out():
     assert zone.gaps(np.array(list(placements(constraints_with(zone), START, goal)))).min() >= 0
 
 
+def test_a_tool_goal_that_a_mask_rules_out_everywhere_is_refused_with_a_reason():
+    zone = KeepOut([7, 4], radius=3.0)
+    with pytest.raises(TaskError, match="violates a constraint"):
+        next(placements(constraints_with(zone), START, Goal(tool=[7, 4, 0.38])))
+
+
 def test_the_cost_keeps_the_plan_out_and_without_it_the_check_refuses_the_plan():
     zone = KeepOut([7, 4])
     assert zone.gaps(dense(plan_with(zone).trajectory)).min() > 0.2
