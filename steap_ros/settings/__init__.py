@@ -1,5 +1,6 @@
 """All settings, with their defaults, ranges and descriptions.
 
+Start at `planner.py`, which is a typical section. `Settings` below joins the sections.
 config/steap.yaml repeats the defaults as ROS parameters, and docs/parameters.md lists them.
 """
 
