@@ -40,8 +40,8 @@ class TumRecording(Recording):
         self.path = path
         self._intrinsics = intrinsics
         self._depth_scale = depth_scale or _DEFAULT_DEPTH_SCALE
-        self._images = sorted(_read_image_list(path / "depth.txt"))
-        self.sensors = [RecordedSensor(_TOPIC, "depth", "camera", len(self._images))]
+        self.images = sorted(_read_image_list(path / "depth.txt"))
+        self.sensors = [RecordedSensor(_TOPIC, "depth", "camera", len(self.images))]
 
         self.notes = []
         if not intrinsics:
@@ -59,7 +59,7 @@ class TumRecording(Recording):
             self.fixed_frame = "world"
 
     def readings(self, every: int = 1) -> Iterator[RangeReading]:
-        for stamp, file in self._images[::every]:
+        for stamp, file in self.images[::every]:
             with errors_naming_file(file):
                 pixels = read_png(file.read_bytes())
             if not self._intrinsics and pixels.shape != _DEFAULT_SHAPE:

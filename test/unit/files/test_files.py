@@ -34,7 +34,7 @@ READERS = {
     "ros2_control.yaml": read_settings,
     MAP: lambda path: (read_occupancy_values(path)[0], read_occupancy_values(path)[1].tolist()),
     POSES: lambda path: read_trajectory(path).tolist(),
-    IMAGES: lambda path: open_recording(path)._images,
+    IMAGES: lambda path: open_recording(path).images,
 }
 ENCODINGS = [
     *("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"),
