@@ -1,5 +1,6 @@
 """Set the environment before anything imports ROS, NumPy or MuJoCo, and load the plugins."""
 
+import gc
 import os
 
 # Stay on this machine, in a domain that no robot is likely to use.
@@ -19,6 +20,11 @@ from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 pytest_plugins = ["helpers.real_data_plugin", "helpers.tiers_plugin"]
 
 ensure_interfaces()
+
+
+def pytest_collection_finish():
+    """Spare the garbage collector from walking through the imported libraries again and again."""
+    gc.freeze()
 
 
 @pytest.fixture

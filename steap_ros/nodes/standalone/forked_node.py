@@ -1,6 +1,7 @@
 """Starts a node by forking the launcher, whose libraries and kernels are loaded already."""
 
 import gc
+import inspect
 import multiprocessing
 import os
 import signal
@@ -23,6 +24,8 @@ def preload_node_modules() -> None:
     ensure_interfaces()
     for module in _SHARED_MODULES:
         import_and_freeze_gc(module)
+    # rclpy's logger inspects its caller, and the first such call indexes every imported module.
+    inspect.stack()
 
 
 def can_fork() -> bool:

@@ -39,7 +39,8 @@ def test_planar_in_the_full_protocol(noise):
 
 
 def test_pr2(tmp_path):
-    cells = bench(tmp_path, "pr2", "--protocol", "paper", "--method", "steap")["cells"]
+    arguments = "--protocol", "paper", "--method", "steap", "--jobs", "1"
+    cells = bench(tmp_path, "pr2", *arguments)["cells"]
     assert [cell["success"] for cell in cells if cell["n_dyn"] < 0.5] == [1] * 4
 
 
@@ -52,7 +53,7 @@ def test_pr2_in_the_full_protocol(solver, task):
 
 
 def test_vector(tmp_path):
-    (cell,) = bench(tmp_path, "vector", "--method", "steap")["cells"]
+    (cell,) = bench(tmp_path, "vector", "--method", "steap", "--jobs", "1")["cells"]
     assert cell["successes"] == cell["runs"] == 1
     assert cell["goal_error_m"] < 0.03
     assert cell["estimation_rmse_m"] < 0.01

@@ -78,7 +78,7 @@ def test_barn(tmp_path, real_data):
 
 
 def test_mbm(tmp_path, real_data):
-    planners = bench(tmp_path, "mbm", "--data", str(real_data))["planners"]
+    planners = bench(tmp_path, "mbm", "--data", str(real_data), "--jobs", "1")["planners"]
     assert planners["steap"]["solved"] == 7
     assert planners["ompl"]["solved"] > 0
 
