@@ -50,6 +50,7 @@ class Scan:
     angles: FloatArray  # (N,) radians
     range_min: float  # metres
     range_max: float  # metres
+    time_increment: float = 0.0  # seconds between beams; the first is at the reading's stamp
 
     def rays(self, columns: int | None = None) -> Rays:
         """The valid beams. A scan is never subsampled, so `columns` has no effect."""

@@ -19,6 +19,7 @@ from steap_ros.robot.spheres import CollisionSpheres
 from steap_ros.robot.urdf.joints import Mimic
 from steap_ros.robot.urdf.meshes import convex_shapes
 from steap_ros.robot.urdf.reader import Urdf
+from steap_ros.robot.view import View
 
 _NEVER_COLLIDES = -1e6  # metres, as the radius of a sphere or as the height of the floor
 _FLOOR_MARGIN = 0.03  # metres that moving links may go below their lowest point at home
@@ -56,6 +57,7 @@ class Robot:
         0  # how many of the last groups of spheres cover the attached objects
     )
     upright: UprightAxis | None = None  # a constraint on the tool's tilt
+    view: View | None = None  # where its sensors look, once their readings have shown it
 
     @property
     def joint_names(self) -> list[str]:
