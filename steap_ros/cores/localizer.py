@@ -25,6 +25,7 @@ from steap_ros.messages.poses import Estimate, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.deskew import deskewed_on_robot
 from steap_ros.settings import Settings
 
 _FIXED_BASE_PERIOD = 0.1  # seconds between the poses of a fixed base
@@ -77,8 +78,10 @@ class LocalizerCore(Core):
         is_useful = reading.is_scan or self.localizer.wants_depth(stamp)
         if not (is_useful and self._reading_throttle.admits(reading.sensor, stamp)):
             return
+        localizer = self.localizer
+        reading = deskewed_on_robot(reading, self.robot, localizer.odometry, localizer.joints)
         try:
-            pose = self.localizer.localize(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
+            pose = localizer.localize(reading.stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
         except TaskError as error:
             self.failure = error
             is_ready = error.reason is not Reason.NOT_READY

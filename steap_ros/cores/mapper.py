@@ -21,6 +21,7 @@ from steap_ros.messages.poses import Estimate, PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.deskew import deskewed_on_robot
 from steap_ros.settings import Settings
 
 _DEPTH_COLUMNS = 320  # Depth images are subsampled to this width for the live map.
@@ -123,6 +124,8 @@ class MapperCore(Core):
         if not live_map:
             self.on_survey_reading(reading)
         elif live_map.has_pose_at(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
+            reading = deskewed_on_robot(reading, self.robot, live_map.odometry, live_map.joints)
+            stamp = reading.stamp
             changed = live_map.add_reading(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
             self.host.transport.publish(wiring.SIGHTINGS, live_map.sightings)
             if changed:

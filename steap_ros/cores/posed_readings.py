@@ -3,6 +3,7 @@
 import math
 from collections import deque
 from collections.abc import Callable, Iterator
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +15,7 @@ from steap_ros.geometry.history import History
 from steap_ros.messages.rays import DepthRays, Rays
 from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.deskew import deskewed_along, end_of_sweep
 
 # Takes a target frame, a source frame and a stamp. Gives the (4, 4) T_target_source, or None if
 # that is not known yet.
@@ -36,9 +38,10 @@ class PosedReading(NamedTuple):
 
 class _WaitingReading(NamedTuple):
     arrival: float  # seconds on the host's clock
-    stamp: float
+    stamp: float  # of its last beam
     frame: str
     rays: Rays
+    sweep: RangeReading | None  # the reading itself, if it is a scan
 
 
 class PosedReadings:
@@ -67,7 +70,9 @@ class PosedReadings:
         if not isinstance(rays, DepthRays):
             rays = rays.subsampled(_MAX_POINTS)
         self.last_arrival = self._host.clock.now()
-        self._waiting.append(_WaitingReading(self.last_arrival, reading.stamp, reading.frame, rays))
+        stamp = end_of_sweep(reading)
+        sweep = reading if reading.is_scan else None
+        self._waiting.append(_WaitingReading(self.last_arrival, stamp, reading.frame, rays, sweep))
 
     def take(self) -> Iterator[PosedReading]:
         """Yield the readings whose poses are known. Drop and log those that waited too long."""
@@ -92,7 +97,7 @@ class PosedReadings:
         transform of its own.
         """
         robot = self._robot
-        _, stamp, frame, rays = reading
+        _, stamp, frame, rays, sweep = reading
         is_on_robot = frame in robot.links
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)
         configuration = self._configuration(stamp, T_map_base)
@@ -104,15 +109,22 @@ class PosedReadings:
         else:
             self._has_located_robot = True
 
-        T_map_sensor: FloatArray | None
-        if configuration is not None and is_on_robot:
-            T_map_sensor = robot.T_map_link(frame, configuration)
-        else:
-            T_map_sensor = self._lookup(self._map_frame, frame, stamp)
+        T_map_sensor = self._sensor_pose(frame, stamp)
         if T_map_sensor is None:
             return None
+        if sweep is not None:
+            rays = deskewed_along(sweep, partial(self._sensor_pose, frame)).rays()
         spheres_map = None if configuration is None else robot.spheres_in_map(configuration)
         return PosedReading(stamp, rays, T_map_sensor, spheres_map)
+
+    def _sensor_pose(self, frame: str, stamp: float) -> FloatArray | None:
+        """The (4, 4) T_map_sensor, or None if it is not known."""
+        robot = self._robot
+        if frame not in robot.links:
+            return self._lookup(self._map_frame, frame, stamp)
+        T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)
+        configuration = self._configuration(stamp, T_map_base)
+        return None if configuration is None else robot.T_map_link(frame, configuration)
 
     def _configuration(self, stamp: float, T_map_base: FloatArray | None) -> FloatArray | None:
         """The robot's (dof,) configuration, or None if its base or its joints are not known."""

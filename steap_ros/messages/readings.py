@@ -52,6 +52,11 @@ class Scan:
     range_max: float  # metres
     time_increment: float = 0.0  # seconds between beams; the first is at the reading's stamp
 
+    @property
+    def sweep_time(self) -> float:
+        """The seconds from the first beam to the last. Negative if the first is the newest."""
+        return self.time_increment * max(len(self.ranges) - 1, 0)
+
     def rays(self, columns: int | None = None) -> Rays:
         """The valid beams. A scan is never subsampled, so `columns` has no effect."""
         return self._rays

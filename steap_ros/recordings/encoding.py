@@ -60,7 +60,7 @@ def scan(sensor: Sensor, reading: RangeReading) -> Any:
         header=_header(reading.stamp, reading.frame),
         ranges=reading.values,
         intensities=np.empty(0, np.float32),
-        **scan_fields(sensor),
+        **scan_fields(sensor, reading),
     )
 
 

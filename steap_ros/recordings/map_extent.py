@@ -50,12 +50,12 @@ class _Overview(NamedTuple):
 def with_poses(
     recording: Recording, readings: Iterable[RangeReading]
 ) -> Iterator[tuple[RangeReading, FloatArray]]:
-    """Yield the readings that have a pose, each with its (4, 4) T_fixed_sensor."""
+    """Yield the readings that have a pose, de-skewed, each with its (4, 4) T_fixed_sensor."""
     if recording.fixed_frame is None:
         raise InputError(
             f"{recording.path}: no poses: {recording.why_no_poses()}. Mapping needs known poses"
         )
-    for reading in readings:
+    for reading in map(recording.deskewed, readings):
         T_fixed_sensor = recording.lookup(recording.fixed_frame, reading.frame, reading.stamp)
         if T_fixed_sensor is not None:
             yield reading, T_fixed_sensor

@@ -4,19 +4,21 @@ from typing import Any
 
 import numpy as np
 
+from steap_ros.messages.readings import RangeReading, Scan
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.sensors import beam_angles, intrinsics
 
 
-def scan_fields(sensor: Sensor) -> dict[str, Any]:
-    """The fields of a LaserScan that are the same for every reading."""
+def scan_fields(sensor: Sensor, reading: RangeReading) -> dict[str, Any]:
+    """The fields of a reading's LaserScan, but for its header and its arrays."""
+    scan = reading.decode()
     angles = beam_angles(sensor).tolist()
     range_min, range_max = sensor.range
     return {
         "angle_min": angles[0],
         "angle_max": angles[-1],
         "angle_increment": angles[1] - angles[0],
-        "time_increment": 0.0,
+        "time_increment": scan.time_increment if isinstance(scan, Scan) else 0.0,
         "scan_time": 1 / sensor.rate,
         "range_min": range_min,
         "range_max": range_max,

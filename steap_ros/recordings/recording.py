@@ -3,11 +3,13 @@
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.messages.readings import RangeReading, ReadingKind
+from steap_ros.sensors.deskew import deskewed_along
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,16 @@ class Recording(ABC):
         It is None before and after the recorded poses, and in their gaps.
         """
         return self.frames.lookup(target, source, stamp)
+
+    def deskewed(self, reading: RangeReading) -> RangeReading:
+        """The reading without its sensor's motion during the sweep, as far as the poses show it.
+
+        Odometry is preferred, because a pose on a map may jump.
+        """
+        still_frame = self.odom_frame or self.fixed_frame
+        if still_frame is None:
+            return reading
+        return deskewed_along(reading, partial(self.lookup, still_frame, reading.frame))
 
     @abstractmethod
     def readings(self, every: int = 1) -> Iterator[RangeReading]:

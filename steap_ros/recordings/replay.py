@@ -37,7 +37,7 @@ def track_base(
     settings: LocalizerSettings,
     backend: IcpBackend = CPU,
 ) -> Iterator[ReplayStep]:
-    """Yield a robot's T_map_base at each reading.
+    """Yield a robot's T_map_base at each reading, which for a sweep is at its last beam.
 
     Tracking begins at the (3,) planar pose `start`, or else wherever a search finds the robot.
     """
@@ -49,7 +49,7 @@ def track_base(
     if odom is None:
         tracker.odometry_drift = _DRIFT_WITHOUT_ODOMETRY
     last_scan_stamp = -math.inf
-    for reading in readings:
+    for reading in map(recording.deskewed, readings):
         stamp = reading.stamp
         # On a planar map scans come first, as in `Localizer.wants_depth`.
         if world.grid.planar and not reading.is_scan and stamp - last_scan_stamp < SCAN_TIMEOUT:

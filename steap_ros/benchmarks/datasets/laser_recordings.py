@@ -66,7 +66,7 @@ class Building:
             occupancy.fuse(reading.rays(), T_map_sensor)
 
         scans = []
-        for reading in drive.readings():
+        for reading in map(drive.deskewed, drive.readings()):
             stamp = reading.stamp
             T_odom_base = drive.lookup(str(drive.odom_frame), drive.base_frame, stamp)
             T_base_sensor = drive.lookup(drive.base_frame, reading.frame, stamp)

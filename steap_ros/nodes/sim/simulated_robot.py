@@ -81,7 +81,7 @@ class SimulatedRobot:
             return
         header = conversions.write_header(reading.stamp, self._frames.prefixed(reading.frame))
         ranges = conversions.to_ros_array("f", np.asarray(reading.values))
-        self._scans.publish(LaserScan(header=header, ranges=ranges, **scan_fields(sensor)))
+        self._scans.publish(LaserScan(header=header, ranges=ranges, **scan_fields(sensor, reading)))
 
     def _on_stamped_base_command(self, message: TwistStamped) -> None:
         self._on_base_command(message.twist)
