@@ -14,6 +14,7 @@ from steap_ros.messages.readings import (
     DepthImage,
     RangeData,
     RangeReading,
+    Scan,
 )
 from steap_ros.recordings.poses import (
     header_stamp,
@@ -31,6 +32,7 @@ from steap_ros.recordings.topics import (
     named_sensors,
 )
 from steap_ros.sensors import decoding
+from steap_ros.sensors.sweep_stamps import SweepStamps
 
 # Words that suggest a range sensor in the name of a frame, the likeliest first.
 _SENSOR_WORDS = ("laser", "lidar", "velodyne", "scan", "camera")
@@ -85,6 +87,7 @@ class BagRecording(Recording):
         camera_infos = {
             topic: self._bag.first(topic) for topic in self._camera_info_topics.values()
         }
+        sweep_stamps = SweepStamps()
         readable_topics: set[str] = set()
         first_errors: dict[str, str] = {}  # by topic
         for topic, recorded_at, message in self._bag.messages([*sensors, *camera_infos], every):
@@ -98,9 +101,12 @@ class BagRecording(Recording):
             except InputError as error:
                 first_errors.setdefault(topic, f"{topic} at {stamp:.3f} s: {error}")
                 continue
-            if reading is not None:
-                readable_topics.add(topic)
-                yield reading
+            if reading is None:
+                continue
+            if isinstance(scan := reading.decode(), Scan):
+                stamp = sweep_stamps.first_beam(topic, stamp, scan.sweep_time, recorded_at)
+            readable_topics.add(topic)
+            yield replace(reading, stamp=stamp)
 
         # One bad message does not spoil a recording, but a whole topic of them does.
         for topic, problem in first_errors.items():

@@ -26,6 +26,7 @@ from steap_ros.recordings import encoding
 from steap_ros.recordings.storage import message_types
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
+from steap_ros.sensors.deskew import end_of_sweep
 from steap_ros.simulation.mujoco_model import is_on_arm
 from steap_ros.simulation.sensors import WheelOdometry
 
@@ -78,7 +79,7 @@ class Recorder:
         prefix = "" if is_first else f"/{sensor.frame}"
         stamp = reading.stamp
         if reading.is_scan:
-            self._write(f"{prefix}/scan", stamp, encoding.scan(sensor, reading))
+            self._write(f"{prefix}/scan", end_of_sweep(reading), encoding.scan(sensor, reading))
         else:
             self._write(f"{prefix}/depth/camera_info", stamp, encoding.camera_info(sensor, reading))
             self._write(f"{prefix}/depth/image_raw", stamp, encoding.depth_image(sensor, reading))

@@ -40,7 +40,22 @@ def read_scan(scan: Any) -> Scan:
     if not (np.isfinite(angles).all() and scan.range_max > scan.range_min):
         raise InputError("its angles are not finite, or range_max is not above range_min")
     range_max = min(scan.range_max, _MAX_RANGE)
-    return Scan(np.asarray(scan.ranges), angles, scan.range_min, range_max, _time_increment(scan))
+    return Scan(
+        np.asarray(scan.ranges), angles, scan.range_min, range_max, read_time_increment(scan)
+    )
+
+
+def read_time_increment(scan: Any) -> float:
+    """A LaserScan's seconds between beams, or zero if no laser could sweep like that.
+
+    It is negative where a driver has reversed the beams. Some drivers give it in other units, or
+    give the time of a whole scan.
+    """
+    sweep_time = abs(scan.time_increment) * (len(scan.ranges) - 1)
+    # A `scan_time` that is itself nonsense says nothing.
+    has_period = _MIN_SCAN_PERIOD < scan.scan_time < _MAX_SWEEP_TIME
+    limit = _MAX_SWEEP_PERIODS * scan.scan_time if has_period else _MAX_SWEEP_TIME
+    return float(scan.time_increment) if 0 < sweep_time <= limit else 0.0
 
 
 def read_depth(image: Any, camera_info: Any) -> DepthImage:
@@ -123,19 +138,6 @@ def read_intrinsics(camera_info: Any, shape: tuple[int, ...]) -> Intrinsics:
         cx=(cx - roi.x_offset) / binning_x,
         cy=(cy - roi.y_offset) / binning_y,
     )
-
-
-def _time_increment(scan: Any) -> float:
-    """A LaserScan's seconds between beams, or zero if no laser could sweep like that.
-
-    It is negative where a driver has reversed the beams. Some drivers give it in other units, or
-    give the time of a whole scan.
-    """
-    sweep_time = abs(scan.time_increment) * (len(scan.ranges) - 1)
-    # A `scan_time` that is itself nonsense says nothing.
-    has_period = _MIN_SCAN_PERIOD < scan.scan_time < _MAX_SWEEP_TIME
-    limit = _MAX_SWEEP_PERIODS * scan.scan_time if has_period else _MAX_SWEEP_TIME
-    return float(scan.time_increment) if 0 < sweep_time <= limit else 0.0
 
 
 def _decompress(image: Any) -> NDArray[np.number]:

@@ -4,6 +4,7 @@ Only the header is read here. The rest is decoded when a core asks for the readi
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
 from std_msgs.msg import Header
@@ -11,7 +12,14 @@ from std_msgs.msg import Header
 from steap_ros.errors import InputError
 from steap_ros.messages.readings import Cloud, RangeData, RangeReading, ReadingKind
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
-from steap_ros.sensors.decoding import frame_name, read_depth, read_points, read_scan
+from steap_ros.sensors.decoding import (
+    frame_name,
+    read_depth,
+    read_points,
+    read_scan,
+    read_time_increment,
+)
+from steap_ros.sensors.sweep_stamps import SweepStamps
 
 
 class RangeSensors:
@@ -21,6 +29,7 @@ class RangeSensors:
         self._node = node
         self._prefix = prefix
         self._camera_info: CameraInfo | None = None
+        self._sweep_stamps = SweepStamps()
 
     def subscribe_camera_info(self) -> None:
         """Subscribe to `depth/camera_info`, without which a depth image is of no use."""
@@ -28,7 +37,11 @@ class RangeSensors:
         self._node.listen(CameraInfo, topic, self._on_camera_info, sensor_qos(1))
 
     def read_scan(self, scan: LaserScan) -> RangeReading:
-        return self._reading(scan.header, "scan", lambda: read_scan(scan))
+        reading = self._reading(scan.header, "scan", lambda: read_scan(scan))
+        sweep_time = read_time_increment(scan) * (len(scan.ranges) - 1)
+        now = self._node.now()
+        stamp = self._sweep_stamps.first_beam(reading.frame, reading.stamp, sweep_time, now)
+        return replace(reading, stamp=stamp)
 
     def read_image(self, image: Image) -> RangeReading | None:
         """The reading of a depth image, or None until its camera's first CameraInfo has come."""

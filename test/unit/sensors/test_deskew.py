@@ -13,6 +13,7 @@ from steap_ros.messages.rays import beam_directions
 from steap_ros.messages.readings import Cloud, RangeReading, Scan
 from steap_ros.sensors.decoding import read_scan
 from steap_ros.sensors.deskew import deskewed, deskewed_along
+from steap_ros.sensors.sweep_stamps import SweepStamps
 
 ANGLES = np.linspace(-3, 3, 101)
 UPRIGHT = se3.from_rpy([0.3, 0.1, 0.2], [0, 0, 0.7])
@@ -102,3 +103,18 @@ def test_only_a_possible_time_increment_is_read(time_increment, scan_time, expec
         ranges=np.ones(101), time_increment=time_increment, scan_time=scan_time, **fields
     )
     assert read_scan(message).time_increment == expected
+
+
+@pytest.mark.parametrize(
+    ("ages", "first_beam"),
+    [
+        ([0.11, 0.12, 0.01], 5.0),  # as ROS asks, but for one odd stamp
+        ([0.002, 0.001, 0.3], 4.9),  # stamped when it is sent; the last one is held up
+        ([0.0, 0.0, 0.0], 5.0),  # a converted bag
+        ([-4.0, -4.0, -4.0], 5.0),  # another clock
+    ],
+)
+def test_a_sweep_cannot_end_after_its_scan_has_arrived(ages, first_beam):
+    stamps = SweepStamps()
+    results = [stamps.first_beam("laser", 5.0, 0.1, 5.0 + age) for age in ages]
+    assert results[-1] == pytest.approx(first_beam)
