@@ -4,7 +4,7 @@ import multiprocessing
 from collections.abc import Callable, Iterable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from contextlib import ExitStack, suppress
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -16,8 +16,9 @@ from steap_ros.errors import InputError, TaskError
 from steap_ros.planning.batch import Plan
 from steap_ros.settings import Settings
 from steap_ros.simulation.closed_loop import FullRun, surveyed_map
+from steap_ros.simulation.flaws.noise import Noise
 from steap_ros.simulation.paper_protocol import PaperRun, first_plan
-from steap_ros.simulation.scenario import Noise, Scenario, build_scenario
+from steap_ros.simulation.scenario import Scenario, build_scenario
 
 Row = dict[str, Any]  # one record of a benchmark's JSON file
 
@@ -81,8 +82,8 @@ class Job:
     def scenario(self, cell: Cell, template: Scenario | None = None) -> Scenario:
         """The scenario with the cell's noise. Another cell's, as `template`, saves building it."""
         template = template or build_scenario(self.scenario_content, Path(self.name))
-        noise = Noise(n_dyn=cell.n_dyn, n_cam=cell.n_cam, hold=self.noise_period)
-        return replace(template, file=template.file.model_copy(update={"noise": noise}))
+        noise = Noise(n_dyn=cell.n_dyn, n_cam=cell.n_cam, hold=self.noise_period, flaws="typical")
+        return template.with_noise(noise.without_flaws() if cell.protocol == "paper" else noise)
 
 
 def run_jobs(jobs: Sequence[Job], processes: int) -> list[Row]:

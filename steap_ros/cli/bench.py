@@ -21,6 +21,7 @@ _MODULES = {
     "barn": "datasets.barn",
     "mbm": "datasets.mbm",
     "tasks": "tasks",
+    "harsh": "harsh.suite",
 }
 
 

@@ -25,6 +25,7 @@ _BENCHMARKS = [
     "barn",
     "mbm",
     "tasks",
+    "harsh",
 ]
 
 
@@ -180,7 +181,7 @@ def _add_bench_arguments(parser: ArgumentParser) -> None:
         "--data",
         type=Path,
         metavar="DIR",
-        help="the folder of public data, for recordings, barn and mbm",
+        help="the folder of public data, for recordings, barn, mbm and harsh",
     )
     add("--jobs", type=_whole_number, metavar="N", help="processes; default: one a core")
 

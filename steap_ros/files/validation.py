@@ -53,7 +53,7 @@ class Schema(BaseModel):
     def _refuse_stray_booleans(cls, value: Any, info: ValidationInfo) -> Any:
         """Refuse `true` and `false` where pydantic would take them for 1 and 0."""
         annotation = cls.model_fields[str(info.field_name)].annotation
-        is_plain_value = annotation is not bool and _nested_model(annotation) is None
+        is_plain_value = annotation not in (bool, bool | None) and _nested_model(annotation) is None
         if is_plain_value and _has_boolean(value):
             raise ValueError("true or false is not a value for this key")
         return value

@@ -47,6 +47,8 @@ def run(
     `method` is "steap", "slap" or "open-loop". `protocol` is "full" for a `FullRun`, or "paper"
     for a `PaperRun`. Only a full run can have an `observer`.
     """
+    if protocol == "paper":
+        scenario = scenario.with_noise(scenario.file.noise.without_flaws())
     world = scenario.known_map()
     try:
         _check_start_and_goal(scenario, world)
@@ -151,8 +153,8 @@ class FullRun:
         joints = JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist())
         graph.publish(wiring.JOINT_STATES, joints)
         for sensor in self._scenario.sensors_lasers_first:
-            if simulator.has_reading(sensor, self._settings.localizer.max_rate):
-                reading = replace(simulator.read(sensor), stamp=stamp)
+            for received in simulator.receive(sensor, self._settings.localizer.max_rate):
+                reading = replace(received, stamp=stamp - (simulator.time - received.stamp))
                 graph.publish(wiring.SCAN if reading.is_scan else wiring.DEPTH, reading)
         graph.step()
         simulator.tick()
@@ -183,7 +185,9 @@ class FullRun:
             if simulator.referee.contact or simulator.time > _TIME_LIMIT:
                 self.navigator.end_goal(Reason.TIMEOUT, f"not there after {_TIME_LIMIT:g} s")
             self.tick()
-        while simulator.command.any():
+        # An arrival is judged as soon as it is claimed, and a failure once the robot stands.
+        has_arrived = task.outcome.reason is Reason.ARRIVED
+        while simulator.command.any() or not (has_arrived or simulator.is_at_rest):
             self.tick()
         # If the planner had no poses, the localizer knows why.
         failure = self.graph.localizer.failure

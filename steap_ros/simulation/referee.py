@@ -1,6 +1,7 @@
 """Scores a run from the true state alone. Nothing that the referee knows reaches the controller."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -39,9 +40,18 @@ class _GoalErrors(NamedTuple):
 
 
 class Referee:
-    """Watches for contact between the exact shapes, and records the robot's true path."""
+    """Watches for contact between the exact shapes, and records the robot's true path.
 
-    def __init__(self, scenario: Scenario, physics: Physics) -> None:
+    `mount_errors` holds each sensor's link, and the sensor's true (4, 4) pose in that link's frame.
+    """
+
+    def __init__(
+        self,
+        scenario: Scenario,
+        physics: Physics,
+        mount_errors: Sequence[tuple[str, FloatArray]] = (),
+    ) -> None:
+        self._mount_errors = mount_errors
         self._scenario = scenario
         self._physics = physics
         self.contact: str | None = None  # a description of the first contact
@@ -109,10 +119,12 @@ class Referee:
         """
         errors = self._goal_errors(goal)
         is_tool_goal = goal is None and self._goal.tool is not None
-        outcome = self._true_outcome(claim, errors, "tool" if is_tool_goal else "robot")
+        outcome = self._true_outcome(claim, errors, is_tool_goal)
         return RefereeVerdict(outcome, *errors, self._max_tilt)
 
-    def _true_outcome(self, claim: Outcome, errors: _GoalErrors, subject: str) -> Outcome:
+    def _true_outcome(self, claim: Outcome, errors: _GoalErrors, is_tool_goal: bool) -> Outcome:
+        robot = self._scenario.robot
+        subject = "tool" if is_tool_goal else "robot"
         degrees = math.degrees(errors.orientation)
         where = f"{100 * errors.position:.1f} cm and {degrees:.1f} deg from the goal"
         if claim.reason is Reason.START_IN_COLLISION:
@@ -129,13 +141,37 @@ class Referee:
         if np.abs(self._physics.velocity).max() > _REST_SPEED:
             message = "the planner claimed arrival while the robot was moving"
             return Outcome(Reason.MISSED_GOAL, message)
-        if max(errors) > self._scenario.file.tolerance:
+        unobservable = self._unobservable_errors(
+            robot.tool if is_tool_goal else robot.description.base.link
+        )
+        if max(np.subtract(errors, unobservable)) > self._scenario.file.tolerance:
             message = (
                 f"the planner claimed arrival {where}, with joints off by up to {errors.joints:.3f}"
             )
             return Outcome(Reason.MISSED_GOAL, message)
         message = f"the referee saw the {subject} stop {where}, without contact"
         return Outcome(Reason.ARRIVED, message)
+
+    def _unobservable_errors(self, link: str) -> _GoalErrors:
+        """How far off a link is placed by a perfect estimate, because a sensor's mount is off.
+
+        An estimate is planar, so only the error in position along the floor and in yaw counts.
+        """
+        position = yaw = 0.0
+        if not self._scenario.robot.is_fixed:  # A fixed base does not localize.
+            link_map = self._physics.T_map_link(link)[:, 3]
+            for frame, T_nominal_sensor in self._mount_errors:
+                T_map_nominal = self._physics.T_map_link(frame)
+                shift = T_map_nominal @ T_nominal_sensor @ np.linalg.inv(T_map_nominal)
+                angle = math.atan2(shift[1, 0] - shift[0, 1], shift[0, 0] + shift[1, 1])
+                sensor_map = T_map_nominal[:, 3]
+                lever_x, lever_y = (link_map - sensor_map)[:2]
+                offset = (shift @ sensor_map - sensor_map)[:2] + angle * np.array(
+                    [-lever_y, lever_x]
+                )
+                position = max(position, float(np.linalg.norm(offset)))
+                yaw = max(yaw, abs(angle))
+        return _GoalErrors(position, yaw, 0.0)
 
     def _goal_errors(self, goal: FloatArray | None) -> _GoalErrors:
         robot = self._scenario.robot

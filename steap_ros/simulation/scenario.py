@@ -19,6 +19,7 @@ from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.events import Event, Timeline
+from steap_ros.simulation.flaws.noise import Noise
 from steap_ros.simulation.goal_sequence import GoalSection, GoalStep, Pose
 from steap_ros.trajectory.timing import GraphSize
 
@@ -28,18 +29,6 @@ class Start(Schema):
 
     base: Pose | None = None
     joints: dict[str, float] = {}
-
-
-class Noise(Schema):
-    """The `noise` of a scenario file, under the names of the STEAP paper."""
-
-    n_dyn: Annotated[float, Field(ge=0, le=5)] = 0.0  # the bound on the base's velocity error, m/s
-    n_cam: Annotated[float, Field(ge=0, le=5)] = 0.0  # standard deviation of inverse range, 1/m
-    hold: Annotated[float, Field(ge=0.01)] = 1.0  # seconds between draws of the velocity error
-
-    def draw_disturbance(self, rng: np.random.Generator) -> FloatArray:
-        """A uniformly random (3,) error of the base's twist. That in yaw is a quarter as large."""
-        return self.n_dyn * rng.uniform(-1, 1, 3) * [1, 1, 0.25]
 
 
 class ScenarioFile(Schema):
@@ -96,6 +85,10 @@ class Scenario:
     def key_positions(self) -> FloatArray:
         """The (N, 2) positions of the start, the waypoints and, roughly, the goals."""
         return np.array(_key_positions(self.start, self.goal_steps))
+
+    def with_noise(self, noise: Noise) -> "Scenario":
+        """The same scenario with other noise."""
+        return replace(self, file=self.file.model_copy(update={"noise": noise}))
 
     def known_map(self) -> Map:
         """The exact map of the world.

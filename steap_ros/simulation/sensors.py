@@ -37,7 +37,9 @@ def intrinsics(sensor: Sensor) -> Intrinsics:
     return Intrinsics(focal_length, focal_length, (sensor.width - 1) / 2, (sensor.height - 1) / 2)
 
 
-def make_reading(sensor: Sensor, stamp: float, values: NDArray[np.number]) -> RangeReading:
+def make_reading(
+    sensor: Sensor, stamp: float, values: NDArray[np.number], time_increment: float = 0.0
+) -> RangeReading:
     """The reading of a laser's (width,) ranges or a camera's (height, width) depths, in metres.
 
     A value is inf where the surface is too far, and -inf where it is too near.
@@ -45,7 +47,21 @@ def make_reading(sensor: Sensor, stamp: float, values: NDArray[np.number]) -> Ra
     measured = values.astype(np.float32, copy=False)
     if sensor.kind == "depth":
         return RangeReading.of(stamp, sensor.frame, DepthImage(measured, intrinsics(sensor)))
-    return RangeReading.of(stamp, sensor.frame, Scan(measured, beam_angles(sensor), *sensor.range))
+    scan = Scan(measured, beam_angles(sensor), *sensor.range, time_increment)
+    return RangeReading.of(stamp, sensor.frame, scan)
+
+
+def cast_range(sensor: Sensor, n_cam: float) -> float:
+    """How many metres the sensor's rays have to be cast."""
+    _, range_max = sensor.range
+    return 1 / max(1 / range_max - _NOISE_SIGMAS * n_cam, _MIN_INVERSE_RANGE)
+
+
+def noisy_ranges(
+    sensor: Sensor, true_ranges: FloatArray, n_cam: float, rng: np.random.Generator
+) -> FloatArray:
+    """What the sensor measures of (N,) true ranges in metres."""
+    return _measure_ranges(sensor, 1 / np.maximum(true_ranges, 1e-6), n_cam, rng)
 
 
 def read(
@@ -62,10 +78,8 @@ def read(
         directions = beam_directions(beam_angles(sensor))
     else:
         directions = pixel_directions((sensor.height, sensor.width), intrinsics(sensor))
-    _, range_max = sensor.range
-    cast_range = 1 / max(1 / range_max - _NOISE_SIGMAS * n_cam, _MIN_INVERSE_RANGE)
-    true_ranges = physics.cast_rays(T_map_sensor, directions, cast_range, groups)
-    values = _measure_ranges(sensor, 1 / np.maximum(true_ranges, 1e-6), n_cam, rng)
+    true_ranges = physics.cast_rays(T_map_sensor, directions, cast_range(sensor, n_cam), groups)
+    values = noisy_ranges(sensor, true_ranges, n_cam, rng)
     if sensor.kind == "depth":
         values = (values * directions[:, 2]).reshape(sensor.height, sensor.width)
     return make_reading(sensor, stamp, values)

@@ -12,8 +12,10 @@ from steap_ros.messages.scene import SceneChange
 from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation import sensors, survey
+from steap_ros.simulation.flaws.drive import Drive
 from steap_ros.simulation.goal_sequence import GoalStep
-from steap_ros.simulation.mujoco_model import ARM, WORLD, is_on_arm
+from steap_ros.simulation.mounted_sensor import MountedSensor, with_depth_flaws
+from steap_ros.simulation.mujoco_model import WORLD
 from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.referee import Referee
@@ -25,7 +27,7 @@ _HELD_SHRINKAGE = 0.003  # metres
 
 
 class Simulator:
-    """Plays a scenario. Set `command`, call `tick`, and read `odometry`, `joints` and `read`.
+    """Plays a scenario. Set `command`, call `tick`, and see `odometry`, `joints` and `receive`.
 
     Like a real robot's driver, it keeps the last command for ever.
     """
@@ -35,15 +37,17 @@ class Simulator:
         self._noise = scenario.file.noise
         self._timeline = scenario.timeline
         # Separate streams, so that how often one is drawn from does not change another.
-        self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
+        streams = np.random.default_rng(seed).spawn(5)
+        drive_rng, self._range_rng, wheel_rng, self._flaw_rng, self._encoder_rng = streams
+        self.flaws = self._noise.draw_flaws(self._flaw_rng)
+        self._drive = Drive(self._noise, self.flaws, scenario.robot.dof, drive_rng)
         self.time = 0.0  # seconds
         self._ticks = 0
         self.events_start = 0.0  # the time from which the scenario's events count
         self._scene_reported_until = -math.inf  # in the events' time
         self._held: dict[str, Shape] = {}  # in the tool's frame
         self._put_down: dict[str, Shape] = {}  # in the map frame
-        self._disturbance = np.zeros(3)  # the error of the base's twist
-        self._next_disturbance_time = 0.0
+        self._encoder_errors = self._draw_encoder_errors()
 
         movable = [solid.shape for solid in self._timeline.solids]
         self._physics = Physics(scenario.world, scenario.robot, scenario.start, movable)
@@ -53,13 +57,33 @@ class Simulator:
         self.command = np.zeros(scenario.robot.dof)  # the base's twist and the joints' speeds
         self.odometry = sensors.WheelOdometry(scenario.start[:3], wheel_rng)
         self.observer: Observer | None = None
-        self.referee = Referee(scenario, self._physics)
+        self._sensors = {
+            sensor: MountedSensor(
+                sensor,
+                scenario.robot,
+                self._physics,
+                self._noise.n_cam,
+                self.flaws,
+                self._range_rng,
+                *self._flaw_rng.spawn(1),
+            )
+            for sensor in scenario.robot.description.sensors
+        }
+        mount_errors = [
+            (sensor.frame, self._sensors[sensor].T_nominal_sensor) for sensor in scenario.sensors
+        ]
+        self.referee = Referee(scenario, self._physics, mount_errors)
         self.referee.check()
 
     @property
     def joints(self) -> FloatArray:
-        """The (dof - 3,) positions that the encoders read, which are exact."""
-        return self._physics.configuration[3:]
+        """The (dof - 3,) positions that the encoders read."""
+        return self._physics.configuration[3:] + self._encoder_errors
+
+    @property
+    def is_at_rest(self) -> bool:
+        """Whether the robot is told to stand, and no longer coasts."""
+        return not self.command.any() and self._drive.is_at_rest
 
     @property
     def _event_time(self) -> float:
@@ -70,20 +94,17 @@ class Simulator:
         """Let some time pass, no more than a `TICK`."""
         if self.observer:
             self.observer.add_state(self.time, self._physics.configuration, self.odometry)
-        if self.time >= self._next_disturbance_time - seconds / 2:
-            self._disturbance = self._noise.draw_disturbance(self._drive_rng)
-            self._next_disturbance_time += self._noise.hold
-        velocity = self.command.copy()
-        if velocity[:3].any():
-            velocity[:3] += self._disturbance
+        velocity = self._drive.step(self.command, seconds)
         push = self._timeline.push(self._event_time)
         velocity[:3] += push
+        slip = self._drive.slip + push
         self._move_solids(max(self._event_time + seconds, 0.0))
         for _ in self._physics.advance(velocity, seconds):
             self.referee.check()
         self.time = round(self.time + seconds, 9)
         self._ticks += 1
-        self.odometry.update(self._physics.configuration[:3], seconds, slip=push * seconds)
+        self.odometry.update(self._physics.configuration[:3], seconds, slip=slip * seconds)
+        self._encoder_errors = self._draw_encoder_errors()
         self.referee.record(self.time)
 
     def take_scene_change(self) -> SceneChange:
@@ -110,28 +131,43 @@ class Simulator:
         return self.is_due(min(sensor.rate, max_rate)) and not is_silent
 
     def read(self, sensor: Sensor) -> RangeReading:
-        """A reading of one of the robot's sensors, stamped with `time`.
-
-        A sensor on the base sees the arm, but not the base that houses it. One on the arm sees
-        only the world.
-        """
-        groups = (WORLD,) if is_on_arm(self._scenario.robot, sensor.frame) else (WORLD, ARM)
-        reading = self._read(sensor, self._physics.T_map_link(sensor.frame), groups)
+        """What one of the robot's sensors sees at this instant, stamped with `time`."""
+        reading = self._sensors[sensor].read(self.time)
         if self.observer:
             self.observer.add_reading(sensor, reading)
         return reading
 
+    def receive(self, sensor: Sensor, max_rate: float = math.inf) -> list[RangeReading]:
+        """The sensor's readings that arrive now, stamped with when they began.
+
+        Call it at every tick. The sensor is limited to `max_rate` in Hz.
+        """
+        mounted = self._sensors[sensor]
+        if mounted.sweeps:
+            completed = mounted.sweep(self.time, 1 / min(sensor.rate, max_rate))
+            if self._timeline.is_silent(sensor.kind, self._event_time):
+                completed = []
+        else:
+            completed = [mounted.read(self.time)] if self.has_reading(sensor, max_rate) else []
+        for reading in completed:
+            mounted.delivery.send(reading, self.time)
+        arrived = mounted.delivery.receive(self.time)
+        if self.observer:
+            for reading in arrived:
+                self.observer.add_reading(sensor, reading)
+        return arrived
+
     def read_survey(self, T_map_camera: FloatArray) -> RangeReading:
         """A reading of the survey's camera at a (4, 4) pose, in the room without the robot."""
-        return self._read(survey.CAMERA, T_map_camera, (WORLD,))
-
-    def _read(
-        self, sensor: Sensor, T_map_sensor: FloatArray, groups: tuple[int, ...]
-    ) -> RangeReading:
+        camera = survey.CAMERA
         n_cam = self._noise.n_cam
-        return sensors.read(
-            self._physics, sensor, T_map_sensor, groups, n_cam, self._range_rng, self.time
+        reading = sensors.read(
+            self._physics, camera, T_map_camera, (WORLD,), n_cam, self._range_rng, self.time
         )
+        return with_depth_flaws(camera, reading, self.flaws, self._flaw_rng)
+
+    def _draw_encoder_errors(self) -> FloatArray:
+        return self._encoder_rng.normal(0, self.flaws.encoder_noise, self._scenario.robot.dof - 3)
 
     def _apply_grasp(self, grasp: SceneChange) -> None:
         """Move objects between the world and the hand, and rebuild the physics to match."""

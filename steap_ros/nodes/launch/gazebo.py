@@ -26,8 +26,9 @@ from steap_ros.nodes.launch.parts import (
     navigation_nodes,
 )
 from steap_ros.settings import Settings
+from steap_ros.simulation.flaws.noise import Noise
 from steap_ros.simulation.gazebo import robot_model, world_sdf
-from steap_ros.simulation.scenario import Noise, Scenario, load_scenario
+from steap_ros.simulation.scenario import Scenario, load_scenario
 
 _ARGUMENTS = {
     "scenario": Argument("room", "A shipped scenario's name, or a scenario file"),

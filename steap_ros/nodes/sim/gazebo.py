@@ -1,7 +1,8 @@
 """The node that puts Gazebo behind the topics of a real robot.
 
 Gazebo's own sensors and drive are exact, and its commands never time out. This node adds the
-built-in simulator's noise and wheel odometry, a timeout, and the initial pose.
+built-in simulator's noise, flaws and wheel odometry, a timeout, and the initial pose. Two flaws
+would need another model in Gazebo, and are left out: the laser's sweep, and the mount's error.
 """
 
 import math
@@ -23,7 +24,11 @@ from steap_ros.nodes.common.node import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.sim.simulated_robot import SimulatedRobot, initial_pose_message
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.sensors.decoding import read_pixels
-from steap_ros.simulation.scenario import Noise, load_scenario
+from steap_ros.simulation.flaws.drive import Drive
+from steap_ros.simulation.flaws.noise import Noise
+from steap_ros.simulation.flaws.readings import Delivery
+from steap_ros.simulation.mounted_sensor import with_depth_flaws
+from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.sensors import WheelOdometry, noisy_reading
 
 _COMMAND_PERIOD = 0.01  # seconds
@@ -45,10 +50,15 @@ class GazeboNode(SteapNode):
         self._scenario = scenario = load_scenario(scenario_name, robot_name)
         self._noise = self._declare_noise(scenario.file.noise)
         seed = self.parameter("seed", 0, "For the noise")
-        self._drive_rng, self._range_rng, wheel_rng = np.random.default_rng(seed).spawn(3)
+        drive_rng, self._range_rng, wheel_rng, self._flaw_rng = np.random.default_rng(seed).spawn(4)
+        self._flaws = self._noise.draw_flaws(self._flaw_rng)
+        self._drive = Drive(self._noise, self._flaws, scenario.robot.dof, drive_rng)
+        self._deliveries = {
+            sensor: Delivery(self._flaws, self._flaw_rng)
+            for sensor in scenario.robot.description.sensors
+        }
         self._wheels = WheelOdometry(scenario.start[:3], wheel_rng)
-        self._disturbance = np.zeros(3)  # the error of the base's twist
-        self._disturbance_stamp = -math.inf
+        self._velocity = np.zeros(scenario.robot.dof)  # that the drive makes of the command
         self._joints: FloatArray | None = None
         self._pose_stamp = 0.0  # of Gazebo's last pose
         self._pose_arrival = -math.inf  # when that came, on the monotonic clock
@@ -92,15 +102,14 @@ class GazeboNode(SteapNode):
         content = default.model_dump() | {"n_dyn": n_dyn, "n_cam": n_cam}
         return validate(Noise, content, "parameters")
 
-    def _relay_command(self) -> None:
+    def _fresh_command(self) -> FloatArray:
         is_fresh = time.monotonic() - self._robot.command_times < _COMMAND_TIMEOUT
-        velocity = np.where(is_fresh, self._robot.command, 0.0)
-        if abs(self._pose_stamp - self._disturbance_stamp) >= self._noise.hold:
-            self._disturbance = self._noise.draw_disturbance(self._drive_rng)
-            self._disturbance_stamp = self._pose_stamp
-        if velocity[:3].any():
-            velocity[:3] += self._disturbance
-        self._send_velocity(velocity)
+        return np.where(is_fresh, self._robot.command, 0.0)
+
+    def _relay_command(self) -> None:
+        """The drive runs on Gazebo's time, so without a pose from Gazebo the robot is stopped."""
+        is_running = time.monotonic() - self._pose_arrival < _COMMAND_TIMEOUT
+        self._send_velocity(self._velocity * is_running)
 
     def _send_velocity(self, velocity: FloatArray) -> None:
         twist = Twist()
@@ -121,8 +130,12 @@ class GazeboNode(SteapNode):
         stamp = conversions.to_seconds(message.header.stamp)
         T_map_base = conversions.read_pose(message.pose.pose)
         if self._joints is not None and stamp != self._pose_stamp:
-            self._wheels.update(T_map_base, abs(stamp - self._pose_stamp), slip=np.zeros(3))
-            self._robot.publish_state(stamp, self._wheels, self._joints, T_map_base)
+            seconds = abs(stamp - self._pose_stamp)
+            self._wheels.update(T_map_base, seconds, slip=self._drive.slip * seconds)
+            joints = self._flaw_rng.normal(self._joints, self._flaws.encoder_noise)
+            self._robot.publish_state(stamp, self._wheels, joints, T_map_base)
+            self._velocity = self._drive.step(self._fresh_command(), min(seconds, _COMMAND_TIMEOUT))
+            self._deliver(stamp)
             self._pose_stamp = stamp
             self._pose_arrival = time.monotonic()
 
@@ -131,7 +144,14 @@ class GazeboNode(SteapNode):
         values = np.array(message.ranges) if sensor.kind == "laser" else read_pixels(message)
         stamp = conversions.to_seconds(message.header.stamp)
         reading = noisy_reading(sensor, stamp, values, self._noise.n_cam, self._range_rng)
-        self._robot.publish_reading(sensor, reading)
+        flawed = with_depth_flaws(sensor, reading, self._flaws, self._flaw_rng)
+        self._deliveries[sensor].send(flawed, stamp)
+        self._deliver(max(stamp, self._pose_stamp))
+
+    def _deliver(self, now: float) -> None:
+        for sensor, delivery in self._deliveries.items():
+            for reading in delivery.receive(now):
+                self._robot.publish_reading(sensor, reading)
 
     def _send_initial_pose(self) -> None:
         if self._pose_stamp:

@@ -119,10 +119,10 @@ class SimulatorNode(SteapNode):
             return stamp
         for sensor in self._scenario.sensors:
             # In lockstep, the noise must not depend on when DDS connects a subscriber.
-            if simulator.has_reading(sensor) and (
-                self.mailbox or self._robot.has_subscribers(sensor)
-            ):
-                self._robot.publish_reading(sensor, replace(simulator.read(sensor), stamp=stamp))
+            if self.mailbox or self._robot.has_subscribers(sensor):
+                for reading in simulator.receive(sensor):
+                    stamped = replace(reading, stamp=self._epoch + reading.stamp)
+                    self._robot.publish_reading(sensor, stamped)
         return stamp
 
     def _run_scenario(self) -> None:

@@ -13,6 +13,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.messages.outcome import Outcome
 from steap_ros.simulation.referee import Referee, RefereeVerdict
+from steap_ros.simulation.results.view_share import distance_in_view
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -72,6 +73,7 @@ class Record:
     def summary(self) -> dict[str, Any]:
         """The content of summary.json. A figure that could not be measured is None."""
         estimation_errors = self.errors(self.estimate)
+        distance, in_view = distance_in_view(self.scenario, self.truth)
         return {
             "success": self.verdict.success,
             "reason": self.verdict.outcome.reason.value,
@@ -85,6 +87,8 @@ class Record:
             "live_rmse_m": _rms(self.errors(self.published).position),
             "measurement_rmse_m": _rms(self.errors(self.measurements).position),
             "duration_s": float(self.truth[-1, 0] - self.truth[0, 0]),
+            "distance_m": distance,
+            "distance_in_view_m": in_view,
             "plan_ms": self.timings.get("plan_ms"),
             "step_ms": {name: self.timings.get(f"step_ms_{name}") for name in ("median", "p99")},
             "seed": self.seed,

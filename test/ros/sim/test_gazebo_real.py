@@ -21,7 +21,8 @@ from steap_ros.geometry import se2
 from steap_ros.nodes.common.conversions import read_pose, to_seconds
 from steap_ros.nodes.launch.external_programs import find_executable
 from steap_ros.sensors.decoding import read_pixels
-from steap_ros.simulation.scenario import Noise, load_scenario
+from steap_ros.simulation.flaws.noise import Noise
+from steap_ros.simulation.scenario import load_scenario
 from steap_ros.simulation.simulator import Simulator
 
 
