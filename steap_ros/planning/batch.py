@@ -16,10 +16,12 @@ from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint import Constraint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.constraints.in_view import PARKING_DISTANCE, SECONDS_PER_UNSEEN_METRE
 from steap_ros.planning.objective import Objective, obstacle_margin
 from steap_ros.planning.seeding.placement import placements
 from steap_ros.planning.seeding.seeds import seeds
 from steap_ros.robot.model import Robot
+from steap_ros.robot.view import MAX_UNSEEN_TRAVEL
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize, time_parameterize
 from steap_ros.trajectory.trajectory import Trajectory
@@ -28,8 +30,11 @@ _DEFAULT_INTERPOLATED = 4
 _MAX_ITERATIONS = 60
 _MAX_REFINEMENTS = 4  # of one seed
 _SEEDS_IF_TIGHT = 3
+_SEEDS_IF_UNSEEN = 6
 _ROOMY_SHARE = 0.4  # A plan that keeps less of its endpoints' clearance is tight.
 _COST_PER_SECOND = 1.0
+_STRAY_UNSEEN_TRAVEL = 0.03  # metres
+_TOLERATED_UNSEEN_TRAVEL = MAX_UNSEEN_TRAVEL / 2
 _START_INFORMATION = 1e12
 _MAX_PLACEMENTS = 20  # Those that the base cannot get to fail quickly.
 _MAX_SLOW_PLACEMENTS = 4  # that fail only after a whole search
@@ -44,6 +49,12 @@ class Plan:
     objective: Objective
     cost: float
     iterations: int
+
+    @property
+    def unseen_travel(self) -> float:
+        """The metres that the base drives in directions that its sensors do not cover."""
+        in_view = self.objective.constraints.in_view
+        return in_view.unseen_travel(self.trajectory) if in_view else 0.0
 
 
 def plan(
@@ -145,7 +156,7 @@ def _plan_between(
     size: GraphSize,
     position_sigma: float,
 ) -> Plan:
-    """Take the first plan if it has room to spare. If it is tight, take the best of a few."""
+    """Take the first plan if it has room to spare and is in view, or else the best of a few."""
     robot = constraints.robot
     to_obstacles = constraints.clearance.to_obstacles
     margin = obstacle_margin(robot, settings, position_sigma)
@@ -155,21 +166,55 @@ def _plan_between(
 
     failure = _why_no_seed(robot)
     found: list[Plan] = []
-    for tried, path in enumerate(seeds(constraints, start, goal, margin, found), start=1):
+    tolerable: list[Plan] = []  # those of them that are not out of view for too long
+    for tried, path in enumerate(seeds(constraints, start, goal, margin, tolerable), start=1):
         objective = Objective(constraints, settings, path[-1], interpolated, position_sigma)
-        seed = time_parameterize(path, objective.speeds(path), robot.max_acceleration, size)
-        result = _optimize_until_valid(seed, objective, size)
+        result = _optimize_path(path, objective, size)
         if isinstance(result, Fault):
             failure = result.message
-        elif not found and to_obstacles(result.trajectory.configurations, roomy).min() >= roomy:
+        elif (
+            not found
+            and to_obstacles(result.trajectory.configurations, roomy).min() >= roomy
+            and result.unseen_travel <= PARKING_DISTANCE
+        ):
             return result
         else:
             found.append(result)
-        if found and tried >= _SEEDS_IF_TIGHT:
+            if result.unseen_travel <= _TOLERATED_UNSEEN_TRAVEL:
+                tolerable.append(result)
+        if found and tried >= (_SEEDS_IF_TIGHT if tolerable else _SEEDS_IF_UNSEEN):
             break
     if not found:
         raise TaskError(Reason.NO_PLAN, f"no plan was found: {failure}")
-    return min(found, key=lambda one: one.cost + _COST_PER_SECOND * one.trajectory.duration)
+    return min(found, key=_rank)
+
+
+def _rank(found: Plan) -> tuple[float, float]:
+    """Lower is better. A plan that is out of view for too long loses to any that is less so."""
+    unseen = found.unseen_travel
+    seconds = found.trajectory.duration + SECONDS_PER_UNSEEN_METRE * unseen
+    return max(unseen, _TOLERATED_UNSEEN_TRAVEL), found.cost + _COST_PER_SECOND * seconds
+
+
+def _optimize_path(path: FloatArray, objective: Objective, size: GraphSize) -> Plan | Fault:
+    """A plan that leaves the view where its seed does not is in too much of a hurry to turn."""
+    in_view = objective.constraints.in_view
+    speeds = objective.speeds(path)
+    if in_view:
+        speeds = in_view.slowed(path, speeds)
+    seed = time_parameterize(path, speeds, objective.robot.max_acceleration, size)
+    result = _optimize_until_valid(seed, objective, size)
+    if not in_view or size.duration or isinstance(result, Fault):
+        return result
+    needed = in_view.unseen_steps(path).sum()
+    for _ in range(_MAX_REFINEMENTS):
+        if result.unseen_travel < needed + _STRAY_UNSEEN_TRAVEL:
+            break
+        slower = _optimize_until_valid(result.trajectory.retimed(0, 1.2), result.objective, size)
+        if isinstance(slower, Fault) or slower.unseen_travel > 0.9 * result.unseen_travel:
+            break
+        result = slower
+    return result
 
 
 def _why_no_seed(robot: Robot) -> str:

@@ -10,6 +10,7 @@ from steap_ros.factors.base_kinematics import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.intervals import Batch
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.tilt import Tilt
+from steap_ros.factors.unseen_motion import UnseenMotion
 from steap_ros.geometry.history import History
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
@@ -52,6 +53,7 @@ def _evaluate_optional_factors(robot: Robot, trajectory: Trajectory) -> None:
     scratch = Batch(trajectory.times, trajectory.states, np.arange(1), True, robot.tree, 0)
     NoLateralSlip(1.0)(scratch)
     NoBaseMotion(1.0)(scratch)
+    UnseenMotion(np.zeros((1, 2)), 1.0, 1.0, 1.0)(scratch)
     Tilt(robot.tree, upright, 0.1, 1.0)(scratch)
     SelfCollision(robot, 1.0, 0.1)(scratch)
 

@@ -9,6 +9,7 @@ from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault, find_fault
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.planning.constraints.constraint import Constraint
+from steap_ros.planning.constraints.in_view import InViewConstraint
 from steap_ros.planning.constraints.obstacles import ObstacleConstraint
 from steap_ros.planning.constraints.self_collision import SelfCollisionConstraint
 from steap_ros.planning.constraints.upright import UprightConstraint
@@ -18,7 +19,7 @@ _QUICK_SAMPLES = 4  # for each state
 
 
 class ConstraintSet:
-    """Obstacles, self-collision, the robot's `upright` if it has one, and any `extra` ones.
+    """Obstacles, self-collision, the robot's `upright` and `view`, and any `extra` ones.
 
     The `extra` ones come from the caller of `batch.plan`. They stay with that plan in the loop,
     and in each search that replaces it in motion.
@@ -31,6 +32,9 @@ class ConstraintSet:
         self.obstacles = ObstacleConstraint(clearance)
         upright = [UprightConstraint(robot, robot.upright)] if robot.upright else []
         self._all = [self.obstacles, *upright, SelfCollisionConstraint(clearance), *extra]
+        self.in_view = InViewConstraint.of(robot)
+        if self.in_view:  # It is last, because more time mends its fault, and no other.
+            self._all.append(self.in_view)
         self.has_projection = any(constraint.has_projection for constraint in self._all)
 
     def __iter__(self) -> Iterator[Constraint]:

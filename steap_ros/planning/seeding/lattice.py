@@ -12,6 +12,7 @@ from steap_ros.arrays import Float32Array, FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.geometry import se2
 from steap_ros.mapping.grid import Grid
+from steap_ros.planning.constraints.in_view import InViewConstraint
 from steap_ros.planning.seeding.lattice_search import (
     MOVES,
     TRANSLATIONS,
@@ -21,8 +22,12 @@ from steap_ros.planning.seeding.lattice_search import (
     cost_to_go,
 )
 from steap_ros.planning.seeding.steering import REVERSE_PENALTY
+from steap_ros.robot.model import Robot
 
 AVOID_RADIUS = 0.7  # metres
+# What a metre out of view costs. With the first, a step is more than a half turn on the spot.
+# With the second, backing away is less than a turn that collides.
+UNSEEN_PENALTIES = 40.0, 3.0
 _AVOID_PENALTY = 6  # what a metre costs within that radius
 _MAX_NODES = 30_000_000
 _COARSE = 0.1, 16  # the spacing in metres, and the number of headings
@@ -36,6 +41,7 @@ def search_base(
     joints: FloatArray,
     fine: bool,
     avoid: FloatArray,
+    unseen_penalty: float = UNSEEN_PENALTIES[0],
 ) -> FloatArray | None:
     """(M, 3) poses from near `start` to near `goal`; None if the base cannot get there.
 
@@ -57,7 +63,7 @@ def search_base(
         np.concatenate([np.zeros(3), joints]),
         field,
         clearance.solids,
-        _move_penalties(lattice.shape[2], robot.is_differential),
+        _move_penalties(lattice.shape[2], robot, unseen_penalty),
         penalties,
         heuristic,
     )
@@ -95,17 +101,26 @@ def _position_penalties(lattice: Lattice, avoid: FloatArray) -> Float32Array:
     return penalties
 
 
-def _move_penalties(headings: int, is_differential: bool) -> FloatArray:
+def _move_penalties(headings: int, robot: Robot, unseen_penalty: float) -> FloatArray:
     """(headings, moves) factors on each move's cost. A differential drive cannot go sideways."""
     penalties = np.ones((headings, len(MOVES)))
-    if is_differential:
-        yaws = np.arange(headings)[:, None] * 2 * math.pi / headings
-        cosines = np.cos(yaws - np.arctan2(TRANSLATIONS[:, 1], TRANSLATIONS[:, 0]))
+    yaws = np.arange(headings)[:, None] * 2 * math.pi / headings
+    directions_base = np.arctan2(TRANSLATIONS[:, 1], TRANSLATIONS[:, 0]) - yaws
+    if robot.is_differential:
+        cosines = np.cos(directions_base)
         is_forward = cosines > 0.999
         is_reverse = cosines < -0.999
         penalties[:, : len(TRANSLATIONS)] = np.select(
             [is_forward, is_reverse], [1.0, REVERSE_PENALTY], math.inf
         )
+    if in_view := InViewConstraint.of(robot):
+        centres, half_widths = in_view.seed_sectors.T
+        offsets = np.abs(se2.wrap(directions_base[..., None] - centres))
+        # However narrow a sector is, the heading that is nearest to it counts.
+        is_seen = (offsets <= np.maximum(half_widths, math.pi / headings) + 1e-9).any(axis=2)
+        translations = penalties[:, : len(TRANSLATIONS)]
+        if is_seen.any():
+            translations[~is_seen & np.isfinite(translations)] = unseen_penalty
     return penalties
 
 

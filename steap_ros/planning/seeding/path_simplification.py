@@ -52,12 +52,13 @@ def shortcut(
     robot = constraints.robot
     to_obstacles = constraints.clearance.to_obstacles
     gaps = to_obstacles(path, margin)
+    must_turn = robot.is_differential or constraints.in_view  # A cut may then take longer.
     max_attempts = _MAX_SHORTCUTS_IF_FIXED if robot.is_fixed else _MAX_SHORTCUTS
     for _ in range(min(20 + len(path) // 4, max_attempts)):
         first, last = _random_span(len(path), rng)
         span = slice(first, last + 1)
         cut = steer(constraints, path[first], path[last])
-        if robot.is_differential and driving_time(robot, cut) >= driving_time(robot, path[span]):
+        if must_turn and driving_time(constraints, cut) >= driving_time(constraints, path[span]):
             continue
         if constraints.has_projection and len(cut) > len(path[span]):
             continue

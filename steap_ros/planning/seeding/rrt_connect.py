@@ -29,7 +29,8 @@ def connect(
     max_samples = _MAX_SAMPLES_IF_FIXED if robot.is_fixed else _MAX_SAMPLES
     ends = guide[[0, -1]]
     padding = min(_PADDING, 0.5 * float(constraints.clearance.to_nearest(ends).min()))
-    from_start, from_goal = (_Tree(end, constraints, padding, max_samples) for end in ends)
+    from_start = _Tree(ends[0], constraints, padding, max_samples, is_inbound=False)
+    from_goal = _Tree(ends[1], constraints, padding, max_samples, is_inbound=True)
     for number in range(max_samples):
         # The smaller tree gets most samples, and the two take turns at the rest.
         if number % 4:
@@ -66,8 +67,15 @@ class _Edge(NamedTuple):
 
 class _Tree:
     def __init__(
-        self, root: FloatArray, constraints: ConstraintSet, padding: float, max_nodes: int
+        self,
+        root: FloatArray,
+        constraints: ConstraintSet,
+        padding: float,
+        max_nodes: int,
+        is_inbound: bool,
     ) -> None:
+        """The edges of an inbound tree will be driven towards its root."""
+        self._steers_to_root = is_inbound and constraints.in_view is not None
         self._nodes = np.tile(root, (max_nodes + 1, 1))
         self._edges = [_Edge(0, root[None])]
         self._constraints = constraints
@@ -111,7 +119,10 @@ class _Tree:
         return int(((self._nodes[: len(self)] - target) ** 2 @ self._metric).argmin())
 
     def _grow(self, parent: int, target: FloatArray) -> bool:
-        line = steer(self._constraints, self._nodes[parent], target)
+        if self._steers_to_root:
+            line = steer(self._constraints, target, self._nodes[parent])[::-1]
+        else:
+            line = steer(self._constraints, self._nodes[parent], target)
         allowed = self._constraints.count_allowed(line, self._padding)
         # Before an obstacle, the node stays one sample back, so that it has room to branch.
         last = allowed - 1 if allowed == len(line) else allowed - 2

@@ -1,5 +1,7 @@
 """Collision-free whole-body paths for the optimizer to start from."""
 
+import itertools
+import math
 from collections.abc import Iterator, Sized
 
 import numpy as np
@@ -8,16 +10,18 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
-from steap_ros.planning.seeding.lattice import AVOID_RADIUS, search_base
+from steap_ros.planning.constraints.in_view import PARKING_DISTANCE
+from steap_ros.planning.seeding.lattice import AVOID_RADIUS, UNSEEN_PENALTIES, search_base
 from steap_ros.planning.seeding.path_simplification import repair, shortcut
 from steap_ros.planning.seeding.rrt_connect import connect
-from steap_ros.planning.seeding.steering import steer
+from steap_ros.planning.seeding.steering import driving_time, steer
 
 _RRT_SEEDS_IF_FIXED = 6
 _RUN_UP = 0.45  # metres
 _DIRECT_PADDING = 0.02  # metres
 _SAME_POSTURE = 0.05  # radians or metres
 _JOIN_RADIUS = 0.2  # metres around each end, within which a differential drive is steered
+_SHIFT_LENGTH = 0.8  # metres of a lattice path that are bent to end at the goal
 
 
 def seeds(
@@ -59,11 +63,22 @@ def _direct_path(
     min_room = 0.9 * clearance.to_obstacles(ends, margin).min()
     if run_ups:
         min_room *= 0.3
-    for path in [*run_ups, steer(constraints, start, goal)]:
+    for path in [*run_ups, *_straight_paths(constraints, start, goal)]:
         is_allowed = constraints.allows(path, padding)
         if is_allowed and clearance.to_obstacles(path, margin).min() >= min_room:
             return path
     return None
+
+
+def _straight_paths(
+    constraints: ConstraintSet, start: FloatArray, goal: FloatArray
+) -> list[FloatArray]:
+    """A base that turns to see its way may reach the goal's heading sooner by turning on."""
+    if not constraints.in_view:
+        return [steer(constraints, start, goal)]
+    whole_turn = math.tau * (np.arange(len(goal)) == 2)
+    paths = [steer(constraints, start, goal + turns * whole_turn) for turns in (0, -1, 1)]
+    return sorted(paths, key=lambda path: round(driving_time(constraints, path), 3))[:2]
 
 
 def _run_up_paths(
@@ -73,14 +88,19 @@ def _run_up_paths(
 
     It would drift in a turn on the spot.
     """
-    ahead, aside, _ = np.abs(se2.between(goal[:3], start[:3]))
+    start_goal = se2.between(goal[:3], start[:3])
+    ahead, aside, _ = np.abs(start_goal)
     is_just_beside = ahead < _RUN_UP and ahead / 4 + 0.002 < aside < _RUN_UP
     if not (constraints.robot.is_differential and is_just_beside):
         return []
     paths = []
     for length in (-_RUN_UP, _RUN_UP, -_RUN_UP / 2, _RUN_UP / 2):
         via = np.append(se2.compose(goal[:3], np.array([length, 0, 0])), goal[3:])
-        paths.append(np.vstack([steer(constraints, start, via), steer(constraints, via, goal)[1:]]))
+        retraces = abs(length) < _RUN_UP and np.sign(length) * start_goal[0] < PARKING_DISTANCE
+        run_up = steer(constraints, via, goal, may_be_unseen=retraces)
+        paths.append(np.vstack([steer(constraints, start, via), run_up[1:]]))
+    if constraints.in_view:  # It pulls forward and backs in, if that spares it turning round.
+        paths.sort(key=lambda path: np.abs(np.diff(path[:, 2])).sum())
     return paths
 
 
@@ -95,17 +115,19 @@ def _lattice_seeds(
     """Search for the base with the arm in each of a few postures, first coarsely and then finely.
 
     On the coarse lattice, each search avoids the tightest places of those before it.
+    If the base has to see its way and no plan comes of that, it may leave its view more readily.
     """
     postures = _travel_postures(constraints, start, goal)
     is_reachable = False
-    for fine in (False, True):
+    penalties = UNSEEN_PENALTIES if constraints.in_view else UNSEEN_PENALTIES[:1]
+    for number, (fine, penalty) in enumerate(itertools.product((False, True), penalties)):
         avoid = np.empty((0, 2))
         for attempt, joints in enumerate(postures if fine else [*postures, postures[0]]):
-            if fine and len(found):
+            if number and len(found):
                 return
             if attempt == len(postures) and not len(avoid):
                 break  # It would repeat the first search.
-            poses = search_base(constraints.clearance, start, goal, joints, fine, avoid)
+            poses = search_base(constraints.clearance, start, goal, joints, fine, avoid, penalty)
             if poses is None:
                 break  # The posture changes only the costs, so no other would find a way.
             is_reachable = True
@@ -181,6 +203,12 @@ def _join_ends(
     constraints: ConstraintSet, poses: FloatArray, start: FloatArray, goal: FloatArray
 ) -> FloatArray:
     """Replace the ends of the lattice's (M, 3) poses by the true ones."""
+    if constraints.in_view and np.ptp(poses[:, :2], axis=0).any():
+        # Its first and last moves may be the only ones that fit, so they keep their directions.
+        driven = np.cumsum([0, *np.linalg.norm(np.diff(poses[:, :2], axis=0), axis=1)])
+        shares = np.maximum(1 - (driven[-1] - driven) / min(_SHIFT_LENGTH, driven[-1]), 0)
+        shifted = poses + np.outer(shares, [*(goal[:2] - poses[-1, :2]), 0])
+        return np.vstack([start[:3], shifted, goal[:3]])
     if not constraints.robot.is_differential:
         return np.vstack([start[:3], poses[1:-1], goal[:3]])
 

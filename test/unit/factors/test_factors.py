@@ -19,6 +19,7 @@ from steap_ros.factors.obstacles import Obstacles
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.factors.tilt import Tilt
+from steap_ros.factors.unseen_motion import UnseenMotion
 from steap_ros.geometry import se2, se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
@@ -96,6 +97,8 @@ PLAN_FACTORS = {
     "obstacles": Obstacles(VECTOR, FIELD, Solids.from_shapes([]), 0.1, CHANGING_MARGINS),
     "solids": Obstacles(VECTOR, EMPTY_FIELD, SOLIDS, 0.1, CONSTANT_MARGINS),
     "sliding": NoLateralSlip(0.1),
+    "unseen": UnseenMotion(np.array([[0.3, 0.02], [1.0, 0.01]]), 0.1, 0.3, 0.05),
+    "blind": UnseenMotion(np.empty((0, 2)), 0.1, 0.05, 0.05),
     "fixed": NoBaseMotion(0.1),
     "tilt": Tilt(VECTOR.tree, UprightAxis(6, (0.6, 0.0, 0.8), 0.2), 0.05, 0.1),
     "floor": SelfCollision(VECTOR, 0.1, 1.2),
