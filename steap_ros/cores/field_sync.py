@@ -147,30 +147,54 @@ class FieldSubscriber:
         self._world: Map | None = None
         self._id = -1
         self._revision = -1
+        self._announced = -1  # the newest revision of this field that has been heard of
+        self._has_heard_of_other_field = False
+        self._previous_id = -1
         # Updates can overtake the whole field that they apply to.
         depth = wiring.TOPICS[wiring.FIELD_UPDATES].depth
         self._early_updates: deque[FieldUpdate] = deque(maxlen=depth)
 
+    @property
+    def is_behind(self) -> bool:
+        """Whether there is a map, but the publisher is known to have a newer one."""
+        has_missed = self._announced > self._revision or self._has_heard_of_other_field
+        return self._world is not None and has_missed
+
     def on_field(self, field: WholeField) -> None:
         """Replace the map, unless this field is one that it already has."""
+        self._has_heard_of_other_field = False
         # Repeats can be recognized only if the publisher gives its fields an id.
         if field.id and field.id == self._id and field.revision <= self._revision:
             return
         self._world = field.to_map()
+        if field.id != self._id or not field.id:
+            self._announced = field.revision
+        if field.id != self._id:
+            self._previous_id = self._id
         self._id = field.id
         self._revision = field.revision
         self._callback(self._world, None)
-        while self._early_updates:
-            self._apply_if_next(self._early_updates.popleft())
+        early = [update for update in self._early_updates if update.id == field.id]
+        self._early_updates.clear()
+        for update in sorted(early, key=lambda update: update.revision):
+            self._take(update)
 
     def on_update(self, update: FieldUpdate) -> None:
         """Apply an update, or request the whole field if an earlier update is missing."""
+        if update.id != self._previous_id:
+            self._take(update)
+        # The first field needs no request, because its topic is transient local.
+        if self.is_behind:
+            self._request_whole()
+
+    def _take(self, update: FieldUpdate) -> None:
+        if update.id == self._id:
+            self._announced = max(self._announced, update.revision)
+        else:
+            self._has_heard_of_other_field = True
         self._apply_if_next(update)
         if update.id != self._id or update.revision > self._revision:
             self._early_updates.append(update)
-            # The first field needs no request, because its topic is transient local.
-            if self._world is not None:
-                self._request_whole()
 
     def _apply_if_next(self, update: FieldUpdate) -> None:
         is_next = update.id == self._id and update.revision == self._revision + 1

@@ -1,6 +1,6 @@
 """The mapper core: it serves or builds a map, and adds what changes while the robot drives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from pathlib import Path
 
 from steap_ros.arrays import FloatArray
@@ -9,7 +9,7 @@ from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildOptions, MapBuilder
 from steap_ros.cores.scene_sync import RobotWithAttachments
-from steap_ros.cores.timing import Throttle
+from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
@@ -20,12 +20,15 @@ from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.messages.poses import Estimate, PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
+from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_on_robot
 from steap_ros.settings import Settings
 
 _DEPTH_COLUMNS = 320  # Depth images are subsampled to this width for the live map.
 _BUILDING_QUEUE_DEPTH = 100  # readings
+_HEARTBEAT_PERIOD = 0.25  # seconds
+_MAX_OVERTAKING = 0.7  # seconds. With a stamp that is farther back, the clock has jumped.
 
 
 class MapperCore(Core):
@@ -52,7 +55,10 @@ class MapperCore(Core):
         self._reading_throttle = Throttle(MAX_READING_RATE)
         self._served_file: Path | None = None
         self._published_summary = ""
+        self._newest_stamps: dict[Hashable, float] = {}  # of each sensor of the live map
         self.timers.append(self._field_publisher.timer)
+        if settings.mapper.live:
+            self.timers.append(Timer(_HEARTBEAT_PERIOD, self._publish_heartbeat))
 
         # A survey has its own topics, which leaves the robot's sensors to the live map.
         is_survey = build_options is not None and build_options.is_survey
@@ -123,7 +129,12 @@ class MapperCore(Core):
         stamp = reading.stamp
         if not live_map:
             self.on_survey_reading(reading)
-        elif live_map.has_pose_at(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
+            return
+        newest = self._newest_stamps.get(reading.sensor, stamp)
+        if 0 < newest - stamp < _MAX_OVERTAKING:
+            return  # The same sensor has shown something newer, and tracks only run forwards.
+        self._newest_stamps[reading.sensor] = stamp
+        if live_map.has_pose_at(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
             reading = deskewed_on_robot(reading, self.robot, live_map.odometry, live_map.joints)
             stamp = reading.stamp
             changed = live_map.add_reading(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
@@ -164,6 +175,14 @@ class MapperCore(Core):
             self.live_map.joints.add(stamp, positions)
         if self._builder:
             self._builder.readings.joints.add(stamp, positions)
+
+    def _publish_heartbeat(self) -> None:
+        """A robot without range sensors sights nothing, and the planner must hear that too.
+
+        From the first reading on, only a reading that was mapped counts as a sign of life.
+        """
+        if not self._newest_stamps:
+            self.host.transport.publish(wiring.SIGHTINGS, Sightings(self.host.clock.now()))
 
     def _read_occupancy(self, path: Path) -> OccupancyGrid:
         if path.suffix.lower() == ".npz":

@@ -153,7 +153,7 @@ class PlannerCore(Core):
         self._field_subscriber.on_update(update)
 
     def on_sightings(self, sightings: Sightings) -> None:
-        self.navigator.inputs.set_sightings(sightings)
+        self.navigator.inputs.set_sightings(sightings, self.host.clock.now())
 
     def on_hardware_state(self, state: HardwareState) -> None:
         self._hardware_link.receive(state, self.host.clock.now())
@@ -167,6 +167,7 @@ class PlannerCore(Core):
     def _step(self) -> None:
         now = self.host.clock.now()
         self._hardware_link.update(now)
+        self.navigator.inputs.map_problem = self._map_problem()
         command = TrajectoryCommand(now, self.navigator.step(now))
         self.host.transport.publish(wiring.TRAJECTORY, command)
         estimator = self.navigator.estimator
@@ -176,6 +177,13 @@ class PlannerCore(Core):
         self._log_outcomes()
         for callback in self.step_callbacks:
             callback()
+
+    def _map_problem(self) -> str:
+        if self._field_subscriber.is_behind:
+            return "a change of the map was missed, and the whole map has not arrived again"
+        if self.settings.mapper.live and math.isinf(self.navigator.inputs.sightings.stamp):
+            return "no word from live mapping has arrived, though mapper.live is true"
+        return ""
 
     def _publish_estimate(self, estimator: Estimator) -> None:
         stamp = estimator.stamp

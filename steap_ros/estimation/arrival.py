@@ -10,6 +10,7 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.estimator import Estimator
+from steap_ros.estimation.stillness import STILL_SPEED
 from steap_ros.geometry import se2
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.messages.goal import Goal
@@ -22,7 +23,7 @@ _RETRY_FRACTION = 0.5  # If the estimate is farther off, the robot tries again.
 _SETTLED_FRACTION = 0.8 * _RETRY_FRACTION  # The tracker has to come this near.
 _RAW_POSE_FRACTION = (1 + _RETRY_FRACTION) / 2  # The mean of the raw poses has to be this near.
 
-_STOPPED_SPEED = 0.015  # metres or radians a second
+SETTLED_SPEED = 1.5 * STILL_SPEED  # What is left of it dies away once the commands end.
 _CONFIDENCE_SIGMAS = 2
 _MIN_POSES = 4
 _MAX_DEGENERATE_FRACTION = 0.3  # of the poses, that leave a direction unconstrained
@@ -70,8 +71,11 @@ class _GoalMetric(NamedTuple):
             x, y = T_map_tool[:2, 3] - estimator.configuration[:2]
             jacobian = np.array([[1, 0, -y], [0, 1, x]])
             tool_covariance = jacobian @ estimator.covariance @ jacobian.T
-            position_sigma = math.sqrt(np.linalg.eigvalsh(tool_covariance)[-1])
-        return np.array([position_sigma, yaw_sigma, 0.0])
+            by_joints = estimator.joint_sigmas * self.robot.lipschitz_bounds[3:]
+            variance = np.linalg.eigvalsh(tool_covariance)[-1] + by_joints @ by_joints
+            position_sigma = math.sqrt(variance)
+            yaw_sigma = math.hypot(yaw_sigma, *estimator.joint_sigmas)
+        return np.array([position_sigma, yaw_sigma, estimator.joint_sigmas.max(initial=0.0)])
 
     @property
     def tolerances(self) -> FloatArray:
@@ -110,7 +114,7 @@ def has_settled(
         T_base_reachable = se2.between(configuration[:3], goal[:3]) * [1, 0, 1]
         goal = np.append(se2.compose(configuration[:3], T_base_reachable), goal[3:])
     is_near = _GoalMetric(robot, goal, settings).worst_fraction(configuration) < _SETTLED_FRACTION
-    return bool(is_near and np.abs(velocity).max() < _STOPPED_SPEED)
+    return bool(is_near and np.abs(velocity).max() < SETTLED_SPEED)
 
 
 def check_arrival(

@@ -90,7 +90,8 @@ class ConsistencyMonitor:
             covariance += _POSE_SIGMAS**2 * (pose.covariance + earlier.covariance)
             self._count_disagreement(i, error, covariance)
             if self._consecutive[i] >= _MIN_CONSECUTIVE:
-                wheels_turn = not np.array_equal(T_odom_base, self._poses[-2].T_odom_base)
+                T_odom_before = self._poses[-2].T_odom_base
+                wheels_turn = self._freeze_detector.has_base_moved(T_odom_before, T_odom_base)
                 return _describe(pose.stamp - earlier.stamp, by_poses, by_odometry, wheels_turn)
         return None
 

@@ -22,6 +22,7 @@ from steap_ros.inference.graph import FactorGraph
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.signal_fit import SignalFit
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
@@ -38,7 +39,8 @@ _INLIER_GATE_FACTOR = 1.5  # An inlier's loss stays quadratic up to this many ti
 
 _SLIP_DENSITY = 0.25  # the variance a second of where the robot is, against where it was sent
 _OBSTACLE_SIGMA = 0.2  # metres
-_JOINT_SIGMA = 1e-3  # radians or metres
+_JOINT_SIGMA = 1e-3  # radians or metres. Noisier joint states are smoothed until they are as good,
+_JOINT_TOLERANCE_SHARE = 0.05  # and until they are good to this share of the goal's tolerance.
 _COMMAND_SIGMA = 1e-3  # metres or radians a second
 # In a direction that the first pose leaves open, it repeats the initial pose, which is this good.
 _INITIAL_POSE_SIGMA = 0.3  # metres or radians
@@ -70,6 +72,9 @@ class Estimator:
         self.on_marginalize: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
         self._odometry = odometry
         self._joints = joints
+        self._joint_fit = SignalFit(joints)
+        self._joint_aim = min(_JOINT_SIGMA, _JOINT_TOLERANCE_SHARE * settings.joint_tolerance)
+        self.joint_sigmas = np.zeros(robot.dof - 3)  # of the present estimate
 
         self._pose_factors = PoseFactors()
         self._odometry_factors = OdometryFactors()
@@ -138,6 +143,15 @@ class Estimator:
         """Whether the recent poses all disagree with the estimate."""
         return self._consecutive_outliers >= _MAX_OUTLIERS
 
+    def is_solvable(self) -> bool:
+        """Solve the graph, which must have no plan. Returns whether that gives an estimate."""
+        try:
+            self.graph.optimize(1)
+            self._covariance = None
+            return bool(np.isfinite(self.covariance).all() and np.isfinite(self.graph.states).all())
+        except np.linalg.LinAlgError:
+            return False
+
     def set_map(self, world: Map) -> None:
         """Take the map's accuracy and its surfaces, and set all the factors on the past."""
         robot = self.robot
@@ -193,7 +207,8 @@ class Estimator:
         self._odometry_factors.add(stamp, motion, np.sqrt(variance))
         joint_stamp = min(self._joints.latest_stamp, stamp)
         if joint_stamp > previous_stamp:
-            self._joint_factors.add(joint_stamp, self._joints.at(joint_stamp))
+            joints, self.joint_sigmas = self._joint_fit.smoothed(joint_stamp, self._joint_aim)
+            self._joint_factors.add(joint_stamp, joints)
         for pose in self._pending_poses:
             if graph.times[0] < pose.stamp <= stamp:
                 self._add_pose_factor(pose, predicted_covariance)

@@ -58,6 +58,14 @@ class History:
             return False
         return self._stamps[0] - tolerance <= stamp <= self.latest_stamp + tolerance
 
+    def newest(self, count: int) -> tuple[FloatArray, FloatArray]:
+        """The (N,) stamps and the (N, k) values of the last `count` samples, or of all."""
+        return np.array(self._stamps[-count:]), np.array(self._values[-count:])
+
+    def count_since(self, stamp: float) -> int:
+        """How many samples are stamped `stamp` or later."""
+        return len(self._stamps) - bisect.bisect_left(self._stamps, stamp)
+
     def at(self, stamp: float) -> FloatArray:
         """The value interpolated linearly at `stamp`. Outside the span it is the nearest one."""
         if not self._stamps[0] < stamp < self._stamps[-1]:

@@ -46,7 +46,7 @@ class Execution:
         self._estimator = estimator
         self._inputs = inputs
         self._settings = loop.objective.settings
-        self._replanner = Replanner(loop, estimator, executor)
+        self._replanner = Replanner(loop, estimator, inputs.snapshots, executor)
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
         self._redirected_at: float | None = None  # until there is a plan to the new target
@@ -88,7 +88,11 @@ class Execution:
             task.hardware_hold = None
 
         previous_leg = task.route.leg
-        leg = task.route.update(robot, self._inputs.world, here, self._settings)
+        waypoint_count = len(task.route.waypoints)
+        plan = self.loop.plan if self.heads_for_target else None
+        leg = task.route.update(robot, self._inputs.world, here, self._settings, plan)
+        if len(task.route.waypoints) < waypoint_count:
+            task.progress_checker.last_progress = now
         if leg is not previous_leg:
             if not self._can_redirect_to(leg):
                 task.fire(Event.PLAN_INVALID, now, "")

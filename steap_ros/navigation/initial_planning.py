@@ -103,16 +103,19 @@ class InitialPlanner:
             batch.require_free_start(Clearance(robot, world, [here]), here)
         size = GraphSize() if task.first_plan or task.route.waypoints else task.size
         sigma = estimator.position_sigma
-        make_plan = partial(batch.plan, robot, world, here, target, self._settings, size, sigma)
-        self._search = Search(self._executor, make_plan)
+
+        def make_plan(snapshot: Map) -> batch.Plan:
+            return batch.plan(robot, snapshot, here, target, self._settings, size, sigma)
+
+        snapshot = self._inputs.snapshots.take(world)
+        self._search = Search(self._executor, partial(snapshot.read, make_plan))
 
     def _if_drivable(
         self, task: Task, plan: batch.Plan, robot: Robot, world: Map, here: FloatArray, now: float
     ) -> batch.Plan | None:
-        """Check a new plan against what has changed while it was made."""
-        if plan.objective.clearance.world is not world:  # A copy has missed the map's changes.
-            objective = plan.objective.with_map(batch.clear_footprint(robot, world, here))
-            plan = replace(plan, objective=objective)
+        """Move a new plan from its snapshot to the newest map, and check it there."""
+        objective = plan.objective.with_map(batch.clear_footprint(robot, world, here))
+        plan = replace(plan, objective=objective)
         has_moved = np.abs(plan.trajectory.configurations[0] - here).max() > _MAX_START_ERROR
         if has_moved or plan.objective.constraints.is_blocked(plan.trajectory):
             self._wait(task, Event.PLAN_INVALID, now, "the plan is out of date before it starts")

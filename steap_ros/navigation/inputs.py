@@ -6,18 +6,22 @@ from collections import deque
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.estimation import stillness
+from steap_ros.estimation.arrival import SETTLED_SPEED
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.fields.snapshots import Snapshots
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.signal_fit import SignalFit
 from steap_ros.settings import Settings
 
-_STILL_FOR = 0.3  # seconds
-_STILL_WITHIN = 0.006  # metres or radians
-_VELOCITY_SPAN = 0.1  # seconds
-_LIVE_MAP_TIMEOUT = 1.0  # seconds
+_VELOCITY_SIGMA = SETTLED_SPEED / 4
+_MIN_VELOCITY_SPAN = 0.1  # seconds
+_LIVE_MAP_TIMEOUT = 1.0  # seconds without a message
+MAX_SIGHTING_AGE = 2 * _LIVE_MAP_TIMEOUT  # since the reading behind it may be as late again
 _MAX_TRAVEL_WITHOUT_POSE = 1.0  # metres
 _MAX_POSES = 30
 
@@ -27,26 +31,33 @@ class Inputs:
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.world: Map | None = None
+        self.snapshots = Snapshots()  # of `world`, for the searches
         self.odometry = History(robot.is_continuous[:3])
         self.joints = History(robot.is_continuous[3:])
         self.poses: deque[PoseMeasurement] = deque(maxlen=_MAX_POSES)
         self.sightings = Sightings()
         self.last_sighting = -math.inf  # when something that is not on the map last stood about
+        self.driven_until = -math.inf  # when the last trajectory was followed by a stop
+        self.map_problem = ""  # why `world` may not be what the mapper has
         # What the hardware node reports.
         self.hardware_problem = ""
         self.arm_ready = True
         self.is_held = False  # whether it keeps the robot from following the plan just now
 
         self._settings = settings
+        self._sightings_arrived = -math.inf
         self._histories = {"odometry": self.odometry}
         if robot.joint_names:
             self._histories[f"joint state with all of {', '.join(robot.joint_names)}"] = self.joints
+        self._fits = [SignalFit(history) for history in self._histories.values()]
 
-    def set_sightings(self, sightings: Sightings) -> None:
+    def set_sightings(self, sightings: Sightings, now: float) -> None:
+        """Take the word from live mapping that has arrived `now`."""
         self.sightings = sightings
+        self._sightings_arrived = now
         if len(sightings.standing):
-            self.last_sighting = sightings.stamp
-        elif sightings.stamp < self.last_sighting:  # The clock has jumped back.
+            self.last_sighting = now
+        elif now < self.last_sighting:  # The clock has jumped back.
             self.last_sighting = -math.inf
 
     def median_pose(self) -> PoseMeasurement | None:
@@ -64,11 +75,13 @@ class Inputs:
 
     def missing_input(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
-        if problem := self.missing_measurement(now) or self.hardware_problem:
+        if problem := self.missing_measurement(now) or self.hardware_problem or self.map_problem:
             return problem
-        # A mapper that has never sent any sightings does not map live.
         stamp = self.sightings.stamp
-        if _LIVE_MAP_TIMEOUT < abs(now - stamp) < math.inf:
+        if math.isinf(stamp):  # Whether that is a fault is for `map_problem` to say.
+            return None
+        is_silent = abs(now - self._sightings_arrived) > _LIVE_MAP_TIMEOUT
+        if is_silent or abs(now - stamp) > MAX_SIGHTING_AGE:
             return _timeout_message("word from live mapping", now, stamp)
         return None
 
@@ -86,23 +99,22 @@ class Inputs:
             return _timeout_message("pose from the localizer", now, newest_pose)
         return None
 
-    def measured(self, seconds_ago: float = 0.0) -> FloatArray:
-        """(d,) the odometry and the joints, some seconds before their newest."""
+    def measured(self) -> FloatArray:
+        """(d,) the newest odometry and joints."""
         histories = self._histories.values()
-        return np.concatenate(
-            [history.at(history.latest_stamp - seconds_ago) for history in histories]
-        )
+        return np.concatenate([history.at(history.latest_stamp) for history in histories])
 
     def velocity(self) -> FloatArray:
-        """(d,) as measured. That of the base is along the axes of the odometry frame."""
-        return (self.measured() - self.measured(_VELOCITY_SPAN)) / _VELOCITY_SPAN
+        """(d,) as measured, over as long as the noise needs.
+
+        That of the base is along the axes of the odometry frame.
+        """
+        lines = (fit.line(fit.window(_VELOCITY_SIGMA, _MIN_VELOCITY_SPAN)) for fit in self._fits)
+        return np.concatenate([line.slope for line in lines])
 
     def is_still(self) -> bool:
-        """Whether base and joints have been measured to stand for a moment."""
-        earlier = np.array([self.measured(_STILL_FOR / 2), self.measured(_STILL_FOR)])
-        motion = np.abs(self.measured() - earlier).max()
-        has_history = self.odometry.covers(self.odometry.latest_stamp - _STILL_FOR)
-        return has_history and bool(motion < _STILL_WITHIN)
+        """Whether base and joints have been measured to stand since they were last driven."""
+        return stillness.is_still(self._fits, self.driven_until)
 
 
 def _timeout_message(name: str, now: float, newest: float) -> str:

@@ -116,6 +116,7 @@ class Navigator:
         if now < self._now:
             self.end_goal(Reason.INCONSISTENT, "the clock jumped back")
             self.reset_estimate(-math.inf)
+            self.inputs.driven_until = min(self.inputs.driven_until, now)
         self._now = now
         try:
             segment_map = self._step(now)
@@ -127,10 +128,12 @@ class Navigator:
             return None
         if segment_map is None or self.estimator is None:
             return None
+        self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))
 
     def set_map(self, world: Map, changed: Sequence[Region] | None = None) -> None:
         """Take a new map, or note where the present one has `changed` in place."""
+        self.inputs.snapshots.note_change(changed)
         if changed is None:
             self._initial_planner.reset()
             self._use_map(world)
@@ -217,8 +220,12 @@ class Navigator:
 
         stamp = self.inputs.odometry.latest_stamp
         if estimator.can_advance(stamp):
-            estimator.advance(stamp)
-            estimator.graph.optimize(_ITERATIONS_AT_REST)
+            try:
+                estimator.advance(stamp)
+                estimator.graph.optimize(_ITERATIONS_AT_REST)
+            except np.linalg.LinAlgError:  # There is no plan in the graph to blame.
+                self.belief.drop()
+                raise
             if task and not missing:
                 self._step_at_rest(task, estimator, now)
         return None
@@ -289,10 +296,11 @@ class Navigator:
             raise TaskError(reason, message)
 
     def _recover_from_solver_failure(self, message: str) -> None:
-        """Stop, and make a new graph from the next poses."""
+        """Stop, and plan again. An estimate that fails without the plan too starts anew."""
         self._fire(Event.PLAN_INVALID, message)
         self._drop_plans()
-        self.belief.drop()
+        if self.estimator and not self.estimator.is_solvable():
+            self.belief.drop()
         if self.task:
             self.task.solver_failures += 1
             if self.task.solver_failures > _MAX_SOLVER_FAILURES:

@@ -6,6 +6,8 @@ import numpy as np
 
 from steap_ros.errors import TaskError
 from steap_ros.estimation.estimator import Estimator
+from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.fields.snapshots import Snapshots
 from steap_ros.navigation.route import Target
 from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
@@ -25,10 +27,13 @@ _MAX_ITERATIONS = 30
 class Replanner:
     """Searches for a new goal, or when optimizing alone cannot repair the plan."""
 
-    def __init__(self, loop: Steap, estimator: Estimator, executor: Executor) -> None:
+    def __init__(
+        self, loop: Steap, estimator: Estimator, snapshots: Snapshots, executor: Executor
+    ) -> None:
         self.failure = ""  # why the last search found no way
         self._loop = loop
         self._estimator = estimator
+        self._snapshots = snapshots
         self._executor = executor
         self._search: Search | None = None
         self._next_check = 0.0
@@ -56,18 +61,22 @@ class Replanner:
         """Search for a way to the target, in place of any other search."""
         self.cancel()
         objective = self._loop.objective
-        make_plan = partial(
-            batch.plan,
-            objective.robot,
-            objective.clearance.world,
-            self._estimator.configuration.copy(),
-            target,
-            objective.settings,
-            GraphSize(),
-            objective.position_sigma,
-            objective.constraints.extra,
-        )
-        self._search = Search(self._executor, make_plan)
+        here = self._estimator.configuration.copy()
+
+        def make_plan(snapshot: Map) -> batch.Plan:
+            return batch.plan(
+                objective.robot,
+                snapshot,
+                here,
+                target,
+                objective.settings,
+                GraphSize(),
+                objective.position_sigma,
+                objective.constraints.extra,
+            )
+
+        snapshot = self._snapshots.take(objective.clearance.world)
+        self._search = Search(self._executor, partial(snapshot.read, make_plan))
         self._search.is_done(_WAIT_FOR_SEARCH)
 
     def finish(self, now: float, is_stuck: bool) -> bool:
@@ -90,7 +99,10 @@ class Replanner:
         self._search = None
 
     def _adopt(self, found: batch.Plan) -> bool:
-        """Join the new plan at its nearest state. If that fails the check, keep the old plan."""
+        """Join the new plan at its nearest state, and check it on the newest map.
+
+        If it fails, the old plan is kept.
+        """
         loop = self._loop
         graph = self._estimator.graph
         robot = self._estimator.robot

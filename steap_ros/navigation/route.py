@@ -10,14 +10,20 @@ from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import Reason, TaskError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
+from steap_ros.navigation.waypoints import count_passed, farthest_in_line
 from steap_ros.planning import batch
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
-from steap_ros.trajectory.timing import GraphSize
+from steap_ros.trajectory.timing import MIN_PLAN_DURATION, GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 
 _MAX_REPORTED_CLEARANCE = 0.5  # metres
+_CORNER_SHARE = 0.6  # of the waypoints' tolerance, by which a leg may cut a corner
+_EXTENSION_TIME = 2 * MIN_PLAN_DURATION  # seconds at full speed before the end of a leg
+_SAMPLES_PER_STEP = 5
+_SAMPLES_PER_TOLERANCE = 4
+_MAX_SAMPLES = 2000
 
 # A (d,) configuration, or a goal for the tool, for which the planner chooses the configuration.
 Target = FloatArray | Goal
@@ -25,7 +31,7 @@ Target = FloatArray | Goal
 
 @dataclass(frozen=True, eq=False)
 class Leg:
-    """The part of a route up to the next waypoint, or up to the goal."""
+    """The part of a route up to a waypoint, or up to the goal."""
 
     robot: Robot  # with the goal's `upright`
     target: Target  # where this leg ends
@@ -52,15 +58,29 @@ class Progress:
 class Route:
     """The waypoints that are still to be passed, and the leg that the robot is on."""
 
-    def __init__(self, request: Goal) -> None:
+    def __init__(self, request: Goal, stops_at_waypoints: bool = False) -> None:
         self.waypoints = [np.array(pose, dtype=float) for pose in request.waypoints]
         self.leg: Leg | None = None  # None until the robot knows where it is
-        self.plan_starts: list[FloatArray] = []  # (2,) each, for the plans of this leg
+        self.plan_starts: list[FloatArray] = []  # (2,) each, for the plans since the last waypoint
         self._request = request
+        self._stops_at_waypoints = stops_at_waypoints
+        self._end = 0  # the index of the waypoint at which the leg ends, or their number
+        self._may_extend = True  # False while the leg ends at a waypoint that a plan had missed
+        self._last_position: FloatArray | None = None  # (2,) while the robot follows a plan
 
-    def update(self, robot: Robot, world: Map, here: FloatArray, settings: PlannerSettings) -> Leg:
+    def update(
+        self,
+        robot: Robot,
+        world: Map,
+        here: FloatArray,
+        settings: PlannerSettings,
+        plan: Trajectory | None = None,
+    ) -> Leg:
         """The leg for a robot at a (d,) configuration. It is the same object until it changes.
 
+        A leg takes in all the waypoints that lie along its straight way, and it is extended before
+        the robot has to slow down for its end. If the `plan` that the robot follows to that end
+        misses a waypoint, the leg ends there instead.
         The first call raises `TaskError` if the goal or any waypoint is in a wall.
         """
         if self.leg:
@@ -68,14 +88,22 @@ class Route:
         else:
             robot, final_target = self._resolve(robot, world, here)
         tolerance = settings.waypoint_tolerance
-        while self.waypoints and math.dist(self.waypoints[0][:2], here[:2]) < tolerance:
-            del self.waypoints[0]
-            self.plan_starts.clear()
-            self.leg = None
+        self._drop_passed(here[:2], tolerance, is_driving=plan is not None)
         if self.leg is None:
+            self._may_extend = not self._stops_at_waypoints
+            end = self._farthest_end(here, final_target, tolerance) if self._may_extend else 0
+        elif plan is None:  # The search for this leg must get the time to end.
+            end = self._end
+        elif (missed := self._first_missed(plan, tolerance)) is not None:
+            self._may_extend = False
+            end = missed
+        else:
+            end = self._extended_end(self.leg, here, settings)
+        if self.leg is None or end != self._end:
+            self._end = end
             target = final_target
-            if self.waypoints:
-                target = _at_waypoint(self.waypoints[0], robot, world, here, final_target)
+            if end < len(self.waypoints):
+                target = _at_waypoint(self.waypoints[end], robot, world, here, final_target)
             self.leg = Leg(robot, target, final_target)
         return self.leg
 
@@ -83,8 +111,9 @@ class Route:
         self, clearance: Clearance, here: FloatArray, plan: Trajectory | None, speed: float
     ) -> Progress:
         """Beyond the end of the plan, the way is taken to be straight and driven at `speed` m/s."""
-        corners = [here if plan is None else plan.configurations[-1], *self.waypoints]
-        if self._request.position_map is not None and (plan is None or self.waypoints):
+        beyond = self.waypoints if plan is None else self.waypoints[self._end :]
+        corners = [here if plan is None else plan.configurations[-1], *beyond]
+        if self._request.position_map is not None and (plan is None or beyond):
             corners.append(self._request.position_map)
         steps = np.diff([corner[:2] for corner in corners], axis=0)
         unplanned = float(np.linalg.norm(steps, axis=1).sum())
@@ -93,6 +122,50 @@ class Route:
             time_left=unplanned / speed + (plan.duration if plan else 0.0),
             clearance=float(clearance.to_obstacles(here, _MAX_REPORTED_CLEARANCE)[0]),
         )
+
+    def _drop_passed(self, position: FloatArray, tolerance: float, is_driving: bool) -> None:
+        """Drop the waypoints that the robot has passed since the last update."""
+        before = self._last_position if is_driving else None
+        self._last_position = position.copy()
+        if not self.waypoints:
+            return
+        path = np.linspace(position if before is None else before, position, _SAMPLES_PER_STEP)
+        if count := count_passed(path, np.array(self.waypoints)[:, :2], tolerance):
+            del self.waypoints[:count]
+            self.plan_starts.clear()
+            self._end -= count
+            if self._end < 0:
+                self.leg = None
+
+    def _farthest_end(self, here: FloatArray, final_target: Target, tolerance: float) -> int:
+        if not self.waypoints:
+            return 0
+        goal = [] if isinstance(final_target, Goal) else [final_target[:3]]
+        poses = np.array([*self.waypoints, *goal])
+        return farthest_in_line(here[:2], poses, _CORNER_SHARE * tolerance)
+
+    def _extended_end(self, leg: Leg, here: FloatArray, settings: PlannerSettings) -> int:
+        """A later end, if the present one is near and the gain is worth a search."""
+        if not self._may_extend or self._end >= len(self.waypoints):
+            return self._end
+        end_map = self.waypoints[self._end][:2]
+        speed = settings.speed_scale * leg.robot.max_speed[:2].max()
+        if math.dist(here[:2], end_map) > speed * _EXTENSION_TIME:
+            return self._end
+        tolerance = settings.waypoint_tolerance
+        end = self._farthest_end(here, leg.final_target, tolerance)
+        is_goal = end == len(self.waypoints)
+        is_worthwhile = is_goal or math.dist(self.waypoints[end][:2], end_map) > tolerance / 2
+        return end if end > self._end and is_worthwhile else self._end
+
+    def _first_missed(self, plan: Trajectory, tolerance: float) -> int | None:
+        """The index of the first waypoint before the leg's end that the plan does not pass."""
+        if not self._end:
+            return None
+        count = 2 + math.ceil(_SAMPLES_PER_TOLERANCE * plan.length / tolerance)
+        path = plan.at(np.linspace(plan.times[0], plan.times[-1], min(count, _MAX_SAMPLES)))[:, :2]
+        passed = count_passed(path, np.array(self.waypoints[: self._end])[:, :2], tolerance)
+        return passed if passed < self._end else None
 
     def _resolve(self, robot: Robot, world: Map, here: FloatArray) -> tuple[Robot, Target]:
         """The robot under the goal's constraint, and the final target."""
@@ -122,7 +195,7 @@ def plan_route(
 ) -> list[batch.Plan]:
     """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`."""
     batch.check_endpoints(robot, world, here)
-    route = Route(goal)
+    route = Route(goal, stops_at_waypoints=True)
     if route.waypoints:
         size = GraphSize()  # A given size is meant for a single plan.
     plans: list[batch.Plan] = []

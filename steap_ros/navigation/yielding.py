@@ -4,13 +4,13 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.messages.sightings import Sightings
+from steap_ros.navigation.inputs import MAX_SIGHTING_AGE
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
 GIVING_WAY = "giving way to something that moves"
 
 _HORIZON = np.arange(0, 6.0, 0.2)  # seconds ahead, at which the plan is sampled
-_MAX_SIGHTING_AGE = 1.0  # seconds
 _MARGIN = 0.3  # metres
 _MIN_MARGIN = 0.05  # metres, for a robot that would otherwise stop in the thing's lane
 _WARNING_TIME = 1.0  # seconds before the last moment to brake
@@ -26,7 +26,7 @@ def must_yield(plan: Trajectory, robot: Robot, sightings: Sightings, now: float)
     A robot that stands asks for more room, so that it does not set off only to stop again.
     """
     age = now - sightings.stamp
-    if not (len(sightings.moving) and abs(age) < _MAX_SIGHTING_AGE):
+    if not (len(sightings.moving) and abs(age) <= MAX_SIGHTING_AGE):
         return False
     states = plan.at(plan.times[0] + _HORIZON)
     spheres_map = np.array([robot.spheres_in_map(state[: robot.dof]) for state in states])

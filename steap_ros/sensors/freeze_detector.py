@@ -1,49 +1,102 @@
 """Notice an encoder that has stopped counting although its messages keep coming."""
 
+import math
+
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray
+from steap_ros.geometry.history import History
+from steap_ros.sensors.signal_fit import SignalFit
 
-_MAX_RESPONSE_TIME = 0.5  # s, longer than any usable drive takes to respond
+# The slowest drive that is allowed for, in seconds.
+MAX_DEAD_TIME = 0.25
+_MAX_LAG = 0.35
+
+_MAX_RESPONSE_TIME = 2 * MAX_DEAD_TIME  # s, by which any usable drive has begun to move
 _MAX_BASE_MOTION = 0.15  # m or rad that may be commanded while the odometry stays the same
 _MAX_JOINT_MOTION = 0.05  # m or rad, the same for a joint
 _MIN_CHANGE = 1e-6  # m or rad; a reading that changes by less has stayed the same
+_NOISE_SIGMAS = 6.0  # So has one that changes by less than this much of its noise.
+_MIN_BANDS = 4.0  # A drive that works has moved by this many times that noise.
+_PARTS = (slice(0, 3), slice(3, None))  # Odometry and joint states come at rates of their own.
 
 
 class FreezeDetector:
-    """A reading is frozen if it stays the same while its axis is commanded to go a fair way.
+    """A reading is frozen if it stays within its noise while it is commanded to go a fair way.
 
     The base counts as one axis, and each joint as another.
     """
 
     def __init__(self, joint_names: list[str]) -> None:
+        dof = 3 + len(joint_names)
         self._axis_names = ["the odometry", *(f"joint '{name}'" for name in joint_names)]
+        self._axis_of = np.maximum(np.arange(dof) - 2, 0)
         self._max_motion = np.array([_MAX_BASE_MOTION, *(_MAX_JOINT_MOTION for _ in joint_names)])
-        self._last_reading = np.full(3 + len(joint_names), np.inf)
-        # How far and for how long each axis has been commanded to move since its reading changed.
+        self._time = 0.0
+        self._fits = [SignalFit(History(np.zeros(dof, dtype=bool)[part])) for part in _PARTS]
+        self._last_reading = np.full(dof, np.inf)
+        self._band = np.full(dof, _MIN_CHANGE)
+        self._slow_velocity = np.zeros(dof)  # of the slowest drive
+
+        # Since each axis's reading last changed: that reading, how far and for how long the axis
+        # was commanded to move, and where the promptest and the slowest drive would have gone.
+        self._anchor = np.full(dof, np.inf)
         self._commanded_motion = np.zeros(len(self._axis_names))
         self._commanded_time = np.zeros(len(self._axis_names))
+        self._expected = np.zeros((2, dof))
 
     def update(self, reading: FloatArray, velocity: FloatArray, seconds: float) -> str | None:
         """Take the (d,) odometry and joints, and the (d,) command that has held for `seconds`.
 
         Returns a message that names a frozen axis, or None if there is none.
+        A number that is not finite tells nothing, and is left out.
         """
-        unchanged = _magnitude_by_axis(reading - self._last_reading) < _MIN_CHANGE
-        speed = _magnitude_by_axis(velocity)
-        self._last_reading = reading.copy()
-        # Multiplying by the mask starts the count again on each axis whose reading has changed.
-        self._commanded_motion = (self._commanded_motion + speed * seconds) * unchanged
-        self._commanded_time = (self._commanded_time + seconds * (speed > 0)) * unchanged
+        if not (0 <= seconds < math.inf and np.isfinite(reading).all()):
+            return None
+        velocity = np.where(np.isfinite(velocity), velocity, 0.0)
+        self._learn_noise(reading, seconds)
+        unchanged = _max_by_axis(np.abs(reading - self._anchor) / self._band) < 1
+        self._count_commands(velocity, seconds, unchanged)
+        self._anchor = np.where(unchanged[self._axis_of], self._anchor, reading)
+
         is_overdue = self._commanded_time > _MAX_RESPONSE_TIME
         frozen = (self._commanded_motion > self._max_motion) & is_overdue
+        if frozen.any():
+            surely_moved = np.maximum(self._expected.min(axis=0), -self._expected.max(axis=0))
+            frozen &= _max_by_axis(surely_moved / self._band) > _MIN_BANDS
         if not frozen.any():
             return None
         return f"{self._axis_names[frozen.argmax()]} does not change although it is told to move"
 
+    def has_base_moved(self, before: FloatArray, after: FloatArray) -> bool:
+        """Whether two (3,) readings of the odometry differ by more than its noise."""
+        return bool((np.abs(after - before) >= self._band[:3]).any())
 
-def _magnitude_by_axis(values: FloatArray) -> FloatArray:
-    """Of (d,) values: the greatest magnitude among the base's three, and then each joint's."""
-    magnitudes = np.abs(values)[2:]
-    magnitudes[0] = np.abs(values[:3]).max()
-    return magnitudes
+    def _learn_noise(self, reading: FloatArray, seconds: float) -> None:
+        """A reading that is repeated until the next message is no sample of the noise."""
+        self._time += seconds
+        is_new = reading != self._last_reading
+        self._last_reading = reading.copy()
+        for part, fit in zip(_PARTS, self._fits, strict=True):
+            if is_new[part].any():
+                fit.history.add(self._time, reading[part])
+                self._band[part] = np.maximum(_NOISE_SIGMAS * fit.noise, _MIN_CHANGE)
+            elif self._time - fit.history.latest_stamp > _MAX_RESPONSE_TIME:
+                self._band[part] = _MIN_CHANGE
+
+    def _count_commands(self, velocity: FloatArray, seconds: float, unchanged: BoolArray) -> None:
+        """Multiplying by the mask starts the count again on each axis whose reading has changed."""
+        speed = _max_by_axis(np.abs(velocity))
+        self._commanded_motion = (self._commanded_motion + speed * seconds) * unchanged
+        self._commanded_time = (self._commanded_time + seconds * (speed > 0)) * unchanged
+        share = -math.expm1(-seconds / (MAX_DEAD_TIME + _MAX_LAG))
+        self._slow_velocity += share * (velocity - self._slow_velocity)
+        self._expected += seconds * np.array([velocity, self._slow_velocity])
+        self._expected *= unchanged[self._axis_of]
+
+
+def _max_by_axis(values: FloatArray) -> FloatArray:
+    """Of (d,) values: the greatest among the base's three, and then each joint's."""
+    result = values[2:].copy()
+    result[0] = values[:3].max()
+    return result

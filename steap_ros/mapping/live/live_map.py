@@ -241,6 +241,8 @@ class LiveMap:
         ranges = np.linalg.norm(old.positions[:, :2] - reading.origin[:2], axis=1)
         persists = (ranges < _PERSISTENT_RADIUS) | (np.abs(stamp - old.stamps) < _PERSISTENCE)
         is_cleared = reading.sees_through(old.positions, _POINT_CLEARING_MARGIN)
+        # A reading that was overtaken on its way says nothing about what has come since.
+        is_cleared &= (old.stamps <= stamp) | (old.stamps > stamp + _MAX_AGE)
         points = ObstaclePoints.concatenate([new, old.select(persists & ~is_cleared)])
 
         moving_ids = [track.id for track in self._moving_tracks()]

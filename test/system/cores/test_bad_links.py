@@ -6,6 +6,7 @@ import pytest
 from helpers.fault_rig import FaultRig
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import PLANNER
+from steap_ros.errors import Reason
 
 
 def on_a_poor_link(folder, seed):
@@ -48,3 +49,61 @@ def test_the_planner_catches_up_with_the_maps_revisions(tmp_path, impairment):
     planners_map = run.navigator.inputs.world
     assert planners_map.distance([[4.7, 2.5, 0.3]]) < 0.1
     assert np.abs(planners_map.obstacle_values - mappers_map.obstacle_values).max() < 6e-4
+
+
+def test_after_a_missed_revision_the_robot_stands_until_it_has_the_whole_map(tmp_path):
+    run = FaultRig(tmp_path).get_under_way()
+    run.silence(wiring.FIELD_UPDATES, PLANNER)
+    run.put_box(8, 1.5)
+    run.run_for(0.4)
+    run.clear_impairments()
+    run.silence(wiring.FIELD, PLANNER)
+    assert not run.run_for(2.5)[-20:].any()
+    assert "a change of the map was missed" in run.output_of(PLANNER)
+    run.clear_impairments()
+    assert run.run_for(2.5)[-1].any()
+
+
+def test_a_mapper_that_was_never_heard_is_missed(tmp_path):
+    run = FaultRig(tmp_path, settings={"planner": {"patience": 2}})
+    run.silence(wiring.SIGHTINGS)
+    assert not run.run_for(2.5).any()
+    assert "no word from live mapping" in run.task.outcome.message
+
+
+def test_late_readings_are_mapped_and_are_no_silence(tmp_path):
+    run = FaultRig(tmp_path)
+    run.impair(wiring.SCAN, wiring.MAPPER, loss=0.2, delay=(0.5, 0.7))
+    run.get_under_way().put_box(9, 1.5)
+    run.run_for(4.0)
+    assert "live mapping" not in run.output_of(PLANNER)
+    assert run.navigator.inputs.world.distance([[8.75, 1.5, 0.3]]) < 0.1
+
+
+def test_a_search_reads_the_map_as_it_was_and_its_plan_is_checked_on_the_newest(tmp_path):
+    run = FaultRig(tmp_path)
+    submit = run.graph.executor.submit
+    searches = []
+    run.graph.executor.submit = lambda work: searches.append(work) or submit(work)
+    run.graph.executor.seconds = 1.0
+    while not searches:
+        run.tick()
+    run.put_box(4, 3.5)
+    run.run_for(0.7)
+    face = [[3.75, 3.5, 0.3]]
+    assert run.navigator.inputs.world.distance(face) < 0.1
+    assert searches[0]().objective.clearance.world.distance(face) > 1
+    assert not run.run_for(0.7).any()
+    assert "out of date" in run.task.stop_reason
+
+
+def test_a_search_whose_solver_fails_leaves_the_estimate(tmp_path):
+    run = FaultRig(tmp_path)
+    submit = run.graph.executor.submit
+    run.graph.executor.submit = lambda work: submit(lambda: np.linalg.inv(np.zeros((2, 2))))
+    while not run.navigator.estimator:
+        run.tick()
+    estimator = run.navigator.estimator
+    run.run_for(3.0)
+    assert run.task.outcome.reason is Reason.SOLVER_FAILED
+    assert run.navigator.estimator is estimator

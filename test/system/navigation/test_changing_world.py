@@ -213,6 +213,21 @@ def test_waypoints_are_passed_in_order_without_stopping(tmp_path):
     assert (np.diff(gaps.argmin(axis=1)) > 0).all()
 
 
+@pytest.mark.parametrize("sway", [0.0, 1.0], ids=["line", "slalom"])
+def test_dense_waypoints_are_passed_in_order_at_speed(tmp_path, sway):
+    run = start_run(tmp_path)
+    x = np.linspace(1.5, 10.5, 500)
+    via = np.column_stack([x, 2 + sway * (1 - np.cos(np.pi * (x - 1.5) / 2.25)), 0 * x])
+    run.task = run.navigator.go_to(Goal([12.0, 2, 0], waypoints=via))
+    record = run.run_to_end()
+    gaps = np.linalg.norm(record.truth[:, 1:3] - via[:, None, :2], axis=2)
+    assert record.verdict.success
+    assert run.task.stops == 0
+    assert gaps.min(axis=1).max() < 0.3
+    assert (np.diff((gaps < 0.3).argmax(axis=1)) >= 0).all()
+    assert run.simulator.time < 14 + 12 * sway
+
+
 def test_a_waypoint_in_a_wall_is_named_before_the_robot_moves(tmp_path):
     run = start_run(tmp_path)
     run.task = run.navigator.go_to(
@@ -225,7 +240,9 @@ def test_a_waypoint_in_a_wall_is_named_before_the_robot_moves(tmp_path):
 @pytest.mark.parametrize(
     ("failures", "reason"), [(1, Reason.ARRIVED), (10**6, Reason.SOLVER_FAILED)]
 )
-def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, reason):
+def test_a_solver_failure_rebuilds_the_graph_only_if_the_estimate_fails_too(
+    tmp_path, monkeypatch, failures, reason
+):
     run = start_run(tmp_path)
     solve = BlockCholeskySolver.solve
     left = iter(range(failures))
@@ -237,7 +254,7 @@ def test_a_solver_failure_rebuilds_the_graph(tmp_path, monkeypatch, failures, re
         lambda *terms: solve(*terms) * (1 if next(left, None) is None else np.nan),
     )
     assert run.run_to_end().verdict.outcome.reason is reason
-    assert run.navigator.estimator is not broken
+    assert (run.navigator.estimator is broken) == (failures == 1)
 
 
 def test_the_robot_stops_when_live_mapping_does_also_after_a_new_goal(tmp_path):
