@@ -53,12 +53,14 @@ class Navigator:
         self._unloaded_robot = robot
         self._settings = settings.planner
         self._dry_run = settings.drivers.dry_run
+        self._tracking_gain = settings.hardware.gain
         self._executor = executor
         self._now = -math.inf  # of the last step
         self._scene_changed_at = -math.inf
         self._initial_planner = InitialPlanner(self.inputs, settings.planner, executor)
         self._execution: Execution | None = None  # while the goal's phase is MOVING
         self._consistency: ConsistencyMonitor | None = None  # from setting off until the goal ends
+        self._sent_velocity = np.zeros(robot.dof)  # what the last segment asks for at first
         self._dry_run_plan: Trajectory | None = None
 
     @property
@@ -128,6 +130,10 @@ class Navigator:
             return None
         if segment_map is None or self.estimator is None:
             return None
+        # In the final approach a segment is only a target, and the tracker moves the joints there.
+        joint_errors = (segment_map.configurations[0] - self.estimator.configuration)[3:]
+        self._sent_velocity = segment_map.velocities[0].copy()
+        self._sent_velocity[3:] += self._tracking_gain * joint_errors
         self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))
 
@@ -234,7 +240,7 @@ class Navigator:
         """Stop for an input that is missing or in doubt, and raise `TaskError` if that lasts."""
         inputs = self.inputs
         if self._consistency and (plan := self.plan):
-            commanded = np.zeros(plan.dof) if inputs.is_held else plan.velocities[0]
+            commanded = np.zeros(plan.dof) if inputs.is_held else self._sent_velocity
             stamp = inputs.odometry.latest_stamp
             if disagreement := self._consistency.check_step(stamp, inputs.measured(), commanded):
                 raise TaskError(Reason.INCONSISTENT, disagreement)
@@ -324,3 +330,4 @@ class Navigator:
         if self._execution:
             self._execution.end()
         self._execution = None
+        self._sent_velocity = np.zeros(self.robot.dof)

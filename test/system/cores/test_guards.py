@@ -63,7 +63,8 @@ def test_a_robot_that_keeps_moving_by_itself_is_not_set_off(tmp_path):
     assert "keeps moving" in run.task.outcome.message
 
 
-def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
+@pytest.mark.parametrize(("play", "reason"), [(0.01, Reason.STALLED), (0, Reason.INCONSISTENT)])
+def test_a_jammed_joint_ends_the_goal_whether_it_rattles_or_is_only_noisy(tmp_path, play, reason):
     run = FaultRig(
         tmp_path,
         settings={"planner": {"patience": 2}},
@@ -77,12 +78,14 @@ def test_a_robot_that_gets_no_nearer_ends_as_stalled(tmp_path):
         original_tick()
 
     run.simulator.tick = jam_the_joint
-    run.impair(
-        wiring.JOINT_STATES,
-        alter=lambda joints: replace(joints, positions=rng.normal(joints.positions, 1e-4)),
-    )
+
+    def measure(joints):
+        rattle = play * np.sin(6 * joints.stamp) * run.task.has_moved
+        return replace(joints, positions=rng.normal(np.add(joints.positions, rattle), 1e-4))
+
+    run.impair(wiring.JOINT_STATES, alter=measure)
     run.run_for(5.0)
-    assert run.task.outcome.reason is Reason.STALLED
+    assert run.task.outcome.reason is reason
 
 
 def test_a_new_goal_that_needs_an_arm_which_does_not_listen_stops_the_robot(tmp_path):
