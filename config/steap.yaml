@@ -52,6 +52,10 @@
       margin: 0.2
       # Fraction of the robot's speed limits that plans use.
       speed_scale: 0.8
+      # Whether the arm folds into its travel pose on a drive of over 2 m.
+      tuck: true
+      # Time after which a search for a path gives up, in s.
+      search_timeout: 60.0
       # Position tolerance of a base goal, to be met with two sigmas to spare, in m.
       goal_tolerance: 0.05
       # Position tolerance of a tool goal, to be met with two sigmas to spare, in m.

@@ -19,6 +19,13 @@ class PlannerSettings(Schema):
     speed_scale: float = ranged(
         0.8, 0.05, 0.9, "Fraction of the robot's speed limits that plans use"
     )
+    tuck: bool = Field(
+        default=True,
+        description="Whether the arm folds into its travel pose on a drive of over 2 m",
+    )
+    search_timeout: float = ranged(
+        60.0, 0.1, 3600, "Time after which a search for a path gives up, in s"
+    )
     goal_tolerance: float = ranged(
         0.05,
         0.005,
