@@ -10,6 +10,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DistanceField.msg
   msg/DistanceFieldUpdate.msg
   msg/HardwareState.msg
+  msg/MotionLimits.msg
   msg/Scene.msg
   msg/SceneChange.msg
   msg/Sightings.msg

@@ -11,6 +11,8 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import braking_profile
+from steap_ros.control.response_model import MAX_RESPONSE_TIME
+from steap_ros.control.sensor_health import SensorKey
 from steap_ros.control.swept_volume import misses_body, points_in_swept_volume
 from steap_ros.geometry import se2, se3
 from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
@@ -19,8 +21,8 @@ from steap_ros.robot.model import MAX_BASE_TILT, Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
 # The zone's extent.
-_REACTION_TIME = 0.2  # s from an obstacle's appearance to the first braking command
-_MAX_LAG = 0.6  # s, the slowest response of a base that the disturbance observer models
+REACTION_TIME = 0.2  # s from an obstacle's appearance to the first braking command
+_MAX_READING_AGE = 1.0  # s for which the robot may have driven on since a reading
 _MARGIN = 0.12  # m along the path, beyond where the robot would stand
 _SAMPLE_PERIOD = 0.05  # s between samples of the trajectory
 _ERROR_DECAY_RATE = 2  # 1/s, at which the tracker is taken to close its error
@@ -37,7 +39,6 @@ _MIN_CLOUD_POINTS = 4
 _HEIGHT_ABOVE_SCAN = 0.15  # m; what a level scan meets reaches from the floor to this far above it
 _BASE_PADDING = 0.01  # m; returns this near to the base's spheres are from the robot itself
 _ARM_PADDING = 0.05  # m, the same for the other spheres
-_READING_TIMEOUT = 0.5  # s for which a reading counts
 
 # Intruders, the returns that were found in the zone.
 _INTRUDER_TIMEOUT = 10.0  # s for which one counts after it has gone out of sight
@@ -60,10 +61,9 @@ class StopZone:
     """The zone lies along the trajectory and is no wider than the body, to allow close passes."""
 
     def __init__(self, robot: Robot) -> None:
-        # Both are keyed by the sensor's frame.
-        self._observations: dict[str, _Observation] = {}
+        self._observations: dict[SensorKey, _Observation] = {}  # the last, however old it is
         # Intruders are remembered, because the arm may come to hide them while the robot brakes.
-        self._intruders: dict[str, _Observation] = {}
+        self._intruders: dict[SensorKey, _Observation] = {}
         self.set_robot(robot)
 
     def set_robot(self, robot: Robot) -> None:
@@ -71,14 +71,19 @@ class StopZone:
         self._robot = robot
         sphere_bodies = robot.spheres.group_body[robot.spheres.sphere_group]  # The base is body 0.
         self._padding = np.where(sphere_bodies, _ARM_PADDING, _BASE_PADDING)
-        stopping_time = _REACTION_TIME + _MAX_LAG + (robot.max_speed / robot.max_acceleration).max()
+        braking_time = (robot.max_speed / robot.max_acceleration).max()
+        stopping_time = _MAX_READING_AGE + REACTION_TIME + MAX_RESPONSE_TIME + braking_time
         body_radius = robot.lipschitz_bounds[2]
         self._max_range = body_radius + _MARGIN + stopping_time * math.hypot(*robot.max_speed[:2])
 
     def add_reading(
-        self, stamp: float, frame: str, rays: Rays, configuration_odom: FloatArray
-    ) -> None:
-        """Take a reading from the link `frame`, with the (d,) odometry and joints at its stamp."""
+        self, stamp: float, sensor: SensorKey, rays: Rays, configuration_odom: FloatArray
+    ) -> FloatArray:
+        """Take a reading, with the (d,) odometry and joints at its stamp.
+
+        Returns the (N, 3) directions of the rays that get past the robot's body.
+        """
+        frame, _ = sensor
         T_odom_sensor = self._robot.T_map_link(frame, configuration_odom)
         T_sensor_odom = np.linalg.inv(T_odom_sensor).astype(float)
         stride = 1 + len(rays.ranges) // _MAX_RAYS
@@ -88,10 +93,11 @@ class StopZone:
         is_scan = not directions[:, 2].any()
         if is_scan and noise > _MAX_SCAN_NOISE and len(inverse_ranges) > 2:
             inverse_ranges, noise = _median_filter(inverse_ranges, noise, directions)
-        self._update_intruder(stamp, frame, T_sensor_odom, directions, inverse_ranges)
+        self._update_intruder(stamp, sensor, T_sensor_odom, directions, inverse_ranges)
 
         sensor_height = T_odom_sensor[2, 3]
         near = inverse_ranges - _NOISE_SIGMAS * noise > 1 / (self._max_range + sensor_height)
+        all_directions = directions
         directions = directions[near]
         # (N, 2): the nearest and the farthest range that the noise allows.
         range_bounds = 1 / (inverse_ranges[near, None] + _NOISE_SIGMAS * noise * np.array([1, -1]))
@@ -103,11 +109,20 @@ class StopZone:
             points_odom[:, 2] > MIN_OBSTACLE_HEIGHT + MAX_BASE_TILT * farthest
         )
         body = self._padded_body(configuration_odom, T_sensor_odom)
-        off_body = misses_body(directions[off_floor], range_bounds[off_floor], body, not is_scan)
-        min_points = _MIN_SCAN_POINTS if is_scan else _MIN_CLOUD_POINTS
-        self._observations[frame] = _Observation(
-            stamp, points_odom[off_floor][off_body], is_level_scan, min_points
+        # A merged or filtered cloud is given in a frame from which nothing looks.
+        is_viewpoint = (
+            frame != self._robot.description.base.link and sensor_height > MIN_OBSTACLE_HEIGHT
         )
+        casts_shadows = bool(is_viewpoint and not is_scan)
+        off_body = misses_body(directions[off_floor], range_bounds[off_floor], body, casts_shadows)
+        min_points = _MIN_SCAN_POINTS if is_scan else _MIN_CLOUD_POINTS
+        is_usable = np.ones(len(all_directions), dtype=bool)
+        is_usable[np.flatnonzero(near)[off_floor][~off_body]] = False
+        if is_usable.any():
+            self._observations[sensor] = _Observation(
+                stamp, points_odom[off_floor][off_body], is_level_scan, min_points
+            )
+        return all_directions[is_usable]
 
     def find_intrusion(
         self, trajectory: Trajectory, now: float, error: FloatArray, lag: float
@@ -116,22 +131,25 @@ class StopZone:
 
         The robot is the (d,) tracking `error` short of the trajectory, and responds `lag` s late.
         """
-        current = _newer_than(self._observations, now, _READING_TIMEOUT)
-        self._intruders = _newer_than(self._intruders, now, _INTRUDER_TIMEOUT)
-        observations = [*current.items(), *self._intruders.items()]
+        self._intruders = {
+            sensor: intruder
+            for sensor, intruder in self._intruders.items()
+            if abs(now - intruder.stamp) < _INTRUDER_TIMEOUT
+        }
+        observations = [*self._observations.items(), *self._intruders.items()]
         if not observations:
             return None
         robot = self._robot
         sweep = self._sweep(trajectory, now, error, lag)
-        for frame, observation in observations:
+        for sensor, observation in observations:
             points = observation.points_odom
             post_height = _HEIGHT_ABOVE_SCAN if observation.is_level_scan else -1.0
             indices = points_in_swept_volume(robot.tree, robot.spheres, sweep, points, post_height)
             inside = points[indices]
             if len(inside) >= observation.min_points:
                 stride = 1 + len(inside) // _INTRUDER_POINTS
-                self._intruders[frame] = observation._replace(points_odom=inside[::stride])
-                return _describe_intrusion(frame, inside, sweep[0, :3])
+                self._intruders[sensor] = observation._replace(points_odom=inside[::stride])
+                return _describe_intrusion(sensor[0], inside, sweep[0, :3])
         return None
 
     def _padded_body(self, configuration_odom: FloatArray, T_sensor_odom: FloatArray) -> FloatArray:
@@ -144,13 +162,13 @@ class StopZone:
     def _update_intruder(
         self,
         stamp: float,
-        frame: str,
+        sensor: SensorKey,
         T_sensor_odom: FloatArray,
         directions: FloatArray,
         inverse_ranges: FloatArray,
     ) -> None:
         """Forget a sensor's intruder if the rays pass through it, or renew it if they hit it."""
-        intruder = self._intruders.pop(frame, None)
+        intruder = self._intruders.pop(sensor, None)
         if intruder is None:
             return
         points_sensor = se3.apply(T_sensor_odom, intruder.points_odom)
@@ -158,14 +176,14 @@ class StopZone:
         if (overshoots > _SEEN_THROUGH).mean() < 0.5:
             if (abs(overshoots) < _SEEN_AGAIN).any():
                 intruder = intruder._replace(stamp=stamp)
-            self._intruders[frame] = intruder
+            self._intruders[sensor] = intruder
 
     def _sweep(
         self, trajectory: Trajectory, now: float, error: FloatArray, lag: float
     ) -> FloatArray:
         """(K, d) configurations: where the robot is, and then its path until it could stand."""
         robot = self._robot
-        braking_start = now + _REACTION_TIME + lag
+        braking_start = now + REACTION_TIME + lag
         braking_times, _ = braking_profile(trajectory, braking_start, 1.0, robot.max_acceleration)
         stop_time = braking_times[-1]
         end_time = max(trajectory.times[-1], stop_time)
@@ -183,16 +201,6 @@ class StopZone:
         length = np.interp(travel_to_stop + _MARGIN, min_travel, max_travel)
         samples = np.linspace(0, length, 2 + min(int(length / _SWEEP_SPACING), _MAX_SWEEP_STEPS))
         return np.column_stack([np.interp(samples, max_travel, column) for column in path.T])
-
-
-def _newer_than(
-    observations: dict[str, _Observation], now: float, timeout: float
-) -> dict[str, _Observation]:
-    return {
-        frame: observation
-        for frame, observation in observations.items()
-        if abs(now - observation.stamp) < timeout
-    }
 
 
 def _describe_intrusion(frame: str, points_odom: FloatArray, T_odom_base: FloatArray) -> str:

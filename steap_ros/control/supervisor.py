@@ -9,10 +9,12 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.control.range_guard import RangeGuard
 from steap_ros.control.stop_zone import StopZone
 from steap_ros.control.tracker import TrajectoryTracker
 from steap_ros.geometry.history import History
 from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.freeze_detector import FreezeDetector
 from steap_ros.settings import Settings
@@ -27,7 +29,9 @@ _MAX_CLOCK_STEP_BACK = 0.1  # s
 class Hold(NamedTuple):
     """Why the robot may not move."""
 
-    kind: Literal["emergency_stop", "restarted", "off_path", "stop_zone", "stale", "driver"]
+    kind: Literal[
+        "emergency_stop", "restarted", "off_path", "stop_zone", "stale", "driver", "sensor"
+    ]
     message: str
 
 
@@ -52,16 +56,18 @@ class Supervisor:
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.tracker = TrajectoryTracker(robot, settings)
+        self.guard = RangeGuard(robot, settings, self.tracker)
+        self.tracker.limit_twist = self.guard.governor.limited
         self.hold: Hold | None = None  # as of the last command
         self.driver_problem: str | None = None  # The robot brakes while this is set.
         self.emergency_stop_count = 0  # how often the emergency stop has been engaged
         self.is_emergency_stopped = False  # whether it is engaged now
         self._robot = robot
         self._settings = settings
-        self._stop_zone = StopZone(robot)
         self._freeze_detector = FreezeDetector(robot.joint_names)
         self._pose_stamps = History(np.zeros(0, dtype=bool))
-        self._trajectory: Trajectory | None = None
+        self._planned: Trajectory | None = None  # as the planner sent it
+        self._trajectory: Trajectory | None = None  # the same at the governor's pace
         self._last_heartbeat = -math.inf
         self._last_command_time = -math.inf
         self._latched_hold: Hold | None = _restart_hold("the hardware node has only just started")
@@ -70,7 +76,7 @@ class Supervisor:
 
     def follow(self, trajectory: Trajectory | None, now: float) -> None:
         """Take the planner's trajectory, which is also its heartbeat. None means stop."""
-        self._trajectory = trajectory
+        self._planned = self._trajectory = trajectory
         self._last_heartbeat = now
         self._intrusion = None
         self._is_zone_check_due = True
@@ -80,7 +86,7 @@ class Supervisor:
 
     def set_robot(self, robot: Robot) -> None:
         """Take the same robot with other objects attached, for the stop zone."""
-        self._stop_zone.set_robot(robot)
+        self.guard.set_robot(robot)
 
     def reject_trajectory(self, message: str) -> None:
         """Brake, and take no trajectory until told to stop."""
@@ -98,17 +104,11 @@ class Supervisor:
         """Note that the localizer has found the pose of a reading taken at `stamp`."""
         self._pose_stamps.add(stamp, np.zeros(0))
 
-    def add_reading(self, stamp: float, frame: str, rays: Rays) -> None:
-        """Take a range reading from the link `frame`, for the stop zone."""
-        if not self._settings.hardware.stop_zone or self._check_measurement_age(stamp):
-            return
-        tracker = self.tracker
-        configuration = tracker.measured_configuration(stamp)
-        if self._robot.dof > 3:
-            # Some arms report only ten times a second, so the joints are extrapolated.
-            configuration[3:] += tracker.velocity[3:] * max(stamp - tracker.joints.latest_stamp, 0)
-        self._stop_zone.add_reading(stamp, frame, rays, configuration)
-        self._is_zone_check_due = True
+    def add_reading(self, reading: RangeReading) -> None:
+        """Take a range reading. Raises `InputError` if it is malformed."""
+        if self._settings.hardware.stop_zone:
+            self._is_zone_check_due = True
+            self.guard.add_reading(reading)
 
     def emergency_stop(self) -> None:
         """Engage the emergency stop: brake, and stand until `release_emergency_stop`."""
@@ -130,6 +130,7 @@ class Supervisor:
             self._latched_hold = _restart_hold("the clock jumped back")
         stale_measurement = self._check_measurement_age(now)
         if not (stale_measurement or self._latched_hold):
+            self._check_readings(now)
             seconds = min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
             self._latched_hold = self._check_tracking(now, seconds)
         self.hold = self._find_hold(now, stale_measurement)
@@ -156,19 +157,39 @@ class Supervisor:
             return _EMERGENCY_STOP
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
-        trajectory = self._trajectory
+        sensor_problem = self.guard.health.problem(now)
+        trajectory = self._planned
         if trajectory is None:
-            return None
+            return Hold("sensor", sensor_problem) if sensor_problem else None
         if self._latched_hold:
             return self._latched_hold
         if stale := stale_measurement or self._check_plan_age(trajectory, now):
             return Hold("stale", stale)
-        if self._is_zone_check_due and not self._intrusion:
-            error = self.tracker.tracking_error(trajectory)
-            lag = self.tracker.disturbance.lag
-            self._intrusion = self._stop_zone.find_intrusion(trajectory, now, error, lag)
-            self._is_zone_check_due = False
+        if sensor_problem:
+            return Hold("sensor", sensor_problem)
         return Hold("stop_zone", self._intrusion) if self._intrusion else None
+
+    def _check_readings(self, now: float) -> None:
+        """Set the pace and check the stop zone, if there is a new trajectory or a new reading."""
+        planned = self._planned
+        if not (planned and self._is_zone_check_due) or self._intrusion:
+            return
+        if self._check_plan_age(planned, now):
+            return
+        self._is_zone_check_due = False
+        guard = self.guard
+        tracker = self.tracker
+        self._intrusion = guard.governor.update(
+            planned,
+            now,
+            tracker.measured_configuration(),
+            tracker.base_response.max_response_time,
+            guard.health.reading_age(now),
+        )
+        self._trajectory = trajectory = planned.retimed(planned.times[0], 1 / guard.governor.pace)
+        self._intrusion = self._intrusion or guard.stop_zone.find_intrusion(
+            trajectory, now, tracker.tracking_error(trajectory), tracker.max_response_time
+        )
 
     def _check_measurement_age(self, now: float) -> str | None:
         """The watchdogs of the odometry and the joint states. Returns what is stale, or None."""
@@ -199,7 +220,7 @@ class Supervisor:
         if frozen := self._freeze_detector.update(measured, tracker.net_velocity, seconds):
             return Hold("off_path", frozen)
         trajectory = self._trajectory
-        if not trajectory or self._check_plan_age(trajectory, now):
+        if not (trajectory and self._planned) or self._check_plan_age(self._planned, now):
             return None
         if not np.abs(tracker.tracking_error(trajectory)).max() <= _MAX_TRACKING_ERROR:
             return Hold("off_path", "the robot is too far from the trajectory")
@@ -210,7 +231,7 @@ def warm_up(robot: Robot) -> None:
     """Compile or load the kernels now, and not when the robot moves."""
     stop_zone = StopZone(robot)
     cloud = Rays.from_points(np.ones((2, 3)))
-    stop_zone.add_reading(0.0, robot.description.base.link, cloud, robot.home)
+    stop_zone.add_reading(0.0, (robot.description.base.link, "cloud"), cloud, robot.home)
     at_rest = np.append(robot.home, np.zeros(robot.dof))
     standing = Trajectory(np.arange(2.0), np.array([at_rest, at_rest]))
     stop_zone.find_intrusion(standing, 0.0, np.zeros(robot.dof), 0.0)

@@ -1,12 +1,14 @@
 """Follow a trajectory with velocity commands that respect the limits, or brake along it."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import braking_trajectory, ramp_down
 from steap_ros.control.disturbance_observer import DisturbanceObserver
+from steap_ros.control.response_model import ResponseModel
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.robot.model import Robot
@@ -17,11 +19,16 @@ from steap_ros.trajectory.trajectory import Trajectory
 _ENTER_DEADBAND = 0.15
 _LEAVE_DEADBAND = 0.38
 _MIN_STEERING_SPEED = 0.3  # m/s; well below this, steering does nothing for a lateral error
+_MIN_ARM_SPEED = 0.1  # m/s; an arm that is slower only holds its pose
+_ACCELERATION_SPAN = 0.1  # s of the trajectory, over which its acceleration is taken
 _MAX_EXTRAPOLATION = 0.15  # s; odometry from longer before a trajectory says nothing about it
 
 
 class TrajectoryTracker:
     """Feedforward, feedback on position, and an observer that cancels disturbances of the base.
+
+    It finds out the dead time and the lag of base and arm. The feedforward leads by as much, and
+    feedback acts on where the robot will be once all commands have taken effect: a Smith predictor.
 
     Trajectories are in the odometry frame, and times are seconds on one clock. Whether the robot
     may move at all is decided by `Supervisor`.
@@ -34,6 +41,13 @@ class TrajectoryTracker:
         self.disturbance = DisturbanceObserver(
             robot.max_speed[:3], settings.hardware.disturbance_gain
         )
+        self.base_response = self.disturbance.response
+        self.arm_response = ResponseModel(robot.dof - 3)
+        # It may lower the (3,) twist that the base is about to be given.
+        self.limit_twist: Callable[[FloatArray], FloatArray] = lambda twist: twist
+        self._drives = [(slice(0, 3), self.base_response, self.odometry)]
+        if robot.dof > 3:
+            self._drives.append((slice(3, None), self.arm_response, self.joints))
         self._robot = robot
         self._gain = settings.hardware.gain
         self._period = 1 / settings.hardware.rate
@@ -64,8 +78,11 @@ class TrajectoryTracker:
                 # Cancelling it would steer the slowing robot off its path.
                 self._open_the_loop()
             start = self._reference_time + self._period
+            # The commands are ahead of the robot, so that is where braking begins.
+            moving = self.arm_response if self._robot.is_fixed else self.base_response
+            ahead = self._reference.retimed(self._reference.times[0] - moving.response_time)
             self._reference = braking_trajectory(
-                self._reference, start, self.net_velocity, self._robot.max_acceleration
+                ahead, start, self.net_velocity, self._robot.max_acceleration
             )
             self._is_braking = True
             self._stationary_since = math.inf
@@ -83,8 +100,16 @@ class TrajectoryTracker:
 
     def add_joints(self, stamp: float, positions: FloatArray) -> None:
         """Take the (d - 3,) joint positions, unless they are late or not finite."""
-        if np.isfinite(positions).all():
-            self.joints.add(stamp, positions)
+        if np.isfinite(positions).all() and self.joints.add(stamp, positions):
+            self.arm_response.add_measurement(stamp, self.joints.at(stamp))
+
+    @property
+    def max_response_time(self) -> float:
+        """The seconds by which whatever is moving may trail its commands."""
+        base_time = 0.0 if self._robot.is_fixed else self.base_response.max_response_time
+        arm_speed = np.abs(self.velocity[3:]) @ self._robot.lipschitz_bounds[3:]
+        is_arm_moving = self._robot.is_fixed or arm_speed > _MIN_ARM_SPEED
+        return max(base_time, self.arm_response.max_response_time if is_arm_moving else 0.0)
 
     @property
     def net_velocity(self) -> FloatArray:
@@ -102,16 +127,11 @@ class TrajectoryTracker:
         The newest odometry and the newest joint state are each compared with the trajectory at
         their own stamp. Before its start, the trajectory is extrapolated at constant velocity.
         """
-        d = self._robot.dof
-        measured = self.measured_configuration()
-        joints_stamp = self.joints.latest_stamp if d > 3 else self.odometry.latest_stamp
-        stamps = np.array([self.odometry.latest_stamp, joints_stamp])
-        at_odometry, at_joints = trajectory.at(stamps)
-        odometry_offset, joints_offset = np.minimum(stamps - trajectory.times[0], 0)
-        error = self._robot.difference(at_joints[:d] + joints_offset * at_joints[d:], measured)
-        base_twist = at_odometry[d : d + 3]
-        error[:3] = se2.between(measured[:3], at_odometry[:3]) + odometry_offset * base_twist
-        if not odometry_offset > -_MAX_EXTRAPOLATION:
+        error = self._offset(trajectory)
+        for axes, _, history in self._drives:
+            seconds_early = max(trajectory.times[0] - history.latest_stamp, 0.0)
+            error[axes] -= seconds_early * trajectory.velocities[0, axes]
+        if not trajectory.times[0] - self.odometry.latest_stamp < _MAX_EXTRAPOLATION:
             error[:3] *= 0.0  # Unlike an assignment, this keeps a NaN, which stops the robot.
         return error
 
@@ -128,6 +148,16 @@ class TrajectoryTracker:
         self._reference_time += seconds
         return self._step(seconds)
 
+    def _offset(self, trajectory: Trajectory) -> FloatArray:
+        """The `tracking_error`, but before its start the trajectory is its first configuration."""
+        d = self._robot.dof
+        measured = self.measured_configuration()
+        joints_stamp = self.joints.latest_stamp if d > 3 else self.odometry.latest_stamp
+        at_odometry, at_joints = trajectory.at([self.odometry.latest_stamp, joints_stamp])
+        offset = self._robot.difference(at_joints[:d], measured)
+        offset[:3] = se2.between(measured[:3], at_odometry[:3])
+        return offset
+
     def _open_the_loop(self) -> None:
         self.disturbance.velocity[:] = 0
         self._is_open_loop = True
@@ -140,7 +170,8 @@ class TrajectoryTracker:
             self.velocity = ramp_down(self.velocity, self._robot.max_acceleration, seconds)
         else:
             self.velocity = self._within_limits(desired, seconds)
-        self.disturbance.add_command(self._last_command_time, self.velocity[:3])
+        self.base_response.add_command(self._last_command_time, self.velocity[:3])
+        self.arm_response.add_command(self._last_command_time, self.velocity[3:])
         return self.velocity
 
     def _within_limits(self, desired: FloatArray, seconds: float) -> FloatArray:
@@ -164,11 +195,13 @@ class TrajectoryTracker:
         needed_until = now + self._period if self._is_braking else now
         if reference is None or not needed_until <= reference.times[-1]:
             return None
-        feedforward = reference.at(now + self._period)[0, self._robot.dof :]
+        feedforward, lead = self._feedforward_and_lead(reference)
         if self._is_open_loop:
             return feedforward
 
-        error = self.tracking_error(reference)
+        offset = self._offset(reference)
+        error = offset + lead - self._pending_motion()
+        error[1] += lead[0] * (offset[2] + error[2]) / 2  # A wrong heading leads aside.
         gains = self._feedback_gains()
         if self._robot.is_differential:
             error = _lateral_error_as_heading(error, gains[1], feedforward[0])
@@ -180,17 +213,46 @@ class TrajectoryTracker:
             forwards = max(float(feedback @ feedforward), 0.0)
             feedback -= feedforward * forwards / max(float(feedforward @ feedforward), 1e-12)
         desired = feedforward + feedback
-        desired[:3] -= self.disturbance.velocity
+        desired[:3] = self.limit_twist(desired[:3]) - self.disturbance.velocity
 
         self._update_deadband(reference, error[:3])
         if self._is_in_deadband:
             desired[:3] *= 0.0  # This keeps a NaN, as above.
         return desired
 
+    def _feedforward_and_lead(self, reference: Trajectory) -> tuple[FloatArray, FloatArray]:
+        """The (d,) command that follows the reference, and the (d,) motion that is then pending.
+
+        A braking trajectory is one of the commands themselves, so it needs no lead.
+        """
+        d = self._robot.dof
+        now = self._reference_time
+        feedforward, lead = np.zeros(d), np.zeros(d)
+        for axes, response, history in self._drives:
+            dead_time, lag = (0.0, 0.0) if self._is_braking else (response.dead_time, response.lag)
+            start, end = max(history.latest_stamp, reference.times[0]), now + dead_time
+            later = end + self._period
+            times = (start, (start + end) / 2, end, later, later + _ACCELERATION_SPAN)
+            first, middle, last, velocity, next_velocity = reference.at(times)[:, d:][:, axes]
+            feedforward[axes] = velocity + lag * (next_velocity - velocity) / _ACCELERATION_SPAN
+            lead[axes] = (end - start) * (first + 4 * middle + last) / 6 + lag * last
+        return feedforward, lead
+
+    def _pending_motion(self) -> FloatArray:
+        """(d,) how far the commands so far take the robot beyond its last measurement."""
+        now = self._last_command_time
+        pending = np.zeros(self._robot.dof)
+        for axes, response, history in self._drives:
+            pending[axes] = response.pending_motion(history.latest_stamp, now)
+        if self.velocity[:3].any():  # The part that cancels the disturbance leads nowhere.
+            seconds = now - self.odometry.latest_stamp + self.base_response.response_time
+            pending[:3] += self.disturbance.velocity * seconds
+        return pending
+
     def _feedback_gains(self) -> FloatArray:
         """The (d,) gains in 1/s. The sooner a base responds, the more gain it can take."""
         gains = np.full(self._robot.dof, self._gain)
-        gains[:3] *= np.clip(0.18 / (self.disturbance.lag + 0.06), 0.4, 3)
+        gains[:3] *= np.clip(0.4 / (self.base_response.cautious_response_time + 0.1), 0.75, 3)
         return gains
 
     def _update_deadband(self, reference: Trajectory, base_error: FloatArray) -> None:
@@ -214,11 +276,9 @@ class TrajectoryTracker:
     def _error_after_braking(self, base_error: FloatArray) -> float:
         """The error that the base would have if it braked now, as a share of the tolerances."""
         twist = self.velocity[:3]
-        lag = self.disturbance.lag
         braking_times = np.abs(twist) / self._robot.max_acceleration[:3]
-        braking_motion = twist * (braking_times / 2 + lag)
-        time_to_stop = braking_times.max() + (lag if twist.any() else 0.0)
-        x, y, yaw = base_error - braking_motion - self.disturbance.velocity * time_to_stop
+        braking_motion = twist * braking_times / 2 + self.disturbance.velocity * braking_times.max()
+        x, y, yaw = base_error - braking_motion
         if not self._is_driven[1]:
             y *= 0.0
         return max(math.hypot(x, y) / self._position_tolerance, abs(yaw) / self._yaw_tolerance)

@@ -11,11 +11,12 @@ from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
-from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
+from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
+from steap_ros.robot.view import View
 from steap_ros.settings import Settings
 
 # How many zero commands end a motion. Best-effort drivers may miss some, and most drivers execute
@@ -23,7 +24,7 @@ from steap_ros.settings import Settings
 FINAL_ZERO_COMMANDS = 10
 
 _WATCHDOG_PERIOD = 0.05  # seconds
-_DEPTH_COLUMNS = 160  # Depth images are subsampled to this width.
+_VIEW_PERIOD = 0.5  # seconds between updates of the view
 _EMERGENCY_STOP_KEY = "emergency_stop"  # in the persistent state
 
 
@@ -56,11 +57,15 @@ class HardwareCore(Core):
         self._drivers = drivers
         self._robot_with_attachments = RobotWithAttachments(robot)
         self._reading_throttle = Throttle(MAX_READING_RATE)
+        self._view_throttle = Throttle(1 / _VIEW_PERIOD)
+        self._view: View | None = None
         self._run_id = secrets.randbits(64)  # The planner detects a restart by this.
         self._is_reply_due = False
         self._last_command_time = host.clock.steady()
         if not settings.hardware.stop_zone:
             self._skip_topics(*wiring.READINGS)
+        elif robot.description.sensors and not robot.is_fixed:
+            self.supervisor.guard.health.is_required = True
         if host.store.load(_EMERGENCY_STOP_KEY) is not None:
             self.engage_emergency_stop()
         self.command_timer = Timer(1 / settings.hardware.rate, self._control_step)
@@ -121,7 +126,9 @@ class HardwareCore(Core):
 
     def on_reading(self, reading: RangeReading) -> None:
         if self._reading_throttle.admits(reading.sensor, reading.stamp):
-            self.supervisor.add_reading(reading.stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
+            self.supervisor.add_reading(reading)
+            if self._view_throttle.admits(reading.sensor, reading.stamp):
+                self._view = self.supervisor.guard.governor.view
 
     def on_emergency_stop(self, is_pressed: bool) -> None:
         if is_pressed:
@@ -169,4 +176,7 @@ class HardwareCore(Core):
             hold=hold_kind,
             message=hold_message,
         )
+        response_time = self.supervisor.tracker.base_response.response_time
+        limits = MotionLimits(self.supervisor.guard.governor.pace, response_time, self._view)
+        self.host.transport.publish(wiring.MOTION_LIMITS, limits)
         self.host.transport.publish(wiring.HARDWARE_STATE, state)

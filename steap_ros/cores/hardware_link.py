@@ -40,7 +40,7 @@ class HardwareLink:
         inputs.is_held = state is None or bool(state.hold) or silence > self._hold_timeout
         if state is None or silence > _SILENCE_TIMEOUT:
             inputs.hardware_problem = "the hardware node is silent"
-        elif state.hold in ("driver", "emergency_stop"):
+        elif state.hold in ("driver", "emergency_stop", "sensor"):
             inputs.hardware_problem = state.message
         elif not state.has_base:
             inputs.hardware_problem = "nothing subscribes to the hardware node's commands"

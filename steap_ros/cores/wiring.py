@@ -39,6 +39,7 @@ ESTIMATE = "steap/estimate"
 MAP_TO_ODOM = "/tf"
 TRAJECTORY = "steap/trajectory"
 HARDWARE_STATE = "steap/hardware_state"
+MOTION_LIMITS = "steap/motion_limits"
 
 
 class QoS(Enum):
@@ -153,6 +154,12 @@ TOPICS = {
     HARDWARE_STATE: Topic(
         publishers=(HARDWARE,),
         subscribers=_callbacks("on_hardware_state", PLANNER),
+        qos=QoS.BEST_EFFORT,
+        depth=1,
+    ),
+    MOTION_LIMITS: Topic(
+        publishers=(HARDWARE,),
+        subscribers=_callbacks("on_motion_limits", PLANNER),
         qos=QoS.BEST_EFFORT,
         depth=1,
     ),

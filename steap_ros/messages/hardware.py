@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from steap_ros.robot.view import View
 from steap_ros.trajectory.trajectory import Trajectory
 
 
@@ -24,3 +25,12 @@ class HardwareState:
     has_arm: bool  # whether the arm takes commands
     hold: str  # a keyword for why the robot may not move, or empty if it may
     message: str  # the same reason in a sentence
+
+
+@dataclass(frozen=True, eq=False)
+class MotionLimits:
+    """What the hardware core has found out about the robot, as in steap_msgs/MotionLimits."""
+
+    pace: float = 1.0  # the share of its planned speed at which the trajectory is driven
+    response_time: float = 0.0  # seconds by which the base trails its commands
+    view: View | None = None

@@ -17,6 +17,9 @@ class HardwareSettings(Schema):
     heartbeat_timeout: float = ranged(
         0.25, 0.05, 2, "Time without a message from the planner after which the robot stops, in s"
     )
+    reading_timeout: float = ranged(
+        1.0, 0.1, 5, "Age of a range sensor's last usable reading at which the robot stops, in s"
+    )
     stop_zone: bool = Field(
         default=True,
         description="Stop if a sensor sees an obstacle in the space that the robot needs for "

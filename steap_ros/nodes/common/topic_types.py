@@ -1,5 +1,6 @@
 """The ROS type of each topic of `wiring.TOPICS`, and its conversions to and from the cores."""
 
+import math
 import time
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -17,7 +18,7 @@ from tf2_msgs.msg import TFMessage
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
-from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
+from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.messages.sightings import Sightings
@@ -26,6 +27,7 @@ from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.range_sensors import RangeSensors
 from steap_ros.nodes.common.transforms import stamped_transform
 from steap_ros.robot.model import Robot
+from steap_ros.robot.view import DIRECTION_COUNT, View
 
 DROPPED = object()  # `Codec.read` returns this for a message that cannot be used yet.
 
@@ -77,6 +79,7 @@ def create_codecs(node: SteapNode, robot: Robot) -> dict[str, Codec]:
         wiring.HARDWARE_STATE: Codec(
             msg.HardwareState, _read_hardware_state, _write_hardware_state
         ),
+        wiring.MOTION_LIMITS: Codec(msg.MotionLimits, _read_motion_limits, _write_motion_limits),
         wiring.MAP_TO_ODOM: Codec(TFMessage, write=converter.write_map_to_odom),
     }
     for prefix in ("", wiring.SURVEY_PREFIX):
@@ -104,6 +107,19 @@ def _read_hardware_state(state: msg.HardwareState) -> HardwareState:
 
 def _write_hardware_state(state: HardwareState) -> msg.HardwareState:
     return msg.HardwareState(**vars(state))
+
+
+def _read_motion_limits(limits: msg.MotionLimits) -> MotionLimits:
+    is_valid = 0 < limits.pace <= 1 and 0 <= limits.response_time < math.inf
+    if not is_valid or len(limits.view) not in (0, DIRECTION_COUNT):
+        raise InputError("its pace, its response time or the length of its view is out of range")
+    view = View(np.array(limits.view, dtype=bool)) if len(limits.view) else None
+    return MotionLimits(limits.pace, limits.response_time, view)
+
+
+def _write_motion_limits(limits: MotionLimits) -> msg.MotionLimits:
+    view = limits.view.is_seen.tolist() if limits.view else []
+    return msg.MotionLimits(pace=limits.pace, response_time=limits.response_time, view=view)
 
 
 class _Converter:

@@ -48,7 +48,7 @@ def drive(folder, robot_name, boxes, speed, seconds, n_cam=0.005):
         if simulator.is_due(10):
             supervisor.add_pose_stamp(now)
             for sensor in setup.sensors:
-                supervisor.add_reading(now, sensor.frame, simulator.read(sensor).rays())
+                supervisor.add_reading(simulator.read(sensor))
             supervisor.follow(straight_ahead(setup.robot, tracker, speed, now), now)
         simulator.command = supervisor.command(now)
         if supervisor.hold and not first_hold:
