@@ -16,9 +16,11 @@ MAX_RESPONSE_TIME = float(_RESPONSE_TIMES.max())
 
 _WINDOW = 0.09  # seconds, at least, over which a velocity is measured
 _MAX_WINDOW = 0.5  # seconds; two measurements that are farther apart are not compared
-# What a right model leaves unexplained, in m/s or rad/s: in one window, and from one to the next.
-_USUAL_BIAS = 0.08
-_USUAL_BIAS_CHANGE = 0.025
+_USUAL_BIAS = 0.08  # m/s or rad/s that a right model leaves unexplained
+# The bias changes from window to window by the measurement's noise, which is learned.
+_MIN_NOISE = 0.003  # m/s or rad/s
+_NOISE_LEARNING_RATE = 0.2
+_NOISE_FACTOR = 2.0  # A change of so many times the noise is usual.
 # A model's cost counts from that of the best, in units of log likelihood.
 _PLAUSIBLE_COST = 5.0
 _MAX_COST = 60.0  # So that any model can come back, if the drive changes.
@@ -46,6 +48,7 @@ class ResponseModel:
         self._positions = History(np.zeros((len(_LAGS), axes), dtype=bool), span=2.0)
         self._costs = np.zeros(_RESPONSE_TIMES.shape)
         self._biases = np.zeros((*_RESPONSE_TIMES.shape, axes))
+        self._noise = np.full(axes, _MIN_NOISE)
         self._last_sample: _Sample | None = None
 
     @property
@@ -101,12 +104,16 @@ class ResponseModel:
         """
         changes = biases - self._biases
         self._biases = biases
-        costs = np.log1p((changes / _USUAL_BIAS_CHANGE) ** 2) + np.log1p(
-            (biases / _USUAL_BIAS) ** 2
-        )
+        least_changes = np.abs(changes).min(axis=(0, 1))
+        best_changes = np.abs(changes[np.unravel_index(self._costs.argmin(), self._costs.shape)])
+        usual_changes = _NOISE_FACTOR * np.maximum(self._noise, least_changes)
+        costs = np.log1p((changes / usual_changes) ** 2) + np.log1p((biases / _USUAL_BIAS) ** 2)
         total = self._costs + costs.sum(axis=-1)
         if not np.isfinite(total).all():
             return
+        # One push may do no more than double the noise.
+        sample = np.clip(best_changes, _MIN_NOISE, self._noise / _NOISE_LEARNING_RATE)
+        self._noise += _NOISE_LEARNING_RATE * (sample - self._noise)
         self._costs = np.minimum(total - total.min(), _MAX_COST)
         dead_time_index, self._lag_index = divmod(int(self._costs.argmin()), len(_LAGS))
         self.dead_time = float(_DEAD_TIMES[dead_time_index])
