@@ -56,6 +56,8 @@ class Pilot:
         self._robot = robot
         self._search_thread = ThreadExecutor() if background else None
         self._cores = LocalGraph(robot, world, settings, executor=self._search_thread)
+        # A caller with a localizer of its own may have no range sensor at all.
+        self._cores.hardware.supervisor.guard.health.is_required = False
         self._task: Task | None = None
         self._velocity = np.zeros(robot.dof)
         self._is_closed = False

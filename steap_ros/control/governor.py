@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
+from steap_ros.control.braking import approach_speed
 from steap_ros.control.coverage import Coverage
 from steap_ros.control.footprint import NORMALS, Footprint
 from steap_ros.control.stop_zone import REACTION_TIME
@@ -96,7 +97,7 @@ class SpeedGovernor:
         max_speed = float(self._robot.max_speed[:2].max())
         acceleration = float(self._robot.max_acceleration[0])
         distance = max_speed * (REACTION_TIME + response_time) + max_speed**2 / (2 * acceleration)
-        allowed = _approach_speed(distance, reading_age + response_time, acceleration)
+        allowed = approach_speed(distance, reading_age + response_time, acceleration)
         planned = np.abs(twists[:, :2]).max()
         return float(allowed / max(planned, allowed))
 
@@ -113,7 +114,7 @@ class SpeedGovernor:
         targets = fastest * limit / np.maximum(unseen_speeds, limit)
         deceleration = _BRAKING_SHARE * float(self._robot.max_acceleration[0])
         room = distances + targets * response_time + targets**2 / (2 * deceleration)
-        allowed = _approach_speed(room, response_time, deceleration)
+        allowed = approach_speed(room, response_time, deceleration)
         return float(np.min((allowed + 1e-9) / (fastest + 1e-9)))
 
     def _is_unseen(self, poses_odom: FloatArray) -> BoolArray:
@@ -148,8 +149,3 @@ class SpeedGovernor:
         ahead = direction * 2 * self._footprint.extent(direction[None])
         probe_odom = se2.compose(self._T_odom_base, np.append(ahead, 0.0))
         return not self.coverage.has_seen(probe_odom[None, :2])[0]
-
-
-def _approach_speed(distance: float | FloatArray, delay: float, deceleration: float) -> FloatArray:
-    """The speed from which one stops within `distance`, if braking begins after `delay`."""
-    return np.sqrt((deceleration * delay) ** 2 + 2 * deceleration * distance) - deceleration * delay

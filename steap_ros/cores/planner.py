@@ -19,7 +19,7 @@ from steap_ros.errors import Reason
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.messages.goal import Goal
-from steap_ros.messages.hardware import HardwareState, TrajectoryCommand
+from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
 from steap_ros.messages.outcome import Phase
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.scene import Scene, SceneChange
@@ -157,6 +157,9 @@ class PlannerCore(Core):
 
     def on_hardware_state(self, state: HardwareState) -> None:
         self._hardware_link.receive(state, self.host.clock.now())
+
+    def on_motion_limits(self, limits: MotionLimits) -> None:
+        self.navigator.inputs.limits = limits
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.navigator.inputs.odometry.add(stamp, T_odom_base)

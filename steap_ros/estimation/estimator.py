@@ -284,6 +284,7 @@ class Estimator:
         if pose.stamp >= self._latest_pose.stamp:
             self._latest_pose = pose
             self._T_odom_latest = self._odometry.at(pose.stamp)
+            self.odometry_model.slip.add_pose(pose, self._T_odom_latest)
 
     def _marginalize(self, count: int, prior: MarginalPrior | None = None) -> None:
         """Take the first `count` states out of the graph, with their measurements."""

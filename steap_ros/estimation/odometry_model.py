@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.estimation.slip import SlipEstimator
 from steap_ros.geometry.history import History
 
 # The fraction of their motion by which wheels may be off without anything being wrong.
@@ -29,12 +30,14 @@ _ERROR_DECAY = 0.98
 class OdometryModel:
     """Odometry's error is mostly one of scale.
 
-    It is at least the fraction `min_scale_error`, and more on a floor where poses keep disagreeing.
+    It is at least the fraction `min_scale_error`, and at least the `slip` that has been measured.
+    It is more for a while after poses have disagreed.
     """
 
     def __init__(self, odometry: History, min_scale_error: float) -> None:
         # For dead reckoning, this replaces the model: the (3,) variance of a second's motion.
         self.drift: FloatArray | None = None
+        self.slip = SlipEstimator()
         self._odometry = odometry
         self._min_scale_error = min_scale_error
         self._scale_error = min_scale_error
@@ -62,7 +65,8 @@ class OdometryModel:
 
         # It adds to the error that is there already, so a sigma grows with the distance and not
         # with its root: (sigma + error * travel)^2 is about sigma^2 + 2 sigma * error * travel.
-        variance_per_travel = 2 * self._scale_error * sigma + _RANDOM_WALK_SIGMA**2
+        scale_error = max(self._scale_error, self.slip.measured)
+        variance_per_travel = 2 * scale_error * sigma + _RANDOM_WALK_SIGMA**2
         return variance_per_travel * travel + _CREEP_SIGMA**2 * seconds
 
     def adapt(self, squared_sigmas: float) -> None:

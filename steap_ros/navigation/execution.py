@@ -14,6 +14,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.inputs import Inputs
+from steap_ros.navigation.pace import SlipPacer
 from steap_ros.navigation.replanning import MIN_REPLANNING_HORIZON, Replanner
 from steap_ros.navigation.route import Leg
 from steap_ros.navigation.state_machine import Event, State
@@ -47,6 +48,7 @@ class Execution:
         self._inputs = inputs
         self._settings = loop.objective.settings
         self._replanner = Replanner(loop, estimator, inputs.snapshots, executor)
+        self._pacer = SlipPacer()
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
         self._redirected_at: float | None = None  # until there is a plan to the new target
@@ -55,6 +57,11 @@ class Execution:
     def heads_for_target(self) -> bool:
         """Whether the plan leads to the present leg's target, and not to an earlier one."""
         return self._redirected_at is None
+
+    @property
+    def _pace(self) -> float:
+        """The share of its speed at which the plan is driven. The hardware node may lower it."""
+        return self._pacer.pace * self._inputs.limits.pace
 
     def is_urgent(self, task: Task) -> bool:
         """Whether to step early: a search has ended, or the map has just blocked the plan."""
@@ -106,7 +113,9 @@ class Execution:
         if isinstance(result, Fault):
             task.fire(Event.PLAN_INVALID, now, result.message)
             return None
-        if must_yield(self.loop.plan, self.loop.objective.robot, self._inputs.sightings, now):
+        result = self._paced(result, now)
+        driven = self.loop.plan.retimed(self.loop.plan.times[0], 1 / self._pace)
+        if must_yield(driven, self.loop.objective.robot, self._inputs.sightings, now):
             task.fire(Event.WAY_BLOCKED, now, GIVING_WAY)
             return None
         if too_slow := self._check_speed(task, result):
@@ -174,17 +183,30 @@ class Execution:
         last_plan = loop.plan
         stamp = self._inputs.odometry.latest_stamp
         if self._estimator.can_advance(stamp):
-            result = loop.step(stamp)
+            result = loop.step(stamp, self._pace)
             task.step_ms.append(1000 * (time.perf_counter() - began))
         else:  # No measurement is new, but the map may be.
             result = loop.fault() or loop.checked_segment
         may_coast = task.state is State.REPLANNING and last_plan.duration > MIN_REPLANNING_HORIZON
         return loop.coast(last_plan) if isinstance(result, Fault) and may_coast else result
 
+    def _paced(self, segment: Trajectory, now: float) -> Trajectory:
+        """The segment, as slow as the slip of the wheels demands."""
+        if not self._estimator.robot.is_fixed:
+            self._pacer.update(
+                self.loop.plan,
+                self.loop.objective.clearance,
+                self._estimator.odometry_model.slip.assumed,
+                now - self._inputs.newest_pose_stamp,
+                self._inputs.limits.response_time,
+            )
+        return segment.retimed(segment.times[0], 1 / self._pacer.pace)
+
     def _check_speed(self, task: Task, segment: Trajectory) -> str | None:
         """Why to stop and plan more slowly, if the base does not keep up."""
         odometry = self._inputs.odometry
-        twist = np.zeros(3) if self._inputs.is_held else segment.velocities[0, :3]
+        pace = 0.0 if self._inputs.is_held else self._inputs.limits.pace
+        twist = pace * segment.velocities[0, :3]
         limits = self._estimator.robot.max_speed[:3]
         stamp = odometry.latest_stamp
         return task.speed_monitor.add_step(stamp, odometry.at(stamp), twist, limits)

@@ -58,7 +58,7 @@ class InitialPlanner:
         world = self._inputs.world
         assert world is not None
         here = estimator.configuration
-        robot = task.speed_monitor.limited(leg.robot)
+        robot = replace(task.speed_monitor.limited(leg.robot), view=self._inputs.limits.view)
         if not self._inputs.arm_ready:
             robot = robot.with_frozen_joints(here)
         try:

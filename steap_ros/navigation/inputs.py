@@ -12,6 +12,7 @@ from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fields.snapshots import Snapshots
+from steap_ros.messages.hardware import MotionLimits
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
@@ -42,6 +43,7 @@ class Inputs:
         # What the hardware node reports.
         self.hardware_problem = ""
         self.arm_ready = True
+        self.limits = MotionLimits()
         self.is_held = False  # whether it keeps the robot from following the plan just now
 
         self._settings = settings
@@ -59,6 +61,10 @@ class Inputs:
             self.last_sighting = now
         elif now < self.last_sighting:  # The clock has jumped back.
             self.last_sighting = -math.inf
+
+    @property
+    def newest_pose_stamp(self) -> float:
+        return max((pose.stamp for pose in self.poses), default=-math.inf)
 
     def median_pose(self) -> PoseMeasurement | None:
         """Of the last three poses, the one nearest to the other two, which is then no outlier."""
@@ -92,7 +98,7 @@ class Inputs:
         for name, history in self._histories.items():
             if abs(now - history.latest_stamp) > self._settings.hardware.timeout:
                 return _timeout_message(name, now, history.latest_stamp)
-        newest_pose = max((pose.stamp for pose in self.poses), default=-math.inf)
+        newest_pose = self.newest_pose_stamp
         travel = math.dist(self.odometry.at(newest_pose)[:2], self.odometry.at(now)[:2])
         is_late = abs(now - newest_pose) > self._settings.planner.pose_timeout
         if is_late or travel > _MAX_TRAVEL_WITHOUT_POSE:

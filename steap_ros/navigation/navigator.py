@@ -132,7 +132,7 @@ class Navigator:
             return None
         # In the final approach a segment is only a target, and the tracker moves the joints there.
         joint_errors = (segment_map.configurations[0] - self.estimator.configuration)[3:]
-        self._sent_velocity = segment_map.velocities[0].copy()
+        self._sent_velocity = self.inputs.limits.pace * segment_map.velocities[0]
         self._sent_velocity[3:] += self._tracking_gain * joint_errors
         self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))

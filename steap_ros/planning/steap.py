@@ -38,9 +38,14 @@ class Steap:
         self._state_spacing = state_spacing(robot.max_speed)
         self.set_plan(plan.trajectory.retimed(estimator.stamp))
 
-    def step(self, stamp: float) -> Trajectory | Fault:
-        """Advance to `stamp`. Returns the next segment to drive, or why there is no safe one."""
+    def step(self, stamp: float, pace: float = 1.0) -> Trajectory | Fault:
+        """Advance to `stamp`. Returns the next segment to drive, or why there is no safe one.
+
+        Since the last step, the plan has been driven at the share `pace` of its speed.
+        """
         self.renew_changed_costs()
+        if pace < 1:
+            self._postpone(stamp, pace)
         self._extend_horizon(stamp)
         self.adapt_margin(self._estimator.position_sigma)
         self.update(stamp)
@@ -161,6 +166,16 @@ class Steap:
         if abs(position_sigma - planned_for) > 0.01 + 0.25 * planned_for:
             self.objective = replace(self.objective, position_sigma=position_sigma)
             self.set_plan(self._graph.plan)
+
+    def _postpone(self, stamp: float, pace: float) -> None:
+        """Shift the plan in time, so that at `stamp` it is where the slower robot is."""
+        plan = self._graph.plan
+        reached = plan.times[0] + pace * (stamp - plan.times[0])
+        is_ahead = plan.times > reached + self._state_spacing / 4
+        if is_ahead.sum() > 1:
+            times = np.concatenate([[plan.times[0], stamp], plan.times[is_ahead] + stamp - reached])
+            states = np.vstack([plan.states[0], plan.at(reached), plan.states[is_ahead]])
+            self.set_plan(Trajectory(times, states))
 
     def _extend_horizon(self, stamp: float) -> None:
         """Keep the goal ahead until it is measured to be reached, and give a late plan time."""
