@@ -43,6 +43,7 @@ class Disagreement(NamedTuple):
 class _PoseWithOdometry(NamedTuple):
     pose: PoseMeasurement
     T_odom_base: FloatArray
+    travel: FloatArray  # (2,) the metres and the radians that the wheels have gone, to and fro
 
 
 class ConsistencyMonitor:
@@ -74,11 +75,15 @@ class ConsistencyMonitor:
 
     def check_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
         """Check a raw pose from the localizer against the odometry at its stamp."""
-        self._poses.append(_PoseWithOdometry(pose, T_odom_base))
+        travel = np.zeros(2)
+        if self._poses:
+            last = self._poses[-1]
+            travel = last.travel + _size(se2.between(last.T_odom_base, T_odom_base))
+        self._poses.append(_PoseWithOdometry(pose, T_odom_base, travel))
         for i, window in enumerate(_WINDOWS):
             if window >= len(self._poses):
                 break
-            earlier, T_odom_earlier = self._poses[-1 - window]
+            earlier, T_odom_earlier, earlier_travel = self._poses[-1 - window]
             # Both motions are turned to the map's axes, which the covariances are in.
             heading = earlier.T_map_base * [0, 0, 1]
             by_poses = se2.between(earlier.T_map_base, pose.T_map_base)
@@ -86,7 +91,7 @@ class ConsistencyMonitor:
             by_odometry = se2.compose(heading, se2.between(T_odom_earlier, T_odom_base)) - heading
 
             error = np.append((by_poses - by_odometry)[:2], se2.wrap(by_poses[2] - by_odometry[2]))
-            covariance = np.diag(_allowed_slip(by_poses, by_odometry) ** 2)
+            covariance = np.diag(_allowed_slip(by_poses, travel - earlier_travel) ** 2)
             covariance += _POSE_SIGMAS**2 * (pose.covariance + earlier.covariance)
             self._count_disagreement(i, error, covariance)
             if self._consecutive[i] >= _MIN_CONSECUTIVE:
@@ -106,10 +111,14 @@ class ConsistencyMonitor:
         self._last_errors[i] = error
 
 
-def _allowed_slip(by_poses: FloatArray, by_odometry: FloatArray) -> FloatArray:
+def _size(motion: FloatArray) -> FloatArray:
+    """(2,) the metres and the radians of a (3,) motion."""
+    return np.array([np.hypot(*motion[:2]), abs(motion[2])])
+
+
+def _allowed_slip(by_poses: FloatArray, wheel_travel: FloatArray) -> FloatArray:
     """How far two measurements of a motion may differ in x, y and yaw because wheels slip."""
-    distance = max(np.hypot(*by_poses[:2]), np.hypot(*by_odometry[:2]))
-    turn = max(abs(by_poses[2]), abs(by_odometry[2]))
+    distance, turn = np.maximum(_size(by_poses), wheel_travel)
     linear = distance + _METRES_PER_RADIAN * turn
     angular = turn + _RADIANS_PER_METRE * distance
     return _TOLERANCE + _MAX_SLIP * np.array([linear, linear, angular])

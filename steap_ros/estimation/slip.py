@@ -51,8 +51,7 @@ class SlipEstimator:
         pose_variance = float(np.trace((pose.covariance + earlier.covariance)[:2, :2])) / 2
         sample = (float(error @ error) / 2 - pose_variance) / squared_travel
         weight = squared_travel / (squared_travel + _POSE_SIGMAS**2 * pose_variance)
+        sample = min(sample, _MAX_SAMPLE**2)
         kept = 1 - weight / _MEMORY
         self._weight = kept * self._weight + weight
-        self._weighted_squares = kept * self._weighted_squares + weight * min(
-            sample, _MAX_SAMPLE**2
-        )
+        self._weighted_squares = kept * self._weighted_squares + weight * sample
