@@ -22,6 +22,7 @@ from steap_ros.messages.rays import Rays
 from steap_ros.messages.scene import Scene
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.flying_pixels import without_flying_pixels
 from steap_ros.sensors.free_space import FreeSpace
 from steap_ros.settings import Settings
 from steap_ros.tracking.tracks import NO_TRACK, ObstacleTracker, Track
@@ -141,9 +142,8 @@ class LiveMap:
         configuration = self._configuration_at(stamp)
         covariance, sigmas = self._pose_uncertainty_at(stamp)
         T_map_sensor = robot.T_map_link(frame, configuration)
-        rays = rays.subsampled(_MAX_RAYS).without_self_hits(
-            robot.spheres_in_map(configuration), T_map_sensor
-        )
+        rays = without_flying_pixels(rays).subsampled(_MAX_RAYS)
+        rays = rays.without_self_hits(robot.spheres_in_map(configuration), T_map_sensor)
         reading = FreeSpace(rays, T_map_sensor)
 
         static_field = self._overlay.static.obstacles
