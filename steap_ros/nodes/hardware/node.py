@@ -24,6 +24,8 @@ class HardwareNode(CoreNode):
     def __init__(self) -> None:
         self._standby = Standby()
         super().__init__(wiring.HARDWARE, "hardware", "planner", "drivers")
+        if not (self.mailbox or self.settings.drivers.dry_run):
+            self._standby.take_command(self)
         own_publishers = list(self.publishers)
         self._drivers = open_drivers(self, self.robot)
         driver_topics = [

@@ -1,7 +1,8 @@
 """A watchdog process that stops the robot if the hardware node is killed or hangs while it moves.
 
 A restarted node would need seconds for its imports, and for DDS to discover its peers. The standby
-has already done both.
+has already done both. It shares the node's command lock, so a restarted node opens its drivers only
+after the standby has closed its own.
 """
 
 import inspect
@@ -9,11 +10,13 @@ import mmap
 import multiprocessing
 import os
 import signal
+import socket
 import sys
 import time
 import traceback
 from collections.abc import Sequence
 from multiprocessing.connection import Connection
+from multiprocessing.reduction import recv_handle, send_handle
 
 import numpy as np
 from rclpy.node import Node
@@ -24,6 +27,7 @@ from steap_ros.cores.hardware import FINAL_ZERO_COMMANDS
 from steap_ros.nodes.common.dds_profile import configure_fast_dds
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.drivers import open_drivers
+from steap_ros.nodes.hardware.command_lock import acquire_command_lock
 from steap_ros.process import SHUTDOWN_SIGNALS
 from steap_ros.robot.model import Robot
 
@@ -35,6 +39,7 @@ _OVERDUE_POLLS = 2
 _ZEROS_DURATION = 0.5  # seconds for which zeros are sent to a base that is connected
 _CONNECT_WAIT = 0.5  # seconds for which the ramp waits for the base to connect
 _STOP_TIMEOUT = 10.0  # seconds after which the standby gives up
+_MAX_LIFETIME = 13  # seconds after the node's end, at which the kernel ends a standby that hangs
 
 
 class _SharedState:
@@ -61,7 +66,8 @@ class Standby:
         inspect.getmodule(inspect.currentframe())
         self._shared = _SharedState()
         self._topics: Sequence[str] = ()
-        receiver, self._pipe = multiprocessing.Pipe(duplex=False)
+        self._lock: socket.socket | None = None
+        receiver, self._pipe = multiprocessing.Pipe()  # Only a duplex pipe carries a socket.
         node_pid = os.getpid()
         self._pid = os.fork()
         if self._pid == 0:
@@ -79,10 +85,16 @@ class Standby:
     def is_alive(self) -> bool:
         return os.waitid(os.P_PID, self._pid, os.WEXITED | os.WNOHANG | os.WNOWAIT) is None
 
+    def take_command(self, node: Node) -> None:
+        """Wait for an earlier node and its standby to end. Call this before opening the drivers."""
+        self._lock = acquire_command_lock(node, _MAX_LIFETIME + 1)
+
     def arm(self, robot: Robot, topics: Sequence[str]) -> None:
         """Start the watchdog. `topics` are those that the drivers publish on."""
         self._topics = topics
-        self._pipe.send((robot, topics))
+        self._pipe.send((robot, topics, self._lock is not None))
+        if self._lock:
+            send_handle(self._pipe, self._lock.fileno(), self._pid)
 
     def has_discovered_all(self, node: Node) -> bool:
         """Whether the standby has discovered a subscriber on each topic on which `node` has.
@@ -110,7 +122,9 @@ def _run_watchdog(pipe: Connection, shared: _SharedState, node_pid: int) -> None
     os.setsid()
     for number in SHUTDOWN_SIGNALS:
         signal.signal(number, signal.SIG_IGN)
-    robot, topics = pipe.recv()
+    robot, topics, has_lock = pipe.recv()
+    if has_lock:
+        recv_handle(pipe)  # It stays open until this process ends.
     configure_fast_dds(sys.argv)  # This process needs ports of its own.
     # The nodes of a process share one DDS participant, so this one does the discovery for the node
     # that will stop the robot. The underscore hides it from listings.
@@ -129,6 +143,8 @@ def _run_watchdog(pipe: Connection, shared: _SharedState, node_pid: int) -> None
         overdue_polls = overdue_polls + 1 if is_overdue else 0
         if overdue_polls == _OVERDUE_POLLS and os.getppid() == node_pid:
             os.kill(node_pid, signal.SIGKILL)
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.alarm(_MAX_LIFETIME)
     if shared.zeros_due:
         _stop_robot(robot, shared.command[: robot.dof])
     discovery_node.destroy_node()

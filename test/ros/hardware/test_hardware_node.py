@@ -78,7 +78,7 @@ def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_rest
     assert "status -9, so the graph was shut down" in launch.log
 
 
-def test_a_base_is_reported_only_when_the_standby_has_discovered_it_too(tmp_path):
+def test_the_node_waits_for_its_standby_to_find_the_base_and_for_an_old_one_to_end(tmp_path):
     with (
         Launch(tmp_path, "robot", "robot:=planar2", "machine:=robot") as launch,
         Peer(launch.namespace) as peer,
@@ -98,3 +98,15 @@ def test_a_base_is_reported_only_when_the_standby_has_discovered_it_too(tmp_path
         finally:
             os.kill(standby, signal.SIGCONT)
         peer.wait_for(lambda: states[-1].has_base)
+
+        os.kill(standby, signal.SIGSTOP)
+        try:
+            os.kill(launch.pids["hardware"], signal.SIGKILL)
+            peer.wait_for(lambda: "waiting for another hardware node" in launch.log)
+            ticks = []
+            peer.create_timer(0.1, lambda: ticks.append(len(commands)))
+            peer.wait_for(lambda: len(ticks) > 10)
+            assert ticks[1] == ticks[-1]
+        finally:
+            os.kill(standby, signal.SIGCONT)
+        peer.wait_for(lambda: states[-1].run != states[0].run and len(commands) > ticks[1])
