@@ -91,10 +91,7 @@ def validate(model: type[_ModelT], data: Any, source: object) -> _ModelT:
     lines = line_numbers(source) if isinstance(source, Path) else {}
     # The keys of a ROS parameter file are validated without the node's name in front.
     lines |= {name.partition(".ros__parameters.")[2]: line for name, line in lines.items()}
-    messages = [
-        f"{_location(problem, lines)}: {_cause(model, problem)}"
-        for problem in problems[:_MAX_REPORTED_PROBLEMS]
-    ]
+    messages = [_describe(model, problem, lines) for problem in problems[:_MAX_REPORTED_PROBLEMS]]
     separator = "," if messages[0].startswith("line ") else ":"
     raise InputError(f"{source}{separator} {'; '.join(messages)}")
 
@@ -113,6 +110,13 @@ def _closest_name(name: str, names: Sequence[str]) -> str | None:
     typed = name.lower()[:_MAX_COMPARED_CHARACTERS]
     matches = difflib.get_close_matches(typed, by_lower_case, n=1, cutoff=MIN_SIMILARITY)
     return by_lower_case[matches[0]] if matches else None
+
+
+def _describe(model: type[BaseModel], problem: Mapping[str, Any], lines: Mapping[str, int]) -> str:
+    """Where a problem is and what it is. A check of the whole file names its keys itself."""
+    if problem["type"] == "value_error" and not problem["loc"]:
+        return str(problem["msg"]).removeprefix("Value error, ")
+    return f"{_location(problem, lines)}: {_cause(model, problem)}"
 
 
 def _location(problem: Mapping[str, Any], lines: Mapping[str, int]) -> str:

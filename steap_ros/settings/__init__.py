@@ -7,9 +7,12 @@ config/steap.yaml repeats the defaults as ROS parameters, and docs/parameters.md
 from pathlib import Path
 from typing import Any
 
+from pydantic import model_validator
+
 from steap_ros.errors import InputError
 from steap_ros.files import Schema, read_yaml, validate
 from steap_ros.resources import share_dir
+from steap_ros.settings.contradictions import find_contradictions
 from steap_ros.settings.drivers import DriverSettings
 from steap_ros.settings.frames import FrameSettings
 from steap_ros.settings.hardware import HardwareSettings
@@ -27,6 +30,12 @@ class Settings(Schema):
     planner: PlannerSettings = PlannerSettings()
     hardware: HardwareSettings = HardwareSettings()
     drivers: DriverSettings = DriverSettings()
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> "Settings":
+        if contradictions := find_contradictions(self.to_parameters(*type(self).model_fields)):
+            raise ValueError("; ".join(contradictions))
+        return self
 
     @classmethod
     def from_parameters(cls, parameters: dict[str, Any], source: object) -> "Settings":
