@@ -2,7 +2,7 @@
 format: 1
 robot: vector
 tolerance: 0.05
-noise: {n_dyn: 0.05, n_cam: 0.005, hold: 1.0}
+noise: {n_dyn: 0.05, n_cam: 0.005, hold: 1.0, flaws: typical}
 start:
   base: [2.6, 2.6, 3.1416]
 goal:  # The hand is level, with the cup just beyond its fingertips.

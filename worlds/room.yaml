@@ -4,7 +4,7 @@ robot: vector
 mapping: survey
 sensors: [depth]
 tolerance: 0.05
-noise: {n_dyn: 0.05, n_cam: 0.005, hold: 1.0}
+noise: {n_dyn: 0.05, n_cam: 0.005, hold: 1.0, flaws: typical}
 start:
   base: [1.7, 1.5, 3.1416]
   joints:

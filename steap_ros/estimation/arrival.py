@@ -21,7 +21,7 @@ from steap_ros.settings import PlannerSettings
 # Fractions of the goal's tolerances.
 _RETRY_FRACTION = 0.5  # If the estimate is farther off, the robot tries again.
 _SETTLED_FRACTION = 0.8 * _RETRY_FRACTION  # The tracker has to come this near.
-_RAW_POSE_FRACTION = (1 + _RETRY_FRACTION) / 2  # The mean of the raw poses has to be this near.
+_LATER_RETRY_FRACTION = 0.7  # A robot that has had to try again is not very precise.
 
 SETTLED_SPEED = 1.5 * STILL_SPEED  # What is left of it dies away once the commands end.
 _CONFIDENCE_SIGMAS = 2
@@ -122,12 +122,13 @@ def check_arrival(
     poses: Sequence[PoseMeasurement],
     goal: FloatArray | Goal,
     settings: PlannerSettings,
+    has_missed: bool = False,
 ) -> tuple[ArrivalStatus, str]:
     """Decide whether the robot has arrived, and give the reason in words.
 
     The robot must be at rest, with no plan in its graph, and `poses` are those measured since it
     stopped. It has arrived if the estimate is within the tolerances with two sigmas to spare, and
-    the raw poses agree.
+    the raw poses agree. Unless it `has_missed` the goal before, it has to be well within them.
     """
     if len(poses) < _MIN_POSES:
         return ArrivalStatus.UNCERTAIN, "too few poses were measured at the goal"
@@ -140,11 +141,12 @@ def check_arrival(
         f"{100 * position_error:.1f} cm and {math.degrees(orientation_error):.1f} deg from the goal"
     )
 
+    retry_fraction = _LATER_RETRY_FRACTION if has_missed else _RETRY_FRACTION
     fractions = errors / metric.tolerances
     uncertainty = _CONFIDENCE_SIGMAS * sigmas / metric.tolerances
-    if (fractions > np.maximum(_RETRY_FRACTION, uncertainty)).any():
+    if (fractions > np.maximum(retry_fraction, uncertainty)).any():
         message = f"the {'tool' if isinstance(goal, Goal) else 'robot'} stopped {where}"
-        if fractions[2] > _RETRY_FRACTION:
+        if fractions[2] > retry_fraction:
             message += f", with a joint off by {joint_error:.3f}"
         return ArrivalStatus.MISSED, message
 
@@ -155,7 +157,7 @@ def check_arrival(
         return verdict, message
 
     measured = np.append(_mean_pose(poses, estimate[:3], settings.goal_tolerance), estimate[3:])
-    if metric.worst_fraction(measured) > _RAW_POSE_FRACTION:
+    if metric.worst_fraction(measured) > (1 + retry_fraction) / 2:
         message = f"the estimate is {where}, but the localizer's poses disagree with it"
         return ArrivalStatus.UNCERTAIN, message
     return ArrivalStatus.ARRIVED, f"measured {where}"

@@ -22,12 +22,15 @@ def confirm_arrival(
     """
     assert task.route.leg is not None
     poses = [pose for pose in inputs.poses if pose.stamp > task.phase_began]
-    verdict, message = check_arrival(estimator, poses, task.route.leg.target, settings)
+    verdict, message = check_arrival(
+        estimator, poses, task.route.leg.target, settings, task.has_missed
+    )
     if verdict is ArrivalStatus.ARRIVED:
         return Outcome(Reason.ARRIVED, message)
     progress = task.progress_checker
     is_surer = estimator.position_sigma < _SIGMA_PROGRESS * progress.min_remaining
     if verdict is ArrivalStatus.MISSED:
+        task.has_missed = True
         task.fire(Event.PLAN_INVALID, now, message)
     elif verdict is ArrivalStatus.UNCERTAIN and is_surer:
         progress.min_remaining = estimator.position_sigma

@@ -68,6 +68,7 @@ class Task:
         self.hardware_hold: HardwareHold | None = None
         self.solver_failures = 0
         self.has_moved = False
+        self.has_missed = False  # whether the robot has stopped beside the goal
 
         # What is reported.
         self.stops = 0  # before the goal was reached
