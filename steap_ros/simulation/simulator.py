@@ -132,10 +132,7 @@ class Simulator:
 
     def read(self, sensor: Sensor) -> RangeReading:
         """What one of the robot's sensors sees at this instant, stamped with `time`."""
-        reading = self._sensors[sensor].read(self.time)
-        if self.observer:
-            self.observer.add_reading(sensor, reading)
-        return reading
+        return self._observed(sensor, self._sensors[sensor].read(self.time))
 
     def receive(self, sensor: Sensor, max_rate: float = math.inf) -> list[RangeReading]:
         """The sensor's readings that arrive now, stamped with when they began.
@@ -143,19 +140,16 @@ class Simulator:
         Call it at every tick. The sensor is limited to `max_rate` in Hz.
         """
         mounted = self._sensors[sensor]
+        completed = []
         if mounted.sweeps:
-            completed = mounted.sweep(self.time, 1 / min(sensor.rate, max_rate))
-            if self._timeline.is_silent(sensor.kind, self._event_time):
-                completed = []
-        else:
-            completed = [mounted.read(self.time)] if self.has_reading(sensor, max_rate) else []
+            scans = mounted.sweep(self.time, 1 / min(sensor.rate, max_rate))
+            if not self._timeline.is_silent(sensor.kind, self._event_time):
+                completed = [self._observed(sensor, scan) for scan in scans]
+        elif self.has_reading(sensor, max_rate):
+            completed = [self.read(sensor)]
         for reading in completed:
             mounted.delivery.send(reading, self.time)
-        arrived = mounted.delivery.receive(self.time)
-        if self.observer:
-            for reading in arrived:
-                self.observer.add_reading(sensor, reading)
-        return arrived
+        return mounted.delivery.receive(self.time)
 
     def read_survey(self, T_map_camera: FloatArray) -> RangeReading:
         """A reading of the survey's camera at a (4, 4) pose, in the room without the robot."""
@@ -165,6 +159,11 @@ class Simulator:
             self._physics, camera, T_map_camera, (WORLD,), n_cam, self._range_rng, self.time
         )
         return with_depth_flaws(camera, reading, self.flaws, self._flaw_rng)
+
+    def _observed(self, sensor: Sensor, reading: RangeReading) -> RangeReading:
+        if self.observer:
+            self.observer.add_reading(sensor, reading)
+        return reading
 
     def _draw_encoder_errors(self) -> FloatArray:
         return self._encoder_rng.normal(0, self.flaws.encoder_noise, self._scenario.robot.dof - 3)

@@ -1,5 +1,7 @@
 """The whole loop in one process, also with things going wrong."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -173,7 +175,7 @@ def frozen_scans():
 
     def read(self, sensor):
         readings.extend([Simulator.read(self, sensor)] if self.time < 2 else [])
-        return readings[-1]
+        return replace(readings[-1], stamp=self.time)
 
     return {"read": read}
 
