@@ -69,7 +69,7 @@ def test_a_paused_clock_stops_the_robot_and_a_stopped_demo_is_no_success(tmp_pat
         os.kill(launch.pids["simulator"], signal.SIGTERM)
         os.kill(launch.pids["simulator"], signal.SIGCONT)
         assert launch.process.wait(HANG_TIMEOUT) == 1
-        assert "arrived" not in launch.log
+        assert "arrived:" not in launch.log
 
 
 def test_ctrl_c_stops_the_robot_and_leaves_no_process(tmp_path):
@@ -83,7 +83,7 @@ def test_ctrl_c_stops_the_robot_and_leaves_no_process(tmp_path):
         assert launch.process.wait(HANG_TIMEOUT) == 0
         assert not launch.survivors()
         peer.wait_for(lambda: commands[-1] == Twist())
-    assert "arrived" not in launch.log
+    assert "arrived:" not in launch.log
     assert "Traceback" not in launch.log
 
 

@@ -44,24 +44,22 @@ def test_the_demo_maps_the_room_and_arrives(tmp_path):
 
 def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_time(tmp_path):
     arguments = "sim", f"scenario:={write_scenario(tmp_path, goal={'base': [2.3, 2.5, 0.3]})}"
+    folders = calm_folder, stalled_folder = tmp_path / "calm", tmp_path / "stalled"
+    for folder in folders:
+        folder.mkdir()
     began = time.monotonic()
     with (
-        Launch(tmp_path, *arguments, f"out:={tmp_path / 'calm'}") as launch,
+        Launch(calm_folder, *arguments, f"out:={calm_folder}") as calm,
+        Launch(stalled_folder, *arguments, f"out:={stalled_folder}") as launch,
         Peer(launch.namespace) as peer,
     ):
         times = []
         peer.create_subscription(
-            Clock, "clock", lambda tick: times.append((time.monotonic(), seconds_of(tick))), 10
+            Clock,
+            f"/{calm.namespace}/clock",
+            lambda tick: times.append((time.monotonic(), seconds_of(tick))),
+            10,
         )
-        peer.wait_for(lambda: launch.process.poll() is not None)
-    assert launch.process.returncode == 0
-    assert all(wall - began > simulated for wall, simulated in times)
-    assert float(re.search(r"ran at (\S+) times real time", launch.log)[1]) < 1.05
-
-    with (
-        Launch(tmp_path, *arguments, f"out:={tmp_path / 'stalled'}") as launch,
-        Peer(launch.namespace) as peer,
-    ):
         commands = peer.collect(Twist, "cmd_vel")
         peer.wait_for(lambda: commands and commands[-1] != Twist())
         # Each stall is longer than any watchdog would allow in real time.
@@ -70,11 +68,16 @@ def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_t
             if name == "planner":
                 peer.wait_for_status("simulator", "simulated time waits for: planner")
             else:
-                time.sleep(1.1)
+                end = time.monotonic() + 1.1
+                peer.wait_for(lambda: time.monotonic() > end)  # noqa: B023
             os.kill(pid, signal.SIGCONT)
             count = len(commands)
             peer.wait_for(lambda: len(commands) > count + 2 or launch.process.poll() is not None)  # noqa: B023
-        assert launch.process.wait(HANG_TIMEOUT) == 0
+        peer.wait_for(lambda: None not in (calm.process.poll(), launch.process.poll()))
+    assert calm.process.returncode == launch.process.returncode == 0
+    assert times
+    assert all(wall - began > simulated for wall, simulated in times)
+    assert float(re.search(r"ran at (\S+) times real time", calm.log)[1]) < 1.05
     for name in ("truth.csv", "estimate.csv"):
         assert (tmp_path / "calm" / name).read_text() == (tmp_path / "stalled" / name).read_text()
 
