@@ -8,6 +8,7 @@ import time
 
 import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import Twist
 from nav_msgs.msg import OccupancyGrid, Odometry, Path
 from rcl_interfaces.srv import DescribeParameters
@@ -25,12 +26,27 @@ from steap_ros.nodes.launch.graphs import describe_graph
 FAST = "real_time_factor:=0"
 
 
+def write_short_demo(folder):
+    """The demo in its corner by the first table. test_closed_loop.py drives the whole of it."""
+    demo = yaml.safe_load((ROOT / "worlds/room.yaml").read_text())
+    furniture = [box for box in demo["world"]["boxes"] if max(box["center"][:2]) < 4]
+    demo["world"] = {"room": [0, 0, 4.3, 4.2], "boxes": furniture}
+    joints = {name: position + 0.8 for name, position in demo["start"]["joints"].items()}
+    demo["start"]["base"] = [1.7, 1.0, 1.2]
+    demo["goal"] = {"base": [2.2, 2.3, 1.1], "joints": joints}
+    path = folder / "demo.yaml"
+    path.write_text(yaml.safe_dump(demo))
+    return path
+
+
 def test_the_demo_maps_the_room_and_arrives(tmp_path):
-    with Launch(tmp_path, "sim", f"out:={tmp_path}", FAST) as launch:
+    scenario = write_short_demo(tmp_path)
+    with Launch(tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", FAST) as launch:
         assert launch.process.wait(2 * HANG_TIMEOUT) == 0
     assert len(launch.pids) == 5
     assert not launch.survivors()
     assert "Traceback" not in launch.log
+    assert "surveying the room" in launch.log
     summary = read_summary(tmp_path)
     _, truth = read_table(tmp_path / "truth.csv")
     assert summary["success"]

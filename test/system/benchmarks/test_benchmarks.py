@@ -10,7 +10,9 @@ from steap_ros.benchmarks import runs
 from steap_ros.benchmarks.paper.noise_grid import SeededWorld
 from steap_ros.benchmarks.paper.planar import GRID, planar_scenario
 from steap_ros.benchmarks.paper.pr2_tasks import pr2_scenario
+from steap_ros.benchmarks.speed import mapping_speed
 from steap_ros.estimation.dead_reckoning import DeadReckoning
+from steap_ros.mapping.grid import Grid
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.settings import Settings
 
@@ -60,7 +62,8 @@ def test_vector(tmp_path):
     assert cell["estimation_rmse_m"] < cell["measurement_rmse_m"]
 
 
-def test_speed_measures_every_graph_with_both_solvers(tmp_path):
+def test_speed_measures_every_graph_with_both_solvers(tmp_path, monkeypatch):
+    monkeypatch.setattr(mapping_speed, "GRID", Grid.from_bounds([0, 0, 0], [8, 6, 1.5], 0.08))
     result = bench(tmp_path, "speed")
     assert [row["graph"] for row in result["graphs"]] == ["planar", "vector", "pr2"]
     assert result["mapping"]["error_m"] < 1e-6

@@ -37,15 +37,21 @@ def motion_between(record, begin, end):
 
 
 def assert_arrives_with_a_better_estimate_than_the_poses(task, solver):
-    summary = closed_loop.run(task, Settings().with_solver(solver), len(solver)).summary()
+    record = closed_loop.run(task, Settings().with_solver(solver), len(solver))
+    summary = record.summary()
     assert summary["success"], summary["message"]
     assert summary["goal_error_m"] < 0.05
     assert summary["estimation_rmse_m"] < summary["measurement_rmse_m"]
+    return record
 
 
 def test_the_demos_room_with_isam2():
     """test_benchmarks.py drives through it with the chain solver."""
-    assert_arrives_with_a_better_estimate_than_the_poses(load_scenario("room"), "isam2")
+    record = assert_arrives_with_a_better_estimate_than_the_poses(load_scenario("room"), "isam2")
+    rates = np.abs(np.diff(record.truth[:, 1:], axis=0)) / TICK
+    base_moves = rates[:, :2].max(axis=1) > 0.1
+    arm_moves = rates[:, 3:].max(axis=1) > 0.05
+    assert np.mean(base_moves & arm_moves) > 0.5
 
 
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
