@@ -82,6 +82,8 @@
       timeout: 0.35
       # Time without a message from the planner after which the robot stops, in s.
       heartbeat_timeout: 0.25
+      # Age of a range sensor's last usable reading at which the robot stops, in s.
+      reading_timeout: 1.0
       # Stop if a sensor sees an obstacle in the space that the robot needs for braking.
       stop_zone: true
       # Proportional gain from tracking error to commanded velocity, in 1/s.

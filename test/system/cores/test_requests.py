@@ -1,5 +1,7 @@
 """Requests that users publish on topics, and robots that execute only some of the commands."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from helpers.fault_rig import GOAL_X, FaultRig
@@ -100,7 +102,9 @@ def test_the_localizer_finds_itself_and_publishes_no_wrong_pose_when_carried_awa
     here.graph.subscribe(wiring.POSE, lambda pose: poses.append(pose.T_map_base))
     here.run_for(4.0)
     assert "localized without an initial pose" in here.output_of(LOCALIZER)
-    here.simulator.read = there.simulator.read
+    here.simulator.read = lambda sensor: replace(
+        there.simulator.read(sensor), stamp=here.simulator.time
+    )
     here.run_for(6.0)
     is_here = np.abs(np.array(poses) - here.pose).max(axis=1) < 0.05
     is_there = np.abs(np.array(poses) - there.pose).max(axis=1) < 0.05
