@@ -30,6 +30,10 @@ class SensorHealth:
         self._peak_age = 0.0
         self._peak_time = -math.inf
 
+    @property
+    def has_heard_any(self) -> bool:
+        return bool(self._records)
+
     def add_usable(self, sensor: SensorKey, stamp: float) -> None:
         record = self._records.setdefault(sensor, _Record())
         if 0 < stamp - record.last_usable <= _MAX_PERIOD:
@@ -52,7 +56,7 @@ class SensorHealth:
 
     def problem(self, now: float) -> str | None:
         """Why the robot may not move, if a sensor is stale."""
-        if self.is_required and not self._records:
+        if self.is_required and not self.has_heard_any:
             return "no range reading has arrived, and hardware.stop_zone needs one"
         for (frame, kind), record in self._records.items():
             period = record.period if math.isfinite(record.period) else 0.0

@@ -30,7 +30,14 @@ class Hold(NamedTuple):
     """Why the robot may not move."""
 
     kind: Literal[
-        "emergency_stop", "restarted", "off_path", "stop_zone", "stale", "driver", "sensor"
+        "emergency_stop",
+        "restarted",
+        "off_path",
+        "frozen",
+        "stop_zone",
+        "stale",
+        "driver",
+        "sensor",
     ]
     message: str
 
@@ -135,7 +142,8 @@ class Supervisor:
             self._latched_hold = self._check_tracking(now, seconds)
         self.hold = self._find_hold(now, stale_measurement)
 
-        is_off_path = self._latched_hold is not None and self._latched_hold.kind == "off_path"
+        latched = self._latched_hold
+        is_off_path = latched is not None and latched.kind in ("off_path", "frozen")
         if stale_measurement or clock_jumped_back or is_off_path:
             self.tracker.brake_open_loop()
         else:
@@ -218,7 +226,7 @@ class Supervisor:
         tracker = self.tracker
         measured = tracker.measured_configuration()
         if frozen := self._freeze_detector.update(measured, tracker.net_velocity, seconds):
-            return Hold("off_path", frozen)
+            return Hold("frozen", frozen)
         trajectory = self._trajectory
         if not (trajectory and self._planned) or self._check_plan_age(self._planned, now):
             return None

@@ -149,7 +149,9 @@ class HardwareCore(Core):
 
         hold_kind, hold_message = supervisor.hold or ("", "")
         has_hold_changed = hold_kind != previous_hold_kind
-        if hold_kind and has_hold_changed:
+        # The sensors start after this node, and that is not worth a warning.
+        is_starting = hold_kind == "sensor" and not supervisor.guard.health.has_heard_any
+        if hold_kind and has_hold_changed and not is_starting:
             self.host.log.write(Level.WARN, f"stopping: {hold_message}")
         if has_hold_changed or self._is_reply_due:
             self._is_reply_due = False

@@ -59,5 +59,7 @@ class HardwareLink:
             navigator.end_goal(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
         elif state.run != previous.run:
             navigator.end_goal(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
+        elif state.hold == "frozen":
+            navigator.end_goal(Reason.INCONSISTENT, state.message)
         elif state.hold in HOLDS_THAT_NEED_A_NEW_PLAN:
             navigator.on_hardware_hold(state.message)
