@@ -78,8 +78,3 @@ def ramp_down(velocity: FloatArray, acceleration: FloatArray, seconds: float) ->
     """
     steps_to_stop = (np.abs(velocity) / np.maximum(acceleration * seconds, 1e-12)).max()
     return velocity * (1 - 1 / steps_to_stop) if steps_to_stop > 1 else np.zeros(len(velocity))
-
-
-def approach_speed(distance: float | FloatArray, delay: float, deceleration: float) -> FloatArray:
-    """The speed from which one stops within `distance`, if braking begins after `delay`."""
-    return np.sqrt((deceleration * delay) ** 2 + 2 * deceleration * distance) - deceleration * delay

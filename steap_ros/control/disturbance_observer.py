@@ -43,6 +43,6 @@ class DisturbanceObserver:
         self._travel = self._travel + motion
         self.response.add_measurement(stamp, self._travel)
         error = motion - self.response.motion(last_stamp, stamp)
-        gain = min(self._max_gain, 0.6 / (self.response.cautious_response_time + dt + 0.02))
+        gain = min(self._max_gain, 0.6 / (self.response.mean_response_time + dt + 0.02))
         limit = _MAX_COMPENSATION * self._max_speed
         self.velocity = np.clip(self.velocity + gain * (error - self.velocity * dt), -limit, limit)

@@ -5,13 +5,13 @@ import math
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
-from steap_ros.control.braking import approach_speed
 from steap_ros.control.coverage import Coverage
 from steap_ros.control.footprint import NORMALS, Footprint
 from steap_ros.control.stop_zone import REACTION_TIME
 from steap_ros.geometry import se2
 from steap_ros.robot.model import Robot
 from steap_ros.robot.view import MAX_UNSEEN_TRAVEL, UNSEEN_SPEED, View
+from steap_ros.trajectory.stopping import approach_speed
 from steap_ros.trajectory.trajectory import Trajectory
 
 _PROBE_DISTANCE = 0.1  # metres outside the footprint, at which space is tested

@@ -16,10 +16,11 @@ MAX_RESPONSE_TIME = float(_RESPONSE_TIMES.max())
 
 _WINDOW = 0.09  # seconds, at least, over which a velocity is measured
 _MAX_WINDOW = 0.5  # seconds; two measurements that are farther apart are not compared
-_USUAL_BIAS = 0.08  # m/s or rad/s that a right model leaves unexplained
-# The bias changes from window to window by the measurement's noise, which is learned.
+# The right model's bias changes from window to window only by noise, which is learned.
+_FIRST_NOISE = 0.008  # m/s or rad/s
 _MIN_NOISE = 0.003  # m/s or rad/s
-_NOISE_LEARNING_RATE = 0.2
+_NOISE_LEARNING_RATE = 0.15
+_OUTLIER_FACTOR = 2.5  # A change of so many usual ones costs the same as any larger one.
 _NOISE_FACTOR = 2.0  # A change of so many times the noise is usual.
 # A model's cost counts from that of the best, in units of log likelihood.
 _PLAUSIBLE_COST = 5.0
@@ -42,13 +43,15 @@ class ResponseModel:
         self.dead_time = 0.0  # seconds
         # Seconds of dead time and lag together, of the slowest model that is still plausible.
         self.max_response_time = MAX_RESPONSE_TIME
+        # The same as a mean over all models, each weighted by its likelihood.
+        self.mean_response_time = float(_RESPONSE_TIMES.mean())
         self._lag_index = 0
         self._command = np.zeros(axes)
         self._velocities = np.zeros((len(_LAGS), axes))  # after each lag, with no dead time
         self._positions = History(np.zeros((len(_LAGS), axes), dtype=bool), span=2.0)
         self._costs = np.zeros(_RESPONSE_TIMES.shape)
         self._biases = np.zeros((*_RESPONSE_TIMES.shape, axes))
-        self._noise = np.full(axes, _MIN_NOISE)
+        self._median_changes = np.full(self._biases.shape, _FIRST_NOISE)
         self._last_sample: _Sample | None = None
 
     @property
@@ -60,11 +63,6 @@ class ResponseModel:
     def response_time(self) -> float:
         """The seconds by which the drive trails its commands."""
         return self.dead_time + self.lag
-
-    @property
-    def cautious_response_time(self) -> float:
-        """The seconds to set gains by: halfway from the best model to the slowest plausible one."""
-        return (self.response_time + self.max_response_time) / 2
 
     def add_command(self, now: float, velocity: FloatArray) -> None:
         """Note the (n,) command that holds from `now` on."""
@@ -98,25 +96,25 @@ class ResponseModel:
         return commanded - self._predict(stamp - self.dead_time)[0][self._lag_index]
 
     def _score(self, biases: FloatArray) -> None:
-        """Charge each model for the velocities that it leaves unexplained, and for their change.
+        """Charge each model for the change in the velocity that it leaves unexplained.
 
-        A sudden push changes the biases of all models. On a logarithmic scale it favours none.
+        The bias itself may not count: feedback commands the opposite of a push, and that would make
+        the drive look slow. A sudden push is an outlier for all models, and so favours none.
         """
-        changes = biases - self._biases
-        self._biases = biases
-        least_changes = np.abs(changes).min(axis=(0, 1))
-        best_changes = np.abs(changes[np.unravel_index(self._costs.argmin(), self._costs.shape)])
-        usual_changes = _NOISE_FACTOR * np.maximum(self._noise, least_changes)
-        costs = np.log1p((changes / usual_changes) ** 2) + np.log1p((biases / _USUAL_BIAS) ** 2)
-        total = self._costs + costs.sum(axis=-1)
-        if not np.isfinite(total).all():
+        changes = np.abs(biases - self._biases)
+        if not np.isfinite(changes).all():
             return
-        # One push may do no more than double the noise.
-        sample = np.clip(best_changes, _MIN_NOISE, self._noise / _NOISE_LEARNING_RATE)
-        self._noise += _NOISE_LEARNING_RATE * (sample - self._noise)
+        self._biases = biases
+        noise = self._median_changes.min(axis=(0, 1))
+        ratios = np.minimum(changes / (_NOISE_FACTOR * noise), _OUTLIER_FACTOR)
+        total = self._costs + np.log1p(ratios**2).sum(axis=-1)
+        growth = 1 + _NOISE_LEARNING_RATE * np.sign(changes - self._median_changes)
+        self._median_changes = np.maximum(self._median_changes * growth, _MIN_NOISE)
+
         self._costs = np.minimum(total - total.min(), _MAX_COST)
         dead_time_index, self._lag_index = divmod(int(self._costs.argmin()), len(_LAGS))
         self.dead_time = float(_DEAD_TIMES[dead_time_index])
+        self.mean_response_time = float(np.average(_RESPONSE_TIMES, weights=np.exp(-self._costs)))
         self.max_response_time = float(_RESPONSE_TIMES[self._costs < _PLAUSIBLE_COST].max())
 
     def _predict(self, time: float) -> tuple[FloatArray, FloatArray]:

@@ -19,7 +19,6 @@ from steap_ros.trajectory.trajectory import Trajectory
 _ENTER_DEADBAND = 0.15
 _LEAVE_DEADBAND = 0.38
 _MIN_STEERING_SPEED = 0.3  # m/s; well below this, steering does nothing for a lateral error
-_MIN_ARM_SPEED = 0.1  # m/s; an arm that is slower only holds its pose
 _ACCELERATION_SPAN = 0.1  # s of the trajectory, over which its acceleration is taken
 _MAX_EXTRAPOLATION = 0.15  # s; odometry from longer before a trajectory says nothing about it
 
@@ -105,11 +104,10 @@ class TrajectoryTracker:
 
     @property
     def max_response_time(self) -> float:
-        """The seconds by which whatever is moving may trail its commands."""
-        base_time = 0.0 if self._robot.is_fixed else self.base_response.max_response_time
-        arm_speed = np.abs(self.velocity[3:]) @ self._robot.lipschitz_bounds[3:]
-        is_arm_moving = self._robot.is_fixed or arm_speed > _MIN_ARM_SPEED
-        return max(base_time, self.arm_response.max_response_time if is_arm_moving else 0.0)
+        """The seconds by which the robot may trail its commands. Each drive counts by its speed."""
+        speeds = np.abs(self.velocity) * self._robot.lipschitz_bounds + 1e-6 * self._is_driven
+        weighted = (speeds[axes].sum() * model.max_response_time for axes, model, _ in self._drives)
+        return float(sum(weighted) / speeds.sum())
 
     @property
     def net_velocity(self) -> FloatArray:
@@ -252,7 +250,7 @@ class TrajectoryTracker:
     def _feedback_gains(self) -> FloatArray:
         """The (d,) gains in 1/s. The sooner a base responds, the more gain it can take."""
         gains = np.full(self._robot.dof, self._gain)
-        gains[:3] *= np.clip(0.4 / (self.base_response.cautious_response_time + 0.1), 0.75, 3)
+        gains[:3] *= np.clip(0.4 / (self.base_response.mean_response_time + 0.1), 0.75, 3)
         return gains
 
     def _update_deadband(self, reference: Trajectory, base_error: FloatArray) -> None:

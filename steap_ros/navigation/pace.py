@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from steap_ros.collision.clearance import Clearance
-from steap_ros.control.braking import approach_speed
+from steap_ros.trajectory.stopping import approach_speed
 from steap_ros.trajectory.trajectory import Trajectory
 
 _SLIP_SIGMAS = 2.0

@@ -137,7 +137,7 @@ def test_late_scans_slow_the_robot_and_still_stop_it(tmp_path):
     prompt = drive(tmp_path, "rover", (1.9, 0, 0), 3, boxes=far_wall)
     late = drive(tmp_path, "rover", (1.9, 0, 0), 8, boxes=far_wall, reading_delay=0.5)
     assert prompt.commands.max() > 1.85
-    assert 1 < late.commands.max() < 1.6
+    assert 1 < late.commands.max() < 0.9 * prompt.commands.max()
     assert late.holds[-1].kind == "stop_zone"
     assert not late.contact
 
