@@ -13,6 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_on_robot
+from steap_ros.sensors.flying_pixels import without_flying_pixels
 from steap_ros.settings import Settings
 
 _DEPTH_COLUMNS = 160  # Depth images are subsampled to this width.
@@ -55,7 +56,7 @@ class RangeGuard:
         if not all(history.covers(reading.stamp, self._tolerance) for history in histories):
             return "the odometry or the joint states do not reach to its stamp"
         reading = deskewed_on_robot(reading, robot, tracker.odometry, tracker.joints)
-        rays = reading.rays(_DEPTH_COLUMNS)
+        rays = without_flying_pixels(reading.rays(_DEPTH_COLUMNS))
         configuration = self._configuration_at(reading.stamp)
         usable = self.stop_zone.add_reading(reading.stamp, reading.sensor, rays, configuration)
         if not len(rays.ranges):

@@ -14,6 +14,8 @@ _LAGS = np.array([1e-3, 0.04, 0.09, 0.15, 0.22, 0.3, 0.42, 0.6])
 _RESPONSE_TIMES = np.add.outer(_DEAD_TIMES, _LAGS)
 MAX_RESPONSE_TIME = float(_RESPONSE_TIMES.max())
 
+_PRIOR = np.exp(-_RESPONSE_TIMES / 0.25)  # Most drives are quick.
+
 _WINDOW = 0.09  # seconds, at least, over which a velocity is measured
 _MAX_WINDOW = 0.5  # seconds; two measurements that are farther apart are not compared
 # The right model's bias changes from window to window only by noise, which is learned.
@@ -43,8 +45,8 @@ class ResponseModel:
         self.dead_time = 0.0  # seconds
         # Seconds of dead time and lag together, of the slowest model that is still plausible.
         self.max_response_time = MAX_RESPONSE_TIME
-        # The same as a mean over all models, each weighted by its likelihood.
-        self.mean_response_time = float(_RESPONSE_TIMES.mean())
+        # The same as a mean over all models, each weighted by its probability.
+        self.mean_response_time = float(np.average(_RESPONSE_TIMES, weights=_PRIOR))
         self._lag_index = 0
         self._command = np.zeros(axes)
         self._velocities = np.zeros((len(_LAGS), axes))  # after each lag, with no dead time
@@ -114,7 +116,8 @@ class ResponseModel:
         self._costs = np.minimum(total - total.min(), _MAX_COST)
         dead_time_index, self._lag_index = divmod(int(self._costs.argmin()), len(_LAGS))
         self.dead_time = float(_DEAD_TIMES[dead_time_index])
-        self.mean_response_time = float(np.average(_RESPONSE_TIMES, weights=np.exp(-self._costs)))
+        weights = _PRIOR * np.exp(-self._costs)
+        self.mean_response_time = float(np.average(_RESPONSE_TIMES, weights=weights))
         self.max_response_time = float(_RESPONSE_TIMES[self._costs < _PLAUSIBLE_COST].max())
 
     def _predict(self, time: float) -> tuple[FloatArray, FloatArray]:

@@ -15,7 +15,9 @@ _POSE_SIGMAS = 10.0  # A window counts fully if its travel is many more sigmas t
 _MEMORY = 25.0  # windows
 _WORST_SLIP = 0.35  # the slip that is assumed before any is measured
 _MAX_SAMPLE = 2 * _WORST_SLIP  # A larger error is an outlier or a push.
-_PRIOR_HALF_LIFE = 0.6  # windows
+_PRIOR_HALF_LIFE = 1.0  # windows
+# m/s. Slip may stop growing at higher speeds, so as a share it may be larger in a slow drive.
+_SLOW_SPEED = 0.5
 
 
 class SlipEstimator:
@@ -24,17 +26,19 @@ class SlipEstimator:
     def __init__(self) -> None:
         self._last: tuple[PoseMeasurement, FloatArray] | None = None
         self._weight = 0.0
-        self._weighted_squares = 0.0
+        self._weighted_squares = np.zeros(2)  # as shares of the travel, and of a slow drive's
 
     @property
     def measured(self) -> float:
         """The slip that the poses have shown so far."""
-        return math.sqrt(max(self._weighted_squares, 0.0) / max(self._weight, 1.0))
+        return self._root_mean_square(0)
 
     @property
     def assumed(self) -> float:
         """The slip to be prepared for. It is large until the robot has driven a little."""
-        return max(self.measured, _WORST_SLIP * 0.5 ** (self._weight / _PRIOR_HALF_LIFE))
+        doubt = 1 + 1 / math.sqrt(1 + self._weight)
+        prior = _WORST_SLIP * 0.5 ** (self._weight / _PRIOR_HALF_LIFE)
+        return max(doubt * self._root_mean_square(1), prior)
 
     def add_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> None:
         """Take a pose, and the (3,) odometry at its stamp."""
@@ -49,9 +53,13 @@ class SlipEstimator:
             return
         error = se2.between(earlier.T_map_base, pose.T_map_base)[:2] - by_odometry
         pose_variance = float(np.trace((pose.covariance + earlier.covariance)[:2, :2])) / 2
-        sample = (float(error @ error) / 2 - pose_variance) / squared_travel
+        squared_error = float(error @ error) / 2 - pose_variance
+        squared_travels = np.minimum(squared_travel, [math.inf, (_SLOW_SPEED * seconds) ** 2])
+        samples = np.clip(squared_error / squared_travels, -(_MAX_SAMPLE**2), _MAX_SAMPLE**2)
         weight = squared_travel / (squared_travel + _POSE_SIGMAS**2 * pose_variance)
-        sample = min(sample, _MAX_SAMPLE**2)
         kept = 1 - weight / _MEMORY
         self._weight = kept * self._weight + weight
-        self._weighted_squares = kept * self._weighted_squares + weight * sample
+        self._weighted_squares = kept * self._weighted_squares + weight * samples
+
+    def _root_mean_square(self, index: int) -> float:
+        return math.sqrt(max(self._weighted_squares[index], 0.0) / max(self._weight, 1.0))
