@@ -4,8 +4,8 @@ base:
   speed: [2.0, 2.0, 2.0]
   acceleration: [4.0, 4.0, 4.0]
 joints:
-  joint1: {home: 0.0, acceleration: 4.0}
-  joint2: {home: 0.0, acceleration: 4.0}
+  joint1: {home: 0.0, travel: -0.552, acceleration: 4.0}
+  joint2: {home: 0.0, travel: -3.103, acceleration: 4.0}
 tool: tip
 sensors:
   - {kind: laser, frame: laser, rate: 10, range: [0.05, 10.0], fov: 6.283185307179586, width: 360}

@@ -6,12 +6,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from steap_ros.arrays import FloatArray
-from steap_ros.collision.sphere_distances import obstacle_distances, self_distances
+from steap_ros.collision.sphere_distances import obstacle_distances
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.robot.attached_objects import attached_sphere_tolerance, attached_surface_points
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.model import Robot
+from steap_ros.robot.self_distances import self_distances
 
 LOAD_PENETRATES = "the object in the hand reaches into a known object"
 _RESTING_DEPTH = 0.003  # metres that an attached object may seem to sink into what it stands on

@@ -11,8 +11,10 @@ _identity = cache(np.eye)
 
 
 def solve(matrix: FloatArray, right_hand_side: FloatArray) -> FloatArray:
-    """The x with matrix x = right_hand_side. It assumes a positive definite matrix, unchecked."""
-    _lu, _pivots, x, _status = dgesv(matrix, right_hand_side)
+    """The x with matrix x = right_hand_side. Raises `LinAlgError` if the matrix is singular."""
+    _lu, _pivots, x, status = dgesv(matrix, right_hand_side)
+    if status != 0:
+        raise np.linalg.LinAlgError("the matrix is singular")
     return x
 
 

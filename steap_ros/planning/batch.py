@@ -1,8 +1,10 @@
 """A plan from rest to rest: seeds are optimized in batch (GPMP2) until one passes the check."""
 
 import itertools
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cache, partial
 
 import numpy as np
 
@@ -10,6 +12,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault
 from steap_ros.errors import Reason, TaskError
+from steap_ros.factors.intervals import Batch, Factor
 from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.mapping.fields.distance_field import Map, sample_distances
@@ -17,10 +20,14 @@ from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint import Constraint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.constraints.in_view import PARKING_DISTANCE, SECONDS_PER_UNSEEN_METRE
+from steap_ros.planning.interruption import OutOfTimeError, checkpoint, deadline
 from steap_ros.planning.objective import Objective, obstacle_margin
+from steap_ros.planning.seeding.folding import with_folded_arm
 from steap_ros.planning.seeding.placement import placements
 from steap_ros.planning.seeding.seeds import seeds
+from steap_ros.planning.tuck import MIN_TUCKED_DRIVE, Tuck, driven_distances
 from steap_ros.robot.model import Robot
+from steap_ros.robot.travel_pose import adapted_travel_pose
 from steap_ros.robot.view import MAX_UNSEEN_TRAVEL
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize, time_parameterize
@@ -69,8 +76,34 @@ def plan(
 ) -> Plan:
     """Plan from a (d,) configuration to another one, or to a goal for the tool.
 
-    Raises `TaskError` with the reason if there is no plan.
+    The arm travels tucked, unless `size` gives the states or the duration: that is the paper's
+    problem, which has no time set aside for folding.
+    Raises `TaskError` with the reason if there is no plan, or none by the deadline.
     """
+    try:
+        with deadline(settings.search_timeout):
+            return _plan(
+                robot, world, start, goal, settings, size, position_sigma, extra_constraints
+            )
+    except OutOfTimeError:
+        timeout = f"{settings.search_timeout:g} s (planner.search_timeout)"
+        raise TaskError(
+            Reason.NO_PLAN, f"no plan was found: time ran out after {timeout}"
+        ) from None
+    except np.linalg.LinAlgError as error:
+        raise TaskError(Reason.NO_PLAN, f"no plan was found: the solver failed: {error}") from error
+
+
+def _plan(
+    robot: Robot,
+    world: Map,
+    start: FloatArray,
+    goal: FloatArray | Goal,
+    settings: PlannerSettings,
+    size: GraphSize,
+    position_sigma: float,
+    extra_constraints: Sequence[Constraint],
+) -> Plan:
     if not isinstance(goal, Goal):
         constraints = ConstraintSet(check_endpoints(robot, world, start, goal), extra_constraints)
         return _plan_between(constraints, start, goal, settings, size, position_sigma)
@@ -96,7 +129,7 @@ def optimize(seed: Trajectory, objective: Objective) -> Plan:
     start = MarginalPrior(seed.times[0], seed.states[0], information)
     graph = FactorGraph(objective.settings.solver, objective.robot.tree, start)
     factors = objective.factors(seed, objective.speeds(seed.configurations))
-    graph.set_plan(seed, factors, objective.interpolated)
+    graph.set_plan(seed, [_interruptible(factor) for factor in factors], objective.interpolated)
     cost = graph.optimize(_MAX_ITERATIONS)
     result = graph.plan
     if objective.robot.is_fixed:  # Its factor is stiff, but not rigid.
@@ -163,41 +196,76 @@ def _plan_between(
     at_endpoints = to_obstacles(np.array([start, goal]), obstacle_margin(robot, settings, 0.0))
     roomy = _ROOMY_SHARE * at_endpoints.min()
     interpolated = _DEFAULT_INTERPOLATED if size.interpolated is None else size.interpolated
+    objective = Objective(constraints, settings, goal, interpolated, position_sigma)
+    pose = cache(partial(_travel_pose, robot, start, settings, size))  # A short drive needs none.
+    is_far = math.dist(start[:2], goal[:2]) > MIN_TUCKED_DRIVE
 
     failure = _why_no_seed(robot)
     found: list[Plan] = []
     tolerable: list[Plan] = []  # those of them that are not out of view for too long
-    for tried, path in enumerate(seeds(constraints, start, goal, margin, tolerable), start=1):
-        objective = Objective(constraints, settings, path[-1], interpolated, position_sigma)
-        result = _optimize_path(path, objective, size)
-        if isinstance(result, Fault):
-            failure = result.message
-        elif (
-            not found
-            and to_obstacles(result.trajectory.configurations, roomy).min() >= roomy
-            and result.unseen_travel <= PARKING_DISTANCE
-        ):
-            return result
-        else:
-            found.append(result)
-            if result.unseen_travel <= _TOLERATED_UNSEEN_TRAVEL:
-                tolerable.append(result)
-        if found and tried >= (_SEEDS_IF_TIGHT if tolerable else _SEEDS_IF_UNSEEN):
-            break
+    paths = seeds(constraints, start, goal, margin, tolerable, pose() if is_far else None)
+    try:
+        for tried, path in enumerate(paths, start=1):
+            is_long = driven_distances(path)[-1] > MIN_TUCKED_DRIVE
+            tucked = _optimize_tucked(path, pose(), objective, size) if is_long else None
+            result = tucked or _optimize_path(path, objective, size)
+            if isinstance(result, Fault):
+                failure = result.message
+            elif (
+                not found
+                and to_obstacles(result.trajectory.configurations, roomy).min() >= roomy
+                and result.unseen_travel <= PARKING_DISTANCE
+            ):
+                return result
+            else:
+                found.append(result)
+                if result.unseen_travel <= _TOLERATED_UNSEEN_TRAVEL:
+                    tolerable.append(result)
+            if found and tried >= (_SEEDS_IF_TIGHT if tolerable else _SEEDS_IF_UNSEEN):
+                break
+    except OutOfTimeError:
+        if not found:
+            raise
     if not found:
         raise TaskError(Reason.NO_PLAN, f"no plan was found: {failure}")
     return min(found, key=_rank)
 
 
-def _rank(found: Plan) -> tuple[float, float]:
-    """Lower is better. A plan that is out of view for too long loses to any that is less so."""
+def _travel_pose(
+    robot: Robot, start: FloatArray, settings: PlannerSettings, size: GraphSize
+) -> FloatArray | None:
+    """(d,) with the angles that are nearest to the start's; None if the arm is not to fold."""
+    has_arm = robot.spheres.on_moving_link.any()
+    if not settings.tuck or size.states or size.duration or robot.is_fixed or not has_arm:
+        return None
+    pose = adapted_travel_pose(robot, start, checkpoint)
+    return None if np.isnan(pose).all() else start + robot.difference(pose, start)
+
+
+def _rank(found: Plan) -> tuple[float, bool, float]:
+    """Lower is better. What counts first is to be out of view for long, and then not to fold."""
     unseen = found.unseen_travel
     seconds = found.trajectory.duration + SECONDS_PER_UNSEEN_METRE * unseen
-    return max(unseen, _TOLERATED_UNSEEN_TRAVEL), found.cost + _COST_PER_SECOND * seconds
+    cost = found.cost + _COST_PER_SECOND * seconds
+    return max(unseen, _TOLERATED_UNSEEN_TRAVEL), found.objective.tuck is None, cost
+
+
+def _optimize_tucked(
+    path: FloatArray, pose: FloatArray | None, objective: Objective, size: GraphSize
+) -> Plan | None:
+    """The plan along a seed's way with the arm folded; None if it need not or cannot be."""
+    if pose is None:
+        return None
+    folded = with_folded_arm(path, pose, objective.constraints)
+    if folded is None:
+        return None
+    result = _optimize_path(folded, replace(objective, tuck=Tuck(pose, path[0, :2])), size)
+    return None if isinstance(result, Fault) else result
 
 
 def _optimize_path(path: FloatArray, objective: Objective, size: GraphSize) -> Plan | Fault:
     """A plan that leaves the view where its seed does not is in too much of a hurry to turn."""
+    objective = replace(objective, goal=path[-1])
     in_view = objective.constraints.in_view
     speeds = objective.speeds(path)
     if in_view:
@@ -217,6 +285,14 @@ def _optimize_path(path: FloatArray, objective: Objective, size: GraphSize) -> P
     return result
 
 
+def _interruptible(factor: Factor) -> Factor:
+    def evaluate(batch: Batch) -> None:
+        checkpoint()
+        factor(batch)
+
+    return evaluate
+
+
 def _why_no_seed(robot: Robot) -> str:
     if robot.is_fixed:
         message = "no collision-free path was found"
@@ -228,7 +304,11 @@ def _why_no_seed(robot: Robot) -> str:
 def _optimize_until_valid(seed: Trajectory, objective: Objective, size: GraphSize) -> Plan | Fault:
     """A plan that is too fast gets more time. One that fails otherwise gets stiffer costs too."""
     for _ in range(_MAX_REFINEMENTS):
-        result = optimize(seed, objective)
+        try:
+            result = optimize(seed, objective)
+        except np.linalg.LinAlgError as error:
+            return Fault(f"the solver failed: {error}")
+        checkpoint()
         fault = objective.constraints.check(result.trajectory)
         if fault is None:
             return result

@@ -5,6 +5,8 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any, Protocol
 
+from steap_ros.planning.interruption import Watch, watched
+
 SEARCH_SECONDS = 0.2  # of simulated time: twice what a typical search takes on a desktop's core
 
 
@@ -18,7 +20,7 @@ class Job(Protocol):
         """The result of a job that is done. Raises what the work raised."""
 
     def cancel(self) -> None:
-        """Drop the job. Work that has begun runs to its end, and its result is ignored."""
+        """Drop the job. Work that has begun ends at its next `interruption.checkpoint`."""
 
 
 class Executor(Protocol):
@@ -32,22 +34,29 @@ class ThreadExecutor:
 
     def __init__(self) -> None:
         self._pool = futures.ThreadPoolExecutor(1, thread_name_prefix="steap_search")
+        self._jobs: list[_ThreadJob] = []
 
     def submit(self, work: Callable[[], Any]) -> Job:
-        return _ThreadJob(self._pool.submit(work))
+        watch = Watch()
+        job = _ThreadJob(self._pool.submit(_do, work, watch), watch)
+        self._jobs = [*(earlier for earlier in self._jobs if not earlier.is_done()), job]
+        return job
 
     def close(self) -> None:
-        """Drop the jobs that have not begun. The thread ends once a running job has.
+        """Cancel every job. The thread ends once a running job has.
 
         This does not wait for that, because the caller may have a robot to stop.
         """
         self._pool.shutdown(wait=False, cancel_futures=True)
+        for job in self._jobs:
+            job.cancel()
 
 
 class SimulatedExecutor:
     """Does a job at once, but holds its result back for `seconds` on the clock `now`.
 
-    So a run does not depend on the machine's speed.
+    So a run does not depend on the machine's speed. Nor does the deadline of a search, for which
+    its work is counted.
     """
 
     def __init__(self, now: Callable[[], float], seconds: float = SEARCH_SECONDS) -> None:
@@ -64,9 +73,15 @@ class SimulatedExecutor:
         return _SimulatedJob(work, self._now, self._busy_until)
 
 
+def _do(work: Callable[[], Any], watch: Watch) -> Any:
+    with watched(watch):
+        return work()
+
+
 class _ThreadJob:
-    def __init__(self, future: futures.Future[Any]) -> None:
+    def __init__(self, future: futures.Future[Any], watch: Watch) -> None:
         self._future = future
+        self._watch = watch
 
     def is_done(self, timeout: float = 0.0) -> bool:
         return bool(futures.wait([self._future], timeout).done)
@@ -75,18 +90,19 @@ class _ThreadJob:
         return self._future.result()
 
     def cancel(self) -> None:
+        self._watch.cancelled.set()
         self._future.cancel()
 
 
 class _SimulatedJob(_ThreadJob):
     def __init__(self, work: Callable[[], Any], now: Callable[[], float], done_at: float) -> None:
-        super().__init__(futures.Future())
+        super().__init__(futures.Future(), Watch(is_simulated=True))
         self._now = now
         self._began = now()
         self._done_at = done_at
         self._is_done = False
         try:
-            self._future.set_result(work())
+            self._future.set_result(_do(work, self._watch))
         except Exception as error:
             self._future.set_exception(error)
 

@@ -16,6 +16,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint import CostContext
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.tuck import Tuck
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.trajectory import Trajectory
@@ -51,6 +52,7 @@ class Objective:
     position_sigma: float = 0.0  # metres, of the estimate
     stiffness: float = 1.0  # a factor on the weights of the constraints and of sliding
     tool_goal: Goal | None = None  # if `goal` is only one of the configurations that fulfil this
+    tuck: Tuck | None = None  # if the arm travels folded
 
     @property
     def clearance(self) -> Clearance:
@@ -94,6 +96,7 @@ class Objective:
             self._base_kinematics(),
             *(one.cost(context) for one in self.constraints if not one.depends_on_world),
             self._joint_limits(),
+            self.tuck.cost(plan) if self.tuck else None,
         ]
         return [factor for factor in factors if factor is not None]
 

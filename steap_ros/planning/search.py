@@ -31,5 +31,5 @@ class Search:
         return self._job.result()
 
     def cancel(self) -> None:
-        """Drop the search. One that has begun runs to its end, and its result is ignored."""
+        """Drop the search. One that has begun ends at its next checkpoint, within 50 ms."""
         self._job.cancel()

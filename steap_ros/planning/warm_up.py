@@ -8,6 +8,7 @@ import numpy as np
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.factors.base_kinematics import NoBaseMotion, NoLateralSlip
 from steap_ros.factors.intervals import Batch
+from steap_ros.factors.posture import Posture
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.tilt import Tilt
 from steap_ros.factors.unseen_motion import UnseenMotion
@@ -20,6 +21,7 @@ from steap_ros.planning.seeding.lattice import search_base
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.robot.model import Robot
+from steap_ros.robot.travel_pose import travel_pose
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
@@ -42,6 +44,7 @@ def warm_up(robot: Robot, solver: Literal["chain", "isam2"] = "chain") -> None:
     clearance = plan.objective.clearance
     search_base(clearance, robot.home, goal, robot.home[3:], fine=False, avoid=np.empty((0, 2)))
     clearance.describe(robot.home)
+    travel_pose(robot)  # It is searched for once, if the robot file states none.
     _evaluate_optional_factors(robot, plan.trajectory)
     _take_steps(robot, world, settings, plan)
 
@@ -53,6 +56,7 @@ def _evaluate_optional_factors(robot: Robot, trajectory: Trajectory) -> None:
     scratch = Batch(trajectory.times, trajectory.states, np.arange(1), True, robot.tree, 0)
     NoLateralSlip(1.0)(scratch)
     NoBaseMotion(1.0)(scratch)
+    Posture(robot.home, 0.0, 1.0, 1.0, 1.0)(scratch)
     UnseenMotion(np.zeros((1, 2)), 1.0, 1.0, 1.0)(scratch)
     Tilt(robot.tree, upright, 0.1, 1.0)(scratch)
     SelfCollision(robot, 1.0, 0.1)(scratch)

@@ -84,11 +84,11 @@ def _checked_against_robot(
     distances = np.linalg.norm(own_map[:, None, :3] - attached_map[:, :3], axis=2)
     gaps = distances - own_map[:, None, 3] - attached_map[:, 3]
     bodies = robot.spheres.sphere_body[:, None]
-    grips = np.isin(bodies, _hand_bodies(robot.tree, tool_body)) & (gaps < _TOUCH_DISTANCE)
+    grips = np.isin(bodies, hand_bodies(robot.tree, tool_body)) & (gaps < _TOUCH_DISTANCE)
     return (bodies != tool_body) & ~grips
 
 
-def _hand_bodies(tree: KinematicTree, tool_body: int) -> list[int]:
+def hand_bodies(tree: KinematicTree, tool_body: int) -> list[int]:
     """The wrist, which is a few joints before the tool's body, and all that it carries."""
     wrist = tool_body
     for _ in range(_WRIST_JOINTS):

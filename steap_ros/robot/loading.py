@@ -87,7 +87,7 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
     )
     for pair in description.close_pairs:
         _disable_sphere_pairs(robot, pair)
-    return robot
+    return replace(robot, as_loaded=robot)
 
 
 def _with_extra_frames(description: RobotFile, urdf: Urdf) -> Urdf:
@@ -133,6 +133,8 @@ def _check_joints(description: RobotFile, urdf: Urdf) -> None:
             raise InputError(f"joint '{name}' has no velocity limit in the URDF; give it a speed")
         if violation := joint.limit_violation(entry.home):
             raise InputError(f"the home of joint '{name}' is {violation}")
+        if entry.travel is not None and (violation := joint.limit_violation(entry.travel)):
+            raise InputError(f"the travel position of joint '{name}' is {violation}")
 
 
 def _check_links(description: RobotFile, urdf: Urdf) -> None:

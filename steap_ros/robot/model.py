@@ -58,6 +58,7 @@ class Robot:
     )
     upright: UprightAxis | None = None  # a constraint on the tool's tilt
     view: View | None = None  # where its sensors look, once their readings have shown it
+    as_loaded: "Robot | None" = None  # the robot that this is a copy of, with none of the above
 
     @property
     def joint_names(self) -> list[str]:

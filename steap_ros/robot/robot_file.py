@@ -68,6 +68,8 @@ class PlannedJoint(Schema):
     """A joint that the planner moves. Its speed limit is the URDF's unless given."""
 
     home: float = 0.0
+    # Its position on a long drive. If no joint has one, a travel pose is computed.
+    travel: float | None = None
     speed: _Speed | None = None
     acceleration: PositiveFloat = 1.0
 

@@ -1,16 +1,19 @@
-"""Weighted A* on a lattice of base poses, with a Dijkstra search in the plane as its heuristic."""
+"""Weighted A* on a lattice of base poses, with a Dijkstra search in the plane as its heuristic.
 
-import heapq
+Both run in slices of about a millisecond, between which they can be interrupted.
+"""
+
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import Float32Array, FloatArray, Int8Array, IntArray
+from steap_ros.arrays import BoolArray, Float32Array, FloatArray, Int8Array, IntArray
 from steap_ros.collision.sphere_distances import obstacle_distance
 from steap_ros.compiled import kernel, leaf
 from steap_ros.geometry.solids import Solids, solid_distance
 from steap_ros.mapping.fields.distance_field import DistanceField, sample
+from steap_ros.planning.seeding.priority_queue import Queue, pop, push, slices
 from steap_ros.robot.kinematics import KinematicTree, forward_kinematics
 from steap_ros.robot.spheres import CollisionSpheres
 
@@ -22,6 +25,8 @@ _GOOD_CLEARANCE = 0.35  # metres. With this much, a metre costs a metre.
 _ARM_COLLISION_PENALTY = 25.0  # for a metre where only the arm collides, which might be moved aside
 _METRES_PER_RADIAN = 0.4  # what turning costs
 _HEURISTIC_WEIGHT = 1.5  # A seed need not be the shortest path.
+_POSITIONS_PER_SLICE = 4000
+_NODES_PER_SLICE = 400
 
 
 class Lattice(NamedTuple):
@@ -42,7 +47,14 @@ class InscribedBall(NamedTuple):
     base_half_width: float  # half of the base's narrower side
 
 
-@kernel
+class _Nodes(NamedTuple):
+    """What A* knows of each node."""
+
+    costs: Float32Array
+    came_by: Int8Array  # 1 + the index of the move, or 0 if not reached
+    closed: BoolArray
+
+
 def cost_to_go(
     lattice: Lattice,
     field: DistanceField,
@@ -51,13 +63,30 @@ def cost_to_go(
     ball: InscribedBall,
 ) -> FloatArray:
     """(nx, ny) the ball's cost from each position to the goal; inf where it has no way."""
+    costs = np.full(penalties.shape, math.inf)
+    i, j, _ = lattice.goal
+    costs[i, j] = 0.0
+    for queue in slices(i * costs.shape[1] + j, _POSITIONS_PER_SLICE * len(TRANSLATIONS)):
+        _expand_positions(queue, costs, lattice, field, solids, penalties, ball)
+    return costs
+
+
+@kernel
+def _expand_positions(
+    queue: Queue,
+    costs: FloatArray,
+    lattice: Lattice,
+    field: DistanceField,
+    solids: Solids,
+    penalties: Float32Array,
+    ball: InscribedBall,
+) -> None:
     nx, ny = penalties.shape
     spacing = lattice.pitch[0]
-    costs = np.full((nx, ny), math.inf)
-    costs[lattice.goal[0], lattice.goal[1]] = 0.0
-    queue = [(0.0, lattice.goal[0] * ny + lattice.goal[1])]
-    while queue:
-        cost, node = heapq.heappop(queue)
+    for _ in range(_POSITIONS_PER_SLICE):
+        if not queue.size[0]:
+            return
+        cost, node = pop(queue)
         i, j = divmod(node, ny)
         if cost > costs[i, j]:
             continue
@@ -78,11 +107,9 @@ def cost_to_go(
             new_cost = cost + per_metre * spacing * math.sqrt(move[0] ** 2 + move[1] ** 2)
             if 0 <= u < nx and 0 <= v < ny and new_cost < costs[u, v]:
                 costs[u, v] = new_cost
-                heapq.heappush(queue, (new_cost, u * ny + v))
-    return costs
+                push(queue, new_cost, u * ny + v)
 
 
-@kernel
 def a_star(
     lattice: Lattice,
     tree: KinematicTree,
@@ -98,20 +125,56 @@ def a_star(
 
     The (d,) `configuration` gives the joints. Its base is overwritten.
     """
+    _, ny, headings = shape = lattice.shape.tolist()
+    start_node = int(np.ravel_multi_index(tuple(lattice.start), shape))
+    goal_node = int(np.ravel_multi_index(tuple(lattice.goal), shape))
+    count = math.prod(shape)
+    # These start as zeros, so that the memory of nodes that are never reached is never touched.
+    nodes = _Nodes(np.zeros(count, np.float32), np.zeros(count, np.int8), np.zeros(count, bool))
+    for queue in slices(start_node, _NODES_PER_SLICE * len(MOVES)):
+        _expand_nodes(
+            queue,
+            nodes,
+            lattice,
+            tree,
+            spheres,
+            configuration,
+            field,
+            solids,
+            move_penalties,
+            position_penalties,
+            heuristic,
+        )
+        if nodes.closed[goal_node]:
+            return _trace_back(nodes.came_by, start_node, goal_node, ny, headings)
+    return np.empty((0, 3))
+
+
+@kernel
+def _expand_nodes(
+    queue: Queue,
+    nodes: _Nodes,
+    lattice: Lattice,
+    tree: KinematicTree,
+    spheres: CollisionSpheres,
+    configuration: FloatArray,
+    field: DistanceField,
+    solids: Solids,
+    move_penalties: FloatArray,
+    position_penalties: Float32Array,
+    heuristic: FloatArray,
+) -> None:
+    costs, came_by, closed = nodes
     T_map_lattice, pitch, shape, start, goal = lattice
     nx, ny, headings = shape[0], shape[1], shape[2]
-    # These start as zeros, so that the memory of nodes that are never reached is never touched.
-    costs = np.zeros(nx * ny * headings, np.float32)
-    came_by = np.zeros(len(costs), np.int8)  # 1 + the index of the move, or 0 if not reached
-    closed = np.zeros(len(costs), np.bool_)
     T_map_body = np.empty((len(tree.parent) + 1, 3, 4))
     turn_length = _METRES_PER_RADIAN * pitch[2]
-    start_node = (start[0] * ny + start[1]) * headings + start[2]
     goal_node = (goal[0] * ny + goal[1]) * headings + goal[2]
 
-    queue = [(0.0, start_node)]
-    while queue and not closed[goal_node]:
-        node = heapq.heappop(queue)[1]
+    for _ in range(_NODES_PER_SLICE):
+        if closed[goal_node] or not queue.size[0]:
+            return
+        node = pop(queue)[1]
         if closed[node]:
             continue
         closed[node] = True
@@ -140,11 +203,7 @@ def a_star(
                 came_by[neighbour] = m + 1
                 turns_left = min((w - goal[2]) % headings, (goal[2] - w) % headings)
                 priority = cost + _HEURISTIC_WEIGHT * heuristic[u, v] + turns_left * turn_length
-                heapq.heappush(queue, (priority, neighbour))
-
-    if not closed[goal_node]:
-        return np.empty((0, 3))
-    return _trace_back(came_by, start_node, goal_node, ny, headings)
+                push(queue, priority, neighbour)
 
 
 @kernel

@@ -4,6 +4,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.interruption import checkpoint
 from steap_ros.planning.seeding.rrt_connect import connect
 from steap_ros.planning.seeding.steering import densify, driving_time, steer
 
@@ -14,11 +15,15 @@ _MAX_CLEARANCE_LOSS = 0.1  # on average along a shortcut, as a share of the marg
 
 
 def repair(
-    path: FloatArray, constraints: ConstraintSet, rng: np.random.Generator
+    path: FloatArray,
+    constraints: ConstraintSet,
+    rng: np.random.Generator,
+    smooths_detours: bool = False,
 ) -> FloatArray | None:
     """Replace each forbidden part by a whole-body detour; None if there is none for some part.
 
     Both ends of the path must be allowed.
+    `smooths_detours` is for a path that will take no shortcuts as a whole.
     """
     path = constraints.project(densify(path, constraints.robot.lipschitz_bounds))
     is_allowed = constraints.mask(path)
@@ -37,6 +42,8 @@ def repair(
         detour = connect(path[first : last + 1], constraints, rng)
         if detour is None:
             return None
+        if smooths_detours:
+            detour = shortcut(detour, constraints, _ANCHOR_CLEARANCE, rng)
         pieces += [path[repaired_until:first], detour[:-1]]
         repaired_until = last
     return np.vstack([*pieces, path[repaired_until:]])
@@ -55,6 +62,7 @@ def shortcut(
     must_turn = robot.is_differential or constraints.in_view  # A cut may then take longer.
     max_attempts = _MAX_SHORTCUTS_IF_FIXED if robot.is_fixed else _MAX_SHORTCUTS
     for _ in range(min(20 + len(path) // 4, max_attempts)):
+        checkpoint()
         first, last = _random_span(len(path), rng)
         span = slice(first, last + 1)
         cut = steer(constraints, path[first], path[last])

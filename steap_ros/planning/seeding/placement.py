@@ -13,6 +13,7 @@ from steap_ros.estimation.observability import unobservability
 from steap_ros.geometry import se2
 from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.interruption import checkpoint
 from steap_ros.robot.inverse_kinematics import InverseKinematics
 from steap_ros.robot.model import Robot
 
@@ -87,9 +88,11 @@ def _sample_placements(
     forbidden = np.empty((0, robot.dof))
     min_error = math.inf
     for number in range(_MAX_ROUNDS):
+        checkpoint()
         margins = limit_margins if number < _MAX_ROUNDS / 2 else 0.0
         guesses = _guesses(robot, here, goal, ik, weights, rng)
         solutions, errors = ik.solve(guesses, weights, robot.lower + margins, robot.upper - margins)
+        checkpoint()
         min_error = min(min_error, errors.min())
         solutions = solutions[errors < min(min_error + _IK_TOLERANCE, _APPROXIMATE_IK_TOLERANCE)]
         solutions = here + robot.difference(solutions, here)
@@ -159,6 +162,7 @@ def _costs(
     seconds = change / robot.max_speed
     travel = seconds.max(axis=1) + seconds[:, 3:].sum(axis=1) * (1.0 if robot.upright else 0.2)
 
+    checkpoint()
     sphere_gaps = np.array([clearance.per_sphere(option) for option in options])
     cramped = _shortfall(sphere_gaps, _GOOD_CLEARANCE)
     folded = _shortfall(clearance.to_self(options, _GOOD_SELF_CLEARANCE), _GOOD_SELF_CLEARANCE)

@@ -7,6 +7,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.interruption import checkpoint
 from steap_ros.planning.seeding.steering import steer
 from steap_ros.robot.model import Robot
 
@@ -32,6 +33,7 @@ def connect(
     from_start = _Tree(ends[0], constraints, padding, max_samples, is_inbound=False)
     from_goal = _Tree(ends[1], constraints, padding, max_samples, is_inbound=True)
     for number in range(max_samples):
+        checkpoint()
         # The smaller tree gets most samples, and the two take turns at the rest.
         if number % 4:
             extended, other = sorted((from_start, from_goal), key=len)

@@ -11,10 +11,12 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.constraints.in_view import PARKING_DISTANCE
+from steap_ros.planning.seeding.folding import with_folded_arm
 from steap_ros.planning.seeding.lattice import AVOID_RADIUS, UNSEEN_PENALTIES, search_base
 from steap_ros.planning.seeding.path_simplification import repair, shortcut
 from steap_ros.planning.seeding.rrt_connect import connect
 from steap_ros.planning.seeding.steering import driving_time, steer
+from steap_ros.planning.tuck import driven_distances
 
 _RRT_SEEDS_IF_FIXED = 6
 _RUN_UP = 0.45  # metres
@@ -30,10 +32,12 @@ def seeds(
     goal: FloatArray,
     margin: float,
     found: Sized = (),
+    travel_pose: FloatArray | None = None,
 ) -> Iterator[FloatArray]:
     """Yield dense (M, d) paths, the most promising first. Each ends at `goal`, up to whole turns.
 
     The slow search on the fine lattice is left out once the caller has put a plan in `found`.
+    The base's way is first searched for with the arm in the (d,) `travel_pose`, if there is one.
     Raises `TaskError` if the base has no way to the goal at all.
     """
     robot = constraints.robot
@@ -43,7 +47,7 @@ def seeds(
     if direct is not None:
         yield direct
     if not robot.is_fixed:
-        yield from _lattice_seeds(constraints, start, goal, margin, found, rng)
+        yield from _lattice_seeds(constraints, start, goal, travel_pose, margin, found, rng)
         return
     for _ in range(_RRT_SEEDS_IF_FIXED):
         path = connect(np.linspace(start, goal, 20), constraints, rng)
@@ -108,6 +112,7 @@ def _lattice_seeds(
     constraints: ConstraintSet,
     start: FloatArray,
     goal: FloatArray,
+    travel_pose: FloatArray | None,
     margin: float,
     found: Sized,
     rng: np.random.Generator,
@@ -117,7 +122,7 @@ def _lattice_seeds(
     On the coarse lattice, each search avoids the tightest places of those before it.
     If the base has to see its way and no plan comes of that, it may leave its view more readily.
     """
-    postures = _travel_postures(constraints, start, goal)
+    postures = _travel_postures(constraints, start, goal, travel_pose)
     is_reachable = False
     penalties = UNSEEN_PENALTIES if constraints.in_view else UNSEEN_PENALTIES[:1]
     for number, (fine, penalty) in enumerate(itertools.product((False, True), penalties)):
@@ -132,7 +137,10 @@ def _lattice_seeds(
                 break  # The posture changes only the costs, so no other would find a way.
             is_reachable = True
             path = _add_arm(constraints, poses, start, goal, joints)
-            repaired = repair(path, constraints, rng)
+            if travel_pose is not None and joints is postures[0]:
+                repaired = with_folded_arm(path, travel_pose, constraints)
+            else:
+                repaired = repair(path, constraints, rng)
             if repaired is not None:
                 yield shortcut(repaired, constraints, margin, rng)
             inner = path[_distances_to_ends(path) > 2 * AVOID_RADIUS]
@@ -148,13 +156,16 @@ def _lattice_seeds(
 
 
 def _travel_postures(
-    constraints: ConstraintSet, start: FloatArray, goal: FloatArray
+    constraints: ConstraintSet, start: FloatArray, goal: FloatArray, travel_pose: FloatArray | None
 ) -> list[FloatArray]:
-    """The joint positions at the start, at the goal and at home, without repeats."""
+    """The joint positions for travel, at the start, at the goal and at home, without repeats."""
     robot = constraints.robot
     home = constraints.project_sample(start + robot.difference(robot.home, start))
+    folded = None if travel_pose is None else np.where(np.isnan(travel_pose), start, travel_pose)
     postures: list[FloatArray] = []
-    for configuration in (start, goal) if home is None else (start, goal, home):
+    for configuration in (folded, start, goal, home):
+        if configuration is None:
+            continue
         joints = configuration[3:]
         if not any(np.allclose(joints, other, atol=_SAME_POSTURE) for other in postures):
             postures.append(joints)
@@ -205,7 +216,7 @@ def _join_ends(
     """Replace the ends of the lattice's (M, 3) poses by the true ones."""
     if constraints.in_view and np.ptp(poses[:, :2], axis=0).any():
         # Its first and last moves may be the only ones that fit, so they keep their directions.
-        driven = np.cumsum([0, *np.linalg.norm(np.diff(poses[:, :2], axis=0), axis=1)])
+        driven = driven_distances(poses)
         shares = np.maximum(1 - (driven[-1] - driven) / min(_SHIFT_LENGTH, driven[-1]), 0)
         shifted = poses + np.outer(shares, [*(goal[:2] - poses[-1, :2]), 0])
         return np.vstack([start[:3], shifted, goal[:3]])

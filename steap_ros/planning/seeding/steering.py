@@ -65,7 +65,9 @@ def driving_time(constraints: ConstraintSet, path: FloatArray) -> float:
     robot = constraints.robot
     if constraints.in_view:
         unseen = constraints.in_view.unseen_steps(path).sum()
-        return float(step_times(robot, path).sum() + SECONDS_PER_UNSEEN_METRE * unseen)
+        # A needless turn counts even while the base waits for the arm.
+        turning = np.abs(np.diff(path[:, 2])).sum() / robot.max_speed[2]
+        return float(step_times(robot, path).sum() + turning + SECONDS_PER_UNSEEN_METRE * unseen)
     steps = np.diff(path[:, :3], axis=0)
     forward = steps[:, 0] * np.cos(path[1:, 2]) + steps[:, 1] * np.sin(path[1:, 2])
     driving = np.maximum(forward, -REVERSE_PENALTY * forward).sum() / robot.max_speed[0]

@@ -1,5 +1,6 @@
 """Import a robot from its URDF: the steps of `steap robot`, in order."""
 
+import math
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -26,6 +27,7 @@ from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.loading import build_robot
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import MAX_SPHERE_TOLERANCE, MIN_SPHERE_TOLERANCE, RobotFile
+from steap_ros.robot.travel_pose import find_travel_pose
 from steap_ros.robot.tree_builder import motion_fingerprint
 from steap_ros.robot.urdf.packages import is_folder
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
@@ -81,6 +83,7 @@ def import_robot(
         ignored_pairs = importer.add_collision_matrix()
         importer.add_home()
         importer.add_sensors()
+        importer.add_travel_pose()
         return ImportedRobot(importer.build(), importer.guesses, importer.warnings, ignored_pairs)
     except InputError as error:
         raise InputError(f"{urdf}: {error}") from None
@@ -209,3 +212,11 @@ class _Importer:
             f"No laser was found. The simulator has one, {_DEFAULT_LASER_FRAME}, "
             f"{DEFAULT_LASER_HEIGHT:g} m above the floor."
         )
+
+    def add_travel_pose(self) -> None:
+        positions = find_travel_pose(self.build())[BASE_DOF:].tolist()
+        for entry, position in zip(self._content["joints"].values(), positions, strict=True):
+            if not math.isnan(position):
+                entry["travel"] = position
+        if not all(map(math.isnan, positions)):
+            self.guesses.append("The travel pose, for long drives, is a compact one, by search.")

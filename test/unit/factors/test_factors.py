@@ -16,6 +16,7 @@ from steap_ros.factors.measurements.joints import JointFactors
 from steap_ros.factors.measurements.odometry import OdometryFactors
 from steap_ros.factors.measurements.pose import PoseFactors
 from steap_ros.factors.obstacles import Obstacles
+from steap_ros.factors.posture import Posture
 from steap_ros.factors.self_collision import SelfCollision
 from steap_ros.factors.state_prior import StatePriors
 from steap_ros.factors.tilt import Tilt
@@ -99,6 +100,7 @@ PLAN_FACTORS = {
     "sliding": NoLateralSlip(0.1),
     "unseen": UnseenMotion(np.array([[0.3, 0.02], [1.0, 0.01]]), 0.1, 0.3, 0.05),
     "blind": UnseenMotion(np.empty((0, 2)), 0.1, 0.05, 0.05),
+    "posture": Posture(np.append(np.full(4, np.nan), np.full(D - 4, 2.0)), 2.0, 3.0, 0.1, 0.8),
     "fixed": NoBaseMotion(0.1),
     "tilt": Tilt(VECTOR.tree, UprightAxis(6, (0.6, 0.0, 0.8), 0.2), 0.05, 0.1),
     "floor": SelfCollision(VECTOR, 0.1, 1.2),
