@@ -1,5 +1,7 @@
 """Make a seed travel tucked: the arm folds as the base sets off, and unfolds on the approach."""
 
+import itertools
+
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
@@ -10,9 +12,10 @@ from steap_ros.planning.seeding.steering import densify, step_times
 from steap_ros.planning.tuck import FOLDING_DISTANCE, driven_distances
 
 # When the arm may begin and finish folding, as shares of the time for `FOLDING_DISTANCE`.
-# The later ones are for an arm that must first get clear, or be in before the base moves much.
-_WINDOWS = ((0.0, 1.0), (0.0, 0.5), (0.3, 1.0), (0.0, 0.2), (0.6, 1.0), (0.0, 0.02))
-_BOW_WIDTHS = np.linspace(0.2, 1.0, 70).tolist()  # radians or metres, one sigma for each joint
+_WINDOWS = ((0.0, 1.0), (0.0, 0.5), (0.3, 1.0))
+# In these the base all but waits, until the arm is in or once the arm is clear. They come last.
+_SHORT_WINDOWS = ((0.0, 0.2), (0.6, 1.0), (0.0, 0.02))
+_BOW_WIDTHS = np.linspace(0.2, 1.0, 40).tolist()  # radians or metres, one sigma for each joint
 _BOW_POINTS = 9
 
 
@@ -63,10 +66,10 @@ def _fold(
         corners = np.vstack([end, np.clip(corners[1:], robot.lower, robot.upper), *tail[:1]])
         return constraints.project(densify(corners, robot.lipschitz_bounds))
 
-    for number, width in enumerate([0.0] * len(windows) + _BOW_WIDTHS):
-        checkpoint()
-        bow = width * rng.normal(size=robot.dof) * is_folding
-        path = attempt(*windows[number % len(windows)], bow)
-        if constraints.allows(path):
-            return np.vstack([path, tail[1:]])
+    for group in (windows, list(elapsed[-1] * np.array(_SHORT_WINDOWS))):
+        for window, width in zip(itertools.cycle(group), [0.0] * len(group) + _BOW_WIDTHS):
+            checkpoint()
+            path = attempt(*window, width * rng.normal(size=robot.dof) * is_folding)
+            if constraints.allows(path):
+                return np.vstack([path, tail[1:]])
     return np.vstack([attempt(*windows[0], np.zeros(robot.dof)), tail[1:]])

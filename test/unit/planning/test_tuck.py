@@ -97,7 +97,8 @@ def test_a_held_object_is_drawn_in_and_stays_upright_if_asked(upright):
     start, goal = at(VECTOR, 2, 3), at(VECTOR, 8, 3)
     rod = Shape("box", np.array([0.2, 0.03, 0.03]), se3.from_rpy([0, 0, 0.03], [0, 0, 0]))
     loaded = with_attached_objects(VECTOR, {"rod": rod}, start)
-    model = Goal(base=goal[:3], upright=upright).constrain_robot(loaded, start)
+    up = VECTOR.T_map_link(VECTOR.tool, start)[2, :3]
+    model = Goal(base=goal[:3], upright=upright, up=up if upright else None).constrain_robot(loaded, start)
     configurations = plan(model, start, goal).trajectory.configurations
 
     def reach(configuration):
