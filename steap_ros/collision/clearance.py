@@ -1,6 +1,8 @@
 """How far a configuration is from collision, and what collides."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,6 +10,7 @@ from numpy.typing import ArrayLike
 from steap_ros.arrays import FloatArray
 from steap_ros.collision.sphere_distances import obstacle_distances
 from steap_ros.geometry.solids import Solids
+from steap_ros.interruption import checkpoint
 from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.robot.attached_objects import attached_sphere_tolerance, attached_surface_points
 from steap_ros.robot.inverse_kinematics import transform_points
@@ -16,6 +19,7 @@ from steap_ros.robot.self_distances import self_distances
 
 LOAD_PENETRATES = "the object in the hand reaches into a known object"
 _RESTING_DEPTH = 0.003  # metres that an attached object may seem to sink into what it stands on
+_SLICE = 256  # configurations
 _USUAL_RANGE = 0.05  # metres. Distances are cut off at a maximum, which spares most of the work.
 
 
@@ -51,15 +55,9 @@ class Clearance:
 
         The result ends before the first distance that is less than `stop_below`.
         """
-        return obstacle_distances(
-            self.robot.tree,
-            self.robot.world_spheres,
-            self.world.obstacles,
-            self.solids,
-            _as_rows(configurations),
-            float(max_distance),
-            float(stop_below),
-        )
+        tree, spheres = self.robot.tree, self.robot.world_spheres
+        kernel = partial(obstacle_distances, tree, spheres, self.world.obstacles, self.solids)
+        return _in_slices(kernel, _as_rows(configurations), float(max_distance), float(stop_below))
 
     def to_self(
         self,
@@ -68,14 +66,9 @@ class Clearance:
         stop_below: float = -math.inf,
     ) -> FloatArray:
         """The same for the distance between the robot's links, and from them to the floor."""
-        return self_distances(
-            self.robot.tree,
-            self.robot.spheres,
-            self.robot.floor_height,
-            _as_rows(configurations),
-            float(max_distance),
-            float(stop_below),
-        )
+        robot = self.robot
+        kernel = partial(self_distances, robot.tree, robot.spheres, robot.floor_height)
+        return _in_slices(kernel, _as_rows(configurations), float(max_distance), float(stop_below))
 
     def to_nearest(
         self, configurations: FloatArray, max_distance: float = _USUAL_RANGE
@@ -154,6 +147,24 @@ class Clearance:
             first, second = touching[0]
             return f"{links[first]} touches {links[second]} (self-collision)"
         return None
+
+
+def _in_slices(
+    kernel: Callable[[FloatArray, float, float], FloatArray],
+    configurations: FloatArray,
+    max_distance: float,
+    stop_below: float,
+) -> FloatArray:
+    """Run a distance kernel on (M, d) configurations so that a search can be interrupted."""
+    if len(configurations) <= _SLICE:
+        return kernel(configurations, max_distance, stop_below)
+    parts = []
+    for first in range(0, len(configurations), _SLICE):
+        checkpoint()
+        parts.append(kernel(configurations[first : first + _SLICE], max_distance, stop_below))
+        if len(parts[-1]) < _SLICE:
+            break
+    return np.concatenate(parts)
 
 
 def _as_rows(configurations: FloatArray) -> FloatArray:

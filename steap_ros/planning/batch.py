@@ -15,12 +15,12 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.factors.intervals import Batch, Factor
 from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.inference.graph import FactorGraph
+from steap_ros.interruption import OutOfTimeError, checkpoint, deadline
 from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint import Constraint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.constraints.in_view import PARKING_DISTANCE, SECONDS_PER_UNSEEN_METRE
-from steap_ros.planning.interruption import OutOfTimeError, checkpoint, deadline
 from steap_ros.planning.objective import Objective, obstacle_margin
 from steap_ros.planning.seeding.folding import with_folded_arm
 from steap_ros.planning.seeding.placement import placements
@@ -238,7 +238,7 @@ def _travel_pose(
     has_arm = robot.spheres.on_moving_link.any()
     if not settings.tuck or size.states or size.duration or robot.is_fixed or not has_arm:
         return None
-    pose = adapted_travel_pose(robot, start, checkpoint)
+    pose = adapted_travel_pose(robot, start)
     return None if np.isnan(pose).all() else start + robot.difference(pose, start)
 
 

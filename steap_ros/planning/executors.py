@@ -5,7 +5,7 @@ from collections.abc import Callable
 from concurrent import futures
 from typing import Any, Protocol
 
-from steap_ros.planning.interruption import Watch, watched
+from steap_ros.interruption import Watch, watched
 
 SEARCH_SECONDS = 0.2  # of simulated time: twice what a typical search takes on a desktop's core
 

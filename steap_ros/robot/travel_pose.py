@@ -5,13 +5,13 @@ it is, such as a gripper, a slow lift, or a neck that carries a camera.
 """
 
 import math
-from collections.abc import Callable
 from functools import lru_cache
 
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry import se3
+from steap_ros.interruption import checkpoint
 from steap_ros.robot.attached_objects import hand_bodies
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.kinematics import BASE_DOF
@@ -58,19 +58,17 @@ def find_travel_pose(robot: Robot) -> FloatArray:
     return np.where(is_free, pose.round(3) + 0.0, math.nan)
 
 
-def adapted_travel_pose(
-    robot: Robot, here: FloatArray, on_progress: Callable[[], None]
-) -> FloatArray:
+def adapted_travel_pose(robot: Robot, here: FloatArray) -> FloatArray:
     """The travel pose for a robot at a (dof,) configuration, with what it holds.
 
     If the usual pose does not suit a held object or `upright`, the arm is drawn in from where it
-    is. `on_progress` is called now and then.
+    is.
     """
     pose = travel_pose(robot)
     is_free = ~np.isnan(pose)
     if not (is_free.any() and (robot.attached_objects or robot.upright)):
         return pose
-    search = _PoseSearch(robot, here, is_free, on_progress)
+    search = _PoseSearch(robot, here, is_free)
     usual = np.where(is_free, pose, search.origin)
     drawn_in = search.descend(search.origin)
     options = [search.origin, drawn_in] if robot.upright else [usual, search.origin, drawn_in]
@@ -104,17 +102,10 @@ def _chain(robot: Robot, body: int) -> list[int]:
 class _PoseSearch:
     """Random descent on the free joints, with the base at the origin. It is repeatable."""
 
-    def __init__(
-        self,
-        robot: Robot,
-        origin: FloatArray,
-        is_free: BoolArray,
-        on_progress: Callable[[], None] = lambda: None,
-    ) -> None:
+    def __init__(self, robot: Robot, origin: FloatArray, is_free: BoolArray) -> None:
         self.origin = np.append(np.zeros(BASE_DOF), origin[BASE_DOF:])
         self._robot = robot
         self._is_free = is_free
-        self._on_progress = on_progress
         self._rng = np.random.default_rng(0)
         has_limits = np.isfinite(robot.lower)
         low = np.where(has_limits, robot.lower, self.origin - math.pi)
@@ -151,7 +142,7 @@ class _PoseSearch:
         spans = np.minimum(self._high - self._low, 2 * math.pi)
         shape = _TRIALS, len(pose)
         for step_size in np.geomspace(0.12, 0.01, _GENERATIONS):
-            self._on_progress()
+            checkpoint()
             is_moved = self._rng.random(shape) < _MOVED_PER_TRIAL / self._is_free.sum()
             steps = step_size * spans * self._rng.normal(size=shape) * is_moved
             trials = np.vstack([pose, self._allowed(pose + steps)])

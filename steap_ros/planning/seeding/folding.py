@@ -5,8 +5,8 @@ import itertools
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
+from steap_ros.interruption import checkpoint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
-from steap_ros.planning.interruption import checkpoint
 from steap_ros.planning.seeding.path_simplification import repair
 from steap_ros.planning.seeding.steering import densify, step_times
 from steap_ros.planning.tuck import FOLDING_DISTANCE, driven_distances

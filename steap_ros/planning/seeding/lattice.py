@@ -11,6 +11,7 @@ from scipy.spatial.distance import cdist
 from steap_ros.arrays import Float32Array, FloatArray
 from steap_ros.collision.clearance import Clearance
 from steap_ros.geometry import se2
+from steap_ros.interruption import checkpoint
 from steap_ros.mapping.grid import Grid
 from steap_ros.planning.constraints.in_view import InViewConstraint
 from steap_ros.planning.seeding.lattice_search import (
@@ -96,6 +97,7 @@ def _position_penalties(lattice: Lattice, avoid: FloatArray) -> Float32Array:
     penalties = np.ones((nx, ny), dtype=np.float32)
     avoid_map = np.column_stack([avoid, np.zeros(len(avoid))])
     for u, v, _ in se2.between(lattice.T_map_lattice, avoid_map):
+        checkpoint()
         offsets = np.ix_(np.arange(nx) * spacing - u, np.arange(ny) * spacing - v)
         penalties[np.hypot(*offsets) < AVOID_RADIUS] = _AVOID_PENALTY
     return penalties

@@ -3,8 +3,8 @@
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.interruption import checkpoint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
-from steap_ros.planning.interruption import checkpoint
 from steap_ros.planning.seeding.rrt_connect import connect
 from steap_ros.planning.seeding.steering import densify, driving_time, steer
 

@@ -11,9 +11,9 @@ from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.observability import unobservability
 from steap_ros.geometry import se2
+from steap_ros.interruption import checkpoint
 from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
-from steap_ros.planning.interruption import checkpoint
 from steap_ros.robot.inverse_kinematics import InverseKinematics
 from steap_ros.robot.model import Robot
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.compiled import leaf
-from steap_ros.planning.interruption import checkpoint
+from steap_ros.interruption import checkpoint
 
 
 class Queue(NamedTuple):

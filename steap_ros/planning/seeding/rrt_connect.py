@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.interruption import checkpoint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
-from steap_ros.planning.interruption import checkpoint
 from steap_ros.planning.seeding.steering import steer
 from steap_ros.robot.model import Robot
 

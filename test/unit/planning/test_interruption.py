@@ -10,10 +10,11 @@ import numpy as np
 import pytest
 
 from helpers.support import box, robot, world
+from steap_ros import interruption
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import small_matrices
-from steap_ros.planning import batch, interruption
+from steap_ros.planning import batch
 from steap_ros.planning.constraints.constraint import Constraint
 from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
 from steap_ros.planning.search import Search

@@ -98,7 +98,9 @@ def test_a_held_object_is_drawn_in_and_stays_upright_if_asked(upright):
     rod = Shape("box", np.array([0.2, 0.03, 0.03]), se3.from_rpy([0, 0, 0.03], [0, 0, 0]))
     loaded = with_attached_objects(VECTOR, {"rod": rod}, start)
     up = VECTOR.T_map_link(VECTOR.tool, start)[2, :3]
-    model = Goal(base=goal[:3], upright=upright, up=up if upright else None).constrain_robot(loaded, start)
+    model = Goal(base=goal[:3], upright=upright, up=up if upright else None).constrain_robot(
+        loaded, start
+    )
     configurations = plan(model, start, goal).trajectory.configurations
 
     def reach(configuration):
