@@ -76,7 +76,9 @@ def test_the_tool_stays_upright_only_if_it_has_to(place):
     assert tilts[0] < 0.1 < tilts[1]
 
 
-def test_a_held_pole_goes_round_what_the_bare_robot_passes_under():
+def test_a_held_pole_goes_round_what_the_bare_robot_passes_under(tmp_path):
+    untucked = tmp_path / "settings.yaml"
+    untucked.write_text("/**: {ros__parameters: {planner: {tuck: false}}}")
     at = VECTOR.T_map_link(VECTOR.tool, START)[:3, 3]
     objects = {
         "pole": steap_ros.cylinder(at + np.array([0.15, 0, 0.65]), 0.02, 1.4),
@@ -95,6 +97,7 @@ def test_a_held_pole_goes_round_what_the_bare_robot_passes_under():
             Goal([4.2, 2.5, 0]),
             objects=known,
             attach="pole" * ("pole" in known),
+            params_file=None if "pole" in known else untucked,
         )
         points = np.vstack(
             [se3.apply(T @ T_tool_pole, along) for T in tool_poses(VECTOR, trajectory)]

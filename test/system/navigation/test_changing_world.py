@@ -18,14 +18,16 @@ TWO_DOORS = HALL | {"boxes": [box(7, 0.5, 0.2, 1), box(7, 4, 0.2, 2), box(7, 7.5
 SOUTH, NORTH = (box(7, y, 0.2, 2) | {"name": name} for y, name in ((2, "south"), (6, "north")))
 
 
-def start_run(folder, events=(), world=HALL, live=True, **planner):
+def start_run(folder, events=(), world=HALL, live=True, tuck=False, **planner):
+    """The events are timed for a robot that sets off at full speed, which folding would delay."""
     ends = {
         "start": {"base": [1.5, 2, 0]},
         "goal": {"base": [12, 2, 0]},
         "noise": {"n_dyn": 0.05, "n_cam": 0.005},
     }
     task = scenario(folder, world=world, events=list(events), **ends)
-    return FullRun(task, task.known_map(), Settings(planner=planner, mapper={"live": live}), 0)
+    settings = Settings(planner=planner | {"tuck": tuck}, mapper={"live": live})
+    return FullRun(task, task.known_map(), settings, 0)
 
 
 def tick_until(run, time):
@@ -82,6 +84,14 @@ def test_it_takes_the_other_door(tmp_path):
     record = start_run(tmp_path, [{"at": 2, "box": SOUTH}], TWO_DOORS).run_to_end()
     assert record.verdict.success
     assert y_at_the_wall(record) > 5
+
+
+def test_the_arm_stays_folded_through_a_change_of_way(tmp_path):
+    record = start_run(tmp_path, [{"at": 3.5, "box": SOUTH}], TWO_DOORS, tuck=True).run_to_end()
+    assert record.verdict.success
+    assert y_at_the_wall(record) > 5
+    x, elbow = record.truth[:, [1, 5]].T
+    assert np.abs(elbow[(x > 3) & (x < 10.5)]).min() > 2.8
 
 
 def test_it_waits_until_a_door_opens(tmp_path):

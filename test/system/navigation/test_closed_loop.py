@@ -18,7 +18,8 @@ from steap_ros.simulation.simulator import TICK, Simulator
 def run_with(monkeypatch, task, **overrides):
     """Run on a simulator with some methods replaced."""
     monkeypatch.setattr(closed_loop, "Simulator", type("Faulty", (Simulator,), overrides))
-    return closed_loop.run(task, Settings(), 0)
+    # The faults are timed for a robot that sets off at full speed, which folding would delay.
+    return closed_loop.run(task, Settings(planner={"tuck": False}), 0)
 
 
 def blind_between(begin, end):
