@@ -21,6 +21,7 @@ from steap_ros.robot.kinematics import add_point_gradient, body_poses
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.posed_urdf import posed_urdf
 from steap_ros.robot.robot_file import Base
+from steap_ros.robot.travel_pose import find_travel_pose
 from steap_ros.robot.tree_builder import build_tree
 from steap_ros.robot.urdf.reader import read_urdf
 from steap_ros.simulation.physics import Physics
@@ -206,3 +207,9 @@ def test_changed_geometry_is_noticed(cart_file, tmp_path, caplog):
     trimesh.creation.box([60, 50, 400]).export(tmp_path / "meshes/mast.stl")
     with pytest.raises(InputError, match=r"link träger: .* run `steap robot` again"):
         load_robot(path)
+
+
+def test_the_file_states_the_travel_pose_that_would_be_computed(cart):
+    stated = [joint.travel for joint in cart.description.joints.values()]
+    assert any(position is not None for position in stated)
+    np.testing.assert_allclose(np.array(stated, dtype=float), find_travel_pose(cart)[3:], atol=0.05)
