@@ -64,7 +64,10 @@ class Supervisor:
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self.tracker = TrajectoryTracker(robot, settings)
         self.guard = RangeGuard(robot, settings, self.tracker)
-        self.tracker.limit_twist = self.guard.governor.limited
+        # Without the stop zone, readings only tell the planner where the sensors look.
+        self._is_guarded = settings.hardware.stop_zone
+        if self._is_guarded:
+            self.tracker.limit_twist = self.guard.governor.limited
         self.hold: Hold | None = None  # as of the last command
         self.driver_problem: str | None = None  # The robot brakes while this is set.
         self.emergency_stop_count = 0  # how often the emergency stop has been engaged
@@ -113,9 +116,8 @@ class Supervisor:
 
     def add_reading(self, reading: RangeReading) -> None:
         """Take a range reading. Raises `InputError` if it is malformed."""
-        if self._settings.hardware.stop_zone:
-            self._is_zone_check_due = True
-            self.guard.add_reading(reading)
+        self._is_zone_check_due = True
+        self.guard.add_reading(reading)
 
     def emergency_stop(self) -> None:
         """Engage the emergency stop: brake, and stand until `release_emergency_stop`."""
@@ -165,7 +167,7 @@ class Supervisor:
             return _EMERGENCY_STOP
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
-        sensor_problem = self.guard.health.problem(now)
+        sensor_problem = self.guard.health.problem(now) if self._is_guarded else None
         trajectory = self._planned
         if trajectory is None:
             return Hold("sensor", sensor_problem) if sensor_problem else None
@@ -180,7 +182,7 @@ class Supervisor:
     def _check_readings(self, now: float) -> None:
         """Set the pace and check the stop zone, if there is a new trajectory or a new reading."""
         planned = self._planned
-        if not (planned and self._is_zone_check_due) or self._intrusion:
+        if not (planned and self._is_guarded and self._is_zone_check_due) or self._intrusion:
             return
         if self._check_plan_age(planned, now):
             return
@@ -192,7 +194,7 @@ class Supervisor:
             now,
             tracker.measured_configuration(),
             tracker.base_response.max_response_time,
-            guard.health.reading_age(now),
+            max(guard.health.reading_age(now), now - tracker.odometry.latest_stamp),
         )
         self._trajectory = trajectory = planned.retimed(planned.times[0], 1 / guard.governor.pace)
         self._intrusion = self._intrusion or guard.stop_zone.find_intrusion(

@@ -56,15 +56,15 @@ class HardwareCore(Core):
         self._publish_command(self.supervisor.tracker.velocity)
         self._drivers = drivers
         self._robot_with_attachments = RobotWithAttachments(robot)
-        self._reading_throttle = Throttle(MAX_READING_RATE)
+        self._reading_throttle = Throttle(
+            MAX_READING_RATE if settings.hardware.stop_zone else 1 / _VIEW_PERIOD
+        )
         self._view_throttle = Throttle(1 / _VIEW_PERIOD)
         self._view: View | None = None
         self._run_id = secrets.randbits(64)  # The planner detects a restart by this.
         self._is_reply_due = False
         self._last_command_time = host.clock.steady()
-        if not settings.hardware.stop_zone:
-            self._skip_topics(*wiring.READINGS)
-        elif robot.description.sensors and not robot.is_fixed:
+        if robot.description.sensors and not robot.is_fixed:
             self.supervisor.guard.health.is_required = True
         if host.store.load(_EMERGENCY_STOP_KEY) is not None:
             self.engage_emergency_stop()
