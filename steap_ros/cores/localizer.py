@@ -25,7 +25,6 @@ from steap_ros.messages.poses import Estimate, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.deskew import deskewed_on_robot
 from steap_ros.settings import Settings
 
 _FIXED_BASE_PERIOD = 0.1  # seconds between the poses of a fixed base
@@ -53,7 +52,7 @@ class LocalizerCore(Core):
         self._initial_pose_filter = DuplicateFilter(host.clock)
         self._reading_throttle = Throttle(settings.localizer.max_rate)
         self._failure_log_throttle = Throttle(_MAX_FAILURE_LOG_RATE)
-        self._last_pose_stamp = -math.inf
+        self._last_pose_time = -math.inf  # when it was published, however late its reading was
         if robot.is_fixed:
             self._skip_topics(wiring.SCENE, wiring.JOINT_STATES, *wiring.READINGS)
             # The pose of a fixed base is persistent, because no sensor could find it again.
@@ -63,7 +62,7 @@ class LocalizerCore(Core):
             self.timers.append(Timer(_FIXED_BASE_PERIOD, self._publish_fixed_pose))
 
     def status(self) -> Status:
-        if abs(self.host.clock.now() - self._last_pose_stamp) < _MAX_POSE_AGE:
+        if abs(self.host.clock.now() - self._last_pose_time) < _MAX_POSE_AGE:
             if self.localizer.tracker.is_globally_localized:
                 return Status(Level.OK, "localized without an initial pose")
             return Status(Level.OK, "localized")
@@ -78,10 +77,8 @@ class LocalizerCore(Core):
         is_useful = reading.is_scan or self.localizer.wants_depth(stamp)
         if not (is_useful and self._reading_throttle.admits(reading.sensor, stamp)):
             return
-        localizer = self.localizer
-        reading = deskewed_on_robot(reading, self.robot, localizer.odometry, localizer.joints)
         try:
-            pose = localizer.localize(reading.stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
+            pose = self.localizer.localize_reading(reading, _DEPTH_COLUMNS)
         except TaskError as error:
             self.failure = error
             is_ready = error.reason is not Reason.NOT_READY
@@ -125,5 +122,5 @@ class LocalizerCore(Core):
 
     def _publish_pose(self, pose: PoseMeasurement) -> None:
         self.failure = None
-        self._last_pose_stamp = pose.stamp
+        self._last_pose_time = self.host.clock.now()
         self.host.transport.publish(wiring.POSE, pose)

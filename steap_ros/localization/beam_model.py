@@ -48,7 +48,7 @@ class BeamFit(NamedTuple):
 
     hessian: FloatArray  # (3, 3)
     negative_gradient: FloatArray  # (3,)
-    spurious_diagonal: FloatArray  # (3,) what the grid's steps alone might add to the Hessian
+    spurious: FloatArray  # (3, 3) what the grid's steps alone might add to the Hessian
     # These three count each ray by its `ray_weight`.
     returns: float
     inliers: float
@@ -213,7 +213,7 @@ def fit_beams(
     """
     hessian = np.zeros((3, 3))
     negative_gradient = np.zeros(3)
-    spurious_diagonal = np.zeros(3)
+    spurious = np.zeros((3, 3))
     returns = inliers = through_walls = 0.0
     roughness = max(1.5 * beams.accuracy, _MIN_ROUGHNESS)
     grid_step = _GRID_STEP * beams.accuracy
@@ -232,15 +232,16 @@ def fit_beams(
         sigmas = residual / math.sqrt(max(variance, noise**2) + pose_variance)
         is_too_long = has_return and sigmas < -_THROUGH_WALL_SIGMAS
         max_grid_bend = grid_step * sensitivity
-        spurious_jacobian = (
-            min(bends[i, 0], max_grid_bend) / span[0],
-            min(bends[i, 1], max_grid_bend) / span[1],
-            min(bends[i, 2], max_grid_bend) / span[2],
+        # The errors of the Jacobian: by x and by y, by yaw, and the lever that couples the two.
+        slope_error = math.hypot(
+            min(bends[i, 0], max_grid_bend) / span[0], min(bends[i, 1], max_grid_bend) / span[1]
         )
+        yaw_error = min(bends[i, 2], max_grid_bend) / span[2]
+        lever = (0.0, 0.0)
 
         is_among_clutter = bend > _CLUTTER_BEND * grid_step * measured**2
         if has_return and range_sigma < 2 * grid_step and is_among_clutter:
-            distance, jacobian, lever_arm = _point_to_field(
+            distance, jacobian, lever = _point_to_field(
                 beams.field, T_map_base, beams.origin, beams.directions[i], 1 / measured
             )
             residual = -distance
@@ -248,7 +249,8 @@ def fit_beams(
             variance = roughness**2 + range_sigma**2 + distance**2 / 9
             pose_variance = _propagated_variance(jacobian, pose_sigmas)
             sigmas = residual / math.sqrt(roughness**2 + range_sigma**2 + pose_variance)
-            spurious_jacobian = (_NORMAL_ERROR, _NORMAL_ERROR, _NORMAL_ERROR * lever_arm)
+            # A wrong normal only senses a motion of the point, so not a turn about that point.
+            slope_error, yaw_error = math.sqrt(2) * _NORMAL_ERROR, 0.0
 
         is_inlier = has_return and abs(sigmas) < INLIER_SIGMAS
         is_precise = range_sigma < _PRECISE_RANGE_SIGMA
@@ -267,12 +269,15 @@ def fit_beams(
             through_walls += count
 
         weight = (INLIER_SIGMAS / max(abs(sigmas), INLIER_SIGMAS)) ** 4 / variance
+        by_x = (slope_error, 0.0, -slope_error * lever[1])
+        by_y = (0.0, slope_error, slope_error * lever[0])
+        spurious[2, 2] += weight * yaw_error**2 / 4
         for p in range(3):
             negative_gradient[p] += weight * jacobian[p] * residual
-            spurious_diagonal[p] += weight * spurious_jacobian[p] ** 2 / 4
             for q in range(3):
                 hessian[p, q] += weight * jacobian[p] * jacobian[q]
-    return BeamFit(hessian, negative_gradient, spurious_diagonal, returns, inliers, through_walls)
+                spurious[p, q] += weight * (by_x[p] * by_x[q] + by_y[p] * by_y[q]) / 4
+    return BeamFit(hessian, negative_gradient, spurious, returns, inliers, through_walls)
 
 
 @inline
@@ -282,15 +287,15 @@ def _point_to_field(
     origin: FloatArray,
     direction: FloatArray,
     length: float,
-) -> tuple[float, Vector3, float]:
-    """The field's value at a ray's end, its Jacobian, and the end's distance from the base."""
+) -> tuple[float, Vector3, tuple[float, float]]:
+    """The field's value at a ray's end, its Jacobian, and the end's x and y from the base."""
     x, y = origin[0] + length * direction[0], origin[1] + length * direction[1]
     cos, sin = math.cos(T_map_base[2]), math.sin(T_map_base[2])
     dx, dy = cos * x - sin * y, sin * x + cos * y
     distance, gx, gy, _ = sample(
         field, T_map_base[0] + dx, T_map_base[1] + dy, origin[2] + length * direction[2]
     )
-    return distance, (gx, gy, gy * dx - gx * dy), math.sqrt(x * x + y * y)
+    return distance, (gx, gy, gy * dx - gx * dy), (dx, dy)
 
 
 @inline

@@ -15,7 +15,12 @@ from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry.small_matrices import solve
 from steap_ros.localization.alignment import GOOD_SCORE, INLIER_SIGMAS
 from steap_ros.localization.backend import CPU, IcpBackend
-from steap_ros.localization.information import final_step, information_matrix, surface_normals
+from steap_ros.localization.information import (
+    final_step,
+    free_step,
+    information_matrix,
+    surface_normals,
+)
 from steap_ros.localization.sums import NormalEquations
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.rays import DepthRays, Rays, pixel_directions, pixel_secants
@@ -58,7 +63,9 @@ def align_camera(
     T_map_sensor, equations = _gauss_newton(backend, world, points, variances, guess)
 
     offsets = points @ T_map_sensor[:3, :3].T
-    residuals, normals = surface_normals(world.surfaces, offsets + T_map_sensor[:3, 3])
+    residuals, normals = surface_normals(
+        world.surfaces, offsets + T_map_sensor[:3, 3], offsets, 0.0
+    )
     inliers = residuals**2 < INLIER_SIGMAS**2 * variances
     inlier_ratio = inliers.mean()
     if inlier_ratio < settings.min_fit:
@@ -77,7 +84,7 @@ def align_camera(
     units = np.repeat([1, lever_arm / 3], 3)
     information = information_matrix(jacobians[inliers], variances[inliers], units)
     to_guess = _step_between(T_map_sensor, guess)
-    step, covariance = final_step(equations, information, to_guess)
+    step, covariance = final_step(free_step(equations), information, to_guess)
 
     # The map's own error is shared by neighbouring points, so it does not average out. Where the
     # map is blurred, a reading is worth only a few measurements, and in its weak directions no more

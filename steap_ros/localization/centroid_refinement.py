@@ -16,7 +16,7 @@ from steap_ros.mapping.fields.distance_field import DistanceField, Map
 from steap_ros.mapping.fusion.centroids import CENTROID_SCALE
 
 _KERNEL_SIGMA = 0.6  # cells, of the bell around a centroid
-_LOSS_WIDTH = 1.5  # cells, at which a return has a quarter of its weight
+_LOSS_WIDTH = 1.0  # cells, at which a return has a quarter of its weight
 _MAX_FLATNESS = 0.9  # Along a wall the density is flat, but a return keeps a tenth of its weight.
 _PRIOR_WEIGHT = 100.0  # of the initial pose, in squared cells for a squared metre or radian
 _OVER_RELAXATION = 1.5  # The Hessian errs on the stiff side, so steps are lengthened.

@@ -4,7 +4,7 @@ A precise scan on a planar map is aligned by point-to-field ICP. Every other rea
 the beam model, which range noise does not bias.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -19,7 +19,7 @@ from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.beam_model import BeamFit, Beams
 from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.information import UNKNOWN_VARIANCE
-from steap_ros.localization.point_to_field import Returns
+from steap_ros.localization.point_to_field import USUAL_RANGE, Returns
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.mapping.world import WALL_HEIGHT
@@ -28,9 +28,11 @@ from steap_ros.settings import LocalizerSettings
 
 _PRECISE_RANGE_SIGMA = 0.03  # m; a scan is precise if its median return has less noise
 _MAX_THROUGH_WALL_RATIO = 0.2  # Unmapped things shorten rays. Only a wrong pose lengthens many.
+_SAME_SURFACE_SIGMAS = 5.0  # between the inverse ranges of neighbouring rays
 _RESTART_COVARIANCE = np.diag([0.3, 0.3, 0.15]) ** 2  # added to a guess that turns out not to fit
-_RESTART_YAWS = (0.0, -0.4, 0.4, -0.2, 0.2)  # rad from the guess, if its heading is uncertain
+_RESTART_YAWS = (0.0, -0.4, 0.4, -0.2, 0.2)  # rad from the guess
 _MIN_RESTART_GAIN = 0.1  # of the score, for a restart to replace the first fit
+_MIN_START_DISTANCE = 0.15  # m; from nearer starts, an alignment ends at the same pose
 _DEGENERATE_VARIANCE = 1.0  # m^2 or rad^2; a direction with more is not constrained
 _MAX_BEAM_ITERATIONS = 12
 _MAX_POSE_SIGMAS = (0.5, 0.5, 0.15)  # m, m and rad, that the beam model allows for
@@ -50,11 +52,13 @@ def align(
     settings: LocalizerSettings,
     backend: IcpBackend = CPU,
     wall_depth: float = 0.0,
+    other_starts: Sequence[FloatArray] = (),
 ) -> Alignment:
     """Align a reading with the map, from a (3,) guess of T_map_base and its (3, 3) covariance.
 
     The guess only says where to look: the result does not count it as evidence. A precise scan's
-    returns are expected `wall_depth` metres inside a 2D map's surfaces.
+    returns are expected `wall_depth` metres inside a 2D map's surfaces. If the fit is not
+    perfect, the (3,) poses in `other_starts` are tried too.
 
     Raises `TaskError` if there is too little to see, or if what is seen is not the map.
     """
@@ -70,10 +74,18 @@ def align(
     align_from: _Aligner
     if is_precise:
         returns = point_to_field.shift_out_of_walls(world.surfaces, returns, guess, wall_depth)
-        align_from = partial(point_to_field.align_returns, backend, world, returns)
+        align_from = partial(point_to_field.align_returns, backend, world, returns, measured.points)
     else:
         align_from = _BeamAligner(world, rays, T_base_sensor).align
     best = align_from(guess, guess, guess_covariance)
+
+    wide = guess_covariance + _RESTART_COVARIANCE
+    for start in other_starts:
+        is_elsewhere = np.abs(start - guess) @ [1, 1, USUAL_RANGE] > _MIN_START_DISTANCE
+        if is_elsewhere and best.score < 1 - _MIN_RESTART_GAIN / 2:
+            other = align_from(start, guess, wide)
+            if other.score > best.score + _MIN_RESTART_GAIN / 2:
+                best = other
 
     is_heading_uncertain = guess_covariance[2, 2] > _RESTART_COVARIANCE[2, 2]
     # A fit that is good but for short rays has only met things that are not on the map.
@@ -83,12 +95,13 @@ def align(
         or best.inlier_ratio < settings.min_fit
     )
     if is_doubtful and best.score < GOOD_SCORE:
-        wide = guess_covariance + _RESTART_COVARIANCE
         restarts = []
-        for yaw in _RESTART_YAWS if is_heading_uncertain else (0.0,):
+        for yaw in _RESTART_YAWS:
             start = guess + np.array([0, 0, yaw])
             pose, _ = point_to_field.optimize(backend, world.surfaces, returns, start, start, wide)
             restarts.append(align_from(pose, guess, wide))
+            if not is_heading_uncertain and max(best.score, restarts[-1].score) > settings.min_fit:
+                break
         restart = max(restarts, key=lambda alignment: alignment.score)
         if _is_clearly_better(restart, best):
             best = restart
@@ -109,7 +122,12 @@ def _within_map_height(world: Map, rays: Rays, T_base_sensor: FloatArray) -> Ray
     if not rises.any():
         return rays
     top = WALL_HEIGHT if grid.planar else grid.origin[2] + grid.shape[2] * grid.resolution
-    ranges = np.minimum(rays.ranges, 1e3)
+    # Choosing rays by their own noise would keep the short ones. So each is judged by the range
+    # of the one before it, if that is on the same surface.
+    own = np.minimum(rays.ranges, 1e3)
+    inverse = 1 / np.minimum(own, max(rays.max_range, 1e-3))
+    is_alike = np.abs(inverse - np.roll(inverse, 1)) < _SAME_SURFACE_SIGMAS * rays.noise
+    ranges = np.where(is_alike, np.roll(own, 1), own)
     heights = T_base_sensor[2, 3] + rises * ranges
     margins = 3 * rays.noise * ranges**2 * np.abs(rises)
     is_level = np.abs(rises) < 1e-3
@@ -217,13 +235,12 @@ def _without_grid_artefacts(fit: BeamFit) -> tuple[FloatArray, FloatArray]:
     The Hessian is scaled so that the spurious information is one in every direction. Each of its
     eigenvalues is then a signal-to-noise ratio, and is shrunk by `_MIN_SIGNAL`, down to zero.
     """
-    spurious_x, spurious_y, spurious_yaw = fit.spurious_diagonal
-    spurious_xy = spurious_x + spurious_y
-    spurious = np.array([spurious_xy, spurious_xy, spurious_yaw])
-    scale = np.sqrt(spurious + 1e-5 * fit.hessian.diagonal().max() + 1e-6)
-    signal, directions = np.linalg.eigh(fit.hessian / np.outer(scale, scale))
+    floor = (1e-5 * fit.hessian.diagonal().max() + 1e-6) * np.eye(3)
+    scale = np.linalg.cholesky(fit.spurious + floor)
+    inverse_scale = np.linalg.inv(scale)
+    signal, directions = np.linalg.eigh(inverse_scale @ fit.hessian @ inverse_scale.T)
     kept = 1 - _MIN_SIGNAL / np.maximum(signal, _MIN_SIGNAL)
-    unscaled = scale[:, None] * directions
+    unscaled = scale @ directions
     information = (unscaled * (kept * signal)) @ unscaled.T
-    negative_gradient = unscaled @ (kept * (directions.T @ (fit.negative_gradient / scale)))
+    negative_gradient = unscaled @ (kept * (directions.T @ inverse_scale @ fit.negative_gradient))
     return information, negative_gradient

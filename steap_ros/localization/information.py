@@ -16,7 +16,7 @@ from scipy.linalg.lapack import dsyev
 from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.geometry.small_matrices import inverse_of, solve
-from steap_ros.localization.sums import NormalEquations
+from steap_ros.localization.sums import NormalEquations, sample_front_face
 from steap_ros.mapping.fields.distance_field import DistanceField, sample
 
 UNKNOWN_VARIANCE = 100.0  # m^2 or rad^2, along a direction that the reading does not constrain
@@ -36,10 +36,14 @@ _FINAL_DAMPING = 1e-3  # of `NormalEquations.max_diagonal`
 
 
 @kernel
-def surface_normals(field: DistanceField, points_map: FloatArray) -> tuple[FloatArray, FloatArray]:
+def surface_normals(
+    field: DistanceField, points_map: FloatArray, rays: FloatArray, max_backtrack: float
+) -> tuple[FloatArray, FloatArray]:
     """The field's (N,) values at (N, 3) points, and the (N, 3) normals of the nearest surfaces.
 
-    Among clutter, where the field has no clear direction, a normal is zero.
+    Among clutter, where the field has no clear direction, a normal is zero. A point that lies
+    past the middle of a thin wall is matched with the face that its one of the (N, 3) `rays` met,
+    if that is within `max_backtrack` metres.
     """
     distances = np.empty(len(points_map))
     normals = np.zeros((len(points_map), 3))
@@ -47,6 +51,10 @@ def surface_normals(field: DistanceField, points_map: FloatArray) -> tuple[Float
     for i in range(len(points_map)):
         x, y, z = points_map[i, 0], points_map[i, 1], points_map[i, 2]
         distances[i], ux, uy, uz = sample(field, x, y, z)
+        ray = (rays[i, 0], rays[i, 1], rays[i, 2])
+        front = sample_front_face(field, (x, y, z), ray, max_backtrack)
+        if front[0] < 0:
+            distances[i], ux, uy, uz = front
         slope = max(math.sqrt(ux * ux + uy * uy + uz * uz), 1e-6)
         offset = (_NORMAL_OFFSET * field.resolution - distances[i]) / slope
         x, y, z = x + offset * ux, y + offset * uy, z + offset * uz
@@ -151,19 +159,20 @@ def weak_direction_step(
     return step / units
 
 
+def free_step(equations: NormalEquations) -> FloatArray:
+    """The (D,) Gauss-Newton step without any prior."""
+    damping = _FINAL_DAMPING * equations.max_diagonal + 1 / UNKNOWN_VARIANCE
+    return solve(equations.hessian + np.diag(damping), equations.negative_gradient)
+
+
 def final_step(
-    equations: NormalEquations,
-    information: FloatArray,
-    to_guess: FloatArray,
-    extra_step: FloatArray | float = 0.0,
+    step: FloatArray, information: FloatArray, to_guess: FloatArray
 ) -> tuple[FloatArray, FloatArray]:
     """The (D,) last step of an alignment, and the (D, D) covariance of its result.
 
-    Where the reading has `information`, this is the step of the `equations` without any prior, plus
-    `extra_step`. Along degenerate directions it is `to_guess`, the step back to the initial guess.
+    Where the reading has `information`, this is the `step` that it asks for. Along degenerate
+    directions it is `to_guess`, the step back to the initial guess.
     """
     vague_prior = np.eye(len(information)) / UNKNOWN_VARIANCE
     covariance = inverse_of(information + vague_prior)
-    damped = equations.hessian + _FINAL_DAMPING * np.diag(equations.max_diagonal) + vague_prior
-    free_step = solve(damped, equations.negative_gradient) + extra_step
-    return covariance @ (information @ free_step + to_guess / UNKNOWN_VARIANCE), covariance
+    return covariance @ (information @ step + to_guess / UNKNOWN_VARIANCE), covariance

@@ -17,6 +17,7 @@ from steap_ros.localization.alignment import INLIER_SIGMAS, Alignment, ray_weigh
 from steap_ros.localization.backend import IcpBackend
 from steap_ros.localization.information import (
     final_step,
+    free_step,
     information_matrix,
     straighten_normals,
     surface_normals,
@@ -27,7 +28,8 @@ from steap_ros.mapping.fields.distance_field import DistanceField, Map, sample
 from steap_ros.messages.rays import Rays
 
 _ROUGHNESS = 0.025  # m, that real surfaces add to any sensor's noise
-_USUAL_RANGE = 2.0  # m, which turns an error in yaw into one in position
+_BEARING_SIGMA = 0.003  # rad, by which a return and the map disagree in their directions
+USUAL_RANGE = 2.0  # m, which turns an error in yaw into one in position
 _MIN_INITIAL_LOSS_SCALE = 0.1  # m
 _MAX_INITIAL_LOSS_SCALE = 0.4  # m
 _LOSS_SCALE_DECAY = 0.45  # its ratio from one step to the next
@@ -36,6 +38,7 @@ _CONVERGED_STEP = 2e-3  # m or rad
 _INLIER_MARGIN = 0.04  # m, added to those sigmas when a fit is scored
 _MAX_SCORED_RAYS = 170
 _MAX_PENETRATION = 0.25  # m past a surface, beyond which a ray went through it
+_MIN_WALL_WIDTH = 0.2  # m; a ray may graze or miss anything narrower, on a map that is a little off
 
 
 class Returns(NamedTuple):
@@ -54,7 +57,7 @@ class Returns(NamedTuple):
         noise = float(min(rays.noise, rays.far_noise or math.inf))
         directions = np.ascontiguousarray(rays.directions)
         ranges = np.ascontiguousarray(rays.ranges)
-        ends = _ray_ends(directions, ranges, T_base_sensor, noise, roughness)
+        ends = _ray_ends(directions, ranges, T_base_sensor, (noise, rays.range_noise), roughness)
         return cls(T_base_sensor[:3, 3].copy(), *ends)
 
     def select(self, indices: IntArray) -> "Returns":
@@ -66,9 +69,16 @@ class Returns(NamedTuple):
 
 @kernel
 def _ray_ends(
-    directions: FloatArray, ranges: FloatArray, T: FloatArray, noise: float, roughness: float
+    directions: FloatArray,
+    ranges: FloatArray,
+    T: FloatArray,
+    noises: tuple[float, float],
+    roughness: float,
 ) -> tuple[FloatArray, FloatArray, FloatArray]:
-    """The points, variances and range sigmas of `Returns`, for a sensor at the (4, 4) pose `T`."""
+    """The points, variances and range sigmas of `Returns`, for a sensor at the (4, 4) pose `T`.
+
+    `noises` are the standard deviations of inverse range and of range. The lesser one holds.
+    """
     points = np.empty((len(ranges), 3))
     variances = np.empty(len(ranges))
     range_sigmas = np.empty(len(ranges))
@@ -79,8 +89,10 @@ def _ray_ends(
             for k in range(3):
                 along_axis = T[k, 0] * dx + T[k, 1] * dy + T[k, 2] * dz
                 points[count, k] = T[k, 3] + ranges[i] * along_axis
-            range_sigmas[count] = noise * ranges[i] ** 2
+            range_sigmas[count] = min(noises[0] * ranges[i] ** 2, noises[1])
             variances[count] = roughness**2 + range_sigmas[count] ** 2
+            if noises[1] < math.inf:
+                variances[count] += (_BEARING_SIGMA * ranges[i]) ** 2
             count += 1
     return points[:count], variances[:count], range_sigmas[:count]
 
@@ -118,7 +130,7 @@ def optimize(
     Returns the final pose, and the reading's normal equations there.
     """
     prior = inverse_of(guess_covariance)
-    point_sigma = math.sqrt(guess_covariance.diagonal() @ [0.5, 0.5, _USUAL_RANGE**2])
+    point_sigma = math.sqrt(guess_covariance.diagonal() @ [0.5, 0.5, USUAL_RANGE**2])
     loss_scale = min(max(point_sigma, _MIN_INITIAL_LOSS_SCALE), _MAX_INITIAL_LOSS_SCALE)
     origin, points, variances, _ = returns
     for iteration in range(_MAX_ITERATIONS + 1):
@@ -139,18 +151,24 @@ def align_returns(
     backend: IcpBackend,
     world: Map,
     returns: Returns,
+    measured_points: FloatArray,
     pose: FloatArray,
     guess: FloatArray,
     guess_covariance: FloatArray,
 ) -> Alignment:
-    """Align the returns, starting from the (3,) `pose`, and find the covariance of the result."""
+    """Align the returns, starting from the (3,) `pose`, and find the covariance of the result.
+
+    The (N, 3) `measured_points` give the scan's own shape, which `shift_out_of_walls` has not bent.
+    """
     field = world.surfaces
     pose, equations = optimize(backend, field, returns, pose, guess, guess_covariance)
 
     R_map_base = se2.to_matrix(pose)[:3, :3]
     offsets = returns.points @ R_map_base.T
-    residuals, normals = surface_normals(field, offsets + np.array([pose[0], pose[1], 0]))
-    straighten_normals(normals, offsets - R_map_base @ returns.origin, returns.range_sigmas)
+    rays = (measured_points - returns.origin) @ R_map_base.T
+    ends_map = offsets + np.array([pose[0], pose[1], 0])
+    residuals, normals = surface_normals(field, ends_map, rays, _MAX_PENETRATION)
+    straighten_normals(normals, rays, returns.range_sigmas)
     # With the derivative by yaw in place of its z, a normal is the residual's Jacobian.
     normals[:, 2] = offsets[:, 0] * normals[:, 1] - offsets[:, 1] * normals[:, 0]
 
@@ -161,8 +179,9 @@ def align_returns(
     lever_arm = math.sqrt(equations.max_diagonal[2] / equations.max_diagonal[0] / 2)
     units = np.array([1, 1, lever_arm])
     information = information_matrix(jacobians, variances, units)
-    weak_step = weak_direction_step(jacobians, residuals, variances, units)
-    step, covariance = final_step(equations, information, guess - pose, weak_step)
+    step = free_step(equations)
+    step += weak_direction_step(jacobians, residuals + jacobians @ step, variances, units)
+    step, covariance = final_step(step, information, guess - pose)
     pose = pose + step
     pose[2] = se2.wrap(pose[2])
 
@@ -223,6 +242,14 @@ def fit_ratios(
         direction = (u / length, v / length, w / length)
         to_solid = _range_to_solid(field, x, y, z, direction, surely_free)
         is_through_wall = to_solid < surely_free
+        for side in (-_MIN_WALL_WIDTH / 2, _MIN_WALL_WIDTH / 2):
+            if is_through_wall:
+                # The ray that passes this far beside the place where this one was stopped.
+                turn = side / max(to_solid, _MIN_WALL_WIDTH)
+                scale = 1 / math.sqrt(1 + turn * turn)
+                dx, dy, dz = direction
+                beside = (scale * (dx - turn * dy), scale * (dy + turn * dx), dz)
+                is_through_wall = _range_to_solid(field, x, y, z, beside, surely_free) < surely_free
         weight = ray_weight(to_solid if is_through_wall else length)
         total += weight
         if is_inlier:

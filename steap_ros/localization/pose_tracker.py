@@ -3,7 +3,7 @@
 A Kalman filter on the odometry and the past alignments gives each alignment its initial guess.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -16,7 +16,7 @@ from steap_ros.localization.alignment import GOOD_SCORE, LOW_THROUGH_WALL_RATIO,
 from steap_ros.localization.backend import CPU, IcpBackend
 from steap_ros.localization.global_localization import GlobalLocalizer
 from steap_ros.localization.icp import align
-from steap_ros.localization.point_to_field import Returns
+from steap_ros.localization.point_to_field import USUAL_RANGE, Returns
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.rays import Rays
 from steap_ros.settings import LocalizerSettings
@@ -61,6 +61,7 @@ class _Reading(NamedTuple):
     rays: Rays
     T_base_sensor: FloatArray  # (4, 4)
     T_odom_base: FloatArray  # (3,)
+    sweep_time: float  # seconds
 
 
 class PoseTracker:
@@ -80,6 +81,7 @@ class PoseTracker:
         self._is_initial_pose_unconfirmed = False
         self._is_lost = True
         self._poor_fits = 0  # in a row
+        self._slip = np.zeros(3)  # the last reading's correction of the odometry, in the map's axes
         # How far real walls lie inside the map's, in metres. A ROS map marks the cells in which
         # returns fell, so real walls begin about a cell behind its own.
         self._wall_depth = 0.0
@@ -113,11 +115,13 @@ class PoseTracker:
         rays: Rays,
         T_base_sensor: FloatArray,
         T_odom_base: FloatArray,
+        sweep_time: float = 0.0,
     ) -> Alignment:
         """Take in a reading, and return the pose that it alone measures.
 
-        `T_base_sensor` is (4, 4) and `T_odom_base` is (3,). Raises `TaskError` with the reason if
-        there is no pose to be trusted.
+        `T_base_sensor` is (4, 4) and `T_odom_base` is (3,). `sweep_time` is the seconds over which
+        the odometry has de-skewed the rays. Raises `TaskError` with the reason if there is no pose
+        to be trusted.
         """
         if world is not self._world:
             self._world = world
@@ -128,7 +132,7 @@ class PoseTracker:
             )
             self._pending_initial_pose = None
 
-        reading = _Reading(stamp, rays, T_base_sensor, T_odom_base)
+        reading = _Reading(stamp, rays, T_base_sensor, T_odom_base, sweep_time)
         reason = Reason.NOT_READY
         message = "waiting for an initial pose"
         if self._belief:
@@ -177,16 +181,24 @@ class PoseTracker:
             self._settings,
             self._backend,
             self._wall_depth,
+            # The wheels may have spun on the spot, or have slipped as they just did.
+            [se2.compose(belief.T_map_odom, belief.T_odom_base), guess + self._slip],
         )
         pose, covariance = self._correct(guess, covariance, alignment)
         self._belief = _Belief.from_pose(pose, covariance, reading.stamp, reading.T_odom_base)
         wall_depth = self._wall_depth + _WALL_DEPTH_GAIN * alignment.mean_penetration
         self._wall_depth = min(max(wall_depth, 0.0), _MAX_WALL_DEPTH * world.accuracy)
+        self._slip = pose - guess
         if self._is_lost or self._is_initial_pose_unconfirmed:
             self._global_localizer = GlobalLocalizer()
+            self._slip = np.zeros(3)
         self._is_lost = False
         self._is_initial_pose_unconfirmed = False
         self._poor_fits = 0
+        if reading.sweep_time and reading.stamp > belief.stamp:
+            share = reading.sweep_time / max(reading.stamp - belief.stamp, reading.sweep_time)
+            skew = _skew_covariance(share * self._slip)
+            return replace(alignment, covariance=alignment.covariance + skew)
         return alignment
 
     def _predict(self, belief: _Belief, reading: _Reading) -> tuple[FloatArray, FloatArray]:
@@ -196,7 +208,7 @@ class PoseTracker:
             reading.stamp - belief.stamp
         )
         pose = se2.compose(belief.T_map_odom, reading.T_odom_base)
-        return pose, belief.covariance + np.diag(variances)
+        return pose, belief.covariance + np.diag(variances) + np.outer(self._slip, self._slip)
 
     def _correct(
         self, guess: FloatArray, covariance: FloatArray, alignment: Alignment
@@ -237,6 +249,16 @@ class PoseTracker:
         if alignment.inlier_ratio > _FAIR_SCORE and not self._poor_fits:
             return is_expected or alignment.inlier_ratio > GOOD_SCORE
         return is_expected and alignment.through_wall_ratio < 2 * LOW_THROUGH_WALL_RATIO
+
+
+def _skew_covariance(slip: FloatArray) -> FloatArray:
+    """What a pose's (3, 3) covariance gains from a (3,) motion that de-skewing has missed.
+
+    A beam's time is uniform over the sweep. A turn shifts some surfaces and not others, and so
+    passes for a translation, and likewise the other way.
+    """
+    squared_shift = slip[0] ** 2 + slip[1] ** 2 + (USUAL_RANGE * slip[2]) ** 2
+    return squared_shift / 12 * np.diag([0.5, 0.5, 0.5 / USUAL_RANGE**2])
 
 
 def _is_level_scan(reading: _Reading) -> bool:

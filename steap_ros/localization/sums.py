@@ -15,10 +15,11 @@ from steap_ros.arrays import FloatArray
 from steap_ros.compiled import inline, kernel
 from steap_ros.mapping.fields.distance_field import DistanceField, sample
 
-# cuda/sums.cu gets these three by name.
+# cuda/sums.cu gets these four by name.
 LOSS_WIDTH = 3.0  # sigmas, at which a point has a quarter of its weight
 FRONT_FACE_SEARCH = 3.0  # times (cell + loss scale), within which a point finds its wall's front
 BACK_FACE_COSINE = 0.55  # A surface faces away if the cosine from ray to normal is greater.
+MIN_GRADIENT = 0.5  # Inside a wall, the field is flatter than this only midway between its faces.
 
 Vector3 = tuple[float, float, float]
 
@@ -46,10 +47,11 @@ def sample_front_face(
 ) -> tuple[float, float, float, float]:
     """The distance and its gradient at the `end` of a `ray`, from a surface that faces the ray.
 
-    A sensor cannot see a wall's far side. So where the nearest surface faces away, another is
-    looked for up to `max_backtrack` metres back along the ray. If there is none, the gradient is
-    zero. The end itself gets some tolerance, because a ragged wall's bumps face a little this way
-    and that, and to count only those that face the sensor would always push the pose back.
+    A sensor cannot see a wall's far side. So where the nearest surface faces away, or both sides
+    are equally near, another is looked for up to `max_backtrack` metres back along the ray. If
+    there is none, the gradient is zero. The end itself gets some tolerance, because a ragged wall's
+    bumps face a little this way and that, and to count only those that face the sensor would always
+    push the pose back.
     """
     x, y, z = end
     length = math.sqrt(ray[0] * ray[0] + ray[1] * ray[1] + ray[2] * ray[2])
@@ -58,7 +60,8 @@ def sample_front_face(
     while back < max_backtrack:
         distance, gx, gy, gz = sample(field, x - back * ux, y - back * uy, z - back * uz)
         slope = gx * ux + gy * uy + gz * uz
-        if slope <= (BACK_FACE_COSINE if back == 0 else 0.0):
+        is_midway = distance < 0 and gx * gx + gy * gy + gz * gz < MIN_GRADIENT**2
+        if not is_midway and slope <= (BACK_FACE_COSINE if back == 0 else 0.0):
             return distance + back * slope, gx, gy, gz
         back += max(abs(distance), 0.5 * field.resolution)
     return max_backtrack, 0.0, 0.0, 0.0

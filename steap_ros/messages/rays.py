@@ -22,6 +22,8 @@ _MIN_NOISE_SAMPLES = 10
 # Quantiles of the absolute value of a standard normal variable.
 _HALF_NORMAL_MEDIAN = 0.6745
 _HALF_NORMAL_20_PERCENT = 0.2533
+_LOG_MEDIAN_SIGMA = 1.5  # of the log of the median of N overlapping curvatures, times sqrt(N)
+_SIGNIFICANT_SIGMAS = 3.0
 
 _BODY_PADDING = 0.04  # metres added to the radius of the robot's spheres
 
@@ -36,6 +38,8 @@ class Rays:
     noise: float  # the standard deviation of inverse range, in 1/m
     # The same for the far returns, where it is less: a laser's error hardly grows with range.
     far_noise: float | None = None
+    # The standard deviation of a range in metres, for a scan that shows it not to grow with range.
+    range_noise: float = math.inf
 
     @classmethod
     def from_scan(
@@ -49,7 +53,9 @@ class Rays:
         valid = (limited >= range_min) & (limited > 0)
         noise = _estimate_noise(limited, valid)
         far_noise = _estimate_noise(limited, valid, far=True)
-        return cls(beam_directions(angles)[valid], limited[valid], range_max, noise, far_noise)
+        range_noise = _estimate_range_noise(limited, valid)
+        directions = beam_directions(angles)[valid]
+        return cls(directions, limited[valid], range_max, noise, far_noise, range_noise)
 
     @classmethod
     def from_depth(cls, depth: NDArray[np.floating], intrinsics: Sequence[float]) -> "Rays":
@@ -71,9 +77,8 @@ class Rays:
 
     def select(self, which: BoolArray | IntArray | slice) -> "Rays":
         """The rays that a mask, a list of indices or a slice picks."""
-        return Rays(
-            self.directions[which], self.ranges[which], self.max_range, self.noise, self.far_noise
-        )
+        noises = self.noise, self.far_noise, self.range_noise
+        return Rays(self.directions[which], self.ranges[which], self.max_range, *noises)
 
     def subsampled(self, max_count: int) -> "Rays":
         """A random sample of at most `max_count` rays, which is the same for the same input."""
@@ -201,3 +206,23 @@ def _estimate_noise(ranges: NDArray[np.floating], valid: BoolArray, far: bool = 
     else:
         sigma = np.median(curvatures) / _HALF_NORMAL_MEDIAN
     return max(float(sigma) / math.sqrt(6), _MIN_FAR_NOISE if far else _MIN_NOISE)
+
+
+def _estimate_range_noise(ranges: FloatArray, valid: BoolArray) -> float:
+    """The standard deviation of a range in metres, or inf if it may grow as the square of range.
+
+    It does for a sensor that triangulates. For one that times its pulses it stays the same, so that
+    the inverse ranges of the farther half of the (N,) `ranges` are clearly the smoother ones.
+    """
+    inverse = 1 / np.where(valid & np.isfinite(ranges), ranges, math.nan)
+    nearness = (inverse[:-2] + inverse[1:-1] + inverse[2:]) / 3
+    half = int(np.isfinite(nearness).sum()) // 2
+    if half < _MIN_NOISE_SAMPLES:
+        return math.inf
+    order = np.argsort(nearness)[: 2 * half].reshape(2, half)  # NaN is sorted last.
+    curvatures = np.abs(np.diff(inverse, n=2))[order]
+    far, near = np.sort(curvatures)[:, half // 2]
+    if not far < near * math.exp(-_SIGNIFICANT_SIGMAS * _LOG_MEDIAN_SIGMA * math.sqrt(2 / half)):
+        return math.inf
+    in_metres = np.sort(curvatures[0] / nearness[order[0]] ** 2)[half // 2]
+    return float(in_metres) / _HALF_NORMAL_MEDIAN / math.sqrt(6)

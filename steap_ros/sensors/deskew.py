@@ -65,8 +65,13 @@ def deskewed_along(reading: RangeReading, path: SensorPath) -> RangeReading:
 
 def end_of_sweep(reading: RangeReading) -> float:
     """The time of a reading's last beam, in seconds. Without a sweep, that is its stamp."""
+    return sweep_span(reading)[1]
+
+
+def sweep_span(reading: RangeReading) -> tuple[float, float]:
+    """The times of a reading's earliest and latest beam, in seconds."""
     scan = _swept_scan(reading)
-    return reading.stamp if scan is None else _sweep(reading.stamp, scan)[1]
+    return (reading.stamp, reading.stamp) if scan is None else _sweep(reading.stamp, scan)
 
 
 def _swept_scan(reading: RangeReading) -> Scan | None:

@@ -32,6 +32,7 @@ from steap_ros.settings import LocalizerSettings
 BASELINES = {"intel": (0.018, 0.053), "fr079": (0.026, 0.073)}
 
 _RESOLUTION = 0.05  # metres
+_SPARSE_SCANS = 200  # about so many scans make the sparse map
 _SEARCH_DISTANCE = 10.0  # metres of travel in which the robot has to find itself
 _SEARCH_TOLERANCE = 0.5  # metres and radians from the reference, for an answer to be right
 
@@ -52,6 +53,7 @@ class Building:
     name: str
     world: Map
     as_ros_map: Map  # the same cells, without the positions of the surfaces within them
+    sparse: Map  # from a few of the same scans
     scans: list[DriveScan]
     start: FloatArray  # (3,) T_map_base
     reference: dict[int, FloatArray]  # (3,) T_map_base, by the index of the scan
@@ -62,8 +64,12 @@ class Building:
         survey = open_recording(folder / "mapping")
         drive = open_recording(folder / "drive")
         occupancy = OccupancyGrid(choose_grid(survey, _RESOLUTION))
-        for reading, T_map_sensor in with_poses(survey, survey.readings()):
+        sparse = OccupancyGrid(occupancy.grid)
+        every = max(round(len(survey) / _SPARSE_SCANS), 1)
+        for index, (reading, T_map_sensor) in enumerate(with_poses(survey, survey.readings())):
             occupancy.fuse(reading.rays(), T_map_sensor)
+            if index % every == 0:
+                sparse.fuse(reading.rays(), T_map_sensor)
 
         scans = []
         for reading in map(drive.deskewed, drive.readings()):
@@ -81,7 +87,8 @@ class Building:
         }
         as_ros_map = Map.from_cells(occupancy.grid, occupancy.occupied, occupancy.unknown)
         start = np.loadtxt(folder / "start.txt")
-        return cls(folder.name, occupancy.to_map(), as_ros_map, scans, start, reference)
+        maps = occupancy.to_map(), as_ros_map, sparse.to_map()
+        return cls(folder.name, *maps, scans, start, reference)
 
 
 def measure(building: Building, other_map: Map, settings: LocalizerSettings, quick: bool) -> Row:
@@ -99,7 +106,9 @@ def measure(building: Building, other_map: Map, settings: LocalizerSettings, qui
     on_another_map = [search(other_map, span) for span in spans[: len(spans) // 5]]
     with_ros_map = replace(building, world=building.as_ros_map)
     on_ros_map = _track(with_ros_map, settings, 200 if quick else None)
+    with_sparse_map = replace(building, world=building.sparse)
     row = _track(building, settings, 1000 if quick else None)
+    row["on_sparse_map"] = _track(with_sparse_map, settings, 200 if quick else None)
     return row | {"on_ros_map": on_ros_map, "searches": searches, "on_another_map": on_another_map}
 
 
@@ -111,6 +120,8 @@ def tables(results: dict[str, Row], yardstick: float) -> list[str]:
         baseline = " / ".join(f"{100 * error:.1f}" for error in BASELINES[name])
         tracking.append(_tracking_line(name, row, baseline, yardstick))
         tracking.append(_tracking_line(f"{name}, as a ROS map", row["on_ros_map"], "-", yardstick))
+        label = f"{name}, mapped from {_SPARSE_SCANS} scans"
+        tracking.append(_tracking_line(label, row["on_sparse_map"], "-", yardstick))
         searching.append(_search_line(name, row, yardstick))
     errors = ["Median cm", "p95", "Worst"]
     tracking_header = ["Tracking", "Scans", "Refused", *errors, "Baseline", "Scans a Y"]

@@ -74,7 +74,10 @@ __device__ double sample_front_face(const float* values, const GridGeometry& gri
     const double x = end[0] - back * ux, y = end[1] - back * uy, z = end[2] - back * uz;
     const double distance = sample(values, grid, x, y, z, gradient);
     const double slope = gradient[0] * ux + gradient[1] * uy + gradient[2] * uz;
-    if (slope <= (back == 0 ? BACK_FACE_COSINE : 0)) return distance + back * slope;
+    const double steepness =
+        gradient[0] * gradient[0] + gradient[1] * gradient[1] + gradient[2] * gradient[2];
+    const bool is_midway = distance < 0 && steepness < MIN_GRADIENT * MIN_GRADIENT;
+    if (!is_midway && slope <= (back == 0 ? BACK_FACE_COSINE : 0)) return distance + back * slope;
     back += fmax(fabs(distance), 0.5 * grid.resolution);
   }
   gradient[0] = gradient[1] = gradient[2] = 0;

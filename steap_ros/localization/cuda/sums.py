@@ -11,7 +11,12 @@ from steap_ros.arrays import Float32Array, FloatArray
 from steap_ros.geometry import se2
 from steap_ros.gpu import BackendArray, Device, cuda_source, pack_struct
 from steap_ros.localization.backend import IcpBackend
-from steap_ros.localization.sums import BACK_FACE_COSINE, FRONT_FACE_SEARCH, LOSS_WIDTH
+from steap_ros.localization.sums import (
+    BACK_FACE_COSINE,
+    FRONT_FACE_SEARCH,
+    LOSS_WIDTH,
+    MIN_GRADIENT,
+)
 from steap_ros.mapping.cuda.backend import CudaBackend
 from steap_ros.mapping.fields.distance_field import DistanceField
 from steap_ros.mapping.grid import Region
@@ -27,6 +32,7 @@ def source() -> str:
         BACK_FACE_COSINE=BACK_FACE_COSINE,
         FRONT_FACE_SEARCH=FRONT_FACE_SEARCH,
         LOSS_WIDTH=LOSS_WIDTH,
+        MIN_GRADIENT=MIN_GRADIENT,
     )
 
 
