@@ -197,7 +197,7 @@ def _plan_between(
     roomy = _ROOMY_SHARE * at_endpoints.min()
     interpolated = _DEFAULT_INTERPOLATED if size.interpolated is None else size.interpolated
     objective = Objective(constraints, settings, goal, interpolated, position_sigma)
-    pose = cache(partial(_travel_pose, robot, start, settings, size))  # A short drive needs none.
+    pose = cache(partial(_travel_pose, robot, start, goal, settings, size))  # if the drive is long
     is_far = math.dist(start[:2], goal[:2]) > MIN_TUCKED_DRIVE
 
     failure = _why_no_seed(robot)
@@ -232,14 +232,16 @@ def _plan_between(
 
 
 def _travel_pose(
-    robot: Robot, start: FloatArray, settings: PlannerSettings, size: GraphSize
+    robot: Robot, start: FloatArray, goal: FloatArray, settings: PlannerSettings, size: GraphSize
 ) -> FloatArray | None:
-    """(d,) with the angles that are nearest to the start's; None if the arm is not to fold."""
+    """(d,) with the angles that are nearest to both ends; None if the arm is not to fold."""
     has_arm = robot.spheres.on_moving_link.any()
     if not settings.tuck or size.states or size.duration or robot.is_fixed or not has_arm:
         return None
     pose = adapted_travel_pose(robot, start)
-    return None if np.isnan(pose).all() else start + robot.difference(pose, start)
+    # An upright arm is known to get to its pose only the way that it was drawn in.
+    near = start if robot.upright else start + robot.difference(goal, start) / 2
+    return None if np.isnan(pose).all() else near + robot.difference(pose, near)
 
 
 def _rank(found: Plan) -> tuple[float, bool, float]:

@@ -40,7 +40,10 @@ class FaultRig(FullRun):
         self.is_clock_paused = False
         self.commands = []  # one for each tick
         self._statuses = {name: set() for name in wiring.CORES}  # all that each core has had
-        super().__init__(self.scenario, self.scenario.known_map(), Settings(**settings or {}), seed)
+        # The faults are timed for a robot that sets off at full speed, which folding would delay.
+        sections = dict(settings or {})
+        sections["planner"] = {"tuck": False} | sections.get("planner", {})
+        super().__init__(self.scenario, self.scenario.known_map(), Settings(**sections), seed)
 
     @property
     def pose(self):

@@ -25,11 +25,11 @@ def with_folded_arm(
     """A dense (M, d) seed, with its arm in a (d,) travel pose between its ends; None if that fails.
 
     The base keeps its way, and is slowed later if the arm needs the time.
-    Continuous joints may end whole turns from where they did.
+    Continuous joints unwind again, so they end within a half turn of their start.
     """
     robot = constraints.robot
     folded = np.where(np.isnan(pose), path, pose)
-    goal = folded[-1] + robot.difference(path[-1], folded[-1])
+    goal = np.where(np.isnan(pose), path[-1], path[0] + robot.difference(path[-1], path[0]))
     driven = driven_distances(folded)
     middle = int(driven.searchsorted(driven[-1] / 2))
     rng = np.random.default_rng(0)

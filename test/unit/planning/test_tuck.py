@@ -60,6 +60,12 @@ def test_not_on_a_short_drive_or_if_turned_off_or_with_a_given_size(goal_x, sett
     assert np.abs(found.trajectory.configurations[:, 3:]).max() < 0.1
 
 
+def test_continuous_joints_unwind_again():
+    goal = np.array([8, 3, 0, 2.9, 1.0])
+    trajectory = plan(PLANAR2, at(PLANAR2, 2, 3), goal).trajectory
+    assert_allclose(trajectory.configurations[-1], goal, atol=1e-3)
+
+
 def test_a_frozen_arm_loses_nothing():
     ends = at(PLANAR2, 2, 3), at(PLANAR2, 8, 3)
     frozen = PLANAR2.with_frozen_joints(ends[0])
