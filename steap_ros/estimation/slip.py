@@ -53,9 +53,10 @@ class SlipEstimator:
             return
         error = se2.between(earlier.T_map_base, pose.T_map_base)[:2] - by_odometry
         pose_variance = float(np.trace((pose.covariance + earlier.covariance)[:2, :2])) / 2
-        squared_error = float(error @ error) / 2 - pose_variance
+        # A localizer may overstate its variance, so `assumed` takes off only half of it.
+        squared_errors = float(error @ error) / 2 - pose_variance * np.array([1.0, 0.5])
         squared_travels = np.minimum(squared_travel, [math.inf, (_SLOW_SPEED * seconds) ** 2])
-        samples = np.clip(squared_error / squared_travels, -(_MAX_SAMPLE**2), _MAX_SAMPLE**2)
+        samples = np.clip(squared_errors / squared_travels, -(_MAX_SAMPLE**2), _MAX_SAMPLE**2)
         weight = squared_travel / (squared_travel + _POSE_SIGMAS**2 * pose_variance)
         kept = 1 - weight / _MEMORY
         self._weight = kept * self._weight + weight

@@ -23,4 +23,4 @@ def test_it_assumes_the_worst_at_first_and_then_what_it_has_measured(rng, slip):
         measured = truth + rng.normal(0, POSE_SIGMA, 3) * [1, 1, 0]
         estimator.add_pose(PoseMeasurement(0.5 * step, measured, covariance), wheels)
     assert estimator.measured == pytest.approx(slip, abs=0.02 + 0.2 * slip)
-    assert estimator.measured <= estimator.assumed <= 1.3 * estimator.measured + 1e-3
+    assert estimator.measured <= estimator.assumed <= 1.3 * estimator.measured + 0.03
