@@ -56,7 +56,7 @@ def static_scenario(seed: int) -> dict[str, Any]:
         "world": {"room": [0, 0, length, _ROOM_WIDTH], "boxes": boxes},
         "start": {"base": start},
         "goal": {"base": goal},
-        "noise": {"n_dyn": 0.05 if is_vector else 0.1, "n_cam": 0.005},
+        "noise": {"n_dyn": 0.05 if is_vector else 0.1, "n_cam": 0.005, "flaws": "typical"},
     }
 
 

@@ -43,7 +43,7 @@ ROOM = {
     },
     "start": {"base": [_NEAR_END, 3.5, 0]},
     "goal": {"base": [_FAR_END, 3.5, 0]},
-    "noise": {"n_dyn": 0.02, "n_cam": 0.005},
+    "noise": {"n_dyn": 0.02, "n_cam": 0.005, "flaws": "typical"},
     "events": [{"at": 1e9, "box": {"center": [0, 0, 0.5], "size": [_BOX_SIZE, _BOX_SIZE, 1]}}],
 }
 _rig_numbers = itertools.count()

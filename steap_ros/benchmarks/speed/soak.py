@@ -53,7 +53,7 @@ def _scenario_content() -> dict[str, Any]:
         },
         "start": {"base": [2, 3, 0]},
         "goal": {"base": [14, 10, 0]},
-        "noise": {"n_dyn": 0.1, "n_cam": 0.005},
+        "noise": {"n_dyn": 0.1, "n_cam": 0.005, "flaws": "typical"},
         "events": events,
     }
 
