@@ -7,6 +7,7 @@ from steap_ros.control.response_model import ResponseModel
 from steap_ros.geometry import se2
 
 _MAX_COMPENSATION = 0.6  # the share of the speed limit that may go to cancelling a disturbance
+_BANDWIDTH = 1.8  # the gain times the response time. The model takes that delay out of the loop.
 _MAX_ODOMETRY_GAP = 0.5  # s; two messages that are farther apart are not compared
 
 
@@ -43,6 +44,6 @@ class DisturbanceObserver:
         self._travel = self._travel + motion
         self.response.add_measurement(stamp, self._travel)
         error = motion - self.response.motion(last_stamp, stamp)
-        gain = min(self._max_gain, 0.6 / (self.response.mean_response_time + dt + 0.02))
+        gain = min(self._max_gain, _BANDWIDTH / (self.response.mean_response_time + dt + 0.02))
         limit = _MAX_COMPENSATION * self._max_speed
         self.velocity = np.clip(self.velocity + gain * (error - self.velocity * dt), -limit, limit)

@@ -15,9 +15,11 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
-# The deadband at the goal has hysteresis. Both are shares of the goal's tolerances.
+# The deadband at the goal has hysteresis. These three are shares of the goal's tolerances.
 _ENTER_DEADBAND = 0.15
-_LEAVE_DEADBAND = 0.38
+_LAST_DEADBAND = 0.45
+_HYSTERESIS = 0.2
+_SETTLING_TIMES = 3  # response times, after which it is known where a stop has ended
 _MIN_STEERING_SPEED = 0.3  # m/s; well below this, steering does nothing for a lateral error
 _ACCELERATION_SPAN = 0.1  # s of the trajectory, over which its acceleration is taken
 _MAX_EXTRAPOLATION = 0.15  # s; odometry from longer before a trajectory says nothing about it
@@ -61,6 +63,7 @@ class TrajectoryTracker:
         self._is_braking = False
         self._is_open_loop = False
         self._is_in_deadband = False
+        self._in_deadband_since = math.inf
         self._stationary_since = math.inf  # when the reference came to stand still
         self._last_command_time = -math.inf
         # The time on the reference. While the robot brakes it goes on even if the clock does not.
@@ -201,6 +204,10 @@ class TrajectoryTracker:
         error = offset + lead - self._pending_motion()
         error[1] += lead[0] * (offset[2] + error[2]) / 2  # A wrong heading leads aside.
         gains = self._feedback_gains()
+        self._update_deadband(reference, error[:3])
+        if now >= self._stationary_since:
+            # A push carries the base on while the command that cancels it ends, so aim upstream.
+            error[:3] -= self._braking_motion(-self.disturbance.velocity)
         if self._robot.is_differential:
             error = _lateral_error_as_heading(error, gains[1], feedforward[0])
         # The square root caps the feedback at a speed from which the robot can stop on the path.
@@ -212,8 +219,6 @@ class TrajectoryTracker:
             feedback -= feedforward * forwards / max(float(feedforward @ feedforward), 1e-12)
         desired = feedforward + feedback
         desired[:3] = self.limit_twist(desired[:3]) - self.disturbance.velocity
-
-        self._update_deadband(reference, error[:3])
         if self._is_in_deadband:
             desired[:3] *= 0.0  # This keeps a NaN, as above.
         return desired
@@ -250,7 +255,7 @@ class TrajectoryTracker:
     def _feedback_gains(self) -> FloatArray:
         """The (d,) gains in 1/s. The sooner a base responds, the more gain it can take."""
         gains = np.full(self._robot.dof, self._gain)
-        gains[:3] *= np.clip(0.4 / (self.base_response.mean_response_time + 0.1), 0.75, 3)
+        gains[:3] *= np.clip(0.9 / (self.base_response.mean_response_time + 0.1), 0.75, 3)
         return gains
 
     def _update_deadband(self, reference: Trajectory, base_error: FloatArray) -> None:
@@ -263,20 +268,25 @@ class TrajectoryTracker:
         if not now >= self._stationary_since:
             self._is_in_deadband = False
             return
-        if self._is_in_deadband:
-            threshold = _LEAVE_DEADBAND
-        else:
-            # A base that has been trying for some seconds is being pushed, and settles for less.
-            trying_for = now - self._stationary_since
-            threshold = min(_ENTER_DEADBAND * (1 + trying_for), _LEAVE_DEADBAND)
-        self._is_in_deadband = bool(self._error_after_braking(base_error) < threshold)
+        # A base that has been trying for some seconds is being pushed, and settles for less.
+        if not self._is_in_deadband:
+            self._in_deadband_since = now
+        trying_for = self._in_deadband_since - self._stationary_since
+        enter = min(_ENTER_DEADBAND * (1 + trying_for), _LAST_DEADBAND)
+        error = self._error_after_braking(base_error)
+        if not self._is_in_deadband:
+            self._is_in_deadband = bool(error < enter)
+        elif now - self._in_deadband_since > _SETTLING_TIMES * self.base_response.response_time:
+            self._is_in_deadband = bool(error < enter + _HYSTERESIS)
+
+    def _braking_motion(self, twist: FloatArray) -> FloatArray:
+        """(3,) how far the base moves while a (3,) command is ramped down to zero."""
+        braking_times = np.abs(twist) / self._robot.max_acceleration[:3]
+        return twist * braking_times / 2 + self.disturbance.velocity * braking_times.max()
 
     def _error_after_braking(self, base_error: FloatArray) -> float:
         """The error that the base would have if it braked now, as a share of the tolerances."""
-        twist = self.velocity[:3]
-        braking_times = np.abs(twist) / self._robot.max_acceleration[:3]
-        braking_motion = twist * braking_times / 2 + self.disturbance.velocity * braking_times.max()
-        x, y, yaw = base_error - braking_motion
+        x, y, yaw = base_error - self._braking_motion(self.velocity[:3])
         if not self._is_driven[1]:
             y *= 0.0
         return max(math.hypot(x, y) / self._position_tolerance, abs(yaw) / self._yaw_tolerance)

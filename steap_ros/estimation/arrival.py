@@ -105,15 +105,17 @@ def has_settled(
     goal: FloatArray,
     velocity: FloatArray,
     settings: PlannerSettings,
+    has_missed: bool = False,
 ) -> bool:
     """Whether the tracker has brought the robot to rest as near to a (d,) goal as it can.
 
-    `velocity` is the measured one.
+    `velocity` is the measured one. Less is asked of a robot that `has_missed` the goal before.
     """
     if robot.is_differential:  # It cannot close a gap sideways.
         T_base_reachable = se2.between(configuration[:3], goal[:3]) * [1, 0, 1]
         goal = np.append(se2.compose(configuration[:3], T_base_reachable), goal[3:])
-    is_near = _GoalMetric(robot, goal, settings).worst_fraction(configuration) < _SETTLED_FRACTION
+    fraction = _LATER_RETRY_FRACTION if has_missed else _SETTLED_FRACTION
+    is_near = _GoalMetric(robot, goal, settings).worst_fraction(configuration) < fraction
     return bool(is_near and np.abs(velocity).max() < SETTLED_SPEED)
 
 

@@ -9,6 +9,7 @@ from steap_ros.navigation.state_machine import Event
 from steap_ros.navigation.task import Task
 from steap_ros.settings import PlannerSettings
 
+_LENIENT_TIME = 3.0  # seconds without progress
 _SIGMA_PROGRESS = 0.985  # It is progress when the position's sigma shrinks to this share.
 
 
@@ -22,12 +23,12 @@ def confirm_arrival(
     """
     assert task.route.leg is not None
     poses = [pose for pose in inputs.poses if pose.stamp > task.phase_began]
-    verdict, message = check_arrival(
-        estimator, poses, task.route.leg.target, settings, task.has_missed
-    )
+    progress = task.progress_checker
+    # If waiting does not confirm a stop that is barely near enough, a nearer one may be confirmed.
+    is_lenient = task.has_missed and progress.stalled_for(now) < _LENIENT_TIME
+    verdict, message = check_arrival(estimator, poses, task.route.leg.target, settings, is_lenient)
     if verdict is ArrivalStatus.ARRIVED:
         return Outcome(Reason.ARRIVED, message)
-    progress = task.progress_checker
     is_surer = estimator.position_sigma < _SIGMA_PROGRESS * progress.min_remaining
     if verdict is ArrivalStatus.MISSED:
         task.has_missed = True

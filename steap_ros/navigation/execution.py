@@ -31,6 +31,7 @@ _NEAR_HORIZON = 3.5  # seconds. With no way round, the robot drives up to this n
 _MAX_TIME_ON_OLD_PLAN = 0.7  # seconds, while the plan to a new target is searched for
 # Seconds. For the tool's tighter tolerance, the base may have to move though it is near enough.
 _MIN_TOOL_MOTION = 2.0
+_PRECISE_APPROACH_TIME = 2.0  # seconds. A final approach that takes longer has missed the goal.
 _HOLD_FORGOTTEN_AFTER = 0.5  # metres
 
 
@@ -52,6 +53,7 @@ class Execution:
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
         self._redirected_at: float | None = None  # until there is a plan to the new target
+        self._approaching_since = math.inf  # when the final approach first began
 
     @property
     def heads_for_target(self) -> bool:
@@ -229,11 +231,15 @@ class Execution:
 
     def _has_settled_at_goal(self, task: Task, leg: Leg, now: float) -> bool:
         if task.route.waypoints or not self.heads_for_target:
+            self._approaching_since = math.inf
             return False
         if isinstance(leg.target, Goal) and now < task.phase_began + _MIN_TOOL_MOTION:
             return False
         if not self.loop.is_in_final_approach:
             return False
+        self._approaching_since = min(self._approaching_since, now)
+        task.has_missed |= now - self._approaching_since > _PRECISE_APPROACH_TIME
         here = self._estimator.configuration
         velocity = self._inputs.velocity()
-        return has_settled(leg.robot, here, self.loop.target, velocity, self._settings)
+        target = self.loop.target
+        return has_settled(leg.robot, here, target, velocity, self._settings, task.has_missed)

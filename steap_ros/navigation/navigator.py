@@ -24,7 +24,7 @@ from steap_ros.navigation.initial_planning import InitialPlanner
 from steap_ros.navigation.inputs import Inputs
 from steap_ros.navigation.route import Progress
 from steap_ros.navigation.state_machine import Event, State
-from steap_ros.navigation.task import HardwareHold, Task, blocked_message
+from steap_ros.navigation.task import HardwareHold, PostureMemory, Task, blocked_message
 from steap_ros.planning.batch import Plan
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
@@ -62,6 +62,7 @@ class Navigator:
         self._consistency: ConsistencyMonitor | None = None  # from setting off until the goal ends
         self._sent_velocity = np.zeros(robot.dof)  # what the last segment asks for at first
         self._dry_run_plan: Trajectory | None = None
+        self._memory = PostureMemory()
 
     @property
     def estimator(self) -> Estimator | None:
@@ -96,10 +97,11 @@ class Navigator:
         if self.task:
             if self.task.phase is Phase.MOVING:
                 state = self.task.state
+            self._memory.note_end(self.task, Reason.PREEMPTED)
             self.task.end(Outcome(Reason.PREEMPTED, "a new goal took over"))
         self._initial_planner.reset()
         self._dry_run_plan = None
-        self.task = Task(goal, size or GraphSize(), state, on_phase_change=self._drop_plans)
+        self.task = Task(goal, size or GraphSize(), state, self._drop_plans, self._memory.posture)
         return self.task
 
     def end_goal(self, reason: Reason, message: str) -> None:
@@ -107,6 +109,7 @@ class Navigator:
         self._drop_plans()
         self._consistency = None
         if self.task:
+            self._memory.note_end(self.task, reason)
             self.task.end(Outcome(reason, message))
         self.task = None
 
@@ -203,8 +206,10 @@ class Navigator:
             self.robot = with_attached_objects(self._unloaded_robot, scene.attached, posture)
             self._fire(Event.PLAN_INVALID, "")
             self._initial_planner.reset()
+            self._memory.posture = {}
             if self.task:
                 self.task.route.leg = None
+                self.task.route.posture = {}
         self.scene = scene
         self._scene_changed_at = self._now
         if self.inputs.world:
@@ -234,6 +239,8 @@ class Navigator:
                 raise
             if task and not missing:
                 self._step_at_rest(task, estimator, now)
+            elif not task and self._memory.posture and self.inputs.is_still():
+                self._memory.note_rest(estimator.configuration[3:], self._settings.joint_tolerance)
         return None
 
     def _check_inputs(self, task: Task, missing: str | None, now: float) -> None:

@@ -1,6 +1,7 @@
 """A goal's waypoints: which configuration to head for next, and how much of the way is left."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 
 import numpy as np
@@ -56,9 +57,18 @@ class Progress:
 
 
 class Route:
-    """The waypoints that are still to be passed, and the leg that the robot is on."""
+    """The waypoints that are still to be passed, and the leg that the robot is on.
 
-    def __init__(self, request: Goal, stops_at_waypoints: bool = False) -> None:
+    Joints that the goal does not name end where they are, or at their `posture` if that is free.
+    """
+
+    def __init__(
+        self,
+        request: Goal,
+        stops_at_waypoints: bool = False,
+        posture: Mapping[str, float] | None = None,
+    ) -> None:
+        self.posture = dict(posture or {})  # Once there is a leg, it is where those joints end.
         self.waypoints = [np.array(pose, dtype=float) for pose in request.waypoints]
         self.leg: Leg | None = None  # None until the robot knows where it is
         self.plan_starts: list[FloatArray] = []  # (2,) each, for the plans since the last waypoint
@@ -171,7 +181,9 @@ class Route:
         """The robot under the goal's constraint, and the final target."""
         request = self._request
         constrained = request.constrain_robot(robot, here)
-        final_target = request if request.tool is not None else request.configuration(robot, here)
+        final_target: Target = request
+        if request.tool is None:
+            final_target = self._end_configuration(robot, world, here)
         targets: dict[str, Target] = {
             f"waypoint {number}": _at_waypoint(pose, constrained, world, here, final_target)
             for number, pose in enumerate(self.waypoints, start=1)
@@ -182,7 +194,22 @@ class Route:
                 continue
             if collision := Clearance(robot, world, [target]).describe_static(target):
                 raise TaskError(Reason.GOAL_IN_COLLISION, f"{name} is in collision: {collision}")
+        ends = () if isinstance(final_target, Goal) else final_target[3:].tolist()
+        self.posture = {
+            name: position
+            for name, position in zip(robot.joint_names, ends, strict=False)
+            if name not in request.joints
+        }
         return constrained, final_target
+
+    def _end_configuration(self, robot: Robot, world: Map, here: FloatArray) -> FloatArray:
+        """(d,) for a goal without a tool. Only a drive that may tilt the tool takes the posture."""
+        request = self._request
+        if self.posture and request.base is not None and request.upright is None:
+            end = request.configuration(robot, robot.with_joints(here, self.posture))
+            if not Clearance(robot, world, [end]).describe(end):
+                return end
+        return request.configuration(robot, here)
 
 
 def plan_route(

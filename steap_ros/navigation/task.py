@@ -2,7 +2,7 @@
 
 import math
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -48,14 +48,20 @@ class Task:
     """A goal on its way through the state machine. Only `fire` and `end` change its `state`.
 
     `on_phase_change` is called whenever an event changes the phase.
+    The `posture` is that of its `Route`.
     """
 
     def __init__(
-        self, request: Goal, size: GraphSize, state: State, on_phase_change: Callable[[], None]
+        self,
+        request: Goal,
+        size: GraphSize,
+        state: State,
+        on_phase_change: Callable[[], None],
+        posture: Mapping[str, float] | None = None,
     ) -> None:
         self.request = request
         self.size = size  # of its first plan
-        self.route = Route(request)
+        self.route = Route(request, posture=posture)
         self.state = state
         self.outcome: Outcome | None = None
         self.stop_reason = ""  # why the robot last had to stop
@@ -68,7 +74,7 @@ class Task:
         self.hardware_hold: HardwareHold | None = None
         self.solver_failures = 0
         self.has_moved = False
-        self.has_missed = False  # whether the robot has stopped beside the goal
+        self.has_missed = False  # whether the robot has failed to stop right at the goal
 
         # What is reported.
         self.stops = 0  # before the goal was reached
@@ -117,6 +123,27 @@ class Task:
 
     def timings(self) -> dict[str, float]:
         return timings(self.plan_ms, self.step_ms)
+
+
+class PostureMemory:
+    """Where the arm was to end, when a drive was cut short with the arm folded for travel."""
+
+    def __init__(self) -> None:
+        self.posture: dict[str, float] = {}
+        self._joints_at_rest: FloatArray | None = None
+
+    def note_end(self, task: Task, reason: Reason) -> None:
+        """Call this when a goal ends. One that never moved the robot changes nothing."""
+        if task.has_moved:
+            self.posture = {} if reason is Reason.ARRIVED else task.route.posture
+            self._joints_at_rest = None
+
+    def note_rest(self, joints: FloatArray, tolerance: float) -> None:
+        """Take the joints of an idle robot. If someone has moved them, they are to stay there."""
+        if self._joints_at_rest is None:
+            self._joints_at_rest = joints.copy()
+        elif np.abs(joints - self._joints_at_rest).max(initial=0) > tolerance:
+            self.posture = {}
 
 
 def blocked_message(timeout: float, why: str) -> str:
