@@ -92,9 +92,11 @@ class Execution:
         assert self._inputs.world is not None
         here = self._estimator.configuration
         task.has_moved = True
-        hold = task.hardware_hold
-        if hold and math.dist(hold.position_map, here[:2]) > _HOLD_FORGOTTEN_AFTER:
-            task.hardware_hold = None
+        if hold := task.hardware_hold:
+            if hold.position_map is None:
+                hold.position_map = here[:2].copy()
+            if math.dist(hold.position_map, here[:2]) > _HOLD_FORGOTTEN_AFTER:
+                task.hardware_hold = None
 
         previous_leg = task.route.leg
         waypoint_count = len(task.route.waypoints)

@@ -177,7 +177,7 @@ class Navigator:
         if not (task and self.estimator and self._execution):
             return
         if task.hardware_hold is None:
-            task.hardware_hold = HardwareHold(self._now, self.estimator.configuration[:2].copy())
+            task.hardware_hold = HardwareHold(self._now)
         del task.route.plan_starts[-1:]  # That plan was not at fault.
         task.fire(Event.WAY_BLOCKED, self._now, why)
         self._initial_planner.postpone(self._now)

@@ -36,12 +36,12 @@ class ProgressChecker:
         return now - self.last_progress
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(eq=False)
 class HardwareHold:
     """Since when, and where, the hardware node keeps stopping the robot."""
 
     since: float
-    position_map: FloatArray  # (2,)
+    position_map: FloatArray | None = None  # (2,) where it first set off again, after braking
 
 
 class Task:

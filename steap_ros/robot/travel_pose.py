@@ -161,7 +161,8 @@ class _PoseSearch:
             transform_points(robot.tree, body, centres, poses)
             for body, centres in self._centres_body.items()
         ]
-        centres, radii = np.concatenate(per_body, axis=1), self._radii
+        centres: FloatArray = np.concatenate(per_body, axis=1)
+        radii = self._radii
         beyond = (centres[..., :2] @ _OUTWARDS - self._footprint).max(axis=2) + radii
         overhang = np.maximum(beyond, 0)
         reach = np.hypot(centres[..., 0], centres[..., 1]).mean(axis=1)

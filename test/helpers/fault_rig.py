@@ -20,7 +20,8 @@ HALL = {
 GOAL_X = 12.0  # metres
 # After this time the base is at full speed, and still has most of its way before it.
 _TIME_TO_FULL_SPEED = 3.5  # seconds
-_BRAKING_DECELERATION = 2.7  # m/s^2. No plan slows down as sharply as this.
+# m/s^2. The braking ramp has 2.8, give or take 0.4 of feedback. No plan in the hall comes near it.
+_BRAKING_DECELERATION = 2.3
 _TICKS_PER_PLANNER_STEP = 5
 
 

@@ -136,7 +136,7 @@ def run_fault(rig: Rig, fault: Fault) -> Row:
     row = rig.measure_stop(fault.inject)
     cleared_at = time.monotonic()
     fault.clear()
-    row["recovered"] = probe.wait(probe.are_all_nodes_alive, RECOVERY_TIMEOUT)
+    row["recovered"] = probe.wait(lambda: probe.are_all_nodes_alive(cleared_at), RECOVERY_TIMEOUT)
     row["recovery_s"] = time.monotonic() - cleared_at
     if fault.goal == "aborted":
         rig.sleep(_WATCH_TIME)

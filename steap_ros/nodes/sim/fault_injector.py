@@ -168,9 +168,10 @@ class FaultInjector(GraphObserver):
         """The (dof,) velocity command, as last received."""
         return self._robot.command
 
-    def are_all_nodes_alive(self) -> bool:
-        """Whether all four nodes are at work."""
-        return time.monotonic() - min(self._last_heartbeats.values()) < _HEARTBEAT_TIMEOUT
+    def are_all_nodes_alive(self, since: float = -math.inf) -> bool:
+        """Whether all four nodes are at work, and each has been heard `since` that time."""
+        oldest = min(self._last_heartbeats.values())
+        return oldest > max(since, time.monotonic() - _HEARTBEAT_TIMEOUT)
 
     def go_to(self, goal: FloatArray) -> bool:
         """Give a (dof,) goal, and return whether the planner answered. `outcome` is set later."""

@@ -56,9 +56,10 @@ def _fold(
     elapsed = np.append(0.0, np.maximum(step_times(robot, head), 1e-9).cumsum())
     change = end - folded[0]
     needed = float((np.abs(change) / robot.max_speed).max())  # A quick arm is in sooner.
-    windows = [(0.0, min(needed, elapsed[-1])), *(elapsed[-1] * np.array(_WINDOWS))]
+    windows = np.vstack([(0.0, min(needed, elapsed[-1])), elapsed[-1] * np.array(_WINDOWS)])
 
-    def attempt(begin: float, finish: float, bow: FloatArray) -> FloatArray:
+    def attempt(window: FloatArray, bow: FloatArray) -> FloatArray:
+        begin, finish = window
         times = np.union1d(elapsed, np.linspace(begin, finish, _BOW_POINTS))
         corners = np.column_stack([np.interp(times, elapsed, axis) for axis in head.T])
         shares = np.clip((finish - times) / max(finish - begin, 1e-9), 0, 1)
@@ -66,10 +67,10 @@ def _fold(
         corners = np.vstack([end, np.clip(corners[1:], robot.lower, robot.upper), *tail[:1]])
         return constraints.project(densify(corners, robot.lipschitz_bounds))
 
-    for group in (windows, list(elapsed[-1] * np.array(_SHORT_WINDOWS))):
+    for group in (windows, elapsed[-1] * np.array(_SHORT_WINDOWS)):
         for window, width in zip(itertools.cycle(group), [0.0] * len(group) + _BOW_WIDTHS):
             checkpoint()
-            path = attempt(*window, width * rng.normal(size=robot.dof) * is_folding)
+            path = attempt(window, width * rng.normal(size=robot.dof) * is_folding)
             if constraints.allows(path):
                 return np.vstack([path, tail[1:]])
-    return np.vstack([attempt(*windows[0], np.zeros(robot.dof)), tail[1:]])
+    return np.vstack([attempt(windows[0], np.zeros(robot.dof)), tail[1:]])

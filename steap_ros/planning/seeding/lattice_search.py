@@ -66,7 +66,7 @@ def cost_to_go(
     costs = np.full(penalties.shape, math.inf)
     i, j, _ = lattice.goal
     costs[i, j] = 0.0
-    for queue in slices(i * costs.shape[1] + j, _POSITIONS_PER_SLICE * len(TRANSLATIONS)):
+    for queue in slices(i * penalties.shape[1] + j, _POSITIONS_PER_SLICE * len(TRANSLATIONS)):
         _expand_positions(queue, costs, lattice, field, solids, penalties, ball)
     return costs
 

@@ -1,6 +1,7 @@
 """The whole loop in one process, also with things going wrong."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ import pytest
 from helpers.support import box, scenario, world
 from steap_ros.errors import Reason
 from steap_ros.geometry import se2
+from steap_ros.planning.tuck import driven_distances
 from steap_ros.settings import Settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.scenario import load_scenario
@@ -46,13 +48,28 @@ def assert_arrives_with_a_better_estimate_than_the_poses(task, solver):
     return record
 
 
+def reach(robot, configuration):
+    """The metres from the base's origin that the robot reaches along the floor."""
+    spheres = robot.spheres_in_map(configuration)
+    return (np.linalg.norm(spheres[:, :2] - configuration[:2], axis=1) + spheres[:, 3]).max()
+
+
 def test_the_demos_room_with_isam2():
     """test_benchmarks.py drives through it with the chain solver."""
-    record = assert_arrives_with_a_better_estimate_than_the_poses(load_scenario("room"), "isam2")
-    rates = np.abs(np.diff(record.truth[:, 1:], axis=0)) / TICK
-    base_moves = rates[:, :2].max(axis=1) > 0.1
-    arm_moves = rates[:, 3:].max(axis=1) > 0.05
-    assert np.mean(base_moves & arm_moves) > 0.5
+    room = load_scenario("room")
+    record = assert_arrives_with_a_better_estimate_than_the_poses(room, "isam2")
+    summary = record.summary()
+    assert summary["distance_in_view_m"] > 0.9 * summary["distance_m"]
+
+    configurations = record.truth[:, 1:]
+    driven = driven_distances(configurations)
+    in_between = configurations[(driven > 1.5) & (driven < driven[-1] - 1.5)]
+    assert max(map(partial(reach, room.robot), in_between)) < reach(room.robot, room.start) - 0.3
+
+    rates = np.abs(np.diff(configurations, axis=0)) / TICK
+    base_moves = rates[:, :2].max(axis=1) > 0.05
+    arm_moves = rates[:, 3:].max(axis=1) > 0.1
+    assert np.mean(base_moves[arm_moves]) > 0.5
 
 
 @pytest.mark.parametrize("solver", ["chain", "isam2"])
