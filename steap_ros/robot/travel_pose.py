@@ -126,7 +126,7 @@ class _PoseSearch:
         trunk = robot.spheres_in_map(self.origin)[~np.isin(bodies, list(moved))]
         self._footprint = (trunk[:, :2] @ _OUTWARDS + trunk[:, 3:]).max(axis=0)
         self._sensors = [
-            (sensor, np.linalg.inv(robot.T_map_link(sensor.frame, self.origin)))
+            (sensor, np.linalg.inv(robot.T_map_link(sensor.frame, self.origin)).astype(float))
             for sensor in robot.description.sensors
             if robot.links[sensor.frame].body not in moved
         ]
@@ -161,8 +161,7 @@ class _PoseSearch:
             transform_points(robot.tree, body, centres, poses)
             for body, centres in self._centres_body.items()
         ]
-        centres: FloatArray = np.concatenate(per_body, axis=1)
-        radii = self._radii
+        centres, radii = np.concatenate(per_body, axis=1), self._radii
         beyond = (centres[..., :2] @ _OUTWARDS - self._footprint).max(axis=2) + radii
         overhang = np.maximum(beyond, 0)
         reach = np.hypot(centres[..., 0], centres[..., 1]).mean(axis=1)

@@ -7,6 +7,7 @@ import pytest
 
 from helpers.support import bench
 from steap_ros.benchmarks import runs
+from steap_ros.benchmarks.harsh import suite as harsh
 from steap_ros.benchmarks.paper.noise_grid import SeededWorld
 from steap_ros.benchmarks.paper.planar import GRID, planar_scenario
 from steap_ros.benchmarks.paper.pr2_tasks import pr2_scenario
@@ -60,6 +61,21 @@ def test_vector(tmp_path):
     assert cell["goal_error_m"] < 0.03
     assert cell["estimation_rmse_m"] < 0.01
     assert cell["estimation_rmse_m"] < cell["measurement_rmse_m"]
+
+
+def test_harsh(tmp_path):
+    totals = bench(tmp_path, "harsh", "--jobs", "1")["totals"]
+    assert list(totals) == ["rover", "planar2", "vector", "all"]
+    assert totals["all"]["arrivals"] == totals["all"]["runs"] == 3
+    assert totals["all"]["share_in_view"] > 0.9
+
+
+def test_harsh_counts_each_way_of_failing_apart():
+    reasons = ["arrived", "contact", "missed_goal", "stalled", "stalled"]
+    common = {"robot": "rover", "distance_m": 4.0, "distance_in_view_m": 3.0, "flaws": {"slip": 0}}
+    rows = [run_row(reason, 1.0) | common for reason in reasons]
+    table = " ".join(harsh.summarize(rows).tables.split())
+    assert "| all | 1/5 | 1 | 1 | 2 stalled | 75.0% |" in table
 
 
 def test_speed_measures_every_graph_with_both_solvers(tmp_path, monkeypatch):
