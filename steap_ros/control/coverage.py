@@ -26,6 +26,11 @@ _RAY_MEMORY = 30.0
 _MEMORY = 5.0  # seconds for which space counts as seen
 _MEMORY_SPACING = 0.2  # seconds between the sectors that are remembered, for each sensor
 _LANE_LENGTH = 1.0  # metres ahead of the body, at which a lane has to be in view in its full width
+# A base that sets off at an angle to its sensor sweeps a wedge that the sensor has not seen.
+# The wedge may reach this many metres farther from the body than in the best direction.
+_MAX_BLIND_WEDGE = 0.2
+_MIN_DIRECTIONS = 10  # of the view's. A plan needs about 20 degrees to each side to steer in.
+_WEDGE_STEPS = np.arange(0.1, 1.55, 0.1)  # metres of the drive
 
 
 class Sector(NamedTuple):
@@ -102,18 +107,27 @@ class Coverage:
         forwards = np.column_stack([np.cos(DIRECTIONS), np.sin(DIRECTIONS)])
         leftwards = forwards[:, ::-1] * [-1, 1]
         middles = forwards * (footprint.extent(forwards) + _LANE_LENGTH)[:, None]
-        middle, left, right = (
-            _in_any_sector(points, poses, is_seen, np.full(len(poses), math.inf))
-            for points in (
-                middles,
-                middles + leftwards * footprint.extent(leftwards)[:, None],
-                middles - leftwards * footprint.extent(-leftwards)[:, None],
-            )
-        )
+
+        def covers(points_base: FloatArray) -> BoolArray:
+            reaches = np.full(len(poses), math.inf)
+            seen = _in_any_sector(points_base.reshape(-1, 2), poses, is_seen, reaches)
+            return seen.reshape(points_base.shape[:-1])
+
+        middle = covers(middles)
+        left = covers(middles + leftwards * footprint.extent(leftwards)[:, None])
+        right = covers(middles - leftwards * footprint.extent(-leftwards)[:, None])
         whole_lane = middle & left & right
-        if whole_lane.any():
-            return View(whole_lane)
-        return View(middle) if middle.any() else None
+        in_view = whole_lane if whole_lane.any() else middle
+        if in_view.all() or not in_view.any():
+            return View(in_view) if in_view.any() else None
+
+        # The wedges lie along the lane's edges, which the outermost point on each side draws.
+        edges = np.array([footprint.outermost(leftwards), footprint.outermost(-leftwards)])
+        swept = edges + _WEDGE_STEPS[:, None, None, None] * forwards
+        wedges = np.where(covers(swept), 0.0, footprint.distances(swept)).max(axis=(0, 1))
+        is_small = in_view & (wedges <= wedges[in_view].min() + _MAX_BLIND_WEDGE)
+        widening = max(_MIN_DIRECTIONS - int(is_small.sum()), 0) // 2
+        return View(in_view & maximum_filter1d(is_small, 2 * widening + 1, mode="wrap"))
 
 
 def _bin_of(azimuths: FloatArray) -> IntArray:

@@ -40,9 +40,17 @@ class Footprint:
         """(N,) the metres that it reaches along (N, 2) unit vectors."""
         return (directions_base @ self.points_base.T).max(axis=1)
 
+    def outermost(self, directions_base: FloatArray) -> FloatArray:
+        """(N, 2) the points that reach farthest along (N, 2) vectors."""
+        return self.points_base[(directions_base @ self.points_base.T).argmax(axis=1)]
+
+    def distances(self, points_base: FloatArray) -> FloatArray:
+        """(...,) the metres by which each of the (..., 2) points is outside; negative inside."""
+        return np.asarray((points_base @ NORMALS.T - self.extent(NORMALS)).max(axis=-1))
+
     def contains(self, points_base: FloatArray) -> BoolArray:
         """(N,) whether each of the (N, 2) points is inside."""
-        return np.asarray((points_base @ NORMALS.T <= self.extent(NORMALS)).all(axis=1))
+        return self.distances(points_base) <= 0
 
     def outward_speeds(self, twists: FloatArray) -> FloatArray:
         """(..., _SIDES) how fast each point moves along its normal, at (..., 3) twists."""

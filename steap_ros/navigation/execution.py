@@ -27,6 +27,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _STUCK_AFTER = 4.0  # seconds without progress
 _MIN_PROGRESS = 0.1  # seconds
+_MIN_SHORTENING = 0.1  # metres
 _NEAR_HORIZON = 3.5  # seconds. With no way round, the robot drives up to this near an obstacle.
 _MAX_TIME_ON_OLD_PLAN = 0.7  # seconds, while the plan to a new target is searched for
 # Seconds. For the tool's tighter tolerance, the base may have to move though it is near enough.
@@ -53,6 +54,7 @@ class Execution:
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
         self._redirected_at: float | None = None  # until there is a plan to the new target
+        self._shortest_way = math.inf  # metres that any plan to the present target has had left
         self._approaching_since = math.inf  # when the final approach first began
 
     @property
@@ -216,7 +218,10 @@ class Execution:
         return task.speed_monitor.add_step(stamp, odometry.at(stamp), twist, limits)
 
     def _check_progress(self, task: Task, now: float) -> None:
-        """Progress shows in the time left, and at the shortest horizon in the distance left."""
+        """Progress shows in the time left, and at the shortest horizon in the distance left.
+
+        Slip can keep adding to the time, so a way that is shorter than ever before counts too.
+        """
         error = np.abs(self.loop.objective.goal - self._estimator.configuration)
         distance = float(error @ self._estimator.robot.lipschitz_bounds)
         remaining = self.loop.plan.duration + 2 * min(distance, 1.0)
@@ -225,6 +230,12 @@ class Execution:
             if math.isfinite(progress.min_remaining):  # A new plan is not progress in itself.
                 progress.last_progress = now
             progress.min_remaining = remaining
+        if not self.heads_for_target:
+            self._shortest_way = math.inf
+        elif (way := self.loop.plan.length) < self._shortest_way - _MIN_SHORTENING:
+            if math.isfinite(self._shortest_way):
+                progress.last_progress = now
+            self._shortest_way = way
         patience = self._settings.patience
         if progress.stalled_for(now) > patience:
             raise TaskError(

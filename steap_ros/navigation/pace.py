@@ -10,7 +10,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 _SLIP_SIGMAS = 2.0
 _CORRECTION_TIME = 0.3  # seconds from a pose until the plan steers against the slip
-_MIN_SPEED = 0.08  # m/s, which is well above a base's deadband
+_MIN_SPEED = 0.04  # m/s. The tracker makes up for a deadband of this size.
 _SAMPLE_PERIOD = 0.2  # seconds
 _BRAKING_SHARE = 0.4  # of the acceleration limit
 _SPEED_UP_SHARE = 0.3
@@ -42,19 +42,20 @@ class SlipPacer:
         seconds = min(abs(stamp - self._last_stamp), 1.0)
         self._last_stamp = stamp
         self._pose_delay = max(pose_age, self._pose_delay - _DELAY_RECOVERY * seconds)
-        # The metres that the base may stray for each m/s of its speed.
-        stray_time = _SLIP_SIGMAS * slip * (self._pose_delay + _CORRECTION_TIME + response_time)
+        # Slip goes uncorrected for this long, so the base has to be slow that much earlier too.
+        reaction_time = self._pose_delay + _CORRECTION_TIME + response_time
+        stray_time = _SLIP_SIGMAS * slip * reaction_time  # metres of stray for each m/s of speed
 
         deceleration = _BRAKING_SHARE * float(robot.max_acceleration[0])
-        horizon = response_time + _CORRECTION_TIME + robot.max_speed[0] / deceleration
+        horizon = reaction_time + robot.max_speed[0] / deceleration
         states = plan.at(stamp + np.arange(0, horizon, _SAMPLE_PERIOD))
         twists = states[:, robot.dof : robot.dof + 3]
         speeds = np.hypot(twists[:, 0], twists[:, 1]) + 1e-9
         gaps = clearance.to_obstacles(states[:, : robot.dof], stray_time * speeds.max() + 1e-3)
         targets = np.maximum(gaps / max(stray_time, 1e-6), _MIN_SPEED)
         distances = _SAMPLE_PERIOD * (speeds.cumsum() - speeds)
-        room = distances + targets * response_time + targets**2 / (2 * deceleration)
-        pace = float((approach_speed(room, response_time, deceleration) / speeds).min())
+        room = distances + targets * reaction_time + targets**2 / (2 * deceleration)
+        pace = float((approach_speed(room, reaction_time, deceleration) / speeds).min())
 
         # The seconds that the plan's present velocity takes to build up.
         ramp_time = max(float((np.abs(plan.velocities[0]) / robot.max_acceleration).max()), 1e-3)

@@ -13,6 +13,7 @@ MAX_DEAD_TIME = 0.25
 _MAX_LAG = 0.35
 
 _MAX_RESPONSE_TIME = 2 * MAX_DEAD_TIME  # s, by which any usable drive has begun to move
+_LAGS = np.linspace(1e-9, MAX_DEAD_TIME + _MAX_LAG, 7)[:, None]  # s, of the drives that are tried
 _MAX_BASE_MOTION = 0.15  # m or rad that may be commanded while the odometry stays the same
 _MAX_JOINT_MOTION = 0.05  # m or rad, the same for a joint
 _MIN_CHANGE = 1e-6  # m or rad; a reading that changes by less has stayed the same
@@ -36,14 +37,14 @@ class FreezeDetector:
         self._fits = [SignalFit(History(np.zeros(dof, dtype=bool)[part])) for part in _PARTS]
         self._last_reading = np.full(dof, np.inf)
         self._band = np.full(dof, _MIN_CHANGE)
-        self._slow_velocity = np.zeros(dof)  # of the slowest drive
+        self._velocities = np.zeros((len(_LAGS), dof))  # of a drive with each lag
 
         # Since each axis's reading last changed: that reading, how far and for how long the axis
-        # was commanded to move, and where the promptest and the slowest drive would have gone.
+        # was commanded to move, and where each of those drives would have gone.
         self._anchor = np.full(dof, np.inf)
         self._commanded_motion = np.zeros(len(self._axis_names))
         self._commanded_time = np.zeros(len(self._axis_names))
-        self._expected = np.zeros((2, dof))
+        self._expected = np.zeros((len(_LAGS), dof))
 
     def update(self, reading: FloatArray, velocity: FloatArray, seconds: float) -> str | None:
         """Take the (d,) odometry and joints, and the (d,) command that has held for `seconds`.
@@ -88,10 +89,11 @@ class FreezeDetector:
         """Multiplying by the mask starts the count again on each axis whose reading has changed."""
         speed = _max_by_axis(np.abs(velocity))
         self._commanded_motion = (self._commanded_motion + speed * seconds) * unchanged
-        self._commanded_time = (self._commanded_time + seconds * (speed > 0)) * unchanged
-        share = -math.expm1(-seconds / (MAX_DEAD_TIME + _MAX_LAG))
-        self._slow_velocity += share * (velocity - self._slow_velocity)
-        self._expected += seconds * np.array([velocity, self._slow_velocity])
+        # Feedback on a noisy reading is never quite zero, but that is no command to go anywhere.
+        is_commanded = _max_by_axis(np.abs(velocity) * _MAX_RESPONSE_TIME / self._band) > 1
+        self._commanded_time = (self._commanded_time + seconds * is_commanded) * unchanged
+        self._velocities -= np.expm1(-seconds / _LAGS) * (velocity - self._velocities)
+        self._expected += seconds * self._velocities
         self._expected *= unchanged[self._axis_of]
 
 

@@ -22,6 +22,7 @@ TRANSLATIONS = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i 
 MOVES = np.vstack([TRANSLATIONS, (0, 0, -1), (0, 0, 1)])
 
 _GOOD_CLEARANCE = 0.35  # metres. With this much, a metre costs a metre.
+_SAFE_CLEARANCE = 0.15  # metres. A base that slips may touch in a gap with less.
 _ARM_COLLISION_PENALTY = 25.0  # for a metre where only the arm collides, which might be moved aside
 _METRES_PER_RADIAN = 0.4  # what turning costs
 _HEURISTIC_WEIGHT = 1.5  # A seed need not be the shortest path.
@@ -236,8 +237,10 @@ def _position(T_map_lattice: FloatArray, u: float, v: float) -> tuple[float, flo
 
 @leaf
 def _cost_per_metre(clearance: float) -> float:
-    """From 5 at no clearance down to 1."""
-    return 1 + 4 * (1 - min(max(clearance / _GOOD_CLEARANCE, 0.0), 1.0)) ** 2
+    """From 25 at no clearance down to 1."""
+    nearness = 1 - min(max(clearance / _GOOD_CLEARANCE, 0.0), 1.0)
+    risk = 1 - min(max(clearance / _SAFE_CLEARANCE, 0.0), 1.0)
+    return 1 + 4 * nearness**2 + 20 * risk**2
 
 
 @leaf

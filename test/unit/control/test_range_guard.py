@@ -112,7 +112,7 @@ def test_a_turn_swings_no_corner_quickly_into_unseen_space(tmp_path):
 
 @pytest.mark.parametrize(
     ("sensor", "fov", "low", "high"),
-    [("laser", 360, 180, 180), ("laser", 180, 55, 90), ("depth", None, 10, 35)],
+    [("laser", 360, 180, 180), ("laser", 180, 20, 30), ("depth", None, 10, 35)],
 )
 def test_the_view_comes_from_the_readings(tmp_path, sensor, fov, low, high):
     result = drive(tmp_path, "vector", (0, 0, 0), 0.3, fov, sensors=[sensor])
