@@ -154,7 +154,7 @@ class MapperCore(Core):
 
     def on_pose(self, pose: PoseMeasurement) -> None:
         if self.live_map:
-            self.live_map.mark_localized(pose.stamp)
+            self.live_map.mark_localized(pose.stamp, pose.covariance)
 
     def on_scene(self, scene: Scene) -> None:
         if not self.live_map:

@@ -15,11 +15,13 @@ from steap_ros.geometry import se2
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.freeze_detector import FreezeDetector
+from steap_ros.trajectory.trajectory import Trajectory
 
 # Odometry from step to step.
 _MAX_STEP_INTERVAL = 0.5  # seconds. Steps that are farther apart had a stop between them.
 _JUMP_SPEED_FACTOR = 2  # Odometry has jumped if it moves at this many times the speed limit,
 _JUMP_TOLERANCE = 0.15  # and by these metres or radians more.
+_LEAD_RESPONSE_TIMES = 1.5  # How far ahead in a segment the tracker may look.
 
 # Odometry against poses.
 _WINDOWS = (4, 12, 36)  # Motions are compared over each of these numbers of poses.
@@ -109,6 +111,16 @@ class ConsistencyMonitor:
         else:
             self._consecutive[i] = 0
         self._last_errors[i] = error
+
+
+def sustained_velocity(segment: Trajectory, response_time: float) -> FloatArray:
+    """The (d,) least velocity that a segment asks for while a drive responds; zero if it reverses.
+
+    The tracker leads a slow drive, so it does not command a velocity that is about to end.
+    """
+    times = segment.times[0] + response_time * np.linspace(0, _LEAD_RESPONSE_TIMES, 4)
+    velocities = segment.at(times)[:, segment.dof :]
+    return np.maximum(velocities.min(axis=0), 0) + np.minimum(velocities.max(axis=0), 0)
 
 
 def _size(motion: FloatArray) -> FloatArray:

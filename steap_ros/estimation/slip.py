@@ -34,11 +34,14 @@ class SlipEstimator:
         return self._root_mean_square(0)
 
     @property
+    def upper_bound(self) -> float:
+        """The most slip that the poses so far suggest, for a slow drive."""
+        return (1 + 1 / math.sqrt(1 + self._weight)) * self._root_mean_square(1)
+
+    @property
     def assumed(self) -> float:
         """The slip to be prepared for. It is large until the robot has driven a little."""
-        doubt = 1 + 1 / math.sqrt(1 + self._weight)
-        prior = _WORST_SLIP * 0.5 ** (self._weight / _PRIOR_HALF_LIFE)
-        return max(doubt * self._root_mean_square(1), prior)
+        return max(self.upper_bound, _WORST_SLIP * 0.5 ** (self._weight / _PRIOR_HALF_LIFE))
 
     def add_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> None:
         """Take a pose, and the (3,) odometry at its stamp."""
@@ -53,7 +56,7 @@ class SlipEstimator:
             return
         error = se2.between(earlier.T_map_base, pose.T_map_base)[:2] - by_odometry
         pose_variance = float(np.trace((pose.covariance + earlier.covariance)[:2, :2])) / 2
-        # A localizer may overstate its variance, so `assumed` takes off only half of it.
+        # A localizer may overstate its variance, so `upper_bound` takes off only half of it.
         squared_errors = float(error @ error) / 2 - pose_variance * np.array([1.0, 0.5])
         squared_travels = np.minimum(squared_travel, [math.inf, (_SLOW_SPEED * seconds) ** 2])
         samples = np.clip(squared_errors / squared_travels, -(_MAX_SAMPLE**2), _MAX_SAMPLE**2)

@@ -3,6 +3,7 @@
 import math
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.inputs import Inputs
-from steap_ros.navigation.pace import SlipPacer
+from steap_ros.navigation.pace import SlipPacer, stray_sigma
 from steap_ros.navigation.replanning import MIN_REPLANNING_HORIZON, Replanner
 from steap_ros.navigation.route import Leg
 from steap_ros.navigation.state_machine import Event, State
@@ -34,6 +35,8 @@ _MAX_TIME_ON_OLD_PLAN = 0.7  # seconds, while the plan to a new target is search
 _MIN_TOOL_MOTION = 2.0
 _PRECISE_APPROACH_TIME = 2.0  # seconds. A final approach that takes longer has missed the goal.
 _HOLD_FORGOTTEN_AFTER = 0.5  # metres
+_SIGMA_STEP = 0.02  # metres. When slip has added this much to the sigma, the way is checked again.
+_NARROW_SHARE = 0.85  # A way with less of the wanted clearance, or of that at its ends, is narrow.
 
 
 class Execution:
@@ -51,6 +54,7 @@ class Execution:
         self._settings = loop.objective.settings
         self._replanner = Replanner(loop, estimator, inputs.snapshots, executor)
         self._pacer = SlipPacer()
+        self._checked_sigma = loop.objective.position_sigma  # for which the way is wide enough
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
         self._redirected_at: float | None = None  # until there is a plan to the new target
@@ -115,7 +119,8 @@ class Execution:
             if self._redirected_at is None:
                 self._redirected_at = now
 
-        result = self._replan(task, now) or self._step_loop(task)
+        sigma = stray_sigma(self._estimator, self._inputs, now)
+        result = self._check_room(sigma) or self._replan(task, now) or self._step_loop(task, sigma)
         if isinstance(result, Fault):
             task.fire(Event.PLAN_INVALID, now, result.message)
             return None
@@ -153,6 +158,18 @@ class Execution:
             return not leg.moves_joints(self._estimator.configuration, self._settings)
         return planned_for.upright == leg.robot.upright
 
+    def _check_room(self, stray_sigma: float) -> Fault | None:
+        """Stop for a new plan if the way is narrow, and was chosen for wheels that slip less."""
+        if stray_sigma < self._checked_sigma + _SIGMA_STEP:
+            return None
+        self._checked_sigma = stray_sigma
+        objective = replace(self.loop.objective, position_sigma=stray_sigma)
+        path = self.loop.plan.configurations
+        gaps = objective.clearance.to_obstacles(path, objective.wanted_clearance)
+        if gaps.min() < _NARROW_SHARE * min(gaps[0], gaps[-1]):
+            return Fault("the wheels slip, so a wider way is searched for")
+        return None
+
     def _replan(self, task: Task, now: float) -> Fault | None:
         """Start a search if one is needed, and take up one that has ended. A fault means stop."""
         replanner = self._replanner
@@ -182,14 +199,14 @@ class Execution:
             return Fault(replanner.failure)
         return None
 
-    def _step_loop(self, task: Task) -> Trajectory | Fault:
+    def _step_loop(self, task: Task, stray_sigma: float) -> Trajectory | Fault:
         """While a search runs, the robot coasts on its last plan for as long as that is safe."""
         loop = self.loop
         began = time.perf_counter()
         last_plan = loop.plan
         stamp = self._inputs.odometry.latest_stamp
         if self._estimator.can_advance(stamp):
-            result = loop.step(stamp, self._pace)
+            result = loop.step(stamp, self._pace, stray_sigma)
             task.step_ms.append(1000 * (time.perf_counter() - began))
         else:  # No measurement is new, but the map may be.
             result = loop.fault() or loop.checked_segment

@@ -13,6 +13,7 @@ from steap_ros.estimation.estimator import Estimator
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.inputs import Inputs
+from steap_ros.navigation.pace import stray_sigma
 from steap_ros.navigation.route import Leg, Target
 from steap_ros.navigation.state_machine import Event, State
 from steap_ros.navigation.task import Task, blocked_message
@@ -102,7 +103,7 @@ class InitialPlanner:
         if self._inputs.sightings.any_standing_within(batch.padded_body(robot, world, here)):
             batch.require_free_start(Clearance(robot, world, [here]), here)
         size = GraphSize() if task.first_plan or task.route.waypoints else task.size
-        sigma = estimator.position_sigma
+        sigma = max(estimator.position_sigma, stray_sigma(estimator, self._inputs, now))
 
         def make_plan(snapshot: Map) -> batch.Plan:
             return batch.plan(robot, snapshot, here, target, self._settings, size, sigma)

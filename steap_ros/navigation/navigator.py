@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.estimation.arrival import require_upright
-from steap_ros.estimation.consistency import ConsistencyMonitor
+from steap_ros.estimation.consistency import ConsistencyMonitor, sustained_velocity
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.mapping.fields.distance_field import Map
@@ -135,7 +135,8 @@ class Navigator:
             return None
         # In the final approach a segment is only a target, and the tracker moves the joints there.
         joint_errors = (segment_map.configurations[0] - self.estimator.configuration)[3:]
-        self._sent_velocity = self.inputs.limits.pace * segment_map.velocities[0]
+        limits = self.inputs.limits
+        self._sent_velocity = limits.pace * sustained_velocity(segment_map, limits.response_time)
         self._sent_velocity[3:] += self._tracking_gain * joint_errors
         self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))

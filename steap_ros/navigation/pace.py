@@ -1,20 +1,36 @@
-"""Drive so slowly near obstacles that slip is noticed and corrected before it leads into one."""
+"""Keep so much room, and drive so slowly, that slip is corrected before it leads to a contact."""
 
 import math
 
 import numpy as np
 
 from steap_ros.collision.clearance import Clearance
+from steap_ros.estimation.estimator import Estimator
+from steap_ros.navigation.inputs import Inputs
 from steap_ros.trajectory.stopping import approach_speed
 from steap_ros.trajectory.trajectory import Trajectory
 
-_SLIP_SIGMAS = 2.0
+# With fewer, a base that slows as a gap closes would overshoot, because it learns of the gap late.
+_SLIP_SIGMAS = 3.5
 _CORRECTION_TIME = 0.3  # seconds from a pose until the plan steers against the slip
 _MIN_SPEED = 0.04  # m/s. The tracker makes up for a deadband of this size.
+_MIN_STEERING_SPEED = 0.07  # m/s. A slower differential drive cannot steer against a sideways push.
+# A differential drive parks as if in a funnel, because it cannot step sideways at the end.
+_FUNNEL_END = 0.1  # metres of clearance at the goal
+_FUNNEL_SLOPE = 0.25
+_PASSING_SPEED = 0.2  # m/s, at which there should be room to pass an obstacle
+_MAX_STRAY_SIGMA = 0.09  # metres
 _SAMPLE_PERIOD = 0.2  # seconds
 _BRAKING_SHARE = 0.4  # of the acceleration limit
 _SPEED_UP_SHARE = 0.3
 _DELAY_RECOVERY = 0.05  # seconds a second, at which a late pose is forgotten
+
+
+def stray_sigma(estimator: Estimator, inputs: Inputs, now: float) -> float:
+    """The metres by which the slip that was measured takes the base aside before it reacts."""
+    reaction_time = now - inputs.newest_pose_stamp + _CORRECTION_TIME + inputs.limits.response_time
+    slip = estimator.odometry_model.slip.upper_bound
+    return min(slip * _PASSING_SPEED * reaction_time, _MAX_STRAY_SIGMA) if slip else 0.0
 
 
 class SlipPacer:
@@ -52,7 +68,12 @@ class SlipPacer:
         twists = states[:, robot.dof : robot.dof + 3]
         speeds = np.hypot(twists[:, 0], twists[:, 1]) + 1e-9
         gaps = clearance.to_obstacles(states[:, : robot.dof], stray_time * speeds.max() + 1e-3)
-        targets = np.maximum(gaps / max(stray_time, 1e-6), _MIN_SPEED)
+        min_speed = _MIN_SPEED
+        if robot.is_differential:
+            to_goal = np.linalg.norm(states[:, :2] - plan.states[-1, :2], axis=1)
+            gaps = np.minimum(gaps, _FUNNEL_END + _FUNNEL_SLOPE * to_goal)
+            min_speed = _MIN_STEERING_SPEED
+        targets = np.maximum(gaps / max(stray_time, 1e-6), min_speed)
         distances = _SAMPLE_PERIOD * (speeds.cumsum() - speeds)
         room = distances + targets * reaction_time + targets**2 / (2 * deceleration)
         pace = float((approach_speed(room, reaction_time, deceleration) / speeds).min())

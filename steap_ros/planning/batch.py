@@ -39,7 +39,9 @@ _MAX_REFINEMENTS = 4  # of one seed
 _SEEDS_IF_TIGHT = 3
 _SEEDS_IF_UNSEEN = 6
 _ROOMY_SHARE = 0.4  # A plan that keeps less of its endpoints' clearance is tight.
+_WANTED_SHARE = 0.9  # The same, as far as the position's sigma wants that much.
 _COST_PER_SECOND = 1.0
+_COSTLY_SHORTFALL = 0.01  # metres less than the wanted clearance, at which a metre costs one
 _STRAY_UNSEEN_TRAVEL = 0.03  # metres
 _TOLERATED_UNSEEN_TRAVEL = MAX_UNSEEN_TRAVEL / 2
 _START_INFORMATION = 1e12
@@ -194,9 +196,10 @@ def _plan_between(
     to_obstacles = constraints.clearance.to_obstacles
     margin = obstacle_margin(robot, settings, position_sigma)
     at_endpoints = to_obstacles(np.array([start, goal]), obstacle_margin(robot, settings, 0.0))
-    roomy = _ROOMY_SHARE * at_endpoints.min()
     interpolated = _DEFAULT_INTERPOLATED if size.interpolated is None else size.interpolated
     objective = Objective(constraints, settings, goal, interpolated, position_sigma)
+    wanted = to_obstacles(np.array([start, goal]), margin).min() * _WANTED_SHARE
+    roomy = max(_ROOMY_SHARE * at_endpoints.min(), min(wanted, objective.wanted_clearance))
     pose = cache(partial(_travel_pose, robot, start, goal, settings, size))  # if the drive is long
     is_far = math.dist(start[:2], goal[:2]) > MIN_TUCKED_DRIVE
 
@@ -248,8 +251,16 @@ def _rank(found: Plan) -> tuple[float, bool, float]:
     """Lower is better. What counts first is to be out of view for long, and then not to fold."""
     unseen = found.unseen_travel
     seconds = found.trajectory.duration + SECONDS_PER_UNSEEN_METRE * unseen
-    cost = found.cost + _COST_PER_SECOND * seconds
+    cost = found.cost + _COST_PER_SECOND * seconds + _narrowness(found)
     return max(unseen, _TOLERATED_UNSEEN_TRAVEL), found.objective.tuck is None, cost
+
+
+def _narrowness(found: Plan) -> float:
+    """The cost of the base's way where it has less than the wanted clearance."""
+    path = found.trajectory.configurations
+    wanted = found.objective.wanted_clearance
+    shortfalls = np.maximum(wanted - found.objective.clearance.to_obstacles(path[1:], wanted), 0)
+    return float(np.diff(driven_distances(path)) @ (shortfalls / _COSTLY_SHORTFALL) ** 2)
 
 
 def _optimize_tucked(

@@ -33,6 +33,9 @@ _GOAL_SIGMA = 1e-4
 _DIFFERENTIAL_GOAL_SIGMA = 0.004
 _SLIDING_SIGMA = 0.01
 _FIXED_BASE_SIGMA = 1e-5
+_CLEARANCE_SIGMAS = 3.0
+_SHARP_STEERING_SIGMA = 0.017  # metres. With a larger sigma, a differential drive steers sharply.
+_MAX_AGILITY = 5.0
 
 
 def obstacle_margin(robot: Robot, settings: PlannerSettings, position_sigma: float) -> float:
@@ -49,7 +52,7 @@ class Objective:
     settings: PlannerSettings
     goal: FloatArray  # (d,) with angles that continue those of the plan
     interpolated: int  # how many interpolated states between two states have costs too
-    position_sigma: float = 0.0  # metres, of the estimate
+    position_sigma: float = 0.0  # metres, of the estimate or of how far slip takes the base
     stiffness: float = 1.0  # a factor on the weights of the constraints and of sliding
     tool_goal: Goal | None = None  # if `goal` is only one of the configurations that fulfil this
     tuck: Tuck | None = None  # if the arm travels folded
@@ -61,6 +64,21 @@ class Objective:
     @property
     def robot(self) -> Robot:
         return self.constraints.robot
+
+    @property
+    def wanted_clearance(self) -> float:
+        """The metres of clearance that the position's sigma makes worth a detour."""
+        return min(_CLEARANCE_SIGMAS * self.position_sigma, _MAX_UNCERTAINTY_MARGIN)
+
+    @property
+    def _agility(self) -> float:
+        """A factor on how sharply the base may steer.
+
+        A differential drive that strays sideways gets back only by steering, and has to do so soon.
+        """
+        if not self.robot.is_differential:
+            return 1.0
+        return min(max(self.position_sigma / _SHARP_STEERING_SIGMA, 1.0), _MAX_AGILITY)
 
     def with_map(self, world: Map) -> "Objective":
         """The same objective on another map."""
@@ -76,6 +94,7 @@ class Objective:
         if self.robot.is_differential:  # Parking is all steering, which takes time.
             to_goal = np.linalg.norm(configurations[:, :2] - self.goal[:2], axis=1)
             speeds[:, 0] = np.minimum(speeds[:, 0], _PARKING_SPEED + to_goal**2)
+            speeds[:, 2] = np.minimum(self._agility * speeds[:, 2], full_speeds[2])
         return speeds
 
     def factors(self, plan: Trajectory, speeds: FloatArray) -> list[Factor]:
@@ -87,9 +106,10 @@ class Objective:
             margin=obstacle_margin(robot, self.settings, self.position_sigma),
             stiffness=self.stiffness,
         )
+        agility = np.where(np.arange(robot.dof) < 3, self._agility, 1.0)
         factors = [
-            GpPrior(robot.max_acceleration**2, np.zeros(robot.dof)),
-            PathLength(3 * robot.max_speed),
+            GpPrior((agility * robot.max_acceleration) ** 2, np.zeros(robot.dof)),
+            PathLength(3 * agility * robot.max_speed),
             self._goal_prior(float(plan.times[-1])),
             *(one.cost(context) for one in self.constraints if one.depends_on_world),
             RateLimits(plan.times, speeds, _ACCELERATION_SHARE * robot.max_acceleration),

@@ -38,16 +38,17 @@ class Steap:
         self._state_spacing = state_spacing(robot.max_speed)
         self.set_plan(plan.trajectory.retimed(estimator.stamp))
 
-    def step(self, stamp: float, pace: float = 1.0) -> Trajectory | Fault:
+    def step(self, stamp: float, pace: float = 1.0, stray_sigma: float = 0.0) -> Trajectory | Fault:
         """Advance to `stamp`. Returns the next segment to drive, or why there is no safe one.
 
         Since the last step, the plan has been driven at the share `pace` of its speed.
+        `stray_sigma` is how many metres slip takes the base before the plan steers against it.
         """
         self.renew_changed_costs()
         if pace < 1:
             self._postpone(stamp, pace)
         self._extend_horizon(stamp)
-        self.adapt_margin(self._estimator.position_sigma)
+        self.adapt_margin(max(self._estimator.position_sigma, stray_sigma))
         self.update(stamp)
         fault = self.fault()
         if fault:

@@ -48,10 +48,24 @@ _SCAN_OBSTACLE_HEADROOM = 1.0  # metres that an obstacle from a scan rises above
 _EXTRA_INFLUENCE = 0.25  # metres beyond what the planner needs of the field
 
 
+class _Match(NamedTuple):
+    stamp: float
+    sigmas: FloatArray  # (3,) of the localizer's pose
+
+
 class _Estimate(NamedTuple):
     stamp: float
     T_map_odom: FloatArray  # (3,) x, y and yaw
     covariance: FloatArray  # (3, 3) of the base's pose
+    match: _Match  # the last before it
+
+    def sigmas_at(self, stamp: float) -> FloatArray:
+        """(3,) at an earlier stamp. They have grown since the match, which may be long ago."""
+        sigmas = np.sqrt(self.covariance.diagonal())
+        if not 0 < self.stamp - self.match.stamp < _MAX_AGE:
+            return sigmas
+        share = np.interp(stamp, [self.match.stamp, self.stamp], [0.0, 1.0])
+        return share * sigmas + (1 - share) * np.minimum(self.match.sigmas, sigmas)
 
 
 class LiveMap:
@@ -75,10 +89,10 @@ class LiveMap:
         self._has_map = False
         self._scene = Scene()
         self._known_solids = Solids.from_shapes([])
-        self._estimate = _Estimate(-math.inf, np.zeros(3), np.eye(3))
+        self._last_match = _Match(-math.inf, np.ones(3))
+        self._estimate = _Estimate(-math.inf, np.zeros(3), np.eye(3), self._last_match)
         self._last_field_update = -math.inf
         self._last_clearing = -math.inf
-        self._last_localization = -math.inf
         self._last_grasp = -math.inf
 
     def load(self, loaded: Map) -> Map:
@@ -119,14 +133,14 @@ class LiveMap:
         """Take the planner's estimate of the base's (3,) pose, and its (3, 3) covariance."""
         if self.odometry.covers(stamp, _MAX_ODOMETRY_GAP):
             T_map_odom = se2.compose(T_map_base, se2.inverse(self.odometry.at(stamp)))
-            self._estimate = _Estimate(stamp, T_map_odom, covariance)
+            self._estimate = _Estimate(stamp, T_map_odom, covariance, self._last_match)
 
-    def mark_localized(self, stamp: float) -> None:
-        """Note that the localizer has matched a reading to the map.
+    def mark_localized(self, stamp: float, covariance: FloatArray) -> None:
+        """Note that the localizer has matched a reading to the map, with a (3, 3) covariance.
 
         Without a recent match the estimate is only dead reckoning, and nothing is cleared.
         """
-        self._last_localization = stamp
+        self._last_match = _Match(stamp, np.sqrt(covariance.diagonal()))
 
     def has_pose_at(self, stamp: float) -> bool:
         """Whether there is a map, and it is known where on it the robot was at `stamp`."""
@@ -178,15 +192,18 @@ class LiveMap:
         return configuration
 
     def _pose_uncertainty_at(self, stamp: float) -> tuple[FloatArray, FloatArray]:
-        """The base's (3, 3) covariance, and its (3,) standard deviations.
+        """The base's (3, 3) covariance for adding obstacles, and its (3,) sigmas for clearing.
 
-        Both include the error of the stamp. Only the covariance is capped at `_MAX_POSE_SIGMA`.
+        Both include the error of the stamp. A large covariance hides new obstacles, so it is that
+        at the reading's stamp, and is capped. The sigmas are those of the newest estimate.
         """
         motion = self.odometry.at(stamp) - self.odometry.at(stamp - _VELOCITY_INTERVAL)
         velocity = motion / _VELOCITY_INTERVAL
-        covariance = self._estimate.covariance + np.diag((_CLOCK_SIGMA * velocity) ** 2)
+        clock_sigmas = _CLOCK_SIGMA * velocity
+        covariance = self._estimate.covariance + np.diag(clock_sigmas**2)
         sigmas = np.sqrt(covariance.diagonal())
-        scales = np.minimum(_MAX_POSE_SIGMA / np.maximum(sigmas, 1e-9), 1)
+        at_stamp = np.hypot(self._estimate.sigmas_at(stamp), clock_sigmas)
+        scales = np.minimum(at_stamp, _MAX_POSE_SIGMA) / np.maximum(sigmas, 1e-9)
         return covariance * np.outer(scales, scales), sigmas
 
     def _clear_static_map(
@@ -197,7 +214,7 @@ class LiveMap:
             return []
         mapped, unmapped = len(returns.mapped), len(returns.unmapped)
         fits_map = mapped > _MIN_MAPPED_FRACTION * (mapped + unmapped)
-        is_localized = abs(stamp - self._last_localization) < _CLEARING_PERIOD
+        is_localized = abs(stamp - self._last_match.stamp) < _CLEARING_PERIOD
         is_due = abs(stamp - self._last_clearing) > _CLEARING_PERIOD
         if not (fits_map and is_localized and is_due):
             return []

@@ -20,7 +20,7 @@ def warm_up(robot: Robot) -> None:
     live.odometry.add(0.0, np.zeros(3))
     live.joints.add(0.0, robot.home[3:])
     live.set_estimate(0.0, np.zeros(3), 1e-4 * np.eye(3))
-    live.mark_localized(0.0)
+    live.mark_localized(0.0, 1e-4 * np.eye(3))
 
     ranges = np.append(np.full(85, room_radius), np.full(5, 2.5))
     scan = Rays.from_scan(ranges, np.linspace(-3, 3, len(ranges)), 0.1, 9.0)

@@ -30,6 +30,8 @@ AVOID_RADIUS = 0.7  # metres
 # With the second, backing away is less than a turn that collides.
 UNSEEN_PENALTIES = 40.0, 3.0
 _AVOID_PENALTY = 6  # what a metre costs within that radius
+_HARMLESS_MARGIN = 0.06  # metres. The outermost part of the obstacle margin is worth no detour.
+_MIN_SAFE_CLEARANCE = 0.15  # metres
 _MAX_NODES = 30_000_000
 _COARSE = 0.1, 16  # the spacing in metres, and the number of headings
 _FINE = 0.04, 32
@@ -43,16 +45,18 @@ def search_base(
     fine: bool,
     avoid: FloatArray,
     unseen_penalty: float = UNSEEN_PENALTIES[0],
+    margin: float = 0.0,
 ) -> FloatArray | None:
     """(M, 3) poses from near `start` to near `goal`; None if the base cannot get there.
 
     The yaw is continuous.
     The path suits the arm held at `joints`, but only the base is sure to be free along it.
     It keeps away from the (K, 2) places in `avoid`, unless that is a long way round.
+    The wider the obstacle `margin` in metres, the farther it goes round a narrow gap.
     """
     robot = clearance.robot
     field = clearance.world.obstacles
-    lattice = _lay_lattice(clearance.world.grid, start, goal, fine)
+    lattice = _lay_lattice(clearance.world.grid, start, goal, fine, margin)
     penalties = _position_penalties(lattice, avoid)
     heuristic = cost_to_go(lattice, field, clearance.solids, penalties, _inscribed_ball(clearance))
     if math.isinf(heuristic[lattice.start[0], lattice.start[1]]):
@@ -75,7 +79,9 @@ def search_base(
     return poses
 
 
-def _lay_lattice(grid: Grid, start: FloatArray, goal: FloatArray, fine: bool) -> Lattice:
+def _lay_lattice(
+    grid: Grid, start: FloatArray, goal: FloatArray, fine: bool, margin: float
+) -> Lattice:
     """The lattice runs along the grid, and has a node exactly at the start."""
     spacing, headings = _FINE if fine else _COARSE
     extent = np.array(grid.shape[:2]) * grid.resolution
@@ -87,7 +93,8 @@ def _lay_lattice(grid: Grid, start: FloatArray, goal: FloatArray, fine: bool) ->
     pitch = np.array([spacing, spacing, 2 * math.pi / headings])
     ends_lattice = se2.between(T_map_lattice, np.array([start[:3], goal[:3]]))
     start_node, goal_node = np.rint(ends_lattice / pitch).astype(np.int64) % shape
-    return Lattice(T_map_lattice, pitch, shape, start_node, goal_node)
+    safe_clearance = max(margin - _HARMLESS_MARGIN, _MIN_SAFE_CLEARANCE)
+    return Lattice(T_map_lattice, pitch, shape, start_node, goal_node, safe_clearance)
 
 
 def _position_penalties(lattice: Lattice, avoid: FloatArray) -> Float32Array:

@@ -22,7 +22,7 @@ TRANSLATIONS = np.array([(i, j, 0) for i in (-1, 0, 1) for j in (-1, 0, 1) if i 
 MOVES = np.vstack([TRANSLATIONS, (0, 0, -1), (0, 0, 1)])
 
 _GOOD_CLEARANCE = 0.35  # metres. With this much, a metre costs a metre.
-_SAFE_CLEARANCE = 0.15  # metres. A base that slips may touch in a gap with less.
+_RISKY_SHORTFALL = 0.034  # metres short of the safe clearance, at which a metre costs one more
 _ARM_COLLISION_PENALTY = 25.0  # for a metre where only the arm collides, which might be moved aside
 _METRES_PER_RADIAN = 0.4  # what turning costs
 _HEURISTIC_WEIGHT = 1.5  # A seed need not be the shortest path.
@@ -38,6 +38,7 @@ class Lattice(NamedTuple):
     shape: IntArray  # (3,)
     start: IntArray  # (3,) a node
     goal: IntArray  # (3,) a node
+    safe_clearance: float  # metres. A base that slips may touch in a gap with less.
 
 
 class InscribedBall(NamedTuple):
@@ -100,7 +101,7 @@ def _expand_positions(
         base_fits = distance > ball.base_half_width - spacing
         per_metre = (
             penalties[i, j]
-            * _cost_per_metre(distance - ball.base_half_width)
+            * _cost_per_metre(distance - ball.base_half_width, lattice.safe_clearance)
             * (1 if base_fits else _ARM_COLLISION_PENALTY)
         )
         for move in TRANSLATIONS:
@@ -166,7 +167,7 @@ def _expand_nodes(
     heuristic: FloatArray,
 ) -> None:
     costs, came_by, closed = nodes
-    T_map_lattice, pitch, shape, start, goal = lattice
+    T_map_lattice, pitch, shape, start, goal, safe_clearance = lattice
     nx, ny, headings = shape[0], shape[1], shape[2]
     T_map_body = np.empty((len(tree.parent) + 1, 3, 4))
     turn_length = _METRES_PER_RADIAN * pitch[2]
@@ -185,7 +186,7 @@ def _expand_nodes(
         forward_kinematics(tree, configuration, T_map_body)
         clearance = obstacle_distance(T_map_body, spheres, field, solids, _GOOD_CLEARANCE, False)
         if clearance >= 0:
-            per_metre = position_penalties[i, j] * _cost_per_metre(clearance)
+            per_metre = position_penalties[i, j] * _cost_per_metre(clearance, safe_clearance)
         else:
             base_collides = obstacle_distance(T_map_body, spheres, field, solids, 0.0, True) < 0
             if base_collides and not _is_at_an_end(start, goal, i, j):
@@ -236,11 +237,11 @@ def _position(T_map_lattice: FloatArray, u: float, v: float) -> tuple[float, flo
 
 
 @leaf
-def _cost_per_metre(clearance: float) -> float:
-    """From 25 at no clearance down to 1."""
+def _cost_per_metre(clearance: float, safe_clearance: float) -> float:
+    """It is 1 with room to spare, and rises steeply below the safe clearance."""
     nearness = 1 - min(max(clearance / _GOOD_CLEARANCE, 0.0), 1.0)
-    risk = 1 - min(max(clearance / _SAFE_CLEARANCE, 0.0), 1.0)
-    return 1 + 4 * nearness**2 + 20 * risk**2
+    shortfall = max(min(safe_clearance, _GOOD_CLEARANCE) - max(clearance, 0.0), 0.0)
+    return 1 + 4 * nearness**2 + (shortfall / _RISKY_SHORTFALL) ** 2
 
 
 @leaf

@@ -132,7 +132,9 @@ def _lattice_seeds(
                 return
             if attempt == len(postures) and not len(avoid):
                 break  # It would repeat the first search.
-            poses = search_base(constraints.clearance, start, goal, joints, fine, avoid, penalty)
+            poses = search_base(
+                constraints.clearance, start, goal, joints, fine, avoid, penalty, margin
+            )
             if poses is None:
                 break  # The posture changes only the costs, so no other would find a way.
             is_reachable = True
