@@ -44,6 +44,19 @@ def make_faults(rig: Rig, graph: LaunchProcess) -> list[Fault]:
     def sender(node: str, signal_number: int) -> Callable[[], None]:
         return lambda: os.kill(graph.pids[node], signal_number)
 
+    def ending(name: str, goal: Literal["aborted", "kept"], node: str, signal_number: int) -> Fault:
+        """A fault that lasts until the launcher has started the node anew."""
+        ended = []
+
+        def inject() -> None:
+            ended.append(graph.pids[node])
+            os.kill(ended[-1], signal_number)
+
+        def await_successor() -> None:
+            probe.wait(lambda: graph.pids[node] not in ended, RECOVERY_TIMEOUT)
+
+        return Fault(name, goal, inject, await_successor)
+
     def silence(name: str, topic: str) -> Fault:
         return Fault(name, "kept", lambda: probe.silent.add(topic), probe.silent.clear)
 
@@ -70,8 +83,8 @@ def make_faults(rig: Rig, graph: LaunchProcess) -> list[Fault]:
         probe.epoch -= 100
 
     return [
-        Fault("hardware node killed", "aborted", sender("hardware", signal.SIGKILL)),
-        Fault("planner killed", "aborted", sender("planner", signal.SIGKILL)),
+        ending("hardware node killed", "aborted", "hardware", signal.SIGKILL),
+        ending("planner killed", "aborted", "planner", signal.SIGKILL),
         Fault(
             "planner hung",
             "kept",
@@ -79,19 +92,19 @@ def make_faults(rig: Rig, graph: LaunchProcess) -> list[Fault]:
             sender("planner", signal.SIGCONT),
         ),
         silence("odometry silent", "odom"),
-        Fault("hardware node hung", "aborted", sender("hardware", signal.SIGSTOP)),
-        Fault("localizer killed", "kept", sender("localizer", signal.SIGKILL)),
+        ending("hardware node hung", "aborted", "hardware", signal.SIGSTOP),
+        ending("localizer killed", "kept", "localizer", signal.SIGKILL),
         silence("localizer blind", "scan"),
         Fault("localizer lost", "kept", corrupt_ranges, restore_ranges),
-        Fault("hardware node shut down", "aborted", sender("hardware", signal.SIGTERM)),
-        Fault("mapper killed", "kept", sender("mapper", signal.SIGKILL)),
+        ending("hardware node shut down", "aborted", "hardware", signal.SIGTERM),
+        ending("mapper killed", "kept", "mapper", signal.SIGKILL),
         silence("joint states silent", "joint_states"),
         Fault("tracking error of 1 m", "kept", shift_odometry),
         Fault("box in the stop zone", "kept", drop_unmapped_box, remove_box),
         Fault(
             "emergency stop", "aborted", probe.press_emergency_stop, probe.release_emergency_stop
         ),
-        Fault("exception in the hardware node", "aborted", sender("hardware", signal.SIGUSR1)),
+        ending("exception in the hardware node", "aborted", "hardware", signal.SIGUSR1),
         silence("clock paused", "/clock"),
         Fault("clock set back", "aborted", set_clock_back),
     ]
@@ -136,7 +149,8 @@ def run_fault(rig: Rig, fault: Fault) -> Row:
     row = rig.measure_stop(fault.inject)
     cleared_at = time.monotonic()
     fault.clear()
-    row["recovered"] = probe.wait(lambda: probe.are_all_nodes_alive(cleared_at), RECOVERY_TIMEOUT)
+    since = time.monotonic()  # The last heartbeats of a node that was ended do not count.
+    row["recovered"] = probe.wait(lambda: probe.are_all_nodes_alive(since), RECOVERY_TIMEOUT)
     row["recovery_s"] = time.monotonic() - cleared_at
     if fault.goal == "aborted":
         rig.sleep(_WATCH_TIME)

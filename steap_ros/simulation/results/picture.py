@@ -88,10 +88,10 @@ def _draw_paths(axes: Axes, record: Record) -> None:
     for configuration in _evenly_spaced(truth, _ROBOT_SNAPSHOTS):
         _draw_shapes(axes, robot.shapes_in_map(configuration), _ROBOT_ON_THE_WAY)
     _draw_shapes(axes, robot.shapes_in_map(truth[-1]), _ROBOT_AT_THE_END)
-    label = "planned (first plan)"
-    axes.plot(*record.planned.T, color=_PLAN_COLOUR, linewidth=1.6, linestyle="--", label=label)
     axes.plot(*truth[:, :2].T, color=_TRUE_COLOUR, linewidth=3.2, label="true")
     axes.plot(*record.estimate[:, 1:3].T, color=_ESTIMATE_COLOUR, linewidth=1.2, label="estimated")
+    label = "planned (first plan)"  # It is dashed and on top, since the three may coincide.
+    axes.plot(*record.planned.T, color=_PLAN_COLOUR, linewidth=1.6, linestyle="--", label=label)
     axes.plot(*record.scenario.key_positions[1:].T, "k*", markersize=9, label="goal")
     axes.legend(frameon=False, ncols=4, loc="lower left", bbox_to_anchor=(0, 1))
 

@@ -141,13 +141,17 @@ def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
         page.open(url, width=800, height=400)
         planner.wait_for(r"(?s)Robot: x 1.50, y 2.00.*Planner: <ready>", lambda: page.text)
         page.hide(".mantine-Notification-root")  # It says that there is no GPU.
-        canvas = page.evaluate("document.querySelector('canvas').getBoundingClientRect().toJSON()")
-        x, y = canvas["width"] / 2, canvas["height"] / 2
+
+        def centre():
+            """The canvas shrinks while the panel slides in, so it is measured for each use."""
+            box = page.evaluate("document.querySelector('canvas').getBoundingClientRect().toJSON()")
+            return box["width"] / 2, box["height"] / 2
 
         def shown():
-            return visible_objects(page.screenshot(tmp_path / "page.png"), int(canvas["width"]))
+            return visible_objects(page.screenshot(tmp_path / "page.png"), int(2 * centre()[0]))
 
         planner.wait_for("true estimated planned robot map", shown)
+        x, y = centre()
         assert page.evaluate(f"document.elementFromPoint({x}, {y}).tagName") == "CANVAS"
         # A drag turns the camera about the room's centre, and picks no goal.
         page.drag((x, y), (x + 30, y), (x + 10, y + 10))
@@ -155,7 +159,7 @@ def test_a_goal_is_picked_sent_and_canceled_in_the_browser(tmp_path, planner):
         page.press("Send goal")
         page.press("Cancel goal")
         assert "Picked" not in planner.wait_for("has no goal", lambda: page.text).string
-        page.click(x, y)
+        page.click(*centre())
         planner.wait_for("Picked", lambda: page.text)
         assert not planner.goals
         page.press("Send goal")

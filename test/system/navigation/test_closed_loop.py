@@ -121,7 +121,7 @@ def driving(delivered):
 
 def test_the_horizon_extends_for_a_weak_drive(tmp_path, monkeypatch):
     task = scenario(tmp_path)
-    usual = closed_loop.run(task, Settings(), 0).summary()
+    usual = run_with(monkeypatch, task).summary()
     slow = run_with(monkeypatch, task, tick=driving(lambda twist: 0.5 * twist)).summary()
     assert slow["success"]
     assert slow["duration_s"] > usual["duration_s"]

@@ -45,8 +45,9 @@ class Watcher:
             live.odometry.add(simulator.time, np.zeros(3))
             live.joints.add(simulator.time, simulator.joints)
             for sensor in filter(simulator.has_reading, self.scenario.sensors):
-                live.mark_localized(simulator.time - self.localization_age)
-                live.set_estimate(simulator.time, ROBOT_POSE + pose_error(), np.diag(sigma) ** 2)
+                covariance = np.diag(sigma) ** 2
+                live.mark_localized(simulator.time - self.localization_age, covariance)
+                live.set_estimate(simulator.time, ROBOT_POSE + pose_error(), covariance)
                 changed = live.add_reading(
                     simulator.time, sensor.frame, simulator.read(sensor).rays()
                 )
@@ -93,6 +94,23 @@ def test_noise_and_pose_errors_never_smear_the_map(tmp_path, rng, robot, n_cam):
     watcher.watch(2, lambda: np.clip(rng.normal(0, 1, 3), -2, 2) * sigma, sigma)
     assert watcher.changed_regions == 0
     assert watcher.is_as_loaded()
+
+
+@pytest.mark.parametrize(("match_stamp", "is_seen"), [(1.0, True), (-5.0, False)])
+def test_a_late_reading_is_as_sure_as_the_pose_at_its_stamp(tmp_path, match_stamp, is_seen):
+    """The robot has become unsure of its pose since, but a crate beside a post is still no post."""
+    crate = {"at": 0, "box": box(3.2, 3.35, 0.3, 0.3)}
+    watcher = Watcher(tmp_path, boxes=[box(3.2, 2.9, 0.06, 0.06)], events=[crate])
+    simulator, live = watcher.simulator, watcher.live
+    [laser] = watcher.scenario.sensors
+    for stamp in (0.9, 1.0, 1.1, 1.6):
+        simulator.tick()
+        live.odometry.add(stamp, np.zeros(3))
+        live.joints.add(stamp, simulator.joints)
+    live.mark_localized(match_stamp, 0.01**2 * np.eye(3))
+    live.set_estimate(1.6, ROBOT_POSE, 0.12**2 * np.eye(3))
+    live.add_reading(1.1, laser.frame, simulator.read(laser).rays())
+    assert (watcher.distance(3.0, 3.35) < 0.1) == is_seen
 
 
 def test_a_walker_is_tracked_and_leaves_no_trail(tmp_path):
