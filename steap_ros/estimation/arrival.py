@@ -27,6 +27,10 @@ SETTLED_SPEED = 1.5 * STILL_SPEED  # What is left of it dies away once the comma
 _CONFIDENCE_SIGMAS = 2
 _MIN_POSES = 4
 _MAX_DEGENERATE_FRACTION = 0.3  # of the poses, that leave a direction unconstrained
+# A direction whose sigma is this many times the other's rests on a few returns. Their errors repeat
+# from pose to pose, so many poses are worth no more than a few.
+_WEAK_DIRECTION_RATIO = 5.0
+_WEAK_DIRECTION_POSES = 4
 _OUTLIER_SIGMAS = 8.0
 _MAX_OUTLIER_FRACTION = 0.2  # If more of the poses are outliers, none is left out.
 
@@ -138,6 +142,8 @@ def check_arrival(
     estimate = estimator.configuration
     errors = metric.errors(estimate)
     sigmas = metric.sigmas(estimator)
+    if not _are_degenerate(poses):
+        sigmas[0] = max(sigmas[0], _sigma_that_remains(poses))
     position_error, orientation_error, joint_error = errors
     where = (
         f"{100 * position_error:.1f} cm and {math.degrees(orientation_error):.1f} deg from the goal"
@@ -172,6 +178,14 @@ def _are_degenerate(poses: Sequence[PoseMeasurement]) -> bool:
     """
     degenerate = [pose.covariance.trace() > UNKNOWN_VARIANCE / 10 for pose in poses]
     return bool(np.mean(degenerate) > _MAX_DEGENERATE_FRACTION)
+
+
+def _sigma_that_remains(poses: Sequence[PoseMeasurement]) -> float:
+    """The metres of error in a weakly constrained direction that averaging does not remove."""
+    information = np.linalg.inv([pose.covariance[:2, :2] for pose in poses]).mean(axis=0)
+    weak, strong = np.linalg.eigvalsh(information) ** -0.5
+    is_weak = weak > _WEAK_DIRECTION_RATIO * strong
+    return float(weak) / math.sqrt(_WEAK_DIRECTION_POSES) if is_weak else 0.0
 
 
 def _mean_pose(

@@ -21,6 +21,9 @@ from steap_ros.trajectory.trajectory import Trajectory
 _MAX_STEP_INTERVAL = 0.5  # seconds. Steps that are farther apart had a stop between them.
 _JUMP_SPEED_FACTOR = 2  # Odometry has jumped if it moves at this many times the speed limit,
 _JUMP_TOLERANCE = 0.15  # and by these metres or radians more.
+# The share of a joint's planned speed that is sure to be commanded. The tracker holds back while it
+# takes earlier commands to be pending. It checks the joints against its true commands itself.
+_SURE_JOINT_SHARE = 0.25
 _LEAD_RESPONSE_TIMES = 1.5  # How far ahead in a segment the tracker may look.
 
 # Odometry against poses.
@@ -73,7 +76,8 @@ class ConsistencyMonitor:
         motion = np.abs(se2.between(last_reading[:3], reading[:3]))
         if (motion > _JUMP_SPEED_FACTOR * self._max_speed * dt + _JUMP_TOLERANCE).any():
             return "the odometry jumped"
-        return self._freeze_detector.update(reading, velocity, dt)
+        commanded = np.append(velocity[:3], _SURE_JOINT_SHARE * velocity[3:])
+        return self._freeze_detector.update(reading, commanded, dt)
 
     def check_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
         """Check a raw pose from the localizer against the odometry at its stamp."""

@@ -134,10 +134,10 @@ class Navigator:
         if segment_map is None or self.estimator is None:
             return None
         # In the final approach a segment is only a target, and the tracker moves the joints there.
-        joint_errors = (segment_map.configurations[0] - self.estimator.configuration)[3:]
+        errors = self.robot.difference(segment_map.configurations[0], self.inputs.measured())
         limits = self.inputs.limits
         self._sent_velocity = limits.pace * sustained_velocity(segment_map, limits.response_time)
-        self._sent_velocity[3:] += self._tracking_gain * joint_errors
+        self._sent_velocity[3:] += self._tracking_gain * errors[3:]
         self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))
 

@@ -13,6 +13,7 @@ MAX_DEAD_TIME = 0.25
 _MAX_LAG = 0.35
 
 _MAX_RESPONSE_TIME = 2 * MAX_DEAD_TIME  # s, by which any usable drive has begun to move
+_MAX_SILENCE = MAX_DEAD_TIME + 0.1  # s from a command to the first reading that can show it
 _LAGS = np.linspace(1e-9, MAX_DEAD_TIME + _MAX_LAG, 7)[:, None]  # s, of the drives that are tried
 _MAX_BASE_MOTION = 0.15  # m or rad that may be commanded while the odometry stays the same
 _MAX_JOINT_MOTION = 0.05  # m or rad, the same for a joint
@@ -45,6 +46,7 @@ class FreezeDetector:
         self._commanded_motion = np.zeros(len(self._axis_names))
         self._commanded_time = np.zeros(len(self._axis_names))
         self._expected = np.zeros((len(_LAGS), dof))
+        self._overdue_time = np.zeros(len(self._axis_names))  # since they all would have moved
 
     def update(self, reading: FloatArray, velocity: FloatArray, seconds: float) -> str | None:
         """Take the (d,) odometry and joints, and the (d,) command that has held for `seconds`.
@@ -60,11 +62,14 @@ class FreezeDetector:
         self._count_commands(velocity, seconds, unchanged)
         self._anchor = np.where(unchanged[self._axis_of], self._anchor, reading)
 
-        is_overdue = self._commanded_time > _MAX_RESPONSE_TIME
-        frozen = (self._commanded_motion > self._max_motion) & is_overdue
-        if frozen.any():
-            surely_moved = np.maximum(self._expected.min(axis=0), -self._expected.max(axis=0))
-            frozen &= _max_by_axis(surely_moved / self._band) > _MIN_BANDS
+        surely_moved = np.maximum(self._expected.min(axis=0), -self._expected.max(axis=0))
+        is_due = _max_by_axis(surely_moved / self._band) > _MIN_BANDS
+        self._overdue_time = (self._overdue_time + seconds) * is_due
+        frozen = (
+            (self._commanded_motion > self._max_motion)
+            & (self._commanded_time > _MAX_RESPONSE_TIME)
+            & (self._overdue_time > _MAX_SILENCE)
+        )
         if not frozen.any():
             return None
         return f"{self._axis_names[frozen.argmax()]} does not change although it is told to move"

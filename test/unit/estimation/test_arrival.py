@@ -14,10 +14,10 @@ PLANAR2 = robot("planar2")
 ROOM = world(room=[-4, -4, 4, 4]).to_map(2.5)
 
 
-def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10):
+def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10, sigma_y=None):
     """For a goal at the origin, with an estimate from ten poses, and `count` more at the goal."""
     inputs = Inputs(PLANAR2, Settings())
-    covariance = np.diag([sigma, sigma, 0.003]) ** 2
+    covariance = np.diag([sigma, sigma_y or sigma, 0.003]) ** 2
     stamps = 0.1 * np.arange(1, 11)
     for stamp in (0.0, *stamps):
         inputs.odometry.add(stamp, np.zeros(3))
@@ -43,6 +43,9 @@ def verdict(estimated_x=0.0, measured_x=0.0, sigma=0.01, count=10):
         ({"count": 3}, ArrivalStatus.UNCERTAIN, "too few poses"),
         ({"estimated_x": 0.03, "measured_x": 0.03}, ArrivalStatus.MISSED, "stopped 3.0 cm"),
         ({"sigma": 0.2}, ArrivalStatus.UNCERTAIN, "only known to"),
+        # Noise averages out, but not the error in a direction that rests on a few returns.
+        ({"sigma": 0.06}, ArrivalStatus.ARRIVED, "measured 0.0 cm"),
+        ({"sigma": 0.06, "sigma_y": 0.01}, ArrivalStatus.UNCERTAIN, "only known to 6.0 cm"),
         ({"measured_x": 0.05}, ArrivalStatus.UNCERTAIN, "poses disagree"),
     ],
 )

@@ -36,6 +36,14 @@ def test_a_slow_and_noisy_drive_is_not_frozen(speed, repeats):
     assert first_alarm(lambda time: speed * np.sin(time), repeats=repeats) == np.inf
 
 
+@pytest.mark.parametrize("noise", [0.0003, 0.001])
+def test_a_quick_start_after_long_feedback_on_noise_is_not_frozen(noise):
+    def command_at(time):
+        return 1.0 if time > 10 else 20 * noise * (-1) ** round(time / PERIOD)
+
+    assert first_alarm(command_at, noise=noise) == np.inf
+
+
 @pytest.mark.parametrize("noise", [0.0, 0.002])
 def test_a_stuck_joint_is_found_in_noise(noise):
     assert 4 < first_alarm(lambda time: 0.3, stuck_from=4, noise=noise) < 5
