@@ -212,6 +212,8 @@ class Estimator:
         for pose in self._pending_poses:
             if graph.times[0] < pose.stamp <= stamp:
                 self._add_pose_factor(pose, predicted_covariance)
+            if pose.stamp <= stamp:  # One that is too old for the graph may still be the latest.
+                self._note_pose(pose)
         self._pending_poses = [
             pose for pose in self._pending_poses if stamp < pose.stamp < stamp + _MAX_POSE_LEAD
         ]
@@ -281,6 +283,7 @@ class Estimator:
         self._pose_factors.add(pose.stamp, pose.T_map_base, pose.covariance, gate)
         graph.mark_changed(pose.stamp)
 
+    def _note_pose(self, pose: PoseMeasurement) -> None:
         if pose.stamp >= self._latest_pose.stamp:
             self._latest_pose = pose
             self._T_odom_latest = self._odometry.at(pose.stamp)

@@ -276,3 +276,10 @@ def test_slap_keeps_the_live_map_going_and_so_never_stops_for_it(tmp_path):
     run = closed_loop.FullRun(task, task.known_map(), Settings(), 0, "slap")
     assert run.run_to_end().verdict.success
     assert run.task.stops == 0
+
+
+def test_slap_uses_poses_that_arrive_late(tmp_path):
+    task = scenario(tmp_path, noise={"n_cam": 0.005, "flaws": "typical", "reading_delay": 0.2})
+    summary = closed_loop.run(task, Settings(), 0, "slap").summary()
+    assert summary["success"]
+    assert summary["live_rmse_m"] < 0.03
