@@ -25,6 +25,7 @@ _NEAR_END = 2  # m. The robot drives along x, between this and the far end.
 _FAR_END = _ROOM_LENGTH - 2  # m
 _BOX_SIZE = 0.5  # m, the side of the box that can be dropped
 _MIN_FAULT_SPEED = 1.0  # m/s. Faults are injected above it.
+_MAX_DRIVES = 3  # in which the robot may reach that speed
 # No plan slows down this hard for this long, so it is taken for braking.
 _BRAKING_DECELERATION = 2.7  # m/s^2
 _BRAKING_WINDOW = 0.08  # s
@@ -109,7 +110,17 @@ class Rig:
         """Head for an end of the room, and turn round if that is nearer than `min_distance` metres.
 
         Returns True once the base and the arm are well under way, or False if they never are.
+        A drive from the middle of the room may stay too slow. One from end to end then follows.
         """
+        for _ in range(_MAX_DRIVES):
+            if self._get_up_to_speed(min_distance):
+                return True
+            outcome = self.injector.outcome
+            if outcome is None or outcome.reason is not Reason.ARRIVED:
+                break
+        return False
+
+    def _get_up_to_speed(self, min_distance: float) -> bool:
         probe = self.injector
         x = self._T_map_base[0]
         if abs(self._goal_x - x) < min_distance:
