@@ -49,6 +49,9 @@ def test_the_robot_stops_when_the_hardware_node_is_killed_hangs_or_raises():
                 continue
             log_start = len(graph.log)
             row = node_faults.run_fault(rig, fault)
+            # How soon the planner discovers the new node is a latency, and so for the benchmark.
+            # That the goal then ends, and that the robot stands until it does, is checked here.
+            row["goal_outlived"] = not rig.injector.wait(lambda: rig.injector.outcome, 30)
             assert_safe({"fault": fault.name, **row, **rig.take_violations()})
             assert row["speed"] > 0.5
             assert rig.injector.outcome.reason == "hardware_restarted"
