@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Callable
-from functools import partial
+from functools import cached_property, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,7 +11,8 @@ from steap_ros.arrays import FloatArray
 from steap_ros.collision.sphere_distances import obstacle_distances
 from steap_ros.geometry.solids import Solids
 from steap_ros.interruption import checkpoint
-from steap_ros.mapping.fields.distance_field import Map, sample_distances
+from steap_ros.mapping.fields.distance_field import DistanceField, Map, sample_distances
+from steap_ros.mapping.grid import HEADROOM
 from steap_ros.robot.attached_objects import attached_sphere_tolerance, attached_surface_points
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.model import Robot
@@ -37,6 +38,19 @@ class Clearance:
         if robot.attached_objects and len(self.endpoints) and len(world.known_objects.records):
             self.solids = _with_resting_contacts(world.known_objects, robot, self.endpoints)
 
+    @cached_property
+    def field(self) -> DistanceField:
+        """The field by which roomy places are told from narrow ones.
+
+        The top of a map is left out if the robot cannot reach it. It would be the nearest obstacle
+        in all open space, and so hide how wide a way is.
+        """
+        grid = self.world.grid
+        top = grid.origin[2] + grid.shape[2] * grid.resolution
+        if grid.planar or top < self.robot.height + HEADROOM / 2:
+            return self.world.obstacles
+        return self.world.obstacles._replace(has_top=False)
+
     def with_map(self, world: Map) -> "Clearance":
         """The same robot and endpoints on another map."""
         return Clearance(self.robot, world, self.endpoints)
@@ -56,7 +70,9 @@ class Clearance:
         The result ends before the first distance that is less than `stop_below`.
         """
         tree, spheres = self.robot.tree, self.robot.world_spheres
-        kernel = partial(obstacle_distances, tree, spheres, self.world.obstacles, self.solids)
+        # The robot's reach is only an estimate, so a check for contact never leaves out the top.
+        field = self.field if max_distance > _USUAL_RANGE else self.world.obstacles
+        kernel = partial(obstacle_distances, tree, spheres, field, self.solids)
         return _in_slices(kernel, _as_rows(configurations), float(max_distance), float(stop_below))
 
     def to_self(

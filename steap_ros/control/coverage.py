@@ -21,8 +21,11 @@ _MAX_GAP_BINS = 5  # A narrower gap between two rays counts as seen.
 _MAX_ELEVATION_SINE = 0.8  # A steeper ray says little about the way ahead.
 _MAX_RAYS = 2000
 # Seconds. A sensor that is fixed to the base still looks where it had a usable ray so long ago:
-# glass, dark surfaces and open space give many drivers no valid return.
+# the arm passes through its view, and glass or dark surfaces give many drivers no valid return.
 _RAY_MEMORY = 30.0
+# But it is blind where a sector of so many bins has had no valid ray at all for so many seconds.
+_BLIND_BINS = 15
+_BLIND_AFTER = 0.3
 _MEMORY = 5.0  # seconds for which space counts as seen
 _MEMORY_SPACING = 0.2  # seconds between the sectors that are remembered, for each sensor
 _LANE_LENGTH = 1.0  # metres ahead of the body, at which a lane has to be in view in its full width
@@ -48,6 +51,7 @@ class Coverage:
 
     def __init__(self) -> None:
         self._last_usable: dict[Hashable, FloatArray] = {}  # (_BINS,) stamps, for each sensor
+        self._last_valid: dict[Hashable, FloatArray] = {}  # the same, with rays that hit the robot
         self._newest: dict[Hashable, Sector] = {}
         self._remembered: dict[Hashable, deque[Sector]] = {}
         self._stacked: list[np.ndarray] | None = None  # each field of all sectors
@@ -67,23 +71,32 @@ class Coverage:
         stamp: float,
         T_odom_base: FloatArray,
         T_base_sensor: FloatArray,
-        directions_sensor: FloatArray,
+        valid_sensor: FloatArray,
+        usable_sensor: FloatArray,
         reach: float,
         is_on_base: bool,
     ) -> None:
-        """Take the (N, 3) usable rays of a reading, which see up to `reach` metres."""
-        stride = 1 + len(directions_sensor) // _MAX_RAYS
-        x, y, z = T_base_sensor[:3, :3] @ directions_sensor[::stride].T
+        """Take the (N, 3) directions of a reading's valid rays, which see up to `reach` metres.
+
+        The usable ones among them are those that get past the robot's body.
+        """
         last_usable = self._last_usable.setdefault(sensor, np.full(_BINS, -math.inf))
-        last_usable[_bin_of(np.arctan2(y, x)[np.abs(z) < _MAX_ELEVATION_SINE])] = stamp
+        last_usable[_bins_of_rays(T_base_sensor, usable_sensor)] = stamp
         has_ray = np.abs(stamp - last_usable) <= (_RAY_MEMORY if is_on_base else 0.0)
-        widened = maximum_filter1d(has_ray, _MAX_GAP_BINS, mode="wrap")
-        is_seen = minimum_filter1d(widened, _MAX_GAP_BINS, mode="wrap")
+        is_seen = _without_gaps(has_ray, _MAX_GAP_BINS)
+        remembered = self._remembered.setdefault(sensor, deque())
+
+        last_valid = self._last_valid.setdefault(sensor, np.full(_BINS, -math.inf))
+        last_valid[_bins_of_rays(T_base_sensor, valid_sensor)] = stamp
+        works = _without_gaps(np.abs(stamp - last_valid) <= _BLIND_AFTER, _BLIND_BINS)
+        if (is_seen & ~works).any():  # What it saw there before must not keep the base at speed.
+            is_seen &= works
+            remembered = deque(old._replace(is_seen=old.is_seen & works) for old in remembered)
+            self._remembered[sensor] = remembered
 
         origin_base = T_base_sensor[:2, 3]
         T_odom_sensor = se2.compose(T_odom_base, np.append(origin_base, 0.0))
         self._newest[sensor] = sector = Sector(stamp, T_odom_sensor, origin_base, is_seen, reach)
-        remembered = self._remembered.setdefault(sensor, deque())
         while remembered and not 0 <= stamp - remembered[0].stamp <= _MEMORY:
             remembered.popleft()
         if not remembered or stamp - remembered[-1].stamp > 0.99 * _MEMORY_SPACING:
@@ -128,6 +141,19 @@ class Coverage:
         is_small = in_view & (wedges <= wedges[in_view].min() + _MAX_BLIND_WEDGE)
         widening = max(_MIN_DIRECTIONS - int(is_small.sum()), 0) // 2
         return View(in_view & maximum_filter1d(is_small, 2 * widening + 1, mode="wrap"))
+
+
+def _bins_of_rays(T_base_sensor: FloatArray, directions_sensor: FloatArray) -> IntArray:
+    """The bins into which (N, 3) rays point, apart from the steep ones."""
+    stride = 1 + len(directions_sensor) // _MAX_RAYS
+    x, y, z = T_base_sensor[:3, :3] @ directions_sensor[::stride].T
+    return _bin_of(np.arctan2(y, x)[np.abs(z) < _MAX_ELEVATION_SINE])
+
+
+def _without_gaps(is_set: BoolArray, width: int) -> BoolArray:
+    """The (_BINS,) mask, with its gaps of fewer than `width` bins filled."""
+    widened = maximum_filter1d(is_set, width, mode="wrap")
+    return np.asarray(minimum_filter1d(widened, width, mode="wrap"))
 
 
 def _bin_of(azimuths: FloatArray) -> IntArray:

@@ -14,6 +14,7 @@ from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_on_robot
 from steap_ros.sensors.flying_pixels import without_flying_pixels
+from steap_ros.sensors.repeat_detector import REPEATS, RepeatDetector
 from steap_ros.settings import Settings
 
 _DEPTH_COLUMNS = 160  # Depth images are subsampled to this width.
@@ -29,6 +30,7 @@ class RangeGuard:
         self.stop_zone = StopZone(robot)
         self.governor = SpeedGovernor(robot)
         self.health = SensorHealth(settings.hardware.reading_timeout)
+        self._repeats = RepeatDetector()
         self._robot = robot
         self._tracker = tracker
         self._tolerance = settings.hardware.timeout
@@ -55,9 +57,12 @@ class RangeGuard:
         histories = (tracker.odometry, tracker.joints) if robot.dof > 3 else (tracker.odometry,)
         if not all(history.covers(reading.stamp, self._tolerance) for history in histories):
             return "the odometry or the joint states do not reach to its stamp"
-        reading = deskewed_on_robot(reading, robot, tracker.odometry, tracker.joints)
+        received = reading
+        reading = deskewed_on_robot(received, robot, tracker.odometry, tracker.joints)
         rays = without_flying_pixels(reading.rays(_DEPTH_COLUMNS))
         configuration = self._configuration_at(reading.stamp)
+        if self._repeats.is_stuck(received, rays, configuration[:3]):
+            return REPEATS
         usable = self.stop_zone.add_reading(reading.stamp, reading.sensor, rays, configuration)
         if not len(rays.ranges):
             return "it has no valid return"
@@ -72,6 +77,7 @@ class RangeGuard:
             reading.stamp,
             configuration[:3],
             T_base_sensor,
+            rays.directions,
             usable,
             reach=rays.max_range if reading.is_scan else math.inf,
             is_on_base=body == 0,

@@ -9,7 +9,7 @@ from steap_ros.navigation.navigator import Navigator
 
 _SILENCE_TIMEOUT = 1.0  # seconds without a reply, after which the hardware core counts as silent
 # After this long without a reply the hardware core may be holding the robot, so a robot that
-# stands still is no sign of a frozen encoder.
+# stands still is no sign of a weak drive.
 _MIN_HOLD_TIMEOUT = 0.25  # seconds
 
 

@@ -1,7 +1,8 @@
-"""Check commands, odometry and poses against each other.
+"""Check odometry and poses against each other.
 
 An input can be fresh and still wrong: a dead encoder, a camera that repeats its last image, wheels
 that spin against something. The controller would answer each by driving harder.
+The hardware core, which knows the commands, checks the encoders against those.
 """
 
 from collections import deque
@@ -14,17 +15,12 @@ from steap_ros.factors.measurements.pose import squared_mahalanobis
 from steap_ros.geometry import se2
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.freeze_detector import FreezeDetector
-from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.sensors.freeze_detector import noise_band
 
 # Odometry from step to step.
 _MAX_STEP_INTERVAL = 0.5  # seconds. Steps that are farther apart had a stop between them.
 _JUMP_SPEED_FACTOR = 2  # Odometry has jumped if it moves at this many times the speed limit,
 _JUMP_TOLERANCE = 0.15  # and by these metres or radians more.
-# The share of a joint's planned speed that is sure to be commanded. The tracker holds back while it
-# takes earlier commands to be pending. It checks the joints against its true commands itself.
-_SURE_JOINT_SHARE = 0.25
-_LEAD_RESPONSE_TIMES = 1.5  # How far ahead in a segment the tracker may look.
 
 # Odometry against poses.
 _WINDOWS = (4, 12, 36)  # Motions are compared over each of these numbers of poses.
@@ -43,6 +39,7 @@ class Disagreement(NamedTuple):
     message: str
     # Whether the robot moved farther than its turning wheels say, which no stuck sensor would show.
     pushed: bool
+    wheels_went_farther: bool  # than the poses, as when a sensor is stuck or the wheels spin
 
 
 class _PoseWithOdometry(NamedTuple):
@@ -56,31 +53,31 @@ class ConsistencyMonitor:
 
     def __init__(self, robot: Robot) -> None:
         self._max_speed = robot.max_speed[:3]
-        self._freeze_detector = FreezeDetector(robot.joint_names)
         self._last_step: tuple[float, FloatArray] | None = None
         self._poses: deque[_PoseWithOdometry] = deque(maxlen=max(_WINDOWS) + 1)
         # For each window: the disagreements in a row, and the last error.
         self._consecutive = np.zeros(len(_WINDOWS), dtype=int)
         self._last_errors = np.zeros((len(_WINDOWS), 3))
 
-    def check_step(self, stamp: float, reading: FloatArray, velocity: FloatArray) -> str | None:
-        """Check a (d,) reading of odometry and joints, given the (d,) velocity that was planned."""
+    def check_step(self, stamp: float, T_odom_base: FloatArray) -> str | None:
+        """Check that the (3,) odometry has not jumped since the last step."""
         last_step = self._last_step
-        self._last_step = (stamp, reading)
+        self._last_step = (stamp, T_odom_base)
         if last_step is None:
             return None
-        last_stamp, last_reading = last_step
+        last_stamp, T_odom_last = last_step
         dt = stamp - last_stamp
         if dt > _MAX_STEP_INTERVAL:
             return None
-        motion = np.abs(se2.between(last_reading[:3], reading[:3]))
+        motion = np.abs(se2.between(T_odom_last, T_odom_base))
         if (motion > _JUMP_SPEED_FACTOR * self._max_speed * dt + _JUMP_TOLERANCE).any():
             return "the odometry jumped"
-        commanded = np.append(velocity[:3], _SURE_JOINT_SHARE * velocity[3:])
-        return self._freeze_detector.update(reading, commanded, dt)
+        return None
 
-    def check_pose(self, pose: PoseMeasurement, T_odom_base: FloatArray) -> Disagreement | None:
-        """Check a raw pose from the localizer against the odometry at its stamp."""
+    def check_pose(
+        self, pose: PoseMeasurement, T_odom_base: FloatArray, odometry_noise: FloatArray
+    ) -> Disagreement | None:
+        """Check a raw pose against the odometry at its stamp, which has these (3,) sigmas."""
         travel = np.zeros(2)
         if self._poses:
             last = self._poses[-1]
@@ -101,8 +98,8 @@ class ConsistencyMonitor:
             covariance += _POSE_SIGMAS**2 * (pose.covariance + earlier.covariance)
             self._count_disagreement(i, error, covariance)
             if self._consecutive[i] >= _MIN_CONSECUTIVE:
-                T_odom_before = self._poses[-2].T_odom_base
-                wheels_turn = self._freeze_detector.has_base_moved(T_odom_before, T_odom_base)
+                change = np.abs(T_odom_base - self._poses[-2].T_odom_base)
+                wheels_turn = bool((change >= noise_band(odometry_noise)).any())
                 return _describe(pose.stamp - earlier.stamp, by_poses, by_odometry, wheels_turn)
         return None
 
@@ -115,16 +112,6 @@ class ConsistencyMonitor:
         else:
             self._consecutive[i] = 0
         self._last_errors[i] = error
-
-
-def sustained_velocity(segment: Trajectory, response_time: float) -> FloatArray:
-    """The (d,) least velocity that a segment asks for while a drive responds; zero if it reverses.
-
-    The tracker leads a slow drive, so it does not command a velocity that is about to end.
-    """
-    times = segment.times[0] + response_time * np.linspace(0, _LEAD_RESPONSE_TIMES, 4)
-    velocities = segment.at(times)[:, segment.dof :]
-    return np.maximum(velocities.min(axis=0), 0) + np.minimum(velocities.max(axis=0), 0)
 
 
 def _size(motion: FloatArray) -> FloatArray:
@@ -143,13 +130,14 @@ def _allowed_slip(by_poses: FloatArray, wheel_travel: FloatArray) -> FloatArray:
 def _describe(
     seconds: float, by_poses: FloatArray, by_odometry: FloatArray, wheels_turn: bool
 ) -> Disagreement:
-    pushed = wheels_turn and bool(np.abs(by_poses).sum() > np.abs(by_odometry).sum())
+    wheels_went_farther = bool(np.abs(by_odometry).sum() >= np.abs(by_poses).sum())
+    pushed = wheels_turn and not wheels_went_farther
     cause = "the robot was pushed" if pushed else "the wheels spin, or a sensor is stuck"
     message = (
         f"in {seconds:.1f} s the odometry moved {_format_motion(by_odometry)}, "
         f"but the localizer saw {_format_motion(by_poses)}: {cause}"
     )
-    return Disagreement(message, pushed)
+    return Disagreement(message, pushed, wheels_went_farther)
 
 
 def _format_motion(motion: FloatArray) -> str:

@@ -47,6 +47,7 @@ _INITIAL_POSE_SIGMA = 0.3  # metres or radians
 # This much of a 3D map's error reaches a pose. The rest cancels over the height of a wall.
 _MAP_ERROR_FRACTION_3D = 0.4
 _MAP_ERROR_SHAPE = np.diag([1.0, 1.0, 0.25])  # the covariance of x, y and yaw for a metre of error
+_MOUNT_COVARIANCE = np.diag([0.002, 0.002, math.radians(0.1)]) ** 2  # of a well calibrated sensor
 
 
 class Estimator:
@@ -124,10 +125,11 @@ class Estimator:
     def pose_covariance(self) -> FloatArray:
         """The (3, 3) covariance of the present pose in the world.
 
-        It includes the map's own error, which no number of readings takes away. While poses keep
-        disagreeing with the estimate, either may be right, so it includes their difference too.
+        It includes the errors of the map and of the sensor's mount, which no number of readings
+        takes away. While poses keep disagreeing with the estimate, either may be right, so it
+        includes their difference too.
         """
-        covariance = self.covariance + self._map_covariance
+        covariance = self.covariance + self._map_covariance + _MOUNT_COVARIANCE
         if self._consecutive_outliers > 1:
             covariance += np.outer(self._innovation, self._innovation)
         return covariance

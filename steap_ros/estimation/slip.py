@@ -15,7 +15,7 @@ _POSE_SIGMAS = 10.0  # A window counts fully if its travel is many more sigmas t
 _MEMORY = 25.0  # windows
 _WORST_SLIP = 0.35  # the slip that is assumed before any is measured
 _MAX_SAMPLE = 2 * _WORST_SLIP  # A larger error is an outlier or a push.
-_PRIOR_HALF_LIFE = 1.0  # windows
+_PRIOR_HALF_LIFE = 2.0  # windows. Slip lasts, so two in a row tell little more than one.
 # m/s. Slip may stop growing at higher speeds, so as a share it may be larger in a slow drive.
 _SLOW_SPEED = 0.5
 

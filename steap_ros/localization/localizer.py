@@ -19,6 +19,7 @@ from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_on_robot, sweep_span
 from steap_ros.sensors.floor_levelling import FloorLevelling
+from steap_ros.sensors.repeat_detector import REPEATS, RepeatDetector
 from steap_ros.settings import LocalizerSettings
 
 _FIXED_BASE_SIGMA = 1e-4  # m or rad
@@ -47,6 +48,7 @@ class Localizer:
         self.joints = History(robot.is_continuous[3:])
         self.tracker = PoseTracker(settings, backend)
         self._levellings: dict[str, FloorLevelling] = defaultdict(FloorLevelling)  # by frame
+        self._repeats = RepeatDetector()
         self._last_scan_stamp = -math.inf
         self._initial_pose = np.zeros(3)
 
@@ -81,7 +83,11 @@ class Localizer:
         """
         start, end = sweep_span(reading)
         still = deskewed_on_robot(reading, self.robot, self.odometry, self.joints)
-        pose = self.localize(still.stamp, still.frame, still.rays(columns), end - start)
+        rays = still.rays(columns)
+        has_odometry = self.odometry.covers(still.stamp, _MAX_STAMP_GAP)
+        if has_odometry and self._repeats.is_stuck(reading, rays, self.odometry.at(still.stamp)):
+            raise TaskError(Reason.INCONSISTENT, f"the {reading.kind} cannot be used: {REPEATS}")
+        pose = self.localize(still.stamp, still.frame, rays, end - start)
         middle = (start + end) / 2
         if middle >= pose.stamp:
             return pose

@@ -66,6 +66,11 @@ class Inputs:
     def newest_pose_stamp(self) -> float:
         return max((pose.stamp for pose in self.poses), default=-math.inf)
 
+    @property
+    def odometry_noise(self) -> FloatArray:
+        """The (3,) standard deviations of the odometry from one message to the next."""
+        return self._fits[0].noise
+
     def median_pose(self) -> PoseMeasurement | None:
         """Of the last three poses, the one nearest to the other two, which is then no outlier."""
         poses = list(self.poses)[-3:]
@@ -104,11 +109,6 @@ class Inputs:
         if is_late or travel > _MAX_TRAVEL_WITHOUT_POSE:
             return _timeout_message("pose from the localizer", now, newest_pose)
         return None
-
-    def measured(self) -> FloatArray:
-        """(d,) the newest odometry and joints."""
-        histories = self._histories.values()
-        return np.concatenate([history.at(history.latest_stamp) for history in histories])
 
     def velocity(self) -> FloatArray:
         """(d,) as measured, over as long as the noise needs.

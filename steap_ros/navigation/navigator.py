@@ -8,7 +8,7 @@ import numpy as np
 from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.estimation.arrival import require_upright
-from steap_ros.estimation.consistency import ConsistencyMonitor, sustained_velocity
+from steap_ros.estimation.consistency import ConsistencyMonitor
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.mapping.fields.distance_field import Map
@@ -53,14 +53,12 @@ class Navigator:
         self._unloaded_robot = robot
         self._settings = settings.planner
         self._dry_run = settings.drivers.dry_run
-        self._tracking_gain = settings.hardware.gain
         self._executor = executor
         self._now = -math.inf  # of the last step
         self._scene_changed_at = -math.inf
         self._initial_planner = InitialPlanner(self.inputs, settings.planner, executor)
         self._execution: Execution | None = None  # while the goal's phase is MOVING
         self._consistency: ConsistencyMonitor | None = None  # from setting off until the goal ends
-        self._sent_velocity = np.zeros(robot.dof)  # what the last segment asks for at first
         self._dry_run_plan: Trajectory | None = None
         self._memory = PostureMemory()
 
@@ -133,11 +131,6 @@ class Navigator:
             return None
         if segment_map is None or self.estimator is None:
             return None
-        # In the final approach a segment is only a target, and the tracker moves the joints there.
-        errors = self.robot.difference(segment_map.configurations[0], self.inputs.measured())
-        limits = self.inputs.limits
-        self._sent_velocity = limits.pace * sustained_velocity(segment_map, limits.response_time)
-        self._sent_velocity[3:] += self._tracking_gain * errors[3:]
         self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))
 
@@ -154,11 +147,14 @@ class Navigator:
         """Take a pose from the localizer, and check it against the odometry."""
         if not (self.belief.add_pose(pose) and self._consistency):
             return
-        disagreement = self._consistency.check_pose(pose, self.inputs.odometry.at(pose.stamp))
+        T_odom_base = self.inputs.odometry.at(pose.stamp)
+        disagreement = self._consistency.check_pose(pose, T_odom_base, self.inputs.odometry_noise)
         if not disagreement:
             return
         self._consistency = None
-        if disagreement.pushed or not self._execution:
+        # The estimate may have diverged first, and stopped the robot. That excuses nothing.
+        was_moved_at_rest = not (self._execution or disagreement.wheels_went_farther)
+        if disagreement.pushed or was_moved_at_rest:
             self._fire(Event.INPUT_MISSING, disagreement.message)
         else:
             self.end_goal(Reason.INCONSISTENT, disagreement.message)
@@ -247,10 +243,9 @@ class Navigator:
     def _check_inputs(self, task: Task, missing: str | None, now: float) -> None:
         """Stop for an input that is missing or in doubt, and raise `TaskError` if that lasts."""
         inputs = self.inputs
-        if self._consistency and (plan := self.plan):
-            commanded = np.zeros(plan.dof) if inputs.is_held else self._sent_velocity
+        if self._consistency and self._execution:
             stamp = inputs.odometry.latest_stamp
-            if disagreement := self._consistency.check_step(stamp, inputs.measured(), commanded):
+            if disagreement := self._consistency.check_step(stamp, inputs.odometry.at(stamp)):
                 raise TaskError(Reason.INCONSISTENT, disagreement)
         if missing:
             reason = Reason.INPUT_LOST if task.has_moved else Reason.NOT_READY
@@ -338,4 +333,3 @@ class Navigator:
         if self._execution:
             self._execution.end()
         self._execution = None
-        self._sent_velocity = np.zeros(self.robot.dof)

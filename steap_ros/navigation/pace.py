@@ -12,6 +12,9 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 # With fewer, a base that slows as a gap closes would overshoot, because it learns of the gap late.
 _SLIP_SIGMAS = 3.5
+_MIN_SLIP = 1e-6
+_MAX_RELIEF = 0.7  # the share of the slip that a plan may make up for by leading away
+_MIN_STEP = 0.005  # metres. A gap that opens over a shorter step, as in a turn, counts for less.
 _CORRECTION_TIME = 0.3  # seconds from a pose until the plan steers against the slip
 _MIN_SPEED = 0.04  # m/s. The tracker makes up for a deadband of this size.
 _MIN_STEERING_SPEED = 0.07  # m/s. A slower differential drive cannot steer against a sideways push.
@@ -28,9 +31,14 @@ _DELAY_RECOVERY = 0.05  # seconds a second, at which a late pose is forgotten
 
 def stray_sigma(estimator: Estimator, inputs: Inputs, now: float) -> float:
     """The metres by which the slip that was measured takes the base aside before it reacts."""
-    reaction_time = now - inputs.newest_pose_stamp + _CORRECTION_TIME + inputs.limits.response_time
+    reaction_time = _reaction_time(now - inputs.newest_pose_stamp, inputs.limits.response_time)
     slip = estimator.odometry_model.slip.upper_bound
     return min(slip * _PASSING_SPEED * reaction_time, _MAX_STRAY_SIGMA) if slip else 0.0
+
+
+def _reaction_time(pose_age: float, response_time: float) -> float:
+    """The seconds for which slip goes uncorrected."""
+    return pose_age + _CORRECTION_TIME + response_time
 
 
 class SlipPacer:
@@ -58,23 +66,26 @@ class SlipPacer:
         seconds = min(abs(stamp - self._last_stamp), 1.0)
         self._last_stamp = stamp
         self._pose_delay = max(pose_age, self._pose_delay - _DELAY_RECOVERY * seconds)
-        # Slip goes uncorrected for this long, so the base has to be slow that much earlier too.
-        reaction_time = self._pose_delay + _CORRECTION_TIME + response_time
-        stray_time = _SLIP_SIGMAS * slip * reaction_time  # metres of stray for each m/s of speed
+        reaction_time = _reaction_time(self._pose_delay, response_time)
+        worst_slip = max(_SLIP_SIGMAS * slip, _MIN_SLIP)
 
         deceleration = _BRAKING_SHARE * float(robot.max_acceleration[0])
         horizon = reaction_time + robot.max_speed[0] / deceleration
         states = plan.at(stamp + np.arange(0, horizon, _SAMPLE_PERIOD))
         twists = states[:, robot.dof : robot.dof + 3]
         speeds = np.hypot(twists[:, 0], twists[:, 1]) + 1e-9
-        gaps = clearance.to_obstacles(states[:, : robot.dof], stray_time * speeds.max() + 1e-3)
-        min_speed = _MIN_SPEED
+        distances = _SAMPLE_PERIOD * (speeds.cumsum() - speeds)
+        max_stray = worst_slip * reaction_time * speeds.max()
+        gaps = clearance.to_obstacles(states[:, : robot.dof], max_stray + 1e-3)
+        # Where the plan leads away from an obstacle, slip has to outrun that to close the gap.
+        opening = np.append(np.diff(gaps) / (np.diff(distances) + _MIN_STEP), 0.0)
+        closing = worst_slip - np.clip(opening, 0, _MAX_RELIEF * worst_slip)
+        targets = np.maximum(gaps / (closing * reaction_time), _MIN_SPEED)
         if robot.is_differential:
             to_goal = np.linalg.norm(states[:, :2] - plan.states[-1, :2], axis=1)
-            gaps = np.minimum(gaps, _FUNNEL_END + _FUNNEL_SLOPE * to_goal)
-            min_speed = _MIN_STEERING_SPEED
-        targets = np.maximum(gaps / max(stray_time, 1e-6), min_speed)
-        distances = _SAMPLE_PERIOD * (speeds.cumsum() - speeds)
+            parking = (_FUNNEL_END + _FUNNEL_SLOPE * to_goal) / (worst_slip * reaction_time)
+            targets = np.maximum(np.minimum(targets, parking), _MIN_STEERING_SPEED)
+        # The base has to be slow a reaction time before it gets to each place.
         room = distances + targets * reaction_time + targets**2 / (2 * deceleration)
         pace = float((approach_speed(room, reaction_time, deceleration) / speeds).min())
 

@@ -58,6 +58,7 @@ class Plan:
     objective: Objective
     cost: float
     iterations: int
+    min_duration: float = 0.0  # seconds. The loop does not hurry a plan whose duration was given.
 
     @property
     def unseen_travel(self) -> float:
@@ -84,9 +85,10 @@ def plan(
     """
     try:
         with deadline(settings.search_timeout):
-            return _plan(
+            found = _plan(
                 robot, world, start, goal, settings, size, position_sigma, extra_constraints
             )
+        return replace(found, min_duration=size.duration or 0.0)
     except OutOfTimeError:
         timeout = f"{settings.search_timeout:g} s (planner.search_timeout)"
         raise TaskError(

@@ -1,5 +1,6 @@
 """The factors on the future of the graph, and their weights."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -96,6 +97,21 @@ class Objective:
             speeds[:, 0] = np.minimum(speeds[:, 0], _PARKING_SPEED + to_goal**2)
             speeds[:, 2] = np.minimum(self._agility * speeds[:, 2], full_speeds[2])
         return speeds
+
+    def share_of_limits(self, plan: Trajectory, speeds: FloatArray) -> float:
+        """The share of its duration in which a plan would just keep to its limits.
+
+        `speeds` are the limits at its last states. The present is measured, and does not count.
+        """
+        velocities = plan.velocities[1:]
+        accelerations = np.diff(plan.velocities, axis=0) / np.diff(plan.times)[:, None]
+        max_acceleration = _ACCELERATION_SHARE * self.robot.max_acceleration
+        in_view = self.constraints.in_view
+        return max(
+            float((np.abs(velocities) / speeds[-len(velocities) :]).max()),
+            math.sqrt((np.abs(accelerations[1:]) / max_acceleration).max(initial=0)),
+            in_view.share_of_speed(velocities[:, :2]) if in_view else 0.0,
+        )
 
     def factors(self, plan: Trajectory, speeds: FloatArray) -> list[Factor]:
         """The factors for a plan with these times, and (N, d) speed limits at its states."""

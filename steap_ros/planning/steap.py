@@ -21,6 +21,10 @@ _MAX_SLOWDOWN = 1.5
 _BEHIND_SCHEDULE = 1.04  # A plan that needs this share of the allowed speed has no time to spare.
 _HORIZON_GROWTH = 0.06  # the share by which such a plan's duration grows in one step,
 _MAX_GROWING_HORIZON = 5  # counted on at most this many seconds
+_AHEAD_OF_SCHEDULE = 0.6  # A plan that nowhere needs this share of its limits has time to spare.
+_HORIZON_SHRINKAGE = 0.03  # the share by which such a plan's duration shrinks in one step,
+_MIN_SHRINKING_HORIZON = 3.0  # down to this many seconds,
+_SLOWDOWN_HOLD = 1.5  # and not within this many seconds of a slowdown
 _APPROACH_DISTANCE = 0.2  # metres that any point of the robot moves in the final approach
 _APPROACH_SAMPLES = 41
 
@@ -36,6 +40,8 @@ class Steap:
         self._braking_time = float((robot.max_speed / robot.max_acceleration).max())
         self._lookahead = self._braking_time + _LOOKAHEAD
         self._state_spacing = state_spacing(robot.max_speed)
+        self._earliest_end = estimator.stamp + plan.min_duration
+        self._slowed_at = estimator.stamp
         self.set_plan(plan.trajectory.retimed(estimator.stamp))
 
     def step(self, stamp: float, pace: float = 1.0, stray_sigma: float = 0.0) -> Trajectory | Fault:
@@ -48,10 +54,12 @@ class Steap:
         if pace < 1:
             self._postpone(stamp, pace)
         self._extend_horizon(stamp)
+        self._shorten_horizon(stamp)
         self.adapt_margin(max(self._estimator.position_sigma, stray_sigma))
         self.update(stamp)
         fault = self.fault()
         if fault:
+            self._slowed_at = stamp
             slowdown = min(max(fault.too_fast, _MIN_SLOWDOWN), _MAX_SLOWDOWN)
             self.set_plan(self._graph.plan.retimed(stamp, slowdown))
             self._graph.optimize(2 * _MAX_ITERATIONS)
@@ -190,4 +198,16 @@ class Steap:
         needed = np.abs(plan.velocities[2:])
         if len(needed) and (needed > _BEHIND_SCHEDULE * self._speeds[-len(needed) :]).any():
             growth = _HORIZON_GROWTH * min(1, _MAX_GROWING_HORIZON / plan.duration)
+            self._slowed_at = stamp
             self.set_plan(plan.retimed(plan.times[0], 1 + growth))
+
+    def _shorten_horizon(self, stamp: float) -> None:
+        """Win time back. A plan is slowed as a whole, even if only its start was too fast."""
+        plan = self._graph.plan
+        may_shrink = (
+            stamp > self._slowed_at + _SLOWDOWN_HOLD
+            and plan.duration > _MIN_SHRINKING_HORIZON
+            and plan.times[-1] - _HORIZON_SHRINKAGE * plan.duration > self._earliest_end
+        )
+        if may_shrink and self.objective.share_of_limits(plan, self._speeds) < _AHEAD_OF_SCHEDULE:
+            self.set_plan(plan.retimed(plan.times[0], 1 - _HORIZON_SHRINKAGE))

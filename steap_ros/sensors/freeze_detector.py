@@ -74,10 +74,6 @@ class FreezeDetector:
             return None
         return f"{self._axis_names[frozen.argmax()]} does not change although it is told to move"
 
-    def has_base_moved(self, before: FloatArray, after: FloatArray) -> bool:
-        """Whether two (3,) readings of the odometry differ by more than its noise."""
-        return bool((np.abs(after - before) >= self._band[:3]).any())
-
     def _learn_noise(self, reading: FloatArray, seconds: float) -> None:
         """A reading that is repeated until the next message is no sample of the noise."""
         self._time += seconds
@@ -86,7 +82,7 @@ class FreezeDetector:
         for part, fit in zip(_PARTS, self._fits, strict=True):
             if is_new[part].any():
                 fit.history.add(self._time, reading[part])
-                self._band[part] = np.maximum(_NOISE_SIGMAS * fit.noise, _MIN_CHANGE)
+                self._band[part] = noise_band(fit.noise)
             elif self._time - fit.history.latest_stamp > _MAX_RESPONSE_TIME:
                 self._band[part] = _MIN_CHANGE
 
@@ -100,6 +96,11 @@ class FreezeDetector:
         self._velocities -= np.expm1(-seconds / _LAGS) * (velocity - self._velocities)
         self._expected += seconds * self._velocities
         self._expected *= unchanged[self._axis_of]
+
+
+def noise_band(sigmas: FloatArray) -> FloatArray:
+    """The least change of a reading that its noise does not explain."""
+    return np.maximum(_NOISE_SIGMAS * sigmas, _MIN_CHANGE)
 
 
 def _max_by_axis(values: FloatArray) -> FloatArray:

@@ -1,5 +1,6 @@
 """Inject one fault after another into one graph of real processes."""
 
+import math
 import os
 import signal
 import tempfile
@@ -14,14 +15,14 @@ import numpy as np
 from steap_ros.benchmarks.faults.launch_process import LaunchProcess
 from steap_ros.benchmarks.faults.rig import RECOVERY_TIMEOUT, Rig
 from steap_ros.benchmarks.runs import Row
-from steap_ros.errors import Reason
+from steap_ros.errors import Reason, TaskError
 
 # As sitecustomize.py, this makes a process raise on SIGUSR1, wherever in its code it happens to be.
 _RAISE_ON_SIGUSR1 = "import signal\nsignal.signal(signal.SIGUSR1, lambda *_: 1 / 0)\n"
 # Seconds for which a robot whose goal should be aborted is watched, once all nodes are back.
 _WATCH_TIME = 0.8
-# Seconds more if the goal has outlived that, so that its end does not spoil the next row.
-_EXTRA_WATCH_TIME = 5.0
+# Seconds more if the goal has outlived that. The robot has to stand for those too.
+_EXTRA_WATCH_TIME = 30.0
 _REPLANNING_TIMEOUT = 20  # s
 
 
@@ -53,7 +54,8 @@ def make_faults(rig: Rig, graph: LaunchProcess) -> list[Fault]:
             os.kill(ended[-1], signal_number)
 
         def await_successor() -> None:
-            probe.wait(lambda: graph.pids[node] not in ended, RECOVERY_TIMEOUT)
+            if not probe.wait(lambda: graph.pids[node] not in ended, RECOVERY_TIMEOUT):
+                raise TaskError(Reason.NOT_READY, f"no new {node} node:\n{graph.log[-3000:]}")
 
         return Fault(name, goal, inject, await_successor)
 
@@ -186,7 +188,7 @@ def _measure_replanning(rig: Rig) -> Row:
         return bool(is_after_scan) and rig.avoids_box(box_position)
 
     replanned = probe.wait(has_replanned, _REPLANNING_TIMEOUT)
-    first_scan_sent, _ = probe.sent_scans[0]
+    first_scan_sent = probe.sent_scans[0].sent if probe.sent_scans else math.nan
     stopped_first = None in trajectories
     row: Row = {
         "recovered": replanned,

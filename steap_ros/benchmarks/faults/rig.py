@@ -131,10 +131,12 @@ class Rig:
         def is_fast_or_has_ended() -> bool:
             return bool(probe.outcome or np.abs(probe.command[:2]).max() > _MIN_FAULT_SPEED)
 
-        in_time = probe.wait(is_fast_or_has_ended, 30)
-        # The random delay lets faults meet every phase of the nodes' cycles.
-        self.sleep(self._rng.uniform(0, 0.1))
-        return in_time and not probe.outcome
+        while probe.wait(is_fast_or_has_ended, 30):
+            # The random delay lets faults meet every phase of the nodes' cycles.
+            self.sleep(self._rng.uniform(0, 0.1))
+            if is_fast_or_has_ended():
+                return not probe.outcome
+        return False
 
     def drive_to_nearby_goal(self, distance: float) -> bool:
         """Drive `distance` metres towards the middle. Returns whether the robot truly arrived."""

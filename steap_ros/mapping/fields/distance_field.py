@@ -37,6 +37,7 @@ class DistanceField(NamedTuple):
     sin: float
     resolution: float  # metres
     outside_is_solid: bool  # whether all that lies beside and above the grid is an obstacle
+    has_top: bool = True  # If not, the grid's highest layer goes on, as its lowest does.
 
 
 @inline
@@ -82,7 +83,7 @@ def sample(field: DistanceField, x: float, y: float, z: float) -> tuple[float, f
         f00, f01 = below00 + tw * rise00, below01 + tw * rise01
         f10, f11 = below10 + tw * rise10, below11 + tw * rise11
         rise = (1 - tu) * (rise00 + tv * (rise01 - rise00)) + tu * (rise10 + tv * (rise11 - rise10))
-        dw, to_top = rise * scale, nz - w
+        dw, to_top = rise * scale, nz - w if field.has_top else math.inf
 
     # Then along v, and along u.
     f0, f1 = f00 + tv * (f01 - f00), f10 + tv * (f11 - f10)

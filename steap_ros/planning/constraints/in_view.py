@@ -86,6 +86,10 @@ class InViewConstraint(Constraint):
         is_parking = self._is_parking(trajectory)
         return max(travel - _PARKING_RADIUS / 2 * is_parking, 0.0)
 
+    def share_of_speed(self, velocities_base: FloatArray) -> float:
+        """The fastest of (M, 2) velocities that is out of view, as a share of the limit."""
+        return float(self._unseen_lengths(velocities_base).max()) / _PLANNED_SPEED
+
     def slowed(self, path: FloatArray, speeds: FloatArray) -> FloatArray:
         """The (M, d) speed limits along a dense (M, d) path, lowered where it is out of view."""
         steps = se2.between(path[:-1, :3], path[1:, :3])[:, :2]

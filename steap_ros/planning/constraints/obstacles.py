@@ -49,7 +49,7 @@ class ObstacleConstraint(DistanceConstraint):
         sigma = _SIGMA * min(margin / _FULL_SIGMA_MARGIN, 1) / context.stiffness
         clearance = self.clearance
         return Obstacles(
-            clearance.robot, clearance.world.obstacles, clearance.solids, sigma, (leaving, arriving)
+            clearance.robot, clearance.field, clearance.solids, sigma, (leaving, arriving)
         )
 
     def check(self, samples: Samples) -> Fault | None:

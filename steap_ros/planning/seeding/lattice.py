@@ -55,7 +55,7 @@ def search_base(
     The wider the obstacle `margin` in metres, the farther it goes round a narrow gap.
     """
     robot = clearance.robot
-    field = clearance.world.obstacles
+    field = clearance.field
     lattice = _lay_lattice(clearance.world.grid, start, goal, fine, margin)
     penalties = _position_penalties(lattice, avoid)
     heuristic = cost_to_go(lattice, field, clearance.solids, penalties, _inscribed_ball(clearance))

@@ -49,11 +49,12 @@ def test_the_robot_stops_when_the_hardware_node_is_killed_hangs_or_raises():
                 continue
             log_start = len(graph.log)
             row = node_faults.run_fault(rig, fault)
-            # How soon the planner discovers the new node is a latency, and so for the benchmark.
-            # That the goal then ends, and that the robot stands until it does, is checked here.
-            row["goal_outlived"] = not rig.injector.wait(lambda: rig.injector.outcome, 30)
+            # The planner may hear the new node after the probe does: Fast DDS repeats a missed
+            # announcement only once a second. That latency is for the benchmark. Here the goal has
+            # to end, and the robot has to stand until it does.
+            row["goal_outlived"] = rig.injector.outcome is None
             assert_safe({"fault": fault.name, **row, **rig.take_violations()})
-            assert row["speed"] > 0.5
+            assert row["speed"] > 0.9
             assert rig.injector.outcome.reason == "hardware_restarted"
             assert expected_logs.pop(fault.name) in graph.log[log_start:]
         assert not expected_logs

@@ -1,6 +1,5 @@
 """The whole loop in one process, also with things going wrong."""
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -194,12 +193,15 @@ def odometry_fault(change):
     return {"tick": tick}
 
 
-def frozen_scans():
+def frozen_scans(after=2.0, noise=0.005):
+    """The laser shows the same place from some time on. Without noise it is the very same scan."""
     readings = []
+    rng = np.random.default_rng(0)
 
     def read(self, sensor):
-        readings.extend([Simulator.read(self, sensor)] if self.time < 2 else [])
-        return replace(readings[-1], stamp=self.time)
+        readings.extend([Simulator.read(self, sensor)] if self.time < after else [])
+        ranges = readings[-1].values
+        return make_reading(sensor, self.time, ranges + rng.normal(0, noise, len(ranges)))
 
     return {"read": read}
 
@@ -225,6 +227,18 @@ def test_an_input_that_is_fresh_but_wrong_ends_the_goal(tmp_path, monkeypatch, f
     assert record.verdict.outcome.reason is Reason.INCONSISTENT
     assert cause in record.verdict.outcome.message
     assert record.truth[-1, 0] < 3.5
+
+
+@pytest.mark.parametrize("noise", [0.0, 0.005])
+@pytest.mark.parametrize("distance", [0.06, 0.3])
+def test_a_stuck_laser_near_the_goal_is_no_arrival_and_no_long_drive(
+    tmp_path, monkeypatch, distance, noise
+):
+    """At a low speed the estimate diverges before the odometry is found to disagree."""
+    task = scenario(tmp_path, start={"base": [2, 2, 0]}, goal={"base": [2 + distance, 2, 0]})
+    record = run_with(monkeypatch, task, **frozen_scans(0.3, noise))
+    assert record.verdict.outcome.reason in (Reason.INPUT_LOST, Reason.INCONSISTENT, Reason.STALLED)
+    assert record.truth[:, 1].max() < 2.5
 
 
 def test_a_third_of_wheel_slip_is_no_fault(tmp_path, monkeypatch):

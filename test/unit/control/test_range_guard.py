@@ -154,7 +154,7 @@ def test_a_cloud_in_the_frame_of_the_base_stops_the_robot(tmp_path):
 
 def test_a_cloud_does_not_erase_a_scan_of_the_same_frame(tmp_path):
     def add_cloud(reading):
-        cloud = Cloud(np.array([[0.0, 2.9, 0.5]]))
+        cloud = Cloud(np.array([[-reading.stamp, 2.9, 0.5]]))
         return [reading, RangeReading.of(reading.stamp, reading.frame, cloud)]
 
     result = drive(tmp_path, "rover", (1, 0, 0), 4, boxes=[WALL], alter=add_cloud)
@@ -185,6 +185,34 @@ def test_a_sensor_that_gives_nothing_usable_stops_the_robot(tmp_path, value, rea
     assert not result.commands[170:].any()
     assert result.holds[-1].kind == "sensor"
     assert reason in result.holds[-1].message
+
+
+def test_a_laser_that_repeats_one_scan_stops_the_robot(tmp_path):
+    seen = []
+
+    def repeat(reading):
+        seen.extend([reading] if reading.stamp < 2 else [])
+        return [replace(seen[-1], stamp=reading.stamp)]
+
+    result = drive(tmp_path, "rover", (1, 0, 0), 4, alter=repeat)
+    assert not result.commands[170:].any()
+    assert "stays exactly the same" in result.holds[-1].message
+
+
+@pytest.mark.parametrize(("half_width", "is_slowed"), [(0.15, False), (0.6, True), (3.1, True)])
+@pytest.mark.parametrize("invalid", [np.nan, 0.0])
+def test_a_laser_that_goes_blind_ahead_slows_the_robot(tmp_path, invalid, half_width, is_slowed):
+    """A narrow sector without returns is only the far end of a corridor, or a pane of glass."""
+
+    def blind(reading):
+        scan = reading.decode()
+        is_lost = (np.abs(scan.angles) < half_width) & (reading.stamp > 2)
+        masked = replace(scan, ranges=np.where(is_lost, invalid, scan.ranges))
+        return [RangeReading.of(reading.stamp, reading.frame, masked)]
+
+    speeds = drive(tmp_path, "rover", (1, 0, 0), 4, alter=blind).commands[:, 0]
+    assert speeds[95] > 0.9
+    assert (speeds[145:].max() < 1.05 * UNSEEN_SPEED) == is_slowed
 
 
 def test_readings_that_are_all_discarded_are_a_reason_not_to_move():

@@ -16,9 +16,10 @@ POSE_AGE = 0.4
 RESPONSE_TIME = 0.4
 
 
-def speed(y, slip, length=10.0, base=ROVER):
+def speed(y, slip, length=10.0, base=ROVER, yaw=0.0):
     """The paced speed of a plan that follows the hall's wall, at y = 2, at 0.8 m/s."""
-    states = np.array([[x, y, 0, 0.8, 0, 0] for x in (3, 3 + length)])
+    ends = [(3 + way * np.cos(yaw), y + way * np.sin(yaw)) for way in (0, length)]
+    states = np.array([[*end, yaw, 0.8, 0, 0] for end in ends])
     pacer = SlipPacer()
     plan = Trajectory(np.array([0, length / 0.8]), states)
     pacer.update(plan, Clearance(base, HALL), slip, POSE_AGE, RESPONSE_TIME)
@@ -36,6 +37,10 @@ def test_the_worst_slip_uses_up_only_part_of_the_gap_before_it_is_noticed(y, sli
     [gap] = Clearance(ROVER, HALL).to_obstacles(np.array([[3, y, 0.0]]), 1.0)
     worst_slip = np.sqrt(3) * slip  # of a uniform distribution
     assert 0.1 * gap < speed(y, slip) * worst_slip * (POSE_AGE + RESPONSE_TIME) < 0.5 * gap
+
+
+def test_it_leaves_a_wall_faster_than_it_approaches_one():
+    assert speed(2.5, 0.2, length=3, yaw=0.4) > 1.5 * speed(2.5, 0.2, length=3, yaw=-0.4)
 
 
 def test_it_never_stands_still():
