@@ -108,6 +108,6 @@ def _read_gazebo_laser(sensor: Element, frame: str) -> Sensor:
         "frame": frame,
         "range": (number("range/min") or _DEFAULT_MIN_RANGE, number("range/max")),
         "fov": min(fov, 2 * math.pi),
-        "width": int(number("horizontal/samples")),
+        "width": number("horizontal/samples"),
     }
     return Sensor.model_validate(DEFAULT_LASER | figures)
