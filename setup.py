@@ -6,8 +6,11 @@ from setuptools import find_packages, setup
 
 NODES = ["mapper", "localizer", "planner", "hardware", "simulator", "gazebo", "mocap", "viewer"]
 
+ON_X86 = "platform_machine == 'x86_64'"
+OPEN3D = [f"open3d-cpu>=0.19; {ON_X86}", "open3d>=0.20; platform_machine != 'x86_64'"]
+
 # ROS 2 Kilted, and the tools that build steap_msgs on it. These are third-party builds, so their
-# versions are pinned.
+# versions are pinned. They exist only for x86-64.
 ROS = [
     "ros-rclpy[fastrtps]==9.1.2",
     "ros-common-interfaces==5.5.1",
@@ -32,11 +35,11 @@ OPTIONAL = {
         "nvidia-cuda-nvrtc>=13,<14",
         "nvidia-cuda-runtime>=13,<14",
     ],
-    "meshes": ["open3d-cpu>=0.19"],
+    "meshes": OPEN3D,
     "vector": ["roslibpy>=2.1,<3"],
     "viewer": ["viser>=1.1.1,<1.2"],
     # The libraries that the benchmarks compare with.
-    "peers": ["edt", "octomap-python", "ompl>=2,<3", "open3d-cpu>=0.19"],
+    "peers": ["edt", "octomap-python", "ompl>=2,<3", *OPEN3D],
 }
 TEST = [
     *(package for packages in OPTIONAL.values() for package in packages),
@@ -98,7 +101,7 @@ setup(
         "trimesh>=4.6",
         "xacro>=2",
     ],
-    extras_require={"ros": ROS, **OPTIONAL, "test": TEST},
+    extras_require={"ros": [f"{package}; {ON_X86}" for package in ROS], **OPTIONAL, "test": TEST},
     entry_points={
         "console_scripts": [
             "steap = steap_ros.cli.main:main",

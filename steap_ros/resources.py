@@ -1,5 +1,6 @@
 """Where the shipped files and the user's cache are."""
 
+import importlib.metadata
 import os
 import shlex
 import sys
@@ -30,8 +31,11 @@ def install_command(extra: str) -> str:
     """The shell command that installs one of the extras in setup.py.
 
     It names this interpreter, where pip finds steap_ros installed and only adds what is missing.
+    It keeps NumPy 1, for which a ROS installation's messages may have been compiled.
     """
-    return f"{shlex.quote(sys.executable)} -m pip install 'steap_ros[{extra}]'"
+    has_numpy_1 = importlib.metadata.version("numpy").startswith("1.")
+    packages = [f"steap_ros[{extra}]", *["numpy<2"] * has_numpy_1]
+    return shlex.join([sys.executable, "-m", "pip", "install", *packages])
 
 
 def user_path(text: str | os.PathLike[str]) -> Path:

@@ -5,10 +5,13 @@ import os
 
 # Stay on this machine, in a domain that no robot is likely to use.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
+if os.environ.get("ROS_DISTRO") == "humble":
+    os.environ["ROS_LOCALHOST_ONLY"] = "1"
 # Each worker of xdist (gw0, gw1, ...) has a domain of its own.
 os.environ["ROS_DOMAIN_ID"] = str(
     10 + (os.getppid() + int(os.environ.get("PYTEST_XDIST_WORKER", "gw0").removeprefix("gw"))) % 40
 )
+os.environ["ROS_PYTHON_CHECK_FIELDS"] = "1"  # Humble always checks the types of a message's fields.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ.setdefault("MUJOCO_GL", "disable")
 

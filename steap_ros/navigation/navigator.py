@@ -276,7 +276,10 @@ class Navigator:
         if leg is not previous_leg:
             self._initial_planner.reset()
         if not self.inputs.arm_ready and leg.moves_joints(here, self._settings):
-            message = "the goal moves joints, but nothing subscribes to the arm's commands"
+            message = (
+                "the goal moves joints, but nothing subscribes to the arm's commands, "
+                "or its controller is not active"
+            )
             self._wait_for_input(task, now, Reason.NOT_READY, message)
         elif plan := self._initial_planner.step(task, leg, estimator, now):
             self._set_off(task, plan, estimator, now)

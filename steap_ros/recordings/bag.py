@@ -135,9 +135,11 @@ class BagRecording(Recording):
         if sensor.kind == "scan":
             data = decoding.read_scan(message)
         elif sensor.kind == "depth":
-            pixels = decoding.read_pixels(message)
-            intrinsics = self._intrinsics or decoding.read_intrinsics(camera_info, pixels.shape)
-            data = DepthImage(pixels, intrinsics, self._depth_scale)
+            if self._intrinsics:
+                image = DepthImage(decoding.read_pixels(message), self._intrinsics)
+            else:
+                image = decoding.read_depth(message, camera_info, sensor.topic)
+            data = replace(image, depth_scale=self._depth_scale)
         elif sensor.topic in self._world_cloud_topics:
             T_sensor_world = self.lookup(sensor.frame, frame, stamp)
             if T_sensor_world is None:

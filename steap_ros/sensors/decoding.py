@@ -5,6 +5,7 @@ malformed message raises `InputError`.
 """
 
 import io
+import re
 import struct
 from typing import Any
 
@@ -16,6 +17,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.readings import DepthImage, Scan
+from steap_ros.sensors.distortion import undistorted
 
 # NumPy's type codes, by an Image's encoding and by a PointField's datatype.
 DEPTH_ENCODINGS = {"32FC1": "f4", "16UC1": "u2", "mono16": "u2"}
@@ -26,6 +28,7 @@ _MAX_RANGE = 1e3  # metres; a scan's range_max may be infinite
 _MIN_SCAN_PERIOD = 0.002  # seconds
 _MAX_SWEEP_TIME = 0.5  # seconds
 _MAX_SWEEP_PERIODS = 1.25  # A spinning laser's speed varies about its nominal `scan_time`.
+_RECTIFIED_TOPIC = re.compile(r"(^|[/_])rect(ified)?($|[/_])")
 _COMPRESSED_HEADER = struct.Struct("<iff")  # of compressedDepth: a format, a gain and an offset
 
 
@@ -58,10 +61,19 @@ def read_time_increment(scan: Any) -> float:
     return float(scan.time_increment) if 0 < sweep_time <= limit else 0.0
 
 
-def read_depth(image: Any, camera_info: Any) -> DepthImage:
-    """Decode a depth image, given its camera's CameraInfo."""
+def read_depth(image: Any, camera_info: Any, topic: str = "") -> DepthImage:
+    """Decode a depth image, given its camera's CameraInfo, and undo any distortion.
+
+    Only the image's `topic` says whether it is rectified already, as image_rect is.
+    """
     pixels = read_pixels(image)
-    return DepthImage(pixels, read_intrinsics(camera_info, pixels.shape))
+    is_rectified = bool(_RECTIFIED_TOPIC.search(topic))
+    intrinsics = read_intrinsics(camera_info, pixels.shape, is_rectified)
+    if not is_rectified:
+        pixels = undistorted(
+            pixels, intrinsics, camera_info.distortion_model, _matrix(camera_info, "d")
+        )
+    return DepthImage(pixels, intrinsics)
 
 
 def read_points(cloud: Any) -> FloatArray:
@@ -113,11 +125,18 @@ def read_png(data: bytes) -> NDArray[np.integer]:
         raise InputError("not an image, or cut short") from None
 
 
-def read_intrinsics(camera_info: Any, shape: tuple[int, ...]) -> Intrinsics:
-    """The intrinsics in a CameraInfo, for a (height, width) image that may be binned or cropped."""
-    # The camera matrix is `k` in ROS 2 and `K` in ROS 1.
-    matrix = np.asarray(camera_info.k if hasattr(camera_info, "k") else camera_info.K)
-    fx, _, cx, _, fy, cy, *_ = matrix.tolist()
+def read_intrinsics(
+    camera_info: Any, shape: tuple[int, ...], is_rectified: bool = False
+) -> Intrinsics:
+    """The intrinsics in a CameraInfo, for a (height, width) image that may be binned or cropped.
+
+    They are in K for a raw image, and in P for a rectified one, unless its driver leaves P empty.
+    """
+    projection = _matrix(camera_info, "p")
+    if is_rectified and projection.any():
+        fx, _, cx, _, _, fy, cy, *_ = projection.tolist()
+    else:
+        fx, _, cx, _, fy, cy, *_ = _matrix(camera_info, "k").tolist()
     if not (np.isfinite([fx, fy, cx, cy]).all() and fx > 0 and fy > 0):
         raise InputError("camera_info has no focal length: the camera is not calibrated")
     if shape == (camera_info.height, camera_info.width):
@@ -137,6 +156,13 @@ def read_intrinsics(camera_info: Any, shape: tuple[int, ...]) -> Intrinsics:
         fy=fy / binning_y,
         cx=(cx - roi.x_offset) / binning_x,
         cy=(cy - roi.y_offset) / binning_y,
+    )
+
+
+def _matrix(camera_info: Any, name: str) -> FloatArray:
+    """One of a CameraInfo's flat arrays, whose names are capitals in ROS 1."""
+    return np.array(
+        getattr(camera_info, name if hasattr(camera_info, name) else name.upper()), float
     )
 
 

@@ -10,7 +10,7 @@ from typing import Any
 from pydantic import model_validator
 
 from steap_ros.errors import InputError
-from steap_ros.files import Schema, read_yaml, validate
+from steap_ros.files import Schema, validate
 from steap_ros.resources import share_dir
 from steap_ros.settings.contradictions import find_contradictions
 from steap_ros.settings.drivers import DriverSettings
@@ -18,6 +18,7 @@ from steap_ros.settings.frames import FrameSettings
 from steap_ros.settings.hardware import HardwareSettings
 from steap_ros.settings.localizer import LocalizerSettings
 from steap_ros.settings.mapper import MapperSettings
+from steap_ros.settings.parameter_files import read_parameter_file
 from steap_ros.settings.planner import PlannerSettings
 
 
@@ -73,44 +74,14 @@ class Settings(Schema):
         return {"/**": {"ros__parameters": self.model_dump(mode="json")}}
 
 
-def read_parameters(*paths: Path | None) -> dict[str, Any]:
+def read_parameters(*paths: Path | None, namespace: str | None = None) -> dict[str, Any]:
     """Read config/steap.yaml and then the given parameter files, with later values winning.
 
-    The entries of all nodes are merged into one dictionary with dotted names.
+    The result has dotted names, and is for the robot in that ROS `namespace`.
     """
     parameters: dict[str, Any] = {}
-    for file in filter(None, (share_dir() / "config" / "steap.yaml", *paths)):
-        for node, entry in read_yaml(file).items():
-            if not (isinstance(entry, dict) and isinstance(entry.get("ros__parameters"), dict)):
-                raise InputError(
-                    f"{file}: '{node}' should be a node's name or /**, "
-                    "with ros__parameters under it"
-                )
-            if len(entry) > 1:
-                stray = next(key for key in entry if key != "ros__parameters")
-                raise InputError(
-                    f"{file}: '{stray}' stands beside ros__parameters; "
-                    "indent it to put it under that"
-                )
-            parameters |= _dotted(entry["ros__parameters"], file)
-    return parameters
-
-
-def _dotted(entries: dict[str, Any], file: Path) -> dict[str, Any]:
-    """Flatten `planner: {rate: 5}` to `planner.rate: 5`, since ROS accepts both forms."""
-    parameters: dict[str, Any] = {}
-    for name, entry in entries.items():
-        values = (
-            {f"{name}.{key}": value for key, value in entry.items()}
-            if isinstance(entry, dict)
-            else {name: entry}
-        )
-        for repeated in values.keys() & parameters.keys():
-            raise InputError(
-                f"{file}: the key '{repeated}' is repeated: "
-                "once with a dot, and once in its section"
-            )
-        parameters |= values
+    for path in filter(None, (share_dir() / "config" / "steap.yaml", *paths)):
+        parameters |= read_parameter_file(path, namespace)
     return parameters
 
 

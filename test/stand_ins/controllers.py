@@ -114,30 +114,47 @@ class MecanumController(CyclicNode):
 
 
 class TrajectoryController(CyclicNode):
-    """Starts each trajectory from the measured state of servos that lag.
+    """Leads from the measured state of servos that lag to each trajectory's first point.
 
-    A trajectory that is rejected leaves the old one running.
+    A trajectory starts at its stamp, or without one on receipt. One that is rejected leaves the old
+    one running. While it is not `active`, it listens but drops all, and publishes no state.
     """
 
-    def __init__(self, names, positions):
+    def __init__(self, names, positions, dead_time=0.0, has_state_topic=True):
         super().__init__("joint_trajectory_controller")
         self.names = names
         self.positions = np.array(positions)
         self.velocities = np.zeros(len(names))
+        self.active = True
         self.jammed = False
         self.delay = 0.0  # Its reports are stamped `delay` seconds ago.
+        self.clock_offset = 0.0
+        self.transit_cycles = lambda: 0  # how long each trajectory is under way
         self.accepted = 0
         self.rejected = 0
         self._spline = None
+        self._in_transit = deque()
+        self._setpoints = deque(maxlen=1 + round(dead_time / CYCLE_PERIOD))
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 10)
+        self._state_type = _controller_state_type()
+        self._controller_states = has_state_topic and self.create_publisher(
+            self._state_type, "~/controller_state", 1
+        )
 
     def _on_trajectory(self, message):
-        times = [_seconds(point.time_from_start) for point in message.points]
+        self._in_transit.append((self.cycles + self.transit_cycles(), message))
+
+    def _take(self, message):
+        times = np.array([_seconds(point.time_from_start) for point in message.points])
+        stamp = _seconds(message.header.stamp)
+        now = self.time - CYCLE_PERIOD
+        times = times + (stamp - self.clock_offset if stamp else now)
         if (
-            not times
+            not len(times)
             or sorted(message.joint_names) != sorted(self.names)
             or np.any(np.diff(times) <= 0)
+            or times[-1] < now
             or np.abs(message.points[-1].velocities).max() > 1.2e-7
         ):
             self.rejected += 1
@@ -145,24 +162,37 @@ class TrajectoryController(CyclicNode):
         order = [message.joint_names.index(name) for name in self.names]
         positions = np.array([point.positions for point in message.points])[:, order]
         velocities = np.array([point.velocities for point in message.points])[:, order]
-        whole_turns = np.round((positions[0] - self.positions) / (2 * np.pi))
-        start = self.positions + 2 * np.pi * whole_turns
-        self.positions = start
+        positions -= 2 * np.pi * np.round((positions[0] - self.positions) / (2 * np.pi))
+        if times[0] > now + 1e-6:
+            times = [now, *times]
+            positions, velocities = [self.positions, *positions], [self.velocities, *velocities]
         self.accepted += 1
-        self._spline = CubicHermiteSpline(
-            self.time + np.array([0, *times]), [start, *positions], [self.velocities, *velocities]
-        )
+        self._spline = CubicHermiteSpline(times, positions, velocities)
 
     def update(self):
-        if self._spline and not self.jammed:
-            setpoint = self._spline(min(self.time + CYCLE_PERIOD, self._spline.x[-1]))
-            step = 0.5 * (setpoint - self.positions)
+        while self._in_transit and self._in_transit[0][0] < self.cycles:
+            _, message = self._in_transit.popleft()
+            if self.active:
+                self._take(message)
+        if self._spline and self.active and not self.jammed:
+            self._setpoints.append(self._spline(min(self.time, self._spline.x[-1])))
+            step = 0.5 * (self._setpoints[0] - self.positions)
             self.positions = self.positions + step
             self.velocities = step / CYCLE_PERIOD
+        if self.active and self._controller_states:
+            self._controller_states.publish(self.stamped(self._state_type(), -self.clock_offset))
         if self.cycles % 2:
             wrapped = (self.positions + np.pi) % (2 * np.pi) - np.pi
             state = JointState(name=self.names, position=wrapped.tolist())
             self._states.publish(self.stamped(state, self.delay))
+
+
+def _controller_state_type():
+    """That of control_msgs, or else one with the only field that the product reads."""
+    ensure_package("control_msgs", {"JointTrajectoryControllerState": "std_msgs/Header header\n"})
+    from control_msgs.msg import JointTrajectoryControllerState
+
+    return JointTrajectoryControllerState
 
 
 class KinovaDriver(CyclicNode):

@@ -25,6 +25,7 @@ from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.messages.rays import DepthRays, Rays, pixel_directions
 from steap_ros.recordings.map_extent import choose_grid, with_poses
 from steap_ros.recordings.opening import open_recording
+from steap_ros.resources import install_command
 from steap_ros.settings import LocalizerSettings
 
 _RESOLUTION = 0.03  # metres
@@ -89,7 +90,7 @@ def table(results: dict[str, Row], yardstick: float) -> str:
     header = ["TUM fr1/rpy", "Frames", "Refused", *error_header, "ms a frame", "Y a frame"]
     text = markdown_table(header, lines)
     if "Open3D" not in results:
-        text += "\n\nOpen3D is not installed: pip install open3d-cpu"
+        text += f"\n\nOpen3D is not installed: {install_command('peers')}"
     return text
 
 

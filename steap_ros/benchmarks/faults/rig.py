@@ -14,6 +14,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.benchmarks.runs import Row
 from steap_ros.errors import Reason, TaskError
 from steap_ros.geometry import se2
+from steap_ros.nodes.standalone.distribution import local_discovery
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 from steap_ros.simulation.scenario import load_scenario
 
@@ -55,7 +56,7 @@ def prepare_ros() -> None:
 
     Simulated commands must not reach a real robot on the network.
     """
-    os.environ.setdefault("ROS_AUTOMATIC_DISCOVERY_RANGE", "LOCALHOST")
+    os.environ.update(local_discovery())
     ensure_interfaces()
 
 

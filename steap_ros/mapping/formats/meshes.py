@@ -20,6 +20,7 @@ from steap_ros.mapping.formats.voxelization import voxelize_mesh
 from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, CellIndex, CellMasks, Grid
 from steap_ros.mapping.sizing import aligned_grid, default_resolution
 from steap_ros.mapping.world import WALL_HEIGHT
+from steap_ros.resources import install_command
 
 _MESH_SUFFIXES = (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx")
 _CLOUD_SUFFIXES = (".ply", ".pcd", ".xyz", ".pts")
@@ -131,7 +132,7 @@ def _open3d_for(path: Path) -> ModuleType:
         raise InputError(f"{path}: {str(error.strerror).lower()}") from None
     except ImportError as error:
         raise InputError(
-            f"{path}: meshes and clouds need Open3D ({error}): pip install open3d-cpu, and "
+            f"{path}: meshes and clouds need Open3D ({error}): {install_command('meshes')}, and "
             "apt install libusb-1.0-0 libgl1 libegl1 libgomp1"
         ) from None
     return open3d

@@ -26,6 +26,7 @@ from contextlib import suppress
 from pathlib import Path
 from xml.sax.saxutils import quoteattr
 
+from steap_ros.nodes.standalone.distribution import is_humble
 from steap_ros.resources import cache_dir
 
 # The environment variable that names the profile file depends on the ROS distribution.
@@ -85,6 +86,8 @@ def configure_fast_dds(arguments: Sequence[str]) -> None:
     Call this before a node is created, and again in a forked process: the ports serve one ROS
     context. A profile of the user's own takes precedence, and other middlewares are not affected.
     """
+    if is_humble():  # Its Fast DDS 2.6 cannot take a profile's ports from the environment.
+        return
     folder = cache_dir() / "profiles"
     for variable in _PROFILE_VARIABLES:
         # Such a profile is inherited from the parent process, which is using its ports.

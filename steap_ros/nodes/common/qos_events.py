@@ -4,7 +4,10 @@ Those handlers only warn of incompatible QoS, which `ConnectionDiagnostics` repo
 of them would slow down every spin of the executor.
 """
 
-from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+try:
+    from rclpy.event_handler import PublisherEventCallbacks, SubscriptionEventCallbacks
+except ModuleNotFoundError:  # Humble
+    from rclpy.qos_event import PublisherEventCallbacks, SubscriptionEventCallbacks
 
 
 def no_publisher_events() -> PublisherEventCallbacks:

@@ -5,6 +5,7 @@ Only the header is read here. The rest is decoded when a core asks for the readi
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 
 from sensor_msgs.msg import CameraInfo, Image, LaserScan, PointCloud2
 from std_msgs.msg import Header
@@ -28,6 +29,7 @@ class RangeSensors:
     def __init__(self, node: SteapNode, prefix: str) -> None:
         self._node = node
         self._prefix = prefix
+        self._depth_topic = node.resolve_topic_name(f"{prefix}depth/image_raw")
         self._camera_info: CameraInfo | None = None
         self._sweep_stamps = SweepStamps()
 
@@ -48,7 +50,8 @@ class RangeSensors:
         camera_info = self._camera_info
         if camera_info is None:
             return None
-        return self._reading(image.header, "depth", lambda: read_depth(image, camera_info))
+        decode = partial(read_depth, image, camera_info, self._depth_topic)
+        return self._reading(image.header, "depth", decode)
 
     def read_cloud(self, cloud: PointCloud2) -> RangeReading:
         """The reading of a cloud. Raises `InputError` if it is in the map or the odometry frame."""

@@ -8,6 +8,8 @@ from sensor_msgs.msg import JointState
 
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
+from steap_ros.errors import InputError
+from steap_ros.geometry import se2, se3
 from steap_ros.messages.readings import JointStates
 from steap_ros.nodes.common.conversions import read_pose
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
@@ -17,11 +19,34 @@ from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 
 StampedCallback = Callable[[float, FloatArray], object]
 
+# By REP 105 and 120 these lie above one another, so they serve even if the URDF lacks them.
+_BASE_FRAMES = ("", "base_link", "base_footprint")
+
 
 def declare_robot(node: SteapNode) -> Robot:
     """Declare the parameter `robot`, and load the model that it names."""
     name = node.parameter("robot", "vector", "A shipped robot's name, or the path of a robot file")
     return load_robot(name)
+
+
+def read_odometry(message: Odometry, robot: Robot) -> FloatArray:
+    """The base's (3,) pose, from odometry that may be of any link that is fixed to the base.
+
+    Raises `InputError` for the odometry of another frame.
+    """
+    T_odom_child = read_pose(message.pose.pose)
+    child = message.child_frame_id.rpartition("/")[2]  # without any robot's prefix
+    is_usual_base = child in _BASE_FRAMES and child not in robot.links
+    if child == robot.description.base.link or is_usual_base:
+        return T_odom_child
+    body, T_base_child = robot.links.get(child, (None, None))
+    if body != 0 or T_base_child is None:
+        raise InputError(
+            f"its child_frame_id '{message.child_frame_id}' is not a link that is fixed to the base"
+        )
+    p, q = message.pose.pose.position, message.pose.pose.orientation
+    T_odom_child = se3.from_quaternion([p.x, p.y, 0.0], [q.x, q.y, q.z, q.w])
+    return se2.from_matrix(T_odom_child @ np.linalg.inv(T_base_child))
 
 
 def subscribe_to_odometry(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
@@ -33,7 +58,7 @@ def subscribe_to_odometry(node: SteapNode, robot: Robot, callback: StampedCallba
     def on_message(message: Odometry | JointState) -> None:
         stamp = _checked_stamp(node, message)
         if stamp is not None:
-            callback(stamp, np.zeros(3) if robot.is_fixed else read_pose(message.pose.pose))
+            callback(stamp, np.zeros(3) if robot.is_fixed else read_odometry(message, robot))
 
     if robot.is_fixed:
         node.listen(JointState, wiring.JOINT_STATES, on_message, sensor_qos(5))

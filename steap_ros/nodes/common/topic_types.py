@@ -25,6 +25,7 @@ from steap_ros.messages.sightings import Sightings
 from steap_ros.nodes.common import conversions, field_conversions, goal_conversions
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.range_sensors import RangeSensors
+from steap_ros.nodes.common.robot_state import read_odometry
 from steap_ros.nodes.common.transforms import stamped_transform
 from steap_ros.robot.model import Robot
 from steap_ros.robot.view import DIRECTION_COUNT, View
@@ -135,7 +136,7 @@ class _Converter:
         if not self._node.now():
             return DROPPED
         stamp = self._node.stamp_of(message.header)
-        return Odometry(stamp, conversions.read_pose(message.pose.pose))
+        return Odometry(stamp, read_odometry(message, self._robot))
 
     def read_joint_states(self, message: JointState) -> object:
         """`JointStates`, or `DROPPED` while the node has no time to check the stamp against."""

@@ -5,9 +5,10 @@ from rclpy.duration import Duration
 from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.common.conversions import to_ros_array
+from steap_ros.nodes.common.conversions import to_ros_array, write_header
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.robot_state import subscribe_to_joints
+from steap_ros.nodes.drivers.controller_clock import ControllerClock
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 
@@ -18,45 +19,61 @@ _MAX_LEAD_TIME = 0.25  # s at full speed by which the setpoint may lead the meas
 class TrajectoryArm(Driver):
     """Sends each command as a short trajectory that ends at rest, so the arm stops if commands do.
 
-    The controller starts each trajectory from the measured state, which lags. So this driver
-    integrates the commanded velocities into a position setpoint of its own.
+    By default the controller leads from the measured state to a trajectory's first point. That
+    state lags, so each new trajectory would pull the arm back. This driver therefore integrates the
+    commands into a setpoint of its own, and makes that a first point whose time has already come.
     """
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         super().__init__(node, robot)
         topic = self.settings.arm_topic or "joint_trajectory_controller/joint_trajectory"
         self.commands = node.create_publisher(JointTrajectory, topic, 1)
+        self._controller = self.commands.topic_name.rpartition("/")[0]
+        self._clock = ControllerClock(node, self._controller)
+        self._clock_offset: float | None = None  # A change during a motion would be a jump.
         self._setpoint: FloatArray | None = None  # None until the joints have been measured
         self._last_velocity = np.zeros(len(robot.joint_names))
         self._last_send_time = 0.0
         subscribe_to_joints(node, robot, self._on_joint_positions)
 
     def is_heard(self) -> bool:
-        return self._setpoint is not None and super().is_heard()
+        return self._setpoint is not None and super().is_heard() and not self._clock.is_inactive
+
+    def problem(self) -> str | None:
+        """An arm at rest may be left to another controller, while the base drives."""
+        if self._last_velocity.any() and self._clock.is_inactive:
+            return f"the controller {self._controller} is not active"
+        return None
 
     def send(self, velocity: FloatArray) -> None:
         if self._setpoint is None:
             return
         if not (velocity.any() or self._last_velocity.any()):
             return  # At rest, the controller is free for others.
+        if not self._last_velocity.any():
+            self._clock_offset = self._clock.offset
         now = self.node.now()
         elapsed = np.clip(now - self._last_send_time, 0, _COMMAND_DURATION)
         self._setpoint = self._setpoint + self._last_velocity * elapsed
         self._last_velocity = velocity.copy()
         self._last_send_time = now
         points = self._move_and_brake(self._setpoint, velocity)
-        # A trajectory without a stamp starts on receipt, whatever the two machines' clocks say.
-        self.commands.publish(JointTrajectory(joint_names=self.robot.joint_names, points=points))
+        message = JointTrajectory(joint_names=self.robot.joint_names, points=points)
+        # Without a stamp a trajectory starts on receipt, and so with the jitter of its delivery.
+        if self._clock_offset is not None:
+            message.header = write_header(now + self._clock_offset, "")
+        self.commands.publish(message)
 
     def _move_and_brake(
         self, start: FloatArray, velocity: FloatArray
     ) -> list[JointTrajectoryPoint]:
-        """Two points: where the command ends, and where uniform braking from there ends."""
+        """Three points: where the command begins and ends, and where braking from there ends."""
         min_braking_time = float((np.abs(velocity) / self.robot.max_acceleration[3:]).max())
         braking_time = max(min_braking_time, _COMMAND_DURATION)
         before_braking = start + velocity * _COMMAND_DURATION
         at_rest = start + velocity * (_COMMAND_DURATION + braking_time / 2)
         return [
+            self._point(0.0, start, velocity),
             self._point(_COMMAND_DURATION, before_braking, velocity),
             self._point(_COMMAND_DURATION + braking_time, at_rest, np.zeros(len(velocity))),
         ]

@@ -33,7 +33,7 @@ class MecanumBase(TwistBase):
         timeout = self._reference_timeout
         min_timeout = 2 / self.node.settings.hardware.rate  # two command periods
         if timeout is None or min_timeout <= timeout <= _MAX_REFERENCE_TIMEOUT:
-            return None
+            return super().problem()
         return (
             f"the mecanum controller's reference_timeout is {timeout:g}, "
             f"and should be from {min_timeout:g} to {_MAX_REFERENCE_TIMEOUT:g} s"

@@ -22,6 +22,21 @@ class TwistBase(Driver):
         topic = self.settings.base_topic or self.default_topic
         self.commands = node.create_publisher(message_type, topic, 1)
 
+    def problem(self) -> str | None:
+        """DDS does not connect a Twist with a TwistStamped, and says nothing about it."""
+        if self.is_heard():
+            return None
+        topic = self.commands.topic_name
+        sent, other = ("TwistStamped", "Twist") if self._stamped else ("Twist", "TwistStamped")
+        subscriptions = self.node.get_subscriptions_info_by_topic(topic)
+        if not any(one.topic_type == f"geometry_msgs/msg/{other}" for one in subscriptions):
+            return None
+        if self.always_stamped:
+            remedy = "choose the driver twist"
+        else:
+            remedy = f"set hardware.stamped_cmd_vel to {str(not self._stamped).lower()}"
+        return f"the base takes a {other} on {topic}, but is sent a {sent}: {remedy}"
+
     def send(self, velocity: FloatArray) -> None:
         twist = Twist()
         twist.linear.x, twist.linear.y, twist.angular.z = velocity.tolist()

@@ -17,13 +17,13 @@ from steap_ros.nodes.hardware.standby import Standby
 class HardwareNode(CoreNode):
     """Hosts the `HardwareCore`, and adds the drivers, the emergency stop's services and a standby.
 
-    The node is also its core's `DriverState`. In lockstep the standby is not armed, because time
+    The node is also its core's `DriverState`. In lockstep there is no standby, because time
     stands still while the node is down.
     """
 
     def __init__(self) -> None:
-        self._standby = Standby()
         super().__init__(wiring.HARDWARE, "hardware", "planner", "drivers")
+        self._standby = Standby()
         if not (self.mailbox or self.settings.drivers.dry_run):
             self._standby.take_command(self)
         own_publishers = list(self.publishers)
@@ -35,7 +35,7 @@ class HardwareNode(CoreNode):
         self.transport.redirects[wiring.COMMAND] = self._send_command
         self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self)
         if not self.mailbox:
-            self._standby.arm(self.robot, driver_topics)
+            self._standby.start(self.robot, driver_topics)
         self.create_service(Trigger, "steap/emergency_stop", self._on_emergency_stop)
         self.create_service(Trigger, "steap/release", self._on_release)
         self.connect(core)
@@ -47,7 +47,7 @@ class HardwareNode(CoreNode):
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         level, message, values = super().status()
-        if level == OK and not self._standby.is_alive():
+        if level == OK and self._standby.has_died():
             warning = (
                 "the standby process is gone: "
                 "if this node is killed, the robot goes on until its restart"
@@ -65,7 +65,7 @@ class HardwareNode(CoreNode):
             return False
         if not self._is_standby_settled:
             standby = self._standby
-            self._is_standby_settled = standby.has_discovered_all(self) or not standby.is_alive()
+            self._is_standby_settled = standby.is_ready(self) or standby.has_died()
         return self._is_standby_settled
 
     def has_arm(self) -> bool:
@@ -77,6 +77,7 @@ class HardwareNode(CoreNode):
     def stop(self) -> None:
         super().stop()
         self._drivers.close()
+        self._standby.dismiss()
 
     def _send_command(self, velocity: FloatArray) -> None:
         self._standby.record_command(velocity)

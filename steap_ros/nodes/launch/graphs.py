@@ -1,6 +1,5 @@
 """Turns a graph's name and launch arguments into the processes to start."""
 
-import os
 import re
 from dataclasses import replace
 
@@ -14,6 +13,7 @@ from steap_ros.nodes.launch.mapping import MAPPING
 from steap_ros.nodes.launch.parts import Graph, GraphParts, NodeSpec
 from steap_ros.nodes.launch.robot import ROBOT
 from steap_ros.nodes.launch.simulation import SIMULATION
+from steap_ros.nodes.standalone.distribution import local_discovery
 from steap_ros.resources import user_path
 from steap_ros.settings import Settings, read_parameters
 from steap_ros.settings.frames import FrameSettings
@@ -50,7 +50,7 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     arguments = _with_defaults(given, LAUNCH_ARGUMENTS[name])
     namespace = _parse_namespace(arguments["namespace"])
     params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
-    file_parameters = read_parameters(params_file)
+    file_parameters = read_parameters(params_file, namespace=namespace)
     settings = Settings.from_parameters(file_parameters, params_file)
     if not arguments["use_sim_time"]:
         arguments["use_sim_time"] = str(file_parameters.get("use_sim_time", definition.simulated))
@@ -75,7 +75,7 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     ]
     program_remappings = {"__ns": namespace} | clock_topic | robot_topics
     programs = [with_remappings(program, program_remappings) for program in parts.programs]
-    environment = parts.environment | (_local_discovery() if definition.simulated else {})
+    environment = parts.environment | (local_discovery() if definition.simulated else {})
     return Graph(namespace, nodes, environment, programs)
 
 
@@ -123,9 +123,3 @@ def _with_visualization(
     if parse_bool("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
         programs.append(visualization.state_publisher(parts.robot_path, frames, use_sim_time))
     return replace(parts, nodes=nodes, programs=programs)
-
-
-def _local_discovery() -> dict[str, str]:
-    """The environment that by default keeps a simulation's commands from robots on the network."""
-    variable = "ROS_AUTOMATIC_DISCOVERY_RANGE"
-    return {variable: os.environ.get(variable, "LOCALHOST")}

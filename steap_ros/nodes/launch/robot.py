@@ -58,9 +58,10 @@ def hardware_settings(arguments: dict[str, str]) -> Settings:
     if arguments["params_file"]:
         files.append(user_path(arguments["params_file"]))
     # Each file is first validated alone, so that an error names its file.
+    namespace = arguments["namespace"]
     for file in files:
-        Settings.from_parameters(read_parameters(file), file)
-    parameters = read_parameters(*files)
+        Settings.from_parameters(read_parameters(file, namespace=namespace), file)
+    parameters = read_parameters(*files, namespace=namespace)
     for name, setting in _SETTING_BY_ARGUMENT.items():
         if arguments.get(name):
             parameters[setting] = arguments[name]

@@ -10,6 +10,7 @@ import importlib
 import importlib.metadata
 import importlib.util
 import os
+import platform
 import re
 import shutil
 import subprocess
@@ -33,10 +34,14 @@ _Sources = dict[str, str]  # the text of each of a package's files, under its re
 
 def require_ros() -> None:
     """Raise `InputError` if rclpy is not installed."""
-    if importlib.util.find_spec("rclpy") is None:
+    if importlib.util.find_spec("rclpy"):
+        return
+    if platform.machine() != "x86_64":
         raise InputError(
-            f"ROS 2 is missing: source a ROS installation, or {install_command('ros')}"
+            f"ROS 2 is missing, and the extra 'ros' has no wheels for {platform.machine()}: "
+            "install ROS 2 with apt, and source its setup.bash"
         )
+    raise InputError(f"ROS 2 is missing: source a ROS installation, or {install_command('ros')}")
 
 
 def build_interfaces() -> dict[str, Path]:

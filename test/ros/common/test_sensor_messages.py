@@ -23,7 +23,7 @@ def test_depth_images_with_padded_rows(encoding, dtype, scale):
         is_bigendian=int(dtype[0] == ">"),
     )
     image.data = padded.tobytes()
-    camera = CameraInfo(width=2, height=2, k=[2.0, 0, 0, 0, 4, 0, 0, 0, 1])
+    camera = CameraInfo(width=2, height=2, k=np.array([2.0, 0, 0, 0, 4, 0, 0, 0, 1]))
     rays = read_depth(image, camera).rays()
     points = rays.directions * rays.ranges[:, None]
     assert_allclose(points, [[0, 0, 1], [0, 0.5, 2], [1.5, 0.75, 3]], atol=1e-6)

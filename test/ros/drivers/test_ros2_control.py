@@ -103,6 +103,47 @@ def trajectory_arm(bench, model=None):
     return arm, node, sent
 
 
+def speeds_of_slow_arm(bench, arm):
+    """The arm's speed in each cycle, once it has had time to reach the commanded 0.3 rad/s."""
+    node = DriverNode(bench, robot("planar2"), drivers={"arm": "trajectory"})
+    bench.advance(0.1)
+    node.set_velocity(0, 0, 0, 0.3, 0)
+    bench.advance(0.3)
+    speeds = []
+    bench.repeat(0.01, lambda: speeds.append(arm.velocities[0]))
+    bench.advance(1.0)
+    assert not arm.rejected
+    return speeds
+
+
+@pytest.mark.parametrize("clock_offset", [-0.25, 0.0, 0.25])
+def test_an_arm_with_dead_time_moves_smoothly_however_late_commands_come(bench, rng, clock_offset):
+    arm = bench.add(TrajectoryController(["joint1", "joint2"], [0.0, 0.0], dead_time=0.06))
+    arm.clock_offset = clock_offset
+    arm.transit_cycles = lambda: rng.integers(4)
+    assert_allclose(speeds_of_slow_arm(bench, arm), 0.3, atol=0.003)
+
+
+def test_an_arm_with_dead_time_keeps_its_speed_without_the_controllers_state(bench):
+    arm = TrajectoryController(["joint1", "joint2"], [0.0, 0.0], 0.06, has_state_topic=False)
+    assert_allclose(speeds_of_slow_arm(bench, bench.add(arm)), 0.3, atol=0.003)
+
+
+def test_a_controller_that_is_not_active_is_no_arm_and_stops_a_motion(bench):
+    arm, node, _ = trajectory_arm(bench)
+    arm.active = False
+    bench.advance(0.6)
+    assert not node.drivers.has_arm()
+    assert node.drivers.problem() is None
+    node.set_velocity(0, 0, 0, 1, 0)
+    bench.advance(0.04)
+    assert node.drivers.problem().endswith("joint_trajectory_controller is not active")
+    arm.active = True
+    bench.advance(0.04)
+    assert node.drivers.has_arm()
+    assert node.drivers.problem() is None
+
+
 def test_a_trajectory_arm_is_not_commanded_before_it_has_been_measured(bench):
     sent = bench.collect(JointTrajectory, TRAJECTORY_TOPIC)
     node = DriverNode(bench, robot("planar2"), drivers={"arm": "trajectory"})
@@ -131,7 +172,7 @@ def test_the_setpoint_of_a_jammed_arm_leads_it_by_a_limited_distance(bench):
     node.set_velocity(0, 0, 0, 2, -2)
     bench.advance(0.6)
     lead = 2 * (0.25 + 0.02 + 0.1)  # the maximum lead, one command, and the time to the first point
-    assert_allclose(sent[-1].points[0].positions, [lead, -lead], atol=1e-6)
+    assert_allclose(sent[-1].points[1].positions, [lead, -lead], atol=1e-6)
 
 
 def test_old_reports_do_not_pull_a_setpoint_back(bench):
@@ -142,7 +183,7 @@ def test_old_reports_do_not_pull_a_setpoint_back(bench):
     bench.advance(0.6)
     lead = 2 * (0.02 * (len(sent) - 1) + 0.1)
     assert lead > 1
-    assert_allclose(sent[-1].points[0].positions, [lead, -lead], atol=1e-6)
+    assert_allclose(sent[-1].points[1].positions, [lead, -lead], atol=1e-6)
 
 
 @pytest.mark.parametrize(("speed", "braking"), [(1, 0.25), (0.1, 0.1)])
@@ -153,9 +194,9 @@ def test_each_trajectory_ends_at_rest_within_the_limit_on_acceleration(bench, sp
     points = sent[0].points
     times = [1e-9 * point.time_from_start.nanosec for point in points]
     positions = [point.positions[0] for point in points]
-    assert_allclose(times, [0.1, 0.1 + braking], atol=1e-6)
-    assert_allclose([point.velocities for point in points], [[speed, 0], [0, 0]])
-    assert_allclose(positions, [speed * 0.1, speed * (0.1 + braking / 2)])
+    assert_allclose(times, [0, 0.1, 0.1 + braking], atol=1e-6)
+    assert_allclose([point.velocities for point in points], [[speed, 0], [speed, 0], [0, 0]])
+    assert_allclose(positions, [0, speed * 0.1, speed * (0.1 + braking / 2)])
 
 
 def test_a_setpoint_does_not_leap_after_a_gap_in_the_commands(bench):
@@ -168,7 +209,7 @@ def test_a_setpoint_does_not_leap_after_a_gap_in_the_commands(bench):
     node.set_velocity(0, 0, 0, 1, 0)
     bench.wait_for(lambda: len(sent) == 2)
     # The first command held for 0.1 s, not for 0.5.
-    assert sent[1].points[0].positions[0] == pytest.approx(0.2)
+    assert sent[1].points[0].positions[0] == pytest.approx(0.1)
 
 
 def test_a_setpoint_does_not_leap_when_the_clock_is_set_back(bench, monkeypatch):
@@ -192,7 +233,7 @@ def test_a_trajectory_arm_is_told_once_to_stop_and_starts_again_from_where_it_is
     bench.advance(0.02)
     node.set_velocity(0, 0, 0, 1, 0)
     bench.wait_for(lambda: len(sent) == 3)
-    assert_allclose(sent[2].points[0].positions, [-0.9, 0.5])
+    assert_allclose(sent[2].points[0].positions, [-1.0, 0.5])
 
 
 def test_a_trajectory_never_passes_a_joint_limit(bench):

@@ -4,7 +4,7 @@ import os
 import signal
 from pathlib import Path
 
-from geometry_msgs.msg import PoseStamped, Twist
+from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile, qos_profile_sensor_data
 from sensor_msgs.msg import JointState, LaserScan
@@ -78,6 +78,16 @@ def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_rest
     assert "status -9, so the graph was shut down" in launch.log
 
 
+def test_a_base_that_takes_the_other_kind_of_twist_is_named(tmp_path):
+    with (
+        Launch(tmp_path, "robot", "robot:=planar2", "machine:=robot") as launch,
+        Peer(launch.namespace) as peer,
+    ):
+        peer.collect(TwistStamped, "cmd_vel")
+        peer.wait_for_status("hardware", "the base takes a TwistStamped")
+    assert "is sent a Twist: set hardware.stamped_cmd_vel to true" in launch.log
+
+
 def test_the_node_waits_for_its_standby_to_find_the_base_and_for_an_old_one_to_end(tmp_path):
     with (
         Launch(tmp_path, "robot", "robot:=planar2", "machine:=robot") as launch,
@@ -85,6 +95,8 @@ def test_the_node_waits_for_its_standby_to_find_the_base_and_for_an_old_one_to_e
     ):
         peer.wait_until_discovered_by("hardware")
         (standby,) = child_pids(launch.pids["hardware"])
+        # A fork would share the node's middleware, and have its command line.
+        assert "standby_main" in Path(f"/proc/{standby}/cmdline").read_text()
         os.kill(standby, signal.SIGSTOP)
         try:
             commands = peer.collect(Twist, "cmd_vel")

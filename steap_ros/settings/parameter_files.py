@@ -1,0 +1,110 @@
+"""Read ROS parameter files, and pick the sections that are for one robot."""
+
+import re
+from collections.abc import Iterator
+from pathlib import Path
+from typing import Any, NamedTuple
+
+from steap_ros.errors import InputError
+from steap_ros.files import read_yaml
+
+_NODES = ("mapper", "localizer", "planner", "hardware")
+_SETTINGS_SECTIONS = (*_NODES, "frames", "drivers")
+_WILDCARDS = {"**": r"(/\w+)*", "*": r"/\w+"}
+
+
+class _Section(NamedTuple):
+    """What stands under one `ros__parameters`."""
+
+    name: str  # of its nodes, such as /left/planner, /** or planner
+    parameters: dict[str, Any]  # by their dotted names
+
+    @property
+    def has_settings(self) -> bool:
+        return any(str(key).partition(".")[0] in _SETTINGS_SECTIONS for key in self.parameters)
+
+    @property
+    def namespace(self) -> str | None:
+        """The one namespace that it names, without slashes at its ends. None if it names none."""
+        namespace, slash, _ = self.name.rpartition("/")
+        is_any = not slash or "*" in namespace or self.name.strip("/") == "**"
+        return None if is_any else namespace.strip("/")
+
+    def is_for(self, namespace: str) -> bool:
+        """Whether it is for a node in a namespace, which has no slashes at its ends.
+
+        A node's name alone is in the robot's namespace, as in Nav2's parameter files.
+        A node of any name counts as ours if it is given our settings.
+        """
+        segments = self.name.strip("/").split("/")
+        nodes = [*_NODES, segments[-1]] if self.has_settings else _NODES
+        prefix = f"/{namespace}" if namespace and "/" in self.name else ""
+        pattern = "".join(_WILDCARDS.get(one, "/" + re.escape(one)) for one in segments)
+        is_everyones = segments == ["**"]
+        return is_everyones or any(re.fullmatch(pattern, f"{prefix}/{node}") for node in nodes)
+
+
+def read_parameter_file(path: Path, namespace: str | None) -> dict[str, Any]:
+    """The parameters for the robot in a ROS namespace, with dotted names. Later sections win.
+
+    A robot's nodes share their settings, so a section for one of them counts for all.
+    Outside ROS the `namespace` is None, and the one that the file names is taken.
+    Raises `InputError` if the file is only for other robots.
+    """
+    sections = list(_sections(read_yaml(path), "", path))
+    if namespace is None:
+        named = {section.namespace for section in sections if section.has_settings} - {None}
+        namespace = (named.pop() if len(named) == 1 else None) or ""
+    ours = [section for section in sections if section.is_for(namespace.strip("/"))]
+    if sections and not ours:
+        names = ", ".join(section.name for section in sections)
+        raise InputError(
+            f"{path}: none of its sections ({names}) is for the robot in the namespace "
+            f"/{namespace.strip('/')}; /** is for every robot"
+        )
+    return {name: value for section in ours for name, value in section.parameters.items()}
+
+
+def _sections(content: dict[str, Any], prefix: str, path: Path) -> Iterator[_Section]:
+    """A namespace may also be a key of its own, with its nodes under it."""
+    for key, entry in content.items():
+        name = f"{prefix}{key}"
+        if not _holds_parameters(entry):
+            raise InputError(
+                f"{path}: '{name}' should be a node's name or /**, with ros__parameters under it"
+            )
+        if "ros__parameters" not in entry:
+            yield from _sections(entry, f"{name.rstrip('/')}/", path)
+        elif len(entry) > 1:
+            stray = next(key for key in entry if key != "ros__parameters")
+            raise InputError(
+                f"{path}: '{stray}' stands beside ros__parameters; indent it to put it under that"
+            )
+        else:
+            yield _Section(name, _dotted(entry["ros__parameters"], path))
+
+
+def _holds_parameters(entry: object) -> bool:
+    if not isinstance(entry, dict):
+        return False
+    if "ros__parameters" in entry:
+        return isinstance(entry["ros__parameters"], dict)
+    return any(map(_holds_parameters, entry.values()))
+
+
+def _dotted(entries: dict[str, Any], path: Path) -> dict[str, Any]:
+    """Flatten `planner: {rate: 5}` to `planner.rate: 5`, since ROS accepts both forms."""
+    parameters: dict[str, Any] = {}
+    for name, entry in entries.items():
+        values = (
+            {f"{name}.{key}": value for key, value in entry.items()}
+            if isinstance(entry, dict)
+            else {name: entry}
+        )
+        for repeated in values.keys() & parameters.keys():
+            raise InputError(
+                f"{path}: the key '{repeated}' is repeated: "
+                "once with a dot, and once in its section"
+            )
+        parameters |= values
+    return parameters
