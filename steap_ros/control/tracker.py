@@ -17,7 +17,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 
 # The deadband at the goal has hysteresis. These three are shares of the goal's tolerances.
 _ENTER_DEADBAND = 0.15
-_LAST_DEADBAND = 0.45
+_LAST_DEADBAND = 0.38
 _HYSTERESIS = 0.2
 _SETTLING_TIMES = 3  # response times, after which it is known where a stop has ended
 _MIN_STEERING_SPEED = 0.3  # m/s; well below this, steering does nothing for a lateral error

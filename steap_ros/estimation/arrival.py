@@ -21,7 +21,8 @@ from steap_ros.settings import PlannerSettings
 # Fractions of the goal's tolerances.
 _RETRY_FRACTION = 0.5  # If the estimate is farther off, the robot tries again.
 _SETTLED_FRACTION = 0.8 * _RETRY_FRACTION  # The tracker has to come this near.
-_LATER_RETRY_FRACTION = 0.7  # A robot that has had to try again is not very precise.
+# A robot that has had to try again is not very precise. The tracker's deadband is within this.
+_LATER_RETRY_FRACTION = 0.6
 
 SETTLED_SPEED = 1.5 * STILL_SPEED  # What is left of it dies away once the commands end.
 _CONFIDENCE_SIGMAS = 2

@@ -104,6 +104,7 @@ class Execution:
             if math.dist(hold.position_map, here[:2]) > _HOLD_FORGOTTEN_AFTER:
                 task.hardware_hold = None
 
+        sigma = stray_sigma(self._estimator, self._inputs, now)
         previous_leg = task.route.leg
         waypoint_count = len(task.route.waypoints)
         plan = self.loop.plan if self.heads_for_target else None
@@ -114,13 +115,16 @@ class Execution:
             if not self._can_redirect_to(leg):
                 task.fire(Event.PLAN_INVALID, now, "")
                 return None
-            self._replanner.start(leg.target)
+            self._replanner.start(leg.target, sigma)
             task.fire(Event.SEARCH_STARTED, now)
             if self._redirected_at is None:
                 self._redirected_at = now
 
-        sigma = stray_sigma(self._estimator, self._inputs, now)
-        result = self._check_room(sigma) or self._replan(task, now) or self._step_loop(task, sigma)
+        result = (
+            self._check_room(sigma)
+            or self._replan(task, now, sigma)
+            or self._step_loop(task, sigma)
+        )
         if isinstance(result, Fault):
             task.fire(Event.PLAN_INVALID, now, result.message)
             return None
@@ -170,7 +174,7 @@ class Execution:
             return Fault("the wheels slip, so a wider way is searched for")
         return None
 
-    def _replan(self, task: Task, now: float) -> Fault | None:
+    def _replan(self, task: Task, now: float, stray_sigma: float) -> Fault | None:
         """Start a search if one is needed, and take up one that has ended. A fault means stop."""
         replanner = self._replanner
         is_stuck = task.progress_checker.stalled_for(now) > _STUCK_AFTER
@@ -178,8 +182,9 @@ class Execution:
         self._map_changed = False
         self._map_blocks_plan = False
 
-        if task.state is State.EXECUTING and replanner.poll_need(now, is_stuck, map_changed):
-            replanner.start(self.loop.objective.tool_goal or self.loop.objective.goal)
+        is_unfit = is_stuck or self.loop.is_too_hasty_for(stray_sigma)
+        if task.state is State.EXECUTING and replanner.poll_need(now, is_unfit, map_changed):
+            replanner.start(self.loop.objective.tool_goal or self.loop.objective.goal, stray_sigma)
             task.fire(Event.SEARCH_STARTED, now)
         if task.state is State.REPLANNING and replanner.has_result:
             task.fire(Event.SEARCH_ENDED, now)

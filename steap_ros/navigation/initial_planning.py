@@ -103,10 +103,11 @@ class InitialPlanner:
         if self._inputs.sightings.any_standing_within(batch.padded_body(robot, world, here)):
             batch.require_free_start(Clearance(robot, world, [here]), here)
         size = GraphSize() if task.first_plan or task.route.waypoints else task.size
-        sigma = max(estimator.position_sigma, stray_sigma(estimator, self._inputs, now))
+        stray = stray_sigma(estimator, self._inputs, now)
+        sigma = max(estimator.position_sigma, stray)
 
         def make_plan(snapshot: Map) -> batch.Plan:
-            return batch.plan(robot, snapshot, here, target, self._settings, size, sigma)
+            return batch.plan(robot, snapshot, here, target, self._settings, size, sigma, (), stray)
 
         snapshot = self._inputs.snapshots.take(world)
         self._search = Search(self._executor, partial(snapshot.read, make_plan))

@@ -44,8 +44,8 @@ class Replanner:
         """Whether a search has ended, and `finish` has yet to take it up."""
         return self._search is not None and self._search.is_done()
 
-    def poll_need(self, now: float, is_stuck: bool, map_changed: bool) -> bool:
-        """Whether to start a search, because the robot is stuck or its plan is blocked.
+    def poll_need(self, now: float, is_unfit: bool, map_changed: bool) -> bool:
+        """Whether to start a search, because the plan `is_unfit` or is blocked.
 
         It looks only every `_CHECK_PERIOD` seconds, and whenever the map has changed.
         """
@@ -55,9 +55,9 @@ class Replanner:
         if not is_check_due or is_cooling_down or plan.duration <= MIN_REPLANNING_HORIZON:
             return False
         self._next_check = now + _CHECK_PERIOD
-        return is_stuck or self._loop.objective.constraints.is_blocked(plan)
+        return is_unfit or self._loop.objective.constraints.is_blocked(plan)
 
-    def start(self, target: Target) -> None:
+    def start(self, target: Target, stray_sigma: float) -> None:
         """Search for a way to the target, in place of any other search."""
         self.cancel()
         objective = self._loop.objective
@@ -73,6 +73,7 @@ class Replanner:
                 GraphSize(),
                 objective.position_sigma,
                 objective.constraints.extra,
+                stray_sigma,
             )
 
         snapshot = self._snapshots.take(objective.clearance.world)

@@ -5,6 +5,7 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cache, partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -50,6 +51,13 @@ _MAX_SLOW_PLACEMENTS = 4  # that fail only after a whole search
 _BODY_PADDING = 0.05  # metres
 
 
+class _Sigmas(NamedTuple):
+    """The `position_sigma` and the `stray_sigma` of an `Objective`."""
+
+    position: float
+    stray: float
+
+
 @dataclass(frozen=True, eq=False)
 class Plan:
     """A trajectory from rest to rest that starts at time 0, and what it was optimized for."""
@@ -76,6 +84,7 @@ def plan(
     size: GraphSize,
     position_sigma: float = 0.0,
     extra_constraints: Sequence[Constraint] = (),
+    stray_sigma: float = 0.0,
 ) -> Plan:
     """Plan from a (d,) configuration to another one, or to a goal for the tool.
 
@@ -85,9 +94,8 @@ def plan(
     """
     try:
         with deadline(settings.search_timeout):
-            found = _plan(
-                robot, world, start, goal, settings, size, position_sigma, extra_constraints
-            )
+            sigmas = _Sigmas(position_sigma, stray_sigma)
+            found = _plan(robot, world, start, goal, settings, size, sigmas, extra_constraints)
         return replace(found, min_duration=size.duration or 0.0)
     except OutOfTimeError:
         timeout = f"{settings.search_timeout:g} s (planner.search_timeout)"
@@ -105,19 +113,19 @@ def _plan(
     goal: FloatArray | Goal,
     settings: PlannerSettings,
     size: GraphSize,
-    position_sigma: float,
+    sigmas: _Sigmas,
     extra_constraints: Sequence[Constraint],
 ) -> Plan:
     if not isinstance(goal, Goal):
         constraints = ConstraintSet(check_endpoints(robot, world, start, goal), extra_constraints)
-        return _plan_between(constraints, start, goal, settings, size, position_sigma)
+        return _plan_between(constraints, start, goal, settings, size, sigmas)
 
     constraints = ConstraintSet(check_endpoints(robot, world, start), extra_constraints)
     errors = []
     for end in itertools.islice(placements(constraints, start, goal), _MAX_PLACEMENTS):
         to_end = constraints.with_endpoints(end[None])
         try:
-            found = _plan_between(to_end, start, end, settings, size, position_sigma)
+            found = _plan_between(to_end, start, end, settings, size, sigmas)
         except TaskError as error:
             errors.append(error)
             if sum(error.reason is Reason.NO_PLAN for error in errors) >= _MAX_SLOW_PLACEMENTS:
@@ -191,15 +199,17 @@ def _plan_between(
     goal: FloatArray,
     settings: PlannerSettings,
     size: GraphSize,
-    position_sigma: float,
+    sigmas: _Sigmas,
 ) -> Plan:
     """Take the first plan if it has room to spare and is in view, or else the best of a few."""
     robot = constraints.robot
     to_obstacles = constraints.clearance.to_obstacles
-    margin = obstacle_margin(robot, settings, position_sigma)
+    margin = obstacle_margin(robot, settings, sigmas.position)
     at_endpoints = to_obstacles(np.array([start, goal]), obstacle_margin(robot, settings, 0.0))
     interpolated = _DEFAULT_INTERPOLATED if size.interpolated is None else size.interpolated
-    objective = Objective(constraints, settings, goal, interpolated, position_sigma)
+    objective = Objective(
+        constraints, settings, goal, interpolated, sigmas.position, stray_sigma=sigmas.stray
+    )
     wanted = to_obstacles(np.array([start, goal]), margin).min() * _WANTED_SHARE
     roomy = max(_ROOMY_SHARE * at_endpoints.min(), min(wanted, objective.wanted_clearance))
     pose = cache(partial(_travel_pose, robot, start, goal, settings, size))  # if the drive is long

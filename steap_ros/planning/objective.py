@@ -37,6 +37,10 @@ _FIXED_BASE_SIGMA = 1e-5
 _CLEARANCE_SIGMAS = 3.0
 _SHARP_STEERING_SIGMA = 0.017  # metres. With a larger sigma, a differential drive steers sharply.
 _MAX_AGILITY = 5.0
+# A base that strays covers its gap to an obstacle in this many seconds for each metre of sigma.
+_STRAY_SECONDS_PER_SIGMA = 12.0
+_MIN_STRAY_SPEED = 0.1  # m/s
+NOTABLE_STRAY_SIGMA = 0.025  # metres. With less, plans are timed as for a base that does not stray.
 
 
 def obstacle_margin(robot: Robot, settings: PlannerSettings, position_sigma: float) -> float:
@@ -57,6 +61,7 @@ class Objective:
     stiffness: float = 1.0  # a factor on the weights of the constraints and of sliding
     tool_goal: Goal | None = None  # if `goal` is only one of the configurations that fulfil this
     tuck: Tuck | None = None  # if the arm travels folded
+    stray_sigma: float = 0.0  # metres. How far slip takes the base before the plan steers back.
 
     @property
     def clearance(self) -> Clearance:
@@ -70,6 +75,11 @@ class Objective:
     def wanted_clearance(self) -> float:
         """The metres of clearance that the position's sigma makes worth a detour."""
         return min(_CLEARANCE_SIGMAS * self.position_sigma, _MAX_UNCERTAINTY_MARGIN)
+
+    @property
+    def strays(self) -> bool:
+        """Whether slip takes the base so far that its plans have to allow for it."""
+        return self.stray_sigma > NOTABLE_STRAY_SIGMA
 
     @property
     def _agility(self) -> float:
@@ -86,16 +96,25 @@ class Objective:
         return replace(self, constraints=self.constraints.with_map(world))
 
     def speeds(self, configurations: FloatArray) -> FloatArray:
-        """(M, d) speed limits at (M, d) configurations. Tight places are passed slowly."""
+        """(M, d) speed limits at (M, d) configurations. Tight places are passed slowly.
+
+        A base that strays is driven more slowly still. Its plan has to know that, or it would
+        count on being past an obstacle at once, and never steer away from it.
+        """
         full_speeds = self.settings.speed_scale * self.robot.max_speed
         base_speed = full_speeds[:2].max()
-        gaps = self.clearance.to_obstacles(configurations, base_speed / _SPEED_PER_METRE)
+        stray_time = _STRAY_SECONDS_PER_SIGMA * self.stray_sigma if self.strays else 0.0
+        free_gap = base_speed * max(stray_time, 1 / _SPEED_PER_METRE)
+        gaps = self.clearance.to_obstacles(configurations, free_gap)
         shares = (_CREEP_SPEED + _SPEED_PER_METRE * np.maximum(gaps, 0)) / base_speed
         speeds = np.outer(np.minimum(shares, 1), full_speeds)
         if self.robot.is_differential:  # Parking is all steering, which takes time.
             to_goal = np.linalg.norm(configurations[:, :2] - self.goal[:2], axis=1)
             speeds[:, 0] = np.minimum(speeds[:, 0], _PARKING_SPEED + to_goal**2)
             speeds[:, 2] = np.minimum(self._agility * speeds[:, 2], full_speeds[2])
+        if stray_time:
+            stray_speeds = np.maximum(gaps / stray_time, _MIN_STRAY_SPEED)
+            speeds[:, :2] = np.minimum(speeds[:, :2], stray_speeds[:, None])
         return speeds
 
     def share_of_limits(self, plan: Trajectory, speeds: FloatArray) -> float:
@@ -121,6 +140,7 @@ class Objective:
             endpoints=np.array([plan.configurations[0], self.goal]),
             margin=obstacle_margin(robot, self.settings, self.position_sigma),
             stiffness=self.stiffness,
+            strays=self.strays,
         )
         agility = np.where(np.arange(robot.dof) < 3, self._agility, 1.0)
         factors = [

@@ -8,6 +8,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.collision.validation import Fault
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.planning.batch import Plan
+from steap_ros.planning.objective import NOTABLE_STRAY_SIGMA
 from steap_ros.planning.seeding.placement import refine_tool_placement
 from steap_ros.trajectory.timing import MIN_PLAN_DURATION, state_spacing
 from steap_ros.trajectory.trajectory import Trajectory
@@ -25,6 +26,7 @@ _AHEAD_OF_SCHEDULE = 0.6  # A plan that nowhere needs this share of its limits h
 _HORIZON_SHRINKAGE = 0.03  # the share by which such a plan's duration shrinks in one step,
 _MIN_SHRINKING_HORIZON = 3.0  # down to this many seconds,
 _SLOWDOWN_HOLD = 1.5  # and not within this many seconds of a slowdown
+_MAX_SPACING_FACTOR = 1.8  # times the usual time between states
 _APPROACH_DISTANCE = 0.2  # metres that any point of the robot moves in the final approach
 _APPROACH_SAMPLES = 41
 
@@ -55,6 +57,8 @@ class Steap:
             self._postpone(stamp, pace)
         self._extend_horizon(stamp)
         self._shorten_horizon(stamp)
+        self._split_long_intervals(stamp)
+        self._relax_speeds(stray_sigma)
         self.adapt_margin(max(self._estimator.position_sigma, stray_sigma))
         self.update(stamp)
         fault = self.fault()
@@ -171,10 +175,31 @@ class Steap:
 
     def adapt_margin(self, position_sigma: float) -> None:
         """Make the obstacle margin follow large changes in the position's sigma, in metres."""
-        planned_for = self.objective.position_sigma
-        if abs(position_sigma - planned_for) > 0.01 + 0.25 * planned_for:
+        if _differs_much(position_sigma, self.objective.position_sigma):
             self.objective = replace(self.objective, position_sigma=position_sigma)
             self.set_plan(self._graph.plan)
+
+    def is_too_hasty_for(self, stray_sigma: float) -> bool:
+        """Whether the plan was timed for much less slip. Only a new search can time it anew."""
+        planned_for = self.objective.stray_sigma
+        is_larger = stray_sigma > max(planned_for, NOTABLE_STRAY_SIGMA)
+        return is_larger and _differs_much(stray_sigma, planned_for)
+
+    def _relax_speeds(self, stray_sigma: float) -> None:
+        planned_for = self.objective.stray_sigma
+        if stray_sigma < planned_for and _differs_much(stray_sigma, planned_for):
+            self.objective = replace(self.objective, stray_sigma=stray_sigma)
+            self.set_plan(self._graph.plan)
+
+    def _split_long_intervals(self, stamp: float) -> None:
+        """A slowed plan needs more states near the present, to steer a base that strays."""
+        plan = self._graph.plan
+        is_long = np.diff(plan.times) > _MAX_SPACING_FACTOR * self._state_spacing
+        is_long &= plan.times[:-1] < stamp + self._lookahead
+        is_long[0] = False  # The next step shortens it anyway.
+        if self.objective.strays and is_long.any():
+            middles = (plan.times[:-1] + plan.times[1:])[is_long] / 2
+            self.set_plan(plan.resampled(np.sort(np.append(plan.times, middles))))
 
     def _postpone(self, stamp: float, pace: float) -> None:
         """Shift the plan in time, so that at `stamp` it is where the slower robot is."""
@@ -196,7 +221,12 @@ class Steap:
             self.set_plan(plan.resampled(np.append(plan.times[0], times[1:])))
             return
         needed = np.abs(plan.velocities[2:])
-        if len(needed) and (needed > _BEHIND_SCHEDULE * self._speeds[-len(needed) :]).any():
+        if not len(needed):
+            return
+        shares = (needed / self._speeds[-len(needed) :]).max(axis=1)
+        # A base that strays would rather hurry through a tight place, however long it is given.
+        dawdles_elsewhere = self.objective.strays and shares.mean() < _AHEAD_OF_SCHEDULE
+        if shares.max() > _BEHIND_SCHEDULE and not dawdles_elsewhere:
             growth = _HORIZON_GROWTH * min(1, _MAX_GROWING_HORIZON / plan.duration)
             self._slowed_at = stamp
             self.set_plan(plan.retimed(plan.times[0], 1 + growth))
@@ -211,3 +241,8 @@ class Steap:
         )
         if may_shrink and self.objective.share_of_limits(plan, self._speeds) < _AHEAD_OF_SCHEDULE:
             self.set_plan(plan.retimed(plan.times[0], 1 - _HORIZON_SHRINKAGE))
+
+
+def _differs_much(sigma: float, planned_for: float) -> bool:
+    """Whether a sigma in metres has changed by enough to renew the plan's factors."""
+    return abs(sigma - planned_for) > 0.01 + 0.25 * planned_for

@@ -22,6 +22,7 @@ class CostContext(NamedTuple):
     endpoints: FloatArray  # (2, d) the start and the goal
     margin: float  # metres to keep from obstacles
     stiffness: float  # a factor on the weights, which grows while plans fail their check
+    strays: bool = False  # whether slip takes the base far from its plans
 
 
 class Constraint(ABC):

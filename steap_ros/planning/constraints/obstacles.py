@@ -37,12 +37,16 @@ class ObstacleConstraint(DistanceConstraint):
         return self.clearance.to_obstacles(configurations, max_distance, stop_below)
 
     def cost(self, context: CostContext) -> Factor:
-        """The margin shrinks towards a goal that lies within it, and towards a tight start."""
+        """The margin shrinks towards a goal that lies within it, and towards a tight start.
+
+        A base that strays is not in a tight place by choice, and has to be pushed out of it.
+        """
         margin = context.margin
         begin = float(context.plan.times[0])
         end = float(context.plan.times[-1])
         at_start, at_goal = np.maximum(self.distances(context.endpoints, margin), 0).tolist()
-        start_margin = max(at_start, _MIN_MARGIN) if at_start < _TIGHT_START else margin
+        is_tight = at_start < _TIGHT_START and not context.strays
+        start_margin = max(at_start, _MIN_MARGIN) if is_tight else margin
         goal_margin = max(at_goal, _MIN_MARGIN)
         leaving = begin, start_margin, begin + 2 * MIN_PLAN_DURATION, margin
         arriving = end - 3 * MIN_PLAN_DURATION, margin, end - MIN_PLAN_DURATION, goal_margin

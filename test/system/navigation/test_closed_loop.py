@@ -260,7 +260,8 @@ def test_a_new_search_gets_out_of_a_trap_that_appears(tmp_path, search_seconds):
     run.navigator.set_map(task.known_map())
     assert run.run_to_end().verdict.success
     assert run.task.stops == 0
-    assert len(run.task.route.plan_starts) == 2
+    # The poses jump when the map changes. That looks like slip, and may cost one more search.
+    assert len(run.task.route.plan_starts) in (2, 3)
 
 
 @pytest.mark.parametrize("protocol", ["full", "paper"])

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from helpers.support import robot, world
+from helpers.support import box, robot, world
 from steap_ros.collision.validation import Fault
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry.history import History
@@ -21,24 +21,40 @@ SETTINGS = PlannerSettings(tuck=False)
 START, GOAL = (np.append([x, 3, 0], ROBOT.home[3:]) for x in (2, 12))
 
 
-def seconds_to_goal(size, slowdown):
-    """Drive a plan exactly, after it has been slowed by a factor."""
+def loop_at_start(plan):
+    """A loop, and a function that drives its plan exactly until a stamp."""
     odometry, joints = History(ROBOT.is_continuous[:3]), History(ROBOT.is_continuous[3:])
     odometry.add(0.0, START[:3])
     joints.add(0.0, START[3:])
     pose = PoseMeasurement(0.0, START[:3], 1e-4 * np.eye(3))
     estimator = Estimator(ROBOT, ROOM, SETTINGS, odometry, joints, pose)
-    loop = Steap(estimator, batch.plan(ROBOT, ROOM, START, GOAL, SETTINGS, size))
-    loop.set_plan(loop.plan.retimed(0.0, slowdown))
-    stamp = 0.0
-    while not loop.is_in_final_approach:
-        stamp += 0.1
+    loop = Steap(estimator, plan)
+
+    def drive_until(stamp, stray_sigma=0.0):
         here = loop.plan.at(stamp)[0, : ROBOT.dof]
         odometry.add(stamp, here[:3])
         joints.add(stamp, here[3:])
         estimator.add_pose(replace(pose, stamp=stamp, T_map_base=here[:3]))
-        assert not isinstance(loop.step(stamp), Fault)
+        assert not isinstance(loop.step(stamp, stray_sigma=stray_sigma), Fault)
+
+    return loop, drive_until
+
+
+def seconds_to_goal(size, slowdown):
+    """Drive a plan that has been slowed by a factor."""
+    loop, drive_until = loop_at_start(batch.plan(ROBOT, ROOM, START, GOAL, SETTINGS, size))
+    loop.set_plan(loop.plan.retimed(0.0, slowdown))
+    stamp = 0.0
+    while not loop.is_in_final_approach:
+        stamp += 0.1
+        drive_until(stamp)
     return stamp
+
+
+def plan_through_door(stray_sigma):
+    walls = [box(7, 1.25, 1.0, 2.5), box(7, 4.75, 1.0, 2.5)]
+    door = world(room=[0, 0, 14, 6], boxes=walls).to_map(2.5)
+    return batch.plan(ROBOT, door, START, GOAL, SETTINGS, GraphSize(), stray_sigma=stray_sigma)
 
 
 def test_a_plan_that_was_slowed_speeds_up_again():
@@ -48,3 +64,22 @@ def test_a_plan_that_was_slowed_speeds_up_again():
 @pytest.mark.parametrize("slowdown", [1.0, 2.0])
 def test_a_given_duration_is_kept(slowdown):
     assert seconds_to_goal(GraphSize(duration=30.0), slowdown) == pytest.approx(30.0, abs=2.0)
+
+
+def test_the_plan_of_a_base_that_strays_is_itself_slow_in_a_door():
+    def speed_in_door(plan):
+        x, speeds = plan.trajectory.states[:, [0, ROBOT.dof]].T
+        return np.interp(7, x, speeds)
+
+    usual, slight, straying = map(plan_through_door, (0.0, 0.02, 0.08))
+    assert speed_in_door(slight) == speed_in_door(usual) > 2 * speed_in_door(straying)
+
+
+def test_more_slip_asks_for_a_new_plan_and_less_slip_speeds_the_old_one_up():
+    loop, drive_until = loop_at_start(plan_through_door(0.05))
+    assert loop.is_too_hasty_for(0.09)
+    assert not loop.is_too_hasty_for(0.06)
+    planned_end = loop.plan.times[-1]
+    for step in range(1, 40):
+        drive_until(0.1 * step, stray_sigma=0.0)
+    assert loop.plan.times[-1] < planned_end - 1
