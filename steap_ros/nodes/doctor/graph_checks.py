@@ -11,6 +11,7 @@ from sensor_msgs.msg import JointState
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.conversions import to_seconds
 from steap_ros.nodes.common.node import ERROR, HARDWARE_ID, WARN
+from steap_ros.nodes.common.robot_state import read_odometry
 from steap_ros.nodes.doctor.findings import Finding, Level
 from steap_ros.nodes.doctor.recorder import (
     DISCOVERY_TIME,
@@ -161,6 +162,10 @@ def _content_errors(
         odom_frame = frames.bare(frames.odom)
         for frame in seen_frames - {"", odom_frame}:
             yield f"its frame is '{frame}', but frames.odom is '{odom_frame}'"
+        try:
+            read_odometry(messages[-1], robot)
+        except InputError as error:
+            yield str(error)
     elif name == "joint_states":
         yield from _joint_errors(messages, robot)
 
@@ -179,9 +184,9 @@ def _joint_errors(states: list[JointState], robot: Robot) -> Iterator[str]:
 
 
 def _check_tf(recorder: GraphRecorder) -> Iterator[Finding]:
-    """Each frame on /tf should have only one parent."""
+    """Each frame on /tf and /tf_static should have only one parent."""
     parents_by_child = defaultdict(set)
-    for message in recorder.messages["/tf"]:
+    for message in (*recorder.static_transforms, *recorder.messages["/tf"]):
         for transform in message.transforms:
             child = frame_name(transform.child_frame_id)
             parents_by_child[child].add(frame_name(transform.header.frame_id))

@@ -12,6 +12,7 @@ from rcl_interfaces.srv import GetParameters
 from rclpy.context import Context
 from rclpy.executors import Executor, SingleThreadedExecutor
 from rclpy.node import Node
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan, PointCloud2
 from tf2_msgs.msg import TFMessage
@@ -22,6 +23,7 @@ from steap_ros.settings import Settings
 
 DISCOVERY_TIME = 2.0  # s
 _RECORDING_TIME = 2.0  # s
+_MAX_STATIC_PUBLISHERS = 100
 
 # The type of each topic, under the name that it has before remapping.
 RANGE_SENSOR_TOPICS = {"scan": LaserScan, "depth/image_raw": Image, "points": PointCloud2}
@@ -59,12 +61,13 @@ class LaunchParameters(NamedTuple):
 
 
 class GraphRecorder(Node):
-    """Subscribes to the robot's topics, and to /clock, /tf and /diagnostics.
+    """Subscribes to the robot's topics, and to /clock, /tf, /tf_static and /diagnostics.
 
     Attributes:
         resolved_topics: The full name of each of `INPUT_TOPICS`, after remapping.
         messages: The messages of the last `record`, under their topics' names before remapping.
         ages: For each of those messages, the seconds from its stamp to its arrival.
+        static_transforms: All messages of /tf_static, which come only once.
         duration: The seconds that the recording took, on the clock that the graph follows.
     """
 
@@ -88,6 +91,11 @@ class GraphRecorder(Node):
             topic = self.resolved_topics.get(name, name)
             callback = partial(self._on_message, name)
             self.create_subscription(message_type, topic, callback, sensor_qos(20))
+        self.static_transforms: list[TFMessage] = []
+        latched = QoSProfile(
+            depth=_MAX_STATIC_PUBLISHERS, durability=DurabilityPolicy.TRANSIENT_LOCAL
+        )
+        self.create_subscription(TFMessage, "/tf_static", self.static_transforms.append, latched)
         self._mapper_parameters = self.create_client(GetParameters, "mapper/get_parameters")
 
     def destroy_node(self) -> None:

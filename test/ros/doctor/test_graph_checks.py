@@ -7,6 +7,7 @@ from geometry_msgs.msg import TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import Image, JointState, LaserScan
 from std_msgs.msg import Header
@@ -113,6 +114,11 @@ TOPIC_FAULTS = {
         {"message": Odometry(header=Header(frame_id="map"))},
         "its frame is 'map', but frames.odom is 'odom'",
     ),
+    "child": (
+        "odom",
+        {"message": Odometry(child_frame_id="t265")},
+        "its child_frame_id 't265' is not a link that is fixed to the base",
+    ),
     "type": (
         "odom",
         {"message": JointState()},
@@ -164,6 +170,18 @@ def test_a_frame_with_two_parents_is_named(bench, doctor):
     ]
     publish_periodically(bench, "/tf", TFMessage(transforms=transforms))
     assert failures(doctor()) == ["/tf: 'base' has several parents: odom, world"]
+
+
+def test_a_static_parent_that_was_sent_long_ago_counts_too(bench, doctor):
+    """The launch file of openni2 and robot_state_publisher each give the optical frame a parent."""
+    start_robot(bench)
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    for parent in ("/camera_rgb_frame", "kinect_link"):
+        transform = TransformStamped(header=Header(frame_id=parent), child_frame_id="optical")
+        publisher = bench.node.create_publisher(TFMessage, "/tf_static", latched)
+        publisher.publish(TFMessage(transforms=[transform]))
+    expected = "/tf: 'optical' has several parents: camera_rgb_frame, kinect_link"
+    assert failures(doctor()) == [expected]
 
 
 def test_a_robot_whose_first_announcement_is_missed_is_still_found(bench, doctor):

@@ -22,7 +22,7 @@ START, GOAL = (np.append([x, 3, 0], ROBOT.home[3:]) for x in (2, 12))
 
 
 def loop_at_start(plan):
-    """A loop, and a function that drives its plan exactly until a stamp."""
+    """A loop, and a function that drives its plan exactly and returns the seconds it took."""
     odometry, joints = History(ROBOT.is_continuous[:3]), History(ROBOT.is_continuous[3:])
     odometry.add(0.0, START[:3])
     joints.add(0.0, START[3:])
@@ -30,25 +30,25 @@ def loop_at_start(plan):
     estimator = Estimator(ROBOT, ROOM, SETTINGS, odometry, joints, pose)
     loop = Steap(estimator, plan)
 
-    def drive_until(stamp, stray_sigma=0.0):
-        here = loop.plan.at(stamp)[0, : ROBOT.dof]
-        odometry.add(stamp, here[:3])
-        joints.add(stamp, here[3:])
-        estimator.add_pose(replace(pose, stamp=stamp, T_map_base=here[:3]))
-        assert not isinstance(loop.step(stamp, stray_sigma=stray_sigma), Fault)
+    def drive(stray_sigma=0.0):
+        stamp = 0.0
+        while not loop.is_in_final_approach:
+            stamp += 0.1
+            here = loop.plan.at(stamp)[0, : ROBOT.dof]
+            odometry.add(stamp, here[:3])
+            joints.add(stamp, here[3:])
+            estimator.add_pose(replace(pose, stamp=stamp, T_map_base=here[:3]))
+            assert not isinstance(loop.step(stamp, stray_sigma=stray_sigma), Fault)
+        return stamp
 
-    return loop, drive_until
+    return loop, drive
 
 
 def seconds_to_goal(size, slowdown):
     """Drive a plan that has been slowed by a factor."""
-    loop, drive_until = loop_at_start(batch.plan(ROBOT, ROOM, START, GOAL, SETTINGS, size))
+    loop, drive = loop_at_start(batch.plan(ROBOT, ROOM, START, GOAL, SETTINGS, size))
     loop.set_plan(loop.plan.retimed(0.0, slowdown))
-    stamp = 0.0
-    while not loop.is_in_final_approach:
-        stamp += 0.1
-        drive_until(stamp)
-    return stamp
+    return drive()
 
 
 def plan_through_door(stray_sigma):
@@ -75,11 +75,11 @@ def test_the_plan_of_a_base_that_strays_is_itself_slow_in_a_door():
     assert speed_in_door(slight) == speed_in_door(usual) > 2 * speed_in_door(straying)
 
 
-def test_more_slip_asks_for_a_new_plan_and_less_slip_speeds_the_old_one_up():
-    loop, drive_until = loop_at_start(plan_through_door(0.05))
+def test_more_slip_asks_for_a_new_plan_and_less_slip_lifts_the_speed_limits():
+    loop, drive = loop_at_start(plan_through_door(0.05))
     assert loop.is_too_hasty_for(0.09)
     assert not loop.is_too_hasty_for(0.06)
-    planned_end = loop.plan.times[-1]
-    for step in range(1, 40):
-        drive_until(0.1 * step, stray_sigma=0.0)
-    assert loop.plan.times[-1] < planned_end - 1
+    in_door = (START + GOAL)[None] / 2
+    limit_before = loop.objective.speeds(in_door)[0, 0]
+    drive(stray_sigma=0.0)
+    assert loop.objective.speeds(in_door)[0, 0] > 2 * limit_before
