@@ -61,7 +61,7 @@ class RangeGuard:
         reading = deskewed_on_robot(received, robot, tracker.odometry, tracker.joints)
         rays = without_flying_pixels(reading.rays(_DEPTH_COLUMNS))
         configuration = self._configuration_at(reading.stamp)
-        if self._repeats.is_stuck(received, rays, configuration[:3]):
+        if self._repeats.is_stuck(received, rays, robot, configuration):
             return REPEATS
         usable = self.stop_zone.add_reading(reading.stamp, reading.sensor, rays, configuration)
         if not len(rays.ranges):

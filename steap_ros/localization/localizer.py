@@ -84,8 +84,7 @@ class Localizer:
         start, end = sweep_span(reading)
         still = deskewed_on_robot(reading, self.robot, self.odometry, self.joints)
         rays = still.rays(columns)
-        has_odometry = self.odometry.covers(still.stamp, _MAX_STAMP_GAP)
-        if has_odometry and self._repeats.is_stuck(reading, rays, self.odometry.at(still.stamp)):
+        if self._is_stuck(reading, rays):
             raise TaskError(Reason.INCONSISTENT, f"the {reading.kind} cannot be used: {REPEATS}")
         pose = self.localize(still.stamp, still.frame, rays, end - start)
         middle = (start + end) / 2
@@ -95,6 +94,13 @@ class Localizer:
         T_map_middle = se2.compose(pose.T_map_base, T_base_middle)
         T_map_middle[2] = se2.wrap(T_map_middle[2])
         return PoseMeasurement(middle, T_map_middle, pose.covariance)
+
+    def _is_stuck(self, reading: RangeReading, rays: Rays) -> bool:
+        histories = (self.odometry, self.joints) if self.robot.dof > 3 else (self.odometry,)
+        if not all(history.covers(reading.stamp, _MAX_STAMP_GAP) for history in histories):
+            return False
+        configuration = np.concatenate([history.at(reading.stamp) for history in histories])
+        return self._repeats.is_stuck(reading, rays, self.robot, configuration)
 
     def localize(
         self, stamp: float, frame: str, rays: Rays, sweep_time: float = 0.0

@@ -1,6 +1,8 @@
 """Read ROS parameter files, and pick the sections that are for one robot."""
 
+import posixpath
 import re
+import warnings
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -30,38 +32,63 @@ class _Section(NamedTuple):
         is_any = not slash or "*" in namespace or self.name.strip("/") == "**"
         return None if is_any else namespace.strip("/")
 
-    def is_for(self, namespace: str) -> bool:
-        """Whether it is for a node in a namespace, which has no slashes at its ends.
+    @property
+    def node(self) -> str:
+        return self.name.rpartition("/")[2]
+
+    @property
+    def names_our_node(self) -> bool:
+        return self.node in _WILDCARDS or any(word in self.node for word in (*_NODES, "steap"))
+
+    def is_in(self, namespace: str) -> bool:
+        """Whether its nodes may be in a namespace, which has no slashes at its ends.
 
         A node's name alone is in the robot's namespace, as in Nav2's parameter files.
-        A node of any name counts as ours if it is given our settings.
         """
+        if "/" not in self.name:
+            return True
         segments = self.name.strip("/").split("/")
-        nodes = [*_NODES, segments[-1]] if self.has_settings else _NODES
-        prefix = f"/{namespace}" if namespace and "/" in self.name else ""
         pattern = "".join(_WILDCARDS.get(one, "/" + re.escape(one)) for one in segments)
-        is_everyones = segments == ["**"]
-        return is_everyones or any(re.fullmatch(pattern, f"{prefix}/{node}") for node in nodes)
+        node = _NODES[0] if self.node in _WILDCARDS else self.node
+        return bool(re.fullmatch(pattern, posixpath.join("/", namespace, node)))
 
 
 def read_parameter_file(path: Path, namespace: str | None) -> dict[str, Any]:
     """The parameters for the robot in a ROS namespace, with dotted names. Later sections win.
 
-    A robot's nodes share their settings, so a section for one of them counts for all.
+    A robot's nodes share their settings, so a section for one of them counts for all. So does one
+    for a node of any name that is given our settings.
     Outside ROS the `namespace` is None, and the one that the file names is taken.
-    Raises `InputError` if the file is only for other robots.
+    Raises `InputError` if the file is only for other robots, or if it is unclear which it is for.
     """
     sections = list(_sections(read_yaml(path), "", path))
+    for_steap = [one for one in sections if one.names_our_node or one.has_settings]
     if namespace is None:
-        named = {section.namespace for section in sections if section.has_settings} - {None}
+        named = {section.namespace for section in for_steap} - {None}
         namespace = (named.pop() if len(named) == 1 else None) or ""
-    ours = [section for section in sections if section.is_for(namespace.strip("/"))]
+        ours = [section for section in for_steap if section.namespace in (None, namespace)]
+    else:
+        namespace = namespace.strip("/")
+        ours = [section for section in for_steap if section.is_in(namespace)]
+
     if sections and not ours:
         names = ", ".join(section.name for section in sections)
         raise InputError(
             f"{path}: none of its sections ({names}) is for the robot in the namespace "
-            f"/{namespace.strip('/')}; /** is for every robot"
+            f"/{namespace}; /** is for every robot"
         )
+    strangers = [section.name for section in ours if not section.names_our_node]
+    if len(strangers) > 1:
+        raise InputError(
+            f"{path}: the sections {', '.join(strangers)} name none of this package's nodes; "
+            "the robot in the namespace NAME has the section /NAME/**"
+        )
+    for section in for_steap:
+        if namespace and section.namespace == "":
+            message = (
+                f"{path}: {section.name} is not in the namespace /{namespace}, and is not used"
+            )
+            warnings.warn(message, stacklevel=1)
     return {name: value for section in ours for name, value in section.parameters.items()}
 
 

@@ -55,7 +55,7 @@ def run_rounds(count: int) -> Iterator[Row]:
         if name not in ("ROS_STATIC_PEERS", "ROS_DISCOVERY_SERVER")
     }
     environment = inherited | {
-        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SUBNET",
+        "ROS_AUTOMATIC_DISCOVERY_RANGE": "SYSTEM_DEFAULT",
         "FASTDDS_BUILTIN_TRANSPORTS": "UDPv4",  # Shared memory would bypass the link.
         "PATH": _search_path(),
     }

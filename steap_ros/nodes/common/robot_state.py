@@ -16,6 +16,7 @@ from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
+from steap_ros.settings.frames import FrameSettings
 
 StampedCallback = Callable[[float, FloatArray], object]
 
@@ -29,13 +30,15 @@ def declare_robot(node: SteapNode) -> Robot:
     return load_robot(name)
 
 
-def read_odometry(message: Odometry, robot: Robot) -> FloatArray:
+def read_odometry(message: Odometry, robot: Robot, frames: FrameSettings) -> FloatArray:
     """The base's (3,) pose, from odometry that may be of any link that is fixed to the base.
 
     Raises `InputError` for the odometry of another frame.
     """
     T_odom_child = read_pose(message.pose.pose)
-    child = message.child_frame_id.rpartition("/")[2]  # without any robot's prefix
+    child = frames.bare(message.child_frame_id.lstrip("/")).rpartition("/")[
+        2
+    ]  # without any robot's prefix
     is_usual_base = child in _BASE_FRAMES and child not in robot.links
     if child == robot.description.base.link or is_usual_base:
         return T_odom_child
@@ -58,7 +61,10 @@ def subscribe_to_odometry(node: SteapNode, robot: Robot, callback: StampedCallba
     def on_message(message: Odometry | JointState) -> None:
         stamp = _checked_stamp(node, message)
         if stamp is not None:
-            callback(stamp, np.zeros(3) if robot.is_fixed else read_odometry(message, robot))
+            frames = node.settings.frames
+            callback(
+                stamp, np.zeros(3) if robot.is_fixed else read_odometry(message, robot, frames)
+            )
 
     if robot.is_fixed:
         node.listen(JointState, wiring.JOINT_STATES, on_message, sensor_qos(5))

@@ -136,7 +136,7 @@ class _Converter:
         if not self._node.now():
             return DROPPED
         stamp = self._node.stamp_of(message.header)
-        return Odometry(stamp, read_odometry(message, self._robot))
+        return Odometry(stamp, read_odometry(message, self._robot, self._frames))
 
     def read_joint_states(self, message: JointState) -> object:
         """`JointStates`, or `DROPPED` while the node has no time to check the stamp against."""

@@ -163,7 +163,7 @@ def _content_errors(
         for frame in seen_frames - {"", odom_frame}:
             yield f"its frame is '{frame}', but frames.odom is '{odom_frame}'"
         try:
-            read_odometry(messages[-1], robot)
+            read_odometry(messages[-1], robot, frames)
         except InputError as error:
             yield str(error)
     elif name == "joint_states":

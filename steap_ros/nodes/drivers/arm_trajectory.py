@@ -13,6 +13,7 @@ from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
 
 _COMMAND_DURATION = 0.1  # s for which a command holds, before the arm brakes
+_NOISE_SHARE = 0.05  # of a joint's speed limit. A slower command is only feedback on noise.
 _MAX_LEAD_TIME = 0.25  # s at full speed by which the setpoint may lead the measured positions
 
 
@@ -41,7 +42,8 @@ class TrajectoryArm(Driver):
 
     def problem(self) -> str | None:
         """An arm at rest may be left to another controller, while the base drives."""
-        if self._last_velocity.any() and self._clock.is_inactive:
+        is_moving = (np.abs(self._last_velocity) > _NOISE_SHARE * self.robot.max_speed[3:]).any()
+        if is_moving and self._clock.is_inactive:
             return f"the controller {self._controller} is not active"
         return None
 
@@ -60,7 +62,7 @@ class TrajectoryArm(Driver):
         points = self._move_and_brake(self._setpoint, velocity)
         message = JointTrajectory(joint_names=self.robot.joint_names, points=points)
         # Without a stamp a trajectory starts on receipt, and so with the jitter of its delivery.
-        if self._clock_offset is not None:
+        if self._clock_offset is not None and self._clock.agrees_with(self._clock_offset):
             message.header = write_header(now + self._clock_offset, "")
         self.commands.publish(message)
 

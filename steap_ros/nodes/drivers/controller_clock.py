@@ -11,6 +11,7 @@ from steap_ros.nodes.common.node import SteapNode, sensor_qos
 
 _SILENCE_TIMEOUT = 0.5  # s
 _OFFSET_SAMPLES = 50
+_MAX_OFFSET_CHANGE = 0.1  # s
 
 
 class ControllerClock:
@@ -41,6 +42,10 @@ class ControllerClock:
         The quickest message counts. It still took some time, so this is a little too small.
         """
         return None if self._is_silent else max(self._offsets)
+
+    def agrees_with(self, offset: float) -> bool:
+        """Whether the last message bears out an offset. It does not after either clock was set."""
+        return not self._is_silent and abs(self._offsets[-1] - offset) < _MAX_OFFSET_CHANGE
 
     @property
     def _is_silent(self) -> bool:

@@ -19,10 +19,13 @@ def is_humble() -> bool:
 def local_discovery() -> dict[str, str]:
     """The environment that keeps a simulation's commands from the robots on the network.
 
-    A user who wants otherwise sets a wider discovery range. Humble ignores that variable, and its
-    setup script sets `ROS_LOCALHOST_ONLY` to 0 for everyone, so that value expresses no wish.
+    A user who wants otherwise sets a wider discovery range. A value that a distribution's setup
+    script sets for everyone expresses no wish: that is the range SUBNET, and on Humble, which
+    ignores the range, `ROS_LOCALHOST_ONLY` of 0.
     """
     discovery_range = os.environ.get(_DISCOVERY_RANGE) or "LOCALHOST"
+    if discovery_range == "SUBNET" and os.environ.get("ROS_DISTRO") and not is_humble():
+        discovery_range = "LOCALHOST"
     environment = {_DISCOVERY_RANGE: discovery_range}
     if is_humble() and discovery_range in _LOCAL_RANGES:
         environment["ROS_LOCALHOST_ONLY"] = "1"

@@ -24,6 +24,7 @@ def write(folder, content):
     return path
 
 
+@pytest.mark.filterwarnings("ignore:.*is not used")
 @pytest.mark.parametrize("namespace", ["/", "/left", "/site/left"])
 def test_sections_match_as_in_ros(tmp_path, namespace):
     keys = {name: f"section{number}" for number, name in enumerate(NAMES)}
@@ -75,3 +76,19 @@ def test_outside_ros_a_file_has_to_be_for_one_robot(tmp_path):
     assert read_settings(write(tmp_path, {"/left/**": SLOW})).planner.speed_scale == 0.2
     with pytest.raises(InputError, match="none of its sections"):
         read_settings(write(tmp_path, {"/left/**": SLOW, "/right/**": RECKLESS}))
+
+
+@pytest.mark.parametrize("name", ["/*/planner", "steap_planner", "/planner"])
+def test_outside_ros_any_one_section_counts(tmp_path, name):
+    assert read_settings(write(tmp_path, {name: SLOW})).planner.speed_scale == 0.2
+
+
+def test_robots_that_are_named_like_nodes_are_not_merged(tmp_path):
+    with pytest.raises(InputError, match=r"left, right name none .* /NAME/\*\*"):
+        read_parameters(write(tmp_path, {"left": SLOW, "right": RECKLESS}), namespace="left")
+
+
+def test_a_section_for_a_node_without_the_namespace_is_not_dropped_silently(tmp_path):
+    path = write(tmp_path, {"/**": SLOW, "/hardware": RECKLESS})
+    with pytest.warns(UserWarning, match="/hardware is not in the namespace /left"):
+        assert read_parameters(path, namespace="left")["planner.speed_scale"] == 0.2

@@ -129,11 +129,26 @@ def test_an_arm_with_dead_time_keeps_its_speed_without_the_controllers_state(ben
     assert_allclose(speeds_of_slow_arm(bench, bench.add(arm)), 0.3, atol=0.003)
 
 
+@pytest.mark.parametrize("step", [-10.0, 10.0])
+def test_a_clock_that_is_set_in_motion_does_not_keep_the_arm_from_stopping(bench, step):
+    arm, node, _ = trajectory_arm(bench)
+    node.set_velocity(0, 0, 0, 0.5, 0)
+    bench.advance(0.3)
+    arm.clock_offset = step
+    bench.advance(0.1)
+    assert arm.velocities[0] == pytest.approx(0.5, abs=0.05)
+    node.set_velocity(0, 0, 0, 0, 0)
+    bench.advance(0.2)
+    assert abs(arm.velocities[0]) < 1e-3
+
+
 def test_a_controller_that_is_not_active_is_no_arm_and_stops_a_motion(bench):
     arm, node, _ = trajectory_arm(bench)
     arm.active = False
     bench.advance(0.6)
     assert not node.drivers.has_arm()
+    node.set_velocity(0.5, 0, 0, 0.01, -0.01)  # The base drives, and the encoders are noisy.
+    bench.advance(0.04)
     assert node.drivers.problem() is None
     node.set_velocity(0, 0, 0, 1, 0)
     bench.advance(0.04)
