@@ -60,7 +60,7 @@ def hold_a_camera_before_a_wall(node):
     topics = {
         "mocap/pose": PoseStamped(header=Header(frame_id="world"), pose=camera_pose),
         "/camera/depth/camera_info": CameraInfo(
-            width=64, height=48, k=[52.5, 0, 31.5, 0, 52.5, 23.5, 0, 0, 1]
+            width=64, height=48, k=np.array([52.5, 0, 31.5, 0, 52.5, 23.5, 0, 0, 1])
         ),
         "/camera/depth/image_raw": Image(
             header=head, width=64, height=48, step=128, encoding="16UC1", data=depth
