@@ -104,11 +104,16 @@
       arm_topic: ""
       # Odometry topic, for the robot and mapping launches.
       odom_topic: odom
-      # Laser scan topic, for the robot and mapping launches.
+      # Joint state topic, for the robot and mapping launches.
+      joint_states_topic: joint_states
+      # Laser scan topics, for the robot and mapping launches.
       scan_topic: scan
-      # Depth image topic, for the robot and mapping launches; camera_info is read from the same
-      # namespace.
+      # Depth image topics, for the robot and mapping launches.
       depth_topic: "depth/image_raw"
+      # CameraInfo topic of each depth topic; if empty, camera_info in its namespace.
+      camera_info_topic: ""
+      # Point cloud topics, for the robot and mapping launches.
+      cloud_topic: points
       # Address of the Vector's rosbridge server, as HOST or HOST:PORT.
       address: ""
       # Drive the Vector only while vector_watchdog.py is running on it.

@@ -49,6 +49,14 @@
     </collision>
   </xacro:macro>
 
+  <!-- Collides, but is not drawn. These cover a round or sloping part with few spheres. -->
+  <xacro:macro name="bumper" params="radius xyz">
+    <collision>
+      <origin xyz="${xyz}"/>
+      <geometry><sphere radius="${radius}"/></geometry>
+    </collision>
+  </xacro:macro>
+
   <!-- The inertia of a uniform box of x by y by z metres. -->
   <xacro:macro name="mass" params="kg x y z xyz:='0 0 0'">
     <inertial>

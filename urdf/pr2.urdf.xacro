@@ -5,14 +5,6 @@
 <robot name="pr2" xmlns:xacro="http://www.ros.org/wiki/xacro">
   <xacro:include filename="parts.xacro"/>
 
-  <!-- Collides, but is not drawn. A row of these follows a thick round part with few spheres. -->
-  <xacro:macro name="bumper" params="radius xyz">
-    <collision>
-      <origin xyz="${xyz}"/>
-      <geometry><sphere radius="${radius}"/></geometry>
-    </collision>
-  </xacro:macro>
-
   <xacro:macro name="caster" params="x y">
     <xacro:cylinder radius="0.075" length="0.13" xyz="${x * 0.225} ${y * 0.225} 0.024" rpy="${pi/2} 0 0"
                     colour="carbon" solid="false"/>
@@ -43,10 +35,11 @@
                  lower="${sign * pi/4 - 1.5}" upper="${sign * pi/4 + 1.5}" speed="2.088" effort="30"/>
     <link name="${s}_shoulder_pan_link">
       <xacro:cylinder radius="0.125" length="0.62" xyz="0 0 -0.175" colour="shell" solid="false"/>
-      <xacro:bumper radius="0.15" xyz="0 0 0.05"/>
+      <xacro:bumper radius="0.165" xyz="0 0 0.045"/>
+      <xacro:bumper radius="0.165" xyz="0.093 0 0"/>
       <xacro:bumper radius="0.15" xyz="0 0 -0.10"/>
       <xacro:bumper radius="0.15" xyz="0 0 -0.25"/>
-      <xacro:bumper radius="0.15" xyz="0 0 -0.40"/>
+      <xacro:bumper radius="0.165" xyz="0 0 -0.41"/>
       <xacro:mass kg="26" x="0.25" y="0.25" z="0.62" xyz="0 0 -0.175"/>
     </link>
 
@@ -54,6 +47,7 @@
                  lower="-0.5236" upper="1.3963" speed="2.082" effort="30"/>
     <link name="${s}_shoulder_lift_link">
       <xacro:ball radius="0.12" colour="graphite"/>
+      <xacro:bumper radius="0.102" xyz="0.06 0 0.044"/>
       <xacro:mass kg="2.7" x="0.24" y="0.15" z="0.24"/>
     </link>
 
@@ -65,9 +59,9 @@
     <xacro:fixed parent="${s}_upper_arm_roll_link" child="${s}_upper_arm_link"/>
     <link name="${s}_upper_arm_link">
       <xacro:cylinder radius="0.075" length="0.3" xyz="0.25 0 0" rpy="0 ${pi/2} 0" colour="shell" solid="false"/>
-      <xacro:bumper radius="0.095" xyz="0.18 0 0"/>
-      <xacro:bumper radius="0.095" xyz="0.29 0 0"/>
-      <xacro:ball radius="0.09" xyz="0.4 0 0" colour="graphite"/>
+      <xacro:bumper radius="0.105" xyz="0.17 0 -0.008"/>
+      <xacro:bumper radius="0.103" xyz="0.28 0 -0.015"/>
+      <xacro:ball radius="0.106" xyz="0.4 0 -0.005" colour="graphite"/>
       <xacro:mass kg="6" x="0.38" y="0.15" z="0.15" xyz="0.29 0 0"/>
     </link>
 
@@ -84,7 +78,11 @@
     </link>
     <xacro:fixed parent="${s}_forearm_roll_link" child="${s}_forearm_link"/>
     <link name="${s}_forearm_link">
-      <xacro:cylinder radius="0.058" length="0.25" xyz="0.22 0 0" rpy="0 ${pi/2} 0" colour="shell"/>
+      <xacro:cylinder radius="0.058" length="0.25" xyz="0.22 0 0" rpy="0 ${pi/2} 0" colour="shell" solid="false"/>
+      <xacro:bumper radius="0.082" xyz="0.12 0 0.003"/>
+      <xacro:bumper radius="0.078" xyz="0.19 0 -0.003"/>
+      <xacro:bumper radius="0.074" xyz="0.255 0 -0.007"/>
+      <xacro:bumper radius="0.068" xyz="0.31 0 -0.005"/>
       <xacro:cylinder radius="0.02" length="0.118" xyz="0.321 0 0" rpy="${pi/2} 0 0" colour="graphite" solid="false"/>
       <xacro:mass kg="2.6" x="0.26" y="0.12" z="0.12" xyz="0.22 0 0"/>
     </link>
@@ -119,6 +117,9 @@
     <xacro:box size="0.668 0.668 0.145" xyz="0 0 0.1525" colour="shell" solid="false"/>
     <xacro:box size="0.64 0.64 0.015" xyz="0 0 0.2325" colour="graphite" solid="false"/>
     <xacro:box size="0.15 0.32 0.34" xyz="-0.255 0 0.41" colour="graphite"/>
+    <xacro:bumper radius="0.1" xyz="0.24 0 0.26"/>
+    <xacro:bumper radius="0.125" xyz="-0.26 0.17 0.38"/>
+    <xacro:bumper radius="0.125" xyz="-0.26 -0.17 0.38"/>
     <xacro:caster x="1" y="1"/>
     <xacro:caster x="1" y="-1"/>
     <xacro:caster x="-1" y="1"/>
@@ -142,6 +143,10 @@
   <link name="torso_lift_link">
     <xacro:box size="0.16 0.48 0.80" xyz="-0.208 0 -0.09" colour="shell"/>
     <xacro:box size="0.24 0.52 0.16" xyz="-0.008 0 0.23" colour="shell"/>
+    <xacro:bumper radius="0.14" xyz="-0.1 0 -0.41"/>
+    <xacro:bumper radius="0.14" xyz="-0.1 0 -0.25"/>
+    <xacro:bumper radius="0.14" xyz="-0.1 0 -0.09"/>
+    <xacro:bumper radius="0.14" xyz="-0.1 0 0.07"/>
     <xacro:box size="0.004 0.14 0.09" xyz="0.112 0 0.23" colour="carbon" solid="false"/>
     <xacro:mass kg="36" x="0.3" y="0.5" z="0.8" xyz="-0.14 0 -0.05"/>
   </link>
@@ -149,7 +154,7 @@
   <xacro:fixed parent="torso_lift_link" child="head_pan_link" xyz="-0.01707 0 0.38145"/>
   <link name="head_pan_link">
     <xacro:cylinder radius="0.08" length="0.07" xyz="0 0 -0.04" colour="graphite" solid="false"/>
-    <xacro:box size="0.26 0.32 0.16" xyz="0.016 0 0.075" colour="shell"/>
+    <xacro:box size="0.26 0.32 0.20" xyz="0.016 0 0.055" colour="shell"/>
     <xacro:box size="0.004 0.28 0.07" xyz="0.146 0 0.095" colour="carbon" solid="false"/>
     <xacro:cylinder radius="0.02" length="0.01" xyz="0.148 0.06 0.095" rpy="0 ${pi/2} 0" colour="accent" solid="false"/>
     <xacro:cylinder radius="0.02" length="0.01" xyz="0.148 -0.06 0.095" rpy="0 ${pi/2} 0" colour="accent" solid="false"/>

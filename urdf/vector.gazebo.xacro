@@ -14,7 +14,7 @@
   <xacro:glider name="rear_right_wheel" parent="base_chassis_link" radius="0.0762" xyz="-0.250865 -0.19 0"/>
   <xacro:arm_control joints="${list(robot.get('joints', []))}"/>
   <xacro:if value="${'depth' in sensors}">
-    <xacro:depth_camera link="kinect_link" sensor="${sensors['depth']}"/>
+    <xacro:depth_camera link="kinect_ir_link" sensor="${sensors['depth']}"/>
   </xacro:if>
   <xacro:if value="${'laser' in sensors}">
     <xacro:laser sensor="${sensors['laser']}"/>

@@ -7,20 +7,20 @@ base:
 # At home the elbows are down and the hands are up, in front of the shoulders.
 joints:
   torso_lift_joint: {home: 0.2, acceleration: 0.1}
-  l_shoulder_pan_joint: {home: 0.15, travel: -0.595, acceleration: 4.0}
+  l_shoulder_pan_joint: {home: 0.15, travel: -0.261, acceleration: 4.0}
   l_shoulder_lift_joint: {home: 1.2, travel: 1.32, acceleration: 4.0}
-  l_upper_arm_roll_joint: {home: 0.0, travel: -0.566, acceleration: 4.0}
-  l_elbow_flex_joint: {home: -2.1, travel: -2.221, acceleration: 4.0}
-  l_forearm_roll_joint: {home: 0.0, travel: -0.991, acceleration: 4.0}
-  l_wrist_flex_joint: {home: -0.6, travel: -1.924, acceleration: 4.0}
-  l_wrist_roll_joint: {home: 0.0, travel: 0.239, acceleration: 4.0}
+  l_upper_arm_roll_joint: {home: 0.0, travel: -0.195, acceleration: 4.0}
+  l_elbow_flex_joint: {home: -2.1, travel: -2.228, acceleration: 4.0}
+  l_forearm_roll_joint: {home: 0.0, travel: -0.698, acceleration: 4.0}
+  l_wrist_flex_joint: {home: -0.6, travel: -1.127, acceleration: 4.0}
+  l_wrist_roll_joint: {home: 0.0, travel: 0.06, acceleration: 4.0}
   r_shoulder_pan_joint: {home: -0.15, travel: -0.148, acceleration: 4.0}
-  r_shoulder_lift_joint: {home: 1.2, travel: 1.317, acceleration: 4.0}
-  r_upper_arm_roll_joint: {home: 0.0, travel: -0.707, acceleration: 4.0}
+  r_shoulder_lift_joint: {home: 1.2, travel: 1.251, acceleration: 4.0}
+  r_upper_arm_roll_joint: {home: 0.0, travel: -0.827, acceleration: 4.0}
   r_elbow_flex_joint: {home: -2.1, travel: -2.228, acceleration: 4.0}
-  r_forearm_roll_joint: {home: 0.0, travel: -0.01, acceleration: 4.0}
-  r_wrist_flex_joint: {home: -0.6, travel: -0.901, acceleration: 4.0}
-  r_wrist_roll_joint: {home: 0.0, travel: -0.094, acceleration: 4.0}
+  r_forearm_roll_joint: {home: 0.0, travel: -0.009, acceleration: 4.0}
+  r_wrist_flex_joint: {home: -0.6, travel: -0.621, acceleration: 4.0}
+  r_wrist_roll_joint: {home: 0.0, travel: -0.005, acceleration: 4.0}
 tool: r_gripper_tool_frame
 sensors:
   - {kind: laser, frame: base_laser_link, rate: 10, range: [0.05, 10.0], fov: 4.538, width: 1040}

@@ -1,6 +1,7 @@
 """The whole loop on your own sensors, without ROS."""
 
 import math
+from collections.abc import Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any
@@ -13,6 +14,7 @@ from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
 from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.errors import InputError, Reason, TaskError
+from steap_ros.files import format_choices
 from steap_ros.geometry.shapes import Shape
 from steap_ros.inference.graph import FactorGraph
 from steap_ros.mapping.fields.distance_field import Map
@@ -25,6 +27,7 @@ from steap_ros.messages.scene import SceneChange
 from steap_ros.navigation.task import Task
 from steap_ros.planning.executors import ThreadExecutor
 from steap_ros.robot.model import Robot
+from steap_ros.robot.unplanned.posing import unplanned_joints
 from steap_ros.settings import read_settings
 
 _MIN_RANGE = 1e-3  # metres
@@ -57,7 +60,7 @@ class Pilot:
         self._search_thread = ThreadExecutor() if background else None
         self._cores = LocalGraph(robot, world, settings, executor=self._search_thread)
         # A caller with a localizer of its own may have no range sensor at all.
-        self._cores.hardware.supervisor.guard.health.is_required = False
+        self._cores.hardware.supervisor.guard.sensors.is_required = False
         self._task: Task | None = None
         self._velocity = np.zeros(robot.dof)
         self._is_closed = False
@@ -97,6 +100,15 @@ class Pilot:
         names = self._robot.joint_names
         values = checked_vector("the joints", positions, (len(names),)).tolist()
         self._send(wiring.JOINT_STATES, JointStates(_checked_time(time), names, values))
+
+    def add_unplanned_joints(self, time: float, positions: Mapping[str, float]) -> None:
+        """Take the positions of joints that are not planned, such as a head's or a gripper's."""
+        known = unplanned_joints(self._robot)
+        for name in positions.keys() - known.keys():
+            raise InputError(f"'{name}' is not an unplanned joint; {format_choices(name, known)}")
+        values = checked_vector("the joints", list(positions.values()), (len(positions),))
+        message = JointStates(_checked_time(time), list(positions), values.tolist())
+        self._send(wiring.JOINT_STATES, message)
 
     def add_scan(
         self, time: float, frame: str, ranges: ArrayLike, angles: ArrayLike, reach: float

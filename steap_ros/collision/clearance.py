@@ -47,7 +47,7 @@ class Clearance:
         """
         grid = self.world.grid
         top = grid.origin[2] + grid.shape[2] * grid.resolution
-        if grid.planar or top < self.robot.height + HEADROOM / 2:
+        if grid.planar or top < (self.robot.as_loaded or self.robot).height + HEADROOM / 2:
             return self.world.obstacles
         return self.world.obstacles._replace(has_top=False)
 

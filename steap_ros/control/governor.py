@@ -48,7 +48,7 @@ class SpeedGovernor:
         return not (self.coverage.is_empty or self.coverage.is_all_round or self._robot.is_fixed)
 
     def set_robot(self, robot: Robot) -> None:
-        """Take the same robot with other objects attached."""
+        """Take the same robot in another shape."""
         self._robot = robot
 
     def update(

@@ -12,12 +12,11 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.control.braking import braking_profile
 from steap_ros.control.response_model import MAX_RESPONSE_TIME
-from steap_ros.control.sensor_health import SensorKey
 from steap_ros.control.swept_volume import misses_body, points_in_swept_volume
 from steap_ros.geometry import se2, se3
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.messages.rays import Rays
-from steap_ros.robot.model import MAX_BASE_TILT, Robot
+from steap_ros.messages.readings import SensorKey
+from steap_ros.robot.model import MAX_BASE_TILT, MIN_OBSTACLE_HEIGHT, Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
 # The zone's extent.
@@ -77,14 +76,19 @@ class StopZone:
         self._max_range = body_radius + _MARGIN + stopping_time * math.hypot(*robot.max_speed[:2])
 
     def add_reading(
-        self, stamp: float, sensor: SensorKey, rays: Rays, configuration_odom: FloatArray
+        self,
+        stamp: float,
+        sensor: SensorKey,
+        rays: Rays,
+        robot: Robot,
+        configuration_odom: FloatArray,
     ) -> FloatArray:
-        """Take a reading, with the (d,) odometry and joints at its stamp.
+        """Take a reading, with the model and the (d,) odometry and joints at its stamp.
 
         Returns the (N, 3) directions of the rays that get past the robot's body.
         """
-        frame, _ = sensor
-        T_odom_sensor = self._robot.T_map_link(frame, configuration_odom)
+        frame = sensor.frame
+        T_odom_sensor = robot.T_map_link(frame, configuration_odom)
         T_sensor_odom = np.linalg.inv(T_odom_sensor).astype(float)
         stride = 1 + len(rays.ranges) // _MAX_RAYS
         directions = rays.directions[::stride]
@@ -108,7 +112,7 @@ class StopZone:
         off_floor = is_level_scan | (
             points_odom[:, 2] > MIN_OBSTACLE_HEIGHT + MAX_BASE_TILT * farthest
         )
-        body = self._padded_body(configuration_odom, T_sensor_odom)
+        body = self._padded_body(robot.spheres_in_map(configuration_odom), T_sensor_odom)
         # A merged or filtered cloud is given in a frame from which nothing looks.
         is_viewpoint = (
             frame != self._robot.description.base.link and sensor_height > MIN_OBSTACLE_HEIGHT
@@ -149,15 +153,13 @@ class StopZone:
             if len(inside) >= observation.min_points:
                 stride = 1 + len(inside) // _INTRUDER_POINTS
                 self._intruders[sensor] = observation._replace(points_odom=inside[::stride])
-                return _describe_intrusion(sensor[0], inside, sweep[0, :3])
+                return _describe_intrusion(sensor.frame, inside, sweep[0, :3])
         return None
 
-    def _padded_body(self, configuration_odom: FloatArray, T_sensor_odom: FloatArray) -> FloatArray:
+    def _padded_body(self, spheres_odom: FloatArray, T_sensor_odom: FloatArray) -> FloatArray:
         """(S, 4) centres and padded radii of the robot's spheres, in the sensor's frame."""
-        spheres_sensor = self._robot.spheres_in_map(configuration_odom)
-        spheres_sensor[:, :3] = se3.apply(T_sensor_odom, spheres_sensor[:, :3])
-        spheres_sensor[:, 3] += self._padding
-        return spheres_sensor
+        centres_sensor = se3.apply(T_sensor_odom, spheres_odom[:, :3])
+        return np.column_stack([centres_sensor, spheres_odom[:, 3] + self._padding])
 
     def _update_intruder(
         self,

@@ -14,9 +14,10 @@ from steap_ros.control.stop_zone import StopZone
 from steap_ros.control.tracker import TrajectoryTracker
 from steap_ros.geometry.history import History
 from steap_ros.messages.rays import Rays
-from steap_ros.messages.readings import RangeReading
+from steap_ros.messages.readings import RangeReading, SensorKey
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.freeze_detector import FreezeDetector
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -61,9 +62,10 @@ class Supervisor:
     motion that was planned before.
     """
 
-    def __init__(self, robot: Robot, settings: Settings) -> None:
+    def __init__(self, model: LiveRobot, settings: Settings) -> None:
+        robot = model.robot
         self.tracker = TrajectoryTracker(robot, settings)
-        self.guard = RangeGuard(robot, settings, self.tracker)
+        self.guard = RangeGuard(model, settings, self.tracker)
         # Without the stop zone, readings only tell the planner where the sensors look.
         self._is_guarded = settings.hardware.stop_zone
         if self._is_guarded:
@@ -93,10 +95,6 @@ class Supervisor:
         if trajectory is None and self._latched_hold and not self.is_emergency_stopped:
             self._latched_hold = None
             self._freeze_detector = FreezeDetector(self._robot.joint_names)
-
-    def set_robot(self, robot: Robot) -> None:
-        """Take the same robot with other objects attached, for the stop zone."""
-        self.guard.set_robot(robot)
 
     def reject_trajectory(self, message: str) -> None:
         """Brake, and take no trajectory until told to stop."""
@@ -167,7 +165,10 @@ class Supervisor:
             return _EMERGENCY_STOP
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
-        sensor_problem = self.guard.health.problem(now) if self._is_guarded else None
+        sensors = self.guard.sensors
+        sensor_problem = (
+            sensors.problem(now) if self._is_guarded else sensors.placement_problem(now)
+        )
         trajectory = self._planned
         if trajectory is None:
             return Hold("sensor", sensor_problem) if sensor_problem else None
@@ -194,7 +195,7 @@ class Supervisor:
             now,
             tracker.measured_configuration(),
             tracker.base_response.max_response_time,
-            max(guard.health.reading_age(now), now - tracker.odometry.latest_stamp),
+            max(guard.sensors.reading_age(now), now - tracker.odometry.latest_stamp),
         )
         self._trajectory = trajectory = planned.retimed(planned.times[0], 1 / guard.governor.pace)
         self._intrusion = self._intrusion or guard.stop_zone.find_intrusion(
@@ -241,7 +242,9 @@ def warm_up(robot: Robot) -> None:
     """Compile or load the kernels now, and not when the robot moves."""
     stop_zone = StopZone(robot)
     cloud = Rays.from_points(np.ones((2, 3)))
-    stop_zone.add_reading(0.0, (robot.description.base.link, "cloud"), cloud, robot.home)
+    stop_zone.add_reading(
+        0.0, SensorKey(robot.description.base.link, "cloud"), cloud, robot, robot.home
+    )
     at_rest = np.append(robot.home, np.zeros(robot.dof))
     standing = Trajectory(np.arange(2.0), np.array([at_rest, at_rest]))
     stop_zone.find_intrusion(standing, 0.0, np.zeros(robot.dof), 0.0)

@@ -14,6 +14,7 @@ from steap_ros.errors import InputError
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.planning.executors import Executor
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 from steap_ros.settings import Settings
 
@@ -92,7 +93,8 @@ class Core:
     name: ClassVar[str]
 
     def __init__(self, robot: Robot, settings: Settings, host: Host) -> None:
-        self.robot = robot
+        self.robot = robot  # as it was loaded
+        self.model = LiveRobot(robot, settings.drivers.reports_all_joints)
         self.settings = settings
         self.host = host
         self.timers: list[Timer] = []
@@ -132,8 +134,16 @@ class Core:
         if self.robot.is_fixed:
             # A fixed base has no odometry, so each joint state also reports it at the origin.
             self._add_odometry(message.stamp, np.zeros(3))
-        if merged := self._joint_merger.add(message):
+        merged = self._joint_merger.add(message)
+        if self.model.add_joint_states(message):
+            self._on_shape_changed()
+        if self.model.fault:  # Without the planned joints, every core stops.
+            raise InputError(self.model.fault)
+        if merged:
             self._add_joints(*merged)
+
+    def _on_shape_changed(self) -> None:
+        """An unplanned joint has moved, and `model.robot` is a new object."""
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         raise NotImplementedError

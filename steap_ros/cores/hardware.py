@@ -8,7 +8,6 @@ from steap_ros.arrays import FloatArray
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.cores import wiring
 from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
-from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
 from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
@@ -51,11 +50,10 @@ class HardwareCore(Core):
 
     def __init__(self, robot: Robot, settings: Settings, host: Host, drivers: DriverState) -> None:
         super().__init__(robot, settings, host)
-        self.supervisor = Supervisor(robot, settings)
+        self.supervisor = Supervisor(self.model, settings)
         # Send zeros at once, because the core before a restart may have left the robot moving.
         self._publish_command(self.supervisor.tracker.velocity)
         self._drivers = drivers
-        self._robot_with_attachments = RobotWithAttachments(robot)
         self._reading_throttle = Throttle(
             MAX_READING_RATE if settings.hardware.stop_zone else 1 / _VIEW_PERIOD
         )
@@ -65,7 +63,7 @@ class HardwareCore(Core):
         self._is_reply_due = False
         self._last_command_time = host.clock.steady()
         if robot.description.sensors and not robot.is_fixed:
-            self.supervisor.guard.health.is_required = True
+            self.supervisor.guard.sensors.is_required = True
         if host.store.load(_EMERGENCY_STOP_KEY) is not None:
             self.engage_emergency_stop()
         self.command_timer = Timer(1 / settings.hardware.rate, self._control_step)
@@ -88,13 +86,14 @@ class HardwareCore(Core):
 
     def status(self) -> Status:
         is_moving = self.supervisor.tracker.velocity.any()
+        sensors = self.supervisor.guard.sensors.summary(self.host.clock.now())
         if hold := self.supervisor.hold:
             level = Level.ERROR if hold.kind in ("emergency_stop", "driver") else Level.WARN
             motion = "stopping" if is_moving else "stopped"
-            return Status(level, f"{motion}: {hold.message}", {"hold": hold.kind})
+            return Status(level, f"{motion}: {hold.message}", {"hold": hold.kind} | sensors)
         if self.settings.drivers.dry_run:
-            return Status(Level.OK, "a dry run: nothing is sent")
-        return Status(Level.OK, "driving" if is_moving else "standing")
+            return Status(Level.OK, "a dry run: nothing is sent", sensors)
+        return Status(Level.OK, "driving" if is_moving else "standing", sensors)
 
     def shutdown_steps(self) -> Iterator[float]:
         """Brake along the path, and then send zeros.
@@ -122,7 +121,8 @@ class HardwareCore(Core):
         self.supervisor.add_pose_stamp(pose.stamp)
 
     def on_scene(self, scene: Scene) -> None:
-        self.supervisor.set_robot(self._robot_with_attachments.for_scene(scene))
+        if self.model.set_attached_objects(scene.attached):
+            self._on_shape_changed()
 
     def on_reading(self, reading: RangeReading) -> None:
         if self._reading_throttle.admits(reading.sensor, reading.stamp):
@@ -133,6 +133,9 @@ class HardwareCore(Core):
     def on_emergency_stop(self, is_pressed: bool) -> None:
         if is_pressed:
             self.engage_emergency_stop()
+
+    def _on_shape_changed(self) -> None:
+        self.supervisor.guard.update_shape()
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.supervisor.add_odometry(stamp, T_odom_base)
@@ -150,7 +153,9 @@ class HardwareCore(Core):
         hold_kind, hold_message = supervisor.hold or ("", "")
         has_hold_changed = hold_kind != previous_hold_kind
         # The sensors start after this node, and that is not worth a warning.
-        is_starting = hold_kind == "sensor" and not supervisor.guard.health.has_heard_any
+        is_starting = (
+            hold_kind == "sensor" and supervisor.guard.sensors.is_waiting_for_first_readings
+        )
         if hold_kind and has_hold_changed and not is_starting:
             self.host.log.write(Level.WARN, f"stopping: {hold_message}")
         if has_hold_changed or self._is_reply_due:

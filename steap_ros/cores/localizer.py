@@ -14,7 +14,6 @@ from steap_ros.cores.core import Core, Host, Level, Status
 from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldSubscriber
-from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason, TaskError
 from steap_ros.localization.backend import CPU, IcpBackend
@@ -25,6 +24,7 @@ from steap_ros.messages.poses import Estimate, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.live_robot import PlacementError
 from steap_ros.settings import Settings
 
 _FIXED_BASE_PERIOD = 0.1  # seconds between the poses of a fixed base
@@ -48,7 +48,6 @@ class LocalizerCore(Core):
         self._backend = backend
         request_whole = partial(host.transport.publish, wiring.FIELD_REQUEST, None)
         self._field_subscriber = FieldSubscriber(self._on_map, request_whole, surfaces_only=True)
-        self._robot_with_attachments = RobotWithAttachments(robot)
         self._initial_pose_filter = DuplicateFilter(host.clock)
         self._reading_throttle = Throttle(settings.localizer.max_rate)
         self._failure_log_throttle = Throttle(_MAX_FAILURE_LOG_RATE)
@@ -78,7 +77,12 @@ class LocalizerCore(Core):
         if not (is_useful and self._reading_throttle.admits(reading.sensor, stamp)):
             return
         try:
+            self.localizer.robot = self.model.at_reading(reading)
             pose = self.localizer.localize_reading(reading, _DEPTH_COLUMNS)
+        except PlacementError as error:
+            text = f"the {reading.sensor} cannot be used: {error}"
+            self.failure = TaskError(Reason.NOT_READY, text)
+            return
         except TaskError as error:
             self.failure = error
             is_ready = error.reason is not Reason.NOT_READY
@@ -99,7 +103,7 @@ class LocalizerCore(Core):
         self.localizer.suggest_pose(estimate.stamp, estimate.T_map_base)
 
     def on_scene(self, scene: Scene) -> None:
-        self.localizer.robot = self._robot_with_attachments.for_scene(scene)
+        self.model.set_attached_objects(scene.attached)
 
     def on_field(self, field: WholeField) -> None:
         self._field_subscriber.on_field(field)

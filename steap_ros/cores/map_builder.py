@@ -13,7 +13,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fields.incremental import IncrementalMap
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import Region
-from steap_ros.robot.model import Robot
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.settings import Settings
 
 _FUSION_PERIOD = 0.1  # seconds
@@ -40,16 +40,16 @@ class MapBuilder:
 
     def __init__(
         self,
-        robot: Robot,
+        model: LiveRobot,
         settings: Settings,
         host: Host,
         options: BuildOptions,
         publish: Callable[[Map, float, list[Region] | None], None],
     ) -> None:
         self.timer = Timer(_FUSION_PERIOD, self._on_timer)
-        self.readings = PosedReadings(robot, settings.frames.map, options.lookup_transform, host)
+        self.readings = PosedReadings(model, settings.frames.map, options.lookup_transform, host)
         self.fused_count = 0
-        self._robot = robot
+        self._robot = model.robot
         self._settings = settings.mapper
         self._host = host
         self._options = options

@@ -1,6 +1,7 @@
 """The mapper core: it serves or builds a map, and adds what changes while the robot drives."""
 
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from pathlib import Path
 
 from steap_ros.arrays import FloatArray
@@ -8,7 +9,6 @@ from steap_ros.cores import wiring
 from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildOptions, MapBuilder
-from steap_ros.cores.scene_sync import RobotWithAttachments
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
 from steap_ros.mapping.fields.distance_field import Map
@@ -23,6 +23,7 @@ from steap_ros.messages.scene import Scene
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_on_robot
+from steap_ros.sensors.live_robot import PlacementError
 from steap_ros.settings import Settings
 
 _DEPTH_COLUMNS = 320  # Depth images are subsampled to this width for the live map.
@@ -51,7 +52,6 @@ class MapperCore(Core):
         # Each is called with the published map, its stamp, and whether it is a new map.
         self.map_callbacks: list[Callable[[Map, float, bool], None]] = []
         self._field_publisher = FieldPublisher(host.transport, host.clock)
-        self._robot_with_attachments = RobotWithAttachments(robot)
         self._reading_throttle = Throttle(MAX_READING_RATE)
         self._served_file: Path | None = None
         self._published_summary = ""
@@ -67,7 +67,7 @@ class MapperCore(Core):
         self.live_map = LiveMap(robot, settings) if has_live_map else None
         self._builder: MapBuilder | None = None
         if build_options:
-            self._builder = MapBuilder(robot, settings, host, build_options, self._publish_map)
+            self._builder = MapBuilder(self.model, settings, host, build_options, self._publish_map)
             self.timers.append(self._builder.timer)
 
         if not is_survey:
@@ -135,12 +135,9 @@ class MapperCore(Core):
             return  # The same sensor has shown something newer, and tracks only run forwards.
         self._newest_stamps[reading.sensor] = stamp
         if live_map.has_pose_at(stamp) and self._reading_throttle.admits(reading.sensor, stamp):
-            reading = deskewed_on_robot(reading, self.robot, live_map.odometry, live_map.joints)
-            stamp = reading.stamp
-            changed = live_map.add_reading(stamp, reading.frame, reading.rays(_DEPTH_COLUMNS))
-            self.host.transport.publish(wiring.SIGHTINGS, live_map.sightings)
-            if changed:
-                self._publish_map(live_map.world, stamp, changed)
+            # The hardware core stops the robot for a sensor that cannot be placed, and says why.
+            with suppress(PlacementError):
+                self._add_to_live_map(live_map, reading, self.model.at_reading(reading))
 
     def on_survey_reading(self, reading: RangeReading) -> None:
         if self._builder:
@@ -159,7 +156,8 @@ class MapperCore(Core):
     def on_scene(self, scene: Scene) -> None:
         if not self.live_map:
             return
-        changed = self.live_map.set_scene(scene, self._robot_with_attachments.for_scene(scene))
+        self.model.set_attached_objects(scene.attached)
+        changed = self.live_map.set_scene(scene, self.model.robot)
         if changed:
             self._publish_map(self.live_map.world, self.host.clock.now(), changed)
 
@@ -175,6 +173,14 @@ class MapperCore(Core):
             self.live_map.joints.add(stamp, positions)
         if self._builder:
             self._builder.readings.joints.add(stamp, positions)
+
+    def _add_to_live_map(self, live_map: LiveMap, reading: RangeReading, robot: Robot) -> None:
+        reading = deskewed_on_robot(reading, robot, live_map.odometry, live_map.joints)
+        rays = reading.rays(_DEPTH_COLUMNS)
+        changed = live_map.add_reading(reading.stamp, reading.sensor, rays, robot)
+        self.host.transport.publish(wiring.SIGHTINGS, live_map.sightings)
+        if changed:
+            self._publish_map(live_map.world, reading.stamp, changed)
 
     def _publish_heartbeat(self) -> None:
         """A robot without range sensors sights nothing, and the planner must hear that too.

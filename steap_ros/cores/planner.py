@@ -13,7 +13,7 @@ from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldSubscriber
 from steap_ros.cores.hardware_link import HardwareLink
-from steap_ros.cores.scene_sync import scene_from_bytes, scene_to_bytes
+from steap_ros.cores.scene_storage import scene_from_bytes, scene_to_bytes
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason
 from steap_ros.estimation.estimator import Estimator
@@ -160,6 +160,9 @@ class PlannerCore(Core):
 
     def on_motion_limits(self, limits: MotionLimits) -> None:
         self.navigator.inputs.limits = limits
+
+    def _on_shape_changed(self) -> None:
+        self.navigator.move_unplanned_joints(self.model.positions)
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.navigator.inputs.odometry.add(stamp, T_odom_base)

@@ -16,6 +16,7 @@ from steap_ros.messages.rays import DepthRays, Rays
 from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_along, end_of_sweep
+from steap_ros.sensors.live_robot import LiveRobot, PlacementError
 
 # Takes a target frame, a source frame and a stamp. Gives the (4, 4) T_target_source, or None if
 # that is not known yet.
@@ -39,9 +40,8 @@ class PosedReading(NamedTuple):
 class _WaitingReading(NamedTuple):
     arrival: float  # seconds on the host's clock
     stamp: float  # of its last beam
-    frame: str
+    reading: RangeReading
     rays: Rays
-    sweep: RangeReading | None  # the reading itself, if it is a scan
 
 
 class PosedReadings:
@@ -50,11 +50,11 @@ class PosedReadings:
     Keep `joints` up to date, `add` the readings, and `take` those whose poses are known.
     """
 
-    def __init__(self, robot: Robot, map_frame: str, lookup: Lookup, host: Host) -> None:
+    def __init__(self, model: LiveRobot, map_frame: str, lookup: Lookup, host: Host) -> None:
         self.scans_only = False  # whether depth images and clouds are ignored
         self.last_arrival = -math.inf
-        self.joints = History(robot.is_continuous[3:])
-        self._robot = robot
+        self.joints = History(model.robot.is_continuous[3:])
+        self._model = model
         self._map_frame = map_frame
         self._lookup = lookup
         self._host = host
@@ -71,34 +71,37 @@ class PosedReadings:
             rays = rays.subsampled(_MAX_POINTS)
         self.last_arrival = self._host.clock.now()
         stamp = end_of_sweep(reading)
-        sweep = reading if reading.is_scan else None
-        self._waiting.append(_WaitingReading(self.last_arrival, stamp, reading.frame, rays, sweep))
+        self._waiting.append(_WaitingReading(self.last_arrival, stamp, reading, rays))
 
     def take(self) -> Iterator[PosedReading]:
         """Yield the readings whose poses are known. Drop and log those that waited too long."""
         now = self._host.clock.now()
         for _ in range(len(self._waiting)):
-            reading = self._waiting.popleft()
-            if posed := self._with_pose(reading):
+            waiting = self._waiting.popleft()
+            frame = waiting.reading.frame
+            if posed := self._with_pose(waiting):
                 yield posed
-            elif 0 <= now - reading.arrival < _POSE_TIMEOUT:
-                self._waiting.append(reading)
+            elif 0 <= now - waiting.arrival < _POSE_TIMEOUT:
+                self._waiting.append(waiting)
             else:
                 self._host.log.report_error(
-                    f"tf {reading.frame}",
+                    f"tf {frame}",
                     "a reading was dropped: "
-                    f"/tf or joint_states does not place its frame '{reading.frame}'",
+                    f"/tf or joint_states does not place its frame '{frame}'",
                 )
 
-    def _with_pose(self, reading: _WaitingReading) -> PosedReading | None:
+    def _with_pose(self, waiting: _WaitingReading) -> PosedReading | None:
         """The reading with its pose, or None if that is not known yet.
 
-        A link of the robot is located by the base and the joints. Any other frame needs a
+        A sensor on the robot is located by the base and the joints. Any other frame needs a
         transform of its own.
         """
-        robot = self._robot
-        _, stamp, frame, rays, sweep = reading
-        is_on_robot = frame in robot.links
+        _, stamp, reading, rays = waiting
+        is_on_robot = reading.frame in self._model.robot.links or reading.mount is not None
+        try:
+            robot = self._model.at_reading(reading) if is_on_robot else self._model.at(stamp)
+        except PlacementError:
+            return None
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)
         configuration = self._configuration(stamp, T_map_base)
         if configuration is None:
@@ -109,17 +112,17 @@ class PosedReadings:
         else:
             self._has_located_robot = True
 
-        T_map_sensor = self._sensor_pose(frame, stamp)
+        sensor_path = partial(self._sensor_pose, robot, reading.frame)
+        T_map_sensor = sensor_path(stamp)
         if T_map_sensor is None:
             return None
-        if sweep is not None:
-            rays = deskewed_along(sweep, partial(self._sensor_pose, frame)).rays()
+        if reading.is_scan:
+            rays = deskewed_along(reading, sensor_path).rays()
         spheres_map = None if configuration is None else robot.spheres_in_map(configuration)
         return PosedReading(stamp, rays, T_map_sensor, spheres_map)
 
-    def _sensor_pose(self, frame: str, stamp: float) -> FloatArray | None:
+    def _sensor_pose(self, robot: Robot, frame: str, stamp: float) -> FloatArray | None:
         """The (4, 4) T_map_sensor, or None if it is not known."""
-        robot = self._robot
         if frame not in robot.links:
             return self._lookup(self._map_frame, frame, stamp)
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)
@@ -128,7 +131,7 @@ class PosedReadings:
 
     def _configuration(self, stamp: float, T_map_base: FloatArray | None) -> FloatArray | None:
         """The robot's (dof,) configuration, or None if its base or its joints are not known."""
-        has_joints = self._robot.dof > 3
+        has_joints = self._model.robot.dof > 3
         if T_map_base is None or (has_joints and not self.joints.covers(stamp, _JOINT_TOLERANCE)):
             return None
         joints = self.joints.at(stamp) if has_joints else np.empty(0)

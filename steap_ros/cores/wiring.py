@@ -169,7 +169,7 @@ TOPICS = {
             publishers=(ROBOT,),
             subscribers=_callbacks("on_reading", LOCALIZER, MAPPER, HARDWARE),
             qos=QoS.BEST_EFFORT,
-            depth=1,
+            depth=4,  # Several sensors may share a topic. A node takes the newest of each.
         ),
     ),
     **dict.fromkeys(

@@ -9,8 +9,7 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.mapping.fields.distance_field import DistanceField, Map, sample_distances
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
-from steap_ros.robot.model import Robot
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT, Robot
 from steap_ros.robot.robot_file import Sensor
 
 _RAY_COLUMNS = 14

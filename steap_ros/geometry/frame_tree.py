@@ -2,6 +2,7 @@
 
 import bisect
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -20,6 +21,14 @@ class _Edge(NamedTuple):
     stamps: Any  # (N,) ascending
     poses: Any  # (N, 4, 4) T_parent_child
     gaps: BoolArray | None = None  # (N - 1,) whether the motion to the next stamp is unknown
+
+    def held_at(self, stamp: float, max_gaps: tuple[float, float]) -> FloatArray | None:
+        """The same as `at`, but the first and the last pose hold for a while. See `lookup`."""
+        nearest = min(max(stamp, self.stamps[0]), self.stamps[-1])
+        if nearest in (stamp, _STATIC):
+            return self.at(stamp)
+        is_at_rest = np.allclose(self.poses[-1], self.poses[max(len(self.poses) - 2, 0)])
+        return self.at(nearest) if abs(stamp - nearest) <= max_gaps[is_at_rest] else None
 
     def at(self, stamp: float) -> FloatArray | None:
         """T_parent_child at `stamp`, or None if that is not known."""
@@ -45,11 +54,17 @@ class FrameTree:
 
     def add(self, parent: str, child: str, T_parent_child: FloatArray, stamp: float | None) -> None:
         """Record a (4, 4) transform. Without a stamp it is static, and holds for all time."""
-        if stamp is None or not self.is_dynamic(child) or self._edges[child].parent != parent:
+        edge = self._edges[child] if self.is_dynamic(child) else None
+        # A stamp from before the span shows that the clock has jumped back.
+        if (
+            stamp is None
+            or not edge
+            or edge.parent != parent
+            or stamp < edge.stamps[-1] - self._span
+        ):
             first_stamp = _STATIC if stamp is None else stamp
             self._edges[child] = _Edge(parent, [first_stamp], [T_parent_child])
             return
-        edge = self._edges[child]
         index = bisect.bisect(edge.stamps, stamp)
         edge.stamps.insert(index, stamp)
         edge.poses.insert(index, T_parent_child)
@@ -85,26 +100,35 @@ class FrameTree:
             frames.append(edge.parent)
         return frames
 
-    def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
-        """The (4, 4) T_target_source at `stamp`, or None if that is not known."""
+    def lookup(
+        self, target: str, source: str, stamp: float, max_gaps: tuple[float, float] | None = None
+    ) -> FloatArray | None:
+        """The (4, 4) T_target_source at `stamp`, or None if that is not known.
+
+        `max_gaps` are the seconds for which a frame's last pose holds: in motion, and at rest.
+        """
         target_chain = self.chain_to_root(target)
         source_chain = self.chain_to_root(source)
         common = next((frame for frame in source_chain if frame in target_chain), None)
         if common is None:
             return None
-        T_common_source = self._compose(source_chain[: source_chain.index(common)], stamp)
+        compose = partial(self._compose, stamp=stamp, max_gaps=max_gaps)
+        T_common_source = compose(source_chain[: source_chain.index(common)])
         if common == target or T_common_source is None:
             return T_common_source
-        T_common_target = self._compose(target_chain[: target_chain.index(common)], stamp)
+        T_common_target = compose(target_chain[: target_chain.index(common)])
         if T_common_target is None:
             return None
         return np.linalg.inv(T_common_target) @ T_common_source
 
-    def _compose(self, chain: list[str], stamp: float) -> FloatArray | None:
+    def _compose(
+        self, chain: list[str], stamp: float, max_gaps: tuple[float, float] | None
+    ) -> FloatArray | None:
         """The pose of a chain's first frame in the parent of its last."""
         T = np.eye(4)
         for frame in chain:
-            T_parent_frame = self._edges[frame].at(stamp)
+            edge = self._edges[frame]
+            T_parent_frame = edge.held_at(stamp, max_gaps) if max_gaps else edge.at(stamp)
             if T_parent_frame is None:
                 return None
             T = T_parent_frame @ T

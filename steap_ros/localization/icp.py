@@ -21,9 +21,9 @@ from steap_ros.localization.centroid_refinement import refine_with_centroids
 from steap_ros.localization.information import UNKNOWN_VARIANCE
 from steap_ros.localization.point_to_field import USUAL_RANGE, Returns
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.messages.rays import Rays
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 from steap_ros.settings import LocalizerSettings
 
 _PRECISE_RANGE_SIGMA = 0.03  # m; a scan is precise if its median return has less noise

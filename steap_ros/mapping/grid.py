@@ -13,7 +13,6 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 
 MAX_CELLS = 50_000_000
-MIN_OBSTACLE_HEIGHT = 0.06  # metres; returns from below this height are the floor
 HEADROOM = 0.3  # metres that a map reaches above the robot
 ROUNDING_TOLERANCE = 1e-6  # cells; keeps a rounding error from adding or losing a whole cell
 _PEAK_BYTES_PER_CELL = 45  # in a mapper that loads one map in place of another

@@ -69,7 +69,9 @@ class Rays:
     @classmethod
     def from_points(cls, points_sensor: NDArray[np.floating]) -> "Rays":
         """The rays to (N, 3) points. Their order is unknown, so the noise cannot be measured."""
-        ranges = np.linalg.norm(points_sensor.astype(float), axis=1)
+        with np.errstate(invalid="ignore"):  # A cloud may hold signalling NaNs.
+            points_sensor = points_sensor.astype(float)
+        ranges = np.sqrt(np.einsum("ij,ij->i", points_sensor, points_sensor))
         valid = np.isfinite(ranges) & (ranges > 0)
         directions = np.ascontiguousarray(points_sensor[valid] / ranges[valid, None])
         max_range = float(ranges[valid].max(initial=0.0))

@@ -7,19 +7,20 @@ It holds a `Scan`, a `DepthImage` or a `Cloud`, and `RangeReading.rays` turns an
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
-from typing import ClassVar, Literal
+from functools import cached_property, lru_cache
+from typing import ClassVar, Literal, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import FloatArray, IntArray
 from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.rays import Rays
 
 ReadingKind = Literal["scan", "depth", "cloud"]
 
 MILLIMETRES_PER_METRE = 1000.0  # Integer depth is in millimetres, by REP 118.
+_IMAGE_ASPECT = 3 / 4  # rows for each column
 _SATURATED_DEPTH = 65535  # Some cameras give this integer where they have no depth.
 
 
@@ -101,14 +102,45 @@ class Cloud:
 
     kind: ClassVar[ReadingKind] = "cloud"
 
-    points: FloatArray  # (N, 3) metres
+    points: NDArray[np.floating]  # (N, 3) metres
 
     def rays(self, columns: int | None = None) -> Rays:
-        """A ray to each valid point. A cloud is never subsampled, so `columns` has no effect."""
-        return Rays.from_points(self.points)
+        """A ray to each valid point, of about as many as an image with `columns` columns has.
+
+        The sample is random, because a stride could miss whole rings of a lidar.
+        """
+        count = int(_IMAGE_ASPECT * columns**2) if columns else len(self.points)
+        if len(self.points) <= count:
+            return Rays.from_points(self.points)
+        return Rays.from_points(self.points[_random_indices(len(self.points), count)])
+
+
+@lru_cache(maxsize=8)
+def _random_indices(total: int, count: int) -> IntArray:
+    """One index from each of `count` equal runs of `range(total)`."""
+    offsets = np.random.default_rng(0).random(count)
+    return ((np.arange(count) + offsets) * (total / count)).astype(np.int64).clip(max=total - 1)
 
 
 RangeData = Scan | DepthImage | Cloud
+
+
+class SensorKey(NamedTuple):
+    """What tells one sensor from the robot's others."""
+
+    frame: str
+    kind: ReadingKind
+    topic: str = ""
+
+    def __str__(self) -> str:
+        return f"{self.kind} of '{self.frame}'" + (f" on {self.topic}" if self.topic else "")
+
+
+class Mount(NamedTuple):
+    """Where a sensor is whose frame is not in the URDF."""
+
+    link: str
+    T_link_sensor: FloatArray  # (4, 4)
 
 
 @dataclass(frozen=True, eq=False)
@@ -123,7 +155,8 @@ class RangeReading:
     frame: str
     kind: ReadingKind
     decode: Callable[[], RangeData | Rays]
-    topic: str = ""  # the topic of a recording that it was read from, if any
+    topic: str = ""  # that it came on, in ROS or in a recording
+    mount: Mount | None = None  # if its frame is known only from tf
 
     @classmethod
     def of(cls, stamp: float, frame: str, data: RangeData, topic: str = "") -> "RangeReading":
@@ -147,9 +180,8 @@ class RangeReading:
         return self.kind == "scan"
 
     @property
-    def sensor(self) -> tuple[str, str]:
-        """A key that tells this reading's sensor from the robot's others."""
-        return self.frame, self.kind
+    def sensor(self) -> SensorKey:
+        return SensorKey(self.frame, self.kind, self.topic)
 
     @property
     def values(self) -> NDArray[np.number]:
@@ -160,6 +192,6 @@ class RangeReading:
         return data.points if isinstance(data, Cloud) else data.ranges
 
     def rays(self, columns: int | None = None) -> Rays:
-        """The rays in the sensor's frame. A depth image wider than `columns` is subsampled."""
+        """The rays in the sensor's frame. An image or a cloud is subsampled to `columns`."""
         data = self.decode()
         return data if isinstance(data, Rays) else data.rays(columns)

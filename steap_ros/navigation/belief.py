@@ -45,6 +45,11 @@ class Belief:
         self._reset_at = now
         self._inputs.poses.clear()
 
+    def set_robot(self, robot: Robot) -> None:
+        """Take a model with other kinematics, and start the estimate anew on it."""
+        self._robot = robot
+        self.drop()
+
     def drop(self) -> None:
         """Drop the estimate. The next one starts from the latest poses."""
         self.estimator = None

@@ -98,6 +98,7 @@ class Execution:
         assert self._inputs.world is not None
         here = self._estimator.configuration
         task.has_moved = True
+        self._follow_shape(robot)
         if hold := task.hardware_hold:
             if hold.position_map is None:
                 hold.position_map = here[:2].copy()
@@ -123,7 +124,7 @@ class Execution:
         result = (
             self._check_room(sigma)
             or self._replan(task, now, sigma)
-            or self._step_loop(task, sigma)
+            or self._step_loop(task, robot, sigma)
         )
         if isinstance(result, Fault):
             task.fire(Event.PLAN_INVALID, now, result.message)
@@ -146,6 +147,15 @@ class Execution:
         """Take the plan off the graph, and drop any search."""
         self._estimator.graph.drop_plan()
         self._replanner.cancel()
+
+    def _follow_shape(self, robot: Robot) -> None:
+        """Plan and check with the unplanned joints where they are in `robot`."""
+        objective = self.loop.objective
+        if objective.robot.links is not robot.links:
+            constraints = objective.constraints.with_robot(objective.robot.with_shape_of(robot))
+            self.loop.objective = replace(objective, constraints=constraints)
+            self.loop.set_plan(self.loop.plan)
+            self._note_map_change()
 
     def _note_map_change(self) -> None:
         self._map_changed = True
@@ -204,8 +214,9 @@ class Execution:
             return Fault(replanner.failure)
         return None
 
-    def _step_loop(self, task: Task, stray_sigma: float) -> Trajectory | Fault:
+    def _step_loop(self, task: Task, robot: Robot, stray_sigma: float) -> Trajectory | Fault:
         """While a search runs, the robot coasts on its last plan for as long as that is safe."""
+        self._follow_shape(robot)  # A search that has just ended had the shape of its start.
         loop = self.loop
         began = time.perf_counter()
         last_plan = loop.plan

@@ -25,6 +25,8 @@ _LIVE_MAP_TIMEOUT = 1.0  # seconds without a message
 MAX_SIGHTING_AGE = 2 * _LIVE_MAP_TIMEOUT  # since the reading behind it may be as late again
 _MAX_TRAVEL_WITHOUT_POSE = 1.0  # metres
 _MAX_POSES = 30
+_CARRY_TIMEOUT = 0.5  # seconds without a step of such a joint, after which it counts as still
+ARM_IS_CARRIED = "a joint that is not planned is moving the arm"
 
 
 class Inputs:
@@ -39,6 +41,7 @@ class Inputs:
         self.sightings = Sightings()
         self.last_sighting = -math.inf  # when something that is not on the map last stood about
         self.driven_until = -math.inf  # when the last trajectory was followed by a stop
+        self.arm_carried_at = -math.inf  # when a joint that is not planned last moved the arm
         self.map_problem = ""  # why `world` may not be what the mapper has
         # What the hardware node reports.
         self.hardware_problem = ""
@@ -88,6 +91,8 @@ class Inputs:
         """The input without which the robot may not move, in words."""
         if problem := self.missing_measurement(now) or self.hardware_problem or self.map_problem:
             return problem
+        if abs(now - self.arm_carried_at) < _CARRY_TIMEOUT:
+            return ARM_IS_CARRIED
         stamp = self.sightings.stamp
         if math.isinf(stamp):  # Whether that is a fault is for `map_problem` to say.
             return None

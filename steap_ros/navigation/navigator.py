@@ -1,7 +1,8 @@
 """From a goal to a named outcome: it holds the estimate and the goal, and runs the goal's state."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -21,7 +22,7 @@ from steap_ros.navigation.belief import Belief
 from steap_ros.navigation.confirmation import confirm_arrival
 from steap_ros.navigation.execution import Execution
 from steap_ros.navigation.initial_planning import InitialPlanner
-from steap_ros.navigation.inputs import Inputs
+from steap_ros.navigation.inputs import ARM_IS_CARRIED, Inputs
 from steap_ros.navigation.route import Progress
 from steap_ros.navigation.state_machine import Event, State
 from steap_ros.navigation.task import HardwareHold, PostureMemory, Task, blocked_message
@@ -30,6 +31,7 @@ from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.model import Robot
+from steap_ros.robot.unplanned.posing import moves_the_arm, with_unplanned_joints
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
@@ -211,6 +213,21 @@ class Navigator:
         self._scene_changed_at = self._now
         if self.inputs.world:
             self._use_map(self.inputs.world)
+
+    def move_unplanned_joints(self, positions: Mapping[str, float]) -> None:
+        """Follow a head or a gripper without a stop. Stop for a joint that carries the arm."""
+        before = self.robot
+        self._unloaded_robot = with_unplanned_joints(self._unloaded_robot, positions)
+        self.robot = with_unplanned_joints(before, positions)
+        is_arm_moved = moves_the_arm(before, self.robot)
+        if is_arm_moved:
+            self.inputs.arm_carried_at = self._now
+            self._fire(Event.INPUT_MISSING, ARM_IS_CARRIED)
+            self._drop_plans()
+            self.belief.set_robot(self._unloaded_robot)
+        if self.task and (leg := self.task.route.leg):
+            reshaped = replace(leg, robot=leg.robot.with_shape_of(self.robot))
+            self.task.route.leg = None if is_arm_moved else reshaped
 
     def _step(self, now: float) -> Trajectory | None:
         task = self.task

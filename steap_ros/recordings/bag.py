@@ -145,7 +145,7 @@ class BagRecording(Recording):
             if T_sensor_world is None:
                 return None
             frame = sensor.frame
-            data = Cloud(se3.apply(T_sensor_world, decoding.read_points(message)))
+            data = Cloud(se3.apply(T_sensor_world, decoding.read_points(message).astype(float)))
         else:
             data = Cloud(decoding.read_points(message))
         return RangeReading.of(stamp, frame, data, sensor.topic)

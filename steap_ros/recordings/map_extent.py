@@ -10,11 +10,12 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.mapping.floor import largest_horizontal_plane
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, Grid
+from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.sizing import aligned_grid, default_resolution
 from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings.dropouts import unreliable_lasers
 from steap_ros.recordings.recording import Recording
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 
 # About how much of a recording the first pass looks at.
 _SAMPLED_SCANS = 1500

@@ -14,9 +14,8 @@ from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.recordings.storage import ODOMETRY, TF, Bag
-from steap_ros.sensors.decoding import frame_name
+from steap_ros.sensors.decoding import BASE_FRAMES, frame_name, unprefixed
 
-_BASE_NAMES = ("base_footprint", "base_link", "base")
 _MAP_NAMES = ("map", "world")
 
 # No pose is interpolated across a gap: a pause that exceeds all three of these.
@@ -47,7 +46,7 @@ def read_frames(bag: Bag) -> FrameTree:
     _add_transforms(tree, bag)
 
     def preference(topic: str) -> tuple[bool, int]:
-        return _unprefixed(topic) != "odom", len(topic)
+        return unprefixed(topic) != "odom", len(topic)
 
     for topic in sorted(bag.topics(ODOMETRY), key=preference):
         _add_odometry(tree, bag, topic)
@@ -70,17 +69,17 @@ def identify_frames(tree: FrameTree, sensor_frame: str) -> FrameRoles:
     """The roles of the frames above a sensor's: by the names of REP 105, or else by what moves."""
     chain = tree.chain_to_root(sensor_frame)
     root = chain[-1]
-    odom = next((frame for frame in chain if _unprefixed(frame).startswith("odom")), None)
+    odom = next((frame for frame in chain if unprefixed(frame).startswith("odom")), None)
     fixed = _first_named(chain, _MAP_NAMES) or odom
-    if fixed is None and _unprefixed(root) not in _BASE_NAMES and any(map(tree.is_dynamic, chain)):
+    if fixed is None and unprefixed(root) not in BASE_FRAMES and any(map(tree.is_dynamic, chain)):
         fixed = root
 
     first_world = min((chain.index(frame) for frame in (odom, fixed) if frame), default=len(chain))
     on_robot = chain[:first_world]
     moving = [frame for frame in on_robot if tree.is_dynamic(frame)]
-    base = _first_named(on_robot, _BASE_NAMES) or (moving or on_robot or chain)[-1]
+    base = _first_named(on_robot, BASE_FRAMES) or (moving or on_robot or chain)[-1]
 
-    if odom is None and fixed and _unprefixed(fixed) not in _MAP_NAMES:
+    if odom is None and fixed and unprefixed(fixed) not in _MAP_NAMES:
         odom = fixed
     return FrameRoles(fixed, odom, base)
 
@@ -92,13 +91,13 @@ def root_frame(tree: FrameTree, frame: str) -> str:
 
 def is_world_frame(frame: str) -> bool:
     """Whether the name is that of a frame that stands still."""
-    name = _unprefixed(frame)
+    name = unprefixed(frame)
     return name in _MAP_NAMES or name.startswith("odom")
 
 
 def _add_transforms(tree: FrameTree, bag: Bag) -> None:
     all_topics = bag.topics(TF)
-    standard_topics = [topic for topic in all_topics if _unprefixed(topic) in ("tf", "tf_static")]
+    standard_topics = [topic for topic in all_topics if unprefixed(topic) in ("tf", "tf_static")]
     tracks: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))  # flat pose rows
     for topic, recorded_at, message in bag.messages(standard_topics or all_topics):
         for stamped in message.transforms:
@@ -117,7 +116,7 @@ def _add_transforms(tree: FrameTree, bag: Bag) -> None:
     for parent, child in sorted(tracks, key=lambda link: len(tracks[link])):
         rows = np.reshape(tracks[parent, child], (-1, 8))
         is_constant = (rows[:, 1:] == rows[0, 1:]).all()
-        if is_constant and _unprefixed(child) not in _BASE_NAMES:
+        if is_constant and unprefixed(child) not in BASE_FRAMES:
             # ROS 1 repeats static transforms on /tf.
             tree.add(parent, child, _row_to_matrix(rows[0]), None)
         else:
@@ -161,9 +160,4 @@ def _row_to_matrix(row: tuple[float, ...] | FloatArray) -> FloatArray:
 
 def _first_named(frames: list[str], names: tuple[str, ...]) -> str | None:
     """The frame that has the earliest of the `names`, under any prefix."""
-    return next((frame for name in names for frame in frames if _unprefixed(frame) == name), None)
-
-
-def _unprefixed(name: str) -> str:
-    """A frame's or a topic's name without a robot's prefix or namespace."""
-    return name.rpartition("/")[2]
+    return next((frame for name in names for frame in frames if unprefixed(frame) == name), None)

@@ -11,7 +11,7 @@ from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.kinematics import KinematicTree, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.primitive_spheres import cover_primitive
-from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
+from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, append_spheres, group_spheres
 
 _MIN_TOLERANCE = 0.01  # metres
 _TOLERANCE_FRACTION = 0.06  # of an object's longest side
@@ -68,7 +68,7 @@ def with_attached_objects(
     return replace(
         robot,
         urdf=replace(robot.urdf, links=robot.urdf.links | {tool: tool_geometry}),
-        spheres=_append_spheres(robot.spheres, attached, tool_body, checked),
+        spheres=append_spheres(robot.spheres, attached, checked),
         group_links=[*robot.group_links, *(f"the held '{name}'" for name in group_objects)],
         attached_objects=objects_tool,
         attached_group_count=len(group_objects),
@@ -100,25 +100,3 @@ def hand_bodies(tree: KinematicTree, tool_body: int) -> list[int]:
         if tree.parent[joint] in bodies:
             bodies.append(joint + 1)
     return bodies
-
-
-def _append_spheres(
-    own: CollisionSpheres, attached: CollisionSpheres, tool_body: int, checked: BoolArray
-) -> CollisionSpheres:
-    """The robot's spheres and then the attached ones, with (S, A) `checked` between the two."""
-    new_pairs = [
-        (own_group, len(own.group_body) + attached_group)
-        for own_group in np.flatnonzero(own.group_body != tool_body)
-        for attached_group in range(len(attached.group_body))
-    ]
-    all_checked = np.block([[own.checked, checked], [checked.T, attached.checked]])
-    return CollisionSpheres(
-        spheres_body=np.vstack([own.spheres_body, attached.spheres_body]),
-        group_starts=np.append(own.group_starts[:-1], own.group_starts[-1] + attached.group_starts),
-        group_bounds=np.vstack([own.group_bounds, attached.group_bounds]),
-        group_body=np.append(own.group_body, attached.group_body),
-        group_pairs=np.vstack(
-            [own.group_pairs, np.array(new_pairs, dtype=own.group_pairs.dtype).reshape(-1, 2)]
-        ),
-        checked=np.ascontiguousarray(all_checked),
-    )

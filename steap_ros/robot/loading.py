@@ -19,6 +19,7 @@ from steap_ros.robot.primitive_spheres import cover_primitive
 from steap_ros.robot.robot_file import ClosePair, RobotFile
 from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
+from steap_ros.robot.unplanned.openings import with_hand_openings
 from steap_ros.robot.urdf.joints import Joint
 from steap_ros.robot.urdf.meshes import Geometry, Mesh, convex_shapes, geometry_fingerprint
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
@@ -36,7 +37,7 @@ def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
     package_path = [path.parent / folder for folder in description.package_path]
     urdf = read_urdf(path.parent / description.urdf, package_path, description.xacro_args)
     try:
-        robot = build_robot(description, urdf)
+        robot = with_hand_openings(build_robot(description, urdf))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if count := len(description.missing_meshes):
@@ -47,7 +48,7 @@ def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
             f"{path}: the joints have changed, so links that it does not check may meet; "
             "run `steap robot` again."
         )
-    return robot
+    return replace(robot, as_loaded=robot)
 
 
 @cache

@@ -26,6 +26,7 @@ _FLOOR_MARGIN = 0.03  # metres that moving links may go below their lowest point
 _HEIGHT_SAMPLES = 200  # configurations
 
 MAX_BASE_TILT = 0.02  # radians that a base may pitch or roll
+MIN_OBSTACLE_HEIGHT = 0.06  # metres; returns from below this height are the floor
 
 
 @dataclass(frozen=True, eq=False)
@@ -148,6 +149,22 @@ class Robot:
             group_pairs=self.spheres.group_pairs[:0],
         )
         return replace(self, spheres=spheres, home=at_origin, upright=None)
+
+    @property
+    def has_frozen_joints(self) -> bool:
+        """Whether this is a result of `with_frozen_joints`, or has no joint that moves a sphere."""
+        return not self.spheres.group_body.any()
+
+    def with_shape_of(self, other: "Robot") -> "Robot":
+        """A copy with the unplanned joints where they are in another model of the same robot."""
+        shaped = replace(
+            self,
+            description=other.description,
+            tree=other.tree,
+            links=other.links,
+            spheres=other.spheres,
+        )
+        return shaped.with_frozen_joints(self.home) if self.has_frozen_joints else shaped
 
     @cached_property
     def world_spheres(self) -> CollisionSpheres:

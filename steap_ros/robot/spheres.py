@@ -97,6 +97,25 @@ def group_spheres(
     return spheres._replace(checked=checked), group_links
 
 
+def append_spheres(
+    own: CollisionSpheres, added: CollisionSpheres, checked: BoolArray
+) -> CollisionSpheres:
+    """S spheres and then A more, with (S, A) `checked` for self-collision between the two sets."""
+    rows, columns = np.nonzero(checked)
+    pairs = np.column_stack([own.sphere_group[rows], added.sphere_group[columns]])
+    new_pairs = np.unique(pairs, axis=0) + np.array([0, len(own.group_body)])
+    return CollisionSpheres(
+        spheres_body=np.vstack([own.spheres_body, added.spheres_body]),
+        group_starts=np.append(own.group_starts[:-1], own.group_starts[-1] + added.group_starts),
+        group_bounds=np.vstack([own.group_bounds, added.group_bounds]),
+        group_body=np.append(own.group_body, added.group_body),
+        group_pairs=np.ascontiguousarray(np.vstack([own.group_pairs, new_pairs])),
+        checked=np.ascontiguousarray(
+            np.block([[own.checked, checked], [checked.T, added.checked]])
+        ),
+    )
+
+
 def _split_into_groups(spheres: FloatArray) -> list[FloatArray]:
     """Halve (N, 4) spheres along their longest axis until the groups are small enough."""
     if len(spheres) <= _MAX_GROUP_SIZE:

@@ -4,7 +4,6 @@ import hashlib
 from collections.abc import Collection, Mapping, Sequence
 
 import numpy as np
-from scipy.spatial.transform import Rotation
 
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
@@ -45,8 +44,7 @@ def build_tree(
             links[joint.child] = LinkFrame(body, T_body_child)
             continue
         _check_is_periodic(joint, urdf.joints[mimic.joint], mimic.multiplier)
-        z_to_axis = Rotation.align_vectors([joint.axis], [[0, 0, 1]])[0]
-        T_child_new_body = se3.pose(np.zeros(3), z_to_axis)
+        T_child_new_body = joint.T_child_aligned
         j = moving.index(joint.name)
         order.append(j)
         parent[j] = body

@@ -19,6 +19,9 @@ from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.readings import DepthImage, Scan
 from steap_ros.sensors.distortion import undistorted
 
+# By REP 105 and 120 these lie above one another. A bag's base is the first that it has.
+BASE_FRAMES = ("base_footprint", "base_link", "base")
+
 # NumPy's type codes, by an Image's encoding and by a PointField's datatype.
 DEPTH_ENCODINGS = {"32FC1": "f4", "16UC1": "u2", "mono16": "u2"}
 _POINT_FIELD_TYPES = dict(
@@ -35,6 +38,11 @@ _COMPRESSED_HEADER = struct.Struct("<iff")  # of compressedDepth: a format, a ga
 def frame_name(frame_id: str) -> str:
     """A frame's name without the leading slash, which ROS 1 allowed and which means nothing."""
     return frame_id.lstrip("/")
+
+
+def unprefixed(name: str) -> str:
+    """A frame's or a topic's name without any robot's prefix or namespace."""
+    return name.rpartition("/")[2]
 
 
 def read_scan(scan: Any) -> Scan:
@@ -76,8 +84,8 @@ def read_depth(image: Any, camera_info: Any, topic: str = "") -> DepthImage:
     return DepthImage(pixels, intrinsics)
 
 
-def read_points(cloud: Any) -> FloatArray:
-    """The (N, 3) points of a PointCloud2, in its frame."""
+def read_points(cloud: Any) -> NDArray[np.floating]:
+    """The (N, 3) points of a PointCloud2, in its frame. Usually they are a view of its bytes."""
     if cloud.height * cloud.width == 0:
         return np.empty((0, 3))
     fields = {field.name: field for field in cloud.fields}
@@ -93,9 +101,16 @@ def read_points(cloud: Any) -> FloatArray:
         field = fields[name]
         dtype = _dtype(_POINT_FIELD_TYPES[field.datatype], cloud.is_bigendian)
         values = _view(cloud.data, dtype, field.offset, shape, (row_step, cloud.point_step))
-        coordinates.append(values.ravel())
+        coordinates.append(values)
+    x = coordinates[0]
+    offsets = [fields[name].offset - fields["x"].offset for name in "xyz"]
+    is_packed = offsets == [0, x.itemsize, 2 * x.itemsize] and x.dtype.kind == "f"
+    has_one_type = all(values.dtype == x.dtype for values in coordinates)
+    if is_packed and has_one_type and row_step == cloud.width * cloud.point_step:
+        strides = (cloud.point_step, x.itemsize)
+        return np.ndarray((x.size, 3), x.dtype, cloud.data, fields["x"].offset, strides)
     with np.errstate(invalid="ignore"):
-        return np.column_stack(coordinates).astype(float)
+        return np.column_stack([values.ravel() for values in coordinates]).astype(float)
 
 
 def read_pixels(image: Any) -> NDArray[np.number]:

@@ -5,20 +5,19 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2, se3
 from steap_ros.messages.rays import Rays
-from steap_ros.messages.readings import RangeReading
-from steap_ros.robot.model import Robot
+from steap_ros.messages.readings import RangeReading, SensorKey
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT, Robot
 
 REPEATS = "it stays exactly the same although the wheels turn, as if the sensor is stuck"
 _MAX_MOTION = 0.02  # metres or radians, over which some return has to change
 _NO_RETURN_SHARE = 0.97  # of a sensor's reach. Some drivers give their reach for open space.
-_FLOOR_HEIGHT = 0.06  # metres
 
 
 class RepeatDetector:
     """Remembers each sensor's last reading, and where the base was when that first came."""
 
     def __init__(self) -> None:
-        self._last: dict[tuple[str, str], tuple[bytes, FloatArray]] = {}
+        self._last: dict[SensorKey, tuple[bytes, FloatArray]] = {}
 
     def is_stuck(
         self, reading: RangeReading, rays: Rays, robot: Robot, configuration_odom: FloatArray
@@ -46,4 +45,4 @@ def _shows_something(
     rays = rays.without_self_hits(robot.spheres_in_map(configuration_odom), T_odom_sensor)
     hits = rays.select(rays.ranges < _NO_RETURN_SHARE * rays.max_range)
     heights = se3.apply(T_odom_sensor, hits.directions * hits.ranges[:, None])[:, 2]
-    return bool(len(heights) if reading.is_scan else (heights > _FLOOR_HEIGHT).any())
+    return bool(len(heights) if reading.is_scan else (heights > MIN_OBSTACLE_HEIGHT).any())

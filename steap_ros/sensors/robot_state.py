@@ -9,7 +9,6 @@ from steap_ros.errors import InputError
 from steap_ros.messages.readings import JointStates
 from steap_ros.robot.model import Robot
 
-_LOCK_TOLERANCE = 0.02  # metres or radians that a locked joint may be from its stated position
 _MAX_STAMP_LEAD = 1.0  # seconds that a stamp may be ahead of the clock
 
 
@@ -31,15 +30,11 @@ class JointMerger:
         self._index = {name: i for i, name in enumerate(robot.joint_names)}
         self._stamps = [-math.inf] * len(self._index)
         self._positions = [0.0] * len(self._index)
-        self._locked = robot.description.locked
-        self._misplaced: dict[str, float] = {}  # the positions of locked joints that are elsewhere
 
     def add(self, message: JointStates) -> tuple[float, FloatArray] | None:
         """Take in a message, and return the planned joints, or None until all have been reported.
 
         The result is the stamp of the oldest position, and the (n,) positions in the robot's order.
-        Raises `InputError` while a locked joint is known to be elsewhere, because the robot's
-        shape is then not the one that is planned for.
         """
         names, positions = message.names, message.positions
         if len(positions) != len(names):
@@ -49,12 +44,6 @@ class JointMerger:
             return None
         for name, position in zip(names, positions, strict=True):
             self._update_joint(name, position, message.stamp)
-        if self._misplaced:
-            name, position = next(iter(self._misplaced.items()))
-            locked = self._locked[name]
-            raise InputError(
-                f"joint '{name}' is at {position:.2f}, but the robot file locks it at {locked:g}"
-            )
         oldest = min(self._stamps, default=-math.inf)
         return (oldest, np.array(self._positions)) if oldest > -math.inf else None
 
@@ -65,7 +54,3 @@ class JointMerger:
                 raise InputError(f"joint '{name}' is {position}")
             self._stamps[index] = stamp
             self._positions[index] = position
-        elif name in self._locked and abs(position - self._locked[name]) > _LOCK_TOLERANCE:
-            self._misplaced[name] = position
-        else:
-            self._misplaced.pop(name, None)

@@ -11,7 +11,8 @@ from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.files import atomic_write
 from steap_ros.mapping.floor import find_floor
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, ROUNDING_TOLERANCE
+from steap_ros.mapping.grid import ROUNDING_TOLERANCE
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 
 _HEAD_HEIGHT = 2.0  # metres; a robot passes under what is higher
 _MIN_FLOOR_AREA = 1.0  # square metres

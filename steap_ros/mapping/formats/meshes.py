@@ -17,10 +17,11 @@ from steap_ros.arrays import BoolArray, FloatArray, IntArray
 from steap_ros.errors import InputError
 from steap_ros.mapping.floor import find_floor
 from steap_ros.mapping.formats.voxelization import voxelize_mesh
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, CellIndex, CellMasks, Grid
+from steap_ros.mapping.grid import CellIndex, CellMasks, Grid
 from steap_ros.mapping.sizing import aligned_grid, default_resolution
 from steap_ros.mapping.world import WALL_HEIGHT
 from steap_ros.resources import install_command
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 
 _MESH_SUFFIXES = (".ply", ".stl", ".obj", ".off", ".gltf", ".glb", ".fbx")
 _CLOUD_SUFFIXES = (".ply", ".pcd", ".xyz", ".pts")

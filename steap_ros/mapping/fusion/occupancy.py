@@ -22,9 +22,9 @@ from steap_ros.mapping.fusion.evidence import (
 )
 from steap_ros.mapping.fusion.fuse_depth import Camera
 from steap_ros.mapping.fusion.fuse_rays import GridRays, shortest_neighbour
-from steap_ros.mapping.grid import HEADROOM, MIN_OBSTACLE_HEIGHT, Grid, Region
+from steap_ros.mapping.grid import HEADROOM, Grid, Region
 from steap_ros.messages.rays import DepthRays, Rays, pixel_secants
-from steap_ros.robot.model import Robot
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT, Robot
 
 _FUSED_MAP_ACCURACY = 0.15  # cells, one sigma
 _MAX_HIT_SIGMA = 1.25  # cells; a return whose range is noisier than this is not a hit

@@ -10,9 +10,10 @@ from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, Grid, Region
+from steap_ros.mapping.grid import Grid, Region
 from steap_ros.mapping.world import is_pillar
 from steap_ros.messages.scene import Scene
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 
 # An object's cells may stick out of it by the lesser of these.
 _MARGIN_SIGMAS = 10.0  # of the map's accuracy

@@ -19,6 +19,7 @@ from steap_ros.mapping.live.obstacle_points import POINT_SPACING, ObstaclePoints
 from steap_ros.mapping.live.overlay import Overlay
 from steap_ros.mapping.live.unmapped_returns import ReturnIndices, split_returns
 from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import SensorKey
 from steap_ros.messages.scene import Scene
 from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
@@ -101,7 +102,7 @@ class LiveMap:
         erase = self._settings.mapper.erase
         can_clear = loaded.grid.planar and erase != "never"
         self._clearing = Clearing(loaded, only_seen=erase == "seen") if can_clear else None
-        self._trackers: dict[str, ObstacleTracker] = defaultdict(ObstacleTracker)  # by sensor frame
+        self._trackers: dict[SensorKey, ObstacleTracker] = defaultdict(ObstacleTracker)
         self._points = ObstaclePoints()
         self.world = self._overlay.world
         self.sightings = Sightings()
@@ -147,27 +148,28 @@ class LiveMap:
         measured = all(history.covers(stamp, _MAX_ODOMETRY_GAP) for history in self._histories)
         return self._has_map and measured and abs(stamp - self._estimate.stamp) < _MAX_AGE
 
-    def add_reading(self, stamp: float, frame: str, rays: Rays) -> list[Region]:
-        """Take a reading from the link `frame`, at a stamp for which `has_pose_at` is true.
+    def add_reading(
+        self, stamp: float, sensor: SensorKey, rays: Rays, robot: Robot
+    ) -> list[Region]:
+        """Take a reading, at a stamp for which `has_pose_at` is true.
 
-        Returns the regions of `world` that changed.
+        `robot` is the model at that stamp. Returns the regions of `world` that changed.
         """
-        robot = self._robot
         configuration = self._configuration_at(stamp)
         covariance, sigmas = self._pose_uncertainty_at(stamp)
-        T_map_sensor = robot.T_map_link(frame, configuration)
+        T_map_sensor = robot.T_map_link(sensor.frame, configuration)
         rays = without_flying_pixels(rays).subsampled(_MAX_RAYS)
         rays = rays.without_self_hits(robot.spheres_in_map(configuration), T_map_sensor)
         reading = FreeSpace(rays, T_map_sensor)
 
         static_field = self._overlay.static.obstacles
-        returns = split_returns(reading, static_field, covariance, robot.height + HEADROOM)
+        returns = split_returns(reading, static_field, covariance, self._robot.height + HEADROOM)
         changed = self._clear_static_map(stamp, reading, returns, sigmas)
         points_map = self._points_off_known_objects(reading, returns.unmapped, sigmas)
         # An object in the hand may have been seen before it was said to be held.
         if robot.attached_objects and abs(stamp - self._last_grasp) < _MAX_AGE:
-            self._forget_held_objects(configuration)
-        track_ids = self._trackers[frame].update(stamp, reading, points_map)
+            self._forget_held_objects(robot, configuration)
+        track_ids = self._trackers[sensor].update(stamp, reading, points_map)
         if len(self._points) or len(points_map):
             self._update_points(stamp, reading, points_map, track_ids)
         changed += self._update_field(stamp)
@@ -235,8 +237,7 @@ class LiveMap:
         tolerance = _OBJECT_TOLERANCE + pose_error + range_error
         return points_map[self._known_solids.nearest(points_map) > tolerance]
 
-    def _forget_held_objects(self, configuration: FloatArray) -> None:
-        robot = self._robot
+    def _forget_held_objects(self, robot: Robot, configuration: FloatArray) -> None:
         first_held = robot.spheres.group_starts[-1 - robot.attached_group_count]
         spheres = robot.spheres_in_map(configuration)[first_held:]
         centres, radii = spheres[:, :3], spheres[:, 3]

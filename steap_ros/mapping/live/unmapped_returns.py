@@ -8,8 +8,7 @@ import numpy as np
 from steap_ros.arrays import FloatArray, Int8Array, IntArray
 from steap_ros.compiled import leaf
 from steap_ros.mapping.fields.distance_field import DistanceField, sample
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT
-from steap_ros.robot.model import MAX_BASE_TILT
+from steap_ros.robot.model import MAX_BASE_TILT, MIN_OBSTACLE_HEIGHT
 from steap_ros.sensors.free_space import FreeSpace
 
 _RANGE_SIGMAS = 4.0  # along a ray, within which an obstacle explains its return

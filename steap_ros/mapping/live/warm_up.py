@@ -6,6 +6,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Grid
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.messages.rays import Rays
+from steap_ros.messages.readings import SensorKey
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 
@@ -25,4 +26,4 @@ def warm_up(robot: Robot) -> None:
     ranges = np.append(np.full(85, room_radius), np.full(5, 2.5))
     scan = Rays.from_scan(ranges, np.linspace(-3, 3, len(ranges)), 0.1, 9.0)
     for stamp in (0.0, 0.1):
-        live.add_reading(stamp, robot.description.base.link, scan)
+        live.add_reading(stamp, SensorKey(robot.description.base.link, "scan"), scan, robot)

@@ -46,11 +46,19 @@ class CoreNode(SteapNode):
         if self.robot.joint_names:
             required.add(wiring.JOINT_STATES)
         for topic in core.subscribed_topics:
-            codec = self._codecs[topic]
-            qos = _subscription_qos(topic, core)
-            callback = partial(self._on_message, topic)
-            codec.before_subscribing()
-            self.listen(codec.message_type, topic, callback, qos, required=topic in required)
+            # A core that asks for a deeper queue needs every reading.
+            is_deep = core.queue_depth(topic) > wiring.TOPICS[topic].depth
+            for name in self._names_of(topic):
+                codec = self._codecs[name]
+                codec.before_subscribing()
+                self.listen(
+                    codec.message_type,
+                    name,
+                    partial(self._on_message, topic, codec),
+                    _subscription_qos(topic, core),
+                    required=topic in required,
+                    only_newest=topic in wiring.READINGS and not is_deep,
+                )
 
     def start(self) -> None:
         """Run the core's timers from now on."""
@@ -77,8 +85,14 @@ class CoreNode(SteapNode):
         for pause in self._core.shutdown_steps():
             time.sleep(pause)
 
-    def _on_message(self, topic: str, ros_message: Any) -> None:
-        message = self._codecs[topic].read(ros_message)
+    def _names_of(self, topic: str) -> list[str]:
+        """The ROS topics behind one of the table. A kind of reading may have any number."""
+        if topic not in wiring.READINGS:
+            return [topic]
+        return [one.ours for one in self.settings.drivers.range_topics if one.first == topic]
+
+    def _on_message(self, topic: str, codec: Codec, ros_message: Any) -> None:
+        message = codec.read(ros_message)
         if message is DROPPED:
             return
         self._core.receive(topic, message)
@@ -104,7 +118,7 @@ class RosTransport:
         self._publishers = {
             topic: node.create_publisher(codec.message_type, topic, _publisher_qos(topic))
             for topic, codec in codecs.items()
-            if core_name in wiring.TOPICS[topic].publishers
+            if topic in wiring.TOPICS and core_name in wiring.TOPICS[topic].publishers
         }
 
     def publish(self, topic: str, message: Any) -> None:

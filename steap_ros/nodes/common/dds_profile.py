@@ -28,6 +28,7 @@ from xml.sax.saxutils import quoteattr
 
 from steap_ros.nodes.standalone.distribution import is_humble
 from steap_ros.resources import cache_dir
+from steap_ros.settings.drivers import without_sensor_number
 
 # The environment variable that names the profile file depends on the ROS distribution.
 _JAZZY_VARIABLE = "FASTRTPS_DEFAULT_PROFILES_FILE"
@@ -67,7 +68,8 @@ def profile_xml(arguments: Sequence[str]) -> str:
     """
     remappings = dict(argument.split(":=", 1) for argument in arguments if ":=" in argument)
     namespace = remappings.get("__ns", "").rstrip("/")
-    names = [remappings.get(name, name) for name in _SHARED_MEMORY_TOPICS]
+    further = [name for name in remappings if without_sensor_number(name) in _SHARED_MEMORY_TOPICS]
+    names = [remappings.get(name, name) for name in (*_SHARED_MEMORY_TOPICS, *further)]
     topics = sorted({name if name.startswith("/") else f"{namespace}/{name}" for name in names})
     # The middleware gives this topic a port of its own, and accepts no other.
     topics.append("ros_discovery_info")

@@ -10,6 +10,7 @@ from rcl_interfaces.msg import ParameterDescriptor
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
+from rclpy.subscription import Subscription
 from std_msgs.msg import Header
 
 from steap_ros.errors import InputError
@@ -39,6 +40,19 @@ class _ReportedError(NamedTuple):
 def sensor_qos(depth: int) -> QoSProfile:
     """A best-effort QoS, with which a subscription also matches reliable publishers."""
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
+
+
+def _newest_of_each_frame(first: Any, subscription: Subscription) -> list[Any]:
+    """Take the messages that are queued behind the `first`, and keep each sensor's last."""
+    newest = {first.header.frame_id: first}
+    with subscription.handle:
+        for _ in range(subscription.qos_profile.depth):
+            taken = subscription.handle.take_message(subscription.msg_type, False)
+            if taken is None:
+                break
+            message, _ = taken
+            newest[message.header.frame_id] = message
+    return list(newest.values())
 
 
 class SteapNode(Node):
@@ -143,11 +157,13 @@ class SteapNode(Node):
         callback: Callable[[Any], object],
         qos: QoSProfile | int,
         required: bool = False,
+        only_newest: bool = False,
     ) -> None:
         """Create a subscription whose problems show in the diagnostics.
 
         If `callback` raises `InputError`, the message is dropped and reported. Also reported are
         silence on a `required` topic, and stamps on a best-effort topic that are not current.
+        With `only_newest`, a node that has fallen behind skips to the last message of each frame.
         """
         stats = self._connection_diagnostics.monitor(topic, message_type, required)
         is_best_effort = getattr(qos, "reliability", None) == ReliabilityPolicy.BEST_EFFORT
@@ -164,8 +180,13 @@ class SteapNode(Node):
         if self.mailbox and is_lockstep_topic(topic):
             self.mailbox.subscribe(message_type, topic, guarded_callback, qos)
             return
-        self.create_subscription(
-            message_type, topic, guarded_callback, qos, event_callbacks=no_subscription_events()
+
+        def on_message(first: Any) -> None:
+            for message in _newest_of_each_frame(first, subscription) if only_newest else [first]:
+                guarded_callback(message)
+
+        subscription = self.create_subscription(
+            message_type, topic, on_message, qos, event_callbacks=no_subscription_events()
         )
 
     def report_error(self, subject: str, text: str) -> None:

@@ -15,13 +15,11 @@ from steap_ros.nodes.common.conversions import read_pose
 from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
+from steap_ros.sensors.decoding import BASE_FRAMES, frame_name, unprefixed
 from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 from steap_ros.settings.frames import FrameSettings
 
 StampedCallback = Callable[[float, FloatArray], object]
-
-# By REP 105 and 120 these lie above one another, so they serve even if the URDF lacks them.
-_BASE_FRAMES = ("", "base_link", "base_footprint")
 
 
 def declare_robot(node: SteapNode) -> Robot:
@@ -36,10 +34,8 @@ def read_odometry(message: Odometry, robot: Robot, frames: FrameSettings) -> Flo
     Raises `InputError` for the odometry of another frame.
     """
     T_odom_child = read_pose(message.pose.pose)
-    child = frames.bare(message.child_frame_id.lstrip("/")).rpartition("/")[
-        2
-    ]  # without any robot's prefix
-    is_usual_base = child in _BASE_FRAMES and child not in robot.links
+    child = unprefixed(frames.bare(frame_name(message.child_frame_id)))
+    is_usual_base = child in ("", *BASE_FRAMES) and child not in robot.links
     if child == robot.description.base.link or is_usual_base:
         return T_odom_child
     body, T_base_child = robot.links.get(child, (None, None))

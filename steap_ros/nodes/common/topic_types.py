@@ -24,8 +24,9 @@ from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.messages.sightings import Sightings
 from steap_ros.nodes.common import conversions, field_conversions, goal_conversions
 from steap_ros.nodes.common.node import SteapNode
-from steap_ros.nodes.common.range_sensors import RangeSensors
+from steap_ros.nodes.common.range_sensors import RangeTopic
 from steap_ros.nodes.common.robot_state import read_odometry
+from steap_ros.nodes.common.sensor_mounts import SensorMounts
 from steap_ros.nodes.common.transforms import stamped_transform
 from steap_ros.robot.model import Robot
 from steap_ros.robot.view import DIRECTION_COUNT, View
@@ -48,7 +49,10 @@ class Codec:
 
 
 def create_codecs(node: SteapNode, robot: Robot) -> dict[str, Codec]:
-    """The codecs of all topics except `wiring.COMMAND`, which the drivers publish."""
+    """The codecs of all topics except `wiring.COMMAND`, which the drivers publish.
+
+    A robot's further sensors have theirs too, under their names before remapping.
+    """
     converter = _Converter(node, robot)
     map_frame = node.settings.frames.map
     codecs = {
@@ -83,21 +87,31 @@ def create_codecs(node: SteapNode, robot: Robot) -> dict[str, Codec]:
         wiring.MOTION_LIMITS: Codec(msg.MotionLimits, _read_motion_limits, _write_motion_limits),
         wiring.MAP_TO_ODOM: Codec(TFMessage, write=converter.write_map_to_odom),
     }
-    for prefix in ("", wiring.SURVEY_PREFIX):
-        codecs |= _reading_codecs(RangeSensors(node, prefix), prefix)
+    mounts = SensorMounts(node, robot)
+    for name in wiring.READINGS:
+        for topic in (name, wiring.SURVEY_PREFIX + name):
+            codecs[topic] = _reading_codec(name, RangeTopic(node, topic, mounts), mounts)
+    for first, topic, *_ in node.settings.drivers.range_topics:
+        codecs[topic] = _reading_codec(first, RangeTopic(node, topic, mounts), mounts)
     return codecs
 
 
-def _reading_codecs(sensors: RangeSensors, prefix: str) -> dict[str, Codec]:
-    return {
-        prefix + wiring.SCAN: Codec(LaserScan, sensors.read_scan),
-        prefix + wiring.DEPTH: Codec(
+def _reading_codec(kind: str, source: RangeTopic, mounts: SensorMounts) -> Codec:
+    """`kind` is the name in `wiring.READINGS` of the first topic of this kind."""
+
+    def subscribe_for_images() -> None:
+        mounts.subscribe()
+        source.subscribe_camera_info()
+
+    if kind == wiring.DEPTH:
+        return Codec(
             Image,
-            lambda image: sensors.read_image(image) or DROPPED,
-            before_subscribing=sensors.subscribe_camera_info,
-        ),
-        prefix + wiring.CLOUD: Codec(PointCloud2, sensors.read_cloud),
-    }
+            lambda image: source.read_image(image) or DROPPED,
+            before_subscribing=subscribe_for_images,
+        )
+    if kind == wiring.SCAN:
+        return Codec(LaserScan, source.read_scan, before_subscribing=mounts.subscribe)
+    return Codec(PointCloud2, source.read_cloud, before_subscribing=mounts.subscribe)
 
 
 def _read_hardware_state(state: msg.HardwareState) -> HardwareState:

@@ -23,7 +23,8 @@ from steap_ros.nodes.common.conversions import (
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.settings.frames import FrameSettings
 
-_QUEUE_DEPTH = 100  # messages, as in tf2_ros
+TF_QUEUE_DEPTH = 100  # messages, as in tf2_ros
+TF_STATIC_QOS = QoSProfile(depth=TF_QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
 _MIN_CLOCK_JUMP = 0.5  # seconds backwards, from which the buffered transforms are discarded
 
 
@@ -42,7 +43,7 @@ class TransformBroadcaster:
     """Publishes transforms on /tf."""
 
     def __init__(self, node: SteapNode) -> None:
-        self._publisher = node.create_publisher(TFMessage, "/tf", _QUEUE_DEPTH)
+        self._publisher = node.create_publisher(TFMessage, "/tf", TF_QUEUE_DEPTH)
         self._frames = node.settings.frames
 
     def send(self, stamp: float, parent: str, child: str, T_parent_child: FloatArray) -> None:
@@ -66,9 +67,8 @@ class TransformListener:
             self._tf2_buffer = tf2_ros.Buffer()
             self._tf2_listener = tf2_ros.TransformListener(self._tf2_buffer, node)
         else:
-            static_qos = QoSProfile(depth=_QUEUE_DEPTH, durability=DurabilityPolicy.TRANSIENT_LOCAL)
-            node.listen(TFMessage, "/tf", partial(self._add, is_static=False), _QUEUE_DEPTH)
-            node.listen(TFMessage, "/tf_static", partial(self._add, is_static=True), static_qos)
+            node.listen(TFMessage, "/tf", partial(self._add, is_static=False), TF_QUEUE_DEPTH)
+            node.listen(TFMessage, "/tf_static", partial(self._add, is_static=True), TF_STATIC_QOS)
 
     def lookup(self, target: str, source: str, stamp: float) -> FloatArray | None:
         """The (4, 4) T_target_source at a time, or None if it is not known yet.

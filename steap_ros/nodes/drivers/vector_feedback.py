@@ -1,4 +1,4 @@
-"""Relays the Vector's odometry, torso height and laser scans from ROS 1 to ROS 2."""
+"""Relays the Vector's odometry, torso, head and laser scans from ROS 1 to ROS 2."""
 
 import numpy as np
 from geometry_msgs.msg import Point, Pose, Quaternion
@@ -14,11 +14,13 @@ from steap_ros.robot.model import Robot
 
 _ODOMETRY_TOPIC = "/vector/odometry/local_filtered"
 _TORSO_TOPIC = "/vector/joint_states"
+_HEAD_TOPIC = "/vector/pan_tilt/joint_states"
 _SCAN_TOPIC = "/vector/base_scan_filtered"
 
 # The server drops messages that come closer together than these throttle periods.
 _ODOMETRY_PERIOD = 0.015  # s
 _TORSO_PERIOD = 0.1  # s
+_HEAD_PERIOD = 0.03  # s
 _SCAN_PERIOD = 0.06  # s
 
 _SCAN_FIELDS = (
@@ -44,7 +46,8 @@ class VectorFeedback:
         self._joint_states = node.create_publisher(JointState, "joint_states", 10)
         self._scans = node.create_publisher(LaserScan, "scan", 5)
         bridge.subscribe(_ODOMETRY_TOPIC, "nav_msgs/Odometry", _ODOMETRY_PERIOD, self._on_odometry)
-        bridge.subscribe(_TORSO_TOPIC, "sensor_msgs/JointState", _TORSO_PERIOD, self._on_torso)
+        bridge.subscribe(_TORSO_TOPIC, "sensor_msgs/JointState", _TORSO_PERIOD, self._on_joints)
+        bridge.subscribe(_HEAD_TOPIC, "sensor_msgs/JointState", _HEAD_PERIOD, self._on_joints)
         bridge.subscribe(_SCAN_TOPIC, "sensor_msgs/LaserScan", _SCAN_PERIOD, self._on_scan)
 
     def _on_odometry(self, message: Json) -> None:
@@ -65,7 +68,7 @@ class VectorFeedback:
         self._tf.send(stamp, self._odom_frame, self._base_frame, T_odom_base)
         self._odometry.publish(odometry)
 
-    def _on_torso(self, message: Json) -> None:
+    def _on_joints(self, message: Json) -> None:
         local_header = write_header(self._bridge.local_stamp(message), "")
         positions = [float(value) for value in message["position"]]
         state = JointState(header=local_header, name=message["name"], position=positions)

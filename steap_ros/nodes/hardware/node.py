@@ -34,6 +34,11 @@ class HardwareNode(CoreNode):
         self._is_standby_settled = False  # whether it has reached the robot, or has died
         self.transport.redirects[wiring.COMMAND] = self._send_command
         self._hardware = core = HardwareCore(self.robot, self.settings, self.host, self)
+        core.supervisor.guard.sensors.expected_topics = [
+            self.resolve_topic_name(topic.ours)
+            for topic in self.settings.drivers.range_topics
+            if topic.is_expected
+        ]
         if not self.mailbox:
             self._standby.start(self.robot, driver_topics)
         self.create_service(Trigger, "steap/emergency_stop", self._on_emergency_stop)

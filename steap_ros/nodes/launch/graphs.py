@@ -16,6 +16,7 @@ from steap_ros.nodes.launch.simulation import SIMULATION
 from steap_ros.nodes.standalone.distribution import local_discovery
 from steap_ros.resources import user_path
 from steap_ros.settings import Settings, read_parameters
+from steap_ros.settings.drivers import default_range_topics
 from steap_ros.settings.frames import FrameSettings
 
 _DEFINITIONS = {"sim": SIMULATION, "gazebo": GAZEBO, "robot": ROBOT, "mapping": MAPPING}
@@ -58,6 +59,8 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
 
     parts = definition.build(arguments, settings)
     parameters = settings.to_parameters(*Settings.model_fields) | parts.parameters
+    if definition.simulated:  # The same file may name the real robot's sensors.
+        parameters |= default_range_topics()
     parameters |= {"use_sim_time": use_sim_time, "robot": str(parts.robot_path.resolve())}
     # The graph may have changed the settings, which are the parameters with a dot in their names.
     final_settings = {key: value for key, value in parameters.items() if "." in key}

@@ -13,6 +13,7 @@ from steap_ros.planning.constraints.in_view import InViewConstraint
 from steap_ros.planning.constraints.obstacles import ObstacleConstraint
 from steap_ros.planning.constraints.self_collision import SelfCollisionConstraint
 from steap_ros.planning.constraints.upright import UprightConstraint
+from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
 
 _QUICK_SAMPLES = 4  # for each state
@@ -43,6 +44,11 @@ class ConstraintSet:
     def with_map(self, world: Map) -> "ConstraintSet":
         """The same constraints on another map."""
         return ConstraintSet(self.clearance.with_map(world), self.extra)
+
+    def with_robot(self, robot: Robot) -> "ConstraintSet":
+        """The same constraints for the robot in another shape."""
+        clearance = Clearance(robot, self.clearance.world, self.clearance.endpoints)
+        return ConstraintSet(clearance, self.extra)
 
     def with_endpoints(self, endpoints: FloatArray) -> "ConstraintSet":
         """The same with further (K, d) endpoints, at which an attached object may rest."""

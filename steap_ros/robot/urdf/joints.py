@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 from xml.etree.ElementTree import Element
 
@@ -62,11 +63,17 @@ class Joint:
 
     def T_parent_child(self, position: float) -> FloatArray:
         """The child link's (4, 4) pose in the parent link's frame, at a joint position."""
+        T_joint_child = np.eye(4)
         if self.kind == "prismatic":
-            T_joint_child = se3.pose(position * self.axis, Rotation.identity())
-        else:
-            T_joint_child = se3.pose(np.zeros(3), Rotation.from_rotvec(position * self.axis))
+            T_joint_child[:3, 3] = position * self.axis
+        elif position:
+            T_joint_child[:3, :3] = Rotation.from_rotvec(position * self.axis).as_matrix()
         return self.T_parent_joint @ T_joint_child
+
+    @cached_property
+    def T_child_aligned(self) -> FloatArray:
+        """A (4, 4) rotation of the child link's frame whose z is the joint's axis."""
+        return se3.pose(np.zeros(3), Rotation.align_vectors([self.axis], [[0, 0, 1]])[0])
 
     def limit_violation(self, position: float) -> str | None:
         """The end of a message that `position` is outside the limits, or None if it is within."""

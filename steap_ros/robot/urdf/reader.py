@@ -47,7 +47,14 @@ class Urdf:
 
     def child_joints(self, link: str) -> list[Joint]:
         """The joints that a link carries directly."""
-        return [joint for joint in self.joints.values() if joint.parent == link]
+        return list(self._joints_by_parent.get(link, []))
+
+    @cached_property
+    def _joints_by_parent(self) -> dict[str, list[Joint]]:
+        by_parent: dict[str, list[Joint]] = {}
+        for joint in self.joints.values():
+            by_parent.setdefault(joint.parent, []).append(joint)
+        return by_parent
 
     def descendant_joints(self, link: str) -> list[Joint]:
         """All the joints that a link carries, directly or not, depth first."""

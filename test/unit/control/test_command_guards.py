@@ -8,6 +8,7 @@ import pytest
 from helpers.support import robot
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.control.tracker import TrajectoryTracker
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -60,7 +61,7 @@ def test_a_nan_is_no_measurement_and_no_command():
 
 
 def test_a_stop_from_the_planner_during_an_emergency_stop_does_not_rearm_the_robot():
-    supervisor = Supervisor(PLANAR2, Settings())
+    supervisor = Supervisor(LiveRobot(PLANAR2), Settings())
     supervisor.emergency_stop()
     supervisor.follow(None, 0.0)
     supervisor.release_emergency_stop()

@@ -10,10 +10,10 @@ import pytest
 from helpers.support import box, robot, scenario
 from steap_ros.benchmarks.harsh.tasks import with_laser_fov
 from steap_ros.control.supervisor import Hold, Supervisor
-from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 from steap_ros.messages.readings import Cloud, RangeReading
 from steap_ros.robot.view import MAX_UNSEEN_TRAVEL, UNSEEN_SPEED
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.settings import Settings
 from steap_ros.simulation.sensors import make_reading
 from steap_ros.simulation.simulator import Simulator
@@ -48,7 +48,7 @@ def drive(folder, name, twist, seconds, fov=None, boxes=(), alter=None, sensors=
     if fov:
         setup = replace(setup, robot=with_laser_fov(setup.robot, math.radians(fov)))
     simulator = Simulator(setup, 0)
-    supervisor = Supervisor(setup.robot, Settings())
+    supervisor = Supervisor(LiveRobot(setup.robot), Settings())
     supervisor.follow(None, 0.0)
     commands, holds = [], []
     while (now := simulator.time) < seconds:
@@ -217,7 +217,7 @@ def test_a_laser_that_goes_blind_ahead_slows_the_robot(tmp_path, invalid, half_w
 
 def test_readings_that_are_all_discarded_are_a_reason_not_to_move():
     rover = robot("rover")
-    supervisor = Supervisor(rover, Settings())
+    supervisor = Supervisor(LiveRobot(rover), Settings())
     supervisor.add_odometry(0.0, np.zeros(3))
     own_body = Cloud(rover.spheres_in_map(rover.home)[:, :3] + [0, 0, 0.01])
     supervisor.add_reading(RangeReading.of(0.0, rover.description.base.link, own_body))
@@ -225,10 +225,10 @@ def test_readings_that_are_all_discarded_are_a_reason_not_to_move():
     assert "on the robot itself" in supervisor.hold.message
 
 
-def test_a_reading_from_an_unknown_frame_is_a_reason_not_to_move():
-    supervisor = Supervisor(robot("rover"), Settings())
+@pytest.mark.parametrize("stop_zone", [True, False])
+def test_a_reading_from_an_unknown_frame_is_a_reason_not_to_move(stop_zone):
+    supervisor = Supervisor(LiveRobot(robot("rover")), Settings(hardware={"stop_zone": stop_zone}))
     supervisor.add_odometry(0.0, np.zeros(3))
-    with pytest.raises(InputError):
-        supervisor.add_reading(RangeReading.of(0.0, "lidar", Cloud(np.ones((5, 3)))))
+    supervisor.add_reading(RangeReading.of(0.0, "lidar", Cloud(np.ones((5, 3)))))
     supervisor.command(0.0)
     assert "'lidar' is not a link" in supervisor.hold.message

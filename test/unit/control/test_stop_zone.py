@@ -7,6 +7,7 @@ import pytest
 
 from helpers.support import box, robot, scenario
 from steap_ros.control.supervisor import Hold, Supervisor
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.settings import Settings
 from steap_ros.simulation.simulator import Simulator
 from steap_ros.trajectory.trajectory import Trajectory
@@ -38,7 +39,7 @@ def drive(folder, robot_name, boxes, speed, seconds, n_cam=0.005):
     origin = {"base": [0, 0, 0]}
     setup = scenario(folder, robot=robot_name, world=world, start=origin, goal=origin, noise=noise)
     simulator = Simulator(setup, 0)
-    supervisor = Supervisor(setup.robot, Settings())
+    supervisor = Supervisor(LiveRobot(setup.robot), Settings())
     tracker = supervisor.tracker
     supervisor.follow(None, 0.0)
     first_hold = x_at_first_hold = None

@@ -8,6 +8,7 @@ import pytest
 from helpers.support import robot
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.geometry import se2
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.trajectory import Trajectory
 
@@ -47,7 +48,7 @@ def drive(
     `corrupt` alters each trajectory that is sent. `on_tick` is called with the supervisor and the
     time before each command, and may return an offset for the clock.
     """
-    supervisor = Supervisor(PLANAR2, Settings())
+    supervisor = Supervisor(LiveRobot(PLANAR2), Settings())
     supervisor.follow(None, 0.0)
     position = np.zeros(5)
     velocity = np.zeros(5)
@@ -165,7 +166,7 @@ def test_it_does_not_resume_an_old_motion(fault):
 
 
 def test_it_holds_at_its_start_and_on_frozen_odometry_until_told_to_stop():
-    supervisor = Supervisor(PLANAR2, Settings())
+    supervisor = Supervisor(LiveRobot(PLANAR2), Settings())
     ahead = np.array([[0, 0, 0, 0, 0, 0.5, 0, 0, 0, 0], [1, 0, 0, 0, 0, 0.5, 0, 0, 0, 0]])
 
     def command(now):

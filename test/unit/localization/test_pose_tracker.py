@@ -10,8 +10,9 @@ from steap_ros.geometry import se2, se3
 from steap_ros.localization.localizer import Localizer
 from steap_ros.localization.pose_tracker import PoseTracker
 from steap_ros.mapping.fields.distance_field import Map
-from steap_ros.mapping.grid import MIN_OBSTACLE_HEIGHT, Grid
+from steap_ros.mapping.grid import Grid
 from steap_ros.messages.rays import Rays
+from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 from steap_ros.settings import LocalizerSettings
 
 T_ODOM_BASE = np.array([20.0, -4, 1])

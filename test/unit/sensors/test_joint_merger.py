@@ -9,7 +9,6 @@ from steap_ros.messages.readings import JointStates
 from steap_ros.sensors.robot_state import JointMerger
 
 PLANAR2 = robot("planar2")
-VECTOR = robot("vector")
 
 
 def test_joints_in_separate_messages_are_as_old_as_the_oldest():
@@ -24,15 +23,3 @@ def test_names_without_positions_are_refused_only_if_they_are_planned():
     assert JointMerger(PLANAR2).add(JointStates(1.0, ["wheel"], [])) is None
     with pytest.raises(InputError, match="2 names came with 1 positions"):
         JointMerger(PLANAR2).add(JointStates(1.0, ["joint1", "joint2"], [0.1]))
-
-
-def test_no_joint_counts_while_a_locked_one_is_elsewhere():
-    merger = JointMerger(VECTOR)
-    arm = JointStates(1.0, VECTOR.joint_names, VECTOR.home[3:].tolist())
-    for message in (JointStates(1.0, ["linear_joint"], [0.2]), arm):
-        with pytest.raises(
-            InputError, match=r"'linear_joint' is at 0\.20, but the robot file locks it"
-        ):
-            merger.add(message)
-    merger.add(JointStates(1.0, ["linear_joint"], [VECTOR.description.locked["linear_joint"]]))
-    assert merger.add(arm) is not None

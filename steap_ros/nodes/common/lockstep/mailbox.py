@@ -21,6 +21,7 @@ from rclpy.time import Time
 from steap_ros.cores import wiring
 from steap_ros.nodes.common.lockstep.waiting import wait_until
 from steap_ros.nodes.common.qos_events import no_publisher_events, no_subscription_events
+from steap_ros.settings.drivers import without_sensor_number
 
 # From a topic's full name to the system time in nanoseconds just before its last message.
 PublishTimes = Mapping[str, int]
@@ -45,7 +46,8 @@ def transient_local_qos(depth: int) -> QoSProfile:
 
 def is_lockstep_topic(topic: str) -> bool:
     """Whether a topic, by its name before any remapping, takes part in the lockstep."""
-    return topic in wiring.TOPICS or topic in _EXTRA_TOPICS
+    name = without_sensor_number(topic)
+    return name in wiring.TOPICS or name in _EXTRA_TOPICS
 
 
 def _is_transient_local(topic: str) -> bool:

@@ -48,9 +48,9 @@ class Watcher:
                 covariance = np.diag(sigma) ** 2
                 live.mark_localized(simulator.time - self.localization_age, covariance)
                 live.set_estimate(simulator.time, ROBOT_POSE + pose_error(), covariance)
-                changed = live.add_reading(
-                    simulator.time, sensor.frame, simulator.read(sensor).rays()
-                )
+                reading = simulator.read(sensor)
+                robot = self.scenario.robot
+                changed = live.add_reading(simulator.time, reading.sensor, reading.rays(), robot)
                 self.changed_regions += len(changed)
 
     def distance(self, x, y, z=0.3):
@@ -109,7 +109,8 @@ def test_a_late_reading_is_as_sure_as_the_pose_at_its_stamp(tmp_path, match_stam
         live.joints.add(stamp, simulator.joints)
     live.mark_localized(match_stamp, 0.01**2 * np.eye(3))
     live.set_estimate(1.6, ROBOT_POSE, 0.12**2 * np.eye(3))
-    live.add_reading(1.1, laser.frame, simulator.read(laser).rays())
+    reading = simulator.read(laser)
+    live.add_reading(1.1, reading.sensor, reading.rays(), watcher.scenario.robot)
     assert (watcher.distance(3.0, 3.35) < 0.1) == is_seen
 
 

@@ -1,4 +1,4 @@
-"""Share the known objects between the cores. The planner owns them, and the others subscribe."""
+"""Store the known objects, so that a restarted planner finds them again."""
 
 import json
 from collections.abc import Mapping
@@ -8,27 +8,6 @@ import numpy as np
 
 from steap_ros.geometry.shapes import Shape
 from steap_ros.messages.scene import Scene
-from steap_ros.robot.attached_objects import with_attached_objects
-from steap_ros.robot.model import Robot
-
-
-class RobotWithAttachments:
-    """Caches the robot model with its attached objects, because fitting spheres to them is slow."""
-
-    def __init__(self, robot: Robot) -> None:
-        self._bare_robot = robot
-        self._robot = robot
-        self._attached: dict[str, Any] = {}
-
-    def for_scene(self, scene: Scene) -> Robot:
-        """The robot with the objects that it holds in this scene."""
-        attached = _to_json(scene.attached)
-        if attached != self._attached:
-            self._robot = with_attached_objects(
-                self._bare_robot, scene.attached, self._bare_robot.home
-            )
-            self._attached = attached
-        return self._robot
 
 
 def scene_to_bytes(scene: Scene) -> bytes:
