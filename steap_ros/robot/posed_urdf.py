@@ -1,6 +1,6 @@
 """Export a robot's URDF for programs that know nothing of the robot file, such as rviz2."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element
 
@@ -12,11 +12,13 @@ from steap_ros.robot.urdf.joints import Joint, Mimic
 from steap_ros.robot.urdf.xml_files import parse_xml
 
 
-def posed_urdf(robot: Robot, xml: str, zeros: Mapping[str, float]) -> str:
+def posed_urdf(
+    robot: Robot, xml: str, zeros: Mapping[str, float], reported: Collection[str] = ()
+) -> str:
     """Rewrite the URDF `xml` so that it describes the robot as the planner sees it.
 
     - The base is the root, and the robot file's extra frames are links.
-    - Each joint that does not move is fixed where it is held.
+    - Each joint that is not planned is fixed where it is held, unless it is among the `reported`.
     - Each planned joint in `zeros` has its zero moved to that position.
     - Meshes are named by the paths at which they were found.
     """
@@ -30,7 +32,9 @@ def posed_urdf(robot: Robot, xml: str, zeros: Mapping[str, float]) -> str:
         if joint and joint.parent not in robot.links:
             root.remove(element)
         elif joint and joint.kind != "fixed":
-            _rewrite_joint(element, joint, robot.resolve_mimic(joint.name), zeros)
+            mimic = robot.resolve_mimic(joint.name)
+            if mimic.joint not in reported:
+                _rewrite_joint(element, joint, mimic, zeros)
     for link in robot.description.frames:
         _add_fixed_link(root, robot.urdf.parent_joints[link])
     for mesh in root.iterfind("link/*/geometry/mesh"):

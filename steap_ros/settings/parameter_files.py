@@ -38,7 +38,7 @@ class _Section(NamedTuple):
 
     @property
     def names_our_node(self) -> bool:
-        return self.node in _WILDCARDS or any(word in self.node for word in (*_NODES, "steap"))
+        return self.node in (*_WILDCARDS, *_NODES) or self.node.startswith("steap")
 
     def is_in(self, namespace: str) -> bool:
         """Whether its nodes may be in a namespace, which has no slashes at its ends.
@@ -59,7 +59,7 @@ def read_parameter_file(path: Path, namespace: str | None) -> dict[str, Any]:
     A robot's nodes share their settings, so a section for one of them counts for all. So does one
     for a node of any name that is given our settings.
     Outside ROS the `namespace` is None, and the one that the file names is taken.
-    Raises `InputError` if the file is only for other robots, or if it is unclear which it is for.
+    Raises `InputError` if the file is only for other robots.
     """
     sections = list(_sections(read_yaml(path), "", path))
     for_steap = [one for one in sections if one.names_our_node or one.has_settings]
@@ -70,6 +70,8 @@ def read_parameter_file(path: Path, namespace: str | None) -> dict[str, Any]:
     else:
         namespace = namespace.strip("/")
         ours = [section for section in for_steap if section.is_in(namespace)]
+    if not any(section.namespace for section in for_steap):
+        ours = _sections_for_any_robot(for_steap, ours, namespace, path)
 
     if sections and not ours:
         names = ", ".join(section.name for section in sections)
@@ -77,19 +79,38 @@ def read_parameter_file(path: Path, namespace: str | None) -> dict[str, Any]:
             f"{path}: none of its sections ({names}) is for the robot in the namespace "
             f"/{namespace}; /** is for every robot"
         )
-    strangers = [section.name for section in ours if not section.names_our_node]
-    if len(strangers) > 1:
-        raise InputError(
-            f"{path}: the sections {', '.join(strangers)} name none of this package's nodes; "
-            "the robot in the namespace NAME has the section /NAME/**"
-        )
     for section in for_steap:
-        if namespace and section.namespace == "":
+        if namespace and section.namespace == "" and section not in ours:
             message = (
                 f"{path}: {section.name} is not in the namespace /{namespace}, and is not used"
             )
             warnings.warn(message, stacklevel=1)
     return {name: value for section in ours for name, value in section.parameters.items()}
+
+
+def _sections_for_any_robot(
+    sections: list[_Section], matching: list[_Section], namespace: str, path: Path
+) -> list[_Section]:
+    """The sections to use of a file that names no robot's namespace, and so is for any robot.
+
+    Those for /NODE count too if no other matches. If some are named like robots, as `left` and
+    `right`, only the one that is named as the namespace counts.
+    """
+    if sections and not matching:
+        message = f"{path}: no section is in the namespace /{namespace}, so all are used"
+        warnings.warn(message, stacklevel=1)
+        return sections
+    strangers = [one for one in matching if not one.names_our_node]
+    if any(one.node == namespace for one in strangers):
+        return [one for one in matching if one not in strangers or one.node == namespace]
+    if len(strangers) > 1:
+        names = ", ".join(one.name for one in strangers)
+        message = (
+            f"{path}: the sections {names} name none of this package's nodes, and all are used; "
+            "the robot in the namespace NAME has the section /NAME/**"
+        )
+        warnings.warn(message, stacklevel=1)
+    return matching
 
 
 def _sections(content: dict[str, Any], prefix: str, path: Path) -> Iterator[_Section]:

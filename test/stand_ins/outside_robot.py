@@ -188,24 +188,31 @@ class SteppedRobot(Peer):
         )
         self.move_client = ActionClient(self, Move, "steap/move")
         self._stop_when = lambda: True
-        self._is_paused = False
+        self.is_paused = False
         self._coordinator = Coordinator(
             self, self._mailbox, self._tick, self._between_steps, real_time_factor=0
         )
 
     def localize(self):
-        self.wait_for(lambda: self._is_paused)
-        self.publish_when_subscribed(2, self._initial_pose, self.body.rough_pose())
+        self.wait_for(lambda: self.is_paused)
+        self.give_initial_pose()
         self.run_for(1.0)
         assert self.wait_until_discovered_by("planner") == "ready for a goal"
+
+    def give_initial_pose(self):
+        self.publish_when_subscribed(2, self._initial_pose, self.body.rough_pose())
+
+    @property
+    def has_goal(self):
+        return self._coordinator.planner_has_goal
 
     def run_until(self, condition, seconds=60):
         """Step until `condition` holds, which it must within so many simulated seconds."""
         last = self._ticks + round(seconds / self.TICK)
         self._stop_when = lambda: condition() or self._ticks >= last
-        self._is_paused = False
+        self.is_paused = False
         self._coordinator.resume()
-        self.wait_for(lambda: self._is_paused)
+        self.wait_for(lambda: self.is_paused)
         assert condition(), f"not within {seconds} simulated seconds; the nodes say {self.statuses}"
 
     def run_for(self, seconds):
@@ -213,7 +220,7 @@ class SteppedRobot(Peer):
         self.run_until(lambda: self._ticks >= last, seconds)
 
     def run_until_the_goal_ends(self):
-        self.run_until(lambda: not self._coordinator.planner_has_goal)
+        self.run_until(lambda: not self.has_goal)
 
     def send(self, pose, joints=None, feedback=None):
         """Give a goal by the action, and return its handle."""
@@ -229,7 +236,7 @@ class SteppedRobot(Peer):
     def _between_steps(self):
         if self._stop_when():
             self._coordinator.pause()
-            self._is_paused = True
+            self.is_paused = True
 
     def _tick(self):
         self._ticks += 1

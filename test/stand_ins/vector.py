@@ -18,6 +18,7 @@ COMMAND_TOPIC = "/vector/navigation/cmd_vel"
 STATUS_TOPIC = "/vector/feedback/status"
 ODOMETRY_TOPIC = "/vector/odometry/local_filtered"
 TORSO_TOPIC = "/vector/joint_states"
+HEAD_TOPIC = "/vector/pan_tilt/joint_states"
 SCAN_TOPIC = "/vector/base_scan_filtered"
 WATCHDOG_TOPIC = "/steap/watchdog"
 STANDBY = 4
@@ -51,6 +52,7 @@ _OUTPUT_TYPES = {
     STATUS_TOPIC: "vector_msgs/Status",
     ODOMETRY_TOPIC: "nav_msgs/Odometry",
     TORSO_TOPIC: "sensor_msgs/JointState",
+    HEAD_TOPIC: "sensor_msgs/JointState",
     SCAN_TOPIC: "sensor_msgs/LaserScan",
     WATCHDOG_TOPIC: "std_msgs/Bool",
 }
@@ -79,6 +81,7 @@ class VectorStandIn:
         self.pose = np.array(pose)
         self.odometry = np.array([5.0, -3.0, 2.0])
         self.torso = torso
+        self.head = {"tilt_joint": 0.0, "pan_joint": 0.0}  # where it homes
         self.command = np.zeros(3)
         self.twist = np.zeros(3)
         self.state = STANDBY
@@ -210,6 +213,9 @@ class VectorStandIn:
         self.publish(STATUS_TOPIC, header("", self.status_delay) | self._status())
         self.publish(ODOMETRY_TOPIC, header("odom") | self._odometry())
         self.publish(TORSO_TOPIC, header("") | self._torso_state())
+        if self._cycles % 5 == 0:
+            head = {"name": list(self.head), "position": list(self.head.values())}
+            self.publish(HEAD_TOPIC, header("") | head)
         if self._cycles % 5 == 0 and self.has_watchdog:
             self.publish(WATCHDOG_TOPIC, {"data": self.holding})
         if self._cycles % 8 == 0:

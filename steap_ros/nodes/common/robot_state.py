@@ -16,6 +16,7 @@ from steap_ros.nodes.common.node import SteapNode, sensor_qos
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.decoding import BASE_FRAMES, frame_name, unprefixed
+from steap_ros.sensors.live_robot import LiveRobot
 from steap_ros.sensors.robot_state import JointMerger, check_not_in_future
 from steap_ros.settings.frames import FrameSettings
 
@@ -68,10 +69,13 @@ def subscribe_to_odometry(node: SteapNode, robot: Robot, callback: StampedCallba
         node.listen(Odometry, wiring.ODOMETRY, on_message, sensor_qos(5), required=True)
 
 
-def subscribe_to_joints(node: SteapNode, robot: Robot, callback: StampedCallback) -> None:
+def subscribe_to_joints(
+    node: SteapNode, robot: Robot, callback: StampedCallback, model: LiveRobot | None = None
+) -> None:
     """Call `callback(stamp, positions)` with the planned joints, in the robot's order.
 
     `JointMerger` combines them from several messages, and the stamp is that of the oldest.
+    The other joints go to the `model`, if there is one.
     """
     merger = JointMerger(robot)
 
@@ -79,7 +83,10 @@ def subscribe_to_joints(node: SteapNode, robot: Robot, callback: StampedCallback
         stamp = _checked_stamp(node, message)
         if stamp is None:
             return
-        if merged := merger.add(JointStates(stamp, message.name, message.position)):
+        states = JointStates(stamp, message.name, message.position)
+        if model:
+            model.add_joint_states(states)
+        if merged := merger.add(states):
             callback(*merged)
 
     has_joints = bool(robot.joint_names)

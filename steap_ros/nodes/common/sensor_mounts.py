@@ -3,10 +3,12 @@
 Only the part of tf below the nearest link is used. The rest comes from the URDF and `joint_states`.
 """
 
+from contextlib import suppress
 from functools import partial
 
 from tf2_msgs.msg import TFMessage
 
+from steap_ros.errors import InputError
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.messages.readings import Mount
 from steap_ros.nodes.common.conversions import read_transform, to_seconds
@@ -14,10 +16,52 @@ from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.transforms import TF_QUEUE_DEPTH, TF_STATIC_QOS
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.decoding import frame_name
+from steap_ros.settings.frames import FrameSettings
 
 # Seconds from a reading to the nearest transform on /tf. Some drivers repeat a fixed one slowly.
 _MAX_GAP_IN_MOTION = 0.05
 _MAX_GAP_AT_REST = 2.0
+
+
+class MountTree:
+    """The transforms on tf, as far as they tie a frame to the robot."""
+
+    def __init__(self, robot: Robot, frames: FrameSettings) -> None:
+        self._robot = robot
+        self._frames = frames
+        self._world_frames = {frames.map, frames.bare(frames.odom)}
+        self._tree = FrameTree()
+
+    def add(self, message: TFMessage, is_static: bool) -> None:
+        """Take transforms. Frames with the robot's prefix and without count as the same.
+
+        One that is invalid is left out: if a sensor needs it, that sensor is then not placed.
+        """
+        for stamped in message.transforms:
+            parent = self._frames.bare(frame_name(stamped.header.frame_id))
+            child = self._frames.bare(frame_name(stamped.child_frame_id))
+            stamp = None if is_static else to_seconds(stamped.header.stamp)
+            with suppress(InputError):
+                self._tree.add(parent, child, read_transform(stamped.transform), stamp)
+
+    def find(self, frame: str, stamp: float) -> Mount | None:
+        """A frame's pose in the nearest link above it. None for a link, or if there is none.
+
+        The frame may also hang from one above the base, such as base_footprint.
+        It is not on board if the way leads through the map or the odometry frame.
+        """
+        links = self._robot.links
+        if frame in links:
+            return None
+        chain = self._tree.chain_to_root(frame)
+        link = next((name for name in chain if name in links), self._robot.description.base.link)
+        above_link = self._tree.chain_to_root(link)
+        common = next((name for name in chain if name in above_link), None)
+        if common is None or not self._world_frames.isdisjoint(chain[: chain.index(common) + 1]):
+            return None
+        max_gaps = (_MAX_GAP_IN_MOTION, _MAX_GAP_AT_REST)
+        T_link_sensor = self._tree.lookup(link, frame, stamp, max_gaps)
+        return None if T_link_sensor is None else Mount(link, T_link_sensor)
 
 
 class SensorMounts:
@@ -25,10 +69,8 @@ class SensorMounts:
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
         self._node = node
-        self._robot = robot
-        self._frames = frames = node.settings.frames
-        self._world_frames = {frames.map, frames.bare(frames.odom)}
-        self._tree = FrameTree()
+        self._links = robot.links
+        self._tree = MountTree(robot, node.settings.frames)
         self._topics: set[str] = set()
 
     def subscribe(self, topic: str = "/tf_static") -> None:
@@ -37,39 +79,11 @@ class SensorMounts:
             self._topics.add(topic)
             is_static = topic == "/tf_static"
             qos = TF_STATIC_QOS if is_static else TF_QUEUE_DEPTH
-            self._node.listen(TFMessage, topic, partial(self.add, is_static=is_static), qos)
-
-    def add(self, message: TFMessage, is_static: bool) -> None:
-        """Take transforms. Frames with the robot's prefix and without count as the same."""
-        for stamped in message.transforms:
-            parent = self._frames.bare(frame_name(stamped.header.frame_id))
-            child = self._frames.bare(frame_name(stamped.child_frame_id))
-            stamp = None if is_static else to_seconds(stamped.header.stamp)
-            self._tree.add(parent, child, read_transform(stamped.transform), stamp)
+            self._node.listen(TFMessage, topic, partial(self._tree.add, is_static=is_static), qos)
 
     def find(self, frame: str, stamp: float) -> Mount | None:
-        """The mount of a frame at a time. None for a link, and if tf does not tie it to one."""
-        if frame in self._robot.links:
-            return None
-        mount = find_mount(self._tree, self._robot, self._world_frames, frame, stamp)
-        if mount is None:
+        """The same as `MountTree.find`."""
+        mount = self._tree.find(frame, stamp)
+        if mount is None and frame not in self._links:
             self.subscribe("/tf")
         return mount
-
-
-def find_mount(
-    tree: FrameTree, robot: Robot, world_frames: set[str], frame: str, stamp: float
-) -> Mount | None:
-    """A frame's pose in the nearest link above it.
-
-    If it has none, it may hang from a frame above the base, such as base_footprint.
-    A way through one of the `world_frames` does not count, since the sensor is then not on board.
-    """
-    chain = tree.chain_to_root(frame)
-    link = next((name for name in chain if name in robot.links), robot.description.base.link)
-    above_link = tree.chain_to_root(link)
-    common = next((name for name in chain if name in above_link), None)
-    if common is None or not world_frames.isdisjoint(chain[: chain.index(common) + 1]):
-        return None
-    T_link_sensor = tree.lookup(link, frame, stamp, (_MAX_GAP_IN_MOTION, _MAX_GAP_AT_REST))
-    return None if T_link_sensor is None else Mount(link, T_link_sensor)

@@ -17,24 +17,26 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan, PointCloud2
 from tf2_msgs.msg import TFMessage
 
+from steap_ros.cores import wiring
 from steap_ros.nodes.common.conversions import to_seconds
 from steap_ros.nodes.common.node import sensor_qos
 from steap_ros.settings import Settings
+from steap_ros.settings.drivers import DriverSettings, camera_info_beside
 
 DISCOVERY_TIME = 2.0  # s
 _RECORDING_TIME = 2.0  # s
 _MAX_STATIC_PUBLISHERS = 100
 
-# The type of each topic, under the name that it has before remapping.
-RANGE_SENSOR_TOPICS = {"scan": LaserScan, "depth/image_raw": Image, "points": PointCloud2}
-INPUT_TOPICS = {
-    "odom": Odometry,
-    "joint_states": JointState,
-    **RANGE_SENSOR_TOPICS,
-    "depth/camera_info": CameraInfo,
-}
+_RANGE_TYPES = {wiring.SCAN: LaserScan, wiring.DEPTH: Image, wiring.CLOUD: PointCloud2}
 _GLOBAL_TOPICS = {"/clock": Clock, "/tf": TFMessage, "/diagnostics": DiagnosticArray}
-_HEADER_ONLY_TOPICS = ("depth/image_raw", "points")  # Their messages are too large to keep.
+
+
+def input_types(drivers: DriverSettings) -> dict[str, type]:
+    """The type of each of the robot's topics, under the name that it has before remapping."""
+    types = {wiring.ODOMETRY: Odometry, wiring.JOINT_STATES: JointState}
+    types |= {topic.ours: _RANGE_TYPES[topic.first] for topic in drivers.range_topics}
+    cameras = [name for name, kind in types.items() if kind is Image]
+    return types | dict.fromkeys(map(camera_info_beside, cameras), CameraInfo)
 
 
 class TimeSource:
@@ -64,7 +66,8 @@ class GraphRecorder(Node):
     """Subscribes to the robot's topics, and to /clock, /tf, /tf_static and /diagnostics.
 
     Attributes:
-        resolved_topics: The full name of each of `INPUT_TOPICS`, after remapping.
+        input_types: The type of each of the robot's topics, under its name before remapping.
+        resolved_topics: The full name of each of those, after remapping.
         messages: The messages of the last `record`, under their topics' names before remapping.
         ages: For each of those messages, the seconds from its stamp to its arrival.
         static_transforms: All messages of /tf_static, which come only once.
@@ -80,14 +83,15 @@ class GraphRecorder(Node):
         self._time_source = time_source
         self._sim_time = 0.0
         self.use_sim_time = False
+        self.input_types = input_types(settings.drivers)
         self.resolved_topics = {
             name: self.resolve_topic_name(settings.drivers.remappings.get(name, name))
-            for name in INPUT_TOPICS
+            for name in self.input_types
         }
         self.messages: dict[str, list[Any]] = defaultdict(list)
         self.ages: dict[str, list[float]] = defaultdict(list)
         self.duration = _RECORDING_TIME
-        for name, message_type in (INPUT_TOPICS | _GLOBAL_TOPICS).items():
+        for name, message_type in (self.input_types | _GLOBAL_TOPICS).items():
             topic = self.resolved_topics.get(name, name)
             callback = partial(self._on_message, name)
             self.create_subscription(message_type, topic, callback, sensor_qos(20))
@@ -151,9 +155,9 @@ class GraphRecorder(Node):
     def _on_message(self, name: str, message: Any) -> None:
         if name == "/clock":
             self._sim_time = to_seconds(message.clock)
-        if name in _HEADER_ONLY_TOPICS:
+        if isinstance(message, Image | PointCloud2):  # They are too large to keep.
             message = type(message)(header=message.header)
-        stamp = to_seconds(message.header.stamp) if name in INPUT_TOPICS else 0.0
+        stamp = to_seconds(message.header.stamp) if name in self.input_types else 0.0
         age = self.now() - stamp if stamp else 0.0  # A message without a stamp counts as new.
         self.messages[name].append(message)
         self.ages[name].append(age)

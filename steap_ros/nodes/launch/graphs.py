@@ -17,7 +17,6 @@ from steap_ros.nodes.standalone.distribution import local_discovery
 from steap_ros.resources import user_path
 from steap_ros.settings import Settings, read_parameters
 from steap_ros.settings.drivers import default_range_topics
-from steap_ros.settings.frames import FrameSettings
 
 _DEFINITIONS = {"sim": SIMULATION, "gazebo": GAZEBO, "robot": ROBOT, "mapping": MAPPING}
 _SHARED_ARGUMENTS = {
@@ -64,9 +63,9 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     parameters |= {"use_sim_time": use_sim_time, "robot": str(parts.robot_path.resolve())}
     # The graph may have changed the settings, which are the parameters with a dot in their names.
     final_settings = {key: value for key, value in parameters.items() if "." in key}
-    frames = Settings.from_parameters(final_settings, params_file).frames.within(namespace)
+    settings = Settings.from_parameters(final_settings, params_file)
     robot_topics = _common_remappings(parts.nodes)
-    parts = _with_visualization(parts, arguments, namespace, robot_topics, frames, use_sim_time)
+    parts = _with_visualization(parts, arguments, namespace, robot_topics, settings, use_sim_time)
 
     # Each simulation in a namespace has a clock of its own.
     clock_topic = {"/clock": "clock"} if definition.simulated and namespace != "/" else {}
@@ -111,10 +110,11 @@ def _with_visualization(
     arguments: dict[str, str],
     namespace: str,
     robot_topics: dict[str, str],
-    frames: FrameSettings,
+    settings: Settings,
     use_sim_time: bool,
 ) -> GraphParts:
     """Add the viewer, rviz2 and robot_state_publisher, where the arguments ask for them."""
+    frames = settings.frames.within(namespace)
     nodes = list(parts.nodes)
     programs = list(parts.programs)
     if parse_bool("viewer", arguments["viewer"]):
@@ -124,5 +124,8 @@ def _with_visualization(
         if check_display(otherwise="rviz2 is not started"):
             programs.append(rviz)
     if parse_bool("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
-        programs.append(visualization.state_publisher(parts.robot_path, frames, use_sim_time))
+        reports_all = settings.drivers.reports_all_joints
+        programs.append(
+            visualization.state_publisher(parts.robot_path, frames, use_sim_time, reports_all)
+        )
     return replace(parts, nodes=nodes, programs=programs)

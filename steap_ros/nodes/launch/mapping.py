@@ -9,7 +9,7 @@ from steap_ros.errors import InputError
 from steap_ros.nodes.launch.arguments import Argument
 from steap_ros.nodes.launch.parts import GraphDefinition, GraphParts, NodeSpec, map_server
 from steap_ros.nodes.launch.robot import HARDWARE_ARGUMENTS, hardware_settings, on_hardware
-from steap_ros.robot.loading import find_robot
+from steap_ros.nodes.launch.robot_description import robot_file_for
 from steap_ros.settings import Settings
 from steap_ros.settings.drivers import TOPIC
 
@@ -22,7 +22,7 @@ _ARGUMENTS = HARDWARE_ARGUMENTS | {
 
 
 def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
-    robot_path = find_robot(arguments["robot"])
+    robot_path = robot_file_for(arguments)
     settings = hardware_settings(arguments)
     mapper = map_server(arguments["map"], robot_path) if arguments["map"] else NodeSpec("mapper")
     if arguments["pose"]:

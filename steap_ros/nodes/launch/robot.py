@@ -12,12 +12,15 @@ from steap_ros.nodes.launch.parts import (
     map_server,
     navigation_nodes,
 )
+from steap_ros.nodes.launch.robot_description import robot_file_for
 from steap_ros.resources import find_file, user_path
-from steap_ros.robot.loading import find_robot
 from steap_ros.settings import Settings, read_parameters
 
 HARDWARE_ARGUMENTS = {
     "robot": Argument("vector", "A shipped robot's name, or a robot file"),
+    "robot_description": Argument(
+        "", "A latched topic with the URDF. If empty: the URDF that the robot file names"
+    ),
     "drivers": Argument(
         "generic",
         "How the robot is reached: generic, ros2_control, kinova, vector, or a file like those",
@@ -87,7 +90,7 @@ def on_hardware(parts: GraphParts, settings: Settings) -> GraphParts:
 
 
 def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
-    robot_path = find_robot(arguments["robot"])
+    robot_path = robot_file_for(arguments)
     settings = hardware_settings(arguments)
     machine = arguments["machine"]
     if machine not in ("", *_MACHINES):

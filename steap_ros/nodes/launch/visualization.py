@@ -21,6 +21,7 @@ from steap_ros.nodes.launch.parts import NodeSpec, Program
 from steap_ros.resources import install_command, share_dir
 from steap_ros.robot.loading import load_robot
 from steap_ros.robot.posed_urdf import posed_urdf
+from steap_ros.robot.unplanned.openings import finger_joints
 from steap_ros.settings.frames import FrameSettings
 
 _MAX_PORT = 65535
@@ -60,18 +61,22 @@ def rviz(
     return ros_program("rviz2", command, {"use_sim_time": use_sim_time}, required=False)
 
 
-def state_publisher(robot_path: Path, frames: FrameSettings, use_sim_time: bool) -> Program:
+def state_publisher(
+    robot_path: Path, frames: FrameSettings, use_sim_time: bool, reports_all_joints: bool
+) -> Program:
     """robot_state_publisher, which lets rviz2 show the robot's model.
 
     Joints that are not planned are fixed in its URDF, because nothing has to report them.
+    If the robot `reports_all_joints`, those that its file locks are not, apart from the fingers.
     """
     name = "robot_state_publisher"
     executable = find_executable(name, name)
     if not executable:
         raise InputError(f"{name} is missing: {install_hint(name)}, or pass state_publisher:=false")
     robot = load_robot(robot_path)
+    reported = robot.description.locked.keys() - finger_joints(robot) if reports_all_joints else ()
     parameters = {
-        "robot_description": posed_urdf(robot, robot.urdf.xml, {}),
+        "robot_description": posed_urdf(robot, robot.urdf.xml, {}, reported),
         "frame_prefix": frames.prefix,
         "use_sim_time": use_sim_time,
     }

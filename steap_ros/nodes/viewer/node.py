@@ -20,6 +20,7 @@ from steap_ros.nodes.viewer.goal_client import GoalClient
 from steap_ros.nodes.viewer.panel import Panel, StatusLines, format_pose
 from steap_ros.nodes.viewer.scene import PATH_STYLES, Scene
 from steap_ros.nodes.viewer.server import LocalServer
+from steap_ros.sensors.live_robot import LiveRobot
 
 _UPDATE_PERIOD = 0.1  # s
 _MIN_MAP_PERIOD = 2.0  # s between two drawings of the map
@@ -50,7 +51,8 @@ class ViewerNode(SteapNode):
         self._map_draw_time = -math.inf
         self._reports: dict[str, _Report] = {}
         follow_field(self, self._on_map)
-        subscribe_to_joints(self, robot, self._on_joints)
+        self._model = LiveRobot(robot)
+        subscribe_to_joints(self, robot, self._on_joints, self._model)
         self.listen(Odometry, "steap/estimate", self._on_estimate, 1)
         self.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, 20)
         for name in PATH_STYLES:
@@ -90,7 +92,8 @@ class ViewerNode(SteapNode):
         self._panel.update(self._status_lines(now, is_localized))
         has_clients = bool(self._server.get_clients())
         if has_clients:
-            self._scene.show_robot(self._configuration if is_localized else None)
+            configuration = self._configuration if is_localized else None
+            self._scene.show_robot(self._model.robot, configuration)
         is_first_map = self._map_draw_time == -math.inf
         is_map_due = now - self._map_draw_time > _MIN_MAP_PERIOD and (has_clients or is_first_map)
         if self._pending_map is not None and is_map_due:

@@ -60,8 +60,9 @@ class Scene:
         self._robot_meshes = self._add_meshes("/robot", meshes, _ROBOT_COLOUR)
         self._goal_meshes = self._add_meshes("/goal", meshes, _GOAL_COLOUR)
 
-    def show_robot(self, configuration: FloatArray | None) -> None:
-        """Show the robot in a (dof,) configuration. None hides it, for when its pose is unknown."""
+    def show_robot(self, robot: Robot, configuration: FloatArray | None) -> None:
+        """Show the present model in a (dof,) configuration. None hides it: its pose is unknown."""
+        self._robot = robot
         self._robot_frame.visible = configuration is not None
         if configuration is not None:
             self._joint_positions = configuration[3:].copy()

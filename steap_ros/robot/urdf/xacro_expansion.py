@@ -27,12 +27,16 @@ def read_expanded(
     """An XML file's text and root element, with xacro expanded if the file uses it."""
     text = read_xml_text(path)
     root = parse_xml(text, path)
-    has_macros = any(element.tag.startswith("xacro:") for element in root.iter())
-    has_substitutions = "xmlns:xacro" in root.attrib and "$" in text
-    if has_macros or has_substitutions:
+    if uses_xacro(root, text):
         text = _run_xacro(path, packages, xacro_args)
         root = parse_xml(text, f"{path}, expanded", with_line_numbers=False)
     return text.lstrip(), root
+
+
+def uses_xacro(root: Element, text: str) -> bool:
+    """Whether an XML text, whose root element is given too, has macros or substitutions."""
+    has_macros = any(element.tag.startswith("xacro:") for element in root.iter())
+    return has_macros or ("xmlns:xacro" in root.attrib and "$" in text)
 
 
 def _run_xacro(path: Path, packages: PackageResolver, xacro_args: Mapping[str, str]) -> str:

@@ -66,7 +66,7 @@ def test_each_robot_is_launched_with_its_own_settings(tmp_path, graph):
 @pytest.mark.parametrize("name", ["planner", "steap", "/**/steap"])
 def test_a_node_name_alone_is_in_the_robots_namespace(tmp_path, name):
     foreign = {"ros__parameters": {"update_rate": 100}}
-    path = write(tmp_path, {name: SLOW, "controller_manager": foreign})
+    path = write(tmp_path, {name: SLOW, "controller_manager": foreign, "planner_server": foreign})
     parameters = read_parameters(path, namespace="left")
     assert parameters["planner.speed_scale"] == 0.2
     assert "update_rate" not in parameters
@@ -84,8 +84,18 @@ def test_outside_ros_any_one_section_counts(tmp_path, name):
 
 
 def test_robots_that_are_named_like_nodes_are_not_merged(tmp_path):
-    with pytest.raises(InputError, match=r"left, right name none .* /NAME/\*\*"):
-        read_parameters(write(tmp_path, {"left": SLOW, "right": RECKLESS}), namespace="left")
+    path = write(tmp_path, {"left": SLOW, "right": RECKLESS})
+    parameters = read_parameters(path, namespace="left")
+    assert (parameters["planner.speed_scale"], parameters["hardware.stop_zone"]) == (0.2, True)
+
+
+@pytest.mark.parametrize("names", [("one", "other"), ("/planner", "/hardware")])
+def test_a_file_that_names_no_robot_is_used_whole_with_a_warning(tmp_path, names):
+    unguarded = {"ros__parameters": {"hardware": {"stop_zone": False}}}
+    path = write(tmp_path, dict(zip(names, (SLOW, unguarded), strict=True)))
+    with pytest.warns(UserWarning, match="all are used"):
+        parameters = read_parameters(path, namespace="left")
+    assert (parameters["planner.speed_scale"], parameters["hardware.stop_zone"]) == (0.2, False)
 
 
 def test_a_section_for_a_node_without_the_namespace_is_not_dropped_silently(tmp_path):

@@ -1,5 +1,7 @@
 """What `steap doctor` makes of a robot's topics, on a virtual clock."""
 
+import itertools
+import re
 from functools import partial
 
 import pytest
@@ -9,7 +11,7 @@ from rclpy.node import Node
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rosgraph_msgs.msg import Clock
-from sensor_msgs.msg import Image, JointState, LaserScan
+from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan, PointCloud2
 from std_msgs.msg import Header
 from tf2_msgs.msg import TFMessage
 
@@ -140,7 +142,7 @@ TOPIC_FAULTS = {
     "link": (
         "scan",
         {"message": LaserScan(header=Header(frame_id="lidar"))},
-        "its frame 'lidar' is not a link of the robot; add it to the URDF",
+        "its frame 'lidar' is not a link of the robot, and tf does not tie it to one",
     ),
 }
 
@@ -257,12 +259,58 @@ def test_a_vector_with_a_jaco_passes(bench, doctor):
     assert failures(lines) == []
     assert [line.partition(" Hz")[0] for line in lines[1:4]] == [
         "ok odom: 50",
-        "ok joint_states: 20",
+        "ok joint_states: 40",
         "ok scan: 12",
     ]
 
 
-def test_a_locked_joint_that_is_elsewhere_is_named(bench, doctor):
-    start_robot(bench, joint_states={"message": JointState(name=["linear_joint"], position=[0.2])})
-    expected = "joint_states: 'linear_joint' is at 0.20, but the robot file locks it at 0.55"
+def test_a_joint_beyond_its_limits_is_named(bench, doctor):
+    in_millimetres = JointState(name=["linear_joint"], position=[550.0])
+    start_robot(bench, joint_states={"message": in_millimetres})
+    expected = "joint_states: joint 'linear_joint' is 550, outside its limits 0 to 0.855"
     assert expected in failures(doctor("robot:=vector"))
+
+
+def test_a_head_that_is_not_reported_is_named(bench, doctor):
+    start_robot(bench, scan={"message": LaserScan(header=Header(frame_id="kinect_link"))})
+    assert (
+        "warning scan: the joint 'tilt_joint' carries 'kinect_link', but is not reported; "
+        "the robot file has it at 0.35"
+    ) in doctor("robot:=vector")
+
+
+def test_every_named_topic_is_checked_and_a_frame_on_tf_will_do(bench, doctor, tmp_path):
+    settings = tmp_path / "lasers.yaml"
+    settings.write_text("/**: {ros__parameters: {drivers: {scan_topic: [scan, rear, side]}}}")
+    start_robot(bench)
+    publish_periodically(bench, "rear", LaserScan(header=Header(frame_id="lidar")))
+    transform = TransformStamped(header=Header(frame_id="base_link"), child_frame_id="lidar")
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    publisher = bench.node.create_publisher(TFMessage, "/tf_static", latched)
+    publisher.publish(TFMessage(transforms=[transform]))
+    lines = doctor(f"params_file:={settings}")
+    assert "ok rear: 10 Hz, stamped 0.000 s ago" in lines
+    assert failures(lines) == ["side: nothing publishes it"]
+
+
+def test_images_that_are_lost_are_counted_by_their_camera_infos(bench, doctor):
+    start_robot(bench)
+    publish_periodically(bench, "depth/camera_info", CameraInfo(), period=0.05)
+    publish_periodically(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
+    (failure,) = failures(doctor())
+    assert failure.startswith("depth/image_raw: 19 of 39 messages were lost")
+    assert failure.endswith("fastdds_camera.xml")
+
+
+def test_clouds_that_are_lost_are_counted_by_their_stamps(bench, doctor):
+    start_robot(bench)
+    publisher = bench.node.create_publisher(PointCloud2, "points", 1)
+    is_lost = itertools.cycle([False, False, False, True])
+
+    def publish():
+        if not next(is_lost):
+            publisher.publish(PointCloud2(header=write_header(bench.now(), "laser")))
+
+    bench.repeat(0.05, publish)
+    (failure,) = failures(doctor())
+    assert re.match(r"points: (9|10) of (39|40) messages were lost", failure)

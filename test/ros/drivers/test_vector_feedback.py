@@ -10,9 +10,11 @@ from tf2_msgs.msg import TFMessage
 from helpers.stepped_nodes import Bench, DriverNode
 from helpers.support import ROOT, box, robot, world
 from stand_ins.controllers import JACO_HOME, NAMESPACE, KinovaDriver, build_kinova_msgs
-from stand_ins.vector import WALLS, VectorStandIn
+from stand_ins.vector import HEAD_TOPIC, WALLS, VectorStandIn
 from steap_ros import Goal, Pilot
+from steap_ros.messages.readings import RangeReading
 from steap_ros.nodes.common.robot_state import subscribe_to_joints, subscribe_to_odometry
+from steap_ros.sensors.live_robot import LiveRobot, PlacementError
 
 
 @pytest.fixture
@@ -66,6 +68,24 @@ def test_the_torsos_height_is_passed_on(bench, vector):
     assert states[0].name == ["linear_joint"]
     assert list(states[0].position) == [0.55]
     assert stamp_seconds(states[0].header) == pytest.approx(bench.now(), abs=1e-6)
+
+
+@pytest.mark.parametrize("is_heard", [True, False])
+def test_the_camera_is_placed_by_the_heads_own_report_or_not_at_all(bench, vector, is_heard):
+    vector.head["pan_joint"] = 0.5
+    if not is_heard:
+        vector.muted.add(HEAD_TOPIC)
+    node = open_driver(bench, vector, dry_run=True)
+    model = LiveRobot(robot("vector"), node.settings.drivers.reports_all_joints)
+    subscribe_to_joints(node, model.robot, lambda *_: None, model)
+    bench.advance(0.3)
+    image = RangeReading.of_depth(bench.now(), "kinect_ir_optical_frame", np.ones((2, 2)), [1] * 4)
+    if is_heard:
+        T_base_camera = model.at_reading(image).T_map_link(image.frame, model.robot.home)
+        assert_allclose(T_base_camera[:3, 2], [np.cos(0.5), np.sin(0.5), 0], atol=1e-9)
+    else:
+        with pytest.raises(PlacementError, match="'pan_joint' carries it, and has not been"):
+            model.at_reading(image)
 
 
 def test_a_scan_is_passed_on_with_nan_where_there_is_no_return(bench):

@@ -5,8 +5,11 @@ import pytest
 import yaml
 from PIL import Image
 
+from helpers.urdfs import link, urdf
 from steap_ros.errors import InputError
 from steap_ros.nodes.launch.graphs import describe_graph
+from steap_ros.nodes.launch.robot_description import with_urdf
+from steap_ros.robot.loading import find_robot
 
 
 @pytest.fixture
@@ -103,3 +106,50 @@ def test_each_mistake_in_a_preset_is_named_with_its_file(nodes, tmp_path):
 def test_a_bad_argument_is_refused(nodes, name, value, message):
     with pytest.raises(InputError, match=message):
         nodes(**{name: value})
+
+
+def test_each_topic_of_any_number_of_sensors_is_remapped(nodes, tmp_path):
+    drivers = {
+        "scan_topic": ["front", "rear"],
+        "depth_topic": "/a/depth, /b/depth",
+        "camera_info_topic": "/a/info /b/info",
+        "cloud_topic": [],
+        "joint_states_topic": "/joints",
+    }
+    for node in nodes(params_file=write_parameters(tmp_path, drivers=drivers)).values():
+        assert node.parameters["drivers.scan_topic"] == "front rear"
+        assert node.remappings == {
+            "joint_states": "/joints",
+            "scan": "front",
+            "sensor2/scan": "rear",
+            "depth/image_raw": "/a/depth",
+            "depth/camera_info": "/a/info",
+            "sensor2/depth/image_raw": "/b/depth",
+            "sensor2/depth/camera_info": "/b/info",
+        }
+
+
+@pytest.mark.parametrize(
+    ("drivers", "cause"),
+    [
+        ({"scan_topic": ["scan", "scan"]}, "scan is named twice"),
+        ({"scan_topic": ["scan", 2]}, "a topic should be words"),
+        ({"depth_topic": ["a", "b"], "camera_info_topic": "c"}, "one topic for each"),
+    ],
+)
+def test_a_bad_list_of_topics_is_refused(nodes, tmp_path, drivers, cause):
+    with pytest.raises(InputError, match=cause):
+        nodes(params_file=write_parameters(tmp_path, drivers=drivers))
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        (urdf(link("j2n6s300_link_base")), "unknown joint 'joint1'"),  # as from Kinova's launch
+        ('<robot xmlns:xacro="x" name="${1 + 1}"/>', "holds xacro"),
+        ("", "no element found"),
+    ],
+)
+def test_a_robot_description_that_does_not_fit_is_refused(text, cause):
+    with pytest.raises(InputError, match=cause):
+        with_urdf(find_robot("planar2"), text)

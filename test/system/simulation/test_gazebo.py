@@ -86,7 +86,7 @@ def test_gazebos_parser_keeps_every_solid_link_and_sensor_in_its_place(tmp_path)
     for link in model.findall("link"):
         expected = robot.T_map_link(link.get("name"), room.start)
         assert pose_in_map(link) == pytest.approx(expected, abs=1e-4)
-    for name, link in {"depth": "kinect_link", "laser": "base_laser_link"}.items():
+    for name, link in {"depth": "kinect_ir_link", "laser": "base_laser_link"}.items():
         T_base_sensor = pose_of(model.find(f"link[@name='base_link']/sensor[@name='{name}']"))
         expected = robot.T_map_link(link, room.start)
         assert pose_of(model) @ T_base_sensor == pytest.approx(expected, abs=1e-4)
@@ -125,7 +125,9 @@ def test_the_camera_marks_what_is_too_near_or_too_far_as_the_built_in_simulator_
     model = gazebo.build_mujoco_model(sdf, urdf)
     data = mujoco.MjData(model)
     data.qpos[:2] = task.start[:2]
-    rendered = gazebo.depth_image(model, data, "kinect_link", urdf.find(".//sensor[@name='depth']"))
+    rendered = gazebo.depth_image(
+        model, data, "kinect_ir_link", urdf.find(".//sensor[@name='depth']")
+    )
 
     def measure(image, n_cam):
         return noisy_reading(camera, 0.0, image, n_cam, rng).values

@@ -6,10 +6,14 @@ import numpy as np
 import pytest
 import yourdfpy
 from numpy.testing import assert_allclose
+from scipy.spatial.distance import cdist
 
 from helpers.support import random_configuration, robot, world
+from helpers.urdfs import EXAMPLES
 from steap_ros.collision.clearance import Clearance
-from steap_ros.geometry import se2
+from steap_ros.geometry import se2, se3
+from steap_ros.robot.urdf.meshes import Mesh
+from steap_ros.robot.urdf.reader import read_urdf
 
 ARM = [
     *("shoulder_pan", "shoulder_lift", "upper_arm_roll"),
@@ -41,6 +45,22 @@ def test_kinematics_agree_with_the_public_description(reference, rng):
         for link in LINKS:
             expected = se2.to_matrix(q[:3]) @ reference.get_transform(link, "base_footprint")
             assert_allclose(pr2.T_map_link(link, q), expected, atol=1e-9, err_msg=link)
+
+
+def test_the_spheres_contain_the_public_collision_meshes_to_a_centimetre(rng):
+    public = read_urdf(next(EXAMPLES.rglob("pr2.urdf")), [EXAMPLES.parents[1]])
+    pr2 = robot("pr2")
+    for q in (pr2.home, random_configuration(pr2, rng), random_configuration(pr2, rng)):
+        positions = dict(zip(JOINTS, q[3:], strict=True))
+        T_map_link = {"base_footprint": se2.to_matrix(q[:3])}
+        spheres = pr2.spheres_in_map(q)
+        for joint in public.descendant_joints("base_footprint"):
+            position = public.resolve_mimic(joint.name, [], positions).offset
+            T_map_link[joint.child] = T_map_link[joint.parent] @ joint.T_parent_child(position)
+            for mesh in (part for part in public.links[joint.child] if isinstance(part, Mesh)):
+                points = se3.apply(T_map_link[joint.child], mesh.triangles.reshape(-1, 3))
+                outside = (cdist(points, spheres[:, :3]) - spheres[:, 3]).min(axis=1)
+                assert outside.max() < 0.01, joint.child
 
 
 def test_limits_agree_with_the_public_description(reference):
