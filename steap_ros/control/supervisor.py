@@ -74,6 +74,7 @@ class Supervisor:
         self.driver_problem: str | None = None  # The robot brakes while this is set.
         self.emergency_stop_count = 0  # how often the emergency stop has been engaged
         self.is_emergency_stopped = False  # whether it is engaged now
+        self._model = model
         self._robot = robot
         self._settings = settings
         self._freeze_detector = FreezeDetector(robot.joint_names)
@@ -166,9 +167,8 @@ class Supervisor:
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
         sensors = self.guard.sensors
-        sensor_problem = (
-            sensors.problem(now) if self._is_guarded else sensors.placement_problem(now)
-        )
+        check_sensors = sensors.problem if self._is_guarded else sensors.placement_problem
+        sensor_problem = self._model.problem(now) or check_sensors(now)
         trajectory = self._planned
         if trajectory is None:
             return Hold("sensor", sensor_problem) if sensor_problem else None

@@ -81,6 +81,7 @@ class Host:
     transport: Transport
     store: StateStore
     log: Log
+    reports_all_joints: bool = False  # as in `LiveRobot`; it depends on the drivers
 
 
 class Core:
@@ -94,7 +95,7 @@ class Core:
 
     def __init__(self, robot: Robot, settings: Settings, host: Host) -> None:
         self.robot = robot  # as it was loaded
-        self.model = LiveRobot(robot, settings.drivers.reports_all_joints)
+        self.model = LiveRobot(robot, host.reports_all_joints)
         self.settings = settings
         self.host = host
         self.timers: list[Timer] = []
@@ -137,8 +138,6 @@ class Core:
         merged = self._joint_merger.add(message)
         if self.model.add_joint_states(message):
             self._on_shape_changed()
-        if self.model.fault:  # Without the planned joints, every core stops.
-            raise InputError(self.model.fault)
         if merged:
             self._add_joints(*merged)
 

@@ -64,6 +64,7 @@ class PlannerCore(Core):
         self._goal_pose_filter = DuplicateFilter(host.clock)
         self._last_estimate_stamp = -math.inf
         self._last_stop_reason = ""
+        self._has_new_shape = False
         self._stop_log_throttle = Throttle(_MAX_STOP_LOG_RATE)
 
         saved_scene = host.store.load(_SCENE_KEY)
@@ -162,7 +163,7 @@ class PlannerCore(Core):
         self.navigator.inputs.limits = limits
 
     def _on_shape_changed(self) -> None:
-        self.navigator.move_unplanned_joints(self.model.positions)
+        self._has_new_shape = True  # Joint states come far more often than steps.
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         self.navigator.inputs.odometry.add(stamp, T_odom_base)
@@ -173,6 +174,9 @@ class PlannerCore(Core):
     def _step(self) -> None:
         now = self.host.clock.now()
         self._hardware_link.update(now)
+        if self._has_new_shape:
+            self._has_new_shape = False
+            self.navigator.move_unplanned_joints(self.model.positions)
         self.navigator.inputs.map_problem = self._map_problem()
         command = TrajectoryCommand(now, self.navigator.step(now))
         self.host.transport.publish(wiring.TRAJECTORY, command)

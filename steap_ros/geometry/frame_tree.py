@@ -11,6 +11,8 @@ from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry import se3
 
 _STAMP_TOLERANCE = 1e-6  # seconds. A float holds a date to about a quarter of this.
+_MOTION_WINDOW = 0.2  # seconds
+_MIN_MOTION = 0.005  # metres or radians in that time. Less is noise.
 _STATIC = math.inf  # the only stamp of a transform that holds for all time
 
 
@@ -22,13 +24,19 @@ class _Edge(NamedTuple):
     poses: Any  # (N, 4, 4) T_parent_child
     gaps: BoolArray | None = None  # (N - 1,) whether the motion to the next stamp is unknown
 
-    def held_at(self, stamp: float, max_gaps: tuple[float, float]) -> FloatArray | None:
-        """The same as `at`, but the first and the last pose hold for a while. See `lookup`."""
+    def continued_to(self, stamp: float, max_gaps: tuple[float, float]) -> FloatArray | None:
+        """The same as `at`, but the frame rests or moves on for a while. See `lookup`."""
         nearest = min(max(stamp, self.stamps[0]), self.stamps[-1])
         if nearest in (stamp, _STATIC):
             return self.at(stamp)
-        is_at_rest = np.allclose(self.poses[-1], self.poses[max(len(self.poses) - 2, 0)])
-        return self.at(nearest) if abs(stamp - nearest) <= max_gaps[is_at_rest] else None
+        earlier = max(self.stamps[-1] - _MOTION_WINDOW, self.stamps[0])
+        T_earlier, T_last = self.at(earlier), self.poses[-1]
+        is_at_rest = T_earlier is None or bool(np.abs(T_last - T_earlier).max() < _MIN_MOTION)
+        if abs(stamp - nearest) > max_gaps[is_at_rest]:
+            return None
+        if T_earlier is None or is_at_rest or stamp < nearest:
+            return self.at(nearest)
+        return se3.interpolate(T_earlier, T_last, (stamp - earlier) / (nearest - earlier))
 
     def at(self, stamp: float) -> FloatArray | None:
         """T_parent_child at `stamp`, or None if that is not known."""
@@ -46,7 +54,7 @@ class _Edge(NamedTuple):
 
 
 class FrameTree:
-    """Keeps `span` seconds of each frame's pose in its parent. It never extrapolates."""
+    """Keeps `span` seconds of each frame's pose in its parent. It extrapolates only if asked."""
 
     def __init__(self, span: float = 10.0) -> None:
         self._span = span
@@ -105,7 +113,7 @@ class FrameTree:
     ) -> FloatArray | None:
         """The (4, 4) T_target_source at `stamp`, or None if that is not known.
 
-        `max_gaps` are the seconds for which a frame's last pose holds: in motion, and at rest.
+        `max_gaps` are the seconds for which a frame goes on as it did: in motion, and at rest.
         """
         target_chain = self.chain_to_root(target)
         source_chain = self.chain_to_root(source)
@@ -128,7 +136,7 @@ class FrameTree:
         T = np.eye(4)
         for frame in chain:
             edge = self._edges[frame]
-            T_parent_frame = edge.held_at(stamp, max_gaps) if max_gaps else edge.at(stamp)
+            T_parent_frame = edge.continued_to(stamp, max_gaps) if max_gaps else edge.at(stamp)
             if T_parent_frame is None:
                 return None
             T = T_parent_frame @ T

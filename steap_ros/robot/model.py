@@ -164,7 +164,11 @@ class Robot:
             links=other.links,
             spheres=other.spheres,
         )
-        return shaped.with_frozen_joints(self.home) if self.has_frozen_joints else shaped
+        if self.has_frozen_joints:
+            shaped = shaped.with_frozen_joints(self.home)
+        # These estimates are slow to make, and a head or a gripper hardly changes them.
+        vars(shaped)["_height_range"] = self._height_range
+        return shaped
 
     @cached_property
     def world_spheres(self) -> CollisionSpheres:

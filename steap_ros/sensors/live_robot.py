@@ -29,9 +29,11 @@ _ANGLE_STEP = 0.01  # radians
 _LENGTH_STEP = 0.004  # metres
 _LIMIT_TOLERANCE = 0.1  # metres or radians that a joint may be reported beyond its limits
 # Seconds from a joint's last report to a reading that it places.
-_MAX_GAP_IN_MOTION = 0.25
-_MAX_GAP_AT_REST = 2.0
+MAX_GAP_IN_MOTION = 0.25
+MAX_GAP_AT_REST = 2.0
+_MAX_AGE_IN_MOTION = 0.5  # seconds from a moving joint's last report to the present
 _SPEED_WINDOW = 0.1  # seconds
+_NEGLIGIBLE = 1e-3  # metres or radians
 
 
 class PlacementError(InputError):
@@ -57,7 +59,7 @@ class LiveRobot:
         self._reports_all_joints = reports_all_joints
         self._defaults = unplanned_joints(robot)
         self._histories: dict[str, History] = {}
-        self._strict_joints = robot.description.locked.keys() - finger_joints(robot)
+        self._fingers = set(finger_joints(robot))
         self._faults: dict[str, str] = {}  # by joint
 
     @property
@@ -65,12 +67,25 @@ class LiveRobot:
         """Why the robot's shape is unknown, if a joint is reported where it cannot be."""
         return next(iter(self._faults.values()), None)
 
+    def problem(self, now: float) -> str | None:
+        """The `fault`, or else a joint that has moved and is no longer reported.
+
+        Fingers do not count, since plans allow for all of their positions.
+        """
+        for name in self.positions.keys() - self._fingers:
+            max_age = _MAX_AGE_IN_MOTION if self._speed_of(name) else MAX_GAP_AT_REST
+            if not abs(now - self._histories[name].latest_stamp) <= max_age:
+                return self.fault or f"the joint '{name}' has moved, and is no longer reported"
+        return self.fault
+
     def add_joint_states(self, message: JointStates) -> bool:
         """Take the unplanned joints from a message. Returns whether `robot` has changed."""
         has_moved = False
         for name, position in zip(message.names, message.positions, strict=False):
             if name in self._defaults and math.isfinite(position):
                 has_moved |= self._add_joint(name, message.stamp, position)
+            elif name in self._histories and name not in self._fingers:
+                self._faults[name] = f"joint '{name}' is {position}"
         if has_moved:
             self.robot = with_unplanned_joints(self._holding, self.positions)
         return has_moved
@@ -109,15 +124,18 @@ class LiveRobot:
         """The model with the unplanned joints as they were at a time."""
         positions = {name: self._position_at(name, stamp) for name in self._histories}
         in_model = self._defaults | self.positions
-        if all(math.isclose(in_model[name], value) for name, value in positions.items()):
+        if all(abs(in_model[name] - value) < _NEGLIGIBLE for name, value in positions.items()):
             return self.robot
         return with_unplanned_joints(self._holding, positions)
 
     def _add_joint(self, name: str, stamp: float, reported: float) -> bool:
         """Returns whether the joint has moved enough for `positions` to follow."""
         joint = self._loaded.urdf.joints[name]
-        position = min(max(reported, joint.lower), joint.upper)
-        if name in self._strict_joints and abs(position - reported) > _LIMIT_TOLERANCE:
+        within_limits = min(max(reported, joint.lower), joint.upper)
+        position = within_limits if name in self._fingers else reported
+        # A passive joint, such as a caster's, may well turn past the limits of its URDF.
+        has_true_limits = joint.kind == "prismatic" or name in self._loaded.description.locked
+        if has_true_limits and abs(position - within_limits) > _LIMIT_TOLERANCE:
             self._faults[name] = f"joint '{name}' is {joint.limit_violation(reported)}"
             return False
         self._faults.pop(name, None)
@@ -144,7 +162,7 @@ class LiveRobot:
         """A reading may overtake a joint's report, so the joint goes on at its last speed."""
         history = self._histories[name]
         gap = stamp - history.latest_stamp
-        motion = gap * self._speed_of(name) if 0 < gap <= _MAX_GAP_IN_MOTION else 0.0
+        motion = gap * self._speed_of(name) if 0 < gap <= MAX_GAP_IN_MOTION else 0.0
         return float(history.at(stamp)[0]) + motion
 
     def _require_report(self, name: str, stamp: float) -> None:
@@ -153,7 +171,7 @@ class LiveRobot:
             if self._reports_all_joints:
                 raise PlacementError(f"the joint '{name}' carries it, and has not been reported")
             return
-        max_gap = _MAX_GAP_IN_MOTION if self._speed_of(name) else _MAX_GAP_AT_REST
+        max_gap = MAX_GAP_IN_MOTION if self._speed_of(name) else MAX_GAP_AT_REST
         if not history.covers(stamp, max_gap):
             raise PlacementError(f"the joint '{name}' carries it, and is no longer reported")
 

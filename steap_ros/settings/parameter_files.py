@@ -96,13 +96,13 @@ def _sections_for_any_robot(
     Those for /NODE count too if no other matches. If some are named like robots, as `left` and
     `right`, only the one that is named as the namespace counts.
     """
+    if named := [one for one in sections if one.node == namespace and not one.names_our_node]:
+        return [one for one in sections if one in named or (one in matching and one.names_our_node)]
     if sections and not matching:
         message = f"{path}: no section is in the namespace /{namespace}, so all are used"
         warnings.warn(message, stacklevel=1)
         return sections
     strangers = [one for one in matching if not one.names_our_node]
-    if any(one.node == namespace for one in strangers):
-        return [one for one in matching if one not in strangers or one.node == namespace]
     if len(strangers) > 1:
         names = ", ".join(one.name for one in strangers)
         message = (

@@ -34,7 +34,14 @@ class CoreNode(SteapNode):
         self.transport = RosTransport(self, name, self._codecs)
         executor = SimulatedExecutor(self.now) if self.mailbox else ThreadExecutor()
         self._participant: Participant | None = None
-        self.host = Host(self, executor, self.transport, PersistentState(self), _RosLog(self))
+        self.host = Host(
+            self,
+            executor,
+            self.transport,
+            PersistentState(self),
+            _RosLog(self),
+            self.settings.drivers.reports_all_joints,
+        )
 
     def connect(self, core: Core) -> None:
         """Create the core's subscriptions.

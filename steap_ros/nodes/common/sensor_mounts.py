@@ -16,11 +16,8 @@ from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.common.transforms import TF_QUEUE_DEPTH, TF_STATIC_QOS
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.decoding import frame_name
+from steap_ros.sensors.live_robot import MAX_GAP_AT_REST, MAX_GAP_IN_MOTION
 from steap_ros.settings.frames import FrameSettings
-
-# Seconds from a reading to the nearest transform on /tf. Some drivers repeat a fixed one slowly.
-_MAX_GAP_IN_MOTION = 0.05
-_MAX_GAP_AT_REST = 2.0
 
 
 class MountTree:
@@ -35,12 +32,13 @@ class MountTree:
     def add(self, message: TFMessage, is_static: bool) -> None:
         """Take transforms. Frames with the robot's prefix and without count as the same.
 
+        One without a stamp counts as static.
         One that is invalid is left out: if a sensor needs it, that sensor is then not placed.
         """
         for stamped in message.transforms:
             parent = self._frames.bare(frame_name(stamped.header.frame_id))
             child = self._frames.bare(frame_name(stamped.child_frame_id))
-            stamp = None if is_static else to_seconds(stamped.header.stamp)
+            stamp = None if is_static else to_seconds(stamped.header.stamp) or None
             with suppress(InputError):
                 self._tree.add(parent, child, read_transform(stamped.transform), stamp)
 
@@ -57,9 +55,12 @@ class MountTree:
         link = next((name for name in chain if name in links), self._robot.description.base.link)
         above_link = self._tree.chain_to_root(link)
         common = next((name for name in chain if name in above_link), None)
-        if common is None or not self._world_frames.isdisjoint(chain[: chain.index(common) + 1]):
+        if common is None:
             return None
-        max_gaps = (_MAX_GAP_IN_MOTION, _MAX_GAP_AT_REST)
+        way = chain[: chain.index(common) + 1] + above_link[: above_link.index(common)]
+        if not self._world_frames.isdisjoint(way):
+            return None
+        max_gaps = (MAX_GAP_IN_MOTION, MAX_GAP_AT_REST)
         T_link_sensor = self._tree.lookup(link, frame, stamp, max_gaps)
         return None if T_link_sensor is None else Mount(link, T_link_sensor)
 

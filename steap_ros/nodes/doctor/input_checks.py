@@ -26,6 +26,7 @@ _MIN_STATE_RATES = {"odom": 10, "joint_states": 5}  # Hz
 _MIN_SENSOR_RATE = 2  # Hz
 _RATE_TOLERANCE = 0.8  # the share of its minimum rate that a topic must be measured at
 _MAX_STAMP_LEAD = 0.05  # s by which a stamp may lie in the future
+_MIN_GAP = 1.75  # periods. A shorter interval between two stamps is jitter.
 _MAX_LOSS = 0.15  # the share of images or clouds
 
 
@@ -110,8 +111,9 @@ def _check_loss(recorder: GraphRecorder, name: str) -> Iterator[Finding]:
     received = len(recorder.messages[name])
     sent = sum(map(_count_with_gaps, stamps.values()))
     has_publisher = recorder.count_publishers(topic) > 0
-    if recorder.input_types[name] is Image and has_publisher:
-        sent = max(sent, len(recorder.messages[camera_info_beside(name)]) - 1)
+    infos = recorder.messages[camera_info_beside(name)]
+    if recorder.input_types[name] is Image and has_publisher and len(infos) > received:
+        sent = len(infos) - 1
     advice = f"start its driver with the profile {share_dir() / 'config' / 'fastdds_camera.xml'}"
     if received < (1 - _MAX_LOSS) * sent:
         yield Finding(
@@ -122,12 +124,12 @@ def _check_loss(recorder: GraphRecorder, name: str) -> Iterator[Finding]:
 
 
 def _count_with_gaps(stamps: list[float]) -> int:
-    """How many messages were sent, if the short intervals between these stamps are the period."""
+    """How many messages were sent, if the usual interval between these stamps is the period."""
     intervals = np.diff(np.unique(stamps))
     if not len(intervals):
         return len(stamps)
-    period = np.quantile(intervals, 0.25, method="lower")
-    return 1 + int(np.maximum(np.rint(intervals / period), 1).sum())
+    periods = intervals / np.median(intervals)
+    return 1 + int(np.where(periods > _MIN_GAP, np.rint(periods), 1).sum())
 
 
 def _check_odometry(recorder: GraphRecorder, robot: Robot, settings: Settings) -> Iterator[Finding]:

@@ -10,17 +10,19 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.spheres import CollisionSpheres
 from steap_ros.robot.tree_builder import build_tree
 
+_MAX_RANGE = 20.0  # radians or metres. Some URDFs give a wheel huge limits in place of none.
+
 
 def unplanned_joints(robot: Robot) -> dict[str, float]:
     """The joints that move on their own and are not planned, with their positions in the model.
 
     A mimic joint follows its leader, and is not among them.
-    Nor is a continuous joint, which is taken to be a wheel or a caster unless the file locks it.
+    Nor is one of many turns, which is taken to be a wheel or a caster unless the file locks it.
     """
     description = robot.description
     positions = {}
     for joint in robot.urdf.descendant_joints(description.base.link):
-        has_range = joint.kind in ("revolute", "prismatic") and joint.lower < joint.upper
+        has_range = joint.is_movable and 0 < joint.upper - joint.lower < _MAX_RANGE
         if joint.name in description.locked:
             positions[joint.name] = description.locked[joint.name]
         elif has_range and not joint.mimic and joint.name not in description.joints:

@@ -83,8 +83,10 @@ def test_outside_ros_any_one_section_counts(tmp_path, name):
     assert read_settings(write(tmp_path, {name: SLOW})).planner.speed_scale == 0.2
 
 
-def test_robots_that_are_named_like_nodes_are_not_merged(tmp_path):
-    path = write(tmp_path, {"left": SLOW, "right": RECKLESS})
+@pytest.mark.filterwarnings("ignore:.*is not used")
+@pytest.mark.parametrize("slash", ["", "/"])
+def test_robots_that_are_named_like_nodes_are_not_merged(tmp_path, slash):
+    path = write(tmp_path, {f"{slash}left": SLOW, f"{slash}right": RECKLESS})
     parameters = read_parameters(path, namespace="left")
     assert (parameters["planner.speed_scale"], parameters["hardware.stop_zone"]) == (0.2, True)
 

@@ -71,21 +71,24 @@ def test_a_frame_is_tied_to_the_nearest_link_or_to_the_base_but_not_through_the_
         ("bracket", "lens", 0.3),
         ("base_footprint", "sonar", 0.4),
         ("odom", "tripod", 1.0),
+        ("world", "odom", 1.0),
+        ("world", "ceiling", 1.0),
     ]:
         add(tree, parent, child, x)
     for frame, link, x in [("lens", "kinect_link", 0.5), ("sonar", "base_link", 0.3)]:
         mount = tree.find(frame, 1.0)
         assert mount.link == link
         assert_allclose(mount.T_link_sensor, shifted(x), atol=1e-12)
-    assert [tree.find(frame, 1.0) for frame in ("tripod", "odom", "other")] == [None] * 3
+    assert [tree.find(frame, 1.0) for frame in ("tripod", "ceiling", "odom", "x")] == [None] * 4
 
 
-@pytest.mark.parametrize(("step", "is_known"), [(0.0, True), (0.1, False)])
+@pytest.mark.parametrize(("step", "is_known"), [(0.0001, True), (0.1, False)])
 def test_a_transform_on_tf_holds_for_a_while_only_if_it_does_not_move(step, is_known):
     tree = MountTree(robot("vector"), FRAMES)
     add(tree, "base_link", "lidar", 0.3, stamp=1.0)
     add(tree, "base_link", "lidar", 0.3 + step, stamp=2.0)
     assert_allclose(tree.find("lidar", 1.5).T_link_sensor, shifted(0.3 + step / 2))
+    assert_allclose(tree.find("lidar", 2.2).T_link_sensor, shifted(0.3 + 1.2 * step), atol=1e-4)
     assert (tree.find("lidar", 2.9) is not None) == is_known
     assert tree.find("lidar", 5.0) is None
 

@@ -55,7 +55,17 @@ def test_it_stops_while_the_lift_moves_and_then_puts_the_tool_where_it_is_wanted
     assert tool[:3, 3] == pytest.approx([3.2, 3.5, 1.1], abs=0.02)
 
 
-@pytest.mark.parametrize(("swing", "passes"), [(0.0, True), (1.5, False)])
+def test_a_lift_that_falls_silent_in_motion_is_no_arrival(tmp_path):
+    run = MovingParts(
+        tmp_path,
+        lambda t: {"linear_joint": 0.55 - 0.1 * t} if t < 1 else {},
+        settings={"planner": {"patience": 2}},
+    )
+    assert not run.arrives()
+    assert "'linear_joint' has moved, and is no longer reported" in run.task.outcome.message
+
+
+@pytest.mark.parametrize(("swing", "passes"), [(0.0, True), (1.5, False), (-1.5, False)])
 def test_a_plan_is_checked_with_a_boom_where_it_is_now(tmp_path, swing, passes):
     """The robot fits through a passage only with its boom along it."""
     (tmp_path / "boom.urdf").write_text(
@@ -67,6 +77,7 @@ def test_a_plan_is_checked_with_a_boom_where_it_is_now(tmp_path, swing, passes):
     )
     laser = {"kind": "laser", "frame": "laser", "range": [0.1, 10], "fov": 6.28, "width": 360}
     content = {"urdf": "boom.urdf", "frames": {"laser": [0, 0, 0.3]}, "sensors": [laser]}
+    content["locked"] = {"swing": 0.0}
     content["base"] = {"type": "diff", "speed": [0.8, 1.0], "acceleration": [1.0, 1.0]}
     (tmp_path / "boom.yaml").write_text(yaml.safe_dump(content))
     walls = [box(6, 1.5, 2, 3), box(6, 5.5, 2, 3)]

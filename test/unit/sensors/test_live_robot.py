@@ -70,5 +70,7 @@ def test_a_lift_beyond_its_limits_is_a_fault_but_a_finger_is_not():
     assert (model.fault, model.positions) == (None, {KNUCKLE: 0.804})
     report(model, 0.1, linear_joint=550.0)
     assert "'linear_joint' is 550, outside its limits" in model.fault
-    report(model, 0.2, linear_joint=0.55)
-    assert model.fault is None
+    report(model, 0.2, linear_joint=0.9)
+    assert (model.fault, model.positions["linear_joint"]) == (None, 0.9)
+    report(model, 0.3, linear_joint=np.nan)
+    assert model.problem(0.3) == "joint 'linear_joint' is nan"
