@@ -6,14 +6,19 @@ its source and of every module of this package that it imports.
 """
 
 import hashlib
+import pickle
 import re
+import tempfile
 from collections.abc import Callable
+from contextlib import suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numba
+from numba.core.caching import FunctionCache
 
+from steap_ros.errors import warn_once
 from steap_ros.resources import cache_dir
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
@@ -72,13 +77,50 @@ def cache_key(module_name: str) -> str:
     return hashlib.sha256(digests).hexdigest()[:16]
 
 
+class _OptionalCache(FunctionCache):
+    """A cache that is only a shortcut: if it is damaged or cannot be written, Numba compiles."""
+
+    def load_overload(self, sig: Any, target_context: Any) -> Any:
+        try:
+            return super().load_overload(sig, target_context)
+        except Exception:  # A damaged pickle can raise anything.
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, sig: Any, data: Any) -> None:
+        with suppress(OSError, pickle.UnpicklingError, EOFError):
+            super().save_overload(sig, data)
+
+
 def _compile(function: _Function, **options: Any) -> _Function:
-    previous_dir = numba.config.CACHE_DIR
-    numba.config.CACHE_DIR = str(cache_dir() / "kernels" / cache_key(function.__module__))
+    compiled = numba.njit(nogil=True, error_model="numpy", **options)(function)
+    folder = cache_dir() / "kernels" / cache_key(function.__module__)
+    # Numba would fall back on a folder without the hash, and could run old code from there.
+    if _can_write_to(folder):
+        previous_dir = numba.config.CACHE_DIR
+        numba.config.CACHE_DIR = str(folder)
+        try:
+            with suppress(RuntimeError):  # The disk is full.
+                compiled._cache = _OptionalCache(function)
+        finally:
+            numba.config.CACHE_DIR = previous_dir
+    else:
+        warn_once(
+            f"cannot write to {cache_dir()}, so kernels are compiled anew each time; "
+            "set XDG_CACHE_HOME"
+        )
+    return compiled
+
+
+@cache
+def _can_write_to(folder: Path) -> bool:
     try:
-        return numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
-    finally:
-        numba.config.CACHE_DIR = previous_dir
+        folder.mkdir(parents=True, exist_ok=True)
+        with tempfile.TemporaryFile(dir=folder):
+            return True
+    except OSError:
+        return False
 
 
 def kernel(function: _Function) -> _Function:

@@ -1,6 +1,8 @@
 """The two errors that a user can meet, bad input and a failed task, and why a task ends."""
 
+import logging
 from enum import Enum
+from functools import cache
 
 
 class InputError(ValueError):
@@ -45,3 +47,9 @@ class TaskError(Exception):
     def __init__(self, reason: Reason, message: str) -> None:
         super().__init__(message)
         self.reason = reason
+
+
+@cache
+def warn_once(message: str) -> None:
+    """Tell the user of something doubtful in an input, however often that is read."""
+    logging.getLogger(__name__).warning(f"Warning: {message}")

@@ -1,5 +1,6 @@
 """The start-up and shutdown steps that the `steap` command and the nodes share."""
 
+import errno
 import gc
 import importlib
 import os
@@ -13,6 +14,7 @@ from types import ModuleType
 from steap_ros.errors import InputError, TaskError
 
 SHUTDOWN_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
+_DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
 _SLOW_AFTER = 5.0  # seconds
 
 
@@ -72,5 +74,10 @@ def run_for_exit_status(work: Callable[[], int]) -> int:
     except TaskError as error:
         print(f"Failed ({error.reason.value}): {error}", file=sys.stderr)
         return 1
+    except OSError as error:
+        if error.errno not in _DISK_ERRORS:
+            raise
+        print(f"Error: {error.filename or 'a file'}: {error.strerror}", file=sys.stderr)
+        return 2
     except KeyboardInterrupt:
         return 130

@@ -38,7 +38,8 @@ def plan(
     """
     here = checked_vector("start", start, (robot.dof,))
     settings = read_settings(Path(params_file) if params_file else None)
-    robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))  # checks limits
+    # This checks the limits.
+    here = robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))
     goal.check(robot)
     T_map_tool = robot.T_map_link(robot.tool, here) if attach else None
     scene = Scene().with_change(SceneChange(add=objects or {}, attach=attach), T_map_tool)

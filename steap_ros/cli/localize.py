@@ -17,7 +17,8 @@ from steap_ros.localization.backend import IcpBackend
 from steap_ros.localization.backend_selection import choose_icp_backend
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
-from steap_ros.recordings.opening import open_recording
+from steap_ros.mapping.formats.ros_map import map_files
+from steap_ros.recordings.opening import open_recording, recording_files
 from steap_ros.recordings.recording import Recording
 from steap_ros.recordings.replay import (
     ReplayStep,
@@ -70,7 +71,7 @@ def execute(options: Namespace) -> int:
     start = _parse_start(options.start)
     out = user_path(options.out)
     source = user_path(options.recording)
-    check_output(out, source, user_path(options.map))
+    check_output(out, *recording_files(source), *map_files(user_path(options.map)))
     backend, backend_message = choose_icp_backend(options.backend)
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
     world = load_map(options.map)

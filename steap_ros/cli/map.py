@@ -17,24 +17,19 @@ from steap_ros.mapping.formats.exports import floor_plan, resample_occupancy, wr
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.formats.meshes import MESH_AND_CLOUD_SUFFIXES, read_mesh_or_cloud
 from steap_ros.mapping.formats.picture import draw_map
-from steap_ros.mapping.formats.ros_map import read_ros_map, write_ros_map
+from steap_ros.mapping.formats.ros_map import map_files, read_ros_map, write_ros_map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.recordings.map_extent import (
     choose_grid,
     lasers_that_drop_returns,
     with_poses,
 )
-from steap_ros.recordings.opening import open_recording
+from steap_ros.recordings.opening import open_recording, recording_files
+from steap_ros.recordings.own_body import OwnBody
 from steap_ros.recordings.recording import Recording
 from steap_ros.resources import user_path
 
-
-def _write_floor_plan(path: Path, occupancy: OccupancyGrid) -> None:
-    top_heights, unknown = floor_plan(occupancy)
-    write_ros_map(path, occupancy.grid, np.isfinite(top_heights), unknown)
-
-
-_WRITERS = {".npz": save_occupancy, ".yaml": _write_floor_plan, ".ply": write_ply}
+_OUTPUT_SUFFIXES = (".npz", ".yaml", ".ply")
 
 
 def execute(options: Namespace) -> int:
@@ -60,7 +55,7 @@ def execute(options: Namespace) -> int:
         raise InputError(f"{source}: there is nothing above --floor {options.floor:g}")
 
     make_output_folder(out.parent)
-    _WRITERS[out.suffix.lower()](out, occupancy)
+    _write(out, occupancy, source)
     picture = draw_map(occupancy, sensor_path, out)
     grid = occupancy.grid
     shape = grid.shape[:2] if grid.planar else grid.shape
@@ -72,9 +67,19 @@ def execute(options: Namespace) -> int:
     return 0
 
 
+def _write(out: Path, occupancy: OccupancyGrid, source: Path) -> None:
+    if out.suffix.lower() == ".npz":
+        save_occupancy(out, occupancy)
+    elif out.suffix.lower() == ".ply":
+        write_ply(out, occupancy)
+    else:
+        top_heights, unknown = floor_plan(occupancy)
+        write_ros_map(out, occupancy.grid, np.isfinite(top_heights), unknown, map_files(source))
+
+
 def _check_options(options: Namespace, source: Path, out: Path) -> None:
     """Raise `InputError` for what can be refused before any work is done."""
-    if out.suffix.lower() not in _WRITERS:
+    if out.suffix.lower() not in _OUTPUT_SUFFIXES:
         raise InputError(
             f"--out {out}: end it in .npz (our own map), .yaml (a ROS map) or .ply (a cloud)"
         )
@@ -82,7 +87,7 @@ def _check_options(options: Namespace, source: Path, out: Path) -> None:
         raise InputError(f"--resolution is in metres, from 0.001 to 1, not {options.resolution:g}")
     if options.floor is not None and not abs(options.floor) < 1e5:
         raise InputError(f"--floor is a height in metres, not {options.floor:g}")
-    check_output(out, source)
+    check_output(out, *recording_files(source))
 
 
 def _read_finished_map(source: Path, options: Namespace) -> OccupancyGrid:
@@ -110,9 +115,10 @@ def _map_recording(
     positions = _fuse_readings(recording, occupancy)
 
     for sensor in recording.sensors:
-        if dropped := sensor.count - len(positions.get(sensor.topic, [])):
+        count = sensor.count - recording.count_lost(sensor.topic)
+        if dropped := count - len(positions.get(sensor.topic, [])):
             recording.notes.append(
-                f"{dropped} of {sensor.count} readings of {sensor.topic} had no pose or no content"
+                f"{dropped} of {count} readings of {sensor.topic} had no pose or no content"
             )
     if recording.fixed_frame == recording.odom_frame:
         recording.notes.append(
@@ -130,12 +136,14 @@ def _fuse_readings(recording: Recording, occupancy: OccupancyGrid) -> dict[str, 
         f"{topic} often misses what is there, so only its returns show free space"
         for topic in unreliable_topics
     ]
+    own_body = OwnBody(recording)
+    recording.notes += own_body.notes()
     positions: dict[str, list[FloatArray]] = {}
     refresh_seconds = 0.1 if sys.stderr.isatty() else 10
     with tqdm(
         recording.readings(), total=len(recording), unit=" readings", mininterval=refresh_seconds
     ) as readings:
-        for reading, T_map_sensor in with_poses(recording, readings):
+        for reading, T_map_sensor in with_poses(recording, map(own_body.removed_from, readings)):
             rays = reading.rays()
             if reading.topic in unreliable_topics:
                 rays = rays.select(np.isfinite(rays.ranges))

@@ -7,7 +7,6 @@ from pathlib import Path
 import numpy as np
 
 from steap_ros.errors import Reason, TaskError
-from steap_ros.files import make_output_folder
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.scene import Scene
 from steap_ros.navigation.route import plan_route
@@ -31,7 +30,7 @@ def execute(options: Namespace) -> int:
     settings = read_settings(options.params_file)
     world, scene = scenario.planning_map_and_scene()
     csv_path = options.out / "plan.csv"
-    make_output_folder(options.out)
+    report.prepare_folder(options.out)
     # Compile first, so that plan_ms measures only the planning.
     with print_if_slow("Compiling the planner's kernels, once. It takes a minute."):
         warm_up(scenario.robot)
@@ -42,7 +41,7 @@ def execute(options: Namespace) -> int:
     except TaskError as error:
         csv_path.unlink(missing_ok=True)  # An earlier plan must not pass for this one.
         failure = {"success": False, "reason": error.reason.value, "message": str(error)}
-        report.write_summary(options.out, failure, settings)
+        report.write_summary(options.out, failure, settings, options.params_file)
         raise
     plan_ms = 1000 * (time.perf_counter() - start_time)
 
@@ -63,7 +62,7 @@ def execute(options: Namespace) -> int:
         "states": len(trajectory.times),
         "plan_ms": plan_ms,
     }
-    report.write_summary(options.out, summary, settings)
+    report.write_summary(options.out, summary, settings, options.params_file)
     print(f"Planned {message}: {csv_path}")
     return 0
 

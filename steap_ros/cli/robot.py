@@ -8,9 +8,12 @@ from pathlib import Path
 
 from steap_ros.errors import InputError
 from steap_ros.files import atomic_write, check_output, make_output_folder
+from steap_ros.files.disk import starts_with
+from steap_ros.files.side_files import picture_beside
 from steap_ros.robot.importer.import_robot import ImportedRobot, import_robot
 from steap_ros.robot.importer.picture import draw_robot
-from steap_ros.robot.importer.writer import format_robot_file
+from steap_ros.robot.importer.writer import FIRST_WORDS, format_robot_file
+from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
 
 _NOTABLE_HOLLOW = 0.5  # centimetres of overshoot at the meshes, beyond that at their hulls
@@ -21,7 +24,11 @@ def execute(options: Namespace) -> int:
     out: Path = options.out
     if out.suffix not in (".yaml", ".yml"):
         raise InputError(f"--out {out}: a robot file's name ends in .yaml")
-    check_output(out)
+    check_output(out, *filter(None, (options.urdf, options.srdf)))
+    if out.exists() and not starts_with(out, FIRST_WORDS.encode()):
+        raise InputError(
+            f"--out {out}: `steap robot` did not write that file; remove it, or choose another name"
+        )
     locks = _parse_assignments("--lock", options.lock)
     imported = import_robot(
         options.urdf,
@@ -37,7 +44,7 @@ def execute(options: Namespace) -> int:
     )
     make_output_folder(out.parent)
     summary = _summary(imported.robot)
-    picture = out.with_suffix(".png")
+    picture = picture_beside(out, "robot")
     # The blocks are nested so that a failure to draw leaves the old robot file as well.
     with atomic_write(out) as draft:
         draft.write_text(format_robot_file(imported, out.parent), encoding="utf-8")
@@ -96,7 +103,12 @@ def _print_report(imported: ImportedRobot) -> None:
     for link, fit in fits.items():
         overshoot = "".join(f"{100 * metres:7.1f}" for metres in fit.overshoot)
         print(f"{link:{width}}  {len(fit.balls):7}{overshoot if fit.balls else '  MISSING'}")
-    print(f"Planned joints: {', '.join(imported.robot.joint_names) or 'none'}")
+    robot = imported.robot
+    speeds = zip(robot.joint_names, robot.max_speed[BASE_DOF:], strict=True)
+    print(f"Planned joints: {', '.join(robot.joint_names) or 'none'}")
+    for name, speed in speeds:
+        unit = "m/s" if robot.urdf.joints[name].kind == "prismatic" else "rad/s"
+        print(f"- {name}: up to {speed:g} {unit}")
     print("Guessed:", *imported.guesses, sep="\n- ")
     for warning in imported.warnings:
         print(f"Warning: {warning}")

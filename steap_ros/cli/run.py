@@ -6,7 +6,6 @@ from contextlib import ExitStack
 
 from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.errors import InputError
-from steap_ros.files import make_output_folder
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop
 from steap_ros.simulation.results import report
@@ -18,7 +17,7 @@ def execute(options: Namespace) -> int:
     scenario = load_scenario(options.scenario)
     settings = read_settings(options.params_file).with_solver(options.solver)
     _check_options(options, scenario)
-    make_output_folder(options.out)
+    report.prepare_folder(options.out)
     compile_kernels()
 
     bag_path = options.out / "bag"
@@ -33,7 +32,7 @@ def execute(options: Namespace) -> int:
             scenario, settings, options.seed, options.method, options.protocol, recorder
         )
 
-    message = report.write_run(options.out, record, settings)
+    message = report.write_run(options.out, record, settings, options.params_file)
     print(message, file=sys.stdout if record.verdict.success else sys.stderr)
     if options.record:
         print(f"Bag: {bag_path}")

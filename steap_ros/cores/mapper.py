@@ -11,6 +11,7 @@ from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildOptions, MapBuilder
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
+from steap_ros.files import atomic_write, errors_naming_file
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
@@ -53,7 +54,8 @@ class MapperCore(Core):
         self.map_callbacks: list[Callable[[Map, float, bool], None]] = []
         self._field_publisher = FieldPublisher(host.transport, host.clock)
         self._reading_throttle = Throttle(MAX_READING_RATE)
-        self._served_file: Path | None = None
+        # What `save` writes: a map file's own bytes, since it holds more than the fields do.
+        self._served: bytes | Map | None = None
         self._published_summary = ""
         self._newest_stamps: dict[Hashable, float] = {}  # of each sensor of the live map
         self.timers.append(self._field_publisher.timer)
@@ -82,6 +84,7 @@ class MapperCore(Core):
     def serve(self, world: Map) -> None:
         """Publish a map in place of the current one."""
         self._publish_map(world, self.host.clock.now(), None)
+        self._served = world
 
     def start_empty(self) -> None:
         """Start to build a map from nothing, within the setting `mapper.bounds`."""
@@ -97,18 +100,23 @@ class MapperCore(Core):
             self._builder.start(self._read_occupancy(path))
         else:
             self.serve(load_map(path, self.robot.height + HEADROOM))
-            self._served_file = path
+            if path.suffix.lower() == ".npz":
+                with errors_naming_file(path):
+                    self._served = path.read_bytes()
 
     def save(self, path: Path) -> None:
-        """Write the map that is being built, or the file that is served, as an .npz map file."""
+        """Write the map that is being built, or the one that was loaded, as an .npz map file."""
         if path.suffix.lower() != ".npz":
             raise InputError(f"{path}: a map file's name should end in .npz")
         if self._builder:
             save_occupancy(path, self._builder.occupancy())
-        elif self._served_file:
-            save_occupancy(path, self._read_occupancy(self._served_file))
+        elif isinstance(self._served, bytes):
+            with atomic_write(path) as draft:
+                draft.write_bytes(self._served)
+        elif self._served:
+            save_occupancy(path, _to_occupancy(self._served))
         else:
-            raise InputError("the map that is served did not come from a file")
+            raise InputError("no map is being served")
 
     def queue_depth(self, topic: str) -> int:
         # A map that is being built needs every reading, and not only the newest.
@@ -193,10 +201,7 @@ class MapperCore(Core):
     def _read_occupancy(self, path: Path) -> OccupancyGrid:
         if path.suffix.lower() == ".npz":
             return read_occupancy(path)
-        world = load_map(path, self.robot.height + HEADROOM)
-        occupied = world.surface_values < 0
-        unknown = (world.obstacle_values < 0) & ~occupied
-        return OccupancyGrid.from_cells(world.grid, occupied, unknown)
+        return _to_occupancy(load_map(path, self.robot.height + HEADROOM))
 
     def _publish_map(self, world: Map, stamp: float, changed: list[Region] | None) -> None:
         is_new = changed is None
@@ -213,3 +218,9 @@ class MapperCore(Core):
             self.host.log.write(Level.OK, summary)
         for callback in self.map_callbacks:
             callback(world, stamp, is_new)
+
+
+def _to_occupancy(world: Map) -> OccupancyGrid:
+    occupied = world.surface_values < 0
+    unknown = (world.obstacle_values < 0) & ~occupied
+    return OccupancyGrid.from_cells(world.grid, occupied, unknown)

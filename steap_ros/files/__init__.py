@@ -1,7 +1,7 @@
 """Reading and writing files that people edit, with errors that name the file, line and cause.
 
 Start at `validation.py`, which checks a file's content against a schema. `yaml_text.py` parses YAML
-strictly, and `disk.py` decodes text and writes atomically.
+strictly, and `disk.py` decodes text and writes atomically. `side_files.py` names further outputs.
 """
 
 from steap_ros.files.disk import (

@@ -2,13 +2,15 @@
 
 import codecs
 import os
-from collections.abc import Iterator
+import shutil
+from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 from steap_ros.errors import InputError
 
-# Below the usual 255, because the names of a draft and of a picture beside the file are longer.
+# Below the usual 255, because the name of a picture beside the file is longer.
 _MAX_NAME_BYTES = 240
 
 # UTF-32 comes first, because its mark begins with that of UTF-16.
@@ -79,12 +81,26 @@ def check_output(path: Path, *inputs: Path) -> None:
         raise InputError(
             f"cannot write {path}: a file's name may have {_MAX_NAME_BYTES} bytes at most"
         )
-    if os.path.realpath(path) in map(os.path.realpath, inputs):
+    if is_among(path, inputs):
         raise InputError(f"--out {path} would replace the input")
     _check_is_regular_file(path)
     folder = next(folder for folder in path.absolute().parents if os.access(folder, os.F_OK))
     if not (folder.is_dir() and os.access(folder, os.W_OK)):
         raise InputError(f"cannot write {path}: {folder} is not a folder that can be written to")
+
+
+def is_among(path: Path, inputs: Iterable[Path]) -> bool:
+    """Whether a path leads to the same file as one of the `inputs`."""
+    return os.path.realpath(path) in map(os.path.realpath, inputs)
+
+
+def starts_with(path: Path, prefix: bytes) -> bool:
+    """Whether a file begins with these bytes, or is empty. False if it cannot be read."""
+    try:
+        with path.open("rb") as file:
+            return file.read(len(prefix)) in (prefix, b"")
+    except OSError:
+        return False
 
 
 def _check_is_regular_file(path: Path) -> None:
@@ -96,15 +112,19 @@ def _check_is_regular_file(path: Path) -> None:
 
 @contextmanager
 def atomic_write(path: Path) -> Iterator[Path]:
-    """Write atomically: yield a draft's path, and move it over `path` if the block succeeds."""
+    """Write atomically: yield a draft's path, and move it over `path` if the block succeeds.
+
+    A file that is replaced keeps its mode.
+    """
     _check_is_regular_file(path)
     target = Path(os.path.realpath(path))  # So that a symbolic link stays one.
-    draft = target.with_name(f".draft.{target.name}")
     try:
-        yield draft
-        draft.replace(target)
+        # A folder of its own keeps the draft from another writer's, and from other users' eyes.
+        with TemporaryDirectory(prefix=".draft.", dir=target.parent) as folder:
+            draft = Path(folder, target.name)
+            yield draft
+            with suppress(OSError):  # There is no file yet, or the file system has no modes.
+                shutil.copymode(target, draft)
+            draft.replace(target)
     except OSError as error:
         raise InputError(f"cannot write {path}: {error.strerror or error}") from None
-    finally:
-        with suppress(OSError):  # The draft has been moved, or could not be created.
-            draft.unlink()

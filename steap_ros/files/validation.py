@@ -41,7 +41,9 @@ Angle = Annotated[float, AfterValidator(_check_is_radians)]
 class Schema(BaseModel):
     """The schema of a file or of a section of one. It refuses unknown keys, NaN and infinity."""
 
-    model_config = ConfigDict(extra="forbid", allow_inf_nan=False, frozen=True)
+    model_config = ConfigDict(
+        extra="forbid", allow_inf_nan=False, frozen=True, coerce_numbers_to_str=True
+    )
 
     @field_validator("format", mode="before", check_fields=False)
     @classmethod

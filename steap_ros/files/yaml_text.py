@@ -77,7 +77,7 @@ _Loader.add_constructor(_FLOAT_TAG, _Loader.construct_number)
 
 def read_yaml(path: Path) -> dict[str, Any]:
     """Read a YAML file whose top level is a mapping. Raises `InputError` for any other file."""
-    text = read_text(path, MAX_BYTES)
+    text = _read(path)
     try:
         _check_size(text)
         data = yaml.load(text, _Loader)
@@ -94,13 +94,18 @@ def read_yaml(path: Path) -> dict[str, Any]:
     return data
 
 
+def _read(path: Path) -> str:
+    """A file's text, with the first line that OpenCV writes made a comment: it is no YAML."""
+    return re.sub(r"\A%YAML:", "#", read_text(path, MAX_BYTES))
+
+
 def line_numbers(path: Path) -> dict[str, int]:
     """The line of each entry of a YAML file, by a dotted name such as `world.boxes.0.size`.
 
     The result is empty if the file cannot be parsed.
     """
     try:
-        text = read_text(path, MAX_BYTES)
+        text = _read(path)
         _check_size(text)
         root = yaml.compose(text, _Loader)
     except (InputError, yaml.YAMLError):

@@ -1,5 +1,6 @@
 """A ROS bag as a `Recording`."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -32,6 +33,7 @@ from steap_ros.recordings.topics import (
     named_sensors,
 )
 from steap_ros.sensors import decoding
+from steap_ros.sensors.optical_frames import T_BODY_OPTICAL, is_body_frame
 from steap_ros.sensors.sweep_stamps import SweepStamps
 
 # Words that suggest a range sensor in the name of a frame, the likeliest first.
@@ -64,7 +66,7 @@ class BagRecording(Recording):
             chosen = named_sensors(bag, found, topics)
         else:
             chosen = distinct_sensors(bag, local or found)
-        self.frames = read_frames(bag)
+        self.frames = read_frames(bag, [sensor.topic for sensor in chosen], self.notes)
         self._world_cloud_topics = {sensor.topic for sensor in chosen if _is_world_cloud(sensor)}
         self.sensors = [
             self._with_guessed_frame(sensor, local) if _is_world_cloud(sensor) else sensor
@@ -76,6 +78,7 @@ class BagRecording(Recording):
         self.fixed_frame, self.odom_frame, self.base_frame = roles
 
         self._drop_unconnected_sensors(is_error=bool(topics))
+        self._optical_frames = self._add_optical_frames()
         unused = {sensor.topic for sensor in found} - {sensor.topic for sensor in self.sensors}
         if unused and not topics:
             self.notes.append(f"passing over {', '.join(sorted(unused))}; --topic chooses")
@@ -112,9 +115,12 @@ class BagRecording(Recording):
         for topic, problem in first_errors.items():
             if topic not in readable_topics:
                 raise InputError(f"{self.path}: {problem}")
-            note = f"passing over {problem}"
-            if note not in self.notes:
-                self.notes.append(note)
+        if every == 1:
+            notes = [f"passing over {problem}" for problem in first_errors.values()]
+            self.notes += [note for note in (*notes, *self._bag.damage()) if note not in self.notes]
+
+    def count_lost(self, topic: str) -> int:
+        return self._bag.lost[topic]
 
     def why_no_poses(self) -> str:
         root = root_frame(self.frames, self.base_frame)
@@ -140,6 +146,7 @@ class BagRecording(Recording):
             else:
                 image = decoding.read_depth(message, camera_info, sensor.topic)
             data = replace(image, depth_scale=self._depth_scale)
+            frame = self._optical_frames.get(frame, frame)
         elif sensor.topic in self._world_cloud_topics:
             T_sensor_world = self.lookup(sensor.frame, frame, stamp)
             if T_sensor_world is None:
@@ -163,6 +170,24 @@ class BagRecording(Recording):
                 raise InputError(f"{self.path}: {problem}")
             self.sensors.remove(sensor)
             self.notes.append(problem)
+
+    def _add_optical_frames(self) -> dict[str, str]:
+        """Give each camera an optical frame whose images name its body's. Returns them by that."""
+        optical_frames = {}
+        for sensor in self.sensors:
+            if sensor.kind != "depth" or (sensor.frame == self.base_frame and not self.fixed_frame):
+                continue
+            stamp = header_stamp(self._bag.first(sensor.topic).header, 0.0)
+            level_frame = self.fixed_frame or self.base_frame
+            T = self.frames.lookup(level_frame, sensor.frame, stamp, (math.inf, math.inf))
+            if T is not None and is_body_frame(sensor.frame, T):
+                optical_frames[sensor.frame] = name = f"{sensor.frame}'s optical frame"
+                self.frames.add(sensor.frame, name, T_BODY_OPTICAL, None)
+                self.notes.append(
+                    f"the frame '{sensor.frame}' of {sensor.topic} is not an optical one, since "
+                    "its z points up; assuming that the camera looks along its x"
+                )
+        return optical_frames
 
     def _find_camera_info_topics(self) -> dict[str, str]:
         """The CameraInfo topic of each depth topic."""

@@ -3,13 +3,17 @@
 import math
 import os
 from collections.abc import Sequence
+from pathlib import Path
 
 from steap_ros.errors import InputError
 from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.recordings.bag import BagRecording
 from steap_ros.recordings.recording import Recording
+from steap_ros.recordings.storage import BAG_SUFFIXES
 from steap_ros.recordings.tum import TumRecording
 from steap_ros.resources import user_path
+
+_INDEX_FILES = ("metadata.yaml", "depth.txt")  # of a ROS 2 bag and of a TUM folder
 
 
 def open_recording(
@@ -34,13 +38,21 @@ def open_recording(
     access_mode = (os.R_OK | os.X_OK) if path.is_dir() else os.R_OK
     if not os.access(path, access_mode):
         raise InputError(f"{path}: permission denied")
-    if path.name in ("metadata.yaml", "depth.txt"):
+    if path.name in _INDEX_FILES:
         path = path.parent
     if not (path / "depth.txt").is_file():
         return BagRecording(path, topics, camera, depth_scale)
     if topics:
         raise InputError(f"{path}: a TUM folder has no topics to choose from")
     return TumRecording(path, camera, depth_scale)
+
+
+def recording_files(path: Path) -> list[Path]:
+    """The path of a recording, and those of the files in its folder that are part of it."""
+    folder = path.parent if path.name in _INDEX_FILES else path
+    patterns = (*_INDEX_FILES, "groundtruth.txt", *(f"*{suffix}" for suffix in BAG_SUFFIXES))
+    is_folder = os.path.isdir(folder)  # noqa: PTH112 - Path.is_dir raises for an overlong name.
+    return [path, *(file for pattern in patterns if is_folder for file in folder.glob(pattern))]
 
 
 def _checked_intrinsics(numbers: Sequence[float]) -> Intrinsics:

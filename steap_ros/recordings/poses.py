@@ -6,14 +6,16 @@ A pose row is t, x, y, z, qx, qy, qz, qw, as in a TUM trajectory.
 import math
 from array import array
 from collections import defaultdict
+from posixpath import commonpath
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import FloatArray
+from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
-from steap_ros.recordings.storage import ODOMETRY, TF, Bag
+from steap_ros.recordings.storage import ODOMETRY, Bag
+from steap_ros.recordings.tf_topics import choose_tf_topics, namespace_of
 from steap_ros.sensors.decoding import BASE_FRAMES, frame_name, unprefixed
 
 _MAP_NAMES = ("map", "world")
@@ -22,6 +24,10 @@ _MAP_NAMES = ("map", "world")
 _GAP_SECONDS = 0.5
 _GAP_PERIODS = 10  # times the median interval between poses
 _GAP_MOTION = 0.05  # in any entry of the (4, 4) pose: metres, or about as many radians
+
+# A pose is out of reach of another if it is farther away than these allow.
+_WILD_DISTANCE = 0.5  # metres
+_MAX_SPEED = 5.0  # m/s
 
 
 class FrameRoles(NamedTuple):
@@ -37,32 +43,60 @@ def header_stamp(header: Any, recorded_at: float) -> float:
     return header.stamp.sec + header.stamp.nanosec * 1e-9 or recorded_at
 
 
-def read_frames(bag: Bag) -> FrameTree:
-    """All transforms in a bag, whenever they arrived.
+def read_frames(bag: Bag, sensor_topics: list[str], notes: list[str]) -> FrameTree:
+    """All transforms in a bag for the robot with these sensors, whenever they arrived.
 
     Odometry messages fill in what /tf and /tf_static do not connect.
+    What is left out is added to the `notes`.
     """
     tree = FrameTree(math.inf)
-    _add_transforms(tree, bag)
+    _add_transforms(tree, bag, choose_tf_topics(bag, sensor_topics), notes)
 
-    def preference(topic: str) -> tuple[bool, int]:
-        return unprefixed(topic) != "odom", len(topic)
+    def preference(topic: str) -> tuple[int, bool, int]:
+        shared = commonpath([namespace_of(topic), namespace_of(sensor_topics[0])])
+        return -len(shared), unprefixed(topic) != "odom", len(topic)
 
     for topic in sorted(bag.topics(ODOMETRY), key=preference):
-        _add_odometry(tree, bag, topic)
+        _add_odometry(tree, bag, topic, notes)
     return tree
 
 
-def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray) -> None:
-    """Add the motion of `child` in `parent`, from (N, 8) pose rows in any order."""
-    stamps, first_of_each = np.unique(rows[:, 0], return_index=True)
+def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray, notes: list[str]) -> None:
+    """Add the motion of `child` in `parent`, from (N, 8) pose rows in any order.
+
+    A wild pose is dropped, and that is added to the `notes`.
+    """
+    _, first_of_each = np.unique(rows[:, 0], return_index=True)
     rows = rows[first_of_each]
+    if (is_wild := _wild_poses(rows)).any():
+        notes.append(
+            f"dropping {is_wild.sum()} of the poses of '{child}' in '{parent}' as far off "
+            f"its path, the first at {rows[is_wild][0, 0]:.3f} s"
+        )
+        rows = rows[~is_wild]
+    stamps = rows[:, 0]
     poses = se3.from_quaternion(rows[:, 1:4], rows[:, 4:])
     periods = np.diff(stamps)
     max_period = max(_GAP_SECONDS, _GAP_PERIODS * np.median(periods)) if len(periods) else 0
     motions = np.abs(np.diff(poses, axis=0)).max(axis=(1, 2))
     is_gap = (periods > max_period) & (motions > _GAP_MOTION)
     tree.set_history(parent, child, rows[:, 0], poses, is_gap)
+
+
+def _wild_poses(rows: FloatArray) -> BoolArray:
+    """(N,) whether each pose is too far to reach from the two nearest in time, which agree."""
+    if len(rows) < 3:
+        return np.zeros(len(rows), dtype=bool)
+    indices = np.arange(len(rows))
+    one = np.where(indices == 0, 2, indices - 1)
+    other = np.where(indices == len(rows) - 1, len(rows) - 3, indices + 1)
+
+    def is_out_of_reach(a: FloatArray, b: FloatArray) -> BoolArray:
+        distances = np.abs(a[:, 1:4] - b[:, 1:4]).max(axis=1)
+        return distances > _WILD_DISTANCE + _MAX_SPEED * np.abs(a[:, 0] - b[:, 0])
+
+    is_far = is_out_of_reach(rows, rows[one]) & is_out_of_reach(rows, rows[other])
+    return is_far & ~is_out_of_reach(rows[one], rows[other])
 
 
 def identify_frames(tree: FrameTree, sensor_frame: str) -> FrameRoles:
@@ -95,17 +129,20 @@ def is_world_frame(frame: str) -> bool:
     return name in _MAP_NAMES or name.startswith("odom")
 
 
-def _add_transforms(tree: FrameTree, bag: Bag) -> None:
-    all_topics = bag.topics(TF)
-    standard_topics = [topic for topic in all_topics if unprefixed(topic) in ("tf", "tf_static")]
+def _add_transforms(
+    tree: FrameTree, bag: Bag, passed_over: dict[str, set[str]], notes: list[str]
+) -> None:
+    """`passed_over` holds the topics to read, each with the frames that are another robot's."""
+    if others := sorted(topic for topic, frames in passed_over.items() if frames):
+        notes.append(f"passing over another robot's frames on {', '.join(others)}")
     tracks: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))  # flat pose rows
-    for topic, recorded_at, message in bag.messages(standard_topics or all_topics):
+    for topic, recorded_at, message in bag.messages(passed_over):
         for stamped in message.transforms:
             parent = frame_name(stamped.header.frame_id)
             child = frame_name(stamped.child_frame_id)
             stamp = header_stamp(stamped.header, recorded_at)
             row = _pose_row(stamp, stamped.transform.translation, stamped.transform.rotation)
-            if row is None:
+            if row is None or child in passed_over[topic]:
                 continue
             if topic.endswith("_static"):
                 tree.add(parent, child, _row_to_matrix(row), None)  # The last one holds.
@@ -120,10 +157,10 @@ def _add_transforms(tree: FrameTree, bag: Bag) -> None:
             # ROS 1 repeats static transforms on /tf.
             tree.add(parent, child, _row_to_matrix(rows[0]), None)
         else:
-            add_track(tree, parent, child, rows)
+            add_track(tree, parent, child, rows, notes)
 
 
-def _add_odometry(tree: FrameTree, bag: Bag, topic: str) -> None:
+def _add_odometry(tree: FrameTree, bag: Bag, topic: str, notes: list[str]) -> None:
     """Connect the frames of an Odometry topic, unless the robot has poses already."""
     first = bag.first(topic)
     parent = frame_name(first.header.frame_id) or "odom"
@@ -144,7 +181,7 @@ def _add_odometry(tree: FrameTree, bag: Bag, topic: str) -> None:
             T_parent_root = _row_to_matrix(row) @ T_child_root
             rows.append((stamp, *T_parent_root[:3, 3], *se3.quaternion(T_parent_root)))
     if rows:
-        add_track(tree, parent, root, np.array(rows))
+        add_track(tree, parent, root, np.array(rows), notes)
 
 
 def _pose_row(stamp: float, position: Any, rotation: Any) -> tuple[float, ...] | None:

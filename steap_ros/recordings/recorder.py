@@ -110,6 +110,13 @@ def recording_to(folder: Path, robot: Robot) -> Iterator[Recorder]:
     """Record a bag into `folder`. An earlier bag there is replaced only once this one is whole."""
     try:
         folder.mkdir(exist_ok=True)
+        if any(
+            file.name not in ("metadata.yaml", f"{folder.name}.mcap")
+            for file in folder.glob("[!.]*")
+        ):
+            raise InputError(
+                f"{folder} holds files that steap did not record; choose another folder"
+            )
         with tempfile.TemporaryDirectory(prefix=".draft.", dir=folder) as scratch:
             draft = Path(scratch, folder.name)
             writer = rosbag2.Writer(draft, version=8, storage_plugin=rosbag2.StoragePlugin.MCAP)

@@ -57,6 +57,10 @@ class Recording(ABC):
             return reading
         return deskewed_along(reading, partial(self.lookup, still_frame, reading.frame))
 
+    def count_lost(self, topic: str) -> int:
+        """How many of a topic's readings have turned out to be missing from the files."""
+        return 0
+
     @abstractmethod
     def readings(self, every: int = 1) -> Iterator[RangeReading]:
         """Yield every `every`-th reading of each sensor, in recorded order and with its topic."""

@@ -4,7 +4,7 @@ import re
 import weakref
 from collections import Counter
 from collections.abc import Collection, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -18,7 +18,7 @@ from steap_ros.errors import InputError
 TF = "tf2_msgs/msg/TFMessage"
 ODOMETRY = "nav_msgs/msg/Odometry"
 _OLD_TF = "tf/msg/tfMessage"  # the same on the wire as `TF`
-_SUFFIXES = (".bag", ".db3", ".mcap")
+BAG_SUFFIXES = (".bag", ".db3", ".mcap")
 _URI_SYNTAX = re.compile(r"[#?]|%[0-9a-fA-F]{2}")
 # Recorders name the parts name_0, name_1 and so on, in ROS 1 with the time before the number.
 _PART_NAME = re.compile(r"(?P<name>.*?)(?:_?\d{4}(?:-\d\d){5})?_(?P<number>\d+)")
@@ -34,13 +34,14 @@ class _PartKey(NamedTuple):
 class Bag:
     """A bag file, a ROS 2 bag's folder, or a folder of the files of one split recording.
 
-    Whatever is wrong with the files is raised as `InputError`.
+    Files that cannot be opened raise `InputError`.
     """
 
     def __init__(self, path: Path) -> None:
         self.path = path
         self.types: dict[str, str] = {}  # the message type of each topic that has messages
         self.counts: Counter[str] = Counter()  # the number of messages on each topic
+        self.lost: Counter[str] = Counter()  # how many of those have turned out to be unreadable
         self._parts = _find_parts(path)
         _check_sqlite_paths(self._parts)
         with ExitStack() as stack, self._reporting_damage():
@@ -59,38 +60,60 @@ class Bag:
         return sorted(topic for topic, type_name in self.types.items() if type_name in types)
 
     def messages(self, topics: Collection[str], every: int = 1) -> Iterator[tuple[str, float, Any]]:
-        """Yield every `every`-th message of each topic, as (topic, time of recording, message)."""
+        """Yield every `every`-th message of each topic, as (topic, time of recording, message).
+
+        What is missing or damaged is passed over, and is counted in `lost`.
+        """
         seen: Counter[str] = Counter()
-        with self._reporting_damage():
-            for reader in self._readers:
-                is_ros1 = isinstance(reader, rosbag1.Reader)
-                store = message_types(is_ros1)
-                deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
-                connections = [each for each in reader.connections if each.topic in topics]
-                if not connections:  # rosbags would take an empty list to mean all.
-                    continue
-                for connection, nanoseconds, data in reader.messages(connections):
-                    topic = connection.topic
-                    if seen[topic] % every == 0:
-                        yield topic, nanoseconds / 1e9, deserialize(data, self.types[topic])
-                    seen[topic] += 1
+        garbled: Counter[str] = Counter()
+        for reader in self._readers:
+            is_ros1 = isinstance(reader, rosbag1.Reader)
+            store = message_types(is_ros1)
+            deserialize = store.deserialize_ros1 if is_ros1 else store.deserialize_cdr
+            for topic, nanoseconds, data in self._until_damage(reader, topics):
+                seen[topic] += 1
+                if (seen[topic] - 1) % every == 0:
+                    try:
+                        message = deserialize(data, self.types[topic])
+                    except Exception:  # Wrong bytes can make it raise anything.
+                        garbled[topic] += 1
+                    else:
+                        yield topic, nanoseconds / 1e9, message
         for topic in topics:
-            if seen[topic] < self.counts[topic] / 2:
-                raise InputError(
-                    f"{self.path}: the bag is cut short: it lists {self.counts[topic]} messages "
-                    f"on {topic}, but holds {seen[topic]}"
-                )
+            lost = self.counts[topic] - seen[topic] + garbled[topic]
+            self.lost[topic] = max(self.lost[topic], lost)
 
     def first(self, topic: str) -> Any:
-        """The first message on a topic."""
-        _, _, message = next(self.messages([topic]))
-        return message
+        """The first message on a topic that can be read."""
+        for _, _, message in self.messages([topic]):
+            return message
+        raise InputError(
+            f"{self.path}: the bag is damaged or cut short: "
+            f"it lists {self.counts[topic]} messages on {topic}, but none can be read"
+        )
+
+    def damage(self) -> list[str]:
+        """A sentence for each topic that has been read, and is not whole."""
+        return [
+            f"the bag is damaged or cut short: it lists {self.counts[topic]} messages on {topic}, "
+            f"but {self.counts[topic] - lost} can be read"
+            for topic, lost in sorted(self.lost.items())
+            if lost > 0
+        ]
+
+    def _until_damage(self, reader: Any, topics: Collection[str]) -> Iterator[tuple[str, int, Any]]:
+        """Yield one file's raw messages, up to where it can be read no farther."""
+        connections = [each for each in reader.connections if each.topic in topics]
+        if connections:  # rosbags would take an empty list to mean all.
+            # A damaged file may fail in the reader, in a decompressor or in the database.
+            with suppress(Exception):
+                for connection, nanoseconds, data in reader.messages(connections):
+                    yield connection.topic, nanoseconds, data
 
     @contextmanager
     def _reporting_damage(self) -> Iterator[None]:
         try:
             yield
-        # A damaged file may fail in the reader, in a decompressor or in the database.
         except Exception as error:
             cause = str(error).rstrip(".")[:200] or type(error).__name__
             is_ros1 = self._parts[0].suffix == ".bag"
@@ -116,12 +139,14 @@ def _find_parts(path: Path) -> list[Path]:
     """The files or the ROS 2 folder that make up the one recording at `path`, in order."""
     parts = [path]
     if path.is_dir() and not (path / "metadata.yaml").is_file():
-        parts = sorted((file for file in path.iterdir() if file.suffix in _SUFFIXES), key=_part_key)
-    if not parts or not (path.is_dir() or (path.is_file() and path.suffix in _SUFFIXES)):
+        parts = sorted(
+            (file for file in path.iterdir() if file.suffix in BAG_SUFFIXES), key=_part_key
+        )
+    if not parts or not (path.is_dir() or (path.is_file() and path.suffix in BAG_SUFFIXES)):
         inner_bags = sorted(str(file.parent) for file in path.glob("*/metadata.yaml"))
         hint = f". It holds the bags {', '.join(inner_bags)}" if inner_bags else ""
         raise InputError(
-            f"{path}: not a recording: expected a {', '.join(_SUFFIXES)} file, "
+            f"{path}: not a recording: expected a {', '.join(BAG_SUFFIXES)} file, "
             f"or a folder with such files or with a depth.txt{hint}"
         )
     if len({_part_key(part).recording for part in parts}) > 1:

@@ -55,7 +55,13 @@ class TumRecording(Recording):
         self.odom_frame = None
         self.base_frame = "camera"
         if (path / "groundtruth.txt").exists():
-            add_track(self.frames, "world", "camera", read_trajectory(path / "groundtruth.txt"))
+            add_track(
+                self.frames,
+                "world",
+                "camera",
+                read_trajectory(path / "groundtruth.txt"),
+                self.notes,
+            )
             self.fixed_frame = "world"
 
     def readings(self, every: int = 1) -> Iterator[RangeReading]:

@@ -1,17 +1,15 @@
 """Build a `Robot` from its robot file and its URDF."""
 
-import logging
 import math
 from dataclasses import replace
-from functools import cache
 from pathlib import Path
 
 import numpy as np
 
 from steap_ros import resources
 from steap_ros.arrays import FloatArray
-from steap_ros.errors import InputError
-from steap_ros.files import format_choices, read_yaml, validate
+from steap_ros.errors import InputError, warn_once
+from steap_ros.files import MAX_RADIANS, format_choices, read_yaml, validate
 from steap_ros.geometry import se3
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.model import Robot
@@ -41,19 +39,14 @@ def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     if count := len(description.missing_meshes):
-        _warn_once(f"{path} lacks {count} meshes. Those parts may hit things.")
+        warn_once(f"{path} lacks {count} meshes. Those parts may hit things.")
     fingerprint = motion_fingerprint(urdf, description.joints, description.locked)
     if description.pairs_sampled_for not in (None, fingerprint):
-        _warn_once(
+        warn_once(
             f"{path}: the joints have changed, so links that it does not check may meet; "
             "run `steap robot` again."
         )
     return replace(robot, as_loaded=robot)
-
-
-@cache
-def _warn_once(message: str) -> None:
-    logging.getLogger(__name__).warning(f"Warning: {message}")
 
 
 def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
@@ -66,7 +59,10 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
     tree, links = build_tree(urdf, base, list(description.joints), description.locked)
     joints = [urdf.joints[name] for name in description.joints]
     entries = list(description.joints.values())
-    home = np.array([0.0] * BASE_DOF + [entry.home for entry in entries])
+    home = np.array(
+        [0.0] * BASE_DOF
+        + [joint.clamped(entry.home) for entry, joint in zip(entries, joints, strict=True)]
+    )
     speeds = [entry.speed or joint.max_speed for entry, joint in zip(entries, joints, strict=True)]
     accelerations = [entry.acceleration for entry in entries]
     spheres, group_links = _collision_spheres(description, urdf, tree, links, home)
@@ -132,6 +128,11 @@ def _check_joints(description: RobotFile, urdf: Urdf) -> None:
         joint.check_limits_are_radians()
         if (entry.speed or joint.max_speed) <= 0:
             raise InputError(f"joint '{name}' has no velocity limit in the URDF; give it a speed")
+        if not entry.speed and joint.max_speed > MAX_RADIANS:
+            warn_once(
+                f"joint '{name}' has a velocity limit of {joint.max_speed:g} in the URDF, which "
+                "cannot be in radians or metres a second; give it a speed in the robot file"
+            )
         if violation := joint.limit_violation(entry.home):
             raise InputError(f"the home of joint '{name}' is {violation}")
         if entry.travel is not None and (violation := joint.limit_violation(entry.travel)):

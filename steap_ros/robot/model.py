@@ -107,7 +107,7 @@ class Robot:
                 raise InputError(f"joint '{name}' is {value}, not a finite number")
             if violation := self.urdf.joints[name].limit_violation(value):
                 raise InputError(f"joint '{name}' is {violation}")
-            result[BASE_DOF + self.joint_names.index(name)] = value
+            result[BASE_DOF + self.joint_names.index(name)] = self.urdf.joints[name].clamped(value)
         return result
 
     def resolve_mimic(self, joint: str) -> Mimic:

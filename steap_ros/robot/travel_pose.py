@@ -42,7 +42,7 @@ def travel_pose(robot: Robot) -> FloatArray:
     """The pose that the robot file states, or else one that is found once for each loaded robot."""
     stated = [joint.travel for joint in robot.description.joints.values()]
     if any(position is not None for position in stated):
-        return np.array([None] * BASE_DOF + stated, dtype=float)
+        return np.array([None] * BASE_DOF + stated, dtype=float).clip(robot.lower, robot.upper)
     return find_travel_pose(robot.as_loaded or robot).copy()
 
 

@@ -131,7 +131,7 @@ class LiveRobot:
     def _add_joint(self, name: str, stamp: float, reported: float) -> bool:
         """Returns whether the joint has moved enough for `positions` to follow."""
         joint = self._loaded.urdf.joints[name]
-        within_limits = min(max(reported, joint.lower), joint.upper)
+        within_limits = joint.clamped(reported)
         position = within_limits if name in self._fingers else reported
         # A passive joint, such as a caster's, may well turn past the limits of its URDF.
         has_true_limits = joint.kind == "prismatic" or name in self._loaded.description.locked

@@ -70,10 +70,15 @@ class BagWriter:
         twist = self._make("geometry_msgs/TwistWithCovariance", twist, covariance)
         self._add("/odom", t, "nav_msgs/Odometry", self._header(t, "odom"), child, pose, twist)
 
-    def scan(self, topic, t, frame, T_room_laser, first=-1.5, step=0.01):
-        """Add a scan of 300 beams, `step` radians apart from the angle `first`."""
+    def scan(self, topic, t, frame, T_room_laser, first=-1.5, step=0.01, post=np.inf):
+        """Add a scan of 300 beams, `step` radians apart from the angle `first`.
+
+        Ten of them end on a post of the robot, which is `post` metres away.
+        """
         angles = first + step * np.arange(300)
         directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
+        ranges = cast(T_room_laser, directions)
+        ranges[100:110] = np.minimum(ranges[100:110], post)
         self._add(
             topic,
             t,
@@ -86,7 +91,7 @@ class BagWriter:
             scan_time=0,
             range_min=0.05,
             range_max=10,
-            ranges=cast(T_room_laser, directions).astype("f4"),
+            ranges=ranges.astype("f4"),
             intensities=np.empty(0, "f4"),
         )
 

@@ -67,3 +67,17 @@ def test_a_kernel_is_compiled_again_if_and_only_if_what_it_imports_changes(
         assert call_kernel(compiled_once) == expected
     finally:
         path.write_text(MODULES[module])
+
+
+@pytest.mark.parametrize("pattern", ["*.nbi", "*.nbc"])
+def test_a_damaged_cache_is_made_anew(compiled_once, pattern):
+    for file in (compiled_once / "cache").rglob(pattern):
+        file.write_bytes(file.read_bytes()[:40])
+    assert [call_kernel(compiled_once) for _ in range(2)] == [(110, False), (110, True)]
+
+
+def test_kernels_run_where_no_cache_can_be_made(compiled_once, tmp_path, capfd):
+    shutil.copytree(compiled_once / "steap_ros", tmp_path / "steap_ros")
+    (tmp_path / "cache").touch()
+    assert [call_kernel(tmp_path) for _ in range(2)] == [(110, False)] * 2
+    assert "set XDG_CACHE_HOME" in capfd.readouterr().err

@@ -6,15 +6,14 @@ from pathlib import Path
 import numpy as np
 from matplotlib.figure import Figure
 from matplotlib.transforms import Affine2D
-from PIL import Image
 
 from steap_ros.arrays import FloatArray
 from steap_ros.files import atomic_write
+from steap_ros.files.side_files import picture_beside, picture_metadata
 from steap_ros.mapping.formats.exports import floor_plan
 from steap_ros.mapping.formats.ros_map import UNKNOWN_GREY
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 
-_METADATA = {"Software": "steap map"}  # It tells our own pictures from other images.
 _BLACK = 0
 _WHITE = 255
 
@@ -22,11 +21,9 @@ _WHITE = 255
 def draw_map(occupancy: OccupancyGrid, sensor_path: FloatArray | None, map_path: Path) -> Path:
     """Draw a map and a sensor's (N, 3) positions in a PNG beside the map. Returns its path."""
     figure = _draw(occupancy, sensor_path, map_path.name)
-    path = map_path.with_suffix(".png")
-    if not _may_overwrite(path):
-        path = map_path.with_name(f"{map_path.name}.png")
+    path = picture_beside(map_path, "map")
     with atomic_write(path) as temporary:
-        figure.savefig(temporary, format="png", metadata=_METADATA)
+        figure.savefig(temporary, format="png", metadata=picture_metadata("map"))
     return path
 
 
@@ -60,15 +57,3 @@ def _draw(occupancy: OccupancyGrid, sensor_path: FloatArray | None, name: str) -
     axes.set_title(title, parse_math=False)
     axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]), xlabel="x (m)", ylabel="y (m)")
     return figure
-
-
-def _may_overwrite(path: Path) -> bool:
-    """Whether the path is free or holds a picture of ours.
-
-    An image of the same name is often the ROS map that is being converted.
-    """
-    try:
-        with Image.open(path) as image:
-            return _METADATA.items() <= image.info.items()
-    except (OSError, Image.DecompressionBombError):
-        return not path.exists()

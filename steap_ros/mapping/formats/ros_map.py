@@ -1,6 +1,7 @@
 """Reading and writing the maps of ROS's map_server: a YAML file and an image."""
 
 import warnings
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
 
@@ -10,8 +11,9 @@ from PIL import Image
 from pydantic import BeforeValidator, Field
 
 from steap_ros.arrays import BoolArray, Int8Array, UInt8Array
-from steap_ros.errors import InputError
+from steap_ros.errors import InputError, warn_once
 from steap_ros.files import Angle, PartialSchema, atomic_write, read_yaml, validate
+from steap_ros.files.side_files import free_path
 from steap_ros.mapping.grid import CellMasks, Grid
 
 # The values of a nav_msgs/OccupancyGrid, in percent.
@@ -42,6 +44,23 @@ class _Header(PartialSchema):
     free_thresh: _Fraction
     mode: _Mode = "trinary"
 
+    def image_beside(self, path: Path) -> Path:
+        return path.parent / self.image.replace("\\", "/")
+
+
+def image_of(path: Path) -> Path | None:
+    """The image that a ROS map's YAML file names, or None if it is no such file."""
+    try:
+        return validate(_Header, read_yaml(path), path).image_beside(path)
+    except InputError:
+        return None
+
+
+def map_files(path: Path) -> list[Path]:
+    """A map's file, and its image if it is a ROS map."""
+    image = image_of(path) if path.suffix.lower() in (".yaml", ".yml") else None
+    return [path, image] if image else [path]
+
 
 def read_ros_map(path: Path) -> CellMasks:
     """Read a ROS map's YAML file and its image, as a planar grid of cells."""
@@ -50,12 +69,12 @@ def read_ros_map(path: Path) -> CellMasks:
 
 
 def read_occupancy_values(path: Path) -> tuple[Grid, Int8Array]:
-    """Read a ROS map's planar grid, and the value that Nav2's map_server gives each cell.
+    """Read a ROS map's planar grid, and each cell's value as in Nav2, but for unknown grey.
 
     The values are (nx, ny, 1): an occupancy from 0 to 100, or -1 for unknown.
     """
     header = validate(_Header, read_yaml(path), path)
-    image_path = path.parent / header.image.replace("\\", "/")
+    image_path = header.image_beside(path)
     try:
         with _open_image(image_path) as image:
             x, y, yaw = header.origin
@@ -69,18 +88,33 @@ def read_occupancy_values(path: Path) -> tuple[Grid, Int8Array]:
         raise InputError(
             f"{path}: its image {image_path} is damaged, cut short or no image: {error}"
         ) from None
-    percent = _percent_by_grey(header)[grey]
+    percent_by_grey = _percent_by_grey(header)
+    is_usual = header.mode == "trinary" and not header.negate
+    # Nav2's saver writes unknown space in this grey, with a threshold that reads it as free.
+    if is_usual and percent_by_grey[UNKNOWN_GREY] == _FREE and (grey == UNKNOWN_GREY).any():
+        percent_by_grey[UNKNOWN_GREY] = _UNKNOWN
+        warn_once(
+            f"{path}: free_thresh {header.free_thresh:g} would make the grey {UNKNOWN_GREY} free "
+            "space, but it is kept as unknown"
+        )
+    percent = percent_by_grey[grey]
     if header.mode != "raw":
         percent[transparent] = _UNKNOWN
     # An image's first row is the top of the map.
     return grid, np.ascontiguousarray(percent[::-1].T[:, :, None])
 
 
-def write_ros_map(path: Path, grid: Grid, occupied: BoolArray, unknown: BoolArray) -> None:
-    """Write a YAML file and a PGM image beside it, from two (nx, ny) masks."""
+def write_ros_map(
+    path: Path, grid: Grid, occupied: BoolArray, unknown: BoolArray, inputs: Iterable[Path] = ()
+) -> None:
+    """Write a YAML file and a PGM image beside it, from two (nx, ny) masks.
+
+    The image replaces only that of the map that is being replaced, and none of the `inputs`.
+    """
     grey = np.where(unknown, UNKNOWN_GREY, _FREE_GREY).astype(np.uint8)
     grey[occupied] = _OCCUPIED_GREY
-    image_path = path.with_suffix(".pgm")
+    old_image = image_of(path)
+    image_path = free_path(path.with_suffix(".pgm"), lambda other: other == old_image, inputs)
     header = {
         "image": image_path.name,
         "mode": "trinary",

@@ -22,7 +22,6 @@ from steap_msgs.srv import ChangeScene
 
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError, Reason
-from steap_ros.files import make_output_folder
 from steap_ros.messages.outcome import Outcome
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_goal, write_scene_change
@@ -87,7 +86,7 @@ class ScenarioRunner:
         self._scene_client = node.create_client(ChangeScene, "steap/change_scene")
         node.listen(Odometry, "steap/estimate", self._on_estimate, 10)
         if out:
-            make_output_folder(out)
+            report.prepare_folder(out)
             # An earlier success must not pass for this run's.
             (out / "summary.json").unlink(missing_ok=True)
             self._move_client = ActionClient(node, Move, "steap/move")

@@ -5,7 +5,7 @@ from typing import Any
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import format_choices
+from steap_ros.files import MAX_RADIANS, format_choices
 from steap_ros.geometry import se3
 from steap_ros.robot.importer import link_roles
 from steap_ros.robot.robot_file import MAX_JOINTS, Base
@@ -103,6 +103,12 @@ def _joints_section(planned: list[Joint], guesses: list[str]) -> dict[str, dict[
             f"Speeds of {_DEFAULT_REVOLUTE_SPEED:g} rad/s or {_DEFAULT_PRISMATIC_SPEED:g} m/s, "
             f"as the URDF has none: {', '.join(without_speed)}."
         )
+    for joint in planned:
+        if joint.max_speed > MAX_RADIANS:
+            guesses.append(
+                f"A speed of {_joint_entry(joint)['speed']:g} for {joint.name}, as the URDF's "
+                f"{joint.max_speed:g} cannot be in radians or metres a second."
+            )
     if planned:
         guesses.append(
             f"Joints reach full speed in {_RAMP_TIME:g} s, "
@@ -112,11 +118,11 @@ def _joints_section(planned: list[Joint], guesses: list[str]) -> dict[str, dict[
 
 
 def _joint_entry(joint: Joint) -> dict[str, float]:
-    """A planned joint's entry in the robot file. It has a speed only if the URDF has none."""
+    """A planned joint's entry in the robot file. It has a speed only if the URDF's is no use."""
     joint.check_limits_are_radians()
     entry = {"home": joint.default_position}
     speed = joint.max_speed
-    if speed <= 0:
+    if not 0 < speed <= MAX_RADIANS:
         speed = _DEFAULT_PRISMATIC_SPEED if joint.kind == "prismatic" else _DEFAULT_REVOLUTE_SPEED
         entry["speed"] = speed
     entry["acceleration"] = round(min(speed / _RAMP_TIME, _MAX_ACCELERATION), 6)

@@ -8,6 +8,7 @@ from matplotlib.collections import EllipseCollection, PolyCollection
 from matplotlib.figure import Figure
 
 from steap_ros.arrays import FloatArray, IntArray
+from steap_ros.files.side_files import picture_metadata
 from steap_ros.geometry import se3
 from steap_ros.robot.model import Robot
 from steap_ros.robot.urdf.meshes import convex_shapes, surface_triangles
@@ -39,7 +40,7 @@ def draw_robot(robot: Robot, title: str, path: Path) -> None:
         _draw_view(axes, robot, triangles, np.array(rows))
         right, up = ("xyz"[row.index(1)] for row in rows[:2])
         axes.set(title=name, xlabel=f"{right} (m)", ylabel=f"{up} (m)")
-    figure.savefig(path, format="png")
+    figure.savefig(path, format="png", metadata=picture_metadata("robot"))
 
 
 def _link_triangles(robot: Robot, link: str) -> FloatArray:

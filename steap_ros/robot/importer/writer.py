@@ -9,6 +9,7 @@ import yaml
 
 from steap_ros.robot.importer.import_robot import ImportedRobot
 
+FIRST_WORDS = "# Written by `steap robot`."  # They tell its files from hand-written ones.
 _COMMENT_WIDTH = 120  # characters
 
 
@@ -31,7 +32,7 @@ def format_robot_file(imported: ImportedRobot, folder: Path) -> str:
 
 def _header_lines(imported: ImportedRobot) -> list[str]:
     """The comment at the top, with the guesses and the warnings."""
-    lines = ["# Written by `steap robot`. Check what it guessed before the real robot moves."]
+    lines = [f"{FIRST_WORDS} Check what it guessed before the real robot moves."]
     notes = [f"Guess: {note}" for note in imported.guesses]
     notes += [f"Warning: {note}" for note in imported.warnings]
     for note in notes:

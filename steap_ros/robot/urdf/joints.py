@@ -24,6 +24,7 @@ from steap_ros.robot.urdf.xml_files import (
 MULTI_DOF_KINDS = ("planar", "floating")
 _MOVABLE_KINDS = ("revolute", "continuous", "prismatic")
 _KINDS = (*_MOVABLE_KINDS, "fixed", *MULTI_DOF_KINDS)
+_ROUNDING = 1e-3  # radians or metres, as between pi and 3.142
 _MAX_CONTINUOUS_POSITION = 4 * math.pi  # radians
 _MAX_LIMIT_IN_DEGREES = 720  # A larger limit stands for none, and is not taken for degrees.
 
@@ -59,7 +60,11 @@ class Joint:
     @property
     def default_position(self) -> float:
         """The position within its limits that is nearest to zero."""
-        return min(max(0.0, self.lower), self.upper)
+        return self.clamped(0.0)
+
+    def clamped(self, position: float) -> float:
+        """The nearest position within its limits."""
+        return min(max(position, self.lower), self.upper)
 
     def T_parent_child(self, position: float) -> FloatArray:
         """The child link's (4, 4) pose in the parent link's frame, at a joint position."""
@@ -76,13 +81,16 @@ class Joint:
         return se3.pose(np.zeros(3), Rotation.align_vectors([self.axis], [[0, 0, 1]])[0])
 
     def limit_violation(self, position: float) -> str | None:
-        """The end of a message that `position` is outside the limits, or None if it is within."""
+        """The end of a message that `position` is outside the limits, or None if it is within.
+
+        A position that is outside only by rounding counts as within, and has to be `clamped`.
+        """
         low, high = self.lower, self.upper
         if self.kind == "continuous":
             low, high = -_MAX_CONTINUOUS_POSITION, _MAX_CONTINUOUS_POSITION
-        if low <= position <= high:
+        if low - _ROUNDING <= position <= high + _ROUNDING:
             return None
-        message = f"{position:g}, outside its limits {low:.4g} to {high:.4g}"
+        message = f"{position:g}, outside its limits {low:g} to {high:g}"
         if self.kind != "prismatic" and abs(position) > math.pi:
             radians = math.radians(position)
             message += f"; angles are in radians, and {position:g} degrees is {radians:.4g}"

@@ -89,5 +89,5 @@ def _read_group_state(state: Element, urdf: Urdf) -> dict[str, float]:
         # Only a position that looks like degrees is an error.
         if violation and abs(position) > MAX_RADIANS:
             raise ElementError(joint, f"joint '{name}' is {violation}")
-        positions[name] = position
+        positions[name] = position if violation else urdf.joints[name].clamped(position)
     return positions

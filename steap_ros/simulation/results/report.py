@@ -1,5 +1,6 @@
 """Writes the files that a run or a plan leaves behind."""
 
+import csv
 import json
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -8,41 +9,88 @@ import numpy as np
 import yaml
 
 from steap_ros.arrays import FloatArray
-from steap_ros.files import atomic_write
+from steap_ros.errors import InputError
+from steap_ros.files import atomic_write, make_output_folder
+from steap_ros.files.disk import starts_with
+from steap_ros.files.side_files import free_path
 from steap_ros.settings import Settings
 
 if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to import.
     from steap_ros.simulation.results.record import Record
 
+# How each result begins.
+_BEGINNINGS = {
+    "summary.json": b'{\n  "success": ',
+    **dict.fromkeys(("plan.csv", "truth.csv", "estimate.csv"), b"t,x,y,yaw"),
+}
+_SETTINGS_BEGINNING = b"/**:\n  ros__parameters:\n    frames:\n      map: "
+_PNG_HEAD_BYTES = 200
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def prepare_folder(folder: Path) -> None:
+    """Create the folder for the results. Refuse it if they would replace another program's file."""
+    make_output_folder(folder)
+    for name, beginning in _BEGINNINGS.items():
+        path = folder / name
+        if path.is_file() and not starts_with(path, beginning):
+            raise InputError(
+                f"{path} is not a result of steap's; move it, or choose another folder"
+            )
+
 
 def write_table(path: Path, table: FloatArray, joint_names: list[str]) -> None:
     """Write (N, 1 + dof) rows of a time and a configuration as CSV."""
-    header = ",".join(["t", "x", "y", "yaw", *joint_names])
+    # A spreadsheet would run a name that begins like a formula.
+    names = [
+        f"'{name}" if name.lstrip().startswith(_FORMULA_STARTS) else name for name in joint_names
+    ]
+    with atomic_write(path) as draft, draft.open("w", encoding="utf-8", newline="") as file:
+        csv.writer(file, lineterminator="\n").writerow(["t", "x", "y", "yaw", *names])
+        np.savetxt(file, table, fmt="%.6f", delimiter=",")
+
+
+def write_summary(
+    folder: Path, summary: dict[str, Any], settings: Settings, params_file: Path | None = None
+) -> None:
+    """Write summary.json, and the settings as a ROS parameter file.
+
+    That is settings.yaml, unless this is the `params_file` or another file of the user's.
+    """
+    path = free_path(folder / "settings.yaml", _is_saved_settings, filter(None, [params_file]))
     with atomic_write(path) as draft:
-        np.savetxt(
-            draft, table, fmt="%.6f", delimiter=",", header=header, comments="", encoding="utf-8"
-        )
-
-
-def write_summary(folder: Path, summary: dict[str, Any], settings: Settings) -> None:
-    """Write summary.json, and the settings as the ROS parameter file settings.yaml."""
-    with atomic_write(folder / "settings.yaml") as draft:
         draft.write_text(yaml.safe_dump(settings.to_parameter_file(), sort_keys=False))
     with atomic_write(folder / "summary.json") as draft:
         draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
 
-def write_run(folder: Path, record: "Record", settings: Settings) -> str:
+def _is_drawn(path: Path) -> bool:
+    """Whether an image is from Matplotlib, which names itself near the start of a PNG."""
+    with path.open("rb") as file:
+        return b"Software\0Matplotlib" in file.read(_PNG_HEAD_BYTES)
+
+
+def _is_saved_settings(path: Path) -> bool:
+    """Whether a file has the layout of `write_summary`, and no comment has been added to it."""
+    return starts_with(path, _SETTINGS_BEGINNING) and b"#" not in path.read_bytes()
+
+
+def write_run(
+    folder: Path, record: "Record", settings: Settings, params_file: Path | None = None
+) -> str:
     """Write all of a run's files, and return a few lines on its outcome for the user."""
     # Matplotlib takes half a second to import.
     from steap_ros.simulation.results.picture import draw_run
 
+    # Only `run` writes truth.csv, and always with its picture.
+    is_rerun = (folder / "truth.csv").is_file()
+    picture = free_path(folder / "run.png", lambda path: is_rerun and _is_drawn(path))
     for name, table in (("truth", record.truth), ("estimate", record.estimate)):
         write_table(folder / f"{name}.csv", table, record.scenario.robot.joint_names)
-    with atomic_write(folder / "run.png") as draft:
+    with atomic_write(picture) as draft:
         draw_run(record, draft)
     summary = record.summary()
-    write_summary(folder, summary, settings)
+    write_summary(folder, summary, settings, params_file)
     status = "Success" if summary["success"] else "Failed"
     lines = [f"{status} ({summary['reason']}): {summary['message']}."]
     if len(record.estimate) and len(record.measurements):
@@ -51,4 +99,4 @@ def write_run(folder: Path, record: "Record", settings: Settings) -> str:
             f"estimate {100 * summary['estimation_rmse_m']:.1f} cm, "
             f"localizer {100 * summary['measurement_rmse_m']:.1f} cm."
         )
-    return "\n".join([*lines, f"Picture and tables: {folder / 'run.png'}"])
+    return "\n".join([*lines, f"Picture and tables: {picture}"])

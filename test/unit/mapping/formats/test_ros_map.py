@@ -49,6 +49,7 @@ def test_a_map_with_a_rotated_origin(tmp_path):
     ("changes", "pixels", "expected"),
     [
         ({}, [0, 128, 205, 254], "#?? "),
+        ({"free_thresh": 0.25}, [0, 128, 205, 210], "#?? "),
         ({"negate": 1}, [0, 128, 205, 254], " ?##"),
         ({"mode": "scale"}, [0, 128, 205, 254], "##  "),
         ({"mode": "Raw"}, [0, 49, 100, 255], "  #?"),
@@ -101,3 +102,10 @@ def test_a_rotated_map_survives_conversion_beside_its_own_image(tmp_path, rng, r
     assert np.array_equal(load_map(converted).distance(points), expected)
     finer = load_map(convert(source, tmp_path / "finer.npz", "--resolution", "0.03"))
     assert (finer.distance(points[expected < -0.02]) < 0.03).all()
+
+
+def test_a_file_from_opencv_is_read_and_unknown_grey_is_reported(tmp_path, caplog):
+    path = write_map(tmp_path, np.uint8([[205, 254]]), free_thresh=0.25)
+    path.write_text("%YAML:1.0\n---\n" + path.read_text())
+    assert read_ros_map(path).unknown.ravel().tolist() == [True, False]
+    assert "free_thresh 0.25" in caplog.text
