@@ -17,7 +17,12 @@ from steap_ros.mapping.formats.exports import floor_plan, resample_occupancy, wr
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.formats.meshes import MESH_AND_CLOUD_SUFFIXES, read_mesh_or_cloud
 from steap_ros.mapping.formats.picture import draw_map
-from steap_ros.mapping.formats.ros_map import map_files, read_ros_map, write_ros_map
+from steap_ros.mapping.formats.ros_map import (
+    is_exported_map,
+    map_files,
+    read_ros_map,
+    write_ros_map,
+)
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.recordings.map_extent import (
     choose_grid,
@@ -88,6 +93,10 @@ def _check_options(options: Namespace, source: Path, out: Path) -> None:
     if options.floor is not None and not abs(options.floor) < 1e5:
         raise InputError(f"--floor is a height in metres, not {options.floor:g}")
     check_output(out, *recording_files(source))
+    if out.suffix.lower() == ".yaml" and out.exists() and not is_exported_map(out):
+        raise InputError(
+            f"--out {out}: `steap map` did not write that file; remove it, or choose another name"
+        )
 
 
 def _read_finished_map(source: Path, options: Namespace) -> OccupancyGrid:
@@ -108,7 +117,10 @@ def _map_recording(
 ) -> tuple[OccupancyGrid, FloatArray]:
     """The map of a recording, and the (N, 3) path of the sensor with the most readings."""
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
-    occupancy = OccupancyGrid(choose_grid(recording, options.resolution, options.floor))
+    try:
+        occupancy = OccupancyGrid(choose_grid(recording, options.resolution, options.floor))
+    except InputError as error:
+        raise InputError("\nNote: ".join([str(error), *recording.damage()])) from None
     occupancy.move_to(backend)
     topics = ", ".join(sensor.topic for sensor in recording.sensors)
     print(f"Mapping {topics} in '{recording.fixed_frame}'", flush=True)

@@ -30,7 +30,7 @@ def execute(options: Namespace) -> int:
     settings = read_settings(options.params_file)
     world, scene = scenario.planning_map_and_scene()
     csv_path = options.out / "plan.csv"
-    report.prepare_folder(options.out)
+    report.prepare_folder(options.out, [csv_path.name])
     # Compile first, so that plan_ms measures only the planning.
     with print_if_slow("Compiling the planner's kernels, once. It takes a minute."):
         warm_up(scenario.robot)

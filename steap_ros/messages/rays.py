@@ -14,6 +14,9 @@ from steap_ros.messages import ray_kernels
 from steap_ros.messages.intrinsics import Intrinsics
 
 # Noise is the standard deviation of inverse range.
+# Of a laser's range_max, which some drivers give for no return, in single precision.
+MAX_RETURN_SHARE = 1 - 1e-6
+
 _MIN_NOISE = 0.001  # 1/m
 _MIN_FAR_NOISE = 0.0003  # 1/m
 _DEFAULT_NOISE = 0.005  # 1/m, where it cannot be measured
@@ -49,7 +52,8 @@ class Rays:
 
         As in REP 117, NaN and -inf are invalid, and inf means that nothing is within range.
         """
-        limited: FloatArray = np.where(ranges > range_max, math.inf, ranges.astype(float))
+        is_open = ranges > MAX_RETURN_SHARE * range_max
+        limited: FloatArray = np.where(is_open, math.inf, ranges.astype(float))
         valid = (limited >= range_min) & (limited > 0)
         noise = _estimate_noise(limited, valid)
         far_noise = _estimate_noise(limited, valid, far=True)

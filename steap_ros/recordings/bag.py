@@ -1,6 +1,5 @@
 """A ROS bag as a `Recording`."""
 
-import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
@@ -33,11 +32,12 @@ from steap_ros.recordings.topics import (
     named_sensors,
 )
 from steap_ros.sensors import decoding
-from steap_ros.sensors.optical_frames import T_BODY_OPTICAL, is_body_frame
+from steap_ros.sensors.optical_frames import T_BODY_OPTICAL, has_body_axes
 from steap_ros.sensors.sweep_stamps import SweepStamps
 
 # Words that suggest a range sensor in the name of a frame, the likeliest first.
 _SENSOR_WORDS = ("laser", "lidar", "velodyne", "scan", "camera")
+_SAMPLED_MOUNTS = 10  # of each camera
 
 
 class BagRecording(Recording):
@@ -117,7 +117,10 @@ class BagRecording(Recording):
                 raise InputError(f"{self.path}: {problem}")
         if every == 1:
             notes = [f"passing over {problem}" for problem in first_errors.values()]
-            self.notes += [note for note in (*notes, *self._bag.damage()) if note not in self.notes]
+            self.notes += [note for note in (*notes, *self.damage()) if note not in self.notes]
+
+    def damage(self) -> list[str]:
+        return self._bag.damage()
 
     def count_lost(self, topic: str) -> int:
         return self._bag.lost[topic]
@@ -174,20 +177,30 @@ class BagRecording(Recording):
     def _add_optical_frames(self) -> dict[str, str]:
         """Give each camera an optical frame whose images name its body's. Returns them by that."""
         optical_frames = {}
-        for sensor in self.sensors:
-            if sensor.kind != "depth" or (sensor.frame == self.base_frame and not self.fixed_frame):
+        for sensor in filter(self._has_body_axes, self.sensors):
+            doubt = f"the frame '{sensor.frame}' of {sensor.topic} has its z up"
+            if "optical" in sensor.frame.lower():
+                self.notes.append(f"{doubt}; assuming that the camera does look up")
                 continue
-            stamp = header_stamp(self._bag.first(sensor.topic).header, 0.0)
-            level_frame = self.fixed_frame or self.base_frame
-            T = self.frames.lookup(level_frame, sensor.frame, stamp, (math.inf, math.inf))
-            if T is not None and is_body_frame(sensor.frame, T):
-                optical_frames[sensor.frame] = name = f"{sensor.frame}'s optical frame"
-                self.frames.add(sensor.frame, name, T_BODY_OPTICAL, None)
-                self.notes.append(
-                    f"the frame '{sensor.frame}' of {sensor.topic} is not an optical one, since "
-                    "its z points up; assuming that the camera looks along its x"
-                )
+            optical_frames[sensor.frame] = name = f"{sensor.frame}'s optical frame"
+            self.frames.add(sensor.frame, name, T_BODY_OPTICAL, None)
+            self.notes.append(
+                f"{doubt}, so it is not an optical one; assuming that the camera looks along its x"
+            )
         return optical_frames
+
+    def _has_body_axes(self, sensor: RecordedSensor) -> bool:
+        """Whether a camera's frame has a body's axes all the time. Only a base says what is up."""
+        if (
+            sensor.kind != "depth"
+            or decoding.unprefixed(self.base_frame) not in decoding.BASE_FRAMES
+        ):
+            return False
+        images = self._bag.messages([sensor.topic], max(1, sensor.count // _SAMPLED_MOUNTS))
+        stamps = [header_stamp(image.header, recorded_at) for _, recorded_at, image in images]
+        mounts = (self.lookup(self.base_frame, sensor.frame, stamp) for stamp in stamps)
+        verdicts = [has_body_axes(T) for T in mounts if T is not None]
+        return bool(verdicts) and all(verdicts)
 
     def _find_camera_info_topics(self) -> dict[str, str]:
         """The CameraInfo topic of each depth topic."""

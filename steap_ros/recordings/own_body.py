@@ -3,8 +3,10 @@
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
+from scipy.ndimage import binary_opening
 
 from steap_ros.arrays import FloatArray
 from steap_ros.messages.readings import RangeReading, Scan
@@ -16,6 +18,13 @@ _MIN_SHARE = 0.8  # of the places at which a beam has that range
 _MIN_PLACES = 8
 _PLACE_SPACING = 0.1  # metres or radians
 _SAMPLED_SCANS = 300  # of each laser
+_MIN_TURN = 0.2  # radians, as a standard deviation
+_MAX_POST_SHARE = 0.06  # of a scan's beams
+
+
+class _Place(NamedTuple):
+    ranges: FloatArray  # (N,) metres. Those that are not short are all the same.
+    rotation: FloatArray  # (3, 3) of the laser
 
 
 class OwnBody:
@@ -26,7 +35,7 @@ class OwnBody:
         readings = recording.readings(max(1, min(counts) // _SAMPLED_SCANS)) if counts else []
         # By topic and number of beams: (N,) metres to the robot, or NaN for a beam that passes it.
         self._ranges = {
-            key: _steady_ranges(np.array(scans))
+            key: _steady_ranges(scans)
             for key, scans in _scans_from_distinct_places(recording, readings).items()
             if len(scans) >= _MIN_PLACES
         }
@@ -53,7 +62,7 @@ class OwnBody:
 
 def _scans_from_distinct_places(
     recording: Recording, readings: Iterable[RangeReading]
-) -> dict[tuple[str, int], list[FloatArray]]:
+) -> dict[tuple[str, int], list[_Place]]:
     """The valid ranges of each laser, without the scans that it took while it stood."""
     scans = defaultdict(list)
     last_poses: dict[str, FloatArray] = {}
@@ -67,14 +76,18 @@ def _scans_from_distinct_places(
             is_near = (
                 (scan.ranges > 0) & (scan.ranges >= scan.range_min) & (scan.ranges < _MAX_RANGE)
             )
-            scans[reading.topic, len(scan.ranges)].append(
-                np.where(is_near, scan.ranges, 2 * _MAX_RANGE)
-            )
+            ranges = np.where(is_near, scan.ranges, 2 * _MAX_RANGE)
+            scans[reading.topic, len(ranges)].append(_Place(ranges, T[:3, :3]))
     return scans
 
 
-def _steady_ranges(scans: FloatArray) -> FloatArray:
-    """(N,) the short range that each beam has in nearly all of (M, N) scans, or else NaN."""
+def _steady_ranges(places: list[_Place]) -> FloatArray:
+    """(N,) the short range that each beam has in nearly all places, or else NaN."""
+    scans, rotations = map(np.array, zip(*places, strict=True))
+    has_turned = rotations.std(axis=0).max() > _MIN_TURN
     usual = np.median(scans, axis=0)
     is_steady = (np.abs(scans - usual) < _TOLERANCE).mean(axis=0) >= _MIN_SHARE
-    return np.where(is_steady & (usual < _MAX_RANGE), usual, np.nan)
+    is_steady &= usual < _MAX_RANGE
+    if not has_turned:  # The wall of a straight aisle is steady too, but it is wide.
+        is_steady &= ~binary_opening(is_steady, np.ones(1 + int(_MAX_POST_SHARE * len(usual))))
+    return np.where(is_steady, usual, np.nan)

@@ -10,12 +10,14 @@ from posixpath import commonpath
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.ndimage import median_filter
+from scipy.spatial.transform import Rotation
 
 from steap_ros.arrays import BoolArray, FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.recordings.storage import ODOMETRY, Bag
-from steap_ros.recordings.tf_topics import choose_tf_topics, namespace_of
+from steap_ros.recordings.tf_topics import choose_tf_topics, namespace_of, several_robots
 from steap_ros.sensors.decoding import BASE_FRAMES, frame_name, unprefixed
 
 _MAP_NAMES = ("map", "world")
@@ -26,8 +28,9 @@ _GAP_PERIODS = 10  # times the median interval between poses
 _GAP_MOTION = 0.05  # in any entry of the (4, 4) pose: metres, or about as many radians
 
 # A pose is out of reach of another if it is farther away than these allow.
-_WILD_DISTANCE = 0.5  # metres
-_MAX_SPEED = 5.0  # m/s
+_WILD_MOTION = 0.5  # metres or radians
+_MAX_SPEED = 5.0  # m/s beyond the usual speed, or rad/s
+_NEIGHBOURS = 4  # on each side
 
 
 class FrameRoles(NamedTuple):
@@ -50,15 +53,28 @@ def read_frames(bag: Bag, sensor_topics: list[str], notes: list[str]) -> FrameTr
     What is left out is added to the `notes`.
     """
     tree = FrameTree(math.inf)
-    _add_transforms(tree, bag, choose_tf_topics(bag, sensor_topics), notes)
-
-    def preference(topic: str) -> tuple[int, bool, int]:
-        shared = commonpath([namespace_of(topic), namespace_of(sensor_topics[0])])
-        return -len(shared), unprefixed(topic) != "odom", len(topic)
-
-    for topic in sorted(bag.topics(ODOMETRY), key=preference):
+    _add_transforms(tree, bag, choose_tf_topics(bag, sensor_topics, notes), notes)
+    rankings = [_odometry_topics(bag, sensor_topic) for sensor_topic in sensor_topics]
+    nearest = {topics[0] for topics in rankings if topics}
+    children = {frame_name(bag.first(topic).child_frame_id) for topic in nearest}
+    if len(children) < len(nearest) and not any(
+        is_world_frame(root_frame(tree, child)) for child in children
+    ):
+        raise several_robots(bag, "one frame has odometry on", nearest)
+    for topic in rankings[0]:
         _add_odometry(tree, bag, topic, notes)
     return tree
+
+
+def _odometry_topics(bag: Bag, sensor_topic: str) -> list[str]:
+    """The Odometry topics that can be read, with those in or near a sensor's namespace first."""
+
+    def preference(topic: str) -> tuple[int, bool, int]:
+        shared = commonpath([namespace_of(topic), namespace_of(sensor_topic)])
+        return -len(shared), unprefixed(topic) != "odom", len(topic)
+
+    readable = [topic for topic in bag.topics(ODOMETRY) if any(bag.messages([topic]))]
+    return sorted(readable, key=preference)
 
 
 def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray, notes: list[str]) -> None:
@@ -68,7 +84,7 @@ def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray, notes:
     """
     _, first_of_each = np.unique(rows[:, 0], return_index=True)
     rows = rows[first_of_each]
-    if (is_wild := _wild_poses(rows)).any():
+    if (is_wild := _wild_positions(rows) | _wild_rotations(rows)).any():
         notes.append(
             f"dropping {is_wild.sum()} of the poses of '{child}' in '{parent}' as far off "
             f"its path, the first at {rows[is_wild][0, 0]:.3f} s"
@@ -83,20 +99,38 @@ def add_track(tree: FrameTree, parent: str, child: str, rows: FloatArray, notes:
     tree.set_history(parent, child, rows[:, 0], poses, is_gap)
 
 
-def _wild_poses(rows: FloatArray) -> BoolArray:
-    """(N,) whether each pose is too far to reach from the two nearest in time, which agree."""
-    if len(rows) < 3:
+def _wild_positions(rows: FloatArray) -> BoolArray:
+    """(N,) whether each pose is out of reach of all but one of its neighbours in time."""
+    if len(rows) <= 2 * _NEIGHBOURS:
         return np.zeros(len(rows), dtype=bool)
-    indices = np.arange(len(rows))
-    one = np.where(indices == 0, 2, indices - 1)
-    other = np.where(indices == len(rows) - 1, len(rows) - 3, indices + 1)
+    stamps, positions = rows[:, 0], rows[:, 1:4]
+    speeds = np.linalg.norm(np.diff(positions, axis=0), axis=1) / np.diff(stamps)
+    usual_speeds = median_filter(speeds, 4 * _NEIGHBOURS + 1, mode="mirror")
+    agreements = np.zeros(len(rows), dtype=int)
+    for step in range(1, _NEIGHBOURS + 1):
+        seconds = stamps[step:] - stamps[:-step]
+        distances = np.linalg.norm(positions[step:] - positions[:-step], axis=1)
+        reach = _WILD_MOTION + (_MAX_SPEED + usual_speeds[: len(seconds)]) * seconds
+        agrees = distances < reach
+        agreements[step:] += agrees
+        agreements[:-step] += agrees
+    # Two wild poses in a row agree with each other.
+    return agreements <= 1
 
-    def is_out_of_reach(a: FloatArray, b: FloatArray) -> BoolArray:
-        distances = np.abs(a[:, 1:4] - b[:, 1:4]).max(axis=1)
-        return distances > _WILD_DISTANCE + _MAX_SPEED * np.abs(a[:, 0] - b[:, 0])
 
-    is_far = is_out_of_reach(rows, rows[one]) & is_out_of_reach(rows, rows[other])
-    return is_far & ~is_out_of_reach(rows[one], rows[other])
+def _wild_rotations(rows: FloatArray) -> BoolArray:
+    """(N,) whether each pose is turned out of reach of both its neighbours, which agree."""
+    rotations = Rotation.from_quat(rows[:, 4:])
+
+    def is_out_of_reach(step: int) -> BoolArray:
+        angles = (rotations[:-step].inv() * rotations[step:]).magnitude()
+        return angles > _WILD_MOTION + _MAX_SPEED * (rows[step:, 0] - rows[:-step, 0])
+
+    is_wild = np.zeros(len(rows), dtype=bool)
+    if len(rows) > 2:
+        jumps = is_out_of_reach(1)
+        is_wild[1:-1] = jumps[:-1] & jumps[1:] & ~is_out_of_reach(2)
+    return is_wild
 
 
 def identify_frames(tree: FrameTree, sensor_frame: str) -> FrameRoles:
@@ -129,20 +163,15 @@ def is_world_frame(frame: str) -> bool:
     return name in _MAP_NAMES or name.startswith("odom")
 
 
-def _add_transforms(
-    tree: FrameTree, bag: Bag, passed_over: dict[str, set[str]], notes: list[str]
-) -> None:
-    """`passed_over` holds the topics to read, each with the frames that are another robot's."""
-    if others := sorted(topic for topic, frames in passed_over.items() if frames):
-        notes.append(f"passing over another robot's frames on {', '.join(others)}")
+def _add_transforms(tree: FrameTree, bag: Bag, topics: list[str], notes: list[str]) -> None:
     tracks: dict[tuple[str, str], array[float]] = defaultdict(lambda: array("d"))  # flat pose rows
-    for topic, recorded_at, message in bag.messages(passed_over):
+    for topic, recorded_at, message in bag.messages(topics):
         for stamped in message.transforms:
             parent = frame_name(stamped.header.frame_id)
             child = frame_name(stamped.child_frame_id)
             stamp = header_stamp(stamped.header, recorded_at)
             row = _pose_row(stamp, stamped.transform.translation, stamped.transform.rotation)
-            if row is None or child in passed_over[topic]:
+            if row is None:
                 continue
             if topic.endswith("_static"):
                 tree.add(parent, child, _row_to_matrix(row), None)  # The last one holds.

@@ -57,6 +57,10 @@ class Recording(ABC):
             return reading
         return deskewed_along(reading, partial(self.lookup, still_frame, reading.frame))
 
+    def damage(self) -> list[str]:
+        """A sentence for each part of the files that has turned out to be unreadable."""
+        return []
+
     def count_lost(self, topic: str) -> int:
         """How many of a topic's readings have turned out to be missing from the files."""
         return 0

@@ -106,9 +106,13 @@ class Bag:
         connections = [each for each in reader.connections if each.topic in topics]
         if connections:  # rosbags would take an empty list to mean all.
             # A damaged file may fail in the reader, in a decompressor or in the database.
-            with suppress(Exception):
+            try:
                 for connection, nanoseconds, data in reader.messages(connections):
                     yield connection.topic, nanoseconds, data
+            except Exception:
+                with suppress(Exception):  # It would yield nothing in the next pass.
+                    reader.close()
+                    reader.open()
 
     @contextmanager
     def _reporting_damage(self) -> Iterator[None]:

@@ -13,6 +13,7 @@ import numpy as np
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
+from steap_ros.messages.rays import MAX_RETURN_SHARE
 from steap_ros.messages.readings import RangeReading, Scan
 from steap_ros.robot.model import Robot
 
@@ -100,7 +101,7 @@ def _moved(
     )
 
     is_valid = (scan.ranges >= scan.range_min) & (scan.ranges > 0)
-    has_return = is_valid & (scan.ranges <= scan.range_max)
+    has_return = is_valid & (scan.ranges < MAX_RETURN_SHARE * scan.range_max)
     # A beam without a return is moved by its far end.
     lengths = np.where(has_return, scan.ranges, scan.range_max)
     headings = scan.angles + yaws

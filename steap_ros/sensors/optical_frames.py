@@ -9,12 +9,13 @@ from steap_ros.geometry import se3
 
 # A body has x forward and z up. An optical frame has z forward and x to the right.
 T_BODY_OPTICAL = se3.from_rpy(np.zeros(3), np.array([-math.pi / 2, 0, -math.pi / 2]))
-_MIN_UPWARDS = math.cos(math.radians(50))
+_MAX_ROLL_SINE = 0.2
+_MIN_UPWARDS = 0.2  # the cosine of a body's greatest pitch
 
 
-def is_body_frame(name: str, T_level_frame: FloatArray) -> bool:
-    """Whether a depth image's frame has its z up, by its (4, 4) pose in a level frame.
+def has_body_axes(T_base_frame: FloatArray) -> bool:
+    """Whether a frame's y is level and its z points up, by its (4, 4) pose on the base.
 
-    A camera that does look up has to say so with the word "optical" in its frame's name.
+    An optical frame's y points down. It has these axes only if the camera looks straight up.
     """
-    return "optical" not in name.lower() and bool(T_level_frame[2, 2] > _MIN_UPWARDS)
+    return bool(abs(T_base_frame[2, 1]) < _MAX_ROLL_SINE and T_base_frame[2, 2] > _MIN_UPWARDS)

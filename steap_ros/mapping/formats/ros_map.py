@@ -115,18 +115,34 @@ def write_ros_map(
     grey[occupied] = _OCCUPIED_GREY
     old_image = image_of(path)
     image_path = free_path(path.with_suffix(".pgm"), lambda other: other == old_image, inputs)
+    text = _header_text(image_path.name, grid.resolution, (*grid.origin[:2], grid.yaw))
+    with atomic_write(path) as header_file, atomic_write(image_path) as image_file:
+        header_file.write_text(text)
+        Image.fromarray(grey.T[::-1]).save(image_file, format="PPM")
+
+
+def is_exported_map(path: Path) -> bool:
+    """Whether a file is empty, or is to the letter as `write_ros_map` writes one."""
+    try:
+        header = validate(_Header, read_yaml(path), path)
+    except InputError:
+        return not path.stat().st_size
+    return (
+        path.read_bytes() == _header_text(header.image, header.resolution, header.origin).encode()
+    )
+
+
+def _header_text(image: str, resolution: float, origin: Iterable[float]) -> str:
     header = {
-        "image": image_path.name,
+        "image": image,
         "mode": "trinary",
-        "resolution": float(grid.resolution),
-        "origin": [round(float(value), 9) for value in (*grid.origin[:2], grid.yaw)],
+        "resolution": float(resolution),
+        "origin": [round(float(value), 9) for value in origin],
         "negate": 0,
         "occupied_thresh": 0.65,
         "free_thresh": 0.196,
     }
-    with atomic_write(path) as header_file, atomic_write(image_path) as image_file:
-        header_file.write_text(yaml.safe_dump(header, sort_keys=False, default_flow_style=None))
-        Image.fromarray(grey.T[::-1]).save(image_file, format="PPM")
+    return yaml.safe_dump(header, sort_keys=False, default_flow_style=None)
 
 
 def _open_image(path: Path) -> Image.Image:

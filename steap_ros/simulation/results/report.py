@@ -2,6 +2,9 @@
 
 import csv
 import json
+import re
+import zlib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -10,30 +13,28 @@ import yaml
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.files import atomic_write, make_output_folder
-from steap_ros.files.disk import starts_with
+from steap_ros.files import atomic_write, errors_naming_file, make_output_folder
 from steap_ros.files.side_files import free_path
 from steap_ros.settings import Settings
 
 if TYPE_CHECKING:  # A plan is written without the simulator, which is slow to import.
     from steap_ros.simulation.results.record import Record
 
-# How each result begins.
-_BEGINNINGS = {
-    "summary.json": b'{\n  "success": ',
-    **dict.fromkeys(("plan.csv", "truth.csv", "estimate.csv"), b"t,x,y,yaw"),
-}
-_SETTINGS_BEGINNING = b"/**:\n  ros__parameters:\n    frames:\n      map: "
-_PNG_HEAD_BYTES = 200
+RUN_TABLES = ("truth.csv", "estimate.csv")
+# How the results begin. An empty file holds nothing to lose.
+_TABLE = re.compile(rb"t,x,y,yaw.*\n(\Z|-?\d+\.\d{6},-?\d+\.\d{6},)|\Z")
+_SUMMARY = re.compile(rb'{\n  "success": \w+,\n  "reason": "\w+",\n  "message": |\Z')
+_PICTURE = re.compile(rb"\x89PNG.{1,100}Software\0Matplotlib", re.DOTALL)
+_HEAD_BYTES = 100_000
 _FORMULA_STARTS = ("=", "+", "-", "@")
 
 
-def prepare_folder(folder: Path) -> None:
+def prepare_folder(folder: Path, tables: Iterable[str] = RUN_TABLES) -> None:
     """Create the folder for the results. Refuse it if they would replace another program's file."""
     make_output_folder(folder)
-    for name, beginning in _BEGINNINGS.items():
+    for name, beginning in {"summary.json": _SUMMARY, **dict.fromkeys(tables, _TABLE)}.items():
         path = folder / name
-        if path.is_file() and not starts_with(path, beginning):
+        if path.is_file() and not beginning.match(_head(path)):
             raise InputError(
                 f"{path} is not a result of steap's; move it, or choose another folder"
             )
@@ -59,20 +60,32 @@ def write_summary(
     """
     path = free_path(folder / "settings.yaml", _is_saved_settings, filter(None, [params_file]))
     with atomic_write(path) as draft:
-        draft.write_text(yaml.safe_dump(settings.to_parameter_file(), sort_keys=False))
+        text = yaml.safe_dump(settings.to_parameter_file(), sort_keys=False)
+        draft.write_bytes(_with_checksum(text.encode()))
     with atomic_write(folder / "summary.json") as draft:
         draft.write_text(json.dumps(summary, indent=2, allow_nan=False) + "\n")
 
 
-def _is_drawn(path: Path) -> bool:
-    """Whether an image is from Matplotlib, which names itself near the start of a PNG."""
-    with path.open("rb") as file:
-        return b"Software\0Matplotlib" in file.read(_PNG_HEAD_BYTES)
+def _head(path: Path) -> bytes:
+    with errors_naming_file(path), path.open("rb") as file:
+        return file.read(_HEAD_BYTES)
+
+
+def _with_checksum(text: bytes) -> bytes:
+    return b"# Checksum %08x. Once edited, this file is not replaced.\n" % zlib.crc32(text) + text
 
 
 def _is_saved_settings(path: Path) -> bool:
-    """Whether a file has the layout of `write_summary`, and no comment has been added to it."""
-    return starts_with(path, _SETTINGS_BEGINNING) and b"#" not in path.read_bytes()
+    """Whether a file is as `write_summary` left it.
+
+    One that was saved without a checksum has every section, in order, and no comment.
+    """
+    content = _head(path)
+    sections = re.findall(rb"^    (\w+):$", content, re.MULTILINE)
+    is_plain_dump = b"#" not in content and list(map(bytes.decode, sections)) == [
+        *Settings.model_fields
+    ]
+    return is_plain_dump or content == _with_checksum(content.partition(b"\n")[2])
 
 
 def write_run(
@@ -84,7 +97,9 @@ def write_run(
 
     # Only `run` writes truth.csv, and always with its picture.
     is_rerun = (folder / "truth.csv").is_file()
-    picture = free_path(folder / "run.png", lambda path: is_rerun and _is_drawn(path))
+    picture = free_path(
+        folder / "run.png", lambda path: is_rerun and bool(_PICTURE.match(_head(path)))
+    )
     for name, table in (("truth", record.truth), ("estimate", record.estimate)):
         write_table(folder / f"{name}.csv", table, record.scenario.robot.joint_names)
     with atomic_write(picture) as draft:

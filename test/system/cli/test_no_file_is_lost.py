@@ -84,11 +84,22 @@ def test_a_plan_leaves_its_settings_file_and_another_programs_summary(tmp_path):
     edited = settings.read_text().replace("speed_scale: 0.8", "speed_scale: 0.50")
     settings.write_text(edited)
     assert run("plan", task, "--out", out, "--params-file", settings) == 0
+    assert run("plan", task, "--out", out) == 0
     assert settings.read_text() == edited
-    assert read_settings(out / "settings.2.yaml").planner.speed_scale == 0.5
-    (out / "summary.json").write_text("[1]")
-    assert run("plan", task, "--out", out) == 2
-    assert (out / "summary.json").read_text() == "[1]"
+    assert read_settings(out / "settings.2.yaml").planner.speed_scale == 0.8
+    for name, text in {"plan.csv": "t,x,y,yaw\n0,1,2,3\n", "summary.json": "[1]"}.items():
+        (out / name).write_text(text)
+        assert run("plan", task, "--out", out) == 2
+        assert (out / name).read_text() == text
+        (out / name).unlink()
+
+
+def test_a_map_is_not_exported_over_another_programs_yaml_file(tmp_path):
+    source = write_map(tmp_path)
+    for other in (write_scenario(tmp_path), write_map(tmp_path, "theirs.yaml")):
+        before = other.read_text()
+        assert run("map", source, "--out", other) == 2
+        assert other.read_text() == before
 
 
 def test_odd_names_stay_text_and_a_goal_within_rounding_of_a_limit_is_clamped(tmp_path):

@@ -10,6 +10,7 @@ from helpers.bags import OPTICAL, ROOM, BagWriter, base_pose, depth_image
 from steap_ros.cli.main import main
 from steap_ros.geometry import se3
 from steap_ros.mapping.formats.map_file import read_occupancy
+from steap_ros.messages.rays import Rays
 
 POSE_TIMES = np.arange(0, 3.2, 0.1)
 READING_TIMES = np.arange(0.05, 3, 0.1)
@@ -54,23 +55,50 @@ def test_each_of_two_robots_is_mapped_at_its_own_poses(tmp_path, map_of, capsys,
     assert "as if of several robots" in capsys.readouterr().err
 
 
-def test_depth_in_the_cameras_body_frame_is_turned(tmp_path, map_of):
+def test_another_robots_map_frame_is_not_taken_over(tmp_path, map_of):
+    bag = add_robot(add_robot(BagWriter(tmp_path / "bag"), "/one"), "/two", lambda t: base_pose(-t))
+    bag.tf(0, "map", "odom", base_pose(2.0), "/two/tf")
+    assert "in 'odom'" in map_of(bag.write(), "--topic", "/one/scan")
+
+
+def test_a_relayed_static_transform_is_no_second_robot(tmp_path, map_of):
+    bag = add_robot(BagWriter(tmp_path / "bag"))
+    for topic in ("/tf_static", "/camera/tf_static"):
+        bag.tf(0, "base_link", "lens", OPTICAL, topic)
+    for t in READING_TIMES:
+        bag.depth(t, "lens", depth_image(base_pose(t) @ OPTICAL).astype("<u2"), "16UC1")
+    assert "robot" not in map_of(bag.write()).replace(str(tmp_path), "")
+
+
+def test_a_range_of_exactly_range_max_is_no_return():
+    ranges = np.float32([5.6, 5.59, 5.7])
+    assert np.isinf(Rays.from_scan(ranges, np.zeros(3), 0.1, 5.6).ranges).tolist() == [1, 0, 1]
+
+
+@pytest.mark.parametrize(("pitch", "is_body"), [(0.3, True), (1.0, True), (-0.8, False)])
+def test_depth_in_the_cameras_body_frame_is_turned(tmp_path, map_of, pitch, is_body):
+    T_base_body = se3.from_rpy([0.1, 0, 0.8], [0, pitch, 0])
+    T_base_optical = T_base_body @ se3.from_rpy(np.zeros(3), [-np.pi / 2, 0, -np.pi / 2])
     bag = BagWriter(tmp_path / "bag")
-    bag.tf(0, "base_link", "camera_link", se3.from_rpy([0.1, 0, 0.8], [0, 0.3, 0]), "/tf_static")
+    bag.tf(0, "base_link", "camera_link", T_base_body if is_body else T_base_optical, "/tf_static")
     for t in POSE_TIMES:
         bag.tf(t, "odom", "base_link", base_pose(t))
     for t in READING_TIMES:
-        bag.depth(t, "camera_link", depth_image(base_pose(t) @ OPTICAL).astype("<u2"), "16UC1")
-    assert "'camera_link' of /camera/depth/image_rect_raw is not an optical" in map_of(bag.write())
+        image = depth_image(base_pose(t) @ T_base_optical)
+        bag.depth(t, "camera_link", image.astype("<u2"), "16UC1")
+    assert ("is not an optical one" in map_of(bag.write(), "--floor=-0.5")) == is_body
 
 
-@pytest.mark.parametrize("index", [0, 12, -1])
-def test_one_wild_pose_is_dropped(tmp_path, map_of, index):
+@pytest.mark.parametrize(
+    ("indices", "height", "turn"), [([0], 1e6, 0), ([12, 13], 1e6, 0), ([-1], 5, 0), ([7], 0, 3)]
+)
+def test_wild_poses_are_dropped(tmp_path, map_of, indices, height, turn):
     def reported_at(t):
-        return base_pose(t, height=1e6 if t == POSE_TIMES[index] else 0)
+        error = se3.from_rpy([0, 0, height], [0, 0, turn])
+        return base_pose(t) @ error if t in POSE_TIMES[indices] else base_pose(t)
 
     bag = add_robot(BagWriter(tmp_path / "bag"), reported_at=reported_at)
-    assert "dropping 1 of the poses of 'base_link' in 'odom'" in map_of(bag.write())
+    assert f"dropping {len(indices)} of the poses of 'base_link' in 'odom'" in map_of(bag.write())
 
 
 def test_a_post_of_the_robot_stays_off_the_map(tmp_path, map_of):
