@@ -6,6 +6,7 @@ No sensor's frame is in its URDF, and that URDF is only on a topic.
 import numpy as np
 import yaml
 from geometry_msgs.msg import Quaternion, TransformStamped, Vector3
+from rclpy.duration import Duration
 from rclpy.time import Time
 from scipy.spatial.transform import Rotation
 from sensor_msgs.msg import CameraInfo, Image, JointState, LaserScan
@@ -113,7 +114,7 @@ class RobotWithSensors(SteppedRobot):
         description.publish(String(data=URDF))
 
     def publish_mount(self, frame):
-        """Publish one of the `MOUNTS`, as each driver does its own."""
+        """Publish one of the `MOUNTS`, as each driver does its own, and wait until it is there."""
         parent, xyz, rpy = MOUNTS[frame]
         message = TransformStamped(child_frame_id=self._prefixed(frame))
         message.header.frame_id = self._prefixed(parent)
@@ -121,7 +122,15 @@ class RobotWithSensors(SteppedRobot):
         quaternion = Rotation.from_euler("xyz", rpy).as_quat().tolist()
         message.transform.rotation = Quaternion(**dict(zip("xyzw", quaternion, strict=True)))
         publisher = self.create_publisher(TFMessage, "/tf_static", transient_local_qos(1))
+        self.wait_for(lambda: self._are_nodes_listening(publisher))
         publisher.publish(TFMessage(transforms=[message]))
+        self.wait_for(lambda: publisher.wait_for_all_acked(Duration(seconds=1)))
+
+    def _are_nodes_listening(self, publisher):
+        """Whether the three nodes that read sensors have been matched. Others share the topic."""
+        listeners = self.get_subscriptions_info_by_topic(publisher.topic_name)
+        own = {one.node_name for one in listeners if one.node_namespace == self.get_namespace()}
+        return len(own) >= 3 and publisher.get_subscription_count() >= len(listeners)
 
     def _prefixed(self, frame):
         return f"{self.get_namespace().strip('/')}/{frame}"

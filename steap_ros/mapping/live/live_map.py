@@ -17,7 +17,7 @@ from steap_ros.mapping.live.clearing import Clearing
 from steap_ros.mapping.live.known_object_mask import known_object_mask
 from steap_ros.mapping.live.obstacle_points import POINT_SPACING, ObstaclePoints
 from steap_ros.mapping.live.overlay import Overlay
-from steap_ros.mapping.live.unmapped_returns import ReturnIndices, split_returns
+from steap_ros.mapping.live.unmapped_returns import ReturnIndices, split_returns, without_arm_edges
 from steap_ros.messages.rays import Rays
 from steap_ros.messages.readings import SensorKey
 from steap_ros.messages.scene import Scene
@@ -159,13 +159,18 @@ class LiveMap:
         covariance, sigmas = self._pose_uncertainty_at(stamp)
         T_map_sensor = robot.T_map_link(sensor.frame, configuration)
         rays = without_flying_pixels(rays).subsampled(_MAX_RAYS)
-        rays = rays.without_self_hits(robot.spheres_in_map(configuration), T_map_sensor)
+        spheres_map = robot.spheres_in_map(configuration)
+        rays = rays.without_self_hits(spheres_map, T_map_sensor)
         reading = FreeSpace(rays, T_map_sensor)
 
         static_field = self._overlay.static.obstacles
         returns = split_returns(reading, static_field, covariance, self._robot.height + HEADROOM)
         changed = self._clear_static_map(stamp, reading, returns, sigmas)
-        points_map = self._points_off_known_objects(reading, returns.unmapped, sigmas)
+        unmapped = returns.unmapped
+        if sensor.kind == "depth":
+            arm_map = spheres_map[robot.spheres.on_moving_link]
+            unmapped = without_arm_edges(reading, unmapped, arm_map)
+        points_map = self._points_off_known_objects(reading, unmapped, sigmas)
         # An object in the hand may have been seen before it was said to be held.
         if robot.attached_objects and abs(stamp - self._last_grasp) < _MAX_AGE:
             self._forget_held_objects(robot, configuration)

@@ -16,6 +16,8 @@ _POSE_SIGMAS = 3  # likewise for the error of the pose
 _MAX_RANGE_SIGMA = 0.2  # metres; a noisier return is ignored
 _MAX_RELATIVE_ERROR = 0.5  # of inverse range, at `_RANGE_SIGMAS`; a noisier return is ignored
 _SURFACE_ROUGHNESS = 0.05  # metres that a real surface may be from its cells
+_EDGE_WIDTH = 0.01  # metres
+_CAMERA_CLEARANCE = 0.1  # metres; a nearer sphere is of the link that carries the camera
 
 # The labels of returns.
 _IGNORED = 0
@@ -52,6 +54,22 @@ def split_returns(
         labels,
     )
     return ReturnIndices(np.flatnonzero(labels == _MAPPED), np.flatnonzero(labels == _UNMAPPED))
+
+
+def without_arm_edges(reading: FreeSpace, indices: IntArray, arm_map: FloatArray) -> IntArray:
+    """Those of some returns whose rays do not graze the (S, 4) spheres of the arm.
+
+    A camera smears the arm's edge backwards. Such a point would block the arm's own way, and could
+    never be cleared while the arm hides it.
+    """
+    centres = arm_map[:, :3] - reading.origin
+    radii = arm_map[:, 3] + _EDGE_WIDTH
+    is_apart = np.linalg.norm(centres, axis=1) > radii + _CAMERA_CLEARANCE
+    centres, radii = centres[is_apart], radii[is_apart]
+    along = reading.directions[indices] @ centres.T
+    nearest = along.clip(0, reading.rays.ranges[indices, None])
+    squared_gaps = (centres**2).sum(axis=1) - 2 * nearest * along + nearest**2
+    return indices[(squared_gaps > radii**2).all(axis=1)]
 
 
 @leaf

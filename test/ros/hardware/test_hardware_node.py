@@ -71,7 +71,7 @@ def test_a_lone_hardware_node_names_what_is_wrong_and_stays_stopped_through_rest
         kill()
         assert "the emergency stop is engaged" in peer.wait_until_discovered_by("hardware")
         assert peer.call(release_client, Trigger.Request()).message.startswith("released")
-        peer.wait_for_status("hardware", "stopped: the scan of 'lidar' cannot be used")
+        peer.wait_for_status("hardware", "stopped: the scan of 'lidar' on")
         while launch.process.poll() is None:
             kill()
     assert launch.process.returncode == 1

@@ -6,6 +6,7 @@ from steap_msgs.msg import Sightings
 from helpers.ros_support import Launch, map_pose, new_namespace
 from stand_ins.outside_robot import write_map
 from stand_ins.outside_sensors import MOUNTS, TABLE_TOP, RobotWithSensors, write_files
+from steap_ros.geometry import se2
 
 
 def distances_to_table(points):
@@ -23,13 +24,15 @@ def test_it_reaches_its_goals_while_its_head_turns_and_its_gripper_closes(tmp_pa
         sightings = robot.collect(Sightings, "steap/sightings")
 
         def hardware_says(text):
-            robot.run_until(lambda: text in robot.statuses.get("hardware", ""), seconds=3600)
+            """Simulated time stands while the diagnostics come, so that each run is the same."""
+            robot.run_for(0.6)
+            robot.wait_for_status("hardware", text)
 
         # It is a reason not to move that a sensor is silent, and then that it cannot be placed.
         robot.muted = {"rear/scan"}
+        robot.wait_for(lambda: robot.is_paused)
         for frame in MOUNTS.keys() - {"rear_laser"}:
             robot.publish_mount(frame)
-        robot.wait_for(lambda: robot.is_paused)
         robot.give_initial_pose()
         hardware_says(f"no reading has arrived on /{namespace}/rear/scan")
         robot.muted = set()
@@ -51,7 +54,7 @@ def test_it_reaches_its_goals_while_its_head_turns_and_its_gripper_closes(tmp_pa
             handle = robot.send(map_pose(*goal))
             robot.run_until(has_ended)
             assert robot.result_of(handle).reason == "arrived"
-            assert np.abs(body.pose - goal).max() < 0.05
+            assert np.abs(se2.between(body.pose, np.array(goal))).max() < 0.05
         assert distances_to_table(np.array(masts)).min() > 0.05
         assert body.min_clearance > 0
         # With the head in the wrong place, the walls would be sighted where there are none.

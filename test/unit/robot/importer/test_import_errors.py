@@ -7,6 +7,7 @@ from steap_ros.cli import robot as command
 from steap_ros.cli.main import main
 from steap_ros.errors import InputError
 from steap_ros.robot.importer.import_robot import import_robot
+from steap_ros.robot.importer.writer import FIRST_WORDS
 from steap_ros.robot.loading import load_robot
 
 ENTITIES = '<!DOCTYPE robot [<!ENTITY a "a"><!ENTITY b "&a;&a;">]>'
@@ -71,8 +72,9 @@ def test_a_failed_write_leaves_the_old_file(tmp_path, monkeypatch, capsys):
     monkeypatch.setattr(command, "draw_robot", disk_full)
     source = write_package(tmp_path / "cart", FOLDING_ARM)
     out = tmp_path / "a.yaml"
-    out.write_text("old")
+    old = f"{FIRST_WORDS} Old."
+    out.write_text(old)
     assert main(["robot", str(source), "--out", str(out)]) == 2
     assert "No space left" in capsys.readouterr().err
-    assert out.read_text() == "old"
+    assert out.read_text() == old
     assert sorted(path.name for path in tmp_path.iterdir()) == ["a.yaml", "cart"]
