@@ -120,6 +120,8 @@ def _drive_over(link: _Link, count: int, folder: Path) -> Iterator[Row]:
         for _ in range(count):
             rig.wait_for_nodes(lambda: desktop.log + robot.log)
             arrived = rig.drive_to_nearby_goal(3.0)
+            if not arrived:
+                print(rig.injector.outcome, desktop.log, robot.log, sep="\n", file=sys.stderr)
             yield {
                 "fault": f"{_LOSS_PERCENT}% packet loss",
                 "recovered": arrived,

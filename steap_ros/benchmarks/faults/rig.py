@@ -103,7 +103,7 @@ class Rig:
 
     def wait_for_nodes(self, read_log: Callable[[], str]) -> None:
         """Wait until all nodes are at work, or raise a `TaskError` with the end of their log."""
-        if not self.injector.wait(self.injector.are_all_nodes_alive, _STARTUP_TIMEOUT):
+        if not self.injector.wait(self.injector.is_ready_for_goals, _STARTUP_TIMEOUT):
             message = f"the graph is not up: {self.injector.statuses}\n{read_log()[-3000:]}"
             raise TaskError(Reason.NOT_READY, message)
 

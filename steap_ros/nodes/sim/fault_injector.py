@@ -13,6 +13,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from geometry_msgs.msg import PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry
 from rclpy.action import ActionClient
+from rclpy.duration import Duration
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.node import NodeNameNonExistentError
 from rclpy.signals import SignalHandlerOptions
@@ -172,6 +173,14 @@ class FaultInjector(GraphObserver):
         """Whether all four nodes are at work, and each has been heard `since` that time."""
         oldest = min(self._last_heartbeats.values())
         return oldest > max(since, time.monotonic() - _HEARTBEAT_TIMEOUT)
+
+    def is_ready_for_goals(self) -> bool:
+        """Whether all nodes are alive, and no initial pose is still on its way to one.
+
+        Over a lossy link that can take seconds, and it would end a goal that is under way.
+        """
+        is_delivered = self._initial_pose.wait_for_all_acked(Duration(nanoseconds=0))
+        return is_delivered and self.are_all_nodes_alive()
 
     def go_to(self, goal: FloatArray) -> bool:
         """Give a (dof,) goal, and return whether the planner answered. `outcome` is set later."""
