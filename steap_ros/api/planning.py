@@ -39,7 +39,7 @@ def plan(
     here = checked_vector("start", start, (robot.dof,))
     settings = read_settings(Path(params_file) if params_file else None)
     # This checks the limits.
-    here = robot.with_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))
+    here = robot.at_joints(here, dict(zip(robot.joint_names, here[3:], strict=True)))
     goal.check(robot)
     T_map_tool = robot.T_map_link(robot.tool, here) if attach else None
     scene = Scene().with_change(SceneChange(add=objects or {}, attach=attach), T_map_tool)

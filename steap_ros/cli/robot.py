@@ -10,11 +10,13 @@ from steap_ros.errors import InputError
 from steap_ros.files import atomic_write, check_output, make_output_folder
 from steap_ros.files.disk import starts_with
 from steap_ros.files.side_files import picture_beside
+from steap_ros.process import print_if_slow
 from steap_ros.robot.importer.import_robot import ImportedRobot, import_robot
 from steap_ros.robot.importer.picture import draw_robot
 from steap_ros.robot.importer.writer import FIRST_WORDS, format_robot_file
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
+from steap_ros.simulation.pose_check import PoseCheck
 
 _NOTABLE_HOLLOW = 0.5  # centimetres of overshoot at the meshes, beyond that at their hulls
 
@@ -42,6 +44,8 @@ def execute(options: Namespace) -> int:
         tolerance=options.tolerance,
         skip_missing_meshes=options.skip_missing_meshes,
     )
+    own_faults, named_faults = _try_poses(imported)
+    imported.warnings.extend([*own_faults, *named_faults])
     make_output_folder(out.parent)
     summary = _summary(imported.robot)
     picture = picture_beside(out, "robot")
@@ -52,7 +56,19 @@ def execute(options: Namespace) -> int:
             draw_robot(imported.robot, f"{out.stem}: {summary}", picture_draft)
     _print_report(imported)
     print(f"Wrote {out} and {picture}: {summary}")
+    if own_faults:
+        print("The robot cannot use its own poses; edit them as the warnings say.", file=sys.stderr)
+        return 1
     return 0
+
+
+@print_if_slow("Trying the poses. The first time, this compiles the planner's kernels.")
+def _try_poses(imported: ImportedRobot) -> tuple[list[str], list[str]]:
+    """The faults of home and the travel pose, and those of the SRDF's poses."""
+    check = PoseCheck(imported)
+    own_faults = check.faults_of_own_poses()
+    named_faults = check.faults_of_named_poses()
+    return own_faults, named_faults
 
 
 def _parse_assignments(flag: str, texts: list[str]) -> dict[str, str]:

@@ -16,7 +16,7 @@ from steap_ros.mapping.grid import HEADROOM
 from steap_ros.robot.attached_objects import attached_sphere_tolerance, attached_surface_points
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.model import Robot
-from steap_ros.robot.self_distances import self_distances
+from steap_ros.robot.self_collision.model import SelfCollisionModel, self_collision_model
 
 LOAD_PENETRATES = "the object in the hand reaches into a known object"
 _RESTING_DEPTH = 0.003  # metres that an attached object may seem to sink into what it stands on
@@ -51,6 +51,11 @@ class Clearance:
             return self.world.obstacles
         return self.world.obstacles._replace(has_top=False)
 
+    @cached_property
+    def self_collision(self) -> SelfCollisionModel:
+        """What the robot's links are checked against each other by."""
+        return self_collision_model(self.robot)
+
     def with_map(self, world: Map) -> "Clearance":
         """The same robot and endpoints on another map."""
         return Clearance(self.robot, world, self.endpoints)
@@ -82,8 +87,7 @@ class Clearance:
         stop_below: float = -math.inf,
     ) -> FloatArray:
         """The same for the distance between the robot's links, and from them to the floor."""
-        robot = self.robot
-        kernel = partial(self_distances, robot.tree, robot.spheres, robot.floor_height)
+        kernel = self.self_collision.distances
         return _in_slices(kernel, _as_rows(configurations), float(max_distance), float(stop_below))
 
     def to_nearest(
@@ -157,11 +161,9 @@ class Clearance:
         if self.load_penetrates(configuration):
             return LOAD_PENETRATES
 
-        pair_gaps = np.linalg.norm(centres[:, None] - centres, axis=2) - radii[:, None] - radii
-        touching = np.argwhere(robot.spheres.checked & (pair_gaps < 0))
-        if len(touching):
-            first, second = touching[0]
-            return f"{links[first]} touches {links[second]} (self-collision)"
+        if contacts := self.self_collision.contacts(configuration):
+            first, second = contacts[0]
+            return f"{first} touches {second} (self-collision)"
         return None
 
 

@@ -17,6 +17,7 @@ from steap_ros.robot.kinematics import (
     transform_point,
 )
 from steap_ros.robot.model import Robot
+from steap_ros.robot.self_collision.model import self_collision_model
 from steap_ros.robot.spheres import CollisionSpheres
 
 _MIN_DISTANCE = 1e-9  # metres, so that coinciding centres do not divide by zero
@@ -24,7 +25,7 @@ _MIN_DISTANCE = 1e-9  # metres, so that coinciding centres do not divide by zero
 
 @dataclass(frozen=True, eq=False)
 class SelfCollision:
-    """A hinge loss on the gap between each checked pair of spheres, and on that to the floor.
+    """A hinge loss on the gap of each pair of spheres that decides, and on that to the floor.
 
     The residual is max(0, margin - gap) / sigma, and its cost counts for each second that it lasts.
     """
@@ -39,7 +40,7 @@ class SelfCollision:
             batch.intervals,
             batch.T_map_body,
             robot.tree,
-            robot.spheres,
+            self_collision_model(robot).spheres,
             robot.floor_height,
             self.margin,
             self.sigma,

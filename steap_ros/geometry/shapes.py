@@ -15,6 +15,7 @@ BOX, CYLINDER, SPHERE = range(3)  # the kinds of shape, for kernels
 
 _POINTS_PER_RING = 24  # of the hull of a cylinder or a sphere
 _SPHERE_RINGS = 7
+_PRISM_SIDES = 32  # of the prism around a cylinder
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,6 +50,16 @@ class Shape:
         if self.vertices is not None:
             return se3.apply(self.T_parent_shape, self.vertices)
         return se3.apply(self.T_parent_shape, _unit_hull(self.kind) * self.half_extents)
+
+    def enclosing_points(self) -> FloatArray:
+        """The same for a box, a cylinder or a hull, which is then wholly inside."""
+        if self.kind != "cylinder":
+            return self.hull_points()
+        angles = np.arange(_PRISM_SIDES).repeat(2) * 2 * np.pi / _PRISM_SIDES
+        radius = 1 / np.cos(np.pi / _PRISM_SIDES)
+        ends = np.tile([-1.0, 1.0], _PRISM_SIDES)
+        prism = np.column_stack([radius * np.cos(angles), radius * np.sin(angles), ends])
+        return se3.apply(self.T_parent_shape, prism * self.half_extents)
 
 
 def _unit_hull(kind: str) -> FloatArray:

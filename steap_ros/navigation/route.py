@@ -195,10 +195,11 @@ class Route:
             if collision := Clearance(robot, world, [target]).describe_static(target):
                 raise TaskError(Reason.GOAL_IN_COLLISION, f"{name} is in collision: {collision}")
         ends = () if isinstance(final_target, Goal) else final_target[3:].tolist()
+        named = {robot.resolve_mimic(name).joint for name in request.joints}
         self.posture = {
             name: position
             for name, position in zip(robot.joint_names, ends, strict=False)
-            if name not in request.joints
+            if name not in named
         }
         return constrained, final_target
 

@@ -21,6 +21,11 @@ _POINTS_PER_EDGE = 9
 _ROUND_AXES = {"cylinder": 2, "sphere": 3}  # how many of x, y and z a shape is round in
 
 
+def held_name(name: str) -> str:
+    """What stands for a link's name in the spheres of an attached object."""
+    return f"the held '{name}'"
+
+
 def attached_sphere_tolerance(shape: Shape) -> float:
     """How far the spheres of an attached object may protrude from it, in metres."""
     return max(_MIN_TOLERANCE, _TOLERANCE_FRACTION * 2 * float(shape.half_extents.max()))
@@ -69,7 +74,7 @@ def with_attached_objects(
         robot,
         urdf=replace(robot.urdf, links=robot.urdf.links | {tool: tool_geometry}),
         spheres=append_spheres(robot.spheres, attached, checked),
-        group_links=[*robot.group_links, *(f"the held '{name}'" for name in group_objects)],
+        group_links=[*robot.group_links, *map(held_name, group_objects)],
         attached_objects=objects_tool,
         attached_group_count=len(group_objects),
     )

@@ -11,6 +11,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, warn_once
 from steap_ros.files import MAX_RADIANS, format_choices, read_yaml, validate
 from steap_ros.geometry import se3
+from steap_ros.robot.coupling import leader_limits, with_coupled_joints
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.primitive_spheres import cover_primitive
@@ -18,7 +19,7 @@ from steap_ros.robot.robot_file import ClosePair, RobotFile
 from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
 from steap_ros.robot.unplanned.openings import with_hand_openings
-from steap_ros.robot.urdf.joints import Joint
+from steap_ros.robot.urdf.joints import Joint, Mimic
 from steap_ros.robot.urdf.meshes import Geometry, Mesh, convex_shapes, geometry_fingerprint
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
 
@@ -40,8 +41,7 @@ def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
         raise InputError(f"{path}: {error}") from None
     if count := len(description.missing_meshes):
         warn_once(f"{path} lacks {count} meshes. Those parts may hit things.")
-    fingerprint = motion_fingerprint(urdf, description.joints, description.locked)
-    if description.pairs_sampled_for not in (None, fingerprint):
+    if description.pairs_sampled_for not in (None, joints_fingerprint(description, urdf)):
         warn_once(
             f"{path}: the joints have changed, so links that it does not check may meet; "
             "run `steap robot` again."
@@ -49,9 +49,15 @@ def load_robot(name: str | Path, relative_to: Path = Path()) -> Robot:
     return replace(robot, as_loaded=robot)
 
 
+def joints_fingerprint(description: RobotFile, urdf: Urdf) -> str:
+    """The robot file's `pairs_sampled_for`, as it would be now."""
+    coupled = with_coupled_joints(description, urdf)
+    return motion_fingerprint(coupled, description.joints, description.locked)
+
+
 def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
     """Combine a robot file with its URDF. Raises `InputError` where the two do not fit."""
-    urdf = _with_extra_frames(description, urdf)
+    urdf = _with_extra_frames(description, with_coupled_joints(description, urdf))
     _check_joints(description, urdf)
     _check_links(description, urdf)
     _check_meshes(description, urdf)
@@ -59,11 +65,9 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
     tree, links = build_tree(urdf, base, list(description.joints), description.locked)
     joints = [urdf.joints[name] for name in description.joints]
     entries = list(description.joints.values())
-    home = np.array(
-        [0.0] * BASE_DOF
-        + [joint.clamped(entry.home) for entry, joint in zip(entries, joints, strict=True)]
-    )
-    speeds = [entry.speed or joint.max_speed for entry, joint in zip(entries, joints, strict=True)]
+    limits = [_planning_limits(description, urdf, name) for name in description.joints]
+    lower, upper, speeds = np.reshape(limits, (-1, 3)).T
+    home = np.append(np.zeros(BASE_DOF), np.clip([entry.home for entry in entries], lower, upper))
     accelerations = [entry.acceleration for entry in entries]
     spheres, group_links = _collision_spheres(description, urdf, tree, links, home)
     robot = Robot(
@@ -73,8 +77,8 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
         links=links,
         spheres=spheres,
         group_links=group_links,
-        lower=np.array([-math.inf] * BASE_DOF + [joint.lower for joint in joints]),
-        upper=np.array([math.inf] * BASE_DOF + [joint.upper for joint in joints]),
+        lower=np.append([-math.inf] * BASE_DOF, lower),
+        upper=np.append([math.inf] * BASE_DOF, upper),
         max_speed=np.array([*base.on_all_axes(base.speed), *speeds]),
         max_acceleration=np.array([*base.on_all_axes(base.acceleration), *accelerations]),
         is_continuous=np.array(
@@ -137,6 +141,32 @@ def _check_joints(description: RobotFile, urdf: Urdf) -> None:
             raise InputError(f"the home of joint '{name}' is {violation}")
         if entry.travel is not None and (violation := joint.limit_violation(entry.travel)):
             raise InputError(f"the travel position of joint '{name}' is {violation}")
+
+
+def _planning_limits(description: RobotFile, urdf: Urdf, name: str) -> tuple[float, float, float]:
+    """A planned joint's lowest position, highest position and top speed.
+
+    They keep to the URDF, to the robot file, and to the limits of the joints coupled to it.
+    """
+    joint = urdf.joints[name]
+    entry = description.joints[name]
+    bounds = [(joint.lower, joint.upper, joint.max_speed)]
+    if entry.limits:
+        bounds.append((*entry.limits, math.inf))
+    for follower, coupling in description.coupled.items():
+        if coupling.follows == name:
+            mimic = Mimic(name, coupling.multiplier, coupling.offset)
+            bounds.append(leader_limits(urdf.joints[follower], mimic))
+    lowers, uppers, speeds = zip(*bounds, strict=True)
+    lower, upper = max(lowers), min(uppers)
+    if lower > upper:
+        raise InputError(
+            f"joint '{name}' has no position within all limits: the URDF's, the robot file's, "
+            "and those of the joints coupled to it"
+        )
+    if joint.kind == "continuous" and math.isfinite(lower):
+        raise InputError(f"joint '{name}' is continuous; to limit it, make it revolute in the URDF")
+    return lower, upper, entry.speed or min(speeds)
 
 
 def _check_links(description: RobotFile, urdf: Urdf) -> None:

@@ -12,11 +12,12 @@ from steap_ros.errors import InputError
 from steap_ros.files import format_choices
 from steap_ros.geometry import se2
 from steap_ros.geometry.shapes import Shape
+from steap_ros.robot.coupling import coupling_mismatch
 from steap_ros.robot.inverse_kinematics import UprightAxis
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.robot_file import RobotFile
 from steap_ros.robot.spheres import CollisionSpheres
-from steap_ros.robot.urdf.joints import Mimic
+from steap_ros.robot.urdf.joints import ROUNDING, Mimic
 from steap_ros.robot.urdf.meshes import convex_shapes
 from steap_ros.robot.urdf.reader import Urdf
 from steap_ros.robot.view import View
@@ -24,6 +25,10 @@ from steap_ros.robot.view import View
 _NEVER_COLLIDES = -1e6  # metres, as the radius of a sphere or as the height of the floor
 _FLOOR_MARGIN = 0.03  # metres that moving links may go below their lowest point at home
 _HEIGHT_SAMPLES = 200  # configurations
+_AT_LIMIT = 0.04  # about the share of samples in which a joint is at each of its limits
+# Radians or metres that a goal may be beyond the robot file's limits, and count as at them.
+# Makers publish rest poses that are this far beyond their own soft limits.
+_SOFT_LIMIT_SLACK = 0.02
 
 MAX_BASE_TILT = 0.02  # radians that a base may pitch or roll
 MIN_OBSTACLE_HEIGHT = 0.06  # metres; returns from below this height are the floor
@@ -93,22 +98,86 @@ class Robot:
         return np.where(self.is_continuous, se2.wrap(target - origin), target - origin)
 
     def with_joints(self, configuration: FloatArray, joints: Mapping[str, float]) -> FloatArray:
-        """A copy of `configuration` with the named joints set, after checking names and limits."""
+        """A copy of `configuration` with the named joints where a plan may end.
+
+        Raises `InputError` for an unknown joint, and for a position outside the limits.
+        """
         result = np.array(configuration, dtype=float)
-        for name, value in joints.items():
-            if name in self.description.locked:
-                locked_at = self.description.locked[name]
-                raise InputError(f"joint '{name}' is locked at {locked_at:g} and cannot be set")
-            if name not in self.description.joints:
+        for index, position in self.joint_coordinates(joints).items():
+            low, high = self.lower[index], self.upper[index]
+            if not low - _SOFT_LIMIT_SLACK <= position <= high + _SOFT_LIMIT_SLACK:
                 raise InputError(
-                    f"unknown joint '{name}'; {format_choices(name, self.joint_names)}"
+                    f"joint '{self.joint_names[index - BASE_DOF]}' is {position:g}, outside the "
+                    f"limits {low:g} to {high:g} that the robot file leaves it"
                 )
-            if not math.isfinite(value):
-                raise InputError(f"joint '{name}' is {value}, not a finite number")
-            if violation := self.urdf.joints[name].limit_violation(value):
-                raise InputError(f"joint '{name}' is {violation}")
-            result[BASE_DOF + self.joint_names.index(name)] = self.urdf.joints[name].clamped(value)
+            result[index] = min(max(position, low), high)
         return result
+
+    def at_joints(self, configuration: FloatArray, joints: Mapping[str, float]) -> FloatArray:
+        """The same for where the robot starts, which may be anywhere within the URDF's limits."""
+        result = np.array(configuration, dtype=float)
+        for index, position in self.joint_coordinates(joints).items():
+            result[index] = position
+        return result
+
+    def joint_coordinates(self, joints: Mapping[str, float]) -> dict[int, float]:
+        """Named positions, checked against the URDF, by their indices in a configuration.
+
+        A coupled joint stands for the one that it follows.
+        """
+        coordinates: dict[int, float] = {}
+        positions = dict(joints)
+        for name in sorted(joints, key=self.description.coupled.__contains__):
+            self._check_position(name, joints[name])
+            leader, multiplier, offset = self.resolve_mimic(name)
+            position = positions.setdefault(leader, (joints[name] - offset) / multiplier)
+            index = BASE_DOF + self.joint_names.index(leader)
+            coordinates[index] = self.urdf.joints[leader].clamped(position)
+        if mismatch := coupling_mismatch(self.description, positions, ROUNDING):
+            raise InputError(mismatch)
+        return coordinates
+
+    def _check_position(self, name: str, position: float) -> None:
+        if name in self.description.locked:
+            locked_at = self.description.locked[name]
+            raise InputError(f"joint '{name}' is locked at {locked_at:g} and cannot be set")
+        if name not in self.driven_joint_names:
+            raise InputError(f"unknown joint '{name}'; {format_choices(name, self.joint_names)}")
+        if not math.isfinite(position):
+            raise InputError(f"joint '{name}' is {position}, not a finite number")
+        if violation := self.urdf.joints[name].limit_violation(position):
+            raise InputError(f"joint '{name}' is {violation}")
+
+    @property
+    def driven_joint_names(self) -> list[str]:
+        """The joints that an arm's controller is given: the planned ones, then the coupled ones."""
+        return [*self.description.joints, *self.description.coupled]
+
+    def with_coupled_values(self, values: FloatArray, are_rates: bool) -> FloatArray:
+        """The planned joints' positions or velocities, followed by those of the coupled joints."""
+        coupled = [
+            entry.multiplier * values[self.joint_names.index(entry.follows)]
+            + (0.0 if are_rates else entry.offset)
+            for entry in self.description.coupled.values()
+        ]
+        return np.append(values, coupled)
+
+    @property
+    def joint_ranges(self) -> tuple[FloatArray, FloatArray]:
+        """Finite (dof,) lower and upper limits: the origin for the base, one turn if continuous."""
+        half_range = np.append(np.zeros(BASE_DOF), np.full(self.dof - BASE_DOF, np.pi))
+        lower = np.where(np.isfinite(self.lower), self.lower, -half_range)
+        upper = np.where(np.isfinite(self.upper), self.upper, half_range)
+        return lower, upper
+
+    def sample_configurations(self, count: int) -> FloatArray:
+        """(count, dof) random configurations at the origin, the same ones at each call.
+
+        Each joint is exactly at a limit in some of them, because that is where links meet.
+        """
+        low, high = self.joint_ranges
+        shares = np.random.default_rng(0).uniform(-_AT_LIMIT, 1 + _AT_LIMIT, (count, self.dof))
+        return low + (high - low) * shares.clip(0, 1)
 
     def resolve_mimic(self, joint: str) -> Mimic:
         """How any joint of the URDF follows a planned joint. See `Urdf.resolve_mimic`."""

@@ -72,6 +72,22 @@ class PlannedJoint(Schema):
     travel: float | None = None
     speed: _Speed | None = None
     acceleration: PositiveFloat = 1.0
+    # The lowest and the highest position that plans use, if they are within the URDF's.
+    limits: tuple[float, float] | None = None
+
+
+class CoupledJoint(Schema):
+    """A joint whose position is `multiplier` times that of a planned joint, plus `offset`."""
+
+    follows: str
+    multiplier: float = 1.0
+    offset: float = 0.0
+
+    @model_validator(mode="after")
+    def _check_multiplier(self) -> "CoupledJoint":
+        if not self.multiplier:
+            raise ValueError("the multiplier is 0; list a joint that does not move under 'locked'")
+        return self
 
 
 class Sensor(Schema):
@@ -112,7 +128,7 @@ class Fit(Schema):
 
 
 class ClosePair(Schema):
-    """Two links so near that only some of their spheres are checked against each other."""
+    """Two links that are checked against each other by some of their spheres alone."""
 
     links: tuple[str, str]
     # For the index of a sphere of the first link, those of the second that it may overlap.
@@ -130,6 +146,8 @@ class RobotFile(Schema):
     missing_meshes: list[str] = []
     base: Base
     joints: Annotated[dict[str, PlannedJoint], Field(max_length=MAX_JOINTS)] = {}
+    # Joints that one motor moves together with a planned one, although the URDF has no <mimic>.
+    coupled: Annotated[dict[str, CoupledJoint], Field(max_length=MAX_JOINTS)] = {}
     # Joints that are not planned, and the positions at which they are held.
     locked: dict[str, float] = {}
     # The link that tool goals place, and that objects attach to.

@@ -84,7 +84,7 @@ def group_spheres(
     spheres = CollisionSpheres(
         spheres_body=np.concatenate(groups),
         group_starts=first,
-        group_bounds=np.array([_bounding_sphere(group) for group in groups]),
+        group_bounds=np.array([bounding_sphere(group) for group in groups]),
         group_body=np.array([links[link].body for link in group_links]),
         group_pairs=np.ascontiguousarray(np.argwhere(np.triu(groups_checked))),
         checked=np.empty(0, dtype=bool),
@@ -126,7 +126,8 @@ def _split_into_groups(spheres: FloatArray) -> list[FloatArray]:
     return _split_into_groups(spheres[order[:middle]]) + _split_into_groups(spheres[order[middle:]])
 
 
-def _bounding_sphere(spheres: FloatArray) -> FloatArray:
+def bounding_sphere(spheres: FloatArray) -> FloatArray:
+    """(4,) a sphere that contains (N, 4) others."""
     centres, radii = spheres[:, :3], spheres[:, 3]
     centre = (centres.min(axis=0) + centres.max(axis=0)) / 2
     radius = (np.linalg.norm(centres - centre, axis=1) + radii).max()

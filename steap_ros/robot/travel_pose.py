@@ -17,7 +17,7 @@ from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
-from steap_ros.robot.self_distances import self_distances
+from steap_ros.robot.self_collision.model import self_collision_model
 
 _SELF_CLEARANCE = 0.04  # metres. It is more than plans keep, so that they leave the pose alone.
 _FLOOR_CLEARANCE = 0.1  # metres
@@ -166,9 +166,7 @@ class _PoseSearch:
         overhang = np.maximum(beyond, 0)
         reach = np.hypot(centres[..., 0], centres[..., 1]).mean(axis=1)
         heights = centres[..., 2]
-        gaps = self_distances(
-            robot.tree, robot.spheres, robot.floor_height, poses, _SELF_CLEARANCE, -math.inf
-        )
+        gaps = self_collision_model(robot).distances(np.ascontiguousarray(poses), _SELF_CLEARANCE)
         costs = (
             overhang.max(axis=1)
             + overhang.mean(axis=1)

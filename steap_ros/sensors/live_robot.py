@@ -15,6 +15,7 @@ from steap_ros.geometry.history import History
 from steap_ros.geometry.shapes import Shape
 from steap_ros.messages.readings import JointStates, RangeReading
 from steap_ros.robot.attached_objects import with_attached_objects
+from steap_ros.robot.coupling import coupling_mismatch
 from steap_ros.robot.kinematics import LinkFrame
 from steap_ros.robot.model import Robot
 from steap_ros.robot.unplanned.openings import finger_joints
@@ -27,6 +28,7 @@ from steap_ros.robot.unplanned.posing import (
 # How far a joint has to move before `LiveRobot.robot` follows. It is more than an encoder's noise.
 _ANGLE_STEP = 0.01  # radians
 _LENGTH_STEP = 0.004  # metres
+_COUPLING_STEPS = 5  # such steps that a coupled joint may be from where its leader puts it
 _LIMIT_TOLERANCE = 0.1  # metres or radians that a joint may be reported beyond its limits
 # Seconds from a joint's last report to a reading that it places.
 MAX_GAP_IN_MOTION = 0.25
@@ -86,6 +88,7 @@ class LiveRobot:
                 has_moved |= self._add_joint(name, message.stamp, position)
             elif name in self._histories and name not in self._fingers:
                 self._faults[name] = f"joint '{name}' is {position}"
+        self._check_coupling(message)
         if has_moved:
             self.robot = with_unplanned_joints(self._holding, self.positions)
         return has_moved
@@ -127,6 +130,18 @@ class LiveRobot:
         if all(abs(in_model[name] - value) < _NEGLIGIBLE for name, value in positions.items()):
             return self.robot
         return with_unplanned_joints(self._holding, positions)
+
+    def _check_coupling(self, message: JointStates) -> None:
+        """The model is wrong about the robot's shape if a coupled joint goes its own way."""
+        description = self._loaded.description
+        for name, entry in description.coupled.items():
+            reported = dict(zip(message.names, message.positions, strict=False))
+            if name in reported and entry.follows in reported:
+                both = {joint: reported[joint] for joint in (name, entry.follows)}
+                tolerance = _COUPLING_STEPS * self._step_of(name)
+                self._faults.pop(name, None)
+                if mismatch := coupling_mismatch(description, both, tolerance):
+                    self._faults[name] = mismatch
 
     def _add_joint(self, name: str, stamp: float, reported: float) -> bool:
         """Returns whether the joint has moved enough for `positions` to follow."""

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from typing import Any
 
 import mujoco
 import numpy as np
@@ -101,12 +102,20 @@ class Physics:
             return None
         for contact in self.data.contact:
             if contact.dist <= 0:
-                bodies = [self.model.body(self.model.geom_bodyid[geom]) for geom in contact.geom]
-                links = [body.name.removeprefix(LINK_PREFIX) for body in bodies if body.name]
-                parties = [*links, "an obstacle"][:2]
                 x, y, z = contact.pos
-                return f"{' touched '.join(parties)} at ({x:.2f}, {y:.2f}, {z:.2f})"
+                return f"{' touched '.join(self._parties(contact))} at ({x:.2f}, {y:.2f}, {z:.2f})"
         return None
+
+    def touching_links(self) -> list[tuple[str, str]]:
+        """Each link that touches something, with that link or with "an obstacle"."""
+        contacts = (contact for contact in self.data.contact if contact.dist <= 0)
+        return list(dict.fromkeys(map(self._parties, contacts)))
+
+    def _parties(self, contact: Any) -> tuple[str, str]:
+        bodies = [self.model.body(self.model.geom_bodyid[geom]) for geom in contact.geom]
+        links = [body.name.removeprefix(LINK_PREFIX) for body in bodies if body.name]
+        first, second, *_ = *links, "an obstacle"
+        return first, second
 
     def closing_speed(self) -> float:
         """The greatest speed at which the robot moves towards anything that it touches, in m/s."""

@@ -141,7 +141,7 @@ def _start_configuration(robot: Robot, section: Start) -> FloatArray:
     if section.base is None and not robot.is_fixed:
         raise InputError("start.base: missing")
     try:
-        joints = robot.with_joints(robot.home, section.joints)[3:]
+        joints = robot.at_joints(robot.home, section.joints)[3:]
     except InputError as error:
         raise InputError(f"start.joints: {error}") from None
     return np.append(section.base or np.zeros(3), joints)

@@ -8,11 +8,13 @@ from pydantic import Field
 from scipy.ndimage import uniform_filter1d
 
 from steap_ros.arrays import FloatArray
+from steap_ros.errors import Reason, TaskError
 from steap_ros.files import Schema
 from steap_ros.geometry import se2
 from steap_ros.trajectory.trajectory import Trajectory
 
 MAX_STATES = 2000
+MAX_PLAN_DURATION = 7200.0  # seconds
 MIN_PLAN_DURATION = 1.0  # seconds. No plan is shorter: the last centimetres are not worth a jerk.
 
 _MIN_STATES = 4
@@ -47,6 +49,7 @@ def time_parameterize(
     """A trajectory along `path`, (M, d), that starts at rest at time 0 and ends at rest.
 
     `speeds`, (M, d), are the speed limits at the path's points, and `acceleration` is (d,).
+    Raises `TaskError` if they are so low that the trajectory would take too long.
     """
     segments = np.diff(path, axis=0)
     segments[:, :3] = se2.between(path[:-1, :3], path[1:, :3])
@@ -55,6 +58,12 @@ def time_parameterize(
     cruise_times = np.cumsum([0, *np.maximum(segment_times, _MIN_SEGMENT_TIME)])
     ramp_time = _ramp_time(segments, cruise_times, acceleration)
     duration = cruise_times[-1] + ramp_time
+    if not duration <= MAX_PLAN_DURATION:
+        raise TaskError(
+            Reason.NO_PLAN,
+            f"no plan was found: the way would take {duration / 3600:.3g} hours, and the limit is "
+            f"{MAX_PLAN_DURATION / 3600:g}; check the robot's speeds and accelerations",
+        )
 
     needed_states = math.ceil(duration / state_spacing(speeds.max(axis=0))) + 1
     count = size.states or int(np.clip(needed_states, _MIN_STATES, MAX_STATES))

@@ -60,7 +60,7 @@ class TrajectoryArm(Driver):
         self._last_velocity = velocity.copy()
         self._last_send_time = now
         points = self._move_and_brake(self._setpoint, velocity)
-        message = JointTrajectory(joint_names=self.robot.joint_names, points=points)
+        message = JointTrajectory(joint_names=self.robot.driven_joint_names, points=points)
         # Without a stamp a trajectory starts on receipt, and so with the jitter of its delivery.
         if self._clock_offset is not None and self._clock.agrees_with(self._clock_offset):
             message.header = write_header(now + self._clock_offset, "")
@@ -83,10 +83,13 @@ class TrajectoryArm(Driver):
     def _point(
         self, time_from_start: float, positions: FloatArray, velocities: FloatArray
     ) -> JointTrajectoryPoint:
-        within_limits = np.clip(positions, self.robot.lower[3:], self.robot.upper[3:])
+        robot = self.robot
+        # An arm that starts beyond the robot file's limits must not be made to jump to them.
+        joints = [robot.urdf.joints[name] for name in robot.joint_names]
+        clamped = np.array([joint.clamped(q) for joint, q in zip(joints, positions, strict=True)])
         return JointTrajectoryPoint(
-            positions=to_ros_array("d", within_limits),
-            velocities=to_ros_array("d", velocities),
+            positions=to_ros_array("d", robot.with_coupled_values(clamped, are_rates=False)),
+            velocities=to_ros_array("d", robot.with_coupled_values(velocities, are_rates=True)),
             time_from_start=Duration(seconds=time_from_start).to_msg(),
         )
 

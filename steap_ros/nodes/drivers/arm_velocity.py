@@ -12,7 +12,8 @@ from steap_ros.robot.model import Robot
 class VelocityArm(Driver):
     """Publishes the joint velocities as they are. The controller keeps its last command for ever.
 
-    The message has no names, so the controller's `joints` must be in the robot file's order.
+    The message has no names, so the controller's `joints` must be in the robot file's order: first
+    the planned joints, and then the coupled ones.
     """
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
@@ -21,4 +22,5 @@ class VelocityArm(Driver):
         self.commands = node.create_publisher(Float64MultiArray, topic, 1)
 
     def send(self, velocity: FloatArray) -> None:
-        self.commands.publish(Float64MultiArray(data=to_ros_array("d", velocity)))
+        velocities = self.robot.with_coupled_values(velocity, are_rates=True)
+        self.commands.publish(Float64MultiArray(data=to_ros_array("d", velocities)))

@@ -90,7 +90,9 @@ class SimulatedRobot:
         self._set_command(slice(0, 3), [twist.linear.x, twist.linear.y, twist.angular.z])
 
     def _on_arm_command(self, message: Float64MultiArray) -> None:
-        self._set_command(slice(3, None), list(message.data))
+        """A coupled joint has no motor of its own, so its velocity is not used."""
+        coupled_count = len(self._robot.description.coupled)
+        self._set_command(slice(3, None), list(message.data)[: len(message.data) - coupled_count])
 
     def _set_command(self, part: slice, values: list[float]) -> None:
         limit = self._robot.max_speed[part]

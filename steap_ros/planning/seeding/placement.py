@@ -67,9 +67,10 @@ def refine_tool_placement(robot: Robot, near: FloatArray, goal: Goal) -> FloatAr
 
 def _ik_weights(robot: Robot, goal: Goal) -> FloatArray:
     """(d,) how readily each coordinate moves. A joint that the goal names does not."""
-    base = 0.0 if robot.is_fixed else _BASE_WEIGHT
-    joints = [0.0 if name in goal.joints else 1.0 for name in robot.joint_names]
-    return np.array([base, base, base, *joints])
+    weights = np.ones(robot.dof)
+    weights[:3] = 0.0 if robot.is_fixed else _BASE_WEIGHT
+    weights[list(robot.joint_coordinates(goal.joints))] = 0.0
+    return weights
 
 
 def _sample_placements(

@@ -1,5 +1,6 @@
-"""Guess the `base`, `joints` and `locked` sections of a robot file."""
+"""Guess the `base`, `joints`, `coupled` and `locked` sections of a robot file."""
 
+import math
 from collections.abc import Collection, Mapping, Sequence
 from typing import Any
 
@@ -8,6 +9,7 @@ from steap_ros.errors import InputError
 from steap_ros.files import MAX_RADIANS, format_choices
 from steap_ros.geometry import se3
 from steap_ros.robot.importer import link_roles
+from steap_ros.robot.importer.telescopes import find_telescopes
 from steap_ros.robot.robot_file import MAX_JOINTS, Base
 from steap_ros.robot.tree_builder import build_tree
 from steap_ros.robot.urdf.joints import Joint
@@ -32,7 +34,7 @@ def guess_base_and_joints(
     passive: Collection[str],
     guesses: list[str],
 ) -> dict[str, Any]:
-    """The three sections, by key. A sentence about each guess is appended to `guesses`.
+    """The four sections, by key. A sentence about each guess is appended to `guesses`.
 
     `base_type`, `lock` and `plan` are what the user asked for, and `passive` comes from the SRDF.
     """
@@ -61,8 +63,17 @@ def guess_base_and_joints(
         for name, joint in movable.items()
         if not joint.mimic and name not in unplanned and name not in lock
     ]
-    joints = _joints_section(planned, guesses)
-    return {"base": base, "joints": joints, "locked": locked | dict(lock)}
+    may_be_coupled = [joint for joint in planned if joint.name not in plan]
+    leaders = find_telescopes(urdf, may_be_coupled, T_base_link)
+    for leader in dict.fromkeys(leaders.values()):
+        names = ", ".join(name for name in leaders if leaders[name] == leader)
+        guesses.append(f"Coupled to {leader}, as one motor drives a telescope: {names} (--plan).")
+    return {
+        "base": base,
+        "joints": _joints_section([one for one in planned if one.name not in leaders], guesses),
+        "coupled": {name: {"follows": leader} for name, leader in leaders.items()},
+        "locked": locked | dict(lock),
+    }
 
 
 def _check_requested_joints(
@@ -155,11 +166,15 @@ def _base_section(
         )
     else:
         height = 0.0
-    if base_type != "fixed":
-        guesses.append(
-            "The base moves at 0.5 m/s and 1 rad/s, and accelerates at 1 m/s^2 and 1 rad/s^2."
-        )
     speed = _BASE_SPEEDS[base_type]
+    if speed:
+        stated = _stated_base_speeds(urdf, base_link, T_base_link, roles, guesses)
+        linear, angular = min(speed[0], stated[0]), min(speed[-1], stated[1])
+        speed = [linear] * (len(speed) - 1) + [angular]
+        guesses.append(
+            f"The base moves at {linear:g} m/s and {angular:g} rad/s, "
+            "and accelerates at 1 m/s^2 and 1 rad/s^2."
+        )
     return {
         "type": base_type,
         "link": base_link,
@@ -167,6 +182,33 @@ def _base_section(
         "speed": speed,
         "acceleration": [1.0] * len(speed),
     }
+
+
+def _stated_base_speeds(
+    urdf: Urdf,
+    base_link: str,
+    T_base_link: dict[str, FloatArray],
+    roles: dict[str, str],
+    guesses: list[str],
+) -> tuple[float, float]:
+    """The m/s and rad/s that the base's virtual joints and its wheels allow, or infinity."""
+    linear = angular = math.inf
+    for joint in urdf.chain_to_root(base_link):
+        if joint.kind == "prismatic":
+            linear = min(linear, joint.max_speed or math.inf)
+        elif joint.is_movable:
+            angular = min(angular, joint.max_speed or math.inf)
+        if 0 < joint.upper - joint.lower < math.inf:
+            guesses.append(
+                f"The limits {joint.lower:g} to {joint.upper:g} of {joint.name} are not kept: "
+                "the map bounds the base."
+            )
+    for wheel, radius in link_roles.drive_wheel_radii(urdf, T_base_link, roles).items():
+        rim_speed = radius * (urdf.joints[wheel].max_speed or math.inf)
+        lever = math.hypot(*T_base_link[urdf.joints[wheel].child][:2, 3])
+        linear = min(linear, rim_speed)
+        angular = min(angular, rim_speed / lever if lever else math.inf)
+    return float(f"{linear:.4g}"), float(f"{angular:.4g}")
 
 
 def _link_vertices(urdf: Urdf, T_base_link: dict[str, FloatArray]) -> dict[str, FloatArray]:

@@ -5,19 +5,12 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from steap_ros.arrays import BoolArray, FloatArray
-from steap_ros.robot.importer.link_distances import (
-    CONTACT_DISTANCE,
-    SPHERE_MARGIN,
-    LinkGeometry,
-    LinkPair,
-    SphereGaps,
-    format_pairs,
-    joint_ranges,
-    sample_configurations,
-)
-from steap_ros.robot.importer.pair_pruning import PrunedPair, prune_sphere_pairs
+from steap_ros.arrays import FloatArray
+from steap_ros.robot.importer.link_distances import CONTACT_DISTANCE, LinkGeometry, format_pairs
+from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
+from steap_ros.robot.self_collision.model import LinkPair, is_telescope
+from steap_ros.robot.urdf.joints import Joint
 from steap_ros.robot.urdf.srdf import Srdf
 
 # The reasons for which a pair is ignored, as the robot file's comments give them.
@@ -25,17 +18,20 @@ _ADJACENT = "neighbours"
 _ALWAYS = "always touch"
 _NEVER = "cannot meet"
 _IN_SRDF = "SRDF"
-_TOO_NEAR = "too near to tell"
+_NESTED = "slide into each other"
+_MOSTLY = "overlap in most poses"
+_GRAZE = "only graze"
 
 _SAMPLES = 2000  # configurations
-_RARELY = 0.02  # of the samples; a pair whose spheres overlap less often is simply checked
-_NEARLY_ALWAYS = 0.98  # of the samples
-_MAX_CONTACT_RATE = 0.8  # of the samples; spheres cannot tell when a pair above this is free
-# The fraction of a pair's free samples in which its spheres may overlap before some are pruned.
-# With only a few joints between the two links, the samples leave no pose far off.
-_FEW_JOINTS = 3
-_MAX_FALSE_ALARMS_WITH_FEW_JOINTS = 0.05
-_MAX_FALSE_ALARMS = 0.3
+# Shares of those samples in which the solids of two links touch.
+_RARELY = 0.02
+_OFTEN = 0.25
+_HALF = 0.5
+_IN_MOST_POSES = 0.8
+_NEARLY_ALWAYS = 0.98
+# Two parts of one joint's housing graze: they are never farther apart than this, nor deeper in.
+_MAX_GRAZE = 0.03  # metres
+_HINGE_RADIUS = 0.12  # metres around a joint's axis, within which its two links are made to meet
 # Intersecting meshes is slow, so only this many samples are tested for each purpose.
 _MESH_TESTS_FOR_ALWAYS = 50
 _MESH_TESTS_OF_DEEPEST = 30
@@ -46,49 +42,57 @@ _SEARCH_STARTS = 3  # samples from which to search for a contact that sampling h
 
 @dataclass
 class CollisionMatrix:
-    """The pairs of links that are not checked in full."""
+    """The pairs of links that are not checked."""
 
     ignored: dict[LinkPair, str] = field(default_factory=dict)  # each with its reason
-    close: list[PrunedPair] = field(default_factory=list)  # only some of their spheres are checked
+    depths: dict[LinkPair, float] = field(default_factory=dict)  # the deepest overlap, in metres
 
 
 def compute_collision_matrix(robot: Robot, srdf: Srdf | None) -> CollisionMatrix:
-    """Decide for each pair of links whether it is checked in full, in part or not at all.
+    """Find the pairs of links that cannot be checked, because their shapes overlap by design.
 
-    With an SRDF, a pair that it does not disable is checked in full, unless that would leave next
-    to no free configuration.
+    With an SRDF, a pair that it does not disable is checked, unless that would leave next to no
+    free configuration or keep a telescope from closing.
     """
     matrix = CollisionMatrix()
     geometry = LinkGeometry(robot)
-    samples = sample_configurations(robot, _SAMPLES)
-    sphere_gaps = SphereGaps(robot, samples)
-    margin = 0 if srdf else SPHERE_MARGIN
-    min_overlap_rate = _NEARLY_ALWAYS if srdf else _RARELY
-    for pair in _moving_pairs(robot):
+    # The first sample is the URDF's own pose, in which slides are drawn in.
+    samples = np.vstack([robot.home, robot.sample_configurations(_SAMPLES - 1)])
+    for pair in itertools.combinations(geometry.links, 2):
+        if robot.links[pair[0]].body == robot.links[pair[1]].body:
+            continue
         if srdf and frozenset(pair) in srdf.disabled_collisions:
             matrix.ignored[pair] = _IN_SRDF
             continue
-        spheres_overlap = sphere_gaps.minimum(*pair) < margin
-        if spheres_overlap.mean() < min_overlap_rate:
-            continue
-        if not srdf and _are_adjacent(robot, *pair):
-            matrix.ignored[pair] = _ADJACENT
-            continue
-        verdict = _classify_pair(geometry, pair, samples, spheres_overlap)
-        if isinstance(verdict, str):
-            matrix.ignored[pair] = verdict
-        elif verdict and verdict.entry.unchecked:
-            matrix.close.append(verdict)
+        gaps = geometry.gaps(samples, pair)
+        if reason := _reason_to_ignore(geometry, pair, samples, gaps, has_srdf=srdf is not None):
+            matrix.ignored[pair] = reason
+            matrix.depths[pair] = max(-float(gaps.min()), 0.0)
     return matrix
 
 
-def _moving_pairs(robot: Robot) -> list[LinkPair]:
-    """The pairs of links that have spheres, and that move relative to each other."""
-    return [
-        (a, b)
-        for a, b in itertools.combinations(robot.link_sphere_indices, 2)
-        if robot.links[a].body != robot.links[b].body
-    ]
+def _reason_to_ignore(
+    geometry: LinkGeometry, pair: LinkPair, samples: FloatArray, gaps: FloatArray, has_srdf: bool
+) -> str | None:
+    """Judge two links by the (N,) gaps between their solids in (N, dof) samples."""
+    robot = geometry.robot
+    contact_rate = (gaps < CONTACT_DISTANCE).mean()
+    are_neighbours = not has_srdf and _are_adjacent(robot, *pair)
+    if are_neighbours and not _swings_into_parent(geometry, pair, samples, gaps):
+        return _ADJACENT
+    if gaps[0] < CONTACT_DISTANCE and _are_nested(robot, pair, contact_rate):
+        return _NESTED
+    if contact_rate < (_NEARLY_ALWAYS if has_srdf else _RARELY):
+        return None
+    if contact_rate > _NEARLY_ALWAYS:
+        confirmed = [geometry.meshes_touch(q, pair) for q in samples[:_MESH_TESTS_FOR_ALWAYS]]
+        if np.mean(confirmed) > _MIN_MESH_CONTACT_RATE:
+            return _ALWAYS
+    if not _can_touch(geometry, pair, samples, gaps):
+        return _NEVER
+    if contact_rate > _OFTEN and np.abs(gaps).max() < _MAX_GRAZE:
+        return _GRAZE
+    return _MOSTLY if contact_rate > _IN_MOST_POSES else None
 
 
 def _are_adjacent(robot: Robot, parent: str, child: str) -> bool:
@@ -100,37 +104,43 @@ def _are_adjacent(robot: Robot, parent: str, child: str) -> bool:
     return robot.tree.parent[robot.links[child].body - 1] == robot.links[parent].body
 
 
-def _count_joints_between(robot: Robot, a: str, b: str) -> int:
-    """How many planned joints move two links relative to each other."""
-    above_a = {joint.name for joint in robot.urdf.chain_to_root(a)}
-    above_b = {joint.name for joint in robot.urdf.chain_to_root(b)}
-    mimics = map(robot.resolve_mimic, above_a ^ above_b)
-    return len({mimic.joint for mimic in mimics if mimic.multiplier})
+def _joints_between(robot: Robot, pair: LinkPair) -> list[Joint]:
+    """The joints that a plan moves, on the way from one link to the other."""
+    above_a, above_b = (set(robot.urdf.chain_to_root(link)) for link in pair)
+    return [joint for joint in above_a ^ above_b if robot.resolve_mimic(joint.name).multiplier]
 
 
-def _classify_pair(
-    geometry: LinkGeometry, pair: LinkPair, samples: FloatArray, spheres_overlap: BoolArray
-) -> str | PrunedPair | None:
-    """Compare the spheres of two links with their true geometry, in (N, dof) samples.
+def _swings_into_parent(
+    geometry: LinkGeometry, pair: LinkPair, samples: FloatArray, gaps: FloatArray
+) -> bool:
+    """Whether two neighbours are apart in some poses, and first meet away from their joint.
 
-    Returns the reason to ignore the pair, or which of its spheres to ignore, or None to check all.
+    A URDF's shapes are crude where links are joined, and there the joint's limits know better.
     """
-    gaps = np.full(len(samples), np.inf)
-    gaps[spheres_overlap] = [geometry.hull_gap(q, *pair) for q in samples[spheres_overlap]]
     in_contact = gaps < CONTACT_DISTANCE
-    if in_contact.mean() > _NEARLY_ALWAYS:
-        confirmed = [geometry.meshes_touch(q, *pair) for q in samples[:_MESH_TESTS_FOR_ALWAYS]]
-        if np.mean(confirmed) > _MIN_MESH_CONTACT_RATE:
-            return _ALWAYS
-    if not _can_touch(geometry, pair, samples, gaps):
-        return _NEVER
-    if in_contact.mean() > _MAX_CONTACT_RATE:
-        return _TOO_NEAR
-    has_few_joints = _count_joints_between(geometry.robot, *pair) <= _FEW_JOINTS
-    max_false_alarms = _MAX_FALSE_ALARMS_WITH_FEW_JOINTS if has_few_joints else _MAX_FALSE_ALARMS
-    if spheres_overlap[~in_contact].mean() > max_false_alarms:
-        return prune_sphere_pairs(geometry, pair, samples, gaps) or _TOO_NEAR
-    return None
+    if not in_contact.any() or in_contact.mean() > _IN_MOST_POSES:
+        return False
+    (joint,) = _joints_between(geometry.robot, pair)
+    if joint.kind == "prismatic":
+        return not in_contact[0] and gaps.min() < -CONTACT_DISTANCE
+    first_contact = samples[in_contact][gaps[in_contact].argmax()]
+    T_map_child = geometry.robot.T_map_link(joint.child, first_contact)
+    lever = geometry.contact_point(first_contact, pair) - T_map_child[:3, 3]
+    from_axis = np.linalg.norm(np.cross(lever, T_map_child[:3, :3] @ joint.axis))
+    return bool(from_axis > _HINGE_RADIUS)
+
+
+def _are_nested(robot: Robot, pair: LinkPair, contact_rate: float) -> bool:
+    """Whether two links that overlap when drawn in are tubes, which the URDF draws as solid.
+
+    They are if only a telescope moves them apart, or if one slide leaves them mostly overlapping.
+    """
+    joints = _joints_between(robot, pair)
+    leaders = {robot.resolve_mimic(joint.name).joint for joint in joints}
+    if len(leaders) > 1 or any(joint.kind != "prismatic" for joint in joints):
+        return False
+    coordinate = BASE_DOF + robot.joint_names.index(leaders.pop())
+    return bool(is_telescope(robot)[coordinate] or contact_rate > _HALF)
 
 
 def _can_touch(
@@ -143,7 +153,7 @@ def _can_touch(
         nearest_first[: in_contact.sum()][:_MESH_TESTS_OF_DEEPEST],
         samples[in_contact][:_MESH_TESTS_FOR_NEVER],
     )
-    if any(geometry.meshes_touch(q, *pair) for q in suspects):
+    if any(geometry.meshes_touch(q, pair) for q in suspects):
         return True
     return _search_for_contact(geometry, pair, nearest_first[:_SEARCH_STARTS])
 
@@ -151,16 +161,16 @@ def _can_touch(
 def _search_for_contact(geometry: LinkGeometry, pair: LinkPair, starts: FloatArray) -> bool:
     """Whether a random descent of the gap, with shrinking steps, reaches a contact."""
     rng = np.random.default_rng(0)
-    low, high = joint_ranges(geometry.robot)
+    low, high = geometry.robot.joint_ranges
     for best in starts:
-        min_gap = geometry.hull_gap(best, *pair)
+        (min_gap,) = geometry.gaps(best, pair)
         for step in np.geomspace(0.3, 0.01, 60):  # fractions of each joint's range
             trial = np.clip(best + step * (high - low) * rng.normal(size=len(best)), low, high)
-            gap = geometry.hull_gap(trial, *pair)
+            (gap,) = geometry.gaps(trial, pair)
             if gap < min_gap:
                 best = trial
                 min_gap = gap
-                if gap < CONTACT_DISTANCE and geometry.meshes_touch(best, *pair):
+                if gap < CONTACT_DISTANCE and geometry.meshes_touch(best, pair):
                     return True
     return False
 
@@ -177,28 +187,18 @@ def report_collision_matrix(
     beyond_srdf = [
         f"{a} with {b} ({reason})"
         for (a, b), reason in matrix.ignored.items()
-        if reason not in (_IN_SRDF, _TOO_NEAR)
+        if reason not in (_IN_SRDF, _MOSTLY, _GRAZE)
     ]
     if srdf and beyond_srdf:
         warnings.append(
             "Checking these pairs would leave no pose, so they are ignored, "
             f"unlike in the SRDF: {', '.join(beyond_srdf)}."
         )
-    if too_near := [pair for pair, reason in matrix.ignored.items() if reason == _TOO_NEAR]:
-        warnings.append(
-            "These pairs can touch, but are too near for spheres to tell when: "
-            f"{format_pairs(too_near)}."
-        )
-    if lossless := [pair.entry.links for pair in matrix.close if pair.missed_depth < 0]:
-        notes = warnings if srdf else guesses
-        notes.append(
-            f"Only some spheres are checked in these close pairs: {format_pairs(lossless)}."
-        )
-    for pair in matrix.close:
-        if pair.missed_depth > 0:
+    for pair, reason in matrix.ignored.items():
+        if reason in (_MOSTLY, _GRAZE):
             warnings.append(
-                f"Contact of {format_pairs([pair.entry.links])} goes unnoticed "
-                f"until it is {100 * pair.missed_depth:g} cm deep."
+                f"{format_pairs([pair])} is not checked: their shapes overlap in too many poses to "
+                f"be true, by up to {100 * matrix.depths[pair]:.1f} cm."
             )
     if srdf and srdf.unknown_links:
         warnings.append(

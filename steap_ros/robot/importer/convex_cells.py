@@ -12,13 +12,11 @@ import numpy as np
 from scipy.spatial import ConvexHull
 
 from steap_ros.arrays import FloatArray, IntArray
-from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.urdf.convex_hulls import QHULL_OPTIONS
 
 # How many cells before a solid its grid begins. An odd number keeps flat faces off its planes.
 GRID_OFFSET = 0.37
-_PRISM_SIDES = 32  # of the prism around a cylinder
 _ON_GRID_PLANE = 1e-7  # cells; a point that is this near to a plane of the grid is on it
 _ON_SURFACE = 1e-9  # metres; a point that is this far outside a solid still belongs to it
 _MAX_CHUNK_SIZE = 2_000_000  # distances between points and planes that are computed at once
@@ -51,22 +49,11 @@ class Cells(NamedTuple):
 
 def enclosing_polytope(shape: Shape) -> Polytope:
     """A polytope that contains a box, a cylinder or a hull, in the shape's parent frame."""
-    points = _enclosing_prism(shape) if shape.kind == "cylinder" else shape.hull_points()
+    points = shape.enclosing_points()
     hull = ConvexHull(points, qhull_options=QHULL_OPTIONS)
     triangle_edges = hull.simplices[:, [[0, 1], [1, 2], [0, 2]]].reshape(-1, 2)
     edges = np.unique(np.sort(triangle_edges), axis=0)
     return Polytope(points[hull.vertices], points[edges], np.unique(hull.equations, axis=0))
-
-
-def _enclosing_prism(cylinder: Shape) -> FloatArray:
-    radius = cylinder.half_extents[0] / np.cos(np.pi / _PRISM_SIDES)
-    angles = np.arange(_PRISM_SIDES) * 2 * np.pi / _PRISM_SIDES
-    vertices = [
-        (radius * np.cos(angle), radius * np.sin(angle), side * cylinder.half_extents[2])
-        for angle in angles
-        for side in (-1, 1)
-    ]
-    return se3.apply(cylinder.T_parent_shape, np.array(vertices))
 
 
 def cut_into_cells(solids: Sequence[Polytope], cell_size: float) -> Cells:

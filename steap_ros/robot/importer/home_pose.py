@@ -7,19 +7,16 @@ from typing import NamedTuple
 
 import numpy as np
 
-from steap_ros.arrays import Float32Array, FloatArray
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.robot.importer.link_distances import (
-    format_pairs,
-    joint_ranges,
-    sample_configurations,
-)
+from steap_ros.robot.importer.link_distances import format_pairs
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
+from steap_ros.robot.self_collision.model import self_collision_model
 from steap_ros.robot.urdf.srdf import Srdf
 
 _HOME_STATE_NAME = re.compile(r"home|ready|default|tuck|stow|rest|retract", re.I)
-_SELF_CLEARANCE = 0.03  # metres that the spheres should keep from each other
+_SELF_CLEARANCE = 0.03  # metres that the links should keep from each other
 _FLOOR_CLEARANCE = 0.1  # metres
 _LIMIT_MARGIN = 0.04  # of a joint's range, at each end
 _RANDOM_SAMPLES = 300
@@ -40,32 +37,12 @@ def choose_home(robot: Robot, srdf: Srdf | None) -> HomePose:
     home = _home_from_srdf(robot, srdf.group_states) if srdf else None
     if home is None:
         home = HomePose(_search_home(robot), [])
-    gaps = checked_sphere_gaps(robot, home.configuration[None])[0]
-    overlapping_spheres = np.argwhere(np.triu(robot.spheres.checked))[gaps <= 0]
-    overlapping_links = {
-        (robot.group_links[g], robot.group_links[h])
-        for g, h in robot.spheres.sphere_group[overlapping_spheres]
-    }
-    if overlapping_links:
+    if contacts := self_collision_model(robot).contacts(home.configuration):
         raise InputError(
-            "no pose was found that keeps the spheres of these links apart: "
-            f"{format_pairs(sorted(overlapping_links))}. "
-            "Lower --tolerance, --lock joints elsewhere, or disable the pairs in an SRDF"
+            f"no pose was found that keeps these links apart: {format_pairs(contacts)}. "
+            "--lock joints elsewhere, or disable the pairs in an SRDF"
         )
     return home
-
-
-def checked_sphere_gaps(robot: Robot, configurations: FloatArray) -> Float32Array:
-    """(N, K) gaps in metres between the K pairs of spheres in the upper triangle of `checked`."""
-    first, second = np.nonzero(np.triu(robot.spheres.checked))
-    gaps = np.empty((len(configurations), len(first)), dtype=np.float32)
-    for row, configuration in zip(gaps, configurations, strict=True):
-        x, y, z, radius = np.ascontiguousarray(
-            robot.spheres_in_map(configuration).T, dtype=np.float32
-        )
-        distances = np.sqrt(sum((axis[first] - axis[second]) ** 2 for axis in (x, y, z)))
-        row[:] = distances - radius[first] - radius[second]
-    return gaps
 
 
 def _home_from_srdf(
@@ -81,20 +58,26 @@ def _home_from_srdf(
             state_names.append(name)
     if not state_names:
         return None
-    joint_positions = [
-        positions.get(name, robot.urdf.joints[name].default_position) for name in robot.joint_names
-    ]
-    home = np.append(np.zeros(BASE_DOF), joint_positions)
-    is_within_limits = ((robot.lower <= home) & (home <= robot.upper)).all()
-    if is_within_limits and (checked_sphere_gaps(robot, home[None]) > 0).all():
-        return HomePose(home, state_names)
-    return None
+    try:
+        home = named_pose(robot, positions)
+    except InputError:  # It is outside the limits.
+        return None
+    return None if self_collision_model(robot).contacts(home) else HomePose(home, state_names)
+
+
+def named_pose(robot: Robot, positions: Mapping[str, float]) -> FloatArray:
+    """(dof,) home, with those joints of an SRDF's state that are planned.
+
+    Raises `InputError` if one is outside its limits.
+    """
+    planned = {name: positions[name] for name in robot.joint_names if name in positions}
+    return robot.with_joints(robot.home, planned)
 
 
 def _search_home(robot: Robot) -> FloatArray:
     """Minimize `_home_cost` by random descent with shrinking steps, away from the joint limits."""
     rng = np.random.default_rng(0)
-    lower, upper = joint_ranges(robot)
+    lower, upper = robot.joint_ranges
     margin = _LIMIT_MARGIN * (upper - lower)
     low, high = lower + margin, upper - margin
     neutral = np.clip(0, low, high)
@@ -103,7 +86,7 @@ def _search_home(robot: Robot) -> FloatArray:
         return neutral
 
     cost = partial(_home_cost, robot, neutral, span)
-    samples = np.clip(sample_configurations(robot, _RANDOM_SAMPLES), low, high)
+    samples = np.clip(robot.sample_configurations(_RANDOM_SAMPLES), low, high)
     starts = sorted(np.vstack([neutral, samples]), key=cost)[:_SEARCH_STARTS]
     step_sizes = np.geomspace(0.4, 0.02, _STEPS_PER_JOINT * (robot.dof - BASE_DOF))
     minima = []
@@ -125,10 +108,11 @@ def _search_home(robot: Robot) -> FloatArray:
 def _home_cost(robot: Robot, neutral: FloatArray, span: FloatArray, pose: FloatArray) -> float:
     """Low for a pose that is clear of itself and the floor, near `neutral`, and compact."""
     x, y, z, radius = robot.spheres_in_map(pose)[robot.spheres.on_moving_link].T
-    gaps = checked_sphere_gaps(robot, pose[None])[0]
+    model = self_collision_model(robot)
+    (gaps,) = model.pair_gaps(pose, np.minimum(model.ranges, _SELF_CLEARANCE))
     # The few worst shortfalls of clearance count, and much more so every pair that touches.
     shortfalls = np.sort(_SELF_CLEARANCE - gaps[gaps < _SELF_CLEARANCE])[::-1]
-    touching = shortfalls[shortfalls > _SELF_CLEARANCE - 0.001]
+    touching = shortfalls[shortfalls > _SELF_CLEARANCE]
     self_collision = 3 * shortfalls[:5].sum() + 10 * (touching + 1).sum()
     floor_collision = np.maximum(_FLOOR_CLEARANCE - z + radius, 0).mean() + 2 * max(-z.min(), 0)
     # Only a robot that drives needs to be compact.

@@ -14,7 +14,6 @@ from steap_ros.robot.importer.collision_matrix import (
     report_collision_matrix,
 )
 from steap_ros.robot.importer.home_pose import choose_home
-from steap_ros.robot.importer.link_distances import LinkPair
 from steap_ros.robot.importer.link_roles import guess_tool_link
 from steap_ros.robot.importer.sensor_guesses import (
     DEFAULT_LASER,
@@ -23,12 +22,13 @@ from steap_ros.robot.importer.sensor_guesses import (
     find_sensors,
 )
 from steap_ros.robot.importer.sphere_model import fit_link_spheres
+from steap_ros.robot.importer.stated_limits import keep_stated_limits
 from steap_ros.robot.kinematics import BASE_DOF
-from steap_ros.robot.loading import build_robot
+from steap_ros.robot.loading import build_robot, joints_fingerprint
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import MAX_SPHERE_TOLERANCE, MIN_SPHERE_TOLERANCE, RobotFile
+from steap_ros.robot.self_collision.model import LinkPair
 from steap_ros.robot.travel_pose import find_travel_pose
-from steap_ros.robot.tree_builder import motion_fingerprint
 from steap_ros.robot.urdf.packages import is_folder
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
 from steap_ros.robot.urdf.srdf import Srdf, read_srdf
@@ -45,6 +45,7 @@ class ImportedRobot:
     guesses: list[str]
     warnings: list[str]
     ignored_pairs: dict[LinkPair, str]  # the reason why each is not checked for self-collision
+    named_poses: dict[str, dict[str, float]]  # the SRDF's group states
 
 
 def import_robot(
@@ -84,7 +85,10 @@ def import_robot(
         importer.add_home()
         importer.add_sensors()
         importer.add_travel_pose()
-        return ImportedRobot(importer.build(), importer.guesses, importer.warnings, ignored_pairs)
+        named_poses = parsed_srdf.group_states if parsed_srdf else {}
+        return ImportedRobot(
+            importer.build(), importer.guesses, importer.warnings, ignored_pairs, named_poses
+        )
     except InputError as error:
         raise InputError(f"{urdf}: {error}") from None
 
@@ -145,6 +149,7 @@ class _Importer:
         self._content |= guess_base_and_joints(
             self._urdf, base_type, lock, plan, passive, self.guesses
         )
+        keep_stated_limits(self._urdf, self._content["joints"], self.guesses, self.warnings)
 
     def add_tool(self, tool: str | None) -> None:
         if not tool:
@@ -173,12 +178,10 @@ class _Importer:
 
     def add_collision_matrix(self) -> dict[LinkPair, str]:
         """Returns the reason for each pair that is ignored."""
-        matrix = compute_collision_matrix(self.build(), self._srdf)
+        robot = self.build()
+        matrix = compute_collision_matrix(robot, self._srdf)
         self._content["ignore_collisions"] = list(matrix.ignored)
-        self._content["close_pairs"] = [pair.entry for pair in matrix.close]
-        self._content["pairs_sampled_for"] = motion_fingerprint(
-            self._urdf, self._content["joints"], self._content["locked"]
-        )
+        self._content["pairs_sampled_for"] = joints_fingerprint(robot.description, self._urdf)
         report_collision_matrix(matrix, self._srdf, self.guesses, self.warnings)
         return matrix.ignored
 

@@ -16,7 +16,7 @@ WHEEL = "wheels and casters"
 _GRIPPER = "grippers"
 _HEAD = "heads and sensor mounts"
 _NO_RANGE = "without a range"
-_PASSIVE = "passive in the SRDF"
+_PASSIVE = "passive"
 _INHERITED_ROLES = (WHEEL, _GRIPPER, _HEAD)  # by the joints that such a joint carries
 
 # Numbers of independent joints in a row.
@@ -36,6 +36,7 @@ _PALM_NAME = re.compile(r"palm|(^|_)hand(_link)?$", re.I)
 _HEAD_NAME = re.compile(
     r"head|neck|laser|lidar|camera|ptu|(^|_)eye|^(joint_)?(pan|tilt)(_joint)?$", re.I
 )
+_PASSIVE_NAME = re.compile(r"bellows|passive", re.I)
 _RIGHT_ARM_NAME = re.compile(r"right|(^|_)r_", re.I)
 _NOT_A_TOOL_NAME = re.compile(r"camera|optical|finger|aruco|inertia", re.I)
 # The most telling pattern comes first.
@@ -113,7 +114,7 @@ def unplanned_joint_roles(
             roles[joint.name] = role
         elif joint.lower == joint.upper:
             roles[joint.name] = _NO_RANGE
-        elif joint.name in passive:
+        elif joint.name in passive or _PASSIVE_NAME.search(joint.name):
             roles[joint.name] = _PASSIVE
     return roles
 
@@ -172,16 +173,38 @@ def _longest_chain_from(urdf: Urdf, joint: Joint) -> int:
 
 def _rolls(urdf: Urdf, joint: Joint, T_base_link: dict[str, FloatArray]) -> bool:
     """Whether a joint is continuous about a level axis, and turns a round link and no joint."""
+    return joint.kind == "continuous" and _rolling_radius(urdf, joint, T_base_link) > 0
+
+
+def _rolling_radius(urdf: Urdf, joint: Joint, T_base_link: dict[str, FloatArray]) -> float:
+    """The radius in metres of a round link that turns about a level axis, and else zero."""
     T = T_base_link[joint.child]
     shapes = convex_shapes(urdf.links[joint.child])
-    if joint.kind != "continuous" or not shapes:
-        return False
+    if joint.kind == "prismatic" or not shapes:
+        return 0.0
     if abs(T[2, :3] @ joint.axis) > _MAX_AXLE_SLOPE or _longest_chain_from(urdf, joint) > 1:
-        return False
+        return 0.0
     from_hub = np.vstack([shape.transformed(T).hull_points() for shape in shapes]) - T[:3, 3]
     radius = np.linalg.norm(np.cross(from_hub, T[:3, :3] @ joint.axis), axis=1).max()
     vertical_reach = min(from_hub[:, 2].max(), -from_hub[:, 2].min())
-    return bool(vertical_reach > _MIN_ROUNDNESS * radius)
+    return float(radius) if vertical_reach > _MIN_ROUNDNESS * radius else 0.0
+
+
+def drive_wheel_radii(
+    urdf: Urdf, T_base_link: dict[str, FloatArray], roles: dict[str, str]
+) -> dict[str, float]:
+    """The radius in metres of each round wheel that is no caster's, by its joint."""
+    wheels = [urdf.joints[name] for name, role in roles.items() if role == WHEEL]
+    radii = {
+        wheel.name: _rolling_radius(urdf, wheel, T_base_link)
+        for wheel in wheels
+        if not _is_on_caster(urdf, wheel)
+    }
+    return {name: radius for name, radius in radii.items() if radius}
+
+
+def _is_on_caster(urdf: Urdf, wheel: Joint) -> bool:
+    return any(_is_named(_CASTER_NAME, joint) for joint in urdf.chain_to_root(wheel.child))
 
 
 def count_drive_wheels(
@@ -197,7 +220,7 @@ def count_drive_wheels(
         return None
     hubs = set()
     for wheel in wheels:
-        is_caster = any(_is_named(_CASTER_NAME, joint) for joint in urdf.chain_to_root(wheel.child))
+        is_caster = _is_on_caster(urdf, wheel)
         if wheel.child in T_base_link and not is_caster and not _SUSPENSION_NAME.search(wheel.name):
             # Rounding to 0.1 m makes one hub of a wheel's several links.
             hubs.add(tuple(T_base_link[wheel.child][:2, 3].round(1)))

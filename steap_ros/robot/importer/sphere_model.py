@@ -44,7 +44,9 @@ def fit_link_spheres(
     keys = {link: (fingerprint, link in arm_links) for link, fingerprint in fingerprints.items()}
     first_with_key = {key: link for link, key in reversed(keys.items())}
     prototypes = {link: first_with_key[key] for link, key in keys.items()}
-    shapes = {link: convex_shapes(urdf.links[link]) for link in first_with_key.values()}
+    shapes = {
+        link: convex_shapes(urdf.links[link], coarse=True) for link in first_with_key.values()
+    }
     given_count = sum(
         shape.kind == "sphere" for prototype in prototypes.values() for shape in shapes[prototype]
     )
@@ -80,7 +82,7 @@ def _fit_link(link: str, shapes: list[Shape], tolerance: float, is_arm: bool) ->
 
 
 def _file_entry(geometry: Geometry, fingerprint: str, spheres: FloatArray) -> Fit:
-    beyond_hulls = round(measure_overshoot(convex_shapes(geometry), spheres), 4)
+    beyond_hulls = round(measure_overshoot(convex_shapes(geometry, coarse=True), spheres), 4)
     beyond_meshes = round(measure_overshoot(geometry, spheres), 4)
     overshoot = (min(beyond_hulls, beyond_meshes), beyond_meshes)
     return Fit(geometry=fingerprint, overshoot=overshoot, balls=spheres.tolist())

@@ -9,14 +9,23 @@ from scipy.spatial import ConvexHull
 from steap_ros.arrays import FloatArray
 from steap_ros.robot.urdf.convex_hulls import simplified_vertices, solid_hull
 
-_MAX_DEPTH = 4  # cuts in a row, so up to 16 pieces
-_MIN_SAVED_VOLUME = 0.0003  # cubic metres of empty space that a cut has to remove
-_MIN_SAVED_FRACTION = 0.08  # of the hull's volume, likewise
 _SUBSAMPLE_SIZE = 500  # triangles
 _FLATNESS = 0.001  # metres; a face that varies less than this along an axis is perpendicular to it
 _CANDIDATE_FACES = 4  # how many of the largest flat faces get a candidate cut on each side
 _CANDIDATE_FRACTIONS = (0.15, 0.3, 0.5, 0.7, 0.85)  # of the extent along an axis
 _ABOVE, _BELOW = 0, 1  # the sides of a plane, as the row of a box that the plane replaces
+
+
+class Fineness(NamedTuple):
+    """When a piece is cut in two."""
+
+    max_cuts: int  # in a row
+    min_saved_volume: float  # cubic metres of empty space that a cut has to remove
+    min_saved_share: float  # of the hull's volume, likewise
+
+
+COARSE = Fineness(4, 3e-4, 0.08)  # Bulky pieces take few spheres to cover.
+FINE = Fineness(6, 5e-5, 0.01)  # It makes the same cuts first, so its pieces are within those.
 
 
 class _Plane(NamedTuple):
@@ -34,7 +43,7 @@ class _Piece(NamedTuple):
     hull: ConvexHull
 
 
-def convex_pieces(triangles: FloatArray) -> list[FloatArray]:
+def convex_pieces(triangles: FloatArray, fineness: Fineness) -> list[FloatArray]:
     """The (M, 3) vertices of convex hulls that contain (N, 3, 3) triangles and what they enclose.
 
     That is a single hull, unless much of it is empty. Then axis-aligned planes cut the mesh into
@@ -43,21 +52,22 @@ def convex_pieces(triangles: FloatArray) -> list[FloatArray]:
     low, high = triangles.min(axis=(0, 1)), triangles.max(axis=(0, 1))
     box = np.array([low - 1.0, high + 1.0])
     whole = _Piece(triangles, box, solid_hull(triangles.reshape(-1, 3)))
-    return _decompose(triangles, whole, _MAX_DEPTH)
+    return _decompose(triangles, whole, fineness)
 
 
-def _decompose(mesh: FloatArray, piece: _Piece, cuts_left: int) -> list[FloatArray]:
+def _decompose(mesh: FloatArray, piece: _Piece, fineness: Fineness) -> list[FloatArray]:
     """Cut a piece of `mesh` in two, recursively, as long as that removes enough empty space."""
     volume = piece.hull.volume
-    if cuts_left == 0 or volume < 2 * _MIN_SAVED_VOLUME:
+    if fineness.max_cuts == 0 or volume < 2 * fineness.min_saved_volume:
         return [simplified_vertices(piece.hull)]
     plane = _best_plane(_subsample(piece.triangles))
     sides = (_cut(mesh, piece, plane, side) for side in (_ABOVE, _BELOW))
     halves = [half for half in sides if half is not None]
     saved_volume = volume - sum(half.hull.volume for half in halves)
-    if saved_volume < max(_MIN_SAVED_VOLUME, _MIN_SAVED_FRACTION * volume):
+    if saved_volume < max(fineness.min_saved_volume, fineness.min_saved_share * volume):
         return [simplified_vertices(piece.hull)]
-    return [vertices for half in halves for vertices in _decompose(mesh, half, cuts_left - 1)]
+    remaining = fineness._replace(max_cuts=fineness.max_cuts - 1)
+    return [vertices for half in halves for vertices in _decompose(mesh, half, remaining)]
 
 
 def _subsample(triangles: FloatArray) -> FloatArray:

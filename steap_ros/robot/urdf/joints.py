@@ -24,7 +24,7 @@ from steap_ros.robot.urdf.xml_files import (
 MULTI_DOF_KINDS = ("planar", "floating")
 _MOVABLE_KINDS = ("revolute", "continuous", "prismatic")
 _KINDS = (*_MOVABLE_KINDS, "fixed", *MULTI_DOF_KINDS)
-_ROUNDING = 1e-3  # radians or metres, as between pi and 3.142
+ROUNDING = 1e-3  # radians or metres, as between pi and 3.142
 _MAX_CONTINUOUS_POSITION = 4 * math.pi  # radians
 _MAX_LIMIT_IN_DEGREES = 720  # A larger limit stands for none, and is not taken for degrees.
 
@@ -88,7 +88,7 @@ class Joint:
         low, high = self.lower, self.upper
         if self.kind == "continuous":
             low, high = -_MAX_CONTINUOUS_POSITION, _MAX_CONTINUOUS_POSITION
-        if low - _ROUNDING <= position <= high + _ROUNDING:
+        if low - ROUNDING <= position <= high + ROUNDING:
             return None
         message = f"{position:g}, outside its limits {low:g} to {high:g}"
         if self.kind != "prismatic" and abs(position) > math.pi:

@@ -15,7 +15,8 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.urdf.convex_decomposition import convex_pieces
+from steap_ros.robot.urdf.convex_decomposition import COARSE, FINE
+from steap_ros.robot.urdf.hull_cache import cached_convex_pieces
 
 MAX_MESH_BYTES = 50_000_000
 MAX_TRIANGLES = 1_000_000
@@ -58,7 +59,12 @@ class Mesh:
     @cached_property
     def convex_hulls(self) -> list[Shape]:
         """Convex hulls in the link's frame that together contain all of it."""
-        return [Shape.convex_hull(vertices) for vertices in convex_pieces(self.triangles)]
+        return list(map(Shape.convex_hull, cached_convex_pieces(self.triangles, FINE)))
+
+    @cached_property
+    def coarse_hulls(self) -> list[Shape]:
+        """Fewer hulls, which contain those."""
+        return list(map(Shape.convex_hull, cached_convex_pieces(self.triangles, COARSE)))
 
 
 # All the <collision> elements of a link, in its frame.
@@ -103,14 +109,14 @@ def _decode_mesh(content: bytes, path: Path) -> FloatArray:
     return np.concatenate(triangles)
 
 
-def convex_shapes(geometry: Geometry) -> list[Shape]:
+def convex_shapes(geometry: Geometry, coarse: bool = False) -> list[Shape]:
     """A link's geometry as convex shapes. Meshes that are missing are left out."""
     shapes = []
     for part in geometry:
         if isinstance(part, Shape):
             shapes.append(part)
         elif part.path:
-            shapes += part.convex_hulls
+            shapes += part.coarse_hulls if coarse else part.convex_hulls
     return shapes
 
 

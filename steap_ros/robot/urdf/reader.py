@@ -26,6 +26,7 @@ from steap_ros.robot.urdf.xml_files import (
 )
 
 MAX_LINKS = 500
+MAX_COLLISIONS = 2000
 _MIN_SIZE = 1e-4  # metres
 
 _T = TypeVar("_T")
@@ -118,6 +119,10 @@ def read_urdf(
             found = f"<{root.tag}> with {link_count}"
             raise ElementError(
                 root, f"a URDF is a <robot> with 1 to {MAX_LINKS} links, but this is a {found}"
+            )
+        if (count := len(root.findall("link/collision"))) > MAX_COLLISIONS:
+            raise ElementError(
+                root, f"{count} <collision> elements, and the limit is {MAX_COLLISIONS}"
             )
         links = _read_by_name(root, "link", lambda link: _read_link(link, packages))
         joints = _read_by_name(root, "joint", read_joint)
