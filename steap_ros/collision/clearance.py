@@ -99,10 +99,6 @@ class Clearance:
             self.to_self(configurations, max_distance),
         )
 
-    def per_sphere(self, configuration: FloatArray) -> FloatArray:
-        """(S,) distances from each collision sphere to the map and to the known objects."""
-        return self._per_sphere(configuration, static_only=False)
-
     def load_penetrates(self, configurations: FloatArray) -> bool:
         """Whether an attached object's own surface enters its support, in (M, d) samples."""
         supports = Solids(self.solids.records[self.solids.records["allowed_penetration"] > 0])
@@ -123,7 +119,8 @@ class Clearance:
         """The same, without what may change: things not on the loaded map, and unknown space."""
         return self._describe(configuration, static_only=True)
 
-    def _per_sphere(self, configuration: FloatArray, static_only: bool) -> FloatArray:
+    def per_sphere(self, configuration: FloatArray, static_only: bool = False) -> FloatArray:
+        """(S,) distances from each collision sphere to the map and to the known objects."""
         robot = self.robot
         centres_map = robot.spheres_in_map(configuration)[:, :3]
         to_grid = sample_distances(self.world.obstacles, centres_map)
@@ -145,7 +142,7 @@ class Clearance:
         spheres_map = robot.spheres_in_map(configuration)
         centres, radii = spheres_map[:, :3], spheres_map[:, 3]
         links = [robot.group_links[group] for group in robot.spheres.sphere_group]
-        gaps = self._per_sphere(configuration, static_only)
+        gaps = self.per_sphere(configuration, static_only)
         if gaps.min() < 0:
             deepest = gaps.argmin()
             x, y, z = centres[deepest]

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from steap_ros.collision.clearance import Clearance
 from steap_ros.collision.validation import Fault
 from steap_ros.errors import Reason, TaskError
 from steap_ros.estimation.arrival import has_settled
@@ -46,8 +47,9 @@ class Execution:
     """
 
     def __init__(
-        self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor
+        self, loop: Steap, estimator: Estimator, inputs: Inputs, executor: Executor, backs_out: bool
     ) -> None:
+        self._backs_out = backs_out
         self.loop = loop
         self._estimator = estimator
         self._inputs = inputs
@@ -63,8 +65,8 @@ class Execution:
 
     @property
     def heads_for_target(self) -> bool:
-        """Whether the plan leads to the present leg's target, and not to an earlier one."""
-        return self._redirected_at is None
+        """Whether the plan leads to the present leg's target, and not to another one."""
+        return self._redirected_at is None and not self._backs_out
 
     @property
     def _pace(self) -> float:
@@ -121,11 +123,11 @@ class Execution:
             if self._redirected_at is None:
                 self._redirected_at = now
 
-        result = (
-            self._check_room(sigma)
-            or self._replan(task, now, sigma)
-            or self._step_loop(task, robot, sigma)
-        )
+        if self._backs_out:
+            interruption = Fault("") if self.loop.is_in_final_approach and self._is_out() else None
+        else:
+            interruption = self._check_room(sigma) or self._replan(task, now, sigma)
+        result = interruption or self._step_loop(task, robot, sigma)
         if isinstance(result, Fault):
             task.fire(Event.PLAN_INVALID, now, result.message)
             return None
@@ -167,10 +169,18 @@ class Execution:
     def _can_redirect_to(self, leg: Leg) -> bool:
         """Whether the robot that the loop plans for can drive a new leg without a stop."""
         planned_for = self.loop.objective.robot
-        is_rigid = planned_for.spheres is not leg.robot.spheres  # It was planned without the arm.
-        if is_rigid:
+        if self._backs_out:
+            return False
+        if planned_for.has_frozen_joints:
             return not leg.moves_joints(self._estimator.configuration, self._settings)
         return planned_for.upright == leg.robot.upright
+
+    def _is_out(self) -> bool:
+        """Whether a robot that backs out has half the clearance that its plan ends with."""
+        objective = self.loop.objective
+        whole = Clearance(replace(objective.robot, shrinkage=None), objective.clearance.world)
+        here, at_end = whole.to_obstacles(np.array([self._estimator.configuration, objective.goal]))
+        return bool(here >= at_end / 2)
 
     def _check_room(self, stray_sigma: float) -> Fault | None:
         """Stop for a new plan if the way is narrow, and was chosen for wheels that slip less."""

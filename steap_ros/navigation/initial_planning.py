@@ -19,6 +19,7 @@ from steap_ros.navigation.state_machine import Event, State
 from steap_ros.navigation.task import Task, blocked_message
 from steap_ros.navigation.yielding import GIVING_WAY, must_yield
 from steap_ros.planning import batch
+from steap_ros.planning.backing_out import plan_backing_out
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.search import Search
 from steap_ros.robot.model import Robot
@@ -26,6 +27,7 @@ from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import GraphSize
 
 _RETRY_PERIOD = 1.0  # seconds
+_MIN_START_GAP = 0.002  # metres. With less, the noise of the estimate would stop a plan at once.
 _MAX_START_ERROR = 0.1  # metres or radians that the robot may be from the start of its plan
 
 
@@ -107,7 +109,10 @@ class InitialPlanner:
         sigma = max(estimator.position_sigma, stray)
 
         def make_plan(snapshot: Map) -> batch.Plan:
-            return batch.plan(robot, snapshot, here, target, self._settings, size, sigma, (), stray)
+            settings = self._settings
+            if way_out := plan_backing_out(robot, snapshot, here, settings, _MIN_START_GAP):
+                return way_out
+            return batch.plan(robot, snapshot, here, target, settings, size, sigma, (), stray)
 
         snapshot = self._inputs.snapshots.take(world)
         self._search = Search(self._executor, partial(snapshot.read, make_plan))

@@ -309,11 +309,12 @@ class Navigator:
             self.end_goal(Reason.PLANNED, message)
             return
         task.count_plan(estimator.configuration)
-        task.first_plan = task.first_plan or plan.trajectory
+        if not plan.backs_out:
+            task.first_plan = task.first_plan or plan.trajectory
         loop = self.loop_type(estimator, plan)  # If this raises, the goal is still PLANNING.
         task.fire(Event.PLAN_FOUND, now)
         self._consistency = self._consistency or ConsistencyMonitor(self.robot)
-        self._execution = Execution(loop, estimator, self.inputs, self._executor)
+        self._execution = Execution(loop, estimator, self.inputs, self._executor, plan.backs_out)
 
     def _wait_for_input(self, task: Task, now: float, reason: Reason, message: str) -> None:
         task.fire(Event.INPUT_MISSING, now, message)

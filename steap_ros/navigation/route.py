@@ -13,6 +13,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal
 from steap_ros.navigation.waypoints import count_passed, farthest_in_line
 from steap_ros.planning import batch
+from steap_ros.planning.backing_out import plan_backing_out
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
@@ -222,8 +223,12 @@ def plan_route(
     size: GraphSize,
 ) -> list[batch.Plan]:
     """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`."""
-    batch.check_endpoints(robot, world, here)
+    way_out = plan_backing_out(goal.constrain_robot(robot, here), world, here, settings)
     route = Route(goal, stops_at_waypoints=True)
+    if way_out:
+        route.update(robot, world, here, settings)  # What the goal leaves out stays as it is here.
+        here = way_out.trajectory.configurations[-1]
+    batch.check_endpoints(robot, world, here)
     if route.waypoints:
         size = GraphSize()  # A given size is meant for a single plan.
     plans: list[batch.Plan] = []
@@ -231,7 +236,7 @@ def plan_route(
         leg = route.update(robot, world, here, settings)
         plans.append(batch.plan(leg.robot, world, here, leg.target, settings, size))
         here = plans[-1].trajectory.configurations[-1]
-    return plans
+    return [way_out, *plans] if way_out else plans
 
 
 def _at_waypoint(

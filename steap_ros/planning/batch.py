@@ -67,6 +67,7 @@ class Plan:
     cost: float
     iterations: int
     min_duration: float = 0.0  # seconds. The loop does not hurry a plan whose duration was given.
+    backs_out: bool = False  # whether it only gets the robot clear, so that it can plan its way
 
     @property
     def unseen_travel(self) -> float:

@@ -64,6 +64,7 @@ class Robot:
     )
     upright: UprightAxis | None = None  # a constraint on the tool's tilt
     view: View | None = None  # where its sensors look, once their readings have shown it
+    shrinkage: FloatArray | None = None  # (S,) metres off each sphere's radius, against the world
     as_loaded: "Robot | None" = None  # the robot that this is a copy of, with none of the above
 
     @property
@@ -249,6 +250,8 @@ class Robot:
             spheres_body=self.spheres.spheres_body.copy(),
             group_bounds=self.spheres.group_bounds.copy(),
         )
+        if self.shrinkage is not None:
+            spheres.spheres_body[:, 3] -= self.shrinkage
         if self.is_fixed:
             spheres.spheres_body[spheres.sphere_body == 0, 3] = _NEVER_COLLIDES
             spheres.group_bounds[spheres.group_body == 0, 3] = _NEVER_COLLIDES

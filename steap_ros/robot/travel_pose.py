@@ -20,6 +20,7 @@ from steap_ros.robot.robot_file import Sensor
 from steap_ros.robot.self_collision.model import self_collision_model
 
 _SELF_CLEARANCE = 0.04  # metres. It is more than plans keep, so that they leave the pose alone.
+_TIGHT_GAP = 0.025  # metres
 _FLOOR_CLEARANCE = 0.1  # metres
 _VIEW_CLEARANCE = 0.03  # metres from the arm to what a sensor sees
 _LIMIT_MARGIN = 0.04  # of a joint's range, at each end
@@ -62,14 +63,21 @@ def adapted_travel_pose(robot: Robot, here: FloatArray) -> FloatArray:
     """The travel pose for a robot at a (dof,) configuration, with what it holds.
 
     If the usual pose does not suit a held object or `upright`, the arm is drawn in from where it
-    is.
+    is. An arm that is tucked more tightly than the search would dare, as makers do it, stays so.
     """
     pose = travel_pose(robot)
     is_free = ~np.isnan(pose)
-    if not (is_free.any() and (robot.attached_objects or robot.upright)):
+    is_tight = self_collision_model(robot).distances(np.array([here]), _TIGHT_GAP)[0] < _TIGHT_GAP
+    is_carrying = bool(robot.attached_objects or robot.upright)
+    if not (is_free.any() and (is_carrying or is_tight)):
         return pose
     search = _PoseSearch(robot, here, is_free)
     usual = np.where(is_free, pose, search.origin)
+    if not is_carrying:
+        as_it_is, as_usual = search.bulk(np.array([search.origin, usual]), wanted_gap=0.0)
+        return (
+            np.where(is_free, search.origin, math.nan) if as_it_is < as_usual + _MIN_GAIN else pose
+        )
     drawn_in = search.descend(search.origin)
     options = [search.origin, drawn_in] if robot.upright else [usual, search.origin, drawn_in]
     # The first that is nearly the best, so that a robot which is folded already stays as it is.
@@ -152,7 +160,7 @@ class _PoseSearch:
     def cost(self, pose: FloatArray) -> float:
         return float(self._costs(pose[None])[0])
 
-    def bulk(self, poses: FloatArray) -> FloatArray:
+    def bulk(self, poses: FloatArray, wanted_gap: float = _SELF_CLEARANCE) -> FloatArray:
         """(N,) how ill each of (N, dof) poses suits travel, in about metres of overhang."""
         robot = self._robot
         if not self._centres_body:
@@ -166,15 +174,15 @@ class _PoseSearch:
         overhang = np.maximum(beyond, 0)
         reach = np.hypot(centres[..., 0], centres[..., 1]).mean(axis=1)
         heights = centres[..., 2]
-        gaps = self_collision_model(robot).distances(np.ascontiguousarray(poses), _SELF_CLEARANCE)
+        gaps = self_collision_model(robot).distances(np.ascontiguousarray(poses), wanted_gap)
         costs = (
             overhang.max(axis=1)
             + overhang.mean(axis=1)
             + 0.2 * reach
             + 0.1 * heights.max(axis=1)
             + 2 * np.maximum(_FLOOR_CLEARANCE - heights + radii, 0).mean(axis=1)
-            + 15 * (_SELF_CLEARANCE - gaps)
-            + 5 * (gaps <= 0)
+            + 15 * (wanted_gap - gaps)
+            + 5 * (gaps < 0)
         )
         for sensor, T_sensor_base in self._sensors:
             centres_sensor = se3.apply(T_sensor_base, centres.reshape(-1, 3))

@@ -19,6 +19,7 @@ from steap_ros.navigation.baselines import OpenLoopNavigator, SlapNavigator
 from steap_ros.navigation.navigator import Navigator
 from steap_ros.navigation.state_machine import State
 from steap_ros.navigation.task import Task, timings
+from steap_ros.planning.backing_out import plan_backing_out
 from steap_ros.planning.batch import check_endpoints
 from steap_ros.settings import Settings
 from steap_ros.simulation.goal_sequence import GoalStep
@@ -51,7 +52,7 @@ def run(
         scenario = scenario.with_noise(scenario.file.noise.without_flaws())
     world = scenario.known_map()
     try:
-        _check_start_and_goal(scenario, world)
+        _check_start_and_goal(scenario, world, settings)
     except TaskError as error:
         log = RunLog(scenario, seed, Simulator(scenario, seed).referee)
         return log.finish(Outcome(error.reason, str(error)), first_plans_path([]), {})
@@ -64,7 +65,7 @@ def run(
     return full_run.run_to_end()
 
 
-def _check_start_and_goal(scenario: Scenario, world: Map) -> None:
+def _check_start_and_goal(scenario: Scenario, world: Map, settings: Settings) -> None:
     """Raise `TaskError` if the start, or a first goal that gives every joint, is in collision."""
     robot = scenario.robot
     first = scenario.goal_steps[0]
@@ -73,7 +74,10 @@ def _check_start_and_goal(scenario: Scenario, world: Map) -> None:
         world = scenario.world.without_known_shapes().to_map(robot.height + HEADROOM)
     is_end_chosen_later = first.grasp or first.goal.tool is not None
     end = None if is_end_chosen_later else first.goal.configuration(robot, scenario.start)
-    check_endpoints(robot, world.with_known_objects(known_objects.values()), scenario.start, end)
+    world = world.with_known_objects(known_objects.values())
+    way_out = plan_backing_out(robot, world, scenario.start, settings.planner)
+    start = way_out.trajectory.configurations[-1] if way_out else scenario.start
+    check_endpoints(robot, world, start, end)
 
 
 def surveyed_map(scenario: Scenario, seed: int, resolution: float) -> Map:

@@ -10,6 +10,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
+from steap_ros.geometry.surface_samples import sample_surface
 from steap_ros.robot.importer.sphere_fitting import fit_spheres
 from steap_ros.robot.robot_file import Fit
 from steap_ros.robot.urdf.meshes import (
@@ -26,8 +27,6 @@ _MIN_ARM_TOLERANCE = 0.5  # of the tolerance, because arms work close to things
 _BULKY_WIDTH = 0.4  # metres; an arm's link that is this wide gets the whole tolerance
 
 _POINTS_PER_SPHERE = 300
-_MESH_SAMPLE_SPACING = 0.004  # metres
-_MAX_MESH_SAMPLES = 100_000
 
 
 def fit_link_spheres(
@@ -105,7 +104,7 @@ def measure_overshoot(geometry: Geometry, spheres: FloatArray) -> float:
             ]
             distances = np.minimum(distances, to_part)
         elif len(triangles := surface_triangles([part])):
-            to_part, _ = KDTree(_sample_surface(triangles)).query(points)
+            to_part, _ = KDTree(sample_surface(triangles)).query(points)
             distances = np.minimum(distances, to_part)
     return float(distances.max(initial=0.0))
 
@@ -116,15 +115,3 @@ def _fibonacci_sphere(count: int) -> FloatArray:
     angles = np.arange(count) * np.pi * (3 - np.sqrt(5))
     radii = np.sqrt(1 - z**2)
     return np.column_stack([radii * np.cos(angles), radii * np.sin(angles), z])
-
-
-def _sample_surface(triangles: FloatArray) -> FloatArray:
-    """(N, 3) points: a vertex of each triangle, and random points that are uniform by area."""
-    rng = np.random.default_rng(0)
-    normals = np.cross(triangles[:, 1] - triangles[:, 0], triangles[:, 2] - triangles[:, 0])
-    double_areas = np.linalg.norm(normals, axis=1)
-    count = min(int(double_areas.sum() / 2 / _MESH_SAMPLE_SPACING**2) + 1, _MAX_MESH_SAMPLES)
-    weights = double_areas + 1e-18
-    chosen = triangles[rng.choice(len(triangles), count, p=weights / weights.sum())]
-    barycentric = rng.dirichlet([1, 1, 1], count)
-    return np.vstack([triangles[:, 0], np.einsum("ni,nij->nj", barycentric, chosen)])

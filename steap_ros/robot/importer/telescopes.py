@@ -25,8 +25,8 @@ def find_telescopes(
         if carrier is None or carrier not in joints:
             continue
         axes = [T_base_link[one.child][:3, :3] @ one.axis for one in (joint, carrier)]
-        ranges = [(one.lower, one.upper) for one in (joint, carrier)]
+        mismatch = max(abs(joint.lower - carrier.lower), abs(joint.upper - carrier.upper))
         are_slides = joint.kind == carrier.kind == "prismatic"
-        if are_slides and axes[0] @ axes[1] > _MIN_COSINE and np.allclose(*ranges, atol=ROUNDING):
+        if are_slides and axes[0] @ axes[1] > _MIN_COSINE and mismatch < ROUNDING:
             first_segments[joint.name] = first_segments.get(carrier.name, carrier.name)
     return first_segments
