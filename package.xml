@@ -47,7 +47,7 @@
     What rosdep cannot supply in the versions that setup.py names; docs/install.md installs them with pip:
       needed    gtsam, mujoco, numba, pycollada, pydantic, rosbags, setproctitle, trimesh
       optional  open3d-cpu (meshes and clouds), roslibpy (the Vector's base), cupy (CUDA), viser (the viewer)
-      tests     example-robot-data, pin, yourdfpy
+      tests     example-robot-data, hello-robot-stretch-urdf, pin, yourdfpy
     The Kinova driver's kinova_msgs is built from source with that driver.
   -->
 

@@ -56,6 +56,7 @@ TEST = [
     "yourdfpy",
     "pin",
     "example-robot-data>=6,<7",
+    "hello-robot-stretch-urdf==0.1.2",
     "websockets>=13",
 ]
 

@@ -7,7 +7,15 @@ import numpy as np
 import trimesh
 from scipy.spatial.distance import cdist
 
+from helpers.support import world
+from steap_ros.robot.self_collision.model import self_collision_model
+from steap_ros.simulation.physics import Physics
+
 EXAMPLES = Path(sysconfig.get_path("purelib")) / "cmeel.prefix/share/example-robot-data/robots"
+STRETCH = (
+    Path(sysconfig.get_path("purelib"))
+    / "stretch_urdf/SE3/stretch_description_SE3_eoa_wrist_dw3_tool_sg3.urdf"
+)
 
 
 def link(name, geometry="", xyz="0 0 0", rpy="0 0 0"):
@@ -40,7 +48,7 @@ def urdf(*parts):
 def wheel(side, y):
     tyre = link(f"{side}_tyre", '<cylinder radius="0.08" length="0.03"/>', rpy="1.5708 0 0")
     axle = joint(f"{side}_drive", "continuous", "body", f"{side}_tyre", f"0 {y} -0.02", "0 1 0")
-    return tyre + axle
+    return tyre + axle.replace('velocity="0.5"', 'velocity="20"')
 
 
 _MAST_MESH = '<mesh filename="package://cart/meshes/mast.stl" scale="0.001 0.001 0.001"/>'
@@ -81,6 +89,34 @@ FOLDING_ARM = urdf(
     link("fore", '<sphere radius="0.1"/>', "0.3 0 0"),
     joint("elbow", "revolute", "upper", "fore", "0.3 0 0", limits=(-3.1, 3.1)),
 )
+
+# A lift carries three tubes, which are drawn as solid boxes and so overlap when they are drawn in.
+TELESCOPE = urdf(
+    link("base_link", '<box size="0.3 0.3 0.1"/>', "0 0 0.05"),
+    link("tube0", '<box size="0.2 0.06 0.06"/>', "0.1 0 0"),
+    joint("lift", "prismatic", "base_link", "tube0", "0 0 0.3", limits=(0, 0.8)),
+    *(
+        link(f"tube{n}", '<box size="0.2 0.05 0.05"/>', "0.1 0 0")
+        + joint(
+            f"slide{n}", "prismatic", f"tube{n - 1}", f"tube{n}", "0.01 0 0", "1 0 0", (0, 0.15)
+        )
+        for n in (1, 2, 3)
+    ),
+)
+
+
+def free_by_planner(robot, samples):
+    """Whether no two links overlap in each of (N, dof) samples."""
+    return (self_collision_model(robot).pair_gaps(samples, 0.0) >= 0).all(axis=1)
+
+
+def free_in_the_simulator(robot, samples):
+    physics = Physics(world(room=[-3, -3, 3, 3]), robot, robot.home)
+    is_free = []
+    for q in samples:
+        physics.place(q)
+        is_free.append(physics.contact() is None)
+    return np.array(is_free)
 
 
 def write_package(folder, text=CART):

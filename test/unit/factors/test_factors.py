@@ -11,6 +11,7 @@ from steap_ros.factors.gp_prior import GpPrior
 from steap_ros.factors.intervals import Batch
 from steap_ros.factors.length import PathLength
 from steap_ros.factors.limits import JointLimits, RateLimits
+from steap_ros.factors.link_collision import LinkCollision
 from steap_ros.factors.marginal import MarginalPrior
 from steap_ros.factors.measurements.joints import JointFactors
 from steap_ros.factors.measurements.odometry import OdometryFactors
@@ -25,6 +26,8 @@ from steap_ros.geometry import se2, se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.geometry.solids import Solids
 from steap_ros.robot.inverse_kinematics import UprightAxis
+from steap_ros.robot.self_collision.link_solids import pack_solids
+from steap_ros.robot.self_collision.model import shapes_by_link
 from steap_ros.trajectory import gp
 
 TIMES = np.array([2.0, 2.7])
@@ -92,6 +95,16 @@ SOLIDS = Solids.from_shapes(
 )
 CHANGING_MARGINS = ((1.0, 0.2, 3.0, 0.6), (2.0, 0.5, 3.0, 0.3))
 CONSTANT_MARGINS = ((0.0, 0.8, 1.0, 0.8),) * 2
+
+
+def link_collision():
+    """A cost on all pairs of the Vector's links that are on different bodies."""
+    links = list(shapes_by_link(VECTOR).values())
+    pairs = np.argwhere(np.triu([[a.body != b.body for a in links] for b in links]))
+    sigmas, margins = np.full(len(pairs), 0.1), np.full(len(pairs), 0.15)
+    return LinkCollision(VECTOR.tree, pack_solids(links), pairs.copy(), sigmas, margins)
+
+
 PLAN_FACTORS = {
     "gp": GpPrior(np.linspace(0.5, 2, D), np.linspace(0, 0.2, D)),
     "length": PathLength(np.linspace(0.5, 2, D)),
@@ -105,6 +118,7 @@ PLAN_FACTORS = {
     "tilt": Tilt(VECTOR.tree, UprightAxis(6, (0.6, 0.0, 0.8), 0.2), 0.05, 0.1),
     "floor": SelfCollision(VECTOR, 0.1, 1.2),
     "self": SelfCollision(VECTOR, 0.1, 0.15),
+    "links": link_collision(),
     "positions": JointLimits(np.full(D, 1.0), np.full(D, 2.0)),
     "rates": RateLimits(TIMES, np.full((2, D), 0.3), np.full(D, 0.8)),
 }

@@ -8,12 +8,40 @@ import trimesh
 from numpy.testing import assert_allclose
 
 from helpers.support import world
-from helpers.urdfs import EXAMPLES, FOLDING_ARM, count_uncovered, joint, link, urdf, write_package
+from helpers.urdfs import (
+    EXAMPLES,
+    FOLDING_ARM,
+    TELESCOPE,
+    count_uncovered,
+    free_by_planner,
+    free_in_the_simulator,
+    joint,
+    link,
+    urdf,
+    write_package,
+)
+from steap_ros.collision.clearance import Clearance
 from steap_ros.errors import InputError
-from steap_ros.robot.importer.home_pose import checked_sphere_gaps
+from steap_ros.geometry import se3
+from steap_ros.geometry.shapes import Shape
+from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.importer.import_robot import import_robot
-from steap_ros.robot.importer.link_distances import joint_ranges
-from steap_ros.simulation.physics import Physics
+from steap_ros.robot.loading import build_robot
+from steap_ros.robot.robot_file import ClosePair
+from steap_ros.robot.self_collision.model import self_collision_model
+
+# A bar turns 1 cm above a plate, and can swing into the post on it.
+BAR_OVER_PLATE = urdf(
+    link(
+        "plate",
+        '<box size="0.5 0.2 0.02"/></geometry></collision>'
+        '<collision><origin xyz="0.2 0 0.06"/><geometry><box size="0.04 0.04 0.1"/>',
+    ),
+    link("hub", '<sphere radius="0.005"/>'),
+    joint("lean", "revolute", "plate", "hub", "0 0 0.04", "1 0 0", (-0.01, 0.01)),
+    link("bar", '<box size="0.25 0.04 0.04"/>', "0.125 0 0"),
+    joint("swing", "continuous", "hub", "bar"),
+)
 
 
 def write_srdf(folder, *disabled_pairs, extra=""):
@@ -22,20 +50,7 @@ def write_srdf(folder, *disabled_pairs, extra=""):
     return folder / "a.srdf"
 
 
-def free_by_spheres(robot, samples):
-    return checked_sphere_gaps(robot, samples).min(axis=1) > 0
-
-
-def free_in_the_simulator(robot, samples):
-    physics = Physics(world(room=[-3, -3, 3, 3]), robot, robot.home)
-    is_free = []
-    for q in samples:
-        physics.place(q)
-        is_free.append(physics.contact() is None)
-    return np.array(is_free)
-
-
-def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
+def test_the_panda_is_covered_and_what_the_planner_calls_free_is_free(rng):
     path = EXAMPLES / "panda_description/urdf/panda.urdf"
     panda = import_robot(path, base="fixed", tolerance=0.05).robot
     fits = panda.description.spheres
@@ -53,13 +68,13 @@ def test_the_panda_is_covered_and_what_its_spheres_call_free_is_free(rng):
         assert_allclose(panda.spheres_in_map(panda.home)[indices], in_file, atol=1e-12)
     assert max(fit.overshoot[0] for fit in fits.values()) < 0.035
 
-    samples = np.vstack([panda.home, rng.uniform(*joint_ranges(panda), (1500, panda.dof))])
-    spheres_free = free_by_spheres(panda, samples)
+    samples = np.vstack([panda.home, rng.uniform(*panda.joint_ranges, (1500, panda.dof))])
+    planner_free = free_by_planner(panda, samples)
     really_free = free_in_the_simulator(panda, samples)
-    assert spheres_free[0]
-    assert really_free[spheres_free].all()
+    assert planner_free[0]
+    assert really_free[planner_free].all()
     assert (~really_free).sum() > 50
-    assert spheres_free.sum() > 0.7 * really_free.sum()
+    assert planner_free.sum() > 0.99 * really_free.sum()
 
 
 def test_pairs_come_from_sampling_or_from_the_srdf(tmp_path):
@@ -85,24 +100,55 @@ def test_pairs_come_from_sampling_or_from_the_srdf(tmp_path):
         import_robot(source, write_srdf(tmp_path, ("hip", "knee")), "fixed")
 
 
-def test_a_close_pair_keeps_its_room_and_still_detects_contact(tmp_path):
-    """A bar turns just above a plate, and can swing into the post on it."""
-    plate_and_post = (
-        '<box size="0.5 0.2 0.02"/></geometry></collision>'
-        '<collision><origin xyz="0.2 0 0.06"/><geometry><box size="0.04 0.04 0.1"/>'
-    )
-    text = urdf(
-        link("plate", plate_and_post),
-        link("hub", '<sphere radius="0.005"/>'),
-        joint("lean", "revolute", "plate", "hub", "0 0 0.04", "1 0 0", (-0.01, 0.01)),
-        link("bar", '<box size="0.25 0.04 0.04"/>', "0.125 0 0"),
-        joint("swing", "continuous", "hub", "bar"),
-    )
-    robot = import_robot(write_package(tmp_path, text), base="fixed").robot
-    samples = np.random.default_rng(1).uniform(*joint_ranges(robot), (700, 5))
-    spheres_free = free_by_spheres(robot, samples)
+def test_near_links_are_judged_on_their_shapes(tmp_path):
+    robot = import_robot(write_package(tmp_path, BAR_OVER_PLATE), base="fixed").robot
+    samples = robot.sample_configurations(700)
     really_free = free_in_the_simulator(robot, samples)
-    assert [pair.links for pair in robot.description.close_pairs] == [("plate", "bar")]
     assert (~really_free).sum() > 20
-    assert really_free[spheres_free].all()
-    assert spheres_free.mean() > 0.6
+    assert (free_by_planner(robot, samples) == really_free).all()
+    clearance = Clearance(robot, world(room=[-3, -3, 3, 3]).to_map(1.0))
+    assert clearance.describe(np.zeros(5)) == "plate touches bar (self-collision)"
+    # The usual centimetre above the plate does not count as near, but the way to the post does.
+    assert clearance.to_self(np.array([0, 0, 0, 0, 2.0])) == [0.05]
+    assert 0 < clearance.to_self(np.array([0, 0, 0, 0, 0.235]))[0] < 0.005
+
+
+def test_a_stored_close_pair_is_still_judged_on_the_spheres_that_it_leaves(tmp_path):
+    robot = import_robot(write_package(tmp_path, BAR_OVER_PLATE), base="fixed").robot
+    close = ClosePair(links=("plate", "bar"), unchecked={0: [0]})
+    stored = build_robot(robot.description.model_copy(update={"close_pairs": [close]}), robot.urdf)
+    clear_of_the_post = np.array([0, 0, 0, 0, 3.0])
+    assert self_collision_model(robot).contacts(clear_of_the_post) == []
+    assert self_collision_model(stored).contacts(clear_of_the_post) == [("plate", "bar")]
+
+
+def test_a_held_object_is_judged_on_its_shape(tmp_path):
+    robot = import_robot(write_package(tmp_path, TELESCOPE), base="diff").robot
+    low = np.zeros(5)
+    for gap, expected in ((0.003, []), (-0.003, [("base_link", "the held 'box'")])):
+        T_map_box = se3.from_rpy([0.12, 0, 0.15 + gap], np.zeros(3))
+        T_tool_box = np.linalg.inv(robot.T_map_link(robot.tool, low)) @ T_map_box
+        held = {"box": Shape("box", np.full(3, 0.05), T_tool_box)}
+        holding = with_attached_objects(robot, held, low)
+        assert self_collision_model(holding).contacts(low) == expected
+
+
+def test_a_telescope_of_solid_boxes_may_be_drawn_in(tmp_path):
+    imported = import_robot(write_package(tmp_path, TELESCOPE), base="diff")
+    assert imported.ignored_pairs["tube0", "tube3"] == "slide into each other"
+    assert free_by_planner(imported.robot, np.zeros(5)).all()
+    assert free_in_the_simulator(imported.robot, np.zeros((1, 5))).all()
+
+
+@pytest.mark.parametrize(("base_length", "is_ignored"), [(0.6, False), (0.12, True)])
+def test_neighbours_are_checked_if_they_meet_away_from_their_joint(
+    tmp_path, base_length, is_ignored
+):
+    text = urdf(
+        link("base", f'<box size="{base_length} 0.2 0.1"/>'),
+        link("boom", '<box size="0.5 0.04 0.04"/>', "0.25 0 0"),
+        joint("pitch", "revolute", "base", "boom", "0 0 0.1", "0 1 0"),
+    )
+    imported = import_robot(write_package(tmp_path, text), base="fixed")
+    assert (("base", "boom") in imported.ignored_pairs) == is_ignored
+    assert free_by_planner(imported.robot, np.array([0, 0, 0, 0.9])).all() == is_ignored

@@ -10,7 +10,7 @@ from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.robot.importer.mesh_intersection import surfaces_intersect
 from steap_ros.robot.importer.sphere_fitting import fit_spheres
 from steap_ros.robot.importer.sphere_model import measure_overshoot
-from steap_ros.robot.urdf.convex_decomposition import convex_pieces
+from steap_ros.robot.urdf.convex_decomposition import COARSE, convex_pieces
 
 
 @pytest.mark.parametrize("kind", ["box", "cylinder"])
@@ -41,7 +41,7 @@ def test_fitted_spheres_contain_a_shape_and_keep_to_the_tolerance(kind, rng):
 
 def test_a_hollow_mesh_is_decomposed_so_that_its_inside_is_covered_and_its_hollow_is_not(rng):
     mesh, bars = u_bracket()
-    hulls = [Shape.convex_hull(vertices) for vertices in convex_pieces(mesh.triangles)]
+    hulls = [Shape.convex_hull(vertices) for vertices in convex_pieces(mesh.triangles, COARSE)]
     spheres = fit_spheres(hulls, 0.04)
     for low, high in bars:
         assert count_uncovered(rng.uniform(low, high, (10_000, 3)), spheres) == 0

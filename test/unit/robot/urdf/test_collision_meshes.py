@@ -8,7 +8,7 @@ from scipy.spatial import ConvexHull
 
 from helpers.urdfs import link, urdf, write_package
 from steap_ros.errors import InputError
-from steap_ros.robot.urdf.convex_decomposition import convex_pieces
+from steap_ros.robot.urdf.convex_decomposition import FINE, convex_pieces
 from steap_ros.robot.urdf.meshes import MAX_MESH_BYTES
 from steap_ros.robot.urdf.reader import read_urdf
 
@@ -49,7 +49,7 @@ def test_bad_meshes_are_named(tmp_path):
 
 def test_a_fine_hull_is_simplified_and_still_contains_the_mesh():
     mesh = trimesh.creation.icosphere(4).apply_scale([0.1, 0.05, 0.03])
-    (vertices,) = convex_pieces(mesh.triangles)
+    (vertices,) = convex_pieces(mesh.triangles, FINE)
     hull = ConvexHull(vertices)
     assert (mesh.vertices @ hull.equations[:, :3].T + hull.equations[:, 3]).max() < 1e-9
     assert len(vertices) < len(mesh.vertices) / 4
