@@ -9,6 +9,7 @@ import hashlib
 import pickle
 import re
 import tempfile
+import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -16,6 +17,7 @@ from pathlib import Path
 from typing import Any, NamedTuple, TypeVar
 
 import numba
+from numba.core import serialize
 from numba.core.caching import FunctionCache
 
 from steap_ros.errors import warn_once
@@ -77,8 +79,37 @@ def cache_key(module_name: str) -> str:
     return hashlib.sha256(digests).hexdigest()[:16]
 
 
+class _CheckedEntries:
+    """Numba's files for one kernel, in which each entry has its key and a checksum.
+
+    Damaged object code would abort the process as it is loaded, or compute something else.
+    """
+
+    def __init__(self, files: Any) -> None:
+        self._files = files
+
+    def save(self, key: Any, data: Any) -> None:
+        content = serialize.dumps((key, data))
+        self._files.save(key, (zlib.crc32(content), content))
+
+    def load(self, key: Any) -> Any:
+        """The data that was saved under a key, or None if it is missing or damaged."""
+        checksum, content = self._files.load(key) or (None, b"")
+        if checksum != zlib.crc32(content):
+            return None
+        saved_key, data = pickle.loads(content)
+        return data if saved_key == key else None
+
+    def flush(self) -> None:
+        self._files.flush()
+
+
 class _OptionalCache(FunctionCache):
     """A cache that is only a shortcut: if it is damaged or cannot be written, Numba compiles."""
+
+    def __init__(self, function: Callable[..., Any]) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedEntries(self._cache_file)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         try:

@@ -76,6 +76,20 @@ def test_a_damaged_cache_is_made_anew(compiled_once, pattern):
     assert [call_kernel(compiled_once) for _ in range(2)] == [(110, False), (110, True)]
 
 
+def test_damaged_object_code_is_not_loaded(compiled_once):
+    for file in (compiled_once / "cache").rglob("*.nbc"):
+        before, magic, code = file.read_bytes().partition(b"\x7fELF")
+        file.write_bytes(before + magic + b"\xff" * len(code[:400]) + code[400:])
+    assert [call_kernel(compiled_once) for _ in range(2)] == [(110, False), (110, True)]
+
+
+def test_an_entry_in_the_place_of_another_is_not_loaded(compiled_once):
+    folder = compiled_once / "cache"
+    for file in folder.rglob("user.height*.nbc"):
+        shutil.copy(next(folder.rglob("called.offset*.nbc")), file)
+    assert [call_kernel(compiled_once) for _ in range(2)] == [(110, False), (110, True)]
+
+
 def test_kernels_run_where_no_cache_can_be_made(compiled_once, tmp_path, capfd):
     shutil.copytree(compiled_once / "steap_ros", tmp_path / "steap_ros")
     (tmp_path / "cache").touch()
