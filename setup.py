@@ -87,6 +87,7 @@ setup(
     install_requires=[
         "gtsam>=4.3,<5; python_version >= '3.11'",
         "gtsam==4.3a1; python_version < '3.11'",  # The last one built for Python 3.10.
+        "lz4",
         "matplotlib>=3.6",
         "mujoco>=3.5",
         "numba>=0.60",
@@ -95,7 +96,7 @@ setup(
         "pycollada>=0.8",
         "pydantic>=2.6,<3",
         "pyyaml>=6",
-        "rosbags>=0.11",
+        "rosbags>=0.11.9",
         "scipy>=1.11",
         "setproctitle>=1.3",
         "tqdm",

@@ -217,7 +217,8 @@ def _pose_row(stamp: float, position: Any, rotation: Any) -> tuple[float, ...] |
     """A pose row, or None for what tf2 also ignores: a NaN, or a quaternion that is no rotation."""
     quaternion = (rotation.x, rotation.y, rotation.z, rotation.w)
     row = (stamp, position.x, position.y, position.z, *quaternion)
-    return row if math.isfinite(sum(row)) and math.hypot(*quaternion) > 0.5 else None
+    is_rotation = 0.5 < math.hypot(*quaternion) < 1e3
+    return row if is_rotation and math.isfinite(sum(row)) else None
 
 
 def _row_to_matrix(row: tuple[float, ...] | FloatArray) -> FloatArray:

@@ -48,10 +48,11 @@ def find_sensors(bag: Bag) -> list[RecordedSensor]:
             f"{topic} ({type_name.rpartition('/')[2]})"
             for topic, type_name in sorted(bag.types.items())[:_MAX_LISTED_TOPICS]
         )
-        raise InputError(
+        problem = (
             f"{bag.path}: no LaserScan, depth Image or PointCloud2 in it. "
             f"It holds {contents or 'nothing'}"
         )
+        raise InputError("\nNote: ".join([problem, *bag.damage()]))
     return sensors
 
 

@@ -70,12 +70,12 @@ class BagWriter:
         twist = self._make("geometry_msgs/TwistWithCovariance", twist, covariance)
         self._add("/odom", t, "nav_msgs/Odometry", self._header(t, "odom"), child, pose, twist)
 
-    def scan(self, topic, t, frame, T_room_laser, first=-1.5, step=0.01, post=np.inf):
-        """Add a scan of 300 beams, `step` radians apart from the angle `first`.
+    def scan(self, topic, t, frame, T_room_laser, first=-1.5, step=0.01, post=np.inf, beams=300):
+        """Add a scan whose beams are `step` radians apart from the angle `first`.
 
         Ten of them end on a post of the robot, which is `post` metres away.
         """
-        angles = first + step * np.arange(300)
+        angles = first + step * np.arange(beams)
         directions = np.column_stack([np.cos(angles), np.sin(angles), np.zeros_like(angles)])
         ranges = cast(T_room_laser, directions)
         ranges[100:110] = np.minimum(ranges[100:110], post)
@@ -118,11 +118,14 @@ class BagWriter:
             topic = f"/camera/{camera}/camera_info"
             self._add(topic, t + 0.001, "sensor_msgs/CameraInfo", header, *fields)
 
-    def write(self):
-        """Write the bag, and return its path."""
+    def write(self, compression=None, chunk_bytes=None):
+        """Write the bag, and return its path. The options are for ROS 1 and for MCAP."""
         serialize = self._store.serialize_ros1 if self.ros1 else self._store.serialize_cdr
         connections = {}
-        with self._writer() as writer:
+        is_mcap = not self.ros1 and "mcap" in self.path.name
+        with self._writer(compression) as writer:
+            if chunk_bytes and self.ros1:
+                writer.chunk_threshold = chunk_bytes
             for t, topic, message in sorted(self._messages, key=lambda item: item[0]):
                 type_name = message.__msgtype__
                 if topic not in connections:
@@ -130,14 +133,22 @@ class BagWriter:
                     connections[topic] = connection
                 nanoseconds = round((START + t) * 1e9)
                 writer.write(connections[topic], nanoseconds, serialize(message, type_name))
+                if chunk_bytes and is_mcap and writer.storage.chunk.bio.tell() > chunk_bytes:
+                    writer.storage.close_chunk()
         return self.path
 
-    def _writer(self):
+    def _writer(self, compression):
         if self.ros1:
-            return rosbag1.Writer(self.path)
+            writer = rosbag1.Writer(self.path)
+            if compression:
+                writer.set_compression(writer.CompressionFormat[compression.upper()])
+            return writer
         plugins = rosbag2.StoragePlugin
         plugin = plugins.MCAP if "mcap" in self.path.name else plugins.SQLITE3
-        return rosbag2.Writer(self.path, version=8, storage_plugin=plugin)
+        writer = rosbag2.Writer(self.path, version=8, storage_plugin=plugin)
+        if compression:
+            writer.set_compression(rosbag2.CompressionMode.STORAGE, rosbag2.CompressionFormat.ZSTD)
+        return writer
 
     def _make(self, type_name, *fields, **named_fields):
         return self._store.types[type_name.replace("/", "/msg/")](*fields, **named_fields)

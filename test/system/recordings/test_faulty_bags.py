@@ -101,6 +101,14 @@ def test_wild_poses_are_dropped(tmp_path, map_of, indices, height, turn):
     assert f"dropping {len(indices)} of the poses of 'base_link' in 'odom'" in map_of(bag.write())
 
 
+def test_a_garbled_rotation_is_passed_over(tmp_path, map_of):
+    path = add_robot(BagWriter(tmp_path / "drive.bag")).write()
+    true_w = se3.quaternion(base_pose(POSE_TIMES[5]))[3].tobytes()
+    assert true_w in path.read_bytes()
+    path.write_bytes(path.read_bytes().replace(true_w, np.float64(1e300).tobytes()))
+    map_of(path)
+
+
 def test_a_post_of_the_robot_stays_off_the_map(tmp_path, map_of):
     bag = add_robot(BagWriter(tmp_path / "bag"), post=0.17)
     for t in np.arange(3.2, 6, 0.1):  # It parks, and no later ray clears the post.

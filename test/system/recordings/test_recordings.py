@@ -95,7 +95,8 @@ def test_two_lasers_in_each_kind_of_bag(tmp_path, capsys, name):
 
     file.write_bytes(file.read_bytes()[: file.stat().st_size // 2])
     for source in (path, file):
-        assert "cut short" in refusal(capsys, source, tmp_path / "cut.npz")
+        main(["map", str(source), "--out", str(tmp_path / "cut.npz")])
+        assert "cut short" in "".join(capsys.readouterr())
 
 
 def test_millimetres_and_metres_give_one_map_without_the_floor(tmp_path):

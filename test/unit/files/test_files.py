@@ -236,7 +236,7 @@ def test_a_map_image_that_is_cut_short_is_refused(folder, rng):
 
 
 @pytest.mark.parametrize("name", ["ros1.bag", "sqlite", "mcap"])
-def test_a_bag_that_is_cut_short_is_refused_or_has_lost_nothing(tmp_path, name, rng):
+def test_a_bag_that_is_cut_short_says_so_and_gives_only_true_readings(tmp_path, name, rng):
     bag = BagWriter(tmp_path / name)
     for t in np.arange(0, 2, 0.1):
         bag.scan("/scan", t, "base_link", base_pose(t, 0.2))
@@ -250,12 +250,14 @@ def test_a_bag_that_is_cut_short_is_refused_or_has_lost_nothing(tmp_path, name, 
         file.write_bytes(data[:length])
         for source in {path, file}:
             try:
-                ranges = [r.rays().ranges.tolist() for r in open_recording(source).readings()]
+                recording = open_recording(source)
+                ranges = [r.rays().ranges.tolist() for r in recording.readings()]
             except InputError as error:
                 assert name in str(error)
                 assert "cut short" in str(error)
             else:
-                assert ranges == expected
+                assert ranges == expected[: len(ranges)]
+                assert ranges == expected or "cut short" in " ".join(recording.notes)
 
 
 def test_a_path_that_sqlite_would_misread_is_refused(tmp_path):
