@@ -16,7 +16,7 @@ from steap_ros.messages.rays import DepthRays, Rays
 from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.deskew import deskewed_along, end_of_sweep
-from steap_ros.sensors.live_robot import LiveRobot, PlacementError
+from steap_ros.sensors.live_robot import LiveRobot, NotOpticalError, PlacementError
 
 # Takes a target frame, a source frame and a stamp. Gives the (4, 4) T_target_source, or None if
 # that is not known yet.
@@ -79,7 +79,12 @@ class PosedReadings:
         for _ in range(len(self._waiting)):
             waiting = self._waiting.popleft()
             frame = waiting.reading.frame
-            if posed := self._with_pose(waiting):
+            try:
+                posed = self._with_pose(waiting)
+            except NotOpticalError as error:
+                self._host.log.report_error(f"tf {frame}", f"a reading was dropped: {error}")
+                continue
+            if posed:
                 yield posed
             elif 0 <= now - waiting.arrival < _POSE_TIMEOUT:
                 self._waiting.append(waiting)
@@ -100,6 +105,8 @@ class PosedReadings:
         is_on_robot = reading.frame in self._model.robot.links or reading.mount is not None
         try:
             robot = self._model.at_reading(reading) if is_on_robot else self._model.at(stamp)
+        except NotOpticalError:
+            raise
         except PlacementError:
             return None
         T_map_base = self._lookup(self._map_frame, robot.description.base.link, stamp)

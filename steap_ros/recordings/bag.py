@@ -32,7 +32,7 @@ from steap_ros.recordings.topics import (
     named_sensors,
 )
 from steap_ros.sensors import decoding
-from steap_ros.sensors.optical_frames import T_BODY_OPTICAL, has_body_axes
+from steap_ros.sensors.optical_frames import T_BODY_OPTICAL, has_body_axes, is_named_optical
 from steap_ros.sensors.sweep_stamps import SweepStamps
 
 # Words that suggest a range sensor in the name of a frame, the likeliest first.
@@ -179,7 +179,7 @@ class BagRecording(Recording):
         optical_frames = {}
         for sensor in filter(self._has_body_axes, self.sensors):
             doubt = f"the frame '{sensor.frame}' of {sensor.topic} has its z up"
-            if "optical" in sensor.frame.lower():
+            if is_named_optical(sensor.frame):
                 self.notes.append(f"{doubt}; assuming that the camera does look up")
                 continue
             optical_frames[sensor.frame] = name = f"{sensor.frame}'s optical frame"

@@ -24,6 +24,7 @@ from steap_ros.robot.unplanned.posing import (
     unplanned_joints_above,
     with_unplanned_joints,
 )
+from steap_ros.sensors.optical_frames import why_not_optical
 
 # How far a joint has to move before `LiveRobot.robot` follows. It is more than an encoder's noise.
 _ANGLE_STEP = 0.01  # radians
@@ -40,6 +41,10 @@ _NEGLIGIBLE = 1e-3  # metres or radians
 
 class PlacementError(InputError):
     """It is not known where on the robot a reading was taken."""
+
+
+class NotOpticalError(PlacementError):
+    """A depth image names a camera's body, so the direction of its rays could only be guessed."""
 
 
 class LiveRobot:
@@ -104,7 +109,8 @@ class LiveRobot:
     def at_reading(self, reading: RangeReading) -> Robot:
         """The model at a reading's stamp, with the reading's frame among its links.
 
-        Raises `PlacementError` if the frame, or a joint that carries it, is not known.
+        Raises `PlacementError` if the frame, or a joint that carries it, is not known, or if a
+        depth image's frame is not an optical one.
         """
         mount = None if reading.frame in self._loaded.links else reading.mount
         link = mount.link if mount else reading.frame
@@ -113,6 +119,11 @@ class LiveRobot:
                 f"its frame '{link}' is not a link of the robot, and tf does not tie it to one; "
                 f"{format_choices(link, self._loaded.links)}"
             )
+        if reading.kind == "depth":
+            T_base_link = self._loaded.T_map_link(link, self._loaded.home)
+            T_base_frame = T_base_link @ mount.T_link_sensor if mount else T_base_link
+            if problem := why_not_optical(reading.frame, T_base_frame):
+                raise NotOpticalError(problem)
         if self._histories or self._reports_all_joints:
             for name in sorted(unplanned_joints_above(self._loaded, link) & self._defaults.keys()):
                 self._require_report(name, reading.stamp)

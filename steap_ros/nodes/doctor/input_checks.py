@@ -19,7 +19,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.robot.unplanned.posing import unplanned_joints, unplanned_joints_above
 from steap_ros.sensors.decoding import frame_name
 from steap_ros.sensors.live_robot import LiveRobot
-from steap_ros.sensors.optical_frames import has_body_axes
+from steap_ros.sensors.optical_frames import has_body_axes, why_not_optical
 from steap_ros.settings import Settings
 from steap_ros.settings.drivers import camera_info_beside
 
@@ -186,8 +186,11 @@ def _check_mounts(
         T_base_frame = robot.T_map_link(mount.link if mount else frame, robot.home)
         T_base_frame = T_base_frame @ mount.T_link_sensor if mount else T_base_frame
         if recorder.input_types[name] is Image and has_body_axes(T_base_frame):
-            text = f"its frame '{frame}' has its z up, so it seems not to be an optical frame"
-            yield Finding(Level.WARN, topic, text)
+            if refusal := why_not_optical(frame, T_base_frame):
+                yield Finding(Level.FAIL, topic, refusal)
+            else:
+                text = f"its frame '{frame}' has its z up, so it seems not to be an optical frame"
+                yield Finding(Level.WARN, topic, text)
         carriers = unplanned_joints_above(robot, mount.link if mount else frame) & assumed.keys()
         level = Level.FAIL if settings.drivers.reports_all_joints else Level.WARN
         for joint in sorted(carriers - _reported_joints(recorder).keys()):

@@ -5,7 +5,7 @@ import re
 from functools import partial
 
 import pytest
-from geometry_msgs.msg import TransformStamped
+from geometry_msgs.msg import Quaternion, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
 from rclpy.parameter import Parameter
@@ -84,6 +84,16 @@ def start_robot(bench, clock=None, **changes):
             publish_periodically(bench, topic, **{"message": message, "clock": clock} | change)
 
 
+def start_camera(bench):
+    """Publish depth images, and their optical frame."""
+    transform = TransformStamped(header=Header(frame_id="laser"), child_frame_id="lens")
+    transform.transform.rotation = Quaternion(x=-0.5, y=0.5, z=-0.5, w=0.5)
+    latched = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+    publisher = bench.node.create_publisher(TFMessage, "/tf_static", latched)
+    publisher.publish(TFMessage(transforms=[transform]))
+    publish_periodically(bench, "depth/image_raw", Image(header=Header(frame_id="lens")))
+
+
 def start_clock(bench, clock):
     publisher = bench.node.create_publisher(Clock, "/clock", 1)
     bench.repeat(0.1, lambda: publisher.publish(Clock(clock=write_header(clock(), "").stamp)))
@@ -160,8 +170,14 @@ def test_a_robot_needs_a_range_sensor(bench, doctor):
 
 def test_a_depth_image_needs_its_camera_info(bench, doctor):
     start_robot(bench, scan=None)
-    publish_periodically(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
+    start_camera(bench)
     assert failures(doctor()) == ["depth/camera_info: nothing publishes it"]
+
+
+def test_a_depth_image_needs_an_optical_frame(bench, doctor):
+    start_robot(bench)
+    publish_periodically(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
+    assert "its frame 'laser' has its z up, so it is not an optical frame" in failures(doctor())[0]
 
 
 def test_a_frame_with_two_parents_is_named(bench, doctor):
@@ -296,7 +312,7 @@ def test_every_named_topic_is_checked_and_a_frame_on_tf_will_do(bench, doctor, t
 def test_images_that_are_lost_are_counted_by_their_camera_infos(bench, doctor):
     start_robot(bench)
     publish_periodically(bench, "depth/camera_info", CameraInfo(), period=0.05)
-    publish_periodically(bench, "depth/image_raw", Image(header=Header(frame_id="laser")))
+    start_camera(bench)
     (failure,) = failures(doctor())
     assert failure.startswith("depth/image_raw: 19 of 39 messages were lost")
     assert failure.endswith("fastdds_camera.xml")

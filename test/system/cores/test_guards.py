@@ -12,10 +12,12 @@ from steap_ros.cores import wiring
 from steap_ros.cores.wiring import HARDWARE, PLANNER
 from steap_ros.errors import InputError, Reason
 from steap_ros.messages.goal import Goal
+from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.outcome import Phase
 from steap_ros.messages.rays import Rays
-from steap_ros.messages.readings import RangeReading
+from steap_ros.messages.readings import DepthImage, Mount, RangeReading
 from steap_ros.messages.scene import SceneChange
+from steap_ros.sensors.optical_frames import T_BODY_OPTICAL
 
 POLE = SceneChange(add_to_hand={"pole": steap_ros.box([0.75, 0, 0], [1.5, 0.1, 0.1])})
 
@@ -146,8 +148,20 @@ def test_a_cloud_and_a_depth_image_in_one_frame_both_reach_the_stop_zone(tmp_pat
         return Rays.from_points(np.array([[3.0, 0, 0]]))
 
     readings = [(wiring.DEPTH, "depth"), (wiring.CLOUD, "cloud")]
+    mount = Mount("laser", T_BODY_OPTICAL)
     for topic, kind in readings * 2:  # The repeats are throttled.
-        run.graph.hardware.receive(
-            topic, RangeReading(run.simulator.time, "laser", kind, partial(decode, kind))
-        )
+        reading = RangeReading(run.simulator.time, "lens", kind, partial(decode, kind), mount=mount)
+        run.graph.hardware.receive(topic, reading)
     assert decoded == ["depth", "cloud"]
+
+
+@pytest.mark.parametrize("frame", ["laser", "camera_link"])
+def test_depth_in_a_frame_that_is_not_optical_stops_the_robot(tmp_path, frame):
+    run = FaultRig(tmp_path).get_under_way()
+    image = DepthImage(np.ones((6, 8), np.float32), Intrinsics(8, 8, 4, 3))
+    reading = RangeReading.of(run.simulator.time, frame, image)
+    run.graph.publish(wiring.DEPTH, replace(reading, mount=Mount("laser", np.eye(4))))
+    assert not run.run_for(3)[-1].any()
+    assert run.pose[0] < 6
+    cause = f"its frame '{frame}' has its z up, so it is not an optical frame"
+    assert cause in run.output_of(wiring.HARDWARE)

@@ -46,6 +46,15 @@ def test_a_sensor_is_not_placed_long_after_its_joints_last_report(speed, last_st
     model.at_reading(reading_at(100.0, "base_laser_link"))
 
 
+def test_a_camera_may_look_up_if_its_frame_is_named_optical():
+    model = LiveRobot(VECTOR)
+    image = RangeReading.of_depth(0, "lens", np.ones((2, 2)), (1, 1, 0, 0))
+    image = replace(image, mount=Mount("base_link", np.eye(4)))
+    with pytest.raises(PlacementError, match="not an optical frame"):
+        model.at_reading(image)
+    assert "lens_optical" in model.at_reading(replace(image, frame="lens_optical")).links
+
+
 def test_a_frame_from_tf_moves_with_its_link():
     T_link_sensor = se3.from_rpy([0.1, 0.2, 0.3], np.array([0.4, 0.5, 0.6]))
     reading = replace(reading_at(0.5, "lens"), mount=Mount("kinect_link", T_link_sensor))
