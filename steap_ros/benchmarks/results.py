@@ -11,7 +11,9 @@ from typing import Any
 
 from matplotlib.figure import Figure
 
+from steap_ros.errors import InputError
 from steap_ros.files import atomic_write
+from steap_ros.files.disk import starts_with
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,15 @@ class Results:
             draft.write_text(json.dumps(content, indent=1) + "\n")
         with atomic_write(stem.with_suffix(".png")) as draft:
             self.figure.savefig(draft, format="png")
+
+
+def check_may_replace(stem: Path) -> None:
+    """Raise `InputError` if `Results.write` would replace another program's file."""
+    table, plot = stem.with_suffix(".json"), stem.with_suffix(".png")
+    if starts_with(table, b'{\n "machine": '):
+        return
+    for path in filter(Path.exists, (table, plot)):
+        raise InputError(f"{path} is not a result of steap's; move it, or choose another folder")
 
 
 def _describe_machine() -> str:

@@ -4,6 +4,7 @@ import importlib
 import os
 from argparse import Namespace
 
+from steap_ros.benchmarks.results import check_may_replace
 from steap_ros.benchmarks.runs import Options
 from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.files import make_output_folder
@@ -36,11 +37,12 @@ def execute(arguments: Namespace) -> int:
         data=arguments.data,
     )
     make_output_folder(arguments.out)
+    stem = arguments.out / arguments.name
+    check_may_replace(stem)
     compile_kernels()
     benchmark = importlib.import_module(f"steap_ros.benchmarks.{_MODULES[arguments.name]}")
     results = benchmark.run(options)
 
-    stem = arguments.out / arguments.name
     context = {"quick": options.quick, "settings": options.settings.model_dump(mode="json")}
     results.write(stem, context)
     print(f"{results.tables}\n\nWrote {stem}.json and {stem}.png")

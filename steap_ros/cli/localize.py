@@ -5,13 +5,21 @@ import re
 import sys
 from argparse import Namespace
 from collections.abc import Iterator
+from functools import partial
+from pathlib import Path
 
 import numpy as np
 from tqdm import tqdm
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, Reason, TaskError
-from steap_ros.files import MAX_RADIANS, atomic_write, check_output, make_output_folder
+from steap_ros.files import (
+    MAX_RADIANS,
+    atomic_write,
+    check_output,
+    errors_naming_file,
+    make_output_folder,
+)
 from steap_ros.geometry import se2, se3
 from steap_ros.localization.backend import IcpBackend
 from steap_ros.localization.backend_selection import choose_icp_backend
@@ -33,6 +41,8 @@ _MIN_TRACKED_FRACTION = 0.5  # of the readings since the first pose, for the com
 # How many numbers --start has.
 _PLANAR_POSE = 3  # x y yaw
 _FULL_POSE = 7  # x y z qx qy qz qw
+_OWN_LINE = re.compile(rb"(-?\d+\.\d{6} ){7}-?\d\.\d{6}\n")  # as `tum_line` has it
+_MAX_LINE_BYTES = 1000
 _DECIMAL_COMMA = re.compile(r"(?<!\S)[-+]?\d+,\d+(?![\d.])")
 
 
@@ -72,6 +82,7 @@ def execute(options: Namespace) -> int:
     out = user_path(options.out)
     source = user_path(options.recording)
     check_output(out, *recording_files(source), *map_files(user_path(options.map)))
+    _check_may_replace(out)
     backend, backend_message = choose_icp_backend(options.backend)
     recording = open_recording(source, options.topic, options.intrinsics, options.depth_scale)
     world = load_map(options.map)
@@ -97,6 +108,16 @@ def execute(options: Namespace) -> int:
     if results.tracked < _MIN_TRACKED_FRACTION * (results.tracked + results.missed):
         raise TaskError(error.reason, "most of the recording could not be placed on the map")
     return 0
+
+
+def _check_may_replace(out: Path) -> None:
+    """Raise `InputError` if there is a file that is not to the letter as this command writes."""
+    if not out.is_file():
+        return
+    with errors_naming_file(out), out.open("rb") as file:
+        lines = iter(partial(file.readline, _MAX_LINE_BYTES), b"")
+        if not all(map(_OWN_LINE.fullmatch, lines)):
+            raise InputError("steap did not write that file; remove it, or choose another name")
 
 
 def _parse_start(words: list[str] | None) -> FloatArray | None:

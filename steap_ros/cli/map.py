@@ -16,9 +16,9 @@ from steap_ros.mapping.backend_selection import choose_backend
 from steap_ros.mapping.formats.exports import floor_plan, resample_occupancy, write_ply
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.formats.meshes import MESH_AND_CLOUD_SUFFIXES, read_mesh_or_cloud
+from steap_ros.mapping.formats.own_files import check_may_replace
 from steap_ros.mapping.formats.picture import draw_map
 from steap_ros.mapping.formats.ros_map import (
-    is_exported_map,
     map_files,
     read_ros_map,
     write_ros_map,
@@ -93,10 +93,7 @@ def _check_options(options: Namespace, source: Path, out: Path) -> None:
     if options.floor is not None and not abs(options.floor) < 1e5:
         raise InputError(f"--floor is a height in metres, not {options.floor:g}")
     check_output(out, *recording_files(source))
-    if out.suffix.lower() == ".yaml" and out.exists() and not is_exported_map(out):
-        raise InputError(
-            f"--out {out}: `steap map` did not write that file; remove it, or choose another name"
-        )
+    check_may_replace(out)
 
 
 def _read_finished_map(source: Path, options: Namespace) -> OccupancyGrid:

@@ -15,6 +15,7 @@ from steap_ros.files import atomic_write, errors_naming_file
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
+from steap_ros.mapping.formats.own_files import check_may_replace
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.live.live_map import LiveMap
@@ -108,6 +109,7 @@ class MapperCore(Core):
         """Write the map that is being built, or the one that was loaded, as an .npz map file."""
         if path.suffix.lower() != ".npz":
             raise InputError(f"{path}: a map file's name should end in .npz")
+        check_may_replace(path)
         if self._builder:
             save_occupancy(path, self._builder.occupancy())
         elif isinstance(self._served, bytes):

@@ -14,6 +14,7 @@ from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import ROUNDING_TOLERANCE
 from steap_ros.robot.model import MIN_OBSTACLE_HEIGHT
 
+PLY_COMMENT = b"comment Written by steap map\n"
 _HEAD_HEIGHT = 2.0  # metres; a robot passes under what is higher
 _MIN_FLOOR_AREA = 1.0  # square metres
 
@@ -52,17 +53,22 @@ def write_ply(path: Path, occupancy: OccupancyGrid) -> None:
     points = occupancy.grid.cell_centres(np.argwhere(occupancy.occupied))
     if occupancy.grid.planar:
         points[:, 2] = 0
-    header = (
-        "ply\n"
-        "format binary_little_endian 1.0\n"
-        f"element vertex {len(points)}\n"
-        "property double x\n"
-        "property double y\n"
-        "property double z\n"
-        "end_header\n"
-    )
     with atomic_write(path) as temporary:
-        temporary.write_bytes(header.encode() + points.astype("<f8").tobytes())
+        temporary.write_bytes(ply_header(len(points)) + points.astype("<f8").tobytes())
+
+
+def ply_header(point_count: int) -> bytes:
+    """How `write_ply` begins a file."""
+    return (
+        b"ply\n"
+        b"format binary_little_endian 1.0\n"
+        b"%b"
+        b"element vertex %d\n"
+        b"property double x\n"
+        b"property double y\n"
+        b"property double z\n"
+        b"end_header\n"
+    ) % (PLY_COMMENT, point_count)
 
 
 def resample_occupancy(occupancy: OccupancyGrid, resolution: float) -> OccupancyGrid:

@@ -45,7 +45,7 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
         mapper = _survey_mapper(scenario)
     else:
         mapper = map_server(arguments["map"] or scenario_path, scenario.robot_path)
-    out = str(user_path(arguments["out"]).resolve()) if arguments["out"] else ""
+    out = _absolute(arguments["out"])
     lockstep = _parse_lockstep(arguments)
     real_time_factor = _parse_real_time_factor(arguments["real_time_factor"], lockstep)
     parameters = {
@@ -53,10 +53,15 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
         "seed": parse_seed(arguments["seed"]),
         "survey": survey,
         "out": out,
+        "params_file": _absolute(arguments["params_file"]),
         "real_time_factor": real_time_factor,
     }
     nodes = [*navigation_nodes(mapper), NodeSpec("simulator", parameters, respawn=False)]
     return GraphParts(scenario.robot_path, nodes, {"lockstep": lockstep})
+
+
+def _absolute(path: str) -> str:
+    return str(user_path(path).resolve()) if path else ""
 
 
 def _parse_lockstep(arguments: dict[str, str]) -> bool:

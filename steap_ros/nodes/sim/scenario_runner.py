@@ -63,6 +63,10 @@ class ScenarioRunner:
         self._seed = seed
         self._epoch = epoch
         self._out = out
+        params_file = node.parameter(
+            "params_file", "", "The file that the settings came from, which no result replaces"
+        )
+        self._params_file = Path(params_file) if params_file else None
         self._coordinator = coordinator
         # The events wait for the first goal or, if the user gives the goals, the first estimate.
         simulator.events_start = math.inf
@@ -248,7 +252,7 @@ class ScenarioRunner:
         # In a thread, because nodes that are not in lockstep would warn of a clock that stands
         # still while the picture is drawn.
         self._report = futures.ThreadPoolExecutor(1).submit(
-            report.write_run, out, record, self._node.settings
+            report.write_run, out, record, self._node.settings, self._params_file
         )
         self._hold_until(self._report.done)
         self._has_succeeded = record.verdict.success

@@ -22,6 +22,8 @@ from helpers.support import ROOT, read_summary, read_table, write_planar2, write
 from steap_ros.benchmarks.faults import suite
 from steap_ros.errors import InputError
 from steap_ros.nodes.launch.graphs import describe_graph
+from steap_ros.settings import Settings
+from steap_ros.simulation.results import report
 
 FAST = "real_time_factor:=0"
 
@@ -105,10 +107,13 @@ def seconds_of(tick):
 def test_a_failed_mission_exits_1(tmp_path):
     """The robot never moves, so this can do without the lockstep, and without /clock."""
     scenario = write_scenario(tmp_path, goal={"base": [4.5, 2, 0]})
-    with Launch(
-        tmp_path, "sim", f"scenario:={scenario}", f"out:={tmp_path}", "use_sim_time:=false"
-    ) as launch:
+    # The settings that an earlier run has left are this one's input.
+    report.write_summary(tmp_path, {}, Settings())
+    (tmp_path / "summary.json").unlink()
+    arguments = f"scenario:={scenario}", f"params_file:={tmp_path}/settings.yaml"
+    with Launch(tmp_path, "sim", *arguments, f"out:={tmp_path}", "use_sim_time:=false") as launch:
         assert launch.process.wait(HANG_TIMEOUT) == 1
+    assert (tmp_path / "settings.2.yaml").is_file()
     assert read_summary(tmp_path)["reason"] == "goal_in_collision"
 
 

@@ -1,16 +1,20 @@
 """No command replaces its own input, or a file of the user's that lies beside its output."""
 
+import shutil
+
 import numpy as np
 import pytest
 import yaml
 from PIL import Image
 
 import steap_ros
-from helpers.support import box, read_table, world, write_scenario
+from helpers.support import ROOT, box, read_table, world, write_scenario
 from helpers.urdfs import joint, link, urdf
 from steap_ros.cli.main import main
 from steap_ros.cores.in_process.local_graph import LocalGraph
+from steap_ros.mapping.formats.exports import PLY_COMMENT
 from steap_ros.mapping.formats.ros_map import read_ros_map
+from steap_ros.recordings.replay import tum_line
 from steap_ros.settings import Settings, read_settings
 
 
@@ -100,6 +104,49 @@ def test_a_map_is_not_exported_over_another_programs_yaml_file(tmp_path):
         before = other.read_text()
         assert run("map", source, "--out", other) == 2
         assert other.read_text() == before
+
+
+def test_a_map_replaces_its_own_earlier_forms_but_no_other_programs_file(tmp_path, rng):
+    source = write_map(tmp_path)
+    np.savez(tmp_path / "a.npz", weights=np.ones(3))
+    assert run("map", source, "--out", tmp_path / "ours.ply") == 0
+    # An earlier release wrote no comment.
+    released = (tmp_path / "ours.ply").read_bytes().replace(PLY_COMMENT, b"")
+    (tmp_path / "released.ply").write_bytes(released)
+    (tmp_path / "a.ply").write_bytes(released[:-240] + rng.random(30).tobytes())
+    (tmp_path / "b.ply").write_bytes(released.replace(b"element", b"comment Mine\nelement"))
+    shutil.copy(ROOT / "test/compatibility/map_version_1.npz", tmp_path / "released.npz")
+    for name, status in {"a.npz": 2, "a.ply": 2, "b.ply": 2, "ours.ply": 0}.items():
+        before = (tmp_path / name).read_bytes()
+        assert run("map", source, "--out", tmp_path / name) == status
+        assert (tmp_path / name).read_bytes() == before
+    for name in ("released.ply", "released.npz"):
+        assert run("map", source, "--out", tmp_path / name) == 0
+
+    graph = LocalGraph(steap_ros.load_robot("rover"), steap_ros.load_map(source), Settings())
+    with pytest.raises(steap_ros.InputError, match="did not write that file"):
+        graph.mapper.save(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("# ground truth\n" + tum_line(1, np.eye(4)), "did not write that file"),
+        (tum_line(1, np.eye(4)) + "2.0 0 0 0 0 0 0 1\n", "did not write that file"),
+        (tum_line(1, np.eye(4)) + tum_line(2, np.eye(4)), "no such file or folder"),
+    ],
+)
+def test_poses_replace_only_poses_of_ours(tmp_path, capsys, text, cause):
+    """With a file of ours, the command gets as far as the recording, which is missing."""
+    out = tmp_path / "poses.tum"
+    out.write_text(text)
+    assert run("localize", tmp_path / "bag", "--map", write_map(tmp_path), "--out", out) == 2
+    assert cause in capsys.readouterr().err
+
+
+def test_a_benchmark_leaves_another_programs_files(tmp_path):
+    (tmp_path / "planar.png").write_text("mine")
+    assert run("bench", "planar", "--quick", "--out", tmp_path) == 2
 
 
 def test_odd_names_stay_text_and_a_goal_within_rounding_of_a_limit_is_clamped(tmp_path):
