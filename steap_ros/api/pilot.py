@@ -22,7 +22,7 @@ from steap_ros.messages.goal import Goal, checked_vector
 from steap_ros.messages.outcome import Outcome
 from steap_ros.messages.poses import PoseMeasurement, PoseRequest
 from steap_ros.messages.rays import Rays
-from steap_ros.messages.readings import JointStates, Odometry, RangeReading
+from steap_ros.messages.readings import JointStates, Odometry, RangeReading, check_reading_size
 from steap_ros.messages.scene import SceneChange
 from steap_ros.navigation.task import Task
 from steap_ros.planning.executors import ThreadExecutor
@@ -118,6 +118,7 @@ class Pilot:
         A range beyond `reach` metres means that nothing was hit.
         """
         beam_ranges = np.asarray(ranges, dtype=np.float32)
+        check_reading_size("scan", beam_ranges.size)
         beam_angles = np.asarray(angles, dtype=float)
         shapes_match = beam_ranges.ndim == 1 and beam_ranges.shape == beam_angles.shape
         if not (shapes_match and np.isfinite(beam_angles).all() and reach > 0):
@@ -131,6 +132,7 @@ class Pilot:
         `intrinsics` are fx, fy, cx and cy, in pixels.
         """
         image = np.asarray(depth, dtype=np.float32)
+        check_reading_size("depth", image.size)
         fx, fy, cx, cy = checked_vector("intrinsics", intrinsics, (4,)).tolist()
         if image.ndim != 2 or not image.size or min(fx, fy) <= 0:
             raise InputError("a depth image has two dimensions, and positive focal lengths")

@@ -11,6 +11,7 @@ from pathlib import Path
 from PIL import Image
 
 from steap_ros.files.disk import is_among
+from steap_ros.files.images import open_image
 
 
 def free_path(path: Path, is_ours: Callable[[Path], bool], inputs: Iterable[Path] = ()) -> Path:
@@ -33,7 +34,7 @@ def picture_beside(output: Path, command: str, inputs: Iterable[Path] = ()) -> P
 
     def is_ours(path: Path) -> bool:
         try:
-            with Image.open(path) as image:
+            with open_image(path) as image:
                 return picture_metadata(command).items() <= image.info.items()
         except (OSError, Image.DecompressionBombError):
             return False

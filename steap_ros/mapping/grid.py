@@ -13,6 +13,9 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se2, se3
 
 MAX_CELLS = 50_000_000
+MIN_RESOLUTION = 0.001  # metres
+MAX_RESOLUTION = 10.0
+MAX_COORDINATE = 1e9  # metres
 HEADROOM = 0.3  # metres that a map reaches above the robot
 ROUNDING_TOLERANCE = 1e-6  # cells; keeps a rounding error from adding or losing a whole cell
 _PEAK_BYTES_PER_CELL = 45  # in a mapper that loads one map in place of another
@@ -71,6 +74,13 @@ class Grid:
     shape: tuple[int, int, int]
 
     def __post_init__(self) -> None:
+        if not MIN_RESOLUTION <= self.resolution <= MAX_RESOLUTION:
+            raise InputError(
+                f"a map's resolution is from {MIN_RESOLUTION:g} to {MAX_RESOLUTION:g} m, "
+                f"not {self.resolution:g}"
+            )
+        if not all(abs(coordinate) <= MAX_COORDINATE for coordinate in self.origin):
+            raise InputError("the map lies more than a million kilometres from the origin")
         cells = math.prod(self.shape)
         if not 0 < cells <= MAX_CELLS:
             counts = self.shape[:2] if self.planar else self.shape

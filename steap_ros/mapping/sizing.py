@@ -6,18 +6,17 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
-from steap_ros.mapping.grid import MAX_CELLS, ROUNDING_TOLERANCE, Grid
+from steap_ros.mapping.grid import MAX_CELLS, MAX_COORDINATE, ROUNDING_TOLERANCE, Grid
 
 _FINE_RESOLUTION = 0.03  # metres
 COARSE_RESOLUTION = 0.05  # metres
 _MAX_FINE_CELLS = 12_000_000
-_MAX_COORDINATE = 1e9  # metres
 
 
 def default_resolution(size: FloatArray) -> float:
     """The resolution for a box of (3,) metres: fine for a room, coarse if it is larger or flat."""
     if size[2] > 0:
-        volume = np.prod(np.minimum(size, _MAX_COORDINATE))
+        volume = np.prod(np.minimum(size, MAX_COORDINATE))
         if volume / _FINE_RESOLUTION**3 <= _MAX_FINE_CELLS:
             return _FINE_RESOLUTION
     return COARSE_RESOLUTION
@@ -29,7 +28,7 @@ def aligned_grid(low: FloatArray, high: FloatArray, resolution: float) -> Grid:
     It is planar if the (3,) corners are at one height. If it would have too many cells, the
     `InputError` suggests a resolution that fits.
     """
-    if not np.abs([low, high]).max() < _MAX_COORDINATE:
+    if not np.abs([low, high]).max() < MAX_COORDINATE:
         raise InputError("it reaches more than a million kilometres from the origin")
     x, y = np.floor(low[:2] / resolution + ROUNDING_TOLERANCE) * resolution
     try:

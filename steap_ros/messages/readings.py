@@ -14,6 +14,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from steap_ros.arrays import FloatArray, IntArray
+from steap_ros.errors import InputError
 from steap_ros.messages.intrinsics import Intrinsics
 from steap_ros.messages.rays import Rays
 
@@ -22,6 +23,19 @@ ReadingKind = Literal["scan", "depth", "cloud"]
 MILLIMETRES_PER_METRE = 1000.0  # Integer depth is in millimetres, by REP 118.
 _IMAGE_ASPECT = 3 / 4  # rows for each column
 _SATURATED_DEPTH = 65535  # Some cameras give this integer where they have no depth.
+# The most that one reading may hold, and the word for that.
+_MAX_SIZES = {
+    "scan": (100_000, "beams"),
+    "depth": (20_000_000, "pixels"),
+    "cloud": (20_000_000, "points"),
+}
+
+
+def check_reading_size(kind: ReadingKind, size: int) -> None:
+    """Raise `InputError` if a reading has too many beams, pixels or points."""
+    limit, unit = _MAX_SIZES[kind]
+    if size > limit:
+        raise InputError(f"the reading has {size:,} {unit}, and the limit is {limit:,}")
 
 
 @dataclass(frozen=True, eq=False)

@@ -15,8 +15,9 @@ from PIL import Image
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
+from steap_ros.files.images import open_image
 from steap_ros.messages.intrinsics import Intrinsics
-from steap_ros.messages.readings import DepthImage, Scan
+from steap_ros.messages.readings import DepthImage, Scan, check_reading_size
 from steap_ros.sensors.distortion import undistorted
 
 # By REP 105 and 120 these lie above one another. A bag's base is the first that it has.
@@ -47,6 +48,7 @@ def unprefixed(name: str) -> str:
 
 def read_scan(scan: Any) -> Scan:
     """Decode a LaserScan. Its frame, not its angles, says how the laser is mounted."""
+    check_reading_size("scan", len(scan.ranges))
     angles = scan.angle_min + scan.angle_increment * np.arange(len(scan.ranges))
     if not (np.isfinite(angles).all() and scan.range_max > scan.range_min):
         raise InputError("its angles are not finite, or range_max is not above range_min")
@@ -88,6 +90,7 @@ def read_points(cloud: Any) -> NDArray[np.floating]:
     """The (N, 3) points of a PointCloud2, in its frame. Usually they are a view of its bytes."""
     if cloud.height * cloud.width == 0:
         return np.empty((0, 3))
+    check_reading_size("cloud", cloud.height * cloud.width)
     fields = {field.name: field for field in cloud.fields}
     shape = (cloud.height, cloud.width)
     # Some drivers leave row_step at zero.
@@ -121,6 +124,7 @@ def read_pixels(image: Any) -> NDArray[np.number]:
         raise InputError(
             f"the encoding '{image.encoding}' is not one of {', '.join(DEPTH_ENCODINGS)}"
         )
+    check_reading_size("depth", image.height * image.width)
     dtype = _dtype(DEPTH_ENCODINGS[image.encoding], image.is_bigendian)
     if image.step < image.width * dtype.itemsize:
         raise InputError(
@@ -132,11 +136,14 @@ def read_pixels(image: Any) -> NDArray[np.number]:
 def read_png(data: bytes) -> NDArray[np.integer]:
     """The (height, width) values of a 16-bit grey image file."""
     try:
-        with Image.open(io.BytesIO(data)) as image:
+        with open_image(io.BytesIO(data)) as image:
+            check_reading_size("depth", image.height * image.width)
             if not image.mode.startswith("I"):
                 raise InputError("not a depth image, which is grey and has 16 bits a pixel")
             return np.asarray(image)
-    except (OSError, SyntaxError, Image.DecompressionBombError):
+    except Image.DecompressionBombError:
+        raise InputError("the image claims far more pixels than a camera has") from None
+    except (OSError, SyntaxError):
         raise InputError("not an image, or cut short") from None
 
 

@@ -10,7 +10,8 @@ from helpers.support import ROOT
 SOURCE = ROOT / "steap_ros"
 # A module or a package may import only from itself and from those before it.
 ORDER = [
-    *("errors", "arrays", "resources", "process", "interruption", "compiled", "gpu"),
+    *("errors", "arrays", "resources", "process", "interruption", "confinement"),
+    *("compiled", "gpu"),
     *("files", "settings", "geometry", "robot", "trajectory", "messages", "sensors"),
     *("tracking", "mapping", "localization", "collision", "factors", "inference"),
     *("estimation", "planning", "navigation", "control", "cores"),

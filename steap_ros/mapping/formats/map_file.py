@@ -24,7 +24,8 @@ _Scalar = TypeVar("_Scalar", bound=np.generic)
 
 FORMAT_VERSION = 1
 _CHUNK_SIZE = 1 << 22  # bytes
-_MAX_LENGTH = 1e3  # metres, for the resolution and the accuracy
+_MIN_ACCURACY = 1e-6  # metres
+_MAX_ACCURACY = 1e3
 # What zipfile and NumPy's header parser raise for a damaged file.
 _CORRUPTION_ERRORS = (
     zipfile.BadZipFile,
@@ -84,8 +85,8 @@ def _read_archive(archive: zipfile.ZipFile) -> OccupancyGrid:
     accuracy = float(_read_into(archive, "accuracy", np.empty((), "<f8")))
     is_usable = (
         math.isfinite(x + y + z + yaw)
-        and 0 < resolution < _MAX_LENGTH
-        and 0 < accuracy < _MAX_LENGTH
+        and resolution > 0
+        and _MIN_ACCURACY <= accuracy < _MAX_ACCURACY
         and min(nx, ny, nz) > 0
     )
     if not is_usable:

@@ -1,6 +1,5 @@
 """Reading and writing the maps of ROS's map_server: a YAML file and an image."""
 
-import warnings
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Annotated, Literal
@@ -13,8 +12,9 @@ from pydantic import BeforeValidator, Field
 from steap_ros.arrays import BoolArray, Int8Array, UInt8Array
 from steap_ros.errors import InputError, warn_once
 from steap_ros.files import Angle, PartialSchema, atomic_write, read_yaml, validate
+from steap_ros.files.images import open_image
 from steap_ros.files.side_files import free_path
-from steap_ros.mapping.grid import CellMasks, Grid
+from steap_ros.mapping.grid import MAX_COORDINATE, MAX_RESOLUTION, MIN_RESOLUTION, CellMasks, Grid
 
 # The values of a nav_msgs/OccupancyGrid, in percent.
 _UNKNOWN = -1
@@ -29,6 +29,7 @@ _FREE_GREY = 254
 
 _LUMA_WEIGHTS = (299, 587, 114)  # thousandths of red, green and blue
 
+_Coordinate = Annotated[float, Field(ge=-MAX_COORDINATE, le=MAX_COORDINATE)]
 _Fraction = Annotated[float, Field(ge=0, le=1)]
 _Mode = Annotated[Literal["trinary", "scale", "raw"], BeforeValidator(lambda x: str(x).lower())]
 
@@ -37,8 +38,8 @@ class _Header(PartialSchema):
     """The YAML file. Other tools add keys of their own to it, so unknown keys are ignored."""
 
     image: str
-    resolution: Annotated[float, Field(ge=0.001, le=10)]
-    origin: tuple[float, float, Angle]
+    resolution: Annotated[float, Field(ge=MIN_RESOLUTION, le=MAX_RESOLUTION)]
+    origin: tuple[_Coordinate, _Coordinate, Angle]
     negate: bool
     occupied_thresh: _Fraction
     free_thresh: _Fraction
@@ -76,7 +77,7 @@ def read_occupancy_values(path: Path) -> tuple[Grid, Int8Array]:
     header = validate(_Header, read_yaml(path), path)
     image_path = header.image_beside(path)
     try:
-        with _open_image(image_path) as image:
+        with open_image(image_path) as image:
             x, y, yaw = header.origin
             grid = Grid((x, y, 0.0), yaw, header.resolution, (image.width, image.height, 1))
             grey, transparent = _grey_and_transparency(image)
@@ -143,13 +144,6 @@ def _header_text(image: str, resolution: float, origin: Iterable[float]) -> str:
         "free_thresh": 0.196,
     }
     return yaml.safe_dump(header, sort_keys=False, default_flow_style=None)
-
-
-def _open_image(path: Path) -> Image.Image:
-    with warnings.catch_warnings():
-        # `Grid` refuses an image before it is large enough for this warning to matter.
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)
-        return Image.open(path)
 
 
 def _percent_by_grey(header: _Header) -> Int8Array:

@@ -1,12 +1,10 @@
 """Collision meshes, and a link's collision geometry as solids, as triangles and as a hash."""
 
 import hashlib
-import io
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy.spatial import ConvexHull
@@ -17,11 +15,10 @@ from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.robot.urdf.convex_decomposition import COARSE, FINE
 from steap_ros.robot.urdf.hull_cache import cached_convex_pieces
+from steap_ros.robot.urdf.mesh_decoding import decode_mesh
 
 MAX_MESH_BYTES = 50_000_000
-MAX_TRIANGLES = 1_000_000
 MAX_SIZE = 20.0  # metres, of one shape or mesh
-_FORMATS = ("stl", "dae", "obj", "ply", "glb", "off")
 
 
 @dataclass(frozen=True, eq=False)
@@ -49,7 +46,7 @@ class Mesh:
     @cached_property
     def triangles(self) -> FloatArray:
         """The (N, 3, 3) vertices of its triangles in the link's frame, in metres."""
-        triangles = _decode_mesh(self.read_bytes(), self.path or Path(self.name)) * self.scale
+        triangles = decode_mesh(self.read_bytes(), self.path or Path(self.name)) * self.scale
         size = np.ptp(triangles, axis=(0, 1)).max()
         if size > MAX_SIZE:
             advice = 'if it is in millimetres, use scale="0.001 0.001 0.001"'
@@ -69,44 +66,6 @@ class Mesh:
 
 # All the <collision> elements of a link, in its frame.
 Geometry = Sequence[Shape | Mesh]
-
-
-def _decode_mesh(content: bytes, path: Path) -> FloatArray:
-    """The (N, 3, 3) triangles of a mesh file, whose format is told by the suffix of `path`."""
-    import trimesh  # Late: it takes longer to import than a robot takes to load.
-
-    kind = path.suffix[1:].lower()
-    if kind not in _FORMATS:
-        raise InputError(
-            f"{path}: not a kind of mesh that can be read; use one of {', '.join(_FORMATS)}"
-        )
-    is_collada = kind == "dae"
-    if is_collada and b"<!ENTITY" in content:
-        raise InputError(f"{path}: XML entities are not allowed")
-    options: dict[str, Any] = {"ignore_broken": True} if is_collada else {"skip_materials": True}
-    try:
-        scene = trimesh.load_scene(io.BytesIO(content), file_type=kind, process=False, **options)
-        nodes = map(scene.graph.get, scene.graph.nodes_geometry)
-        placed = [(T_mesh_part, scene.geometry[name]) for T_mesh_part, name in nodes]
-        parts = [(T, part) for T, part in placed if isinstance(part, trimesh.Trimesh)]
-        count = sum(len(part.faces) for _, part in parts)
-        if count > MAX_TRIANGLES:
-            raise ValueError(f"{count} triangles, and the limit is {MAX_TRIANGLES}")
-        triangles = []
-        for T_mesh_part, part in parts:
-            # COLLADA names its unit. Its up axis is ignored, as in rviz2 and MoveIt.
-            metres_per_unit = 1.0
-            if is_collada and part.units:
-                metres_per_unit = trimesh.units.unit_conversion(part.units, "meters")
-            triangles.append(metres_per_unit * se3.apply(T_mesh_part, part.vertices)[part.faces])
-    except Exception as error:  # Each of the readers fails in its own ways.
-        cause = str(error)[:100]
-        raise InputError(f"{path}: not a readable {kind.upper()} mesh ({cause})") from None
-    if not count:
-        raise InputError(f"{path}: no triangles; is the file cut short, or a Git LFS pointer?")
-    if not all(np.isfinite(part).all() for part in triangles):
-        raise InputError(f"{path}: a vertex is not a finite number")
-    return np.concatenate(triangles)
 
 
 def convex_shapes(geometry: Geometry, coarse: bool = False) -> list[Shape]:

@@ -1,4 +1,4 @@
-"""Run xacro without a ROS installation, and with a limit on how much it expands."""
+"""Run xacro without a ROS installation, and with limits on its memory, time and output."""
 
 import itertools
 import threading
@@ -13,11 +13,14 @@ from xml.parsers.expat import ExpatError
 import xacro
 from xacro import substitution_args
 
+from steap_ros.confinement import Caps, ConfinementError, call_confined
 from steap_ros.errors import InputError
+from steap_ros.resources import share_dir
 from steap_ros.robot.urdf.packages import PackageResolver
-from steap_ros.robot.urdf.xml_files import parse_xml, read_xml_text
+from steap_ros.robot.urdf.xml_files import MAX_XML_BYTES, parse_xml, read_xml_text
 
 MAX_EXPANSIONS = 10_000  # of macros and included files
+CAPS = Caps(seconds=10, memory=300e6)
 _XACRO_LOCK = threading.Lock()  # xacro keeps its state in globals
 
 
@@ -28,7 +31,7 @@ def read_expanded(
     text = read_xml_text(path)
     root = parse_xml(text, path)
     if uses_xacro(root, text):
-        text = _run_xacro(path, packages, xacro_args)
+        text = _expand(path, packages, xacro_args)
         root = parse_xml(text, f"{path}, expanded", with_line_numbers=False)
     return text.lstrip(), root
 
@@ -37,6 +40,17 @@ def uses_xacro(root: Element, text: str) -> bool:
     """Whether an XML text, whose root element is given too, has macros or substitutions."""
     has_macros = any(element.tag.startswith("xacro:") for element in root.iter())
     return has_macros or ("xmlns:xacro" in root.attrib and "$" in text)
+
+
+def _expand(path: Path, packages: PackageResolver, xacro_args: Mapping[str, str]) -> str:
+    """The expanded text of a file. It is a program, so only our own runs in this process."""
+    is_shipped = path.resolve().parent == (share_dir() / "urdf").resolve()
+    if is_shipped and not any("$" in value for value in xacro_args.values()):
+        return _run_xacro(path, packages, xacro_args)
+    try:
+        return call_confined(_run_xacro, path, packages, dict(xacro_args), caps=CAPS)
+    except ConfinementError as error:
+        raise InputError(f"{path}: expanding its macros and expressions {error}") from None
 
 
 def _run_xacro(path: Path, packages: PackageResolver, xacro_args: Mapping[str, str]) -> str:
@@ -83,7 +97,10 @@ def _run_xacro(path: Path, packages: PackageResolver, xacro_args: Mapping[str, s
             xacro.init_stacks(str(path.absolute()))
             document = parse(None, str(path))
             xacro.process_doc(document, mappings=dict(xacro_args))
-            return document.documentElement.toxml() if document.documentElement else ""
+            text = document.documentElement.toxml() if document.documentElement else ""
+            if len(text) > MAX_XML_BYTES:
+                raise InputError(f"it expands to more than the limit of {MAX_XML_BYTES / 1e6:g} MB")
+            return text
         except RecursionError:
             cause = "its macros or includes call each other without end"
             raise InputError(f"{path}: {cause}") from None

@@ -40,6 +40,15 @@ def test_scans_follow_rep_117():
     assert_allclose(rays.directions[:, 1], np.sin([0, 0.3, 0.5]), atol=1e-6)
 
 
+def test_huge_messages_are_refused_before_they_are_decoded():
+    with pytest.raises(InputError, match="100,001 beams, and the limit is 100,000"):
+        read_scan(LaserScan(ranges=[1.0] * 100_001, range_max=5.0))
+    with pytest.raises(InputError, match="25,000,000 pixels"):
+        read_pixels(Image(height=5000, width=5000, encoding="16UC1"))
+    with pytest.raises(InputError, match="25,000,000 points"):
+        read_points(PointCloud2(height=5000, width=5000))
+
+
 def test_clouds_with_fields_in_any_order():
     fields = [
         PointField(name=name, offset=4 * i, datatype=PointField.FLOAT32, count=1)
