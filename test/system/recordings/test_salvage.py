@@ -91,6 +91,22 @@ def test_the_bag_of_a_killed_ros1_recorder_is_mapped(tmp_path, capsys, compressi
         assert f"{2 * COUNT} messages were recovered, up to 9.9 s" in capsys.readouterr().out
 
 
+def test_a_large_database_is_read_though_the_cut_has_taken_its_tree(tmp_path):
+    bag = BagWriter(tmp_path / "bag")
+    for index in range(400):
+        bag.scan("/scan", index / 10, "base_link", base_pose(0, 0.2), beams=1500 + index)
+    (file,) = bag.write().glob("*.db3")
+    whole = scans_in(Bag(file))
+    content = bytearray(file.read_bytes()[:2_000_000])
+    with closing(sqlite3.connect(file)) as database:
+        query = "SELECT rootpage FROM sqlite_master WHERE name = 'messages'"
+        (root,) = database.execute(query).fetchone()
+    content[4096 * (root - 1) : 4096 * root] = bytes(4096)
+    file.write_bytes(content)
+    scans = scans_in(Bag(file))
+    assert len(scans) > 230 and scans == whole[: len(scans)]
+
+
 def test_messages_that_wait_in_sqlites_log_are_read(tmp_path):
     file = write_bag(tmp_path / "bag")
     with closing(sqlite3.connect(file, isolation_level=None)) as database:
