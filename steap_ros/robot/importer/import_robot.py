@@ -21,7 +21,7 @@ from steap_ros.robot.importer.sensor_guesses import (
     default_laser_position,
     find_sensors,
 )
-from steap_ros.robot.importer.sphere_model import fit_link_spheres
+from steap_ros.robot.importer.spheres.sphere_model import fit_link_spheres
 from steap_ros.robot.importer.stated_limits import keep_stated_limits
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.loading import build_robot, joints_fingerprint

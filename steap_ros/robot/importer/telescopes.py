@@ -2,8 +2,6 @@
 
 from collections.abc import Sequence
 
-import numpy as np
-
 from steap_ros.arrays import FloatArray
 from steap_ros.robot.urdf.joints import ROUNDING, Joint
 from steap_ros.robot.urdf.reader import Urdf

@@ -139,8 +139,7 @@ def _gjk(
 ) -> Separation:
     """The separation of two scaled hulls, of which the first is shifted.
 
-    The distance is never too large. It is zero if they overlap, and it is only a bound once it
-    exceeds `max_distance`.
+    The distance is zero if they overlap, and only a lower bound once it exceeds `max_distance`.
     """
     point = _plus(transform_point(a.T_map_body, a.centre_body), 1.0, shift_map)
     nearest = _plus(point, -1.0, transform_point(b.T_map_body, b.centre_body))
@@ -155,8 +154,10 @@ def _gjk(
         on_a = _plus(_support(a, _scaled(-1.0, normal), scale), 1.0, shift_map)
         vertex = _plus(on_a, -1.0, _support(b, normal, scale))
         bound = max(bound, _dot(normal, vertex))
-        if bound > max_distance or (count and length - bound < _TOLERANCE):
+        if bound > max_distance:
             break
+        if count and length - bound < _TOLERANCE:
+            return Separation(length, normal, point)
         for axis in range(3):
             simplex[count, axis] = vertex[axis]
             simplex[count, 3 + axis] = on_a[axis]
@@ -176,6 +177,28 @@ def _overlap_along(a: Hull, b: Hull, normal_map: Vector) -> float:
 
 
 @leaf
+def _guess_parting(a: Hull, b: Hull, simplex: FloatArray) -> tuple[float, Vector]:
+    """The least overlap of two hulls along a few directions, and that direction.
+
+    They are the one between the hulls once these are shrunk, and the axes of both bodies.
+    """
+    for scale in _SHRUNKEN_SCALES:
+        apart = _gjk(a, b, scale, _ZERO, math.inf, simplex)
+        if apart.distance > 0:
+            break
+    normal = apart.normal_map
+    depth = _overlap_along(a, b, normal)
+    for number in range(12):
+        T = a.T_map_body if number < 6 else b.T_map_body
+        axis = number % 3
+        along = _scaled(1.0 - 2 * (number % 2), (T[0, axis], T[1, axis], T[2, axis]))
+        overlap = _overlap_along(a, b, along)
+        if overlap < depth:
+            depth, normal = overlap, along
+    return depth, normal
+
+
+@leaf
 def separation(a: Hull, b: Hull, max_distance: float, simplex: FloatArray) -> Separation:
     """The signed distance between two hulls. Above `max_distance`, it is only a lower bound.
 
@@ -185,13 +208,8 @@ def separation(a: Hull, b: Hull, max_distance: float, simplex: FloatArray) -> Se
     apart = _gjk(a, b, 1.0, _ZERO, max(max_distance, 0.0), simplex)
     if apart.distance > 0:
         return apart
-    for scale in _SHRUNKEN_SCALES:
-        apart = _gjk(a, b, scale, _ZERO, math.inf, simplex)
-        if apart.distance > 0:
-            break
-    normal = apart.normal_map
     point = apart.point_map
-    depth = _overlap_along(a, b, normal)
+    depth, normal = _guess_parting(a, b, simplex)
     # Once the hulls are moved apart, the direction between them is one in which they part sooner.
     for _ in range(_MAX_REFINEMENTS):
         shift = _scaled(depth + _PARTING_GAP, normal)

@@ -11,7 +11,7 @@ import yaml
 import steap_ros
 from helpers.bags import BagWriter, base_pose
 from helpers.capped import assert_refused, run_capped
-from helpers.support import robot, world, write_scenario
+from helpers.support import robot, world, write_planar2, write_scenario
 from helpers.urdfs import link, urdf
 from steap_ros.mapping.formats.map_file import save_occupancy
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
@@ -196,3 +196,26 @@ def test_a_pilot_refuses_huge_readings():
         pilot.add_scan(0, "laser", beams, beams, 10)
     with pytest.raises(steap_ros.InputError, match="pixels, and the limit is 20,000,000"):
         pilot.add_depth(0, "laser", np.broadcast_to(beams[0], (5000, 5000)), [500, 500, 0, 0])
+
+
+def test_a_urdf_with_ten_thousand_boxes_is_refused(tmp_path):
+    box = '<collision><geometry><box size="0.1 0.1 0.1"/></geometry></collision>'
+    source = write(tmp_path / "boxes.urdf", urdf(f'<link name="a">{box * 10_000}</link>'))
+    assert_refused([(robot_command(source), "10000 <collision> elements, and the limit is 2000")])
+
+
+def test_a_base_that_would_take_days_gets_no_plan(tmp_path):
+    commands = []
+    for key in ("speed", "acceleration"):
+        folder = tmp_path / key
+        folder.mkdir()
+        base = {
+            "speed": [1, 1, 1],
+            "acceleration": [1, 1, 1],
+            key: [1e-5 if key == "speed" else 1e-9] * 3,
+        }
+        task = write_scenario(folder, robot=write_planar2(folder, base))
+        commands += [[name, task, "--out", folder / name] for name in ("plan", "run")]
+    for status, output in run_capped(*commands, seconds=240):
+        assert status == 1
+        assert "hours, and the limit is 2" in output

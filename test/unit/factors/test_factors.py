@@ -139,7 +139,8 @@ def test_the_gradient_is_the_derivative_of_the_cost(name, turn, rng):
         cost, g, H = terms.cost[0], terms.gradient[0], terms.hessian[0]
         assert cost > 0
         assert cost_at(x) == pytest.approx(cost)
-        expected = numeric_jacobian(cost_at, x, 1e-7)
+        # The distance between links is iterated, and its rounding would swamp the smaller step.
+        expected = numeric_jacobian(cost_at, x, 1e-6 if name == "links" else 1e-7)
         assert_allclose(g, expected, atol=2e-5 * np.abs(expected).max())
         # J^T J is symmetric, and no step can gain more than the whole cost.
         assert_allclose(H, H.T, atol=1e-9 * np.abs(H).max())

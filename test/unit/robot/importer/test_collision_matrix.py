@@ -79,10 +79,7 @@ def test_the_panda_is_covered_and_what_the_planner_calls_free_is_free(rng):
 
 def test_pairs_come_from_sampling_or_from_the_srdf(tmp_path):
     source = write_package(tmp_path, FOLDING_ARM)
-    assert import_robot(source, base="fixed").ignored_pairs == {
-        ("post", "upper"): "neighbours",
-        ("upper", "fore"): "neighbours",
-    }
+    assert import_robot(source, base="fixed").ignored_pairs == {("post", "upper"): "neighbours"}
 
     folded = '<group_state name="home"><joint name="elbow" value="3"/></group_state>'
     imported = import_robot(source, write_srdf(tmp_path, ("post", "upper"), extra=folded), "fixed")

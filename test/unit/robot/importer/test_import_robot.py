@@ -191,8 +191,8 @@ def test_changed_geometry_is_noticed(cart_file, tmp_path, caplog):
     text = write_package(tmp_path).read_text(encoding="utf-8")
     assert load_robot(path).dof == 5
     assert not caplog.text
-    write_package(tmp_path, text.replace('upper="2"', 'upper="3"'))
-    assert load_robot(path).upper[3] == 3
+    write_package(tmp_path, text.replace('upper="2"', 'upper="1.9"'))
+    assert load_robot(path).upper[3] == 1.9
     assert "the joints have changed" in caplog.text
     for old, new, cause in [
         ("0.3 0.26", "0.31 0.26", "link body: .* has changed"),

@@ -13,13 +13,13 @@ from scipy.spatial.distance import cdist
 from steap_ros.arrays import BoolArray, Float32Array, FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry.shapes import Shape
-from steap_ros.robot.importer.convex_cells import (
+from steap_ros.robot.importer.spheres.convex_cells import (
     Cells,
     Polytope,
     cut_into_cells,
     enclosing_polytope,
 )
-from steap_ros.robot.importer.penetration_depth import PenetrationDepth
+from steap_ros.robot.importer.spheres.penetration_depth import PenetrationDepth
 
 _CELL_SIZE = 0.55  # of the tolerance, so that a sphere around any point of a cell contains the cell
 _MAX_CELLS = 400_000

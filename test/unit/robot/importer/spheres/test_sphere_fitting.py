@@ -8,8 +8,8 @@ from helpers.urdfs import count_uncovered, u_bracket
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.robot.importer.mesh_intersection import surfaces_intersect
-from steap_ros.robot.importer.sphere_fitting import fit_spheres
-from steap_ros.robot.importer.sphere_model import measure_overshoot
+from steap_ros.robot.importer.spheres.sphere_fitting import fit_spheres
+from steap_ros.robot.importer.spheres.sphere_model import measure_overshoot
 from steap_ros.robot.urdf.convex_decomposition import COARSE, convex_pieces
 
 

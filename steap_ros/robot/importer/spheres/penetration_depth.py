@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from steap_ros.arrays import FloatArray
-from steap_ros.robot.importer.convex_cells import GRID_OFFSET, Polytope, cell_vertices
+from steap_ros.robot.importer.spheres.convex_cells import GRID_OFFSET, Polytope, cell_vertices
 
 _SEAM_WIDTH = 0.001  # metres; solids that are this near to each other count as one
 _SURFACE_THICKNESS = 1e-6  # metres

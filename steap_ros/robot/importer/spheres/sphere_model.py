@@ -11,7 +11,7 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape, shape_distance
 from steap_ros.geometry.surface_samples import sample_surface
-from steap_ros.robot.importer.sphere_fitting import fit_spheres
+from steap_ros.robot.importer.spheres.sphere_fitting import fit_spheres
 from steap_ros.robot.robot_file import Fit
 from steap_ros.robot.urdf.meshes import (
     Geometry,
