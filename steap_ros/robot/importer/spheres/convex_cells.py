@@ -19,7 +19,7 @@ from steap_ros.robot.urdf.convex_hulls import QHULL_OPTIONS
 GRID_OFFSET = 0.37
 _ON_GRID_PLANE = 1e-7  # cells; a point that is this near to a plane of the grid is on it
 _ON_SURFACE = 1e-9  # metres; a point that is this far outside a solid still belongs to it
-_MAX_CHUNK_SIZE = 2_000_000  # distances between points and planes that are computed at once
+MAX_CHUNK_SIZE = 2_000_000  # distances between points and planes that are computed at once
 
 
 class Polytope(NamedTuple):
@@ -32,7 +32,7 @@ class Polytope(NamedTuple):
     def depth(self, points: FloatArray) -> FloatArray:
         """(N,) how far (N, 3) points are inside, in metres. It is negative outside."""
         normals, offsets = self.planes[:, :3], self.planes[:, 3]
-        chunks = np.array_split(points, 1 + len(points) * len(self.planes) // _MAX_CHUNK_SIZE)
+        chunks = np.array_split(points, 1 + len(points) * len(self.planes) // MAX_CHUNK_SIZE)
         return np.concatenate([-(chunk @ normals.T + offsets).max(axis=1) for chunk in chunks])
 
 

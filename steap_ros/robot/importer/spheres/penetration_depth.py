@@ -6,7 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from steap_ros.arrays import FloatArray
-from steap_ros.robot.importer.spheres.convex_cells import GRID_OFFSET, Polytope, cell_vertices
+from steap_ros.robot.importer.spheres.convex_cells import (
+    GRID_OFFSET,
+    MAX_CHUNK_SIZE,
+    Polytope,
+    cell_vertices,
+)
 
 _SEAM_WIDTH = 0.001  # metres; solids that are this near to each other count as one
 _SURFACE_THICKNESS = 1e-6  # metres
@@ -20,7 +25,8 @@ class PenetrationDepth:
     """
 
     def __init__(self, solids: Sequence[Polytope], spacing: float) -> None:
-        self._solids = solids
+        self._planes = np.vstack([solid.planes for solid in solids])
+        self._plane_starts = np.cumsum([0, *(len(solid.planes) for solid in solids[:-1])])
         self._spacing = spacing
         self._surface = None
         if len(solids) > 1:
@@ -38,7 +44,11 @@ class PenetrationDepth:
         return depths
 
     def _depth_in_any_solid(self, points: FloatArray) -> FloatArray:
-        return np.max([solid.depth(points) for solid in self._solids], axis=0)
+        depths = []
+        for chunk in np.array_split(points, 1 + len(points) * len(self._planes) // MAX_CHUNK_SIZE):
+            heights = chunk @ self._planes[:, :3].T + self._planes[:, 3]
+            depths.append(-np.maximum.reduceat(heights, self._plane_starts, axis=1).min(axis=1))
+        return np.concatenate(depths)
 
     def _outer_surface(self, solid: Polytope) -> FloatArray:
         """(N, 3) points on a solid's surface that have free space beside them."""
