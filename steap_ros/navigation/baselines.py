@@ -6,6 +6,7 @@ from steap_ros.errors import Reason
 from steap_ros.estimation.estimator import Estimator
 from steap_ros.navigation.execution import Execution
 from steap_ros.navigation.navigator import Navigator
+from steap_ros.navigation.state_machine import Event
 from steap_ros.navigation.task import Task
 from steap_ros.planning.steap import Steap
 from steap_ros.trajectory.timing import MIN_PLAN_DURATION
@@ -77,6 +78,9 @@ class OpenLoopNavigator(Navigator):
         if estimator.can_advance(stamp):
             loop.update(stamp)
         if now > loop.plan.times[-1] + _SETTLING_TIME:
-            self.end_goal(Reason.ARRIVED, "the first plan is over")
+            if execution.heads_for_target:
+                self.end_goal(Reason.ARRIVED, "the first plan is over")
+            else:  # It has only backed out.
+                task.fire(Event.PLAN_INVALID, now, "")
             return None
         return loop.plan.resampled(now + 0.1 * np.arange(10))

@@ -23,8 +23,9 @@ from steap_ros.planning.backing_out import plan_backing_out
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.search import Search
 from steap_ros.robot.model import Robot
-from steap_ros.settings import PlannerSettings
+from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
+from steap_ros.trajectory.trajectory import Trajectory
 
 _RETRY_PERIOD = 1.0  # seconds
 _MIN_START_GAP = 0.002  # metres. With less, the noise of the estimate would stop a plan at once.
@@ -37,9 +38,10 @@ class InitialPlanner:
     What is in the way but is not on the loaded map may go again, so the robot waits for that.
     """
 
-    def __init__(self, inputs: Inputs, settings: PlannerSettings, executor: Executor) -> None:
+    def __init__(self, inputs: Inputs, settings: Settings, executor: Executor) -> None:
         self._inputs = inputs
-        self._settings = settings
+        self._settings = settings.planner
+        self._dry_run = settings.drivers.dry_run
         self._executor = executor
         self._search: Search | None = None
         self._last_attempt = -math.inf
@@ -110,9 +112,16 @@ class InitialPlanner:
 
         def make_plan(snapshot: Map) -> batch.Plan:
             settings = self._settings
-            if way_out := plan_backing_out(robot, snapshot, here, settings, _MIN_START_GAP):
+            way_out = plan_backing_out(robot, snapshot, here, settings, _MIN_START_GAP)
+            if way_out and not self._dry_run:
                 return way_out
-            return batch.plan(robot, snapshot, here, target, settings, size, sigma, (), stray)
+            start = way_out.trajectory.configurations[-1] if way_out else here
+            found = batch.plan(robot, snapshot, start, target, settings, size, sigma, (), stray)
+            if not way_out:
+                return found
+            # A dry run stays where it is, so its one plan has to show the whole way.
+            whole = Trajectory.concatenate([way_out.trajectory, found.trajectory])
+            return replace(way_out, trajectory=whole)
 
         snapshot = self._inputs.snapshots.take(world)
         self._search = Search(self._executor, partial(snapshot.read, make_plan))

@@ -58,7 +58,7 @@ class Navigator:
         self._executor = executor
         self._now = -math.inf  # of the last step
         self._scene_changed_at = -math.inf
-        self._initial_planner = InitialPlanner(self.inputs, settings.planner, executor)
+        self._initial_planner = InitialPlanner(self.inputs, settings, executor)
         self._execution: Execution | None = None  # while the goal's phase is MOVING
         self._consistency: ConsistencyMonitor | None = None  # from setting off until the goal ends
         self._dry_run_plan: Trajectory | None = None

@@ -14,7 +14,7 @@ from steap_ros.errors import TaskError
 from steap_ros.geometry import se3
 from steap_ros.geometry.surface_samples import sample_surface
 from steap_ros.interruption import checkpoint
-from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.messages.goal import Goal
 from steap_ros.planning import batch
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
@@ -28,6 +28,7 @@ from steap_ros.trajectory.timing import GraphSize
 
 _SLACK = 0.004  # metres that the shrunken spheres have to spare, for the noise of the estimate
 _RESTING_DEPTH = 0.003  # metres that a link may seem to be inside what it touches
+_THIN = 0.006  # metres of half a thickness, which a link's sampled surface is sure to meet
 _WANTED_GAPS = (0.03, 0.01)  # metres of clearance at the end, tried in turn
 _STEPS = np.linspace(0, 0.3, 61)  # metres that the fastest sphere moves
 _RANDOM_DIRECTIONS = 60
@@ -48,7 +49,9 @@ def plan_backing_out(
     world = batch.clear_footprint(robot, world, start)
     clearance = Clearance(robot, world, [start])
     gaps = clearance.per_sphere(start)
-    is_static = clearance.per_sphere(start, static_only=True).min() < min_gap
+    is_tight = gaps < min_gap
+    static_gaps = clearance.per_sphere(start, static_only=True)
+    is_static = is_tight.any() and (static_gaps - gaps)[is_tight].max() < _SLACK
     is_shallow = gaps.min() > -robot.description.sphere_tolerance - _RESTING_DEPTH
     if not (is_static and is_shallow):
         return None
@@ -76,6 +79,9 @@ class _LinkSurfaces:
     def __init__(self, robot: Robot, world: Map, sphere_indices: IntArray) -> None:
         self._robot = robot
         self._world = world
+        # No point is deep inside a pane or a rod, so a link has to be well outside of those.
+        thinnest = world.known_objects.records["half_extents"].min(axis=1)
+        self._min_distances = np.maximum(_THIN - thinnest, -_RESTING_DEPTH)
         names = {robot.group_links[group] for group in robot.spheres.sphere_group[sphere_indices]}
         self._points_body = [
             (link.body, sample_surface(surface_triangles(link.shapes_body)))
@@ -88,7 +94,9 @@ class _LinkSurfaces:
         for body, points_body in self._points_body:
             for points_map in transform_points(self._robot.tree, body, points_body, configurations):
                 checkpoint()
-                if self._world.distance(points_map).min() < -_RESTING_DEPTH:
+                to_grid = sample_distances(self._world.obstacles, points_map)
+                to_solids = self._world.known_objects.distances(points_map)
+                if to_grid.min() < -_RESTING_DEPTH or (to_solids < self._min_distances).any():
                     return True
         return False
 

@@ -1,13 +1,12 @@
 """Coupled joints: joints that the URDF describes apart, but that one motor moves together."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import replace
 
 from steap_ros.errors import InputError
 from steap_ros.files import format_choices
 from steap_ros.robot.robot_file import RobotFile
-from steap_ros.robot.urdf.joints import Joint, Mimic
+from steap_ros.robot.urdf.joints import Mimic
 from steap_ros.robot.urdf.reader import Urdf
 
 
@@ -30,14 +29,10 @@ def with_coupled_joints(description: RobotFile, urdf: Urdf) -> Urdf:
     return replace(urdf, joints=joints)
 
 
-def leader_limits(follower: Joint, mimic: Mimic) -> tuple[float, float, float]:
-    """The lowest and highest position, and the top speed, that a follower leaves its leader.
-
-    They are infinite where the follower has no limit.
-    """
-    ends = [(end - mimic.offset) / mimic.multiplier for end in (follower.lower, follower.upper)]
-    speed = follower.max_speed / abs(mimic.multiplier) if follower.max_speed > 0 else math.inf
-    return min(ends), max(ends), speed
+def leader_range(lower: float, upper: float, mimic: Mimic) -> tuple[float, float]:
+    """The lowest and the highest position of a leader that keep its follower within limits."""
+    ends = [(end - mimic.offset) / mimic.multiplier for end in (lower, upper)]
+    return min(ends), max(ends)
 
 
 def coupling_mismatch(
@@ -47,7 +42,7 @@ def coupling_mismatch(
     for name, entry in description.coupled.items():
         if name in positions and entry.follows in positions:
             expected = entry.multiplier * positions[entry.follows] + entry.offset
-            if abs(positions[name] - expected) > tolerance:
+            if not abs(positions[name] - expected) <= tolerance:
                 return (
                     f"joint '{name}' is {positions[name]:g}, but it is coupled to "
                     f"'{entry.follows}', which puts it at {expected:g}"

@@ -11,7 +11,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError, warn_once
 from steap_ros.files import MAX_RADIANS, format_choices, read_yaml, validate
 from steap_ros.geometry import se3
-from steap_ros.robot.coupling import leader_limits, with_coupled_joints
+from steap_ros.robot.coupling import leader_range, with_coupled_joints
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.primitive_spheres import cover_primitive
@@ -19,7 +19,7 @@ from steap_ros.robot.robot_file import ClosePair, RobotFile
 from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
 from steap_ros.robot.unplanned.openings import with_hand_openings
-from steap_ros.robot.urdf.joints import Joint, Mimic
+from steap_ros.robot.urdf.joints import Joint
 from steap_ros.robot.urdf.meshes import Geometry, Mesh, convex_shapes, geometry_fingerprint
 from steap_ros.robot.urdf.reader import Urdf, read_urdf
 
@@ -150,13 +150,13 @@ def _planning_limits(description: RobotFile, urdf: Urdf, name: str) -> tuple[flo
     """
     joint = urdf.joints[name]
     entry = description.joints[name]
-    bounds = [(joint.lower, joint.upper, joint.max_speed)]
+    bounds = [(joint.lower, joint.upper, entry.speed or joint.max_speed)]
     if entry.limits:
         bounds.append((*entry.limits, math.inf))
-    for follower, coupling in description.coupled.items():
-        if coupling.follows == name:
-            mimic = Mimic(name, coupling.multiplier, coupling.offset)
-            bounds.append(leader_limits(urdf.joints[follower], mimic))
+    for follower in (urdf.joints[coupled] for coupled in description.coupled):
+        if follower.mimic and follower.mimic.joint == name:
+            speed = (follower.max_speed or math.inf) / abs(follower.mimic.multiplier)
+            bounds.append((*leader_range(follower.lower, follower.upper, follower.mimic), speed))
     lowers, uppers, speeds = zip(*bounds, strict=True)
     lower, upper = max(lowers), min(uppers)
     if lower > upper:
@@ -166,7 +166,7 @@ def _planning_limits(description: RobotFile, urdf: Urdf, name: str) -> tuple[flo
         )
     if joint.kind == "continuous" and math.isfinite(lower):
         raise InputError(f"joint '{name}' is continuous; to limit it, make it revolute in the URDF")
-    return lower, upper, entry.speed or min(speeds)
+    return lower, upper, min(speeds)
 
 
 def _check_links(description: RobotFile, urdf: Urdf) -> None:

@@ -132,6 +132,7 @@ class Robot:
             self._check_position(name, joints[name])
             leader, multiplier, offset = self.resolve_mimic(name)
             position = positions.setdefault(leader, (joints[name] - offset) / multiplier)
+            self._check_position(leader, position)
             index = BASE_DOF + self.joint_names.index(leader)
             coordinates[index] = self.urdf.joints[leader].clamped(position)
         if mismatch := coupling_mismatch(self.description, positions, ROUNDING):

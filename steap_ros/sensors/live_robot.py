@@ -68,6 +68,7 @@ class LiveRobot:
         self._histories: dict[str, History] = {}
         self._fingers = set(finger_joints(robot))
         self._faults: dict[str, str] = {}  # by joint
+        self._driven_positions: dict[str, float] = {}  # the last reported, if joints are coupled
 
     @property
     def fault(self) -> str | None:
@@ -145,14 +146,18 @@ class LiveRobot:
     def _check_coupling(self, message: JointStates) -> None:
         """The model is wrong about the robot's shape if a coupled joint goes its own way."""
         description = self._loaded.description
+        if not description.coupled:
+            return
+        reported = dict(zip(message.names, message.positions, strict=False))
+        driven = reported.keys() & self._loaded.driven_joint_names
+        self._driven_positions |= {name: reported[name] for name in driven}
         for name, entry in description.coupled.items():
-            reported = dict(zip(message.names, message.positions, strict=False))
-            if name in reported and entry.follows in reported:
-                both = {joint: reported[joint] for joint in (name, entry.follows)}
-                tolerance = _COUPLING_STEPS * self._step_of(name)
-                self._faults.pop(name, None)
-                if mismatch := coupling_mismatch(description, both, tolerance):
-                    self._faults[name] = mismatch
+            pair = self._driven_positions.keys() & {name, entry.follows}
+            both = {joint: self._driven_positions[joint] for joint in pair}
+            tolerance = _COUPLING_STEPS * self._step_of(name)
+            self._faults.pop(name, None)
+            if mismatch := coupling_mismatch(description, both, tolerance):
+                self._faults[name] = mismatch
 
     def _add_joint(self, name: str, stamp: float, reported: float) -> bool:
         """Returns whether the joint has moved enough for `positions` to follow."""

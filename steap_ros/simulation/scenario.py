@@ -162,7 +162,8 @@ def _checked_stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[
     first = stops[0].goal
     if first.tool is None:
         # Name every joint, so that the referee holds those that were left out to their start.
-        joints = dict(zip(robot.joint_names, start[3:].tolist(), strict=True)) | dict(first.joints)
+        end = robot.with_joints(np.clip(start, robot.lower, robot.upper), first.joints)
+        joints = dict(zip(robot.joint_names, end[3:].tolist(), strict=True))
         stops[0] = stops[0]._replace(goal=replace(first, joints=joints))
     return stops
 

@@ -11,6 +11,7 @@ from steap_ros.nodes.common.robot_state import subscribe_to_joints
 from steap_ros.nodes.drivers.controller_clock import ControllerClock
 from steap_ros.nodes.drivers.driver import Driver
 from steap_ros.robot.model import Robot
+from steap_ros.robot.urdf.joints import Joint
 
 _COMMAND_DURATION = 0.1  # s for which a command holds, before the arm brakes
 _NOISE_SHARE = 0.05  # of a joint's speed limit. A slower command is only feedback on noise.
@@ -33,6 +34,7 @@ class TrajectoryArm(Driver):
         self._clock = ControllerClock(node, self._controller)
         self._clock_offset: float | None = None  # A change during a motion would be a jump.
         self._setpoint: FloatArray | None = None  # None until the joints have been measured
+        self._at_rest = robot.home[3:]  # where the motion began, within the URDF's limits
         self._last_velocity = np.zeros(len(robot.joint_names))
         self._last_send_time = 0.0
         subscribe_to_joints(node, robot, self._on_joint_positions)
@@ -84,9 +86,10 @@ class TrajectoryArm(Driver):
         self, time_from_start: float, positions: FloatArray, velocities: FloatArray
     ) -> JointTrajectoryPoint:
         robot = self.robot
-        # An arm that starts beyond the robot file's limits must not be made to jump to them.
-        joints = [robot.urdf.joints[name] for name in robot.joint_names]
-        clamped = np.array([joint.clamped(q) for joint, q in zip(joints, positions, strict=True)])
+        # An arm that starts beyond the robot file's limits must not be made to jump back to them.
+        lower = np.minimum(robot.lower[3:], self._at_rest)
+        upper = np.maximum(robot.upper[3:], self._at_rest)
+        clamped = np.clip(positions, lower, upper)
         return JointTrajectoryPoint(
             positions=to_ros_array("d", robot.with_coupled_values(clamped, are_rates=False)),
             velocities=to_ros_array("d", robot.with_coupled_values(velocities, are_rates=True)),
@@ -96,6 +99,8 @@ class TrajectoryArm(Driver):
     def _on_joint_positions(self, stamp: float, positions: FloatArray) -> None:
         """At rest the setpoint follows the arm. In motion, a recent measurement limits its lead."""
         if self._setpoint is None or not self._last_velocity.any():
+            joints = [self.robot.urdf.joints[name] for name in self.robot.joint_names]
+            self._at_rest = np.array(list(map(Joint.clamped, joints, positions)))
             self._setpoint = positions
         elif self.node.now() - stamp < _MAX_LEAD_TIME:
             # `difference` takes whole configurations, which begin with the base's pose.

@@ -9,6 +9,7 @@ from steap_ros.errors import InputError
 from steap_ros.files import MAX_RADIANS, format_choices
 from steap_ros.geometry import se3
 from steap_ros.robot.importer import link_roles
+from steap_ros.robot.importer.stated_limits import stated_speed
 from steap_ros.robot.importer.telescopes import find_telescopes
 from steap_ros.robot.robot_file import MAX_JOINTS, Base
 from steap_ros.robot.tree_builder import build_tree
@@ -195,16 +196,16 @@ def _stated_base_speeds(
     linear = angular = math.inf
     for joint in urdf.chain_to_root(base_link):
         if joint.kind == "prismatic":
-            linear = min(linear, joint.max_speed or math.inf)
+            linear = min(linear, stated_speed(urdf, joint.name))
         elif joint.is_movable:
-            angular = min(angular, joint.max_speed or math.inf)
+            angular = min(angular, stated_speed(urdf, joint.name))
         if 0 < joint.upper - joint.lower < math.inf:
             guesses.append(
                 f"The limits {joint.lower:g} to {joint.upper:g} of {joint.name} are not kept: "
                 "the map bounds the base."
             )
     for wheel, radius in link_roles.drive_wheel_radii(urdf, T_base_link, roles).items():
-        rim_speed = radius * (urdf.joints[wheel].max_speed or math.inf)
+        rim_speed = radius * stated_speed(urdf, wheel)
         lever = math.hypot(*T_base_link[urdf.joints[wheel].child][:2, 3])
         linear = min(linear, rim_speed)
         angular = min(angular, rim_speed / lever if lever else math.inf)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.robot.importer.hinges import HINGE_RADIUS
 from steap_ros.robot.importer.link_distances import CONTACT_DISTANCE, LinkGeometry, format_pairs
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
@@ -31,7 +32,6 @@ _IN_MOST_POSES = 0.8
 _NEARLY_ALWAYS = 0.98
 # Two parts of one joint's housing graze: they are never farther apart than this, nor deeper in.
 _MAX_GRAZE = 0.03  # metres
-_HINGE_RADIUS = 0.12  # metres around a joint's axis, within which its two links are made to meet
 # Intersecting meshes is slow, so only this many samples are tested for each purpose.
 _MESH_TESTS_FOR_ALWAYS = 50
 _MESH_TESTS_OF_DEEPEST = 30
@@ -46,6 +46,8 @@ class CollisionMatrix:
 
     ignored: dict[LinkPair, str] = field(default_factory=dict)  # each with its reason
     depths: dict[LinkPair, float] = field(default_factory=dict)  # the deepest overlap, in metres
+    # Those that overlap and have a single turning joint between them, each with that joint.
+    hinges: dict[LinkPair, Joint] = field(default_factory=dict)
 
 
 def compute_collision_matrix(robot: Robot, srdf: Srdf | None) -> CollisionMatrix:
@@ -68,6 +70,9 @@ def compute_collision_matrix(robot: Robot, srdf: Srdf | None) -> CollisionMatrix
         if reason := _reason_to_ignore(geometry, pair, samples, gaps, has_srdf=srdf is not None):
             matrix.ignored[pair] = reason
             matrix.depths[pair] = max(-float(gaps.min()), 0.0)
+            joint, *further = _joints_between(robot, pair)
+            if not further and joint.kind != "prismatic" and matrix.depths[pair]:
+                matrix.hinges[pair] = joint
     return matrix
 
 
@@ -127,7 +132,7 @@ def _swings_into_parent(
     T_map_child = geometry.robot.T_map_link(joint.child, first_contact)
     lever = geometry.contact_point(first_contact, pair) - T_map_child[:3, 3]
     from_axis = np.linalg.norm(np.cross(lever, T_map_child[:3, :3] @ joint.axis))
-    return bool(from_axis > _HINGE_RADIUS)
+    return bool(from_axis > HINGE_RADIUS)
 
 
 def _are_nested(robot: Robot, pair: LinkPair, contact_rate: float) -> bool:

@@ -66,12 +66,12 @@ def _home_from_srdf(
 
 
 def named_pose(robot: Robot, positions: Mapping[str, float]) -> FloatArray:
-    """(dof,) home, with those joints of an SRDF's state that are planned.
+    """(dof,) home, with those joints of an SRDF's state that are planned or coupled.
 
     Raises `InputError` if one is outside its limits.
     """
-    planned = {name: positions[name] for name in robot.joint_names if name in positions}
-    return robot.with_joints(robot.home, planned)
+    driven = {name: positions[name] for name in robot.driven_joint_names if name in positions}
+    return robot.with_joints(robot.home, driven)
 
 
 def _search_home(robot: Robot) -> FloatArray:

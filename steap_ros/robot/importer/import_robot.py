@@ -8,11 +8,13 @@ from typing import Any
 
 from steap_ros.errors import InputError
 from steap_ros.files import validate
+from steap_ros.robot.coupling import with_coupled_joints
 from steap_ros.robot.importer.base_and_joints import guess_base_and_joints
 from steap_ros.robot.importer.collision_matrix import (
     compute_collision_matrix,
     report_collision_matrix,
 )
+from steap_ros.robot.importer.hinges import limit_swing
 from steap_ros.robot.importer.home_pose import choose_home
 from steap_ros.robot.importer.link_roles import guess_tool_link
 from steap_ros.robot.importer.sensor_guesses import (
@@ -149,7 +151,8 @@ class _Importer:
         self._content |= guess_base_and_joints(
             self._urdf, base_type, lock, plan, passive, self.guesses
         )
-        keep_stated_limits(self._urdf, self._content["joints"], self.guesses, self.warnings)
+        coupled = with_coupled_joints(validate(RobotFile, self._content, "its joints"), self._urdf)
+        keep_stated_limits(coupled, self._content["joints"], self.guesses, self.warnings)
 
     def add_tool(self, tool: str | None) -> None:
         if not tool:
@@ -181,6 +184,8 @@ class _Importer:
         robot = self.build()
         matrix = compute_collision_matrix(robot, self._srdf)
         self._content["ignore_collisions"] = list(matrix.ignored)
+        for pair, joint in matrix.hinges.items():
+            limit_swing(self.build(), pair, joint, self._content["joints"], self.warnings)
         self._content["pairs_sampled_for"] = joints_fingerprint(robot.description, self._urdf)
         report_collision_matrix(matrix, self._srdf, self.guesses, self.warnings)
         return matrix.ignored

@@ -4,13 +4,12 @@ Each one is either kept, by an entry in the robot file, or reported.
 """
 
 import math
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 from xml.etree.ElementTree import Element
 
-from steap_ros.errors import InputError
-from steap_ros.robot.coupling import leader_limits
-from steap_ros.robot.urdf.joints import ROUNDING, Joint
+from steap_ros.robot.coupling import leader_range
+from steap_ros.robot.urdf.joints import ROUNDING, Joint, Mimic
 from steap_ros.robot.urdf.reader import Urdf
 from steap_ros.robot.urdf.xml_files import ElementError, parse_xml, read_number
 
@@ -33,21 +32,42 @@ def keep_stated_limits(
 ) -> None:
     """Tighten the `entries` of the planned joints, and say what was kept and what was not."""
     root = parse_xml(urdf.xml, "the URDF")
-    elements = {element.attrib["name"].strip(): element for element in root.findall("joint")}
-    for name, entry in entries.items():
-        try:
-            limits = [
-                *_own_limits(elements[name]),
-                *_control_limits(root, name),
-                *_follower_limits(urdf, name, entries),
-            ]
-        except ElementError as error:
-            raise InputError(f"joint {name}: {error}") from None
+    for name, joint in urdf.joints.items():
+        mimic = urdf.resolve_mimic(name, entries, {})
+        if not mimic.multiplier:
+            continue
+        limits = list(_stated_limits(root, name, warnings))
+        if name not in entries:
+            ends = (joint.lower, joint.upper) if joint.lower < joint.upper else ()
+            limits.append(_Limit("its <limit>", *ends)._replace(speed=joint.max_speed or math.inf))
+            limits = [_for_leader(limit, name, mimic) for limit in limits]
         for limit in limits:
-            _keep(urdf.joints[name], entry, limit, guesses, warnings)
+            _keep(urdf.joints[mimic.joint], entries[mimic.joint], limit, guesses, warnings)
     for attribute in _UNUSED_ATTRIBUTES:
-        if any(elements[name].find(f"limit[@{attribute}]") is not None for name in entries):
+        if root.find(f"joint/limit[@{attribute}]") is not None:
             guesses.append(f"The URDF's {attribute} limits are left to the joints' controllers.")
+
+
+def stated_speed(urdf: Urdf, name: str) -> float:
+    """The lowest speed that the URDF states for a joint; infinite if it states none."""
+    limits = _stated_limits(parse_xml(urdf.xml, "the URDF"), name, warnings=[])
+    return min([urdf.joints[name].max_speed or math.inf, *(limit.speed for limit in limits)])
+
+
+def _stated_limits(root: Element, name: str, warnings: list[str]) -> Iterator[_Limit]:
+    """Those of one joint. A part of the URDF that holds something else than numbers is reported."""
+    joints = [one for one in root.findall("joint") if one.attrib["name"].strip() == name]
+    interfaces = [
+        interface
+        for joint in root.findall("ros2_control/joint")
+        if joint.get("name") == name
+        for interface in joint.findall("command_interface")
+    ]
+    for limits in (*map(_own_limits, joints), *map(_control_limits, interfaces)):
+        try:
+            yield from limits
+        except ElementError as error:
+            warnings.append(f"A limit of {name} cannot be read, and is not kept: {error}.")
 
 
 def _own_limits(joint: Element) -> Iterator[_Limit]:
@@ -66,32 +86,27 @@ def _own_limits(joint: Element) -> Iterator[_Limit]:
         yield _Limit("its <safety_controller>", lower, upper)
 
 
-def _control_limits(root: Element, name: str) -> Iterator[_Limit]:
-    """The `min` and `max` of a joint's command interfaces for ros2_control."""
-    joints = [joint for joint in root.findall("ros2_control/joint") if joint.get("name") == name]
-    for interface in (one for joint in joints for one in joint.findall("command_interface")):
-        stated = {param.get("name", ""): param.text or "" for param in interface.findall("param")}
-        parameters = Element("param", stated)
-        lower = read_number(parameters, "min", default=-math.inf)
-        upper = read_number(parameters, "max", default=math.inf)
-        magnitude = min((abs(end) for end in (lower, upper) if end), default=math.inf)
-        if interface.get("name") == "position":
-            yield _Limit("<ros2_control>", lower, upper)
-        elif interface.get("name") == "velocity":
-            yield _Limit("<ros2_control>", speed=magnitude)
-        elif interface.get("name") == "acceleration":
-            yield _Limit("<ros2_control>", acceleration=magnitude)
+def _control_limits(interface: Element) -> Iterator[_Limit]:
+    """The `min` and `max` of a command interface for ros2_control."""
+    stated = {param.get("name", ""): param.text or "" for param in interface.findall("param")}
+    parameters = Element("param", stated)
+    lower = read_number(parameters, "min", default=-math.inf)
+    upper = read_number(parameters, "max", default=math.inf)
+    magnitude = min((abs(end) for end in (lower, upper) if end), default=math.inf)
+    if interface.get("name") == "position":
+        yield _Limit("<ros2_control>", lower, upper)
+    elif interface.get("name") == "velocity":
+        yield _Limit("<ros2_control>", speed=magnitude)
+    elif interface.get("name") == "acceleration":
+        yield _Limit("<ros2_control>", acceleration=magnitude)
 
 
-def _follower_limits(urdf: Urdf, name: str, planned: Collection[str]) -> Iterator[_Limit]:
-    """The limits of the joints that mimic a planned one, as limits on that."""
-    for follower in urdf.joints.values():
-        mimic = urdf.resolve_mimic(follower.name, planned, {})
-        if follower.name != name and mimic.joint == name and mimic.multiplier:
-            lower, upper, speed = leader_limits(follower, mimic)
-            if lower < upper:
-                yield _Limit(f"its mimic joint {follower.name}", lower, upper)
-            yield _Limit(f"its mimic joint {follower.name}", speed=speed)
+def _for_leader(limit: _Limit, follower: str, mimic: Mimic) -> _Limit:
+    """A limit of a mimic or coupled joint, as a limit on the planned joint that it follows."""
+    lower, upper = leader_range(limit.lower, limit.upper, mimic)
+    gain = abs(mimic.multiplier)
+    source = f"{follower}, which follows it"
+    return _Limit(source, lower, upper, limit.speed / gain, limit.acceleration / gain)
 
 
 def _keep(

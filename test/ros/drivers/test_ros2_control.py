@@ -12,6 +12,8 @@ from trajectory_msgs.msg import JointTrajectory
 from helpers.stepped_nodes import Bench, DriverNode
 from helpers.support import robot
 from stand_ins.controllers import NAMESPACE, MecanumController, TrajectoryController
+from steap_ros.robot.loading import build_robot
+from steap_ros.robot.robot_file import CoupledJoint
 
 TRAJECTORY_TOPIC = "joint_trajectory_controller/joint_trajectory"
 
@@ -258,4 +260,24 @@ def test_a_trajectory_never_passes_a_joint_limit(bench):
     bench.advance(0.4)
     positions = np.array([point.positions for message in sent for point in message.points])
     assert (positions.min(), positions.max()) == (-0.1, 0.2)
+    assert not arm.rejected
+
+
+def test_a_coupled_joint_is_commanded_with_its_leader(bench):
+    planar2 = robot("planar2")
+    coupled = {"joint2": CoupledJoint(follows="joint1", multiplier=-0.5, offset=0.1)}
+    joints = {"joint1": planar2.description.joints["joint1"]}
+    description = planar2.description.model_copy(update={"joints": joints, "coupled": coupled})
+    limited = {
+        name: replace(joint, kind="revolute", lower=-2, upper=2) if joint.is_movable else joint
+        for name, joint in planar2.urdf.joints.items()
+    }
+    geared = build_robot(description, replace(planar2.urdf, joints=limited))
+    arm = bench.add(TrajectoryController(["joint1", "joint2"], [0.0, 0.1]))
+    node = DriverNode(bench, geared, drivers={"arm": "trajectory"})
+    bench.advance(0.5)
+    node.set_velocity(0, 0, 0, 0.5)
+    bench.advance(1.0)
+    assert arm.positions[0] > 0.4
+    assert arm.positions[1] == pytest.approx(0.1 - 0.5 * arm.positions[0], abs=0.005)
     assert not arm.rejected

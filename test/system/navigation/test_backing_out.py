@@ -16,13 +16,13 @@ from steap_ros.trajectory.timing import GraphSize
 START = {"base": [2, 2, 0], "joints": {"joint1": 0, "joint2": 0}}
 
 
-def beside_a_post(folder, gap, **changes):
+def beside_a_post(folder, gap, radius=0.05, **changes):
     """planar2 with a known post beside its hand, `gap` metres from the link's own surface."""
     plain = scenario(folder, start=START)
     corners = np.vstack([shape.hull_points() for shape in plain.robot.shapes_in_map(plain.start)])
     hand = corners[corners[:, 0] > corners[:, 0].max() - 0.01]
-    centre = [hand[:, 0].max() - 0.1, hand[:, 1].max() + 0.05 + gap, 1.0]
-    post = {"known": True, "center": np.round(centre, 4).tolist(), "radius": 0.05, "height": 2}
+    centre = [hand[:, 0].max() - 0.1, hand[:, 1].max() + radius + gap, 1.0]
+    post = {"known": True, "center": np.round(centre, 4).tolist(), "radius": radius, "height": 2}
     world = {"room": [0, 0, 7, 5], "cylinders": [post]}
     return scenario(folder, start=START, world=world, **changes)
 
@@ -46,10 +46,22 @@ def test_a_plan_backs_out_without_contact_and_keeps_what_the_goal_leaves_out(tmp
             assert physics.contact() is None
 
 
-def test_a_link_that_really_touches_is_a_start_in_collision(tmp_path):
+@pytest.mark.parametrize("radius", [0.05, 0.002])
+def test_a_link_that_really_touches_is_a_start_in_collision(tmp_path, radius):
     with pytest.raises(TaskError) as raised:
-        plan_to(beside_a_post(tmp_path, -0.006), Goal(base=[5, 1.5, 0]))
+        plan_to(beside_a_post(tmp_path, -0.006, radius), Goal(base=[5, 1.5, 0]))
     assert raised.value.reason is Reason.START_IN_COLLISION
+
+
+def test_a_dry_run_plans_beyond_the_way_out(tmp_path):
+    task = beside_a_post(tmp_path, 0.01, goal={"tool": {"position": [4, 2, 30]}})
+    verdict = closed_loop.run(task, Settings(drivers={"dry_run": True}), 0).verdict
+    assert verdict.outcome.reason is Reason.OUT_OF_REACH
+
+
+def test_the_open_loop_baseline_goes_on_after_backing_out(tmp_path):
+    task = beside_a_post(tmp_path, 0.01, goal={"base": [3, 1.3, 0]}, noise={})
+    assert closed_loop.run(task, Settings(), 0, "open-loop").verdict.goal_error_m < 0.2
 
 
 def test_the_end_of_backing_out_is_no_arrival(tmp_path):

@@ -2,8 +2,10 @@
 
 import numpy as np
 import pytest
+import yaml
 from numpy.testing import assert_allclose
 
+from helpers.support import scenario
 from helpers.urdfs import TELESCOPE, write_package
 from steap_ros.errors import InputError
 from steap_ros.messages.readings import JointStates
@@ -74,3 +76,25 @@ def test_a_coupled_joint_that_goes_its_own_way_is_a_fault(telescope):
     for stamp, slide2, is_fault in ((1.0, 0.101, False), (2.0, 0.0, True), (3.0, 0.1, False)):
         live.add_joint_states(JointStates(stamp, ["slide1", "slide2"], [0.1, slide2]))
         assert ("'slide2' is 0, but" in str(live.problem(stamp))) == is_fault
+    for slide2 in (0.0, np.nan):
+        live.add_joint_states(JointStates(4.0, ["slide2"], [slide2]))
+        assert "coupled to 'slide1'" in live.problem(4.0)
+
+
+def test_a_follower_cannot_ask_for_more_than_its_leader_has(source):
+    geared = with_coupling(source, slide2={"follows": "slide1", "multiplier": 0.5})
+    with pytest.raises(InputError, match=r"'slide1' is 0\.3, outside its limits"):
+        geared.with_joints(geared.home, {"slide2": 0.15})
+
+
+def test_a_scenario_may_start_beyond_a_soft_limit_and_name_a_follower(tmp_path, source):
+    content = {
+        "urdf": str(source),
+        "base": {"type": "fixed"},
+        "joints": {"lift": {"limits": [0.1, 0.7]}, "slide1": {}},
+        "coupled": {"slide2": {"follows": "slide1"}},
+    }
+    (tmp_path / "robot.yaml").write_text(yaml.safe_dump(content))
+    ends = {"start": {"joints": {"lift": 0}}, "goal": {"joints": {"slide2": 0.05}}}
+    task = scenario(tmp_path, robot="robot.yaml", **ends)
+    assert task.goal_steps[0].goal.joints == {"lift": 0.1, "slide1": 0.05}

@@ -130,6 +130,23 @@ def test_a_held_object_is_judged_on_its_shape(tmp_path):
         assert self_collision_model(holding).contacts(low) == expected
 
 
+def test_a_boom_that_overlaps_its_post_is_kept_out_of_its_chassis(tmp_path):
+    chassis_and_post = (
+        '<box size="1 0.5 0.3"/></geometry></collision>'
+        '<collision><origin xyz="-0.3 0 0.3"/><geometry><box size="0.08 0.08 0.3"/>'
+    )
+    text = urdf(
+        link("base", chassis_and_post),
+        link("boom", '<box size="0.7 0.06 0.06"/>', "0.35 0 0"),
+        joint("pitch", "revolute", "base", "boom", "-0.3 0 0.45", "0 1 0"),
+    )
+    imported = import_robot(write_package(tmp_path, text), base="fixed")
+    first_contact = np.arcsin(0.3 / np.hypot(0.7, 0.03)) - np.arctan(0.03 / 0.7)
+    assert imported.robot.lower[3] == -1
+    assert first_contact - 0.04 < imported.robot.upper[3] < first_contact + 0.005
+    assert "boom would swing into base" in imported.warnings[0]
+
+
 def test_a_telescope_of_solid_boxes_may_be_drawn_in(tmp_path):
     imported = import_robot(write_package(tmp_path, TELESCOPE), base="diff")
     assert imported.ignored_pairs["tube0", "tube3"] == "slide into each other"

@@ -2,7 +2,7 @@
 
 import pytest
 
-from helpers.urdfs import CART, FOLDING_ARM, joint, link, mimic, write_package
+from helpers.urdfs import CART, FOLDING_ARM, TELESCOPE, joint, link, mimic, write_package
 from steap_ros.errors import InputError
 from steap_ros.robot.importer.import_robot import import_robot
 
@@ -62,6 +62,8 @@ def test_a_limit_that_cannot_be_kept_is_reported(tmp_path):
     assert not import_arm(tmp_path, zeros).warnings
     (warning,) = import_arm(tmp_path, in_robot=control("position", 4, 5)).warnings
     assert "elbow does not keep to 4 to 5" in warning
+    (warning,) = import_arm(tmp_path, in_robot=control("position", "{-2*pi}", 1)).warnings
+    assert "A limit of elbow cannot be read" in warning
     endless = FOLDING_ARM.replace('"elbow" type="revolute"', '"elbow" type="continuous"')
     (warning,) = import_robot(write_package(tmp_path, endless), base="fixed").warnings
     assert "elbow does not keep to -3.1 to 3.1" in warning
@@ -70,6 +72,16 @@ def test_a_limit_that_cannot_be_kept_is_reported(tmp_path):
 def test_the_base_keeps_to_the_speed_of_its_wheels(tmp_path):
     slow = import_robot(write_package(tmp_path, CART.replace('velocity="20"', 'velocity="2"')))
     assert slow.robot.description.base.speed == pytest.approx((0.16, 1.0), rel=0.01)
+
+
+def test_ros2_control_limits_wheels_and_coupled_joints_too(tmp_path):
+    def imported(text, name, speed):
+        limit = control("velocity", -speed, speed).replace("elbow", name)
+        source = write_package(tmp_path, text.replace("</robot>", limit + "</robot>"))
+        return import_robot(source, base="diff").robot
+
+    assert imported(CART, "left_drive", 2).max_speed[0] == pytest.approx(0.16, rel=0.01)
+    assert imported(TELESCOPE, "slide3", 0.02).max_speed[4] == 0.02
 
 
 def test_the_base_keeps_to_the_speed_of_its_virtual_joints(tmp_path):
