@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from steap_ros.arrays import BoolArray, FloatArray
+from steap_ros.arrays import FloatArray
 from steap_ros.geometry import se3
 from steap_ros.geometry.surface_samples import sample_surface
 from steap_ros.robot.importer.spheres.convex_cells import enclosing_polytope
@@ -22,6 +22,7 @@ HINGE_RADIUS = 0.12  # metres around a joint's axis, within which its two links 
 _STEP = 0.03  # radians between the positions that are tried
 _MAX_POINTS = 1000  # of a link's surface
 _MIN_DEPTH = 0.003  # metres
+_SURE_DEPTH = 0.02  # metres. Less than this may be only a hull that bridges a hollow.
 
 
 def limit_swing(
@@ -34,9 +35,11 @@ def limit_swing(
     positions = np.union1d(np.append(np.arange(low, high, _STEP), high), robot.home[index])
     poses = np.tile(robot.home, (len(positions), 1))
     poses[:, index] = positions
-    meet = _is_inside(robot, poses, joint, *pair) | _is_inside(robot, poses, joint, *pair[::-1])
+    depths = np.maximum(*(_depths(robot, poses, joint, *links) for links in (pair, pair[::-1])))
+    meet = depths > _MIN_DEPTH
     home = int(positions.searchsorted(robot.home[index]))
-    if meet[home] or not meet.any():  # If they meet in the URDF's own pose, that is their design.
+    # If they meet in the URDF's own pose, that is their design.
+    if meet[home] or depths.max() < _SURE_DEPTH:
         return
     cause = f"{pair[1]} would swing into {pair[0]}"
     if robot.is_continuous[index]:
@@ -49,20 +52,20 @@ def limit_swing(
     warnings.append(f"{leader} keeps within {lower:.3g} to {upper:.3g}, beyond which {cause}.")
 
 
-def _is_inside(robot: Robot, poses: FloatArray, joint: Joint, link: str, other: str) -> BoolArray:
-    """(N,) whether a link's surface is inside another link and far from a joint, in N poses."""
+def _depths(robot: Robot, poses: FloatArray, joint: Joint, link: str, other: str) -> FloatArray:
+    """(N,) the metres that a link is inside another one, far from their joint, in N poses."""
     points_link = sample_surface(surface_triangles(convex_shapes(robot.urdf.links[link])))
     points_link = points_link[:: 1 + len(points_link) // _MAX_POINTS]
     T_map_joint = robot.T_map_link(joint.child, robot.home)
     levers = se3.apply(robot.T_map_link(link, robot.home), points_link) - T_map_joint[:3, 3]
     from_axis = np.linalg.norm(np.cross(levers, T_map_joint[:3, :3] @ joint.axis), axis=1)
     points_link = points_link[from_axis > HINGE_RADIUS]
-    is_inside = np.zeros(len(poses), dtype=bool)
+    depths = np.zeros(len(poses))
     if not len(points_link):
-        return is_inside
+        return depths
     solids = list(map(enclosing_polytope, convex_shapes(robot.urdf.links[other])))
     for i, pose in enumerate(poses):
         T_other_link = np.linalg.inv(robot.T_map_link(other, pose)) @ robot.T_map_link(link, pose)
         points_other = se3.apply(T_other_link, points_link)
-        is_inside[i] = any(solid.depth(points_other).max() > _MIN_DEPTH for solid in solids)
-    return is_inside
+        depths[i] = max(solid.depth(points_other).max() for solid in solids)
+    return depths
