@@ -69,7 +69,10 @@ class ResponseModel:
     def add_command(self, now: float, velocity: FloatArray) -> None:
         """Note the (n,) command that holds from `now` on."""
         positions, self._velocities = self._predict(now)
-        self._positions.add(now, positions)
+        # Each model trails the integral of the commands by its lag times its velocity. Were that
+        # left to the integration, a jump of the clock would leave a motion pending for ever.
+        trails = _LAGS[:, None] * self._velocities
+        self._positions.add(now, positions[0] + trails[0] - trails)
         self._command = velocity.copy()
 
     def add_measurement(self, stamp: float, position: FloatArray) -> None:

@@ -38,3 +38,15 @@ def test_it_notices_a_drive_that_has_become_slower(rng):
     exercise(model, Flaws(), rng, seconds=20)
     exercise(model, Flaws(dead_time=0.2, lag=0.3), rng, start=20)
     assert model.response_time == pytest.approx(0.5, abs=0.08)
+
+
+@pytest.mark.parametrize("jump", [-100.0, -0.3, 100.0])
+def test_nothing_is_pending_at_rest_after_the_clock_has_jumped_in_motion(rng, jump):
+    """A motion that stayed pending would push the robot off every later plan."""
+    model = ResponseModel(3)
+    exercise(model, Flaws(dead_time=0.06, lag=0.3), rng)
+    for time in np.arange(6, 7, DT):
+        model.add_command(time, np.ones(3))
+    for time in np.arange(7, 12, DT) + jump:
+        model.add_command(time, np.zeros(3))
+    assert model.pending_motion(time, time) == pytest.approx(np.zeros(3), abs=1e-3)
