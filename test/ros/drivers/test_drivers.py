@@ -1,17 +1,17 @@
 """The generic drivers, the dry run, and the settings that drivers refuse, on a virtual clock."""
 
 import sys
-from types import SimpleNamespace
 
 import pytest
 from geometry_msgs.msg import Twist, TwistStamped
 from std_msgs.msg import Float64MultiArray
 
 from helpers.stepped_nodes import Bench, DriverNode
-from helpers.support import robot
+from helpers.support import robot, write_planar2
 from stand_ins.controllers import NAMESPACE, build_kinova_msgs
 from steap_ros.errors import InputError
 from steap_ros.nodes.drivers import load_driver_class
+from steap_ros.robot.loading import load_robot
 
 VELOCITY_TOPIC = "arm_velocity_controller/commands"
 
@@ -52,16 +52,16 @@ def test_a_base_and_an_arm_count_as_there_only_once_something_listens(bench):
     assert (drivers.has_base(), drivers.has_arm()) == (True, True)
 
 
-def test_a_fixed_base_gets_no_twist_and_counts_as_there_when_its_arm_is(bench):
+def test_a_fixed_base_gets_no_twist_and_counts_as_there_when_its_arm_is(bench, tmp_path):
     twists = bench.collect(Twist, "cmd_vel")
-    node = DriverNode(bench, SimpleNamespace(joint_names=["joint1"], dof=4, is_fixed=True))
-    node.set_velocity(1, 2, 3, 4)
+    node = DriverNode(bench, load_robot(write_planar2(tmp_path, {"type": "fixed"}), tmp_path))
+    node.set_velocity(1, 2, 3, 4, 5)
     bench.advance(0.02)
     assert not node.drivers.has_base()
     speeds = bench.collect(Float64MultiArray, VELOCITY_TOPIC)
     bench.advance(0.02)
     assert node.drivers.has_base()
-    assert [list(message.data) for message in speeds] == [[4]]
+    assert [list(message.data) for message in speeds] == [[4, 5]]
     assert not twists
 
 
