@@ -27,6 +27,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.world import World, WorldSection
 from steap_ros.planning import batch
 from steap_ros.robot.importer.import_robot import import_robot
+from steap_ros.robot.loading import build_robot
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.timing import GraphSize
 
@@ -43,7 +44,7 @@ def run(options: Options) -> Results:
     urdf = options.data_file(f"{_FOLDER}/panda_spherized.urdf")
     srdf = options.data_file(f"{_FOLDER}/panda.srdf")
     problems = _read_solvable_problems(options)
-    robot = import_robot(urdf, srdf, "fixed").robot
+    robot = _without_soft_limits(import_robot(urdf, srdf, "fixed").robot)
     checker = PathChecker(robot, srdf)
     empty_world = World.load(WorldSection(), urdf.parent).to_map(robot.height)
 
@@ -75,6 +76,15 @@ def run(options: Options) -> Results:
         if number % _PROBLEMS_PER_YARDSTICK == 0:
             yardsticks.append(measure_yardstick())
     return _summarize(rows, float(np.median(yardsticks)))
+
+
+def _without_soft_limits(robot: Robot) -> Robot:
+    """The problems are posed within the URDF's <limit>, and some goals pass the soft limits."""
+    joints = {
+        name: entry.model_copy(update={"limits": None})
+        for name, entry in robot.description.joints.items()
+    }
+    return build_robot(robot.description.model_copy(update={"joints": joints}), robot.urdf)
 
 
 def _read_solvable_problems(options: Options) -> list[dict[str, Any]]:
