@@ -14,11 +14,13 @@ if TYPE_CHECKING:
     from steap_ros.api.pilot import Pilot
     from steap_ros.api.planning import plan
     from steap_ros.messages.goal import Goal
+    from steap_ros.messages.progress import Progress
 
 __all__ = [
     "Goal",
     "InputError",
     "Pilot",
+    "Progress",
     "TaskError",
     "box",
     "cylinder",
@@ -29,7 +31,12 @@ __all__ = [
 ]
 
 # The module that defines each name. Those that are not listed are in api.inputs.
-_MODULES = {"Goal": "messages.goal", "Pilot": "api.pilot", "plan": "api.planning"}
+_MODULES = {
+    "Goal": "messages.goal",
+    "Pilot": "api.pilot",
+    "Progress": "messages.progress",
+    "plan": "api.planning",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -21,6 +21,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.messages.goal import Goal, checked_vector
 from steap_ros.messages.outcome import Outcome
 from steap_ros.messages.poses import PoseMeasurement, PoseRequest
+from steap_ros.messages.progress import Progress
 from steap_ros.messages.rays import Rays
 from steap_ros.messages.readings import JointStates, Odometry, RangeReading, check_reading_size
 from steap_ros.messages.scene import SceneChange
@@ -176,6 +177,11 @@ class Pilot:
     def outcome(self) -> Outcome | None:
         """How the last goal ended: a `reason` and a `message`. Only "arrived" is a success."""
         return self._task.outcome if self._task else None
+
+    @property
+    def progress(self) -> Progress | None:
+        """The goal's phase, and how much of it is left. It is None while there is no goal."""
+        return self._cores.planner.progress()
 
     @property
     def estimate(self) -> tuple[float, FloatArray, FloatArray] | None:

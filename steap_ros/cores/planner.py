@@ -22,6 +22,7 @@ from steap_ros.messages.goal import Goal
 from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
 from steap_ros.messages.outcome import Phase
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
+from steap_ros.messages.progress import Progress
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.messages.sightings import Sightings
 from steap_ros.navigation.navigator import Navigator
@@ -102,6 +103,25 @@ class PlannerCore(Core):
             self.navigator.change_scene(change)
             self.host.transport.publish(wiring.SCENE, self.navigator.scene)
             self.host.store.save(_SCENE_KEY, scene_to_bytes(self.navigator.scene))
+
+    def progress(self) -> Progress | None:
+        """How far the current goal has got, or None if there is no goal."""
+        navigator = self.navigator
+        task = navigator.task
+        if task is None:
+            return None
+        waiting_for = ""
+        if task.phase is Phase.WAITING:
+            waiting_for = navigator.inputs.missing_input(self.host.clock.now()) or task.stop_reason
+        left = navigator.progress
+        return Progress(
+            phase=task.phase,
+            waiting_for=waiting_for,
+            distance_left=float(left.distance_left) if left else None,
+            time_left=float(left.time_left) if left else None,
+            clearance=left.clearance if left else None,
+            waypoints_left=len(task.route.waypoints),
+        )
 
     def status(self) -> Status:
         task = self.latest_task

@@ -106,7 +106,8 @@ class Inputs:
         if self.world is None:
             return "no map has arrived"
         for name, history in self._histories.items():
-            if abs(now - history.latest_stamp) > self._settings.hardware.timeout:
+            is_silent = abs(now - history.latest_stamp) > self._settings.hardware.timeout
+            if is_silent or math.isinf(history.latest_stamp):  # The clock may be unset too.
                 return _timeout_message(name, now, history.latest_stamp)
         newest_pose = self.newest_pose_stamp
         travel = math.dist(self.odometry.at(newest_pose)[:2], self.odometry.at(now)[:2])

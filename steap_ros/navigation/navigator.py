@@ -23,7 +23,7 @@ from steap_ros.navigation.confirmation import confirm_arrival
 from steap_ros.navigation.execution import Execution
 from steap_ros.navigation.initial_planning import InitialPlanner
 from steap_ros.navigation.inputs import ARM_IS_CARRIED, Inputs
-from steap_ros.navigation.route import Progress
+from steap_ros.navigation.route import Remainder
 from steap_ros.navigation.state_machine import Event, State
 from steap_ros.navigation.task import HardwareHold, PostureMemory, Task, blocked_message
 from steap_ros.planning.batch import Plan
@@ -76,7 +76,7 @@ class Navigator:
         return self._dry_run_plan
 
     @property
-    def progress(self) -> Progress | None:
+    def progress(self) -> Remainder | None:
         """How much of the goal is left; None without a goal or an estimate."""
         if not (self.task and self.estimator and self.inputs.world):
             return None

@@ -49,8 +49,8 @@ class Leg:
 
 
 @dataclass(frozen=True)
-class Progress:
-    """The action's feedback, in metres and seconds."""
+class Remainder:
+    """What is left of a route, and the robot's clearance, in metres and seconds."""
 
     distance_left: float
     time_left: float
@@ -120,7 +120,7 @@ class Route:
 
     def progress(
         self, clearance: Clearance, here: FloatArray, plan: Trajectory | None, speed: float
-    ) -> Progress:
+    ) -> Remainder:
         """Beyond the end of the plan, the way is taken to be straight and driven at `speed` m/s."""
         beyond = self.waypoints if plan is None else self.waypoints[self._end :]
         corners = [here if plan is None else plan.configurations[-1], *beyond]
@@ -128,7 +128,7 @@ class Route:
             corners.append(self._request.position_map)
         steps = np.diff([corner[:2] for corner in corners], axis=0)
         unplanned = float(np.linalg.norm(steps, axis=1).sum())
-        return Progress(
+        return Remainder(
             distance_left=unplanned + (plan.length if plan else 0.0),
             time_left=unplanned / speed + (plan.duration if plan else 0.0),
             clearance=float(clearance.to_obstacles(here, _MAX_REPORTED_CLEARANCE)[0]),

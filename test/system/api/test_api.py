@@ -62,6 +62,33 @@ def test_a_pilot_arrives_on_poses_of_another_localizer_and_stops_without_them():
     assert pilot.outcome is None
 
 
+def test_a_pilot_reports_what_it_waits_for_and_how_much_is_left():
+    pilot = steap_ros.Pilot(robot("rover"), ROOM, background=False)
+    assert pilot.progress is None
+    pilot.go_to(steap_ros.Goal([3, 2, 0], waypoints=[[2, 2, 0]]))
+    assert pilot.progress == steap_ros.Progress(
+        "waiting", "no odometry has arrived", None, None, None, 1
+    )
+    pose = np.array([1.0, 2, 0])
+    reports = []
+    while pilot.outcome is None:
+        time = 0.02 * len(reports)
+        reports.append(pilot.progress)
+        pilot.add_odometry(time, pose)
+        pilot.add_pose(time, pose, 1e-5 * np.eye(3))
+        speed, _, yaw_rate = pilot.command(time)
+        pose = pose + 0.02 * np.array([speed * np.cos(pose[2]), speed * np.sin(pose[2]), yaw_rate])
+    phases = [phase for phase, _ in itertools.groupby(report.phase for report in reports)]
+    assert phases == ["waiting", "moving", "confirming"]
+    first = next(report for report in reports if report.phase == "moving")
+    assert first.distance_left == pytest.approx(2, abs=0.1)
+    assert first.time_left > 2
+    assert (first.waiting_for, first.clearance, first.waypoints_left) == ("", 0.5, 1)
+    assert reports[-1].distance_left < 0.03
+    assert reports[-1].waypoints_left == 0
+    assert pilot.progress is None
+
+
 def search_threads():
     return {thread for thread in threading.enumerate() if thread.name.startswith("steap_search")}
 
