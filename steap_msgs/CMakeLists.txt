@@ -21,6 +21,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   srv/ChangeScene.srv
   srv/MapFile.srv
   action/Move.action
+  action/Plan.action
   DEPENDENCIES geometry_msgs std_msgs
 )
 

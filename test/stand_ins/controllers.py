@@ -7,6 +7,7 @@ import os
 from collections import deque
 
 import numpy as np
+from control_msgs.msg import JointTrajectoryControllerState
 from geometry_msgs.msg import TwistStamped
 from nav_msgs.msg import Odometry
 from rclpy.node import Node
@@ -137,9 +138,8 @@ class TrajectoryController(CyclicNode):
         self._setpoints = deque(maxlen=1 + round(dead_time / CYCLE_PERIOD))
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self.create_subscription(JointTrajectory, "~/joint_trajectory", self._on_trajectory, 10)
-        self._state_type = _controller_state_type()
         self._controller_states = has_state_topic and self.create_publisher(
-            self._state_type, "~/controller_state", 1
+            JointTrajectoryControllerState, "~/controller_state", 1
         )
 
     def _on_trajectory(self, message):
@@ -180,19 +180,13 @@ class TrajectoryController(CyclicNode):
             self.positions = self.positions + step
             self.velocities = step / CYCLE_PERIOD
         if self.active and self._controller_states:
-            self._controller_states.publish(self.stamped(self._state_type(), -self.clock_offset))
+            self._controller_states.publish(
+                self.stamped(JointTrajectoryControllerState(), -self.clock_offset)
+            )
         if self.cycles % 2:
             wrapped = (self.positions + np.pi) % (2 * np.pi) - np.pi
             state = JointState(name=self.names, position=wrapped.tolist())
             self._states.publish(self.stamped(state, self.delay))
-
-
-def _controller_state_type():
-    """That of control_msgs, or else one with the only field that the product reads."""
-    ensure_package("control_msgs", {"JointTrajectoryControllerState": "std_msgs/Header header\n"})
-    from control_msgs.msg import JointTrajectoryControllerState
-
-    return JointTrajectoryControllerState
 
 
 class KinovaDriver(CyclicNode):

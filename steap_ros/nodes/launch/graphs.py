@@ -22,6 +22,7 @@ _DEFINITIONS = {"sim": SIMULATION, "gazebo": GAZEBO, "robot": ROBOT, "mapping": 
 _SHARED_ARGUMENTS = {
     "namespace": Argument("", "A namespace for all nodes and their topics"),
     "params_file": Argument("", "Settings on top of config/steap.yaml"),
+    "nav2": Argument("true", "Serve Nav2's actions, topics and services"),
     "rviz": Argument("false", "Open rviz2"),
     "state_publisher": Argument(
         "", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"
@@ -61,6 +62,7 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     if definition.simulated:  # The same file may name the real robot's sensors.
         parameters |= default_range_topics()
     parameters |= {"use_sim_time": use_sim_time, "robot": str(parts.robot_path.resolve())}
+    parameters["nav2"] = parse_bool("nav2", arguments["nav2"])
     # The graph may have changed the settings, which are the parameters with a dot in their names.
     final_settings = {key: value for key, value in parameters.items() if "." in key}
     settings = Settings.from_parameters(final_settings, params_file)

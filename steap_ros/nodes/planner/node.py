@@ -1,5 +1,7 @@
 """The planner node."""
 
+import importlib.util
+
 from steap_ros.cores import wiring
 from steap_ros.cores.planner import PlannerCore
 from steap_ros.nodes.common.core_node import CoreNode
@@ -13,6 +15,7 @@ class PlannerNode(CoreNode):
 
     def __init__(self) -> None:
         super().__init__(wiring.PLANNER, "planner")
+        self.serves_nav2 = self._declare_nav2()
         self._planner = core = PlannerCore(self.robot, self.settings, self.host)
         core.step_callbacks += [
             MoveActionServer(self, core).update,
@@ -21,6 +24,15 @@ class PlannerNode(CoreNode):
         self.connect(core)
         warm_up(self.robot, self.settings.planner.solver)
         self.start()
+
+    def _declare_nav2(self) -> bool:
+        """Whether Nav2's interface is asked for, and its messages are there."""
+        if not self.parameter("nav2", True, "Serve Nav2's actions, topics and services"):
+            return False
+        if importlib.util.find_spec("nav2_msgs"):
+            return True
+        self.get_logger().warning("nav2_msgs is not installed, so Nav2's interface is off")
+        return False
 
     def has_goal(self) -> bool:
         return self._planner.navigator.task is not None

@@ -1,4 +1,4 @@
-"""Make `steap_msgs` and `tf2_msgs` importable where no ROS workspace provides them.
+"""Make `steap_msgs` and the `declarations` importable where no ROS workspace provides them.
 
 They are built once into the user's cache, with the generators from the ROS wheels.
 """
@@ -21,10 +21,14 @@ from collections.abc import Mapping
 from pathlib import Path
 
 from steap_ros.errors import InputError
+from steap_ros.nodes.standalone import declarations
 from steap_ros.resources import cache_dir, install_command, share_dir
 
-# This much of tf2_msgs is enough for /tf on the wire.
-_TF2_MESSAGES = {"TFMessage": "geometry_msgs/TransformStamped[] transforms\n"}
+# The nodes run without these, so a ROS installation that lacks them is no error.
+_OPTIONAL_PACKAGES = {
+    "nav2_msgs": declarations.NAV2_MSGS,
+    "control_msgs": declarations.CONTROL_MSGS,
+}
 _BUILT_MARKER = "steap-built"  # the file that marks an install prefix as ours and complete
 # A package's libraries, each after those that it needs.
 _LIBRARY_PATTERNS = ("generator_c", "typesupport_*_c*", "typesupport_c*", "generator_py")
@@ -49,8 +53,13 @@ def build_interfaces() -> dict[str, Path]:
     require_ros()
     packages = {
         "steap_msgs": _steap_msgs_sources(),
-        "tf2_msgs": _generate_sources("tf2_msgs", _TF2_MESSAGES),
+        "tf2_msgs": _generate_sources("tf2_msgs", declarations.TF2_MSGS),
     }
+    if _rclpy_wheel_version():
+        packages |= {
+            name: _generate_sources(name, definitions)
+            for name, definitions in _OPTIONAL_PACKAGES.items()
+        }
     return {
         name: _build_once(name, sources)
         for name, sources in packages.items()
@@ -69,13 +78,15 @@ def ensure_interfaces() -> list[Path]:
 def ensure_package(name: str, messages: Mapping[str, str]) -> Path | None:
     """Declare a small interface package, build it once, and load it into this process.
 
-    `messages` holds the text of each .msg file under its type's name. They may use geometry_msgs
-    and std_msgs. Returns the install prefix, or None if ROS provides a package of that name.
+    `messages` holds the text of each .msg file under its type's name. They may use any package
+    that ROS provides or that was declared before. Returns the install prefix, or None if ROS
+    provides a package of that name.
     """
     require_ros()
     if _provided_by_ros(name):
         return None
-    prefix = _build_once(name, _generate_sources(name, messages))
+    definitions = {f"msg/{type_name}.msg": text for type_name, text in messages.items()}
+    prefix = _build_once(name, _generate_sources(name, definitions))
     _load(name, prefix)
     return prefix
 
@@ -108,17 +119,35 @@ def _steap_msgs_sources() -> _Sources:
     return {str(path.relative_to(root)): path.read_text() for path in files}
 
 
-def _generate_sources(name: str, messages: Mapping[str, str]) -> _Sources:
-    """The files of a package that is built as `steap_msgs` is, and holds only these messages."""
-    template = _steap_msgs_sources()
-    message_files = {f"msg/{type_name}.msg": text for type_name, text in messages.items()}
-    listing = "".join(f"  {path}\n" for path in message_files)
-    cmake = re.sub(r"(  (msg|srv|action)/.*\n)+", listing, template["CMakeLists.txt"])
-    return {
-        "CMakeLists.txt": cmake.replace("steap_msgs", name),
-        "package.xml": template["package.xml"].replace("steap_msgs", name),
-        **message_files,
+def _generate_sources(name: str, definitions: declarations.Definitions) -> _Sources:
+    """The files of a package that holds only these interfaces."""
+    files = {
+        path: "".join(f"{line.strip()}\n" for line in text.splitlines() if line.strip())
+        for path, text in definitions.items()
     }
+    used = set(re.findall(r"^(\w+)/", "".join(files.values()), re.MULTILINE)) - {name}
+    dependencies = sorted(used)
+    cmake = [
+        "cmake_minimum_required(VERSION 3.20)",
+        f"project({name})",
+        *(
+            f"find_package({package} REQUIRED)"
+            for package in ("ament_cmake", "rosidl_default_generators", *dependencies)
+        ),
+        f"rosidl_generate_interfaces({' '.join([name, *files, 'DEPENDENCIES', *dependencies])})",
+        "ament_package()",
+    ]
+    manifest = f"""<package format="3">
+        <name>{name}</name>
+        <version>0.0.0</version>
+        <description>Some of the interfaces of {name}, declared by steap_ros.</description>
+        <maintainer email="maintainers@steap-ros.invalid">The steap_ros contributors</maintainer>
+        <license>BSD-3-Clause</license>
+        <buildtool_depend>ament_cmake</buildtool_depend>
+        <member_of_group>rosidl_interface_packages</member_of_group>
+        <export><build_type>ament_cmake</build_type></export>
+    </package>"""
+    return {"CMakeLists.txt": "\n".join(cmake), "package.xml": manifest, **files}
 
 
 def _build_once(name: str, sources: _Sources) -> Path:
@@ -137,16 +166,23 @@ def _build_once(name: str, sources: _Sources) -> Path:
 
 def _install_prefix(name: str, sources: _Sources) -> Path:
     """The folder in the cache for these sources, and these versions of Python, rclpy and NumPy."""
-    try:
-        rclpy_version = importlib.metadata.version("ros-rclpy")
-    except importlib.metadata.PackageNotFoundError:
+    rclpy_version = _rclpy_wheel_version()
+    if rclpy_version is None:
         raise InputError(
             f"{name} is not in this ROS workspace: run 'colcon build --base-paths . steap_msgs' "
             "in the checkout, and source install/setup.bash"
-        ) from None
+        )
     identity = repr((sources, sys.version, rclpy_version, importlib.metadata.version("numpy")))
     digest = hashlib.sha256(identity.encode()).hexdigest()[:12]
     return cache_dir() / "interfaces" / f"{name}-{digest}"
+
+
+def _rclpy_wheel_version() -> str | None:
+    """The version of rclpy, or None if it comes from a ROS installation and not from a wheel."""
+    try:
+        return importlib.metadata.version("ros-rclpy")
+    except importlib.metadata.PackageNotFoundError:
+        return None
 
 
 def _build(name: str, sources: _Sources, prefix: Path) -> None:
@@ -159,9 +195,12 @@ def _build(name: str, sources: _Sources, prefix: Path) -> None:
     print(f"Building {name}, once. It takes up to a minute.", file=sys.stderr, flush=True)
     log_path = prefix / "build.log"
     search_path = [sysconfig.get_path("scripts"), os.environ.get("PATH", os.defpath)]
+    loaded = [Path(entry).parent for entry in sys.path]
+    ours = [str(folder) for folder in loaded if (folder / _BUILT_MARKER).exists()]
+    prefixes = os.pathsep.join([*ours, sys.prefix])
     environment = os.environ | {
-        "AMENT_PREFIX_PATH": sys.prefix,
-        "CMAKE_PREFIX_PATH": sys.prefix,
+        "AMENT_PREFIX_PATH": prefixes,
+        "CMAKE_PREFIX_PATH": prefixes,
         "PATH": os.pathsep.join(search_path),
     }
     with tempfile.TemporaryDirectory() as scratch, log_path.open("w") as log:
