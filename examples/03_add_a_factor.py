@@ -8,7 +8,6 @@ from pathlib import Path
 
 import gtsam
 import numpy as np
-from toy_robot import LASER_ANGLES, LASER_RANGE, ToyRobot
 
 import steap_ros
 
@@ -17,17 +16,19 @@ TAG_POSITION = np.array([6.0, 4.0])  # m, in the map frame
 TAG_POSITION_SIGMA = 0.002  # m
 DETECTOR_RANGE = 4.0  # m
 DETECTOR_SIGMAS = np.array([0.005, 0.01])  # bearing in rad, range in m
-TICKS_PER_DETECTION = 15
+DETECTOR_PERIOD = 0.3  # s
+
+rng = np.random.default_rng(0)
 
 
-def detect_tag(hardware: ToyRobot) -> tuple[float, float] | None:
-    """Stand in for your detector: the tag's bearing and range, or None without a new detection."""
-    true_pose = gtsam.Pose2(*hardware.pose)
+def detect_tag(hardware: steap_ros.Simulator) -> tuple[float, float] | None:
+    """Stand in for your detector: the tag's bearing and range, or None if it is too far."""
+    true_pose = gtsam.Pose2(*hardware.truth)
     true_range = true_pose.range(TAG_POSITION)
-    if hardware.ticks % TICKS_PER_DETECTION != 0 or true_range >= DETECTOR_RANGE:
+    if true_range >= DETECTOR_RANGE:
         return None
     true_bearing = true_pose.bearing(TAG_POSITION).theta()
-    bearing, distance = hardware.rng.normal([true_bearing, true_range], DETECTOR_SIGMAS)
+    bearing, distance = rng.normal([true_bearing, true_range], DETECTOR_SIGMAS)
     return bearing, distance
 
 
@@ -59,21 +60,22 @@ def has_pose_at(pilot: steap_ros.Pilot, time: float) -> bool:
 
 def drive(use_tag: bool) -> str:
     """Drive 5 m along the hall, and say how the goal ended."""
-    robot = steap_ros.load_robot("rover")
-    hall = steap_ros.load_map(Path(__file__).with_name("hall.yaml"))
-    hardware = ToyRobot(pose=[0, 2, 0])
-    with steap_ros.Pilot(robot, hall, start=[0, 2, 0], background=False) as pilot:
+    start = [0, 2, 0]
+    hardware = steap_ros.Simulator(Path(__file__).with_name("hall.yaml"), start=start)
+    next_detection = 0.0
+    with steap_ros.Pilot(hardware.robot, hardware.world, start, background=False) as pilot:
         pilot.go_to(steap_ros.Goal(base=[5, 2, 0]))
         while True:
             pilot.add_odometry(hardware.time, hardware.odometry)
-            if hardware.has_new_scan:
-                pilot.add_scan(hardware.time, "laser", hardware.scan(), LASER_ANGLES, LASER_RANGE)
+            for scan in hardware.scans:
+                pilot.add_scan(*scan)
             command = pilot.command(hardware.time)
-            if use_tag and has_pose_at(pilot, hardware.time):
+            if use_tag and hardware.time >= next_detection and has_pose_at(pilot, hardware.time):
+                next_detection = hardware.time + DETECTOR_PERIOD
                 detection = detect_tag(hardware)
                 if detection is not None:
                     add_detection(pilot, *detection)
-            hardware.drive(command)
+            hardware.step(command)
             if pilot.outcome and not command.any():  # It has ended, and has braked.
                 return f"{pilot.outcome.reason.value}: {pilot.outcome.message}"
 

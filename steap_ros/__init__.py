@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from steap_ros.api.inputs import box, cylinder, load_map, load_robot, sphere
     from steap_ros.api.pilot import Pilot
     from steap_ros.api.planning import plan
+    from steap_ros.api.simulator import Simulator
     from steap_ros.messages.goal import Goal
     from steap_ros.messages.progress import Progress
 
@@ -21,6 +22,7 @@ __all__ = [
     "InputError",
     "Pilot",
     "Progress",
+    "Simulator",
     "TaskError",
     "box",
     "cylinder",
@@ -35,6 +37,7 @@ _MODULES = {
     "Goal": "messages.goal",
     "Pilot": "api.pilot",
     "Progress": "messages.progress",
+    "Simulator": "api.simulator",
     "plan": "api.planning",
 }
 

@@ -8,13 +8,15 @@ import signal
 import sys
 import threading
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 from types import ModuleType
+from typing import Any, TextIO
 
 from steap_ros.errors import InputError, TaskError
 
 SHUTDOWN_SIGNALS = (signal.SIGINT, signal.SIGTERM, signal.SIGHUP)
 _DISK_ERRORS = (errno.ENOSPC, errno.EDQUOT, errno.EROFS)
+_READER_IS_GONE = (errno.EPIPE, errno.EIO)  # from a pipe, and from a terminal that has hung up
 _SLOW_AFTER = 5.0  # seconds
 
 
@@ -61,6 +63,54 @@ def print_if_slow(text: str) -> Iterator[None]:
         notice.cancel()
 
 
+class _OutlivingStream:
+    """A standard stream whose output is discarded once nobody reads it."""
+
+    def __init__(self, stream: TextIO) -> None:
+        self._stream = stream
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+    def write(self, text: str) -> int:
+        with self._discarding_if_unread():
+            self._stream.write(text)
+        return len(text)
+
+    def flush(self) -> None:
+        with self._discarding_if_unread():
+            self._stream.flush()
+
+    @contextmanager
+    def _discarding_if_unread(self) -> Iterator[None]:
+        try:
+            yield
+        except OSError as error:
+            if error.errno not in _READER_IS_GONE:
+                raise
+            # This also serves what is still buffered, and the processes that are started later.
+            null = os.open(os.devnull, os.O_WRONLY)
+            os.dup2(null, self._stream.fileno())
+            os.close(null)
+
+
+@contextmanager
+def outliving_closed_pipes() -> Iterator[None]:
+    """Let the body go on if stdout or stderr is closed by its reader, as `head` does.
+
+    To die there would lose a run's results, or leave a robot without whoever is to stop it.
+    """
+    # A stream is None if it was closed from the start.
+    stdout, stderr = (stream and _OutlivingStream(stream) for stream in (sys.stdout, sys.stderr))
+    with redirect_stdout(stdout), redirect_stderr(stderr):
+        try:
+            yield
+        finally:
+            for stream in filter(None, (stdout, stderr)):
+                stream.flush()
+
+
+@outliving_closed_pipes()
 def run_for_exit_status(work: Callable[[], int]) -> int:
     """Call `work` for its exit status, and turn expected errors into a message and a status.
 

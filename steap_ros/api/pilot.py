@@ -22,8 +22,13 @@ from steap_ros.messages.goal import Goal, checked_vector
 from steap_ros.messages.outcome import Outcome
 from steap_ros.messages.poses import PoseMeasurement, PoseRequest
 from steap_ros.messages.progress import Progress
-from steap_ros.messages.rays import Rays
-from steap_ros.messages.readings import JointStates, Odometry, RangeReading, check_reading_size
+from steap_ros.messages.readings import (
+    JointStates,
+    Odometry,
+    RangeReading,
+    Scan,
+    check_reading_size,
+)
 from steap_ros.messages.scene import SceneChange
 from steap_ros.navigation.task import Task
 from steap_ros.planning.executors import ThreadExecutor
@@ -32,6 +37,7 @@ from steap_ros.robot.unplanned.posing import unplanned_joints
 from steap_ros.settings import read_settings
 
 _MIN_RANGE = 1e-3  # metres
+_MAX_SWEEP_TIME = 1.0  # seconds
 
 
 class Pilot:
@@ -112,11 +118,18 @@ class Pilot:
         self._send(wiring.JOINT_STATES, message)
 
     def add_scan(
-        self, time: float, frame: str, ranges: ArrayLike, angles: ArrayLike, reach: float
+        self,
+        time: float,
+        frame: str,
+        ranges: ArrayLike,
+        angles: ArrayLike,
+        reach: float,
+        time_increment: float = 0.0,
     ) -> None:
         """Take (N,) ranges in metres at (N,) angles in radians, from the link `frame`.
 
         A range beyond `reach` metres means that nothing was hit.
+        The first beam is taken at `time`, and each next one `time_increment` seconds later.
         """
         beam_ranges = np.asarray(ranges, dtype=np.float32)
         check_reading_size("scan", beam_ranges.size)
@@ -124,8 +137,18 @@ class Pilot:
         shapes_match = beam_ranges.ndim == 1 and beam_ranges.shape == beam_angles.shape
         if not (shapes_match and np.isfinite(beam_angles).all() and reach > 0):
             raise InputError("a scan has as many finite angles as ranges, and a positive reach")
-        rays = Rays.from_scan(beam_ranges, beam_angles, _MIN_RANGE, reach)
-        self._add_reading(wiring.SCAN, RangeReading.of_scan(_checked_time(time), frame, rays))
+        if not abs(time_increment) * beam_ranges.size <= _MAX_SWEEP_TIME:
+            raise InputError(
+                f"time_increment is {time_increment:g} s, but it is the time from one beam to the "
+                f"next, and a scan may take {_MAX_SWEEP_TIME:g} s at most"
+            )
+        # The caller may reuse its arrays.
+        scan = Scan(beam_ranges.copy(), beam_angles.copy(), _MIN_RANGE, reach, time_increment)
+        if time_increment:  # The cores undo the robot's motion during the sweep.
+            reading = RangeReading.of(_checked_time(time), frame, scan)
+        else:
+            reading = RangeReading.of_scan(_checked_time(time), frame, scan.rays())
+        self._add_reading(wiring.SCAN, reading)
 
     def add_depth(self, time: float, frame: str, depth: ArrayLike, intrinsics: ArrayLike) -> None:
         """Take (height, width) depths in metres from the optical frame `frame`. 0 or NaN is none.

@@ -31,11 +31,11 @@ _BENCHMARKS = [
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run the `steap` command, and return its exit status."""
-    options = _build_parser().parse_args(argv)
-    limit_blas_threads()
-    disable_mujoco_rendering()
 
     def run_subcommand() -> int:
+        options = _build_parser().parse_args(argv)
+        limit_blas_threads()
+        disable_mujoco_rendering()
         return importlib.import_module(f"steap_ros.cli.{options.command}").execute(options)
 
     return run_for_exit_status(run_subcommand)

@@ -3,11 +3,14 @@
 import sys
 from argparse import Namespace
 from contextlib import ExitStack
+from functools import partial
 
+from steap_ros.cli.progress_line import ProgressLine, describe_progress
 from steap_ros.cores.warm_up import compile_kernels
 from steap_ros.errors import InputError
 from steap_ros.settings import read_settings
 from steap_ros.simulation import closed_loop
+from steap_ros.simulation.observer import RunStatus
 from steap_ros.simulation.results import report
 from steap_ros.simulation.scenario import Scenario, load_scenario
 
@@ -28,8 +31,9 @@ def execute(options: Namespace) -> int:
             from steap_ros.recordings.recorder import recording_to
 
             recorder = stack.enter_context(recording_to(bag_path, scenario.robot))
+        show = partial(_show_status, stack.enter_context(ProgressLine()), scenario)
         record = closed_loop.run(
-            scenario, settings, options.seed, options.method, options.protocol, recorder
+            scenario, settings, options.seed, options.method, options.protocol, recorder, show
         )
 
     message = report.write_run(options.out, record, settings, options.params_file)
@@ -37,6 +41,17 @@ def execute(options: Namespace) -> int:
     if options.record:
         print(f"Bag: {bag_path}")
     return 0 if record.verdict.success else 1
+
+
+def _show_status(line: ProgressLine, scenario: Scenario, status: RunStatus) -> None:
+    goal_number, time, activity = status
+    goal = f"Goal {goal_number} of {len(scenario.goal_steps)}"
+    if not isinstance(activity, str):
+        line.show(goal, f"at {time:.1f} s, {describe_progress(activity)}", activity.phase)
+    elif goal_number:
+        line.show(goal, f"at {time:.1f} s, {activity}")
+    else:
+        line.show("Preparing", activity)
 
 
 def _check_options(options: Namespace, scenario: Scenario) -> None:

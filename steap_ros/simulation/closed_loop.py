@@ -23,7 +23,7 @@ from steap_ros.planning.backing_out import plan_backing_out
 from steap_ros.planning.batch import check_endpoints
 from steap_ros.settings import Settings
 from steap_ros.simulation.goal_sequence import GoalStep
-from steap_ros.simulation.observer import Observer
+from steap_ros.simulation.observer import Observer, RunStatus, StatusCallback
 from steap_ros.simulation.paper_protocol import PaperRun
 from steap_ros.simulation.results.record import Record, RunLog, first_plans_path
 from steap_ros.simulation.scenario import Scenario
@@ -32,6 +32,7 @@ from steap_ros.simulation.survey import survey_bounds, survey_poses
 from steap_ros.trajectory.timing import GraphSize
 
 _TIME_LIMIT = 3600.0  # simulated seconds
+_STATUS_RATE = 5.0  # Hz
 _NAVIGATORS = {"steap": Navigator, "slap": SlapNavigator, "open-loop": OpenLoopNavigator}
 
 
@@ -42,11 +43,13 @@ def run(
     method: str = "steap",
     protocol: str = "full",
     observer: Observer | None = None,
+    on_status: StatusCallback | None = None,
 ) -> Record:
     """Map the room if the scenario says so, drive to its goals, and have the referee score it.
 
     `method` is "steap", "slap" or "open-loop". `protocol` is "full" for a `FullRun`, or "paper"
     for a `PaperRun`. Only a full run can have an `observer`.
+    `on_status` is called a few times in each simulated second.
     """
     if protocol == "paper":
         scenario = scenario.with_noise(scenario.file.noise.without_flaws())
@@ -57,11 +60,14 @@ def run(
         log = RunLog(scenario, seed, Simulator(scenario, seed).referee)
         return log.finish(Outcome(error.reason, str(error)), first_plans_path([]), {})
     if scenario.file.mapping == "survey":
+        if on_status:
+            on_status(RunStatus(0, 0.0, "mapping the room"))
         world = surveyed_map(scenario, seed, settings.mapper.resolution)
     if protocol == "paper":
-        return PaperRun(scenario, world, settings, seed, method).run_to_end()
+        return PaperRun(scenario, world, settings, seed, method, on_status).run_to_end()
     full_run = FullRun(scenario, world, settings, seed, method)
     full_run.simulator.observer = observer
+    full_run.on_status = on_status
     return full_run.run_to_end()
 
 
@@ -105,6 +111,8 @@ class FullRun:
             settings = settings.model_copy(update={"mapper": mapper, "hardware": hardware})
         self._scenario = scenario
         self._settings = settings
+        self._goal_number = 0
+        self.on_status: StatusCallback | None = None
         self.simulator = Simulator(scenario, seed)
         self.graph = graph = LocalGraph(
             scenario.robot, world, settings, navigator_type=_NAVIGATORS[method], seed=seed
@@ -161,6 +169,9 @@ class FullRun:
                 reading = replace(received, stamp=stamp - (simulator.time - received.stamp))
                 graph.publish(wiring.SCAN if reading.is_scan else wiring.DEPTH, reading)
         graph.step()
+        if self.on_status and simulator.is_due(_STATUS_RATE):
+            activity = graph.planner.progress() or "coming to rest"
+            self.on_status(RunStatus(self._goal_number, simulator.time, activity))
         simulator.tick()
 
     def set_clock(self) -> float:
@@ -170,6 +181,7 @@ class FullRun:
 
     def _start_task(self, stop: GoalStep, size: GraphSize) -> Task:
         """Give a goal. An object is attached or detached only when localized and at rest."""
+        self._goal_number += 1
         while stop.grasp and not (self.navigator.estimator and self.navigator.inputs.is_still()):
             has_timed_out = self.simulator.time > self._settings.planner.patience
             if has_timed_out and not self.navigator.estimator:

@@ -1,8 +1,10 @@
-"""A way to watch a simulation without taking part in it."""
+"""Ways to watch a simulation without taking part in it."""
 
-from typing import Protocol
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 from steap_ros.arrays import FloatArray
+from steap_ros.messages.progress import Progress
 from steap_ros.messages.readings import RangeReading
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.simulation.sensors import WheelOdometry
@@ -16,3 +18,14 @@ class Observer(Protocol):
 
     def add_reading(self, sensor: Sensor, reading: RangeReading) -> None:
         """Called with each reading of one of the robot's sensors."""
+
+
+class RunStatus(NamedTuple):
+    """How far a run has got."""
+
+    goal_number: int  # from 1 up, and 0 before the first goal
+    time: float  # simulated seconds
+    activity: Progress | str  # the goal's progress, or else what the run is doing
+
+
+StatusCallback = Callable[[RunStatus], object]

@@ -26,6 +26,7 @@ from steap_ros.navigation.task import timings
 from steap_ros.planning import batch
 from steap_ros.planning.steap import Steap
 from steap_ros.settings import Settings
+from steap_ros.simulation.observer import RunStatus, StatusCallback
 from steap_ros.simulation.results.record import Record, RunLog, first_plans_path
 from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import TICK, Simulator
@@ -101,8 +102,15 @@ class PaperRun:
     """One run. It succeeds if the last interval ends without contact, wherever the robot is."""
 
     def __init__(
-        self, scenario: Scenario, world: Map, settings: Settings, seed: int, method: str
+        self,
+        scenario: Scenario,
+        world: Map,
+        settings: Settings,
+        seed: int,
+        method: str,
+        on_status: StatusCallback | None = None,
     ) -> None:
+        self._on_status = on_status or (lambda status: None)
         self._scenario = scenario
         self._world = world
         self._settings = settings
@@ -120,6 +128,7 @@ class PaperRun:
         plan_ms = []
         try:
             if plan is None:
+                self._on_status(RunStatus(1, 0.0, "waiting for a plan"))
                 plan = first_plan(self._scenario, self._world, self._settings)
                 plan_ms.append(1000 * (time.perf_counter() - began))
             self._drive(plan)
@@ -138,6 +147,7 @@ class PaperRun:
         self.step_ms = controller.step_ms
         trajectory = plan.trajectory
         for start, end in itertools.pairwise(plan.trajectory.times.tolist()):
+            self._on_status(RunStatus(1, start, f"moving until {plan.trajectory.duration:.1f} s"))
             self._execute(trajectory, start, end)
             if self._simulator.referee.contact:
                 break

@@ -70,6 +70,11 @@ class Referee:
         return np.array(self._rows)
 
     @property
+    def configuration(self) -> FloatArray:
+        """The true (dof,) configuration."""
+        return self._physics.configuration
+
+    @property
     def T_map_base(self) -> FloatArray:
         """The base's true (3,) pose."""
         return self._physics.configuration[:3]

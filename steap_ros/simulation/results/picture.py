@@ -1,11 +1,11 @@
-"""Draws run.png: the planned, true and estimated paths in the world, and the errors over time."""
+"""Draws run.png: the paths in the world, and the errors, speeds, clearance and joints over time."""
 
 from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.figure import Figure, SubFigure
 from matplotlib.patches import Polygon
 from matplotlib.transforms import Affine2D
 from scipy.spatial import ConvexHull
@@ -13,6 +13,7 @@ from scipy.spatial import ConvexHull
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.simulation.results.record import Record
+from steap_ros.simulation.results.true_clearance import true_clearance
 
 
 class _Style(NamedTuple):
@@ -42,19 +43,29 @@ _FREE_GREY = 255
 
 _ROBOT_SNAPSHOTS = 7  # along the path, with the one at its end
 _MAP_MARGIN = 4  # metres of a map that are shown around the path
+_SAMPLE_PERIOD = 0.1  # seconds between the points of a curve
+_MAX_SAMPLES = 2000
+_MAX_CLEARANCE = 1.0  # metres that are shown
+_MAX_NAMED_JOINTS = 10  # With more, the colours repeat and a legend would mislead.
+_CURVE_COLOUR = "#3b3f45"
+_TURN_COLOUR = "#d98a00"
 
 
 def draw_run(record: Record, path: Path) -> None:
     """Write the picture of a run as a PNG."""
-    figure = Figure(figsize=(12, 6), dpi=110, layout="constrained")
-    axes = figure.subplot_mosaic(
+    figure = Figure(figsize=(12, 8.6), dpi=110, layout="constrained")
+    rows = figure.add_gridspec(2, 1, height_ratios=[2.1, 1])
+    upper, lower = figure.add_subfigure(rows[0]), figure.add_subfigure(rows[1])
+    axes = upper.subplot_mosaic(
         [["world", "position"], ["world", "heading"]], width_ratios=[1.9, 1]
     )
     outcome = record.verdict.outcome
-    figure.suptitle(f"{record.scenario.path.stem}: {outcome.message[:130]}", fontsize=11)
+    title = f"{record.scenario.path.stem}: {outcome.message[:130]}"
+    figure.suptitle(title, fontsize=11, parse_math=False)
     _draw_world(axes["world"], record)
     _draw_paths(axes["world"], record)
     _draw_errors(axes["position"], axes["heading"], record)
+    _draw_motion(lower, record)
     figure.savefig(path, format="png")
 
 
@@ -113,6 +124,42 @@ def _draw_errors(position_axes: Axes, heading_axes: Axes, record: Record) -> Non
     plot(position_axes, "position error (cm)", 100 * measured.position, 100 * estimated.position)
     plot(heading_axes, "heading error (deg)", np.degrees(measured.yaw), np.degrees(estimated.yaw))
     position_axes.legend(frameon=False, ncols=2, loc="lower right", bbox_to_anchor=(1, 1))
+
+
+def _draw_motion(figure: SubFigure, record: Record) -> None:
+    """The true speed, clearance and joint positions. A robot without joints gets two plots."""
+    names = record.scenario.robot.joint_names
+    all_axes = figure.subplots(1, 3 if names else 2)
+    speed_axes, clearance_axes = all_axes[:2]
+    elapsed = record.truth[:, 0] - record.truth[0, 0]
+    count = min(1 + round(elapsed[-1] / _SAMPLE_PERIOD), len(elapsed), _MAX_SAMPLES)
+    times = np.linspace(0, elapsed[-1], count)
+    truth = np.column_stack([np.interp(times, elapsed, column) for column in record.truth.T[1:]])
+
+    rates = np.gradient(truth[:, :3], times, axis=0) if count > 1 else np.zeros((1, 3))
+    speed_axes.plot(times, np.abs(rates[:, 2]), color=_TURN_COLOUR, label="turning (rad/s)")
+    speed_axes.plot(times, np.hypot(*rates[:, :2].T), color=_CURVE_COLOUR, label="driving (m/s)")
+    speed_axes.set(ylabel="speed of the base", ylim=(0, None))
+    speed_axes.legend(frameon=False, ncols=2, loc="lower left", bbox_to_anchor=(0, 1))
+
+    clearance = true_clearance(record.scenario, times, truth)
+    clearance_axes.plot(times, 100 * np.minimum(clearance, _MAX_CLEARANCE), color=_CURVE_COLOUR)
+    clearance_axes.set(ylabel="clearance (cm)", ylim=(min(0, 100 * clearance.min()), None))
+    if clearance.min() < _MAX_CLEARANCE:
+        least = f"least: {100 * clearance.min():.0f} cm, at {times[clearance.argmin()]:.1f} s"
+        clearance_axes.set_title(least, fontsize=10, loc="left")
+
+    if names:
+        joint_axes = all_axes[2]
+        lines = joint_axes.plot(times, truth[:, 3:], linewidth=1.2)
+        joint_axes.set(ylabel="joints (rad or m)")
+        if len(names) <= _MAX_NAMED_JOINTS:
+            labels = [name[-30:].replace("$", r"\$") for name in names]
+            place = {"loc": "upper left", "bbox_to_anchor": (1, 1)}
+            joint_axes.legend(lines, labels, frameon=False, fontsize=7, **place)
+    for axes in all_axes:
+        axes.set(xlabel="time (s)")
+        axes.spines[["top", "right"]].set_visible(False)
 
 
 def _draw_shapes(axes: Axes, shapes: list[Shape], style: _Style) -> None:

@@ -20,12 +20,11 @@ ROOM = world(room=[0, 0, 6, 4]).to_map(1.0)
     ("name", "printed"),
     [
         ("01_plan", r"the tool is at \[4. +3.5 +1.05\]\n$"),
-        ("02_own_sensors", r"^arrived: "),
+        ("02_own_sensors", r"moving\n.*confirming\narrived: .*\n.*Contact: none.\n$"),
         ("03_add_a_factor", r"^Without the tag, unconfirmed: .*\nWith the tag, arrived: "),
     ],
 )
-def test_an_example(name, printed, monkeypatch, capsys):
-    monkeypatch.syspath_prepend(ROOT / "examples")
+def test_an_example(name, printed, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{name}.py"))
     assert re.search(printed, capsys.readouterr().out)
 
@@ -35,6 +34,7 @@ def test_the_page_lists_all_that_is_public():
     names = [
         *steap_ros.__all__,
         *(name for name in vars(steap_ros.Pilot) if not name.startswith("_")),
+        *(name for name in vars(steap_ros.Simulator) if not name.startswith("_")),
     ]
     assert [name for name in names if not re.search(rf"`{name}[`(]", page)] == []
     assert all(callable(getattr(steap_ros, name)) for name in steap_ros.__all__)
@@ -149,6 +149,7 @@ def test_a_pilot_localizes_by_depth_and_keeps_track_of_objects(tmp_path):
         (lambda pilot: pilot.add_joints(np.nan, [0, 0]), "the time is nan"),
         (lambda pilot: pilot.add_scan(0, "lazer", [1.0], [0.0], 5), "did you mean laser"),
         (lambda pilot: pilot.add_scan(0, "laser", [1.0], [0.0, 1.0], 5), "as many finite angles"),
+        (lambda pilot: pilot.add_scan(0, "laser", [1.0] * 20, [0.0] * 20, 5, 0.1), "one beam to"),
         (lambda pilot: pilot.add_depth(0, "laser", [1.0], [1, 1, 0, 0]), "two dimensions"),
         (lambda pilot: pilot.add_pose(0, [0, 0, 0], np.zeros((3, 3))), "positive definite"),
         (lambda pilot: pilot.go_to(steap_ros.Goal(base=[1, 1, 0], tool=[1, 1, 1])), "not both"),

@@ -1,6 +1,7 @@
 """The commands `steap run`, `plan` and `launch`: their files, messages and exit statuses."""
 
 import codecs
+import re
 import subprocess
 import sys
 
@@ -18,12 +19,15 @@ def steap(*arguments):
     return main([str(argument) for argument in arguments])
 
 
-def test_run_writes_its_files(tmp_path):
+def test_run_writes_its_files(tmp_path, capsys):
     params = tmp_path / "slow.yaml"
     params.write_text("/**:\n  ros__parameters:\n    planner: {speed_scale: 5e-1, rate: 10}\n")
     scenario = write_scenario(tmp_path)
     out = tmp_path / "out"
     assert steap("run", scenario, "--out", out, "--seed", 3, "--params-file", params) == 0
+    printed = capsys.readouterr()
+    assert printed.out.startswith("Success (arrived)")
+    assert re.search(r"\] Goal 1 of 1: at \d\.\d s, 6\.\d m left, moving\n", printed.err)
 
     summary = read_summary(out)
     assert summary["success"]
