@@ -11,6 +11,7 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/DistanceFieldUpdate.msg
   msg/HardwareState.msg
   msg/MotionLimits.msg
+  msg/NodeState.msg
   msg/Scene.msg
   msg/SceneChange.msg
   msg/Sightings.msg

@@ -31,6 +31,7 @@ class Reason(str, Enum):
     SOLVER_FAILED = "solver_failed"
     EMERGENCY_STOP = "emergency_stop"
     HARDWARE_RESTARTED = "hardware_restarted"
+    INACTIVE = "inactive"
     CANCELED = "canceled"
     PREEMPTED = "preempted"
     TOO_LITTLE_TO_SEE = "too_little_to_see"

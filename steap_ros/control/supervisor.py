@@ -39,6 +39,7 @@ class Hold(NamedTuple):
         "stale",
         "driver",
         "sensor",
+        "inactive",
     ]
     message: str
 
@@ -57,9 +58,9 @@ class Supervisor:
 
     Feed it measurements and trajectories, and call `command` at `hardware.rate`.
 
-    Its start, an emergency stop, a jump of the clock, and a robot that does not follow each latch a
-    hold: it then takes no trajectory until the planner has told it to stop. So it never joins a
-    motion that was planned before.
+    Its start, a deactivation, an emergency stop, a jump of the clock, and a robot that does not
+    follow each latch a hold: it then takes no trajectory until the planner has told it to stop.
+    So it never joins a motion that was planned before.
     """
 
     def __init__(self, model: LiveRobot, settings: Settings) -> None:
@@ -74,6 +75,7 @@ class Supervisor:
         self.driver_problem: str | None = None  # The robot brakes while this is set.
         self.emergency_stop_count = 0  # how often the emergency stop has been engaged
         self.is_emergency_stopped = False  # whether it is engaged now
+        self._inactive: Hold | None = None
         self._model = model
         self._robot = robot
         self._settings = settings
@@ -93,7 +95,8 @@ class Supervisor:
         self._last_heartbeat = now
         self._intrusion = None
         self._is_zone_check_due = True
-        if trajectory is None and self._latched_hold and not self.is_emergency_stopped:
+        is_locked = self.is_emergency_stopped or self._inactive
+        if trajectory is None and self._latched_hold and not is_locked:
             self._latched_hold = None
             self._freeze_detector = FreezeDetector(self._robot.joint_names)
 
@@ -128,6 +131,15 @@ class Supervisor:
     def release_emergency_stop(self) -> None:
         """Release the emergency stop. The robot moves again only on a new plan."""
         self.is_emergency_stopped = False
+
+    def deactivate(self, message: str) -> None:
+        """Brake, and stand until `activate`."""
+        self._inactive = Hold("inactive", message)
+        self._latched_hold = _restart_hold("the hardware node was not active")
+
+    def activate(self) -> None:
+        """The robot may move again, but only on a new plan."""
+        self._inactive = None
 
     def command(self, now: float) -> FloatArray:
         """The (d,) twist of the base and speeds of the joints: finite, and within all limits."""
@@ -164,6 +176,8 @@ class Supervisor:
         """The most important reason why the robot may not move, if there is one."""
         if self.is_emergency_stopped:
             return _EMERGENCY_STOP
+        if self._inactive:
+            return self._inactive
         if self.driver_problem:
             return Hold("driver", self.driver_problem)
         sensors = self.guard.sensors

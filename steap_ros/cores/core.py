@@ -1,6 +1,6 @@
 """The base class of the cores, and the interfaces through which a core reaches its host."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, field
 from enum import IntEnum
 from typing import Any, ClassVar, Protocol
@@ -9,8 +9,10 @@ import numpy as np
 
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
+from steap_ros.cores.management.managed_state import ManagedState
 from steap_ros.cores.timing import Clock, Timer
 from steap_ros.errors import InputError
+from steap_ros.messages.node_state import LifecycleState, NodeState
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.planning.executors import Executor
 from steap_ros.robot.model import Robot
@@ -82,13 +84,14 @@ class Host:
     store: StateStore
     log: Log
     reports_all_joints: bool = False  # as in `LiveRobot`; it depends on the drivers
+    autostart: bool = True  # If false, the core begins unconfigured.
 
 
 class Core:
     """The logic of one node.
 
     The host calls `receive` with each message on the `subscribed_topics`, and runs the `timers`.
-    All of that happens in one thread.
+    All of that happens in one thread, and goes on in every lifecycle state.
     """
 
     name: ClassVar[str]
@@ -96,8 +99,14 @@ class Core:
     def __init__(self, robot: Robot, settings: Settings, host: Host) -> None:
         self.robot = robot  # as it was loaded
         self.model = LiveRobot(robot, host.reports_all_joints)
-        self.settings = settings
         self.host = host
+        self.managed = ManagedState(self.name, settings, host.autostart)
+        self.settings_callbacks: list[Callable[[], None]] = []  # called after each change
+        self._state_key = f"{self.name}_state"  # in the persistent state
+        if saved := host.store.load(self._state_key):
+            self.managed.restore(saved)
+            self._log_settings(self.managed.own.changes, "it keeps from before its restart that ")
+        host.transport.publish(wiring.NODE_STATES[self.name], self.managed.own)
         self.timers: list[Timer] = []
         self.subscribed_topics = [
             name for name, topic in wiring.TOPICS.items() if self.name in topic.subscribers
@@ -105,6 +114,33 @@ class Core:
         if robot.is_fixed:
             self._skip_topics(wiring.ODOMETRY)
         self._joint_merger = JointMerger(robot)
+
+    @property
+    def settings(self) -> Settings:
+        """The settings of the launch, with all changes since."""
+        return self.managed.settings
+
+    @property
+    def is_active(self) -> bool:
+        return self.managed.own.is_active
+
+    def enter(self, state: LifecycleState) -> None:
+        """Go to a lifecycle state. Leaving the active one stops the robot, and ends its goal."""
+        was_active = self.is_active
+        self.managed.enter(state)
+        self._on_transition(was_active)
+        self._announce()
+        self.host.log.write(Level.OK, self.managed.own.describe())
+
+    def change_settings(self, changes: Mapping[str, Any]) -> None:
+        """Change live settings of this core's section, which have dotted names.
+
+        If one is refused, this raises `InputError` and changes nothing.
+        """
+        self.managed.change(changes)
+        self._on_settings_changed()
+        self._announce()
+        self._log_settings({name: self.managed.own.changes[name] for name in changes})
 
     def receive(self, topic: str, message: Any) -> None:
         """Pass a message to the topic's callback. An invalid message is dropped and reported."""
@@ -120,7 +156,8 @@ class Core:
 
     def status(self) -> Status:
         """The core's current diagnostics."""
-        raise NotImplementedError
+        own = self.managed.own
+        return self._status() if own.is_active else Status(Level.WARN, own.describe())
 
     def shutdown_steps(self) -> Iterator[float]:
         """Shut down in steps. Yields the seconds that the host should wait before the next step."""
@@ -140,6 +177,33 @@ class Core:
             self._on_shape_changed()
         if merged:
             self._add_joints(*merged)
+
+    def _status(self) -> Status:
+        """The diagnostics of the active core."""
+        raise NotImplementedError
+
+    def _on_transition(self, was_active: bool) -> None:
+        """The lifecycle state has changed."""
+
+    def _apply_settings(self) -> None:
+        """Pass the changed `settings` on to every part that holds a live one."""
+
+    def _on_settings_changed(self) -> None:
+        self._apply_settings()
+        for callback in self.settings_callbacks:
+            callback()
+
+    def _follow_settings_of(self, other: NodeState) -> None:
+        if self.managed.follow(other):
+            self._on_settings_changed()
+
+    def _announce(self) -> None:
+        self.host.transport.publish(wiring.NODE_STATES[self.name], self.managed.own)
+        self.host.store.save(self._state_key, self.managed.to_bytes())
+
+    def _log_settings(self, values: Mapping[str, float], prefix: str = "") -> None:
+        for name, value in values.items():
+            self.host.log.write(Level.OK, f"{prefix}{name} is {value:g}")
 
     def _on_shape_changed(self) -> None:
         """An unplanned joint has moved, and `model.robot` is a new object."""

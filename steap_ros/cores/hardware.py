@@ -5,12 +5,14 @@ from collections.abc import Iterator
 from typing import Protocol
 
 from steap_ros.arrays import FloatArray
+from steap_ros.control.handover import Handover
 from steap_ros.control.supervisor import Supervisor
 from steap_ros.cores import wiring
 from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
 from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
+from steap_ros.messages.node_state import NodeState
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
@@ -44,13 +46,16 @@ class HardwareCore(Core):
     """Runs the `supervisor` at the control rate, and publishes its commands.
 
     A command is a (d,) velocity: the base's twist, followed by the joint velocities.
+    While it is not active it brakes, sends zeros until the robot stands, and then sends nothing.
     """
 
     name = wiring.HARDWARE
 
     def __init__(self, robot: Robot, settings: Settings, host: Host, drivers: DriverState) -> None:
         super().__init__(robot, settings, host)
-        self.supervisor = Supervisor(self.model, settings)
+        self.supervisor = Supervisor(self.model, self.settings)
+        self._handover = Handover(self.supervisor.tracker, FINAL_ZERO_COMMANDS)
+        self._on_transition(was_active=False)
         # Send zeros at once, because the core before a restart may have left the robot moving.
         self._publish_command(self.supervisor.tracker.velocity)
         self._drivers = drivers
@@ -59,7 +64,7 @@ class HardwareCore(Core):
         )
         self._view_throttle = Throttle(1 / _VIEW_PERIOD)
         self._view: View | None = None
-        self._run_id = secrets.randbits(64)  # The planner detects a restart by this.
+        self._run_id = secrets.randbits(64)  # The planner ends its goal when this changes.
         self._is_reply_due = False
         self._last_command_time = host.clock.steady()
         if robot.description.sensors and not robot.is_fixed:
@@ -85,6 +90,15 @@ class HardwareCore(Core):
         return True
 
     def status(self) -> Status:
+        if self.is_active:
+            return self._status()
+        inactive = super().status()
+        if self.supervisor.is_emergency_stopped:
+            message = f"{inactive.message}, and the emergency stop is engaged"
+            return Status(Level.ERROR, message, {"hold": "emergency_stop"})
+        return inactive
+
+    def _status(self) -> Status:
         is_moving = self.supervisor.tracker.velocity.any()
         sensors = self.supervisor.guard.sensors.summary(self.host.clock.now())
         if hold := self.supervisor.hold:
@@ -134,6 +148,18 @@ class HardwareCore(Core):
         if is_pressed:
             self.engage_emergency_stop()
 
+    def on_node_state(self, planner: NodeState) -> None:
+        self._follow_settings_of(planner)
+
+    def _on_transition(self, was_active: bool) -> None:
+        if self.is_active:
+            self.supervisor.activate()
+            return
+        self.supervisor.deactivate(self.managed.own.describe())
+        if was_active:
+            # So the goal ends even if the planner never hears of this on the other topic.
+            self._run_id = secrets.randbits(64)
+
     def _on_shape_changed(self) -> None:
         self.supervisor.guard.update_shape()
 
@@ -148,7 +174,10 @@ class HardwareCore(Core):
         previous_hold_kind = supervisor.hold.kind if supervisor.hold else ""
         self._last_command_time = self.host.clock.steady()
         supervisor.driver_problem = self._drivers.problem()
-        self._publish_command(supervisor.command(self.host.clock.now()))
+        now = self.host.clock.now()
+        velocity = supervisor.command(now)
+        self._handover.update(now, not (self.is_active or supervisor.is_emergency_stopped))
+        self._publish_command(velocity)
 
         hold_kind, hold_message = supervisor.hold or ("", "")
         has_hold_changed = hold_kind != previous_hold_kind
@@ -156,7 +185,7 @@ class HardwareCore(Core):
         is_starting = (
             hold_kind == "sensor" and supervisor.guard.sensors.is_waiting_for_first_readings
         )
-        if hold_kind and has_hold_changed and not is_starting:
+        if hold_kind and has_hold_changed and self.is_active and not is_starting:
             self.host.log.write(Level.WARN, f"stopping: {hold_message}")
         if has_hold_changed or self._is_reply_due:
             self._is_reply_due = False
@@ -172,7 +201,9 @@ class HardwareCore(Core):
             self._publish_command(self.supervisor.brake(_WATCHDOG_PERIOD))
 
     def _publish_command(self, velocity: FloatArray) -> None:
-        self.host.transport.publish(wiring.COMMAND, velocity.copy())
+        is_silent = self._handover.is_complete and not self.supervisor.is_emergency_stopped
+        if not is_silent:
+            self.host.transport.publish(wiring.COMMAND, velocity.copy())
 
     def _publish_state(self, hold_kind: str, hold_message: str) -> None:
         state = HardwareState(

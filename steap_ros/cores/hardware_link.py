@@ -40,7 +40,7 @@ class HardwareLink:
         inputs.is_held = state is None or bool(state.hold) or silence > self._hold_timeout
         if state is None or silence > _SILENCE_TIMEOUT:
             inputs.hardware_problem = "the hardware node is silent"
-        elif state.hold in ("driver", "emergency_stop", "sensor"):
+        elif state.hold in ("driver", "emergency_stop", "sensor", "inactive"):
             inputs.hardware_problem = state.message
         elif not state.has_base:
             inputs.hardware_problem = "nothing subscribes to the hardware node's commands"
@@ -57,6 +57,8 @@ class HardwareLink:
         navigator.inputs.arm_ready = state.has_arm
         if state.hold == "emergency_stop" or state.emergency_stops > previous.emergency_stops:
             navigator.end_goal(Reason.EMERGENCY_STOP, "the emergency stop was engaged")
+        elif state.run != previous.run and state.hold == "inactive":
+            navigator.end_goal(Reason.INACTIVE, "the hardware node was deactivated")
         elif state.run != previous.run:
             navigator.end_goal(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
         elif state.hold == "frozen":

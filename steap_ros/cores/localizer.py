@@ -1,6 +1,6 @@
 """The localizer core: it aligns range readings with the map, and publishes the unfiltered poses.
 
-While it is lost, it publishes no pose.
+While it is lost or not active, it publishes no pose.
 """
 
 import math
@@ -60,7 +60,7 @@ class LocalizerCore(Core):
                 self.localizer.set_initial_pose(np.frombuffer(saved_pose).copy())
             self.timers.append(Timer(_FIXED_BASE_PERIOD, self._publish_fixed_pose))
 
-    def status(self) -> Status:
+    def _status(self) -> Status:
         if abs(self.host.clock.now() - self._last_pose_time) < _MAX_POSE_AGE:
             if self.localizer.tracker.is_globally_localized:
                 return Status(Level.OK, "localized without an initial pose")
@@ -73,7 +73,7 @@ class LocalizerCore(Core):
 
     def on_reading(self, reading: RangeReading) -> None:
         stamp = reading.stamp
-        is_useful = reading.is_scan or self.localizer.wants_depth(stamp)
+        is_useful = self.is_active and (reading.is_scan or self.localizer.wants_depth(stamp))
         if not (is_useful and self._reading_throttle.admits(reading.sensor, stamp)):
             return
         try:
@@ -122,7 +122,8 @@ class LocalizerCore(Core):
         self._backend.field_changed(world.surfaces, changed or [])
 
     def _publish_fixed_pose(self) -> None:
-        self._publish_pose(self.localizer.fixed_base_pose(self.host.clock.now()))
+        if self.is_active:
+            self._publish_pose(self.localizer.fixed_base_pose(self.host.clock.now()))
 
     def _publish_pose(self, pose: PoseMeasurement) -> None:
         self.failure = None

@@ -19,6 +19,7 @@ from steap_ros.mapping.formats.own_files import check_may_replace
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.live.live_map import LiveMap
+from steap_ros.messages.node_state import NodeState
 from steap_ros.messages.poses import Estimate, PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
@@ -39,6 +40,7 @@ class MapperCore(Core):
 
     Without `build_options`, it serves the map that it is given by `serve` or `load`.
     With them, it builds a map, which `load` or `start_empty` begins.
+    While it is not active it goes on serving its map, but maps none of the robot's readings.
     """
 
     name = wiring.MAPPER
@@ -126,7 +128,7 @@ class MapperCore(Core):
             return _BUILDING_QUEUE_DEPTH
         return super().queue_depth(topic)
 
-    def status(self) -> Status:
+    def _status(self) -> Status:
         fused_count = self._builder.fused_count if self._builder else 0
         values = {"readings": fused_count}
         if self._published_summary:
@@ -135,6 +137,8 @@ class MapperCore(Core):
         return Status(Level.WARN, text, values)
 
     def on_reading(self, reading: RangeReading) -> None:
+        if not self.is_active:
+            return
         live_map = self.live_map
         stamp = reading.stamp
         if not live_map:
@@ -171,6 +175,9 @@ class MapperCore(Core):
         if changed:
             self._publish_map(self.live_map.world, self.host.clock.now(), changed)
 
+    def on_node_state(self, planner: NodeState) -> None:
+        self._follow_settings_of(planner)
+
     def on_field_request(self, _: None) -> None:
         self._field_publisher.on_request()
 
@@ -197,7 +204,7 @@ class MapperCore(Core):
 
         From the first reading on, only a reading that was mapped counts as a sign of life.
         """
-        if not self._newest_stamps:
+        if self.is_active and not self._newest_stamps:
             self.host.transport.publish(wiring.SIGHTINGS, Sightings(self.host.clock.now()))
 
     def _read_occupancy(self, path: Path) -> OccupancyGrid:

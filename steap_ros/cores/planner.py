@@ -13,6 +13,7 @@ from steap_ros.cores.duplicate_requests import DuplicateFilter
 from steap_ros.cores.field_messages import FieldUpdate, WholeField
 from steap_ros.cores.field_sync import FieldSubscriber
 from steap_ros.cores.hardware_link import HardwareLink
+from steap_ros.cores.management.peers import Peers
 from steap_ros.cores.scene_storage import scene_from_bytes, scene_to_bytes
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import Reason
@@ -20,6 +21,7 @@ from steap_ros.estimation.estimator import Estimator
 from steap_ros.geometry import se2
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
+from steap_ros.messages.node_state import NodeState
 from steap_ros.messages.outcome import Phase
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.progress import Progress
@@ -41,6 +43,7 @@ class PlannerCore(Core):
     """Feeds the `navigator` with goals and measurements, and steps it at the planner's rate.
 
     The newest valid goal wins. After a restart there is no goal, but the known objects remain.
+    While it is not active it fails every goal, and keeps its estimate without publishing it.
     """
 
     name = wiring.PLANNER
@@ -53,12 +56,14 @@ class PlannerCore(Core):
         navigator_type: type[Navigator] = Navigator,
     ) -> None:
         super().__init__(robot, settings, host)
-        self.navigator = navigator = navigator_type(robot, settings, host.executor)
+        self.navigator = navigator = navigator_type(robot, self.settings, host.executor)
         self.latest_task: Task | None = None  # It stays here after it has ended.
         self.goals_ended = 0
         self.step_callbacks: list[Callable[[], None]] = []  # Each is called after every step.
         self._unreported_tasks: list[Task] = []  # those whose outcome has yet to be logged
         self._hardware_link = HardwareLink(navigator, settings.planner.rate)
+        self._peers = Peers(navigator)
+        self._peers.receive(self.managed.own)
         request_whole = partial(host.transport.publish, wiring.FIELD_REQUEST, None)
         self._field_subscriber = FieldSubscriber(navigator.set_map, request_whole)
         self._initial_pose_filter = DuplicateFilter(host.clock)
@@ -89,6 +94,8 @@ class PlannerCore(Core):
         self.latest_task = self.navigator.go_to(goal, size)
         self._unreported_tasks.append(self.latest_task)
         self.host.log.write(Level.OK, f"new goal: {_describe(goal)}")
+        if not self.is_active:
+            self.navigator.end_goal(Reason.INACTIVE, self.navigator.inputs.inactive_nodes)
         return self.latest_task
 
     def cancel(self) -> bool:
@@ -123,11 +130,12 @@ class PlannerCore(Core):
             waypoints_left=len(task.route.waypoints),
         )
 
-    def status(self) -> Status:
+    def _status(self) -> Status:
         task = self.latest_task
         missing = self.navigator.inputs.missing_input(self.host.clock.now())
         values = task.timings() if task else {}
-        if task and task.outcome:
+        # That a node was inactive is of no interest once it is active again.
+        if task and task.outcome and task.outcome.reason is not Reason.INACTIVE:
             if task.outcome.reason not in _NON_FAILURES:
                 level = Level.ERROR
             else:
@@ -136,9 +144,11 @@ class PlannerCore(Core):
             return Status(level, text, {**values, "reason": task.outcome.reason.value})
         if missing:
             return Status(Level.WARN, f"waiting: {missing}", values)
-        if task and task.phase is Phase.WAITING and task.stop_reason:
+        if task is None or task.outcome:
+            return Status(Level.OK, "ready for a goal", values)
+        if task.phase is Phase.WAITING and task.stop_reason:
             return Status(Level.WARN, f"waiting: {task.stop_reason}", values)
-        return Status(Level.OK, task.phase.value if task else "ready for a goal", values)
+        return Status(Level.OK, task.phase.value, values)
 
     def shutdown_steps(self) -> Iterator[float]:
         self.navigator.end_goal(Reason.CANCELED, "the planner was shut down")
@@ -179,8 +189,15 @@ class PlannerCore(Core):
     def on_hardware_state(self, state: HardwareState) -> None:
         self._hardware_link.receive(state, self.host.clock.now())
 
+    def on_node_state(self, state: NodeState) -> None:
+        self._peers.receive(state)
+        self._follow_settings_of(state)
+
     def on_motion_limits(self, limits: MotionLimits) -> None:
         self.navigator.inputs.limits = limits
+
+    def _on_transition(self, was_active: bool) -> None:
+        self._peers.receive(self.managed.own)
 
     def _on_shape_changed(self) -> None:
         self._has_new_shape = True  # Joint states come far more often than steps.
@@ -194,13 +211,14 @@ class PlannerCore(Core):
     def _step(self) -> None:
         now = self.host.clock.now()
         self._hardware_link.update(now)
+        self._peers.update(now)
         if self._has_new_shape:
             self._has_new_shape = False
             self.navigator.move_unplanned_joints(self.model.positions)
         self.navigator.inputs.map_problem = self._map_problem()
         command = TrajectoryCommand(now, self.navigator.step(now))
         self.host.transport.publish(wiring.TRAJECTORY, command)
-        estimator = self.navigator.estimator
+        estimator = self.navigator.estimator if self.is_active else None
         if estimator and estimator.has_advanced and estimator.stamp != self._last_estimate_stamp:
             self._publish_estimate(estimator)
         self._log_stop_reason(now)

@@ -40,6 +40,7 @@ MAP_TO_ODOM = "/tf"
 TRAJECTORY = "steap/trajectory"
 HARDWARE_STATE = "steap/hardware_state"
 MOTION_LIMITS = "steap/motion_limits"
+NODE_STATES = {core: f"steap/nodes/{core}" for core in CORES}
 
 
 class QoS(Enum):
@@ -84,6 +85,17 @@ TOPICS = {
         qos=QoS.BEST_EFFORT,
         depth=10,
     ),
+    **{
+        topic: Topic(
+            publishers=(core,),
+            subscribers=_callbacks(
+                "on_node_state", *((MAPPER, HARDWARE) if core == PLANNER else (PLANNER,))
+            ),
+            qos=QoS.TRANSIENT_LOCAL,
+            depth=1,
+        )
+        for core, topic in NODE_STATES.items()
+    },
     INITIAL_POSE: Topic(
         publishers=(USER,),
         subscribers=_callbacks("on_initial_pose", LOCALIZER, PLANNER),

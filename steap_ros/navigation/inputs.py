@@ -43,6 +43,7 @@ class Inputs:
         self.driven_until = -math.inf  # when the last trajectory was followed by a stop
         self.arm_carried_at = -math.inf  # when a joint that is not planned last moved the arm
         self.map_problem = ""  # why `world` may not be what the mapper has
+        self.inactive_nodes = ""  # which nodes are not active, in words
         # What the hardware node reports.
         self.hardware_problem = ""
         self.arm_ready = True
@@ -89,6 +90,8 @@ class Inputs:
 
     def missing_input(self, now: float) -> str | None:
         """The input without which the robot may not move, in words."""
+        if self.inactive_nodes:
+            return self.inactive_nodes
         if problem := self.missing_measurement(now) or self.hardware_problem or self.map_problem:
             return problem
         if abs(now - self.arm_carried_at) < _CARRY_TIMEOUT:

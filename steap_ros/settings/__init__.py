@@ -4,10 +4,13 @@ Start at `planner.py`, which is a typical section. `Settings` below joins the se
 config/steap.yaml repeats the defaults as ROS parameters, and docs/parameters.md lists them.
 """
 
+from collections.abc import Mapping
+from functools import cache
 from pathlib import Path
 from typing import Any
 
 from pydantic import model_validator
+from pydantic.fields import FieldInfo
 
 from steap_ros.errors import InputError
 from steap_ros.files import Schema, validate
@@ -20,6 +23,7 @@ from steap_ros.settings.localizer import LocalizerSettings
 from steap_ros.settings.mapper import MapperSettings
 from steap_ros.settings.parameter_files import read_parameter_file
 from steap_ros.settings.planner import PlannerSettings
+from steap_ros.settings.ranged import is_live
 
 
 class Settings(Schema):
@@ -54,6 +58,27 @@ class Settings(Schema):
             if section != "use_sim_time":
                 sections.setdefault(section, {}).update({key: value} if dot else {})
         return validate(cls, sections, source)
+
+    @classmethod
+    def field(cls, name: str) -> FieldInfo:
+        """The declaration of the setting with this dotted name."""
+        section, key = name.split(".")
+        return type(cls.model_fields[section].default).model_fields[key]
+
+    @classmethod
+    @cache
+    def live_names(cls) -> tuple[str, ...]:
+        """The dotted names of the settings that may be changed while the nodes run."""
+        names = cls().to_parameters(*cls.model_fields)
+        return tuple(name for name in names if is_live(cls.field(name)))
+
+    def with_changes(self, changes: Mapping[str, Any]) -> "Settings":
+        """Return a copy with other values of live settings, which is validated as a whole."""
+        for name in changes:
+            if name not in self.live_names():
+                raise InputError(f"{name} is not a setting that can change while the nodes run")
+        values = self.to_parameters(*type(self).model_fields) | dict(changes)
+        return self.from_parameters(values, "parameters")
 
     def to_parameters(self, *sections: str) -> dict[str, Any]:
         """Return the given sections as ROS parameters with dotted names."""

@@ -47,6 +47,7 @@ class LocalGraph:
         navigator_type: type[Navigator] = Navigator,
         executor: Executor | None = None,
         seed: int = 0,
+        autostart: bool = True,
     ) -> None:
         self.clock = VirtualClock()
         self.queue = MessageQueue(self.clock, seed)
@@ -57,6 +58,7 @@ class LocalGraph:
         self._world = world
         self._settings = settings
         self._navigator_type = navigator_type
+        self._autostart = autostart
         self._stores = {name: MemoryStore() for name in wiring.CORES}
         self._cores: dict[str, Core] = {}  # the latest of each name, even if it has been killed
         self._running: set[str] = set()
@@ -161,7 +163,8 @@ class LocalGraph:
                 self._dispatch(envelope)
 
     def _create_core(self, name: str) -> Core:
-        host = Host(self.clock, self.executor, self, self._stores[name], self.logs[name])
+        store, log = self._stores[name], self.logs[name]
+        host = Host(self.clock, self.executor, self, store, log, autostart=self._autostart)
         if name == wiring.LOCALIZER:
             return LocalizerCore(self._robot, self._settings, host)
         if name == wiring.PLANNER:

@@ -5,12 +5,16 @@ from collections.abc import Callable
 from functools import partial
 from typing import Any
 
+from lifecycle_msgs.msg import State
 from rclpy.duration import Duration
 from rclpy.qos import QoSProfile
 
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level
+from steap_ros.messages.node_state import LifecycleState
 from steap_ros.nodes.common.lockstep.participant import Participant
+from steap_ros.nodes.common.management.lifecycle import Lifecycle
+from steap_ros.nodes.common.management.parameters import LiveParameters
 from steap_ros.nodes.common.node import TRANSIENT_LOCAL_QOS, SteapNode, sensor_qos
 from steap_ros.nodes.common.persistent_state import PersistentState
 from steap_ros.nodes.common.robot_state import declare_robot
@@ -20,15 +24,16 @@ from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
 _MIN_PUBLISHER_DEPTH = 10  # messages, for external subscribers that want every one
 
 
-class CoreNode(SteapNode):
-    """The base class of the mapper, localizer, planner and hardware nodes.
+class CoreNode(Lifecycle, SteapNode):
+    """The base class of the mapper, localizer, planner and hardware nodes: a lifecycle node.
 
     A subclass creates its core from the `robot`, the `settings` and the `host`, and then calls
     `connect` and `start`.
     """
 
     def __init__(self, name: str, *sections: str) -> None:
-        super().__init__(name, *sections, supports_lockstep=True)
+        SteapNode.__init__(self, name, *sections, supports_lockstep=True)
+        Lifecycle.__init__(self)
         self.robot = declare_robot(self)
         self._codecs = create_codecs(self, self.robot)
         self.transport = RosTransport(self, name, self._codecs)
@@ -41,7 +46,12 @@ class CoreNode(SteapNode):
             PersistentState(self),
             _RosLog(self),
             self.settings.drivers.reports_all_joints,
+            self.parameter("autostart", True, "Become active without a lifecycle manager"),
         )
+
+    @property
+    def is_active(self) -> bool:
+        return bool(self.lifecycle_state.id == State.PRIMARY_STATE_ACTIVE)
 
     def connect(self, core: Core) -> None:
         """Create the core's subscriptions.
@@ -68,7 +78,9 @@ class CoreNode(SteapNode):
                 )
 
     def start(self) -> None:
-        """Run the core's timers from now on."""
+        """Run the core's timers, and take lifecycle transitions and parameters, from now on."""
+        self.manage_lifecycle(self._core.managed.own.state, self._enter_state)
+        LiveParameters(self, self._core)
         if self.mailbox:
             self._participant = Participant(
                 self, self._core.name, self.mailbox, self._poll_timers, self.has_goal
@@ -91,6 +103,10 @@ class CoreNode(SteapNode):
             self._participant.leave()
         for pause in self._core.shutdown_steps():
             time.sleep(pause)
+
+    def _enter_state(self, state: LifecycleState) -> None:
+        self._core.enter(state)
+        self.publish_diagnostics()
 
     def _names_of(self, topic: str) -> list[str]:
         """The ROS topics behind one of the table. A kind of reading may have any number."""

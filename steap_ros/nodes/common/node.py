@@ -17,6 +17,7 @@ from steap_ros.errors import InputError
 from steap_ros.nodes.common.connection_diagnostics import ConnectionDiagnostics
 from steap_ros.nodes.common.conversions import to_seconds, write_header
 from steap_ros.nodes.common.lockstep.mailbox import Mailbox, is_lockstep_topic
+from steap_ros.nodes.common.management.parameters import describe_setting
 from steap_ros.nodes.common.qos_events import no_publisher_events, no_subscription_events
 from steap_ros.settings import Settings
 
@@ -58,7 +59,8 @@ def _newest_of_each_frame(first: Any, subscription: Subscription) -> list[Any]:
 class SteapNode(Node):
     """A node that publishes its `status` on /diagnostics.
 
-    It declares the `frames` and the given `sections` of the settings as read-only parameters.
+    It declares the `frames` and the given `sections` of the settings as parameters.
+    They are read-only, except for the live ones of the section that has the node's name.
     With `supports_lockstep`, it also declares the parameter `lockstep`.
     """
 
@@ -76,7 +78,7 @@ class SteapNode(Node):
         if supports_lockstep and self.parameter("lockstep", False, lockstep_description):
             self.mailbox = Mailbox(self)
         self.exit_status: int | None = None  # Setting it ends the node.
-        settings = self._declare_settings("frames", *sections)
+        settings = self._declare_settings(name, ["frames", *sections])
         frames = settings.frames.within(self.get_namespace())
         self.settings = settings.model_copy(update={"frames": frames})
         self._connection_diagnostics = ConnectionDiagnostics(self, self.steady)
@@ -84,6 +86,11 @@ class SteapNode(Node):
         self._reported_errors: dict[str, _ReportedError] = {}  # the latest of each subject
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
         self.create_timer(_DIAGNOSTICS_PERIOD, self.publish_diagnostics, clock=self.wall_clock)
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it may act on the robot. Only a lifecycle node is ever not active."""
+        return True
 
     def status(self) -> tuple[bytes, str, dict[str, Any]]:
         """The level, the message and the values for /diagnostics."""
@@ -222,7 +229,7 @@ class SteapNode(Node):
             if error.time > cutoff
         }
 
-    def _declare_settings(self, *sections: str) -> Settings:
+    def _declare_settings(self, own_section: str, sections: list[str]) -> Settings:
         # All overrides with a dot are validated, so that a misspelt one is not silently ignored.
         overrides = {
             name: parameter.value
@@ -231,11 +238,6 @@ class SteapNode(Node):
         }
         settings = Settings.from_parameters(overrides, "parameters")
         for name, value in settings.to_parameters(*sections).items():
-            section, key = name.split(".")
-            field = type(getattr(settings, section)).model_fields[key]
-            descriptor = ParameterDescriptor(description=field.description, read_only=True)
-            if not isinstance(value, str):
-                bounds = (getattr(item, "ge", getattr(item, "le", None)) for item in field.metadata)
-                descriptor.additional_constraints = " to ".join(map(str, bounds))
+            descriptor = describe_setting(name, value, own_section)
             self.declare_parameter(name, value, descriptor, ignore_override=True)
         return settings

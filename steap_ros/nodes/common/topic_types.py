@@ -19,6 +19,7 @@ from steap_ros.cores import wiring
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
 from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
+from steap_ros.messages.node_state import LifecycleState, NodeState
 from steap_ros.messages.poses import Estimate, MapToOdom, PoseMeasurement, PoseRequest
 from steap_ros.messages.readings import JointStates, Odometry
 from steap_ros.messages.sightings import Sightings
@@ -87,6 +88,8 @@ def create_codecs(node: SteapNode, robot: Robot) -> dict[str, Codec]:
         wiring.MOTION_LIMITS: Codec(msg.MotionLimits, _read_motion_limits, _write_motion_limits),
         wiring.MAP_TO_ODOM: Codec(TFMessage, write=converter.write_map_to_odom),
     }
+    for topic in wiring.NODE_STATES.values():
+        codecs[topic] = Codec(msg.NodeState, _read_node_state, _write_node_state)
     mounts = SensorMounts(node, robot)
     for name in wiring.READINGS:
         for topic in (name, wiring.SURVEY_PREFIX + name):
@@ -122,6 +125,24 @@ def _read_hardware_state(state: msg.HardwareState) -> HardwareState:
 
 def _write_hardware_state(state: HardwareState) -> msg.HardwareState:
     return msg.HardwareState(**vars(state))
+
+
+def _read_node_state(state: msg.NodeState) -> NodeState:
+    try:
+        changes = dict(zip(state.parameter_names, state.parameter_values, strict=True))
+        return NodeState(state.node, LifecycleState(state.state), state.deactivations, changes)
+    except ValueError:
+        raise InputError("its state is unknown, or a parameter has no value") from None
+
+
+def _write_node_state(state: NodeState) -> msg.NodeState:
+    return msg.NodeState(
+        node=state.node,
+        state=state.state.value,
+        deactivations=state.deactivations,
+        parameter_names=list(state.changes),
+        parameter_values=list(state.changes.values()),
+    )
 
 
 def _read_motion_limits(limits: msg.MotionLimits) -> MotionLimits:

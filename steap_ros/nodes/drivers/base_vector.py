@@ -114,7 +114,8 @@ class VectorBase(Driver):
         x, y, yaw = velocity.tolist() if self._may_move else (0.0, 0.0, 0.0)
         twist = {"linear": {"x": x, "y": y, "z": 0.0}, "angular": {"x": 0.0, "y": 0.0, "z": yaw}}
         self._bridge.publish(self._command_topic, twist)
-        if not self._tractor_was_granted and not self._problem_besides_mode():
+        may_take_over = self.node.is_active and not self._problem_besides_mode()
+        if may_take_over and not self._tractor_was_granted:
             self._enter_tractor_mode()
 
     def close(self) -> None:

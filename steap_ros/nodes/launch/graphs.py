@@ -23,6 +23,7 @@ _SHARED_ARGUMENTS = {
     "namespace": Argument("", "A namespace for all nodes and their topics"),
     "params_file": Argument("", "Settings on top of config/steap.yaml"),
     "nav2": Argument("true", "Serve Nav2's actions, topics and services"),
+    "autostart": Argument("true", "If false, the lifecycle nodes stay unconfigured"),
     "rviz": Argument("false", "Open rviz2"),
     "state_publisher": Argument(
         "", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"
@@ -63,6 +64,7 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
         parameters |= default_range_topics()
     parameters |= {"use_sim_time": use_sim_time, "robot": str(parts.robot_path.resolve())}
     parameters["nav2"] = parse_bool("nav2", arguments["nav2"])
+    parameters["autostart"] = parse_bool("autostart", arguments["autostart"])
     # The graph may have changed the settings, which are the parameters with a dot in their names.
     final_settings = {key: value for key, value in parameters.items() if "." in key}
     settings = Settings.from_parameters(final_settings, params_file)

@@ -165,17 +165,15 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
             for name in names
             if f"/{launch.namespace}/" in name
         }
-        own = {
-            name
-            for name in own
-            if not re.search("parameter|_action|type_description|^clock$", name)
-        }
+        standard = "parameter|_action|type_description|^clock$|transition|/(change|get)_.*states?$"
+        own = {name for name in own if not re.search(standard, name)}
         page = (ROOT / "docs/ros.md").read_text()
         assert [name for name in own if f"`{name}`" not in page] == []
         assert set(re.findall(r"`(steap/\w+)`", page)) - own == {"steap/move"}
 
         answer = peer.call(client, DescribeParameters.Request(names=["planner.margin", "robot"]))
-        assert [bool(d.description) and d.read_only for d in answer.descriptors] == [True, True]
+        assert all(descriptor.description for descriptor in answer.descriptors)
+        assert answer.descriptors[1].read_only
 
 
 def test_a_fixed_arm_takes_an_object_round_a_known_one(tmp_path):
