@@ -28,6 +28,10 @@
       # Which cells of a loaded 2D map are cleared when scans pass through them: never, seen (only
       # those that a scan hit first) or any.
       erase: seen
+      # OccupancyGrid topic that the map comes from. With map:=topic, empty means map.
+      topic: ""
+      # Whether plans may cross the unknown cells of a map from a topic.
+      allow_unknown: false
 
     localizer:
       # Maximum number of points used from one reading.
@@ -42,6 +46,13 @@
       search: true
       # Device that computes the ICP sums: auto, cpu or cuda.
       backend: auto
+      # Who localizes the robot and publishes map -> odom: steap, amcl, slam_toolbox, or tf for any
+      # other node.
+      source: steap
+      # Smallest position error that is assumed of another node's pose, in m.
+      tf_sigma: 0.02
+      # Smallest heading error that is assumed of another node's pose, in rad.
+      tf_yaw_sigma: 0.015
 
     planner:
       # Incremental solver of the factor graph: chain or isam2.

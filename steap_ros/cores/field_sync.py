@@ -160,6 +160,11 @@ class FieldSubscriber:
         has_missed = self._announced > self._revision or self._has_heard_of_other_field
         return self._world is not None and has_missed
 
+    @property
+    def awaits_next_field(self) -> bool:
+        """Whether it is behind only because updates have overtaken the next whole field."""
+        return self.is_behind and self._announced <= self._revision
+
     def on_field(self, field: WholeField) -> None:
         """Replace the map, unless this field is one that it already has."""
         self._has_heard_of_other_field = False

@@ -4,9 +4,12 @@ from collections.abc import Callable, Hashable
 from contextlib import suppress
 from pathlib import Path
 
+import numpy as np
+
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
+from steap_ros.cores.external.grid_updates import GridUpdates
 from steap_ros.cores.field_sync import FieldPublisher
 from steap_ros.cores.map_builder import BuildOptions, MapBuilder
 from steap_ros.cores.timing import Throttle, Timer
@@ -17,7 +20,7 @@ from steap_ros.mapping.formats.loading import load_map
 from steap_ros.mapping.formats.map_file import read_occupancy, save_occupancy
 from steap_ros.mapping.formats.own_files import check_may_replace
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
-from steap_ros.mapping.grid import HEADROOM, Region
+from steap_ros.mapping.grid import HEADROOM, CellMasks, Region
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.messages.node_state import NodeState
 from steap_ros.messages.poses import Estimate, PoseMeasurement
@@ -39,7 +42,8 @@ class MapperCore(Core):
     """Publishes the map that the localizer and the planner use.
 
     Without `build_options`, it serves the map that it is given by `serve` or `load`.
-    With them, it builds a map, which `load` or `start_empty` begins.
+    If `mapper.topic` is set, it serves each version that it is given by `add_grid`.
+    With `build_options`, it builds a map, which `load` or `start_empty` begins.
     While it is not active it goes on serving its map, but maps none of the robot's readings.
     """
 
@@ -62,6 +66,9 @@ class MapperCore(Core):
         self._published_summary = ""
         self._newest_stamps: dict[Hashable, float] = {}  # of each sensor of the live map
         self.timers.append(self._field_publisher.timer)
+        self._grid_updates = GridUpdates(host.executor, self._serve_version)
+        if settings.mapper.topic:
+            self.timers.append(self._grid_updates.timer)
         if settings.mapper.live:
             self.timers.append(Timer(_HEARTBEAT_PERIOD, self._publish_heartbeat))
 
@@ -89,6 +96,12 @@ class MapperCore(Core):
         self._publish_map(world, self.host.clock.now(), None)
         self._served = world
 
+    def add_grid(self, cells: CellMasks) -> None:
+        """Take a version of another node's 2D map. It is served once its fields are computed."""
+        if self.settings.mapper.allow_unknown:
+            cells = cells._replace(unknown=np.zeros_like(cells.unknown))
+        self._grid_updates.add(cells)
+
     def start_empty(self) -> None:
         """Start to build a map from nothing, within the setting `mapper.bounds`."""
         assert self._builder is not None
@@ -99,6 +112,8 @@ class MapperCore(Core):
 
         If this raises `InputError`, the current map stays.
         """
+        if topic := self.settings.mapper.topic:
+            raise InputError(f"the map comes from the topic '{topic}', so load it in that node")
         if self._builder:
             self._builder.start(self._read_occupancy(path))
         else:
@@ -133,6 +148,8 @@ class MapperCore(Core):
         values = {"readings": fused_count}
         if self._published_summary:
             return Status(Level.OK, self._published_summary, values)
+        if topic := self.settings.mapper.topic:
+            return Status(Level.WARN, f"waiting for a map on the topic '{topic}'", values)
         text = "mapping" if fused_count else "waiting for readings with poses on /tf"
         return Status(Level.WARN, text, values)
 
@@ -212,10 +229,20 @@ class MapperCore(Core):
             return read_occupancy(path)
         return _to_occupancy(load_map(path, self.robot.height + HEADROOM))
 
+    def _serve_version(self, loaded: Map) -> None:
+        """Only the first version is logged, since more may come every few seconds."""
+        world = self.live_map.load_version(loaded) if self.live_map else loaded
+        self._send(world, self.host.clock.now(), None, is_logged=self._served is None)
+        self._served = loaded
+
     def _publish_map(self, world: Map, stamp: float, changed: list[Region] | None) -> None:
-        is_new = changed is None
-        if is_new and self.live_map:
+        if changed is None and self.live_map:
             world = self.live_map.load(world)
+        self._send(world, stamp, changed, is_logged=changed is None)
+
+    def _send(
+        self, world: Map, stamp: float, changed: list[Region] | None, is_logged: bool
+    ) -> None:
         self._field_publisher.publish(world, stamp, changed)
 
         shape = " x ".join(map(str, world.grid.shape))
@@ -223,10 +250,10 @@ class MapperCore(Core):
         if self._builder and self._builder.fused_count:
             summary += f", from {self._builder.fused_count} readings"
         self._published_summary = summary
-        if is_new:
+        if is_logged:
             self.host.log.write(Level.OK, summary)
         for callback in self.map_callbacks:
-            callback(world, stamp, is_new)
+            callback(world, stamp, changed is None)
 
 
 def _to_occupancy(world: Map) -> OccupancyGrid:

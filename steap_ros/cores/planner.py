@@ -35,6 +35,7 @@ from steap_ros.trajectory.timing import GraphSize
 
 _TWIST_WINDOW = 0.1  # seconds of odometry over which the estimate's twist is averaged
 _MAX_STOP_LOG_RATE = 0.5  # Hz
+_MAP_TRANSIT_TIME = 0.5  # seconds
 _SCENE_KEY = "known_objects"  # in the persistent state
 _NON_FAILURES = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
 
@@ -69,6 +70,7 @@ class PlannerCore(Core):
         self._initial_pose_filter = DuplicateFilter(host.clock)
         self._goal_pose_filter = DuplicateFilter(host.clock)
         self._last_estimate_stamp = -math.inf
+        self._map_was_current_at = -math.inf
         self._last_stop_reason = ""
         self._has_new_shape = False
         self._stop_log_throttle = Throttle(_MAX_STOP_LOG_RATE)
@@ -215,7 +217,9 @@ class PlannerCore(Core):
         if self._has_new_shape:
             self._has_new_shape = False
             self.navigator.move_unplanned_joints(self.model.positions)
-        self.navigator.inputs.map_problem = self._map_problem()
+        if not self._field_subscriber.is_behind:
+            self._map_was_current_at = now
+        self.navigator.inputs.map_problem = self._map_problem(now)
         command = TrajectoryCommand(now, self.navigator.step(now))
         self.host.transport.publish(wiring.TRAJECTORY, command)
         estimator = self.navigator.estimator if self.is_active else None
@@ -226,12 +230,17 @@ class PlannerCore(Core):
         for callback in self.step_callbacks:
             callback()
 
-    def _map_problem(self) -> str:
-        if self._field_subscriber.is_behind:
+    def _map_problem(self, now: float) -> str:
+        if self._field_subscriber.is_behind and not self._is_next_version_in_transit(now):
             return "a change of the map was missed, and the whole map has not arrived again"
         if self.settings.mapper.live and math.isinf(self.navigator.inputs.sightings.stamp):
             return "no word from live mapping has arrived, though mapper.live is true"
         return ""
+
+    def _is_next_version_in_transit(self, now: float) -> bool:
+        """A map from a topic is replaced every few seconds, and each may take a moment to come."""
+        is_awaited = self.settings.mapper.topic and self._field_subscriber.awaits_next_field
+        return bool(is_awaited) and abs(now - self._map_was_current_at) < _MAP_TRANSIT_TIME
 
     def _publish_estimate(self, estimator: Estimator) -> None:
         stamp = estimator.stamp
@@ -241,6 +250,8 @@ class PlannerCore(Core):
         T_map_base = estimator.configuration[:3].copy()
         estimate = Estimate(stamp, T_map_base, estimator.pose_covariance, twist)
         self.host.transport.publish(wiring.ESTIMATE, estimate)
+        if self.settings.localizer.is_external:
+            return
 
         # Post-date the transform by two steps, so that a lookup at the newest odometry succeeds.
         transform = MapToOdom(stamp + 2 / self.settings.planner.rate, estimator.T_map_odom)

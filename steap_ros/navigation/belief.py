@@ -5,6 +5,7 @@ from collections.abc import Callable
 
 from steap_ros.arrays import FloatArray
 from steap_ros.estimation.estimator import Estimator
+from steap_ros.estimation.external_pose import ExternalPoseEstimator, Jump
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.navigation.inputs import Inputs
 from steap_ros.robot.model import Robot
@@ -17,7 +18,10 @@ class Belief:
     `on_marginalize` is called with the (N,) times and the (N, 2d) states that leave its graph.
     """
 
-    def __init__(self, robot: Robot, inputs: Inputs, settings: PlannerSettings) -> None:
+    def __init__(
+        self, robot: Robot, inputs: Inputs, settings: PlannerSettings, is_external: bool = False
+    ) -> None:
+        self.is_external = is_external  # whether the poses are another node's
         self.estimator: Estimator | None = None
         self.on_marginalize: Callable[[FloatArray, FloatArray], None] = lambda times, states: None
         self._robot = robot
@@ -29,6 +33,13 @@ class Belief:
     def configuration(self) -> FloatArray | None:
         """(d,) the present estimate."""
         return self.estimator.configuration if self.estimator else None
+
+    @property
+    def pending_jump(self) -> Jump | None:
+        """A jump of another node's pose, for which `current` will start the estimate anew."""
+        if isinstance(self.estimator, ExternalPoseEstimator):
+            return self.estimator.pending_jump()
+        return None
 
     def add_pose(self, pose: PoseMeasurement) -> bool:
         """Returns whether the pose was taken. One from before the last `reset` is not."""
@@ -62,8 +73,10 @@ class Belief:
             self.drop()
         if self.estimator or not inputs.world or inputs.missing_measurement(now):
             return self.estimator
-        if first_pose := inputs.median_pose():
-            self.estimator = Estimator(
+        # After a jump of another node's pose, the median would be from before the jump.
+        if first_pose := inputs.poses[-1] if self.is_external else inputs.median_pose():
+            estimator_type = ExternalPoseEstimator if self.is_external else Estimator
+            self.estimator = estimator_type(
                 self._robot,
                 inputs.world,
                 self._settings,

@@ -22,6 +22,7 @@ from steap_ros.navigation.route import Leg
 from steap_ros.navigation.state_machine import Event, State
 from steap_ros.navigation.task import Task
 from steap_ros.navigation.yielding import GIVING_WAY, must_yield
+from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.model import Robot
@@ -80,7 +81,12 @@ class Execution:
         return self._map_blocks_plan
 
     def set_map(self, world: Map) -> None:
-        """Go on with another map."""
+        """Go on with another map. The unknown space that the robot stands in is free on it too."""
+        robot = self.loop.objective.robot
+        here = self._estimator.configuration
+        # A thing next to the robot looks like unknown space, and must stay.
+        if not self._inputs.sightings.any_standing_within(batch.padded_body(robot, world, here)):
+            world = batch.clear_footprint(robot, world, here)
         self.loop.objective = self.loop.objective.with_map(world)
         self.loop.set_plan(self.loop.plan)
         self._note_map_change()

@@ -45,6 +45,7 @@ class InitialPlanner:
         self._executor = executor
         self._search: Search | None = None
         self._last_attempt = -math.inf
+        self._was_restarted = False  # whether a new map has cut a search short
 
     def step(self, task: Task, leg: Leg, estimator: Estimator, now: float) -> batch.Plan | None:
         """The plan for the leg, once there is one that can be driven now.
@@ -87,12 +88,20 @@ class InitialPlanner:
         """Retry only after a pause."""
         self._last_attempt = now
 
+    def note_new_map(self) -> None:
+        """Search again, but only once, or a map that keeps changing would let no search end."""
+        if not (self._search and self._was_restarted):
+            was_searching = self._search is not None or self._was_restarted
+            self.reset()
+            self._was_restarted = was_searching
+
     def reset(self) -> None:
         """Drop any search or plan, and any pause."""
         if self._search:
             self._search.cancel()
         self._search = None
         self._last_attempt = -math.inf
+        self._was_restarted = False
 
     def _is_retry_due(self, now: float) -> bool:
         """A plan that only had to give way is kept, and is tried at every step."""

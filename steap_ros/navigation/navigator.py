@@ -11,6 +11,7 @@ from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.estimation.arrival import require_upright
 from steap_ros.estimation.consistency import ConsistencyMonitor
 from steap_ros.estimation.estimator import Estimator
+from steap_ros.estimation.external_pose import RELOCALIZATION
 from steap_ros.geometry import se2
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.grid import Region
@@ -50,7 +51,7 @@ class Navigator:
         self.robot = robot  # with the objects that the scene has in its hand
         self.scene = Scene()
         self.inputs = Inputs(robot, settings)
-        self.belief = Belief(robot, self.inputs, settings.planner)
+        self.belief = Belief(robot, self.inputs, settings.planner, settings.localizer.is_external)
         self.task: Task | None = None
         self._unloaded_robot = robot
         self._settings = settings.planner
@@ -140,7 +141,7 @@ class Navigator:
         """Take a new map, or note where the present one has `changed` in place."""
         self.inputs.snapshots.note_change(changed)
         if changed is None:
-            self._initial_planner.reset()
+            self._initial_planner.note_new_map()
             self._use_map(world)
         elif self._execution and self.inputs.world:
             self._execution.update_map(self.inputs.world, changed)
@@ -148,6 +149,8 @@ class Navigator:
     def add_pose(self, pose: PoseMeasurement) -> None:
         """Take a pose from the localizer, and check it against the odometry."""
         if not (self.belief.add_pose(pose) and self._consistency):
+            return
+        if self.belief.is_external:  # Its pose is the odometry with steps, and cannot check that.
             return
         T_odom_base = self.inputs.odometry.at(pose.stamp)
         disagreement = self._consistency.check_pose(pose, T_odom_base, self.inputs.odometry_noise)
@@ -264,6 +267,10 @@ class Navigator:
             stamp = inputs.odometry.latest_stamp
             if disagreement := self._consistency.check_step(stamp, inputs.odometry.at(stamp)):
                 raise TaskError(Reason.INCONSISTENT, disagreement)
+        if jump := self.belief.pending_jump:
+            if jump.exceeds(RELOCALIZATION) and task.phase is not Phase.WAITING:
+                raise TaskError(Reason.POSE_RESET, f"{jump} while the robot was under way")
+            task.fire(Event.INPUT_MISSING, now, str(jump))
         if missing:
             reason = Reason.INPUT_LOST if task.has_moved else Reason.NOT_READY
             self._wait_for_input(task, now, reason, missing)

@@ -25,6 +25,8 @@ from steap_ros.settings.parameter_files import read_parameter_file
 from steap_ros.settings.planner import PlannerSettings
 from steap_ros.settings.ranged import is_live
 
+_WITHOUT_OTHER_NODES = {"localizer.source": "steap", "mapper.topic": ""}
+
 
 class Settings(Schema):
     """The settings of all nodes, in one section for each part."""
@@ -111,5 +113,11 @@ def read_parameters(*paths: Path | None, namespace: str | None = None) -> dict[s
 
 
 def read_settings(path: Path | None) -> Settings:
-    """Return the default settings, overridden by the parameter file at `path` if there is one."""
-    return Settings.from_parameters(read_parameters(path), path or "config/steap.yaml")
+    """Return the default settings, overridden by the parameter file at `path` if there is one.
+
+    They are for a program without ROS, where no other node can give the pose or the map.
+    """
+    parameters = read_parameters(path)
+    source = path or "config/steap.yaml"
+    Settings.from_parameters(parameters, source)
+    return Settings.from_parameters(parameters | _WITHOUT_OTHER_NODES, source)

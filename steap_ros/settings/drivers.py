@@ -41,7 +41,8 @@ def default_range_topics() -> dict[str, str]:
     return {f"drivers.{key}": DriverSettings.model_fields[key].default for key in keys}
 
 
-def _check_topic(name: object) -> None:
+def check_topic(name: object) -> None:
+    """Raise `ValueError` unless this is the name of a topic."""
     if not (isinstance(name, str) and TOPIC.fullmatch(name) and len(name) < _MAX_TOPIC_LENGTH):
         raise ValueError("a topic should be words of letters, digits and _, joined by /")
 
@@ -52,7 +53,7 @@ def _joined_topics(value: object) -> str:
     if not isinstance(names, list | tuple) or len(names) > _MAX_TOPICS:
         raise ValueError(f"should be a topic, or a list of at most {_MAX_TOPICS}")
     for name in names:
-        _check_topic(name)
+        check_topic(name)
     return " ".join(names)
 
 
@@ -157,7 +158,7 @@ class DriverSettings(Schema):
     @classmethod
     def _is_topic(cls, name: str, info: ValidationInfo) -> str:
         if name != cls.model_fields[str(info.field_name)].default:
-            _check_topic(name)
+            check_topic(name)
         return name
 
     @model_validator(mode="after")

@@ -1,11 +1,14 @@
 """The localizer's settings."""
 
-from typing import Literal
+from typing import Literal, get_args
 
 from pydantic import Field
 
 from steap_ros.files import Schema
 from steap_ros.settings.ranged import ranged
+
+_PoseSource = Literal["steap", "amcl", "slam_toolbox", "tf"]
+POSE_SOURCES = get_args(_PoseSource)
 
 
 class LocalizerSettings(Schema):
@@ -27,3 +30,19 @@ class LocalizerSettings(Schema):
     backend: Literal["auto", "cpu", "cuda"] = Field(
         default="auto", description="Device that computes the ICP sums: auto, cpu or cuda"
     )
+    source: _PoseSource = Field(
+        default="steap",
+        description="Who localizes the robot and publishes map -> odom: steap, amcl, slam_toolbox, "
+        "or tf for any other node",
+    )
+    tf_sigma: float = ranged(
+        0.02, 0.001, 0.5, "Smallest position error that is assumed of another node's pose, in m"
+    )
+    tf_yaw_sigma: float = ranged(
+        0.015, 0.001, 0.5, "Smallest heading error that is assumed of another node's pose, in rad"
+    )
+
+    @property
+    def is_external(self) -> bool:
+        """Whether another node localizes the robot, and so owns map -> odom and `amcl_pose`."""
+        return self.source != "steap"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple, cast
 
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host
+from steap_ros.cores.external.localizer import ExternalLocalizerCore
 from steap_ros.cores.hardware import HardwareCore
 from steap_ros.cores.in_process.local_host import LocalDrivers, MemoryLog, MemoryStore
 from steap_ros.cores.in_process.message_queue import Envelope, MessageQueue
@@ -165,6 +166,8 @@ class LocalGraph:
     def _create_core(self, name: str) -> Core:
         store, log = self._stores[name], self.logs[name]
         host = Host(self.clock, self.executor, self, store, log, autostart=self._autostart)
+        if name == wiring.LOCALIZER and self._settings.localizer.is_external:
+            return ExternalLocalizerCore(self._robot, self._settings, host)
         if name == wiring.LOCALIZER:
             return LocalizerCore(self._robot, self._settings, host)
         if name == wiring.PLANNER:
@@ -172,7 +175,8 @@ class LocalGraph:
         if name == wiring.HARDWARE:
             return HardwareCore(self._robot, self._settings, host, self.drivers)
         mapper = MapperCore(self._robot, self._settings, host)
-        mapper.serve(self._world)
+        if not self._settings.mapper.topic:
+            mapper.serve(self._world)
         return mapper
 
     def _subscribers(self, topic: str) -> list[str]:

@@ -65,7 +65,14 @@ def map_files(path: Path) -> list[Path]:
 
 def read_ros_map(path: Path) -> CellMasks:
     """Read a ROS map's YAML file and its image, as a planar grid of cells."""
-    grid, percent = read_occupancy_values(path)
+    return cells_of_occupancy(*read_occupancy_values(path))
+
+
+def cells_of_occupancy(grid: Grid, percent: Int8Array) -> CellMasks:
+    """The cells for (nx, ny, 1) values. Raises `InputError` for one that has no meaning."""
+    for value in (percent.min(), percent.max()):
+        if not _UNKNOWN <= value <= _OCCUPIED:
+            raise InputError(f"a cell holds {value}, but should be from 0 to 100, or -1")
     return CellMasks(grid, occupied=percent >= _MIN_OBSTACLE, unknown=percent == _UNKNOWN)
 
 

@@ -15,6 +15,7 @@ from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.mapping.grid import HEADROOM, Region
 from steap_ros.mapping.live.clearing import Clearing
 from steap_ros.mapping.live.known_object_mask import known_object_mask
+from steap_ros.mapping.live.map_versions import cells_to_erase_again
 from steap_ros.mapping.live.obstacle_points import POINT_SPACING, ObstaclePoints
 from steap_ros.mapping.live.overlay import Overlay
 from steap_ros.mapping.live.unmapped_returns import ReturnIndices, split_returns, without_arm_edges
@@ -98,17 +99,20 @@ class LiveMap:
 
     def load(self, loaded: Map) -> Map:
         """Start again from a map, which is itself never changed. Returns `world`."""
-        self._overlay = Overlay(loaded, self._influence_radius(loaded))
-        erase = self._settings.mapper.erase
-        can_clear = loaded.grid.planar and erase != "never"
-        self._clearing = Clearing(loaded, only_seen=erase == "seen") if can_clear else None
         self._trackers: dict[SensorKey, ObstacleTracker] = defaultdict(ObstacleTracker)
         self._points = ObstaclePoints()
-        self.world = self._overlay.world
         self.sightings = Sightings()
-        self._has_map = True
-        if self._scene.objects or self._scene.vacated:
-            self.set_scene(self._scene, self._robot)
+        self._lay_over(loaded)
+        return self.world
+
+    def load_version(self, loaded: Map) -> Map:
+        """Go on with the next version of a 2D map, and keep what was seen. Returns `world`."""
+        if not self._has_map:
+            return self.load(loaded)
+        erased = cells_to_erase_again(self._overlay, loaded)
+        self._lay_over(loaded)
+        self._overlay.erase(erased)
+        self._overlay.set_obstacles(self._points.top_points())
         return self.world
 
     def set_scene(self, scene: Scene, robot: Robot) -> list[Region]:
@@ -180,6 +184,16 @@ class LiveMap:
         changed += self._update_field(stamp)
         self.sightings = self._sightings_at(stamp)
         return changed
+
+    def _lay_over(self, loaded: Map) -> None:
+        self._overlay = Overlay(loaded, self._influence_radius(loaded))
+        erase = self._settings.mapper.erase
+        can_clear = loaded.grid.planar and erase != "never"
+        self._clearing = Clearing(loaded, only_seen=erase == "seen") if can_clear else None
+        self.world = self._overlay.world
+        self._has_map = True
+        if self._scene.objects or self._scene.vacated:
+            self.set_scene(self._scene, self._robot)
 
     def _influence_radius(self, loaded: Map) -> float:
         """The distance in metres from a change up to which the planner needs a true field.

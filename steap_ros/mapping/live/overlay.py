@@ -70,6 +70,10 @@ class Overlay:
         self._erased[tuple(cells.T)] = True
         return self._update_static(cells)
 
+    def erased_cells(self) -> IntArray:
+        """The (N, 2) indices of all cells that `erase` has taken off."""
+        return np.argwhere(self._erased)
+
     def mask_known_objects(self, covered: BoolArray, vacated: BoolArray) -> list[Region]:
         """Take off the cells that known objects have `covered`, and those that they have `vacated`.
 

@@ -17,6 +17,7 @@ from steap_ros.nodes.launch.external_programs import (
     ros_program,
     write_to_cache,
 )
+from steap_ros.nodes.launch.other_nodes import LOCALIZATION_ARGUMENT
 from steap_ros.nodes.launch.parts import (
     GraphDefinition,
     GraphParts,
@@ -33,7 +34,8 @@ from steap_ros.simulation.scenario import Scenario, load_scenario
 _ARGUMENTS = {
     "scenario": Argument("room", "A shipped scenario's name, or a scenario file"),
     "robot": Argument("", "A robot in place of the scenario's"),
-    "map": Argument("", "A map in place of the exact one of the scenario's world"),
+    "map": Argument("", "A map in place of the scenario's exact one, or the word topic"),
+    **LOCALIZATION_ARGUMENT,
     "n_dyn": Argument("", "Noise on the base's velocity, m/s. If empty: the scenario's"),
     "n_cam": Argument("", "Noise on inverse depth and range, 1/m. If empty: the scenario's"),
     "seed": Argument("0", "For the noise"),

@@ -10,6 +10,7 @@ from steap_ros.nodes.launch.arguments import Argument, parse_bool
 from steap_ros.nodes.launch.external_programs import check_display, with_remappings
 from steap_ros.nodes.launch.gazebo import GAZEBO
 from steap_ros.nodes.launch.mapping import MAPPING
+from steap_ros.nodes.launch.other_nodes import source_parameters
 from steap_ros.nodes.launch.parts import Graph, GraphParts, NodeSpec
 from steap_ros.nodes.launch.robot import ROBOT
 from steap_ros.nodes.launch.simulation import SIMULATION
@@ -65,6 +66,7 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     parameters |= {"use_sim_time": use_sim_time, "robot": str(parts.robot_path.resolve())}
     parameters["nav2"] = parse_bool("nav2", arguments["nav2"])
     parameters["autostart"] = parse_bool("autostart", arguments["autostart"])
+    parameters |= source_parameters(arguments, parameters, definition.simulated)
     # The graph may have changed the settings, which are the parameters with a dot in their names.
     final_settings = {key: value for key, value in parameters.items() if "." in key}
     settings = Settings.from_parameters(final_settings, params_file)

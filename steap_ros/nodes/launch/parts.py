@@ -8,6 +8,7 @@ from typing import Any
 from steap_ros.mapping.formats.loading import load_map
 from steap_ros.mapping.grid import HEADROOM
 from steap_ros.nodes.launch.arguments import Argument
+from steap_ros.nodes.launch.other_nodes import MAP_FROM_TOPIC
 from steap_ros.resources import user_path
 from steap_ros.robot.loading import load_robot
 from steap_ros.settings import Settings
@@ -73,5 +74,7 @@ def navigation_nodes(mapper: NodeSpec) -> list[NodeSpec]:
 
 def map_server(map_name: str, robot_path: Path) -> NodeSpec:
     """A mapper that serves a stored map. The map is loaded now, so that a bad one fails early."""
+    if map_name == MAP_FROM_TOPIC:
+        return NodeSpec("mapper")
     load_map(map_name, load_robot(robot_path).height + HEADROOM)
     return NodeSpec("mapper", {"map": str(user_path(map_name).resolve())})

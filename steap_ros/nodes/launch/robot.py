@@ -5,6 +5,7 @@ from dataclasses import replace
 from steap_ros.errors import InputError
 from steap_ros.files import format_choices
 from steap_ros.nodes.launch.arguments import Argument, parse_bool
+from steap_ros.nodes.launch.other_nodes import LOCALIZATION_ARGUMENT
 from steap_ros.nodes.launch.parts import (
     GraphDefinition,
     GraphParts,
@@ -31,7 +32,8 @@ HARDWARE_ARGUMENTS = {
     "address": Argument("", "The Vector's rosbridge server: HOST or HOST:PORT"),
 }
 _ARGUMENTS = HARDWARE_ARGUMENTS | {
-    "map": Argument("", "A map, or a scenario whose world is the map. Required"),
+    "map": Argument("", "A map, a scenario whose world is the map, or the word topic. Required"),
+    **LOCALIZATION_ARGUMENT,
     "speed_scale": Argument(
         "", "The share of the speed limits that plans use. If empty: as the drivers' preset says"
     ),
@@ -100,7 +102,7 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
     elif arguments["map"]:
         nodes = navigation_nodes(map_server(arguments["map"], robot_path))
     else:
-        raise InputError("the robot needs a map: add map:=MAP.yaml")
+        raise InputError("the robot needs a map: add map:=MAP.yaml, or map:=topic")
     if machine == "desktop":
         nodes = [node for node in nodes if node.name != "hardware"]
     return on_hardware(GraphParts(robot_path, nodes), settings)

@@ -4,6 +4,7 @@ import math
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.launch.arguments import Argument, parse_bool, parse_seed
+from steap_ros.nodes.launch.other_nodes import LOCALIZATION_ARGUMENT
 from steap_ros.nodes.launch.parts import (
     GraphDefinition,
     GraphParts,
@@ -20,7 +21,8 @@ _MIN_REAL_TIME_FACTOR = 0.01
 _ARGUMENTS = {
     "scenario": Argument("room", "A shipped scenario's name, or a scenario file"),
     "robot": Argument("", "A robot in place of the scenario's"),
-    "map": Argument("", "A map in place of the scenario's own"),
+    "map": Argument("", "A map in place of the scenario's own, or the word topic"),
+    **LOCALIZATION_ARGUMENT,
     "seed": Argument("0", "For the simulated noise"),
     "out": Argument(
         "", "If set: drive to the scenario's goal, write the results to this folder, and end"

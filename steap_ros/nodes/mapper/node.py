@@ -19,6 +19,7 @@ from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import CoreNode
 from steap_ros.nodes.common.node import TRANSIENT_LOCAL_QOS
 from steap_ros.nodes.common.transforms import TransformListener
+from steap_ros.nodes.mapper.grid_topic import read_grid
 from steap_ros.resources import user_path
 
 # The topic `map` has no incremental updates, so it is published less often than the field.
@@ -36,28 +37,40 @@ class MapperNode(CoreNode):
         is_survey = self.parameter(
             "survey", False, "Build the map from the topics under survey/, then serve it"
         )
-        self._occupancy_publisher = self.create_publisher(OccupancyGrid, "map", TRANSIENT_LOCAL_QOS)
+        topic = self.settings.mapper.topic
+        if path and topic:
+            raise InputError(f"the parameter map is set, and so is mapper.topic, to '{topic}'")
         self._pending_map: tuple[Map, float] | None = None  # with its stamp; not yet on `map`
         build_options = None
-        if not path or self.settings.mapper.extend:
+        if not (path or topic) or self.settings.mapper.extend:
             build_options = self._prepare_building(is_survey)
         elif self.settings.mapper.backend == "cuda":
             # Serving a map needs no GPU, but asking for a missing one is still an error.
             choose_backend("cuda")
 
         self._mapper = core = MapperCore(self.robot, self.settings, self.host, build_options)
-        core.map_callbacks.append(self._on_map)
         self.connect(core)
         if core.live_map:
             warm_up_live_map(self.robot)
-        if path:
-            core.load(user_path(path))
+        if topic:
+            self.listen(OccupancyGrid, topic, self._on_grid, TRANSIENT_LOCAL_QOS)
         else:
-            core.start_empty()
+            self._offer_occupancy()
+            if path:
+                core.load(user_path(path))
+            else:
+                core.start_empty()
         self._create_file_service("steap/save_map", core.save, "saved")
         self._create_file_service("steap/load_map", core.load, "loaded")
-        self.create_timer(_OCCUPANCY_PERIOD, self._publish_occupancy)
         self.start()
+
+    def _offer_occupancy(self) -> None:
+        self._occupancy_publisher = self.create_publisher(OccupancyGrid, "map", TRANSIENT_LOCAL_QOS)
+        self._mapper.map_callbacks.append(self._on_map)
+        self.create_timer(_OCCUPANCY_PERIOD, self._publish_occupancy)
+
+    def _on_grid(self, message: OccupancyGrid) -> None:
+        self._mapper.add_grid(read_grid(message, self.settings.frames.map))
 
     def _prepare_building(self, is_survey: bool) -> BuildOptions:
         backend, description = choose_backend(self.settings.mapper.backend)

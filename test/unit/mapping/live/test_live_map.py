@@ -1,9 +1,12 @@
 """A loaded map under readings of a world that has changed."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
-from helpers.support import box, scenario
+from helpers.support import box, scenario, world
+from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.live.live_map import LiveMap
 from steap_ros.settings import Settings
 from steap_ros.simulation.sensors import make_reading
@@ -196,3 +199,29 @@ def test_a_wall_that_stops_returning_is_not_erased(tmp_path):
     )
     watcher.watch(2)
     assert watcher.is_as_loaded()
+
+
+def resampled(loaded, shift):
+    """The same planar map on a grid whose origin is lower by `shift` metres."""
+    x, y, _ = loaded.grid.origin
+    grid = replace(loaded.grid, origin=(x - shift, y - shift, 0.0))
+    centres = grid.cell_centres(np.indices(grid.shape).reshape(3, -1).T)
+    occupied = (loaded.distance(centres) < 0).reshape(grid.shape)
+    return Map.from_cells(grid, occupied, np.zeros_like(occupied))
+
+
+def test_the_next_version_of_a_map_keeps_a_new_box_and_an_open_door(tmp_path):
+    events = [{"at": 0.2, "box": box(3, 1.2, 0.4, 0.4)}, {"at": 0.5, "remove": "door"}]
+    watcher = Watcher(tmp_path, PARTITION, events)
+    watcher.watch(2.5)
+    version = resampled(watcher.loaded, 0.037)
+    assert version.distance([[4.5, 3, 0]]) < 0 < version.distance([[2.9, 1.4, 0]]) - 0.5
+    watcher.live.load_version(version)
+    assert watcher.distance(2.9, 1.4) < 0.05
+    assert watcher.distance(4.5, 3) > 0.5
+    assert max(watcher.distance(4.5, 2.15), watcher.distance(4.5, 3.85)) < 0
+
+    # On another floor, there may be a wall in the place of that door.
+    other_floor = world(room=[0, 0, 5.5, 4.5], boxes=[DOOR]).to_map(1.0)
+    watcher.live.load_version(other_floor)
+    assert watcher.distance(4.5, 3) < 0

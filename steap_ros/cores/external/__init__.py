@@ -1,0 +1,5 @@
+"""What the cores take from other software: a pose, a map, and known objects.
+
+Start at `localizer.py`, which follows another node's map -> odom.
+`grid_updates.py` takes the versions of an occupancy grid.
+"""
