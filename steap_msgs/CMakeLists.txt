@@ -19,7 +19,10 @@ rosidl_generate_interfaces(${PROJECT_NAME}
   msg/Step.msg
   msg/StepDone.msg
   msg/Trajectory.msg
+  msg/Zone.msg
   srv/ChangeScene.srv
+  srv/ChangeZones.srv
+  srv/LookUp.srv
   srv/MapFile.srv
   action/Move.action
   action/Plan.action

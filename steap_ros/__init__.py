@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 from steap_ros.errors import InputError, TaskError
 
 if TYPE_CHECKING:
-    from steap_ros.api.inputs import box, cylinder, load_map, load_robot, sphere
+    from steap_ros.api.inputs import box, cylinder, load_map, load_robot, sphere, zone
     from steap_ros.api.pilot import Pilot
     from steap_ros.api.planning import plan
     from steap_ros.api.simulator import Simulator
@@ -30,6 +30,7 @@ __all__ = [
     "load_robot",
     "plan",
     "sphere",
+    "zone",
 ]
 
 # The module that defines each name. Those that are not listed are in api.inputs.

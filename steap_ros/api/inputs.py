@@ -1,8 +1,10 @@
-"""Load maps and robots, and make known objects."""
+"""Load maps and robots, and make known objects and zones."""
 
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
+
+from numpy.typing import ArrayLike
 
 from steap_ros.files import validate
 from steap_ros.geometry.shapes import Shape
@@ -11,6 +13,8 @@ from steap_ros.mapping.formats import loading
 from steap_ros.mapping.world import Box, Cylinder, Sphere
 from steap_ros.robot import loading as robots
 from steap_ros.robot.model import Robot
+from steap_ros.zones.site import Polygon
+from steap_ros.zones.zone import Zone
 
 _IDENTITY = (0.0, 0.0, 0.0, 1.0)
 
@@ -44,3 +48,13 @@ def cylinder(
 def sphere(center: Sequence[float], radius: float) -> Shape:
     """A sphere, in metres."""
     return validate(Sphere, {"center": center, "radius": radius}, "sphere").shape
+
+
+def zone(polygon: ArrayLike, *, speed: float | None = None, percent: float | None = None) -> Zone:
+    """A zone with N x 2 corners in the map frame, which no part of the robot may enter.
+
+    With a `speed` in m/s, or a `percent` of the usual speed, it only limits the base's speed.
+    """
+    limits = {"speed": speed, "percent": percent}
+    given = {name: limit for name, limit in limits.items() if limit is not None}
+    return validate(Polygon, {"polygon": polygon, **given}, "zone").zone

@@ -35,6 +35,8 @@ from steap_ros.planning.executors import ThreadExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.robot.unplanned.posing import unplanned_joints
 from steap_ros.settings import read_settings
+from steap_ros.zones.site import load_site
+from steap_ros.zones.zone import Zone, ZoneChange
 
 _MIN_RANGE = 1e-3  # metres
 _MAX_SWEEP_TIME = 1.0  # seconds
@@ -56,16 +58,20 @@ class Pilot:
         *,
         params_file: str | PathLike[str] | None = None,
         background: bool = True,
+        site: str | PathLike[str] | None = None,
     ) -> None:
-        """`start` is roughly the base's x, y and yaw.
+        """`start` is roughly the base's x, y and yaw. `site` is a file of places and zones.
 
         Without `background`, a search blocks, and its result counts a fixed time later.
         A simulation then repeats exactly.
         """
         settings = read_settings(Path(params_file) if params_file else None)
         self._robot = robot
+        loaded_site = load_site(Path(site) if site else None)
         self._search_thread = ThreadExecutor() if background else None
-        self._cores = LocalGraph(robot, world, settings, executor=self._search_thread)
+        self._cores = LocalGraph(
+            robot, world, settings, executor=self._search_thread, site=loaded_site
+        )
         # A caller with a localizer of its own may have no range sensor at all.
         self._cores.hardware.supervisor.guard.sensors.is_required = False
         self._task: Task | None = None
@@ -233,6 +239,14 @@ class Pilot:
     def detach(self, name: str) -> None:
         """Say that the hand has let go of an object. It stays a known object."""
         self._change_scene(SceneChange(detach=name))
+
+    def add_zone(self, name: str, zone: Zone) -> None:
+        """Add a keep-out zone or a speed zone, in place of any of that name. It holds at once."""
+        self._cores.planner.change_zones(ZoneChange(add={name: zone}))
+
+    def remove_zone(self, name: str) -> None:
+        """Remove a zone, which may be one of the site file."""
+        self._cores.planner.change_zones(ZoneChange(remove=[name]))
 
     def pose_key(self) -> int:
         """The GTSAM key of the base's `gtsam.Pose2` at the time of `estimate`."""

@@ -16,10 +16,12 @@ from steap_ros.process import print_if_slow
 from steap_ros.robot.attached_objects import with_attached_objects
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings, read_settings
+from steap_ros.simulation.goal_sequence import name_failed_goal
 from steap_ros.simulation.results import report
 from steap_ros.simulation.scenario import Scenario, load_scenario
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.annotated_map import annotate
 
 _SAMPLE_RATE = 50  # Hz, for the rows of plan.csv and for the clearance
 
@@ -72,19 +74,18 @@ def _plan_all_goals(scenario: Scenario, world: Map, scene: Scene, settings: Sett
     robot = scenario.robot
     start = scenario.start
     plans: list[Plan] = []
-    for goal, grasp in scenario.goal_steps:
+    for number, (goal, grasp) in enumerate(scenario.goal_steps, start=1):
         if grasp:
             scene = scene.with_change(grasp, robot.T_map_link(robot.tool, start))
         # The size of the graph that the scenario file gives is meant for its first goal alone.
         graph_size = GraphSize() if plans else scenario.file.graph
-        plans += plan_route(
-            with_attached_objects(robot, scene.attached, start),
-            world.with_known_objects(scene.objects.values()),
-            start,
-            goal,
-            settings.planner,
-            graph_size,
-        )
+        loaded_robot = with_attached_objects(robot, scene.attached, start)
+        annotated = annotate(world, scene.objects, scenario.zones.at(0.0))
+        try:
+            plans += plan_route(loaded_robot, annotated, start, goal, settings.planner, graph_size)
+        except TaskError as error:
+            message = name_failed_goal(str(error), number, len(scenario.goal_steps))
+            raise TaskError(error.reason, message) from None
         start = plans[-1].trajectory.configurations[-1]
     return plans
 

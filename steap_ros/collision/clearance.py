@@ -17,8 +17,12 @@ from steap_ros.robot.attached_objects import attached_sphere_tolerance, attached
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.model import Robot
 from steap_ros.robot.self_collision.model import SelfCollisionModel, self_collision_model
+from steap_ros.zones.annotated_map import AnnotatedMap
+from steap_ros.zones.layers import NO_KEEP_OUT
+from steap_ros.zones.zone import name_zones
 
 LOAD_PENETRATES = "the object in the hand reaches into a known object"
+NO_SOLIDS = Solids.from_shapes([])
 _RESTING_DEPTH = 0.003  # metres that an attached object may seem to sink into what it stands on
 _SLICE = 256  # configurations
 _USUAL_RANGE = 0.05  # metres. Distances are cut off at a maximum, which spares most of the work.
@@ -27,12 +31,13 @@ _USUAL_RANGE = 0.05  # metres. Distances are cut off at a maximum, which spares 
 class Clearance:
     """Signed distances in metres for one robot on one map. Negative means collision.
 
+    Keep-out zones count as obstacles.
     At the (K, d) `endpoints` of a plan, an attached object may rest on a known object.
     """
 
     def __init__(self, robot: Robot, world: Map, endpoints: ArrayLike = ()) -> None:
         self.robot = robot
-        self.world = world
+        self.world = AnnotatedMap.of(world)
         self.endpoints = np.reshape(endpoints, (-1, robot.dof))
         self.solids = world.known_objects
         if robot.attached_objects and len(self.endpoints) and len(world.known_objects.records):
@@ -57,7 +62,9 @@ class Clearance:
         return self_collision_model(self.robot)
 
     def with_map(self, world: Map) -> "Clearance":
-        """The same robot and endpoints on another map."""
+        """The same robot and endpoints on another map. One that leaves zones still does."""
+        if (spheres_map := self.world.zones.leaving) is not None:
+            world = AnnotatedMap.of(world).leaving(spheres_map)
         return Clearance(self.robot, world, self.endpoints)
 
     def with_endpoints(self, endpoints: FloatArray) -> "Clearance":
@@ -70,7 +77,7 @@ class Clearance:
         max_distance: float = _USUAL_RANGE,
         stop_below: float = -math.inf,
     ) -> FloatArray:
-        """(M,) distances from (M, d) configurations to the map and to the known objects.
+        """(M,) distances from (M, d) configurations to the map, the known objects and the zones.
 
         The result ends before the first distance that is less than `stop_below`.
         """
@@ -78,6 +85,23 @@ class Clearance:
         # The robot's reach is only an estimate, so a check for contact never leaves out the top.
         field = self.field if max_distance > _USUAL_RANGE else self.world.obstacles
         kernel = partial(obstacle_distances, tree, spheres, field, self.solids)
+        rows = _as_rows(configurations)
+        distances = _in_slices(kernel, rows, float(max_distance), float(stop_below))
+        if self.world.zones.keep_out is None:
+            return distances
+        to_zones = self.to_zones(rows[: len(distances)], max_distance, stop_below)
+        return np.minimum(distances[: len(to_zones)], to_zones)
+
+    def to_zones(
+        self,
+        configurations: FloatArray,
+        max_distance: float = _USUAL_RANGE,
+        stop_below: float = -math.inf,
+    ) -> FloatArray:
+        """The same for the keep-out zones alone."""
+        field = self.world.zones.keep_out or NO_KEEP_OUT
+        tree, spheres = self.robot.tree, self.robot.world_spheres
+        kernel = partial(obstacle_distances, tree, spheres, field, NO_SOLIDS)
         return _in_slices(kernel, _as_rows(configurations), float(max_distance), float(stop_below))
 
     def to_self(
@@ -120,7 +144,32 @@ class Clearance:
         return self._describe(configuration, static_only=True)
 
     def per_sphere(self, configuration: FloatArray, static_only: bool = False) -> FloatArray:
-        """(S,) distances from each collision sphere to the map and to the known objects."""
+        """(S,) distances from each collision sphere to the map, the known objects and the zones."""
+        to_objects, to_grid, to_zones = self._sphere_gaps(configuration, static_only)
+        return np.minimum.reduce([to_objects.min(axis=1, initial=math.inf), to_grid, to_zones])
+
+    def spheres_in_map(self, configuration: FloatArray) -> FloatArray:
+        """(S, 4) the spheres that are checked against the world, with the radii that count."""
+        centres_map = self.robot.spheres_in_map(configuration)[:, :3]
+        return np.column_stack([centres_map, self.robot.world_spheres.spheres_body[:, 3]])
+
+    def name_touched(self, path: FloatArray) -> str:
+        """The zones and the known objects that an (M, d) path runs into, for a sentence."""
+        spheres_map = [np.empty((0, 4))]
+        is_touched = np.zeros(len(self.solids.records), dtype=bool)
+        for configuration in path[self.to_obstacles(path, 0.0) < 0]:
+            checkpoint()
+            to_objects, _, to_zones = self._sphere_gaps(configuration, static_only=False)
+            is_touched |= (to_objects < 0).any(axis=0)
+            spheres_map.append(self.spheres_in_map(configuration)[to_zones < 0])
+        zones = self.world.zones.touched_by(np.vstack(spheres_map))
+        names = [self._object_name(index) for index in np.flatnonzero(is_touched).tolist()]
+        return " and ".join([name_zones(zones), *names] if zones else names)
+
+    def _sphere_gaps(
+        self, configuration: FloatArray, static_only: bool
+    ) -> tuple[FloatArray, FloatArray, FloatArray]:
+        """From each sphere: (S, K) to the known objects, (S,) to the grid, (S,) to the zones."""
         robot = self.robot
         centres_map = robot.spheres_in_map(configuration)[:, :3]
         to_grid = sample_distances(self.world.obstacles, centres_map)
@@ -129,8 +178,30 @@ class Clearance:
             to_grid = np.maximum(to_grid, sample_distances(self.world.surfaces, centres_map))
         is_attached = robot.spheres.sphere_group[:, None] >= self.solids.first_attached_group
         allowed = is_attached * self.solids.records["allowed_penetration"]
-        to_solids = (self.solids.distances(centres_map) + allowed).min(axis=1, initial=math.inf)
-        return np.minimum(to_grid, to_solids) - robot.world_spheres.spheres_body[:, 3]
+        to_objects = self.solids.distances(centres_map) + allowed
+        to_zones = sample_distances(self.world.zones.keep_out or NO_KEEP_OUT, centres_map)
+        radii = robot.world_spheres.spheres_body[:, 3]
+        return to_objects - radii[:, None], to_grid - radii, to_zones - radii
+
+    def _object_name(self, index: int) -> str:
+        names = self.world.object_names
+        return f"the known object '{names[index]}'" if names else "a known object"
+
+    def _deepest_contact(
+        self, configuration: FloatArray, static_only: bool
+    ) -> tuple[int, float, str] | None:
+        """A sphere, how deep it is, and in what. An object goes first, as the grid may show it."""
+        to_objects, to_grid, to_zones = self._sphere_gaps(configuration, static_only)
+        if to_objects.min(initial=0) < 0:
+            sphere, index = divmod(int(to_objects.argmin()), to_objects.shape[1])
+            return sphere, -to_objects.min(), self._object_name(index)
+        if to_grid.min() < 0:
+            return int(to_grid.argmin()), -to_grid.min(), "an obstacle or unmapped space"
+        if to_zones.min() < 0:
+            sphere = int(to_zones.argmin())
+            names = self.world.zones.touched_by(self.spheres_in_map(configuration)[[sphere]])
+            return sphere, -to_zones.min(), name_zones(names)
+        return None
 
     def _describe(self, configuration: FloatArray, static_only: bool) -> str | None:
         robot = self.robot
@@ -142,13 +213,13 @@ class Clearance:
         spheres_map = robot.spheres_in_map(configuration)
         centres, radii = spheres_map[:, :3], spheres_map[:, 3]
         links = [robot.group_links[group] for group in robot.spheres.sphere_group]
-        gaps = self.per_sphere(configuration, static_only)
-        if gaps.min() < 0:
-            deepest = gaps.argmin()
+        if contact := self._deepest_contact(configuration, static_only):
+            deepest, depth, obstacle = contact
             x, y, z = centres[deepest]
+            centimetres = f"{100 * depth:.2g}" if depth < 0.1 else f"{100 * depth:.0f}"
             return (
-                f"{links[deepest]} reaches {-100 * gaps.min():.2g} cm into an obstacle or "
-                f"unmapped space near ({x:.2f}, {y:.2f}, {z:.2f})"
+                f"{links[deepest]} reaches {centimetres} cm into {obstacle} "
+                f"near ({x:.2f}, {y:.2f}, {z:.2f})"
             )
 
         is_on_arm = robot.spheres.group_body[robot.spheres.sphere_group] > 0

@@ -13,6 +13,7 @@ from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
+from steap_ros.settings.hardware import MAX_GAIN_FACTOR
 from steap_ros.trajectory.trajectory import Trajectory
 
 # The deadband at the goal has hysteresis. These three are shares of the goal's tolerances.
@@ -255,7 +256,8 @@ class TrajectoryTracker:
     def _feedback_gains(self) -> FloatArray:
         """The (d,) gains in 1/s. The sooner a base responds, the more gain it can take."""
         gains = np.full(self._robot.dof, self._gain)
-        gains[:3] *= np.clip(0.9 / (self.base_response.mean_response_time + 0.1), 0.75, 3)
+        factor = 0.9 / (self.base_response.mean_response_time + 0.1)
+        gains[:3] *= np.clip(factor, 0.75, MAX_GAIN_FACTOR)
         return gains
 
     def _update_deadband(self, reference: Trajectory, base_error: FloatArray) -> None:

@@ -32,18 +32,30 @@ from steap_ros.navigation.task import Task
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
+from steap_ros.zones.names import resolve_names
+from steap_ros.zones.site import Site
+from steap_ros.zones.storage import (
+    speed_limit_from_bytes,
+    speed_limit_to_bytes,
+    zones_from_bytes,
+    zones_to_bytes,
+)
+from steap_ros.zones.zone import SpeedLimit, ZoneChange
 
 _TWIST_WINDOW = 0.1  # seconds of odometry over which the estimate's twist is averaged
 _MAX_STOP_LOG_RATE = 0.5  # Hz
 _MAP_TRANSIT_TIME = 0.5  # seconds
 _SCENE_KEY = "known_objects"  # in the persistent state
+_ZONES_KEY = "zones"
+_SPEED_LIMIT_KEY = "speed_limit"
 _NON_FAILURES = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
 
 
 class PlannerCore(Core):
     """Feeds the `navigator` with goals and measurements, and steps it at the planner's rate.
 
-    The newest valid goal wins. After a restart there is no goal, but the known objects remain.
+    The newest valid goal wins. After a restart there is no goal, but the known objects, the zones
+    and the speed limit remain.
     While it is not active it fails every goal, and keeps its estimate without publishing it.
     """
 
@@ -55,11 +67,14 @@ class PlannerCore(Core):
         settings: Settings,
         host: Host,
         navigator_type: type[Navigator] = Navigator,
+        site: Site | None = None,
     ) -> None:
         super().__init__(robot, settings, host)
         self.navigator = navigator = navigator_type(robot, self.settings, host.executor)
         self.latest_task: Task | None = None  # It stays here after it has ended.
         self.goals_ended = 0
+        self.site = site or Site()
+        self.awaited_masks: list[str] = []  # the topics of announced masks that have not arrived
         self.step_callbacks: list[Callable[[], None]] = []  # Each is called after every step.
         self._unreported_tasks: list[Task] = []  # those whose outcome has yet to be logged
         self._hardware_link = HardwareLink(navigator, settings.planner.rate)
@@ -78,6 +93,10 @@ class PlannerCore(Core):
         saved_scene = host.store.load(_SCENE_KEY)
         navigator.set_scene(Scene() if saved_scene is None else scene_from_bytes(saved_scene))
         host.transport.publish(wiring.SCENE, navigator.scene)
+        saved_zones = host.store.load(_ZONES_KEY)
+        navigator.set_zones(zones_from_bytes(saved_zones) if saved_zones else self.site.zones)
+        if saved_limit := host.store.load(_SPEED_LIMIT_KEY):
+            navigator.inputs.speed_limit = speed_limit_from_bytes(saved_limit)
         self.step_timer = Timer(
             1 / settings.planner.rate, self._step, is_urgent=lambda: navigator.is_urgent
         )
@@ -90,6 +109,7 @@ class PlannerCore(Core):
 
         If either is invalid, this raises `InputError` and changes nothing.
         """
+        goal = resolve_names(goal, self.robot, self.site)
         goal.check(self.navigator.robot)
         if change:
             self.change_scene(change)
@@ -112,6 +132,18 @@ class PlannerCore(Core):
             self.navigator.change_scene(change)
             self.host.transport.publish(wiring.SCENE, self.navigator.scene)
             self.host.store.save(_SCENE_KEY, scene_to_bytes(self.navigator.scene))
+
+    def change_zones(self, change: ZoneChange) -> None:
+        """Change the zones. An impossible change raises `InputError`, and has no effect."""
+        if change:
+            self.navigator.set_zones(change.applied_to(self.navigator.zones))
+            self.host.store.save(_ZONES_KEY, zones_to_bytes(self.navigator.zones))
+
+    def set_speed_limit(self, limit: SpeedLimit) -> None:
+        """Limit the base's speed everywhere, in place of the last such limit."""
+        if limit != self.navigator.inputs.speed_limit:
+            self.navigator.inputs.speed_limit = limit
+            self.host.store.save(_SPEED_LIMIT_KEY, speed_limit_to_bytes(limit))
 
     def progress(self) -> Progress | None:
         """How far the current goal has got, or None if there is no goal."""
@@ -231,6 +263,8 @@ class PlannerCore(Core):
             callback()
 
     def _map_problem(self, now: float) -> str:
+        if self.awaited_masks:
+            return f"no usable filter mask has arrived on {', '.join(self.awaited_masks)}"
         if self._field_subscriber.is_behind and not self._is_next_version_in_transit(now):
             return "a change of the map was missed, and the whole map has not arrived again"
         if self.settings.mapper.live and math.isinf(self.navigator.inputs.sightings.stamp):

@@ -35,6 +35,8 @@ class Goal:
     upright: how far the tool may tilt on the way.
     up: the direction in the tool's frame that `upright` keeps vertical. By default it is the
         z axis of the object in the hand, or else whatever points up when the robot sets off.
+    place: the name of a place in the site file, instead of `base`.
+    arm: the name of an arm pose in the robot file. `joints` override its positions.
     """
 
     base: ArrayLike | None = None
@@ -43,9 +45,13 @@ class Goal:
     waypoints: Sequence[ArrayLike] = ()
     upright: float | None = None
     up: ArrayLike | None = None
+    place: str | None = None
+    arm: str | None = None
 
     def check(self, robot: Robot) -> None:
         """Raise `InputError` for what could not be a goal of this robot on any map."""
+        if self.place is not None or self.arm is not None:
+            raise InputError("the goal's place and arm pose have not been looked up")
         count = len(self.waypoints)
         if count > MAX_WAYPOINTS:
             raise InputError(f"there are {count} waypoints; the limit is {MAX_WAYPOINTS}")

@@ -27,9 +27,11 @@ from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.model import Robot
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.pacing import SpeedPacer, limited_approach
 
 _STUCK_AFTER = 4.0  # seconds without progress
 _MIN_PROGRESS = 0.1  # seconds
+_SLOW_PACE = 0.25  # Below this pace for a speed limit, progress is given more time in proportion.
 _MIN_SHORTENING = 0.1  # metres
 _NEAR_HORIZON = 3.5  # seconds. With no way round, the robot drives up to this near an obstacle.
 _MAX_TIME_ON_OLD_PLAN = 0.7  # seconds, while the plan to a new target is searched for
@@ -57,6 +59,8 @@ class Execution:
         self._settings = loop.objective.settings
         self._replanner = Replanner(loop, estimator, inputs.snapshots, executor)
         self._pacer = SlipPacer()
+        self._speed_pacer = SpeedPacer()
+        self._last_step = math.inf
         self._checked_sigma = loop.objective.position_sigma  # for which the way is wide enough
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
@@ -72,7 +76,11 @@ class Execution:
     @property
     def _pace(self) -> float:
         """The share of its speed at which the plan is driven. The hardware node may lower it."""
-        return self._pacer.pace * self._inputs.limits.pace
+        return self._own_pace * self._inputs.limits.pace
+
+    @property
+    def _own_pace(self) -> float:
+        return min(self._pacer.pace, self._speed_pacer.pace)
 
     def is_urgent(self, task: Task) -> bool:
         """Whether to step early: a search has ended, or the map has just blocked the plan."""
@@ -184,8 +192,14 @@ class Execution:
     def _is_out(self) -> bool:
         """Whether a robot that backs out has half the clearance that its plan ends with."""
         objective = self.loop.objective
-        whole = Clearance(replace(objective.robot, shrinkage=None), objective.clearance.world)
-        here, at_end = whole.to_obstacles(np.array([self._estimator.configuration, objective.goal]))
+        robot = replace(objective.robot, shrinkage=None)
+        world = objective.clearance.world
+        ends = np.array([self._estimator.configuration, objective.goal])
+        here, at_end = Clearance(robot, world).to_obstacles(ends)
+        if world.zones.leaving is not None and self._inputs.world:
+            to_zones, to_zones_at_end = Clearance(robot, self._inputs.world).to_zones(ends)
+            if to_zones_at_end > 0 and to_zones < to_zones_at_end / 2:
+                return False
         return bool(here >= at_end / 2)
 
     def _check_room(self, stray_sigma: float) -> Fault | None:
@@ -246,7 +260,7 @@ class Execution:
         return loop.coast(last_plan) if isinstance(result, Fault) and may_coast else result
 
     def _paced(self, segment: Trajectory, now: float) -> Trajectory:
-        """The segment, as slow as the slip of the wheels demands."""
+        """The segment, as slow as the slip of the wheels and the speed limits demand."""
         if not self._estimator.robot.is_fixed:
             self._pacer.update(
                 self.loop.plan,
@@ -255,7 +269,12 @@ class Execution:
                 now - self._inputs.newest_pose_stamp,
                 self._inputs.limits.response_time,
             )
-        return segment.retimed(segment.times[0], 1 / self._pacer.pace)
+        rules = self.loop.objective.speed_rules(self._inputs.speed_limit)
+        self._speed_pacer.update(self.loop.plan, rules, self._inputs.limits.response_time)
+        if rules and not segment.velocities.any():  # It is the final approach.
+            here = self._estimator.configuration
+            return limited_approach(segment, here, rules, self._inputs.max_tracking_gain)
+        return segment.retimed(segment.times[0], 1 / self._own_pace)
 
     def _check_speed(self, task: Task, segment: Trajectory) -> str | None:
         """Why to stop and plan more slowly, if the base does not keep up."""
@@ -275,6 +294,9 @@ class Execution:
         distance = float(error @ self._estimator.robot.lipschitz_bounds)
         remaining = self.loop.plan.duration + 2 * min(distance, 1.0)
         progress = task.progress_checker
+        excused = max(now - self._last_step, 0) * max(1 - self._speed_pacer.pace / _SLOW_PACE, 0)
+        progress.last_progress = min(progress.last_progress + excused, now)
+        self._last_step = now
         if remaining < progress.min_remaining - _MIN_PROGRESS:
             if math.isfinite(progress.min_remaining):  # A new plan is not progress in itself.
                 progress.last_progress = now

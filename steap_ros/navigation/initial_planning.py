@@ -26,6 +26,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.annotated_map import AnnotatedMap
 
 _RETRY_PERIOD = 1.0  # seconds
 _MIN_START_GAP = 0.002  # metres. With less, the noise of the estimate would stop a plan at once.
@@ -114,7 +115,8 @@ class InitialPlanner:
         here = estimator.configuration.copy()
         # A thing next to the robot looks like unknown space, which `clear_footprint` would free.
         if self._inputs.sightings.any_standing_within(batch.padded_body(robot, world, here)):
-            batch.require_free_start(Clearance(robot, world, [here]), here)
+            without_zones = AnnotatedMap.of(world).with_zones({})  # It can leave those.
+            batch.require_free_start(Clearance(robot, without_zones, [here]), here)
         size = GraphSize() if task.first_plan or task.route.waypoints else task.size
         stray = stray_sigma(estimator, self._inputs, now)
         sigma = max(estimator.position_sigma, stray)

@@ -18,6 +18,8 @@ from steap_ros.messages.sightings import Sightings
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.signal_fit import SignalFit
 from steap_ros.settings import Settings
+from steap_ros.settings.hardware import MAX_GAIN_FACTOR
+from steap_ros.zones.zone import NO_SPEED_LIMIT
 
 _VELOCITY_SIGMA = SETTLED_SPEED / 4
 _MIN_VELOCITY_SPAN = 0.1  # seconds
@@ -44,6 +46,8 @@ class Inputs:
         self.arm_carried_at = -math.inf  # when a joint that is not planned last moved the arm
         self.map_problem = ""  # why `world` may not be what the mapper has
         self.inactive_nodes = ""  # which nodes are not active, in words
+        self.speed_limit = NO_SPEED_LIMIT
+        self.max_tracking_gain = MAX_GAIN_FACTOR * settings.hardware.gain  # in 1/s
         # What the hardware node reports.
         self.hardware_problem = ""
         self.arm_ready = True

@@ -36,6 +36,8 @@ from steap_ros.robot.unplanned.posing import moves_the_arm, with_unplanned_joint
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.annotated_map import NO_ZONES, AnnotatedMap
+from steap_ros.zones.zone import Zone, name_zones
 
 _MAX_SOLVER_FAILURES = 3  # for one goal
 _SCENE_DELAY = 1.0  # seconds that the mapper needs to mask the objects of a new scene
@@ -50,6 +52,7 @@ class Navigator:
     def __init__(self, robot: Robot, settings: Settings, executor: Executor) -> None:
         self.robot = robot  # with the objects that the scene has in its hand
         self.scene = Scene()
+        self._zones = NO_ZONES
         self.inputs = Inputs(robot, settings)
         self.belief = Belief(robot, self.inputs, settings.planner, settings.localizer.is_external)
         self.task: Task | None = None
@@ -70,6 +73,10 @@ class Navigator:
         return self.belief.estimator
 
     @property
+    def zones(self) -> Mapping[str, Zone]:
+        return self._zones.zones
+
+    @property
     def plan(self) -> Trajectory | None:
         """What is left to drive of this leg, or else a dry run's plan, in the map frame."""
         if self._execution and self.estimator:
@@ -82,7 +89,9 @@ class Navigator:
         if not (self.task and self.estimator and self.inputs.world):
             return None
         plan = self.plan if self._execution and self._execution.heads_for_target else None
-        clearance = Clearance(self.robot, self.inputs.world)
+        if plan and self._execution:
+            plan = self._execution.loop.objective.speed_rules(self.inputs.speed_limit).slowed(plan)
+        clearance = Clearance(self.robot, AnnotatedMap.of(self.inputs.world).with_zones({}))
         speed = self._settings.speed_scale * self.robot.max_speed[:2].max()
         return self.task.route.progress(clearance, self.estimator.configuration, plan, speed)
 
@@ -127,7 +136,8 @@ class Navigator:
         try:
             segment_map = self._step(now)
         except TaskError as error:
-            self.end_goal(error.reason, str(error))
+            where = self.task.route.describe_leg() if self.task else ""
+            self.end_goal(error.reason, f"{error}{where}")
             return None
         except np.linalg.LinAlgError as error:
             self._recover_from_solver_failure(f"the solver failed: {error}")
@@ -185,7 +195,8 @@ class Navigator:
         self._initial_planner.postpone(self._now)
         timeout = self._settings.blocked_timeout
         if self._now - task.hardware_hold.since > timeout:
-            self.end_goal(Reason.BLOCKED, blocked_message(timeout, why))
+            message = blocked_message(timeout, why) + task.route.describe_leg()
+            self.end_goal(Reason.BLOCKED, message)
 
     def change_scene(self, change: SceneChange) -> None:
         """Change the known objects. Raises `InputError`, and changes nothing, if that fails."""
@@ -216,6 +227,19 @@ class Navigator:
         self._scene_changed_at = self._now
         if self.inputs.world:
             self._use_map(self.inputs.world)
+
+    def set_zones(self, zones: Mapping[str, Zone]) -> None:
+        """Replace the zones. A robot that is now inside a keep-out zone stops, and plans anew."""
+        self._zones = replace(self._zones, zones=zones)
+        if not self.inputs.world:
+            return
+        if self._execution and self.estimator:  # Its cost would drag the estimate along.
+            clearance = Clearance(self.robot, self._annotated(self.inputs.world))
+            here = self.estimator.configuration
+            if clearance.to_zones(here)[0] < 0:
+                names = self._zones.touched_by(clearance.spheres_in_map(here))
+                self._fire(Event.PLAN_INVALID, f"the robot is in {name_zones(names)}")
+        self._use_map(self.inputs.world)
 
     def move_unplanned_joints(self, positions: Mapping[str, float]) -> None:
         """Follow a head or a gripper without a stop. Stop for a joint that carries the arm."""
@@ -310,8 +334,9 @@ class Navigator:
 
     def _set_off(self, task: Task, plan: Plan, estimator: Estimator, now: float) -> None:
         if self._dry_run:
-            self._dry_run_plan = plan.trajectory
-            seconds = plan.trajectory.duration
+            rules = replace(plan.objective.speed_rules(self.inputs.speed_limit), zones=self._zones)
+            self._dry_run_plan = rules.slowed(plan.trajectory)
+            seconds = self._dry_run_plan.duration
             message = f"a dry run: the plan takes {seconds:.1f} s, and nothing was sent"
             self.end_goal(Reason.PLANNED, message)
             return
@@ -343,8 +368,15 @@ class Navigator:
             if self.task.solver_failures > _MAX_SOLVER_FAILURES:
                 self.end_goal(Reason.SOLVER_FAILED, message)
 
+    def _annotated(self, world: Map) -> AnnotatedMap:
+        """The map with the known objects and the zones, whose layers are kept while they fit."""
+        if self._zones.extent != world.grid:
+            self._zones = replace(self._zones, extent=world.grid)
+        named = AnnotatedMap.of(world).with_named_objects(self.scene.objects)
+        return replace(named, zones=self._zones)
+
     def _use_map(self, world: Map) -> None:
-        world = world.with_known_objects(self.scene.objects.values())
+        world = self._annotated(world)
         self.inputs.world = world
         if self.estimator:
             self.estimator.set_map(world)

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -134,6 +134,16 @@ class Route:
             clearance=float(clearance.to_obstacles(here, _MAX_REPORTED_CLEARANCE)[0]),
         )
 
+    def describe_leg(self) -> str:
+        """The end of a failure's message, which says where among the waypoints it happened."""
+        total = len(self._request.waypoints)
+        if not (total and self.leg):
+            return ""
+        passed = total - len(self.waypoints)
+        is_last = self._end >= len(self.waypoints)
+        target = "the goal" if is_last else f"waypoint {passed + self._end + 1}"
+        return f" (on the way to {target}, with {passed} of {total} waypoints passed)"
+
     def _drop_passed(self, position: FloatArray, tolerance: float, is_driving: bool) -> None:
         """Drop the waypoints that the robot has passed since the last update."""
         before = self._last_position if is_driving else None
@@ -185,9 +195,10 @@ class Route:
         final_target: Target = request
         if request.tool is None:
             final_target = self._end_configuration(robot, world, here)
+        first_number = len(request.waypoints) - len(self.waypoints) + 1
         targets: dict[str, Target] = {
             f"waypoint {number}": _at_waypoint(pose, constrained, world, here, final_target)
-            for number, pose in enumerate(self.waypoints, start=1)
+            for number, pose in enumerate(self.waypoints, start=first_number)
         }
         targets["the goal"] = final_target
         for name, target in targets.items():
@@ -222,7 +233,10 @@ def plan_route(
     settings: PlannerSettings,
     size: GraphSize,
 ) -> list[batch.Plan]:
-    """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`."""
+    """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`.
+
+    They are timed to keep to the map's speed zones.
+    """
     way_out = plan_backing_out(goal.constrain_robot(robot, here), world, here, settings)
     route = Route(goal, stops_at_waypoints=True)
     if way_out:
@@ -234,9 +248,15 @@ def plan_route(
     plans: list[batch.Plan] = []
     while not plans or route.waypoints:
         leg = route.update(robot, world, here, settings)
-        plans.append(batch.plan(leg.robot, world, here, leg.target, settings, size))
+        try:
+            plans.append(batch.plan(leg.robot, world, here, leg.target, settings, size))
+        except TaskError as error:
+            raise TaskError(error.reason, f"{error}{route.describe_leg()}") from None
         here = plans[-1].trajectory.configurations[-1]
-    return [way_out, *plans] if way_out else plans
+    return [
+        replace(one, trajectory=one.objective.speed_rules().slowed(one.trajectory))
+        for one in ([way_out, *plans] if way_out else plans)
+    ]
 
 
 def _at_waypoint(

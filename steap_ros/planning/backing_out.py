@@ -18,6 +18,7 @@ from steap_ros.mapping.fields.distance_field import Map, sample_distances
 from steap_ros.messages.goal import Goal
 from steap_ros.planning import batch
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
+from steap_ros.planning.leaving_zones import plan_leaving_zones
 from steap_ros.robot.inverse_kinematics import transform_points
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.model import Robot
@@ -45,9 +46,21 @@ def plan_backing_out(
     It is None if they have `min_gap` metres already, if the robot really collides, or if there is
     no short and straight way out. It is also None for something that is not on the loaded map,
     since that may be a person, and the robot waits for those.
+
+    A robot that is in a keep-out zone leaves that next. If it cannot, this raises `TaskError`.
     """
-    world = batch.clear_footprint(robot, world, start)
-    clearance = Clearance(robot, world, [start])
+    clearance = Clearance(robot, batch.clear_footprint(robot, world, start), [start])
+    if clearance.to_zones(start)[0] >= min_gap:
+        return _plan_out_of_contact(clearance, start, settings, min_gap)
+    lifted = clearance.with_map(clearance.world.leaving(clearance.spheres_in_map(start)))
+    way_out = _plan_out_of_contact(lifted, start, settings, min_gap)
+    return way_out or plan_leaving_zones(clearance, start, _directions(robot, start), settings)
+
+
+def _plan_out_of_contact(
+    clearance: Clearance, start: FloatArray, settings: PlannerSettings, min_gap: float
+) -> batch.Plan | None:
+    robot, world = clearance.robot, clearance.world
     gaps = clearance.per_sphere(start)
     is_tight = gaps < min_gap
     static_gaps = clearance.per_sphere(start, static_only=True)

@@ -22,6 +22,7 @@ from steap_ros.messages.goal import Goal
 from steap_ros.planning.constraints.constraint import Constraint
 from steap_ros.planning.constraints.constraint_set import ConstraintSet
 from steap_ros.planning.constraints.in_view import PARKING_DISTANCE, SECONDS_PER_UNSEEN_METRE
+from steap_ros.planning.culprits import blame
 from steap_ros.planning.objective import Objective, obstacle_margin
 from steap_ros.planning.seeding.folding import with_folded_arm
 from steap_ros.planning.seeding.placement import placements
@@ -216,7 +217,7 @@ def _plan_between(
     pose = cache(partial(_travel_pose, robot, start, goal, settings, size))  # if the drive is long
     is_far = math.dist(start[:2], goal[:2]) > MIN_TUCKED_DRIVE
 
-    failure = _why_no_seed(robot)
+    failure = ""
     found: list[Plan] = []
     tolerable: list[Plan] = []  # those of them that are not out of view for too long
     paths = seeds(constraints, start, goal, margin, tolerable, pose() if is_far else None)
@@ -242,7 +243,13 @@ def _plan_between(
     except OutOfTimeError:
         if not found:
             raise
+    except TaskError as error:
+        if error.reason is not Reason.UNREACHABLE:
+            raise
+        culprits = blame(constraints.clearance, start, goal)
+        raise TaskError(error.reason, f"{error}{culprits}") from None
     if not found:
+        failure = failure or _why_no_seed(robot) + blame(constraints.clearance, start, goal)
         raise TaskError(Reason.NO_PLAN, f"no plan was found: {failure}")
     return min(found, key=_rank)
 

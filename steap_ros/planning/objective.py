@@ -21,6 +21,8 @@ from steap_ros.planning.tuck import Tuck
 from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.pacing import SpeedRules
+from steap_ros.zones.zone import NO_SPEED_LIMIT, SpeedLimit
 
 _ACCELERATION_SHARE = 0.6  # The rest of each limit is left to the tracker.
 _CREEP_SPEED = 0.2  # m/s, for the base at no clearance
@@ -70,6 +72,11 @@ class Objective:
     @property
     def robot(self) -> Robot:
         return self.constraints.robot
+
+    def speed_rules(self, overall: SpeedLimit = NO_SPEED_LIMIT) -> SpeedRules:
+        """The speed zones of its map and an `overall` limit, which are kept by the pace alone."""
+        robot = self.robot.as_loaded or self.robot
+        return SpeedRules(robot, self.settings.speed_scale, self.clearance.world.zones, overall)
 
     @property
     def wanted_clearance(self) -> float:

@@ -15,7 +15,7 @@ from steap_ros.robot.coupling import leader_range, with_coupled_joints
 from steap_ros.robot.kinematics import BASE_DOF, KinematicTree, LinkFrame, body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.primitive_spheres import cover_primitive
-from steap_ros.robot.robot_file import ClosePair, RobotFile
+from steap_ros.robot.robot_file import OWN_POSES, ClosePair, RobotFile
 from steap_ros.robot.spheres import CollisionSpheres, LinkSpheres, group_spheres
 from steap_ros.robot.tree_builder import build_tree, motion_fingerprint
 from steap_ros.robot.unplanned.openings import with_hand_openings
@@ -88,6 +88,7 @@ def build_robot(description: RobotFile, urdf: Urdf) -> Robot:
     )
     for pair in description.close_pairs:
         _disable_sphere_pairs(robot, pair)
+    _check_poses(robot)
     return replace(robot, as_loaded=robot)
 
 
@@ -141,6 +142,17 @@ def _check_joints(description: RobotFile, urdf: Urdf) -> None:
             raise InputError(f"the home of joint '{name}' is {violation}")
         if entry.travel is not None and (violation := joint.limit_violation(entry.travel)):
             raise InputError(f"the travel position of joint '{name}' is {violation}")
+
+
+def _check_poses(robot: Robot) -> None:
+    """Check that each named pose could be a goal."""
+    for name, positions in robot.description.poses.items():
+        try:
+            if name in OWN_POSES:
+                raise InputError(f"this name is taken: give the joints their key '{name}' instead")
+            robot.with_joints(robot.home, positions)
+        except InputError as error:
+            raise InputError(f"poses.{name}: {error}") from None
 
 
 def _planning_limits(description: RobotFile, urdf: Urdf, name: str) -> tuple[float, float, float]:

@@ -6,13 +6,22 @@ docs/own-robot.md describes it. The names of these classes can appear in error m
 from typing import Annotated, Any, Literal
 
 import numpy as np
-from pydantic import AfterValidator, Field, NonNegativeInt, PositiveFloat, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Field,
+    NonNegativeInt,
+    PositiveFloat,
+    model_validator,
+)
 
 from steap_ros.arrays import FloatArray
 from steap_ros.files import MAX_RADIANS, Angle, Schema
 from steap_ros.geometry import se3
 
 MAX_JOINTS = 32
+MAX_POSES = 200
+OWN_POSES = ("home", "travel")  # the names of the poses that the joints' own keys give
 MIN_SPHERE_TOLERANCE = 0.005  # metres
 MAX_SPHERE_TOLERANCE = 0.5  # metres
 
@@ -27,8 +36,16 @@ def _check_speed_units(speed: float) -> float:
     return speed
 
 
+def _refuse_boolean(value: Any) -> Any:
+    if isinstance(value, bool):
+        raise ValueError("true or false is not a joint's position")
+    return value
+
+
+_Position = Annotated[float, BeforeValidator(_refuse_boolean)]
 _Speed = Annotated[PositiveFloat, AfterValidator(_check_speed_units)]
 _SphereTolerance = Annotated[float, Field(ge=MIN_SPHERE_TOLERANCE, le=MAX_SPHERE_TOLERANCE)]
+_Pose = Annotated[dict[str, _Position], Field(min_length=1)]
 
 
 class Base(Schema):
@@ -150,6 +167,8 @@ class RobotFile(Schema):
     coupled: Annotated[dict[str, CoupledJoint], Field(max_length=MAX_JOINTS)] = {}
     # Joints that are not planned, and the positions at which they are held.
     locked: dict[str, float] = {}
+    # Arm poses by name, as positions of some or all of the planned joints.
+    poses: Annotated[dict[str, _Pose], Field(max_length=MAX_POSES)] = {}
     # The link that tool goals place, and that objects attach to.
     tool: str | None = None
     # Extra frames that the URDF lacks, as positions in the base's link.

@@ -5,6 +5,8 @@ from pydantic import Field
 from steap_ros.files import Schema
 from steap_ros.settings.ranged import ranged
 
+MAX_GAIN_FACTOR = 3.0  # A base that responds at once is tracked with this many times the `gain`.
+
 
 class HardwareSettings(Schema):
     rate: float = ranged(50.0, 10, 500, "Rate of velocity commands, in Hz")

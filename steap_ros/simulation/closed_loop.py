@@ -8,7 +8,7 @@ from dataclasses import replace
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.in_process.local_graph import LocalGraph
-from steap_ros.errors import Reason, TaskError
+from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM
@@ -30,6 +30,7 @@ from steap_ros.simulation.scenario import Scenario
 from steap_ros.simulation.simulator import Simulator
 from steap_ros.simulation.survey import survey_bounds, survey_poses
 from steap_ros.trajectory.timing import GraphSize
+from steap_ros.zones.annotated_map import annotate
 
 _TIME_LIMIT = 3600.0  # simulated seconds
 _STATUS_RATE = 5.0  # Hz
@@ -52,6 +53,8 @@ def run(
     `on_status` is called a few times in each simulated second.
     """
     if protocol == "paper":
+        if scenario.zones.all_zones:
+            raise InputError(f"{scenario.path}: the paper's protocol has no zones")
         scenario = scenario.with_noise(scenario.file.noise.without_flaws())
     world = scenario.known_map()
     try:
@@ -80,7 +83,7 @@ def _check_start_and_goal(scenario: Scenario, world: Map, settings: Settings) ->
         world = scenario.world.without_known_shapes().to_map(robot.height + HEADROOM)
     is_end_chosen_later = first.grasp or first.goal.tool is not None
     end = None if is_end_chosen_later else first.goal.configuration(robot, scenario.start)
-    world = world.with_known_objects(known_objects.values())
+    world = annotate(world, known_objects, scenario.zones.at(0.0))
     way_out = plan_backing_out(robot, world, scenario.start, settings.planner)
     start = way_out.trajectory.configurations[-1] if way_out else scenario.start
     check_endpoints(robot, world, start, end)
@@ -115,7 +118,12 @@ class FullRun:
         self.on_status: StatusCallback | None = None
         self.simulator = Simulator(scenario, seed)
         self.graph = graph = LocalGraph(
-            scenario.robot, world, settings, navigator_type=_NAVIGATORS[method], seed=seed
+            scenario.robot,
+            world,
+            settings,
+            navigator_type=_NAVIGATORS[method],
+            seed=seed,
+            site=scenario.site,
         )
         self._log: RunLog | None = RunLog(scenario, seed, self.simulator.referee)
         self.navigator.belief.on_marginalize = self._log.add_estimates
@@ -125,6 +133,7 @@ class FullRun:
         graph.publish(wiring.INITIAL_POSE, PoseRequest(0.0, scenario.start[:3]))
         graph.deliver()
         graph.planner.change_scene(self.simulator.take_scene_change())
+        graph.planner.change_zones(self.simulator.take_zone_change())
         self.task = self._start_task(scenario.goal_steps[0], scenario.file.graph)
 
     @property
@@ -161,6 +170,7 @@ class FullRun:
         graph = self.graph
         stamp = self.set_clock()
         graph.planner.change_scene(simulator.take_scene_change())
+        graph.planner.change_zones(simulator.take_zone_change())
         graph.publish(wiring.ODOMETRY, Odometry(stamp, simulator.odometry.T_odom_base))
         joints = JointStates(stamp, graph.planner.robot.joint_names, simulator.joints.tolist())
         graph.publish(wiring.JOINT_STATES, joints)

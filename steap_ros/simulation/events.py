@@ -1,7 +1,8 @@
-"""A scenario's timed events: solids that appear, move and vanish, pushes, and sensor dropouts."""
+"""A scenario's timed events: solids and zones that come and go, pushes, and sensor dropouts."""
 
+import bisect
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Literal
 
@@ -14,6 +15,8 @@ from steap_ros.files import Schema, format_choices
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import Box, Coordinate, Cylinder, Sphere, World
 from steap_ros.messages.scene import SceneChange
+from steap_ros.zones.site import Name, Polygon
+from steap_ros.zones.zone import Zone, ZoneChange
 
 # Each kind of event, and the other keys that it needs besides `at`.
 _REQUIRED_KEYS = {
@@ -24,8 +27,16 @@ _REQUIRED_KEYS = {
     "remove": (),
     "push": ("seconds",),
     "gap": ("seconds",),
+    "zone": (),
+    "remove_zone": (),
 }
 _Speed = Annotated[float, Field(ge=-10, le=10)]  # m/s or rad/s
+
+
+class NamedPolygon(Polygon):
+    """A zone that an event adds."""
+
+    name: Name
 
 
 class Event(Schema):
@@ -46,6 +57,9 @@ class Event(Schema):
     push: tuple[_Speed, _Speed, _Speed] | None = None
     gap: Literal["laser", "depth"] | None = None
     seconds: Annotated[float, Field(gt=0)] | None = None
+    # A zone appears in place of any of its name, or the zone of this name vanishes.
+    zone: NamedPolygon | None = None
+    remove_zone: Name | None = None
 
     @model_validator(mode="after")
     def _is_of_one_kind(self) -> "Event":
@@ -92,6 +106,41 @@ class DynamicSolid:
         arrival = time + math.dist(origin, target) / speed
         past = self.path[self.path[:, 0] < time]
         self.path = np.vstack([past, [time, *origin], [arrival, *target]])
+
+
+class ZoneTimeline:
+    """The zones at any time. Raises `InputError` for an impossible event.
+
+    The planner has those of the `site` already, and is told of the scenario's `own`.
+    """
+
+    def __init__(
+        self, site: Mapping[str, Zone], own: Mapping[str, Zone], events: Sequence[Event]
+    ) -> None:
+        zones = ZoneChange(add=own).applied_to(site)
+        self._history = [(-math.inf, site), (0.0, zones)]
+        for index, event in sorted(enumerate(events), key=lambda numbered: numbered[1].at):
+            added = {event.zone.name: event.zone.zone} if event.zone else {}
+            if change := ZoneChange([event.remove_zone] if event.remove_zone else [], added):
+                try:
+                    zones = change.applied_to(zones)
+                except InputError as error:
+                    raise InputError(f"events.{index}: {error}") from None
+                self._history.append((event.at, zones))
+
+    @property
+    def all_zones(self) -> list[Zone]:
+        """Each zone that there is at some time."""
+        return list(dict.fromkeys(zone for _, zones in self._history for zone in zones.values()))
+
+    def at(self, time: float) -> Mapping[str, Zone]:
+        return self._history[bisect.bisect(self._history, time, key=lambda row: row[0]) - 1][1]
+
+    def change(self, start: float, end: float) -> ZoneChange:
+        """What leads from the zones at the time `start` to those at `end`."""
+        before, after = self.at(start), self.at(end)
+        added = {name: zone for name, zone in after.items() if before.get(name) is not zone}
+        return ZoneChange([name for name in before if name not in after], added)
 
 
 class Timeline:

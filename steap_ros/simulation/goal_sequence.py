@@ -18,6 +18,11 @@ class GoalStep(NamedTuple):
     grasp: SceneChange
 
 
+def name_failed_goal(message: str, number: int, count: int) -> str:
+    """A failure's message, which says which goal it was if there are several. The first is 1."""
+    return f"goal {number} of {count}: {message}" if count > 1 else message
+
+
 class ToolSection(Schema):
     """The `tool` of a goal: a position in the map frame, and perhaps an orientation."""
 
@@ -36,9 +41,20 @@ class GoalSection(Schema):
     up: _Vector | None = None
     attach: str = ""
     detach: str = ""
+    place: str | None = None
+    arm: str | None = None
 
     def to_stop(self) -> GoalStep:
         """The section in the types that the planner takes."""
         tool = (*self.tool.position, *(self.tool.quat or ())) if self.tool else None
-        goal = Goal(self.base, tool, self.joints, self.waypoints, self.upright, self.up)
+        goal = Goal(
+            self.base,
+            tool,
+            self.joints,
+            self.waypoints,
+            self.upright,
+            self.up,
+            self.place,
+            self.arm,
+        )
         return GoalStep(goal, SceneChange(detach=self.detach, attach=self.attach))

@@ -12,6 +12,7 @@ from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
 from steap_ros.messages.outcome import Outcome
 from steap_ros.robot.model import Robot
+from steap_ros.simulation.goal_sequence import name_failed_goal
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.scenario import Scenario
 
@@ -57,6 +58,7 @@ class Referee:
         self.contact: str | None = None  # a description of the first contact
         self.robot_caused_contact = False  # If not, the obstacle came to the robot.
         self._goal = scenario.goal_steps[0].goal
+        self._goals_begun = 0
         self._start = scenario.start
         self._rows: list[FloatArray] | None = None
         # On the way to a goal with `upright`: the axis of the tool that has to point up.
@@ -82,6 +84,7 @@ class Referee:
     def set_goal(self, goal: Goal, robot: Robot) -> None:
         """Note that the `robot`, with what it really holds, now sets off for this goal."""
         self._goal = goal
+        self._goals_begun += 1
         self._start = self._physics.configuration
         self._up_tool = None
         if goal.upright:
@@ -125,6 +128,9 @@ class Referee:
         errors = self._goal_errors(goal)
         is_tool_goal = goal is None and self._goal.tool is not None
         outcome = self._true_outcome(claim, errors, is_tool_goal)
+        if outcome.reason not in (Reason.ARRIVED, Reason.FINISHED):
+            number, count = max(self._goals_begun, 1), len(self._scenario.goal_steps)
+            outcome = Outcome(outcome.reason, name_failed_goal(outcome.message, number, count))
         return RefereeVerdict(outcome, *errors, self._max_tilt)
 
     def _true_outcome(self, claim: Outcome, errors: _GoalErrors, is_tool_goal: bool) -> Outcome:

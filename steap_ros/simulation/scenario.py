@@ -18,10 +18,12 @@ from steap_ros.messages.scene import MAX_OBJECTS, Scene
 from steap_ros.robot.loading import find_robot, load_robot
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
-from steap_ros.simulation.events import Event, Timeline
+from steap_ros.simulation.events import Event, Timeline, ZoneTimeline
 from steap_ros.simulation.flaws.noise import Noise
 from steap_ros.simulation.goal_sequence import GoalSection, GoalStep, Pose
 from steap_ros.trajectory.timing import GraphSize
+from steap_ros.zones.names import resolve_names
+from steap_ros.zones.site import Polygons, Site, load_site
 
 
 class Start(Schema):
@@ -37,6 +39,8 @@ class ScenarioFile(Schema):
     format: Literal[1] = 1
     robot: str
     world: WorldSection
+    site: str | None = None
+    zones: Polygons = {}
     start: Start = Start()
     goal: GoalSection
     then: Annotated[list[GoalSection], Field(max_length=100)] = []
@@ -60,6 +64,9 @@ class Scenario:
     timeline: Timeline
     start: FloatArray  # (dof,)
     goal_steps: list[GoalStep]  # `goal`, and then those under `then`
+    site_path: Path | None
+    site: Site
+    zones: ZoneTimeline
 
     @property
     def sensors(self) -> list[Sensor]:
@@ -124,7 +131,11 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
         robot_path = find_robot(robot_name) if robot_name else find_robot(file.robot, path.parent)
         robot = load_robot(robot_path)
         start = _start_configuration(robot, file.start)
-        stops = _checked_stops(robot, start, file)
+        site_path = path.parent / resources.user_path(file.site) if file.site else None
+        site = load_site(site_path)
+        own_zones = {name: entry.zone for name, entry in file.zones.items()}
+        zones = ZoneTimeline(site.zones, own_zones, file.events)
+        stops = _checked_stops(robot, start, file, site)
         if file.mapping == "survey" and file.world.room is None:
             raise InputError("mapping: survey needs a world.room to survey")
         are_all_solids_known = robot.is_fixed and len(file.world.solids) <= MAX_OBJECTS
@@ -134,7 +145,9 @@ def build_scenario(content: dict[str, Any], path: Path, robot_name: str | None =
         _check_grasps(robot, world, stops)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
-    return Scenario(path, file, robot_path, robot, world, timeline, start, stops)
+    return Scenario(
+        path, file, robot_path, robot, world, timeline, start, stops, site_path, site, zones
+    )
 
 
 def _start_configuration(robot: Robot, section: Start) -> FloatArray:
@@ -147,16 +160,19 @@ def _start_configuration(robot: Robot, section: Start) -> FloatArray:
     return np.append(section.base or np.zeros(3), joints)
 
 
-def _checked_stops(robot: Robot, start: FloatArray, file: ScenarioFile) -> list[GoalStep]:
+def _checked_stops(
+    robot: Robot, start: FloatArray, file: ScenarioFile, site: Site
+) -> list[GoalStep]:
     stops = [section.to_stop() for section in (file.goal, *file.then)]
-    for index, (goal, _) in enumerate(stops):
+    for index, (goal, grasp) in enumerate(stops):
         key = f"then.{index - 1}" if index else "goal"
         try:
             robot.with_joints(robot.home, goal.joints)
         except InputError as error:
             raise InputError(f"{key}.joints: {error}") from None
         try:
-            goal.check(robot)
+            stops[index] = GoalStep(resolve_names(goal, robot, site), grasp)
+            stops[index].goal.check(robot)
         except InputError as error:
             raise InputError(f"{key}: {error}") from None
     first = stops[0].goal

@@ -20,6 +20,7 @@ from steap_ros.simulation.observer import Observer
 from steap_ros.simulation.physics import Physics
 from steap_ros.simulation.referee import Referee
 from steap_ros.simulation.scenario import Scenario
+from steap_ros.zones.zone import ZoneChange
 
 TICK = 0.02  # seconds
 # A held object is this much smaller on each side, so that standing on a table is no contact.
@@ -45,6 +46,7 @@ class Simulator:
         self._ticks = 0
         self.events_start = 0.0  # the time from which the scenario's events count
         self._scene_reported_until = -math.inf  # in the events' time
+        self._zones_reported_until = -math.inf
         self._held: dict[str, Shape] = {}  # in the tool's frame
         self._put_down: dict[str, Shape] = {}  # in the map frame
         self._encoder_errors = self._draw_encoder_errors()
@@ -112,6 +114,12 @@ class Simulator:
         start = self._scene_reported_until
         self._scene_reported_until = max(self._event_time, 0.0)
         return self._timeline.scene_change(start, self._scene_reported_until)
+
+    def take_zone_change(self) -> ZoneChange:
+        """The zones that have appeared or vanished since the last call, or since the site file."""
+        start = self._zones_reported_until
+        self._zones_reported_until = max(self._event_time, 0.0)
+        return self._scenario.zones.change(start, self._zones_reported_until)
 
     def start_goal(self, stop: GoalStep) -> None:
         """Attach and detach what the goal says, and have the referee watch the way to it."""

@@ -13,7 +13,7 @@ ORDER = [
     *("errors", "arrays", "resources", "process", "interruption", "confinement"),
     *("compiled", "gpu"),
     *("files", "settings", "geometry", "robot", "trajectory", "messages", "sensors"),
-    *("tracking", "mapping", "localization", "collision", "factors", "inference"),
+    *("tracking", "mapping", "zones", "localization", "collision", "factors", "inference"),
     *("estimation", "planning", "navigation", "control", "cores"),
     *("simulation", "recordings", "api", "nodes", "benchmarks", "cli"),
 ]

@@ -19,6 +19,7 @@ from steap_ros.navigation.navigator import Navigator
 from steap_ros.planning.executors import Executor, SimulatedExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
+from steap_ros.zones.site import Site
 
 _EXTERNAL = "outside"  # the subscriber that stands for all callbacks given to `subscribe`
 _TIME_TOLERANCE = 1e-6  # seconds
@@ -49,6 +50,7 @@ class LocalGraph:
         executor: Executor | None = None,
         seed: int = 0,
         autostart: bool = True,
+        site: Site | None = None,
     ) -> None:
         self.clock = VirtualClock()
         self.queue = MessageQueue(self.clock, seed)
@@ -57,6 +59,7 @@ class LocalGraph:
         self.logs = {name: MemoryLog(self.clock) for name in wiring.CORES}
         self._robot = robot
         self._world = world
+        self._site = site
         self._settings = settings
         self._navigator_type = navigator_type
         self._autostart = autostart
@@ -171,7 +174,7 @@ class LocalGraph:
         if name == wiring.LOCALIZER:
             return LocalizerCore(self._robot, self._settings, host)
         if name == wiring.PLANNER:
-            return PlannerCore(self._robot, self._settings, host, self._navigator_type)
+            return PlannerCore(self._robot, self._settings, host, self._navigator_type, self._site)
         if name == wiring.HARDWARE:
             return HardwareCore(self._robot, self._settings, host, self.drivers)
         mapper = MapperCore(self._robot, self._settings, host)

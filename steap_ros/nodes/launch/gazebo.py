@@ -36,6 +36,7 @@ _ARGUMENTS = {
     "robot": Argument("", "A robot in place of the scenario's"),
     "map": Argument("", "A map in place of the scenario's exact one, or the word topic"),
     **LOCALIZATION_ARGUMENT,
+    "site": Argument("", "A file of named places and zones, in place of the scenario's"),
     "n_dyn": Argument("", "Noise on the base's velocity, m/s. If empty: the scenario's"),
     "n_cam": Argument("", "Noise on inverse depth and range, 1/m. If empty: the scenario's"),
     "seed": Argument("0", "For the noise"),
@@ -70,7 +71,8 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
     }
     programs = _programs(scenario, gui)
     mapper = map_server(arguments["map"] or scenario_path, scenario.robot_path)
-    nodes = [*navigation_nodes(mapper), NodeSpec("gazebo", parameters, respawn=False)]
+    nodes = navigation_nodes(mapper, arguments["site"] or scenario.site_path)
+    nodes.append(NodeSpec("gazebo", parameters, respawn=False))
     return GraphParts(scenario.robot_path, nodes, programs=programs, environment=_environment())
 
 
@@ -80,6 +82,8 @@ def _check_supported(scenario: Scenario, arguments: dict[str, str]) -> None:
         raise InputError(
             f"{scenario.path}: only the built-in simulator plays events; use the graph sim"
         )
+    if scenario.file.zones:
+        raise InputError(f"{scenario.path}: for Gazebo, move its zones into a site file")
     if arguments["drivers"] != "generic":
         raise InputError(
             f"unknown drivers '{arguments['drivers']}' for Gazebo; choose from generic"

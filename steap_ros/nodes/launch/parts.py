@@ -12,6 +12,7 @@ from steap_ros.nodes.launch.other_nodes import MAP_FROM_TOPIC
 from steap_ros.resources import user_path
 from steap_ros.robot.loading import load_robot
 from steap_ros.settings import Settings
+from steap_ros.zones.site import load_site
 
 
 @dataclass(frozen=True)
@@ -67,9 +68,14 @@ class Graph:
     programs: list[Program]
 
 
-def navigation_nodes(mapper: NodeSpec) -> list[NodeSpec]:
-    """The four nodes that drive a robot, with this one as their mapper."""
-    return [NodeSpec("hardware"), NodeSpec("planner"), NodeSpec("localizer"), mapper]
+def navigation_nodes(mapper: NodeSpec, site: str | Path | None = None) -> list[NodeSpec]:
+    """The four nodes that drive a robot, with this one as their mapper.
+
+    The `site` file is loaded now, so that a bad one fails early.
+    """
+    load_site(user_path(site) if site else None)
+    planner = NodeSpec("planner", {"site": str(user_path(site).resolve())} if site else {})
+    return [NodeSpec("hardware"), planner, NodeSpec("localizer"), mapper]
 
 
 def map_server(map_name: str, robot_path: Path) -> NodeSpec:

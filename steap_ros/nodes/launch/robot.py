@@ -34,6 +34,7 @@ HARDWARE_ARGUMENTS = {
 _ARGUMENTS = HARDWARE_ARGUMENTS | {
     "map": Argument("", "A map, a scenario whose world is the map, or the word topic. Required"),
     **LOCALIZATION_ARGUMENT,
+    "site": Argument("", "A file of named places and zones"),
     "speed_scale": Argument(
         "", "The share of the speed limits that plans use. If empty: as the drivers' preset says"
     ),
@@ -100,7 +101,7 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
     if machine == "robot":
         nodes = [NodeSpec("hardware")]
     elif arguments["map"]:
-        nodes = navigation_nodes(map_server(arguments["map"], robot_path))
+        nodes = navigation_nodes(map_server(arguments["map"], robot_path), arguments["site"])
     else:
         raise InputError("the robot needs a map: add map:=MAP.yaml, or map:=topic")
     if machine == "desktop":

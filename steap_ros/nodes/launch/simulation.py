@@ -23,6 +23,7 @@ _ARGUMENTS = {
     "robot": Argument("", "A robot in place of the scenario's"),
     "map": Argument("", "A map in place of the scenario's own, or the word topic"),
     **LOCALIZATION_ARGUMENT,
+    "site": Argument("", "A file of named places and zones, in place of the scenario's"),
     "seed": Argument("0", "For the simulated noise"),
     "out": Argument(
         "", "If set: drive to the scenario's goal, write the results to this folder, and end"
@@ -58,7 +59,8 @@ def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
         "params_file": _absolute(arguments["params_file"]),
         "real_time_factor": real_time_factor,
     }
-    nodes = [*navigation_nodes(mapper), NodeSpec("simulator", parameters, respawn=False)]
+    nodes = navigation_nodes(mapper, arguments["site"] or scenario.site_path)
+    nodes.append(NodeSpec("simulator", parameters, respawn=False))
     return GraphParts(scenario.robot_path, nodes, {"lockstep": lockstep})
 
 

@@ -6,6 +6,7 @@ from steap_ros.cores import wiring
 from steap_ros.cores.planner import PlannerCore
 from steap_ros.nodes.common.core_node import CoreNode
 from steap_ros.nodes.planner.action_server import MoveActionServer
+from steap_ros.nodes.planner.site_services import SiteServices, declare_site
 from steap_ros.nodes.planner.visualization import Visualization
 from steap_ros.planning.warm_up import warm_up
 
@@ -16,10 +17,12 @@ class PlannerNode(CoreNode):
     def __init__(self) -> None:
         super().__init__(wiring.PLANNER, "planner")
         self.serves_nav2 = self._declare_nav2()
-        self._planner = core = PlannerCore(self.robot, self.settings, self.host)
+        site = declare_site(self)
+        self._planner = core = PlannerCore(self.robot, self.settings, self.host, site=site)
         core.step_callbacks += [
             MoveActionServer(self, core).update,
             Visualization(self, core.navigator).update,
+            SiteServices(self, core).update,
         ]
         self.connect(core)
         warm_up(self.robot, self.settings.planner.solver)

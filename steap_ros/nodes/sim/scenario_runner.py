@@ -1,6 +1,6 @@
 """Plays the user of a simulated robot.
 
-It sets the initial pose, tells the planner of known objects and, if asked, gives the goals.
+It sets the initial pose, tells the planner of objects and zones and, if asked, gives the goals.
 """
 
 import math
@@ -18,7 +18,7 @@ from nav_msgs.msg import Path as PathMessage
 from rclpy.action import ActionClient
 from rclpy.task import Future
 from steap_msgs.action import Move
-from steap_msgs.srv import ChangeScene
+from steap_msgs.srv import ChangeScene, ChangeZones
 
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError, Reason
@@ -27,6 +27,7 @@ from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.goal_conversions import write_goal, write_scene_change
 from steap_ros.nodes.common.lockstep.coordinator import Coordinator
 from steap_ros.nodes.common.node import SteapNode
+from steap_ros.nodes.planner.zone_conversions import write_zone_change
 from steap_ros.nodes.sim.simulated_robot import initial_pose_message
 from steap_ros.simulation.results import report
 from steap_ros.simulation.results.record import RunLog
@@ -88,6 +89,7 @@ class ScenarioRunner:
 
         self._initial_pose = node.create_publisher(PoseWithCovarianceStamped, "initialpose", 1)
         self._scene_client = node.create_client(ChangeScene, "steap/change_scene")
+        self._zones_client = node.create_client(ChangeZones, "steap/change_zones")
         node.listen(Odometry, "steap/estimate", self._on_estimate, 10)
         if out:
             report.prepare_folder(out)
@@ -98,7 +100,7 @@ class ScenarioRunner:
             node.listen(PathMessage, "steap/planned_path", self._on_plan, 1)
             node.listen(DiagnosticArray, "/diagnostics", self._on_diagnostics, 10)
             self._hold_until(self._move_client.server_is_ready)
-        self._hold_until(self._scene_client.service_is_ready)
+        self._hold_until(self._are_services_ready)
         self._hold_until(self._is_initial_pose_connected)
 
     def tick(self) -> None:
@@ -160,9 +162,17 @@ class ScenarioRunner:
         are_discovered = subscribers >= wiring.TOPICS[wiring.INITIAL_POSE].subscribers.keys()
         return are_discovered and publisher.get_subscription_count() >= len(subscriptions)
 
+    def _are_services_ready(self) -> bool:
+        return all(client.service_is_ready() for client in (self._scene_client, self._zones_client))
+
     def _synchronize_scene(self) -> bool:
-        """Pass on the known objects that come and go. Returns whether the planner has them all."""
-        if not self._scene_client.service_is_ready():
+        """Pass on the objects and zones that come and go. Returns whether the planner has all."""
+        if not self._are_services_ready():
+            return False
+        if zone_change := self._simulator.take_zone_change():
+            request = self._zones_client.call_async(write_zone_change(zone_change))
+            self._scene_requests.append(request)
+            self._hold_until(request.done)
             return False
         if change := self._simulator.take_scene_change():
             request = self._scene_client.call_async(
@@ -173,9 +183,8 @@ class ScenarioRunner:
             return False
         for request in self._scene_requests:
             if request.done() and not request.result().success:
-                raise InputError(
-                    f"the planner refused the scenario's known objects: {request.result().message}"
-                )
+                cause = request.result().message
+                raise InputError(f"the planner refused the scenario's objects or zones: {cause}")
         self._scene_requests = [request for request in self._scene_requests if not request.done()]
         return not self._scene_requests
 

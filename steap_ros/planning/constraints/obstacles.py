@@ -1,4 +1,4 @@
-"""The robot keeps clear of the map's obstacles, of unknown space, and of the known objects."""
+"""The robot keeps clear of the map's obstacles, unknown space, known objects and zones."""
 
 import math
 from collections.abc import Sequence
@@ -6,15 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from steap_ros.arrays import BoolArray, FloatArray
-from steap_ros.collision.clearance import LOAD_PENETRATES, Clearance
+from steap_ros.collision.clearance import LOAD_PENETRATES, NO_SOLIDS, Clearance
 from steap_ros.collision.validation import Fault, Samples
-from steap_ros.factors.intervals import Factor
-from steap_ros.factors.obstacles import Obstacles
+from steap_ros.factors.intervals import Batch, Factor
+from steap_ros.factors.obstacles import MarginRamp, Obstacles
 from steap_ros.mapping.grid import Region
 from steap_ros.planning.constraints.constraint import CostContext
 from steap_ros.planning.constraints.distance import DistanceConstraint
 from steap_ros.trajectory.timing import MIN_PLAN_DURATION
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.layers import MAX_KEEP_OUT_MARGIN
 
 _SIGMA = 0.1  # metres
 _FULL_SIGMA_MARGIN = 0.2  # metres. With a smaller margin, the cost is stiffer in proportion.
@@ -52,9 +53,18 @@ class ObstacleConstraint(DistanceConstraint):
         arriving = end - 3 * MIN_PLAN_DURATION, margin, end - MIN_PLAN_DURATION, goal_margin
         sigma = _SIGMA * min(margin / _FULL_SIGMA_MARGIN, 1) / context.stiffness
         clearance = self.clearance
-        return Obstacles(
-            clearance.robot, clearance.field, clearance.solids, sigma, (leaving, arriving)
-        )
+        robot = clearance.robot
+        solid = Obstacles(robot, clearance.field, clearance.solids, sigma, (leaving, arriving))
+        keep_out = clearance.world.zones.keep_out
+        if keep_out is None:
+            return solid
+        zones = Obstacles(robot, keep_out, NO_SOLIDS, sigma, (_capped(leaving), _capped(arriving)))
+
+        def both(batch: Batch) -> None:
+            solid(batch)
+            zones(batch)
+
+        return both
 
     def check(self, samples: Samples) -> Fault | None:
         if fault := super().check(samples):
@@ -80,3 +90,9 @@ class ObstacleConstraint(DistanceConstraint):
         low, high = np.array(self._last_change)[:, :, None, :2].swapaxes(0, 1)
         is_near_region = ((cells > low - reach) & (cells < high + reach)).all(axis=2)
         return np.asarray(is_near_region.any(axis=0))
+
+
+def _capped(ramp: MarginRamp) -> MarginRamp:
+    """The same ramp within the reach of the zones' field."""
+    start, start_margin, end, end_margin = ramp
+    return start, min(start_margin, MAX_KEEP_OUT_MARGIN), end, min(end_margin, MAX_KEEP_OUT_MARGIN)

@@ -24,6 +24,7 @@ from steap_ros.planning.seeding.lattice_search import (
 )
 from steap_ros.planning.seeding.steering import REVERSE_PENALTY
 from steap_ros.robot.model import Robot
+from steap_ros.zones.layers import NO_KEEP_OUT
 
 AVOID_RADIUS = 0.7  # metres
 # What a metre out of view costs. With the first, a step is more than a half turn on the spot.
@@ -58,7 +59,9 @@ def search_base(
     field = clearance.field
     lattice = _lay_lattice(clearance.world.grid, start, goal, fine, margin)
     penalties = _position_penalties(lattice, avoid)
-    heuristic = cost_to_go(lattice, field, clearance.solids, penalties, _inscribed_ball(clearance))
+    keep_out = clearance.world.zones.keep_out or NO_KEEP_OUT
+    ball = _inscribed_ball(clearance)
+    heuristic = cost_to_go(lattice, field, keep_out, clearance.solids, penalties, ball)
     if math.isinf(heuristic[lattice.start[0], lattice.start[1]]):
         return None
     nodes = a_star(
@@ -67,6 +70,7 @@ def search_base(
         robot.spheres,
         np.concatenate([np.zeros(3), joints]),
         field,
+        keep_out,
         clearance.solids,
         _move_penalties(lattice.shape[2], robot, unseen_penalty),
         penalties,

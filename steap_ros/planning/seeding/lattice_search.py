@@ -1,6 +1,7 @@
 """Weighted A* on a lattice of base poses, with a Dijkstra search in the plane as its heuristic.
 
 Both run in slices of about a millisecond, between which they can be interrupted.
+They keep out of the map's `field`, of the planar field `keep_out`, and of the `solids`.
 """
 
 import math
@@ -60,6 +61,7 @@ class _Nodes(NamedTuple):
 def cost_to_go(
     lattice: Lattice,
     field: DistanceField,
+    keep_out: DistanceField,
     solids: Solids,
     penalties: Float32Array,
     ball: InscribedBall,
@@ -69,7 +71,7 @@ def cost_to_go(
     i, j, _ = lattice.goal
     costs[i, j] = 0.0
     for queue in slices(i * penalties.shape[1] + j, _POSITIONS_PER_SLICE * len(TRANSLATIONS)):
-        _expand_positions(queue, costs, lattice, field, solids, penalties, ball)
+        _expand_positions(queue, costs, lattice, field, keep_out, solids, penalties, ball)
     return costs
 
 
@@ -79,6 +81,7 @@ def _expand_positions(
     costs: FloatArray,
     lattice: Lattice,
     field: DistanceField,
+    keep_out: DistanceField,
     solids: Solids,
     penalties: Float32Array,
     ball: InscribedBall,
@@ -93,7 +96,7 @@ def _expand_positions(
         if cost > costs[i, j]:
             continue
         x, y = _position(lattice.T_map_lattice, i * spacing, j * spacing)
-        distance = sample(field, x, y, ball.height)[0]
+        distance = min(sample(field, x, y, ball.height)[0], sample(keep_out, x, y, 0.0)[0])
         for k in range(len(solids.records)):
             distance = min(distance, solid_distance(solids.records[k], (x, y, ball.height))[0])
         if distance < ball.radius and not _is_at_an_end(lattice.start, lattice.goal, i, j):
@@ -118,6 +121,7 @@ def a_star(
     spheres: CollisionSpheres,
     configuration: FloatArray,
     field: DistanceField,
+    keep_out: DistanceField,
     solids: Solids,
     move_penalties: FloatArray,
     position_penalties: Float32Array,
@@ -142,6 +146,7 @@ def a_star(
             spheres,
             configuration,
             field,
+            keep_out,
             solids,
             move_penalties,
             position_penalties,
@@ -161,6 +166,7 @@ def _expand_nodes(
     spheres: CollisionSpheres,
     configuration: FloatArray,
     field: DistanceField,
+    keep_out: DistanceField,
     solids: Solids,
     move_penalties: FloatArray,
     position_penalties: Float32Array,
@@ -172,6 +178,8 @@ def _expand_nodes(
     T_map_body = np.empty((len(tree.parent) + 1, 3, 4))
     turn_length = _METRES_PER_RADIAN * pitch[2]
     goal_node = (goal[0] * ny + goal[1]) * headings + goal[2]
+    has_zones = keep_out.values.size > 1
+    no_solids = Solids(solids.records[:0], solids.first_attached_group)
 
     for _ in range(_NODES_PER_SLICE):
         if closed[goal_node] or not queue.size[0]:
@@ -185,11 +193,16 @@ def _expand_nodes(
         configuration[2] = T_map_lattice[2] + k * pitch[2]
         forward_kinematics(tree, configuration, T_map_body)
         clearance = obstacle_distance(T_map_body, spheres, field, solids, _GOOD_CLEARANCE, False)
+        if has_zones:
+            clearance = obstacle_distance(
+                T_map_body, spheres, keep_out, no_solids, clearance, False
+            )
         if clearance >= 0:
             per_metre = position_penalties[i, j] * _cost_per_metre(clearance, safe_clearance)
         else:
-            base_collides = obstacle_distance(T_map_body, spheres, field, solids, 0.0, True) < 0
-            if base_collides and not _is_at_an_end(start, goal, i, j):
+            to_base = obstacle_distance(T_map_body, spheres, field, solids, 0.0, True)
+            to_base = obstacle_distance(T_map_body, spheres, keep_out, no_solids, to_base, True)
+            if to_base < 0 and not _is_at_an_end(start, goal, i, j):
                 continue
             per_metre = position_penalties[i, j] * _ARM_COLLISION_PENALTY
 

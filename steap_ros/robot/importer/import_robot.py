@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -28,7 +29,13 @@ from steap_ros.robot.importer.stated_limits import keep_stated_limits
 from steap_ros.robot.kinematics import BASE_DOF
 from steap_ros.robot.loading import build_robot, joints_fingerprint
 from steap_ros.robot.model import Robot
-from steap_ros.robot.robot_file import MAX_SPHERE_TOLERANCE, MIN_SPHERE_TOLERANCE, RobotFile
+from steap_ros.robot.robot_file import (
+    MAX_POSES,
+    MAX_SPHERE_TOLERANCE,
+    MIN_SPHERE_TOLERANCE,
+    OWN_POSES,
+    RobotFile,
+)
 from steap_ros.robot.self_collision.model import LinkPair
 from steap_ros.robot.travel_pose import find_travel_pose
 from steap_ros.robot.urdf.packages import is_folder
@@ -87,6 +94,7 @@ def import_robot(
         importer.add_home()
         importer.add_sensors()
         importer.add_travel_pose()
+        importer.add_named_poses()
         named_poses = parsed_srdf.group_states if parsed_srdf else {}
         return ImportedRobot(
             importer.build(), importer.guesses, importer.warnings, ignored_pairs, named_poses
@@ -228,3 +236,15 @@ class _Importer:
                 entry["travel"] = position
         if not all(map(math.isnan, positions)):
             self.guesses.append("The travel pose, for long drives, is a compact one, by search.")
+
+    def add_named_poses(self) -> None:
+        """Add the planned joints of the SRDF's group states, where those are within the limits."""
+        robot = self.build()
+        poses: dict[str, dict[str, float]] = {}
+        for name, state in self._srdf.group_states.items() if self._srdf else ():
+            planned = {joint: state[joint] for joint in robot.joint_names if joint in state}
+            with suppress(InputError):  # `steap robot` warns of it when it tries the poses.
+                robot.with_joints(robot.home, planned)
+                if planned and name not in OWN_POSES and len(poses) < MAX_POSES:
+                    poses[name] = planned
+        self._content["poses"] = poses
