@@ -77,6 +77,8 @@
       joint_tolerance: 0.02
       # Distance within which the base must pass a waypoint, in m.
       waypoint_tolerance: 0.3
+      # Whether follow_waypoints ends at a waypoint that it cannot reach.
+      stop_on_missed_waypoint: false
       # Smallest odometry error that is assumed, as a fraction of the motion (one sigma).
       odometry_error: 0.013
       # Time without a pose from the localizer after which the robot stops, in s.

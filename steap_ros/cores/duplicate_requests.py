@@ -29,7 +29,10 @@ class DuplicateFilter:
         now = self._clock.steady()
         arrived_soon = now - self._last_arrival < _REPEAT_WINDOW
         stamped_soon = 0 < request.stamp - self._last_request.stamp < _REPEAT_WINDOW
-        is_same_pose = np.array_equal(request.T_map_base, self._last_request.T_map_base)
+        last = self._last_request
+        is_same_pose = np.array_equal(request.T_map_base, last.T_map_base) or (
+            bool(request.as_given) and request.as_given == last.as_given
+        )
         self._last_request = request
         self._last_arrival = now
         return (arrived_soon or stamped_soon) and is_same_pose

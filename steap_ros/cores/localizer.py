@@ -92,6 +92,9 @@ class LocalizerCore(Core):
         self._publish_pose(pose)
 
     def on_initial_pose(self, request: PoseRequest) -> None:
+        if request.is_placeholder:
+            self.localizer.suggest_pose(self.host.clock.now(), request.T_map_base)
+            return
         if self._initial_pose_filter.is_duplicate(request):
             return
         self.localizer.set_initial_pose(request.T_map_base)

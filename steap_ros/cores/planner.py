@@ -28,7 +28,9 @@ from steap_ros.messages.progress import Progress
 from steap_ros.messages.scene import Scene, SceneChange
 from steap_ros.messages.sightings import Sightings
 from steap_ros.navigation.navigator import Navigator
+from steap_ros.navigation.queries.preview import Previewer
 from steap_ros.navigation.task import Task
+from steap_ros.planning.executors import PriorityExecutor
 from steap_ros.robot.model import Robot
 from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
@@ -70,11 +72,14 @@ class PlannerCore(Core):
         site: Site | None = None,
     ) -> None:
         super().__init__(robot, settings, host)
-        self.navigator = navigator = navigator_type(robot, self.settings, host.executor)
+        executor = PriorityExecutor(host.executor)
+        self.navigator = navigator = navigator_type(robot, self.settings, executor)
+        self.previewer = Previewer(navigator, executor)
         self.latest_task: Task | None = None  # It stays here after it has ended.
         self.goals_ended = 0
         self.site = site or Site()
         self.awaited_masks: list[str] = []  # the topics of announced masks that have not arrived
+        self.cancel_count = 0  # with or without a goal
         self.step_callbacks: list[Callable[[], None]] = []  # Each is called after every step.
         self._unreported_tasks: list[Task] = []  # those whose outcome has yet to be logged
         self._hardware_link = HardwareLink(navigator, settings.planner.rate)
@@ -122,6 +127,7 @@ class PlannerCore(Core):
 
     def cancel(self) -> bool:
         """End the goal and brake. Returns whether there was a goal."""
+        self.cancel_count += 1
         had_goal = self.navigator.task is not None
         self.navigator.end_goal(Reason.CANCELED, "canceled")
         return had_goal
@@ -186,6 +192,7 @@ class PlannerCore(Core):
 
     def shutdown_steps(self) -> Iterator[float]:
         self.navigator.end_goal(Reason.CANCELED, "the planner was shut down")
+        self.previewer.end_all(Reason.CANCELED, "the planner was shut down")
         self._step()
         yield from ()
 
@@ -205,7 +212,7 @@ class PlannerCore(Core):
 
     def on_initial_pose(self, request: PoseRequest) -> None:
         # The localizer applies the same filter, so both reset for the same requests.
-        if not self._initial_pose_filter.is_duplicate(request):
+        if not (request.is_placeholder or self._initial_pose_filter.is_duplicate(request)):
             self.navigator.reset_estimate(self.host.clock.now())
 
     def on_pose(self, pose: PoseMeasurement) -> None:
@@ -257,6 +264,9 @@ class PlannerCore(Core):
         estimator = self.navigator.estimator if self.is_active else None
         if estimator and estimator.has_advanced and estimator.stamp != self._last_estimate_stamp:
             self._publish_estimate(estimator)
+        if not self.is_active:
+            self.previewer.end_all(Reason.INACTIVE, self.managed.own.describe())
+        self.previewer.step(now, self.settings.planner)
         self._log_stop_reason(now)
         self._log_outcomes()
         for callback in self.step_callbacks:

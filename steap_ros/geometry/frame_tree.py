@@ -108,6 +108,12 @@ class FrameTree:
             frames.append(edge.parent)
         return frames
 
+    def latest_common_stamp(self, first: str, second: str) -> float | None:
+        """The last time at which the way between two frames is known; None if it is static."""
+        way = set(self.chain_to_root(first)) ^ set(self.chain_to_root(second))
+        stamps = (self._edges[frame].stamps[-1] for frame in way if self.is_dynamic(frame))
+        return min(stamps, default=None)
+
     def lookup(
         self, target: str, source: str, stamp: float, max_gaps: tuple[float, float] | None = None
     ) -> FloatArray | None:

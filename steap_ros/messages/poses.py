@@ -23,6 +23,10 @@ class PoseRequest:
 
     stamp: float  # 0 if the user gave none
     T_map_base: FloatArray  # (3,)
+    # Nav2's clients send the origin as the initial pose if their user has given none.
+    is_placeholder: bool = False
+    # The frame and the pose in it. A repeat has the same, even if that frame has moved on.
+    as_given: tuple[str | float, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

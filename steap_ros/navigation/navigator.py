@@ -200,23 +200,24 @@ class Navigator:
 
     def change_scene(self, change: SceneChange) -> None:
         """Change the known objects. Raises `InputError`, and changes nothing, if that fails."""
-        here = self.belief.configuration
-        uses_hand = change.attach or change.detach or change.add_to_hand
-        link = self.robot.tool if uses_hand else self.robot.description.base.link
-        T_map_link = None if here is None else self.robot.T_map_link(link, here)
-        scene = self.scene.with_change(change, T_map_link)
+        scene = self._changed_scene(change)
         if scene.attached is not self.scene.attached:
-            is_moving = self._execution or (here is not None and not self.inputs.is_still())
+            is_moving = self._execution or (self.estimator and not self.inputs.is_still())
             if is_moving:
                 raise InputError("what is in the hand can change only while the robot stands")
         self.set_scene(scene)
 
+    def imagine(self, change: SceneChange) -> tuple[Robot, Map]:
+        """The robot and the map as they would be after a change of the known objects."""
+        assert self.inputs.world is not None
+        scene = self._changed_scene(change)
+        robot = self.robot if scene.attached is self.scene.attached else self._robot_holding(scene)
+        return robot, self._annotated(self.inputs.world).with_named_objects(scene.objects)
+
     def set_scene(self, scene: Scene) -> None:
         """Replace the known objects. With other objects in the hand, the goal is planned anew."""
         if scene.attached is not self.scene.attached:
-            here = self.belief.configuration
-            posture = self._unloaded_robot.home if here is None else here
-            self.robot = with_attached_objects(self._unloaded_robot, scene.attached, posture)
+            self.robot = self._robot_holding(scene)
             self._fire(Event.PLAN_INVALID, "")
             self._initial_planner.reset()
             self._memory.posture = {}
@@ -374,6 +375,18 @@ class Navigator:
             self._zones = replace(self._zones, extent=world.grid)
         named = AnnotatedMap.of(world).with_named_objects(self.scene.objects)
         return replace(named, zones=self._zones)
+
+    def _changed_scene(self, change: SceneChange) -> Scene:
+        here = self.belief.configuration
+        uses_hand = change.attach or change.detach or change.add_to_hand
+        link = self.robot.tool if uses_hand else self.robot.description.base.link
+        T_map_link = None if here is None else self.robot.T_map_link(link, here)
+        return self.scene.with_change(change, T_map_link)
+
+    def _robot_holding(self, scene: Scene) -> Robot:
+        here = self.belief.configuration
+        posture = self._unloaded_robot.home if here is None else here
+        return with_attached_objects(self._unloaded_robot, scene.attached, posture)
 
     def _use_map(self, world: Map) -> None:
         world = self._annotated(world)

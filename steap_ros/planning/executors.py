@@ -73,6 +73,24 @@ class SimulatedExecutor:
         return _SimulatedJob(work, self._now, self._busy_until)
 
 
+class PriorityExecutor:
+    """Shares an executor with one job in the background, which any other job cancels."""
+
+    def __init__(self, executor: Executor) -> None:
+        self.background_job: Job | None = None  # None once it has been canceled in that way
+        self._executor = executor
+
+    def submit(self, work: Callable[[], Any]) -> Job:
+        if self.background_job and not self.background_job.is_done():
+            self.background_job.cancel()
+            self.background_job = None
+        return self._executor.submit(work)
+
+    def submit_background(self, work: Callable[[], Any]) -> Job:
+        self.background_job = self.submit(work)
+        return self.background_job
+
+
 def _do(work: Callable[[], Any], watch: Watch) -> Any:
     with watched(watch):
         return work()

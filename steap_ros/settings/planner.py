@@ -45,6 +45,10 @@ class PlannerSettings(Schema):
     waypoint_tolerance: float = ranged(
         0.3, 0.1, 5, "Distance within which the base must pass a waypoint, in m"
     )
+    stop_on_missed_waypoint: bool = Field(
+        default=False,
+        description="Whether follow_waypoints ends at a waypoint that it cannot reach",
+    )
     odometry_error: float = ranged(
         0.013,
         0.001,

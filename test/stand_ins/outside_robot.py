@@ -177,7 +177,7 @@ class SteppedRobot(Peer):
         self._odom = self._mailbox.create_publisher(Odometry, "odom")
         self._joint_states = self._mailbox.create_publisher(JointState, "joint_states")
         self._scan = self._mailbox.create_publisher(LaserScan, "scan")
-        self._initial_pose = self._mailbox.create_publisher(
+        self.initial_poses = self._mailbox.create_publisher(
             PoseWithCovarianceStamped, "initialpose"
         )
         self.goals = self._mailbox.create_publisher(PoseStamped, "goal_pose")
@@ -200,7 +200,7 @@ class SteppedRobot(Peer):
         assert self.wait_until_discovered_by("planner") == "ready for a goal"
 
     def give_initial_pose(self):
-        self.publish_when_subscribed(2, self._initial_pose, self.body.rough_pose())
+        self.publish_when_subscribed(2, self.initial_poses, self.body.rough_pose())
 
     @property
     def has_goal(self):

@@ -7,12 +7,13 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Vector3
 from steap_msgs.action import Move
 from steap_msgs.msg import Scene as SceneMessage
 from steap_msgs.msg import SceneChange as ChangeMessage
 from steap_msgs.msg import Solid
 
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import format_choices, validate
 from steap_ros.geometry import se3
@@ -37,20 +38,25 @@ class _Objects(NamedTuple):
 
 
 def read_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> Goal:
-    """The goal in a request of the `Move` action. Its scene change is read separately."""
-    _check_goal(node, robot, message)
+    """The goal in a request of `Move` or `Plan`. Its scene change is read separately."""
+    _check_goal(robot, message)
     base = None
     if message.target == Move.Goal.BASE and (_is_set(message.base) or not message.joint_names):
-        base = conversions.read_pose(message.base.pose)
+        base = read_base_pose(node, message.base)
     tool = None
     if message.target == Move.Goal.TOOL_POSITION:
-        tool = _read_pose_3d(message.tool.pose)[:3]
+        tool = _read_position(node, message.tool)
     elif message.target == Move.Goal.TOOL_POSE:
-        tool = _read_pose_3d(message.tool.pose)
+        tool = _read_pose_3d(_in_map(node, message.tool))
     joints = dict(zip(message.joint_names, message.joint_positions, strict=True))
-    waypoints = [conversions.read_pose(waypoint.pose) for waypoint in message.waypoints]
+    waypoints = [read_base_pose(node, waypoint) for waypoint in message.waypoints]
     up = (message.up.x, message.up.y, message.up.z)
     return Goal(base, tool, joints, waypoints, message.upright or None, up if any(up) else None)
+
+
+def read_base_pose(node: SteapNode, stamped: PoseStamped) -> FloatArray:
+    """A pose in any frame that the node knows, as x, y and yaw in the map frame."""
+    return conversions.read_pose(_in_map(node, stamped))
 
 
 def write_goal(goal: Goal, frame: str) -> Move.Goal:
@@ -110,7 +116,7 @@ def write_scene(node: SteapNode, robot: Robot, scene: Scene) -> SceneMessage:
     return SceneMessage(objects=solids, vacated=vacated)
 
 
-def _check_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> None:
+def _check_goal(robot: Robot, message: Move.Goal) -> None:
     names = message.joint_names
     target = message.target
     if len(names) != len(message.joint_positions) or len(set(names)) != len(names):
@@ -120,8 +126,6 @@ def _check_goal(node: SteapNode, robot: Robot, message: Move.Goal) -> None:
             f"target is {target}; "
             "choose from BASE (0), TOOL_POSITION (1), TOOL_POSE (2), JOINTS (3)"
         )
-    for pose in (message.base, message.tool, *message.waypoints):
-        node.require_map_frame(pose.header)
 
     # To ignore a field that is set would make the robot arrive somewhere else than was meant.
     if _is_set(message.tool) and target not in (Move.Goal.TOOL_POSITION, Move.Goal.TOOL_POSE):
@@ -149,10 +153,9 @@ def _read_solids(node: SteapNode, robot: Robot, solids: list[Solid]) -> _Objects
         _check_type_and_size(solid)
         frame = node.settings.frames.bare(solid.pose.header.frame_id.lstrip("/"))
         if frame == robot.description.tool:
-            objects.in_hand[solid.name] = _read_shape(solid)
+            objects.in_hand[solid.name] = _read_shape(solid, solid.pose.pose)
         else:
-            node.require_map_frame(solid.pose.header)
-            objects.in_map[solid.name] = _read_shape(solid)
+            objects.in_map[solid.name] = _read_shape(solid, _in_map(node, solid.pose))
     return objects
 
 
@@ -167,9 +170,9 @@ def _check_type_and_size(solid: Solid) -> None:
         )
 
 
-def _read_shape(solid: Solid) -> Shape:
+def _read_shape(solid: Solid, pose_message: Pose) -> Shape:
     """Validate a solid by the same models as those in a world file."""
-    pose = _read_pose_3d(solid.pose.pose)
+    pose = _read_pose_3d(pose_message)
     placement = {"center": pose[:3], "quat": pose[3:]}
     source = f"object '{solid.name}'"
     if solid.type == "box":
@@ -190,6 +193,22 @@ def _write_solids(shapes: Mapping[str, Shape], frame: str) -> list[Solid]:
         stamped = PoseStamped(header=conversions.write_header(0, frame), pose=pose)
         solids.append(Solid(name=name, type=shape.kind, size=size, pose=stamped))
     return solids
+
+
+def _in_map(node: SteapNode, stamped: PoseStamped) -> Pose:
+    T_map_frame = node.locate(stamped.header)
+    if T_map_frame is None:
+        return stamped.pose
+    p, q = stamped.pose.position, stamped.pose.orientation
+    transform = Transform(translation=Vector3(x=p.x, y=p.y, z=p.z), rotation=q)
+    T_map_pose = T_map_frame @ conversions.read_transform(transform)
+    return _write_pose_3d([*T_map_pose[:3, 3], *se3.quaternion(T_map_pose)])
+
+
+def _read_position(node: SteapNode, stamped: PoseStamped) -> list[float]:
+    """The position in the map frame. The orientation is not read, so it may be anything."""
+    position_only = PoseStamped(header=stamped.header, pose=Pose(position=stamped.pose.position))
+    return _read_pose_3d(_in_map(node, position_only))[:3]
 
 
 def _read_pose_3d(pose: Pose) -> list[float]:

@@ -13,6 +13,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from rclpy.subscription import Subscription
 from std_msgs.msg import Header
 
+from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.nodes.common.connection_diagnostics import ConnectionDiagnostics
 from steap_ros.nodes.common.conversions import to_seconds, write_header
@@ -156,6 +157,14 @@ class SteapNode(Node):
         map_frame = self.settings.frames.map
         if frame.lstrip("/") not in ("", map_frame):
             raise InputError(f"the pose is in the frame '{frame}', not in '{map_frame}'")
+
+    def locate(self, message_header: Header) -> FloatArray | None:
+        """The (4, 4) T_map_frame of a message's frame, or None if that is the map frame.
+
+        Raises `InputError` for a frame that the node cannot place. Only the planner knows others.
+        """
+        self.require_map_frame(message_header)
+        return None
 
     def listen(
         self,

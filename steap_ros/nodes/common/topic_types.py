@@ -8,7 +8,7 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from geometry_msgs.msg import Pose, PoseStamped, PoseWithCovarianceStamped
+from geometry_msgs.msg import PoseStamped, PoseWithCovarianceStamped
 from nav_msgs.msg import Odometry as OdometryMessage
 from sensor_msgs.msg import Image, JointState, LaserScan, PointCloud2
 from std_msgs.msg import Bool, Empty, Header
@@ -32,6 +32,7 @@ from steap_ros.nodes.common.transforms import stamped_transform
 from steap_ros.robot.model import Robot
 from steap_ros.robot.view import DIRECTION_COUNT, View
 
+AMCL_POSE = "amcl_pose"
 DROPPED = object()  # `Codec.read` returns this for a message that cannot be used yet.
 
 
@@ -180,10 +181,21 @@ class _Converter:
         return JointStates(self._node.stamp_of(message.header), message.name, message.position)
 
     def read_initial_pose(self, message: PoseWithCovarianceStamped) -> PoseRequest:
-        return self._read_request(message.header, message.pose.pose)
+        self._node.require_map_frame(message.header)
+        T_map_base = conversions.read_pose(message.pose.pose)
+        is_blank = message.header.frame_id and not (
+            conversions.to_seconds(message.header.stamp)
+            or T_map_base.any()
+            or np.any(message.pose.covariance)
+        )
+        waits_for_amcl = self._node.count_subscribers(self._node.resolve_topic_name(AMCL_POSE))
+        is_placeholder = bool(is_blank and waits_for_amcl)
+        return PoseRequest(_stamp_of_request(message.header), T_map_base, is_placeholder)
 
     def read_goal_pose(self, message: PoseStamped) -> PoseRequest:
-        return self._read_request(message.header, message.pose)
+        T_map_base = goal_conversions.read_base_pose(self._node, message)
+        given = (message.header.frame_id, *conversions.read_pose(message.pose).tolist())
+        return PoseRequest(_stamp_of_request(message.header), T_map_base, as_given=given)
 
     def read_sightings(self, message: msg.Sightings) -> Sightings:
         standing = np.array(message.standing)
@@ -255,9 +267,10 @@ class _Converter:
             transforms.append(stamped_transform(frames, stamp, frames.odom, base.link, np.eye(4)))
         return TFMessage(transforms=transforms)
 
-    def _read_request(self, header: Header, pose: Pose) -> PoseRequest:
-        self._node.require_map_frame(header)
-        # Without a stamp, a request gets the wall clock's time. Its sender repeats it by that
-        # clock, however fast a simulation runs.
-        stamp = conversions.to_seconds(header.stamp) or time.time()
-        return PoseRequest(stamp, conversions.read_pose(pose))
+
+def _stamp_of_request(header: Header) -> float:
+    """Without a stamp, a request gets the wall clock's time.
+
+    Its sender repeats it by that clock, however fast a simulation runs.
+    """
+    return conversions.to_seconds(header.stamp) or time.time()

@@ -2,13 +2,18 @@
 
 import importlib.util
 
+from std_msgs.msg import Header
+
+from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
 from steap_ros.cores.planner import PlannerCore
 from steap_ros.nodes.common.core_node import CoreNode
 from steap_ros.nodes.planner.action_server import MoveActionServer
+from steap_ros.nodes.planner.frames import GoalFrames
 from steap_ros.nodes.planner.site_services import SiteServices, declare_site
 from steap_ros.nodes.planner.visualization import Visualization
 from steap_ros.planning.warm_up import warm_up
+from steap_ros.sensors.decoding import frame_name
 
 
 class PlannerNode(CoreNode):
@@ -19,11 +24,17 @@ class PlannerNode(CoreNode):
         self.serves_nav2 = self._declare_nav2()
         site = declare_site(self)
         self._planner = core = PlannerCore(self.robot, self.settings, self.host, site=site)
+        self._frames = GoalFrames(self, core.navigator)
         core.step_callbacks += [
+            self._frames.update,
             MoveActionServer(self, core).update,
             Visualization(self, core.navigator).update,
             SiteServices(self, core).update,
         ]
+        if self.serves_nav2:
+            from steap_ros.nodes.nav2.interface import serve_nav2  # This needs nav2_msgs.
+
+            serve_nav2(self, core)
         self.connect(core)
         warm_up(self.robot, self.settings.planner.solver)
         self.start()
@@ -36,6 +47,10 @@ class PlannerNode(CoreNode):
             return True
         self.get_logger().warning("nav2_msgs is not installed, so Nav2's interface is off")
         return False
+
+    def locate(self, message_header: Header) -> FloatArray | None:
+        is_map = frame_name(message_header.frame_id) in ("", self.settings.frames.map)
+        return None if is_map else self._frames.locate(message_header)
 
     def has_goal(self) -> bool:
         return self._planner.navigator.task is not None

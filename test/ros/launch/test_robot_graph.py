@@ -123,7 +123,7 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
     launch, robot = graph
     scene_client = robot.create_client(ChangeScene, "steap/change_scene")
     elsewhere = map_pose(2, 4, 0)
-    elsewhere.header.frame_id = "odom"
+    elsewhere.header.frame_id = "kitchen"
 
     def result_of(pose, joints=None):
         handle = robot.send(pose, joints)
@@ -136,7 +136,7 @@ def test_bad_requests_are_named_and_restarted_nodes_carry_on(graph):
         (map_pose(2, 4, 0), {"elbow": 1.0}, "invalid_goal", "unknown joint 'elbow'"),
         (map_pose(2, 4, 0), {"joint1": np.nan}, "invalid_goal", "nan"),
         (map_pose(np.nan, 4, 0), {}, "invalid_goal", "NaN"),
-        (elsewhere, {}, "invalid_goal", "frame 'odom'"),
+        (elsewhere, {}, "invalid_goal", "frame 'kitchen'"),
         (PoseStamped(), {"joint1": 1.0}, "invalid_goal", "only joints are set"),
     ]:
         result = result_of(pose, joints)

@@ -167,9 +167,9 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         }
         standard = "parameter|_action|type_description|^clock$|transition|/(change|get)_.*states?$"
         own = {name for name in own if not re.search(standard, name)}
-        page = (ROOT / "docs/ros.md").read_text()
+        page = "".join((ROOT / "docs" / name).read_text() for name in ("ros.md", "nav2.md"))
         assert [name for name in own if f"`{name}`" not in page] == []
-        assert set(re.findall(r"`(steap/\w+)`", page)) - own == {"steap/move"}
+        assert set(re.findall(r"`(steap/\w+)`", page)) - own == {"steap/move", "steap/plan"}
 
         answer = peer.call(client, DescribeParameters.Request(names=["planner.margin", "robot"]))
         assert all(descriptor.description for descriptor in answer.descriptors)
