@@ -36,7 +36,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         options = _build_parser().parse_args(argv)
         limit_blas_threads()
         disable_mujoco_rendering()
-        return importlib.import_module(f"steap_ros.cli.{options.command}").execute(options)
+        return importlib.import_module(f"steap_ros.cli.{options.module}").execute(options)
 
     return run_for_exit_status(run_subcommand)
 
@@ -60,9 +60,17 @@ def _build_parser() -> ArgumentParser:
         ("robot", _add_robot_arguments, "make a robot file, with fitted spheres, from a URDF"),
         ("doctor", _add_doctor_arguments, "check the installation, and a running graph"),
         ("launch", _add_launch_arguments, "start the ROS 2 graph"),
+        ("goal", _add_goal_arguments, "send a goal to a running graph, and wait for its end"),
+        ("cancel", _add_trigger_arguments, "cancel the goal, whoever sent it"),
+        ("stop", _add_trigger_arguments, "engage the emergency stop"),
+        ("release", _add_trigger_arguments, "release the emergency stop"),
         ("bench", _add_bench_arguments, "run a benchmark, and write its table, JSON and plot"),
     ):
-        add_arguments(subparsers.add_parser(name, help=summary))
+        subparser = subparsers.add_parser(name, help=summary)
+        subparser.set_defaults(module=name)
+        # By default, argparse takes a number such as -1e-05 for a flag.
+        subparser._negative_number_matcher = re.compile(r"-\.?\d")
+        add_arguments(subparser)
     return parser
 
 
@@ -90,8 +98,6 @@ def _add_run_arguments(parser: ArgumentParser) -> None:
 
 def _add_recording_arguments(parser: ArgumentParser) -> None:
     """Add the arguments that `map` and `localize` share."""
-    # By default, argparse takes a number such as -1e-05 for a flag.
-    parser._negative_number_matcher = re.compile(r"-\.?\d")
     add = parser.add_argument
     add("recording", type=Path, help="a ROS 1 or ROS 2 bag, or a TUM folder")
     add("--topic", action="append", default=[], metavar="NAME", help="a sensor; may be repeated")
@@ -169,6 +175,39 @@ def _add_launch_arguments(parser: ArgumentParser) -> None:
     add("--show-args", action="store_true", help="list the graph's arguments")
 
 
+def _add_client_arguments(parser: ArgumentParser) -> None:
+    """Add the arguments of the commands that talk to a running graph."""
+    add = parser.add_argument
+    add("--namespace", default="", metavar="NAME", help="the one that the graph was launched with")
+    add(
+        "--timeout",
+        type=_seconds,
+        default=10.0,
+        metavar="S",
+        help="how long to wait for the graph to answer; default: 10",
+    )
+
+
+def _add_trigger_arguments(parser: ArgumentParser) -> None:
+    _add_client_arguments(parser)
+    parser.set_defaults(module="trigger")
+
+
+def _add_goal_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add(
+        "base", type=float, nargs="*", metavar="X Y [YAW]", help="for the base; YAW is 0 by default"
+    )
+    add("--tool", type=float, nargs="+", metavar="N", help="x y z, or x y z qx qy qz qw")
+    add("--frame", default="", help="of the base's or the tool's goal; default: the map frame")
+    add("--place", default="", metavar="NAME", help="a place of the site file")
+    add("--arm", default="", metavar="NAME", help="an arm pose of the robot file")
+    add("--joint", action="append", default=[], metavar="NAME=POSITION", help="may be repeated")
+    add("--upright", type=float, default=0.0, metavar="RAD", help="how far the tool may tilt")
+    add("--plan-only", action="store_true", help="plan, show the plan in rviz2, and do not move")
+    _add_client_arguments(parser)
+
+
 def _add_bench_arguments(parser: ArgumentParser) -> None:
     add = parser.add_argument
     add("name", choices=_BENCHMARKS)
@@ -184,6 +223,12 @@ def _add_bench_arguments(parser: ArgumentParser) -> None:
         help="the folder of public data, for recordings, barn, mbm and harsh",
     )
     add("--jobs", type=_whole_number, metavar="N", help="processes; default: one a core")
+
+
+def _seconds(text: str) -> float:
+    if not re.fullmatch(r"\d+\.?\d*|\.\d+", text) or not float(text):
+        raise ArgumentTypeError(f"'{text}' is not a number of seconds above 0")
+    return float(text)
 
 
 def _whole_number(text: str) -> int:
