@@ -4,7 +4,17 @@ from pathlib import Path
 
 from setuptools import find_packages, setup
 
-NODES = ["mapper", "localizer", "planner", "hardware", "simulator", "gazebo", "mocap", "viewer"]
+NODES = [
+    "mapper",
+    "localizer",
+    "planner",
+    "hardware",
+    "black_box",
+    "simulator",
+    "gazebo",
+    "mocap",
+    "viewer",
+]
 
 ON_X86 = "platform_machine == 'x86_64'"
 OPEN3D = [f"open3d-cpu>=0.19; {ON_X86}", "open3d>=0.20; platform_machine != 'x86_64'"]

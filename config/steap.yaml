@@ -135,3 +135,13 @@
       move_torso: false
       # Plan and display, but send nothing to the robot.
       dry_run: false
+
+    black_box:
+      # Save the last inputs when a goal fails.
+      enabled: true
+      # Folder for the boxes; if empty, steap_ros/black_box in ROS_HOME.
+      folder: ""
+      # Time before the failure that a box holds, in s.
+      seconds: 30.0
+      # Disk space for all boxes in the folder, in MB; the oldest go first.
+      max_megabytes: 1000.0

@@ -1,7 +1,10 @@
 """Set the environment before anything imports ROS, NumPy or MuJoCo, and load the plugins."""
 
+import atexit
 import gc
 import os
+import shutil
+import tempfile
 
 # Stay on this machine, in a domain that no robot is likely to use.
 os.environ["ROS_AUTOMATIC_DISCOVERY_RANGE"] = "LOCALHOST"
@@ -21,6 +24,10 @@ import pytest
 from steap_ros.nodes.standalone.interfaces import ensure_interfaces
 
 pytest_plugins = ["helpers.real_data_plugin", "helpers.tiers_plugin"]
+
+# ROS's logs and any black boxes stay out of the user's home.
+os.environ["ROS_HOME"] = tempfile.mkdtemp(prefix="steap-test-")
+atexit.register(shutil.rmtree, os.environ["ROS_HOME"], ignore_errors=True)
 
 ensure_interfaces()
 

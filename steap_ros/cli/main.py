@@ -57,6 +57,7 @@ def _build_parser() -> ArgumentParser:
             "build a map from a recording, or convert a ROS map, mesh or cloud",
         ),
         ("localize", _add_localize_arguments, "track a recording on a map"),
+        ("replay", _add_replay_arguments, "replay a failed goal's black box, and draw it"),
         ("robot", _add_robot_arguments, "make a robot file, with fitted spheres, from a URDF"),
         ("doctor", _add_doctor_arguments, "check the installation, and a running graph"),
         ("launch", _add_launch_arguments, "start the ROS 2 graph"),
@@ -126,6 +127,13 @@ def _add_localize_arguments(parser: ArgumentParser) -> None:
         "--start", nargs="+", metavar="POSE", help="x y yaw, or x y z qx qy qz qw for a free camera"
     )
     add("--out", type=Path, required=True, metavar="FILE.tum")
+
+
+def _add_replay_arguments(parser: ArgumentParser) -> None:
+    add = parser.add_argument
+    add("box", type=Path, help="the folder that the log names when a goal has failed")
+    add("--out", type=Path, required=True, metavar="DIR", help="the folder for the results")
+    add("--map", type=Path, help="a map in place of the box's")
 
 
 def _add_robot_arguments(parser: ArgumentParser) -> None:

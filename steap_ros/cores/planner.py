@@ -50,7 +50,7 @@ _MAP_TRANSIT_TIME = 0.5  # seconds
 _SCENE_KEY = "known_objects"  # in the persistent state
 _ZONES_KEY = "zones"
 _SPEED_LIMIT_KEY = "speed_limit"
-_NON_FAILURES = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
+NON_FAILURES = (Reason.ARRIVED, Reason.CANCELED, Reason.PREEMPTED, Reason.PLANNED)
 
 
 class PlannerCore(Core):
@@ -81,6 +81,7 @@ class PlannerCore(Core):
         self.awaited_masks: list[str] = []  # the topics of announced masks that have not arrived
         self.cancel_count = 0  # with or without a goal
         self.step_callbacks: list[Callable[[], None]] = []  # Each is called after every step.
+        self.goal_callbacks: list[Callable[[Task], None]] = []  # Each is told of every new goal.
         self._unreported_tasks: list[Task] = []  # those whose outcome has yet to be logged
         self._hardware_link = HardwareLink(navigator, settings.planner.rate)
         self._peers = Peers(navigator)
@@ -121,6 +122,8 @@ class PlannerCore(Core):
         self.latest_task = self.navigator.go_to(goal, size)
         self._unreported_tasks.append(self.latest_task)
         self.host.log.write(Level.OK, f"new goal: {_describe(goal)}")
+        for callback in self.goal_callbacks:
+            callback(self.latest_task)
         if not self.is_active:
             self.navigator.end_goal(Reason.INACTIVE, self.navigator.inputs.inactive_nodes)
         return self.latest_task
@@ -176,7 +179,7 @@ class PlannerCore(Core):
         values = task.timings() if task else {}
         # That a node was inactive is of no interest once it is active again.
         if task and task.outcome and task.outcome.reason is not Reason.INACTIVE:
-            if task.outcome.reason not in _NON_FAILURES:
+            if task.outcome.reason not in NON_FAILURES:
                 level = Level.ERROR
             else:
                 level = Level.WARN if missing else Level.OK
@@ -310,7 +313,7 @@ class PlannerCore(Core):
 
     def _log_outcomes(self) -> None:
         for outcome in (task.outcome for task in self._unreported_tasks if task.outcome):
-            level = Level.OK if outcome.reason in _NON_FAILURES else Level.ERROR
+            level = Level.OK if outcome.reason in NON_FAILURES else Level.ERROR
             self.host.log.write(level, f"{outcome.reason.value}: {outcome.message}")
             self.goals_ended += 1
         self._unreported_tasks = [task for task in self._unreported_tasks if not task.outcome]

@@ -27,6 +27,7 @@ NODE_MODULES = {
     "gazebo": "sim.gazebo",
     "mocap": "mapper.mocap",
     "viewer": "viewer.node",
+    "black_box": "black_box.node",
 }
 
 _SPIN_TIMEOUT = 0.1  # seconds, at most, between checks for a signal
@@ -44,7 +45,7 @@ def _spin(name: str) -> int:
 
     # rclpy's own handlers close the publishers at once, before the robot could be told to stop.
     rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
-    node = getattr(module, f"{name.title()}Node")()
+    node = getattr(module, f"{name}_node".title().replace("_", ""))()
     received_signals: list[int] = []
     for number in SHUTDOWN_SIGNALS:
         signal.signal(number, lambda number, frame: received_signals.append(number))
@@ -76,6 +77,7 @@ mapper = partial(run_node, "mapper")
 localizer = partial(run_node, "localizer")
 planner = partial(run_node, "planner")
 hardware = partial(run_node, "hardware")
+black_box = partial(run_node, "black_box")
 simulator = partial(run_node, "simulator")
 gazebo = partial(run_node, "gazebo")
 mocap = partial(run_node, "mocap")

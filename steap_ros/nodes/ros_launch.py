@@ -49,9 +49,9 @@ def _launch_setup(context: Any, name: str) -> list[Any]:
             namespace=graph.namespace,
             parameters=[write_parameter_file(node.name, node.parameters)],
             remappings=list(node.remappings.items()),
-            respawn=node.respawn,
+            respawn=node.respawn and node.required,  # Only the handler could end the restarts.
             respawn_delay=_RESPAWN_DELAY,
-            on_exit=_exit_handler(node.name, node.respawn),
+            on_exit=_exit_handler(node.name, node.respawn) if node.required else None,
             **common,
         )
         for node in graph.nodes

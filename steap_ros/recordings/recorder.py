@@ -8,40 +8,19 @@ from typing import Any
 
 import numpy as np
 from rosbags import rosbag2
-from rosbags.interfaces import (
-    Connection,
-    Qos,
-    QosDurability,
-    QosHistory,
-    QosLiveliness,
-    QosReliability,
-    QosTime,
-)
+from rosbags.interfaces import Connection
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.geometry import se2
 from steap_ros.messages.readings import RangeReading
 from steap_ros.recordings import encoding
-from steap_ros.recordings.storage import message_types
+from steap_ros.recordings.storage import LATCHED, message_types
 from steap_ros.robot.model import Robot
 from steap_ros.robot.robot_file import Sensor
 from steap_ros.sensors.deskew import end_of_sweep
 from steap_ros.simulation.mujoco_model import is_on_arm
 from steap_ros.simulation.sensors import WheelOdometry
-
-_UNSET = QosTime(0, 0)
-_LATCHED = Qos(
-    history=QosHistory.KEEP_LAST,
-    depth=1,
-    reliability=QosReliability.RELIABLE,
-    durability=QosDurability.TRANSIENT_LOCAL,
-    deadline=_UNSET,
-    lifespan=_UNSET,
-    liveliness=QosLiveliness.AUTOMATIC,
-    liveliness_lease_duration=_UNSET,
-    avoid_ros_namespace_conventions=False,
-)
 
 
 class Recorder:
@@ -97,7 +76,7 @@ class Recorder:
         store = message_types(ros1=False)
         type_name = message.__msgtype__
         if topic not in self._connections:
-            qos = [_LATCHED] if topic == "/tf_static" else []
+            qos = [LATCHED] if topic == "/tf_static" else []
             self._connections[topic] = self._writer.add_connection(
                 topic, type_name, typestore=store, offered_qos_profiles=qos
             )

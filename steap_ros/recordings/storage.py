@@ -7,6 +7,14 @@ from functools import cache
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from rosbags.interfaces import (
+    Qos,
+    QosDurability,
+    QosHistory,
+    QosLiveliness,
+    QosReliability,
+    QosTime,
+)
 from rosbags.typesys import Stores, get_types_from_msg, get_typestore
 from rosbags.typesys.store import Typestore
 
@@ -21,6 +29,20 @@ _UNFINISHED = ".active"
 _URI_SYNTAX = re.compile(r"[#?]|%[0-9a-fA-F]{2}")
 # Recorders name the parts name_0, name_1 and so on, in ROS 1 with the time before the number.
 _PART_NAME = re.compile(r"(?P<name>.*?)(?:_?\d{4}(?:-\d\d){5})?_(?P<number>\d+)")
+
+_UNSET = QosTime(0, 0)
+# The QoS that a bag offers for a latched topic.
+LATCHED = Qos(
+    history=QosHistory.KEEP_LAST,
+    depth=1,
+    reliability=QosReliability.RELIABLE,
+    durability=QosDurability.TRANSIENT_LOCAL,
+    deadline=_UNSET,
+    lifespan=_UNSET,
+    liveliness=QosLiveliness.AUTOMATIC,
+    liveliness_lease_duration=_UNSET,
+    avoid_ros_namespace_conventions=False,
+)
 
 
 class _PartKey(NamedTuple):

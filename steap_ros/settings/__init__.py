@@ -15,6 +15,7 @@ from pydantic.fields import FieldInfo
 from steap_ros.errors import InputError
 from steap_ros.files import Schema, validate
 from steap_ros.resources import share_dir
+from steap_ros.settings.black_box import BlackBoxSettings
 from steap_ros.settings.contradictions import find_contradictions
 from steap_ros.settings.drivers import DriverSettings
 from steap_ros.settings.frames import FrameSettings
@@ -37,6 +38,7 @@ class Settings(Schema):
     planner: PlannerSettings = PlannerSettings()
     hardware: HardwareSettings = HardwareSettings()
     drivers: DriverSettings = DriverSettings()
+    black_box: BlackBoxSettings = BlackBoxSettings()
 
     @model_validator(mode="after")
     def _is_consistent(self) -> "Settings":

@@ -36,14 +36,17 @@ def new_namespace():
 class Launch(LaunchProcess):
     """`steap launch`, by default in a new namespace. Its log is printed when it ends.
 
-    launch_variant.py explains `variant`.
+    launch_variant.py explains `variant`. To save time, there is no black box unless the
+    arguments ask for one.
     """
 
     def __init__(self, folder, *arguments, variant=None, namespace=None):
         self.namespace = namespace or new_namespace()
         if variant:
             self.program = (str(Path(__file__).with_name("launch_variant.py")), variant)
-        super().__init__(folder / "launch.log", [*arguments, f"namespace:={self.namespace}"])
+        graph, *rest = arguments
+        given = [graph, "black_box:=false", *rest, f"namespace:={self.namespace}"]
+        super().__init__(folder / "launch.log", given)
 
     def survivors(self):
         """The /proc status lines of the nodes that are still running, which zombies are not."""

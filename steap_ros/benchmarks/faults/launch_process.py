@@ -16,7 +16,8 @@ class LaunchProcess:
     """A graph that starts at once, writes to the file `log`, and ends with the `with` block.
 
     `arguments` are those of `steap launch`. `prefix` is a command that starts it, such as nsenter.
-    `environment` adds to this process's variables.
+    `environment` adds to this process's variables. ROS's own logs and any black boxes are put
+    beside the `log`, and not into the user's home.
     """
 
     # The arguments that make the Python interpreter run `steap launch`.
@@ -39,7 +40,7 @@ class LaunchProcess:
                 [*prefix, sys.executable, *self.program, *arguments],
                 stdout=file,
                 stderr=file,
-                env={**os.environ, **(environment or {})},
+                env={**os.environ, "ROS_HOME": str(log.parent / "ros"), **(environment or {})},
                 start_new_session=True,
                 preexec_fn=set_parent_death_signal,
             )

@@ -12,6 +12,7 @@ from rclpy.qos import QoSProfile
 from steap_ros.cores import wiring
 from steap_ros.cores.core import Core, Host, Level
 from steap_ros.messages.node_state import LifecycleState
+from steap_ros.nodes.black_box.feed import Feed
 from steap_ros.nodes.common.lockstep.participant import Participant
 from steap_ros.nodes.common.management.lifecycle import Lifecycle
 from steap_ros.nodes.common.management.parameters import LiveParameters
@@ -20,6 +21,7 @@ from steap_ros.nodes.common.persistent_state import PersistentState
 from steap_ros.nodes.common.robot_state import declare_robot
 from steap_ros.nodes.common.topic_types import DROPPED, Codec, create_codecs
 from steap_ros.planning.executors import SimulatedExecutor, ThreadExecutor
+from steap_ros.settings import Settings
 
 _MIN_PUBLISHER_DEPTH = 10  # messages, for external subscribers that want every one
 
@@ -36,7 +38,8 @@ class CoreNode(Lifecycle, SteapNode):
         Lifecycle.__init__(self)
         self.robot = declare_robot(self)
         self._codecs = create_codecs(self, self.robot)
-        self.transport = RosTransport(self, name, self._codecs)
+        self._black_box = Feed(self, name, self._codecs)
+        self.transport = RosTransport(self, name, self._codecs, self._black_box)
         executor = SimulatedExecutor(self.now) if self.mailbox else ThreadExecutor()
         self._participant: Participant | None = None
         self.host = Host(
@@ -59,13 +62,14 @@ class CoreNode(Lifecycle, SteapNode):
         Call this before any slow warm-up, so that what users publish meanwhile is queued.
         """
         self._core = core
+        self._black_box.watch(core)
         required = {wiring.ODOMETRY, wiring.TRAJECTORY}
         if self.robot.joint_names:
             required.add(wiring.JOINT_STATES)
         for topic in core.subscribed_topics:
             # A core that asks for a deeper queue needs every reading.
             is_deep = core.queue_depth(topic) > wiring.TOPICS[topic].depth
-            for name in self._names_of(topic):
+            for name in names_of(topic, self.settings):
                 codec = self._codecs[name]
                 codec.before_subscribing()
                 self.listen(
@@ -108,17 +112,12 @@ class CoreNode(Lifecycle, SteapNode):
         self._core.enter(state)
         self.publish_diagnostics()
 
-    def _names_of(self, topic: str) -> list[str]:
-        """The ROS topics behind one of the table. A kind of reading may have any number."""
-        if topic not in wiring.READINGS:
-            return [topic]
-        return [one.ours for one in self.settings.drivers.range_topics if one.first == topic]
-
     def _on_message(self, topic: str, codec: Codec, ros_message: Any) -> None:
         message = codec.read(ros_message)
         if message is DROPPED:
             return
         self._core.receive(topic, message)
+        self._black_box.on_received(topic, ros_message)
         if not self.mailbox:
             for timer in self._core.timers:
                 if timer.is_urgent():
@@ -135,7 +134,10 @@ class RosTransport:
     The messages of a topic in `redirects` are passed to that function, and are not published.
     """
 
-    def __init__(self, node: SteapNode, core_name: str, codecs: dict[str, Codec]) -> None:
+    def __init__(
+        self, node: SteapNode, core_name: str, codecs: dict[str, Codec], black_box: Feed
+    ) -> None:
+        self._black_box = black_box
         self.redirects: dict[str, Callable[[Any], None]] = {}
         self._codecs = codecs
         self._publishers = {
@@ -145,10 +147,13 @@ class RosTransport:
         }
 
     def publish(self, topic: str, message: Any) -> None:
+        ros_message = None
         if topic in self.redirects:
             self.redirects[topic](message)
         else:
-            self._publishers[topic].publish(self._codecs[topic].write(message))
+            ros_message = self._codecs[topic].write(message)
+            self._publishers[topic].publish(ros_message)
+        self._black_box.on_published(topic, message, ros_message)
 
     def count_subscriptions(self, topic: str) -> int:
         return self._publishers[topic].get_subscription_count()
@@ -175,6 +180,13 @@ class _RosLog:
 
     def report_error(self, subject: str, text: str) -> None:
         self._node.report_error(subject, text)
+
+
+def names_of(topic: str, settings: Settings) -> list[str]:
+    """The ROS topics behind one of the table. A kind of reading may have any number."""
+    if topic not in wiring.READINGS:
+        return [topic]
+    return [one.ours for one in settings.drivers.range_topics if one.first == topic]
 
 
 def _publisher_qos(topic: str) -> QoSProfile | int:

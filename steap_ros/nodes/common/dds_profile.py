@@ -37,6 +37,7 @@ _PROFILE_VARIABLES = (_JAZZY_VARIABLE, _KILTED_VARIABLE)
 
 _SHARED_MEMORY_TOPICS = (
     "steap/sdf",
+    "steap/black_box/map",
     "depth/image_raw",
     "points",
     "survey/depth/image_raw",

@@ -97,6 +97,10 @@ class SteapNode(Node):
         """The level, the message and the values for /diagnostics."""
         raise NotImplementedError
 
+    def connection_problems(self) -> list[str]:
+        """What is wrong with the clock and the topics. Each is logged when it first appears."""
+        return self._connection_diagnostics.problems()
+
     def stop(self) -> None:
         """Clean up. This is called once when the node ends, for any reason."""
 
@@ -214,7 +218,7 @@ class SteapNode(Node):
     def publish_diagnostics(self) -> None:
         """Publish the `status`, together with any connection problems and recent errors."""
         level, message, values = self.status()
-        if problems := self._connection_diagnostics.problems():
+        if problems := self.connection_problems():
             level = max(level, WARN)
             message = "; ".join([message, *problems])
         if errors := self._recent_errors():

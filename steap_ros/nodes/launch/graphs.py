@@ -31,6 +31,9 @@ _SHARED_ARGUMENTS = {
     ),
     "viewer": Argument("false", "Serve a live 3D page on localhost"),
     "viewer_port": Argument("8080", "That page's port; 0 for any that is free"),
+    "black_box": Argument(
+        "", "Save the last inputs when a goal fails. If empty: as params_file says, or else true"
+    ),
     "use_sim_time": Argument(
         "", "Follow /clock. If empty: as params_file says, or else only in simulation"
     ),
@@ -67,10 +70,15 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     parameters["nav2"] = parse_bool("nav2", arguments["nav2"])
     parameters["autostart"] = parse_bool("autostart", arguments["autostart"])
     parameters |= source_parameters(arguments, parameters, definition.simulated)
+    if arguments["black_box"]:
+        parameters["black_box.enabled"] = parse_bool("black_box", arguments["black_box"])
     # The graph may have changed the settings, which are the parameters with a dot in their names.
     final_settings = {key: value for key, value in parameters.items() if "." in key}
     settings = Settings.from_parameters(final_settings, params_file)
     robot_topics = _common_remappings(parts.nodes)
+    if settings.black_box.enabled and any(node.name == "planner" for node in parts.nodes):
+        black_box = NodeSpec("black_box", remappings=robot_topics, required=False)
+        parts = replace(parts, nodes=[black_box, *parts.nodes])
     parts = _with_visualization(parts, arguments, namespace, robot_topics, settings, use_sim_time)
 
     # Each simulation in a namespace has a clock of its own.

@@ -20,13 +20,14 @@ class NodeSpec:
     """How to start one of this package's own nodes.
 
     A node with `respawn` is restarted if it is killed or crashes. Without it, the node's exit shuts
-    the graph down.
+    the graph down. So does a node that keeps crashing, unless it is not `required`.
     """
 
     name: str
     parameters: dict[str, Any] = field(default_factory=dict)
     remappings: dict[str, str] = field(default_factory=dict)
     respawn: bool = True
+    required: bool = True
 
 
 @dataclass(frozen=True)

@@ -80,6 +80,7 @@ class _GraphProcesses:
         self._commands |= {program.name: program.command for program in graph.programs}
         self._node_names = {node.name for node in graph.nodes}
         self._optional = {program.name for program in graph.programs if not program.required}
+        self._dispensable = {node.name for node in graph.nodes if not node.required}
         self._exit_times = {node.name: list[float]() for node in graph.nodes if node.respawn}
         self._processes: dict[str, Process] = {}
         self.exit_statuses: dict[str, int] = {}  # of the processes whose exit ended the graph
@@ -102,6 +103,10 @@ class _GraphProcesses:
                 respawns = name in self._exit_times and not signals
                 if respawns and may_restart(status, self._exit_times[name]):
                     self._restart(name, status)
+                elif name in self._dispensable:
+                    message = f"The {name} ended with status {status}, and the rest goes on."
+                    print(message, file=sys.stderr, flush=True)
+                    self._optional.add(name)
                 else:
                     self.exit_statuses[name] = status
 

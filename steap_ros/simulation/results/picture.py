@@ -32,9 +32,9 @@ _DYNAMIC_COLOUR = "#b0307a"  # of solids that appear, move or vanish
 
 _STATIC_SOLID = _Style("#d9d4ca", "#7d766a", 0.9)
 _DYNAMIC_SOLID = _Style("#f3c6e0", _DYNAMIC_COLOUR, 0.7)
-_KNOWN_SOLID = _Style("#bfe3df", "#2a8f86", 0.7)
+KNOWN_SOLID = _Style("#bfe3df", "#2a8f86", 0.7)
 _ROBOT_ON_THE_WAY = _Style("#e9edf2", "#59636e", 0.55)
-_ROBOT_AT_THE_END = _Style("#ffd9a0", "#3b3f45", 0.95)
+ROBOT_AT_THE_END = _Style("#ffd9a0", "#3b3f45", 0.95)
 
 # Grey levels of a map's cells.
 _OCCUPIED_GREY = 60
@@ -84,9 +84,9 @@ def _draw_world(axes: Axes, record: Record) -> None:
         visited = np.vstack([record.truth[:, 1:3], scenario.key_positions])
         low = visited.min(axis=0) - _MAP_MARGIN
         high = visited.max(axis=0) + _MAP_MARGIN
-    _draw_shapes(axes, scenario.world.shapes, _STATIC_SOLID)
+    draw_shapes(axes, scenario.world.shapes, _STATIC_SOLID)
     for solid in scenario.timeline.solids:
-        _draw_shapes(axes, [solid.shape], _KNOWN_SOLID if solid.known_as else _DYNAMIC_SOLID)
+        draw_shapes(axes, [solid.shape], KNOWN_SOLID if solid.known_as else _DYNAMIC_SOLID)
         _, xs, ys = solid.path.T
         axes.plot(xs, ys, color=_DYNAMIC_COLOUR, linestyle=":")
     axes.set(aspect="equal", xlim=(low[0], high[0]), ylim=(low[1], high[1]))
@@ -97,8 +97,8 @@ def _draw_paths(axes: Axes, record: Record) -> None:
     robot = record.scenario.robot
     truth = record.truth[:, 1:]
     for configuration in _evenly_spaced(truth, _ROBOT_SNAPSHOTS):
-        _draw_shapes(axes, robot.shapes_in_map(configuration), _ROBOT_ON_THE_WAY)
-    _draw_shapes(axes, robot.shapes_in_map(truth[-1]), _ROBOT_AT_THE_END)
+        draw_shapes(axes, robot.shapes_in_map(configuration), _ROBOT_ON_THE_WAY)
+    draw_shapes(axes, robot.shapes_in_map(truth[-1]), ROBOT_AT_THE_END)
     axes.plot(*truth[:, :2].T, color=_TRUE_COLOUR, linewidth=3.2, label="true")
     axes.plot(*record.estimate[:, 1:3].T, color=_ESTIMATE_COLOUR, linewidth=1.2, label="estimated")
     label = "planned (first plan)"  # It is dashed and on top, since the three may coincide.
@@ -162,7 +162,7 @@ def _draw_motion(figure: SubFigure, record: Record) -> None:
         axes.spines[["top", "right"]].set_visible(False)
 
 
-def _draw_shapes(axes: Axes, shapes: list[Shape], style: _Style) -> None:
+def draw_shapes(axes: Axes, shapes: list[Shape], style: _Style) -> None:
     """Draw the shapes from above, the highest on top."""
     face, edge, alpha = style
     hulls = sorted((shape.hull_points() for shape in shapes), key=lambda points: points[:, 2].max())

@@ -64,7 +64,7 @@ def test_the_robots_machine_runs_the_hardware_node_and_needs_no_map(nodes):
 
 
 def test_the_desktop_runs_the_other_nodes(nodes):
-    assert sorted(nodes(machine="desktop")) == ["localizer", "mapper", "planner"]
+    assert sorted(nodes(machine="desktop")) == ["black_box", "localizer", "mapper", "planner"]
 
 
 @pytest.mark.parametrize(("text", "dry_run"), [("", False), ("true", True)])

@@ -67,7 +67,7 @@ def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_t
         folder.mkdir()
     began = time.monotonic()
     with (
-        Launch(calm_folder, *arguments, f"out:={calm_folder}") as calm,
+        Launch(calm_folder, *arguments, f"out:={calm_folder}", "black_box:=true") as calm,
         Launch(stalled_folder, *arguments, f"out:={stalled_folder}") as launch,
         Peer(launch.namespace) as peer,
     ):
@@ -93,6 +93,8 @@ def test_a_run_is_the_same_on_a_machine_that_stalls_and_is_never_ahead_of_real_t
             peer.wait_for(lambda: len(commands) > count + 2 or launch.process.poll() is not None)  # noqa: B023
         peer.wait_for(lambda: None not in (calm.process.poll(), launch.process.poll()))
     assert calm.process.returncode == launch.process.returncode == 0
+    assert "black_box" in calm.pids  # It makes no difference, and saves nothing of an arrival.
+    assert not list(calm_folder.rglob("*.mcap"))
     assert times
     assert all(wall - began > simulated for wall, simulated in times)
     assert float(re.search(r"ran at (\S+) times real time", calm.log)[1]) < 1.05

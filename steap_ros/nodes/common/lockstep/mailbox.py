@@ -140,7 +140,7 @@ class Mailbox:
                 inbox.leave_lockstep_if_published_externally()
 
 
-class _NeverExecuted(MutuallyExclusiveCallbackGroup):
+class NeverExecuted(MutuallyExclusiveCallbackGroup):
     """A callback group whose subscriptions the executor leaves alone."""
 
     def can_execute(self, entity: Any) -> bool:
@@ -174,7 +174,7 @@ class _Inbox:
         # Whether `take_up_to` takes the messages from DDS, and not the executor.
         self._is_polled = not _is_published_by_users(topic)
         self._has_left_lockstep = False
-        self._polled_group = _NeverExecuted()
+        self._polled_group = NeverExecuted()
         self._subscribe()
         self.full_name: str = self._subscription.topic_name
 
