@@ -5,6 +5,7 @@ import math
 import numpy as np
 from nav_msgs.msg import OccupancyGrid
 
+from steap_ros.arrays import Int8Array
 from steap_ros.errors import InputError
 from steap_ros.mapping.formats.ros_map import cells_of_occupancy
 from steap_ros.mapping.grid import CellMasks, Grid
@@ -16,9 +17,15 @@ _MAX_TILT = 1e-3  # radians
 def read_grid(message: OccupancyGrid, map_frame: str) -> CellMasks:
     """The cells of a grid. Raises `InputError` if it cannot be the map. Its stamp is not read."""
     try:
-        return _read_cells(message, _read_geometry(message, map_frame))
+        return cells_of_occupancy(*read_occupancy(message, map_frame))
     except InputError as error:
         raise InputError(f"the grid is refused, and any earlier map stays: {error}") from None
+
+
+def read_occupancy(message: OccupancyGrid, map_frame: str) -> tuple[Grid, Int8Array]:
+    """A grid in the map frame and its (nx, ny, 1) values. Raises `InputError`."""
+    grid = _read_geometry(message, map_frame)
+    return grid, _read_values(message, grid)
 
 
 def _read_geometry(message: OccupancyGrid, map_frame: str) -> Grid:
@@ -39,9 +46,9 @@ def _read_geometry(message: OccupancyGrid, map_frame: str) -> Grid:
     return Grid((x, y, 0.0), yaw, resolution, (info.width, info.height, 1))
 
 
-def _read_cells(message: OccupancyGrid, grid: Grid) -> CellMasks:
+def _read_values(message: OccupancyGrid, grid: Grid) -> Int8Array:
     width, height, _ = grid.shape
     if len(message.data) != width * height:
         raise InputError(f"it has {width} x {height} cells, but {len(message.data)} values")
     rows = np.asarray(message.data, dtype=np.int8).reshape(height, width)
-    return cells_of_occupancy(grid, np.ascontiguousarray(rows.T)[:, :, None])
+    return np.ascontiguousarray(rows.T)[:, :, None]

@@ -4,6 +4,7 @@ from lifecycle_msgs.msg import State
 
 from steap_ros.cores.planner import PlannerCore
 from steap_ros.nodes.common.core_node import CoreNode
+from steap_ros.nodes.nav2.costmap_filters import CostmapFilters
 from steap_ros.nodes.nav2.navigation import serve_navigation
 from steap_ros.nodes.nav2.path_planner import PathPlanner
 from steap_ros.nodes.nav2.presence import AmclPose, answer_costmap_clearing, answer_for_server
@@ -15,6 +16,7 @@ def serve_nav2(node: CoreNode, core: PlannerCore) -> None:
     serve_navigation(node, core)
     WaypointFollower(node, core)
     PathPlanner(node, core)
+    CostmapFilters(node, core)
     answer_costmap_clearing(node)
 
     def state() -> State:

@@ -14,6 +14,7 @@ from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.simulation.results.record import Record
 from steap_ros.simulation.results.true_clearance import true_clearance
+from steap_ros.simulation.results.zone_picture import draw_zones
 
 
 class _Style(NamedTuple):
@@ -84,6 +85,7 @@ def _draw_world(axes: Axes, record: Record) -> None:
         visited = np.vstack([record.truth[:, 1:3], scenario.key_positions])
         low = visited.min(axis=0) - _MAP_MARGIN
         high = visited.max(axis=0) + _MAP_MARGIN
+    draw_zones(axes, scenario.zones.all_zones)
     draw_shapes(axes, scenario.world.shapes, _STATIC_SOLID)
     for solid in scenario.timeline.solids:
         draw_shapes(axes, [solid.shape], KNOWN_SOLID if solid.known_as else _DYNAMIC_SOLID)

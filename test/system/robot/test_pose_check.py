@@ -8,6 +8,7 @@ from helpers.urdfs import FOLDING_ARM, joint, link, urdf, write_package
 from steap_ros.cli import robot as command
 from steap_ros.cli.main import main
 from steap_ros.robot.importer.import_robot import import_robot
+from steap_ros.robot.loading import load_robot
 
 
 def state(name, joint_name, value):
@@ -30,6 +31,8 @@ def test_all_faults_of_the_srdfs_poses_are_reported_at_once(tmp_path, capsys):
     assert "the simulator sees contact of post with fore" in faults[1]
     assert "'shoulder' is 2, outside its limits" in faults[2]
     assert "The SRDF's pose folded" in (tmp_path / "r.yaml").read_text()
+    poses = load_robot(tmp_path / "r.yaml").description.poses
+    assert poses == {"folded": {"elbow": 3}, "fine": {"elbow": 1}}
 
 
 def test_a_free_pose_that_the_arm_cannot_get_to_is_reported(tmp_path, capsys):

@@ -115,6 +115,13 @@ def test_a_speed_limit_slows_the_robot_to_a_crawl_without_a_stall_until_it_is_li
     assert (rig.task.outcome, rig.task.stops) == (None, 0)
 
 
+def test_a_goal_that_fails_on_its_way_says_at_which_waypoint(tmp_path):
+    goal = {"base": [12, 3.5, 0], "waypoints": [[1.5, 3.6, 0], [8, 2, 0], [9, 5, 0]]}
+    rig = FaultRig(tmp_path, goal=goal, zones={"tape": {"polygon": corners(6, -1, 6.1, 8)}})
+    message = rig.run_to_end().verdict.outcome.message
+    assert message.endswith("'tape' (on the way to waypoint 2, with 1 of 3 waypoints passed)")
+
+
 def test_a_pilot_takes_a_site_and_zones(tmp_path):
     rig = FaultRig(tmp_path)
     (tmp_path / "site.yaml").write_text(
