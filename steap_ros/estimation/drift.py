@@ -5,10 +5,10 @@ import math
 import numpy as np
 
 from steap_ros.arrays import FloatArray
+from steap_ros.estimation.external_pose import MAX_CORRECTION
 from steap_ros.geometry import se2
 
 _PRIOR_RATE = 0.1  # the share of a motion that is taken for its error before any correction
-_MAX_RATE = 0.6  # A larger correction is a loop closure, and not slip.
 _TYPICAL_MOTION = 0.5  # metres or radians. A correction after this much has the weight 1.
 _PRIOR_WEIGHT = 0.5
 _MEMORY = 10.0  # of weight
@@ -21,6 +21,7 @@ class Drift:
         self._min_rate = min_rate
         self._weights = np.full(2, _PRIOR_WEIGHT)
         self._weighted_squares = self._weights * _PRIOR_RATE**2
+        self._was_large = np.zeros(2, dtype=bool)
 
     def add_correction(self, motion: FloatArray, correction: FloatArray) -> None:
         """After the (3,) `motion` by odometry, the base's pose was moved by a (3,) `correction`.
@@ -29,8 +30,12 @@ class Drift:
         is mostly the other node's noise, counts for little.
         """
         sizes = _size(motion)
-        rates = np.minimum(_size(correction) / np.maximum(sizes, 1e-9), _MAX_RATE)
+        rates = np.minimum(_size(correction) / np.maximum(sizes, 1e-9), 1)
         weights = np.minimum(sizes / _TYPICAL_MOTION, 1) ** 4
+        # One jump is a loop closure, but several in a row are slip.
+        is_large = _size(correction) > MAX_CORRECTION
+        weights[is_large & ~self._was_large] = 0
+        self._was_large = is_large
         kept = 1 - weights / _MEMORY
         self._weights = kept * self._weights + weights
         self._weighted_squares = kept * self._weighted_squares + weights * rates**2

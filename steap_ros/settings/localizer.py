@@ -44,5 +44,5 @@ class LocalizerSettings(Schema):
 
     @property
     def is_external(self) -> bool:
-        """Whether another node localizes the robot, and so owns map -> odom and `amcl_pose`."""
+        """Whether another node localizes the robot, and so publishes map -> odom."""
         return self.source != "steap"

@@ -64,7 +64,7 @@ class SlamRig(TfRig):
 
     def tick(self):
         super().tick()
-        if len(self.commands) % 50 == 10:
+        if len(self.commands) % 50 == 25:
             self.graph.mapper.add_grid(cells(*self.grid.render()))
 
     def _on_scan(self, reading):

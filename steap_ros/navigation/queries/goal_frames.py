@@ -29,7 +29,9 @@ def locate_frame(
     from any other frame to one of those or to the map. All frames are named without the prefix.
     """
     odom = names.bare(names.odom)
-    own_frames = {names.map, odom, *navigator.robot.links}
+    own_frames = {names.map, *navigator.robot.links}
+    if not navigator.belief.is_external:  # Otherwise map -> odom is another node's.
+        own_frames.add(odom)
     anchor = next((name for name in tf.chain_to_root(frame) if name in own_frames), names.map)
     if stamp is None:
         stamp = tf.latest_common_stamp(anchor, frame)

@@ -7,6 +7,7 @@ from dataclasses import replace
 
 from steap_ros.errors import InputError
 from steap_ros.nodes.launch.arguments import Argument
+from steap_ros.nodes.launch.other_nodes import MAP_FROM_TOPIC
 from steap_ros.nodes.launch.parts import GraphDefinition, GraphParts, NodeSpec, map_server
 from steap_ros.nodes.launch.robot import HARDWARE_ARGUMENTS, hardware_settings, on_hardware
 from steap_ros.nodes.launch.robot_description import robot_file_for
@@ -22,6 +23,8 @@ _ARGUMENTS = HARDWARE_ARGUMENTS | {
 
 
 def _build(arguments: dict[str, str], _: Settings) -> GraphParts:
+    if arguments["map"] == MAP_FROM_TOPIC:
+        raise InputError("the graph mapping goes on only from a map's file, and not from a topic")
     robot_path = robot_file_for(arguments)
     settings = hardware_settings(arguments)
     mapper = map_server(arguments["map"], robot_path) if arguments["map"] else NodeSpec("mapper")

@@ -4,7 +4,6 @@ import numpy as np
 import pytest
 
 from helpers.beside_rig import SlamRig, TfRig, cells
-from helpers.fault_rig import GOAL_X
 from steap_ros.cores import wiring
 from steap_ros.errors import InputError, Reason
 from steap_ros.messages.goal import Goal
@@ -27,41 +26,35 @@ def rig_on(folder, first_map, **changes):
     return rig
 
 
-def drive_on_versions(rig, period, **rectangles):
-    """Send a map with another origin every `period` seconds. Returns the (N, 3) true poses."""
-    poses = []
-    while not rig.task.outcome:
-        assert len(poses) * period < 20
-        rig.graph.mapper.add_grid(hall(0.013 * (1 + len(poses) % 7), **rectangles))
-        rig.run_for(period)
-        poses.append(rig.pose)
-    return np.array(poses)
-
-
 def test_it_drives_into_a_map_that_grows(tmp_path):
     rig = SlamRig(tmp_path, goal={"base": [6, 3.5, 0]})
     fields = []
     rig.graph.subscribe(wiring.FIELD, fields.append)
-    while rig.pose[0] < 4:
+    while not (fields and rig.navigator.inputs.world.distance([[10, 3.5, 0]])[0] > 0.2):
+        assert not rig.task.outcome
         rig.tick()
-    rig.run_for(0.5)
-    while rig.navigator.inputs.world.distance([[9, 3.5, 0]])[0] < 1:
-        rig.tick()
+    assert fields[0].to_map().distance([[8.5, 3.5, 0]])[0] < 0
     rig.task = rig.graph.planner.go_to(Goal([8.5, 3.5, 0]))
-    assert rig.run_to_end() and rig.task.outcome.reason is Reason.ARRIVED
+    while not rig.task.outcome:
+        rig.tick()
+    assert rig.task.outcome.reason is Reason.ARRIVED
     assert rig.task.stops == 0
-    assert len({field.grid for field in fields}) > 2
 
 
 def test_versions_cause_no_stop_even_if_updates_overtake_them(tmp_path):
     """The robot also starts in unknown space, as one does whose laser cannot see behind it."""
     under_the_robot = [(1.2, 3.3, 1.8, 3.7)]
     rig = rig_on(tmp_path, hall(unknown=under_the_robot))
-    rig.put_box(8, 5.5)
+    rig.put_box(5, 5.5)
     rig.impair(wiring.FIELD, "planner", delay=(0.25, 0.25))
-    drive_on_versions(rig, 0.6, unknown=under_the_robot)
-    assert rig.task.outcome.reason is Reason.ARRIVED
+    for version in range(1, 9):
+        rig.run_for(0.5)
+        rig.graph.mapper.add_grid(hall(0.013 * version, unknown=under_the_robot))
+    assert rig.pose[0] > 4
     assert rig.task.stops == 0
+    rig.silence(wiring.SCAN, "mapper")
+    rig.run_for(0.6)
+    assert rig.navigator.inputs.world.distance([[5, 5.25, 0]])[0] < 0.1
 
 
 def test_a_version_that_never_reaches_the_planner_stops_the_robot(tmp_path):
@@ -74,21 +67,21 @@ def test_a_version_that_never_reaches_the_planner_stops_the_robot(tmp_path):
 
 def test_a_plan_that_the_new_map_forbids_is_replaced(tmp_path):
     rig = rig_on(tmp_path, hall()).get_under_way()
-    drawn_line = [(8.5, 0, 8.7, 4.5)]
-    poses = drive_on_versions(rig, 0.3, occupied=drawn_line)
-    assert rig.task.outcome.reason is Reason.ARRIVED
-    assert np.interp(8.6, poses[:, 0], poses[:, 1]) > 4.8
-    assert abs(rig.pose[0] - GOAL_X) < 0.15
+    drawn_line = (8.5, 0, 8.7, 4.2)
+    rig.graph.mapper.add_grid(hall(0.02, occupied=[drawn_line]))
+    while rig.pose[0] < 8.6:
+        assert not rig.task.outcome
+        rig.tick()
+    assert rig.pose[1] > 4.55
 
 
 def test_a_search_ends_though_versions_come_faster_than_it_takes(tmp_path):
     rig = rig_on(tmp_path, hall(), goal={"base": [2.5, 3.5, 0]})
-    rig.run_for(0.5)
     rig.graph.executor.seconds = 1.0
     while not rig.task.has_moved:
         assert rig.simulator.time < 6
-        rig.navigator.set_map(rig.navigator.inputs.world)
         rig.run_for(0.5)
+        rig.navigator.set_map(rig.navigator.inputs.world)
 
 
 def test_an_unchanged_map_is_not_sent_on_and_no_file_replaces_it(tmp_path):

@@ -9,6 +9,7 @@ from stand_ins.other_localizers import AMCL, SLAM_TOOLBOX
 from steap_ros.cores import wiring
 from steap_ros.errors import Reason
 from steap_ros.messages.outcome import Phase
+from steap_ros.simulation.simulator import TICK
 
 NEARBY = {"base": [3.5, 3.5, 0]}
 
@@ -28,6 +29,8 @@ def test_it_arrives_without_a_stop_and_leaves_tf_to_the_other_node(tmp_path):
     assert rig.task.stops == 0
     assert np.abs(rig.pose - [GOAL_X, 3.5, 0]).max() < 0.15
     assert not transforms
+    accelerations = np.diff(np.array(rig.commands)[:, 0]) / TICK
+    assert np.sqrt(np.mean(accelerations**2)) < 1.8  # It is 2.2 if no correction is eased in.
     variances = np.array([estimate.covariance.diagonal() for estimate in estimates])
     assert (variances >= 0.99 * np.square(AMCL.reported_sigmas)).all()
 
@@ -48,14 +51,14 @@ def test_a_turn_that_nothing_has_measured_is_not_trusted(tmp_path, turn, reason)
 
 @pytest.mark.parametrize(("shift", "stops"), [(0.15, 0), (0.6, 1)])
 def test_a_loop_closure_is_driven_through_or_stopped_for(tmp_path, shift, stops):
-    rig = TfRig(tmp_path)
+    rig = TfRig(tmp_path, goal={"base": [8, 3.5, 0]})
     rig.other.bias[0] = shift
     rig.get_under_way().other.close_loop([-shift, 0])
     assert (time_to_braking(rig.run_for(0.6)) < 0.3) == bool(stops)
     assert finish(rig).reason is Reason.ARRIVED
     assert rig.task.stops == stops
     assert ("the pose from tf jumped by 0." in rig.output_of("planner")) == bool(stops)
-    assert abs(rig.pose[0] - GOAL_X) < 0.15
+    assert abs(rig.pose[0] - 8) < 0.15
 
 
 def test_a_relocalization_ends_the_goal(tmp_path):
