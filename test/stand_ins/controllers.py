@@ -32,7 +32,11 @@ def build_kinova_msgs():
     Returns the environment variables that a child process needs to import it.
     """
     definition = "".join(f"float32 joint{n}\n" for n in range(1, 8))
-    prefix = ensure_package("kinova_msgs", {"JointVelocity": definition})
+    return environment_for(ensure_package("kinova_msgs", {"JointVelocity": definition}))
+
+
+def environment_for(prefix):
+    """The variables with which a child process finds a package that `ensure_package` has built."""
     if prefix is None:
         return {}
     paths = {"PYTHONPATH": prefix / "python", "LD_LIBRARY_PATH": prefix / "lib"}

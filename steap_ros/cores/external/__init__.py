@@ -2,4 +2,5 @@
 
 Start at `localizer.py`, which follows another node's map -> odom.
 `grid_updates.py` takes the versions of an occupancy grid.
+`collision_objects.py` takes the edits of MoveIt's objects.
 """

@@ -10,6 +10,7 @@ from steap_ros.cores.planner import PlannerCore
 from steap_ros.nodes.common.core_node import CoreNode
 from steap_ros.nodes.planner.action_server import MoveActionServer
 from steap_ros.nodes.planner.frames import GoalFrames
+from steap_ros.nodes.planner.moveit_objects import subscribe_to_collision_objects
 from steap_ros.nodes.planner.site_services import SiteServices, declare_site
 from steap_ros.nodes.planner.visualization import Visualization
 from steap_ros.planning.warm_up import warm_up
@@ -31,6 +32,7 @@ class PlannerNode(CoreNode):
             Visualization(self, core.navigator).update,
             SiteServices(self, core).update,
         ]
+        subscribe_to_collision_objects(self, core)
         if self.serves_nav2:
             from steap_ros.nodes.nav2.interface import serve_nav2  # This needs nav2_msgs.
 
