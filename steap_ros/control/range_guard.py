@@ -37,6 +37,10 @@ class RangeGuard:
         self._tracker = tracker
         self._tolerance = settings.hardware.timeout
 
+    def apply_settings(self, settings: Settings) -> None:
+        self.sensors.timeout = settings.hardware.reading_timeout
+        self._tolerance = settings.hardware.timeout
+
     def update_shape(self) -> None:
         """Take the model's present shape. Call this whenever that has changed."""
         self.stop_zone.set_robot(self._model.robot)

@@ -89,6 +89,12 @@ class Supervisor:
         self._intrusion: str | None = None  # It stays until the planner's next message.
         self._is_zone_check_due = False
 
+    def apply_settings(self, settings: Settings) -> None:
+        """Take other values of the live settings."""
+        self._settings = settings
+        self.tracker.apply_settings(settings)
+        self.guard.apply_settings(settings)
+
     def follow(self, trajectory: Trajectory | None, now: float) -> None:
         """Take the planner's trajectory, which is also its heartbeat. None means stop."""
         self._planned = self._trajectory = trajectory

@@ -53,13 +53,9 @@ class TrajectoryTracker:
         self._robot = robot
         self._gain = settings.hardware.gain
         self._period = 1 / settings.hardware.rate
-        self._position_tolerance = settings.planner.goal_tolerance
-        self._yaw_tolerance = settings.planner.yaw_tolerance
         self._is_driven = np.array([*robot.description.base.driven_axes, *[True] * (robot.dof - 3)])
-        # In a slow run, feedback is slow too.
-        self._max_speed = (
-            min(1, 2 * settings.planner.speed_scale) * robot.max_speed * self._is_driven
-        )
+        self.apply_settings(settings)
+        self._max_speed = self._wanted_max_speed
         self._reference: Trajectory | None = None
         self._is_braking = False
         self._is_open_loop = False
@@ -69,6 +65,14 @@ class TrajectoryTracker:
         self._last_command_time = -math.inf
         # The time on the reference. While the robot brakes it goes on even if the clock does not.
         self._reference_time = -math.inf
+
+    def apply_settings(self, settings: Settings) -> None:
+        """Take the goal's tolerances and the speed scale."""
+        self._position_tolerance = settings.planner.goal_tolerance
+        self._yaw_tolerance = settings.planner.yaw_tolerance
+        # In a slow run, feedback is slow too.
+        share = min(1, 2 * settings.planner.speed_scale)
+        self._wanted_max_speed = share * self._robot.max_speed * self._is_driven
 
     def follow(self, trajectory: Trajectory | None) -> None:
         """Replace the reference trajectory. None means brake along the last one."""
@@ -179,6 +183,9 @@ class TrajectoryTracker:
     def _within_limits(self, desired: FloatArray, seconds: float) -> FloatArray:
         """The command nearest to `desired` that the limits allow, `seconds` after the last one."""
         robot = self._robot
+        # A lower cap waits for the plan to slow down. Cutting each axis would leave the path.
+        if (np.abs(self.velocity) <= self._wanted_max_speed).all():
+            self._max_speed = self._wanted_max_speed
         measured = self.measured_configuration()
         # From these speeds a joint can stop before its position limit, at half its acceleration.
         max_upwards = np.sqrt(robot.max_acceleration * np.maximum(robot.upper - measured, 0))

@@ -163,6 +163,10 @@ class Core:
         """Shut down in steps. Yields the seconds that the host should wait before the next step."""
         yield from ()
 
+    def on_node_state(self, state: NodeState) -> None:
+        if self.managed.follow(state):
+            self._on_settings_changed()
+
     def on_odometry(self, message: Odometry) -> None:
         check_not_in_future(message.stamp, self.host.clock.now())
         self._add_odometry(message.stamp, message.T_odom_base)
@@ -192,10 +196,6 @@ class Core:
         self._apply_settings()
         for callback in self.settings_callbacks:
             callback()
-
-    def _follow_settings_of(self, other: NodeState) -> None:
-        if self.managed.follow(other):
-            self._on_settings_changed()
 
     def _announce(self) -> None:
         self.host.transport.publish(wiring.NODE_STATES[self.name], self.managed.own)

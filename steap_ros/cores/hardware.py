@@ -12,7 +12,6 @@ from steap_ros.cores.core import MAX_READING_RATE, Core, Host, Level, Status
 from steap_ros.cores.timing import Throttle, Timer
 from steap_ros.errors import InputError
 from steap_ros.messages.hardware import HardwareState, MotionLimits, TrajectoryCommand
-from steap_ros.messages.node_state import NodeState
 from steap_ros.messages.poses import PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
@@ -148,9 +147,6 @@ class HardwareCore(Core):
         if is_pressed:
             self.engage_emergency_stop()
 
-    def on_node_state(self, planner: NodeState) -> None:
-        self._follow_settings_of(planner)
-
     def _on_transition(self, was_active: bool) -> None:
         if self.is_active:
             self.supervisor.activate()
@@ -159,6 +155,9 @@ class HardwareCore(Core):
         if was_active:
             # So the goal ends even if the planner never hears of this on the other topic.
             self._run_id = secrets.randbits(64)
+
+    def _apply_settings(self) -> None:
+        self.supervisor.apply_settings(self.settings)
 
     def _on_shape_changed(self) -> None:
         self.supervisor.guard.update_shape()

@@ -22,7 +22,6 @@ from steap_ros.mapping.formats.own_files import check_may_replace
 from steap_ros.mapping.fusion.occupancy import OccupancyGrid
 from steap_ros.mapping.grid import HEADROOM, CellMasks, Region
 from steap_ros.mapping.live.live_map import LiveMap
-from steap_ros.messages.node_state import NodeState
 from steap_ros.messages.poses import Estimate, PoseMeasurement
 from steap_ros.messages.readings import RangeReading
 from steap_ros.messages.scene import Scene
@@ -192,11 +191,12 @@ class MapperCore(Core):
         if changed:
             self._publish_map(self.live_map.world, self.host.clock.now(), changed)
 
-    def on_node_state(self, planner: NodeState) -> None:
-        self._follow_settings_of(planner)
-
     def on_field_request(self, _: None) -> None:
         self._field_publisher.on_request()
+
+    def _apply_settings(self) -> None:
+        if self.live_map and (changed := self.live_map.apply_settings(self.settings)):
+            self._publish_map(self.live_map.world, self.host.clock.now(), changed)
 
     def _add_odometry(self, stamp: float, T_odom_base: FloatArray) -> None:
         if self.live_map:

@@ -235,13 +235,16 @@ class PlannerCore(Core):
 
     def on_node_state(self, state: NodeState) -> None:
         self._peers.receive(state)
-        self._follow_settings_of(state)
+        super().on_node_state(state)
 
     def on_motion_limits(self, limits: MotionLimits) -> None:
         self.navigator.inputs.limits = limits
 
     def _on_transition(self, was_active: bool) -> None:
         self._peers.receive(self.managed.own)
+
+    def _apply_settings(self) -> None:
+        self.navigator.apply_settings(self.settings)
 
     def _on_shape_changed(self) -> None:
         self._has_new_shape = True  # Joint states come far more often than steps.

@@ -89,7 +89,7 @@ TOPICS = {
         topic: Topic(
             publishers=(core,),
             subscribers=_callbacks(
-                "on_node_state", *((MAPPER, HARDWARE) if core == PLANNER else (PLANNER,))
+                "on_node_state", *((MAPPER, LOCALIZER, HARDWARE) if core == PLANNER else (PLANNER,))
             ),
             qos=QoS.TRANSIENT_LOCAL,
             depth=1,

@@ -74,7 +74,7 @@ class Estimator:
         self._odometry = odometry
         self._joints = joints
         self._joint_fit = SignalFit(joints)
-        self._joint_aim = min(_JOINT_SIGMA, _JOINT_TOLERANCE_SHARE * settings.joint_tolerance)
+        self.apply_settings(settings)
         self.joint_sigmas = np.zeros(robot.dof - 3)  # of the present estimate
 
         self._pose_factors = PoseFactors()
@@ -153,6 +153,10 @@ class Estimator:
             return bool(np.isfinite(self.covariance).all() and np.isfinite(self.graph.states).all())
         except np.linalg.LinAlgError:
             return False
+
+    def apply_settings(self, settings: PlannerSettings) -> None:
+        """The tighter the joints' tolerance is, the longer their measurements are averaged."""
+        self._joint_aim = min(_JOINT_SIGMA, _JOINT_TOLERANCE_SHARE * settings.joint_tolerance)
 
     def set_map(self, world: Map) -> None:
         """Take the map's accuracy and its surfaces, and set all the factors on the past."""

@@ -56,6 +56,11 @@ class Belief:
         self._reset_at = now
         self._inputs.poses.clear()
 
+    def apply_settings(self, settings: PlannerSettings) -> None:
+        self._settings = settings
+        if self.estimator:
+            self.estimator.apply_settings(settings)
+
     def set_robot(self, robot: Robot) -> None:
         """Take a model with other kinematics, and start the estimate anew on it."""
         self._robot = robot

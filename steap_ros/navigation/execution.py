@@ -26,8 +26,9 @@ from steap_ros.planning import batch
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.steap import Steap
 from steap_ros.robot.model import Robot
+from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.trajectory import Trajectory
-from steap_ros.zones.pacing import SpeedPacer, limited_approach
+from steap_ros.zones.pacing import SpeedPacer, SpeedRules, limited_approach
 
 _STUCK_AFTER = 4.0  # seconds without progress
 _MIN_PROGRESS = 0.1  # seconds
@@ -56,7 +57,6 @@ class Execution:
         self.loop = loop
         self._estimator = estimator
         self._inputs = inputs
-        self._settings = loop.objective.settings
         self._replanner = Replanner(loop, estimator, inputs.snapshots, executor)
         self._pacer = SlipPacer()
         self._speed_pacer = SpeedPacer()
@@ -64,6 +64,7 @@ class Execution:
         self._checked_sigma = loop.objective.position_sigma  # for which the way is wide enough
         self._map_changed = True  # since the last step. It may have, while the plan was made.
         self._map_blocks_plan = False  # since the last step
+        self._wants_search = False  # because the plan was made for other settings
         self._redirected_at: float | None = None  # until there is a plan to the new target
         self._shortest_way = math.inf  # metres that any plan to the present target has had left
         self._approaching_since = math.inf  # when the final approach first began
@@ -72,6 +73,18 @@ class Execution:
     def heads_for_target(self) -> bool:
         """Whether the plan leads to the present leg's target, and not to another one."""
         return self._redirected_at is None and not self._backs_out
+
+    @property
+    def speed_rules(self) -> SpeedRules:
+        """What slows the plan: zones, the speed limit, and a speed scale that has been lowered."""
+        planned = self.loop.objective.speed_rules(self._inputs.speed_limit)
+        speed_scale = self._settings.speed_scale
+        max_pace = min(speed_scale / planned.speed_scale, 1.0)
+        return replace(planned, speed_scale=speed_scale, max_pace=max_pace)
+
+    @property
+    def _settings(self) -> PlannerSettings:
+        return self._inputs.settings.planner
 
     @property
     def _pace(self) -> float:
@@ -115,6 +128,7 @@ class Execution:
         here = self._estimator.configuration
         task.has_moved = True
         self._follow_shape(robot)
+        self._follow_settings()
         if hold := task.hardware_hold:
             if hold.position_map is None:
                 hold.position_map = here[:2].copy()
@@ -173,6 +187,22 @@ class Execution:
             self.loop.set_plan(self.loop.plan)
             self._note_map_change()
 
+    def _follow_settings(self) -> None:
+        """Plan with the present settings, and search anew for a wider margin or a higher speed.
+
+        The plan is never timed for a lower speed than before. It is driven at a lower pace.
+        """
+        planned_for = self.loop.objective.settings
+        speed_scale = max(self._settings.speed_scale, planned_for.speed_scale)
+        settings = self._settings.model_copy(update={"speed_scale": speed_scale})
+        if settings == planned_for:
+            return
+        self.loop.objective = replace(self.loop.objective, settings=settings)
+        is_faster = speed_scale > planned_for.speed_scale
+        if is_faster or settings.margin != planned_for.margin:
+            self.loop.set_plan(self.loop.plan)
+        self._wants_search |= is_faster or settings.margin > planned_for.margin
+
     def _note_map_change(self) -> None:
         self._map_changed = True
         self._map_blocks_plan = self._is_blocked_nearby()
@@ -222,8 +252,9 @@ class Execution:
         self._map_changed = False
         self._map_blocks_plan = False
 
-        is_unfit = is_stuck or self.loop.is_too_hasty_for(stray_sigma)
+        is_unfit = is_stuck or self._wants_search or self.loop.is_too_hasty_for(stray_sigma)
         if task.state is State.EXECUTING and replanner.poll_need(now, is_unfit, map_changed):
+            self._wants_search = False
             replanner.start(self.loop.objective.tool_goal or self.loop.objective.goal, stray_sigma)
             task.fire(Event.SEARCH_STARTED, now)
         if task.state is State.REPLANNING and replanner.has_result:
@@ -269,7 +300,7 @@ class Execution:
                 now - self._inputs.newest_pose_stamp,
                 self._inputs.limits.response_time,
             )
-        rules = self.loop.objective.speed_rules(self._inputs.speed_limit)
+        rules = self.speed_rules
         self._speed_pacer.update(self.loop.plan, rules, self._inputs.limits.response_time)
         if rules and not segment.velocities.any():  # It is the final approach.
             here = self._estimator.configuration

@@ -23,7 +23,7 @@ from steap_ros.planning.backing_out import plan_backing_out
 from steap_ros.planning.executors import Executor
 from steap_ros.planning.search import Search
 from steap_ros.robot.model import Robot
-from steap_ros.settings import Settings
+from steap_ros.settings import PlannerSettings, Settings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 from steap_ros.zones.annotated_map import AnnotatedMap
@@ -84,6 +84,13 @@ class InitialPlanner:
             self._wait(task, Event.WAY_BLOCKED, now, str(error))
             return None
         return self._if_drivable(task, plan, robot, world, here, now)
+
+    def apply_settings(self, settings: PlannerSettings) -> None:
+        """A search that is under way begins again if it depends on a setting that has changed."""
+        names = ("margin", "speed_scale", "search_timeout")
+        if any(getattr(settings, name) != getattr(self._settings, name) for name in names):
+            self.reset()
+        self._settings = settings
 
     def postpone(self, now: float) -> None:
         """Retry only after a pause."""

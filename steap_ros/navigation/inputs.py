@@ -54,7 +54,7 @@ class Inputs:
         self.limits = MotionLimits()
         self.is_held = False  # whether it keeps the robot from following the plan just now
 
-        self._settings = settings
+        self.settings = settings  # the present ones
         self._sightings_arrived = -math.inf
         self._histories = {"odometry": self.odometry}
         if robot.joint_names:
@@ -113,12 +113,12 @@ class Inputs:
         if self.world is None:
             return "no map has arrived"
         for name, history in self._histories.items():
-            is_silent = abs(now - history.latest_stamp) > self._settings.hardware.timeout
+            is_silent = abs(now - history.latest_stamp) > self.settings.hardware.timeout
             if is_silent or math.isinf(history.latest_stamp):  # The clock may be unset too.
                 return _timeout_message(name, now, history.latest_stamp)
         newest_pose = self.newest_pose_stamp
         travel = math.dist(self.odometry.at(newest_pose)[:2], self.odometry.at(now)[:2])
-        is_late = abs(now - newest_pose) > self._settings.planner.pose_timeout
+        is_late = abs(now - newest_pose) > self.settings.planner.pose_timeout
         if is_late or travel > _MAX_TRAVEL_WITHOUT_POSE:
             return _timeout_message("pose from the localizer", now, newest_pose)
         return None

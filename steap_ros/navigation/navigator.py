@@ -90,7 +90,7 @@ class Navigator:
             return None
         plan = self.plan if self._execution and self._execution.heads_for_target else None
         if plan and self._execution:
-            plan = self._execution.loop.objective.speed_rules(self.inputs.speed_limit).slowed(plan)
+            plan = self._execution.speed_rules.slowed(plan)
         clearance = Clearance(self.robot, AnnotatedMap.of(self.inputs.world).with_zones({}))
         speed = self._settings.speed_scale * self.robot.max_speed[:2].max()
         return self.task.route.progress(clearance, self.estimator.configuration, plan, speed)
@@ -146,6 +146,13 @@ class Navigator:
             return None
         self.inputs.driven_until = now + 1 / self._settings.rate
         return segment_map.transformed(se2.inverse(self.estimator.T_map_odom))
+
+    def apply_settings(self, settings: Settings) -> None:
+        """Take other values of the live settings. They hold for the present goal too."""
+        self._settings = settings.planner
+        self.inputs.settings = settings
+        self.belief.apply_settings(settings.planner)
+        self._initial_planner.apply_settings(settings.planner)
 
     def set_map(self, world: Map, changed: Sequence[Region] | None = None) -> None:
         """Take a new map, or note where the present one has `changed` in place."""

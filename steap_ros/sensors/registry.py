@@ -29,7 +29,7 @@ class SensorRegistry:
     def __init__(self, timeout: float) -> None:
         self.is_required = False
         self.expected_topics: list[str] = []
-        self._timeout = timeout
+        self.timeout = timeout  # seconds
         self._records: dict[SensorKey, _Record] = {}
         self._peak_age = 0.0
         self._peak_time = -math.inf
@@ -93,7 +93,7 @@ class SensorRegistry:
         record = self._records[sensor]
         period = record.period if math.isfinite(record.period) else 0.0
         age = now - record.last_usable
-        if abs(age) <= max(self._timeout, _MISSED_READINGS * period):
+        if abs(age) <= max(self.timeout, _MISSED_READINGS * period):
             return None
         if record.fault:
             return f"the {sensor} cannot be used: {record.fault}"

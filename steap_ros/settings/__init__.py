@@ -13,7 +13,7 @@ from pydantic import model_validator
 from pydantic.fields import FieldInfo
 
 from steap_ros.errors import InputError
-from steap_ros.files import Schema, validate
+from steap_ros.files import Schema, format_choices, validate
 from steap_ros.resources import share_dir
 from steap_ros.settings.black_box import BlackBoxSettings
 from steap_ros.settings.contradictions import find_contradictions
@@ -80,9 +80,12 @@ class Settings(Schema):
         """Return a copy with other values of live settings, which is validated as a whole."""
         for name in changes:
             if name not in self.live_names():
-                raise InputError(f"{name} is not a setting that can change while the nodes run")
+                raise InputError(
+                    f"{name} is not a setting that can change while the nodes run; "
+                    f"{format_choices(name, self.live_names())}"
+                )
         values = self.to_parameters(*type(self).model_fields) | dict(changes)
-        return self.from_parameters(values, "parameters")
+        return self.from_parameters(values, "the new settings")
 
     def to_parameters(self, *sections: str) -> dict[str, Any]:
         """Return the given sections as ROS parameters with dotted names."""

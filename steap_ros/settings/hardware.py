@@ -3,23 +3,23 @@
 from pydantic import Field
 
 from steap_ros.files import Schema
-from steap_ros.settings.ranged import ranged
+from steap_ros.settings.ranged import live, ranged
 
 MAX_GAIN_FACTOR = 3.0  # A base that responds at once is tracked with this many times the `gain`.
 
 
 class HardwareSettings(Schema):
     rate: float = ranged(50.0, 10, 500, "Rate of velocity commands, in Hz")
-    timeout: float = ranged(
+    timeout: float = live(
         0.35,
         0.05,
         2,
         "Age of the trajectory, odometry or joint states at which the robot stops, in s",
     )
-    heartbeat_timeout: float = ranged(
+    heartbeat_timeout: float = live(
         0.25, 0.05, 2, "Time without a message from the planner after which the robot stops, in s"
     )
-    reading_timeout: float = ranged(
+    reading_timeout: float = live(
         1.0, 0.1, 5, "Age of a range sensor's last usable reading at which the robot stops, in s"
     )
     stop_zone: bool = Field(

@@ -33,9 +33,11 @@ class SpeedRules:
     speed_scale: float  # the share of the robot's limits that plans use, which is 100 percent
     zones: ZoneLayers
     overall: SpeedLimit = NO_SPEED_LIMIT
+    max_pace: float = 1.0  # below 1 for a plan that was made for a higher `speed_scale`
 
     def __bool__(self) -> bool:
-        return not self.robot.is_fixed and bool(self.overall.value or self.zones.limits_speed)
+        is_limited = bool(self.overall.value or self.zones.limits_speed)
+        return (is_limited and not self.robot.is_fixed) or self.max_pace < 1
 
     def loads(self, positions_map: FloatArray, twists: FloatArray) -> FloatArray:
         """(N,) each of (N, 3) twists as a share of what plans may use at (N, 2) positions."""
@@ -54,7 +56,7 @@ class SpeedRules:
         """
         velocities = states[:, self.robot.dof :]
         loads = self.loads(states[:, :2], velocities[:, :3])
-        squares = np.clip(1 / np.maximum(loads, 1), _MIN_PACE, 1) ** 2
+        squares = np.clip(1 / np.maximum(loads, 1), _MIN_PACE, self.max_pace) ** 2
         budget = np.cumsum(2 * _GENTLE_SHARE * _SAMPLE_PERIOD / self.ramp_times(velocities))
         braking = np.minimum.accumulate((squares + budget)[::-1])[::-1] - budget
         speeding_up = np.minimum.accumulate(squares - budget) + budget

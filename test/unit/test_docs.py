@@ -24,6 +24,13 @@ def test_every_parameter_is_documented_with_its_default_and_meaning():
     assert rows == expected
 
 
+def test_the_parameters_that_can_be_set_are_listed():
+    page = (ROOT / "docs/parameters.md").read_text()
+    section = page.partition("## Changing them while the nodes run")[2].partition("\n## ")[0]
+    first_column = " ".join(re.findall(r"^\| ([^|]*)", section, re.M))
+    assert sorted(re.findall(r"`(\S+)`", first_column)) == sorted(Settings.live_names())
+
+
 def test_every_field_of_the_action_is_documented():
     definition = (ROOT / "steap_msgs/action/Move.action").read_text()
     fields = re.findall(r"^[\w/\[\]]+ ([a-z_]+)$", definition, re.M)

@@ -51,7 +51,7 @@ class ExternalLocalizerCore(Core):
     def __init__(self, robot: Robot, settings: Settings, host: Host) -> None:
         require_mobile_base(robot)
         super().__init__(robot, settings, host)
-        self.subscribed_topics = []
+        self.subscribed_topics = [wiring.NODE_STATES[wiring.PLANNER]]
         self.timers.append(Timer(1 / settings.localizer.max_rate, self._publish_pose))
         self._odometry = History(robot.is_continuous[:3])
         self._drift = Drift(settings.planner.odometry_error)

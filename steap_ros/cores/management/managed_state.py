@@ -29,16 +29,16 @@ class ManagedState:
         deactivations = self.own.deactivations + is_deactivation
         self.own = replace(self.own, state=state, deactivations=deactivations)
 
-    def check(self, changes: Mapping[str, Any]) -> None:
-        """Raise `InputError` unless `change` would accept these settings."""
-        self._settings_with(self.own.node, {**self.own.changes, **changes})
+    def checked(self, changes: Mapping[str, Any]) -> dict[str, float]:
+        """The changes with the types of their settings. Raises `InputError` if one is refused."""
+        settings = self._settings_with(self.own.node, {**self.own.changes, **changes})
+        values = settings.to_parameters(self.own.node)
+        return {name: values[name] for name in changes}
 
     def change(self, changes: Mapping[str, Any]) -> None:
         """Change settings of this core. If one is refused, this raises `InputError`."""
-        merged = {**self.own.changes, **changes}
-        self.settings = self._settings_with(self.own.node, merged)
-        values = self.settings.to_parameters(self.own.node)
-        self.own = replace(self.own, changes={name: values[name] for name in merged})
+        self.own = replace(self.own, changes={**self.own.changes, **self.checked(changes)})
+        self.settings = self._settings_with(self.own.node, self.own.changes)
 
     def follow(self, other: NodeState) -> bool:
         """Take another core's changes, and return whether the `settings` are different now."""

@@ -115,6 +115,13 @@ class LiveMap:
         self._overlay.set_obstacles(self._points.top_points())
         return self.world
 
+    def apply_settings(self, settings: Settings) -> list[Region]:
+        """Take the planner's margin. Returns the regions of `world` that changed."""
+        self._settings = settings
+        if not self._has_map:
+            return []
+        return self._overlay.extend_influence(self._influence_radius(self._overlay.loaded))
+
     def set_scene(self, scene: Scene, robot: Robot) -> list[Region]:
         """Take the known objects off the map, since the planner has their exact shapes.
 

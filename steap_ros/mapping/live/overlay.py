@@ -88,6 +88,21 @@ class Overlay:
         self._vacated = vacated
         return self._update_static(np.argwhere(changed.any(axis=2)))
 
+    def extend_influence(self, radius: float) -> list[Region]:
+        """Make the distances true up to `radius` metres from every change so far, and to come.
+
+        The radius never shrinks, or an obstacle that goes would leave its far field behind.
+        """
+        if radius <= self._influence_radius:
+            return []
+        self._influence_radius = radius
+        self._influence_cells = math.ceil(radius / self._grid.resolution) + 1
+        removed = self._erased | (self._covered | self._vacated).any(axis=2)
+        around_obstacles = self._influenced_regions(np.argwhere(self._heights))
+        for region in around_obstacles:
+            self._update_world(region)
+        return around_obstacles + self._update_static(np.argwhere(removed))
+
     def _update_static(self, columns: IntArray) -> list[Region]:
         """Bring `static` and `world` up to date around (N, 2) columns."""
         loaded = self.loaded

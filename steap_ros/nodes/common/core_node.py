@@ -6,7 +6,9 @@ from functools import partial
 from typing import Any
 
 from lifecycle_msgs.msg import State
+from rcl_interfaces.msg import SetParametersResult
 from rclpy.duration import Duration
+from rclpy.parameter import Parameter
 from rclpy.qos import QoSProfile
 
 from steap_ros.cores import wiring
@@ -15,7 +17,7 @@ from steap_ros.messages.node_state import LifecycleState
 from steap_ros.nodes.black_box.feed import Feed
 from steap_ros.nodes.common.lockstep.participant import Participant
 from steap_ros.nodes.common.management.lifecycle import Lifecycle
-from steap_ros.nodes.common.management.parameters import LiveParameters
+from steap_ros.nodes.common.management.parameters import set_on_core, show_settings
 from steap_ros.nodes.common.node import TRANSIENT_LOCAL_QOS, SteapNode, sensor_qos
 from steap_ros.nodes.common.persistent_state import PersistentState
 from steap_ros.nodes.common.robot_state import declare_robot
@@ -84,7 +86,8 @@ class CoreNode(Lifecycle, SteapNode):
     def start(self) -> None:
         """Run the core's timers, and take lifecycle transitions and parameters, from now on."""
         self.manage_lifecycle(self._core.managed.own.state, self._enter_state)
-        LiveParameters(self, self._core)
+        self._core.settings_callbacks.append(self._follow_settings)
+        self._follow_settings()
         if self.mailbox:
             self._participant = Participant(
                 self, self._core.name, self.mailbox, self._poll_timers, self.has_goal
@@ -93,6 +96,10 @@ class CoreNode(Lifecycle, SteapNode):
         for timer in self._core.timers:
             clock = self.wall_clock if timer.is_steady else None
             self.create_timer(timer.period, timer.callback, clock=clock)
+
+    def set_parameters_atomically(self, parameters: list[Parameter]) -> SetParametersResult:
+        """Both services that set parameters call this."""
+        return set_on_core(self, self._core, parameters)
 
     def has_goal(self) -> bool:
         """Whether the core is working on a goal. In lockstep, the simulator is told this."""
@@ -107,6 +114,10 @@ class CoreNode(Lifecycle, SteapNode):
             self._participant.leave()
         for pause in self._core.shutdown_steps():
             time.sleep(pause)
+
+    def _follow_settings(self) -> None:
+        self.settings = self._core.settings
+        show_settings(self, self.settings)
 
     def _enter_state(self, state: LifecycleState) -> None:
         self._core.enter(state)

@@ -185,3 +185,12 @@ def test_it_holds_at_its_start_and_on_frozen_odometry_until_told_to_stop():
     assert "odometry does not change" in supervisor.hold.message
     supervisor.follow(None, 4.0)
     assert command(4.0).any()
+
+
+def test_a_lower_speed_scale_does_not_cut_a_motion_that_is_still_planned_fast():
+    def lower_the_scale(supervisor, time):
+        if time == 3:
+            supervisor.apply_settings(Settings(planner={"speed_scale": 0.2}))
+
+    _, positions = drive(3.6, reference=SWERVE, on_tick=lower_the_scale)
+    assert np.abs(positions[-1] - SWERVE.at(3.6)[0, :5]).max() < 0.1

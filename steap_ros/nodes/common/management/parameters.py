@@ -36,44 +36,32 @@ def describe_setting(name: str, value: Any, own_section: str) -> ParameterDescri
     return descriptor
 
 
-class LiveParameters:
-    """Passes the parameters that are set on to a core, and shows the core's settings in them."""
+def set_on_core(node: Node, core: Core, parameters: list[Parameter]) -> SetParametersResult:
+    """Set all of a node's parameters or none, and pass the settings among them on to its core.
 
-    def __init__(self, node: Node, core: Core) -> None:
-        self._node = node
-        self._core = core
-        self._show_settings()
-        core.settings_callbacks.append(self._show_settings)
-        node.add_pre_set_parameters_callback(self._with_floats)
-        node.add_on_set_parameters_callback(self._check)
-        node.add_post_set_parameters_callback(self._apply)
-
-    def _with_floats(self, parameters: list[Parameter]) -> list[Parameter]:
-        """`ros2 param set` sends 1 as an integer, which rclpy would refuse for a float."""
-        return [
-            Parameter(one.name, value=float(one.value))
-            if one.name in Settings.live_names() and one.type_ is Parameter.Type.INTEGER
-            else one
-            for one in parameters
-        ]
-
-    def _check(self, parameters: list[Parameter]) -> SetParametersResult:
-        try:
-            self._core.managed.check(_live_values(parameters))
-        except InputError as error:
-            return SetParametersResult(successful=False, reason=str(error))
-        return SetParametersResult(successful=True)
-
-    def _apply(self, parameters: list[Parameter]) -> None:
-        if changes := _live_values(parameters):
-            self._core.change_settings(changes)
-
-    def _show_settings(self) -> None:
-        """A restart or another node has changed them. rclpy cannot set a read-only parameter."""
-        values = self._core.settings.to_parameters(*Settings.model_fields)
-        for name in filter(self._node.has_parameter, Settings.live_names()):
-            self._node._parameters[name] = Parameter(name, value=values[name])
+    The core judges them first, because rclpy's refusals say less. It also takes an integer for a
+    float, which is how `ros2 param set` sends a number without a point.
+    """
+    changes = {one.name: one.value for one in parameters if "." in one.name}
+    try:
+        values = core.managed.checked(changes)
+    except InputError as error:
+        return SetParametersResult(successful=False, reason=str(error))
+    typed = [
+        Parameter(one.name, value=values[one.name]) if one.name in values else one
+        for one in parameters
+    ]
+    result = Node.set_parameters_atomically(node, typed)
+    if result.successful and values:
+        core.change_settings(values)
+    return result
 
 
-def _live_values(parameters: list[Parameter]) -> dict[str, Any]:
-    return {one.name: one.value for one in parameters if one.name in Settings.live_names()}
+def show_settings(node: Node, settings: Settings) -> None:
+    """Give a node's parameters the values that a restart or another node has brought.
+
+    rclpy has no public way to change a read-only parameter.
+    """
+    values = settings.to_parameters(*Settings.model_fields)
+    for name in filter(node.has_parameter, Settings.live_names()):
+        node._parameters[name] = Parameter(name, value=values[name])

@@ -7,7 +7,9 @@ import pytest
 from geometry_msgs.msg import Twist
 from lifecycle_msgs.msg import State, Transition
 from lifecycle_msgs.srv import ChangeState, GetState
+from rcl_interfaces.srv import DescribeParameters, GetParameters, SetParametersAtomically
 from rclpy.action import ActionClient
+from rclpy.parameter import Parameter
 from rosgraph_msgs.msg import Clock
 from std_srvs.srv import Trigger
 from steap_msgs.action import Move
@@ -29,6 +31,12 @@ class Manager(Peer):
         services = {"steap/emergency_stop": Trigger, "steap/release": Trigger}
         for node in CORES:
             services |= {f"{node}/change_state": ChangeState, f"{node}/get_state": GetState}
+        for node in (PLANNER, HARDWARE):
+            services |= {
+                f"{node}/describe_parameters": DescribeParameters,
+                f"{node}/get_parameters": GetParameters,
+                f"{node}/set_parameters_atomically": SetParametersAtomically,
+            }
         self._by_name = {name: self.create_client(kind, name) for name, kind in services.items()}
         for node in CORES:
             self.wait_until_discovered_by(node)
@@ -42,6 +50,13 @@ class Manager(Peer):
 
     def change_state(self, node, **transition):
         return self.ask(f"{node}/change_state", transition=Transition(**transition)).success
+
+    def set_on(self, node, values):
+        parameters = [Parameter(name, value=values[name]).to_parameter_msg() for name in values]
+        return self.ask(f"{node}/set_parameters_atomically", parameters=parameters).result
+
+    def value_on(self, node, name):
+        return self.ask(f"{node}/get_parameters", names=[name]).values[0].double_value
 
     def send_goal(self, x, y):
         """Returns the future of the result."""
@@ -100,3 +115,32 @@ def test_a_manager_brings_the_nodes_up_and_a_deactivation_stops_the_robot(manage
     assert "the localizer node is inactive" in manager.restart(LOCALIZER)
     assert manager.state_of(LOCALIZER) == State.PRIMARY_STATE_INACTIVE
     manager.let_time_pass(3)
+
+
+def test_parameters_are_described_validated_and_passed_on(manager):
+    names = ["planner.speed_scale", "planner.rate"]
+    live, fixed = manager.ask("planner/describe_parameters", names=names).descriptors
+    (limits,) = live.floating_point_range
+    assert (limits.from_value, limits.to_value) == (0.05, 0.9)
+    assert (live.read_only, fixed.read_only) == (False, True)
+    assert fixed.description.endswith("in Hz")
+    copy, _ = manager.ask("hardware/describe_parameters", names=names).descriptors
+    assert copy.read_only
+    assert "on the planner node" in copy.additional_constraints
+
+    for name, value, cause in (
+        ("hardware.timeout", 0.06, "planner.rate is 10 Hz"),
+        ("hardware.timeout", 3, "less than or equal to 2"),
+        ("hardware.timeout", "long", "number"),
+        ("hardware.rate", 20.0, "not a setting that can change"),
+        ("planner.margin", 0.3, "belongs to the planner node"),
+        ("robot", "vector", "read-only"),
+    ):
+        result = manager.set_on(HARDWARE, {"hardware.reading_timeout": 2.0, name: value})
+        assert not result.successful
+        assert cause in result.reason
+    assert manager.value_on(HARDWARE, "hardware.reading_timeout") == 1
+
+    assert manager.set_on(PLANNER, {"planner.speed_scale": 0.5, "planner.patience": 20}).successful
+    assert manager.value_on(PLANNER, "planner.patience") == 20
+    manager.wait_for(lambda: manager.value_on(HARDWARE, "planner.speed_scale") == 0.5)

@@ -12,14 +12,13 @@ from steap_ros.mapping.live.overlay import Overlay
 def test_an_overlay_equals_a_whole_transform_within_its_influence_radius(rng, height):
     loaded = world(room=[0, 0, 5, 4], boxes=[box(1, 1, 0.5, 0.5, height)]).to_map(1.0)
     grid = loaded.grid
-    influence_radius = 0.6
-    overlay = Overlay(loaded, influence_radius)
+    overlay = Overlay(loaded, 0.6)
     tops = np.empty((0, 3))
-    for _ in range(4):
+    for influence_radius in (0.6, 0.6, 0.9, 0.4):
         # This copy gets only the regions that are said to have changed.
         followed = overlay.world.obstacle_values.copy()
         tops = np.vstack([tops[::2], rng.uniform([0, 0, 0.1], [5, 4, 0.9], (3, 3))])
-        for changed in overlay.set_obstacles(tops):
+        for changed in overlay.set_obstacles(tops) + overlay.extend_influence(influence_radius):
             followed[changed.slices] = overlay.world.obstacle_values[changed.slices]
 
         free = np.ones(grid.shape, dtype=bool)
