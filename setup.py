@@ -14,6 +14,7 @@ NODES = [
     "gazebo",
     "mocap",
     "viewer",
+    "markers",
 ]
 
 ON_X86 = "platform_machine == 'x86_64'"

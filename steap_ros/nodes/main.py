@@ -28,6 +28,7 @@ NODE_MODULES = {
     "mocap": "mapper.mocap",
     "viewer": "viewer.node",
     "black_box": "black_box.node",
+    "markers": "markers.node",
 }
 
 _SPIN_TIMEOUT = 0.1  # seconds, at most, between checks for a signal
@@ -82,6 +83,7 @@ simulator = partial(run_node, "simulator")
 gazebo = partial(run_node, "gazebo")
 mocap = partial(run_node, "mocap")
 viewer = partial(run_node, "viewer")
+markers = partial(run_node, "markers")
 
 if __name__ == "__main__":
     sys.exit(run_node(sys.argv[1]))

@@ -29,6 +29,9 @@ _SHARED_ARGUMENTS = {
     "state_publisher": Argument(
         "", "Start robot_state_publisher, for the robot's model in rviz2. If empty: as rviz"
     ),
+    "markers": Argument(
+        "", "Serve the hand's handle, the ghost and the status text to rviz2. If empty: as rviz"
+    ),
     "viewer": Argument("false", "Serve a live 3D page on localhost"),
     "viewer_port": Argument("8080", "That page's port; 0 for any that is free"),
     "black_box": Argument(
@@ -127,7 +130,7 @@ def _with_visualization(
     settings: Settings,
     use_sim_time: bool,
 ) -> GraphParts:
-    """Add the viewer, rviz2 and robot_state_publisher, where the arguments ask for them."""
+    """Add the viewer, and rviz2 with what feeds it, where the arguments ask for them."""
     frames = settings.frames.within(namespace)
     nodes = list(parts.nodes)
     programs = list(parts.programs)
@@ -137,6 +140,9 @@ def _with_visualization(
         rviz = visualization.rviz(namespace, robot_topics, frames, use_sim_time)
         if check_display(otherwise="rviz2 is not started"):
             programs.append(rviz)
+    has_planner = any(node.name == "planner" for node in nodes)
+    if parse_bool("markers", arguments["markers"] or arguments["rviz"]) and has_planner:
+        nodes.append(NodeSpec("markers", remappings=robot_topics))
     if parse_bool("state_publisher", arguments["state_publisher"] or arguments["rviz"]):
         reports_all = settings.drivers.reports_all_joints
         programs.append(

@@ -4,7 +4,6 @@ import math
 from collections import deque
 
 import numpy as np
-from geometry_msgs.msg import Point, Vector3
 from nav_msgs.msg import OccupancyGrid, Path
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -16,6 +15,7 @@ from steap_ros.messages.sightings import Sightings
 from steap_ros.navigation.navigator import Navigator
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
+from steap_ros.nodes.markers.shapes import sphere_markers, write_pose_3d
 
 _PUBLISH_PERIOD = 0.5  # seconds, for paths and markers
 
@@ -30,7 +30,6 @@ _SLICE_MAX_CELLS = 500  # along each side
 _SLICE_SURFACE_COST = 98  # the highest value on the gradient of rviz2's costmap colours
 
 _POINT_RADIUS = 0.03  # metres, for a point of an unmapped obstacle that stands still
-_MIN_SPHERE_RADIUS = 0.01  # metres
 
 _ESTIMATE_COLOR = ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3)
 _PLAN_COLOR = ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15)
@@ -116,13 +115,13 @@ class Visualization:
         navigator = self._navigator
         markers = [Marker(header=header, action=Marker.DELETEALL)]
         spheres = navigator.robot.spheres_in_map(estimated)
-        markers += _sphere_markers(header, "estimate", spheres, _ESTIMATE_COLOR)
+        markers += sphere_markers(header, "estimate", spheres, _ESTIMATE_COLOR)
         if len(planned):
             stride = math.ceil(len(planned) / _PLAN_PREVIEWS)
             spheres = np.vstack([*map(navigator.robot.spheres_in_map, planned[::-stride])])
-            markers += _sphere_markers(header, "plan", spheres, _PLAN_COLOR)
+            markers += sphere_markers(header, "plan", spheres, _PLAN_COLOR)
         spheres = _sighting_spheres(navigator.inputs.sightings)
-        markers += _sphere_markers(header, "sightings", spheres, _SIGHTING_COLOR)
+        markers += sphere_markers(header, "sightings", spheres, _SIGHTING_COLOR)
         for index, shape in enumerate(navigator.scene.objects.values()):
             markers.append(_object_marker(header, index, shape))
         return MarkerArray(markers=markers)
@@ -158,23 +157,6 @@ def _sighting_spheres(sightings: Sightings) -> FloatArray:
 def _object_marker(header: Header, index: int, shape: Shape) -> Marker:
     marker_type = _MARKER_TYPES[shape.kind]
     marker = Marker(header=header, ns="objects", id=index, type=marker_type, color=_OBJECT_COLOR)
-    transform = conversions.write_transform(shape.T_parent_shape)
-    translation = transform.translation
-    marker.pose.position = Point(x=translation.x, y=translation.y, z=translation.z)
-    marker.pose.orientation = transform.rotation
+    marker.pose = write_pose_3d(shape.T_parent_shape)
     marker.scale.x, marker.scale.y, marker.scale.z = (2 * shape.half_extents).tolist()
     return marker
-
-
-def _sphere_markers(
-    header: Header, namespace: str, spheres: FloatArray, color: ColorRGBA
-) -> list[Marker]:
-    """Markers for (S, 4) spheres: one list for each radius, rounded to the centimetre."""
-    markers = []
-    radii = np.maximum(spheres[:, 3].round(2), _MIN_SPHERE_RADIUS)
-    for index, radius in enumerate(np.unique(radii).tolist()):
-        marker = Marker(header=header, ns=namespace, id=index, type=Marker.SPHERE_LIST, color=color)
-        marker.scale = Vector3(x=2 * radius, y=2 * radius, z=2 * radius)
-        marker.points = [Point(x=x, y=y, z=z) for x, y, z, _ in spheres[radii == radius].tolist()]
-        markers.append(marker)
-    return markers
