@@ -18,7 +18,8 @@ def follow_field(node: SteapNode, sink: MapCallback, surfaces_only: bool = False
     `changed` is None for a new map, or else the list of regions that were modified in place.
     With `surfaces_only`, changes to the obstacle field alone are applied but not reported.
     """
-    requests = node.create_publisher(Empty, wiring.FIELD_REQUEST, 1)
+    # A mapper in lockstep subscribes as transient local.
+    requests = node.create_publisher(Empty, wiring.FIELD_REQUEST, TRANSIENT_LOCAL_QOS)
     subscriber = FieldSubscriber(sink, lambda: requests.publish(Empty()), surfaces_only)
 
     def on_field(message: DistanceField) -> None:

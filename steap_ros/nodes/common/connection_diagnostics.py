@@ -35,7 +35,8 @@ class SubscriptionStats:
 class ConnectionDiagnostics:
     """Detects a stopped clock, clock skew, silent topics, and mismatches of type or QoS."""
 
-    def __init__(self, node: Node, steady: Callable[[], float]) -> None:
+    def __init__(self, node: Node, steady: Callable[[], float], logs: bool = True) -> None:
+        self._logs = logs
         self._node = node
         self._steady = steady
         self._stats: list[SubscriptionStats] = []
@@ -54,7 +55,7 @@ class ConnectionDiagnostics:
         return stats
 
     def problems(self) -> list[str]:
-        """The current problems. Each is also logged when it first appears.
+        """The current problems. With `logs`, each is also logged when it first appears.
 
         Call this twice a second. A longer gap means that the node was busy and has yet to process
         its queued messages, so the check is postponed.
@@ -80,7 +81,7 @@ class ConnectionDiagnostics:
         known_headlines = {_headline(problem) for problem in self._problems}
         self._problems = list(dict.fromkeys(filter(None, results)))
         for problem in self._problems:
-            if _headline(problem) not in known_headlines:
+            if self._logs and _headline(problem) not in known_headlines:
                 self._node.get_logger().warning(problem)
 
     def _check_clock(self) -> str | None:

@@ -31,6 +31,7 @@ ERROR = DiagnosticStatus.ERROR
 
 HARDWARE_ID = "steap"  # It marks our statuses among all others on /diagnostics.
 _DIAGNOSTICS_PERIOD = 0.5  # seconds
+_MAX_CLOCK_LAG = 0.1  # seconds by which a stamp may be ahead before /clock is looked at
 _ERROR_LIFETIME = 3.0  # seconds for which an error stays in the diagnostics
 
 
@@ -66,6 +67,9 @@ class SteapNode(Node):
     """
 
     mailbox: Mailbox | None = None  # In lockstep, the node's messages and its time go through this.
+    # A node that only shows the others keeps silent topics and a paused clock out of the log.
+    # The others report a real fault, and the lockstep pauses whenever one of them is busy.
+    only_watches = False
 
     def __init__(
         self,
@@ -82,7 +86,9 @@ class SteapNode(Node):
         settings = self._declare_settings(name, ["frames", *sections])
         frames = settings.frames.within(self.get_namespace())
         self.settings = settings.model_copy(update={"frames": frames})
-        self._connection_diagnostics = ConnectionDiagnostics(self, self.steady)
+        self._connection_diagnostics = ConnectionDiagnostics(
+            self, self.steady, logs=not self.only_watches
+        )
         self.wall_clock = Clock(clock_type=ClockType.STEADY_TIME)
         self._reported_errors: dict[str, _ReportedError] = {}  # the latest of each subject
         self._diagnostics_publisher = self.create_publisher(DiagnosticArray, "/diagnostics", 10)
@@ -190,6 +196,8 @@ class SteapNode(Node):
         checks_stamps = is_best_effort and hasattr(message_type, "header")
 
         def guarded_callback(message: Any) -> None:
+            if checks_stamps and self.stamp_of(message.header) > self.now() + _MAX_CLOCK_LAG:
+                self._catch_up_with_clock()
             age = self.now() - self.stamp_of(message.header) if checks_stamps else math.inf
             stats.record(self.steady(), age)
             try:
@@ -233,6 +241,19 @@ class SteapNode(Node):
         )
         diagnostics = DiagnosticArray(header=write_header(self.now(), ""), status=[status])
         self._diagnostics_publisher.publish(diagnostics)
+
+    def _catch_up_with_clock(self) -> None:
+        """Take /clock out of turn.
+
+        After a long callback, the executor goes on to readings that have arrived meanwhile. They
+        would seem to come from the future.
+        """
+        for subscription in self.subscriptions:
+            if subscription.topic == "/clock":
+                with subscription.handle:
+                    taken = subscription.handle.take_message(subscription.msg_type, False)
+                if taken:
+                    subscription.callback(taken[0])
 
     def _recent_errors(self) -> dict[str, str]:
         cutoff = self.steady() - _ERROR_LIFETIME

@@ -137,7 +137,7 @@ def _with_visualization(
     if parse_bool("viewer", arguments["viewer"]):
         nodes.append(visualization.viewer(arguments["viewer_port"], robot_topics))
     if parse_bool("rviz", arguments["rviz"]):
-        rviz = visualization.rviz(namespace, robot_topics, frames, use_sim_time)
+        rviz = visualization.rviz(parts.robot_path, namespace, robot_topics, frames, use_sim_time)
         if check_display(otherwise="rviz2 is not started"):
             programs.append(rviz)
     has_planner = any(node.name == "planner" for node in nodes)

@@ -42,7 +42,11 @@ def viewer(port: str, remappings: dict[str, str]) -> NodeSpec:
 
 
 def rviz(
-    namespace: str, remappings: dict[str, str], frames: FrameSettings, use_sim_time: bool
+    robot_path: Path,
+    namespace: str,
+    remappings: dict[str, str],
+    frames: FrameSettings,
+    use_sim_time: bool,
 ) -> Program:
     """rviz2, with the shipped config adapted to the frames, the namespace and the remappings."""
     if not shutil.which("rviz2"):
@@ -50,6 +54,9 @@ def rviz(
     config = yaml.safe_load((share_dir() / "config" / "steap.rviz").read_text())
     manager = config["Visualization Manager"]
     manager["Global Options"]["Fixed Frame"] = frames.map
+    # The view follows the robot, which may be anywhere on the map.
+    base_link = load_robot(robot_path).description.base.link
+    manager["Views"]["Current"]["Target Frame"] = frames.prefixed(base_link)
     for display in manager["Displays"]:
         if "TF Prefix" in display:
             display["TF Prefix"] = frames.prefix.rstrip("/")

@@ -19,13 +19,15 @@ from steap_ros.nodes.markers.marker_server import MarkerServer
 from steap_ros.nodes.markers.shapes import read_pose_3d, write_pose_3d
 from steap_ros.robot.model import Robot
 
-_MIN_FOLLOWED_CHANGE = 0.003  # in any entry of the tool's pose matrix: metres, or about radians
+_MIN_MOTION = 0.02  # in any entry of a pose's matrix: metres, or about radians
+_REST_TIME = 0.4  # seconds
 _NO_PLANNER = "not sent, since no planner is there"
 
 
 class HandGoal:
     """The handle follows the hand until it is dragged, and again after an arrival or a cancel.
 
+    It waits for the hand to come to rest, because a handle that moves is hard to click.
     `note` tells what became of the last request, as far as the planner's own status does not.
     """
 
@@ -35,6 +37,8 @@ class HandGoal:
         self._robot = robot
         self._frame = node.settings.frames.map
         self._T_map_handle: FloatArray | None = None
+        self._T_map_tool: FloatArray | None = None  # as of the last motion
+        self._last_motion_time = 0.0  # seconds on the steady clock
         self._follows_hand = True
         self._is_dragged = False  # since the last request
         self._request_count = 0  # Only the last request's answers count.
@@ -47,11 +51,13 @@ class HandGoal:
 
     def update(self, configuration: FloatArray) -> None:
         """Take the robot's (d,) configuration in the map frame."""
-        if not self._follows_hand:
-            return
         T_map_tool = self._robot.T_map_link(self._robot.tool, configuration)
-        shown = self._T_map_handle
-        if shown is None or np.abs(T_map_tool - shown).max() > _MIN_FOLLOWED_CHANGE:
+        now = self._node.steady()
+        if _differ(T_map_tool, self._T_map_tool):
+            self._T_map_tool = T_map_tool
+            self._last_motion_time = now
+        is_at_rest = now - self._last_motion_time > _REST_TIME
+        if self._follows_hand and is_at_rest and _differ(T_map_tool, self._T_map_handle):
             self._place(T_map_tool)
 
     def _place(self, T_map_handle: FloatArray) -> None:
@@ -126,3 +132,7 @@ class HandGoal:
             self.note = result.message
         elif result.reason == Reason.ARRIVED.value and not self._is_dragged:
             self._follows_hand = True
+
+
+def _differ(T: FloatArray, T_other: FloatArray | None) -> bool:
+    return T_other is None or np.abs(T - T_other).max() > _MIN_MOTION

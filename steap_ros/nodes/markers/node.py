@@ -19,6 +19,8 @@ _UPDATE_PERIOD = 0.1  # seconds on the wall clock
 class MarkersNode(SteapNode):
     """Serves `steap/hand_goal`, and publishes `steap/ghost` and `steap/status_text`."""
 
+    only_watches = True
+
     def __init__(self, namespace: str | None = None) -> None:
         super().__init__("markers", namespace=namespace)
         robot = declare_robot(self)

@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import NamedTuple
 
-from diagnostic_msgs.msg import DiagnosticArray
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
 from visualization_msgs.msg import Marker
@@ -16,7 +16,7 @@ from steap_ros.nodes.common.node import ERROR, HARDWARE_ID, OK, WARN, SteapNode
 
 _STALE_AGE = 3.0  # seconds after which a node's report no longer counts
 _LETTER_HEIGHT = 0.2  # metres
-_SPACE_WIDTH = 0.07  # metres; by default, rviz2 draws spaces about a metre wide
+_SPACE_WIDTH = 0.1  # metres; by default, rviz2 draws spaces about a metre wide
 _GAP = 0.3  # metres between the robot and the text
 _COLUMNS = 44
 _COLORS = {
@@ -77,4 +77,12 @@ class StatusText:
             namespace, name = posixpath.split(status.name)
             is_ours = namespace == self._node.get_namespace() and status.hardware_id == HARDWARE_ID
             if is_ours and name in wiring.CORES:
-                self._reports[name] = _Report(self._node.steady(), status.level, status.message)
+                self._reports[name] = _Report(self._node.steady(), status.level, _describe(status))
+
+
+def _describe(status: DiagnosticStatus) -> str:
+    """A status's message, after the reason for which the last goal ended, if it has one."""
+    reason = next((one.value for one in status.values if one.key == "reason"), "")
+    if not reason or status.message.startswith(reason):
+        return status.message
+    return f"{reason}: {status.message}"

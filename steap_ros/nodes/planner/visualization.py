@@ -11,6 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from steap_ros.arrays import FloatArray
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.fields.distance_field import Map
+from steap_ros.messages.goal import Goal
 from steap_ros.messages.sightings import Sightings
 from steap_ros.navigation.navigator import Navigator
 from steap_ros.nodes.common import conversions
@@ -21,7 +22,7 @@ _PUBLISH_PERIOD = 0.5  # seconds, for paths and markers
 
 _PATH_SPACING = 0.05  # metres between the poses of a driven path
 _MAX_PATH_POSES = 400
-_PLAN_PREVIEWS = 6  # how often the robot is drawn along the plan, the last time at the goal
+_PLAN_PREVIEWS = 4  # how often the robot is drawn along the plan, the last time at the goal
 
 _SLICE_PERIOD = 2.0  # seconds
 _SLICE_HEIGHT = 0.3  # metres
@@ -31,8 +32,13 @@ _SLICE_SURFACE_COST = 98  # the highest value on the gradient of rviz2's costmap
 
 _POINT_RADIUS = 0.03  # metres, for a point of an unmapped obstacle that stands still
 
+_GOAL_RADIUS = 0.05  # metres
+_GOAL_ARROW_SIZE = (0.7, 0.06, 0.06)  # metres
+_MAX_WAYPOINT_ARROWS = 50
+
+_GOAL_COLOR = ColorRGBA(r=0.1, g=0.25, b=0.8, a=1.0)
 _ESTIMATE_COLOR = ColorRGBA(r=0.9, g=0.15, b=0.15, a=0.3)
-_PLAN_COLOR = ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.15)
+_PLAN_COLOR = ColorRGBA(r=0.1, g=0.4, b=0.9, a=0.1)
 _OBJECT_COLOR = ColorRGBA(r=0.2, g=0.65, b=0.6, a=0.7)
 _SIGHTING_COLOR = ColorRGBA(r=0.95, g=0.55, b=0.1, a=0.8)
 
@@ -111,7 +117,7 @@ class Visualization:
             self._slice_publisher.publish(_field_slice(header, world))
 
     def _markers(self, header: Header, estimated: FloatArray, planned: FloatArray) -> MarkerArray:
-        """The robot at its (d,) estimate and along its (N, d) plan, and the obstacles it knows."""
+        """The robot at its (d,) estimate and along its (N, d) plan, its goal, and obstacles."""
         navigator = self._navigator
         markers = [Marker(header=header, action=Marker.DELETEALL)]
         spheres = navigator.robot.spheres_in_map(estimated)
@@ -120,6 +126,8 @@ class Visualization:
             stride = math.ceil(len(planned) / _PLAN_PREVIEWS)
             spheres = np.vstack([*map(navigator.robot.spheres_in_map, planned[::-stride])])
             markers += sphere_markers(header, "plan", spheres, _PLAN_COLOR)
+        if navigator.task:
+            markers += _goal_markers(header, navigator.task.request)
         spheres = _sighting_spheres(navigator.inputs.sightings)
         markers += sphere_markers(header, "sightings", spheres, _SIGHTING_COLOR)
         for index, shape in enumerate(navigator.scene.objects.values()):
@@ -152,6 +160,24 @@ def _sighting_spheres(sightings: Sightings) -> FloatArray:
     radii = np.append(np.full(len(standing), _POINT_RADIUS), moving_radii)
     positions = np.vstack([standing, moving[:, :2]])
     return np.column_stack([positions, radii, radii])
+
+
+def _goal_markers(header: Header, goal: Goal) -> list[Marker]:
+    """An arrow on the floor for each pose of the base, and a ball for the tool's position."""
+    markers = []
+    if goal.tool is not None:
+        ball = np.append(np.asarray(goal.tool)[:3], _GOAL_RADIUS)
+        markers += sphere_markers(header, "goal", ball[None], _GOAL_COLOR)
+    poses = list(goal.waypoints[:_MAX_WAYPOINT_ARROWS])
+    if goal.base is not None:
+        poses.append(goal.base)
+    for T_map_base in poses:
+        arrow = Marker(header=header, ns="goal", id=len(markers), type=Marker.ARROW)
+        arrow.pose = conversions.write_pose(np.asarray(T_map_base))
+        arrow.scale.x, arrow.scale.y, arrow.scale.z = _GOAL_ARROW_SIZE
+        arrow.color = _GOAL_COLOR
+        markers.append(arrow)
+    return markers
 
 
 def _object_marker(header: Header, index: int, shape: Shape) -> Marker:

@@ -37,6 +37,8 @@ class _Report(NamedTuple):
 class ViewerNode(SteapNode):
     """Serves the live 3D page. The times that it keeps are on the monotonic clock."""
 
+    only_watches = True
+
     def __init__(self) -> None:
         super().__init__("viewer")
         robot = declare_robot(self)

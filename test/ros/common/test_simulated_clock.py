@@ -1,4 +1,4 @@
-"""A node on simulated time whose /clock waits in the queue, behind the readings."""
+"""A node on simulated time, whose clock lags or stands still."""
 
 import pytest
 from rclpy.parameter import Parameter
@@ -53,3 +53,26 @@ def test_readings_that_arrive_during_a_long_callback_are_judged_by_the_newest_cl
         node.destroy_node()
     assert (15.0 in stamps) == is_accepted
     assert ("ahead of this node's clock" in status) != is_accepted
+
+
+@pytest.mark.parametrize("only_watches", [False, True])
+def test_a_node_that_only_watches_shows_a_stopped_clock_without_logging_it(only_watches, capfd):
+    class Impatient(Listener):
+        seconds = 0.0
+
+        def steady(self):
+            return self.seconds
+
+    Impatient.only_watches = only_watches
+    with Peer(new_namespace()) as peer:
+        node = Impatient("listener", namespace=peer.get_namespace())
+        node.set_parameters([Parameter("use_sim_time", value=True)])
+
+        def has_noticed():
+            node.seconds += 0.5
+            node.publish_diagnostics()
+            return "the clock stands still" in peer.statuses.get("listener", "")
+
+        peer.wait_for(has_noticed)
+        node.destroy_node()
+    assert ("the clock stands still" in capfd.readouterr().err) != only_watches

@@ -132,7 +132,9 @@ def test_the_handle_follows_the_hand_until_it_is_dragged_and_sends_its_pose(scen
     scene.start_planner()
     assert not scene.served().markers  # Nobody knows yet where the hand is.
     scene.move_robot(1.0)
-    assert scene.move_robot(2.0) == pytest.approx(scene.handle_pose())
+    scene.wait_for(lambda: scene.updates)
+    T_map_tool = scene.move_robot(2.0)
+    scene.wait_for(lambda: np.allclose(scene.handle_pose(), T_map_tool))
     (marker,) = scene.served().markers
     for mode in (InteractiveMarkerControl.MOVE_AXIS, InteractiveMarkerControl.ROTATE_AXIS):
         turns = [one.orientation for one in marker.controls if one.interaction_mode == mode]
@@ -141,6 +143,7 @@ def test_the_handle_follows_the_hand_until_it_is_dragged_and_sends_its_pose(scen
 
     scene.send(Feedback.POSE_UPDATE, T_MAP_GOAL)
     scene.move_robot(2.5)
+    scene.redraw()  # By now, the hand counts as being at rest.
     scene.choose("Plan only")
     goal, answer = scene.wait_for(lambda: scene.goals and scene.goals.pop())
     assert isinstance(goal, Plan.Goal)
@@ -173,6 +176,7 @@ def test_the_handle_follows_the_hand_until_it_is_dragged_and_sends_its_pose(scen
 
 def test_no_goal_is_sent_late_or_from_another_frame(scene):
     scene.move_robot(1.0)
+    scene.wait_for(lambda: scene.updates)
     scene.choose("Go")
     scene.wait_for(lambda: "no planner is there" in scene.redraw())
     scene.start_planner()

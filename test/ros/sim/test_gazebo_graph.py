@@ -16,6 +16,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from steap_msgs.action import Move
 from tf2_msgs.msg import TFMessage
+from visualization_msgs.srv import GetInteractiveMarkers
 
 from helpers.ros_support import Launch, Peer, map_pose
 from stand_ins import gazebo
@@ -30,6 +31,8 @@ RVIZ_TYPES = {
     "PointCloud2": "sensor_msgs/msg/PointCloud2",
     "Path": "nav_msgs/msg/Path",
     "PoseWithCovariance": "geometry_msgs/msg/PoseWithCovarianceStamped",
+    "Odometry": "nav_msgs/msg/Odometry",
+    "Marker": "visualization_msgs/msg/Marker",
     "MarkerArray": "visualization_msgs/msg/MarkerArray",
     "SetInitialPose": "geometry_msgs/msg/PoseWithCovarianceStamped",
     "SetGoal": "geometry_msgs/msg/PoseStamped",
@@ -69,22 +72,31 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
         config_file = Path(rviz[rviz.index("-d") + 1])
         config = yaml.safe_load(config_file.read_text())["Visualization Manager"]
         displays = {display["Name"]: display for display in config["Displays"]}
-        # Neither of these has a publisher here.
+        # Nothing is published for these here.
         model = displays.pop("Robot")
         cloud = displays.pop("Points")
+        del displays["Zones"]
+        ghost = peer.create_subscription(*endpoint(displays.pop("Ghost"))[:2], print, 1)
+        handle_namespace = displays.pop("Hand goal")["Interactive Markers Namespace"]
+        handle = peer.create_client(
+            GetInteractiveMarkers, f"{handle_namespace}/get_interactive_markers"
+        )
         received = {name: peer.collect(*endpoint(display)) for name, display in displays.items()}
         truth = peer.collect(Odometry, "gazebo/truth")
         tf = peer.collect(TFMessage, "/tf")
         initial_pose, click = (
-            peer.create_publisher(*endpoint(tool)) for tool in config["Tools"][1:]
+            peer.create_publisher(*endpoint(tool)) for tool in config["Tools"][2:]
         )
         points = peer.create_publisher(*endpoint(cloud))
         peer.wait_for(
             lambda: (
                 all(received.values())
+                and ghost.get_publisher_count()
+                and handle.service_is_ready()
                 and all(p.get_subscription_count() for p in (initial_pose, click, points))
             )
         )
+        assert "[ERROR]" not in launch.log
         click.publish(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
         assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
@@ -107,6 +119,9 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
         ]
         assert max(map(len, plan_points)) > 3 * len(estimate_points) > 0
         assert not plan_points[-1]
+        arrows = [m for array in received["Markers"] for m in array.markers if m.ns == "goal"]
+        assert read_pose(arrows[-1].pose) == pytest.approx([2.1, 1.8, 2.8])
+        peer.wait_for(lambda: received["Status"][-1].text.startswith("arrived: measured"))
         field_slice = received["Field slice"][-1]
         resolution = field_slice.info.resolution
         cells = np.reshape(field_slice.data, (field_slice.info.height, -1))
@@ -127,6 +142,7 @@ def test_one_click_moves_the_robot_and_every_display_is_fed(tmp_path, monkeypatc
         links = {prefix + link.get("name") for link in urdf.findall("link")}
         assert {received[name][-1].header.frame_id for name in ("Scan", "Depth")} < links
         assert sum(joint.get("type") != "fixed" for joint in urdf.findall("joint")) == 6
+        assert config["Views"]["Current"]["Target Frame"] == prefix + "base_link"
         assert endpoint(model)[1] == "robot_description"
         assert f"__ns:=/{launch.namespace}" in set(rviz) & set(publisher)
 

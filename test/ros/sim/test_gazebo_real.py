@@ -110,6 +110,7 @@ def test_the_robot_stands_sees_arrives_and_stops_in_gazebo(tmp_path, monkeypatch
             assert median < 0.005
             assert p95 < 0.05
 
+        assert "[ERROR]" not in launch.log
         peer.send_goal_pose(map_pose(2.3, 2.6, 2.0))
         peer.wait_for(lambda: "from the goal" in peer.statuses["planner"])
         assert (peer.offset("A click", np.append([2.3, 2.6, 2.0], room.start[3:])) < 0.05).all()

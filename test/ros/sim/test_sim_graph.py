@@ -48,6 +48,7 @@ def test_the_demo_maps_the_room_and_arrives(tmp_path):
     assert len(launch.pids) == 5
     assert not launch.survivors()
     assert "Traceback" not in launch.log
+    assert "[ERROR]" not in launch.log
     assert "surveying the room" in launch.log
     summary = read_summary(tmp_path)
     _, truth = read_table(tmp_path / "truth.csv")
