@@ -1,6 +1,7 @@
 """The collision monitor: check raw range readings against the space that the body would sweep.
 
-That space, the stop zone, reaches along the trajectory to where the robot could stand. No map is
+That space, the stop zone, reaches along the trajectory to where the robot could stand. It also
+reaches along the present command, in case that does not lead along the trajectory. No map is
 involved.
 """
 
@@ -135,16 +136,36 @@ class StopZone:
 
         The robot is the (d,) tracking `error` short of the trajectory, and responds `lag` s late.
         """
+        return self._find_in(self._sweep(trajectory, now, error, lag), now)
+
+    def find_intrusion_ahead(
+        self, configuration_odom: FloatArray, command: FloatArray, now: float, lag: float
+    ) -> str | None:
+        """The same for where a (d,) command leads from a (d,) configuration, whatever the plan is.
+
+        The command holds for the reaction time and for `lag` s, and then the robot brakes.
+        """
+        robot = self._robot
+        braking_time = (np.abs(command) / robot.max_acceleration).max()
+        motion = command * (REACTION_TIME + lag + braking_time / 2)
+        travel = np.abs(motion) @ robot.lipschitz_bounds
+        if not travel > 0:
+            return None
+        steps = 2 + min(int(travel / _SWEEP_SPACING), _MAX_SWEEP_STEPS)
+        motions = np.linspace(0, 1, steps)[:, None] * motion
+        sweep = configuration_odom + motions
+        sweep[:, :3] = se2.compose(configuration_odom[:3], _arc(motions[:, :3]))
+        return self._find_in(sweep, now)
+
+    def _find_in(self, sweep: FloatArray, now: float) -> str | None:
+        """What the body meets along (K, d) configurations, of which the first is the present."""
         self._intruders = {
             sensor: intruder
             for sensor, intruder in self._intruders.items()
             if abs(now - intruder.stamp) < _INTRUDER_TIMEOUT
         }
         observations = [*self._observations.items(), *self._intruders.items()]
-        if not observations:
-            return None
         robot = self._robot
-        sweep = self._sweep(trajectory, now, error, lag)
         for sensor, observation in observations:
             points = observation.points_odom
             post_height = _HEIGHT_ABOVE_SCAN if observation.is_level_scan else -1.0
@@ -203,6 +224,13 @@ class StopZone:
         length = np.interp(travel_to_stop + _MARGIN, min_travel, max_travel)
         samples = np.linspace(0, length, 2 + min(int(length / _SWEEP_SPACING), _MAX_SWEEP_STEPS))
         return np.column_stack([np.interp(samples, max_travel, column) for column in path.T])
+
+
+def _arc(twists: FloatArray) -> FloatArray:
+    """The (K, 3) poses to which (K, 3) constant twists lead in one second."""
+    turns = twists[:, 2]
+    chords = (twists[:, :2] @ [1, 1j]) * np.exp(0.5j * turns) * np.sinc(turns / (2 * np.pi))
+    return np.column_stack([chords.real, chords.imag, turns])
 
 
 def _describe_intrusion(frame: str, points_odom: FloatArray, T_odom_base: FloatArray) -> str:

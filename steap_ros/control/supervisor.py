@@ -158,7 +158,7 @@ class Supervisor:
         if not (stale_measurement or self._latched_hold):
             self._check_readings(now)
             seconds = min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
-            self._latched_hold = self._check_tracking(now, seconds)
+            self._latched_hold = self._latched_hold or self._check_tracking(now, seconds)
         self.hold = self._find_hold(now, stale_measurement)
 
         latched = self._latched_hold
@@ -221,6 +221,18 @@ class Supervisor:
         self._intrusion = self._intrusion or guard.stop_zone.find_intrusion(
             trajectory, now, tracker.tracking_error(trajectory), tracker.max_response_time
         )
+        if not self._intrusion:
+            self._check_command(now)
+
+    def _check_command(self, now: float) -> None:
+        """Latch a hold if the last command leads into something, though the trajectory does not."""
+        tracker = self.tracker
+        lag = now - tracker.odometry.latest_stamp + tracker.base_response.response_time
+        intrusion = self.guard.stop_zone.find_intrusion_ahead(
+            tracker.measured_configuration(), tracker.net_velocity, now, max(lag, 0.0)
+        )
+        if intrusion:
+            self.reject_trajectory(f"the robot is leaving its trajectory, and {intrusion}")
 
     def _check_measurement_age(self, now: float) -> str | None:
         """The watchdogs of the odometry and the joint states. Returns what is stale, or None."""
