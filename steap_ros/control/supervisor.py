@@ -25,6 +25,7 @@ from steap_ros.trajectory.trajectory import Trajectory
 _MAX_TRACKING_ERROR = 0.5
 _POSE_TIMEOUT_SHARE = 0.9  # of `planner.pose_timeout`, so that braking has begun by then
 _MAX_CLOCK_STEP_BACK = 0.1  # s
+_SAME_PLACE = 0.3  # m
 
 
 class Hold(NamedTuple):
@@ -35,6 +36,7 @@ class Hold(NamedTuple):
         "restarted",
         "off_path",
         "frozen",
+        "astray",
         "stop_zone",
         "stale",
         "driver",
@@ -88,6 +90,7 @@ class Supervisor:
         self._latched_hold: Hold | None = _restart_hold("the hardware node has only just started")
         self._intrusion: str | None = None  # It stays until the planner's next message.
         self._is_zone_check_due = False
+        self._last_astray_odom = np.full(2, math.inf)  # where a command last led into something
 
     def apply_settings(self, settings: Settings) -> None:
         """Take other values of the live settings."""
@@ -162,7 +165,7 @@ class Supervisor:
         self.hold = self._find_hold(now, stale_measurement)
 
         latched = self._latched_hold
-        is_off_path = latched is not None and latched.kind in ("off_path", "frozen")
+        is_off_path = latched is not None and latched.kind in ("off_path", "frozen", "astray")
         if stale_measurement or clock_jumped_back or is_off_path:
             self.tracker.brake_open_loop()
         else:
@@ -225,13 +228,24 @@ class Supervisor:
             self._check_command(now)
 
     def _check_command(self, now: float) -> None:
-        """Latch a hold if the last command leads into something, though the trajectory does not."""
+        """Latch a hold if the last command leads into something, though the trajectory does not.
+
+        Each new attempt would get a little nearer to it, so the second one there ends the goal.
+        """
         tracker = self.tracker
         lag = now - tracker.odometry.latest_stamp + tracker.base_response.response_time
+        measured = tracker.measured_configuration()
         intrusion = self.guard.stop_zone.find_intrusion_ahead(
-            tracker.measured_configuration(), tracker.net_velocity, now, max(lag, 0.0)
+            measured, tracker.net_velocity, now, max(lag, 0.0)
         )
-        if intrusion:
+        if not intrusion:
+            return
+        is_repeated = math.dist(measured[:2], self._last_astray_odom) < _SAME_PLACE
+        self._last_astray_odom = measured[:2]
+        if is_repeated:
+            message = f"the commands keep leading off the trajectory, and {intrusion}"
+            self._latched_hold = Hold("astray", message)
+        else:
             self.reject_trajectory(f"the robot is leaving its trajectory, and {intrusion}")
 
     def _check_measurement_age(self, now: float) -> str | None:

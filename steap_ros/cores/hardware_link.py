@@ -61,7 +61,7 @@ class HardwareLink:
             navigator.end_goal(Reason.INACTIVE, "the hardware node was deactivated")
         elif state.run != previous.run:
             navigator.end_goal(Reason.HARDWARE_RESTARTED, "the hardware node was restarted")
-        elif state.hold == "frozen":
+        elif state.hold in ("frozen", "astray"):
             navigator.end_goal(Reason.INCONSISTENT, state.message)
         elif state.hold in HOLDS_THAT_NEED_A_NEW_PLAN:
             navigator.on_hardware_hold(state.message)

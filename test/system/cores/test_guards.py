@@ -8,6 +8,7 @@ import pytest
 
 import steap_ros
 from helpers.fault_rig import GOAL_X, FaultRig
+from steap_ros.control.response_model import ResponseModel
 from steap_ros.cores import wiring
 from steap_ros.cores.wiring import HARDWARE, PLANNER
 from steap_ros.errors import InputError, Reason
@@ -165,3 +166,22 @@ def test_depth_in_a_frame_that_is_not_optical_stops_the_robot(tmp_path, frame):
     assert run.pose[0] < 6
     cause = f"its frame '{frame}' has its z up, so it is not an optical frame"
     assert cause in run.output_of(wiring.HARDWARE)
+
+
+@pytest.mark.parametrize("bias", [0.15, 0.5])
+def test_a_tracker_that_drives_off_every_plan_is_stopped_short_of_the_wall(
+    tmp_path, monkeypatch, bias
+):
+    """A predictor that is off by `bias` metres drives the base backwards, whatever the plan is."""
+    pending_motion = ResponseModel.pending_motion
+
+    def biased(model, stamp, now):
+        motion = pending_motion(model, stamp, now)
+        return motion + [bias, 0, 0] if len(motion) == 3 else motion
+
+    run = FaultRig(tmp_path, start={"base": [0.9, 3.5, 0]}, goal={"base": [1.0, 3.5, 0]})
+    monkeypatch.setattr(ResponseModel, "pending_motion", biased)
+    outcome = run.run_to_end().verdict.outcome
+    assert outcome.reason is Reason.INCONSISTENT
+    assert "keep leading off the trajectory" in outcome.message
+    assert not run.run_for(1.0)[-1].any()
