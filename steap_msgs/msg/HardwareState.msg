@@ -8,7 +8,7 @@ uint32 emergency_stops
 bool has_base
 bool has_arm
 
-# Why the robot may not move, if it may not: "emergency_stop", "restarted", "off_path", "frozen", "stop_zone", "stale", "driver", "sensor" or "inactive".
+# Why the robot may not move, if it may not: "emergency_stop", "restarted", "off_path", "frozen", "astray", "stop_zone", "stale", "driver", "sensor" or "inactive".
 string hold
 # The same in a sentence.
 string message

@@ -136,6 +136,8 @@ class StopZone:
 
         The robot is the (d,) tracking `error` short of the trajectory, and responds `lag` s late.
         """
+        if not (self._observations or self._intruders):
+            return None
         return self._find_in(self._sweep(trajectory, now, error, lag), now)
 
     def find_intrusion_ahead(

@@ -177,7 +177,7 @@ def test_a_tracker_that_drives_off_every_plan_is_stopped_short_of_the_wall(
 
     def biased(model, stamp, now):
         motion = pending_motion(model, stamp, now)
-        return motion + [bias, 0, 0] if len(motion) == 3 else motion
+        return motion + np.array([bias, 0, 0]) if len(motion) == 3 else motion
 
     run = FaultRig(tmp_path, start={"base": [0.9, 3.5, 0]}, goal={"base": [1.0, 3.5, 0]})
     monkeypatch.setattr(ResponseModel, "pending_motion", biased)
