@@ -51,6 +51,7 @@
       needed    gtsam, mujoco, numba, pycollada, pydantic, rosbags, setproctitle, trimesh
       optional  open3d-cpu (meshes and clouds), roslibpy (the Vector's base), cupy (CUDA), viser (the viewer)
       tests     example-robot-data, hello-robot-stretch-urdf, pin, yourdfpy
+    moveit_msgs is used if it is there, for MoveIt's collision objects.
     The Kinova driver's kinova_msgs is built from source with that driver.
   -->
 

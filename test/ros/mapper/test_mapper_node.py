@@ -29,6 +29,7 @@ from steap_ros.mapping.fields.distance_field import Map
 from steap_ros.mapping.formats.map_file import read_occupancy
 from steap_ros.mapping.grid import Grid, Region
 from steap_ros.nodes.base import SteapNode
+from steap_ros.nodes.black_box.feed import Feed
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.core_node import RosTransport
 from steap_ros.nodes.common.field_conversions import read_field
@@ -50,7 +51,8 @@ class FieldPublisherNode(PlainNode):
     def __init__(self, name):
         super().__init__(name)
         codecs = create_codecs(self, load_robot("planar2"))
-        self.transport = RosTransport(self, wiring.MAPPER, codecs)
+        black_box = Feed(self, wiring.MAPPER, codecs)
+        self.transport = RosTransport(self, wiring.MAPPER, codecs, black_box)
         self.field = FieldPublisher(self.transport, self)
         self.create_timer(self.field.timer.period, self.field.timer.callback)
         self.listen(Empty, wiring.FIELD_REQUEST, lambda _: self.field.on_request(), 1)

@@ -172,7 +172,8 @@ def test_the_simulation_takes_goals_and_feeds_the_displays(tmp_path):
         own = {name for name in own if not re.search(standard, name)}
         page = "".join((ROOT / "docs" / name).read_text() for name in ("ros.md", "nav2.md"))
         assert [name for name in own if f"`{name}`" not in page] == []
-        assert set(re.findall(r"`(steap/\w+)`", page)) - own == {"steap/move", "steap/plan"}
+        actions, for_rviz = {"steap/move", "steap/plan"}, {"steap/ghost", "steap/status_text"}
+        assert set(re.findall(r"`(steap/\w+)`", page)) - own == actions | for_rviz
 
         answer = peer.call(client, DescribeParameters.Request(names=["planner.margin", "robot"]))
         assert all(descriptor.description for descriptor in answer.descriptors)

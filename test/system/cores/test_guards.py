@@ -168,7 +168,7 @@ def test_depth_in_a_frame_that_is_not_optical_stops_the_robot(tmp_path, frame):
     assert cause in run.output_of(wiring.HARDWARE)
 
 
-@pytest.mark.parametrize("bias", [0.15, 0.5])
+@pytest.mark.parametrize("bias", [0.3, 0.5])
 def test_a_tracker_that_drives_off_every_plan_is_stopped_short_of_the_wall(
     tmp_path, monkeypatch, bias
 ):

@@ -167,8 +167,8 @@ def test_the_bridge_matches_the_plugins(tmp_path, monkeypatch):
     for plugin in [*world.findall("plugin"), *urdf.iter("plugin")]:
         words = plugin.get("filename").removeprefix("gz-sim-").removesuffix("-system").split("-")
         assert plugin.get("name") == "gz::sim::systems::" + "".join(map(str.title, words))
-    assert graph.nodes[-1].parameters["n_dyn"] == 0.2
-    assert graph.nodes[-1].parameters["n_cam"] == 0.01
+    (parameters,) = [node.parameters for node in graph.nodes if node.name == "gazebo"]
+    assert (parameters["n_dyn"], parameters["n_cam"]) == (0.2, 0.01)
 
 
 def test_without_a_display_there_is_no_window(tmp_path, monkeypatch, capsys):

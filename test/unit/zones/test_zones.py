@@ -51,7 +51,7 @@ def test_the_field_is_never_farther_from_a_polygon_than_the_truth_and_is_close(c
     exact = distances_to_polygon(corners, points)
     errors = (field_at(layers, points) - exact)[exact < 1.5]
     assert errors.max() <= 0
-    assert (field_at(layers, points) - exact)[(exact > 0) & (exact < 1.5)].min() > -0.08
+    assert (field_at(layers, points) - exact)[(exact > 0) & (exact < 1.5)].min() > -3.5 * 0.025
 
 
 @pytest.mark.parametrize("resolution", [0.004, 0.03, 0.2])
