@@ -90,7 +90,8 @@ class Supervisor:
         self._latched_hold: Hold | None = _restart_hold("the hardware node has only just started")
         self._intrusion: str | None = None  # It stays until the planner's next message.
         self._is_zone_check_due = False
-        self._last_astray_odom = np.full(2, math.inf)  # where a command last led into something
+        # Where a command has led into something, for as long as the robot stays there.
+        self._astray_at_odom: tuple[float, float] | None = None
 
     def apply_settings(self, settings: Settings) -> None:
         """Take other values of the live settings."""
@@ -160,6 +161,8 @@ class Supervisor:
         stale_measurement = self._check_measurement_age(now)
         if not (stale_measurement or self._latched_hold):
             self._check_readings(now)
+            if self._astray_at_odom and self._planned and not self._latched_hold:
+                self._check_command(now)  # There is no room left to wait for the next reading.
             seconds = min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
             self._latched_hold = self._latched_hold or self._check_tracking(now, seconds)
         self.hold = self._find_hold(now, stale_measurement)
@@ -235,18 +238,19 @@ class Supervisor:
         tracker = self.tracker
         lag = now - tracker.odometry.latest_stamp + tracker.base_response.response_time
         measured = tracker.measured_configuration()
+        if self._astray_at_odom and math.dist(measured[:2], self._astray_at_odom) > _SAME_PLACE:
+            self._astray_at_odom = None
         intrusion = self.guard.stop_zone.find_intrusion_ahead(
             measured, tracker.net_velocity, now, max(lag, 0.0)
         )
         if not intrusion:
             return
-        is_repeated = math.dist(measured[:2], self._last_astray_odom) < _SAME_PLACE
-        self._last_astray_odom = measured[:2]
-        if is_repeated:
+        if self._astray_at_odom:
             message = f"the commands keep leading off the trajectory, and {intrusion}"
             self._latched_hold = Hold("astray", message)
         else:
             self.reject_trajectory(f"the robot is leaving its trajectory, and {intrusion}")
+        self._astray_at_odom = (measured[0], measured[1])
 
     def _check_measurement_age(self, now: float) -> str | None:
         """The watchdogs of the odometry and the joint states. Returns what is stale, or None."""
