@@ -105,6 +105,14 @@ FAILURES = {
         "unreachable",
         r"by the keep-out zone 'line' \(on the way to waypoint 2, with 1 of 2 waypoints passed\)$",
     ),
+    "zone ahead and no way back": (
+        {
+            "zones": {"stairs": rectangle(2.6, -1, 5, 7)},
+            "objects": {"cart": steap_ros.box([0.75, 3, 1], [0.3, 6, 2])},
+        },
+        "start_in_collision",
+        "in the keep-out zone 'stairs' and finds no way out",
+    ),
     "zone all over": (
         {"zones": {"all": rectangle(-1, -1, 11, 7)}},
         "start_in_collision",
