@@ -37,7 +37,7 @@ from steap_ros.settings import Settings
 from steap_ros.trajectory.timing import GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
 from steap_ros.zones.annotated_map import NO_ZONES, AnnotatedMap
-from steap_ros.zones.zone import Zone, name_zones
+from steap_ros.zones.zone import Zone, keep_out_zones, name_zones
 
 _MAX_SOLVER_FAILURES = 3  # for one goal
 _SCENE_DELAY = 1.0  # seconds that the mapper needs to mask the objects of a new scene
@@ -237,16 +237,14 @@ class Navigator:
             self._use_map(self.inputs.world)
 
     def set_zones(self, zones: Mapping[str, Zone]) -> None:
-        """Replace the zones. A robot that is now inside a keep-out zone stops, and plans anew."""
+        """Replace the zones. They hold for a search and for a plan that are under way too."""
+        has_other_keep_outs = keep_out_zones(zones) != keep_out_zones(self.zones)
         self._zones = replace(self._zones, zones=zones)
         if not self.inputs.world:
             return
-        if self._execution and self.estimator:  # Its cost would drag the estimate along.
-            clearance = Clearance(self.robot, self._annotated(self.inputs.world))
-            here = self.estimator.configuration
-            if clearance.to_zones(here)[0] < 0:
-                names = self._zones.touched_by(clearance.spheres_in_map(here))
-                self._fire(Event.PLAN_INVALID, f"the robot is in {name_zones(names)}")
+        if has_other_keep_outs:
+            self._initial_planner.note_new_map()
+            self._stop_for_zones(self.inputs.world)
         self._use_map(self.inputs.world)
 
     def move_unplanned_joints(self, positions: Mapping[str, float]) -> None:
@@ -375,6 +373,18 @@ class Navigator:
             self.task.solver_failures += 1
             if self.task.solver_failures > _MAX_SOLVER_FAILURES:
                 self.end_goal(Reason.SOLVER_FAILED, message)
+
+    def _stop_for_zones(self, world: Map) -> None:
+        """Plan anew from rest if the robot is in a keep-out zone, or is on its way out of one."""
+        if not (self._execution and self.estimator):
+            return
+        clearance = Clearance(self.robot, self._annotated(world))
+        here = self.estimator.configuration
+        if clearance.to_zones(here)[0] < 0:  # Its cost would drag the estimate along.
+            names = self._zones.touched_by(clearance.spheres_in_map(here))
+            self._fire(Event.PLAN_INVALID, f"the robot is in {name_zones(names)}")
+        elif self._execution.loop.objective.clearance.world.zones.leaving is not None:
+            self._fire(Event.PLAN_INVALID, "")
 
     def _annotated(self, world: Map) -> AnnotatedMap:
         """The map with the known objects and the zones, whose layers are kept while they fit."""

@@ -184,6 +184,11 @@ def zone_from_mask(
     return MaskZone(zone_type, grid, np.where(is_limit, limits, np.float32(math.inf)))
 
 
+def keep_out_zones(zones: Mapping[str, Zone]) -> dict[str, Zone]:
+    """The zones without those that only limit the speed."""
+    return {name: zone for name, zone in zones.items() if zone.type is ZoneType.KEEP_OUT}
+
+
 def name_zones(names: Sequence[str]) -> str:
     """One or more keep-out zones, for a sentence."""
     quoted = ", ".join(f"'{name}'" for name in names)

@@ -79,6 +79,19 @@ def test_a_robot_inside_a_new_zone_stops_and_then_leaves_it_slowly_for_good(tmp_
     assert np.count_nonzero(np.diff(is_inside[after_braking])) == 1
 
 
+def test_a_search_and_a_way_out_follow_the_keep_out_zones_alone(tmp_path):
+    rig = FaultRig(tmp_path, start={"base": [5, 3.5, 0]})
+    add_zone(rig, "spill", -20, -20, 10, 20)
+    while rig.task.state.name == "WAITING_FOR_INPUTS":
+        rig.tick()
+    add_zone(rig, "spill", 4, -1, 10, 8)
+    assert rig.run_for(1.5)[-1, 0] < -0.1
+    add_zone(rig, "desk", 12, 5, 13, 6, speed=0.3)
+    assert rig.task.stops == 0
+    rig.graph.planner.change_zones(ZoneChange(remove=["spill"]))
+    assert rig.run_for(2.0)[-1, 0] > 0.1
+
+
 @pytest.mark.parametrize("name", ["planar2", "rover"])
 def test_speed_zones_hold_from_their_edges_on_and_up_to_the_goal(tmp_path, name):
     events = [
