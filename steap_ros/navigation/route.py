@@ -19,6 +19,7 @@ from steap_ros.robot.model import Robot
 from steap_ros.settings import PlannerSettings
 from steap_ros.trajectory.timing import MIN_PLAN_DURATION, GraphSize
 from steap_ros.trajectory.trajectory import Trajectory
+from steap_ros.zones.zone import NO_SPEED_LIMIT, SpeedLimit
 
 _MAX_REPORTED_CLEARANCE = 0.5  # metres
 _CORNER_SHARE = 0.6  # of the waypoints' tolerance, by which a leg may cut a corner
@@ -232,10 +233,11 @@ def plan_route(
     goal: Goal,
     settings: PlannerSettings,
     size: GraphSize,
+    speed_limit: SpeedLimit = NO_SPEED_LIMIT,
 ) -> list[batch.Plan]:
     """Plans from rest to rest: to each waypoint, and to the goal. Raises `TaskError`.
 
-    They are timed to keep to the map's speed zones.
+    They are timed to keep to the map's speed zones, and to the `speed_limit`.
     """
     way_out = plan_backing_out(goal.constrain_robot(robot, here), world, here, settings)
     route = Route(goal, stops_at_waypoints=True)
@@ -254,7 +256,7 @@ def plan_route(
             raise TaskError(error.reason, f"{error}{route.describe_leg()}") from None
         here = plans[-1].trajectory.configurations[-1]
     return [
-        replace(one, trajectory=one.objective.speed_rules().slowed(one.trajectory))
+        replace(one, trajectory=one.objective.speed_rules(speed_limit).slowed(one.trajectory))
         for one in ([way_out, *plans] if way_out else plans)
     ]
 

@@ -97,9 +97,10 @@ class Previewer:
             return
         robot, world = navigator.imagine(preview.change)
         robot = replace(robot, view=inputs.limits.view)
+        limit = inputs.speed_limit
 
         def make_plan(snapshot: Map) -> Trajectory:
-            plans = plan_route(robot, snapshot, here, preview.goal, settings, GraphSize())
+            plans = plan_route(robot, snapshot, here, preview.goal, settings, GraphSize(), limit)
             return Trajectory.concatenate([plan.trajectory for plan in plans])
 
         snapshot = inputs.snapshots.take(world)

@@ -16,6 +16,7 @@ from steap_ros.messages.scene import SceneChange
 from steap_ros.navigation.queries.goal_frames import FrameError, NotLocalizedError, locate_frame
 from steap_ros.navigation.queries.preview import MAX_PREVIEWS, Preview
 from steap_ros.settings.frames import FrameSettings
+from steap_ros.zones.zone import SpeedLimit
 
 NAMES = FrameSettings().within("/")
 
@@ -39,6 +40,14 @@ def test_previews_change_neither_the_drive_nor_the_known_objects(tmp_path):
     assert not run.graph.planner.navigator.scene.objects
     assert run.arrives()
     assert task.stops == 0
+
+
+def test_a_preview_keeps_to_the_speed_limit(tmp_path):
+    run = FaultRig(tmp_path)
+    run.graph.planner.cancel()
+    run.graph.planner.set_speed_limit(SpeedLimit(0.2))
+    found = answered(run, Preview(Goal([3, 3.5, 0]), SceneChange())).trajectory
+    assert 0.15 < found.velocities[:, 0].max() <= 0.2
 
 
 def test_the_robots_own_search_goes_before_a_queue_of_previews(tmp_path):
