@@ -37,10 +37,10 @@ from steap_ros.trajectory.timing import GraphSize
 from steap_ros.zones.names import resolve_names
 from steap_ros.zones.site import Site
 from steap_ros.zones.storage import (
+    changes_to_bytes,
     speed_limit_from_bytes,
     speed_limit_to_bytes,
-    zones_from_bytes,
-    zones_to_bytes,
+    with_changes_from_bytes,
 )
 from steap_ros.zones.zone import SpeedLimit, ZoneChange
 
@@ -99,8 +99,8 @@ class PlannerCore(Core):
         saved_scene = host.store.load(_SCENE_KEY)
         navigator.set_scene(Scene() if saved_scene is None else scene_from_bytes(saved_scene))
         host.transport.publish(wiring.SCENE, navigator.scene)
-        saved_zones = host.store.load(_ZONES_KEY)
-        navigator.set_zones(zones_from_bytes(saved_zones) if saved_zones else self.site.zones)
+        saved_changes = host.store.load(_ZONES_KEY) or b"{}"
+        navigator.set_zones(with_changes_from_bytes(self.site.zones, saved_changes))
         if saved_limit := host.store.load(_SPEED_LIMIT_KEY):
             navigator.inputs.speed_limit = speed_limit_from_bytes(saved_limit)
         self.step_timer = Timer(
@@ -146,7 +146,9 @@ class PlannerCore(Core):
         """Change the zones. An impossible change raises `InputError`, and has no effect."""
         if change:
             self.navigator.set_zones(change.applied_to(self.navigator.zones))
-            self.host.store.save(_ZONES_KEY, zones_to_bytes(self.navigator.zones))
+            self.host.store.save(
+                _ZONES_KEY, changes_to_bytes(self.site.zones, self.navigator.zones)
+            )
 
     def set_speed_limit(self, limit: SpeedLimit) -> None:
         """Limit the base's speed everywhere, in place of the last such limit."""

@@ -15,13 +15,26 @@ from steap_ros.zones.zone import MaskZone, PolygonZone, SpeedLimit, Zone, ZoneTy
 
 
 def zones_to_bytes(zones: Mapping[str, Zone]) -> bytes:
-    """Serialize zones as JSON, for the planner's persistent state."""
+    """Serialize zones as JSON."""
     return json.dumps({name: _to_json(zone) for name, zone in zones.items()}).encode()
 
 
 def zones_from_bytes(content: bytes) -> dict[str, Zone]:
     """The inverse of `zones_to_bytes`."""
     return {name: _from_json(entry) for name, entry in json.loads(content).items()}
+
+
+def changes_to_bytes(site: Mapping[str, Zone], zones: Mapping[str, Zone]) -> bytes:
+    """Serialize how the `zones` differ from those of the `site` file. A removed one is null."""
+    changes = {name: _to_json(zone) for name, zone in zones.items() if site.get(name) is not zone}
+    return json.dumps(changes | {name: None for name in site if name not in zones}).encode()
+
+
+def with_changes_from_bytes(site: Mapping[str, Zone], content: bytes) -> dict[str, Zone]:
+    """The zones of a `site` file, which may be another by now, after `changes_to_bytes`."""
+    changes = json.loads(content)
+    kept = {name: zone for name, zone in site.items() if name not in changes}
+    return kept | {name: _from_json(entry) for name, entry in changes.items() if entry}
 
 
 def speed_limit_to_bytes(limit: SpeedLimit) -> bytes:

@@ -6,8 +6,11 @@ import pytest
 import steap_ros
 from helpers.fault_rig import FaultRig
 from steap_ros.cores import wiring
+from steap_ros.cores.planner import PlannerCore
 from steap_ros.errors import Reason
 from steap_ros.messages.goal import Goal
+from steap_ros.settings import Settings
+from steap_ros.zones.site import Site
 from steap_ros.zones.zone import SpeedLimit, ZoneChange
 
 _ROWS_PER_SPEED = 5  # of the truth, which has one each 20 ms
@@ -63,6 +66,18 @@ def test_a_zone_across_the_hall_stops_the_robot_and_outlasts_a_restart(tmp_path)
     assert rig.navigator.inputs.speed_limit == SpeedLimit(90, is_percentage=True)
     rig.graph.planner.change_zones(ZoneChange(remove=["tape"]))
     assert rig.arrives()
+
+
+def test_a_restarted_planner_lays_earlier_changes_over_its_present_site_file(tmp_path):
+    rig = FaultRig(tmp_path)
+    zone = steap_ros.zone(corners(5, 0, 6, 1))
+
+    def restart(*names):
+        site = Site(zones=dict.fromkeys(names, zone))
+        return PlannerCore(rig.scenario.robot, Settings(), rig.graph.planner.host, site=site)
+
+    restart("gone", "old").change_zones(ZoneChange(["gone"], {"spill": zone}))
+    assert list(restart("gone", "stairs").navigator.zones) == ["stairs", "spill"]
 
 
 def test_a_robot_inside_a_new_zone_stops_and_then_leaves_it_slowly_for_good(tmp_path):
