@@ -26,6 +26,7 @@ _MAX_TRACKING_ERROR = 0.5
 _POSE_TIMEOUT_SHARE = 0.9  # of `planner.pose_timeout`, so that braking has begun by then
 _MAX_CLOCK_STEP_BACK = 0.1  # s
 _SAME_PLACE = 0.3  # m
+_MAX_UNCHECKED_SPEED_GAIN = 0.1  # m/s of any point of the robot, since the command was checked
 
 
 class Hold(NamedTuple):
@@ -92,6 +93,7 @@ class Supervisor:
         self._is_zone_check_due = False
         # Where a command has led into something, for as long as the robot stays there.
         self._astray_at_odom: tuple[float, float] | None = None
+        self._checked_speeds = np.zeros(robot.dof)  # of the last command that was checked
 
     def apply_settings(self, settings: Settings) -> None:
         """Take other values of the live settings."""
@@ -161,8 +163,8 @@ class Supervisor:
         stale_measurement = self._check_measurement_age(now)
         if not (stale_measurement or self._latched_hold):
             self._check_readings(now)
-            if self._astray_at_odom and self._planned and not self._latched_hold:
-                self._check_command(now)  # There is no room left to wait for the next reading.
+            if self._is_command_check_urgent():
+                self._check_command(now)
             seconds = min(max(elapsed, 0.0), 2 / self._settings.hardware.rate)
             self._latched_hold = self._latched_hold or self._check_tracking(now, seconds)
         self.hold = self._find_hold(now, stale_measurement)
@@ -230,6 +232,14 @@ class Supervisor:
         if not self._intrusion:
             self._check_command(now)
 
+    def _is_command_check_urgent(self) -> bool:
+        """Whether it cannot wait for a reading: the command has grown, or has led astray here."""
+        if not (self._is_guarded and self._planned) or self._latched_hold or self._intrusion:
+            return False
+        gains = np.maximum(np.abs(self.tracker.net_velocity) - self._checked_speeds, 0)
+        has_grown = gains @ self._robot.lipschitz_bounds > _MAX_UNCHECKED_SPEED_GAIN
+        return bool(self._astray_at_odom or has_grown)
+
     def _check_command(self, now: float) -> None:
         """Latch a hold if the last command leads into something, though the trajectory does not.
 
@@ -240,6 +250,7 @@ class Supervisor:
         measured = tracker.measured_configuration()
         if self._astray_at_odom and math.dist(measured[:2], self._astray_at_odom) > _SAME_PLACE:
             self._astray_at_odom = None
+        self._checked_speeds = np.abs(tracker.net_velocity)
         intrusion = self.guard.stop_zone.find_intrusion_ahead(
             measured, tracker.net_velocity, now, max(lag, 0.0)
         )

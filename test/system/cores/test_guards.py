@@ -168,9 +168,9 @@ def test_depth_in_a_frame_that_is_not_optical_stops_the_robot(tmp_path, frame):
     assert cause in run.output_of(wiring.HARDWARE)
 
 
-@pytest.mark.parametrize("bias", [0.3, 0.5])
+@pytest.mark.parametrize(("bias", "seed"), [(0.3, 2), (0.5, 0)])
 def test_a_tracker_that_drives_off_every_plan_is_stopped_short_of_the_wall(
-    tmp_path, monkeypatch, bias
+    tmp_path, monkeypatch, bias, seed
 ):
     """A predictor that is off by `bias` metres drives the base backwards, whatever the plan is."""
     pending_motion = ResponseModel.pending_motion
@@ -179,7 +179,7 @@ def test_a_tracker_that_drives_off_every_plan_is_stopped_short_of_the_wall(
         motion = pending_motion(model, stamp, now)
         return motion + np.array([bias, 0, 0]) if len(motion) == 3 else motion
 
-    run = FaultRig(tmp_path, start={"base": [0.9, 3.5, 0]}, goal={"base": [1.0, 3.5, 0]})
+    run = FaultRig(tmp_path, seed, start={"base": [0.9, 3.5, 0]}, goal={"base": [1.0, 3.5, 0]})
     monkeypatch.setattr(ResponseModel, "pending_motion", biased)
     outcome = run.run_to_end().verdict.outcome
     assert outcome.reason is Reason.INCONSISTENT
