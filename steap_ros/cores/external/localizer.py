@@ -26,6 +26,9 @@ _MAX_POST_DATING = 10.0  # seconds. A stamp that is farther ahead is on another 
 _MEASUREMENT_DELAY = 0.25  # seconds from a scan until its correction arrives
 _MIN_CHANGE = 1e-9  # metres or radians
 _MAX_UNCORRECTED_DISTANCE = 3.0  # metres
+# The robot may have moved this far since the measurement behind the first transform. It is what
+# slam_toolbox waits for by default, in metres and radians, and AMCL waits for less.
+_MOTION_BEFORE_START = np.array([0.5, 0.0, 0.5])
 _MAX_POSITION_SIGMA = 0.75  # metres. AMCL begins at 0.5 after rviz2's pose estimate.
 _MAX_YAW_SIGMA = 0.6  # radians
 
@@ -58,6 +61,7 @@ class ExternalLocalizerCore(Core):
         self._transform: MapToOdom | None = None
         self._transform_arrived = -math.inf
         self._has_news = False  # since the last pose
+        self._has_seen_correction = False
         self._reported_covariance = np.zeros((3, 3))
         # The odometry at the transform's last change, and at the last measurement of any kind.
         self._T_odom_changed: FloatArray | None = None
@@ -126,6 +130,7 @@ class ExternalLocalizerCore(Core):
         correction = se2.between(before, se2.compose(T_map_odom, T_odom_base))
         self._drift.add_correction(motion_between(self._T_odom_changed, T_odom_base), correction)
         self._T_odom_changed = self._T_odom_measured = T_odom_base
+        self._has_seen_correction = True
 
     def _uncorrected_motion(self) -> FloatArray:
         assert self._T_odom_measured is not None
@@ -138,7 +143,10 @@ class ExternalLocalizerCore(Core):
         scales = np.outer(floor, floor)
         variances, axes = np.linalg.eigh(self._reported_covariance / scales)
         covariance = (axes * np.maximum(variances, 1)) @ axes.T * scales
-        return self._drift.covariance_after(covariance, self._uncorrected_motion())
+        motion = np.abs(self._uncorrected_motion())
+        if not self._has_seen_correction:
+            motion += _MOTION_BEFORE_START
+        return self._drift.covariance_after(covariance, motion)
 
     def _is_silent(self, now: float) -> bool:
         return abs(now - self._transform_arrived) > self.settings.planner.pose_timeout

@@ -46,7 +46,10 @@ def test_repeats_of_an_uncertain_pose_confirm_no_arrival(tmp_path):
 
 @pytest.mark.parametrize(("turn", "reason"), [(0.2, Reason.ARRIVED), (2.5, Reason.UNCONFIRMED)])
 def test_a_turn_that_nothing_has_measured_is_not_trusted(tmp_path, turn, reason):
-    assert finish(TfRig(tmp_path, SLAM_TOOLBOX, goal={"base": [1.5, 3.5, turn]})).reason is reason
+    rig = TfRig(tmp_path, SLAM_TOOLBOX, goal={"base": [1.5, 3.5, turn]})
+    rig.run_for(0.2)
+    rig.other.close_loop([0.001, 0])  # a measurement, just before the turn
+    assert finish(rig).reason is reason
 
 
 @pytest.mark.parametrize(("shift", "stops"), [(0.15, 0), (0.6, 1)])

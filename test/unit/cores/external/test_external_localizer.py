@@ -33,10 +33,17 @@ def step(graph, now, stamp, x=1.0, has_odometry=True):
 
 def test_a_covariance_is_raised_to_the_settings_and_a_huge_one_gives_no_pose(graph):
     graph.localizer.add_covariance(np.diag([0.04, 0.0, -1e-12]))
+    step(graph, 99.9, 100.9, x=0.99)
     assert np.allclose(np.sqrt(step(graph, 100, 101).covariance.diagonal()), [0.2, 0.02, 0.015])
     graph.localizer.add_covariance(np.diag([500, 0.0, 0.0]))
     assert step(graph, 100.1, 101.1) is None
     assert "too uncertain" in graph.localizer.status().message
+
+
+def test_a_transform_of_unknown_age_is_doubted_until_it_is_corrected(graph):
+    for now in (100, 100.1):
+        assert (np.sqrt(step(graph, now, now + 1).covariance.diagonal()) > 0.05).all()
+    assert (np.sqrt(step(graph, 100.2, 101.2, x=1.01).covariance.diagonal()) < 0.021).all()
 
 
 def test_stamps_that_are_old_overtaken_or_on_another_clock_give_no_pose(graph):
