@@ -37,7 +37,7 @@ MEGABYTE = 1_000_000
 
 _BAG_NAME = "messages"
 _REQUIRED_FILES = ("metadata.yaml", f"{_BAG_NAME}.mcap", SETTINGS_FILE, ROBOT_FILE, URDF_FILE)
-_BOX_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d_[a-z_]+(-\d+)?")
+_BOX_NAME = re.compile(r"\d{4}-\d\d-\d\d_\d\d-\d\d-\d\d_(?P<reason>[a-z_]+)(-\d+)?")
 _DRAFT_PREFIX = ".steap_black_box_draft."
 _ABANDONED_AFTER = 3600.0  # seconds, for the draft of a writer that was killed
 _MAX_INDEX_BYTES = 1_000_000
@@ -215,9 +215,11 @@ def _delete_oldest(folder: Path, newest: Path, max_bytes: int) -> None:
     """
     boxes = []
     for path in folder.iterdir():
-        if path != newest and _BOX_NAME.fullmatch(path.name) and not path.is_symlink():
+        if path != newest and (named := _BOX_NAME.fullmatch(path.name)) and not path.is_symlink():
             with suppress(InputError, OSError):
-                boxes.append(((path / INDEX_FILE).stat(), path, _read_index(path)))
+                index = _read_index(path)
+                if named["reason"] == index.failure.reason.value:
+                    boxes.append(((path / INDEX_FILE).stat(), path, index))
     boxes.sort(key=lambda box: (box[0].st_mtime_ns, box[1]), reverse=True)
     used_bytes = 0
     for status, path, index in boxes:

@@ -38,7 +38,7 @@ def test_the_oldest_boxes_go_and_the_users_files_stay(tmp_path):
     oldest, renamed, older, newer = (save(tmp_path) for _ in range(4))
     for seconds, box in enumerate((oldest, renamed, older, newer)):
         os.utime(box / storage.INDEX_FILE, (seconds, seconds))
-    kept = renamed.rename(tmp_path / "keep this")
+    kept = renamed.rename(tmp_path / "2020-01-01_00-00-02_blocked_keep")
     (oldest / "notes.txt").write_text("mine")
     lookalike = tmp_path / "2020-01-01_00-00-00_blocked"
     lookalike.mkdir()
