@@ -8,12 +8,14 @@ from typing import Any
 from action_msgs.msg import GoalStatus
 from rclpy.action import ActionClient
 from rclpy.action.client import ClientGoalHandle
+from steap_msgs.action import Move
 
 from steap_ros.errors import Reason, TaskError
 from steap_ros.nodes.client.session import Session
 from steap_ros.process import SHUTDOWN_SIGNALS
 
 _RESULT_PERIOD = 5.0  # seconds without feedback, after which the result is asked for again
+_UNCONFIRMED = "the planner did not confirm the cancel; use steap stop"
 
 
 def run_goal(
@@ -49,9 +51,13 @@ class _Follower:
 
     def run(self, goal: Any) -> Any:
         accepted = self._client.send_goal_async(goal, self._take_feedback)
-        if not self._session.spin_until(accepted.done, self._session.timeout):
-            # The goal may have arrived all the same, and there is no handle to cancel it by.
-            self._session.trigger("steap/cancel")
+        session = self._session
+        session.spin_until(lambda: accepted.done() or self._is_interrupted, session.timeout)
+        if not accepted.done():
+            if isinstance(goal, Move.Goal):
+                self._cancel_any_goal()
+            if self._is_interrupted:
+                raise KeyboardInterrupt
             raise TaskError(Reason.NOT_READY, "the planner did not answer, so the goal is canceled")
         handle = accepted.result()
         try:
@@ -82,12 +88,19 @@ class _Follower:
 
     def _cancel(self, handle: ClientGoalHandle) -> None:
         if not self._client.server_is_ready():
+            if self._is_interrupted:  # It may be only the network that is gone.
+                raise TaskError(Reason.NOT_READY, _UNCONFIRMED)
             return
         canceled = handle.cancel_goal_async()
         if not self._session.spin_until(canceled.done, self._session.timeout):
-            raise TaskError(
-                Reason.NOT_READY, "the planner did not confirm the cancel; use steap stop"
-            )
+            raise TaskError(Reason.NOT_READY, _UNCONFIRMED)
+
+    def _cancel_any_goal(self) -> None:
+        """For a goal that may have arrived, but has no handle to cancel it by."""
+        try:
+            self._session.trigger("steap/cancel")
+        except TaskError:
+            raise TaskError(Reason.NOT_READY, _UNCONFIRMED) from None
 
     def _take_feedback(self, message: Any) -> None:
         self._last_sign_of_life = time.monotonic()
