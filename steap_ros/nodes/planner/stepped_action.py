@@ -46,9 +46,13 @@ class Request:
         self._preview: Preview | None = None
         self._cancels_before = core.cancel_count
 
+    @property
+    def _is_canceled(self) -> bool:
+        return self.handle.is_cancel_requested or self._core.cancel_count != self._cancels_before
+
     def superseded(self) -> Outcome | None:
         """The outcome if a cancel or another goal has come, even after the last drive had ended."""
-        if self.handle.is_cancel_requested or self._core.cancel_count != self._cancels_before:
+        if self._is_canceled:
             return Outcome(Reason.CANCELED, "canceled")
         if self._core.latest_task is not self.task:
             return Outcome(Reason.PREEMPTED, "a new goal took over")
@@ -59,7 +63,10 @@ class Request:
 
         Meanwhile the planner has a goal to stay, which ends as any goal does. That raises
         `TaskError`, so a robot never sets off after a cancel or a stop that came during the wait.
+        So does a cancel that has come since the goal was accepted.
         """
+        if self._is_canceled:
+            raise TaskError(Reason.CANCELED, "canceled")
         try:
             return read()
         except NotLocalizedError:
@@ -105,7 +112,8 @@ class Request:
     def cancel(self) -> None:
         """End whatever the planner is still doing for this request."""
         if self.task and self.task is self._core.navigator.task:
-            self._core.cancel()
+            # The core's own `cancel` would also end a goal that has just been accepted.
+            self._core.navigator.end_goal(Reason.CANCELED, "canceled")
         if self._preview:
             self._core.previewer.end(self._preview, Reason.CANCELED, "canceled")
 
@@ -136,22 +144,29 @@ class SteppedAction:
         self._name = name
         self._run = run
         self._fail = fail
+        self._accepted: dict[bytes, Request] = {}  # by the goal's id, until rclpy executes it
         self._running: list[_Running] = []
         self._server = ActionServer(
             node,
             action_type,
             name,
             self._execute,
+            handle_accepted_callback=self._on_accepted,
             cancel_callback=self._on_cancel,
             callback_group=ReentrantCallbackGroup(),
         )
         core.step_callbacks.append(self._update)
 
+    def _on_accepted(self, handle: ServerGoalHandle) -> None:
+        """The request begins here, because other callbacks can run before `_execute`."""
+        self._accepted[bytes(handle.goal_id.uuid)] = Request(self._node, self._core, handle)
+        handle.execute()
+
     async def _execute(self, handle: ServerGoalHandle) -> Any:
+        request = self._accepted.pop(bytes(handle.goal_id.uuid))
         if handle.is_cancel_requested:
             ending = Ending(False, self._fail(TaskError(Reason.CANCELED, "canceled")))
         else:
-            request = Request(self._node, self._core, handle)
             running = _Running(request, self._run(request), Future())
             self._running.append(running)
             self._advance(running)
