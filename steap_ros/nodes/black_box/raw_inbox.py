@@ -14,7 +14,7 @@ from rclpy.subscription import Subscription
 from rosgraph_msgs.msg import Clock
 
 from steap_ros.nodes.common.lockstep.mailbox import NeverExecuted
-from steap_ros.nodes.common.node import sensor_qos
+from steap_ros.nodes.common.node import sensor_qos, take_queued
 from steap_ros.nodes.common.qos_events import no_subscription_events
 from steap_ros.recordings.black_box.ring import NANOSECONDS, Message
 
@@ -83,10 +83,5 @@ class RawInbox:
 
 def _take_all(subscription: Subscription) -> Iterator[tuple[int, bytes]]:
     """Each waiting message, with the system time of its arrival in nanoseconds."""
-    with subscription.handle:
-        for _ in range(subscription.qos_profile.depth):
-            taken = subscription.handle.take_message(subscription.msg_type, True)
-            if taken is None:
-                return
-            data, info = taken
-            yield info["received_timestamp"] or time.time_ns(), data  # Some middlewares give 0.
+    for data, info in take_queued(subscription, raw=True):
+        yield info["received_timestamp"] or time.time_ns(), data  # Some middlewares give 0.

@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from typing import Any, NamedTuple
 
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
@@ -45,16 +45,21 @@ def sensor_qos(depth: int) -> QoSProfile:
     return QoSProfile(depth=depth, reliability=ReliabilityPolicy.BEST_EFFORT)
 
 
+def take_queued(subscription: Subscription, raw: bool = False) -> Iterator[tuple[Any, Any]]:
+    """Take each message in a subscription's queue, serialized if `raw`, with DDS's information."""
+    with subscription.handle:
+        for _ in range(subscription.qos_profile.depth):
+            taken = subscription.handle.take_message(subscription.msg_type, raw)
+            if taken is None:
+                return
+            yield taken
+
+
 def _newest_of_each_frame(first: Any, subscription: Subscription) -> list[Any]:
     """Take the messages that are queued behind the `first`, and keep each sensor's last."""
     newest = {first.header.frame_id: first}
-    with subscription.handle:
-        for _ in range(subscription.qos_profile.depth):
-            taken = subscription.handle.take_message(subscription.msg_type, False)
-            if taken is None:
-                break
-            message, _ = taken
-            newest[message.header.frame_id] = message
+    for message, _ in take_queued(subscription):
+        newest[message.header.frame_id] = message
     return list(newest.values())
 
 

@@ -3,19 +3,15 @@
 Only the part of tf below the nearest link is used. The rest comes from the URDF and `joint_states`.
 """
 
-from contextlib import suppress
 from functools import partial
 
 from tf2_msgs.msg import TFMessage
 
-from steap_ros.errors import InputError
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.messages.readings import Mount
-from steap_ros.nodes.common.conversions import read_transform, to_seconds
 from steap_ros.nodes.common.node import SteapNode
-from steap_ros.nodes.common.transforms import TF_QUEUE_DEPTH, TF_STATIC_QOS
+from steap_ros.nodes.common.transforms import TF_QUEUE_DEPTH, TF_STATIC_QOS, add_transforms
 from steap_ros.robot.model import Robot
-from steap_ros.sensors.decoding import frame_name
 from steap_ros.sensors.live_robot import MAX_GAP_AT_REST, MAX_GAP_IN_MOTION
 from steap_ros.settings.frames import FrameSettings
 
@@ -30,17 +26,8 @@ class MountTree:
         self._tree = FrameTree()
 
     def add(self, message: TFMessage, is_static: bool) -> None:
-        """Take transforms. Frames with the robot's prefix and without count as the same.
-
-        One without a stamp counts as static.
-        One that is invalid is left out: if a sensor needs it, that sensor is then not placed.
-        """
-        for stamped in message.transforms:
-            parent = self._frames.bare(frame_name(stamped.header.frame_id))
-            child = self._frames.bare(frame_name(stamped.child_frame_id))
-            stamp = None if is_static else to_seconds(stamped.header.stamp) or None
-            with suppress(InputError):
-                self._tree.add(parent, child, read_transform(stamped.transform), stamp)
+        """Take transforms. Frames with the robot's prefix and without count as the same."""
+        add_transforms(self._tree, self._frames, message.transforms, is_static)
 
     def find(self, frame: str, stamp: float) -> Mount | None:
         """A frame's pose in the nearest link above it. None for a link, or if there is none.

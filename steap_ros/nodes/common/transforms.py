@@ -5,6 +5,8 @@ Lookups use tf2_ros where it is installed. Without it, and in lockstep, they use
 
 import importlib.util
 import math
+from collections.abc import Iterable
+from contextlib import suppress
 from functools import partial
 
 from geometry_msgs.msg import TransformStamped
@@ -13,6 +15,7 @@ from rclpy.time import Time
 from tf2_msgs.msg import TFMessage
 
 from steap_ros.arrays import FloatArray
+from steap_ros.errors import InputError
 from steap_ros.geometry.frame_tree import FrameTree
 from steap_ros.nodes.common.conversions import (
     read_transform,
@@ -21,6 +24,7 @@ from steap_ros.nodes.common.conversions import (
     write_transform,
 )
 from steap_ros.nodes.common.node import SteapNode
+from steap_ros.sensors.decoding import frame_name
 from steap_ros.settings.frames import FrameSettings
 
 TF_QUEUE_DEPTH = 100  # messages, as in tf2_ros
@@ -37,6 +41,22 @@ def stamped_transform(
         child_frame_id=frames.prefixed(child),
         transform=write_transform(T_parent_child),
     )
+
+
+def add_transforms(
+    tree: FrameTree, frames: FrameSettings, transforms: Iterable[TransformStamped], is_static: bool
+) -> None:
+    """Add transforms to a tree, under their frames' names without the robot's prefix.
+
+    One without a stamp counts as static.
+    One that is invalid is left out, so whatever needs it is then not placed.
+    """
+    for stamped in transforms:
+        parent = frames.bare(frame_name(stamped.header.frame_id))
+        child = frames.bare(frame_name(stamped.child_frame_id))
+        stamp = None if is_static else to_seconds(stamped.header.stamp) or None
+        with suppress(InputError):
+            tree.add(parent, child, read_transform(stamped.transform), stamp)
 
 
 class TransformBroadcaster:
