@@ -20,6 +20,14 @@ class NotLocalizedError(FrameError):
     """A frame moves with the robot or its odometry, and there is no estimate yet."""
 
 
+def own_frames(navigator: Navigator, names: FrameSettings) -> set[str]:
+    """The frames that the planner places by itself, without the prefix."""
+    frames = {names.map, *navigator.robot.links}
+    if not navigator.belief.is_external:  # Otherwise map -> odom is another node's.
+        frames.add(names.bare(names.odom))
+    return frames
+
+
 def locate_frame(
     navigator: Navigator, names: FrameSettings, tf: FrameTree, frame: str, stamp: float | None
 ) -> FloatArray:
@@ -29,10 +37,8 @@ def locate_frame(
     from any other frame to one of those or to the map. All frames are named without the prefix.
     """
     odom = names.bare(names.odom)
-    own_frames = {names.map, *navigator.robot.links}
-    if not navigator.belief.is_external:  # Otherwise map -> odom is another node's.
-        own_frames.add(odom)
-    anchor = next((name for name in tf.chain_to_root(frame) if name in own_frames), names.map)
+    own = own_frames(navigator, names)
+    anchor = next((name for name in tf.chain_to_root(frame) if name in own), names.map)
     if stamp is None:
         stamp = tf.latest_common_stamp(anchor, frame)
     T_anchor_frame = tf.lookup(anchor, frame, stamp or 0.0, (_MAX_STAMP_LEAD, _MAX_STAMP_LEAD))
