@@ -38,7 +38,7 @@ class HandGoal:
         self._frame = node.settings.frames.map
         self._T_map_handle: FloatArray | None = None
         self._T_map_tool: FloatArray | None = None  # as of the last motion
-        self._last_motion_time = 0.0  # seconds on the steady clock
+        self._last_motion_time = 0.0  # in ROS time, as a slow simulation slows the hand too
         self._follows_hand = True
         self._is_dragged = False  # since the last request
         self._request_count = 0  # Only the last request's answers count.
@@ -52,11 +52,11 @@ class HandGoal:
     def update(self, configuration: FloatArray) -> None:
         """Take the robot's (d,) configuration in the map frame."""
         T_map_tool = self._robot.T_map_link(self._robot.tool, configuration)
-        now = self._node.steady()
+        now = self._node.now()
         if _differ(T_map_tool, self._T_map_tool):
             self._T_map_tool = T_map_tool
             self._last_motion_time = now
-        is_at_rest = now - self._last_motion_time > _REST_TIME
+        is_at_rest = abs(now - self._last_motion_time) > _REST_TIME
         if self._follows_hand and is_at_rest and _differ(T_map_tool, self._T_map_handle):
             self._place(T_map_tool)
 

@@ -174,6 +174,17 @@ def test_the_handle_follows_the_hand_until_it_is_dragged_and_sends_its_pose(scen
     assert read_pose_3d(scene.updates[-1].poses[0].pose) == pytest.approx(T_map_tool)
 
 
+def test_in_a_slow_simulation_the_handle_waits_until_the_hand_rests_by_its_clock(scene):
+    scene.markers.now = lambda: 10.0
+    T_map_tool = scene.move_robot(1.0)
+    for _ in range(3):  # On the wall clock, that is long enough for a rest.
+        scene.redraw()
+    assert not scene.served().markers
+    scene.markers.now = lambda: 11.0
+    scene.wait_for(lambda: scene.updates)
+    assert scene.handle_pose() == pytest.approx(T_map_tool)
+
+
 def test_no_goal_is_sent_late_or_from_another_frame(scene):
     scene.move_robot(1.0)
     scene.wait_for(lambda: scene.updates)
