@@ -28,6 +28,7 @@ class MoveActionServer:
         self._node = node
         self._core = core
         self._goals_ended = 0
+        self._latest_task = core.latest_task
         self._previews = node.create_publisher(Trajectory, "steap/preview", TRANSIENT_LOCAL_QOS)
         node.create_service(ChangeScene, "steap/change_scene", self._on_change_scene)
         node.create_service(Trigger, "steap/cancel", self._on_cancel_service)
@@ -35,7 +36,10 @@ class MoveActionServer:
         SteppedAction(node, core, Plan, "steap/plan", self._plan, partial(_failure, Plan))
 
     def update(self) -> None:
-        """Tell the diagnostics of a goal that has ended. Call this after each step."""
+        """Announce a goal that has started or ended. Call this after each step."""
+        if self._latest_task is not self._core.latest_task:
+            self._latest_task = self._core.latest_task
+            self._show(None)
         if self._goals_ended != self._core.goals_ended:
             self._goals_ended = self._core.goals_ended
             self._node.publish_diagnostics()
@@ -50,18 +54,23 @@ class MoveActionServer:
         goal, change = yield from request.read_to_plan(partial(self._read, request.message))
         preview = Preview(goal, change)
         outcome = yield from request.plan(preview)
-        now = self._node.now()
-        found = preview.trajectory.retimed(now) if preview.trajectory else None
-        joint_names = self._core.robot.joint_names
-        trajectory = write_trajectory(now, self._node.settings.frames.map, joint_names, found)
-        self._previews.publish(trajectory)  # An empty one takes the last plan off the display.
+        trajectory = self._show(preview)
         result = Plan.Result(
-            success=found is not None,
+            success=preview.trajectory is not None,
             reason=outcome.reason.value,
             message=outcome.message,
             trajectory=trajectory,
         )
         return Ending(result.success, result)
+
+    def _show(self, preview: Preview | None) -> Trajectory:
+        """Publish a preview's trajectory. An empty one takes the last plan off the display."""
+        now = self._node.now()
+        found = preview.trajectory.retimed(now) if preview and preview.trajectory else None
+        joint_names = self._core.robot.joint_names
+        trajectory = write_trajectory(now, self._node.settings.frames.map, joint_names, found)
+        self._previews.publish(trajectory)
+        return trajectory
 
     def _read(self, message: Move.Goal | Plan.Goal) -> tuple[Goal, SceneChange]:
         goal = read_goal(self._node, self._core.navigator.robot, message)

@@ -20,6 +20,7 @@ from rclpy.action import ActionClient
 from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from steap_msgs.action import Plan
+from steap_msgs.msg import Trajectory
 from tf2_msgs.msg import TFMessage
 
 from helpers.ros_support import Launch, map_pose
@@ -88,6 +89,7 @@ def test_nav2s_clients_work_unchanged(tmp_path):
         a_goal_beside_the_robot_waits_until_that_is_localized(robot)
         the_commanders_wait_keeps_the_estimate(robot)
         paths_are_computed_without_a_motion(robot)
+        a_plan_is_shown_until_a_goal_starts(robot)
         failures_have_nav2s_codes(robot)
         a_pose_is_reached_with_feedback(robot)
         poses_are_passed_in_order(robot)
@@ -153,6 +155,14 @@ def paths_are_computed_without_a_motion(robot):
     assert result.trajectory.header.frame_id == "map"
     assert result.trajectory.positions[-5:] == pytest.approx([2.5, 4, 1, 0.4, 1.0], abs=0.02)
     assert robot.body.pose == pytest.approx(before, abs=1e-3)
+
+
+def a_plan_is_shown_until_a_goal_starts(robot):
+    previews = robot.collect(Trajectory, "steap/preview", TRANSIENT_LOCAL_QOS)
+    robot.wait_for(lambda: previews)
+    assert previews[-1].positions
+    robot.ask(NavigateToPose, pose=map_pose(*robot.body.pose))
+    robot.wait_for(lambda: not previews[-1].positions)
 
 
 def failures_have_nav2s_codes(robot):
