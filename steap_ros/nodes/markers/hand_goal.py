@@ -29,6 +29,7 @@ class HandGoal:
 
     It waits for the hand to come to rest, because a handle that moves is hard to click.
     `note` tells what became of the last request, as far as the planner's own status does not.
+    It lasts until the robot next sets off.
     """
 
     def __init__(self, node: SteapNode, robot: Robot) -> None:
@@ -53,11 +54,13 @@ class HandGoal:
         """Take the robot's (d,) configuration in the map frame."""
         T_map_tool = self._robot.T_map_link(self._robot.tool, configuration)
         now = self._node.now()
+        was_at_rest = abs(now - self._last_motion_time) > _REST_TIME
         if _differ(T_map_tool, self._T_map_tool):
             self._T_map_tool = T_map_tool
             self._last_motion_time = now
-        is_at_rest = abs(now - self._last_motion_time) > _REST_TIME
-        if self._follows_hand and is_at_rest and _differ(T_map_tool, self._T_map_handle):
+            if was_at_rest:
+                self.note = ""
+        elif self._follows_hand and was_at_rest and _differ(T_map_tool, self._T_map_handle):
             self._place(T_map_tool)
 
     def _place(self, T_map_handle: FloatArray) -> None:

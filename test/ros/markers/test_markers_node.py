@@ -185,6 +185,17 @@ def test_in_a_slow_simulation_the_handle_waits_until_the_hand_rests_by_its_clock
     assert scene.handle_pose() == pytest.approx(T_map_tool)
 
 
+def test_the_answer_to_a_request_is_taken_down_when_the_robot_sets_off(scene):
+    scene.move_robot(1.0)
+    scene.wait_for(lambda: scene.updates)
+    scene.choose("Plan only")
+    scene.wait_for(lambda: "hand:" in scene.redraw())
+    scene.move_robot(1.0)
+    assert "hand:" in scene.redraw()
+    scene.move_robot(1.5)
+    scene.wait_for(lambda: "hand:" not in scene.redraw())
+
+
 def test_no_goal_is_sent_late_or_from_another_frame(scene):
     scene.move_robot(1.0)
     scene.wait_for(lambda: scene.updates)
