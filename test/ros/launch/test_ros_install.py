@@ -98,13 +98,11 @@ def test_every_graph_has_a_launch_file_and_the_manifest_names_every_ros_import()
 
 @needs_ros
 def test_ros2_run_finds_every_node():
-    nodes = re.findall(r"^class (\w+)Node\((?:Steap|Core)Node", node_sources(), re.M)
-    nodes.remove("Core")
+    nodes = re.findall(r"^class ([A-Z]\w+)Node\((?:Steap|Core)Node", node_sources(), re.M)
     assert len(nodes) >= 6
     for node in nodes:
-        result = ros2(
-            "run", "steap_ros", f"steap_{node.lower()}", "--ros-args", "-p", "planner.misspelt:=1"
-        )
+        executable = "steap" + re.sub("(?=[A-Z])", "_", node).lower()
+        result = ros2("run", "steap_ros", executable, "--ros-args", "-p", "planner.misspelt:=1")
         assert result.returncode == 2
         assert "misspelt" in result.stdout
         assert "Traceback" not in result.stdout
@@ -169,12 +167,12 @@ def test_gazebo_drives_its_stand_in(tmp_path, monkeypatch):
     gazebo.install(tmp_path, monkeypatch)
     with launched(tmp_path, "gazebo") as pids, Peer("real_gazebo") as peer:
         truth = peer.collect(Odometry, "gazebo/truth")
-        peer.wait_for(lambda: len(peer.statuses) == 5)
+        peer.wait_for(lambda: len(peer.statuses) == 7)
         peer.wait_for_status("planner", "ready for a goal")
         peer.send_goal_pose(map_pose(2.1, 1.8, 2.8))
         peer.wait_for_status("planner", "from the goal")
         assert read_pose(truth[-1].pose.pose) == pytest.approx([2.1, 1.8, 2.8], abs=0.05)
-        assert len(pids()) == 10
+        assert len(pids()) == 12
 
 
 @needs_ros
