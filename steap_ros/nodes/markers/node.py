@@ -6,14 +6,15 @@ from nav_msgs.msg import Odometry
 
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
-from steap_ros.nodes.common.conversions import read_pose
+from steap_ros.nodes.common.conversions import read_covariance, read_pose
 from steap_ros.nodes.common.node import OK, SteapNode
 from steap_ros.nodes.common.robot_state import declare_robot, subscribe_to_joints
 from steap_ros.nodes.markers.ghost import Ghost
 from steap_ros.nodes.markers.hand_goal import HandGoal
-from steap_ros.nodes.markers.status_text import StatusText
+from steap_ros.nodes.markers.status_text import StatusText, describe_uncertainty
 
 _UPDATE_PERIOD = 0.1  # seconds on the wall clock
+_ESTIMATE_LIFETIME = 1.0  # seconds after which nothing is claimed of the pose
 
 
 class MarkersNode(SteapNode):
@@ -26,6 +27,8 @@ class MarkersNode(SteapNode):
         robot = declare_robot(self)
         self._configuration = robot.home.copy()
         self._is_localized = False
+        self._uncertainty = ""
+        self._estimate_time = 0.0  # in ROS time
         self._ghost = Ghost(self, robot)
         self._text = StatusText(self, robot.height)
         has_arm = robot.description.tool and robot.joint_names
@@ -43,10 +46,14 @@ class MarkersNode(SteapNode):
     def _on_estimate(self, message: Odometry) -> None:
         self._configuration[:3] = read_pose(message.pose.pose)
         self._is_localized = True
+        self._estimate_time = self.now()
+        self._uncertainty = describe_uncertainty(read_covariance(message.pose.covariance))
 
     def _update(self) -> None:
         self._ghost.update()
         if self._hand_goal and self._is_localized:
             self._hand_goal.update(self._configuration)
-        notes = {"hand": self._hand_goal.note} if self._hand_goal else {}
+        if abs(self.now() - self._estimate_time) > _ESTIMATE_LIFETIME:
+            self._uncertainty = ""
+        notes = {"pose": self._uncertainty, "hand": self._hand_goal.note if self._hand_goal else ""}
         self._text.update(self._configuration[:2], notes)

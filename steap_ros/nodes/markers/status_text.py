@@ -5,6 +5,7 @@ import textwrap
 from collections.abc import Mapping
 from typing import NamedTuple
 
+import numpy as np
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import Point
 from std_msgs.msg import ColorRGBA
@@ -78,6 +79,16 @@ class StatusText:
             is_ours = namespace == self._node.get_namespace() and status.hardware_id == HARDWARE_ID
             if is_ours and name in wiring.CORES:
                 self._reports[name] = _Report(self._node.steady(), status.level, _describe(status))
+
+
+def describe_uncertainty(covariance: FloatArray) -> str:
+    """Three sigmas of a (3, 3) covariance of x, y and yaw, for the position in its worst direction.
+
+    The ellipse that rviz2 draws is usually too small to be seen.
+    """
+    metres = 3 * np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1])
+    radians = 3 * np.sqrt(covariance[2, 2])
+    return f"within {100 * metres:.1f} cm and {np.degrees(radians):.1f} deg"
 
 
 def _describe(status: DiagnosticStatus) -> str:

@@ -36,6 +36,8 @@ from steap_ros.robot.loading import load_robot
 from steap_ros.trajectory.trajectory import Trajectory
 
 T_MAP_GOAL = se3.from_rpy([3.0, 1.0, 0.9], [0.3, -0.2, 1.0])
+# Its sigmas are 3 cm along the diagonal of x and y, 1 cm across that, and 0.01 rad.
+COVARIANCE = 1e-4 * np.array([[5, 4, 0], [4, 5, 0], [0, 0, 1]])
 
 
 class Scene(Peer):
@@ -95,6 +97,7 @@ class Scene(Peer):
         joints = JointState(name=self.robot.joint_names, position=configuration[3:].tolist())
         estimate = Odometry()
         estimate.pose.pose = conversions.write_pose(configuration[:3])
+        estimate.pose.covariance = conversions.write_covariance(COVARIANCE)
         self.publish_when_subscribed(1, self._joints, joints)
         self.publish_when_subscribed(1, self._estimate, estimate)
         self.redraw()
@@ -244,14 +247,18 @@ def test_the_text_stands_over_the_robot_and_tells_the_goal_and_the_faults(scene)
         DiagnosticStatus(name=name, level=level, message=text, hardware_id="steap")
         for name, level, text in reports
     ]
+    scene.markers.now = lambda: 10.0
     scene.move_robot(2.0)
     scene.publish_when_subscribed(2, publisher, DiagnosticArray(status=statuses))
-    scene.wait_for(lambda: scene.texts[-1].text == "moving\nhardware: stopped: emergency stop")
+    lines = ["moving", "hardware: stopped: emergency stop", "pose: within 9.0 cm and 1.7 deg"]
+    scene.wait_for(lambda: scene.texts[-1].text.splitlines() == lines)
     text = scene.texts[-1]
     assert text.pose.position.x == 2.0
     assert text.pose.position.z > scene.robot.height
     assert text.color.r > 0.5 > text.color.g
 
+    scene.markers.now = lambda: 12.0
+    assert "pose" not in scene.redraw()
     scene.markers.steady = lambda: time.monotonic() + 10
     assert scene.redraw().startswith("no word from the node for 1")
 
