@@ -94,6 +94,7 @@ class Visualization:
         self._publish_slice(now)
         if estimator is None:
             self._estimated_path.clear()
+            self._withdraw_plan(now)
             return
         self._estimated_path.add(now, estimator.configuration[:3])
 
@@ -107,6 +108,13 @@ class Visualization:
             self._plan_publisher.publish(conversions.write_path(header, planned))
         if self._marker_publisher.get_subscription_count():
             self._marker_publisher.publish(self._markers(header, estimator.configuration, planned))
+
+    def _withdraw_plan(self, now: float) -> None:
+        if self._had_plan:
+            self._had_plan = False
+            header = conversions.write_header(now, self._map_frame)
+            self._plan_publisher.publish(Path(header=header))
+            self._marker_publisher.publish(MarkerArray(markers=[Marker(action=Marker.DELETEALL)]))
 
     def _publish_slice(self, now: float) -> None:
         world = self._navigator.inputs.world

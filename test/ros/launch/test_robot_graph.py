@@ -66,6 +66,18 @@ def test_a_dry_run_shows_a_plan_and_sends_nothing(tmp_path):
         assert sent == [[], []]
 
 
+def test_a_plan_leaves_the_display_when_the_pose_is_lost(graph):
+    _, robot = graph
+    paths = robot.collect(Path, "steap/planned_path")
+    robot.wait_until_discovered_by("planner")
+    robot.send(map_pose(7.3, 1.8, 1.5))
+    robot.run_until(lambda: paths and paths[-1].poses)
+    off_the_map = robot.body.rough_pose()
+    off_the_map.pose.pose.position.x = 50.0
+    robot.publish_when_subscribed(2, robot.initial_poses, off_the_map)
+    robot.run_until(lambda: not paths[-1].poses, seconds=5)
+
+
 def test_goals_are_reached_preempted_canceled_and_stopped(graph):
     launch, robot = graph
     body = robot.body
