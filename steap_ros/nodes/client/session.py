@@ -1,7 +1,6 @@
 """A short-lived node that talks to a running graph."""
 
 import os
-import re
 import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -13,9 +12,9 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from std_srvs.srv import Trigger
 
-from steap_ros.errors import InputError, Reason, TaskError
+from steap_ros.errors import Reason, TaskError
+from steap_ros.nodes.namespaces import parse_namespace
 
-_NAMESPACE = re.compile(r"([A-Za-z_]\w*(/[A-Za-z_]\w*)*)?", re.ASCII)
 _SPIN_TIMEOUT = 0.02  # seconds
 _REPEAT_PERIOD = 0.5  # seconds
 
@@ -73,15 +72,12 @@ class Session:
 @contextmanager
 def open_session(namespace: str, timeout: float) -> Iterator[Session]:
     """A session in a robot's namespace. Signals are left to the caller, who may have to cancel."""
-    if not _NAMESPACE.fullmatch(namespace.strip("/")):
-        raise InputError(
-            f"--namespace {namespace} should be words of letters, digits and _, joined by /"
-        )
+    namespace = parse_namespace(namespace, "--namespace ")
     context = rclpy.Context()
     rclpy.init(args=[], context=context, signal_handler_options=SignalHandlerOptions.NO)
     node = Node(
         f"steap_command_{os.getpid()}",
-        namespace="/" + namespace.strip("/"),
+        namespace=namespace,
         context=context,
         enable_rosout=False,
         start_parameter_services=False,

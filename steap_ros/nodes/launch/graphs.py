@@ -1,6 +1,5 @@
 """Turns a graph's name and launch arguments into the processes to start."""
 
-import re
 from dataclasses import replace
 
 from steap_ros.errors import InputError
@@ -14,6 +13,7 @@ from steap_ros.nodes.launch.other_nodes import source_parameters
 from steap_ros.nodes.launch.parts import Graph, GraphParts, NodeSpec
 from steap_ros.nodes.launch.robot import ROBOT
 from steap_ros.nodes.launch.simulation import SIMULATION
+from steap_ros.nodes.namespaces import parse_namespace
 from steap_ros.nodes.standalone.distribution import local_discovery
 from steap_ros.resources import user_path
 from steap_ros.settings import Settings, read_parameters
@@ -41,7 +41,6 @@ _SHARED_ARGUMENTS = {
         "", "Follow /clock. If empty: as params_file says, or else only in simulation"
     ),
 }
-_NAMESPACE = re.compile(r"/?([A-Za-z_]\w*(/[A-Za-z_]\w*)*/?)?", re.ASCII)
 
 # The arguments of each graph. Its own are listed first, and also override shared ones.
 LAUNCH_ARGUMENTS = {
@@ -57,7 +56,7 @@ def describe_graph(name: str, given: dict[str, str]) -> Graph:
     """
     definition = _DEFINITIONS[name]
     arguments = _with_defaults(given, LAUNCH_ARGUMENTS[name])
-    namespace = _parse_namespace(arguments["namespace"])
+    namespace = parse_namespace(arguments["namespace"], "namespace:=")
     params_file = user_path(arguments["params_file"]) if arguments["params_file"] else None
     file_parameters = read_parameters(params_file, namespace=namespace)
     settings = Settings.from_parameters(file_parameters, params_file)
@@ -104,13 +103,6 @@ def _with_defaults(given: dict[str, str], declared: dict[str, Argument]) -> dict
         name = unknown.pop()
         raise InputError(f"unknown argument '{name}'; {format_choices(name, declared)}")
     return {name: given.get(name, argument.default) for name, argument in declared.items()}
-
-
-def _parse_namespace(text: str) -> str:
-    """The value of the argument `namespace`, as an absolute name."""
-    if not _NAMESPACE.fullmatch(text):
-        raise InputError(f"namespace:={text} should be words of letters, digits and _, joined by /")
-    return "/" + text.strip("/")
 
 
 def _common_remappings(nodes: list[NodeSpec]) -> dict[str, str]:
