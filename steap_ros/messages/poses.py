@@ -3,7 +3,10 @@
 Each pose is (3,): x and y in metres, and yaw in radians.
 """
 
+import math
 from dataclasses import dataclass
+
+import numpy as np
 
 from steap_ros.arrays import FloatArray
 
@@ -45,3 +48,8 @@ class MapToOdom:
 
     stamp: float
     T_map_odom: FloatArray  # (3,)
+
+
+def pose_sigmas(covariance: FloatArray) -> tuple[float, float]:
+    """A (3, 3) covariance's sigmas: of the position along its worst direction, and of the yaw."""
+    return math.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1]), math.sqrt(covariance[2, 2])

@@ -17,7 +17,7 @@ from steap_ros.errors import InputError, Reason, TaskError
 from steap_ros.estimation.drift import Drift, motion_between
 from steap_ros.geometry import se2
 from steap_ros.geometry.history import History
-from steap_ros.messages.poses import MapToOdom, PoseMeasurement
+from steap_ros.messages.poses import MapToOdom, PoseMeasurement, pose_sigmas
 from steap_ros.robot.model import Robot
 from steap_ros.sensors.robot_state import check_not_in_future
 from steap_ros.settings import Settings
@@ -76,7 +76,7 @@ class ExternalLocalizerCore(Core):
     def _status(self) -> Status:
         if failure := self.failure:
             return Status(Level.WARN, str(failure), {"reason": failure.reason.value})
-        position_sigma, yaw_sigma = _sigmas(self._covariance())
+        position_sigma, yaw_sigma = pose_sigmas(self._covariance())
         values = {"position_sigma": round(position_sigma, 3), "yaw_sigma": round(yaw_sigma, 3)}
         return Status(Level.OK, f"localized by another node's {self._transform_name}", values)
 
@@ -169,7 +169,7 @@ class ExternalLocalizerCore(Core):
                 f"{self._transform_name} has not been corrected over the last {distance:.1f} m, "
                 "so the pose is only the odometry's"
             )
-        position_sigma, yaw_sigma = _sigmas(self._covariance())
+        position_sigma, yaw_sigma = pose_sigmas(self._covariance())
         if position_sigma > _MAX_POSITION_SIGMA or yaw_sigma > _MAX_YAW_SIGMA:
             return (
                 f"the pose from tf is too uncertain to drive by: its sigmas are "
@@ -186,8 +186,3 @@ class ExternalLocalizerCore(Core):
         T_map_base[2] = se2.wrap(T_map_base[2])
         pose = PoseMeasurement(stamp, T_map_base, self._covariance())
         self.host.transport.publish(wiring.POSE, pose)
-
-
-def _sigmas(covariance: FloatArray) -> tuple[float, float]:
-    """The standard deviations of the position along its worst direction, and of the yaw."""
-    return math.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1]), math.sqrt(covariance[2, 2])

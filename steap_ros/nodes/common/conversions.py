@@ -8,7 +8,7 @@ import math
 
 import numpy as np
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import Pose, PoseStamped, Quaternion, Transform
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Vector3
 from nav_msgs.msg import OccupancyGrid, Path
 from numpy.typing import ArrayLike
 from std_msgs.msg import Header
@@ -91,6 +91,19 @@ def write_transform(T: FloatArray) -> Transform:
     t.x, t.y, t.z = T[:3, 3].tolist()
     q.x, q.y, q.z, q.w = se3.quaternion(T).tolist()
     return transform
+
+
+def read_pose_3d(pose: Pose) -> FloatArray:
+    """A pose as a (4, 4) matrix. Raises `InputError` if it is not finite, or has no rotation."""
+    position = pose.position
+    translation = Vector3(x=position.x, y=position.y, z=position.z)
+    return read_transform(Transform(translation=translation, rotation=pose.orientation))
+
+
+def write_pose_3d(T: FloatArray) -> Pose:
+    """A (4, 4) matrix as a pose."""
+    x, y, z = T[:3, 3].tolist()
+    return Pose(position=Point(x=x, y=y, z=z), orientation=write_transform(T).rotation)
 
 
 def read_covariance(values: FloatArray) -> FloatArray:

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Transform, Vector3
+from geometry_msgs.msg import Point, Pose, PoseStamped, Quaternion, Vector3
 from steap_msgs.action import Move
 from steap_msgs.msg import Scene as SceneMessage
 from steap_msgs.msg import SceneChange as ChangeMessage
@@ -16,7 +16,6 @@ from steap_msgs.msg import Solid
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import InputError
 from steap_ros.files import format_choices, validate
-from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.mapping.world import Box, Cylinder, Sphere
 from steap_ros.messages.goal import Goal
@@ -188,8 +187,7 @@ def _write_solids(shapes: Mapping[str, Shape], frame: str) -> list[Solid]:
     for name, shape in shapes.items():
         x, y, z = shape.half_extents.tolist()
         size = {"box": [2 * x, 2 * y, 2 * z], "cylinder": [x, 2 * z], "sphere": [x]}[shape.kind]
-        T_parent_shape = shape.T_parent_shape
-        pose = _write_pose_3d([*T_parent_shape[:3, 3], *se3.quaternion(T_parent_shape)])
+        pose = conversions.write_pose_3d(shape.T_parent_shape)
         stamped = PoseStamped(header=conversions.write_header(0, frame), pose=pose)
         solids.append(Solid(name=name, type=shape.kind, size=size, pose=stamped))
     return solids
@@ -199,10 +197,7 @@ def _in_map(node: SteapNode, stamped: PoseStamped) -> Pose:
     T_map_frame = node.locate(stamped.header)
     if T_map_frame is None:
         return stamped.pose
-    p, q = stamped.pose.position, stamped.pose.orientation
-    transform = Transform(translation=Vector3(x=p.x, y=p.y, z=p.z), rotation=q)
-    T_map_pose = T_map_frame @ conversions.read_transform(transform)
-    return _write_pose_3d([*T_map_pose[:3, 3], *se3.quaternion(T_map_pose)])
+    return conversions.write_pose_3d(T_map_frame @ conversions.read_pose_3d(stamped.pose))
 
 
 def _read_position(node: SteapNode, stamped: PoseStamped) -> list[float]:

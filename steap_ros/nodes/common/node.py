@@ -255,10 +255,8 @@ class SteapNode(Node):
         """
         for subscription in self.subscriptions:
             if subscription.topic == "/clock":
-                with subscription.handle:
-                    taken = subscription.handle.take_message(subscription.msg_type, False)
-                if taken:
-                    subscription.callback(taken[0])
+                for message, _ in take_queued(subscription):
+                    subscription.callback(message)
 
     def _recent_errors(self) -> dict[str, str]:
         cutoff = self.steady() - _ERROR_LIFETIME

@@ -6,9 +6,9 @@ The frame of the capture volume becomes the map frame.
 import time
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, Transform, Vector3
+from geometry_msgs.msg import PoseStamped
 
-from steap_ros.nodes.common.conversions import read_transform
+from steap_ros.nodes.common.conversions import read_pose_3d
 from steap_ros.nodes.common.node import OK, WARN, SteapNode, sensor_qos
 from steap_ros.nodes.common.robot_state import declare_robot
 from steap_ros.nodes.common.transforms import TransformBroadcaster
@@ -34,10 +34,7 @@ class MocapNode(SteapNode):
         return OK, f"tracking {self._body_frame}", {}
 
     def _on_pose(self, message: PoseStamped) -> None:
-        position = message.pose.position
-        translation = Vector3(x=position.x, y=position.y, z=position.z)
-        transform = Transform(translation=translation, rotation=message.pose.orientation)
         stamp = self.stamp_of(message.header)
-        T_map_body = read_transform(transform)
+        T_map_body = read_pose_3d(message.pose)
         self._broadcaster.send(stamp, self.settings.frames.map, self._body_frame, T_map_body)
         self._last_pose_time = time.monotonic()

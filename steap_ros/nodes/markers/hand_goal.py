@@ -13,10 +13,10 @@ from visualization_msgs.msg import InteractiveMarkerFeedback
 
 from steap_ros.arrays import FloatArray
 from steap_ros.errors import Reason
+from steap_ros.nodes.common.conversions import read_pose_3d, write_pose_3d
 from steap_ros.nodes.common.node import SteapNode
 from steap_ros.nodes.markers.handle import MenuChoice, handle_marker
 from steap_ros.nodes.markers.marker_server import MarkerServer
-from steap_ros.nodes.markers.shapes import read_pose_3d, write_pose_3d
 from steap_ros.robot.model import Robot
 
 _MIN_MOTION = 0.02  # in any entry of a pose's matrix: metres, or about radians

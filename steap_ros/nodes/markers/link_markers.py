@@ -11,7 +11,8 @@ from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.markers.shapes import sphere_markers, write_pose_3d
+from steap_ros.nodes.common.conversions import write_pose_3d
+from steap_ros.nodes.markers.shapes import sphere_markers
 from steap_ros.robot.kinematics import body_poses
 from steap_ros.robot.model import Robot
 from steap_ros.robot.urdf.joints import read_origin

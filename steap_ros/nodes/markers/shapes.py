@@ -1,27 +1,14 @@
-"""Conversions of poses and spheres for the markers of rviz2."""
+"""What the markers of rviz2 share: lists of spheres, and the spacing of text."""
 
 import numpy as np
-from geometry_msgs.msg import Point, Pose, Transform, Vector3
+from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker
 
 from steap_ros.arrays import FloatArray
-from steap_ros.nodes.common.conversions import read_transform, write_transform
 
+SPACE_WIDTH = 0.1  # metres; by default, rviz2 draws spaces about a metre wide
 _MIN_SPHERE_RADIUS = 0.01  # metres
-
-
-def read_pose_3d(pose: Pose) -> FloatArray:
-    """A pose as a (4, 4) matrix. Raises `InputError` if it is not finite, or has no rotation."""
-    position = pose.position
-    translation = Vector3(x=position.x, y=position.y, z=position.z)
-    return read_transform(Transform(translation=translation, rotation=pose.orientation))
-
-
-def write_pose_3d(T: FloatArray) -> Pose:
-    """A (4, 4) matrix as a pose."""
-    x, y, z = T[:3, 3].tolist()
-    return Pose(position=Point(x=x, y=y, z=z), orientation=write_transform(T).rotation)
 
 
 def sphere_markers(

@@ -13,11 +13,12 @@ from visualization_msgs.msg import Marker
 
 from steap_ros.arrays import FloatArray
 from steap_ros.cores import wiring
+from steap_ros.messages.poses import pose_sigmas
 from steap_ros.nodes.common.node import ERROR, HARDWARE_ID, OK, WARN, SteapNode
+from steap_ros.nodes.markers.shapes import SPACE_WIDTH
 
 _STALE_AGE = 3.0  # seconds after which a node's report no longer counts
 _LETTER_HEIGHT = 0.2  # metres
-_SPACE_WIDTH = 0.1  # metres; by default, rviz2 draws spaces about a metre wide
 _GAP = 0.3  # metres between the robot and the text
 _COLUMNS = 44
 _COLORS = {
@@ -60,7 +61,7 @@ class StatusText:
         marker = Marker(ns="status", type=Marker.TEXT_VIEW_FACING, text="\n".join(lines))
         marker.header.frame_id = self._node.settings.frames.map
         marker.color = _COLORS[min(max(report.level for report in reports.values()), ERROR)]
-        marker.scale.x = _SPACE_WIDTH
+        marker.scale.x = SPACE_WIDTH
         marker.scale.z = _LETTER_HEIGHT
         x, y = position_map.tolist()
         z = self._robot_height + _GAP + len(lines) * _LETTER_HEIGHT / 2
@@ -86,8 +87,7 @@ def describe_uncertainty(covariance: FloatArray) -> str:
 
     The ellipse that rviz2 draws is usually too small to be seen.
     """
-    metres = 3 * np.sqrt(np.linalg.eigvalsh(covariance[:2, :2])[-1])
-    radians = 3 * np.sqrt(covariance[2, 2])
+    metres, radians = (3 * sigma for sigma in pose_sigmas(covariance))
     return f"within {100 * metres:.1f} cm and {np.degrees(radians):.1f} deg"
 
 

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
-from geometry_msgs.msg import Pose, Quaternion, Transform, Vector3
+from geometry_msgs.msg import Pose, Quaternion
 from shape_msgs.msg import SolidPrimitive
 
 from steap_ros.arrays import FloatArray
@@ -13,7 +13,7 @@ from steap_ros.errors import InputError
 from steap_ros.geometry import se3
 from steap_ros.geometry.shapes import Shape
 from steap_ros.messages.scene import MAX_OBJECTS
-from steap_ros.nodes.common.conversions import read_transform
+from steap_ros.nodes.common.conversions import read_pose_3d
 
 _MIN_HALF_EXTENT = 0.0005  # metres. A flat shape gets this much on each side.
 _MAX_LENGTH = 1e5  # metres
@@ -62,12 +62,10 @@ def read_geometry(message: Any) -> Geometry:
 
 def read_pose(pose: Pose) -> FloatArray:
     """A pose as a (4, 4) matrix. A quaternion of four zeros was left unset, and is no rotation."""
-    p, q = pose.position, pose.orientation
+    q = pose.orientation
     rotation = q if any((q.x, q.y, q.z, q.w)) else Quaternion(w=1.0)
     try:
-        return read_transform(
-            Transform(translation=Vector3(x=p.x, y=p.y, z=p.z), rotation=rotation)
-        )
+        return read_pose_3d(Pose(position=pose.position, orientation=rotation))
     except InputError:
         raise InputError("a pose holds a NaN, an infinity or an invalid quaternion") from None
 

@@ -16,7 +16,7 @@ from steap_ros.messages.sightings import Sightings
 from steap_ros.navigation.navigator import Navigator
 from steap_ros.nodes.common import conversions
 from steap_ros.nodes.common.node import SteapNode
-from steap_ros.nodes.markers.shapes import sphere_markers, write_pose_3d
+from steap_ros.nodes.markers.shapes import sphere_markers
 
 _PUBLISH_PERIOD = 0.5  # seconds, for paths and markers
 
@@ -191,6 +191,6 @@ def _goal_markers(header: Header, goal: Goal) -> list[Marker]:
 def _object_marker(header: Header, index: int, shape: Shape) -> Marker:
     marker_type = _MARKER_TYPES[shape.kind]
     marker = Marker(header=header, ns="objects", id=index, type=marker_type, color=_OBJECT_COLOR)
-    marker.pose = write_pose_3d(shape.T_parent_shape)
+    marker.pose = conversions.write_pose_3d(shape.T_parent_shape)
     marker.scale.x, marker.scale.y, marker.scale.z = (2 * shape.half_extents).tolist()
     return marker

@@ -15,6 +15,7 @@ from steap_ros.errors import InputError
 from steap_ros.files import validate
 from steap_ros.mapping.grid import Grid
 from steap_ros.nodes.common.node import SteapNode
+from steap_ros.nodes.markers.shapes import SPACE_WIDTH
 from steap_ros.zones.site import Polygon
 from steap_ros.zones.zone import MAX_ZONES, MaskZone, PolygonZone, Zone, ZoneChange, ZoneType
 
@@ -23,7 +24,6 @@ _SPEED_COLOR = ColorRGBA(r=0.7, g=0.5, b=0.0, a=0.9)
 _MARKER_HEIGHT = 0.02  # metres above the floor
 _OUTLINE_WIDTH = 0.05  # metres
 _TEXT_HEIGHT = 0.2  # metres
-_SPACE_WIDTH = 0.1  # metres; by default, rviz2 draws spaces about a metre wide
 _MAX_MASK_ROWS = 300  # A larger mask is drawn more coarsely.
 
 
@@ -68,7 +68,7 @@ def write_zone_markers(header: Header, zones: Mapping[str, Zone]) -> MarkerArray
         area.points = _points(np.vstack([zone.corners_map, zone.corners_map[0]]), _MARKER_HEIGHT)
         label = Marker(header=header, ns=name, id=2, color=color, type=Marker.TEXT_VIEW_FACING)
         label.text = name if zone.type is ZoneType.KEEP_OUT else f"{name}\n{_limit(zone)}"
-        label.scale.x = _SPACE_WIDTH
+        label.scale.x = SPACE_WIDTH
         label.scale.z = _TEXT_HEIGHT
         (label.pose.position,) = _points(zone.corners_map.mean(axis=0)[None], _TEXT_HEIGHT)
         markers.append(label)

@@ -28,10 +28,10 @@ from visualization_msgs.srv import GetInteractiveMarkers
 from helpers.ros_support import Peer, new_namespace
 from steap_ros.geometry import se3
 from steap_ros.nodes.common import conversions
+from steap_ros.nodes.common.conversions import read_pose_3d, write_pose_3d
 from steap_ros.nodes.common.node import ERROR, OK, TRANSIENT_LOCAL_QOS
 from steap_ros.nodes.markers.link_markers import LinkMarkers
 from steap_ros.nodes.markers.node import MarkersNode
-from steap_ros.nodes.markers.shapes import read_pose_3d, write_pose_3d
 from steap_ros.robot.loading import load_robot
 from steap_ros.trajectory.trajectory import Trajectory
 
